@@ -1,0 +1,2 @@
+extend: mitsubishi-common
+name: SL4U

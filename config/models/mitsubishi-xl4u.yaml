@@ -1,0 +1,2 @@
+extend: mitsubishi-common
+name: XL4U

@@ -1,0 +1,22 @@
+extend: sanyo-installation
+name: PDG-DHT100L
+controls:
+  lamp_hours:
+    item: {max: 9999, digits: 4}
+    example: [410, 410]
+
+  # CR7 answers with one character for the mode and one for the lamps that are lit.
+  lamp_mode:
+    get: CR7
+    reply: "{}{?}"
+    values: {two_lamps: "0", lamp_1: "1", lamp_2: "2"}
+  lamp_status:
+    get: CR7
+    reply: "{?}{}"
+    poll: lamps
+    packing: bits
+    max_items: 2
+    item:
+      type: enum
+      values: {off: "0", on: "1"}
+    example: [on, on]
