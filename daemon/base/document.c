@@ -1,0 +1,343 @@
+#include "base/document.h"
+
+#include "base/index.h"
+#include "base/text.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <yaml.h>
+
+enum {
+    MAX_DEPTH = 32,
+    MAX_NODES = 500000, /* with every alias written out */
+};
+
+struct anchor {
+    struct node node;
+    size_t weight; /* nodes below it, itself included */
+    int height;
+};
+
+struct parser {
+    yaml_parser_t yaml;
+    yaml_event_t event;
+    struct arena *arena;
+    struct index anchors;
+    const char *file, *text;
+    size_t weight;
+    int depth, deepest;
+    struct error *error;
+};
+
+struct children {
+    struct node *nodes;
+    size_t count, capacity;
+    struct index keys;
+};
+
+static bool parse_node(struct parser *parser, struct node *node);
+
+static bool fail_at(struct parser *parser, int line, const char *problem)
+{
+    return error_set(parser->error, ERROR_BAD_REQUEST, "%s:%d: %s", parser->file, line, problem);
+}
+
+static int event_line(const struct parser *parser)
+{
+    return (int)parser->event.start_mark.line + 1;
+}
+
+/* Returns the number of the first line whose indentation holds the given bytes, or 0. */
+static int line_indented_with(const char *text, const char *bytes)
+{
+    for (int line = 1; *text; line++) {
+        text += strspn(text, " ");
+        if (text_starts_with(text, bytes))
+            return line;
+        text += strcspn(text, "\r\n");
+        text += text_starts_with(text, "\r\n") ? 2 : *text != '\0';
+    }
+    return 0;
+}
+
+static int line_at_offset(const char *text, size_t offset)
+{
+    int line = 1;
+    for (size_t i = 0; i < offset && text[i]; i++)
+        line += text[i] == '\n';
+    return line;
+}
+
+static bool fail_syntax(struct parser *parser)
+{
+    const yaml_parser_t *yaml = &parser->yaml;
+    int line = yaml->error == YAML_READER_ERROR ? line_at_offset(parser->text, yaml->problem_offset)
+                                                : (int)yaml->problem_mark.line + 1;
+    int tab = line_indented_with(parser->text, "\t");
+    if (tab && tab <= line)
+        return fail_at(parser, tab, "a tab is used to indent; use spaces");
+    char problem[160] = "";
+    text_append(problem, sizeof(problem), "%s", yaml->problem ? yaml->problem : "bad YAML");
+    if (yaml->context)
+        text_append(problem, sizeof(problem), " %s that starts on line %d", yaml->context,
+                    (int)yaml->context_mark.line + 1);
+    return fail_at(parser, line, problem);
+}
+
+static bool advance(struct parser *parser)
+{
+    yaml_event_delete(&parser->event);
+    return yaml_parser_parse(&parser->yaml, &parser->event) || fail_syntax(parser);
+}
+
+static bool account(struct parser *parser, size_t weight, int height)
+{
+    parser->weight += weight;
+    if (parser->depth + height > parser->deepest)
+        parser->deepest = parser->depth + height;
+    if (parser->deepest > MAX_DEPTH)
+        return fail_at(parser, event_line(parser), "nested more than 32 levels deep");
+    if (parser->weight > MAX_NODES)
+        return fail_at(parser, event_line(parser),
+                       "more than 500000 values once aliases are expanded");
+    return true;
+}
+
+static void children_add(struct children *children, const struct node *node)
+{
+    if (children->count == children->capacity) {
+        children->capacity = children->capacity * 2 + 8;
+        children->nodes = xrealloc(children->nodes, children->capacity * sizeof(*node));
+    }
+    children->nodes[children->count++] = *node;
+}
+
+/* Adds the entry unless its key is taken. */
+static bool children_add_entry(struct children *children, const struct node *entry)
+{
+    if (index_get(&children->keys, entry->key))
+        return false;
+    index_put(&children->keys, entry->key, children);
+    children_add(children, entry);
+    return true;
+}
+
+static void children_move(struct children *children, struct arena *arena, struct node *parent)
+{
+    struct node *nodes = arena_alloc(arena, children->count, sizeof(*nodes));
+    for (size_t i = 0; i < children->count; i++)
+        nodes[i] = children->nodes[i];
+    parent->children = nodes;
+    parent->count = children->count;
+    free(children->nodes);
+    index_finish(&children->keys);
+}
+
+static bool parse_scalar(struct parser *parser, struct node *node)
+{
+    static const char *const nulls[] = {"", "~", "null", NULL};
+    const char *text = (const char *)parser->event.data.scalar.value;
+    if (strlen(text) != parser->event.data.scalar.length)
+        return fail_at(parser, event_line(parser), "the text holds a NUL character");
+    bool plain = parser->event.data.scalar.style == YAML_PLAIN_SCALAR_STYLE;
+    node->kind = plain && text_find(nulls, text) >= 0 ? NODE_NULL : NODE_SCALAR;
+    node->text = arena_strdup(parser->arena, text);
+    return true;
+}
+
+static bool parse_alias(struct parser *parser, struct node *node)
+{
+    const struct anchor *anchor =
+        index_get(&parser->anchors, (const char *)parser->event.data.alias.anchor);
+    if (!anchor)
+        return fail_at(
+            parser, event_line(parser),
+            "this *alias has no complete &anchor before it; quote text that starts with *");
+    node->kind = anchor->node.kind;
+    node->text = anchor->node.text;
+    node->children = anchor->node.children;
+    node->count = anchor->node.count;
+    return account(parser, anchor->weight, anchor->height);
+}
+
+static bool parse_list(struct parser *parser, struct node *list, struct children *items)
+{
+    list->kind = NODE_LIST;
+    while (advance(parser)) {
+        if (parser->event.type == YAML_SEQUENCE_END_EVENT)
+            return true;
+        struct node item = {
+            .key = list->key, .spelling = list->spelling, .line = event_line(parser)};
+        if (!parse_node(parser, &item))
+            return false;
+        children_add(items, &item);
+    }
+    return false;
+}
+
+static bool parse_entry(struct parser *parser, struct node *entry)
+{
+    struct node key = {.key = "", .spelling = "", .line = event_line(parser)};
+    if (!parse_node(parser, &key))
+        return false;
+    if (!key.text)
+        return fail_at(parser, key.line, "a key must be a plain name");
+    *entry = (struct node){.key = text_to_lower(arena_strdup(parser->arena, key.text)),
+                           .spelling = key.text,
+                           .line = key.line};
+    return advance(parser) && parse_node(parser, entry);
+}
+
+/* "<<: *a" or "<<: [*a, *b]". The map's own keys win, then the earlier source. */
+static bool merge(struct parser *parser, const struct node *sources, struct children *entries)
+{
+    bool several = sources->kind == NODE_LIST;
+    for (size_t i = 0; i < (several ? sources->count : 1); i++) {
+        const struct node *source = several ? &sources->children[i] : sources;
+        if (source->kind != NODE_MAP)
+            return fail_at(parser, sources->line, "\"<<\" takes a map or a list of maps");
+        for (size_t j = 0; j < source->count; j++)
+            children_add_entry(entries, &source->children[j]);
+    }
+    return true;
+}
+
+static bool parse_map(struct parser *parser, struct node *map, struct children *entries)
+{
+    struct node sources = {0};
+    map->kind = NODE_MAP;
+    while (advance(parser)) {
+        if (parser->event.type == YAML_MAPPING_END_EVENT)
+            return !sources.key || merge(parser, &sources, entries);
+        struct node entry = {.key = ""};
+        if (!parse_entry(parser, &entry))
+            return false;
+        bool merges = strcmp(entry.key, "<<") == 0;
+        if (merges ? sources.key != NULL : !children_add_entry(entries, &entry))
+            return error_set(parser->error, ERROR_BAD_REQUEST,
+                             "%s:%d: repeated key \"%s\"; keep only one", parser->file, entry.line,
+                             entry.spelling);
+        if (merges)
+            sources = entry;
+    }
+    return false;
+}
+
+static bool parse_collection(struct parser *parser, struct node *node)
+{
+    struct children children = {0};
+    parser->depth++;
+    bool parsed = account(parser, 0, 0) && (parser->event.type == YAML_MAPPING_START_EVENT
+                                                ? parse_map(parser, node, &children)
+                                                : parse_list(parser, node, &children));
+    parser->depth--;
+    children_move(&children, parser->arena, node);
+    return parsed;
+}
+
+static const char *anchor_name(struct parser *parser)
+{
+    const yaml_event_t *event = &parser->event;
+    const yaml_char_t *name = event->type == YAML_SCALAR_EVENT ? event->data.scalar.anchor
+                              : event->type == YAML_MAPPING_START_EVENT
+                                  ? event->data.mapping_start.anchor
+                                  : event->data.sequence_start.anchor;
+    return name ? arena_strdup(parser->arena, (const char *)name) : NULL;
+}
+
+/* Starts on the node's first event and ends on its last. The caller has set key and line. */
+static bool parse_node(struct parser *parser, struct node *node)
+{
+    node->file = parser->file;
+    if (parser->event.type == YAML_ALIAS_EVENT)
+        return parse_alias(parser, node);
+
+    const char *name = anchor_name(parser);
+    size_t weight_before = parser->weight;
+    int deepest_before = parser->deepest;
+    parser->deepest = parser->depth;
+    bool scalar = parser->event.type == YAML_SCALAR_EVENT;
+    if (!account(parser, 1, 0) || !(scalar ? parse_scalar : parse_collection)(parser, node))
+        return false;
+    if (name) {
+        struct anchor *anchor = arena_alloc(parser->arena, 1, sizeof(*anchor));
+        *anchor =
+            (struct anchor){*node, parser->weight - weight_before, parser->deepest - parser->depth};
+        index_put(&parser->anchors, name, anchor);
+    }
+    if (deepest_before > parser->deepest)
+        parser->deepest = deepest_before;
+    return true;
+}
+
+static bool parse_stream(struct parser *parser, struct node *root)
+{
+    /* YAML takes it for a letter, which gives errors that nobody can see the cause of. */
+    int pasted = line_indented_with(parser->text, "\xc2\xa0");
+    if (pasted)
+        return fail_at(parser, pasted, "a no-break space is used to indent; use plain spaces");
+
+    while (advance(parser)) {
+        if (parser->event.type == YAML_STREAM_END_EVENT)
+            return true;
+        if (parser->event.type != YAML_DOCUMENT_START_EVENT)
+            continue;
+        struct node body = {.key = "", .spelling = "", .line = event_line(parser)};
+        if (!advance(parser) || !parse_node(parser, &body))
+            return false;
+        if (body.kind != NODE_NULL && root->kind != NODE_NULL)
+            return fail_at(parser, body.line, "a second document starts here; remove the ---");
+        if (body.kind != NODE_NULL)
+            *root = body;
+    }
+    return false;
+}
+
+const struct node *document_parse(struct arena *arena, const char *file, const char *text,
+                                  struct error *error)
+{
+    struct parser parser = {
+        .arena = arena, .file = arena_strdup(arena, file), .text = text, .error = error};
+    struct node *root = arena_alloc(arena, 1, sizeof(*root));
+    *root = (struct node){.key = "", .spelling = "", .file = parser.file, .line = 1};
+    must(yaml_parser_initialize(&parser.yaml) ? &parser : NULL);
+    yaml_parser_set_input_string(&parser.yaml, (const unsigned char *)text, strlen(text));
+    bool parsed = parse_stream(&parser, root);
+    yaml_event_delete(&parser.event);
+    yaml_parser_delete(&parser.yaml);
+    index_finish(&parser.anchors);
+    return parsed ? root : NULL;
+}
+
+const struct node *document_overlay(struct arena *arena, const struct node *under,
+                                    const struct node *over)
+{
+    if (!under || under->kind != NODE_MAP || over->kind != NODE_MAP)
+        return over;
+    struct index changes = {0};
+    struct children entries = {0};
+    for (size_t i = 0; i < over->count; i++)
+        index_put(&changes, over->children[i].key, &over->children[i]);
+    for (size_t i = 0; i < under->count; i++) {
+        const struct node *entry = &under->children[i];
+        const struct node *change = index_get(&changes, entry->key);
+        children_add_entry(&entries, change ? document_overlay(arena, entry, change) : entry);
+    }
+    for (size_t i = 0; i < over->count; i++)
+        children_add_entry(&entries, &over->children[i]);
+    index_finish(&changes);
+
+    struct node *result = arena_alloc(arena, 1, sizeof(*result));
+    *result = *over;
+    children_move(&entries, arena, result);
+    return result;
+}
+
+const struct node *node_get(const struct node *map, const char *key)
+{
+    for (size_t i = 0; map && map->kind == NODE_MAP && i < map->count; i++) {
+        if (strcmp(map->children[i].key, key) == 0)
+            return map->children[i].kind == NODE_NULL ? NULL : &map->children[i];
+    }
+    return NULL;
+}

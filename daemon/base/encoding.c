@@ -1,0 +1,105 @@
+#include "base/encoding.h"
+
+#include "base/text.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <iconv.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#define UTF8_MARK "\xef\xbb\xbf"
+
+static bool is_utf8(const char *bytes, size_t size)
+{
+    for (size_t at = 0, step; at < size; at += step) {
+        step = text_character_size(bytes + at, size - at);
+        if (step == 0)
+            return false;
+    }
+    return true;
+}
+
+/* Without a mark, the zero bytes of the first character tell: our texts start in ASCII. */
+static const char *detect(const char *bytes, size_t size)
+{
+    if (size >= 4 && size % 4 == 0 && !bytes[0] && !bytes[1])
+        return "UTF-32BE";
+    if (size >= 4 && size % 4 == 0 && !bytes[2] && !bytes[3])
+        return "UTF-32LE";
+    if (size >= 2 && (memcmp(bytes, "\xfe\xff", 2) == 0 || !bytes[0]))
+        return "UTF-16BE";
+    if (size >= 2 && (memcmp(bytes, "\xff\xfe", 2) == 0 || !bytes[1]))
+        return "UTF-16LE";
+    bool marked = size >= 3 && memcmp(bytes, UTF8_MARK, 3) == 0;
+    return marked || is_utf8(bytes, size) ? "UTF-8" : "WINDOWS-1252";
+}
+
+/* Returns the length of the text, or -1. No character grows past three times its size. */
+static ptrdiff_t convert(const char *encoding, const char *bytes, size_t size, char *text)
+{
+    if (strcmp(encoding, "UTF-8") == 0) {
+        memcpy(text, bytes, size);
+        return is_utf8(bytes, size) ? (ptrdiff_t)size : -1;
+    }
+    iconv_t converter = iconv_open("UTF-8", encoding);
+    if ((intptr_t)converter == -1)
+        return -1;
+    char *from = (char *)bytes, *to = text;
+    size_t room = size * 3;
+    bool converted = iconv(converter, &from, &size, &to, &room) != (size_t)-1;
+    iconv_close(converter);
+    return converted ? to - text : -1;
+}
+
+char *encoding_decode(const char *bytes, size_t size, struct error *error)
+{
+    const char *encoding = detect(bytes, size);
+    char *text = xcalloc(size * 3 + 1, 1);
+    ptrdiff_t length = convert(encoding, bytes, size, text);
+    if (length < 0 || strlen(text) != (size_t)length) {
+        error_set(error, ERROR_BAD_REQUEST, "not valid %s text; save it as UTF-8", encoding);
+        free(text);
+        return NULL;
+    }
+    if (text_starts_with(text, UTF8_MARK))
+        memmove(text, text + 3, (size_t)length - 2);
+    return text;
+}
+
+/* Returns the number of bytes read, or -1. */
+static ssize_t read_up_to(const char *path, char *bytes, size_t limit)
+{
+    /* Opened without blocking, so that a pipe with no writer cannot hang a reload. */
+    int fd = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);
+    if (fd < 0)
+        return -1;
+    fcntl(fd, F_SETFL, 0);
+    size_t size = 0;
+    ssize_t count = 0;
+    while (size < limit && (count = read(fd, bytes + size, limit - size)) > 0)
+        size += (size_t)count;
+    int reason = errno;
+    close(fd);
+    errno = reason;
+    return count < 0 ? -1 : (ssize_t)size;
+}
+
+char *encoding_read_file(const char *path, struct error *error)
+{
+    char *bytes = xrealloc(NULL, FILE_MAX_SIZE + 1);
+    char *text = NULL;
+    ssize_t size = read_up_to(path, bytes, FILE_MAX_SIZE + 1);
+    if (size < 0)
+        error_set(error, ERROR_BAD_REQUEST, "%s", strerror(errno));
+    else if (size > FILE_MAX_SIZE)
+        error_set(error, ERROR_BAD_REQUEST, "the file is larger than %d MiB", FILE_MAX_SIZE >> 20);
+    else
+        text = encoding_decode(bytes, (size_t)size, error);
+    if (!text)
+        error_prefix(error, path);
+    free(bytes);
+    return text;
+}

@@ -1,0 +1,56 @@
+#include "base/error.h"
+
+#include "base/text.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+bool error_set(struct error *error, enum error_code code, const char *format, ...)
+{
+    struct error made = {.code = code}; /* the arguments may point into the old message */
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(made.message, sizeof(made.message), format, arguments);
+    va_end(arguments);
+    text_sanitize(made.message);
+    *error = made;
+    return false;
+}
+
+bool error_prefix(struct error *error, const char *prefix)
+{
+    struct error old = *error;
+    error_set(error, old.code, "%s: %s", prefix, old.message);
+    text_copy(error->device_code, sizeof(error->device_code), old.device_code);
+    return false;
+}
+
+const char *error_code_name(enum error_code code)
+{
+    static const char *const names[] = {
+        [ERROR_NONE] = "none",
+        [ERROR_BAD_REQUEST] = "bad_request",
+        [ERROR_INVALID_VALUE] = "invalid_value",
+        [ERROR_UNAUTHORIZED] = "unauthorized",
+        [ERROR_FORBIDDEN] = "forbidden",
+        [ERROR_NOT_FOUND] = "not_found",
+        [ERROR_UNSUPPORTED] = "unsupported",
+        [ERROR_WRONG_STATE] = "wrong_state",
+        [ERROR_SUPERSEDED] = "superseded",
+        [ERROR_CANCELLED] = "cancelled",
+        [ERROR_BUSY] = "busy",
+        [ERROR_REJECTED] = "rejected",
+        [ERROR_NOT_APPLIED] = "not_applied",
+        [ERROR_PORT_DOWN] = "port_down",
+        [ERROR_NO_REPLY] = "no_reply",
+    };
+    return names[code];
+}
+
+json_t *error_to_json(const struct error *error)
+{
+    if (error->code == ERROR_NONE)
+        return json_null();
+    return json_pack("{ss ss ss*}", "code", error_code_name(error->code), "message", error->message,
+                     "device_code", error->device_code[0] ? error->device_code : NULL);
+}

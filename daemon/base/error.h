@@ -1,0 +1,41 @@
+/* What went wrong, in the terms that every front end reports. */
+#pragma once
+
+#include "base/alloc.h"
+
+#include <jansson.h>
+#include <stdbool.h>
+
+enum error_code {
+    ERROR_NONE,
+    ERROR_BAD_REQUEST,
+    ERROR_INVALID_VALUE,
+    ERROR_UNAUTHORIZED,
+    ERROR_FORBIDDEN,
+    ERROR_NOT_FOUND,
+    ERROR_UNSUPPORTED,
+    ERROR_WRONG_STATE,
+    ERROR_SUPERSEDED,
+    ERROR_CANCELLED,
+    ERROR_BUSY,
+    ERROR_REJECTED,
+    ERROR_NOT_APPLIED,
+    ERROR_PORT_DOWN,
+    ERROR_NO_REPLY,
+};
+
+struct error {
+    enum error_code code;
+    char device_code[4]; /* the projector's own, or empty */
+    char message[384];   /* always valid UTF-8 */
+};
+
+/* Returns false, so that a failing function can end with it. */
+bool error_set(struct error *error, enum error_code code, const char *format, ...)
+    PRINTF_LIKE(3, 4);
+/* Puts "PREFIX: " before the message. Returns false. */
+bool error_prefix(struct error *error, const char *prefix);
+
+const char *error_code_name(enum error_code code);
+/* {"code":...,"message":...}, or null for ERROR_NONE. The caller owns it. */
+json_t *error_to_json(const struct error *error);

@@ -1,0 +1,170 @@
+#include "base/reader.h"
+
+#include "base/text.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+enum {
+    ID_MAX_LENGTH = 64
+};
+
+void reader_fail(struct reader *reader, const struct node *node, const char *format, ...)
+{
+    if (reader->failed)
+        return;
+    char problem[sizeof(reader->error->message)];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(problem, sizeof(problem), format, arguments);
+    va_end(arguments);
+    error_set(reader->error, ERROR_BAD_REQUEST, "%s:%d: %s", node->file, node->line, problem);
+    reader->failed = true;
+}
+
+struct nodes read_map(struct reader *reader, const struct node *node)
+{
+    if (node && node->kind == NODE_MAP)
+        return (struct nodes){node->children, node->count};
+    if (node && node->kind != NODE_NULL && node->key[0])
+        reader_fail(reader, node, "\"%s\" takes keys with values, written \"key: value\"",
+                    node->key);
+    else if (node && node->kind != NODE_NULL)
+        reader_fail(reader, node, "expected keys with values, written \"key: value\"");
+    return (struct nodes){0};
+}
+
+struct nodes read_list(const struct node *node)
+{
+    if (node && node->kind == NODE_LIST)
+        return (struct nodes){node->children, node->count};
+    return (struct nodes){node, node ? 1 : 0};
+}
+
+/* Completes a message about a name that is not among the known ones. */
+static void advise(char *advice, size_t size, const char *typed, const char *const *known)
+{
+    struct suggestion suggestion = {.typed = typed};
+    for (size_t i = 0; known[i]; i++)
+        suggestion_consider(&suggestion, known[i]);
+    text_copy(advice, size, suggestion.hint);
+    for (size_t i = 0; !suggestion.best && known[i]; i++)
+        text_append(advice, size, "%s%s", i == 0 ? "; expected one of " : ", ", known[i]);
+}
+
+void read_keys(struct reader *reader, const struct node *map, const char *const *known)
+{
+    struct nodes entries = read_map(reader, map);
+    for (size_t i = 0; i < entries.count && !reader->failed; i++) {
+        const struct node *entry = &entries.at[i];
+        if (text_find(known, entry->key) >= 0)
+            continue;
+        /* What follows the colon is a value, perhaps a secret: leave it out. */
+        size_t length = strcspn(entry->key, ":=");
+        char advice[256] = "; write it as \"key: value\", with a space after the colon";
+        if (entry->key[length] == '\0')
+            advise(advice, sizeof(advice), entry->key, known);
+        reader_fail(reader, entry, "unknown key \"%.*s\"%s", (int)length, entry->spelling, advice);
+    }
+}
+
+const struct node *read_required(struct reader *reader, const struct node *map, const char *key)
+{
+    const struct node *node = node_get(map, key);
+    if (!node)
+        reader_fail(reader, map, "\"%s\" needs a value for \"%s\"",
+                    map->key[0] ? map->key : "the file", key);
+    return node;
+}
+
+/* The node's own text, or NULL. */
+static const char *scalar(struct reader *reader, const struct node *node)
+{
+    if (!node)
+        return NULL;
+    if (node->kind != NODE_SCALAR)
+        reader_fail(reader, node, "\"%s\" takes a single value", node->key);
+    else if (text_has_control(node->text))
+        reader_fail(reader, node, "\"%s\" holds a control character or a line break", node->key);
+    else if (text_starts_with(node->text, "\u201c") && !text_equal(node->key, "name"))
+        reader_fail(reader, node, "\"%s\" has curly quotes; use straight ones", node->key);
+    else
+        return node->text;
+    return NULL;
+}
+
+const char *read_text(struct reader *reader, const struct node *node, const char *fallback)
+{
+    const char *text = scalar(reader, node);
+    return text ? arena_strdup(reader->arena, text) : fallback;
+}
+
+const char *read_word(struct reader *reader, const struct node *node, const char *fallback)
+{
+    const char *text = scalar(reader, node);
+    return text ? text_to_lower(text_trim(arena_strdup(reader->arena, text))) : fallback;
+}
+
+const char *read_id(struct reader *reader, const struct node *node)
+{
+    size_t length = strspn(node->key, "abcdefghijklmnopqrstuvwxyz0123456789_-");
+    if (length == 0 || length > ID_MAX_LENGTH || node->key[length] != '\0')
+        reader_fail(reader, node, "\"%s\" cannot be an id; use up to %d of a-z, 0-9, - and _",
+                    node->spelling, ID_MAX_LENGTH);
+    return arena_strdup(reader->arena, node->key);
+}
+
+bool read_boolean(struct reader *reader, const struct node *node, bool fallback)
+{
+    const char *text = scalar(reader, node);
+    bool value = fallback;
+    if (text && !text_to_boolean(text, &value))
+        reader_fail(reader, node, "\"%s\" takes true or false, not \"%s\"", node->key, text);
+    return value;
+}
+
+long read_integer(struct reader *reader, const struct node *node, long min, long max, long fallback)
+{
+    const char *text = scalar(reader, node);
+    long value;
+    if (!text)
+        return fallback;
+    if (text_to_integer(text, &value) && value >= min && value <= max)
+        return value;
+    reader_fail(reader, node, "\"%s\" takes a whole number from %ld to %ld, not \"%s\"", node->key,
+                min, max, text);
+    return fallback;
+}
+
+usec read_duration(struct reader *reader, const struct node *node, usec max, usec fallback)
+{
+    const char *text = scalar(reader, node);
+    usec value;
+    long number;
+    if (!text)
+        return fallback;
+    if (text_to_duration(text, &value) && value <= max)
+        return value;
+    if (text_to_integer(text, &number) && number > 0)
+        reader_fail(reader, node, "\"%s\" needs a unit; write %ldms or %lds", node->key, number,
+                    number);
+    else
+        reader_fail(reader, node,
+                    "\"%s\" takes a duration such as 500ms or 3s, up to %s, not \"%s\"", node->key,
+                    text_from_duration(max).text, text);
+    return fallback;
+}
+
+int read_choice(struct reader *reader, const struct node *node, const char *const *names,
+                int fallback)
+{
+    const char *text = scalar(reader, node);
+    int position = text ? text_find(names, text) : fallback;
+    if (!text || position >= 0)
+        return position;
+    char advice[256];
+    advise(advice, sizeof(advice), text, names);
+    reader_fail(reader, node, "\"%s\" cannot be \"%s\"%s", node->key, text, advice);
+    return fallback;
+}

@@ -1,0 +1,44 @@
+/* Takes typed values out of a document. The first mistake is kept and later ones are ignored, so
+ * a caller reads on and asks once, at the end. A NULL node gives the fallback. */
+#pragma once
+
+#include "base/clock.h"
+#include "base/document.h"
+
+struct reader {
+    struct arena *arena; /* receives the texts, so that they outlive the document */
+    struct error *error;
+    bool failed;
+};
+
+/* A run of nodes: for (size_t i = 0; i < nodes.count; i++) ... nodes.at[i] */
+struct nodes {
+    const struct node *at;
+    size_t count;
+};
+
+void reader_fail(struct reader *reader, const struct node *node, const char *format, ...)
+    PRINTF_LIKE(3, 4);
+
+/* The node must be a map with no keys but these. The list ends with NULL. */
+void read_keys(struct reader *reader, const struct node *map, const char *const *known);
+#define READ_KEYS(reader, map, ...) read_keys(reader, map, (const char *const[]){__VA_ARGS__, NULL})
+
+const struct node *read_required(struct reader *reader, const struct node *map, const char *key);
+struct nodes read_map(struct reader *reader, const struct node *node);
+/* A lone value counts as a list of one. */
+struct nodes read_list(const struct node *node);
+
+/* Refuses control characters. Never NULL unless the fallback is. */
+const char *read_text(struct reader *reader, const struct node *node, const char *fallback);
+/* The same in lower case. */
+const char *read_word(struct reader *reader, const struct node *node, const char *fallback);
+/* The node's key, which must be safe in a URL, a topic and a metric. */
+const char *read_id(struct reader *reader, const struct node *node);
+bool read_boolean(struct reader *reader, const struct node *node, bool fallback);
+long read_integer(struct reader *reader, const struct node *node, long min, long max,
+                  long fallback);
+usec read_duration(struct reader *reader, const struct node *node, usec max, usec fallback);
+/* The position of the value in a NULL-terminated list of names. */
+int read_choice(struct reader *reader, const struct node *node, const char *const *names,
+                int fallback);
