@@ -1,0 +1,206 @@
+#include "model/catalog.h"
+
+#include "base/embedded.h"
+#include "base/encoding.h"
+#include "base/text.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    EXTEND_MAX = 32
+}; /* files under one model, counted each time they are named */
+
+extern const struct embedded_file embedded_models[];
+
+struct entry {
+    const char *id, *path, *text;
+    const struct model *model;
+    bool abstract;
+};
+
+struct catalog {
+    struct entry *entries;
+    size_t count;
+    struct arena arena;
+};
+
+/* One model being put together. The documents are dropped once it is built. */
+struct assembly {
+    struct catalog *catalog;
+    struct arena arena;
+    struct reader reader;
+    int files;
+};
+
+static struct entry *find_entry(const struct catalog *catalog, const char *id)
+{
+    for (size_t i = 0; i < catalog->count; i++) {
+        if (strcasecmp(catalog->entries[i].id, id) == 0)
+            return &catalog->entries[i];
+    }
+    return NULL;
+}
+
+static void fail_unknown(const struct catalog *catalog, const char *id, struct error *error)
+{
+    struct suggestion suggestion = {.typed = id};
+    for (size_t i = 0; i < catalog->count; i++)
+        suggestion_consider(&suggestion, catalog->entries[i].id);
+    error_set(error, ERROR_NOT_FOUND, "unknown model \"%.64s\"%s", id,
+              suggestion.best ? suggestion.hint : "; projectord --list-models shows them");
+}
+
+static const char *id_of(struct arena *arena, const char *path)
+{
+    const char *slash = strrchr(path, '/');
+    char *id = text_to_lower(arena_strdup(arena, slash ? slash + 1 : path));
+    char *dot = strrchr(id, '.');
+    if (dot)
+        *dot = '\0';
+    return id;
+}
+
+static void append(struct catalog *catalog, const char *id, const char *path, const char *text)
+{
+    catalog->entries = xrealloc(catalog->entries, (catalog->count + 1) * sizeof(*catalog->entries));
+    catalog->entries[catalog->count++] = (struct entry){.id = id, .path = path, .text = text};
+}
+
+struct catalog *catalog_create(void)
+{
+    struct catalog *catalog = xcalloc(1, sizeof(*catalog));
+    for (const struct embedded_file *file = embedded_models; file->name; file++)
+        append(catalog, id_of(&catalog->arena, file->name), file->name, file->bytes);
+    return catalog;
+}
+
+void catalog_destroy(struct catalog *catalog)
+{
+    for (size_t i = 0; i < catalog->count; i++)
+        model_unref(catalog->entries[i].model);
+    arena_finish(&catalog->arena);
+    free(catalog->entries);
+    free(catalog);
+}
+
+static const struct node *assemble(struct assembly *assembly, struct entry *entry)
+{
+    struct reader *reader = &assembly->reader;
+    const struct node *own =
+        document_parse(&assembly->arena, entry->path, entry->text, reader->error);
+    if (!own) {
+        reader->failed = true;
+        return NULL;
+    }
+    read_map(reader, own);
+    entry->abstract = read_boolean(reader, node_get(own, "abstract"), false);
+
+    const struct node *under = NULL;
+    struct nodes parents = read_list(node_get(own, "extend"));
+    for (size_t i = 0; i < parents.count && !reader->failed; i++) {
+        const char *id = read_word(reader, &parents.at[i], "");
+        struct entry *parent = find_entry(assembly->catalog, id);
+        struct error unknown;
+        if (!parent) {
+            fail_unknown(assembly->catalog, id, &unknown);
+            reader_fail(reader, &parents.at[i], "%s", unknown.message);
+        } else if (++assembly->files > EXTEND_MAX) {
+            reader_fail(reader, &parents.at[i],
+                        "\"extend\" goes round in a circle, or through more than %d files",
+                        EXTEND_MAX);
+        } else {
+            const struct node *document = assemble(assembly, parent);
+            under = document ? document_overlay(&assembly->arena, under, document) : NULL;
+        }
+    }
+    return reader->failed ? NULL : document_overlay(&assembly->arena, under, own);
+}
+
+static bool load(struct catalog *catalog, struct entry *entry, struct error *error)
+{
+    if (entry->model)
+        return true;
+    struct assembly assembly = {.catalog = catalog};
+    assembly.reader = (struct reader){&assembly.arena, error, false};
+    const struct node *document = assemble(&assembly, entry);
+    if (document && !entry->abstract)
+        entry->model = model_create(entry->id, document, error);
+    arena_finish(&assembly.arena);
+    return document && (entry->abstract || entry->model);
+}
+
+bool catalog_add(struct catalog *catalog, const char *path, const char *text, struct error *error)
+{
+    struct reader reader = {&catalog->arena, error, false};
+    const char *id = id_of(&catalog->arena, path);
+    const struct node file = {.key = id, .spelling = id, .file = path, .line = 1};
+    read_id(&reader, &file);
+    if (find_entry(catalog, id))
+        reader_fail(&reader, &file,
+                    "there is a model \"%s\" already; rename this file, and extend that one", id);
+    if (!reader.failed)
+        append(catalog, id, arena_strdup(&catalog->arena, path),
+               arena_strdup(&catalog->arena, text));
+    return !reader.failed;
+}
+
+static int is_model_file(const struct dirent *file)
+{
+    const char *dot = strrchr(file->d_name, '.');
+    return file->d_name[0] != '.' && dot &&
+           (strcasecmp(dot, ".yaml") == 0 || strcasecmp(dot, ".yml") == 0);
+}
+
+static bool add_file(struct catalog *catalog, const char *folder, const char *name,
+                     struct error *error)
+{
+    char *path = xasprintf("%s/%s", folder, name);
+    char *text = encoding_read_file(path, error);
+    bool added = text && catalog_add(catalog, path, text, error);
+    free(text);
+    free(path);
+    return added;
+}
+
+bool catalog_add_folder(struct catalog *catalog, const char *folder, struct error *error)
+{
+    struct dirent **files;
+    int count = scandir(folder, &files, is_model_file, alphasort);
+    if (count < 0)
+        return error_set(error, ERROR_NOT_FOUND, "cannot read %s: %s", folder, strerror(errno));
+    size_t first = catalog->count;
+    bool valid = true;
+    for (int i = 0; i < count; i++) {
+        valid = valid && add_file(catalog, folder, files[i]->d_name, error);
+        free(files[i]);
+    }
+    free(files);
+    for (size_t i = first; valid && i < catalog->count; i++)
+        valid = load(catalog, &catalog->entries[i], error);
+    return valid;
+}
+
+const struct model *catalog_find(struct catalog *catalog, const char *id, struct error *error)
+{
+    struct entry *entry = find_entry(catalog, id);
+    if (!entry)
+        fail_unknown(catalog, id, error);
+    else if (load(catalog, entry, error) && entry->abstract)
+        error_set(error, ERROR_NOT_FOUND, "\"%s\" is only there for other models to extend",
+                  entry->id);
+    return entry ? entry->model : NULL;
+}
+
+const struct model *catalog_next(struct catalog *catalog, size_t *position)
+{
+    while (*position < catalog->count) {
+        struct entry *entry = &catalog->entries[(*position)++];
+        struct error error;
+        if (!entry->abstract && load(catalog, entry, &error) && entry->model)
+            return entry->model;
+    }
+    return NULL;
+}

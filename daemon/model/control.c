@@ -1,0 +1,167 @@
+#include "model/control.h"
+
+#include "base/text.h"
+#include "model/value.h"
+
+#include <string.h>
+
+const char *const poll_group_names[] = {"status", "input", "temperature", "lamps", NULL};
+
+json_t *node_to_json(const struct node *node)
+{
+    if (node->kind == NODE_NULL)
+        return json_null();
+    if (node->kind == NODE_SCALAR)
+        return json_string(node->text);
+    json_t *json = node->kind == NODE_MAP ? json_object() : json_array();
+    for (size_t i = 0; i < node->count; i++) {
+        if (node->kind == NODE_MAP)
+            json_object_set_new(json, node->children[i].key, node_to_json(&node->children[i]));
+        else
+            json_array_append_new(json, node_to_json(&node->children[i]));
+    }
+    return json;
+}
+
+/* Returns a bit for each place that the pattern has, or -1 if one is unknown or stands twice. */
+static int places_of(const char *pattern, const struct type *type, bool is_reply)
+{
+    int places = 0;
+    for (const char *open = strchr(pattern, '{'); open; open = strchr(open + 1, '{')) {
+        if (is_reply && (text_starts_with(open, "{*}") || text_starts_with(open, "{?}")))
+            continue;
+        size_t length = strcspn(open + 1, "}");
+        const struct type *field = type_find_field(type, open + 1, length);
+        bool whole = length == 0 && type->kind != TYPE_OBJECT;
+        int place = field ? 1 << (field - type->fields) : 1;
+        if (open[1 + length] != '}' || !(field || whole) || (places & place))
+            return -1;
+        places |= place;
+    }
+    return places;
+}
+
+static const char *read_set(struct reader *reader, const struct node *node, const struct type *type)
+{
+    const char *pattern = read_wire_text(reader, node);
+    int wanted =
+        type->kind == TYPE_OBJECT ? (1 << type->field_count) - 1 : type->kind != TYPE_ACTION;
+    if (pattern && (pattern[0] == '{' || places_of(pattern, type, false) != wanted))
+        reader_fail(reader, node, "\"set\" of \"%s\" must be a command with %s", type->name,
+                    type->kind == TYPE_OBJECT   ? "each field in it once, as {name}"
+                    : type->kind == TYPE_ACTION ? "no {} in it"
+                                                : "{} in it once");
+    return pattern;
+}
+
+static const char *read_reply(struct reader *reader, const struct node *node,
+                              const struct type *type)
+{
+    const char *pattern = read_wire_text(reader, node);
+    if (pattern && places_of(pattern, type, true) <= 0)
+        reader_fail(reader, node, "\"reply\" of \"%s\" must hold %s, once", type->name,
+                    type->kind == TYPE_OBJECT ? "its fields, as {name}" : "{}");
+    if (pattern || type->kind != TYPE_OBJECT)
+        return pattern ? pattern : "{}";
+    char fields[FIELDS_MAX * 70] = "";
+    for (size_t i = 0; i < type->field_count; i++)
+        text_append(fields, sizeof(fields), "%s{%s}", i ? " " : "", type->fields[i].name);
+    return arena_strdup(reader->arena, fields);
+}
+
+static bool is_writable(const struct control *control)
+{
+    bool writable = control->set != NULL;
+    for (size_t i = 0; i < control->type.choice_count; i++)
+        writable |= control->type.choices[i].set != NULL;
+    return writable;
+}
+
+/* Whether every value that users may send has a command. */
+static bool has_all_commands(const struct control *control)
+{
+    const struct type *type = &control->type;
+    for (size_t i = 0; i < type->choice_count; i++) {
+        if (type->choices[i].code && !type->choices[i].set && !control->set)
+            return false;
+    }
+    return control->set || type->open != OPEN_BOTH;
+}
+
+static const char *find_problem(const struct control *control)
+{
+    enum type_kind kind = control->type.kind;
+    if (!control->writable && !control->get && !control->up)
+        return "has no command; give it \"set\" or \"get\"";
+    if (!control->up != !control->down)
+        return "needs both \"up\" and \"down\"";
+    if (!control->success != !control->failure)
+        return "needs both \"success\" and \"failure\"";
+    if (control->writable && !has_all_commands(control))
+        return "has a value with a code, but no \"set\" to put the code in";
+    if (control->writable && (kind == TYPE_LIST || kind == TYPE_TEMPERATURE || kind == TYPE_STATUS))
+        return "is of a type that cannot be written";
+    if (control->set && kind == TYPE_INTEGER && !control->type.ranged)
+        return "needs \"min\" and \"max\"";
+    if (control->get && (kind == TYPE_ACTION || kind == TYPE_PIN))
+        return "is of a type that cannot be read";
+    if (control->poll != POLL_NEVER && !control->get)
+        return "needs \"get\" to be polled";
+    return NULL;
+}
+
+static void read_example(struct reader *reader, const struct node *node, struct control *control)
+{
+    struct error error;
+    json_t *given = node_to_json(node);
+    control->example = value_normalize(&control->type, given, VALUE_AS_READ, &error);
+    if (!control->example)
+        reader_fail(reader, node, "bad \"example\": %s", error.message);
+    json_decref(given);
+}
+
+void control_read(struct reader *reader, const struct node *node, struct control *control)
+{
+    READ_KEYS(reader, node, TYPE_KEYS, "category", "description", "set", "get", "reply", "up",
+              "down", "momentary", "hold", "admin", "poll", "read_only_while_on",
+              "works_while_warming", "ignored_while_muted", "requires", "toggles", "resets",
+              "success", "failure", "example");
+    struct type type = {0};
+    type_read(reader, node, &type);
+    if (reader->failed)
+        return;
+    *control = (struct control){
+        .name = type.name,
+        .type = type,
+        .category = read_word(reader, node_get(node, "category"), "setup"),
+        .description = read_text(reader, node_get(node, "description"), ""),
+        .set = read_set(reader, node_get(node, "set"), &type),
+        .get = read_wire_text(reader, node_get(node, "get")),
+        .reply = read_reply(reader, node_get(node, "reply"), &type),
+        .up = read_wire_text(reader, node_get(node, "up")),
+        .down = read_wire_text(reader, node_get(node, "down")),
+        .success = read_wire_text(reader, node_get(node, "success")),
+        .failure = read_wire_text(reader, node_get(node, "failure")),
+        .momentary =
+            read_boolean(reader, node_get(node, "momentary"), false) || type.kind == TYPE_ACTION,
+        .hold = read_boolean(reader, node_get(node, "hold"), false),
+        .admin = read_boolean(reader, node_get(node, "admin"), false),
+        .read_only_while_on = read_boolean(reader, node_get(node, "read_only_while_on"), false),
+        .works_while_warming = read_boolean(reader, node_get(node, "works_while_warming"), false),
+        .ignored_while_muted = read_boolean(reader, node_get(node, "ignored_while_muted"), false),
+        .poll = read_choice(reader, node_get(node, "poll"), poll_group_names, POLL_NEVER),
+    };
+    control->writable = is_writable(control);
+    const char *problem = find_problem(control);
+    if (problem)
+        reader_fail(reader, node, "\"%s\" %s", control->name, problem);
+    if (node_get(node, "example") && !reader->failed)
+        read_example(reader, node_get(node, "example"), control);
+}
+
+void control_finish(struct control *control)
+{
+    json_decref(control->prerequisites);
+    json_decref(control->resets);
+    json_decref(control->example);
+}

@@ -1,0 +1,36 @@
+/* One named thing that a model can do or tell. docs/models.md explains the keys. */
+#pragma once
+
+#include "model/type.h"
+
+enum poll_group {
+    POLL_STATUS,
+    POLL_INPUT,
+    POLL_TEMPERATURE,
+    POLL_LAMPS,
+    POLL_GROUP_COUNT,
+    POLL_NEVER = POLL_GROUP_COUNT,
+};
+
+extern const char *const poll_group_names[];
+
+struct control {
+    const char *name, *category, *description;
+    struct type type;
+    const char *set, *get, *reply, *up, *down; /* patterns; each may be NULL but reply */
+    const char *success, *failure;
+    bool writable, momentary, hold, admin;
+    bool read_only_while_on, works_while_warming, ignored_while_muted;
+    enum poll_group poll;
+    const struct control *toggles;
+    json_t *prerequisites; /* {"screen":["custom"]}, or NULL */
+    json_t *resets;        /* ["filter_hours"], or NULL */
+    json_t *example;
+};
+
+/* Leaves toggles, prerequisites and resets to the model, which knows the other controls. */
+void control_read(struct reader *reader, const struct node *node, struct control *control);
+void control_finish(struct control *control);
+
+/* A scalar as a string, a list as an array and a map as an object. The caller owns it. */
+json_t *node_to_json(const struct node *node);

@@ -1,0 +1,301 @@
+#include "model/model.h"
+
+#include "base/text.h"
+#include "model/value.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    ENTRIES_MAX = 2000
+};
+
+const char *const protocol_names[] = {"sanyo-basic", "sanyo-expand", "mitsubishi", NULL};
+
+int read_baud(struct reader *reader, const struct node *node, int fallback)
+{
+    static const char *const rates[] = {"1200",  "2400",  "4800",   "9600", "19200",
+                                        "38400", "57600", "115200", NULL};
+    int position = read_choice(reader, node, rates, -1);
+    return position < 0 ? fallback : (int)strtol(rates[position], NULL, 10);
+}
+
+/* FNV-1a. */
+static uint64_t digest_text(uint64_t digest, const char *text)
+{
+    do
+        digest = (digest ^ (unsigned char)*text) * 0x100000001b3U;
+    while (*text++);
+    return digest;
+}
+
+static uint64_t digest_node(uint64_t digest, const struct node *node)
+{
+    digest = digest_text(digest_text(digest, node->spelling), node->text ? node->text : "{");
+    for (size_t i = 0; i < node->count; i++)
+        digest = digest_node(digest, &node->children[i]);
+    return digest_text(digest, "}");
+}
+
+static struct nodes read_table(struct reader *reader, const struct node *node)
+{
+    struct nodes entries = read_map(reader, node);
+    if (entries.count > ENTRIES_MAX)
+        reader_fail(reader, node, "\"%s\" has more than %d entries", node->key, ENTRIES_MAX);
+    return reader->failed ? (struct nodes){0} : entries;
+}
+
+static void read_statuses(struct reader *reader, const struct node *node, struct model *model)
+{
+    struct nodes entries = read_table(reader, node);
+    model->statuses = arena_alloc(&model->arena, entries.count, sizeof(*model->statuses));
+    for (size_t i = 0; i < entries.count; i++) {
+        if (entries.at[i].kind != NODE_NULL)
+            status_read(reader, &entries.at[i], &model->statuses[model->status_count++]);
+    }
+    unsigned powers = 0;
+    for (size_t i = 0; i < model->status_count; i++)
+        powers |= 1U << model->statuses[i].power;
+    if (node && !(powers & 1U << POWER_ON && powers & 1U << POWER_OFF))
+        reader_fail(reader, node, "\"statuses\" needs one with power on and one with power off");
+}
+
+static void read_aliases(struct reader *reader, const struct node *node, struct model *model)
+{
+    struct nodes entries = read_table(reader, node);
+    model->aliases = arena_alloc(&model->arena, entries.count, sizeof(*model->aliases));
+    for (size_t i = 0; i < entries.count; i++) {
+        const struct node *entry = &entries.at[i];
+        if (entry->kind == NODE_NULL)
+            continue;
+        const struct node spelling = {NODE_SCALAR, "aliases",   "aliases",
+                                      entry->file, entry->line, .text = entry->spelling};
+        model->aliases[model->alias_count++] =
+            (struct alias){read_wire_text(reader, &spelling), read_wire_text(reader, entry)};
+    }
+}
+
+static const struct control *refer(struct reader *reader, const struct node *node,
+                                   const struct model *model, const char *name)
+{
+    struct error error;
+    const struct control *control = model_find_control(model, name, &error);
+    if (!control)
+        reader_fail(reader, node, "%s", error.message);
+    return control;
+}
+
+static json_t *read_requirement(struct reader *reader, const struct node *node,
+                                const struct model *model)
+{
+    const struct control *other = refer(reader, node, model, node->key);
+    struct nodes options = read_list(node);
+    json_t *values = json_array();
+    for (size_t i = 0; other && i < options.count; i++) {
+        struct error error;
+        json_t *given = node_to_json(&options.at[i]);
+        json_t *value = value_normalize(&other->type, given, VALUE_AS_READ, &error);
+        if (!value)
+            reader_fail(reader, node, "bad \"requires\": %s", error.message);
+        json_array_append_new(values, value);
+        json_decref(given);
+    }
+    return values;
+}
+
+static void read_links(struct reader *reader, const struct node *node, const struct model *model,
+                       struct control *control)
+{
+    const struct node *toggles = node_get(node, "toggles");
+    if (toggles)
+        control->toggles = refer(reader, toggles, model, read_word(reader, toggles, ""));
+
+    struct nodes required = read_map(reader, node_get(node, "requires"));
+    control->prerequisites = required.count ? json_object() : NULL;
+    for (size_t i = 0; i < required.count; i++) {
+        if (required.at[i].kind != NODE_NULL)
+            json_object_set_new(control->prerequisites, required.at[i].key,
+                                read_requirement(reader, &required.at[i], model));
+    }
+
+    struct nodes reset = read_list(node_get(node, "resets"));
+    control->resets = reset.count ? json_array() : NULL;
+    for (size_t i = 0; i < reset.count; i++) {
+        const char *name = read_word(reader, &reset.at[i], "");
+        if (strcmp(name, "all") == 0 || refer(reader, &reset.at[i], model, name))
+            json_array_append_new(control->resets, json_string(name));
+    }
+}
+
+static void read_controls(struct reader *reader, const struct node *document, struct model *model)
+{
+    struct nodes entries = read_table(reader, read_required(reader, document, "controls"));
+    struct arena scratch = {0};
+    const struct node **nodes = arena_alloc(&scratch, entries.count, sizeof(const struct node *));
+    const struct node *vocabulary = node_get(document, "vocabulary");
+    read_table(reader, vocabulary);
+    model->controls = arena_alloc(&model->arena, entries.count, sizeof(*model->controls));
+    for (size_t i = 0; i < entries.count && !reader->failed; i++) {
+        const struct node *entry = &entries.at[i];
+        if (entry->kind == NODE_NULL)
+            continue;
+        const struct node *node =
+            document_overlay(&scratch, node_get(vocabulary, entry->key), entry);
+        nodes[model->control_count] = node;
+        struct control *control = &model->controls[model->control_count++];
+        control_read(reader, node, control);
+        index_put(&model->by_name, entry->key, control);
+    }
+    for (size_t i = 0; i < model->control_count && !reader->failed; i++)
+        read_links(reader, nodes[i], model, &model->controls[i]);
+    arena_finish(&scratch);
+}
+
+/* item is the kind of a list's items, or the control's own kind again. */
+static const struct control *find_known(struct reader *reader, const struct node *controls,
+                                        const struct model *model, const char *name,
+                                        enum type_kind kind, enum type_kind item)
+{
+    const struct control *control = model_find_control(model, name, NULL);
+    if (control &&
+        (control->type.kind != kind || (control->type.item && control->type.item->kind != item)))
+        reader_fail(reader, node_get(controls, name), "\"%s\" must be of type %s%s%s", name,
+                    type_names[kind], kind == item ? "" : ", with items of type ",
+                    kind == item ? "" : type_names[item]);
+    return control;
+}
+
+static void find_known_controls(struct reader *reader, const struct node *controls,
+                                struct model *model)
+{
+#define KNOWN(name, kind, item)                                                                    \
+    (model->name = find_known(reader, controls, model, #name, kind, item))
+    KNOWN(power, TYPE_POWER, TYPE_POWER);
+    KNOWN(status, TYPE_STATUS, TYPE_STATUS);
+    KNOWN(power_ready, TYPE_BOOLEAN, TYPE_BOOLEAN);
+    KNOWN(input, TYPE_ENUM, TYPE_ENUM);
+    KNOWN(source, TYPE_ENUM, TYPE_ENUM);
+    KNOWN(video_mute, TYPE_BOOLEAN, TYPE_BOOLEAN);
+    KNOWN(audio_mute, TYPE_BOOLEAN, TYPE_BOOLEAN);
+    KNOWN(freeze, TYPE_BOOLEAN, TYPE_BOOLEAN);
+    KNOWN(signal, TYPE_BOOLEAN, TYPE_BOOLEAN);
+    KNOWN(temperatures, TYPE_LIST, TYPE_TEMPERATURE);
+    KNOWN(lamp_hours, TYPE_LIST, TYPE_INTEGER);
+    KNOWN(lamp_status, TYPE_LIST, TYPE_ENUM);
+#undef KNOWN
+    if (!model->power || !model->status || !model->power->writable ||
+        !text_equal(model->power->get, model->status->get))
+        reader_fail(reader, controls,
+                    "a model needs the controls \"power\" and \"status\", with the same \"get\"");
+    if (model->power_ready && !model->power_ready->get)
+        reader_fail(reader, node_get(controls, "power_ready"), "\"power_ready\" needs \"get\"");
+}
+
+/* "input1" with "CF INPUT1 {}" and the source "hdmi" make "input1_hdmi", "CF INPUT1 HDMI". */
+static struct choice combine(struct arena *arena, const struct choice *input,
+                             const struct choice *source)
+{
+    static const char *none[] = {NULL};
+    char name[2 * WIRE_TEXT_MAX + 2] = "", command[2 * WIRE_TEXT_MAX + 1] = "";
+    int before = (int)strcspn(input->with_source, "{");
+    text_append(name, sizeof(name), "%s_%s", input->name, source->name);
+    text_append(command, sizeof(command), "%.*s%s", before, input->with_source, source->code);
+    return (struct choice){.name = arena_strdup(arena, name),
+                           .set = arena_strdup(arena, command),
+                           .replies = none,
+                           .reads_as = input->name,
+                           .source = source->name,
+                           .signal = source->signal};
+}
+
+static void add_inputs_with_source(struct model *model)
+{
+    struct type *type = &model->controls[model->input - model->controls].type;
+    const struct type plain = *type, *sources = &model->source->type;
+    type->choices = arena_alloc(&model->arena, plain.choice_count * (1 + sources->choice_count),
+                                sizeof(*type->choices));
+    memcpy(type->choices, plain.choices, plain.choice_count * sizeof(*type->choices));
+    for (size_t i = 0; i < plain.choice_count; i++) {
+        for (size_t j = 0; plain.choices[i].with_source && j < sources->choice_count; j++) {
+            if (sources->choices[j].code)
+                type->choices[type->choice_count++] =
+                    combine(&model->arena, &plain.choices[i], &sources->choices[j]);
+        }
+    }
+}
+
+struct model *model_create(const char *id, const struct node *document, struct error *error)
+{
+    struct model *model = xcalloc(1, sizeof(*model));
+    struct reader reader = {&model->arena, error, false};
+    model->references = 1;
+    model->id = arena_strdup(&model->arena, id);
+    model->digest = digest_node(digest_text(0xcbf29ce484222325U, id), document);
+
+    READ_KEYS(&reader, document, "extend", "abstract", "manufacturer", "name", "protocol", "baud",
+              "addressable", "timing", "statuses", "controls", "vocabulary", "aliases", "anchors");
+    model->manufacturer = read_text(&reader, node_get(document, "manufacturer"), "");
+    model->name = read_text(&reader, node_get(document, "name"), model->id);
+    model->protocol =
+        read_choice(&reader, read_required(&reader, document, "protocol"), protocol_names, 0);
+    model->baud = read_baud(&reader, read_required(&reader, document, "baud"), 0);
+    model->addressable = read_boolean(&reader, node_get(document, "addressable"), false);
+    if (model->addressable && model->protocol == PROTOCOL_MITSUBISHI)
+        reader_fail(&reader, node_get(document, "addressable"), "this protocol has no addresses");
+    timing_read(&reader, read_required(&reader, document, "timing"), &model->timing);
+    read_statuses(&reader, read_required(&reader, document, "statuses"), model);
+    read_aliases(&reader, node_get(document, "aliases"), model);
+    read_controls(&reader, document, model);
+    if (!reader.failed)
+        find_known_controls(&reader, node_get(document, "controls"), model);
+    if (reader.failed) {
+        model_unref(model);
+        return NULL;
+    }
+    if (model->input && model->source)
+        add_inputs_with_source(model);
+    return model;
+}
+
+const struct model *model_ref(const struct model *model)
+{
+    ((struct model *)model)->references++;
+    return model;
+}
+
+void model_unref(const struct model *model)
+{
+    struct model *owned = (struct model *)model;
+    if (!owned || --owned->references > 0)
+        return;
+    for (size_t i = 0; i < owned->control_count; i++)
+        control_finish(&owned->controls[i]);
+    index_finish(&owned->by_name);
+    arena_finish(&owned->arena);
+    free(owned);
+}
+
+const struct control *model_find_control(const struct model *model, const char *name,
+                                         struct error *error)
+{
+    char lower[80];
+    text_copy(lower, sizeof(lower), name);
+    const struct control *control = index_get(&model->by_name, text_to_lower(lower));
+    if (control || !error)
+        return control;
+    struct suggestion suggestion = {.typed = lower};
+    for (size_t i = 0; i < model->control_count; i++)
+        suggestion_consider(&suggestion, model->controls[i].name);
+    error_set(error, ERROR_UNSUPPORTED, "%s has no control \"%s\"%s", model->id, lower,
+              suggestion.hint);
+    return NULL;
+}
+
+const struct status *model_find_status(const struct model *model, const char *code)
+{
+    for (size_t i = 0; i < model->status_count; i++) {
+        if (strcmp(model->statuses[i].code, code) == 0)
+            return &model->statuses[i];
+    }
+    return NULL;
+}

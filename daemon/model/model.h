@@ -1,0 +1,57 @@
+/* Everything known about one kind of projector. Immutable once built, and shared by counting. */
+#pragma once
+
+#include "base/index.h"
+#include "model/control.h"
+#include "model/status.h"
+#include "model/timing.h"
+
+#include <stdint.h>
+
+enum protocol_id {
+    PROTOCOL_SANYO_BASIC,
+    PROTOCOL_SANYO_EXPAND,
+    PROTOCOL_MITSUBISHI,
+};
+
+extern const char *const protocol_names[];
+
+/* Another spelling of a command. */
+struct alias {
+    const char *spelling, *command;
+};
+
+struct model {
+    const char *id, *manufacturer, *name;
+    enum protocol_id protocol;
+    int baud;
+    bool addressable;
+    struct timing timing;
+
+    struct status *statuses;
+    size_t status_count;
+    struct control *controls;
+    size_t control_count;
+    struct alias *aliases;
+    size_t alias_count;
+
+    /* The controls that state is built from. Only power and status are never NULL. */
+    const struct control *power, *status, *power_ready, *input, *source, *video_mute, *audio_mute,
+        *freeze, *signal, *temperatures, *lamp_hours, *lamp_status;
+
+    uint64_t digest; /* equal for models built from the same content */
+    struct index by_name;
+    struct arena arena;
+    unsigned references;
+};
+
+/* Builds a model from its file with all that it extends laid under it. */
+struct model *model_create(const char *id, const struct node *document, struct error *error);
+const struct model *model_ref(const struct model *model);
+void model_unref(const struct model *model);
+
+/* In any letter case. NULL means unsupported; error may be NULL. */
+const struct control *model_find_control(const struct model *model, const char *name,
+                                         struct error *error);
+const struct status *model_find_status(const struct model *model, const char *code);
+int read_baud(struct reader *reader, const struct node *node, int fallback);

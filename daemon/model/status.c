@@ -1,0 +1,45 @@
+#include "model/status.h"
+
+#include "base/text.h"
+
+#include <string.h>
+
+const char *const power_names[] = {"unknown", "off", "warming", "on", "cooling", NULL};
+const char *const fault_names[] = {"power", "temperature", "lamp", "filter", "shutter", NULL};
+
+unsigned fault_read(struct reader *reader, const struct node *node)
+{
+    int bit = read_choice(reader, node, fault_names, -1);
+    return bit < 0 ? 0 : 1U << bit;
+}
+
+void status_read(struct reader *reader, const struct node *node, struct status *status)
+{
+    READ_KEYS(reader, node, "name", "power", "fault", "accepts", "asleep", "ask_again");
+    size_t length = strspn(node->key, "0123456789abcdefghijklmnopqrstuvwxyz-");
+    if (length == 0 || length > 8 || node->key[length])
+        reader_fail(reader, node, "\"%s\" cannot be a status code", node->spelling);
+    status->code = text_to_upper(arena_strdup(reader->arena, node->key));
+    status->name = read_word(reader, read_required(reader, node, "name"), "");
+    status->ask_again = read_boolean(reader, node_get(node, "ask_again"), false);
+    if (!status->ask_again)
+        status->power =
+            read_choice(reader, read_required(reader, node, "power"), power_names, POWER_UNKNOWN);
+    status->fault = fault_read(reader, node_get(node, "fault"));
+    status->asleep = read_boolean(reader, node_get(node, "asleep"), false);
+
+    struct nodes accepted = read_list(node_get(node, "accepts"));
+    for (size_t i = 0; i < accepted.count; i++)
+        *(read_boolean(reader, &accepted.at[i], true) ? &status->accepts_on
+                                                      : &status->accepts_off) = true;
+}
+
+json_t *faults_to_json(unsigned faults)
+{
+    json_t *names = json_array();
+    for (unsigned bit = 0; fault_names[bit]; bit++) {
+        if (faults & 1U << bit)
+            json_array_append_new(names, json_string(fault_names[bit]));
+    }
+    return names;
+}

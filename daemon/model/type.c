@@ -1,0 +1,243 @@
+#include "model/type.h"
+
+#include "base/text.h"
+#include "model/status.h"
+
+#include <string.h>
+
+enum {
+    INTEGER_LIMIT = 999999999,
+    CHOICES_MAX = 256,
+};
+
+const char *const type_names[] = {"action", "boolean", "enum",        "integer", "object", "list",
+                                  "text",   "pin",     "temperature", "power",   "status", NULL};
+
+const char *read_wire_text(struct reader *reader, const struct node *node)
+{
+    const char *text = read_text(reader, node, NULL);
+    if (!text)
+        return NULL;
+    size_t length = 0;
+    while (text[length] >= ' ' && text[length] <= '~')
+        length++;
+    if (length == 0 || length > WIRE_TEXT_MAX || text[length])
+        reader_fail(reader, node, "\"%s\" takes 1 to %d ASCII characters", node->key,
+                    WIRE_TEXT_MAX);
+    return text;
+}
+
+static const char **read_codes(struct reader *reader, const struct node *node)
+{
+    struct nodes items = read_list(node);
+    const char **codes = arena_alloc(reader->arena, items.count + 1, sizeof(*codes));
+    for (size_t i = 0; i < items.count; i++)
+        codes[i] = read_wire_text(reader, &items.at[i]);
+    return codes;
+}
+
+static void choice_read(struct reader *reader, const struct node *node, struct choice *choice)
+{
+    static const char *const signals[] = {"rgb", "video", "digital", "storage", "network", NULL};
+    const struct node *code = node;
+    if (node->kind != NODE_SCALAR) {
+        READ_KEYS(reader, node, "code", "reply", "set", "reads_as", "fault", "source",
+                  "with_source", "signal");
+        code = node_get(node, "code");
+    }
+    const struct node *reply = node_get(node, "reply");
+    *choice = (struct choice){
+        .name = arena_strdup(reader->arena, node->key),
+        .code = read_wire_text(reader, code),
+        .set = read_wire_text(reader, node_get(node, "set")),
+        .reads_as = read_word(reader, node_get(node, "reads_as"), NULL),
+        .source = read_word(reader, node_get(node, "source"), NULL),
+        .with_source = read_wire_text(reader, node_get(node, "with_source")),
+        .signal = read_choice(reader, node_get(node, "signal"), signals, SIGNAL_RGB),
+        .fault = fault_read(reader, node_get(node, "fault")),
+    };
+    choice->replies = read_codes(reader, reply ? reply : choice->reads_as ? NULL : code);
+    size_t length = strspn(node->key, "abcdefghijklmnopqrstuvwxyz0123456789_-/.");
+    if (length == 0 || length > WIRE_TEXT_MAX || node->key[length])
+        reader_fail(reader, node, "\"%s\" cannot name a value; use a-z, 0-9 and _", node->spelling);
+    if (!choice_is_writable(choice) && !reply)
+        reader_fail(reader, node, "\"%s\" needs a \"code\", \"set\" or \"reply\"", node->key);
+}
+
+static void check_choices(struct reader *reader, const struct node *node, const struct type *type)
+{
+    const char *yes = type->kind == TYPE_POWER ? "on" : "true";
+    const char *no = type->kind == TYPE_POWER ? "off" : "false";
+    if (type->kind != TYPE_ENUM &&
+        (type->choice_count != 2 || !type_find_choice(type, yes) || !type_find_choice(type, no)))
+        reader_fail(reader, node, "\"%s\" needs just the values \"%s\" and \"%s\"", type->name, yes,
+                    no);
+    if (type->choice_count == 0 && type->open == OPEN_NEVER)
+        reader_fail(reader, node, "\"%s\" needs \"values\"", type->name);
+    for (size_t i = 0; i < type->choice_count; i++) {
+        const char *other = type->choices[i].reads_as;
+        if (other && !type_find_choice(type, other))
+            reader_fail(reader, node_get(node_get(node, "values"), type->choices[i].name),
+                        "\"reads_as\" names \"%s\", which is not a value of \"%s\"", other,
+                        type->name);
+    }
+}
+
+static void choices_read(struct reader *reader, const struct node *node, struct type *type)
+{
+    static const char *const openness[] = {"never", "read", "both", NULL};
+    struct nodes values = read_map(reader, node_get(node, "values"));
+    if (values.count > CHOICES_MAX) {
+        reader_fail(reader, node, "\"%s\" has more than %d values", type->name, CHOICES_MAX);
+        return;
+    }
+    type->choices = arena_alloc(reader->arena, values.count, sizeof(*type->choices));
+    for (size_t i = 0; i < values.count; i++) {
+        if (values.at[i].kind != NODE_NULL)
+            choice_read(reader, &values.at[i], &type->choices[type->choice_count++]);
+    }
+    if (type->kind == TYPE_ENUM)
+        type->open = read_choice(reader, node_get(node, "open"), openness, OPEN_NEVER);
+    check_choices(reader, node, type);
+}
+
+static void integer_read(struct reader *reader, const struct node *node, struct type *type)
+{
+    type->ranged = node_get(node, "max") != NULL;
+    type->min = read_integer(reader, node_get(node, "min"), -INTEGER_LIMIT, INTEGER_LIMIT, 0);
+    type->max =
+        read_integer(reader, node_get(node, "max"), type->min, INTEGER_LIMIT, INTEGER_LIMIT);
+    type->scale = read_integer(reader, node_get(node, "scale"), 1, 1000, 1);
+    type->multiple_of = read_integer(reader, node_get(node, "multiple_of"), 1, 1000, type->scale);
+    type->digits = (int)read_integer(reader, node_get(node, "digits"), 0, 9, 0);
+    type->always_signed = read_boolean(reader, node_get(node, "signed"), false);
+    type->unit = read_text(reader, node_get(node, "unit"), NULL);
+    if (type->multiple_of % type->scale != 0)
+        reader_fail(reader, node, "\"multiple_of\" must be a multiple of \"scale\"");
+
+    struct nodes widths = read_list(node_get(node, "reply_digits"));
+    for (size_t i = 0; i < widths.count; i++)
+        type->reply_widths |= 1U << read_integer(reader, &widths.at[i], 1, 9, 1);
+    /* A value too large for its digits is wider. */
+    for (long width = 1, reach = 1; !widths.count && type->digits && width <= 9;
+         width++, reach *= 10) {
+        if (width == type->digits ||
+            (width > type->digits && type->ranged && type->max / type->scale >= reach))
+            type->reply_widths |= 1U << width;
+    }
+}
+
+/* A field or an item: these hold no further parts, which keeps every reply flat. */
+static void part_read(struct reader *reader, const struct node *node, struct type *part)
+{
+    static const char *const composite[] = {"action", "object", "list", "power", "status", NULL};
+    READ_KEYS(reader, node, TYPE_KEYS, "default", "description");
+    const struct node *kind = node_get(node, "type");
+    if (text_find(composite, read_word(reader, kind, "")) >= 0) {
+        reader_fail(reader, kind, "a field or an item cannot be of type %s", kind->text);
+        return;
+    }
+    type_read(reader, node, part);
+    part->fallback = read_text(reader, node_get(node, "default"), NULL);
+}
+
+static void object_read(struct reader *reader, const struct node *node, struct type *type)
+{
+    struct nodes fields = read_map(reader, read_required(reader, node, "fields"));
+    type->fields = arena_alloc(reader->arena, fields.count, sizeof(*type->fields));
+    for (size_t i = 0; i < fields.count && !reader->failed; i++) {
+        if (fields.at[i].kind != NODE_NULL)
+            part_read(reader, &fields.at[i], &type->fields[type->field_count++]);
+    }
+    if (type->field_count == 0 || type->field_count > FIELDS_MAX)
+        reader_fail(reader, node, "\"%s\" needs 1 to %d fields", type->name, FIELDS_MAX);
+    const char *main = read_word(reader, node_get(node, "main"), NULL);
+    if (main && !reader->failed && !(type->main = type_find_field(type, main, strlen(main))))
+        reader_fail(reader, node_get(node, "main"), "\"main\" names no field of \"%s\"",
+                    type->name);
+}
+
+static void list_read(struct reader *reader, const struct node *node, struct type *type)
+{
+    static const char *const packings[] = {"spaces", "none", "bits", NULL};
+    const struct node *item = read_required(reader, node, "item");
+    type->item = arena_alloc(reader->arena, 1, sizeof(*type->item));
+    if (item)
+        part_read(reader, item, type->item);
+    type->packing = read_choice(reader, node_get(node, "packing"), packings, PACKING_SPACES);
+    long most = type->packing == PACKING_BITS ? 4 : 64;
+    long least = read_integer(reader, node_get(node, "min_items"), 0, most, 1);
+    type->min_items = (size_t)least;
+    type->max_items = (size_t)read_integer(reader, node_get(node, "max_items"), least, most, most);
+}
+
+void type_read(struct reader *reader, const struct node *node, struct type *type)
+{
+    type->name = read_id(reader, node);
+    type->kind = read_choice(reader, read_required(reader, node, "type"), type_names, TYPE_ACTION);
+    switch (type->kind) {
+    case TYPE_BOOLEAN:
+    case TYPE_ENUM:
+    case TYPE_POWER:
+        choices_read(reader, node, type);
+        break;
+    case TYPE_INTEGER:
+        integer_read(reader, node, type);
+        break;
+    case TYPE_OBJECT:
+        object_read(reader, node, type);
+        break;
+    case TYPE_LIST:
+        list_read(reader, node, type);
+        break;
+    case TYPE_TEXT:
+        type->length = (size_t)read_integer(reader, read_required(reader, node, "length"), 1,
+                                            WIRE_TEXT_MAX, 1);
+        break;
+    case TYPE_PIN:
+        type->length = 4;
+        break;
+    default:
+        break;
+    }
+}
+
+const struct choice *type_find_choice(const struct type *type, const char *name)
+{
+    for (size_t i = 0; i < type->choice_count; i++) {
+        if (strcasecmp(type->choices[i].name, name) == 0)
+            return &type->choices[i];
+    }
+    return NULL;
+}
+
+const struct choice *type_choice_of(const struct type *type, const json_t *value)
+{
+    if (json_is_boolean(value))
+        return type_find_choice(type, json_is_true(value) ? "true" : "false");
+    return json_is_string(value) ? type_find_choice(type, json_string_value(value)) : NULL;
+}
+
+const struct type *type_find_field(const struct type *type, const char *name, size_t length)
+{
+    for (size_t i = 0; i < type->field_count; i++) {
+        const char *candidate = type->fields[i].name;
+        if (strlen(candidate) == length && strncasecmp(candidate, name, length) == 0)
+            return &type->fields[i];
+    }
+    return NULL;
+}
+
+bool type_has_pin(const struct type *type)
+{
+    bool found = type->kind == TYPE_PIN;
+    for (size_t i = 0; i < type->field_count; i++)
+        found |= type->fields[i].kind == TYPE_PIN;
+    return found;
+}
+
+json_t *choice_to_json(const struct type *type, const struct choice *choice)
+{
+    return type->kind == TYPE_BOOLEAN ? json_boolean(strcmp(choice->name, "true") == 0)
+                                      : json_string(choice->name);
+}

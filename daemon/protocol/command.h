@@ -1,0 +1,37 @@
+/* A command, and what it means to a model. The daemon's own commands and those of raw clients are
+ * both known by their text, so that the line and the state treat them alike. */
+#pragma once
+
+#include "protocol/wire.h"
+
+enum command_kind {
+    COMMAND_UNKNOWN, /* might do anything */
+    COMMAND_READ,
+    COMMAND_SET,
+    COMMAND_STEP,
+};
+
+struct command {
+    char text[FRAME_MAX + 1]; /* without address and CR */
+    enum command_kind kind;
+    const struct control *control; /* NULL if the model does not know it */
+    json_t *value;                 /* what is set, or +1 or -1 for a step */
+};
+
+void command_init(struct command *command, const struct model *model, const char *text);
+void command_finish(struct command *command);
+
+/* The command that writes a normalized and complete value. */
+struct wire_text command_text_to_set(const struct control *control, const json_t *value);
+
+/* Lens and volume commands may follow each other more closely than others. */
+static inline bool command_is_repeatable(const struct command *command)
+{
+    return command->kind != COMMAND_READ && command->control && command->control->hold;
+}
+
+/* Overwrites the digits after any command in the bytes that carries a PIN, well formed or not.
+ * Returns whether there was one. */
+bool command_mask(const struct model *model, char *text);
+/* Overwrites every digit. */
+void mask_digits(char *text);

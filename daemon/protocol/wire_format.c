@@ -1,0 +1,104 @@
+#include "protocol/wire.h"
+
+#include "base/text.h"
+
+#include <string.h>
+
+#define APPEND(out, ...) text_append((out)->text, sizeof((out)->text), __VA_ARGS__)
+
+static void format_choice(struct wire_text *out, const struct type *type, const json_t *value,
+                          enum wire_side side)
+{
+    const struct choice *choice = type_choice_of(type, value);
+    size_t start = strlen(out->text);
+    if (!choice) {
+        APPEND(out, "%s", json_is_string(value) ? json_string_value(value) : "");
+        text_to_upper(out->text + start);
+    } else if (side != WIRE_COMMAND && choice->replies[0]) {
+        APPEND(out, "%s", choice->replies[0]);
+    } else if (choice->code) {
+        APPEND(out, "%s", choice->code);
+    }
+}
+
+/* 32 is "032" and -1 is "-01"; with a sign always, "+05" and "+00". */
+static void format_integer(struct wire_text *out, const struct type *type, const json_t *value,
+                           enum wire_side side)
+{
+    int width = type->digits;
+    if (side != WIRE_COMMAND && type->reply_widths && !(type->reply_widths & 1U << width))
+        width = __builtin_ctz(type->reply_widths);
+    long number = (long)json_integer_value(value) / type->scale;
+    if (type->always_signed)
+        APPEND(out, "%+0*ld", width + 1, number);
+    else
+        APPEND(out, "%0*ld", width, number);
+}
+
+/* " 31.5", "-05.5", "E00.0" and " ----"; with states " 31.5S", " 00.0E" and " ----N". */
+static void format_temperature(struct wire_text *out, const json_t *value, enum wire_side side)
+{
+    static const char *const states[] = {"ok", "warning", "critical", "error", "unknown", NULL};
+    const json_t *celsius = json_object_get(value, "celsius");
+    char letter = "SWFEN"[text_find(states, json_string_value(json_object_get(value, "state")))];
+    if (json_is_number(celsius))
+        APPEND(out, "% 05.1f", json_number_value(celsius));
+    else
+        APPEND(out, "%s", letter != 'E' ? " ----" : side == WIRE_REPLY ? "E00.0" : " 00.0");
+    if (side == WIRE_REPLY_WITH_STATES)
+        APPEND(out, "%c", letter);
+}
+
+static void format_scalar(struct wire_text *out, const struct type *type, const json_t *value,
+                          enum wire_side side)
+{
+    if (type->kind == TYPE_INTEGER)
+        format_integer(out, type, value, side);
+    else if (type->kind == TYPE_TEMPERATURE)
+        format_temperature(out, value, side);
+    else if (type->kind == TYPE_TEXT || type->kind == TYPE_PIN)
+        APPEND(out, "%s", json_string_value(value));
+    else
+        format_choice(out, type, value, side);
+}
+
+static void format_list(struct wire_text *out, const struct type *type, const json_t *list,
+                        enum wire_side side)
+{
+    unsigned bits = 0;
+    for (size_t i = 0; i < json_array_size(list); i++) {
+        struct wire_text item = {""};
+        format_scalar(&item, type->item, json_array_get(list, i), side);
+        if (type->packing == PACKING_BITS)
+            bits |= (unsigned)(item.text[0] == '1') << i;
+        else
+            APPEND(out, "%s%s", i > 0 && type->packing == PACKING_SPACES ? " " : "", item.text);
+    }
+    if (type->packing == PACKING_BITS)
+        APPEND(out, "%X", bits);
+}
+
+struct wire_text wire_format(const struct type *type, const char *pattern, const json_t *value,
+                             enum wire_side side)
+{
+    struct wire_text out = {""};
+    while (*pattern) {
+        if (*pattern != '{') {
+            APPEND(&out, "%c", *pattern++);
+            continue;
+        }
+        const char *name = pattern + 1;
+        size_t length = strcspn(name, "}");
+        const struct type *field = type_find_field(type, name, length);
+        if (*name == '*' || *name == '?')
+            APPEND(&out, "%c", *name == '*' ? WIRE_OTHER_WORD : WIRE_OTHER_CHARACTER);
+        else if (field)
+            format_scalar(&out, field, json_object_get(value, field->name), side);
+        else if (type->kind == TYPE_LIST)
+            format_list(&out, type, value, side);
+        else
+            format_scalar(&out, type, value, side);
+        pattern = name + length + 1;
+    }
+    return out;
+}

@@ -1,0 +1,268 @@
+#include "protocol/wire.h"
+
+#include "base/text.h"
+
+#include <ctype.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define DIGITS "0123456789"
+#define HEX_DIGITS DIGITS "ABCDEF"
+#define LETTERS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
+
+/* Each parse_ function takes what it understood off the front of `at`, or returns NULL. */
+struct cursor {
+    const struct model *model;
+    const char *at;
+    enum wire_side side;
+};
+
+static void skip_spaces(struct cursor *cursor)
+{
+    cursor->at += strspn(cursor->at, " ");
+}
+
+static size_t match_code(const struct cursor *cursor, const struct choice *choice)
+{
+    const char *own[] = {choice->code, NULL};
+    const char **codes = cursor->side == WIRE_COMMAND ? own : choice->replies;
+    size_t longest = 0;
+    for (; *codes; codes++) {
+        size_t length = strlen(*codes);
+        /* The specifications print both "1080I" and "1080i" as replies. */
+        int differs =
+            (cursor->side == WIRE_COMMAND ? strncmp : strncasecmp)(cursor->at, *codes, length);
+        if (!differs && length > longest)
+            longest = length;
+    }
+    return longest;
+}
+
+/* A name that the model does not list: "HDMI 1" reads as "hdmi_1". Where it is all that the reply
+ * holds, it must look like a word, so that a stray "00" or "8C" is not taken for one. */
+static size_t match_open_name(const struct cursor *cursor, const struct type *type, bool alone)
+{
+    if (type->open == OPEN_NEVER || (cursor->side == WIRE_COMMAND && type->open != OPEN_BOTH))
+        return 0;
+    bool spaced = alone && cursor->side != WIRE_COMMAND;
+    size_t length = strspn(cursor->at, spaced ? LETTERS DIGITS "-/_ " : LETTERS DIGITS "-/_");
+    while (length > 0 && cursor->at[length - 1] == ' ')
+        length--;
+    bool has_letter = strcspn(cursor->at, LETTERS) < length;
+    return has_letter && length >= 3 && length <= OPEN_NAME_MAX ? length : 0;
+}
+
+static json_t *parse_choice(struct cursor *cursor, const struct type *type, bool alone)
+{
+    const struct choice *best = NULL;
+    size_t longest = 0;
+    for (size_t i = 0; i < type->choice_count; i++) {
+        size_t length = match_code(cursor, &type->choices[i]);
+        if (length > longest) {
+            best = &type->choices[i];
+            longest = length;
+        }
+    }
+    size_t open = match_open_name(cursor, type, alone);
+    /* A sibling with more inputs than its model lists: "5" reads as "input5". */
+    if (!best && !open && type->open == OPEN_READ && cursor->side != WIRE_COMMAND &&
+        strspn(cursor->at, DIGITS) == 1)
+        return json_sprintf("%s%c", type->name, *cursor->at++);
+    if (open <= longest) {
+        cursor->at += longest;
+        return best ? choice_to_json(type, best) : NULL;
+    }
+    char name[OPEN_NAME_MAX + 1];
+    text_copy(name, open + 1, cursor->at);
+    for (char *space = strchr(name, ' '); space; space = strchr(space, ' '))
+        *space = '_';
+    cursor->at += open;
+    return json_string(text_to_lower(name));
+}
+
+static json_t *parse_integer(struct cursor *cursor, const struct type *type)
+{
+    char sign = *cursor->at;
+    bool has_sign = (sign == '-' && type->min < 0) || (type->always_signed && sign == '+');
+    size_t digits = strspn(cursor->at + has_sign, DIGITS);
+    size_t width = digits + (has_sign && !type->always_signed);
+    if (digits == 0 || width > 9 || (type->always_signed && !has_sign))
+        return NULL;
+    if (cursor->side != WIRE_COMMAND && type->reply_widths && !(type->reply_widths & 1U << width))
+        return NULL;
+    long number = strtol(cursor->at, NULL, 10);
+    cursor->at += has_sign + digits;
+    return json_integer((json_int_t)number * type->scale);
+}
+
+static json_t *parse_text(struct cursor *cursor, const struct type *type)
+{
+    if (strspn(cursor->at, type->kind == TYPE_PIN ? DIGITS : LETTERS DIGITS) < type->length)
+        return NULL;
+    cursor->at += type->length;
+    return json_stringn(cursor->at - type->length, type->length);
+}
+
+/* Takes "31.5", "-05.5" or a run of dashes, which is null. */
+static json_t *parse_degrees(struct cursor *cursor)
+{
+    size_t dashes = strspn(cursor->at, "-");
+    if (dashes > 1) {
+        cursor->at += strspn(cursor->at, "-.");
+        /* One specification prints the letter apart: "---- N". */
+        cursor->at += text_starts_with(cursor->at, " N");
+        return json_null();
+    }
+    const char *number = cursor->at + dashes;
+    size_t whole = strspn(number, DIGITS);
+    if (whole < 2 || whole > 3 || number[whole] != '.' || strspn(number + whole + 1, DIGITS) != 1)
+        return NULL;
+    long tenths = strtol(number, NULL, 10) * 10 + (number[whole + 1] - '0');
+    cursor->at = number + whole + 2;
+    return json_real((double)(dashes ? -tenths : tenths) / 10);
+}
+
+/* CR6 gives " 31.5  -05.5 E00.0", and CR TEMP " 31.5F  35.2S". */
+static json_t *parse_temperature(struct cursor *cursor)
+{
+    static const char letters[] = "SNWFE";
+    static const char *const states[] = {"ok", "ok", "warning", "critical", "error"};
+    bool broken = *cursor->at == 'E';
+    cursor->at += broken;
+    json_t *celsius = parse_degrees(cursor);
+    if (!celsius)
+        return NULL;
+    const char *letter = *cursor->at ? strchr(letters, *cursor->at) : NULL;
+    cursor->at += letter != NULL;
+    if (broken || (letter && *letter == 'E')) {
+        json_decref(celsius);
+        return json_pack("{sn ss}", "celsius", "state", "error");
+    }
+    const char *state = json_is_null(celsius) ? "unknown"
+                        : letter              ? states[letter - letters]
+                                              : "ok";
+    return json_pack("{so ss}", "celsius", celsius, "state", state);
+}
+
+/* A code from the model's table, or one shaped like a sibling's: "08", "28-0". */
+static json_t *parse_status(struct cursor *cursor, const struct type *type)
+{
+    struct wire_text code;
+    size_t length = strcspn(cursor->at, " ");
+    text_copy(code.text, earlier((usec)length, FRAME_MAX) + 1, cursor->at);
+    const struct status *status = model_find_status(cursor->model, code.text);
+    size_t width = strlen(cursor->model->statuses[0].code);
+    const char *rest = code.text + strspn(code.text, HEX_DIGITS);
+    bool suffixed = rest[0] == '-' && isxdigit((unsigned char)rest[1]) && !rest[2];
+    if (!status && (rest != code.text + width || (*rest && !suffixed)))
+        return NULL;
+    cursor->at += length;
+    if (type->kind == TYPE_POWER)
+        return json_string(power_names[status ? status->power : POWER_UNKNOWN]);
+    return json_pack("{ss ss}", "code", code.text, "name", status ? status->name : "unknown");
+}
+
+static json_t *parse_scalar(struct cursor *cursor, const struct type *type, bool alone)
+{
+    switch (type->kind) {
+    case TYPE_INTEGER:
+        return parse_integer(cursor, type);
+    case TYPE_TEXT:
+    case TYPE_PIN:
+        return parse_text(cursor, type);
+    case TYPE_TEMPERATURE:
+        return parse_temperature(cursor);
+    case TYPE_POWER:
+    case TYPE_STATUS:
+        return cursor->side == WIRE_COMMAND ? parse_choice(cursor, type, alone)
+                                            : parse_status(cursor, type);
+    default:
+        return parse_choice(cursor, type, alone);
+    }
+}
+
+static void parse_bits(struct cursor *cursor, const struct type *type, json_t *list)
+{
+    if (!isxdigit((unsigned char)*cursor->at))
+        return;
+    unsigned long bits = strtoul((const char[]){*cursor->at++, '\0'}, NULL, 16);
+    for (size_t i = 0; i < type->max_items; i++) {
+        struct cursor bit = {cursor->model, bits >> i & 1 ? "1" : "0", cursor->side};
+        json_array_append_new(list, parse_scalar(&bit, type->item, false));
+    }
+}
+
+static void parse_items(struct cursor *cursor, const struct type *type, json_t *list)
+{
+    for (struct cursor next = *cursor; json_array_size(list) < type->max_items;
+         skip_spaces(&next)) {
+        json_t *item = parse_scalar(&next, type->item, false);
+        if (!item)
+            return;
+        json_array_append_new(list, item);
+        *cursor = next;
+        if (type->packing == PACKING_SPACES && *next.at != ' ')
+            return;
+    }
+}
+
+static json_t *parse_list(struct cursor *cursor, const struct type *type)
+{
+    json_t *list = json_array();
+    (type->packing == PACKING_BITS ? parse_bits : parse_items)(cursor, type, list);
+    if (json_array_size(list) >= type->min_items)
+        return list;
+    json_decref(list);
+    return NULL;
+}
+
+/* One {...} of a pattern. *value is the object so far, or receives the whole value. */
+static bool parse_place(struct cursor *cursor, const struct type *type, const char *name,
+                        json_t **value)
+{
+    size_t length = strcspn(name, "}");
+    if (*name == '*' || *name == '?') {
+        size_t word = strspn(cursor->at, LETTERS DIGITS "+-./_");
+        cursor->at += *name == '*' ? word : word > 0;
+        return word > 0;
+    }
+    const struct type *field = type_find_field(type, name, length);
+    if (field)
+        return json_object_set_new(*value, field->name, parse_scalar(cursor, field, false)) == 0;
+    *value = type->kind == TYPE_LIST ? parse_list(cursor, type)
+                                     : parse_scalar(cursor, type, !name[length + 1]);
+    return *value != NULL;
+}
+
+static bool parse_pattern(struct cursor *cursor, const struct type *type, const char *pattern,
+                          json_t **value)
+{
+    bool lenient = cursor->side != WIRE_COMMAND; /* replies pad with spaces as they like */
+    if (lenient)
+        skip_spaces(cursor);
+    for (; *pattern; pattern++) {
+        if (*pattern == '{') {
+            if (!parse_place(cursor, type, pattern + 1, value))
+                return false;
+            pattern += strcspn(pattern, "}");
+        } else if (*cursor->at++ != *pattern) {
+            return false;
+        } else if (lenient && *pattern == ' ') {
+            skip_spaces(cursor);
+        }
+    }
+    if (lenient)
+        skip_spaces(cursor);
+    return *cursor->at == '\0';
+}
+
+json_t *wire_parse(const struct model *model, const struct type *type, const char *pattern,
+                   const char *text, enum wire_side side)
+{
+    struct cursor cursor = {model, text, side};
+    json_t *value = type->kind == TYPE_OBJECT ? json_object() : NULL;
+    if (parse_pattern(&cursor, type, pattern, &value))
+        return value ? value : json_null();
+    json_decref(value);
+    return NULL;
+}
