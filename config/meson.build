@@ -1,0 +1,27 @@
+embedded_models = custom_target(
+  output: 'embedded_models.c',
+  input: files(
+    'models/eiki-basic.yaml',
+    'models/eiki-lc-hdt2000.yaml',
+    'models/eiki-lc-wgc500.yaml',
+    'models/eiki-lc-xb40n.yaml',
+    'models/mitsubishi-common.yaml',
+    'models/mitsubishi-sl4u.yaml',
+    'models/mitsubishi-xl4u.yaml',
+    'models/mitsubishi-xl8u.yaml',
+    'models/sanyo-basic.yaml',
+    'models/sanyo-generic.yaml',
+    'models/sanyo-installation.yaml',
+    'models/sanyo-pdg-dht100l.yaml',
+    'models/sanyo-remote.yaml',
+    'models/sanyo-status.yaml',
+    'models/vocabulary.yaml',
+  ),
+  command: [embed, 'embedded_models', '@OUTPUT@', '@INPUT@'],
+)
+
+embedded_demo = custom_target(
+  output: 'embedded_demo.c',
+  input: 'demo.yaml',
+  command: [embed, 'embedded_demo', '@OUTPUT@', '@INPUT@'],
+)

@@ -1,0 +1,50 @@
+# projectord's configuration; `man projectord.yaml` has every key.
+# Check it with `projectord --check`, and put it into force with `systemctl reload projectord`.
+#
+# For one projector, take the # off the next five lines. `projectord --list-ports` and
+# `projectord --list-models` show what to fill in.
+
+#ports:
+#  main:
+#    device: /dev/ttyUSB0
+#projectors:
+#  main: {model: sanyo-generic, port: main}
+
+# Everything else, with the defaults. Relative paths start at this file's folder.
+#
+#> http:
+#>   listen: 127.0.0.1:8232        # 0.0.0.0:8232 or "[::]:8232" to serve the network,
+#>   allow: [127.0.0.1, 192.0.2.0/24]  # which needs this list, or [any], or tokens
+#>   tokens:                       # with none, everyone who may connect is an admin
+#>     - {name: lectern, role: control, token: change-me}  # read, control or admin; or token_file
+#>   get_writes: false             # true lets a panel write by URL alone
+#>   cors_origins: []              # other sites whose pages may use the API
+#>   hosts: []                     # this machine's DNS names, where there are no tokens
+#>
+#> ports:
+#>   rack:
+#>     device: /dev/serial/by-id/usb-FTDI_example-if00-port0  # or tcp://host:port, or simulated
+#>     baud: 19200                 # default: the model's
+#>     bus_gap: 100ms              # pause before turning to another address
+#>     chain_timeout: 500ms        # how long a silent address may hold the line
+#>     broadcast: true             # false where the chain has units that are not listed here
+#>     raw: {listen: 127.0.0.1:4999}  # the whole line; clients write their own addresses
+#>
+#> projectors:
+#>   left:
+#>     name: Stage left
+#>     model: sanyo-pdg-dht100l
+#>     port: rack
+#>     address: 1                  # 1 to 999; needed where a port has several projectors
+#>     input_labels: {input1: Laptop}
+#>     raw: {listen: 127.0.0.1:10000, login: {password: "0000"}}  # this projector alone
+#>     pjlink: {listen: 127.0.0.1:4352}
+#>     timing: {gap: 500ms}        # overrides the model's
+#>     poll: {status: 3s, input: 10s, temperature: 15s, lamps: 5m}  # each may be off
+#>   right: {model: sanyo-pdg-dht100l, port: rack, address: 2}
+#>
+#> groups:
+#>   stage: [left, right]
+#
+# Also: http.tls ({certificate: cert.pem, key: key.pem}), models_dir (a folder of your own model
+# files) and mqtt ({broker: 127.0.0.1:1883, prefix: projectord, home_assistant: true}).

@@ -1,0 +1,85 @@
+#include "config/loader.h"
+
+#include "base/encoding.h"
+#include "base/text.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static void load_models(struct loader *loader, const struct node *node)
+{
+    struct config *config = loader->config;
+    struct error error;
+    config->models_dir = load_path(loader, node);
+    if (!config->models_dir || loader->reader.failed ||
+        catalog_add_folder(config->catalog, config->models_dir, &error))
+        return;
+    if (error.code == ERROR_NOT_FOUND)
+        reader_fail(&loader->reader, node, "%s", error.message);
+    else
+        *loader->reader.error = error; /* it names the model's file and line */
+    loader->reader.failed = true;
+}
+
+static void load_sections(struct loader *loader, const struct node *root)
+{
+    READ_KEYS(&loader->reader, root, "http", "ports", "projectors", "groups", "mqtt", "models_dir",
+              "anchors");
+    load_models(loader, node_get(root, "models_dir"));
+    load_http(loader, node_get(root, "http"), root);
+    load_ports(loader, node_get(root, "ports"));
+    load_projectors(loader, node_get(root, "projectors"));
+    load_groups(loader, node_get(root, "groups"));
+    loader->config->mqtt = load_mqtt(loader, node_get(root, "mqtt"));
+}
+
+struct config *config_parse(const char *path, const char *text, struct error *error)
+{
+    struct arena scratch = {0};
+    const struct node *root = document_parse(&scratch, path, text, error);
+    struct config *config = xcalloc(1, sizeof(*config));
+    config->catalog = catalog_create();
+
+    char *folder = arena_strdup(&scratch, path), *slash = strrchr(folder, '/');
+    *(slash ? slash + 1 : folder) = '\0';
+    struct loader loader = {
+        .reader = {&config->arena, error, root == NULL}, .config = config, .folder = folder};
+    if (root)
+        load_sections(&loader, root);
+
+    index_finish(&loader.devices);
+    index_finish(&loader.addresses);
+    index_finish(&loader.listeners);
+    arena_finish(&scratch);
+    if (!loader.reader.failed)
+        return config;
+    config_destroy(config);
+    return NULL;
+}
+
+struct config *config_load(const char *path, struct error *error)
+{
+    char *text = encoding_read_file(path, error);
+    struct config *config = text ? config_parse(path, text, error) : NULL;
+    free(text);
+    return config;
+}
+
+void config_destroy(struct config *config)
+{
+    catalog_destroy(config->catalog);
+    index_finish(&config->ports_by_id);
+    index_finish(&config->projectors_by_id);
+    index_finish(&config->groups_by_id);
+    arena_finish(&config->arena);
+    free(config);
+}
+
+const char *projector_config_label(const struct projector_config *projector, const char *input)
+{
+    for (size_t i = 0; i < projector->label_count; i++) {
+        if (text_equal(projector->labels[i].input, input))
+            return projector->labels[i].label;
+    }
+    return NULL;
+}

@@ -1,0 +1,129 @@
+/* The configuration file, read and checked whole. projectord.yaml(5) explains the keys. */
+#pragma once
+
+#include "base/net.h"
+#include "model/catalog.h"
+
+/* A list of texts. */
+struct names {
+    const char **at;
+    size_t count;
+};
+
+struct listen_config {
+    struct address address;
+    struct network *allow; /* none: everyone who can reach it */
+    struct names allow_names;
+};
+
+enum role {
+    ROLE_READ,
+    ROLE_CONTROL,
+    ROLE_ADMIN
+};
+extern const char *const role_names[];
+
+struct token_config {
+    const char *name, *secret;
+    enum role role;
+};
+
+struct http_config {
+    struct listen_config listen;
+    struct token_config *tokens;
+    size_t token_count;
+    bool get_writes;
+    struct names cors_origins, hosts;
+    const char *certificate, *key; /* paths, or NULL for plain HTTP */
+};
+
+struct raw_config {
+    struct listen_config listen;
+    usec max_age;         /* negative: the projector's gap */
+    const char *password; /* NULL: no greeting */
+};
+
+struct pjlink_config {
+    struct listen_config listen;
+    const char *password; /* or NULL */
+    bool search;
+    struct address *notify;
+    size_t notify_count;
+};
+
+enum device_kind {
+    DEVICE_PATH,
+    DEVICE_TCP,
+    DEVICE_SIMULATED
+};
+
+struct port_config {
+    const char *id, *device;
+    enum device_kind kind;
+    struct endpoint *endpoint; /* for DEVICE_TCP */
+    int baud;
+    usec bus_gap, chain_timeout;
+    bool broadcast;
+    struct raw_config *raw; /* or NULL */
+
+    const struct projector_config *projectors; /* linked by next_on_port */
+    size_t projector_count;
+    const struct model *model; /* stands in for units that are not listed */
+};
+
+struct input_label {
+    const char *input, *label;
+};
+
+struct projector_config {
+    const char *id, *name;
+    const struct model *model;
+    const struct port_config *port;
+    const struct projector_config *next_on_port;
+    int address; /* 0: none */
+    struct input_label *labels;
+    size_t label_count;
+    struct raw_config *raw;       /* or NULL */
+    struct pjlink_config *pjlink; /* or NULL */
+    struct timing timing;
+    usec poll[POLL_GROUP_COUNT]; /* 0: off */
+};
+
+struct group_config {
+    const char *id;
+    struct names members;
+};
+
+struct mqtt_config {
+    struct endpoint broker;
+    const char *prefix;
+    const char *name;                /* tells this daemon from others on the broker */
+    const char *username, *password; /* each may be NULL */
+    bool tls;
+    const char *ca_file, *certificate, *key; /* each may be NULL */
+    bool home_assistant;
+    const char *discovery_prefix;
+};
+
+struct config {
+    struct http_config http;
+    struct port_config *ports;
+    struct projector_config *projectors;
+    struct group_config *groups;
+    size_t port_count, projector_count, group_count;
+    struct mqtt_config *mqtt; /* or NULL */
+    const char *models_dir;   /* or NULL */
+
+    struct catalog *catalog;
+    struct index ports_by_id, projectors_by_id, groups_by_id;
+    struct arena arena;
+};
+
+/* Both return NULL on the first mistake, with file, line and the likely mend in the error. Paths in
+ * the file start at its folder. */
+struct config *config_load(const char *path, struct error *error);
+struct config *config_parse(const char *path, const char *text, struct error *error);
+void config_destroy(struct config *config);
+
+/* The label of an input, or NULL. */
+const char *projector_config_label(const struct projector_config *projector, const char *input);

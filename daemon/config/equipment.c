@@ -1,0 +1,287 @@
+/* The sections that say what is installed: ports, projectors and groups. */
+#include "config/loader.h"
+
+#include "base/text.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    NAME_MAX_BYTES = 100
+};
+
+/* Two spellings of one device are one device. */
+static void claim_device(struct loader *loader, const struct node *node,
+                         const struct port_config *port)
+{
+    char *identity =
+        port->kind == DEVICE_TCP
+            ? text_to_lower(xasprintf("%s %d", port->endpoint->host, port->endpoint->port))
+            : realpath(port->device, NULL);
+    const struct port_config *other =
+        index_get(&loader->devices, identity ? identity : port->device);
+    if (other)
+        reader_fail(&loader->reader, node,
+                    "ports \"%s\" and \"%s\" are the same device; put the "
+                    "projectors on one port, with addresses",
+                    other->id, port->id);
+    index_put(&loader->devices, identity ? identity : port->device, port);
+    free(identity);
+}
+
+static void load_device(struct loader *loader, const struct node *node, struct port_config *port)
+{
+    const char *given = read_text(&loader->reader, node, "simulated");
+    if (strcasecmp(given, "simulated") == 0) {
+        port->kind = DEVICE_SIMULATED;
+        port->device = "simulated";
+        return;
+    }
+    if (strncasecmp(given, "tcp://", 6) == 0) {
+        port->kind = DEVICE_TCP;
+        port->device = given;
+        port->endpoint = loader_alloc(loader, 1, sizeof(*port->endpoint));
+        if (!endpoint_parse(port->endpoint, given + 6, 0))
+            reader_fail(&loader->reader, node,
+                        "\"%s\" needs a host and a port, as in tcp://192.0.2.7:4001", given);
+    } else if (!given[0] || strstr(given, "://") ||
+               (strncasecmp(given, "COM", 3) == 0 && strlen(given) <= 5)) {
+        reader_fail(&loader->reader, node,
+                    "\"device\" takes a path such as /dev/ttyUSB0, "
+                    "tcp://host:port or simulated, not \"%s\"",
+                    given);
+    } else {
+        port->device = load_path(loader, node);
+    }
+    if (!loader->reader.failed)
+        claim_device(loader, node, port);
+}
+
+static void load_port(struct loader *loader, const struct node *node, struct port_config *port)
+{
+    struct reader *reader = &loader->reader;
+    READ_KEYS(reader, node, "device", "baud", "bus_gap", "chain_timeout", "broadcast", "raw");
+    port->id = read_id(reader, node);
+    load_device(loader, read_required(reader, node, "device"), port);
+    port->baud = read_baud(reader, node_get(node, "baud"), 0);
+    port->bus_gap =
+        read_duration(reader, node_get(node, "bus_gap"), SECONDS(10), MILLISECONDS(100));
+    port->chain_timeout =
+        read_duration(reader, node_get(node, "chain_timeout"), SECONDS(60), MILLISECONDS(500));
+    if (port->chain_timeout < MILLISECONDS(60))
+        reader_fail(reader, node_get(node, "chain_timeout"),
+                    "\"chain_timeout\" must leave a projector its 60ms to answer");
+    port->broadcast = read_boolean(reader, node_get(node, "broadcast"), true);
+    port->raw = load_raw(loader, node_get(node, "raw"));
+}
+
+void load_ports(struct loader *loader, const struct node *node)
+{
+    struct config *config = loader->config;
+    struct nodes entries = read_map(&loader->reader, node);
+    config->ports = loader_alloc(loader, entries.count, sizeof(*config->ports));
+    for (size_t i = 0; i < entries.count && !loader->reader.failed; i++) {
+        struct port_config *port = &config->ports[config->port_count++];
+        load_port(loader, &entries.at[i], port);
+        index_put(&config->ports_by_id, port->id, port);
+    }
+}
+
+static const char *load_label(struct loader *loader, const struct node *node, const char *fallback)
+{
+    const char *label = read_text(&loader->reader, node, fallback);
+    if (node && strlen(label) > NAME_MAX_BYTES)
+        reader_fail(&loader->reader, node, "\"%s\" is longer than %d bytes", node->key,
+                    NAME_MAX_BYTES);
+    return label;
+}
+
+static void load_labels(struct loader *loader, const struct node *node,
+                        struct projector_config *projector)
+{
+    struct nodes entries = read_map(&loader->reader, node);
+    const struct type *inputs =
+        projector->model->input ? &projector->model->input->type : &(struct type){0};
+    projector->labels = loader_alloc(loader, entries.count, sizeof(*projector->labels));
+    for (size_t i = 0; i < entries.count && !loader->reader.failed; i++) {
+        const struct node *entry = &entries.at[i];
+        const struct choice *input = type_find_choice(inputs, entry->key);
+        struct suggestion suggestion = {.typed = entry->key};
+        for (size_t j = 0; !input && j < inputs->choice_count; j++)
+            suggestion_consider(&suggestion, inputs->choices[j].name);
+        if (input)
+            projector->labels[projector->label_count++] =
+                (struct input_label){input->name, load_label(loader, entry, "")};
+        else
+            reader_fail(&loader->reader, entry, "%s has no input \"%s\"%s", projector->model->id,
+                        entry->key, suggestion.hint);
+    }
+}
+
+static void load_polls(struct loader *loader, const struct node *node, usec *intervals)
+{
+    static const usec defaults[] = {SECONDS(3), SECONDS(10), SECONDS(15), SECONDS(300)};
+    bool wanted;
+    bool all_off = node && node->text && text_to_boolean(node->text, &wanted) && !wanted;
+    if (all_off)
+        return;
+    read_keys(&loader->reader, node, poll_group_names);
+    for (size_t i = 0; i < POLL_GROUP_COUNT; i++) {
+        const struct node *interval = node_get(node, poll_group_names[i]);
+        if (interval && interval->text && text_to_boolean(interval->text, &wanted) && !wanted)
+            continue;
+        intervals[i] = read_duration(&loader->reader, interval, SECONDS(86400), defaults[i]);
+    }
+}
+
+static const struct model *load_model(struct loader *loader, const struct node *node)
+{
+    struct error error;
+    const char *id = read_word(&loader->reader, node, NULL);
+    const struct model *model = id ? catalog_find(loader->config->catalog, id, &error) : NULL;
+    if (id && !model)
+        reader_fail(&loader->reader, node, "%s", error.message);
+    return model;
+}
+
+static struct port_config *find_port(struct loader *loader, const struct node *node)
+{
+    const struct config *config = loader->config;
+    const char *id = read_word(&loader->reader, node, NULL);
+    struct port_config *port = id ? index_get(&config->ports_by_id, id) : NULL;
+    struct suggestion suggestion = {.typed = id};
+    for (size_t i = 0; id && !port && i < config->port_count; i++)
+        suggestion_consider(&suggestion, config->ports[i].id);
+    if (id && !port)
+        reader_fail(&loader->reader, node, "there is no port \"%s\" under \"ports\"%s", id,
+                    suggestion.hint);
+    return port;
+}
+
+static void check_chain(struct loader *loader, const struct node *node,
+                        const struct projector_config *projector,
+                        const struct projector_config *other)
+{
+    const char *port = projector->port->id;
+    const struct projector_config *odd = projector->model->addressable ? other : projector;
+    if (!odd->model->addressable)
+        reader_fail(&loader->reader, node,
+                    "\"%s\" and \"%s\" cannot share port \"%s\": %s has no "
+                    "addresses; give it a port of its own",
+                    other->id, projector->id, port, odd->model->id);
+    if (!projector->address || !other->address)
+        reader_fail(&loader->reader, node,
+                    "\"%s\" needs an \"address\", because port \"%s\" has several projectors",
+                    projector->address ? other->id : projector->id, port);
+    if (!projector->port->baud && projector->model->baud != other->model->baud)
+        reader_fail(&loader->reader, node,
+                    "\"%s\" runs at %d baud and \"%s\" at %d; set both to one "
+                    "rate and give port \"%s\" that \"baud\"",
+                    other->id, other->model->baud, projector->id, projector->model->baud, port);
+}
+
+static void join_port(struct loader *loader, const struct node *node,
+                      struct projector_config *projector, struct port_config *port)
+{
+    const struct node *address = node_get(node, "address");
+    projector->port = port;
+    if (port->projectors)
+        check_chain(loader, node, projector, port->projectors);
+    if (address && !projector->model->addressable)
+        reader_fail(&loader->reader, address, "%s has no addresses; remove \"address\"",
+                    projector->model->id);
+
+    char seat[80] = "";
+    text_append(seat, sizeof(seat), "%s %d", port->id, projector->address);
+    const struct projector_config *other = index_get(&loader->addresses, seat);
+    if (other && address)
+        reader_fail(&loader->reader, address,
+                    "\"%s\" and \"%s\" both have address %d on port \"%s\"", other->id,
+                    projector->id, projector->address, port->id);
+    index_put(&loader->addresses, seat, projector);
+
+    projector->next_on_port = port->projectors;
+    port->projectors = projector;
+    port->projector_count++;
+}
+
+static void load_projector(struct loader *loader, const struct node *node,
+                           struct projector_config *projector)
+{
+    struct reader *reader = &loader->reader;
+    READ_KEYS(reader, node, "name", "model", "port", "address", "input_labels", "raw", "pjlink",
+              "timing", "poll");
+    projector->id = read_id(reader, node);
+    projector->name = load_label(loader, node_get(node, "name"), projector->id);
+    projector->model = load_model(loader, read_required(reader, node, "model"));
+    struct port_config *port = find_port(loader, read_required(reader, node, "port"));
+    if (!projector->model || !port)
+        return;
+    projector->address = (int)read_integer(reader, node_get(node, "address"), 1, 999, 0);
+    join_port(loader, node, projector, port);
+    load_labels(loader, node_get(node, "input_labels"), projector);
+    projector->raw = load_raw(loader, node_get(node, "raw"));
+    projector->pjlink = load_pjlink(loader, node_get(node, "pjlink"));
+    projector->timing = projector->model->timing;
+    timing_read(reader, node_get(node, "timing"), &projector->timing);
+    load_polls(loader, node_get(node, "poll"), projector->poll);
+}
+
+void load_projectors(struct loader *loader, const struct node *node)
+{
+    struct config *config = loader->config;
+    struct nodes entries = read_map(&loader->reader, node);
+    config->projectors = loader_alloc(loader, entries.count, sizeof(*config->projectors));
+    for (size_t i = 0; i < entries.count && !loader->reader.failed; i++) {
+        struct projector_config *projector = &config->projectors[config->projector_count++];
+        load_projector(loader, &entries.at[i], projector);
+        index_put(&config->projectors_by_id, projector->id, projector);
+    }
+    for (size_t i = 0; i < config->port_count && !loader->reader.failed; i++) {
+        struct port_config *port = &config->ports[i];
+        port->model = port->projectors
+                          ? port->projectors->model
+                          : catalog_find(config->catalog, "sanyo-generic", loader->reader.error);
+        port->baud = port->baud ? port->baud : port->model->baud;
+    }
+}
+
+static void load_group(struct loader *loader, const struct node *node, struct group_config *group)
+{
+    const struct config *config = loader->config;
+    struct index seen = {0};
+    group->id = read_id(&loader->reader, node);
+    group->members = load_words(loader, node);
+    if (index_get(&config->projectors_by_id, group->id))
+        reader_fail(&loader->reader, node,
+                    "\"%s\" is a projector already; give the group another id", group->id);
+    if (group->members.count == 0 || node->kind == NODE_NULL)
+        reader_fail(&loader->reader, node, "group \"%s\" needs a list of projectors", group->id);
+    for (size_t i = 0; i < group->members.count && !loader->reader.failed; i++) {
+        const char *id = group->members.at[i];
+        struct suggestion suggestion = {.typed = id};
+        bool known = index_get(&config->projectors_by_id, id);
+        for (size_t j = 0; !known && j < config->projector_count; j++)
+            suggestion_consider(&suggestion, config->projectors[j].id);
+        if (!known)
+            reader_fail(&loader->reader, node,
+                        "group \"%s\" lists \"%s\", which is not a projector%s", group->id, id,
+                        suggestion.hint);
+        if (index_get(&seen, id))
+            reader_fail(&loader->reader, node, "group \"%s\" lists \"%s\" twice", group->id, id);
+        index_put(&seen, id, id);
+    }
+    index_finish(&seen);
+}
+
+void load_groups(struct loader *loader, const struct node *node)
+{
+    struct config *config = loader->config;
+    struct nodes entries = read_map(&loader->reader, node);
+    config->groups = loader_alloc(loader, entries.count, sizeof(*config->groups));
+    for (size_t i = 0; i < entries.count && !loader->reader.failed; i++) {
+        struct group_config *group = &config->groups[config->group_count++];
+        load_group(loader, &entries.at[i], group);
+        index_put(&config->groups_by_id, group->id, group);
+    }
+}

@@ -1,0 +1,30 @@
+/* What the readers of the configuration's sections share. Private to config/. */
+#pragma once
+
+#include "config/config.h"
+
+struct loader {
+    struct reader reader;
+    struct config *config;
+    const char *folder;              /* ends with a slash, or is empty */
+    struct index devices, addresses; /* to find what is used twice */
+    struct index listeners;          /* by port number: a chain of struct claim */
+};
+
+void *loader_alloc(struct loader *loader, size_t count, size_t size);
+const char *load_path(struct loader *loader, const struct node *node);
+/* The value of KEY or the content of KEY_file, or NULL if there is neither. */
+const char *load_secret(struct loader *loader, const struct node *map, const char *key);
+struct names load_words(struct loader *loader, const struct node *node);
+void require_feature(struct loader *loader, const struct node *node, bool built_in,
+                     const char *feature);
+
+/* Each takes the section's node, which may be NULL. */
+void load_http(struct loader *loader, const struct node *node, const struct node *root);
+struct raw_config *load_raw(struct loader *loader, const struct node *node);
+struct pjlink_config *load_pjlink(struct loader *loader, const struct node *node);
+struct mqtt_config *load_mqtt(struct loader *loader, const struct node *node);
+
+void load_ports(struct loader *loader, const struct node *node);
+void load_projectors(struct loader *loader, const struct node *node);
+void load_groups(struct loader *loader, const struct node *node);

@@ -1,0 +1,161 @@
+#include "config/print.h"
+
+#include "base/text.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static const char *hidden(const char *secret)
+{
+    return secret && secret[0] ? "(hidden)" : secret;
+}
+
+static json_t *duration(usec value)
+{
+    return json_string(text_from_duration(value).text);
+}
+
+json_t *names_to_json(struct names names)
+{
+    json_t *list = json_array();
+    for (size_t i = 0; i < names.count; i++)
+        json_array_append_new(list, json_string(names.at[i]));
+    return list;
+}
+
+/* Takes over `rest`, the listener's own keys. */
+static json_t *listener(const struct listen_config *listen, json_t *rest)
+{
+    json_t *json = json_pack("{ss so*}", "listen", address_format(&listen->address).text, "allow",
+                             listen->allow_names.count ? names_to_json(listen->allow_names) : NULL);
+    json_object_update_new(json, rest);
+    return json;
+}
+
+static json_t *http_section(const struct http_config *http)
+{
+    json_t *tokens = json_array();
+    for (size_t i = 0; i < http->token_count; i++) {
+        const struct token_config *token = &http->tokens[i];
+        json_array_append_new(tokens,
+                              json_pack("{ss ss ss}", "name", token->name, "role",
+                                        role_names[token->role], "token", hidden(token->secret)));
+    }
+    json_t *tls =
+        http->key ? json_pack("{ss ss}", "certificate", http->certificate, "key", http->key) : NULL;
+    return listener(&http->listen,
+                    json_pack("{so sb so so so*}", "tokens", tokens, "get_writes", http->get_writes,
+                              "cors_origins", names_to_json(http->cors_origins), "hosts",
+                              names_to_json(http->hosts), "tls", tls));
+}
+
+static json_t *raw_section(const struct raw_config *raw)
+{
+    if (!raw)
+        return NULL;
+    json_t *login = raw->password ? json_pack("{ss}", "password", hidden(raw->password)) : NULL;
+    return listener(&raw->listen,
+                    json_pack("{so* so*}", "max_age",
+                              raw->max_age < 0 ? NULL : duration(raw->max_age), "login", login));
+}
+
+static json_t *pjlink_section(const struct pjlink_config *pjlink)
+{
+    if (!pjlink)
+        return NULL;
+    json_t *notify = json_array();
+    for (size_t i = 0; i < pjlink->notify_count; i++)
+        json_array_append_new(notify, json_string(address_format(&pjlink->notify[i]).text));
+    return listener(&pjlink->listen, json_pack("{ss* sb so}", "password", hidden(pjlink->password),
+                                               "search", pjlink->search, "notify", notify));
+}
+
+static json_t *port_section(const struct port_config *port)
+{
+    return json_pack("{ss si so so sb so*}", "device", port->device, "baud", port->baud, "bus_gap",
+                     duration(port->bus_gap), "chain_timeout", duration(port->chain_timeout),
+                     "broadcast", port->broadcast, "raw", raw_section(port->raw));
+}
+
+json_t *projector_config_labels(const struct projector_config *projector)
+{
+    json_t *labels = json_object();
+    for (size_t i = 0; i < projector->label_count; i++)
+        json_object_set_new(labels, projector->labels[i].input,
+                            json_string(projector->labels[i].label));
+    return labels;
+}
+
+static json_t *projector_section(const struct projector_config *projector)
+{
+    json_t *poll = json_object();
+    for (size_t i = 0; i < POLL_GROUP_COUNT; i++)
+        json_object_set_new(poll, poll_group_names[i],
+                            projector->poll[i] ? duration(projector->poll[i]) : json_string("off"));
+    return json_pack("{ss ss ss so* so so* so* so so}", "name", projector->name, "model",
+                     projector->model->id, "port", projector->port->id, "address",
+                     projector->address ? json_integer(projector->address) : NULL, "input_labels",
+                     projector_config_labels(projector), "raw", raw_section(projector->raw),
+                     "pjlink", pjlink_section(projector->pjlink), "timing",
+                     timing_to_json(&projector->timing), "poll", poll);
+}
+
+static json_t *mqtt_section(const struct mqtt_config *mqtt)
+{
+    if (!mqtt)
+        return NULL;
+    const struct endpoint *broker = &mqtt->broker;
+    json_t *tls = mqtt->tls ? json_pack("{ss* ss* ss*}", "ca_file", mqtt->ca_file, "certificate",
+                                        mqtt->certificate, "key", mqtt->key)
+                            : json_false();
+    return json_pack(
+        "{so ss ss ss* ss* so sb ss}", "broker",
+        json_sprintf(strchr(broker->host, ':') ? "[%s]:%d" : "%s:%d", broker->host, broker->port),
+        "prefix", mqtt->prefix, "name", mqtt->name, "username", mqtt->username, "password",
+        hidden(mqtt->password), "tls", tls, "home_assistant", mqtt->home_assistant,
+        "discovery_prefix", mqtt->discovery_prefix);
+}
+
+static bool needs_no_quotes(const char *text)
+{
+    size_t length =
+        strspn(text, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_./:-");
+    return length > 0 && !text[length] && !strchr(":-", text[0]) && text[length - 1] != ':' &&
+           strcasecmp(text, "null") != 0;
+}
+
+/* Maps become blocks. All else stays on its line as JSON, which is YAML too. */
+static void print_map(FILE *out, json_t *map, int indent)
+{
+    const char *key;
+    json_t *value;
+    json_object_foreach(map, key, value) {
+        const char *text = json_string_value(value);
+        bool block = json_object_size(value) > 0;
+        fprintf(out, "%*s%s:%s", indent, "", key, block ? "" : " ");
+        if (text && needs_no_quotes(text))
+            fputs(text, out);
+        else if (!block)
+            json_dumpf(value, out, JSON_ENCODE_ANY);
+        fputc('\n', out);
+        if (block)
+            print_map(out, value, indent + 2);
+    }
+}
+
+void config_print(const struct config *config, FILE *out)
+{
+    json_t *ports = json_object(), *projectors = json_object(), *groups = json_object();
+    for (size_t i = 0; i < config->port_count; i++)
+        json_object_set_new(ports, config->ports[i].id, port_section(&config->ports[i]));
+    for (size_t i = 0; i < config->projector_count; i++)
+        json_object_set_new(projectors, config->projectors[i].id,
+                            projector_section(&config->projectors[i]));
+    for (size_t i = 0; i < config->group_count; i++)
+        json_object_set_new(groups, config->groups[i].id, names_to_json(config->groups[i].members));
+    json_t *root = json_pack("{so so so so so* ss*}", "http", http_section(&config->http), "ports",
+                             ports, "projectors", projectors, "groups", groups, "mqtt",
+                             mqtt_section(config->mqtt), "models_dir", config->models_dir);
+    print_map(out, root, 0);
+    json_decref(root);
+}

@@ -1,0 +1,269 @@
+/* The sections that say how the daemon is reached: HTTP, raw TCP, PJLink and MQTT. */
+#include "config/loader.h"
+
+#include "base/text.h"
+
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+enum {
+    HTTP_PORT = 8232,
+    PJLINK_PORT = 4352,
+    MQTT_PORT = 1883,
+    MQTT_TLS_PORT = 8883,
+    PJLINK_PASSWORD_MAX = 32,
+    TOKENS_MAX = 256,
+};
+
+const char *const role_names[] = {"read", "control", "admin", NULL};
+
+struct claim {
+    const struct claim *next;
+    struct address address;
+    const char *key;
+    int line;
+};
+
+static void claim_address(struct loader *loader, const struct node *node, const char *key,
+                          const struct address *address)
+{
+    char port[8] = "";
+    text_append(port, sizeof(port), "%d", address->port);
+    struct claim *claim = loader_alloc(loader, 1, sizeof(*claim));
+    *claim = (struct claim){index_get(&loader->listeners, port), *address, key, node->line};
+    for (const struct claim *other = claim->next; other; other = other->next) {
+        if (address_collides(&other->address, address))
+            reader_fail(&loader->reader, node,
+                        "%s is taken by the %s listener (line %d); choose another port",
+                        address_format(address).text, other->key, other->line);
+    }
+    index_put(&loader->listeners, port, claim);
+}
+
+/* A bare port number means that port on loopback. */
+static void load_address(struct loader *loader, const struct node *node, int default_port,
+                         struct address *address)
+{
+    const char *text = read_word(&loader->reader, node, "127.0.0.1");
+    struct endpoint endpoint = {"127.0.0.1", 0};
+    long number;
+    if (text_to_integer(text, &number) && number >= 1 && number <= 65535)
+        endpoint.port = (int)number;
+    else if (!endpoint_parse(&endpoint, text, default_port))
+        endpoint.host[0] = '\0';
+    const char *host = strcmp(endpoint.host, "localhost") == 0 ? "127.0.0.1" : endpoint.host;
+    if (!address_parse(address, host, endpoint.port) && node)
+        reader_fail(&loader->reader, node,
+                    "\"%s\" takes an IP address and a port, such as 127.0.0.1:4999, "
+                    "0.0.0.0:4999 or \"[::]:4999\", not \"%s\"",
+                    node->key, text);
+}
+
+/* credential names the key that would do in place of "allow", or is NULL if there is one. */
+static void load_listen(struct loader *loader, const struct node *section, const char *key,
+                        int default_port, const char *credential, struct listen_config *listen)
+{
+    struct reader *reader = &loader->reader;
+    const struct node *node = node_get(section, "listen"), *allow = node_get(section, "allow");
+    const struct node *place = node ? node : section;
+    load_address(loader, node, default_port, &listen->address);
+    claim_address(loader, place, key, &listen->address);
+
+    listen->allow_names = load_words(loader, allow);
+    listen->allow = loader_alloc(loader, listen->allow_names.count, sizeof(*listen->allow));
+    for (size_t i = 0; i < listen->allow_names.count; i++) {
+        if (!network_parse(&listen->allow[i], listen->allow_names.at[i]))
+            reader_fail(
+                reader, allow,
+                "\"allow\" takes addresses, networks such as 192.0.2.0/24, or any, not \"%s\"",
+                listen->allow_names.at[i]);
+    }
+    if (allow && listen->allow_names.count == 0)
+        reader_fail(reader, allow, "\"allow\" is empty; list who may connect, or remove it");
+    if (!allow && credential && !address_is_loopback(&listen->address))
+        reader_fail(reader, place,
+                    "%s would be open to the whole network; add \"allow: [192.0.2.0/24]\" "
+                    "with your network, or \"allow: [any]\", or %s",
+                    address_format(&listen->address).text, credential);
+}
+
+static const char *load_readable_path(struct loader *loader, const struct node *node)
+{
+    const char *path = load_path(loader, node);
+    if (path && access(path, R_OK) != 0)
+        reader_fail(&loader->reader, node, "cannot read %s: %s", path, strerror(errno));
+    return path;
+}
+
+static void load_token(struct loader *loader, const struct node *node, struct http_config *http)
+{
+    struct reader *reader = &loader->reader;
+    READ_KEYS(reader, node, "name", "role", "token", "token_file");
+    struct token_config token = {
+        .name = read_text(reader, read_required(reader, node, "name"), ""),
+        .role = read_choice(reader, read_required(reader, node, "role"), role_names, ROLE_READ),
+        .secret = load_secret(loader, node, "token"),
+    };
+    if (!token.secret || !token.secret[0])
+        reader_fail(reader, node, "token \"%s\" needs a \"token\" or a \"token_file\"", token.name);
+    for (size_t i = 0; i < http->token_count; i++) {
+        if (text_equal(http->tokens[i].secret, token.secret) ||
+            text_equal(http->tokens[i].name, token.name))
+            reader_fail(reader, node, "tokens \"%s\" and \"%s\" have the same name or secret",
+                        http->tokens[i].name, token.name);
+    }
+    http->tokens[http->token_count++] = token;
+}
+
+static struct names load_origins(struct loader *loader, const struct node *node)
+{
+    struct names origins = load_words(loader, node);
+    for (size_t i = 0; i < origins.count; i++) {
+        const char *host = strstr(origins.at[i], "://");
+        if (!host || !host[3] || strpbrk(host + 3, "/* "))
+            reader_fail(&loader->reader, node,
+                        "\"cors_origins\" takes origins such as "
+                        "https://panel.example.org, with no path and no *, not \"%s\"",
+                        origins.at[i]);
+    }
+    return origins;
+}
+
+void load_http(struct loader *loader, const struct node *node, const struct node *root)
+{
+    struct reader *reader = &loader->reader;
+    struct http_config *http = &loader->config->http;
+    READ_KEYS(reader, node, "listen", "allow", "tokens", "get_writes", "cors_origins", "hosts",
+              "tls");
+    struct nodes tokens = read_list(node_get(node, "tokens"));
+    if (tokens.count > TOKENS_MAX)
+        reader_fail(reader, node_get(node, "tokens"), "there are more than %d tokens", TOKENS_MAX);
+    http->tokens = loader_alloc(loader, tokens.count, sizeof(*http->tokens));
+    for (size_t i = 0; i < tokens.count && !reader->failed; i++)
+        load_token(loader, &tokens.at[i], http);
+    load_listen(loader, node ? node : root, "http", HTTP_PORT, tokens.count ? NULL : "\"tokens\"",
+                &http->listen);
+    http->get_writes = read_boolean(reader, node_get(node, "get_writes"), false);
+    http->cors_origins = load_origins(loader, node_get(node, "cors_origins"));
+    http->hosts = load_words(loader, node_get(node, "hosts"));
+
+    const struct node *tls = node_get(node, "tls");
+    if (tls) {
+        require_feature(loader, tls, HAVE_OPENSSL, "OpenSSL");
+        READ_KEYS(reader, tls, "certificate", "key");
+        http->certificate = load_readable_path(loader, read_required(reader, tls, "certificate"));
+        http->key = load_readable_path(loader, read_required(reader, tls, "key"));
+    }
+}
+
+struct raw_config *load_raw(struct loader *loader, const struct node *node)
+{
+    if (!node)
+        return NULL;
+    struct reader *reader = &loader->reader;
+    struct raw_config *raw = loader_alloc(loader, 1, sizeof(*raw));
+    READ_KEYS(reader, node, "listen", "allow", "max_age", "login");
+    read_required(reader, node, "listen");
+    raw->max_age = read_duration(reader, node_get(node, "max_age"), SECONDS(60), -1);
+    const struct node *login = node_get(node, "login");
+    if (login) {
+        READ_KEYS(reader, login, "password", "password_file");
+        const char *password = load_secret(loader, login, "password");
+        raw->password = password ? password : "";
+    }
+    bool guarded = raw->password && raw->password[0];
+    load_listen(loader, node, "raw", 0, guarded ? NULL : "a \"login\" with a password",
+                &raw->listen);
+    return raw;
+}
+
+struct pjlink_config *load_pjlink(struct loader *loader, const struct node *node)
+{
+    if (!node)
+        return NULL;
+    struct reader *reader = &loader->reader;
+    struct pjlink_config *pjlink = loader_alloc(loader, 1, sizeof(*pjlink));
+    READ_KEYS(reader, node, "listen", "allow", "password", "password_file", "search", "notify");
+    pjlink->password = load_secret(loader, node, "password");
+    if (pjlink->password) {
+        const struct node *file = node_get(node, "password_file");
+        const struct node *given = file ? file : node_get(node, "password");
+        require_feature(loader, given, HAVE_OPENSSL, "OpenSSL");
+        if (!pjlink->password[0] || strlen(pjlink->password) > PJLINK_PASSWORD_MAX)
+            reader_fail(reader, given, "a PJLink password has 1 to %d characters",
+                        PJLINK_PASSWORD_MAX);
+    }
+    load_listen(loader, node, "pjlink", PJLINK_PORT, pjlink->password ? NULL : "a \"password\"",
+                &pjlink->listen);
+    pjlink->search = read_boolean(reader, node_get(node, "search"), false);
+    struct nodes targets = read_list(node_get(node, "notify"));
+    pjlink->notify = loader_alloc(loader, targets.count, sizeof(*pjlink->notify));
+    for (size_t i = 0; i < targets.count; i++)
+        load_address(loader, &targets.at[i], PJLINK_PORT, &pjlink->notify[pjlink->notify_count++]);
+    return pjlink;
+}
+
+static const char *load_topic(struct loader *loader, const struct node *node, const char *fallback,
+                              const char *forbidden)
+{
+    const char *topic = read_text(&loader->reader, node, fallback);
+    size_t length = strlen(topic);
+    if (node && (length == 0 || length > 128 || strpbrk(topic, forbidden) || topic[0] == '$' ||
+                 topic[length - 1] == '/'))
+        reader_fail(&loader->reader, node,
+                    "\"%s\" goes into MQTT topics: it takes 1 to 128 characters "
+                    "with none of \"%s\", no $ first and no / last",
+                    node->key, forbidden);
+    return topic;
+}
+
+static const char *short_host_name(struct loader *loader)
+{
+    char *name = loader_alloc(loader, 65, 1);
+    gethostname(name, 64);
+    name[strspn(text_to_lower(name), "abcdefghijklmnopqrstuvwxyz0123456789-_")] = '\0';
+    return name[0] ? name : "projectord";
+}
+
+static void load_mqtt_tls(struct loader *loader, const struct node *node, struct mqtt_config *mqtt)
+{
+    if (!node || node->kind != NODE_MAP) {
+        mqtt->tls = read_boolean(&loader->reader, node, false);
+        return;
+    }
+    READ_KEYS(&loader->reader, node, "ca_file", "certificate", "key");
+    mqtt->tls = true;
+    mqtt->ca_file = load_readable_path(loader, node_get(node, "ca_file"));
+    mqtt->certificate = load_readable_path(loader, node_get(node, "certificate"));
+    mqtt->key = load_readable_path(loader, node_get(node, "key"));
+    if (!mqtt->certificate != !mqtt->key)
+        reader_fail(&loader->reader, node, "\"certificate\" and \"key\" go together");
+}
+
+struct mqtt_config *load_mqtt(struct loader *loader, const struct node *node)
+{
+    if (!node)
+        return NULL;
+    struct reader *reader = &loader->reader;
+    struct mqtt_config *mqtt = loader_alloc(loader, 1, sizeof(*mqtt));
+    require_feature(loader, node, HAVE_MOSQUITTO, "libmosquitto");
+    READ_KEYS(reader, node, "broker", "prefix", "name", "username", "password", "password_file",
+              "tls", "home_assistant", "discovery_prefix");
+    load_mqtt_tls(loader, node_get(node, "tls"), mqtt);
+    const struct node *broker = read_required(reader, node, "broker");
+    if (broker && !endpoint_parse(&mqtt->broker, read_word(reader, broker, ""),
+                                  mqtt->tls ? MQTT_TLS_PORT : MQTT_PORT))
+        reader_fail(reader, broker,
+                    "\"broker\" takes a host and a port, such as broker.example.org:1883");
+    mqtt->prefix = load_topic(loader, node_get(node, "prefix"), "projectord", "+#");
+    mqtt->name = load_topic(loader, node_get(node, "name"), short_host_name(loader), "+#/ ");
+    mqtt->username = read_text(reader, node_get(node, "username"), NULL);
+    mqtt->password = load_secret(loader, node, "password");
+    if (mqtt->password && !mqtt->username)
+        reader_fail(reader, node, "an MQTT password needs a \"username\"");
+    mqtt->home_assistant = read_boolean(reader, node_get(node, "home_assistant"), false);
+    mqtt->discovery_prefix =
+        load_topic(loader, node_get(node, "discovery_prefix"), "homeassistant", "+#");
+    return mqtt;
+}
