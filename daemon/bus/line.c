@@ -1,0 +1,454 @@
+#include "bus/line.h"
+
+#include "base/log.h"
+#include "base/text.h"
+
+#include <assert.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define REOPEN_SOON MILLISECONDS(200)
+#define REOPEN_LATER SECONDS(1)
+#define SUSPECT_TIME SECONDS(5)
+#define LINGER_TIME MILLISECONDS(150)
+#define SECRET_TIME SECONDS(30)
+/* Where time runs from the end of our own frame, an adapter's buffering makes that uncertain. */
+#define TRANSMIT_MARGIN MILLISECONDS(20)
+
+const usec latency_buckets[] = {MILLISECONDS(10),  MILLISECONDS(25),  MILLISECONDS(60),
+                                MILLISECONDS(150), MILLISECONDS(500), SECONDS(1),
+                                SECONDS(2),        SECONDS(5)};
+
+static void wake(struct line *line)
+{
+    if (line->state == LINE_IDLE)
+        timer_set_after(&line->timer, 0);
+}
+
+static void request_destroy(struct request *request)
+{
+    command_finish(&request->command);
+    model_unref(request->model);
+    free(request);
+}
+
+static void answer_waiting(struct line *line, struct request *request, const struct result *result)
+{
+    TAILQ_REMOVE(&line->queue.requests, request, link);
+    request->order.done(request->order.data, result);
+    request_destroy(request);
+}
+
+static void record(struct line *line, enum trace_kind kind, const char *frame)
+{
+    struct wire_text shown;
+    text_copy(shown.text, sizeof(shown.text), frame);
+    usec now = clock_now(line->clock);
+    bool secret = false;
+    const struct model *checked = NULL;
+    const struct station *station;
+    LIST_FOREACH(station, &line->queue.stations, link) {
+        if (station->model != checked)
+            secret |= command_mask(checked = station->model, shown.text);
+    }
+    if (secret)
+        line->secret_until = now + SECRET_TIME;
+    else if (kind == TRACE_STRAY && now < line->secret_until)
+        mask_digits(shown.text); /* it may be the PIN's echo, garbled */
+
+    const char *sender = line->flight && kind != TRACE_STRAY ? line->flight->sender : "";
+    trace_add(&line->trace, kind, shown.text, sender);
+    log_debug("port %s: %s \"%s\" %s", line->name, trace_kind_names[kind], shown.text, sender);
+}
+
+static struct wire_text frame_of(const struct request *request)
+{
+    return protocol_of(request->model)->frame(request->order.address, request->command.text);
+}
+
+/* Ends the exchange in flight, for its own client and for all who wait for the same reading. */
+static void conclude(struct line *line, enum outcome outcome)
+{
+    struct request *request = line->flight;
+    const struct result result = {outcome, line->frame.text, line->reply,
+                                  clock_now(line->clock) < line->suspect_until};
+    uint64_t newest = line->queue.added; /* who asks from a callback wants a new reading */
+    if (line->state != LINE_CLOSED)
+        line->state = LINE_IDLE;
+    line->observer->exchanged(line->data, request, &result);
+    line->flight = NULL;
+    if (request->order.done)
+        request->order.done(request->order.data, &result);
+    for (struct request *twin; request->command.kind == COMMAND_READ &&
+                               (twin = queue_find_twin(&line->queue, request, newest));) {
+        line->counters.shared++;
+        answer_waiting(line, twin, &result);
+    }
+    request_destroy(request);
+    wake(line);
+}
+
+static void conclude_with_reply(struct line *line)
+{
+    struct request *request = line->flight;
+    bool voided = line->reply_count > 1;
+    line->counters.voided += voided;
+    line->answered = true;
+    if (!voided || request->command.kind != COMMAND_READ || request->repeated ||
+        !request->order.done) {
+        conclude(line, voided ? OUTCOME_VOID : OUTCOME_REPLY);
+        return;
+    }
+    /* Asking again does no harm, and spares a raw client its silence. */
+    request->repeated = true;
+    TAILQ_INSERT_HEAD(&line->queue.requests, request, link);
+    line->flight = NULL;
+    line->state = LINE_IDLE;
+    wake(line);
+}
+
+static void fail_waiting(struct line *line)
+{
+    for (struct request *request; (request = TAILQ_FIRST(&line->queue.requests));)
+        /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it does not see TAILQ_REMOVE move the head */
+        answer_waiting(line, request, &(struct result){.outcome = OUTCOME_PORT_DOWN});
+}
+
+static void on_failed(void *data, const char *reason)
+{
+    struct line *line = data;
+    bool was_open = line->state > LINE_OPENING;
+    /* A device that opens and then drops without a word, again and again, is one problem. */
+    if (line->answered || strncmp(reason, line->problem, sizeof(line->problem) - 1) != 0) {
+        log_warning("port %s is down: %s", line->name, reason);
+        line->problem_was_logged = true;
+    }
+    text_copy(line->problem, sizeof(line->problem), reason);
+    line->transport->type->close(line->transport);
+    line->state = LINE_CLOSED;
+    timer_set_after(&line->timer, line->answered ? REOPEN_SOON : REOPEN_LATER);
+    line->answered = false;
+    line->framer = (struct framer){0};
+    if (was_open)
+        line->observer->changed(line->data);
+    if (line->flight)
+        conclude(line, OUTCOME_PORT_DOWN);
+    fail_waiting(line);
+}
+
+static void on_opened(void *data)
+{
+    struct line *line = data;
+    if (line->problem_was_logged || line->counters.opens == 0)
+        log_info("port %s is open at %d baud", line->name, line->baud);
+    line->problem_was_logged = false;
+    line->counters.opens++;
+    line->state = LINE_IDLE;
+    line->observer->changed(line->data);
+}
+
+static void take_stray(struct line *line, const char *frame, usec now)
+{
+    line->counters.strays++;
+    record(line, TRACE_STRAY, frame);
+    struct station *station;
+    LIST_FOREACH(station, &line->queue.stations, link) {
+        if (station->may_trail)
+            station->replied_at = later(station->replied_at, now);
+        station->may_trail = false;
+        if (!protocol_of(station->model)->echoes)
+            line->suspect_until = now + SUSPECT_TIME;
+    }
+}
+
+static void count_reply(struct line_counters *counters, usec latency)
+{
+    counters->replies++;
+    counters->latency_sum += latency;
+    for (size_t i = 0; i < LATENCY_BUCKET_COUNT; i++)
+        counters->latencies[i] += latency <= latency_buckets[i];
+}
+
+static void take_frame(struct line *line, const char *frame, usec now)
+{
+    struct request *request = line->flight;
+    struct reply reply = {.kind = REPLY_FOREIGN};
+    if (request)
+        reply = reply_judge(request->model, &request->command, frame);
+    if (!request || reply.kind == REPLY_FOREIGN) {
+        take_stray(line, frame, now);
+        return;
+    }
+    if (line->reply_count++ == 0) {
+        text_copy(line->frame.text, sizeof(line->frame.text), frame);
+        line->reply = reply;
+        count_reply(&line->counters, now - line->sent_at);
+        record(line, TRACE_RECEIVED, frame);
+    } else {
+        take_stray(line, frame, now);
+    }
+    struct station *station = request->order.station;
+    station->replied_at = line->queue.free_at = now;
+    station->quiet_until = LONG_AGO;
+    station->may_trail = true;
+}
+
+static void on_input(void *data, const char *bytes, size_t size)
+{
+    struct line *line = data;
+    usec now = clock_now(line->clock);
+    for (size_t i = 0; i < size; i++) {
+        enum framer_result result = framer_push_reply(&line->framer, bytes[i]);
+        if (result == FRAMER_FRAME)
+            take_frame(line, line->framer.text, now);
+        else if (result == FRAMER_TOO_LONG)
+            take_stray(line, line->framer.text, now);
+    }
+    if (line->state != LINE_AWAITING || line->reply_count == 0)
+        return;
+    /* With no doubt in the air the reply goes out at once. A hold cannot afford to wait. */
+    bool doubtful = now < line->suspect_until || framer_is_midway(&line->framer);
+    if (doubtful && !command_is_repeatable(&line->flight->command)) {
+        line->state = LINE_LINGERING;
+        timer_set(&line->timer, now + LINGER_TIME);
+    } else {
+        conclude_with_reply(line);
+    }
+}
+
+static void time_out(struct line *line)
+{
+    usec now = clock_now(line->clock);
+    line->counters.timeouts++;
+    record(line, TRACE_TIMEOUT, frame_of(line->flight).text);
+    line->suspect_until = now + SUSPECT_TIME;
+    line->queue.free_at = now;
+    line->flight->order.station->may_trail = true;
+    if (line->transport->type->is_stalled(line->transport))
+        on_failed(line, "the device does not take what is sent to it");
+    else
+        conclude(line, OUTCOME_TIMEOUT);
+}
+
+/* Returns when the frame will have left. */
+static usec transmit(struct line *line, struct request *request, usec now)
+{
+    if (framer_is_midway(&line->framer)) {
+        /* Its tail must not pass for the reply. */
+        take_stray(line, line->framer.text, now);
+        line->framer = (struct framer){0};
+    }
+    struct wire_text frame = frame_of(request);
+    size_t length = strlen(frame.text);
+    frame.text[length] = '\r';
+    line->transport->type->write(line->transport, frame.text, length + 1);
+    frame.text[length] = '\0';
+
+    TAILQ_REMOVE(&line->queue.requests, request, link);
+    line->flight = request;
+    line->queue.last = request->order.station;
+    line->sent_at = now;
+    line->reply_count = 0;
+    line->counters.sent++;
+    record(line, TRACE_SENT, frame.text);
+    return clock_now(line->clock) + wire_time(length + 1, line->baud) + TRANSMIT_MARGIN;
+}
+
+static void send_broadcast(struct line *line, struct request *request, usec now)
+{
+    line->queue.free_at = transmit(line, request, now);
+    struct station *station;
+    LIST_FOREACH(station, &line->queue.stations, link) {
+        station->replied_at = line->queue.free_at;
+        station->last_was_repeatable = command_is_repeatable(&request->command);
+    }
+    conclude(line, OUTCOME_BROADCAST);
+}
+
+static void send_to_station(struct line *line, struct request *request, usec now)
+{
+    struct station *station = request->order.station;
+    usec left_at = transmit(line, request, now);
+    usec patience = station->timing.timeout;
+    if (station->address != ADDRESS_NONE &&
+        protocol_of(request->model)->is_prompt(request->command.text))
+        patience = earlier(patience, line->chain_timeout);
+    station->quiet_until = left_at + station->timing.timeout; /* until a reply lifts it */
+    station->last_was_repeatable = command_is_repeatable(&request->command);
+    line->state = LINE_AWAITING;
+    timer_set(&line->timer, left_at + patience);
+}
+
+static void dispatch(struct line *line)
+{
+    usec now = clock_now(line->clock), start;
+    struct request *request = queue_next(&line->queue, now, &start);
+    if (line->stopping) {
+        fail_waiting(line);
+    } else if (!request || start > now) {
+        timer_set(&line->timer, start);
+    } else if (request->order.still_wanted && !request->order.still_wanted(request->order.data)) {
+        wake(line);
+        answer_waiting(line, request, &(struct result){.outcome = OUTCOME_WITHDRAWN});
+    } else {
+        (request_is_broadcast(request) ? send_broadcast : send_to_station)(line, request, now);
+    }
+}
+
+static void on_deadline(void *data)
+{
+    struct line *line = data;
+    switch (line->state) {
+    case LINE_CLOSED:
+        line->state = LINE_OPENING;
+        line->transport->type->open(line->transport);
+        break;
+    case LINE_OPENING:
+        break;
+    case LINE_IDLE:
+        dispatch(line);
+        break;
+    case LINE_AWAITING:
+        time_out(line);
+        break;
+    case LINE_LINGERING:
+        conclude_with_reply(line);
+        break;
+    }
+}
+
+struct line *line_create(struct clock *clock, struct transport *transport,
+                         const struct line_settings *settings, const struct line_observer *observer,
+                         void *data)
+{
+    static const struct transport_handler handler = {on_opened, on_input, on_failed};
+    struct line *line = xcalloc(1, sizeof(*line));
+    *line = (struct line){.clock = clock,
+                          .transport = transport,
+                          .name = xstrdup(settings->name),
+                          .baud = settings->baud,
+                          .chain_timeout = settings->chain_timeout,
+                          .observer = observer,
+                          .data = data,
+                          .problem = "it is being opened",
+                          .suspect_until = LONG_AGO,
+                          .secret_until = LONG_AGO};
+    queue_init(&line->queue);
+    line->queue.bus_gap = settings->bus_gap;
+    line->queue.free_at = settings->not_before - settings->bus_gap;
+    transport->handler = &handler;
+    transport->data = line;
+    timer_init(&line->timer, clock, on_deadline, line);
+    timer_set_after(&line->timer, 0);
+    return line;
+}
+
+void line_destroy(struct line *line)
+{
+    line_stop(line);
+    if (line->flight)
+        conclude(line, OUTCOME_PORT_DOWN);
+    for (struct station *station = LIST_FIRST(&line->queue.stations), *next; station;
+         station = next) {
+        next = LIST_NEXT(station, link);
+        model_unref(station->model);
+        free(station);
+    }
+    line->transport->type->close(line->transport);
+    line->transport->type->destroy(line->transport);
+    timer_finish(&line->timer);
+    trace_finish(&line->trace);
+    free(line->name);
+    free(line);
+}
+
+void line_stop(struct line *line)
+{
+    line->stopping = true;
+    fail_waiting(line);
+}
+
+bool line_is_open(const struct line *line)
+{
+    return line->state > LINE_OPENING && !line->stopping;
+}
+
+bool line_check_open(const struct line *line, struct error *error)
+{
+    return line_is_open(line) ||
+           error_set(error, ERROR_PORT_DOWN, "port %s is down: %s", line->name,
+                     line->stopping ? "it is being closed" : line->problem);
+}
+
+usec line_at_rest(const struct line *line)
+{
+    usec rest = line->queue.free_at + (line->queue.last ? 0 : line->queue.bus_gap);
+    const struct station *station;
+    LIST_FOREACH(station, &line->queue.stations, link)
+        rest = later(rest, later(station->quiet_until, station->replied_at + station->timing.gap));
+    return rest;
+}
+
+struct station *line_find_station(const struct line *line, int address)
+{
+    struct station *station;
+    LIST_FOREACH(station, &line->queue.stations, link) {
+        if (station->address == address)
+            break;
+    }
+    return station;
+}
+
+struct station *line_set_station(struct line *line, int address, const struct model *model,
+                                 const struct timing *timing)
+{
+    struct station *station = line_find_station(line, address);
+    if (!station) {
+        /* It may have heard a broadcast, or be a unit that was known by another address. */
+        station = xcalloc(1, sizeof(*station));
+        *station = (struct station){.address = address,
+                                    .replied_at = line->queue.last ? line->queue.free_at : LONG_AGO,
+                                    .quiet_until = LONG_AGO};
+        LIST_INSERT_HEAD(&line->queue.stations, station, link);
+    }
+    model_ref(model);
+    model_unref(station->model);
+    station->model = model;
+    station->timing = *timing;
+    return station;
+}
+
+struct request *line_submit(struct line *line, const struct order *order)
+{
+    assert(line_is_open(line));
+    struct request *request = xcalloc(1, sizeof(*request));
+    request->order = *order;
+    request->model = model_ref(order->station->model);
+    command_init(&request->command, request->model, order->text);
+    text_copy(request->sender, sizeof(request->sender), order->sender);
+    text_sanitize(request->sender);
+    queue_add(&line->queue, request);
+    wake(line);
+    return request;
+}
+
+void line_cancel(struct line *line, struct request *request)
+{
+    if (request && request == line->flight) {
+        request->order.done = NULL;
+    } else if (request) {
+        TAILQ_REMOVE(&line->queue.requests, request, link);
+        request_destroy(request);
+        wake(line);
+    }
+}
+
+void line_hold(struct line *line, const void *data, bool hold)
+{
+    if (hold && !line->queue.holder) {
+        line->queue.holder = data;
+    } else if (!hold && line->queue.holder == data) {
+        line->queue.holder = NULL;
+        wake(line);
+    }
+}

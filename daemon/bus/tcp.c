@@ -1,0 +1,139 @@
+/* The transport for a serial device server in raw TCP mode. */
+#include "base/channel.h"
+#include "base/lookup.h"
+#include "bus/transport.h"
+
+#include <errno.h>
+#include <event2/event.h>
+#include <linux/sockios.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+enum {
+    CONNECT_SECONDS = 5,
+    DEAD_AFTER_SECONDS = 20,
+};
+
+struct tcp {
+    struct transport transport;
+    struct clock *clock;
+    struct endpoint endpoint;
+    unsigned failures; /* picks the next of a name's addresses */
+    int fd;            /* -1 while closed */
+    /* At most one of these exists: they are the stages of a connection. */
+    struct lookup *lookup;
+    struct event *connecting;
+    struct channel *channel;
+};
+
+static void fail(struct tcp *tcp, const char *reason)
+{
+    tcp->failures += tcp->channel == NULL;
+    tcp->transport.handler->failed(tcp->transport.data, reason);
+}
+
+static void on_input(void *data, const char *bytes, size_t size)
+{
+    struct tcp *tcp = data;
+    tcp->transport.handler->input(tcp->transport.data, bytes, size);
+}
+
+static void on_ended(void *data, int error)
+{
+    fail(data, error ? strerror(error) : "the device server hung up");
+}
+
+static void on_connected(evutil_socket_t fd, short what, void *data)
+{
+    static const struct channel_handler handler = {on_input, on_ended};
+    struct tcp *tcp = data;
+    int error = ETIMEDOUT;
+    if (what & EV_WRITE)
+        getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof(error)});
+    if (error) {
+        fail(tcp, strerror(error));
+        return;
+    }
+    event_free(tcp->connecting);
+    tcp->connecting = NULL;
+    socket_tune(fd, DEAD_AFTER_SECONDS);
+    tcp->channel = channel_create(tcp->clock->events, fd, &handler, tcp);
+    tcp->transport.handler->opened(tcp->transport.data);
+}
+
+static void on_found(void *data, const struct address *addresses, size_t count, const char *problem)
+{
+    struct tcp *tcp = data;
+    tcp->lookup = NULL;
+    if (count == 0) {
+        fail(tcp, problem);
+        return;
+    }
+    struct sockaddr_storage storage;
+    socklen_t size = address_to_socket(&addresses[tcp->failures % count], &storage);
+    tcp->fd = socket(storage.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (tcp->fd < 0 ||
+        (connect(tcp->fd, (struct sockaddr *)&storage, size) != 0 && errno != EINPROGRESS)) {
+        fail(tcp, strerror(errno));
+        return;
+    }
+    tcp->connecting = must(event_new(tcp->clock->events, tcp->fd, EV_WRITE, on_connected, tcp));
+    event_add(tcp->connecting, &(struct timeval){.tv_sec = CONNECT_SECONDS});
+}
+
+static void tcp_open(struct transport *transport)
+{
+    struct tcp *tcp = CONTAINER_OF(transport, struct tcp, transport);
+    tcp->lookup = lookup_start(tcp->clock, &tcp->endpoint, on_found, tcp);
+}
+
+static bool tcp_is_stalled(struct transport *transport)
+{
+    struct tcp *tcp = CONTAINER_OF(transport, struct tcp, transport);
+    int unacknowledged = 0;
+    return channel_unsent(tcp->channel) > 0 ||
+           (ioctl(tcp->fd, SIOCOUTQ, &unacknowledged) == 0 && unacknowledged > 0);
+}
+
+static void tcp_close(struct transport *transport)
+{
+    struct tcp *tcp = CONTAINER_OF(transport, struct tcp, transport);
+    if (tcp->lookup)
+        lookup_cancel(tcp->lookup);
+    if (tcp->connecting)
+        event_free(tcp->connecting);
+    if (tcp->channel) {
+        /* A plain close would go on trying to deliver a command that was reported as failed. */
+        const struct linger discard = {.l_onoff = 1, .l_linger = 0};
+        if (tcp_is_stalled(transport))
+            setsockopt(tcp->fd, SOL_SOCKET, SO_LINGER, &discard, sizeof(discard));
+        channel_destroy(tcp->channel);
+    }
+    if (tcp->fd >= 0)
+        close(tcp->fd);
+    tcp->lookup = NULL;
+    tcp->connecting = NULL;
+    tcp->channel = NULL;
+    tcp->fd = -1;
+}
+
+static void tcp_write(struct transport *transport, const char *bytes, size_t size)
+{
+    channel_write(CONTAINER_OF(transport, struct tcp, transport)->channel, bytes, size);
+}
+
+static void tcp_destroy(struct transport *transport)
+{
+    free(CONTAINER_OF(transport, struct tcp, transport));
+}
+
+struct transport *tcp_transport_create(struct clock *clock, const struct endpoint *endpoint)
+{
+    static const struct transport_type type = {tcp_open,       tcp_close,   tcp_write,
+                                               tcp_is_stalled, tcp_destroy, NULL};
+    struct tcp *tcp = xcalloc(1, sizeof(*tcp));
+    *tcp = (struct tcp){.transport.type = &type, .clock = clock, .endpoint = *endpoint, .fd = -1};
+    return &tcp->transport;
+}
