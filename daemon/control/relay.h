@@ -1,0 +1,35 @@
+/* Carries one client's own frames to the line, in order, and brings back the replies. A relay
+ * knows its target by id, so it outlives a reload. */
+#pragma once
+
+#include "control/port.h"
+
+enum {
+    RELAY_FRAMES_MAX = 32
+};
+
+enum relay_scope {
+    RELAY_PORT,      /* frames are as on the wire */
+    RELAY_PROJECTOR, /* the projector's address is added to frames that lack it */
+    RELAY_COMMAND,   /* the same, and Mitsubishi's "00" may be left out as well */
+};
+
+struct relay;
+
+/* Called once for each frame, in order and from the loop. reply is NULL if there is none: error
+ * says why, or is ERROR_NONE after a broadcast. ERROR_BAD_REQUEST means that it was not sent. The
+ * callback may destroy the relay. */
+typedef void relay_done(void *data, const char *reply, const struct error *error);
+
+struct relay *relay_create(struct site *site, enum relay_scope scope, const char *id,
+                           const char *sender, relay_done *done, void *data);
+/* Drops the frames that have not been sent. */
+void relay_destroy(struct relay *relay);
+
+/* False, with busy, while the relay or its port is too full for another frame. */
+bool relay_has_room(const struct relay *relay, struct error *error);
+/* A status read may be answered by a reply up to max_age old; if that is negative, the gap. */
+void relay_send(struct relay *relay, const char *text, usec max_age);
+/* Takes the place of a frame that was too long, so that its refusal comes in turn. */
+void relay_refuse_long_frame(struct relay *relay);
+size_t relay_pending(const struct relay *relay);

@@ -1,0 +1,132 @@
+#include "control/view.h"
+
+#include "base/text.h"
+#include "model/value.h"
+
+#include <stdlib.h>
+
+static json_t *lamp_is_lit(const struct state *state, size_t lamp)
+{
+    if (state->power == POWER_UNKNOWN)
+        return json_null();
+    const struct reading *reading = state_reading(state, state->model->lamp_status);
+    const char *status = json_string_value(json_array_get(reading->value, lamp));
+    bool current = status && reading->read_at >= state->power_changed_at;
+    return json_boolean(current ? text_equal(status, "on") : power_is_lit(state->power));
+}
+
+static json_t *lamps_to_json(const struct state *state)
+{
+    json_t *lamps = json_array(), *hours;
+    size_t i;
+    json_array_foreach(state_value(state, state->model->lamp_hours), i, hours) {
+        bool saturated = json_integer_value(hours) == state->model->lamp_hours->type.item->max;
+        json_array_append_new(lamps,
+                              json_pack("{sO so so*}", "hours", hours, "lit", lamp_is_lit(state, i),
+                                        "or_more", saturated ? json_true() : NULL));
+    }
+    return lamps;
+}
+
+/* It holds only while the input that it was chosen with is shown. */
+static const char *assumed_source(const struct state *state)
+{
+    const struct choice *chosen = state->chosen_source;
+    const char *input = json_string_value(state_value(state, state->model->input));
+    return chosen && text_equal(chosen->reads_as, input) ? chosen->source : NULL;
+}
+
+static json_t *assumed_to_json(const struct state *state)
+{
+    const struct model *model = state->model;
+    const struct control *shown[] = {model->input, model->source, model->video_mute,
+                                     model->audio_mute, model->freeze};
+    json_t *names = json_array();
+    if (state->power == POWER_WARMING && state_heading(state) == POWER_ON)
+        json_array_append_new(names, json_string("power"));
+    if (assumed_source(state))
+        json_array_append_new(names, json_string("source"));
+    for (size_t i = 0; i < COUNT_OF(shown); i++) {
+        if (state_reading(state, shown[i])->assumed)
+            json_array_append_new(names, json_string(shown[i]->name));
+    }
+    return names;
+}
+
+static const char *offline_reason(const struct projector *projector)
+{
+    if (projector->state.presence == PRESENCE_ONLINE)
+        return NULL;
+    if (!line_is_open(projector->port->line))
+        return "port_down";
+    return projector->state.presence == PRESENCE_OFFLINE ? "no_reply" : "connecting";
+}
+
+static json_t *timeless_json(const struct projector *projector)
+{
+    const struct projector_config *config = projector->config;
+    const struct state *state = &projector->state;
+    const struct model *model = projector->model;
+    const char *source = assumed_source(state);
+    json_t *temperatures = state_value(state, model->temperatures);
+    return json_pack(
+        "{ss ss ss ss so? sb ss? ss sO? so sO? so? sO? sO? sO? sO? so so so so}", "id", config->id,
+        "name", config->name, "model", model->id, "port", config->port->id, "address",
+        config->address ? json_integer(config->address) : NULL, "online",
+        state->presence == PRESENCE_ONLINE, "offline_reason", offline_reason(projector), "power",
+        power_names[state->power], "status", state_value(state, model->status), "faults",
+        faults_to_json(state_faults(state)), "input", state_value(state, model->input), "source",
+        source ? json_string(source) : json_incref(state_value(state, model->source)), "video_mute",
+        state_value(state, model->video_mute), "audio_mute", state_value(state, model->audio_mute),
+        "freeze", state_value(state, model->freeze), "signal", state_value(state, model->signal),
+        "temperatures", temperatures ? json_incref(temperatures) : json_array(), "lamps",
+        lamps_to_json(state), "assumed", assumed_to_json(state), "target",
+        driver_target(&projector->driver));
+}
+
+json_t *view_to_json(const struct projector *projector)
+{
+    json_t *json = timeless_json(projector);
+    usec updated = projector->state.updated_wall;
+    json_object_set_new(json, "updated_at",
+                        updated ? json_string(timestamp(updated).text) : json_null());
+    return json;
+}
+
+static char *consume(json_t *json)
+{
+    char *text = value_to_text(json);
+    json_decref(json);
+    return text;
+}
+
+const char *view_text(struct projector *projector)
+{
+    if (!projector->text)
+        projector->text = consume(view_to_json(projector));
+    return projector->text;
+}
+
+char *view_timeless_text(const struct projector *projector)
+{
+    return consume(timeless_json(projector));
+}
+
+char *view_summary(const struct projector *projector)
+{
+    const struct state *state = &projector->state;
+    const json_t *status = state_value(state, projector->model->status);
+    const char *input = json_string_value(state_value(state, projector->model->input));
+    char summary[256] = "";
+    text_append(summary, sizeof(summary), "%s (status %s, %s)", power_names[state->power],
+                json_string_value(json_object_get(status, "code")),
+                json_string_value(json_object_get(status, "name")));
+    if (input)
+        text_append(summary, sizeof(summary), ", showing %s", input);
+    unsigned faults = state_faults(state);
+    for (unsigned bit = 0; fault_names[bit]; bit++) {
+        if (faults & 1U << bit)
+            text_append(summary, sizeof(summary), ", with a %s fault", fault_names[bit]);
+    }
+    return xstrdup(summary);
+}
