@@ -1,0 +1,279 @@
+#include "sim/chain.h"
+
+#include "base/text.h"
+#include "bus/transport.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define FRAME_TIME_MAX SECONDS(1)
+#define SPLIT_PAUSE MILLISECONDS(40)
+#define BABBLE_INTERVAL MILLISECONDS(10)
+
+struct emission {
+    struct emission *next;
+    usec at;
+    struct seat *seat; /* whose reply this ends, or NULL */
+    unsigned frame;    /* and to which of its frames */
+    char bytes[];
+};
+
+static void tally_add(struct tally *tally, json_t *note)
+{
+    tally->count++;
+    json_array_append_new(tally->notes, note);
+    if (json_array_size(tally->notes) > NOTES_MAX)
+        json_array_remove(tally->notes, 0);
+}
+
+static void note(struct tally *tally, const char *frame, const char *what, usec early_by)
+{
+    char text[FRAME_MAX + 128] = "";
+    text_append(text, sizeof(text), "%s: %s", frame, what);
+    if (early_by > 0)
+        text_append(text, sizeof(text), ", %s early", text_from_duration(early_by).text);
+    text_sanitize(text);
+    tally_add(tally, json_string(text));
+}
+
+static usec time_for(const struct chain *chain, size_t bytes)
+{
+    return chain->baud ? wire_time(bytes, chain->baud) : 0;
+}
+
+/* Returns when the last byte will have arrived. */
+static usec emit_at(struct chain *chain, usec start, const char *bytes, size_t size,
+                    struct seat *seat)
+{
+    struct emission *emission = xcalloc(1, sizeof(*emission) + size + 1),
+                    **place = &chain->emissions;
+    *emission = (struct emission){
+        .at = start + time_for(chain, size), .seat = seat, .frame = seat ? seat->frames : 0};
+    memcpy(emission->bytes, bytes, size);
+    while (*place && (*place)->at <= emission->at)
+        place = &(*place)->next;
+    emission->next = *place;
+    *place = emission;
+    timer_advance(&chain->timer, emission->at);
+    return emission->at;
+}
+
+static void on_emission_due(void *data)
+{
+    struct chain *chain = data;
+    struct emission *emission = chain->emissions;
+    usec now = clock_now(chain->clock);
+    chain->emissions = emission->next;
+    timer_set(&chain->timer, chain->emissions ? chain->emissions->at : NEVER);
+
+    struct seat *seat = emission->seat;
+    if (seat && seat == chain->addressed && seat->frames == emission->frame &&
+        now < seat->owes_until)
+        seat->replied_at = now;
+    /* A controller cannot tell whose frame this is, so it may take it for the awaited reply. */
+    if (chain->addressed && strchr(emission->bytes, '\r')) {
+        chain->addressed->owes_until = chain->busy_until = LONG_AGO;
+        chain->addressed = NULL;
+    }
+    if (!chain->unplugged)
+        chain->output(chain->data, emission->bytes, strlen(emission->bytes));
+    free(emission);
+}
+
+static void send_reply(struct chain *chain, struct seat *seat, enum mishap mishap,
+                       const char *reply, usec at)
+{
+    char frame[FRAME_MAX + 2] = "";
+    text_append(frame, sizeof(frame), "%s\r", reply);
+    size_t size = strlen(frame), first = mishap == MISHAP_SPLIT ? size / 2 : 0;
+    if (mishap == MISHAP_GARBLE)
+        frame[(size - 1) / 2] = '\xf8';
+    if (first)
+        at = emit_at(chain, at, frame, first, NULL) + SPLIT_PAUSE;
+    at = emit_at(chain, at + (mishap == MISHAP_LATE ? seat->delay : 0), frame + first, size - first,
+                 seat);
+    if (mishap == MISHAP_DOUBLE)
+        emit_at(chain, at - time_for(chain, size), frame, size, NULL);
+    if (mishap != MISHAP_LATE)
+        chain->busy_until = at;
+}
+
+static void check_timing(struct chain *chain, const struct seat *seat,
+                         const struct command *command)
+{
+    const struct timing *timing = &seat->unit.timing;
+    bool repeats = seat->last_was_repeatable && command_is_repeatable(command);
+    usec rested_at = seat->replied_at + (repeats ? timing->repeat_gap : timing->gap);
+    if (chain->frame_began_at < seat->owes_until)
+        note(&chain->breaches, chain->framer.text, "sent before the reply or the timeout",
+             seat->owes_until - chain->frame_began_at);
+    else if (chain->frame_began_at < rested_at)
+        note(&chain->breaches, chain->framer.text, "sent within the gap",
+             rested_at - chain->frame_began_at);
+}
+
+static enum mishap take_mishap(struct seat *seat, const struct command *command)
+{
+    if (seat->mishap_count == 0 || (seat->mishap == MISHAP_IGNORE && command->kind == COMMAND_READ))
+        return MISHAP_NONE;
+    seat->mishap_count--;
+    return seat->mishap;
+}
+
+/* Returns the reply, which is empty for silence. */
+static struct wire_text execute(struct chain *chain, struct seat *seat,
+                                const struct command *command, enum mishap mishap, usec at)
+{
+    bool skipped = mishap == MISHAP_REPLY || (mishap == MISHAP_IGNORE && command->control);
+    struct execution outcome = {.answer = ANSWER_DONE};
+    if (!skipped)
+        outcome = unit_execute(&seat->unit, command, at);
+    if (outcome.answer == ANSWER_NOT_NOW)
+        note(&chain->ignored, chain->framer.text, power_names[seat->unit.power], 0);
+    if (chain->overhear)
+        chain->overhear(chain->data, seat, command, outcome.answer);
+    return mishap == MISHAP_REPLY
+               ? seat->reply
+               : protocol_of(seat->unit.model)->answer(command, outcome.answer, outcome.data.text);
+}
+
+static void deliver(struct chain *chain, struct seat *seat, const char *text, bool broadcast,
+                    usec at)
+{
+    struct command command;
+    command_init(&command, seat->unit.model, text);
+    check_timing(chain, seat, &command);
+    seat->frames++;
+    chain->addressed = broadcast ? NULL : seat;
+    seat->last_was_repeatable = command_is_repeatable(&command);
+    seat->owes_until = broadcast ? LONG_AGO : at + seat->unit.timing.timeout;
+    if (broadcast)
+        seat->replied_at = at;
+
+    unit_advance(&seat->unit, at);
+    if (!seat->silent && unit_hears(&seat->unit, &command)) {
+        enum mishap mishap = take_mishap(seat, &command);
+        struct wire_text reply = execute(chain, seat, &command, mishap, at);
+        if (reply.text[0] && !broadcast && mishap != MISHAP_DROP)
+            send_reply(chain, seat, mishap, reply.text,
+                       at + (chain->baud ? seat->unit.timing.latency : 0));
+    }
+    command_finish(&command);
+}
+
+static void take_frame(struct chain *chain, usec now)
+{
+    const char *frame = chain->framer.text;
+    usec at = later(now, chain->frame_began_at + time_for(chain, strlen(frame) + 1));
+    chain->frames++;
+    if (now - chain->frame_began_at > FRAME_TIME_MAX) {
+        note(&chain->breaches, frame, "took more than a second to arrive", 0);
+        return;
+    }
+    bool collides = chain->frame_began_at < chain->busy_until;
+    unsigned long breaches = chain->breaches.count;
+    for (size_t i = 0; i < chain->seat_count; i++) {
+        struct seat *seat = &chain->seats[i];
+        int address;
+        const char *text = protocol_of(seat->unit.model)->unframe(frame, &address);
+        if (address != ADDRESS_NONE && !seat->unit.model->addressable)
+            deliver(chain, seat, frame, false, at);
+        else if (text && (address == ADDRESS_NONE || address == ADDRESS_ALL ||
+                          address == seat->unit.address))
+            deliver(chain, seat, text, address == ADDRESS_ALL, at);
+        collides |= address == ADDRESS_NONE && i > 0;
+    }
+    if (collides && breaches == chain->breaches.count)
+        note(&chain->breaches, frame, "collides with another unit's reply", 0);
+}
+
+void chain_input(struct chain *chain, const char *bytes, size_t size)
+{
+    usec now = clock_now(chain->clock);
+    for (size_t i = 0; i < size; i++) {
+        if (!framer_is_midway(&chain->framer))
+            chain->frame_began_at = now;
+        if (bytes[i] == '\n' || bytes[i] == '\x1a')
+            chain->framer = (struct framer){0}; /* these clear a projector's buffer */
+        else if (framer_push_reply(&chain->framer, bytes[i]) == FRAMER_FRAME)
+            take_frame(chain, now);
+    }
+}
+
+void chain_emit(struct chain *chain, const char *bytes)
+{
+    emit_at(chain, clock_now(chain->clock), bytes, strlen(bytes), NULL);
+}
+
+static void on_babble_due(void *data)
+{
+    struct chain *chain = data;
+    char noise[20] = "";
+    for (size_t i = 0; i + 1 < sizeof(noise); i++) {
+        chain->babble = chain->babble * 1664525 + 1013904223;
+        noise[i] = (char)(chain->babble >> 27 == 0 ? '\r' : 0x80 | chain->babble >> 24);
+    }
+    chain_emit(chain, noise);
+    timer_set_after(&chain->babble_timer, BABBLE_INTERVAL);
+}
+
+void chain_set_babbling(struct chain *chain, bool babbling)
+{
+    timer_set_after(&chain->babble_timer, babbling ? 0 : NEVER);
+}
+
+void chain_disconnect(struct chain *chain)
+{
+    while (chain->emissions) {
+        struct emission *emission = chain->emissions;
+        chain->emissions = emission->next;
+        free(emission);
+    }
+    timer_set(&chain->timer, NEVER);
+    chain->framer = (struct framer){0};
+}
+
+void chain_init(struct chain *chain, struct clock *clock, int baud)
+{
+    *chain = (struct chain){.clock = clock,
+                            .baud = baud,
+                            .busy_until = LONG_AGO,
+                            .breaches.notes = json_array(),
+                            .ignored.notes = json_array()};
+    timer_init(&chain->timer, clock, on_emission_due, chain);
+    timer_init(&chain->babble_timer, clock, on_babble_due, chain);
+}
+
+void chain_finish(struct chain *chain)
+{
+    chain_disconnect(chain);
+    for (size_t i = 0; i < chain->seat_count; i++)
+        unit_finish(&chain->seats[i].unit);
+    free(chain->seats);
+    json_decref(chain->breaches.notes);
+    json_decref(chain->ignored.notes);
+    timer_finish(&chain->timer);
+    timer_finish(&chain->babble_timer);
+}
+
+void chain_add(struct chain *chain, const struct model *model, const struct timing *timing,
+               int address)
+{
+    chain->seats = xrealloc(chain->seats, (chain->seat_count + 1) * sizeof(*chain->seats));
+    struct seat *seat = &chain->seats[chain->seat_count++];
+    *seat = (struct seat){.replied_at = LONG_AGO, .owes_until = LONG_AGO};
+    unit_init(&seat->unit, model, timing, address == ADDRESS_NONE ? 1 : address);
+}
+
+json_t *chain_to_json(struct chain *chain)
+{
+    json_t *units = json_array();
+    for (size_t i = 0; i < chain->seat_count; i++) {
+        unit_advance(&chain->seats[i].unit, clock_now(chain->clock));
+        json_array_append_new(units, unit_to_json(&chain->seats[i].unit));
+    }
+    return json_pack("{sI sI so sI so so}", "frames", (json_int_t)chain->frames, "breaches",
+                     (json_int_t)chain->breaches.count, "last_breaches",
+                     json_copy(chain->breaches.notes), "ignored", (json_int_t)chain->ignored.count,
+                     "last_ignored", json_copy(chain->ignored.notes), "units", units);
+}

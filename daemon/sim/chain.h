@@ -1,0 +1,82 @@
+/* Simulated projectors on one serial line: the wire, its timing rules, and its ways to go wrong. */
+#pragma once
+
+#include "protocol/framer.h"
+#include "sim/unit.h"
+
+enum mishap {
+    MISHAP_NONE,
+    MISHAP_DROP, /* carried out, but not answered */
+    MISHAP_LATE,
+    MISHAP_GARBLE,
+    MISHAP_DOUBLE,
+    MISHAP_SPLIT,
+    MISHAP_IGNORE, /* a write is acknowledged and not carried out */
+    MISHAP_REPLY,  /* not carried out, and answered with a given text */
+};
+
+/* A unit as the line sees it. */
+struct seat {
+    struct unit unit;
+    bool silent;
+
+    enum mishap mishap; /* befalls the next so many commands */
+    long mishap_count;
+    usec delay;
+    struct wire_text reply;
+
+    usec replied_at;
+    usec owes_until; /* no frame may come before this, unless it answers first */
+    bool last_was_repeatable;
+    unsigned frames; /* that it has been sent */
+};
+
+enum {
+    NOTES_MAX = 16
+};
+
+/* A count, and the words for the last few. */
+struct tally {
+    unsigned long count;
+    json_t *notes;
+};
+
+struct chain {
+    struct clock *clock;
+    int baud; /* 0: bytes take no time */
+    struct seat *seats;
+    size_t seat_count;
+
+    void (*output)(void *data, const char *bytes, size_t size);
+    /* If not NULL, hears of every frame that reaches a unit. */
+    void (*overhear)(void *data, const struct seat *seat, const struct command *command,
+                     enum answer answer);
+    void *data;
+
+    struct framer framer;
+    usec frame_began_at, busy_until;
+    struct seat *addressed;     /* by the last frame, and yet to answer */
+    struct emission *emissions; /* by time */
+    struct timer timer, babble_timer;
+    uint32_t babble; /* the state of the noise */
+    bool unplugged;
+
+    unsigned long frames;
+    struct tally breaches, ignored;
+};
+
+void chain_init(struct chain *chain, struct clock *clock, int baud);
+void chain_finish(struct chain *chain);
+/* Add every unit before the first byte. ADDRESS_NONE gives the factory's, 1. */
+void chain_add(struct chain *chain, const struct model *model, const struct timing *timing,
+               int address);
+
+/* Bytes from the controller. Never calls output at once. */
+void chain_input(struct chain *chain, const char *bytes, size_t size);
+/* Sends bytes that nobody asked for. */
+void chain_emit(struct chain *chain, const char *bytes);
+void chain_set_babbling(struct chain *chain, bool babbling);
+/* The cable is pulled: what was on its way is lost. */
+void chain_disconnect(struct chain *chain);
+
+json_t *chain_to_json(struct chain *chain);

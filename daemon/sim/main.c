@@ -1,0 +1,245 @@
+/* projectorsim: simulated projectors on a pty or a TCP port. */
+#include "base/channel.h"
+#include "base/text.h"
+#include "model/catalog.h"
+#include "sim/orders.h"
+#include "sim/outlet.h"
+
+#include <event2/event.h>
+#include <getopt.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+static const char usage[] =
+    "Usage: projectorsim [OPTION]... MODEL[@ADDRESS]...\n"
+    "Simulates one projector, or a chain, on a pty or a TCP port.\n"
+    "\n"
+    "  --pty LINK         also make a symbolic link to the pty\n"
+    "  --listen IP:PORT   be a device server instead\n"
+    "  --baud RATE        default: the model's\n"
+    "  --timing KEY=TIME  change a time, such as warm_up=2s; may be repeated\n"
+    "  --instant          answer at once, with no wire time\n"
+    "  --models-dir DIR   read a site's own models\n"
+    "  --verbose          show each frame on standard error\n"
+    "  --version, --help\n"
+    "\n"
+    "The first line of output is the device. Each line of input is an order, such as\n"
+    "\"overheat\" or \"2 silence\", and is answered with a report in JSON.\n";
+
+struct simulator {
+    struct clock *clock;
+    struct catalog *catalog;
+    struct chain chain;
+    struct outlet outlet;
+    struct address address;
+    struct framer order;
+    char timing[1024]; /* as YAML */
+    const char *baud;
+    bool instant, verbose;
+};
+
+static bool parse_address(struct simulator *simulator, const char *text, struct error *error)
+{
+    struct endpoint endpoint;
+    simulator->outlet.address = &simulator->address;
+    return (endpoint_parse(&endpoint, text, 0) &&
+            address_parse(&simulator->address, endpoint.host, endpoint.port)) ||
+           error_set(error, ERROR_BAD_REQUEST,
+                     "--listen takes an IP address and a port, such as 127.0.0.1:4001");
+}
+
+static bool take_option(struct simulator *simulator, int option, struct error *error)
+{
+    switch (option) {
+    case 'p':
+        simulator->outlet.link = optarg;
+        return true;
+    case 'l':
+        return parse_address(simulator, optarg, error);
+    case 'b':
+        simulator->baud = optarg;
+        return true;
+    case 't':
+        text_append(simulator->timing, sizeof(simulator->timing), "%.*s: %s\n",
+                    (int)strcspn(optarg, "="), optarg,
+                    strchr(optarg, '=') ? strchr(optarg, '=') + 1 : "?");
+        return true;
+    case 'i':
+        return simulator->instant = true;
+    case 'v':
+        return simulator->verbose = true;
+    case 'm':
+        return catalog_add_folder(simulator->catalog, optarg, error);
+    default:
+        return error_set(error, ERROR_BAD_REQUEST, "try --help");
+    }
+}
+
+static bool read_settings(struct simulator *simulator, const struct model *model,
+                          struct timing *timing, struct error *error)
+{
+    struct arena arena = {0};
+    const struct node *node = document_parse(&arena, "--timing", simulator->timing, error);
+    const struct node baud = {NODE_SCALAR, "baud", "baud", "--baud", 1, .text = simulator->baud};
+    struct reader reader = {&arena, error, node == NULL};
+    *timing = model->timing;
+    timing_read(&reader, node, timing);
+    simulator->outlet.baud = read_baud(&reader, simulator->baud ? &baud : NULL, model->baud);
+    arena_finish(&arena);
+    return !reader.failed;
+}
+
+static bool add_unit(struct simulator *simulator, char *argument, bool chained, struct error *error)
+{
+    const char *id = strsep(&argument, "@");
+    const struct model *model = catalog_find(simulator->catalog, id, error);
+    struct timing timing;
+    long address = ADDRESS_NONE;
+    if (!model || !read_settings(simulator, model, &timing, error))
+        return false;
+    if (argument ? !text_to_integer(argument, &address) || address < 1 || address > ADDRESS_MAX
+                 : chained)
+        return error_set(error, ERROR_BAD_REQUEST, "%s needs an address from 1 to 999, as in %s@2",
+                         id, id);
+    if (argument && !model->addressable)
+        return error_set(error, ERROR_BAD_REQUEST, "%s has no addresses", id);
+    for (size_t i = 0; i < simulator->chain.seat_count; i++) {
+        if (simulator->chain.seats[i].unit.address == address)
+            return error_set(error, ERROR_BAD_REQUEST, "two units have the address %ld", address);
+    }
+    chain_add(&simulator->chain, model, &timing, (int)address);
+    simulator->chain.baud = simulator->instant ? 0 : simulator->outlet.baud;
+    return true;
+}
+
+static void print_json(json_t *json)
+{
+    json_dumpf(json, stdout, JSON_COMPACT | JSON_REAL_PRECISION(10));
+    puts("");
+    fflush(stdout);
+    json_decref(json);
+}
+
+static void obey(struct simulator *simulator, const char *order)
+{
+    struct error error;
+    bool was_unplugged = simulator->chain.unplugged;
+    bool obeyed = chain_obey(&simulator->chain, order, &error);
+    if (simulator->chain.unplugged && !was_unplugged)
+        outlet_close(&simulator->outlet);
+    else if (!simulator->chain.unplugged && was_unplugged)
+        obeyed = outlet_open(&simulator->outlet, &error);
+    print_json(obeyed ? chain_to_json(&simulator->chain)
+                      : json_pack("{so}", "error", error_to_json(&error)));
+}
+
+static void on_input(void *data, const char *bytes, size_t size)
+{
+    struct simulator *simulator = data;
+    for (size_t i = 0; i < size; i++) {
+        if (framer_push_request(&simulator->order, bytes[i]) == FRAMER_FRAME)
+            obey(simulator, simulator->order.text);
+    }
+}
+
+static void on_input_ended(void *data, int error)
+{
+    /* It runs on without orders. */
+}
+
+static void overhear(void *data, const struct seat *seat, const struct command *command,
+                     enum answer answer)
+{
+    struct wire_text shown;
+    text_copy(shown.text, sizeof(shown.text), command->text);
+    text_sanitize(shown.text);
+    fprintf(stderr, "%s unit %d (%s): %s%s\n", timestamp_precise(wall_time()).text,
+            seat->unit.address, power_names[seat->unit.power], shown.text,
+            answer > ANSWER_DATA ? ", not carried out" : "");
+}
+
+static void on_signal(evutil_socket_t number, short what, void *data)
+{
+    event_base_loopbreak(data);
+}
+
+/* A file cannot be watched, and a terminal stops a background job that reads it. */
+static bool can_take_orders(void)
+{
+    struct stat status;
+    if (isatty(STDIN_FILENO))
+        return tcgetpgrp(STDIN_FILENO) == getpgrp();
+    return fstat(STDIN_FILENO, &status) == 0 &&
+           (S_ISFIFO(status.st_mode) || S_ISSOCK(status.st_mode));
+}
+
+static void serve(struct simulator *simulator)
+{
+    static const struct channel_handler handler = {on_input, on_input_ended};
+    struct event_base *events = simulator->clock->events;
+    struct event *signals[] = {must(evsignal_new(events, SIGTERM, on_signal, events)),
+                               must(evsignal_new(events, SIGINT, on_signal, events))};
+    struct channel *orders =
+        can_take_orders() ? channel_create(events, STDIN_FILENO, &handler, simulator) : NULL;
+    for (size_t i = 0; i < COUNT_OF(signals); i++)
+        event_add(signals[i], NULL);
+    simulator->chain.overhear = simulator->verbose ? overhear : NULL;
+    puts(simulator->outlet.device);
+    fflush(stdout);
+    event_base_dispatch(events);
+    print_json(chain_to_json(&simulator->chain));
+    if (orders)
+        channel_destroy(orders);
+    for (size_t i = 0; i < COUNT_OF(signals); i++)
+        event_free(signals[i]);
+}
+
+static bool run(struct simulator *simulator, int count, char **arguments, struct error *error)
+{
+    static const struct option options[] = {
+        {"pty", required_argument, NULL, 'p'},  {"listen", required_argument, NULL, 'l'},
+        {"baud", required_argument, NULL, 'b'}, {"timing", required_argument, NULL, 't'},
+        {"instant", no_argument, NULL, 'i'},    {"models-dir", required_argument, NULL, 'm'},
+        {"verbose", no_argument, NULL, 'v'},    {"version", no_argument, NULL, 'V'},
+        {"help", no_argument, NULL, 'h'},       {0},
+    };
+    for (int option; (option = getopt_long(count, arguments, "h", options, NULL)) != -1;) {
+        if (option == 'h' || option == 'V')
+            return fputs(option == 'h' ? usage : "projectorsim " VERSION "\n", stdout) >= 0;
+        if (!take_option(simulator, option, error))
+            return false;
+    }
+    if (optind == count)
+        return error_set(error, ERROR_BAD_REQUEST,
+                         "name a model; projectord --list-models shows them");
+    for (int i = optind; i < count; i++) {
+        if (!add_unit(simulator, arguments[i], count - optind > 1, error))
+            return false;
+    }
+    bool opened = outlet_open(&simulator->outlet, error);
+    if (opened)
+        serve(simulator);
+    outlet_close(&simulator->outlet);
+    return opened;
+}
+
+int main(int count, char **arguments)
+{
+    alloc_init();
+    signal(SIGPIPE, SIG_IGN);
+    struct simulator simulator = {.clock = clock_create(), .catalog = catalog_create()};
+    struct error error = {0};
+    simulator.outlet.chain = &simulator.chain;
+    chain_init(&simulator.chain, simulator.clock, 0);
+    bool ran = run(&simulator, count, arguments, &error);
+    if (!ran)
+        fprintf(stderr, "projectorsim: %s\n", error.message);
+    chain_finish(&simulator.chain);
+    catalog_destroy(simulator.catalog);
+    clock_destroy(simulator.clock);
+    return ran ? EXIT_SUCCESS : error.code == ERROR_PORT_DOWN ? EXIT_FAILURE : 2;
+}

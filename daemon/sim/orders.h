@@ -1,0 +1,8 @@
+/* The words that make a simulated projector misbehave. docs/simulator.md lists them. */
+#pragma once
+
+#include "sim/chain.h"
+
+/* Carries out an order such as "overheat", or "2 late 6s" for the unit with address 2 alone.
+ * The caller acts on a change of chain->unplugged. */
+bool chain_obey(struct chain *chain, const char *order, struct error *error);

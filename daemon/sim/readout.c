@@ -1,0 +1,105 @@
+#include "sim/readout.h"
+
+#include "base/text.h"
+
+#include <string.h>
+
+static bool is_lit(const struct unit *unit)
+{
+    return unit->power == POWER_ON || unit->power == POWER_WARMING;
+}
+
+/* The first sensor is outside. The others rise for the first twenty minutes. */
+static json_t *temperatures(const struct unit *unit, json_t *sensors, usec now)
+{
+    bool has_states = protocol_of(unit->model)->replies == WIRE_REPLY_WITH_STATES;
+    usec minutes =
+        unit->power == POWER_ON ? earlier((now - unit->power_since) / SECONDS(60), 20) : 0;
+    json_t *list = json_array();
+    for (size_t i = 0; i < json_array_size(sensors); i++) {
+        double celsius = json_number_value(json_object_get(json_array_get(sensors, i), "celsius"));
+        if (i > 0 && unit->fault == FAULT_TEMPERATURE && unit->power == POWER_COOLING)
+            json_array_append_new(list, json_pack("{sf ss}", "celsius", 78.5, "state", "critical"));
+        else if (has_states && unit->power == POWER_OFF)
+            json_array_append_new(list, json_pack("{sn ss}", "celsius", "state", "unknown"));
+        else
+            json_array_append_new(list, json_pack("{sf ss}", "celsius",
+                                                  celsius + (i ? (double)minutes / 2 : 0), "state",
+                                                  "ok"));
+    }
+    return list;
+}
+
+static json_t *lamps(const struct unit *unit, json_t *stored)
+{
+    bool can_fail = type_find_choice(unit->model->lamp_status->type.item, "failed");
+    json_t *list = json_array();
+    for (size_t i = 0; i < json_array_size(stored); i++) {
+        bool failed = text_equal(json_string_value(json_array_get(stored, i)), "failed") ||
+                      (i == 0 && can_fail && unit->fault == FAULT_LAMP);
+        json_array_append_new(list, json_string(failed ? "failed" : is_lit(unit) ? "on" : "off"));
+    }
+    return list;
+}
+
+static json_t *present_value(const struct unit *unit, const struct control *control, usec now)
+{
+    const struct model *model = unit->model;
+    json_t *stored = json_object_get(unit->values, control->name);
+    if (control == model->power_ready)
+        return json_boolean(now >= unit->locked_until);
+    if (control == model->temperatures)
+        return temperatures(unit, stored, now);
+    if (control == model->lamp_status)
+        return lamps(unit, stored);
+    return json_incref(control == model->input && now < unit->old_input_until ? unit->old_input
+                                                                              : stored);
+}
+
+/* The length of what stands at `text` opposite a placeholder. */
+static size_t extent(const char *text, char placeholder)
+{
+    return placeholder == WIRE_OTHER_WORD ? strcspn(text, " ") : *text != '\0';
+}
+
+/* Fills the placeholders of each with what the other has there. */
+static struct wire_text combine(const char *a, const char *b)
+{
+    struct wire_text out = {""};
+    while (*a && *b) {
+        bool a_is_blank = *a == WIRE_OTHER_WORD || *a == WIRE_OTHER_CHARACTER;
+        const char **blank = a_is_blank ? &a : &b, **filled = a_is_blank ? &b : &a;
+        size_t length = extent(*filled, **blank);
+        text_append(out.text, sizeof(out.text), "%.*s", (int)length, *filled);
+        *filled += length;
+        *blank += 1;
+    }
+    return out;
+}
+
+struct wire_text readout(const struct unit *unit, const char *get, usec now)
+{
+    const struct model *model = unit->model;
+    struct wire_text out = {""};
+    if (text_equal(get, model->status->get)) {
+        const struct status *status =
+            now < unit->old_status_until ? unit->old_status : unit_status(unit);
+        text_copy(out.text, sizeof(out.text),
+                  unit->forced_status[0] ? unit->forced_status : status->code);
+        return out;
+    }
+    for (size_t i = 0; i < model->control_count; i++) {
+        const struct control *control = &model->controls[i];
+        if (!text_equal(control->get, get))
+            continue;
+        json_t *value = present_value(unit, control, now);
+        struct wire_text own =
+            wire_format(&control->type, control->reply, value, protocol_of(model)->replies);
+        out = out.text[0] ? combine(out.text, own.text) : own;
+        json_decref(value);
+    }
+    for (char *c = out.text;
+         (c = strpbrk(c, (const char[]){WIRE_OTHER_WORD, WIRE_OTHER_CHARACTER, 0}));)
+        *c = '0';
+    return out;
+}

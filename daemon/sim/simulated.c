@@ -1,0 +1,89 @@
+#include "sim/simulated.h"
+
+#include "sim/orders.h"
+
+#include <stdlib.h>
+
+struct simulated {
+    struct transport transport;
+    struct chain chain;
+    bool open;
+};
+
+static struct simulated *simulated_of(struct transport *transport)
+{
+    return CONTAINER_OF(transport, struct simulated, transport);
+}
+
+struct chain *simulated_chain(struct transport *transport)
+{
+    return &simulated_of(transport)->chain;
+}
+
+static void on_output(void *data, const char *bytes, size_t size)
+{
+    struct simulated *simulated = data;
+    if (simulated->open)
+        simulated->transport.handler->input(simulated->transport.data, bytes, size);
+}
+
+static void simulated_open(struct transport *transport)
+{
+    struct simulated *simulated = simulated_of(transport);
+    simulated->open = !simulated->chain.unplugged;
+    if (simulated->open)
+        transport->handler->opened(transport->data);
+    else
+        transport->handler->failed(transport->data, "the simulator is unplugged");
+}
+
+static void simulated_close(struct transport *transport)
+{
+    simulated_of(transport)->open = false;
+}
+
+static void simulated_write(struct transport *transport, const char *bytes, size_t size)
+{
+    chain_input(simulated_chain(transport), bytes, size);
+}
+
+static bool simulated_is_stalled(struct transport *transport)
+{
+    return false;
+}
+
+static void simulated_destroy(struct transport *transport)
+{
+    chain_finish(simulated_chain(transport));
+    free(simulated_of(transport));
+}
+
+static json_t *simulated_direct(struct transport *transport, const char *order, struct error *error)
+{
+    struct simulated *simulated = simulated_of(transport);
+    if (!chain_obey(&simulated->chain, order, error))
+        return NULL;
+    if (simulated->open && simulated->chain.unplugged)
+        simulated_open(transport);
+    return chain_to_json(&simulated->chain);
+}
+
+struct transport *simulated_transport_create(struct clock *clock, const struct port_config *port)
+{
+    static const struct transport_type type = {simulated_open,    simulated_close,
+                                               simulated_write,   simulated_is_stalled,
+                                               simulated_destroy, simulated_direct};
+    struct simulated *simulated = xcalloc(1, sizeof(*simulated));
+    simulated->transport.type = &type;
+    chain_init(&simulated->chain, clock, port->baud);
+    simulated->chain.output = on_output;
+    simulated->chain.data = simulated;
+    /* The list runs from the last projector to the first. */
+    for (size_t left = port->projector_count; left > 0; left--) {
+        const struct projector_config *projector = port->projectors;
+        for (size_t i = 1; i < left; i++)
+            projector = projector->next_on_port;
+        chain_add(&simulated->chain, projector->model, &projector->timing, projector->address);
+    }
+    return &simulated->transport;
+}

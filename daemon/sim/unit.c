@@ -1,0 +1,377 @@
+#include "sim/unit.h"
+
+#include "base/text.h"
+#include "model/value.h"
+#include "sim/readout.h"
+
+#include <string.h>
+
+#define POWER_PROMPT_TIME SECONDS(4)
+
+static json_t *plain_value(const struct type *type)
+{
+    json_t *value = NULL;
+    switch (type->kind) {
+    case TYPE_INTEGER:
+        return json_integer(!type->ranged && !type->digits ? 32 : type->min > 0 ? type->min : 0);
+    case TYPE_BOOLEAN:
+        return json_false();
+    case TYPE_ENUM:
+        for (size_t i = type->choice_count; i-- > 0;) {
+            if (!type->choices[i].reads_as) {
+                json_decref(value);
+                value = choice_to_json(type, &type->choices[i]);
+            }
+        }
+        return value ? value : json_string("none");
+    case TYPE_OBJECT:
+        value = json_object();
+        for (size_t i = 0; i < type->field_count; i++)
+            json_object_set_new(value, type->fields[i].name, plain_value(&type->fields[i]));
+        return value;
+    case TYPE_LIST:
+        value = json_array();
+        for (size_t i = 0; i < (type->packing == PACKING_BITS ? type->max_items : type->min_items);
+             i++)
+            json_array_append_new(value, plain_value(type->item));
+        return value;
+    case TYPE_TEMPERATURE:
+        return json_pack("{sf ss}", "celsius", 31.5, "state", "ok");
+    case TYPE_TEXT:
+    case TYPE_PIN:
+        return json_sprintf("%0*d", (int)type->length, 0);
+    default:
+        return NULL;
+    }
+}
+
+static void reset_value(struct unit *unit, const struct control *control, bool to_example)
+{
+    json_t *value = to_example && control->example ? json_deep_copy(control->example)
+                                                   : plain_value(&control->type);
+    if (control->momentary && !control->get)
+        json_decref(value);
+    else
+        json_object_set_new(unit->values, control->name, value);
+}
+
+void unit_init(struct unit *unit, const struct model *model, const struct timing *timing,
+               int address)
+{
+    *unit = (struct unit){.model = model_ref(model),
+                          .timing = *timing,
+                          .address = address,
+                          .values = json_object(),
+                          .events = json_object()};
+    for (size_t i = 0; i < model->control_count; i++)
+        reset_value(unit, &model->controls[i], true);
+    unit_force_power(unit, POWER_OFF, LONG_AGO);
+}
+
+void unit_finish(struct unit *unit)
+{
+    json_decref(unit->values);
+    json_decref(unit->events);
+    json_decref(unit->old_input);
+    model_unref(unit->model);
+}
+
+static const struct status *find_status(const struct model *model, enum power power, unsigned fault,
+                                        bool asleep)
+{
+    for (size_t i = 0; i < model->status_count; i++) {
+        const struct status *status = &model->statuses[i];
+        if (status->power == power && status->fault == fault && status->asleep == asleep)
+            return status;
+    }
+    return NULL;
+}
+
+/* A model with no code for a state gives the nearest that it has. */
+const struct status *unit_status(const struct unit *unit)
+{
+    const struct status *status = find_status(unit->model, unit->power, unit->fault, unit->asleep);
+    enum power plain =
+        unit->power == POWER_ON || unit->power == POWER_WARMING ? POWER_ON : POWER_OFF;
+    status = status ? status : find_status(unit->model, unit->power, 0, false);
+    status = status ? status : find_status(unit->model, plain, 0, false);
+    return status ? status : &unit->model->statuses[0];
+}
+
+static void enter(struct unit *unit, enum power power, usec now)
+{
+    unit->power = power;
+    unit->power_since = now;
+}
+
+void unit_advance(struct unit *unit, usec now)
+{
+    usec warm_at = unit->power_since + unit->timing.warm_up,
+         cool_at = unit->power_since + unit->timing.cooling;
+    if (unit->power == POWER_WARMING && now >= warm_at)
+        enter(unit, POWER_ON, warm_at);
+    else if (unit->power == POWER_COOLING && now >= cool_at)
+        enter(unit, POWER_OFF, cool_at);
+}
+
+void unit_force_power(struct unit *unit, enum power power, usec now)
+{
+    enter(unit, power, now);
+    unit->fault = 0;
+    unit->asleep = false;
+    unit->ignoring_until = unit->deaf_until = unit->locked_until = LONG_AGO;
+    unit->old_status_until = unit->old_input_until = LONG_AGO;
+}
+
+void unit_switch_on(struct unit *unit, usec now)
+{
+    unit_force_power(unit, POWER_WARMING, now);
+    unit->ignoring_until = now + unit->timing.after_power_on;
+    unit->deaf_until = now + unit->timing.reads_after_power_on;
+    unit->locked_until = now + unit->timing.power_lock;
+    unit_advance(unit, now);
+}
+
+void unit_switch_off(struct unit *unit, unsigned fault, usec now)
+{
+    const struct control *lost[] = {unit->model->video_mute, unit->model->audio_mute,
+                                    unit->model->freeze};
+    for (size_t i = 0; i < COUNT_OF(lost); i++) {
+        if (lost[i])
+            reset_value(unit, lost[i], false);
+    }
+    bool cools = fault != FAULT_POWER && unit->power != POWER_OFF;
+    unit_force_power(unit, cools ? POWER_COOLING : POWER_OFF, now);
+    unit->fault = fault;
+    unit->locked_until = now + unit->timing.power_lock;
+    unit_advance(unit, now);
+}
+
+static bool is_power_on(const struct unit *unit, const struct command *command)
+{
+    return command->control == unit->model->power &&
+           text_equal(json_string_value(command->value), "on");
+}
+
+bool unit_hears(const struct unit *unit, const struct command *command)
+{
+    if (unit->power != POWER_OFF || unit->eco < ECO_SILENT)
+        return true;
+    return unit->eco == ECO_WAKING && is_power_on(unit, command);
+}
+
+static enum answer set_power(struct unit *unit, bool on, usec now)
+{
+    const struct status *status = unit_status(unit);
+    if (on && unit->power == POWER_ON)
+        return ANSWER_DONE;
+    if (on && unit->power == POWER_WARMING) {
+        enter(unit, POWER_ON, now); /* it ends the countdown */
+        json_object_set_new(unit->events, "countdown_ended", json_integer(1));
+        return ANSWER_DONE;
+    }
+    bool eco = unit->power == POWER_OFF && unit->eco == ECO_ANSWERING;
+    if (now < unit->locked_until || eco || !(on ? status->accepts_on : status->accepts_off))
+        return ANSWER_NOT_NOW;
+    if (on) {
+        unit_switch_on(unit, now);
+    } else {
+        unit_switch_off(unit, 0, now);
+        unit->old_status = status;
+        unit->old_status_until = now + earlier(unit->timing.settle / 5, unit->timing.cooling / 2);
+    }
+    return ANSWER_DONE;
+}
+
+static void switch_input(struct unit *unit, const json_t *value, usec now)
+{
+    const struct control *input = unit->model->input;
+    const struct choice *choice = type_choice_of(&input->type, value);
+    if (now >= unit->old_input_until) {
+        json_decref(unit->old_input);
+        unit->old_input = json_incref(json_object_get(unit->values, input->name));
+    }
+    if (unit->model->protocol == PROTOCOL_SANYO_BASIC)
+        unit->old_input_until = now + unit->timing.settle * 3 / 5;
+    unit->ignoring_until = now + unit->timing.after_input;
+    if (!choice || !choice->source)
+        return;
+    json_t *source = json_string(choice->source);
+    json_object_set_new(unit->values, "source",
+                        unit->model->source ? value_read_back(&unit->model->source->type, source)
+                                            : json_incref(source));
+    json_decref(source);
+}
+
+/* The next value in a direction, or NULL at the end of a range. Lists of names go round. */
+static json_t *neighbour(const struct type *type, const json_t *value, int direction)
+{
+    if (type->kind == TYPE_INTEGER) {
+        json_int_t next = json_integer_value(value) + direction * type->multiple_of;
+        return next < type->min || next > type->max ? NULL : json_integer(next);
+    }
+    const struct choice *choice = type_choice_of(type, value);
+    size_t count = type->choice_count, at = choice ? (size_t)(choice - type->choices) : 0;
+    for (size_t tried = 0; tried < count; tried++) {
+        at = (at + (direction > 0 ? 1 : count - 1)) % count;
+        if (choice_is_writable(&type->choices[at]) && !type->choices[at].reads_as)
+            return choice_to_json(type, &type->choices[at]);
+    }
+    return NULL;
+}
+
+static void assign(struct unit *unit, const struct control *control, const json_t *value, usec now)
+{
+    if (control == unit->model->input)
+        switch_input(unit, value, now);
+    json_t *stored = value_read_back(&control->type, value);
+    if (control->type.kind == TYPE_OBJECT)
+        json_object_update_missing(stored, json_object_get(unit->values, control->name));
+    json_object_set_new(unit->values, control->name, stored);
+}
+
+static enum answer step(struct unit *unit, const struct control *control, int direction, usec now)
+{
+    json_t *next =
+        neighbour(&control->type, json_object_get(unit->values, control->name), direction);
+    if (!next)
+        return ANSWER_AT_LIMIT;
+    assign(unit, control, next, now);
+    json_decref(next);
+    return ANSWER_DONE;
+}
+
+/* The first press asks "Power off?", and a second one does it. */
+static void press_power_button(struct unit *unit, usec now)
+{
+    usec asked_at = json_integer_value(json_object_get(unit->values, "power_prompt_at"));
+    json_object_del(unit->values, "power_prompt_at");
+    if (unit->power == POWER_WARMING)
+        enter(unit, POWER_ON, now);
+    else if (asked_at && now < asked_at + POWER_PROMPT_TIME)
+        unit_switch_off(unit, 0, now);
+    else
+        json_object_set_new(unit->values, "power_prompt_at", json_integer(now));
+}
+
+static void apply_resets(struct unit *unit, const json_t *names)
+{
+    size_t i;
+    json_t *name;
+    json_array_foreach(names, i, name) {
+        const struct control *named =
+            model_find_control(unit->model, json_string_value(name), NULL);
+        if (named)
+            reset_value(unit, named, named->writable);
+        for (size_t j = 0; !named && j < unit->model->control_count; j++) {
+            if (unit->model->controls[j].writable)
+                reset_value(unit, &unit->model->controls[j], true);
+        }
+    }
+}
+
+/* Any PIN will do until one is set. A lock command sets it, or clears it with its first mode. */
+static bool check_pin(struct unit *unit, const struct control *control, const json_t *value)
+{
+    const struct type *type = &control->type;
+    const char *pin = type->kind == TYPE_PIN ? json_string_value(value) : NULL;
+    bool unlocks = false;
+    for (size_t i = 0; i < type->field_count; i++) {
+        const json_t *field = json_object_get(value, type->fields[i].name);
+        if (type->fields[i].kind == TYPE_PIN)
+            pin = json_string_value(field);
+        else
+            unlocks |= type_choice_of(&type->fields[i], field) == type->fields[i].choices;
+    }
+    if (pin && unit->pin[0] && strcmp(pin, unit->pin) != 0)
+        return false;
+    if (pin && control->success)
+        text_copy(unit->pin, sizeof(unit->pin), unlocks ? "" : pin);
+    return true;
+}
+
+static bool meets_requirements(const struct unit *unit, const struct control *control)
+{
+    const char *name;
+    json_t *allowed;
+    json_object_foreach(control->prerequisites, name, allowed) {
+        bool met = false;
+        for (size_t i = 0; i < json_array_size(allowed); i++)
+            met |= json_equal(json_array_get(allowed, i), json_object_get(unit->values, name));
+        if (!met)
+            return false;
+    }
+    return true;
+}
+
+static enum answer check_value(const struct command *command)
+{
+    const struct control *control = command->control;
+    struct error error;
+    json_t *valid = value_normalize(&control->type, command->value, VALUE_TO_WRITE, &error);
+    if (!valid)
+        return ANSWER_BAD_VALUE;
+    /* A number must have its right width: "32" is not "032", and "-00" is not "+00". */
+    bool numeric = control->type.kind == TYPE_INTEGER || control->type.kind == TYPE_OBJECT;
+    bool exact = !numeric || strcmp(command_text_to_set(control, valid).text, command->text) == 0;
+    json_decref(valid);
+    return exact ? ANSWER_DONE : ANSWER_UNKNOWN_COMMAND;
+}
+
+static bool can_write(const struct unit *unit, const struct control *control)
+{
+    bool awake =
+        unit->power == POWER_ON || (unit->power == POWER_WARMING && control->works_while_warming);
+    bool muted =
+        control->ignored_while_muted && json_is_true(json_object_get(unit->values, "video_mute"));
+    return awake && !muted && meets_requirements(unit, control);
+}
+
+static enum answer execute_write(struct unit *unit, const struct command *command, usec now)
+{
+    const struct control *control = command->control;
+    enum answer verdict = command->kind == COMMAND_SET ? check_value(command) : ANSWER_DONE;
+    if (verdict != ANSWER_DONE)
+        return verdict;
+    if (now < unit->ignoring_until)
+        return ANSWER_NOT_NOW;
+    if (control == unit->model->power)
+        return set_power(unit, is_power_on(unit, command), now);
+    if (!can_write(unit, control))
+        return ANSWER_NOT_NOW;
+    if (!check_pin(unit, control, command->value))
+        return ANSWER_WRONG_PIN;
+
+    if (command->kind == COMMAND_STEP || control->momentary)
+        json_object_set_new(
+            unit->events, control->name,
+            json_integer(json_integer_value(json_object_get(unit->events, control->name)) + 1));
+    if (command->kind == COMMAND_STEP)
+        return step(unit, control, (int)json_integer_value(command->value), now);
+    if (!control->momentary)
+        assign(unit, control, command->value, now);
+    if (control->toggles == unit->model->power)
+        press_power_button(unit, now);
+    else if (control->toggles)
+        step(unit, control->toggles, 1, now);
+    apply_resets(unit, control->resets);
+    return ANSWER_DONE;
+}
+
+struct execution unit_execute(struct unit *unit, const struct command *command, usec now)
+{
+    if (!command->control)
+        return (struct execution){.answer = ANSWER_UNKNOWN_COMMAND};
+    if (command->kind != COMMAND_READ)
+        return (struct execution){.answer = execute_write(unit, command, now)};
+    if (now < unit->deaf_until || (command->control->read_only_while_on && unit->power != POWER_ON))
+        return (struct execution){.answer = ANSWER_NOT_NOW};
+    return (struct execution){ANSWER_DATA, readout(unit, command->control->get, now)};
+}
+
+json_t *unit_to_json(const struct unit *unit)
+{
+    return json_pack("{si ss ss ss so so}", "address", unit->address, "model", unit->model->id,
+                     "power", power_names[unit->power], "status", unit_status(unit)->code, "values",
+                     json_deep_copy(unit->values), "events", json_deep_copy(unit->events));
+}

@@ -1,0 +1,56 @@
+/* One simulated projector: what it does with a command, and how its power moves with time. */
+#pragma once
+
+#include "protocol/protocol.h"
+
+enum eco {
+    ECO_OFF,
+    ECO_ANSWERING, /* in standby it answers, but does not come on */
+    ECO_SILENT,    /* in standby it hears nothing */
+    ECO_WAKING,    /* in standby it hears nothing but power on */
+};
+
+struct unit {
+    const struct model *model;
+    struct timing timing;
+    int address;
+
+    enum power power;
+    unsigned fault;
+    bool asleep;
+    usec power_since;
+    usec ignoring_until, deaf_until, locked_until;
+    json_t *values; /* by control name */
+    json_t *events; /* how often each action or step was carried out */
+
+    /* Readings lag behind what has happened. */
+    const struct status *old_status;
+    json_t *old_input;
+    usec old_status_until, old_input_until;
+
+    enum eco eco;
+    char forced_status[16], pin[8]; /* each may be empty */
+};
+
+struct execution {
+    enum answer answer;
+    struct wire_text data;
+};
+
+void unit_init(struct unit *unit, const struct model *model, const struct timing *timing,
+               int address);
+void unit_finish(struct unit *unit);
+
+/* Lets time pass. Every other function takes it that this has been called. */
+void unit_advance(struct unit *unit, usec now);
+bool unit_hears(const struct unit *unit, const struct command *command);
+struct execution unit_execute(struct unit *unit, const struct command *command, usec now);
+
+/* As the remote control, a fault or power management would. */
+void unit_switch_on(struct unit *unit, usec now);
+void unit_switch_off(struct unit *unit, unsigned fault, usec now);
+/* Jumps to a power state, with no window and no lock. */
+void unit_force_power(struct unit *unit, enum power power, usec now);
+
+const struct status *unit_status(const struct unit *unit);
+json_t *unit_to_json(const struct unit *unit);
