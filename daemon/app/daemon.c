@@ -1,0 +1,119 @@
+#include "app/daemon.h"
+
+#include "base/log.h"
+#include "serve/server.h"
+#include "sim/simulated.h"
+
+#include <event2/event.h>
+#include <malloc.h>
+#include <signal.h>
+#include <sys/resource.h>
+
+#define STOP_CHECK_INTERVAL MILLISECONDS(10)
+#define STOP_TIME_MAX SECONDS(10) /* more than the slowest model takes to answer */
+
+struct daemon {
+    const char *path;
+    struct clock *clock;
+    struct server *server;
+    struct timer stop_timer;
+    usec stop_by; /* NEVER while running */
+};
+
+/* Reading YAML takes more memory than anything that follows. */
+static void return_memory(void)
+{
+#ifdef __GLIBC__
+    malloc_trim(0);
+#endif
+}
+
+static void reload(struct daemon *daemon)
+{
+    struct error error;
+    if (!daemon->path) {
+        log_warning("the demo has no file to reload");
+        return;
+    }
+    struct config *config = config_load(daemon->path, &error);
+    if (config && server_configure(daemon->server, config, &error)) {
+        log_info("reloaded %s", daemon->path);
+    } else {
+        log_error("not reloaded, and running on as before: %s", error.message);
+        if (config)
+            config_destroy(config);
+    }
+    return_memory();
+}
+
+static void on_stop_check(void *data)
+{
+    struct daemon *daemon = data;
+    if (server_is_quiet(daemon->server) || clock_now(daemon->clock) >= daemon->stop_by)
+        event_base_loopexit(daemon->clock->events, NULL);
+    else
+        timer_set_after(&daemon->stop_timer, STOP_CHECK_INTERVAL);
+}
+
+static void stop(struct daemon *daemon)
+{
+    log_info("stopping");
+    daemon->stop_by = clock_now(daemon->clock) + STOP_TIME_MAX;
+    server_stop(daemon->server);
+    timer_set_after(&daemon->stop_timer, STOP_CHECK_INTERVAL);
+}
+
+static void on_signal(evutil_socket_t number, short what, void *data)
+{
+    struct daemon *daemon = data;
+    if (daemon->stop_by == NEVER)
+        (number == SIGHUP ? reload : stop)(daemon);
+    else if (number == SIGINT)
+        daemon->stop_by = LONG_AGO; /* someone at a terminal has run out of patience */
+}
+
+static void allow_many_descriptors(void)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+        limit.rlim_cur = limit.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &limit);
+    }
+}
+
+static bool serve(struct daemon *daemon, struct config *config)
+{
+    struct error error;
+    daemon->server = server_create(daemon->clock, config, simulated_transport_create, &error);
+    if (!daemon->server) {
+        log_error("%s", error.message);
+        config_destroy(config);
+        return false;
+    }
+    log_info("projectord " VERSION " is running with %zu projector%s", config->projector_count,
+             config->projector_count == 1 ? "" : "s");
+    return_memory();
+    event_base_dispatch(daemon->clock->events);
+    server_destroy(daemon->server);
+    return true;
+}
+
+bool daemon_run(struct config *config, const char *path)
+{
+    static const int numbers[] = {SIGHUP, SIGINT, SIGTERM};
+    struct event *signals[COUNT_OF(numbers)];
+    struct daemon daemon = {.path = path, .clock = clock_create(), .stop_by = NEVER};
+    allow_many_descriptors();
+    signal(SIGPIPE, SIG_IGN);
+    timer_init(&daemon.stop_timer, daemon.clock, on_stop_check, &daemon);
+    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
+        signals[i] = must(evsignal_new(daemon.clock->events, numbers[i], on_signal, &daemon));
+        event_add(signals[i], NULL);
+    }
+    bool ran = serve(&daemon, config);
+    for (size_t i = 0; i < COUNT_OF(numbers); i++)
+        event_free(signals[i]);
+    timer_finish(&daemon.stop_timer);
+    clock_destroy(daemon.clock);
+    return ran;
+}

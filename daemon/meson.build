@@ -1,0 +1,106 @@
+core_sources = files(
+  'base/alloc.c',
+  'base/channel.c',
+  'base/clock.c',
+  'base/document.c',
+  'base/encoding.c',
+  'base/error.c',
+  'base/index.c',
+  'base/log.c',
+  'base/lookup.c',
+  'base/net.c',
+  'base/reader.c',
+  'base/text.c',
+  'model/catalog.c',
+  'model/control.c',
+  'model/describe.c',
+  'model/model.c',
+  'model/status.c',
+  'model/timing.c',
+  'model/type.c',
+  'model/value.c',
+  'config/config.c',
+  'config/equipment.c',
+  'config/loader.c',
+  'config/print.c',
+  'config/services.c',
+  'protocol/command.c',
+  'protocol/framer.c',
+  'protocol/mitsubishi.c',
+  'protocol/protocol.c',
+  'protocol/sanyo.c',
+  'protocol/wire_format.c',
+  'protocol/wire_parse.c',
+  'bus/device.c',
+  'bus/line.c',
+  'bus/queue.c',
+  'bus/serial.c',
+  'bus/tcp.c',
+  'bus/trace.c',
+  'control/chorus.c',
+  'control/driver.c',
+  'control/fetch.c',
+  'control/history.c',
+  'control/operation.c',
+  'control/plan.c',
+  'control/poller.c',
+  'control/port.c',
+  'control/projector.c',
+  'control/relay.c',
+  'control/site.c',
+  'control/state.c',
+  'control/step.c',
+  'control/supersede.c',
+  'control/view.c',
+  'control/write.c',
+  'sim/chain.c',
+  'sim/orders.c',
+  'sim/readout.c',
+  'sim/simulated.c',
+  'sim/unit.c',
+)
+
+serve_sources = files(
+  'serve/arguments.c',
+  'serve/listener.c',
+  'serve/raw.c',
+  'serve/server.c',
+  'serve/stream.c',
+  'serve/throttle.c',
+  'serve/http/call.c',
+  'serve/http/events.c',
+  'serve/http/guard.c',
+  'serve/http/http.c',
+  'serve/http/ports.c',
+  'serve/http/reads.c',
+  'serve/http/router.c',
+  'serve/http/tls.c',
+  'serve/http/writes.c',
+)
+
+includes = include_directories('.')
+
+# Everything below the front ends, and the simulator.
+core_libraries = [libevent, jansson, libyaml, libserialport, libm]
+core = declare_dependency(
+  link_with: static_library('core', core_sources, embedded_models, dependencies: core_libraries),
+  include_directories: includes,
+  dependencies: core_libraries,
+)
+
+serve_libraries = [core, tls, libmosquitto]
+serve = declare_dependency(
+  link_with: static_library('serve', serve_sources, dependencies: serve_libraries),
+  dependencies: serve_libraries,
+)
+
+executable(
+  'projectord',
+  'app/daemon.c',
+  'app/main.c',
+  embedded_demo,
+  dependencies: [serve, libsystemd],
+  install: true,
+)
+
+executable('projectorsim', 'sim/main.c', 'sim/outlet.c', dependencies: core, install: true)

@@ -1,0 +1,151 @@
+#include "serve/http/call.h"
+
+#include "base/text.h"
+#include "model/value.h"
+#include "serve/http/events.h"
+
+#include <event2/bufferevent.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define REQUEST_TIME SECONDS(10)
+#define IDLE_TIME SECONDS(60)
+
+/* The timer is only ever moved earlier here, which keeps it off the path of a busy connection. */
+void call_enter(struct call *call, enum call_stage stage)
+{
+    bool timed = stage != CALL_HELD && stage != CALL_STREAMING;
+    call->stage = stage;
+    call->deadline =
+        timed ? clock_now(call->http->clock) + (stage == CALL_IDLE ? IDLE_TIME : REQUEST_TIME)
+              : NEVER;
+    timer_advance(&call->timer, call->deadline);
+}
+
+void call_drop(struct call *call)
+{
+    call->deadline = LONG_AGO;
+    timer_set_after(&call->timer, 0);
+}
+
+void call_release(struct call *call)
+{
+    waiter_finish(&call->waiter);
+    if (call->fetch)
+        fetch_cancel(call->fetch);
+    if (call->relay)
+        relay_destroy(call->relay);
+    if (call->subscriber)
+        events_unsubscribe(call->subscriber);
+    model_unref(call->model);
+    json_decref(call->query);
+    call->fetch = NULL;
+    call->relay = NULL;
+    call->subscriber = NULL;
+    call->model = NULL;
+    call->query = NULL;
+    call->request = NULL;
+}
+
+const char *call_header(const struct call *call, const char *name)
+{
+    return evhttp_find_header(evhttp_request_get_input_headers(call->request), name);
+}
+
+void call_set_header(struct call *call, const char *name, const char *value)
+{
+    evhttp_add_header(evhttp_request_get_output_headers(call->request), name, value);
+}
+
+const char *call_option(const struct call *call, const char *name)
+{
+    return json_string_value(json_object_get(call->query, name));
+}
+
+bool call_duration_option(const struct call *call, const char *name, usec max, usec *value,
+                          struct error *error)
+{
+    const char *text = call_option(call, name);
+    return !text || (text_to_duration(text, value) && *value <= max) ||
+           error_set(error, ERROR_BAD_REQUEST,
+                     "%s takes a duration with its unit, such as 500ms or 30s, up to %s", name,
+                     text_from_duration(max).text);
+}
+
+struct sender call_sender(const struct call *call)
+{
+    struct sender sender;
+    snprintf(sender.text, sizeof(sender.text), "http %s%s%s",
+             address_host(&call->connection.peer).text, call->token ? " " : "",
+             call->token ? call->token->name : "");
+    return sender;
+}
+
+void buffer_add_text(struct evbuffer *buffer, const char *text)
+{
+    evbuffer_add(buffer, text, strlen(text));
+}
+
+void buffer_add_json(struct evbuffer *buffer, json_t *json)
+{
+    char *text = value_to_text(json);
+    buffer_add_text(buffer, text);
+    free(text);
+    json_decref(json);
+}
+
+struct evbuffer *call_body(struct call *call)
+{
+    return evhttp_request_get_output_buffer(call->request);
+}
+
+static void on_sent(struct evhttp_request *request, void *data)
+{
+    struct call *call = data;
+    call_enter(call, evbuffer_get_length(bufferevent_get_input(call->buffer)) > 0 ? CALL_RECEIVING
+                                                                                  : CALL_IDLE);
+}
+
+void call_send(struct call *call, int status, const char *content_type)
+{
+    struct evhttp_request *request = call->request;
+    struct evbuffer *body = call_body(call);
+    char length[24];
+    snprintf(length, sizeof(length), "%zu", evbuffer_get_length(body));
+    call_set_header(call, "Content-Type", content_type);
+    call_set_header(call, "Content-Length", length); /* evhttp leaves it out for HTTP/1.0 */
+    call_set_header(call, "Cache-Control", "no-store");
+    if (strcmp(content_type, "application/json") != 0)
+        call_set_header(call, "X-Content-Type-Options", "nosniff");
+    if (evhttp_request_get_command(request) == EVHTTP_REQ_HEAD)
+        evbuffer_drain(body, evbuffer_get_length(body));
+    call_release(call);
+    call_enter(call, CALL_SENDING);
+    evhttp_request_set_on_complete_cb(request, on_sent, call);
+    evhttp_send_reply(request, status, status == 429 ? "Too Many Requests" : NULL, NULL);
+}
+
+void call_send_json(struct call *call, int status, json_t *json)
+{
+    buffer_add_json(call_body(call), json);
+    buffer_add_text(call_body(call), "\n");
+    call_send(call, status, "application/json");
+}
+
+int status_of(enum error_code code)
+{
+    static const int statuses[] = {
+        [ERROR_NONE] = 200,         [ERROR_BAD_REQUEST] = 400, [ERROR_INVALID_VALUE] = 400,
+        [ERROR_UNAUTHORIZED] = 401, [ERROR_FORBIDDEN] = 403,   [ERROR_NOT_FOUND] = 404,
+        [ERROR_UNSUPPORTED] = 404,  [ERROR_WRONG_STATE] = 409, [ERROR_SUPERSEDED] = 409,
+        [ERROR_CANCELLED] = 409,    [ERROR_BUSY] = 429,        [ERROR_REJECTED] = 502,
+        [ERROR_NOT_APPLIED] = 502,  [ERROR_PORT_DOWN] = 503,   [ERROR_NO_REPLY] = 504,
+    };
+    return statuses[code];
+}
+
+void call_send_error(struct call *call, const struct error *error)
+{
+    call_send_json(call, status_of(error->code), json_pack("{so}", "error", error_to_json(error)));
+}

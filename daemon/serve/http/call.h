@@ -1,0 +1,93 @@
+/* One connection and the request that it is on, as the routes see them. Private to http/. */
+#pragma once
+
+#include "control/fetch.h"
+#include "control/relay.h"
+#include "serve/listener.h"
+
+#include <event2/buffer.h>
+#include <event2/http.h>
+
+#define API_PREFIX "/api/v1"
+
+enum call_stage {
+    CALL_NEW,  /* accepted, and not yet known to be anyone */
+    CALL_IDLE, /* between requests */
+    CALL_RECEIVING,
+    CALL_HELD, /* the answer depends on the projector */
+    CALL_SENDING,
+    CALL_STREAMING, /* events */
+};
+
+struct http {
+    struct clock *clock;
+    struct site *site;
+    struct evhttp *server;
+    struct evhttp_bound_socket *socket;
+    struct listener *listener;
+    struct tls *tls;
+    LIST_HEAD(, call) calls;
+    struct call **calls_by_fd;
+    size_t fd_capacity, refusing;
+    struct events *events;
+};
+
+struct call {
+    LIST_ENTRY(call) link;
+    struct http *http;
+    struct connection connection;
+    struct bufferevent *buffer;
+    struct evbuffer_cb_entry *on_input;
+    struct evhttp_connection *peer;
+    int fd;
+    struct error *refusal; /* it was not let in, and is only kept to be told so */
+    enum call_stage stage;
+    usec deadline; /* of the stage */
+    struct timer timer;
+
+    /* The present request. */
+    struct evhttp_request *request;   /* NULL once answered */
+    const struct token_config *token; /* NULL without tokens; valid only while routing */
+    enum role role;
+    const char *places[2]; /* what stood for each * of the route; valid only while routing */
+    json_t *query;         /* NULL if there is none */
+
+    /* What it is held for. */
+    struct waiter waiter;
+    struct fetch *fetch;
+    struct relay *relay;
+    const struct model *model; /* of the relay's projector */
+    struct subscriber *subscriber;
+};
+
+void call_enter(struct call *call, enum call_stage stage);
+/* Ends the connection soon, from the loop. */
+void call_drop(struct call *call);
+/* Lets go of whatever the request was held for. */
+void call_release(struct call *call);
+
+const char *call_header(const struct call *call, const char *name);
+void call_set_header(struct call *call, const char *name, const char *value);
+/* A parameter of the query, or NULL. */
+const char *call_option(const struct call *call, const char *name);
+bool call_duration_option(const struct call *call, const char *name, usec max, usec *value,
+                          struct error *error);
+
+struct sender {
+    char text[64];
+};
+
+/* "http 192.0.2.7 lectern" */
+struct sender call_sender(const struct call *call);
+
+/* Each of these ends the request. Put the body into call_body first for call_send. */
+struct evbuffer *call_body(struct call *call);
+void call_send(struct call *call, int status, const char *content_type);
+/* Takes over the value. */
+void call_send_json(struct call *call, int status, json_t *json);
+void call_send_error(struct call *call, const struct error *error);
+
+int status_of(enum error_code code);
+void buffer_add_text(struct evbuffer *buffer, const char *text);
+/* Takes over the value. */
+void buffer_add_json(struct evbuffer *buffer, json_t *json);

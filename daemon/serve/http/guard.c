@@ -1,0 +1,152 @@
+#include "serve/http/guard.h"
+
+#include "base/text.h"
+
+#include <string.h>
+#include <unistd.h>
+
+static bool is_listed(struct names names, const char *text)
+{
+    for (size_t i = 0; i < names.count; i++) {
+        if (strcasecmp(names.at[i], text) == 0)
+            return true;
+    }
+    return false;
+}
+
+static bool is_own_name(const char *host)
+{
+    char name[256] = "";
+    gethostname(name, sizeof(name) - sizeof(".local"));
+    if (strcasecmp(host, "localhost") == 0 || strcasecmp(host, name) == 0)
+        return true;
+    text_append(name, sizeof(name), ".local");
+    return strcasecmp(host, name) == 0;
+}
+
+/* A page on a name that its owner has pointed at this machine would count as our own. */
+bool guard_host(const struct call *call, struct error *error)
+{
+    const struct http_config *config = &call->http->site->config->http;
+    const char *host = config->token_count ? NULL : call_header(call, "Host");
+    struct endpoint endpoint;
+    struct address address;
+    if (!host || !host[0])
+        return true;
+    if (endpoint_parse(&endpoint, host, 80) &&
+        (address_parse(&address, endpoint.host, 0) || is_own_name(endpoint.host) ||
+         is_listed(config->hosts, endpoint.host) || is_listed(config->hosts, host)))
+        return true;
+    return error_set(error, ERROR_FORBIDDEN,
+                     "the host name \"%.80s\" is not known here; add it to http.hosts", host);
+}
+
+/* Whether a URL starts with the scheme and host that the request was sent to. */
+static bool is_own_site(const struct call *call, const char *url)
+{
+    const char *host = call_header(call, "Host"), *rest = strstr(url, "://");
+    size_t length = rest ? strcspn(rest + 3, "/") : 0;
+    return host && length == strlen(host) && length > 0 && strncasecmp(rest + 3, host, length) == 0;
+}
+
+static bool is_on_listed_site(struct names origins, const char *url)
+{
+    for (size_t i = 0; url && i < origins.count; i++) {
+        size_t length = strlen(origins.at[i]);
+        if (strncasecmp(url, origins.at[i], length) == 0 && (url[length] == '/' || !url[length]))
+            return true;
+    }
+    return false;
+}
+
+bool guard_origin(struct call *call, struct error *error)
+{
+    struct names listed = call->http->site->config->http.cors_origins;
+    const char *origin = call_header(call, "Origin");
+    if (origin && is_listed(listed, origin)) {
+        call_set_header(call, "Access-Control-Allow-Origin", origin);
+        call_set_header(call, "Access-Control-Expose-Headers", "Location");
+        call_set_header(call, "Vary", "Origin");
+        return true;
+    }
+    /* An image or a link has no Origin, and over plain HTTP no Sec-Fetch-Site either. */
+    const char *page = origin ? origin : call_header(call, "Referer");
+    const char *fetch_site = call_header(call, "Sec-Fetch-Site");
+    bool foreign_fetch =
+        fetch_site && strcmp(fetch_site, "same-origin") != 0 && strcmp(fetch_site, "none") != 0;
+    if (is_on_listed_site(listed, page) || (!foreign_fetch && (!page || is_own_site(call, page))))
+        return true;
+    return error_set(
+        error, ERROR_FORBIDDEN,
+        "a page of another site may not use this API; list its origin in http.cors_origins");
+}
+
+const struct token_config *token_find(const struct http_config *config, const char *secret)
+{
+    const struct token_config *found = NULL;
+    for (size_t i = 0; i < config->token_count; i++)
+        found = text_matches_secret(secret, config->tokens[i].secret) ? &config->tokens[i] : found;
+    return found;
+}
+
+static void decode_base64(const char *text, char *out, size_t size)
+{
+    static const char alphabet[] =
+        "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+    unsigned bits = 0, count = 0;
+    size_t length = 0;
+    for (const char *digit; *text && (digit = strchr(alphabet, *text)) && length + 1 < size;
+         text++) {
+        bits = bits << 6 | (unsigned)(digit - alphabet);
+        count += 6;
+        if (count >= 8) {
+            count -= 8;
+            out[length++] = (char)(bits >> count & 0xff);
+        }
+    }
+    out[length] = '\0';
+}
+
+static const char *presented_secret(const struct call *call, char *buffer, size_t size)
+{
+    const char *header = call_header(call, "Authorization");
+    if (header && strncasecmp(header, "Bearer ", 7) == 0)
+        return header + 7 + strspn(header + 7, " ");
+    if (header && strncasecmp(header, "Basic ", 6) == 0) {
+        decode_base64(header + 6 + strspn(header + 6, " "), buffer, size);
+        return strchr(buffer, ':') ? strchr(buffer, ':') + 1 : "";
+    }
+    return call_option(call, "token");
+}
+
+static bool refuse_stranger(struct call *call, bool presented, struct error *error)
+{
+    /* Some panels send Basic only when challenged, but a browser would put a dialog over our own.
+     */
+    bool scripted = call_header(call, "X-Requested-With");
+    call_set_header(call, "WWW-Authenticate",
+                    scripted ? "Bearer realm=\"projectord\"" : "Basic realm=\"projectord\"");
+    if (!presented)
+        return error_set(error, ERROR_UNAUTHORIZED,
+                         "send a token as Bearer, as the Basic password or as ?token=");
+    listener_complain(call->connection.listener, "wrong token from %s",
+                      address_host(&call->connection.peer).text);
+    return error_set(error, ERROR_UNAUTHORIZED, "the token is not known");
+}
+
+bool guard_role(struct call *call, enum role needed, struct error *error)
+{
+    const struct http_config *config = &call->http->site->config->http;
+    char buffer[1024];
+    call->role = ROLE_ADMIN;
+    if (config->token_count == 0)
+        return true;
+    const char *secret = presented_secret(call, buffer, sizeof(buffer));
+    call->token = secret ? token_find(config, secret) : NULL;
+    if (!call->token)
+        return refuse_stranger(call, secret != NULL, error);
+    call->role = call->token->role;
+    return call->role >= needed ||
+           error_set(error, ERROR_FORBIDDEN, "this needs the %s role, and the token has %s",
+                     role_names[needed], role_names[call->role]);
+}

@@ -1,0 +1,16 @@
+/* Who may ask: tokens, and the defences against other sites' pages. docs/security.md has the why.
+ */
+#pragma once
+
+#include "serve/http/call.h"
+
+/* Refuses an unknown Host where there are no tokens. */
+bool guard_host(const struct call *call, struct error *error);
+/* Refuses a request that another site's page made, unless its origin is listed; then the answer
+ * gets its CORS headers. */
+bool guard_origin(struct call *call, struct error *error);
+/* Sets call->token and call->role, and checks that the role is enough. */
+bool guard_role(struct call *call, enum role needed, struct error *error);
+
+/* The token with this secret, or NULL. The time taken tells nothing about any of them. */
+const struct token_config *token_find(const struct http_config *config, const char *secret);

@@ -1,0 +1,178 @@
+/* The routes that tell about projectors, groups and models. */
+#include "serve/http/routes.h"
+
+#include "base/text.h"
+#include "config/print.h"
+#include "control/view.h"
+#include "model/describe.h"
+#include "model/value.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define MAX_AGE_MAX SECONDS(86400)
+
+static struct projector *projector_of(const struct call *call, struct error *error)
+{
+    return site_find_projector(call->http->site, call->places[0], error);
+}
+
+bool get_health(struct call *call, struct error *error)
+{
+    call_send_json(call, HTTP_OK, json_pack("{ss ss}", "status", "ok", "version", VERSION));
+    return true;
+}
+
+bool get_session(struct call *call, struct error *error)
+{
+    call_send_json(call, HTTP_OK,
+                   json_pack("{ss? ss}", "token_name", call->token ? call->token->name : NULL,
+                             "role", role_names[call->role]));
+    return true;
+}
+
+void buffer_add_projectors(struct evbuffer *buffer, const struct site *site)
+{
+    buffer_add_text(buffer, "\"projectors\":[");
+    for (size_t i = 0; i < site->config->projector_count; i++) {
+        buffer_add_text(buffer, i ? "," : "");
+        buffer_add_text(buffer, view_text(site->projectors[i]));
+    }
+    buffer_add_text(buffer, "]");
+}
+
+bool get_projectors(struct call *call, struct error *error)
+{
+    buffer_add_text(call_body(call), "{");
+    buffer_add_projectors(call_body(call), call->http->site);
+    buffer_add_text(call_body(call), "}\n");
+    call_send(call, HTTP_OK, "application/json");
+    return true;
+}
+
+bool get_projector(struct call *call, struct error *error)
+{
+    struct projector *projector = projector_of(call, error);
+    if (!projector)
+        return false;
+    buffer_add_text(call_body(call), view_text(projector));
+    buffer_add_text(call_body(call), "\n");
+    call_send(call, HTTP_OK, "application/json");
+    return true;
+}
+
+bool get_controls(struct call *call, struct error *error)
+{
+    const struct projector *projector = projector_of(call, error);
+    if (projector)
+        call_send_json(call, HTTP_OK,
+                       json_pack("{ss so so}", "model", projector->model->id, "input_labels",
+                                 projector_config_labels(projector->config), "controls",
+                                 model_describe_controls(projector->model)));
+    return projector;
+}
+
+bool get_history(struct call *call, struct error *error)
+{
+    const struct projector *projector = projector_of(call, error);
+    if (projector)
+        call_send_json(call, HTTP_OK,
+                       json_pack("{so}", "temperatures", history_to_json(&projector->history)));
+    return projector;
+}
+
+static void on_fetched(void *data, const json_t *value, const struct error *error)
+{
+    struct call *call = data;
+    const char *format = call_option(call, "format");
+    call->fetch = NULL;
+    if (!value) {
+        call_send_error(call, error);
+    } else if (format && strcasecmp(format, "text") == 0) {
+        buffer_add_json(call_body(call), json_incref((json_t *)value));
+        call_send(call, HTTP_OK, "text/plain; charset=utf-8");
+    } else {
+        call_send_json(call, HTTP_OK, json_pack("{sO}", "value", value));
+    }
+}
+
+/* A read that was meant as a write must not look as if it had worked. */
+static bool check_read_options(const struct call *call, struct error *error)
+{
+    static const char *const writes[] = {"value", "step", "repeat", "hold_ms"};
+    const char *format = call_option(call, "format");
+    for (size_t i = 0; i < COUNT_OF(writes); i++) {
+        if (json_object_get(call->query, writes[i]))
+            return error_set(error, ERROR_BAD_REQUEST,
+                             "GET only reads; to write, use POST or the route /set");
+    }
+    return !format || strcasecmp(format, "text") == 0 || strcasecmp(format, "json") == 0 ||
+           error_set(error, ERROR_BAD_REQUEST, "format takes json or text");
+}
+
+bool get_control(struct call *call, struct error *error)
+{
+    struct projector *projector = projector_of(call, error);
+    const struct control *control =
+        projector ? model_find_control(projector->model, call->places[1], error) : NULL;
+    usec max_age = 0;
+    if (control && check_read_options(call, error) &&
+        call_duration_option(call, "max_age", MAX_AGE_MAX, &max_age, error))
+        call->fetch = fetch_start(projector, control, max_age, call_sender(call).text, on_fetched,
+                                  call, error);
+    return call->fetch;
+}
+
+static json_t *group_to_json(const struct site *site, const struct group_config *group)
+{
+    json_t *projectors = json_array();
+    const char *power = NULL;
+    bool online = true;
+    for (size_t i = 0; i < group->members.count; i++) {
+        const struct projector *projector = site_find_projector(site, group->members.at[i], NULL);
+        const char *own = power_names[projector->state.power];
+        power = !power || power == own ? own : "mixed";
+        online &= projector->state.presence == PRESENCE_ONLINE;
+        json_array_append_new(projectors, view_to_json(projector));
+    }
+    return json_pack("{ss so sb ss so}", "id", group->id, "members", names_to_json(group->members),
+                     "online", online, "power", power, "projectors", projectors);
+}
+
+bool get_groups(struct call *call, struct error *error)
+{
+    const struct site *site = call->http->site;
+    json_t *groups = json_array();
+    for (size_t i = 0; i < site->config->group_count; i++)
+        json_array_append_new(groups, group_to_json(site, &site->config->groups[i]));
+    call_send_json(call, HTTP_OK, json_pack("{so}", "groups", groups));
+    return true;
+}
+
+bool get_group(struct call *call, struct error *error)
+{
+    const struct group_config *group = site_find_group(call->http->site, call->places[0], error);
+    if (group)
+        call_send_json(call, HTTP_OK, group_to_json(call->http->site, group));
+    return group;
+}
+
+bool get_models(struct call *call, struct error *error)
+{
+    json_t *models = json_array();
+    size_t position = 0;
+    for (const struct model *model;
+         (model = catalog_next(call->http->site->config->catalog, &position));)
+        json_array_append_new(models, model_summarize(model));
+    call_send_json(call, HTTP_OK, json_pack("{so}", "models", models));
+    return true;
+}
+
+bool get_model(struct call *call, struct error *error)
+{
+    const struct model *model =
+        catalog_find(call->http->site->config->catalog, call->places[0], error);
+    if (model)
+        call_send_json(call, HTTP_OK, model_describe(model));
+    return model;
+}

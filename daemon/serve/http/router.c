@@ -1,0 +1,205 @@
+#include "serve/http/router.h"
+
+#include "base/text.h"
+#include "serve/arguments.h"
+#include "serve/http/guard.h"
+#include "serve/http/routes.h"
+
+#include <event2/bufferevent.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum method {
+    METHOD_GET,       /* and HEAD */
+    METHOD_POST,      /* and PUT and PATCH */
+    METHOD_GET_WRITE, /* GET with get_writes, and POST always */
+    METHOD_OTHER,
+};
+
+struct route {
+    enum method method;
+    const char *path; /* a * stands for one segment */
+    route_handler *handler;
+    enum role role;
+    bool is_public; /* it needs no token, and other sites may link to it */
+};
+
+#define API(path) API_PREFIX path
+
+static const struct route routes[] = {
+    {METHOD_GET, API("/projectors/*"), get_projector},
+    {METHOD_GET, API("/projectors"), get_projectors},
+    {METHOD_POST, API("/projectors/*"), post_projector, ROLE_CONTROL},
+    {METHOD_GET_WRITE, API("/projectors/*/set"), post_projector, ROLE_CONTROL},
+    {METHOD_GET, API("/projectors/*/controls"), get_controls},
+    {METHOD_GET, API("/projectors/*/controls/*"), get_control},
+    {METHOD_POST, API("/projectors/*/controls/*"), post_projector_control, ROLE_CONTROL},
+    {METHOD_GET, API("/projectors/*/history"), get_history},
+    {METHOD_POST, API("/projectors/*/raw"), post_raw, ROLE_ADMIN},
+    {METHOD_GET, API("/groups"), get_groups},
+    {METHOD_GET, API("/groups/*"), get_group},
+    {METHOD_POST, API("/groups/*"), post_group, ROLE_CONTROL},
+    {METHOD_GET_WRITE, API("/groups/*/set"), post_group, ROLE_CONTROL},
+    {METHOD_POST, API("/groups/*/controls/*"), post_group_control, ROLE_CONTROL},
+    {METHOD_GET, API("/operations/*"), get_operation},
+    {METHOD_POST, API("/operations/*/cancel"), post_cancel, ROLE_CONTROL},
+    {METHOD_GET, API("/models"), get_models},
+    {METHOD_GET, API("/models/*"), get_model},
+    {METHOD_GET, API("/ports"), get_ports},
+    {METHOD_GET, API("/ports/*"), get_port},
+    {METHOD_GET, API("/ports/*/trace"), get_trace, ROLE_ADMIN},
+    {METHOD_GET, API("/ports/*/simulator"), get_simulator, ROLE_ADMIN},
+    {METHOD_POST, API("/ports/*/simulator"), post_simulator, ROLE_ADMIN},
+    {METHOD_GET, API("/events"), get_events},
+    {METHOD_GET, API("/session"), get_session},
+    {METHOD_GET, "/healthz", get_health, .is_public = true},
+};
+
+struct place {
+    char text[80];
+};
+
+static bool path_matches(const char *pattern, const char *path, struct place *places)
+{
+    for (; *pattern; pattern++) {
+        size_t length = *pattern == '*' ? strcspn(path, "/") : 1;
+        if (*pattern == '*' ? length == 0 : strncasecmp(pattern, path, 1) != 0)
+            return false;
+        if (*pattern == '*')
+            text_copy((places++)->text,
+                      length < sizeof(places->text) ? length + 1 : sizeof(places->text), path);
+        path += length;
+    }
+    return !path[0] || strcmp(path, "/") == 0;
+}
+
+static enum method method_of(const struct call *call)
+{
+    enum evhttp_cmd_type command = evhttp_request_get_command(call->request);
+    if (command & (EVHTTP_REQ_GET | EVHTTP_REQ_HEAD))
+        return METHOD_GET;
+    return command & (EVHTTP_REQ_POST | EVHTTP_REQ_PUT | EVHTTP_REQ_PATCH) ? METHOD_POST
+                                                                           : METHOD_OTHER;
+}
+
+static bool takes(const struct route *route, const struct call *call)
+{
+    if (route->method != METHOD_GET_WRITE)
+        return route->method == method_of(call);
+    return method_of(call) == METHOD_POST ||
+           evhttp_request_get_command(call->request) == EVHTTP_REQ_GET;
+}
+
+/* Without a route, `allowed` lists the methods that the path does have. */
+static const struct route *find_route(const struct call *call, const char *path,
+                                      struct place *places, char *allowed, size_t size)
+{
+    static const char *const names[] = {"GET, HEAD", "POST, PUT, PATCH", "GET, POST, PUT, PATCH"};
+    for (size_t i = 0; i < COUNT_OF(routes); i++) {
+        if (!path_matches(routes[i].path, path, places))
+            continue;
+        if (takes(&routes[i], call))
+            return &routes[i];
+        text_append(allowed, size, "%s%s", allowed[0] ? ", " : "", names[routes[i].method]);
+    }
+    return NULL;
+}
+
+static bool answer_other_method(struct call *call, const char *allowed, struct error *error)
+{
+    if (!guard_origin(call, error))
+        return false;
+    call_set_header(call, "Allow", allowed);
+    if (evhttp_request_get_command(call->request) != EVHTTP_REQ_OPTIONS) {
+        error_set(error, ERROR_BAD_REQUEST, "this route takes %s", allowed);
+        call_send_json(call, HTTP_BADMETHOD, json_pack("{so}", "error", error_to_json(error)));
+        return true;
+    }
+    call_set_header(call, "Access-Control-Allow-Methods", allowed);
+    call_set_header(call, "Access-Control-Allow-Headers",
+                    "Authorization, Content-Type, X-Requested-With");
+    call_set_header(call, "Access-Control-Max-Age", "600");
+    call_send(call, HTTP_OK, "text/plain");
+    return true;
+}
+
+static bool may_use(struct call *call, const struct route *route, struct error *error)
+{
+    if (route->is_public) {
+        guard_origin(call, error); /* for its CORS headers */
+        return true;
+    }
+    if (!guard_origin(call, error) || !guard_role(call, route->role, error))
+        return false;
+    bool by_url = route->method == METHOD_GET_WRITE && method_of(call) == METHOD_GET;
+    return !by_url || call->http->site->config->http.get_writes ||
+           error_set(error, ERROR_FORBIDDEN,
+                     "writes by GET are off; use POST, or set http.get_writes to true");
+}
+
+static bool dispatch(struct call *call, struct error *error)
+{
+    const struct evhttp_uri *uri = evhttp_request_get_evhttp_uri(call->request);
+    const char *path = evhttp_uri_get_path(uri), *query = evhttp_uri_get_query(uri);
+    struct place places[COUNT_OF(call->places)];
+    char allowed[64] = "";
+    if (!guard_host(call, error) || (query && !(call->query = arguments_from_form(query, error))))
+        return false;
+    const struct route *route =
+        path ? find_route(call, path, places, allowed, sizeof(allowed)) : NULL;
+    if (!route && allowed[0])
+        return answer_other_method(call, allowed, error);
+    if (!route)
+        return guard_origin(call, error) &&
+               error_set(error, ERROR_NOT_FOUND,
+                         "there is no such route; /openapi.json lists them");
+    for (size_t i = 0; i < COUNT_OF(places); i++)
+        call->places[i] = places[i].text;
+    bool handled = may_use(call, route, error) && route->handler(call, error);
+    memset(call->places, 0, sizeof(call->places));
+    return handled;
+}
+
+void route(struct call *call)
+{
+    struct error error;
+    call->token = NULL;
+    if (!dispatch(call, &error))
+        call_send_error(call, &error);
+}
+
+static bool check_length(struct call *call, struct error *error)
+{
+    bool unframed = method_of(call) == METHOD_POST && !call_header(call, "Content-Length") &&
+                    !call_header(call, "Transfer-Encoding");
+    if (!unframed)
+        return true;
+    call_set_header(call, "Connection", "close"); /* or a body would be read as the next request */
+    bool has_body = evbuffer_get_length(bufferevent_get_input(call->buffer)) > 0 ||
+                    (call_header(call, "Content-Type") && !call->query);
+    return !has_body ||
+           error_set(
+               error, ERROR_BAD_REQUEST,
+               "a body needs a Content-Length; or put the values in the query, as in ?power=on");
+}
+
+json_t *call_arguments(struct call *call, struct error *error)
+{
+    static const char *const options[] = {"wait", "token", "_", NULL};
+    struct evbuffer *body = evhttp_request_get_input_buffer(call->request);
+    size_t size = evbuffer_get_length(body);
+    if (!check_length(call, error))
+        return NULL;
+    json_t *arguments = size ? arguments_from_body((char *)evbuffer_pullup(body, -1), size, error)
+                             : json_object(),
+           *value;
+    const char *name;
+    json_object_foreach(call->query, name, value) {
+        if (arguments && text_find(options, name) < 0 &&
+            !arguments_put(arguments, name, json_incref(value), error)) {
+            json_decref(arguments);
+            return NULL;
+        }
+    }
+    return arguments;
+}

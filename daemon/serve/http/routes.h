@@ -1,0 +1,23 @@
+/* The routes. Each answers the call or holds it, or else returns false with the error to send. */
+#pragma once
+
+#include "serve/http/call.h"
+
+typedef bool route_handler(struct call *call, struct error *error);
+
+/* reads.c */
+route_handler get_health, get_session, get_projectors, get_projector, get_controls, get_control,
+    get_history, get_groups, get_group, get_models, get_model;
+
+/* writes.c */
+route_handler post_projector, post_projector_control, post_group, post_group_control, get_operation,
+    post_cancel;
+
+/* ports.c */
+route_handler get_ports, get_port, get_trace, get_simulator, post_simulator, post_raw;
+
+/* events.c */
+route_handler get_events;
+
+/* Shared with the event stream's snapshot. */
+void buffer_add_projectors(struct evbuffer *buffer, const struct site *site);

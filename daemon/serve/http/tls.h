@@ -1,0 +1,14 @@
+/* HTTPS, where OpenSSL is built in. */
+#pragma once
+
+#include "config/config.h"
+
+#include <event2/bufferevent.h>
+
+struct tls;
+
+/* *tls is NULL if the configuration asks for none. Fails on a bad certificate or key. */
+bool tls_create(struct tls **tls, const struct http_config *config, struct error *error);
+void tls_destroy(struct tls *tls);
+/* The buffer for one accepted connection; a plain one if tls is NULL. */
+struct bufferevent *tls_wrap(struct tls *tls, struct event_base *events);

@@ -1,0 +1,108 @@
+/* The routes that start, follow and cancel operations. */
+#include "serve/http/routes.h"
+
+#include "base/text.h"
+#include "control/write.h"
+#include "serve/http/router.h"
+
+#define WAIT_USUAL SECONDS(2)
+#define WAIT_MAX SECONDS(300)
+
+static void on_write_waited(void *data)
+{
+    struct call *call = data;
+    const struct operation *operation = call->waiter.operation;
+    bool pending = operation->state == OPERATION_PENDING;
+    if (pending) {
+        char location[64] = "";
+        text_append(location, sizeof(location), API_PREFIX "/operations/%s", operation->id);
+        call_set_header(call, "Location", location);
+    }
+    call_send_json(call, pending ? 202 : status_of(operation->error.code),
+                   operation_to_json(operation));
+}
+
+static void on_look_waited(void *data)
+{
+    struct call *call = data;
+    call_send_json(call, HTTP_OK, operation_to_json(call->waiter.operation));
+}
+
+/* A body of just `on` or `32` reads as a form with one name and no value. */
+static json_t *settings_for_control(const char *name, json_t *arguments)
+{
+    void *only = json_object_size(arguments) == 1 ? json_object_iter(arguments) : NULL;
+    bool bare = only && json_is_null(json_object_iter_value(only)) &&
+                !text_equal(json_object_iter_key(only), "value");
+    json_t *settings = json_object();
+    json_object_set_new_nocheck(
+        settings, name, bare ? json_string(json_object_iter_key(only)) : json_incref(arguments));
+    return settings;
+}
+
+static bool start_write(struct call *call, bool to_group, const char *control, struct error *error)
+{
+    struct site *site = call->http->site;
+    const struct group_config *group =
+        to_group ? site_find_group(site, call->places[0], error) : NULL;
+    struct projector *projector =
+        to_group ? NULL : site_find_projector(site, call->places[0], error);
+    usec wait = WAIT_USUAL;
+    if (!(group || projector) || !call_duration_option(call, "wait", WAIT_MAX, &wait, error))
+        return false;
+    json_t *arguments = call_arguments(call, error);
+    if (!arguments)
+        return false;
+    json_t *settings = control ? settings_for_control(control, arguments) : json_incref(arguments);
+    struct sender sender = call_sender(call);
+    const struct write write = {settings, sender.text, call->role == ROLE_ADMIN};
+    struct operation *operation =
+        group ? group_write(site, group, &write, error) : projector_write(projector, &write, error);
+    json_decref(settings);
+    json_decref(arguments);
+    if (operation)
+        waiter_start(&call->waiter, operation, wait, on_write_waited, call);
+    return operation;
+}
+
+bool post_projector(struct call *call, struct error *error)
+{
+    return start_write(call, false, NULL, error);
+}
+
+bool post_projector_control(struct call *call, struct error *error)
+{
+    return start_write(call, false, call->places[1], error);
+}
+
+bool post_group(struct call *call, struct error *error)
+{
+    return start_write(call, true, NULL, error);
+}
+
+bool post_group_control(struct call *call, struct error *error)
+{
+    return start_write(call, true, call->places[1], error);
+}
+
+static struct operation *follow(struct call *call, usec wait, struct error *error)
+{
+    struct operation *operation = site_find_operation(call->http->site, call->places[0], error);
+    if (!operation || !call_duration_option(call, "wait", WAIT_MAX, &wait, error))
+        return NULL;
+    waiter_start(&call->waiter, operation, wait, on_look_waited, call);
+    return operation;
+}
+
+bool get_operation(struct call *call, struct error *error)
+{
+    return follow(call, 0, error);
+}
+
+bool post_cancel(struct call *call, struct error *error)
+{
+    struct operation *operation = follow(call, WAIT_USUAL, error);
+    if (operation)
+        operation_cancel(operation);
+    return operation;
+}

@@ -1,0 +1,79 @@
+/* Listening sockets and who is let in through them, for every front end alike. */
+#pragma once
+
+#include "control/site.h"
+#include "serve/throttle.h"
+
+#include <event2/listener.h>
+
+enum {
+    CONNECTIONS_MAX = 1024
+};
+
+struct listener;
+
+/* A front end that takes connections. */
+struct service {
+    const char *name;
+    /* Takes over listener->acceptor, and sets its callback. */
+    void (*start)(struct listener *listener);
+    /* Frees the acceptor. */
+    void (*stop)(struct listener *listener);
+};
+
+/* What a configuration wants at one address. The pointers lead into that configuration. */
+struct offer {
+    const struct service *service;
+    const struct listen_config *listen;
+    const char *target;   /* the id of a port or projector, or "" */
+    const char *password; /* or NULL; when it changes, everyone has to log in again */
+    const void *settings; /* the service's own section */
+    void *owner;          /* the service's own state */
+};
+
+/* A front end embeds this in each of its connections. */
+struct connection {
+    TAILQ_ENTRY(connection) link;
+    struct listener *listener; /* NULL unless admitted */
+    struct address peer;
+    usec idle_since; /* NEVER while it may not be dropped to make room */
+    void (*drop)(struct connection *connection); /* must lead to connection_release at once */
+};
+
+struct listener {
+    LIST_ENTRY(listener) link;
+    struct listeners *all;
+    struct address address;
+    int fd;                          /* -1 while it makes way for another */
+    struct evconnlistener *acceptor; /* NULL until started */
+    struct offer offer, next_offer;
+    struct timer resume;
+    usec complained_at;
+    TAILQ_HEAD(, connection) connections; /* oldest first */
+};
+
+struct listeners {
+    struct site *site; /* set before the loop runs */
+    struct clock *clock;
+    LIST_HEAD(, listener) list;
+    struct index by_address;
+    size_t connection_count, connections_max;
+    struct throttle throttle;
+};
+
+void listeners_init(struct listeners *all, struct clock *clock);
+void listeners_finish(struct listeners *all);
+
+/* Binds what is not bound yet, and puts the offers into force. Connections that they still allow
+ * stay. On failure everything is as it was. reserved is how many descriptors others need. */
+bool listeners_configure(struct listeners *all, const struct offer *offers, size_t count,
+                         size_t reserved, struct error *error);
+
+bool listen_config_allows(const struct listen_config *listen, const struct address *peer);
+/* Fails with forbidden or busy. The connection's peer and drop must be set. */
+bool connection_admit(struct connection *connection, struct listener *listener,
+                      struct error *error);
+/* Harmless if it was not admitted. */
+void connection_release(struct connection *connection);
+/* Logs a warning about a client, at most once a minute for each listener. */
+void listener_complain(struct listener *listener, const char *format, ...) PRINTF_LIKE(2, 3);

@@ -1,0 +1,176 @@
+#include "serve/raw.h"
+
+#include "base/text.h"
+#include "control/relay.h"
+#include "serve/stream.h"
+
+#include <stdlib.h>
+
+enum {
+    LOGIN_TRIES = 3
+};
+
+#define LOGIN_TIME SECONDS(30)
+#define FULL_PORT_PAUSE MILLISECONDS(50)
+
+enum stage {
+    STAGE_PROMPTED, /* for the password; the timer is the deadline */
+    STAGE_JUDGING,  /* the timer is when the throttle allows it */
+    STAGE_REFUSING, /* the timer is when to say so */
+    STAGE_RELAYING, /* the timer looks for room on a full port */
+};
+
+struct session {
+    struct stream stream;
+    enum stage stage;
+    struct timer timer;
+    struct relay *relay;
+    bool password_was_right;
+    int tries;
+};
+
+static struct session *session_of(struct stream *stream)
+{
+    return CONTAINER_OF(stream, struct session, stream);
+}
+
+static const struct raw_config *config_of(const struct session *session)
+{
+    return session->stream.connection.listener->offer.settings;
+}
+
+static void close_when_finished(struct session *session)
+{
+    bool busy = session->stage == STAGE_JUDGING || relay_pending(session->relay) > 0;
+    if (session->stream.state == STREAM_ENDED && !busy)
+        stream_close(&session->stream);
+}
+
+static void on_relayed(void *data, const char *reply, const struct error *error)
+{
+    struct session *session = data;
+    char frame[FRAME_MAX + 2] = "";
+    if (reply || error->code == ERROR_BAD_REQUEST) {
+        text_append(frame, sizeof(frame), "%s\r", reply ? reply : "?");
+        stream_write(&session->stream, frame);
+    }
+    stream_resume(&session->stream);
+    close_when_finished(session);
+}
+
+static void prompt(struct session *session)
+{
+    session->stage = STAGE_PROMPTED;
+    session->stream.wants_empty_frames = true;
+    stream_write(&session->stream, "PASSWORD:");
+    timer_set_after(&session->timer, LOGIN_TIME);
+    stream_resume(&session->stream);
+}
+
+static void judge_password(struct session *session)
+{
+    struct connection *connection = &session->stream.connection;
+    struct listeners *all = connection->listener->all;
+    usec now = clock_now(all->clock);
+    if (now < throttle_ready_at(&all->throttle, &connection->peer)) {
+        timer_set(&session->timer, throttle_ready_at(&all->throttle, &connection->peer));
+    } else if (session->password_was_right) {
+        session->stage = STAGE_RELAYING;
+        timer_set(&session->timer, NEVER);
+        stream_write(&session->stream, "Hello\r");
+        stream_resume(&session->stream);
+    } else {
+        listener_complain(connection->listener, "wrong password from %s",
+                          address_host(&connection->peer).text);
+        throttle_penalize(&all->throttle, &connection->peer, now);
+        session->stage = STAGE_REFUSING;
+        timer_set(&session->timer, throttle_ready_at(&all->throttle, &connection->peer));
+    }
+    close_when_finished(session);
+}
+
+static void on_timer(void *data)
+{
+    struct session *session = data;
+    if (session->stage == STAGE_RELAYING)
+        stream_resume(&session->stream);
+    else if (session->stage == STAGE_JUDGING)
+        judge_password(session);
+    else if (session->stage == STAGE_REFUSING && ++session->tries < LOGIN_TRIES)
+        prompt(session);
+    else
+        stream_close(&session->stream);
+}
+
+static bool is_ready(struct stream *stream)
+{
+    struct session *session = session_of(stream);
+    struct error error;
+    if (session->stage != STAGE_RELAYING)
+        return session->stage == STAGE_PROMPTED;
+    if (relay_has_room(session->relay, &error))
+        return true;
+    if (relay_pending(session->relay) == 0)
+        timer_set_after(&session->timer, FULL_PORT_PAUSE);
+    return false;
+}
+
+static void on_frame(struct stream *stream, const char *text)
+{
+    struct session *session = session_of(stream);
+    if (session->stage == STAGE_PROMPTED) {
+        session->password_was_right =
+            text && text_matches_secret(text, config_of(session)->password);
+        session->stage = STAGE_JUDGING;
+        stream->wants_empty_frames = false;
+        judge_password(session);
+    } else if (text) {
+        relay_send(session->relay, text, config_of(session)->max_age);
+    } else {
+        relay_refuse_long_frame(session->relay);
+    }
+}
+
+static void on_ended(struct stream *stream)
+{
+    close_when_finished(session_of(stream));
+}
+
+static void on_closed(struct stream *stream)
+{
+    struct session *session = session_of(stream);
+    relay_destroy(session->relay);
+    timer_finish(&session->timer);
+    free(session);
+}
+
+static void on_accept(struct evconnlistener *acceptor, evutil_socket_t fd, struct sockaddr *peer,
+                      int size, void *data)
+{
+    static const struct stream_handler handler = {is_ready, on_frame, on_ended, on_closed};
+    struct listener *listener = data;
+    struct session *session = xcalloc(1, sizeof(*session));
+    if (!stream_open(&session->stream, listener, fd, peer, &handler)) {
+        free(session);
+        return;
+    }
+    char sender[80] = "";
+    text_append(sender, sizeof(sender), "raw %s",
+                address_format(&session->stream.connection.peer).text);
+    enum relay_scope scope =
+        listener->offer.service == &raw_port_service ? RELAY_PORT : RELAY_PROJECTOR;
+    session->relay = relay_create(listener->all->site, scope, listener->offer.target, sender,
+                                  on_relayed, session);
+    session->stage = STAGE_RELAYING;
+    timer_init(&session->timer, listener->all->clock, on_timer, session);
+    if (config_of(session)->password)
+        prompt(session);
+}
+
+static void start(struct listener *listener)
+{
+    evconnlistener_set_cb(listener->acceptor, on_accept, listener);
+}
+
+const struct service raw_port_service = {"raw TCP", start, stream_stop_listener};
+const struct service raw_projector_service = {"raw TCP", start, stream_stop_listener};

@@ -1,0 +1,106 @@
+#include "serve/server.h"
+
+#include "serve/http/http.h"
+#include "serve/raw.h"
+
+#include <stdlib.h>
+
+enum {
+    DESCRIPTORS_SPARE = 64
+}; /* for the loop, look-ups, a reload and refusals */
+
+struct server {
+    struct listeners listeners;
+    struct site *site;
+    struct http *http;
+};
+
+static struct offer raw_offer(const struct service *service, const struct raw_config *raw,
+                              const char *target)
+{
+    return (struct offer){service, &raw->listen, target, raw->password, raw};
+}
+
+static bool configure_listeners(struct server *server, const struct config *config,
+                                struct error *error)
+{
+    struct offer *offers =
+        xcalloc(1 + config->port_count + 2 * config->projector_count, sizeof(*offers));
+    size_t count = 0;
+    offers[count++] = http_offer(server->http, &config->http);
+    for (size_t i = 0; i < config->port_count; i++) {
+        if (config->ports[i].raw)
+            offers[count++] =
+                raw_offer(&raw_port_service, config->ports[i].raw, config->ports[i].id);
+    }
+    for (size_t i = 0; i < config->projector_count; i++) {
+        const struct projector_config *projector = &config->projectors[i];
+        if (projector->raw)
+            offers[count++] = raw_offer(&raw_projector_service, projector->raw, projector->id);
+    }
+    bool bound = listeners_configure(&server->listeners, offers, count,
+                                     config->port_count + DESCRIPTORS_SPARE, error);
+    free(offers);
+    return bound;
+}
+
+/* Does all that can fail, and either all of it or none. */
+static bool take_resources(struct server *server, const struct config *config, struct error *error)
+{
+    struct tls *tls;
+    if (!tls_create(&tls, &config->http, error))
+        return false;
+    if (!configure_listeners(server, config, error)) {
+        tls_destroy(tls);
+        return false;
+    }
+    http_set_tls(server->http, tls);
+    return true;
+}
+
+bool server_configure(struct server *server, struct config *config, struct error *error)
+{
+    if (!take_resources(server, config, error))
+        return false;
+    site_configure(server->site, config);
+    return true;
+}
+
+struct server *server_create(struct clock *clock, struct config *config, site_simulate *simulate,
+                             struct error *error)
+{
+    struct server *server = xcalloc(1, sizeof(*server));
+    listeners_init(&server->listeners, clock);
+    server->http = http_create(clock);
+    if (!take_resources(server, config, error)) {
+        server_destroy(server);
+        return NULL;
+    }
+    server->site = server->listeners.site = site_create(clock, config, simulate);
+    http_serve(server->http, server->site);
+    return server;
+}
+
+void server_destroy(struct server *server)
+{
+    listeners_finish(&server->listeners);
+    http_destroy(server->http);
+    if (server->site)
+        site_destroy(server->site);
+    free(server);
+}
+
+struct site *server_site(const struct server *server)
+{
+    return server->site;
+}
+
+void server_stop(struct server *server)
+{
+    site_stop(server->site);
+}
+
+bool server_is_quiet(const struct server *server)
+{
+    return site_is_quiet(server->site) && http_is_quiet(server->http);
+}

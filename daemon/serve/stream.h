@@ -1,0 +1,55 @@
+/* A client's TCP connection that carries lines, for raw TCP and PJLink. It hands over frames as
+ * fast as they are wanted, closes on HTTP, and drops a client that does not read. */
+#pragma once
+
+#include "base/channel.h"
+#include "protocol/framer.h"
+#include "serve/listener.h"
+
+struct stream;
+
+struct stream_handler {
+    /* While this says no, the client is not read. Call stream_resume when it may say yes again. */
+    bool (*is_ready)(struct stream *stream);
+    /* text is NULL for a frame that is too long. */
+    void (*frame)(struct stream *stream, const char *text);
+    /* Every frame has been handed over and no more will come. Writing may go on. */
+    void (*ended)(struct stream *stream);
+    /* The last call, from the loop or from a reload. The handler frees what holds the stream. */
+    void (*closed)(struct stream *stream);
+};
+
+enum stream_state {
+    STREAM_OPEN,
+    STREAM_ENDING, /* the client has sent all it will */
+    STREAM_ENDED,
+    STREAM_CLOSING,
+};
+
+struct stream {
+    struct connection connection;
+    const struct stream_handler *handler;
+    bool wants_empty_frames; /* the handler's to set: an empty line can be a password */
+
+    enum stream_state state;
+    int fd;
+    struct channel *channel;
+    struct timer timer;
+    struct framer framer;
+    struct evbuffer *backlog; /* read, and not framed yet */
+    usec framed_at;
+    char last_byte;
+    bool has_spoken;
+};
+
+/* Takes over the descriptor. If the client is not let in, it is closed and the result is false. */
+bool stream_open(struct stream *stream, struct listener *listener, int fd,
+                 const struct sockaddr *peer, const struct stream_handler *handler);
+/* In one write. A CR is not added. */
+void stream_write(struct stream *stream, const char *text);
+/* Both act later, from the loop, so they are safe in any callback. */
+void stream_resume(struct stream *stream);
+void stream_close(struct stream *stream);
+
+/* A service's stop, for those that use streams. */
+void stream_stop_listener(struct listener *listener);

@@ -1,0 +1,59 @@
+project(
+  'projectord',
+  'c',
+  version: '0.1.0',
+  license: 'MIT',
+  meson_version: '>=0.61',
+  default_options: ['c_std=c11', 'warning_level=2', 'buildtype=debugoptimized', 'sysconfdir=/etc'],
+)
+
+cc = meson.get_compiler('c')
+
+libevent = [dependency('libevent_core', version: '>=2.1.8'), dependency('libevent_extra')]
+jansson = dependency('jansson', version: '>=2.13')
+libyaml = dependency('yaml-0.1')
+libserialport = dependency('libserialport')
+libm = cc.find_library('m', required: false)
+
+openssl = dependency('openssl', version: '>=1.1.1', required: get_option('openssl'))
+libevent_openssl = dependency('libevent_openssl', required: get_option('openssl'))
+libsystemd = dependency('libsystemd', required: get_option('systemd'))
+libmosquitto = dependency('libmosquitto', version: '>=2.0', required: get_option('mqtt'))
+have_openssl = openssl.found() and libevent_openssl.found()
+tls = have_openssl ? [openssl, libevent_openssl] : []
+
+config_dir = get_option('prefix') / get_option('sysconfdir') / 'projectord'
+
+add_project_arguments(
+  '-D_GNU_SOURCE',
+  '-DVERSION="@0@"'.format(meson.project_version()),
+  '-DCONFIG_PATH="@0@"'.format(config_dir / 'projectord.yaml'),
+  '-DHAVE_OPENSSL=@0@'.format(have_openssl.to_int()),
+  '-DHAVE_SYSTEMD=@0@'.format(libsystemd.found().to_int()),
+  '-DHAVE_MOSQUITTO=@0@'.format(libmosquitto.found().to_int()),
+  cc.get_supported_arguments(
+    '-Wformat=2',
+    '-Wmissing-prototypes',
+    '-Wshadow',
+    '-Wstrict-prototypes',
+    '-Wundef',
+    '-Wvla',
+    # Callbacks have fixed signatures, initializers rely on zeroing, and messages are cut to fit.
+    '-Wno-unused-parameter',
+    '-Wno-missing-field-initializers',
+    '-Wno-format-truncation',
+  ),
+  language: 'c',
+)
+
+embed = [find_program('tools/embed.py')]
+
+subdir('config')
+subdir('daemon')
+subdir('tests')
+
+summary(
+  {'OpenSSL': have_openssl, 'systemd': libsystemd.found(), 'MQTT': libmosquitto.found()},
+  section: 'Optional features',
+  bool_yn: true,
+)

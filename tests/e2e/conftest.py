@@ -1,0 +1,32 @@
+import contextlib
+
+import pytest
+
+from harness import Daemon, RawClient, ScriptedProjector, Simulator
+
+
+@pytest.fixture
+def cleanup():
+    with contextlib.ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def daemon(cleanup, tmp_path):
+    """Starts projectord. At the end it must stop cleanly, with nothing from the sanitizers."""
+    return lambda config, **options: cleanup.enter_context(Daemon(tmp_path, config, **options))
+
+
+@pytest.fixture
+def simulator(cleanup):
+    return lambda *arguments, **options: cleanup.enter_context(Simulator(*arguments, **options))
+
+
+@pytest.fixture
+def scripted(cleanup):
+    return lambda replies: cleanup.enter_context(ScriptedProjector(replies))
+
+
+@pytest.fixture
+def raw_client(cleanup):
+    return lambda port, **options: cleanup.enter_context(RawClient(port, **options))
