@@ -28,6 +28,14 @@ need() {
         apt-get install -qq -y --no-install-recommends "${missing[@]}" >/dev/null
 }
 
+# Installs what package.json lists. A Node.js that is on PATH already is left alone.
+need_node_modules() {
+    command -v node >/dev/null || need nodejs
+    command -v npm >/dev/null || need npm
+    [[ node_modules/.package-lock.json -nt package-lock.json ]] ||
+        npm ci --silent --no-audit --no-fund --ignore-scripts
+}
+
 # build FOLDER MESON_OPTION...
 build() {
     local folder=$1 again=()
