@@ -1,0 +1,3 @@
+if get_option('fuzzer') or not get_option('tests').disabled()
+  subdir('fuzz')
+endif

@@ -1,0 +1,176 @@
+#include "fuzz.h"
+
+#include "base/text.h"
+#include "control/step.h"
+#include "model/catalog.h"
+#include "model/value.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+void fuzz_fail(const char *file, int line, const char *condition)
+{
+    fprintf(stderr, "%s:%d: does not hold: %s\n", file, line, condition);
+    abort();
+}
+
+struct input input_take(struct input *input, char delimiter)
+{
+    const char *end = input->size ? memchr(input->bytes, delimiter, input->size) : NULL;
+    struct input taken = {input->bytes, end ? (size_t)(end - input->bytes) : input->size};
+    input->bytes += taken.size + (end != NULL);
+    input->size -= taken.size + (end != NULL);
+    return taken;
+}
+
+struct wire_text input_text(struct input input)
+{
+    struct wire_text out = {""};
+    memcpy(out.text, input.bytes, input.size < FRAME_MAX ? input.size : FRAME_MAX);
+    return out;
+}
+
+const struct model *input_take_model(struct input *input)
+{
+    static struct catalog *catalog;
+    static const struct model *models[64];
+    static size_t count;
+    if (!catalog) {
+        catalog = catalog_create();
+        for (size_t position = 0; (models[count] = catalog_next(catalog, &position));)
+            REQUIRE(++count < COUNT_OF(models));
+    }
+    REQUIRE(count > 0);
+    struct wire_text id = input_text(input_take(input, '\n'));
+    for (size_t i = 0; i < count; i++) {
+        if (text_equal(models[i]->id, id.text))
+            return models[i];
+    }
+    return models[(unsigned char)id.text[0] % count];
+}
+
+void require_message(const struct error *error)
+{
+    REQUIRE(error->code != ERROR_NONE && error->message[0] && !text_has_control(error->message));
+    require_json(error_to_json(error));
+}
+
+void require_json(json_t *value)
+{
+    char *text = json_dumps(value, JSON_ENCODE_ANY);
+    REQUIRE(text);
+    free(text);
+    json_decref(value);
+}
+
+static usec bench_now(const struct clock *clock)
+{
+    return CONTAINER_OF(clock, struct bench, clock)->now;
+}
+
+/* The chain has one timer that matters, and bench_settle looks at it directly. */
+static void ignore_timer(struct timer *timer)
+{
+}
+
+static void on_output(void *data, const char *bytes, size_t size)
+{
+    struct bench *bench = data;
+    for (size_t i = 0; i < size; i++) {
+        if (framer_push_reply(&bench->framer, bytes[i]) == FRAMER_FRAME)
+            bench_observe(bench, &bench->command, bench->framer.text, false);
+    }
+}
+
+void bench_init(struct bench *bench, const struct model *model)
+{
+    *bench = (struct bench){
+        .clock = {bench_now, ignore_timer, ignore_timer}, .now = SECONDS(1), .model = model};
+    chain_init(&bench->chain, &bench->clock, model->baud);
+    chain_add(&bench->chain, model, &model->timing, ADDRESS_NONE);
+    unit_force_power(&bench->chain.seats[0].unit, POWER_ON, bench->now);
+    bench->chain.output = on_output;
+    bench->chain.data = bench;
+    state_init(&bench->state, model, &model->timing);
+}
+
+void bench_finish(struct bench *bench)
+{
+    require_json(chain_to_json(&bench->chain));
+    require_json(faults_to_json(state_faults(&bench->state)));
+    for (const struct reading *reading = bench->state.readings; reading; reading = reading->next) {
+        if (reading->value)
+            require_json(json_incref(reading->value));
+    }
+    command_finish(&bench->command);
+    state_finish(&bench->state);
+    chain_finish(&bench->chain);
+}
+
+void bench_observe(struct bench *bench, const struct command *command, const char *frame,
+                   bool suspect)
+{
+    struct result result = {frame ? OUTCOME_REPLY : OUTCOME_TIMEOUT, frame, .suspect = suspect};
+    if (frame) {
+        result.reply = reply_judge(bench->model, command, frame);
+        if (result.reply.kind == REPLY_FOREIGN)
+            return;
+        REQUIRE(result.reply.kind != REPLY_DATA || result.reply.data <= strlen(frame));
+        if (result.reply.kind == REPLY_DATA && command->control)
+            require_json(reply_value(bench->model, command->control, &result.reply, frame));
+    }
+    if (result.reply.kind == REPLY_REFUSED || result.reply.kind == REPLY_LATER) {
+        struct error error;
+        reply_to_error(&result.reply, &error);
+        require_message(&error);
+    }
+    state_observe(&bench->state, &(struct exchange){command, &result, bench->now, bench->now});
+}
+
+void bench_settle(struct bench *bench)
+{
+    for (struct timer *timer = &bench->chain.timer; timer->due != NEVER;) {
+        bench->now = later(bench->now, timer->due);
+        timer->due = NEVER;
+        timer->fire(timer->data);
+    }
+    bench->now += SECONDS(2);
+}
+
+void bench_send(struct bench *bench, const char *text)
+{
+    const struct protocol *protocol = protocol_of(bench->model);
+    /* A frame that fills the buffer may have been cut short. */
+    REQUIRE(strlen(protocol->frame(ADDRESS_MAX, text).text) < FRAME_MAX);
+    REQUIRE(text[0] != '\0');
+    for (const char *byte = text; *byte; byte++)
+        REQUIRE(*byte >= ' ' && *byte <= '~');
+
+    struct wire_text frame = protocol->frame(ADDRESS_NONE, text);
+    command_finish(&bench->command);
+    command_init(&bench->command, bench->model, text);
+    chain_input(&bench->chain, frame.text, strlen(frame.text));
+    chain_input(&bench->chain, "\r", 1);
+    bench_settle(bench);
+}
+
+void bench_write(struct bench *bench, const json_t *settings)
+{
+    struct steps steps;
+    struct error error = {0};
+    if (!steps_parse(&steps, bench->model, settings, true, &error)) {
+        require_message(&error);
+        return;
+    }
+    for (size_t i = 0; i < steps.count; i++) {
+        const struct step *step = &steps.at[i];
+        if (step->command)
+            bench_send(bench, step->command);
+        else if (step->value && value_is_complete(&step->control->type, step->value))
+            bench_send(bench, command_text_to_set(step->control, step->value).text);
+        if (step->control->get)
+            bench_send(bench, step->control->get);
+    }
+    steps_finish(&steps);
+}
