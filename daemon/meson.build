@@ -76,6 +76,16 @@ serve_sources = files(
   'serve/http/router.c',
   'serve/http/tls.c',
   'serve/http/writes.c',
+  'serve/pjlink/adapter.c',
+  'serve/pjlink/commands.c',
+  'serve/pjlink/digest.c',
+  'serve/pjlink/errand.c',
+  'serve/pjlink/inputs.c',
+  'serve/pjlink/notifier.c',
+  'serve/pjlink/report.c',
+  'serve/pjlink/request.c',
+  'serve/pjlink/search.c',
+  'serve/pjlink/session.c',
 )
 
 includes = include_directories('.')

@@ -1,6 +1,9 @@
 #include "serve/server.h"
 
 #include "serve/http/http.h"
+#include "serve/pjlink/notifier.h"
+#include "serve/pjlink/search.h"
+#include "serve/pjlink/session.h"
 #include "serve/raw.h"
 
 #include <stdlib.h>
@@ -13,6 +16,8 @@ struct server {
     struct listeners listeners;
     struct site *site;
     struct http *http;
+    struct pjlink_search *pjlink_search;
+    struct pjlink_notifier *pjlink_notifier;
 };
 
 static struct offer raw_offer(const struct service *service, const struct raw_config *raw,
@@ -22,7 +27,7 @@ static struct offer raw_offer(const struct service *service, const struct raw_co
 }
 
 static bool configure_listeners(struct server *server, const struct config *config,
-                                struct error *error)
+                                size_t udp_sockets, struct error *error)
 {
     struct offer *offers =
         xcalloc(1 + config->port_count + 2 * config->projector_count, sizeof(*offers));
@@ -37,9 +42,11 @@ static bool configure_listeners(struct server *server, const struct config *conf
         const struct projector_config *projector = &config->projectors[i];
         if (projector->raw)
             offers[count++] = raw_offer(&raw_projector_service, projector->raw, projector->id);
+        if (projector->pjlink)
+            offers[count++] = pjlink_offer(projector);
     }
     bool bound = listeners_configure(&server->listeners, offers, count,
-                                     config->port_count + DESCRIPTORS_SPARE, error);
+                                     config->port_count + udp_sockets + DESCRIPTORS_SPARE, error);
     free(offers);
     return bound;
 }
@@ -50,11 +57,16 @@ static bool take_resources(struct server *server, const struct config *config, s
     struct tls *tls;
     if (!tls_create(&tls, &config->http, error))
         return false;
-    if (!configure_listeners(server, config, error)) {
+    struct pjlink_search *search = pjlink_search_create(&server->listeners, config, error);
+    if (!search ||
+        !configure_listeners(server, config, pjlink_search_socket_count(search), error)) {
+        pjlink_search_destroy(search);
         tls_destroy(tls);
         return false;
     }
     http_set_tls(server->http, tls);
+    pjlink_search_destroy(server->pjlink_search);
+    server->pjlink_search = search;
     return true;
 }
 
@@ -78,11 +90,14 @@ struct server *server_create(struct clock *clock, struct config *config, site_si
     }
     server->site = server->listeners.site = site_create(clock, config, simulate);
     http_serve(server->http, server->site);
+    server->pjlink_notifier = pjlink_notifier_create(server->site);
     return server;
 }
 
 void server_destroy(struct server *server)
 {
+    pjlink_notifier_destroy(server->pjlink_notifier);
+    pjlink_search_destroy(server->pjlink_search);
     listeners_finish(&server->listeners);
     http_destroy(server->http);
     if (server->site)

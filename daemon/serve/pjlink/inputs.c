@@ -1,0 +1,90 @@
+#include "serve/pjlink/inputs.h"
+
+#include "base/text.h"
+
+#include <ctype.h>
+#include <stdlib.h>
+#include <string.h>
+
+static const char numbers[] = "123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ";
+_Static_assert(PJLINK_INPUTS_MAX < sizeof(numbers), "every input may be of the same kind");
+
+static const char kinds[] = {[SIGNAL_RGB] = '1',
+                             [SIGNAL_VIDEO] = '2',
+                             [SIGNAL_DIGITAL] = '3',
+                             [SIGNAL_STORAGE] = '4',
+                             [SIGNAL_NETWORK] = '5'};
+
+static void add(struct pjlink_inputs *inputs, const struct choice *choice)
+{
+    size_t alike = 0;
+    if (!choice_is_writable(choice) || inputs->count == PJLINK_INPUTS_MAX)
+        return;
+    for (size_t i = 0; i < inputs->count; i++)
+        alike += inputs->at[i].choice->signal == choice->signal;
+    inputs->at[inputs->count++] =
+        (struct pjlink_input){{kinds[choice->signal], numbers[alike]}, choice};
+}
+
+/* Every slot with every source makes more inputs than PJLink can list, and few of them exist. */
+static bool is_combination(const struct type *type, const struct choice *choice)
+{
+    return choice->source && choice->reads_as &&
+           type_find_choice(type, choice->reads_as)->with_source;
+}
+
+static void add_all(struct pjlink_inputs *inputs, const struct type *type,
+                    const struct projector_config *config)
+{
+    for (size_t i = 0; i < type->choice_count; i++) {
+        if (!is_combination(type, &type->choices[i]))
+            add(inputs, &type->choices[i]);
+    }
+    for (size_t i = 0; i < config->label_count; i++) {
+        const struct choice *choice = type_find_choice(type, config->labels[i].input);
+        if (is_combination(type, choice))
+            add(inputs, choice);
+    }
+}
+
+static int compare_codes(const void *a, const void *b)
+{
+    return strcmp(((const struct pjlink_input *)a)->code, ((const struct pjlink_input *)b)->code);
+}
+
+void pjlink_inputs_list(struct pjlink_inputs *inputs, const struct projector *projector, int class)
+{
+    struct pjlink_inputs all = {0};
+    if (projector->model->input)
+        add_all(&all, &projector->model->input->type, projector->config);
+    qsort(all.at, all.count, sizeof(*all.at), compare_codes);
+    inputs->count = 0;
+    for (size_t i = 0; i < all.count; i++) {
+        if (class > 1 || isdigit((unsigned char)all.at[i].code[1]))
+            inputs->at[inputs->count++] = all.at[i];
+    }
+}
+
+const struct pjlink_input *pjlink_inputs_by_code(const struct pjlink_inputs *inputs,
+                                                 const char *code)
+{
+    for (size_t i = 0; i < inputs->count; i++) {
+        if (strcasecmp(inputs->at[i].code, code) == 0)
+            return &inputs->at[i];
+    }
+    return NULL;
+}
+
+const struct pjlink_input *pjlink_inputs_by_name(const struct pjlink_inputs *inputs,
+                                                 const char *input, const char *source)
+{
+    const struct pjlink_input *plain = NULL;
+    for (size_t i = 0; input && i < inputs->count; i++) {
+        const struct choice *choice = inputs->at[i].choice;
+        if (source && text_equal(choice->source, source) && text_equal(choice->reads_as, input))
+            return &inputs->at[i];
+        if (text_equal(choice->name, input))
+            plain = &inputs->at[i];
+    }
+    return plain;
+}

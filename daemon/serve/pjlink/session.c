@@ -1,0 +1,231 @@
+#include "serve/pjlink/session.h"
+
+#include "base/text.h"
+#include "serve/pjlink/digest.h"
+#include "serve/pjlink/errand.h"
+#include "serve/stream.h"
+
+#include <stdlib.h>
+
+#define IDLE_TIME_MAX SECONDS(30)
+#define GREETING_PAUSE MILLISECONDS(100)
+#define DRAIN_PAUSE MILLISECONDS(20)
+
+#define REFUSAL "PJLINK ERRA\r"
+
+enum access {
+    ACCESS_UNPROVEN,
+    ACCESS_GRANTED,
+    ACCESS_DENIED, /* a connection gets one guess */
+};
+
+enum stage {
+    STAGE_LISTENING,
+    STAGE_PAUSED,   /* the timer is when to listen again */
+    STAGE_JUDGING,  /* the timer is when the throttle allows it */
+    STAGE_REFUSING, /* the timer is when to say so */
+    STAGE_SERVING,  /* the errand runs */
+};
+
+struct session {
+    struct stream stream;
+    enum access access;
+    enum stage stage;
+    struct timer timer, idle;
+    struct pjlink_challenge challenge;
+    struct pjlink_request request;
+    struct pjlink_errand errand;
+};
+
+static struct session *session_of(struct stream *stream)
+{
+    return CONTAINER_OF(stream, struct session, stream);
+}
+
+static const char *password_of(const struct session *session)
+{
+    return session->stream.connection.listener->offer.password;
+}
+
+static void pause_for(struct session *session, usec span)
+{
+    session->stage = STAGE_PAUSED;
+    timer_set_after(&session->timer, span);
+}
+
+/* Not before the kernel has taken the last reply: closing would cut that line short, and some
+ * clients hang for ever on half a line. */
+static void listen_on(struct session *session)
+{
+    if (channel_unsent(session->stream.channel) > 0) {
+        pause_for(session, DRAIN_PAUSE);
+        return;
+    }
+    session->stage = STAGE_LISTENING;
+    if (session->stream.state == STREAM_ENDED)
+        stream_close(&session->stream);
+    else
+        stream_resume(&session->stream);
+}
+
+static void say(struct session *session, const char *line)
+{
+    stream_write(&session->stream, line);
+    listen_on(session);
+}
+
+static void on_answered(void *data, const char *reply)
+{
+    struct session *session = data;
+    timer_set_after(&session->idle, IDLE_TIME_MAX);
+    say(session, reply);
+}
+
+static void serve(struct session *session)
+{
+    session->stage = STAGE_SERVING;
+    timer_set(&session->idle, NEVER);
+    pjlink_errand_run(&session->errand, &session->request);
+}
+
+static void judge_proof(struct session *session)
+{
+    struct connection *connection = &session->stream.connection;
+    struct throttle *throttle = &connection->listener->all->throttle;
+    usec now = clock_now(session->timer.clock);
+    if (now < throttle_ready_at(throttle, &connection->peer)) {
+        session->stage = STAGE_JUDGING;
+    } else if (pjlink_proof_is_right(session->request.proof, &session->challenge,
+                                     password_of(session))) {
+        session->access = ACCESS_GRANTED;
+        serve(session);
+        return;
+    } else {
+        listener_complain(connection->listener, "wrong password from %s",
+                          address_host(&connection->peer).text);
+        throttle_penalize(throttle, &connection->peer, now);
+        session->access = ACCESS_DENIED;
+        session->stage = STAGE_REFUSING;
+        timer_set_after(&session->idle, IDLE_TIME_MAX);
+    }
+    timer_set(&session->timer, throttle_ready_at(throttle, &connection->peer));
+}
+
+/* This is no guess, and costs nothing: the command may have set out before the greeting came. */
+static void refuse_bare_command(struct session *session)
+{
+    struct connection *connection = &session->stream.connection;
+    listener_complain(connection->listener, "no password from %s",
+                      address_host(&connection->peer).text);
+    say(session, REFUSAL);
+}
+
+static void challenge_with_sha256(struct session *session)
+{
+    char line[sizeof("PJLINK 2 \r") + sizeof(session->challenge.sha256)] = "";
+    pjlink_nonce_fill(session->challenge.sha256, sizeof(session->challenge.sha256));
+    text_append(line, sizeof(line), "PJLINK 2 %s\r", session->challenge.sha256);
+    say(session, line);
+}
+
+static void take_request(struct session *session)
+{
+    const char *proof = session->request.proof;
+    if (session->access == ACCESS_DENIED)
+        say(session, REFUSAL);
+    else if (session->access == ACCESS_UNPROVEN)
+        (proof[0] ? judge_proof : refuse_bare_command)(session);
+    else if (pjlink_proof_is_hex(proof)) /* some clients repeat it with every command */
+        serve(session);
+}
+
+static void on_frame(struct stream *stream, const char *text)
+{
+    struct session *session = session_of(stream);
+    if (session->access == ACCESS_UNPROVEN && text_equal(text, "PJLINK 2"))
+        challenge_with_sha256(session);
+    else if (text && pjlink_request_parse(&session->request, text))
+        take_request(session);
+}
+
+static void on_timer(void *data)
+{
+    struct session *session = data;
+    if (session->stage == STAGE_JUDGING)
+        judge_proof(session);
+    else if (session->stage == STAGE_REFUSING)
+        say(session, REFUSAL);
+    else
+        listen_on(session);
+}
+
+static void on_idle(void *data)
+{
+    struct session *session = data;
+    timer_set(&session->timer, NEVER);
+    stream_close(&session->stream);
+}
+
+static bool is_ready(struct stream *stream)
+{
+    return session_of(stream)->stage == STAGE_LISTENING;
+}
+
+static void on_ended(struct stream *stream)
+{
+    if (is_ready(stream))
+        stream_close(stream);
+}
+
+static void on_closed(struct stream *stream)
+{
+    struct session *session = session_of(stream);
+    pjlink_errand_finish(&session->errand);
+    timer_finish(&session->timer);
+    timer_finish(&session->idle);
+    free(session);
+}
+
+static void greet(struct session *session)
+{
+    char line[sizeof("PJLINK 1 \r") + sizeof(session->challenge.md5)] = "", first;
+    if (password_of(session)) {
+        pjlink_nonce_fill(session->challenge.md5, sizeof(session->challenge.md5));
+        text_append(line, sizeof(line), "PJLINK 1 %s\r", session->challenge.md5);
+    }
+    session->access = line[0] ? ACCESS_UNPROVEN : ACCESS_GRANTED;
+    /* The npm client may speak first, and takes two lines that arrive together for one. */
+    if (recv(session->stream.fd, &first, 1, MSG_PEEK | MSG_DONTWAIT) > 0)
+        pause_for(session, GREETING_PAUSE);
+    stream_write(&session->stream, line[0] ? line : "PJLINK 0\r");
+    timer_set_after(&session->idle, IDLE_TIME_MAX);
+}
+
+static void on_accept(struct evconnlistener *acceptor, evutil_socket_t fd, struct sockaddr *peer,
+                      int size, void *data)
+{
+    static const struct stream_handler handler = {is_ready, on_frame, on_ended, on_closed};
+    struct listener *listener = data;
+    struct session *session = xcalloc(1, sizeof(*session));
+    if (!stream_open(&session->stream, listener, fd, peer, &handler)) {
+        free(session);
+        return;
+    }
+    timer_init(&session->timer, listener->all->clock, on_timer, session);
+    timer_init(&session->idle, listener->all->clock, on_idle, session);
+    pjlink_errand_init(&session->errand, listener->all->site, listener->offer.target,
+                       &session->stream.connection.peer, on_answered, session);
+    greet(session);
+}
+
+static void start(struct listener *listener)
+{
+    evconnlistener_set_cb(listener->acceptor, on_accept, listener);
+}
+
+struct offer pjlink_offer(const struct projector_config *projector)
+{
+    static const struct service service = {"PJLink", start, stream_stop_listener};
+    const struct pjlink_config *pjlink = projector->pjlink;
+    return (struct offer){&service, &pjlink->listen, projector->id, pjlink->password, pjlink};
+}
