@@ -1,5 +1,6 @@
 #include "app/daemon.h"
 
+#include "app/notify.h"
 #include "base/log.h"
 #include "serve/server.h"
 #include "sim/simulated.h"
@@ -16,6 +17,7 @@ struct daemon {
     const char *path;
     struct clock *clock;
     struct server *server;
+    struct notifier *notifier;
     struct timer stop_timer;
     usec stop_by; /* NEVER while running */
 };
@@ -35,14 +37,17 @@ static void reload(struct daemon *daemon)
         log_warning("the demo has no file to reload");
         return;
     }
+    notifier_begin_reload(daemon->notifier);
     struct config *config = config_load(daemon->path, &error);
-    if (config && server_configure(daemon->server, config, &error)) {
+    bool reloaded = config && server_configure(daemon->server, config, &error);
+    if (reloaded) {
         log_info("reloaded %s", daemon->path);
     } else {
         log_error("not reloaded, and running on as before: %s", error.message);
         if (config)
             config_destroy(config);
     }
+    notifier_end_reload(daemon->notifier, reloaded ? NULL : &error);
     return_memory();
 }
 
@@ -58,6 +63,7 @@ static void on_stop_check(void *data)
 static void stop(struct daemon *daemon)
 {
     log_info("stopping");
+    notifier_begin_stop(daemon->notifier);
     daemon->stop_by = clock_now(daemon->clock) + STOP_TIME_MAX;
     server_stop(daemon->server);
     timer_set_after(&daemon->stop_timer, STOP_CHECK_INTERVAL);
@@ -93,7 +99,9 @@ static bool serve(struct daemon *daemon, struct config *config)
     log_info("projectord " VERSION " is running with %zu projector%s", config->projector_count,
              config->projector_count == 1 ? "" : "s");
     return_memory();
+    daemon->notifier = notifier_create(server_site(daemon->server));
     event_base_dispatch(daemon->clock->events);
+    notifier_destroy(daemon->notifier);
     server_destroy(daemon->server);
     return true;
 }

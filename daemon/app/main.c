@@ -1,5 +1,6 @@
 /* projectord's command line. */
 #include "app/daemon.h"
+#include "app/probe.h"
 #include "base/embedded.h"
 #include "base/log.h"
 #include "base/text.h"
@@ -8,8 +9,11 @@
 #include "serve/http/tls.h"
 
 #include <getopt.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
+
+#define DEFAULT_ADDRESSES "1-8"
 
 enum {
     EXIT_USAGE = 2
@@ -26,6 +30,9 @@ static const char usage[] =
     "  --demo             run simulated projectors of every model, with no file\n"
     "  --list-ports       show this machine's serial ports\n"
     "  --list-models      show the models; with --config, a site's own too\n"
+    "  --probe DEVICE     find the projectors on a port or tcp://host:port, with reads only,\n"
+    "                     and print their configuration; with --config, a site's models too\n"
+    "  --addresses RANGE  the addresses that --probe tries; default: " DEFAULT_ADDRESSES "\n"
     "  --log-level LEVEL  error, warning, info (the default) or debug\n"
     "  --version, --help\n"
     "\n"
@@ -34,6 +41,7 @@ static const char usage[] =
 struct options {
     const char *path; /* NULL for the default */
     bool demo;
+    const char *device, *addresses; /* of the probe */
     enum log_level log_level;
     int (*task)(const struct options *options);
 };
@@ -76,11 +84,34 @@ static int check(const struct options *options)
     return valid ? EXIT_SUCCESS : fail(EXIT_FAILURE, error.message);
 }
 
+/* For its models alone, so the default file need be neither there nor right. */
+static struct config *load_if_named(const struct options *options, struct error *error)
+{
+    return options->path ? config_load(options->path, error) : config_parse("", "", error);
+}
+
+static int probe(const struct options *options)
+{
+    struct error error;
+    struct address_range range;
+    if (!address_range_parse(&range, options->addresses ? options->addresses : DEFAULT_ADDRESSES))
+        return fail(EXIT_USAGE, "--addresses takes one address or a range, from 1 to 999: 1-20");
+    struct config *config = load_if_named(options, &error);
+    if (!config)
+        return fail(EXIT_FAILURE, error.message);
+    signal(SIGPIPE, SIG_IGN); /* a device server may hang up */
+    if (options->log_level != LOG_LEVEL_DEBUG)
+        log_init(LOG_LEVEL_ERROR); /* the probe says what the port would */
+    bool found = probe_run(config, options->device, range, &error);
+    config_destroy(config);
+    return found ? EXIT_SUCCESS
+                 : fail(error.code == ERROR_BAD_REQUEST ? EXIT_USAGE : EXIT_FAILURE, error.message);
+}
+
 static int list_models(const struct options *options)
 {
     struct error error;
-    struct config *config =
-        options->path ? config_load(options->path, &error) : config_parse("", "", &error);
+    struct config *config = load_if_named(options, &error);
     size_t position = 0;
     if (!config)
         return fail(EXIT_FAILURE, error.message);
@@ -146,6 +177,13 @@ static const char *take_option(struct options *options, int option)
     case 'm':
         options->task = list_models;
         return NULL;
+    case 'P':
+        options->task = probe;
+        options->device = optarg;
+        return NULL;
+    case 'a':
+        options->addresses = optarg;
+        return NULL;
     case 'V':
         options->task = print_version;
         return NULL;
@@ -165,6 +203,8 @@ int main(int count, char **arguments)
         {"demo", no_argument, NULL, 'd'},
         {"list-ports", no_argument, NULL, 'p'},
         {"list-models", no_argument, NULL, 'm'},
+        {"probe", required_argument, NULL, 'P'},
+        {"addresses", required_argument, NULL, 'a'},
         {"log-level", required_argument, NULL, 'l'},
         {"version", no_argument, NULL, 'V'},
         {"help", no_argument, NULL, 'h'},
@@ -181,6 +221,8 @@ int main(int count, char **arguments)
         return fail(EXIT_USAGE, "projectord takes options only; name the file with --config.");
     if (options.demo && options.path)
         return fail(EXIT_USAGE, "--demo reads no file; leave out --config.");
+    if (options.addresses && !options.device)
+        return fail(EXIT_USAGE, "--addresses goes with --probe.");
     log_init(options.log_level);
     return options.task(&options);
 }

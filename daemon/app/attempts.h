@@ -1,0 +1,16 @@
+/* The status reads and baud rates that between them reach every model. */
+#pragma once
+
+#include "model/catalog.h"
+
+/* One status read at one rate, on behalf of all the models that answer it. */
+struct attempt {
+    const struct model *model; /* whose read it is */
+    int baud;
+    struct timing timing; /* the longest timeout of those models, and the longest gap of any */
+    bool addressable;     /* some of them are */
+    bool usual;           /* some of them leave the factory at this rate */
+};
+
+/* The usual ones come first, and among them the quickest. The caller frees the list. */
+struct attempt *attempts_plan(struct catalog *catalog, size_t *count);

@@ -1,0 +1,25 @@
+/* Guesses a projector's model from the reads that it answers. No model can be asked its name. */
+#pragma once
+
+#include "app/inquiry.h"
+#include "model/catalog.h"
+
+/* A projector that has answered a status read. */
+struct sighting {
+    const struct model *asked_as;
+    struct wire_text status; /* the reply */
+    int address;
+    bool refuses_addresses;
+};
+
+struct identity {
+    const struct model *model;
+    const char *power;
+    char others[256]; /* the ids of other models that nothing speaks against, or empty */
+};
+
+/* Whether a model takes the other's status read for its own. */
+bool model_answers_like(const struct model *model, const struct model *other);
+
+struct identity identify(struct inquiry *inquiry, struct catalog *catalog,
+                         const struct sighting *sighting);

@@ -1,0 +1,241 @@
+/* Every unit of a chain answers a frame with no address, all at once. So the addresses are tried
+ * first, at every rate, and a bare frame is sent only when none of them has a projector. */
+#include "app/probe.h"
+
+#include "app/attempts.h"
+#include "app/identify.h"
+#include "base/text.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#define SCHEME "tcp://"
+
+struct find {
+    struct sighting sighting;
+    struct identity identity;
+};
+
+struct probe {
+    struct inquiry inquiry;
+    struct address_range range;
+    struct attempt *attempts;
+    size_t attempt_count;
+
+    const struct attempt *attempt; /* the one under way, and in the end the one that worked */
+    unsigned heard[RESPONSE_SEVERAL + 1]; /* responses of each kind to it */
+    bool heard_noise, heard_refusal;      /* to any attempt */
+    struct find *finds;
+    size_t find_count;
+};
+
+bool address_range_parse(struct address_range *range, const char *text)
+{
+    char *copy = xstrdup(text), *rest = copy;
+    const char *start = strsep(&rest, "-");
+    long first, last;
+    bool valid = text_to_integer(start, &first) && text_to_integer(rest ? rest : start, &last) &&
+                 first >= 1 && first <= last && last <= ADDRESS_MAX;
+    if (valid)
+        *range = (struct address_range){(int)first, (int)last};
+    free(copy);
+    return valid;
+}
+
+/* A device server has its own rate, so one attempt with each read says it all. */
+static bool is_repetition(const struct probe *probe, const struct attempt *attempt)
+{
+    for (const struct attempt *other = probe->attempts; other < attempt; other++) {
+        if (probe->inquiry.endpoint && other->model == attempt->model)
+            return true;
+    }
+    return false;
+}
+
+static void begin(struct probe *probe, const struct attempt *attempt, bool addressed)
+{
+    probe->attempt = attempt;
+    memset(probe->heard, 0, sizeof(probe->heard));
+    probe->inquiry.timing = attempt->timing;
+    inquiry_tune(&probe->inquiry, attempt->baud);
+    if (inquiry_failed(&probe->inquiry))
+        return;
+    fprintf(stderr, "Trying %s", protocol_names[attempt->model->protocol]);
+    if (!probe->inquiry.endpoint)
+        fprintf(stderr, " at %d baud", attempt->baud);
+    if (addressed)
+        fprintf(stderr, ", addresses %d to %d", probe->range.first, probe->range.last);
+    fputc('\n', stderr);
+}
+
+static enum response_kind call(struct probe *probe, int address, bool refuses_addresses)
+{
+    const struct model *model = probe->attempt->model;
+    struct response response = inquiry_ask(&probe->inquiry, model, address, model->status->get);
+    /* Replies carry no address, so this may have been the last unit's, come late. */
+    if (response.kind == RESPONSE_DATA)
+        response = inquiry_ask(&probe->inquiry, model, address, model->status->get);
+    probe->heard[response.kind]++;
+    probe->heard_noise |= response.kind == RESPONSE_NOISE;
+    probe->heard_refusal |= response.kind == RESPONSE_REFUSAL;
+    if (response.kind == RESPONSE_DATA) {
+        probe->finds = xrealloc(probe->finds, (probe->find_count + 1) * sizeof(*probe->finds));
+        probe->finds[probe->find_count++].sighting =
+            (struct sighting){model, response.frame, address, refuses_addresses};
+    }
+    return response.kind;
+}
+
+static void sweep(struct probe *probe)
+{
+    static const char *const remarks[] = {
+        [RESPONSE_DATA] = "answers",
+        [RESPONSE_REFUSAL] = "is refused",
+        [RESPONSE_NOISE] = "draws noise",
+        [RESPONSE_SEVERAL] = "draws several replies: give each projector an address of its own",
+    };
+    for (int address = probe->range.first; address <= probe->range.last; address++) {
+        enum response_kind kind = call(probe, address, false);
+        if (remarks[kind])
+            fprintf(stderr, "  address %d %s\n", address, remarks[kind]);
+        /* A projector that has no addresses would refuse them all. */
+        if (probe->heard[RESPONSE_REFUSAL] > 1 && probe->find_count == 0)
+            return;
+    }
+}
+
+/* Once something has answered, other rates and protocols could only disturb it. */
+static bool is_settled(const struct probe *probe)
+{
+    return probe->heard[RESPONSE_DATA] || probe->heard[RESPONSE_SEVERAL] ||
+           inquiry_failed(&probe->inquiry);
+}
+
+static void search(struct probe *probe)
+{
+    const struct attempt *end = probe->attempts + probe->attempt_count;
+    for (const struct attempt *each = probe->attempts; each < end && !is_settled(probe); each++) {
+        if (!each->addressable || is_repetition(probe, each))
+            continue;
+        begin(probe, each, true);
+        sweep(probe);
+        if (!is_settled(probe) && probe->heard[RESPONSE_REFUSAL]) {
+            begin(probe, each, false);
+            call(probe, ADDRESS_NONE, true);
+        }
+    }
+    for (const struct attempt *each = probe->attempts; each < end && !is_settled(probe); each++) {
+        if (is_repetition(probe, each))
+            continue;
+        begin(probe, each, false);
+        call(probe, ADDRESS_NONE, false);
+    }
+}
+
+static const char *explain_failure(const struct probe *probe)
+{
+    if (probe->heard[RESPONSE_SEVERAL])
+        return "Several projectors answer at once. Give each an address of its own, and name "
+               "their range with --addresses.";
+    if (probe->heard_refusal)
+        return "Something answers, but does not tell its status. Try again in a minute.";
+    if (probe->heard_noise)
+        return "Only noise came back. Likely causes: another baud rate; a TTL cable; a chain "
+               "whose units share an address, or lie outside --addresses.";
+    return "Nothing answers. Likely causes: no mains power; eco standby; a straight cable for a "
+           "crossed one, a TTL cable or another pinout; a device server set to another rate.";
+}
+
+/* As a JSON string, which is YAML too, and from the root, since the file may be anywhere. */
+static void print_path(const char *key, const char *path, bool is_local)
+{
+    char *folder = is_local && path[0] != '/' ? getcwd(NULL, 0) : NULL;
+    json_t *json = json_sprintf("%s%s%s", folder ? folder : "", folder ? "/" : "", path);
+    printf("%s: ", key);
+    json_dumpf(json, stdout, JSON_ENCODE_ANY);
+    putchar('\n');
+    json_decref(json);
+    free(folder);
+}
+
+static void print_find(const struct find *find)
+{
+    const struct identity *identity = &find->identity;
+    int address = find->sighting.address;
+    if (address == ADDRESS_NONE)
+        printf("  main:\n");
+    else
+        printf("  unit%d:\n", address);
+    printf("    # Protocol %s; power %s.\n", protocol_names[identity->model->protocol],
+           identity->power);
+    if (identity->others[0])
+        printf("    # The replies also fit: %s.\n", identity->others);
+    printf("    model: %s\n    port: main\n", identity->model->id);
+    if (address != ADDRESS_NONE)
+        printf("    address: %d\n", address);
+}
+
+static void print_configuration(const struct probe *probe, const char *models_dir)
+{
+    printf("# Addresses %d to %d were searched. Each model is a guess from the replies: compare\n"
+           "# it with the projector's label.\n",
+           probe->range.first, probe->range.last);
+    if (models_dir)
+        print_path("models_dir", models_dir, true);
+    printf("ports:\n  main:\n");
+    print_path("    device", probe->inquiry.device, !probe->inquiry.endpoint);
+    if (!probe->inquiry.endpoint)
+        printf("    baud: %d\n", probe->attempt->baud);
+    if (probe->heard[RESPONSE_SEVERAL] || probe->heard[RESPONSE_NOISE] ||
+        probe->heard[RESPONSE_REFUSAL])
+        printf("    broadcast: false  # some addresses gave no clear answer, and are left out\n");
+    printf("projectors:\n");
+    for (size_t i = 0; i < probe->find_count; i++)
+        print_find(&probe->finds[i]);
+}
+
+static bool report(struct probe *probe, const struct config *config, struct error *error)
+{
+    for (size_t i = 0; i < probe->find_count; i++)
+        probe->finds[i].identity =
+            identify(&probe->inquiry, config->catalog, &probe->finds[i].sighting);
+    *error = probe->inquiry.error;
+    if (inquiry_failed(&probe->inquiry))
+        return false;
+    if (probe->find_count == 0)
+        return error_set(error, ERROR_NO_REPLY, "%s", explain_failure(probe));
+    print_configuration(probe, config->models_dir);
+    return fflush(stdout) == 0 || error_set(error, ERROR_REJECTED, "The output cannot be written.");
+}
+
+static bool is_plain_text(const char *text)
+{
+    char *clean = xstrdup(text);
+    text_sanitize(clean);
+    bool plain = text[0] && strcmp(clean, text) == 0;
+    free(clean);
+    return plain;
+}
+
+bool probe_run(const struct config *config, const char *device, struct address_range range,
+               struct error *error)
+{
+    struct endpoint endpoint;
+    bool remote = strncasecmp(device, SCHEME, strlen(SCHEME)) == 0;
+    if (!is_plain_text(device) ||
+        (remote ? !endpoint_parse(&endpoint, device + strlen(SCHEME), 0) : !!strstr(device, "://")))
+        return error_set(error, ERROR_BAD_REQUEST,
+                         "--probe takes a path such as /dev/ttyUSB0, or tcp://host:port");
+
+    struct probe probe = {.range = range};
+    probe.attempts = attempts_plan(config->catalog, &probe.attempt_count);
+    inquiry_init(&probe.inquiry, device, remote ? &endpoint : NULL);
+    search(&probe);
+    bool found = report(&probe, config, error);
+    inquiry_finish(&probe.inquiry);
+    free(probe.finds);
+    free(probe.attempts);
+    return found;
+}
