@@ -23,6 +23,7 @@ have_openssl = openssl.found() and libevent_openssl.found()
 tls = have_openssl ? [openssl, libevent_openssl] : []
 
 config_dir = get_option('prefix') / get_option('sysconfdir') / 'projectord'
+examples_dir = get_option('datadir') / 'doc/projectord/examples'
 
 add_project_arguments(
   '-D_GNU_SOURCE',
@@ -50,6 +51,8 @@ embed = [find_program('tools/embed.py')]
 
 subdir('config')
 subdir('daemon')
+subdir('man')
+subdir('systemd')
 subdir('tests')
 
 summary(

@@ -25,3 +25,10 @@ embedded_demo = custom_target(
   input: 'demo.yaml',
   command: [embed, 'embedded_demo', '@OUTPUT@', '@INPUT@'],
 )
+
+install_data('projectord.yaml', install_dir: examples_dir)
+meson.add_install_script(
+  find_program('../tools/install_config.sh'),
+  files('projectord.yaml'),
+  config_dir / 'projectord.yaml',
+)

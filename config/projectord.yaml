@@ -1,8 +1,10 @@
 # projectord's configuration; `man projectord.yaml` has every key.
 # Check it with `projectord --check`, and put it into force with `systemctl reload projectord`.
 #
-# For one projector, take the # off the next five lines. `projectord --list-ports` and
-# `projectord --list-models` show what to fill in.
+# As it stands it runs no projector, opens no serial port and listens on 127.0.0.1:8232 alone.
+#
+# For one projector, take the # off the next five lines. `projectord --list-ports` shows the
+# devices, and `projectord --probe DEVICE` finds out what is on one and prints the lines for you.
 
 #ports:
 #  main:
@@ -10,13 +12,13 @@
 #projectors:
 #  main: {model: sanyo-generic, port: main}
 
-# Everything else, with the defaults. Relative paths start at this file's folder.
+# A larger site, in place of the lines above. Relative paths start at this file's folder.
 #
 #> http:
 #>   listen: 127.0.0.1:8232        # 0.0.0.0:8232 or "[::]:8232" to serve the network,
 #>   allow: [127.0.0.1, 192.0.2.0/24]  # which needs this list, or [any], or tokens
 #>   tokens:                       # with none, everyone who may connect is an admin
-#>     - {name: lectern, role: control, token: change-me}  # read, control or admin; or token_file
+#>     - {name: lectern, role: control, token_file: lectern.token}  # read, control or admin
 #>   get_writes: false             # true lets a panel write by URL alone
 #>   cors_origins: []              # other sites whose pages may use the API
 #>   hosts: []                     # this machine's DNS names, where there are no tokens

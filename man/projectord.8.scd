@@ -1,0 +1,121 @@
+projectord(8)
+
+# NAME
+
+projectord - put RS-232 projectors on the network
+
+# SYNOPSIS
+
+*projectord* [*--config* _file_ | *--demo*] [*--log-level* _level_]
+
+*projectord* [*--config* _file_] *--check*
+
+*projectord* [*--config* _file_] *--probe* _device_ [*--addresses* _range_]
+
+*projectord* *--list-ports* | *--list-models*
+
+# DESCRIPTION
+
+projectord owns the serial lines of projectors and lets any number of clients
+share them, over a JSON REST API, raw TCP, PJLink and MQTT. It runs in the
+foreground and logs to standard error. A port that is missing or vanishes is
+reopened until it returns.
+
+The models are checked against the vendors' specifications and a simulator only.
+
+# OPTIONS
+
+*-c*, *--config* _file_
+	The configuration; see *projectord.yaml*(5).
+
+*--check*
+	Check the configuration, and print it with its defaults and without its
+	secrets. It opens no port, so it is safe beside a running daemon.
+
+*--demo*
+	Run simulated projectors of every model on 127.0.0.1:8232, with no file.
+
+*--list-ports*
+	Show this machine's serial ports, by a stable name where there is one.
+
+*--list-models*
+	Show the models; with *--config*, the site's own too.
+
+*--probe* _device_
+	Find the projectors on a serial port or on *tcp://*_host_:_port_, and print
+	their configuration. See *PROBING*.
+
+*--addresses* _range_
+	The addresses that *--probe* tries: one, or a range such as *1-20*, from 1
+	to 999. The default is *1-8*.
+
+*--log-level* _level_
+	*error*, *warning*, *info* (the default) or *debug*, which shows every frame.
+
+*--version*
+	Show the version, and which optional features were built in.
+
+*-h*, *--help*
+	Show the options.
+
+# PROBING
+
+The probe sends reads only, to the one device, and keeps the longest pauses that
+any model asks for. It tries each protocol at each baud rate that some model
+has; with *--config*, the site's own models count too. A device server keeps its
+own rate. A port that a running daemon has open is refused.
+
+Addresses are tried first, at 0.6 seconds for each one that is silent. A frame
+without an address, which every unit of a chain would answer at once, is sent
+only if no address has a projector. An address that draws several replies is
+reported and left out.
+
+No model can be asked its name, so the model is a guess from the reads that the
+projector answers, and others that fit are named in a comment. Some models can
+be told apart only while they are on, and some not at all.
+
+Progress goes to standard error and the configuration to standard output.
+
+# SIGNALS
+
+*SIGHUP*
+	Reload the configuration. What has not changed runs on undisturbed. If the
+	new file cannot be put into force, the old one stays and the log says why.
+
+*SIGTERM*, *SIGINT*
+	Finish the exchanges that are on a line, fail all that wait, and exit. A
+	further *SIGINT* exits at once.
+
+# ENVIRONMENT
+
+*NOTIFY_SOCKET*, *WATCHDOG_USEC*
+	Set by *systemd*(1). The daemon reports that it is ready once it listens,
+	keeps a status line with how many projectors are online, and feeds the
+	watchdog.
+
+*JOURNAL_STREAM*
+	Set by *systemd*(1). Log lines then carry a priority in place of the time.
+
+# EXIT STATUS
+
+*0*
+	Success.
+
+*1*
+	The configuration is wrong, a listener cannot be opened, or the probe found
+	no projector.
+
+*2*
+	The command line is wrong.
+
+# FILES
+
+_/etc/projectord/projectord.yaml_
+	The default configuration. *--help* shows the path of this build.
+
+_/usr/share/doc/projectord/examples/_
+	The commented configuration, and a udev rule for stable device names.
+
+# SEE ALSO
+
+*projectord.yaml*(5), *projectorctl*(1), *projectorsim*(1)

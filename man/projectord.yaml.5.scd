@@ -1,0 +1,280 @@
+projectord.yaml(5)
+
+# NAME
+
+projectord.yaml - configuration of projectord
+
+# DESCRIPTION
+
+The file is YAML, of at most 4 MiB, and by default
+_/etc/projectord/projectord.yaml_. Every section is optional. This is enough for
+one projector:
+
+```
+ports:
+  main:
+    device: /dev/ttyUSB0
+projectors:
+  main: {model: sanyo-generic, port: main}
+```
+
+An unknown or repeated key is an error, and so is what cannot work, such as two
+projectors at one address. *projectord --check* names the line and the likely
+mend.
+
+# VALUES
+
+_id_
+	The key of a port, projector or group: a-z, 0-9, - and \_.
+
+_time_
+	A number with a unit: *500ms*, *3s*, *1.5m*. *0* needs none.
+
+_boolean_
+	*true*, *yes*, *on* or *1*, and their opposites.
+
+_number_
+	Always decimal: *010* is ten.
+
+_path_
+	A relative one starts at the folder of this file.
+
+_list_
+	A lone value counts as a list of one.
+
+_secret_
+	At most 256 bytes. Each has a second key, ending in *\_file*, for the path of a
+	file that holds it on one line. Give one of the two.
+
+# SECTIONS
+
+*http*
+	The REST API and the panel; see *HTTP*.
+
+*ports*
+	The serial lines by id; see *PORTS*.
+
+*projectors*
+	The projectors by id; see *PROJECTORS*.
+
+*groups*
+	Lists of projector ids, by an id that no projector has:
+	*stage: [left, right]*.
+
+*mqtt*
+	A broker to connect to; see *MQTT*.
+
+*models_dir* _path_
+	A folder of the site's own model files, each named _id_.yaml.
+
+*anchors*
+	Ignored: a place for YAML anchors, to merge elsewhere with *<<*.
+
+# LISTENERS
+
+*http*, *raw* and *pjlink* all take these two keys. A listener beyond loopback
+is refused unless it has *allow*, or a token or password.
+
+*listen* _address_
+	An IP address and a port: *127.0.0.1:4999*, *0.0.0.0:4999*, or *"[::]:4999"*,
+	which takes IPv4 too. A bare port number is on 127.0.0.1. The address need
+	not be up yet.
+
+*allow* _list_
+	Who may connect: addresses, networks such as *192.0.2.0/24*, or *any*.
+	Loopback is not implied.
+
+# HTTP
+
+*listen* defaults to 127.0.0.1:8232.
+
+*tokens* _list_
+	Up to 256. With none, everyone who may connect is an admin. Each has:
+
+	*name* _text_
+		Shown in logs and traces. Required.
+
+	*role* read | control | admin
+		*read* looks and *control* operates. *admin* is needed for raw commands,
+		traces, resets, PINs and locks. Required.
+
+	*token*, *token_file* _secret_
+		Sent as Bearer, as the Basic password or as *?token=*. Required.
+
+*get_writes* _boolean_
+	Lets a panel write by URL alone. Default: false.
+
+*cors_origins* _list_
+	Other sites whose pages may use the API, such as
+	*https://panel.example.org*, with no path and no wildcard.
+
+*hosts* _list_
+	The DNS names by which clients reach this machine. Where there are no
+	tokens, a request for an unknown name is refused.
+
+*tls*
+	Serves HTTPS in place of HTTP. Needs a build with OpenSSL.
+
+	*certificate* _path_
+		The certificate and its chain, in PEM. Required.
+
+	*key* _path_
+		Its private key, in PEM. Required.
+
+# PORTS
+
+*device* _path_ | tcp://_host_:_port_ | simulated
+	A serial port or a pty, a device server in raw TCP mode, or built-in
+	simulations of the port's projectors. Required.
+
+*baud* _number_
+	1200, 2400, 4800, 9600, 19200, 38400, 57600 or 115200. Default: the model's.
+	The rest is always 8N1 with no flow control. For a device server it serves
+	only to work out times.
+
+*bus_gap* _time_
+	The pause before turning to another address, up to 10s. Default: 100ms.
+
+*chain_timeout* _time_
+	How long a silent address may hold the line after a basic command, from 60ms
+	to 60s. Default: 500ms.
+
+*broadcast* _boolean_
+	Whether a group that holds every projector of the port may be served by one
+	frame to all. Set it to false where the chain has units that are not listed.
+	Default: true.
+
+*raw*
+	A listener for the whole line, whose clients write their own addresses; see
+	*RAW TCP*.
+
+# PROJECTORS
+
+*model* _id_
+	One of *projectord --list-models*. Required.
+
+*port* _id_
+	Required. Only models that have addresses can share a port.
+
+*address* _number_
+	1 to 999. Required where the port has several projectors.
+
+*name* _text_
+	Shown to people; up to 100 bytes. Default: the id.
+
+*input_labels*
+	Names for inputs, of up to 100 bytes: *{input1: Laptop}*.
+
+*raw*
+	A listener for this projector alone, to whose frames the daemon adds the
+	address; see *RAW TCP*.
+
+*pjlink*
+	A PJLink listener; see *PJLINK*.
+
+*poll*
+	How often to read each of these: a _time_ up to a day, or *off*. *poll: off*
+	stops them all.
+
+	*status*
+		Default: 3s.
+
+	*input*
+		Default: 10s.
+
+	*temperature*
+		Default: 15s.
+
+	*lamps*
+		Default: 5m.
+
+*timing*
+	Overrides the model's times, each up to 10m. *projectord --check* shows those
+	in force.
+
+	*gap*
+		The pause after a reply.
+
+	*repeat_gap*
+		The pause between two lens or volume commands.
+
+	*timeout*
+		How long a reply may take; at least 10ms.
+
+	*after_power_on*, *reads_after_power_on*
+		How long the projector ignores writes, and reads, after power on.
+
+	*after_input*
+		How long it ignores writes after an input switch.
+
+	*settle*
+		How long a reading may lag behind a power or input command.
+
+	*warm_up*, *cooling*, *power_lock*, *latency*
+		For a simulated projector only: how long it warms up, cools down, refuses
+		power commands after one, and takes to reply.
+
+# RAW TCP
+
+*listen* is required. Raw access is full access.
+
+*max_age* _time_
+	A status read may be answered with a reply this young, if nothing was
+	written since. Up to 60s; 0 always asks the projector. Default: its *gap*.
+
+*login*
+	Plays the greeting of Sanyo's network port, which some drivers wait for.
+
+	*password*, *password_file* _secret_
+		Default: empty, which does not stand in for *allow*.
+
+# PJLINK
+
+*listen* defaults to 127.0.0.1:4352.
+
+*password*, *password_file* _secret_
+	1 to 32 characters. Needs a build with OpenSSL.
+
+*search* _boolean_
+	Answers class 2 searches over UDP. Default: false.
+
+*notify* _list_
+	IP addresses that are sent class 2 notifications. The port defaults to 4352.
+
+# MQTT
+
+Needs a build with libmosquitto.
+
+*broker* _host_[:_port_]
+	Required. The port defaults to 1883, or 8883 with *tls*.
+
+*prefix* _text_
+	The start of every topic. Default: projectord.
+
+*name* _text_
+	Tells this daemon from others on the broker. Default: the short host name.
+
+*username* _text_
+	Required with a password.
+
+*password*, *password_file* _secret_
+	Default: none.
+
+*tls*
+	*true* to connect over TLS and trust the system's authorities, or these keys:
+
+	*ca_file* _path_
+		The authorities to trust.
+
+	*certificate*, *key* _path_
+		A client certificate and its private key. They go together.
+
+*home_assistant* _boolean_
+	Announces the projectors to Home Assistant. Default: false.
+
+*discovery_prefix* _text_
+	The start of those announcements' topics. Default: homeassistant.
+
+# SEE ALSO
+
+*projectord*(8), *projectorctl*(1), *projectorsim*(1)

@@ -1,0 +1,116 @@
+projectorsim(1)
+
+# NAME
+
+projectorsim - simulate RS-232 projectors on a pty or a TCP port
+
+# SYNOPSIS
+
+*projectorsim* [_option_]... _model_[*@*_address_]...
+
+# DESCRIPTION
+
+projectorsim plays one projector, or a chain if several are named, each with its
+address. A unit starts in standby, warms up and cools down, ignores what its
+specification says it ignores, and notes every frame that comes too early. On a
+pty it is silent at any baud rate but its own. *projectord --list-models* shows
+the models.
+
+The first line of output is the device, as a configuration names it. Each line
+of input is an order, and is answered with one line of JSON: a report on the
+units and on breaches of timing, or an error. *SIGTERM* and *SIGINT* end it, with a
+last report.
+
+# OPTIONS
+
+*--pty* _link_
+	Also make a symbolic link to the pty.
+
+*--listen* _ip_:_port_
+	Be a serial device server, in place of the pty.
+
+*--baud* _rate_
+	The default is the model's.
+
+*--timing* _key_=_time_
+	Change one of the times under *timing* in *projectord.yaml*(5), such as
+	*warm_up=2s*. May be repeated.
+
+*--instant*
+	Answer at once, with no latency and no wire time.
+
+*--models-dir* _folder_
+	Read a site's own models.
+
+*--verbose*
+	Show each frame on standard error.
+
+*--version*, *-h*, *--help*
+	Show the version, or the options.
+
+# ORDERS
+
+An order applies to every unit, or to one if its address comes first:
+*2 overheat*.
+
+*report*
+	Only report.
+
+*power* off | warming | on | cooling
+	Put the unit into that state at once.
+
+*remote* on | off
+	Press the power key of the remote control.
+
+*overheat*, *lamp_failure*, *power_failure*, *power_save*
+	Switch off for that reason.
+
+*eco* [answering | silent | waking | off]
+	Eco standby: it answers but ignores power on, or hears nothing, or hears power
+	on alone.
+
+*set* _control_ _value_
+	Change a value, as if through the projector's menu.
+
+*status* [_code_], *pin* [_digits_]
+	Force a status code, or set the PIN. With no argument, clear it.
+
+*silence* [on | off]
+	Hear nothing and say nothing.
+
+*drop*, *garble*, *double*, *split* [_count_]
+	Do that to the next reply, or to so many.
+
+*ignore* [_count_]
+	Acknowledge the next write, and do not carry it out.
+
+*late* _time_
+	Delay the next reply.
+
+*reply* [_count_*x*] _text_
+	Answer the next command with this text, and do not carry it out.
+
+*stray* _text_, *babble* [on | off]
+	Send one frame unasked, or noise without end.
+
+*unplug*, *plug*
+	Take the pty or the TCP port away, or bring it back.
+
+# EXIT STATUS
+
+0 after a signal, 1 if the pty or the port cannot be made, and 2 if the command
+line is wrong.
+
+# EXAMPLE
+
+A chain of two that warm up quickly, and a search for it:
+
+```
+projectorsim --pty /tmp/stage --timing warm_up=2s \\
+    sanyo-pdg-dht100l@1 sanyo-pdg-dht100l@2 &
+projectord --probe /tmp/stage
+```
+
+# SEE ALSO
+
+*projectord*(8), *projectord.yaml*(5), *projectorctl*(1)
