@@ -1,0 +1,232 @@
+"""The life of one installation. `./run vm-test` runs it; each test goes on from the one before."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from guest import SERIAL_NUMBER, Guest
+from harness import Simulator, eventually, free_port
+
+CONFIG = "/etc/projectord/projectord.yaml"
+DEVICE = f"/dev/serial/by-id/usb-QEMU_QEMU_USB_SERIAL_{SERIAL_NUMBER}-if00-port0"
+API = "http://127.0.0.1:8232/api/v1"
+PROJECTOR = f"{API}/projectors/unit2"
+
+
+def repack(package, target, version, default_config_addition=""):
+    tree = target.with_suffix("")
+    subprocess.run(["dpkg-deb", "--raw-extract", package, tree], check=True)
+    control = tree / "DEBIAN/control"
+    control.write_text(re.sub(r"(?m)^Version: .*", rf"\g<0>+{version}", control.read_text()))
+    with open(f"{tree}{CONFIG}", "a") as config:
+        config.write(default_config_addition)
+    subprocess.run(["dpkg-deb", "--root-owner-group", "--build", tree, target], check=True,
+                   stdout=subprocess.DEVNULL)
+    shutil.rmtree(tree)
+
+
+@pytest.fixture(scope="module")
+def projector():
+    with Simulator("--listen", f"127.0.0.1:{free_port()}", "sanyo-pdg-dht100l@2",
+                   timing={"warm_up": "8s", "cooling": "2s"}) as simulator:
+        yield simulator
+
+
+@pytest.fixture(scope="module")
+def guest(projector, tmp_path_factory):
+    files, package = tmp_path_factory.mktemp("files"), os.environ["PROJECTORD_PACKAGE"]
+    shutil.copy(package, files / "first.deb")
+    repack(package, files / "second.deb", "2")
+    repack(package, files / "third.deb", "3", "# A later version says more.\n")
+    subprocess.run(["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj",
+                    "/CN=localhost", "-keyout", files / "key.pem", "-out", files / "cert.pem"],
+                   check=True, capture_output=True)
+    with Guest(Path(os.environ["PROJECTORD_IMAGE"]), tmp_path_factory.mktemp("guest"), files,
+               int(projector.device.rsplit(":", 1)[1])) as started:
+        yield started
+
+
+def unit(guest, name):
+    return guest.run(f"systemctl show --value -p {name} projectord")
+
+
+def await_status(guest, text):
+    eventually(lambda: unit(guest, "StatusText") == text, 120)
+
+
+def journal(guest, options=""):
+    return guest.run(f"journalctl --sync; journalctl -b -o cat -t projectord {options}")
+
+
+def write(guest, **settings):
+    operation = json.loads(guest.run(f"curl -sS '{PROJECTOR}?wait=2m' -d '{json.dumps(settings)}'"))
+    assert operation.get("state") == "done", operation
+
+
+def assert_it_operates(guest, projector):
+    await_status(guest, "1 of 1 projector online")
+    shown = projector.report()["units"][0]["values"]["input"]
+    other = "input3" if shown == "input2" else "input2"
+    write(guest, power="on", input=other)
+    after = projector.report()["units"][0]
+    assert (after["power"], after["values"]["input"]) == ("on", other)
+
+
+def test_the_package_installs_and_starts_with_no_projector(guest):
+    guest.run("dpkg -i /mnt/first.deb")
+    assert (unit(guest, "ActiveState"), unit(guest, "UnitFileState")) == ("active", "enabled")
+    assert unit(guest, "StatusText") == "No projectors are configured"
+    assert json.loads(guest.run(f"curl -sS {API}/projectors")) == {"projectors": []}
+    listening = guest.run("awk '$4 == \"0A\" {print $2}' /proc/net/tcp /proc/net/tcp6")
+    assert listening == f"0100007F:{8232:X}"
+
+
+def test_the_service_is_unprivileged_and_its_folder_is_private(guest):
+    pid = unit(guest, "MainPID")
+    assert guest.run(f"ps -o user:20= -p {pid}") == "projectord"
+    status = dict(line.split(":\t") for line in guest.run(f"cat /proc/{pid}/status").splitlines())
+    assert int(status["CapEff"], 16) == int(status["CapBnd"], 16) == 0
+    assert (status["NoNewPrivs"], status["Seccomp"]) == ("1", "2")
+    assert guest.run("stat -c '%a %U %G' /etc/projectord") == "750 root projectord"
+    soft, hard = guest.run(f"grep 'open files' /proc/{pid}/limits").split()[3:5]
+    assert soft == hard, "the daemon could not raise its limit"
+
+
+def test_systemd_rates_the_exposure_at_2_or_lower(guest):
+    assert guest.run("systemd-analyze verify --man=no projectord.service") == ""
+    verdict = guest.run("systemd-analyze security projectord").splitlines()[-1]
+    print(verdict)
+    assert float(re.search(r": (\d+\.\d)", verdict)[1]) <= 2.0
+
+
+def test_the_probe_finds_the_projector_behind_the_adapter(guest, projector):
+    guest.plug()
+    eventually(lambda: DEVICE in guest.run("projectord --list-ports"), 120)
+    print(guest.run(f"projectord --probe {DEVICE} --addresses 1-3 >>{CONFIG}; tail -13 {CONFIG}"))
+    assert "model: sanyo-pdg-dht100l" in guest.run("projectord --check")
+    assert projector.report()["units"][0]["power"] == "off"
+
+
+def test_after_a_reload_it_operates_the_projector_through_the_by_id_path(guest, projector):
+    pid = unit(guest, "MainPID")
+    guest.run("systemctl reload projectord")
+    assert_it_operates(guest, projector)
+    assert unit(guest, "MainPID") == pid
+    assert json.loads(guest.run(f"curl -sS {API}/ports/main"))["device"] == DEVICE
+    assert "/dev/ttyUSB0" in guest.run(f"ls -l /proc/{pid}/fd")
+    assert "speed 19200 baud" in guest.run(f"stty -F {DEVICE}")
+    print(guest.run("systemctl status projectord"))
+
+
+def test_a_second_opener_of_the_port_is_refused(guest, projector):
+    status, output = guest.attempt(f"projectord --probe {DEVICE}")
+    assert status == 1 and "another program has it open" in output
+    status, output = guest.attempt(
+        f"setpriv --reuid nobody --regid dialout --clear-groups stty -F {DEVICE} 9600")
+    assert status == 1 and "Device or resource busy" in output
+    assert_it_operates(guest, projector)
+
+
+def test_a_wrong_file_fails_the_reload_and_the_service_runs_on(guest, projector):
+    pid = unit(guest, "MainPID")
+    guest.run(f"echo 'grups: {{}}' >>{CONFIG}")
+    assert guest.attempt("systemctl reload projectord")[0] != 0
+    assert 'did you mean "groups"' in journal(guest, "-p err")
+    assert_it_operates(guest, projector)
+    assert unit(guest, "MainPID") == pid
+
+
+def test_a_wrong_file_fails_the_start_and_it_comes_up_once_mended(guest):
+    assert guest.attempt("systemctl restart projectord")[0] != 0
+    guest.run(f"sed -i '$d' {CONFIG}")
+    eventually(lambda: unit(guest, "ActiveState") == "active", 120)
+    await_status(guest, "1 of 1 projector online")
+
+
+def test_it_survives_unplugging_and_replugging(guest, projector):
+    pid = unit(guest, "MainPID")
+    guest.unplug()
+    await_status(guest, "0 of 1 projector online")
+    assert "port_down" in guest.run(f"curl -sS {PROJECTOR} -d power=off")
+    guest.plug()
+    assert_it_operates(guest, projector)
+    assert unit(guest, "MainPID") == pid
+
+
+def test_log_levels_reach_the_journal(guest):
+    assert "port main is down" in journal(guest, "-p warning..warning")
+    assert "port main is open" in journal(guest, "-p info..info")
+    assert "port main" not in journal(guest, "-p err")
+
+
+def test_it_comes_back_after_kill_9(guest, projector):
+    pid = unit(guest, "MainPID")
+    guest.run(f"kill -9 {pid}")
+    eventually(lambda: unit(guest, "MainPID") not in ("0", pid), 120)
+    assert_it_operates(guest, projector)
+
+
+def test_the_watchdog_replaces_a_daemon_that_hangs(guest, projector):
+    pid = unit(guest, "MainPID")
+    guest.run(f"kill -STOP {pid}")
+    eventually(lambda: unit(guest, "MainPID") not in ("0", pid), 180)
+    assert "Watchdog timeout" in guest.run("journalctl -b -o cat -u projectord")
+    assert_it_operates(guest, projector)
+
+
+def test_it_boots_with_no_adapter_and_takes_one_whose_driver_loads_later(guest, projector):
+    guest.unplug()
+    guest.reboot()
+    assert unit(guest, "ActiveState") == "active"
+    await_status(guest, "0 of 1 projector online")
+    assert "usbserial" not in guest.run("cat /proc/modules")
+    guest.plug()
+    assert_it_operates(guest, projector)
+    assert unit(guest, "NRestarts") == "0"
+
+
+def test_the_sample_udev_rule_names_the_port_and_warns_off_modem_manager(guest, projector):
+    guest.run("cp /usr/share/doc/projectord/examples/70-projectord.rules /etc/udev/rules.d/\n"
+              "udevadm control --reload && udevadm trigger --settle --subsystem-match=tty")
+    assert "ID_MM_DEVICE_IGNORE=1" in guest.run("udevadm info /dev/projector/hall")
+    guest.run(f"sed -i 's,{DEVICE},/dev/projector/hall,' {CONFIG}; systemctl reload projectord")
+    eventually(lambda: "/dev/projector/hall" in guest.run(f"curl -sS {API}/ports/main"), 120)
+    assert_it_operates(guest, projector)
+
+
+@pytest.mark.parametrize("package, asks", [("second", False), ("third", True)],
+                         ids=["same default file", "new default file"])
+def test_an_upgrade_keeps_the_configuration(guest, projector, package, asks):
+    before, pid = guest.run(f"cat {CONFIG}"), unit(guest, "MainPID")
+    output = guest.run(f"echo | dpkg -i /mnt/{package}.deb")
+    assert ("What would you like to do" in output) == asks
+    assert guest.run(f"cat {CONFIG}") == before
+    assert guest.run("stat -c '%a %G' /etc/projectord") == "750 projectord"
+    assert unit(guest, "MainPID") not in ("0", pid)
+    assert_it_operates(guest, projector)
+
+
+def test_tls_and_a_device_server_by_name_work_under_the_hardening(guest):
+    guest.run(f"""install -m 644 /mnt/*.pem /etc/projectord/
+echo '127.0.0.1 localhost server.example.org' >/etc/hosts
+systemd-run --quiet projectorsim --listen 127.0.0.1:4001 eiki-lc-xb40n
+cat >{CONFIG} <<END
+http: {{tls: {{certificate: cert.pem, key: key.pem}}}}
+ports: {{main: {{device: "tcp://server.example.org:4001"}}}}
+projectors: {{main: {{model: eiki-lc-xb40n, port: main}}}}
+END
+systemctl restart projectord""")
+    await_status(guest, "1 of 1 projector online")
+    state = guest.run("curl -sS --cacert /mnt/cert.pem https://localhost:8232/api/v1/projectors")
+    assert json.loads(state)["projectors"][0]["power"] == "off"
+
+
+def test_removing_keeps_the_configuration_and_purging_deletes_it(guest):
+    guest.run("dpkg --remove projectord")
+    assert guest.attempt("pgrep -x projectord")[0] == 1
+    guest.run(f"test -f {CONFIG}; dpkg --purge projectord; test ! -e {CONFIG}")
