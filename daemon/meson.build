@@ -119,3 +119,33 @@ executable(
 )
 
 executable('projectorsim', 'sim/main.c', 'sim/outlet.c', dependencies: core, install: true)
+
+# Of the core it uses base/ alone.
+executable(
+  'projectorctl',
+  'ctl/catalog.c',
+  'ctl/client.c',
+  'ctl/complete.c',
+  'ctl/controls.c',
+  'ctl/failure.c',
+  'ctl/main.c',
+  'ctl/operation.c',
+  'ctl/options.c',
+  'ctl/reads.c',
+  'ctl/server.c',
+  'ctl/show.c',
+  'ctl/subject.c',
+  'ctl/table.c',
+  'ctl/tls.c',
+  'ctl/trace.c',
+  'ctl/watch.c',
+  'ctl/writes.c',
+  dependencies: [core, tls],
+  install: true,
+)
+
+install_data(
+  'ctl/projectorctl.bash',
+  rename: 'projectorctl',
+  install_dir: get_option('datadir') / 'bash-completion' / 'completions',
+)

@@ -1,0 +1,303 @@
+#include "ctl/client.h"
+
+#include "base/encoding.h"
+#include "base/text.h"
+#include "ctl/server.h"
+#include "ctl/tls.h"
+
+#include <event2/buffer.h>
+#include <event2/event.h>
+#include <event2/http.h>
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    HEADERS_MAX = 64 << 10,
+    ANSWER_MAX = 64 << 20,
+};
+
+#define CONNECT_TIME SECONDS(10)
+#define STREAM_SILENCE SECONDS(45) /* the daemon shows a sign of life every 15 s */
+
+struct client {
+    struct server server;
+    struct clock *clock;
+    struct tls *tls;     /* NULL for plain HTTP */
+    char *authorization; /* NULL without a token */
+    usec timeout;
+    struct failure *failure;
+};
+
+enum progress {
+    PROGRESS_WAITING,
+    PROGRESS_ANSWERED,
+    PROGRESS_TIMED_OUT,
+    PROGRESS_LOST,
+    PROGRESS_STOPPED, /* by us, with the failure set */
+};
+
+struct exchange {
+    struct client *client;
+    enum evhttp_cmd_type method;
+    usec timeout;
+    enum progress progress;
+    int status;
+    struct evbuffer *answer;
+
+    /* For a stream. */
+    event_handler *handler;
+    void *data;
+    char event_name[32];
+};
+
+static bool take_token(struct client *client, const struct client_settings *settings)
+{
+    struct error error;
+    if (!settings->token_file && !settings->token)
+        return true;
+    char *text = settings->token_file ? encoding_read_file(settings->token_file, &error)
+                                      : xstrdup(settings->token);
+    if (!text)
+        return failure_set(client->failure, EXIT_USAGE, "cannot read the token: %s", error.message);
+    const char *token = text_trim(text);
+    if (token[0] && !text_has_control(token))
+        client->authorization = xasprintf("Bearer %s", token);
+    free(text);
+    return client->authorization ||
+           failure_set(client->failure, EXIT_USAGE, "%s must hold a token, on one line",
+                       settings->token_file ? settings->token_file : "PROJECTORD_TOKEN");
+}
+
+static bool prepare_tls(struct client *client, const char *ca_file)
+{
+    if (!client->server.secure)
+        return true;
+    client->tls = tls_create(client->server.endpoint.host, ca_file, client->failure);
+    return client->tls;
+}
+
+struct client *client_create(const struct client_settings *settings, struct failure *failure)
+{
+    struct client *client = xcalloc(1, sizeof(*client));
+    *client =
+        (struct client){.clock = clock_create(), .timeout = settings->timeout, .failure = failure};
+    if (server_parse(&client->server, settings->url, failure) && take_token(client, settings) &&
+        prepare_tls(client, settings->ca_file))
+        return client;
+    client_destroy(client);
+    return NULL;
+}
+
+void client_destroy(struct client *client)
+{
+    if (!client)
+        return;
+    clock_destroy(client->clock);
+    tls_destroy(client->tls);
+    free(client->authorization);
+    free(client);
+}
+
+struct path path_of(const char *pattern, ...)
+{
+    struct path path = {""};
+    va_list places;
+    va_start(places, pattern);
+    for (const char *star; (star = strchr(pattern, '*')); pattern = star + 1) {
+        char *place = must(evhttp_uriencode(va_arg(places, const char *), -1, 0));
+        /* No name is this long, so one that is cut short stays unknown. */
+        text_append(path.text, sizeof(path.text), "%.*s%.200s", (int)(star - pattern), pattern,
+                    place);
+        free(place);
+    }
+    va_end(places);
+    text_append(path.text, sizeof(path.text), "%s", pattern);
+    return path;
+}
+
+static void conclude(struct exchange *exchange, enum progress progress)
+{
+    if (exchange->progress == PROGRESS_WAITING)
+        exchange->progress = progress;
+}
+
+static bool fail_foreign(const struct exchange *exchange)
+{
+    return failure_set(exchange->client->failure, EXIT_UNEXPECTED,
+                       "the answer from %s, with HTTP status %d, is not one of projectord's",
+                       exchange->client->server.url, exchange->status);
+}
+
+/* event: state
+ * data: {"id":"hall",...} */
+static bool take_stream_line(struct exchange *exchange, const char *line)
+{
+    if (text_starts_with(line, "event: "))
+        text_copy(exchange->event_name, sizeof(exchange->event_name), line + strlen("event: "));
+    if (!text_starts_with(line, "data: "))
+        return true;
+    json_t *event = json_loads(line + strlen("data: "), 0, NULL);
+    bool taken = event ? exchange->handler(exchange->data, exchange->event_name, event)
+                       : fail_foreign(exchange);
+    json_decref(event);
+    return taken;
+}
+
+static bool is_streaming(const struct exchange *exchange)
+{
+    return exchange->handler && exchange->status == HTTP_OK;
+}
+
+static void on_chunk(struct evhttp_request *request, void *data)
+{
+    struct exchange *exchange = data;
+    char *line;
+    exchange->status = evhttp_request_get_response_code(request);
+    evbuffer_add_buffer(exchange->answer, evhttp_request_get_input_buffer(request));
+    while (is_streaming(exchange) && exchange->progress == PROGRESS_WAITING &&
+           (line = evbuffer_readln(exchange->answer, NULL, EVBUFFER_EOL_CRLF))) {
+        if (!take_stream_line(exchange, line))
+            conclude(exchange, PROGRESS_STOPPED);
+        free(line);
+    }
+    if (evbuffer_get_length(exchange->answer) > ANSWER_MAX) {
+        fail_foreign(exchange);
+        conclude(exchange, PROGRESS_STOPPED);
+    }
+}
+
+static void on_error(enum evhttp_request_error error, void *data)
+{
+    conclude(data, error == EVREQ_HTTP_TIMEOUT ? PROGRESS_TIMED_OUT : PROGRESS_LOST);
+}
+
+static void on_done(struct evhttp_request *request, void *data)
+{
+    bool answered = request && evhttp_request_get_response_code(request) != 0;
+    if (answered)
+        on_chunk(request, data);
+    conclude(data, answered ? PROGRESS_ANSWERED : PROGRESS_LOST);
+}
+
+static struct evhttp_request *make_request(struct exchange *exchange, const json_t *body)
+{
+    const struct client *client = exchange->client;
+    struct evhttp_request *request = must(evhttp_request_new(on_done, exchange));
+    struct evkeyvalq *headers = evhttp_request_get_output_headers(request);
+    evhttp_request_set_chunked_cb(request, on_chunk);
+    evhttp_request_set_error_cb(request, on_error);
+    evhttp_add_header(headers, "Host", client->server.authority);
+    evhttp_add_header(headers, "User-Agent", "projectorctl/" VERSION);
+    if (client->authorization)
+        evhttp_add_header(headers, "Authorization", client->authorization);
+    if (body) {
+        char *text = must(json_dumps(body, JSON_COMPACT));
+        evhttp_add_header(headers, "Content-Type", "application/json");
+        evbuffer_add(evhttp_request_get_output_buffer(request), text, strlen(text));
+        free(text);
+    }
+    return request;
+}
+
+static void converse(struct exchange *exchange, struct path path, const json_t *body)
+{
+    const struct client *client = exchange->client;
+    struct event_base *events = client->clock->events;
+    struct timeval timeout = timeval_from_usec(exchange->timeout);
+    struct evhttp_connection *connection = must(evhttp_connection_base_bufferevent_new(
+        events, NULL, client->tls ? tls_wrap(client->tls, events) : NULL,
+        client->server.address.text, (uint16_t)client->server.endpoint.port));
+    evhttp_connection_set_timeout_tv(connection, &timeout);
+    evhttp_connection_set_max_headers_size(connection, HEADERS_MAX);
+    char *target = xasprintf("%s/api/v1%s", client->server.prefix, path.text);
+    if (evhttp_make_request(connection, make_request(exchange, body), exchange->method, target))
+        conclude(exchange, PROGRESS_LOST);
+    while (exchange->progress == PROGRESS_WAITING) {
+        if (event_base_loop(events, EVLOOP_ONCE) != 0)
+            conclude(exchange, PROGRESS_LOST);
+    }
+    evhttp_connection_free(connection);
+    event_base_loop(events, EVLOOP_NONBLOCK); /* lets go of the descriptor before it is reused */
+    free(target);
+}
+
+static void fail_unanswered(const struct exchange *exchange)
+{
+    const struct client *client = exchange->client;
+    const char *insecure = client->tls ? tls_problem(client->tls) : NULL;
+    const char *advice = exchange->method == EVHTTP_REQ_POST
+                             ? "; the command may or may not have been carried out"
+                         : !client->tls && !exchange->status && exchange->progress == PROGRESS_LOST
+                             ? "; if the daemon has http.tls, use https://"
+                             : "";
+    if (insecure)
+        failure_set(client->failure, EXIT_UNREACHABLE, "%s: %s", client->server.url, insecure);
+    else if (exchange->progress == PROGRESS_TIMED_OUT)
+        failure_set(client->failure, EXIT_UNREACHABLE, "%s was silent for %s%s", client->server.url,
+                    text_from_duration(exchange->timeout).text, advice);
+    else
+        failure_set(client->failure, EXIT_UNREACHABLE, "%s closed the connection%s",
+                    client->server.url, advice);
+}
+
+static void fail_refused(const struct exchange *exchange, json_t *answer)
+{
+    struct failure *failure = exchange->client->failure;
+    failure_from_answer(failure, answer);
+    if (exchange->status == 401 && !exchange->client->authorization)
+        text_copy(failure->message, sizeof(failure->message),
+                  "the daemon wants a token; give --token-file, or set PROJECTORD_TOKEN_FILE");
+}
+
+static json_t *take_answer(const struct exchange *exchange, const char *expected)
+{
+    size_t size = evbuffer_get_length(exchange->answer);
+    json_t *answer = json_loadb((char *)evbuffer_pullup(exchange->answer, -1), size, 0, NULL);
+    if (expected && json_object_get(answer, expected))
+        return answer;
+    if (json_object_get(json_object_get(answer, "error"), "message"))
+        fail_refused(exchange, answer);
+    else
+        fail_foreign(exchange);
+    json_decref(answer);
+    return NULL;
+}
+
+static json_t *perform(struct exchange *exchange, struct path path, const json_t *body,
+                       const char *expected)
+{
+    struct client *client = exchange->client;
+    json_t *answer = NULL;
+    if (!server_locate(&client->server, earlier(client->timeout, CONNECT_TIME), client->failure))
+        return NULL;
+    exchange->answer = must(evbuffer_new());
+    converse(exchange, path, body);
+    if (exchange->progress == PROGRESS_ANSWERED && !exchange->event_name[0])
+        answer = take_answer(exchange, expected);
+    else if (exchange->progress != PROGRESS_STOPPED)
+        fail_unanswered(exchange);
+    evbuffer_free(exchange->answer);
+    return answer;
+}
+
+json_t *client_get(struct client *client, struct path path, const char *expected)
+{
+    struct exchange exchange = {client, EVHTTP_REQ_GET, client->timeout};
+    return perform(&exchange, path, NULL, expected);
+}
+
+json_t *client_post(struct client *client, struct path path, json_t *body, const char *expected)
+{
+    struct exchange exchange = {client, EVHTTP_REQ_POST, client->timeout};
+    json_t *answer = perform(&exchange, path, body, expected);
+    json_decref(body);
+    return answer;
+}
+
+void client_listen(struct client *client, struct path path, event_handler *handler, void *data)
+{
+    struct exchange exchange = {client, EVHTTP_REQ_GET, later(client->timeout, STREAM_SILENCE),
+                                .handler = handler, .data = data};
+    perform(&exchange, path, NULL, NULL);
+}

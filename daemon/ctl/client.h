@@ -1,0 +1,37 @@
+/* Requests to the daemon's API. Each blocks, has a connection of its own, and is never repeated. */
+#pragma once
+
+#include "base/clock.h"
+#include "ctl/failure.h"
+
+struct client;
+
+struct client_settings {
+    const char *url;
+    const char *token, *token_file; /* the file wins; both may be NULL */
+    const char *ca_file;            /* or NULL */
+    usec timeout;
+};
+
+/* Connects to nothing yet. Later requests report into the same failure. */
+struct client *client_create(const struct client_settings *settings, struct failure *failure);
+void client_destroy(struct client *client);
+
+struct path {
+    char text[640];
+};
+
+/* A path under the prefix of the API. Each * of the pattern takes one string, and escapes it. */
+struct path path_of(const char *pattern, ...);
+
+/* Both return the answer for the caller to own, or NULL on a failure. An answer without the
+ * expected key is one. An operation is an answer even if it has failed. */
+json_t *client_get(struct client *client, struct path path, const char *expected);
+/* Takes over the body. */
+json_t *client_post(struct client *client, struct path path, json_t *body, const char *expected);
+
+/* Returns false, with the failure set, to stop. The event's data is lent. */
+typedef bool event_handler(void *data, const char *name, json_t *event);
+
+/* Hands over server-sent events until something fails. */
+void client_listen(struct client *client, struct path path, event_handler *handler, void *data);

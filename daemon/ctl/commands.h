@@ -1,0 +1,25 @@
+/* The commands. Each prints its result, or else returns false with the failure set. */
+#pragma once
+
+#include "ctl/options.h"
+
+struct job {
+    const struct options *options;
+    struct client *client;
+    struct failure *failure;
+    char **arguments; /* as many as the command takes, none of them empty, and then NULL */
+};
+
+typedef bool command_handler(const struct job *job);
+
+/* reads.c */
+command_handler run_status, run_get, run_ports;
+
+/* controls.c, complete.c */
+command_handler run_controls, run_complete;
+
+/* writes.c */
+command_handler run_set, run_do, run_cancel, run_raw;
+
+/* watch.c, trace.c */
+command_handler run_watch, run_trace;

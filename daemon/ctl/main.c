@@ -1,0 +1,151 @@
+/* projectorctl: the daemon's API on the command line. */
+#include "base/text.h"
+#include "ctl/commands.h"
+#include "ctl/operation.h"
+#include "ctl/show.h"
+
+#include <limits.h>
+#include <locale.h>
+#include <signal.h>
+#include <stdlib.h>
+
+static const struct command {
+    const char *name, *synopsis;
+    const char *summary; /* NULL keeps it out of the help */
+    command_handler *run;
+    int least, most; /* arguments */
+    unsigned extras;
+} commands[] = {
+    {"status", "[ID]", "show all projectors, a group, or one in full", run_status, 0, 1},
+    {"get", "ID CONTROL", "read a value from the projector", run_get, 2, 2, EXTRA_MAX_AGE},
+    {"set", "ID CONTROL=VALUE...", "set values, or step them with += and -=", run_set, 2, INT_MAX,
+     EXTRA_WAIT},
+    {"do", "ID ACTION [VALUE]", "press a key or move the lens", run_do, 2, 3,
+     EXTRA_WAIT | EXTRA_REPETITION},
+    {"controls", "ID [CONTROL]", "list the controls, or explain one", run_controls, 1, 2},
+    {"cancel", "OPERATION", "cancel an operation that is pending", run_cancel, 1, 1},
+    {"raw", "ID COMMAND", "send a command as the projector's manual has it", run_raw, 2, INT_MAX},
+    {"watch", "[ID]...", "print changes as they happen", run_watch, 0, INT_MAX},
+    {"ports", "", "show the serial ports", run_ports, 0, 0},
+    {"trace", "PORT", "print the last frames on a port", run_trace, 1, 1, EXTRA_FOLLOW},
+    {"complete", "WHAT [ID [CONTROL]]", NULL, run_complete, 1, 3},
+};
+
+static const char options_help[] =
+    "\n"
+    "An ID names a projector or, except for get and raw, a group.\n"
+    "\n"
+    "  --url URL           default: $PROJECTORD_URL, or http://127.0.0.1:8232\n"
+    "  --token-file FILE   default: $PROJECTORD_TOKEN_FILE; or set PROJECTORD_TOKEN\n"
+    "  --ca-file FILE      whom to trust for https; default: $PROJECTORD_CA_FILE\n"
+    "  --timeout DURATION  how long the daemon may be silent; default: 60s\n"
+    "  --json              print the daemon's JSON\n"
+    "  --wait DURATION     set, do: stop waiting after this long\n"
+    "  --no-wait           set, do: succeed once the daemon has accepted it\n"
+    "  --repeat COUNT      do: so many times\n"
+    "  --hold DURATION     do: keep a lens or volume key down\n"
+    "  --max-age DURATION  get: a reading this recent will do\n"
+    "  -f, --follow        trace: keep printing\n"
+    "  --version, --help\n"
+    "\n"
+    "Example: projectorctl set hall power=on input=input2\n"
+    "`man projectorctl` lists the exit statuses.\n";
+
+static void print_help(void)
+{
+    puts("Usage: projectorctl [OPTION]... COMMAND [ARGUMENT]...\n"
+         "Operates projectors through projectord.\n");
+    for (size_t i = 0; i < COUNT_OF(commands); i++) {
+        char usage[40] = "";
+        text_append(usage, sizeof(usage), "%s %s", commands[i].name, commands[i].synopsis);
+        if (commands[i].summary)
+            printf("  %-25s%s\n", usage, commands[i].summary);
+    }
+    fputs(options_help, stdout);
+}
+
+static const struct command *find_command(const char *name, struct failure *failure)
+{
+    struct suggestion suggestion = {.typed = name};
+    for (size_t i = 0; i < COUNT_OF(commands); i++) {
+        if (text_equal(commands[i].name, name))
+            return &commands[i];
+        suggestion_consider(&suggestion, commands[i].name);
+    }
+    failure_set(failure, EXIT_USAGE, "there is no command \"%s\"%s", name,
+                suggestion.best ? suggestion.hint : "; see projectorctl --help");
+    return NULL;
+}
+
+static bool is_utf8(const char *text)
+{
+    json_t *string = json_string(text);
+    json_decref(string);
+    return string != NULL;
+}
+
+static bool check_arguments(const struct command *command, char **arguments,
+                            struct failure *failure)
+{
+    int count = 0;
+    for (; arguments[count]; count++) {
+        if (!arguments[count][0] || !is_utf8(arguments[count]))
+            return failure_set(failure, EXIT_USAGE, "argument %d of %s is %s", count + 1,
+                               command->name, arguments[count][0] ? "not UTF-8" : "empty");
+    }
+    return (count >= command->least && count <= command->most) ||
+           failure_set(failure, EXIT_USAGE, "usage: projectorctl %s %s", command->name,
+                       command->synopsis);
+}
+
+static bool run_command(const struct options *options, char **words, struct failure *failure)
+{
+    const struct command *command = find_command(words[0], failure);
+    if (!command || !check_arguments(command, words + 1, failure) ||
+        !options_check(options, command->name, command->extras, failure))
+        return false;
+    const struct job job = {options, client_create(&options->client, failure), failure, words + 1};
+    bool done = job.client && command->run(&job);
+    client_destroy(job.client);
+    return done;
+}
+
+static bool run(const struct options *options, char **words, struct failure *failure)
+{
+    if (options->help || text_equal(words[0], "help"))
+        print_help();
+    else if (options->version)
+        printf("projectorctl %s\nfeatures: %copenssl\n", VERSION, "-+"[HAVE_OPENSSL]);
+    else if (words[0])
+        return run_command(options, words, failure);
+    else
+        return failure_set(failure, EXIT_USAGE,
+                           "name a command, such as status; --help lists them");
+    return true;
+}
+
+static void report(const struct options *options, const struct failure *failure)
+{
+    if (options->json && failure->answer)
+        print_json(failure->answer);
+    fflush(stdout);
+    if (failure->message[0])
+        print_line(stderr, "projectorctl: %s", failure->message);
+}
+
+int main(int count, char **words)
+{
+    struct options options;
+    struct failure failure = {0};
+    alloc_init();
+    setlocale(LC_CTYPE, "C.UTF-8"); /* for the widths of the daemon's text */
+    signal(SIGPIPE, SIG_IGN);
+    char **rest = options_parse(&options, count, words, &failure);
+    if (!rest || !run(&options, rest, &failure) || !print_flush(&failure))
+        report(&options, &failure);
+    enum exit_status status = failure.status;
+    failure_clear(&failure);
+    if (operation_was_interrupted())
+        raise(SIGINT); /* so that a script stops too */
+    return (int)status;
+}

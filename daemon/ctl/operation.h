@@ -1,0 +1,12 @@
+/* Sees an operation through, and reports on it. */
+#pragma once
+
+#include "ctl/commands.h"
+
+/* Posts the body, which it takes over, and waits as the options say. Ctrl-C cancels the operation,
+ * and operation_was_interrupted says so afterwards. */
+bool operation_run(const struct job *job, struct path path, json_t *body);
+bool operation_was_interrupted(void);
+
+/* Succeeds however the operation has ended, since it is over either way. */
+bool operation_call_off(const struct job *job, const char *id);

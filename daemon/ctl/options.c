@@ -1,0 +1,158 @@
+#include "ctl/options.h"
+
+#include "base/text.h"
+
+#include <getopt.h>
+#include <stdlib.h>
+
+enum option_id {
+    OPTION_URL,
+    OPTION_TOKEN_FILE,
+    OPTION_CA_FILE,
+    OPTION_TIMEOUT,
+    OPTION_JSON,
+    OPTION_WAIT,
+    OPTION_NO_WAIT,
+    OPTION_REPEAT,
+    OPTION_HOLD,
+    OPTION_MAX_AGE,
+    OPTION_FOLLOW,
+    OPTION_HELP,
+    OPTION_VERSION,
+    OPTION_COUNT,
+};
+
+static const struct {
+    const char *name;
+    const char *takes;    /* NULL for a switch */
+    const char *variable; /* or NULL */
+    enum extra extra;     /* 0 if every command takes it */
+} known[OPTION_COUNT] = {
+    [OPTION_URL] = {"url", "a URL", "PROJECTORD_URL"},
+    [OPTION_TOKEN_FILE] = {"token-file", "a file", "PROJECTORD_TOKEN_FILE"},
+    [OPTION_CA_FILE] = {"ca-file", "a file", "PROJECTORD_CA_FILE"},
+    [OPTION_TIMEOUT] = {"timeout", "a duration from 1s to 24h", "PROJECTORD_TIMEOUT"},
+    [OPTION_JSON] = {"json", NULL, "PROJECTORD_JSON"},
+    [OPTION_WAIT] = {"wait", "a duration such as 30s", .extra = EXTRA_WAIT},
+    [OPTION_NO_WAIT] = {"no-wait", .extra = EXTRA_WAIT},
+    [OPTION_REPEAT] = {"repeat", "a number from 1 to 100", .extra = EXTRA_REPETITION},
+    [OPTION_HOLD] = {"hold", "a duration from 1ms to 10s", .extra = EXTRA_REPETITION},
+    [OPTION_MAX_AGE] = {"max-age", "a duration such as 5s", .extra = EXTRA_MAX_AGE},
+    [OPTION_FOLLOW] = {"follow", .extra = EXTRA_FOLLOW},
+    [OPTION_HELP] = {"help"},
+    [OPTION_VERSION] = {"version"},
+};
+
+#define DAY SECONDS(86400)
+
+static bool take_duration(const char *text, usec min, usec max, usec *value)
+{
+    return text_to_duration(text, value) && *value >= min && *value <= max;
+}
+
+static bool take_text(const char *text, const char **value)
+{
+    *value = text;
+    return text[0];
+}
+
+/* A switch on the command line comes as "true". */
+static bool take(struct options *options, enum option_id id, const char *text)
+{
+    usec checked;
+    switch (id) {
+    case OPTION_URL:
+        return take_text(text, &options->client.url);
+    case OPTION_TOKEN_FILE:
+        return take_text(text, &options->client.token_file);
+    case OPTION_CA_FILE:
+        return take_text(text, &options->client.ca_file);
+    case OPTION_TIMEOUT:
+        return take_duration(text, SECONDS(1), DAY, &options->client.timeout);
+    case OPTION_JSON:
+        return text_to_boolean(text, &options->json);
+    case OPTION_WAIT:
+        return take_duration(text, 0, DAY, &options->wait);
+    case OPTION_NO_WAIT:
+        return text_to_boolean(text, &options->no_wait);
+    case OPTION_REPEAT:
+        return text_to_integer(text, &options->repeat) && options->repeat > 0;
+    case OPTION_HOLD:
+        return take_duration(text, MILLISECONDS(1), SECONDS(10), &options->hold);
+    case OPTION_MAX_AGE:
+        return take_duration(text, 0, DAY, &checked) && take_text(text, &options->max_age);
+    case OPTION_FOLLOW:
+        return text_to_boolean(text, &options->follow);
+    case OPTION_HELP:
+        return text_to_boolean(text, &options->help);
+    case OPTION_VERSION:
+        return text_to_boolean(text, &options->version);
+    case OPTION_COUNT:
+        break;
+    }
+    return false;
+}
+
+/* An empty variable counts as unset. */
+static const char *variable(const char *name)
+{
+    const char *text = name ? getenv(name) : NULL;
+    return text && text[0] ? text : NULL;
+}
+
+static bool take_environment(struct options *options, struct failure *failure)
+{
+    options->client.token = variable("PROJECTORD_TOKEN");
+    for (enum option_id id = 0; id < OPTION_COUNT; id++) {
+        const char *text = variable(known[id].variable);
+        if (text && !(options->given & 1U << id) && !take(options, id, text))
+            return failure_set(failure, EXIT_USAGE, "%s takes %s", known[id].variable,
+                               known[id].takes ? known[id].takes : "true or false");
+    }
+    return true;
+}
+
+static bool take_command_line(struct options *options, int count, char **words,
+                              struct failure *failure)
+{
+    enum {
+        FIRST_CODE = 256 /* beyond the letters */
+    };
+    struct option table[OPTION_COUNT + 1] = {0};
+    for (int id = 0; id < OPTION_COUNT; id++)
+        table[id] = (struct option){known[id].name, known[id].takes != NULL, NULL, FIRST_CODE + id};
+    for (int code; (code = getopt_long(count, words, "fh", table, NULL)) != -1;) {
+        if (code == '?') /* getopt has said what is wrong */
+            return failure_set(failure, EXIT_USAGE, "see projectorctl --help");
+        enum option_id id = code == 'f'   ? OPTION_FOLLOW
+                            : code == 'h' ? OPTION_HELP
+                                          : (enum option_id)(code - FIRST_CODE);
+        options->given |= 1U << id;
+        if (!take(options, id, known[id].takes ? optarg : "true"))
+            return failure_set(failure, EXIT_USAGE, "--%s takes %s", known[id].name,
+                               known[id].takes);
+    }
+    return true;
+}
+
+char **options_parse(struct options *options, int count, char **words, struct failure *failure)
+{
+    *options = (struct options){.client = {.url = "http://127.0.0.1:8232", .timeout = SECONDS(60)},
+                                .wait = NEVER,
+                                .max_age = "0"};
+    bool valid =
+        take_command_line(options, count, words, failure) && take_environment(options, failure);
+    return valid ? words + optind : NULL;
+}
+
+bool options_check(const struct options *options, const char *command, unsigned extras,
+                   struct failure *failure)
+{
+    for (enum option_id id = 0; id < OPTION_COUNT; id++) {
+        if (options->given & 1U << id && known[id].extra & ~extras)
+            return failure_set(failure, EXIT_USAGE, "%s does not take --%s", command,
+                               known[id].name);
+    }
+    return !options->no_wait || options->wait == NEVER ||
+           failure_set(failure, EXIT_USAGE, "give --wait or --no-wait, not both");
+}

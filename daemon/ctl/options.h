@@ -1,0 +1,28 @@
+/* The options, from the environment and the command line. */
+#pragma once
+
+#include "ctl/client.h"
+
+/* Those that only some commands take. */
+enum extra {
+    EXTRA_WAIT = 1 << 0,
+    EXTRA_REPETITION = 1 << 1,
+    EXTRA_MAX_AGE = 1 << 2,
+    EXTRA_FOLLOW = 1 << 3,
+};
+
+struct options {
+    struct client_settings client;
+    bool json, follow, no_wait, help, version;
+    usec wait;           /* NEVER unless given */
+    usec hold;           /* 0 unless given */
+    long repeat;         /* likewise */
+    const char *max_age; /* a valid duration */
+    unsigned given;      /* a bit for each option; for options_check */
+};
+
+/* Returns the words that are no options, ending with NULL; or NULL on a failure. */
+char **options_parse(struct options *options, int count, char **words, struct failure *failure);
+/* Fails if an option was given that the command would ignore. */
+bool options_check(const struct options *options, const char *command, unsigned extras,
+                   struct failure *failure);

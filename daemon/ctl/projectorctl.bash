@@ -1,0 +1,77 @@
+# Completion for projectorctl. Ids, controls and values come from the daemon that the line names.
+# shellcheck shell=bash
+
+# Prints one of the daemon's lists. It uses the caller's `program` and `connection`.
+_projectorctl_ask() {
+    "$program" "${connection[@]}" --timeout 2s complete -- "$@" 2>/dev/null
+}
+
+# Prints the candidates for the next word after COMMAND ARGUMENT...
+_projectorctl_candidates() {
+    case $#:${1-} in
+    0:) printf '%s\n' status get set 'do' controls cancel raw watch ports trace ;;
+    1:get | 1:raw) _projectorctl_ask projectors ;;
+    1:status | 1:set | 1:do | 1:controls | *:watch)
+        _projectorctl_ask projectors && _projectorctl_ask groups
+        ;;
+    1:trace) _projectorctl_ask ports ;;
+    2:get | 2:do | 2:controls) _projectorctl_ask "$1" "$2" ;;
+    3:do) _projectorctl_ask values "$2" "$3" ;;
+    *:set)
+        if [[ $cur == *=* ]]; then
+            _projectorctl_ask values "$2" "${cur%%=*}"
+        else
+            _projectorctl_ask set "$2"
+        fi
+        ;;
+    esac
+}
+
+_projectorctl_options() {
+    printf '%s\n' --url --token-file --ca-file --timeout --json --help --version
+    case ${1-} in
+    set) printf '%s\n' --wait --no-wait ;;
+    do) printf '%s\n' --wait --no-wait --repeat --hold ;;
+    get) printf '%s\n' --max-age ;;
+    trace) printf '%s\n' --follow ;;
+    esac
+}
+
+# Sorts the words before the cursor into the caller's `connection` and `arguments`.
+_projectorctl_scan() {
+    local i option value
+    for ((i = 1; i < cword; i++)); do
+        option=${words[i]%%=*} value=${words[i]#*=}
+        case $option in
+        --url | --token-file | --ca-file | --timeout | --wait | --repeat | --hold | --max-age)
+            [[ ${words[i]} == *=* ]] || value=${words[++i]-}
+            value=${value#[\"\']} value=${value%[\"\']}
+            [[ $option != --url && $option != --*-file ]] ||
+                connection+=("$option" "${value/#\~\//$HOME/}")
+            ;;
+        -*) ;;
+        *) arguments+=("${words[i]}") ;;
+        esac
+    done
+}
+
+_projectorctl() {
+    local cur prev words cword split
+    _init_completion -s -n : || return
+    case $prev in
+    --token-file | --ca-file) _filedir; return ;;
+    --url | --timeout | --wait | --repeat | --hold | --max-age) return ;;
+    esac
+    [[ $split != true ]] || return
+
+    local program=${words[0]/#\~\//$HOME/} connection=() arguments=() list=_projectorctl_candidates
+    local candidate before=
+    _projectorctl_scan
+    [[ $cur != -* ]] || list=_projectorctl_options
+    # Readline replaces only what follows the "=", unless it has been told otherwise.
+    [[ $cur != *=* || $COMP_WORDBREAKS == *=* ]] || before=${cur%%=*}=
+    while read -r candidate; do
+        [[ $candidate != "${cur#*=}"* ]] || COMPREPLY+=("$before$candidate")
+    done < <("$list" "${arguments[@]}")
+    [[ ${COMPREPLY[0]-} != *= ]] || compopt -o nospace
+} && complete -F _projectorctl projectorctl

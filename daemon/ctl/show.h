@@ -1,0 +1,38 @@
+/* The daemon's JSON as words for people. Any value may be NULL or of the wrong type. */
+#pragma once
+
+#include "ctl/failure.h"
+
+#include <stdio.h>
+
+/* Text that is cut short at this size. */
+struct phrase {
+    char text[2048];
+};
+
+/* The string under a key, or "". */
+const char *text_at(const json_t *object, const char *key);
+bool is_true_at(const json_t *object, const char *key);
+
+/* A string without its quotes, nothing for null, and anything else as JSON. */
+struct phrase show_value(const json_t *value);
+struct phrase show_at(const json_t *object, const char *key);
+/* "a, b, c" */
+struct phrase show_list(const json_t *list, struct phrase (*show_item)(const json_t *));
+/* One member of a projector's state. */
+struct phrase show_state_at(const json_t *state, const char *key);
+/* What a control takes or gives: "0 to 63". */
+struct phrase show_type(const json_t *type);
+/* Wire bytes, with <ACK> and <1B> for those that do not print. */
+struct phrase show_frame(const char *frame);
+/* "waiting for the warm-up", "done", "failed: ..." */
+struct phrase show_operation(const json_t *operation);
+/* The id of its projector or group. */
+const char *operation_subject(const json_t *operation);
+
+/* Neither lets a control character through to the terminal. */
+void print_line(FILE *stream, const char *format, ...) PRINTF_LIKE(2, 3);
+/* One line on stdout. */
+void print_json(const json_t *json);
+/* Fails if anything that was printed on stdout has been lost. */
+bool print_flush(struct failure *failure);

@@ -1,0 +1,123 @@
+#include "ctl/tls.h"
+
+#if HAVE_OPENSSL
+
+#include "base/net.h"
+
+#include <event2/bufferevent.h>
+#include <event2/bufferevent_ssl.h>
+#include <openssl/ssl.h>
+#include <openssl/x509v3.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+struct tls {
+    SSL_CTX *context;
+    char *server_name; /* NULL for an address */
+    char problem[256]; /* kept here, because evhttp resets a connection before it reports on it */
+};
+
+static int verify(X509_STORE_CTX *chain, void *data)
+{
+    struct tls *tls = data;
+    bool trusted = X509_verify_cert(chain) == 1;
+    int reason = X509_STORE_CTX_get_error(chain);
+    bool unknown_signer = reason == X509_V_ERR_DEPTH_ZERO_SELF_SIGNED_CERT ||
+                          reason == X509_V_ERR_SELF_SIGNED_CERT_IN_CHAIN ||
+                          reason == X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT_LOCALLY;
+    if (trusted)
+        tls->problem[0] = '\0';
+    else
+        snprintf(tls->problem, sizeof(tls->problem), "its certificate is not trusted: %s%s",
+                 X509_verify_cert_error_string(reason),
+                 unknown_signer ? "; give it, or its signer's, with --ca-file" : "");
+    return trusted;
+}
+
+static bool expect_host(struct tls *tls, const char *host)
+{
+    X509_VERIFY_PARAM *rules = SSL_CTX_get0_param(tls->context);
+    struct address address;
+    /* So that the daemon's own certificate can stand in the file, whoever signed it. */
+    X509_VERIFY_PARAM_set_flags(rules, X509_V_FLAG_PARTIAL_CHAIN);
+    if (address_parse(&address, host, 0))
+        return X509_VERIFY_PARAM_set1_ip_asc(rules, host) == 1;
+    tls->server_name = xstrdup(host);
+    X509_VERIFY_PARAM_set_hostflags(rules, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
+    return X509_VERIFY_PARAM_set1_host(rules, host, 0) == 1;
+}
+
+static bool trust(SSL_CTX *context, const char *ca_file, struct failure *failure)
+{
+    int loaded = ca_file ? SSL_CTX_load_verify_locations(context, ca_file, NULL)
+                         : SSL_CTX_set_default_verify_paths(context);
+    return loaded == 1 || failure_set(failure, EXIT_USAGE, "cannot read PEM certificates from %s",
+                                      ca_file ? ca_file : "the system's store");
+}
+
+struct tls *tls_create(const char *host, const char *ca_file, struct failure *failure)
+{
+    struct tls *tls = xcalloc(1, sizeof(*tls));
+    tls->context = must(SSL_CTX_new(TLS_client_method()));
+    SSL_CTX_set_min_proto_version(tls->context, TLS1_2_VERSION);
+    SSL_CTX_set_verify(tls->context, SSL_VERIFY_PEER, NULL);
+    SSL_CTX_set_cert_verify_callback(tls->context, verify, tls);
+    if (!expect_host(tls, host))
+        failure_set(failure, EXIT_USAGE, "no certificate can be checked against \"%s\"", host);
+    else if (trust(tls->context, ca_file, failure))
+        return tls;
+    tls_destroy(tls);
+    return NULL;
+}
+
+void tls_destroy(struct tls *tls)
+{
+    if (!tls)
+        return;
+    SSL_CTX_free(tls->context);
+    free(tls->server_name);
+    free(tls);
+}
+
+struct bufferevent *tls_wrap(struct tls *tls, struct event_base *events)
+{
+    SSL *session = must(SSL_new(tls->context));
+    if (tls->server_name)
+        SSL_set_tlsext_host_name(session, tls->server_name);
+    snprintf(tls->problem, sizeof(tls->problem),
+             "the TLS handshake failed; if the daemon has no http.tls, use http://");
+    struct bufferevent *buffer =
+        must(bufferevent_openssl_socket_new(events, -1, session, BUFFEREVENT_SSL_CONNECTING,
+                                            BEV_OPT_CLOSE_ON_FREE | BEV_OPT_DEFER_CALLBACKS));
+    bufferevent_openssl_set_allow_dirty_shutdown(buffer, 1);
+    return buffer;
+}
+
+const char *tls_problem(const struct tls *tls)
+{
+    return tls->problem[0] ? tls->problem : NULL;
+}
+
+#else
+
+struct tls *tls_create(const char *host, const char *ca_file, struct failure *failure)
+{
+    failure_set(failure, EXIT_USAGE, "https needs OpenSSL, and this build has none");
+    return NULL;
+}
+
+void tls_destroy(struct tls *tls)
+{
+}
+
+struct bufferevent *tls_wrap(struct tls *tls, struct event_base *events)
+{
+    return NULL;
+}
+
+const char *tls_problem(const struct tls *tls)
+{
+    return NULL;
+}
+
+#endif

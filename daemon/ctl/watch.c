@@ -1,0 +1,122 @@
+/* The command that prints changes as they happen. */
+#include "base/text.h"
+#include "ctl/show.h"
+#include "ctl/subject.h"
+
+struct watch {
+    const struct job *job;
+    json_t *wanted; /* the ids to show, as keys; empty for all */
+    json_t *states; /* as last shown, by id */
+};
+
+static bool is_wanted(const struct watch *watch, const char *id)
+{
+    return json_object_size(watch->wanted) == 0 || json_object_get(watch->wanted, id);
+}
+
+static const char *id_in(const json_t *event)
+{
+    const char *subject = operation_subject(event);
+    return subject[0] ? subject : text_at(event, "id");
+}
+
+static void print_changes(struct watch *watch, json_t *state)
+{
+    static const char *const fixed[] = {"id",      "name",       "model", "port",
+                                        "address", "updated_at", NULL};
+    const json_t *before = json_object_get(watch->states, text_at(state, "id"));
+    struct phrase changes = {""};
+    const char *key;
+    json_t *value;
+    json_object_foreach(state, key, value) {
+        struct phrase now = show_state_at(state, key);
+        if (text_find(fixed, key) < 0 && !text_equal(now.text, show_state_at(before, key).text))
+            text_append(changes.text, sizeof(changes.text), "%s%s: %s", changes.text[0] ? "; " : "",
+                        key, now.text[0] ? now.text : "-");
+    }
+    if (changes.text[0])
+        print_line(stdout, "%s %s  %s", timestamp(wall_time()).text, text_at(state, "id"),
+                   changes.text);
+    json_object_set(watch->states, text_at(state, "id"), state);
+}
+
+static void print_operation(const json_t *operation)
+{
+    print_line(stdout, "%s %s  operation %s: %s", timestamp(wall_time()).text,
+               operation_subject(operation), text_at(operation, "id"),
+               show_operation(operation).text);
+}
+
+static void print_snapshot(struct watch *watch, const json_t *snapshot)
+{
+    json_t *item;
+    size_t i;
+    json_array_foreach(json_object_get(snapshot, "projectors"), i, item)
+        print_changes(watch, item);
+    json_array_foreach(json_object_get(snapshot, "operations"), i, item)
+        print_operation(item);
+}
+
+static void print_event(struct watch *watch, const char *name, json_t *event)
+{
+    if (watch->job->options->json) {
+        json_t *line = json_pack("{ss sO}", "event", name, "data", event);
+        print_json(line);
+        json_decref(line);
+    } else if (text_equal(name, "snapshot")) {
+        print_snapshot(watch, event);
+    } else if (text_equal(name, "state")) {
+        print_changes(watch, event);
+    } else if (text_equal(name, "operation")) {
+        print_operation(event);
+    }
+}
+
+static void prune_snapshot(const struct watch *watch, json_t *snapshot)
+{
+    const char *key;
+    json_t *list;
+    json_object_foreach(snapshot, key, list) {
+        for (size_t i = json_array_size(list); i-- > 0;) {
+            if (!is_wanted(watch, id_in(json_array_get(list, i))))
+                json_array_remove(list, i);
+        }
+    }
+}
+
+static bool on_event(void *data, const char *name, json_t *event)
+{
+    struct watch *watch = data;
+    if (text_equal(name, "snapshot"))
+        prune_snapshot(watch, event);
+    else if (!is_wanted(watch, id_in(event)))
+        return true;
+    print_event(watch, name, event);
+    return print_flush(watch->job->failure);
+}
+
+static bool want(struct watch *watch, const char *id)
+{
+    json_t *subject = subject_find(watch->job, id), *member;
+    size_t i;
+    if (!subject)
+        return false;
+    json_object_set_new(watch->wanted, text_at(subject, "id"), json_true());
+    json_array_foreach(json_object_get(subject, "members"), i, member)
+        json_object_set_new(watch->wanted, json_string_value(member), json_true());
+    json_decref(subject);
+    return true;
+}
+
+bool run_watch(const struct job *job)
+{
+    struct watch watch = {job, json_object(), json_object()};
+    char **id = job->arguments;
+    while (*id && want(&watch, *id))
+        id++;
+    if (!*id)
+        client_listen(job->client, path_of("/events"), on_event, &watch);
+    json_decref(watch.wanted);
+    json_decref(watch.states);
+    return false;
+}

@@ -1,0 +1,123 @@
+/* The commands that change something: set, do, cancel and raw. */
+#include "base/text.h"
+#include "ctl/operation.h"
+#include "ctl/show.h"
+#include "ctl/subject.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* The daemon knows each control's type, so a word goes as text. */
+static json_t *parse_value(const char *text, struct failure *failure)
+{
+    json_error_t problem;
+    if (text[0] != '{' && text[0] != '[')
+        return json_string(text);
+    json_t *value = json_loads(text, JSON_REJECT_DUPLICATES, &problem);
+    if (!value)
+        failure_set(failure, EXIT_USAGE, "a value that starts with %c must be JSON: %s", text[0],
+                    problem.text);
+    return value;
+}
+
+static json_t *parse_step(const char *text, char sign, struct failure *failure)
+{
+    long amount;
+    if (text_to_integer(text, &amount) && amount > 0)
+        return json_pack("{sI}", "step", (json_int_t)(sign == '-' ? -amount : amount));
+    failure_set(failure, EXIT_USAGE, "%c= takes a number of steps, as in volume%c=2", sign, sign);
+    return NULL;
+}
+
+/* "power=on", "volume+=2" or "brightness-=1". It cuts the word up. */
+static bool put_setting(json_t *settings, char *word, struct failure *failure)
+{
+    char *equals = strchr(word, '=');
+    if (!equals || equals == word || !equals[1])
+        return failure_set(failure, EXIT_USAGE,
+                           "\"%s\" is not CONTROL=VALUE; for an action, use projectorctl do", word);
+    bool steps = equals[-1] == '+' || equals[-1] == '-';
+    json_t *value =
+        steps ? parse_step(equals + 1, equals[-1], failure) : parse_value(equals + 1, failure);
+    if (!value)
+        return false;
+    *(steps ? equals - 1 : equals) = '\0';
+    bool fresh = !json_object_get(settings, text_to_lower(word));
+    json_object_set_new(settings, word, value);
+    return fresh || failure_set(failure, EXIT_USAGE, "%s is given twice", word);
+}
+
+/* The settings stay the caller's. */
+static bool write_settings(const struct job *job, json_t *settings)
+{
+    json_t *subject = subject_find(job, job->arguments[0]);
+    if (!subject)
+        return false;
+    struct path path = path_of("/*/*", subject_collection(subject), text_at(subject, "id"));
+    json_decref(subject);
+    return operation_run(job, path, json_incref(settings));
+}
+
+bool run_set(const struct job *job)
+{
+    json_t *settings = json_object();
+    bool valid = true;
+    for (char **word = job->arguments + 1; valid && *word; word++)
+        valid = put_setting(settings, *word, job->failure);
+    bool done = valid && write_settings(job, settings);
+    json_decref(settings);
+    return done;
+}
+
+bool run_do(const struct job *job)
+{
+    const struct options *options = job->options;
+    json_t *value = job->arguments[2] ? parse_value(job->arguments[2], job->failure) : NULL;
+    if (job->arguments[2] && !value)
+        return false;
+    json_t *settings =
+        json_pack("{s{so? so* so*}}", job->arguments[1], "value", value, "repeat",
+                  options->repeat ? json_integer(options->repeat) : NULL, "hold_ms",
+                  options->hold ? json_integer(options->hold / MILLISECONDS(1)) : NULL);
+    bool done = write_settings(job, settings);
+    json_decref(settings);
+    return done;
+}
+
+bool run_cancel(const struct job *job)
+{
+    return operation_call_off(job, job->arguments[0]);
+}
+
+/* `raw hall CF BRIGHT 032` needs no quotes. */
+static json_t *join_words(char **words)
+{
+    char *text = xstrdup(*words);
+    while (*++words) {
+        char *longer = xasprintf("%s %s", text, *words);
+        free(text);
+        text = longer;
+    }
+    json_t *string = json_string(text);
+    free(text);
+    return string;
+}
+
+bool run_raw(const struct job *job)
+{
+    json_t *projector = subject_find_projector(job, job->arguments[0]);
+    if (!projector)
+        return false;
+    json_t *answer =
+        client_post(job->client, path_of("/projectors/*/raw", text_at(projector, "id")),
+                    json_pack("{so}", "command", join_words(job->arguments + 1)), "reply");
+    json_decref(projector);
+    if (!answer)
+        return false;
+    if (job->options->json)
+        print_json(answer);
+    else
+        print_line(stdout, "%s", show_frame(text_at(answer, "reply")).text);
+    json_decref(answer);
+    return true;
+}

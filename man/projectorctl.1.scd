@@ -1,0 +1,204 @@
+projectorctl(1)
+
+# NAME
+
+projectorctl - operate projectors through projectord
+
+# SYNOPSIS
+
+*projectorctl* [_option_]... _command_ [_argument_]...
+
+# DESCRIPTION
+
+*projectorctl* is a client of projectord's HTTP API. An _id_ names a projector
+or, except for *get* and *raw*, a group. A _duration_ needs its unit: 500ms,
+30s, 2m. Options may stand anywhere; put *--* before an argument that starts
+with a dash.
+
+Results go to standard output, and progress and errors to standard error. Tables
+are for people and may change. Scripts should use *get*, *--json* and the exit
+status.
+
+# COMMANDS
+
+*status* [_id_]
+	Shows a table of all projectors or of a group, or all that is known of one
+	projector. It comes from the daemon's memory, and sends nothing on a line.
+
+*get* _id_ _control_
+	Reads a control from the projector and prints the bare value. A list or an
+	object is printed as JSON.
+
+*set* _id_ _control_=_value_...
+	Sets the controls in one operation, and waits until it has ended. The daemon
+	orders the steps, waits out warm-up and cooling, and reads the values back.
+	_control_+=_n_ and _control_-=_n_ step a control. A value that starts with {
+	or [ is JSON.
+
+	"done" means that every value was read back. "done, but not read back" means
+	that the projector took a command whose effect it cannot report. A group
+	gets one line for each member.
+
+	Ctrl-C cancels the operation. What has been sent by then is not undone.
+
+*do* _id_ _action_ [_value_]
+	Carries out an action, such as a menu key or a lens movement, and waits as
+	*set* does. Ctrl-C releases a hold.
+
+*controls* _id_ [_control_]
+	Lists the controls, or explains one with all its values. The USE column
+	says which of *get*, *set*, stepping, *do* and *--hold* a control takes, and
+	whether writing it needs the admin role. A group has the controls that all
+	its members have.
+
+*cancel* _operation_
+	Cancels an operation that was left pending, and prints how it ended.
+
+*raw* _id_ _command_...
+	Sends a command as the projector's manual spells it, without address or CR,
+	and prints the reply. Bytes that do not print are shown as <ACK> or <1B>.
+	Any reply is a success, a refusal too. Needs the admin role.
+
+*watch* [_id_]...
+	Prints the present state, and then each change of state and each operation,
+	until it is interrupted or the daemon goes away.
+
+*ports*
+	Shows each port's device, counters and queue, and why it is not open.
+
+*trace* _port_
+	Prints the last 128 things that happened on a port, with time and sender.
+	Needs the admin role.
+
+# OPTIONS
+
+*--url* _url_
+	Where the daemon is: http[s]://_host_[:_port_][/_prefix_], or _host_[:_port_]
+	for plain HTTP with 8232 as the default port. Default: http://127.0.0.1:8232.
+
+*--token-file* _file_
+	A file that holds the token. No option takes the token itself, since other
+	users can see a command line.
+
+*--ca-file* _file_
+	For https: the PEM certificates to trust in place of the system's. It may
+	be the daemon's own. The certificate must be valid for the URL's host, and
+	there is no way to skip the check.
+
+*--timeout* _duration_
+	How long the daemon may stay silent. Default: 60s. It does not limit an
+	operation, and *watch* allows at least 45s.
+
+*--json*
+	Prints the daemon's answer as one line of JSON, its errors too. *trace*
+	prints a line for each entry, and *watch* a line {"event":...,"data":...}
+	for each event.
+
+*--wait* _duration_
+	For *set* and *do*: stops waiting after this long, with status 10. The
+	operation goes on. The daemon ends every operation within 5 minutes.
+
+*--no-wait*
+	For *set* and *do*: succeeds as soon as the daemon has accepted the
+	operation, and prints its number.
+
+*--repeat* _count_
+	For *do*: sends the action up to 100 times.
+
+*--hold* _duration_
+	For *do*: keeps a lens or volume key down, for up to 10s.
+
+*--max-age* _duration_
+	For *get*: takes a reading this recent from the daemon's memory.
+
+*-f*, *--follow*
+	For *trace*: keeps printing. If the line outruns it, it says how many
+	entries it missed.
+
+*-h*, *--help*, *--version*
+	Print the usage or the version.
+
+# ENVIRONMENT
+
+An option overrides its variable, and an empty variable counts as unset.
+
+*PROJECTORD_URL*, *PROJECTORD_TOKEN_FILE*, *PROJECTORD_CA_FILE*, *PROJECTORD_TIMEOUT*
+	As *--url*, *--token-file*, *--ca-file* and *--timeout*.
+
+*PROJECTORD_JSON*
+	1 or true is *--json*.
+
+*PROJECTORD_TOKEN*
+	The token itself, used if no file is named.
+
+# EXIT STATUS
+
+The names in brackets are the API's error codes.
+
+*0*
+	Done.
+
+*1*
+	The answer was not projectord's, or the output could not be written.
+
+*2*
+	A mistake in the command line or in a value (bad_request, invalid_value).
+	Nothing was sent to the projector.
+
+*3*
+	The daemon could not be reached or trusted, or was lost. If a command may
+	have been carried out, the message says so. No request is sent twice.
+
+*4*
+	The token is missing or wrong, or its role is too low (unauthorized,
+	forbidden).
+
+*5*
+	No such projector, group, port, operation or control (not_found,
+	unsupported).
+
+*6*
+	The projector is in the wrong state, or another client overrode the
+	operation (wrong_state, superseded, cancelled).
+
+*7*
+	The projector refused the command or ignored it (rejected, not_applied).
+
+*8*
+	The port is down or the projector is silent (port_down, no_reply).
+
+*9*
+	Too much is waiting already; try again (busy).
+
+*10*
+	The operation was still pending when *--wait* ran out.
+
+# EXAMPLES
+
+Start a lecture, and return when the picture is up:
+
+```
+projectorctl set hall power=on input=input2 video_mute=false
+```
+
+Turn it up a little, and zoom for a second:
+
+```
+projectorctl set hall volume+=3
+projectorctl do hall zoom_in --hold 1s
+```
+
+Switch a group off if its left projector is on:
+
+```
+[ "$(projectorctl get left power)" = on ] && projectorctl set stage power=off
+```
+
+# COMPLETION
+
+With bash-completion, Tab completes commands and options, and asks the daemon
+for ids, controls and values.
+
+# SEE ALSO
+
+*projectord*(8), *projectord.yaml*(5), *projectorsim*(1)
