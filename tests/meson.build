@@ -1,3 +1,6 @@
 if get_option('fuzzer') or not get_option('tests').disabled()
   subdir('fuzz')
+cmocka = dependency('cmocka', required: get_option('tests'))
+if cmocka.found()
+  subdir('unit')
 endif

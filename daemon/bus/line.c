@@ -7,10 +7,17 @@
 #include <stdlib.h>
 #include <string.h>
 
+enum {
+    PACED_REPLIES_ENOUGH = 3
+};
+
 #define REOPEN_SOON MILLISECONDS(200)
 #define REOPEN_LATER SECONDS(1)
 #define SUSPECT_TIME SECONDS(5)
-#define LINGER_TIME MILLISECONDS(150)
+/* How long to listen for a second reply: on a suspect line, and after news on a sound one. The
+ * latter outlasts the 60 ms in which a unit answers, and fits into every gap but the one of 0. */
+#define LINGER_IN_DOUBT MILLISECONDS(150)
+#define LINGER_AFTER_NEWS MILLISECONDS(80)
 #define SECRET_TIME SECONDS(30)
 /* Where time runs from the end of our own frame, an adapter's buffering makes that uncertain. */
 #define TRANSMIT_MARGIN MILLISECONDS(20)
@@ -66,12 +73,24 @@ static struct wire_text frame_of(const struct request *request)
     return protocol_of(request->model)->frame(request->order.address, request->command.text);
 }
 
+static struct result result_of(const struct line *line, enum outcome outcome)
+{
+    bool suspect = clock_now(line->clock) < line->suspect_until;
+    return (struct result){outcome, line->frame.text, line->reply, suspect};
+}
+
+static bool has_news(const struct line *line)
+{
+    const struct result result = result_of(line, OUTCOME_REPLY);
+    return line->flight->command.kind == COMMAND_READ && line->reply.kind == REPLY_DATA &&
+           line->observer->is_news(line->data, line->flight, &result);
+}
+
 /* Ends the exchange in flight, for its own client and for all who wait for the same reading. */
 static void conclude(struct line *line, enum outcome outcome)
 {
     struct request *request = line->flight;
-    const struct result result = {outcome, line->frame.text, line->reply,
-                                  clock_now(line->clock) < line->suspect_until};
+    const struct result result = result_of(line, outcome);
     uint64_t newest = line->queue.added; /* who asks from a callback wants a new reading */
     if (line->state != LINE_CLOSED)
         line->state = LINE_IDLE;
@@ -88,18 +107,21 @@ static void conclude(struct line *line, enum outcome outcome)
     wake(line);
 }
 
+/* A read in doubt is sent once more, which spares a raw client silence or another's answer. */
 static void conclude_with_reply(struct line *line)
 {
     struct request *request = line->flight;
     bool voided = line->reply_count > 1;
+    const struct result result = result_of(line, voided ? OUTCOME_VOID : OUTCOME_REPLY);
+    bool doubtful =
+        voided ? request->command.kind == COMMAND_READ : result.suspect && has_news(line);
     line->counters.voided += voided;
     line->answered = true;
-    if (!voided || request->command.kind != COMMAND_READ || request->repeated ||
-        !request->order.done) {
-        conclude(line, voided ? OUTCOME_VOID : OUTCOME_REPLY);
+    if (!doubtful || request->repeated || !request->order.done) {
+        conclude(line, result.outcome);
         return;
     }
-    /* Asking again does no harm, and spares a raw client its silence. */
+    line->observer->exchanged(line->data, request, &result);
     request->repeated = true;
     TAILQ_INSERT_HEAD(&line->queue.requests, request, link);
     line->flight = NULL;
@@ -169,6 +191,14 @@ static void count_reply(struct line_counters *counters, usec latency)
         counters->latencies[i] += latency <= latency_buckets[i];
 }
 
+/* With no gap, the double of the last reply would otherwise pass for the answer to this frame. */
+static void judge_haste(struct line *line, size_t bytes, usec latency)
+{
+    bool paced = latency >= wire_time(bytes, line->baud);
+    line->hasty = !paced && line->paced_replies >= PACED_REPLIES_ENOUGH;
+    line->paced_replies = paced ? earlier(line->paced_replies + 1, PACED_REPLIES_ENOUGH) : 0;
+}
+
 static void take_frame(struct line *line, const char *frame, usec now)
 {
     struct request *request = line->flight;
@@ -183,6 +213,7 @@ static void take_frame(struct line *line, const char *frame, usec now)
         text_copy(line->frame.text, sizeof(line->frame.text), frame);
         line->reply = reply;
         count_reply(&line->counters, now - line->sent_at);
+        judge_haste(line, strlen(frame_of(request).text) + strlen(frame), now - line->sent_at);
         record(line, TRACE_RECEIVED, frame);
     } else {
         take_stray(line, frame, now);
@@ -191,6 +222,15 @@ static void take_frame(struct line *line, const char *frame, usec now)
     station->replied_at = line->queue.free_at = now;
     station->quiet_until = LONG_AGO;
     station->may_trail = true;
+}
+
+static usec linger_time(const struct line *line, usec now)
+{
+    if (command_is_repeatable(&line->flight->command))
+        return 0; /* a hold cannot afford to wait */
+    if (now < line->suspect_until || line->hasty || framer_is_midway(&line->framer))
+        return LINGER_IN_DOUBT;
+    return !protocol_of(line->flight->model)->echoes && has_news(line) ? LINGER_AFTER_NEWS : 0;
 }
 
 static void on_input(void *data, const char *bytes, size_t size)
@@ -206,11 +246,10 @@ static void on_input(void *data, const char *bytes, size_t size)
     }
     if (line->state != LINE_AWAITING || line->reply_count == 0)
         return;
-    /* With no doubt in the air the reply goes out at once. A hold cannot afford to wait. */
-    bool doubtful = now < line->suspect_until || framer_is_midway(&line->framer);
-    if (doubtful && !command_is_repeatable(&line->flight->command)) {
+    usec linger = linger_time(line, now);
+    if (linger > 0) {
         line->state = LINE_LINGERING;
-        timer_set(&line->timer, now + LINGER_TIME);
+        timer_set(&line->timer, now + linger);
     } else {
         conclude_with_reply(line);
     }

@@ -29,6 +29,8 @@ struct line_counters {
 struct line_observer {
     /* Once for each frame that was sent, before its clients hear. */
     void (*exchanged)(void *data, const struct request *request, const struct result *result);
+    /* Whether this answer to a read would change the state. Such a one is treated with care. */
+    bool (*is_news)(void *data, const struct request *request, const struct result *result);
     /* The line opened or closed. When it closes, this comes before the waiting requests fail. */
     void (*changed)(void *data);
 };
@@ -62,6 +64,8 @@ struct line {
     struct wire_text frame; /* the first well-shaped reply to the flight, */
     struct reply reply;     /* its meaning, */
     unsigned reply_count;   /* and how many came */
+    bool hasty;             /* it came sooner than this wire can carry a command and a reply */
+    unsigned paced_replies; /* in a row that did not; a pty may be faster than any wire */
 
     struct line_counters counters;
     struct trace trace;

@@ -143,6 +143,19 @@ static void note_written(struct step *step, const struct command *command, enum 
     step->unanswered = outcome != OUTCOME_REPLY && !step->broadcast;
 }
 
+/* Clients that repeat a request during warm-up share one write, and one input switch. */
+static void share_write(struct driver *driver, const struct step *written,
+                        const struct command *command, usec now)
+{
+    const struct operation *other;
+    TAILQ_FOREACH(other, &driver->operations, link) {
+        struct step *step = operation_step(other);
+        if (step && step->kind == STEP_SET && step->control == written->control && step->began_at &&
+            step->writes == 0 && json_equal(step->value, written->value))
+            note_written(step, command, OUTCOME_REPLY, now);
+    }
+}
+
 static void fail_refused(struct driver *driver, const struct step *step, const struct reply *reply)
 {
     struct error error;
@@ -167,6 +180,8 @@ static void take_write_result(struct driver *driver, struct step *step, const st
         fail_refused(driver, step, &result->reply);
     } else {
         note_written(step, command, result->outcome, now);
+        if (step->kind == STEP_SET && !step->unanswered)
+            share_write(driver, step, command, now);
     }
 }
 

@@ -21,6 +21,13 @@ static void on_exchanged(void *data, const struct request *request, const struct
     }
 }
 
+static bool is_news(void *data, const struct request *request, const struct result *result)
+{
+    const struct projector *projector = request->order.station->owner;
+    return projector && projector->model == request->model &&
+           state_is_news(&projector->state, request->command.control, result);
+}
+
 static void on_changed(void *data)
 {
     const struct port *port = data;
@@ -42,7 +49,7 @@ static struct transport *make_transport(struct site *site, const struct port_con
 
 struct port *port_create(struct site *site, const struct port_config *config, usec not_before)
 {
-    static const struct line_observer observer = {on_exchanged, on_changed};
+    static const struct line_observer observer = {on_exchanged, is_news, on_changed};
     const struct line_settings settings = {config->id, config->baud, config->bus_gap,
                                            config->chain_timeout, not_before};
     struct port *port = xcalloc(1, sizeof(*port));

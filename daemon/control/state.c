@@ -207,13 +207,29 @@ static bool asks_again(const struct state *state, const struct control *control,
     return status && status->ask_again;
 }
 
-/* On a suspect line a new value must come twice. Temperatures drift, so any second one will do. */
+static bool drifts(const struct control *control)
+{
+    return control->type.item && control->type.item->kind == TYPE_TEMPERATURE;
+}
+
+bool state_is_news(const struct state *state, const struct control *control,
+                   const struct result *result)
+{
+    const struct reading *reading = state_reading(state, control);
+    control = control == state->model->power ? state->model->status : control;
+    if (!control || control->poll == POLL_NEVER || drifts(control))
+        return false;
+    json_t *value = reply_value(state->model, control, &result->reply, result->frame);
+    bool news = !json_equal(value, reading->value);
+    json_decref(value);
+    return news;
+}
+
+/* On a suspect line a new value must come twice. Of one that drifts, any second one will do. */
 static bool is_confirmed(const struct reading *reading, const json_t *value, bool suspect)
 {
-    const struct type *item = reading->control->type.item;
-    bool drifts = item && item->kind == TYPE_TEMPERATURE;
     return !suspect || json_equal(value, reading->value) || json_equal(value, reading->candidate) ||
-           (drifts && reading->candidate);
+           (drifts(reading->control) && reading->candidate);
 }
 
 static void take_reading(struct state *state, struct reading *reading,

@@ -59,6 +59,9 @@ void state_init(struct state *state, const struct model *model, const struct tim
 void state_finish(struct state *state);
 
 void state_observe(struct state *state, const struct exchange *exchange);
+/* Whether the answer to a read of this control, which may be NULL, would change what is shown. */
+bool state_is_news(const struct state *state, const struct control *control,
+                   const struct result *result);
 /* Forgets all but the lamp hours. */
 void state_lose_contact(struct state *state, enum presence presence);
 

@@ -67,9 +67,11 @@ static void on_emission_due(void *data)
     timer_set(&chain->timer, chain->emissions ? chain->emissions->at : NEVER);
 
     struct seat *seat = emission->seat;
-    if (seat && seat == chain->addressed && seat->frames == emission->frame &&
-        now < seat->owes_until)
-        seat->replied_at = now;
+    if (seat && seat->frames == emission->frame) {
+        if (seat == chain->addressed && now < seat->owes_until)
+            seat->replied_at = now;
+        seat->owes_until = LONG_AGO;
+    }
     /* A controller cannot tell whose frame this is, so it may take it for the awaited reply. */
     if (chain->addressed && strchr(emission->bytes, '\r')) {
         chain->addressed->owes_until = chain->busy_until = LONG_AGO;
@@ -93,7 +95,7 @@ static void send_reply(struct chain *chain, struct seat *seat, enum mishap misha
     at = emit_at(chain, at + (mishap == MISHAP_LATE ? seat->delay : 0), frame + first, size - first,
                  seat);
     if (mishap == MISHAP_DOUBLE)
-        emit_at(chain, at - time_for(chain, size), frame, size, NULL);
+        emit_at(chain, at, frame, size, NULL);
     if (mishap != MISHAP_LATE)
         chain->busy_until = at;
 }

@@ -1,0 +1,323 @@
+#include "rig.h"
+
+#include "model/value.h"
+#include "sim/orders.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+struct rig rig;
+
+const char *const all_models[] = {"eiki-lc-xb40n",   "eiki-lc-wgc500",  "sanyo-pdg-dht100l",
+                                  "eiki-lc-hdt2000", "mitsubishi-xl8u", "mitsubishi-xl4u",
+                                  "mitsubishi-sl4u", "sanyo-generic",   NULL};
+
+static void overhear(void *data, const struct seat *seat, const struct command *command,
+                     enum answer answer)
+{
+    if (rig.heard_count % 256 == 0)
+        rig.heard = xrealloc(rig.heard, (rig.heard_count + 256) * sizeof(*rig.heard));
+    struct heard *heard = &rig.heard[rig.heard_count++];
+    *heard = (struct heard){now(), seat->unit.address, .answer = answer};
+    text_copy(heard->text, sizeof(heard->text), command->text);
+}
+
+static struct transport *simulate(struct clock *clock, const struct port_config *port)
+{
+    struct transport *transport = simulated_transport_create(clock, port);
+    simulated_chain(transport)->overhear = overhear;
+    return transport;
+}
+
+static void on_state(void *data, struct projector *changed)
+{
+    if (changed == rig.site->projectors[0] && changed->state.power != rig.last_power) {
+        rig.last_power = changed->state.power;
+        text_append(rig.powers, sizeof(rig.powers), "%s ", power_names[rig.last_power]);
+    }
+}
+
+static struct config *parse(const char *yaml)
+{
+    struct error error;
+    struct config *config = config_parse("test.yaml", yaml, &error);
+    if (!config)
+        fail_msg("%s", error.message);
+    return config;
+}
+
+void rig_start(const char *format, ...)
+{
+    char yaml[4096];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(yaml, sizeof(yaml), format, arguments);
+    va_end(arguments);
+    rig = (struct rig){.watcher.state = on_state};
+    virtual_clock_init(&rig.clock);
+    rig.site = site_create(&rig.clock.clock, parse(yaml), simulate);
+    site_watch(rig.site, &rig.watcher);
+    while (!line_is_open(rig.site->ports[rig.site->config->port_count - 1]->line))
+        virtual_clock_step(&rig.clock, NEVER);
+}
+
+void rig_start_one(const char *model, const char *extra)
+{
+    rig_start("ports: {line: {device: simulated}}\nprojectors: {p: {model: %s, port: line%s}}",
+              model, extra);
+}
+
+void rig_start_chain(const char *model, int count, const char *extra)
+{
+    char projectors[3072] = "", members[256] = "";
+    for (int i = 1; i <= count; i++) {
+        text_append(projectors, sizeof(projectors),
+                    "  p%d: {model: %s, port: line, address: %d%s}\n", i, model, i, extra);
+        text_append(members, sizeof(members), "p%d,", i);
+    }
+    rig_start("ports: {line: {device: simulated}}\nprojectors:\n%sgroups: {all: [%s]}", projectors,
+              members);
+}
+
+void rig_reload(const char *yaml)
+{
+    site_configure(rig.site, parse(yaml));
+}
+
+void rig_stop(void)
+{
+    if (!rig.site)
+        return;
+    char breaches[1024] = "";
+    for (size_t i = 0; i < rig.site->config->port_count; i++) {
+        const json_t *notes = simulated_chain(rig.site->ports[i]->line->transport)->breaches.notes;
+        if (json_array_size(notes) > 0)
+            text_append(breaches, sizeof(breaches), "%s; ",
+                        json_string_value(json_array_get(notes, 0)));
+    }
+    while (rig.clients) {
+        struct client *client = rig.clients;
+        rig.clients = client->next;
+        relay_destroy(client->relay);
+        free(client);
+    }
+    site_destroy(rig.site);
+    free(rig.heard);
+    rig.site = NULL;
+    assert_null(rig.clock.first);
+    assert_string_equal(breaches, "");
+}
+
+int rig_teardown(void **state)
+{
+    rig_stop();
+    return 0;
+}
+
+usec now(void)
+{
+    return rig.clock.now;
+}
+
+void pass(usec span)
+{
+    for (usec until = now() + span; virtual_clock_step(&rig.clock, until);)
+        continue;
+}
+
+static void step_until(usec deadline)
+{
+    if (!virtual_clock_step(&rig.clock, deadline))
+        fail_msg("no answer came");
+}
+
+struct chain *chain(void)
+{
+    return simulated_chain(rig.site->ports[0]->line->transport);
+}
+
+struct unit *unit(size_t position)
+{
+    struct unit *found = &chain()->seats[position].unit;
+    unit_advance(found, now());
+    return found;
+}
+
+void order(const char *text)
+{
+    struct transport *transport = rig.site->ports[0]->line->transport;
+    struct error error;
+    json_t *report = transport->type->direct(transport, text, &error);
+    if (!report)
+        fail_msg("%s: %s", text, error.message);
+    json_decref(report);
+}
+
+struct projector *projector(const char *id)
+{
+    struct projector *found = site_find_projector(rig.site, id, NULL);
+    assert_non_null(found);
+    return found;
+}
+
+static char *swap_quotes(char *text, char from, char to)
+{
+    for (char *quote = text; (quote = strchr(quote, from));)
+        *quote = to;
+    return text;
+}
+
+struct operation *write_as(const char *sender, const char *id, const char *json)
+{
+    char *text = swap_quotes(xstrdup(json), '\'', '"');
+    json_t *settings = json_loads(text, 0, NULL);
+    const struct write write = {settings, sender, true};
+    const struct group_config *group = site_find_group(rig.site, id, NULL);
+    struct error error;
+    struct operation *operation = group ? group_write(rig.site, group, &write, &error)
+                                        : projector_write(projector(id), &write, &error);
+    json_decref(settings);
+    free(text);
+    if (!operation)
+        fail_msg("%s: %s", json, error.message);
+    return operation;
+}
+
+struct operation *write_to(const char *id, const char *json)
+{
+    return write_as("test", id, json);
+}
+
+struct operation *await(struct operation *operation)
+{
+    for (usec deadline = now() + SECONDS(301); operation->state == OPERATION_PENDING;)
+        step_until(deadline);
+    return operation;
+}
+
+static const char *as_text(const json_t *value)
+{
+    static char buffer[1024];
+    char *text = value ? value_to_text(value) : xstrdup("(none)");
+    text_copy(buffer, sizeof(buffer), swap_quotes(text, '"', '\''));
+    free(text);
+    return buffer;
+}
+
+static void on_fetched(void *data, const json_t *value, const struct error *error)
+{
+    *(json_t **)data =
+        value ? json_deep_copy(value) : json_sprintf("(%s)", error_code_name(error->code));
+}
+
+const char *read_control(const char *id, const char *name, usec max_age)
+{
+    struct error error;
+    json_t *result = NULL;
+    const struct control *control = model_find_control(projector(id)->model, name, &error);
+    if (!control ||
+        !fetch_start(projector(id), control, max_age, "test", on_fetched, &result, &error))
+        on_fetched(&result, NULL, &error);
+    for (usec deadline = now() + SECONDS(60); !result;)
+        step_until(deadline);
+    const char *text = as_text(result);
+    json_decref(result);
+    return text;
+}
+
+const char *shown(const char *id, const char *field)
+{
+    json_t *state = json_loads(view_text(projector(id)), 0, NULL);
+    const char *text = as_text(json_object_get(state, field));
+    json_decref(state);
+    return text;
+}
+
+const char *simulated_value(size_t position, const char *name)
+{
+    return as_text(json_object_get(unit(position)->values, name));
+}
+
+static void on_relayed(void *data, const char *reply, const struct error *error)
+{
+    struct client *client = data;
+    if (client->count < COUNT_OF(client->replies))
+        snprintf(client->replies[client->count], sizeof(client->replies[0]), reply ? "%s" : "(%s)",
+                 reply ? reply : error_code_name(error->code));
+    client->count++;
+    client->replied_at = now();
+    if (client->flood)
+        raw_send(client, client->flood);
+}
+
+struct client *raw_client(void)
+{
+    struct client *client = xcalloc(1, sizeof(*client));
+    client->relay = relay_create(rig.site, RELAY_PORT, "line", "raw", on_relayed, client);
+    client->next = rig.clients;
+    return rig.clients = client;
+}
+
+void raw_send(struct client *client, const char *frame)
+{
+    relay_send(client->relay, frame, -1);
+}
+
+void raw_await(struct client *client)
+{
+    for (usec deadline = now() + SECONDS(300); relay_pending(client->relay) > 0;)
+        step_until(deadline);
+}
+
+const char *raw_ask(struct client *client, const char *frame)
+{
+    client->count = 0;
+    raw_send(client, frame);
+    raw_await(client);
+    return client->replies[0];
+}
+
+void raw_flood(struct client *client, const char *frame)
+{
+    client->flood = frame;
+    raw_send(client, frame);
+    raw_send(client, frame);
+}
+
+void forget_heard(void)
+{
+    rig.heard_count = 0;
+}
+
+size_t count_heard(const char *text)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < rig.heard_count; i++)
+        count += text_equal(rig.heard[i].text, text);
+    return count;
+}
+
+const struct heard *nth_heard(const char *text, size_t n)
+{
+    static const struct heard none;
+    for (size_t i = 0; i < rig.heard_count; i++) {
+        if (text_equal(rig.heard[i].text, text) && n-- == 0)
+            return &rig.heard[i];
+    }
+    fail_msg("%s was not heard often enough", text);
+    return &none;
+}
+
+usec longest_without(const char *text, int address, usec since)
+{
+    usec longest = 0;
+    for (size_t i = 0; i < rig.heard_count; i++) {
+        const struct heard *heard = &rig.heard[i];
+        if (heard->address == address && heard->at >= since && text_equal(heard->text, text)) {
+            longest = later(longest, heard->at - since);
+            since = heard->at;
+        }
+    }
+    return later(longest, now() - since);
+}

@@ -1,0 +1,139 @@
+/* Groups, and when one broadcast may stand for a chain. */
+#include "rig.h"
+
+static size_t broadcasts(void)
+{
+    return chain()->seats[0].frames + chain()->seats[1].frames + chain()->seats[2].frames -
+           chain()->frames;
+}
+
+static void a_whole_chain_is_switched_by_one_broadcast_and_each_unit_is_read_back(void **state)
+{
+    const char *models[] = {"sanyo-pdg-dht100l", "eiki-lc-hdt2000"};
+    for (size_t i = 0; i < COUNT_OF(models); i++) {
+        rig_start_chain(models[i], 3, "");
+        pass(SECONDS(5));
+        assert_true(await(write_to("all", "{'power':'on'}"))->verified);
+        assert_true(await(write_to("all", "{'input':'input2'}"))->verified);
+        assert_true(await(write_to("all", "{'power':'off'}"))->verified);
+        assert_int_equal(broadcasts(), 3 * 2); /* each is one frame, heard three times */
+        assert_int_equal(chain()->ignored.count, 0);
+        rig_stop();
+    }
+}
+
+static void a_unit_that_missed_the_broadcast_is_told_again_alone(void **state)
+{
+    rig_start_chain("sanyo-pdg-dht100l", 3, "");
+    order("power on");
+    order("2 ignore");
+    assert_true(await(write_to("all", "{'input':'input2'}"))->verified);
+    assert_int_equal(count_heard("C06"), 4);
+    assert_int_equal(nth_heard("C06", 3)->address, 2);
+}
+
+static void no_broadcast_ends_the_countdown_of_a_unit_that_is_warming(void **state)
+{
+    rig_start_chain("sanyo-pdg-dht100l", 3, "");
+    pass(SECONDS(5));
+    order("2 remote on");
+    assert_done(write_to("all", "{'power':'on'}"));
+    assert_int_equal(broadcasts(), 0);
+    assert_null(json_object_get(unit(1)->events, "countdown_ended"));
+}
+
+#define THREE_UNITS                                                                                \
+    "projectors:\n"                                                                                \
+    "  a: {model: sanyo-pdg-dht100l, port: line, address: 1}\n"                                    \
+    "  b: {model: sanyo-pdg-dht100l, port: line, address: 2}\n"                                    \
+    "  c: {model: sanyo-pdg-dht100l, port: line, address: 3}\n"
+
+static void there_is_no_broadcast_for_part_of_a_chain_or_where_it_is_turned_off(void **state)
+{
+    rig_start("ports: {line: {device: simulated}}\n" THREE_UNITS "groups: {g: [a, c]}");
+    assert_done(write_to("g", "{'power':'on'}"));
+    assert_int_equal(unit(1)->power, POWER_OFF);
+    rig_stop();
+    rig_start("ports: {line: {device: simulated, broadcast: false}}\n" THREE_UNITS
+              "groups: {g: [a, b, c]}");
+    assert_done(write_to("g", "{'power':'on'}"));
+    assert_int_equal(broadcasts(), 0);
+}
+
+static void a_group_fails_if_one_member_does_and_the_others_go_on(void **state)
+{
+    rig_start_chain("sanyo-pdg-dht100l", 3, "");
+    order("3 silence");
+    pass(SECONDS(20));
+    struct operation *group = write_to("all", "{'power':'on','video_mute':true}");
+    assert_failed(group, "no_reply");
+    assert_true(text_starts_with(group->error.message, "p3: "));
+    assert_int_equal(group->members[0].waiter.operation->state, OPERATION_DONE);
+    assert_string_equal(simulated_value(1, "video_mute"), "true");
+}
+
+static void a_broadcast_that_cannot_be_read_back_is_not_done_for_a_unit_that_has_died(void **state)
+{
+    rig_start_chain("sanyo-pdg-dht100l", 3, "");
+    order("power on");
+    pass(SECONDS(10));
+    order("3 silence");
+    assert_failed(write_to("all", "{'video_mute':true}"), "no_reply");
+}
+
+static void a_repeated_action_reaches_each_member_just_so_often(void **state)
+{
+    rig_start_chain("sanyo-pdg-dht100l", 3, "");
+    order("power on");
+    assert_done(write_to("all", "{'menu_up':{'repeat':4}}"));
+    for (size_t i = 0; i < 3; i++)
+        assert_int_equal(json_integer_value(json_object_get(unit(i)->events, "menu_up")), 4);
+}
+
+static void a_group_spans_ports_and_models_and_must_suit_them_all(void **state)
+{
+    rig_start("ports: {line: {device: simulated}, other: {device: simulated}}\n"
+              "projectors: {a: {model: eiki-lc-hdt2000, port: line}, b: {model: mitsubishi-xl8u, "
+              "port: other}}\n"
+              "groups: {g: [a, b]}");
+    struct error error;
+    json_t *settings = json_pack("{ss ss}", "power", "on", "input", "input1");
+    assert_null(group_write(rig.site, site_find_group(rig.site, "g", NULL),
+                            &(struct write){settings, "test"}, &error));
+    json_decref(settings);
+    assert_string_equal(error.message, "b: input takes one of computer, video1, video2");
+    pass(SECONDS(5));
+    assert_int_equal(count_heard("CF POWER ON"), 0);
+
+    assert_true(await(write_to("g", "{'power':'on','video_mute':true}"))->verified);
+    assert_string_equal(shown("a", "video_mute"), "true");
+    assert_string_equal(shown("b", "video_mute"), "true");
+}
+
+static void cancelling_a_group_cancels_its_members(void **state)
+{
+    rig_start_chain("sanyo-pdg-dht100l", 3, "");
+    struct operation *group = write_to("all", "{'power':'on','input':'input2'}");
+    pass(SECONDS(5));
+    operation_cancel(group);
+    assert_ended(group, OPERATION_CANCELLED, "cancelled");
+    pass(SECONDS(60));
+    assert_int_equal(count_heard("C06"), 0);
+    write_to("all", "{'power':'off'}"); /* and one is still pending when the site goes */
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        RIG_TEST(a_whole_chain_is_switched_by_one_broadcast_and_each_unit_is_read_back),
+        RIG_TEST(a_unit_that_missed_the_broadcast_is_told_again_alone),
+        RIG_TEST(no_broadcast_ends_the_countdown_of_a_unit_that_is_warming),
+        RIG_TEST(there_is_no_broadcast_for_part_of_a_chain_or_where_it_is_turned_off),
+        RIG_TEST(a_group_fails_if_one_member_does_and_the_others_go_on),
+        RIG_TEST(a_broadcast_that_cannot_be_read_back_is_not_done_for_a_unit_that_has_died),
+        RIG_TEST(a_repeated_action_reaches_each_member_just_so_often),
+        RIG_TEST(a_group_spans_ports_and_models_and_must_suit_them_all),
+        RIG_TEST(cancelling_a_group_cancels_its_members),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
