@@ -86,7 +86,7 @@ static bool still_wanted(void *data)
 static bool is_answered(const struct fetch *fetch, const struct projector *projector)
 {
     const struct reading *reading = state_reading(&projector->state, fetch->control);
-    return reading->value && reading->read_at > fetch->oldest;
+    return reading->value && reading->read_at >= fetch->oldest;
 }
 
 static void on_result(void *data, const struct result *result)

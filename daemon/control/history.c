@@ -18,10 +18,10 @@ struct sample {
     int16_t tenths[SENSORS_MAX];
 };
 
-void history_record(struct history *history, const struct state *state, usec now)
+void history_record(struct history *history, const struct state *state, usec sent_at)
 {
     const struct reading *reading = state_reading(state, state->model->temperatures);
-    if (reading->read_at != now || now < history->next_at)
+    if (reading->read_at != sent_at || sent_at < history->next_at)
         return;
     if (!history->samples)
         history->samples = xcalloc(SAMPLES_MAX, sizeof(*history->samples));
@@ -33,7 +33,7 @@ void history_record(struct history *history, const struct state *state, usec now
             json_is_number(celsius) ? lround(json_number_value(celsius) * 10) : NO_READING;
         sample->tenths[i] = (int16_t)(celsius ? tenths : NO_SENSOR);
     }
-    history->next_at = now + SAMPLE_INTERVAL;
+    history->next_at = sent_at + SAMPLE_INTERVAL;
 }
 
 void history_finish(struct history *history)

@@ -9,8 +9,8 @@ struct history {
     usec next_at;
 };
 
-/* Takes a sample if one is due and the temperatures have just been read. */
-void history_record(struct history *history, const struct state *state, usec now);
+/* Takes a sample if one is due and the exchange that began at this time read the temperatures. */
+void history_record(struct history *history, const struct state *state, usec sent_at);
 void history_finish(struct history *history);
 /* [{"time":"...","celsius":[31.5,null]}], oldest first. The caller owns it. */
 json_t *history_to_json(const struct history *history);

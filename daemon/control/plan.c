@@ -86,12 +86,12 @@ static bool watch(const struct planner *planner, const struct control *control,
     return wait_until(planner, next, waiting) || read_now(planner, control, waiting);
 }
 
-/* Makes no plan if the control has been read after the given time. */
+/* Makes no plan if the control has been asked for since the given time, with success. */
 static bool read_unless_since(const struct planner *planner, const struct control *control,
                               usec since, enum waiting waiting)
 {
     const struct reading *reading = state_reading(planner->state, control);
-    if (reading->read_at > since)
+    if (reading->read_at >= since)
         return false;
     return reading->tried_at >= since ? watch(planner, control, waiting)
                                       : read_now(planner, control, waiting);

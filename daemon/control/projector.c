@@ -114,7 +114,7 @@ static void remember_status(struct projector *projector, const struct request *r
         !text_equal(control->get, projector->model->status->get))
         return;
     *recent = (struct recent_status){.at = LONG_AGO};
-    bool believed = state_reading(&projector->state, control)->read_at == exchange->now;
+    bool believed = state_reading(&projector->state, control)->read_at == exchange->sent_at;
     if (!believed || strlen(result->frame) >= sizeof(recent->reply) ||
         strlen(request->command.text) >= sizeof(recent->command))
         return;
@@ -143,7 +143,7 @@ void projector_observe(struct projector *projector, const struct request *reques
     if ((addressed || heard) && !judged_by_another) {
         state_observe(&projector->state, &exchange);
         remember_status(projector, request, &exchange);
-        history_record(&projector->history, &projector->state, exchange.now);
+        history_record(&projector->history, &projector->state, exchange.sent_at);
         driver_observe(&projector->driver, &exchange, request->order.verbatim);
         poller_wake(&projector->poller);
         projector_announce(projector);

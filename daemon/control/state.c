@@ -252,7 +252,7 @@ static void take_reading(struct state *state, struct reading *reading,
         return;
     }
     store(state, reading, value, false);
-    reading->read_at = exchange->now;
+    reading->read_at = exchange->sent_at;
     state->updated_wall = wall_time();
 }
 

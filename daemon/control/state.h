@@ -14,7 +14,7 @@ struct reading {
     const struct control *control;
     json_t *value;     /* NULL: not known */
     json_t *candidate; /* came while the line was suspect, and awaits a second read */
-    usec read_at;      /* LONG_AGO once a write has put the value in doubt */
+    usec read_at;      /* when it was asked for; LONG_AGO once a write has put it in doubt */
     usec tried_at;     /* when it was last asked for, answered or not */
     bool assumed;      /* it was sent, and cannot be read */
 };

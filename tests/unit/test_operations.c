@@ -230,6 +230,17 @@ ON_EVERY_MODEL(power_is_not_skipped_on_a_stale_reading)
     assert_int_equal(count_heard(dialect->on), 1);
 }
 
+static void a_reply_that_was_on_its_way_is_too_old_to_skip_a_write(void **state)
+{
+    rig_start_one("mitsubishi-xl8u", ", poll: off");
+    order("power on");
+    raw_send(raw_client(), "00vP");
+    pass(MILLISECONDS(100));
+    order("power off");
+    assert_done(write_to("p", "{'power':'on'}"));
+    assert_int_equal(unit(0)->power, POWER_ON);
+}
+
 ON_EVERY_MODEL(power_off_during_warm_up_takes_effect)
 {
     write_to("p", "{'power':'on'}");
@@ -484,6 +495,7 @@ int main(void)
         RIG_TEST(a_raw_power_off_supersedes_a_pending_power_on),
         RIG_TEST(a_setting_for_a_projector_that_is_off_fails_at_once),
         RIG_TEST(power_is_not_skipped_on_a_stale_reading),
+        RIG_TEST(a_reply_that_was_on_its_way_is_too_old_to_skip_a_write),
         RIG_TEST(power_off_during_warm_up_takes_effect),
         RIG_TEST(the_seven_seconds_hold_even_with_no_countdown),
         RIG_TEST(a_hold_repeats_every_100_to_120_ms_with_nothing_between_and_ends_by_itself),
