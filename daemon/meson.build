@@ -67,6 +67,7 @@ serve_sources = files(
   'serve/server.c',
   'serve/stream.c',
   'serve/throttle.c',
+  'serve/http/assets.c',
   'serve/http/call.c',
   'serve/http/events.c',
   'serve/http/guard.c',
@@ -88,6 +89,8 @@ serve_sources = files(
   'serve/pjlink/session.c',
 )
 
+subdir('web')
+
 includes = include_directories('.')
 
 # Everything below the front ends, and the simulator.
@@ -100,7 +103,7 @@ core = declare_dependency(
 
 serve_libraries = [core, tls, libmosquitto]
 serve = declare_dependency(
-  link_with: static_library('serve', serve_sources, dependencies: serve_libraries),
+  link_with: static_library('serve', serve_sources, embedded_panel, dependencies: serve_libraries),
   dependencies: serve_libraries,
 )
 

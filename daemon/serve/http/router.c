@@ -53,6 +53,8 @@ static const struct route routes[] = {
     {METHOD_GET, API("/events"), get_events},
     {METHOD_GET, API("/session"), get_session},
     {METHOD_GET, "/healthz", get_health, .is_public = true},
+    {METHOD_GET, "/", get_panel, .is_public = true},
+    {METHOD_GET, "/panel/*", get_panel_file, .is_public = true},
 };
 
 struct place {

@@ -1,0 +1,156 @@
+/* Ties an editor to a control: shows what the projector has, and writes what the user chooses. */
+import { write } from "./commands.js";
+import { form, html } from "./dom.js";
+import { editorFor, fieldsOf, isInstant, slotEditor } from "./editors.js";
+import { isAwake, isReady, mayWrite, watch } from "./site.js";
+import { inputTitle, title, valueText } from "./words.js";
+
+/** The controls that the event stream keeps up to date. */
+const LIVE = /** @type {const} */ ([
+    "power",
+    "status",
+    "input",
+    "source",
+    "video_mute",
+    "audio_mute",
+    "freeze",
+    "signal",
+    "temperatures",
+]);
+
+/**
+ * Lays a change over a value. A field that has been emptied is left out.
+ * @param {Value} value
+ * @param {Value} change
+ * @returns {Value}
+ */
+function merge(value, change) {
+    if (fieldsOf(change) !== change) return change;
+    const fields = Object.entries({ ...fieldsOf(value), ...fieldsOf(change) });
+    return Object.fromEntries(fields.filter(([, field]) => field !== null));
+}
+
+export class Binding {
+    element = html("fieldset", { class: "binding" });
+    /** Says why there is no value, or that it is not certain. */
+    note = html("p", { class: "note" });
+
+    /** What the projector has. @type {Value} */
+    #known = null;
+    /** What the user has chosen, until the projector has it too. @type {Value} */
+    #draft = null;
+    #writes = 0;
+    #context;
+    #name;
+    #control;
+    #reader;
+    #editor;
+
+    /**
+     * @param {Context} context
+     * @param {string} name
+     * @param {import("./reader.js").Reader} reader
+     */
+    constructor(context, name, reader) {
+        this.#context = context;
+        this.#name = name;
+        this.#control = context.catalog.controls[name];
+        this.#reader = reader;
+        this.#editor = this.#control.write ? this.#buildEditor() : this.#buildReadout();
+        if (this.#control.read)
+            reader.add(name, this.element, (value, failure) => this.#take(value, failure));
+        this.#followState();
+    }
+
+    /** @returns {Editor} */
+    #buildReadout() {
+        const element = html("span", { class: "readout" });
+        this.element.append(element);
+        return {
+            element,
+            show: (value) => void (element.textContent = valueText(this.#control, value)),
+        };
+    }
+
+    #buildEditor() {
+        const control = this.#control;
+        const labels = this.#name === "input" ? this.#context.catalog.input_labels : {};
+        const instant =
+            isInstant(control) && !control.momentary && (control.read || !control.fields);
+        /** @type {import("./editors.js").Spec} */
+        const spec = {
+            label: title(this.#name),
+            nameOf: (value) => inputTitle(labels, value),
+            change: (change) => {
+                this.#draft = merge(this.#draft, change);
+                return instant ? this.#send(change) : this.#render();
+            },
+        };
+        const editor = (control.momentary && control.type === "integer" ? slotEditor : editorFor)(
+            spec,
+            control,
+        );
+        const submit = () => this.#send(merge(this.#known, this.#draft ?? this.#known));
+        const apply = html("button", { "aria-label": `Apply ${spec.label}` }, "Apply");
+        this.element.append(
+            instant ? editor.element : form({ class: "apply" }, submit, editor.element, apply),
+        );
+        return editor;
+    }
+
+    #followState() {
+        const { projector, signal } = this.#context;
+        const live = LIVE.find((name) => name === this.#name);
+        const isUsable = this.#control.momentary ? isReady : isAwake;
+        let before = { power: projector.power, value: "" };
+        watch([projector], signal, () => {
+            const now = { power: projector.power, value: JSON.stringify(live && projector[live]) };
+            if (live && now.value !== before.value) this.#take(projector[live]);
+            else if (!live && now.power !== before.power) this.#take(null);
+            before = now;
+            this.element.disabled =
+                !mayWrite(this.#control) || !(isUsable(projector) || this.#name === "power");
+        });
+        this.#render();
+    }
+
+    /**
+     * @param {Value} value
+     * @param {Failure} [failure]
+     */
+    #take(value, failure) {
+        const { read, values } = this.#control;
+        const unlisted = typeof value === "string" && values && !values.includes(value);
+        this.#known = value;
+        this.note.textContent = failure
+            ? `Cannot be read now: ${failure.message}`
+            : value !== null && !read
+              ? "As last sent; the projector cannot report it."
+              : unlisted && this.#control.write
+                ? `Now: ${title(value)}`
+                : "";
+        this.#render();
+    }
+
+    #render() {
+        this.#editor.show(this.#draft === null ? this.#known : merge(this.#known, this.#draft));
+        this.element.classList.toggle("wanted", this.#writes > 0);
+    }
+
+    /** @param {Value} value */
+    async #send(value) {
+        if (value === null) return this.#editor.element.focus();
+        this.#writes++;
+        this.#render();
+        const done = await write(this.#context, this.#name, { value });
+        if (--this.#writes === 0) this.#draft = null;
+        const { read, momentary, type, fields = {} } = this.#control;
+        const secret =
+            type === "pin" || Object.values(fields).some((field) => field.type === "pin");
+        // Power is read in other words than it is written in, and comes from the stream.
+        if (done && !momentary && !secret && this.#name !== "power")
+            this.#take(merge(this.#known, value));
+        if (read) this.#reader.refresh(this.#name);
+        this.#render();
+    }
+}

@@ -1,0 +1,170 @@
+/* The overview's cards, for a projector and for a group. */
+import { switchPower } from "./commands.js";
+import { button, fill, html, set, watchVisibility } from "./dom.js";
+import { icon } from "./icons.js";
+import { linkTo } from "./links.js";
+import { catalogOf, mayWrite, site, subjectOf, watch } from "./site.js";
+import {
+    activityLine,
+    conditionBadge,
+    conditionOf,
+    conditionText,
+    needsAttention,
+    problemList,
+} from "./status.js";
+import { inputMenu, powerButton, toggleButton, togglesOf } from "./switches.js";
+import { sleep } from "./timing.js";
+import { hoursText, temperatureText } from "./words.js";
+
+const RETRY_PAUSE = 3000;
+const GRAVITY = ["unknown", "ok", "error", "warning", "critical"];
+
+/**
+ * Filled once it is on screen, so that a campus does not load hundreds of catalogs at once.
+ * @param {Subject} subject
+ * @param {AbortSignal} signal
+ */
+function quickControls(subject, signal) {
+    const row = html("div", { class: "quick" });
+    let started = false;
+    async function load() {
+        const catalogs = await Promise.all(subject.members.map(catalogOf)).catch(() => null);
+        if (signal.aborted) return;
+        if (!catalogs) return void sleep(RETRY_PAUSE, signal).then(load);
+        const toggles = togglesOf(catalogs).map((name) => toggleButton(subject, name, signal));
+        fill(row, inputMenu(subject, catalogs, signal), ...toggles);
+    }
+    watchVisibility(row, signal, (visible) => {
+        if (visible && !started) load();
+        started ||= visible;
+    });
+    return row;
+}
+
+/**
+ * The oldest lamp, and the sensor that gives most cause for concern.
+ * @param {Projector} projector
+ */
+function gauges({ lamps, temperatures, signal, power }) {
+    const [lamp] = [...lamps].sort((one, other) => other.hours - one.hours);
+    const [sensor] = [...temperatures].sort(
+        (one, other) =>
+            GRAVITY.indexOf(other.state) - GRAVITY.indexOf(one.state) ||
+            (other.celsius ?? 0) - (one.celsius ?? 0),
+    );
+    return [
+        lamp &&
+            html(
+                "span",
+                { title: `Lamp hours: ${lamps.map(hoursText).join(", ")}` },
+                icon("lamp"),
+                hoursText(lamp),
+            ),
+        sensor &&
+            sensor.state !== "unknown" &&
+            html(
+                "span",
+                { title: temperatures.map(temperatureText).join(", "), "data-state": sensor.state },
+                icon("temperature"),
+                temperatureText(sensor),
+            ),
+        power === "on" &&
+            signal !== null &&
+            html(
+                "span",
+                { "data-state": signal ? "ok" : "warning" },
+                icon("input"),
+                signal ? "Signal" : "No signal",
+            ),
+    ];
+}
+
+/**
+ * @param {Projector} projector
+ * @param {AbortSignal} signal
+ */
+export function projectorCard(projector, signal) {
+    const subject = subjectOf(projector);
+    const name = html("h2", {}, html("a", { href: linkTo(projector) }, projector.name));
+    const model = html("p", { class: "model" }, site.models.get(projector.model));
+    const readings = html("div", { class: "gauges" });
+    const card = html(
+        "article",
+        { class: "card", "data-projector": projector.id, "aria-label": projector.name },
+        html(
+            "header",
+            {},
+            html(
+                "div",
+                {},
+                name,
+                html("div", { class: "state" }, conditionBadge(subject, signal), model),
+            ),
+            powerButton(subject, signal),
+        ),
+        quickControls(subject, signal),
+        problemList(projector, signal),
+        html("footer", {}, activityLine(subject, signal), readings),
+    );
+    watch([projector], signal, () => {
+        fill(readings, ...gauges(projector));
+        card.classList.toggle("troubled", needsAttention(projector));
+    });
+    return card;
+}
+
+/**
+ * @param {Projector} projector
+ * @param {AbortSignal} signal
+ */
+function memberLink(projector, signal) {
+    const link = html("a", { class: "condition", href: linkTo(projector) }, projector.name);
+    watch([projector], signal, () => {
+        const troubled = projector.faults.length > 0;
+        set(link, {
+            "data-condition": troubled ? "fault" : conditionOf(projector),
+            title: conditionText(projector) + (troubled ? ", with a fault" : ""),
+        });
+    });
+    return link;
+}
+
+/**
+ * @param {Subject} group
+ * @param {AbortSignal} signal
+ */
+export function groupCard(group, signal) {
+    const size = html("p", { class: "model" }, `Group of ${group.members.length}`);
+    const keys = [true, false].map((on) =>
+        button(
+            { disabled: !mayWrite(), onclick: () => switchPower(group, on) },
+            on ? "All on" : "All off",
+        ),
+    );
+    return html(
+        "article",
+        { class: "card group", "data-group": group.name, "aria-label": group.name },
+        html(
+            "header",
+            {},
+            html(
+                "div",
+                {},
+                html("h2", {}, group.name),
+                html("div", { class: "state" }, conditionBadge(group, signal), size),
+            ),
+            html("div", { class: "segments" }, ...keys),
+        ),
+        quickControls(group, signal),
+        html(
+            "footer",
+            {},
+            activityLine(group, signal),
+            html(
+                "div",
+                { class: "gauges" },
+                ...group.members.map((member) => memberLink(member, signal)),
+            ),
+        ),
+    );
+}

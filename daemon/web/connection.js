@@ -1,0 +1,69 @@
+/* Keeps the site up to date for as long as the page is shown, through restarts and outages. */
+import { failureOf, get } from "./api.js";
+import { readEvents } from "./events.js";
+import { resetOperations, takeOperation } from "./operations.js";
+import { dropStaleCatalogs, takeSnapshot, takeState } from "./site.js";
+import { sleep } from "./timing.js";
+
+const RETRY_PAUSE = 1500;
+
+/**
+ * @typedef {object} Listener
+ * @property {() => void} connected
+ * @property {() => void} reconfigured the views must be built anew
+ * @property {(failure: Failure) => void} lost it goes on trying
+ * @property {() => void} unauthorized it has stopped
+ */
+
+let current = new AbortController();
+
+/**
+ * @param {Snapshot} snapshot
+ * @param {Listener} listener
+ * @param {AbortSignal} signal
+ */
+async function begin(snapshot, listener, signal) {
+    // A reload brings a snapshot too, and may have changed the role or the models.
+    const [session, { models }] = await Promise.all([get("session"), get("models")]);
+    if (signal.aborted) return;
+    resetOperations(snapshot.operations);
+    if (takeSnapshot(snapshot, session, models)) listener.reconfigured();
+    else dropStaleCatalogs().then((stale) => stale && !signal.aborted && listener.reconfigured());
+    listener.connected();
+}
+
+/**
+ * @param {Listener} listener
+ * @param {AbortSignal} signal
+ * @returns {Promise<Failure>} why the stream has ended
+ */
+async function follow(listener, signal) {
+    try {
+        for await (const { name, data } of readEvents(signal)) {
+            if (signal.aborted) break;
+            if (name === "snapshot") await begin(data, listener, signal);
+            if (name === "state") takeState(data);
+            if (name === "operation") takeOperation(data);
+        }
+        return failureOf(null);
+    } catch (error) {
+        return failureOf(error);
+    }
+}
+
+export function disconnect() {
+    current.abort();
+}
+
+/** @param {Listener} listener */
+export async function connect(listener) {
+    disconnect();
+    const { signal } = (current = new AbortController());
+    while (!signal.aborted) {
+        const failure = await follow(listener, signal);
+        if (signal.aborted) return;
+        if (failure.code === "unauthorized") return listener.unauthorized();
+        listener.lost(failure);
+        await sleep(RETRY_PAUSE, signal);
+    }
+}

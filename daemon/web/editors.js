@@ -1,0 +1,259 @@
+/* A widget for each type of value. None talks to the daemon: each calls `change`. */
+import { button, fill, html, set } from "./dom.js";
+import { icon } from "./icons.js";
+import { title } from "./words.js";
+
+/** Arrow keys and − + come in bursts, of which only the last value matters. */
+const SETTLE = 250;
+const SEGMENTS_MAX = 4;
+const SEGMENT_LETTERS_MAX = 28;
+const SLOTS_MAX = 16;
+const OTHER = " other";
+
+/**
+ * @typedef {object} Spec
+ * @property {string} label
+ * @property {(value: Value) => unknown} change
+ * @property {(value: string) => string} [nameOf]
+ */
+
+/**
+ * @param {Spec} spec
+ * @param {[Value, string][]} choices
+ * @returns {Editor}
+ */
+function segments({ label, change }, choices) {
+    const keys = choices.map(([value, name]) => button({ onclick: () => change(value) }, name));
+    return {
+        element: html("div", { class: "segments", role: "group", "aria-label": label }, ...keys),
+        show: (value) =>
+            keys.forEach((key, i) => set(key, { "aria-pressed": choices[i][0] === value })),
+    };
+}
+
+/**
+ * A value that is not among the choices is shown, but cannot be chosen.
+ * @param {Spec & {values: string[], placeholder?: string}} spec
+ * @returns {Editor}
+ */
+export function menu({ label, values, change, nameOf = title, placeholder = "Choose" }) {
+    const stranger = html("option", { value: "", disabled: true }, placeholder);
+    const options = values.map((value) => html("option", { value }, nameOf(value)));
+    const element = html("select", { "aria-label": label }, stranger, ...options);
+    element.addEventListener("change", () => change(element.value));
+    return {
+        element,
+        show(value) {
+            const known = value !== null && values.includes(String(value));
+            const wanted = known ? String(value) : "";
+            if (!known) fill(stranger, value === null ? placeholder : nameOf(String(value)));
+            if (element.value !== wanted) element.value = wanted; // or an open menu would jump
+        },
+    };
+}
+
+/**
+ * A menu for a list that the projector may extend, so that another name can be typed.
+ * @param {Spec} spec
+ * @param {string[]} values
+ * @returns {Editor}
+ */
+function openMenu(spec, values) {
+    const other = html("input", {
+        "aria-label": `${spec.label}, by name`,
+        hidden: true,
+        maxlength: 24,
+    });
+    other.addEventListener("change", () => other.value && spec.change(other.value));
+    const list = menu({
+        label: spec.label,
+        values: [...values, OTHER],
+        nameOf: (value) => (value === OTHER ? "Other…" : title(value)),
+        change(value) {
+            other.hidden = value !== OTHER;
+            return other.hidden ? spec.change(value) : other.focus();
+        },
+    });
+    return {
+        element: html("div", { class: "keys" }, list.element, other),
+        show: (value) => list.show(other.hidden ? value : OTHER),
+    };
+}
+
+/**
+ * @param {Spec} spec
+ * @param {ValueType} type
+ * @returns {Editor}
+ */
+function slider({ label, change }, { min = 0, max = 0, multiple_of: step = 1, unit }) {
+    const limits = { min, max, step, "aria-label": label };
+    const range = html("input", { type: "range", ...limits });
+    const number = html("input", { type: "number", placeholder: "–", ...limits });
+    const less = button(
+        { "aria-label": `${label} down`, onclick: () => nudge(-step) },
+        icon("minus"),
+    );
+    const more = button({ "aria-label": `${label} up`, onclick: () => nudge(step) }, icon("plus"));
+    const amount = html("label", { class: "amount" }, number, unit);
+    const element = html("div", { class: "slider" }, less, range, more, amount);
+    /** What was last shown, to go back to if an edit is abandoned. @type {Value} */
+    let shown = null;
+    let editing = false;
+    let timer = 0;
+
+    /** @param {Value} value */
+    function draw(value) {
+        const known = typeof value === "number";
+        range.valueAsNumber = known ? value : min;
+        number.value = known ? String(value) : "";
+        range.style.setProperty("--filled", String((range.valueAsNumber - min) / (max - min || 1)));
+        element.classList.toggle("unknown", !known);
+        less.disabled = more.disabled = !known;
+    }
+
+    /** @param {number} value */
+    function commit(value) {
+        editing = true;
+        draw(value);
+        clearTimeout(timer);
+        timer = setTimeout(() => {
+            editing = false;
+            timer = 0;
+            change(value);
+        }, SETTLE);
+    }
+
+    /** @param {number} amount */
+    function nudge(amount) {
+        commit(Math.min(max, Math.max(min, range.valueAsNumber + amount)));
+    }
+
+    element.addEventListener("input", () => (editing = true));
+    element.addEventListener("focusout", () => {
+        if (timer) return;
+        editing = false;
+        draw(shown);
+    });
+    range.addEventListener("input", () => draw(range.valueAsNumber));
+    range.addEventListener("change", () => commit(range.valueAsNumber));
+    number.addEventListener(
+        "change",
+        () => number.value && number.reportValidity() && commit(number.valueAsNumber),
+    );
+    return {
+        element,
+        show(value) {
+            shown = value;
+            if (!editing) draw(value);
+        },
+    };
+}
+
+/**
+ * @param {Spec} spec
+ * @param {ValueType} type
+ * @returns {Editor}
+ */
+function entry({ label, change }, type) {
+    const pin = {
+        type: "password",
+        inputmode: "numeric",
+        pattern: "[0-9]{4}",
+        maxlength: 4,
+        placeholder: "PIN",
+    };
+    const element = html("input", {
+        "aria-label": label,
+        autocomplete: "off",
+        required: type.default === undefined,
+        ...(type.type === "pin" && pin),
+        ...(type.type === "integer" && { type: "number" }),
+    });
+    element.addEventListener("input", () => change(element.value || null));
+    return { element, show: (value) => void (element.value = String(value ?? "")) };
+}
+
+/**
+ * For a number that names a memory slot, where a slider would make no sense.
+ * @param {Spec} spec
+ * @param {ValueType} type
+ */
+export function slotEditor(spec, type) {
+    const { min = 0, max = Infinity, multiple_of: step = 1 } = type;
+    const length = (max - min) / step + 1;
+    if (length > SLOTS_MAX) return editorFor(spec, type);
+    return menu({ ...spec, values: Array.from({ length }, (_, i) => String(min + i * step)) });
+}
+
+/**
+ * @param {Value} value
+ * @returns {{[field: string]: Value}}
+ */
+export function fieldsOf(value) {
+    return typeof value === "object" && value && !Array.isArray(value) ? value : {};
+}
+
+/**
+ * Each change holds only the field that was touched.
+ * @param {Spec} spec
+ * @param {ValueType} type
+ * @returns {Editor}
+ */
+function fieldEditors({ label, change }, { fields = {}, main }) {
+    const element = html("div", { class: "fields" });
+    const names = Object.keys(fields).sort((one, other) => +(other === main) - +(one === main));
+    const editors = names.map((name) => {
+        const spec = {
+            label: `${label}, ${name}`,
+            change: (/** @type {Value} */ value) => change({ [name]: value }),
+        };
+        const editor = editorFor(spec, fields[name]);
+        element.append(html("span", {}, title(name)), editor.element);
+        return editor;
+    });
+    return {
+        element,
+        show: (value) =>
+            editors.forEach((editor, i) => editor.show(fieldsOf(value)[names[i]] ?? null)),
+    };
+}
+
+/**
+ * @param {Spec} spec
+ * @param {ValueType} type
+ */
+function choiceEditor(spec, { values = [], open }) {
+    if (open === "both") return openMenu(spec, values);
+    const names = values.map(spec.nameOf ?? title);
+    if (values.length > SEGMENTS_MAX || names.join("").length > SEGMENT_LETTERS_MAX)
+        return menu({ ...spec, values });
+    return segments(
+        spec,
+        values.map((value, i) => [value, names[i]]),
+    );
+}
+
+/**
+ * @param {Spec} spec
+ * @param {ValueType} type
+ * @returns {Editor}
+ */
+export function editorFor(spec, type) {
+    if (type.type === "boolean")
+        return segments(spec, [
+            [false, "Off"],
+            [true, "On"],
+        ]);
+    if (type.type === "enum") return choiceEditor(spec, type);
+    if (type.type === "object") return fieldEditors(spec, type);
+    return type.max === undefined ? entry(spec, type) : slider(spec, type);
+}
+
+/**
+ * Whether every touch of its editor gives a value that can be sent by itself.
+ * @param {ValueType} type
+ */
+export function isInstant(type) {
+    if (type.fields) return Object.values(type.fields).every(({ max }) => max !== undefined);
+    return type.type === "boolean" || type.type === "enum" || type.max !== undefined;
+}

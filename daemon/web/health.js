@@ -1,0 +1,97 @@
+/* The Health tab: temperatures, lamps and the serial line. All of it comes from the daemon's
+ * memory, so it costs the line nothing. */
+import { get } from "./api.js";
+import { box, fill, html } from "./dom.js";
+import { temperaturePlot } from "./plot.js";
+import { site, watch } from "./site.js";
+import { repeat } from "./timing.js";
+import { hoursText, temperatureText, valueText } from "./words.js";
+
+const HISTORY_INTERVAL = 20_000;
+const PORT_INTERVAL = 3000;
+
+/** The banner tells of a lost connection, and the next round tries again. */
+function keepLastAnswer() {}
+
+/**
+ * @param {HTMLElement} list
+ * @param {(string | number | null)[][]} facts name and value; null leaves one out
+ */
+function showFacts(list, facts) {
+    const known = facts.filter(([, value]) => value !== null);
+    if (list.textContent === known.flat().join("")) return; // which keeps a selection
+    fill(
+        list,
+        ...known.flatMap(([name, value]) => [
+            html("dt", {}, String(name)),
+            html("dd", {}, String(value)),
+        ]),
+    );
+}
+
+/** @param {Context} context */
+function temperatures({ projector, subject, signal }) {
+    const plot = temperaturePlot(signal);
+    const legend = html("ul", { class: "legend" });
+    watch([projector], signal, () => {
+        const entries = projector.temperatures.map((reading, i) => {
+            const value = html("strong", { "data-state": reading.state }, temperatureText(reading));
+            return html("li", { class: `sensor${i}` }, `Sensor ${i + 1}`, value);
+        });
+        fill(legend, ...entries);
+    });
+    repeat(HISTORY_INTERVAL, signal, () =>
+        get(`${subject.path}/history`).then(
+            (history) => plot.show(history.temperatures),
+            keepLastAnswer,
+        ),
+    );
+    return box("Temperature", legend, plot.element);
+}
+
+/** @param {Context} context */
+function projectorFacts({ projector, signal }) {
+    const list = html("dl");
+    watch([projector], signal, () =>
+        showFacts(list, [
+            ["Model", site.models.get(projector.model) ?? projector.model],
+            ["API id", projector.id],
+            ["Address", projector.address],
+            ["Status", valueText({ type: "status" }, projector.status)],
+            ["Signal", projector.signal === null ? null : projector.signal ? "Present" : "None"],
+            ...projector.lamps.map((lamp, i) => [
+                `Lamp ${i + 1}`,
+                hoursText(lamp) + (lamp.lit === null ? "" : lamp.lit ? ", lit" : ", dark"),
+            ]),
+        ]),
+    );
+    return box("Projector", list);
+}
+
+/** @param {Context} context */
+function portFacts({ projector, signal }) {
+    const list = html("dl");
+    /** @param {Port} port */
+    const show = ({ device, baud, error, queue, counters }) =>
+        showFacts(list, [
+            ["Port", projector.port],
+            ["Device", `${device}, ${baud} baud`],
+            ["State", error ?? "Open"],
+            ["Waiting", queue],
+            ["Frames sent", counters.sent],
+            ["Timeouts", counters.timeouts],
+            ["Stray frames", counters.strays],
+        ]);
+    repeat(PORT_INTERVAL, signal, () => get(`ports/${projector.port}`).then(show, keepLastAnswer));
+    return box("Serial line", list);
+}
+
+/** @param {Context} context */
+export function healthTab(context) {
+    return html(
+        "div",
+        { class: "stack" },
+        "temperatures" in context.catalog.controls && temperatures(context),
+        html("div", { class: "boxes" }, projectorFacts(context), portFacts(context)),
+    );
+}

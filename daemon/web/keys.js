@@ -1,0 +1,77 @@
+/* Keys that send an event rather than set a value, alone and as a pad of arrows. */
+import { write } from "./commands.js";
+import { button, html } from "./dom.js";
+import { makeHoldable } from "./hold.js";
+import { icon } from "./icons.js";
+import { isReady, mayWrite, watch } from "./site.js";
+import { title } from "./words.js";
+
+export const DIRECTIONS = /** @type {const} */ (["up", "left", "right", "down"]);
+
+/**
+ * @typedef {object} KeySpec
+ * @property {string} name of the control
+ * @property {Order} [order]
+ * @property {string} [label] for a key whose face does not say it all
+ */
+
+/**
+ * @param {Context} context
+ * @param {KeySpec} spec
+ * @param {...(Node | string)} face
+ * @returns {HTMLButtonElement | null} null if the model lacks the control
+ */
+export function key(context, { name, order = {}, label }, ...face) {
+    const { projector, catalog, signal } = context;
+    const control = catalog.controls[name];
+    if (!control) return null;
+    const onclick = () => write(context, name, order);
+    const element = button({ "aria-label": label, title: control.description, onclick }, ...face);
+    if (control.hold) makeHoldable(element, context, name);
+    watch([projector], signal, () => {
+        // An action of the power category may be what switches it on.
+        element.disabled =
+            !mayWrite(control) || !(isReady(projector) || control.category === "power");
+    });
+    return element;
+}
+
+/**
+ * The arrow keys of a keyboard work it while it has the focus.
+ * @param {Context} context
+ * @param {string} prefix of four actions, such as menu_up
+ * @param {HTMLElement | null} [center]
+ */
+export function pad(context, prefix, center) {
+    const element = html("div", { class: "pad", role: "group", "aria-label": title(prefix) });
+    for (const direction of DIRECTIONS) {
+        const name = `${prefix}_${direction}`;
+        const arrow = key(context, { name, label: title(name) }, icon(direction));
+        if (!arrow) return null;
+        arrow.classList.add(direction);
+        element.append(arrow);
+        element.addEventListener("keydown", (event) => {
+            if (event.key.toLowerCase() !== `arrow${direction}` || event.altKey) return;
+            event.preventDefault();
+            if (!event.repeat) arrow.click(); // repeats would come faster than the line takes them
+        });
+    }
+    center?.classList.add("center");
+    if (center) element.append(center);
+    return element;
+}
+
+/**
+ * − and + with a caption between them.
+ * @param {Context} context
+ * @param {string} caption
+ * @param {KeySpec} less
+ * @param {KeySpec} more
+ */
+export function rocker(context, caption, less, more) {
+    const minus = key(context, { label: title(less.name), ...less }, icon("minus"));
+    const plus = key(context, { label: title(more.name), ...more }, icon("plus"));
+    return (
+        minus && plus && html("div", { class: "rocker" }, minus, html("span", {}, caption), plus)
+    );
+}

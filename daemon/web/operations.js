@@ -1,0 +1,83 @@
+/* Follows operations, everyone's for display and the panel's own to their end. */
+import { failureOf, get } from "./api.js";
+import { announce } from "./site.js";
+
+/** An operation's end can overtake the reply that names it, so the last ones are remembered. */
+const ENDED_MAX = 256;
+
+/** @type {Map<string, Operation>} */
+const pending = new Map();
+/** @type {Map<string, Operation>} */
+const ended = new Map();
+/** @type {Map<string, {operation: Operation, resolvers: ((ended: Operation) => void)[]}>} */
+const awaited = new Map();
+
+/** @param {Projector[]} projectors */
+export function pendingFor(projectors) {
+    return [...pending.values()].filter((operation) =>
+        projectors.some(({ id }) => id === operation.projector),
+    );
+}
+
+/** @param {Operation} operation */
+function settle(operation) {
+    awaited.get(operation.id)?.resolvers.forEach((resolve) => resolve(operation));
+    awaited.delete(operation.id);
+}
+
+/** @param {Operation} operation */
+export function takeOperation(operation) {
+    if (operation.state === "pending") {
+        pending.set(operation.id, operation);
+    } else {
+        pending.delete(operation.id);
+        ended.set(operation.id, operation);
+        if (ended.size > ENDED_MAX) ended.delete(ended.keys().next().value ?? "");
+        settle(operation);
+    }
+    if (operation.projector) announce(operation.projector);
+}
+
+/**
+ * @param {Operation} one
+ * @param {Operation} other
+ */
+function isSame(one, other) {
+    return one.projector === other.projector && one.group === other.group;
+}
+
+/**
+ * Asks after an operation that may have ended while the stream was closed.
+ * @param {Operation} operation
+ */
+async function recover(operation) {
+    try {
+        /** @type {Operation} */
+        const found = await get(`operations/${operation.id}`);
+        if (isSame(found, operation)) return found.state === "pending" || settle(found);
+    } catch (error) {
+        if (failureOf(error).code !== "not_found") return; // the next snapshot tries again
+    }
+    const message = "projectord has lost track of the command; it may not have been carried out";
+    settle({ ...operation, state: "failed", error: { code: "not_found", message } });
+}
+
+/** @param {Operation[]} operations all that are pending */
+export function resetOperations(operations) {
+    pending.clear();
+    ended.clear(); // a restarted daemon uses the same ids again
+    for (const operation of operations) pending.set(operation.id, operation);
+    for (const { operation } of awaited.values()) recover(operation);
+}
+
+/**
+ * @param {Operation} operation
+ * @returns {Promise<Operation>} once it has ended
+ */
+export function outcomeOf(operation) {
+    const known = operation.state === "pending" ? ended.get(operation.id) : operation;
+    if (known && isSame(known, operation)) return Promise.resolve(known);
+    const entry = awaited.get(operation.id) ?? { operation, resolvers: [] };
+    awaited.set(operation.id, entry);
+    return new Promise((resolve) => entry.resolvers.push(resolve));
+}

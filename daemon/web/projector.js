@@ -1,0 +1,92 @@
+/* A projector's page: its heading, and one of the tabs. */
+import { failureOf } from "./api.js";
+import { button, fill, html } from "./dom.js";
+import { healthTab } from "./health.js";
+import { icon } from "./icons.js";
+import { linkTo } from "./links.js";
+import { remoteTab } from "./remote.js";
+import { settingsTab } from "./settings.js";
+import { catalogOf, site, subjectOf } from "./site.js";
+import { activityLine, conditionBadge, problemList } from "./status.js";
+import { powerButton } from "./switches.js";
+import { wireTab } from "./wire.js";
+import { title } from "./words.js";
+
+/** @typedef {(context: Context, place?: string) => HTMLElement} Tab */
+
+/** @type {[import("./icons.js").IconName, Tab][]} */
+const TABS = [
+    ["remote", remoteTab],
+    ["settings", settingsTab],
+    ["health", healthTab],
+    ["wire", wireTab],
+];
+
+/**
+ * @param {Subject} subject
+ * @param {AbortSignal} signal
+ */
+function heading(subject, signal) {
+    const [{ model }] = subject.members;
+    const line = html(
+        "div",
+        { class: "state", role: "status" },
+        conditionBadge(subject, signal),
+        activityLine(subject, signal),
+        html("p", { class: "model" }, site.models.get(model)),
+    );
+    return html(
+        "header",
+        { class: "heading" },
+        html("a", { href: "#/", class: "back", "aria-label": "All projectors" }, icon("left")),
+        html("div", {}, html("h1", { tabindex: -1 }, subject.name), line),
+        powerButton(subject, signal),
+    );
+}
+
+/**
+ * @param {Projector} projector
+ * @param {(string | undefined)[]} address the tab, and a place in it
+ * @param {AbortSignal} signal
+ */
+export async function projectorPage(projector, [wanted, place], signal) {
+    const subject = subjectOf(projector);
+    const tabs = TABS.filter(([name]) => name !== "wire" || site.session?.role === "admin");
+    const [shown, build] = tabs.find(([name]) => name === wanted) ?? tabs[0];
+    const links = tabs.map(([name]) =>
+        html(
+            "a",
+            { href: linkTo(projector, name), "aria-current": name === shown },
+            icon(name),
+            title(name),
+        ),
+    );
+    const body = html("div");
+
+    async function load() {
+        await catalogOf(projector).then(
+            (catalog) =>
+                signal.aborted || fill(body, build({ projector, subject, catalog, signal }, place)),
+            (error) =>
+                fill(
+                    body,
+                    html(
+                        "p",
+                        { class: "notice" },
+                        `Cannot load the controls: ${failureOf(error).message}. `,
+                        button({ class: "link", onclick: load }, "Try again"),
+                    ),
+                ),
+        );
+    }
+
+    await load();
+    return html(
+        "div",
+        { class: "stack page" },
+        heading(subject, signal),
+        problemList(projector, signal),
+        html("nav", { class: "tabs", "aria-label": "Sections" }, ...links),
+        body,
+    );
+}

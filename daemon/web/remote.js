@@ -1,0 +1,116 @@
+/* The Remote tab: the keys that a hand-held remote control has, as far as the model has them. */
+import { Binding } from "./binding.js";
+import { box, html } from "./dom.js";
+import { icon } from "./icons.js";
+import { key, pad, rocker } from "./keys.js";
+import { Reader } from "./reader.js";
+import { inputTiles, toggleButton, togglesOf } from "./switches.js";
+
+/**
+ * @param {string} kind
+ * @param {...(HTMLElement | null)} children
+ */
+function group(kind, ...children) {
+    return children.some(Boolean) ? html("div", { class: kind }, ...children) : null;
+}
+
+/**
+ * @param {string} title
+ * @param {...(HTMLElement | null)} children
+ */
+function section(title, ...children) {
+    return children.some(Boolean) ? box(title, ...children) : null;
+}
+
+/**
+ * @param {Context} context
+ * @param {Reader} reader
+ */
+function pictureAndSound(context, reader) {
+    const { subject, catalog, signal } = context;
+    const toggles = togglesOf([catalog]).map((name) => {
+        const toggle = toggleButton(subject, name, signal);
+        // The reading comes back as a change of state.
+        if (catalog.controls[name].read) reader.add(name, toggle, () => {});
+        return toggle;
+    });
+    const volume = catalog.controls.volume?.write
+        ? group(
+              "captioned",
+              html("span", {}, "Volume"),
+              new Binding(context, "volume", reader).element,
+          )
+        : rocker(context, "Volume", { name: "volume_down" }, { name: "volume_up" });
+    return section(
+        volume ? "Picture and sound" : "Picture",
+        group(
+            "tiles",
+            ...toggles,
+            catalog.controls.freeze
+                ? null
+                : key(context, { name: "freeze_toggle" }, icon("freeze"), "Freeze"),
+            key(
+                context,
+                { name: "auto_adjust", label: "Auto adjust" },
+                icon("auto_adjust"),
+                "Auto",
+            ),
+        ),
+        volume,
+    );
+}
+
+/** @param {Context} context */
+function menuKeys(context) {
+    return section(
+        "Menu",
+        pad(context, "menu", key(context, { name: "menu_enter" }, "OK")),
+        group(
+            "keys",
+            key(context, { name: "menu", order: { value: true } }, "Menu") ??
+                key(context, { name: "menu_toggle" }, "Menu"),
+            key(context, { name: "menu", order: { value: false } }, "Exit"),
+        ),
+    );
+}
+
+/** @param {Context} context */
+function lensKeys(context) {
+    return section(
+        "Lens",
+        pad(context, "lens_shift", html("span", {}, "Shift")),
+        group(
+            "keys",
+            rocker(context, "Zoom", { name: "zoom_out" }, { name: "zoom_in" }),
+            rocker(context, "Focus", { name: "focus_near" }, { name: "focus_far" }),
+        ),
+    );
+}
+
+/** @param {Context} context */
+function keystoneKeys(context) {
+    const arrows = pad(context, "keystone", html("span", {}, icon("keystone")));
+    return (
+        arrows &&
+        section(
+            "Keystone",
+            arrows,
+            group("keys", key(context, { name: "keystone_reset" }, "Reset")),
+        )
+    );
+}
+
+/** @param {Context} context */
+export function remoteTab(context) {
+    const reader = new Reader(context);
+    return html(
+        "div",
+        { class: "stack remote" },
+        group(
+            "boxes",
+            section("Input", group("inputs", ...inputTiles(context))),
+            pictureAndSound(context, reader),
+        ),
+        group("boxes pads", menuKeys(context), lensKeys(context), keystoneKeys(context)),
+    );
+}

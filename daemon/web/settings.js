@@ -1,0 +1,116 @@
+/* The Settings tab: every control of the model, by category, made from the catalog. */
+import { Binding } from "./binding.js";
+import { html } from "./dom.js";
+import { icon } from "./icons.js";
+import { DIRECTIONS, key, rocker } from "./keys.js";
+import { linkTo } from "./links.js";
+import { Reader } from "./reader.js";
+import { isAwake, mayWrite, watch } from "./site.js";
+import { title, valueText } from "./words.js";
+
+/** These come first, and the rest in the model's order. */
+const EVERYDAY = ["picture", "sound", "screen", "input", "lens", "geometry"];
+
+/** @param {Catalog} catalog */
+function categoriesOf({ controls }) {
+    const present = Object.values(controls).map(({ category }) => category);
+    return [...new Set([...EVERYDAY.filter((category) => present.includes(category)), ...present])];
+}
+
+/**
+ * The keys for a control that has no value to show or to enter, or else null.
+ * @param {Context} context
+ * @param {string} name
+ */
+function keysFor(context, name) {
+    const { type, values, momentary, read, write, hold } = context.catalog.controls[name];
+    const label = title(name);
+    if (type === "action") return key(context, { name, label }, hold ? "Press or hold" : "Run");
+    if (!read && !write) {
+        const down = { name, order: { step: -1 }, label: `${label} down` };
+        return rocker(context, "", down, { name, order: { step: 1 }, label: `${label} up` });
+    }
+    if (!momentary || !values) return null;
+    const keys = values.map((value) => {
+        const direction = DIRECTIONS.find((each) => each === value);
+        const spec = { name, order: { value }, label: `${label}: ${title(value)}` };
+        return key(context, spec, direction ? icon(direction) : title(value));
+    });
+    return html("div", { class: "keys" }, ...keys);
+}
+
+/**
+ * @param {Catalog} catalog
+ * @param {Control} control
+ */
+function conditionsOf({ controls }, control) {
+    const needs = Object.entries(control.requires ?? {}).map(([name, values]) => {
+        const choices = values.map((value) => valueText(controls[name], value)).join(" or ");
+        return values[0] === true ? title(name) : `${title(name)}: ${choices}`;
+    });
+    if (control.admin && !mayWrite(control)) needs.push("the admin role");
+    return needs.length > 0 && html("p", { class: "needs" }, `Needs ${needs.join("; ")}`);
+}
+
+/**
+ * @param {Context} context
+ * @param {string} name
+ * @param {Reader} reader
+ */
+function row(context, name, reader) {
+    const control = context.catalog.controls[name];
+    const keys = keysFor(context, name);
+    const binding = keys ? null : new Binding(context, name, reader);
+    const wide = binding?.element.querySelector(".slider, .fields");
+    binding?.element.classList.toggle("wide", Boolean(wide));
+    const about = html(
+        "div",
+        { class: "about" },
+        html("h3", {}, title(name)),
+        html("p", {}, control.description),
+        conditionsOf(context.catalog, control),
+        binding?.note,
+    );
+    return html("li", { "data-control": name }, about, keys ?? binding?.element);
+}
+
+/** @param {Context} context */
+function standbyNotice({ projector, signal }) {
+    const notice = html(
+        "p",
+        { class: "notice" },
+        "Settings can be changed while the projector is on.",
+    );
+    watch([projector], signal, () => (notice.hidden = isAwake(projector)));
+    return notice;
+}
+
+/**
+ * @param {Context} context
+ * @param {string} [wanted] category
+ */
+export function settingsTab(context, wanted) {
+    const { projector, catalog } = context;
+    const categories = categoriesOf(catalog);
+    const shown = categories.find((category) => category === wanted) ?? categories[0];
+    const links = categories.map((category) => {
+        const href = linkTo(projector, "settings", category);
+        return html("a", { href, "aria-current": category === shown }, title(category));
+    });
+    const reader = new Reader(context);
+    const rows = Object.keys(catalog.controls)
+        .filter((name) => catalog.controls[name].category === shown)
+        .map((name) => row(context, name, reader));
+    return html(
+        "div",
+        { class: "settings" },
+        html("nav", { class: "categories", "aria-label": "Categories" }, ...links),
+        html(
+            "section",
+            { class: "box" },
+            html("h2", {}, title(shown)),
+            standbyNotice(context),
+            html("ul", { class: "rows" }, ...rows),
+        ),
+    );
+}

@@ -1,0 +1,114 @@
+/* Tells how a projector or a group is doing: power, faults, and what it is waiting for. */
+import { get } from "./api.js";
+import { cancel } from "./commands.js";
+import { button, fill, html, set, setText } from "./dom.js";
+import { icon } from "./icons.js";
+import { pendingFor } from "./operations.js";
+import { common, mayWrite, watch } from "./site.js";
+import { title } from "./words.js";
+
+/** @type {Record<string, string>} */
+const CONDITIONS = {
+    on: "On",
+    off: "Standby",
+    warming: "Warming up",
+    cooling: "Cooling down",
+    unknown: "Unknown state",
+    connecting: "Connecting",
+    offline: "Offline",
+};
+
+/** The longest waits come first. @type {Record<string, string>} */
+const WAITS = {
+    power_lock: "Waiting for the power lock to end",
+    cooling: "Waiting for cool-down",
+    warm_up: "Waiting for warm-up",
+    hold: "Adjusting",
+    projector: "Waiting for the projector",
+    input_switch: "Waiting for the input to switch",
+    read_back: "Checking the result",
+    queue: "Waiting for the line",
+};
+
+/** @param {Projector} projector */
+export function conditionOf({ online, offline_reason, power }) {
+    return online ? power : offline_reason === "connecting" ? "connecting" : "offline";
+}
+
+/** @param {Projector} projector */
+export function conditionText(projector) {
+    return CONDITIONS[conditionOf(projector)];
+}
+
+/** @param {Projector} projector */
+export function needsAttention(projector) {
+    return conditionOf(projector) === "offline" || projector.faults.length > 0;
+}
+
+/**
+ * @param {Subject} subject
+ * @param {AbortSignal} signal
+ */
+export function conditionBadge({ members }, signal) {
+    const badge = html("span", { class: "condition" });
+    watch(members, signal, () => {
+        const condition = common(members.map(conditionOf));
+        const on = members.filter(({ power }) => power === "on").length;
+        set(badge, { "data-condition": condition ?? "mixed" });
+        setText(badge, condition ? CONDITIONS[condition] : `${on} of ${members.length} on`);
+    });
+    return badge;
+}
+
+/**
+ * What the slowest pending operation waits for, with a button that cancels all.
+ * @param {Subject} subject
+ * @param {AbortSignal} signal
+ */
+export function activityLine(subject, signal) {
+    const text = html("span");
+    const cancelAll = () => pendingFor(subject.members).forEach((each) => cancel(subject, each));
+    const stop = mayWrite() && button({ class: "link", onclick: cancelAll }, "Cancel");
+    const line = html("p", { class: "activity" }, html("span", { class: "spinner" }), text, stop);
+    watch(subject.members, signal, () => {
+        const waits = pendingFor(subject.members).map(({ waiting_for }) => waiting_for);
+        const longest = Object.keys(WAITS).find((wait) => waits.includes(wait));
+        line.hidden = waits.length === 0;
+        setText(text, longest ? WAITS[longest] : "Working");
+    });
+    return line;
+}
+
+/** @param {Projector} projector */
+function problemsOf({ faults, offline_reason, port, online, power, status }) {
+    const problems = faults.map((fault) => `${title(fault)} fault`);
+    if (offline_reason === "no_reply")
+        problems.push("No reply. Check its mains power and serial cable.");
+    if (offline_reason === "port_down") problems.push(`Port ${port} is down`);
+    if (online && power === "unknown" && status)
+        problems.push(`Unknown status code ${status.code}`);
+    return problems;
+}
+
+/**
+ * Its faults, and why it is offline.
+ * @param {Projector} projector
+ * @param {AbortSignal} signal
+ */
+export function problemList(projector, signal) {
+    const list = html("ul", { class: "problems" });
+    let shown = "";
+    watch([projector], signal, () => {
+        const problems = problemsOf(projector);
+        if (problems.join() === shown) return;
+        shown = problems.join();
+        const texts = problems.map((problem) => html("span", {}, problem));
+        fill(list, ...texts.map((text) => html("li", {}, icon("alert"), text)));
+        if (projector.offline_reason !== "port_down") return;
+        get(`ports/${projector.port}`).then(
+            ({ error }) => error && texts[texts.length - 1].append(`: ${error}`),
+            () => {}, // the line makes sense without the cause
+        );
+    });
+    return list;
+}

@@ -1,0 +1,130 @@
+/* What the API sends, as far as the panel uses it. For the type checker only; it is not served. */
+
+type Value = boolean | number | string | null | Value[] | { [field: string]: Value };
+type Power = "off" | "warming" | "on" | "cooling" | "unknown";
+type Toggle = "video_mute" | "audio_mute" | "freeze";
+type Temperature = { celsius: number | null; state: string };
+type Failure = { code: string; message: string };
+
+interface Session {
+    token_name: string | null;
+    role: "read" | "control" | "admin";
+}
+
+interface Projector {
+    id: string;
+    name: string;
+    model: string;
+    port: string;
+    address: number | null;
+    online: boolean;
+    offline_reason: "port_down" | "no_reply" | "connecting" | null;
+    power: Power;
+    status: { code: string; name: string } | null;
+    faults: string[];
+    input: string | null;
+    source: string | null;
+    video_mute: boolean | null;
+    audio_mute: boolean | null;
+    freeze: boolean | null;
+    signal: boolean | null;
+    temperatures: Temperature[];
+    lamps: { hours: number; lit: boolean | null; or_more?: true }[];
+    assumed: string[];
+    target: Record<string, Value>;
+}
+
+interface Operation {
+    id: string;
+    projector?: string;
+    group?: string;
+    state: "pending" | "done" | "failed" | "superseded" | "cancelled";
+    waiting_for: string | null;
+    error: Failure | null;
+    members?: Record<string, Operation>;
+}
+
+interface Snapshot {
+    projectors: Projector[];
+    groups: { id: string; members: string[] }[];
+    operations: Operation[];
+}
+
+interface ValueType {
+    type: string;
+    values?: string[];
+    open?: "read" | "both";
+    min?: number;
+    max?: number;
+    multiple_of?: number;
+    unit?: string;
+    fields?: Record<string, ValueType>;
+    main?: string;
+    default?: string;
+    item?: ValueType;
+}
+
+interface Control extends ValueType {
+    category: string;
+    description: string;
+    read: boolean;
+    write: boolean;
+    step: boolean;
+    hold: boolean;
+    momentary: boolean;
+    admin: boolean;
+    requires?: Record<string, Value[]>;
+}
+
+interface Catalog {
+    input_labels: Record<string, string>;
+    controls: Record<string, Control>;
+}
+
+interface Port {
+    device: string;
+    baud: number;
+    open: boolean;
+    error: string | null;
+    queue: number;
+    counters: Record<string, number>;
+}
+
+interface Sample {
+    time: string;
+    celsius: (number | null)[];
+}
+
+interface TraceEntry {
+    number: number;
+    time: string;
+    kind: "sent" | "received" | "stray" | "timeout";
+    frame: string;
+    sender: string | null;
+}
+
+/* The panel's own. */
+
+/** What a command can be sent to: a projector or a group. */
+interface Subject {
+    path: string;
+    name: string;
+    members: Projector[];
+}
+
+/** What a write says about one control. An action takes an empty one. */
+type Order = { value?: Value; step?: number; hold_ms?: number };
+
+/** What every part of a projector's page is built from. The signal aborts when the page is left. */
+interface Context {
+    projector: Projector;
+    subject: Subject;
+    catalog: Catalog;
+    signal: AbortSignal;
+}
+
+/** A widget for one value. Null stands for a value that is not known. */
+interface Editor {
+    element: HTMLElement;
+    show(value: Value): void;
+}

@@ -1,0 +1,143 @@
+/* The Wire tab, for admins: a console for raw commands, and the live trace of the port. */
+import { failureOf, get, post } from "./api.js";
+import { box, form, html } from "./dom.js";
+import { repeat } from "./timing.js";
+import { count } from "./words.js";
+
+const TRACE_INTERVAL = 700;
+const LINES_MAX = 500;
+const KINDS = { sent: "→", received: "←", stray: "stray", timeout: "timeout" };
+
+/**
+ * Spells out the bytes that would be invisible.
+ * @param {string} frame
+ */
+function legible(frame) {
+    return frame.replace(/[^ -~]/g, (byte) =>
+        byte === "\x06"
+            ? "<ACK>"
+            : `<${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, "0")}>`,
+    );
+}
+
+/**
+ * Adds to a log, which follows its end unless the user has scrolled back.
+ * @param {HTMLElement} log
+ * @param {HTMLElement[]} lines
+ */
+function append(log, lines) {
+    const following = log.scrollHeight - log.scrollTop - log.clientHeight < 40;
+    log.append(...lines);
+    while (log.children.length > LINES_MAX) log.firstElementChild?.remove();
+    if (following) log.scrollTop = log.scrollHeight;
+}
+
+/** @param {TraceEntry} entry */
+function traceLine({ time, kind, frame, sender }) {
+    const at = new Date(time);
+    const stamp = `${at.toTimeString().slice(0, 8)}.${String(at.getMilliseconds()).padStart(3, "0")}`;
+    return html(
+        "li",
+        { class: kind, "data-sender": sender },
+        html("time", { datetime: time }, stamp),
+        html("code", {}, `${KINDS[kind]} ${legible(frame)}`),
+        html("span", {}, sender),
+    );
+}
+
+/** @param {Context} context */
+function trace({ projector, signal }) {
+    const log = html("ol", { class: "log trace", tabindex: 0, "aria-label": "Trace" });
+    const paused = html("input", { type: "checkbox" });
+    const quiet = html("input", {
+        type: "checkbox",
+        onchange: () => log.classList.toggle("quiet"),
+    });
+    let after = 0;
+
+    /** @param {{trace: TraceEntry[], last: number}} answer */
+    function show({ trace: entries, last }) {
+        const missed = after > 0 && entries.length > 0 ? entries[0].number - after - 1 : 0;
+        const gap =
+            missed > 0 ? [html("li", { class: "gap" }, `${count(missed, "line")} missed`)] : [];
+        append(log, [...gap, ...entries.map(traceLine)]);
+        after = last < after ? 0 : last; // a restarted daemon counts anew
+    }
+
+    repeat(TRACE_INTERVAL, signal, async () => {
+        // After a failure, the next round asks for the same lines.
+        if (!paused.checked)
+            await get(`ports/${projector.port}/trace?after=${after}`).then(show, () => {});
+    });
+    const options = html(
+        "div",
+        { class: "options" },
+        html("label", {}, quiet, "Hide polls"),
+        html("label", {}, paused, "Pause"),
+    );
+    return box(`Trace of port ${projector.port}`, options, log);
+}
+
+/**
+ * Lets the up and down arrows bring back earlier commands.
+ * @param {HTMLInputElement} input
+ * @returns {(command: string) => void} which remembers one
+ */
+function recall(input) {
+    /** @type {string[]} */
+    const earlier = [];
+    let place = 0;
+    input.addEventListener("keydown", (event) => {
+        if (event.key !== "ArrowUp" && event.key !== "ArrowDown") return;
+        event.preventDefault();
+        place = Math.min(earlier.length, Math.max(0, place + (event.key === "ArrowUp" ? -1 : 1)));
+        input.value = earlier[place] ?? "";
+    });
+    return (command) => void (place = earlier.push(command));
+}
+
+/** @param {Context} context */
+function rawConsole({ subject }) {
+    const log = html("ol", {
+        class: "log console",
+        tabindex: 0,
+        "aria-label": "Replies",
+        "aria-live": "polite",
+    });
+    const input = html("input", {
+        "aria-label": "Raw command",
+        placeholder: "Command",
+        required: true,
+        autocomplete: "off",
+        autocapitalize: "off",
+        spellcheck: "false",
+    });
+    const remember = recall(input);
+
+    async function submit() {
+        const command = input.value;
+        const answer = html("code", {}, "…");
+        const line = html("li", {}, html("code", {}, command), answer);
+        remember(command);
+        input.value = "";
+        append(log, [line]);
+        try {
+            answer.textContent = legible((await post(`${subject.path}/raw`, { command })).reply);
+        } catch (error) {
+            answer.textContent = failureOf(error).message;
+            line.className = "timeout";
+        }
+    }
+
+    return box(
+        "Console",
+        html("p", { class: "hint" }, "Sent as typed, with no check. The address and CR are added."),
+        form({ class: "keys" }, submit, input, html("button", { class: "primary" }, "Send")),
+        log,
+    );
+}
+
+/** @param {Context} context */
+export function wireTab(context) {
+    return html("div", { class: "wire" }, rawConsole(context), trace(context));
+}

@@ -1,0 +1,72 @@
+/* Turns the API's names and values into words for people. */
+
+const CAPITALS =
+    /^(cc|dvi|hdcp|hdmi|id|ntsc|pal|pc|pin|pip|rgb|scart|sdi|secam|vga|w?xga|ycm|5bnc|[hv])(?![a-z])/;
+
+/** Words that no rule spells rightly. */
+const SPELLINGS = new Map([
+    ["srgb", "sRGB"],
+    ["ycbcr", "YCbCr"],
+    ["ypbpr", "YPbPr"],
+    ["s-video", "S-Video"],
+]);
+
+/**
+ * "input1_hdmi" becomes "Input 1 HDMI", and "16_9" becomes "16:9".
+ * @param {string} name
+ */
+export function title(name) {
+    const words = name
+        .replace(/^(\d+)_(\d+)$/, "$1:$2")
+        .replace(/(^|_)s_video/, "$1s-video")
+        .replace(/([a-z]{2})(\d)/g, "$1_$2")
+        .split("_")
+        .map((word) => SPELLINGS.get(word) ?? (CAPITALS.test(word) ? word.toUpperCase() : word));
+    return words.join(" ").replace(/^[a-z](?![A-Z])/, (first) => first.toUpperCase());
+}
+
+/**
+ * @param {Record<string, string>} labels the site's own names for inputs
+ * @param {string} input
+ */
+export function inputTitle(labels, input) {
+    return Object.hasOwn(labels, input) ? labels[input] : title(input);
+}
+
+/**
+ * @param {number} amount
+ * @param {string} noun
+ */
+export function count(amount, noun) {
+    return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
+}
+
+/** @param {Temperature} temperature */
+export function temperatureText({ celsius, state }) {
+    if (celsius === null) return state === "error" ? "Sensor error" : "No reading";
+    return `${celsius.toFixed(1)} °C${state === "ok" ? "" : ` (${state})`}`;
+}
+
+/** @param {Projector["lamps"][number]} lamp */
+export function hoursText({ hours, or_more }) {
+    return `${hours.toLocaleString("en")}${or_more ? "+" : ""} h`;
+}
+
+/**
+ * @param {ValueType} type
+ * @param {Value} value
+ * @returns {string}
+ */
+export function valueText(type, value) {
+    if (value === null) return "–";
+    if (typeof value === "boolean") return value ? "Yes" : "No";
+    if (typeof value === "number") return type.unit ? `${value} ${type.unit}` : String(value);
+    if (typeof value === "string") return type.type === "text" ? value : title(value);
+    if (Array.isArray(value))
+        return value.map((item) => valueText(type.item ?? type, item)).join(", ") || "None";
+    if (type.type === "temperature") return temperatureText(/** @type {Temperature} */ (value));
+    if (type.type === "status") return `${title(String(value.name))} (${value.code})`;
+    return Object.entries(value)
+        .map(([name, field]) => `${title(name)}: ${valueText(type.fields?.[name] ?? type, field)}`)
+        .join(", ");
+}
