@@ -1,5 +1,7 @@
 if get_option('fuzzer') or not get_option('tests').disabled()
   subdir('fuzz')
+endif
+
 cmocka = dependency('cmocka', required: get_option('tests'))
 if cmocka.found()
   subdir('unit')
