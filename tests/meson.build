@@ -1,3 +1,5 @@
+subdir('shim')
+
 if get_option('fuzzer') or not get_option('tests').disabled()
   subdir('fuzz')
 endif

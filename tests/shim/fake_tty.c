@@ -1,0 +1,112 @@
+/* Preloaded, it makes the pty $FAKE_TTY_PTY pass for the hardware port $FAKE_TTY, so that the real
+ * libserialport will open and configure it. No real tty is touched, or even listed. */
+#undef _FILE_OFFSET_BITS /* it would rename the functions that are defined here */
+#undef _FORTIFY_SOURCE
+
+#include <dlfcn.h>
+#include <fcntl.h>
+#include <glob.h>
+#include <libserialport.h>
+#include <stdarg.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/stat.h>
+#include <termios.h>
+#include <unistd.h>
+
+#define REAL(name) ((__typeof__(name) *)dlsym(RTLD_NEXT, #name))
+
+/* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): glibc's are reserved */
+
+static const char *setting(const char *name)
+{
+    const char *value = getenv(name);
+    return value ? value : "";
+}
+
+static bool is_in_sysfs(const char *path)
+{
+    const char *name = strrchr(setting("FAKE_TTY"), '/');
+    return name && strncmp(path, "/sys/class/tty/", 15) == 0 && strstr(path, name);
+}
+
+char *realpath(const char *path, char *buffer)
+{
+    char *resolved = REAL(realpath)(path, buffer);
+    if (buffer || !resolved || strcmp(resolved, setting("FAKE_TTY_PTY")) != 0)
+        return resolved;
+    free(resolved);
+    return strdup(setting("FAKE_TTY"));
+}
+
+/* libserialport looks for the port's link in sysfs, to learn what kind it is. */
+int lstat(const char *path, struct stat *status)
+{
+    return REAL(lstat)(is_in_sysfs(path) ? "/proc/self" : path, status);
+}
+
+int lstat64(const char *path, struct stat64 *status)
+{
+    return REAL(lstat64)(is_in_sysfs(path) ? "/proc/self" : path, status);
+}
+
+ssize_t readlink(const char *path, char *buffer, size_t size)
+{
+    return REAL(readlink)(is_in_sysfs(path) ? "/proc/self" : path, buffer, size);
+}
+
+int open64(const char *path, int flags, ...)
+{
+    va_list arguments;
+    va_start(arguments, flags);
+    int mode = flags & O_CREAT ? va_arg(arguments, int) : 0;
+    va_end(arguments);
+    return REAL(open64)(strcmp(path, setting("FAKE_TTY")) == 0 ? setting("FAKE_TTY_PTY") : path,
+                        flags, mode);
+}
+
+int open(const char *path, int flags, ...) __attribute__((alias("open64")));
+
+/* A pty has no modem lines. */
+int ioctl(int fd, unsigned long request, ...)
+{
+    va_list arguments;
+    va_start(arguments, request);
+    void *argument = va_arg(arguments, void *);
+    va_end(arguments);
+    if (request == TIOCMGET)
+        *(int *)argument = 0;
+    if (request == TIOCMGET || request == TIOCMBIS || request == TIOCMBIC)
+        return 0;
+    return REAL(ioctl)(fd, request, argument);
+}
+
+/* Records only what libserialport itself asks for. */
+int tcsetattr(int fd, int when, const struct termios *settings)
+{
+    Dl_info caller;
+    bool from_library =
+        dladdr(__builtin_return_address(0), &caller) && strstr(caller.dli_fname, "libserialport");
+    FILE *record = from_library ? fopen(setting("FAKE_TTY_RECORD"), "a") : NULL;
+    if (record) {
+        fprintf(record, "%u\n", settings->c_cflag);
+        fclose(record);
+    }
+    return REAL(tcsetattr)(fd, when, settings);
+}
+
+enum sp_return sp_list_ports(struct sp_port ***list)
+{
+    *list = calloc(2, sizeof(struct sp_port *));
+    return sp_get_port_by_name(setting("FAKE_TTY"), *list);
+}
+
+int glob64(const char *pattern, int flags, int (*on_error)(const char *, int), glob64_t *found)
+{
+    return REAL(glob64)(setting("FAKE_TTY_LINKS"), flags, on_error, found);
+}
+
+/* NOLINTEND(readability-inconsistent-declaration-parameter-name) */

@@ -1,0 +1,6 @@
+shared_library(
+  'fake_tty',
+  'fake_tty.c',
+  dependencies: [cc.find_library('dl', required: false), libserialport.partial_dependency(compile_args: true)],
+  override_options: ['b_sanitize=none', 'b_lundef=false'],
+)
