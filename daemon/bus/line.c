@@ -14,10 +14,12 @@ enum {
 #define REOPEN_SOON MILLISECONDS(200)
 #define REOPEN_LATER SECONDS(1)
 #define SUSPECT_TIME SECONDS(5)
-/* How long to listen for a second reply: on a suspect line, and after news on a sound one. The
- * latter outlasts the 60 ms in which a unit answers, and fits into every gap but the one of 0. */
+/* How long to listen for a second reply: on a suspect line (counted from when a reply usually
+ * comes), and after news on a sound one. The latter outlasts the 60 ms in which a unit answers, and
+ * fits into every gap but the one of 0. */
 #define LINGER_IN_DOUBT MILLISECONDS(150)
 #define LINGER_AFTER_NEWS MILLISECONDS(80)
+#define USUAL_LATENCY_MAX MILLISECONDS(500)
 #define SECRET_TIME SECONDS(30)
 /* Where time runs from the end of our own frame, an adapter's buffering makes that uncertain. */
 #define TRANSMIT_MARGIN MILLISECONDS(20)
@@ -83,7 +85,7 @@ static bool has_news(const struct line *line)
 {
     const struct result result = result_of(line, OUTCOME_REPLY);
     return line->flight->command.kind == COMMAND_READ && line->reply.kind == REPLY_DATA &&
-           line->observer->is_news(line->data, line->flight, &result);
+           line->observer->is_news && line->observer->is_news(line->data, line->flight, &result);
 }
 
 /* Ends the exchange in flight, for its own client and for all who wait for the same reading. */
@@ -196,6 +198,8 @@ static void judge_haste(struct line *line, size_t bytes, usec latency)
 {
     bool paced = latency >= wire_time(bytes, line->baud);
     line->hasty = !paced && line->paced_replies >= PACED_REPLIES_ENOUGH;
+    if (!line->hasty && line->sent_at >= line->suspect_until)
+        line->usual_latency = earlier(latency, USUAL_LATENCY_MAX);
     line->paced_replies = paced ? earlier(line->paced_replies + 1, PACED_REPLIES_ENOUGH) : 0;
 }
 
@@ -229,7 +233,7 @@ static usec linger_time(const struct line *line, usec now)
     if (command_is_repeatable(&line->flight->command))
         return 0; /* a hold cannot afford to wait */
     if (now < line->suspect_until || line->hasty || framer_is_midway(&line->framer))
-        return LINGER_IN_DOUBT;
+        return later(line->sent_at + line->usual_latency - now, 0) + LINGER_IN_DOUBT;
     return !protocol_of(line->flight->model)->echoes && has_news(line) ? LINGER_AFTER_NEWS : 0;
 }
 

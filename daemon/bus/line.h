@@ -29,7 +29,8 @@ struct line_counters {
 struct line_observer {
     /* Once for each frame that was sent, before its clients hear. */
     void (*exchanged)(void *data, const struct request *request, const struct result *result);
-    /* Whether this answer to a read would change the state. Such a one is treated with care. */
+    /* Whether this answer to a read would change the state. Such a one is treated with care. May
+     * be NULL. */
     bool (*is_news)(void *data, const struct request *request, const struct result *result);
     /* The line opened or closed. When it closes, this comes before the waiting requests fail. */
     void (*changed)(void *data);
@@ -60,6 +61,7 @@ struct line {
     struct queue queue;
     struct request *flight;
     usec sent_at, suspect_until, secret_until;
+    usec usual_latency; /* that of the last reply on a sound line */
     struct framer framer;
     struct wire_text frame; /* the first well-shaped reply to the flight, */
     struct reply reply;     /* its meaning, */

@@ -1,12 +1,11 @@
 """Real ttys, ptys and device servers, present and absent."""
 
 import fcntl
-import subprocess
 import termios
 
 import pytest
 
-from harness import BUILD, ENVIRONMENT, FAST, PROGRAMS, eventually, free_port, one_projector, run
+from harness import BUILD, ENVIRONMENT, FAST, eventually, free_port, one_projector, run
 
 FAKE_TTY = "/dev/ttyPROJECTORD0"
 
@@ -15,9 +14,8 @@ def with_fake_tty(pty, **settings):
     """The environment in which libserialport sees the pty, and none of this machine's ports."""
     shim = BUILD / "tests/shim/libfake_tty.so"
     assert shim.exists()
-    linked = subprocess.check_output(["ldd", PROGRAMS / "projectord"], text=True)
-    first = [line.split()[2] for line in linked.splitlines() if "libasan" in line]
-    return {**ENVIRONMENT, "LD_PRELOAD": " ".join([*first, str(shim)]), "FAKE_TTY": FAKE_TTY,
+    return {**ENVIRONMENT, "LD_PRELOAD": str(shim), "FAKE_TTY": FAKE_TTY,
+            "ASAN_OPTIONS": "verify_asan_link_order=0",  # ASan's realpath would hide the shim's
             "FAKE_TTY_PTY": pty, **settings}
 
 

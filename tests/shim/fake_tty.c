@@ -48,6 +48,21 @@ int lstat(const char *path, struct stat *status)
     return REAL(lstat)(is_in_sysfs(path) ? "/proc/self" : path, status);
 }
 
+/* NOLINTBEGIN(bugprone-reserved-identifier): what older or fortified builds call instead */
+int __lxstat(int version, const char *path, struct stat *status);
+int __open_2(const char *path, int flags);
+
+int __lxstat(int version, const char *path, struct stat *status)
+{
+    return lstat(path, status);
+}
+
+int __open_2(const char *path, int flags)
+{
+    return open64(path, flags);
+}
+/* NOLINTEND(bugprone-reserved-identifier) */
+
 int lstat64(const char *path, struct stat64 *status)
 {
     return REAL(lstat64)(is_in_sysfs(path) ? "/proc/self" : path, status);

@@ -67,6 +67,17 @@ static void a_late_reply_on_a_chain_is_not_given_to_a_silent_neighbour(void **st
     assert_string_equal(rig.powers, "");
 }
 
+static void a_late_echo_does_not_hide_the_slow_reply_behind_it(void **state)
+{
+    rig_start_one("mitsubishi-xl8u", NO_POLLS);
+    order("power on");
+    read_control("p", "power", 0);
+    order("late 1700ms");
+    raw_ask(raw_client(), "00vP");
+    order("power off");
+    assert_string_equal(read_control("p", "power", 0), "cooling");
+}
+
 static void an_unasked_status_never_changes_the_state_whenever_it_comes(void **state)
 {
     rig_start_one("eiki-lc-wgc500", "");
@@ -253,6 +264,7 @@ int main(void)
         RIG_TEST(a_late_temperature_is_not_taken_for_the_next_status),
         RIG_TEST(a_late_reply_of_the_right_shape_is_not_believed),
         RIG_TEST(a_late_reply_on_a_chain_is_not_given_to_a_silent_neighbour),
+        RIG_TEST(a_late_echo_does_not_hide_the_slow_reply_behind_it),
         RIG_TEST(an_unasked_status_never_changes_the_state_whenever_it_comes),
         RIG_TEST(two_replies_void_a_read_which_is_then_repeated),
         RIG_TEST(a_key_press_with_two_replies_or_none_is_not_repeated),
