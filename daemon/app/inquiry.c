@@ -75,7 +75,7 @@ void inquiry_finish(struct inquiry *inquiry)
 
 void inquiry_tune(struct inquiry *inquiry, int baud)
 {
-    static const struct line_observer observer = {on_exchanged, check_open};
+    static const struct line_observer observer = {.exchanged = on_exchanged, .changed = check_open};
     struct clock *clock = inquiry->clock;
     if (inquiry->line && (inquiry->line->baud == baud || inquiry->endpoint))
         return;
