@@ -4,6 +4,7 @@ fuzz_targets = [
   'config',
   'framing',
   'model',
+  'pjlink',
   'reply',
   'request',
 ]

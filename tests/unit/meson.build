@@ -7,6 +7,11 @@ foreach name : ['line', 'line_faults', 'polling', 'operations', 'groups', 'simul
   test(name, executable('test_' + name, 'test_@0@.c'.format(name), dependencies: rig), timeout: 300)
 endforeach
 
+test(
+  'pjlink digest',
+  executable('test_pjlink_digest', 'test_pjlink_digest.c', dependencies: [serve, cmocka]),
+)
+
 # In two halves, for two cores.
 test_properties = executable('test_properties', 'test_properties.c', 'trial.c', dependencies: rig)
 foreach first_seed : ['1', '5001']

@@ -163,7 +163,7 @@ struct pjlink_value pjlink_report_errors(const struct pjlink_query *query)
 
     enum severity lamp = severity_of(faults & FAULT_LAMP, false);
     enum severity temperature =
-        severity_of(faults & FAULT_TEMPERATURE || has_sensor_in(query, "critical"),
+        severity_of(faults & FAULT_TEMPERATURE,
                     has_sensor_in(query, "warning") || has_sensor_in(query, "error"));
     enum severity filter =
         severity_of(faults & FAULT_FILTER, text_equal(filter_status, "nearly_clogged"));

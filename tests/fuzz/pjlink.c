@@ -1,0 +1,134 @@
+/* What a PJLink client sends. The input is a model's id, the projector's name, and then the
+ * client's lines. A line that starts with ! is an order to the simulated projector, after which
+ * it is polled. Every answer must be one that the specification allows. */
+#include "fuzz.h"
+
+#include "base/text.h"
+#include "control/site.h"
+#include "serve/pjlink/commands.h"
+#include "serve/pjlink/digest.h"
+#include "sim/orders.h"
+
+#include <regex.h>
+#include <stdio.h>
+#include <string.h>
+
+static const struct {
+    const char *body, *pattern;
+    size_t most;
+} shapes[] = {
+    {"POWR", "^[0-3]$", 1},
+    {"INPT", "^[1-5][1-9A-Z]$", 2},
+    {"AVMT", "^(11|21|30|31)$", 2},
+    {"ERST", "^[0-2]{6}$", 6},
+    {"LAMP", "^[0-9]{1,5} [01]( [0-9]{1,5} [01])*$", 65},
+    {"INST", "^[1-5][1-9A-Z]( [1-5][1-9A-Z])*$", 95},
+    {"NAME", "", 64},
+    {"SNUM", "^[ -~]*$", 32},
+    {"FILT", "^[0-9]+$", 5},
+    {"FREZ", "^[01]$", 1},
+};
+
+static void require_answer(const char *body, const char *answer)
+{
+    static regex_t compiled[COUNT_OF(shapes)];
+    static size_t compiled_count;
+    for (; compiled_count < COUNT_OF(shapes); compiled_count++)
+        REQUIRE(regcomp(&compiled[compiled_count], shapes[compiled_count].pattern,
+                        REG_EXTENDED | REG_NOSUB) == 0);
+
+    REQUIRE(!text_has_control(answer) && !strchr(answer, '='));
+    require_json(json_string(answer));
+    for (size_t i = 0; i < COUNT_OF(shapes) && !text_starts_with(answer, "ERR"); i++) {
+        if (strcmp(shapes[i].body, body) == 0)
+            REQUIRE(strlen(answer) <= shapes[i].most &&
+                    regexec(&compiled[i], answer, 0, NULL, 0) == 0);
+    }
+}
+
+/* Nothing of the line may be lost or cut short. */
+static void require_faithful(const struct pjlink_request *request, const char *line)
+{
+    char rebuilt[FRAME_MAX + 1];
+    snprintf(rebuilt, sizeof(rebuilt), "%s%%%d%s %s", request->proof, request->class, request->body,
+             request->parameter);
+    REQUIRE(strcasecmp(rebuilt, line) == 0);
+}
+
+/* A projector needs a site and a port to stand in. Their loop never runs. */
+static struct port *idle_port(void)
+{
+    static struct site *site;
+    struct error error;
+    if (!site) {
+        struct config *config = config_parse("fuzz.yaml", "ports: {line: {device: /none}}", &error);
+        REQUIRE(config);
+        site = site_create(clock_create(), config, NULL);
+    }
+    return site->ports[0];
+}
+
+static void obey(struct bench *bench, const char *order)
+{
+    struct error error;
+    /* It would never settle. */
+    if (strcasestr(order, "babble") || !chain_obey(&bench->chain, order, &error))
+        return;
+    for (size_t i = 0; i < bench->model->control_count; i++) {
+        const struct control *control = &bench->model->controls[i];
+        if (control->poll != POLL_NEVER)
+            bench_send(bench, control->get);
+    }
+}
+
+static void take_line(struct bench *bench, struct projector *projector, const char *line)
+{
+    static const struct pjlink_challenge challenge = {"498e4a67",
+                                                      "3db25e10f69c47a85adb24cf361897e0"};
+    struct pjlink_request request;
+    if (!pjlink_request_parse(&request, line))
+        return;
+    require_faithful(&request, line);
+    REQUIRE(!pjlink_proof_is_right(request.proof, &challenge, "no seed has this password"));
+
+    projector->state = bench->state;
+    const struct control *lacking = pjlink_command_lacks(&request, projector);
+    if (lacking)
+        bench_send(bench, lacking->get);
+    projector->state = bench->state;
+
+    struct pjlink_value answer;
+    json_t *settings = pjlink_command_interpret(&request, projector, &answer);
+    if (settings)
+        bench_write(bench, settings);
+    else
+        require_answer(request.body, answer.text);
+    json_decref(settings);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    struct input input = {(const char *)data, size};
+    const struct model *model = input_take_model(&input);
+    struct wire_text name = input_text(input_take(&input, '\n'));
+    struct port *port = idle_port();
+    struct input_label label = {
+        model->input->type.choices[model->input->type.choice_count - 1].name, name.text};
+    struct projector_config config = {"p",          name.text,        model,
+                                      port->config, .labels = &label, .label_count = 1};
+    struct projector projector = {port->site, port, .config = &config, .model = model};
+    struct bench bench;
+    bench_init(&bench, model);
+
+    struct framer framer = {0};
+    for (size_t i = 0; i < input.size; i++) {
+        if (framer_push_request(&framer, input.bytes[i]) != FRAMER_FRAME)
+            continue;
+        if (framer.text[0] == '!')
+            obey(&bench, framer.text + 1);
+        else
+            take_line(&bench, &projector, framer.text);
+    }
+    bench_finish(&bench);
+    return 0;
+}
