@@ -75,6 +75,12 @@ static struct wire_text frame_of(const struct request *request)
     return protocol_of(request->model)->frame(request->order.address, request->command.text);
 }
 
+static void report_open(struct line *line)
+{
+    log_info("port %s is open at %d baud", line->name, line->baud);
+    line->reported = REPORTED_OPEN;
+}
+
 static struct result result_of(const struct line *line, enum outcome outcome)
 {
     bool suspect = clock_now(line->clock) < line->suspect_until;
@@ -119,6 +125,8 @@ static void conclude_with_reply(struct line *line)
         voided ? request->command.kind == COMMAND_READ : result.suspect && has_news(line);
     line->counters.voided += voided;
     line->answered = true;
+    if (line->reported == REPORTED_FLAPPING)
+        report_open(line);
     if (!doubtful || request->repeated || !request->order.done) {
         conclude(line, result.outcome);
         return;
@@ -138,15 +146,23 @@ static void fail_waiting(struct line *line)
         answer_waiting(line, request, &(struct result){.outcome = OUTCOME_PORT_DOWN});
 }
 
+/* A device that opens and then drops without a word, again and again, is one problem. */
+static void report_down(struct line *line, const char *reason)
+{
+    if (line->answered || strncmp(reason, line->problem, sizeof(line->problem) - 1) != 0) {
+        log_warning("port %s is down: %s", line->name, reason);
+        line->reported = REPORTED_DOWN;
+    } else if (line->reported == REPORTED_OPEN) {
+        log_warning("port %s keeps going down: %s", line->name, reason);
+        line->reported = REPORTED_FLAPPING;
+    }
+}
+
 static void on_failed(void *data, const char *reason)
 {
     struct line *line = data;
     bool was_open = line->state > LINE_OPENING;
-    /* A device that opens and then drops without a word, again and again, is one problem. */
-    if (line->answered || strncmp(reason, line->problem, sizeof(line->problem) - 1) != 0) {
-        log_warning("port %s is down: %s", line->name, reason);
-        line->problem_was_logged = true;
-    }
+    report_down(line, reason);
     text_copy(line->problem, sizeof(line->problem), reason);
     line->transport->type->close(line->transport);
     line->state = LINE_CLOSED;
@@ -163,9 +179,8 @@ static void on_failed(void *data, const char *reason)
 static void on_opened(void *data)
 {
     struct line *line = data;
-    if (line->problem_was_logged || line->counters.opens == 0)
-        log_info("port %s is open at %d baud", line->name, line->baud);
-    line->problem_was_logged = false;
+    if (line->reported == REPORTED_DOWN)
+        report_open(line);
     line->counters.opens++;
     line->state = LINE_IDLE;
     line->observer->changed(line->data);

@@ -15,6 +15,13 @@ enum line_state {
     LINE_LINGERING, /* with a reply, in case a second one comes */
 };
 
+/* What the log last said about a line. */
+enum line_report {
+    REPORTED_DOWN,
+    REPORTED_OPEN,
+    REPORTED_FLAPPING,
+};
+
 enum {
     LATENCY_BUCKET_COUNT = 8
 };
@@ -56,7 +63,8 @@ struct line {
     struct timer timer; /* the deadline of the state */
     bool stopping;
     char problem[160]; /* why it is not open */
-    bool problem_was_logged, answered;
+    enum line_report reported;
+    bool answered; /* since it opened */
 
     struct queue queue;
     struct request *flight;

@@ -14,7 +14,9 @@ static enum sp_return configure(struct sp_port *port, int baud)
 {
     struct sp_port_config *config = NULL;
     sp_new_config(&config);
-    sp_set_config_baudrate(must(config), baud);
+    /* "No flow control" only turns off what the configuration knows to be on. */
+    sp_get_config(port, must(config));
+    sp_set_config_baudrate(config, baud);
     sp_set_config_bits(config, 8);
     sp_set_config_parity(config, SP_PARITY_NONE);
     sp_set_config_stopbits(config, 1);

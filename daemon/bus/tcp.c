@@ -42,7 +42,8 @@ static void on_input(void *data, const char *bytes, size_t size)
 
 static void on_ended(void *data, int error)
 {
-    fail(data, error ? strerror(error) : "the device server hung up");
+    bool hung_up = error == 0 || error == ECONNRESET || error == EPIPE;
+    fail(data, hung_up ? "the device server hung up" : strerror(error));
 }
 
 static void on_connected(evutil_socket_t fd, short what, void *data)
