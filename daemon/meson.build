@@ -72,6 +72,8 @@ serve_sources = files(
   'serve/http/events.c',
   'serve/http/guard.c',
   'serve/http/http.c',
+  'serve/http/metrics.c',
+  'serve/http/openapi.c',
   'serve/http/ports.c',
   'serve/http/reads.c',
   'serve/http/router.c',
@@ -90,6 +92,12 @@ serve_sources = files(
 )
 
 subdir('web')
+
+serve_sources += custom_target(
+  output: 'embedded_openapi.c',
+  input: 'serve/http/openapi.yaml',
+  command: [embed, 'embedded_openapi', '@OUTPUT@', '@INPUT@'],
+)
 
 includes = include_directories('.')
 

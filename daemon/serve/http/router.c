@@ -52,9 +52,11 @@ static const struct route routes[] = {
     {METHOD_POST, API("/ports/*/simulator"), post_simulator, ROLE_ADMIN},
     {METHOD_GET, API("/events"), get_events},
     {METHOD_GET, API("/session"), get_session},
+    {METHOD_GET, "/metrics", get_metrics},
     {METHOD_GET, "/healthz", get_health, .is_public = true},
     {METHOD_GET, "/", get_panel, .is_public = true},
     {METHOD_GET, "/panel/*", get_panel_file, .is_public = true},
+    {METHOD_GET, "/openapi.json", get_openapi, .is_public = true},
 };
 
 struct place {

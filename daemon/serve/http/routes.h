@@ -22,5 +22,8 @@ route_handler get_panel, get_panel_file;
 /* events.c */
 route_handler get_events;
 
+/* metrics.c, openapi.c */
+route_handler get_metrics, get_openapi;
+
 /* Shared with the event stream's snapshot. */
 void buffer_add_projectors(struct evbuffer *buffer, const struct site *site);

@@ -1,0 +1,255 @@
+/* /metrics, in Prometheus's text format. What is not known has no sample. docs/monitoring.md lists
+ * the names. */
+#include "serve/http/routes.h"
+
+#include "base/text.h"
+#include "control/view.h"
+
+#include <inttypes.h>
+
+struct family {
+    const char *name, *type, *help;
+};
+
+/* The samples of one family for one projector or port. */
+struct series {
+    struct evbuffer *out;
+    const char *name;
+    const char *label, *id;
+};
+
+static void add_label_value(struct evbuffer *out, const char *text)
+{
+    for (; *text; text++) {
+        if (*text == '\\' || *text == '"' || *text == '\n')
+            buffer_add_text(out, "\\");
+        evbuffer_add(out, *text == '\n' ? "n" : text, 1);
+    }
+}
+
+/* The labels are names and values in turn, and end with NULL. */
+static void add_sample(struct series series, const char *suffix, double value,
+                       const char *const *labels)
+{
+    evbuffer_add_printf(series.out, "projectord_%s%s{%s=\"", series.name, suffix, series.label);
+    add_label_value(series.out, series.id);
+    for (; *labels; labels += 2) {
+        evbuffer_add_printf(series.out, "\",%s=\"", labels[0]);
+        add_label_value(series.out, labels[1]);
+    }
+    evbuffer_add_printf(series.out, "\"} %.15g\n", value);
+}
+
+#define LABELS(...) ((const char *const[]){__VA_ARGS__, NULL})
+#define NO_LABELS ((const char *const[]){NULL})
+
+static void add_heading(struct evbuffer *out, struct family family)
+{
+    evbuffer_add_printf(out, "# HELP projectord_%s %s\n# TYPE projectord_%s %s\n", family.name,
+                        family.help, family.name, family.type);
+}
+
+static const char *text_at(const json_t *object, const char *key)
+{
+    return json_string_value(json_object_get(object, key));
+}
+
+struct number_text {
+    char text[32];
+};
+
+static struct number_text number_text(double number)
+{
+    struct number_text result = {""};
+    text_append(result.text, sizeof(result.text), "%.15g", number);
+    return result;
+}
+
+static void write_info(struct series series, const json_t *state)
+{
+    add_sample(series, "", 1,
+               LABELS("name", text_at(state, "name"), "model", text_at(state, "model"), "port",
+                      text_at(state, "port")));
+}
+
+static void write_online(struct series series, const json_t *state)
+{
+    add_sample(series, "", json_is_true(json_object_get(state, "online")), NO_LABELS);
+}
+
+static void write_power(struct series series, const json_t *state)
+{
+    for (const char *const *name = power_names; *name; name++)
+        add_sample(series, "", text_equal(text_at(state, "power"), *name), LABELS("state", *name));
+}
+
+static bool has_fault(const json_t *state, const char *name)
+{
+    const json_t *fault;
+    size_t i;
+    json_array_foreach(json_object_get(state, "faults"), i, fault) {
+        if (text_equal(json_string_value(fault), name))
+            return true;
+    }
+    return false;
+}
+
+static void write_faults(struct series series, const json_t *state)
+{
+    if (!json_is_true(json_object_get(state, "online")))
+        return;
+    for (const char *const *name = fault_names; *name; name++)
+        add_sample(series, "", has_fault(state, *name), LABELS("fault", *name));
+}
+
+/* One number or boolean of each item of a list. The label counts the items from 1. */
+static void write_each(struct series series, const json_t *list, const char *label, const char *key)
+{
+    for (size_t i = 0; i < json_array_size(list); i++) {
+        const json_t *value = json_object_get(json_array_get(list, i), key);
+        if (json_is_number(value) || json_is_boolean(value))
+            add_sample(series, "", json_is_true(value) ? 1 : json_number_value(value),
+                       LABELS(label, number_text((double)i + 1).text));
+    }
+}
+
+static void write_temperatures(struct series series, const json_t *state)
+{
+    write_each(series, json_object_get(state, "temperatures"), "sensor", "celsius");
+}
+
+static void write_sensor_states(struct series series, const json_t *state)
+{
+    static const char *const names[] = {"ok", "warning", "critical", "error", "unknown", NULL};
+    const json_t *sensor;
+    size_t i;
+    json_array_foreach(json_object_get(state, "temperatures"), i, sensor) {
+        for (const char *const *name = names; *name; name++)
+            add_sample(series, "", text_equal(text_at(sensor, "state"), *name),
+                       LABELS("sensor", number_text((double)i + 1).text, "state", *name));
+    }
+}
+
+static void write_lamp_hours(struct series series, const json_t *state)
+{
+    write_each(series, json_object_get(state, "lamps"), "lamp", "hours");
+}
+
+static void write_lamps_lit(struct series series, const json_t *state)
+{
+    write_each(series, json_object_get(state, "lamps"), "lamp", "lit");
+}
+
+static const struct {
+    struct family family;
+    void (*write)(struct series series, const json_t *state);
+} projector_families[] = {
+    {{"projector_info", "gauge", "Name, model and port, as labels."}, write_info},
+    {{"projector_online", "gauge", "Whether the projector answers."}, write_online},
+    {{"projector_power", "gauge", "1 for the present power state."}, write_power},
+    {{"projector_fault", "gauge", "1 for each fault that is reported."}, write_faults},
+    {{"projector_temperature_celsius", "gauge", "What each sensor reads."}, write_temperatures},
+    {{"projector_temperature_state", "gauge", "1 for each sensor's state."}, write_sensor_states},
+    {{"projector_lamp_hours", "gauge", "How long each lamp has burned."}, write_lamp_hours},
+    {{"projector_lamp_lit", "gauge", "Whether each lamp is lit."}, write_lamps_lit},
+};
+
+/* From the same view as the API, so that the two cannot disagree. */
+static void add_projectors(struct evbuffer *out, const struct site *site)
+{
+    json_t *states = json_array(), *state;
+    size_t i;
+    for (i = 0; i < site->config->projector_count; i++)
+        json_array_append_new(states, view_to_json(site->projectors[i]));
+    for (size_t family = 0; family < COUNT_OF(projector_families); family++) {
+        const char *name = projector_families[family].family.name;
+        add_heading(out, projector_families[family].family);
+        json_array_foreach(states, i, state)
+            projector_families[family].write(
+                (struct series){out, name, "projector", text_at(state, "id")}, state);
+    }
+    json_decref(states);
+}
+
+static void write_open(struct series series, const struct port *port)
+{
+    add_sample(series, "", line_is_open(port->line), NO_LABELS);
+}
+
+static void write_queue_depth(struct series series, const struct port *port)
+{
+    add_sample(series, "", (double)port->load, NO_LABELS);
+}
+
+static void write_latency(struct series series, const struct port *port)
+{
+    const struct line_counters *counters = &port->line->counters;
+    for (size_t i = 0; i < LATENCY_BUCKET_COUNT; i++)
+        add_sample(series, "_bucket", (double)counters->latencies[i],
+                   LABELS("le", number_text((double)latency_buckets[i] / 1e6).text));
+    add_sample(series, "_bucket", (double)counters->replies, LABELS("le", "+Inf"));
+    add_sample(series, "_sum", (double)counters->latency_sum / 1e6, NO_LABELS);
+    add_sample(series, "_count", (double)counters->replies, NO_LABELS);
+}
+
+#define COUNTER(member) .counter = offsetof(struct line_counters, member)
+
+static const struct port_family {
+    struct family family;
+    void (*write)(struct series series, const struct port *port); /* NULL for a counter */
+    size_t counter;
+} port_families[] = {
+    {{"port_open", "gauge", "Whether the device is open."}, write_open},
+    {{"port_queue_depth", "gauge", "Requests that have not ended."}, write_queue_depth},
+    {{"port_sent_total", "counter", "Frames sent."}, COUNTER(sent)},
+    {{"port_timeouts_total", "counter", "Frames that drew no reply in time."}, COUNTER(timeouts)},
+    {{"port_strays_total", "counter", "Frames that came unasked or misshapen."}, COUNTER(strays)},
+    {{"port_voided_total", "counter", "Exchanges that drew two replies."}, COUNTER(voided)},
+    {{"port_shared_total", "counter", "Reads answered by another's exchange."}, COUNTER(shared)},
+    {{"port_opens_total", "counter", "Times that the device was opened."}, COUNTER(opens)},
+    {{"port_reply_seconds", "histogram", "Time from a frame to its reply."}, write_latency},
+};
+
+static void add_port(struct evbuffer *out, const struct port_family *row, const struct port *port)
+{
+    const struct series series = {out, row->family.name, "port", port->config->id};
+    const char *counters = (const char *)&port->line->counters;
+    if (row->write)
+        row->write(series, port);
+    else
+        add_sample(series, "", (double)*(const uint64_t *)(counters + row->counter), NO_LABELS);
+}
+
+static void add_ports(struct evbuffer *out, const struct site *site)
+{
+    for (size_t family = 0; family < COUNT_OF(port_families); family++) {
+        add_heading(out, port_families[family].family);
+        for (size_t i = 0; i < site->config->port_count; i++)
+            add_port(out, &port_families[family], site->ports[i]);
+    }
+}
+
+static void add_total(struct evbuffer *out, struct family family, uint64_t value)
+{
+    add_heading(out, family);
+    evbuffer_add_printf(out, "projectord_%s %" PRIu64 "\n", family.name, value);
+}
+
+static void add_daemon(struct evbuffer *out, const struct site *site)
+{
+    add_heading(out, (struct family){"build_info", "gauge", "The version, as a label."});
+    add_sample((struct series){out, "build_info", "version", VERSION}, "", 1, NO_LABELS);
+    add_total(out, (struct family){"operations_total", "counter", "Operations accepted."},
+              site->operation_count);
+    add_total(out, (struct family){"operations_pending", "gauge", "Operations not yet ended."},
+              site->pending_count);
+}
+
+bool get_metrics(struct call *call, struct error *error)
+{
+    add_daemon(call_body(call), call->http->site);
+    add_projectors(call_body(call), call->http->site);
+    add_ports(call_body(call), call->http->site);
+    call_send(call, HTTP_OK, "text/plain; version=0.0.4; charset=utf-8");
+    return true;
+}

@@ -1,0 +1,923 @@
+# The API, served as /openapi.json. tests/e2e/test_openapi.py holds it to the route table and to
+# the daemon's real answers, so a new route or field needs its entry here.
+#
+# The daemon fills in info.version. It reads any scalar that looks like a number or a boolean as
+# one, quoted or not. x-role is the least role that a route needs.
+openapi: 3.0.3
+info:
+  title: projectord
+  version: unset
+  license: {name: MIT}
+  description: |
+    Operates RS-232 projectors. Every write is an operation: the daemon orders its steps, waits
+    until the projector can take them, and reads the values back.
+
+    Requests are read leniently. PUT and PATCH mean POST, and HEAD goes with GET. A body is JSON
+    if it starts with `{` and a form otherwise, whatever its Content-Type, and values may come in
+    the query instead. Names and values match in any letter case.
+
+    Later versions may add members to any object.
+servers:
+  - url: /
+security: [{bearer: []}, {basic: []}, {query: []}, {}]
+tags:
+  - {name: projectors}
+  - {name: groups}
+  - {name: operations}
+  - {name: models}
+  - {name: ports}
+  - {name: daemon}
+
+paths:
+  /api/v1/projectors:
+    get:
+      operationId: listProjectors
+      summary: The state of every projector, from memory
+      tags: [projectors]
+      x-role: read
+      responses:
+        "200":
+          description: The projectors, in the order of the configuration.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [projectors]
+                properties:
+                  projectors: &projectors
+                    type: array
+                    items: &projector {$ref: "#/components/schemas/Projector"}
+        <<: &guarded
+          "400": {$ref: "#/components/responses/BadRequest"}
+          "401": {$ref: "#/components/responses/Unauthorized"}
+          "403": {$ref: "#/components/responses/Forbidden"}
+          "429": {$ref: "#/components/responses/Busy"}
+
+  /api/v1/projectors/{id}:
+    parameters: [&id {$ref: "#/components/parameters/id"}]
+    get:
+      operationId: getProjector
+      summary: One projector's state, from memory
+      tags: [projectors]
+      x-role: read
+      responses:
+        "200":
+          description: The state.
+          content: {application/json: {schema: *projector}}
+        <<: &named
+          <<: *guarded
+          "404": {$ref: "#/components/responses/NotFound"}
+    post: &set
+      operationId: setProjector
+      summary: Set several controls in one operation
+      description: The request is validated whole before any of it reaches the line.
+      tags: [projectors]
+      x-role: control
+      parameters: [&wait {$ref: "#/components/parameters/wait"}]
+      requestBody: {$ref: "#/components/requestBodies/Settings"}
+      responses: &written
+        "200": {$ref: "#/components/responses/Done"}
+        "202": {$ref: "#/components/responses/Pending"}
+        "400": &failed {$ref: "#/components/responses/Failed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": *failed
+        "409": *failed
+        "429": *failed
+        "502": *failed
+        "503": *failed
+        "504": *failed
+
+  /api/v1/projectors/{id}/set:
+    parameters: [*id]
+    get: &set_by_url
+      operationId: setProjectorByUrl
+      summary: Set controls by URL alone
+      description: Refused unless the configuration has `http.get_writes`. HEAD is not taken.
+      tags: [projectors]
+      x-role: control
+      parameters: &settings_in_query [*wait, {$ref: "#/components/parameters/settings"}]
+      responses: *written
+    post: &set_by_query
+      operationId: setProjectorByQuery
+      summary: Set controls by a POST with no body
+      tags: [projectors]
+      x-role: control
+      parameters: *settings_in_query
+      responses: *written
+
+  /api/v1/projectors/{id}/controls:
+    parameters: [*id]
+    get:
+      operationId: listControls
+      summary: What a projector can do
+      tags: [projectors]
+      x-role: read
+      responses:
+        "200":
+          description: Its model's controls, and the site's labels for its inputs.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [model, input_labels, controls]
+                properties:
+                  model: {type: string}
+                  input_labels: {type: object, additionalProperties: {type: string}}
+                  controls: &controls
+                    type: object
+                    additionalProperties: {$ref: "#/components/schemas/Control"}
+        <<: *named
+
+  /api/v1/projectors/{id}/controls/{name}:
+    parameters: [*id, &name {$ref: "#/components/parameters/name"}]
+    get:
+      operationId: readControl
+      summary: Read a control from the projector
+      tags: [projectors]
+      x-role: read
+      parameters:
+        - name: max_age
+          in: query
+          description: A reading this recent will do, unless something was written since. Up to 24h.
+          schema: &duration {$ref: "#/components/schemas/Duration"}
+        - name: format
+          in: query
+          description: "`text` gives the bare value."
+          schema: {type: string, enum: [json, text], default: json}
+      responses:
+        "200":
+          description: The value.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [value]
+                properties:
+                  value: &value {$ref: "#/components/schemas/Value"}
+            text/plain: {schema: {type: string}}
+        <<: *named
+        "409": {$ref: "#/components/responses/WrongState"}
+        "502": {$ref: "#/components/responses/Rejected"}
+        "503": {$ref: "#/components/responses/PortDown"}
+        "504": {$ref: "#/components/responses/NoReply"}
+    post: &write_control
+      operationId: writeControl
+      summary: Set or step a control, or carry out an action
+      description: Posting a hold again extends it.
+      tags: [projectors]
+      x-role: control
+      parameters: [*wait]
+      requestBody: {$ref: "#/components/requestBodies/Arguments"}
+      responses: *written
+
+  /api/v1/projectors/{id}/history:
+    parameters: [*id]
+    get:
+      operationId: getHistory
+      summary: The temperatures of the last hours
+      tags: [projectors]
+      x-role: read
+      responses:
+        "200":
+          description: About one sample a minute, oldest first. A restart loses them.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [temperatures]
+                properties:
+                  temperatures:
+                    type: array
+                    maxItems: 360
+                    items:
+                      type: object
+                      additionalProperties: false
+                      required: [time, celsius]
+                      properties:
+                        time: &time {type: string, format: date-time}
+                        celsius: {type: array, items: {type: number, nullable: true}}
+        <<: *named
+
+  /api/v1/projectors/{id}/raw:
+    parameters: [*id]
+    post:
+      operationId: sendRaw
+      summary: Send a command as the projector's manual spells it
+      description: It is paced, but neither held through warm-up nor repeated.
+      tags: [projectors]
+      x-role: admin
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [command]
+              properties:
+                command: {type: string, description: Without address or CR., example: CR0}
+      responses:
+        "200":
+          description: The projector's reply, even if that is a refusal.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [reply]
+                properties:
+                  reply: &frame {$ref: "#/components/schemas/Frame"}
+        <<: *named
+        "503": {$ref: "#/components/responses/PortDown"}
+        "504": {$ref: "#/components/responses/NoReply"}
+
+  /api/v1/groups:
+    get:
+      operationId: listGroups
+      summary: Every group, with its members' states
+      tags: [groups]
+      x-role: read
+      responses:
+        "200":
+          description: The groups.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [groups]
+                properties:
+                  groups: {type: array, items: &group {$ref: "#/components/schemas/Group"}}
+        <<: *guarded
+
+  /api/v1/groups/{id}:
+    parameters: [*id]
+    get:
+      operationId: getGroup
+      summary: One group, with its members' states
+      tags: [groups]
+      x-role: read
+      responses:
+        "200":
+          description: The group.
+          content: {application/json: {schema: *group}}
+        <<: *named
+    post: {<<: *set, operationId: setGroup, tags: [groups]}
+
+  /api/v1/groups/{id}/set:
+    parameters: [*id]
+    get: {<<: *set_by_url, operationId: setGroupByUrl, tags: [groups]}
+    post: {<<: *set_by_query, operationId: setGroupByQuery, tags: [groups]}
+
+  /api/v1/groups/{id}/controls/{name}:
+    parameters: [*id, *name]
+    post: {<<: *write_control, operationId: writeGroupControl, tags: [groups]}
+
+  /api/v1/operations/{id}:
+    parameters: [*id]
+    get:
+      operationId: getOperation
+      summary: Follow an operation
+      description: About the last thousand that have ended are remembered.
+      tags: [operations]
+      x-role: read
+      parameters:
+        - name: wait
+          in: query
+          description: Holds the answer until the operation ends, up to 5m. By default, not at all.
+          schema: *duration
+      responses: &followed
+        "200":
+          description: The operation, in whatever state.
+          content:
+            application/json:
+              schema: &operation {$ref: "#/components/schemas/Operation"}
+        <<: *named
+
+  /api/v1/operations/{id}/cancel:
+    parameters: [*id]
+    post:
+      operationId: cancelOperation
+      summary: Cancel an operation, or release a hold
+      description: What has been sent is not undone. An operation that has ended stays as it is.
+      tags: [operations]
+      x-role: control
+      parameters: [*wait]
+      responses: *followed
+
+  /api/v1/models:
+    get:
+      operationId: listModels
+      summary: The built-in models and the site's own
+      tags: [models]
+      x-role: read
+      responses:
+        "200":
+          description: The models.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [models]
+                properties:
+                  models: {type: array, items: {$ref: "#/components/schemas/ModelSummary"}}
+        <<: *guarded
+
+  /api/v1/models/{id}:
+    parameters: [*id]
+    get:
+      operationId: getModel
+      summary: A model's timing and controls
+      tags: [models]
+      x-role: read
+      responses:
+        "200":
+          description: The model.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Model"}}}
+        <<: *named
+
+  /api/v1/ports:
+    get:
+      operationId: listPorts
+      summary: Every serial port
+      tags: [ports]
+      x-role: read
+      responses:
+        "200":
+          description: The ports.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [ports]
+                properties:
+                  ports: {type: array, items: &port {$ref: "#/components/schemas/Port"}}
+        <<: *guarded
+
+  /api/v1/ports/{id}:
+    parameters: [*id]
+    get:
+      operationId: getPort
+      summary: Whether a port is open, with its queue and counters
+      tags: [ports]
+      x-role: read
+      responses:
+        "200":
+          description: The port.
+          content: {application/json: {schema: *port}}
+        <<: *named
+
+  /api/v1/ports/{id}/trace:
+    parameters: [*id]
+    get:
+      operationId: getTrace
+      summary: The last things that happened on a line
+      tags: [ports]
+      x-role: admin
+      parameters:
+        - name: after
+          in: query
+          description: Only entries with a higher number. Pass the previous answer's `last`.
+          schema: &count {type: integer, format: int64, minimum: 0}
+      responses:
+        "200":
+          description: The entries, oldest first. PINs are masked.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [trace, last]
+                properties:
+                  trace:
+                    type: array
+                    maxItems: 128
+                    items: {$ref: "#/components/schemas/TraceEntry"}
+                  last: *count
+        <<: *named
+
+  /api/v1/ports/{id}/simulator:
+    parameters: [*id]
+    get:
+      operationId: getSimulator
+      summary: The report of a simulated port
+      description: Any other port answers `unsupported`.
+      tags: [ports]
+      x-role: admin
+      responses: &simulated
+        "200":
+          description: The report.
+          content: {application/json: {schema: {$ref: "#/components/schemas/SimulatorReport"}}}
+        <<: *named
+    post:
+      operationId: directSimulator
+      summary: Make a simulated projector change state or misbehave
+      tags: [ports]
+      x-role: admin
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [order]
+              properties:
+                order: {type: string, example: overheat}
+      responses: *simulated
+
+  /api/v1/events:
+    get:
+      operationId: streamEvents
+      summary: Changes, as server-sent events
+      description: |
+        `snapshot` (a Snapshot) comes first and after each reload. `state` (a Projector) and
+        `operation` (an Operation) follow each change. A comment comes every 15 s. There are no
+        event ids: a client that reconnects gets a new snapshot.
+      tags: [daemon]
+      x-role: read
+      responses:
+        "200":
+          description: A stream with no end. x-events has the schema of each event's data.
+          content:
+            text/event-stream:
+              schema: {type: string}
+              x-events:
+                snapshot: {$ref: "#/components/schemas/Snapshot"}
+                state: *projector
+                operation: *operation
+        <<: *guarded
+
+  /api/v1/session:
+    get:
+      operationId: getSession
+      summary: Who the caller is
+      tags: [daemon]
+      x-role: read
+      responses:
+        "200":
+          description: Where no tokens are configured, everyone is an admin with no name.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [token_name, role]
+                properties:
+                  token_name: {type: string, nullable: true}
+                  role: {type: string, enum: [read, control, admin]}
+        <<: *guarded
+
+  /metrics:
+    get:
+      operationId: getMetrics
+      summary: Metrics for Prometheus
+      tags: [daemon]
+      x-role: read
+      responses:
+        "200":
+          description: The text format, version 0.0.4.
+          content: {text/plain: {schema: {type: string}}}
+        <<: *guarded
+
+  /healthz:
+    get:
+      operationId: getHealth
+      summary: Whether the daemon runs
+      description: It says nothing about the projectors.
+      tags: [daemon]
+      security: []
+      responses:
+        "200":
+          description: It does.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [status, version]
+                properties:
+                  status: {type: string, enum: [ok]}
+                  version: {type: string}
+        <<: &public
+          "400": {$ref: "#/components/responses/BadRequest"}
+          "403": {$ref: "#/components/responses/Forbidden"}
+          "429": {$ref: "#/components/responses/Busy"}
+
+  /openapi.json:
+    get:
+      operationId: getOpenApi
+      summary: This document
+      tags: [daemon]
+      security: []
+      responses:
+        "200":
+          description: OpenAPI 3.0.
+          content: {application/json: {schema: {type: object}}}
+        <<: *public
+
+  /:
+    get:
+      operationId: getPanel
+      summary: The web panel
+      tags: [daemon]
+      security: []
+      responses:
+        "200":
+          description: Its page.
+          content: {text/html: {schema: {type: string}}}
+        <<: *public
+
+  /panel/{file}:
+    parameters: [{name: file, in: path, required: true, schema: {type: string}}]
+    get:
+      operationId: getPanelFile
+      summary: A file of the web panel
+      description: Their names are not part of the API.
+      tags: [daemon]
+      security: []
+      responses:
+        "200":
+          description: A script, style sheet or image.
+          content: {"*/*": {schema: {type: string}}}
+        <<: *public
+        "404": {$ref: "#/components/responses/NotFound"}
+
+components:
+  securitySchemes:
+    bearer: {type: http, scheme: bearer, description: Needed only where tokens are configured.}
+    basic: {type: http, scheme: basic, description: "The token as the password, with any name."}
+    query: {type: apiKey, in: query, name: token}
+
+  parameters:
+    id: {name: id, in: path, required: true, schema: {type: string}}
+    name:
+      name: name
+      in: path
+      required: true
+      description: A control of the projector's model.
+      schema: {type: string}
+      example: brightness
+    wait:
+      name: wait
+      in: query
+      description: How long the answer may wait for the operation to end. 2s by default, up to 5m.
+      schema: *duration
+    settings:
+      name: settings
+      in: query
+      required: true
+      description: A parameter for each control. An action takes `true`. `_` is ignored.
+      style: form
+      explode: true
+      schema: {type: object, additionalProperties: {type: string}}
+      example: {power: "on", input: input2}
+
+  requestBodies:
+    Settings:
+      required: true
+      content:
+        application/json:
+          schema:
+            type: object
+            minProperties: 1
+            maxProperties: 64
+            additionalProperties:
+              anyOf: [*value, &arguments {$ref: "#/components/schemas/Arguments"}]
+          example: {power: "on", input: input2, video_mute: false}
+        application/x-www-form-urlencoded:
+          schema: {type: object, additionalProperties: {type: string}}
+    Arguments:
+      description: An action needs no body.
+      content:
+        application/json: {schema: *arguments, example: {value: 32}}
+        application/x-www-form-urlencoded: {schema: *arguments}
+
+  responses:
+    Done:
+      description: The operation is done.
+      content: {application/json: {schema: *operation}}
+    Pending:
+      description: The operation was accepted, and goes on.
+      headers:
+        Location: {description: Where to follow it., required: true, schema: {type: string}}
+      content: {application/json: {schema: *operation}}
+    Failed:
+      description: The request was refused, or its operation did not succeed. Both have `error`.
+      content:
+        application/json:
+          schema:
+            oneOf: [&refusal {$ref: "#/components/schemas/Refusal"}, *operation]
+    BadRequest:
+      description: "`bad_request` or `invalid_value`: the message says what is expected."
+      content: &refused {application/json: {schema: *refusal}}
+    Unauthorized:
+      description: "`unauthorized`: the token is missing or unknown."
+      headers:
+        WWW-Authenticate: {required: true, schema: {type: string}}
+      content: *refused
+    Forbidden:
+      description: "`forbidden`: the role is too low, or the address, origin or host not allowed."
+      content: *refused
+    NotFound:
+      description: "`not_found`: no such id. `unsupported`: the model or port cannot do that."
+      content: *refused
+    WrongState:
+      description: "`wrong_state`: not in the projector's present state."
+      content: *refused
+    Busy:
+      description: "`busy`: too many connections, or too much waits for the port."
+      content: *refused
+    Rejected:
+      description: "`rejected`: the projector refused."
+      content: *refused
+    PortDown:
+      description: "`port_down`: the device is not open."
+      content: *refused
+    NoReply:
+      description: "`no_reply`: the projector is silent."
+      content: *refused
+
+  schemas:
+    Duration: {type: string, description: "A number and ms, s, m or h.", example: 30s}
+    Frame:
+      type: string
+      description: Bytes of the line without CR, each as the character of its number. ACK is U+0006.
+    Value:
+      description: A control's value, of the type that its Control gives.
+      anyOf:
+        - {type: boolean}
+        - {type: integer}
+        - {type: string}
+        - {type: object}
+        - {type: array, items: {}}
+
+    Arguments:
+      type: object
+      additionalProperties: false
+      description: "`step` stands alone, and `repeat` and `hold_ms` exclude each other."
+      properties:
+        value: *value
+        step: {type: integer, minimum: -100, maximum: 100, description: "So many steps, but not 0."}
+        repeat: {type: integer, minimum: 1, maximum: 100}
+        hold_ms: {type: integer, minimum: 1, maximum: 10000}
+
+    Refusal:
+      type: object
+      additionalProperties: false
+      required: [error]
+      properties:
+        error: {$ref: "#/components/schemas/Error"}
+
+    Error: &error
+      type: object
+      additionalProperties: false
+      required: [code, message]
+      properties:
+        code:
+          type: string
+          enum: [bad_request, invalid_value, unauthorized, forbidden, not_found, unsupported,
+                 wrong_state, superseded, cancelled, busy, rejected, not_applied, port_down,
+                 no_reply]
+        message: {type: string, description: For people. Its wording may change.}
+        device_code: {type: string, description: "The projector's own code, if it refused."}
+
+    Projector:
+      type: object
+      additionalProperties: false
+      description: null means not known.
+      required: [id, name, model, port, address, online, offline_reason, power, status, faults,
+                 input, source, video_mute, audio_mute, freeze, signal, temperatures, lamps,
+                 assumed, target, updated_at]
+      properties:
+        id: {type: string}
+        name: {type: string}
+        model: {type: string}
+        port: {type: string}
+        address: {type: integer, nullable: true, minimum: 1, maximum: 999}
+        online: {type: boolean}
+        offline_reason:
+          type: string
+          nullable: true
+          enum: [connecting, port_down, no_reply, null]
+        power: &power {type: string, enum: ["off", warming, "on", cooling, unknown]}
+        status:
+          type: object
+          nullable: true
+          additionalProperties: false
+          description: The projector's own status code, and its meaning.
+          required: [code, name]
+          properties: {code: {type: string}, name: {type: string}}
+        faults:
+          type: array
+          items: {type: string, enum: [power, temperature, lamp, filter, shutter]}
+        input: {type: string, nullable: true}
+        source: {type: string, nullable: true}
+        video_mute: &maybe {type: boolean, nullable: true}
+        audio_mute: *maybe
+        freeze: *maybe
+        signal: *maybe
+        temperatures: {type: array, items: {$ref: "#/components/schemas/Temperature"}}
+        lamps: {type: array, items: {$ref: "#/components/schemas/Lamp"}}
+        assumed:
+          type: array
+          items: {type: string}
+          description: The members whose values were sent, but not read.
+        target:
+          type: object
+          additionalProperties: *value
+          description: What pending operations have yet to set.
+        updated_at: {<<: *time, nullable: true, description: The time of the last reading.}
+
+    Temperature:
+      type: object
+      additionalProperties: false
+      required: [celsius, state]
+      properties:
+        celsius: {type: number, nullable: true}
+        state: {type: string, enum: [ok, warning, critical, error, unknown]}
+
+    Lamp:
+      type: object
+      additionalProperties: false
+      required: [hours, lit]
+      properties:
+        hours: {type: integer, minimum: 0}
+        lit: *maybe
+        or_more: {type: boolean, description: "Present, and true, if the counter is at its limit."}
+
+    Group:
+      type: object
+      additionalProperties: false
+      required: [id, members, online, power, projectors]
+      properties:
+        id: {type: string}
+        members: &names {type: array, items: {type: string}}
+        online: {type: boolean, description: Whether all members are.}
+        power: {type: string, enum: ["off", warming, "on", cooling, unknown, mixed]}
+        projectors: *projectors
+
+    Operation:
+      type: object
+      additionalProperties: false
+      description: It has either `projector`, or `group` and `members`.
+      required: [id, state, waiting_for, verified, error]
+      properties:
+        id: {type: string}
+        projector: {type: string}
+        group: {type: string}
+        state: {type: string, enum: [pending, done, failed, superseded, cancelled]}
+        waiting_for:
+          type: string
+          nullable: true
+          enum: [queue, read_back, input_switch, projector, hold, warm_up, cooling, power_lock,
+                 null]
+        verified: {type: boolean, description: Whether every value was read back.}
+        error: {<<: *error, nullable: true}
+        members: {type: object, additionalProperties: *operation, description: By projector id.}
+
+    Snapshot:
+      type: object
+      additionalProperties: false
+      required: [projectors, groups, operations]
+      properties:
+        projectors: *projectors
+        groups:
+          type: array
+          items:
+            type: object
+            additionalProperties: false
+            required: [id, members]
+            properties: {id: {type: string}, members: *names}
+        operations: {type: array, items: *operation, description: Those that are pending.}
+
+    ModelSummary:
+      type: object
+      additionalProperties: false
+      required: [id, manufacturer, name, protocol, baud, addressable]
+      properties: &summary
+        id: {type: string}
+        manufacturer: {type: string}
+        name: {type: string}
+        protocol: {type: string, enum: [sanyo-basic, sanyo-expand, mitsubishi]}
+        baud: {type: integer}
+        addressable: {type: boolean}
+
+    Model:
+      type: object
+      additionalProperties: false
+      required: [id, manufacturer, name, protocol, baud, addressable, timing, controls]
+      properties:
+        <<: *summary
+        timing: {type: object, additionalProperties: *duration}
+        controls: *controls
+
+    Type:
+      type: object
+      additionalProperties: false
+      required: [type]
+      properties: &type
+        type:
+          type: string
+          enum: [action, boolean, enum, integer, object, list, text, pin, temperature, status]
+        values: {<<: *names, description: "What an enum takes, or gives if it is read-only."}
+        read_values: {<<: *names, description: Those that can only be read.}
+        open:
+          type: string
+          enum: [read, both]
+          description: Whether names that are not listed may be read, or written too.
+        min: {type: integer}
+        max: {type: integer}
+        multiple_of: {type: integer}
+        unit: {type: string}
+        item: {$ref: "#/components/schemas/Type"}
+        fields: {type: object, additionalProperties: {$ref: "#/components/schemas/Type"}}
+        main: {type: string, description: The field that a bare value sets.}
+        default: {type: string, description: What a field is when it is left out.}
+
+    Control:
+      type: object
+      additionalProperties: false
+      required: [type, category, description, read, write, step, hold, momentary, admin, wire]
+      properties:
+        <<: *type
+        category: {type: string}
+        description: {type: string}
+        read: {type: boolean}
+        write: {type: boolean}
+        step: {type: boolean, description: Whether it takes `step`.}
+        hold: {type: boolean, description: Whether it takes `hold_ms`.}
+        momentary: {type: boolean, description: "A write is an event, and takes `repeat`."}
+        admin: {type: boolean, description: Writing needs the admin role.}
+        requires:
+          type: object
+          additionalProperties: {type: array, items: *value}
+          description: Values that other controls must have for a write to work.
+        wire: {<<: *names, description: The commands that it uses.}
+
+    Port:
+      type: object
+      additionalProperties: false
+      required: [id, device, baud, open, error, projectors, queue, counters]
+      properties:
+        id: {type: string}
+        device: {type: string}
+        baud: {type: integer}
+        open: {type: boolean}
+        error: {type: string, nullable: true, description: Why it is not open.}
+        projectors: *names
+        queue: {<<: *count, description: "Operations, reads and raw frames that have not ended."}
+        counters:
+          type: object
+          additionalProperties: false
+          required: [sent, replies, timeouts, strays, voided, shared, opens]
+          properties:
+            sent: *count
+            replies: *count
+            timeouts: *count
+            strays: {<<: *count, description: Frames that came unasked or misshapen.}
+            voided: {<<: *count, description: Exchanges that drew two replies.}
+            shared: {<<: *count, description: Reads answered by another's exchange.}
+            opens: *count
+
+    TraceEntry:
+      type: object
+      additionalProperties: false
+      required: [number, time, kind, frame, sender]
+      properties:
+        number: *count
+        time: *time
+        kind: {type: string, enum: [sent, received, stray, timeout]}
+        frame: *frame
+        sender: {type: string, nullable: true, example: http 192.0.2.7 lectern}
+
+    SimulatorReport:
+      type: object
+      additionalProperties: false
+      required: [frames, breaches, last_breaches, ignored, last_ignored, units]
+      properties:
+        frames: *count
+        breaches: {<<: *count, description: Frames that broke the specification's timing.}
+        last_breaches: *names
+        ignored: {<<: *count, description: Commands that were not carried out.}
+        last_ignored: *names
+        units:
+          type: array
+          items:
+            type: object
+            additionalProperties: false
+            required: [address, model, power, status, values, events]
+            properties:
+              address: {type: integer}
+              model: {type: string}
+              power: *power
+              status: {type: string}
+              values: {type: object, additionalProperties: *value}
+              events: {type: object, additionalProperties: *count}

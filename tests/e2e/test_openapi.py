@@ -1,0 +1,250 @@
+"""/openapi.json against the OpenAPI schema, the route table and the daemon's real answers."""
+
+import json
+import re
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import jsonschema
+import pytest
+import yaml
+
+from demo_site import await_first_polls, demo_config
+from harness import FAST, ROOT, EventStream, eventually, one_projector, run
+
+OPENAPI_SCHEMA = Path("/usr/share/openapi-specification/schemas/v3.0/schema.json")
+SOURCE = yaml.safe_load((ROOT / "daemon/serve/http/openapi.yaml").read_text())
+ROLES = ["read", "control", "admin"]
+TOKENS = [{"name": role, "role": role, "token": f"{role}-secret"} for role in ROLES]
+OPERATIONS = {(method.upper(), path): operation for path, item in SOURCE["paths"].items()
+              for method, operation in item.items() if method != "parameters"}
+
+
+def as_json_schema(node):
+    """OpenAPI 3.0 says "nullable" where JSON Schema has a type "null"."""
+    if isinstance(node, list):
+        return [as_json_schema(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    node = {key: as_json_schema(value) for key, value in node.items()}
+    if node.get("format") == "date-time":
+        node["pattern"] = r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?Z$"
+    return {**node, "type": [node["type"], "null"]} if node.get("nullable") else node
+
+
+RESOLVER = jsonschema.RefResolver("", as_json_schema(SOURCE))
+
+
+def resolve(node):
+    return RESOLVER.resolve(node["$ref"])[1] if "$ref" in node else node
+
+
+def validate(value, schema):
+    jsonschema.Draft4Validator(as_json_schema(schema), resolver=RESOLVER).validate(value)
+
+
+def walk(node):
+    if isinstance(node, dict):
+        yield node
+    if isinstance(node, (dict, list)):
+        for child in node.values() if isinstance(node, dict) else node:
+            yield from walk(child)
+
+
+class Checked:
+    """Makes requests, and holds each with its answer to the document."""
+
+    def __init__(self, daemon):
+        self.daemon = daemon
+        self.succeeded = set()
+
+    def __call__(self, status, method, path, body=None, **options):
+        path = path if path.startswith("/") else f"/api/v1/{path}"
+        [key] = [key for key in OPERATIONS if key[0] == method and
+                 re.fullmatch(re.sub(r"{\w+}", "[^/]+", key[1]), path.split("?")[0])]
+        response = self.daemon.request(method, path, body, **options)
+        assert response.status == status, response
+        described = resolve(OPERATIONS[key]["responses"][str(status)])
+        kind = response.headers.get_content_type()
+        answer = response.json if kind == "application/json" else response.body.decode()
+        validate(answer, (described["content"].get(kind) or described["content"]["*/*"])["schema"])
+        assert all(name in response.headers for name in described.get("headers", {}))
+        if status < 300:
+            self.succeeded.add(key)
+        if status < 300 and body:
+            validate(body, resolve(OPERATIONS[key]["requestBody"])["content"][kind]["schema"])
+        return answer
+
+
+@pytest.fixture
+def demo(daemon):
+    started = daemon(demo_config()[0])
+    await_first_polls(started)
+    return started
+
+
+def test_the_served_document_is_its_source_with_the_version_and_is_valid_openapi(daemon):
+    served = daemon({"http": {"tokens": TOKENS}}).get("/openapi.json").json
+    version = run("projectord", "--version").stdout.split()[1]
+    assert served == {**SOURCE, "info": {**SOURCE["info"], "version": version}}
+    jsonschema.Draft4Validator(json.loads(OPENAPI_SCHEMA.read_text())).validate(served)
+
+
+def test_references_resolve_and_names_are_unique_and_examples_fit():
+    assert all(resolve(node) for node in walk(SOURCE) if "$ref" in node)
+    assert len({each["operationId"] for each in OPERATIONS.values()}) == len(OPERATIONS)
+    for path, item in SOURCE["paths"].items():
+        declared = [resolve(parameter)["name"] for parameter in item.get("parameters", [])]
+        assert declared == re.findall(r"{(\w+)}", path)
+    for node in walk(SOURCE):
+        if "example" in node:
+            validate(node["example"], node.get("schema", node))
+
+
+def test_every_object_with_named_members_is_closed():
+    assert [node for node in walk(SOURCE) if node.get("type") == "object" and "properties" in node
+            and node.get("additionalProperties") is not False] == []
+
+
+def test_the_document_has_the_routes_and_roles_of_the_route_table():
+    source = (ROOT / "daemon/serve/http/router.c").read_text()
+    table = re.search(r"routes\[\] = {(.*?)\n};", source, re.S)[1]
+    rows = re.findall(r'{METHOD_(\w+),\s*(API\()?"([^"]*)"\)?,\s*(\w+)([^}]*)}', table)
+    assert len(rows) == table.count("{")
+    routes = {}
+    for method, prefixed, path, _, rest in rows:
+        role = re.search(r"ROLE_(\w+)", rest)
+        for each in ["GET", "POST"] if method == "GET_WRITE" else [method]:
+            routes[each, "/api/v1" * bool(prefixed) + path] = (
+                None if "is_public" in rest else role[1].lower() if role else "read")
+    assert routes == {(method, re.sub(r"{\w+}", "*", path)): operation.get("x-role")
+                      for (method, path), operation in OPERATIONS.items()}
+
+
+def test_every_route_answers_as_described(demo):
+    check = Checked(demo)
+    for path in ["projectors", "projectors/left", "projectors/hall/controls", "groups", "ports",
+                 "projectors/hall/history", "groups/stage", "ports/stage", "ports/stage/trace",
+                 "ports/stage/simulator", "session", "/metrics", "/healthz", "/openapi.json"]:
+        check(200, "GET", path)
+    check(200, "GET", "/" + re.search(r"panel/[\w.-]+", check(200, "GET", "/"))[0])
+    for model in check(200, "GET", "models")["models"]:
+        check(200, "GET", f"models/{model['id']}")
+    for subject in ["projectors/hall", "groups/stage"]:
+        pending = check(202, "POST", f"{subject}?wait=0", {"power": "on", "input": "input2"})
+        check(200, "GET", subject)
+        check(200, "GET", f"operations/{pending['id']}?wait=60s")
+        check(200, "GET", f"{subject}/set?video_mute=on&wait=60s")
+        check(200, "POST", f"{subject}/set?video_mute=off&wait=60s")
+        check(200, "POST", f"{subject}/controls/zoom_in?wait=60s", {"repeat": 2})
+        hold = check(202, "POST", f"{subject}/controls/zoom_in?wait=0", {"hold_ms": 10000})
+        check(200, "POST", f"operations/{hold['id']}/cancel")
+    check(200, "GET", "projectors/hall/controls/input?format=text")
+    check(200, "POST", "projectors/hall/raw", {"command": "C05"})
+    for order in ["stray hello", "set lamp_hours [99999, 1]", "overheat"]:
+        check(200, "POST", "ports/hall/simulator", {"order": order})
+    check(200, "GET", "projectors/hall/controls/lamp_hours")
+    check(200, "GET", "projectors/hall/controls/status")
+    assert check(200, "GET", "projectors/hall")["faults"]
+    check(200, "GET", "ports/hall/trace")
+    assert set(OPERATIONS) - check.succeeded == {("GET", "/api/v1/events")}
+
+
+def test_values_of_every_type_are_as_described(demo):
+    check = Checked(demo)
+    demo.set("cinema", power="on")
+    controls = check(200, "GET", "projectors/cinema/controls")["controls"]
+    by_type = {control["type"]: name for name, control in reversed(controls.items())
+               if control["read"] and "requires" not in control}
+    assert by_type.keys() >= {"boolean", "enum", "integer", "object", "list", "text", "status"}
+    for name in by_type.values():
+        check(200, "GET", f"projectors/cinema/controls/{name}")
+    check(200, "GET", "projectors")
+    check(200, "GET", "ports/cinema/simulator")
+
+
+def test_every_route_refuses_as_described(daemon):
+    config = one_projector("sanyo-generic", timing=FAST)
+    started = daemon({**config, "http": {"tokens": TOKENS, "get_writes": True}})
+    check = Checked(started)
+    for (method, template), operation in OPERATIONS.items():
+        path, role = re.sub(r"{\w+}", "nothing", template), operation.get("x-role")
+        assert (role is None) == (operation.get("security") == [])
+        started.token = None
+        check(400, method, f"{path}?twice=1&twice=2")
+        if not role:
+            continue
+        check(401, method, path)
+        for lower in ROLES[:ROLES.index(role)]:
+            started.token = f"{lower}-secret"
+            check(403, method, path)
+        started.token = f"{role}-secret"
+        check(403, method, path, headers={"Origin": "http://elsewhere.example"})
+        if path != template:
+            body = {"order": "report"} if method == "POST" and "simulator" in path else None
+            check(404, method, path, body)
+
+
+def test_every_error_code_is_as_described(daemon):
+    started = daemon({**one_projector("eiki-lc-hdt2000", timing=FAST, poll="off"),
+                      "http": {"tokens": TOKENS}})
+    check, seen = Checked(started), set()
+    write, read = "projectors/p?wait=60s", "projectors/p/controls/brightness"
+
+    def fails(*request):
+        seen.add(check(*request)["error"]["code"])
+
+    fails(401, "GET", read)
+    started.token = "admin-secret"
+    fails(403, "GET", "projectors/p/set?power=on")
+    fails(400, "POST", write, {})
+    fails(400, "POST", write, {"brightness": 999})
+    fails(404, "POST", write, {"brightnes": 1})
+    fails(404, "GET", "projectors/q")
+    fails(409, "POST", write, {"brightness": 1})
+    started.set(power="on")
+    started.order("reply ?")
+    fails(502, "GET", read)
+    started.order("ignore 3")
+    fails(502, "POST", write, {"brightness": 1})
+
+    started = daemon(one_projector("eiki-lc-hdt2000", timing={**FAST, "gap": "5m"}, poll="off"))
+    check = Checked(started)
+    started.get(read)  # after which the line rests, and all that follows stays pending
+    with ThreadPoolExecutor() as pool:
+        older = pool.submit(fails, 409, "POST", write, {"brightness": 2})
+        eventually(lambda: started.state()["target"])
+        newer = check(202, "POST", "projectors/p?wait=0", {"brightness": 3})
+        older.result()
+    fails(200, "POST", f"operations/{newer['id']}/cancel")
+    for _ in range(256):
+        started.post("projectors/p/controls/menu_up?wait=0")
+    fails(429, "GET", read)
+    started.order("unplug")
+    fails(503, "GET", read)
+    check(200, "GET", "ports")
+    check(200, "GET", "projectors")
+
+    silent = daemon(one_projector("sanyo-generic", timing={**FAST, "timeout": "100ms"}))
+    silent.order("silence")
+    check = Checked(silent)
+    fails(504, "POST", write, {"power": "off"})
+    fails(504, "POST", "projectors/p/raw", {"command": "CR1"})
+    check(200, "GET", "ports/line/trace")
+    assert seen == set(SOURCE["components"]["schemas"]["Error"]["properties"]["code"]["enum"])
+
+
+def test_events_are_as_described(demo):
+    described = OPERATIONS["GET", "/api/v1/events"]["responses"]["200"]["content"]
+    demo.post("projectors/hall?wait=0", {"power": "on"})
+    seen = set()
+    with EventStream(demo) as events:
+        schemas = described[events.response.headers.get_content_type()]["x-events"]
+        demo.post("groups/stage?wait=0", {"power": "on", "input": "input2"})
+        for name, data in events:
+            if name != "comment":
+                validate(data, schemas[name])
+                seen.add(name)
+            if name == "operation" and "group" in data and data["state"] != "pending":
+                break
+    assert seen == schemas.keys()
