@@ -143,7 +143,6 @@ The names in brackets are the API's error codes.
 
 *2*
 	A mistake in the command line or in a value (bad_request, invalid_value).
-	Nothing was sent to the projector.
 
 *3*
 	The daemon could not be reached or trusted, or was lost. If a command may
