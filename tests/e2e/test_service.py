@@ -123,6 +123,16 @@ def test_each_example_is_accepted_once_uncommented(tmp_path, mark, projectors):
     assert list(yaml.safe_load(result.stdout)["projectors"]) == projectors
 
 
+def test_the_examples_in_the_manual_are_accepted(tmp_path):
+    examples = re.findall("```yaml\n(.*?)```", (ROOT / "docs/configuration.md").read_text(), re.S)
+    assert examples
+    (tmp_path / "lectern.token").write_text("a-secret\n")
+    for example in examples:
+        (tmp_path / "projectord.yaml").write_text(example)
+        result = run("projectord", "--check", "--config", tmp_path / "projectord.yaml")
+        assert result.returncode == 0, result.stderr
+
+
 def test_the_man_page_has_every_key_of_the_configuration():
     sources = "".join(path.read_text() for path in (ROOT / "daemon/config").glob("*.c"))
     keys = set(re.findall(r'"(\w+)"', "".join(re.findall(r"READ_KEYS\((.*?)\);", sources, re.S))))

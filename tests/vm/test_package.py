@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from guest import SERIAL_NUMBER, Guest
-from harness import Simulator, eventually, free_port
+from harness import ROOT, Simulator, eventually, free_port
 
 CONFIG = "/etc/projectord/projectord.yaml"
 DEVICE = f"/dev/serial/by-id/usb-QEMU_QEMU_USB_SERIAL_{SERIAL_NUMBER}-if00-port0"
@@ -224,6 +224,16 @@ systemctl restart projectord""")
     await_status(guest, "1 of 1 projector online")
     state = guest.run("curl -sS --cacert /mnt/cert.pem https://localhost:8232/api/v1/projectors")
     assert json.loads(state)["projectors"][0]["power"] == "off"
+
+
+def test_the_manuals_drop_in_allows_a_port_below_1024(guest):
+    drop_in = re.search("```ini\n(.*?)```", (ROOT / "docs/install.md").read_text(), re.S)[1]
+    guest.run(f"echo 'http: {{listen: 80}}' >{CONFIG}; systemctl reload projectord")
+    eventually(lambda: re.search("not reloaded.*Permission denied", unit(guest, "StatusText")), 120)
+    guest.run(f"""mkdir /etc/systemd/system/projectord.service.d
+echo '{drop_in}' >/etc/systemd/system/projectord.service.d/override.conf
+systemctl daemon-reload; systemctl restart projectord
+curl -sSf http://127.0.0.1/api/v1/projectors""")
 
 
 def test_removing_keeps_the_configuration_and_purging_deletes_it(guest):
