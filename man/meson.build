@@ -1,6 +1,7 @@
 scdoc = find_program('scdoc', required: get_option('man'), native: true)
 
 pages = [
+  'projectorctl.1',
   'projectord.8',
   'projectord.yaml.5',
   'projectorsim.1',

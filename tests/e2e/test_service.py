@@ -1,5 +1,6 @@
 """What a service manager and an installer see. tests/vm has the same under real systemd."""
 
+import json
 import os
 import re
 import socket
@@ -150,6 +151,11 @@ def test_the_man_page_has_every_option(program, section):
     assert {option for option in options if f"*{option}*" not in page} == set()
 
 
+def makes_man_pages():
+    targets = json.loads((BUILD / "meson-info/intro-targets.json").read_text())
+    return any(target["name"] == "projectord.8" for target in targets)
+
+
 def test_installing_puts_everything_in_place_and_keeps_the_users_configuration(tmp_path):
     def install():
         subprocess.run(["meson", "install", "-C", BUILD, "--no-rebuild", "--destdir", tmp_path],
@@ -157,7 +163,10 @@ def test_installing_puts_everything_in_place_and_keeps_the_users_configuration(t
         return {path.name: path for path in tmp_path.rglob("*") if path.is_file()}
 
     files = install()
-    assert all(os.access(files[name], os.X_OK) for name in ("projectord", "projectorsim"))
+    programs = {path.name for path in tmp_path.rglob("bin/*") if os.access(path, os.X_OK)}
+    assert programs == {"projectord", "projectorctl", "projectorsim"}
+    pages = {name for name in files if name[-1].isdigit()}
+    assert pages == ({path.stem for path in ROOT.glob("man/*.scd")} if makes_man_pages() else set())
     assert ("projectord.service" in files) == ("projectord.conf" in files) == has_feature("systemd")
     if has_feature("systemd"):
         program = re.search("ExecStart=/(.*)", files["projectord.service"].read_text())[1]

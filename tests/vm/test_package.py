@@ -120,6 +120,7 @@ def test_after_a_reload_it_operates_the_projector_through_the_by_id_path(guest, 
     assert json.loads(guest.run(f"curl -sS {API}/ports/main"))["device"] == DEVICE
     assert "/dev/ttyUSB0" in guest.run(f"ls -l /proc/{pid}/fd")
     assert "speed 19200 baud" in guest.run(f"stty -F {DEVICE}")
+    assert "unit2" in guest.run("projectorctl status")
     print(guest.run("systemctl status projectord"))
 
 
