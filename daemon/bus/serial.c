@@ -9,14 +9,13 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
+#include <termios.h>
 
 static enum sp_return configure(struct sp_port *port, int baud)
 {
     struct sp_port_config *config = NULL;
     sp_new_config(&config);
-    /* "No flow control" only turns off what the configuration knows to be on. */
-    sp_get_config(port, must(config));
-    sp_set_config_baudrate(config, baud);
+    sp_set_config_baudrate(must(config), baud);
     sp_set_config_bits(config, 8);
     sp_set_config_parity(config, SP_PARITY_NONE);
     sp_set_config_stopbits(config, 1);
@@ -24,6 +23,17 @@ static enum sp_return configure(struct sp_port *port, int baud)
     enum sp_return result = sp_set_config(port, config);
     sp_free_config(config);
     return result;
+}
+
+/* libserialport 0.1.1 leaves RTS/CTS on if an earlier user set it, whatever it is told. With a
+ * three-wire cable nothing would ever be sent. */
+static void clear_hardware_flow_control(int fd)
+{
+    struct termios settings;
+    if (tcgetattr(fd, &settings) == 0 && settings.c_cflag & CRTSCTS) {
+        settings.c_cflag &= ~CRTSCTS;
+        tcsetattr(fd, TCSANOW, &settings);
+    }
 }
 
 static struct sp_port *fail(struct error *error, const char *what, enum sp_return result)
@@ -53,6 +63,7 @@ struct sp_port *serial_open(const char *path, int baud, int *fd, struct error *e
     }
     sp_flush(port, SP_BUF_BOTH);
     sp_get_port_handle(port, fd);
+    clear_hardware_flow_control(*fd);
     fcntl(*fd, F_SETFD, FD_CLOEXEC);
     ioctl(*fd, TIOCEXCL);
     return port;

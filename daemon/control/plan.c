@@ -102,21 +102,30 @@ static usec last_move_at(const struct step *step)
     return step->writes > 0 ? step->sent_at : step->began_at;
 }
 
+static json_t *shift(const struct type *number, const json_t *value, long steps)
+{
+    json_int_t shifted = json_integer_value(value) + steps * number->multiple_of;
+    return json_integer(shifted < number->min   ? number->min
+                        : shifted > number->max ? number->max
+                                                : shifted);
+}
+
 static json_t *value_to_write(const struct planner *planner)
 {
     const struct step *step = planner->step;
     const struct type *type = &step->control->type;
     json_t *current = state_value(planner->state, step->control);
-    if (step->kind == STEP_SHIFT) {
-        json_int_t shifted = json_integer_value(current) + step->count * type->multiple_of;
-        return json_integer(shifted < type->min   ? type->min
-                            : shifted > type->max ? type->max
-                                                  : shifted);
-    }
-    if (value_is_complete(type, step->value))
+    if (step->kind == STEP_SHIFT && !type->main)
+        return shift(type, current, step->count);
+    if (step->kind != STEP_SHIFT && value_is_complete(type, step->value))
         return json_incref(step->value);
     json_t *whole = json_copy(current);
-    json_object_update(whole, step->value);
+    if (step->kind == STEP_SHIFT)
+        json_object_set_new(
+            whole, type->main->name,
+            shift(type->main, json_object_get(current, type->main->name), step->count));
+    else
+        json_object_update(whole, step->value);
     return whole;
 }
 

@@ -83,7 +83,7 @@ static bool parse_number(const json_t *given, const char *name, long min, long m
 static bool parse_step(struct step *step, const json_t *amount, struct error *error)
 {
     const struct control *control = step->control;
-    if (!control->up && !(control->type.kind == TYPE_INTEGER && control->set && control->get))
+    if (!control->up && !control_shiftable(control))
         return error_set(error, ERROR_UNSUPPORTED, "%s cannot be stepped", control->name);
     if (!parse_number(amount, "step", -REPEAT_MAX, REPEAT_MAX, &step->count, error))
         return false;
@@ -110,10 +110,7 @@ static bool parse_value(struct step *step, const json_t *given, struct error *er
     /* Fields that are left out keep their value, which takes a reading of each. */
     for (size_t i = 0; i < control->type.field_count; i++) {
         const struct type *field = &control->type.fields[i];
-        char place[80] = "";
-        text_append(place, sizeof(place), "{%s}", field->name);
-        bool readable = control->get && !control->momentary && strcasestr(control->reply, place);
-        if (!json_object_get(step->value, field->name) && !readable)
+        if (!json_object_get(step->value, field->name) && !control_reads_field(control, field))
             return error_set(error, ERROR_INVALID_VALUE, "%s needs the field \"%s\"", control->name,
                              field->name);
     }

@@ -159,6 +159,29 @@ void control_read(struct reader *reader, const struct node *node, struct control
         read_example(reader, node_get(node, "example"), control);
 }
 
+bool control_reads_field(const struct control *control, const struct type *field)
+{
+    char place[80] = "";
+    text_append(place, sizeof(place), "{%s}", field->name);
+    return control->get && !control->momentary && strcasestr(control->reply, place);
+}
+
+static bool reads_every_field(const struct control *control)
+{
+    for (size_t i = 0; i < control->type.field_count; i++) {
+        if (!control_reads_field(control, &control->type.fields[i]))
+            return false;
+    }
+    return true;
+}
+
+const struct type *control_shiftable(const struct control *control)
+{
+    const struct type *number = control->type.main ? control->type.main : &control->type;
+    bool readable = control->set && control->get && !control->momentary;
+    return readable && number->kind == TYPE_INTEGER && reads_every_field(control) ? number : NULL;
+}
+
 void control_finish(struct control *control)
 {
     json_decref(control->prerequisites);

@@ -32,5 +32,10 @@ struct control {
 void control_read(struct reader *reader, const struct node *node, struct control *control);
 void control_finish(struct control *control);
 
+/* Whether a read tells the present value of this field of an object. */
+bool control_reads_field(const struct control *control, const struct type *field);
+/* The number that a step can shift by reading and then writing the control, or NULL. */
+const struct type *control_shiftable(const struct control *control);
+
 /* A scalar as a string, a list as an array and a map as an object. The caller owns it. */
 json_t *node_to_json(const struct node *node);

@@ -95,8 +95,7 @@ static json_t *describe_type(const struct type *type, bool writable)
 static json_t *describe_control(const struct control *control)
 {
     json_t *json = describe_type(&control->type, control->writable);
-    bool steps =
-        control->up || (control->type.kind == TYPE_INTEGER && control->set && control->get);
+    bool steps = control->up || control_shiftable(control);
     json_object_update_new(
         json,
         json_pack("{ss ss sb sb sb sb sb sb sO* so}", "category", control->category, "description",

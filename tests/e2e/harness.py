@@ -213,11 +213,11 @@ class Daemon(contextlib.AbstractContextManager):
 class Simulator(contextlib.AbstractContextManager):
     """projectorsim, with its arguments. `device` is what a port needs to reach it."""
 
-    def __init__(self, *arguments, timing=None):
+    def __init__(self, *arguments, timing=None, **popen):
         times = [f"--timing={key}={value}" for key, value in (timing or {}).items()]
         self.process = subprocess.Popen([PROGRAMS / "projectorsim", *times, *map(str, arguments)],
                                         stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True,
-                                        env=ENVIRONMENT)
+                                        env=ENVIRONMENT, **popen)
         self.device = self.process.stdout.readline().strip()
         assert self.device
 

@@ -41,10 +41,10 @@ def test_libserialport_sets_8n1_and_exchanges_frames(daemon, scripted, tmp_path,
     started.await_state(power="off")
     # A pty always reads back as eight bits without parity, so the shim records what was asked.
     asked = int(record.read_text().split()[-1])
-    framing = termios.CSIZE | termios.PARENB | termios.CSTOPB | termios.CRTSCTS
+    framing = termios.CSIZE | termios.PARENB | termios.CSTOPB
     assert asked & framing == termios.CS8
-    inputs, _, _, local, *speeds, _ = termios.tcgetattr(projector.slave)
-    assert speeds == [speed, speed]
+    inputs, _, control, local, *speeds, _ = termios.tcgetattr(projector.slave)
+    assert speeds == [speed, speed] and not control & termios.CRTSCTS
     assert not inputs & (termios.IXON | termios.ICRNL) and not local & termios.ECHO
 
 

@@ -313,6 +313,9 @@ static void a_value_with_no_step_commands_is_stepped_from_its_reading(void **sta
     order("set tint 7");
     assert_true(await(write_to("p", "{'tint':{'step':5}}"))->verified);
     assert_int_equal(count_heard("S+10"), 1);
+    order("set contrast {\"red\":10,\"main\":1,\"blue\":-5}");
+    assert_true(await(write_to("p", "{'contrast':{'step':-1}}"))->verified);
+    assert_int_equal(count_heard("P+10+00-05"), 1);
 }
 
 static void an_action_does_not_wait_for_warm_up_unless_it_works_there(void **state)

@@ -1,0 +1,287 @@
+"""bench.py MINIMAL_PROJECTORD [MEASURE...]: prints the table of docs/performance.md."""
+
+import contextlib
+import itertools
+import os
+import random
+import re
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
+from pathlib import Path
+
+from harness import ACK, Daemon, RawClient, Simulator, eventually, free_port, one_projector
+
+ROUNDS = 5
+WGC500, DHT100L, HDT2000 = "eiki-lc-wgc500", "sanyo-pdg-dht100l", "eiki-lc-hdt2000"
+CORES = sorted(os.sched_getaffinity(0))
+
+
+class Bench(contextlib.ExitStack):
+    """Starts things, and stops them at the end of one measure."""
+
+    def __init__(self):
+        super().__init__()
+        self.folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
+
+    def daemon(self, config):
+        return self.enter_context(Daemon(self.folder, config))
+
+    def simulator(self, *arguments, **options):
+        return self.enter_context(Simulator(*arguments, **options))
+
+    def client(self, port):
+        return self.enter_context(RawClient(port))
+
+    def bridge(self, model, projector, **settings):
+        port = free_port()
+        config = one_projector(model, projector.device, {"raw": {"listen": port}}, **settings)
+        return self.daemon(config), port
+
+    def start(self, *command, port=None, **options):
+        process = self.enter_context(subprocess.Popen(list(map(str, command)), **options))
+        self.callback(process.terminate)
+        if port:
+            eventually(lambda: f":{port:04X} 00000000:0000 0A" in Path("/proc/net/tcp").read_text())
+        return process
+
+    def ser2net(self, device):
+        port, path = free_port(), self.folder / "ser2net.yaml"
+        path.write_text(f"connection: &bench\n  accepter: tcp(nodelay),ipv4,127.0.0.1,{port}\n"
+                        f"  connector: serialdev(nouucplock),{device},19200n81,local\n"
+                        "  options:\n    chardelay: false\n")
+        return self.start("ser2net", "-n", "-c", path, port=port), port
+
+    def nginx(self, body):
+        port, path = free_port(), self.folder / "nginx.conf"
+        temporary = "".join(f"{kind}_temp_path {self.folder};"
+                            for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+        path.write_text(f"""daemon off; master_process off; pid {self.folder}/pid; events {{}}
+            http {{ {temporary} access_log off; keepalive_requests 100000000;
+                    server {{ listen 127.0.0.1:{port}; default_type application/json;
+                              location / {{ return 200 '{body}'; }} }} }}""")
+        return self.start("nginx", "-e", "stderr", "-c", path, port=port), port
+
+    def wrk(self, port, seconds):
+        return self.start("taskset", "-c", CORES[-1], "wrk", "-t1", "-c50", f"-d{seconds}s",
+                          f"http://127.0.0.1:{port}/api/v1/projectors/p",
+                          stdout=subprocess.PIPE, text=True)
+
+
+def row(measure, figures, result, target, met):
+    print(f"| {measure} | {figures} | {result} | {target} | {'yes' if met else '**no**'} |",
+          flush=True)
+
+
+def percentile(values, share):
+    return sorted(values)[int(len(values) * share)]
+
+
+def timed(action):
+    start = time.perf_counter()
+    action()
+    return time.perf_counter() - start
+
+
+def status_field(process, name):
+    return int(re.search(rf"^{name}:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text(),
+                         re.M)[1])
+
+
+def cpu_seconds(process):
+    return int(Path(f"/proc/{process.pid}/schedstat").read_text().split()[0]) / 1e9
+
+
+def expect(client, frame, reply):
+    assert client.ask(frame) == reply
+
+
+def round_trip(bench):
+    ours, theirs = (bench.simulator("--instant", HDT2000) for _ in range(2))
+    clients = [bench.client(bench.bridge(HDT2000, ours, poll="off")[1]),
+               bench.client(bench.ser2net(theirs.device)[1])]
+    reply = clients[0].ask(b"CR BRIGHT")
+    times = [[], []]
+    for _, (client, taken) in itertools.product(range(ROUNDS * 8), zip(clients, times)):
+        taken += [timed(lambda: expect(client, b"CR BRIGHT", reply)) for _ in range(500)]
+    assert ours.report()["frames"] == len(times[0]) + 1
+    own, peer = (statistics.median(taken) * 1e6 for taken in times)
+    row("Raw round trip on a pty, median", f"{own:.0f} µs; ser2net {peer:.0f} µs",
+        f"{own / peer:.2f}x", "at most 1.0x", own <= peer)
+
+
+def time_queue(bench, poll, loaded):
+    """The projector answers at once, so that only the wire and the daemon add to the gaps."""
+    projector = bench.simulator(WGC500, timing={"latency": "0s"})
+    projector.order("power on")
+    daemon, port = bench.bridge(WGC500, projector, poll=poll)
+    client = bench.client(port)
+    load = bench.wrk(daemon.port, 19) if loaded else None
+    time.sleep(2.6)
+    client.ask(b"CR0")
+    time.sleep(0.5)
+    client.send(b"C3A\r" * 30)
+    assert client.receive() == ACK
+    ratio = timed(lambda: [client.receive() for _ in range(29)]) / (29 * 0.5)
+    if load:
+        load.communicate()
+    return ratio, projector.report()["breaches"]
+
+
+def queued_commands(bench):
+    for name, poll, loaded, target in [("polls off", "off", False, 1.02),
+                                       ("default polls", {}, False, 1.02),
+                                       ("default polls, under wrk", {}, True, 1.05)]:
+        ratio, breaches = time_queue(bench, poll, loaded)
+        row(f"30 queued commands, {name}", f"{ratio * 14.5:.2f} s; gaps 14.50 s",
+            f"{ratio:.3f}x, {breaches} breaches", f"at most {target}x, none",
+            ratio <= target and not breaches)
+
+
+def hold_under_load(bench):
+    with (bench.folder / "frames").open("w") as frames:
+        projector = bench.simulator("--verbose", WGC500, stderr=frames)
+    projector.order("power on")
+    daemon, _ = bench.bridge(WGC500, projector)
+    bench.wrk(daemon.port, 40)
+    for _ in range(3):
+        daemon.set(zoom_in={"hold_ms": 10000})
+        daemon.get("projectors/p/controls/status")
+    heard = [(datetime.fromisoformat(line[:23]).timestamp(), line.endswith("C47"))
+             for line in (bench.folder / "frames").read_text().splitlines()]
+    steps = [(b - a) * 1000 for (a, held), (b, still) in itertools.pairwise(heard)
+             if held and still]
+    share = sum(step <= 120 for step in steps) / len(steps)
+    row("Lens hold under wrk", f"{len(steps)} repeats, {min(steps):.0f} to {max(steps):.0f} ms",
+        f"{share:.1%} within 120 ms", "99%", share >= 0.99)
+
+
+def http_throughput(bench):
+    daemon, _ = bench.bridge(WGC500, bench.simulator(WGC500))
+    eventually(lambda: daemon.state()["lamps"])
+    nginx, nginx_port = bench.nginx(daemon.get("projectors/p").body.decode())
+    rates = {daemon.port: [], nginx_port: []}
+    for process in (daemon.process, nginx):
+        os.sched_setaffinity(process.pid, CORES[:1])
+    for _, port in itertools.product(range(ROUNDS), rates):
+        output = bench.wrk(port, 3).communicate()[0]
+        assert "Non-2xx" not in output and "errors" not in output, output
+        rates[port].append(float(re.search(r"Requests/sec:\s+(\S+)", output)[1]))
+    own, peer = map(statistics.median, rates.values())
+    row("`GET` of one state, 50 connections", f"{own:,.0f}/s; nginx {peer:,.0f}/s",
+        f"{own / peer:.2f}x", "at least 0.8x", own >= 0.8 * peer)
+
+
+def chains(devices, units, **settings):
+    return {
+        "ports": {f"l{i}": {"device": device} for i, device in enumerate(devices)},
+        "projectors": {f"p{i}": {"model": DHT100L, "port": f"l{i // 4 if len(devices) > 1 else 0}",
+                                 "address": (i % 4 if len(devices) > 1 else i) + 1, **settings}
+                       for i in range(units)},
+    }
+
+
+def chain_status(bench):
+    ours, theirs = (bench.simulator(*(f"{DHT100L}@{n}" for n in range(1, 17))) for _ in range(2))
+    frames = [b"A%03dCR0" % address for address in range(1, 17)]
+    config, port = chains([ours.device], 16, poll="off"), free_port()
+    config["ports"]["l0"]["raw"] = {"listen": port}
+    bench.daemon(config)
+    client, plain = bench.client(port), bench.client(bench.ser2net(theirs.device)[1])
+
+    def patiently():
+        for frame in frames:
+            time.sleep(0.5 * (frame != frames[0]))
+            expect(plain, frame, b"80")
+
+    own = timed(lambda: [expect(client, frame, b"80") for frame in frames])
+    peer = timed(patiently)
+    assert ours.report()["frames"] == 16 and ours.report()["breaches"] == 0
+    row("Status of a chain of 16", f"{own:.2f} s; with 500 ms waits {peer:.2f} s",
+        f"{peer / own:.1f}x faster", "at least 4x", peer >= 4 * own)
+
+
+def many_clients(bench):
+    projector = bench.simulator(WGC500)
+    _, port = bench.bridge(WGC500, projector)
+
+    def poll(seed):
+        client, waits = bench.client(port), []
+        time.sleep(random.Random(seed).random())
+        for _ in range(30):
+            waits.append(timed(lambda: expect(client, b"CR0", b"80")))
+            time.sleep(max(0, 1 - waits[-1]))
+        return waits
+
+    with ThreadPoolExecutor(50) as pool:
+        waits = sum(pool.map(poll, range(50)), [])
+    slow = percentile(waits, 0.99)
+    row("50 raw clients, `CR0` each second", f"{len(waits):,} answered; slowest {max(waits):.2f} s",
+        f"99% within {slow:.2f} s", "all; 1.2 s",
+        slow <= 1.2 and not projector.report()["breaches"])
+
+
+def memory(bench):
+    def resident(process, port):
+        for _ in range(3):
+            bench.client(port).ask(b"CR0")
+        time.sleep(3)
+        return status_field(process, "VmRSS") / 1024
+
+    ser2net, port = bench.ser2net(bench.simulator(WGC500).device)
+    peer = resident(ser2net, port)
+    full, port = bench.bridge(WGC500, bench.simulator(WGC500))
+    sizes = [resident(full.process, port)]
+    full.kill()
+    minimal = bench.start(sys.argv[1], "--config", full.path, port=port, stderr=subprocess.DEVNULL)
+    sizes.append(resident(minimal, port))
+    for name, size, target in zip(("every feature", "required libraries only"), sizes, (2.0, 1.0)):
+        row(f"Resident memory, {name}", f"{size:.1f} MB; ser2net {peer:.1f} MB",
+            f"{size / peer:.2f}x", f"at most {target}x", size <= target * peer)
+
+
+def scale(bench):
+    units = [f"{DHT100L}@{address}" for address in range(1, 5)]
+    for count in (10, 100, 1000):
+        with Bench() as own:
+            lines = [own.simulator(*units) for _ in range(-(-count // 4))]
+            for line in lines:
+                line.order("power on")
+            daemon = own.daemon(chains([line.device for line in lines], count))
+            time.sleep(10)
+            before = cpu_seconds(daemon.process)
+            time.sleep(30)
+            share = (cpu_seconds(daemon.process) - before) / 30
+            size = status_field(daemon.process, "VmRSS") / 1024
+            assert all(each["online"] for each in daemon.get("projectors").json["projectors"])
+            row(f"{count:,} projectors on {len(lines)} ptys, all on",
+                f"{share * 1e6 / count:.0f} µs of CPU a second each",
+                f"{share:.2%} of a core, {size:.1f} MB", "5%, 32 MB", share < 0.05 and size < 32)
+
+
+def idle(bench):
+    daemon, port = bench.bridge(WGC500, bench.simulator(WGC500), poll="off")
+    bench.client(port).ask(b"CR0")
+    time.sleep(1)
+    before = status_field(daemon.process, "voluntary_ctxt_switches")
+    time.sleep(20)
+    wakes = status_field(daemon.process, "voluntary_ctxt_switches") - before
+    row("Idle with polls off and a client connected", "20 s", f"{wakes} wake-ups", "none",
+        not wakes)
+
+
+MEASURES = [round_trip, queued_commands, hold_under_load, http_throughput, chain_status,
+            many_clients, memory, scale, idle]
+
+if __name__ == "__main__":
+    processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    print(f"{processor[1] if processor else os.uname().machine}, {len(CORES)} cores\n")
+    print("| Measure | Figures | Result | Target | Met |\n|---|---|---|---|---|")
+    for measure in MEASURES:
+        if measure.__name__ in sys.argv[2:] or not sys.argv[2:]:
+            with Bench() as fresh:
+                measure(fresh)
