@@ -49,27 +49,29 @@ anchors:
 
   # Sources and boards
   sources: &sources
-    analog: ANALOG
-    digital: DIGITAL
-    hdcp: HDCP
-    hdmi: HDMI
-    video: VIDEO
-    s_video: S-VIDEO
-    ypbpr: YPBPR
-    scart: SCART
-    sdi1: SDI1
-    sdi2: SDI2
-    link_a_ycbcr: LINKA-YCBCR
-    link_b_ycbcr: LINKB-YCBCR
-    dual_ycbcr1: DUAL-YCBCR1
-    dual_ycbcr2: DUAL-YCBCR2
-    dual_ycbcr3: DUAL-YCBCR3
-    dual_ycbcr4: DUAL-YCBCR4
-    dual_rgb1: DUAL-RGB1
-    dual_rgb2: DUAL-RGB2
+    analog: {code: ANALOG, signal: rgb}
+    digital: {code: DIGITAL, signal: digital}
+    hdcp: {code: HDCP, signal: digital}
+    hdmi: {code: HDMI, signal: digital}
+    video: {code: VIDEO, signal: video}
+    s_video: {code: S-VIDEO, signal: video}
+    ypbpr: {code: YPBPR, signal: video}
+    scart: {code: SCART, signal: video}
+    sdi1: {code: SDI1, signal: digital}
+    sdi2: {code: SDI2, signal: digital}
+    link_a_ycbcr: {code: LINKA-YCBCR, signal: digital}
+    link_b_ycbcr: {code: LINKB-YCBCR, signal: digital}
+    dual_ycbcr1: {code: DUAL-YCBCR1, signal: digital}
+    dual_ycbcr2: {code: DUAL-YCBCR2, signal: digital}
+    dual_ycbcr3: {code: DUAL-YCBCR3, signal: digital}
+    dual_ycbcr4: {code: DUAL-YCBCR4, signal: digital}
+    dual_rgb1: {code: DUAL-RGB1, signal: digital}
+    dual_rgb2: {code: DUAL-RGB2, signal: digital}
+  ycbcr: &ycbcr {ycbcr: {code: YCBCR, reads_as: ypbpr, signal: video}}
+  no_source: &no_source {none: {reply: BLANK}, no_board: {reply: NOCARD}}
   slot_source: &slot_source
     type: enum
-    values: {<<: *sources, none: BLANK, no_board: NOCARD}
+    values: {<<: [*sources, *no_source]}
   pip_input: &pip_input
     type: object
     fields:
@@ -78,7 +80,7 @@ anchors:
         values: {input1: "1", input2: "2", input3: "3", input4: "4"}
       source:
         type: enum
-        values: {<<: *sources, ycbcr: {code: YCBCR, reads_as: ypbpr}}
+        values: {<<: [*sources, *ycbcr]}
   board: &board
     type: enum
     values:
@@ -135,6 +137,16 @@ anchors:
     mode8: MODE8
     mode9: MODE9
     mode10: MODE10
+  extra_modes: &extra_modes
+    {ext11: EXT11, ext12: EXT12, ext13: EXT13, ext14: EXT14, ext15: EXT15, ext16: EXT16,
+     ext17: EXT17, ext18: EXT18, ext19: EXT19, ext20: EXT20, ext21: EXT21, ext22: EXT22,
+     ext23: EXT23, ext24: EXT24, ext25: EXT25, ext26: EXT26, ext27: EXT27, ext28: EXT28,
+     ext29: EXT29, ext30: EXT30, ext31: EXT31, ext32: EXT32, ext33: EXT33, ext34: EXT34,
+     ext35: EXT35, ext36: EXT36, ext37: EXT37, ext38: EXT38, ext39: EXT39, ext40: EXT40,
+     ext41: EXT41, ext42: EXT42, ext43: EXT43, ext44: EXT44, ext45: EXT45, ext46: EXT46,
+     ext47: EXT47, ext48: EXT48, ext49: EXT49, ext50: EXT50, ext51: EXT51, ext52: EXT52,
+     ext53: EXT53, ext54: EXT54, ext55: EXT55, ext56: EXT56, ext57: EXT57, ext58: EXT58,
+     ext59: EXT59, ext60: EXT60}
 
 controls:
   # Power
@@ -188,11 +200,7 @@ controls:
     description: The terminal or kind of signal that the current input uses.
     set: CF SOURCE {}
     get: CR SOURCE
-    values:
-      <<: *sources
-      ycbcr: {code: YCBCR, reads_as: ypbpr}
-      none: {reply: BLANK}
-      no_board: {reply: NOCARD}
+    values: {<<: [*sources, *ycbcr, *no_source]}
     poll: input
     example: analog
   signal:
@@ -203,18 +211,7 @@ controls:
   system:
     set: CF SYSTEM {}
     get: CR SYSTEM
-    values:
-      {<<: *systems, mode1: MODE1, mode2: MODE2, mode3: MODE3, mode4: MODE4, mode5: MODE5,
-       mode6: MODE6, mode7: MODE7, mode8: MODE8, mode9: MODE9, mode10: MODE10, ext11: EXT11,
-       ext12: EXT12, ext13: EXT13, ext14: EXT14, ext15: EXT15, ext16: EXT16, ext17: EXT17,
-       ext18: EXT18, ext19: EXT19, ext20: EXT20, ext21: EXT21, ext22: EXT22, ext23: EXT23,
-       ext24: EXT24, ext25: EXT25, ext26: EXT26, ext27: EXT27, ext28: EXT28, ext29: EXT29,
-       ext30: EXT30, ext31: EXT31, ext32: EXT32, ext33: EXT33, ext34: EXT34, ext35: EXT35,
-       ext36: EXT36, ext37: EXT37, ext38: EXT38, ext39: EXT39, ext40: EXT40, ext41: EXT41,
-       ext42: EXT42, ext43: EXT43, ext44: EXT44, ext45: EXT45, ext46: EXT46, ext47: EXT47,
-       ext48: EXT48, ext49: EXT49, ext50: EXT50, ext51: EXT51, ext52: EXT52, ext53: EXT53,
-       ext54: EXT54, ext55: EXT55, ext56: EXT56, ext57: EXT57, ext58: EXT58, ext59: EXT59,
-       ext60: EXT60}
+    values: {<<: [*systems, *pc_modes, *extra_modes]}
     open: both
     example: xga1
   system_list:

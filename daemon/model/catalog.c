@@ -86,6 +86,33 @@ void catalog_destroy(struct catalog *catalog)
     free(catalog);
 }
 
+static void fail_idle_removal(struct reader *reader, const struct node *table,
+                              const struct node *removal)
+{
+    struct suggestion suggestion = {.typed = removal->key};
+    for (size_t i = 0; i < table->count; i++) {
+        if (table->children[i].kind != NODE_NULL)
+            suggestion_consider(&suggestion, table->children[i].key);
+    }
+    reader_fail(reader, removal, "\"%s\" is empty, which removes it, but none is inherited%s",
+                removal->spelling, suggestion.hint);
+}
+
+/* A misspelled "freeze: null" would leave the control in, without a word. Other keys than the names
+ * in these tables are checked against a list later. */
+static void check_removals(struct reader *reader, const struct node *under, const struct node *own)
+{
+    static const char *const tables[] = {"controls", "values", "fields", "statuses", NULL};
+    if (!under || under->kind != NODE_MAP || own->kind != NODE_MAP)
+        return;
+    for (size_t i = 0; i < own->count; i++) {
+        const struct node *entry = &own->children[i], *inherited = node_get(under, entry->key);
+        if (entry->kind == NODE_NULL && !inherited && text_find(tables, own->key) >= 0)
+            fail_idle_removal(reader, under, entry);
+        check_removals(reader, inherited, entry);
+    }
+}
+
 static const struct node *assemble(struct assembly *assembly, struct entry *entry)
 {
     struct reader *reader = &assembly->reader;
@@ -116,6 +143,9 @@ static const struct node *assemble(struct assembly *assembly, struct entry *entr
             under = document ? document_overlay(&assembly->arena, under, document) : NULL;
         }
     }
+    /* An abstract file may be meant to lie over others than those that it extends. */
+    if (!entry->abstract)
+        check_removals(reader, under, own);
     return reader->failed ? NULL : document_overlay(&assembly->arena, under, own);
 }
 

@@ -110,6 +110,21 @@ static const char *find_problem(const struct control *control)
     return NULL;
 }
 
+/* A write of such a value would be repeated, and then reported as not applied. */
+static void refuse_unreadable_values(struct reader *reader, const struct node *values,
+                                     const struct control *control)
+{
+    if (!control->get || control->momentary || control->type.kind == TYPE_POWER)
+        return;
+    for (size_t i = 0; i < control->type.choice_count; i++) {
+        const struct choice *choice = &control->type.choices[i];
+        if (!choice->replies[0] && !choice->reads_as)
+            reader_fail(reader, node_get(values, choice->name),
+                        "\"%s\" needs \"reply\" or \"reads_as\", to say what %s answers after it",
+                        choice->name, control->get);
+    }
+}
+
 static void read_example(struct reader *reader, const struct node *node, struct control *control)
 {
     struct error error;
@@ -136,10 +151,10 @@ void control_read(struct reader *reader, const struct node *node, struct control
         .category = read_word(reader, node_get(node, "category"), "setup"),
         .description = read_text(reader, node_get(node, "description"), ""),
         .set = read_set(reader, node_get(node, "set"), &type),
-        .get = read_wire_text(reader, node_get(node, "get")),
+        .get = read_command(reader, node_get(node, "get")),
         .reply = read_reply(reader, node_get(node, "reply"), &type),
-        .up = read_wire_text(reader, node_get(node, "up")),
-        .down = read_wire_text(reader, node_get(node, "down")),
+        .up = read_command(reader, node_get(node, "up")),
+        .down = read_command(reader, node_get(node, "down")),
         .success = read_wire_text(reader, node_get(node, "success")),
         .failure = read_wire_text(reader, node_get(node, "failure")),
         .momentary =
@@ -155,6 +170,7 @@ void control_read(struct reader *reader, const struct node *node, struct control
     const char *problem = find_problem(control);
     if (problem)
         reader_fail(reader, node, "\"%s\" %s", control->name, problem);
+    refuse_unreadable_values(reader, node_get(node, "values"), control);
     if (node_get(node, "example") && !reader->failed)
         read_example(reader, node_get(node, "example"), control);
 }

@@ -16,7 +16,12 @@ int read_baud(struct reader *reader, const struct node *node, int fallback)
 {
     static const char *const rates[] = {"1200",  "2400",  "4800",   "9600", "19200",
                                         "38400", "57600", "115200", NULL};
-    int position = read_choice(reader, node, rates, -1);
+    if (!node)
+        return fallback;
+    struct node plain = *node; /* 09600 is a number like any other */
+    while (plain.text && plain.text[0] == '0' && plain.text[1])
+        plain.text++;
+    int position = read_choice(reader, &plain, rates, -1);
     return position < 0 ? fallback : (int)strtol(rates[position], NULL, 10);
 }
 

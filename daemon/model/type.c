@@ -2,6 +2,7 @@
 
 #include "base/text.h"
 #include "model/status.h"
+#include "model/value.h"
 
 #include <string.h>
 
@@ -27,6 +28,23 @@ const char *read_wire_text(struct reader *reader, const struct node *node)
     return text;
 }
 
+const char *read_command(struct reader *reader, const struct node *node)
+{
+    const char *text = read_wire_text(reader, node);
+    if (text && strchr(text, '{'))
+        reader_fail(reader, node, "this \"%s\" is sent as it stands, so it cannot hold {}",
+                    node->key);
+    return text;
+}
+
+static const char *read_with_source(struct reader *reader, const struct node *node)
+{
+    const char *text = read_wire_text(reader, node);
+    if (text && !text_equal(strchr(text, '{'), "{}"))
+        reader_fail(reader, node, "\"with_source\" must end with {}, where the source goes");
+    return text;
+}
+
 static const char **read_codes(struct reader *reader, const struct node *node)
 {
     struct nodes items = read_list(node);
@@ -49,10 +67,10 @@ static void choice_read(struct reader *reader, const struct node *node, struct c
     *choice = (struct choice){
         .name = arena_strdup(reader->arena, node->key),
         .code = read_wire_text(reader, code),
-        .set = read_wire_text(reader, node_get(node, "set")),
+        .set = read_command(reader, node_get(node, "set")),
         .reads_as = read_word(reader, node_get(node, "reads_as"), NULL),
         .source = read_word(reader, node_get(node, "source"), NULL),
-        .with_source = read_wire_text(reader, node_get(node, "with_source")),
+        .with_source = read_with_source(reader, node_get(node, "with_source")),
         .signal = read_choice(reader, node_get(node, "signal"), signals, SIGNAL_RGB),
         .fault = fault_read(reader, node_get(node, "fault")),
     };
@@ -62,6 +80,39 @@ static void choice_read(struct reader *reader, const struct node *node, struct c
         reader_fail(reader, node, "\"%s\" cannot name a value; use a-z, 0-9 and _", node->spelling);
     if (!choice_is_writable(choice) && !reply)
         reader_fail(reader, node, "\"%s\" needs a \"code\", \"set\" or \"reply\"", node->key);
+}
+
+static bool is_shared(const char *a, const char *b)
+{
+    return a && text_equal(a, b);
+}
+
+/* The command or reply that would stand for both, or NULL. */
+static const char *find_clash(const struct choice *a, const struct choice *b)
+{
+    for (const char **reply = a->replies; *reply; reply++) {
+        if (text_find(b->replies, *reply) >= 0)
+            return *reply;
+    }
+    if (a->reads_as || b->reads_as)
+        return NULL;
+    if (a->set || b->set)
+        return is_shared(a->set, b->set) ? a->set : NULL;
+    return is_shared(a->code, b->code) ? a->code : NULL;
+}
+
+static void check_choice(struct reader *reader, const struct node *node, const struct type *type,
+                         const struct choice *choice)
+{
+    if (choice->reads_as && !type_find_choice(type, choice->reads_as))
+        reader_fail(reader, node, "\"reads_as\" names \"%s\", which is not a value of \"%s\"",
+                    choice->reads_as, type->name);
+    for (const struct choice *earlier = type->choices; earlier < choice; earlier++) {
+        const char *clash = find_clash(earlier, choice);
+        if (clash)
+            reader_fail(reader, node, "\"%s\" and \"%s\" are both \"%s\"; remove one with null",
+                        earlier->name, choice->name, clash);
+    }
 }
 
 static void check_choices(struct reader *reader, const struct node *node, const struct type *type)
@@ -74,13 +125,9 @@ static void check_choices(struct reader *reader, const struct node *node, const 
                     no);
     if (type->choice_count == 0 && type->open == OPEN_NEVER)
         reader_fail(reader, node, "\"%s\" needs \"values\"", type->name);
-    for (size_t i = 0; i < type->choice_count; i++) {
-        const char *other = type->choices[i].reads_as;
-        if (other && !type_find_choice(type, other))
-            reader_fail(reader, node_get(node_get(node, "values"), type->choices[i].name),
-                        "\"reads_as\" names \"%s\", which is not a value of \"%s\"", other,
-                        type->name);
-    }
+    for (size_t i = 0; i < type->choice_count && !reader->failed; i++)
+        check_choice(reader, node_get(node_get(node, "values"), type->choices[i].name), type,
+                     &type->choices[i]);
 }
 
 static void choices_read(struct reader *reader, const struct node *node, struct type *type)
@@ -127,6 +174,22 @@ static void integer_read(struct reader *reader, const struct node *node, struct 
     }
 }
 
+static const char *read_default(struct reader *reader, const struct node *node,
+                                const struct type *type)
+{
+    const char *text = read_text(reader, node, NULL);
+    if (!text || reader->failed)
+        return NULL;
+    struct error error;
+    json_t *given = json_string(text),
+           *value = value_normalize(type, given, VALUE_TO_WRITE, &error);
+    if (!value)
+        reader_fail(reader, node, "bad \"default\": %s", error.message);
+    json_decref(value);
+    json_decref(given);
+    return text;
+}
+
 /* A field or an item: these hold no further parts, which keeps every reply flat. */
 static void part_read(struct reader *reader, const struct node *node, struct type *part)
 {
@@ -138,7 +201,7 @@ static void part_read(struct reader *reader, const struct node *node, struct typ
         return;
     }
     type_read(reader, node, part);
-    part->fallback = read_text(reader, node_get(node, "default"), NULL);
+    part->fallback = read_default(reader, node_get(node, "default"), part);
 }
 
 static void object_read(struct reader *reader, const struct node *node, struct type *type)
@@ -171,10 +234,33 @@ static void list_read(struct reader *reader, const struct node *node, struct typ
     type->max_items = (size_t)read_integer(reader, node_get(node, "max_items"), least, most, most);
 }
 
+/* A key of another type would have no effect, which is not what its writer expects. */
+static void refuse_foreign_keys(struct reader *reader, const struct node *node, enum type_kind kind)
+{
+    static const char *const all[] = {TYPE_KEYS, NULL};
+    static const char *const own[TYPE_STATUS + 1][9] = {
+        [TYPE_BOOLEAN] = {"values"},
+        [TYPE_POWER] = {"values"},
+        [TYPE_ENUM] = {"values", "open"},
+        [TYPE_INTEGER] = {"min", "max", "multiple_of", "scale", "digits", "reply_digits", "signed",
+                          "unit"},
+        [TYPE_OBJECT] = {"fields", "main"},
+        [TYPE_LIST] = {"item", "min_items", "max_items", "packing"},
+        [TYPE_TEXT] = {"length"},
+    };
+    for (const char *const *key = all; *key; key++) {
+        const struct node *entry = node_get(node, *key);
+        if (entry && strcmp(*key, "type") != 0 && text_find(own[kind], *key) < 0)
+            reader_fail(reader, entry, "\"%s\" does not go with the type %s", *key,
+                        type_names[kind]);
+    }
+}
+
 void type_read(struct reader *reader, const struct node *node, struct type *type)
 {
     type->name = read_id(reader, node);
     type->kind = read_choice(reader, read_required(reader, node, "type"), type_names, TYPE_ACTION);
+    refuse_foreign_keys(reader, node, type->kind);
     switch (type->kind) {
     case TYPE_BOOLEAN:
     case TYPE_ENUM:

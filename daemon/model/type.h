@@ -88,6 +88,8 @@ struct type {
 void type_read(struct reader *reader, const struct node *node, struct type *type);
 /* Text that goes on the wire: printable ASCII of a bounded length. */
 const char *read_wire_text(struct reader *reader, const struct node *node);
+/* The same for a whole command, which has no place for a value. */
+const char *read_command(struct reader *reader, const struct node *node);
 
 const struct choice *type_find_choice(const struct type *type, const char *name);
 /* The choice that a JSON value stands for, or NULL. */
