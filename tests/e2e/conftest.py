@@ -3,6 +3,7 @@ import contextlib
 import pytest
 
 from harness import Daemon, RawClient, ScriptedProjector, Simulator
+from specs import Bench
 
 
 @pytest.fixture
@@ -30,3 +31,8 @@ def scripted(cleanup):
 @pytest.fixture
 def raw_client(cleanup):
     return lambda port, **options: cleanup.enter_context(RawClient(port, **options))
+
+
+@pytest.fixture
+def bench(daemon, scripted):
+    return lambda model, **options: Bench(daemon, scripted, model, **options)
