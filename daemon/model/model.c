@@ -241,8 +241,10 @@ struct model *model_create(const char *id, const struct node *document, struct e
               "addressable", "timing", "statuses", "controls", "vocabulary", "aliases", "anchors");
     model->manufacturer = read_text(&reader, node_get(document, "manufacturer"), "");
     model->name = read_text(&reader, node_get(document, "name"), model->id);
-    model->protocol =
-        read_choice(&reader, read_required(&reader, document, "protocol"), protocol_names, 0);
+    if (!node_get(document, "protocol"))
+        reader_fail(&reader, document,
+                    "a model needs \"extend\" with the id of another, or its own \"protocol\"");
+    model->protocol = read_choice(&reader, node_get(document, "protocol"), protocol_names, 0);
     model->baud = read_baud(&reader, read_required(&reader, document, "baud"), 0);
     model->addressable = read_boolean(&reader, node_get(document, "addressable"), false);
     if (model->addressable && model->protocol == PROTOCOL_MITSUBISHI)

@@ -158,7 +158,7 @@ NUMBER = "type: integer", "set: CF KNOB {}", "min: 0", "max: 9"
 MISTAKES = [
     ("extend: sanyo-generik\n", 1, 'did you mean "sanyo-generic"'),
     ("name: Loop\nextend: mine\n", 2, "circle"),
-    ("name: Bare\n", 1, '"protocol"'),
+    ("", 1, 'needs "extend"'),
     (f"extend: {GENERIC}\ncontrol: {{}}\n", 2, 'did you mean "controls"'),
     (f"extend: {GENERIC}\nname: A\nname: B\n", 3, '"name"'),
     (f"extend: {GENERIC}\ntiming:\n  gap: 300\n", 3, "needs a unit"),
