@@ -98,6 +98,21 @@ serve_sources += custom_target(
   input: 'serve/http/openapi.yaml',
   command: [embed, 'embedded_openapi', '@OUTPUT@', '@INPUT@'],
 )
+if libmosquitto.found()
+  serve_sources += files(
+    'serve/mqtt/board.c',
+    'serve/mqtt/broker.c',
+    'serve/mqtt/commands.c',
+    'serve/mqtt/discovery.c',
+    'serve/mqtt/mqtt.c',
+    'serve/mqtt/outbox.c',
+    'serve/mqtt/session.c',
+    'serve/mqtt/topic.c',
+    'serve/mqtt/trust.c',
+  )
+else
+  serve_sources += files('serve/mqtt/absent.c')
+endif
 
 includes = include_directories('.')
 

@@ -1,6 +1,7 @@
 #include "serve/server.h"
 
 #include "serve/http/http.h"
+#include "serve/mqtt/mqtt.h"
 #include "serve/pjlink/notifier.h"
 #include "serve/pjlink/search.h"
 #include "serve/pjlink/session.h"
@@ -16,6 +17,7 @@ struct server {
     struct listeners listeners;
     struct site *site;
     struct http *http;
+    struct mqtt *mqtt;
     struct pjlink_search *pjlink_search;
     struct pjlink_notifier *pjlink_notifier;
 };
@@ -55,7 +57,7 @@ static bool configure_listeners(struct server *server, const struct config *conf
 static bool take_resources(struct server *server, const struct config *config, struct error *error)
 {
     struct tls *tls;
-    if (!tls_create(&tls, &config->http, error))
+    if (!mqtt_prepare(server->mqtt, config, error) || !tls_create(&tls, &config->http, error))
         return false;
     struct pjlink_search *search = pjlink_search_create(&server->listeners, config, error);
     if (!search ||
@@ -84,12 +86,14 @@ struct server *server_create(struct clock *clock, struct config *config, site_si
     struct server *server = xcalloc(1, sizeof(*server));
     listeners_init(&server->listeners, clock);
     server->http = http_create(clock);
+    server->mqtt = mqtt_create(clock);
     if (!take_resources(server, config, error)) {
         server_destroy(server);
         return NULL;
     }
     server->site = server->listeners.site = site_create(clock, config, simulate);
     http_serve(server->http, server->site);
+    mqtt_serve(server->mqtt, server->site);
     server->pjlink_notifier = pjlink_notifier_create(server->site);
     return server;
 }
@@ -100,6 +104,7 @@ void server_destroy(struct server *server)
     pjlink_search_destroy(server->pjlink_search);
     listeners_finish(&server->listeners);
     http_destroy(server->http);
+    mqtt_destroy(server->mqtt);
     if (server->site)
         site_destroy(server->site);
     free(server);
@@ -113,9 +118,11 @@ struct site *server_site(const struct server *server)
 void server_stop(struct server *server)
 {
     site_stop(server->site);
+    mqtt_stop(server->mqtt);
 }
 
 bool server_is_quiet(const struct server *server)
 {
-    return site_is_quiet(server->site) && http_is_quiet(server->http);
+    return site_is_quiet(server->site) && http_is_quiet(server->http) &&
+           mqtt_is_quiet(server->mqtt);
 }

@@ -1,0 +1,30 @@
+/* Stands in for the rest of this folder in a build without libmosquitto, which refuses a
+ * configuration that has an mqtt section. */
+#include "serve/mqtt/mqtt.h"
+
+struct mqtt *mqtt_create(struct clock *clock)
+{
+    return NULL;
+}
+
+void mqtt_destroy(struct mqtt *mqtt)
+{
+}
+
+bool mqtt_prepare(struct mqtt *mqtt, const struct config *config, struct error *error)
+{
+    return true;
+}
+
+void mqtt_serve(struct mqtt *mqtt, struct site *site)
+{
+}
+
+void mqtt_stop(struct mqtt *mqtt)
+{
+}
+
+bool mqtt_is_quiet(const struct mqtt *mqtt)
+{
+    return true;
+}

@@ -1,0 +1,163 @@
+#include "serve/mqtt/commands.h"
+
+#include "base/log.h"
+#include "control/write.h"
+#include "serve/arguments.h"
+#include "serve/mqtt/topic.h"
+
+#include <stdlib.h>
+
+enum {
+    BODY_MAX = 64 << 10,
+    REQUEST_ID_MAX = 128,
+};
+
+/* A command whose outcome is still owed. */
+struct errand {
+    LIST_ENTRY(errand) link;
+    struct outbox *outbox;
+    struct topic result_topic;
+    json_t *labels; /* what MQTT adds to the outcome */
+    struct waiter waiter;
+};
+
+static void errand_destroy(struct errand *errand)
+{
+    LIST_REMOVE(errand, link);
+    waiter_finish(&errand->waiter);
+    json_decref(errand->labels);
+    free(errand);
+}
+
+/* Takes over the outcome. */
+static void report(struct errand *errand, json_t *outcome)
+{
+    json_object_update(outcome, errand->labels);
+    outbox_send(errand->outbox, errand->result_topic.text, outcome);
+    json_decref(outcome);
+    errand_destroy(errand);
+}
+
+static void on_operation_ended(void *data)
+{
+    struct errand *errand = data;
+    report(errand, operation_to_json(errand->waiter.operation));
+}
+
+/* Shaped like an operation, so that a reader of results has one shape to deal with. */
+static json_t *refusal_to_json(const struct site *site, const char *id, const struct error *error)
+{
+    return json_pack("{sn ss ss sn sb so}", "id",
+                     site_find_group(site, id, NULL) ? "group" : "projector", id, "state", "failed",
+                     "waiting_for", "verified", false, "error", error_to_json(error));
+}
+
+static bool take_request_id(struct errand *errand, json_t *settings, struct error *error)
+{
+    json_t *id = json_object_get(settings, "request_id");
+    if (json_is_object(id) || json_is_array(id) || json_string_length(id) > REQUEST_ID_MAX)
+        return error_set(error, ERROR_BAD_REQUEST,
+                         "request_id takes a number, or a text of up to %d bytes", REQUEST_ID_MAX);
+    if (id)
+        json_object_set(errand->labels, "request_id", id);
+    json_object_del(settings, "request_id");
+    return true;
+}
+
+static json_t *read_settings(const struct delivery *delivery, struct error *error)
+{
+    if (delivery->size <= BODY_MAX)
+        return arguments_from_body(delivery->payload, delivery->size, error);
+    error_set(error, ERROR_BAD_REQUEST, "a command has at most %d bytes", BODY_MAX);
+    return NULL;
+}
+
+static struct operation *start(struct site *site, const char *id, const json_t *settings,
+                               struct error *error)
+{
+    const struct write write = {settings, "mqtt", .admin = false};
+    const struct group_config *group = site_find_group(site, id, NULL);
+    if (group)
+        return group_write(site, group, &write, error);
+    struct projector *projector = site_find_projector(site, id, error);
+    return projector ? projector_write(projector, &write, error) : NULL;
+}
+
+static bool is_fresh(const struct delivery *delivery, struct error *error)
+{
+    return !delivery->retained ||
+           error_set(error, ERROR_BAD_REQUEST,
+                     "a retained command is not carried out; publish it without the retain flag");
+}
+
+/* A command that could not be answered is not carried out either. */
+static bool has_room(struct commands *commands)
+{
+    if (outbox_is_full(commands->outbox)) {
+        if (commands->dropped++ == 0)
+            log_warning("mqtt: the broker sends commands faster than it takes their results; "
+                        "commands are dropped until it catches up");
+        return false;
+    }
+    if (commands->dropped > 0 && outbox_is_empty(commands->outbox)) {
+        log_warning("mqtt: the broker has caught up; %zu commands were dropped", commands->dropped);
+        commands->dropped = 0;
+    }
+    return true;
+}
+
+void commands_take(struct commands *commands, const struct mqtt_config *config,
+                   const struct delivery *delivery)
+{
+    struct topic id = topic_subject(config, delivery->topic, "set");
+    if (!topic_can_hold_id(id.text) || !has_room(commands))
+        return;
+    struct errand *errand = xcalloc(1, sizeof(*errand));
+    errand->outbox = commands->outbox;
+    errand->result_topic = topic_of(config, id.text, "result");
+    errand->labels = json_pack("{ss sn}", "daemon", config->name, "request_id");
+    LIST_INSERT_HEAD(&commands->pending, errand, link);
+
+    struct error error;
+    json_t *settings = read_settings(delivery, &error);
+    bool valid =
+        settings && take_request_id(errand, settings, &error) && is_fresh(delivery, &error);
+    struct operation *operation = valid ? start(commands->site, id.text, settings, &error) : NULL;
+    json_decref(settings);
+    if (operation)
+        waiter_start(&errand->waiter, operation, NEVER, on_operation_ended, errand);
+    else
+        report(errand, refusal_to_json(commands->site, id.text, &error));
+}
+
+void commands_init(struct commands *commands, struct site *site, struct outbox *outbox)
+{
+    *commands = (struct commands){.site = site, .outbox = outbox};
+    LIST_INIT(&commands->pending);
+}
+
+void commands_finish(struct commands *commands)
+{
+    for (struct errand *errand = LIST_FIRST(&commands->pending), *next; errand; errand = next) {
+        next = LIST_NEXT(errand, link);
+        errand_destroy(errand);
+    }
+}
+
+/* Each id by name, with no wildcard: other daemons may share the prefix. */
+void commands_subscribe(const struct commands *commands, const struct mqtt_config *config,
+                        json_t *subscriptions)
+{
+    const struct config *all = commands->site->config;
+    for (size_t i = 0; i < all->projector_count + all->group_count; i++) {
+        const char *id = i < all->projector_count ? all->projectors[i].id
+                                                  : all->groups[i - all->projector_count].id;
+        json_object_set_new(subscriptions, topic_of(config, id, "set").text,
+                            json_integer(SUBSCRIPTION_LIVE));
+    }
+}
+
+bool commands_are_pending(const struct commands *commands)
+{
+    return !LIST_EMPTY(&commands->pending);
+}

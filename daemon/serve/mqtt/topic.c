@@ -1,0 +1,40 @@
+#include "serve/mqtt/topic.h"
+
+#include "base/text.h"
+
+#include <string.h>
+
+enum {
+    ID_LENGTH_MAX = 128
+};
+
+struct topic topic_of(const struct mqtt_config *config, const char *id, const char *leaf)
+{
+    struct topic topic = {""};
+    text_append(topic.text, sizeof(topic.text), "%s/%s/%s", config->prefix, id, leaf);
+    return topic;
+}
+
+struct topic topic_of_daemon(const struct mqtt_config *config, const char *leaf)
+{
+    struct topic topic = {""};
+    text_append(topic.text, sizeof(topic.text), "%s/@daemon/%s/%s", config->prefix, config->name,
+                leaf);
+    return topic;
+}
+
+struct topic topic_subject(const struct mqtt_config *config, const char *topic, const char *leaf)
+{
+    struct topic id = {""};
+    size_t start = strlen(config->prefix) + 1;
+    if (strlen(topic) > start)
+        text_copy(id.text, sizeof(id.text), topic + start);
+    id.text[strcspn(id.text, "/")] = '\0';
+    return text_equal(topic, topic_of(config, id.text, leaf).text) ? id : (struct topic){""};
+}
+
+bool topic_can_hold_id(const char *id)
+{
+    size_t length = strspn(id, "abcdefghijklmnopqrstuvwxyz0123456789_-");
+    return length > 0 && length <= ID_LENGTH_MAX && id[length] == '\0';
+}

@@ -1,0 +1,18 @@
+/* The names of the daemon's own topics. */
+#pragma once
+
+#include "config/config.h"
+
+/* The configuration's limits on prefixes, names and ids make every topic fit. */
+struct topic {
+    char text[768];
+};
+
+/* PREFIX/ID/LEAF, for a projector or a group. */
+struct topic topic_of(const struct mqtt_config *config, const char *id, const char *leaf);
+/* PREFIX/@daemon/NAME/LEAF. No id has an @ in it. */
+struct topic topic_of_daemon(const struct mqtt_config *config, const char *leaf);
+
+/* The ID in PREFIX/ID/LEAF, or an empty text if the topic is not of that form. */
+struct topic topic_subject(const struct mqtt_config *config, const char *topic, const char *leaf);
+bool topic_can_hold_id(const char *id);
