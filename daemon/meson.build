@@ -98,6 +98,7 @@ serve_sources += custom_target(
   input: 'serve/http/openapi.yaml',
   command: [embed, 'embedded_openapi', '@OUTPUT@', '@INPUT@'],
 )
+
 if libmosquitto.found()
   serve_sources += files(
     'serve/mqtt/board.c',

@@ -332,10 +332,13 @@ def test_every_bad_command_gets_one_result_and_reaches_no_projector(running, cli
     assert "4711" not in started.log + "".join(client.heard("av/p/result"))
 
 
-def test_the_broker_keeps_a_huge_message_from_the_daemon(running, client):
+def test_the_broker_keeps_huge_messages_from_the_daemon_and_goes_on_sending_others(running, client):
     started = running()
+    client.paho.unsubscribe("#")
+    client.paho.subscribe("av/p/result")
 
-    client.publish("av/p/set", b"power=on".ljust(2 << 20))
+    for _ in range(21):
+        client.publish("av/p/set", b"power=on".ljust(1 << 20))
 
     assert client.command({"power": "off", "request_id": 7})["request_id"] == 7
     assert started.log.count(CONNECTED) == 1

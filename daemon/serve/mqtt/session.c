@@ -189,6 +189,9 @@ static void speak_version_5(struct mosquitto *client)
 {
     mosquitto_property *properties = NULL;
     mosquitto_int_option(client, MOSQ_OPT_PROTOCOL_VERSION, MQTT_PROTOCOL_V5);
+    /* mosquitto 2.0.11 counts each message that it holds back for its size as in flight for ever,
+     * and sends no more commands once they fill this allowance. */
+    mosquitto_int_option(client, MOSQ_OPT_RECEIVE_MAXIMUM, UINT16_MAX);
     mosquitto_property_add_int32(&properties, MQTT_PROP_MAXIMUM_PACKET_SIZE, PACKET_MAX);
     mosquitto_connect_bind_v5(client, NULL, 0, 0, NULL, properties);
     mosquitto_property_free_all(&properties);
