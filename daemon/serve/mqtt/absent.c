@@ -2,6 +2,11 @@
  * configuration that has an mqtt section. */
 #include "serve/mqtt/mqtt.h"
 
+bool mqtt_check(const struct config *config, struct error *error)
+{
+    return true;
+}
+
 struct mqtt *mqtt_create(struct clock *clock)
 {
     return NULL;

@@ -166,6 +166,14 @@ static void on_state(void *data, struct projector *projector)
         board_update(&mqtt->board, projector);
 }
 
+bool mqtt_check(const struct config *config, struct error *error)
+{
+    struct trust *trust = NULL;
+    bool valid = !config->mqtt || trust_create(&trust, config->mqtt, error);
+    trust_destroy(trust);
+    return valid;
+}
+
 struct mqtt *mqtt_create(struct clock *clock)
 {
     struct mqtt *mqtt = xcalloc(1, sizeof(*mqtt));

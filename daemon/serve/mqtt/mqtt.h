@@ -5,6 +5,9 @@
 
 struct mqtt;
 
+/* Whether mqtt_prepare would take the configuration. */
+bool mqtt_check(const struct config *config, struct error *error);
+
 struct mqtt *mqtt_create(struct clock *clock);
 /* Call it before the site is destroyed. */
 void mqtt_destroy(struct mqtt *mqtt);
