@@ -119,17 +119,20 @@ export class Binding {
      * @param {Failure} [failure]
      */
     #take(value, failure) {
-        const { read, values } = this.#control;
-        const unlisted = typeof value === "string" && values && !values.includes(value);
         this.#known = value;
-        this.note.textContent = failure
-            ? `Cannot be read now: ${failure.message}`
-            : value !== null && !read
-              ? "As last sent; the projector cannot report it."
-              : unlisted && this.#control.write
-                ? `Now: ${title(value)}`
-                : "";
+        this.note.textContent = this.#remark(failure);
         this.#render();
+    }
+
+    /** @param {Failure} [failure] */
+    #remark(failure) {
+        const { read, write: writable, values } = this.#control;
+        const value = this.#known;
+        // In standby hardly anything can be read, which the page says once for all.
+        if (failure) return isAwake(this.#context.projector) ? `Not read: ${failure.message}` : "";
+        if (value !== null && !read) return "As last sent; the projector cannot report it.";
+        const unlisted = writable && typeof value === "string" && values?.includes(value) === false;
+        return unlisted ? `Now: ${title(value)}` : "";
     }
 
     #render() {

@@ -6,6 +6,8 @@ import { dropStaleCatalogs, takeSnapshot, takeState } from "./site.js";
 import { sleep } from "./timing.js";
 
 const RETRY_PAUSE = 1500;
+/** For so long, a page that comes back into view may show what it had as if it were live. */
+const GRACE = 4000;
 
 /**
  * @typedef {object} Listener
@@ -38,8 +40,10 @@ async function begin(snapshot, listener, signal) {
  * @returns {Promise<Failure>} why the stream has ended
  */
 async function follow(listener, signal) {
+    const overdue = setTimeout(() => signal.aborted || listener.lost(failureOf(null)), GRACE);
     try {
         for await (const { name, data } of readEvents(signal)) {
+            clearTimeout(overdue);
             if (signal.aborted) break;
             if (name === "snapshot") await begin(data, listener, signal);
             if (name === "state") takeState(data);
@@ -48,6 +52,8 @@ async function follow(listener, signal) {
         return failureOf(null);
     } catch (error) {
         return failureOf(error);
+    } finally {
+        clearTimeout(overdue);
     }
 }
 

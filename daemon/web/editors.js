@@ -1,10 +1,8 @@
 /* A widget for each type of value. None talks to the daemon: each calls `change`. */
 import { button, fill, html, set } from "./dom.js";
-import { icon } from "./icons.js";
+import { slider } from "./slider.js";
 import { title } from "./words.js";
 
-/** Arrow keys and − + come in bursts, of which only the last value matters. */
-const SETTLE = 250;
 const SEGMENTS_MAX = 4;
 const SEGMENT_LETTERS_MAX = 28;
 const SLOTS_MAX = 16;
@@ -77,75 +75,6 @@ function openMenu(spec, values) {
     return {
         element: html("div", { class: "keys" }, list.element, other),
         show: (value) => list.show(other.hidden ? value : OTHER),
-    };
-}
-
-/**
- * @param {Spec} spec
- * @param {ValueType} type
- * @returns {Editor}
- */
-function slider({ label, change }, { min = 0, max = 0, multiple_of: step = 1, unit }) {
-    const limits = { min, max, step, "aria-label": label };
-    const range = html("input", { type: "range", ...limits });
-    const number = html("input", { type: "number", placeholder: "–", ...limits });
-    const less = button(
-        { "aria-label": `${label} down`, onclick: () => nudge(-step) },
-        icon("minus"),
-    );
-    const more = button({ "aria-label": `${label} up`, onclick: () => nudge(step) }, icon("plus"));
-    const amount = html("label", { class: "amount" }, number, unit);
-    const element = html("div", { class: "slider" }, less, range, more, amount);
-    /** What was last shown, to go back to if an edit is abandoned. @type {Value} */
-    let shown = null;
-    let editing = false;
-    let timer = 0;
-
-    /** @param {Value} value */
-    function draw(value) {
-        const known = typeof value === "number";
-        range.valueAsNumber = known ? value : min;
-        number.value = known ? String(value) : "";
-        range.style.setProperty("--filled", String((range.valueAsNumber - min) / (max - min || 1)));
-        element.classList.toggle("unknown", !known);
-        less.disabled = more.disabled = !known;
-    }
-
-    /** @param {number} value */
-    function commit(value) {
-        editing = true;
-        draw(value);
-        clearTimeout(timer);
-        timer = setTimeout(() => {
-            editing = false;
-            timer = 0;
-            change(value);
-        }, SETTLE);
-    }
-
-    /** @param {number} amount */
-    function nudge(amount) {
-        commit(Math.min(max, Math.max(min, range.valueAsNumber + amount)));
-    }
-
-    element.addEventListener("input", () => (editing = true));
-    element.addEventListener("focusout", () => {
-        if (timer) return;
-        editing = false;
-        draw(shown);
-    });
-    range.addEventListener("input", () => draw(range.valueAsNumber));
-    range.addEventListener("change", () => commit(range.valueAsNumber));
-    number.addEventListener(
-        "change",
-        () => number.value && number.reportValidity() && commit(number.valueAsNumber),
-    );
-    return {
-        element,
-        show(value) {
-            shown = value;
-            if (!editing) draw(value);
-        },
     };
 }
 

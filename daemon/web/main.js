@@ -18,6 +18,7 @@ const main = html("main");
 /** Aborted when the page is left, which stops all that it has started. */
 let page = new AbortController();
 let overviewScroll = 0;
+let signingIn = false;
 
 /** @type {import("./connection.js").Listener} */
 const listener = {
@@ -56,6 +57,11 @@ function leavePage() {
     return page.signal;
 }
 
+function signIn() {
+    signingIn = false;
+    connect(listener);
+}
+
 function signOut() {
     disconnect();
     setToken(null);
@@ -64,10 +70,8 @@ function signOut() {
     showLoss("");
     showAccount();
     fill(alerts);
-    fill(
-        main,
-        signInPage(() => connect(listener)),
-    );
+    signingIn = true;
+    fill(main, signInPage(signIn));
     document.title = "Sign in · projectord";
     main.querySelector("input")?.focus();
 }
@@ -123,6 +127,6 @@ window.addEventListener("hashchange", navigate);
 // A browser has six connections for all of its tabs, so a hidden one gives up its stream.
 document.addEventListener("visibilitychange", () => {
     if (document.hidden) disconnect();
-    else if (!main.querySelector(".signin")) connect(listener);
+    else if (!signingIn) connect(listener);
 });
 if (!document.hidden) connect(listener);

@@ -28,6 +28,7 @@ embedded_panel = custom_target(
     'settings.js',
     'signin.js',
     'site.js',
+    'slider.js',
     'status.js',
     'switches.js',
     'theme.css',

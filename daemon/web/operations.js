@@ -4,6 +4,7 @@ import { announce } from "./site.js";
 
 /** An operation's end can overtake the reply that names it, so the last ones are remembered. */
 const ENDED_MAX = 256;
+const EVENT_DELAY_MAX = 2000;
 
 /** @type {Map<string, Operation>} */
 const pending = new Map();
@@ -79,5 +80,10 @@ export function outcomeOf(operation) {
     if (known && isSame(known, operation)) return Promise.resolve(known);
     const entry = awaited.get(operation.id) ?? { operation, resolvers: [] };
     awaited.set(operation.id, entry);
+    // It may have begun and ended between two streams.
+    setTimeout(
+        () => awaited.has(operation.id) && !pending.has(operation.id) && recover(operation),
+        EVENT_DELAY_MAX,
+    );
     return new Promise((resolve) => entry.resolvers.push(resolve));
 }

@@ -32,7 +32,6 @@ function heading(subject, signal) {
         "div",
         { class: "state", role: "status" },
         conditionBadge(subject, signal),
-        activityLine(subject, signal),
         html("p", { class: "model" }, site.models.get(model)),
     );
     return html(
@@ -85,6 +84,7 @@ export async function projectorPage(projector, [wanted, place], signal) {
         "div",
         { class: "stack page" },
         heading(subject, signal),
+        html("div", { class: "floating", role: "status" }, activityLine(subject, signal)),
         problemList(projector, signal),
         html("nav", { class: "tabs", "aria-label": "Sections" }, ...links),
         body,

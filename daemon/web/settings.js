@@ -10,6 +10,7 @@ import { title, valueText } from "./words.js";
 
 /** These come first, and the rest in the model's order. */
 const EVERYDAY = ["picture", "sound", "screen", "input", "lens", "geometry"];
+const EITHER = new Intl.ListFormat("en", { type: "disjunction" });
 
 /** @param {Catalog} catalog */
 function categoriesOf({ controls }) {
@@ -45,8 +46,8 @@ function keysFor(context, name) {
  */
 function conditionsOf({ controls }, control) {
     const needs = Object.entries(control.requires ?? {}).map(([name, values]) => {
-        const choices = values.map((value) => valueText(controls[name], value)).join(" or ");
-        return values[0] === true ? title(name) : `${title(name)}: ${choices}`;
+        const choices = values.map((value) => valueText(controls[name], value));
+        return values[0] === true ? title(name) : `${title(name)}: ${EITHER.format(choices)}`;
     });
     if (control.admin && !mayWrite(control)) needs.push("the admin role");
     return needs.length > 0 && html("p", { class: "needs" }, `Needs ${needs.join("; ")}`);

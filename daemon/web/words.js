@@ -1,7 +1,7 @@
 /* Turns the API's names and values into words for people. */
 
 const CAPITALS =
-    /^(cc|dvi|hdcp|hdmi|id|ntsc|pal|pc|pin|pip|rgb|scart|sdi|secam|vga|w?xga|ycm|5bnc|[hv])(?![a-z])/;
+    /^(cc|dvi|hdcp|hdmi|id|ntsc|ok|pal|pc|pin|pip|rgb|scart|sdi|secam|vga|w?xga|ycm|5bnc|[hv])(?![a-z])/;
 
 /** Words that no rule spells rightly. */
 const SPELLINGS = new Map([
