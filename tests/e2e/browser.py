@@ -42,12 +42,12 @@ class Browser(contextlib.AbstractContextManager):
         self.driver = webdriver.Chrome(service=Service(shutil.which("chromedriver")),
                                        options=options)
 
-    def emulate(self, width=1280, height=900, scheme="light", motion="reduce", scale=1):
+    def emulate(self, width=1280, height=900, scheme="light"):
         self.command("Emulation.setDeviceMetricsOverride", width=width, height=height,
-                     deviceScaleFactor=scale, mobile=False)
+                     deviceScaleFactor=1, mobile=False)
         self.command("Emulation.setEmulatedMedia", features=[
             {"name": "prefers-color-scheme", "value": scheme},
-            {"name": "prefers-reduced-motion", "value": motion}])
+            {"name": "prefers-reduced-motion", "value": "reduce"}])  # spares the CPU
 
     def command(self, method, **parameters):
         return self.driver.execute_cdp_cmd(method, parameters)
@@ -98,6 +98,10 @@ class Browser(contextlib.AbstractContextManager):
 
     def actions(self):
         return ActionChains(self.driver, duration=0)
+
+    def requests(self):
+        """The addresses of the page's requests that have been answered, oldest first."""
+        return self.script("return performance.getEntriesByType('resource').map((e) => e.name)")
 
     def errors(self):
         """Exceptions and breaches of the security policy since the last call."""

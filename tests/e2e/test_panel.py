@@ -1,0 +1,420 @@
+"""The web panel, in headless Chromium against the demo's projectors."""
+
+import functools
+import signal
+
+import pytest
+import yaml
+from selenium.webdriver.common.keys import Keys
+
+from browser import Browser
+from harness import FAST, ROOT, EventStream, eventually, one_projector
+
+MARKUP = '<img src=x onerror="document.title=1"><b>A&amp;B</b>'
+TOKENS = [{"name": role, "role": role, "token": f"the-secret-of-{role}"}
+          for role in ("read", "control", "admin")]
+# A warm-up that lasts until the test orders its end.
+ENDLESS = {"timing": {**FAST, "warm_up": "4m"}}
+
+
+def demo_config(http=None, **changes):
+    config = yaml.safe_load((ROOT / "config/demo.yaml").read_text())
+    config["http"].update(http or {})
+    for port in config["ports"].values():
+        port.pop("raw", None)
+    for name, projector in config["projectors"].items():
+        projector.update({"timing": FAST, "poll": {"status": "1s"}, **changes.get(name, {})})
+    return config
+
+
+def card(projector):
+    return f"[data-projector={projector}]"
+
+
+def row(control):
+    return f"[data-control={control}]"
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    with Browser() as started:
+        yield started
+
+
+@pytest.fixture
+def page(chromium):
+    """At the end, the page must have thrown nothing and kept to its security policy."""
+    chromium.emulate()
+    yield chromium
+    chromium.driver.get("about:blank")
+    assert chromium.errors() == []
+
+
+@pytest.fixture
+def demo(daemon, page):
+    """Starts the demo and opens the panel at a place. That place's projector is on."""
+    def start(place="", **changes):
+        started = daemon(demo_config(**changes))
+        if place:
+            started.set(place.split("/")[0], power="on")
+        page.open(started, place)
+        return started
+    return start
+
+
+def read(started, projector, control):
+    return started.get(f"projectors/{projector}/controls/{control}").json.get("value")
+
+
+def sent_by_http(started, port):
+    return [entry["frame"] for entry in started.get(f"ports/{port}/trace").json["trace"]
+            if entry["kind"] == "sent" and entry["sender"].startswith("http")]
+
+
+def test_every_file_is_served_without_a_token_under_a_strict_policy(daemon):
+    started = daemon({**one_projector("sanyo-generic"), "http": {"tokens": TOKENS}})
+    types = {".html": "text/html", ".css": "text/css", ".js": "text/javascript",
+             ".svg": "image/svg+xml"}
+    files = {f"/panel/{file.name}": file for file in (ROOT / "daemon/web").iterdir()
+             if file.suffix in types}
+    for path, file in {"/": ROOT / "daemon/web/index.html", **files}.items():
+        response = started.get(path)
+        policy = response.headers["Content-Security-Policy"]
+        assert response.body == file.read_bytes(), path
+        assert response.headers.get_content_type() == types[file.suffix]
+        assert "default-src 'none'" in policy and "frame-ancestors 'none'" in policy
+        assert "unsafe" not in policy
+    for path in ("/panel/meson.build", "/panel/../panel/main.js", "/panel/"):
+        assert started.get(path).error == (404, "not_found")
+
+
+def test_power_goes_from_standby_through_warm_up_to_on_and_back(demo, page):
+    started = demo(hall=ENDLESS)
+    page.see(card("hall"), "Standby")
+    page.press("Switch on Lecture hall")
+    page.see(card("hall"), "Warming up")
+    page.see(card("hall"), "Waiting for warm-up")
+    started.order("power on", "hall")
+    page.see(f"{card('hall')} [data-condition=on]", "On")
+    page.see(card("hall"), "410 h")
+    page.see(card("hall"), "°C")
+    page.press("Switch off Lecture hall")
+    page.press("Switch off", "dialog")
+    started.await_state("hall", power="off")
+    page.see(card("hall"), "Standby")
+
+
+def test_an_input_is_lit_only_once_the_projector_shows_it(demo, page):
+    started = demo(hall=ENDLESS)
+    page.press("Lecture hall")
+    page.press("Guest laptop")
+    page.see(".heading", "Warming up")
+    page.see(".activity", "Waiting for warm-up")
+    page.see(".inputs .wanted", "Guest laptop")
+    assert "Guest laptop" not in page.texts(".inputs [aria-pressed=true]")
+    started.order("power on", "hall")
+    page.see(".inputs [aria-pressed=true]", "Guest laptop")
+    assert read(started, "hall", "input") == "input2"
+
+
+def test_a_pending_operation_can_be_cancelled(demo, page):
+    started = demo(hall=ENDLESS)
+    page.choose("Input", "Document camera", card("hall"))
+    started.await_state("hall", power="warming", target={"power": "on", "input": "input3"})
+    page.press("Cancel", card("hall"))
+    started.await_state("hall", target={})
+    page.see_no(".activity")
+    assert page.texts(".alert") == []
+
+
+def test_a_group_switches_all_members_and_names_the_one_that_fails(demo, page):
+    started = demo()
+    page.choose("Input", "Input 2", "[data-group=stage]")
+    for member in ("left", "center", "right"):
+        started.await_state(member, power="on", input="input2", target={})
+    started.order("2 power off", "stage")
+    page.see("[data-group=stage]", "2 of 3 on")
+    page.press("Blank", "[data-group=stage]")
+    page.see(".alert", "Stage center: center is off")
+    page.see(f"{card('left')} .assumed[aria-pressed=true]")
+    page.press("Dismiss")
+    page.see_no(".alert")
+
+
+def test_a_slider_follows_a_drag_the_keyboard_and_another_client(demo, page):
+    started = demo("cinema/settings/picture")
+    number = f"{row('brightness')} [type=number]"
+    page.see_value(number, "32")
+    slider = page.find("Brightness")
+    page.actions().drag_and_drop_by_offset(slider, 200, 0).perform()
+    eventually(lambda: read(started, "cinema", "brightness") == 63)
+    slider.send_keys(Keys.LEFT * 3)
+    eventually(lambda: read(started, "cinema", "brightness") == 60)
+    started.set("cinema", brightness=7)
+    page.see_value(number, "7")
+
+
+def test_a_refused_value_is_reported_and_the_slider_goes_back(demo, page):
+    started = demo("cinema/settings/screen")
+    started.set("cinema", screen="normal")
+    before = read(started, "cinema", "v_scale")
+    page.find("V scale").send_keys(Keys.END)  # which needs the custom screen mode
+    page.see(".alert", "Cinema")
+    page.see_value(f"{row('v_scale')} [type=number]", str(before))
+
+
+@pytest.mark.parametrize("device", ["mouse", "keyboard", "finger"])
+def test_a_held_lens_key_repeats_until_it_is_let_go(demo, page, device):
+    started = demo("hall")
+    key = page.find("Zoom in")
+    page.script("arguments[0].focus()", key)
+    if device == "mouse":
+        page.actions().click_and_hold(key).perform()
+        release = page.actions().release().perform
+    elif device == "keyboard":
+        page.actions().key_down(Keys.SPACE).perform()
+        release = page.actions().key_up(Keys.SPACE).perform
+    else:
+        touch = functools.partial(page.command, "Input.dispatchTouchEvent")
+        touch(type="touchStart", touchPoints=[{"x": key.rect["x"] + 20, "y": key.rect["y"] + 20}])
+        release = functools.partial(touch, type="touchEnd", touchPoints=[])
+    eventually(lambda: started.sent("hall").count("C47") >= 20)  # longer than one hold_ms
+    page.see(".held")
+    release()
+    eventually(lambda: any("/cancel" in url for url in page.requests()))
+    page.see_no(".held, .activity")
+    writes = [url for url in page.requests() if "wait=0" in url]
+    assert "/cancel" in writes[-1]
+
+
+def test_a_motor_stops_when_the_page_is_closed_during_a_hold(demo, page):
+    started = demo("hall")
+
+    def waits():
+        with EventStream(started) as events:
+            return [operation["waiting_for"] for operation in next(events)[1]["operations"]]
+    page.actions().click_and_hold(page.find("Lens shift up")).perform()
+    eventually(lambda: waits() == ["hold"])
+    page.driver.get("about:blank")
+    eventually(lambda: waits() == [])
+    page.actions().release().perform()
+
+
+def test_a_hidden_tab_catches_up_when_it_is_shown_again(demo, page):
+    started = demo()
+    page.see(card("hall"), "Standby")
+    page.driver.minimize_window()
+    try:
+        eventually(lambda: page.script("return document.hidden"))
+        started.set("hall", power="on", input="input3")
+        assert page.value(f"{card('hall')} select") != "input3"
+    finally:
+        page.driver.maximize_window()
+    page.see_value(f"{card('hall')} select", "input3")
+
+
+def test_a_tap_is_one_step_and_arrow_keys_work_the_menu(demo, page):
+    started = demo("hall")
+    # Within one task, so that no load on this machine can turn the tap into a hold.
+    page.script("""for (const type of ["pointerdown", "pointerup", "click"])
+        arguments[0].dispatchEvent(new PointerEvent(type, {bubbles: true, detail: 1}))""",
+                page.find("Focus far"))
+    eventually(lambda: "C4B" in sent_by_http(started, "hall"))
+    page.find("OK").send_keys(Keys.DOWN)
+    eventually(lambda: "C3D" in sent_by_http(started, "hall"))
+    assert sent_by_http(started, "hall").count("C4B") == 1
+
+
+def test_changes_by_another_client_and_faults_appear_by_themselves(demo, page):
+    started = demo()
+    page.see(card("library"), "Standby")
+    started.set("library", power="on", input="video2", video_mute=True)
+    page.see_value(f"{card('library')} select", "video2")
+    page.see(f"{card('library')} [aria-label=Blank][aria-pressed=true]")
+    started.order("lamp_failure", "theatre")
+    started.order("unplug", "lab")
+    started.order("silence", "studio")
+    page.see(card("theatre"), "Lamp fault")
+    page.see(card("lab"), "Port lab is down: the simulator is unplugged")
+    page.see(card("studio"), "No reply")
+    page.press("3 need attention")
+    assert page.texts(".card h2") == ["Theatre", "Studio", "Lab"]
+    page.find("Search projectors").send_keys("sanyo")
+    assert page.texts(".card h2") == ["Theatre"]
+
+
+def test_only_controls_on_screen_are_read(demo, page):
+    started = demo("cinema/settings/picture")
+    page.see_value(f"{row('color')} [type=number]", "32")
+    assert not [url for url in page.requests() if "controls/image_mode" in url]
+    page.script("scrollTo(0, document.body.scrollHeight)")
+    page.see_value(f"{row('image_mode')} select", read(started, "cinema", "image_mode"))
+    page.press("Health")
+    page.see(".box", "Frames sent")
+    reads = [url for url in page.requests() if "/controls/" in url]
+    started.set("cinema", power="off")  # which makes every value stale
+    page.see(".heading", "Standby")
+    assert len([url for url in page.requests() if "/controls/" in url]) <= len(reads) + 1
+
+
+def test_every_control_of_every_model_has_a_row_that_fits_a_phone(demo, page):
+    started = demo()
+    page.emulate(360, 740, "dark")
+    for projector in ("hall", "seminar", "theatre", "cinema", "library"):
+        controls = started.get(f"projectors/{projector}/controls").json["controls"]
+        for category in {control["category"] for control in controls.values()}:
+            names = [name for name in controls if controls[name]["category"] == category]
+            shown = page.driver.execute_async_script("""
+                const [hash, done] = arguments;
+                new MutationObserver((_, observer) => {
+                    observer.disconnect();
+                    done([...document.querySelectorAll("[data-control]")].map((row) => [
+                        row.dataset.control, !!row.querySelector("button, select, input"),
+                        row.scrollWidth <= row.clientWidth]));
+                }).observe(document.querySelector("main"), {childList: true});
+                location.hash = hash;""", f"#/{projector}/settings/{category}")
+            assert shown == [[name, controls[name]["write"] or controls[name]["step"], True]
+                             for name in names]
+
+
+def test_objects_lists_steps_and_slots_reach_the_projector(demo, page):
+    started = demo("cinema/settings/pip")
+    page.choose("PIP", "User 2", row("pip"))
+    eventually(lambda: read(started, "cinema", "pip") == "user2")
+    page.find("PIP size, sub").send_keys(Keys.END)
+    eventually(lambda: read(started, "cinema", "pip_size")["sub"] == 50)
+    page.press("Input 3", row("pip_sub_input"))
+    page.choose("PIP sub input, source", "HDMI")
+    page.press("Apply PIP sub input")
+    eventually(lambda: read(started, "cinema", "pip_sub_input") ==
+               {"input": "input3", "source": "hdmi"})
+    page.press("PIP main size down")
+    eventually(lambda: "CF PIPSIZEMAIN DN" in started.sent("cinema"))
+    page.choose("PIP store", "2")
+    page.press("Apply PIP store")
+    page.press("Go ahead")
+    eventually(lambda: "CF PIPSTORE USER2" in started.sent("cinema"))
+    page.press("Lamp")
+    page.see(row("lamp_hours"), "410 h, 410 h, 410 h, 410 h")
+
+
+def test_a_wrong_pin_is_reported_and_no_pin_stays_in_its_field(demo, page):
+    started = demo("cinema/settings/security")
+    field = f"{row('unlock')} [type=password]"
+    started.order("pin 0471", "cinema")
+    page.find("Unlock").send_keys("1234", Keys.ENTER)
+    page.press("Dismiss")
+    page.see_value(field, "")
+    page.find("Unlock").send_keys("0471", Keys.ENTER)
+    page.see_value(field, "")
+    assert page.texts(".alert") == []
+    assert sum("PJPINCODE" in frame for frame in started.sent("cinema")) == 2
+
+
+def test_a_reset_is_sent_only_after_confirmation(demo, page):
+    started = demo("cinema/settings/setup")
+    page.press("Factory reset")
+    page.see("dialog", "Factory reset on Cinema?")
+    page.actions().send_keys(Keys.ENTER).perform()  # the safe answer has the focus
+    page.see_no("dialog")
+    page.press("Max", row("fan_speed"))
+    eventually(lambda: read(started, "cinema", "fan_speed") == "max")
+    assert "CF FDEFAULT RST" not in started.sent("cinema")
+    page.press("Factory reset")
+    page.press("Go ahead")
+    eventually(lambda: "CF FDEFAULT RST" in started.sent("cinema"))
+
+
+def test_health_plots_each_sensor_and_the_console_shows_in_the_trace(demo, page):
+    started = demo("left/health")
+    page.see(".legend", "35.2 °C")
+    eventually(lambda: len(page.texts(".plot circle")) == 3, 60)
+    page.press("Wire")
+    page.find("Raw command").send_keys("C06", Keys.ENTER)
+    page.see(".console", "<ACK>")
+    page.see(".trace .sent", "A001C06")
+    started.order("1 stray <b>x</b>", "stage")
+    page.see(".trace", "<b>x</b>")
+
+
+def sign_in(page, token):
+    page.find("Token").send_keys(token, Keys.ENTER)
+
+
+def test_sign_in_refuses_a_wrong_token_and_each_role_gets_its_own_keys(demo, page):
+    started = demo(http={"tokens": TOKENS})
+    started.token = "the-secret-of-admin"
+    started.set("cinema", power="on")
+    page.open(started, "cinema/settings/setup")
+    sign_in(page, "wrong-ünïcode-€")
+    page.see(".problem", "the token is not known")
+    for role, keys in (("read", [False, False, False]), ("control", [True, False, False]),
+                       ("admin", [True, True, True])):
+        sign_in(page, f"the-secret-of-{role}")
+        page.see(".account", role)
+        page.see(row("factory_reset"))
+        assert keys == [bool(page.usable(name))
+                        for name in ("Switch off Cinema", "Factory reset", "Wire")]
+        assert not [url for url in page.requests() if "secret" in url]
+        page.press("Sign out")
+    assert page.script("return localStorage.length + sessionStorage.length") == 0
+
+
+def test_a_kept_token_outlives_the_tab_until_it_is_revoked(demo, page):
+    started = demo(http={"tokens": TOKENS})
+    page.press("Stay signed in on this device")
+    sign_in(page, "the-secret-of-control")
+    page.see(card("hall"))
+    page.script("sessionStorage.clear()")
+    page.driver.refresh()
+    page.see(card("hall"))
+    assert started.reload(demo_config(http={"tokens": TOKENS[:1]}))
+    page.see("h1", "Sign in")
+
+
+def test_names_that_are_markup_stay_text(demo, page):
+    demo("hall", hall={"name": MARKUP, "input_labels": {"input1": MARKUP}})
+    page.see("h1", MARKUP)
+    page.see(".inputs", MARKUP)
+    assert page.driver.title == f"{MARKUP} · projectord"
+    page.press("All projectors")
+    page.see(f"{card('hall')} h2", MARKUP)
+    page.press(f"Switch off {MARKUP}")
+    page.see("dialog", MARKUP)
+    assert page.script("return document.querySelectorAll('b, img[onerror]').length") == 0
+
+
+def test_a_reload_changes_names_and_labels_in_place(demo, page):
+    started = demo("hall")
+    page.see(".inputs", "Lectern")
+    assert started.reload(demo_config(hall={"input_labels": {"input1": "Desk"}}))
+    page.see(".inputs", "Desk")
+    config = demo_config()
+    del config["projectors"]["hall"], config["ports"]["hall"]
+    assert started.reload(config)
+    page.see("main", 'There is no projector "hall"')
+
+
+def test_a_restart_is_obvious_and_a_command_lost_in_it_is_reported(demo, page, daemon):
+    started = demo(hall=ENDLESS)
+    page.press("Switch on Lecture hall")
+    page.see(card("hall"), "Warming up")
+    eventually(lambda: any("wait=0" in url for url in page.requests()))
+    started.kill()
+    page.see(".banner", "Connection lost")
+    assert not page.usable("Switch on Cinema")
+    daemon(demo_config(), port=started.port)
+    page.see_no(".banner")
+    page.see(card("hall"), "Standby")
+    page.see(".alert", "may not have been carried out")
+
+
+def test_a_daemon_that_falls_silent_is_noticed(demo, page):
+    started = demo()
+    page.see(card("hall"), "Standby")
+    started.process.send_signal(signal.SIGSTOP)
+    try:
+        page.see(".banner", "Connection lost")
+    finally:
+        started.process.send_signal(signal.SIGCONT)
+    page.see_no(".banner")
