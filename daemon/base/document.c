@@ -9,8 +9,11 @@
 
 enum {
     MAX_DEPTH = 32,
-    MAX_NODES = 500000, /* with every alias written out */
+    MAX_NODES = 500000,  /* with every alias written out */
+    BYTES_PER_NODE = 64, /* a long text counts as many, since each use of it may be copied */
 };
+
+#define NO_BREAK_SPACE "\xc2\xa0"
 
 struct anchor {
     struct node node;
@@ -47,40 +50,49 @@ static int event_line(const struct parser *parser)
     return (int)parser->event.start_mark.line + 1;
 }
 
-/* Returns the number of the first line whose indentation holds the given bytes, or 0. */
-static int line_indented_with(const char *text, const char *bytes)
+static bool is_indented_with_tab(const char *text, int line)
 {
-    for (int line = 1; *text; line++) {
-        text += strspn(text, " ");
-        if (text_starts_with(text, bytes))
-            return line;
+    while (--line > 0) {
         text += strcspn(text, "\r\n");
         text += text_starts_with(text, "\r\n") ? 2 : *text != '\0';
     }
-    return 0;
+    return text[strspn(text, " ")] == '\t';
 }
 
-static int line_at_offset(const char *text, size_t offset)
+/* libyaml says what it found, and not what the writer is likely to have done. */
+static const char *mend_for(const char *problem)
 {
-    int line = 1;
-    for (size_t i = 0; i < offset && text[i]; i++)
-        line += text[i] == '\n';
-    return line;
+    static const char *const mends[][2] = {
+        {"cannot start any token", "; remove any ``` line, and quote text that starts with ` @ %"},
+        {"mapping values are not", "; check the indentation, and quote text that holds \": \""},
+        {"expected ':'", "; write \"key: value\", with a space after the colon"},
+        {"expected key", "; check the indentation, and quote text that starts with [ { or '"},
+        {"expected ','", "; close the bracket, and quote text that holds [ ] { } or \": \""},
+        {"expected node", "; quote text that starts with a bracket, as in \"[::]:8232\""},
+        {"unexpected end of stream", "; close the quote"},
+        {"escape", "; put text that holds a \\ into single quotes"},
+    };
+    for (size_t i = 0; i < COUNT_OF(mends); i++) {
+        if (strstr(problem, mends[i][0]))
+            return mends[i][1];
+    }
+    return "";
 }
 
 static bool fail_syntax(struct parser *parser)
 {
     const yaml_parser_t *yaml = &parser->yaml;
-    int line = yaml->error == YAML_READER_ERROR ? line_at_offset(parser->text, yaml->problem_offset)
+    int line = yaml->error == YAML_READER_ERROR ? text_line_at(parser->text, yaml->problem_offset)
                                                 : (int)yaml->problem_mark.line + 1;
-    int tab = line_indented_with(parser->text, "\t");
-    if (tab && tab <= line)
-        return fail_at(parser, tab, "a tab is used to indent; use spaces");
-    char problem[160] = "";
-    text_append(problem, sizeof(problem), "%s", yaml->problem ? yaml->problem : "bad YAML");
-    if (yaml->context)
-        text_append(problem, sizeof(problem), " %s that starts on line %d", yaml->context,
-                    (int)yaml->context_mark.line + 1);
+    if (is_indented_with_tab(parser->text, line))
+        return fail_at(parser, line, "a tab is used to indent; use spaces");
+    const char *found = yaml->problem ? yaml->problem : "bad YAML";
+    int start = (int)yaml->context_mark.line + 1;
+    char problem[256] = "";
+    text_append(problem, sizeof(problem), "%s", found);
+    if (yaml->context && start != line)
+        text_append(problem, sizeof(problem), " %s that starts on line %d", yaml->context, start);
+    text_append(problem, sizeof(problem), "%s", mend_for(found));
     return fail_at(parser, line, problem);
 }
 
@@ -99,7 +111,7 @@ static bool account(struct parser *parser, size_t weight, int height)
         return fail_at(parser, event_line(parser), "nested more than 32 levels deep");
     if (parser->weight > MAX_NODES)
         return fail_at(parser, event_line(parser),
-                       "more than 500000 values once aliases are expanded");
+                       "more than 500000 values, or 32 MB, once aliases are expanded");
     return true;
 }
 
@@ -139,10 +151,15 @@ static bool parse_scalar(struct parser *parser, struct node *node)
     const char *text = (const char *)parser->event.data.scalar.value;
     if (strlen(text) != parser->event.data.scalar.length)
         return fail_at(parser, event_line(parser), "the text holds a NUL character");
+    /* Else "!secret door" would be taken as "door", and "!door" as nothing. */
+    const char *tag = (const char *)parser->event.data.scalar.tag;
+    if (tag && !text_starts_with(tag, "tag:yaml.org,2002:"))
+        return fail_at(parser, event_line(parser),
+                       "a value starts with !, and there are no tags here; put it in quotes");
     bool plain = parser->event.data.scalar.style == YAML_PLAIN_SCALAR_STYLE;
     node->kind = plain && text_find(nulls, text) >= 0 ? NODE_NULL : NODE_SCALAR;
     node->text = arena_strdup(parser->arena, text);
-    return true;
+    return account(parser, strlen(text) / BYTES_PER_NODE, 0);
 }
 
 static bool parse_alias(struct parser *parser, struct node *node)
@@ -272,11 +289,6 @@ static bool parse_node(struct parser *parser, struct node *node)
 
 static bool parse_stream(struct parser *parser, struct node *root)
 {
-    /* YAML takes it for a letter, which gives errors that nobody can see the cause of. */
-    int pasted = line_indented_with(parser->text, "\xc2\xa0");
-    if (pasted)
-        return fail_at(parser, pasted, "a no-break space is used to indent; use plain spaces");
-
     while (advance(parser)) {
         if (parser->event.type == YAML_STREAM_END_EVENT)
             return true;
@@ -293,19 +305,34 @@ static bool parse_stream(struct parser *parser, struct node *root)
     return false;
 }
 
+/* Text that is pasted from a web page has no-break spaces, which YAML takes for letters. */
+static char *with_plain_spaces(const char *text)
+{
+    char *copy = xstrdup(text), *to = copy;
+    for (; *text; text++) {
+        bool pasted = text[0] == NO_BREAK_SPACE[0] && text[1] == NO_BREAK_SPACE[1];
+        *to++ = (char)(pasted ? ' ' : *text);
+        text += pasted;
+    }
+    *to = '\0';
+    return copy;
+}
+
 const struct node *document_parse(struct arena *arena, const char *file, const char *text,
                                   struct error *error)
 {
+    char *plain = with_plain_spaces(text);
     struct parser parser = {
-        .arena = arena, .file = arena_strdup(arena, file), .text = text, .error = error};
+        .arena = arena, .file = arena_strdup(arena, file), .text = plain, .error = error};
     struct node *root = arena_alloc(arena, 1, sizeof(*root));
     *root = (struct node){.key = "", .spelling = "", .file = parser.file, .line = 1};
     must(yaml_parser_initialize(&parser.yaml) ? &parser : NULL);
-    yaml_parser_set_input_string(&parser.yaml, (const unsigned char *)text, strlen(text));
+    yaml_parser_set_input_string(&parser.yaml, (const unsigned char *)plain, strlen(plain));
     bool parsed = parse_stream(&parser, root);
     yaml_event_delete(&parser.event);
     yaml_parser_delete(&parser.yaml);
     index_finish(&parser.anchors);
+    free(plain);
     return parsed ? root : NULL;
 }
 
@@ -333,11 +360,17 @@ const struct node *document_overlay(struct arena *arena, const struct node *unde
     return result;
 }
 
-const struct node *node_get(const struct node *map, const char *key)
+const struct node *node_find(const struct node *map, const char *key)
 {
     for (size_t i = 0; map && map->kind == NODE_MAP && i < map->count; i++) {
         if (strcmp(map->children[i].key, key) == 0)
-            return map->children[i].kind == NODE_NULL ? NULL : &map->children[i];
+            return &map->children[i];
     }
     return NULL;
+}
+
+const struct node *node_get(const struct node *map, const char *key)
+{
+    const struct node *node = node_find(map, key);
+    return node && node->kind != NODE_NULL ? node : NULL;
 }

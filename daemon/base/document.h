@@ -34,3 +34,5 @@ const struct node *document_overlay(struct arena *arena, const struct node *unde
 
 /* NULL if the map is NULL, the key is absent or its value is null. */
 const struct node *node_get(const struct node *map, const char *key);
+/* The same, but it finds a key whose value is null. */
+const struct node *node_find(const struct node *map, const char *key);

@@ -8,15 +8,36 @@
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #define UTF8_MARK "\xef\xbb\xbf"
 
+enum {
+    ACCENTS_IN_A_ROW_MAX = 4
+};
+
+/* How many bytes at the start are UTF-8. */
+static size_t utf8_span(const char *bytes, size_t size)
+{
+    size_t at = 0;
+    for (size_t step; at < size && (step = text_character_size(bytes + at, size - at)) > 0;)
+        at += step;
+    return at;
+}
+
 static bool is_utf8(const char *bytes, size_t size)
 {
-    for (size_t at = 0, step; at < size; at += step) {
-        step = text_character_size(bytes + at, size - at);
-        if (step == 0)
+    return utf8_span(bytes, size) == size;
+}
+
+/* Nearly any bytes are valid Windows-1252. But UTF-8 with a stray byte has proper characters too,
+ * and the code pages of other scripts have whole words outside ASCII. */
+static bool looks_western(const char *bytes, size_t size)
+{
+    for (size_t at = 0, run = 0; at < size; at++) {
+        run = bytes[at] & 0x80 ? run + 1 : 0;
+        if (run > ACCENTS_IN_A_ROW_MAX || text_character_size(bytes + at, size - at) > 1)
             return false;
     }
     return true;
@@ -33,39 +54,39 @@ static const char *detect(const char *bytes, size_t size)
         return "UTF-16BE";
     if (size >= 2 && (memcmp(bytes, "\xff\xfe", 2) == 0 || !bytes[1]))
         return "UTF-16LE";
-    bool marked = size >= 3 && memcmp(bytes, UTF8_MARK, 3) == 0;
-    return marked || is_utf8(bytes, size) ? "UTF-8" : "WINDOWS-1252";
+    return is_utf8(bytes, size) || !looks_western(bytes, size) ? "UTF-8" : "WINDOWS-1252";
 }
 
-/* Returns the length of the text, or -1. No character grows past three times its size. */
-static ptrdiff_t convert(const char *encoding, const char *bytes, size_t size, char *text)
+/* Converts up to the first fault, and returns whether that was all. A NUL is a fault. No character
+ * grows past three times its size. */
+static bool convert(const char *encoding, const char *bytes, size_t size, char *text)
 {
     if (strcmp(encoding, "UTF-8") == 0) {
-        memcpy(text, bytes, size);
-        return is_utf8(bytes, size) ? (ptrdiff_t)size : -1;
+        memcpy(text, bytes, utf8_span(bytes, size));
+        return strlen(text) == size;
     }
     iconv_t converter = iconv_open("UTF-8", encoding);
     if ((intptr_t)converter == -1)
-        return -1;
+        return false;
     char *from = (char *)bytes, *to = text;
     size_t room = size * 3;
     bool converted = iconv(converter, &from, &size, &to, &room) != (size_t)-1;
     iconv_close(converter);
-    return converted ? to - text : -1;
+    return converted && text + strlen(text) == to;
 }
 
 char *encoding_decode(const char *bytes, size_t size, struct error *error)
 {
     const char *encoding = detect(bytes, size);
     char *text = xcalloc(size * 3 + 1, 1);
-    ptrdiff_t length = convert(encoding, bytes, size, text);
-    if (length < 0 || strlen(text) != (size_t)length) {
-        error_set(error, ERROR_BAD_REQUEST, "not valid %s text; save it as UTF-8", encoding);
+    if (!convert(encoding, bytes, size, text)) {
+        error_set(error, ERROR_BAD_REQUEST, "line %d is not valid %s text; save it as UTF-8",
+                  text_line_at(text, SIZE_MAX), encoding);
         free(text);
         return NULL;
     }
     if (text_starts_with(text, UTF8_MARK))
-        memmove(text, text + 3, (size_t)length - 2);
+        memmove(text, text + 3, strlen(text) - 2);
     return text;
 }
 
@@ -89,6 +110,12 @@ static ssize_t read_up_to(const char *path, char *bytes, size_t limit)
 
 char *encoding_read_file(const char *path, struct error *error)
 {
+    /* Reading a serial port would never end, and opening it would disturb the line. */
+    struct stat status;
+    if (stat(path, &status) == 0 && (S_ISCHR(status.st_mode) || S_ISBLK(status.st_mode))) {
+        error_set(error, ERROR_BAD_REQUEST, "%s: this is a device, not a file", path);
+        return NULL;
+    }
     char *bytes = xrealloc(NULL, FILE_MAX_SIZE + 1);
     char *text = NULL;
     ssize_t size = read_up_to(path, bytes, FILE_MAX_SIZE + 1);

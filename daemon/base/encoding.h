@@ -6,7 +6,8 @@
 #include <stddef.h>
 
 /* Takes UTF-8, UTF-16 and UTF-32 with or without a byte-order mark, and Windows-1252. Returns a
- * string for the caller to free, or NULL if the bytes are not text. */
+ * string for the caller to free, or NULL if the bytes are not text, or look like a mixture or
+ * another code page. */
 char *encoding_decode(const char *bytes, size_t size, struct error *error);
 
 /* The same for a file of at most FILE_MAX_SIZE bytes. The error names the file. */

@@ -42,8 +42,9 @@ struct nodes read_list(const struct node *node)
     return (struct nodes){node, node ? 1 : 0};
 }
 
-/* Completes a message about a name that is not among the known ones. */
-static void advise(char *advice, size_t size, const char *typed, const char *const *known)
+/* Completes a message about a name that is not among the known ones. Returns whether it is close to
+ * one of them. */
+static bool advise(char *advice, size_t size, const char *typed, const char *const *known)
 {
     struct suggestion suggestion = {.typed = typed};
     for (size_t i = 0; known[i]; i++)
@@ -51,31 +52,58 @@ static void advise(char *advice, size_t size, const char *typed, const char *con
     text_copy(advice, size, suggestion.hint);
     for (size_t i = 0; !suggestion.best && known[i]; i++)
         text_append(advice, size, "%s%s", i == 0 ? "; expected one of " : ", ", known[i]);
+    return suggestion.best;
+}
+
+/* What was meant as a value may be a secret, so it is left out: the rest of "token:abc" or "token
+ * abc", and the "def" that YAML makes a key of in "{token: abc,def}". */
+static void fail_unknown_key(struct reader *reader, const struct node *entry,
+                             const char *const *known)
+{
+    char advice[256];
+    bool close = advise(advice, sizeof(advice), entry->key, known);
+    bool lone = entry->kind == NODE_NULL;
+    size_t length = strcspn(entry->key, lone ? ":= " : ":=");
+    char word[ID_MAX_LENGTH + 1];
+    text_copy(word, length < sizeof(word) ? length + 1 : sizeof(word), entry->key);
+    if (entry->key[length] && (!lone || text_find(known, word) >= 0))
+        reader_fail(reader, entry,
+                    "unknown key \"%s\"; write it as \"key: value\", with a space after the colon",
+                    word);
+    else if (lone && !close)
+        reader_fail(reader, entry, "unknown key with no value; quote text that holds a comma%s",
+                    advice);
+    else
+        reader_fail(reader, entry, "unknown key \"%.64s\"%s", entry->spelling, advice);
 }
 
 void read_keys(struct reader *reader, const struct node *map, const char *const *known)
 {
     struct nodes entries = read_map(reader, map);
     for (size_t i = 0; i < entries.count && !reader->failed; i++) {
-        const struct node *entry = &entries.at[i];
-        if (text_find(known, entry->key) >= 0)
-            continue;
-        /* What follows the colon is a value, perhaps a secret: leave it out. */
-        size_t length = strcspn(entry->key, ":=");
-        char advice[256] = "; write it as \"key: value\", with a space after the colon";
-        if (entry->key[length] == '\0')
-            advise(advice, sizeof(advice), entry->key, known);
-        reader_fail(reader, entry, "unknown key \"%.*s\"%s", (int)length, entry->spelling, advice);
+        if (text_find(known, entries.at[i].key) < 0)
+            fail_unknown_key(reader, &entries.at[i], known);
     }
 }
 
 const struct node *read_required(struct reader *reader, const struct node *map, const char *key)
 {
     const struct node *node = node_get(map, key);
-    if (!node)
-        reader_fail(reader, map, "\"%s\" needs a value for \"%s\"",
-                    map->key[0] ? map->key : "the file", key);
+    if (!node && map->key[0])
+        reader_fail(reader, map, "\"%s\" needs a value for \"%s\"", map->key, key);
+    else if (!node)
+        reader_fail(reader, map, "the file needs a value for \"%s\"", key);
     return node;
+}
+
+static bool starts_with_curly_quote(const char *text)
+{
+    static const char *const quotes[] = {"\u2018", "\u2019", "\u201c", "\u201d", "\u201e"};
+    for (size_t i = 0; i < COUNT_OF(quotes); i++) {
+        if (text_starts_with(text, quotes[i]))
+            return true;
+    }
+    return false;
 }
 
 /* The node's own text, or NULL. */
@@ -87,7 +115,7 @@ static const char *scalar(struct reader *reader, const struct node *node)
         reader_fail(reader, node, "\"%s\" takes a single value", node->key);
     else if (text_has_control(node->text))
         reader_fail(reader, node, "\"%s\" holds a control character or a line break", node->key);
-    else if (text_starts_with(node->text, "\u201c") && !text_equal(node->key, "name"))
+    else if (starts_with_curly_quote(node->text) && !text_equal(node->key, "name"))
         reader_fail(reader, node, "\"%s\" has curly quotes; use straight ones", node->key);
     else
         return node->text;

@@ -98,6 +98,14 @@ bool text_has_control(const char *text)
     return *text != '\0';
 }
 
+int text_line_at(const char *text, size_t offset)
+{
+    int line = 1;
+    for (size_t i = 0; i < offset && text[i]; i++)
+        line += text[i] == '\n' || (text[i] == '\r' && text[i + 1] != '\n');
+    return line;
+}
+
 bool text_matches_secret(const char *guess, const char *secret)
 {
     volatile unsigned char difference = 0;

@@ -23,6 +23,8 @@ size_t text_character_size(const char *text, size_t available);
 /* Replaces control characters and malformed UTF-8 with "?", in place. */
 void text_sanitize(char *text);
 bool text_has_control(const char *text);
+/* The number of the line that holds the byte at offset, from 1. */
+int text_line_at(const char *text, size_t offset);
 /* Takes a time that depends on the guess alone. */
 bool text_matches_secret(const char *guess, const char *secret);
 

@@ -60,7 +60,13 @@ struct config *config_parse(const char *path, const char *text, struct error *er
 struct config *config_load(const char *path, struct error *error)
 {
     char *text = encoding_read_file(path, error);
-    struct config *config = text ? config_parse(path, text, error) : NULL;
+    struct config *config = NULL;
+    /* It is what a full disk or a failed copy leaves, and a reload would close every port. */
+    if (text && !text[0])
+        error_set(error, ERROR_BAD_REQUEST,
+                  "%s: the file is empty; restore it, or write {} for the defaults", path);
+    else if (text)
+        config = config_parse(path, text, error);
     free(text);
     return config;
 }

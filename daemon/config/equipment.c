@@ -196,8 +196,8 @@ static void join_port(struct loader *loader, const struct node *node,
     const struct projector_config *other = index_get(&loader->addresses, seat);
     if (other && address)
         reader_fail(&loader->reader, address,
-                    "\"%s\" and \"%s\" both have address %d on port \"%s\"", other->id,
-                    projector->id, projector->address, port->id);
+                    "\"%s\" and \"%s\" both have address %d on port \"%s\"; give one another",
+                    other->id, projector->id, projector->address, port->id);
     index_put(&loader->addresses, seat, projector);
 
     projector->next_on_port = port->projectors;

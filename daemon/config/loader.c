@@ -50,6 +50,12 @@ const char *load_secret(struct loader *loader, const struct node *map, const cha
     const struct node *inline_node = node_get(map, key), *file = node_get(map, file_key);
     if (inline_node && file)
         reader_fail(&loader->reader, file, "give \"%s\" or \"%s\", not both", key, file_key);
+    const struct node *named = node_find(map, node_find(map, key) ? key : file_key);
+    if (named && !inline_node && !file)
+        reader_fail(
+            &loader->reader, named,
+            "\"%s\" has no value; put it in quotes if it starts with # or &, or remove the key",
+            named->key);
     const char *secret =
         file ? load_secret_file(loader, file) : read_text(&loader->reader, inline_node, NULL);
     if (secret && strlen(secret) > SECRET_MAX)

@@ -8,7 +8,7 @@ struct loader {
     struct config *config;
     const char *folder;              /* ends with a slash, or is empty */
     struct index devices, addresses; /* to find what is used twice */
-    struct index listeners;          /* by port number: a chain of struct claim */
+    struct index listeners;          /* by address: a struct claim */
 };
 
 void *loader_alloc(struct loader *loader, size_t count, size_t size);

@@ -19,26 +19,28 @@ enum {
 const char *const role_names[] = {"read", "control", "admin", NULL};
 
 struct claim {
-    const struct claim *next;
     struct address address;
     const char *key;
     int line;
 };
 
+/* A large site has PJLink on one port of many addresses, so claims are not compared in pairs. Each
+ * is filed under its own address, and under the wildcards that it rules out. */
 static void claim_address(struct loader *loader, const struct node *node, const char *key,
                           const struct address *address)
 {
-    char port[8] = "";
-    text_append(port, sizeof(port), "%d", address->port);
+    struct address names[] = {*address, {.port = address->port}, {.port = address->port}};
+    address_parse(&names[2], address_is_ipv4(address) ? "0.0.0.0" : "::", address->port);
     struct claim *claim = loader_alloc(loader, 1, sizeof(*claim));
-    *claim = (struct claim){index_get(&loader->listeners, port), *address, key, node->line};
-    for (const struct claim *other = claim->next; other; other = other->next) {
-        if (address_collides(&other->address, address))
+    *claim = (struct claim){*address, key, node->line};
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        const struct claim *other = index_get(&loader->listeners, address_format(&names[i]).text);
+        if (other && other != claim && address_collides(&other->address, address))
             reader_fail(&loader->reader, node,
                         "%s is taken by the %s listener (line %d); choose another port",
                         address_format(address).text, other->key, other->line);
+        index_put(&loader->listeners, address_format(&names[i]).text, claim);
     }
-    index_put(&loader->listeners, port, claim);
 }
 
 /* A bare port number means that port on loopback. */

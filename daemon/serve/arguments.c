@@ -88,9 +88,11 @@ json_t *arguments_from_body(const char *bytes, size_t size, struct error *error)
     }
     const char *text = text_trim(decoded);
     json_t *arguments = NULL;
-    if (text[0] == '[' || text_starts_with(text, "'{"))
-        error_set(error, ERROR_BAD_REQUEST,
-                  "the body must be a JSON object or a form, and starts with %c", text[0]);
+    if (text[0] == '[' || (text[0] != '{' && text[strcspn(text, "{=")] == '{'))
+        error_set(
+            error, ERROR_BAD_REQUEST,
+            "the body must be a JSON object or a form, with nothing before it, and starts with %c",
+            text[0]);
     else
         arguments = (text[0] == '{' ? from_json : arguments_from_form)(text, error);
     free(decoded);
