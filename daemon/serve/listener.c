@@ -81,8 +81,15 @@ static bool bind_socket(struct listener *listener, struct error *error)
 {
     if (listener->fd < 0)
         listener->fd = socket_listen(&listener->address, SOCK_STREAM);
-    return listener->fd >= 0 || error_set(error, ERROR_BAD_REQUEST, "cannot listen on %s: %s",
-                                          address_format(&listener->address).text, strerror(errno));
+    if (listener->fd >= 0)
+        return true;
+    int reason = errno;
+    const char *mend = reason == EADDRINUSE
+                           ? "; stop the program that has it, or choose another port"
+                       : reason == EACCES ? "; choose a port above 1023"
+                                          : "";
+    return error_set(error, ERROR_BAD_REQUEST, "cannot listen on %s: %s%s",
+                     address_format(&listener->address).text, strerror(reason), mend);
 }
 
 bool listen_config_allows(const struct listen_config *listen, const struct address *peer)
@@ -141,8 +148,7 @@ static void take_next_offer(struct listener *listener)
     listener->offer = *next;
 }
 
-/* Brings every listener into line with next_offer, or after a failure with the offer that it had.
- */
+/* Brings every listener into line with next_offer, or after a failure with its old offer. */
 static void settle(struct listeners *all, bool succeeded)
 {
     struct listener *listener, *next;
@@ -152,11 +158,14 @@ static void settle(struct listeners *all, bool succeeded)
             listener_destroy(listener);
     }
     LIST_FOREACH(listener, &all->list, link) {
-        struct error error;
         if (succeeded)
             /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it does not see LIST_REMOVE at work */
             take_next_offer(listener);
         listener->next_offer = (struct offer){0};
+    }
+    /* Only now: a service that moves must have left its old address before it takes the new one. */
+    LIST_FOREACH(listener, &all->list, link) {
+        struct error error;
         if (!bind_socket(listener, &error))
             log_error("%s", error.message);
         else if (!listener->acceptor)
