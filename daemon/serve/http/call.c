@@ -9,7 +9,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define REQUEST_TIME SECONDS(10)
 #define IDLE_TIME SECONDS(60)
 
 /* The timer is only ever moved earlier here, which keeps it off the path of a busy connection. */
@@ -21,6 +20,19 @@ void call_enter(struct call *call, enum call_stage stage)
         timed ? clock_now(call->http->clock) + (stage == CALL_IDLE ? IDLE_TIME : REQUEST_TIME)
               : NEVER;
     timer_advance(&call->timer, call->deadline);
+}
+
+void call_notice_request(struct call *call)
+{
+    /* Panels end a body with a line end that its length leaves out, and evhttp would answer that
+     * with a 400 of its own. */
+    struct evbuffer *input = bufferevent_get_input(call->buffer);
+    for (char byte; evbuffer_copyout(input, &byte, 1) == 1; evbuffer_drain(input, 1)) {
+        if (byte != '\r' && byte != '\n' && byte != '\0') {
+            call_enter(call, CALL_RECEIVING);
+            return;
+        }
+    }
 }
 
 void call_drop(struct call *call)
@@ -103,8 +115,8 @@ struct evbuffer *call_body(struct call *call)
 static void on_sent(struct evhttp_request *request, void *data)
 {
     struct call *call = data;
-    call_enter(call, evbuffer_get_length(bufferevent_get_input(call->buffer)) > 0 ? CALL_RECEIVING
-                                                                                  : CALL_IDLE);
+    call_enter(call, CALL_IDLE);
+    call_notice_request(call);
 }
 
 void call_send(struct call *call, int status, const char *content_type)

@@ -9,6 +9,7 @@
 #include <event2/http.h>
 
 #define API_PREFIX "/api/v1"
+#define REQUEST_TIME SECONDS(10) /* to send one, and to take its answer */
 
 enum call_stage {
     CALL_NEW,  /* accepted, and not yet known to be anyone */
@@ -61,6 +62,8 @@ struct call {
 };
 
 void call_enter(struct call *call, enum call_stage stage);
+/* Moves an idle call on if its input holds the start of a request. */
+void call_notice_request(struct call *call);
 /* Ends the connection soon, from the loop. */
 void call_drop(struct call *call);
 /* Lets go of whatever the request was held for. */

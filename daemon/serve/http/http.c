@@ -20,6 +20,7 @@ enum {
 };
 
 #define REFUSAL_TIME SECONDS(1)
+#define FULL_INPUT_TIME MILLISECONDS(100)
 
 static void call_destroy(struct call *call)
 {
@@ -44,7 +45,18 @@ static void call_destroy(struct call *call)
 
 static void on_closed(struct evhttp_connection *peer, void *data)
 {
-    call_destroy(data);
+    struct call *call = data;
+    const char *problem = tls_problem(call->buffer);
+    if (problem && call->connection.listener)
+        listener_complain(call->connection.listener, "TLS with %s failed: %s",
+                          address_host(&call->connection.peer).text, problem);
+    call_destroy(call);
+}
+
+static void shorten_deadline(struct call *call, usec span)
+{
+    call->deadline = earlier(call->deadline, clock_now(call->http->clock) + span);
+    timer_advance(&call->timer, call->deadline);
 }
 
 static void drop(struct connection *connection)
@@ -55,8 +67,15 @@ static void drop(struct connection *connection)
 static void on_input(struct evbuffer *input, const struct evbuffer_cb_info *change, void *data)
 {
     struct call *call = data;
-    if (change->n_added > 0 && call->stage == CALL_IDLE)
-        call_enter(call, CALL_RECEIVING);
+    if (change->n_added == 0)
+        return;
+    if (call->stage == CALL_IDLE)
+        call_notice_request(call);
+    if (call->refusal)
+        shorten_deadline(call, REFUSAL_TIME);
+    /* A full buffer holds a whole request or an endless line, and on that libevent would spin. */
+    if (call->stage == CALL_RECEIVING && evbuffer_get_length(input) >= INPUT_MAX)
+        shorten_deadline(call, FULL_INPUT_TIME);
 }
 
 static void file_by_fd(struct http *http, struct call *call)
@@ -80,8 +99,7 @@ static void admit(struct call *call)
     } else if (http->listener && http->refusing < REFUSING_MAX) {
         call->refusal = memcpy(xcalloc(1, sizeof(error)), &error, sizeof(error));
         http->refusing++;
-        call->deadline = clock_now(http->clock) + REFUSAL_TIME;
-        timer_advance(&call->timer, call->deadline);
+        shorten_deadline(call, REFUSAL_TIME);
     } else {
         evhttp_connection_free(call->peer);
     }
@@ -106,8 +124,31 @@ static void adopt(struct call *call)
     bufferevent_setwatermark(call->buffer, EV_READ, 0, INPUT_MAX);
     evhttp_connection_set_closecb(call->peer, on_closed, call);
     file_by_fd(call->http, call);
-    call_enter(call, CALL_RECEIVING);
+    call_enter(call, CALL_IDLE);
+    shorten_deadline(call, REQUEST_TIME);
     admit(call);
+}
+
+static void on_told(struct bufferevent *buffer, void *data)
+{
+    call_drop(data);
+}
+
+/* evhttp cannot answer a request that it has only a part of, so the buffer is taken from it. */
+static void refuse_unfinished(struct call *call)
+{
+    static const char body[] =
+        "{\"error\":{\"code\":\"bad_request\",\"message\":\"the request was not complete in time; "
+        "check its Content-Length, and the empty line after its headers\"}}\n";
+    call_enter(call, CALL_SENDING);
+    shorten_deadline(call, REFUSAL_TIME);
+    bufferevent_setcb(call->buffer, NULL, on_told, NULL, call);
+    bufferevent_disable(call->buffer, EV_READ);
+    evbuffer_add_printf(bufferevent_get_output(call->buffer),
+                        "HTTP/1.1 408 Request Timeout\r\nContent-Type: application/json\r\n"
+                        "Content-Length: %zu\r\nConnection: close\r\n\r\n%s",
+                        strlen(body), body);
+    bufferevent_enable(call->buffer, EV_WRITE);
 }
 
 static void on_timer(void *data)
@@ -115,10 +156,12 @@ static void on_timer(void *data)
     struct call *call = data;
     if (call->stage == CALL_NEW)
         adopt(call);
-    else if (clock_now(call->http->clock) >= call->deadline)
-        evhttp_connection_free(call->peer);
-    else
+    else if (clock_now(call->http->clock) < call->deadline)
         timer_set(&call->timer, call->deadline);
+    else if (call->stage == CALL_RECEIVING)
+        refuse_unfinished(call);
+    else
+        evhttp_connection_free(call->peer);
 }
 
 static struct bufferevent *on_accept(struct event_base *events, void *data)

@@ -24,6 +24,9 @@ static bool load(SSL_CTX *context, const struct http_config *config, struct erro
 {
     SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
     SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION);
+#ifdef SSL_OP_IGNORE_UNEXPECTED_EOF
+    SSL_CTX_set_options(context, SSL_OP_IGNORE_UNEXPECTED_EOF); /* HTTP has its own lengths */
+#endif
     SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
     SSL_CTX_set_default_passwd_cb_userdata(context, ""); /* never ask at a terminal */
     if (SSL_CTX_use_certificate_chain_file(context, config->certificate) != 1)
@@ -66,6 +69,17 @@ struct bufferevent *tls_wrap(struct tls *tls, struct event_base *events)
     return buffer;
 }
 
+const char *tls_problem(struct bufferevent *buffer)
+{
+    /* libevent keeps SSL_get_error's verdict among the codes, which belongs to no library. */
+    for (unsigned long code; (code = bufferevent_get_openssl_error(buffer)) != 0;) {
+        if (ERR_GET_LIB(code) == ERR_LIB_SSL)
+            return ERR_GET_REASON(code) == SSL_R_HTTP_REQUEST ? "it speaks plain HTTP; use https://"
+                                                              : ERR_reason_error_string(code);
+    }
+    return NULL;
+}
+
 #else /* The configuration has refused "tls" already. */
 
 bool tls_create(struct tls **tls, const struct http_config *config, struct error *error)
@@ -81,6 +95,11 @@ void tls_destroy(struct tls *tls)
 struct bufferevent *tls_wrap(struct tls *tls, struct event_base *events)
 {
     return must(bufferevent_socket_new(events, -1, 0));
+}
+
+const char *tls_problem(struct bufferevent *buffer)
+{
+    return NULL;
 }
 
 #endif

@@ -12,3 +12,5 @@ bool tls_create(struct tls **tls, const struct http_config *config, struct error
 void tls_destroy(struct tls *tls);
 /* The buffer for one accepted connection; a plain one if tls is NULL. */
 struct bufferevent *tls_wrap(struct tls *tls, struct event_base *events);
+/* Why TLS failed on such a buffer, or NULL. */
+const char *tls_problem(struct bufferevent *buffer);
