@@ -46,8 +46,9 @@ static bool is_http(const char *first_frame)
 static void take_byte(struct stream *stream, char byte)
 {
     bool ends_line = byte == '\r' || (byte == '\n' && stream->last_byte != '\r');
-    bool empty = ends_line && !framer_is_midway(&stream->framer);
+    bool was_too_long = stream->framer.skipping;
     enum framer_result result = framer_push_request(&stream->framer, byte);
+    bool empty = ends_line && result == FRAMER_MORE && !was_too_long;
     stream->last_byte = byte;
     if (empty && stream->wants_empty_frames)
         stream->handler->frame(stream, "");

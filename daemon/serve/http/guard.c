@@ -81,6 +81,27 @@ bool guard_origin(struct call *call, struct error *error)
         "a page of another site may not use this API; list its origin in http.cors_origins");
 }
 
+/* Over plain HTTP a page can hide its origin. But it cannot hide that a browser is asking, and it
+ * can only borrow a token that the browser sends by itself, as Basic. */
+bool guard_write_by_url(const struct call *call, struct error *error)
+{
+    if (!call->http->site->config->http.get_writes)
+        return error_set(error, ERROR_FORBIDDEN,
+                         "writes by GET are off; use POST, or set http.get_writes to true");
+    const char *agent = call_header(call, "User-Agent");
+    bool browser =
+        agent && text_starts_with(agent, "Mozilla/5.0") && call_header(call, "Accept-Language");
+    bool judged = call_header(call, "Origin") || call_header(call, "Referer") ||
+                  call_header(call, "Sec-Fetch-Site");
+    const char *authorization = call_header(call, "Authorization");
+    bool deliberate =
+        call->token && !(authorization && strncasecmp(authorization, "Basic ", 6) == 0);
+    return !browser || judged || deliberate ||
+           error_set(error, ERROR_FORBIDDEN,
+                     "any site's page could have made this browser send this; "
+                     "try it with curl, or set http.tokens and add ?token=");
+}
+
 const struct token_config *token_find(const struct http_config *config, const char *secret)
 {
     const struct token_config *found = NULL;
@@ -121,8 +142,7 @@ static const char *presented_secret(const struct call *call, char *buffer, size_
 
 static bool refuse_stranger(struct call *call, bool presented, struct error *error)
 {
-    /* Some panels send Basic only when challenged, but a browser would put a dialog over our own.
-     */
+    /* Some panels send Basic only when challenged, but a browser would put up a dialog. */
     bool scripted = call_header(call, "X-Requested-With");
     call_set_header(call, "WWW-Authenticate",
                     scripted ? "Bearer realm=\"projectord\"" : "Basic realm=\"projectord\"");

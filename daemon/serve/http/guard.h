@@ -1,5 +1,4 @@
-/* Who may ask: tokens, and the defences against other sites' pages. docs/security.md has the why.
- */
+/* Who may ask: tokens, and the defences against other sites' pages. See docs/security.md. */
 #pragma once
 
 #include "serve/http/call.h"
@@ -11,6 +10,8 @@ bool guard_host(const struct call *call, struct error *error);
 bool guard_origin(struct call *call, struct error *error);
 /* Sets call->token and call->role, and checks that the role is enough. */
 bool guard_role(struct call *call, enum role needed, struct error *error);
+/* The further check of a write by GET, once the two above have passed. */
+bool guard_write_by_url(const struct call *call, struct error *error);
 
 /* The token with this secret, or NULL. The time taken tells nothing about any of them. */
 const struct token_config *token_find(const struct http_config *config, const char *secret);

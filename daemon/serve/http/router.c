@@ -136,9 +136,7 @@ static bool may_use(struct call *call, const struct route *route, struct error *
     if (!guard_origin(call, error) || !guard_role(call, route->role, error))
         return false;
     bool by_url = route->method == METHOD_GET_WRITE && method_of(call) == METHOD_GET;
-    return !by_url || call->http->site->config->http.get_writes ||
-           error_set(error, ERROR_FORBIDDEN,
-                     "writes by GET are off; use POST, or set http.get_writes to true");
+    return !by_url || guard_write_by_url(call, error);
 }
 
 static bool dispatch(struct call *call, struct error *error)
