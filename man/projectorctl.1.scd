@@ -36,8 +36,8 @@ status.
 	or [ is JSON.
 
 	"done" means that every value was read back. "done, but not read back" means
-	that the projector took a command whose effect it cannot report. A group
-	gets one line for each member.
+	that the projector took every command, but cannot report the effect of at
+	least one. A group gets one line for each member.
 
 	Ctrl-C cancels the operation. What has been sent by then is not undone.
 

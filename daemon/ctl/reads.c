@@ -75,21 +75,25 @@ static void print_projector(json_t *state)
     table_print(&table);
 }
 
+static void print_status(json_t *answer)
+{
+    if (json_object_get(answer, "projectors"))
+        print_projectors(json_object_get(answer, "projectors"));
+    else
+        print_projector(answer);
+}
+
 bool run_status(const struct job *job)
 {
     json_t *answer = job->arguments[0]
                          ? subject_find(job, job->arguments[0])
                          : client_get(job->client, path_of("/projectors"), "projectors");
-    if (!answer)
-        return false;
-    if (job->options->json)
-        print_json(answer);
-    else if (json_object_get(answer, "projectors"))
-        print_projectors(json_object_get(answer, "projectors"));
-    else
-        print_projector(answer);
-    json_decref(answer);
-    return true;
+    return print_answer(answer, job->options->json, print_status);
+}
+
+static void print_value(json_t *answer)
+{
+    print_line(stdout, "%s", show_at(answer, "value").text);
 }
 
 bool run_get(const struct job *job)
@@ -101,23 +105,16 @@ bool run_get(const struct job *job)
                                job->arguments[1], job->options->max_age);
     json_t *answer = client_get(job->client, path, "value");
     json_decref(projector);
-    if (!answer)
-        return false;
-    if (job->options->json)
-        print_json(answer);
-    else
-        print_line(stdout, "%s", show_at(answer, "value").text);
-    json_decref(answer);
-    return true;
+    return print_answer(answer, job->options->json, print_value);
 }
 
-static void print_ports(const json_t *ports)
+static void print_ports(json_t *answer)
 {
     struct table table = {0};
     const json_t *port;
     size_t i;
     TABLE_ADD(&table, "ID", "DEVICE", "BAUD", "PROJECTORS", "QUEUE", "SENT", "TIMEOUTS", "STATE");
-    json_array_foreach(ports, i, port) {
+    json_array_foreach(json_object_get(answer, "ports"), i, port) {
         const json_t *counters = json_object_get(port, "counters");
         TABLE_ADD(&table, text_at(port, "id"), text_at(port, "device"), show_at(port, "baud").text,
                   show_list(json_object_get(port, "projectors"), show_value).text,
@@ -131,12 +128,5 @@ static void print_ports(const json_t *ports)
 bool run_ports(const struct job *job)
 {
     json_t *answer = client_get(job->client, path_of("/ports"), "ports");
-    if (!answer)
-        return false;
-    if (job->options->json)
-        print_json(answer);
-    else
-        print_ports(json_object_get(answer, "ports"));
-    json_decref(answer);
-    return true;
+    return print_answer(answer, job->options->json, print_ports);
 }

@@ -100,13 +100,19 @@ static struct phrase show_range(const json_t *type)
     return phrase;
 }
 
-static struct phrase show_fields(json_t *fields)
+/* "-30 to 30, or {main: -30 to 30; red: -30 to 30}" */
+static struct phrase show_object(const json_t *type)
 {
-    struct phrase phrase = {"{"};
-    const char *name;
-    json_t *field;
-    json_object_foreach(fields, name, field)
-        APPEND(phrase, "%s%s: %s", phrase.text[1] ? "; " : "", name, show_type(field).text);
+    struct phrase phrase = {""};
+    json_t *fields = json_object_get(type, "fields");
+    json_t *field = json_object_get(fields, text_at(type, "main"));
+    const char *name, *before = "{";
+    if (field)
+        APPEND(phrase, "%s, or ", show_type(field).text);
+    json_object_foreach(fields, name, field) {
+        APPEND(phrase, "%s%s: %s", before, name, show_type(field).text);
+        before = "; ";
+    }
     APPEND(phrase, "}");
     return phrase;
 }
@@ -120,7 +126,7 @@ struct phrase show_type(const json_t *type)
     if (json_object_get(type, "min"))
         return show_range(type);
     if (json_object_get(type, "fields"))
-        return show_fields(json_object_get(type, "fields"));
+        return show_object(type);
     if (json_object_get(type, "item"))
         APPEND(phrase, "list of %s", show_type(json_object_get(type, "item")).text);
     else if (!text_equal(kind, "action"))
@@ -205,6 +211,18 @@ void print_json(const json_t *json)
 {
     json_dumpf(json, stdout, JSON_STYLE | JSON_ENSURE_ASCII);
     putchar('\n');
+}
+
+bool print_answer(json_t *answer, bool as_json, void (*print)(json_t *answer))
+{
+    if (!answer)
+        return false;
+    if (as_json)
+        print_json(answer);
+    else
+        print(answer);
+    json_decref(answer);
+    return true;
 }
 
 bool print_flush(struct failure *failure)

@@ -34,5 +34,7 @@ const char *operation_subject(const json_t *operation);
 void print_line(FILE *stream, const char *format, ...) PRINTF_LIKE(2, 3);
 /* One line on stdout. */
 void print_json(const json_t *json);
+/* Takes over the answer, and prints it as JSON or with the function. False if it is NULL. */
+bool print_answer(json_t *answer, bool as_json, void (*print)(json_t *answer));
 /* Fails if anything that was printed on stdout has been lost. */
 bool print_flush(struct failure *failure);

@@ -103,6 +103,11 @@ static json_t *join_words(char **words)
     return string;
 }
 
+static void print_reply(json_t *answer)
+{
+    print_line(stdout, "%s", show_frame(text_at(answer, "reply")).text);
+}
+
 bool run_raw(const struct job *job)
 {
     json_t *projector = subject_find_projector(job, job->arguments[0]);
@@ -112,12 +117,5 @@ bool run_raw(const struct job *job)
         client_post(job->client, path_of("/projectors/*/raw", text_at(projector, "id")),
                     json_pack("{so}", "command", join_words(job->arguments + 1)), "reply");
     json_decref(projector);
-    if (!answer)
-        return false;
-    if (job->options->json)
-        print_json(answer);
-    else
-        print_line(stdout, "%s", show_frame(text_at(answer, "reply")).text);
-    json_decref(answer);
-    return true;
+    return print_answer(answer, job->options->json, print_reply);
 }

@@ -268,6 +268,8 @@ def test_controls_lists_and_explains(demo):
     table = [re.split("  +", row) for row in demo.out("controls", "cinema").splitlines()]
     assert ["picture", "brightness", "get set step", "0 to 63"] in table
     assert ["setup", "factory_reset", "do admin", "-"] in table
+    assert rows(demo.out("controls", "library", "contrast"))["values"][0].startswith(
+        "-30 to 30, or {")
     explained = rows(demo.out("controls", "hall", "INPUT"))
     assert "input3_s_video" in explained["values"][0] and "Lectern" in explained["labels"][0]
     shared = json.loads(demo.out("controls", "mixed", "--json"))["controls"]

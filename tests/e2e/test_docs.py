@@ -94,6 +94,12 @@ def test_the_examples_of_the_readme_succeed(daemon, tmp_path):
         assert ('"error":{' in output) == ('"error":{' in shown), f"$ {command}\n{output}"
 
 
+def test_the_urls_for_buttons_work(daemon, tmp_path):
+    page = (ROOT / "docs/control-processors.md").read_text()
+    started, urls = Shell(daemon, tmp_path).daemon, re.findall(r"\| `(/\S+/set\?\S+)` \|", page)
+    assert {started.get(f"/api/v1{url}&wait=100s").status for url in urls} == {200}
+
+
 def test_the_configurations_for_control_processors_are_valid(tmp_path):
     found = blocks("docs/control-processors.md", "yaml")
     assert found
