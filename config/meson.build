@@ -32,3 +32,5 @@ meson.add_install_script(
   files('projectord.yaml'),
   config_dir / 'projectord.yaml',
 )
+
+install_data('alerts.yaml', install_dir: get_option('datadir') / 'projectord')
