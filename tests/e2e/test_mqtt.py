@@ -855,7 +855,8 @@ def test_discovery_gives_a_model_what_it_has_and_every_entity_works(running, bro
     assert [home.shows(key) for key in ("switch/power", "sensor/power_state")] == ["OFF", "off"]
 
     home.operate("switch/power", "ON")
-    home.operate("select/input", home.entity("select/input")["options"][-1])
+    second_input = home.entity("select/input")["options"][1]
+    home.operate("select/input", "input3_hdmi" if model == EXPAND else second_input)
     for key in sorted(ENTITIES[model]):
         if key.startswith("switch/") and key != "switch/power":
             home.operate(key, "ON")
