@@ -143,7 +143,7 @@ def test_an_address_goes_before_the_command_as_in_the_examples(bench, model, fra
 
 
 @pytest.mark.parametrize("control, letter", [("contrast", b"P"), ("brightness", b"Q")])
-def test_a_bare_number_keeps_mitsubishis_red_and_blue_offsets(bench, control, letter):
+def test_a_bare_number_or_a_step_keeps_mitsubishis_color_offsets(bench, control, letter):
     line, command = bench(XL8U), b"00" + letter
     line.replies[b"00MUTE"] = b"00MUTE0"
     for value, before, after in [(7, b"+10+00-05", b"+10+07-05"),
@@ -152,6 +152,9 @@ def test_a_bare_number_keeps_mitsubishis_red_and_blue_offsets(bench, control, le
         line.replies[command] = [command + before, command + after]
         response, frames = line.write(control, {"value": value})
         assert (response.json["verified"], frames) == (True, [command + after])
+
+    line.replies[command] = [command + b"+10+00-05", command + b"+10-01-05"]
+    assert line.write(control, {"step": -1})[1] == [command + b"+10-01-05"]
 
 
 def test_nothing_is_written_where_the_offsets_cannot_be_read(bench):
