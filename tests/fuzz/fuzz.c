@@ -111,20 +111,24 @@ void bench_finish(struct bench *bench)
 void bench_observe(struct bench *bench, const struct command *command, const char *frame,
                    bool suspect)
 {
-    struct result result = {frame ? OUTCOME_REPLY : OUTCOME_TIMEOUT, frame, .suspect = suspect};
-    if (frame) {
-        result.reply = reply_judge(bench->model, command, frame);
-        if (result.reply.kind == REPLY_FOREIGN)
-            return;
-        REQUIRE(result.reply.kind != REPLY_DATA || result.reply.data <= strlen(frame));
-        if (result.reply.kind == REPLY_DATA && command->control)
-            require_json(reply_value(bench->model, command->control, &result.reply, frame));
-    }
+    struct result result = {OUTCOME_REPLY, frame, reply_judge(bench->model, command, frame),
+                            .suspect = suspect};
+    if (result.reply.kind == REPLY_FOREIGN)
+        return;
+    REQUIRE(result.reply.kind != REPLY_DATA || result.reply.data <= strlen(frame));
+    if (result.reply.kind == REPLY_DATA && command->control)
+        require_json(reply_value(bench->model, command->control, &result.reply, frame));
     if (result.reply.kind == REPLY_REFUSED || result.reply.kind == REPLY_LATER) {
         struct error error;
         reply_to_error(&result.reply, &error);
         require_message(&error);
     }
+    state_observe(&bench->state, &(struct exchange){command, &result, bench->now, bench->now});
+}
+
+void bench_time_out(struct bench *bench, const struct command *command)
+{
+    const struct result result = {OUTCOME_TIMEOUT};
     state_observe(&bench->state, &(struct exchange){command, &result, bench->now, bench->now});
 }
 

@@ -44,9 +44,10 @@ struct bench {
 
 void bench_init(struct bench *bench, const struct model *model);
 void bench_finish(struct bench *bench);
-/* Tells the state what became of the command. A NULL frame is a timeout. */
+/* Both tell the state what became of a command. */
 void bench_observe(struct bench *bench, const struct command *command, const char *frame,
                    bool suspect);
+void bench_time_out(struct bench *bench, const struct command *command);
 /* Lets the simulated projector say all that it has to say. */
 void bench_settle(struct bench *bench);
 /* Sends one of the daemon's own commands, which must be fit for the line. */

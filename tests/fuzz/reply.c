@@ -26,7 +26,7 @@ static void exchange(struct bench *bench, struct input line)
     struct command command;
     command_init(&command, bench->model, command_for(bench->model, asked.text + suspect));
     if (line.size == 0)
-        bench_observe(bench, &command, NULL, suspect);
+        bench_time_out(bench, &command);
     for (size_t i = 0; i <= line.size; i++) {
         char byte = (char)(i < line.size ? line.bytes[i] : '\r');
         if (framer_push_reply(&bench->framer, byte) != FRAMER_FRAME)
