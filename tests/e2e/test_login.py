@@ -48,7 +48,7 @@ def await_prompt(client):
 def test_the_password_is_met_with_hello_under_every_line_end(guarded, prompted, projector,
                                                              password):
     guarded(password)
-    ends = [b"\r", b"\r\n", b"\n", b"\r\0"]
+    ends = [b"\r", b"\r\n", b"\n", b"\r\0", b" \r"]
     for end in ends:
         client = prompted()
         client.send(password.encode() + end)

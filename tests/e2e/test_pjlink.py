@@ -475,13 +475,11 @@ def test_an_input_that_was_chosen_with_its_source_reads_back_as_that(room):
 def test_a_slot_with_a_source_is_listed_once_it_has_a_label(room):
     started, client = room(EXPAND, input_labels={"input2_hdmi": "Lectern", "input1": "Desk",
                                                  "input1_analog": "Old laptop"})
-    codes = {name: code for code, name in listed_inputs(client).items()}
-    assert codes.keys() == {"Desk", "input2", "input3", "input4", "Lectern", "Old laptop"}
-    assert [codes[name] for name in ("Desk", "input2", "input3", "input4")] == [
-        "11", "12", "31", "32"]
-    assert client(f"%1INPT {codes['Lectern']}") == "OK"
+    assert listed_inputs(client) == {"11": "Desk", "12": "input2", "13": "Old laptop",
+                                     "31": "input3", "32": "input4", "33": "Lectern"}
+    assert client("%1INPT 33") == "OK"
     started.await_state(input="input2", source="hdmi", target={})
-    assert client("%1INPT ?") == codes["Lectern"]
+    assert client("%1INPT ?") == "33"
 
 
 def test_class_1_sees_no_code_with_a_letter_and_class_2_at_most_32(daemon, configure, connect,
