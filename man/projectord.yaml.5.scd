@@ -7,8 +7,8 @@ projectord.yaml - configuration of projectord
 # DESCRIPTION
 
 The file is YAML, of at most 4 MiB, and by default
-_/etc/projectord/projectord.yaml_. Every section is optional. This is enough for
-one projector:
+_/etc/projectord/projectord.yaml_. Every section is optional, but a file of no
+bytes is taken for an accident and refused. This is enough for one projector:
 
 ```
 ports:
@@ -243,7 +243,7 @@ is refused unless it has *allow*, or a token or password.
 
 # MQTT
 
-Needs a build with libmosquitto.
+Needs a build with libmosquitto, and for *tls* with OpenSSL.
 
 *broker* _host_[:_port_]
 	Required. The port defaults to 1883, or 8883 with *tls*.

@@ -7,6 +7,7 @@
 #include "bus/serial.h"
 #include "config/print.h"
 #include "serve/http/tls.h"
+#include "serve/mqtt/mqtt.h"
 
 #include <getopt.h>
 #include <signal.h>
@@ -76,7 +77,7 @@ static int check(const struct options *options)
     struct tls *tls;
     if (!config)
         return fail(EXIT_FAILURE, error.message);
-    bool valid = tls_create(&tls, &config->http, &error);
+    bool valid = tls_create(&tls, &config->http, &error) && mqtt_check(config, &error);
     if (valid)
         config_print(config, stdout);
     tls_destroy(tls);

@@ -107,6 +107,14 @@ def test_it_feeds_the_watchdog_again_and_again(daemon, manager):
     manager.socket.close()  # a full queue would hold the daemon up
 
 
+@needs_feature("mqtt")
+def test_the_check_refuses_broker_certificates_that_a_start_would(tmp_path):
+    (tmp_path / "ca.pem").write_text("no certificate")
+    (tmp_path / "projectord.yaml").write_text("mqtt: {broker: 127.0.0.1, tls: {ca_file: ca.pem}}")
+    result = run("projectord", "--check", "--config", tmp_path / "projectord.yaml")
+    assert result.returncode == 1 and re.search("ca.pem|OpenSSL", result.stderr)
+
+
 def test_the_example_as_it_stands_runs_nothing_and_stays_on_loopback():
     checked = yaml.safe_load(run("projectord", "--check", "--config",
                                  ROOT / "config/projectord.yaml").stdout)
