@@ -81,10 +81,15 @@ static void report_open(struct line *line)
     line->reported = REPORTED_OPEN;
 }
 
+/* Once an exchange is suspect it stays so, however long it takes. */
+static bool is_suspect(const struct line *line)
+{
+    return line->sent_at < line->suspect_until;
+}
+
 static struct result result_of(const struct line *line, enum outcome outcome)
 {
-    bool suspect = clock_now(line->clock) < line->suspect_until;
-    return (struct result){outcome, line->frame.text, line->reply, suspect};
+    return (struct result){outcome, line->frame.text, line->reply, is_suspect(line)};
 }
 
 static bool has_news(const struct line *line)
@@ -213,7 +218,7 @@ static void judge_haste(struct line *line, size_t bytes, usec latency)
 {
     bool paced = latency >= wire_time(bytes, line->baud);
     line->hasty = !paced && line->paced_replies >= PACED_REPLIES_ENOUGH;
-    if (!line->hasty && line->sent_at >= line->suspect_until)
+    if (!line->hasty && !is_suspect(line))
         line->usual_latency = earlier(latency, USUAL_LATENCY_MAX);
     line->paced_replies = paced ? earlier(line->paced_replies + 1, PACED_REPLIES_ENOUGH) : 0;
 }
@@ -247,7 +252,7 @@ static usec linger_time(const struct line *line, usec now)
 {
     if (command_is_repeatable(&line->flight->command))
         return 0; /* a hold cannot afford to wait */
-    if (now < line->suspect_until || line->hasty || framer_is_midway(&line->framer))
+    if (is_suspect(line) || line->hasty || framer_is_midway(&line->framer))
         return later(line->sent_at + line->usual_latency - now, 0) + LINGER_IN_DOUBT;
     return !protocol_of(line->flight->model)->echoes && has_news(line) ? LINGER_AFTER_NEWS : 0;
 }

@@ -12,6 +12,7 @@
 
 enum {
     DEFERRALS_MAX = 5,
+    SILENCES_MAX = 3,
     STATUS_REFUSED_MAX = 20, /* reads in a row: longer than Mitsubishi's 10 s of deafness */
 };
 
@@ -137,7 +138,7 @@ static void note_written(struct step *step, const struct command *command, enum 
     step->writes++;
     step->sent_at = now;
     step->ready_at = 0;
-    step->lost_reads = step->refused_reads = 0;
+    step->lost_reads = step->refused_reads = step->silences = 0;
     step->unreadable = false;
     step->broadcast = outcome == OUTCOME_BROADCAST;
     step->unanswered = outcome != OUTCOME_REPLY && !step->broadcast;
@@ -192,10 +193,12 @@ static void take_read_result(struct driver *driver, struct step *step, const str
     bool replied = result->outcome == OUTCOME_REPLY;
     step->lost_reads = replied ? 0 : step->lost_reads + 1;
     step->refused_reads = replied && result->reply.kind != REPLY_DATA ? step->refused_reads + 1 : 0;
-    if (!step->refused_reads)
-        return;
     /* Without its status nothing can be planned. Any other reading can be done without. */
     bool vital = text_equal(control->get, model->status->get) || control == model->power_ready;
+    if (!vital && !replied && ++step->silences >= SILENCES_MAX)
+        step->unreadable = true;
+    if (!step->refused_reads)
+        return;
     if (vital && step->refused_reads >= STATUS_REFUSED_MAX)
         fail_refused(driver, step, &result->reply);
     else if (!vital &&

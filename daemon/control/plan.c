@@ -72,7 +72,8 @@ static bool read_now(const struct planner *planner, const struct control *contro
     if (wait_until(planner, planner->state->deaf_until, WAITING_WARM_UP))
         return true;
     planner->plan->move = MOVE_READ;
-    planner->plan->read = control;
+    /* After a miss, status tells a dead projector from one that lacks this command. */
+    planner->plan->read = planner->state->misses > 0 ? planner->model->status : control;
     planner->plan->waiting = waiting;
     return true;
 }

@@ -225,11 +225,13 @@ bool state_is_news(const struct state *state, const struct control *control,
     return news;
 }
 
-/* On a suspect line a new value must come twice. Of one that drifts, any second one will do. */
+/* On a suspect line a value must agree with the one before it, and that must not be from before a
+ * write. Of a value that drifts, any second one will do. */
 static bool is_confirmed(const struct reading *reading, const json_t *value, bool suspect)
 {
-    return !suspect || json_equal(value, reading->value) || json_equal(value, reading->candidate) ||
-           (drifts(reading->control) && reading->candidate);
+    if (suspect && reading->candidate)
+        return drifts(reading->control) || json_equal(value, reading->candidate);
+    return !suspect || (reading->read_at > LONG_AGO && json_equal(value, reading->value));
 }
 
 static void take_reading(struct state *state, struct reading *reading,
@@ -282,14 +284,13 @@ static void observe_power(struct state *state, bool on, bool taken, usec now)
     bool locked = json_is_false(state_value(state, state->model->power_ready));
     bool starts =
         on && (!status || status->accepts_on) && !locked && state_heading(state) != POWER_ON;
-    bool stops = !on && (!status || (status->accepts_off && power_is_lit(status->power)));
     if (starts) {
         state->starting_until = now + state->timing->after_power_on;
         state->deaf_until = now + state->timing->reads_after_power_on;
     }
-    /* A course toward off only makes others wait, so it is set even where the command may have
-     * been ignored. */
-    if (taken && (starts || stops))
+    /* A course toward off only makes others wait, so it is set even where the command may have been
+     * ignored or lost. */
+    if (!on || (taken && starts))
         state->course =
             (struct course){on ? POWER_ON : POWER_OFF,
                             later(now, state->deaf_until) + state->timing->settle, false};

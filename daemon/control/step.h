@@ -35,9 +35,10 @@ struct step {
     int writes;      /* that may have taken effect */
     int deferrals;   /* writes answered with "later" */
     int lost_reads, refused_reads; /* in a row */
-    bool unanswered;               /* the last write drew no reply that could be trusted */
-    bool broadcast;                /* the last write was one, so no reply was due */
-    bool unreadable;               /* the projector refuses to read the value back */
+    int silences;    /* lost reads of other things than status, since the last write */
+    bool unanswered; /* the last write drew no reply that could be trusted */
+    bool broadcast;  /* the last write was one, so no reply was due */
+    bool unreadable; /* the projector refuses a read, or answers all but that */
     bool saw_warming;
 };
 

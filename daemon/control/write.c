@@ -1,5 +1,6 @@
 #include "control/write.h"
 
+#include "base/text.h"
 #include "control/site.h"
 
 #include <stdlib.h>
@@ -42,7 +43,7 @@ static void end_if_members_have(struct operation *group)
             worst = member;
     }
     struct error error = worst ? worst->error : (struct error){0};
-    if (error.code != ERROR_NONE)
+    if (error.code != ERROR_NONE && !text_starts_with(error.message, worst->subject))
         error_prefix(&error, worst->subject);
     operation_end(group, worst ? worst->state : OPERATION_DONE, &error);
 }

@@ -35,7 +35,7 @@ int main(int count, char **arguments)
     unsigned long share = (count > 1 ? strtoul(arguments[1], NULL, 10) : 1000000) / TRIAL_SETUPS;
     struct trial_totals totals = {0};
     bool sound = true;
-    puts("setup  bytes in use after a quarter  at the end");
+    puts("setup  bytes in use halfway  at the end");
     for (uint64_t setup = 0; setup < TRIAL_SETUPS; setup++) {
         struct trial *trial = trial_start(setup, &totals);
         least_in_use(trial, share / 4); /* the bounded histories fill */
@@ -45,7 +45,7 @@ int main(int count, char **arguments)
         const char *broken = trial_finish(trial);
         if (!broken && late > early + SLACK_BYTES)
             broken = "memory grows";
-        printf("%5d  %28zu  %10zu  %s\n", (int)setup, early, late, broken ? broken : "ok");
+        printf("%5d  %20zu  %10zu  %s\n", (int)setup, early, late, broken ? broken : "ok");
         sound &= !broken;
     }
     trial_clean_up();

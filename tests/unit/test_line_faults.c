@@ -78,6 +78,33 @@ static void a_late_echo_does_not_hide_the_slow_reply_behind_it(void **state)
     assert_string_equal(read_control("p", "power", 0), "cooling");
 }
 
+static void a_late_reply_from_before_a_write_does_not_confirm_the_old_value(void **state)
+{
+    rig_start_one("eiki-lc-wgc500", NO_POLLS);
+    order("power on");
+    read_control("p", "power", 0);
+    pass(SECONDS(1));
+    order("late 5700ms");
+    struct client *client = raw_client();
+    raw_ask(client, "CR0");
+    raw_ask(client, "C01");
+    order("drop");
+    assert_string_equal(read_control("p", "power", 0), "cooling");
+}
+
+static void a_suspect_exchange_stays_suspect_until_its_timeout(void **state)
+{
+    rig_start_one("eiki-lc-wgc500", NO_POLLS);
+    read_control("p", "power", 0);
+    pass(SECONDS(1));
+    order("garble");
+    raw_send(raw_client(), "CR0");
+    pass(MILLISECONDS(4950));
+    order("stray 00");
+    pass(SECONDS(5));
+    assert_string_equal(rig.powers, "off ");
+}
+
 static void an_unasked_status_never_changes_the_state_whenever_it_comes(void **state)
 {
     rig_start_one("eiki-lc-wgc500", "");
@@ -265,6 +292,8 @@ int main(void)
         RIG_TEST(a_late_reply_of_the_right_shape_is_not_believed),
         RIG_TEST(a_late_reply_on_a_chain_is_not_given_to_a_silent_neighbour),
         RIG_TEST(a_late_echo_does_not_hide_the_slow_reply_behind_it),
+        RIG_TEST(a_late_reply_from_before_a_write_does_not_confirm_the_old_value),
+        RIG_TEST(a_suspect_exchange_stays_suspect_until_its_timeout),
         RIG_TEST(an_unasked_status_never_changes_the_state_whenever_it_comes),
         RIG_TEST(two_replies_void_a_read_which_is_then_repeated),
         RIG_TEST(a_key_press_with_two_replies_or_none_is_not_repeated),

@@ -145,6 +145,17 @@ ON_EVERY_MODEL(off_then_on_waits_out_a_status_that_still_says_on)
     assert_string_equal(rig.powers, "on cooling off warming on ");
 }
 
+static void a_power_off_that_arrives_just_as_the_countdown_ends_is_reckoned_with(void **state)
+{
+    rig_start_one("sanyo-pdg-dht100l", ", poll: off");
+    order("power warming");
+    read_control("p", "power", 0);
+    pass(SECONDS(26));
+    raw_ask(raw_client(), "C01");
+    assert_done(write_to("p", "{'power':'on'}"));
+    assert_int_equal(unit(0)->power, POWER_ON);
+}
+
 static void power_does_not_flicker_back_just_after_a_command(void **state)
 {
     rig_start_one("eiki-lc-wgc500", "");
@@ -424,6 +435,27 @@ static void mitsubishi_is_unmuted_for_a_setting_only_when_asked(void **state)
     assert_int_equal(chain()->ignored.count, 0);
 }
 
+/* The specification does not say outright that MUTE can be read. */
+static void a_mitsubishi_that_never_tells_its_mute_is_still_operated(void **state)
+{
+    rig_start_one("mitsubishi-xl8u", "");
+    struct config *config = config_parse("", "", &(struct error){0});
+    struct error error;
+    catalog_add(config->catalog, "m.yaml",
+                "extend: mitsubishi-xl8u\ncontrols: {video_mute: {get: null, poll: null}}", &error);
+    model_unref(unit(0)->model);
+    unit(0)->model = model_ref(catalog_find(config->catalog, "m", &error));
+    config_destroy(config);
+    struct operation *operation =
+        write_to("p", "{'power':'on','input':'video2','video_mute':true}");
+    assert_done(operation);
+    assert_false(operation->verified);
+    assert_string_equal(simulated_value(0, "input"), "video2");
+    assert_string_equal(simulated_value(0, "video_mute"), "true");
+    pass(SECONDS(60));
+    assert_string_equal(rig.powers, "off warming on ");
+}
+
 static void power_on_is_tried_in_every_kind_of_eco_standby(void **state)
 {
     const char *cases[][2] = {
@@ -491,6 +523,7 @@ int main(void)
         RIG_TEST(one_request_takes_a_projector_from_cooling_to_a_scene),
         RIG_TEST(on_off_on_in_quick_succession_ends_on),
         RIG_TEST(off_then_on_waits_out_a_status_that_still_says_on),
+        RIG_TEST(a_power_off_that_arrives_just_as_the_countdown_ends_is_reckoned_with),
         RIG_TEST(power_does_not_flicker_back_just_after_a_command),
         RIG_TEST(overheating_in_warm_up_fails_the_operation_and_the_lamp_is_not_struck_again),
         RIG_TEST(a_projector_switched_off_by_its_remote_control_stays_off),
@@ -514,6 +547,7 @@ int main(void)
         RIG_TEST(a_value_whose_reply_was_lost_is_read_and_not_sent_again),
         RIG_TEST(an_old_input_reading_does_not_verify_a_switch_back),
         RIG_TEST(mitsubishi_is_unmuted_for_a_setting_only_when_asked),
+        RIG_TEST(a_mitsubishi_that_never_tells_its_mute_is_still_operated),
         RIG_TEST(power_on_is_tried_in_every_kind_of_eco_standby),
         RIG_TEST(a_projector_can_be_switched_on_after_a_fault_and_off_from_power_save),
         RIG_TEST(an_operation_ends_within_five_minutes),

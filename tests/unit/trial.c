@@ -308,6 +308,16 @@ static void give_order(struct trial *trial, size_t unit, const char *order)
     json_decref(report);
 }
 
+/* A well-shaped frame in place of a lost reply is a forgery that no controller can see through. */
+static bool would_forge(const struct trial *trial, const char *order)
+{
+    const struct chain *chain = trial->chain;
+    bool reply_is_lost = chain->addressed && chain->busy_until < trial->clock.now;
+    for (size_t i = 0; i < chain->seat_count; i++)
+        reply_is_lost |= chain->seats[i].mishap_count > 0;
+    return reply_is_lost && text_starts_with(order, "stray");
+}
+
 static void act_fault(struct trial *trial, size_t unit)
 {
     static const char *const on_the_wire[] = {
@@ -317,7 +327,10 @@ static void act_fault(struct trial *trial, size_t unit)
     static const char *const in_the_room[] = {"remote on", "remote off", "overheat", "lamp_failure",
                                               "power_save"};
     bool physical = below(trial, 4) == 0;
-    give_order(trial, unit, physical ? PICK(trial, in_the_room) : PICK(trial, on_the_wire));
+    const char *order = physical ? PICK(trial, in_the_room) : PICK(trial, on_the_wire);
+    if (would_forge(trial, order))
+        return;
+    give_order(trial, unit, order);
     give_order(trial, unit, "plug");
     trial->disturbances[unit] += physical;
     trial->totals->faults++;
