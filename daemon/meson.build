@@ -33,6 +33,7 @@ core_sources = files(
   'protocol/wire_parse.c',
   'bus/device.c',
   'bus/line.c',
+  'bus/pairing.c',
   'bus/queue.c',
   'bus/serial.c',
   'bus/tcp.c',
@@ -43,8 +44,11 @@ core_sources = files(
   'control/history.c',
   'control/operation.c',
   'control/plan.c',
+  'control/plan_power.c',
+  'control/plan_setting.c',
   'control/poller.c',
   'control/port.c',
+  'control/progress.c',
   'control/projector.c',
   'control/relay.c',
   'control/site.c',
@@ -124,6 +128,12 @@ core = declare_dependency(
   include_directories: includes,
   dependencies: core_libraries,
 )
+
+if have_openssl
+  tls += declare_dependency(
+    link_with: static_library('certificate', 'base/certificate.c', dependencies: [core, tls]),
+  )
+endif
 
 serve_libraries = [core, tls, libmosquitto]
 serve = declare_dependency(

@@ -2,31 +2,16 @@
 
 #include "base/log.h"
 #include "base/text.h"
+#include "bus/pairing.h"
 
 #include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum {
-    PACED_REPLIES_ENOUGH = 3
-};
-
 #define REOPEN_SOON MILLISECONDS(200)
 #define REOPEN_LATER SECONDS(1)
-#define SUSPECT_TIME SECONDS(5)
-/* How long to listen for a second reply: on a suspect line (counted from when a reply usually
- * comes), and after news on a sound one. The latter outlasts the 60 ms in which a unit answers, and
- * fits into every gap but the one of 0. */
-#define LINGER_IN_DOUBT MILLISECONDS(150)
-#define LINGER_AFTER_NEWS MILLISECONDS(80)
-#define USUAL_LATENCY_MAX MILLISECONDS(500)
-#define SECRET_TIME SECONDS(30)
 /* Where time runs from the end of our own frame, an adapter's buffering makes that uncertain. */
 #define TRANSMIT_MARGIN MILLISECONDS(20)
-
-const usec latency_buckets[] = {MILLISECONDS(10),  MILLISECONDS(25),  MILLISECONDS(60),
-                                MILLISECONDS(150), MILLISECONDS(500), SECONDS(1),
-                                SECONDS(2),        SECONDS(5)};
 
 static void wake(struct line *line)
 {
@@ -48,62 +33,17 @@ static void answer_waiting(struct line *line, struct request *request, const str
     request_destroy(request);
 }
 
-static void record(struct line *line, enum trace_kind kind, const char *frame)
-{
-    struct wire_text shown;
-    text_copy(shown.text, sizeof(shown.text), frame);
-    usec now = clock_now(line->clock);
-    bool secret = false;
-    const struct model *checked = NULL;
-    const struct station *station;
-    LIST_FOREACH(station, &line->queue.stations, link) {
-        if (station->model != checked)
-            secret |= command_mask(checked = station->model, shown.text);
-    }
-    if (secret)
-        line->secret_until = now + SECRET_TIME;
-    else if (kind == TRACE_STRAY && now < line->secret_until)
-        mask_digits(shown.text); /* it may be the PIN's echo, garbled */
-
-    const char *sender = line->flight && kind != TRACE_STRAY ? line->flight->sender : "";
-    trace_add(&line->trace, kind, shown.text, sender);
-    log_debug("port %s: %s \"%s\" %s", line->name, trace_kind_names[kind], shown.text, sender);
-}
-
-static struct wire_text frame_of(const struct request *request)
-{
-    return protocol_of(request->model)->frame(request->order.address, request->command.text);
-}
-
 static void report_open(struct line *line)
 {
     log_info("port %s is open at %d baud", line->name, line->baud);
     line->reported = REPORTED_OPEN;
 }
 
-/* Once an exchange is suspect it stays so, however long it takes. */
-static bool is_suspect(const struct line *line)
-{
-    return line->sent_at < line->suspect_until;
-}
-
-static struct result result_of(const struct line *line, enum outcome outcome)
-{
-    return (struct result){outcome, line->frame.text, line->reply, is_suspect(line)};
-}
-
-static bool has_news(const struct line *line)
-{
-    const struct result result = result_of(line, OUTCOME_REPLY);
-    return line->flight->command.kind == COMMAND_READ && line->reply.kind == REPLY_DATA &&
-           line->observer->is_news && line->observer->is_news(line->data, line->flight, &result);
-}
-
 /* Ends the exchange in flight, for its own client and for all who wait for the same reading. */
 static void conclude(struct line *line, enum outcome outcome)
 {
     struct request *request = line->flight;
-    const struct result result = result_of(line, outcome);
+    const struct result result = pairing_result(line, outcome);
     uint64_t newest = line->queue.added; /* who asks from a callback wants a new reading */
     if (line->state != LINE_CLOSED)
         line->state = LINE_IDLE;
@@ -125,9 +65,9 @@ static void conclude_with_reply(struct line *line)
 {
     struct request *request = line->flight;
     bool voided = line->reply_count > 1;
-    const struct result result = result_of(line, voided ? OUTCOME_VOID : OUTCOME_REPLY);
+    const struct result result = pairing_result(line, voided ? OUTCOME_VOID : OUTCOME_REPLY);
     bool doubtful =
-        voided ? request->command.kind == COMMAND_READ : result.suspect && has_news(line);
+        voided ? request->command.kind == COMMAND_READ : result.suspect && pairing_has_news(line);
     line->counters.voided += voided;
     line->answered = true;
     if (line->reported == REPORTED_FLAPPING)
@@ -191,86 +131,14 @@ static void on_opened(void *data)
     line->observer->changed(line->data);
 }
 
-static void take_stray(struct line *line, const char *frame, usec now)
-{
-    line->counters.strays++;
-    record(line, TRACE_STRAY, frame);
-    struct station *station;
-    LIST_FOREACH(station, &line->queue.stations, link) {
-        if (station->may_trail)
-            station->replied_at = later(station->replied_at, now);
-        station->may_trail = false;
-        if (!protocol_of(station->model)->echoes)
-            line->suspect_until = now + SUSPECT_TIME;
-    }
-}
-
-static void count_reply(struct line_counters *counters, usec latency)
-{
-    counters->replies++;
-    counters->latency_sum += latency;
-    for (size_t i = 0; i < LATENCY_BUCKET_COUNT; i++)
-        counters->latencies[i] += latency <= latency_buckets[i];
-}
-
-/* With no gap, the double of the last reply would otherwise pass for the answer to this frame. */
-static void judge_haste(struct line *line, size_t bytes, usec latency)
-{
-    bool paced = latency >= wire_time(bytes, line->baud);
-    line->hasty = !paced && line->paced_replies >= PACED_REPLIES_ENOUGH;
-    if (!line->hasty && !is_suspect(line))
-        line->usual_latency = earlier(latency, USUAL_LATENCY_MAX);
-    line->paced_replies = paced ? earlier(line->paced_replies + 1, PACED_REPLIES_ENOUGH) : 0;
-}
-
-static void take_frame(struct line *line, const char *frame, usec now)
-{
-    struct request *request = line->flight;
-    struct reply reply = {.kind = REPLY_FOREIGN};
-    if (request)
-        reply = reply_judge(request->model, &request->command, frame);
-    if (!request || reply.kind == REPLY_FOREIGN) {
-        take_stray(line, frame, now);
-        return;
-    }
-    if (line->reply_count++ == 0) {
-        text_copy(line->frame.text, sizeof(line->frame.text), frame);
-        line->reply = reply;
-        count_reply(&line->counters, now - line->sent_at);
-        judge_haste(line, strlen(frame_of(request).text) + strlen(frame), now - line->sent_at);
-        record(line, TRACE_RECEIVED, frame);
-    } else {
-        take_stray(line, frame, now);
-    }
-    struct station *station = request->order.station;
-    station->replied_at = line->queue.free_at = now;
-    station->quiet_until = LONG_AGO;
-    station->may_trail = true;
-}
-
-static usec linger_time(const struct line *line, usec now)
-{
-    if (command_is_repeatable(&line->flight->command))
-        return 0; /* a hold cannot afford to wait */
-    if (is_suspect(line) || line->hasty || framer_is_midway(&line->framer))
-        return later(line->sent_at + line->usual_latency - now, 0) + LINGER_IN_DOUBT;
-    return !protocol_of(line->flight->model)->echoes && has_news(line) ? LINGER_AFTER_NEWS : 0;
-}
-
 static void on_input(void *data, const char *bytes, size_t size)
 {
     struct line *line = data;
     usec now = clock_now(line->clock);
-    for (size_t i = 0; i < size; i++) {
-        enum framer_result result = framer_push_reply(&line->framer, bytes[i]);
-        if (result == FRAMER_FRAME)
-            take_frame(line, line->framer.text, now);
-        else if (result == FRAMER_TOO_LONG)
-            take_stray(line, line->framer.text, now);
-    }
+    pairing_input(line, bytes, size, now);
     if (line->state != LINE_AWAITING || line->reply_count == 0)
         return;
-    usec linger = linger_time(line, now);
+    usec linger = pairing_linger_time(line, now);
     if (linger > 0) {
         line->state = LINE_LINGERING;
         timer_set(&line->timer, now + linger);
@@ -282,11 +150,7 @@ static void on_input(void *data, const char *bytes, size_t size)
 static void time_out(struct line *line)
 {
     usec now = clock_now(line->clock);
-    line->counters.timeouts++;
-    record(line, TRACE_TIMEOUT, frame_of(line->flight).text);
-    line->suspect_until = now + SUSPECT_TIME;
-    line->queue.free_at = now;
-    line->flight->order.station->may_trail = true;
+    pairing_give_up(line, now);
     if (line->transport->type->is_stalled(line->transport))
         on_failed(line, "the device does not take what is sent to it");
     else
@@ -296,12 +160,8 @@ static void time_out(struct line *line)
 /* Returns when the frame will have left. */
 static usec transmit(struct line *line, struct request *request, usec now)
 {
-    if (framer_is_midway(&line->framer)) {
-        /* Its tail must not pass for the reply. */
-        take_stray(line, line->framer.text, now);
-        line->framer = (struct framer){0};
-    }
-    struct wire_text frame = frame_of(request);
+    pairing_clear(line, now);
+    struct wire_text frame = request_frame(request);
     size_t length = strlen(frame.text);
     frame.text[length] = '\r';
     line->transport->type->write(line->transport, frame.text, length + 1);
@@ -310,10 +170,7 @@ static usec transmit(struct line *line, struct request *request, usec now)
     TAILQ_REMOVE(&line->queue.requests, request, link);
     line->flight = request;
     line->queue.last = request->order.station;
-    line->sent_at = now;
-    line->reply_count = 0;
-    line->counters.sent++;
-    record(line, TRACE_SENT, frame.text);
+    pairing_expect(line, now);
     return clock_now(line->clock) + wire_time(length + 1, line->baud) + TRANSMIT_MARGIN;
 }
 

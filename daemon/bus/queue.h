@@ -85,6 +85,12 @@ struct request *queue_next(struct queue *queue, usec now, usec *start);
 struct request *queue_find_twin(const struct queue *queue, const struct request *read,
                                 uint64_t newest);
 
+/* As on the wire, without the CR. */
+static inline struct wire_text request_frame(const struct request *request)
+{
+    return protocol_of(request->model)->frame(request->order.address, request->command.text);
+}
+
 static inline bool request_is_broadcast(const struct request *request)
 {
     return request->order.address == ADDRESS_ALL;

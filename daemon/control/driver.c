@@ -3,6 +3,7 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "control/chorus.h"
+#include "control/progress.h"
 #include "control/projector.h"
 #include "control/site.h"
 #include "control/supersede.h"
@@ -10,14 +11,7 @@
 
 #include <string.h>
 
-enum {
-    DEFERRALS_MAX = 5,
-    SILENCES_MAX = 3,
-    STATUS_REFUSED_MAX = 20, /* reads in a row: longer than Mitsubishi's 10 s of deafness */
-};
-
 #define OPERATION_TIME_MAX SECONDS(300)
-#define LATER_DELAY SECONDS(1)
 
 static void end(struct driver *driver, struct operation *operation, enum operation_state state,
                 const struct error *error)
@@ -126,86 +120,6 @@ static bool still_wanted(void *data)
            (!request_is_broadcast(driver->request) || chorus_is_ready(driver->operation, &plan));
 }
 
-static void note_written(struct step *step, const struct command *command, enum outcome outcome,
-                         usec now)
-{
-    if (step->kind == STEP_SHIFT) {
-        step->kind = STEP_SET;
-        step->value = json_incref(command->value);
-    }
-    if (step->kind == STEP_HOLD && step->writes == 0)
-        step->hold_until = now + step->hold;
-    step->writes++;
-    step->sent_at = now;
-    step->ready_at = 0;
-    step->lost_reads = step->refused_reads = step->silences = 0;
-    step->unreadable = false;
-    step->broadcast = outcome == OUTCOME_BROADCAST;
-    step->unanswered = outcome != OUTCOME_REPLY && !step->broadcast;
-}
-
-/* Clients that repeat a request during warm-up share one write, and one input switch. */
-static void share_write(struct driver *driver, const struct step *written,
-                        const struct command *command, usec now)
-{
-    const struct operation *other;
-    TAILQ_FOREACH(other, &driver->operations, link) {
-        struct step *step = operation_step(other);
-        if (step && step->kind == STEP_SET && step->control == written->control && step->began_at &&
-            step->writes == 0 && json_equal(step->value, written->value))
-            note_written(step, command, OUTCOME_REPLY, now);
-    }
-}
-
-static void fail_refused(struct driver *driver, const struct step *step, const struct reply *reply)
-{
-    struct error error;
-    reply_to_error(reply, &error);
-    error_prefix(&error, step->control->name);
-    end(driver, driver->operation, OPERATION_FAILED, &error);
-}
-
-static void take_write_result(struct driver *driver, struct step *step, const struct result *result,
-                              usec now)
-{
-    const struct command *command = &driver->request->command;
-    const struct chorus *chorus = driver->operation->chorus;
-    enum reply_kind kind = result->outcome == OUTCOME_REPLY ? result->reply.kind : REPLY_ACCEPTED;
-    if (result->outcome == OUTCOME_BROADCAST) {
-        for (size_t i = 0; i < chorus->count; i++)
-            note_written(operation_step(chorus->operations[i]), command, result->outcome, now);
-    } else if (kind == REPLY_LATER && step->kind != STEP_EVENT && step->kind != STEP_HOLD &&
-               ++step->deferrals < DEFERRALS_MAX) {
-        step->resume_at = now + LATER_DELAY;
-    } else if (kind == REPLY_LATER || kind == REPLY_REFUSED) {
-        fail_refused(driver, step, &result->reply);
-    } else {
-        note_written(step, command, result->outcome, now);
-        if (step->kind == STEP_SET && !step->unanswered)
-            share_write(driver, step, command, now);
-    }
-}
-
-static void take_read_result(struct driver *driver, struct step *step, const struct result *result)
-{
-    const struct model *model = driver->projector->model;
-    const struct control *control = driver->request->command.control;
-    bool replied = result->outcome == OUTCOME_REPLY;
-    step->lost_reads = replied ? 0 : step->lost_reads + 1;
-    step->refused_reads = replied && result->reply.kind != REPLY_DATA ? step->refused_reads + 1 : 0;
-    /* Without its status nothing can be planned. Any other reading can be done without. */
-    bool vital = text_equal(control->get, model->status->get) || control == model->power_ready;
-    if (!vital && !replied && ++step->silences >= SILENCES_MAX)
-        step->unreadable = true;
-    if (!step->refused_reads)
-        return;
-    if (vital && step->refused_reads >= STATUS_REFUSED_MAX)
-        fail_refused(driver, step, &result->reply);
-    else if (!vital &&
-             (result->reply.kind == REPLY_REFUSED || step->refused_reads >= DEFERRALS_MAX))
-        step->unreadable = true;
-}
-
 /* Sends all operations of one sender to the back, in their order. */
 static void end_turn(struct driver *driver, const char *sender)
 {
@@ -226,11 +140,9 @@ static void on_result(void *data, const struct result *result)
     struct driver *driver = data;
     struct operation *operation = driver->operation;
     bool sent = result->outcome != OUTCOME_WITHDRAWN && result->outcome != OUTCOME_PORT_DOWN;
-    if (sent && is_current(driver) && driver->move == MOVE_WRITE)
-        take_write_result(driver, operation_step(operation), result,
-                          projector_now(driver->projector));
-    else if (sent && is_current(driver))
-        take_read_result(driver, operation_step(operation), result);
+    struct error error;
+    if (sent && is_current(driver) && !progress_note(driver, result, &error))
+        end(driver, operation, OPERATION_FAILED, &error);
     if (sent)
         end_turn(driver, operation->sender);
     driver->request = NULL;

@@ -2,12 +2,10 @@
 
 #if HAVE_OPENSSL
 
-#include "base/net.h"
+#include "base/certificate.h"
 
 #include <event2/bufferevent.h>
 #include <event2/bufferevent_ssl.h>
-#include <openssl/ssl.h>
-#include <openssl/x509v3.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -34,38 +32,18 @@ static int verify(X509_STORE_CTX *chain, void *data)
     return trusted;
 }
 
-static bool expect_host(struct tls *tls, const char *host)
-{
-    X509_VERIFY_PARAM *rules = SSL_CTX_get0_param(tls->context);
-    struct address address;
-    /* So that the daemon's own certificate can stand in the file, whoever signed it. */
-    X509_VERIFY_PARAM_set_flags(rules, X509_V_FLAG_PARTIAL_CHAIN);
-    if (address_parse(&address, host, 0))
-        return X509_VERIFY_PARAM_set1_ip_asc(rules, host) == 1;
-    tls->server_name = xstrdup(host);
-    X509_VERIFY_PARAM_set_hostflags(rules, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
-    return X509_VERIFY_PARAM_set1_host(rules, host, 0) == 1;
-}
-
-static bool trust(SSL_CTX *context, const char *ca_file, struct failure *failure)
-{
-    int loaded = ca_file ? SSL_CTX_load_verify_locations(context, ca_file, NULL)
-                         : SSL_CTX_set_default_verify_paths(context);
-    return loaded == 1 || failure_set(failure, EXIT_USAGE, "cannot read PEM certificates from %s",
-                                      ca_file ? ca_file : "the system's store");
-}
-
 struct tls *tls_create(const char *host, const char *ca_file, struct failure *failure)
 {
     struct tls *tls = xcalloc(1, sizeof(*tls));
-    tls->context = must(SSL_CTX_new(TLS_client_method()));
-    SSL_CTX_set_min_proto_version(tls->context, TLS1_2_VERSION);
-    SSL_CTX_set_verify(tls->context, SSL_VERIFY_PEER, NULL);
+    struct error error;
+    tls->context = certificate_context(TLS_client_method());
+    tls->server_name = certificate_server_name(host) ? xstrdup(host) : NULL;
     SSL_CTX_set_cert_verify_callback(tls->context, verify, tls);
-    if (!expect_host(tls, host))
-        failure_set(failure, EXIT_USAGE, "no certificate can be checked against \"%s\"", host);
-    else if (trust(tls->context, ca_file, failure))
+    /* So that the daemon's own certificate can stand in the file, whoever signed it. */
+    X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(tls->context), X509_V_FLAG_PARTIAL_CHAIN);
+    if (certificate_demand(tls->context, host, ca_file, &error))
         return tls;
+    failure_set(failure, EXIT_USAGE, "%s", error.message);
     tls_destroy(tls);
     return NULL;
 }

@@ -282,3 +282,19 @@ void connection_release(struct connection *connection)
     listener->all->connection_count--;
     connection->listener = NULL;
 }
+
+enum guess connection_guess(struct connection *connection, bool right, usec *when)
+{
+    struct listeners *all = connection->listener->all;
+    usec now = clock_now(all->clock);
+    enum guess guess = now < throttle_ready_at(&all->throttle, &connection->peer) ? GUESS_TOO_SOON
+                       : right                                                    ? GUESS_RIGHT
+                                                                                  : GUESS_WRONG;
+    if (guess == GUESS_WRONG) {
+        listener_complain(connection->listener, "wrong password from %s",
+                          address_host(&connection->peer).text);
+        throttle_penalize(&all->throttle, &connection->peer, now);
+    }
+    *when = guess == GUESS_RIGHT ? NEVER : throttle_ready_at(&all->throttle, &connection->peer);
+    return guess;
+}

@@ -75,5 +75,14 @@ bool connection_admit(struct connection *connection, struct listener *listener,
                       struct error *error);
 /* Harmless if it was not admitted. */
 void connection_release(struct connection *connection);
+enum guess {
+    GUESS_TOO_SOON, /* the host is held back: ask again at *when */
+    GUESS_RIGHT,
+    GUESS_WRONG, /* say so at *when, and no sooner */
+};
+
+/* Puts a client's attempt at a password through the throttle. */
+enum guess connection_guess(struct connection *connection, bool right, usec *when);
+
 /* Logs a warning about a client, at most once a minute for each listener. */
 void listener_complain(struct listener *listener, const char *format, ...) PRINTF_LIKE(2, 3);

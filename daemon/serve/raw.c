@@ -69,22 +69,16 @@ static void prompt(struct session *session)
 
 static void judge_password(struct session *session)
 {
-    struct connection *connection = &session->stream.connection;
-    struct listeners *all = connection->listener->all;
-    usec now = clock_now(all->clock);
-    if (now < throttle_ready_at(&all->throttle, &connection->peer)) {
-        timer_set(&session->timer, throttle_ready_at(&all->throttle, &connection->peer));
-    } else if (session->password_was_right) {
+    usec when;
+    enum guess guess =
+        connection_guess(&session->stream.connection, session->password_was_right, &when);
+    timer_set(&session->timer, when);
+    if (guess == GUESS_RIGHT) {
         session->stage = STAGE_RELAYING;
-        timer_set(&session->timer, NEVER);
         stream_write(&session->stream, "Hello\r");
         stream_resume(&session->stream);
-    } else {
-        listener_complain(connection->listener, "wrong password from %s",
-                          address_host(&connection->peer).text);
-        throttle_penalize(&all->throttle, &connection->peer, now);
+    } else if (guess == GUESS_WRONG) {
         session->stage = STAGE_REFUSING;
-        timer_set(&session->timer, throttle_ready_at(&all->throttle, &connection->peer));
     }
     close_when_finished(session);
 }

@@ -9,9 +9,10 @@
 
 #include <stdlib.h>
 
+/* For the loop, look-ups, a reload and refusals. */
 enum {
     DESCRIPTORS_SPARE = 64
-}; /* for the loop, look-ups, a reload and refusals */
+};
 
 struct server {
     struct listeners listeners;

@@ -407,7 +407,7 @@ def test_https_works_with_a_trusted_certificate_only(secure, background, subject
     ctl, own, other = secure(subject, host)
     assert "--ca-file" in ctl.fails(3, "status")
     assert "not trusted" in ctl.fails(3, "status", "--ca-file", other)
-    assert "cannot read PEM" in ctl.fails(2, "status", "--ca-file", f"{own}.key")
+    assert "certificates in PEM" in ctl.fails(2, "status", "--ca-file", f"{own}.key")
     watcher = background(ctl, "watch", "--ca-file", own)
     lines_until(watcher.stdout, "power: off")
     assert ctl.out("set", "p", "power=on", env={"PROJECTORD_CA_FILE": str(own)}) == "p: done\n"

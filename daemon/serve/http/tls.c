@@ -4,6 +4,8 @@
 
 #if HAVE_OPENSSL
 
+#include "base/certificate.h"
+
 #include <event2/bufferevent_ssl.h>
 #include <openssl/err.h>
 #include <openssl/ssl.h>
@@ -12,38 +14,17 @@ struct tls {
     SSL_CTX *context;
 };
 
-static bool fail(struct error *error, const char *what, const char *path)
-{
-    const char *reason = ERR_reason_error_string(ERR_get_error());
-    ERR_clear_error();
-    return error_set(error, ERROR_BAD_REQUEST, "%s is not %s: %s", path, what,
-                     reason ? reason : "unreadable");
-}
-
-static bool load(SSL_CTX *context, const struct http_config *config, struct error *error)
-{
-    SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
-    SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION);
-#ifdef SSL_OP_IGNORE_UNEXPECTED_EOF
-    SSL_CTX_set_options(context, SSL_OP_IGNORE_UNEXPECTED_EOF); /* HTTP has its own lengths */
-#endif
-    SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
-    SSL_CTX_set_default_passwd_cb_userdata(context, ""); /* never ask at a terminal */
-    if (SSL_CTX_use_certificate_chain_file(context, config->certificate) != 1)
-        return fail(error, "a certificate in PEM", config->certificate);
-    if (SSL_CTX_use_PrivateKey_file(context, config->key, SSL_FILETYPE_PEM) != 1 ||
-        SSL_CTX_check_private_key(context) != 1)
-        return fail(error, "the certificate's key, in PEM with no passphrase", config->key);
-    return true;
-}
-
 bool tls_create(struct tls **tls, const struct http_config *config, struct error *error)
 {
     *tls = NULL;
     if (!config->certificate)
         return true;
-    SSL_CTX *context = must(SSL_CTX_new(TLS_server_method()));
-    if (!load(context, config, error)) {
+    SSL_CTX *context = certificate_context(TLS_server_method());
+#ifdef SSL_OP_IGNORE_UNEXPECTED_EOF
+    SSL_CTX_set_options(context, SSL_OP_IGNORE_UNEXPECTED_EOF); /* HTTP has its own lengths */
+#endif
+    SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
+    if (!certificate_present(context, config->certificate, config->key, error)) {
         SSL_CTX_free(context);
         return false;
     }

@@ -90,25 +90,21 @@ static void serve(struct session *session)
 
 static void judge_proof(struct session *session)
 {
-    struct connection *connection = &session->stream.connection;
-    struct throttle *throttle = &connection->listener->all->throttle;
-    usec now = clock_now(session->timer.clock);
-    if (now < throttle_ready_at(throttle, &connection->peer)) {
+    usec when;
+    bool right =
+        pjlink_proof_is_right(session->request.proof, &session->challenge, password_of(session));
+    enum guess guess = connection_guess(&session->stream.connection, right, &when);
+    timer_set(&session->timer, when);
+    if (guess == GUESS_TOO_SOON) {
         session->stage = STAGE_JUDGING;
-    } else if (pjlink_proof_is_right(session->request.proof, &session->challenge,
-                                     password_of(session))) {
+    } else if (guess == GUESS_RIGHT) {
         session->access = ACCESS_GRANTED;
         serve(session);
-        return;
     } else {
-        listener_complain(connection->listener, "wrong password from %s",
-                          address_host(&connection->peer).text);
-        throttle_penalize(throttle, &connection->peer, now);
         session->access = ACCESS_DENIED;
         session->stage = STAGE_REFUSING;
         timer_set_after(&session->idle, IDLE_TIME_MAX);
     }
-    timer_set(&session->timer, throttle_ready_at(throttle, &connection->peer));
 }
 
 /* This is no guess, and costs nothing: the command may have set out before the greeting came. */
