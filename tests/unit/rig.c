@@ -219,7 +219,8 @@ const char *read_control(const char *id, const char *name, usec max_age)
     if (!control ||
         !fetch_start(projector(id), control, max_age, "test", on_fetched, &result, &error))
         on_fetched(&result, NULL, &error);
-    for (usec deadline = now() + SECONDS(60); !result;)
+    usec deadline = now() + SECONDS(60);
+    while (!result)
         step_until(deadline);
     const char *text = as_text(result);
     json_decref(result);
