@@ -1,4 +1,4 @@
-# What `projectord --demo` runs: one simulated projector of each model, and a chain of three.
+# What `projectord --demo` runs: a simulated projector of each named model, and a chain of three.
 http:
   get_writes: true
 

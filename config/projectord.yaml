@@ -26,10 +26,10 @@
 #> ports:
 #>   rack:
 #>     device: /dev/serial/by-id/usb-FTDI_example-if00-port0  # or tcp://host:port, or simulated
-#>     baud: 19200                 # default: the model's
-#>     bus_gap: 100ms              # pause before turning to another address
-#>     chain_timeout: 500ms        # how long a silent address may hold the line
-#>     broadcast: true             # false where the chain has units that are not listed here
+#>     baud: 19200                 # left out, the model decides
+#>     bus_gap: 100ms              # rest between two units of a chain
+#>     chain_timeout: 500ms        # the longest wait for a unit that is silent
+#>     broadcast: true             # set false if this file omits a unit of the chain
 #>     raw: {listen: 127.0.0.1:4999}  # the whole line; clients write their own addresses
 #>
 #> projectors:
@@ -41,7 +41,7 @@
 #>     input_labels: {input1: Laptop}
 #>     raw: {listen: 127.0.0.1:10000, login: {password: "0000"}}  # this projector alone
 #>     pjlink: {listen: 127.0.0.1:4352}
-#>     timing: {gap: 500ms}        # overrides the model's
+#>     timing: {gap: 500ms}        # in place of the model's times
 #>     poll: {status: 3s, input: 10s, temperature: 15s, lamps: 5m}  # each may be off
 #>   right: {model: sanyo-pdg-dht100l, port: rack, address: 2}
 #>

@@ -12,14 +12,16 @@ projectord - put RS-232 projectors on the network
 
 *projectord* [*--config* _file_] *--probe* _device_ [*--addresses* _range_]
 
-*projectord* *--list-ports* | *--list-models*
+*projectord* [*--config* _file_] *--list-models*
+
+*projectord* *--list-ports*
 
 # DESCRIPTION
 
 projectord owns the serial lines of projectors and lets any number of clients
 share them, over a JSON REST API, raw TCP, PJLink and MQTT. It runs in the
-foreground and logs to standard error. A port that is missing or vanishes is
-reopened until it returns.
+foreground and logs to standard error. If a serial device is absent, at the start
+or later, it keeps trying to open it.
 
 The models are checked against the vendors' specifications and a simulator only.
 

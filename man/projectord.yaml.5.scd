@@ -99,7 +99,8 @@ is refused unless it has *allow*, or a token or password.
 		traces, resets, PINs and locks. Required.
 
 	*token*, *token_file* _secret_
-		Sent as Bearer, as the Basic password or as *?token=*. Required.
+		A client puts it in a Bearer header, in *?token=*, or in the password of
+		Basic authentication. Required.
 
 *get_writes* _boolean_
 	Lets a panel write by URL alone. Default: false.
@@ -141,7 +142,8 @@ is refused unless it has *allow*, or a token or password.
 
 *broadcast* _boolean_
 	Whether a group that holds every projector of the port may be served by one
-	frame to all. Set it to false where the chain has units that are not listed.
+	frame to all. Units that this file leaves out would obey that frame too, so
+	set it to false if there are any.
 	Default: true.
 
 *raw*
