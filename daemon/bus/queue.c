@@ -57,6 +57,29 @@ static enum rank rank_of(const struct request *request, usec now)
     return request->order.urgent_at <= now ? RANK_URGENT : RANK_BACKGROUND;
 }
 
+static bool has_broadcast(const struct queue *queue)
+{
+    const struct request *request;
+    TAILQ_FOREACH(request, &queue->requests, link) {
+        if (request_is_broadcast(request))
+            return true;
+    }
+    return false;
+}
+
+/* While a broadcast waits, silent units are not asked again, or one would always be owed its rest.
+ */
+static bool is_eligible(const struct queue *queue, const struct request *request,
+                        bool broadcast_waits)
+{
+    const struct station *station = request->order.station;
+    if (queue->holder && queue->holder != request->order.data)
+        return false;
+    bool silent = station->quiet_until != LONG_AGO;
+    return station->claim != queue->scans &&
+           (!broadcast_waits || !silent || request_is_broadcast(request));
+}
+
 /* Takes the first request whose station is ready, or else the one that
  * will be soonest. Only the first request for each station counts, or a stream of lens commands,
  * with their shorter gap, would shut out all others. */
@@ -66,14 +89,14 @@ struct request *queue_next(struct queue *queue, usec now, usec *start)
     struct request *soonest = NULL;
     *start = NEVER;
     queue->scans++;
+    bool broadcast_waits = has_broadcast(queue);
     for (enum rank rank = 0; rank < RANK_COUNT; rank++) {
         struct request *request;
         TAILQ_FOREACH(request, &queue->requests, link) {
-            struct station *station = request->order.station;
-            if (rank_of(request, now) != rank || station->claim == queue->scans ||
-                (queue->holder && queue->holder != request->order.data))
+            if (rank_of(request, now) != rank || !is_eligible(queue, request, broadcast_waits))
                 continue;
-            station->claim = queue->scans;
+            if (!request_is_broadcast(request))
+                request->order.station->claim = queue->scans;
             usec ready = earliest_start(queue, request);
             bool due =
                 ready <= (request_is_broadcast(request) ? horizon + BROADCAST_PATIENCE : horizon);

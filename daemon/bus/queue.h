@@ -15,7 +15,7 @@ struct station {
     void *owner; /* for the line's observer */
 
     usec replied_at;  /* the gap runs from here */
-    usec quiet_until; /* it is left alone until here, after no reply */
+    usec quiet_until; /* it is left alone until here after no reply; else LONG_AGO */
     bool last_was_repeatable;
     bool may_trail;  /* a late or doubled reply may yet come, and restart the gap */
     unsigned writes; /* counts those queued, to tell which reads may share */

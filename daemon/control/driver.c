@@ -337,6 +337,10 @@ void driver_observe(struct driver *driver, const struct exchange *exchange, bool
         return;
     if (verbatim && command->kind == COMMAND_SET && !command->control->momentary)
         supersede_by_step(driver, &(struct step){STEP_SET, command->control, command->value});
+    else if (command->kind == COMMAND_STEP ||
+             (command->kind == COMMAND_SET && command->control->toggles))
+        supersede_by_change(driver, command->control->toggles ? command->control->toggles
+                                                              : command->control);
     for (struct operation *operation = TAILQ_FIRST(&driver->operations), *next; operation;
          operation = next) {
         next = TAILQ_NEXT(operation, link);

@@ -60,7 +60,10 @@ static bool can_read(const struct projector *projector, const struct control *co
         return false;
     if (state->presence == PRESENCE_OFFLINE)
         return projector_fail_silent(projector, error);
-    if (control->read_only_while_on && power_is_dark(state->power))
+    usec status_age =
+        projector_now(projector) - state_reading(state, projector->model->status)->read_at;
+    if (control->read_only_while_on && power_is_dark(state->power) &&
+        status_age < STATUS_TRUSTED_FOR)
         return error_set(error, ERROR_WRONG_STATE, "%s cannot be read while %s is %s",
                          control->name, projector->config->id, power_names[state->power]);
     return true;

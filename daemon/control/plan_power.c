@@ -38,14 +38,17 @@ static bool await_power_status(const struct planner *planner, bool on)
         planner, status, later(step_last_move_at(planner->step), state->power_written_at), waiting);
 }
 
-/* A unit in eco standby may answer nothing but power on, so that is sent even into silence. */
+/* A unit in eco standby may answer nothing but power on, so that is sent even into silence. But the
+ * silence must be fresh: since the last probe the unit may have begun its countdown. */
 static bool plan_waking(const struct planner *planner)
 {
     const struct step *step = planner->step;
-    if (step->writes == 0)
-        return plan_send(planner);
-    return step->lost_reads > 0 ? plan_fail_silent(planner)
-                                : plan_read(planner, planner->model->status, WAITING_READ_BACK);
+    const struct control *status = planner->model->status;
+    const struct reading *reading = state_reading(planner->state, status);
+    if (reading->candidate ||
+        reading->tried_at < later(step_last_move_at(step), planner->state->power_written_at))
+        return plan_read(planner, status, step->writes > 0 ? WAITING_READ_BACK : WAITING_QUEUE);
+    return step->writes > 0 || step->saw_warming ? plan_fail_silent(planner) : plan_send(planner);
 }
 
 bool plan_power_on(const struct planner *planner)

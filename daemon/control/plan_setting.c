@@ -4,8 +4,6 @@
 #include "base/text.h"
 #include "model/value.h"
 
-#define STATUS_TRUSTED_FOR SECONDS(5) /* only power asks anew every time */
-
 /* Makes no plan if the projector is in a power state in which the step can work. */
 static bool await_picture(const struct planner *planner)
 {
@@ -19,20 +17,23 @@ static bool await_picture(const struct planner *planner)
     bool works_now =
         state->power == POWER_WARMING && step->control->works_while_warming && heading != POWER_OFF;
 
-    if (heading == POWER_UNKNOWN &&
-        plan_read_unless_since(planner, status,
-                               later(step->began_at - STATUS_TRUSTED_FOR, state->power_written_at),
-                               coming ? WAITING_WARM_UP : WAITING_QUEUE))
+    /* A heading stands in for a reading, until it is time for the command to have shown. */
+    usec since = heading == POWER_UNKNOWN
+                     ? later(step->began_at - STATUS_TRUSTED_FOR, state->power_written_at)
+                     : state->course.until;
+    if (patient && going) {
+        if (plan_wait_until(planner, state->may_start_until, WAITING_WARM_UP))
+            return true;
+        since = later(since, state->may_start_until);
+    }
+    if (since <= planner->now &&
+        plan_read_unless_since(planner, status, since, coming ? WAITING_WARM_UP : WAITING_QUEUE))
         return true;
     if (works_now || (!coming && !going))
         return false;
     if (patient && (coming || planner->situation->power_on_pending))
         return plan_watch(planner, status,
                           coming || state->power == POWER_OFF ? WAITING_WARM_UP : WAITING_COOLING);
-    if (heading == POWER_OFF && state_reading(state, status)->read_at < state->course.until &&
-        planner->now >= state->course.until)
-        return plan_watch(planner, status,
-                          WAITING_QUEUE); /* the command to switch off may not have taken */
     return plan_fail(planner, ERROR_WRONG_STATE, "is %s, and %s needs it on",
                      coming                 ? "warming"
                      : heading == POWER_OFF ? "switching off"

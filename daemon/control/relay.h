@@ -28,7 +28,8 @@ void relay_destroy(struct relay *relay);
 
 /* False, with busy, while the relay or its port is too full for another frame. */
 bool relay_has_room(const struct relay *relay, struct error *error);
-/* A status read may be answered by a reply up to max_age old; if that is negative, the gap. */
+/* For a status read, the last answer will do if it is at most max_age old; negative means the gap.
+ */
 void relay_send(struct relay *relay, const char *text, usec max_age);
 /* Takes the place of a frame that was too long, so that its refusal comes in turn. */
 void relay_refuse_long_frame(struct relay *relay);

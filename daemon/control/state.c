@@ -16,7 +16,7 @@ void state_init(struct state *state, const struct model *model, const struct tim
 {
     *state = (struct state){.model = model, .timing = timing, .dirty = true};
     state->starting_until = state->switching_until = state->deaf_until = LONG_AGO;
-    state->input_settles_at = state->earlier_input_settles_at = LONG_AGO;
+    state->may_start_until = state->input_settles_at = state->earlier_input_settles_at = LONG_AGO;
     state->written_at = state->power_written_at = state->power_changed_at = LONG_AGO;
 }
 
@@ -288,6 +288,10 @@ static void observe_power(struct state *state, bool on, bool taken, usec now)
         state->starting_until = now + state->timing->after_power_on;
         state->deaf_until = now + state->timing->reads_after_power_on;
     }
+    if (on && locked && power_is_dark(state->power))
+        state->may_start_until = now + state->timing->reads_after_power_on;
+    if (!on && now < state->deaf_until)
+        return;
     /* A course toward off only makes others wait, so it is set even where the command may have been
      * ignored or lost. */
     if (!on || (taken && starts))
@@ -368,7 +372,8 @@ static void observe_timeout(struct state *state, const struct exchange *exchange
     const struct command *command = exchange->command;
     bool owed =
         !protocol_of(state->model)->echoes || (command->control && command->kind == COMMAND_READ);
-    if (!owed || exchange->sent_at < state->deaf_until || state->presence == PRESENCE_OFFLINE)
+    if (!owed || exchange->sent_at < later(state->deaf_until, state->may_start_until) ||
+        state->presence == PRESENCE_OFFLINE)
         return;
     if (++state->misses >= MISSES_UNTIL_OFFLINE)
         state_lose_contact(state, PRESENCE_OFFLINE);

@@ -3,6 +3,9 @@
 
 #include "bus/queue.h"
 
+/* How old a status may be to refuse or allow a request. Only power asks anew every time. */
+#define STATUS_TRUSTED_FOR SECONDS(5)
+
 enum presence {
     PRESENCE_UNKNOWN, /* not asked yet since the port opened */
     PRESENCE_ONLINE,
@@ -42,6 +45,7 @@ struct state {
     usec starting_until;  /* writes are ignored after power on, */
     usec switching_until; /* and after an input switch; */
     usec deaf_until;      /* reads too, on some models */
+    usec may_start_until; /* power on was sent, and the lock may just have run out */
     usec input_settles_at, earlier_input_settles_at;
     usec written_at, power_written_at, power_changed_at;
 

@@ -36,6 +36,19 @@ void supersede_by_step(struct driver *driver, const struct step *newer)
     state->dirty = true;
 }
 
+void supersede_by_change(struct driver *driver, const struct control *control)
+{
+    const struct operation *operation;
+    TAILQ_FOREACH(operation, &driver->operations, link) {
+        for (size_t i = operation->current; i < operation->steps.count; i++) {
+            struct step *step = &operation->steps.at[i];
+            step->superseded |=
+                step->kind == STEP_SET && step->control == control && step->writes > 0;
+        }
+    }
+    driver->projector->state.dirty = true;
+}
+
 bool supersede_is_total(const struct operation *operation)
 {
     for (size_t i = operation->current; i < operation->steps.count; i++) {

@@ -6,7 +6,7 @@
 /* Both return an object with its keys in lower case, for the caller to own, or NULL for
  * bad_request. A name with no "=" after it has the value null. */
 json_t *arguments_from_form(const char *text, struct error *error);
-/* JSON if it starts with "{", and a form otherwise, in any encoding that encoding_decode takes. */
+/* A leading "{" means JSON; all else is a form. In any encoding that encoding_decode takes. */
 json_t *arguments_from_body(const char *bytes, size_t size, struct error *error);
 
 /* Takes over the value. Fails if the name is there already, in any letter case. */

@@ -174,7 +174,7 @@ def test_every_line_end_and_letter_case_gets_the_same_reply(room):
         assert (client.receive(), client.pending) == (b"%1POWR=1", b"")
 
 
-def test_a_line_that_breaks_the_format_gets_no_reply_and_does_nothing(room):
+def test_a_malformed_line_is_met_with_silence_and_does_nothing(room):
     started, client = room()
     client.send(b"\r".join([
         b"hello", b"%", b"%1", b"%1POWR", b"%1POWR0", b"%1POWR=0", b"%POWR 0", b"%1POW 0",

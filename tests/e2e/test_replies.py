@@ -82,7 +82,7 @@ def test_every_form_of_temperature_reaches_the_state(bench, model, frame, forms)
         assert state["faults"] == ["temperature"] * (b"F" in reply)
 
 
-def test_lamp_hours_come_in_one_to_four_fields_of_four_or_five_digits(bench):
+def test_lamp_hours_are_read_for_up_to_four_lamps_in_either_width(bench):
     line = bench(XB40N)
     for reply, hours in [(b"00410", [410]), (b"0410", [410]), (b"00410 12345", [410, 12345]),
                          (b"0001 0002 0003 9999", [1, 2, 3, 9999])]:

@@ -184,6 +184,25 @@ static void a_dead_unit_on_a_chain_of_four_harms_nobody_and_comes_back(void **st
     assert_dead_unit_harms_nobody("eiki-lc-hdt2000", "CR BRIGHT");
 }
 
+static void a_broadcast_that_waits_for_dead_units_is_sent_and_delays_nobody(void **state)
+{
+    rig_start_chain("sanyo-pdg-dht100l", 4, "");
+    for (char silence[] = "1 silence"; silence[0] <= '3'; silence[0]++) {
+        order(silence);
+        pass(SECONDS(13));
+    }
+    struct client *broadcaster = raw_client(), *other = raw_client();
+    for (int i = 0; i < 20; i++) {
+        usec asked_at = now();
+        raw_send(broadcaster, "AFFFC43");
+        raw_ask(other, "A004C44");
+        assert_in_range(now() - asked_at, 0, MILLISECONDS(2200));
+        raw_await(broadcaster);
+        assert_in_range(now() - asked_at, 0, SECONDS(6));
+        pass(MILLISECONDS(1700));
+    }
+}
+
 static void a_unit_that_released_the_line_is_left_alone_for_its_full_timeout(void **state)
 {
     rig_start_chain("sanyo-pdg-dht100l", 2, NO_POLLS);
@@ -237,6 +256,7 @@ int main(void)
         RIG_TEST(every_gap_runs_from_the_end_of_a_broadcast),
         RIG_TEST(a_broadcast_gets_through_on_a_chain_that_is_never_at_rest),
         RIG_TEST(a_dead_unit_on_a_chain_of_four_harms_nobody_and_comes_back),
+        RIG_TEST(a_broadcast_that_waits_for_dead_units_is_sent_and_delays_nobody),
         RIG_TEST(a_unit_that_released_the_line_is_left_alone_for_its_full_timeout),
         RIG_TEST(a_port_takes_256_requests_and_raw_backlogs_only_half),
         RIG_TEST(a_reload_that_renames_a_port_keeps_the_gap),

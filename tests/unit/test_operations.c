@@ -470,6 +470,64 @@ static void power_on_is_tried_in_every_kind_of_eco_standby(void **state)
     }
 }
 
+static void power_on_does_not_end_the_countdown_of_a_unit_that_was_offline(void **state)
+{
+    rig_start_one("eiki-lc-wgc500", "");
+    order("silence");
+    pass(SECONDS(30));
+    order("silence off");
+    order("remote on");
+    assert_done(write_to("p", "{'power':'on'}"));
+    assert_int_equal(count_heard("C00"), 0);
+}
+
+static void a_raw_power_on_just_after_mitsubishis_lock_has_run_out_is_reckoned_with(void **state)
+{
+    rig_start_one("mitsubishi-xl8u", ", poll: {status: 20s}");
+    order("power cooling");
+    pass(SECONDS(59));
+    read_control("p", "power_ready", 0);
+    pass(SECONDS(1));
+    raw_ask(raw_client(), "00!");
+    assert_done(write_to("p", "{'input':'video2'}"));
+    assert_null(strstr(rig.powers, "unknown"));
+}
+
+static void a_power_off_that_mitsubishi_cannot_hear_does_not_take_power_backwards(void **state)
+{
+    rig_start_one("mitsubishi-xl8u", "");
+    pass(SECONDS(5));
+    raw_ask(raw_client(), "00!");
+    raw_ask(raw_client(), "00\"");
+    pass(SECONDS(12));
+    assert_string_equal(rig.powers, "off warming on ");
+}
+
+static void an_older_value_does_not_undo_a_newer_step(void **state)
+{
+    rig_start_one("eiki-lc-hdt2000", "");
+    order("power on");
+    pass(SECONDS(5));
+    struct operation *older = write_as("a", "p", "{'brightness':20}");
+    assert_done(write_as("b", "p", "{'brightness':{'step':1}}"));
+    assert_ended(older, OPERATION_SUPERSEDED, "superseded");
+    assert_string_equal(simulated_value(0, "brightness"), "21");
+}
+
+static void with_no_polls_an_old_status_refuses_nothing(void **state)
+{
+    rig_start_one("mitsubishi-xl8u", ", poll: off");
+    read_control("p", "power", 0);
+    order("remote on");
+    pass(SECONDS(60));
+    assert_string_equal(read_control("p", "tint", 0), "0");
+    rig_stop();
+    rig_start_one("eiki-lc-wgc500", ", poll: off");
+    raw_ask(raw_client(), "C00");
+    pass(SECONDS(60));
+    assert_done(write_to("p", "{'menu_up':true}"));
+}
+
 static void a_projector_can_be_switched_on_after_a_fault_and_off_from_power_save(void **state)
 {
     rig_start_one("eiki-lc-wgc500", "");
@@ -549,6 +607,11 @@ int main(void)
         RIG_TEST(mitsubishi_is_unmuted_for_a_setting_only_when_asked),
         RIG_TEST(a_mitsubishi_that_never_tells_its_mute_is_still_operated),
         RIG_TEST(power_on_is_tried_in_every_kind_of_eco_standby),
+        RIG_TEST(power_on_does_not_end_the_countdown_of_a_unit_that_was_offline),
+        RIG_TEST(a_raw_power_on_just_after_mitsubishis_lock_has_run_out_is_reckoned_with),
+        RIG_TEST(a_power_off_that_mitsubishi_cannot_hear_does_not_take_power_backwards),
+        RIG_TEST(an_older_value_does_not_undo_a_newer_step),
+        RIG_TEST(with_no_polls_an_old_status_refuses_nothing),
         RIG_TEST(a_projector_can_be_switched_on_after_a_fault_and_off_from_power_save),
         RIG_TEST(an_operation_ends_within_five_minutes),
         RIG_TEST(the_history_of_operations_is_bounded),

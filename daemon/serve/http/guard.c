@@ -147,8 +147,9 @@ static bool refuse_stranger(struct call *call, bool presented, struct error *err
     call_set_header(call, "WWW-Authenticate",
                     scripted ? "Bearer realm=\"projectord\"" : "Basic realm=\"projectord\"");
     if (!presented)
-        return error_set(error, ERROR_UNAUTHORIZED,
-                         "send a token as Bearer, as the Basic password or as ?token=");
+        return error_set(
+            error, ERROR_UNAUTHORIZED,
+            "a token is needed: in a Bearer header, as the password of a Basic one, or in ?token=");
     listener_complain(call->connection.listener, "wrong token from %s",
                       address_host(&call->connection.peer).text);
     return error_set(error, ERROR_UNAUTHORIZED, "the token is not known");

@@ -12,8 +12,8 @@ info:
     Operates RS-232 projectors. Every write is an operation: the daemon orders its steps, waits
     until the projector can take them, and reads the values back.
 
-    Requests are read leniently. PUT and PATCH mean POST, and HEAD goes with GET. A body is JSON
-    if it starts with `{` and a form otherwise, whatever its Content-Type, and values may come in
+    Requests are read leniently. PUT and PATCH mean POST, and HEAD goes with GET. A leading `{`
+    makes a body JSON, and any other is a form; Content-Type plays no part. Values may come in
     the query instead. Names and values match in any letter case.
 
     Later versions may add members to any object.
@@ -71,7 +71,7 @@ paths:
     post: &set
       operationId: setProjector
       summary: Set several controls in one operation
-      description: The request is validated whole before any of it reaches the line.
+      description: If any part is invalid, nothing is sent.
       tags: [projectors]
       x-role: control
       parameters: [&wait {$ref: "#/components/parameters/wait"}]
