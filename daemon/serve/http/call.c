@@ -5,6 +5,8 @@
 #include "serve/http/events.h"
 
 #include <event2/bufferevent.h>
+#include <event2/bufferevent_struct.h>
+#include <event2/event.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -119,6 +121,14 @@ static void on_sent(struct evhttp_request *request, void *data)
     call_notice_request(call);
 }
 
+/* A socket nearly always has room, so the answer is written in this turn of the loop instead of
+ * after asking the kernel. Pipelined requests do wait, or they could keep the line's timers out. */
+static void write_soon(struct call *call)
+{
+    if (evbuffer_get_length(bufferevent_get_input(call->buffer)) == 0)
+        event_active(&call->buffer->ev_write, EV_WRITE, 1);
+}
+
 void call_send(struct call *call, int status, const char *content_type)
 {
     struct evhttp_request *request = call->request;
@@ -136,6 +146,7 @@ void call_send(struct call *call, int status, const char *content_type)
     call_enter(call, CALL_SENDING);
     evhttp_request_set_on_complete_cb(request, on_sent, call);
     evhttp_send_reply(request, status, status == 429 ? "Too Many Requests" : NULL, NULL);
+    write_soon(call);
 }
 
 void call_send_json(struct call *call, int status, json_t *json)
