@@ -16,7 +16,6 @@ from pathlib import Path
 
 from harness import ACK, Daemon, RawClient, Simulator, eventually, free_port, one_projector
 
-ROUNDS = 5
 WGC500, DHT100L, HDT2000 = "eiki-lc-wgc500", "sanyo-pdg-dht100l", "eiki-lc-hdt2000"
 CORES = sorted(os.sched_getaffinity(0))
 
@@ -54,7 +53,7 @@ class Bench(contextlib.ExitStack):
         path.write_text(f"connection: &bench\n  accepter: tcp(nodelay),ipv4,127.0.0.1,{port}\n"
                         f"  connector: serialdev(nouucplock),{device},19200n81,local\n"
                         "  options:\n    chardelay: false\n")
-        return self.start("ser2net", "-n", "-c", path, port=port), port
+        return self.start("ser2net", "-n", "-c", path, port=port, stderr=subprocess.DEVNULL), port
 
     def nginx(self, body):
         port, path = free_port(), self.folder / "nginx.conf"
@@ -106,7 +105,7 @@ def round_trip(bench):
                bench.client(bench.ser2net(theirs.device)[1])]
     reply = clients[0].ask(b"CR BRIGHT")
     times = [[], []]
-    for _, (client, taken) in itertools.product(range(ROUNDS * 8), zip(clients, times)):
+    for _, (client, taken) in itertools.product(range(40), zip(clients, times)):
         taken += [timed(lambda: expect(client, b"CR BRIGHT", reply)) for _ in range(500)]
     assert ours.report()["frames"] == len(times[0]) + 1
     own, peer = (statistics.median(taken) * 1e6 for taken in times)
@@ -167,8 +166,8 @@ def http_throughput(bench):
     rates = {daemon.port: [], nginx_port: []}
     for process in (daemon.process, nginx):
         os.sched_setaffinity(process.pid, CORES[:1])
-    for _, port in itertools.product(range(ROUNDS), rates):
-        output = bench.wrk(port, 3).communicate()[0]
+    for _, port in itertools.product(range(21), rates):
+        output = bench.wrk(port, 1).communicate()[0]
         assert "Non-2xx" not in output and "errors" not in output, output
         rates[port].append(float(re.search(r"Requests/sec:\s+(\S+)", output)[1]))
     own, peer = map(statistics.median, rates.values())

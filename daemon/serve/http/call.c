@@ -114,11 +114,30 @@ struct evbuffer *call_body(struct call *call)
     return evhttp_request_get_output_buffer(call->request);
 }
 
+static void on_pin_woken(evutil_socket_t fd, short what, void *data)
+{
+    struct call *call = data;
+    if (++call->pin_wakes > 1)
+        event_del(call->pin); /* input is waiting that evhttp does not want yet */
+}
+
+/* evhttp stops and restarts reading around every request, at the cost of a system call. A second
+ * reader, which reads nothing, makes that free. */
+static void pin(struct call *call)
+{
+    if (!call->pin)
+        call->pin = must(event_new(call->http->clock->events, call->fd, EV_READ | EV_PERSIST,
+                                   on_pin_woken, call));
+    call->pin_wakes = 0;
+    event_add(call->pin, NULL);
+}
+
 static void on_sent(struct evhttp_request *request, void *data)
 {
     struct call *call = data;
     call_enter(call, CALL_IDLE);
     call_notice_request(call);
+    pin(call);
 }
 
 /* A socket nearly always has room, so the answer is written in this turn of the loop instead of

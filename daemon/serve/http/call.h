@@ -40,6 +40,8 @@ struct call {
     struct bufferevent *buffer;
     struct evbuffer_cb_entry *on_input;
     struct evhttp_connection *peer;
+    struct event *pin; /* keeps the socket in the kernel's poll set between requests; or NULL */
+    int pin_wakes;
     int fd;
     struct error *refusal; /* it was not let in, and is only kept to be told so */
     enum call_stage stage;
