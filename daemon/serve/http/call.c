@@ -5,11 +5,11 @@
 #include "serve/http/events.h"
 
 #include <event2/bufferevent.h>
-#include <event2/bufferevent_struct.h>
 #include <event2/event.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 #define IDLE_TIME SECONDS(60)
 
@@ -140,12 +140,30 @@ static void on_sent(struct evhttp_request *request, void *data)
     pin(call);
 }
 
-/* A socket nearly always has room, so the answer is written in this turn of the loop instead of
- * after asking the kernel. Pipelined requests do wait, or they could keep the line's timers out. */
-static void write_soon(struct call *call)
+/* A socket nearly always has room, so the answer is written now instead of after asking the kernel.
+ * Pipelined requests do wait, or they could keep the line's timers out. */
+static void write_at_once(struct call *call)
 {
-    if (evbuffer_get_length(bufferevent_get_input(call->buffer)) == 0)
-        event_active(&call->buffer->ev_write, EV_WRITE, 1);
+    struct evbuffer *output = bufferevent_get_output(call->buffer);
+    if (call->encrypted || evbuffer_get_length(bufferevent_get_input(call->buffer)) > 0)
+        return;
+    evbuffer_unfreeze(output, 1);
+    evbuffer_write(output, call->fd);
+    evbuffer_freeze(output, 1);
+    if (evbuffer_get_length(output) == 0) {
+        bufferevent_disable(call->buffer, EV_WRITE);
+        bufferevent_trigger(call->buffer, EV_WRITE, BEV_TRIG_DEFER_CALLBACKS);
+    }
+}
+
+/* evhttp would format the date anew for every answer. */
+static const char *date_of(struct http *http)
+{
+    time_t now = time(NULL);
+    if (now != http->date_time)
+        evutil_date_rfc1123(http->date, sizeof(http->date), NULL);
+    http->date_time = now;
+    return http->date;
 }
 
 void call_send(struct call *call, int status, const char *content_type)
@@ -157,6 +175,7 @@ void call_send(struct call *call, int status, const char *content_type)
     call_set_header(call, "Content-Type", content_type);
     call_set_header(call, "Content-Length", length); /* evhttp leaves it out for HTTP/1.0 */
     call_set_header(call, "Cache-Control", "no-store");
+    call_set_header(call, "Date", date_of(call->http));
     if (strcmp(content_type, "application/json") != 0)
         call_set_header(call, "X-Content-Type-Options", "nosniff");
     if (evhttp_request_get_command(request) == EVHTTP_REQ_HEAD)
@@ -165,7 +184,7 @@ void call_send(struct call *call, int status, const char *content_type)
     call_enter(call, CALL_SENDING);
     evhttp_request_set_on_complete_cb(request, on_sent, call);
     evhttp_send_reply(request, status, status == 429 ? "Too Many Requests" : NULL, NULL);
-    write_soon(call);
+    write_at_once(call);
 }
 
 void call_send_json(struct call *call, int status, json_t *json)

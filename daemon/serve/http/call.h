@@ -31,6 +31,8 @@ struct http {
     struct call **calls_by_fd;
     size_t fd_capacity, refusing;
     struct events *events;
+    char date[32]; /* for the Date header */
+    time_t date_time;
 };
 
 struct call {
@@ -38,6 +40,7 @@ struct call {
     struct http *http;
     struct connection connection;
     struct bufferevent *buffer;
+    bool encrypted;
     struct evbuffer_cb_entry *on_input;
     struct evhttp_connection *peer;
     struct event *pin; /* keeps the socket in the kernel's poll set between requests; or NULL */

@@ -171,7 +171,8 @@ static struct bufferevent *on_accept(struct event_base *events, void *data)
 {
     struct http *http = data;
     struct call *call = xcalloc(1, sizeof(*call));
-    *call = (struct call){.http = http, .buffer = tls_wrap(http->tls, events)};
+    *call = (struct call){
+        .http = http, .buffer = tls_wrap(http->tls, events), .encrypted = http->tls != NULL};
     bufferevent_incref(call->buffer);
     LIST_INSERT_HEAD(&http->calls, call, link);
     timer_init(&call->timer, http->clock, on_timer, call);
