@@ -35,7 +35,7 @@ The models are checked against the vendors' specifications and a simulator only.
 	secrets. It opens no port, so it is safe beside a running daemon.
 
 *--demo*
-	Run simulated projectors of every model on 127.0.0.1:8232, with no file.
+	Run simulated projectors of seven models on 127.0.0.1:8232, with no file.
 
 *--list-ports*
 	Show this machine's serial ports, by a stable name where there is one.

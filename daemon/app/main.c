@@ -28,7 +28,7 @@ static const char usage[] =
     "\n"
     "  --config FILE      default: " CONFIG_PATH "\n"
     "  --check            check the configuration, print it without secrets, and exit\n"
-    "  --demo             run simulated projectors of every model, with no file\n"
+    "  --demo             run simulated projectors of seven models, with no file\n"
     "  --list-ports       show this machine's serial ports\n"
     "  --list-models      show the models; with --config, a site's own too\n"
     "  --probe DEVICE     find the projectors on a port or tcp://host:port, with reads only,\n"

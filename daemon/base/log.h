@@ -3,8 +3,6 @@
 
 #include "base/alloc.h"
 
-#include <stdbool.h>
-
 enum log_level {
     LOG_LEVEL_ERROR,
     LOG_LEVEL_WARNING,
@@ -15,7 +13,6 @@ enum log_level {
 extern const char *const log_level_names[];
 
 void log_init(enum log_level level);
-bool log_enabled(enum log_level level);
 /* Control characters are replaced, so that nobody's text can forge a line. */
 void log_write(enum log_level level, const char *format, ...) PRINTF_LIKE(2, 3);
 
