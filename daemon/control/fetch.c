@@ -8,7 +8,6 @@
 enum {
     ATTEMPTS_MAX = 5
 };
-#define LATER_DELAY SECONDS(1)
 
 struct fetch {
     struct port_user user;

@@ -9,8 +9,6 @@ enum {
     STATUS_REFUSED_MAX = 20, /* reads in a row: longer than Mitsubishi's 10 s of deafness */
 };
 
-#define LATER_DELAY SECONDS(1)
-
 static void note_written(struct step *step, const struct command *command, enum outcome outcome,
                          usec now)
 {

@@ -7,6 +7,9 @@
 #include "control/port.h"
 #include "control/state.h"
 
+/* How long a read or a write waits after the projector has said "later". */
+#define LATER_DELAY SECONDS(1)
+
 /* The last answer to a status read, for raw clients who ask again at once. */
 struct recent_status {
     char command[16], reply[16];
