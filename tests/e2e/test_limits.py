@@ -179,6 +179,7 @@ def test_there_may_be_1024_connections_of_all_kinds_together(bridge, cleanup, ra
         pytest.skip("this user may not have enough descriptors")
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(min(hard, 8192), 1500), hard))
     started, _, port = bridge()
+    eventually(lambda: "is open" in started.log)  # the pty is a descriptor too
     before = descriptors(started)
     clients = [cleanup.enter_context(connect(port)) for _ in range(1023)]
     eventually(lambda: descriptors(started) == before + 1023)
