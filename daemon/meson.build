@@ -143,13 +143,13 @@ serve = declare_dependency(
 
 executable(
   'projectord',
-  'app/attempts.c',
   'app/daemon.c',
   'app/identify.c',
-  'app/inquiry.c',
   'app/main.c',
   'app/notify.c',
   'app/probe.c',
+  'app/scan_plan.c',
+  'app/scanner.c',
   embedded_demo,
   dependencies: [serve, libsystemd],
   install: true,

@@ -109,7 +109,7 @@ static void weigh(struct candidate *candidate, const char *text, const struct re
 }
 
 static void examine(struct lineup *lineup, const struct candidate *candidate,
-                    struct inquiry *inquiry, int address)
+                    struct scanner *scanner, int address)
 {
     const struct model *model = candidate->model;
     size_t reads = 0;
@@ -119,7 +119,7 @@ static void examine(struct lineup *lineup, const struct candidate *candidate,
             continue;
         reads++;
         index_put(&lineup->asked, control->get, control);
-        struct response response = inquiry_ask(inquiry, model, address, control->get);
+        struct response response = scanner_ask(scanner, model, address, control->get);
         for (size_t j = 0; j < lineup->count; j++)
             weigh(&lineup->candidates[j], control->get, &response);
     }
@@ -152,13 +152,13 @@ static struct identity conclude(const struct lineup *lineup, const struct model 
     return identity;
 }
 
-struct identity identify(struct inquiry *inquiry, struct catalog *catalog,
+struct identity identify(struct scanner *scanner, struct catalog *catalog,
                          const struct sighting *sighting)
 {
     struct lineup lineup = {.power = power_of(sighting)};
     line_up(&lineup, catalog, sighting);
     for (size_t i = 0; i < lineup.count; i++)
-        examine(&lineup, &lineup.candidates[i], inquiry, sighting->address);
+        examine(&lineup, &lineup.candidates[i], scanner, sighting->address);
     struct identity identity = conclude(&lineup, sighting->asked_as);
     index_finish(&lineup.asked);
     free(lineup.candidates);

@@ -1,7 +1,7 @@
 /* Guesses a projector's model from the reads that it answers. No model can be asked its name. */
 #pragma once
 
-#include "app/inquiry.h"
+#include "app/scanner.h"
 #include "model/catalog.h"
 
 /* A projector that has answered a status read. */
@@ -21,5 +21,5 @@ struct identity {
 /* Whether a model takes the other's status read for its own. */
 bool model_answers_like(const struct model *model, const struct model *other);
 
-struct identity identify(struct inquiry *inquiry, struct catalog *catalog,
+struct identity identify(struct scanner *scanner, struct catalog *catalog,
                          const struct sighting *sighting);

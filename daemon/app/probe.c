@@ -2,8 +2,8 @@
  * first, at every rate, and a bare frame is sent only when none of them has a projector. */
 #include "app/probe.h"
 
-#include "app/attempts.h"
 #include "app/identify.h"
+#include "app/scan_plan.h"
 #include "base/text.h"
 
 #include <stdio.h>
@@ -19,14 +19,14 @@ struct find {
 };
 
 struct probe {
-    struct inquiry inquiry;
+    struct scanner scanner;
     struct address_range range;
-    struct attempt *attempts;
-    size_t attempt_count;
+    struct scan_pass *passes;
+    size_t pass_count;
 
-    const struct attempt *attempt; /* the one under way, and in the end the one that worked */
-    unsigned heard[RESPONSE_SEVERAL + 1]; /* responses of each kind to it */
-    bool heard_noise, heard_refusal;      /* to any attempt */
+    const struct scan_pass *pass; /* the one under way, and in the end the one that worked */
+    unsigned heard[RESPONSE_SEVERAL + 1]; /* responses of each kind in it */
+    bool heard_noise, heard_refusal;      /* in any pass */
     struct find *finds;
     size_t find_count;
 };
@@ -44,27 +44,27 @@ bool address_range_parse(struct address_range *range, const char *text)
     return valid;
 }
 
-/* A device server has its own rate, so one attempt with each read says it all. */
-static bool is_repetition(const struct probe *probe, const struct attempt *attempt)
+/* A device server has its own rate, so one pass with each read says it all. */
+static bool is_repetition(const struct probe *probe, const struct scan_pass *pass)
 {
-    for (const struct attempt *other = probe->attempts; other < attempt; other++) {
-        if (probe->inquiry.endpoint && other->model == attempt->model)
+    for (const struct scan_pass *other = probe->passes; other < pass; other++) {
+        if (probe->scanner.endpoint && other->model == pass->model)
             return true;
     }
     return false;
 }
 
-static void begin(struct probe *probe, const struct attempt *attempt, bool addressed)
+static void begin(struct probe *probe, const struct scan_pass *pass, bool addressed)
 {
-    probe->attempt = attempt;
+    probe->pass = pass;
     memset(probe->heard, 0, sizeof(probe->heard));
-    probe->inquiry.timing = attempt->timing;
-    inquiry_tune(&probe->inquiry, attempt->baud);
-    if (inquiry_failed(&probe->inquiry))
+    probe->scanner.timing = pass->timing;
+    scanner_tune(&probe->scanner, pass->baud);
+    if (scanner_failed(&probe->scanner))
         return;
-    fprintf(stderr, "Trying %s", protocol_names[attempt->model->protocol]);
-    if (!probe->inquiry.endpoint)
-        fprintf(stderr, " at %d baud", attempt->baud);
+    fprintf(stderr, "Trying %s", protocol_names[pass->model->protocol]);
+    if (!probe->scanner.endpoint)
+        fprintf(stderr, " at %d baud", pass->baud);
     if (addressed)
         fprintf(stderr, ", addresses %d to %d", probe->range.first, probe->range.last);
     fputc('\n', stderr);
@@ -72,11 +72,11 @@ static void begin(struct probe *probe, const struct attempt *attempt, bool addre
 
 static enum response_kind call(struct probe *probe, int address, bool refuses_addresses)
 {
-    const struct model *model = probe->attempt->model;
-    struct response response = inquiry_ask(&probe->inquiry, model, address, model->status->get);
+    const struct model *model = probe->pass->model;
+    struct response response = scanner_ask(&probe->scanner, model, address, model->status->get);
     /* Replies carry no address, so this may have been the last unit's, come late. */
     if (response.kind == RESPONSE_DATA)
-        response = inquiry_ask(&probe->inquiry, model, address, model->status->get);
+        response = scanner_ask(&probe->scanner, model, address, model->status->get);
     probe->heard[response.kind]++;
     probe->heard_noise |= response.kind == RESPONSE_NOISE;
     probe->heard_refusal |= response.kind == RESPONSE_REFUSAL;
@@ -110,13 +110,13 @@ static void sweep(struct probe *probe)
 static bool is_settled(const struct probe *probe)
 {
     return probe->heard[RESPONSE_DATA] || probe->heard[RESPONSE_SEVERAL] ||
-           inquiry_failed(&probe->inquiry);
+           scanner_failed(&probe->scanner);
 }
 
 static void search(struct probe *probe)
 {
-    const struct attempt *end = probe->attempts + probe->attempt_count;
-    for (const struct attempt *each = probe->attempts; each < end && !is_settled(probe); each++) {
+    const struct scan_pass *end = probe->passes + probe->pass_count;
+    for (const struct scan_pass *each = probe->passes; each < end && !is_settled(probe); each++) {
         if (!each->addressable || is_repetition(probe, each))
             continue;
         begin(probe, each, true);
@@ -126,7 +126,7 @@ static void search(struct probe *probe)
             call(probe, ADDRESS_NONE, true);
         }
     }
-    for (const struct attempt *each = probe->attempts; each < end && !is_settled(probe); each++) {
+    for (const struct scan_pass *each = probe->passes; each < end && !is_settled(probe); each++) {
         if (is_repetition(probe, each))
             continue;
         begin(probe, each, false);
@@ -185,9 +185,9 @@ static void print_configuration(const struct probe *probe, const char *models_di
     if (models_dir)
         print_path("models_dir", models_dir, true);
     printf("ports:\n  main:\n");
-    print_path("    device", probe->inquiry.device, !probe->inquiry.endpoint);
-    if (!probe->inquiry.endpoint)
-        printf("    baud: %d\n", probe->attempt->baud);
+    print_path("    device", probe->scanner.device, !probe->scanner.endpoint);
+    if (!probe->scanner.endpoint)
+        printf("    baud: %d\n", probe->pass->baud);
     if (probe->heard[RESPONSE_SEVERAL] || probe->heard[RESPONSE_NOISE] ||
         probe->heard[RESPONSE_REFUSAL])
         printf("    broadcast: false  # some addresses gave no clear answer, and are left out\n");
@@ -200,9 +200,9 @@ static bool report(struct probe *probe, const struct config *config, struct erro
 {
     for (size_t i = 0; i < probe->find_count; i++)
         probe->finds[i].identity =
-            identify(&probe->inquiry, config->catalog, &probe->finds[i].sighting);
-    *error = probe->inquiry.error;
-    if (inquiry_failed(&probe->inquiry))
+            identify(&probe->scanner, config->catalog, &probe->finds[i].sighting);
+    *error = probe->scanner.error;
+    if (scanner_failed(&probe->scanner))
         return false;
     if (probe->find_count == 0)
         return error_set(error, ERROR_NO_REPLY, "%s", explain_failure(probe));
@@ -230,12 +230,12 @@ bool probe_run(const struct config *config, const char *device, struct address_r
                          "--probe takes a path such as /dev/ttyUSB0, or tcp://host:port");
 
     struct probe probe = {.range = range};
-    probe.attempts = attempts_plan(config->catalog, &probe.attempt_count);
-    inquiry_init(&probe.inquiry, device, remote ? &endpoint : NULL);
+    probe.passes = scan_plan_create(config->catalog, &probe.pass_count);
+    scanner_init(&probe.scanner, device, remote ? &endpoint : NULL);
     search(&probe);
     bool found = report(&probe, config, error);
-    inquiry_finish(&probe.inquiry);
+    scanner_finish(&probe.scanner);
     free(probe.finds);
-    free(probe.attempts);
+    free(probe.passes);
     return found;
 }

@@ -17,7 +17,7 @@ struct response {
     struct wire_text frame; /* of data or a refusal */
 };
 
-struct inquiry {
+struct scanner {
     const char *device;
     const struct endpoint *endpoint; /* NULL unless it is a device server */
     struct timing timing;            /* the caller may change it between questions */
@@ -31,17 +31,17 @@ struct inquiry {
     struct response response;
 };
 
-void inquiry_init(struct inquiry *inquiry, const char *device, const struct endpoint *endpoint);
+void scanner_init(struct scanner *scanner, const char *device, const struct endpoint *endpoint);
 /* Waits until the next program may use the device at once. */
-void inquiry_finish(struct inquiry *inquiry);
+void scanner_finish(struct scanner *scanner);
 
 /* Opens the device at this rate, unless it is open so. A device server keeps its own. */
-void inquiry_tune(struct inquiry *inquiry, int baud);
+void scanner_tune(struct scanner *scanner, int baud);
 /* Sends a read as the model would, and again if the response is muddled. */
-struct response inquiry_ask(struct inquiry *inquiry, const struct model *model, int address,
+struct response scanner_ask(struct scanner *scanner, const struct model *model, int address,
                             const char *command);
 
-static inline bool inquiry_failed(const struct inquiry *inquiry)
+static inline bool scanner_failed(const struct scanner *scanner)
 {
-    return inquiry->error.code != ERROR_NONE;
+    return scanner->error.code != ERROR_NONE;
 }

@@ -4,7 +4,7 @@
 #include "model/catalog.h"
 
 /* One status read at one rate, on behalf of all the models that answer it. */
-struct attempt {
+struct scan_pass {
     const struct model *model; /* whose read it is */
     int baud;
     struct timing timing; /* the longest timeout of those models, and the longest gap of any */
@@ -13,4 +13,4 @@ struct attempt {
 };
 
 /* The usual ones come first, and among them the quickest. The caller frees the list. */
-struct attempt *attempts_plan(struct catalog *catalog, size_t *count);
+struct scan_pass *scan_plan_create(struct catalog *catalog, size_t *count);

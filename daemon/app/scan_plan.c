@@ -1,4 +1,4 @@
-#include "app/attempts.h"
+#include "app/scan_plan.h"
 
 #include "app/identify.h"
 
@@ -28,24 +28,24 @@ static bool is_first_at_its_rate(struct catalog *catalog, const struct model *mo
     return first == model;
 }
 
-static struct attempt make_attempt(struct catalog *catalog, const struct model *speaker, int baud)
+static struct scan_pass make_pass(struct catalog *catalog, const struct model *speaker, int baud)
 {
-    struct attempt attempt = {speaker, baud};
+    struct scan_pass pass = {speaker, baud};
     size_t position = 0;
     for (const struct model *model; (model = catalog_next(catalog, &position));) {
-        attempt.timing.gap = later(attempt.timing.gap, model->timing.gap);
+        pass.timing.gap = later(pass.timing.gap, model->timing.gap);
         if (!model_answers_like(model, speaker))
             continue;
-        attempt.timing.timeout = later(attempt.timing.timeout, model->timing.timeout);
-        attempt.addressable |= model->addressable;
-        attempt.usual |= model->baud == baud;
+        pass.timing.timeout = later(pass.timing.timeout, model->timing.timeout);
+        pass.addressable |= model->addressable;
+        pass.usual |= model->baud == baud;
     }
-    return attempt;
+    return pass;
 }
 
-static int compare_attempts(const void *first, const void *second)
+static int compare_passes(const void *first, const void *second)
 {
-    const struct attempt *a = first, *b = second;
+    const struct scan_pass *a = first, *b = second;
     if (a->usual != b->usual)
         return a->usual ? -1 : 1;
     if (a->timing.timeout != b->timing.timeout)
@@ -53,9 +53,9 @@ static int compare_attempts(const void *first, const void *second)
     return b->baud - a->baud;
 }
 
-struct attempt *attempts_plan(struct catalog *catalog, size_t *count)
+struct scan_pass *scan_plan_create(struct catalog *catalog, size_t *count)
 {
-    struct attempt *attempts = xcalloc(1, sizeof(*attempts));
+    struct scan_pass *passes = xcalloc(1, sizeof(*passes));
     size_t position = 0;
     *count = 0;
     for (const struct model *speaker; (speaker = catalog_next(catalog, &position));) {
@@ -65,10 +65,10 @@ struct attempt *attempts_plan(struct catalog *catalog, size_t *count)
         for (const struct model *model; (model = catalog_next(catalog, &inner));) {
             if (!is_first_at_its_rate(catalog, model))
                 continue;
-            attempts = xrealloc(attempts, (*count + 1) * sizeof(*attempts));
-            attempts[(*count)++] = make_attempt(catalog, speaker, model->baud);
+            passes = xrealloc(passes, (*count + 1) * sizeof(*passes));
+            passes[(*count)++] = make_pass(catalog, speaker, model->baud);
         }
     }
-    qsort(attempts, *count, sizeof(*attempts), compare_attempts);
-    return attempts;
+    qsort(passes, *count, sizeof(*passes), compare_passes);
+    return passes;
 }

@@ -1,0 +1,139 @@
+#include "app/scanner.h"
+
+#include "base/text.h"
+
+#include <event2/event.h>
+
+#define BUS_GAP MILLISECONDS(100)
+#define CHAIN_TIMEOUT MILLISECONDS(500)
+/* A projector drops an unfinished frame after a second, and so the noise of a wrong rate. */
+#define FORGETTING_TIME MILLISECONDS(1100)
+
+static void run_loop_once(struct scanner *scanner)
+{
+    event_base_loop(scanner->clock->events, EVLOOP_ONCE);
+}
+
+static void on_alarm(void *data)
+{
+    /* It only ends a turn of the loop. */
+}
+
+static void pause_until(struct scanner *scanner, usec time)
+{
+    timer_set(&scanner->alarm, time);
+    while (clock_now(scanner->clock) < time && !scanner_failed(scanner))
+        run_loop_once(scanner);
+    timer_set(&scanner->alarm, NEVER);
+}
+
+static usec rest_time(const struct scanner *scanner)
+{
+    return scanner->line ? later(scanner->rest_at, line_at_rest(scanner->line)) : scanner->rest_at;
+}
+
+static void check_open(void *data)
+{
+    struct scanner *scanner = data;
+    if (!line_is_open(scanner->line) && !scanner_failed(scanner))
+        error_set(&scanner->error, ERROR_PORT_DOWN, "%s: %s", scanner->device,
+                  scanner->line->problem);
+}
+
+static void on_exchanged(void *data, const struct request *request, const struct result *result)
+{
+    /* There is no state to keep. */
+}
+
+static void on_done(void *data, const struct result *result)
+{
+    struct scanner *scanner = data;
+    struct response *response = &scanner->response;
+    scanner->waiting = false;
+    response->kind = result->outcome == OUTCOME_VOID ? RESPONSE_SEVERAL : RESPONSE_NONE;
+    if (result->outcome != OUTCOME_REPLY)
+        return;
+    response->kind = result->reply.kind == REPLY_DATA ? RESPONSE_DATA : RESPONSE_REFUSAL;
+    text_copy(response->frame.text, sizeof(response->frame.text), result->frame);
+}
+
+void scanner_init(struct scanner *scanner, const char *device, const struct endpoint *endpoint)
+{
+    *scanner = (struct scanner){
+        .device = device, .endpoint = endpoint, .clock = clock_create(), .rest_at = LONG_AGO};
+    timer_init(&scanner->alarm, scanner->clock, on_alarm, NULL);
+}
+
+void scanner_finish(struct scanner *scanner)
+{
+    pause_until(scanner, rest_time(scanner));
+    if (scanner->line)
+        line_destroy(scanner->line);
+    timer_finish(&scanner->alarm);
+    clock_destroy(scanner->clock);
+}
+
+void scanner_tune(struct scanner *scanner, int baud)
+{
+    static const struct line_observer observer = {.exchanged = on_exchanged, .changed = check_open};
+    struct clock *clock = scanner->clock;
+    if (scanner->line && (scanner->line->baud == baud || scanner->endpoint))
+        return;
+    if (scanner->line) {
+        pause_until(scanner, scanner->line->sent_at + FORGETTING_TIME);
+        scanner->rest_at = rest_time(scanner);
+        line_destroy(scanner->line);
+    }
+    const struct line_settings settings = {"probe", baud, BUS_GAP, CHAIN_TIMEOUT, LONG_AGO};
+    struct transport *transport = scanner->endpoint
+                                      ? tcp_transport_create(clock, scanner->endpoint)
+                                      : device_transport_create(clock, scanner->device, baud);
+    scanner->line = line_create(clock, transport, &settings, &observer, scanner);
+    do
+        run_loop_once(scanner);
+    while (scanner->line->state == LINE_OPENING);
+    check_open(scanner);
+}
+
+/* An unfinished frame counts now, and no more when the line gives up on it. */
+static uint64_t count_strays(const struct line *line)
+{
+    return line->counters.strays + framer_is_midway(&line->framer);
+}
+
+static struct response ask_once(struct scanner *scanner, const struct model *model, int address,
+                                const char *command)
+{
+    struct line *line = scanner->line;
+    /* Every unit takes a frame with no address for its own, the silent ones too. */
+    if (address == ADDRESS_NONE)
+        pause_until(scanner, rest_time(scanner));
+    if (scanner_failed(scanner))
+        return (struct response){RESPONSE_NONE};
+
+    uint64_t strays = count_strays(line);
+    struct station *station = line_set_station(line, address, model, &scanner->timing);
+    line_submit(line, &(struct order){station, address, command, "probe", .done = on_done,
+                                      .data = scanner});
+    for (scanner->waiting = true; scanner->waiting;)
+        run_loop_once(scanner);
+
+    /* Whoever spoke may hear the next frame whatever its address, so the gap is kept for all. It
+     * is also the time in which a second unit gives itself away. */
+    struct response response = scanner->response;
+    if (response.kind != RESPONSE_NONE || count_strays(line) > strays)
+        pause_until(scanner, clock_now(scanner->clock) + scanner->timing.gap);
+    if (count_strays(line) > strays && response.kind == RESPONSE_NONE)
+        response.kind = RESPONSE_NOISE;
+    else if (count_strays(line) > strays && !protocol_of(model)->echoes)
+        response.kind = RESPONSE_SEVERAL;
+    return response;
+}
+
+struct response scanner_ask(struct scanner *scanner, const struct model *model, int address,
+                            const char *command)
+{
+    struct response response = ask_once(scanner, model, address, command);
+    bool muddled = response.kind == RESPONSE_NOISE || response.kind == RESPONSE_SEVERAL;
+    return muddled ? ask_once(scanner, model, address, command) : response;
+}
