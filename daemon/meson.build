@@ -86,13 +86,13 @@ serve_sources = files(
   'serve/pjlink/adapter.c',
   'serve/pjlink/commands.c',
   'serve/pjlink/digest.c',
-  'serve/pjlink/errand.c',
   'serve/pjlink/inputs.c',
   'serve/pjlink/notifier.c',
   'serve/pjlink/report.c',
   'serve/pjlink/request.c',
   'serve/pjlink/search.c',
   'serve/pjlink/session.c',
+  'serve/pjlink/transaction.c',
 )
 
 subdir('web')
@@ -105,12 +105,12 @@ serve_sources += custom_target(
 
 if libmosquitto.found()
   serve_sources += files(
-    'serve/mqtt/board.c',
     'serve/mqtt/broker.c',
     'serve/mqtt/commands.c',
     'serve/mqtt/discovery.c',
     'serve/mqtt/mqtt.c',
     'serve/mqtt/outbox.c',
+    'serve/mqtt/publisher.c',
     'serve/mqtt/session.c',
     'serve/mqtt/topic.c',
     'serve/mqtt/trust.c',

@@ -13,35 +13,35 @@ enum {
 };
 
 /* A command whose outcome is still owed. */
-struct errand {
-    LIST_ENTRY(errand) link;
+struct mqtt_command {
+    LIST_ENTRY(mqtt_command) link;
     struct outbox *outbox;
     struct topic result_topic;
     json_t *labels; /* what MQTT adds to the outcome */
     struct waiter waiter;
 };
 
-static void errand_destroy(struct errand *errand)
+static void command_destroy(struct mqtt_command *command)
 {
-    LIST_REMOVE(errand, link);
-    waiter_finish(&errand->waiter);
-    json_decref(errand->labels);
-    free(errand);
+    LIST_REMOVE(command, link);
+    waiter_finish(&command->waiter);
+    json_decref(command->labels);
+    free(command);
 }
 
 /* Takes over the outcome. */
-static void report(struct errand *errand, json_t *outcome)
+static void report(struct mqtt_command *command, json_t *outcome)
 {
-    json_object_update(outcome, errand->labels);
-    outbox_send(errand->outbox, errand->result_topic.text, outcome);
+    json_object_update(outcome, command->labels);
+    outbox_send(command->outbox, command->result_topic.text, outcome);
     json_decref(outcome);
-    errand_destroy(errand);
+    command_destroy(command);
 }
 
 static void on_operation_ended(void *data)
 {
-    struct errand *errand = data;
-    report(errand, operation_to_json(errand->waiter.operation));
+    struct mqtt_command *command = data;
+    report(command, operation_to_json(command->waiter.operation));
 }
 
 /* Shaped like an operation, so that a reader of results has one shape to deal with. */
@@ -52,14 +52,14 @@ static json_t *refusal_to_json(const struct site *site, const char *id, const st
                      "waiting_for", "verified", false, "error", error_to_json(error));
 }
 
-static bool take_request_id(struct errand *errand, json_t *settings, struct error *error)
+static bool take_request_id(struct mqtt_command *command, json_t *settings, struct error *error)
 {
     json_t *id = json_object_get(settings, "request_id");
     if (json_is_object(id) || json_is_array(id) || json_string_length(id) > REQUEST_ID_MAX)
         return error_set(error, ERROR_BAD_REQUEST,
                          "request_id takes a number, or a text of up to %d bytes", REQUEST_ID_MAX);
     if (id)
-        json_object_set(errand->labels, "request_id", id);
+        json_object_set(command->labels, "request_id", id);
     json_object_del(settings, "request_id");
     return true;
 }
@@ -112,22 +112,22 @@ void commands_take(struct commands *commands, const struct mqtt_config *config,
     struct topic id = topic_subject(config, delivery->topic, "set");
     if (!topic_can_hold_id(id.text) || !has_room(commands))
         return;
-    struct errand *errand = xcalloc(1, sizeof(*errand));
-    errand->outbox = commands->outbox;
-    errand->result_topic = topic_of(config, id.text, "result");
-    errand->labels = json_pack("{ss sn}", "daemon", config->name, "request_id");
-    LIST_INSERT_HEAD(&commands->pending, errand, link);
+    struct mqtt_command *command = xcalloc(1, sizeof(*command));
+    command->outbox = commands->outbox;
+    command->result_topic = topic_of(config, id.text, "result");
+    command->labels = json_pack("{ss sn}", "daemon", config->name, "request_id");
+    LIST_INSERT_HEAD(&commands->pending, command, link);
 
     struct error error;
     json_t *settings = read_settings(delivery, &error);
     bool valid =
-        settings && take_request_id(errand, settings, &error) && is_fresh(delivery, &error);
+        settings && take_request_id(command, settings, &error) && is_fresh(delivery, &error);
     struct operation *operation = valid ? start(commands->site, id.text, settings, &error) : NULL;
     json_decref(settings);
     if (operation)
-        waiter_start(&errand->waiter, operation, NEVER, on_operation_ended, errand);
+        waiter_start(&command->waiter, operation, NEVER, on_operation_ended, command);
     else
-        report(errand, refusal_to_json(commands->site, id.text, &error));
+        report(command, refusal_to_json(commands->site, id.text, &error));
 }
 
 void commands_init(struct commands *commands, struct site *site, struct outbox *outbox)
@@ -138,9 +138,10 @@ void commands_init(struct commands *commands, struct site *site, struct outbox *
 
 void commands_finish(struct commands *commands)
 {
-    for (struct errand *errand = LIST_FIRST(&commands->pending), *next; errand; errand = next) {
-        next = LIST_NEXT(errand, link);
-        errand_destroy(errand);
+    for (struct mqtt_command *command = LIST_FIRST(&commands->pending), *next; command;
+         command = next) {
+        next = LIST_NEXT(command, link);
+        command_destroy(command);
     }
 }
 

@@ -7,7 +7,7 @@
 struct commands {
     struct site *site;
     struct outbox *outbox;
-    LIST_HEAD(, errand) pending;
+    LIST_HEAD(, mqtt_command) pending;
     size_t dropped; /* since the outbox last had room */
 };
 

@@ -1,9 +1,9 @@
 #include "serve/mqtt/mqtt.h"
 
 #include "base/text.h"
-#include "serve/mqtt/board.h"
 #include "serve/mqtt/broker.h"
 #include "serve/mqtt/commands.h"
+#include "serve/mqtt/publisher.h"
 
 #include <mosquitto.h>
 #include <stdlib.h>
@@ -30,7 +30,7 @@ struct mqtt {
 
     /* While there is a broker. The section is a copy, because it is needed after a reload. */
     struct broker *broker;
-    struct board board;
+    struct publisher publisher;
     struct mqtt_config config;
     struct arena arena;
 };
@@ -72,21 +72,21 @@ static bool same_access(const struct mqtt_config *a, const struct mqtt_config *b
 static void on_connected(void *data)
 {
     struct mqtt *mqtt = data;
-    board_repeat(&mqtt->board);
+    publisher_repeat(&mqtt->publisher);
 }
 
 static void on_delivered(void *data, const struct delivery *delivery)
 {
     struct mqtt *mqtt = data;
     commands_take(&mqtt->commands, &mqtt->config, delivery);
-    board_take(&mqtt->board, delivery);
+    publisher_take(&mqtt->publisher, delivery);
 }
 
 static void follow_site(struct mqtt *mqtt)
 {
     json_t *subscriptions = json_object();
-    board_refresh(&mqtt->board);
-    board_subscribe(&mqtt->board, subscriptions);
+    publisher_refresh(&mqtt->publisher);
+    publisher_subscribe(&mqtt->publisher, subscriptions);
     commands_subscribe(&mqtt->commands, &mqtt->config, subscriptions);
     broker_set_subscriptions(mqtt->broker, subscriptions);
 }
@@ -101,7 +101,7 @@ static void join(struct mqtt *mqtt)
     copy_config(mqtt, config);
     mqtt->broker = broker_create(mqtt->site->clock, &mqtt->config, take(&mqtt->next_trust),
                                  &mqtt->outbox, &handler, mqtt);
-    board_init(&mqtt->board, &mqtt->config, mqtt->site, &mqtt->outbox);
+    publisher_init(&mqtt->publisher, &mqtt->config, mqtt->site, &mqtt->outbox);
     follow_site(mqtt);
 }
 
@@ -111,7 +111,7 @@ static void part(struct mqtt *mqtt)
         return;
     broker_destroy(mqtt->broker);
     mqtt->broker = NULL;
-    board_finish(&mqtt->board);
+    publisher_finish(&mqtt->publisher);
     arena_finish(&mqtt->arena);
 }
 
@@ -133,10 +133,10 @@ static void leave(struct mqtt *mqtt, bool topics_stay)
     mqtt->phase = PHASE_LEAVING;
     broker_set_subscriptions(mqtt->broker, json_object());
     if (topics_stay) {
-        board_refresh(&mqtt->board);
-        board_close(&mqtt->board);
+        publisher_refresh(&mqtt->publisher);
+        publisher_close(&mqtt->publisher);
     } else {
-        board_withdraw(&mqtt->board);
+        publisher_withdraw(&mqtt->publisher);
     }
     timer_set_after(&mqtt->leaving, 0);
 }
@@ -163,7 +163,7 @@ static void on_state(void *data, struct projector *projector)
 {
     struct mqtt *mqtt = data;
     if (mqtt->broker)
-        board_update(&mqtt->board, projector);
+        publisher_update(&mqtt->publisher, projector);
 }
 
 bool mqtt_check(const struct config *config, struct error *error)
@@ -220,7 +220,7 @@ void mqtt_stop(struct mqtt *mqtt)
     if (!mqtt->broker)
         return;
     broker_set_subscriptions(mqtt->broker, json_object());
-    board_close(&mqtt->board);
+    publisher_close(&mqtt->publisher);
 }
 
 bool mqtt_is_quiet(const struct mqtt *mqtt)

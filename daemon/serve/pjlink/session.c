@@ -2,7 +2,7 @@
 
 #include "base/text.h"
 #include "serve/pjlink/digest.h"
-#include "serve/pjlink/errand.h"
+#include "serve/pjlink/transaction.h"
 #include "serve/stream.h"
 
 #include <stdlib.h>
@@ -24,7 +24,7 @@ enum stage {
     STAGE_PAUSED,   /* the timer is when to listen again */
     STAGE_JUDGING,  /* the timer is when the throttle allows it */
     STAGE_REFUSING, /* the timer is when to say so */
-    STAGE_SERVING,  /* the errand runs */
+    STAGE_SERVING,  /* the transaction runs */
 };
 
 struct session {
@@ -34,7 +34,7 @@ struct session {
     struct timer timer, idle;
     struct pjlink_challenge challenge;
     struct pjlink_request request;
-    struct pjlink_errand errand;
+    struct pjlink_transaction transaction;
 };
 
 static struct session *session_of(struct stream *stream)
@@ -85,7 +85,7 @@ static void serve(struct session *session)
 {
     session->stage = STAGE_SERVING;
     timer_set(&session->idle, NEVER);
-    pjlink_errand_run(&session->errand, &session->request);
+    pjlink_transaction_run(&session->transaction, &session->request);
 }
 
 static void judge_proof(struct session *session)
@@ -176,7 +176,7 @@ static void on_ended(struct stream *stream)
 static void on_closed(struct stream *stream)
 {
     struct session *session = session_of(stream);
-    pjlink_errand_finish(&session->errand);
+    pjlink_transaction_finish(&session->transaction);
     timer_finish(&session->timer);
     timer_finish(&session->idle);
     free(session);
@@ -209,8 +209,8 @@ static void on_accept(struct evconnlistener *acceptor, evutil_socket_t fd, struc
     }
     timer_init(&session->timer, listener->all->clock, on_timer, session);
     timer_init(&session->idle, listener->all->clock, on_idle, session);
-    pjlink_errand_init(&session->errand, listener->all->site, listener->offer.target,
-                       &session->stream.connection.peer, on_answered, session);
+    pjlink_transaction_init(&session->transaction, listener->all->site, listener->offer.target,
+                            &session->stream.connection.peer, on_answered, session);
     greet(session);
 }
 

@@ -1,0 +1,195 @@
+#include "serve/mqtt/publisher.h"
+
+#include "base/log.h"
+#include "base/text.h"
+#include "control/view.h"
+#include "serve/mqtt/discovery.h"
+#include "serve/mqtt/topic.h"
+
+enum {
+    STORED_INFO_MAX = 128 << 10 /* thousands of projectors */
+};
+
+void publisher_init(struct publisher *publisher, const struct mqtt_config *config,
+                    struct site *site, struct outbox *outbox)
+{
+    *publisher = (struct publisher){config, site, outbox};
+}
+
+void publisher_finish(struct publisher *publisher)
+{
+    json_decref(publisher->info);
+    publisher->info = NULL;
+}
+
+static json_t *describe_site(const struct publisher *publisher)
+{
+    const struct config *config = publisher->site->config;
+    json_t *projectors = json_object(), *groups = json_object();
+    for (size_t i = 0; i < config->projector_count; i++)
+        json_object_set_new(projectors, config->projectors[i].id,
+                            json_pack("{ss}", "model", config->projectors[i].model->id));
+    for (size_t i = 0; i < config->group_count; i++) {
+        json_t *members = json_array();
+        for (size_t j = 0; j < config->groups[i].members.count; j++)
+            json_array_append_new(members, json_string(config->groups[i].members.at[j]));
+        json_object_set_new(groups, config->groups[i].id, members);
+    }
+    return json_pack("{ss ss so so ss?}", "name", publisher->config->name, "version", VERSION,
+                     "projectors", projectors, "groups", groups, "discovery_prefix",
+                     publisher->config->home_assistant ? publisher->config->discovery_prefix
+                                                       : NULL);
+}
+
+static const char *listed_model(const json_t *info, const char *id)
+{
+    const json_t *entry = json_object_get(json_object_get(info, "projectors"), id);
+    return json_string_value(json_object_get(entry, "model"));
+}
+
+static const char *listed_discovery_prefix(const json_t *info)
+{
+    return json_string_value(json_object_get(info, "discovery_prefix"));
+}
+
+/* Clears what an earlier info stands for and the present one does not. "daemon" goes last, because
+ * a daemon that has taken the projector over publishes it anew when it sees that cleared. */
+static void clear_leftovers(struct publisher *publisher, const json_t *earlier_info)
+{
+    static const char *const leaves[] = {"availability", "state", "daemon"};
+    const char *discovery_prefix = listed_discovery_prefix(earlier_info), *id;
+    bool discovery_moved = !text_equal(discovery_prefix, listed_discovery_prefix(publisher->info));
+    json_t *unused;
+    json_object_foreach(json_object_get(earlier_info, "projectors"), id, unused) {
+        const char *model = listed_model(publisher->info, id);
+        if (!topic_can_hold_id(id))
+            continue;
+        if (discovery_prefix &&
+            (discovery_moved || !text_equal(model, listed_model(earlier_info, id))))
+            discovery_clear(publisher->outbox, discovery_prefix, publisher->config->prefix, id);
+        for (size_t i = 0; !model && i < COUNT_OF(leaves); i++)
+            outbox_clear(publisher->outbox, topic_of(publisher->config, id, leaves[i]).text);
+    }
+}
+
+static void publish_state(struct publisher *publisher, struct projector *projector)
+{
+    const char *id = projector->config->id;
+    bool online = !publisher->closed && projector->state.presence == PRESENCE_ONLINE;
+    outbox_retain(publisher->outbox, topic_of(publisher->config, id, "state").text,
+                  view_text(projector));
+    outbox_retain(publisher->outbox, topic_of(publisher->config, id, "availability").text,
+                  online ? "online" : "offline");
+}
+
+static void publish_projectors(struct publisher *publisher)
+{
+    for (size_t i = 0; i < publisher->site->config->projector_count; i++) {
+        struct projector *projector = publisher->site->projectors[i];
+        outbox_retain(publisher->outbox,
+                      topic_of(publisher->config, projector->config->id, "daemon").text,
+                      publisher->config->name);
+        publish_state(publisher, projector);
+        if (publisher->config->home_assistant)
+            discovery_publish(publisher->outbox, publisher->config, projector, DISCOVERY_ALL);
+    }
+}
+
+void publisher_refresh(struct publisher *publisher)
+{
+    json_t *earlier_info = publisher->info;
+    publisher->info = describe_site(publisher);
+    clear_leftovers(publisher, earlier_info);
+    json_decref(earlier_info);
+    publish_projectors(publisher);
+    outbox_retain_json(publisher->outbox, topic_of_daemon(publisher->config, "info").text,
+                       publisher->info);
+    outbox_retain(publisher->outbox, topic_of_daemon(publisher->config, "availability").text,
+                  publisher->closed ? "offline" : "online");
+}
+
+void publisher_update(struct publisher *publisher, struct projector *projector)
+{
+    /* In the midst of a reload, a projector can have news before it is listed. */
+    if (!text_equal(projector->model->id, listed_model(publisher->info, projector->config->id)))
+        return;
+    publish_state(publisher, projector);
+    if (publisher->config->home_assistant)
+        discovery_publish(publisher->outbox, publisher->config, projector, DISCOVERY_NEW);
+}
+
+/* The daemon is shown as online only after all that a killed one left behind has been put right. */
+void publisher_repeat(struct publisher *publisher)
+{
+    outbox_repeat(publisher->outbox, topic_of_daemon(publisher->config, "availability").text);
+}
+
+void publisher_close(struct publisher *publisher)
+{
+    const char *id;
+    json_t *unused;
+    publisher->closed = true;
+    json_object_foreach(json_object_get(publisher->info, "projectors"), id, unused)
+        outbox_retain(publisher->outbox, topic_of(publisher->config, id, "availability").text,
+                      "offline");
+    if (publisher->info)
+        outbox_retain(publisher->outbox, topic_of_daemon(publisher->config, "availability").text,
+                      "offline");
+}
+
+void publisher_withdraw(struct publisher *publisher)
+{
+    json_t *earlier_info = publisher->info;
+    publisher->closed = true;
+    publisher->info = NULL;
+    clear_leftovers(publisher, earlier_info);
+    json_decref(earlier_info);
+    outbox_clear(publisher->outbox, topic_of_daemon(publisher->config, "info").text);
+    outbox_clear(publisher->outbox, topic_of_daemon(publisher->config, "availability").text);
+}
+
+void publisher_subscribe(const struct publisher *publisher, json_t *subscriptions)
+{
+    const char *id;
+    json_t *unused;
+    json_object_set_new(subscriptions, topic_of_daemon(publisher->config, "info").text,
+                        json_integer(SUBSCRIPTION_STORED));
+    json_object_foreach(json_object_get(publisher->info, "projectors"), id, unused)
+        json_object_set_new(subscriptions, topic_of(publisher->config, id, "daemon").text,
+                            json_integer(SUBSCRIPTION_LIVE));
+}
+
+/* The broker's copy is from before this connection, and perhaps from before a restart with another
+ * configuration. */
+static void take_stored_info(struct publisher *publisher, const struct delivery *delivery)
+{
+    if (!delivery->retained || delivery->size > STORED_INFO_MAX)
+        return;
+    json_t *earlier_info = json_loadb(delivery->payload, delivery->size, 0, NULL);
+    if (!json_equal(earlier_info, publisher->info)) {
+        clear_leftovers(publisher, earlier_info);
+        publish_projectors(publisher);
+    }
+    json_decref(earlier_info);
+}
+
+static void take_claim(struct publisher *publisher, const char *id, const struct delivery *delivery)
+{
+    if (delivery->size == 0)
+        publisher_repeat(publisher);
+    else if (!text_equal(delivery->payload, publisher->config->name))
+        log_warning("mqtt: the daemon %.128s has a projector \"%s\" under %s too, and both will "
+                    "obey its commands; give one of them another id or \"prefix\"",
+                    delivery->payload, id, publisher->config->prefix);
+}
+
+void publisher_take(struct publisher *publisher, const struct delivery *delivery)
+{
+    struct topic id = topic_subject(publisher->config, delivery->topic, "daemon");
+    if (publisher->closed)
+        return;
+    if (listed_model(publisher->info, id.text))
+        take_claim(publisher, id.text, delivery);
+    else if (text_equal(delivery->topic, topic_of_daemon(publisher->config, "info").text))
+        take_stored_info(publisher, delivery);
+}

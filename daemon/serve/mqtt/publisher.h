@@ -1,0 +1,34 @@
+/* The retained topics: what anyone who subscribes is told about the daemon and its projectors. */
+#pragma once
+
+#include "control/site.h"
+#include "serve/mqtt/outbox.h"
+
+struct publisher {
+    const struct mqtt_config *config;
+    struct site *site;
+    struct outbox *outbox;
+    json_t *info; /* as last published: it lists the projectors that have topics */
+    bool closed;
+};
+
+/* Nothing is published before publisher_refresh. The arguments must outlive the publisher. */
+void publisher_init(struct publisher *publisher, const struct mqtt_config *config,
+                    struct site *site, struct outbox *outbox);
+void publisher_finish(struct publisher *publisher);
+
+/* Follows the site's configuration, and clears the topics of projectors that are gone. */
+void publisher_refresh(struct publisher *publisher);
+void publisher_update(struct publisher *publisher, struct projector *projector);
+/* Says it all again, for a broker that may have lost it. */
+void publisher_repeat(struct publisher *publisher);
+
+/* Marks everything unavailable, for good. */
+void publisher_close(struct publisher *publisher);
+/* Closes it, and clears every topic. */
+void publisher_withdraw(struct publisher *publisher);
+
+/* Adds the topics that it wants, as for broker_set_subscriptions. */
+void publisher_subscribe(const struct publisher *publisher, json_t *subscriptions);
+/* Does nothing if the message is on none of those. */
+void publisher_take(struct publisher *publisher, const struct delivery *delivery);
