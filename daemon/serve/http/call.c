@@ -2,7 +2,7 @@
 
 #include "base/text.h"
 #include "model/value.h"
-#include "serve/http/events.h"
+#include "serve/arguments.h"
 
 #include <event2/bufferevent.h>
 #include <event2/event.h>
@@ -50,16 +50,22 @@ void call_release(struct call *call)
         fetch_cancel(call->fetch);
     if (call->relay)
         relay_destroy(call->relay);
-    if (call->subscriber)
-        events_unsubscribe(call->subscriber);
+    if (call->stream.ended)
+        call->stream.ended(call->stream.data);
     model_unref(call->model);
     json_decref(call->query);
     call->fetch = NULL;
     call->relay = NULL;
-    call->subscriber = NULL;
+    call->stream = (struct call_stream){0};
     call->model = NULL;
     call->query = NULL;
     call->request = NULL;
+}
+
+bool call_is_post(const struct call *call)
+{
+    return evhttp_request_get_command(call->request) &
+           (EVHTTP_REQ_POST | EVHTTP_REQ_PUT | EVHTTP_REQ_PATCH);
 }
 
 const char *call_header(const struct call *call, const char *name)
@@ -85,6 +91,42 @@ bool call_duration_option(const struct call *call, const char *name, usec max, u
            error_set(error, ERROR_BAD_REQUEST,
                      "%s takes a duration with its unit, such as 500ms or 30s, up to %s", name,
                      text_from_duration(max).text);
+}
+
+static bool check_length(struct call *call, struct error *error)
+{
+    bool unframed = call_is_post(call) && !call_header(call, "Content-Length") &&
+                    !call_header(call, "Transfer-Encoding");
+    if (!unframed)
+        return true;
+    call_set_header(call, "Connection", "close"); /* or a body would be read as the next request */
+    bool has_body = evbuffer_get_length(bufferevent_get_input(call->buffer)) > 0 ||
+                    (call_header(call, "Content-Type") && !call->query);
+    return !has_body ||
+           error_set(
+               error, ERROR_BAD_REQUEST,
+               "a body needs a Content-Length; or put the values in the query, as in ?power=on");
+}
+
+json_t *call_arguments(struct call *call, struct error *error)
+{
+    static const char *const options[] = {"wait", "token", "_", NULL};
+    struct evbuffer *body = evhttp_request_get_input_buffer(call->request);
+    size_t size = evbuffer_get_length(body);
+    if (!check_length(call, error))
+        return NULL;
+    json_t *arguments = size ? arguments_from_body((char *)evbuffer_pullup(body, -1), size, error)
+                             : json_object(),
+           *value;
+    const char *name;
+    json_object_foreach(call->query, name, value) {
+        if (arguments && text_find(options, name) < 0 &&
+            !arguments_put(arguments, name, json_incref(value), error)) {
+            json_decref(arguments);
+            return NULL;
+        }
+    }
+    return arguments;
 }
 
 struct sender call_sender(const struct call *call)
@@ -209,4 +251,16 @@ int status_of(enum error_code code)
 void call_send_error(struct call *call, const struct error *error)
 {
     call_send_json(call, status_of(error->code), json_pack("{so}", "error", error_to_json(error)));
+}
+
+void call_start_stream(struct call *call, const char *content_type, struct call_stream stream)
+{
+    call->stream = stream;
+    call_enter(call, CALL_STREAMING);
+    call_set_header(call, "Content-Type", content_type);
+    call_set_header(call, "Cache-Control", "no-store");
+    call_set_header(call, "X-Accel-Buffering", "no");
+    /* Else evhttp would promise an HTTP/1.0 client a body of length 0. */
+    evhttp_remove_header(evhttp_request_get_input_headers(call->request), "Connection");
+    evhttp_send_reply_start(call->request, HTTP_OK, NULL);
 }

@@ -35,6 +35,12 @@ struct http {
     time_t date_time;
 };
 
+/* Whoever feeds an answer that has no end. */
+struct call_stream {
+    void (*ended)(void *data); /* the connection is going, and the call must not be used again */
+    void *data;
+};
+
 struct call {
     LIST_ENTRY(call) link;
     struct http *http;
@@ -63,7 +69,7 @@ struct call {
     struct fetch *fetch;
     struct relay *relay;
     const struct model *model; /* of the relay's projector */
-    struct subscriber *subscriber;
+    struct call_stream stream;
 };
 
 void call_enter(struct call *call, enum call_stage stage);
@@ -74,12 +80,16 @@ void call_drop(struct call *call);
 /* Lets go of whatever the request was held for. */
 void call_release(struct call *call);
 
+/* PUT and PATCH count as POST. */
+bool call_is_post(const struct call *call);
 const char *call_header(const struct call *call, const char *name);
 void call_set_header(struct call *call, const char *name, const char *value);
 /* A parameter of the query, or NULL. */
 const char *call_option(const struct call *call, const char *name);
 bool call_duration_option(const struct call *call, const char *name, usec max, usec *value,
                           struct error *error);
+/* The body and the query together, less the query's own options. The caller owns the object. */
+json_t *call_arguments(struct call *call, struct error *error);
 
 struct sender {
     char text[64];
@@ -94,6 +104,9 @@ void call_send(struct call *call, int status, const char *content_type);
 /* Takes over the value. */
 void call_send_json(struct call *call, int status, json_t *json);
 void call_send_error(struct call *call, const struct error *error);
+
+/* Sends the headers only. The body follows in chunks for as long as the connection lasts. */
+void call_start_stream(struct call *call, const char *content_type, struct call_stream stream);
 
 int status_of(enum error_code code);
 void buffer_add_text(struct evbuffer *buffer, const char *text);

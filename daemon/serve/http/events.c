@@ -128,6 +128,14 @@ static void on_keep_alive(void *data)
     timer_set_after(&events->keep_alive, KEEP_ALIVE_INTERVAL);
 }
 
+static void unsubscribe(void *data)
+{
+    struct subscriber *subscriber = data;
+    LIST_REMOVE(subscriber, link);
+    free(subscriber->secret);
+    free(subscriber);
+}
+
 bool get_events(struct call *call, struct error *error)
 {
     struct events *events = call->http->events;
@@ -135,28 +143,15 @@ bool get_events(struct call *call, struct error *error)
         call_send(call, HTTP_OK, "text/event-stream");
         return true;
     }
-    call->subscriber = xcalloc(1, sizeof(*call->subscriber));
-    *call->subscriber = (struct subscriber){
-        .call = call, .secret = call->token ? xstrdup(call->token->secret) : NULL};
-    LIST_INSERT_HEAD(&events->subscribers, call->subscriber, link);
+    struct subscriber *subscriber = xcalloc(1, sizeof(*subscriber));
+    *subscriber = (struct subscriber){.call = call,
+                                      .secret = call->token ? xstrdup(call->token->secret) : NULL};
+    LIST_INSERT_HEAD(&events->subscribers, subscriber, link);
     setsockopt(call->fd, SOL_SOCKET, SO_SNDBUF, &(int){SOCKET_BUFFER}, sizeof(int));
-    call_enter(call, CALL_STREAMING);
-    call_set_header(call, "Content-Type", "text/event-stream");
-    call_set_header(call, "Cache-Control", "no-store");
-    call_set_header(call, "X-Accel-Buffering", "no");
-    /* Else evhttp would promise an HTTP/1.0 client a body of length 0. */
-    evhttp_remove_header(evhttp_request_get_input_headers(call->request), "Connection");
-    evhttp_send_reply_start(call->request, HTTP_OK, NULL);
-    publish(events, call->subscriber, snapshot(events->site));
+    call_start_stream(call, "text/event-stream", (struct call_stream){unsubscribe, subscriber});
+    publish(events, subscriber, snapshot(events->site));
     timer_advance(&events->keep_alive, clock_now(events->site->clock) + KEEP_ALIVE_INTERVAL);
     return true;
-}
-
-void events_unsubscribe(struct subscriber *subscriber)
-{
-    LIST_REMOVE(subscriber, link);
-    free(subscriber->secret);
-    free(subscriber);
 }
 
 struct events *events_create(struct site *site)

@@ -4,9 +4,7 @@
 #include "control/site.h"
 
 struct events;
-struct subscriber;
 
 struct events *events_create(struct site *site);
 /* It must have no subscribers. */
 void events_destroy(struct events *events);
-void events_unsubscribe(struct subscriber *subscriber);

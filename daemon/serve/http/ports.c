@@ -2,7 +2,6 @@
 #include "serve/http/routes.h"
 
 #include "base/text.h"
-#include "serve/http/router.h"
 
 static struct port *port_of(const struct call *call, struct error *error)
 {

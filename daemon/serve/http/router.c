@@ -5,7 +5,6 @@
 #include "serve/http/guard.h"
 #include "serve/http/routes.h"
 
-#include <event2/bufferevent.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -79,11 +78,9 @@ static bool path_matches(const char *pattern, const char *path, struct place *pl
 
 static enum method method_of(const struct call *call)
 {
-    enum evhttp_cmd_type command = evhttp_request_get_command(call->request);
-    if (command & (EVHTTP_REQ_GET | EVHTTP_REQ_HEAD))
+    if (evhttp_request_get_command(call->request) & (EVHTTP_REQ_GET | EVHTTP_REQ_HEAD))
         return METHOD_GET;
-    return command & (EVHTTP_REQ_POST | EVHTTP_REQ_PUT | EVHTTP_REQ_PATCH) ? METHOD_POST
-                                                                           : METHOD_OTHER;
+    return call_is_post(call) ? METHOD_POST : METHOD_OTHER;
 }
 
 static bool takes(const struct route *route, const struct call *call)
@@ -168,40 +165,4 @@ void route(struct call *call)
     call->token = NULL;
     if (!dispatch(call, &error))
         call_send_error(call, &error);
-}
-
-static bool check_length(struct call *call, struct error *error)
-{
-    bool unframed = method_of(call) == METHOD_POST && !call_header(call, "Content-Length") &&
-                    !call_header(call, "Transfer-Encoding");
-    if (!unframed)
-        return true;
-    call_set_header(call, "Connection", "close"); /* or a body would be read as the next request */
-    bool has_body = evbuffer_get_length(bufferevent_get_input(call->buffer)) > 0 ||
-                    (call_header(call, "Content-Type") && !call->query);
-    return !has_body ||
-           error_set(
-               error, ERROR_BAD_REQUEST,
-               "a body needs a Content-Length; or put the values in the query, as in ?power=on");
-}
-
-json_t *call_arguments(struct call *call, struct error *error)
-{
-    static const char *const options[] = {"wait", "token", "_", NULL};
-    struct evbuffer *body = evhttp_request_get_input_buffer(call->request);
-    size_t size = evbuffer_get_length(body);
-    if (!check_length(call, error))
-        return NULL;
-    json_t *arguments = size ? arguments_from_body((char *)evbuffer_pullup(body, -1), size, error)
-                             : json_object(),
-           *value;
-    const char *name;
-    json_object_foreach(call->query, name, value) {
-        if (arguments && text_find(options, name) < 0 &&
-            !arguments_put(arguments, name, json_incref(value), error)) {
-            json_decref(arguments);
-            return NULL;
-        }
-    }
-    return arguments;
 }

@@ -3,7 +3,6 @@
 
 #include "base/text.h"
 #include "control/write.h"
-#include "serve/http/router.h"
 
 #define WAIT_USUAL SECONDS(2)
 #define WAIT_MAX SECONDS(300)
