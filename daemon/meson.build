@@ -18,6 +18,7 @@ core_sources = files(
   'model/status.c',
   'model/timing.c',
   'model/type.c',
+  'model/type_read.c',
   'model/value.c',
   'config/config.c',
   'config/equipment.c',

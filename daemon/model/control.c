@@ -1,6 +1,7 @@
 #include "model/control.h"
 
 #include "base/text.h"
+#include "model/type_read.h"
 #include "model/value.h"
 
 #include <string.h>

@@ -80,17 +80,6 @@ struct type {
     size_t length;
 };
 
-#define TYPE_KEYS                                                                                  \
-    "type", "values", "open", "min", "max", "multiple_of", "scale", "digits", "reply_digits",      \
-        "signed", "unit", "fields", "main", "item", "min_items", "max_items", "packing", "length"
-
-/* Reads the TYPE_KEYS of a node. The caller has checked that there are no strangers among them. */
-void type_read(struct reader *reader, const struct node *node, struct type *type);
-/* Text that goes on the wire: printable ASCII of a bounded length. */
-const char *read_wire_text(struct reader *reader, const struct node *node);
-/* The same for a whole command, which has no place for a value. */
-const char *read_command(struct reader *reader, const struct node *node);
-
 const struct choice *type_find_choice(const struct type *type, const char *name);
 /* The choice that a JSON value stands for, or NULL. */
 const struct choice *type_choice_of(const struct type *type, const json_t *value);

@@ -1,0 +1,286 @@
+#include "model/type_read.h"
+
+#include "base/text.h"
+#include "model/status.h"
+#include "model/value.h"
+
+#include <string.h>
+
+enum {
+    INTEGER_LIMIT = 999999999,
+    CHOICES_MAX = 256,
+};
+
+const char *read_wire_text(struct reader *reader, const struct node *node)
+{
+    const char *text = read_text(reader, node, NULL);
+    if (!text)
+        return NULL;
+    size_t length = 0;
+    while (text[length] >= ' ' && text[length] <= '~')
+        length++;
+    if (length == 0 || length > WIRE_TEXT_MAX || text[length])
+        reader_fail(reader, node, "\"%s\" takes 1 to %d ASCII characters", node->key,
+                    WIRE_TEXT_MAX);
+    return text;
+}
+
+const char *read_command(struct reader *reader, const struct node *node)
+{
+    const char *text = read_wire_text(reader, node);
+    if (text && strchr(text, '{'))
+        reader_fail(reader, node, "this \"%s\" is sent as it stands, so it cannot hold {}",
+                    node->key);
+    return text;
+}
+
+static const char *read_with_source(struct reader *reader, const struct node *node)
+{
+    const char *text = read_wire_text(reader, node);
+    if (text && !text_equal(strchr(text, '{'), "{}"))
+        reader_fail(reader, node, "\"with_source\" must end with {}, where the source goes");
+    return text;
+}
+
+static const char **read_codes(struct reader *reader, const struct node *node)
+{
+    struct nodes items = read_list(node);
+    const char **codes = arena_alloc(reader->arena, items.count + 1, sizeof(*codes));
+    for (size_t i = 0; i < items.count; i++)
+        codes[i] = read_wire_text(reader, &items.at[i]);
+    return codes;
+}
+
+static void choice_read(struct reader *reader, const struct node *node, struct choice *choice)
+{
+    static const char *const signals[] = {"rgb", "video", "digital", "storage", "network", NULL};
+    const struct node *code = node;
+    if (node->kind != NODE_SCALAR) {
+        READ_KEYS(reader, node, "code", "reply", "set", "reads_as", "fault", "source",
+                  "with_source", "signal");
+        code = node_get(node, "code");
+    }
+    const struct node *reply = node_get(node, "reply");
+    *choice = (struct choice){
+        .name = arena_strdup(reader->arena, node->key),
+        .code = read_wire_text(reader, code),
+        .set = read_command(reader, node_get(node, "set")),
+        .reads_as = read_word(reader, node_get(node, "reads_as"), NULL),
+        .source = read_word(reader, node_get(node, "source"), NULL),
+        .with_source = read_with_source(reader, node_get(node, "with_source")),
+        .signal = read_choice(reader, node_get(node, "signal"), signals, SIGNAL_RGB),
+        .fault = fault_read(reader, node_get(node, "fault")),
+    };
+    choice->replies = read_codes(reader, reply ? reply : choice->reads_as ? NULL : code);
+    size_t length = strspn(node->key, "abcdefghijklmnopqrstuvwxyz0123456789_-/.");
+    if (length == 0 || length > WIRE_TEXT_MAX || node->key[length])
+        reader_fail(reader, node, "\"%s\" cannot name a value; use a-z, 0-9 and _", node->spelling);
+    if (!choice_is_writable(choice) && !reply)
+        reader_fail(reader, node, "\"%s\" needs a \"code\", \"set\" or \"reply\"", node->key);
+}
+
+static bool is_shared(const char *a, const char *b)
+{
+    return a && text_equal(a, b);
+}
+
+/* The command or reply that would stand for both, or NULL. */
+static const char *find_clash(const struct choice *a, const struct choice *b)
+{
+    for (const char **reply = a->replies; *reply; reply++) {
+        if (text_find(b->replies, *reply) >= 0)
+            return *reply;
+    }
+    if (a->reads_as || b->reads_as)
+        return NULL;
+    if (a->set || b->set)
+        return is_shared(a->set, b->set) ? a->set : NULL;
+    return is_shared(a->code, b->code) ? a->code : NULL;
+}
+
+static void check_choice(struct reader *reader, const struct node *node, const struct type *type,
+                         const struct choice *choice)
+{
+    if (choice->reads_as && !type_find_choice(type, choice->reads_as))
+        reader_fail(reader, node, "\"reads_as\" names \"%s\", which is not a value of \"%s\"",
+                    choice->reads_as, type->name);
+    for (const struct choice *earlier = type->choices; earlier < choice; earlier++) {
+        const char *clash = find_clash(earlier, choice);
+        if (clash)
+            reader_fail(reader, node, "\"%s\" and \"%s\" are both \"%s\"; remove one with null",
+                        earlier->name, choice->name, clash);
+    }
+}
+
+static void check_choices(struct reader *reader, const struct node *node, const struct type *type)
+{
+    const char *yes = type->kind == TYPE_POWER ? "on" : "true";
+    const char *no = type->kind == TYPE_POWER ? "off" : "false";
+    if (type->kind != TYPE_ENUM &&
+        (type->choice_count != 2 || !type_find_choice(type, yes) || !type_find_choice(type, no)))
+        reader_fail(reader, node, "\"%s\" needs just the values \"%s\" and \"%s\"", type->name, yes,
+                    no);
+    if (type->choice_count == 0 && type->open == OPEN_NEVER)
+        reader_fail(reader, node, "\"%s\" needs \"values\"", type->name);
+    for (size_t i = 0; i < type->choice_count && !reader->failed; i++)
+        check_choice(reader, node_get(node_get(node, "values"), type->choices[i].name), type,
+                     &type->choices[i]);
+}
+
+static void choices_read(struct reader *reader, const struct node *node, struct type *type)
+{
+    static const char *const openness[] = {"never", "read", "both", NULL};
+    struct nodes values = read_map(reader, node_get(node, "values"));
+    if (values.count > CHOICES_MAX) {
+        reader_fail(reader, node, "\"%s\" has more than %d values", type->name, CHOICES_MAX);
+        return;
+    }
+    type->choices = arena_alloc(reader->arena, values.count, sizeof(*type->choices));
+    for (size_t i = 0; i < values.count; i++) {
+        if (values.at[i].kind != NODE_NULL)
+            choice_read(reader, &values.at[i], &type->choices[type->choice_count++]);
+    }
+    if (type->kind == TYPE_ENUM)
+        type->open = read_choice(reader, node_get(node, "open"), openness, OPEN_NEVER);
+    check_choices(reader, node, type);
+}
+
+static void integer_read(struct reader *reader, const struct node *node, struct type *type)
+{
+    type->ranged = node_get(node, "max") != NULL;
+    type->min = read_integer(reader, node_get(node, "min"), -INTEGER_LIMIT, INTEGER_LIMIT, 0);
+    type->max =
+        read_integer(reader, node_get(node, "max"), type->min, INTEGER_LIMIT, INTEGER_LIMIT);
+    type->scale = read_integer(reader, node_get(node, "scale"), 1, 1000, 1);
+    type->multiple_of = read_integer(reader, node_get(node, "multiple_of"), 1, 1000, type->scale);
+    type->digits = (int)read_integer(reader, node_get(node, "digits"), 0, 9, 0);
+    type->always_signed = read_boolean(reader, node_get(node, "signed"), false);
+    type->unit = read_text(reader, node_get(node, "unit"), NULL);
+    if (type->multiple_of % type->scale != 0)
+        reader_fail(reader, node, "\"multiple_of\" must be a multiple of \"scale\"");
+
+    struct nodes widths = read_list(node_get(node, "reply_digits"));
+    for (size_t i = 0; i < widths.count; i++)
+        type->reply_widths |= 1U << read_integer(reader, &widths.at[i], 1, 9, 1);
+    /* A value too large for its digits is wider. */
+    for (long width = 1, reach = 1; !widths.count && type->digits && width <= 9;
+         width++, reach *= 10) {
+        if (width == type->digits ||
+            (width > type->digits && type->ranged && type->max / type->scale >= reach))
+            type->reply_widths |= 1U << width;
+    }
+}
+
+static const char *read_default(struct reader *reader, const struct node *node,
+                                const struct type *type)
+{
+    const char *text = read_text(reader, node, NULL);
+    if (!text || reader->failed)
+        return NULL;
+    struct error error;
+    json_t *given = json_string(text),
+           *value = value_normalize(type, given, VALUE_TO_WRITE, &error);
+    if (!value)
+        reader_fail(reader, node, "bad \"default\": %s", error.message);
+    json_decref(value);
+    json_decref(given);
+    return text;
+}
+
+/* A field or an item: these hold no further parts, which keeps every reply flat. */
+static void part_read(struct reader *reader, const struct node *node, struct type *part)
+{
+    static const char *const composite[] = {"action", "object", "list", "power", "status", NULL};
+    READ_KEYS(reader, node, TYPE_KEYS, "default", "description");
+    const struct node *kind = node_get(node, "type");
+    if (text_find(composite, read_word(reader, kind, "")) >= 0) {
+        reader_fail(reader, kind, "a field or an item cannot be of type %s", kind->text);
+        return;
+    }
+    type_read(reader, node, part);
+    part->fallback = read_default(reader, node_get(node, "default"), part);
+}
+
+static void object_read(struct reader *reader, const struct node *node, struct type *type)
+{
+    struct nodes fields = read_map(reader, read_required(reader, node, "fields"));
+    type->fields = arena_alloc(reader->arena, fields.count, sizeof(*type->fields));
+    for (size_t i = 0; i < fields.count && !reader->failed; i++) {
+        if (fields.at[i].kind != NODE_NULL)
+            part_read(reader, &fields.at[i], &type->fields[type->field_count++]);
+    }
+    if (type->field_count == 0 || type->field_count > FIELDS_MAX)
+        reader_fail(reader, node, "\"%s\" needs 1 to %d fields", type->name, FIELDS_MAX);
+    const char *main = read_word(reader, node_get(node, "main"), NULL);
+    if (main && !reader->failed && !(type->main = type_find_field(type, main, strlen(main))))
+        reader_fail(reader, node_get(node, "main"), "\"main\" names no field of \"%s\"",
+                    type->name);
+}
+
+static void list_read(struct reader *reader, const struct node *node, struct type *type)
+{
+    static const char *const packings[] = {"spaces", "none", "bits", NULL};
+    const struct node *item = read_required(reader, node, "item");
+    type->item = arena_alloc(reader->arena, 1, sizeof(*type->item));
+    if (item)
+        part_read(reader, item, type->item);
+    type->packing = read_choice(reader, node_get(node, "packing"), packings, PACKING_SPACES);
+    long most = type->packing == PACKING_BITS ? 4 : 64;
+    long least = read_integer(reader, node_get(node, "min_items"), 0, most, 1);
+    type->min_items = (size_t)least;
+    type->max_items = (size_t)read_integer(reader, node_get(node, "max_items"), least, most, most);
+}
+
+/* A key of another type would have no effect, which is not what its writer expects. */
+static void refuse_foreign_keys(struct reader *reader, const struct node *node, enum type_kind kind)
+{
+    static const char *const all[] = {TYPE_KEYS, NULL};
+    static const char *const own[TYPE_STATUS + 1][9] = {
+        [TYPE_BOOLEAN] = {"values"},
+        [TYPE_POWER] = {"values"},
+        [TYPE_ENUM] = {"values", "open"},
+        [TYPE_INTEGER] = {"min", "max", "multiple_of", "scale", "digits", "reply_digits", "signed",
+                          "unit"},
+        [TYPE_OBJECT] = {"fields", "main"},
+        [TYPE_LIST] = {"item", "min_items", "max_items", "packing"},
+        [TYPE_TEXT] = {"length"},
+    };
+    for (const char *const *key = all; *key; key++) {
+        const struct node *entry = node_get(node, *key);
+        if (entry && strcmp(*key, "type") != 0 && text_find(own[kind], *key) < 0)
+            reader_fail(reader, entry, "\"%s\" does not go with the type %s", *key,
+                        type_names[kind]);
+    }
+}
+
+void type_read(struct reader *reader, const struct node *node, struct type *type)
+{
+    type->name = read_id(reader, node);
+    type->kind = read_choice(reader, read_required(reader, node, "type"), type_names, TYPE_ACTION);
+    refuse_foreign_keys(reader, node, type->kind);
+    switch (type->kind) {
+    case TYPE_BOOLEAN:
+    case TYPE_ENUM:
+    case TYPE_POWER:
+        choices_read(reader, node, type);
+        break;
+    case TYPE_INTEGER:
+        integer_read(reader, node, type);
+        break;
+    case TYPE_OBJECT:
+        object_read(reader, node, type);
+        break;
+    case TYPE_LIST:
+        list_read(reader, node, type);
+        break;
+    case TYPE_TEXT:
+        type->length = (size_t)read_integer(reader, read_required(reader, node, "length"), 1,
+                                            WIRE_TEXT_MAX, 1);
+        break;
+    case TYPE_PIN:
+        type->length = 4;
+        break;
+    default:
+        break;
+    }
+}
