@@ -166,6 +166,7 @@ executable(
   'ctl/complete.c',
   'ctl/controls.c',
   'ctl/failure.c',
+  'ctl/field.c',
   'ctl/main.c',
   'ctl/operation.c',
   'ctl/options.c',

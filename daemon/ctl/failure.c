@@ -1,7 +1,7 @@
 #include "ctl/failure.h"
 
 #include "base/text.h"
-#include "ctl/show.h"
+#include "ctl/field.h"
 
 #include <stdarg.h>
 #include <stdio.h>

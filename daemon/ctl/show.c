@@ -12,17 +12,6 @@
 /* Without a precision, 35.2 would come out as 35.200000000000003. */
 #define JSON_STYLE (JSON_ENCODE_ANY | JSON_COMPACT | JSON_REAL_PRECISION(10))
 
-const char *text_at(const json_t *object, const char *key)
-{
-    const char *text = json_string_value(json_object_get(object, key));
-    return text ? text : "";
-}
-
-bool is_true_at(const json_t *object, const char *key)
-{
-    return json_is_true(json_object_get(object, key));
-}
-
 struct phrase show_value(const json_t *value)
 {
     struct phrase phrase = {""};

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "ctl/failure.h"
+#include "ctl/field.h"
 
 #include <stdio.h>
 
@@ -9,10 +10,6 @@
 struct phrase {
     char text[2048];
 };
-
-/* The string under a key, or "". */
-const char *text_at(const json_t *object, const char *key);
-bool is_true_at(const json_t *object, const char *key);
 
 /* A string without its quotes, nothing for null, and anything else as JSON. */
 struct phrase show_value(const json_t *value);

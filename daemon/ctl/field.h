@@ -1,0 +1,9 @@
+/* The fields of the daemon's JSON. Any object may be NULL or of the wrong type. */
+#pragma once
+
+#include <jansson.h>
+#include <stdbool.h>
+
+/* The string under a key, or "". */
+const char *text_at(const json_t *object, const char *key);
+bool is_true_at(const json_t *object, const char *key);
