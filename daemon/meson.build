@@ -59,8 +59,8 @@ core_sources = files(
   'control/view.c',
   'control/write.c',
   'sim/chain.c',
-  'sim/orders.c',
-  'sim/readout.c',
+  'sim/console.c',
+  'sim/reads.c',
   'sim/simulated.c',
   'sim/unit.c',
 )
@@ -156,7 +156,7 @@ executable(
   install: true,
 )
 
-executable('projectorsim', 'sim/main.c', 'sim/outlet.c', dependencies: core, install: true)
+executable('projectorsim', 'sim/main.c', 'sim/connector.c', dependencies: core, install: true)
 
 # Of the core it uses base/ alone.
 executable(

@@ -4,6 +4,8 @@ name: LC-HDT2000
 protocol: sanyo-expand
 addressable: true
 timing: {gap: 0, timeout: 8200ms}
+statuses:
+  "10": {accepts: [on], bars_on_for: 60s}
 aliases:
   C00: CF POWER ON
   C01: CF POWER OFF

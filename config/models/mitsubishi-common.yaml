@@ -9,6 +9,7 @@ timing:
   timeout: 2s
   after_power_on: 10s
   reads_after_power_on: 10s
+  after_input: 5s  # the specification gives no figure
   power_lock: 60s
   settle: 5s
   latency: 380ms

@@ -189,6 +189,7 @@ static void find_known_controls(struct reader *reader, const struct node *contro
     KNOWN(lamp_hours, TYPE_LIST, TYPE_INTEGER);
     KNOWN(lamp_status, TYPE_LIST, TYPE_ENUM);
 #undef KNOWN
+    model->unlock = model_find_control(model, "unlock", NULL);
     if (!model->power || !model->status || !model->power->writable ||
         !text_equal(model->power->get, model->status->get))
         reader_fail(reader, controls,

@@ -37,7 +37,7 @@ struct model {
 
     /* The controls that state is built from. Only power and status are never NULL. */
     const struct control *power, *status, *power_ready, *input, *source, *video_mute, *audio_mute,
-        *freeze, *signal, *temperatures, *lamp_hours, *lamp_status;
+        *freeze, *signal, *temperatures, *lamp_hours, *lamp_status, *unlock;
 
     uint64_t digest; /* equal for models built from the same content */
     struct index by_name;

@@ -15,7 +15,8 @@ unsigned fault_read(struct reader *reader, const struct node *node)
 
 void status_read(struct reader *reader, const struct node *node, struct status *status)
 {
-    READ_KEYS(reader, node, "name", "power", "fault", "accepts", "asleep", "ask_again");
+    READ_KEYS(reader, node, "name", "power", "fault", "accepts", "bars_on_for", "asleep",
+              "ask_again");
     size_t length = strspn(node->key, "0123456789abcdefghijklmnopqrstuvwxyz-");
     if (length == 0 || length > 8 || node->key[length])
         reader_fail(reader, node, "\"%s\" cannot be a status code", node->spelling);
@@ -32,6 +33,11 @@ void status_read(struct reader *reader, const struct node *node, struct status *
     for (size_t i = 0; i < accepted.count; i++)
         *(read_boolean(reader, &accepted.at[i], true) ? &status->accepts_on
                                                       : &status->accepts_off) = true;
+
+    const struct node *bar = node_get(node, "bars_on_for");
+    status->bars_on_for = read_duration(reader, bar, SECONDS(240), 0);
+    if (bar && !status->accepts_on)
+        reader_fail(reader, bar, "\"bars_on_for\" needs \"accepts\" with on");
 }
 
 json_t *faults_to_json(unsigned faults)

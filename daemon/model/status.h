@@ -28,6 +28,7 @@ struct status {
     enum power power;
     unsigned fault; /* one enum fault, or 0 */
     bool accepts_on, accepts_off;
+    usec bars_on_for; /* power on works only once the status has lasted so long */
     bool asleep;
     bool ask_again; /* the code says nothing about the projector */
 };

@@ -35,9 +35,10 @@ static bool is_prompt(const char *command)
     return false;
 }
 
-static struct reply refusal(const char *code, enum error_code error, const char *reason)
+static struct reply refusal(enum reply_kind kind, const char *code, enum error_code error,
+                            const char *reason)
 {
-    struct reply reply = {REPLY_REFUSED, .error = error, .reason = reason};
+    struct reply reply = {kind, .error = error, .reason = reason};
     text_copy(reply.device_code, sizeof(reply.device_code), code);
     return reply;
 }
@@ -51,13 +52,14 @@ static struct reply judge(const struct command *command, const char *text)
     const struct control *control = command->control;
 
     if (strcmp(rest, ":N") == 0)
-        return refusal(":N", ERROR_REJECTED, "it does not take the command");
+        return refusal(REPLY_DECLINED, ":N", ERROR_REJECTED, "it does not take the command");
     if (command->kind == COMMAND_READ && !rest[0])
-        return refusal("", ERROR_WRONG_STATE, "it cannot tell at present");
+        return refusal(REPLY_DECLINED, "", ERROR_WRONG_STATE, "it cannot tell at present");
     if (command->kind == COMMAND_READ || (!control && rest[0]))
         return (struct reply){REPLY_DATA, .data = strlen(echo.text)};
     if (control && control->success && (!rest[0] || strcmp(rest, control->failure) == 0))
-        return refusal(rest, ERROR_REJECTED, "the PIN is wrong, or the lock cannot be changed now");
+        return refusal(REPLY_REFUSED, rest, ERROR_REJECTED,
+                       "the PIN is wrong, or the lock cannot be changed now");
     bool complete = strcmp(rest, control && control->success ? control->success : "") == 0;
     return (struct reply){.kind = complete ? REPLY_ACCEPTED : REPLY_FOREIGN};
 }
@@ -70,6 +72,8 @@ static struct wire_text answer(const struct command *command, enum answer answer
     const struct control *control = command->control;
     if (answer == ANSWER_DATA)
         text_append(out.text, sizeof(out.text), "%s", data);
+    else if (answer == ANSWER_LATER)
+        text_append(out.text, sizeof(out.text), ":N");
     else if (control->success)
         text_append(out.text, sizeof(out.text), "%s",
                     answer == ANSWER_DONE ? control->success : control->failure);

@@ -14,6 +14,7 @@ enum reply_kind {
     REPLY_ACCEPTED,
     REPLY_DATA,
     REPLY_REFUSED,
+    REPLY_DECLINED, /* a refusal without a reason: "never" and "not now" look alike */
     REPLY_LATER,
 };
 
@@ -25,11 +26,18 @@ struct reply {
     const char *reason;
 };
 
+static inline bool reply_is_refusal(const struct reply *reply)
+{
+    return reply->kind == REPLY_REFUSED || reply->kind == REPLY_DECLINED ||
+           reply->kind == REPLY_LATER;
+}
+
 /* What a simulated projector has to say. */
 enum answer {
     ANSWER_DONE,
     ANSWER_DATA,
-    ANSWER_NOT_NOW,
+    ANSWER_NOT_NOW, /* in its present state the command has no effect */
+    ANSWER_LATER,   /* the same, and it says so if its protocol can */
     ANSWER_BAD_VALUE,
     ANSWER_AT_LIMIT,
     ANSWER_WRONG_PIN,

@@ -129,7 +129,7 @@ static struct wire_text answer_expand(const struct command *command, enum answer
     static const char *const codes[] = {
         [ANSWER_DONE] = "000",          [ANSWER_DATA] = "000 ",    [ANSWER_NOT_NOW] = "101",
         [ANSWER_BAD_VALUE] = "102",     [ANSWER_AT_LIMIT] = "201", [ANSWER_WRONG_PIN] = "102",
-        [ANSWER_UNKNOWN_COMMAND] = "?",
+        [ANSWER_UNKNOWN_COMMAND] = "?", [ANSWER_LATER] = "402",
     };
     if (!is_expand(command->text) && (answer == ANSWER_DONE || command->kind == COMMAND_READ))
         return answer_basic(command, answer, data);

@@ -2,6 +2,7 @@
 
 #include "base/text.h"
 #include "bus/transport.h"
+#include "sim/reads.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -127,16 +128,18 @@ static struct wire_text execute(struct chain *chain, struct seat *seat,
                                 const struct command *command, enum mishap mishap, usec at)
 {
     bool skipped = mishap == MISHAP_REPLY || (mishap == MISHAP_IGNORE && command->control);
-    struct execution outcome = {.answer = ANSWER_DONE};
-    if (!skipped)
-        outcome = unit_execute(&seat->unit, command, at);
-    if (outcome.answer == ANSWER_NOT_NOW)
+    enum answer answer = skipped ? ANSWER_DONE : unit_execute(&seat->unit, command, at);
+    struct wire_text reply = seat->reply, data = {""};
+    if (answer == ANSWER_DATA)
+        data = unit_read(&seat->unit, command->control->get, at);
+    if (mishap != MISHAP_REPLY)
+        reply = protocol_of(seat->unit.model)->answer(command, answer, data.text);
+    if (answer == ANSWER_NOT_NOW || answer == ANSWER_LATER)
         note(&chain->ignored, chain->framer.text, power_names[seat->unit.power], 0);
     if (chain->overhear)
-        chain->overhear(chain->data, seat, command, outcome.answer);
-    return mishap == MISHAP_REPLY
-               ? seat->reply
-               : protocol_of(seat->unit.model)->answer(command, outcome.answer, outcome.data.text);
+        chain->overhear(chain->data,
+                        &(struct hearing){seat, command, answer, reply.text, mishap, at});
+    return reply;
 }
 
 static void deliver(struct chain *chain, struct seat *seat, const char *text, bool broadcast,
@@ -153,7 +156,7 @@ static void deliver(struct chain *chain, struct seat *seat, const char *text, bo
         seat->replied_at = at;
 
     unit_advance(&seat->unit, at);
-    if (!seat->silent && unit_hears(&seat->unit, &command)) {
+    if (!seat->silent && unit_hears(&seat->unit, &command, at)) {
         enum mishap mishap = take_mishap(seat, &command);
         struct wire_text reply = execute(chain, seat, &command, mishap, at);
         if (reply.text[0] && !broadcast && mishap != MISHAP_DROP)

@@ -31,6 +31,16 @@ struct seat {
     unsigned frames; /* that it has been sent */
 };
 
+/* What a unit made of one frame. */
+struct hearing {
+    const struct seat *seat;
+    const struct command *command;
+    enum answer answer;
+    const char *reply;
+    enum mishap mishap;
+    usec at;
+};
+
 enum {
     NOTES_MAX = 16
 };
@@ -49,8 +59,7 @@ struct chain {
 
     void (*output)(void *data, const char *bytes, size_t size);
     /* If not NULL, hears of every frame that reaches a unit. */
-    void (*overhear)(void *data, const struct seat *seat, const struct command *command,
-                     enum answer answer);
+    void (*overhear)(void *data, const struct hearing *hearing);
     void *data;
 
     struct framer framer;

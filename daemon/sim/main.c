@@ -2,8 +2,8 @@
 #include "base/channel.h"
 #include "base/text.h"
 #include "model/catalog.h"
-#include "sim/orders.h"
-#include "sim/outlet.h"
+#include "sim/connector.h"
+#include "sim/console.h"
 
 #include <event2/event.h>
 #include <getopt.h>
@@ -34,7 +34,7 @@ struct simulator {
     struct clock *clock;
     struct catalog *catalog;
     struct chain chain;
-    struct outlet outlet;
+    struct connector connector;
     struct address address;
     struct framer order;
     char timing[1024]; /* as YAML */
@@ -45,7 +45,7 @@ struct simulator {
 static bool parse_address(struct simulator *simulator, const char *text, struct error *error)
 {
     struct endpoint endpoint;
-    simulator->outlet.address = &simulator->address;
+    simulator->connector.address = &simulator->address;
     return (endpoint_parse(&endpoint, text, 0) &&
             address_parse(&simulator->address, endpoint.host, endpoint.port)) ||
            error_set(error, ERROR_BAD_REQUEST,
@@ -56,7 +56,7 @@ static bool take_option(struct simulator *simulator, int option, struct error *e
 {
     switch (option) {
     case 'p':
-        simulator->outlet.link = optarg;
+        simulator->connector.link = optarg;
         return true;
     case 'l':
         return parse_address(simulator, optarg, error);
@@ -88,7 +88,7 @@ static bool read_settings(struct simulator *simulator, const struct model *model
     struct reader reader = {&arena, error, node == NULL};
     *timing = model->timing;
     timing_read(&reader, node, timing);
-    simulator->outlet.baud = read_baud(&reader, simulator->baud ? &baud : NULL, model->baud);
+    simulator->connector.baud = read_baud(&reader, simulator->baud ? &baud : NULL, model->baud);
     arena_finish(&arena);
     return !reader.failed;
 }
@@ -112,7 +112,7 @@ static bool add_unit(struct simulator *simulator, char *argument, bool chained, 
             return error_set(error, ERROR_BAD_REQUEST, "two units have the address %ld", address);
     }
     chain_add(&simulator->chain, model, &timing, (int)address);
-    simulator->chain.baud = simulator->instant ? 0 : simulator->outlet.baud;
+    simulator->chain.baud = simulator->instant ? 0 : simulator->connector.baud;
     return true;
 }
 
@@ -130,9 +130,9 @@ static void obey(struct simulator *simulator, const char *order)
     bool was_unplugged = simulator->chain.unplugged;
     bool obeyed = chain_obey(&simulator->chain, order, &error);
     if (simulator->chain.unplugged && !was_unplugged)
-        outlet_close(&simulator->outlet);
+        connector_close(&simulator->connector);
     else if (!simulator->chain.unplugged && was_unplugged)
-        obeyed = outlet_open(&simulator->outlet, &error);
+        obeyed = connector_open(&simulator->connector, &error);
     print_json(obeyed ? chain_to_json(&simulator->chain)
                       : json_pack("{so}", "error", error_to_json(&error)));
 }
@@ -151,15 +151,14 @@ static void on_input_ended(void *data, int error)
     /* It runs on without orders. */
 }
 
-static void overhear(void *data, const struct seat *seat, const struct command *command,
-                     enum answer answer)
+static void overhear(void *data, const struct hearing *hearing)
 {
     struct wire_text shown;
-    text_copy(shown.text, sizeof(shown.text), command->text);
+    text_copy(shown.text, sizeof(shown.text), hearing->command->text);
     text_sanitize(shown.text);
     fprintf(stderr, "%s unit %d (%s): %s%s\n", timestamp_precise(wall_time()).text,
-            seat->unit.address, power_names[seat->unit.power], shown.text,
-            answer > ANSWER_DATA ? ", not carried out" : "");
+            hearing->seat->unit.address, power_names[hearing->seat->unit.power], shown.text,
+            hearing->answer > ANSWER_DATA ? ", not carried out" : "");
 }
 
 static void on_signal(evutil_socket_t number, short what, void *data)
@@ -188,7 +187,7 @@ static void serve(struct simulator *simulator)
     for (size_t i = 0; i < COUNT_OF(signals); i++)
         event_add(signals[i], NULL);
     simulator->chain.overhear = simulator->verbose ? overhear : NULL;
-    puts(simulator->outlet.device);
+    puts(simulator->connector.device);
     fflush(stdout);
     event_base_dispatch(events);
     print_json(chain_to_json(&simulator->chain));
@@ -220,10 +219,10 @@ static bool run(struct simulator *simulator, int count, char **arguments, struct
         if (!add_unit(simulator, arguments[i], count - optind > 1, error))
             return false;
     }
-    bool opened = outlet_open(&simulator->outlet, error);
+    bool opened = connector_open(&simulator->connector, error);
     if (opened)
         serve(simulator);
-    outlet_close(&simulator->outlet);
+    connector_close(&simulator->connector);
     return opened;
 }
 
@@ -233,7 +232,7 @@ int main(int count, char **arguments)
     signal(SIGPIPE, SIG_IGN);
     struct simulator simulator = {.clock = clock_create(), .catalog = catalog_create()};
     struct error error = {0};
-    simulator.outlet.chain = &simulator.chain;
+    simulator.connector.chain = &simulator.chain;
     chain_init(&simulator.chain, simulator.clock, 0);
     bool ran = run(&simulator, count, arguments, &error);
     if (!ran)

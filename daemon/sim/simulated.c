@@ -1,6 +1,6 @@
 #include "sim/simulated.h"
 
-#include "sim/orders.h"
+#include "sim/console.h"
 
 #include <stdlib.h>
 

@@ -2,7 +2,6 @@
 
 #include "base/text.h"
 #include "model/value.h"
-#include "sim/readout.h"
 
 #include <string.h>
 
@@ -63,6 +62,8 @@ void unit_init(struct unit *unit, const struct model *model, const struct timing
                           .address = address,
                           .values = json_object(),
                           .events = json_object()};
+    if (model->protocol == PROTOCOL_SANYO_BASIC)
+        unit->input_lag = timing->settle * 3 / 5;
     for (size_t i = 0; i < model->control_count; i++)
         reset_value(unit, &model->controls[i], true);
     unit_force_power(unit, POWER_OFF, LONG_AGO);
@@ -120,7 +121,25 @@ void unit_force_power(struct unit *unit, enum power power, usec now)
     unit->fault = 0;
     unit->asleep = false;
     unit->ignoring_until = unit->deaf_until = unit->locked_until = LONG_AGO;
-    unit->old_status_until = unit->old_input_until = LONG_AGO;
+    unit->old_status_until = unit->old_input_until = unit->occupied_until = LONG_AGO;
+}
+
+void unit_occupy(struct unit *unit, struct habit habit, usec now)
+{
+    unit->manner = habit.manner;
+    unit->occupied_until = now + habit.span;
+}
+
+bool unit_behaves(const struct unit *unit, enum manner manner, usec now)
+{
+    return now < unit->occupied_until && unit->manner == manner;
+}
+
+void unit_set_pin_lock(struct unit *unit, enum pin_lock lock)
+{
+    unit->pin_lock = lock;
+    if (json_object_get(unit->values, "pin_locked"))
+        json_object_set_new(unit->values, "pin_locked", json_boolean(lock == PIN_LOCK_ASKING));
 }
 
 void unit_switch_on(struct unit *unit, usec now)
@@ -129,6 +148,9 @@ void unit_switch_on(struct unit *unit, usec now)
     unit->ignoring_until = now + unit->timing.after_power_on;
     unit->deaf_until = now + unit->timing.reads_after_power_on;
     unit->locked_until = now + unit->timing.power_lock;
+    unit_occupy(unit, unit->after_power_on, now);
+    if (unit->pin_lock != PIN_LOCK_OFF)
+        unit_set_pin_lock(unit, PIN_LOCK_ASKING);
     unit_advance(unit, now);
 }
 
@@ -153,8 +175,10 @@ static bool is_power_on(const struct unit *unit, const struct command *command)
            text_equal(json_string_value(command->value), "on");
 }
 
-bool unit_hears(const struct unit *unit, const struct command *command)
+bool unit_hears(const struct unit *unit, const struct command *command, usec now)
 {
+    if (unit_behaves(unit, MANNER_SILENT, now))
+        return false;
     if (unit->power != POWER_OFF || unit->eco < ECO_SILENT)
         return true;
     return unit->eco == ECO_WAKING && is_power_on(unit, command);
@@ -171,7 +195,9 @@ static enum answer set_power(struct unit *unit, bool on, usec now)
         return ANSWER_DONE;
     }
     bool eco = unit->power == POWER_OFF && unit->eco == ECO_ANSWERING;
-    if (now < unit->locked_until || eco || !(on ? status->accepts_on : status->accepts_off))
+    bool barred = on && now < unit->power_since + status->bars_on_for;
+    if (now < unit->locked_until || eco || barred ||
+        !(on ? status->accepts_on : status->accepts_off))
         return ANSWER_NOT_NOW;
     if (on) {
         unit_switch_on(unit, now);
@@ -191,8 +217,8 @@ static void switch_input(struct unit *unit, const json_t *value, usec now)
         json_decref(unit->old_input);
         unit->old_input = json_incref(json_object_get(unit->values, input->name));
     }
-    if (unit->model->protocol == PROTOCOL_SANYO_BASIC)
-        unit->old_input_until = now + unit->timing.settle * 3 / 5;
+    unit->old_input_until = now + unit->input_lag;
+    unit_occupy(unit, unit->after_input, now);
     unit->ignoring_until = now + unit->timing.after_input;
     if (!choice || !choice->source)
         return;
@@ -324,7 +350,7 @@ static bool can_write(const struct unit *unit, const struct control *control)
         unit->power == POWER_ON || (unit->power == POWER_WARMING && control->works_while_warming);
     bool muted =
         control->ignored_while_muted && json_is_true(json_object_get(unit->values, "video_mute"));
-    return awake && !muted && meets_requirements(unit, control);
+    return awake && !muted && control != unit->disregarded && meets_requirements(unit, control);
 }
 
 static enum answer execute_write(struct unit *unit, const struct command *command, usec now)
@@ -333,14 +359,18 @@ static enum answer execute_write(struct unit *unit, const struct command *comman
     enum answer verdict = command->kind == COMMAND_SET ? check_value(command) : ANSWER_DONE;
     if (verdict != ANSWER_DONE)
         return verdict;
-    if (now < unit->ignoring_until)
+    if (now < later(unit->ignoring_until, unit->occupied_until))
         return ANSWER_NOT_NOW;
     if (control == unit->model->power)
         return set_power(unit, is_power_on(unit, command), now);
     if (!can_write(unit, control))
         return ANSWER_NOT_NOW;
+    if (unit->pin_lock == PIN_LOCK_ASKING && control != unit->model->unlock)
+        return ANSWER_LATER;
     if (!check_pin(unit, control, command->value))
         return ANSWER_WRONG_PIN;
+    if (unit->pin_lock == PIN_LOCK_ASKING)
+        unit_set_pin_lock(unit, PIN_LOCK_OPENED);
 
     if (command->kind == COMMAND_STEP || control->momentary)
         json_object_set_new(
@@ -358,15 +388,16 @@ static enum answer execute_write(struct unit *unit, const struct command *comman
     return ANSWER_DONE;
 }
 
-struct execution unit_execute(struct unit *unit, const struct command *command, usec now)
+enum answer unit_execute(struct unit *unit, const struct command *command, usec now)
 {
     if (!command->control)
-        return (struct execution){.answer = ANSWER_UNKNOWN_COMMAND};
+        return ANSWER_UNKNOWN_COMMAND;
+    if (unit_behaves(unit, MANNER_REFUSING, now))
+        return ANSWER_LATER;
     if (command->kind != COMMAND_READ)
-        return (struct execution){.answer = execute_write(unit, command, now)};
-    if (now < unit->deaf_until || (command->control->read_only_while_on && unit->power != POWER_ON))
-        return (struct execution){.answer = ANSWER_NOT_NOW};
-    return (struct execution){ANSWER_DATA, readout(unit, command->control->get, now)};
+        return execute_write(unit, command, now);
+    bool needs_picture = command->control->read_only_while_on && unit->power != POWER_ON;
+    return now < unit->deaf_until || needs_picture ? ANSWER_NOT_NOW : ANSWER_DATA;
 }
 
 json_t *unit_to_json(const struct unit *unit)

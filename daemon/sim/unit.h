@@ -10,6 +10,26 @@ enum eco {
     ECO_WAKING,    /* in standby it hears nothing but power on */
 };
 
+/* How a unit behaves while it is occupied. In every manner, writes have no effect. */
+enum manner {
+    MANNER_IGNORING, /* it acknowledges them */
+    MANNER_BUSY,     /* the same, and its status says "ask again" */
+    MANNER_REFUSING, /* it answers every command with "later" */
+    MANNER_SILENT,
+};
+
+enum pin_lock {
+    PIN_LOCK_OFF,
+    PIN_LOCK_ASKING,
+    PIN_LOCK_OPENED, /* until the next power on */
+};
+
+/* What occupies a unit beyond its model's windows, and for how long. */
+struct habit {
+    enum manner manner;
+    usec span;
+};
+
 struct unit {
     const struct model *model;
     struct timing timing;
@@ -20,6 +40,9 @@ struct unit {
     bool asleep;
     usec power_since;
     usec ignoring_until, deaf_until, locked_until;
+    struct habit after_power_on, after_input;
+    enum manner manner; /* until occupied_until */
+    usec occupied_until;
     json_t *values; /* by control name */
     json_t *events; /* how often each action or step was carried out */
 
@@ -27,14 +50,12 @@ struct unit {
     const struct status *old_status;
     json_t *old_input;
     usec old_status_until, old_input_until;
+    usec input_lag;
 
     enum eco eco;
     char forced_status[16], pin[8]; /* each may be empty */
-};
-
-struct execution {
-    enum answer answer;
-    struct wire_text data;
+    enum pin_lock pin_lock;
+    const struct control *disregarded; /* writes to it are acknowledged without effect; or NULL */
 };
 
 void unit_init(struct unit *unit, const struct model *model, const struct timing *timing,
@@ -43,14 +64,18 @@ void unit_finish(struct unit *unit);
 
 /* Lets time pass. Every other function takes it that this has been called. */
 void unit_advance(struct unit *unit, usec now);
-bool unit_hears(const struct unit *unit, const struct command *command);
-struct execution unit_execute(struct unit *unit, const struct command *command, usec now);
+bool unit_hears(const struct unit *unit, const struct command *command, usec now);
+/* ANSWER_DATA means that a read is answered, with what unit_read gives. */
+enum answer unit_execute(struct unit *unit, const struct command *command, usec now);
 
 /* As the remote control, a fault or power management would. */
 void unit_switch_on(struct unit *unit, usec now);
 void unit_switch_off(struct unit *unit, unsigned fault, usec now);
+void unit_occupy(struct unit *unit, struct habit habit, usec now);
+void unit_set_pin_lock(struct unit *unit, enum pin_lock lock);
 /* Jumps to a power state, with no window and no lock. */
 void unit_force_power(struct unit *unit, enum power power, usec now);
 
 const struct status *unit_status(const struct unit *unit);
+bool unit_behaves(const struct unit *unit, enum manner manner, usec now);
 json_t *unit_to_json(const struct unit *unit);

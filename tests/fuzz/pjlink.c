@@ -7,7 +7,7 @@
 #include "control/site.h"
 #include "serve/pjlink/commands.h"
 #include "serve/pjlink/digest.h"
-#include "sim/orders.h"
+#include "sim/console.h"
 
 #include <regex.h>
 #include <stdio.h>

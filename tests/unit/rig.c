@@ -1,7 +1,7 @@
 #include "rig.h"
 
 #include "model/value.h"
-#include "sim/orders.h"
+#include "sim/console.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -13,14 +13,13 @@ const char *const all_models[] = {"eiki-lc-xb40n",   "eiki-lc-wgc500",  "sanyo-p
                                   "eiki-lc-hdt2000", "mitsubishi-xl8u", "mitsubishi-xl4u",
                                   "mitsubishi-sl4u", "sanyo-generic",   NULL};
 
-static void overhear(void *data, const struct seat *seat, const struct command *command,
-                     enum answer answer)
+static void overhear(void *data, const struct hearing *hearing)
 {
     if (rig.heard_count % 256 == 0)
         rig.heard = xrealloc(rig.heard, (rig.heard_count + 256) * sizeof(*rig.heard));
     struct heard *heard = &rig.heard[rig.heard_count++];
-    *heard = (struct heard){now(), seat->unit.address, .answer = answer};
-    text_copy(heard->text, sizeof(heard->text), command->text);
+    *heard = (struct heard){now(), hearing->seat->unit.address, .answer = hearing->answer};
+    text_copy(heard->text, sizeof(heard->text), hearing->command->text);
 }
 
 static struct transport *simulate(struct clock *clock, const struct port_config *port)

@@ -128,6 +128,52 @@ static void its_faults_give_their_status_codes(void **state)
     }
 }
 
+static void a_press_on_the_remote_control_opens_a_window_and_the_reading_lags(void **state)
+{
+    start("eiki-lc-wgc500", 1);
+    order("power on");
+    order("remote input input3");
+    order("remote input input2");
+    assert_string_equal(put("CR1\r", 3500), "1\r");
+    assert_string_equal(put("C0D\r", 2000), "\x06\r");
+    assert_string_equal(put("CR1\r", 600), "3\r");
+    assert_string_equal(simulated_value(0, "video_mute"), "false");
+    order("remote video_mute on");
+    assert_string_equal(simulated_value(0, "video_mute"), "true");
+}
+
+static void it_can_be_busy_silent_or_refusing_in_a_transition(void **state)
+{
+    start("sanyo-pdg-dht100l", 1);
+    order("power on");
+    order("after_input busy 8s");
+    put("C06\r", 7000);
+    assert_string_equal(put("CR0\r", 1100), "02\r");
+    assert_string_equal(put("CR0\r", 600), "00\r");
+    rig_stop();
+    start("mitsubishi-xl8u", 1);
+    order("after_power_on refusing 20s");
+    order("after_input silent 10s");
+    put("00!\r", 19000);
+    assert_string_equal(put("00_v1\r", 1100), "00_v1:N\r");
+    assert_string_equal(put("00_v1\r", 8000), "00_v1\r");
+    assert_string_equal(put("00vI\r", 2100), "");
+    assert_string_equal(put("00vI\r", 1000), "00vIv1\r");
+}
+
+static void a_pin_lock_asks_anew_after_each_power_on(void **state)
+{
+    start("eiki-lc-hdt2000", 1);
+    order("power on");
+    order("pin_lock 1234");
+    assert_string_equal(put("CF INPUT 2\r", 100), "402\r");
+    assert_string_equal(put("CF PJPINCODE 4321\r", 100), "102\r");
+    assert_string_equal(put("CF PJPINCODE 1234\r", 100), "000\r");
+    assert_string_equal(put("CF INPUT 2\r", 100), "000\r");
+    order("power warming");
+    assert_string_equal(put("CR PJLOCKNOW\r", 100), "000 LOCK\r");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -138,6 +184,9 @@ int main(void)
         RIG_TEST(a_reply_takes_its_wire_time),
         RIG_TEST(it_acknowledges_what_it_ignores),
         RIG_TEST(mitsubishi_locks_its_power_for_a_minute),
+        RIG_TEST(a_press_on_the_remote_control_opens_a_window_and_the_reading_lags),
+        RIG_TEST(it_can_be_busy_silent_or_refusing_in_a_transition),
+        RIG_TEST(a_pin_lock_asks_anew_after_each_power_on),
         RIG_TEST(its_faults_give_their_status_codes),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

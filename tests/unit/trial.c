@@ -135,10 +135,10 @@ static void look_at_truth(struct trial *trial)
     }
 }
 
-static void overhear(void *data, const struct seat *seat, const struct command *command,
-                     enum answer answer)
+static void overhear(void *data, const struct hearing *hearing)
 {
-    size_t unit = (size_t)(seat - running->chain->seats);
+    const struct command *command = hearing->command;
+    size_t unit = (size_t)(hearing->seat - running->chain->seats);
     running->events_heard[unit] +=
         text_equal(command->text, running->setup->repertoire->event_command);
     look_at_truth(running);

@@ -1,4 +1,4 @@
-#include "sim/orders.h"
+#include "sim/console.h"
 
 #include "base/text.h"
 #include "model/value.h"
@@ -114,16 +114,98 @@ static bool order_power_save(const struct call *call)
     return true;
 }
 
+/* "tint 3" gives the control, and leaves *rest at "3". */
+static const struct control *take_control(const struct call *call, const char **rest)
+{
+    char name[80];
+    size_t length = strcspn(call->argument, " ");
+    text_copy(name, length < sizeof(name) ? length + 1 : sizeof(name), call->argument);
+    *rest = call->argument + length + strspn(call->argument + length, " ");
+    return model_find_control(call->seat->unit.model, name, call->error);
+}
+
+static json_t *parse_value(const struct call *call, const struct control *control, const char *text,
+                           enum value_use use)
+{
+    json_t *given = text[0] == '[' ? json_loads(text, 0, NULL) : json_string(text);
+    json_t *value = value_normalize(&control->type, given, use, call->error);
+    json_decref(given);
+    return value;
+}
+
+/* "remote input input3". Like a command, a press has no effect while the unit is not ready. */
+static bool press_for_value(const struct call *call)
+{
+    const char *text;
+    const struct control *control = take_control(call, &text);
+    if (control && !control->writable)
+        return wants(call, "on, off, or a control that can be written and its value");
+    json_t *value = control ? parse_value(call, control, text, VALUE_TO_WRITE) : NULL;
+    if (!value)
+        return false;
+    bool complete = value_is_complete(&control->type, value);
+    if (complete) {
+        struct command command = {.kind = COMMAND_SET, .control = control, .value = value};
+        text_copy(command.text, sizeof(command.text), command_text_to_set(control, value).text);
+        unit_execute(&call->seat->unit, &command, call->now);
+    }
+    json_decref(value);
+    return complete || wants(call, "a control whose value is a single word or number");
+}
+
 static bool order_remote(const struct call *call)
 {
     struct unit *unit = &call->seat->unit;
-    bool on;
-    if (!parse_switch(call, &on))
-        return false;
+    bool on = true;
+    if (call->argument[0] && !text_to_boolean(call->argument, &on))
+        return press_for_value(call);
     if (on && unit->power == POWER_OFF && call->now >= unit->locked_until)
         unit_switch_on(unit, call->now);
     else if (!on && (unit->power == POWER_ON || unit->power == POWER_WARMING))
         unit_switch_off(unit, 0, call->now);
+    return true;
+}
+
+enum occasion {
+    OCCASION_NOW,
+    OCCASION_POWER_ON,
+    OCCASION_INPUT,
+};
+
+/* "after_input silent 10s" */
+static bool order_habit(const struct call *call)
+{
+    static const char *const manners[] = {"ignoring", "busy", "refusing", "silent", NULL};
+    struct unit *unit = &call->seat->unit;
+    char word[16];
+    size_t length = strcspn(call->argument, " ");
+    text_copy(word, length < sizeof(word) ? length + 1 : sizeof(word), call->argument);
+    int manner = text_find(manners, word);
+    usec span;
+    if (manner < 0 || !call->argument[length] ||
+        !text_to_duration(call->argument + length + 1, &span))
+        return wants(call, "ignoring, busy, refusing or silent, and then a duration");
+    const struct habit habit = {manner, span};
+    if (call->variant == OCCASION_NOW)
+        unit_occupy(unit, habit, call->now);
+    else
+        *(call->variant == OCCASION_INPUT ? &unit->after_input : &unit->after_power_on) = habit;
+    return true;
+}
+
+static bool order_lag(const struct call *call)
+{
+    return text_to_duration(call->argument, &call->seat->unit.input_lag) ||
+           wants(call, "a duration, such as 3s");
+}
+
+static bool order_disregard(const struct call *call)
+{
+    const char *rest;
+    const struct control *control = call->argument[0] ? take_control(call, &rest) : NULL;
+    if (call->argument[0] && !control)
+        return false;
+    call->seat->unit.disregarded = control;
     return true;
 }
 
@@ -163,6 +245,7 @@ static bool order_pin(const struct call *call)
     if (call->argument[0] && (strspn(call->argument, "0123456789") != 4 || call->argument[4]))
         return wants(call, "four digits, or nothing to clear the PIN");
     text_copy(call->seat->unit.pin, sizeof(call->seat->unit.pin), call->argument);
+    unit_set_pin_lock(&call->seat->unit, call->argument[0] ? call->variant : PIN_LOCK_OFF);
     return true;
 }
 
@@ -170,19 +253,14 @@ static bool order_pin(const struct call *call)
 static bool order_set(const struct call *call)
 {
     struct unit *unit = &call->seat->unit;
-    char name[80];
-    size_t length = strcspn(call->argument, " ");
-    text_copy(name, length < sizeof(name) ? length + 1 : sizeof(name), call->argument);
-    const struct control *control = model_find_control(unit->model, name, call->error);
+    const char *text;
+    const struct control *control = take_control(call, &text);
     if (!control)
         return false;
     json_t *stored = json_object_get(unit->values, control->name);
     if (!stored)
         return wants(call, "a control that has a value; for power, use remote or power");
-    const char *text = call->argument + length + strspn(call->argument + length, " ");
-    json_t *given = text[0] == '[' ? json_loads(text, 0, NULL) : json_string(text);
-    json_t *value = value_normalize(&control->type, given, VALUE_AS_READ, call->error);
-    json_decref(given);
+    json_t *value = parse_value(call, control, text, VALUE_AS_READ);
     if (!value)
         return false;
     json_t *read = value_read_back(&control->type, value);
@@ -219,7 +297,13 @@ static const struct {
     {"power", order_power},
     {"eco", order_eco},
     {"status", order_status},
-    {"pin", order_pin},
+    {"pin", order_pin, PIN_LOCK_OFF},
+    {"pin_lock", order_pin, PIN_LOCK_ASKING},
+    {"occupied", order_habit, OCCASION_NOW},
+    {"after_power_on", order_habit, OCCASION_POWER_ON},
+    {"after_input", order_habit, OCCASION_INPUT},
+    {"lag", order_lag},
+    {"disregard", order_disregard},
     {"set", order_set},
 };
 
@@ -251,7 +335,7 @@ bool chain_obey(struct chain *chain, const char *order, struct error *error)
                         .argument = verb + length + (verb[length] == ' '),
                         .now = clock_now(chain->clock),
                         .error = error};
-    char known[256] = "";
+    char known[336] = "";
     for (size_t i = 0; i < COUNT_OF(orders); i++) {
         if (strlen(orders[i].verb) == length && strncasecmp(orders[i].verb, verb, length) == 0)
             return obey_at(i, &call, address);

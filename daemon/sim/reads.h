@@ -4,4 +4,4 @@
 #include "sim/unit.h"
 
 /* The data for a `get` command of the unit's model, put together from every control that has it. */
-struct wire_text readout(const struct unit *unit, const char *get, usec now);
+struct wire_text unit_read(const struct unit *unit, const char *get, usec now);

@@ -4,7 +4,7 @@
 #include "base/net.h"
 #include "sim/chain.h"
 
-struct outlet {
+struct connector {
     struct chain *chain;
     const char *link;              /* to the pty, or NULL */
     const struct address *address; /* to listen on; NULL for a pty */
@@ -18,5 +18,5 @@ struct outlet {
 };
 
 /* The first four fields must be set. */
-bool outlet_open(struct outlet *outlet, struct error *error);
-void outlet_close(struct outlet *outlet);
+bool connector_open(struct connector *connector, struct error *error);
+void connector_close(struct connector *connector);

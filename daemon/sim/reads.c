@@ -1,4 +1,4 @@
-#include "sim/readout.h"
+#include "sim/reads.h"
 
 #include "base/text.h"
 
@@ -77,15 +77,23 @@ static struct wire_text combine(const char *a, const char *b)
     return out;
 }
 
-struct wire_text readout(const struct unit *unit, const char *get, usec now)
+static const char *status_code(const struct unit *unit, usec now)
+{
+    if (unit->forced_status[0])
+        return unit->forced_status;
+    for (size_t i = 0; unit_behaves(unit, MANNER_BUSY, now) && i < unit->model->status_count; i++) {
+        if (unit->model->statuses[i].ask_again)
+            return unit->model->statuses[i].code;
+    }
+    return (now < unit->old_status_until ? unit->old_status : unit_status(unit))->code;
+}
+
+struct wire_text unit_read(const struct unit *unit, const char *get, usec now)
 {
     const struct model *model = unit->model;
     struct wire_text out = {""};
     if (text_equal(get, model->status->get)) {
-        const struct status *status =
-            now < unit->old_status_until ? unit->old_status : unit_status(unit);
-        text_copy(out.text, sizeof(out.text),
-                  unit->forced_status[0] ? unit->forced_status : status->code);
+        text_copy(out.text, sizeof(out.text), status_code(unit, now));
         return out;
     }
     for (size_t i = 0; i < model->control_count; i++) {
