@@ -11,7 +11,10 @@
 
 static void run_loop_once(struct scanner *scanner)
 {
+    const struct line *line = scanner->line;
     event_base_loop(scanner->clock->events, EVLOOP_ONCE);
+    if (line && !line_is_open(line) && !line_is_starting(line) && !scanner_failed(scanner))
+        error_set(&scanner->error, ERROR_PORT_DOWN, "%s: %s", scanner->device, line_problem(line));
 }
 
 static void on_alarm(void *data)
@@ -32,29 +35,17 @@ static usec rest_time(const struct scanner *scanner)
     return scanner->line ? later(scanner->rest_at, line_at_rest(scanner->line)) : scanner->rest_at;
 }
 
-static void check_open(void *data)
-{
-    struct scanner *scanner = data;
-    if (!line_is_open(scanner->line) && !scanner_failed(scanner))
-        error_set(&scanner->error, ERROR_PORT_DOWN, "%s: %s", scanner->device,
-                  scanner->line->problem);
-}
-
-static void on_exchanged(void *data, const struct request *request, const struct result *result)
-{
-    /* There is no state to keep. */
-}
-
-static void on_done(void *data, const struct result *result)
+static void on_done(void *data, const struct exchange *exchange)
 {
     struct scanner *scanner = data;
     struct response *response = &scanner->response;
     scanner->waiting = false;
-    response->kind = result->outcome == OUTCOME_VOID ? RESPONSE_SEVERAL : RESPONSE_NONE;
-    if (result->outcome != OUTCOME_REPLY)
+    scanner->asked_at = exchange->sent_at;
+    response->kind = exchange->outcome == OUTCOME_VOID ? RESPONSE_SEVERAL : RESPONSE_NONE;
+    if (exchange->outcome != OUTCOME_REPLY)
         return;
-    response->kind = result->reply.kind == REPLY_DATA ? RESPONSE_DATA : RESPONSE_REFUSAL;
-    text_copy(response->frame.text, sizeof(response->frame.text), result->frame);
+    response->kind = exchange->reply.kind == REPLY_DATA ? RESPONSE_DATA : RESPONSE_REFUSAL;
+    text_copy(response->frame.text, sizeof(response->frame.text), exchange->frame);
 }
 
 void scanner_init(struct scanner *scanner, const char *device, const struct endpoint *endpoint)
@@ -75,12 +66,11 @@ void scanner_finish(struct scanner *scanner)
 
 void scanner_tune(struct scanner *scanner, int baud)
 {
-    static const struct line_observer observer = {.exchanged = on_exchanged, .changed = check_open};
     struct clock *clock = scanner->clock;
-    if (scanner->line && (scanner->line->baud == baud || scanner->endpoint))
+    if (scanner->line && (scanner->baud == baud || scanner->endpoint))
         return;
     if (scanner->line) {
-        pause_until(scanner, scanner->line->sent_at + FORGETTING_TIME);
+        pause_until(scanner, scanner->asked_at + FORGETTING_TIME);
         scanner->rest_at = rest_time(scanner);
         line_destroy(scanner->line);
     }
@@ -88,17 +78,10 @@ void scanner_tune(struct scanner *scanner, int baud)
     struct transport *transport = scanner->endpoint
                                       ? tcp_transport_create(clock, scanner->endpoint)
                                       : device_transport_create(clock, scanner->device, baud);
-    scanner->line = line_create(clock, transport, &settings, &observer, scanner);
-    do
+    scanner->line = line_create(clock, transport, &settings);
+    scanner->baud = baud;
+    while (line_is_starting(scanner->line))
         run_loop_once(scanner);
-    while (scanner->line->state == LINE_OPENING);
-    check_open(scanner);
-}
-
-/* An unfinished frame counts now, and no more when the line gives up on it. */
-static uint64_t count_strays(const struct line *line)
-{
-    return line->counters.strays + framer_is_midway(&line->framer);
 }
 
 static struct response ask_once(struct scanner *scanner, const struct model *model, int address,
@@ -111,21 +94,21 @@ static struct response ask_once(struct scanner *scanner, const struct model *mod
     if (scanner_failed(scanner))
         return (struct response){RESPONSE_NONE};
 
-    uint64_t strays = count_strays(line);
+    uint64_t strays = line_noise(line);
     struct station *station = line_set_station(line, address, model, &scanner->timing);
-    line_submit(line, &(struct order){station, address, command, "probe", .done = on_done,
-                                      .data = scanner});
+    line_submit(line, &(struct request){station, address, command, "probe", .done = on_done,
+                                        .data = scanner});
     for (scanner->waiting = true; scanner->waiting;)
         run_loop_once(scanner);
 
     /* Whoever spoke may hear the next frame whatever its address, so the gap is kept for all. It
      * is also the time in which a second unit gives itself away. */
     struct response response = scanner->response;
-    if (response.kind != RESPONSE_NONE || count_strays(line) > strays)
+    if (response.kind != RESPONSE_NONE || line_noise(line) > strays)
         pause_until(scanner, clock_now(scanner->clock) + scanner->timing.gap);
-    if (count_strays(line) > strays && response.kind == RESPONSE_NONE)
+    if (line_noise(line) > strays && response.kind == RESPONSE_NONE)
         response.kind = RESPONSE_NOISE;
-    else if (count_strays(line) > strays && !protocol_of(model)->echoes)
+    else if (line_noise(line) > strays && !protocol_of(model)->echoes)
         response.kind = RESPONSE_SEVERAL;
     return response;
 }

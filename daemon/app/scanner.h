@@ -26,7 +26,9 @@ struct scanner {
     struct clock *clock;
     struct timer alarm;
     struct line *line;
-    usec rest_at; /* when the timeouts at earlier baud rates will have run out */
+    int baud;
+    usec asked_at; /* the last time */
+    usec rest_at;  /* when the timeouts at earlier baud rates will have run out */
     bool waiting;
     struct response response;
 };

@@ -19,18 +19,39 @@ static void wake(struct line *line)
         timer_set_after(&line->timer, 0);
 }
 
-static void request_destroy(struct request *request)
+static void ticket_destroy(struct ticket *ticket)
 {
-    command_finish(&request->command);
-    model_unref(request->model);
-    free(request);
+    command_finish(&ticket->command);
+    model_unref(ticket->model);
+    free(ticket);
 }
 
-static void answer_waiting(struct line *line, struct request *request, const struct result *result)
+static void answer_waiting(struct line *line, struct ticket *ticket, struct exchange exchange)
 {
-    TAILQ_REMOVE(&line->queue.requests, request, link);
-    request->order.done(request->order.data, result);
-    request_destroy(request);
+    TAILQ_REMOVE(&line->queue.tickets, ticket, link);
+    exchange.request = &ticket->request;
+    exchange.model = ticket->model;
+    exchange.command = &ticket->command;
+    ticket->request.done(ticket->request.data, &exchange);
+    ticket_destroy(ticket);
+}
+
+static void tell_owners_of_exchange(struct line *line, const struct exchange *exchange)
+{
+    const struct station *station;
+    LIST_FOREACH(station, &line->queue.stations, link) {
+        if (station->owner && ticket_reaches(line->flight, station))
+            station->handler->exchanged(station->owner, exchange);
+    }
+}
+
+static void tell_owners_of_link(struct line *line)
+{
+    const struct station *station;
+    LIST_FOREACH(station, &line->queue.stations, link) {
+        if (station->owner)
+            station->handler->link_changed(station->owner);
+    }
 }
 
 static void report_open(struct line *line)
@@ -42,43 +63,43 @@ static void report_open(struct line *line)
 /* Ends the exchange in flight, for its own client and for all who wait for the same reading. */
 static void conclude(struct line *line, enum outcome outcome)
 {
-    struct request *request = line->flight;
-    const struct result result = pairing_result(line, outcome);
+    struct ticket *ticket = line->flight;
+    const struct exchange exchange = pairing_exchange(line, outcome);
     uint64_t newest = line->queue.added; /* who asks from a callback wants a new reading */
     if (line->state != LINE_CLOSED)
         line->state = LINE_IDLE;
-    line->observer->exchanged(line->data, request, &result);
+    tell_owners_of_exchange(line, &exchange);
     line->flight = NULL;
-    if (request->order.done)
-        request->order.done(request->order.data, &result);
-    for (struct request *twin; request->command.kind == COMMAND_READ &&
-                               (twin = queue_find_twin(&line->queue, request, newest));) {
+    if (ticket->request.done)
+        ticket->request.done(ticket->request.data, &exchange);
+    for (struct ticket *twin; ticket->command.kind == COMMAND_READ &&
+                              (twin = queue_find_twin(&line->queue, ticket, newest));) {
         line->counters.shared++;
-        answer_waiting(line, twin, &result);
+        answer_waiting(line, twin, exchange);
     }
-    request_destroy(request);
+    ticket_destroy(ticket);
     wake(line);
 }
 
 /* A read in doubt is sent once more, which spares a raw client silence or another's answer. */
 static void conclude_with_reply(struct line *line)
 {
-    struct request *request = line->flight;
+    struct ticket *ticket = line->flight;
     bool voided = line->reply_count > 1;
-    const struct result result = pairing_result(line, voided ? OUTCOME_VOID : OUTCOME_REPLY);
+    const struct exchange exchange = pairing_exchange(line, voided ? OUTCOME_VOID : OUTCOME_REPLY);
     bool doubtful =
-        voided ? request->command.kind == COMMAND_READ : result.suspect && pairing_has_news(line);
+        voided ? ticket->command.kind == COMMAND_READ : exchange.suspect && pairing_has_news(line);
     line->counters.voided += voided;
     line->answered = true;
     if (line->reported == REPORTED_FLAPPING)
         report_open(line);
-    if (!doubtful || request->repeated || !request->order.done) {
-        conclude(line, result.outcome);
+    if (!doubtful || ticket->repeated || !ticket->request.done) {
+        conclude(line, exchange.outcome);
         return;
     }
-    line->observer->exchanged(line->data, request, &result);
-    request->repeated = true;
-    TAILQ_INSERT_HEAD(&line->queue.requests, request, link);
+    tell_owners_of_exchange(line, &exchange);
+    ticket->repeated = true;
+    TAILQ_INSERT_HEAD(&line->queue.tickets, ticket, link);
     line->flight = NULL;
     line->state = LINE_IDLE;
     wake(line);
@@ -86,9 +107,9 @@ static void conclude_with_reply(struct line *line)
 
 static void fail_waiting(struct line *line)
 {
-    for (struct request *request; (request = TAILQ_FIRST(&line->queue.requests));)
+    for (struct ticket *ticket; (ticket = TAILQ_FIRST(&line->queue.tickets));)
         /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it does not see TAILQ_REMOVE move the head */
-        answer_waiting(line, request, &(struct result){.outcome = OUTCOME_PORT_DOWN});
+        answer_waiting(line, ticket, (struct exchange){.outcome = OUTCOME_PORT_DOWN});
 }
 
 /* A device that opens and then drops without a word, again and again, is one problem. */
@@ -115,20 +136,20 @@ static void on_failed(void *data, const char *reason)
     line->answered = false;
     line->framer = (struct framer){0};
     if (was_open)
-        line->observer->changed(line->data);
+        tell_owners_of_link(line);
     if (line->flight)
-        conclude(line, OUTCOME_PORT_DOWN);
+        conclude(line, OUTCOME_CUT_OFF);
     fail_waiting(line);
 }
 
 static void on_opened(void *data)
 {
     struct line *line = data;
-    if (line->reported == REPORTED_DOWN)
+    if (line->reported <= REPORTED_DOWN)
         report_open(line);
     line->counters.opens++;
     line->state = LINE_IDLE;
-    line->observer->changed(line->data);
+    tell_owners_of_link(line);
 }
 
 static void on_input(void *data, const char *bytes, size_t size)
@@ -158,43 +179,42 @@ static void time_out(struct line *line)
 }
 
 /* Returns when the frame will have left. */
-static usec transmit(struct line *line, struct request *request, usec now)
+static usec transmit(struct line *line, struct ticket *ticket, usec now)
 {
     pairing_clear(line, now);
-    struct wire_text frame = request_frame(request);
+    struct wire_text frame = ticket_frame(ticket);
     size_t length = strlen(frame.text);
     frame.text[length] = '\r';
     line->transport->type->write(line->transport, frame.text, length + 1);
     frame.text[length] = '\0';
 
-    TAILQ_REMOVE(&line->queue.requests, request, link);
-    line->flight = request;
-    line->queue.last = request->order.station;
+    queue_take(&line->queue, ticket, now);
+    line->flight = ticket;
     pairing_expect(line, now);
     return clock_now(line->clock) + wire_time(length + 1, line->baud) + TRANSMIT_MARGIN;
 }
 
-static void send_broadcast(struct line *line, struct request *request, usec now)
+static void send_broadcast(struct line *line, struct ticket *ticket, usec now)
 {
-    line->queue.free_at = transmit(line, request, now);
+    line->queue.free_at = transmit(line, ticket, now);
     struct station *station;
     LIST_FOREACH(station, &line->queue.stations, link) {
         station->replied_at = line->queue.free_at;
-        station->last_was_repeatable = command_is_repeatable(&request->command);
+        station->last_was_repeatable = command_is_repeatable(&ticket->command);
     }
     conclude(line, OUTCOME_BROADCAST);
 }
 
-static void send_to_station(struct line *line, struct request *request, usec now)
+static void send_to_station(struct line *line, struct ticket *ticket, usec now)
 {
-    struct station *station = request->order.station;
-    usec left_at = transmit(line, request, now);
+    struct station *station = ticket->request.station;
+    usec left_at = transmit(line, ticket, now);
     usec patience = station->timing.timeout;
     if (station->address != ADDRESS_NONE &&
-        protocol_of(request->model)->is_prompt(request->command.text))
+        protocol_of(ticket->model)->is_prompt(ticket->command.text))
         patience = earlier(patience, line->chain_timeout);
     station->quiet_until = left_at + station->timing.timeout; /* until a reply lifts it */
-    station->last_was_repeatable = command_is_repeatable(&request->command);
+    station->last_was_repeatable = command_is_repeatable(&ticket->command);
     line->state = LINE_AWAITING;
     timer_set(&line->timer, left_at + patience);
 }
@@ -202,16 +222,16 @@ static void send_to_station(struct line *line, struct request *request, usec now
 static void dispatch(struct line *line)
 {
     usec now = clock_now(line->clock), start;
-    struct request *request = queue_next(&line->queue, now, &start);
+    struct ticket *ticket = queue_next(&line->queue, now, &start);
     if (line->stopping) {
         fail_waiting(line);
-    } else if (!request || start > now) {
+    } else if (!ticket || start > now) {
         timer_set(&line->timer, start);
-    } else if (request->order.still_wanted && !request->order.still_wanted(request->order.data)) {
+    } else if (ticket->request.confirm && !ticket->request.confirm(ticket->request.data)) {
         wake(line);
-        answer_waiting(line, request, &(struct result){.outcome = OUTCOME_WITHDRAWN});
+        answer_waiting(line, ticket, (struct exchange){.outcome = OUTCOME_WITHDRAWN});
     } else {
-        (request_is_broadcast(request) ? send_broadcast : send_to_station)(line, request, now);
+        (ticket_is_broadcast(ticket) ? send_broadcast : send_to_station)(line, ticket, now);
     }
 }
 
@@ -238,8 +258,7 @@ static void on_deadline(void *data)
 }
 
 struct line *line_create(struct clock *clock, struct transport *transport,
-                         const struct line_settings *settings, const struct line_observer *observer,
-                         void *data)
+                         const struct line_settings *settings)
 {
     static const struct transport_handler handler = {on_opened, on_input, on_failed};
     struct line *line = xcalloc(1, sizeof(*line));
@@ -248,8 +267,6 @@ struct line *line_create(struct clock *clock, struct transport *transport,
                           .name = xstrdup(settings->name),
                           .baud = settings->baud,
                           .chain_timeout = settings->chain_timeout,
-                          .observer = observer,
-                          .data = data,
                           .problem = "it is being opened",
                           .suspect_until = LONG_AGO,
                           .secret_until = LONG_AGO};
@@ -267,7 +284,7 @@ void line_destroy(struct line *line)
 {
     line_stop(line);
     if (line->flight)
-        conclude(line, OUTCOME_PORT_DOWN);
+        conclude(line, OUTCOME_CUT_OFF);
     for (struct station *station = LIST_FIRST(&line->queue.stations), *next; station;
          station = next) {
         next = LIST_NEXT(station, link);
@@ -282,6 +299,12 @@ void line_destroy(struct line *line)
     free(line);
 }
 
+void line_configure(struct line *line, const struct line_settings *settings)
+{
+    line->queue.bus_gap = settings->bus_gap;
+    line->chain_timeout = settings->chain_timeout;
+}
+
 void line_stop(struct line *line)
 {
     line->stopping = true;
@@ -293,11 +316,45 @@ bool line_is_open(const struct line *line)
     return line->state > LINE_OPENING && !line->stopping;
 }
 
+bool line_is_starting(const struct line *line)
+{
+    return line->reported == REPORTED_NOTHING;
+}
+
+const char *line_problem(const struct line *line)
+{
+    return line->stopping ? "it is being closed" : line->problem;
+}
+
 bool line_check_open(const struct line *line, struct error *error)
 {
     return line_is_open(line) ||
-           error_set(error, ERROR_PORT_DOWN, "port %s is down: %s", line->name,
-                     line->stopping ? "it is being closed" : line->problem);
+           error_set(error, ERROR_PORT_DOWN, "port %s is down: %s", line->name, line_problem(line));
+}
+
+bool line_awaits_reply(const struct line *line)
+{
+    return line->flight;
+}
+
+uint64_t line_noise(const struct line *line)
+{
+    return line->counters.strays + framer_is_midway(&line->framer);
+}
+
+const struct line_counters *line_counters(const struct line *line)
+{
+    return &line->counters;
+}
+
+const struct trace *line_trace(const struct line *line)
+{
+    return &line->trace;
+}
+
+struct transport *line_transport(const struct line *line)
+{
+    return line->transport;
 }
 
 usec line_at_rest(const struct line *line)
@@ -338,37 +395,62 @@ struct station *line_set_station(struct line *line, int address, const struct mo
     return station;
 }
 
-struct request *line_submit(struct line *line, const struct order *order)
+void station_set_owner(struct station *station, const struct station_handler *handler, void *owner)
+{
+    station->handler = handler;
+    station->owner = owner;
+}
+
+void *station_owner(const struct station *station)
+{
+    return station->owner;
+}
+
+unsigned station_write_count(const struct station *station)
+{
+    return station->writes;
+}
+
+struct ticket *line_submit(struct line *line, const struct request *request)
 {
     assert(line_is_open(line));
-    struct request *request = xcalloc(1, sizeof(*request));
-    request->order = *order;
-    request->model = model_ref(order->station->model);
-    command_init(&request->command, request->model, order->text);
-    text_copy(request->sender, sizeof(request->sender), order->sender);
-    text_sanitize(request->sender);
-    queue_add(&line->queue, request);
+    struct ticket *ticket = xcalloc(1, sizeof(*ticket));
+    ticket->request = *request;
+    ticket->model = model_ref(request->station->model);
+    command_init(&ticket->command, ticket->model, request->text);
+    text_copy(ticket->sender, sizeof(ticket->sender), request->sender);
+    text_sanitize(ticket->sender);
+    ticket->request.text = ticket->command.text;
+    ticket->request.sender = ticket->sender;
+    queue_add(&line->queue, ticket);
     wake(line);
-    return request;
+    return ticket;
 }
 
-void line_cancel(struct line *line, struct request *request)
+uint64_t line_retract(struct line *line, struct ticket *ticket)
 {
-    if (request && request == line->flight) {
-        request->order.done = NULL;
-    } else if (request) {
-        TAILQ_REMOVE(&line->queue.requests, request, link);
-        request_destroy(request);
-        wake(line);
-    }
+    if (ticket == line->flight)
+        return 0;
+    uint64_t place = ticket->request.place;
+    TAILQ_REMOVE(&line->queue.tickets, ticket, link);
+    ticket_destroy(ticket);
+    wake(line);
+    return place;
 }
 
-void line_hold(struct line *line, const void *data, bool hold)
+void line_cancel(struct line *line, struct ticket *ticket)
 {
-    if (hold && !line->queue.holder) {
-        line->queue.holder = data;
-    } else if (!hold && line->queue.holder == data) {
-        line->queue.holder = NULL;
-        wake(line);
-    }
+    if (ticket && !line_retract(line, ticket))
+        ticket->request.done = NULL;
+}
+
+void ticket_set_urgency(struct ticket *ticket, usec urgent_at)
+{
+    ticket->request.urgent_at = urgent_at;
+}
+
+void line_reserve(struct line *line, bool reserve)
+{
+    queue_reserve(&line->queue, reserve, clock_now(line->clock));
+    wake(line);
 }

@@ -2,25 +2,12 @@
  * reply. docs/line.md gives the rules. */
 #pragma once
 
-#include "bus/queue.h"
+#include "bus/exchange.h"
 #include "bus/trace.h"
 #include "bus/transport.h"
-#include "protocol/framer.h"
 
-enum line_state {
-    LINE_CLOSED, /* waiting to try again */
-    LINE_OPENING,
-    LINE_IDLE,
-    LINE_AWAITING,  /* a reply */
-    LINE_LINGERING, /* with a reply, in case a second one comes */
-};
-
-/* What the log last said about a line. */
-enum line_report {
-    REPORTED_DOWN,
-    REPORTED_OPEN,
-    REPORTED_FLAPPING,
-};
+struct line;
+struct ticket; /* a request that has not ended */
 
 enum {
     LATENCY_BUCKET_COUNT = 8
@@ -33,16 +20,6 @@ struct line_counters {
     usec latency_sum;
 };
 
-struct line_observer {
-    /* Once for each frame that was sent, before its clients hear. */
-    void (*exchanged)(void *data, const struct request *request, const struct result *result);
-    /* Whether this answer to a read would change the state. Such a one is treated with care. May
-     * be NULL. */
-    bool (*is_news)(void *data, const struct request *request, const struct result *result);
-    /* The line opened or closed. When it closes, this comes before the waiting requests fail. */
-    void (*changed)(void *data);
-};
-
 struct line_settings {
     const char *name;
     int baud;
@@ -50,60 +27,58 @@ struct line_settings {
     usec not_before; /* of the first frame: the gap that a predecessor on the device left */
 };
 
-struct line {
-    struct clock *clock;
-    struct transport *transport;
-    char *name;
-    int baud;
-    usec chain_timeout;
-    const struct line_observer *observer;
-    void *data;
-
-    enum line_state state;
-    struct timer timer; /* the deadline of the state */
-    bool stopping;
-    char problem[160]; /* why it is not open */
-    enum line_report reported;
-    bool answered; /* since it opened */
-
-    struct queue queue;
-    struct request *flight;
-    usec sent_at, suspect_until, secret_until;
-    usec usual_latency; /* that of the last reply on a sound line */
-    struct framer framer;
-    struct wire_text frame; /* the first well-shaped reply to the flight, */
-    struct reply reply;     /* its meaning, */
-    unsigned reply_count;   /* and how many came */
-    bool hasty;             /* it came sooner than this wire can carry a command and a reply */
-    unsigned paced_replies; /* in a row that did not; a pty may be faster than any wire */
-
-    struct line_counters counters;
-    struct trace trace;
-};
-
 /* Takes over the transport, and starts to open it from the loop. */
 struct line *line_create(struct clock *clock, struct transport *transport,
-                         const struct line_settings *settings, const struct line_observer *observer,
-                         void *data);
+                         const struct line_settings *settings);
 /* Fails every request, the one in flight too. */
 void line_destroy(struct line *line);
+/* Takes bus_gap and chain_timeout. The other settings cannot change. */
+void line_configure(struct line *line, const struct line_settings *settings);
 /* Lets the frame in flight finish, and fails every other request, now and later. */
 void line_stop(struct line *line);
 
 bool line_is_open(const struct line *line);
+/* Whether the first try to open it has yet to end. */
+bool line_is_starting(const struct line *line);
+/* Why it is not open. */
+const char *line_problem(const struct line *line);
 /* Fills in a port_down error unless the line is open. */
 bool line_check_open(const struct line *line, struct error *error);
+bool line_awaits_reply(const struct line *line);
 /* When every gap and timeout so far will have run out. */
 usec line_at_rest(const struct line *line);
+/* How many frames have come unasked or misshapen, one that is still unfinished included. */
+uint64_t line_noise(const struct line *line);
+const struct line_counters *line_counters(const struct line *line);
+const struct trace *line_trace(const struct line *line);
+struct transport *line_transport(const struct line *line);
+
+/* The line must be open. The ticket is valid until the request's `done` is called. */
+struct ticket *line_submit(struct line *line, const struct request *request);
+/* `done` will not be called. A frame in flight is still seen through. NULL is ignored. */
+void line_cancel(struct line *line, struct ticket *ticket);
+/* Cancels a request and returns its place. Returns 0, and does nothing, if it is in flight. */
+uint64_t line_retract(struct line *line, struct ticket *ticket);
+void ticket_set_urgency(struct ticket *ticket, usec urgent_at);
+/* Keeps all but holds off the line, until each reservation has been given back. */
+void line_reserve(struct line *line, bool reserve);
+
+/* A station is one address on the line. It keeps its pacing for as long as the line exists. */
+struct station_handler {
+    /* Once for each frame that was sent to it or to all, before the request's `done`. */
+    void (*exchanged)(void *owner, const struct exchange *exchange);
+    /* Whether this answer to a read would change the state. Such a one is treated with care. */
+    bool (*is_news)(void *owner, const struct exchange *exchange);
+    /* The line opened or closed. When it closes, this comes before the waiting requests fail. */
+    void (*link_changed)(void *owner);
+};
 
 struct station *line_find_station(const struct line *line, int address);
 /* Creates the station, or changes what stands at an address while keeping its pacing. */
 struct station *line_set_station(struct line *line, int address, const struct model *model,
                                  const struct timing *timing);
-
-/* The line must be open. The request is valid until its callback is called. */
-struct request *line_submit(struct line *line, const struct order *order);
-/* The callback will not be called. A frame in flight is still seen through. NULL is ignored. */
-void line_cancel(struct line *line, struct request *request);
-/* Keeps all but the orders with this data off the line, unless another holds it already. */
-void line_hold(struct line *line, const void *data, bool hold);
+/* Both are NULL for none. */
+void station_set_owner(struct station *station, const struct station_handler *handler, void *owner);
+void *station_owner(const struct station *station);
+/* How many writes have been queued for it. A read from before one of them is out of date. */
+unsigned station_write_count(const struct station *station);

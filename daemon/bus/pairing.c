@@ -50,16 +50,27 @@ static bool is_suspect(const struct line *line)
     return line->sent_at < line->suspect_until;
 }
 
-struct result pairing_result(const struct line *line, enum outcome outcome)
+struct exchange pairing_exchange(const struct line *line, enum outcome outcome)
 {
-    return (struct result){outcome, line->frame.text, line->reply, is_suspect(line)};
+    const struct ticket *ticket = line->flight;
+    return (struct exchange){.request = &ticket->request,
+                             .model = ticket->model,
+                             .command = &ticket->command,
+                             .writes_before = ticket->writes_before,
+                             .outcome = outcome,
+                             .sent_at = line->sent_at,
+                             .ended_at = later(clock_now(line->clock), line->queue.free_at),
+                             .frame = line->frame.text,
+                             .reply = line->reply,
+                             .suspect = is_suspect(line)};
 }
 
 bool pairing_has_news(const struct line *line)
 {
-    const struct result result = pairing_result(line, OUTCOME_REPLY);
-    return line->flight->command.kind == COMMAND_READ && line->reply.kind == REPLY_DATA &&
-           line->observer->is_news && line->observer->is_news(line->data, line->flight, &result);
+    const struct exchange exchange = pairing_exchange(line, OUTCOME_REPLY);
+    const struct station *station = line->flight->request.station;
+    return exchange.command->kind == COMMAND_READ && exchange.reply.kind == REPLY_DATA &&
+           station->owner && station->handler->is_news(station->owner, &exchange);
 }
 
 static void take_stray(struct line *line, const char *frame, usec now)
@@ -96,11 +107,11 @@ static void judge_haste(struct line *line, size_t bytes, usec latency)
 
 static void take_frame(struct line *line, const char *frame, usec now)
 {
-    struct request *request = line->flight;
+    struct ticket *ticket = line->flight;
     struct reply reply = {.kind = REPLY_FOREIGN};
-    if (request)
-        reply = reply_judge(request->model, &request->command, frame);
-    if (!request || reply.kind == REPLY_FOREIGN) {
+    if (ticket)
+        reply = reply_judge(ticket->model, &ticket->command, frame);
+    if (!ticket || reply.kind == REPLY_FOREIGN) {
         take_stray(line, frame, now);
         return;
     }
@@ -108,12 +119,12 @@ static void take_frame(struct line *line, const char *frame, usec now)
         text_copy(line->frame.text, sizeof(line->frame.text), frame);
         line->reply = reply;
         count_reply(&line->counters, now - line->sent_at);
-        judge_haste(line, strlen(request_frame(request).text) + strlen(frame), now - line->sent_at);
+        judge_haste(line, strlen(ticket_frame(ticket).text) + strlen(frame), now - line->sent_at);
         record(line, TRACE_RECEIVED, frame);
     } else {
         take_stray(line, frame, now);
     }
-    struct station *station = request->order.station;
+    struct station *station = ticket->request.station;
     station->replied_at = line->queue.free_at = now;
     station->quiet_until = LONG_AGO;
     station->may_trail = true;
@@ -153,14 +164,14 @@ void pairing_expect(struct line *line, usec now)
     line->sent_at = now;
     line->reply_count = 0;
     line->counters.sent++;
-    record(line, TRACE_SENT, request_frame(line->flight).text);
+    record(line, TRACE_SENT, ticket_frame(line->flight).text);
 }
 
 void pairing_give_up(struct line *line, usec now)
 {
     line->counters.timeouts++;
-    record(line, TRACE_TIMEOUT, request_frame(line->flight).text);
+    record(line, TRACE_TIMEOUT, ticket_frame(line->flight).text);
     line->suspect_until = now + SUSPECT_TIME;
     line->queue.free_at = now;
-    line->flight->order.station->may_trail = true;
+    line->flight->request.station->may_trail = true;
 }

@@ -2,7 +2,7 @@
  * keeps the line's trace and counters too. Private to line.c. */
 #pragma once
 
-#include "bus/line.h"
+#include "bus/line_private.h"
 
 /* Before sending: drops half a frame, whose tail must not pass for the reply. */
 void pairing_clear(struct line *line, usec now);
@@ -16,4 +16,5 @@ void pairing_give_up(struct line *line, usec now);
 /* With a reply in hand: how long to listen for a second, and whether it would change the state. */
 usec pairing_linger_time(const struct line *line, usec now);
 bool pairing_has_news(const struct line *line);
-struct result pairing_result(const struct line *line, enum outcome outcome);
+/* The exchange in flight, as it stands. */
+struct exchange pairing_exchange(const struct line *line, enum outcome outcome);

@@ -6,9 +6,19 @@
  * others back once its time is this near; any further and it is waiting for a dead unit. */
 #define BROADCAST_PATIENCE SECONDS(1)
 
+/* A hold that is extended again and again lets overdue polls in this often. */
+#define RESERVATION_MAX SECONDS(10)
+
+enum {
+    URGENT_STREAK_MAX = 2 /* polls with very short intervals are always overdue */
+};
+
 enum rank {
+    RANK_INTERRUPTING,
+    RANK_HOLD,
     RANK_URGENT,
     RANK_CLIENT,
+    RANK_URGENT_AGAIN,
     RANK_BACKGROUND,
     RANK_COUNT
 };
@@ -16,52 +26,78 @@ enum rank {
 void queue_init(struct queue *queue)
 {
     *queue = (struct queue){.free_at = LONG_AGO};
-    TAILQ_INIT(&queue->requests);
+    TAILQ_INIT(&queue->tickets);
     LIST_INIT(&queue->stations);
 }
 
-void queue_add(struct queue *queue, struct request *request)
+void queue_add(struct queue *queue, struct ticket *ticket)
 {
-    TAILQ_INSERT_TAIL(&queue->requests, request, link);
-    request->number = ++queue->added;
-    request->writes_before = request->order.station->writes;
-    if (request->command.kind == COMMAND_READ)
+    ticket->number = ++queue->added;
+    struct ticket *next = ticket->request.place ? TAILQ_FIRST(&queue->tickets) : NULL;
+    while (next && next->request.place < ticket->request.place)
+        next = TAILQ_NEXT(next, link);
+    if (!ticket->request.place)
+        ticket->request.place = ticket->number;
+    if (next)
+        TAILQ_INSERT_BEFORE(next, ticket, link);
+    else
+        TAILQ_INSERT_TAIL(&queue->tickets, ticket, link);
+    ticket->writes_before = ticket->request.station->writes;
+    if (ticket->command.kind == COMMAND_READ)
         return;
     struct station *station;
     LIST_FOREACH(station, &queue->stations, link)
-        station->writes += request_reaches(request, station);
+        station->writes += ticket_reaches(ticket, station);
 }
 
-static usec station_ready_at(const struct station *station, const struct request *request)
+void queue_reserve(struct queue *queue, bool reserve, usec now)
 {
-    bool repeats = station->last_was_repeatable && command_is_repeatable(&request->command);
+    if (!reserve)
+        queue->reservations--;
+    else if (queue->reservations++ == 0)
+        queue->reserved_at = now;
+}
+
+static usec station_ready_at(const struct station *station, const struct ticket *ticket)
+{
+    bool repeats = station->last_was_repeatable && command_is_repeatable(&ticket->command);
     usec gap = repeats ? station->timing.repeat_gap : station->timing.gap;
     return later(station->quiet_until, station->replied_at + gap);
 }
 
-static usec earliest_start(const struct queue *queue, const struct request *request)
+static usec earliest_start(const struct queue *queue, const struct ticket *ticket)
 {
-    usec start = queue->free_at + (request->order.station == queue->last ? 0 : queue->bus_gap);
-    if (!request_is_broadcast(request))
-        return later(start, station_ready_at(request->order.station, request));
+    usec start = queue->free_at + (ticket->request.station == queue->last ? 0 : queue->bus_gap);
+    if (!ticket_is_broadcast(ticket))
+        return later(start, station_ready_at(ticket->request.station, ticket));
     const struct station *station;
     LIST_FOREACH(station, &queue->stations, link)
-        start = later(start, station_ready_at(station, request));
+        start = later(start, station_ready_at(station, ticket));
     return start;
 }
 
-static enum rank rank_of(const struct request *request, usec now)
+static bool is_urgent(const struct ticket *ticket, usec now)
 {
-    if (!request->order.background)
-        return RANK_CLIENT;
-    return request->order.urgent_at <= now ? RANK_URGENT : RANK_BACKGROUND;
+    return ticket->request.priority == PRIORITY_POLL && ticket->request.urgent_at <= now;
+}
+
+static enum rank rank_of(const struct queue *queue, const struct ticket *ticket, usec now)
+{
+    if (ticket->request.priority != PRIORITY_POLL)
+        return ticket->request.priority == PRIORITY_HOLD ? RANK_HOLD : RANK_CLIENT;
+    if (!is_urgent(ticket, now))
+        return RANK_BACKGROUND;
+    if (queue->urgent_streak >= URGENT_STREAK_MAX)
+        return RANK_URGENT_AGAIN;
+    bool interrupts = queue->reservations > 0 && now > queue->reserved_at + RESERVATION_MAX;
+    return interrupts ? RANK_INTERRUPTING : RANK_URGENT;
 }
 
 static bool has_broadcast(const struct queue *queue)
 {
-    const struct request *request;
-    TAILQ_FOREACH(request, &queue->requests, link) {
-        if (request_is_broadcast(request))
+    const struct ticket *ticket;
+    TAILQ_FOREACH(ticket, &queue->tickets, link) {
+        if (ticket_is_broadcast(ticket))
             return true;
     }
     return false;
@@ -69,39 +105,37 @@ static bool has_broadcast(const struct queue *queue)
 
 /* While a broadcast waits, silent units are not asked again, or one would always be owed its rest.
  */
-static bool is_eligible(const struct queue *queue, const struct request *request,
+static bool is_eligible(const struct queue *queue, const struct ticket *ticket,
                         bool broadcast_waits)
 {
-    const struct station *station = request->order.station;
-    if (queue->holder && queue->holder != request->order.data)
-        return false;
+    const struct station *station = ticket->request.station;
     bool silent = station->quiet_until != LONG_AGO;
     return station->claim != queue->scans &&
-           (!broadcast_waits || !silent || request_is_broadcast(request));
+           (!broadcast_waits || !silent || ticket_is_broadcast(ticket));
 }
 
 /* Takes the first request whose station is ready, or else the one that
  * will be soonest. Only the first request for each station counts, or a stream of lens commands,
  * with their shorter gap, would shut out all others. */
-struct request *queue_next(struct queue *queue, usec now, usec *start)
+struct ticket *queue_next(struct queue *queue, usec now, usec *start)
 {
     usec horizon = later(now, queue->free_at + queue->bus_gap);
-    struct request *soonest = NULL;
+    struct ticket *soonest = NULL;
     *start = NEVER;
     queue->scans++;
     bool broadcast_waits = has_broadcast(queue);
-    for (enum rank rank = 0; rank < RANK_COUNT; rank++) {
-        struct request *request;
-        TAILQ_FOREACH(request, &queue->requests, link) {
-            if (rank_of(request, now) != rank || !is_eligible(queue, request, broadcast_waits))
+    for (enum rank rank = 0; rank < (queue->reservations ? RANK_URGENT : RANK_COUNT); rank++) {
+        struct ticket *ticket;
+        TAILQ_FOREACH(ticket, &queue->tickets, link) {
+            if (rank_of(queue, ticket, now) != rank || !is_eligible(queue, ticket, broadcast_waits))
                 continue;
-            if (!request_is_broadcast(request))
-                request->order.station->claim = queue->scans;
-            usec ready = earliest_start(queue, request);
+            if (!ticket_is_broadcast(ticket))
+                ticket->request.station->claim = queue->scans;
+            usec ready = earliest_start(queue, ticket);
             bool due =
-                ready <= (request_is_broadcast(request) ? horizon + BROADCAST_PATIENCE : horizon);
+                ready <= (ticket_is_broadcast(ticket) ? horizon + BROADCAST_PATIENCE : horizon);
             if (due || ready < *start) {
-                soonest = request;
+                soonest = ticket;
                 *start = ready;
             }
             if (due)
@@ -111,13 +145,22 @@ struct request *queue_next(struct queue *queue, usec now, usec *start)
     return soonest;
 }
 
-struct request *queue_find_twin(const struct queue *queue, const struct request *read,
-                                uint64_t newest)
+void queue_take(struct queue *queue, struct ticket *ticket, usec now)
 {
-    struct request *other;
-    TAILQ_FOREACH(other, &queue->requests, link) {
-        if (other->number <= newest && other->order.station == read->order.station &&
-            other->order.address == read->order.address &&
+    TAILQ_REMOVE(&queue->tickets, ticket, link);
+    queue->last = ticket->request.station;
+    if (ticket->request.priority == PRIORITY_HOLD && queue->urgent_streak > 0)
+        queue->reserved_at = now;
+    queue->urgent_streak = is_urgent(ticket, now) ? queue->urgent_streak + 1 : 0;
+}
+
+struct ticket *queue_find_twin(const struct queue *queue, const struct ticket *read,
+                               uint64_t newest)
+{
+    struct ticket *other;
+    TAILQ_FOREACH(other, &queue->tickets, link) {
+        if (other->number <= newest && other->request.station == read->request.station &&
+            other->request.address == read->request.address &&
             other->writes_before == read->writes_before &&
             strcmp(other->command.text, read->command.text) == 0)
             return other;

@@ -2,61 +2,29 @@
  * request in the queue at a time, so first come, first served is also how clients take turns. */
 #pragma once
 
-#include "protocol/protocol.h"
+#include "bus/exchange.h"
 
 #include <sys/queue.h>
 
-/* One address on the line. It keeps its pacing for as long as the line exists. */
 struct station {
     LIST_ENTRY(station) link;
     int address;
     const struct model *model;
     struct timing timing;
-    void *owner; /* for the line's observer */
+    const struct station_handler *handler;
+    void *owner;
 
     usec replied_at;  /* the gap runs from here */
     usec quiet_until; /* it is left alone until here after no reply; else LONG_AGO */
     bool last_was_repeatable;
     bool may_trail;  /* a late or doubled reply may yet come, and restart the gap */
     unsigned writes; /* counts those queued, to tell which reads may share */
-    unsigned claim;  /* the last scan that found a request for it */
+    unsigned claim;  /* the last scan that found a ticket for it */
 };
 
-enum outcome {
-    OUTCOME_REPLY,
-    OUTCOME_BROADCAST, /* sent, and no reply is due */
-    OUTCOME_TIMEOUT,
-    OUTCOME_VOID, /* two replies came */
-    OUTCOME_PORT_DOWN,
-    OUTCOME_WITHDRAWN, /* still_wanted said no */
-};
-
-struct result {
-    enum outcome outcome;
-    const char *frame; /* these two with OUTCOME_REPLY only */
-    struct reply reply;
-    bool suspect; /* it might be a late reply to something else */
-};
-
-/* What a client asks of the line. */
-struct order {
-    struct station *station;
-    int address; /* as framed; usually the station's */
-    const char *text;
-    const char *sender;
-    bool verbatim;   /* a raw client's own frame */
-    bool background; /* served only when no other request can be, */
-    usec urgent_at;  /* until this time, and then before all others */
-    /* Asked just before sending, if not NULL. It may not touch the line. */
-    bool (*still_wanted)(void *data);
-    /* Called exactly once, from the loop, unless the request is cancelled. */
-    void (*done)(void *data, const struct result *result);
-    void *data;
-};
-
-struct request {
-    TAILQ_ENTRY(request) link;
-    struct order order; /* done is NULL once it is cancelled in flight */
+struct ticket {
+    TAILQ_ENTRY(ticket) link;
+    struct request request; /* done is NULL once it is cancelled in flight */
     const struct model *model;
     struct command command;
     char sender[64];
@@ -66,38 +34,43 @@ struct request {
 };
 
 struct queue {
-    TAILQ_HEAD(, request) requests;
+    TAILQ_HEAD(, ticket) tickets; /* by place */
     LIST_HEAD(, station) stations;
-    const void *holder; /* only orders with this data are served, if it is not NULL */
     usec bus_gap;
     usec free_at; /* when the last exchange ended */
     const struct station *last;
-    uint64_t added; /* numbers the requests */
+    unsigned reservations;
+    usec reserved_at;       /* or when a poll last interrupted the reservation */
+    unsigned urgent_streak; /* overdue polls that were served in a row */
+    uint64_t added;         /* numbers the tickets */
     unsigned scans;
 };
 
 void queue_init(struct queue *queue);
-void queue_add(struct queue *queue, struct request *request);
+void queue_add(struct queue *queue, struct ticket *ticket);
+void queue_reserve(struct queue *queue, bool reserve, usec now);
 
-/* The request to send next and the earliest time for it, or NULL. */
-struct request *queue_next(struct queue *queue, usec now, usec *start);
+/* The ticket to send next and the earliest time for it, or NULL. */
+struct ticket *queue_next(struct queue *queue, usec now, usec *start);
+/* Removes the ticket that is being sent. */
+void queue_take(struct queue *queue, struct ticket *ticket, usec now);
 /* A waiting read that the answer to this one answers too, numbered up to newest, or NULL. */
-struct request *queue_find_twin(const struct queue *queue, const struct request *read,
-                                uint64_t newest);
+struct ticket *queue_find_twin(const struct queue *queue, const struct ticket *read,
+                               uint64_t newest);
 
 /* As on the wire, without the CR. */
-static inline struct wire_text request_frame(const struct request *request)
+static inline struct wire_text ticket_frame(const struct ticket *ticket)
 {
-    return protocol_of(request->model)->frame(request->order.address, request->command.text);
+    return protocol_of(ticket->model)->frame(ticket->request.address, ticket->command.text);
 }
 
-static inline bool request_is_broadcast(const struct request *request)
+static inline bool ticket_is_broadcast(const struct ticket *ticket)
 {
-    return request->order.address == ADDRESS_ALL;
+    return ticket->request.address == ADDRESS_ALL;
 }
 
 /* Whether the request goes to this station, by address or by broadcast. */
-static inline bool request_reaches(const struct request *request, const struct station *station)
+static inline bool ticket_reaches(const struct ticket *ticket, const struct station *station)
 {
-    return request_is_broadcast(request) || request->order.station == station;
+    return ticket_is_broadcast(ticket) || ticket->request.station == station;
 }

@@ -1,34 +1,62 @@
-/* Carries out a projector's operations, one frame at a time. plan.c decides; this acts. */
+/* The one loop that brings a projector to what is wanted of it. A survey finds the next frame; this
+ * puts it on the line, and notes what came of it. */
 #pragma once
 
-#include "control/operation.h"
+#include "bus/line.h"
+#include "control/wanted/intent.h"
 
-struct driver {
-    struct projector *projector;
-    TAILQ_HEAD(operations, operation) operations; /* pending, in the order of their turns */
-    struct timer timer;
-
-    /* The frame that is queued or in flight. */
-    struct request *request;
-    struct operation *operation;
-    size_t step;
-    enum move move;
+/* What a driver works with. All of it outlives the driver. */
+struct driver_setup {
+    struct clock *clock;
+    struct line *line;
+    struct station *station;
+    int address;
+    const struct state *state;
+    struct ledger *ledger;
+    size_t *load;            /* the port's, to which it adds its own */
+    void (*ran)(void *data); /* the target may have changed */
+    void *data;
 };
 
-void driver_init(struct driver *driver, struct projector *projector);
-void driver_finish(struct driver *driver);
+struct driver {
+    struct driver_setup setup;
+    const char *name;  /* of the projector; */
+    size_t chain_size; /* the units that a broadcast reaches, or 0. The owner keeps both current */
 
-/* Takes over the steps. The operation may be an earlier hold that they extend. It is not looked
- * at before the next driver_run. */
-struct operation *driver_add(struct driver *driver, struct steps *steps, const char *sender);
+    struct intent intent;
+    struct timer timer;
+    usec link_lost_at; /* NEVER while the line is open */
+    size_t load;
+    bool reserved; /* it has the line for a hold */
+
+    /* The frame that is queued or in flight. */
+    struct ticket *ticket;
+    struct wire_text text;
+    struct part *part; /* that needs it, or NULL */
+    enum priority priority;
+    bool broadcast;
+    uint64_t place;   /* in the queue, that its successor inherits */
+    uint64_t sending; /* the number of the goal that a write in flight is for */
+};
+
+void driver_init(struct driver *driver, const struct driver_setup *setup);
+/* Fails all that is pending with this error. */
+void driver_finish(struct driver *driver, const struct error *error);
+/* The same, but a mute that it lifted is still put back. */
+void driver_stop(struct driver *driver, const struct error *error);
+bool driver_is_idle(const struct driver *driver);
+
+/* Takes over the changes. The job is not looked at before the next driver_run, and is valid until
+ * then. */
+struct job *driver_add(struct driver *driver, struct changes *changes, const char *sender);
+/* If the changes are just a hold that is going on, gives that its new time and returns its
+ * operation. A hold of a group's is only found under the group's id, and any other under NULL. */
+struct operation *driver_extend_hold(struct driver *driver, const struct changes *changes,
+                                     const char *group);
+void driver_release_holds(struct driver *driver);
 /* Ends what can end, and queues the next frame. */
 void driver_run(struct driver *driver);
-/* Releases a hold, and cancels anything else. */
-void driver_cancel(struct driver *driver, struct operation *operation);
-/* Hears of every exchange, after the state has. */
-void driver_observe(struct driver *driver, const struct exchange *exchange, bool verbatim);
 
-/* What pending operations are yet to set: {"power":"on"}. The caller owns it. */
-json_t *driver_target(const struct driver *driver);
-/* What the operation's current step needs now. */
-void driver_plan(const struct driver *driver, const struct operation *operation, struct plan *plan);
+/* Hears of every exchange, after the state has. `taken` is what state_observe said. */
+void driver_observe(struct driver *driver, const struct exchange *exchange, bool taken);
+void driver_note_link(struct driver *driver);

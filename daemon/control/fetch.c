@@ -1,24 +1,25 @@
 #include "control/fetch.h"
 
-#include "base/text.h"
-#include "control/site.h"
-
 #include <stdlib.h>
 
 enum {
-    ATTEMPTS_MAX = 5
+    TRIES_MIN = 3
 };
 
+#define RETRY_PAUSE SECONDS(1)
+/* How long it tries, and how long while the projector has an excuse. Someone is waiting. */
+#define PATIENCE SECONDS(4)
+#define PATIENCE_MAX SECONDS(30)
+
 struct fetch {
-    struct port_user user;
-    struct port *port;
-    struct station *station; /* its owner is the projector, unless a reload has replaced that */
-    const struct model *model;
+    struct dependent dependent;
+    struct projector *projector;
     const struct control *control;
-    usec oldest; /* reading that will do */
+    usec asked_at, oldest; /* of a reading that will do */
     struct timer timer;
-    struct request *request;
-    int attempts;
+    struct ticket *ticket;
+    int tries;
+    usec first_try_at;
     char sender[64];
     fetch_done *done;
     void *data;
@@ -26,11 +27,11 @@ struct fetch {
 
 void fetch_cancel(struct fetch *fetch)
 {
-    line_cancel(fetch->port->line, fetch->request);
-    LIST_REMOVE(&fetch->user, link);
-    fetch->port->load--;
+    struct port *port = fetch->projector->port;
+    line_cancel(port->line, fetch->ticket);
+    LIST_REMOVE(&fetch->dependent, link);
+    port->load--;
     timer_finish(&fetch->timer);
-    model_unref(fetch->model);
     free(fetch);
 }
 
@@ -42,107 +43,141 @@ static void finish(struct fetch *fetch, const json_t *value, const struct error 
     done(data, value, error);
 }
 
-static void succeed(struct fetch *fetch, const struct state *state)
+static void succeed(struct fetch *fetch)
 {
-    json_t *value = fetch->control == fetch->model->power
+    const struct state *state = &fetch->projector->state;
+    json_t *value = fetch->control == state->model->power
                         ? json_string(power_names[state->power])
                         : json_incref(state_value(state, fetch->control));
     finish(fetch, value, NULL);
     json_decref(value);
 }
 
-static bool can_read(const struct projector *projector, const struct control *control,
-                     struct error *error)
+static bool is_answered(const struct fetch *fetch)
 {
-    const struct state *state = &projector->state;
-    if (!line_check_open(projector->port->line, error))
-        return false;
-    if (state->presence == PRESENCE_OFFLINE)
-        return projector_fail_silent(projector, error);
-    usec status_age =
-        projector_now(projector) - state_reading(state, projector->model->status)->read_at;
-    if (control->read_only_while_on && power_is_dark(state->power) &&
-        status_age < STATUS_TRUSTED_FOR)
-        return error_set(error, ERROR_WRONG_STATE, "%s cannot be read while %s is %s",
-                         control->name, projector->config->id, power_names[state->power]);
-    return true;
-}
-
-static struct projector *projector_of(const struct fetch *fetch, struct error *error)
-{
-    struct projector *projector = fetch->station->owner;
-    if (projector && projector->model == fetch->model)
-        return projector;
-    error_set(error, ERROR_PORT_DOWN, "the projector was taken out of the configuration");
-    return NULL;
-}
-
-static bool still_wanted(void *data)
-{
-    struct error error;
-    const struct projector *projector = projector_of(data, &error);
-    return projector && projector->state.presence != PRESENCE_OFFLINE &&
-           projector_now(projector) >= projector->state.deaf_until;
-}
-
-static bool is_answered(const struct fetch *fetch, const struct projector *projector)
-{
-    const struct reading *reading = state_reading(&projector->state, fetch->control);
+    const struct reading *reading = state_reading(&fetch->projector->state, fetch->control);
     return reading->value && reading->read_at >= fetch->oldest;
 }
 
-static void on_result(void *data, const struct result *result)
+static bool has_fresh_status(const struct fetch *fetch)
+{
+    const struct state *state = &fetch->projector->state;
+    return state_reading(state, state->model->status)->read_at >= fetch->asked_at;
+}
+
+static bool can_read(const struct fetch *fetch, struct error *error)
+{
+    const struct projector *projector = fetch->projector;
+    const struct state *state = &projector->state;
+    const char *id = projector->config->id;
+    if (!port_check_open(projector->port, error))
+        return false;
+    if (state->presence == PRESENCE_OFFLINE)
+        return error_set(error, ERROR_NO_REPLY, "%s does not answer on port %s", id,
+                         projector->config->port->id);
+    if (fetch->control->read_only_while_on && power_is_dark(state->power) &&
+        has_fresh_status(fetch))
+        return error_set(error, ERROR_WRONG_STATE, "%s cannot be read while %s is %s",
+                         fetch->control->name, id, power_names[state->power]);
+    return true;
+}
+
+/* The status tells why a read was not answered, or would not be. */
+static const struct control *control_to_read(const struct fetch *fetch)
+{
+    const struct state *state = &fetch->projector->state;
+    bool may_be_dark = fetch->control->read_only_while_on && !has_fresh_status(fetch) &&
+                       (power_is_dark(state->power) || fetch->tries > 0);
+    return may_be_dark || state->misses > 0 ? state->model->status : fetch->control;
+}
+
+/* Returns false, with the error, once there is no use in another try. */
+static bool may_try_again(const struct fetch *fetch, const struct exchange *exchange,
+                          struct error *error)
+{
+    const struct projector *projector = fetch->projector;
+    enum reply_kind kind =
+        exchange->outcome == OUTCOME_REPLY ? exchange->reply.kind : REPLY_FOREIGN;
+    usec excused_until =
+        earlier(windows_patience(&projector->state.windows), fetch->asked_at + PATIENCE_MAX);
+    bool persists = fetch->tries < TRIES_MIN || exchange->sent_at < fetch->first_try_at + PATIENCE;
+    if (kind != REPLY_REFUSED &&
+        (exchange->sent_at < excused_until || (persists && kind != REPLY_DECLINED)))
+        return true;
+    if (exchange_is_refused(exchange))
+        reply_to_error(&exchange->reply, error);
+    else
+        error_set(error, kind == REPLY_DATA ? ERROR_BUSY : ERROR_NO_REPLY,
+                  "%s gave no answer that could be trusted", projector->config->id);
+    return false;
+}
+
+static void on_done(void *data, const struct exchange *exchange)
 {
     struct fetch *fetch = data;
     struct error error;
-    const struct projector *projector = projector_of(fetch, &error);
-    enum reply_kind kind = result->outcome == OUTCOME_REPLY ? result->reply.kind : REPLY_FOREIGN;
-    fetch->request = NULL;
-    fetch->attempts += result->outcome != OUTCOME_WITHDRAWN;
-    if (projector && is_answered(fetch, projector)) {
-        succeed(fetch, &projector->state);
-    } else if (kind == REPLY_REFUSED || (kind == REPLY_LATER && fetch->attempts == ATTEMPTS_MAX)) {
-        reply_to_error(&result->reply, &error);
+    fetch->ticket = NULL;
+    bool detour = exchange->request->tag != fetch->control && exchange_is_accepted(exchange) &&
+                  has_fresh_status(fetch);
+    bool tried = exchange->outcome != OUTCOME_WITHDRAWN && !detour;
+    if (tried && fetch->tries++ == 0)
+        fetch->first_try_at = exchange->sent_at;
+    if (is_answered(fetch))
+        succeed(fetch);
+    else if (!can_read(fetch, &error) || (tried && !may_try_again(fetch, exchange, &error)))
         finish(fetch, NULL, &error);
-    } else if (projector && fetch->attempts == ATTEMPTS_MAX) {
-        error_set(&error, kind == REPLY_DATA ? ERROR_BUSY : ERROR_NO_REPLY,
-                  "%s gave no answer that could be trusted", projector->config->id);
-        finish(fetch, NULL, &error);
-    } else if (result->outcome == OUTCOME_PORT_DOWN &&
-               !line_check_open(fetch->port->line, &error)) {
-        finish(fetch, NULL, &error);
-    } else {
-        timer_set_after(&fetch->timer, kind == REPLY_LATER ? LATER_DELAY : 0);
-    }
+    else
+        timer_set_after(&fetch->timer,
+                        exchange_is_refused(exchange) || (tried && fetch->tries >= TRIES_MIN)
+                            ? RETRY_PAUSE
+                            : 0);
+}
+
+static bool confirm(void *data)
+{
+    const struct fetch *fetch = data;
+    const struct state *state = &fetch->projector->state;
+    return state->presence != PRESENCE_OFFLINE &&
+           projector_now(fetch->projector) >= state->windows.deaf;
+}
+
+static void submit(struct fetch *fetch, const struct control *control)
+{
+    const struct projector *projector = fetch->projector;
+    int address = projector->config->address;
+    fetch->ticket = line_submit(
+        projector->port->line,
+        &(struct request){.station = projector->station,
+                          .address = address,
+                          .text = command_text_to_read(projector->model, control, address),
+                          .sender = fetch->sender,
+                          .tag = control,
+                          .confirm = confirm,
+                          .done = on_done,
+                          .data = fetch});
 }
 
 static void run(void *data)
 {
     struct fetch *fetch = data;
+    usec deaf_until = fetch->projector->state.windows.deaf;
     struct error error;
-    struct projector *projector = projector_of(fetch, &error);
-    if (!projector || !can_read(projector, fetch->control, &error)) {
+    if (!can_read(fetch, &error))
         finish(fetch, NULL, &error);
-    } else if (is_answered(fetch, projector)) {
-        succeed(fetch, &projector->state);
-    } else if (projector_now(projector) < projector->state.deaf_until) {
-        timer_set(&fetch->timer, projector->state.deaf_until);
-    } else {
-        fetch->request = projector_submit(
-            projector, (struct order){.text = projector_read_command(projector, fetch->control),
-                                      .sender = fetch->sender,
-                                      .still_wanted = still_wanted,
-                                      .done = on_result,
-                                      .data = fetch});
-    }
+    else if (is_answered(fetch))
+        succeed(fetch);
+    else if (projector_now(fetch->projector) < deaf_until)
+        timer_set(&fetch->timer, deaf_until);
+    else
+        submit(fetch, control_to_read(fetch));
 }
 
-static void evict(struct port_user *user)
+static void evict(struct dependent *dependent)
 {
-    struct fetch *fetch = CONTAINER_OF(user, struct fetch, user);
     struct error error;
-    line_check_open(fetch->port->line, &error);
-    finish(fetch, NULL, &error);
+    error_set(&error, ERROR_PORT_DOWN,
+              "the projector was taken out of the configuration, or changed in it");
+    finish(CONTAINER_OF(dependent, struct fetch, dependent), NULL, &error);
 }
 
 struct fetch *fetch_start(struct projector *projector, const struct control *control, usec max_age,
@@ -155,20 +190,19 @@ struct fetch *fetch_start(struct projector *projector, const struct control *con
     }
     if (!port_admit(projector->port, 1, error))
         return NULL;
+    usec now = projector_now(projector);
     struct fetch *fetch = xcalloc(1, sizeof(*fetch));
-    *fetch = (struct fetch){
-        .user.evict = evict,
-        .port = projector->port,
-        .station = projector->station,
-        .model = model_ref(projector->model),
-        .control = control,
-        .oldest = later(projector_now(projector) - max_age, projector->state.written_at),
-        .done = done,
-        .data = data};
+    *fetch = (struct fetch){.dependent.evict = evict,
+                            .projector = projector,
+                            .control = control,
+                            .asked_at = now,
+                            .oldest = later(now - max_age, projector->state.written_at),
+                            .done = done,
+                            .data = data};
     text_copy(fetch->sender, sizeof(fetch->sender), sender);
-    LIST_INSERT_HEAD(&fetch->port->users, &fetch->user, link);
-    fetch->port->load++;
-    timer_init(&fetch->timer, projector->site->clock, run, fetch);
+    LIST_INSERT_HEAD(&projector->dependents, &fetch->dependent, link);
+    projector->port->load++;
+    timer_init(&fetch->timer, projector->port->clock, run, fetch);
     timer_set_after(&fetch->timer, 0);
     return fetch;
 }

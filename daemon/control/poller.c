@@ -1,25 +1,26 @@
 #include "control/poller.h"
 
-#include "control/projector.h"
-#include "control/site.h"
-
 #define CHANGE_INTERVAL SECONDS(1)
 #define PROBE_INTERVAL SECONDS(10)
 /* Status is read every 10 s whatever the load. This leaves time for the frame in flight. */
-#define STATUS_URGENT_AFTER MILLISECONDS(8500)
+#define STATUS_URGENT_AFTER MILLISECONDS(7500)
 
-/* A pending operation watches the projector itself. */
-static usec interval_while(const struct projector *projector, bool changing, usec usual)
+/* When a poll is wanted, and from when on it goes before clients. Both NEVER if it is not. */
+struct schedule {
+    const struct control *control;
+    usec due_at, urgent_at;
+};
+
+static usec interval_while(const struct poller *poller, bool changing, usec usual)
 {
-    return changing && TAILQ_EMPTY(&projector->driver.operations) ? earlier(usual, CHANGE_INTERVAL)
-                                                                  : usual;
+    return changing && !poller->watched ? earlier(usual, CHANGE_INTERVAL) : usual;
 }
 
 /* Each returns NEVER for a poll that is not wanted. */
-static usec status_interval(const struct projector *projector)
+static usec status_interval(const struct poller *poller)
 {
-    const struct state *state = &projector->state;
-    usec usual = projector->config->poll[POLL_STATUS];
+    const struct state *state = poller->setup.state;
+    usec usual = poller->intervals[POLL_STATUS];
     if (state->presence == PRESENCE_OFFLINE)
         return PROBE_INTERVAL;
     if (!usual)
@@ -28,131 +29,144 @@ static usec status_interval(const struct projector *projector)
         return 0;
     bool changing = (state->power != POWER_ON && state->power != POWER_OFF && state->status) ||
                     state_heading(state) != POWER_UNKNOWN ||
-                    !state_value(state, projector->model->status);
-    return interval_while(projector, changing, usual);
+                    !state_value(state, state->model->status);
+    return interval_while(poller, changing, usual);
 }
 
-static usec other_interval(const struct projector *projector, const struct control *control)
+static bool needs_picture(const struct control *control)
 {
-    const struct state *state = &projector->state;
+    return control->poll == POLL_INPUT || control->read_only_while_on;
+}
+
+static usec other_interval(const struct poller *poller, const struct control *control)
+{
+    const struct state *state = poller->setup.state;
     const struct reading *reading = state_reading(state, control);
-    bool status_is_polled = projector->config->poll[POLL_STATUS] > 0;
-    bool in_contact = state_value(state, projector->model->status) && state->misses == 0;
+    bool status_is_polled = poller->intervals[POLL_STATUS] > 0;
+    bool in_contact = state_value(state, state->model->status) && state->misses == 0;
     if (state->presence == PRESENCE_OFFLINE || (status_is_polled && !in_contact))
         return NEVER;
-    if (control == projector->model->power_ready) {
+    if (control == state->model->power_ready) {
         bool matters =
             status_is_polled && power_is_dark(state->power) && !json_is_true(reading->value);
-        return matters ? projector->config->poll[POLL_STATUS] : NEVER;
+        return matters ? poller->intervals[POLL_STATUS] : NEVER;
     }
-    usec usual = control->poll == POLL_NEVER ? 0 : projector->config->poll[control->poll];
-    bool needs_picture = control->poll == POLL_INPUT || control->read_only_while_on;
+    usec usual = poller->intervals[control->poll];
     if (!usual ||
-        (needs_picture && (state->power != POWER_ON || state_heading(state) == POWER_OFF)))
+        (needs_picture(control) && (state->power != POWER_ON || state_heading(state) == POWER_OFF)))
         return NEVER;
     return interval_while(
-        projector,
-        control == projector->model->input && reading->tried_at < state->input_settles_at, usual);
+        poller, control == state->model->input && reading->tried_at < reading->settles_at, usual);
 }
 
-static usec due_at(const struct projector *projector, const struct control *control)
+/* Every poll is to come within three of its intervals, so it turns urgent after two and a half. */
+static usec urgent_at(const struct poller *poller, const struct control *control)
 {
-    if (control->poll == POLL_NEVER && control != projector->model->power_ready &&
-        control != projector->model->status)
-        return NEVER;
-    const struct reading *reading = state_reading(&projector->state, control);
-    usec interval = control == projector->model->status ? status_interval(projector)
-                                                        : other_interval(projector, control);
+    const struct state *state = poller->setup.state;
+    usec since = state_reading(state, control)->polled_at;
+    if (control == state->model->status && state->presence == PRESENCE_OFFLINE)
+        return LONG_AGO;
+    if (control == state->model->status)
+        return since + earlier(poller->intervals[POLL_STATUS] * 5 / 2, STATUS_URGENT_AFTER);
+    if (since == LONG_AGO || needs_picture(control))
+        since = later(since, state->power_changed_at);
+    return since +
+           poller->intervals[control->poll == POLL_NEVER ? POLL_STATUS : control->poll] * 5 / 2;
+}
+
+static struct schedule schedule_of(const struct poller *poller, const struct control *control)
+{
+    const struct state *state = poller->setup.state;
+    usec interval =
+        control == state->model->status ? status_interval(poller) : other_interval(poller, control);
     if (interval == NEVER)
-        return NEVER;
-    return later(reading->tried_at + (reading->candidate ? 0 : interval),
-                 projector->state.deaf_until);
+        return (struct schedule){control, NEVER, NEVER};
+    const struct reading *reading = state_reading(state, control);
+    usec due_at =
+        later(reading->tried_at + (reading->candidate ? 0 : interval), state->windows.deaf);
+    return (struct schedule){control, due_at, later(due_at, urgent_at(poller, control))};
 }
 
-/* The longest overdue, but status before all: the rest depends on it. */
-static const struct control *choose(const struct projector *projector, usec now, usec *due)
+/* The one that has been urgent the longest, or else due the longest. An overdue status goes before
+ * all, as the rest depends on it. The result has the earliest urgency of them all. */
+static struct schedule choose(const struct poller *poller, usec now)
 {
-    const struct model *model = projector->model;
-    const struct control *chosen = model->status;
-    *due = due_at(projector, chosen);
-    bool starved = state_reading(&projector->state, chosen)->tried_at + STATUS_URGENT_AFTER <= now;
-    if (*due <= now && starved)
-        return chosen;
+    const struct model *model = poller->setup.state->model;
+    struct schedule due = schedule_of(poller, model->status), urgent = due;
+    if (due.due_at <= now &&
+        state_reading(poller->setup.state, model->status)->polled_at + STATUS_URGENT_AFTER <= now)
+        return due;
     for (size_t i = 0; i < model->control_count; i++) {
-        usec other = due_at(projector, &model->controls[i]);
-        if (other < *due) {
-            chosen = &model->controls[i];
-            *due = other;
-        }
+        const struct control *control = &model->controls[i];
+        if (control->poll == POLL_NEVER && control != model->power_ready)
+            continue;
+        struct schedule other = schedule_of(poller, control);
+        due = other.due_at < due.due_at ? other : due;
+        urgent = other.urgent_at < urgent.urgent_at ? other : urgent;
     }
-    return chosen;
+    due.urgent_at = urgent.urgent_at;
+    return urgent.urgent_at <= now ? urgent : due;
 }
 
-static bool still_wanted(void *data)
+static bool confirm(void *data)
 {
     const struct poller *poller = data;
-    usec now = projector_now(poller->projector), due;
-    return choose(poller->projector, now, &due) == poller->control && due <= now;
+    usec now = clock_now(poller->setup.clock);
+    struct schedule next = choose(poller, now);
+    return next.control == poller->control && next.due_at <= now;
 }
 
-static void on_done(void *data, const struct result *result)
+static void run(void *data);
+
+/* At once, so that a poll that takes the place of a withdrawn one also gets its turn. */
+static void on_done(void *data, const struct exchange *exchange)
 {
     struct poller *poller = data;
-    poller->request = NULL;
-    poller_wake(poller);
+    poller->ticket = NULL;
+    run(poller);
 }
 
-static usec status_urgent_at(const struct projector *projector)
+static void submit(struct poller *poller, struct schedule next)
 {
-    const struct control *status = projector->model->status;
-    if (projector->state.presence == PRESENCE_OFFLINE)
-        return due_at(projector, status);
-    return later(due_at(projector, status),
-                 state_reading(&projector->state, status)->tried_at + STATUS_URGENT_AFTER);
-}
-
-static void submit(struct poller *poller, const struct control *control)
-{
-    struct projector *projector = poller->projector;
-    poller->control = control;
-    /* If another poll is in the way by then, still_wanted makes room for status. */
-    poller->request = projector_submit(
-        projector, (struct order){.text = projector_read_command(projector, control),
-                                  .sender = "poll",
-                                  .background = true,
-                                  .urgent_at = status_urgent_at(projector),
-                                  .still_wanted = still_wanted,
-                                  .done = on_done,
-                                  .data = poller});
+    const struct poller_setup *setup = &poller->setup;
+    poller->control = next.control;
+    poller->ticket = line_submit(
+        setup->line, &(struct request){.station = setup->station,
+                                       .address = setup->address,
+                                       .text = command_text_to_read(setup->state->model,
+                                                                    next.control, setup->address),
+                                       .sender = "poll",
+                                       .priority = PRIORITY_POLL,
+                                       .urgent_at = next.urgent_at,
+                                       .confirm = confirm,
+                                       .done = on_done,
+                                       .data = poller});
 }
 
 static void run(void *data)
 {
     struct poller *poller = data;
-    struct line *line = poller->projector->port->line;
-    if (!line_is_open(line))
+    if (!line_is_open(poller->setup.line))
         return;
-    if (poller->request) {
-        poller->request->order.urgent_at = status_urgent_at(poller->projector);
-        return;
-    }
-    usec now = projector_now(poller->projector), due;
-    const struct control *control = choose(poller->projector, now, &due);
-    if (due <= now)
-        submit(poller, control);
+    usec now = clock_now(poller->setup.clock);
+    struct schedule next = choose(poller, now);
+    if (poller->ticket)
+        ticket_set_urgency(poller->ticket, next.urgent_at);
+    else if (next.due_at <= now)
+        submit(poller, next);
     else
-        timer_set(&poller->timer, due);
+        timer_set(&poller->timer, next.due_at);
 }
 
-void poller_init(struct poller *poller, struct projector *projector)
+void poller_init(struct poller *poller, const struct poller_setup *setup)
 {
-    *poller = (struct poller){.projector = projector};
-    timer_init(&poller->timer, projector->site->clock, run, poller);
+    *poller = (struct poller){.setup = *setup};
+    timer_init(&poller->timer, setup->clock, run, poller);
 }
 
 void poller_finish(struct poller *poller)
 {
-    line_cancel(poller->projector->port->line, poller->request);
+    line_cancel(poller->setup.line, poller->ticket);
     timer_finish(&poller->timer);
 }
 

@@ -1,16 +1,30 @@
 /* Keeps a projector's state fresh, with at most one poll in the queue. */
 #pragma once
 
-#include "bus/queue.h"
+#include "bus/line.h"
+#include "control/known/state.h"
 
-struct poller {
-    struct projector *projector;
-    struct timer timer;
-    struct request *request;
-    const struct control *control; /* that the request reads */
+/* What a poller works with. All of it outlives the poller. */
+struct poller_setup {
+    struct clock *clock;
+    struct line *line;
+    struct station *station;
+    int address;
+    const struct state *state;
 };
 
-void poller_init(struct poller *poller, struct projector *projector);
+struct poller {
+    struct poller_setup setup;
+    /* The owner keeps these two current. */
+    usec intervals[POLL_GROUP_COUNT]; /* 0: off */
+    bool watched;                     /* an operation is pending, and follows any change itself */
+
+    struct timer timer;
+    struct ticket *ticket;
+    const struct control *control; /* that the ticket reads */
+};
+
+void poller_init(struct poller *poller, const struct poller_setup *setup);
 void poller_finish(struct poller *poller);
 /* Call when the state or the configuration has changed. */
 void poller_wake(struct poller *poller);

@@ -1,69 +1,45 @@
 #include "control/port.h"
 
 #include "base/text.h"
-#include "control/projector.h"
-#include "control/site.h"
 
 #include <stdlib.h>
 
-static void on_exchanged(void *data, const struct request *request, const struct result *result)
+void dependents_evict(struct dependents *dependents)
 {
-    const struct port *port = data;
-    if (!request_is_broadcast(request)) {
-        if (request->order.station->owner)
-            projector_observe(request->order.station->owner, request, result);
-        return;
-    }
-    const struct station *station;
-    LIST_FOREACH(station, &port->line->queue.stations, link) {
-        if (station->owner)
-            projector_observe(station->owner, request, result);
-    }
+    while (!LIST_EMPTY(dependents))
+        LIST_FIRST(dependents)->evict(LIST_FIRST(dependents));
 }
 
-static bool is_news(void *data, const struct request *request, const struct result *result)
-{
-    const struct projector *projector = request->order.station->owner;
-    return projector && projector->model == request->model &&
-           state_is_news(&projector->state, request->command.control, result);
-}
-
-static void on_changed(void *data)
-{
-    const struct port *port = data;
-    const struct station *station;
-    LIST_FOREACH(station, &port->line->queue.stations, link) {
-        if (station->owner)
-            projector_port_changed(station->owner);
-    }
-}
-
-static struct transport *make_transport(struct site *site, const struct port_config *config)
+static struct transport *make_transport(struct clock *clock, const struct port_config *config,
+                                        port_simulate *simulate)
 {
     if (config->kind == DEVICE_SIMULATED)
-        return site->simulate(site->clock, config);
+        return simulate(clock, config);
     if (config->kind == DEVICE_TCP)
-        return tcp_transport_create(site->clock, config->endpoint);
-    return device_transport_create(site->clock, config->device, config->baud);
+        return tcp_transport_create(clock, config->endpoint);
+    return device_transport_create(clock, config->device, config->baud);
 }
 
-struct port *port_create(struct site *site, const struct port_config *config, usec not_before)
+static struct line_settings settings_of(const struct port_config *config, usec not_before)
 {
-    static const struct line_observer observer = {on_exchanged, is_news, on_changed};
-    const struct line_settings settings = {config->id, config->baud, config->bus_gap,
-                                           config->chain_timeout, not_before};
+    return (struct line_settings){config->id, config->baud, config->bus_gap, config->chain_timeout,
+                                  not_before};
+}
+
+struct port *port_create(struct clock *clock, const struct port_config *config,
+                         port_simulate *simulate, usec not_before)
+{
+    const struct line_settings settings = settings_of(config, not_before);
     struct port *port = xcalloc(1, sizeof(*port));
-    *port = (struct port){.site = site, .config = config};
-    LIST_INIT(&port->users);
-    port->line = line_create(site->clock, make_transport(site, config), &settings, &observer, port);
+    *port = (struct port){.clock = clock, .config = config};
+    port->line = line_create(clock, make_transport(clock, config, simulate), &settings);
     return port;
 }
 
 void port_destroy(struct port *port)
 {
     line_stop(port->line);
-    while (!LIST_EMPTY(&port->users))
-        LIST_FIRST(&port->users)->evict(LIST_FIRST(&port->users));
+    dependents_evict(&port->dependents);
     line_destroy(port->line);
     free(port);
 }
@@ -87,16 +63,24 @@ bool port_fits(const struct port *port, const struct port_config *config)
 
 void port_configure(struct port *port, const struct port_config *config)
 {
+    const struct line_settings settings = settings_of(config, LONG_AGO);
     port->config = config;
-    port->line->queue.bus_gap = config->bus_gap;
-    port->line->chain_timeout = config->chain_timeout;
+    line_configure(port->line, &settings);
+}
+
+bool port_check_open(const struct port *port, struct error *error)
+{
+    if (port->closing)
+        return error_set(error, ERROR_PORT_DOWN, "port %s is down: it is being closed",
+                         port->config->id);
+    return line_check_open(port->line, error);
 }
 
 bool port_admit(const struct port *port, size_t count, struct error *error)
 {
-    if (!line_check_open(port->line, error))
+    if (!port_check_open(port, error))
         return false;
-    return port->load + count <= PORT_LOAD_MAX ||
+    return count == 0 || port->load + count <= PORT_LOAD_MAX ||
            error_set(error, ERROR_BUSY, "port %s has %d requests waiting; try again later",
                      port->config->id, PORT_LOAD_MAX);
 }
@@ -117,7 +101,8 @@ json_t *port_to_json(const struct port *port)
         json_array_insert_new(projectors, 0, json_string(each->id));
     bool open = line_is_open(port->line);
     return json_pack("{ss ss si sb ss? so sI so}", "id", config->id, "device", config->device,
-                     "baud", config->baud, "open", open, "error", open ? NULL : port->line->problem,
-                     "projectors", projectors, "queue", (json_int_t)port->load, "counters",
-                     counters_to_json(&port->line->counters));
+                     "baud", config->baud, "open", open, "error",
+                     open ? NULL : line_problem(port->line), "projectors", projectors, "queue",
+                     (json_int_t)port->load, "counters",
+                     counters_to_json(line_counters(port->line)));
 }

@@ -1,34 +1,47 @@
-/* A line with its projectors, and the bound on what may wait for it. */
+/* A configured line, and the bound on what may wait for it. */
 #pragma once
 
 #include "bus/line.h"
 #include "config/config.h"
 
+#include <sys/queue.h>
+
 enum {
     PORT_LOAD_MAX = 256
 };
 
-/* Something that waits on a port, and must be told when the port goes. */
-struct port_user {
-    LIST_ENTRY(port_user) link;
-    void (*evict)(struct port_user *user); /* it has to leave the list */
+/* Something that waits on a port or a projector, and must be told when that goes. */
+struct dependent {
+    LIST_ENTRY(dependent) link;
+    void (*evict)(struct dependent *dependent); /* it has to leave the list */
 };
 
+LIST_HEAD(dependents, dependent);
+
+void dependents_evict(struct dependents *dependents);
+
 struct port {
-    struct site *site;
+    struct clock *clock;
     const struct port_config *config;
     struct line *line;
     size_t load; /* operations, reads and raw frames that have not ended */
-    LIST_HEAD(, port_user) users;
+    bool closing;
+    struct dependents dependents;
 };
 
-struct port *port_create(struct site *site, const struct port_config *config, usec not_before);
+/* Makes the transport of a port whose device is "simulated". */
+typedef struct transport *port_simulate(struct clock *clock, const struct port_config *port);
+
+struct port *port_create(struct clock *clock, const struct port_config *config,
+                         port_simulate *simulate, usec not_before);
 /* Its projectors must be destroyed first. */
 void port_destroy(struct port *port);
 /* Whether the same line can serve this configuration. */
 bool port_fits(const struct port *port, const struct port_config *config);
 void port_configure(struct port *port, const struct port_config *config);
 
-/* Fails with port_down, or with busy unless so many more fit. */
+/* Fails with port_down unless it is open, and is not about to be closed. */
+bool port_check_open(const struct port *port, struct error *error);
+/* The same, or with busy unless so many more fit. */
 bool port_admit(const struct port *port, size_t count, struct error *error);
 json_t *port_to_json(const struct port *port);

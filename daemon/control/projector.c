@@ -1,56 +1,11 @@
 #include "control/projector.h"
 
 #include "base/log.h"
-#include "base/text.h"
-#include "control/site.h"
+#include "control/known/observe.h"
 #include "control/view.h"
 
 #include <stdlib.h>
 #include <string.h>
-
-struct projector *projector_create(struct port *port, const struct projector_config *config)
-{
-    struct projector *projector = xcalloc(1, sizeof(*projector));
-    *projector =
-        (struct projector){.site = port->site, .port = port, .model = model_ref(config->model)};
-    projector->station =
-        line_set_station(port->line, config->address, projector->model, &config->timing);
-    projector->station->owner = projector;
-    state_init(&projector->state, projector->model, &projector->station->timing);
-    poller_init(&projector->poller, projector);
-    driver_init(&projector->driver, projector);
-    projector_configure(projector, config);
-    return projector;
-}
-
-void projector_destroy(struct projector *projector)
-{
-    driver_finish(&projector->driver);
-    poller_finish(&projector->poller);
-    history_finish(&projector->history);
-    state_finish(&projector->state);
-    projector->station->owner = NULL;
-    model_unref(projector->model);
-    free(projector->announced);
-    free(projector->text);
-    free(projector->logged);
-    free(projector);
-}
-
-bool projector_fits(const struct projector *projector, const struct projector_config *config)
-{
-    return text_equal(projector->port->config->id, config->port->id) &&
-           projector->config->address == config->address &&
-           projector->model->digest == config->model->digest;
-}
-
-void projector_configure(struct projector *projector, const struct projector_config *config)
-{
-    projector->config = config;
-    projector->station->timing = config->timing;
-    projector->state.dirty = true;
-    poller_wake(&projector->poller);
-}
 
 static void log_silence(const struct projector *projector)
 {
@@ -89,106 +44,158 @@ static void log_change(struct projector *projector)
 
 void projector_announce(struct projector *projector)
 {
-    free(projector->text);
-    projector->text = NULL;
-    if (!projector->state.dirty)
+    bool *target_changed = &projector->driver.intent.changed;
+    if (!state_take_changes(&projector->state) && !*target_changed)
         return;
-    projector->state.dirty = false;
+    *target_changed = false;
+    view_invalidate(projector);
     char *shown = view_timeless_text(projector);
     bool changed = !text_equal(shown, projector->announced);
     free(projector->announced);
     projector->announced = shown;
     if (changed) {
         log_change(projector);
-        site_announce_state(projector->site, projector);
+        watchers_tell_state(projector->watchers, projector);
     }
 }
 
-static void remember_status(struct projector *projector, const struct request *request,
-                            const struct exchange *exchange)
+static void remember_status(struct projector *projector, const struct exchange *exchange)
 {
-    const struct result *result = exchange->result;
     struct recent_status *recent = &projector->recent_status;
-    const struct control *control = exchange->command->control;
-    if (exchange->command->kind != COMMAND_READ || !control ||
-        !text_equal(control->get, projector->model->status->get))
+    const struct command *command = exchange->command;
+    if (command->kind != COMMAND_READ || !command->control ||
+        !text_equal(command->control->get, projector->model->status->get))
         return;
     *recent = (struct recent_status){.at = LONG_AGO};
-    bool believed = state_reading(&projector->state, control)->read_at == exchange->sent_at;
-    if (!believed || strlen(result->frame) >= sizeof(recent->reply) ||
-        strlen(request->command.text) >= sizeof(recent->command))
+    bool believed =
+        state_reading(&projector->state, command->control)->read_at == exchange->sent_at;
+    if (!believed || strlen(exchange->frame) >= sizeof(recent->reply) ||
+        strlen(command->text) >= sizeof(recent->command))
         return;
-    text_copy(recent->command, sizeof(recent->command), request->command.text);
-    text_copy(recent->reply, sizeof(recent->reply), result->frame);
-    recent->at = exchange->now;
-    recent->writes = request->writes_before;
+    text_copy(recent->command, sizeof(recent->command), command->text);
+    text_copy(recent->reply, sizeof(recent->reply), exchange->frame);
+    recent->at = exchange->ended_at;
+    recent->writes = exchange->writes_before;
 }
 
-void projector_observe(struct projector *projector, const struct request *request,
-                       const struct result *result)
+static void observe(struct projector *projector, const struct exchange *exchange)
 {
-    /* A broadcast means to each model on the chain what it means to that model. */
-    struct command own = {0};
-    bool foreign = request->model != projector->model;
-    if (foreign)
-        command_init(&own, projector->model, request->command.text);
-    const struct exchange exchange = {foreign ? &own : &request->command, result,
-                                      projector->port->line->sent_at, projector_now(projector)};
-    /* Silence toward an address that was only a client's guess says nothing about this unit. */
-    bool addressed = request_is_broadcast(request) ||
-                     request->order.address == projector->config->address ||
-                     request->order.address == ADDRESS_NONE;
-    bool heard = result->outcome == OUTCOME_REPLY && !foreign;
-    bool judged_by_another = foreign && result->outcome == OUTCOME_REPLY;
-    if ((addressed || heard) && !judged_by_another) {
-        state_observe(&projector->state, &exchange);
-        remember_status(projector, request, &exchange);
-        history_record(&projector->history, &projector->state, exchange.sent_at);
-        driver_observe(&projector->driver, &exchange, request->order.verbatim);
-        poller_wake(&projector->poller);
-        projector_announce(projector);
-    }
-    command_finish(&own);
-}
-
-void projector_port_changed(struct projector *projector)
-{
-    bool open = line_is_open(projector->port->line);
-    state_lose_contact(&projector->state, open ? PRESENCE_UNKNOWN : PRESENCE_OFFLINE);
-    projector->recent_status = (struct recent_status){.at = LONG_AGO};
-    driver_run(&projector->driver);
+    bool taken = state_observe(&projector->state, exchange);
+    remember_status(projector, exchange);
+    temperature_log_add(&projector->temperatures, &projector->state, exchange->sent_at);
+    driver_observe(&projector->driver, exchange, taken);
     poller_wake(&projector->poller);
+    view_invalidate(projector);
     projector_announce(projector);
 }
 
-usec projector_now(const struct projector *projector)
+/* A broadcast means to each model on the chain what it means to that model. */
+static void observe_as_own_model(struct projector *projector, struct exchange exchange)
 {
-    return clock_now(projector->site->clock);
+    struct command command;
+    command_init(&command, projector->model, exchange.command->text);
+    exchange.model = projector->model;
+    exchange.command = &command;
+    observe(projector, &exchange);
+    command_finish(&command);
 }
 
-struct request *projector_submit(struct projector *projector, struct order order)
+static void on_exchanged(void *owner, const struct exchange *exchange)
 {
-    order.station = projector->station;
-    order.address = order.address == ADDRESS_ALL ? ADDRESS_ALL : projector->config->address;
-    return line_submit(projector->port->line, &order);
+    struct projector *projector = owner;
+    int address = exchange->request->address;
+    bool replied = exchange->outcome == OUTCOME_REPLY;
+    /* Silence toward an address that was only a client's guess says nothing about this unit. */
+    bool addressed =
+        address == ADDRESS_ALL || address == ADDRESS_NONE || address == projector->config->address;
+    if (exchange->model == projector->model && (addressed || replied))
+        observe(projector, exchange);
+    else if (addressed && !replied)
+        observe_as_own_model(projector, *exchange);
 }
 
-const char *projector_read_command(const struct projector *projector, const struct control *control)
+static bool is_news(void *owner, const struct exchange *exchange)
 {
-    /* On a chain the basic spelling is better: a dead unit then holds the line for chain_timeout,
-     * not for the 8 s that an expand command may take. */
-    const struct model *model = projector->model;
-    for (size_t i = 0; projector->config->address && i < model->alias_count; i++) {
-        const struct alias *alias = &model->aliases[i];
-        if (text_equal(alias->command, control->get) &&
-            protocol_of(model)->is_prompt(alias->spelling))
-            return alias->spelling;
-    }
-    return control->get;
+    const struct projector *projector = owner;
+    return projector->model == exchange->model && state_is_news(&projector->state, exchange);
 }
 
-bool projector_fail_silent(const struct projector *projector, struct error *error)
+static void on_link_changed(void *owner)
 {
-    return error_set(error, ERROR_NO_REPLY, "%s does not answer on port %s", projector->config->id,
-                     projector->config->port->id);
+    struct projector *projector = owner;
+    state_change_link(&projector->state, line_is_open(projector->port->line),
+                      projector_now(projector));
+    projector->recent_status = (struct recent_status){.at = LONG_AGO};
+    poller_wake(&projector->poller);
+    driver_note_link(&projector->driver);
+}
+
+static void on_driver_ran(void *data)
+{
+    struct projector *projector = data;
+    bool watched = !driver_is_idle(&projector->driver);
+    if (watched != projector->poller.watched)
+        poller_wake(&projector->poller);
+    projector->poller.watched = watched;
+    projector_announce(projector);
+}
+
+struct projector *projector_create(struct port *port, const struct projector_config *config,
+                                   struct ledger *ledger, const struct watchers *watchers)
+{
+    static const struct station_handler handler = {on_exchanged, is_news, on_link_changed};
+    struct projector *projector = xcalloc(1, sizeof(*projector));
+    struct state *state = &projector->state;
+    struct station *station =
+        line_set_station(port->line, config->address, config->model, &config->timing);
+    *projector = (struct projector){
+        .port = port, .station = station, .model = model_ref(config->model), .watchers = watchers};
+    station_set_owner(station, &handler, projector);
+    state_init(state, projector->model, &config->timing);
+    if (line_is_open(port->line))
+        state_change_link(state, true, clock_now(port->clock));
+    poller_init(&projector->poller,
+                &(struct poller_setup){port->clock, port->line, station, config->address, state});
+    driver_init(&projector->driver,
+                &(struct driver_setup){port->clock, port->line, station, config->address, state,
+                                       ledger, &port->load, on_driver_ran, projector});
+    projector_configure(projector, config);
+    return projector;
+}
+
+void projector_destroy(struct projector *projector)
+{
+    struct error error;
+    error_set(&error, ERROR_PORT_DOWN,
+              "the projector was taken out of the configuration, or changed in it");
+    dependents_evict(&projector->dependents);
+    driver_finish(&projector->driver, &error);
+    poller_finish(&projector->poller);
+    temperature_log_finish(&projector->temperatures);
+    state_finish(&projector->state);
+    station_set_owner(projector->station, NULL, NULL);
+    model_unref(projector->model);
+    free(projector->announced);
+    free(projector->text);
+    free(projector->logged);
+    free(projector);
+}
+
+bool projector_fits(const struct projector *projector, const struct projector_config *config)
+{
+    return text_equal(projector->port->config->id, config->port->id) &&
+           projector->config->address == config->address &&
+           projector->model->digest == config->model->digest;
+}
+
+void projector_configure(struct projector *projector, const struct projector_config *config)
+{
+    projector->config = config;
+    line_set_station(projector->port->line, config->address, projector->model, &config->timing);
+    projector->state.timing = config->timing;
+    projector->state.changed = true;
+    projector->driver.name = config->id;
+    projector->driver.chain_size = config->port->broadcast ? config->port->projector_count : 0;
+    memcpy(projector->poller.intervals, config->poll, sizeof(config->poll));
+    poller_wake(&projector->poller);
 }

@@ -1,9 +1,5 @@
 #include "control/relay.h"
 
-#include "base/text.h"
-#include "control/projector.h"
-#include "control/site.h"
-
 #include <stdlib.h>
 #include <string.h>
 
@@ -18,14 +14,14 @@ struct frame {
 };
 
 struct relay {
-    struct port_user user;
+    struct dependent dependent;
     struct site *site;
     enum relay_scope scope;
     char *id, *sender;
     struct port *port; /* while any frame waits for it */
     struct frame *first, **end;
     size_t pending;
-    struct request *request; /* for the first frame */
+    struct ticket *ticket; /* for the first frame */
     struct timer timer;
     relay_done *done;
     void *data;
@@ -59,23 +55,23 @@ static void leave_port(struct relay *relay)
     if (!relay->port)
         return;
     struct error error = {0};
-    line_check_open(relay->port->line, &error);
+    port_check_open(relay->port, &error);
     if (error.code == ERROR_NONE)
         error_set(&error, ERROR_PORT_DOWN, "the projector has moved to another port");
-    line_cancel(relay->port->line, relay->request);
-    relay->request = NULL;
+    line_cancel(relay->port->line, relay->ticket);
+    relay->ticket = NULL;
     for (struct frame *frame = relay->first; frame; frame = frame->next) {
         if (frame->station)
             settle(relay, frame, NULL, &error);
     }
-    LIST_REMOVE(&relay->user, link);
+    LIST_REMOVE(&relay->dependent, link);
     relay->port = NULL;
     timer_set_after(&relay->timer, 0);
 }
 
-static void evict(struct port_user *user)
+static void evict(struct dependent *dependent)
 {
-    leave_port(CONTAINER_OF(user, struct relay, user));
+    leave_port(CONTAINER_OF(dependent, struct relay, dependent));
 }
 
 static void join_port(struct relay *relay, struct port *port)
@@ -84,7 +80,7 @@ static void join_port(struct relay *relay, struct port *port)
         return;
     leave_port(relay);
     relay->port = port;
-    LIST_INSERT_HEAD(&port->users, &relay->user, link);
+    LIST_INSERT_HEAD(&port->dependents, &relay->dependent, link);
 }
 
 static bool is_same_command(const struct frame *a, const struct frame *b)
@@ -93,25 +89,25 @@ static bool is_same_command(const struct frame *a, const struct frame *b)
            strcmp(a->text.text, b->text.text) == 0;
 }
 
-static void on_result(void *data, const struct result *result)
+static void on_done(void *data, const struct exchange *exchange)
 {
     struct relay *relay = data;
     const struct frame asked = *relay->first;
-    bool shares = relay->request->command.kind == COMMAND_READ &&
-                  relay->request->writes_before == asked.station->writes;
-    relay->request = NULL;
-    if (result->outcome == OUTCOME_PORT_DOWN) {
+    bool shares = exchange->command->kind == COMMAND_READ &&
+                  exchange->writes_before == station_write_count(asked.station);
+    relay->ticket = NULL;
+    if (exchange->outcome == OUTCOME_PORT_DOWN || exchange->outcome == OUTCOME_CUT_OFF) {
         leave_port(relay); /* nothing is kept for when it returns */
         return;
     }
     struct error error = {0};
-    if (result->outcome == OUTCOME_TIMEOUT || result->outcome == OUTCOME_VOID)
+    if (exchange->outcome == OUTCOME_TIMEOUT || exchange->outcome == OUTCOME_VOID)
         error_set(&error, ERROR_NO_REPLY,
-                  result->outcome == OUTCOME_VOID ? "two replies came, so neither can be trusted"
-                                                  : "no reply came");
+                  exchange->outcome == OUTCOME_VOID ? "two replies came, so neither can be trusted"
+                                                    : "no reply came");
     struct frame *frame = relay->first;
     do {
-        settle(relay, frame, result->outcome == OUTCOME_REPLY ? result->frame : NULL,
+        settle(relay, frame, exchange->outcome == OUTCOME_REPLY ? exchange->frame : NULL,
                error.code ? &error : NULL);
         frame = frame->next;
     } while (shares && frame && is_same_command(frame, &asked));
@@ -120,15 +116,33 @@ static void on_result(void *data, const struct result *result)
 
 static const char *recent_status(const struct frame *frame, usec now)
 {
-    const struct projector *projector = frame->station->owner;
+    const struct projector *projector = station_owner(frame->station);
     if (!projector || frame->address != projector->config->address)
         return NULL;
     const struct recent_status *recent = &projector->recent_status;
-    usec max_age = frame->max_age < 0 ? frame->station->timing.gap : frame->max_age;
-    bool valid = now - recent->at < max_age && recent->writes == frame->station->writes &&
-                 recent->at > projector->state.written_at &&
-                 strcmp(recent->command, frame->text.text) == 0;
+    usec max_age = frame->max_age < 0 ? projector->state.timing.gap : frame->max_age;
+    bool valid =
+        now - recent->at < max_age && recent->writes == station_write_count(frame->station) &&
+        recent->at > projector->state.written_at && strcmp(recent->command, frame->text.text) == 0;
     return valid ? recent->reply : NULL;
+}
+
+/* A hold keeps all other frames off the line, and must not keep this one. */
+static void end_holds_for_power_off(const struct relay *relay, const struct frame *frame)
+{
+    const struct projector_config *each = relay->port->config->projectors;
+    for (; each; each = each->next_on_port) {
+        struct projector *projector =
+            relay->site->projectors[each - relay->site->config->projectors];
+        if (driver_is_idle(&projector->driver) ||
+            (frame->address != ADDRESS_ALL && frame->station != projector->station))
+            continue;
+        struct command command;
+        command_init(&command, projector->model, frame->text.text);
+        if (command_is_power(&command, false))
+            driver_release_holds(&projector->driver);
+        command_finish(&command);
+    }
 }
 
 static void start_first(struct relay *relay)
@@ -138,17 +152,18 @@ static void start_first(struct relay *relay)
         leave_port(relay);
         return;
     }
+    end_holds_for_power_off(relay, frame);
     const char *recent = recent_status(frame, clock_now(relay->site->clock));
     if (recent)
         settle(relay, frame, recent, NULL);
     else
-        relay->request = line_submit(relay->port->line, &(struct order){.station = frame->station,
-                                                                        .address = frame->address,
-                                                                        .text = frame->text.text,
-                                                                        .sender = relay->sender,
-                                                                        .verbatim = true,
-                                                                        .done = on_result,
-                                                                        .data = relay});
+        relay->ticket = line_submit(relay->port->line, &(struct request){.station = frame->station,
+                                                                         .address = frame->address,
+                                                                         .text = frame->text.text,
+                                                                         .sender = relay->sender,
+                                                                         .verbatim = true,
+                                                                         .done = on_done,
+                                                                         .data = relay});
 }
 
 static struct frame *take_first(struct relay *relay)
@@ -171,14 +186,14 @@ static void frame_destroy(struct frame *frame)
 static void run(void *data)
 {
     struct relay *relay = data;
-    if (relay->first && relay->first->station && !relay->request)
+    if (relay->first && relay->first->station && !relay->ticket)
         start_first(relay);
     if (!relay->first || relay->first->station)
         return;
     struct frame *frame = take_first(relay);
     if (relay->first && relay->first->station)
         start_first(relay);
-    if (relay->first && !relay->request)
+    if (relay->first && !relay->ticket)
         timer_set_after(&relay->timer, 0);
     const char *reply = frame->answered ? frame->text.text : NULL;
     relay->done(relay->data, reply, frame->error ? frame->error : &(struct error){0});
@@ -189,7 +204,7 @@ struct relay *relay_create(struct site *site, enum relay_scope scope, const char
                            const char *sender, relay_done *done, void *data)
 {
     struct relay *relay = xcalloc(1, sizeof(*relay));
-    *relay = (struct relay){.user.evict = evict,
+    *relay = (struct relay){.dependent.evict = evict,
                             .site = site,
                             .scope = scope,
                             .id = xstrdup(id),
@@ -271,7 +286,7 @@ static bool route(struct relay *relay, struct frame *frame, const char *text, st
     if (framing + strlen(command) > FRAME_MAX)
         return error_set(error, ERROR_BAD_REQUEST, "a frame may be %d bytes long at most",
                          FRAME_MAX);
-    if (!line_check_open(port->line, error))
+    if (!port_check_open(port, error))
         return false;
 
     join_port(relay, port);
@@ -286,7 +301,7 @@ static void append(struct relay *relay, struct frame *frame)
     *relay->end = frame;
     relay->end = &frame->next;
     relay->pending++;
-    if (!relay->request)
+    if (!relay->ticket)
         timer_set_after(&relay->timer, 0);
 }
 

@@ -2,7 +2,7 @@
  * knows its target by id, so it outlives a reload. */
 #pragma once
 
-#include "control/port.h"
+#include "control/site.h"
 
 enum {
     RELAY_FRAMES_MAX = 32

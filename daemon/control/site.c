@@ -1,7 +1,7 @@
 #include "control/site.h"
 
-#include "base/text.h"
-#include "control/write.h"
+#include "base/log.h"
+#include "model/value.h"
 
 #include <stdlib.h>
 
@@ -51,33 +51,47 @@ void site_configure(struct site *site, struct config *config)
         if (ports[i])
             port_configure(ports[i], &config->ports[i]);
         else
-            ports[i] = port_create(site, &config->ports[i], not_before);
+            ports[i] = port_create(site->clock, &config->ports[i], site->simulate, not_before);
     }
     for (size_t i = 0; i < config->projector_count; i++) {
         const struct projector_config *each = &config->projectors[i];
         if (projectors[i])
             projector_configure(projectors[i], each);
         else
-            projectors[i] = projector_create(ports[each->port - config->ports], each);
+            projectors[i] = projector_create(ports[each->port - config->ports], each, &site->ledger,
+                                             &site->watchers);
     }
     for (size_t i = 0; i < config->projector_count; i++)
         projector_announce(projectors[i]);
-
-    struct site_watcher *watcher;
-    LIST_FOREACH(watcher, &site->watchers, link) {
-        if (watcher->reconfigured)
-            watcher->reconfigured(watcher->data);
-    }
+    watchers_tell_reconfigured(&site->watchers);
     if (old)
         config_destroy(old);
 }
 
-struct site *site_create(struct clock *clock, struct config *config, site_simulate *simulate)
+static void log_outcome(const struct operation *operation)
+{
+    char *values = value_to_text(operation->values);
+    bool failed = operation->state == OPERATION_FAILED;
+    log_write(failed ? LOG_LEVEL_WARNING : LOG_LEVEL_INFO, "operation %s from %s, %s %s: %s%s%s",
+              operation->id, operation->sender, operation->subject, values,
+              operation_state_names[operation->state], failed ? ": " : "",
+              failed ? operation->error.message : "");
+    free(values);
+}
+
+static void on_operation(void *data, const struct operation *operation)
+{
+    const struct site *site = data;
+    if (operation->state != OPERATION_PENDING && !operation->members)
+        log_outcome(operation);
+    watchers_tell_operation(&site->watchers, operation);
+}
+
+struct site *site_create(struct clock *clock, struct config *config, port_simulate *simulate)
 {
     struct site *site = xcalloc(1, sizeof(*site));
     *site = (struct site){.clock = clock, .simulate = simulate};
-    LIST_INIT(&site->watchers);
-    TAILQ_INIT(&site->history);
+    ledger_init(&site->ledger, clock, on_operation, site);
     site_configure(site, config);
     return site;
 }
@@ -88,35 +102,46 @@ void site_destroy(struct site *site)
         projector_destroy(site->projectors[i]);
     for (size_t i = 0; i < site->config->port_count; i++)
         port_destroy(site->ports[i]);
-    /* What is pending now are groups that have yet to hear from their members. */
-    while (site->pending_count > 0) {
-        site_trim_history(site, 0, NULL);
-        const char *id = json_object_iter_key(json_object_iter(site->operations.table));
-        operation_cancel(index_get(&site->operations, id));
-    }
-    site_trim_history(site, 0, NULL);
-    index_finish(&site->operations);
+    ledger_finish(&site->ledger);
     config_destroy(site->config);
     free(site->ports);
     free(site->projectors);
     free(site);
 }
 
+static bool has_work_left(const struct site *site, const struct port *port)
+{
+    for (const struct projector_config *each = port->config->projectors; each;
+         each = each->next_on_port) {
+        if (!driver_is_idle(&site->projectors[each - site->config->projectors]->driver))
+            return line_is_open(port->line);
+    }
+    return false;
+}
+
 void site_stop(struct site *site)
 {
-    for (size_t i = 0; i < site->config->port_count; i++)
-        line_stop(site->ports[i]->line);
+    struct error error;
+    error_set(&error, ERROR_PORT_DOWN, "the daemon is stopping");
     for (size_t i = 0; i < site->config->projector_count; i++)
-        driver_run(&site->projectors[i]->driver);
+        driver_stop(&site->projectors[i]->driver, &error);
+    for (size_t i = 0; i < site->config->port_count; i++) {
+        struct port *port = site->ports[i];
+        port->closing = true;
+        if (has_work_left(site, port))
+            dependents_evict(&port->dependents);
+        else
+            line_stop(port->line);
+    }
 }
 
 bool site_is_quiet(const struct site *site)
 {
     for (size_t i = 0; i < site->config->port_count; i++) {
-        if (site->ports[i]->line->flight)
+        if (line_awaits_reply(site->ports[i]->line) || has_work_left(site, site->ports[i]))
             return false;
     }
-    return site->pending_count == 0;
+    return site->ledger.pending_count == 0;
 }
 
 static void *find(const struct index *index, const char *kind, const char *id, struct error *error)
@@ -154,24 +179,12 @@ const struct group_config *site_find_group(const struct site *site, const char *
     return find(&site->config->groups_by_id, "group", id, error);
 }
 
-struct operation *site_find_operation(const struct site *site, const char *id, struct error *error)
-{
-    struct operation *operation = index_get(&site->operations, id);
-    if (!operation && error)
-        error_set(error, ERROR_NOT_FOUND, "there is no operation \"%.32s\"; old ones are forgotten",
-                  id);
-    return operation;
-}
-
 json_t *site_pending_operations(const struct site *site)
 {
-    json_t *list = json_array(), *unused;
-    const char *id;
-    json_object_foreach(site->operations.table, id, unused) {
-        const struct operation *operation = index_get(&site->operations, id);
-        if (operation->state == OPERATION_PENDING)
-            json_array_append_new(list, operation_to_json(operation));
-    }
+    json_t *list = json_array();
+    const struct operation *operation;
+    TAILQ_FOREACH(operation, &site->ledger.pending, link)
+        json_array_append_new(list, operation_to_json(operation));
     return list;
 }
 
@@ -183,22 +196,4 @@ void site_watch(struct site *site, struct site_watcher *watcher)
 void site_unwatch(struct site_watcher *watcher)
 {
     LIST_REMOVE(watcher, link);
-}
-
-void site_announce_state(struct site *site, struct projector *projector)
-{
-    struct site_watcher *watcher;
-    LIST_FOREACH(watcher, &site->watchers, link) {
-        if (watcher->state)
-            watcher->state(watcher->data, projector);
-    }
-}
-
-void site_announce_operation(struct site *site, const struct operation *operation)
-{
-    struct site_watcher *watcher;
-    LIST_FOREACH(watcher, &site->watchers, link) {
-        if (watcher->operation)
-            watcher->operation(watcher->data, operation);
-    }
 }

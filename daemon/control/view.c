@@ -28,14 +28,6 @@ static json_t *lamps_to_json(const struct state *state)
     return lamps;
 }
 
-/* It holds only while the input that it was chosen with is shown. */
-static const char *assumed_source(const struct state *state)
-{
-    const struct choice *chosen = state->chosen_source;
-    const char *input = json_string_value(state_value(state, state->model->input));
-    return chosen && text_equal(chosen->reads_as, input) ? chosen->source : NULL;
-}
-
 static json_t *assumed_to_json(const struct state *state)
 {
     const struct model *model = state->model;
@@ -44,10 +36,10 @@ static json_t *assumed_to_json(const struct state *state)
     json_t *names = json_array();
     if (state->power == POWER_WARMING && state_heading(state) == POWER_ON)
         json_array_append_new(names, json_string("power"));
-    if (assumed_source(state))
+    if (state_assumed_source(state))
         json_array_append_new(names, json_string("source"));
     for (size_t i = 0; i < COUNT_OF(shown); i++) {
-        if (state_reading(state, shown[i])->assumed)
+        if (reading_is_assumed(state_reading(state, shown[i])))
             json_array_append_new(names, json_string(shown[i]->name));
     }
     return names;
@@ -67,7 +59,7 @@ static json_t *timeless_json(const struct projector *projector)
     const struct projector_config *config = projector->config;
     const struct state *state = &projector->state;
     const struct model *model = projector->model;
-    const char *source = assumed_source(state);
+    const char *source = state_assumed_source(state);
     json_t *temperatures = state_value(state, model->temperatures);
     return json_pack(
         "{ss ss ss ss so? sb ss? ss sO? so sO? so? sO? sO? sO? sO? so so so so}", "id", config->id,
@@ -81,7 +73,7 @@ static json_t *timeless_json(const struct projector *projector)
         "freeze", state_value(state, model->freeze), "signal", state_value(state, model->signal),
         "temperatures", temperatures ? json_incref(temperatures) : json_array(), "lamps",
         lamps_to_json(state), "assumed", assumed_to_json(state), "target",
-        driver_target(&projector->driver));
+        intent_target(&projector->driver.intent));
 }
 
 json_t *view_to_json(const struct projector *projector)
@@ -105,6 +97,12 @@ const char *view_text(struct projector *projector)
     if (!projector->text)
         projector->text = consume(view_to_json(projector));
     return projector->text;
+}
+
+void view_invalidate(struct projector *projector)
+{
+    free(projector->text);
+    projector->text = NULL;
 }
 
 char *view_timeless_text(const struct projector *projector)

@@ -7,6 +7,7 @@
 json_t *view_to_json(const struct projector *projector);
 /* The same as compact text, which is kept until the state changes: use it at once. */
 const char *view_text(struct projector *projector);
+void view_invalidate(struct projector *projector);
 
 /* For telling whether anything but updated_at has changed. The caller frees it. */
 char *view_timeless_text(const struct projector *projector);

@@ -1,151 +1,144 @@
 #include "control/write.h"
 
-#include "base/text.h"
-#include "control/site.h"
+#include "control/wanted/group.h"
+#include "control/wanted/job.h"
+#include "control/wanted/team.h"
 
 #include <stdlib.h>
+
+/* Requests that join a pending value take no place in the queue, but they do take memory. */
+enum {
+    JOBS_MAX = 4096
+};
+
+/* What a group's request asks of one member. */
+struct share {
+    struct projector *projector;
+    struct changes changes;
+    struct job *job; /* NULL if it was not admitted */
+};
+
+static bool admit(const struct projector *projector, const struct changes *changes,
+                  struct error *error)
+{
+    const struct intent *intent = &projector->driver.intent;
+    if (!port_admit(projector->port, intent_covers(intent, changes) ? 0 : 1, error))
+        return false;
+    return intent->job_count < JOBS_MAX ||
+           error_set(error, ERROR_BUSY, "%s has %d operations pending; try again later",
+                     projector->config->id, JOBS_MAX);
+}
 
 struct operation *projector_write(struct projector *projector, const struct write *write,
                                   struct error *error)
 {
-    struct steps steps;
-    if (!steps_parse(&steps, projector->model, write->settings, write->admin, error))
+    struct changes changes;
+    if (!changes_parse(&changes, projector->model, write->settings, write->admin, error))
         return NULL;
-    if (!port_admit(projector->port, 1, error)) {
-        steps_finish(&steps);
-        return NULL;
+    struct operation *operation = driver_extend_hold(&projector->driver, &changes, NULL);
+    if (!operation && admit(projector, &changes, error)) {
+        operation = driver_add(&projector->driver, &changes, write->sender)->operation;
+        operation_announce(operation);
+        driver_run(&projector->driver);
     }
-    struct operation *operation = driver_add(&projector->driver, &steps, write->sender);
-    driver_run(&projector->driver);
+    changes_finish(&changes);
     return operation;
 }
 
-/* A failure outweighs a cancellation, and that a supersession. */
-static int gravity(enum operation_state state)
+static void shares_destroy(struct share *shares, size_t count)
 {
-    return state == OPERATION_FAILED      ? 3
-           : state == OPERATION_CANCELLED ? 2
-                                          : state == OPERATION_SUPERSEDED;
+    for (size_t i = 0; i < count; i++)
+        changes_finish(&shares[i].changes);
+    free(shares);
 }
 
-static void end_if_members_have(struct operation *group)
-{
-    const struct operation *worst = NULL;
-    if (group->state != OPERATION_PENDING)
-        return;
-    group->verified = true;
-    for (size_t i = group->member_count; i-- > 0;) {
-        const struct operation *member = group->members[i].waiter.operation;
-        if (member->state == OPERATION_PENDING)
-            return;
-        group->verified &= member->verified;
-        if (!worst || gravity(member->state) >= gravity(worst->state))
-            worst = member;
-    }
-    struct error error = worst ? worst->error : (struct error){0};
-    if (error.code != ERROR_NONE && !text_starts_with(error.message, worst->subject))
-        error_prefix(&error, worst->subject);
-    operation_end(group, worst ? worst->state : OPERATION_DONE, &error);
-}
-
-static void on_member_ended(void *data)
-{
-    const struct member *member = data;
-    end_if_members_have(member->group);
-}
-
-static struct projector *member_of(const struct site *site, const struct group_config *group,
-                                   size_t i)
-{
-    return site_find_projector(site, group->members.at[i], NULL);
-}
-
-static struct steps *parse_for_all(const struct site *site, const struct group_config *group,
+static struct share *parse_for_all(const struct site *site, struct names members,
                                    const struct write *write, struct error *error)
 {
-    struct steps *all = xcalloc(group->members.count, sizeof(*all));
-    for (size_t i = 0; i < group->members.count; i++) {
-        if (steps_parse(&all[i], member_of(site, group, i)->model, write->settings, write->admin,
-                        error))
-            continue;
-        error_prefix(error, group->members.at[i]);
-        while (i-- > 0)
-            steps_finish(&all[i]);
-        free(all);
-        return NULL;
+    struct share *shares = xcalloc(members.count, sizeof(*shares));
+    for (size_t i = 0; i < members.count; i++) {
+        shares[i].projector = site_find_projector(site, members.at[i], NULL);
+        if (!changes_parse(&shares[i].changes, shares[i].projector->model, write->settings,
+                           write->admin, error)) {
+            error_prefix(error, members.at[i]);
+            shares_destroy(shares, i);
+            return NULL;
+        }
     }
-    return all;
+    return shares;
 }
 
-static struct operation *start_member(struct projector *projector, struct steps *steps,
+static struct operation *extend_holds(struct share *shares, size_t count, const char *group)
+{
+    struct operation *extended = NULL;
+    for (size_t i = 0; i < count; i++) {
+        const struct operation *member =
+            driver_extend_hold(&shares[i].projector->driver, &shares[i].changes, group);
+        extended = member ? member->parent : extended;
+    }
+    return extended;
+}
+
+static struct operation *start_member(struct ledger *ledger, struct share *share,
                                       const char *sender)
 {
     struct error error;
-    if (port_admit(projector->port, 1, &error))
-        return driver_add(&projector->driver, steps, sender);
-    steps_finish(steps);
-    struct operation *operation = operation_create(projector->site, projector->config->id);
-    operation_end(operation, OPERATION_FAILED, &error);
+    if (admit(share->projector, &share->changes, &error)) {
+        share->job = driver_add(&share->projector->driver, &share->changes, sender);
+        operation_announce(share->job->operation);
+        return share->job->operation;
+    }
+    struct operation *operation = operation_create(ledger, share->projector->config->id, sender,
+                                                   changes_to_json(&share->changes));
+    operation_fail(operation, &error);
     return operation;
 }
 
-/* Puts the members of each chain together. A chorus that lacks one of its units never sings. */
-static void form_choruses(struct operation *group)
+/* The members on one chain may share a broadcast, and all the members of a hold keep in step. */
+static void form_teams(struct share *shares, size_t count)
 {
-    struct index by_port = {0};
-    for (size_t i = 0; i < group->member_count; i++) {
-        struct operation *member = group->members[i].waiter.operation;
-        const struct port_config *port = member->projector ? member->projector->port->config : NULL;
-        if (!port || port->projector_count < 2 || member->chorus)
-            continue;
-        struct chorus *chorus = index_get(&by_port, port->id);
-        if (!chorus) {
-            chorus =
-                xcalloc(1, sizeof(*chorus) + port->projector_count * sizeof(struct operation *));
-            chorus->next = group->choruses;
-            group->choruses = chorus;
-            index_put(&by_port, port->id, chorus);
+    struct index chains = {0};
+    struct team *holding = NULL;
+    for (const struct share *share = shares; share < shares + count; share++) {
+        const struct port_config *port = share->projector->port->config;
+        struct timer *alarm = &share->projector->driver.timer;
+        if (share->job && job_hold(share->job)) {
+            holding = holding ? holding : team_create(count);
+            share->job->holding = team_join(holding, alarm);
         }
-        chorus->operations[chorus->count++] = member;
-        member->chorus = chorus;
+        if (!share->job || port->projector_count < 2)
+            continue;
+        if (!index_get(&chains, port->id))
+            index_put(&chains, port->id, team_create(port->projector_count));
+        share->job->chain = team_join(index_get(&chains, port->id), alarm);
     }
-    index_finish(&by_port);
+    index_finish(&chains);
+}
+
+static struct operation *start_all(struct site *site, const char *subject, struct share *shares,
+                                   size_t count, const char *sender)
+{
+    json_t *values = count > 0 ? changes_to_json(&shares[0].changes) : json_object();
+    struct group *group =
+        group_create(operation_create(&site->ledger, subject, sender, values), count);
+    for (size_t i = 0; i < count; i++)
+        group_add(group, start_member(&site->ledger, &shares[i], sender));
+    form_teams(shares, count);
+    for (size_t i = 0; i < count; i++)
+        driver_run(&shares[i].projector->driver);
+    return group_start(group);
 }
 
 struct operation *group_write(struct site *site, const struct group_config *config,
                               const struct write *write, struct error *error)
 {
-    struct steps *all = parse_for_all(site, config, write, error);
-    if (!all)
+    size_t count = config->members.count;
+    struct share *shares = parse_for_all(site, config->members, write, error);
+    if (!shares)
         return NULL;
-    struct operation *group = operation_create(site, config->id);
-    group->member_count = config->members.count;
-    group->members = xcalloc(group->member_count, sizeof(*group->members));
-    for (size_t i = 0; i < group->member_count; i++) {
-        struct member *member = &group->members[i];
-        member->group = group;
-        waiter_start(&member->waiter,
-                     start_member(member_of(site, config, i), &all[i], write->sender), NEVER,
-                     on_member_ended, member);
-    }
-    free(all);
-    form_choruses(group);
-    site_announce_operation(site, group);
-    for (size_t i = 0; i < group->member_count; i++)
-        driver_run(&member_of(site, config, i)->driver);
-    end_if_members_have(group);
-    return group;
-}
-
-void operation_cancel(struct operation *operation)
-{
-    if (operation->state != OPERATION_PENDING)
-        return;
-    if (operation->projector) {
-        driver_cancel(&operation->projector->driver, operation);
-        return;
-    }
-    for (size_t i = 0; i < operation->member_count; i++)
-        operation_cancel(operation->members[i].waiter.operation);
-    end_if_members_have(operation);
+    struct operation *operation = extend_holds(shares, count, config->id);
+    if (!operation)
+        operation = start_all(site, config->id, shares, count, write->sender);
+    shares_destroy(shares, count);
+    return operation;
 }

@@ -1,10 +1,10 @@
 /* The way in for every front end that changes something. */
 #pragma once
 
-#include "control/projector.h"
+#include "control/site.h"
 
 struct write {
-    const json_t *settings; /* as for steps_parse */
+    const json_t *settings; /* as for changes_parse */
     const char *sender;     /* shown in the trace; one sender's operations keep their order */
     bool admin;
 };
@@ -16,5 +16,3 @@ struct operation *projector_write(struct projector *projector, const struct writ
 /* The request must be valid for every member. A member whose port is down or full fails alone. */
 struct operation *group_write(struct site *site, const struct group_config *config,
                               const struct write *write, struct error *error);
-/* Does nothing to an operation that has ended. A hold is released, and ends as done. */
-void operation_cancel(struct operation *operation);

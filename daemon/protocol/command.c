@@ -79,6 +79,12 @@ struct wire_text command_text_to_set(const struct control *control, const json_t
     return command;
 }
 
+bool command_is_power(const struct command *command, bool on)
+{
+    return command->kind == COMMAND_SET && command->control->type.kind == TYPE_POWER &&
+           text_equal(json_string_value(command->value), on ? "on" : "off");
+}
+
 void mask_digits(char *text)
 {
     for (; *text; text++) {

@@ -24,6 +24,9 @@ void command_finish(struct command *command);
 /* The command that writes a normalized and complete value. */
 struct wire_text command_text_to_set(const struct control *control, const json_t *value);
 
+/* Whether it sets power to "on", or to "off". */
+bool command_is_power(const struct command *command, bool on);
+
 /* Lens and volume commands may follow each other more closely than others. */
 static inline bool command_is_repeatable(const struct command *command)
 {

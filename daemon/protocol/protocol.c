@@ -12,6 +12,20 @@ const struct protocol *protocol_of(const struct model *model)
     return protocols[model->protocol];
 }
 
+/* On a chain the basic spelling is better: a dead unit then holds the line for chain_timeout, not
+ * for the 8 s that an expand command may take. */
+const char *command_text_to_read(const struct model *model, const struct control *control,
+                                 int address)
+{
+    for (size_t i = 0; address != ADDRESS_NONE && i < model->alias_count; i++) {
+        const struct alias *alias = &model->aliases[i];
+        if (text_equal(alias->command, control->get) &&
+            protocol_of(model)->is_prompt(alias->spelling))
+            return alias->spelling;
+    }
+    return control->get;
+}
+
 json_t *reply_value(const struct model *model, const struct control *control,
                     const struct reply *reply, const char *frame)
 {

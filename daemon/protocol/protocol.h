@@ -67,6 +67,10 @@ extern const struct protocol protocol_sanyo_basic, protocol_sanyo_expand, protoc
 
 const struct protocol *protocol_of(const struct model *model);
 
+/* The command that reads a control of the unit at this address. */
+const char *command_text_to_read(const struct model *model, const struct control *control,
+                                 int address);
+
 struct reply reply_judge(const struct model *model, const struct command *command,
                          const char *frame);
 /* A control's value in a reply of kind REPLY_DATA, or NULL. The caller owns it. */

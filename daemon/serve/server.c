@@ -81,7 +81,7 @@ bool server_configure(struct server *server, struct config *config, struct error
     return true;
 }
 
-struct server *server_create(struct clock *clock, struct config *config, site_simulate *simulate,
+struct server *server_create(struct clock *clock, struct config *config, port_simulate *simulate,
                              struct error *error)
 {
     struct server *server = xcalloc(1, sizeof(*server));

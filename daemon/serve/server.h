@@ -7,7 +7,7 @@ struct server;
 
 /* Takes over the configuration, unless it fails, and makes the site that it describes. It listens
  * when this returns. */
-struct server *server_create(struct clock *clock, struct config *config, site_simulate *simulate,
+struct server *server_create(struct clock *clock, struct config *config, port_simulate *simulate,
                              struct error *error);
 void server_destroy(struct server *server);
 struct site *server_site(const struct server *server);

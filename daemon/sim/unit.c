@@ -169,19 +169,13 @@ void unit_switch_off(struct unit *unit, unsigned fault, usec now)
     unit_advance(unit, now);
 }
 
-static bool is_power_on(const struct unit *unit, const struct command *command)
-{
-    return command->control == unit->model->power &&
-           text_equal(json_string_value(command->value), "on");
-}
-
 bool unit_hears(const struct unit *unit, const struct command *command, usec now)
 {
     if (unit_behaves(unit, MANNER_SILENT, now))
         return false;
     if (unit->power != POWER_OFF || unit->eco < ECO_SILENT)
         return true;
-    return unit->eco == ECO_WAKING && is_power_on(unit, command);
+    return unit->eco == ECO_WAKING && command_is_power(command, true);
 }
 
 static enum answer set_power(struct unit *unit, bool on, usec now)
@@ -362,7 +356,7 @@ static enum answer execute_write(struct unit *unit, const struct command *comman
     if (now < later(unit->ignoring_until, unit->occupied_until))
         return ANSWER_NOT_NOW;
     if (control == unit->model->power)
-        return set_power(unit, is_power_on(unit, command), now);
+        return set_power(unit, command_is_power(command, true), now);
     if (!can_write(unit, control))
         return ANSWER_NOT_NOW;
     if (unit->pin_lock == PIN_LOCK_ASKING && control != unit->model->unlock)

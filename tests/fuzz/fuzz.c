@@ -1,7 +1,8 @@
 #include "fuzz.h"
 
 #include "base/text.h"
-#include "control/step.h"
+#include "control/known/observe.h"
+#include "control/wanted/change.h"
 #include "model/catalog.h"
 #include "model/value.h"
 
@@ -99,7 +100,8 @@ void bench_finish(struct bench *bench)
 {
     require_json(chain_to_json(&bench->chain));
     require_json(faults_to_json(state_faults(&bench->state)));
-    for (const struct reading *reading = bench->state.readings; reading; reading = reading->next) {
+    for (const struct reading *reading = bench->state.readings.first; reading;
+         reading = reading->next) {
         if (reading->value)
             require_json(json_incref(reading->value));
     }
@@ -108,28 +110,40 @@ void bench_finish(struct bench *bench)
     chain_finish(&bench->chain);
 }
 
+static struct exchange exchange_of(const struct bench *bench, const struct command *command,
+                                   enum outcome outcome)
+{
+    return (struct exchange){.model = bench->model,
+                             .command = command,
+                             .outcome = outcome,
+                             .sent_at = bench->now,
+                             .ended_at = bench->now};
+}
+
 void bench_observe(struct bench *bench, const struct command *command, const char *frame,
                    bool suspect)
 {
-    struct result result = {OUTCOME_REPLY, frame, reply_judge(bench->model, command, frame),
-                            .suspect = suspect};
-    if (result.reply.kind == REPLY_FOREIGN)
+    struct exchange exchange = exchange_of(bench, command, OUTCOME_REPLY);
+    exchange.frame = frame;
+    exchange.reply = reply_judge(bench->model, command, frame);
+    exchange.suspect = suspect;
+    if (exchange.reply.kind == REPLY_FOREIGN)
         return;
-    REQUIRE(result.reply.kind != REPLY_DATA || result.reply.data <= strlen(frame));
-    if (result.reply.kind == REPLY_DATA && command->control)
-        require_json(reply_value(bench->model, command->control, &result.reply, frame));
-    if (result.reply.kind == REPLY_REFUSED || result.reply.kind == REPLY_LATER) {
+    REQUIRE(exchange.reply.kind != REPLY_DATA || exchange.reply.data <= strlen(frame));
+    if (exchange.reply.kind == REPLY_DATA && command->control)
+        require_json(reply_value(bench->model, command->control, &exchange.reply, frame));
+    if (exchange_is_refused(&exchange)) {
         struct error error;
-        reply_to_error(&result.reply, &error);
+        reply_to_error(&exchange.reply, &error);
         require_message(&error);
     }
-    state_observe(&bench->state, &(struct exchange){command, &result, bench->now, bench->now});
+    state_observe(&bench->state, &exchange);
 }
 
 void bench_time_out(struct bench *bench, const struct command *command)
 {
-    const struct result result = {OUTCOME_TIMEOUT};
-    state_observe(&bench->state, &(struct exchange){command, &result, bench->now, bench->now});
+    const struct exchange exchange = exchange_of(bench, command, OUTCOME_TIMEOUT);
+    state_observe(&bench->state, &exchange);
 }
 
 void bench_settle(struct bench *bench)
@@ -161,20 +175,20 @@ void bench_send(struct bench *bench, const char *text)
 
 void bench_write(struct bench *bench, const json_t *settings)
 {
-    struct steps steps;
+    struct changes changes;
     struct error error = {0};
-    if (!steps_parse(&steps, bench->model, settings, true, &error)) {
+    if (!changes_parse(&changes, bench->model, settings, true, &error)) {
         require_message(&error);
         return;
     }
-    for (size_t i = 0; i < steps.count; i++) {
-        const struct step *step = &steps.at[i];
-        if (step->command)
-            bench_send(bench, step->command);
-        else if (step->value && value_is_complete(&step->control->type, step->value))
-            bench_send(bench, command_text_to_set(step->control, step->value).text);
-        if (step->control->get)
-            bench_send(bench, step->control->get);
+    for (size_t i = 0; i < changes.count; i++) {
+        const struct change *change = &changes.at[i];
+        if (change->command)
+            bench_send(bench, change->command);
+        else if (change->value && value_is_complete(&change->control->type, change->value))
+            bench_send(bench, command_text_to_set(change->control, change->value).text);
+        if (change->control->get)
+            bench_send(bench, change->control->get);
     }
-    steps_finish(&steps);
+    changes_finish(&changes);
 }

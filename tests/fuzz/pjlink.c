@@ -116,7 +116,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         model->input->type.choices[model->input->type.choice_count - 1].name, name.text};
     struct projector_config config = {"p",          name.text,        model,
                                       port->config, .labels = &label, .label_count = 1};
-    struct projector projector = {port->site, port, .config = &config, .model = model};
+    struct projector projector = {port, .config = &config, .model = model};
     struct bench bench;
     bench_init(&bench, model);
 

@@ -90,7 +90,8 @@ void rig_stop(void)
         return;
     char breaches[1024] = "";
     for (size_t i = 0; i < rig.site->config->port_count; i++) {
-        const json_t *notes = simulated_chain(rig.site->ports[i]->line->transport)->breaches.notes;
+        const json_t *notes =
+            simulated_chain(line_transport(rig.site->ports[i]->line))->breaches.notes;
         if (json_array_size(notes) > 0)
             text_append(breaches, sizeof(breaches), "%s; ",
                         json_string_value(json_array_get(notes, 0)));
@@ -133,7 +134,7 @@ static void step_until(usec deadline)
 
 struct chain *chain(void)
 {
-    return simulated_chain(rig.site->ports[0]->line->transport);
+    return simulated_chain(line_transport(rig.site->ports[0]->line));
 }
 
 struct unit *unit(size_t position)
@@ -145,7 +146,7 @@ struct unit *unit(size_t position)
 
 void order(const char *text)
 {
-    struct transport *transport = rig.site->ports[0]->line->transport;
+    struct transport *transport = line_transport(rig.site->ports[0]->line);
     struct error error;
     json_t *report = transport->type->direct(transport, text, &error);
     if (!report)

@@ -7,7 +7,7 @@
 
 static const struct line_counters *counters(void)
 {
-    return &rig.site->ports[0]->line->counters;
+    return line_counters(rig.site->ports[0]->line);
 }
 
 static void pass_until_a_frame_is_heard(void)

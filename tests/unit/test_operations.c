@@ -556,8 +556,8 @@ static void the_history_of_operations_is_bounded(void **state)
     pass(SECONDS(1));
     for (int i = 0; i < 3000; i++)
         write_to("p", "{'freeze':true}");
-    assert_null(site_find_operation(rig.site, "1976", NULL));
-    assert_non_null(site_find_operation(rig.site, "1977", NULL));
+    assert_null(ledger_find(&rig.site->ledger, "1976", NULL));
+    assert_non_null(ledger_find(&rig.site->ledger, "1977", NULL));
 }
 
 static void a_pending_operation_outlives_a_reload_but_not_its_projector(void **state)

@@ -239,7 +239,7 @@ static void act_write(struct trial *trial, size_t unit, long events)
     if (below(trial, 3) == 0 &&
         (operation = group_write(trial->site, &trial->site->config->groups[0], &write, &error))) {
         for (size_t i = 0; i < operation->member_count; i++)
-            follow(trial, operation->members[i].waiter.operation, i, settings, events);
+            follow(trial, operation->members[i], i, settings, events);
     } else if ((operation = projector_write(trial->site->projectors[unit], &write, &error))) {
         follow(trial, operation, unit, settings, events);
     }
@@ -298,7 +298,7 @@ static void act_raw(struct trial *trial, size_t unit)
 
 static void give_order(struct trial *trial, size_t unit, const char *order)
 {
-    struct transport *transport = trial->site->ports[0]->line->transport;
+    struct transport *transport = line_transport(trial->site->ports[0]->line);
     struct error error;
     char text[64] = "";
     text_append(text, sizeof(text), "%zu %s", unit + 1, order);
@@ -406,7 +406,7 @@ struct trial *trial_start(uint64_t seed, struct trial_totals *totals)
     virtual_clock_init(&trial->clock);
     trial->site = site_create(&trial->clock.clock, borrow_config(seed % TRIAL_SETUPS),
                               simulated_transport_create);
-    trial->chain = simulated_chain(trial->site->ports[0]->line->transport);
+    trial->chain = simulated_chain(line_transport(trial->site->ports[0]->line));
     trial->chain->overhear = overhear;
     trial->watcher = (struct site_watcher){.operation = on_operation, .data = trial};
     site_watch(trial->site, &trial->watcher);

@@ -183,7 +183,7 @@ static void write_queue_depth(struct series series, const struct port *port)
 
 static void write_latency(struct series series, const struct port *port)
 {
-    const struct line_counters *counters = &port->line->counters;
+    const struct line_counters *counters = line_counters(port->line);
     for (size_t i = 0; i < LATENCY_BUCKET_COUNT; i++)
         add_sample(series, "_bucket", (double)counters->latencies[i],
                    LABELS("le", number_text((double)latency_buckets[i] / 1e6).text));
@@ -213,7 +213,7 @@ static const struct port_family {
 static void add_port(struct evbuffer *out, const struct port_family *row, const struct port *port)
 {
     const struct series series = {out, row->family.name, "port", port->config->id};
-    const char *counters = (const char *)&port->line->counters;
+    const char *counters = (const char *)line_counters(port->line);
     if (row->write)
         row->write(series, port);
     else
@@ -240,9 +240,9 @@ static void add_daemon(struct evbuffer *out, const struct site *site)
     add_heading(out, (struct family){"build_info", "gauge", "The version, as a label."});
     add_sample((struct series){out, "build_info", "version", VERSION}, "", 1, NO_LABELS);
     add_total(out, (struct family){"operations_total", "counter", "Operations accepted."},
-              site->operation_count);
+              site->ledger.accepted_count);
     add_total(out, (struct family){"operations_pending", "gauge", "Operations not yet ended."},
-              site->pending_count);
+              site->ledger.pending_count);
 }
 
 bool get_metrics(struct call *call, struct error *error)

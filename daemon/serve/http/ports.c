@@ -35,7 +35,7 @@ bool get_trace(struct call *call, struct error *error)
         return false;
     if (given && (!text_to_integer(given, &after) || after < 0))
         return error_set(error, ERROR_BAD_REQUEST, "after takes the number of a trace entry");
-    const struct trace *trace = &port->line->trace;
+    const struct trace *trace = line_trace(port->line);
     call_send_json(call, HTTP_OK,
                    json_pack("{so sI}", "trace", trace_to_json(trace, (uint64_t)after), "last",
                              (json_int_t)trace->count));
@@ -59,7 +59,7 @@ static bool direct(struct call *call, const char *order, struct error *error)
     const struct port *port = port_of(call, error);
     if (!port)
         return false;
-    struct transport *transport = port->line->transport;
+    struct transport *transport = line_transport(port->line);
     if (!transport->type->direct)
         return error_set(error, ERROR_UNSUPPORTED, "port %s is not simulated", port->config->id);
     json_t *report = transport->type->direct(transport, order, error);

@@ -76,8 +76,9 @@ bool get_history(struct call *call, struct error *error)
 {
     const struct projector *projector = projector_of(call, error);
     if (projector)
-        call_send_json(call, HTTP_OK,
-                       json_pack("{so}", "temperatures", history_to_json(&projector->history)));
+        call_send_json(
+            call, HTTP_OK,
+            json_pack("{so}", "temperatures", temperature_log_to_json(&projector->temperatures)));
     return projector;
 }
 

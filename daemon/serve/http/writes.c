@@ -86,7 +86,7 @@ bool post_group_control(struct call *call, struct error *error)
 
 static struct operation *follow(struct call *call, usec wait, struct error *error)
 {
-    struct operation *operation = site_find_operation(call->http->site, call->places[0], error);
+    struct operation *operation = ledger_find(&call->http->site->ledger, call->places[0], error);
     if (!operation || !call_duration_option(call, "wait", WAIT_MAX, &wait, error))
         return NULL;
     waiter_start(&call->waiter, operation, wait, on_look_waited, call);

@@ -119,13 +119,16 @@ const struct control *pjlink_command_lacks(const struct pjlink_request *request,
     const struct pjlink_command *command = find_command(request);
     const struct state *state = &projector->state;
     if (!command || !command->reading || !is_query(command, request) ||
-        state->presence == PRESENCE_OFFLINE || projector_now(projector) < state->deaf_until)
+        state->presence == PRESENCE_OFFLINE || projector_now(projector) < state->windows.deaf)
         return NULL;
     const struct control *control = model_find_control(projector->model, command->reading, NULL);
     if (!control || !control->get || state_value(state, control))
         return NULL;
     bool needs_picture = control->poll == POLL_INPUT || control->read_only_while_on;
-    return needs_picture && state->power != POWER_ON ? NULL : control;
+    bool can_tell = state->power == POWER_ON ||
+                    (state->power == POWER_WARMING && control == projector->model->input &&
+                     !state->last_input && !control->read_only_while_on);
+    return needs_picture && !can_tell ? NULL : control;
 }
 
 static struct pjlink_value answer_query(const struct pjlink_command *command,

@@ -97,8 +97,9 @@ static const struct pjlink_input *shown_input(const struct pjlink_query *query,
 {
     const struct choice *wanted =
         type_choice_of(&query->projector->model->input->type, pending(query, "input"));
+    /* A client takes an error for "off", so until the input has been read the last one will do. */
     if (!wanted)
-        return pjlink_inputs_by_name(inputs, json_string_value(known(query, "input")),
+        return pjlink_inputs_by_name(inputs, json_string_value(query->projector->state.last_input),
                                      json_string_value(known(query, "source")));
     const struct pjlink_input *exact = pjlink_inputs_by_name(inputs, wanted->name, NULL);
     return exact ? exact : pjlink_inputs_by_name(inputs, wanted->reads_as, NULL);

@@ -1,0 +1,66 @@
+/* What a client asks of a line, and what comes of it. */
+#pragma once
+
+#include "protocol/protocol.h"
+
+struct exchange;
+struct station;
+
+enum priority {
+    PRIORITY_CLIENT,
+    PRIORITY_POLL, /* served when no client waits, and from urgent_at on before the clients */
+    PRIORITY_HOLD, /* served first, and alone while the line is reserved */
+};
+
+struct request {
+    struct station *station;
+    int address; /* as framed: the station's own, ADDRESS_ALL, or a raw client's choice */
+    const char *text;
+    const char *sender;
+    enum priority priority;
+    usec urgent_at;
+    uint64_t place;  /* in the queue, of a request that this one replaces; 0 for the last */
+    bool verbatim;   /* a raw client's own frame */
+    const void *tag; /* by which the stations' owners can know it */
+
+    /* Called just before sending, if not NULL; false withdraws it. It may not touch the line. */
+    bool (*confirm)(void *data);
+    /* Called exactly once, from the loop, unless the request is cancelled. */
+    void (*done)(void *data, const struct exchange *exchange);
+    void *data;
+};
+
+enum outcome {
+    OUTCOME_REPLY,
+    OUTCOME_BROADCAST, /* sent, and no reply is due */
+    OUTCOME_TIMEOUT,
+    OUTCOME_VOID,      /* two replies came */
+    OUTCOME_CUT_OFF,   /* sent, and then the port went down */
+    OUTCOME_PORT_DOWN, /* not sent */
+    OUTCOME_WITHDRAWN, /* not sent */
+};
+
+struct exchange {
+    const struct request *request;
+    const struct model *model; /* by which command and reply were understood */
+    const struct command *command;
+    unsigned writes_before; /* station_write_count when the request was made */
+
+    enum outcome outcome;
+    usec sent_at, ended_at;
+    const char *frame; /* these three with OUTCOME_REPLY only */
+    struct reply reply;
+    bool suspect; /* it might be a late reply to something else */
+};
+
+/* The projector said yes, or had no way to. */
+static inline bool exchange_is_accepted(const struct exchange *exchange)
+{
+    return exchange->outcome == OUTCOME_BROADCAST ||
+           (exchange->outcome == OUTCOME_REPLY && !reply_is_refusal(&exchange->reply));
+}
+
+static inline bool exchange_is_refused(const struct exchange *exchange)
+{
+    return exchange->outcome == OUTCOME_REPLY && reply_is_refusal(&exchange->reply);
+}

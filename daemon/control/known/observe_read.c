@@ -1,0 +1,159 @@
+#include "control/known/observe_read.h"
+
+#include "base/text.h"
+
+bool control_drifts(const struct control *control)
+{
+    return control->type.item && control->type.item->kind == TYPE_TEMPERATURE;
+}
+
+static const struct status *status_of(const struct state *state, const json_t *value)
+{
+    return model_find_status(state->model, json_string_value(json_object_get(value, "code")));
+}
+
+/* A window may have been open from this time on, unknown to us. What was written in it without a
+ * read-back may have been ignored. */
+static void doubt_writes_since(struct state *state, usec since)
+{
+    for (struct reading *reading = state->readings.first; reading; reading = reading->next) {
+        if (reading_is_assumed(reading) && reading->assumed_at >= since && !reading->control->get)
+            readings_forget(&state->readings, reading);
+    }
+    if (state->input_switch.at >= since) {
+        state->input_switch.certain = false;
+        state->changed = true;
+    }
+}
+
+static void learn_windows_from_status(struct state *state, enum power before, enum power after,
+                                      usec now)
+{
+    struct windows *windows = &state->windows;
+    bool started = after == POWER_WARMING ? before != POWER_WARMING
+                                          : after == POWER_ON && power_is_dark(before);
+    bool commanded =
+        state->transition.phase != TRANSITION_NONE && state->transition.toward == POWER_ON;
+    if (started && !commanded)
+        windows_note_start(windows, &state->timing, now);
+    if (power_is_dark(after) || after == POWER_WARMING)
+        windows->unsure = LONG_AGO; /* whatever it was doing unseen is over */
+    else if (!state_value(state, state->model->status))
+        windows_note_ignorance(windows, &state->timing, now);
+}
+
+/* Returns false for a status that is not to be believed. */
+static bool learn_status(struct state *state, const json_t *value, usec now)
+{
+    const struct status *status = status_of(state, value);
+    if (!transition_follow(&state->transition, status, now))
+        return false;
+    enum power before = state->status ? state->status->power : POWER_UNKNOWN;
+    enum power after = status ? status->power : POWER_UNKNOWN;
+    learn_windows_from_status(state, before, after, now);
+    if (state->model->power_ready && before != POWER_UNKNOWN && before != after)
+        readings_assume(&state->readings, readings_get(&state->readings, state->model->power_ready),
+                        json_false(), now);
+    if (status != state->status)
+        state->status_since = now;
+    state->status = status;
+    return true;
+}
+
+static bool is_expected_input(const struct input_switch *last, const json_t *value)
+{
+    const struct choice *choice = last->choice;
+    return last->awaited &&
+           (!choice || text_equal(json_string_value(value),
+                                  choice->reads_as ? choice->reads_as : choice->name));
+}
+
+/* A change that no command explains is the remote control's, made at some time since the reading
+ * before, or a little earlier if that lagged. */
+static void learn_input(struct state *state, const struct reading *reading, usec seen_before,
+                        usec now)
+{
+    if (state->last_input && !json_equal(reading->value, state->last_input) &&
+        !is_expected_input(&state->input_switch, reading->value)) {
+        windows_note_switch(&state->windows, &state->timing, now);
+        state->windows.input_patience = now + PATIENCE_AFTER_INPUT;
+        doubt_writes_since(state, seen_before - state->timing.settle);
+        state->input_switch.certain = false;
+    }
+    state->input_switch.awaited &= !reading_is_settled(reading);
+    json_decref(state->last_input);
+    state->last_input = json_incref(reading->value);
+}
+
+/* On a suspect line a value must agree with the one before it, and that must not be from before a
+ * write. Of a value that drifts, any second one will do. */
+static bool is_confirmed(const struct reading *reading, const json_t *value, bool suspect)
+{
+    if (suspect && reading->candidate)
+        return control_drifts(reading->control) || json_equal(value, reading->candidate);
+    return !suspect || (reading->read_at > LONG_AGO && json_equal(value, reading->value));
+}
+
+static bool asks_again(const struct state *state, const struct reading *reading,
+                       const json_t *value)
+{
+    const struct status *status =
+        reading->control == state->model->status ? status_of(state, value) : NULL;
+    return status && status->ask_again;
+}
+
+/* Takes over the value. Returns whether it is believed. */
+static bool take_value(struct state *state, struct reading *reading, json_t *value,
+                       const struct exchange *exchange)
+{
+    if (!is_confirmed(reading, value, exchange->suspect)) {
+        reading_set_candidate(reading, value);
+        return false;
+    }
+    reading_set_candidate(reading, NULL);
+    reading->failures = 0;
+    if (reading->control == state->model->status &&
+        !learn_status(state, value, exchange->ended_at)) {
+        json_decref(value);
+        return true;
+    }
+    usec seen_before = reading->seen_at;
+    readings_store(&state->readings, reading, value);
+    reading->read_at = reading->seen_at = exchange->sent_at;
+    state->updated_wall = wall_time();
+    if (reading->control == state->model->input)
+        learn_input(state, reading, seen_before, exchange->ended_at);
+    return true;
+}
+
+static bool take_outcome(struct state *state, struct reading *reading,
+                         const struct exchange *exchange)
+{
+    struct reply reply =
+        exchange->outcome == OUTCOME_REPLY ? exchange->reply : (struct reply){REPLY_FOREIGN};
+    json_t *value = reply.kind == REPLY_DATA
+                        ? reply_value(state->model, reading->control, &reply, exchange->frame)
+                        : NULL;
+    reading->tried_at = reading->polled_at = exchange->sent_at;
+    if (value && !asks_again(state, reading, value))
+        return take_value(state, reading, value, exchange);
+    if (value) {
+        windows_note_busy(&state->windows, &state->timing, exchange->ended_at);
+        doubt_writes_since(state, reading->seen_at);
+    }
+    json_decref(value);
+    reading_note_failure(reading, reply);
+    return false;
+}
+
+bool observe_read(struct state *state, const struct exchange *exchange)
+{
+    bool believed = false;
+    for (size_t i = 0; i < state->model->control_count; i++) {
+        const struct control *control = &state->model->controls[i];
+        if (control != state->model->power &&
+            text_equal(control->get, exchange->command->control->get))
+            believed |= take_outcome(state, readings_get(&state->readings, control), exchange);
+    }
+    return believed;
+}

@@ -1,0 +1,56 @@
+/* The last that was heard of each of a projector's controls. A zeroed set is empty. */
+#pragma once
+
+#include "protocol/protocol.h"
+
+struct reading {
+    struct reading *next;
+    const struct control *control;
+    json_t *value;           /* NULL: not known */
+    json_t *candidate;       /* came while the line was suspect, and awaits a second read */
+    usec read_at;            /* when the value was asked for; LONG_AGO once it is in doubt */
+    usec tried_at;           /* the same for any try, answered or not */
+    usec seen_at, polled_at; /* the same two, but doubt does not reset them */
+    usec assumed_at;         /* when it was written, if it is assumed; else LONG_AGO */
+
+    /* An input may go on reading as before for a while after it was switched. */
+    usec settles_at;
+    json_t *before; /* the settled value at the time of the switch, or NULL */
+
+    /* The tries in a row that gave no value. */
+    int failures;
+    usec failing_since;
+    struct reply failure; /* the last; of kind REPLY_FOREIGN if no reply could be trusted */
+};
+
+struct readings {
+    struct reading *first;
+    bool changed; /* a value did; for the owner to reset */
+};
+
+void readings_finish(struct readings *readings);
+/* Never NULL: a control that was never read has an empty reading. */
+const struct reading *readings_find(const struct readings *readings, const struct control *control);
+/* The same, to be changed. */
+struct reading *readings_get(struct readings *readings, const struct control *control);
+
+/* Takes over the value, which may be NULL. */
+void readings_store(struct readings *readings, struct reading *reading, json_t *value);
+/* The same for a value that was not read, but follows from a write. */
+void readings_assume(struct readings *readings, struct reading *reading, json_t *value, usec now);
+void readings_forget(struct readings *readings, struct reading *reading);
+
+/* The value stays on show, but nothing may rest on it, and its poll is due. */
+void reading_doubt(struct reading *reading);
+/* Takes over the value, which may be NULL. */
+void reading_set_candidate(struct reading *reading, json_t *value);
+void reading_note_failure(struct reading *reading, struct reply reply);
+void reading_begin_settling(struct reading *reading, usec until);
+
+/* Whether it tells of the time after the last switch: it came late enough, or has changed. */
+bool reading_is_settled(const struct reading *reading);
+
+static inline bool reading_is_assumed(const struct reading *reading)
+{
+    return reading->assumed_at > LONG_AGO;
+}

@@ -1,0 +1,174 @@
+#include "control/survey.h"
+
+#include "control/wanted/job.h"
+#include "control/wanted/precedence.h"
+
+static void plan_part(const struct survey *survey, const struct part *part, struct plan *plan)
+{
+    const struct goal *goal = part->goal;
+    const struct situation situation = {survey->state,
+                                        survey->name,
+                                        survey->now,
+                                        part->job->asked_at,
+                                        intent_wants_power_on(survey->intent),
+                                        teammate_lead(part->job->holding)};
+    plan_change(plan, &situation, &goal->change, &goal->progress);
+    bool acts = plan->move == MOVE_WRITE ||
+                (plan->move == MOVE_FAIL && plan->error.code != ERROR_NO_REPLY &&
+                 goal->progress.writes == 0 && goal->change.kind != CHANGE_HOLD);
+    if (acts && part_is_blocked(survey->intent, part)) {
+        plan->move = MOVE_WAIT;
+        plan->waiting = WAITING_QUEUE;
+    }
+}
+
+/* A second try is for the unit that needs it, and a hold needs its acknowledgements. */
+static struct stance stance_of(const struct survey *survey, const struct part *part,
+                               const struct plan *plan)
+{
+    const struct goal *goal = part->goal;
+    struct stance stance = {STANCE_COMING, (size_t)(part - part->job->parts),
+                            goal->progress.writes};
+    bool again = goal->progress.writes > 0 && goal->change.kind != CHANGE_EVENT;
+    if (waiting_is_long(plan->waiting) || survey->state->presence == PRESENCE_OFFLINE ||
+        goal->change.kind == CHANGE_HOLD || (plan->move == MOVE_WRITE && again)) {
+        stance.kind = STANCE_APART;
+    } else if (plan->move == MOVE_WRITE) {
+        stance.kind = STANCE_READY;
+        stance.command = plan->command;
+        stance.risky = plan->risky;
+    }
+    return stance;
+}
+
+bool survey_recheck(const struct survey *survey, struct part *part, struct action *action)
+{
+    struct plan *plan = &action->plan;
+    action->part = part;
+    action->broadcast = false;
+    plan_part(survey, part, plan);
+    if (plan->move != MOVE_WRITE || !part->job->chain)
+        return plan->move == MOVE_READ || plan->move == MOVE_WRITE;
+    const struct stance stance = stance_of(survey, part, plan);
+    usec until;
+    enum verdict verdict =
+        teammate_judge(part->job->chain, &stance, survey->chain_size, survey->now, &until);
+    action->broadcast = verdict == VERDICT_BROADCAST;
+    if (verdict == VERDICT_WAIT)
+        plan->until = earlier(plan->until, until);
+    return verdict != VERDICT_WAIT;
+}
+
+/* Senders take turns, so the first frame that is found goes. But a hold's time is running, and a
+ * mute should not wait for one more look at an input. */
+static bool outranks(const struct model *model, const struct action *action,
+                     const struct action *other)
+{
+    if (!other->part)
+        return true;
+    if (other->part->goal->change.kind == CHANGE_HOLD)
+        return false;
+    const struct goal *goal = action->part->goal;
+    return goal->change.kind == CHANGE_HOLD ||
+           (other->plan.move == MOVE_READ && other->plan.waiting == WAITING_INPUT_SWITCH &&
+            action->plan.move == MOVE_WRITE && goal_may_pass(model, goal, OBSTACLE_SWITCH));
+}
+
+/* Finds out what the part's goal waits for, or ends it. */
+static void work_on(struct survey *survey, struct part *part, struct stance *stance)
+{
+    struct goal *goal = part->goal;
+    struct action action;
+    const struct plan *plan = &action.plan;
+    if (goal->progress.phase == PROGRESS_NEW)
+        progress_begin(&goal->progress, survey->now);
+    if (change_is_power(&goal->change, true))
+        progress_note_status(&goal->progress, survey->state, part->job->asked_at);
+    bool sends = survey_recheck(survey, part, &action);
+    survey->moved = plan->move == MOVE_DONE || plan->move == MOVE_FAIL;
+    if (plan->move == MOVE_DONE) {
+        goal_succeed(survey->intent, goal, plan->verified, plan->as_of);
+    } else if (plan->move == MOVE_FAIL) {
+        goal_fail(survey->intent, goal, &plan->error, plan->as_of);
+    } else {
+        goal->waiting = plan->waiting;
+        *stance = stance_of(survey, part, plan);
+        survey->wake_at = earlier(survey->wake_at, plan->until);
+        if (sends && outranks(survey->state->model, &action, &survey->next))
+            survey->next = action;
+    }
+}
+
+/* A mute that is owed to nobody in particular waits for a silent projector to come back. */
+static bool is_dormant(const struct survey *survey, const struct job *job)
+{
+    return !job->operation && survey->state->presence == PRESENCE_OFFLINE;
+}
+
+static enum obstacle greater(enum obstacle a, enum obstacle b)
+{
+    return a > b ? a : b;
+}
+
+/* Returns how much the job stands in the way of its sender's later ones. */
+static enum obstacle survey_job(struct survey *survey, struct job *job, enum obstacle ahead)
+{
+    const struct model *model = survey->state->model;
+    struct stance stance = {STANCE_APART};
+    const struct goal *first = NULL;
+    enum obstacle own = OBSTACLE_NONE;
+    for (struct part *part = job->parts; part < job->parts + job->count; part++) {
+        struct goal *goal = part->goal;
+        if (!part_is_live(part))
+            continue;
+        first = first ? first : goal;
+        bool its_turn = goal_may_pass(model, goal, greater(ahead, own));
+        if (its_turn && !goal->surveyed && goal->progress.phase != PROGRESS_SENDING)
+            work_on(survey, part, &stance);
+        if (survey->moved)
+            return own;
+        goal->surveyed |= its_turn;
+        if (goal->surveyed && (waiting_is_long(goal->waiting) || goal_is_stubborn(goal)))
+            break;
+        own = greater(own, goal_obstacle(model, goal));
+        if (own == OBSTACLE_FULL)
+            break;
+    }
+    if (job->chain)
+        teammate_set_stance(job->chain, &stance, survey->now);
+    if (job->operation)
+        operation_set_waiting(job->operation,
+                              first && first->surveyed ? first->waiting : WAITING_QUEUE);
+    return own;
+}
+
+static void survey_lane(struct survey *survey, const struct lane *lane)
+{
+    enum obstacle ahead = OBSTACLE_NONE;
+    for (struct job *job = TAILQ_FIRST(&lane->jobs); job && !survey->moved;
+         job = TAILQ_NEXT(job, link)) {
+        bool goes_first = job_goes_first(survey->state->model, job);
+        if (!is_dormant(survey, job))
+            ahead = greater(ahead, survey_job(survey, job, goes_first ? OBSTACLE_NONE : ahead));
+    }
+}
+
+/* Whenever a goal ends, all that was found so far may be out of date, so it starts again. */
+void survey_run(struct survey *survey)
+{
+    struct intent *intent = survey->intent;
+    do {
+        jobs_sweep(intent);
+        survey->next.part = NULL;
+        survey->wake_at = NEVER;
+        survey->holding = survey->moved = false;
+        struct goal *goal;
+        TAILQ_FOREACH(goal, &intent->goals, link) {
+            goal->surveyed = false;
+            survey->holding |= goal_is_holding(goal);
+        }
+        for (const struct lane *lane = TAILQ_FIRST(&intent->lanes); lane && !survey->moved;
+             lane = TAILQ_NEXT(lane, link))
+            survey_lane(survey, lane);
+    } while (survey->moved);
+}

@@ -1,0 +1,358 @@
+#include "control/wanted/intent.h"
+
+#include "model/value.h"
+
+#include <stdlib.h>
+
+#define JOB_TIME_MAX SECONDS(300)
+
+void intent_init(struct intent *intent, const struct model *model)
+{
+    *intent = (struct intent){.model = model};
+    TAILQ_INIT(&intent->goals);
+    TAILQ_INIT(&intent->lanes);
+}
+
+static bool is_value_of(const struct goal *goal, const struct control *control)
+{
+    return goal->change.kind == CHANGE_VALUE && goal->change.control == control;
+}
+
+static bool has_part_in(const struct goal *goal, const struct lane *lane, const struct job *job)
+{
+    const struct part *part;
+    TAILQ_FOREACH(part, &goal->parts, link) {
+        if (part->job->lane == lane || part->job == job)
+            return true;
+    }
+    return false;
+}
+
+/* What it displaced on its own control passes to whatever displaces it. */
+static void unlink_goal(struct intent *intent, struct goal *goal)
+{
+    struct goal *other;
+    TAILQ_REMOVE(&intent->goals, goal, link);
+    TAILQ_FOREACH(other, &intent->goals, link) {
+        if (other->displaced_by == goal)
+            other->displaced_by =
+                other->change.control == goal->change.control ? goal->displaced_by : NULL;
+    }
+    goal->displaced_by = NULL;
+}
+
+static bool moves(const struct change *event, const struct control *control)
+{
+    return event->control == control || event->control->toggles == control ||
+           event->control->resets;
+}
+
+/* Finds the goal that a new value joins, and the one that it displaces. A sender's values count as
+ * part of a sequence once its own events wait behind them: "menu on, down, menu off" is not "menu
+ * off". */
+static struct goal *find_same(const struct intent *intent, const struct change *change,
+                              const struct lane *lane, struct goal **contradicted)
+{
+    bool event_behind = false;
+    for (struct goal *goal = TAILQ_LAST(&intent->goals, goals); goal;
+         goal = TAILQ_PREV(goal, goals, link)) {
+        bool is_event = goal->change.kind == CHANGE_EVENT || goal->change.kind == CHANGE_SHIFT;
+        if (is_event && has_part_in(goal, lane, NULL)) {
+            if (moves(&goal->change, change->control))
+                return NULL;
+            event_behind = change->control != intent->model->power;
+        }
+        if (!is_value_of(goal, change->control))
+            continue;
+        if (json_equal(goal->change.value, change->value))
+            return goal;
+        if (event_behind && has_part_in(goal, lane, NULL))
+            return NULL;
+        if (!*contradicted && !value_agrees(change->value, goal->change.value))
+            *contradicted = goal;
+    }
+    return NULL;
+}
+
+/* An input that was just selected, and is still switching, need not be selected again. */
+static bool is_being_switched_to(const struct state *state, const struct change *change, usec now)
+{
+    const struct input_switch *last = &state->input_switch;
+    return change->kind == CHANGE_VALUE && change->control == state->model->input &&
+           last->certain && now < last->at + state->timing.after_input && last->choice &&
+           last->choice == type_choice_of(&change->control->type, change->value);
+}
+
+static struct goal *create_goal(struct intent *intent, const struct change *change)
+{
+    struct goal *goal = xcalloc(1, sizeof(*goal));
+    *goal = (struct goal){.number = ++intent->added, .change = *change};
+    json_incref(change->value);
+    progress_reset(&goal->progress);
+    TAILQ_INIT(&goal->parts);
+    TAILQ_INSERT_TAIL(&intent->goals, goal, link);
+    return goal;
+}
+
+static struct goal *want(struct intent *intent, const struct change *change, const struct job *job,
+                         const struct state *state)
+{
+    struct goal *contradicted = NULL;
+    struct goal *goal =
+        change->kind == CHANGE_VALUE ? find_same(intent, change, job->lane, &contradicted) : NULL;
+    if (!goal) {
+        goal = create_goal(intent, change);
+        if (is_being_switched_to(state, change, job->asked_at))
+            progress_adopt(&goal->progress, state->input_switch.at, job->asked_at);
+    } else if (goal->displaced_by) {
+        unlink_goal(intent, goal);
+        TAILQ_INSERT_TAIL(&intent->goals, goal, link);
+    }
+    if (contradicted)
+        contradicted->displaced_by = goal;
+    return goal;
+}
+
+static bool only_serves_jobs_that_need_power_on(const struct goal *goal)
+{
+    const struct part *part;
+    TAILQ_FOREACH(part, &goal->parts, link) {
+        if (!part->job->needs_power_on)
+            return false;
+    }
+    return true;
+}
+
+static void displace_by_power_off(struct intent *intent, struct goal *off, const struct job *job)
+{
+    struct goal *goal;
+    TAILQ_FOREACH(goal, &intent->goals, link) {
+        if (!goal_is_displaced(goal) && !has_part_in(goal, NULL, job) &&
+            only_serves_jobs_that_need_power_on(goal))
+            goal->displaced_by = off;
+    }
+}
+
+static struct lane *lane_of(struct intent *intent, const char *sender)
+{
+    struct lane *lane, wanted = {0};
+    text_copy(wanted.sender, sizeof(wanted.sender), sender);
+    TAILQ_FOREACH(lane, &intent->lanes, link) {
+        if (text_equal(lane->sender, wanted.sender))
+            return lane;
+    }
+    lane = xcalloc(1, sizeof(*lane));
+    *lane = wanted;
+    TAILQ_INIT(&lane->jobs);
+    TAILQ_INSERT_TAIL(&intent->lanes, lane, link);
+    return lane;
+}
+
+struct job *intent_add(struct intent *intent, struct changes *changes, const char *sender,
+                       const struct state *state, usec now)
+{
+    bool switches_off = change_is_power(&changes->at[changes->count - 1], false);
+    bool not_on = state->power != POWER_ON && state->power != POWER_UNKNOWN;
+    struct job *job = xcalloc(1, sizeof(*job) + changes->count * sizeof(struct part));
+    *job = (struct job){.lane = lane_of(intent, sender),
+                        .number = ++intent->added,
+                        .asked_at = now,
+                        .deadline = now + JOB_TIME_MAX,
+                        .needs_power_on =
+                            change_is_power(&changes->at[0], true) || (not_on && !switches_off),
+                        .count = changes->count};
+    usec hold_until = now;
+    for (size_t i = 0; i < changes->count; i++) {
+        struct goal *goal = want(intent, &changes->at[i], job, state);
+        job->parts[i] = (struct part){.job = job, .goal = goal, .control = goal->change.control};
+        TAILQ_INSERT_TAIL(&goal->parts, &job->parts[i], link);
+        goal->progress.hold_until = hold_until += goal->change.hold;
+    }
+    if (switches_off)
+        displace_by_power_off(intent, job->parts[job->count - 1].goal, job);
+    TAILQ_INSERT_TAIL(&job->lane->jobs, job, link);
+    intent->job_count++;
+    intent->changed = true;
+    changes_finish(changes);
+    return job;
+}
+
+void intent_remove(struct intent *intent, struct job *job)
+{
+    struct lane *lane = job->lane;
+    TAILQ_REMOVE(&lane->jobs, job, link);
+    intent->job_count--;
+    free(job);
+    if (TAILQ_EMPTY(&lane->jobs)) {
+        TAILQ_REMOVE(&intent->lanes, lane, link);
+        free(lane);
+    }
+}
+
+void intent_end_turn(struct intent *intent, struct lane *lane)
+{
+    TAILQ_REMOVE(&intent->lanes, lane, link);
+    TAILQ_INSERT_TAIL(&intent->lanes, lane, link);
+}
+
+void intent_end_part(struct intent *intent, struct part *part, enum part_end end)
+{
+    struct goal *goal = part->goal;
+    TAILQ_REMOVE(&goal->parts, part, link);
+    part->goal = NULL;
+    /* Lifting a mute was not asked for, so it has no say in how the job ends. */
+    part->end = goal->change.kind == CHANGE_UNMUTE ? PART_VERIFIED : end;
+    intent->changed = true;
+    if (!TAILQ_EMPTY(&goal->parts))
+        return;
+    unlink_goal(intent, goal);
+    json_decref(goal->change.value);
+    free(goal);
+}
+
+void intent_supersede(struct intent *intent, struct goal *goal)
+{
+    for (struct part *part = TAILQ_FIRST(&goal->parts), *next; part; part = next) {
+        next = TAILQ_NEXT(part, link);
+        intent_end_part(intent, part, PART_SUPERSEDED);
+    }
+}
+
+/* A goal that is superseded hands what it displaced on to its own successor, and that is always an
+ * older goal, so one pass from the newest finds them all. */
+void intent_prevail(struct intent *intent, struct goal *goal)
+{
+    for (struct goal *other = TAILQ_LAST(&intent->goals, goals), *before; other; other = before) {
+        before = TAILQ_PREV(other, goals, link);
+        if (other->displaced_by == goal && goal_is_displaced(other))
+            intent_supersede(intent, other);
+    }
+}
+
+/* A raw client has the last word on every value. A step, or a value that comes in turn, only keeps
+ * one that was written before it from being enforced. */
+static bool gives_way(const struct intent *intent, const struct goal *goal,
+                      const struct command *command, bool raw)
+{
+    const struct control *control = command->control;
+    bool sets = command->kind == COMMAND_SET && !control->momentary;
+    if (raw && command_is_power(command, false) && !change_is_power(&goal->change, false) &&
+        only_serves_jobs_that_need_power_on(goal))
+        return true;
+    if (!is_value_of(goal, control->toggles ? control->toggles : control))
+        return false;
+    if (sets && value_agrees(goal->change.value, command->value))
+        return false;
+    return (raw && sets) || goal->progress.writes > 0;
+}
+
+static bool displaces(const struct goal *goal, const struct goal *other)
+{
+    while (other && other != goal)
+        other = other->displaced_by;
+    return other;
+}
+
+void intent_yield(struct intent *intent, const struct command *command, const struct goal *own)
+{
+    if (own && own->change.kind == CHANGE_UNMUTE)
+        return;
+    for (struct goal *goal = TAILQ_FIRST(&intent->goals), *next; goal; goal = next) {
+        next = TAILQ_NEXT(goal, link);
+        if (goal == own || !gives_way(intent, goal, command, !own))
+            continue;
+        if (own && displaces(goal, own))
+            progress_reset(&goal->progress); /* it came while the older value was in flight */
+        else
+            intent_supersede(intent, goal);
+    }
+}
+
+struct goal *intent_find_goal(const struct intent *intent, uint64_t number)
+{
+    struct goal *goal;
+    TAILQ_FOREACH(goal, &intent->goals, link) {
+        if (goal->number == number)
+            break;
+    }
+    return goal;
+}
+
+struct job *intent_first_job(const struct intent *intent)
+{
+    return TAILQ_EMPTY(&intent->lanes) ? NULL : TAILQ_FIRST(&TAILQ_FIRST(&intent->lanes)->jobs);
+}
+
+struct job *job_next(const struct job *job)
+{
+    const struct lane *next_lane = TAILQ_NEXT(job->lane, link);
+    return TAILQ_NEXT(job, link) || !next_lane ? TAILQ_NEXT(job, link)
+                                               : TAILQ_FIRST(&next_lane->jobs);
+}
+
+struct job *intent_find_job(const struct intent *intent, const struct operation *operation)
+{
+    struct job *job = intent_first_job(intent);
+    while (job && job->operation != operation)
+        job = job_next(job);
+    return job;
+}
+
+bool intent_wants_power_on(const struct intent *intent)
+{
+    const struct goal *goal;
+    TAILQ_FOREACH(goal, &intent->goals, link) {
+        if (change_is_power(&goal->change, true) && !goal_is_displaced(goal))
+            return true;
+    }
+    return false;
+}
+
+bool intent_covers(const struct intent *intent, const struct changes *changes)
+{
+    for (size_t i = 0; i < changes->count; i++) {
+        const struct change *change = &changes->at[i];
+        const struct goal *goal;
+        TAILQ_FOREACH(goal, &intent->goals, link) {
+            if (change->kind == CHANGE_VALUE && is_value_of(goal, change->control))
+                break;
+        }
+        if (!goal && change->kind != CHANGE_UNMUTE)
+            return false;
+    }
+    return true;
+}
+
+static bool brought_a_goal(const struct job *job)
+{
+    for (size_t i = 0; i < job->count; i++) {
+        const struct part *part = &job->parts[i];
+        if (part_is_live(part) && part->goal->change.kind != CHANGE_UNMUTE &&
+            TAILQ_FIRST(&part->goal->parts) == part)
+            return true;
+    }
+    return false;
+}
+
+size_t intent_load(const struct intent *intent)
+{
+    size_t load = 0;
+    for (const struct job *job = intent_first_job(intent); job; job = job_next(job))
+        load += brought_a_goal(job);
+    return load;
+}
+
+json_t *intent_target(const struct intent *intent)
+{
+    json_t *target = json_object();
+    const struct goal *goal;
+    TAILQ_FOREACH(goal, &intent->goals, link) {
+        const struct change *change = &goal->change;
+        const struct type *type = &change->control->type;
+        if (change->kind == CHANGE_VALUE && !goal_is_displaced(goal) && type->kind != TYPE_PIN)
+            json_object_set_new(target, change->control->name,
+                                type_has_pin(type) ? value_read_back(type, change->value)
+                                                   : json_incref(change->value));
+    }
+    return target;
+}

@@ -1,0 +1,208 @@
+#include "control/wanted/job.h"
+
+#include "control/wanted/precedence.h"
+#include "control/wanted/team.h"
+
+#define RESTORING_TIME SECONDS(60) /* beyond the job's own */
+
+/* The projector cannot be reached, as against having said no. */
+static bool is_out_of_reach(const struct error *error)
+{
+    return error->code == ERROR_NO_REPLY || error->code == ERROR_PORT_DOWN;
+}
+
+static struct part *owed_mute(const struct intent *intent, struct job *job)
+{
+    for (size_t i = 0; job->phase >= JOB_LIFTED && i < job->count; i++) {
+        struct part *part = &job->parts[i];
+        if (part->goal && change_is_mute(intent->model, &part->goal->change, true))
+            return part;
+    }
+    return NULL;
+}
+
+static void drop_parts(struct intent *intent, struct job *job, const struct part *kept,
+                       const struct error *error)
+{
+    if (job->error.code == ERROR_NONE)
+        job->error = *error;
+    for (size_t i = 0; i < job->count; i++) {
+        if (job->parts[i].goal && &job->parts[i] != kept)
+            intent_end_part(intent, &job->parts[i], PART_DROPPED);
+    }
+}
+
+void job_abandon(struct intent *intent, struct job *job, const struct error *error)
+{
+    drop_parts(intent, job, NULL, error);
+}
+
+/* The operation ends with the mute put back, unless its client has gone or that may take long. */
+void job_fail(struct intent *intent, struct job *job, const struct error *error)
+{
+    const struct part *mute = owed_mute(intent, job);
+    drop_parts(intent, job, mute, error);
+    if (!mute)
+        return;
+    if (job->phase != JOB_RESTORING)
+        job->deadline += RESTORING_TIME;
+    job->phase = JOB_RESTORING;
+    if (job->operation && (is_out_of_reach(error) || error->code == ERROR_CANCELLED)) {
+        operation_fail(job->operation, &job->error);
+        job->operation = NULL;
+    }
+}
+
+void part_send(struct part *part, bool risky)
+{
+    struct job *job = part->job;
+    progress_send(&part->goal->progress, risky);
+    if (part->goal->change.kind == CHANGE_UNMUTE)
+        job->phase = JOB_LIFTED;
+    if (part->goal->change.kind == CHANGE_HOLD && job->holding)
+        teammate_count_frame(job->holding);
+}
+
+void goal_note_write(struct intent *intent, struct goal *goal, const struct exchange *exchange,
+                     bool taken)
+{
+    progress_note_write(&goal->progress, exchange);
+    /* A second try must not shift it further. */
+    if (goal->change.kind == CHANGE_SHIFT && goal->progress.phase != PROGRESS_REFUSED) {
+        goal->change.kind = CHANGE_VALUE;
+        goal->change.value = json_incref(exchange->command->value);
+        intent->changed = true;
+    }
+    if (!taken)
+        return;
+    intent_prevail(intent, goal);
+    intent_yield(intent, exchange->command, goal);
+}
+
+/* The first part that an outcome of this goal applies to, or NULL. */
+static struct part *next_part(const struct intent *intent, const struct goal *goal, usec as_of,
+                              bool strictly)
+{
+    struct part *part;
+    TAILQ_FOREACH(part, &goal->parts, link) {
+        if (part->job->asked_at <= as_of && part_is_reached(intent->model, part, strictly))
+            break;
+    }
+    return part;
+}
+
+void goal_succeed(struct intent *intent, struct goal *goal, bool verified, usec as_of)
+{
+    intent_prevail(intent, goal);
+    for (struct part *part; (part = next_part(intent, goal, as_of, false));) {
+        bool last = TAILQ_FIRST(&goal->parts) == part && !TAILQ_NEXT(part, link);
+        if (goal->change.kind == CHANGE_UNMUTE && part->job->phase == JOB_RUNNING)
+            part->job->phase = JOB_UNMUTED;
+        intent_end_part(intent, part, verified ? PART_VERIFIED : PART_DONE);
+        if (last)
+            return;
+    }
+    /* A request that only came too late needs a newer reading, but no second write. */
+    if (TAILQ_FIRST(&goal->parts)->job->asked_at <= as_of)
+        progress_reset(&goal->progress);
+}
+
+static void fail_part(struct intent *intent, struct part *part, const struct error *error)
+{
+    struct job *job = part->job;
+    if (part == owed_mute(intent, job) && !is_out_of_reach(error))
+        job_abandon(intent, job, error);
+    else
+        job_fail(intent, job, error);
+}
+
+static struct goal *first_displaced_by(const struct intent *intent, const struct goal *goal)
+{
+    struct goal *other;
+    TAILQ_FOREACH(other, &intent->goals, link) {
+        if (other->displaced_by == goal && other->change.control == goal->change.control)
+            break;
+    }
+    return other;
+}
+
+/* An older value comes back if the projector refused the newer one. If it could not be asked, the
+ * older one must not: an "on" from before an "off" would strike the lamp. */
+void goal_fail(struct intent *intent, struct goal *goal, const struct error *error, usec as_of)
+{
+    uint64_t number = goal->number;
+    for (struct goal *older; is_out_of_reach(error) && (older = first_displaced_by(intent, goal));)
+        intent_supersede(intent, older);
+    for (struct part *part = TAILQ_FIRST(&goal->parts), *next; part; part = next) {
+        next = TAILQ_NEXT(part, link);
+        if (part->job->asked_at <= as_of && part_is_reached(intent->model, part, true))
+            fail_part(intent, part, error);
+    }
+    if (intent_find_goal(intent, number))
+        progress_reset(&goal->progress);
+}
+
+static void end_operation(const struct job *job)
+{
+    struct error error = job->error;
+    bool verified = true;
+    for (size_t i = 0; i < job->count; i++) {
+        const struct part *part = &job->parts[i];
+        verified &= part->end == PART_VERIFIED;
+        if (part->end == PART_SUPERSEDED && error.code == ERROR_NONE)
+            error_set(&error, ERROR_SUPERSEDED, "a newer command took the place of %s",
+                      part->control->name);
+    }
+    if (error.code == ERROR_NONE)
+        operation_succeed(job->operation, verified);
+    else
+        operation_fail(job->operation, &error);
+}
+
+bool job_is_over(const struct job *job)
+{
+    for (size_t i = 0; i < job->count; i++) {
+        if (job->parts[i].goal)
+            return false;
+    }
+    return true;
+}
+
+/* What the mute was in the way of may have been done for another job, or superseded. */
+static void drop_needless_unmute(struct intent *intent, struct job *job)
+{
+    struct part *unmute = NULL;
+    for (struct part *part = job->parts; part < job->parts + job->count; part++) {
+        if (part->goal && part->control->ignored_while_muted)
+            return;
+        if (part->goal && part->goal->change.kind == CHANGE_UNMUTE)
+            unmute = part;
+    }
+    if (unmute)
+        intent_end_part(intent, unmute, PART_DROPPED);
+}
+
+void jobs_sweep(struct intent *intent)
+{
+    for (struct job *job = intent_first_job(intent), *next; job; job = next) {
+        next = job_next(job);
+        drop_needless_unmute(intent, job);
+        if (!job_is_over(job))
+            continue;
+        if (job->operation)
+            end_operation(job);
+        teammate_leave(job->chain);
+        teammate_leave(job->holding);
+        intent_remove(intent, job);
+    }
+}
+
+struct goal *job_hold(const struct job *job)
+{
+    for (size_t i = 0; i < job->count; i++) {
+        struct goal *goal = job->parts[i].goal;
+        if (goal && goal->change.kind == CHANGE_HOLD)
+            return goal;
+    }
+    return NULL;
+}

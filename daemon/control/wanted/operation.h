@@ -1,0 +1,111 @@
+/* A write as clients see it, from the moment it is accepted until it has been forgotten. Whoever
+ * carries it out, a job or a group, keeps it up to date. */
+#pragma once
+
+#include "base/clock.h"
+#include "base/error.h"
+#include "base/index.h"
+
+#include <sys/queue.h>
+
+enum operation_state {
+    OPERATION_PENDING,
+    OPERATION_DONE,
+    OPERATION_FAILED,
+    OPERATION_SUPERSEDED,
+    OPERATION_CANCELLED,
+};
+
+enum waiting {
+    WAITING_QUEUE,
+    WAITING_READ_BACK,
+    WAITING_INPUT_SWITCH,
+    WAITING_PROJECTOR, /* it said "later", or may not be ready */
+    WAITING_HOLD,
+    /* These may take minutes, so later operations of the same client do not queue behind them. */
+    WAITING_WARM_UP,
+    WAITING_COOLING,
+    WAITING_POWER_LOCK,
+};
+
+extern const char *const operation_state_names[], *const waiting_names[];
+
+static inline bool waiting_is_long(enum waiting waiting)
+{
+    return waiting >= WAITING_WARM_UP;
+}
+
+struct operation {
+    struct ledger *ledger;
+    unsigned references;
+    char id[24];
+    char *subject; /* the id of its projector or group */
+    char *sender;
+    json_t *values;
+    usec created_wall;
+
+    enum operation_state state;
+    enum waiting waiting;
+    bool verified;
+    struct error error;
+
+    struct operation **members; /* NULL unless it is a group's */
+    size_t member_count;
+    struct operation *parent; /* the group's, while both are pending */
+
+    /* Whoever carries it out, while it is pending. */
+    void (*cancel)(void *runner, struct operation *operation);
+    void *runner;
+
+    LIST_HEAD(, waiter) waiters;
+    TAILQ_ENTRY(operation) link; /* among the ledger's pending or ended ones */
+};
+
+/* All pending operations, and the last that ended. */
+struct ledger {
+    struct clock *clock;
+    struct index by_id;
+    TAILQ_HEAD(, operation) pending, ended; /* each oldest first */
+    size_t pending_count, ended_size;
+    uint64_t accepted_count, last_id;
+
+    /* Called when one is accepted, changes what it waits for, or ends. */
+    void (*announce)(void *data, const struct operation *operation);
+    void *data;
+};
+
+void ledger_init(struct ledger *ledger, struct clock *clock,
+                 void (*announce)(void *, const struct operation *), void *data);
+/* Cancels what is still pending. */
+void ledger_finish(struct ledger *ledger);
+/* NULL means not_found; error may be NULL. */
+struct operation *ledger_find(const struct ledger *ledger, const char *id, struct error *error);
+
+/* Takes over the values. The ledger owns the result: take a reference or a waiter to keep it past
+ * the present callback. Nobody hears of it before operation_announce. */
+struct operation *operation_create(struct ledger *ledger, const char *subject, const char *sender,
+                                   json_t *values);
+struct operation *operation_ref(struct operation *operation);
+void operation_unref(struct operation *operation);
+
+void operation_announce(const struct operation *operation);
+void operation_set_waiting(struct operation *operation, enum waiting waiting);
+void operation_succeed(struct operation *operation, bool verified);
+/* The error's code decides between failed, superseded and cancelled. */
+void operation_fail(struct operation *operation, const struct error *error);
+/* Does nothing to an operation that has ended. A hold is released, and ends as done. */
+void operation_cancel(struct operation *operation);
+json_t *operation_to_json(const struct operation *operation);
+
+/* Calls back once, from the loop, when an operation has ended or the patience has run out. The
+ * operation stays valid until the waiter is finished, which the callback may do. */
+struct waiter {
+    LIST_ENTRY(waiter) link;
+    struct operation *operation; /* NULL when not started */
+    struct timer timer;
+};
+
+void waiter_start(struct waiter *waiter, struct operation *operation, usec patience,
+                  void (*wake)(void *), void *data);
+/* Harmless on a zeroed or finished waiter. */
+void waiter_finish(struct waiter *waiter);

@@ -1,0 +1,49 @@
+/* How far one change has come. It moves only through these functions. */
+#pragma once
+
+#include "bus/exchange.h"
+#include "control/known/state.h"
+
+enum progress_phase {
+    PROGRESS_NEW,     /* its turn has not come */
+    PROGRESS_BEGUN,   /* nothing has been sent */
+    PROGRESS_SENDING, /* a write is in flight */
+
+    /* What came of the last write. */
+    PROGRESS_ACKNOWLEDGED,
+    PROGRESS_BROADCAST, /* no reply was due */
+    PROGRESS_UNANSWERED,
+    PROGRESS_REFUSED,
+
+    /* What a status has shown since, to a change that switches on. */
+    PROGRESS_WARMING,
+    PROGRESS_FAULTED, /* a fault that was not there before */
+};
+
+struct progress {
+    enum progress_phase phase;
+    usec began_at;
+    int writes;
+    usec first_sent_at, sent_at; /* when the first write and the last were over */
+    usec acknowledged_at;        /* the first time; NEVER before */
+    bool risky;                  /* a window may have been open for the last write */
+    struct reply refusal;        /* in PROGRESS_REFUSED */
+    unsigned faults;             /* in the last status; all of them until there is one */
+    usec hold_until;
+};
+
+/* Forgets all but the end of a hold. */
+void progress_reset(struct progress *progress);
+void progress_begin(struct progress *progress, usec now);
+void progress_send(struct progress *progress, bool risky);
+void progress_note_write(struct progress *progress, const struct exchange *exchange);
+/* Another's write of the same value, which the projector took at this time, counts as its own. */
+void progress_adopt(struct progress *progress, usec sent_at, usec now);
+/* For a change that switches on. A status from before `since` is passed over. */
+void progress_note_status(struct progress *progress, const struct state *state, usec since);
+
+/* When it last wrote, or else when it began. */
+static inline usec progress_moved_at(const struct progress *progress)
+{
+    return progress->writes > 0 ? progress->sent_at : progress->began_at;
+}
