@@ -149,6 +149,13 @@ static void on_opened(void *data)
         report_open(line);
     line->counters.opens++;
     line->state = LINE_IDLE;
+    /* Another process may have had a reply on this device a moment ago. */
+    line->opened_at = clock_now(line->clock);
+    struct station *station;
+    LIST_FOREACH(station, &line->queue.stations, link) {
+        station->replied_at = later(station->replied_at, line->opened_at);
+        station->last_was_repeatable = false;
+    }
     tell_owners_of_link(line);
 }
 
@@ -383,9 +390,10 @@ struct station *line_set_station(struct line *line, int address, const struct mo
     if (!station) {
         /* It may have heard a broadcast, or be a unit that was known by another address. */
         station = xcalloc(1, sizeof(*station));
-        *station = (struct station){.address = address,
-                                    .replied_at = line->queue.last ? line->queue.free_at : LONG_AGO,
-                                    .quiet_until = LONG_AGO};
+        *station = (struct station){
+            .address = address,
+            .replied_at = later(line->opened_at, line->queue.last ? line->queue.free_at : LONG_AGO),
+            .quiet_until = LONG_AGO};
         LIST_INSERT_HEAD(&line->queue.stations, station, link);
     }
     model_ref(model);

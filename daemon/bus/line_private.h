@@ -33,6 +33,7 @@ struct line {
     bool stopping;
     char problem[160]; /* why it is not open */
     enum line_report reported;
+    usec opened_at;
     bool answered; /* since it opened */
 
     struct queue queue;

@@ -55,8 +55,7 @@ static usec other_interval(const struct poller *poller, const struct control *co
     if (!usual ||
         (needs_picture(control) && (state->power != POWER_ON || state_heading(state) == POWER_OFF)))
         return NEVER;
-    return interval_while(
-        poller, control == state->model->input && reading->tried_at < reading->settles_at, usual);
+    return interval_while(poller, reading->tried_at < reading->settles_at, usual);
 }
 
 /* Every poll is to come within three of its intervals, so it turns urgent after two and a half. */

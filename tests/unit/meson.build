@@ -1,9 +1,19 @@
 rig = declare_dependency(
-  link_with: static_library('rig', 'rig.c', 'virtual_clock.c', dependencies: [core, cmocka]),
+  link_with: static_library('rig', 'cable.c', 'rig.c', 'virtual_clock.c', dependencies: [core, cmocka]),
   dependencies: [core, cmocka],
 )
 
-foreach name : ['line', 'line_faults', 'polling', 'operations', 'groups', 'simulator']
+foreach name : [
+  'line',
+  'line_faults',
+  'polling',
+  'operations',
+  'wanted',
+  'readiness',
+  'holds',
+  'groups',
+  'simulator',
+]
   test(name, executable('test_' + name, 'test_@0@.c'.format(name), dependencies: rig), timeout: 300)
 endforeach
 

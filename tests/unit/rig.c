@@ -24,8 +24,10 @@ static void overhear(void *data, const struct hearing *hearing)
 
 static struct transport *simulate(struct clock *clock, const struct port_config *port)
 {
-    struct transport *transport = simulated_transport_create(clock, port);
-    simulated_chain(transport)->overhear = overhear;
+    size_t position = (size_t)(port - rig.config->ports);
+    assert_true(position < COUNT_OF(rig.cables));
+    struct transport *transport = cable_plug(&rig.cables[position], clock, port);
+    simulated_chain(rig.cables[position].far_end)->overhear = overhear;
     return transport;
 }
 
@@ -43,28 +45,61 @@ static struct config *parse(const char *yaml)
     struct config *config = config_parse("test.yaml", yaml, &error);
     if (!config)
         fail_msg("%s", error.message);
+    rig.config = config;
     return config;
+}
+
+static void start_daemon(void)
+{
+    rig.site = site_create(&rig.clock.clock, parse(rig.yaml), simulate);
+    site_watch(rig.site, &rig.watcher);
+    while (line_is_starting(rig.site->ports[rig.site->config->port_count - 1]->line))
+        virtual_clock_step(&rig.clock, NEVER);
+}
+
+static void end_daemon(void)
+{
+    while (rig.clients) {
+        struct client *client = rig.clients;
+        rig.clients = client->next;
+        relay_destroy(client->relay);
+        timer_finish(&client->timer);
+        free(client);
+    }
+    site_destroy(rig.site);
+    rig.site = NULL;
 }
 
 void rig_start(const char *format, ...)
 {
-    char yaml[4096];
+    rig = (struct rig){.watcher.state = on_state};
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(yaml, sizeof(yaml), format, arguments);
+    vsnprintf(rig.yaml, sizeof(rig.yaml), format, arguments);
     va_end(arguments);
-    rig = (struct rig){.watcher.state = on_state};
     virtual_clock_init(&rig.clock);
-    rig.site = site_create(&rig.clock.clock, parse(yaml), simulate);
-    site_watch(rig.site, &rig.watcher);
-    while (!line_is_open(rig.site->ports[rig.site->config->port_count - 1]->line))
-        virtual_clock_step(&rig.clock, NEVER);
+    start_daemon();
+}
+
+void rig_restart(void)
+{
+    end_daemon();
+    start_daemon();
 }
 
 void rig_start_one(const char *model, const char *extra)
 {
     rig_start("ports: {line: {device: simulated}}\nprojectors: {p: {model: %s, port: line%s}}",
               model, extra);
+}
+
+void rig_start_on(const char *model, const char *extra)
+{
+    rig_start_one(model, extra);
+    order("power on");
+    read_control("p", "power", 0);
+    pass(SECONDS(15));
+    forget_heard();
 }
 
 void rig_start_chain(const char *model, int count, const char *extra)
@@ -89,22 +124,16 @@ void rig_stop(void)
     if (!rig.site)
         return;
     char breaches[1024] = "";
-    for (size_t i = 0; i < rig.site->config->port_count; i++) {
+    end_daemon();
+    for (struct cable *cable = rig.cables; cable < rig.cables + COUNT_OF(rig.cables); cable++) {
         const json_t *notes =
-            simulated_chain(line_transport(rig.site->ports[i]->line))->breaches.notes;
+            cable->far_end ? simulated_chain(cable->far_end)->breaches.notes : NULL;
         if (json_array_size(notes) > 0)
             text_append(breaches, sizeof(breaches), "%s; ",
                         json_string_value(json_array_get(notes, 0)));
+        cable_finish(cable);
     }
-    while (rig.clients) {
-        struct client *client = rig.clients;
-        rig.clients = client->next;
-        relay_destroy(client->relay);
-        free(client);
-    }
-    site_destroy(rig.site);
     free(rig.heard);
-    rig.site = NULL;
     assert_null(rig.clock.first);
     assert_string_equal(breaches, "");
 }
@@ -134,7 +163,7 @@ static void step_until(usec deadline)
 
 struct chain *chain(void)
 {
-    return simulated_chain(line_transport(rig.site->ports[0]->line));
+    return simulated_chain(rig.cables[0].far_end);
 }
 
 struct unit *unit(size_t position)
@@ -146,7 +175,7 @@ struct unit *unit(size_t position)
 
 void order(const char *text)
 {
-    struct transport *transport = line_transport(rig.site->ports[0]->line);
+    struct transport *transport = rig.cables[0].far_end;
     struct error error;
     json_t *report = transport->type->direct(transport, text, &error);
     if (!report)
@@ -191,7 +220,7 @@ struct operation *write_to(const char *id, const char *json)
 
 struct operation *await(struct operation *operation)
 {
-    for (usec deadline = now() + SECONDS(301); operation->state == OPERATION_PENDING;)
+    for (usec deadline = now() + SECONDS(361); operation->state == OPERATION_PENDING;)
         step_until(deadline);
     return operation;
 }
@@ -250,12 +279,21 @@ static void on_relayed(void *data, const char *reply, const struct error *error)
     client->replied_at = now();
     if (client->flood)
         raw_send(client, client->flood);
+    else if (client->cycle)
+        timer_set_after(&client->timer, client->pause);
+}
+
+static void on_poll_due(void *data)
+{
+    struct client *client = data;
+    raw_send(client, client->cycle[client->count % client->cycle_length]);
 }
 
 struct client *raw_client(void)
 {
     struct client *client = xcalloc(1, sizeof(*client));
     client->relay = relay_create(rig.site, RELAY_PORT, "line", "raw", on_relayed, client);
+    timer_init(&client->timer, &rig.clock.clock, on_poll_due, client);
     client->next = rig.clients;
     return rig.clients = client;
 }
@@ -277,6 +315,14 @@ const char *raw_ask(struct client *client, const char *frame)
     raw_send(client, frame);
     raw_await(client);
     return client->replies[0];
+}
+
+void raw_poll(struct client *client, const char *const *frames, size_t count, usec pause)
+{
+    client->cycle = frames;
+    client->cycle_length = count;
+    client->pause = pause;
+    timer_set_after(&client->timer, 0);
 }
 
 void raw_flood(struct client *client, const char *frame)

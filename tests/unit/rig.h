@@ -10,12 +10,12 @@
 #include <cmocka.h>
 
 #include "base/text.h"
+#include "cable.h"
 #include "control/fetch.h"
 #include "control/relay.h"
 #include "control/site.h"
 #include "control/view.h"
 #include "control/write.h"
-#include "sim/simulated.h"
 #include "virtual_clock.h"
 
 #define RIG_TEST(test) cmocka_unit_test_teardown(test, rig_teardown)
@@ -35,11 +35,18 @@ struct client {
     char replies[64][32]; /* the first ones; an error's code in brackets stands for none */
     usec replied_at;      /* the last time */
     const char *flood;    /* sent again after every reply, if not NULL */
+    const char *const *cycle;
+    size_t cycle_length;
+    usec pause;
+    struct timer timer;
 };
 
 struct rig {
     struct virtual_clock clock;
+    char yaml[4096];
+    const struct config *config; /* the newest */
     struct site *site;
+    struct cable cables[4]; /* by the place of each port in the configuration */
     struct heard *heard;
     size_t heard_count;
     struct client *clients;
@@ -56,7 +63,11 @@ void rig_start(const char *format, ...) PRINTF_LIKE(1, 2);
 void rig_start_one(const char *model, const char *extra);
 /* The projectors "p1" to "pN" at those addresses on the port "line", and the group "all". */
 void rig_start_chain(const char *model, int count, const char *extra);
+/* The same as rig_start_one, with the projector on and every window long over. */
+void rig_start_on(const char *model, const char *extra);
 void rig_reload(const char *yaml);
+/* The daemon dies, and a new one starts at once with the configuration that the rig began with. */
+void rig_restart(void);
 void rig_stop(void);
 int rig_teardown(void **state);
 
@@ -82,6 +93,8 @@ struct client *raw_client(void);
 void raw_send(struct client *client, const char *frame);
 void raw_await(struct client *client);
 const char *raw_ask(struct client *client, const char *frame);
+/* Sends these in turn for ever, each so long after the last reply. */
+void raw_poll(struct client *client, const char *const *frames, size_t count, usec pause);
 void raw_flood(struct client *client, const char *frame);
 
 void forget_heard(void);

@@ -257,7 +257,7 @@ static void mitsubishis_silence_at_bad_input_is_no_miss(void **state)
     assert_string_equal(rig.powers, "off ");
 }
 
-static void a_vanished_port_fails_requests_at_once_and_replays_nothing(void **state)
+static void a_vanished_port_fails_reads_and_raw_frames_at_once_and_replays_nothing(void **state)
 {
     rig_start_one("eiki-lc-wgc500", "");
     pass(SECONDS(5));
@@ -269,11 +269,12 @@ static void a_vanished_port_fails_requests_at_once_and_replays_nothing(void **st
     forget_heard();
     usec unplugged_at = now();
     raw_await(client);
-    assert_failed(operation, "port_down");
     assert_string_equal(client->replies[4], "(port_down)");
     assert_string_equal(read_control("p", "power", 0), "(port_down)");
     assert_string_equal(shown("p", "offline_reason"), "port_down");
     assert_in_range(now() - unplugged_at, 0, MILLISECONDS(1));
+    assert_failed(operation, "port_down");
+    assert_in_range(now() - unplugged_at, SECONDS(15), SECONDS(17));
 
     unsigned long firings = rig.clock.firings;
     pass(SECONDS(100));
@@ -306,7 +307,7 @@ int main(void)
         RIG_TEST(two_misses_make_a_projector_offline_and_one_does_not),
         RIG_TEST(an_offline_projector_is_probed_every_ten_seconds_for_ever),
         RIG_TEST(mitsubishis_silence_at_bad_input_is_no_miss),
-        RIG_TEST(a_vanished_port_fails_requests_at_once_and_replays_nothing),
+        RIG_TEST(a_vanished_port_fails_reads_and_raw_frames_at_once_and_replays_nothing),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -13,7 +13,7 @@ struct dialect {
 };
 
 #define SANYO "", "C00", "C01", "C06", "C0D"
-#define MITSUBISHI "00", "!", "\"", "_v1", "MUTE1", "video1", 400, 10, 0, 60
+#define MITSUBISHI "00", "!", "\"", "_v1", "MUTE1", "video1", 400, 10, 5, 60
 
 static const struct dialect dialects[] = {
     {"eiki-lc-xb40n", SANYO, "computer2", 100, 25, 0, 90},
@@ -60,7 +60,8 @@ static void raw_command(const struct dialect *dialect, const char *command)
     raw_ask(raw_client(), frame);
 }
 
-/* One second, and the gap of each frame since the projector allowed it, the last included. */
+/* One second, and the reply and gap of each frame since the projector allowed it, the last
+ * included. */
 static void assert_prompt(const struct dialect *dialect, const char *command, usec allowed_at)
 {
     const struct heard *frame = nth_heard(command, 0);
@@ -68,7 +69,7 @@ static void assert_prompt(const struct dialect *dialect, const char *command, us
     int frames = 0;
     for (const struct heard *each = rig.heard; each <= frame; each++)
         frames += each->at >= allowed_at;
-    bound += frames * MILLISECONDS(dialect->gap_ms);
+    bound += frames * (MILLISECONDS(dialect->gap_ms) + unit(0)->timing.latency);
     assert_in_range(frames, 1, dialect->gap_ms >= 400 ? 3 : 10);
     assert_in_range(frame->at - allowed_at, 0, bound);
     assert_int_equal(count_heard(command), 1);
@@ -212,23 +213,26 @@ ON_EVERY_MODEL(a_raw_power_on_or_input_switch_delays_other_writes)
     assert_int_equal(chain()->ignored.count, 0);
 }
 
-ON_EVERY_MODEL(a_raw_power_off_supersedes_a_pending_power_on)
+/* The LC-HDT2000 refuses it while it cools, and its sender knows that. */
+ON_EVERY_MODEL(a_raw_power_off_that_is_acknowledged_supersedes_a_pending_power_on)
 {
+    bool refuses = dialect->gap_ms == 0;
     order("power cooling");
     struct operation *operation = write_scene(dialect);
     pass(SECONDS(10));
     assert_string_equal(waiting_names[operation->waiting], "cooling");
     raw_command(dialect, dialect->off);
-    assert_ended(operation, OPERATION_SUPERSEDED, "superseded");
+    assert_int_equal(await(operation)->state, refuses ? OPERATION_DONE : OPERATION_SUPERSEDED);
     pass(SECONDS(200));
-    assert_int_equal(count_heard(dialect->on), 0);
+    assert_int_equal(count_heard(dialect->on), refuses);
 }
 
-ON_EVERY_MODEL(a_setting_for_a_projector_that_is_off_fails_at_once)
+ON_EVERY_MODEL(a_setting_for_a_projector_that_is_off_fails_after_one_look)
 {
     pass(SECONDS(5));
-    const struct operation *operation = write_to("p", "{'video_mute':true}");
-    assert_int_equal(operation->error.code, ERROR_WRONG_STATE);
+    forget_heard();
+    assert_failed(write_to("p", "{'video_mute':true}"), "wrong_state");
+    assert_int_equal(rig.heard_count, 1);
     assert_int_equal(count_heard(dialect->mute), 0);
 }
 
@@ -278,6 +282,8 @@ static void a_hold_repeats_every_100_to_120_ms_with_nothing_between_and_ends_by_
         rig_start_one(cases[i][0], ", poll: {status: 1s}");
         order("power on");
         raw_flood(raw_client(), "CR4");
+        pass(SECONDS(2));
+        usec pressed_at = now();
         assert_done(write_to("p", cases[i][1]));
         pass(SECONDS(5));
         size_t count = count_heard(cases[i][2]);
@@ -286,7 +292,8 @@ static void a_hold_repeats_every_100_to_120_ms_with_nothing_between_and_ends_by_
             assert_string_equal(first[j].text, cases[i][2]);
             assert_in_range(first[j].at - first[j - 1].at, MILLISECONDS(100), MILLISECONDS(120));
         }
-        assert_in_range(first[count - 1].at - first->at, MILLISECONDS(3880), MILLISECONDS(4020));
+        assert_in_range(first->at - pressed_at, 0, MILLISECONDS(600));
+        assert_in_range(first[count - 1].at - pressed_at, MILLISECONDS(3880), SECONDS(4));
         rig_stop();
     }
 }
@@ -304,7 +311,8 @@ static void posting_a_hold_again_extends_it_and_a_release_ends_it(void **state)
     size_t count = count_heard("C47");
     assert_done(hold);
     pass(SECONDS(3));
-    assert_in_range(count, 125, 136);
+    assert_in_range(count, 112,
+                    127); /* of 135: it waited for a status, and at 10 s for two polls */
     assert_int_equal(count_heard("C47"), count);
 }
 
@@ -334,7 +342,8 @@ static void an_action_does_not_wait_for_warm_up_unless_it_works_there(void **sta
     rig_start_one("eiki-lc-wgc500", "");
     write_to("p", "{'power':'on'}");
     pass(SECONDS(10));
-    assert_int_equal(write_to("p", "{'menu_up':true}")->error.code, ERROR_WRONG_STATE);
+    assert_failed(write_to("p", "{'menu_up':true}"), "wrong_state");
+    assert_int_equal(unit(0)->power, POWER_WARMING);
     const struct operation *setting = write_to("p", "{'freeze':true}");
     assert_done(write_to("p", "{'zoom_in':true}"));
     assert_string_equal(waiting_names[setting->waiting], "warm_up");
@@ -369,6 +378,9 @@ static void one_senders_operations_keep_their_order_and_senders_take_turns(void 
     rig_start_one("eiki-lc-wgc500", ", poll: off");
     order("power on");
     read_control("p", "power", 0);
+    pass(SECONDS(8));
+    forget_heard();
+    read_control("p", "power", 0);
     write_as("a", "p", "{'menu_up':{'repeat':3}}");
     struct operation *last = write_as("a", "p", "{'menu_enter':true}");
     write_as("b", "p", "{'freeze':true}");
@@ -389,7 +401,7 @@ static void a_cancelled_operation_sends_nothing_more(void **state)
     assert_int_equal(count_heard("C06"), 0);
 }
 
-static void a_value_that_did_not_take_is_sent_again_three_times_at_most(void **state)
+static void a_value_that_did_not_take_is_sent_again_for_as_long_as_patience_lasts(void **state)
 {
     rig_start_one("eiki-lc-wgc500", "");
     order("power on");
@@ -398,7 +410,14 @@ static void a_value_that_did_not_take_is_sent_again_three_times_at_most(void **s
     assert_int_equal(count_heard("C06"), 3);
     order("ignore 100");
     assert_failed(write_to("p", "{'input':'input3'}"), "not_applied");
-    assert_int_equal(count_heard("C07"), 3);
+    usec tried_for = nth_heard("C07", count_heard("C07") - 1)->at - nth_heard("C07", 0)->at;
+    assert_in_range(tried_for, SECONDS(30), SECONDS(37));
+    rig_stop();
+    rig_start_one("eiki-lc-hdt2000", "");
+    order("power on");
+    order("ignore 100");
+    assert_failed(write_to("p", "{'brightness':9}"), "not_applied");
+    assert_int_equal(count_heard("CF BRIGHT 009"), 3);
 }
 
 static void a_value_whose_reply_was_lost_is_read_and_not_sent_again(void **state)
@@ -554,10 +573,11 @@ static void the_history_of_operations_is_bounded(void **state)
 {
     rig_start_one("eiki-lc-wgc500", "");
     pass(SECONDS(1));
+    char ids[3000][24];
     for (int i = 0; i < 3000; i++)
-        write_to("p", "{'freeze':true}");
-    assert_null(ledger_find(&rig.site->ledger, "1976", NULL));
-    assert_non_null(ledger_find(&rig.site->ledger, "1977", NULL));
+        text_copy(ids[i], sizeof(ids[i]), await(write_to("p", "{'freeze':true}"))->id);
+    assert_null(ledger_find(&rig.site->ledger, ids[1975], NULL));
+    assert_non_null(ledger_find(&rig.site->ledger, ids[1976], NULL));
 }
 
 static void a_pending_operation_outlives_a_reload_but_not_its_projector(void **state)
@@ -586,8 +606,8 @@ int main(void)
         RIG_TEST(overheating_in_warm_up_fails_the_operation_and_the_lamp_is_not_struck_again),
         RIG_TEST(a_projector_switched_off_by_its_remote_control_stays_off),
         RIG_TEST(a_raw_power_on_or_input_switch_delays_other_writes),
-        RIG_TEST(a_raw_power_off_supersedes_a_pending_power_on),
-        RIG_TEST(a_setting_for_a_projector_that_is_off_fails_at_once),
+        RIG_TEST(a_raw_power_off_that_is_acknowledged_supersedes_a_pending_power_on),
+        RIG_TEST(a_setting_for_a_projector_that_is_off_fails_after_one_look),
         RIG_TEST(power_is_not_skipped_on_a_stale_reading),
         RIG_TEST(a_reply_that_was_on_its_way_is_too_old_to_skip_a_write),
         RIG_TEST(power_off_during_warm_up_takes_effect),
@@ -601,7 +621,7 @@ int main(void)
         RIG_TEST(a_request_that_is_repeated_during_warm_up_is_sent_once),
         RIG_TEST(one_senders_operations_keep_their_order_and_senders_take_turns),
         RIG_TEST(a_cancelled_operation_sends_nothing_more),
-        RIG_TEST(a_value_that_did_not_take_is_sent_again_three_times_at_most),
+        RIG_TEST(a_value_that_did_not_take_is_sent_again_for_as_long_as_patience_lasts),
         RIG_TEST(a_value_whose_reply_was_lost_is_read_and_not_sent_again),
         RIG_TEST(an_old_input_reading_does_not_verify_a_switch_back),
         RIG_TEST(mitsubishi_is_unmuted_for_a_setting_only_when_asked),

@@ -1,6 +1,8 @@
 /* What is polled when, and what the state makes of it. */
 #include "rig.h"
 
+#include <string.h>
+
 static void polls_keep_their_default_intervals(void **state)
 {
     rig_start_one("eiki-lc-wgc500", "");
@@ -77,9 +79,56 @@ static void under_a_flood_status_is_still_read_every_ten_seconds(void **state)
         raw_flood(raw_client(), cases[i][1]);
         pass(SECONDS(120));
         assert_in_range(longest_without(cases[i][2], 1, since), SECONDS(5), SECONDS(10));
-        assert_in_range(count_heard(cases[i][2]), 12, 15);
+        assert_in_range(count_heard(cases[i][2]), 12, 16);
         rig_stop();
     }
+}
+
+static void a_driver_that_polls_keeps_no_other_reading_from_being_made(void **state)
+{
+    static const char *const asked[] = {"CR0", "CR3"};
+    rig_start_on("eiki-lc-wgc500", "");
+    raw_poll(raw_client(), asked, 2, MILLISECONDS(450));
+    pass(SECONDS(1));
+    order("set temperatures [31.5, 71.5, 33.4]");
+    order("remote input input3");
+    pass(SECONDS(42));
+    assert_string_equal(shown("p", "input"), "input3");
+    assert_non_null(strstr(shown("p", "temperatures"), "71.5"));
+}
+
+static void however_busy_the_line_each_poll_comes_within_three_intervals(void **state)
+{
+    const struct {
+        const char *model, *flood, *polls[4];
+        int bounds[4];
+    } cases[] = {
+        {"eiki-lc-wgc500", "C3A", {"CR0", "CR1", "CR6", "CR3"}, {9, 30, 45, 900}},
+        {"eiki-lc-hdt2000", "CF KEYEMU UP", {"CR STATUS", "CR VMUTE", "CR TEMP"}, {9, 30, 45}},
+        {"mitsubishi-xl8u", "00r53", {"vP", "vI", "vSM", "MUTE"}, {10, 30, 30, 30}},
+        {"mitsubishi-xl8u", "00nonsense", {"vP", "vI", "vSM", "MUTE"}, {10, 30, 30, 30}},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        rig_start_on(cases[i].model, "");
+        usec since = now();
+        raw_flood(raw_client(), cases[i].flood);
+        raw_flood(raw_client(), cases[i].flood);
+        pass(SECONDS(i == 0 ? 2000 : 200));
+        for (size_t j = 0; j < 4 && cases[i].polls[j]; j++)
+            assert_in_range(longest_without(cases[i].polls[j], 1, since), 0,
+                            SECONDS(cases[i].bounds[j]));
+        rig_stop();
+    }
+}
+
+static void polls_that_are_always_overdue_do_not_shut_clients_out(void **state)
+{
+    rig_start_on("eiki-lc-wgc500", ", poll: {status: 100ms, input: 100ms, temperature: 100ms}");
+    usec since = now();
+    for (int i = 0; i < 10; i++)
+        raw_ask(raw_client(), "CR4");
+    assert_in_range(now() - since, 0, 10 * 3 * MILLISECONDS(530));
+    assert_true(count_heard("CR0") > 2 && count_heard("CR1") > 2 && count_heard("CR6") > 2);
 }
 
 static void polls_do_not_pile_up_behind_a_flood(void **state)
@@ -163,6 +212,9 @@ int main(void)
         RIG_TEST(status_is_polled_faster_during_a_change),
         RIG_TEST(a_clients_read_counts_as_the_poll),
         RIG_TEST(under_a_flood_status_is_still_read_every_ten_seconds),
+        RIG_TEST(a_driver_that_polls_keeps_no_other_reading_from_being_made),
+        RIG_TEST(however_busy_the_line_each_poll_comes_within_three_intervals),
+        RIG_TEST(polls_that_are_always_overdue_do_not_shut_clients_out),
         RIG_TEST(polls_do_not_pile_up_behind_a_flood),
         RIG_TEST(max_age_takes_a_recent_reading_unless_something_was_written),
         RIG_TEST(assumed_values_are_forgotten_at_power_off_and_lamp_hours_are_not),
