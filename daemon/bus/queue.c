@@ -142,6 +142,8 @@ struct ticket *queue_next(struct queue *queue, usec now, usec *start)
                 return soonest;
         }
     }
+    if (!soonest && queue->reservations > 0 && now <= queue->reserved_at + RESERVATION_MAX)
+        *start = queue->reserved_at + RESERVATION_MAX + 1;
     return soonest;
 }
 

@@ -50,7 +50,7 @@ void queue_init(struct queue *queue);
 void queue_add(struct queue *queue, struct ticket *ticket);
 void queue_reserve(struct queue *queue, bool reserve, usec now);
 
-/* The ticket to send next and the earliest time for it, or NULL. */
+/* The ticket to send next and the earliest time for it; or NULL, and when to ask again. */
 struct ticket *queue_next(struct queue *queue, usec now, usec *start);
 /* Removes the ticket that is being sent. */
 void queue_take(struct queue *queue, struct ticket *ticket, usec now);

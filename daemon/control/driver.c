@@ -179,25 +179,28 @@ void driver_release_holds(struct driver *driver)
     timer_set_after(&driver->timer, 0);
 }
 
-struct operation *driver_extend_hold(struct driver *driver, const struct changes *changes,
-                                     const char *group)
+struct operation *driver_find_hold(const struct driver *driver, const struct changes *changes,
+                                   const char *group)
 {
     const struct change *change = &changes->at[0];
     if (changes->count != 1 || change->kind != CHANGE_HOLD)
         return NULL;
     for (struct job *job = intent_first_job(&driver->intent); job; job = job_next(job)) {
-        struct goal *hold = job_hold(job);
-        if (!hold || hold->change.control != change->control ||
-            !json_equal(hold->change.value, change->value))
-            continue;
-        const struct operation *parent = job->operation->parent;
-        if (!text_equal(parent ? parent->subject : NULL, group))
-            continue;
-        hold->progress.hold_until = clock_now(driver->setup.clock) + change->hold;
-        timer_set_after(&driver->timer, 0);
-        return job->operation;
+        const struct goal *hold = job_hold(job);
+        const struct operation *parent = hold ? job->operation->parent : NULL;
+        if (hold && hold->change.control == change->control &&
+            json_equal(hold->change.value, change->value) &&
+            text_equal(parent ? parent->subject : NULL, group))
+            return job->operation;
     }
     return NULL;
+}
+
+void driver_extend_hold(struct driver *driver, const struct operation *operation, usec span)
+{
+    job_hold(intent_find_job(&driver->intent, operation))->progress.hold_until =
+        clock_now(driver->setup.clock) + span;
+    timer_set_after(&driver->timer, 0);
 }
 
 struct job *driver_add(struct driver *driver, struct changes *changes, const char *sender)

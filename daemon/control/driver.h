@@ -49,10 +49,12 @@ bool driver_is_idle(const struct driver *driver);
 /* Takes over the changes. The job is not looked at before the next driver_run, and is valid until
  * then. */
 struct job *driver_add(struct driver *driver, struct changes *changes, const char *sender);
-/* If the changes are just a hold that is going on, gives that its new time and returns its
- * operation. A hold of a group's is only found under the group's id, and any other under NULL. */
-struct operation *driver_extend_hold(struct driver *driver, const struct changes *changes,
-                                     const char *group);
+/* If the changes are just a hold that is going on, returns its operation. A group's hold is found
+ * only under the group's id, and any other only under NULL. */
+struct operation *driver_find_hold(const struct driver *driver, const struct changes *changes,
+                                   const char *group);
+/* Lets a hold that was found go on for so long from now. */
+void driver_extend_hold(struct driver *driver, const struct operation *operation, usec span);
 void driver_release_holds(struct driver *driver);
 /* Ends what can end, and queues the next frame. */
 void driver_run(struct driver *driver);

@@ -67,8 +67,7 @@ static usec urgent_at(const struct poller *poller, const struct control *control
         return LONG_AGO;
     if (control == state->model->status)
         return since + earlier(poller->intervals[POLL_STATUS] * 5 / 2, STATUS_URGENT_AFTER);
-    if (since == LONG_AGO || needs_picture(control))
-        since = later(since, state->power_changed_at);
+    since = later(since, needs_picture(control) ? state->power_changed_at : poller->started_at);
     return since +
            poller->intervals[control->poll == POLL_NEVER ? POLL_STATUS : control->poll] * 5 / 2;
 }
@@ -159,7 +158,7 @@ static void run(void *data)
 
 void poller_init(struct poller *poller, const struct poller_setup *setup)
 {
-    *poller = (struct poller){.setup = *setup};
+    *poller = (struct poller){.setup = *setup, .started_at = clock_now(setup->clock)};
     timer_init(&poller->timer, setup->clock, run, poller);
 }
 

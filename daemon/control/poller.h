@@ -19,6 +19,7 @@ struct poller {
     usec intervals[POLL_GROUP_COUNT]; /* 0: off */
     bool watched;                     /* an operation is pending, and follows any change itself */
 
+    usec started_at;
     struct timer timer;
     struct ticket *ticket;
     const struct control *control; /* that the ticket reads */

@@ -5,21 +5,22 @@
 
 static void plan_part(const struct survey *survey, const struct part *part, struct plan *plan)
 {
-    const struct goal *goal = part->goal;
     const struct situation situation = {survey->state,
                                         survey->name,
                                         survey->now,
                                         part->job->asked_at,
                                         intent_wants_power_on(survey->intent),
                                         teammate_lead(part->job->holding)};
-    plan_change(plan, &situation, &goal->change, &goal->progress);
-    bool acts = plan->move == MOVE_WRITE ||
-                (plan->move == MOVE_FAIL && plan->error.code != ERROR_NO_REPLY &&
-                 goal->progress.writes == 0 && goal->change.kind != CHANGE_HOLD);
-    if (acts && part_is_blocked(survey->intent, part)) {
-        plan->move = MOVE_WAIT;
-        plan->waiting = WAITING_QUEUE;
-    }
+    plan_change(plan, &situation, &part->goal->change, &part->goal->progress);
+}
+
+/* What another job is yet to do may also be the cure for a refusal. */
+static bool must_wait(const struct survey *survey, const struct part *part, const struct plan *plan)
+{
+    const struct goal *goal = part->goal;
+    bool curable = plan->move == MOVE_FAIL && plan->error.code == ERROR_WRONG_STATE &&
+                   goal->progress.writes == 0 && goal->change.kind != CHANGE_HOLD;
+    return (plan->move == MOVE_WRITE || curable) && part_is_blocked(survey->intent, part);
 }
 
 /* A second try is for the unit that needs it, and a hold needs its acknowledgements. */
@@ -47,6 +48,10 @@ bool survey_recheck(const struct survey *survey, struct part *part, struct actio
     action->part = part;
     action->broadcast = false;
     plan_part(survey, part, plan);
+    if ((action->blocked = must_wait(survey, part, plan))) {
+        plan->move = MOVE_WAIT;
+        plan->waiting = WAITING_QUEUE;
+    }
     if (plan->move != MOVE_WRITE || !part->job->chain)
         return plan->move == MOVE_READ || plan->move == MOVE_WRITE;
     const struct stance stance = stance_of(survey, part, plan);
@@ -59,19 +64,54 @@ bool survey_recheck(const struct survey *survey, struct part *part, struct actio
     return verdict != VERDICT_WAIT;
 }
 
-/* Senders take turns, so the first frame that is found goes. But a hold's time is running, and a
- * mute should not wait for one more look at an input. */
-static bool outranks(const struct model *model, const struct action *action,
+static usec last_look(const struct survey *survey, const struct action *action)
+{
+    return state_reading(survey->state, action->plan.read)->tried_at;
+}
+
+static bool is_watching(const struct action *action)
+{
+    return action->plan.move == MOVE_READ && action->plan.watching;
+}
+
+/* Senders take turns, so the first frame that is found goes. But a hold's time is running, and one
+ * more look at something slow must keep neither a mute nor its own sender's other frames waiting.
+ */
+static bool outranks(const struct survey *survey, const struct action *action,
                      const struct action *other)
 {
-    if (!other->part)
-        return true;
-    if (other->part->goal->change.kind == CHANGE_HOLD)
-        return false;
     const struct goal *goal = action->part->goal;
-    return goal->change.kind == CHANGE_HOLD ||
-           (other->plan.move == MOVE_READ && other->plan.waiting == WAITING_INPUT_SWITCH &&
-            action->plan.move == MOVE_WRITE && goal_may_pass(model, goal, OBSTACLE_SWITCH));
+    if (!other->part || goal->change.kind == CHANGE_HOLD)
+        return !other->part || other->part->goal->change.kind != CHANGE_HOLD;
+    if (!is_watching(other) || other->part->goal->change.kind == CHANGE_HOLD)
+        return false;
+    if (action->part->job->lane == other->part->job->lane)
+        return !is_watching(action) || last_look(survey, action) < last_look(survey, other);
+    return action->plan.move == MOVE_WRITE &&
+           goal_may_pass(survey->state->model, goal, OBSTACLE_SWITCH);
+}
+
+/* An input that was selected after the request came, or is still switching, needs no second write.
+ */
+static bool is_switched_to(const struct survey *survey, const struct part *part)
+{
+    const struct input_switch *last = &survey->state->input_switch;
+    const struct change *change = &part->goal->change;
+    return change->kind == CHANGE_VALUE && change->control == survey->state->model->input &&
+           last->certain && last->choice &&
+           part->job->asked_at < last->at + survey->state->timing.after_input &&
+           last->choice == type_choice_of(&change->control->type, change->value);
+}
+
+static void catch_up(const struct survey *survey, const struct part *part)
+{
+    struct progress *progress = &part->goal->progress;
+    if (progress->phase == PROGRESS_NEW)
+        progress_begin(progress, survey->now);
+    if (progress->phase == PROGRESS_BEGUN && is_switched_to(survey, part))
+        progress_adopt(progress, survey->state->input_switch.at);
+    if (change_is_power(&part->goal->change, true))
+        progress_note_status(progress, survey->state, part->job->asked_at);
 }
 
 /* Finds out what the part's goal waits for, or ends it. */
@@ -80,10 +120,7 @@ static void work_on(struct survey *survey, struct part *part, struct stance *sta
     struct goal *goal = part->goal;
     struct action action;
     const struct plan *plan = &action.plan;
-    if (goal->progress.phase == PROGRESS_NEW)
-        progress_begin(&goal->progress, survey->now);
-    if (change_is_power(&goal->change, true))
-        progress_note_status(&goal->progress, survey->state, part->job->asked_at);
+    catch_up(survey, part);
     bool sends = survey_recheck(survey, part, &action);
     survey->moved = plan->move == MOVE_DONE || plan->move == MOVE_FAIL;
     if (plan->move == MOVE_DONE) {
@@ -91,10 +128,11 @@ static void work_on(struct survey *survey, struct part *part, struct stance *sta
     } else if (plan->move == MOVE_FAIL) {
         goal_fail(survey->intent, goal, &plan->error, plan->as_of);
     } else {
+        goal->surveyed = !action.blocked;
         goal->waiting = plan->waiting;
         *stance = stance_of(survey, part, plan);
         survey->wake_at = earlier(survey->wake_at, plan->until);
-        if (sends && outranks(survey->state->model, &action, &survey->next))
+        if (sends && outranks(survey, &action, &survey->next))
             survey->next = action;
     }
 }
@@ -110,6 +148,18 @@ static enum obstacle greater(enum obstacle a, enum obstacle b)
     return a > b ? a : b;
 }
 
+/* A hold that has begun goes on, and one whose time is over ends, whatever is ahead of it. */
+static bool has_its_turn(struct survey *survey, const struct goal *goal, enum obstacle obstacle)
+{
+    if (goal_may_pass(survey->state->model, goal, obstacle) || goal_is_holding(goal))
+        return true;
+    usec over_at =
+        goal->change.kind == CHANGE_HOLD ? goal->progress.hold_until + HOLD_START_GRACE : NEVER;
+    if (survey->now < over_at)
+        survey->wake_at = earlier(survey->wake_at, over_at);
+    return survey->now >= over_at;
+}
+
 /* Returns how much the job stands in the way of its sender's later ones. */
 static enum obstacle survey_job(struct survey *survey, struct job *job, enum obstacle ahead)
 {
@@ -122,12 +172,10 @@ static enum obstacle survey_job(struct survey *survey, struct job *job, enum obs
         if (!part_is_live(part))
             continue;
         first = first ? first : goal;
-        bool its_turn = goal_may_pass(model, goal, greater(ahead, own));
-        if (its_turn && !goal->surveyed && goal->progress.phase != PROGRESS_SENDING)
+        if (!goal->surveyed && has_its_turn(survey, goal, greater(ahead, own)))
             work_on(survey, part, &stance);
         if (survey->moved)
             return own;
-        goal->surveyed |= its_turn;
         if (goal->surveyed && (waiting_is_long(goal->waiting) || goal_is_stubborn(goal)))
             break;
         own = greater(own, goal_obstacle(model, goal));
@@ -164,7 +212,7 @@ void survey_run(struct survey *survey)
         survey->holding = survey->moved = false;
         struct goal *goal;
         TAILQ_FOREACH(goal, &intent->goals, link) {
-            goal->surveyed = false;
+            goal->surveyed = goal->progress.phase == PROGRESS_SENDING;
             survey->holding |= goal_is_holding(goal);
         }
         for (const struct lane *lane = TAILQ_FIRST(&intent->lanes); lane && !survey->moved;

@@ -9,6 +9,7 @@ struct action {
     struct part *part; /* NULL for none */
     struct plan plan;  /* to read or to write */
     bool broadcast;
+    bool blocked; /* by another job, which need not hold for the goal's other parts */
 };
 
 struct survey {

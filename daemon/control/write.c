@@ -35,8 +35,10 @@ struct operation *projector_write(struct projector *projector, const struct writ
     struct changes changes;
     if (!changes_parse(&changes, projector->model, write->settings, write->admin, error))
         return NULL;
-    struct operation *operation = driver_extend_hold(&projector->driver, &changes, NULL);
-    if (!operation && admit(projector, &changes, error)) {
+    struct operation *operation = driver_find_hold(&projector->driver, &changes, NULL);
+    if (operation) {
+        driver_extend_hold(&projector->driver, operation, changes.at[0].hold);
+    } else if (admit(projector, &changes, error)) {
         operation = driver_add(&projector->driver, &changes, write->sender)->operation;
         operation_announce(operation);
         driver_run(&projector->driver);
@@ -68,13 +70,29 @@ static struct share *parse_for_all(const struct site *site, struct names members
     return shares;
 }
 
+/* A member that has stopped cannot be started again, so then the hold is a new one for all. */
+static bool can_go_on(const struct operation *hold)
+{
+    for (size_t i = 0; i < hold->member_count; i++) {
+        if (hold->members[i]->state != OPERATION_PENDING &&
+            hold->members[i]->state != OPERATION_FAILED)
+            return false;
+    }
+    return true;
+}
+
 static struct operation *extend_holds(struct share *shares, size_t count, const char *group)
 {
     struct operation *extended = NULL;
-    for (size_t i = 0; i < count; i++) {
-        const struct operation *member =
-            driver_extend_hold(&shares[i].projector->driver, &shares[i].changes, group);
-        extended = member ? member->parent : extended;
+    for (struct share *share = shares; share < shares + count; share++) {
+        struct driver *driver = &share->projector->driver;
+        const struct operation *member = driver_find_hold(driver, &share->changes, group);
+        if (!member)
+            continue;
+        if (!extended && !can_go_on(member->parent))
+            return NULL;
+        driver_extend_hold(driver, member, share->changes.at[0].hold);
+        extended = member->parent;
     }
     return extended;
 }

@@ -8,6 +8,7 @@ import itertools
 import json
 import os
 import random
+import re
 import select
 import signal
 import socket
@@ -183,6 +184,11 @@ class Daemon(contextlib.AbstractContextManager):
         response = self.post(f"projectors/{projector}?wait=100s", settings)
         assert response.status == 200, response
         return response.json
+
+    def last_operation(self):
+        """The one whose end the log has last."""
+        number = re.findall(r"operation (\d+) from", self.log)[-1]
+        return self.get(f"operations/{number}").json
 
     def order(self, order, port="line"):
         """Directs the simulator behind a simulated port, and returns its report."""

@@ -198,7 +198,7 @@ def test_ctrl_c_releases_a_hold(single, background):
     lines_until(process.stderr, "the hold to end")
     process.send_signal(signal.SIGINT)
     assert process.wait() == -signal.SIGINT
-    assert ctl.daemon.get("operations/2").json["state"] == "done"
+    assert ctl.daemon.last_operation()["state"] == "done"
 
 
 def test_ctrl_c_cancels_the_operation(single, background):
@@ -207,15 +207,17 @@ def test_ctrl_c_cancels_the_operation(single, background):
     lines_until(process.stderr, "warm-up")
     process.send_signal(signal.SIGINT)
     assert process.wait() == -signal.SIGINT
-    assert ctl.daemon.get("operations/1").json["state"] == "cancelled"
+    assert ctl.daemon.last_operation()["state"] == "cancelled"
 
 
 def test_an_operation_can_be_left_pending_and_cancelled_later(single):
     ctl = single(timing=SLOW_WARM_UP)
-    assert ctl.out("set", "p", "power=on", "--no-wait") == "p: pending as operation 1\n"
+    assert re.fullmatch(r"p: pending as operation \d+\n",
+                        ctl.out("set", "p", "power=on", "--no-wait"))
     result = ctl("set", "p", "input=input2", "--wait", "300ms")
-    assert result.returncode == 10 and "projectorctl cancel 2" in result.stderr
-    assert ctl.out("cancel", "2").startswith("p: cancelled")
+    assert result.returncode == 10
+    [number] = re.findall(r"projectorctl cancel (\d+)", result.stderr)
+    assert ctl.out("cancel", number).startswith("p: cancelled")
     assert ctl.daemon.state()["target"] == {"power": "on"}
 
 
@@ -225,7 +227,7 @@ def test_each_kind_of_refusal_has_its_exit_status(single):
     assert 'did you mean "brightness"' in ctl.fails(5, "get", "p", "brigtness")
     assert "no projector" in ctl.fails(5, "status", "../../ports?")
     assert "needs it on" in ctl.fails(6, "set", "p", "brightness=1")
-    ctl.daemon.set(power="on")
+    ctl.daemon.order("power on")
     ctl.daemon.order("ignore 3")
     assert "did not carry it out" in ctl.fails(7, "set", "p", "brightness=1")
     ctl.daemon.order("unplug")
@@ -308,9 +310,9 @@ def test_watch_prints_the_changes_of_what_it_was_given_until_the_daemon_goes(dem
     lines = lines_until(text.stdout, "right  online: true; power: off")
     snapshot = json.loads(data.stdout.readline())
     assert [state["id"] for state in snapshot["data"]["projectors"]] == ["hall"]
-    demo.daemon.set("left", power="on")
+    operation = demo.daemon.set("left", power="on")
     demo.daemon.set("hall", power="on")
-    lines += lines_until(text.stdout, "left  operation 1: done")
+    lines += lines_until(text.stdout, f"left  operation {operation['id']}: done")
     assert json.loads(lines_until(data.stdout, '"done"')[-1])["data"]["projector"] == "hall"
     demo.daemon.kill()
     lines += text.stdout.readlines()
@@ -358,7 +360,7 @@ def test_a_daemon_that_is_lost_or_gone_is_reported(single, background):
     process = background(ctl, "set", "p", "power=on")
     lines_until(process.stderr, "warm-up")
     ctl.daemon.kill()
-    assert process.wait() == 3 and "operation 1 is not known" in process.stderr.read()
+    assert process.wait() == 3 and re.search(r"operation \d+ is not known", process.stderr.read())
     assert f"{ctl.url}: Connection refused" in ctl.fails(3, "status")
 
 

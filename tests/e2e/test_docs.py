@@ -16,6 +16,7 @@ from harness import ENVIRONMENT, PROGRAMS, ROOT, assert_no_sanitizer_report, eve
 PAGES = ["docs/api.md", "docs/control-processors.md", "docs/monitoring.md", "docs/projectorctl.md"]
 CLIENT = re.compile(r"(?:^|[|;&(] *)(?:\S*/)?(curl|nc|projectorctl) ([^|;]*)")
 ENDLESS = re.compile(r"/events|projectorctl watch|--follow")
+OPERATION_ID = r"\b\d{16}\b"
 LOCAL = r"(?:localhost|127\.0\.0\.1)([: ])(\d+)"
 
 
@@ -33,6 +34,7 @@ def examples(page):
 def pattern_of(output):
     pattern = re.sub(r"\d{4}\\-\d\d\\-\d\dT[\d:.\\]+Z", r"\\S+Z", re.escape(output.rstrip()))
     pattern = re.sub(r"(?m)^(\\\.){3}(\\\n|\Z)", "(?s:.*)", pattern)
+    pattern = re.sub(OPERATION_ID, r"\\d+", pattern)
     return re.compile(pattern.replace(r"\.\.\.", ".*"))
 
 
@@ -78,9 +80,11 @@ class Shell:
 def test_the_examples_print_what_the_page_shows(daemon, tmp_path, page):
     shell, found = Shell(daemon, tmp_path), list(examples(page))
     assert found
+    ids = {}
     for command, shown in found:
         pattern = pattern_of(shown)
-        output = shell.run(command, pattern.match)
+        output = shell.run(re.sub(OPERATION_ID, lambda old: ids[old[0]], command), pattern.match)
+        ids.update(zip(re.findall(OPERATION_ID, shown), re.findall(OPERATION_ID, output)))
         assert ENDLESS.search(command) or pattern.fullmatch(output.rstrip()), (
             f"$ {command}\n{output}\nbut the page shows\n{shown}")
 

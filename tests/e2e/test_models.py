@@ -13,7 +13,7 @@ from specs import AT_ONCE, DHT100L, HDT2000, MODELS, WGC500, XB40N, XL8U, spec_o
 
 GENERIC = "sanyo-generic"
 INSTALLATION = 19200, "500ms", "100ms", "5s", "7s", "5s"
-MITSUBISHI = 9600, "400ms", "400ms", "2s", "10s", "0s"
+MITSUBISHI = 9600, "400ms", "400ms", "2s", "10s", "5s"
 TIMING_KEYS = "gap", "repeat_gap", "timeout", "after_power_on", "after_input"
 LINES = {
     XB40N: (False, 19200, "100ms", "100ms", "5s", "0s", "0s"),

@@ -104,12 +104,13 @@ def test_a_raw_clients_power_on_and_input_switch_delay_http_writes(room):
     assert room.simulator.report()["last_ignored"] == []
 
 
-def test_a_raw_power_off_supersedes_a_pending_power_on(room):
+def test_a_raw_power_off_supersedes_a_pending_power_on_unless_it_is_refused(room):
     room.simulator.order("power cooling")
     operation = room.start(room.scene)
-    room.raw.ask(room.words["off"])
-    assert room.outcome(operation)["state"] == "superseded"
-    assert room.words["on"].decode() not in room.daemon.sent()
+    refused = room.raw.ask(room.words["off"]) == b"101"
+    assert refused == room.words["off"].startswith(b"CF")
+    assert room.outcome(operation)["state"] == ("done" if refused else "superseded")
+    assert (room.words["on"].decode() in room.daemon.sent()) == refused
 
 
 def test_a_lens_hold_has_the_line_to_itself_and_ends_by_itself(daemon, simulator):

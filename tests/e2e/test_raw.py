@@ -114,7 +114,9 @@ def test_refusals_keep_their_place_among_the_replies(bridge):
 
 def test_what_passes_updates_the_state(bridge):
     started, _, client = bridge({b"CR0": b"00", b"CR1": b"3", b"C0D": ACK})
-    assert [client.ask(frame) for frame in (b"CR0", b"CR1", b"C0D")] == [b"00", b"3", ACK]
+    assert [client.ask(frame) for frame in (b"CR0", b"CR1")] == [b"00", b"3"]
+    time.sleep(0.4)  # until no window from before the start can be open
+    assert client.ask(b"C0D") == ACK
     started.await_state(power="on", input="input3", video_mute=True, assumed=["video_mute"])
 
 

@@ -96,7 +96,7 @@ def test_100_disconnects_under_traffic_leak_and_replay_nothing(daemon, scripted,
             os.write(cable.fd, b"reply\r")
             assert read_frame(cable.fd) == b"C%d" % cycle
             counts.append(descriptors(started))
-            panel.sendall(post_bytes("projectors/p?wait=60s", b"power=off"))
+            panel.sendall(post_bytes("projectors/p/raw", b"command=C01"))
             os.write(cable.fd, b"half a rep")
             cable.unplug(cycle)
             errors.add(read_response(panel).error)
@@ -235,8 +235,8 @@ def test_an_event_client_that_does_not_read_is_dropped_and_others_miss_nothing(d
             EventStream(started) as events:
         deaf.sendall(EVENTS)
         for number in range(1, 5000):
-            ask(panel, post_bytes("projectors/p?wait=0", b"freeze=on"))
-            assert any(name == "operation" and data["id"] == str(number) for name, data in events)
+            posted = ask(panel, post_bytes("projectors/p?wait=0", b"freeze=on")).json["id"]
+            assert any(name == "operation" and data["id"] == posted for name, data in events)
             if number % 50 == 0 and "does not read its events" in started.log:
                 break
         assert len(read_to_end(deaf)) < 200_000

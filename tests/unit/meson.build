@@ -1,5 +1,6 @@
 rig = declare_dependency(
   link_with: static_library('rig', 'cable.c', 'rig.c', 'virtual_clock.c', dependencies: [core, cmocka]),
+  include_directories: include_directories('.'),
   dependencies: [core, cmocka],
 )
 
@@ -21,11 +22,3 @@ test(
   'pjlink digest',
   executable('test_pjlink_digest', 'test_pjlink_digest.c', dependencies: [serve, cmocka]),
 )
-
-# In two halves, for two cores.
-test_properties = executable('test_properties', 'test_properties.c', 'trial.c', dependencies: rig)
-foreach first_seed : ['1', '5001']
-  test('properties from ' + first_seed, test_properties, args: [first_seed, '5000'], timeout: 900)
-endforeach
-
-soak = executable('soak', 'soak.c', 'trial.c', dependencies: rig)

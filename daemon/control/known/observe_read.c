@@ -36,10 +36,13 @@ static void learn_windows_from_status(struct state *state, enum power before, en
         state->transition.phase != TRANSITION_NONE && state->transition.toward == POWER_ON;
     if (started && !commanded)
         windows_note_start(windows, &state->timing, now);
-    if (power_is_dark(after) || after == POWER_WARMING)
-        windows->unsure = LONG_AGO; /* whatever it was doing unseen is over */
-    else if (!state_value(state, state->model->status))
+    if (power_is_dark(after) || after == POWER_WARMING) {
+        /* Whatever it was doing unseen is over. */
+        windows->unsure = readings_get(&state->readings, state->model->status)->settles_at =
+            LONG_AGO;
+    } else if (!state_value(state, state->model->status)) {
         windows_note_ignorance(windows, &state->timing, now);
+    }
 }
 
 /* Returns false for a status that is not to be believed. */
@@ -111,13 +114,14 @@ static bool take_value(struct state *state, struct reading *reading, json_t *val
         return false;
     }
     reading_set_candidate(reading, NULL);
-    reading->failures = 0;
     if (reading->control == state->model->status &&
         !learn_status(state, value, exchange->ended_at)) {
+        reading_note_failure(reading, exchange->reply);
         json_decref(value);
         return true;
     }
     usec seen_before = reading->seen_at;
+    reading->failures = 0;
     readings_store(&state->readings, reading, value);
     reading->read_at = reading->seen_at = exchange->sent_at;
     state->updated_wall = wall_time();

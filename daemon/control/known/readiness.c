@@ -12,15 +12,29 @@ static enum readiness readiness_of_picture(const struct state *state, const stru
     return heading == POWER_ON ? READINESS_WARMING : READINESS_READY;
 }
 
+static bool has_unconfirmed_news(const struct reading *reading)
+{
+    return reading->candidate && reading->value && !json_equal(reading->candidate, reading->value);
+}
+
+const struct control *state_open_question(const struct state *state)
+{
+    const struct model *model = state->model;
+    const struct reading *status = state_reading(state, model->status);
+    if (state->misses > 0 || (status->failures > 0 && status->failure.kind != REPLY_FOREIGN) ||
+        has_unconfirmed_news(status))
+        return model->status;
+    return has_unconfirmed_news(state_reading(state, model->input)) ? model->input : NULL;
+}
+
 enum readiness state_readiness(const struct state *state, const struct control *control, usec at)
 {
     const struct model *model = state->model;
     enum readiness picture = readiness_of_picture(state, control);
     if (picture != READINESS_READY)
         return picture;
-    const struct reading *status = state_reading(state, model->status);
-    if (state->misses > 0 || (status->failures > 0 && status->failure.kind != REPLY_FOREIGN))
-        return READINESS_OCCUPIED;
+    if (state_open_question(state))
+        return READINESS_IN_QUESTION;
     if (at < state->windows.starting)
         return READINESS_STARTING;
     if (at < state->windows.switching)

@@ -6,11 +6,11 @@
 
 /* The first that applies. */
 enum readiness {
-    READINESS_DARK,      /* it is off, or on its way there */
-    READINESS_WARMING,   /* or on its way there */
-    READINESS_OCCUPIED,  /* it last answered with silence or "ask again" */
-    READINESS_STARTING,  /* until windows.starting */
-    READINESS_SWITCHING, /* until windows.switching */
+    READINESS_DARK,        /* it is off, or on its way there */
+    READINESS_WARMING,     /* or on its way there */
+    READINESS_IN_QUESTION, /* until state_open_question has been answered */
+    READINESS_STARTING,    /* until windows.starting */
+    READINESS_SWITCHING,   /* until windows.switching */
     READINESS_MUTED,
     READINESS_UNSURE, /* until windows.unsure; it probably would */
     READINESS_READY,
@@ -18,6 +18,9 @@ enum readiness {
 
 /* Power needs no picture, so it is never dark or warming; the status says if it would work. */
 enum readiness state_readiness(const struct state *state, const struct control *control, usec at);
+/* What must be read first: after silence, "ask again", or news that a suspect line has yet to
+ * confirm. NULL if nothing. */
+const struct control *state_open_question(const struct state *state);
 
 /* Whether the status or a lock would keep this power command from working. */
 bool state_bars_power(const struct state *state, bool on);

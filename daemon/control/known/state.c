@@ -42,8 +42,11 @@ void state_lose_contact(struct state *state, enum presence presence)
 void state_change_link(struct state *state, bool open, usec now)
 {
     state_lose_contact(state, open ? PRESENCE_UNKNOWN : PRESENCE_OFFLINE);
-    if (open)
-        windows_note_ignorance(&state->windows, &state->timing, now);
+    if (!open)
+        return;
+    windows_note_ignorance(&state->windows, &state->timing, now);
+    /* It may have been switched off a moment ago, and still say "on". */
+    readings_get(&state->readings, state->model->status)->settles_at = now + state->timing.settle;
 }
 
 /* A model that only says "on" or "off" is warming while it ignores commands, and cooling while its

@@ -2,10 +2,6 @@
  * wait only for windows that are known. */
 #include "control/plan/planner.h"
 
-/* A hold that is shorter than a wait for the line, which is at most a gap and a status read, would
- * otherwise be lost by chance. */
-#define HOLD_START_GRACE MILLISECONDS(1200)
-
 static bool fail_if_not_taken(const struct planner *planner)
 {
     const struct progress *progress = planner->progress;

@@ -87,21 +87,6 @@ bool plan_fail_as_refused(const struct planner *planner, const struct reply *ref
     return true;
 }
 
-/* A value's own repeats must not renew the patience that they are made under. */
-usec planner_patience(const struct planner *planner)
-{
-    struct windows windows = planner->state->windows;
-    const struct control *control = planner->change->control;
-    usec acknowledged_at = planner->progress->acknowledged_at;
-    if (acknowledged_at == NEVER)
-        return windows_patience(&windows);
-    if (control == planner->model->power)
-        return acknowledged_at + PATIENCE_AFTER_POWER;
-    if (control_switches_input(planner->model, control))
-        windows.input_patience = acknowledged_at + PATIENCE_AFTER_INPUT;
-    return windows_patience(&windows);
-}
-
 /* Silence counts although the projector may be occupied: between two silences it has answered for
  * its status. */
 bool planner_cannot_read(const struct planner *planner, const struct control *control, usec since)
@@ -111,7 +96,7 @@ bool planner_cannot_read(const struct planner *planner, const struct control *co
         return true;
     if (reading->failures == 0 || reading->tried_at < since)
         return false;
-    usec patience = planner_patience(planner);
+    usec patience = windows_patience(&planner->state->windows);
     switch (reading->failure.kind) {
     case REPLY_FOREIGN:
         return reading->failures >= TRIES_MIN;
@@ -132,7 +117,8 @@ static bool give_up_reading(const struct planner *planner, const struct control 
     usec since = later(reading->failing_since, planner->progress->began_at);
     bool vital = control == planner->model->status || control == planner->model->power_ready;
     if (!vital || reading->failures < TRIES_MIN || reading->failure.kind == REPLY_DATA ||
-        reading->tried_at < later(since + STATUS_PATIENCE, planner_patience(planner)))
+        reading->tried_at <
+            later(since + STATUS_PATIENCE, windows_patience(&planner->state->windows)))
         return false;
     return reply_is_refusal(&reading->failure) ? plan_fail_as_refused(planner, &reading->failure)
                                                : plan_fail_silent(planner);
@@ -153,6 +139,7 @@ bool plan_watch(const struct planner *planner, const struct control *control, en
 {
     const struct reading *reading = state_reading(planner->state, control);
     usec next = reading->candidate ? LONG_AGO : reading->tried_at + WATCH_INTERVAL;
+    planner->plan->watching = !reading->candidate;
     return give_up_reading(planner, control) || plan_wait_until(planner, next, waiting) ||
            plan_read(planner, control, waiting);
 }
@@ -210,6 +197,22 @@ bool plan_send(const struct planner *planner)
     return true;
 }
 
+/* A value's own repeats must not renew the patience that they are made under. */
+static usec patience_for_writing(const struct planner *planner)
+{
+    struct windows windows = planner->state->windows;
+    const struct control *control = planner->change->control;
+    usec acknowledged_at = planner->progress->acknowledged_at;
+    if (acknowledged_at == NEVER)
+        return windows_patience(&windows);
+    if (control == planner->model->power)
+        return acknowledged_at + PATIENCE_AFTER_POWER;
+    if (control_switches_input(planner->model, control))
+        windows.input_patience = acknowledged_at + PATIENCE_AFTER_INPUT;
+    /* That a write did not take may be the first sign of a switch by the remote control. */
+    return later(windows_patience(&windows), acknowledged_at + planner->state->timing.after_input);
+}
+
 static bool is_final(const struct planner *planner, usec patience)
 {
     const struct progress *progress = planner->progress;
@@ -223,7 +226,7 @@ static bool is_final(const struct planner *planner, usec patience)
 bool plan_unless_retry(const struct planner *planner)
 {
     const struct progress *progress = planner->progress;
-    usec patience = planner_patience(planner);
+    usec patience = patience_for_writing(planner);
     bool refused = progress->phase == PROGRESS_REFUSED;
     if (progress->writes == 0)
         return false;

@@ -7,6 +7,7 @@ void plan_change(struct plan *plan, const struct situation *situation, const str
     const struct planner planner = {plan,   situation, state,         state->model,
                                     change, progress,  situation->now};
     plan->waiting = WAITING_QUEUE;
+    plan->watching = false;
     plan->until = plan->as_of = NEVER;
     bool may_wake = situation->power_on_pending && change_is_absolute(change) &&
                     !change_is_power(change, false);

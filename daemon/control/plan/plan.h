@@ -8,6 +8,10 @@
 #include "control/wanted/progress.h"
 #include "control/wanted/team.h"
 
+/* A hold that is shorter than a wait for the line, which is at most a gap and a status read, would
+ * otherwise be lost by chance. */
+#define HOLD_START_GRACE MILLISECONDS(1200)
+
 enum move {
     MOVE_WAIT,
     MOVE_READ,
@@ -21,7 +25,8 @@ struct plan {
     enum waiting waiting;
     usec until; /* when to ask again if nothing else has happened, or NEVER */
 
-    const struct control *read; /* MOVE_READ */
+    const struct control *read; /* MOVE_READ, */
+    bool watching;              /* and whether it is one more look at something that takes time */
     struct wire_text command;   /* MOVE_WRITE, */
     bool risky;                 /* and whether a window may be open for it */
     bool verified;              /* MOVE_DONE */

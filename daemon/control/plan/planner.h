@@ -39,14 +39,14 @@ bool plan_read_unless_since(const struct planner *planner, const struct control 
 /* After a write in vain: gives up, or pauses before the next. */
 bool plan_unless_retry(const struct planner *planner);
 
-/* Until when silence, a refusal without a reason and a value that did not take mean "later". */
-usec planner_patience(const struct planner *planner);
 /* Whether the projector has shown, since this time, that it will not tell the control's value. */
 bool planner_cannot_read(const struct planner *planner, const struct control *control, usec since);
 
 /* ready.c. Makes no plan if the projector would take the write now. One that nothing can confirm
  * is `blind`, and waits until no window can be open. */
 bool plan_unless_ready(const struct planner *planner, bool blind);
+/* Makes no plan unless the status is from just after a first contact, when it may be lagging. */
+bool plan_unless_status_settled(const struct planner *planner);
 
 /* One for each kind of change, in power.c, setting.c and event.c. They always make the plan. */
 bool plan_power_on(const struct planner *planner);

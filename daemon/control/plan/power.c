@@ -112,7 +112,7 @@ bool plan_power_on(const struct planner *planner)
     if (await_power_status(planner, true))
         return true;
     if (state->power == POWER_ON)
-        return plan_verified(planner, status);
+        return plan_unless_status_settled(planner) || plan_verified(planner, status);
     if (state->power == POWER_WARMING)
         return plan_watch(planner, status, WAITING_WARM_UP);
     if (fail_if_put_out(planner))

@@ -35,13 +35,15 @@ static bool await_picture(const struct planner *planner, bool warming)
     return refuse_for_power(planner, warming ? "warming" : power_names[state->power]);
 }
 
-static bool await_status(const struct planner *planner)
+static bool await_answer(const struct planner *planner)
 {
-    if (!change_is_absolute(planner->change) &&
-        planner->now >= progress_moved_at(planner->progress) + EVENT_PATIENCE)
+    const struct reading *status = state_reading(planner->state, planner->model->status);
+    usec since = later(progress_moved_at(planner->progress), status->failing_since);
+    if (!change_is_absolute(planner->change) && status->failures > 0 &&
+        planner->now >= since + EVENT_PATIENCE)
         return plan_fail(planner, ERROR_BUSY, "was not ready for %s, so that was not sent",
                          planner->change->control->name);
-    return plan_watch(planner, planner->model->status, WAITING_PROJECTOR);
+    return plan_watch(planner, state_open_question(planner->state), WAITING_PROJECTOR);
 }
 
 /* A reading that says "not muted" will do whatever its age, until a write has been in vain. */
@@ -56,8 +58,19 @@ static bool await_mute_reading(const struct planner *planner)
     if (json_is_false(reading->value) && reading->read_at > LONG_AGO && !in_vain)
         return false;
     usec since = in_vain ? progress->sent_at : planner->situation->asked_at;
-    return !planner_cannot_read(planner, mute, LONG_AGO) &&
+    return !planner_cannot_read(planner, mute, since) &&
            plan_read_unless_since(planner, mute, since, WAITING_QUEUE);
+}
+
+/* A reading that could not be renewed refuses nothing. */
+static bool refuse_for_mute(const struct planner *planner)
+{
+    const struct control *mute = planner->model->video_mute;
+    return (!mute->get ||
+            state_reading(planner->state, mute)->read_at >= planner->situation->asked_at) &&
+           plan_refuse(planner, mute,
+                       "ignores %s while its picture is muted; send video_mute with it",
+                       planner->change->control->name);
 }
 
 static bool await_recent_status(const struct planner *planner, enum readiness readiness)
@@ -71,32 +84,38 @@ static bool await_recent_status(const struct planner *planner, enum readiness re
         readiness == READINESS_WARMING ? WAITING_WARM_UP : WAITING_QUEUE);
 }
 
+bool plan_unless_status_settled(const struct planner *planner)
+{
+    const struct control *status = planner->model->status;
+    usec settles_at = state_reading(planner->state, status)->settles_at;
+    return plan_wait_until(planner, settles_at, WAITING_PROJECTOR) ||
+           plan_read_unless_since(planner, status, settles_at, WAITING_PROJECTOR);
+}
+
 bool plan_unless_ready(const struct planner *planner, bool blind)
 {
     const struct windows *windows = &planner->state->windows;
     const struct control *control = planner->change->control;
     enum readiness readiness = state_readiness(planner->state, control, planner->now);
-    if (readiness != READINESS_OCCUPIED && await_recent_status(planner, readiness))
+    if (readiness != READINESS_IN_QUESTION && await_recent_status(planner, readiness))
         return true;
     switch (readiness) {
     case READINESS_DARK:
     case READINESS_WARMING:
         return await_picture(planner, readiness == READINESS_WARMING);
-    case READINESS_OCCUPIED:
-        return await_status(planner);
+    case READINESS_IN_QUESTION:
+        return await_answer(planner);
     case READINESS_STARTING:
         return plan_wait_until(planner, windows->starting, WAITING_WARM_UP);
     case READINESS_SWITCHING:
         return plan_wait_until(planner, windows->switching, WAITING_INPUT_SWITCH);
     case READINESS_MUTED:
-        return await_mute_reading(planner) ||
-               plan_refuse(planner, planner->model->video_mute,
-                           "ignores %s while its picture is muted; send video_mute with it",
-                           control->name);
+        return await_mute_reading(planner) || refuse_for_mute(planner);
     case READINESS_UNSURE:
     case READINESS_READY:
         break;
     }
-    return (blind && plan_wait_until(planner, windows->unsure, WAITING_PROJECTOR)) ||
+    return (blind && (plan_wait_until(planner, windows->unsure, WAITING_PROJECTOR) ||
+                      plan_unless_status_settled(planner))) ||
            await_mute_reading(planner);
 }

@@ -66,21 +66,12 @@ static struct goal *find_same(const struct intent *intent, const struct change *
             continue;
         if (json_equal(goal->change.value, change->value))
             return goal;
-        if (event_behind && has_part_in(goal, lane, NULL))
+        if (event_behind && !goal_is_displaced(goal) && has_part_in(goal, lane, NULL))
             return NULL;
         if (!*contradicted && !value_agrees(change->value, goal->change.value))
             *contradicted = goal;
     }
     return NULL;
-}
-
-/* An input that was just selected, and is still switching, need not be selected again. */
-static bool is_being_switched_to(const struct state *state, const struct change *change, usec now)
-{
-    const struct input_switch *last = &state->input_switch;
-    return change->kind == CHANGE_VALUE && change->control == state->model->input &&
-           last->certain && now < last->at + state->timing.after_input && last->choice &&
-           last->choice == type_choice_of(&change->control->type, change->value);
 }
 
 static struct goal *create_goal(struct intent *intent, const struct change *change)
@@ -94,16 +85,13 @@ static struct goal *create_goal(struct intent *intent, const struct change *chan
     return goal;
 }
 
-static struct goal *want(struct intent *intent, const struct change *change, const struct job *job,
-                         const struct state *state)
+static struct goal *want(struct intent *intent, const struct change *change, const struct job *job)
 {
     struct goal *contradicted = NULL;
     struct goal *goal =
         change->kind == CHANGE_VALUE ? find_same(intent, change, job->lane, &contradicted) : NULL;
     if (!goal) {
         goal = create_goal(intent, change);
-        if (is_being_switched_to(state, change, job->asked_at))
-            progress_adopt(&goal->progress, state->input_switch.at, job->asked_at);
     } else if (goal->displaced_by) {
         unlink_goal(intent, goal);
         TAILQ_INSERT_TAIL(&intent->goals, goal, link);
@@ -127,8 +115,8 @@ static void displace_by_power_off(struct intent *intent, struct goal *off, const
 {
     struct goal *goal;
     TAILQ_FOREACH(goal, &intent->goals, link) {
-        if (!goal_is_displaced(goal) && !has_part_in(goal, NULL, job) &&
-            only_serves_jobs_that_need_power_on(goal))
+        if (goal->change.kind != CHANGE_HOLD && !goal_is_displaced(goal) &&
+            !has_part_in(goal, NULL, job) && only_serves_jobs_that_need_power_on(goal))
             goal->displaced_by = off;
     }
 }
@@ -163,7 +151,7 @@ struct job *intent_add(struct intent *intent, struct changes *changes, const cha
                         .count = changes->count};
     usec hold_until = now;
     for (size_t i = 0; i < changes->count; i++) {
-        struct goal *goal = want(intent, &changes->at[i], job, state);
+        struct goal *goal = want(intent, &changes->at[i], job);
         job->parts[i] = (struct part){.job = job, .goal = goal, .control = goal->change.control};
         TAILQ_INSERT_TAIL(&goal->parts, &job->parts[i], link);
         goal->progress.hold_until = hold_until += goal->change.hold;
@@ -218,15 +206,22 @@ void intent_supersede(struct intent *intent, struct goal *goal)
     }
 }
 
-/* A goal that is superseded hands what it displaced on to its own successor, and that is always an
- * older goal, so one pass from the newest finds them all. */
+struct goal *intent_find_displaced(const struct intent *intent, const struct goal *by,
+                                   bool any_control)
+{
+    struct goal *goal;
+    TAILQ_FOREACH(goal, &intent->goals, link) {
+        if (goal->displaced_by == by && goal_is_displaced(goal) &&
+            (any_control || goal->change.control == by->change.control))
+            break;
+    }
+    return goal;
+}
+
 void intent_prevail(struct intent *intent, struct goal *goal)
 {
-    for (struct goal *other = TAILQ_LAST(&intent->goals, goals), *before; other; other = before) {
-        before = TAILQ_PREV(other, goals, link);
-        if (other->displaced_by == goal && goal_is_displaced(other))
-            intent_supersede(intent, other);
-    }
+    for (struct goal *older; (older = intent_find_displaced(intent, goal, true));)
+        intent_supersede(intent, older);
 }
 
 /* A raw client has the last word on every value. A step, or a value that comes in turn, only keeps

@@ -103,6 +103,8 @@ struct job *intent_first_job(const struct intent *intent);
 struct job *job_next(const struct job *job);
 /* Each gives NULL if it is gone. */
 struct goal *intent_find_goal(const struct intent *intent, uint64_t number);
+struct goal *intent_find_displaced(const struct intent *intent, const struct goal *by,
+                                   bool any_control);
 struct job *intent_find_job(const struct intent *intent, const struct operation *operation);
 
 bool intent_wants_power_on(const struct intent *intent);

@@ -85,7 +85,7 @@ static struct part *next_part(const struct intent *intent, const struct goal *go
 {
     struct part *part;
     TAILQ_FOREACH(part, &goal->parts, link) {
-        if (part->job->asked_at <= as_of && part_is_reached(intent->model, part, strictly))
+        if (part->job->asked_at <= as_of && part_is_reached(intent, part, strictly))
             break;
     }
     return part;
@@ -116,26 +116,17 @@ static void fail_part(struct intent *intent, struct part *part, const struct err
         job_fail(intent, job, error);
 }
 
-static struct goal *first_displaced_by(const struct intent *intent, const struct goal *goal)
-{
-    struct goal *other;
-    TAILQ_FOREACH(other, &intent->goals, link) {
-        if (other->displaced_by == goal && other->change.control == goal->change.control)
-            break;
-    }
-    return other;
-}
-
 /* An older value comes back if the projector refused the newer one. If it could not be asked, the
  * older one must not: an "on" from before an "off" would strike the lamp. */
 void goal_fail(struct intent *intent, struct goal *goal, const struct error *error, usec as_of)
 {
     uint64_t number = goal->number;
-    for (struct goal *older; is_out_of_reach(error) && (older = first_displaced_by(intent, goal));)
+    for (struct goal *older;
+         is_out_of_reach(error) && (older = intent_find_displaced(intent, goal, false));)
         intent_supersede(intent, older);
     for (struct part *part = TAILQ_FIRST(&goal->parts), *next; part; part = next) {
         next = TAILQ_NEXT(part, link);
-        if (part->job->asked_at <= as_of && part_is_reached(intent->model, part, true))
+        if (part->job->asked_at <= as_of && part_is_reached(intent, part, true))
             fail_part(intent, part, error);
     }
     if (intent_find_goal(intent, number))
@@ -168,17 +159,19 @@ bool job_is_over(const struct job *job)
     return true;
 }
 
-/* What the mute was in the way of may have been done for another job, or superseded. */
+/* What the mute was in the way of may have been done for another job, or displaced. Nor may it be
+ * lifted once the job can no longer put it back. */
 static void drop_needless_unmute(struct intent *intent, struct job *job)
 {
     struct part *unmute = NULL;
+    bool in_the_way = false, put_back = false;
     for (struct part *part = job->parts; part < job->parts + job->count; part++) {
-        if (part->goal && part->control->ignored_while_muted)
-            return;
+        in_the_way |= part_is_live(part) && part->control->ignored_while_muted;
+        put_back |= part->goal && change_is_mute(intent->model, &part->goal->change, true);
         if (part->goal && part->goal->change.kind == CHANGE_UNMUTE)
             unmute = part;
     }
-    if (unmute)
+    if (unmute && !(in_the_way && put_back))
         intent_end_part(intent, unmute, PART_DROPPED);
 }
 

@@ -109,7 +109,6 @@ static void end(struct operation *operation, enum operation_state state)
     struct ledger *ledger = operation->ledger;
     struct waiter *waiter;
     operation->state = state;
-    operation->parent = NULL;
     LIST_FOREACH(waiter, &operation->waiters, link)
         timer_set_after(&waiter->timer, 0);
     TAILQ_REMOVE(&ledger->pending, operation, link);
@@ -117,6 +116,7 @@ static void end(struct operation *operation, enum operation_state state)
     ledger->pending_count--;
     ledger->ended_size += 1 + operation->member_count;
     operation_announce(operation);
+    operation->parent = NULL;
     forget_oldest(ledger, ENDED_MAX, operation);
 }
 

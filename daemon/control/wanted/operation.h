@@ -51,7 +51,7 @@ struct operation {
 
     struct operation **members; /* NULL unless it is a group's */
     size_t member_count;
-    struct operation *parent; /* the group's, while both are pending */
+    struct operation *parent; /* the group's, until its end has been announced */
 
     /* Whoever carries it out, while it is pending. */
     void (*cancel)(void *runner, struct operation *operation);

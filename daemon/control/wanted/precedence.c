@@ -44,16 +44,25 @@ bool job_goes_first(const struct model *model, const struct job *job)
     return job->phase != JOB_RUNNING;
 }
 
-static bool only_prepares(const struct model *model, const struct change *change)
+/* With a power off about, power on may have a whole cycle ahead of it, in which values are lost. */
+static bool only_prepares(const struct intent *intent, const struct change *change)
 {
-    return change_is_power(change, true) || change->kind == CHANGE_UNMUTE ||
-           change->control == model->unlock;
+    const struct goal *goal;
+    if (!change_is_power(change, true))
+        return change_is_mute(intent->model, change, false) ||
+               change->control == intent->model->unlock;
+    TAILQ_FOREACH(goal, &intent->goals, link) {
+        if (change_is_power(&goal->change, false))
+            return false;
+    }
+    return true;
 }
 
-bool part_is_reached(const struct model *model, const struct part *part, bool strictly)
+bool part_is_reached(const struct intent *intent, const struct part *part, bool strictly)
 {
+    const struct model *model = intent->model;
     for (const struct part *before = part->job->parts; before < part; before++) {
-        if (part_is_live(before) && (strictly || !only_prepares(model, &before->goal->change)) &&
+        if (part_is_live(before) && (strictly || !only_prepares(intent, &before->goal->change)) &&
             !goal_may_pass(model, part->goal, goal_obstacle(model, before->goal)))
             return false;
     }

@@ -19,6 +19,6 @@ bool goal_is_stubborn(const struct goal *goal);
 bool job_goes_first(const struct model *model, const struct job *job);
 /* Whether its job has come so far. What only makes the projector ready for it (power on, a PIN,
  * lifting a mute) counts only if `strictly`. */
-bool part_is_reached(const struct model *model, const struct part *part, bool strictly);
+bool part_is_reached(const struct intent *intent, const struct part *part, bool strictly);
 /* Whether it must wait for another job's part, which it depends on or would undo. */
 bool part_is_blocked(const struct intent *intent, const struct part *part);

@@ -40,9 +40,8 @@ void progress_note_write(struct progress *progress, const struct exchange *excha
     count_write(progress, phase, exchange->ended_at);
 }
 
-void progress_adopt(struct progress *progress, usec sent_at, usec now)
+void progress_adopt(struct progress *progress, usec sent_at)
 {
-    progress_begin(progress, now);
     count_write(progress, PROGRESS_ACKNOWLEDGED, sent_at);
 }
 

@@ -38,7 +38,7 @@ void progress_begin(struct progress *progress, usec now);
 void progress_send(struct progress *progress, bool risky);
 void progress_note_write(struct progress *progress, const struct exchange *exchange);
 /* Another's write of the same value, which the projector took at this time, counts as its own. */
-void progress_adopt(struct progress *progress, usec sent_at, usec now);
+void progress_adopt(struct progress *progress, usec sent_at);
 /* For a change that switches on. A status from before `since` is passed over. */
 void progress_note_status(struct progress *progress, const struct state *state, usec since);
 

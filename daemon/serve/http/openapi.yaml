@@ -768,9 +768,9 @@ components:
       type: object
       additionalProperties: false
       description: It has either `projector`, or `group` and `members`.
-      required: [id, state, waiting_for, verified, error]
+      required: [id, state, waiting_for, verified, error, values, created_at]
       properties:
-        id: {type: string}
+        id: {type: string, description: Decimal digits. No id is ever used again.}
         projector: {type: string}
         group: {type: string}
         state: {type: string, enum: [pending, done, failed, superseded, cancelled]}
@@ -781,6 +781,11 @@ components:
                  null]
         verified: {type: boolean, description: Whether every value was read back.}
         error: {<<: *error, nullable: true}
+        values:
+          type: object
+          additionalProperties: true
+          description: What was asked for, by control, with any PIN masked.
+        created_at: {type: string, format: date-time}
         members: {type: object, additionalProperties: *operation, description: By projector id.}
 
     Snapshot:

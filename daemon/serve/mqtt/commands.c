@@ -47,9 +47,10 @@ static void on_operation_ended(void *data)
 /* Shaped like an operation, so that a reader of results has one shape to deal with. */
 static json_t *refusal_to_json(const struct site *site, const char *id, const struct error *error)
 {
-    return json_pack("{sn ss ss sn sb so}", "id",
+    return json_pack("{sn ss ss sn sb so sn ss}", "id",
                      site_find_group(site, id, NULL) ? "group" : "projector", id, "state", "failed",
-                     "waiting_for", "verified", false, "error", error_to_json(error));
+                     "waiting_for", "verified", false, "error", error_to_json(error), "values",
+                     "created_at", timestamp(wall_time()).text);
 }
 
 static bool take_request_id(struct mqtt_command *command, json_t *settings, struct error *error)

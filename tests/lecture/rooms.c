@@ -1,0 +1,121 @@
+#include "rooms.h"
+
+#include "base/text.h"
+
+#define MENU_KEYS                                                                                  \
+    {                                                                                              \
+        "menu_up", "menu_down", "menu_left"                                                        \
+    }
+
+static const struct dialect installation = {{"input1", "input3", "input2"},
+                                            NULL,
+                                            MENU_KEYS,
+                                            {"C3C", "C3D", "C3B"},
+                                            "zoom_in",
+                                            "C47",
+                                            {"C00", "C01", "C06", "C0D", "C0E"},
+                                            {"CR0", "CR3", "CR1", "CR4"}};
+static const struct dialect portable = {{"computer1", "video", "computer2"},
+                                        NULL,
+                                        MENU_KEYS,
+                                        {"C3C", "C3D", "C3B"},
+                                        "volume_up",
+                                        "C09",
+                                        {"C00", "C01", "C06", "C0D", "C0E"},
+                                        {"CR0", "CR3", "CR6", "CR4"}};
+static const struct dialect expand = {{"input1", "input3", "input2"},
+                                      "brightness",
+                                      MENU_KEYS,
+                                      {"CF KEYEMU UP", "CF KEYEMU DN", "CF KEYEMU LEFT"},
+                                      NULL,
+                                      NULL,
+                                      {"C00", "C01", "C06", "C0D", "C0E"},
+                                      {"CR0", "CR LAMPH", "CR BRIGHT", "CR CONT"}};
+static const struct dialect mitsubishi = {{"computer", "video2", "video1"},
+                                          "tint",
+                                          MENU_KEYS,
+                                          {"r53", "r2b", "r4f"},
+                                          "volume_up",
+                                          "r06",
+                                          {"00!", "00\"", "00_v1", "00MUTE1", "00nonsense"},
+                                          {"00vP", "00vSM", "00vI", "00VL"}};
+
+#define PDG                                                                                        \
+    {                                                                                              \
+        "sanyo-pdg-dht100l", &installation                                                         \
+    }
+#define HDT                                                                                        \
+    {                                                                                              \
+        "eiki-lc-hdt2000", &expand                                                                 \
+    }
+
+const struct room rooms[] = {
+    {{{"eiki-lc-xb40n", &portable}}},
+    {{{"eiki-lc-wgc500", &installation}}},
+    {{PDG}, {"after_input busy 5s"}},
+    {{HDT}, {"lag 2s"}},
+    {{HDT}, .pin = "1234"},
+    {{{"mitsubishi-xl8u", &mitsubishi}}, {"lag 3s"}},
+    {{{"mitsubishi-xl4u", &mitsubishi}}, {"after_power_on silent 20s", "after_input silent 10s"}},
+    {{{"mitsubishi-sl4u", &mitsubishi}},
+     {"after_power_on refusing 20s", "after_input refusing 8s"}},
+    {{PDG, PDG}},
+    {{PDG, HDT, PDG}},
+};
+const size_t room_count = COUNT_OF(rooms);
+
+static struct config *templates[COUNT_OF(rooms)][2];
+
+size_t room_size(const struct room *room)
+{
+    size_t size = 0;
+    while (size < UNITS_MAX && room->units[size].model)
+        size++;
+    return size;
+}
+
+/* Warm-up, cooling and the power lock are short, so that a lecture has many of them. */
+static struct config *make_template(const struct room *room, bool variant)
+{
+    char yaml[1024] = "";
+    struct error error;
+    size_t size = room_size(room);
+    text_append(yaml, sizeof(yaml), "ports: {line: {device: simulated%s}}\nprojectors:\n",
+                variant ? ", baud: 38400" : "");
+    for (size_t i = 0; i < size; i++) {
+        text_append(yaml, sizeof(yaml), "  p%zu: {model: %s, port: line, timing: {", i + 1,
+                    room->units[i].model);
+        if (room->units[i].dialect == &mitsubishi)
+            text_append(yaml, sizeof(yaml), "power_lock: 25s}");
+        else
+            text_append(yaml, sizeof(yaml), "warm_up: %zus, cooling: 14s}", 8 + 2 * i);
+        text_append(yaml, sizeof(yaml), size > 1 ? ", address: %zu}\n" : "}\n", i + 1);
+    }
+    text_append(yaml, sizeof(yaml), "groups: {all: [%.*s]}", (int)size * 3, "p1,p2,p3,");
+    return must(config_parse("lecture.yaml", yaml, &error));
+}
+
+/* Reading the models would take longer than the lecture, so each site gets a shell around one
+ * configuration that it shares with the others. */
+struct config *room_config(const struct room *room, bool variant)
+{
+    struct config **template = &templates[room - rooms][variant];
+    if (!*template)
+        *template = make_template(room, variant);
+    struct config *shell = xcalloc(1, sizeof(*shell));
+    *shell = **template;
+    shell->arena = (struct arena){0};
+    shell->catalog = catalog_create();
+    json_incref(shell->ports_by_id.table);
+    json_incref(shell->projectors_by_id.table);
+    json_incref(shell->groups_by_id.table);
+    return shell;
+}
+
+void rooms_clean_up(void)
+{
+    for (size_t i = 0; i < 2 * COUNT_OF(rooms); i++) {
+        if (templates[i / 2][i % 2])
+            config_destroy(templates[i / 2][i % 2]);
+    }
+}
