@@ -14,6 +14,8 @@ jansson = dependency('jansson', version: '>=2.13')
 libyaml = dependency('yaml-0.1')
 libserialport = dependency('libserialport')
 libm = cc.find_library('m', required: false)
+librt = cc.find_library('rt', required: false)
+threads = dependency('threads')
 
 openssl = dependency('openssl', version: '>=1.1.1', required: get_option('openssl'))
 libevent_openssl = dependency('libevent_openssl', required: get_option('openssl'))

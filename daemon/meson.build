@@ -6,9 +6,12 @@ core_sources = files(
   'base/encoding.c',
   'base/error.c',
   'base/index.c',
+  'base/interrupt.c',
+  'base/job.c',
   'base/log.c',
   'base/lookup.c',
   'base/net.c',
+  'base/netwatch.c',
   'base/reader.c',
   'base/text.c',
   'model/catalog.c',
@@ -139,7 +142,7 @@ endif
 includes = include_directories('.')
 
 # Everything below the front ends, and the simulator.
-core_libraries = [libevent, jansson, libyaml, libserialport, libm]
+core_libraries = [libevent, jansson, libyaml, libserialport, libm, librt, threads]
 core = declare_dependency(
   link_with: static_library('core', core_sources, embedded_models, dependencies: core_libraries),
   include_directories: includes,

@@ -6,6 +6,7 @@
 #include <sys/time.h>
 
 struct event_base;
+struct jobs;
 
 /* A span, or a moment on some clock, in microseconds. */
 typedef int64_t usec;
@@ -39,7 +40,9 @@ struct clock {
     /* Acts on a change of timer->due. The clock sets it to NEVER before it fires the timer. */
     void (*schedule)(struct timer *timer);
     void (*release)(struct timer *timer);
-    struct event_base *events; /* NULL in simulated time */
+    /* Both are NULL in simulated time. */
+    struct event_base *events;
+    struct jobs *jobs;
 };
 
 /* The monotonic clock, with an event loop of its own. */
