@@ -1,130 +1,157 @@
-/* The transport for a path under /dev. libserialport takes neither ptys nor symbolic links, so the
- * path is resolved here, and a pty is set up by hand. */
+/* The transport for a path under /dev. An adapter's driver can keep a caller waiting, so a real
+ * port is opened and closed by jobs. Those of one device run in order, even if a reload has put
+ * another transport or another path in between, so an open never meets our own old lock. */
 #include "base/channel.h"
-#include "base/text.h"
+#include "base/job.h"
 #include "bus/serial.h"
 #include "bus/transport.h"
 
 #include <errno.h>
-#include <fcntl.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/file.h>
-#include <sys/ioctl.h>
-#include <termios.h>
-#include <unistd.h>
+#include <sys/stat.h>
+
+#define OPEN_TIME SECONDS(10)
+
+/* The port from one open to its close, which may outlast the transport. */
+struct handle {
+    struct device *device; /* NULL once that has let go */
+    struct job *opening;   /* or NULL */
+    char key[32];          /* of its jobs */
+    char *path;            /* with links resolved */
+    int baud;
+    /* These belong to the job while there is one. */
+    struct serial serial;
+    struct error error;
+};
 
 struct device {
     struct transport transport;
     struct clock *clock;
     char *path;
     int baud;
-    int fd;                 /* -1 while closed */
-    struct sp_port *serial; /* owns fd, unless it is a pty */
-    struct channel *channel;
+    struct handle *handle;   /* NULL while closed */
+    struct timer deadline;   /* while opening */
+    struct channel *channel; /* while open */
 };
 
-static bool fail(struct error *error, int reason)
+static void fail(struct device *device, const char *reason)
 {
-    const char *text = reason == ENOENT   ? "no such device; is the adapter plugged in?"
-                       : reason == EACCES ? "permission denied; is this user in the dialout group?"
-                       : reason == EBUSY || reason == EWOULDBLOCK
-                           ? "busy: another program has it open"
-                       : reason == ENOTTY ? "not a serial port"
-                                          : strerror(reason);
-    return error_set(error, ERROR_PORT_DOWN, "%s", text);
-}
-
-/* Takes the lock before anything changes the settings under another owner. */
-static int open_locked(const char *path, struct error *error)
-{
-    int fd = open(path, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
-    if (fd >= 0 && isatty(fd) && flock(fd, LOCK_EX | LOCK_NB) == 0)
-        return fd;
-    fail(error, errno);
-    if (fd >= 0)
-        close(fd);
-    return -1;
-}
-
-static bool configure_pty(int fd, int baud, struct error *error)
-{
-    struct termios settings;
-    if (tcgetattr(fd, &settings) != 0)
-        return fail(error, errno);
-    cfmakeraw(&settings);
-    cfsetspeed(&settings, (speed_t)baud);
-    settings.c_cflag |= CLOCAL | CREAD;
-    return (tcsetattr(fd, TCSANOW, &settings) == 0 && tcflush(fd, TCIOFLUSH) == 0) ||
-           fail(error, errno);
-}
-
-static bool open_path(struct device *device, const char *path, struct error *error)
-{
-    device->fd = open_locked(path, error);
-    if (device->fd < 0)
-        return false;
-    if (text_starts_with(path, "/dev/pts/"))
-        return configure_pty(device->fd, device->baud, error);
-    /* Later versions of libserialport want the lock for themselves. */
-    close(device->fd);
-    device->fd = -1;
-    device->serial = serial_open(path, device->baud, &device->fd, error);
-    return device->serial && (flock(device->fd, LOCK_EX | LOCK_NB) == 0 || fail(error, errno));
+    device->transport.handler->failed(device->transport.data, reason);
 }
 
 static void on_input(void *data, const char *bytes, size_t size)
 {
-    struct transport *transport = data;
-    transport->handler->input(transport->data, bytes, size);
+    struct device *device = data;
+    device->transport.handler->input(device->transport.data, bytes, size);
 }
 
 static void on_ended(void *data, int error)
 {
-    struct transport *transport = data;
-    transport->handler->failed(transport->data,
-                               error == 0 || error == EIO ? "the device is gone" : strerror(error));
+    fail(data, error == 0 || error == EIO ? "the device is gone" : strerror(error));
+}
+
+static void on_deadline(void *data)
+{
+    fail(data, "the adapter does not respond; try unplugging it");
+}
+
+static void open_handle(void *data)
+{
+    struct handle *handle = data;
+    serial_open(&handle->serial, handle->path, handle->baud, &handle->error);
+}
+
+static void on_opened(void *data)
+{
+    static const struct channel_handler handler = {on_input, on_ended};
+    struct handle *handle = data;
+    struct device *device = handle->device;
+    handle->opening = NULL;
+    if (!device)
+        return;
+    timer_set(&device->deadline, NEVER);
+    if (handle->serial.fd < 0) {
+        const struct error error = handle->error; /* the handler closes, which frees the handle */
+        fail(device, error.message);
+        return;
+    }
+    device->channel = channel_create(device->clock->events, handle->serial.fd, &handler, device);
+    device->transport.handler->opened(device->transport.data);
+}
+
+static void close_handle(void *data)
+{
+    struct handle *handle = data;
+    serial_close(&handle->serial);
+}
+
+static void free_handle(void *data)
+{
+    struct handle *handle = data;
+    free(handle->path);
+    free(handle);
+}
+
+/* Returns NULL with errno set. A link is followed anew each time, as a replug moves it. */
+static struct handle *create_handle(struct device *device)
+{
+    struct stat status;
+    if (stat(device->path, &status) != 0)
+        return NULL;
+    errno = ENOTTY;
+    char *path = S_ISCHR(status.st_mode) ? realpath(device->path, NULL) : NULL;
+    if (!path)
+        return NULL;
+    struct handle *handle = xcalloc(1, sizeof(*handle));
+    *handle =
+        (struct handle){.device = device, .path = path, .baud = device->baud, .serial.fd = -1};
+    snprintf(handle->key, sizeof(handle->key), "device %llx", (unsigned long long)status.st_rdev);
+    return handle;
+}
+
+static void release_handle(struct handle *handle, struct jobs *jobs)
+{
+    /* Awaited, or it would be the program's exit that waits for a stalled adapter. */
+    static const struct job_type closing = {close_handle, free_handle, .awaited = true};
+    handle->device = NULL;
+    if (handle->opening ? job_withdraw(handle->opening) : handle->serial.fd < 0) {
+        free_handle(handle);
+    } else if (serial_may_block(handle->path)) {
+        job_start(jobs, &closing, handle->key, handle);
+    } else {
+        close_handle(handle);
+        free_handle(handle);
+    }
 }
 
 static void device_open(struct transport *transport)
 {
-    static const struct channel_handler handler = {on_input, on_ended};
+    static const struct job_type opening = {open_handle, on_opened};
     struct device *device = CONTAINER_OF(transport, struct device, transport);
-    struct error error;
-    char *path = realpath(device->path, NULL);
-    bool opened = path ? open_path(device, path, &error) : fail(&error, errno);
-    free(path);
-    if (!opened) {
-        transport->handler->failed(transport->data, error.message);
-        return;
+    struct handle *handle = device->handle = create_handle(device);
+    if (!handle) {
+        fail(device, serial_problem(errno));
+    } else if (serial_may_block(handle->path)) {
+        handle->opening = job_start(device->clock->jobs, &opening, handle->key, handle);
+        timer_set_after(&device->deadline, OPEN_TIME);
+    } else {
+        open_handle(handle);
+        on_opened(handle);
     }
-    device->channel = channel_create(device->clock->events, device->fd, &handler, transport);
-    transport->handler->opened(transport->data);
-}
-
-static bool device_is_stalled(struct transport *transport)
-{
-    struct device *device = CONTAINER_OF(transport, struct device, transport);
-    int queued = 0;
-    return channel_unsent(device->channel) > 0 ||
-           (ioctl(device->fd, TIOCOUTQ, &queued) == 0 && queued > 0);
 }
 
 static void device_close(struct transport *transport)
 {
     struct device *device = CONTAINER_OF(transport, struct device, transport);
-    if (device->channel) {
-        if (device_is_stalled(transport))
-            tcflush(device->fd, TCOFLUSH); /* else close would wait for the bytes to drain */
+    timer_set(&device->deadline, NEVER);
+    if (device->channel)
         channel_destroy(device->channel);
-    }
-    if (device->serial)
-        serial_close(device->serial);
-    else if (device->fd >= 0)
-        close(device->fd);
+    if (device->handle)
+        release_handle(device->handle, device->clock->jobs);
     device->channel = NULL;
-    device->serial = NULL;
-    device->fd = -1;
+    device->handle = NULL;
 }
 
 static void device_write(struct transport *transport, const char *bytes, size_t size)
@@ -132,9 +159,16 @@ static void device_write(struct transport *transport, const char *bytes, size_t 
     channel_write(CONTAINER_OF(transport, struct device, transport)->channel, bytes, size);
 }
 
+static bool device_is_stalled(struct transport *transport)
+{
+    struct device *device = CONTAINER_OF(transport, struct device, transport);
+    return channel_unsent(device->channel) > 0 || serial_has_unsent(&device->handle->serial);
+}
+
 static void device_destroy(struct transport *transport)
 {
     struct device *device = CONTAINER_OF(transport, struct device, transport);
+    timer_finish(&device->deadline);
     free(device->path);
     free(device);
 }
@@ -145,6 +179,7 @@ struct transport *device_transport_create(struct clock *clock, const char *path,
                                                device_is_stalled, device_destroy, NULL};
     struct device *device = xcalloc(1, sizeof(*device));
     *device = (struct device){
-        .transport.type = &type, .clock = clock, .path = xstrdup(path), .baud = baud, .fd = -1};
+        .transport.type = &type, .clock = clock, .path = xstrdup(path), .baud = baud};
+    timer_init(&device->deadline, clock, on_deadline, device);
     return &device->transport;
 }

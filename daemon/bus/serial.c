@@ -1,5 +1,6 @@
 #include "bus/serial.h"
 
+#include "base/interrupt.h"
 #include "base/text.h"
 
 #include <errno.h>
@@ -8,8 +9,47 @@
 #include <libserialport.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/ioctl.h>
 #include <termios.h>
+#include <unistd.h>
+
+/* How long a close may wait: for a frame that has left the driver but not yet the adapter, and for
+ * one that the adapter has not taken. */
+#define DRAIN_TIME MILLISECONDS(250)
+#define DISCARD_TIME MILLISECONDS(1)
+
+const char *serial_problem(int reason)
+{
+    return reason == ENOENT   ? "no such device; is the adapter plugged in?"
+           : reason == EACCES ? "permission denied; is this user in the dialout group?"
+           : reason == EBUSY || reason == EWOULDBLOCK ? "busy: another program has it open"
+           : reason == ENOTTY                         ? "not a serial port"
+                                                      : strerror(reason);
+}
+
+static bool fail(struct error *error)
+{
+    return error_set(error, ERROR_PORT_DOWN, "%s", serial_problem(errno));
+}
+
+static bool lock(int fd, struct error *error)
+{
+    return flock(fd, LOCK_EX | LOCK_NB) == 0 || fail(error);
+}
+
+static bool configure_by_termios(int fd, int baud, struct error *error)
+{
+    struct termios settings;
+    if (tcgetattr(fd, &settings) != 0)
+        return fail(error);
+    cfmakeraw(&settings);
+    cfsetspeed(&settings, (speed_t)baud);
+    settings.c_iflag &= ~(IXOFF | IXANY);
+    settings.c_cflag &= ~(CSTOPB | CRTSCTS);
+    settings.c_cflag |= CLOCAL | CREAD;
+    return (tcsetattr(fd, TCSANOW, &settings) == 0 && tcflush(fd, TCIOFLUSH) == 0) || fail(error);
+}
 
 static enum sp_return configure(struct sp_port *port, int baud)
 {
@@ -36,43 +76,94 @@ static void clear_hardware_flow_control(int fd)
     }
 }
 
-static struct sp_port *fail(struct error *error, const char *what, enum sp_return result)
+static bool check(enum sp_return result, const char *what, struct error *error)
 {
-    error_set(error, ERROR_PORT_DOWN, "%s: %s", what,
-              result == SP_ERR_FAIL ? strerror(sp_last_error_code()) : "not supported");
-    return NULL;
+    return result == SP_OK ||
+           error_set(error, ERROR_PORT_DOWN, "%s: %s", what,
+                     result == SP_ERR_FAIL ? strerror(sp_last_error_code()) : "not supported");
 }
 
-struct sp_port *serial_open(const char *path, int baud, int *fd, struct error *error)
+/* Later versions of libserialport want the lock for themselves, so our descriptor goes first. */
+static bool reopen_by_library(struct serial *serial, struct sp_port *port, int baud,
+                              struct error *error)
 {
-    struct sp_port *port;
-    enum sp_return result = sp_get_port_by_name(path, &port);
-    if (result != SP_OK)
-        return fail(error, "not a serial port", result);
-    result = sp_open(port, SP_MODE_READ_WRITE);
-    if (result != SP_OK) {
-        fail(error, "cannot open it as a serial port", result);
-        sp_free_port(port);
-        return NULL;
-    }
-    result = configure(port, baud);
-    if (result != SP_OK) {
-        fail(error, "cannot set the baud rate and 8N1", result);
-        serial_close(port);
-        return NULL;
-    }
+    serial_close(serial);
+    serial->port = port;
+    bool opened =
+        check(sp_open(port, SP_MODE_READ_WRITE), "cannot open it as a serial port", error);
+    sp_get_port_handle(port, &serial->fd);
+    if (!opened || !lock(serial->fd, error) ||
+        !check(configure(port, baud), "cannot set the baud rate and 8N1", error))
+        return false;
     sp_flush(port, SP_BUF_BOTH);
-    sp_get_port_handle(port, fd);
-    clear_hardware_flow_control(*fd);
-    fcntl(*fd, F_SETFD, FD_CLOEXEC);
-    ioctl(*fd, TIOCEXCL);
-    return port;
+    clear_hardware_flow_control(serial->fd);
+    fcntl(serial->fd, F_SETFD, FD_CLOEXEC);
+    return true;
 }
 
-void serial_close(struct sp_port *port)
+static bool is_pty(const char *path)
 {
-    sp_close(port);
-    sp_free_port(port);
+    return text_starts_with(path, "/dev/pts/");
+}
+
+bool serial_may_block(const char *path)
+{
+    return !is_pty(path);
+}
+
+/* Takes the lock before anything changes the settings under another owner. */
+static bool set_up(struct serial *serial, const char *path, int baud, struct error *error)
+{
+    if (serial->fd < 0 || !isatty(serial->fd))
+        return fail(error);
+    if (!lock(serial->fd, error))
+        return false;
+    struct sp_port *port;
+    return !is_pty(path) && sp_get_port_by_name(path, &port) == SP_OK
+               ? reopen_by_library(serial, port, baud, error)
+               : configure_by_termios(serial->fd, baud, error);
+}
+
+bool serial_open(struct serial *serial, const char *path, int baud, struct error *error)
+{
+    *serial = (struct serial){.fd = open(path, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC)};
+    if (!set_up(serial, path, baud, error)) {
+        serial_close(serial);
+        return false;
+    }
+    serial->exclusive = !is_pty(path) && ioctl(serial->fd, TIOCEXCL) == 0;
+    return true;
+}
+
+bool serial_has_unsent(const struct serial *serial)
+{
+    int queued = 0;
+    return ioctl(serial->fd, TIOCOUTQ, &queued) == 0 && queued > 0;
+}
+
+static void close_descriptor(void *data)
+{
+    struct serial *serial = data;
+    if (serial->port)
+        sp_close(serial->port);
+    else
+        close(serial->fd);
+}
+
+/* USB drivers ignore tcflush. Their close waits 30 s for unsent bytes, and sends them if the
+ * adapter recovers by then; a signal makes it drop them. */
+void serial_close(struct serial *serial)
+{
+    bool stalled = serial->exclusive && serial_has_unsent(serial);
+    if (stalled)
+        tcflush(serial->fd, TCOFLUSH);
+    if (serial->exclusive)
+        ioctl(serial->fd, TIOCNXCL); /* it would last for as long as anyone has the port open */
+    if (serial->fd >= 0)
+        call_interrupted(close_descriptor, serial, stalled ? DISCARD_TIME : DRAIN_TIME);
+    if (serial->port)
+        sp_free_port(serial->port);
+    *serial = (struct serial){.fd = -1};
 }
 
 static const char *find_link(const glob_t *links, const char *device)

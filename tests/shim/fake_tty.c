@@ -1,5 +1,9 @@
 /* Preloaded, it makes the pty $FAKE_TTY_PTY pass for the hardware port $FAKE_TTY, so that the real
- * libserialport will open and configure it. No real tty is touched, or even listed. */
+ * libserialport will open and configure it. No real tty is touched, or even listed.
+ *
+ * With $FAKE_TTY_RENAMED, sysfs does not know the name. Two files bring on faults of a USB adapter
+ * while they exist: with $FAKE_TTY_STALLED it takes no output, and with $FAKE_TTY_FROZEN no call
+ * that needs an answer from it returns. A call that waits on the latter writes its name into it. */
 #undef _FILE_OFFSET_BITS /* it would rename the functions that are defined here */
 #undef _FORTIFY_SOURCE
 
@@ -8,6 +12,7 @@
 #include <glob.h>
 #include <libserialport.h>
 #include <stdarg.h>
+#include <stdatomic.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -27,8 +32,66 @@ static const char *setting(const char *name)
     return value ? value : "";
 }
 
+static bool exists(const char *name)
+{
+    return access(setting(name), F_OK) == 0;
+}
+
+static atomic_int port_fd = -1;
+static char unsent[4096];
+static size_t unsent_size;
+
+/* No signal ends this wait. */
+static void await_adapter(const char *call)
+{
+    FILE *record = fopen(setting("FAKE_TTY_FROZEN"), "r+");
+    if (!record)
+        return;
+    fputs(call, record);
+    fclose(record);
+    while (exists("FAKE_TTY_FROZEN"))
+        usleep(10000);
+}
+
+static void send_unsent(void)
+{
+    if (unsent_size > 0 && !exists("FAKE_TTY_STALLED") &&
+        REAL(write)(port_fd, unsent, unsent_size) > 0)
+        unsent_size = 0;
+}
+
+ssize_t write(int fd, const void *bytes, size_t size)
+{
+    if (fd != port_fd || size > sizeof(unsent) - unsent_size)
+        return REAL(write)(fd, bytes, size);
+    memcpy(unsent + unsent_size, bytes, size);
+    unsent_size += size;
+    send_unsent();
+    return (ssize_t)size;
+}
+
+/* As in the kernel, only a caught signal ends the wait early; the program's exit waits too. */
+__attribute__((destructor)) static void drain(void)
+{
+    for (int waited = 0; unsent_size > 0 && waited < 3000 && usleep(10000) == 0; waited++)
+        send_unsent();
+    unsent_size = 0;
+}
+
+int close(int fd)
+{
+    if (fd == port_fd) {
+        drain();
+        await_adapter("close");
+        port_fd = -1;
+    }
+    return REAL(close)(fd);
+}
+
 static bool is_in_sysfs(const char *path)
 {
+    if (getenv("FAKE_TTY_RENAMED"))
+        return false;
     const char *name = strrchr(setting("FAKE_TTY"), '/');
     return name && strncmp(path, "/sys/class/tty/", 15) == 0 && strstr(path, name);
 }
@@ -79,8 +142,13 @@ int open64(const char *path, int flags, ...)
     va_start(arguments, flags);
     int mode = flags & O_CREAT ? va_arg(arguments, int) : 0;
     va_end(arguments);
-    return REAL(open64)(strcmp(path, setting("FAKE_TTY")) == 0 ? setting("FAKE_TTY_PTY") : path,
-                        flags, mode);
+    if (strcmp(path, setting("FAKE_TTY")) != 0)
+        return REAL(open64)(path, flags, mode);
+    await_adapter("open");
+    int fd = REAL(open64)(setting("FAKE_TTY_PTY"), flags, mode);
+    if (port_fd < 0)
+        port_fd = fd;
+    return fd;
 }
 
 int open(const char *path, int flags, ...) __attribute__((alias("open64")));
@@ -94,6 +162,10 @@ int ioctl(int fd, unsigned long request, ...)
     va_end(arguments);
     if (request == TIOCMGET)
         *(int *)argument = 0;
+    if (request == TIOCOUTQ && fd == port_fd) {
+        *(int *)argument = (int)unsent_size;
+        return 0;
+    }
     if (request == TIOCMGET || request == TIOCMBIS || request == TIOCMBIC)
         return 0;
     return REAL(ioctl)(fd, request, argument);
@@ -110,6 +182,8 @@ int tcsetattr(int fd, int when, const struct termios *settings)
         fprintf(record, "%u\n", settings->c_cflag);
         fclose(record);
     }
+    if (fd == port_fd)
+        await_adapter("tcsetattr");
     return REAL(tcsetattr)(fd, when, settings);
 }
 
