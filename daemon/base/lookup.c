@@ -1,67 +1,109 @@
 #include "base/lookup.h"
 
 #include "base/alloc.h"
+#include "base/job.h"
 
-#include <event2/dns.h>
-#include <event2/util.h>
+#include <errno.h>
+#include <netdb.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/queue.h>
 
 enum {
     MAX_ADDRESSES = 8
 };
 
-/* evdns would wait for ever if it could not make a socket for any name server. */
-#define LOOKUP_TIME SECONDS(12)
-
-struct lookup {
-    struct evdns_base *resolver;
-    struct evdns_getaddrinfo_request *request; /* NULL once answered */
-    struct timer timer; /* the deadline; then it leaves evdns's callback before freeing it */
+struct answer {
     struct address addresses[MAX_ADDRESSES];
     size_t count;
+    int status, system_error; /* getaddrinfo's result, and errno */
+};
+
+/* One call of getaddrinfo. All who want the name meanwhile share it, so a name that hangs takes up
+ * one thread however many ports have it. */
+struct query {
+    char *host;
+    struct answer answer; /* the thread's until the job is done */
+    struct job *job;
+    LIST_HEAD(, lookup) lookups;
+};
+
+struct lookup {
+    LIST_ENTRY(lookup) link;
+    struct query *query; /* NULL once there is an answer */
+    struct answer answer;
+    struct timer timer; /* delivers the answer */
     int port;
-    const char *problem;
-    lookup_done *done; /* NULL once cancelled */
+    lookup_done *done;
     void *data;
 };
 
-static void finish(struct lookup *lookup)
+static const char *problem_of(const struct answer *answer)
 {
-    if (lookup->resolver)
-        evdns_base_free(lookup->resolver, 0);
-    if (lookup->done)
-        lookup->done(lookup->data, lookup->addresses, lookup->count, lookup->problem);
+    if (answer->status == EAI_SYSTEM && answer->system_error != 0)
+        return strerror(answer->system_error);
+    return answer->status == EAI_AGAIN || answer->status == EAI_FAIL
+               ? "no name server answers for the host name; an IP address needs none"
+               : "the host name is not known; check its spelling";
+}
+
+static void deliver(void *data)
+{
+    struct lookup *lookup = data;
+    struct answer *answer = &lookup->answer;
+    for (size_t i = 0; i < answer->count; i++)
+        answer->addresses[i].port = lookup->port;
+    lookup->done(lookup->data, answer->addresses, answer->count, problem_of(answer));
     timer_finish(&lookup->timer);
     free(lookup);
 }
 
-static void give_up(struct lookup *lookup)
+static void resolve(void *data)
 {
-    timer_set(&lookup->timer, NEVER);
-    evdns_getaddrinfo_cancel(lookup->request); /* on_answer follows */
+    struct query *query = data;
+    struct answer *answer = &query->answer;
+    const struct addrinfo hints = {.ai_socktype = SOCK_STREAM};
+    struct addrinfo *found;
+    answer->status = getaddrinfo(query->host, NULL, &hints, &found);
+    answer->system_error = errno;
+    if (answer->status != 0)
+        return;
+    for (const struct addrinfo *each = found; each && answer->count < MAX_ADDRESSES;
+         each = each->ai_next)
+        answer->addresses[answer->count++] = address_from_socket(each->ai_addr);
+    freeaddrinfo(found);
 }
 
-static void on_timer(void *data)
+static void query_destroy(struct query *query)
 {
-    struct lookup *lookup = data;
-    (lookup->request ? give_up : finish)(lookup);
+    free(query->host);
+    free(query);
 }
 
-static void on_answer(int result, struct evutil_addrinfo *answers, void *data)
+static void on_resolved(void *data)
 {
-    struct lookup *lookup = data;
-    for (const struct evutil_addrinfo *answer = answers; answer && lookup->count < MAX_ADDRESSES;
-         answer = answer->ai_next) {
-        lookup->addresses[lookup->count] = address_from_socket(answer->ai_addr);
-        lookup->addresses[lookup->count++].port = lookup->port;
+    struct query *query = data;
+    struct lookup *lookup;
+    LIST_FOREACH(lookup, &query->lookups, link) {
+        lookup->query = NULL;
+        lookup->answer = query->answer;
+        timer_set_after(&lookup->timer, 0);
     }
-    if (answers)
-        evutil_freeaddrinfo(answers);
-    lookup->problem = result == 0 || result == EVUTIL_EAI_NONAME || result == EVUTIL_EAI_NODATA
-                          ? "the host name is not known; check its spelling"
-                          : "no name server answers for the host name; an IP address needs none";
-    lookup->request = NULL;
-    timer_set_after(&lookup->timer, 0);
+    query_destroy(query);
+}
+
+static struct query *query_for(struct jobs *jobs, const char *host)
+{
+    static const struct job_type type = {resolve, on_resolved};
+    char *key = xasprintf("host %s", host);
+    struct query *query = jobs_find(jobs, key);
+    if (!query) {
+        query = xcalloc(1, sizeof(*query));
+        query->host = xstrdup(host);
+        query->job = job_start(jobs, &type, key, query);
+    }
+    free(key);
+    return query;
 }
 
 struct lookup *lookup_start(struct clock *clock, const struct endpoint *endpoint, lookup_done *done,
@@ -69,25 +111,24 @@ struct lookup *lookup_start(struct clock *clock, const struct endpoint *endpoint
 {
     struct lookup *lookup = xcalloc(1, sizeof(*lookup));
     *lookup = (struct lookup){.port = endpoint->port, .done = done, .data = data};
-    timer_init(&lookup->timer, clock, on_timer, lookup);
-    if (address_parse(&lookup->addresses[0], endpoint->host, endpoint->port)) {
-        lookup->count = 1;
+    timer_init(&lookup->timer, clock, deliver, lookup);
+    if (address_parse(&lookup->answer.addresses[0], endpoint->host, endpoint->port)) {
+        lookup->answer.count = 1;
         timer_set_after(&lookup->timer, 0);
-        return lookup;
+    } else {
+        lookup->query = query_for(clock->jobs, endpoint->host);
+        LIST_INSERT_HEAD(&lookup->query->lookups, lookup, link);
     }
-    /* A resolver of its own each time, because the name servers change when the network does. */
-    const struct evutil_addrinfo hints = {.ai_family = AF_UNSPEC, .ai_socktype = SOCK_STREAM};
-    lookup->resolver = must(evdns_base_new(clock->events, 0));
-    evdns_base_resolv_conf_parse(lookup->resolver, DNS_OPTIONS_ALL, "/etc/resolv.conf");
-    timer_set_after(&lookup->timer, LOOKUP_TIME);
-    lookup->request =
-        evdns_getaddrinfo(lookup->resolver, endpoint->host, NULL, &hints, on_answer, lookup);
     return lookup;
 }
 
 void lookup_cancel(struct lookup *lookup)
 {
-    lookup->done = NULL;
-    if (lookup->request)
-        give_up(lookup);
+    struct query *query = lookup->query;
+    if (query)
+        LIST_REMOVE(lookup, link);
+    if (query && LIST_EMPTY(&query->lookups) && job_withdraw(query->job))
+        query_destroy(query);
+    timer_finish(&lookup->timer);
+    free(lookup);
 }

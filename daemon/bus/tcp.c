@@ -16,21 +16,41 @@ enum {
     DEAD_AFTER_SECONDS = 20,
 };
 
+/* A server that takes one client at a time must see the old one leave before the new one comes. */
+#define REST_TIME MILLISECONDS(100)
+/* After this, the address that worked last time is tried without waiting for the name server. */
+#define LOOKUP_PATIENCE MILLISECONDS(500)
+
+enum tcp_stage {
+    TCP_IDLE,
+    TCP_RESTING,
+    TCP_RESOLVING,
+    TCP_CONNECTING,
+    TCP_CONNECTED,
+};
+
 struct tcp {
     struct transport transport;
     struct clock *clock;
     struct endpoint endpoint;
-    unsigned failures; /* picks the next of a name's addresses */
-    int fd;            /* -1 while closed */
-    /* At most one of these exists: they are the stages of a connection. */
-    struct lookup *lookup;
+    enum tcp_stage stage;
+    struct timer timer; /* ends the rest, and the patience */
+    usec rest_until;
+    struct lookup *lookup;  /* may outlast the stage that began it */
+    struct address address; /* where to connect */
+    bool address_worked;    /* the last attempt to connect succeeded */
+    unsigned failures;      /* picks the next of a name's addresses */
+    int fd;                 /* -1 while closed */
     struct event *connecting;
     struct channel *channel;
 };
 
 static void fail(struct tcp *tcp, const char *reason)
 {
-    tcp->failures += tcp->channel == NULL;
+    if (tcp->stage == TCP_CONNECTING) {
+        tcp->failures++;
+        tcp->address_worked = false;
+    }
     tcp->transport.handler->failed(tcp->transport.data, reason);
 }
 
@@ -59,21 +79,19 @@ static void on_connected(evutil_socket_t fd, short what, void *data)
     }
     event_free(tcp->connecting);
     tcp->connecting = NULL;
+    tcp->stage = TCP_CONNECTED;
+    tcp->address_worked = true;
     socket_tune(fd, DEAD_AFTER_SECONDS);
     tcp->channel = channel_create(tcp->clock->events, fd, &handler, tcp);
     tcp->transport.handler->opened(tcp->transport.data);
 }
 
-static void on_found(void *data, const struct address *addresses, size_t count, const char *problem)
+static void start_connecting(struct tcp *tcp)
 {
-    struct tcp *tcp = data;
-    tcp->lookup = NULL;
-    if (count == 0) {
-        fail(tcp, problem);
-        return;
-    }
     struct sockaddr_storage storage;
-    socklen_t size = address_to_socket(&addresses[tcp->failures % count], &storage);
+    socklen_t size = address_to_socket(&tcp->address, &storage);
+    tcp->stage = TCP_CONNECTING;
+    timer_set(&tcp->timer, NEVER);
     tcp->fd = socket(storage.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (tcp->fd < 0 ||
         (connect(tcp->fd, (struct sockaddr *)&storage, size) != 0 && errno != EINPROGRESS)) {
@@ -84,10 +102,41 @@ static void on_found(void *data, const struct address *addresses, size_t count, 
     event_add(tcp->connecting, &(struct timeval){.tv_sec = CONNECT_SECONDS});
 }
 
+/* An answer that comes too late for this connection is kept for the next. */
+static void on_found(void *data, const struct address *addresses, size_t count, const char *problem)
+{
+    struct tcp *tcp = data;
+    tcp->lookup = NULL;
+    if (count > 0)
+        tcp->address = addresses[tcp->failures % count];
+    if (tcp->stage != TCP_RESOLVING)
+        return;
+    if (count > 0 || tcp->address_worked)
+        start_connecting(tcp);
+    else
+        fail(tcp, problem);
+}
+
+static void start_resolving(struct tcp *tcp)
+{
+    tcp->stage = TCP_RESOLVING;
+    if (!tcp->lookup)
+        tcp->lookup = lookup_start(tcp->clock, &tcp->endpoint, on_found, tcp);
+    if (tcp->address_worked)
+        timer_set_after(&tcp->timer, LOOKUP_PATIENCE);
+}
+
+static void on_timer(void *data)
+{
+    struct tcp *tcp = data;
+    (tcp->stage == TCP_RESTING ? start_resolving : start_connecting)(tcp);
+}
+
 static void tcp_open(struct transport *transport)
 {
     struct tcp *tcp = CONTAINER_OF(transport, struct tcp, transport);
-    tcp->lookup = lookup_start(tcp->clock, &tcp->endpoint, on_found, tcp);
+    tcp->stage = TCP_RESTING;
+    timer_set(&tcp->timer, tcp->rest_until);
 }
 
 static bool tcp_is_stalled(struct transport *transport)
@@ -101,8 +150,8 @@ static bool tcp_is_stalled(struct transport *transport)
 static void tcp_close(struct transport *transport)
 {
     struct tcp *tcp = CONTAINER_OF(transport, struct tcp, transport);
-    if (tcp->lookup)
-        lookup_cancel(tcp->lookup);
+    tcp->stage = TCP_IDLE;
+    timer_set(&tcp->timer, NEVER);
     if (tcp->connecting)
         event_free(tcp->connecting);
     if (tcp->channel) {
@@ -111,10 +160,10 @@ static void tcp_close(struct transport *transport)
         if (tcp_is_stalled(transport))
             setsockopt(tcp->fd, SOL_SOCKET, SO_LINGER, &discard, sizeof(discard));
         channel_destroy(tcp->channel);
+        tcp->rest_until = clock_now(tcp->clock) + REST_TIME;
     }
     if (tcp->fd >= 0)
         close(tcp->fd);
-    tcp->lookup = NULL;
     tcp->connecting = NULL;
     tcp->channel = NULL;
     tcp->fd = -1;
@@ -127,7 +176,11 @@ static void tcp_write(struct transport *transport, const char *bytes, size_t siz
 
 static void tcp_destroy(struct transport *transport)
 {
-    free(CONTAINER_OF(transport, struct tcp, transport));
+    struct tcp *tcp = CONTAINER_OF(transport, struct tcp, transport);
+    if (tcp->lookup)
+        lookup_cancel(tcp->lookup);
+    timer_finish(&tcp->timer);
+    free(tcp);
 }
 
 struct transport *tcp_transport_create(struct clock *clock, const struct endpoint *endpoint)
@@ -136,5 +189,6 @@ struct transport *tcp_transport_create(struct clock *clock, const struct endpoin
                                                tcp_is_stalled, tcp_destroy, NULL};
     struct tcp *tcp = xcalloc(1, sizeof(*tcp));
     *tcp = (struct tcp){.transport.type = &type, .clock = clock, .endpoint = *endpoint, .fd = -1};
+    timer_init(&tcp->timer, clock, on_timer, tcp);
     return &tcp->transport;
 }

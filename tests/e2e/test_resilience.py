@@ -6,14 +6,13 @@ import re
 import resource
 import select
 import socket
-import subprocess
 import termios
 import time
 import tty
 
 import pytest
 
-from harness import ACK, FAST, PROGRAMS, EventStream, eventually, free_port, one_projector
+from harness import ACK, FAST, EventStream, eventually, free_port, one_projector
 from probes import (HEALTH, PATIENT, QUIET, Gate, Traffic, ask, ask_once, assert_at_rest, connect,
                     descriptors, log_lines, port_of, post_bytes, read_response, read_to_end, reset)
 
@@ -357,65 +356,3 @@ def test_a_device_server_that_hangs_up_at_once_does_not_fill_the_log(daemon, tmp
         lines = messages(started, "port line")
         server.unplug(0)
     assert len(lines) <= 4 and any("is down" in line for line in lines), lines
-
-
-@pytest.fixture
-def name_server(daemon, tmp_path):
-    """A UDP socket, and a way to start a daemon whose resolv.conf names that socket alone."""
-    if subprocess.run(["unshare", "-rm", "true"], capture_output=True).returncode != 0:
-        pytest.skip("it takes a mount namespace to replace resolv.conf")
-    with socket.socket(type=socket.SOCK_DGRAM) as server:
-        server.bind(("127.0.0.1", 0))
-        server.settimeout(30)
-        settings, wrapper = tmp_path / "resolv.conf", tmp_path / "isolated"
-        settings.write_text(f"nameserver 127.0.0.1:{server.getsockname()[1]}\n"
-                            "options timeout:200\n")
-        wrapper.write_text(
-            "#!/bin/sh\n"
-            "exec unshare -rm sh -c 'mount --bind \"$0\" /etc/resolv.conf && exec \"$@\"' "
-            f"'{settings}' '{PROGRAMS / 'projectord'}' \"$@\"\n")
-        wrapper.chmod(0o755)
-        yield server, lambda config: daemon(config, executable=wrapper)
-
-
-def test_a_name_lookup_that_hangs_blocks_nothing_and_is_given_up(name_server, scripted):
-    server, start = name_server
-    config = beside_a_sound_port(one_projector("sanyo-generic", "tcp://rack.test:4001"), scripted)
-    started = start(config)
-    assert b"rack" in server.recv(512).lower()
-    use_sound_port(started)
-    assert started.post("projectors/p?power=on").error == (503, "port_down")
-
-    config["ports"]["line"]["device"] = "tcp://moved.test:4001"
-    assert started.reload(config)
-    eventually(lambda: "port line is down: no name server answers" in started.log, 40)
-    use_sound_port(started)
-    server.setblocking(False)
-    with contextlib.suppress(BlockingIOError):
-        while server.recv(512):
-            pass
-    server.settimeout(30)
-    assert b"moved" in server.recv(512).lower()  # it tries again, and is stopped in the midst
-
-
-def test_a_name_that_becomes_known_is_found(name_server, tmp_path):
-    server, start = name_server
-    known = []
-
-    def answer():
-        if not select.select([server], [], [], 0.05)[0]:
-            return
-        query, client = server.recvfrom(512)
-        found = bool(known) and query[-4:-2] == b"\0\1"
-        record = b"\xc0\x0c\0\1\0\1\0\0\0\1\0\4" + socket.inet_aton("127.0.0.1")
-        header = bytes([0x81, 0x80 if known else 0x83, 0, 1, 0, found, 0, 0, 0, 0])
-        server.sendto(query[:2] + header + query[12:] + record * found, client)
-
-    with contextlib.closing(DeviceServer(tmp_path)) as rack, Traffic(answer):
-        device = rack.device.replace("127.0.0.1", "rack.test")
-        started = start(one_projector("sanyo-generic", device))
-        eventually(lambda: "port line is down: the host name is not known" in started.log)
-        known.append(True)
-        rack.plug()
-        assert read_frame(rack.fd) == b"CR0"
-        rack.unplug(0)

@@ -22,3 +22,5 @@ test(
   'pjlink digest',
   executable('test_pjlink_digest', 'test_pjlink_digest.c', dependencies: [serve, cmocka]),
 )
+
+test('tcp', executable('test_tcp', 'test_tcp.c', dependencies: [core, cmocka]))
