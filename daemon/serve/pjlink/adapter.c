@@ -1,6 +1,7 @@
 #include "serve/pjlink/adapter.h"
 
 #include <ifaddrs.h>
+#include <net/if.h>
 #include <netpacket/packet.h>
 #include <stdio.h>
 #include <string.h>
@@ -84,6 +85,8 @@ struct pjlink_adapter pjlink_adapter_find(const struct address *local, const str
         snprintf(adapter.mac, sizeof(adapter.mac), "%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1],
                  mac[2], mac[3], mac[4], mac[5]);
     adapter.peer_is_neighbor = entry && subnet_holds(entry, peer);
+    /* Sending from an absent address fails by itself with IPv4 only. */
+    adapter.is_down = entry ? !(entry->ifa_flags & IFF_RUNNING) : !address_is_ipv4(&source);
     freeifaddrs(all);
     return adapter;
 }
