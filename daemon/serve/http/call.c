@@ -226,6 +226,8 @@ void call_send(struct call *call, int status, const char *content_type)
     call_enter(call, CALL_SENDING);
     evhttp_request_set_on_complete_cb(request, on_sent, call);
     evhttp_send_reply(request, status, status == 429 ? "Too Many Requests" : NULL, NULL);
+    /* evhttp would take a half-close for a hang-up, and drop what is unsent. */
+    bufferevent_disable(call->buffer, EV_READ);
     write_at_once(call);
 }
 

@@ -53,6 +53,7 @@ static void on_closed(struct evhttp_connection *peer, void *data)
     if (problem && call->connection.listener)
         listener_complain(call->connection.listener, "TLS with %s failed: %s",
                           address_host(&call->connection.peer).text, problem);
+    tls_say_goodbye(call->buffer);
     call_destroy(call);
 }
 

@@ -6,9 +6,11 @@
 
 #include "base/certificate.h"
 
+#include <event2/buffer.h>
 #include <event2/bufferevent_ssl.h>
 #include <openssl/err.h>
 #include <openssl/ssl.h>
+#include <sys/socket.h>
 
 struct tls {
     SSL_CTX *context;
@@ -47,6 +49,9 @@ struct bufferevent *tls_wrap(struct tls *tls, struct event_base *events)
     struct bufferevent *buffer = must(bufferevent_openssl_socket_new(
         events, -1, must(SSL_new(tls->context)), BUFFEREVENT_SSL_ACCEPTING, BEV_OPT_CLOSE_ON_FREE));
     bufferevent_openssl_set_allow_dirty_shutdown(buffer, 1);
+    /* Given room in two pieces, libevent reads twice, and reports an end that the second read finds
+     * before the bytes of the first. Asking for one byte gets one piece, which is still filled. */
+    bufferevent_set_max_single_read(buffer, 1);
     return buffer;
 }
 
@@ -59,6 +64,28 @@ const char *tls_problem(struct bufferevent *buffer)
                                                               : ERR_reason_error_string(code);
     }
     return NULL;
+}
+
+/* evhttp gives up on a refusal of its own, such as a 400, as soon as it sees a half-close. */
+static bool send_rest(SSL *connection, struct evbuffer *output)
+{
+    size_t size = evbuffer_get_length(output);
+    return size == 0 ||
+           (size <= SSL3_RT_MAX_PLAIN_LENGTH &&
+            SSL_write(connection, evbuffer_pullup(output, -1), (int)size) == (int)size);
+}
+
+void tls_say_goodbye(struct bufferevent *buffer)
+{
+    SSL *connection = bufferevent_openssl_get_ssl(buffer);
+    if (!connection || !SSL_is_init_finished(connection))
+        return;
+    if (send_rest(connection, bufferevent_get_output(buffer)))
+        SSL_shutdown(connection);
+    ERR_clear_error();
+    /* With the client's own close_notify unread, closing would reset the connection. */
+    char unread[256];
+    recv(bufferevent_getfd(buffer), unread, sizeof(unread), MSG_DONTWAIT);
 }
 
 #else /* The configuration has refused "tls" already. */
@@ -81,6 +108,10 @@ struct bufferevent *tls_wrap(struct tls *tls, struct event_base *events)
 const char *tls_problem(struct bufferevent *buffer)
 {
     return NULL;
+}
+
+void tls_say_goodbye(struct bufferevent *buffer)
+{
 }
 
 #endif

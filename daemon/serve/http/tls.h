@@ -14,3 +14,5 @@ void tls_destroy(struct tls *tls);
 struct bufferevent *tls_wrap(struct tls *tls, struct event_base *events);
 /* Why TLS failed on such a buffer, or NULL. */
 const char *tls_problem(struct bufferevent *buffer);
+/* Call it before such a buffer is closed. It sends close_notify, unless an answer is cut short. */
+void tls_say_goodbye(struct bufferevent *buffer);
