@@ -22,6 +22,18 @@ def connect(path: Path) -> socket.socket:
     return connection
 
 
+def accelerator(image: Path) -> str:
+    """Inside another virtual machine, KVM may take a guest and then never run it. So the kernel is
+    tried alone, which with no disk ends in a panic."""
+    trial = ["qemu-system-x86_64", "-accel", "kvm", "-nodefaults", "-display", "none", "-m", "256",
+             "-no-reboot", "-kernel", image / "vmlinuz", "-append", "panic=-1"]
+    try:
+        subprocess.run(trial, check=True, capture_output=True, timeout=10)
+    except subprocess.SubprocessError:
+        return "tcg"
+    return "kvm"
+
+
 class Guest(contextlib.AbstractContextManager):
     """`files` is a folder that appears as /mnt, and `projector` the simulator's port."""
 
@@ -29,7 +41,7 @@ class Guest(contextlib.AbstractContextManager):
         subprocess.run(["/sbin/mke2fs", "-q", "-t", "ext4", "-d", files, work / "files.img", "32M"],
                        check=True, stdout=subprocess.DEVNULL)
         self.process = subprocess.Popen([
-            "qemu-system-x86_64", "-accel", "kvm", "-accel", "tcg", "-m", "768", "-nodefaults",
+            "qemu-system-x86_64", "-accel", accelerator(image), "-m", "768", "-nodefaults",
             "-display", "none", "-nic", "none", "-snapshot",
             "-kernel", image / "vmlinuz", "-initrd", image / "initrd.img",
             "-append", "root=/dev/vda rw console=ttyS0 systemd.debug_shell=ttyS1 "
@@ -102,13 +114,20 @@ class Guest(contextlib.AbstractContextManager):
     def _count_boots(self) -> int:
         return (self.work / "console.log").read_bytes().count(b"Linux version")
 
-    def plug(self) -> None:
-        self.plugs += 1
-        name = f"adapter{self.plugs}"
-        address = {"type": "inet", "data": {"host": "127.0.0.1", "port": str(self.projector)}}
+    def _attach(self, name: str, port: int, **device: str) -> None:
+        address = {"type": "inet", "data": {"host": "127.0.0.1", "port": str(port)}}
         self._direct("chardev-add", id=name,
                      backend={"type": "socket", "data": {"addr": address, "server": False}})
-        self._direct("device_add", driver="usb-serial", id=name, chardev=name, serial=SERIAL_NUMBER)
+        self._direct("device_add", id=name, chardev=name, **device)
+
+    def plug(self) -> None:
+        self.plugs += 1
+        self._attach(f"adapter{self.plugs}", self.projector, driver="usb-serial",
+                     serial=SERIAL_NUMBER)
 
     def unplug(self) -> None:
         self._direct("device_del", id=f"adapter{self.plugs}")
+
+    def plug_redirected(self, port: int) -> None:
+        """Adds the USB device that a server on this port plays."""
+        self._attach("redirected", port, driver="usb-redir")

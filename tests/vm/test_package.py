@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from adapter import STABLE_NAME, StallingAdapter
 from guest import SERIAL_NUMBER, Guest
 from harness import ROOT, Simulator, eventually, free_port
 
@@ -212,17 +213,98 @@ def test_an_upgrade_keeps_the_configuration(guest, projector, package, asks):
     assert_it_operates(guest, projector)
 
 
-def test_tls_and_a_device_server_by_name_work_under_the_hardening(guest):
+def test_a_node_under_another_name_opens_as_in_a_container(guest, projector):
+    guest.run(f"""systemctl stop projectord
+stty -F {DEVICE} 1200 cstopb crtscts
+mknod -m 660 /dev/beamer c $(stat -L -c '%Hr %Lr' {DEVICE}); chgrp dialout /dev/beamer
+mv $(realpath {DEVICE}) /dev/hidden
+sed -i 's,/dev/projector/hall,/dev/beamer,' {CONFIG}; systemctl start projectord""")
+    assert_it_operates(guest, projector)
+    assert {"19200", "-cstopb", "-crtscts"} <= set(guest.run("stty -a -F /dev/beamer").split())
+
+
+@pytest.fixture(scope="module")
+def stalling(guest):
+    """An adapter on the port "weak", beside the one that is there."""
+    with StallingAdapter() as adapter:
+        guest.plug_redirected(adapter.port)
+        eventually(lambda: guest.attempt(f"test -e {STABLE_NAME}")[0] == 0, 120)
+        guest.run(f"""cat >{CONFIG} <<END
+ports:
+  main: {{device: /dev/beamer}}
+  weak: {{device: {STABLE_NAME}, baud: 19200}}
+projectors:
+  unit2: {{model: sanyo-pdg-dht100l, port: main, address: 2}}
+  weak: {{model: sanyo-generic, port: weak, poll: off}}
+END
+systemctl reload projectord""")
+        yield adapter
+
+
+def await_weak_port(guest):
+    eventually(lambda: '"open":true' in guest.run(f"curl -sS {API}/ports/weak"), 20)
+
+
+def send_to_weak_port(guest, command):
+    return guest.run(f"curl -sS -m 20 {API}/projectors/weak/raw -d command={command}")
+
+
+# The limits in the next two tests are below the 30 s for which the driver waits for unsent bytes.
+
+def test_an_adapter_that_stops_taking_output_holds_up_nothing(guest, stalling):
+    await_weak_port(guest)
+    assert "reply" in json.loads(send_to_weak_port(guest, "C05"))
+    assert "ftdi_sio" in guest.run(f"udevadm info {STABLE_NAME}")
+    guest.run(f"""ask() {{
+    curl -sS -m 10 -o /dev/null -w '%{{http_code}} %{{time_total}}\\n' "$@" || true
+}}
+while [[ ! -e /run/enough ]]; do
+    ask http://127.0.0.1:8232/healthz
+    ask {PROJECTOR}/raw -d command=CR0
+done >/run/served 2>&1 &""")
+    stalling.stall()
+    for _ in range(3):
+        assert "port_down" in send_to_weak_port(guest, "C01")
+        await_weak_port(guest)
+    stalling.recover()
+    assert "reply" in json.loads(send_to_weak_port(guest, "C06"))
+    served = [line.split() for line in guest.run("touch /run/enough; cat /run/served").splitlines()]
+    assert len(served) > 6 and {status for status, *_ in served} == {"200"}, served
+    print(len(served), "requests; the slowest took", max(float(each[1]) for each in served), "s")
+    assert stalling.taken == b"C05\rC06\r"
+    assert "port weak is down: the device does not take" in journal(guest)
+    assert "port weak is down: busy" not in journal(guest)
+
+
+def test_a_stalled_adapter_holds_up_no_reload_and_no_stop(guest, stalling):
+    stalling.stall()
+    for command in (f"sed -i s/19200/9600/ {CONFIG}; systemctl reload projectord; "
+                    f"until curl -sS {API}/ports/weak | grep 9600; do :; done",
+                    "systemctl stop projectord"):
+        await_weak_port(guest)
+        guest.run(f"curl -sS '{API}/projectors/weak?wait=0s' -d power=on")
+        eventually(lambda: stalling.held)
+        print(guest.run(f"time timeout 15 bash -ec '{command}'"))
+        eventually(lambda: not stalling.held, 10)
+    assert unit(guest, "Result") == "success"
+
+
+def test_tls_and_device_servers_by_name_work_under_the_hardening(guest):
     guest.run(f"""install -m 644 /mnt/*.pem /etc/projectord/
 echo '127.0.0.1 localhost server.example.org' >/etc/hosts
 systemd-run --quiet projectorsim --listen 127.0.0.1:4001 eiki-lc-xb40n
+systemd-run --quiet projectorsim --listen 0.0.0.0:4002 eiki-lc-xb40n
 cat >{CONFIG} <<END
 http: {{tls: {{certificate: cert.pem, key: key.pem}}}}
-ports: {{main: {{device: "tcp://server.example.org:4001"}}}}
-projectors: {{main: {{model: eiki-lc-xb40n, port: main}}}}
+ports:
+  main: {{device: "tcp://server.example.org:4001"}}
+  mdns: {{device: "tcp://guest.local:4002"}}
+projectors:
+  main: {{model: eiki-lc-xb40n, port: main}}
+  mdns: {{model: eiki-lc-xb40n, port: mdns}}
 END
 systemctl restart projectord""")
-    await_status(guest, "1 of 1 projector online")
+    await_status(guest, "2 of 2 projectors online")
     state = guest.run("curl -sS --cacert /mnt/cert.pem https://localhost:8232/api/v1/projectors")
     assert json.loads(state)["projectors"][0]["power"] == "off"
 
