@@ -7,7 +7,7 @@ core_sources = files(
   'base/error.c',
   'base/index.c',
   'base/interrupt.c',
-  'base/job.c',
+  'base/task.c',
   'base/log.c',
   'base/lookup.c',
   'base/net.c',

@@ -1,7 +1,7 @@
 #include "base/clock.h"
 
 #include "base/alloc.h"
-#include "base/job.h"
+#include "base/task.h"
 
 #include <event2/event.h>
 #include <stdio.h>
@@ -60,7 +60,7 @@ struct clock *clock_create(void)
     struct clock *clock = xcalloc(1, sizeof(*clock));
     *clock = (struct clock){monotonic_now, monotonic_schedule, monotonic_release,
                             must(event_base_new_with_config(config))};
-    clock->jobs = jobs_create(clock->events);
+    clock->tasks = tasks_create(clock->events);
     event_config_free(config);
     return clock;
 }
@@ -68,7 +68,7 @@ struct clock *clock_create(void)
 void clock_destroy(struct clock *clock)
 {
     event_base_loop(clock->events, EVLOOP_NONBLOCK); /* lets deferred clean-ups run */
-    jobs_destroy(clock->jobs);
+    tasks_destroy(clock->tasks);
     event_base_free(clock->events);
     free(clock);
 }

@@ -6,7 +6,7 @@
 #include <sys/time.h>
 
 struct event_base;
-struct jobs;
+struct tasks;
 
 /* A span, or a moment on some clock, in microseconds. */
 typedef int64_t usec;
@@ -42,7 +42,7 @@ struct clock {
     void (*release)(struct timer *timer);
     /* Both are NULL in simulated time. */
     struct event_base *events;
-    struct jobs *jobs;
+    struct tasks *tasks;
 };
 
 /* The monotonic clock, with an event loop of its own. */

@@ -1,7 +1,7 @@
 #include "base/lookup.h"
 
 #include "base/alloc.h"
-#include "base/job.h"
+#include "base/task.h"
 
 #include <errno.h>
 #include <netdb.h>
@@ -23,8 +23,8 @@ struct answer {
  * one thread however many ports have it. */
 struct query {
     char *host;
-    struct answer answer; /* the thread's until the job is done */
-    struct job *job;
+    struct answer answer; /* the thread's until the task is done */
+    struct task *task;
     LIST_HEAD(, lookup) lookups;
 };
 
@@ -92,15 +92,15 @@ static void on_resolved(void *data)
     query_destroy(query);
 }
 
-static struct query *query_for(struct jobs *jobs, const char *host)
+static struct query *query_for(struct tasks *tasks, const char *host)
 {
-    static const struct job_type type = {resolve, on_resolved};
+    static const struct task_type type = {resolve, on_resolved};
     char *key = xasprintf("host %s", host);
-    struct query *query = jobs_find(jobs, key);
+    struct query *query = tasks_find(tasks, key);
     if (!query) {
         query = xcalloc(1, sizeof(*query));
         query->host = xstrdup(host);
-        query->job = job_start(jobs, &type, key, query);
+        query->task = task_start(tasks, &type, key, query);
     }
     free(key);
     return query;
@@ -116,7 +116,7 @@ struct lookup *lookup_start(struct clock *clock, const struct endpoint *endpoint
         lookup->answer.count = 1;
         timer_set_after(&lookup->timer, 0);
     } else {
-        lookup->query = query_for(clock->jobs, endpoint->host);
+        lookup->query = query_for(clock->tasks, endpoint->host);
         LIST_INSERT_HEAD(&lookup->query->lookups, lookup, link);
     }
     return lookup;
@@ -127,7 +127,7 @@ void lookup_cancel(struct lookup *lookup)
     struct query *query = lookup->query;
     if (query)
         LIST_REMOVE(lookup, link);
-    if (query && LIST_EMPTY(&query->lookups) && job_withdraw(query->job))
+    if (query && LIST_EMPTY(&query->lookups) && task_withdraw(query->task))
         query_destroy(query);
     timer_finish(&lookup->timer);
     free(lookup);

@@ -1,8 +1,8 @@
 /* The transport for a path under /dev. An adapter's driver can keep a caller waiting, so a real
- * port is opened and closed by jobs. Those of one device run in order, even if a reload has put
+ * port is opened and closed by tasks. Those of one device run in order, even if a reload has put
  * another transport or another path in between, so an open never meets our own old lock. */
 #include "base/channel.h"
-#include "base/job.h"
+#include "base/task.h"
 #include "bus/serial.h"
 #include "bus/transport.h"
 
@@ -17,11 +17,11 @@
 /* The port from one open to its close, which may outlast the transport. */
 struct handle {
     struct device *device; /* NULL once that has let go */
-    struct job *opening;   /* or NULL */
-    char key[32];          /* of its jobs */
+    struct task *opening;  /* or NULL */
+    char key[32];          /* of its tasks */
     char *path;            /* with links resolved */
     int baud;
-    /* These belong to the job while there is one. */
+    /* These belong to the task while there is one. */
     struct serial serial;
     struct error error;
 };
@@ -111,15 +111,15 @@ static struct handle *create_handle(struct device *device)
     return handle;
 }
 
-static void release_handle(struct handle *handle, struct jobs *jobs)
+static void release_handle(struct handle *handle, struct tasks *tasks)
 {
     /* Awaited, or it would be the program's exit that waits for a stalled adapter. */
-    static const struct job_type closing = {close_handle, free_handle, .awaited = true};
+    static const struct task_type closing = {close_handle, free_handle, .awaited = true};
     handle->device = NULL;
-    if (handle->opening ? job_withdraw(handle->opening) : handle->serial.fd < 0) {
+    if (handle->opening ? task_withdraw(handle->opening) : handle->serial.fd < 0) {
         free_handle(handle);
     } else if (serial_may_block(handle->path)) {
-        job_start(jobs, &closing, handle->key, handle);
+        task_start(tasks, &closing, handle->key, handle);
     } else {
         close_handle(handle);
         free_handle(handle);
@@ -128,13 +128,13 @@ static void release_handle(struct handle *handle, struct jobs *jobs)
 
 static void device_open(struct transport *transport)
 {
-    static const struct job_type opening = {open_handle, on_opened};
+    static const struct task_type opening = {open_handle, on_opened};
     struct device *device = CONTAINER_OF(transport, struct device, transport);
     struct handle *handle = device->handle = create_handle(device);
     if (!handle) {
         fail(device, serial_problem(errno));
     } else if (serial_may_block(handle->path)) {
-        handle->opening = job_start(device->clock->jobs, &opening, handle->key, handle);
+        handle->opening = task_start(device->clock->tasks, &opening, handle->key, handle);
         timer_set_after(&device->deadline, OPEN_TIME);
     } else {
         open_handle(handle);
@@ -149,7 +149,7 @@ static void device_close(struct transport *transport)
     if (device->channel)
         channel_destroy(device->channel);
     if (device->handle)
-        release_handle(device->handle, device->clock->jobs);
+        release_handle(device->handle, device->clock->tasks);
     device->channel = NULL;
     device->handle = NULL;
 }

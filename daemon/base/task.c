@@ -1,0 +1,240 @@
+#include "base/task.h"
+
+#include "base/alloc.h"
+
+#include <event2/event.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/eventfd.h>
+#include <sys/queue.h>
+#include <unistd.h>
+
+enum {
+    STACK_SIZE = 512 << 10
+};
+
+static const struct timeval at_next_poll = {0}, retry_time = {.tv_usec = 200000},
+                            farewell_time = {.tv_sec = 1};
+
+enum task_stage {
+    TASK_DELAYED, /* until its timer fires */
+    TASK_WAITING, /* for a thread, or for an older task with its key */
+    TASK_BEGUN,
+};
+
+struct task {
+    TAILQ_ENTRY(task) link;
+    struct tasks *tasks;
+    const struct task_type *type;
+    char *key;
+    void *data;
+    enum task_stage stage;
+    struct event *timer;
+    bool finished; /* under the lock */
+};
+
+struct tasks {
+    struct event_base *events;
+    TAILQ_HEAD(, task) list; /* oldest first; only the loop's thread uses it */
+    pthread_mutex_t lock;
+    int wake_fd; /* the event base takes no locks, so this is how a thread reaches it */
+    struct event *woken;
+};
+
+static void *run(void *data)
+{
+    struct task *task = data;
+    struct tasks *tasks = task->tasks;
+    task->type->work(task->data);
+    pthread_mutex_lock(&tasks->lock);
+    task->finished = true;
+    eventfd_write(tasks->wake_fd, 1);
+    pthread_mutex_unlock(&tasks->lock);
+    return NULL;
+}
+
+static bool create_thread(struct task *task)
+{
+    pthread_t thread;
+    pthread_attr_t attributes;
+    sigset_t all, before;
+    pthread_attr_init(&attributes);
+    pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
+    pthread_attr_setstacksize(&attributes, STACK_SIZE);
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    bool created = pthread_create(&thread, &attributes, run, task) == 0;
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    pthread_attr_destroy(&attributes);
+    return created;
+}
+
+static struct task *find(const struct tasks *tasks, const char *key)
+{
+    struct task *task;
+    TAILQ_FOREACH(task, &tasks->list, link) {
+        if (strcmp(task->key, key) == 0)
+            break;
+    }
+    return task;
+}
+
+static size_t count_threads(const struct tasks *tasks, const struct task_type *type)
+{
+    size_t count = 0;
+    const struct task *task;
+    TAILQ_FOREACH(task, &tasks->list, link)
+        count += task->type == type && task->stage == TASK_BEGUN;
+    return count;
+}
+
+static void begin_if_first(struct task *task)
+{
+    if (task->stage != TASK_WAITING || find(task->tasks, task->key) != task)
+        return;
+    task->stage = create_thread(task) ? TASK_BEGUN : TASK_DELAYED;
+    if (task->stage == TASK_DELAYED)
+        event_add(task->timer, &retry_time);
+}
+
+static void fill_threads(struct tasks *tasks, const struct task_type *type)
+{
+    size_t threads = count_threads(tasks, type);
+    for (struct task *task = TAILQ_FIRST(&tasks->list); task && threads < TASK_THREADS_MAX;
+         task = TAILQ_NEXT(task, link)) {
+        if (task->type == type && task->stage == TASK_WAITING) {
+            begin_if_first(task);
+            threads += task->stage == TASK_BEGUN;
+        }
+    }
+}
+
+/* Frees the task, and begins those that it kept waiting. */
+static void retire(struct task *task)
+{
+    struct tasks *tasks = task->tasks;
+    TAILQ_REMOVE(&tasks->list, task, link);
+    const struct task *heir = find(tasks, task->key);
+    if (heir)
+        fill_threads(tasks, heir->type);
+    if (task->stage == TASK_BEGUN)
+        fill_threads(tasks, task->type);
+    event_free(task->timer);
+    free(task->key);
+    free(task);
+}
+
+static struct task *find_finished(struct tasks *tasks)
+{
+    struct task *task;
+    pthread_mutex_lock(&tasks->lock);
+    TAILQ_FOREACH(task, &tasks->list, link) {
+        if (task->finished)
+            break;
+    }
+    pthread_mutex_unlock(&tasks->lock);
+    return task;
+}
+
+/* The descriptor is a semaphore: one task a turn, so that a crowd of them keeps no timer out. */
+static void on_woken(evutil_socket_t fd, short what, void *data)
+{
+    eventfd_t one;
+    if (eventfd_read(fd, &one) != 0)
+        return;
+    struct task *task = find_finished(data);
+    const struct task ended = *task;
+    retire(task);
+    ended.type->done(ended.data);
+}
+
+static void on_delay_over(evutil_socket_t fd, short what, void *data)
+{
+    struct task *task = data;
+    task->stage = TASK_WAITING;
+    fill_threads(task->tasks, task->type);
+}
+
+struct task *task_start(struct tasks *tasks, const struct task_type *type, const char *key,
+                        void *data)
+{
+    struct task *task = xcalloc(1, sizeof(*task));
+    *task = (struct task){.tasks = tasks, .type = type, .key = xstrdup(key), .data = data};
+    task->timer = must(evtimer_new(tasks->events, on_delay_over, task));
+    event_add(task->timer, &at_next_poll);
+    TAILQ_INSERT_TAIL(&tasks->list, task, link);
+    return task;
+}
+
+void *tasks_find(const struct tasks *tasks, const char *key)
+{
+    const struct task *task = find(tasks, key);
+    return task ? task->data : NULL;
+}
+
+bool task_withdraw(struct task *task)
+{
+    if (task->stage == TASK_BEGUN)
+        return false;
+    retire(task);
+    return true;
+}
+
+struct tasks *tasks_create(struct event_base *events)
+{
+    struct tasks *tasks = xcalloc(1, sizeof(*tasks));
+    tasks->events = events;
+    TAILQ_INIT(&tasks->list);
+    pthread_mutex_init(&tasks->lock, NULL);
+    tasks->wake_fd = eventfd(0, EFD_SEMAPHORE | EFD_NONBLOCK | EFD_CLOEXEC);
+    tasks->woken = must(tasks->wake_fd < 0 ? NULL
+                                           : event_new(events, tasks->wake_fd, EV_READ | EV_PERSIST,
+                                                       on_woken, tasks));
+    event_add(tasks->woken, NULL);
+    return tasks;
+}
+
+static bool has_awaited(const struct tasks *tasks)
+{
+    const struct task *task;
+    TAILQ_FOREACH(task, &tasks->list, link) {
+        if (task->type->awaited)
+            return true;
+    }
+    return false;
+}
+
+static void on_farewell_over(evutil_socket_t fd, short what, void *data)
+{
+    /* It only ends a turn of the loop. */
+}
+
+static void await_tasks(struct tasks *tasks)
+{
+    struct event *deadline = must(evtimer_new(tasks->events, on_farewell_over, NULL));
+    event_add(deadline, &farewell_time);
+    while (has_awaited(tasks) && evtimer_pending(deadline, NULL))
+        event_base_loop(tasks->events, EVLOOP_ONCE);
+    event_free(deadline);
+}
+
+/* Threads that cannot be stopped use it until the program ends. This tells leak checkers so. */
+static struct tasks *abandoned __attribute__((used));
+
+void tasks_destroy(struct tasks *tasks)
+{
+    await_tasks(tasks);
+    event_free(tasks->woken);
+    struct task *task;
+    TAILQ_FOREACH(task, &tasks->list, link)
+        event_free(task->timer);
+    if (!TAILQ_EMPTY(&tasks->list)) {
+        abandoned = tasks;
+        return;
+    }
+    close(tasks->wake_fd);
+    pthread_mutex_destroy(&tasks->lock);
+    free(tasks);
+}
