@@ -13,6 +13,8 @@ typedef int64_t usec;
 
 #define MILLISECONDS(count) ((usec)(count)*1000)
 #define SECONDS(count) ((usec)(count)*1000000)
+#define HOURS(count) (SECONDS(count) * 3600)
+#define DAYS(count) (HOURS(count) * 24)
 /* Both leave room to add or subtract a span. */
 #define NEVER (INT64_MAX / 2)
 #define LONG_AGO (-NEVER)

@@ -136,8 +136,7 @@ const char *read_word(struct reader *reader, const struct node *node, const char
 
 const char *read_id(struct reader *reader, const struct node *node)
 {
-    size_t length = strspn(node->key, "abcdefghijklmnopqrstuvwxyz0123456789_-");
-    if (length == 0 || length > ID_MAX_LENGTH || node->key[length] != '\0')
+    if (!text_is_id(node->key) || strlen(node->key) > ID_MAX_LENGTH)
         reader_fail(reader, node, "\"%s\" cannot be an id; use up to %d of a-z, 0-9, - and _",
                     node->spelling, ID_MAX_LENGTH);
     return arena_strdup(reader->arena, node->key);

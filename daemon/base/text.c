@@ -8,6 +8,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 enum {
     SUGGESTION_MAX_LENGTH = 64
@@ -98,6 +99,11 @@ bool text_has_control(const char *text)
     return *text != '\0';
 }
 
+bool text_is_id(const char *text)
+{
+    return text[0] && !text[strspn(text, "abcdefghijklmnopqrstuvwxyz0123456789_-")];
+}
+
 int text_line_at(const char *text, size_t offset)
 {
     int line = 1;
@@ -150,7 +156,8 @@ static usec duration_unit(const char *name)
         {{"ms", "msec"}, MILLISECONDS(1)},
         {{"s", "sec", "second", "seconds"}, SECONDS(1)},
         {{"m", "min", "minute", "minutes"}, SECONDS(60)},
-        {{"h", "hour", "hours"}, SECONDS(3600)},
+        {{"h", "hour", "hours"}, HOURS(1)},
+        {{"d", "day", "days"}, DAYS(1)},
     };
     for (size_t i = 0; i < COUNT_OF(units); i++) {
         if (text_find(units[i].names, name) >= 0)
@@ -168,19 +175,73 @@ bool text_to_duration(const char *text, usec *value)
         return false;
     usec unit = duration_unit(end + strspn(end, " "));
     *value = llround(count * (double)unit);
-    return unit != 0 || (count == 0 && *end == '\0');
+    return (unit != 0 && *value < NEVER) || (count == 0 && *end == '\0');
 }
 
 struct duration_text text_from_duration(usec duration)
 {
     struct duration_text result;
-    if (duration > 0 && duration % SECONDS(60) == 0)
+    if (duration > DAYS(1) && duration % DAYS(1) == 0)
+        snprintf(result.text, sizeof(result.text), "%" PRId64 "d", duration / DAYS(1));
+    else if (duration > 0 && duration % HOURS(1) == 0)
+        snprintf(result.text, sizeof(result.text), "%" PRId64 "h", duration / HOURS(1));
+    else if (duration > 0 && duration % SECONDS(60) == 0)
         snprintf(result.text, sizeof(result.text), "%" PRId64 "m", duration / SECONDS(60));
     else if (duration % SECONDS(1) == 0)
         snprintf(result.text, sizeof(result.text), "%" PRId64 "s", duration / SECONDS(1));
     else
         snprintf(result.text, sizeof(result.text), "%.10gms", (double)duration / 1000);
     return result;
+}
+
+/* In the shape, 9 stands for any digit. */
+static bool has_shape(const char *text, const char *shape)
+{
+    for (; *shape; shape++, text++) {
+        if (*shape == '9' ? !isdigit((unsigned char)*text) : *text != *shape)
+            return false;
+    }
+    return true;
+}
+
+static int number_at(const char *text)
+{
+    return (int)strtol(text, NULL, 10);
+}
+
+/* A query turns a + that was not escaped into a space. */
+static bool take_zone(const char *text, usec *offset)
+{
+    *offset = 0;
+    if (!text[0] || !strchr("+- ", text[0]) || !has_shape(text + 1, "99:99") || text[6])
+        return strcasecmp(text, "Z") == 0;
+    int hours = number_at(text + 1), minutes = number_at(text + 4);
+    *offset = (HOURS(hours) + SECONDS(60 * minutes)) * (text[0] == '-' ? -1 : 1);
+    return hours < 24 && minutes < 60;
+}
+
+bool text_to_time(const char *text, usec *wall)
+{
+    if (!has_shape(text, "9999-99-99") || !text[10] || !strchr("Tt ", text[10]) ||
+        !has_shape(text + 11, "99:99:99"))
+        return false;
+    const struct tm given = {.tm_year = number_at(text) - 1900,
+                             .tm_mon = number_at(text + 5) - 1,
+                             .tm_mday = number_at(text + 8),
+                             .tm_hour = number_at(text + 11),
+                             .tm_min = number_at(text + 14)};
+    struct tm normal = given;
+    int seconds = number_at(text + 17);
+    usec time = SECONDS(timegm(&normal)) + SECONDS(seconds), offset, digit = SECONDS(1);
+    text += 19;
+    if (has_shape(text, ".9")) {
+        while (isdigit((unsigned char)*++text))
+            time += (*text - '0') * (digit /= 10);
+    }
+    bool valid = take_zone(text, &offset) && seconds <= 60 && normal.tm_min == given.tm_min &&
+                 normal.tm_mday == given.tm_mday && normal.tm_mon == given.tm_mon;
+    *wall = time - offset;
+    return valid;
 }
 
 /* Levenshtein's, keeping one row. */

@@ -23,6 +23,8 @@ size_t text_character_size(const char *text, size_t available);
 /* Replaces control characters and malformed UTF-8 with "?", in place. */
 void text_sanitize(char *text);
 bool text_has_control(const char *text);
+/* Whether it is made of a-z, 0-9, - and _, and so needs no escapes anywhere. */
+bool text_is_id(const char *text);
 /* The number of the line that holds the byte at offset, from 1. */
 int text_line_at(const char *text, size_t offset);
 /* Takes a time that depends on the guess alone. */
@@ -35,8 +37,11 @@ int text_find(const char *const *names, const char *text);
 bool text_to_integer(const char *text, long *value);
 /* true, yes, on, 1 and their opposites. */
 bool text_to_boolean(const char *text, bool *value);
-/* "500ms", "3 s", "1.5m", "0". Any other number needs a unit. */
+/* "500ms", "3 s", "1.5m", "4h", "30d", "0". Any other number needs a unit. */
 bool text_to_duration(const char *text, usec *value);
+
+/* RFC 3339: "2026-01-05T09:30:00Z", "2026-01-05T10:30:00.5+01:00". */
+bool text_to_time(const char *text, usec *wall);
 
 struct duration_text {
     char text[32];
