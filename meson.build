@@ -21,6 +21,7 @@ openssl = dependency('openssl', version: '>=1.1.1', required: get_option('openss
 libevent_openssl = dependency('libevent_openssl', required: get_option('openssl'))
 libsystemd = dependency('libsystemd', required: get_option('systemd'))
 libmosquitto = dependency('libmosquitto', version: '>=2.0', required: get_option('mqtt'))
+sqlite = dependency('sqlite3', version: '>=3.31', required: get_option('sqlite'))
 have_openssl = openssl.found() and libevent_openssl.found()
 tls = have_openssl ? [openssl, libevent_openssl] : []
 
@@ -34,6 +35,7 @@ add_project_arguments(
   '-DHAVE_OPENSSL=@0@'.format(have_openssl.to_int()),
   '-DHAVE_SYSTEMD=@0@'.format(libsystemd.found().to_int()),
   '-DHAVE_MOSQUITTO=@0@'.format(libmosquitto.found().to_int()),
+  '-DHAVE_SQLITE=@0@'.format(sqlite.found().to_int()),
   cc.get_supported_arguments(
     '-Wformat=2',
     '-Wmissing-prototypes',
@@ -58,7 +60,12 @@ subdir('systemd')
 subdir('tests')
 
 summary(
-  {'OpenSSL': have_openssl, 'systemd': libsystemd.found(), 'MQTT': libmosquitto.found()},
+  {
+    'OpenSSL': have_openssl,
+    'systemd': libsystemd.found(),
+    'MQTT': libmosquitto.found(),
+    'SQLite': sqlite.found(),
+  },
   section: 'Optional features',
   bool_yn: true,
 )

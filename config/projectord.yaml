@@ -49,4 +49,5 @@
 #>   stage: [left, right]
 #
 # Also: http.tls ({certificate: cert.pem, key: key.pem}), models_dir (a folder of your own model
-# files) and mqtt ({broker: 127.0.0.1:1883, prefix: projectord, home_assistant: true}).
+# files), keep_activity (400d), state_dir (where that is kept; the service has its own folder)
+# and mqtt ({broker: 127.0.0.1:1883, prefix: projectord, home_assistant: true}).

@@ -84,13 +84,40 @@ core_sources = files(
   'sim/unit.c',
 )
 
+store_sources = files(
+  'store/backlog.c',
+  'store/entries.c',
+  'store/kept.c',
+  'store/memory.c',
+  'store/meter.c',
+  'store/question.c',
+  'store/store.c',
+  'store/tally.c',
+)
+
+if sqlite.found()
+  store_sources += files(
+    'store/database.c',
+    'store/disk.c',
+    'store/job.c',
+    'store/moment.c',
+    'store/sql.c',
+    'store/tables.c',
+    'store/worker.c',
+  )
+else
+  store_sources += files('store/absent.c')
+endif
+
 serve_sources = files(
   'serve/arguments.c',
+  'serve/journal.c',
   'serve/listener.c',
   'serve/raw.c',
   'serve/server.c',
   'serve/stream.c',
   'serve/throttle.c',
+  'serve/http/activity.c',
   'serve/http/assets.c',
   'serve/http/call.c',
   'serve/http/events.c',
@@ -142,9 +169,15 @@ endif
 includes = include_directories('.')
 
 # Everything below the front ends, and the simulator.
-core_libraries = [libevent, jansson, libyaml, libserialport, libm, librt, threads]
+core_libraries = [libevent, jansson, libyaml, libserialport, libm, librt, sqlite, threads]
 core = declare_dependency(
-  link_with: static_library('core', core_sources, embedded_models, dependencies: core_libraries),
+  link_with: static_library(
+    'core',
+    core_sources,
+    store_sources,
+    embedded_models,
+    dependencies: core_libraries,
+  ),
   include_directories: includes,
   dependencies: core_libraries,
 )
@@ -180,6 +213,7 @@ executable('projectorsim', 'sim/main.c', 'sim/connector.c', dependencies: core, 
 # Of the core it uses base/ alone.
 executable(
   'projectorctl',
+  'ctl/activity.c',
   'ctl/catalog.c',
   'ctl/client.c',
   'ctl/complete.c',

@@ -63,6 +63,14 @@ status.
 	Prints the present state, and then each change of state and each operation,
 	until it is interrupted or the daemon goes away.
 
+*log* [_id_]
+	Shows the latest activity, oldest first and in local time: writes with their
+	sender, and changes of power, input, faults and contact. Needs the control
+	role.
+
+*usage* [_id_]
+	Shows how many hours each projector was on, and how often it started.
+
 *ports*
 	Shows each port's device, counters and queue, and why it is not open.
 
@@ -110,6 +118,13 @@ status.
 
 *--max-age* _duration_
 	For *get*: takes a reading this recent from the daemon's memory.
+
+*--since* _when_
+	For *log* and *usage*: a duration before now, such as 7d, or a time such as
+	2026-01-05T09:30:00Z. The default for *usage* is 30d.
+
+*--limit* _count_
+	For *log*: shows up to 1000 entries. Default: 100.
 
 *-f*, *--follow*
 	For *trace*: keeps printing. If the line outruns it, it says how many

@@ -98,6 +98,13 @@ Progress goes to standard error and the configuration to standard output.
 *JOURNAL_STREAM*
 	Set by *systemd*(1). Log lines then carry a priority in place of the time.
 
+*STATE_DIRECTORY*
+	Set by *systemd*(1). The default for *state_dir*.
+
+*PROJECTORD_BOOT_ID*
+	Set by the service, which cannot read the kernel's boot id itself. It tells
+	a restart of the daemon from a reboot.
+
 # EXIT STATUS
 
 *0*
@@ -114,6 +121,9 @@ Progress goes to standard error and the configuration to standard output.
 
 _/etc/projectord/projectord.yaml_
 	The default configuration. *--help* shows the path of this build.
+
+_/var/lib/projectord/projectord.db_
+	The service's activity and usage.
 
 _/usr/share/doc/projectord/examples/_
 	The commented configuration, and a udev rule for stable device names.

@@ -28,7 +28,7 @@ _id_
 	The key of a port, projector or group: a-z, 0-9, - and \_.
 
 _time_
-	A number with a unit: *500ms*, *3s*, *1.5m*. *0* needs none.
+	A number with a unit: *500ms*, *3s*, *1.5m*, *4h*, *30d*. *0* needs none.
 
 _boolean_
 	*true*, *yes*, *on* or *1*, and their opposites.
@@ -66,6 +66,19 @@ _secret_
 
 *models_dir* _path_
 	A folder of the site's own model files, each named _id_.yaml.
+
+*state_dir* _path_
+	The folder for the database that keeps activity and usage across restarts.
+	It is made if its parent exists. Default: *$STATE_DIRECTORY*, which the
+	service sets to _/var/lib/projectord_. With neither, the newest records stay
+	in memory until the daemon stops. Needs a build with SQLite.
+
+	A reload does not change the folder: the log says so, and the new one is
+	used from the next start. Nothing is moved there.
+
+*keep_activity* _time_
+	How long activity is kept, from *1h* to *3650d*. Default: 400d. A reload puts
+	it into force at once, so a shorter time deletes older entries for good.
 
 *anchors*
 	Ignored: a place for YAML anchors, to merge elsewhere with *<<*.

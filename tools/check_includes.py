@@ -13,10 +13,11 @@ MAY_INCLUDE = {
     "config": {"base", "model"},
     "protocol": {"base", "model"},
     "bus": {"base", "model", "protocol"},
-    "control": {"base", "model", "config", "protocol", "bus"},
-    "serve": {"base", "model", "config", "protocol", "bus", "control"},
+    "store": {"base"},
+    "control": {"base", "model", "config", "protocol", "bus", "store"},
+    "serve": {"base", "model", "config", "protocol", "bus", "store", "control"},
     "sim": {"base", "model", "config", "protocol", "bus"},
-    "app": {"base", "model", "config", "protocol", "bus", "control", "serve", "sim"},
+    "app": {"base", "model", "config", "protocol", "bus", "store", "control", "serve", "sim"},
     "ctl": {"base"},
 }
 

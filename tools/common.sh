@@ -4,7 +4,7 @@ set -euo pipefail
 
 # shellcheck disable=SC2034 # the jobs use it
 BUILD_PACKAGES=(gcc libc6-dev meson pkg-config libevent-dev libserialport-dev libjansson-dev
-    libyaml-dev libssl-dev libsystemd-dev libmosquitto-dev)
+    libyaml-dev libssl-dev libsystemd-dev libmosquitto-dev libsqlite3-dev)
 
 as_root() {
     if ((EUID == 0)); then "$@"; else sudo "$@"; fi

@@ -16,6 +16,7 @@
 struct daemon {
     const char *path;
     struct clock *clock;
+    struct store *store;
     struct server *server;
     struct notifier *notifier;
     struct timer stop_timer;
@@ -30,6 +31,12 @@ static void return_memory(void)
 #endif
 }
 
+static struct store_settings store_settings_of(const struct config *config)
+{
+    return (struct store_settings){config->state_dir, config->keep_activity,
+                                   config->projector_count};
+}
+
 static void reload(struct daemon *daemon)
 {
     struct error error;
@@ -41,6 +48,8 @@ static void reload(struct daemon *daemon)
     struct config *config = config_load(daemon->path, &error);
     bool reloaded = config && server_configure(daemon->server, config, &error);
     if (reloaded) {
+        struct store_settings settings = store_settings_of(config);
+        store_configure(daemon->store, &settings);
         log_info("reloaded %s", daemon->path);
     } else {
         log_error("not reloaded, and running on as before: %s", error.message);
@@ -90,7 +99,8 @@ static void allow_many_descriptors(void)
 static bool serve(struct daemon *daemon, struct config *config)
 {
     struct error error;
-    daemon->server = server_create(daemon->clock, config, simulated_transport_create, &error);
+    daemon->server =
+        server_create(daemon->clock, config, daemon->store, simulated_transport_create, &error);
     if (!daemon->server) {
         log_error("%s", error.message);
         config_destroy(config);
@@ -118,7 +128,10 @@ bool daemon_run(struct config *config, const char *path)
         signals[i] = must(evsignal_new(daemon.clock->events, numbers[i], on_signal, &daemon));
         event_add(signals[i], NULL);
     }
+    struct store_settings settings = store_settings_of(config);
+    daemon.store = store_create(daemon.clock, &settings);
     bool ran = serve(&daemon, config);
+    store_destroy(daemon.store);
     for (size_t i = 0; i < COUNT_OF(numbers); i++)
         event_free(signals[i]);
     timer_finish(&daemon.stop_timer);

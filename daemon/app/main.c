@@ -149,8 +149,8 @@ static int print_help(const struct options *options)
 
 static int print_version(const struct options *options)
 {
-    printf("projectord %s\nfeatures: %copenssl %csystemd %cmqtt\n", VERSION, "-+"[HAVE_OPENSSL],
-           "-+"[HAVE_SYSTEMD], "-+"[HAVE_MOSQUITTO]);
+    printf("projectord %s\nfeatures: %copenssl %csystemd %cmqtt %csqlite\n", VERSION,
+           "-+"[HAVE_OPENSSL], "-+"[HAVE_SYSTEMD], "-+"[HAVE_MOSQUITTO], "-+"[HAVE_SQLITE]);
     return EXIT_SUCCESS;
 }
 

@@ -21,10 +21,42 @@ static void load_models(struct loader *loader, const struct node *node)
     loader->reader.failed = true;
 }
 
+/* systemd lists several folders with colons between them. */
+static const char *default_state_dir(struct loader *loader)
+{
+    const char *folders = getenv("STATE_DIRECTORY");
+    char *first = arena_strdup(&loader->config->arena, HAVE_SQLITE && folders ? folders : "");
+    first[strcspn(first, ":")] = '\0';
+    return first[0] ? first : NULL;
+}
+
+/* The folder is not looked at: no trouble with it may keep the daemon from starting. */
+static void load_state_dir(struct loader *loader, const struct node *node)
+{
+    loader->config->state_dir = node ? load_path(loader, node) : default_state_dir(loader);
+    if (node)
+        require_feature(loader, node, HAVE_SQLITE, "SQLite");
+    if (text_equal(read_text(&loader->reader, node, NULL), ""))
+        reader_fail(&loader->reader, node,
+                    "\"state_dir\" is empty; name a folder, or remove the key");
+}
+
+static void load_keep_activity(struct loader *loader, const struct node *node)
+{
+    const char *text = read_text(&loader->reader, node, "400d");
+    usec *keep = &loader->config->keep_activity;
+    if (!text_to_duration(text, keep) || *keep < HOURS(1) || *keep > DAYS(3650))
+        reader_fail(&loader->reader, node,
+                    "\"keep_activity\" takes a duration from 1h to 3650d, such as 90d, not \"%s\"",
+                    text);
+}
+
 static void load_sections(struct loader *loader, const struct node *root)
 {
     READ_KEYS(&loader->reader, root, "http", "ports", "projectors", "groups", "mqtt", "models_dir",
-              "anchors");
+              "state_dir", "keep_activity", "anchors");
+    load_state_dir(loader, node_get(root, "state_dir"));
+    load_keep_activity(loader, node_get(root, "keep_activity"));
     load_models(loader, node_get(root, "models_dir"));
     load_http(loader, node_get(root, "http"), root);
     load_ports(loader, node_get(root, "ports"));

@@ -113,6 +113,8 @@ struct config {
     size_t port_count, projector_count, group_count;
     struct mqtt_config *mqtt; /* or NULL */
     const char *models_dir;   /* or NULL */
+    const char *state_dir;    /* or NULL */
+    usec keep_activity;
 
     struct catalog *catalog;
     struct index ports_by_id, projectors_by_id, groups_by_id;

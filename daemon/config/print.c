@@ -153,9 +153,11 @@ void config_print(const struct config *config, FILE *out)
                             projector_section(&config->projectors[i]));
     for (size_t i = 0; i < config->group_count; i++)
         json_object_set_new(groups, config->groups[i].id, names_to_json(config->groups[i].members));
-    json_t *root = json_pack("{so so so so so* ss*}", "http", http_section(&config->http), "ports",
-                             ports, "projectors", projectors, "groups", groups, "mqtt",
-                             mqtt_section(config->mqtt), "models_dir", config->models_dir);
+    json_t *root =
+        json_pack("{so so so so so* ss* ss* so}", "http", http_section(&config->http), "ports",
+                  ports, "projectors", projectors, "groups", groups, "mqtt",
+                  mqtt_section(config->mqtt), "models_dir", config->models_dir, "state_dir",
+                  config->state_dir, "keep_activity", duration(config->keep_activity));
     print_map(out, root, 0);
     json_decref(root);
 }

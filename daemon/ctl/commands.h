@@ -21,5 +21,8 @@ command_handler run_controls, run_complete;
 /* writes.c */
 command_handler run_set, run_do, run_cancel, run_raw;
 
+/* activity.c */
+command_handler run_log, run_usage;
+
 /* watch.c, trace.c */
 command_handler run_watch, run_trace;

@@ -26,6 +26,9 @@ static const struct command {
     {"cancel", "OPERATION", "cancel an operation that is pending", run_cancel, 1, 1},
     {"raw", "ID COMMAND", "send a command as the projector's manual has it", run_raw, 2, INT_MAX},
     {"watch", "[ID]...", "print changes as they happen", run_watch, 0, INT_MAX},
+    {"log", "[ID]", "show who did what, and what changed", run_log, 0, 1,
+     EXTRA_SINCE | EXTRA_LIMIT},
+    {"usage", "[ID]", "show hours of use and starts", run_usage, 0, 1, EXTRA_SINCE},
     {"ports", "", "show the serial ports", run_ports, 0, 0},
     {"trace", "PORT", "print the last frames on a port", run_trace, 1, 1, EXTRA_FOLLOW},
     {"complete", "WHAT [ID [CONTROL]]", NULL, run_complete, 1, 3},
@@ -45,6 +48,8 @@ static const char options_help[] =
     "  --repeat COUNT      do: so many times\n"
     "  --hold DURATION     do: keep a lens or volume key down\n"
     "  --max-age DURATION  get: a reading this recent will do\n"
+    "  --since WHEN        log, usage: a duration such as 7d, or an RFC 3339 time\n"
+    "  --limit COUNT       log: so many entries; default: 100\n"
     "  -f, --follow        trace: keep printing\n"
     "  --version, --help\n"
     "\n"

@@ -16,6 +16,8 @@ enum option_id {
     OPTION_REPEAT,
     OPTION_HOLD,
     OPTION_MAX_AGE,
+    OPTION_SINCE,
+    OPTION_LIMIT,
     OPTION_FOLLOW,
     OPTION_HELP,
     OPTION_VERSION,
@@ -38,6 +40,8 @@ static const struct {
     [OPTION_REPEAT] = {"repeat", "a number from 1 to 100", .extra = EXTRA_REPETITION},
     [OPTION_HOLD] = {"hold", "a duration from 1ms to 10s", .extra = EXTRA_REPETITION},
     [OPTION_MAX_AGE] = {"max-age", "a duration such as 5s", .extra = EXTRA_MAX_AGE},
+    [OPTION_SINCE] = {"since", "a duration or a time", .extra = EXTRA_SINCE},
+    [OPTION_LIMIT] = {"limit", "a number", .extra = EXTRA_LIMIT},
     [OPTION_FOLLOW] = {"follow", .extra = EXTRA_FOLLOW},
     [OPTION_HELP] = {"help"},
     [OPTION_VERSION] = {"version"},
@@ -81,6 +85,10 @@ static bool take(struct options *options, enum option_id id, const char *text)
         return take_duration(text, MILLISECONDS(1), SECONDS(10), &options->hold);
     case OPTION_MAX_AGE:
         return take_duration(text, 0, DAY, &checked) && take_text(text, &options->max_age);
+    case OPTION_SINCE:
+        return take_text(text, &options->since);
+    case OPTION_LIMIT:
+        return take_text(text, &options->limit);
     case OPTION_FOLLOW:
         return text_to_boolean(text, &options->follow);
     case OPTION_HELP:

@@ -9,16 +9,19 @@ enum extra {
     EXTRA_REPETITION = 1 << 1,
     EXTRA_MAX_AGE = 1 << 2,
     EXTRA_FOLLOW = 1 << 3,
+    EXTRA_SINCE = 1 << 4,
+    EXTRA_LIMIT = 1 << 5,
 };
 
 struct options {
     struct client_settings client;
     bool json, follow, no_wait, help, version;
-    usec wait;           /* NEVER unless given */
-    usec hold;           /* 0 unless given */
-    long repeat;         /* likewise */
-    const char *max_age; /* a valid duration */
-    unsigned given;      /* a bit for each option; for options_check */
+    usec wait;                 /* NEVER unless given */
+    usec hold;                 /* 0 unless given */
+    long repeat;               /* likewise */
+    const char *max_age;       /* a valid duration */
+    const char *since, *limit; /* NULL unless given; the daemon checks them */
+    unsigned given;            /* a bit for each option; for options_check */
 };
 
 /* Returns the words that are no options, ending with NULL; or NULL on a failure. */

@@ -9,9 +9,9 @@ _projectorctl_ask() {
 # Prints the candidates for the next word after COMMAND ARGUMENT...
 _projectorctl_candidates() {
     case $#:${1-} in
-    0:) printf '%s\n' status get set 'do' controls cancel raw watch ports trace ;;
+    0:) printf '%s\n' status get set 'do' controls cancel raw watch log usage ports trace ;;
     1:get | 1:raw) _projectorctl_ask projectors ;;
-    1:status | 1:set | 1:do | 1:controls | *:watch)
+    1:status | 1:set | 1:do | 1:controls | 1:log | 1:usage | *:watch)
         _projectorctl_ask projectors && _projectorctl_ask groups
         ;;
     1:trace) _projectorctl_ask ports ;;
@@ -33,6 +33,8 @@ _projectorctl_options() {
     set) printf '%s\n' --wait --no-wait ;;
     do) printf '%s\n' --wait --no-wait --repeat --hold ;;
     get) printf '%s\n' --max-age ;;
+    log) printf '%s\n' --since --limit ;;
+    usage) printf '%s\n' --since ;;
     trace) printf '%s\n' --follow ;;
     esac
 }
@@ -43,7 +45,8 @@ _projectorctl_scan() {
     for ((i = 1; i < cword; i++)); do
         option=${words[i]%%=*} value=${words[i]#*=}
         case $option in
-        --url | --token-file | --ca-file | --timeout | --wait | --repeat | --hold | --max-age)
+        --url | --token-file | --ca-file | --timeout | --wait | --repeat | --hold | --max-age | \
+            --since | --limit)
             [[ ${words[i]} == *=* ]] || value=${words[++i]-}
             value=${value#[\"\']} value=${value%[\"\']}
             [[ $option != --url && $option != --*-file ]] ||
@@ -60,7 +63,7 @@ _projectorctl() {
     _init_completion -s -n : || return
     case $prev in
     --token-file | --ca-file) _filedir; return ;;
-    --url | --timeout | --wait | --repeat | --hold | --max-age) return ;;
+    --url | --timeout | --wait | --repeat | --hold | --max-age | --since | --limit) return ;;
     esac
     [[ $split != true ]] || return
 

@@ -1,6 +1,7 @@
 #include "serve/server.h"
 
 #include "serve/http/http.h"
+#include "serve/journal.h"
 #include "serve/mqtt/mqtt.h"
 #include "serve/pjlink/notifier.h"
 #include "serve/pjlink/search.h"
@@ -17,6 +18,7 @@ enum {
 struct server {
     struct listeners listeners;
     struct site *site;
+    struct journal *journal;
     struct http *http;
     struct mqtt *mqtt;
     struct pjlink_search *pjlink_search;
@@ -81,8 +83,8 @@ bool server_configure(struct server *server, struct config *config, struct error
     return true;
 }
 
-struct server *server_create(struct clock *clock, struct config *config, port_simulate *simulate,
-                             struct error *error)
+struct server *server_create(struct clock *clock, struct config *config, struct store *store,
+                             port_simulate *simulate, struct error *error)
 {
     struct server *server = xcalloc(1, sizeof(*server));
     listeners_init(&server->listeners, clock);
@@ -93,7 +95,8 @@ struct server *server_create(struct clock *clock, struct config *config, port_si
         return NULL;
     }
     server->site = server->listeners.site = site_create(clock, config, simulate);
-    http_serve(server->http, server->site);
+    server->journal = journal_create(server->site, store);
+    http_serve(server->http, server->site, store);
     mqtt_serve(server->mqtt, server->site);
     server->pjlink_notifier = pjlink_notifier_create(server->site);
     return server;
@@ -106,6 +109,7 @@ void server_destroy(struct server *server)
     listeners_finish(&server->listeners);
     http_destroy(server->http);
     mqtt_destroy(server->mqtt);
+    journal_destroy(server->journal);
     if (server->site)
         site_destroy(server->site);
     free(server);

@@ -2,13 +2,14 @@
 #pragma once
 
 #include "control/site.h"
+#include "store/store.h"
 
 struct server;
 
 /* Takes over the configuration, unless it fails, and makes the site that it describes. It listens
- * when this returns. */
-struct server *server_create(struct clock *clock, struct config *config, port_simulate *simulate,
-                             struct error *error);
+ * when this returns. The store must outlive it. */
+struct server *server_create(struct clock *clock, struct config *config, struct store *store,
+                             port_simulate *simulate, struct error *error);
 void server_destroy(struct server *server);
 struct site *server_site(const struct server *server);
 

@@ -2,6 +2,7 @@
 import { svg } from "./dom.js";
 
 const PATHS = {
+    activity: "M5 20v-7M10 20V5M15 20v-10M20 20v-4",
     alert: "M12 4 2.5 20h19zM12 10v4M12 17v.1",
     audio_mute: "M3 9.5v5h4l5 4.5V5L7 9.5zM16 9.5l5 5M21 9.5l-5 5",
     auto_adjust: "M4 9V5h4M16 5h4v4M20 15v4h-4M8 19H4v-4M9 10h6v4H9z",

@@ -1,6 +1,7 @@
 embedded_panel = custom_target(
   output: 'embedded_panel.c',
   input: files(
+    'activity.js',
     'api.js',
     'binding.js',
     'cards.js',

@@ -1,4 +1,5 @@
 /* A projector's page: its heading, and one of the tabs. */
+import { activityTab } from "./activity.js";
 import { failureOf } from "./api.js";
 import { button, fill, html } from "./dom.js";
 import { healthTab } from "./health.js";
@@ -19,6 +20,7 @@ const TABS = [
     ["remote", remoteTab],
     ["settings", settingsTab],
     ["health", healthTab],
+    ["activity", activityTab],
     ["wire", wireTab],
 ];
 

@@ -95,6 +95,24 @@ interface Sample {
     celsius: (number | null)[];
 }
 
+interface Activity {
+    id: number;
+    at: string;
+    kind: "write" | "power" | "input" | "fault" | "contact";
+    sender: string | null;
+    values: Record<string, Value>;
+    state: string | null;
+    error?: Failure;
+    count?: number;
+    last_at?: string;
+}
+
+interface UsageDay {
+    date: string;
+    on_seconds: number;
+    starts: number;
+}
+
 interface TraceEntry {
     number: number;
     time: string;

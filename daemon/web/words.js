@@ -41,6 +41,14 @@ export function count(amount, noun) {
     return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
 }
 
+/**
+ * "45 min" or "12.5 h"
+ * @param {number} seconds
+ */
+export function durationText(seconds) {
+    return seconds < 3570 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
+}
+
 /** @param {Temperature} temperature */
 export function temperatureText({ celsius, state }) {
     if (celsius === null) return state === "error" ? "Sensor error" : "No reading";

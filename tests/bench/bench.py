@@ -14,6 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from pathlib import Path
 
+import million
 from harness import ACK, Daemon, RawClient, Simulator, eventually, free_port, one_projector
 
 WGC500, DHT100L, HDT2000 = "eiki-lc-wgc500", "sanyo-pdg-dht100l", "eiki-lc-hdt2000"
@@ -233,7 +234,10 @@ def memory(bench):
 
     ser2net, port = bench.ser2net(bench.simulator(WGC500).device)
     peer = resident(ser2net, port)
-    full, port = bench.bridge(WGC500, bench.simulator(WGC500))
+    port = free_port()
+    config = one_projector(WGC500, bench.simulator(WGC500).device, {"raw": {"listen": port}})
+    full = bench.enter_context(
+        Daemon(bench.folder, config, env={"STATE_DIRECTORY": str(bench.folder / "state")}))
     sizes = [resident(full.process, port)]
     full.kill()
     minimal = bench.start(sys.argv[1], "--config", full.path, port=port, stderr=subprocess.DEVNULL)
@@ -273,8 +277,16 @@ def idle(bench):
         not wakes)
 
 
+def store(bench):
+    for count in (100, 10000):
+        for query, median, longest, loop in million.measure(bench.folder, count):
+            row(f"`{query}`, {count:,} projectors",
+                f"longest {longest * 1e3:.1f} ms; on the loop {loop * 1e3:.1f} ms",
+                f"{median * 1e3:.1f} ms", "100 ms", median < 0.1)
+
+
 MEASURES = [round_trip, queued_commands, hold_under_load, http_throughput, chain_status,
-            many_clients, memory, scale, idle]
+            many_clients, memory, scale, idle, store]
 
 if __name__ == "__main__":
     processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())

@@ -25,7 +25,8 @@ import yaml
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / os.environ.get("PROJECTORD_BUILD", "build-test")
 PROGRAMS = Path(os.environ.get("PROJECTORD_PROGRAMS", BUILD / "daemon"))
-ENVIRONMENT = {**os.environ, "UBSAN_OPTIONS": "halt_on_error=1:print_stacktrace=1"}
+ENVIRONMENT = {**os.environ, "UBSAN_OPTIONS": "halt_on_error=1:print_stacktrace=1",
+               "STATE_DIRECTORY": ""}
 
 ACK = b"\x06"
 

@@ -160,6 +160,9 @@ WRONG = [
     ("http:\n  tokens:\n  - {name: a, role: read, token_file: gone}\n", 3, "cannot read", "gone"),
     ("http:\n  tokens:\n  - {name: a, role: read, token_file: site.yaml}\n", 3, "site.yaml",
      "on one line"),
+    ("keep_activity: 90\n", 1, "from 1h to 3650d", "such as 90d"),
+    ("keep_activity: 0\n", 1, "from 1h to 3650d", 'not "0"'),
+    ("keep_activity: 99999999d\n", 1, "from 1h to 3650d", "99999999d"),
     ("models_dir: gone\n", 1, "cannot read", "gone"),
 ]
 
@@ -222,6 +225,7 @@ def test_a_mistake_in_a_model_names_the_model_file(check):
 
 
 @pytest.mark.parametrize("feature, library, content", [
+    ("sqlite", "SQLite", "state_dir: state"),
     ("mqtt", "libmosquitto", "mqtt: {broker: 127.0.0.1}"),
     ("openssl", "OpenSSL", projectors(f"{GENERIC}, pjlink: {{password: word}}"))])
 def test_a_feature_is_refused_by_name_unless_it_is_built_in(check, feature, library, content):

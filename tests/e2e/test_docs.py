@@ -13,7 +13,8 @@ import pytest
 from demo_site import await_first_polls, demo_config
 from harness import ENVIRONMENT, PROGRAMS, ROOT, assert_no_sanitizer_report, eventually, run
 
-PAGES = ["docs/api.md", "docs/control-processors.md", "docs/monitoring.md", "docs/projectorctl.md"]
+PAGES = ["docs/activity.md", "docs/api.md", "docs/control-processors.md", "docs/monitoring.md",
+         "docs/projectorctl.md"]
 CLIENT = re.compile(r"(?:^|[|;&(] *)(?:\S*/)?(curl|nc|projectorctl) ([^|;]*)")
 ENDLESS = re.compile(r"/events|projectorctl watch|--follow")
 OPERATION_ID = r"\b\d{16}\b"

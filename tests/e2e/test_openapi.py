@@ -147,6 +147,8 @@ def test_every_route_answers_as_described(demo):
     check(200, "GET", "projectors/hall/controls/status")
     assert check(200, "GET", "projectors/hall")["faults"]
     check(200, "GET", "ports/hall/trace")
+    assert check(200, "GET", "activity?projector=hall&since=1h")["activity"]
+    check(200, "GET", "usage")
     assert set(OPERATIONS) - check.succeeded == {("GET", "/api/v1/events")}
 
 

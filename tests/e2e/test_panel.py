@@ -337,6 +337,17 @@ def test_health_plots_each_sensor_and_the_console_shows_in_the_trace(demo, page)
     page.see(".trace", "<b>x</b>")
 
 
+def test_activity_charts_the_hours_and_lists_changes_as_they_come(demo, page):
+    started = demo("hall/health")
+    eventually(lambda: started.get("usage?projector=hall").json["usage"][0]["on_seconds"])
+    page.press("Activity")
+    page.see(".summary", "and 1 start in 30 days")
+    page.see(".entries li", "Power: On")
+    assert page.script("return document.querySelectorAll('.plot rect').length") > 0
+    started.set("hall", power="off")
+    page.see(".entries li:first-child", "Power: Off")
+
+
 def sign_in(page, token):
     page.find("Token").send_keys(token, Keys.ENTER)
 

@@ -18,6 +18,8 @@ foreach name : [
   test(name, executable('test_' + name, 'test_@0@.c'.format(name), dependencies: rig), timeout: 300)
 endforeach
 
+test('store', executable('test_store', 'test_store.c', dependencies: rig), timeout: 300)
+
 test(
   'pjlink digest',
   executable('test_pjlink_digest', 'test_pjlink_digest.c', dependencies: [serve, cmocka]),

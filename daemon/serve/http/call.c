@@ -52,11 +52,14 @@ void call_release(struct call *call)
         relay_destroy(call->relay);
     if (call->stream.ended)
         call->stream.ended(call->stream.data);
+    if (call->store_query)
+        store_query_cancel(call->store_query);
     model_unref(call->model);
     json_decref(call->query);
     call->fetch = NULL;
     call->relay = NULL;
     call->stream = (struct call_stream){0};
+    call->store_query = NULL;
     call->model = NULL;
     call->query = NULL;
     call->request = NULL;

@@ -4,6 +4,7 @@
 #include "control/fetch.h"
 #include "control/relay.h"
 #include "serve/listener.h"
+#include "store/store.h"
 
 #include <event2/buffer.h>
 #include <event2/http.h>
@@ -15,7 +16,7 @@ enum call_stage {
     CALL_NEW,  /* accepted, and not yet known to be anyone */
     CALL_IDLE, /* between requests */
     CALL_RECEIVING,
-    CALL_HELD, /* the answer depends on the projector */
+    CALL_HELD, /* the answer depends on the projector or the store */
     CALL_SENDING,
     CALL_STREAMING, /* events */
 };
@@ -23,6 +24,7 @@ enum call_stage {
 struct http {
     struct clock *clock;
     struct site *site;
+    struct store *store;
     struct evhttp *server;
     struct evhttp_bound_socket *socket;
     struct listener *listener;
@@ -70,6 +72,7 @@ struct call {
     struct relay *relay;
     const struct model *model; /* of the relay's projector */
     struct call_stream stream;
+    struct store_query *store_query;
 };
 
 void call_enter(struct call *call, enum call_stage stage);

@@ -238,9 +238,10 @@ struct http *http_create(struct clock *clock)
     return http;
 }
 
-void http_serve(struct http *http, struct site *site)
+void http_serve(struct http *http, struct site *site, struct store *store)
 {
     http->site = site;
+    http->store = store;
     http->events = events_create(site);
 }
 

@@ -3,12 +3,13 @@
 
 #include "serve/http/tls.h"
 #include "serve/listener.h"
+#include "store/store.h"
 
 struct http;
 
 struct http *http_create(struct clock *clock);
 /* Call before the loop runs. */
-void http_serve(struct http *http, struct site *site);
+void http_serve(struct http *http, struct site *site, struct store *store);
 /* Its listener must be gone. */
 void http_destroy(struct http *http);
 

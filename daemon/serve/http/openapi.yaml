@@ -24,6 +24,7 @@ tags:
   - {name: projectors}
   - {name: groups}
   - {name: operations}
+  - {name: activity}
   - {name: models}
   - {name: ports}
   - {name: daemon}
@@ -309,6 +310,89 @@ paths:
       x-role: control
       parameters: [*wait]
       responses: *followed
+
+  /api/v1/activity:
+    get:
+      operationId: listActivity
+      summary: Who did what, and what changed
+      tags: [activity]
+      x-role: control
+      parameters:
+        - &of_projector
+          name: projector
+          in: query
+          description: Only this projector, or the members of this group.
+          schema: {type: string}
+        - &since
+          name: since
+          in: query
+          description: A duration before now, or an RFC 3339 time.
+          schema: {type: string}
+          example: 24h
+        - name: limit
+          in: query
+          schema: {type: integer, minimum: 1, maximum: 1000, default: 100}
+        - name: before
+          in: query
+          description: Only entries with a lower id. Pass the last id of the previous page.
+          schema: {type: integer, format: int64, minimum: 1}
+      responses:
+        "200":
+          description: The entries, newest first.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [activity]
+                properties:
+                  activity: {type: array, items: {$ref: "#/components/schemas/Activity"}}
+                  partial: &partial
+                    type: boolean
+                    description: Present if the disk could not be read, so that older data is missing.
+        <<: *named
+
+  /api/v1/usage:
+    get:
+      operationId: getUsage
+      summary: How long projectors were on, and how often they started
+      description: Time when the daemon did not run, or did not know, is not counted.
+      tags: [activity]
+      x-role: read
+      parameters: [*of_projector, {<<: *since, schema: {type: string, default: 30d}}]
+      responses:
+        "200":
+          description: The sums for each projector, and for each day.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [usage, days]
+                properties:
+                  usage:
+                    type: array
+                    items:
+                      type: object
+                      additionalProperties: false
+                      required: [projector, on_seconds, starts]
+                      properties:
+                        projector: {type: string}
+                        on_seconds: &sum {type: integer, format: int64, minimum: 0}
+                        starts: *sum
+                  days:
+                    type: array
+                    description: The same projectors together, by the daemon's local day, up to today.
+                    items:
+                      type: object
+                      additionalProperties: false
+                      required: [date, on_seconds, starts]
+                      properties:
+                        date: {type: string, format: date}
+                        on_seconds: *sum
+                        starts: *sum
+                  partial: *partial
+        <<: *named
 
   /api/v1/models:
     get:
@@ -646,7 +730,7 @@ components:
       content: *refused
 
   schemas:
-    Duration: {type: string, description: "A number and ms, s, m or h.", example: 30s}
+    Duration: {type: string, description: "A number and ms, s, m, h or d.", example: 30s}
     Frame:
       type: string
       description: Bytes of the line without CR, each as the character of its number. ACK is U+0006.
@@ -787,6 +871,23 @@ components:
           description: What was asked for, by control, with any PIN masked.
         created_at: {type: string, format: date-time}
         members: {type: object, additionalProperties: *operation, description: By projector id.}
+
+    Activity:
+      type: object
+      additionalProperties: false
+      required: [id, at, projector, kind, sender, values, state]
+      properties:
+        id: {type: integer, format: int64}
+        at: *time
+        projector: {type: string}
+        kind: {type: string, enum: [write, power, input, fault, contact]}
+        sender: {type: string, nullable: true, description: Null if no client asked for it.}
+        values: {type: object, description: "What was written, or the state's changed members."}
+        state: {type: string, nullable: true, description: How a write ended.}
+        operation: {type: string, description: The id of the write's operation.}
+        error: *error
+        count: {type: integer, minimum: 2, description: "How often it came, if it was repeated."}
+        last_at: {<<: *time, description: The last of those times.}
 
     Snapshot:
       type: object

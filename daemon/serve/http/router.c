@@ -42,6 +42,8 @@ static const struct route routes[] = {
     {METHOD_POST, API("/groups/*/controls/*"), post_group_control, ROLE_CONTROL},
     {METHOD_GET, API("/operations/*"), get_operation},
     {METHOD_POST, API("/operations/*/cancel"), post_cancel, ROLE_CONTROL},
+    {METHOD_GET, API("/activity"), get_activity, ROLE_CONTROL},
+    {METHOD_GET, API("/usage"), get_usage},
     {METHOD_GET, API("/models"), get_models},
     {METHOD_GET, API("/models/*"), get_model},
     {METHOD_GET, API("/ports"), get_ports},

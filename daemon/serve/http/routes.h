@@ -16,6 +16,9 @@ route_handler post_projector, post_projector_control, post_group, post_group_con
 /* ports.c */
 route_handler get_ports, get_port, get_trace, get_simulator, post_simulator, post_raw;
 
+/* activity.c */
+route_handler get_activity, get_usage;
+
 /* assets.c */
 route_handler get_panel, get_panel_file;
 

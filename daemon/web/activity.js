@@ -1,0 +1,136 @@
+/* The Activity tab: hours of use per day, and who did what. */
+import { failureOf, get } from "./api.js";
+import { box, button, fill, html, setText } from "./dom.js";
+import { usagePlot } from "./plot.js";
+import { site } from "./site.js";
+import { repeat } from "./timing.js";
+import { count, durationText, inputTitle, title, valueText } from "./words.js";
+
+const DAYS = 30;
+const PAGE = 50;
+const USAGE_INTERVAL = 60_000;
+const LIST_INTERVAL = 3000;
+const PARTIAL = "The daemon cannot read its disk, so older records are missing.";
+
+/**
+ * Gets an answer, and has the note say what is wrong with it, if anything.
+ * @param {string} path
+ * @param {HTMLElement} note
+ */
+async function load(path, note) {
+    try {
+        const answer = await get(path);
+        setText(note, answer.partial ? PARTIAL : "");
+        return answer;
+    } catch (error) {
+        setText(note, `Cannot load this: ${failureOf(error).message}.`);
+        return null;
+    }
+}
+
+/** @param {Context} context */
+function usage({ projector, signal }) {
+    const plot = usagePlot(signal);
+    const summary = html("p", { class: "hint summary" });
+    const note = html("p", { class: "note", role: "status" });
+    repeat(USAGE_INTERVAL, signal, async () => {
+        const answer = await load(`usage?projector=${projector.id}&since=${DAYS}d`, note);
+        if (!answer) return;
+        /** @type {UsageDay[]} */
+        const days = answer.days.slice(-DAYS); // the first is only part of a day
+        const seconds = days.reduce((sum, day) => sum + day.on_seconds, 0);
+        const starts = days.reduce((sum, day) => sum + day.starts, 0);
+        setText(summary, `${durationText(seconds)} and ${count(starts, "start")} in ${DAYS} days`);
+        plot.show(days);
+    });
+    return box("Hours per day", summary, plot.element, note);
+}
+
+/**
+ * @param {Activity} entry
+ * @param {Catalog} catalog
+ */
+function whatHappened({ kind, values }, { controls, input_labels: labels }) {
+    if (kind === "contact") {
+        if (values.online) return "Answers again";
+        return values.offline_reason === "port_down" ? "Serial port lost" : "Does not answer";
+    }
+    const parts = Object.entries(values).map(([name, value]) => {
+        const type = Object.hasOwn(controls, name) ? controls[name] : { type: "text" };
+        const text =
+            name === "input" && typeof value === "string"
+                ? inputTitle(labels, value)
+                : valueText(name === "faults" ? { type: "enum" } : type, value);
+        return `${title(name)}: ${text}`;
+    });
+    return parts.join(" · ");
+}
+
+/** @param {string} time */
+function timeText(time) {
+    return new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "medium" });
+}
+
+/**
+ * @param {Activity} entry
+ * @param {Catalog} catalog
+ */
+function entryLine(entry, catalog) {
+    const { at, kind, sender, state, error, count: times, last_at: last } = entry;
+    const remarks = [
+        sender,
+        state && state !== "done" && (error ? `${state}: ${error.message}` : state),
+        last && `${times} times until ${timeText(last)}`,
+    ];
+    return html(
+        "li",
+        { "data-kind": kind, "data-state": state },
+        html("time", { datetime: at }, timeText(at)),
+        html("span", {}, whatHappened(entry, catalog)),
+        html("small", {}, remarks.filter(Boolean).join(" · ")),
+    );
+}
+
+/** @param {Context} context */
+function entries({ projector, catalog, signal }) {
+    const path = `activity?projector=${projector.id}&limit=${PAGE}`;
+    const list = html("ol", { class: "entries" });
+    const note = html("p", { class: "note", role: "status" });
+    const older = button({ hidden: true, onclick: loadOlder }, "Show older");
+    /** Newest first, and without a gap. @type {Activity[]} */
+    let shown = [];
+
+    /** @param {Activity[]} next */
+    function show(next) {
+        if (list.firstChild && JSON.stringify(next) === JSON.stringify(shown)) return;
+        shown = next;
+        const lines = shown.map((entry) => entryLine(entry, catalog));
+        fill(list, ...lines, lines.length === 0 && html("li", {}, "Nothing yet"));
+    }
+
+    async function loadNewest() {
+        /** @type {Activity[] | undefined} */
+        const page = (await load(path, note))?.activity;
+        if (!page) return;
+        const joint = shown.findIndex(({ id }) => id === page[PAGE - 1]?.id);
+        if (joint < 0) older.hidden = page.length < PAGE;
+        show(joint < 0 ? page : [...page, ...shown.slice(joint + 1)]);
+    }
+
+    async function loadOlder() {
+        const before = shown[shown.length - 1].id;
+        const answer = await load(`${path}&before=${before}`, note);
+        if (!answer || shown[shown.length - 1]?.id !== before) return;
+        older.hidden = answer.activity.length < PAGE;
+        show([...shown, ...answer.activity]);
+    }
+
+    repeat(LIST_INTERVAL, signal, loadNewest);
+    return box("Activity", list, note, older);
+}
+
+/** @param {Context} context */
+export function activityTab(context) {
+    const mayList = site.session?.role !== "read";
+    return html("div", { class: "stack" }, usage(context), mayList && entries(context));
+}
