@@ -99,7 +99,7 @@ if sqlite.found()
   store_sources += files(
     'store/database.c',
     'store/disk.c',
-    'store/job.c',
+    'store/disk_task.c',
     'store/moment.c',
     'store/sql.c',
     'store/tables.c',

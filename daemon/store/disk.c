@@ -1,7 +1,7 @@
 #include "store/disk.h"
 
 #include "base/log.h"
-#include "store/job.h"
+#include "store/disk_task.h"
 #include "store/worker.h"
 
 #include <errno.h>
@@ -36,9 +36,9 @@ struct disk {
     char *folder;
     struct worker *worker;
     struct database *database; /* the thread's */
-    struct job job;            /* the thread's while it runs */
-    usec job_began;
-    struct timer timer; /* for the next job, or for a slow one */
+    struct disk_task task;     /* the thread's while it runs */
+    usec task_began;
+    struct timer timer; /* for the next task, or for a slow one */
 
     enum phase phase;
     enum database_state state;
@@ -48,7 +48,7 @@ struct disk {
     usec retry_at, retry_pause; /* nothing is opened or written before retry_at */
     struct tidying tidying;
     TAILQ_HEAD(, disk_read) reads;
-    struct disk_read *reading; /* whose job runs; NULL once it is cancelled */
+    struct disk_read *reading; /* whose task runs; NULL once it is cancelled */
 };
 
 static usec now_of(const struct disk *disk)
@@ -58,28 +58,28 @@ static usec now_of(const struct disk *disk)
 
 static bool is_busy(const struct disk *disk)
 {
-    return disk->job.kind != JOB_NONE;
+    return disk->task.kind != DISK_NONE;
 }
 
 /* What has been due longest goes first, so that neither reads nor writes can starve. */
-static enum job_kind next_job(const struct disk *disk, usec *due)
+static enum disk_task_kind next_task(const struct disk *disk, usec *due)
 {
     const struct disk_read *read = TAILQ_FIRST(&disk->reads);
     usec write = later(disk->write_due, disk->retry_at);
     usec tidy = disk->health == HEALTH_FAILING ? NEVER : disk->tidy_due;
     if (disk->state != DATABASE_OPEN) {
         *due = disk->state == DATABASE_CLOSED ? disk->retry_at : NEVER;
-        return JOB_OPEN;
+        return DISK_OPEN;
     }
     *due = earlier(earlier(write, tidy), read ? read->asked_at : NEVER);
-    return *due == write ? JOB_WRITE : *due == tidy ? JOB_TIDY : JOB_READ;
+    return *due == write ? DISK_WRITE : *due == tidy ? DISK_TIDY : DISK_READ;
 }
 
 static void schedule(struct disk *disk)
 {
-    usec due = disk->health == HEALTH_GOOD ? disk->job_began + SLOW_FROM : NEVER;
+    usec due = disk->health == HEALTH_GOOD ? disk->task_began + SLOW_FROM : NEVER;
     if (!is_busy(disk))
-        next_job(disk, &due);
+        next_task(disk, &due);
     timer_set(&disk->timer, due);
 }
 
@@ -87,25 +87,25 @@ static void prepare_tidying(struct disk *disk)
 {
     const struct memory *memory = disk->memory;
     disk->tidy_due = now_of(disk) + TIDYING_INTERVAL;
-    disk->job.tidying = disk->tidying;
+    disk->task.tidying = disk->tidying;
     if (disk->tidying.stage != TIDYING_BEGUN ||
         disk->tidying.keep_activity != memory->keep_activity)
-        disk->job.tidying =
+        disk->task.tidying =
             (struct tidying){memory->wall_time(), memory->keep_activity, memory->keep_usage};
 }
 
-static void start_job(struct disk *disk, enum job_kind kind)
+static void start_task(struct disk *disk, enum disk_task_kind kind)
 {
-    disk->job.kind = kind;
-    disk->job_began = now_of(disk);
-    if (kind == JOB_WRITE) {
-        disk->job.batch = memory_take_batch(disk->memory);
+    disk->task.kind = kind;
+    disk->task_began = now_of(disk);
+    if (kind == DISK_WRITE) {
+        disk->task.batch = memory_take_batch(disk->memory);
         disk->write_due = disk->memory->meter.lit_count ? now_of(disk) + PULSE : NEVER;
-    } else if (kind == JOB_READ) {
+    } else if (kind == DISK_READ) {
         disk->reading = TAILQ_FIRST(&disk->reads);
         TAILQ_REMOVE(&disk->reads, disk->reading, link);
-        disk->job.question = question_copy(disk->reading->question);
-    } else if (kind == JOB_TIDY) {
+        disk->task.question = question_copy(disk->reading->question);
+    } else if (kind == DISK_TIDY) {
         prepare_tidying(disk);
     }
     worker_start(disk->worker);
@@ -119,7 +119,7 @@ static void on_timer(void *data)
         log_warning("the disk under %s is slow; what waits for it stays in memory", disk->folder);
         disk->health = HEALTH_SLOW;
     } else {
-        start_job(disk, next_job(disk, &due));
+        start_task(disk, next_task(disk, &due));
     }
     schedule(disk);
 }
@@ -155,7 +155,7 @@ static void note_failure(struct disk *disk, const struct database_report *report
 static void note_written(struct disk *disk)
 {
     disk->retry_pause = RETRY_MIN;
-    if (disk->health == HEALTH_SLOW && now_of(disk) - disk->job_began > QUICK_UNTIL)
+    if (disk->health == HEALTH_SLOW && now_of(disk) - disk->task_began > QUICK_UNTIL)
         return;
     size_t dropped = memory_take_dropped(disk->memory);
     if (disk->health != HEALTH_GOOD)
@@ -166,18 +166,18 @@ static void note_written(struct disk *disk)
     disk->health = HEALTH_GOOD;
 }
 
-static void note_success(struct disk *disk, struct job *job)
+static void note_success(struct disk *disk, struct disk_task *task)
 {
-    if (job->kind == JOB_OPEN) {
+    if (task->kind == DISK_OPEN) {
         if (disk->phase != PHASE_RUNNING)
-            take_legacy(disk, &job->legacy);
+            take_legacy(disk, &task->legacy);
         disk->write_due = now_of(disk);
-    } else if (job->kind == JOB_WRITE) {
-        memory_settle_batch(disk->memory, &job->batch);
+    } else if (task->kind == DISK_WRITE) {
+        memory_settle_batch(disk->memory, &task->batch);
         note_written(disk);
-    } else if (job->kind == JOB_TIDY) {
-        disk->tidying = job->tidying;
-        if (job->tidying.stage != TIDYING_DONE)
+    } else if (task->kind == DISK_TIDY) {
+        disk->tidying = task->tidying;
+        if (task->tidying.stage != TIDYING_DONE)
             disk->tidy_due = now_of(disk) + TIDYING_PAUSE;
     }
 }
@@ -197,33 +197,33 @@ static void answer_reads(struct disk *disk, struct store_answer *answer)
 static void on_done(void *data)
 {
     struct disk *disk = data;
-    struct job *job = &disk->job;
-    bool failed = job->report.problem[0];
-    disk->state = job->report.state;
-    if (job->report.set_aside[0])
+    struct disk_task *task = &disk->task;
+    bool failed = task->report.problem[0];
+    disk->state = task->report.state;
+    if (task->report.set_aside[0])
         log_warning("the database in %s is corrupt; it is set aside as %s, and a new one begins",
-                    disk->folder, job->report.set_aside);
-    if (failed && job->report.set_aside[0] && job->kind != JOB_OPEN)
+                    disk->folder, task->report.set_aside);
+    if (failed && task->report.set_aside[0] && task->kind != DISK_OPEN)
         disk->health = HEALTH_FAILING; /* which has just been said */
     if (failed)
-        note_failure(disk, &job->report);
+        note_failure(disk, &task->report);
     else
-        note_success(disk, job);
-    answer_reads(disk, failed ? NULL : &job->answer);
-    job_clear(job);
+        note_success(disk, task);
+    answer_reads(disk, failed ? NULL : &task->answer);
+    disk_task_clear(task);
     schedule(disk);
 }
 
 static void work(void *data)
 {
     struct disk *disk = data;
-    job_run(&disk->job, disk->database);
+    disk_task_run(&disk->task, disk->database);
 }
 
 static void release(void *data)
 {
     struct disk *disk = data;
-    job_clear(&disk->job);
+    disk_task_clear(&disk->task);
     database_destroy(disk->database);
     free(disk->folder);
     free(disk);
@@ -250,7 +250,7 @@ struct disk *disk_create(struct memory *memory, const char *folder)
     }
     timer_init(&disk->timer, memory->clock, on_timer, disk);
     moment_read_boot(&memory->start);
-    start_job(disk, JOB_OPEN);
+    start_task(disk, DISK_OPEN);
     worker_await(disk->worker, &patience);
     if (disk->phase == PHASE_STARTING)
         disk->phase = PHASE_LATE;
@@ -258,9 +258,9 @@ struct disk *disk_create(struct memory *memory, const char *folder)
     return disk;
 }
 
-static bool run_job(struct disk *disk, enum job_kind kind, usec *patience)
+static bool run_task(struct disk *disk, enum disk_task_kind kind, usec *patience)
 {
-    start_job(disk, kind);
+    start_task(disk, kind);
     return worker_await(disk->worker, patience);
 }
 
@@ -268,8 +268,8 @@ static bool run_job(struct disk *disk, enum job_kind kind, usec *patience)
 static bool write_last(struct disk *disk, usec *patience)
 {
     return (!is_busy(disk) || worker_await(disk->worker, patience)) &&
-           (disk->state != DATABASE_CLOSED || run_job(disk, JOB_OPEN, patience)) &&
-           (disk->state != DATABASE_OPEN || run_job(disk, JOB_WRITE, patience));
+           (disk->state != DATABASE_CLOSED || run_task(disk, DISK_OPEN, patience)) &&
+           (disk->state != DATABASE_OPEN || run_task(disk, DISK_WRITE, patience));
 }
 
 void disk_destroy(struct disk *disk)
@@ -279,7 +279,7 @@ void disk_destroy(struct disk *disk)
         log_warning("stopping without waiting longer for %s; the last records may be lost",
                     disk->folder);
     else if (disk->health == HEALTH_GOOD)
-        run_job(disk, JOB_CLOSE, &patience); /* it only makes one file of two */
+        run_task(disk, DISK_CLOSE, &patience); /* it only makes one file of two */
     timer_finish(&disk->timer);
     worker_destroy(disk->worker, release);
 }

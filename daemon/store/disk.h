@@ -1,5 +1,5 @@
 /* Decides when the disk's thread opens, writes, reads and tidies, and tells the log of its trouble.
- * The thread has one job at a time, so what a read finds and what is in memory never overlap. */
+ * The thread has one task at a time, so what a read finds and what is in memory never overlap. */
 #pragma once
 
 #include "store/question.h"

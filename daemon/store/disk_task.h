@@ -5,17 +5,17 @@
 #include "store/database.h"
 #include "store/question.h"
 
-enum job_kind {
-    JOB_NONE,
-    JOB_OPEN,
-    JOB_WRITE,
-    JOB_READ,
-    JOB_TIDY,
-    JOB_CLOSE,
+enum disk_task_kind {
+    DISK_NONE,
+    DISK_OPEN,
+    DISK_WRITE,
+    DISK_READ,
+    DISK_TIDY,
+    DISK_CLOSE,
 };
 
-struct job {
-    enum job_kind kind;
+struct disk_task {
+    enum disk_task_kind kind;
     struct legacy legacy;
     struct batch batch;
     struct question question;
@@ -24,6 +24,6 @@ struct job {
     struct database_report report;
 };
 
-void job_run(struct job *job, struct database *database);
-/* Makes it JOB_NONE. */
-void job_clear(struct job *job);
+void disk_task_run(struct disk_task *task, struct database *database);
+/* Makes it DISK_NONE. */
+void disk_task_clear(struct disk_task *task);
