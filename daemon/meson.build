@@ -48,6 +48,7 @@ core_sources = files(
   'control/port.c',
   'control/projector.c',
   'control/relay.c',
+  'control/resume.c',
   'control/site.c',
   'control/survey.c',
   'control/view.c',
@@ -58,6 +59,7 @@ core_sources = files(
   'control/known/observe_write.c',
   'control/known/readiness.c',
   'control/known/reading.c',
+  'control/known/recall.c',
   'control/known/state.c',
   'control/known/temperatures.c',
   'control/known/transition.c',
@@ -112,6 +114,7 @@ endif
 serve_sources = files(
   'serve/arguments.c',
   'serve/journal.c',
+  'serve/keeper.c',
   'serve/listener.c',
   'serve/raw.c',
   'serve/server.c',

@@ -54,3 +54,18 @@ json_t *error_to_json(const struct error *error)
     return json_pack("{ss ss ss*}", "code", error_code_name(error->code), "message", error->message,
                      "device_code", error->device_code[0] ? error->device_code : NULL);
 }
+
+struct error error_from_json(const json_t *json)
+{
+    const char *name = json_string_value(json_object_get(json, "code"));
+    const char *message = json_string_value(json_object_get(json, "message"));
+    const char *device_code = json_string_value(json_object_get(json, "device_code"));
+    struct error error = {0};
+    for (enum error_code code = ERROR_NONE + 1; code < ERROR_CODE_COUNT && message; code++) {
+        if (text_equal(error_code_name(code), name))
+            error_set(&error, code, "%s", message);
+    }
+    text_copy(error.device_code, sizeof(error.device_code), device_code ? device_code : "");
+    text_sanitize(error.device_code);
+    return error;
+}

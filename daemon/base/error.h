@@ -22,6 +22,7 @@ enum error_code {
     ERROR_NOT_APPLIED,
     ERROR_PORT_DOWN,
     ERROR_NO_REPLY,
+    ERROR_CODE_COUNT
 };
 
 struct error {
@@ -39,3 +40,5 @@ bool error_prefix(struct error *error, const char *prefix);
 const char *error_code_name(enum error_code code);
 /* {"code":...,"message":...}, or null for ERROR_NONE. The caller owns it. */
 json_t *error_to_json(const struct error *error);
+/* The reverse. Anything but such an object is ERROR_NONE. */
+struct error error_from_json(const json_t *json);

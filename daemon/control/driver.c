@@ -203,19 +203,18 @@ void driver_extend_hold(struct driver *driver, const struct operation *operation
     timer_set_after(&driver->timer, 0);
 }
 
-struct job *driver_add(struct driver *driver, struct changes *changes, const char *sender)
+struct job *driver_add(struct driver *driver, struct changes *changes, struct operation *operation)
 {
     for (size_t i = 0; i < changes->count; i++) {
         if (changes->at[i].kind == CHANGE_HOLD || change_is_power(&changes->at[i], false))
             end_holds(driver, changes->at[i].kind != CHANGE_HOLD);
     }
-    struct operation *operation =
-        operation_create(driver->setup.ledger, driver->name, sender, changes_to_json(changes));
-    struct job *job = intent_add(&driver->intent, changes, sender, driver->setup.state,
+    struct job *job = intent_add(&driver->intent, changes, operation->sender, driver->setup.state,
                                  clock_now(driver->setup.clock));
     job->operation = operation;
     operation->cancel = cancel;
     operation->runner = driver;
+    job_update_rest(job);
     return job;
 }
 
@@ -269,10 +268,15 @@ void driver_init(struct driver *driver, const struct driver_setup *setup)
     timer_init(&driver->timer, setup->clock, on_timer, driver);
 }
 
-void driver_stop(struct driver *driver, const struct error *error)
+void driver_stop(struct driver *driver, const struct error *error, bool resumable)
 {
-    for (struct job *job = intent_first_job(&driver->intent); job; job = job_next(job))
+    for (struct job *job = intent_first_job(&driver->intent); job; job = job_next(job)) {
+        if (resumable && job->operation && json_object_size(job->operation->rest.values) > 0) {
+            operation_suspend(job->operation);
+            job->operation = NULL;
+        }
         job_fail(&driver->intent, job, error);
+    }
     driver_run(driver);
 }
 

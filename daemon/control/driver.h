@@ -12,7 +12,6 @@ struct driver_setup {
     struct station *station;
     int address;
     const struct state *state;
-    struct ledger *ledger;
     size_t *load;            /* the port's, to which it adds its own */
     void (*ran)(void *data); /* the target may have changed */
     void *data;
@@ -42,13 +41,14 @@ struct driver {
 void driver_init(struct driver *driver, const struct driver_setup *setup);
 /* Fails all that is pending with this error. */
 void driver_finish(struct driver *driver, const struct error *error);
-/* The same, but a mute that it lifted is still put back. */
-void driver_stop(struct driver *driver, const struct error *error);
+/* The same, but a mute that it lifted is still put back. If `resumable`, operations with values
+ * left to set are suspended instead. */
+void driver_stop(struct driver *driver, const struct error *error, bool resumable);
 bool driver_is_idle(const struct driver *driver);
 
-/* Takes over the changes. The job is not looked at before the next driver_run, and is valid until
- * then. */
-struct job *driver_add(struct driver *driver, struct changes *changes, const char *sender);
+/* Carries out the operation, and takes over its changes. The job is not looked at before the next
+ * driver_run, and is valid until then. */
+struct job *driver_add(struct driver *driver, struct changes *changes, struct operation *operation);
 /* If the changes are just a hold that is going on, returns its operation. A group's hold is found
  * only under the group's id, and any other only under NULL. */
 struct operation *driver_find_hold(const struct driver *driver, const struct changes *changes,

@@ -2,6 +2,7 @@
 
 #include "base/log.h"
 #include "control/known/observe.h"
+#include "control/known/recall.h"
 #include "control/view.h"
 
 #include <stdlib.h>
@@ -81,6 +82,8 @@ static void remember_status(struct projector *projector, const struct exchange *
 static void observe(struct projector *projector, const struct exchange *exchange)
 {
     bool taken = state_observe(&projector->state, exchange);
+    if (exchange->command->kind != COMMAND_READ)
+        watchers_tell_written(projector->watchers, projector, exchange, taken);
     remember_status(projector, exchange);
     temperature_log_add(&projector->temperatures, &projector->state, exchange->sent_at);
     driver_observe(&projector->driver, exchange, taken);
@@ -123,6 +126,7 @@ static bool is_news(void *owner, const struct exchange *exchange)
 static void on_link_changed(void *owner)
 {
     struct projector *projector = owner;
+    state_set_aside(&projector->state, projector_now(projector));
     state_change_link(&projector->state, line_is_open(projector->port->line),
                       projector_now(projector));
     projector->recent_status = (struct recent_status){.at = LONG_AGO};
@@ -148,8 +152,11 @@ struct projector *projector_create(struct port *port, const struct projector_con
     struct state *state = &projector->state;
     struct station *station =
         line_set_station(port->line, config->address, config->model, &config->timing);
-    *projector = (struct projector){
-        .port = port, .station = station, .model = model_ref(config->model), .watchers = watchers};
+    *projector = (struct projector){.port = port,
+                                    .station = station,
+                                    .model = model_ref(config->model),
+                                    .ledger = ledger,
+                                    .watchers = watchers};
     station_set_owner(station, &handler, projector);
     state_init(state, projector->model, &config->timing);
     if (line_is_open(port->line))
@@ -158,7 +165,7 @@ struct projector *projector_create(struct port *port, const struct projector_con
                 &(struct poller_setup){port->clock, port->line, station, config->address, state});
     driver_init(&projector->driver,
                 &(struct driver_setup){port->clock, port->line, station, config->address, state,
-                                       ledger, &port->load, on_driver_ran, projector});
+                                       &port->load, on_driver_ran, projector});
     projector_configure(projector, config);
     return projector;
 }

@@ -20,6 +20,7 @@ struct projector {
     struct station *station;
     const struct projector_config *config;
     const struct model *model; /* use this, not the configuration's: it outlives a reload */
+    struct ledger *ledger;
     const struct watchers *watchers;
 
     struct state state;

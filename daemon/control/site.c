@@ -74,8 +74,9 @@ static void log_outcome(const struct operation *operation)
     bool failed = operation->state == OPERATION_FAILED;
     log_write(failed ? LOG_LEVEL_WARNING : LOG_LEVEL_INFO, "operation %s from %s, %s %s: %s%s%s",
               operation->id, operation->sender, operation->subject, values,
-              operation_state_names[operation->state], failed ? ": " : "",
-              failed ? operation->error.message : "");
+              operation->state == OPERATION_SUSPENDED ? "kept for the next start"
+                                                      : operation_state_names[operation->state],
+              failed ? ": " : "", failed ? operation->error.message : "");
     free(values);
 }
 
@@ -87,11 +88,18 @@ static void on_operation(void *data, const struct operation *operation)
     watchers_tell_operation(&site->watchers, operation);
 }
 
+static void on_rest(void *data, const struct operation *operation)
+{
+    const struct site *site = data;
+    watchers_tell_rest(&site->watchers, operation);
+}
+
 struct site *site_create(struct clock *clock, struct config *config, port_simulate *simulate)
 {
+    static const struct ledger_handler handler = {on_operation, on_rest};
     struct site *site = xcalloc(1, sizeof(*site));
     *site = (struct site){.clock = clock, .simulate = simulate};
-    ledger_init(&site->ledger, clock, on_operation, site);
+    ledger_init(&site->ledger, clock, &handler, site);
     site_configure(site, config);
     return site;
 }
@@ -119,12 +127,12 @@ static bool has_work_left(const struct site *site, const struct port *port)
     return false;
 }
 
-void site_stop(struct site *site)
+void site_stop(struct site *site, bool resumable)
 {
     struct error error;
     error_set(&error, ERROR_PORT_DOWN, "the daemon is stopping");
     for (size_t i = 0; i < site->config->projector_count; i++)
-        driver_stop(&site->projectors[i]->driver, &error);
+        driver_stop(&site->projectors[i]->driver, &error, resumable);
     for (size_t i = 0; i < site->config->port_count; i++) {
         struct port *port = site->ports[i];
         port->closing = true;

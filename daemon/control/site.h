@@ -19,9 +19,10 @@ void site_destroy(struct site *site);
 /* Takes over a new configuration and frees the old. What has not changed runs on undisturbed. */
 void site_configure(struct site *site, struct config *config);
 
-/* Fails all that waits. The site is quiet once no frame is in flight and every mute that it lifted
+/* Fails all that waits, or if `resumable` suspends the operations that can go on in the next run.
+ * The site is quiet once no frame is in flight and every mute that it lifted
  * is back. */
-void site_stop(struct site *site);
+void site_stop(struct site *site, bool resumable);
 bool site_is_quiet(const struct site *site);
 
 /* Ids match in any letter case. NULL means not_found; error may be NULL. */

@@ -54,6 +54,12 @@ static const char *offline_reason(const struct projector *projector)
     return projector->state.presence == PRESENCE_OFFLINE ? "no_reply" : "connecting";
 }
 
+static json_t *power_since(const struct state *state)
+{
+    usec since = state->power == POWER_UNKNOWN ? 0 : state->power_record.since_wall;
+    return since ? json_string(timestamp(since).text) : json_null();
+}
+
 static json_t *timeless_json(const struct projector *projector)
 {
     const struct projector_config *config = projector->config;
@@ -62,12 +68,13 @@ static json_t *timeless_json(const struct projector *projector)
     const char *source = state_assumed_source(state);
     json_t *temperatures = state_value(state, model->temperatures);
     return json_pack(
-        "{ss ss ss ss so? sb ss? ss sO? so sO? so? sO? sO? sO? sO? so so so so}", "id", config->id,
-        "name", config->name, "model", model->id, "port", config->port->id, "address",
+        "{ss ss ss ss so? sb ss? ss so sO? so sO? so? sO? sO? sO? sO? so so so so}", "id",
+        config->id, "name", config->name, "model", model->id, "port", config->port->id, "address",
         config->address ? json_integer(config->address) : NULL, "online",
         state->presence == PRESENCE_ONLINE, "offline_reason", offline_reason(projector), "power",
-        power_names[state->power], "status", state_value(state, model->status), "faults",
-        faults_to_json(state_faults(state)), "input", state_value(state, model->input), "source",
+        power_names[state->power], "power_since", power_since(state), "status",
+        state_value(state, model->status), "faults", faults_to_json(state_faults(state)), "input",
+        state_value(state, model->input), "source",
         source ? json_string(source) : json_incref(state_value(state, model->source)), "video_mute",
         state_value(state, model->video_mute), "audio_mute", state_value(state, model->audio_mute),
         "freeze", state_value(state, model->freeze), "signal", state_value(state, model->signal),

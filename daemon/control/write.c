@@ -29,6 +29,13 @@ static bool admit(const struct projector *projector, const struct changes *chang
                      projector->config->id, JOBS_MAX);
 }
 
+static struct operation *create_operation(const struct projector *projector,
+                                          const struct changes *changes, const char *sender)
+{
+    return operation_create(projector->ledger, projector->config->id, sender,
+                            changes_to_json(changes));
+}
+
 struct operation *projector_write(struct projector *projector, const struct write *write,
                                   struct error *error)
 {
@@ -39,7 +46,8 @@ struct operation *projector_write(struct projector *projector, const struct writ
     if (operation) {
         driver_extend_hold(&projector->driver, operation, changes.at[0].hold);
     } else if (admit(projector, &changes, error)) {
-        operation = driver_add(&projector->driver, &changes, write->sender)->operation;
+        operation = create_operation(projector, &changes, write->sender);
+        driver_add(&projector->driver, &changes, operation);
         operation_announce(operation);
         driver_run(&projector->driver);
     }
@@ -97,18 +105,16 @@ static struct operation *extend_holds(struct share *shares, size_t count, const 
     return extended;
 }
 
-static struct operation *start_member(struct ledger *ledger, struct share *share,
-                                      const char *sender)
+static struct operation *start_member(struct share *share, const char *sender)
 {
+    struct operation *operation = create_operation(share->projector, &share->changes, sender);
     struct error error;
     if (admit(share->projector, &share->changes, &error)) {
-        share->job = driver_add(&share->projector->driver, &share->changes, sender);
-        operation_announce(share->job->operation);
-        return share->job->operation;
+        share->job = driver_add(&share->projector->driver, &share->changes, operation);
+        operation_announce(operation);
+    } else {
+        operation_fail(operation, &error);
     }
-    struct operation *operation = operation_create(ledger, share->projector->config->id, sender,
-                                                   changes_to_json(&share->changes));
-    operation_fail(operation, &error);
     return operation;
 }
 
@@ -140,7 +146,7 @@ static struct operation *start_all(struct site *site, const char *subject, struc
     struct group *group =
         group_create(operation_create(&site->ledger, subject, sender, values), count);
     for (size_t i = 0; i < count; i++)
-        group_add(group, start_member(&site->ledger, &shares[i], sender));
+        group_add(group, start_member(&shares[i], sender));
     form_teams(shares, count);
     for (size_t i = 0; i < count; i++)
         driver_run(&shares[i].projector->driver);

@@ -22,8 +22,8 @@ static const char *id_in(const json_t *event)
 
 static void print_changes(struct watch *watch, json_t *state)
 {
-    static const char *const fixed[] = {"id",      "name",       "model", "port",
-                                        "address", "updated_at", NULL};
+    static const char *const fixed[] = {"id",      "name",       "model",       "port",
+                                        "address", "updated_at", "power_since", NULL};
     const json_t *before = json_object_get(watch->states, text_at(state, "id"));
     struct phrase changes = {""};
     const char *key;

@@ -93,6 +93,15 @@ void mask_digits(char *text)
     }
 }
 
+void mask_long_numbers(char *text)
+{
+    for (size_t length; *text; text += length ? length : 1) {
+        length = strspn(text, "0123456789");
+        if (length >= 4)
+            memset(text, '*', length);
+    }
+}
+
 bool command_mask(const struct model *model, char *text)
 {
     for (size_t i = 0; i < model->control_count; i++) {

@@ -2,6 +2,7 @@
 
 #include "serve/http/http.h"
 #include "serve/journal.h"
+#include "serve/keeper.h"
 #include "serve/mqtt/mqtt.h"
 #include "serve/pjlink/notifier.h"
 #include "serve/pjlink/search.h"
@@ -18,6 +19,8 @@ enum {
 struct server {
     struct listeners listeners;
     struct site *site;
+    struct store *store;
+    struct keeper *keeper;
     struct journal *journal;
     struct http *http;
     struct mqtt *mqtt;
@@ -95,7 +98,10 @@ struct server *server_create(struct clock *clock, struct config *config, struct 
         return NULL;
     }
     server->site = server->listeners.site = site_create(clock, config, simulate);
+    server->store = store;
+    server->keeper = keeper_create(server->site, store);
     server->journal = journal_create(server->site, store);
+    keeper_resume(server->keeper);
     http_serve(server->http, server->site, store);
     mqtt_serve(server->mqtt, server->site);
     server->pjlink_notifier = pjlink_notifier_create(server->site);
@@ -110,6 +116,7 @@ void server_destroy(struct server *server)
     http_destroy(server->http);
     mqtt_destroy(server->mqtt);
     journal_destroy(server->journal);
+    keeper_destroy(server->keeper);
     if (server->site)
         site_destroy(server->site);
     free(server);
@@ -122,7 +129,7 @@ struct site *server_site(const struct server *server)
 
 void server_stop(struct server *server)
 {
-    site_stop(server->site);
+    site_stop(server->site, store_is_durable(server->store));
     mqtt_stop(server->mqtt);
 }
 

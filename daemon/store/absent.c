@@ -10,6 +10,11 @@ void disk_destroy(struct disk *disk)
 {
 }
 
+bool disk_works(const struct disk *disk)
+{
+    return false;
+}
+
 usec disk_time_away(const struct disk *disk)
 {
     return NEVER;

@@ -284,6 +284,11 @@ void disk_destroy(struct disk *disk)
     worker_destroy(disk->worker, release);
 }
 
+bool disk_works(const struct disk *disk)
+{
+    return disk->state == DATABASE_OPEN && disk->health == HEALTH_GOOD;
+}
+
 usec disk_time_away(const struct disk *disk)
 {
     return disk->time_away;

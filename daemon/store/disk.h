@@ -20,6 +20,7 @@ struct disk_read {
 struct disk *disk_create(struct memory *memory, const char *folder);
 /* Writes what is left. */
 void disk_destroy(struct disk *disk);
+bool disk_works(const struct disk *disk);
 usec disk_time_away(const struct disk *disk);
 
 void disk_write_within(struct disk *disk, usec delay);

@@ -66,6 +66,16 @@ void store_configure(struct store *store, const struct store_settings *settings)
         disk_tidy_now(store->disk);
 }
 
+bool store_has_disk(const struct store *store)
+{
+    return store->disk;
+}
+
+bool store_is_durable(const struct store *store)
+{
+    return store->disk && disk_works(store->disk);
+}
+
 static void write_within(struct store *store, usec delay)
 {
     if (store->disk)
@@ -79,7 +89,7 @@ bool store_record(struct store *store, const struct activity *activity)
     dated.at = activity->at ? activity->at : now.wall;
     enum novelty novelty = entries_add(&store->memory.entries, &dated, now.uptime);
     write_within(store, novelty == ENTRY_HABIT ? HABIT_DELAY : WRITE_DELAY);
-    return novelty != ENTRY_NEW;
+    return novelty == ENTRY_HABIT;
 }
 
 void store_set_lit(struct store *store, const char *projector, enum store_lit lit)

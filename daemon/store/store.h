@@ -25,8 +25,12 @@ void store_destroy(struct store *store);
 /* The folder stays as it is; the log says so if another is asked for. */
 void store_configure(struct store *store, const struct store_settings *settings);
 
-/* Returns true if it was folded into an earlier entry as a repeat. Once a repeat has become a
- * habit, its count is written only every five minutes. */
+/* Whether it was given a folder, and whether what is kept now is likely to get there. */
+bool store_has_disk(const struct store *store);
+bool store_is_durable(const struct store *store);
+
+/* A repeat is folded into its earlier entry. Returns true once it has become a habit, from when on
+ * its count is written only every five minutes. */
 bool store_record(struct store *store, const struct activity *activity);
 
 /* Tell it UNKNOWN for a projector that is removed. */

@@ -35,7 +35,7 @@ def test_the_state_has_the_documented_fields(daemon):
     started = daemon(one_projector("sanyo-pdg-dht100l", name="Stage left", address=1, timing=FAST))
     started.set(power="on", input="input2", video_mute=False)
     state = started.await_state(lamps=[{"hours": 410, "lit": True}] * 2)
-    assert state.pop("updated_at").endswith("Z")
+    assert state.pop("updated_at").endswith("Z") and state.pop("power_since").endswith("Z")
     assert state.pop("temperatures")[0] == {"celsius": 31.5, "state": "ok"}
     assert state == {
         "id": "p", "name": "Stage left", "model": "sanyo-pdg-dht100l", "port": "line",

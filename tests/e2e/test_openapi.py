@@ -204,7 +204,7 @@ def test_every_error_code_is_as_described(daemon):
     fails(404, "POST", write, {"brightnes": 1})
     fails(404, "GET", "projectors/q")
     fails(409, "POST", write, {"brightness": 1})
-    started.set(power="on")
+    started.order("power on")
     started.order("reply ?")
     fails(502, "GET", read)
     started.order("ignore 3")

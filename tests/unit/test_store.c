@@ -254,7 +254,7 @@ static void a_repeated_write_is_one_entry_with_a_count(void **state)
 {
     record("hall", "person", OFF);
     for (int i = 0; i < 7200; i++, pass(SECONDS(1)))
-        assert_int_equal(record("hall", "driver", ON), i > 0);
+        assert_int_equal(record("hall", "driver", ON), i >= 7);
     assert_column(find((struct store_filter){0}), "count", "[7200,1]");
     assert_column(find((struct store_filter){.since = wall() - MINUTES(10)}), "last_at",
                   "[\"2026-01-05T09:59:59Z\"]");

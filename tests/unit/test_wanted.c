@@ -282,7 +282,7 @@ static void a_lifted_mute_is_put_back_before_the_daemon_stops(void **state)
     struct operation *operation = write_to("p", "{'video_mute':true,'tint':3}");
     pass_until_unmuted();
     usec stopped_at = now();
-    site_stop(rig.site);
+    site_stop(rig.site, false);
     assert_int_equal(operation->error.code, ERROR_PORT_DOWN);
     while (!site_is_quiet(rig.site))
         virtual_clock_step(&rig.clock, NEVER);

@@ -2,6 +2,7 @@
 
 #include "control/known/observe_read.h"
 #include "control/known/observe_write.h"
+#include "control/known/recall.h"
 
 static void gain_contact(struct state *state)
 {
@@ -30,8 +31,10 @@ static void observe_silence(struct state *state, const struct exchange *exchange
     if (!owed || state->presence == PRESENCE_OFFLINE)
         return;
     bool excused = exchange->ended_at < windows_patience(&state->windows);
-    if (++state->misses >= MISSES_UNTIL_OFFLINE && !excused)
+    if (++state->misses >= MISSES_UNTIL_OFFLINE && !excused) {
+        state_set_aside(state, exchange->ended_at);
         state_lose_contact(state, PRESENCE_OFFLINE);
+    }
 }
 
 bool state_observe(struct state *state, const struct exchange *exchange)
@@ -47,6 +50,7 @@ bool state_observe(struct state *state, const struct exchange *exchange)
     if (exchange->outcome == OUTCOME_TIMEOUT)
         observe_silence(state, exchange);
     state_update_power(state, exchange->ended_at);
+    state_take_back(state, exchange->ended_at);
     return taken;
 }
 

@@ -8,6 +8,7 @@ void state_init(struct state *state, const struct model *model, const struct tim
     *state = (struct state){.model = model,
                             .timing = *timing,
                             .power_changed_at = LONG_AGO,
+                            .power_record.seen_changing_at = LONG_AGO,
                             .input_switch.at = LONG_AGO,
                             .written_at = LONG_AGO,
                             .power_written_at = LONG_AGO,
@@ -19,6 +20,7 @@ void state_finish(struct state *state)
 {
     readings_finish(&state->readings);
     json_decref(state->last_input);
+    json_decref(state->set_aside);
 }
 
 void state_lose_contact(struct state *state, enum presence presence)
@@ -35,6 +37,7 @@ void state_lose_contact(struct state *state, enum presence presence)
     state->presence = presence;
     state->status = NULL;
     state->power = POWER_UNKNOWN;
+    state->power_record.seen_changing_at = LONG_AGO;
     state->input_switch.choice = NULL;
     state->changed = true;
 }
@@ -63,6 +66,20 @@ static enum power derive_power(const struct state *state, usec now)
     return reported == POWER_OFF && locked ? POWER_COOLING : reported;
 }
 
+/* A power that is found as it was left has presumably lasted. */
+static void record_power(struct power_record *record, enum power before, enum power power, usec now)
+{
+    if (power == POWER_UNKNOWN || power == record->power)
+        return;
+    if (record->seen_changing_at > LONG_AGO && before == POWER_WARMING && power == POWER_ON)
+        record->warm_up = now - record->seen_changing_at;
+    if (record->seen_changing_at > LONG_AGO && before == POWER_COOLING && power == POWER_OFF)
+        record->cooling = now - record->seen_changing_at;
+    record->since_wall = record->power == POWER_UNKNOWN ? 0 : wall_time();
+    record->seen_changing_at = before == POWER_UNKNOWN ? LONG_AGO : now;
+    record->power = power;
+}
+
 void state_update_power(struct state *state, usec now)
 {
     enum power power = derive_power(state, now);
@@ -80,6 +97,7 @@ void state_update_power(struct state *state, usec now)
     }
     if (power_is_dark(power))
         state->input_switch.choice = NULL;
+    record_power(&state->power_record, state->power, power, now);
     state->power = power;
     state->power_changed_at = now;
     state->changed = true;

@@ -23,6 +23,14 @@ struct input_switch {
     usec at;
 };
 
+/* The last power that was known, and what was timed. 0 stands for not known. */
+struct power_record {
+    enum power power;
+    usec since_wall;
+    usec warm_up, cooling; /* how long each last took */
+    usec seen_changing_at; /* LONG_AGO unless contact has lasted since the change */
+};
+
 struct state {
     const struct model *model;
     struct timing timing;
@@ -37,9 +45,12 @@ struct state {
     enum power power;
     struct transition transition;
     usec power_changed_at;
+    struct power_record power_record;
 
     struct input_switch input_switch;
     json_t *last_input; /* outlasts standby and silence; NULL if there never was one */
+    json_t *set_aside;  /* assumed values, while there is no contact; or NULL */
+    usec set_aside_until;
 
     usec written_at, power_written_at;
     usec updated_wall; /* of the last reading, or 0 */

@@ -25,6 +25,10 @@ static void end_as_members_did(struct operation *operation)
     for (size_t i = 0; i < operation->member_count; i++) {
         const struct operation *member = operation->members[i];
         verified &= member->verified;
+        if (member->state == OPERATION_SUSPENDED) {
+            operation_suspend(operation);
+            return;
+        }
         if (gravity(member->state) > (worst ? gravity(worst->state) : 0))
             worst = member;
     }

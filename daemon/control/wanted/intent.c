@@ -4,8 +4,6 @@
 
 #include <stdlib.h>
 
-#define JOB_TIME_MAX SECONDS(300)
-
 void intent_init(struct intent *intent, const struct model *model)
 {
     *intent = (struct intent){.model = model};
@@ -188,6 +186,7 @@ void intent_end_part(struct intent *intent, struct part *part, enum part_end end
     struct goal *goal = part->goal;
     TAILQ_REMOVE(&goal->parts, part, link);
     part->goal = NULL;
+    part->job->moved = true;
     /* Lifting a mute was not asked for, so it has no say in how the job ends. */
     part->end = goal->change.kind == CHANGE_UNMUTE ? PART_VERIFIED : end;
     intent->changed = true;

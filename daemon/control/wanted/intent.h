@@ -12,6 +12,8 @@
 #include "control/wanted/operation.h"
 #include "control/wanted/progress.h"
 
+#define JOB_TIME_MAX SECONDS(300)
+
 struct goal {
     TAILQ_ENTRY(goal) link;
     uint64_t number;
@@ -57,6 +59,8 @@ struct job {
     usec asked_at, deadline;
     enum job_phase phase;
     struct error error;       /* why it has gone wrong, if it has */
+    bool unverified;          /* something that it did in an earlier run is */
+    bool moved;               /* since its operation's `rest` was set */
     bool needs_power_on;      /* it switches on, or came while the projector was not on */
     struct teammate *chain;   /* among a group's members on one chain, or NULL */
     struct teammate *holding; /* among all members of a group's hold, or NULL */

@@ -133,21 +133,44 @@ void goal_fail(struct intent *intent, struct goal *goal, const struct error *err
         progress_reset(&goal->progress);
 }
 
-static void end_operation(const struct job *job)
+/* What the parts that have ended come to. */
+static struct rest outcome_so_far(const struct job *job)
 {
-    struct error error = job->error;
-    bool verified = true;
-    for (size_t i = 0; i < job->count; i++) {
-        const struct part *part = &job->parts[i];
-        verified &= part->end == PART_VERIFIED;
-        if (part->end == PART_SUPERSEDED && error.code == ERROR_NONE)
-            error_set(&error, ERROR_SUPERSEDED, "a newer command took the place of %s",
+    struct rest rest = {.verified = !job->unverified, .error = job->error};
+    for (const struct part *part = job->parts; part < job->parts + job->count; part++) {
+        rest.verified &= part->goal || part->end == PART_VERIFIED;
+        if (part->end == PART_SUPERSEDED && rest.error.code == ERROR_NONE)
+            error_set(&rest.error, ERROR_SUPERSEDED, "a newer command took the place of %s",
                       part->control->name);
     }
-    if (error.code == ERROR_NONE)
-        operation_succeed(job->operation, verified);
+    return rest;
+}
+
+static void end_operation(const struct job *job)
+{
+    const struct rest outcome = outcome_so_far(job);
+    if (outcome.error.code == ERROR_NONE)
+        operation_succeed(job->operation, outcome.verified);
     else
-        operation_fail(job->operation, &error);
+        operation_fail(job->operation, &outcome.error);
+}
+
+void job_update_rest(struct job *job)
+{
+    struct rest rest = outcome_so_far(job);
+    rest.values = json_object();
+    for (const struct part *part = job->parts; part < job->parts + job->count; part++) {
+        if (!part->goal || part->goal->change.kind == CHANGE_UNMUTE)
+            continue;
+        if (part->goal->change.kind == CHANGE_VALUE && !type_has_pin(&part->control->type))
+            json_object_set(rest.values, part->control->name, part->goal->change.value);
+        else if (rest.error.code == ERROR_NONE || rest.error.code == ERROR_SUPERSEDED)
+            error_set(&rest.error, ERROR_PORT_DOWN,
+                      "the daemon restarted, and %s is not sent again; it may not have been sent",
+                      part->control->name);
+    }
+    job->moved = false;
+    operation_set_rest(job->operation, &rest);
 }
 
 bool job_is_over(const struct job *job)
@@ -180,8 +203,11 @@ void jobs_sweep(struct intent *intent)
     for (struct job *job = intent_first_job(intent), *next; job; job = next) {
         next = job_next(job);
         drop_needless_unmute(intent, job);
-        if (!job_is_over(job))
+        if (!job_is_over(job)) {
+            if (job->moved && job->operation)
+                job_update_rest(job);
             continue;
+        }
         if (job->operation)
             end_operation(job);
         teammate_leave(job->chain);

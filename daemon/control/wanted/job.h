@@ -22,6 +22,8 @@ void job_abandon(struct intent *intent, struct job *job, const struct error *err
 /* Ends the operations that can end, and frees the jobs that have nothing left to do. */
 void jobs_sweep(struct intent *intent);
 
+/* Tells its operation what is left. */
+void job_update_rest(struct job *job);
 bool job_is_over(const struct job *job);
 /* Its first hold that is still pending, or NULL. */
 struct goal *job_hold(const struct job *job);

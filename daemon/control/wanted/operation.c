@@ -8,18 +8,18 @@ enum {
     ENDED_MAX = 1024 /* a group's operation counts once more for each member */
 };
 
-const char *const operation_state_names[] = {"pending", "done", "failed", "superseded",
-                                             "cancelled"};
+const char *const operation_state_names[] = {"pending",    "done",      "failed",
+                                             "superseded", "cancelled", "pending"};
 const char *const waiting_names[] = {"queue", "read_back", "input_switch", "projector",
                                      "hold",  "warm_up",   "cooling",      "power_lock"};
 
 /* Ids count on from the time of the start in microseconds, which no earlier run can have reached.
  * They still fit a double, for clients that make numbers of them. */
-void ledger_init(struct ledger *ledger, struct clock *clock,
-                 void (*announce)(void *, const struct operation *), void *data)
+void ledger_init(struct ledger *ledger, struct clock *clock, const struct ledger_handler *handler,
+                 void *data)
 {
     *ledger = (struct ledger){
-        .clock = clock, .last_id = (uint64_t)wall_time(), .announce = announce, .data = data};
+        .clock = clock, .last_id = (uint64_t)wall_time(), .handler = handler, .data = data};
     TAILQ_INIT(&ledger->pending);
     TAILQ_INIT(&ledger->ended);
 }
@@ -53,8 +53,8 @@ struct operation *ledger_find(const struct ledger *ledger, const char *id, struc
     return operation;
 }
 
-struct operation *operation_create(struct ledger *ledger, const char *subject, const char *sender,
-                                   json_t *values)
+struct operation *operation_recreate(struct ledger *ledger, uint64_t id, const char *subject,
+                                     const char *sender, json_t *values)
 {
     struct operation *operation = xcalloc(1, sizeof(*operation));
     *operation = (struct operation){.ledger = ledger,
@@ -63,13 +63,19 @@ struct operation *operation_create(struct ledger *ledger, const char *subject, c
                                     .sender = xstrdup(sender),
                                     .values = values,
                                     .created_wall = wall_time()};
-    snprintf(operation->id, sizeof(operation->id), "%" PRIu64, ++ledger->last_id);
+    snprintf(operation->id, sizeof(operation->id), "%" PRIu64, id);
     LIST_INIT(&operation->waiters);
     index_put(&ledger->by_id, operation->id, operation);
     TAILQ_INSERT_TAIL(&ledger->pending, operation, link);
     ledger->pending_count++;
-    ledger->accepted_count++;
     return operation;
+}
+
+struct operation *operation_create(struct ledger *ledger, const char *subject, const char *sender,
+                                   json_t *values)
+{
+    ledger->accepted_count++;
+    return operation_recreate(ledger, ++ledger->last_id, subject, sender, values);
 }
 
 struct operation *operation_ref(struct operation *operation)
@@ -85,6 +91,7 @@ void operation_unref(struct operation *operation)
     for (size_t i = 0; i < operation->member_count; i++)
         operation_unref(operation->members[i]);
     json_decref(operation->values);
+    json_decref(operation->rest.values);
     free(operation->members);
     free(operation->subject);
     free(operation->sender);
@@ -93,7 +100,7 @@ void operation_unref(struct operation *operation)
 
 void operation_announce(const struct operation *operation)
 {
-    operation->ledger->announce(operation->ledger->data, operation);
+    operation->ledger->handler->changed(operation->ledger->data, operation);
 }
 
 void operation_set_waiting(struct operation *operation, enum waiting waiting)
@@ -104,7 +111,16 @@ void operation_set_waiting(struct operation *operation, enum waiting waiting)
     operation_announce(operation);
 }
 
-static void end(struct operation *operation, enum operation_state state)
+void operation_set_rest(struct operation *operation, const struct rest *rest)
+{
+    bool is_first = !operation->rest.values; /* which its announcement will tell */
+    json_decref(operation->rest.values);
+    operation->rest = *rest;
+    if (!is_first)
+        operation->ledger->handler->rest_changed(operation->ledger->data, operation);
+}
+
+static void file_as(struct operation *operation, enum operation_state state)
 {
     struct ledger *ledger = operation->ledger;
     struct waiter *waiter;
@@ -115,9 +131,22 @@ static void end(struct operation *operation, enum operation_state state)
     TAILQ_INSERT_TAIL(&ledger->ended, operation, link);
     ledger->pending_count--;
     ledger->ended_size += 1 + operation->member_count;
+}
+
+static void end(struct operation *operation, enum operation_state state)
+{
+    file_as(operation, state);
     operation_announce(operation);
     operation->parent = NULL;
-    forget_oldest(ledger, ENDED_MAX, operation);
+    forget_oldest(operation->ledger, ENDED_MAX, operation);
+}
+
+static enum operation_state state_after(const struct error *error)
+{
+    return error->code == ERROR_NONE         ? OPERATION_DONE
+           : error->code == ERROR_SUPERSEDED ? OPERATION_SUPERSEDED
+           : error->code == ERROR_CANCELLED  ? OPERATION_CANCELLED
+                                             : OPERATION_FAILED;
 }
 
 void operation_succeed(struct operation *operation, bool verified)
@@ -129,9 +158,19 @@ void operation_succeed(struct operation *operation, bool verified)
 void operation_fail(struct operation *operation, const struct error *error)
 {
     operation->error = *error;
-    end(operation, error->code == ERROR_SUPERSEDED  ? OPERATION_SUPERSEDED
-                   : error->code == ERROR_CANCELLED ? OPERATION_CANCELLED
-                                                    : OPERATION_FAILED);
+    end(operation, state_after(error));
+}
+
+void operation_suspend(struct operation *operation)
+{
+    end(operation, OPERATION_SUSPENDED);
+}
+
+void operation_restore_end(struct operation *operation, const struct error *error, bool verified)
+{
+    operation->error = *error;
+    operation->verified = verified;
+    file_as(operation, state_after(error));
 }
 
 void operation_cancel(struct operation *operation)
@@ -142,13 +181,13 @@ void operation_cancel(struct operation *operation)
 
 json_t *operation_to_json(const struct operation *operation)
 {
-    bool pending = operation->state == OPERATION_PENDING;
+    bool pending = operation_is_open(operation);
     enum waiting waiting = operation->waiting;
     json_t *members = operation->members ? json_object() : NULL;
     for (size_t i = 0; operation->members && i < operation->member_count; i++) {
         const struct operation *member = operation->members[i];
         json_object_set_new(members, member->subject, operation_to_json(member));
-        if (member->state == OPERATION_PENDING && member->waiting > waiting)
+        if (operation_is_open(member) && member->waiting > waiting)
             waiting = member->waiting;
     }
     return json_pack("{ss ss ss ss? sb so sO ss so*}", "id", operation->id,

@@ -14,6 +14,7 @@ enum operation_state {
     OPERATION_FAILED,
     OPERATION_SUPERSEDED,
     OPERATION_CANCELLED,
+    OPERATION_SUSPENDED, /* until the next run; clients see it as pending */
 };
 
 enum waiting {
@@ -35,6 +36,13 @@ static inline bool waiting_is_long(enum waiting waiting)
     return waiting >= WAITING_WARM_UP;
 }
 
+/* What a pending operation would come to if it had to go on in another run of the daemon. */
+struct rest {
+    json_t *values;     /* yet to be set; no steps, keys, holds or PINs. NULL for a group's */
+    bool verified;      /* all else was */
+    struct error error; /* that it would end with at best */
+};
+
 struct operation {
     struct ledger *ledger;
     unsigned references;
@@ -48,6 +56,7 @@ struct operation {
     enum waiting waiting;
     bool verified;
     struct error error;
+    struct rest rest;
 
     struct operation **members; /* NULL unless it is a group's */
     size_t member_count;
@@ -69,13 +78,18 @@ struct ledger {
     size_t pending_count, ended_size;
     uint64_t accepted_count, last_id;
 
-    /* Called when one is accepted, changes what it waits for, or ends. */
-    void (*announce)(void *data, const struct operation *operation);
+    const struct ledger_handler *handler;
     void *data;
 };
 
-void ledger_init(struct ledger *ledger, struct clock *clock,
-                 void (*announce)(void *, const struct operation *), void *data);
+struct ledger_handler {
+    /* An operation is accepted, changes what it waits for, or ends. */
+    void (*changed)(void *data, const struct operation *operation);
+    void (*rest_changed)(void *data, const struct operation *operation);
+};
+
+void ledger_init(struct ledger *ledger, struct clock *clock, const struct ledger_handler *handler,
+                 void *data);
 /* Cancels what is still pending. */
 void ledger_finish(struct ledger *ledger);
 /* NULL means not_found; error may be NULL. */
@@ -85,17 +99,32 @@ struct operation *ledger_find(const struct ledger *ledger, const char *id, struc
  * the present callback. Nobody hears of it before operation_announce. */
 struct operation *operation_create(struct ledger *ledger, const char *subject, const char *sender,
                                    json_t *values);
+/* The same for one of an earlier run. */
+struct operation *operation_recreate(struct ledger *ledger, uint64_t id, const char *subject,
+                                     const char *sender, json_t *values);
 struct operation *operation_ref(struct operation *operation);
 void operation_unref(struct operation *operation);
 
 void operation_announce(const struct operation *operation);
 void operation_set_waiting(struct operation *operation, enum waiting waiting);
+/* Takes over the values. */
+void operation_set_rest(struct operation *operation, const struct rest *rest);
 void operation_succeed(struct operation *operation, bool verified);
 /* The error's code decides between failed, superseded and cancelled. */
 void operation_fail(struct operation *operation, const struct error *error);
+/* Lets its waiters go, as if it had ended. */
+void operation_suspend(struct operation *operation);
+/* For one that had ended in an earlier run, and was announced then. */
+void operation_restore_end(struct operation *operation, const struct error *error, bool verified);
 /* Does nothing to an operation that has ended. A hold is released, and ends as done. */
 void operation_cancel(struct operation *operation);
 json_t *operation_to_json(const struct operation *operation);
+
+/* Whether its outcome is still to come, in this run or the next. */
+static inline bool operation_is_open(const struct operation *operation)
+{
+    return operation->state == OPERATION_PENDING || operation->state == OPERATION_SUSPENDED;
+}
 
 /* Calls back once, from the loop, when an operation has ended or the patience has run out. The
  * operation stays valid until the waiter is finished, which the callback may do. */

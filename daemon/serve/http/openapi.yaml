@@ -179,7 +179,7 @@ paths:
     parameters: [*id]
     get:
       operationId: getHistory
-      summary: The temperatures of the last hours
+      summary: The temperatures of the last hours, and how long warm-up and cooling took
       tags: [projectors]
       x-role: read
       responses:
@@ -190,8 +190,13 @@ paths:
               schema:
                 type: object
                 additionalProperties: false
-                required: [temperatures]
+                required: [temperatures, warm_up_seconds, cooling_seconds]
                 properties:
+                  warm_up_seconds: &measured
+                    type: integer
+                    nullable: true
+                    description: As last measured on this projector.
+                  cooling_seconds: *measured
                   temperatures:
                     type: array
                     maxItems: 360
@@ -777,9 +782,9 @@ components:
       type: object
       additionalProperties: false
       description: null means not known.
-      required: [id, name, model, port, address, online, offline_reason, power, status, faults,
-                 input, source, video_mute, audio_mute, freeze, signal, temperatures, lamps,
-                 assumed, target, updated_at]
+      required: [id, name, model, port, address, online, offline_reason, power, power_since,
+                 status, faults, input, source, video_mute, audio_mute, freeze, signal,
+                 temperatures, lamps, assumed, target, updated_at]
       properties:
         id: {type: string}
         name: {type: string}
@@ -792,6 +797,7 @@ components:
           nullable: true
           enum: [connecting, port_down, no_reply, null]
         power: &power {type: string, enum: ["off", warming, "on", cooling, unknown]}
+        power_since: {<<: *time, nullable: true, description: When `power` was seen to change.}
         status:
           type: object
           nullable: true

@@ -72,14 +72,23 @@ bool get_controls(struct call *call, struct error *error)
     return projector;
 }
 
+static json_t *seconds_or_null(usec span)
+{
+    return span ? json_integer((span + SECONDS(1) / 2) / SECONDS(1)) : json_null();
+}
+
 bool get_history(struct call *call, struct error *error)
 {
     const struct projector *projector = projector_of(call, error);
-    if (projector)
-        call_send_json(
-            call, HTTP_OK,
-            json_pack("{so}", "temperatures", temperature_log_to_json(&projector->temperatures)));
-    return projector;
+    if (!projector)
+        return false;
+    const struct power_record *record = &projector->state.power_record;
+    call_send_json(call, HTTP_OK,
+                   json_pack("{so so so}", "temperatures",
+                             temperature_log_to_json(&projector->temperatures), "warm_up_seconds",
+                             seconds_or_null(record->warm_up), "cooling_seconds",
+                             seconds_or_null(record->cooling)));
+    return true;
 }
 
 static void on_fetched(void *data, const json_t *value, const struct error *error)

@@ -4,6 +4,8 @@
 #include "base/text.h"
 #include "control/write.h"
 
+#include <string.h>
+
 #define WAIT_USUAL SECONDS(2)
 #define WAIT_MAX SECONDS(300)
 
@@ -11,7 +13,7 @@ static void on_write_waited(void *data)
 {
     struct call *call = data;
     const struct operation *operation = call->waiter.operation;
-    bool pending = operation->state == OPERATION_PENDING;
+    bool pending = operation_is_open(operation);
     if (pending) {
         char location[64] = "";
         text_append(location, sizeof(location), API_PREFIX "/operations/%s", operation->id);
@@ -84,24 +86,48 @@ bool post_group_control(struct call *call, struct error *error)
     return start_write(call, true, call->places[1], error);
 }
 
-static struct operation *follow(struct call *call, usec wait, struct error *error)
+static void on_outcome_found(void *data, const struct store_answer *answer)
 {
-    struct operation *operation = ledger_find(&call->http->site->ledger, call->places[0], error);
-    if (!operation || !call_duration_option(call, "wait", WAIT_MAX, &wait, error))
-        return NULL;
+    struct call *call = data;
+    struct error error;
+    call->store_query = NULL;
+    if (answer->outcome) {
+        call_send_json(call, HTTP_OK, json_incref(answer->outcome));
+        return;
+    }
+    if (answer->partial)
+        error_set(&error, ERROR_NOT_FOUND,
+                  "there is no such operation, as far as can be told without the disk");
+    else
+        error_set(&error, ERROR_NOT_FOUND, "there is no such operation; old ones are forgotten");
+    call_send_error(call, &error);
+}
+
+/* One that has long ended may still be in the store. */
+static bool look_up(struct call *call, usec wait, bool cancels, struct error *error)
+{
+    const char *id = call->places[0];
+    struct operation *operation = ledger_find(&call->http->site->ledger, id, error);
+    bool may_be_stored = store_has_disk(call->http->store) && !id[strspn(id, "0123456789")];
+    if ((!operation && !may_be_stored) ||
+        !call_duration_option(call, "wait", WAIT_MAX, &wait, error))
+        return false;
+    if (!operation) {
+        call->store_query = store_find_outcome(call->http->store, id, on_outcome_found, call);
+        return true;
+    }
     waiter_start(&call->waiter, operation, wait, on_look_waited, call);
-    return operation;
+    if (cancels)
+        operation_cancel(operation);
+    return true;
 }
 
 bool get_operation(struct call *call, struct error *error)
 {
-    return follow(call, 0, error);
+    return look_up(call, 0, false, error);
 }
 
 bool post_cancel(struct call *call, struct error *error)
 {
-    struct operation *operation = follow(call, WAIT_USUAL, error);
-    if (operation)
-        operation_cancel(operation);
-    return operation;
+    return look_up(call, WAIT_USUAL, true, error);
 }

@@ -1,0 +1,136 @@
+#include "control/resume.h"
+
+#include "control/wanted/group.h"
+
+#include <stdlib.h>
+
+static const char *text_at(const json_t *object, const char *key)
+{
+    const char *text = json_string_value(json_object_get(object, key));
+    return text ? text : "";
+}
+
+json_t *operation_remember(const struct operation *operation)
+{
+    json_t *members = operation->members ? json_array() : NULL;
+    bool ended = !operation_is_open(operation);
+    for (size_t i = 0; i < operation->member_count; i++)
+        json_array_append_new(members, json_string(operation->members[i]->id));
+    return json_pack("{ss ss sO sI so* sO* sb sb so}", "subject", operation->subject, "sender",
+                     operation->sender, "values", operation->values, "created",
+                     (json_int_t)operation->created_wall, "members", members, "left",
+                     ended ? NULL : operation->rest.values, "ended", ended, "verified",
+                     ended ? operation->verified : operation->rest.verified, "error",
+                     error_to_json(ended ? &operation->error : &operation->rest.error));
+}
+
+static struct operation *recreate(struct site *site, uint64_t id, const json_t *record)
+{
+    json_t *values = json_object_get(record, "values");
+    struct operation *operation =
+        operation_recreate(&site->ledger, id, text_at(record, "subject"), text_at(record, "sender"),
+                           json_is_object(values) ? json_incref(values) : json_object());
+    operation->created_wall =
+        earlier(later(json_integer_value(json_object_get(record, "created")), 0), NEVER / 4);
+    return operation;
+}
+
+/* The time of day may have jumped either way, so the greater of the two measures counts. */
+static usec time_left(const struct operation *operation, usec away)
+{
+    return JOB_TIME_MAX - later(away, wall_time() - operation->created_wall);
+}
+
+static bool go_on(struct site *site, struct operation *operation, const json_t *record, usec away,
+                  struct error *error)
+{
+    struct projector *projector = site_find_projector(site, operation->subject, NULL);
+    const json_t *left = json_object_get(record, "left");
+    struct changes changes;
+    struct error before = error_from_json(json_object_get(record, "error"));
+    if (json_object_size(left) == 0 && before.code != ERROR_NONE) {
+        *error = before;
+        return false;
+    }
+    if (!projector || !changes_parse(&changes, projector->model, left, true, error))
+        return error_set(error, ERROR_PORT_DOWN,
+                         "the daemon restarted with a configuration that does not allow it");
+    if (time_left(operation, away) <= 0) {
+        changes_finish(&changes);
+        return error_set(error, ERROR_PORT_DOWN,
+                         away == NEVER
+                             ? "the daemon restarted, and cannot tell how long it was away"
+                             : "the daemon restarted, and was away too long");
+    }
+    struct job *job = driver_add(&projector->driver, &changes, operation);
+    job->deadline = job->asked_at + time_left(operation, away);
+    job->error = before;
+    job->unverified = !json_is_true(json_object_get(record, "verified"));
+    return true;
+}
+
+static struct operation *resume_one(struct site *site, uint64_t id, const json_t *record, usec away)
+{
+    struct operation *operation = operation_ref(recreate(site, id, record));
+    struct error error = error_from_json(json_object_get(record, "error"));
+    if (json_is_true(json_object_get(record, "ended")))
+        operation_restore_end(operation, &error, json_is_true(json_object_get(record, "verified")));
+    else if (!go_on(site, operation, record, away, &error))
+        operation_fail(operation, &error);
+    return operation;
+}
+
+static void resume_group(struct site *site, uint64_t id, const json_t *record,
+                         const struct index *resumed)
+{
+    const json_t *ids = json_object_get(record, "members"), *member_id;
+    struct group *group = group_create(recreate(site, id, record), json_array_size(ids));
+    size_t i;
+    json_array_foreach(ids, i, member_id) {
+        struct operation *member =
+            json_is_string(member_id) ? index_get(resumed, json_string_value(member_id)) : NULL;
+        if (member && !member->parent)
+            group_add(group, member);
+    }
+    group_start(group);
+}
+
+struct entry {
+    uint64_t id;
+    const json_t *record;
+    struct operation *operation; /* a reference, unless it is a group's */
+};
+
+static int compare_entries(const void *a, const void *b)
+{
+    uint64_t first = ((const struct entry *)a)->id, second = ((const struct entry *)b)->id;
+    return (first > second) - (first < second);
+}
+
+/* In the order in which they came, so that the newest value is again the wanted one. */
+void site_resume(struct site *site, const json_t *remembered, usec away)
+{
+    struct entry *entries = xcalloc(json_object_size(remembered), sizeof(*entries)), *end = entries;
+    struct index resumed = {0};
+    const char *id;
+    json_t *record;
+    json_object_foreach((json_t *)remembered, id, record)
+        *end++ = (struct entry){strtoull(id, NULL, 10), record};
+    qsort(entries, (size_t)(end - entries), sizeof(*entries), compare_entries);
+    for (struct entry *entry = entries; entry < end; entry++) {
+        if (json_object_get(entry->record, "members"))
+            continue;
+        entry->operation = resume_one(site, entry->id, entry->record, away);
+        index_put(&resumed, entry->operation->id, entry->operation);
+    }
+    for (const struct entry *entry = entries; entry < end; entry++) {
+        if (!entry->operation)
+            resume_group(site, entry->id, entry->record, &resumed);
+    }
+    for (const struct entry *entry = entries; entry < end; entry++)
+        operation_unref(entry->operation);
+    for (size_t i = 0; end > entries && i < site->config->projector_count; i++)
+        driver_run(&site->projectors[i]->driver);
+    index_finish(&resumed);
+    free(entries);
+}

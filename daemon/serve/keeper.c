@@ -1,0 +1,124 @@
+#include "serve/keeper.h"
+
+#include "control/known/recall.h"
+#include "control/resume.h"
+
+#include <stdlib.h>
+
+/* More operations than one run will ever have. */
+#define IDS_PER_RUN 1000000000
+
+struct keeper {
+    struct site *site;
+    struct store *store;
+    struct site_watcher watcher;
+};
+
+static void keep(const struct keeper *keeper, const char *kind, const char *key, json_t *value)
+{
+    store_keep(keeper->store, kind, key, value);
+    json_decref(value);
+}
+
+static void on_state(void *data, struct projector *projector)
+{
+    keep(data, "projector", projector->config->id, state_remember(&projector->state));
+}
+
+static void on_rest(void *data, const struct operation *operation)
+{
+    keep(data, "operation", operation->id, operation_remember(operation));
+}
+
+/* A member's end is kept until its group's, which may come after a restart. */
+static void on_operation(void *data, const struct operation *operation)
+{
+    const struct keeper *keeper = data;
+    bool open = operation_is_open(operation);
+    keep(keeper, "operation", operation->id,
+         open || operation->parent ? operation_remember(operation) : NULL);
+    for (size_t i = 0; i < operation->member_count; i++) {
+        const struct operation *member = operation->members[i];
+        keep(keeper, "operation", member->id, open ? operation_remember(member) : NULL);
+    }
+    if (open)
+        return;
+    json_t *outcome = operation_to_json(operation);
+    store_keep_outcome(keeper->store, operation->id, outcome);
+    json_decref(outcome);
+}
+
+static void forget_removed_projectors(void *data)
+{
+    const struct keeper *keeper = data;
+    json_t *kept = store_kept(keeper->store, "projector"), *unused;
+    const char *id;
+    json_object_foreach(kept, id, unused) {
+        if (!site_find_projector(keeper->site, id, NULL))
+            keep(keeper, "projector", id, NULL);
+    }
+    json_decref(kept);
+}
+
+static void recall_projectors(struct keeper *keeper)
+{
+    const struct site *site = keeper->site;
+    json_t *kept = store_kept(keeper->store, "projector");
+    for (size_t i = 0; i < site->config->projector_count; i++) {
+        struct projector *projector = site->projectors[i];
+        const json_t *remembered = json_object_get(kept, projector->config->id);
+        if (!remembered)
+            continue;
+        state_recall(&projector->state, remembered, store_time_away(keeper->store),
+                     clock_now(site->clock));
+        projector_announce(projector);
+    }
+    json_decref(kept);
+    forget_removed_projectors(keeper);
+}
+
+/* Ids count on from the time of day, which may have gone backwards. */
+static void reserve_ids(const struct keeper *keeper)
+{
+    struct ledger *ledger = &keeper->site->ledger;
+    json_t *kept = store_kept(keeper->store, "ids");
+    json_int_t reserved = json_integer_value(json_object_get(kept, "reserved"));
+    if (reserved > (json_int_t)ledger->last_id && reserved < NEVER)
+        ledger->last_id = (uint64_t)reserved;
+    keep(keeper, "ids", "reserved", json_integer((json_int_t)ledger->last_id + IDS_PER_RUN));
+    json_decref(kept);
+}
+
+struct keeper *keeper_create(struct site *site, struct store *store)
+{
+    struct keeper *keeper = xcalloc(1, sizeof(*keeper));
+    *keeper = (struct keeper){site,
+                              store,
+                              {.state = on_state,
+                               .operation = on_operation,
+                               .rest = on_rest,
+                               .reconfigured = forget_removed_projectors,
+                               .data = keeper}};
+    /* Without a disk, none of this would outlast the ledger. */
+    if (!store_has_disk(store))
+        keeper->watcher = (struct site_watcher){0};
+    site_watch(site, &keeper->watcher);
+    reserve_ids(keeper);
+    recall_projectors(keeper);
+    return keeper;
+}
+
+void keeper_resume(struct keeper *keeper)
+{
+    json_t *kept = store_kept(keeper->store, "operation");
+    site_resume(keeper->site, kept, store_time_away(keeper->store));
+    json_decref(kept);
+}
+
+void keeper_destroy(struct keeper *keeper)
+{
+    if (!keeper)
+        return;
+    site_unwatch(&keeper->watcher);
+    free(keeper);
+}
