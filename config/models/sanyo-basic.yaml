@@ -2,7 +2,7 @@
 abstract: true
 extend: sanyo-status
 protocol: sanyo-basic
-timing: {gap: 500ms, timeout: 5s}
+timing: {gap: 500ms, timeout: 5s, input_lag: 3s}
 controls:
   power:
     get: CR0

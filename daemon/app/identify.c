@@ -1,6 +1,6 @@
 #include "app/identify.h"
 
-#include "base/text.h"
+#include "protocol/reply.h"
 
 #include <stdlib.h>
 
@@ -30,11 +30,12 @@ static const struct control *control_read_by(const struct model *model, const ch
     return command.kind == COMMAND_READ ? command.control : NULL;
 }
 
-static struct reply judge_as(const struct model *model, const char *text, const char *frame)
+static struct reply judge_as(const struct model *model, const char *text, const struct frame *frame,
+                             struct wire_text *unwrapped)
 {
     struct command command;
     command_init(&command, model, text);
-    struct reply reply = reply_judge(model, &command, frame);
+    struct reply reply = reply_judge(model, &command, frame, unwrapped);
     command_finish(&command);
     return reply;
 }
@@ -42,17 +43,22 @@ static struct reply judge_as(const struct model *model, const char *text, const 
 bool model_answers_like(const struct model *model, const struct model *other)
 {
     int address;
-    struct wire_text frame = protocol_of(other)->frame(ADDRESS_NONE, other->status->get);
-    const char *text = protocol_of(model)->unframe(frame.text, &address);
-    const struct control *control = text ? control_read_by(model, text) : NULL;
+    const struct protocol *own = protocol_of(model), *theirs = protocol_of(other);
+    const struct frame frame =
+        theirs->requests.wrap(theirs->add_address(ADDRESS_NONE, other->status->get).text);
+    struct wire_text text, command;
+    bool understood =
+        own->requests.unwrap(&frame, &text) && own->take_address(text.text, &address, &command);
+    const struct control *control = understood ? control_read_by(model, command.text) : NULL;
     return control && text_equal(control->get, model->status->get);
 }
 
 static enum power power_of(const struct sighting *sighting)
 {
     const struct model *model = sighting->asked_as;
-    struct reply reply = judge_as(model, model->status->get, sighting->status.text);
-    json_t *value = reply_value(model, model->status, &reply, sighting->status.text);
+    struct wire_text text;
+    struct reply reply = judge_as(model, model->status->get, &sighting->status, &text);
+    json_t *value = reply_value(model, model->status, &reply, text.text);
     const char *code = json_string_value(json_object_get(value, "code"));
     const struct status *status = code ? model_find_status(model, code) : NULL;
     json_decref(value);
@@ -98,9 +104,10 @@ static void weigh(struct candidate *candidate, const char *text, const struct re
 {
     if (!control_read_by(candidate->model, text))
         return;
-    struct reply reply = {.kind = REPLY_FOREIGN};
+    struct wire_text unwrapped;
+    struct reply reply = {REPLY_GARBAGE};
     if (response->kind == RESPONSE_DATA || response->kind == RESPONSE_REFUSAL)
-        reply = judge_as(candidate->model, text, response->frame.text);
+        reply = judge_as(candidate->model, text, &response->frame, &unwrapped);
     bool not_now = reply.kind == REPLY_LATER || reply.error == ERROR_WRONG_STATE;
     if (reply.kind == REPLY_DATA)
         candidate->points++;

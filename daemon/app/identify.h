@@ -7,7 +7,7 @@
 /* A projector that has answered a status read. */
 struct sighting {
     const struct model *asked_as;
-    struct wire_text status; /* the reply */
+    struct frame status; /* the reply */
     int address;
     bool refuses_addresses;
 };

@@ -44,8 +44,12 @@ static void on_done(void *data, const struct exchange *exchange)
     response->kind = exchange->outcome == OUTCOME_VOID ? RESPONSE_SEVERAL : RESPONSE_NONE;
     if (exchange->outcome != OUTCOME_REPLY)
         return;
+    if (exchange->reply.kind == REPLY_UNEXPECTED) {
+        response->kind = RESPONSE_NOISE;
+        return;
+    }
     response->kind = exchange->reply.kind == REPLY_DATA ? RESPONSE_DATA : RESPONSE_REFUSAL;
-    text_copy(response->frame.text, sizeof(response->frame.text), exchange->frame);
+    response->frame = *exchange->frame;
 }
 
 void scanner_init(struct scanner *scanner, const char *device, const struct endpoint *endpoint)
@@ -74,7 +78,8 @@ void scanner_tune(struct scanner *scanner, int baud)
         scanner->rest_at = rest_time(scanner);
         line_destroy(scanner->line);
     }
-    const struct line_settings settings = {"probe", baud, BUS_GAP, CHAIN_TIMEOUT, LONG_AGO};
+    const struct line_settings settings = {"probe", baud, BUS_GAP, CHAIN_TIMEOUT,
+                                           .not_before = LONG_AGO};
     struct transport *transport = scanner->endpoint
                                       ? tcp_transport_create(clock, scanner->endpoint)
                                       : device_transport_create(clock, scanner->device, baud);
@@ -108,7 +113,7 @@ static struct response ask_once(struct scanner *scanner, const struct model *mod
         pause_until(scanner, clock_now(scanner->clock) + scanner->timing.gap);
     if (line_noise(line) > strays && response.kind == RESPONSE_NONE)
         response.kind = RESPONSE_NOISE;
-    else if (line_noise(line) > strays && !protocol_of(model)->echoes)
+    else if (line_noise(line) > strays && !protocol_of(model)->names_commands)
         response.kind = RESPONSE_SEVERAL;
     return response;
 }

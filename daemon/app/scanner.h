@@ -14,7 +14,7 @@ enum response_kind {
 
 struct response {
     enum response_kind kind;
-    struct wire_text frame; /* of data or a refusal */
+    struct frame frame; /* of data or a refusal */
 };
 
 struct scanner {

@@ -43,6 +43,7 @@ const char *error_code_name(enum error_code code)
         [ERROR_NOT_APPLIED] = "not_applied",
         [ERROR_PORT_DOWN] = "port_down",
         [ERROR_NO_REPLY] = "no_reply",
+        [ERROR_UNEXPECTED_REPLY] = "unexpected_reply",
     };
     return names[code];
 }

@@ -22,13 +22,18 @@ enum error_code {
     ERROR_NOT_APPLIED,
     ERROR_PORT_DOWN,
     ERROR_NO_REPLY,
+    ERROR_UNEXPECTED_REPLY,
     ERROR_CODE_COUNT
+};
+
+enum {
+    DEVICE_CODE_SIZE = 8
 };
 
 struct error {
     enum error_code code;
-    char device_code[4]; /* the projector's own, or empty */
-    char message[384];   /* always valid UTF-8 */
+    char device_code[DEVICE_CODE_SIZE]; /* the projector's own, or empty */
+    char message[384];                  /* always valid UTF-8 */
 };
 
 /* Returns false, so that a failing function can end with it. */

@@ -104,6 +104,13 @@ bool text_is_id(const char *text)
     return text[0] && !text[strspn(text, "abcdefghijklmnopqrstuvwxyz0123456789_-")];
 }
 
+bool text_is_ascii(const char *text)
+{
+    while (*text && (unsigned char)*text < 0x80)
+        text++;
+    return !*text;
+}
+
 int text_line_at(const char *text, size_t offset)
 {
     int line = 1;

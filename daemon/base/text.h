@@ -25,6 +25,8 @@ void text_sanitize(char *text);
 bool text_has_control(const char *text);
 /* Whether it is made of a-z, 0-9, - and _, and so needs no escapes anywhere. */
 bool text_is_id(const char *text);
+/* Whether it has no byte above 127. */
+bool text_is_ascii(const char *text);
 /* The number of the line that holds the byte at offset, from 1. */
 int text_line_at(const char *text, size_t offset);
 /* Takes a time that depends on the guess alone. */

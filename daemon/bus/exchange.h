@@ -1,7 +1,7 @@
 /* What a client asks of a line, and what comes of it. */
 #pragma once
 
-#include "protocol/protocol.h"
+#include "protocol/command.h"
 
 struct exchange;
 struct station;
@@ -31,13 +31,23 @@ struct request {
 };
 
 enum outcome {
-    OUTCOME_REPLY,
+    OUTCOME_REPLY,     /* understood or not: see its kind */
     OUTCOME_BROADCAST, /* sent, and no reply is due */
-    OUTCOME_TIMEOUT,
+    OUTCOME_TIMEOUT,   /* silence */
+    OUTCOME_GARBLED,   /* something came, but no reply */
     OUTCOME_VOID,      /* two replies came */
+    OUTCOME_ABANDONED, /* its client gave up before the timeout */
     OUTCOME_CUT_OFF,   /* sent, and then the port went down */
     OUTCOME_PORT_DOWN, /* not sent */
     OUTCOME_WITHDRAWN, /* not sent */
+};
+
+/* What came that was no reply: the most telling of it. */
+enum overheard {
+    HEARD_NOTHING,
+    HEARD_ECHO,
+    HEARD_TEXT,
+    HEARD_NOISE,
 };
 
 struct exchange {
@@ -48,16 +58,25 @@ struct exchange {
 
     enum outcome outcome;
     usec sent_at, ended_at;
-    const char *frame; /* these three with OUTCOME_REPLY only */
+
+    /* With OUTCOME_REPLY. */
+    const struct frame *frame;
+    const char *text; /* the frame's */
     struct reply reply;
-    bool suspect; /* it might be a late reply to something else */
+    bool suspect;     /* it might be a late reply to something else */
+    bool may_be_echo; /* it is our own frame over again, which proves little */
+
+    /* Without. */
+    enum overheard heard;
+    bool others_answer; /* on the same line */
 };
 
 /* The projector said yes, or had no way to. */
 static inline bool exchange_is_accepted(const struct exchange *exchange)
 {
     return exchange->outcome == OUTCOME_BROADCAST ||
-           (exchange->outcome == OUTCOME_REPLY && !reply_is_refusal(&exchange->reply));
+           (exchange->outcome == OUTCOME_REPLY &&
+            (exchange->reply.kind == REPLY_ACCEPTED || exchange->reply.kind == REPLY_DATA));
 }
 
 static inline bool exchange_is_refused(const struct exchange *exchange)

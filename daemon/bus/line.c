@@ -1,21 +1,37 @@
 #include "bus/line.h"
 
-#include "base/log.h"
+#include "base/telnet.h"
 #include "base/text.h"
+#include "bus/link.h"
 #include "bus/pairing.h"
 
 #include <assert.h>
 #include <stdlib.h>
-#include <string.h>
 
-#define REOPEN_SOON MILLISECONDS(200)
-#define REOPEN_LATER SECONDS(1)
 /* Where time runs from the end of our own frame, an adapter's buffering makes that uncertain. */
 #define TRANSMIT_MARGIN MILLISECONDS(20)
+/* Bytes that nobody asked for are a sign of life after so much quiet, and else just noise. */
+#define STIR_AFTER SECONDS(5)
+
+struct line {
+    struct clock *clock;
+    struct link link;
+    struct telnet telnet;
+    struct queue queue;
+    struct pairing pairing;
+    struct tap tap;
+    usec chain_timeout;
+
+    struct timer timer;    /* for the end of the exchange in flight, or else for the next */
+    struct ticket *flight; /* or NULL */
+    usec timeout_at;       /* of the flight, unless it is cut short */
+    usec input_at;
+    bool stopping;
+};
 
 static void wake(struct line *line)
 {
-    if (line->state == LINE_IDLE)
+    if (!line->flight)
         timer_set_after(&line->timer, 0);
 }
 
@@ -36,6 +52,13 @@ static void answer_waiting(struct line *line, struct ticket *ticket, struct exch
     ticket_destroy(ticket);
 }
 
+static void fail_waiting(struct line *line)
+{
+    for (struct ticket *ticket; (ticket = TAILQ_FIRST(&line->queue.tickets));)
+        /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it does not see TAILQ_REMOVE move the head */
+        answer_waiting(line, ticket, (struct exchange){.outcome = OUTCOME_PORT_DOWN});
+}
+
 static void tell_owners_of_exchange(struct line *line, const struct exchange *exchange)
 {
     const struct station *station;
@@ -54,255 +77,222 @@ static void tell_owners_of_link(struct line *line)
     }
 }
 
-static void report_open(struct line *line)
-{
-    log_info("port %s is open at %d baud", line->name, line->baud);
-    line->reported = REPORTED_OPEN;
-}
-
 /* Ends the exchange in flight, for its own client and for all who wait for the same reading. */
-static void conclude(struct line *line, enum outcome outcome)
+static void conclude(struct line *line, const struct exchange *exchange)
 {
     struct ticket *ticket = line->flight;
-    const struct exchange exchange = pairing_exchange(line, outcome);
     uint64_t newest = line->queue.added; /* who asks from a callback wants a new reading */
-    if (line->state != LINE_CLOSED)
-        line->state = LINE_IDLE;
-    tell_owners_of_exchange(line, &exchange);
+    tell_owners_of_exchange(line, exchange);
     line->flight = NULL;
     if (ticket->request.done)
-        ticket->request.done(ticket->request.data, &exchange);
+        ticket->request.done(ticket->request.data, exchange);
     for (struct ticket *twin; ticket->command.kind == COMMAND_READ &&
+                              exchange->outcome != OUTCOME_ABANDONED &&
                               (twin = queue_find_twin(&line->queue, ticket, newest));) {
-        line->counters.shared++;
-        answer_waiting(line, twin, exchange);
+        line->tap.counters.shared++;
+        answer_waiting(line, twin, *exchange);
     }
     ticket_destroy(ticket);
     wake(line);
 }
 
+static void conclude_as(struct line *line, enum outcome outcome)
+{
+    const struct exchange exchange =
+        pairing_exchange(&line->pairing, line->flight, outcome, clock_now(line->clock));
+    conclude(line, &exchange);
+}
+
 /* A read in doubt is sent once more, which spares a raw client silence or another's answer. */
-static void conclude_with_reply(struct line *line)
+static void conclude_with_reply(struct line *line, enum outcome outcome, usec now)
 {
     struct ticket *ticket = line->flight;
-    bool voided = line->reply_count > 1;
-    const struct exchange exchange = pairing_exchange(line, voided ? OUTCOME_VOID : OUTCOME_REPLY);
-    bool doubtful =
-        voided ? ticket->command.kind == COMMAND_READ : exchange.suspect && pairing_has_news(line);
-    line->counters.voided += voided;
-    line->answered = true;
-    if (line->reported == REPORTED_FLAPPING)
-        report_open(line);
-    if (!doubtful || ticket->repeated || !ticket->request.done) {
-        conclude(line, exchange.outcome);
+    const struct exchange exchange = pairing_exchange(&line->pairing, ticket, outcome, now);
+    if (!exchange.may_be_echo)
+        link_note_input(&line->link, true);
+    if (ticket->repeated || !ticket->request.done ||
+        !pairing_wants_repeat(&line->pairing, &exchange)) {
+        conclude(line, &exchange);
         return;
     }
     tell_owners_of_exchange(line, &exchange);
     ticket->repeated = true;
     TAILQ_INSERT_HEAD(&line->queue.tickets, ticket, link);
     line->flight = NULL;
-    line->state = LINE_IDLE;
     wake(line);
 }
 
-static void fail_waiting(struct line *line)
+static void stop_listening(struct line *line)
 {
-    for (struct ticket *ticket; (ticket = TAILQ_FIRST(&line->queue.tickets));)
-        /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it does not see TAILQ_REMOVE move the head */
-        answer_waiting(line, ticket, (struct exchange){.outcome = OUTCOME_PORT_DOWN});
-}
-
-/* A device that opens and then drops without a word, again and again, is one problem. */
-static void report_down(struct line *line, const char *reason)
-{
-    if (line->answered || strncmp(reason, line->problem, sizeof(line->problem) - 1) != 0) {
-        log_warning("port %s is down: %s", line->name, reason);
-        line->reported = REPORTED_DOWN;
-    } else if (line->reported == REPORTED_OPEN) {
-        log_warning("port %s keeps going down: %s", line->name, reason);
-        line->reported = REPORTED_FLAPPING;
-    }
-}
-
-static void on_failed(void *data, const char *reason)
-{
-    struct line *line = data;
-    bool was_open = line->state > LINE_OPENING;
-    report_down(line, reason);
-    text_copy(line->problem, sizeof(line->problem), reason);
-    line->transport->type->close(line->transport);
-    line->state = LINE_CLOSED;
-    timer_set_after(&line->timer, line->answered ? REOPEN_SOON : REOPEN_LATER);
-    line->answered = false;
-    line->framer = (struct framer){0};
-    if (was_open)
-        tell_owners_of_link(line);
-    if (line->flight)
-        conclude(line, OUTCOME_CUT_OFF);
-    fail_waiting(line);
-}
-
-static void on_opened(void *data)
-{
-    struct line *line = data;
-    if (line->reported <= REPORTED_DOWN)
-        report_open(line);
-    line->counters.opens++;
-    line->state = LINE_IDLE;
-    /* Another process may have had a reply on this device a moment ago. */
-    line->opened_at = clock_now(line->clock);
-    struct station *station;
-    LIST_FOREACH(station, &line->queue.stations, link) {
-        station->replied_at = later(station->replied_at, line->opened_at);
-        station->last_was_repeatable = false;
-    }
-    tell_owners_of_link(line);
-}
-
-static void on_input(void *data, const char *bytes, size_t size)
-{
-    struct line *line = data;
-    usec now = clock_now(line->clock);
-    pairing_input(line, bytes, size, now);
-    if (line->state != LINE_AWAITING || line->reply_count == 0)
+    usec now = clock_now(line->clock), sent_at = line->pairing.sent_at;
+    enum outcome outcome = pairing_close(&line->pairing, now);
+    bool cut_short = now < line->timeout_at;
+    if (outcome == OUTCOME_REPLY || outcome == OUTCOME_VOID) {
+        conclude_with_reply(line, outcome, now);
         return;
-    usec linger = pairing_linger_time(line, now);
-    if (linger > 0) {
-        line->state = LINE_LINGERING;
-        timer_set(&line->timer, now + linger);
-    } else {
-        conclude_with_reply(line);
     }
+    if (outcome == OUTCOME_TIMEOUT && cut_short)
+        outcome = OUTCOME_ABANDONED;
+    queue_note_no_reply(&line->queue, line->flight, outcome, cut_short, now);
+    if (outcome != OUTCOME_TIMEOUT || link_note_silence(&line->link, sent_at))
+        conclude_as(line, outcome);
 }
 
-static void time_out(struct line *line)
+static void listen_on(struct line *line)
 {
-    usec now = clock_now(line->clock);
-    pairing_give_up(line, now);
-    if (line->transport->type->is_stalled(line->transport))
-        on_failed(line, "the device does not take what is sent to it");
+    usec deadline = pairing_deadline(&line->pairing);
+    if (clock_now(line->clock) >= deadline)
+        stop_listening(line);
     else
-        conclude(line, OUTCOME_TIMEOUT);
+        timer_set(&line->timer, deadline);
 }
 
 /* Returns when the frame will have left. */
 static usec transmit(struct line *line, struct ticket *ticket, usec now)
 {
-    pairing_clear(line, now);
-    struct wire_text frame = ticket_frame(ticket);
-    size_t length = strlen(frame.text);
-    frame.text[length] = '\r';
-    line->transport->type->write(line->transport, frame.text, length + 1);
-    frame.text[length] = '\0';
-
-    queue_take(&line->queue, ticket, now);
+    const struct frame frame = ticket_frame(ticket);
+    link_write(&line->link, frame.bytes, frame.size);
+    ticket->frame_size = frame.size;
     line->flight = ticket;
-    pairing_expect(line, now);
-    return clock_now(line->clock) + wire_time(length + 1, line->baud) + TRANSMIT_MARGIN;
+    queue_take(&line->queue, ticket, now);
+    pairing_expect(&line->pairing, ticket, &frame, now);
+    return clock_now(line->clock) + wire_time(frame.size, line->link.baud) + TRANSMIT_MARGIN;
 }
 
-static void send_broadcast(struct line *line, struct ticket *ticket, usec now)
+static void send_ticket(struct line *line, struct ticket *ticket, usec now)
 {
-    line->queue.free_at = transmit(line, ticket, now);
-    struct station *station;
-    LIST_FOREACH(station, &line->queue.stations, link) {
-        station->replied_at = line->queue.free_at;
-        station->last_was_repeatable = command_is_repeatable(&ticket->command);
-    }
-    conclude(line, OUTCOME_BROADCAST);
-}
-
-static void send_to_station(struct line *line, struct ticket *ticket, usec now)
-{
-    struct station *station = ticket->request.station;
     usec left_at = transmit(line, ticket, now);
-    usec patience = station->timing.timeout;
-    if (station->address != ADDRESS_NONE &&
-        protocol_of(ticket->model)->is_prompt(ticket->command.text))
-        patience = earlier(patience, line->chain_timeout);
-    station->quiet_until = left_at + station->timing.timeout; /* until a reply lifts it */
-    station->last_was_repeatable = command_is_repeatable(&ticket->command);
-    line->state = LINE_AWAITING;
-    timer_set(&line->timer, left_at + patience);
+    queue_note_sent(&line->queue, ticket, left_at);
+    if (ticket_is_broadcast(ticket)) {
+        conclude_as(line, OUTCOME_BROADCAST);
+        return;
+    }
+    const struct station *station = ticket->request.station;
+    bool releases =
+        station->address != ADDRESS_NONE && command_is_prompt(ticket->model, &ticket->command);
+    line->timeout_at =
+        earlier(station->quiet_until, releases ? left_at + line->chain_timeout : NEVER);
+    pairing_limit(&line->pairing, earlier(line->timeout_at, now + ticket->patience));
+    timer_set(&line->timer, pairing_deadline(&line->pairing));
 }
 
 static void dispatch(struct line *line)
 {
     usec now = clock_now(line->clock), start;
     struct ticket *ticket = queue_next(&line->queue, now, &start);
-    if (line->stopping) {
-        fail_waiting(line);
+    if (now >= link_renewal_at(&line->link)) {
+        link_renew(&line->link);
     } else if (!ticket || start > now) {
-        timer_set(&line->timer, start);
+        timer_set(&line->timer, earlier(start, link_renewal_at(&line->link)));
     } else if (ticket->request.confirm && !ticket->request.confirm(ticket->request.data)) {
         wake(line);
         answer_waiting(line, ticket, (struct exchange){.outcome = OUTCOME_WITHDRAWN});
     } else {
-        (ticket_is_broadcast(ticket) ? send_broadcast : send_to_station)(line, ticket, now);
+        send_ticket(line, ticket, now);
     }
 }
 
-static void on_deadline(void *data)
+static void on_timer(void *data)
 {
     struct line *line = data;
-    switch (line->state) {
-    case LINE_CLOSED:
-        line->state = LINE_OPENING;
-        line->transport->type->open(line->transport);
-        break;
-    case LINE_OPENING:
-        break;
-    case LINE_IDLE:
+    if (line->flight)
+        stop_listening(line);
+    else if (line->stopping)
+        fail_waiting(line);
+    else if (line->link.state == LINK_UP)
         dispatch(line);
-        break;
-    case LINE_AWAITING:
-        time_out(line);
-        break;
-    case LINE_LINGERING:
-        conclude_with_reply(line);
-        break;
+}
+
+static void on_opened(void *data, bool renewed)
+{
+    struct line *line = data;
+    usec now = clock_now(line->clock);
+    line->tap.counters.opens++;
+    line->telnet = (struct telnet){0};
+    pairing_start(&line->pairing, now);
+    queue_start(&line->queue, now);
+    if (!renewed)
+        tell_owners_of_link(line);
+    wake(line);
+}
+
+static void cut_off(struct line *line)
+{
+    if (!line->flight)
+        return;
+    pairing_drop(&line->pairing);
+    conclude_as(line, OUTCOME_CUT_OFF);
+}
+
+static void on_closed(void *data)
+{
+    struct line *line = data;
+    tell_owners_of_link(line);
+    cut_off(line);
+    fail_waiting(line);
+}
+
+/* Returns false if all of it was telnet's, or our own echo. */
+static bool take_input(struct line *line, const char *bytes, size_t size, usec now)
+{
+    const struct station *any = LIST_FIRST(&line->queue.stations);
+    if (!line->link.transport->type->may_speak_telnet || !any || !protocol_of(any->model)->is_text)
+        return pairing_input(&line->pairing, bytes, size, now);
+    bool foreign = false;
+    for (size_t i = 0; i < size; i++) {
+        char data[2];
+        size_t count = telnet_filter(&line->telnet, bytes[i], data);
+        foreign |= pairing_input(&line->pairing, data, count, now);
     }
+    return foreign;
+}
+
+/* On a chain there is no telling whose bytes they are. */
+static void stir(const struct line *line)
+{
+    const struct station *station = LIST_FIRST(&line->queue.stations);
+    if (station && !LIST_NEXT(station, link) && station->owner)
+        station->handler->stirred(station->owner);
+}
+
+static void on_input(void *data, const char *bytes, size_t size)
+{
+    struct line *line = data;
+    usec now = clock_now(line->clock);
+    if (take_input(line, bytes, size, now)) {
+        link_note_input(&line->link, false);
+        if (!line->flight && now >= line->input_at + STIR_AFTER)
+            stir(line);
+        line->input_at = now;
+    }
+    if (line->flight)
+        listen_on(line);
 }
 
 struct line *line_create(struct clock *clock, struct transport *transport,
                          const struct line_settings *settings)
 {
-    static const struct transport_handler handler = {on_opened, on_input, on_failed};
+    static const struct link_handler handler = {on_opened, on_input, on_closed};
     struct line *line = xcalloc(1, sizeof(*line));
-    *line = (struct line){.clock = clock,
-                          .transport = transport,
-                          .name = xstrdup(settings->name),
-                          .baud = settings->baud,
-                          .chain_timeout = settings->chain_timeout,
-                          .problem = "it is being opened",
-                          .suspect_until = LONG_AGO,
-                          .secret_until = LONG_AGO};
-    queue_init(&line->queue);
-    line->queue.bus_gap = settings->bus_gap;
-    line->queue.free_at = settings->not_before - settings->bus_gap;
-    transport->handler = &handler;
-    transport->data = line;
-    timer_init(&line->timer, clock, on_deadline, line);
-    timer_set_after(&line->timer, 0);
+    *line = (struct line){.clock = clock, .input_at = LONG_AGO};
+    link_init(&line->link, clock, transport, settings->name, settings->baud, &handler, line);
+    queue_init(&line->queue, settings->not_before);
+    line->tap = (struct tap){clock, line->link.name, &line->queue, .secret_until = LONG_AGO};
+    pairing_init(&line->pairing, &line->queue, &line->tap, settings->baud);
+    timer_init(&line->timer, clock, on_timer, line);
+    line_configure(line, settings);
     return line;
 }
 
 void line_destroy(struct line *line)
 {
     line_stop(line);
-    if (line->flight)
-        conclude(line, OUTCOME_CUT_OFF);
-    for (struct station *station = LIST_FIRST(&line->queue.stations), *next; station;
-         station = next) {
-        next = LIST_NEXT(station, link);
-        model_unref(station->model);
-        free(station);
-    }
-    line->transport->type->close(line->transport);
-    line->transport->type->destroy(line->transport);
+    cut_off(line);
+    pairing_finish(&line->pairing);
+    queue_finish(&line->queue);
+    link_finish(&line->link);
     timer_finish(&line->timer);
-    trace_finish(&line->trace);
-    free(line->name);
+    trace_finish(&line->tap.trace);
     free(line);
 }
 
@@ -310,6 +300,7 @@ void line_configure(struct line *line, const struct line_settings *settings)
 {
     line->queue.bus_gap = settings->bus_gap;
     line->chain_timeout = settings->chain_timeout;
+    pairing_configure(&line->pairing, settings->echo);
 }
 
 void line_stop(struct line *line)
@@ -320,23 +311,23 @@ void line_stop(struct line *line)
 
 bool line_is_open(const struct line *line)
 {
-    return line->state > LINE_OPENING && !line->stopping;
+    return link_is_up(&line->link) && !line->stopping;
 }
 
 bool line_is_starting(const struct line *line)
 {
-    return line->reported == REPORTED_NOTHING;
+    return line->link.state == LINK_STARTING;
 }
 
 const char *line_problem(const struct line *line)
 {
-    return line->stopping ? "it is being closed" : line->problem;
+    return line->stopping ? "it is being closed" : line->link.problem;
 }
 
 bool line_check_open(const struct line *line, struct error *error)
 {
-    return line_is_open(line) ||
-           error_set(error, ERROR_PORT_DOWN, "port %s is down: %s", line->name, line_problem(line));
+    return line_is_open(line) || error_set(error, ERROR_PORT_DOWN, "port %s is down: %s",
+                                           line->link.name, line_problem(line));
 }
 
 bool line_awaits_reply(const struct line *line)
@@ -344,79 +335,40 @@ bool line_awaits_reply(const struct line *line)
     return line->flight;
 }
 
+usec line_at_rest(const struct line *line)
+{
+    return queue_at_rest(&line->queue);
+}
+
 uint64_t line_noise(const struct line *line)
 {
-    return line->counters.strays + framer_is_midway(&line->framer);
+    return line->tap.counters.strays + framer_is_midway(&line->pairing.framer);
 }
 
 const struct line_counters *line_counters(const struct line *line)
 {
-    return &line->counters;
+    return &line->tap.counters;
 }
 
 const struct trace *line_trace(const struct line *line)
 {
-    return &line->trace;
+    return &line->tap.trace;
 }
 
 struct transport *line_transport(const struct line *line)
 {
-    return line->transport;
-}
-
-usec line_at_rest(const struct line *line)
-{
-    usec rest = line->queue.free_at + (line->queue.last ? 0 : line->queue.bus_gap);
-    const struct station *station;
-    LIST_FOREACH(station, &line->queue.stations, link)
-        rest = later(rest, later(station->quiet_until, station->replied_at + station->timing.gap));
-    return rest;
+    return line->link.transport;
 }
 
 struct station *line_find_station(const struct line *line, int address)
 {
-    struct station *station;
-    LIST_FOREACH(station, &line->queue.stations, link) {
-        if (station->address == address)
-            break;
-    }
-    return station;
+    return queue_find_station(&line->queue, address);
 }
 
 struct station *line_set_station(struct line *line, int address, const struct model *model,
                                  const struct timing *timing)
 {
-    struct station *station = line_find_station(line, address);
-    if (!station) {
-        /* It may have heard a broadcast, or be a unit that was known by another address. */
-        station = xcalloc(1, sizeof(*station));
-        *station = (struct station){
-            .address = address,
-            .replied_at = later(line->opened_at, line->queue.last ? line->queue.free_at : LONG_AGO),
-            .quiet_until = LONG_AGO};
-        LIST_INSERT_HEAD(&line->queue.stations, station, link);
-    }
-    model_ref(model);
-    model_unref(station->model);
-    station->model = model;
-    station->timing = *timing;
-    return station;
-}
-
-void station_set_owner(struct station *station, const struct station_handler *handler, void *owner)
-{
-    station->handler = handler;
-    station->owner = owner;
-}
-
-void *station_owner(const struct station *station)
-{
-    return station->owner;
-}
-
-unsigned station_write_count(const struct station *station)
-{
-    return station->writes;
+    return queue_set_station(&line->queue, address, model, timing);
 }
 
 struct ticket *line_submit(struct line *line, const struct request *request)
@@ -424,6 +376,7 @@ struct ticket *line_submit(struct line *line, const struct request *request)
     assert(line_is_open(line));
     struct ticket *ticket = xcalloc(1, sizeof(*ticket));
     ticket->request = *request;
+    ticket->patience = NEVER;
     ticket->model = model_ref(request->station->model);
     command_init(&ticket->command, ticket->model, request->text);
     text_copy(ticket->sender, sizeof(ticket->sender), request->sender);
@@ -450,6 +403,17 @@ void line_cancel(struct line *line, struct ticket *ticket)
 {
     if (ticket && !line_retract(line, ticket))
         ticket->request.done = NULL;
+}
+
+void line_give_up(struct line *line, struct ticket *ticket, usec patience)
+{
+    if (!protocol_of(ticket->model)->names_commands)
+        return;
+    ticket->patience = patience;
+    if (ticket == line->flight) {
+        pairing_limit(&line->pairing, line->pairing.sent_at + patience);
+        timer_advance(&line->timer, pairing_deadline(&line->pairing));
+    }
 }
 
 void ticket_set_urgency(struct ticket *ticket, usec urgent_at)

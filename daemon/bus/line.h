@@ -2,28 +2,18 @@
  * reply. docs/line.md gives the rules. */
 #pragma once
 
-#include "bus/exchange.h"
+#include "bus/station.h"
 #include "bus/trace.h"
 #include "bus/transport.h"
 
 struct line;
 struct ticket; /* a request that has not ended */
 
-enum {
-    LATENCY_BUCKET_COUNT = 8
-};
-extern const usec latency_buckets[LATENCY_BUCKET_COUNT];
-
-struct line_counters {
-    uint64_t sent, replies, timeouts, strays, voided, shared, opens;
-    uint64_t latencies[LATENCY_BUCKET_COUNT]; /* replies that took no longer than each bucket */
-    usec latency_sum;
-};
-
 struct line_settings {
     const char *name;
     int baud;
     usec bus_gap, chain_timeout;
+    bool echo;       /* our own bytes come back */
     usec not_before; /* of the first frame: the gap that a predecessor on the device left */
 };
 
@@ -32,7 +22,7 @@ struct line *line_create(struct clock *clock, struct transport *transport,
                          const struct line_settings *settings);
 /* Fails every request, the one in flight too. */
 void line_destroy(struct line *line);
-/* Takes bus_gap and chain_timeout. The other settings cannot change. */
+/* Takes bus_gap, chain_timeout and echo. The other settings cannot change. */
 void line_configure(struct line *line, const struct line_settings *settings);
 /* Lets the frame in flight finish, and fails every other request, now and later. */
 void line_stop(struct line *line);
@@ -59,26 +49,14 @@ struct ticket *line_submit(struct line *line, const struct request *request);
 void line_cancel(struct line *line, struct ticket *ticket);
 /* Cancels a request and returns its place. Returns 0, and does nothing, if it is in flight. */
 uint64_t line_retract(struct line *line, struct ticket *ticket);
+/* Its client no longer waits. If replies name their command, so that a late one can do no harm,
+ * the line waits for this one only so long from when it is sent. */
+void line_give_up(struct line *line, struct ticket *ticket, usec patience);
 void ticket_set_urgency(struct ticket *ticket, usec urgent_at);
 /* Keeps all but holds off the line, until each reservation has been given back. */
 void line_reserve(struct line *line, bool reserve);
-
-/* A station is one address on the line. It keeps its pacing for as long as the line exists. */
-struct station_handler {
-    /* Once for each frame that was sent to it or to all, before the request's `done`. */
-    void (*exchanged)(void *owner, const struct exchange *exchange);
-    /* Whether this answer to a read would change the state. Such a one is treated with care. */
-    bool (*is_news)(void *owner, const struct exchange *exchange);
-    /* The line opened or closed. When it closes, this comes before the waiting requests fail. */
-    void (*link_changed)(void *owner);
-};
 
 struct station *line_find_station(const struct line *line, int address);
 /* Creates the station, or changes what stands at an address while keeping its pacing. */
 struct station *line_set_station(struct line *line, int address, const struct model *model,
                                  const struct timing *timing);
-/* Both are NULL for none. */
-void station_set_owner(struct station *station, const struct station_handler *handler, void *owner);
-void *station_owner(const struct station *station);
-/* How many writes have been queued for it. A read from before one of them is out of date. */
-unsigned station_write_count(const struct station *station);

@@ -2,176 +2,377 @@
 
 #include "base/log.h"
 #include "base/text.h"
-
-#include <string.h>
+#include "bus/transport.h"
+#include "protocol/reply.h"
 
 enum {
     PACED_REPLIES_ENOUGH = 3
 };
 
 #define SUSPECT_TIME SECONDS(5)
+#define FRESH_TIME SECONDS(2)
 /* How long to listen for a second reply: on a suspect line (counted from when a reply usually
  * comes), and after news on a sound one. The latter outlasts the 60 ms in which a unit answers, and
  * fits into every gap but the one of 0. */
 #define LINGER_IN_DOUBT MILLISECONDS(150)
 #define LINGER_AFTER_NEWS MILLISECONDS(80)
+#define LINGER_AFTER_GARBAGE SECONDS(1)
 #define USUAL_LATENCY_MAX MILLISECONDS(500)
-#define SECRET_TIME SECONDS(30)
+/* An adapter returns a frame as it sends it; a projector that repeats one takes longer. */
+#define ECHO_LATENCY_MAX MILLISECONDS(100)
 
-const usec latency_buckets[] = {MILLISECONDS(10),  MILLISECONDS(25),  MILLISECONDS(60),
-                                MILLISECONDS(150), MILLISECONDS(500), SECONDS(1),
-                                SECONDS(2),        SECONDS(5)};
-
-static void record(struct line *line, enum trace_kind kind, const char *frame)
+void pairing_init(struct pairing *pairing, struct queue *queue, struct tap *tap, int baud)
 {
-    struct wire_text shown;
-    text_copy(shown.text, sizeof(shown.text), frame);
-    usec now = clock_now(line->clock);
-    bool secret = false;
-    const struct model *checked = NULL;
-    const struct station *station;
-    LIST_FOREACH(station, &line->queue.stations, link) {
-        if (station->model != checked)
-            secret |= command_mask(checked = station->model, shown.text);
-    }
-    if (secret)
-        line->secret_until = now + SECRET_TIME;
-    else if (kind == TRACE_STRAY && now < line->secret_until)
-        mask_digits(shown.text); /* it may be the PIN's echo, garbled */
+    *pairing = (struct pairing){queue, tap, baud, .suspect_until = LONG_AGO};
+}
 
-    const char *sender = line->flight && kind != TRACE_STRAY ? line->flight->sender : "";
-    trace_add(&line->trace, kind, shown.text, sender);
-    log_debug("port %s: %s \"%s\" %s", line->name, trace_kind_names[kind], shown.text, sender);
+static void forget_overdue(struct pairing *pairing)
+{
+    if (pairing->overdue_model)
+        command_finish(&pairing->overdue);
+    model_unref(pairing->overdue_model);
+    pairing->overdue_model = NULL;
+}
+
+void pairing_finish(struct pairing *pairing)
+{
+    forget_overdue(pairing);
+}
+
+void pairing_configure(struct pairing *pairing, bool echoes)
+{
+    if (echoes || pairing->echoing == ECHOING_CONFIGURED)
+        pairing->echoing = echoes ? ECHOING_CONFIGURED : ECHOING_UNKNOWN;
+}
+
+void pairing_start(struct pairing *pairing, usec now)
+{
+    pairing->framer = (struct framer){0};
+    pairing->echo = (struct echo){0};
+    pairing->fresh_until = now + FRESH_TIME;
 }
 
 /* Once an exchange is suspect it stays so, however long it takes. */
-static bool is_suspect(const struct line *line)
+static bool is_troubled(const struct pairing *pairing)
 {
-    return line->sent_at < line->suspect_until;
+    return pairing->sent_at < pairing->suspect_until;
 }
 
-struct exchange pairing_exchange(const struct line *line, enum outcome outcome)
+/* The first reading on a link has to come twice, unless that would send a raw client's frame twice
+ * for no reason that has been seen. */
+struct exchange pairing_exchange(const struct pairing *pairing, const struct ticket *ticket,
+                                 enum outcome outcome, usec now)
 {
-    const struct ticket *ticket = line->flight;
-    return (struct exchange){.request = &ticket->request,
-                             .model = ticket->model,
-                             .command = &ticket->command,
-                             .writes_before = ticket->writes_before,
-                             .outcome = outcome,
-                             .sent_at = line->sent_at,
-                             .ended_at = later(clock_now(line->clock), line->queue.free_at),
-                             .frame = line->frame.text,
-                             .reply = line->reply,
-                             .suspect = is_suspect(line)};
+    const struct station *station = ticket->request.station;
+    return (struct exchange){
+        .request = &ticket->request,
+        .model = ticket->model,
+        .command = &ticket->command,
+        .writes_before = ticket->writes_before,
+        .outcome = outcome,
+        .sent_at = pairing->sent_at,
+        .ended_at = later(now, pairing->queue->free_at),
+        .frame = &pairing->frame,
+        .text = pairing->text.text,
+        .reply = pairing->reply,
+        .suspect = is_troubled(pairing) || (pairing->fresh && !ticket->request.verbatim),
+        .may_be_echo = pairing->may_be_echo,
+        .heard = pairing->heard,
+        .others_answer = outcome != OUTCOME_REPLY && queue_hears_others(pairing->queue, station)};
 }
 
-bool pairing_has_news(const struct line *line)
+static bool is_news(const struct exchange *exchange)
 {
-    const struct exchange exchange = pairing_exchange(line, OUTCOME_REPLY);
-    const struct station *station = line->flight->request.station;
-    return exchange.command->kind == COMMAND_READ && exchange.reply.kind == REPLY_DATA &&
-           station->owner && station->handler->is_news(station->owner, &exchange);
+    const struct station *station = exchange->request->station;
+    return exchange->command->kind == COMMAND_READ && exchange->reply.kind == REPLY_DATA &&
+           station->owner && station->handler->is_news(station->owner, exchange);
 }
 
-static void take_stray(struct line *line, const char *frame, usec now)
+bool pairing_wants_repeat(const struct pairing *pairing, const struct exchange *exchange)
 {
-    line->counters.strays++;
-    record(line, TRACE_STRAY, frame);
-    struct station *station;
-    LIST_FOREACH(station, &line->queue.stations, link) {
-        if (station->may_trail)
-            station->replied_at = later(station->replied_at, now);
-        station->may_trail = false;
-        if (!protocol_of(station->model)->echoes)
-            line->suspect_until = now + SUSPECT_TIME;
-    }
+    if (exchange->command->kind != COMMAND_READ || exchange->outcome != OUTCOME_REPLY)
+        return exchange->command->kind == COMMAND_READ && exchange->outcome == OUTCOME_VOID;
+    return pairing->may_be_overdue || (exchange->suspect && is_news(exchange));
 }
 
-static void count_reply(struct line_counters *counters, usec latency)
+static void note_heard(struct pairing *pairing, enum overheard heard)
 {
-    counters->replies++;
-    counters->latency_sum += latency;
-    for (size_t i = 0; i < LATENCY_BUCKET_COUNT; i++)
-        counters->latencies[i] += latency <= latency_buckets[i];
+    pairing->heard = heard > pairing->heard ? heard : pairing->heard;
+}
+
+static void take_stray(struct pairing *pairing, const struct frame *frame, enum reply_kind kind,
+                       usec now)
+{
+    tap_note(pairing->tap, TRACE_STRAY, pairing->protocol, frame, NULL);
+    queue_note_stray(pairing->queue, now);
+    if (!pairing->protocol->names_commands && kind != REPLY_UNASKED)
+        pairing->suspect_until = now + SUSPECT_TIME;
+}
+
+/* Garbage is most likely the reply, spoilt, so there is little use in waiting long for another. */
+static void take_garbage(struct pairing *pairing, const struct frame *frame, usec now)
+{
+    struct wire_text text;
+    bool legible = frame_to_text(frame, 0, 0, &text) && text_is_ascii(text.text);
+    take_stray(pairing, frame, REPLY_GARBAGE, now);
+    note_heard(pairing, legible ? HEARD_TEXT : HEARD_NOISE);
+    if (pairing->flight && pairing->haul == HAUL_NOTHING)
+        pairing_limit(pairing, now + LINGER_AFTER_GARBAGE);
+}
+
+static void note_echo(struct pairing *pairing)
+{
+    if (pairing->echoing == ECHOING_CONFIGURED)
+        return;
+    if (pairing->echoing == ECHOING_UNKNOWN)
+        log_warning("port %s hears its own frames; if it is two-wire RS-485, set \"echo: true\"",
+                    pairing->tap->name);
+    pairing->echoing = ECHOING_SEEN;
+    note_heard(pairing, HEARD_ECHO);
 }
 
 /* With no gap, the double of the last reply would otherwise pass for the answer to this frame. */
-static void judge_haste(struct line *line, size_t bytes, usec latency)
+static bool is_hasty(struct pairing *pairing, usec latency)
 {
-    bool paced = latency >= wire_time(bytes, line->baud);
-    line->hasty = !paced && line->paced_replies >= PACED_REPLIES_ENOUGH;
-    if (!line->hasty && !is_suspect(line))
-        line->usual_latency = earlier(latency, USUAL_LATENCY_MAX);
-    line->paced_replies = paced ? earlier(line->paced_replies + 1, PACED_REPLIES_ENOUGH) : 0;
+    size_t bytes = pairing->flight->frame_size + pairing->frame.size - 2;
+    bool paced = latency >= wire_time(bytes, pairing->baud);
+    bool hasty = !paced && pairing->paced_replies >= PACED_REPLIES_ENOUGH;
+    if (!hasty && !is_troubled(pairing) && !pairing->fresh)
+        pairing->usual_latency = earlier(latency, USUAL_LATENCY_MAX);
+    pairing->paced_replies = paced ? earlier(pairing->paced_replies + 1, PACED_REPLIES_ENOUGH) : 0;
+    return hasty;
 }
 
-static void take_frame(struct line *line, const char *frame, usec now)
+static usec doubt_ends_at(const struct pairing *pairing, usec now)
 {
-    struct ticket *ticket = line->flight;
-    struct reply reply = {.kind = REPLY_FOREIGN};
-    if (ticket)
-        reply = reply_judge(ticket->model, &ticket->command, frame);
-    if (!ticket || reply.kind == REPLY_FOREIGN) {
-        take_stray(line, frame, now);
+    return later(pairing->sent_at + pairing->usual_latency, now) + LINGER_IN_DOUBT;
+}
+
+/* Until when to listen for a second reply. */
+static usec linger_until(struct pairing *pairing, usec now)
+{
+    bool hasty = is_hasty(pairing, now - pairing->sent_at);
+    if (command_is_repeatable(&pairing->flight->command))
+        return now; /* a hold cannot afford to wait */
+    if (is_troubled(pairing) || pairing->fresh || hasty)
+        return doubt_ends_at(pairing, now);
+    if (pairing->protocol->names_commands)
+        return now;
+    const struct exchange exchange = pairing_exchange(pairing, pairing->flight, OUTCOME_REPLY, now);
+    return is_news(&exchange) ? now + LINGER_AFTER_NEWS : now;
+}
+
+/* Until when to listen for a better one. */
+static usec hope_until(const struct pairing *pairing, usec now)
+{
+    if (pairing->may_be_echo)
+        return now + LINGER_AFTER_GARBAGE;
+    if (pairing->protocol->names_commands)
+        return now;
+    return is_troubled(pairing) ? now + LINGER_AFTER_GARBAGE : doubt_ends_at(pairing, now);
+}
+
+static void haul_in(struct pairing *pairing, enum haul haul, const struct frame *frame,
+                    const struct wire_text *text, struct reply reply, usec now)
+{
+    pairing->haul = haul;
+    pairing->frame = *frame;
+    pairing->text = *text;
+    pairing->reply = reply;
+    pairing->replied_at = now;
+    queue_note_reply(pairing->queue, pairing->flight->request.station, now);
+    if (haul == HAUL_REPLY)
+        tap_note(pairing->tap, TRACE_RECEIVED, pairing->protocol, frame, pairing->flight);
+    pairing->deadline = haul == HAUL_REPLY ? linger_until(pairing, now) : hope_until(pairing, now);
+}
+
+static bool answers_overdue(const struct pairing *pairing, const struct frame *frame, usec now)
+{
+    struct wire_text text;
+    return pairing->overdue_model && now < pairing->suspect_until + SUSPECT_TIME &&
+           reply_judge(pairing->overdue_model, &pairing->overdue, frame, &text).kind >
+               REPLY_UNEXPECTED;
+}
+
+/* A proper reply shows what the doubtful one before it was. */
+static void discard_doubtful(struct pairing *pairing, usec now)
+{
+    if (pairing->may_be_echo)
+        note_echo(pairing);
+    else
+        take_stray(pairing, &pairing->frame, REPLY_UNEXPECTED, now);
+    pairing->may_be_echo = false;
+}
+
+static void take_reply(struct pairing *pairing, const struct frame *frame,
+                       const struct wire_text *text, struct reply reply, bool overdue, usec now)
+{
+    const struct command *command = &pairing->flight->command;
+    if (pairing->haul >= HAUL_REPLY) {
+        pairing->haul = HAUL_TWO_REPLIES;
+        take_stray(pairing, frame, reply.kind, now);
+        queue_note_reply(pairing->queue, pairing->flight->request.station, now);
+        forget_overdue(pairing);
         return;
     }
-    if (line->reply_count++ == 0) {
-        text_copy(line->frame.text, sizeof(line->frame.text), frame);
-        line->reply = reply;
-        count_reply(&line->counters, now - line->sent_at);
-        judge_haste(line, strlen(ticket_frame(ticket).text) + strlen(frame), now - line->sent_at);
-        record(line, TRACE_RECEIVED, frame);
+    if (pairing->haul == HAUL_DOUBTFUL)
+        discard_doubtful(pairing, now);
+    pairing->may_be_overdue = overdue && reply.kind == REPLY_DATA && pairing->overdue.control &&
+                              !text_equal(pairing->overdue.text, command->text);
+    haul_in(pairing, HAUL_REPLY, frame, text, reply, now);
+}
+
+/* `is_copy` says that the frame is our own over again, which is how some projectors answer. */
+static void take_frame(struct pairing *pairing, const struct frame *frame, bool is_copy, usec now)
+{
+    const struct ticket *flight = pairing->flight;
+    struct wire_text text;
+    struct reply reply = flight ? reply_judge(flight->model, &flight->command, frame, &text)
+                                : (struct reply){REPLY_UNEXPECTED};
+    bool overdue = answers_overdue(pairing, frame, now);
+    bool at_once = is_copy && now < pairing->sent_at + ECHO_LATENCY_MAX +
+                                        wire_time(frame->size, pairing->baud);
+    if (reply.kind > REPLY_UNEXPECTED && !(at_once && flight->command.kind == COMMAND_READ)) {
+        take_reply(pairing, frame, &text, reply, overdue, now);
+        pairing->may_be_echo |= at_once || (is_copy && flight->command.kind == COMMAND_READ);
+    } else if (reply.kind == REPLY_GARBAGE && !overdue) {
+        take_garbage(pairing, frame, now);
+    } else if (flight && reply.kind >= REPLY_UNEXPECTED && pairing->haul == HAUL_NOTHING &&
+               (at_once || !overdue || !pairing->overdue.control)) {
+        pairing->may_be_echo = at_once;
+        haul_in(pairing, HAUL_DOUBTFUL, frame, &text, reply, now);
     } else {
-        take_stray(line, frame, now);
-    }
-    struct station *station = ticket->request.station;
-    station->replied_at = line->queue.free_at = now;
-    station->quiet_until = LONG_AGO;
-    station->may_trail = true;
-}
-
-usec pairing_linger_time(const struct line *line, usec now)
-{
-    if (command_is_repeatable(&line->flight->command))
-        return 0; /* a hold cannot afford to wait */
-    if (is_suspect(line) || line->hasty || framer_is_midway(&line->framer))
-        return later(line->sent_at + line->usual_latency - now, 0) + LINGER_IN_DOUBT;
-    return !protocol_of(line->flight->model)->echoes && pairing_has_news(line) ? LINGER_AFTER_NEWS
-                                                                               : 0;
-}
-
-void pairing_input(struct line *line, const char *bytes, size_t size, usec now)
-{
-    for (size_t i = 0; i < size; i++) {
-        enum framer_result result = framer_push_reply(&line->framer, bytes[i]);
-        if (result == FRAMER_FRAME)
-            take_frame(line, line->framer.text, now);
-        else if (result == FRAMER_TOO_LONG)
-            take_stray(line, line->framer.text, now);
+        take_stray(pairing, frame, reply.kind, now);
+        if (overdue)
+            forget_overdue(pairing);
+        else
+            note_heard(pairing, HEARD_TEXT);
     }
 }
 
-void pairing_clear(struct line *line, usec now)
+static void take_bytes(struct pairing *pairing, const struct frame *bytes, bool is_copy, usec now)
 {
-    if (!framer_is_midway(&line->framer))
-        return;
-    take_stray(line, line->framer.text, now);
-    line->framer = (struct framer){0};
+    struct frame frame;
+    pairing->byte_at = now;
+    for (size_t i = 0; i < bytes->size; i++) {
+        framer_push(&pairing->framer, bytes->bytes[i]);
+        for (enum cut_kind kind;
+             (kind = framer_take(&pairing->framer, pairing->protocol->replies.cut, &frame));) {
+            if (kind == CUT_FRAME)
+                take_frame(pairing, &frame, is_copy, now);
+            else
+                take_garbage(pairing, &frame, now);
+        }
+    }
 }
 
-void pairing_expect(struct line *line, usec now)
+/* Where the protocol gives our own frame a meaning as a reply, only the configuration, or an echo
+ * that has given itself away before, says that it is none. */
+static bool is_echo(const struct pairing *pairing, const struct frame *frame)
 {
-    line->sent_at = now;
-    line->reply_count = 0;
-    line->counters.sent++;
-    record(line, TRACE_SENT, ticket_frame(line->flight).text);
+    const struct ticket *flight = pairing->flight;
+    struct wire_text text;
+    if (pairing->echoing != ECHOING_UNKNOWN || !flight)
+        return true;
+    enum reply_kind kind = reply_judge(flight->model, &flight->command, frame, &text).kind;
+    return kind <= REPLY_UNEXPECTED || kind == REPLY_DATA;
 }
 
-void pairing_give_up(struct line *line, usec now)
+bool pairing_input(struct pairing *pairing, const char *bytes, size_t size, usec now)
 {
-    line->counters.timeouts++;
-    record(line, TRACE_TIMEOUT, ticket_frame(line->flight).text);
-    line->suspect_until = now + SUSPECT_TIME;
-    line->queue.free_at = now;
-    line->flight->request.station->may_trail = true;
+    const struct station *any = LIST_FIRST(&pairing->queue->stations);
+    struct frame released;
+    bool foreign = false;
+    if (!pairing->protocol && any)
+        pairing->protocol = protocol_of(any->model);
+    for (size_t i = 0; i < size && pairing->protocol; i++) {
+        enum echo_verdict verdict = echo_filter(&pairing->echo, bytes[i], &released);
+        if (verdict == ECHO_WHOLE && is_echo(pairing, &released))
+            note_echo(pairing);
+        else if (verdict != ECHO_HELD)
+            take_bytes(pairing, &released, verdict == ECHO_WHOLE, now);
+        foreign |= verdict == ECHO_OTHER;
+    }
+    /* A second reply may be on its way. */
+    if (pairing->haul == HAUL_REPLY && pairing->replied_at == now &&
+        framer_is_midway(&pairing->framer) && !command_is_repeatable(&pairing->flight->command))
+        pairing->deadline = later(pairing->deadline, doubt_ends_at(pairing, now));
+    return foreign;
+}
+
+static void drop_half_frame(struct pairing *pairing, usec now)
+{
+    struct frame held;
+    echo_flush(&pairing->echo, &held);
+    frame_add(&pairing->framer.pending, held.bytes, held.size);
+    if (pairing->framer.pending.size > 0 && !pairing->framer.skipping)
+        take_garbage(pairing, &pairing->framer.pending, now);
+    pairing->framer.pending.size = 0;
+    pairing->framer.skipping = false;
+}
+
+void pairing_expect(struct pairing *pairing, const struct ticket *ticket, const struct frame *frame,
+                    usec now)
+{
+    drop_half_frame(pairing, now);
+    pairing->protocol = protocol_of(ticket->model);
+    pairing->flight = ticket_is_broadcast(ticket) ? NULL : ticket;
+    pairing->sent_at = now;
+    pairing->deadline = NEVER;
+    pairing->fresh = now < pairing->fresh_until;
+    pairing->fresh_until = LONG_AGO;
+    pairing->heard = HEARD_NOTHING;
+    pairing->haul = HAUL_NOTHING;
+    pairing->may_be_echo = pairing->may_be_overdue = false;
+    echo_expect(&pairing->echo, frame);
+    tap_note(pairing->tap, TRACE_SENT, pairing->protocol, frame, ticket);
+}
+
+void pairing_limit(struct pairing *pairing, usec deadline)
+{
+    if (pairing->haul == HAUL_NOTHING)
+        pairing->deadline = earlier(pairing->deadline, deadline);
+}
+
+usec pairing_deadline(const struct pairing *pairing)
+{
+    bool stuck = pairing->haul == HAUL_NOTHING && framer_is_midway(&pairing->framer);
+    return earlier(pairing->deadline, stuck ? pairing->byte_at + LINGER_AFTER_GARBAGE : NEVER);
+}
+
+static enum outcome give_up(struct pairing *pairing, usec now)
+{
+    const struct ticket *flight = pairing->flight;
+    const struct frame frame = ticket_frame(flight);
+    drop_half_frame(pairing, now);
+    tap_note(pairing->tap, TRACE_TIMEOUT, pairing->protocol, &frame, flight);
+    pairing->suspect_until = now + SUSPECT_TIME;
+    forget_overdue(pairing);
+    pairing->overdue_model = model_ref(flight->model);
+    command_init(&pairing->overdue, flight->model, flight->command.text);
+    return pairing->heard > HEARD_ECHO ? OUTCOME_GARBLED : OUTCOME_TIMEOUT;
+}
+
+void pairing_drop(struct pairing *pairing)
+{
+    pairing->flight = NULL;
+    pairing->haul = HAUL_NOTHING;
+}
+
+enum outcome pairing_close(struct pairing *pairing, usec now)
+{
+    enum outcome outcome = pairing->haul == HAUL_NOTHING       ? give_up(pairing, now)
+                           : pairing->haul == HAUL_TWO_REPLIES ? OUTCOME_VOID
+                                                               : OUTCOME_REPLY;
+    if (pairing->haul == HAUL_DOUBTFUL)
+        tap_note(pairing->tap, TRACE_RECEIVED, pairing->protocol, &pairing->frame, pairing->flight);
+    if (pairing->haul != HAUL_NOTHING)
+        tap_note_latency(pairing->tap, pairing->replied_at - pairing->sent_at);
+    /* The adapter has been changed for one that does not echo. */
+    if (pairing->haul == HAUL_REPLY && pairing->echoing == ECHOING_SEEN &&
+        pairing->heard != HEARD_ECHO && !is_troubled(pairing))
+        pairing->echoing = ECHOING_UNKNOWN;
+    pairing->tap->counters.voided += outcome == OUTCOME_VOID;
+    pairing_drop(pairing);
+    return outcome;
 }

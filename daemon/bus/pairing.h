@@ -1,20 +1,77 @@
-/* Tells the reply to the frame in flight from all else that arrives, and how far to trust it. It
- * keeps the line's trace and counters too. Private to line.c. */
+/* Tells the reply to the frame in flight from all else that arrives, says how long to listen, and
+ * how far to trust what came. */
 #pragma once
 
-#include "bus/line_private.h"
+#include "bus/echo.h"
+#include "bus/tap.h"
 
-/* Before sending: drops half a frame, whose tail must not pass for the reply. */
-void pairing_clear(struct line *line, usec now);
-/* After sending line->flight. */
-void pairing_expect(struct line *line, usec now);
-/* Counts well-shaped replies in line->reply_count, and keeps the first. */
-void pairing_input(struct line *line, const char *bytes, size_t size, usec now);
-/* No reply came in time. */
-void pairing_give_up(struct line *line, usec now);
+/* The best that has come for the frame in flight. */
+enum haul {
+    HAUL_NOTHING,
+    HAUL_DOUBTFUL, /* not understood, or possibly an echo; a proper reply may yet follow */
+    HAUL_REPLY,
+    HAUL_TWO_REPLIES,
+};
 
-/* With a reply in hand: how long to listen for a second, and whether it would change the state. */
-usec pairing_linger_time(const struct line *line, usec now);
-bool pairing_has_news(const struct line *line);
-/* The exchange in flight, as it stands. */
-struct exchange pairing_exchange(const struct line *line, enum outcome outcome);
+enum echoing {
+    ECHOING_UNKNOWN,
+    ECHOING_SEEN,
+    ECHOING_CONFIGURED,
+};
+
+struct pairing {
+    struct queue *queue;
+    struct tap *tap;
+    int baud;
+
+    const struct protocol *protocol; /* of the last frame that was sent, or NULL */
+    struct framer framer;
+    struct echo echo;
+    enum echoing echoing;
+
+    /* How sound the line is. */
+    usec suspect_until;
+    usec fresh_until;       /* the next frame is the first on its link, if it comes by then */
+    usec usual_latency;     /* that of the last reply on a sound line */
+    unsigned paced_replies; /* in a row that were no faster than a wire; a pty may be */
+    const struct model *overdue_model; /* NULL unless a late reply may yet come, */
+    struct command overdue;            /* to this */
+
+    /* The frame in flight. */
+    const struct ticket *flight;
+    usec sent_at, deadline, byte_at;
+    bool fresh;
+    enum overheard heard;
+    enum haul haul;
+    struct frame frame; /* what was hauled, */
+    struct wire_text text;
+    struct reply reply; /* and what it means */
+    usec replied_at;
+    bool may_be_echo, may_be_overdue;
+};
+
+void pairing_init(struct pairing *pairing, struct queue *queue, struct tap *tap, int baud);
+void pairing_finish(struct pairing *pairing);
+void pairing_configure(struct pairing *pairing, bool echoes);
+/* The link has just opened, and may deliver old bytes. */
+void pairing_start(struct pairing *pairing, usec now);
+
+/* Call just before sending. Drops half a frame, whose tail must not pass for the reply. */
+void pairing_expect(struct pairing *pairing, const struct ticket *ticket, const struct frame *frame,
+                    usec now);
+/* Listens no longer than until this time, unless something is coming. */
+void pairing_limit(struct pairing *pairing, usec deadline);
+/* Returns false if all of it was our own echo. */
+bool pairing_input(struct pairing *pairing, const char *bytes, size_t size, usec now);
+/* When to stop listening for the reply. */
+usec pairing_deadline(const struct pairing *pairing);
+
+/* Stops listening. Returns a reply, two, garbage or a timeout. */
+enum outcome pairing_close(struct pairing *pairing, usec now);
+/* The same when the link is lost. */
+void pairing_drop(struct pairing *pairing);
+/* The exchange that was in flight. It is valid until the next pairing_expect. */
+struct exchange pairing_exchange(const struct pairing *pairing, const struct ticket *ticket,
+                                 enum outcome outcome, usec now);
+/* Whether a reply is in so much doubt that a read should be sent once more. */
+bool pairing_wants_repeat(const struct pairing *pairing, const struct exchange *exchange);

@@ -1,21 +1,26 @@
 #include "bus/queue.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 /* A broadcast needs every station at rest, which a busy chain never is by chance. It holds the
  * others back once its time is this near; any further and it is waiting for a dead unit. */
 #define BROADCAST_PATIENCE SECONDS(1)
 
+/* Whatever the gap, old bytes get so long to arrive before the first frame on a link. */
+#define OPENING_PAUSE MILLISECONDS(50)
 /* A hold that is extended again and again lets overdue polls in this often. */
 #define RESERVATION_MAX SECONDS(10)
 
 enum {
-    URGENT_STREAK_MAX = 2 /* polls with very short intervals are always overdue */
+    WAKING_STREAK_MAX = 2,
+    URGENT_STREAK_MAX = 2, /* polls with very short intervals are always overdue */
 };
 
 enum rank {
     RANK_INTERRUPTING,
     RANK_HOLD,
+    RANK_WAKING, /* a write to a silent unit, which may be the one thing that it answers */
     RANK_URGENT,
     RANK_CLIENT,
     RANK_URGENT_AGAIN,
@@ -23,11 +28,61 @@ enum rank {
     RANK_COUNT
 };
 
-void queue_init(struct queue *queue)
+void queue_init(struct queue *queue, usec not_before)
 {
-    *queue = (struct queue){.free_at = LONG_AGO};
+    *queue = (struct queue){.free_at = LONG_AGO, .opened_at = LONG_AGO, .not_before = not_before};
     TAILQ_INIT(&queue->tickets);
     LIST_INIT(&queue->stations);
+}
+
+void queue_finish(struct queue *queue)
+{
+    for (struct station *station = LIST_FIRST(&queue->stations), *next; station; station = next) {
+        next = LIST_NEXT(station, link);
+        model_unref(station->model);
+        free(station);
+    }
+}
+
+void queue_start(struct queue *queue, usec now)
+{
+    struct station *station;
+    queue->opened_at = now;
+    queue->not_before = later(queue->not_before, now + OPENING_PAUSE);
+    LIST_FOREACH(station, &queue->stations, link) {
+        station->replied_at = later(station->replied_at, now);
+        station->last_was_repeatable = false;
+        station->may_trail = true;
+    }
+}
+
+struct station *queue_find_station(const struct queue *queue, int address)
+{
+    struct station *station;
+    LIST_FOREACH(station, &queue->stations, link) {
+        if (station->address == address)
+            break;
+    }
+    return station;
+}
+
+struct station *queue_set_station(struct queue *queue, int address, const struct model *model,
+                                  const struct timing *timing)
+{
+    struct station *station = queue_find_station(queue, address);
+    if (!station) {
+        /* It may have heard a broadcast, or be a unit that was known by another address. */
+        station = xcalloc(1, sizeof(*station));
+        *station = (struct station){.address = address,
+                                    .replied_at = later(queue->opened_at, queue->free_at),
+                                    .quiet_until = LONG_AGO};
+        LIST_INSERT_HEAD(&queue->stations, station, link);
+    }
+    model_ref(model);
+    model_unref(station->model);
+    station->model = model;
+    station->timing = *timing;
+    return station;
 }
 
 void queue_add(struct queue *queue, struct ticket *ticket)
@@ -67,7 +122,9 @@ static usec station_ready_at(const struct station *station, const struct ticket 
 
 static usec earliest_start(const struct queue *queue, const struct ticket *ticket)
 {
-    usec start = queue->free_at + (ticket->request.station == queue->last ? 0 : queue->bus_gap);
+    usec start =
+        later(queue->not_before,
+              queue->free_at + (ticket->request.station == queue->last ? 0 : queue->bus_gap));
     if (!ticket_is_broadcast(ticket))
         return later(start, station_ready_at(ticket->request.station, ticket));
     const struct station *station;
@@ -83,8 +140,13 @@ static bool is_urgent(const struct ticket *ticket, usec now)
 
 static enum rank rank_of(const struct queue *queue, const struct ticket *ticket, usec now)
 {
+    /* After two writes in a row, a read has its turn. */
+    bool wakes = ticket->command.kind != COMMAND_READ && !ticket_is_broadcast(ticket) &&
+                 ticket->request.station->silences > 0 && queue->waking_streak < WAKING_STREAK_MAX;
     if (ticket->request.priority != PRIORITY_POLL)
-        return ticket->request.priority == PRIORITY_HOLD ? RANK_HOLD : RANK_CLIENT;
+        return ticket->request.priority == PRIORITY_HOLD ? RANK_HOLD
+               : wakes                                   ? RANK_WAKING
+                                                         : RANK_CLIENT;
     if (!is_urgent(ticket, now))
         return RANK_BACKGROUND;
     if (queue->urgent_streak >= URGENT_STREAK_MAX)
@@ -119,12 +181,12 @@ static bool is_eligible(const struct queue *queue, const struct ticket *ticket,
  * with their shorter gap, would shut out all others. */
 struct ticket *queue_next(struct queue *queue, usec now, usec *start)
 {
-    usec horizon = later(now, queue->free_at + queue->bus_gap);
+    usec horizon = later(later(now, queue->not_before), queue->free_at + queue->bus_gap);
     struct ticket *soonest = NULL;
     *start = NEVER;
     queue->scans++;
     bool broadcast_waits = has_broadcast(queue);
-    for (enum rank rank = 0; rank < (queue->reservations ? RANK_URGENT : RANK_COUNT); rank++) {
+    for (enum rank rank = 0; rank < (queue->reservations ? RANK_WAKING : RANK_COUNT); rank++) {
         struct ticket *ticket;
         TAILQ_FOREACH(ticket, &queue->tickets, link) {
             if (rank_of(queue, ticket, now) != rank || !is_eligible(queue, ticket, broadcast_waits))
@@ -153,6 +215,7 @@ void queue_take(struct queue *queue, struct ticket *ticket, usec now)
     queue->last = ticket->request.station;
     if (ticket->request.priority == PRIORITY_HOLD && queue->urgent_streak > 0)
         queue->reserved_at = now;
+    queue->waking_streak = ticket->command.kind == COMMAND_READ ? 0 : queue->waking_streak + 1;
     queue->urgent_streak = is_urgent(ticket, now) ? queue->urgent_streak + 1 : 0;
 }
 

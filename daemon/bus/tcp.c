@@ -185,8 +185,8 @@ static void tcp_destroy(struct transport *transport)
 
 struct transport *tcp_transport_create(struct clock *clock, const struct endpoint *endpoint)
 {
-    static const struct transport_type type = {tcp_open,       tcp_close,   tcp_write,
-                                               tcp_is_stalled, tcp_destroy, NULL};
+    static const struct transport_type type = {
+        tcp_open, tcp_close, tcp_write, tcp_is_stalled, tcp_destroy, .may_speak_telnet = true};
     struct tcp *tcp = xcalloc(1, sizeof(*tcp));
     *tcp = (struct tcp){.transport.type = &type, .clock = clock, .endpoint = *endpoint, .fd = -1};
     timer_init(&tcp->timer, clock, on_timer, tcp);

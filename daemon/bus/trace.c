@@ -1,6 +1,6 @@
 #include "bus/trace.h"
 
-#include "base/alloc.h"
+#include "protocol/reply.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -30,19 +30,6 @@ void trace_finish(struct trace *trace)
         free(trace->entries[i]);
 }
 
-json_t *frame_to_json(const char *frame)
-{
-    char *text = xcalloc(strlen(frame) * 2 + 1, 1), *out = text;
-    for (const unsigned char *byte = (const unsigned char *)frame; *byte; byte++) {
-        if (*byte >= 0x80)
-            *out++ = (char)(0xc0 | *byte >> 6);
-        *out++ = (char)(*byte >= 0x80 ? *byte & 0xbf : *byte);
-    }
-    json_t *json = json_string(text);
-    free(text);
-    return json;
-}
-
 json_t *trace_to_json(const struct trace *trace, uint64_t after)
 {
     json_t *list = json_array();
@@ -53,7 +40,7 @@ json_t *trace_to_json(const struct trace *trace, uint64_t after)
         json_array_append_new(list, json_pack("{sI ss ss so ss?}", "number", (json_int_t)i + 1,
                                               "time", timestamp_precise(entry->wall).text, "kind",
                                               trace_kind_names[entry->kind], "frame",
-                                              frame_to_json(entry->texts), "sender",
+                                              bytes_to_json(entry->texts), "sender",
                                               sender[0] ? sender : NULL));
     }
     return list;

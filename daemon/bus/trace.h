@@ -1,4 +1,4 @@
-/* The last things that happened on a line. A zeroed trace is empty. */
+/* The last things that happened on a line, and the counts of all. A zeroed trace is empty. */
 #pragma once
 
 #include "base/clock.h"
@@ -18,6 +18,17 @@ enum {
 
 extern const char *const trace_kind_names[];
 
+enum {
+    LATENCY_BUCKET_COUNT = 8
+};
+extern const usec latency_buckets[LATENCY_BUCKET_COUNT];
+
+struct line_counters {
+    uint64_t sent, replies, timeouts, strays, voided, shared, opens;
+    uint64_t latencies[LATENCY_BUCKET_COUNT]; /* replies that took no longer than each bucket */
+    usec latency_sum;
+};
+
 struct trace {
     struct trace_entry *entries[TRACE_LENGTH];
     uint64_t count; /* of all entries ever; the newest has this number */
@@ -28,6 +39,3 @@ void trace_add(struct trace *trace, enum trace_kind kind, const char *frame, con
 void trace_finish(struct trace *trace);
 /* The entries numbered above `after`, oldest first. The caller owns the list. */
 json_t *trace_to_json(const struct trace *trace, uint64_t after);
-
-/* Any bytes as a JSON string, each standing for the character of its number. */
-json_t *frame_to_json(const char *frame);

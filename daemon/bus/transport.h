@@ -30,6 +30,7 @@ struct transport_type {
     void (*destroy)(struct transport *transport);
     /* Passes an order to a simulator and returns its report. NULL for real transports. */
     json_t *(*direct)(struct transport *transport, const char *order, struct error *error);
+    bool may_speak_telnet;
 };
 
 /* A real tty or a pty; which one is decided at every open. */

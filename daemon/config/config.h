@@ -63,7 +63,7 @@ struct port_config {
     struct endpoint *endpoint; /* for DEVICE_TCP */
     int baud;
     usec bus_gap, chain_timeout;
-    bool broadcast;
+    bool broadcast, echo;
     struct raw_config *raw; /* or NULL */
 
     const struct projector_config *projectors; /* linked by next_on_port */

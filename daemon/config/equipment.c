@@ -60,7 +60,8 @@ static void load_device(struct loader *loader, const struct node *node, struct p
 static void load_port(struct loader *loader, const struct node *node, struct port_config *port)
 {
     struct reader *reader = &loader->reader;
-    READ_KEYS(reader, node, "device", "baud", "bus_gap", "chain_timeout", "broadcast", "raw");
+    READ_KEYS(reader, node, "device", "baud", "bus_gap", "chain_timeout", "broadcast", "echo",
+              "raw");
     port->id = read_id(reader, node);
     load_device(loader, read_required(reader, node, "device"), port);
     port->baud = read_baud(reader, node_get(node, "baud"), 0);
@@ -72,6 +73,7 @@ static void load_port(struct loader *loader, const struct node *node, struct por
         reader_fail(reader, node_get(node, "chain_timeout"),
                     "\"chain_timeout\" must leave a projector its 60ms to answer");
     port->broadcast = read_boolean(reader, node_get(node, "broadcast"), true);
+    port->echo = read_boolean(reader, node_get(node, "echo"), false);
     port->raw = load_raw(loader, node_get(node, "raw"));
 }
 

@@ -72,9 +72,10 @@ static json_t *pjlink_section(const struct pjlink_config *pjlink)
 
 static json_t *port_section(const struct port_config *port)
 {
-    return json_pack("{ss si so so sb so*}", "device", port->device, "baud", port->baud, "bus_gap",
-                     duration(port->bus_gap), "chain_timeout", duration(port->chain_timeout),
-                     "broadcast", port->broadcast, "raw", raw_section(port->raw));
+    return json_pack("{ss si so so sb sb so*}", "device", port->device, "baud", port->baud,
+                     "bus_gap", duration(port->bus_gap), "chain_timeout",
+                     duration(port->chain_timeout), "broadcast", port->broadcast, "echo",
+                     port->echo, "raw", raw_section(port->raw));
 }
 
 json_t *projector_config_labels(const struct projector_config *projector)

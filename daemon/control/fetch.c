@@ -1,5 +1,8 @@
 #include "control/fetch.h"
 
+#include "control/known/hint.h"
+#include "protocol/reply.h"
+
 #include <stdlib.h>
 
 enum {
@@ -72,9 +75,12 @@ static bool can_read(const struct fetch *fetch, struct error *error)
     const char *id = projector->config->id;
     if (!port_check_open(projector->port, error))
         return false;
-    if (state->presence == PRESENCE_OFFLINE)
-        return error_set(error, ERROR_NO_REPLY, "%s does not answer on port %s", id,
-                         projector->config->port->id);
+    if (state->presence == PRESENCE_OFFLINE) {
+        error_set(error, ERROR_NO_REPLY, "%s does not answer on port %s", id,
+                  projector->config->port->id);
+        hint_add_to_error(state, error);
+        return false;
+    }
     if (fetch->control->read_only_while_on && power_is_dark(state->power) &&
         has_fresh_status(fetch))
         return error_set(error, ERROR_WRONG_STATE, "%s cannot be read while %s is %s",
@@ -91,16 +97,29 @@ static const struct control *control_to_read(const struct fetch *fetch)
     return may_be_dark || state->misses > 0 ? state->model->status : fetch->control;
 }
 
+/* Another control that has the same command may have made sense of the reply. */
+static bool is_partly_understood(const struct fetch *fetch)
+{
+    const struct reading *reading = state_reading(&fetch->projector->state, fetch->control);
+    return reading->failures > 0 && reading->failure.kind == REPLY_UNEXPECTED;
+}
+
 /* Returns false, with the error, once there is no use in another try. */
 static bool may_try_again(const struct fetch *fetch, const struct exchange *exchange,
                           struct error *error)
 {
     const struct projector *projector = fetch->projector;
     enum reply_kind kind =
-        exchange->outcome == OUTCOME_REPLY ? exchange->reply.kind : REPLY_FOREIGN;
+        exchange->outcome == OUTCOME_REPLY ? exchange->reply.kind : REPLY_GARBAGE;
     usec excused_until =
         earlier(windows_patience(&projector->state.windows), fetch->asked_at + PATIENCE_MAX);
     bool persists = fetch->tries < TRIES_MIN || exchange->sent_at < fetch->first_try_at + PATIENCE;
+    bool is_strange =
+        kind == REPLY_UNEXPECTED || (kind == REPLY_DATA && is_partly_understood(fetch));
+    if (is_strange && (!exchange->suspect || fetch->tries >= TRIES_MIN))
+        return error_set(error, ERROR_UNEXPECTED_REPLY,
+                         "%s answered %s with \"%s\", which its model lacks", projector->config->id,
+                         exchange->command->text, exchange->text);
     if (kind != REPLY_REFUSED &&
         (exchange->sent_at < excused_until || (persists && kind != REPLY_DECLINED)))
         return true;

@@ -1,5 +1,10 @@
 #include "control/poller.h"
 
+/* A status that was answered, but not told, is asked for again at once so many times. */
+enum {
+    PROMPT_RETRIES = 4
+};
+
 #define CHANGE_INTERVAL SECONDS(1)
 #define PROBE_INTERVAL SECONDS(10)
 /* Status is read every 10 s whatever the load. This leaves time for the frame in flight. */
@@ -25,7 +30,8 @@ static usec status_interval(const struct poller *poller)
         return PROBE_INTERVAL;
     if (!usual)
         return NEVER;
-    if (state->misses > 0)
+    int failures = state_reading(state, state->model->status)->failures;
+    if (state->misses > 0 || (failures > 0 && failures <= PROMPT_RETRIES))
         return 0;
     bool changing = (state->power != POWER_ON && state->power != POWER_OFF && state->status) ||
                     state_heading(state) != POWER_UNKNOWN ||
@@ -94,11 +100,8 @@ static struct schedule choose(const struct poller *poller, usec now)
     if (due.due_at <= now &&
         state_reading(poller->setup.state, model->status)->polled_at + STATUS_URGENT_AFTER <= now)
         return due;
-    for (size_t i = 0; i < model->control_count; i++) {
-        const struct control *control = &model->controls[i];
-        if (control->poll == POLL_NEVER && control != model->power_ready)
-            continue;
-        struct schedule other = schedule_of(poller, control);
+    for (const struct control *const *control = model->polled; *control; control++) {
+        struct schedule other = schedule_of(poller, *control);
         due = other.due_at < due.due_at ? other : due;
         urgent = other.urgent_at < urgent.urgent_at ? other : urgent;
     }

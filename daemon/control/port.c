@@ -22,8 +22,8 @@ static struct transport *make_transport(struct clock *clock, const struct port_c
 
 static struct line_settings settings_of(const struct port_config *config, usec not_before)
 {
-    return (struct line_settings){config->id, config->baud, config->bus_gap, config->chain_timeout,
-                                  not_before};
+    return (struct line_settings){
+        config->id, config->baud, config->bus_gap, config->chain_timeout, config->echo, not_before};
 }
 
 struct port *port_create(struct clock *clock, const struct port_config *config,

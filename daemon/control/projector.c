@@ -70,17 +70,30 @@ static void remember_status(struct projector *projector, const struct exchange *
     *recent = (struct recent_status){.at = LONG_AGO};
     bool believed =
         state_reading(&projector->state, command->control)->read_at == exchange->sent_at;
-    if (!believed || strlen(exchange->frame) >= sizeof(recent->reply) ||
+    if (!believed || exchange->frame->size > sizeof(recent->reply) ||
         strlen(command->text) >= sizeof(recent->command))
         return;
     text_copy(recent->command, sizeof(recent->command), command->text);
-    text_copy(recent->reply, sizeof(recent->reply), exchange->frame);
+    recent->reply_size = exchange->frame->size;
+    memcpy(recent->reply, exchange->frame->bytes, recent->reply_size);
     recent->at = exchange->ended_at;
     recent->writes = exchange->writes_before;
 }
 
+/* Once for each control: a poll would say it again and again. */
+static void log_unexpected(const struct projector *projector, const struct exchange *exchange)
+{
+    const struct command *command = exchange->command;
+    if (exchange->outcome == OUTCOME_REPLY && exchange->reply.kind == REPLY_UNEXPECTED &&
+        command->kind == COMMAND_READ && command->control &&
+        !state_reading(&projector->state, command->control)->unexpected)
+        log_warning("projector %s answers %s with \"%s\", which the model %s lacks",
+                    projector->config->id, command->text, exchange->text, projector->model->id);
+}
+
 static void observe(struct projector *projector, const struct exchange *exchange)
 {
+    log_unexpected(projector, exchange);
     bool taken = state_observe(&projector->state, exchange);
     if (exchange->command->kind != COMMAND_READ)
         watchers_tell_written(projector->watchers, projector, exchange, taken);
@@ -123,6 +136,13 @@ static bool is_news(void *owner, const struct exchange *exchange)
     return projector->model == exchange->model && state_is_news(&projector->state, exchange);
 }
 
+static void on_stirred(void *owner)
+{
+    struct projector *projector = owner;
+    state_stir(&projector->state);
+    poller_wake(&projector->poller);
+}
+
 static void on_link_changed(void *owner)
 {
     struct projector *projector = owner;
@@ -147,7 +167,8 @@ static void on_driver_ran(void *data)
 struct projector *projector_create(struct port *port, const struct projector_config *config,
                                    struct ledger *ledger, const struct watchers *watchers)
 {
-    static const struct station_handler handler = {on_exchanged, is_news, on_link_changed};
+    static const struct station_handler handler = {on_exchanged, is_news, on_stirred,
+                                                   on_link_changed};
     struct projector *projector = xcalloc(1, sizeof(*projector));
     struct state *state = &projector->state;
     struct station *station =

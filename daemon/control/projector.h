@@ -10,7 +10,8 @@
 
 /* The last answer to a status read, for raw clients who ask again at once. */
 struct recent_status {
-    char command[16], reply[16];
+    char command[16], reply[24];
+    size_t reply_size;
     usec at;
     unsigned writes; /* the station's count when it was asked */
 };

@@ -3,14 +3,23 @@
 #include <stdlib.h>
 #include <string.h>
 
-struct frame {
-    struct frame *next;
-    struct station *station; /* NULL if it is settled without the line */
+/* Before a projector that has missed one reply, a write waits no longer than this for reads. */
+#define WRITE_PATIENCE SECONDS(1)
+/* A client that has waited so long for a reply, and sends again, has given up on it. */
+#define CLIENT_PATIENCE MILLISECONDS(800)
+
+/* One frame from the client, until the client has been told what became of it. */
+struct item {
+    struct item *next;
+    struct station *station; /* NULL once it is settled */
     int address;
-    usec max_age;
-    bool answered;
-    struct error *error;   /* why it has no reply, or NULL */
-    struct wire_text text; /* the command; once answered, the reply */
+    struct wire_text command;
+    enum command_kind kind;
+    bool switches_off;
+    usec max_age, sent_at;
+
+    struct frame *reply; /* or NULL; for a frame that is not passed on, the protocol's refusal */
+    struct error *error; /* why it has no reply from the projector, or NULL */
 };
 
 struct relay {
@@ -19,9 +28,9 @@ struct relay {
     enum relay_scope scope;
     char *id, *sender;
     struct port *port; /* while any frame waits for it */
-    struct frame *first, **end;
+    struct item *first, **end;
     size_t pending;
-    struct ticket *ticket; /* for the first frame */
+    struct ticket *ticket; /* for the first item */
     struct timer timer;
     relay_done *done;
     void *data;
@@ -36,18 +45,27 @@ static struct port *find_target(const struct relay *relay, struct projector **pr
     return *projector ? (*projector)->port : NULL;
 }
 
-/* The frame needs the line no longer. error is NULL if it has its reply. */
-static void settle(struct relay *relay, struct frame *frame, const char *reply,
+const struct protocol *relay_protocol(const struct relay *relay)
+{
+    struct projector *projector;
+    const struct port *port = find_target(relay, &projector);
+    return port ? protocol_of(projector ? projector->model : port->config->model) : NULL;
+}
+
+static void *copy_of(const void *thing, size_t size)
+{
+    return thing ? memcpy(xcalloc(1, size), thing, size) : NULL;
+}
+
+/* The item needs the line no longer. */
+static void settle(struct relay *relay, struct item *item, const struct frame *reply,
                    const struct error *error)
 {
-    if (frame->station)
+    if (item->station)
         relay->port->load--;
-    frame->station = NULL;
-    frame->answered = reply != NULL;
-    if (reply)
-        text_copy(frame->text.text, sizeof(frame->text.text), reply);
-    if (error)
-        frame->error = memcpy(xcalloc(1, sizeof(*error)), error, sizeof(*error));
+    item->station = NULL;
+    item->reply = copy_of(reply, sizeof(*reply));
+    item->error = copy_of(error, sizeof(*error));
 }
 
 static void leave_port(struct relay *relay)
@@ -60,9 +78,9 @@ static void leave_port(struct relay *relay)
         error_set(&error, ERROR_PORT_DOWN, "the projector has moved to another port");
     line_cancel(relay->port->line, relay->ticket);
     relay->ticket = NULL;
-    for (struct frame *frame = relay->first; frame; frame = frame->next) {
-        if (frame->station)
-            settle(relay, frame, NULL, &error);
+    for (struct item *item = relay->first; item; item = item->next) {
+        if (item->station)
+            settle(relay, item, NULL, &error);
     }
     LIST_REMOVE(&relay->dependent, link);
     relay->port = NULL;
@@ -83,121 +101,167 @@ static void join_port(struct relay *relay, struct port *port)
     LIST_INSERT_HEAD(&port->dependents, &relay->dependent, link);
 }
 
-static bool is_same_command(const struct frame *a, const struct frame *b)
+static bool is_same_command(const struct item *a, const struct item *b)
 {
     return a->station == b->station && a->address == b->address &&
-           strcmp(a->text.text, b->text.text) == 0;
+           strcmp(a->command.text, b->command.text) == 0;
+}
+
+static struct error error_of(enum outcome outcome)
+{
+    struct error error = {0};
+    if (outcome != OUTCOME_REPLY && outcome != OUTCOME_BROADCAST)
+        error_set(&error, ERROR_NO_REPLY,
+                  outcome == OUTCOME_VOID      ? "two replies came, so neither can be trusted"
+                  : outcome == OUTCOME_GARBLED ? "something came, but no reply"
+                                               : "no reply came");
+    return error;
+}
+
+/* Whether a read is not worth its timeout, because the projector is silent and more is waiting. */
+static bool is_in_the_way(const struct item *read, usec now)
+{
+    unsigned silences = station_silences(read->station);
+    if (silences >= MISSES_UNTIL_OFFLINE && read->next)
+        return true;
+    for (const struct item *item = read->next; item && silences > 0; item = item->next) {
+        if (item->kind != COMMAND_READ && now >= item->sent_at + WRITE_PATIENCE)
+            return true;
+    }
+    return false;
+}
+
+/* Silence would be their answer anyway. The newest read stays, to find the projector's return. */
+static void drop_hopeless_reads(struct relay *relay)
+{
+    usec now = clock_now(relay->site->clock);
+    for (struct item *item = relay->first; item; item = item->next) {
+        if (!item->station || item->kind != COMMAND_READ || !is_in_the_way(item, now))
+            continue;
+        if (item == relay->first && relay->ticket) {
+            if (!line_retract(relay->port->line, relay->ticket))
+                continue;
+            relay->ticket = NULL;
+        }
+        const struct error error = error_of(OUTCOME_TIMEOUT);
+        settle(relay, item, NULL, &error);
+    }
 }
 
 static void on_done(void *data, const struct exchange *exchange)
 {
     struct relay *relay = data;
-    const struct frame asked = *relay->first;
-    bool shares = exchange->command->kind == COMMAND_READ &&
+    const struct item asked = *relay->first;
+    bool shares = asked.kind == COMMAND_READ && exchange->outcome != OUTCOME_ABANDONED &&
                   exchange->writes_before == station_write_count(asked.station);
     relay->ticket = NULL;
     if (exchange->outcome == OUTCOME_PORT_DOWN || exchange->outcome == OUTCOME_CUT_OFF) {
         leave_port(relay); /* nothing is kept for when it returns */
         return;
     }
-    struct error error = {0};
-    if (exchange->outcome == OUTCOME_TIMEOUT || exchange->outcome == OUTCOME_VOID)
-        error_set(&error, ERROR_NO_REPLY,
-                  exchange->outcome == OUTCOME_VOID ? "two replies came, so neither can be trusted"
-                                                    : "no reply came");
-    struct frame *frame = relay->first;
+    const struct error error = error_of(exchange->outcome);
+    struct item *item = relay->first;
     do {
-        settle(relay, frame, exchange->outcome == OUTCOME_REPLY ? exchange->frame : NULL,
+        settle(relay, item, exchange->outcome == OUTCOME_REPLY ? exchange->frame : NULL,
                error.code ? &error : NULL);
-        frame = frame->next;
-    } while (shares && frame && is_same_command(frame, &asked));
+        item = item->next;
+    } while (shares && item && is_same_command(item, &asked));
     timer_set_after(&relay->timer, 0);
 }
 
-static const char *recent_status(const struct frame *frame, usec now)
+static bool confirm(void *data)
 {
-    const struct projector *projector = station_owner(frame->station);
-    if (!projector || frame->address != projector->config->address)
-        return NULL;
+    const struct relay *relay = data;
+    return relay->first->kind != COMMAND_READ ||
+           !is_in_the_way(relay->first, clock_now(relay->site->clock));
+}
+
+static bool take_recent_status(struct relay *relay, struct item *item)
+{
+    const struct projector *projector = station_owner(item->station);
+    if (!projector || item->address != projector->config->address)
+        return false;
     const struct recent_status *recent = &projector->recent_status;
-    usec max_age = frame->max_age < 0 ? projector->state.timing.gap : frame->max_age;
-    bool valid =
-        now - recent->at < max_age && recent->writes == station_write_count(frame->station) &&
-        recent->at > projector->state.written_at && strcmp(recent->command, frame->text.text) == 0;
-    return valid ? recent->reply : NULL;
+    usec max_age = item->max_age < 0 ? projector->state.timing.gap : item->max_age;
+    if (projector_now(projector) - recent->at >= max_age ||
+        recent->writes != station_write_count(item->station) ||
+        recent->at <= projector->state.written_at ||
+        strcmp(recent->command, item->command.text) != 0)
+        return false;
+    struct frame reply = {0};
+    frame_add(&reply, recent->reply, recent->reply_size);
+    settle(relay, item, &reply, NULL);
+    return true;
 }
 
 /* A hold keeps all other frames off the line, and must not keep this one. */
-static void end_holds_for_power_off(const struct relay *relay, const struct frame *frame)
+static void release_holds(const struct relay *relay, const struct item *item)
 {
-    const struct projector_config *each = relay->port->config->projectors;
-    for (; each; each = each->next_on_port) {
-        struct projector *projector =
-            relay->site->projectors[each - relay->site->config->projectors];
-        if (driver_is_idle(&projector->driver) ||
-            (frame->address != ADDRESS_ALL && frame->station != projector->station))
-            continue;
-        struct command command;
-        command_init(&command, projector->model, frame->text.text);
-        if (command_is_power(&command, false))
+    const struct site *site = relay->site;
+    for (const struct projector_config *each = relay->port->config->projectors; each;
+         each = each->next_on_port) {
+        struct projector *projector = site->projectors[each - site->config->projectors];
+        if (item->address == ADDRESS_ALL || item->station == projector->station)
             driver_release_holds(&projector->driver);
-        command_finish(&command);
     }
 }
 
 static void start_first(struct relay *relay)
 {
-    struct frame *frame = relay->first;
+    struct item *item = relay->first;
     if (!line_is_open(relay->port->line)) {
         leave_port(relay);
         return;
     }
-    end_holds_for_power_off(relay, frame);
-    const char *recent = recent_status(frame, clock_now(relay->site->clock));
-    if (recent)
-        settle(relay, frame, recent, NULL);
-    else
-        relay->ticket = line_submit(relay->port->line, &(struct request){.station = frame->station,
-                                                                         .address = frame->address,
-                                                                         .text = frame->text.text,
-                                                                         .sender = relay->sender,
-                                                                         .verbatim = true,
-                                                                         .done = on_done,
-                                                                         .data = relay});
+    if (item->switches_off)
+        release_holds(relay, item);
+    if (take_recent_status(relay, item))
+        return;
+    relay->ticket = line_submit(relay->port->line, &(struct request){.station = item->station,
+                                                                     .address = item->address,
+                                                                     .text = item->command.text,
+                                                                     .sender = relay->sender,
+                                                                     .verbatim = true,
+                                                                     .confirm = confirm,
+                                                                     .done = on_done,
+                                                                     .data = relay});
+    if (item->next && item->next->sent_at >= item->sent_at + CLIENT_PATIENCE)
+        line_give_up(relay->port->line, relay->ticket, CLIENT_PATIENCE);
 }
 
-static struct frame *take_first(struct relay *relay)
+static struct item *take_first(struct relay *relay)
 {
-    struct frame *frame = relay->first;
-    relay->first = frame->next;
+    struct item *item = relay->first;
+    relay->first = item->next;
     if (!relay->first)
         relay->end = &relay->first;
     relay->pending--;
-    return frame;
+    return item;
 }
 
-static void frame_destroy(struct frame *frame)
+static void item_destroy(struct item *item)
 {
-    free(frame->error);
-    free(frame);
+    free(item->reply);
+    free(item->error);
+    free(item);
 }
 
-/* Delivers one frame at most, as its last act, because the callback may destroy the relay. */
+/* Delivers one item at most, as its last act, because the callback may destroy the relay. */
 static void run(void *data)
 {
     struct relay *relay = data;
+    drop_hopeless_reads(relay);
     if (relay->first && relay->first->station && !relay->ticket)
         start_first(relay);
     if (!relay->first || relay->first->station)
         return;
-    struct frame *frame = take_first(relay);
+    struct item *item = take_first(relay);
     if (relay->first && relay->first->station)
         start_first(relay);
     if (relay->first && !relay->ticket)
         timer_set_after(&relay->timer, 0);
-    const char *reply = frame->answered ? frame->text.text : NULL;
-    relay->done(relay->data, reply, frame->error ? frame->error : &(struct error){0});
-    frame_destroy(frame);
+    relay->done(relay->data, item->reply, item->error ? item->error : &(struct error){0});
+    item_destroy(item);
 }
 
 struct relay *relay_create(struct site *site, enum relay_scope scope, const char *id,
@@ -220,7 +284,7 @@ void relay_destroy(struct relay *relay)
 {
     leave_port(relay);
     while (relay->first)
-        frame_destroy(take_first(relay));
+        item_destroy(take_first(relay));
     timer_finish(&relay->timer);
     free(relay->id);
     free(relay->sender);
@@ -238,90 +302,51 @@ bool relay_has_room(const struct relay *relay, struct error *error)
            port_admit(port, relay->pending ? PORT_LOAD_MAX / 2 : 1, error);
 }
 
-/* The unit that is alone on its line answers to whatever address it has. Others are paced as the
- * port's model, though nothing is known of them. */
-static struct station *station_at(struct port *port, int address)
-{
-    const struct port_config *config = port->config;
-    const struct projector_config *first = config->projectors;
-    if (first && (!first->address || address == ADDRESS_NONE || address == ADDRESS_ALL))
-        return line_find_station(port->line, first->address);
-    struct station *station = line_find_station(port->line, address);
-    return station ? station
-                   : line_set_station(port->line, address, config->model,
-                                      first ? &first->timing : &config->model->timing);
-}
-
-static bool check_address(const struct port *port, const struct projector *projector, int address,
-                          struct error *error)
-{
-    const struct port_config *config = port->config;
-    if (projector)
-        return address == ADDRESS_NONE || address == projector->config->address ||
-               error_set(error, ERROR_BAD_REQUEST, "the command has an address that is not %s's",
-                         projector->config->id);
-    bool chain = config->projector_count > 1 || !config->broadcast;
-    return !chain || address != ADDRESS_NONE || !config->model->addressable ||
-           error_set(error, ERROR_BAD_REQUEST, "a frame on a chain needs an address");
-}
-
-static bool route(struct relay *relay, struct frame *frame, const char *text, struct error *error)
+static bool route(struct relay *relay, struct item *item, const struct raw_frame *given,
+                  struct error *error)
 {
     struct projector *projector;
     struct port *port = find_target(relay, &projector);
     if (!port)
         return error_set(error, ERROR_NOT_FOUND, "%s is no longer configured", relay->id);
-    const struct model *model = projector ? projector->model : port->config->model;
-    const char *command = protocol_of(model)->unframe(text, &frame->address);
-    if (!command && relay->scope == RELAY_COMMAND)
-        command = text;
-    if (!command || !command[0] || text_has_control(text))
-        return error_set(error, ERROR_BAD_REQUEST,
-                         "the command is empty, lacks its address or holds a control character");
-    if (!check_address(port, projector, frame->address, error))
+    if (!route_frame(port, projector, given, &item->address, &item->command, error) ||
+        !port_check_open(port, error))
         return false;
-    if (projector)
-        frame->address = projector->config->address;
-    size_t framing = strlen(protocol_of(model)->frame(frame->address, "").text);
-    if (framing + strlen(command) > FRAME_MAX)
-        return error_set(error, ERROR_BAD_REQUEST, "a frame may be %d bytes long at most",
-                         FRAME_MAX);
-    if (!port_check_open(port, error))
-        return false;
-
     join_port(relay, port);
     port->load++;
-    frame->station = projector ? projector->station : station_at(port, frame->address);
-    text_copy(frame->text.text, sizeof(frame->text.text), command);
+    item->station = projector ? projector->station : route_station(port, item->address);
+    struct command command;
+    command_init(&command, station_model(item->station), item->command.text);
+    item->kind = command.kind;
+    item->switches_off = command_is_power(&command, false);
+    command_finish(&command);
     return true;
 }
 
-static void append(struct relay *relay, struct frame *frame)
+static void refuse(struct relay *relay, struct item *item, const struct raw_frame *given,
+                   const struct error *error)
 {
-    *relay->end = frame;
-    relay->end = &frame->next;
+    const struct protocol *protocol = relay_protocol(relay);
+    struct frame refusal = {0};
+    if (error->code == ERROR_BAD_REQUEST && given->frame)
+        refusal = protocol->refuse(given->frame);
+    settle(relay, item, refusal.size ? &refusal : NULL, error);
+}
+
+void relay_send(struct relay *relay, const struct raw_frame *given, usec max_age)
+{
+    struct item *item = xcalloc(1, sizeof(*item)), *first = relay->first;
+    struct error error;
+    item->max_age = max_age;
+    item->sent_at = clock_now(relay->site->clock);
+    if (!route(relay, item, given, &error))
+        refuse(relay, item, given, &error);
+    *relay->end = item;
+    relay->end = &item->next;
     relay->pending++;
-    if (!relay->ticket)
-        timer_set_after(&relay->timer, 0);
-}
-
-void relay_send(struct relay *relay, const char *text, usec max_age)
-{
-    struct frame *frame = xcalloc(1, sizeof(*frame));
-    struct error error;
-    frame->max_age = max_age;
-    if (!route(relay, frame, text, &error))
-        settle(relay, frame, NULL, &error);
-    append(relay, frame);
-}
-
-void relay_refuse_long_frame(struct relay *relay)
-{
-    struct frame *frame = xcalloc(1, sizeof(*frame));
-    struct error error;
-    error_set(&error, ERROR_BAD_REQUEST, "a frame may be %d bytes long at most", FRAME_MAX);
-    settle(relay, frame, NULL, &error);
-    append(relay, frame);
+    if (relay->ticket && first->next == item && item->sent_at >= first->sent_at + CLIENT_PATIENCE)
+        line_give_up(relay->port->line, relay->ticket, CLIENT_PATIENCE);
+    timer_set_after(&relay->timer, 0);
 }
 
 size_t relay_pending(const struct relay *relay)

@@ -2,6 +2,7 @@
  * knows its target by id, so it outlives a reload. */
 #pragma once
 
+#include "control/route.h"
 #include "control/site.h"
 
 enum {
@@ -11,15 +12,14 @@ enum {
 enum relay_scope {
     RELAY_PORT,      /* frames are as on the wire */
     RELAY_PROJECTOR, /* the projector's address is added to frames that lack it */
-    RELAY_COMMAND,   /* the same, and Mitsubishi's "00" may be left out as well */
 };
 
 struct relay;
 
-/* Called once for each frame, in order and from the loop. reply is NULL if there is none: error
- * says why, or is ERROR_NONE after a broadcast. ERROR_BAD_REQUEST means that it was not sent. The
- * callback may destroy the relay. */
-typedef void relay_done(void *data, const char *reply, const struct error *error);
+/* Called once for each frame, in order and from the loop. Unless the error is ERROR_NONE the
+ * projector gave no reply; ERROR_BAD_REQUEST means that the frame was not sent, and comes with the
+ * protocol's refusal as the reply. reply may be NULL. The callback may destroy the relay. */
+typedef void relay_done(void *data, const struct frame *reply, const struct error *error);
 
 struct relay *relay_create(struct site *site, enum relay_scope scope, const char *id,
                            const char *sender, relay_done *done, void *data);
@@ -30,7 +30,7 @@ void relay_destroy(struct relay *relay);
 bool relay_has_room(const struct relay *relay, struct error *error);
 /* For a status read, the last answer will do if it is at most max_age old; negative means the gap.
  */
-void relay_send(struct relay *relay, const char *text, usec max_age);
-/* Takes the place of a frame that was too long, so that its refusal comes in turn. */
-void relay_refuse_long_frame(struct relay *relay);
+void relay_send(struct relay *relay, const struct raw_frame *given, usec max_age);
+/* That of its target, or NULL if that is gone. */
+const struct protocol *relay_protocol(const struct relay *relay);
 size_t relay_pending(const struct relay *relay);

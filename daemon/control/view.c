@@ -1,6 +1,7 @@
 #include "control/view.h"
 
 #include "base/text.h"
+#include "control/known/hint.h"
 #include "model/value.h"
 
 #include <stdlib.h>
@@ -54,6 +55,14 @@ static const char *offline_reason(const struct projector *projector)
     return projector->state.presence == PRESENCE_OFFLINE ? "no_reply" : "connecting";
 }
 
+static const char *hint_of(const struct projector *projector)
+{
+    const struct line *line = projector->port->line;
+    return line_is_open(line)
+               ? state_hint(&projector->state)
+               : "Its port is down; check that the adapter or device server is connected.";
+}
+
 static json_t *power_since(const struct state *state)
 {
     usec since = state->power == POWER_UNKNOWN ? 0 : state->power_record.since_wall;
@@ -68,13 +77,13 @@ static json_t *timeless_json(const struct projector *projector)
     const char *source = state_assumed_source(state);
     json_t *temperatures = state_value(state, model->temperatures);
     return json_pack(
-        "{ss ss ss ss so? sb ss? ss so sO? so sO? so? sO? sO? sO? sO? so so so so}", "id",
+        "{ss ss ss ss so? sb ss? ss? ss so sO? so sO? so? sO? sO? sO? sO? so so so so}", "id",
         config->id, "name", config->name, "model", model->id, "port", config->port->id, "address",
         config->address ? json_integer(config->address) : NULL, "online",
-        state->presence == PRESENCE_ONLINE, "offline_reason", offline_reason(projector), "power",
-        power_names[state->power], "power_since", power_since(state), "status",
-        state_value(state, model->status), "faults", faults_to_json(state_faults(state)), "input",
-        state_value(state, model->input), "source",
+        state->presence == PRESENCE_ONLINE, "offline_reason", offline_reason(projector), "hint",
+        hint_of(projector), "power", power_names[state->power], "power_since", power_since(state),
+        "status", state_value(state, model->status), "faults", faults_to_json(state_faults(state)),
+        "input", state_value(state, model->input), "source",
         source ? json_string(source) : json_incref(state_value(state, model->source)), "video_mute",
         state_value(state, model->video_mute), "audio_mute", state_value(state, model->audio_mute),
         "freeze", state_value(state, model->freeze), "signal", state_value(state, model->signal),

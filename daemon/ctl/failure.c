@@ -24,6 +24,7 @@ static enum exit_status status_of(const char *code)
         [ERROR_NOT_APPLIED] = EXIT_REJECTED,
         [ERROR_PORT_DOWN] = EXIT_OFFLINE,
         [ERROR_NO_REPLY] = EXIT_OFFLINE,
+        [ERROR_UNEXPECTED_REPLY] = EXIT_REJECTED,
     };
     for (size_t i = 0; i < COUNT_OF(statuses); i++) {
         if (text_equal(code, error_code_name(i)))

@@ -141,7 +141,7 @@ void control_read(struct reader *reader, const struct node *node, struct control
     READ_KEYS(reader, node, TYPE_KEYS, "category", "description", "set", "get", "reply", "up",
               "down", "momentary", "hold", "admin", "poll", "read_only_while_on",
               "works_while_warming", "ignored_while_muted", "requires", "toggles", "resets",
-              "success", "failure", "example");
+              "success", "failure", "timeout", "example");
     struct type type = {0};
     type_read(reader, node, &type);
     if (reader->failed)
@@ -166,6 +166,7 @@ void control_read(struct reader *reader, const struct node *node, struct control
         .works_while_warming = read_boolean(reader, node_get(node, "works_while_warming"), false),
         .ignored_while_muted = read_boolean(reader, node_get(node, "ignored_while_muted"), false),
         .poll = read_choice(reader, node_get(node, "poll"), poll_group_names, POLL_NEVER),
+        .timeout = read_duration(reader, node_get(node, "timeout"), SECONDS(240), 0),
     };
     control->writable = is_writable(control);
     const char *problem = find_problem(control);

@@ -22,9 +22,11 @@ struct control {
     bool writable, momentary, hold, admin;
     bool read_only_while_on, works_while_warming, ignored_while_muted;
     enum poll_group poll;
+    usec timeout; /* of its writes, or 0 for the model's */
     const struct control *toggles;
-    json_t *prerequisites; /* {"screen":["custom"]}, or NULL */
-    json_t *resets;        /* ["filter_hours"], or NULL */
+    const struct control *next_reader; /* the next that has the same `get` */
+    json_t *prerequisites;             /* {"screen":["custom"]}, or NULL */
+    json_t *resets;                    /* ["filter_hours"], or NULL */
     json_t *example;
 };
 

@@ -1,6 +1,7 @@
 #include "model/model.h"
 
 #include "base/text.h"
+#include "model/protocols.h"
 #include "model/type_read.h"
 #include "model/value.h"
 
@@ -11,7 +12,10 @@ enum {
     ENTRIES_MAX = 2000
 };
 
-const char *const protocol_names[] = {"sanyo-basic", "sanyo-expand", "mitsubishi", NULL};
+#define NAME(id, name, has_addresses) name,
+#define HAS_ADDRESSES(id, name, has_addresses) has_addresses,
+const char *const protocol_names[] = {PROTOCOLS(NAME) NULL};
+static const bool protocol_has_addresses[] = {PROTOCOLS(HAS_ADDRESSES)};
 
 int read_baud(struct reader *reader, const struct node *node, int fallback)
 {
@@ -231,6 +235,35 @@ static void add_inputs_with_source(struct model *model)
     }
 }
 
+static void index_commands(struct model *model, struct control *control)
+{
+    const char *commands[] = {control->get, control->up, control->down};
+    struct control *reader = control->get ? index_get(&model->by_command, control->get) : NULL;
+    while (reader && reader->next_reader)
+        reader = (struct control *)reader->next_reader;
+    if (reader && text_equal(reader->get, control->get))
+        reader->next_reader = control;
+    for (size_t i = 0; i < COUNT_OF(commands); i++) {
+        if (commands[i] && !index_get(&model->by_command, commands[i]))
+            index_put(&model->by_command, commands[i], control);
+    }
+}
+
+static void index_controls(struct model *model)
+{
+    size_t polled = 0, secret = 0, size = sizeof(const struct control *);
+    model->polled = arena_alloc(&model->arena, model->control_count + 1, size);
+    model->secret = arena_alloc(&model->arena, model->control_count + 1, size);
+    for (size_t i = 0; i < model->control_count; i++) {
+        struct control *control = &model->controls[i];
+        index_commands(model, control);
+        if (control->poll != POLL_NEVER || control == model->power_ready)
+            model->polled[polled++] = control;
+        if (control->set && type_has_pin(&control->type))
+            model->secret[secret++] = control;
+    }
+}
+
 struct model *model_create(const char *id, const struct node *document, struct error *error)
 {
     struct model *model = xcalloc(1, sizeof(*model));
@@ -249,7 +282,7 @@ struct model *model_create(const char *id, const struct node *document, struct e
     model->protocol = read_choice(&reader, node_get(document, "protocol"), protocol_names, 0);
     model->baud = read_baud(&reader, read_required(&reader, document, "baud"), 0);
     model->addressable = read_boolean(&reader, node_get(document, "addressable"), false);
-    if (model->addressable && model->protocol == PROTOCOL_MITSUBISHI)
+    if (model->addressable && !protocol_has_addresses[model->protocol])
         reader_fail(&reader, node_get(document, "addressable"), "this protocol has no addresses");
     timing_read(&reader, read_required(&reader, document, "timing"), &model->timing);
     read_statuses(&reader, read_required(&reader, document, "statuses"), model);
@@ -263,6 +296,7 @@ struct model *model_create(const char *id, const struct node *document, struct e
     }
     if (model->input && model->source)
         add_inputs_with_source(model);
+    index_controls(model);
     return model;
 }
 
@@ -280,6 +314,7 @@ void model_unref(const struct model *model)
     for (size_t i = 0; i < owned->control_count; i++)
         control_finish(&owned->controls[i]);
     index_finish(&owned->by_name);
+    index_finish(&owned->by_command);
     arena_finish(&owned->arena);
     free(owned);
 }

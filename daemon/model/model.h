@@ -8,12 +8,7 @@
 
 #include <stdint.h>
 
-enum protocol_id {
-    PROTOCOL_SANYO_BASIC,
-    PROTOCOL_SANYO_EXPAND,
-    PROTOCOL_MITSUBISHI,
-};
-
+/* In the order of model/protocols.h. It ends with NULL. */
 extern const char *const protocol_names[];
 
 /* Another spelling of a command. */
@@ -23,7 +18,7 @@ struct alias {
 
 struct model {
     const char *id, *manufacturer, *name;
-    enum protocol_id protocol;
+    int protocol; /* its place among protocol_names */
     int baud;
     bool addressable;
     struct timing timing;
@@ -38,6 +33,11 @@ struct model {
     /* The controls that state is built from. Only power and status are never NULL. */
     const struct control *power, *status, *power_ready, *input, *source, *video_mute, *audio_mute,
         *freeze, *signal, *temperatures, *lamp_hours, *lamp_status, *unlock;
+
+    /* For speed: the controls that are polled, and those that take a PIN. Each list ends with NULL.
+     */
+    const struct control **polled, **secret;
+    struct index by_command; /* the first control that has this as its get, up or down */
 
     uint64_t digest; /* equal for models built from the same content */
     struct index by_name;

@@ -13,7 +13,7 @@ static const struct {
 } keys[] = {
     KEY(gap),         KEY(repeat_gap), KEY(timeout), KEY(after_power_on), KEY(reads_after_power_on),
     KEY(after_input), KEY(settle),     KEY(warm_up), KEY(cooling),        KEY(power_lock),
-    KEY(latency),
+    KEY(latency),     KEY(input_lag),
 };
 
 void timing_read(struct reader *reader, const struct node *node, struct timing *timing)

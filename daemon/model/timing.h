@@ -6,7 +6,7 @@
 struct timing {
     usec gap, repeat_gap, timeout;
     usec after_power_on, reads_after_power_on, after_input, settle;
-    usec warm_up, cooling, power_lock, latency; /* for the simulator */
+    usec warm_up, cooling, power_lock, latency, input_lag; /* for the simulator */
 };
 
 /* Changes the values that the node gives and keeps the rest. */

@@ -1,14 +1,11 @@
 #include "protocol/command.h"
 
-#include "base/text.h"
-#include "protocol/protocol.h"
-
 #include <ctype.h>
 #include <string.h>
 
 static bool is(const char *known, const char *text)
 {
-    return known && strcmp(known, text) == 0;
+    return known && known[0] == text[0] && strcmp(known, text) == 0;
 }
 
 static json_t *match_set(const struct model *model, const struct control *control, const char *text)
@@ -27,17 +24,12 @@ static json_t *match_set(const struct model *model, const struct control *contro
  * the action with the same command, because it also says which value changed. */
 static bool recognize(struct command *command, const struct model *model, const char *text)
 {
-    for (size_t i = 0; i < model->control_count; i++) {
-        const struct control *control = command->control = &model->controls[i];
-        if (is(control->get, text)) {
-            command->kind = COMMAND_READ;
-            return true;
-        }
-        if (is(control->up, text) || is(control->down, text)) {
-            command->kind = COMMAND_STEP;
+    const struct control *control = command->control = index_get(&model->by_command, text);
+    if (control) {
+        command->kind = is(control->get, text) ? COMMAND_READ : COMMAND_STEP;
+        if (command->kind == COMMAND_STEP)
             command->value = json_integer(is(control->up, text) ? 1 : -1);
-            return true;
-        }
+        return true;
     }
     for (size_t i = 0; i < model->control_count; i++) {
         command->control = &model->controls[i];
@@ -73,10 +65,35 @@ struct wire_text command_text_to_set(const struct control *control, const json_t
 {
     const struct choice *choice = type_choice_of(&control->type, value);
     if (!choice || !choice->set)
-        return wire_format(&control->type, control->set, value, WIRE_COMMAND);
+        return wire_format(NULL, &control->type, control->set, value, WIRE_COMMAND);
     struct wire_text command;
     text_copy(command.text, sizeof(command.text), choice->set);
     return command;
+}
+
+/* On a chain a prompt spelling is better: a dead unit then holds the line only for chain_timeout.
+ */
+const char *command_text_to_read(const struct model *model, const struct control *control,
+                                 int address)
+{
+    const struct protocol *protocol = protocol_of(model);
+    for (size_t i = 0; address != ADDRESS_NONE && protocol->is_prompt && i < model->alias_count;
+         i++) {
+        const struct alias *alias = &model->aliases[i];
+        if (is(alias->command, control->get) && protocol->is_prompt(alias->spelling))
+            return alias->spelling;
+    }
+    return control->get;
+}
+
+bool command_is_prompt(const struct model *model, const struct command *command)
+{
+    return protocol_of(model)->is_prompt && protocol_of(model)->is_prompt(command->text);
+}
+
+bool command_is_always_answered(const struct model *model, const struct command *command)
+{
+    return !protocol_of(model)->always_answers || protocol_of(model)->always_answers(command);
 }
 
 bool command_is_power(const struct command *command, bool on)
@@ -104,10 +121,8 @@ void mask_long_numbers(char *text)
 
 bool command_mask(const struct model *model, char *text)
 {
-    for (size_t i = 0; i < model->control_count; i++) {
-        const struct control *control = &model->controls[i];
-        if (!control->set || !type_has_pin(&control->type))
-            continue;
+    for (const struct control *const *each = model->secret; *each; each++) {
+        const struct control *control = *each;
         char name[WIRE_TEXT_MAX + 1];
         text_copy(name, strcspn(control->set, "{") + 1, control->set);
         char *found = strcasestr(text, text_trim(name));

@@ -12,7 +12,7 @@ enum command_kind {
 };
 
 struct command {
-    char text[FRAME_MAX + 1]; /* without address and CR */
+    char text[FRAME_MAX + 1]; /* without address and envelope */
     enum command_kind kind;
     const struct control *control; /* NULL if the model does not know it */
     json_t *value;                 /* what is set, or +1 or -1 for a step */
@@ -23,6 +23,20 @@ void command_finish(struct command *command);
 
 /* The command that writes a normalized and complete value. */
 struct wire_text command_text_to_set(const struct control *control, const json_t *value);
+
+/* The command that reads a control of the unit at this address. */
+const char *command_text_to_read(const struct model *model, const struct control *control,
+                                 int address);
+
+/* What the protocol says of it; see there. */
+bool command_is_prompt(const struct model *model, const struct command *command);
+bool command_is_always_answered(const struct model *model, const struct command *command);
+
+static inline usec command_timeout(const struct command *command, const struct timing *timing)
+{
+    bool own = command->kind != COMMAND_READ && command->control && command->control->timeout;
+    return own ? command->control->timeout : timing->timeout;
+}
 
 /* Whether it sets power to "on", or to "off". */
 bool command_is_power(const struct command *command, bool on);

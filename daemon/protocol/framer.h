@@ -1,26 +1,37 @@
-/* Cuts a byte stream into frames, in bounded memory. A zeroed framer is ready for use. */
+/* Cuts a byte stream into frames, in bounded memory, wherever a protocol says. A zeroed framer is
+ * ready for use. */
 #pragma once
 
-#include "protocol/wire.h"
+#include "protocol/frame.h"
 
-enum framer_result {
-    FRAMER_MORE,
-    FRAMER_FRAME,    /* text holds it, until the next byte */
-    FRAMER_TOO_LONG, /* said once; text holds its start, and the rest of the line is dropped */
+enum cut_kind {
+    CUT_MORE, /* it cannot tell yet */
+    CUT_FRAME,
+    CUT_FILLER,   /* bytes between frames that mean nothing */
+    CUT_NOISE,    /* bytes that are no frame */
+    CUT_TOO_LONG, /* the framer's own: the start of a frame, whose rest is dropped */
 };
 
+struct cut {
+    enum cut_kind kind;
+    size_t size; /* from the start; at least 1 unless the kind is CUT_MORE */
+};
+
+/* Says what the pending bytes start with. It is asked after every byte that is added and after
+ * every cut, never with none, and may tidy them. */
+typedef struct cut cutter(struct frame *pending);
+
 struct framer {
-    char text[FRAME_MAX + 1];
-    size_t length;
+    struct frame pending;
     bool skipping;
 };
 
-/* For what a projector sends: CR ends a frame; LF, NUL and empty frames are dropped. */
-enum framer_result framer_push_reply(struct framer *framer, char byte);
-/* For what a client sends: LF ends a frame too, and trailing spaces are dropped. */
-enum framer_result framer_push_request(struct framer *framer, char byte);
+/* Take all that there is before the next push. */
+void framer_push(struct framer *framer, char byte);
+/* Gives a frame, noise or the start of a frame that is too long, and CUT_MORE for nothing. */
+enum cut_kind framer_take(struct framer *framer, cutter *cut, struct frame *frame);
 
 static inline bool framer_is_midway(const struct framer *framer)
 {
-    return framer->length > 0 || framer->skipping;
+    return framer->pending.size > 0 || framer->skipping;
 }

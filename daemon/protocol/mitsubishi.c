@@ -1,28 +1,34 @@
 /* Mitsubishi. Every reply starts with an echo of its command, which proves receipt and no more.
+ * Other frames may come at any time.
  *
  *     00VL15         00VL15         00PSLOCK11234     00PSLOCK112341
  *     00vI           00vIv1         00VL99            silence, or 00VL99:N
  */
-#include "protocol/protocol.h"
-
-#include "base/text.h"
+#include "protocol/command.h"
+#include "protocol/lines.h"
 
 #include <stdio.h>
 #include <string.h>
 
 #define ADDRESS "00"
 
-static struct wire_text frame(int address, const char *command)
+static struct wire_text add_address(int address, const char *command)
 {
     struct wire_text out;
     snprintf(out.text, sizeof(out.text), ADDRESS "%s", command);
     return out;
 }
 
-static const char *unframe(const char *text, int *address)
+static const char *bare(const char *text)
+{
+    return text_starts_with(text, ADDRESS) ? text + strlen(ADDRESS) : text;
+}
+
+static bool take_address(const char *text, int *address, struct wire_text *command)
 {
     *address = ADDRESS_NONE;
-    return text_starts_with(text, ADDRESS) ? text + strlen(ADDRESS) : NULL;
+    text_copy(command->text, sizeof(command->text), bare(text));
+    return bare(text) != text;
 }
 
 static bool is_read(const char *command)
@@ -30,63 +36,54 @@ static bool is_read(const char *command)
     return command[0] == 'v';
 }
 
-static bool is_prompt(const char *command)
+/* It meets bad input with silence. */
+static bool always_answers(const struct command *command)
 {
-    return false;
-}
-
-static struct reply refusal(enum reply_kind kind, const char *code, enum error_code error,
-                            const char *reason)
-{
-    struct reply reply = {kind, .error = error, .reason = reason};
-    text_copy(reply.device_code, sizeof(reply.device_code), code);
-    return reply;
+    return command->control && command->kind == COMMAND_READ;
 }
 
 static struct reply judge(const struct command *command, const char *text)
 {
-    struct wire_text echo = frame(ADDRESS_NONE, command->text);
-    if (!text_starts_with(text, echo.text) || text_has_control(text))
-        return (struct reply){.kind = REPLY_FOREIGN};
+    struct wire_text echo = add_address(ADDRESS_NONE, command->text);
+    if (text_has_control(text))
+        return (struct reply){REPLY_GARBAGE};
+    if (!text_starts_with(text, echo.text))
+        return (struct reply){text_is_ascii(text) ? REPLY_UNASKED : REPLY_GARBAGE};
     const char *rest = text + strlen(echo.text);
     const struct control *control = command->control;
 
     if (strcmp(rest, ":N") == 0)
-        return refusal(REPLY_DECLINED, ":N", ERROR_REJECTED, "it does not take the command");
+        return reply_refusal(REPLY_DECLINED, ":N", ERROR_REJECTED, "it does not take the command");
     if (command->kind == COMMAND_READ && !rest[0])
-        return refusal(REPLY_DECLINED, "", ERROR_WRONG_STATE, "it cannot tell at present");
+        return reply_refusal(REPLY_DECLINED, "", ERROR_WRONG_STATE, "it cannot tell at present");
     if (command->kind == COMMAND_READ || (!control && rest[0]))
-        return (struct reply){REPLY_DATA, .data = strlen(echo.text)};
+        return (struct reply){REPLY_DATA, .data = (unsigned)strlen(echo.text)};
     if (control && control->success && (!rest[0] || strcmp(rest, control->failure) == 0))
-        return refusal(REPLY_REFUSED, rest, ERROR_REJECTED,
-                       "the PIN is wrong, or the lock cannot be changed now");
-    bool complete = strcmp(rest, control && control->success ? control->success : "") == 0;
-    return (struct reply){.kind = complete ? REPLY_ACCEPTED : REPLY_FOREIGN};
+        return reply_refusal(REPLY_REFUSED, rest, ERROR_REJECTED,
+                             "the PIN is wrong, or the lock cannot be changed now");
+    if (strcmp(rest, control && control->success ? control->success : "") == 0)
+        return (struct reply){REPLY_ACCEPTED};
+    return (struct reply){text_is_ascii(text) ? REPLY_UNEXPECTED : REPLY_GARBAGE};
 }
 
-static struct wire_text answer(const struct command *command, enum answer answer, const char *data)
+static bool answer(const struct command *command, enum answer answer, const char *data,
+                   struct wire_text *text)
 {
     if (answer == ANSWER_UNKNOWN_COMMAND || answer == ANSWER_BAD_VALUE)
-        return (struct wire_text){""};
-    struct wire_text out = frame(ADDRESS_NONE, command->text);
+        return false;
     const struct control *control = command->control;
-    if (answer == ANSWER_DATA)
-        text_append(out.text, sizeof(out.text), "%s", data);
-    else if (answer == ANSWER_LATER)
-        text_append(out.text, sizeof(out.text), ":N");
-    else if (control->success)
-        text_append(out.text, sizeof(out.text), "%s",
-                    answer == ANSWER_DONE ? control->success : control->failure);
-    return out;
+    const char *rest = answer == ANSWER_DATA    ? data
+                       : answer == ANSWER_LATER ? ":N"
+                       : !control->success      ? ""
+                       : answer == ANSWER_DONE  ? control->success
+                                                : control->failure;
+    *text = add_address(ADDRESS_NONE, command->text);
+    text_append(text->text, sizeof(text->text), "%s", rest);
+    return true;
 }
 
 const struct protocol protocol_mitsubishi = {
-    .echoes = true,
-    .replies = WIRE_REPLY,
-    .frame = frame,
-    .unframe = unframe,
-    .is_read = is_read,
-    .is_prompt = is_prompt,
-    .judge = judge,
-    .answer = answer,
+    LINES_FRAMING,          .add_address = add_address, .take_address = take_address,
+    .names_commands = true, .is_read = is_read,         .always_answers = always_answers,
+    .judge = judge,         .bare_reply = bare,         .answer = answer,
 };

@@ -1,7 +1,13 @@
-/* How commands are framed and replies are understood. Pure functions: no I/O and no time. */
+/* What a protocol must say for itself: where frames end, how they are addressed, and what a reply
+ * means. Pure functions: no I/O and no time. A new one is a file that fills in this struct, and a
+ * line in model/protocols.h. */
 #pragma once
 
-#include "protocol/command.h"
+#include "base/text.h"
+#include "model/model.h"
+#include "protocol/framer.h"
+
+struct command;
 
 enum {
     ADDRESS_NONE = 0,
@@ -10,7 +16,9 @@ enum {
 };
 
 enum reply_kind {
-    REPLY_FOREIGN, /* not shaped like an answer to this command */
+    REPLY_GARBAGE,
+    REPLY_UNASKED,    /* well formed, and plainly no answer to this command */
+    REPLY_UNEXPECTED, /* well formed, and may be the answer, but is not understood */
     REPLY_ACCEPTED,
     REPLY_DATA,
     REPLY_REFUSED,
@@ -20,16 +28,24 @@ enum reply_kind {
 
 struct reply {
     enum reply_kind kind;
-    size_t data;         /* where the data starts in the frame */
-    char device_code[4]; /* of a refusal */
+    unsigned data; /* where the data starts in the frame's text */
+    /* Of a refusal. */
     enum error_code error;
+    char device_code[DEVICE_CODE_SIZE];
     const char *reason;
 };
 
 static inline bool reply_is_refusal(const struct reply *reply)
 {
-    return reply->kind == REPLY_REFUSED || reply->kind == REPLY_DECLINED ||
-           reply->kind == REPLY_LATER;
+    return reply->kind >= REPLY_REFUSED;
+}
+
+static inline struct reply reply_refusal(enum reply_kind kind, const char *code,
+                                         enum error_code error, const char *reason)
+{
+    struct reply reply = {kind, .error = error, .reason = reason};
+    text_copy(reply.device_code, sizeof(reply.device_code), code);
+    return reply;
 }
 
 /* What a simulated projector has to say. */
@@ -44,39 +60,49 @@ enum answer {
     ANSWER_UNKNOWN_COMMAND,
 };
 
-struct protocol {
-    /* Replies say which command they answer, and other frames are to be expected at any time. */
-    bool echoes;
-    enum wire_side replies;
-
-    /* Adds the address, but not the CR. */
-    struct wire_text (*frame)(int address, const char *command);
-    /* Returns the command within a frame, or NULL if the frame lacks what all must have. */
-    const char *(*unframe)(const char *frame, int *address);
-    /* For a command that the model does not know. */
-    bool (*is_read)(const char *command);
-    /* Whether an addressed projector answers this within 60 ms or never. */
-    bool (*is_prompt)(const char *command);
-    /* Judges the envelope; reply_judge goes on to the data. */
-    struct reply (*judge)(const struct command *command, const char *frame);
-    /* The projector's side. An empty result is silence. */
-    struct wire_text (*answer)(const struct command *command, enum answer answer, const char *data);
+/* The frames of one direction. */
+struct framing {
+    cutter *cut;
+    /* Adds the envelope. The text is one that `unwrap` could give. */
+    struct frame (*wrap)(const char *text);
+    /* False if the envelope is broken. The text is then as much as can be made out. */
+    bool (*unwrap)(const struct frame *frame, struct wire_text *text);
 };
 
-extern const struct protocol protocol_sanyo_basic, protocol_sanyo_expand, protocol_mitsubishi;
+struct protocol {
+    bool is_text; /* else frames are shown as hex, and any byte may be data */
+    struct framing requests, replies;
+    /* What a raw client gets for a frame that is not passed on. It may be empty, for silence. */
+    struct frame (*refuse)(const struct frame *request);
+
+    struct wire_text (*add_address)(int address, const char *command);
+    /* False if the text lacks what all requests must have. */
+    bool (*take_address)(const char *text, int *address, struct wire_text *command);
+
+    /* Replies say which command they answer, so none can be mistaken for another's. */
+    bool names_commands;
+    /* Whether a text can be sent as a command at all. */
+    bool (*is_well_formed)(const char *command);
+    /* For a command that the model does not know. */
+    bool (*is_read)(const char *command);
+    /* Whether an addressed projector answers this at once or never. May be NULL, for no. */
+    bool (*is_prompt)(const char *command);
+    /* Whether silence to this says that nobody is there. May be NULL, for yes. */
+    bool (*always_answers)(const struct command *command);
+    /* Judges all but the data, which the model's patterns read. */
+    struct reply (*judge)(const struct command *command, const char *text);
+    /* The part of a reply's text that is shown for a bare command. May be NULL, for all of it. */
+    const char *(*bare_reply)(const char *text);
+
+    /* One sensor's reading, {"celsius":31.5,"state":"ok"}. The first takes it off the front of
+     * the text, or gives NULL. Both may be NULL, for a plain decimal number. */
+    json_t *(*parse_temperature)(const char **text);
+    struct wire_text (*format_temperature)(const json_t *sensor);
+
+    /* The projector's side, for the simulator. `answer` returns false for silence. */
+    cutter *cut_as_projector;
+    bool (*answer)(const struct command *command, enum answer answer, const char *data,
+                   struct wire_text *text);
+};
 
 const struct protocol *protocol_of(const struct model *model);
-
-/* The command that reads a control of the unit at this address. */
-const char *command_text_to_read(const struct model *model, const struct control *control,
-                                 int address);
-
-struct reply reply_judge(const struct model *model, const struct command *command,
-                         const char *frame);
-/* A control's value in a reply of kind REPLY_DATA, or NULL. The caller owns it. */
-json_t *reply_value(const struct model *model, const struct control *control,
-                    const struct reply *reply, const char *frame);
-/* The frame as /raw shows it: without Mitsubishi's address. */
-const char *reply_without_address(const struct model *model, const char *frame);
-/* Describes a refusal. */
-void reply_to_error(const struct reply *reply, struct error *error);

@@ -5,15 +5,15 @@
  *     CR0            80             CR BRIGHT         000 032
  *     A002CR1        3              CF BRIGHT 099     102
  */
-#include "protocol/protocol.h"
-
-#include "base/text.h"
+#include "protocol/command.h"
+#include "protocol/lines.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #define ACK "\x06"
+#define DIGITS "0123456789"
 
 static const struct {
     const char *code;
@@ -48,7 +48,7 @@ static bool is_prompt(const char *command)
     return !is_expand(command);
 }
 
-static struct wire_text frame(int address, const char *command)
+static struct wire_text add_address(int address, const char *command)
 {
     struct wire_text out = {""};
     if (address == ADDRESS_ALL)
@@ -59,27 +59,24 @@ static struct wire_text frame(int address, const char *command)
     return out;
 }
 
-static const char *unframe(const char *text, int *address)
+static bool take_address(const char *text, int *address, struct wire_text *command)
 {
     *address = ADDRESS_NONE;
     if (text_starts_with(text, "AFFF"))
         *address = ADDRESS_ALL;
-    else if (text[0] == 'A' && strspn(text + 1, "0123456789") >= 3)
+    else if (text[0] == 'A' && strspn(text + 1, DIGITS) >= 3)
         *address = (text[1] - '0') * 100 + (text[2] - '0') * 10 + (text[3] - '0');
-    return *address == ADDRESS_NONE ? text : text + 4;
+    text_copy(command->text, sizeof(command->text), *address == ADDRESS_NONE ? text : text + 4);
+    return true;
 }
 
 static struct reply judge_refusal(const char *code)
 {
-    struct reply reply = {REPLY_REFUSED, .error = ERROR_REJECTED,
-                          .reason = "with a code that is not known"};
     for (size_t i = 0; i < COUNT_OF(refusals); i++) {
         if (strcmp(refusals[i].code, code) == 0)
-            reply = (struct reply){refusals[i].kind, .error = refusals[i].error,
-                                   .reason = refusals[i].reason};
+            return reply_refusal(refusals[i].kind, code, refusals[i].error, refusals[i].reason);
     }
-    text_copy(reply.device_code, sizeof(reply.device_code), code);
-    return reply;
+    return reply_refusal(REPLY_REFUSED, code, ERROR_REJECTED, "with a code that is not known");
 }
 
 static struct reply judge(const struct command *command, const char *text, bool has_codes)
@@ -88,20 +85,21 @@ static struct reply judge(const struct command *command, const char *text, bool 
     text_copy(copy.text, sizeof(copy.text), text);
     const char *word = text_trim(copy.text);
     bool read = command->kind == COMMAND_READ, expand = is_expand(command->text);
-    bool numeric = strlen(word) == 3 && strspn(word, "0123456789") == 3;
+    bool numeric = strlen(word) == 3 && strspn(word, DIGITS) == 3;
     bool coded = numeric && (expand || (has_codes && !read));
+    enum reply_kind misfit = text_is_ascii(text) ? REPLY_UNEXPECTED : REPLY_GARBAGE;
 
     if (strcmp(word, ACK) == 0 || (coded && strcmp(word, "000") == 0))
-        return (struct reply){.kind = read ? REPLY_FOREIGN : REPLY_ACCEPTED};
+        return (struct reply){read ? REPLY_UNEXPECTED : REPLY_ACCEPTED};
     if (coded || strcmp(word, "?") == 0 || strcmp(word, "-") == 0)
         return judge_refusal(word);
     if (text_has_control(text) || word[0] == '\0')
-        return (struct reply){.kind = REPLY_FOREIGN};
+        return (struct reply){REPLY_GARBAGE};
     if (read && expand)
-        return (struct reply){text_starts_with(text, "000 ") ? REPLY_DATA : REPLY_FOREIGN,
-                              .data = 4};
+        return text_starts_with(text, "000 ") ? (struct reply){REPLY_DATA, .data = 4}
+                                              : (struct reply){misfit};
     /* A frame that is not even shaped like a command could draw any answer. */
-    return (struct reply){.kind = read || command->text[0] != 'C' ? REPLY_DATA : REPLY_FOREIGN};
+    return (struct reply){read || command->text[0] != 'C' ? REPLY_DATA : misfit};
 }
 
 static struct reply judge_basic(const struct command *command, const char *text)
@@ -114,46 +112,113 @@ static struct reply judge_expand(const struct command *command, const char *text
     return judge(command, text, true);
 }
 
-static struct wire_text answer_basic(const struct command *command, enum answer answer,
-                                     const char *data)
+/* Takes "31.5", "-05.5" or a run of dashes, which is null. */
+static json_t *parse_degrees(const char **text)
 {
+    size_t dashes = strspn(*text, "-");
+    if (dashes > 1) {
+        *text += strspn(*text, "-.");
+        /* One specification prints the letter apart: "---- N". */
+        *text += text_starts_with(*text, " N");
+        return json_null();
+    }
+    const char *number = *text + dashes;
+    size_t whole = strspn(number, DIGITS);
+    if (whole < 2 || whole > 3 || number[whole] != '.' || strspn(number + whole + 1, DIGITS) != 1)
+        return NULL;
+    long tenths = strtol(number, NULL, 10) * 10 + (number[whole + 1] - '0');
+    *text = number + whole + 2;
+    return json_real((double)(dashes ? -tenths : tenths) / 10);
+}
+
+/* CR6 gives " 31.5  -05.5 E00.0", and CR TEMP " 31.5F  35.2S". */
+static json_t *parse_temperature(const char **text)
+{
+    static const char letters[] = "SNWFE";
+    static const char *const states[] = {"ok", "ok", "warning", "critical", "error"};
+    bool broken = **text == 'E';
+    *text += broken;
+    json_t *celsius = parse_degrees(text);
+    if (!celsius)
+        return NULL;
+    const char *letter = **text ? strchr(letters, **text) : NULL;
+    *text += letter != NULL;
+    if (broken || (letter && *letter == 'E')) {
+        json_decref(celsius);
+        return json_pack("{sn ss}", "celsius", "state", "error");
+    }
+    const char *state = json_is_null(celsius) ? "unknown"
+                        : letter              ? states[letter - letters]
+                                              : "ok";
+    return json_pack("{so ss}", "celsius", celsius, "state", state);
+}
+
+static char letter_of(const json_t *sensor)
+{
+    static const char *const states[] = {"ok", "warning", "critical", "error", "unknown", NULL};
+    return "SWFEN"[text_find(states, json_string_value(json_object_get(sensor, "state")))];
+}
+
+/* " 31.5", "-05.5", "E00.0" and " ----". */
+static struct wire_text format_temperature_basic(const json_t *sensor)
+{
+    const json_t *celsius = json_object_get(sensor, "celsius");
     struct wire_text out;
-    bool refused = answer == ANSWER_UNKNOWN_COMMAND || command->kind == COMMAND_READ;
-    text_copy(out.text, sizeof(out.text), answer == ANSWER_DATA ? data : refused ? "?" : ACK);
+    if (json_is_number(celsius))
+        snprintf(out.text, sizeof(out.text), "% 05.1f", json_number_value(celsius));
+    else
+        text_copy(out.text, sizeof(out.text), letter_of(sensor) == 'E' ? "E00.0" : " ----");
     return out;
 }
 
-static struct wire_text answer_expand(const struct command *command, enum answer answer,
-                                      const char *data)
+/* " 31.5S", " 00.0E" and " ----N". */
+static struct wire_text format_temperature_expand(const json_t *sensor)
+{
+    struct wire_text out = format_temperature_basic(sensor);
+    char letter = letter_of(sensor);
+    if (letter == 'E' || letter == 'N')
+        text_copy(out.text, sizeof(out.text), letter == 'E' ? " 00.0" : " ----");
+    text_append(out.text, sizeof(out.text), "%c", letter);
+    return out;
+}
+
+static bool answer_basic(const struct command *command, enum answer answer, const char *data,
+                         struct wire_text *text)
+{
+    bool refused = answer == ANSWER_UNKNOWN_COMMAND || command->kind == COMMAND_READ;
+    text_copy(text->text, sizeof(text->text), answer == ANSWER_DATA ? data : refused ? "?" : ACK);
+    return true;
+}
+
+static bool answer_expand(const struct command *command, enum answer answer, const char *data,
+                          struct wire_text *text)
 {
     static const char *const codes[] = {
-        [ANSWER_DONE] = "000",          [ANSWER_DATA] = "000 ",    [ANSWER_NOT_NOW] = "101",
-        [ANSWER_BAD_VALUE] = "102",     [ANSWER_AT_LIMIT] = "201", [ANSWER_WRONG_PIN] = "102",
-        [ANSWER_UNKNOWN_COMMAND] = "?", [ANSWER_LATER] = "402",
+        [ANSWER_DONE] = "000",      [ANSWER_DATA] = "000 ",         [ANSWER_NOT_NOW] = "101",
+        [ANSWER_LATER] = "402",     [ANSWER_BAD_VALUE] = "102",     [ANSWER_AT_LIMIT] = "201",
+        [ANSWER_WRONG_PIN] = "102", [ANSWER_UNKNOWN_COMMAND] = "?",
     };
     if (!is_expand(command->text) && (answer == ANSWER_DONE || command->kind == COMMAND_READ))
-        return answer_basic(command, answer, data);
-    struct wire_text out;
-    snprintf(out.text, sizeof(out.text), "%s%s", codes[answer], answer == ANSWER_DATA ? data : "");
-    return out;
+        return answer_basic(command, answer, data, text);
+    snprintf(text->text, sizeof(text->text), "%s%s", codes[answer],
+             answer == ANSWER_DATA ? data : "");
+    return true;
 }
 
+#define SANYO                                                                                      \
+    LINES_FRAMING, .add_address = add_address, .take_address = take_address, .is_read = is_read,   \
+                   .is_prompt = is_prompt, .parse_temperature = parse_temperature
+
 const struct protocol protocol_sanyo_basic = {
-    .replies = WIRE_REPLY,
-    .frame = frame,
-    .unframe = unframe,
-    .is_read = is_read,
-    .is_prompt = is_prompt,
+    SANYO,
     .judge = judge_basic,
+    .format_temperature = format_temperature_basic,
     .answer = answer_basic,
 };
 
 const struct protocol protocol_sanyo_expand = {
-    .replies = WIRE_REPLY_WITH_STATES,
-    .frame = frame,
-    .unframe = unframe,
-    .is_read = is_read,
-    .is_prompt = is_prompt,
+    SANYO,
     .judge = judge_expand,
+    .format_temperature = format_temperature_expand,
     .answer = answer_expand,
 };

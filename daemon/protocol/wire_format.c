@@ -35,40 +35,36 @@ static void format_integer(struct wire_text *out, const struct type *type, const
         APPEND(out, "%0*ld", width, number);
 }
 
-/* " 31.5", "-05.5", "E00.0" and " ----"; with states " 31.5S", " 00.0E" and " ----N". */
-static void format_temperature(struct wire_text *out, const json_t *value, enum wire_side side)
+static void format_temperature(struct wire_text *out, const struct model *model,
+                               const json_t *value)
 {
-    static const char *const states[] = {"ok", "warning", "critical", "error", "unknown", NULL};
-    const json_t *celsius = json_object_get(value, "celsius");
-    char letter = "SWFEN"[text_find(states, json_string_value(json_object_get(value, "state")))];
-    if (json_is_number(celsius))
-        APPEND(out, "% 05.1f", json_number_value(celsius));
+    const struct protocol *protocol = protocol_of(model);
+    if (protocol->format_temperature)
+        APPEND(out, "%s", protocol->format_temperature(value).text);
     else
-        APPEND(out, "%s", letter != 'E' ? " ----" : side == WIRE_REPLY ? "E00.0" : " 00.0");
-    if (side == WIRE_REPLY_WITH_STATES)
-        APPEND(out, "%c", letter);
+        APPEND(out, "%.1f", json_number_value(json_object_get(value, "celsius")));
 }
 
-static void format_scalar(struct wire_text *out, const struct type *type, const json_t *value,
-                          enum wire_side side)
+static void format_scalar(struct wire_text *out, const struct model *model, const struct type *type,
+                          const json_t *value, enum wire_side side)
 {
     if (type->kind == TYPE_INTEGER)
         format_integer(out, type, value, side);
     else if (type->kind == TYPE_TEMPERATURE)
-        format_temperature(out, value, side);
+        format_temperature(out, model, value);
     else if (type->kind == TYPE_TEXT || type->kind == TYPE_PIN)
         APPEND(out, "%s", json_string_value(value));
     else
         format_choice(out, type, value, side);
 }
 
-static void format_list(struct wire_text *out, const struct type *type, const json_t *list,
-                        enum wire_side side)
+static void format_list(struct wire_text *out, const struct model *model, const struct type *type,
+                        const json_t *list, enum wire_side side)
 {
     unsigned bits = 0;
     for (size_t i = 0; i < json_array_size(list); i++) {
         struct wire_text item = {""};
-        format_scalar(&item, type->item, json_array_get(list, i), side);
+        format_scalar(&item, model, type->item, json_array_get(list, i), side);
         if (type->packing == PACKING_BITS)
             bits |= (unsigned)(item.text[0] == '1') << i;
         else
@@ -78,8 +74,8 @@ static void format_list(struct wire_text *out, const struct type *type, const js
         APPEND(out, "%X", bits);
 }
 
-struct wire_text wire_format(const struct type *type, const char *pattern, const json_t *value,
-                             enum wire_side side)
+struct wire_text wire_format(const struct model *model, const struct type *type,
+                             const char *pattern, const json_t *value, enum wire_side side)
 {
     struct wire_text out = {""};
     while (*pattern) {
@@ -93,11 +89,11 @@ struct wire_text wire_format(const struct type *type, const char *pattern, const
         if (*name == '*' || *name == '?')
             APPEND(&out, "%c", *name == '*' ? WIRE_OTHER_WORD : WIRE_OTHER_CHARACTER);
         else if (field)
-            format_scalar(&out, field, json_object_get(value, field->name), side);
+            format_scalar(&out, model, field, json_object_get(value, field->name), side);
         else if (type->kind == TYPE_LIST)
-            format_list(&out, type, value, side);
+            format_list(&out, model, type, value, side);
         else
-            format_scalar(&out, type, value, side);
+            format_scalar(&out, model, type, value, side);
         pattern = name + length + 1;
     }
     return out;

@@ -103,45 +103,22 @@ static json_t *parse_text(struct cursor *cursor, const struct type *type)
     return json_stringn(cursor->at - type->length, type->length);
 }
 
-/* Takes "31.5", "-05.5" or a run of dashes, which is null. */
-static json_t *parse_degrees(struct cursor *cursor)
-{
-    size_t dashes = strspn(cursor->at, "-");
-    if (dashes > 1) {
-        cursor->at += strspn(cursor->at, "-.");
-        /* One specification prints the letter apart: "---- N". */
-        cursor->at += text_starts_with(cursor->at, " N");
-        return json_null();
-    }
-    const char *number = cursor->at + dashes;
-    size_t whole = strspn(number, DIGITS);
-    if (whole < 2 || whole > 3 || number[whole] != '.' || strspn(number + whole + 1, DIGITS) != 1)
-        return NULL;
-    long tenths = strtol(number, NULL, 10) * 10 + (number[whole + 1] - '0');
-    cursor->at = number + whole + 2;
-    return json_real((double)(dashes ? -tenths : tenths) / 10);
-}
-
-/* CR6 gives " 31.5  -05.5 E00.0", and CR TEMP " 31.5F  35.2S". */
 static json_t *parse_temperature(struct cursor *cursor)
 {
-    static const char letters[] = "SNWFE";
-    static const char *const states[] = {"ok", "ok", "warning", "critical", "error"};
-    bool broken = *cursor->at == 'E';
-    cursor->at += broken;
-    json_t *celsius = parse_degrees(cursor);
-    if (!celsius)
+    const struct protocol *protocol = protocol_of(cursor->model);
+    if (protocol->parse_temperature)
+        return protocol->parse_temperature(&cursor->at);
+    const char *digits = cursor->at + (*cursor->at == '-'), *end = digits + strspn(digits, DIGITS);
+    if (end == digits || end > digits + 4)
         return NULL;
-    const char *letter = *cursor->at ? strchr(letters, *cursor->at) : NULL;
-    cursor->at += letter != NULL;
-    if (broken || (letter && *letter == 'E')) {
-        json_decref(celsius);
-        return json_pack("{sn ss}", "celsius", "state", "error");
+    double celsius = (double)strtol(digits, NULL, 10);
+    if (end[0] == '.' && isdigit((unsigned char)end[1])) {
+        celsius += (end[1] - '0') / 10.0;
+        end += 1 + strspn(end + 1, DIGITS);
     }
-    const char *state = json_is_null(celsius) ? "unknown"
-                        : letter              ? states[letter - letters]
-                                              : "ok";
-    return json_pack("{so ss}", "celsius", celsius, "state", state);
+    celsius = digits == cursor->at ? celsius : -celsius;
+    cursor->at = end;
+    return json_pack("{sf ss}", "celsius", celsius, "state", "ok");
 }
 
 /* A code from the model's table, or one shaped like a sibling's: "08", "28-0". */

@@ -2,6 +2,7 @@
 
 #include "base/log.h"
 #include "model/value.h"
+#include "protocol/reply.h"
 
 #include <stdlib.h>
 #include <string.h>

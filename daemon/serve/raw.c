@@ -2,6 +2,7 @@
 
 #include "base/text.h"
 #include "control/relay.h"
+#include "protocol/lines.h"
 #include "serve/stream.h"
 
 #include <stdlib.h>
@@ -46,14 +47,11 @@ static void close_when_finished(struct session *session)
         stream_close(&session->stream);
 }
 
-static void on_relayed(void *data, const char *reply, const struct error *error)
+static void on_relayed(void *data, const struct frame *reply, const struct error *error)
 {
     struct session *session = data;
-    char frame[FRAME_MAX + 2] = "";
-    if (reply || error->code == ERROR_BAD_REQUEST) {
-        text_append(frame, sizeof(frame), "%s\r", reply ? reply : "?");
-        stream_write(&session->stream, frame);
-    }
+    if (reply)
+        stream_write_frame(&session->stream, reply);
     stream_resume(&session->stream);
     close_when_finished(session);
 }
@@ -109,20 +107,26 @@ static bool is_ready(struct stream *stream)
     return false;
 }
 
-static void on_frame(struct stream *stream, const char *text)
+static const struct protocol *protocol_now(struct stream *stream)
+{
+    const struct session *session = session_of(stream);
+    return session->stage == STAGE_RELAYING ? relay_protocol(session->relay) : NULL;
+}
+
+static void on_frame(struct stream *stream, const struct frame *frame, enum cut_kind cut)
 {
     struct session *session = session_of(stream);
-    if (session->stage == STAGE_PROMPTED) {
-        session->password_was_right =
-            text && text_matches_secret(text, config_of(session)->password);
-        session->stage = STAGE_JUDGING;
-        stream->wants_empty_frames = false;
-        judge_password(session);
-    } else if (text) {
-        relay_send(session->relay, text, config_of(session)->max_age);
-    } else {
-        relay_refuse_long_frame(session->relay);
+    struct wire_text text;
+    if (session->stage != STAGE_PROMPTED) {
+        relay_send(session->relay, &(struct raw_frame){frame, .cut = cut},
+                   config_of(session)->max_age);
+        return;
     }
+    session->password_was_right = cut == CUT_FRAME && lines_unwrap(frame, &text) &&
+                                  text_matches_secret(text.text, config_of(session)->password);
+    session->stage = STAGE_JUDGING;
+    stream->wants_empty_frames = false;
+    judge_password(session);
 }
 
 static void on_ended(struct stream *stream)
@@ -141,7 +145,8 @@ static void on_closed(struct stream *stream)
 static void on_accept(struct evconnlistener *acceptor, evutil_socket_t fd, struct sockaddr *peer,
                       int size, void *data)
 {
-    static const struct stream_handler handler = {is_ready, on_frame, on_ended, on_closed};
+    static const struct stream_handler handler = {is_ready, protocol_now, on_frame, on_ended,
+                                                  on_closed};
     struct listener *listener = data;
     struct session *session = xcalloc(1, sizeof(*session));
     if (!stream_open(&session->stream, listener, fd, peer, &handler)) {

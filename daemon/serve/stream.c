@@ -1,6 +1,6 @@
 #include "serve/stream.h"
 
-#include "base/text.h"
+#include "protocol/lines.h"
 
 #include <event2/buffer.h>
 #include <string.h>
@@ -43,18 +43,11 @@ static bool is_http(const char *first_frame)
     return strstr(first_frame, " HTTP/") != NULL;
 }
 
-static void take_byte(struct stream *stream, char byte)
+static void take_frame(struct stream *stream, const struct frame *frame, enum cut_kind cut)
 {
-    bool ends_line = byte == '\r' || (byte == '\n' && stream->last_byte != '\r');
-    bool was_too_long = stream->framer.skipping;
-    enum framer_result result = framer_push_request(&stream->framer, byte);
-    bool empty = ends_line && result == FRAMER_MORE && !was_too_long;
-    stream->last_byte = byte;
-    if (empty && stream->wants_empty_frames)
-        stream->handler->frame(stream, "");
-    if (result == FRAMER_MORE)
-        return;
-    if (!stream->has_spoken && is_http(stream->framer.text)) {
+    struct wire_text text;
+    frame_to_text(frame, 0, 0, &text);
+    if (!stream->has_spoken && is_http(text.text)) {
         listener_complain(stream->connection.listener,
                           "%s speaks HTTP, and this is not the HTTP port",
                           address_host(&stream->connection.peer).text);
@@ -62,7 +55,37 @@ static void take_byte(struct stream *stream, char byte)
         return;
     }
     stream->has_spoken = true;
-    stream->handler->frame(stream, result == FRAMER_FRAME ? stream->framer.text : NULL);
+    stream->handler->frame(stream, frame, cut);
+}
+
+static void take_byte(struct stream *stream, char byte)
+{
+    cutter *cut = stream->protocol ? stream->protocol->requests.cut : lines_cut_leniently;
+    bool ends_line = byte == '\r' || (byte == '\n' && stream->last_byte != '\r');
+    bool empty = ends_line && !stream->framer.skipping;
+    struct frame frame;
+    stream->last_byte = byte;
+    framer_push(&stream->framer, byte);
+    for (enum cut_kind kind;
+         stream->state != STREAM_CLOSING && (kind = framer_take(&stream->framer, cut, &frame));) {
+        empty = false;
+        take_frame(stream, &frame, kind);
+    }
+    if (empty && stream->wants_empty_frames) {
+        frame = lines_wrap("");
+        stream->handler->frame(stream, &frame, CUT_FRAME);
+    }
+}
+
+static void take_input_byte(struct stream *stream, char byte)
+{
+    char data[2] = {byte};
+    if (!framer_is_midway(&stream->framer) && stream->handler->protocol)
+        stream->protocol = stream->handler->protocol(stream);
+    bool is_text = !stream->protocol || stream->protocol->is_text;
+    size_t count = is_text ? telnet_filter(&stream->telnet, byte, data) : 1;
+    for (size_t i = 0; i < count; i++)
+        take_byte(stream, data[i]);
 }
 
 /* Returns how many bytes were taken. It stops between frames only. */
@@ -71,7 +94,7 @@ static size_t take_bytes(struct stream *stream, const char *bytes, size_t size)
     size_t taken = 0;
     while (taken < size && stream->state != STREAM_CLOSING &&
            (framer_is_midway(&stream->framer) || stream->handler->is_ready(stream)))
-        take_byte(stream, bytes[taken++]);
+        take_input_byte(stream, bytes[taken++]);
     stream->connection.idle_since = stream->framed_at = clock_now(stream->timer.clock);
     return taken;
 }
@@ -101,7 +124,7 @@ static void on_input(void *data, const char *bytes, size_t size)
     struct stream *stream = data;
     if (clock_now(stream->timer.clock) > stream->framed_at + FRAME_TIME_MAX &&
         !stream->framer.skipping)
-        stream->framer.length = 0;
+        stream->framer.pending.size = 0;
     size_t taken = take_bytes(stream, bytes, size);
     if (taken < size) {
         evbuffer_add(stream->backlog, bytes + taken, size - taken);
@@ -138,17 +161,27 @@ bool stream_open(struct stream *stream, struct listener *listener, int fd,
     return true;
 }
 
-void stream_write(struct stream *stream, const char *text)
+static void write_bytes(struct stream *stream, const char *bytes, size_t size)
 {
     if (stream->state == STREAM_CLOSING)
         return;
-    channel_write(stream->channel, text, strlen(text));
+    channel_write(stream->channel, bytes, size);
     if (channel_unsent(stream->channel) > UNSENT_MAX) {
         listener_complain(stream->connection.listener,
                           "dropped %s, which does not read its replies",
                           address_host(&stream->connection.peer).text);
         stream_close(stream);
     }
+}
+
+void stream_write(struct stream *stream, const char *text)
+{
+    write_bytes(stream, text, strlen(text));
+}
+
+void stream_write_frame(struct stream *stream, const struct frame *frame)
+{
+    write_bytes(stream, frame->bytes, frame->size);
 }
 
 void stream_resume(struct stream *stream)

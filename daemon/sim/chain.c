@@ -2,6 +2,7 @@
 
 #include "base/text.h"
 #include "bus/transport.h"
+#include "protocol/reply.h"
 #include "sim/reads.h"
 
 #include <stdlib.h>
@@ -9,6 +10,9 @@
 
 #define FRAME_TIME_MAX SECONDS(1)
 #define SPLIT_PAUSE MILLISECONDS(40)
+/* Where replies name their command, one that has not come by now need not be waited for. */
+#define NAMED_REPLY_TIME MILLISECONDS(780)
+#define STALE_DELAY MILLISECONDS(60)
 #define BABBLE_INTERVAL MILLISECONDS(10)
 
 struct emission {
@@ -16,6 +20,8 @@ struct emission {
     usec at;
     struct seat *seat; /* whose reply this ends, or NULL */
     unsigned frame;    /* and to which of its frames */
+    bool is_echo;
+    size_t size;
     char bytes[];
 };
 
@@ -27,10 +33,17 @@ static void tally_add(struct tally *tally, json_t *note)
         json_array_remove(tally->notes, 0);
 }
 
-static void note(struct tally *tally, const char *frame, const char *what, usec early_by)
+static const struct protocol *protocol_on(const struct chain *chain)
 {
-    char text[FRAME_MAX + 128] = "";
-    text_append(text, sizeof(text), "%s: %s", frame, what);
+    return protocol_of(chain->seats[0].unit.model);
+}
+
+static void note(struct chain *chain, struct tally *tally, const char *what, usec early_by)
+{
+    const struct protocol *protocol = protocol_on(chain);
+    char text[sizeof(struct hex_text) + 128] = "";
+    text_append(text, sizeof(text), "%s: %s",
+                frame_show(protocol, &protocol->requests, &chain->frame).text, what);
     if (early_by > 0)
         text_append(text, sizeof(text), ", %s early", text_from_duration(early_by).text);
     text_sanitize(text);
@@ -42,21 +55,23 @@ static usec time_for(const struct chain *chain, size_t bytes)
     return chain->baud ? wire_time(bytes, chain->baud) : 0;
 }
 
-/* Returns when the last byte will have arrived. */
-static usec emit_at(struct chain *chain, usec start, const char *bytes, size_t size,
-                    struct seat *seat)
+/* Its time is when the last byte will have arrived. */
+static struct emission *emit_at(struct chain *chain, usec start, const char *bytes, size_t size,
+                                struct seat *seat)
 {
     struct emission *emission = xcalloc(1, sizeof(*emission) + size + 1),
                     **place = &chain->emissions;
-    *emission = (struct emission){
-        .at = start + time_for(chain, size), .seat = seat, .frame = seat ? seat->frames : 0};
+    *emission = (struct emission){.at = start + time_for(chain, size),
+                                  .seat = seat,
+                                  .frame = seat ? seat->frames : 0,
+                                  .size = size};
     memcpy(emission->bytes, bytes, size);
     while (*place && (*place)->at <= emission->at)
         place = &(*place)->next;
     emission->next = *place;
     *place = emission;
     timer_advance(&chain->timer, emission->at);
-    return emission->at;
+    return emission;
 }
 
 static void on_emission_due(void *data)
@@ -74,29 +89,27 @@ static void on_emission_due(void *data)
         seat->owes_until = LONG_AGO;
     }
     /* A controller cannot tell whose frame this is, so it may take it for the awaited reply. */
-    if (chain->addressed && strchr(emission->bytes, '\r')) {
+    if (chain->addressed && !emission->is_echo) {
         chain->addressed->owes_until = chain->busy_until = LONG_AGO;
         chain->addressed = NULL;
     }
-    if (!chain->unplugged)
-        chain->output(chain->data, emission->bytes, strlen(emission->bytes));
+    if (!chain->unplugged && !chain->deaf)
+        chain->output(chain->data, emission->bytes, emission->size);
     free(emission);
 }
 
 static void send_reply(struct chain *chain, struct seat *seat, enum mishap mishap,
-                       const char *reply, usec at)
+                       struct frame frame, usec at)
 {
-    char frame[FRAME_MAX + 2] = "";
-    text_append(frame, sizeof(frame), "%s\r", reply);
-    size_t size = strlen(frame), first = mishap == MISHAP_SPLIT ? size / 2 : 0;
+    size_t first = mishap == MISHAP_SPLIT ? frame.size / 2 : 0;
     if (mishap == MISHAP_GARBLE)
-        frame[(size - 1) / 2] = '\xf8';
+        frame.bytes[(frame.size - 1) / 2] = '\xf8';
     if (first)
-        at = emit_at(chain, at, frame, first, NULL) + SPLIT_PAUSE;
-    at = emit_at(chain, at + (mishap == MISHAP_LATE ? seat->delay : 0), frame + first, size - first,
-                 seat);
+        at = emit_at(chain, at, frame.bytes, first, NULL)->at + SPLIT_PAUSE;
+    at += mishap == MISHAP_LATE ? seat->delay : 0;
+    at = emit_at(chain, at, frame.bytes + first, frame.size - first, seat)->at;
     if (mishap == MISHAP_DOUBLE)
-        emit_at(chain, at, frame, size, NULL);
+        emit_at(chain, at, frame.bytes, frame.size, NULL);
     if (mishap != MISHAP_LATE)
         chain->busy_until = at;
 }
@@ -108,11 +121,10 @@ static void check_timing(struct chain *chain, const struct seat *seat,
     bool repeats = seat->last_was_repeatable && command_is_repeatable(command);
     usec rested_at = seat->replied_at + (repeats ? timing->repeat_gap : timing->gap);
     if (chain->frame_began_at < seat->owes_until)
-        note(&chain->breaches, chain->framer.text, "sent before the reply or the timeout",
+        note(chain, &chain->breaches, "sent before the reply or the timeout",
              seat->owes_until - chain->frame_began_at);
     else if (chain->frame_began_at < rested_at)
-        note(&chain->breaches, chain->framer.text, "sent within the gap",
-             rested_at - chain->frame_began_at);
+        note(chain, &chain->breaches, "sent within the gap", rested_at - chain->frame_began_at);
 }
 
 static enum mishap take_mishap(struct seat *seat, const struct command *command)
@@ -124,21 +136,22 @@ static enum mishap take_mishap(struct seat *seat, const struct command *command)
 }
 
 /* Returns the reply, which is empty for silence. */
-static struct wire_text execute(struct chain *chain, struct seat *seat,
-                                const struct command *command, enum mishap mishap, usec at)
+static struct frame execute(struct chain *chain, struct seat *seat, const struct command *command,
+                            enum mishap mishap, usec at)
 {
     bool skipped = mishap == MISHAP_REPLY || (mishap == MISHAP_IGNORE && command->control);
     enum answer answer = skipped ? ANSWER_DONE : unit_execute(&seat->unit, command, at);
-    struct wire_text reply = seat->reply, data = {""};
+    const struct protocol *protocol = protocol_of(seat->unit.model);
+    struct wire_text text = seat->reply, data = {""};
+    struct frame reply = {0};
     if (answer == ANSWER_DATA)
         data = unit_read(&seat->unit, command->control->get, at);
-    if (mishap != MISHAP_REPLY)
-        reply = protocol_of(seat->unit.model)->answer(command, answer, data.text);
+    if (mishap == MISHAP_REPLY ? text.text[0] : protocol->answer(command, answer, data.text, &text))
+        reply = protocol->replies.wrap(text.text);
     if (answer == ANSWER_NOT_NOW || answer == ANSWER_LATER)
-        note(&chain->ignored, chain->framer.text, power_names[seat->unit.power], 0);
+        note(chain, &chain->ignored, power_names[seat->unit.power], 0);
     if (chain->overhear)
-        chain->overhear(chain->data,
-                        &(struct hearing){seat, command, answer, reply.text, mishap, at});
+        chain->overhear(chain->data, &(struct hearing){seat, command, answer, &reply, mishap, at});
     return reply;
 }
 
@@ -151,16 +164,19 @@ static void deliver(struct chain *chain, struct seat *seat, const char *text, bo
     seat->frames++;
     chain->addressed = broadcast ? NULL : seat;
     seat->last_was_repeatable = command_is_repeatable(&command);
-    seat->owes_until = broadcast ? LONG_AGO : at + seat->unit.timing.timeout;
+    usec timeout = command_timeout(&command, &seat->unit.timing);
+    if (protocol_on(chain)->names_commands)
+        timeout = earlier(timeout, NAMED_REPLY_TIME);
+    seat->owes_until = broadcast ? LONG_AGO : at + timeout;
     if (broadcast)
         seat->replied_at = at;
 
     unit_advance(&seat->unit, at);
     if (!seat->silent && unit_hears(&seat->unit, &command, at)) {
         enum mishap mishap = take_mishap(seat, &command);
-        struct wire_text reply = execute(chain, seat, &command, mishap, at);
-        if (reply.text[0] && !broadcast && mishap != MISHAP_DROP)
-            send_reply(chain, seat, mishap, reply.text,
+        struct frame reply = execute(chain, seat, &command, mishap, at);
+        if (reply.size > 0 && !broadcast && mishap != MISHAP_DROP)
+            send_reply(chain, seat, mishap, reply,
                        at + (chain->baud ? seat->unit.timing.latency : 0));
     }
     command_finish(&command);
@@ -168,11 +184,13 @@ static void deliver(struct chain *chain, struct seat *seat, const char *text, bo
 
 static void take_frame(struct chain *chain, usec now)
 {
-    const char *frame = chain->framer.text;
-    usec at = later(now, chain->frame_began_at + time_for(chain, strlen(frame) + 1));
+    struct wire_text text, command;
+    usec at = later(now, chain->frame_began_at + time_for(chain, chain->frame.size));
     chain->frames++;
+    if (!protocol_on(chain)->requests.unwrap(&chain->frame, &text))
+        return;
     if (now - chain->frame_began_at > FRAME_TIME_MAX) {
-        note(&chain->breaches, frame, "took more than a second to arrive", 0);
+        note(chain, &chain->breaches, "took more than a second to arrive", 0);
         return;
     }
     bool collides = chain->frame_began_at < chain->busy_until;
@@ -180,34 +198,53 @@ static void take_frame(struct chain *chain, usec now)
     for (size_t i = 0; i < chain->seat_count; i++) {
         struct seat *seat = &chain->seats[i];
         int address;
-        const char *text = protocol_of(seat->unit.model)->unframe(frame, &address);
+        bool valid = protocol_of(seat->unit.model)->take_address(text.text, &address, &command);
         if (address != ADDRESS_NONE && !seat->unit.model->addressable)
-            deliver(chain, seat, frame, false, at);
-        else if (text && (address == ADDRESS_NONE || address == ADDRESS_ALL ||
-                          address == seat->unit.address))
-            deliver(chain, seat, text, address == ADDRESS_ALL, at);
+            deliver(chain, seat, text.text, false, at);
+        else if (valid && (address == ADDRESS_NONE || address == ADDRESS_ALL ||
+                           address == seat->unit.address))
+            deliver(chain, seat, command.text, address == ADDRESS_ALL, at);
         collides |= address == ADDRESS_NONE && i > 0;
     }
     if (collides && breaches == chain->breaches.count)
-        note(&chain->breaches, frame, "collides with another unit's reply", 0);
+        note(chain, &chain->breaches, "collides with another unit's reply", 0);
 }
 
 void chain_input(struct chain *chain, const char *bytes, size_t size)
 {
     usec now = clock_now(chain->clock);
-    for (size_t i = 0; i < size; i++) {
+    if (chain->echoes)
+        emit_at(chain, now, bytes, size, NULL)->is_echo = true;
+    for (size_t i = 0; i < size && chain->seat_count > 0; i++) {
         if (!framer_is_midway(&chain->framer))
             chain->frame_began_at = now;
-        if (bytes[i] == '\n' || bytes[i] == '\x1a')
-            chain->framer = (struct framer){0}; /* these clear a projector's buffer */
-        else if (framer_push_reply(&chain->framer, bytes[i]) == FRAMER_FRAME)
-            take_frame(chain, now);
+        framer_push(&chain->framer, bytes[i]);
+        for (enum cut_kind kind;
+             (kind = framer_take(&chain->framer, protocol_on(chain)->cut_as_projector,
+                                 &chain->frame));) {
+            if (kind == CUT_FRAME)
+                take_frame(chain, now);
+        }
     }
 }
 
-void chain_emit(struct chain *chain, const char *bytes)
+void chain_emit(struct chain *chain, const char *bytes, size_t size)
 {
-    emit_at(chain, clock_now(chain->clock), bytes, strlen(bytes), NULL);
+    emit_at(chain, clock_now(chain->clock), bytes, size, NULL);
+}
+
+struct frame chain_wrap(const struct chain *chain, const char *text)
+{
+    return chain->seat_count > 0 ? protocol_on(chain)->replies.wrap(text) : (struct frame){0};
+}
+
+void chain_connect(struct chain *chain)
+{
+    chain->deaf = false;
+    if (chain->stale.size > 0)
+        emit_at(chain, clock_now(chain->clock) + STALE_DELAY, chain->stale.bytes, chain->stale.size,
+                NULL);
+    chain->stale.size = 0;
 }
 
 static void on_babble_due(void *data)
@@ -218,7 +255,7 @@ static void on_babble_due(void *data)
         chain->babble = chain->babble * 1664525 + 1013904223;
         noise[i] = (char)(chain->babble >> 27 == 0 ? '\r' : 0x80 | chain->babble >> 24);
     }
-    chain_emit(chain, noise);
+    chain_emit(chain, noise, strlen(noise));
     timer_set_after(&chain->babble_timer, BABBLE_INTERVAL);
 }
 

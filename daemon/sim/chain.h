@@ -1,7 +1,6 @@
 /* Simulated projectors on one serial line: the wire, its timing rules, and its ways to go wrong. */
 #pragma once
 
-#include "protocol/framer.h"
 #include "sim/unit.h"
 
 enum mishap {
@@ -36,7 +35,7 @@ struct hearing {
     const struct seat *seat;
     const struct command *command;
     enum answer answer;
-    const char *reply;
+    const struct frame *reply; /* empty for silence */
     enum mishap mishap;
     usec at;
 };
@@ -63,12 +62,16 @@ struct chain {
     void *data;
 
     struct framer framer;
+    struct frame frame; /* the last that has arrived */
     usec frame_began_at, busy_until;
     struct seat *addressed;     /* by the last frame, and yet to answer */
     struct emission *emissions; /* by time */
     struct timer timer, babble_timer;
     uint32_t babble; /* the state of the noise */
     bool unplugged;
+    bool deaf;          /* nothing comes back until the next connection */
+    bool echoes;        /* the controller's own bytes do */
+    struct frame stale; /* what the next connection is greeted with */
 
     unsigned long frames;
     struct tally breaches, ignored;
@@ -83,7 +86,11 @@ void chain_add(struct chain *chain, const struct model *model, const struct timi
 /* Bytes from the controller. Never calls output at once. */
 void chain_input(struct chain *chain, const char *bytes, size_t size);
 /* Sends bytes that nobody asked for. */
-void chain_emit(struct chain *chain, const char *bytes);
+void chain_emit(struct chain *chain, const char *bytes, size_t size);
+/* A text as its units would frame it. */
+struct frame chain_wrap(const struct chain *chain, const char *text);
+/* The controller has opened its port. */
+void chain_connect(struct chain *chain);
 void chain_set_babbling(struct chain *chain, bool babbling);
 /* The cable is pulled: what was on its way is lost. */
 void chain_disconnect(struct chain *chain);

@@ -69,6 +69,7 @@ static void on_acceptable(evutil_socket_t listener, short what, void *data)
     hang_up(data);
     socket_tune(fd, 60);
     attach(data, fd);
+    chain_connect(((struct connector *)data)->chain);
 }
 
 static bool open_socket(struct connector *connector)

@@ -57,13 +57,33 @@ static bool order_plug(const struct call *call)
     return true;
 }
 
+static struct frame frame_of(const struct call *call)
+{
+    return chain_wrap(call->chain,
+                      strcasecmp(call->argument, "ACK") == 0 ? "\x06" : call->argument);
+}
+
 static bool order_stray(const struct call *call)
 {
-    char *frame =
-        xasprintf("%s\r", strcasecmp(call->argument, "ACK") == 0 ? "\x06" : call->argument);
-    chain_emit(call->chain, frame);
-    free(frame);
+    const struct frame frame = frame_of(call);
+    chain_emit(call->chain, frame.bytes, frame.size);
     return true;
+}
+
+static bool order_stale(const struct call *call)
+{
+    call->chain->stale = frame_of(call);
+    return true;
+}
+
+static bool order_deaf(const struct call *call)
+{
+    return parse_switch(call, &call->chain->deaf);
+}
+
+static bool order_echo(const struct call *call)
+{
+    return parse_switch(call, &call->chain->echoes);
 }
 
 static bool expect(const struct call *call, long count)
@@ -279,6 +299,9 @@ static const struct {
     {"report", order_report, .for_the_line = true},
     {"babble", order_babble, .for_the_line = true},
     {"stray", order_stray, .for_the_line = true},
+    {"stale", order_stale, .for_the_line = true},
+    {"deaf", order_deaf, .for_the_line = true},
+    {"echo", order_echo, .for_the_line = true},
     {"unplug", order_plug, true, .for_the_line = true},
     {"plug", order_plug, false, .for_the_line = true},
     {"silence", order_silence},

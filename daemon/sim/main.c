@@ -2,6 +2,7 @@
 #include "base/channel.h"
 #include "base/text.h"
 #include "model/catalog.h"
+#include "protocol/lines.h"
 #include "sim/connector.h"
 #include "sim/console.h"
 
@@ -141,8 +142,9 @@ static void on_input(void *data, const char *bytes, size_t size)
 {
     struct simulator *simulator = data;
     for (size_t i = 0; i < size; i++) {
-        if (framer_push_request(&simulator->order, bytes[i]) == FRAMER_FRAME)
-            obey(simulator, simulator->order.text);
+        struct wire_text order;
+        if (lines_push(&simulator->order, bytes[i], &order))
+            obey(simulator, order.text);
     }
 }
 

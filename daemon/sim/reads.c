@@ -12,7 +12,6 @@ static bool is_lit(const struct unit *unit)
 /* The first sensor is outside. The others rise for the first twenty minutes. */
 static json_t *temperatures(const struct unit *unit, json_t *sensors, usec now)
 {
-    bool has_states = protocol_of(unit->model)->replies == WIRE_REPLY_WITH_STATES;
     usec minutes =
         unit->power == POWER_ON ? earlier((now - unit->power_since) / SECONDS(60), 20) : 0;
     json_t *list = json_array();
@@ -20,12 +19,10 @@ static json_t *temperatures(const struct unit *unit, json_t *sensors, usec now)
         double celsius = json_number_value(json_object_get(json_array_get(sensors, i), "celsius"));
         if (i > 0 && unit->fault == FAULT_TEMPERATURE && unit->power == POWER_COOLING)
             json_array_append_new(list, json_pack("{sf ss}", "celsius", 78.5, "state", "critical"));
-        else if (has_states && unit->power == POWER_OFF)
-            json_array_append_new(list, json_pack("{sn ss}", "celsius", "state", "unknown"));
         else
             json_array_append_new(list, json_pack("{sf ss}", "celsius",
                                                   celsius + (i ? (double)minutes / 2 : 0), "state",
-                                                  "ok"));
+                                                  unit->power == POWER_OFF ? "unknown" : "ok"));
     }
     return list;
 }
@@ -96,13 +93,11 @@ struct wire_text unit_read(const struct unit *unit, const char *get, usec now)
         text_copy(out.text, sizeof(out.text), status_code(unit, now));
         return out;
     }
-    for (size_t i = 0; i < model->control_count; i++) {
-        const struct control *control = &model->controls[i];
-        if (!text_equal(control->get, get))
-            continue;
+    for (const struct control *control = index_get(&model->by_command, get); control;
+         control = control->next_reader) {
         json_t *value = present_value(unit, control, now);
         struct wire_text own =
-            wire_format(&control->type, control->reply, value, protocol_of(model)->replies);
+            wire_format(model, &control->type, control->reply, value, WIRE_REPLY);
         out = out.text[0] ? combine(out.text, own.text) : own;
         json_decref(value);
     }

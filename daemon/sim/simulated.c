@@ -31,10 +31,12 @@ static void simulated_open(struct transport *transport)
 {
     struct simulated *simulated = simulated_of(transport);
     simulated->open = !simulated->chain.unplugged;
-    if (simulated->open)
-        transport->handler->opened(transport->data);
-    else
+    if (!simulated->open) {
         transport->handler->failed(transport->data, "the simulator is unplugged");
+        return;
+    }
+    chain_connect(&simulated->chain);
+    transport->handler->opened(transport->data);
 }
 
 static void simulated_close(struct transport *transport)

@@ -62,8 +62,7 @@ void unit_init(struct unit *unit, const struct model *model, const struct timing
                           .address = address,
                           .values = json_object(),
                           .events = json_object()};
-    if (model->protocol == PROTOCOL_SANYO_BASIC)
-        unit->input_lag = timing->settle * 3 / 5;
+    unit->input_lag = earlier(timing->input_lag, timing->settle * 3 / 5);
     for (size_t i = 0; i < model->control_count; i++)
         reset_value(unit, &model->controls[i], true);
     unit_force_power(unit, POWER_OFF, LONG_AGO);

@@ -1,7 +1,7 @@
 /* One simulated projector: what it does with a command, and how its power moves with time. */
 #pragma once
 
-#include "protocol/protocol.h"
+#include "protocol/command.h"
 
 enum eco {
     ECO_OFF,

@@ -2,6 +2,7 @@
  * then the client's bytes. */
 #include "fuzz.h"
 
+#include "base/telnet.h"
 #include "base/text.h"
 
 #include <string.h>
@@ -19,22 +20,43 @@ static void require_pin_is_masked(const struct bench *bench, const char *frame)
     REQUIRE(masked && !(json_is_string(pin) && strstr(shown.text, json_string_value(pin))));
 }
 
-static void take_frame(struct bench *bench, const char *frame)
+static void take_frame(struct bench *bench, const struct frame *frame)
 {
     const struct protocol *protocol = protocol_of(bench->model);
-    size_t length = strlen(frame);
-    REQUIRE(length > 0 && length <= FRAME_MAX && frame[length - 1] != ' ');
-    REQUIRE(!strpbrk(frame, "\r\n"));
+    struct wire_text text, again, command;
+    REQUIRE(frame->size > 0 && frame->size <= sizeof(frame->bytes));
+    if (!protocol->requests.unwrap(frame, &text))
+        return;
+    struct frame rewrapped = protocol->requests.wrap(text.text);
+    REQUIRE(protocol->requests.unwrap(&rewrapped, &again) && text_equal(again.text, text.text));
 
     int address;
-    const char *text = protocol->unframe(frame, &address);
-    if (!text)
+    if (!protocol->take_address(text.text, &address, &command) ||
+        !protocol->is_well_formed(command.text))
         return;
+    REQUIRE(!text_has_control(command.text));
     REQUIRE(address >= ADDRESS_NONE && address <= ADDRESS_ALL);
-    REQUIRE(text_equal(protocol->frame(address, text).text, frame));
+    REQUIRE(text_equal(protocol->add_address(address, command.text).text, text.text));
     command_finish(&bench->command);
-    command_init(&bench->command, bench->model, text);
-    require_pin_is_masked(bench, frame);
+    command_init(&bench->command, bench->model, command.text);
+    require_pin_is_masked(bench, text.text);
+}
+
+/* Returns whether the byte ended anything. */
+static bool take_byte(struct bench *bench, struct framer *framer, char byte)
+{
+    const struct protocol *protocol = protocol_of(bench->model);
+    struct frame frame;
+    bool ended = false;
+    framer_push(framer, byte);
+    for (enum cut_kind cut;
+         (cut = framer_take(framer, protocol->requests.cut, &frame)) != CUT_MORE;) {
+        ended = true;
+        REQUIRE(protocol->refuse(&frame).size <= sizeof(frame.bytes));
+        if (cut == CUT_FRAME)
+            take_frame(bench, &frame);
+    }
+    return ended;
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -42,12 +64,17 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct input input = {(const char *)data, size};
     struct bench bench;
     struct framer framer = {0};
+    struct telnet telnet = {0};
     bench_init(&bench, input_take_model(&input));
     for (size_t i = 0; i < input.size; i++) {
-        if (framer_push_request(&framer, input.bytes[i]) == FRAMER_FRAME)
-            take_frame(&bench, framer.text);
+        char bytes[2] = {input.bytes[i]};
+        size_t count =
+            protocol_of(bench.model)->is_text ? telnet_filter(&telnet, input.bytes[i], bytes) : 1;
+        bool ended = false;
+        for (size_t j = 0; j < count; j++)
+            ended |= take_byte(&bench, &framer, bytes[j]);
         chain_input(&bench.chain, &input.bytes[i], 1);
-        if (input.bytes[i] == '\r')
+        if (ended)
             bench_settle(&bench);
     }
     bench_finish(&bench);

@@ -5,6 +5,7 @@
 #include "control/wanted/change.h"
 #include "model/catalog.h"
 #include "model/value.h"
+#include "protocol/reply.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -75,13 +76,60 @@ static void ignore_timer(struct timer *timer)
 {
 }
 
+static struct exchange exchange_of(const struct bench *bench, const struct command *command,
+                                   enum outcome outcome)
+{
+    static const struct request request = {.sender = "bench"};
+    return (struct exchange){.request = &request,
+                             .model = bench->model,
+                             .command = command,
+                             .outcome = outcome,
+                             .sent_at = bench->now,
+                             .ended_at = bench->now};
+}
+
+static void observe(struct bench *bench, const struct command *command, const struct frame *frame,
+                    bool suspect)
+{
+    struct exchange exchange = exchange_of(bench, command, OUTCOME_REPLY);
+    struct wire_text text;
+    exchange.frame = frame;
+    exchange.text = text.text;
+    exchange.reply = reply_judge(bench->model, command, frame, &text);
+    exchange.suspect = suspect;
+    if (exchange.reply.kind < REPLY_UNEXPECTED)
+        return;
+    REQUIRE(exchange.reply.kind != REPLY_DATA || exchange.reply.data <= strlen(text.text));
+    if (exchange.reply.kind == REPLY_DATA && command->control)
+        require_json(reply_value(bench->model, command->control, &exchange.reply, text.text));
+    if (exchange_is_refused(&exchange)) {
+        struct error error;
+        reply_to_error(&exchange.reply, &error);
+        require_message(&error);
+    }
+    state_observe(&bench->state, &exchange);
+}
+
+void bench_hear(struct bench *bench, const struct command *command, struct input bytes,
+                bool suspect)
+{
+    const struct protocol *protocol = protocol_of(bench->model);
+    struct frame frame;
+    for (size_t i = 0; i < bytes.size; i++) {
+        framer_push(&bench->framer, bytes.bytes[i]);
+        enum cut_kind cut;
+        while ((cut = framer_take(&bench->framer, protocol->replies.cut, &frame)) != CUT_MORE) {
+            require_json(bytes_to_json(frame_show(protocol, &protocol->replies, &frame).text));
+            if (cut == CUT_FRAME)
+                observe(bench, command, &frame, suspect);
+        }
+    }
+}
+
 static void on_output(void *data, const char *bytes, size_t size)
 {
     struct bench *bench = data;
-    for (size_t i = 0; i < size; i++) {
-        if (framer_push_reply(&bench->framer, bytes[i]) == FRAMER_FRAME)
-            bench_observe(bench, &bench->command, bench->framer.text, false);
-    }
+    bench_hear(bench, &bench->command, (struct input){bytes, size}, false);
 }
 
 void bench_init(struct bench *bench, const struct model *model)
@@ -110,36 +158,6 @@ void bench_finish(struct bench *bench)
     chain_finish(&bench->chain);
 }
 
-static struct exchange exchange_of(const struct bench *bench, const struct command *command,
-                                   enum outcome outcome)
-{
-    return (struct exchange){.model = bench->model,
-                             .command = command,
-                             .outcome = outcome,
-                             .sent_at = bench->now,
-                             .ended_at = bench->now};
-}
-
-void bench_observe(struct bench *bench, const struct command *command, const char *frame,
-                   bool suspect)
-{
-    struct exchange exchange = exchange_of(bench, command, OUTCOME_REPLY);
-    exchange.frame = frame;
-    exchange.reply = reply_judge(bench->model, command, frame);
-    exchange.suspect = suspect;
-    if (exchange.reply.kind == REPLY_FOREIGN)
-        return;
-    REQUIRE(exchange.reply.kind != REPLY_DATA || exchange.reply.data <= strlen(frame));
-    if (exchange.reply.kind == REPLY_DATA && command->control)
-        require_json(reply_value(bench->model, command->control, &exchange.reply, frame));
-    if (exchange_is_refused(&exchange)) {
-        struct error error;
-        reply_to_error(&exchange.reply, &error);
-        require_message(&error);
-    }
-    state_observe(&bench->state, &exchange);
-}
-
 void bench_time_out(struct bench *bench, const struct command *command)
 {
     const struct exchange exchange = exchange_of(bench, command, OUTCOME_TIMEOUT);
@@ -160,16 +178,15 @@ void bench_send(struct bench *bench, const char *text)
 {
     const struct protocol *protocol = protocol_of(bench->model);
     /* A frame that fills the buffer may have been cut short. */
-    REQUIRE(strlen(protocol->frame(ADDRESS_MAX, text).text) < FRAME_MAX);
+    REQUIRE(strlen(protocol->add_address(ADDRESS_MAX, text).text) < FRAME_MAX);
     REQUIRE(text[0] != '\0');
     for (const char *byte = text; *byte; byte++)
         REQUIRE(*byte >= ' ' && *byte <= '~');
 
-    struct wire_text frame = protocol->frame(ADDRESS_NONE, text);
+    struct frame frame = protocol->requests.wrap(protocol->add_address(ADDRESS_NONE, text).text);
     command_finish(&bench->command);
     command_init(&bench->command, bench->model, text);
-    chain_input(&bench->chain, frame.text, strlen(frame.text));
-    chain_input(&bench->chain, "\r", 1);
+    chain_input(&bench->chain, frame.bytes, frame.size);
     bench_settle(bench);
 }
 

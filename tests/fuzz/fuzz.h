@@ -45,8 +45,8 @@ struct bench {
 void bench_init(struct bench *bench, const struct model *model);
 void bench_finish(struct bench *bench);
 /* Both tell the state what became of a command. */
-void bench_observe(struct bench *bench, const struct command *command, const char *frame,
-                   bool suspect);
+void bench_hear(struct bench *bench, const struct command *command, struct input bytes,
+                bool suspect);
 void bench_time_out(struct bench *bench, const struct command *command);
 /* Lets the simulated projector say all that it has to say. */
 void bench_settle(struct bench *bench);

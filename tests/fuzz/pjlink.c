@@ -5,6 +5,7 @@
 
 #include "base/text.h"
 #include "control/site.h"
+#include "protocol/lines.h"
 #include "serve/pjlink/commands.h"
 #include "serve/pjlink/digest.h"
 #include "sim/console.h"
@@ -122,12 +123,13 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     struct framer framer = {0};
     for (size_t i = 0; i < input.size; i++) {
-        if (framer_push_request(&framer, input.bytes[i]) != FRAMER_FRAME)
+        struct wire_text line;
+        if (!lines_push(&framer, input.bytes[i], &line))
             continue;
-        if (framer.text[0] == '!')
-            obey(&bench, framer.text + 1);
+        if (line.text[0] == '!')
+            obey(&bench, line.text + 1);
         else
-            take_line(&bench, &projector, framer.text);
+            take_line(&bench, &projector, line.text);
     }
     bench_finish(&bench);
     return 0;

@@ -1,6 +1,7 @@
 /* What a projector sends. The input is a model's id, then a line for each exchange:
  *
- *     CR0=80           a command and the bytes of its reply, less the last CR
+ *     CR0=80           a command and the text of its reply
+ *     CR0==80\r8       the same with any bytes, and no envelope added
  *     ?CR1=3           the same while the line is suspect
  *     17=000 032       a number stands for the read of that control, so that all are reached
  *     CR6=             a timeout
@@ -8,7 +9,6 @@
 #include "fuzz.h"
 
 #include "base/text.h"
-#include "bus/trace.h"
 
 static const char *command_for(const struct model *model, const char *text)
 {
@@ -23,17 +23,16 @@ static void exchange(struct bench *bench, struct input line)
 {
     struct wire_text asked = input_text(input_take(&line, '='));
     bool suspect = asked.text[0] == '?';
+    bool bare = line.size > 0 && line.bytes[0] == '=';
+    if (bare)
+        input_take(&line, '=');
     struct command command;
     command_init(&command, bench->model, command_for(bench->model, asked.text + suspect));
     if (line.size == 0)
         bench_time_out(bench, &command);
-    for (size_t i = 0; i <= line.size; i++) {
-        char byte = (char)(i < line.size ? line.bytes[i] : '\r');
-        if (framer_push_reply(&bench->framer, byte) != FRAMER_FRAME)
-            continue;
-        bench_observe(bench, &command, bench->framer.text, suspect);
-        require_json(frame_to_json(reply_without_address(bench->model, bench->framer.text)));
-    }
+    const struct framing *replies = &protocol_of(bench->model)->replies;
+    struct frame frame = replies->wrap(input_text(line).text);
+    bench_hear(bench, &command, bare ? line : (struct input){frame.bytes, frame.size}, suspect);
     command_finish(&command);
     bench->now += SECONDS(1);
 }

@@ -38,12 +38,20 @@ static struct driver_client clients[DRIVERS];
 static struct answer_given answers[ANSWERS_KEPT];
 static size_t answer_count;
 
+struct wire_text reply_text(const struct frame *reply)
+{
+    struct wire_text text = {""};
+    if (reply->size > 0)
+        protocol_of(world_unit(0)->model)->replies.unwrap(reply, &text);
+    return text;
+}
+
 void drivers_hear(const struct hearing *hearing)
 {
     struct answer_given *answer = &answers[answer_count++ % ANSWERS_KEPT];
     *answer = (struct answer_given){position_of(hearing), .at = now()};
     text_copy(answer->command, sizeof(answer->command), hearing->command->text);
-    text_copy(answer->reply, sizeof(answer->reply), hearing->reply);
+    text_copy(answer->reply, sizeof(answer->reply), reply_text(hearing->reply).text);
 }
 
 static bool was_answered_with(const struct question *question, const char *reply)
@@ -73,9 +81,11 @@ static bool may_go_unanswered(const struct question *question)
            world.records[question->position].occupied_at + SECONDS(3) >= question->sent_at;
 }
 
-static void on_relayed(void *data, const char *reply, const struct error *error)
+static void on_relayed(void *data, const struct frame *frame, const struct error *error)
 {
     struct driver_client *client = data;
+    const struct wire_text text = frame ? reply_text(frame) : (struct wire_text){""};
+    const char *reply = frame ? text.text : NULL;
     PROMISE(client->answered < client->asked, "a raw frame was answered twice");
     const struct question *question = &client->questions[client->answered++ % RELAY_FRAMES_MAX];
     if (reply)
@@ -104,7 +114,8 @@ void drivers_send(size_t driver, size_t position, const char *command)
         (struct question){position, command, now()};
     if (text_equal(command, "C01"))
         world.hold_cut_at = now() + SECONDS(10); /* it may be queued behind other frames */
-    relay_send(client->relay, frame, -1);
+    const struct frame wrapped = relay_protocol(client->relay)->requests.wrap(frame);
+    relay_send(client->relay, &(struct raw_frame){&wrapped, .cut = CUT_FRAME}, -1);
     world.totals->requests++;
 }
 

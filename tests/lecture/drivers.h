@@ -15,6 +15,8 @@ void drivers_disconnect(void);
 void drivers_send(size_t driver, size_t position, const char *command);
 /* Asks the unit's reads in turn, each so long after the last reply, until this time. */
 void drivers_poll(size_t driver, size_t position, usec pause, usec until);
+/* Empty for silence. */
+struct wire_text reply_text(const struct frame *reply);
 void drivers_hear(const struct hearing *hearing);
 /* Whether any has a frame unanswered, or is about to send one. */
 bool drivers_are_busy(void);

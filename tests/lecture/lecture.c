@@ -64,7 +64,7 @@ static void overhear(void *data, const struct hearing *hearing)
 {
     log_debug("%.3f: unit %zu is %s, and answers %s with \"%s\"%s", (double)now() / 1e6,
               position_of(hearing) + 1, power_names[hearing->seat->unit.power],
-              hearing->command->text, hearing->reply,
+              hearing->command->text, reply_text(hearing->reply).text,
               hearing->answer > ANSWER_DATA ? ", to no effect" : "");
     claims_hear(hearing);
     display_hear(hearing);

@@ -269,9 +269,14 @@ const char *simulated_value(size_t position, const char *name)
     return as_text(json_object_get(unit(position)->values, name));
 }
 
-static void on_relayed(void *data, const char *reply, const struct error *error)
+static void on_relayed(void *data, const struct frame *frame, const struct error *error)
 {
     struct client *client = data;
+    const struct protocol *protocol = relay_protocol(client->relay);
+    struct wire_text text = {""};
+    if (frame)
+        protocol->replies.unwrap(frame, &text);
+    const char *reply = frame && error->code == ERROR_NONE ? text.text : NULL;
     if (client->count < COUNT_OF(client->replies))
         snprintf(client->replies[client->count], sizeof(client->replies[0]), reply ? "%s" : "(%s)",
                  reply ? reply : error_code_name(error->code));
@@ -300,7 +305,9 @@ struct client *raw_client(void)
 
 void raw_send(struct client *client, const char *frame)
 {
-    relay_send(client->relay, frame, -1);
+    const struct protocol *protocol = relay_protocol(client->relay);
+    const struct frame wrapped = protocol ? protocol->requests.wrap(frame) : (struct frame){0};
+    relay_send(client->relay, &(struct raw_frame){&wrapped, .cut = CUT_FRAME}, -1);
 }
 
 void raw_await(struct client *client)

@@ -10,6 +10,8 @@ static void assert_paced(const char *model, const char *first, const char *secon
     rig_start_one(model, NO_POLLS);
     order("power on");
     struct client *client = raw_client();
+    raw_ask(client, first); /* the first reply on a link is listened to for longer */
+    forget_heard();
     raw_send(client, first);
     raw_send(client, second);
     raw_await(client);
@@ -118,6 +120,8 @@ static void a_chain_serves_other_addresses_during_a_gap(void **state)
 {
     rig_start_chain("sanyo-pdg-dht100l", 3, NO_POLLS);
     struct client *client = raw_client();
+    raw_ask(client, "A001CR4");
+    forget_heard();
     raw_send(client, "A001CR4");
     raw_send(client, "A002CR4");
     raw_send(client, "A003CR4");
@@ -235,7 +239,10 @@ static void a_port_takes_256_requests_and_raw_backlogs_only_half(void **state)
 static void a_reload_that_renames_a_port_keeps_the_gap(void **state)
 {
     rig_start_one("eiki-lc-wgc500", NO_POLLS);
-    raw_ask(raw_client(), "CR4");
+    struct client *client = raw_client();
+    raw_ask(client, "CR4");
+    forget_heard();
+    raw_ask(client, "CR4");
     rig_reload(
         "ports: {new: {device: simulated}}\nprojectors: {p: {model: eiki-lc-wgc500, port: new}}");
     pass(SECONDS(1));

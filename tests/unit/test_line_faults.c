@@ -179,13 +179,13 @@ static void a_garbled_reply_is_dropped_and_the_read_is_retried(void **state)
 static void the_tail_of_an_old_reply_does_not_pass_for_a_new_one(void **state)
 {
     rig_start_one("eiki-lc-wgc500", NO_POLLS);
-    chain_emit(chain(), "004");
+    chain_emit(chain(), "004", 3);
     pass(MILLISECONDS(10));
     order("drop");
     struct client *client = raw_client();
     raw_send(client, "CR0");
     pass_until_a_frame_is_heard();
-    chain_emit(chain(), "10\r");
+    chain_emit(chain(), "10\r", 3);
     raw_await(client);
     assert_string_not_equal(client->replies[0], "10");
     assert_string_equal(shown("p", "faults"), "[]");

@@ -294,6 +294,9 @@ static void nothing_is_refused_on_a_reading_from_before_the_request(void **state
 static void a_request_that_joins_late_is_not_refused_on_the_reading_in_flight(void **state)
 {
     rig_start_one("mitsubishi-xl8u", ", poll: off");
+    read_control("p", "power", 0);
+    pass(SECONDS(60));
+    forget_heard();
     struct operation *early = write_as("a", "p", "{'tint':3}");
     while (count_heard("vP") == 0)
         virtual_clock_step(&rig.clock, NEVER);

@@ -1,6 +1,8 @@
 #include "control/known/observe_read.h"
 
-#include "base/text.h"
+#include "protocol/reply.h"
+
+#include <stdlib.h>
 
 bool control_drifts(const struct control *control)
 {
@@ -49,8 +51,14 @@ static void learn_windows_from_status(struct state *state, enum power before, en
 static bool learn_status(struct state *state, const json_t *value, usec now)
 {
     const struct status *status = status_of(state, value);
+    bool was_starting = state_heading(state) == POWER_ON;
     if (!transition_follow(&state->transition, status, now))
         return false;
+    bool ignored = was_starting && state_heading(state) != POWER_ON;
+    state->changed |= ignored;
+    state->clues.ignores_power_on = (ignored || state->clues.ignores_power_on) && status &&
+                                    status->power == POWER_OFF && status->accepts_on &&
+                                    !status->fault;
     enum power before = state->status ? state->status->power : POWER_UNKNOWN;
     enum power after = status ? status->power : POWER_UNKNOWN;
     learn_windows_from_status(state, before, after, now);
@@ -130,14 +138,35 @@ static bool take_value(struct state *state, struct reading *reading, json_t *val
     return true;
 }
 
+/* It has some value that the model lacks, so the one that is shown is wrong. One odd status may be
+ * a stray frame. */
+static void take_unexpected(struct state *state, struct reading *reading,
+                            const struct exchange *exchange)
+{
+    const struct model *model = state->model;
+    free(reading->unexpected);
+    reading->unexpected = xstrdup(exchange->text);
+    state->changed = true;
+    if (exchange->suspect || (reading->control == model->status && reading->failures < 2))
+        return;
+    if (reading->control == model->input && reading->value)
+        windows_note_switch(&state->windows, &state->timing, exchange->ended_at);
+    if (reading->control == model->status)
+        state->status = NULL;
+    readings_store(&state->readings, reading, NULL);
+    reading->read_at = LONG_AGO;
+}
+
 static bool take_outcome(struct state *state, struct reading *reading,
                          const struct exchange *exchange)
 {
     struct reply reply =
-        exchange->outcome == OUTCOME_REPLY ? exchange->reply : (struct reply){REPLY_FOREIGN};
+        exchange->outcome == OUTCOME_REPLY ? exchange->reply : (struct reply){REPLY_GARBAGE};
     json_t *value = reply.kind == REPLY_DATA
-                        ? reply_value(state->model, reading->control, &reply, exchange->frame)
+                        ? reply_value(state->model, reading->control, &reply, exchange->text)
                         : NULL;
+    if (reply.kind == REPLY_DATA && !value)
+        reply.kind = REPLY_UNEXPECTED;
     reading->tried_at = reading->polled_at = exchange->sent_at;
     if (value && !asks_again(state, reading, value))
         return take_value(state, reading, value, exchange);
@@ -145,6 +174,8 @@ static bool take_outcome(struct state *state, struct reading *reading,
         windows_note_busy(&state->windows, &state->timing, exchange->ended_at);
         doubt_writes_since(state, reading->seen_at);
     }
+    if (reply.kind == REPLY_UNEXPECTED)
+        take_unexpected(state, reading, exchange);
     json_decref(value);
     reading_note_failure(reading, reply);
     return false;
@@ -153,10 +184,9 @@ static bool take_outcome(struct state *state, struct reading *reading,
 bool observe_read(struct state *state, const struct exchange *exchange)
 {
     bool believed = false;
-    for (size_t i = 0; i < state->model->control_count; i++) {
-        const struct control *control = &state->model->controls[i];
-        if (control != state->model->power &&
-            text_equal(control->get, exchange->command->control->get))
+    for (const struct control *control = exchange->command->control; control;
+         control = control->next_reader) {
+        if (control != state->model->power)
             believed |= take_outcome(state, readings_get(&state->readings, control), exchange);
     }
     return believed;

@@ -8,7 +8,8 @@ static bool is_acknowledged(const struct state *state, const struct exchange *ex
 {
     if (exchange->outcome == OUTCOME_BROADCAST)
         return state->presence != PRESENCE_OFFLINE && state->misses == 0;
-    return exchange->outcome == OUTCOME_REPLY;
+    return exchange_is_accepted(exchange) &&
+           (!exchange->may_be_echo || state->presence == PRESENCE_ONLINE);
 }
 
 static void observe_power_on(struct state *state, bool acknowledged, usec now)

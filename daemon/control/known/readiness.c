@@ -21,7 +21,7 @@ const struct control *state_open_question(const struct state *state)
 {
     const struct model *model = state->model;
     const struct reading *status = state_reading(state, model->status);
-    if (state->misses > 0 || (status->failures > 0 && status->failure.kind != REPLY_FOREIGN) ||
+    if (state->misses > 0 || (status->failures > 0 && status->failure.kind != REPLY_GARBAGE) ||
         has_unconfirmed_news(status))
         return model->status;
     return has_unconfirmed_news(state_reading(state, model->input)) ? model->input : NULL;

@@ -17,6 +17,7 @@ void readings_finish(struct readings *readings)
         json_decref(reading->value);
         json_decref(reading->candidate);
         json_decref(reading->before);
+        free(reading->unexpected);
         free(reading);
     }
 }

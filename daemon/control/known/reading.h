@@ -1,7 +1,7 @@
 /* The last that was heard of each of a projector's controls. A zeroed set is empty. */
 #pragma once
 
-#include "protocol/protocol.h"
+#include "protocol/command.h"
 
 struct reading {
     struct reading *next;
@@ -20,7 +20,8 @@ struct reading {
     /* The tries in a row that gave no value. */
     int failures;
     usec failing_since;
-    struct reply failure; /* the last; of kind REPLY_FOREIGN if no reply could be trusted */
+    struct reply failure; /* the last; of kind REPLY_GARBAGE if no reply could be trusted */
+    char *unexpected;     /* the text of the last reply that was not understood, or NULL */
 };
 
 struct readings {

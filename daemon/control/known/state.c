@@ -7,6 +7,7 @@ void state_init(struct state *state, const struct model *model, const struct tim
 {
     *state = (struct state){.model = model,
                             .timing = *timing,
+                            .unclear_since = NEVER,
                             .power_changed_at = LONG_AGO,
                             .power_record.seen_changing_at = LONG_AGO,
                             .input_switch.at = LONG_AGO,
@@ -45,11 +46,19 @@ void state_lose_contact(struct state *state, enum presence presence)
 void state_change_link(struct state *state, bool open, usec now)
 {
     state_lose_contact(state, open ? PRESENCE_UNKNOWN : PRESENCE_OFFLINE);
+    state->clues = (struct clues){0};
+    state->unclear_since = NEVER;
     if (!open)
         return;
     windows_note_ignorance(&state->windows, &state->timing, now);
     /* It may have been switched off a moment ago, and still say "on". */
     readings_get(&state->readings, state->model->status)->settles_at = now + state->timing.settle;
+}
+
+void state_stir(struct state *state)
+{
+    if (state->presence == PRESENCE_OFFLINE)
+        readings_get(&state->readings, state->model->status)->tried_at = LONG_AGO;
 }
 
 /* A model that only says "on" or "off" is warming while it ignores commands, and cooling while its

@@ -1,6 +1,7 @@
 /* What is known about one projector. observe.h is how it is learnt. */
 #pragma once
 
+#include "bus/exchange.h"
 #include "control/known/reading.h"
 #include "control/known/transition.h"
 #include "control/known/windows.h"
@@ -31,12 +32,21 @@ struct power_record {
     usec seen_changing_at; /* LONG_AGO unless contact has lasted since the change */
 };
 
+/* What points to the cause of a projector's trouble. */
+struct clues {
+    enum overheard heard; /* in place of the last reply */
+    bool addressed, others_answer;
+    bool ignores_power_on;
+};
+
 struct state {
     const struct model *model;
     struct timing timing;
 
     enum presence presence;
-    int misses; /* commands in a row that drew silence */
+    int misses;         /* commands in a row that drew silence */
+    usec unclear_since; /* NEVER unless nothing but garbage or echoes has come since */
+    struct clues clues;
     struct readings readings;
     struct windows windows;
 
@@ -63,6 +73,8 @@ void state_finish(struct state *state);
 /* Forgets all readings but the lamp hours. */
 void state_lose_contact(struct state *state, enum presence presence);
 void state_change_link(struct state *state, bool open, usec now);
+/* It has shown a sign of life: if it is offline, it is worth asking at once. */
+void state_stir(struct state *state);
 /* Brings `power` into line with the readings. */
 void state_update_power(struct state *state, usec now);
 /* Whether anything that is shown may have changed since the last call. */

@@ -1,7 +1,9 @@
 /* The single moves, and how long each is persisted in. */
 #include "control/plan/planner.h"
 
+#include "control/known/hint.h"
 #include "model/value.h"
+#include "protocol/reply.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -74,9 +76,15 @@ bool plan_refuse(const struct planner *planner, const struct control *by, const 
     return true;
 }
 
+static bool add_hint(const struct planner *planner)
+{
+    hint_add_to_error(planner->state, &planner->plan->error);
+    return true;
+}
+
 bool plan_fail_silent(const struct planner *planner)
 {
-    return plan_fail(planner, ERROR_NO_REPLY, "does not answer");
+    return plan_fail(planner, ERROR_NO_REPLY, "does not answer") && add_hint(planner);
 }
 
 bool plan_fail_as_refused(const struct planner *planner, const struct reply *refusal)
@@ -98,8 +106,10 @@ bool planner_cannot_read(const struct planner *planner, const struct control *co
         return false;
     usec patience = windows_patience(&planner->state->windows);
     switch (reading->failure.kind) {
-    case REPLY_FOREIGN:
+    case REPLY_GARBAGE:
         return reading->failures >= TRIES_MIN;
+    case REPLY_UNEXPECTED:
+        return reading->tried_at >= reading->settles_at;
     case REPLY_DECLINED:
         return reading->tried_at >= patience;
     case REPLY_LATER:
@@ -120,8 +130,14 @@ static bool give_up_reading(const struct planner *planner, const struct control 
         reading->tried_at <
             later(since + STATUS_PATIENCE, windows_patience(&planner->state->windows)))
         return false;
-    return reply_is_refusal(&reading->failure) ? plan_fail_as_refused(planner, &reading->failure)
-                                               : plan_fail_silent(planner);
+    if (reading->failure.kind == REPLY_UNEXPECTED)
+        return plan_fail(planner, ERROR_UNEXPECTED_REPLY,
+                         "answers %s with \"%s\", which its model lacks", control->get,
+                         reading->unexpected) &&
+               add_hint(planner);
+    return reply_is_refusal(&reading->failure) && reading->failure.device_code[0]
+               ? plan_fail_as_refused(planner, &reading->failure)
+               : plan_fail_silent(planner);
 }
 
 bool plan_read(const struct planner *planner, const struct control *control, enum waiting waiting)
@@ -243,5 +259,6 @@ bool plan_unless_retry(const struct planner *planner)
         return plan_fail_silent(planner);
     return plan_fail(planner, ERROR_NOT_APPLIED,
                      "took the command for %s %d times, but did not carry it out",
-                     planner->change->control->name, progress->writes);
+                     planner->change->control->name, progress->writes) &&
+           add_hint(planner);
 }

@@ -244,11 +244,14 @@ void call_send_json(struct call *call, int status, json_t *json)
 int status_of(enum error_code code)
 {
     static const int statuses[] = {
-        [ERROR_NONE] = 200,         [ERROR_BAD_REQUEST] = 400, [ERROR_INVALID_VALUE] = 400,
-        [ERROR_UNAUTHORIZED] = 401, [ERROR_FORBIDDEN] = 403,   [ERROR_NOT_FOUND] = 404,
-        [ERROR_UNSUPPORTED] = 404,  [ERROR_WRONG_STATE] = 409, [ERROR_SUPERSEDED] = 409,
-        [ERROR_CANCELLED] = 409,    [ERROR_BUSY] = 429,        [ERROR_REJECTED] = 502,
-        [ERROR_NOT_APPLIED] = 502,  [ERROR_PORT_DOWN] = 503,   [ERROR_NO_REPLY] = 504,
+        [ERROR_NONE] = 200,          [ERROR_BAD_REQUEST] = 400,
+        [ERROR_INVALID_VALUE] = 400, [ERROR_UNAUTHORIZED] = 401,
+        [ERROR_FORBIDDEN] = 403,     [ERROR_NOT_FOUND] = 404,
+        [ERROR_UNSUPPORTED] = 404,   [ERROR_WRONG_STATE] = 409,
+        [ERROR_SUPERSEDED] = 409,    [ERROR_CANCELLED] = 409,
+        [ERROR_BUSY] = 429,          [ERROR_REJECTED] = 502,
+        [ERROR_NOT_APPLIED] = 502,   [ERROR_PORT_DOWN] = 503,
+        [ERROR_NO_REPLY] = 504,      [ERROR_UNEXPECTED_REPLY] = 502,
     };
     return statuses[code];
 }

@@ -1,7 +1,7 @@
 /* The routes that are close to the wire: ports, traces, raw commands and the simulator. */
 #include "serve/http/routes.h"
 
-#include "base/text.h"
+#include "protocol/reply.h"
 
 static struct port *port_of(const struct call *call, struct error *error)
 {
@@ -81,30 +81,84 @@ bool post_simulator(struct call *call, struct error *error)
     return obeyed;
 }
 
-static void on_relayed(void *data, const char *reply, const struct error *error)
+static void answer_raw(struct call *call, const struct frame *reply, const struct error *error,
+                       bool with_hex)
 {
-    struct call *call = data;
-    if (reply)
-        call_send_json(
-            call, HTTP_OK,
-            json_pack("{so}", "reply", frame_to_json(reply_without_address(call->model, reply))));
-    else
+    if (error->code != ERROR_NONE || !reply) {
         call_send_error(call, error);
+        return;
+    }
+    const struct protocol *protocol = protocol_of(call->model);
+    const struct hex_text shown = frame_show(protocol, &protocol->replies, reply);
+    const char *text = protocol->bare_reply ? protocol->bare_reply(shown.text) : shown.text;
+    call_send_json(call, HTTP_OK,
+                   json_pack("{so ss*}", "reply", bytes_to_json(text), "hex",
+                             with_hex || !protocol->is_text ? frame_to_hex(reply).text : NULL));
+}
+
+static void on_command_relayed(void *data, const struct frame *reply, const struct error *error)
+{
+    answer_raw(data, reply, error, false);
+}
+
+static void on_hex_relayed(void *data, const struct frame *reply, const struct error *error)
+{
+    answer_raw(data, reply, error, true);
+}
+
+/* The bytes are cut as those of a raw client would be, and must be one frame and nothing more. */
+static bool parse_hex(const struct model *model, const char *hex, struct frame *frame,
+                      struct error *error)
+{
+    struct frame bytes;
+    struct framer framer = {0};
+    size_t frames = 0, others = 0;
+    if (!frame_from_hex(&bytes, hex))
+        return error_set(
+            error, ERROR_BAD_REQUEST,
+            "hex takes two digits for each byte, as in \"43 52 30 0D\", for up to %d bytes",
+            FRAME_MAX);
+    for (size_t i = 0; i < bytes.size; i++) {
+        struct frame cut;
+        framer_push(&framer, bytes.bytes[i]);
+        for (enum cut_kind kind;
+             (kind = framer_take(&framer, protocol_of(model)->requests.cut, &cut));) {
+            ++*(kind == CUT_FRAME ? &frames : &others);
+            *frame = cut;
+        }
+    }
+    return (frames == 1 && others == 0 && !framer_is_midway(&framer)) ||
+           error_set(error, ERROR_BAD_REQUEST,
+                     "hex must be one whole frame, with its delimiters and any checksum");
+}
+
+static bool relay_raw(struct call *call, const struct projector *projector, const json_t *arguments,
+                      struct error *error)
+{
+    const char *command = json_string_value(json_object_get(arguments, "command"));
+    const char *hex = json_string_value(json_object_get(arguments, "hex"));
+    struct frame frame;
+    if (json_object_size(arguments) != 1 || !(command || hex))
+        return error_set(error, ERROR_BAD_REQUEST,
+                         "send {\"command\":\"...\"} or {\"hex\":\"...\"}, and nothing else");
+    if (hex && !parse_hex(projector->model, hex, &frame, error))
+        return false;
+    call->model = model_ref(projector->model);
+    call->relay =
+        relay_create(call->http->site, RELAY_PROJECTOR, projector->config->id,
+                     call_sender(call).text, hex ? on_hex_relayed : on_command_relayed, call);
+    if (!relay_has_room(call->relay, error))
+        return false;
+    relay_send(call->relay, &(struct raw_frame){hex ? &frame : NULL, command, CUT_FRAME}, 0);
+    return true;
 }
 
 bool post_raw(struct call *call, struct error *error)
 {
-    struct site *site = call->http->site;
-    const struct projector *projector = site_find_projector(site, call->places[0], error);
-    json_t *command = projector ? sole_argument(call, "command", error) : NULL;
-    if (!command)
-        return false;
-    call->model = model_ref(projector->model);
-    call->relay = relay_create(site, RELAY_COMMAND, projector->config->id, call_sender(call).text,
-                               on_relayed, call);
-    bool admitted = relay_has_room(call->relay, error);
-    if (admitted)
-        relay_send(call->relay, json_string_value(command), 0);
-    json_decref(command);
-    return admitted;
+    const struct projector *projector =
+        site_find_projector(call->http->site, call->places[0], error);
+    json_t *arguments = projector ? call_arguments(call, error) : NULL;
+    bool relayed = arguments && relay_raw(call, projector, arguments, error);
+    json_decref(arguments);
+    return relayed;
 }

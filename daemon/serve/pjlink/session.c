@@ -1,6 +1,7 @@
 #include "serve/pjlink/session.h"
 
 #include "base/text.h"
+#include "protocol/lines.h"
 #include "serve/pjlink/digest.h"
 #include "serve/pjlink/transaction.h"
 #include "serve/stream.h"
@@ -135,12 +136,15 @@ static void take_request(struct session *session)
         serve(session);
 }
 
-static void on_frame(struct stream *stream, const char *text)
+static void on_frame(struct stream *stream, const struct frame *frame, enum cut_kind cut)
 {
     struct session *session = session_of(stream);
-    if (session->access == ACCESS_UNPROVEN && text_equal(text, "PJLINK 2"))
+    struct wire_text line;
+    if (cut != CUT_FRAME || !lines_unwrap(frame, &line))
+        return;
+    if (session->access == ACCESS_UNPROVEN && text_equal(line.text, "PJLINK 2"))
         challenge_with_sha256(session);
-    else if (text && pjlink_request_parse(&session->request, text))
+    else if (pjlink_request_parse(&session->request, line.text))
         take_request(session);
 }
 
@@ -200,7 +204,7 @@ static void greet(struct session *session)
 static void on_accept(struct evconnlistener *acceptor, evutil_socket_t fd, struct sockaddr *peer,
                       int size, void *data)
 {
-    static const struct stream_handler handler = {is_ready, on_frame, on_ended, on_closed};
+    static const struct stream_handler handler = {is_ready, NULL, on_frame, on_ended, on_closed};
     struct listener *listener = data;
     struct session *session = xcalloc(1, sizeof(*session));
     if (!stream_open(&session->stream, listener, fd, peer, &handler)) {

@@ -1,0 +1,143 @@
+#include "bus/link.h"
+
+#include "base/log.h"
+#include "base/text.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define RETRY_SOON MILLISECONDS(200)
+#define RETRY_LATER SECONDS(1)
+#define RENEW_AFTER_MIN SECONDS(30)
+#define RENEW_AFTER_MAX SECONDS(300)
+/* A device server may take a moment to see that its one client has left. */
+#define RENEWING_TIME SECONDS(3)
+
+static void report_open(struct link *link)
+{
+    log_info("port %s is open at %d baud", link->name, link->baud);
+    link->reported = REPORTED_OPEN;
+}
+
+/* A device that opens and then drops without a word, again and again, is one problem. */
+static void report_down(struct link *link, const char *reason)
+{
+    if (link->answered || strncmp(reason, link->problem, sizeof(link->problem) - 1) != 0) {
+        log_warning("port %s is down: %s", link->name, reason);
+        link->reported = REPORTED_DOWN;
+    } else if (link->reported == REPORTED_OPEN) {
+        log_warning("port %s keeps going down: %s", link->name, reason);
+        link->reported = REPORTED_FLAPPING;
+    }
+}
+
+/* A server that is still busy with the old connection may refuse the new one, or take it and hang
+ * up. */
+static void on_failed(void *data, const char *reason)
+{
+    struct link *link = data;
+    bool was_up = link_is_up(link);
+    link->transport->type->close(link->transport);
+    if (was_up && clock_now(link->clock) < link->renewing_until) {
+        link->state = LINK_RENEWING;
+        timer_set_after(&link->timer, RETRY_SOON);
+        return;
+    }
+    report_down(link, reason);
+    text_copy(link->problem, sizeof(link->problem), reason);
+    timer_set_after(&link->timer, link->answered ? RETRY_SOON : RETRY_LATER);
+    link->state = LINK_DOWN;
+    link->answered = false;
+    if (was_up)
+        link->handler->closed(link->data);
+}
+
+static void on_opened(void *data)
+{
+    struct link *link = data;
+    bool renewed = link->state == LINK_RENEWING;
+    if (link->reported == REPORTED_DOWN)
+        report_open(link);
+    link->state = LINK_UP;
+    link->silent_since = NEVER;
+    link->handler->opened(link->data, renewed);
+}
+
+static void on_input(void *data, const char *bytes, size_t size)
+{
+    struct link *link = data;
+    link->handler->input(link->data, bytes, size);
+}
+
+static void on_timer(void *data)
+{
+    struct link *link = data;
+    link->transport->type->open(link->transport);
+}
+
+void link_init(struct link *link, struct clock *clock, struct transport *transport,
+               const char *name, int baud, const struct link_handler *handler, void *data)
+{
+    static const struct transport_handler own = {on_opened, on_input, on_failed};
+    *link = (struct link){clock,
+                          transport,
+                          xstrdup(name),
+                          baud,
+                          handler,
+                          data,
+                          .problem = "it is being opened",
+                          .silent_since = NEVER,
+                          .renewing_until = LONG_AGO,
+                          .renew_after = RENEW_AFTER_MIN};
+    transport->handler = &own;
+    transport->data = link;
+    timer_init(&link->timer, clock, on_timer, link);
+    timer_set_after(&link->timer, 0);
+}
+
+void link_finish(struct link *link)
+{
+    link->transport->type->close(link->transport);
+    link->transport->type->destroy(link->transport);
+    timer_finish(&link->timer);
+    free(link->name);
+}
+
+void link_write(struct link *link, const char *bytes, size_t size)
+{
+    link->renewing_until = LONG_AGO;
+    link->transport->type->write(link->transport, bytes, size);
+}
+
+void link_note_input(struct link *link, bool understood)
+{
+    link->silent_since = NEVER;
+    link->renew_after = RENEW_AFTER_MIN;
+    link->answered |= understood;
+    if (understood && link->reported == REPORTED_FLAPPING)
+        report_open(link);
+}
+
+bool link_note_silence(struct link *link, usec sent_at)
+{
+    link->silent_since = earlier(link->silent_since, sent_at);
+    if (!link->transport->type->is_stalled(link->transport))
+        return true;
+    on_failed(link, "the device does not take what is sent to it");
+    return false;
+}
+
+usec link_renewal_at(const struct link *link)
+{
+    return earlier(link->silent_since + link->renew_after, NEVER);
+}
+
+void link_renew(struct link *link)
+{
+    log_debug("port %s has been silent, and is opened anew", link->name);
+    link->transport->type->close(link->transport);
+    link->state = LINK_RENEWING;
+    link->renewing_until = clock_now(link->clock) + RENEWING_TIME;
+    link->renew_after = earlier(2 * link->renew_after, RENEW_AFTER_MAX);
+    timer_set_after(&link->timer, 0);
+}
