@@ -159,6 +159,11 @@ is refused unless it has *allow*, or a token or password.
 	set it to false if there are any.
 	Default: true.
 
+*echo* _boolean_
+	Set it if the adapter returns every byte that is sent, as two-wire RS-485
+	does.
+	Default: false.
+
 *raw*
 	A listener for the whole line, whose clients write their own addresses; see
 	*RAW TCP*.

@@ -50,6 +50,8 @@ void pairing_start(struct pairing *pairing, usec now)
     pairing->framer = (struct framer){0};
     pairing->echo = (struct echo){0};
     pairing->fresh_until = now + FRESH_TIME;
+    if (pairing->echoing == ECHOING_ABSENT)
+        pairing->echoing = ECHOING_UNKNOWN;
 }
 
 /* Once an exchange is suspect it stays so, however long it takes. */
@@ -58,27 +60,25 @@ static bool is_troubled(const struct pairing *pairing)
     return pairing->sent_at < pairing->suspect_until;
 }
 
-/* The first reading on a link has to come twice, unless that would send a raw client's frame twice
- * for no reason that has been seen. */
 struct exchange pairing_exchange(const struct pairing *pairing, const struct ticket *ticket,
                                  enum outcome outcome, usec now)
 {
     const struct station *station = ticket->request.station;
-    return (struct exchange){
-        .request = &ticket->request,
-        .model = ticket->model,
-        .command = &ticket->command,
-        .writes_before = ticket->writes_before,
-        .outcome = outcome,
-        .sent_at = pairing->sent_at,
-        .ended_at = later(now, pairing->queue->free_at),
-        .frame = &pairing->frame,
-        .text = pairing->text.text,
-        .reply = pairing->reply,
-        .suspect = is_troubled(pairing) || (pairing->fresh && !ticket->request.verbatim),
-        .may_be_echo = pairing->may_be_echo,
-        .heard = pairing->heard,
-        .others_answer = outcome != OUTCOME_REPLY && queue_hears_others(pairing->queue, station)};
+    return (struct exchange){.request = &ticket->request,
+                             .model = ticket->model,
+                             .command = &ticket->command,
+                             .writes_before = ticket->writes_before,
+                             .outcome = outcome,
+                             .sent_at = pairing->sent_at,
+                             .ended_at = later(now, pairing->queue->free_at),
+                             .frame = &pairing->frame,
+                             .text = pairing->text.text,
+                             .reply = pairing->reply,
+                             .suspect = is_troubled(pairing),
+                             .may_be_echo = pairing->may_be_echo,
+                             .heard = pairing->heard,
+                             .others_answer = outcome != OUTCOME_REPLY &&
+                                              queue_hears_others(pairing->queue, station)};
 }
 
 static bool is_news(const struct exchange *exchange)
@@ -124,7 +124,7 @@ static void note_echo(struct pairing *pairing)
 {
     if (pairing->echoing == ECHOING_CONFIGURED)
         return;
-    if (pairing->echoing == ECHOING_UNKNOWN)
+    if (pairing->echoing != ECHOING_SEEN)
         log_warning("port %s hears its own frames; if it is two-wire RS-485, set \"echo: true\"",
                     pairing->tap->name);
     pairing->echoing = ECHOING_SEEN;
@@ -222,6 +222,17 @@ static void take_reply(struct pairing *pairing, const struct frame *frame,
     haul_in(pairing, HAUL_REPLY, frame, text, reply, now);
 }
 
+/* A cable can be looped while its link stays open. So even where no echo has been heard, a copy is
+ * doubted if it stands for a status, or comes much sooner than this projector answers. */
+static bool may_echo(const struct pairing *pairing, usec now)
+{
+    const struct command *command = &pairing->flight->command;
+    const struct model *model = pairing->flight->model;
+    return pairing->echoing != ECHOING_ABSENT ||
+           now + ECHO_LATENCY_MAX < pairing->sent_at + pairing->usual_latency ||
+           (command->kind == COMMAND_READ && text_equal(command->text, model->status->get));
+}
+
 /* `is_copy` says that the frame is our own over again, which is how some projectors answer. */
 static void take_frame(struct pairing *pairing, const struct frame *frame, bool is_copy, usec now)
 {
@@ -230,11 +241,12 @@ static void take_frame(struct pairing *pairing, const struct frame *frame, bool 
     struct reply reply = flight ? reply_judge(flight->model, &flight->command, frame, &text)
                                 : (struct reply){REPLY_UNEXPECTED};
     bool overdue = answers_overdue(pairing, frame, now);
+    is_copy = is_copy && flight && may_echo(pairing, now);
     bool at_once = is_copy && now < pairing->sent_at + ECHO_LATENCY_MAX +
                                         wire_time(frame->size, pairing->baud);
-    if (reply.kind > REPLY_UNEXPECTED && !(at_once && flight->command.kind == COMMAND_READ)) {
+    if (reply.kind > REPLY_UNEXPECTED && !at_once) {
         take_reply(pairing, frame, &text, reply, overdue, now);
-        pairing->may_be_echo |= at_once || (is_copy && flight->command.kind == COMMAND_READ);
+        pairing->may_be_echo |= is_copy && flight->command.kind == COMMAND_READ;
     } else if (reply.kind == REPLY_GARBAGE && !overdue) {
         take_garbage(pairing, frame, now);
     } else if (flight && reply.kind >= REPLY_UNEXPECTED && pairing->haul == HAUL_NOTHING &&
@@ -272,7 +284,7 @@ static bool is_echo(const struct pairing *pairing, const struct frame *frame)
 {
     const struct ticket *flight = pairing->flight;
     struct wire_text text;
-    if (pairing->echoing != ECHOING_UNKNOWN || !flight)
+    if (pairing->echoing >= ECHOING_SEEN || !flight)
         return true;
     enum reply_kind kind = reply_judge(flight->model, &flight->command, frame, &text).kind;
     return kind <= REPLY_UNEXPECTED || kind == REPLY_DATA;
@@ -346,7 +358,9 @@ static enum outcome give_up(struct pairing *pairing, usec now)
     const struct frame frame = ticket_frame(flight);
     drop_half_frame(pairing, now);
     tap_note(pairing->tap, TRACE_TIMEOUT, pairing->protocol, &frame, flight);
-    pairing->suspect_until = now + SUSPECT_TIME;
+    if (!pairing->protocol->names_commands ||
+        command_is_always_answered(flight->model, &flight->command))
+        pairing->suspect_until = now + SUSPECT_TIME;
     forget_overdue(pairing);
     pairing->overdue_model = model_ref(flight->model);
     command_init(&pairing->overdue, flight->model, flight->command.text);
@@ -359,6 +373,15 @@ void pairing_drop(struct pairing *pairing)
     pairing->haul = HAUL_NOTHING;
 }
 
+static void learn_echoing(struct pairing *pairing)
+{
+    if (pairing->echoing == ECHOING_ABSENT && pairing->may_be_echo)
+        pairing->echoing = ECHOING_UNKNOWN;
+    else if (pairing->haul == HAUL_REPLY && pairing->echoing != ECHOING_CONFIGURED &&
+             pairing->heard != HEARD_ECHO && !pairing->may_be_echo)
+        pairing->echoing = ECHOING_ABSENT;
+}
+
 enum outcome pairing_close(struct pairing *pairing, usec now)
 {
     enum outcome outcome = pairing->haul == HAUL_NOTHING       ? give_up(pairing, now)
@@ -368,10 +391,7 @@ enum outcome pairing_close(struct pairing *pairing, usec now)
         tap_note(pairing->tap, TRACE_RECEIVED, pairing->protocol, &pairing->frame, pairing->flight);
     if (pairing->haul != HAUL_NOTHING)
         tap_note_latency(pairing->tap, pairing->replied_at - pairing->sent_at);
-    /* The adapter has been changed for one that does not echo. */
-    if (pairing->haul == HAUL_REPLY && pairing->echoing == ECHOING_SEEN &&
-        pairing->heard != HEARD_ECHO && !is_troubled(pairing))
-        pairing->echoing = ECHOING_UNKNOWN;
+    learn_echoing(pairing);
     pairing->tap->counters.voided += outcome == OUTCOME_VOID;
     pairing_drop(pairing);
     return outcome;

@@ -15,6 +15,7 @@ enum haul {
 
 enum echoing {
     ECHOING_UNKNOWN,
+    ECHOING_ABSENT, /* a reply has come without our own frame before it */
     ECHOING_SEEN,
     ECHOING_CONFIGURED,
 };

@@ -7,6 +7,9 @@
 #define WRITE_PATIENCE SECONDS(1)
 /* A client that has waited so long for a reply, and sends again, has given up on it. */
 #define CLIENT_PATIENCE MILLISECONDS(800)
+/* What operations get between the end of an input switch and a repeat of its command. */
+#define ROOM_AFTER_SWITCH SECONDS(3)
+#define ROOM_CHECK_INTERVAL MILLISECONDS(250)
 
 /* One frame from the client, until the client has been told what became of it. */
 struct item {
@@ -16,6 +19,7 @@ struct item {
     struct wire_text command;
     enum command_kind kind;
     bool switches_off;
+    const struct choice *input; /* that it selects, or NULL; only to be compared */
     usec max_age, sent_at;
 
     struct frame *reply; /* or NULL; for a frame that is not passed on, the protocol's refusal */
@@ -206,11 +210,26 @@ static void release_holds(const struct relay *relay, const struct item *item)
     }
 }
 
+/* A driver that repeats its input would keep the projector ignoring all others for ever. */
+static bool must_leave_room(const struct item *item)
+{
+    const struct projector *projector = station_owner(item->station);
+    if (!projector || !item->input || driver_is_idle(&projector->driver))
+        return false;
+    const struct state *state = &projector->state;
+    return state->power == POWER_ON && state->input_switch.choice == item->input &&
+           projector_now(projector) < state->windows.switching + ROOM_AFTER_SWITCH;
+}
+
 static void start_first(struct relay *relay)
 {
     struct item *item = relay->first;
     if (!line_is_open(relay->port->line)) {
         leave_port(relay);
+        return;
+    }
+    if (must_leave_room(item)) {
+        timer_set_after(&relay->timer, ROOM_CHECK_INTERVAL);
         return;
     }
     if (item->switches_off)
@@ -319,6 +338,8 @@ static bool route(struct relay *relay, struct item *item, const struct raw_frame
     command_init(&command, station_model(item->station), item->command.text);
     item->kind = command.kind;
     item->switches_off = command_is_power(&command, false);
+    if (command.kind == COMMAND_SET && command.control == station_model(item->station)->input)
+        item->input = type_choice_of(&command.control->type, command.value);
     command_finish(&command);
     return true;
 }

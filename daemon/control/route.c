@@ -24,10 +24,12 @@ static bool take_command(const struct protocol *protocol, const struct raw_frame
         *command = text;
         *address = ADDRESS_NONE;
     }
-    return ((addressed || given->command) && protocol->is_well_formed(command->text)) ||
-           error_set(
-               error, ERROR_BAD_REQUEST,
-               "the command is empty, lacks its address or holds a character that it may not");
+    if (text_has_control(command->text))
+        return error_set(error, ERROR_BAD_REQUEST, "the command holds a control character");
+    if (!addressed && !given->command)
+        return error_set(error, ERROR_BAD_REQUEST, "the frame lacks its address");
+    return protocol->is_well_formed(command->text) ||
+           error_set(error, ERROR_BAD_REQUEST, "the command is empty, or is none of this protocol");
 }
 
 static bool check_address(const struct port *port, const struct projector *projector, int address,

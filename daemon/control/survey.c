@@ -160,6 +160,44 @@ static bool has_its_turn(struct survey *survey, const struct goal *goal, enum ob
     return survey->now >= over_at;
 }
 
+/* A value that has been written needs the picture no longer, unless it must be written again. */
+static bool needs_picture(const struct survey *survey, const struct part *part)
+{
+    struct plan plan;
+    if (!part_is_live(part))
+        return part_may_return(part);
+    if (is_switched_to(survey, part))
+        catch_up(survey, part);
+    if (part->goal->progress.phase != PROGRESS_ACKNOWLEDGED)
+        return true;
+    plan_part(survey, part, &plan);
+    return plan.move == MOVE_WRITE || plan.move == MOVE_FAIL;
+}
+
+static bool is_idle_unmute(const struct survey *survey, const struct part *part)
+{
+    const struct job *job = part->job;
+    if (part->goal->change.kind != CHANGE_UNMUTE || job->phase != JOB_RUNNING)
+        return false;
+    while (++part < job->parts + job->count) {
+        if (part->control->ignored_while_muted && needs_picture(survey, part))
+            return false;
+    }
+    return true;
+}
+
+/* What was carried out before it was displaced is done, if another's reading happens to show it. */
+static void look_at_displaced(struct survey *survey, const struct part *part)
+{
+    struct plan plan;
+    if (part->goal->progress.phase != PROGRESS_ACKNOWLEDGED ||
+        !part_is_reached(survey->intent, part, false))
+        return;
+    plan_part(survey, part, &plan);
+    if ((survey->moved = plan.move == MOVE_DONE && plan.verified))
+        goal_succeed(survey->intent, part->goal, true, plan.as_of);
+}
+
 /* Returns how much the job stands in the way of its sender's later ones. */
 static enum obstacle survey_job(struct survey *survey, struct job *job, enum obstacle ahead)
 {
@@ -169,8 +207,14 @@ static enum obstacle survey_job(struct survey *survey, struct job *job, enum obs
     enum obstacle own = OBSTACLE_NONE;
     for (struct part *part = job->parts; part < job->parts + job->count; part++) {
         struct goal *goal = part->goal;
-        if (!part_is_live(part))
+        if (goal && goal_is_displaced(goal))
+            look_at_displaced(survey, part);
+        if (survey->moved)
+            return own;
+        if (!part_is_live(part) || is_idle_unmute(survey, part))
             continue;
+        if (part_awaits_verdict(model, part))
+            break;
         first = first ? first : goal;
         if (!goal->surveyed && has_its_turn(survey, goal, greater(ahead, own)))
             work_on(survey, part, &stance);

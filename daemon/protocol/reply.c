@@ -11,6 +11,34 @@ json_t *reply_value(const struct model *model, const struct control *control,
     return wire_parse(model, &control->type, control->reply, text + reply->data, WIRE_REPLY);
 }
 
+/* One command's name may begin with another's. */
+static bool answers_another_read(const struct model *model, const char *text)
+{
+    bool answers = false;
+    for (size_t i = 0; i < model->control_count && !answers; i++) {
+        const struct control *control = &model->controls[i];
+        struct command read;
+        if (!control->get)
+            continue;
+        command_init(&read, model, control->get);
+        const struct reply reply = protocol_of(model)->judge(&read, text);
+        json_t *value = reply.kind == REPLY_DATA ? reply_value(model, control, &reply, text) : NULL;
+        answers = value;
+        json_decref(value);
+        command_finish(&read);
+    }
+    return answers;
+}
+
+static enum reply_kind judge_unknown(const struct model *model, const char *text)
+{
+    if (!text_is_ascii(text))
+        return REPLY_GARBAGE;
+    return protocol_of(model)->names_commands && answers_another_read(model, text)
+               ? REPLY_UNASKED
+               : REPLY_UNEXPECTED;
+}
+
 struct reply reply_judge(const struct model *model, const struct command *command,
                          const struct frame *frame, struct wire_text *text)
 {
@@ -22,7 +50,7 @@ struct reply reply_judge(const struct model *model, const struct command *comman
         return reply;
     json_t *value = reply_value(model, command->control, &reply, text->text);
     if (!value)
-        reply.kind = text_is_ascii(text->text) ? REPLY_UNEXPECTED : REPLY_GARBAGE;
+        reply.kind = judge_unknown(model, text->text);
     json_decref(value);
     return reply;
 }

@@ -39,7 +39,8 @@ def test_the_state_has_the_documented_fields(daemon):
     assert state.pop("temperatures")[0] == {"celsius": 31.5, "state": "ok"}
     assert state == {
         "id": "p", "name": "Stage left", "model": "sanyo-pdg-dht100l", "port": "line",
-        "address": 1, "online": True, "offline_reason": None, "power": "on",
+        "address": 1, "online": True, "offline_reason": None, "hint": None,
+        "power": "on",
         "status": {"code": "00", "name": "on"}, "faults": [], "input": "input2", "source": None,
         "video_mute": False, "audio_mute": None, "freeze": None, "signal": None,
         "lamps": [{"hours": 410, "lit": True}] * 2, "assumed": ["video_mute"], "target": {},

@@ -207,7 +207,13 @@ def test_every_error_code_is_as_described(daemon):
     started.order("power on")
     started.order("reply ?")
     fails(502, "GET", read)
-    started.order("ignore 3")
+    started.order("reply 000 dim")
+    fails(502, "GET", read)
+
+    started = daemon(one_projector("eiki-lc-hdt2000", timing=FAST, poll="off"))
+    check = Checked(started)
+    started.order("power on")  # unseen, so that no patience follows it
+    started.order("ignore 100")
     fails(502, "POST", write, {"brightness": 1})
 
     started = daemon(one_projector("eiki-lc-hdt2000", timing={**FAST, "gap": "5m"}, poll="off"))

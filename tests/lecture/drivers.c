@@ -54,14 +54,26 @@ void drivers_hear(const struct hearing *hearing)
     text_copy(answer->reply, sizeof(answer->reply), reply_text(hearing->reply).text);
 }
 
-static bool was_answered_with(const struct question *question, const char *reply)
+static bool is_read(const struct question *question)
 {
-    const char *command = question->command + (text_starts_with(question->command, "00") ? 2 : 0);
     bool read = false;
     for (size_t i = 0; i < COUNT_OF(dialect_of(0)->raw_reads); i++)
         read |= question->command == dialect_of(question->position)->raw_reads[i];
+    return read;
+}
+
+static bool was_answered_with(const struct question *question, const char *reply)
+{
+    const char *command = question->command + (text_starts_with(question->command, "00") ? 2 : 0);
+    bool read = is_read(question);
     /* All acknowledgements look alike, and a write cannot be sent again to tell a late one. */
     if (!read && text_equal(reply, "\x06") && !world_was_sound_since(question->sent_at))
+        return true;
+    /* Until the port is told of an echo, that looks like an answer which repeats the command. */
+    if (world.looped_at >= question->sent_at && text_equal(reply, question->command))
+        return true;
+    /* A stray of the right shape that just beats the true reply cannot be told from it in time. */
+    if (world.stray_at >= question->sent_at && text_equal(reply, world.stray))
         return true;
     usec age = !read ? 0 : world_was_sound_since(question->sent_at) ? READ_AGE_MAX : SECONDS(9);
     for (size_t i = 0; i < ANSWERS_KEPT && i < answer_count; i++) {
@@ -73,12 +85,14 @@ static bool was_answered_with(const struct question *question, const char *reply
     return false;
 }
 
-/* Only the projector's own silence, or a fault, may leave a frame without its reply. */
+/* Only the projector's own silence, or a fault, may leave a frame without its reply. Reads are
+ * dropped until it is seen to be back. */
 static bool may_go_unanswered(const struct question *question)
 {
     return question->position == UNITS_MAX || was_answered_with(question, "") ||
            !world_was_sound_since(question->sent_at - SECONDS(2)) ||
-           world.records[question->position].occupied_at + SECONDS(3) >= question->sent_at;
+           world.records[question->position].occupied_at + SECONDS(is_read(question) ? 15 : 3) >=
+               question->sent_at;
 }
 
 static void on_relayed(void *data, const struct frame *frame, const struct error *error)

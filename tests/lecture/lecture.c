@@ -10,16 +10,18 @@
 
 #include <limits.h>
 #include <stdlib.h>
+#include <string.h>
 
 #define TICK MILLISECONDS(500)
 
 static struct {
     uint64_t random;
-    bool stormy;  /* the wire has faults */
-    bool variant; /* of the configuration */
+    bool stormy;      /* the wire has faults */
+    unsigned variant; /* of the configuration */
     struct site_watcher watcher;
     long unanswered_reads;
-    usec mend_at; /* when a lost link or a silent unit comes back, or NEVER */
+    bool served;
+    usec mend_at; /* when a lost link, a silent unit or a looped cable is mended, or NEVER */
 
     /* The last request, for a lecturer who presses again. */
     json_t *settings;
@@ -39,7 +41,9 @@ static size_t below(size_t bound)
 
 static void mend(void)
 {
+    world_tick();
     world_order(0, "plug");
+    world_order(0, lecture.variant & VARIANT_ECHO ? "echo on" : "echo off");
     for (size_t i = 0; i < world.size; i++)
         world_order(i, "silence off");
     lecture.mend_at = NEVER;
@@ -232,7 +236,7 @@ static void act_remote(size_t position)
 static bool would_forge(const char *order)
 {
     const struct chain *chain = world.chain;
-    bool reply_is_lost = chain->addressed && chain->busy_until < now();
+    bool reply_is_lost = chain->deaf || (chain->addressed && chain->busy_until < now());
     for (size_t i = 0; i < chain->seat_count; i++)
         reply_is_lost |= chain->seats[i].mishap_count > 0 || chain->seats[i].silent;
     return reply_is_lost && text_starts_with(order, "stray");
@@ -240,17 +244,23 @@ static bool would_forge(const char *order)
 
 static void act_fault(size_t position)
 {
-    static const char *const orders[] = {"drop",       "drop 3",      "garble",      "double",
-                                         "split",      "ignore",      "ignore 2",    "late 300ms",
-                                         "late 700ms", "late 2100ms", "late 5030ms", "late 8300ms",
-                                         "stray 00",   "stray ACK",   "stray 3",     "silence"};
+    static const char *const orders[] = {
+        "drop",     "drop 3",     "garble",      "double",      "split",       "ignore",
+        "ignore 2", "late 300ms", "late 700ms",  "late 2100ms", "late 5030ms", "late 8300ms",
+        "stray 00", "stray ACK",  "stray 3",     "silence",     "deaf",        "echo",
+        "stale 00", "stale ACK",  "stale 00vP1", "reply 7Z",    "reply 00vId1"};
     const char *order = PICK(orders);
     if (!lecture.stormy || would_forge(order))
         return;
+    if (text_starts_with(order, "stray ") && line_awaits_reply(world.site->ports[0]->line)) {
+        world.stray = order + strlen("stray ");
+        world.stray_at = now();
+    }
     world_order(position, order);
-    if (text_equal(order, "silence"))
+    if (text_equal(order, "silence") || text_equal(order, "echo"))
         lecture.mend_at = earlier(lecture.mend_at, now() + SECONDS(1 + below(40)));
     world.fault_at = now();
+    world_tick();
     world.totals->faults++;
 }
 
@@ -268,7 +278,7 @@ static void act_lose_link(size_t position)
 static void act_reload(size_t position)
 {
     bool anew = below(2);
-    lecture.variant ^= anew;
+    lecture.variant ^= anew ? VARIANT_BAUD : 0;
     claims_expect_end(anew);
     site_configure(world.site, room_config(world.room, lecture.variant));
     claims_expect_end(false);
@@ -318,14 +328,16 @@ void lecture_start(uint64_t seed, struct totals *totals)
                                          "power warming", "power cooling", "overheat"};
     lecture.random = seed;
     lecture.stormy = below(2);
-    lecture.variant = false;
+    lecture.variant = below(6) == 0 ? VARIANT_ECHO : 0;
     lecture.mend_at = NEVER;
     world = (struct world){.room = &rooms[seed % room_count], .totals = totals};
+    world.echo_is_configured = lecture.variant & VARIANT_ECHO;
     world.size = room_size(world.room);
     virtual_clock_init(&world.clock);
     start_daemon();
     world.chain = simulated_chain(world.cable.far_end);
     world.chain->overhear = overhear;
+    mend();
     claims_init();
     display_init();
     char pin[32] = "";
@@ -349,11 +361,35 @@ static bool is_waiting(void)
     return claims_are_pending() || lecture.unanswered_reads > 0 || drivers_are_busy();
 }
 
+static void on_checked(void *data, const json_t *value, const struct error *error)
+{
+    lecture.served |= value != NULL;
+    lecture.unanswered_reads--;
+}
+
+/* Nobody mends a deaf link: that is the daemon's job, which it does at least every 5 minutes. */
+static void require_service(size_t position)
+{
+    struct projector *projector = world.site->projectors[position];
+    struct error error;
+    lecture.served = false;
+    for (usec end = now() + SECONDS(400); !lecture.served && now() < end && !world.broken[0];) {
+        lecture.unanswered_reads += fetch_start(projector, projector->model->power, 0, "reader",
+                                                on_checked, NULL, &error) != NULL;
+        do
+            pass(SECONDS(1));
+        while (lecture.unanswered_reads > 0 && now() < end && !world.broken[0]);
+    }
+    PROMISE(lecture.served, "p%zu was not served again when its faults were over", position + 1);
+}
+
 const char *lecture_finish(void)
 {
     for (int seconds = 0; seconds < 900 && is_waiting() && !world.broken[0]; seconds++)
         pass(SECONDS(1));
     PROMISE(!is_waiting(), "a request was never answered");
+    for (size_t i = 0; i < world.size && !world.broken[0]; i++)
+        require_service(i);
     PROMISE(world.chain->breaches.count == 0, "%s",
             json_string_value(json_array_get(world.chain->breaches.notes, 0)));
     world.totals->exchanges += world.chain->frames;

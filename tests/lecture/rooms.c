@@ -64,7 +64,7 @@ const struct room rooms[] = {
 };
 const size_t room_count = COUNT_OF(rooms);
 
-static struct config *templates[COUNT_OF(rooms)][2];
+static struct config *templates[COUNT_OF(rooms)][VARIANTS];
 
 size_t room_size(const struct room *room)
 {
@@ -75,13 +75,14 @@ size_t room_size(const struct room *room)
 }
 
 /* Warm-up, cooling and the power lock are short, so that a lecture has many of them. */
-static struct config *make_template(const struct room *room, bool variant)
+static struct config *make_template(const struct room *room, unsigned variant)
 {
     char yaml[1024] = "";
     struct error error;
     size_t size = room_size(room);
-    text_append(yaml, sizeof(yaml), "ports: {line: {device: simulated%s}}\nprojectors:\n",
-                variant ? ", baud: 38400" : "");
+    text_append(yaml, sizeof(yaml), "ports: {line: {device: simulated%s%s}}\nprojectors:\n",
+                variant & VARIANT_BAUD ? ", baud: 38400" : "",
+                variant & VARIANT_ECHO ? ", echo: true" : "");
     for (size_t i = 0; i < size; i++) {
         text_append(yaml, sizeof(yaml), "  p%zu: {model: %s, port: line, timing: {", i + 1,
                     room->units[i].model);
@@ -97,7 +98,7 @@ static struct config *make_template(const struct room *room, bool variant)
 
 /* Reading the models would take longer than the lecture, so each site gets a shell around one
  * configuration that it shares with the others. */
-struct config *room_config(const struct room *room, bool variant)
+struct config *room_config(const struct room *room, unsigned variant)
 {
     struct config **template = &templates[room - rooms][variant];
     if (!*template)
@@ -114,8 +115,8 @@ struct config *room_config(const struct room *room, bool variant)
 
 void rooms_clean_up(void)
 {
-    for (size_t i = 0; i < 2 * COUNT_OF(rooms); i++) {
-        if (templates[i / 2][i % 2])
-            config_destroy(templates[i / 2][i % 2]);
+    for (size_t i = 0; i < VARIANTS * COUNT_OF(rooms); i++) {
+        if (templates[i / VARIANTS][i % VARIANTS])
+            config_destroy(templates[i / VARIANTS][i % VARIANTS]);
     }
 }

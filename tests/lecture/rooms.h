@@ -8,6 +8,12 @@ enum {
     SENDERS = 3,
 };
 
+enum {
+    VARIANT_BAUD = 1, /* a reload that changes it makes the port anew */
+    VARIANT_ECHO = 2,
+    VARIANTS = 4,
+};
+
 /* How to talk to one family of projectors. */
 struct dialect {
     const char *inputs[3]; /* the last is left to raw clients */
@@ -31,8 +37,7 @@ extern const size_t room_count;
 extern const struct room rooms[];
 
 size_t room_size(const struct room *room);
-/* The port "line", the projectors "p1" and so on, and the group "all". A reload from one variant to
- * the other makes the port anew. */
-struct config *room_config(const struct room *room, bool variant);
+/* The port "line", the projectors "p1" and so on, and the group "all". */
+struct config *room_config(const struct room *room, unsigned variant);
 /* Frees what the configurations share. */
 void rooms_clean_up(void);

@@ -24,7 +24,7 @@ static void the_promises_hold_whatever_people_and_projectors_do(void **state)
         for (int i = 0; i < ACTS; i++)
             lecture_act();
         const char *broken = lecture_finish();
-        if (broken && failures++ < 200)
+        if (broken && failures++ < 20)
             print_error("seed %lu: %s\n", seed, broken);
     }
     rooms_clean_up();

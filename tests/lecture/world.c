@@ -135,6 +135,10 @@ void world_tick(void)
 {
     if (world.chain->unplugged || !world.site)
         world_note_new_contact();
+    if (world.chain->echoes && !world.echo_is_configured)
+        world.looped_at = now();
+    if (world.chain->deaf || world.looped_at == now())
+        world.fault_at = now();
     for (size_t i = 0; i < world.size; i++) {
         const struct seat *seat = &world.chain->seats[i];
         if (seat->silent || (seat->mishap_count > 0 && seat->mishap != MISHAP_IGNORE))

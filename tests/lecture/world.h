@@ -30,6 +30,10 @@ struct world {
     struct virtual_clock clock;
     const struct room *room;
     size_t size;
+    bool echo_is_configured;
+    usec looped_at;    /* when the line last echoed without that */
+    const char *stray; /* the last one that came while a reply was due, */
+    usec stray_at;     /* and when */
     struct totals *totals;
     struct cable cable;
     struct chain *chain;

@@ -12,6 +12,8 @@ foreach name : [
   'wanted',
   'readiness',
   'holds',
+  'contention',
+  'healing',
   'groups',
   'simulator',
 ]

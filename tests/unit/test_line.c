@@ -11,6 +11,7 @@ static void assert_paced(const char *model, const char *first, const char *secon
     order("power on");
     struct client *client = raw_client();
     raw_ask(client, first); /* the first reply on a link is listened to for longer */
+    pass(SECONDS(1));
     forget_heard();
     raw_send(client, first);
     raw_send(client, second);

@@ -96,13 +96,26 @@ static void update_readings(struct state *state, const struct exchange *exchange
         put_in_doubt(state, reading->control);
 }
 
+/* Some drivers send one again and again. It must not keep the status in doubt for ever. */
+static bool is_needless_power_command(const struct state *state, const struct exchange *exchange)
+{
+    const struct status *status = state->status;
+    bool already = command_is_power(exchange->command, true)
+                       ? state->power == POWER_ON
+                       : command_is_power(exchange->command, false) && state->power == POWER_OFF &&
+                             status && !status->asleep;
+    return already && state_heading(state) == POWER_UNKNOWN &&
+           state_reading(state, state->model->status)->read_at >=
+               exchange->sent_at - STATUS_TRUSTED_FOR;
+}
+
 bool observe_write(struct state *state, const struct exchange *exchange)
 {
     const struct model *model = state->model;
     const struct control *control = exchange->command->control;
     bool acknowledged = is_acknowledged(state, exchange);
     state->written_at = exchange->ended_at;
-    if (!control)
+    if (!control || (exchange->request->verbatim && is_needless_power_command(state, exchange)))
         return acknowledged;
     enum readiness readiness = state_readiness(state, control, exchange->sent_at);
     bool taken = acknowledged && readiness >= READINESS_UNSURE;

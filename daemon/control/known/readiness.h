@@ -5,6 +5,9 @@
 #include "control/known/state.h"
 
 /* The first that applies. */
+/* How old a status may be to allow a write. To refuse one it must be newer than the request. */
+#define STATUS_TRUSTED_FOR SECONDS(5)
+
 enum readiness {
     READINESS_DARK,        /* it is off, or on its way there */
     READINESS_WARMING,     /* or on its way there */

@@ -52,7 +52,7 @@ bool plan_hold(const struct planner *planner)
     usec until = planner->progress->hold_until;
     if (fail_if_not_taken(planner))
         return true;
-    if (planner->now >= last_frame_at(planner))
+    if (planner->now >= last_frame_at(planner) || planner->situation->lead == LEAD_OVER)
         return end_hold(planner);
     if (planner->situation->lead == LEAD_AHEAD)
         return plan_wait_until(planner, last_frame_at(planner), WAITING_HOLD);

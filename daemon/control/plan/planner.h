@@ -4,9 +4,6 @@
 
 #include "control/plan/plan.h"
 
-/* How old a status may be to allow a write. To refuse one it must be newer than the request. */
-#define STATUS_TRUSTED_FOR SECONDS(5)
-
 struct planner {
     struct plan *plan;
     const struct situation *situation;

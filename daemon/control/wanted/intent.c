@@ -45,31 +45,78 @@ static bool moves(const struct change *event, const struct control *control)
            event->control->resets;
 }
 
-/* Finds the goal that a new value joins, and the one that it displaces. A sender's values count as
- * part of a sequence once its own events wait behind them: "menu on, down, menu off" is not "menu
- * off". */
-static struct goal *find_same(const struct intent *intent, const struct change *change,
-                              const struct lane *lane, struct goal **contradicted)
+/* An unmute that a later part of one of its jobs needs. */
+static bool is_relied_on(const struct intent *intent, const struct goal *goal)
 {
-    bool event_behind = false;
-    for (struct goal *goal = TAILQ_LAST(&intent->goals, goals); goal;
-         goal = TAILQ_PREV(goal, goals, link)) {
-        bool is_event = goal->change.kind == CHANGE_EVENT || goal->change.kind == CHANGE_SHIFT;
-        if (is_event && has_part_in(goal, lane, NULL)) {
-            if (moves(&goal->change, change->control))
-                return NULL;
-            event_behind = change->control != intent->model->power;
+    const struct part *part;
+    if (!change_is_mute(intent->model, &goal->change, false) || goal_is_displaced(goal))
+        return false;
+    TAILQ_FOREACH(part, &goal->parts, link) {
+        const struct part *end = part->job->parts + part->job->count;
+        for (const struct part *later = part + 1; later < end; later++) {
+            if (later->goal && later->control->ignored_while_muted)
+                return true;
         }
-        if (!is_value_of(goal, change->control))
+    }
+    return false;
+}
+
+/* The older values of one control, newest first, as a new value from one sender sees them. */
+struct retrospect {
+    const struct intent *intent;
+    const struct change *change;
+    const struct lane *lane;
+    struct goal *goal;
+    bool event_behind; /* one of the sender's own waits behind the goal */
+};
+
+/* It ends at an event of the sender's that moves the control. */
+static bool look_back(struct retrospect *view)
+{
+    const struct control *control = view->change->control;
+    struct goal *goal =
+        view->goal ? TAILQ_PREV(view->goal, goals, link) : TAILQ_LAST(&view->intent->goals, goals);
+    for (; goal && !is_value_of(goal, control); goal = TAILQ_PREV(goal, goals, link)) {
+        bool is_event = goal->change.kind == CHANGE_EVENT || goal->change.kind == CHANGE_SHIFT;
+        if (!is_event || !has_part_in(goal, view->lane, NULL))
             continue;
-        if (json_equal(goal->change.value, change->value))
-            return goal;
-        if (event_behind && !goal_is_displaced(goal) && has_part_in(goal, lane, NULL))
-            return NULL;
-        if (!*contradicted && !value_agrees(change->value, goal->change.value))
-            *contradicted = goal;
+        if (moves(&goal->change, control))
+            return false;
+        view->event_behind = control != view->intent->model->power;
+    }
+    return (view->goal = goal);
+}
+
+/* A sender's value is a step of a sequence once its own events wait behind it: "menu on, down, menu
+ * off" is not "menu off". */
+static bool is_a_step(const struct retrospect *view)
+{
+    return (view->event_behind && !goal_is_displaced(view->goal) &&
+            has_part_in(view->goal, view->lane, NULL)) ||
+           is_relied_on(view->intent, view->goal);
+}
+
+/* A value may join one from before the sender's events only if a reading can show that they have
+ * left it alone, and no other value has come between. */
+static struct goal *find_same(struct retrospect view)
+{
+    for (bool newest = true; look_back(&view); newest = false) {
+        if (json_equal(view.goal->change.value, view.change->value))
+            return !view.event_behind || (newest && view.change->control->get) ? view.goal : NULL;
+        if (is_a_step(&view))
+            break;
     }
     return NULL;
+}
+
+static void displace_others(struct retrospect view, struct goal *newer)
+{
+    while (look_back(&view)) {
+        const struct goal *by = view.goal->displaced_by;
+        if (view.goal != newer && !(by && by->change.control == newer->change.control) &&
+            !is_a_step(&view) && !value_agrees(newer->change.value, view.goal->change.value))
+            view.goal->displaced_by = newer;
+    }
 }
 
 static struct goal *create_goal(struct intent *intent, const struct change *change)
@@ -85,17 +132,17 @@ static struct goal *create_goal(struct intent *intent, const struct change *chan
 
 static struct goal *want(struct intent *intent, const struct change *change, const struct job *job)
 {
-    struct goal *contradicted = NULL;
-    struct goal *goal =
-        change->kind == CHANGE_VALUE ? find_same(intent, change, job->lane, &contradicted) : NULL;
+    if (change->kind != CHANGE_VALUE)
+        return create_goal(intent, change);
+    const struct retrospect view = {intent, change, job->lane};
+    struct goal *goal = find_same(view);
     if (!goal) {
         goal = create_goal(intent, change);
     } else if (goal->displaced_by) {
         unlink_goal(intent, goal);
         TAILQ_INSERT_TAIL(&intent->goals, goal, link);
     }
-    if (contradicted)
-        contradicted->displaced_by = goal;
+    displace_others(view, goal);
     return goal;
 }
 

@@ -182,14 +182,15 @@ bool job_is_over(const struct job *job)
     return true;
 }
 
-/* What the mute was in the way of may have been done for another job, or displaced. Nor may it be
+/* What the mute was in the way of may have been done for another job, or superseded. Nor may it be
  * lifted once the job can no longer put it back. */
 static void drop_needless_unmute(struct intent *intent, struct job *job)
 {
     struct part *unmute = NULL;
     bool in_the_way = false, put_back = false;
     for (struct part *part = job->parts; part < job->parts + job->count; part++) {
-        in_the_way |= part_is_live(part) && part->control->ignored_while_muted;
+        in_the_way |=
+            (part_is_live(part) || part_may_return(part)) && part->control->ignored_while_muted;
         put_back |= part->goal && change_is_mute(intent->model, &part->goal->change, true);
         if (part->goal && part->goal->change.kind == CHANGE_UNMUTE)
             unmute = part;

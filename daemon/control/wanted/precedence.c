@@ -58,6 +58,25 @@ static bool only_prepares(const struct intent *intent, const struct change *chan
     return true;
 }
 
+bool part_may_return(const struct part *part)
+{
+    const struct goal *newest = part->goal;
+    while (newest && newest->displaced_by && newest->displaced_by->change.control == part->control)
+        newest = newest->displaced_by;
+    return newest != part->goal && !goal_is_stubborn(newest) && !goal_is_displaced(newest);
+}
+
+bool part_awaits_verdict(const struct model *model, const struct part *part)
+{
+    if (!change_is_mute(model, &part->goal->change, true))
+        return false;
+    for (const struct part *before = part->job->parts; before < part; before++) {
+        if (before->control->ignored_while_muted && part_may_return(before))
+            return true;
+    }
+    return false;
+}
+
 bool part_is_reached(const struct intent *intent, const struct part *part, bool strictly)
 {
     const struct model *model = intent->model;
@@ -66,7 +85,7 @@ bool part_is_reached(const struct intent *intent, const struct part *part, bool 
             !goal_may_pass(model, part->goal, goal_obstacle(model, before->goal)))
             return false;
     }
-    return true;
+    return !part_awaits_verdict(model, part);
 }
 
 /* A job waits only for older jobs, for a PIN, and for a job that is under way with the picture
@@ -76,10 +95,10 @@ static bool has_right_of_way(const struct model *model, const struct part *other
 {
     if (other->job == job)
         return false;
-    if (relies_on_unmuted(other->job))
+    if (other->control == model->unlock)
         return true;
-    return other->control == model->unlock ||
-           (other->job->number < job->number && !goal_is_stubborn(other->goal));
+    return (relies_on_unmuted(other->job) || other->job->number < job->number) &&
+           !goal_is_stubborn(other->goal);
 }
 
 bool part_is_blocked(const struct intent *intent, const struct part *part)

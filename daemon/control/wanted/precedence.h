@@ -17,6 +17,10 @@ bool goal_is_stubborn(const struct goal *goal);
 
 /* Whether it need not wait for its sender's earlier jobs, since those may depend on it. */
 bool job_goes_first(const struct model *model, const struct job *job);
+/* Whether it is displaced by a value that the projector may yet refuse. */
+bool part_may_return(const struct part *part);
+/* Whether it is a mute that would be in the way of such a part of its own job. */
+bool part_awaits_verdict(const struct model *model, const struct part *part);
 /* Whether its job has come so far. What only makes the projector ready for it (power on, a PIN,
  * lifting a mute) counts only if `strictly`. */
 bool part_is_reached(const struct intent *intent, const struct part *part, bool strictly);

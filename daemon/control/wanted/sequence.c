@@ -109,7 +109,8 @@ bool change_must_follow(const struct model *model, const struct change *change,
     if (other->control == model->unlock || is_required(model, change, other))
         return true;
     if (change_is_mute(model, change, true))
-        return other->control->ignored_while_muted;
+        return other->control->ignored_while_muted ||
+               (other->kind == CHANGE_VALUE && change_is_mute(model, other, false));
     return change->control->ignored_while_muted && other->kind == CHANGE_VALUE &&
            change_is_mute(model, other, false);
 }

@@ -9,6 +9,7 @@
 struct team {
     size_t joined, present;
     long most_frames;
+    bool cut_short; /* a member has stopped moving */
     struct teammate mates[];
 };
 
@@ -39,6 +40,7 @@ void teammate_leave(struct teammate *mate)
     if (!mate)
         return;
     mate->alarm = NULL;
+    mate->team->cut_short |= mate->frames > 0;
     mate->stance.kind = STANCE_APART;
     wake_others(mate);
     if (--mate->team->present == 0)
@@ -101,6 +103,8 @@ enum lead teammate_lead(const struct teammate *mate)
     const struct team *team = mate->team;
     if (mate->frames < team->most_frames)
         return LEAD_BEHIND;
+    if (team->cut_short)
+        return LEAD_OVER;
     for (const struct teammate *other = team->mates; other < team->mates + team->joined; other++) {
         if (other->alarm && other->frames < mate->frames)
             return LEAD_AHEAD;

@@ -51,6 +51,7 @@ enum lead {
     LEAD_LEVEL,
     LEAD_BEHIND,
     LEAD_AHEAD,
+    LEAD_OVER, /* it is level with a member that has stopped */
 };
 
 void teammate_count_frame(struct teammate *mate);

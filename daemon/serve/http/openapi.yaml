@@ -224,9 +224,11 @@ paths:
             schema:
               type: object
               additionalProperties: false
-              required: [command]
+              minProperties: 1
+              maxProperties: 1
               properties:
                 command: {type: string, description: Without address or CR., example: CR0}
+                hex: {type: string, description: A whole frame., example: 43 52 30 0D}
       responses:
         "200":
           description: The projector's reply, even if that is a refusal.
@@ -238,6 +240,9 @@ paths:
                 required: [reply]
                 properties:
                   reply: &frame {$ref: "#/components/schemas/Frame"}
+                  hex:
+                    type: string
+                    description: The whole frame, if `hex` was sent or the protocol is binary.
         <<: *named
         "503": {$ref: "#/components/responses/PortDown"}
         "504": {$ref: "#/components/responses/NoReply"}
@@ -725,7 +730,9 @@ components:
       description: "`busy`: too many connections, or too much waits for the port."
       content: *refused
     Rejected:
-      description: "`rejected`: the projector refused."
+      description: >-
+        `rejected`: the projector refused. `unexpected_reply`: it answered with something that
+        its model lacks.
       content: *refused
     PortDown:
       description: "`port_down`: the device is not open."
@@ -745,7 +752,7 @@ components:
         - {type: boolean}
         - {type: integer}
         - {type: string}
-        - {type: object}
+        - {type: object, additionalProperties: true}
         - {type: array, items: {}}
 
     Arguments:
@@ -774,7 +781,7 @@ components:
           type: string
           enum: [bad_request, invalid_value, unauthorized, forbidden, not_found, unsupported,
                  wrong_state, superseded, cancelled, busy, rejected, not_applied, port_down,
-                 no_reply]
+                 no_reply, unexpected_reply]
         message: {type: string, description: For people. Its wording may change.}
         device_code: {type: string, description: "The projector's own code, if it refused."}
 
@@ -782,8 +789,8 @@ components:
       type: object
       additionalProperties: false
       description: null means not known.
-      required: [id, name, model, port, address, online, offline_reason, power, power_since,
-                 status, faults, input, source, video_mute, audio_mute, freeze, signal,
+      required: [id, name, model, port, address, online, offline_reason, hint, power,
+                 power_since, status, faults, input, source, video_mute, audio_mute, freeze, signal,
                  temperatures, lamps, assumed, target, updated_at]
       properties:
         id: {type: string}
@@ -796,6 +803,10 @@ components:
           type: string
           nullable: true
           enum: [connecting, port_down, no_reply, null]
+        hint:
+          type: string
+          nullable: true
+          description: The likeliest cause, for people, when it is offline or ignores power on.
         power: &power {type: string, enum: ["off", warming, "on", cooling, unknown]}
         power_since: {<<: *time, nullable: true, description: When `power` was seen to change.}
         status:
