@@ -230,9 +230,9 @@ is refused unless it has *allow*, or a token or password.
 	*settle*
 		How long a reading may lag behind a power or input command.
 
-	*warm_up*, *cooling*, *power_lock*, *latency*
+	*warm_up*, *cooling*, *power_lock*, *latency*, *input_lag*
 		For a simulated projector only: how long it warms up, cools down, refuses
-		power commands after one, and takes to reply.
+		power commands after one, takes to reply, and reports the old input.
 
 # RAW TCP
 

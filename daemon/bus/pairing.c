@@ -166,7 +166,7 @@ static usec linger_until(struct pairing *pairing, usec now)
 static usec hope_until(const struct pairing *pairing, usec now)
 {
     if (pairing->may_be_echo)
-        return now + LINGER_AFTER_GARBAGE;
+        return pairing->deadline;
     if (pairing->protocol->names_commands)
         return now;
     return is_troubled(pairing) ? now + LINGER_AFTER_GARBAGE : doubt_ends_at(pairing, now);

@@ -9,6 +9,8 @@
 
 /* Whatever the gap, old bytes get so long to arrive before the first frame on a link. */
 #define OPENING_PAUSE MILLISECONDS(50)
+/* The gap that an earlier process may have left is kept, but no more than this of it. */
+#define OPENING_PAUSE_MAX SECONDS(2)
 /* A hold that is extended again and again lets overdue polls in this often. */
 #define RESERVATION_MAX SECONDS(10)
 
@@ -44,13 +46,19 @@ void queue_finish(struct queue *queue)
     }
 }
 
+/* When an earlier process is taken to have had its last reply. */
+static usec inherited_reply_at(const struct queue *queue, const struct timing *timing)
+{
+    return queue->opened_at - later(0, timing->gap - OPENING_PAUSE_MAX);
+}
+
 void queue_start(struct queue *queue, usec now)
 {
     struct station *station;
     queue->opened_at = now;
     queue->not_before = later(queue->not_before, now + OPENING_PAUSE);
     LIST_FOREACH(station, &queue->stations, link) {
-        station->replied_at = later(station->replied_at, now);
+        station->replied_at = later(station->replied_at, inherited_reply_at(queue, &station->timing));
         station->last_was_repeatable = false;
         station->may_trail = true;
     }
@@ -74,7 +82,7 @@ struct station *queue_set_station(struct queue *queue, int address, const struct
         /* It may have heard a broadcast, or be a unit that was known by another address. */
         station = xcalloc(1, sizeof(*station));
         *station = (struct station){.address = address,
-                                    .replied_at = later(queue->opened_at, queue->free_at),
+                                    .replied_at = later(inherited_reply_at(queue, timing), queue->free_at),
                                     .quiet_until = LONG_AGO};
         LIST_INSERT_HEAD(&queue->stations, station, link);
     }

@@ -156,8 +156,8 @@ static bool failure_has_cause(const struct claim *claim)
     bool touched = record->touched_at + FAULT_TIME >= claim->asked_at;
     bool contact = world.contact_at + FAULT_TIME >= claim->asked_at;
     /* A habit excuses an event, or a value if the daemon did not see the transition begin. */
-    bool habit =
-        record->occupied_at + FAULT_TIME >= claim->asked_at && (event || touched || contact);
+    bool unseen = touched || world.contact_at + 2 * FAULT_TIME >= claim->asked_at;
+    bool habit = record->occupied_at + FAULT_TIME >= claim->asked_at && (event || unseen);
     switch (claim->operation->error.code) {
     case ERROR_CANCELLED:
         return claim->cancelled;

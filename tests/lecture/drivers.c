@@ -75,6 +75,9 @@ static bool was_answered_with(const struct question *question, const char *reply
     /* A stray of the right shape that just beats the true reply cannot be told from it in time. */
     if (world.stray_at >= question->sent_at && text_equal(reply, world.stray))
         return true;
+    /* Nor can old bytes that come after the first frame, in place of a reply that is lost. */
+    if (text_equal(reply, world.stale) && world.fault_at >= question->sent_at - SECONDS(1))
+        return true;
     usec age = !read ? 0 : world_was_sound_since(question->sent_at) ? READ_AGE_MAX : SECONDS(9);
     for (size_t i = 0; i < ANSWERS_KEPT && i < answer_count; i++) {
         const struct answer_given *answer = &answers[i];

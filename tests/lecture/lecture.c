@@ -252,6 +252,8 @@ static void act_fault(size_t position)
     const char *order = PICK(orders);
     if (!lecture.stormy || would_forge(order))
         return;
+    if (text_starts_with(order, "stale "))
+        world.stale = order + strlen("stale ");
     if (text_starts_with(order, "stray ") && line_awaits_reply(world.site->ports[0]->line)) {
         world.stray = order + strlen("stray ");
         world.stray_at = now();
