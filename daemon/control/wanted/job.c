@@ -24,7 +24,7 @@ static struct part *owed_mute(const struct intent *intent, struct job *job)
 static void drop_parts(struct intent *intent, struct job *job, const struct part *kept,
                        const struct error *error)
 {
-    if (job->error.code == ERROR_NONE)
+    if (job->error.code == ERROR_NONE || job->error.code == ERROR_SUPERSEDED)
         job->error = *error;
     for (size_t i = 0; i < job->count; i++) {
         if (job->parts[i].goal && &job->parts[i] != kept)
