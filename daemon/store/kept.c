@@ -58,9 +58,10 @@ json_t *kept_of_kind(json_t *texts, const char *kind)
     size_t length = strlen(kind);
     const char *name;
     json_object_foreach(texts, name, text) {
-        if (text_starts_with(name, kind) && name[length] == '/')
-            json_object_set_new(values, name + length + 1,
-                                json_loads(json_string_value(text), JSON_DECODE_ANY, NULL));
+        if (!text_starts_with(name, kind) || name[length] != '/')
+            continue;
+        json_t *value = json_loads(json_string_value(text), JSON_DECODE_ANY, NULL);
+        json_object_set_new(values, name + length + 1, value ? value : json_null());
     }
     return values;
 }

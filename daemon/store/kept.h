@@ -15,7 +15,8 @@ void kept_finish(struct kept *kept);
 void kept_restore(struct kept *kept, json_t *texts);
 /* Returns whether anything has changed. */
 bool kept_set(struct kept *kept, const char *kind, const char *key, const json_t *value);
-/* The values of one kind among such texts, by key. The caller owns the object. */
+/* The values of one kind among such texts, by key, with null for one that is damaged. The caller
+ * owns the object. */
 json_t *kept_of_kind(json_t *texts, const char *kind);
 
 /* What to write, for the caller to own. With *whole it replaces all that the disk has. */

@@ -69,7 +69,8 @@ void tables_read_legacy(struct sql *sql, struct legacy *legacy)
     json_decref(legacy->kept);
     legacy->kept = json_object();
     for (row = sql_start(sql, "SELECT name, value FROM kept", ""); sql_next(sql, row);)
-        json_object_set_new(legacy->kept, sql_text(row, 0), json_string(sql_text(row, 1)));
+        json_object_set_new(legacy->kept, sql_text(row, 0),
+                            json_string_nocheck(text_or_empty(row, 1)));
 }
 
 static int64_t changed_rows(const struct sql *sql)
