@@ -1,8 +1,10 @@
 #include "control/resume.h"
 
 #include "control/wanted/group.h"
+#include "control/wanted/job.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 static const char *text_at(const json_t *object, const char *key)
 {
@@ -14,10 +16,13 @@ json_t *operation_remember(const struct operation *operation)
 {
     json_t *members = operation->members ? json_array() : NULL;
     bool ended = !operation_is_open(operation);
+    char sender[128];
+    text_copy(sender, sizeof(sender), operation->sender);
+    text_sanitize(sender); /* it may have been cut within a character */
     for (size_t i = 0; i < operation->member_count; i++)
         json_array_append_new(members, json_string(operation->members[i]->id));
     return json_pack("{ss ss sO sI so* sO* sb sb so}", "subject", operation->subject, "sender",
-                     operation->sender, "values", operation->values, "created",
+                     sender, "values", operation->values, "created",
                      (json_int_t)operation->created_wall, "members", members, "left",
                      ended ? NULL : operation->rest.values, "ended", ended, "verified",
                      ended ? operation->verified : operation->rest.verified, "error",
@@ -41,6 +46,21 @@ static usec time_left(const struct operation *operation, usec away)
     return JOB_TIME_MAX - later(away, wall_time() - operation->created_wall);
 }
 
+/* Under another model, or in a damaged record, what was left may have become an event. */
+static bool parse_values(struct changes *changes, const struct model *model, const json_t *left)
+{
+    struct error error;
+    if (!changes_parse(changes, model, left, true, &error))
+        return false;
+    for (size_t i = 0; i < changes->count; i++) {
+        if (changes->at[i].kind != CHANGE_VALUE && changes->at[i].kind != CHANGE_UNMUTE) {
+            changes_finish(changes);
+            return false;
+        }
+    }
+    return true;
+}
+
 static bool go_on(struct site *site, struct operation *operation, const json_t *record, usec away,
                   struct error *error)
 {
@@ -52,7 +72,7 @@ static bool go_on(struct site *site, struct operation *operation, const json_t *
         *error = before;
         return false;
     }
-    if (!projector || !changes_parse(&changes, projector->model, left, true, error))
+    if (!projector || !parse_values(&changes, projector->model, left))
         return error_set(error, ERROR_PORT_DOWN,
                          "the daemon restarted with a configuration that does not allow it");
     if (time_left(operation, away) <= 0) {
@@ -66,6 +86,7 @@ static bool go_on(struct site *site, struct operation *operation, const json_t *
     job->deadline = job->asked_at + time_left(operation, away);
     job->error = before;
     job->unverified = !json_is_true(json_object_get(record, "verified"));
+    job_update_rest(job);
     return true;
 }
 
@@ -107,6 +128,13 @@ static int compare_entries(const void *a, const void *b)
     return (first > second) - (first < second);
 }
 
+/* 0 unless it is spelled as an id is, so that no two records have the same. */
+static uint64_t parse_id(const char *text)
+{
+    size_t length = strspn(text, "0123456789");
+    return text[0] == '0' || text[length] || length > 18 ? 0 : strtoull(text, NULL, 10);
+}
+
 /* In the order in which they came, so that the newest value is again the wanted one. */
 void site_resume(struct site *site, const json_t *remembered, usec away)
 {
@@ -114,8 +142,10 @@ void site_resume(struct site *site, const json_t *remembered, usec away)
     struct index resumed = {0};
     const char *id;
     json_t *record;
-    json_object_foreach((json_t *)remembered, id, record)
-        *end++ = (struct entry){strtoull(id, NULL, 10), record};
+    json_object_foreach((json_t *)remembered, id, record) {
+        if (parse_id(id) && json_is_object(record))
+            *end++ = (struct entry){parse_id(id), record};
+    }
     qsort(entries, (size_t)(end - entries), sizeof(*entries), compare_entries);
     for (struct entry *entry = entries; entry < end; entry++) {
         if (json_object_get(entry->record, "members"))

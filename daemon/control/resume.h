@@ -7,5 +7,6 @@
 json_t *operation_remember(const struct operation *operation);
 
 /* Takes up the operations of an earlier run, by id. Each goes on with the values that it had yet to
- * set, or fails if that cannot be. `away` is how long the daemon was gone, or NEVER. */
+ * set, or fails if that cannot be. The watchers hear of each, or of its rest, and of a member that
+ * had ended through its group. `away` is how long the daemon was gone, or NEVER. */
 void site_resume(struct site *site, const json_t *remembered, usec away);
