@@ -7,6 +7,8 @@
 
 /* More operations than one run will ever have. */
 #define IDS_PER_RUN 1000000000
+/* A reservation beyond this is damage: the ids after it would soon not fit a double. */
+#define RESERVED_MAX INT64_C(9000000000000000)
 
 struct keeper {
     struct site *site;
@@ -20,9 +22,29 @@ static void keep(const struct keeper *keeper, const char *kind, const char *key,
     json_decref(value);
 }
 
+/* An id that has moved to another port or address is another unit, as at a reload. */
+static json_t *place_of(const struct projector *projector)
+{
+    return json_pack("[si]", projector->config->port->id, projector->config->address);
+}
+
+static void keep_projector(const struct keeper *keeper, const struct projector *projector)
+{
+    json_t *remembered = state_remember(&projector->state);
+    json_object_set_new(remembered, "place", place_of(projector));
+    keep(keeper, "projector", projector->config->id, remembered);
+}
+
 static void on_state(void *data, struct projector *projector)
 {
-    keep(data, "projector", projector->config->id, state_remember(&projector->state));
+    keep_projector(data, projector);
+}
+
+/* Most assumed values are not part of the state that is announced. */
+static void on_written(void *data, const struct projector *projector,
+                       const struct exchange *exchange, bool taken)
+{
+    keep_projector(data, projector);
 }
 
 static void on_rest(void *data, const struct operation *operation)
@@ -69,22 +91,27 @@ static void recall_projectors(struct keeper *keeper)
         const json_t *remembered = json_object_get(kept, projector->config->id);
         if (!remembered)
             continue;
-        state_recall(&projector->state, remembered, store_time_away(keeper->store),
-                     clock_now(site->clock));
+        json_t *place = place_of(projector);
+        if (json_equal(place, json_object_get(remembered, "place")))
+            state_recall(&projector->state, remembered, store_time_away(keeper->store),
+                         clock_now(site->clock));
+        json_decref(place);
+        keep_projector(keeper, projector); /* or the next run would take what is stale for fresh */
         projector_announce(projector);
     }
     json_decref(kept);
     forget_removed_projectors(keeper);
 }
 
-/* Ids count on from the time of day, which may have gone backwards. */
+/* Ids count on from the time of day, which may have gone backwards. Runs whose disk takes no
+ * writes all find the same reservation, so the time also decides how far beyond it they begin. */
 static void reserve_ids(const struct keeper *keeper)
 {
     struct ledger *ledger = &keeper->site->ledger;
     json_t *kept = store_kept(keeper->store, "ids");
     json_int_t reserved = json_integer_value(json_object_get(kept, "reserved"));
-    if (reserved > (json_int_t)ledger->last_id && reserved < NEVER)
-        ledger->last_id = (uint64_t)reserved;
+    if (reserved > (json_int_t)ledger->last_id && reserved < RESERVED_MAX)
+        ledger->last_id = (uint64_t)reserved + ledger->last_id % IDS_PER_RUN;
     keep(keeper, "ids", "reserved", json_integer((json_int_t)ledger->last_id + IDS_PER_RUN));
     json_decref(kept);
 }
@@ -97,6 +124,7 @@ struct keeper *keeper_create(struct site *site, struct store *store)
                               {.state = on_state,
                                .operation = on_operation,
                                .rest = on_rest,
+                               .written = on_written,
                                .reconfigured = forget_removed_projectors,
                                .data = keeper}};
     /* Without a disk, none of this would outlast the ledger. */
@@ -108,9 +136,13 @@ struct keeper *keeper_create(struct site *site, struct store *store)
     return keeper;
 }
 
+/* What goes on is kept anew, so nothing stays that could not be taken up. */
 void keeper_resume(struct keeper *keeper)
 {
-    json_t *kept = store_kept(keeper->store, "operation");
+    json_t *kept = store_kept(keeper->store, "operation"), *unused;
+    const char *id;
+    json_object_foreach(kept, id, unused)
+        keep(keeper, "operation", id, NULL);
     site_resume(keeper->site, kept, store_time_away(keeper->store));
     json_decref(kept);
 }
