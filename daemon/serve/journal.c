@@ -4,12 +4,17 @@
 #include "model/value.h"
 #include "protocol/reply.h"
 
+#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 
 /* How long after a command a change may be its effect. Cooling takes minutes. */
 #define POWER_CAUSE_TIME SECONDS(300)
 #define INPUT_CAUSE_TIME SECONDS(60)
+
+enum {
+    PIN_DIGITS = 4
+};
 
 /* The last command that the projector took for one control. */
 struct cause {
@@ -59,12 +64,44 @@ static void record(const struct journal *journal, const struct projector *projec
     json_decref(values);
 }
 
-/* Who asked for this value, or NULL. A change that its command does not explain uses it up. */
+/* Who asked for this value, or NULL. A step or toggle is taken to have asked for the first. */
 static const char *blame(struct cause *cause, const char *value, usec now)
 {
-    if (cause->value[0] && !text_equal(cause->value, value))
-        cause->until = 0;
-    return now < cause->until ? cause->sender : NULL;
+    if (!cause->value[0])
+        text_copy(cause->value, sizeof(cause->value), value);
+    return now < cause->until && text_equal(cause->value, value) ? cause->sender : NULL;
+}
+
+static const char *power_wanted(enum power power)
+{
+    return power_is_lit(power) ? "on" : "off";
+}
+
+/* Warming and cooling may end after a restart, so who began them is kept until then. */
+static void keep_cause(const struct journal *journal, const char *id, const char *sender)
+{
+    json_t *value = sender ? json_string(sender) : NULL;
+    store_keep(journal->store, "cause", id, value);
+    json_decref(value);
+}
+
+static void recall_causes(struct journal *journal)
+{
+    json_t *kept = store_kept(journal->store, "cause"), *sender;
+    usec left = POWER_CAUSE_TIME - store_time_away(journal->store);
+    const char *id;
+    json_object_foreach(kept, id, sender) {
+        struct subject *subject = index_get(&journal->subjects, id);
+        if (!subject || subject->power == POWER_UNKNOWN || !json_is_string(sender) || left <= 0) {
+            keep_cause(journal, id, NULL);
+            continue;
+        }
+        struct cause *cause = &subject->power_cause;
+        text_copy(cause->sender, sizeof(cause->sender), json_string_value(sender));
+        text_copy(cause->value, sizeof(cause->value), power_wanted(subject->power));
+        cause->until = clock_now(journal->site->clock) + left;
+    }
+    json_decref(kept);
 }
 
 static void follow_contact(const struct journal *journal, const struct projector *projector,
@@ -90,10 +127,14 @@ static void follow_power(const struct journal *journal, const struct projector *
     subject->power = power;
     if (before == POWER_UNKNOWN || before == power)
         return;
-    record(
-        journal, projector, ACTIVITY_POWER,
-        blame(&subject->power_cause, power_is_lit(power) ? "on" : "off", projector_now(projector)),
-        json_pack("{ss}", "power", power_names[power]));
+    const char *sender =
+        blame(&subject->power_cause, power_wanted(power), projector_now(projector));
+    record(journal, projector, ACTIVITY_POWER, sender,
+           json_pack("{ss}", "power", power_names[power]));
+    if (!sender)
+        subject->power_cause.until = 0;
+    keep_cause(journal, projector->config->id,
+               power == POWER_WARMING || power == POWER_COOLING ? sender : NULL);
 }
 
 static void follow_input(const struct journal *journal, const struct projector *projector,
@@ -104,10 +145,12 @@ static void follow_input(const struct journal *journal, const struct projector *
         subject->input = power_is_dark(projector->state.power) ? json_null() : json_incref(input);
     if (!input || json_equal(input, subject->input))
         return;
-    record(journal, projector, ACTIVITY_INPUT,
-           blame(&subject->input_cause, json_string_value(input), projector_now(projector)),
-           json_pack("{sO}", "input", input));
-    subject->input_cause.until = 0;
+    const char *sender =
+        blame(&subject->input_cause, json_string_value(input), projector_now(projector));
+    record(journal, projector, ACTIVITY_INPUT, sender, json_pack("{sO}", "input", input));
+    /* A reading that lags may show the old input first. */
+    if (sender || !projector->state.input_switch.awaited)
+        subject->input_cause.until = 0;
     json_decref(subject->input);
     subject->input = json_incref(input);
 }
@@ -152,12 +195,21 @@ static void on_operation(void *data, const struct operation *operation)
 static void copy_sender(char *copy, size_t size, const char *sender)
 {
     text_copy(copy, size, sender);
+    text_sanitize(copy);
     if (text_starts_with(copy, "raw ") && strrchr(copy, ':'))
         *strrchr(copy, ':') = '\0';
 }
 
-/* A command that the model does not know may be a PIN's, misspelled. */
-static json_t *values_of(const struct command *command)
+static size_t count_digits(const char *text)
+{
+    size_t count = 0;
+    for (; *text; text++)
+        count += isdigit((unsigned char)*text) != 0;
+    return count;
+}
+
+/* A command that the model does not know may be a PIN's, misspelled in its name or its digits. */
+static json_t *values_of(const struct model *model, const struct command *command)
 {
     if (command->control) {
         struct change change = {CHANGE_VALUE, command->control, command->value, .count = 1};
@@ -167,7 +219,9 @@ static json_t *values_of(const struct command *command)
     }
     struct wire_text text;
     text_copy(text.text, sizeof(text.text), command->text);
-    mask_long_numbers(text.text);
+    if (count_digits(text.text) >= PIN_DIGITS)
+        mask_digits(text.text);
+    command_mask(model, text.text);
     text_sanitize(text.text);
     return json_pack("{ss}", "command", text.text);
 }
@@ -190,7 +244,7 @@ static void record_raw(const struct journal *journal, const struct projector *pr
 {
     const struct error error = error_of(exchange, taken);
     const char *state = operation_state_names[taken ? OPERATION_DONE : OPERATION_FAILED];
-    json_t *values = values_of(exchange->command);
+    json_t *values = values_of(projector->model, exchange->command);
     bool is_habit =
         store_record(journal->store, &(struct activity){.projector = projector->config->id,
                                                         .kind = ACTIVITY_WRITE,
@@ -273,6 +327,7 @@ struct journal *journal_create(struct site *site, struct store *store)
     site_watch(site, &journal->watcher);
     for (size_t i = 0; i < site->config->projector_count; i++)
         subject_of(journal, site->projectors[i]);
+    recall_causes(journal);
     return journal;
 }
 
