@@ -22,6 +22,10 @@ endforeach
 
 test('store', executable('test_store', 'test_store.c', dependencies: rig), timeout: 300)
 
+if sqlite.found()
+  test('restart', executable('test_restart', 'test_restart.c', dependencies: [serve, rig]), timeout: 300)
+endif
+
 test(
   'pjlink digest',
   executable('test_pjlink_digest', 'test_pjlink_digest.c', dependencies: [serve, cmocka]),
