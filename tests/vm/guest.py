@@ -104,8 +104,17 @@ class Guest(contextlib.AbstractContextManager):
         return output
 
     def reboot(self) -> None:
-        self.shell.sendall(b"exec systemctl reboot\n")
         boots = self._count_boots()
+        self.shell.sendall(b"exec systemctl reboot\n")
+        self._await_boot_after(boots)
+
+    def cut_power(self) -> None:
+        """Boots again at once, and loses all that the guest had not written to its disk."""
+        boots = self._count_boots()
+        self._direct("system_reset")
+        self._await_boot_after(boots)
+
+    def _await_boot_after(self, boots: int) -> None:
         eventually(lambda: self._count_boots() > boots, PATIENCE)
         self.shell.close()  # with any prompt from before
         self.shell = connect(self.work / "shell")

@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,7 @@ from guest import SERIAL_NUMBER, Guest
 from harness import ROOT, Simulator, eventually, free_port
 
 CONFIG = "/etc/projectord/projectord.yaml"
+STATE = "/var/lib/projectord"
 DEVICE = f"/dev/serial/by-id/usb-QEMU_QEMU_USB_SERIAL_{SERIAL_NUMBER}-if00-port0"
 API = "http://127.0.0.1:8232/api/v1"
 PROJECTOR = f"{API}/projectors/unit2"
@@ -67,6 +69,17 @@ def journal(guest, options=""):
 def write(guest, **settings):
     operation = json.loads(guest.run(f"curl -sS '{PROJECTOR}?wait=2m' -d '{json.dumps(settings)}'"))
     assert operation.get("state") == "done", operation
+    return operation
+
+
+def activity(guest):
+    """Oldest first."""
+    return json.loads(guest.run(f"curl -sS '{API}/activity?limit=1000'"))["activity"][::-1]
+
+
+def assert_activity_begins_with(guest, earlier):
+    assert {"write", "power", "input"} <= {entry["kind"] for entry in earlier}
+    assert activity(guest)[:len(earlier)] == earlier
 
 
 def assert_it_operates(guest, projector):
@@ -203,13 +216,30 @@ def test_the_sample_udev_rule_names_the_port_and_warns_off_modem_manager(guest, 
 
 @pytest.mark.parametrize("package, asks", [("second", False), ("third", True)],
                          ids=["same default file", "new default file"])
-def test_an_upgrade_keeps_the_configuration(guest, projector, package, asks):
-    before, pid = guest.run(f"cat {CONFIG}"), unit(guest, "MainPID")
+def test_an_upgrade_keeps_the_configuration_and_the_activity(guest, projector, package, asks):
+    before, pid, earlier = guest.run(f"cat {CONFIG}"), unit(guest, "MainPID"), activity(guest)
     output = guest.run(f"echo | dpkg -i /mnt/{package}.deb")
     assert ("What would you like to do" in output) == asks
     assert guest.run(f"cat {CONFIG}") == before
     assert guest.run("stat -c '%a %G' /etc/projectord") == "750 projectord"
     assert unit(guest, "MainPID") not in ("0", pid)
+    assert_activity_begins_with(guest, earlier)
+    assert_it_operates(guest, projector)
+
+
+def test_a_power_cut_keeps_the_activity_and_the_outcomes(guest, projector):
+    guest.run("sync")
+    operation = write(guest, video_mute=False)
+    earlier = activity(guest)
+    guest.run("echo lost >/var/lib/unsynced")
+    time.sleep(2)
+    guest.cut_power()
+    assert guest.attempt("grep lost /var/lib/unsynced")[0] != 0, "the cut was too gentle"
+    assert_activity_begins_with(guest, earlier)
+    assert earlier[-1]["operation"] == operation["id"]
+    assert json.loads(guest.run(f"curl -sS {API}/operations/{operation['id']}")) == operation
+    assert guest.run(f"stat -c '%a %U' {STATE}; ls {STATE}").split() == [
+        "700", "projectord", "projectord.db", "projectord.db-wal"]
     assert_it_operates(guest, projector)
 
 
@@ -319,7 +349,8 @@ systemctl daemon-reload; systemctl restart projectord
 curl -sSf http://127.0.0.1/api/v1/projectors""")
 
 
-def test_removing_keeps_the_configuration_and_purging_deletes_it(guest):
+def test_removing_keeps_the_configuration_and_the_activity_and_purging_deletes_them(guest):
     guest.run("dpkg --remove projectord")
     assert guest.attempt("pgrep -x projectord")[0] == 1
-    guest.run(f"test -f {CONFIG}; dpkg --purge projectord; test ! -e {CONFIG}")
+    guest.run(f"test -f {CONFIG}; test -s {STATE}/projectord.db")
+    guest.run(f"dpkg --purge projectord; test ! -e {CONFIG}; test ! -e {STATE}")
