@@ -384,7 +384,8 @@ def test_each_front_end_is_named_as_the_sender(box, cleanup, raw_client, tmp_pat
     started = box.start({
         **one_projector(BASIC, **BRISK, raw={"listen": raw}, pjlink={"listen": pjlink}),
         "http": {"tokens": [{"name": "lectern", "role": "admin", "token": "secret-of-lectern"}]},
-        "mqtt": {"broker": f"{LOCAL}:{broker.port}", "prefix": "av"}})
+        "mqtt": {"broker": f"{LOCAL}:{broker.port}", "prefix": "av", "username": "box",
+                 "password": "secret-of-broker"}})
     started.token = "secret-of-lectern"
     mqtt, link = cleanup.enter_context(Client(broker)), raw_client(pjlink)
     mqtt.state(power="off")
@@ -413,6 +414,8 @@ def test_each_front_end_is_named_as_the_sender(box, cleanup, raw_client, tmp_pat
     assert [(each["values"]["input"], each["sender"])
             for each in entries(started, "input")][-3:] == [
         ("input2", "mqtt"), ("input3", raw), ("input1", None)]
+    box.end()
+    assert b"secret-of" not in box.file.read_bytes() + started.log.encode()
 
 
 def test_a_driver_that_connects_anew_for_each_repeat_pushes_nothing_out(box, unit):

@@ -230,6 +230,21 @@ static void assumed_values_are_dropped_if_the_input_was_changed_meanwhile(void *
     assert_changes("input", "input3:- ");
 }
 
+static void assumed_values_that_are_damaged_are_passed_over(void **state)
+{
+    start_with_assumptions();
+    json_t *kept = store_kept(store, "projector"), *record = json_object_get(kept, "p");
+    json_object_set_new(record, "assumed",
+                        json_pack("{si s[] sn ss sb si si sb}", "power", 5, "input", "audio_mute",
+                                  "video_mute", "x", "zoom_in", true, "volume", 7, "nothing", 1,
+                                  "freeze", true));
+    store_keep(store, "projector", "p", record);
+    json_decref(kept);
+    restart(SECONDS(10));
+    assert_assumptions(false);
+    assert_string_equal(shown("p", "freeze"), "true");
+}
+
 static void what_a_raw_client_set_last_is_what_comes_back(void **state)
 {
     start("", "power on");
@@ -400,6 +415,7 @@ int main(void)
         TEST(assumed_values_are_dropped_for_a_projector_that_is_found_off),
         TEST(assumed_values_are_dropped_if_the_projector_answers_too_late),
         TEST(assumed_values_are_dropped_if_the_input_was_changed_meanwhile),
+        TEST(assumed_values_that_are_damaged_are_passed_over),
         TEST(what_a_raw_client_set_last_is_what_comes_back),
         TEST(a_value_that_waited_more_than_five_minutes_is_not_sent),
         TEST(a_value_that_was_reached_is_not_enforced_again),
