@@ -19,7 +19,7 @@ json_t *operation_remember(const struct operation *operation)
     char sender[128];
     text_copy(sender, sizeof(sender), operation->sender);
     text_sanitize(sender); /* it may have been cut within a character */
-    for (size_t i = 0; i < operation->member_count; i++)
+    for (size_t i = 0; operation->members && i < operation->member_count; i++)
         json_array_append_new(members, json_string(operation->members[i]->id));
     return json_pack("{ss ss sO sI so* sO* sb sb so}", "subject", operation->subject, "sender",
                      sender, "values", operation->values, "created",
