@@ -17,6 +17,7 @@ enum {
 #define LINGER_IN_DOUBT MILLISECONDS(150)
 #define LINGER_AFTER_NEWS MILLISECONDS(80)
 #define LINGER_AFTER_GARBAGE SECONDS(1)
+#define LINGER_AFTER_ECHO MILLISECONDS(2500)
 #define USUAL_LATENCY_MAX MILLISECONDS(500)
 /* An adapter returns a frame as it sends it; a projector that repeats one takes longer. */
 #define ECHO_LATENCY_MAX MILLISECONDS(100)
@@ -50,6 +51,7 @@ void pairing_start(struct pairing *pairing, usec now)
     pairing->framer = (struct framer){0};
     pairing->echo = (struct echo){0};
     pairing->fresh_until = now + FRESH_TIME;
+    pairing->least_latency = USUAL_LATENCY_MAX;
     if (pairing->echoing == ECHOING_ABSENT)
         pairing->echoing = ECHOING_UNKNOWN;
 }
@@ -139,6 +141,7 @@ static bool is_hasty(struct pairing *pairing, usec latency)
     bool hasty = !paced && pairing->paced_replies >= PACED_REPLIES_ENOUGH;
     if (!hasty && !is_troubled(pairing) && !pairing->fresh)
         pairing->usual_latency = earlier(latency, USUAL_LATENCY_MAX);
+    pairing->least_latency = earlier(pairing->least_latency, latency);
     pairing->paced_replies = paced ? earlier(pairing->paced_replies + 1, PACED_REPLIES_ENOUGH) : 0;
     return hasty;
 }
@@ -166,7 +169,7 @@ static usec linger_until(struct pairing *pairing, usec now)
 static usec hope_until(const struct pairing *pairing, usec now)
 {
     if (pairing->may_be_echo)
-        return pairing->deadline;
+        return earlier(pairing->deadline, now + LINGER_AFTER_ECHO);
     if (pairing->protocol->names_commands)
         return now;
     return is_troubled(pairing) ? now + LINGER_AFTER_GARBAGE : doubt_ends_at(pairing, now);
@@ -223,13 +226,13 @@ static void take_reply(struct pairing *pairing, const struct frame *frame,
 }
 
 /* A cable can be looped while its link stays open. So even where no echo has been heard, a copy is
- * doubted if it stands for a status, or comes much sooner than this projector answers. */
+ * doubted if it stands for a status, or comes much sooner than any reply has. */
 static bool may_echo(const struct pairing *pairing, usec now)
 {
     const struct command *command = &pairing->flight->command;
     const struct model *model = pairing->flight->model;
     return pairing->echoing != ECHOING_ABSENT ||
-           now + ECHO_LATENCY_MAX < pairing->sent_at + pairing->usual_latency ||
+           now + ECHO_LATENCY_MAX < pairing->sent_at + pairing->least_latency ||
            (command->kind == COMMAND_READ && text_equal(command->text, model->status->get));
 }
 
@@ -244,9 +247,12 @@ static void take_frame(struct pairing *pairing, const struct frame *frame, bool 
     is_copy = is_copy && flight && may_echo(pairing, now);
     bool at_once = is_copy && now < pairing->sent_at + ECHO_LATENCY_MAX +
                                         wire_time(frame->size, pairing->baud);
-    if (reply.kind > REPLY_UNEXPECTED && !at_once) {
+    /* A write's copy may be its acknowledgement, and is not held up without a cause. */
+    bool doubted =
+        at_once && (flight->command.kind == COMMAND_READ || pairing->echoing != ECHOING_UNKNOWN);
+    if (reply.kind > REPLY_UNEXPECTED && !doubted) {
         take_reply(pairing, frame, &text, reply, overdue, now);
-        pairing->may_be_echo |= is_copy && flight->command.kind == COMMAND_READ;
+        pairing->may_be_echo |= at_once || (is_copy && flight->command.kind == COMMAND_READ);
     } else if (reply.kind == REPLY_GARBAGE && !overdue) {
         take_garbage(pairing, frame, now);
     } else if (flight && reply.kind >= REPLY_UNEXPECTED && pairing->haul == HAUL_NOTHING &&
@@ -375,8 +381,9 @@ void pairing_drop(struct pairing *pairing)
 
 static void learn_echoing(struct pairing *pairing)
 {
-    if (pairing->echoing == ECHOING_ABSENT && pairing->may_be_echo)
-        pairing->echoing = ECHOING_UNKNOWN;
+    if (pairing->echoing < ECHOING_SUSPECTED && pairing->haul == HAUL_DOUBTFUL &&
+        pairing->may_be_echo)
+        pairing->echoing = ECHOING_SUSPECTED;
     else if (pairing->haul == HAUL_REPLY && pairing->echoing != ECHOING_CONFIGURED &&
              pairing->heard != HEARD_ECHO && !pairing->may_be_echo)
         pairing->echoing = ECHOING_ABSENT;

@@ -15,7 +15,8 @@ enum haul {
 
 enum echoing {
     ECHOING_UNKNOWN,
-    ECHOING_ABSENT, /* a reply has come without our own frame before it */
+    ECHOING_ABSENT,    /* a reply has come without our own frame before it */
+    ECHOING_SUSPECTED, /* nothing but a copy has come */
     ECHOING_SEEN,
     ECHOING_CONFIGURED,
 };
@@ -34,6 +35,7 @@ struct pairing {
     usec suspect_until;
     usec fresh_until;       /* the next frame is the first on its link, if it comes by then */
     usec usual_latency;     /* that of the last reply on a sound line */
+    usec least_latency;     /* on this link */
     unsigned paced_replies; /* in a row that were no faster than a wire; a pty may be */
     const struct model *overdue_model; /* NULL unless a late reply may yet come, */
     struct command overdue;            /* to this */

@@ -110,15 +110,6 @@ void mask_digits(char *text)
     }
 }
 
-void mask_long_numbers(char *text)
-{
-    for (size_t length; *text; text += length ? length : 1) {
-        length = strspn(text, "0123456789");
-        if (length >= 4)
-            memset(text, '*', length);
-    }
-}
-
 bool command_mask(const struct model *model, char *text)
 {
     for (const struct control *const *each = model->secret; *each; each++) {

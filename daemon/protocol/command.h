@@ -50,7 +50,5 @@ static inline bool command_is_repeatable(const struct command *command)
 /* Overwrites the digits after any command in the bytes that carries a PIN, well formed or not.
  * Returns whether there was one. */
 bool command_mask(const struct model *model, char *text);
-/* Overwrites every run of four digits or more. */
-void mask_long_numbers(char *text);
 /* Overwrites every digit. */
 void mask_digits(char *text);

@@ -210,20 +210,26 @@ def test_every_error_code_is_as_described(daemon):
     started.order("reply 000 dim")
     fails(502, "GET", read)
 
-    started = daemon(one_projector("eiki-lc-hdt2000", timing=FAST, poll="off"))
+    started = daemon(one_projector("eiki-lc-hdt2000", timing={**FAST, "warm_up": "4m"}, poll="off"))
     check = Checked(started)
     started.order("power on")  # unseen, so that no patience follows it
     started.order("ignore 100")
     fails(502, "POST", write, {"brightness": 1})
 
-    started = daemon(one_projector("eiki-lc-hdt2000", timing={**FAST, "gap": "5m"}, poll="off"))
-    check = Checked(started)
-    started.get(read)  # after which the line rests, and all that follows stays pending
+    started.order("ignore 0")
+    started.order("power warming")
+    check(200, "GET", "projectors/p/controls/power")
     with ThreadPoolExecutor() as pool:
         older = pool.submit(fails, 409, "POST", write, {"brightness": 2})
         eventually(lambda: started.state()["target"])
-        newer = check(202, "POST", "projectors/p?wait=0", {"brightness": 3})
+        check(202, "POST", "projectors/p?wait=0", {"brightness": 3})
+        started.order("power on")
         older.result()
+
+    started = daemon(one_projector("eiki-lc-hdt2000", timing={**FAST, "gap": "5m"}, poll="off"))
+    check = Checked(started)
+    started.get(read)  # after which the line rests, and all that follows stays pending
+    newer = check(202, "POST", "projectors/p?wait=0", {"brightness": 3})
     fails(200, "POST", f"operations/{newer['id']}/cancel")
     for _ in range(256):
         started.post("projectors/p/controls/menu_up?wait=0")

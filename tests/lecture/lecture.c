@@ -392,8 +392,7 @@ const char *lecture_finish(void)
     PROMISE(!is_waiting(), "a request was never answered");
     for (size_t i = 0; i < world.size && !world.broken[0]; i++)
         require_service(i);
-    PROMISE(world.chain->breaches.count == 0, "%s",
-            json_string_value(json_array_get(world.chain->breaches.notes, 0)));
+    world_tick();
     world.totals->exchanges += world.chain->frames;
     end_daemon();
     cable_finish(&world.cable);

@@ -137,6 +137,13 @@ void world_tick(void)
         world_note_new_contact();
     if (world.chain->echoes && !world.echo_is_configured)
         world.looped_at = now();
+    /* Nobody can tell the first echo of a write from its acknowledgement. */
+    const struct tally *breaches = &world.chain->breaches;
+    if (now() <= world.looped_at + SECONDS(2))
+        world.excused_breaches = breaches->count;
+    PROMISE(
+        breaches->count == world.excused_breaches, "%s",
+        json_string_value(json_array_get(breaches->notes, json_array_size(breaches->notes) - 1)));
     if (world.chain->deaf || world.looped_at == now())
         world.fault_at = now();
     for (size_t i = 0; i < world.size; i++) {

@@ -31,6 +31,7 @@ struct world {
     const struct room *room;
     size_t size;
     const char *stale; /* what the next link, or the last, is greeted with */
+    unsigned long excused_breaches;
     bool echo_is_configured;
     usec looped_at;    /* when the line last echoed without that */
     const char *stray; /* the last one that came while a reply was due, */

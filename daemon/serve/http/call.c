@@ -138,6 +138,7 @@ struct sender call_sender(const struct call *call)
     snprintf(sender.text, sizeof(sender.text), "http %s%s%s",
              address_host(&call->connection.peer).text, call->token ? " " : "",
              call->token ? call->token->name : "");
+    text_sanitize(sender.text); /* it may have been cut within a character */
     return sender;
 }
 
