@@ -22,6 +22,9 @@ projectors:
     model: eiki-lc-wgc500
     port: hall
     input_labels: {input1: Lectern, input2: Guest laptop, input3: Document camera}
+    inputs: [input1, input2, input3]
+    lamp_limit: 2000
+    auto_off: {idle: 4h}
   seminar: {name: Seminar room, model: eiki-lc-xb40n, port: seminar}
   theatre: {name: Theatre, model: sanyo-pdg-dht100l, port: theatre}
   cinema: {name: Cinema, model: eiki-lc-hdt2000, port: cinema}
@@ -33,4 +36,11 @@ projectors:
   right: {name: Stage right, model: sanyo-pdg-dht100l, port: stage, address: 3}
 
 groups:
-  stage: [left, center, right]
+  stage: {name: Stage, members: [left, center, right]}
+
+scenes:
+  lecture: {name: Lecture, set: {hall: {power: on, input: input1, video_mute: false}}}
+  show: {name: Show, set: {stage: {power: on, input: input1}, center: {input: input2}}}
+
+schedules:
+  night: {at: "22:30", set: {"*": {power: off}}}

@@ -25,7 +25,7 @@ mend.
 # VALUES
 
 _id_
-	The key of a port, projector or group: a-z, 0-9, - and \_.
+	The key of a port, projector, group, scene or schedule: a-z, 0-9, - and \_.
 
 _time_
 	A number with a unit: *500ms*, *3s*, *1.5m*, *4h*, *30d*. *0* needs none.
@@ -41,6 +41,10 @@ _path_
 
 _list_
 	A lone value counts as a list of one.
+
+_target_
+	The id of a projector or group, or a shell pattern for projector ids, in
+	quotes: *"b1-\*"*. A pattern must match at least one.
 
 _secret_
 	At most 256 bytes. Each has a second key, ending in *\_file*, for the path of a
@@ -58,8 +62,14 @@ _secret_
 	The projectors by id; see *PROJECTORS*.
 
 *groups*
-	Lists of projector ids, by an id that no projector has:
-	*stage: [left, right]*.
+	Lists of _targets_, by an id that no projector has: *stage: [left, right]*.
+	With a name: *hall: {name: Main hall, members: [stage, side]}*.
+
+*scenes*
+	Values to set together, by id; see *SCENES*.
+
+*schedules*
+	What to set at a time of day, by id; see *SCHEDULES*.
 
 *mqtt*
 	A broker to connect to; see *MQTT*.
@@ -107,9 +117,15 @@ is refused unless it has *allow*, or a token or password.
 	*name* _text_
 		Shown in logs and traces. Required.
 
-	*role* read | control | admin
-		*read* looks and *control* operates. *admin* is needed for raw commands,
-		traces, resets, PINs and locks. Required.
+	*role* read | room | control | admin
+		*read* looks. *room* also sets power, input, mutes, freeze and volume, and
+		runs auto adjust and scenes. *control* operates all else, but *admin* is
+		needed for raw commands, traces, factory and counter resets, PINs and locks.
+		Required.
+
+	*projectors* _list_
+		The _targets_ that it is kept to. It sees no other projector, and no group,
+		port, scene or schedule that involves one. Default: all.
 
 	*token*, *token_file* _secret_
 		A client puts it in a Bearer header, in *?token=*, or in the password of
@@ -183,7 +199,29 @@ is refused unless it has *allow*, or a token or password.
 	Shown to people; up to 100 bytes. Default: the id.
 
 *input_labels*
-	Names for inputs, of up to 100 bytes: *{input1: Laptop}*.
+	Names for inputs, of up to 100 bytes: *{input1: Laptop}*. A label is accepted
+	wherever the input's name is, unless it could mean another input too.
+
+*inputs* _list_
+	The inputs that people are offered, in order. Any other is still accepted.
+	Default: the model's, less those that the boards in its slots rule out.
+
+*lamp_limit* _number_
+	Hours, beyond which a lamp makes the projector need attention.
+
+*auto_off*
+	Switches the projector off once one of these has lasted for a _time_, from 1s
+	to 30d. A rule is refused if the model cannot read what it needs, or that poll
+	is off.
+
+	*idle*
+		Nothing was written, and no change of input, mute, freeze or signal was seen.
+
+	*no_signal*
+		The input has no signal.
+
+	*muted*
+		The picture is muted.
 
 *raw*
 	A listener for this projector alone, to whose frames the daemon adds the
@@ -233,6 +271,35 @@ is refused unless it has *allow*, or a token or password.
 	*warm_up*, *cooling*, *power_lock*, *latency*, *input_lag*
 		For a simulated projector only: how long it warms up, cools down, refuses
 		power commands after one, takes to reply, and reports the old input.
+
+# SCENES
+
+*name* _text_
+	Shown to people; up to 100 bytes. Default: the id.
+
+*set*
+	Controls and their values, by _target_:
+	*{stage: {power: on, input: input1}, side: {power: off}}*. An action takes
+	*true*. Controls that need the admin role are refused. Required.
+
+	Where targets overlap, a projector wins over a group or pattern, a smaller of
+	those over a larger, and else the later one. They win control by control, but
+	*power: off* drops all that the losers asked for.
+
+# SCHEDULES
+
+*at* _hh_:_mm_[:_ss_]
+	The machine's local time, on the 24-hour clock. Required.
+
+*days* _list_
+	Days and ranges: *[mon-fri, sun]*. Default: every day.
+
+*except* _list_
+	Dates and ranges, with both ends included:
+	*[2026-05-01, 2026-12-21..2027-01-04]*.
+
+*scene* _id_, *set*
+	A scene to run, or values as in a scene. Give one of the two.
 
 # RAW TCP
 

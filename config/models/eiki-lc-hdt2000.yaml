@@ -95,13 +95,17 @@ anchors:
   board_id: &board_id
     type: enum
     values:
-      rgb_hdmi: "32"
-      5bnc_video: "42"
-      hdcp_dvi: "18"
-      component_video: "19"
-      dual_sdi: "08"
-      dual_link_sdi: "16"
-      none: "99"
+      rgb_hdmi: {code: "32", sources: [analog, digital, hdcp, hdmi, scart]}
+      5bnc_video: {code: "42", sources: [analog, video, s_video, ypbpr]}
+      hdcp_dvi: {code: "18", sources: [analog, digital, hdcp, scart]}
+      component_video: {code: "19", sources: [analog, video, s_video, ypbpr]}
+      dual_sdi: {code: "08", sources: [sdi1, sdi2]}
+      dual_link_sdi:
+        code: "16"
+        sources:
+          [sdi1, sdi2, link_a_ycbcr, link_b_ycbcr, dual_ycbcr1, dual_ycbcr2, dual_ycbcr3,
+           dual_ycbcr4, dual_rgb1, dual_rgb2]
+      none: {code: "99", sources: []}
 
   # Signal names. The specification gives only some, so the controls that use them are open.
   systems: &systems
@@ -191,10 +195,10 @@ controls:
     up: CF INPUT UP
     down: CF INPUT DN
     values:
-      input1: {code: "1", with_source: "CF INPUT1 {}", signal: rgb}
-      input2: {code: "2", with_source: "CF INPUT2 {}", signal: rgb}
-      input3: {code: "3", with_source: "CF INPUT3 {}", signal: digital}
-      input4: {code: "4", with_source: "CF INPUT4 {}", signal: digital}
+      input1: {code: "1", with_source: "CF INPUT1 {}", signal: rgb, slot: slot1_board_id}
+      input2: {code: "2", with_source: "CF INPUT2 {}", signal: rgb, slot: slot2_board_id}
+      input3: {code: "3", with_source: "CF INPUT3 {}", signal: digital, slot: slot3_board_id}
+      input4: {code: "4", with_source: "CF INPUT4 {}", signal: digital, slot: slot4_board_id}
     poll: input
   source:
     type: enum
@@ -268,6 +272,8 @@ controls:
     category: input
     description: The board in slot 1, by the ID that it reports.
     get: CR IDSLOT1
+    poll: lamps
+    once: true
     example: rgb_hdmi
   slot2_source:
     <<: *slot_source
@@ -286,6 +292,8 @@ controls:
     category: input
     description: The board in slot 2, by the ID that it reports.
     get: CR IDSLOT2
+    poll: lamps
+    once: true
     example: 5bnc_video
   slot3_source:
     <<: *slot_source
@@ -304,6 +312,8 @@ controls:
     category: input
     description: The board in slot 3, by the ID that it reports.
     get: CR IDSLOT3
+    poll: lamps
+    once: true
     example: hdcp_dvi
   slot4_source:
     <<: *slot_source
@@ -322,6 +332,8 @@ controls:
     category: input
     description: The board in slot 4, by the ID that it reports.
     get: CR IDSLOT4
+    poll: lamps
+    once: true
     example: dual_sdi
 
   # Picture
@@ -491,6 +503,7 @@ controls:
     min: 1
     max: 10
     digits: 1
+    confirm: true
   image_reset:
     type: action
     category: picture
@@ -509,6 +522,7 @@ controls:
     min: 0
     max: 9
     digits: 3
+    confirm: true
   color_management_load:
     type: integer
     category: picture
@@ -634,6 +648,7 @@ controls:
     max: 10
     digits: 1
     requires: *computer_signal
+    confirm: true
   pc_mode_free:
     type: integer
     category: computer
@@ -644,6 +659,7 @@ controls:
     max: 10
     digits: 1
     requires: *computer_signal
+    confirm: true
   pc_mode_status:
     type: list
     category: computer
@@ -764,6 +780,7 @@ controls:
     description: Leaves the digital zoom.
     set: CF DZCENT CENT
     requires: *computer_source
+    confirm: true
   background:
     set: CF BACKGND {}
     get: CR BACKGND
@@ -842,12 +859,14 @@ controls:
     description: Turns the picture upside down for a ceiling mount.
     set: CF CEIL {}
     get: CR CEIL
+    confirm: true
   rear:
     <<: *switch
     category: geometry
     description: Mirrors the picture for projection from behind the screen.
     set: CF REAR {}
     get: CR REAR
+    confirm: true
   keystone_up: {set: CF KEYSTONE UP}
   keystone_down: {set: CF KEYSTONE DN}
   keystone_left: {set: CF KEYSTONE LEFT}
@@ -877,6 +896,7 @@ controls:
     category: geometry
     description: Removes the keystone correction.
     set: CF KEYSTONE RST
+    confirm: true
   keystone_mode:
     type: enum
     category: geometry
@@ -1101,6 +1121,7 @@ controls:
     min: 1
     max: 5
     digits: 1
+    confirm: true
   pip_free:
     type: integer
     category: pip
@@ -1110,6 +1131,7 @@ controls:
     min: 1
     max: 5
     digits: 1
+    confirm: true
   pip_reset:
     type: action
     category: pip
@@ -1449,6 +1471,7 @@ controls:
     set: CF CMSTORE {}
     values: {standard: CMSTR, advanced: ADCSTR}
     momentary: true
+    confirm: true
   color_match_reset:
     type: enum
     category: color_matching
@@ -1456,6 +1479,7 @@ controls:
     set: CF CMRST {}
     values: {standard: CMRST, advanced: ADCRST}
     momentary: true
+    confirm: true
   color_match_factory_reset:
     type: action
     category: color_matching
@@ -1676,6 +1700,8 @@ controls:
     min: 1
     max: 8
     digits: 3
+    confirm: true
+    backup: false
   remote_sensors:
     type: enum
     category: setup
@@ -1692,6 +1718,7 @@ controls:
       front: FRONT
       top: TOP
       back: BACK
+    confirm: true
   logo:
     type: object
     category: setup
@@ -1706,6 +1733,7 @@ controls:
       mode:
         type: enum
         values: {default: DFLT, user: USER, off: OFF}
+    backup: true
   logo_step:
     type: object
     category: setup

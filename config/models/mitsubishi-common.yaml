@@ -214,6 +214,7 @@ controls:
     description: Blanks the picture or brings it back.
     set: ra6
     toggles: video_mute
+    room: true
   video_mute_screen:
     <<: *setting
     type: enum
@@ -227,6 +228,7 @@ controls:
     category: screen
     description: Holds the picture still or lets it run again.
     set: ra4
+    room: true
   background:
     <<: *setting
     set: BB{}

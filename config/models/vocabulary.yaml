@@ -58,9 +58,21 @@ vocabulary:
 
   # Sound
   audio_mute: {type: boolean, category: sound, description: Silences the speaker.}
-  volume: {type: integer, category: sound, description: The loudness of the speaker.}
-  volume_up: {type: action, category: sound, description: Makes the speaker one step louder.}
-  volume_down: {type: action, category: sound, description: Makes the speaker one step quieter.}
+  volume:
+    type: integer
+    category: sound
+    description: The loudness of the speaker.
+    room: true
+  volume_up:
+    type: action
+    category: sound
+    description: Makes the speaker one step louder.
+    room: true
+  volume_down:
+    type: action
+    category: sound
+    description: Makes the speaker one step quieter.
+    room: true
 
   # Lens
   zoom_in: {type: action, category: lens, description: Zooms the lens for a larger picture.}
@@ -86,6 +98,7 @@ vocabulary:
     type: enum
     category: geometry
     description: How the picture is flipped for rear or ceiling mounting.
+    confirm: true
   keystone_up:
     type: action
     category: geometry
@@ -117,6 +130,7 @@ vocabulary:
     type: action
     category: computer
     description: Fits timing and position to the computer's signal.
+    room: true
   fine_sync:
     type: integer
     category: computer
@@ -149,3 +163,4 @@ vocabulary:
     type: pin
     category: security
     description: Enters the PIN that a locked projector asks for.
+    confirm: false

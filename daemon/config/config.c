@@ -53,8 +53,8 @@ static void load_keep_activity(struct loader *loader, const struct node *node)
 
 static void load_sections(struct loader *loader, const struct node *root)
 {
-    READ_KEYS(&loader->reader, root, "http", "ports", "projectors", "groups", "mqtt", "models_dir",
-              "state_dir", "keep_activity", "anchors");
+    READ_KEYS(&loader->reader, root, "http", "ports", "projectors", "groups", "scenes", "schedules",
+              "mqtt", "models_dir", "state_dir", "keep_activity", "anchors");
     load_state_dir(loader, node_get(root, "state_dir"));
     load_keep_activity(loader, node_get(root, "keep_activity"));
     load_models(loader, node_get(root, "models_dir"));
@@ -62,6 +62,9 @@ static void load_sections(struct loader *loader, const struct node *root)
     load_ports(loader, node_get(root, "ports"));
     load_projectors(loader, node_get(root, "projectors"));
     load_groups(loader, node_get(root, "groups"));
+    load_scenes(loader, node_get(root, "scenes"));
+    load_schedules(loader, node_get(root, "schedules"));
+    load_scopes(loader, node_get(root, "http"));
     loader->config->mqtt = load_mqtt(loader, node_get(root, "mqtt"));
 }
 
@@ -103,21 +106,31 @@ struct config *config_load(const char *path, struct error *error)
     return config;
 }
 
+static void scope_finish(struct scope *scope)
+{
+    if (!scope || scope->is_whole)
+        return;
+    index_finish(&scope->projectors);
+    index_finish(&scope->groups);
+    index_finish(&scope->ports);
+    index_finish(&scope->scenes);
+    index_finish(&scope->schedules);
+}
+
 void config_destroy(struct config *config)
 {
+    for (size_t i = 0; i < config->http.token_count; i++)
+        scope_finish(config->http.tokens[i].scope);
+    for (size_t i = 0; i < config->scene_count; i++)
+        json_decref(config->scenes[i].set);
+    for (size_t i = 0; i < config->schedule_count; i++)
+        json_decref(config->schedules[i].set);
     catalog_destroy(config->catalog);
     index_finish(&config->ports_by_id);
     index_finish(&config->projectors_by_id);
     index_finish(&config->groups_by_id);
+    index_finish(&config->scenes_by_id);
+    index_finish(&config->schedules_by_id);
     arena_finish(&config->arena);
     free(config);
-}
-
-const char *projector_config_label(const struct projector_config *projector, const char *input)
-{
-    for (size_t i = 0; i < projector->label_count; i++) {
-        if (text_equal(projector->labels[i].input, input))
-            return projector->labels[i].label;
-    }
-    return NULL;
 }

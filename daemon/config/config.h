@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/net.h"
+#include "config/calendar.h"
 #include "model/catalog.h"
 
 /* A list of texts. */
@@ -18,14 +19,22 @@ struct listen_config {
 
 enum role {
     ROLE_READ,
+    ROLE_ROOM,
     ROLE_CONTROL,
     ROLE_ADMIN
 };
 extern const char *const role_names[];
 
+/* What a token may see, each by id: its projectors, and whatever involves no others. */
+struct scope {
+    bool is_whole; /* also what has been removed, and what is about the daemon itself */
+    struct index projectors, groups, ports, scenes, schedules;
+};
+
 struct token_config {
     const char *name, *secret;
     enum role role;
+    struct scope *scope;
 };
 
 struct http_config {
@@ -75,6 +84,11 @@ struct input_label {
     const char *input, *label;
 };
 
+/* After how long a projector is switched off. 0: never. */
+struct auto_off_config {
+    usec idle, no_signal, muted;
+};
+
 struct projector_config {
     const char *id, *name;
     const struct model *model;
@@ -83,6 +97,9 @@ struct projector_config {
     int address; /* 0: none */
     struct input_label *labels;
     size_t label_count;
+    struct names inputs; /* those that people are offered; none: the model's */
+    long lamp_limit;     /* hours; 0: none */
+    struct auto_off_config auto_off;
     struct raw_config *raw;       /* or NULL */
     struct pjlink_config *pjlink; /* or NULL */
     struct timing timing;
@@ -90,8 +107,20 @@ struct projector_config {
 };
 
 struct group_config {
+    const char *id, *name;
+    struct names members; /* projectors only, each once */
+};
+
+struct scene_config {
+    const char *id, *name;
+    json_t *set; /* checked values by projector: {"left":{"power":"on"}} */
+};
+
+struct schedule_config {
     const char *id;
-    struct names members;
+    struct calendar calendar;
+    const struct scene_config *scene; /* or NULL */
+    json_t *set;                      /* its own, or the scene's */
 };
 
 struct mqtt_config {
@@ -110,14 +139,17 @@ struct config {
     struct port_config *ports;
     struct projector_config *projectors;
     struct group_config *groups;
-    size_t port_count, projector_count, group_count;
+    struct scene_config *scenes;
+    struct schedule_config *schedules;
+    size_t port_count, projector_count, group_count, scene_count, schedule_count;
     struct mqtt_config *mqtt; /* or NULL */
     const char *models_dir;   /* or NULL */
     const char *state_dir;    /* or NULL */
     usec keep_activity;
 
     struct catalog *catalog;
-    struct index ports_by_id, projectors_by_id, groups_by_id;
+    struct index ports_by_id, projectors_by_id, groups_by_id, scenes_by_id, schedules_by_id;
+    struct scope everything;
     struct arena arena;
 };
 
@@ -129,3 +161,19 @@ void config_destroy(struct config *config);
 
 /* The label of an input, or NULL. */
 const char *projector_config_label(const struct projector_config *projector, const char *input);
+/* The input that has this label, in any letter case. NULL if none or several have, or if it is also
+ * an input's name. */
+const char *projector_config_labelled_input(const struct projector_config *projector,
+                                            const char *label);
+
+/* Looks an id up in any letter case. NULL means not_found, with a hint that names nothing but what
+ * is in the index; error may be NULL. */
+void *config_find(const struct index *index, const char *kind, const char *id, struct error *error);
+
+/* Fails with forbidden. */
+bool role_check_write(enum role role, const struct control *control, struct error *error);
+
+static inline bool scope_has_projector(const struct scope *scope, const char *id)
+{
+    return scope->is_whole || index_get(&scope->projectors, id);
+}

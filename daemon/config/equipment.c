@@ -1,14 +1,10 @@
-/* The sections that say what is installed: ports, projectors and groups. */
+/* The sections that say what is installed: ports and projectors. */
 #include "config/loader.h"
 
 #include "base/text.h"
 
 #include <stdlib.h>
 #include <string.h>
-
-enum {
-    NAME_MAX_BYTES = 100
-};
 
 /* Two spellings of one device are one device. */
 static void claim_device(struct loader *loader, const struct node *node,
@@ -87,15 +83,6 @@ void load_ports(struct loader *loader, const struct node *node)
         load_port(loader, &entries.at[i], port);
         index_put(&config->ports_by_id, port->id, port);
     }
-}
-
-static const char *load_label(struct loader *loader, const struct node *node, const char *fallback)
-{
-    const char *label = read_text(&loader->reader, node, fallback);
-    if (node && strlen(label) > NAME_MAX_BYTES)
-        reader_fail(&loader->reader, node, "\"%s\" is longer than %d bytes", node->key,
-                    NAME_MAX_BYTES);
-    return label;
 }
 
 static void load_labels(struct loader *loader, const struct node *node,
@@ -212,7 +199,7 @@ static void load_projector(struct loader *loader, const struct node *node,
 {
     struct reader *reader = &loader->reader;
     READ_KEYS(reader, node, "name", "model", "port", "address", "input_labels", "raw", "pjlink",
-              "timing", "poll");
+              "timing", "poll", "inputs", "lamp_limit", "auto_off");
     projector->id = read_id(reader, node);
     projector->name = load_label(loader, node_get(node, "name"), projector->id);
     projector->model = load_model(loader, read_required(reader, node, "model"));
@@ -227,6 +214,7 @@ static void load_projector(struct loader *loader, const struct node *node,
     projector->timing = projector->model->timing;
     timing_read(reader, node_get(node, "timing"), &projector->timing);
     load_polls(loader, node_get(node, "poll"), projector->poll);
+    load_room_keys(loader, node, projector);
 }
 
 void load_projectors(struct loader *loader, const struct node *node)
@@ -245,45 +233,5 @@ void load_projectors(struct loader *loader, const struct node *node)
                           ? port->projectors->model
                           : catalog_find(config->catalog, "sanyo-generic", loader->reader.error);
         port->baud = port->baud ? port->baud : port->model->baud;
-    }
-}
-
-static void load_group(struct loader *loader, const struct node *node, struct group_config *group)
-{
-    const struct config *config = loader->config;
-    struct index seen = {0};
-    group->id = read_id(&loader->reader, node);
-    group->members = load_words(loader, node);
-    if (index_get(&config->projectors_by_id, group->id))
-        reader_fail(&loader->reader, node,
-                    "\"%s\" is a projector already; give the group another id", group->id);
-    if (group->members.count == 0 || node->kind == NODE_NULL)
-        reader_fail(&loader->reader, node, "group \"%s\" needs a list of projectors", group->id);
-    for (size_t i = 0; i < group->members.count && !loader->reader.failed; i++) {
-        const char *id = group->members.at[i];
-        struct suggestion suggestion = {.typed = id};
-        bool known = index_get(&config->projectors_by_id, id);
-        for (size_t j = 0; !known && j < config->projector_count; j++)
-            suggestion_consider(&suggestion, config->projectors[j].id);
-        if (!known)
-            reader_fail(&loader->reader, node,
-                        "group \"%s\" lists \"%s\", which is not a projector%s", group->id, id,
-                        suggestion.hint);
-        if (index_get(&seen, id))
-            reader_fail(&loader->reader, node, "group \"%s\" lists \"%s\" twice", group->id, id);
-        index_put(&seen, id, id);
-    }
-    index_finish(&seen);
-}
-
-void load_groups(struct loader *loader, const struct node *node)
-{
-    struct config *config = loader->config;
-    struct nodes entries = read_map(&loader->reader, node);
-    config->groups = loader_alloc(loader, entries.count, sizeof(*config->groups));
-    for (size_t i = 0; i < entries.count && !loader->reader.failed; i++) {
-        struct group_config *group = &config->groups[config->group_count++];
-        load_group(loader, &entries.at[i], group);
-        index_put(&config->groups_by_id, group->id, group);
     }
 }

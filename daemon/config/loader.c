@@ -7,7 +7,8 @@
 #include <string.h>
 
 enum {
-    SECRET_MAX = 256
+    SECRET_MAX = 256,
+    NAME_MAX_BYTES = 100,
 };
 
 void *loader_alloc(struct loader *loader, size_t count, size_t size)
@@ -61,6 +62,15 @@ const char *load_secret(struct loader *loader, const struct node *map, const cha
     if (secret && strlen(secret) > SECRET_MAX)
         reader_fail(&loader->reader, map, "\"%s\" is longer than %d bytes", key, SECRET_MAX);
     return secret;
+}
+
+const char *load_label(struct loader *loader, const struct node *node, const char *fallback)
+{
+    const char *label = read_text(&loader->reader, node, fallback);
+    if (node && strlen(label) > NAME_MAX_BYTES)
+        reader_fail(&loader->reader, node, "\"%s\" is longer than %d bytes", node->key,
+                    NAME_MAX_BYTES);
+    return label;
 }
 
 struct names load_words(struct loader *loader, const struct node *node)

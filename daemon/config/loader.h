@@ -15,6 +15,8 @@ void *loader_alloc(struct loader *loader, size_t count, size_t size);
 const char *load_path(struct loader *loader, const struct node *node);
 /* The value of KEY or the content of KEY_file, or NULL if there is neither. */
 const char *load_secret(struct loader *loader, const struct node *map, const char *key);
+/* A name that is shown to people. */
+const char *load_label(struct loader *loader, const struct node *node, const char *fallback);
 struct names load_words(struct loader *loader, const struct node *node);
 void require_feature(struct loader *loader, const struct node *node, bool built_in,
                      const char *feature);
@@ -28,3 +30,15 @@ struct mqtt_config *load_mqtt(struct loader *loader, const struct node *node);
 void load_ports(struct loader *loader, const struct node *node);
 void load_projectors(struct loader *loader, const struct node *node);
 void load_groups(struct loader *loader, const struct node *node);
+void load_scenes(struct loader *loader, const struct node *node);
+void load_schedules(struct loader *loader, const struct node *node);
+/* Takes the http section, once all the others have been read. */
+void load_scopes(struct loader *loader, const struct node *http);
+
+/* Takes the projector's node, once its labels and polls have been read. */
+void load_room_keys(struct loader *loader, const struct node *node,
+                    struct projector_config *projector);
+/* Adds the projectors that an id, a group or a pattern stands for to the keys of `selected`.
+ * `lister` says in an error who named it. */
+void select_projectors(struct loader *loader, const struct node *node, const char *lister,
+                       const char *name, json_t *selected);

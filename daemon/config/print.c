@@ -23,6 +23,15 @@ json_t *names_to_json(struct names names)
     return list;
 }
 
+json_t *scope_to_json(const struct scope *scope)
+{
+    json_t *ids = scope->is_whole ? NULL : json_array(), *unused;
+    const char *id;
+    json_object_foreach(ids ? scope->projectors.table : NULL, id, unused)
+        json_array_append_new(ids, json_string(id));
+    return ids;
+}
+
 /* Takes over `rest`, the listener's own keys. */
 static json_t *listener(const struct listen_config *listen, json_t *rest)
 {
@@ -38,8 +47,9 @@ static json_t *http_section(const struct http_config *http)
     for (size_t i = 0; i < http->token_count; i++) {
         const struct token_config *token = &http->tokens[i];
         json_array_append_new(tokens,
-                              json_pack("{ss ss ss}", "name", token->name, "role",
-                                        role_names[token->role], "token", hidden(token->secret)));
+                              json_pack("{ss ss ss so*}", "name", token->name, "role",
+                                        role_names[token->role], "token", hidden(token->secret),
+                                        "projectors", scope_to_json(token->scope)));
     }
     json_t *tls =
         http->key ? json_pack("{ss ss}", "certificate", http->certificate, "key", http->key) : NULL;
@@ -87,18 +97,65 @@ json_t *projector_config_labels(const struct projector_config *projector)
     return labels;
 }
 
+static json_t *auto_off_section(const struct auto_off_config *rules)
+{
+    if (!rules->idle && !rules->no_signal && !rules->muted)
+        return NULL;
+    return json_pack("{so* so* so*}", "idle", rules->idle ? duration(rules->idle) : NULL,
+                     "no_signal", rules->no_signal ? duration(rules->no_signal) : NULL, "muted",
+                     rules->muted ? duration(rules->muted) : NULL);
+}
+
 static json_t *projector_section(const struct projector_config *projector)
 {
     json_t *poll = json_object();
     for (size_t i = 0; i < POLL_GROUP_COUNT; i++)
         json_object_set_new(poll, poll_group_names[i],
                             projector->poll[i] ? duration(projector->poll[i]) : json_string("off"));
-    return json_pack("{ss ss ss so* so so* so* so so}", "name", projector->name, "model",
-                     projector->model->id, "port", projector->port->id, "address",
+    return json_pack("{ss ss ss so* so so* so* so* so* so* so so}", "name", projector->name,
+                     "model", projector->model->id, "port", projector->port->id, "address",
                      projector->address ? json_integer(projector->address) : NULL, "input_labels",
-                     projector_config_labels(projector), "raw", raw_section(projector->raw),
+                     projector_config_labels(projector), "inputs",
+                     projector->inputs.count ? names_to_json(projector->inputs) : NULL,
+                     "lamp_limit",
+                     projector->lamp_limit ? json_integer(projector->lamp_limit) : NULL, "auto_off",
+                     auto_off_section(&projector->auto_off), "raw", raw_section(projector->raw),
                      "pjlink", pjlink_section(projector->pjlink), "timing",
                      timing_to_json(&projector->timing), "poll", poll);
+}
+
+static json_t *group_section(const struct group_config *group)
+{
+    json_t *members = names_to_json(group->members);
+    return text_equal(group->name, group->id)
+               ? members
+               : json_pack("{ss so}", "name", group->name, "members", members);
+}
+
+static json_t *scenes_section(const struct config *config)
+{
+    json_t *scenes = config->scene_count ? json_object() : NULL;
+    for (size_t i = 0; i < config->scene_count; i++) {
+        const struct scene_config *scene = &config->scenes[i];
+        json_object_set_new(scenes, scene->id,
+                            json_pack("{ss sO}", "name", scene->name, "set", scene->set));
+    }
+    return scenes;
+}
+
+static json_t *schedules_section(const struct config *config)
+{
+    json_t *schedules = config->schedule_count ? json_object() : NULL;
+    for (size_t i = 0; i < config->schedule_count; i++) {
+        const struct schedule_config *schedule = &config->schedules[i];
+        json_t *json = calendar_to_json(&schedule->calendar);
+        if (schedule->scene)
+            json_object_set_new(json, "scene", json_string(schedule->scene->id));
+        else
+            json_object_set(json, "set", schedule->set);
+        json_object_set_new(schedules, schedule->id, json);
+    }
+    return schedules;
 }
 
 static json_t *mqtt_section(const struct mqtt_config *mqtt)
@@ -153,10 +210,11 @@ void config_print(const struct config *config, FILE *out)
         json_object_set_new(projectors, config->projectors[i].id,
                             projector_section(&config->projectors[i]));
     for (size_t i = 0; i < config->group_count; i++)
-        json_object_set_new(groups, config->groups[i].id, names_to_json(config->groups[i].members));
+        json_object_set_new(groups, config->groups[i].id, group_section(&config->groups[i]));
     json_t *root =
-        json_pack("{so so so so so* ss* ss* so}", "http", http_section(&config->http), "ports",
-                  ports, "projectors", projectors, "groups", groups, "mqtt",
+        json_pack("{so so so so so* so* so* ss* ss* so}", "http", http_section(&config->http),
+                  "ports", ports, "projectors", projectors, "groups", groups, "scenes",
+                  scenes_section(config), "schedules", schedules_section(config), "mqtt",
                   mqtt_section(config->mqtt), "models_dir", config->models_dir, "state_dir",
                   config->state_dir, "keep_activity", duration(config->keep_activity));
     print_map(out, root, 0);

@@ -16,8 +16,6 @@ enum {
     TOKENS_MAX = 256,
 };
 
-const char *const role_names[] = {"read", "control", "admin", NULL};
-
 struct claim {
     struct address address;
     const char *key;
@@ -101,7 +99,7 @@ static const char *load_readable_path(struct loader *loader, const struct node *
 static void load_token(struct loader *loader, const struct node *node, struct http_config *http)
 {
     struct reader *reader = &loader->reader;
-    READ_KEYS(reader, node, "name", "role", "token", "token_file");
+    READ_KEYS(reader, node, "name", "role", "token", "token_file", "projectors");
     struct token_config token = {
         .name = read_text(reader, read_required(reader, node, "name"), ""),
         .role = read_choice(reader, read_required(reader, node, "role"), role_names, ROLE_READ),

@@ -58,7 +58,7 @@ static usec other_interval(const struct poller *poller, const struct control *co
         return matters ? poller->intervals[POLL_STATUS] : NEVER;
     }
     usec usual = poller->intervals[control->poll];
-    if (!usual ||
+    if (!usual || (control->once && reading->value) ||
         (needs_picture(control) && (state->power != POWER_ON || state_heading(state) == POWER_OFF)))
         return NEVER;
     return interval_while(poller, reading->tried_at < reading->settles_at, usual);

@@ -46,8 +46,12 @@ static void log_change(struct projector *projector)
 void projector_announce(struct projector *projector)
 {
     bool *target_changed = &projector->driver.intent.changed;
-    if (!state_take_changes(&projector->state) && !*target_changed)
+    bool due_changed = idleness_update(&projector->idleness, &projector->config->auto_off,
+                                       &projector->state, projector_now(projector));
+    if (!state_take_changes(&projector->state) && !*target_changed && !due_changed)
         return;
+    if (offer_update(&projector->boards, &projector->state))
+        watchers_tell_inputs(projector->watchers, projector);
     *target_changed = false;
     view_invalidate(projector);
     char *shown = view_timeless_text(projector);
@@ -95,8 +99,10 @@ static void observe(struct projector *projector, const struct exchange *exchange
 {
     log_unexpected(projector, exchange);
     bool taken = state_observe(&projector->state, exchange);
-    if (exchange->command->kind != COMMAND_READ)
+    if (exchange->command->kind != COMMAND_READ) {
+        idleness_note_write(&projector->idleness, exchange->command, exchange->ended_at);
         watchers_tell_written(projector->watchers, projector, exchange, taken);
+    }
     remember_status(projector, exchange);
     temperature_log_add(&projector->temperatures, &projector->state, exchange->sent_at);
     driver_observe(&projector->driver, exchange, taken);
@@ -180,6 +186,7 @@ struct projector *projector_create(struct port *port, const struct projector_con
                                     .watchers = watchers};
     station_set_owner(station, &handler, projector);
     state_init(state, projector->model, &config->timing);
+    idleness_init(&projector->idleness);
     if (line_is_open(port->line))
         state_change_link(state, true, clock_now(port->clock));
     poller_init(&projector->poller,
@@ -200,6 +207,8 @@ void projector_destroy(struct projector *projector)
     driver_finish(&projector->driver, &error);
     poller_finish(&projector->poller);
     temperature_log_finish(&projector->temperatures);
+    idleness_finish(&projector->idleness);
+    offer_finish(&projector->boards);
     state_finish(&projector->state);
     station_set_owner(projector->station, NULL, NULL);
     model_unref(projector->model);

@@ -6,6 +6,8 @@
 #include "control/known/temperatures.h"
 #include "control/poller.h"
 #include "control/port.h"
+#include "control/rooms/idleness.h"
+#include "control/rooms/offer.h"
 #include "control/watchers.h"
 
 /* The last answer to a status read, for raw clients who ask again at once. */
@@ -30,6 +32,9 @@ struct projector {
     struct temperature_log temperatures;
     struct recent_status recent_status;
     struct dependents dependents;
+    struct idleness idleness;
+    struct offer_boards boards;
+    struct restore *restore; /* that is under way, or NULL */
 
     char *announced; /* the state that watchers last heard of, less its time */
     char *text;      /* the whole state, made on demand */
@@ -46,6 +51,12 @@ void projector_configure(struct projector *projector, const struct projector_con
 
 /* Tells the log and the watchers, if what is shown has changed. */
 void projector_announce(struct projector *projector);
+
+/* The names of the inputs that people are offered, as a list for the caller to own. */
+static inline json_t *projector_inputs(const struct projector *projector)
+{
+    return offer_list(&projector->boards, projector->model, projector->config);
+}
 
 static inline usec projector_now(const struct projector *projector)
 {

@@ -21,7 +21,8 @@ json_t *operation_remember(const struct operation *operation)
     text_sanitize(sender); /* it may have been cut within a character */
     for (size_t i = 0; operation->members && i < operation->member_count; i++)
         json_array_append_new(members, json_string(operation->members[i]->id));
-    return json_pack("{ss ss sO sI so* sO* sb sb so}", "subject", operation->subject, "sender",
+    return json_pack("{ss ss ss sO sI so* sO* sb sb so}", "kind",
+                     subject_kind_names[operation->kind], "subject", operation->subject, "sender",
                      sender, "values", operation->values, "created",
                      (json_int_t)operation->created_wall, "members", members, "left",
                      ended ? NULL : operation->rest.values, "ended", ended, "verified",
@@ -105,7 +106,10 @@ static void resume_group(struct site *site, uint64_t id, const json_t *record,
                          const struct index *resumed)
 {
     const json_t *ids = json_object_get(record, "members"), *member_id;
-    struct group *group = group_create(recreate(site, id, record), json_array_size(ids));
+    int kind = text_find(subject_kind_names, text_at(record, "kind"));
+    struct group *group =
+        group_create(recreate(site, id, record), kind > SUBJECT_PROJECTOR ? kind : SUBJECT_GROUP,
+                     json_array_size(ids));
     size_t i;
     json_array_foreach(ids, i, member_id) {
         struct operation *member =

@@ -1,6 +1,7 @@
 #include "control/site.h"
 
 #include "base/log.h"
+#include "control/rooms/restore.h"
 #include "model/value.h"
 
 #include <stdlib.h>
@@ -131,8 +132,11 @@ void site_stop(struct site *site, bool resumable)
 {
     struct error error;
     error_set(&error, ERROR_PORT_DOWN, "the daemon is stopping");
-    for (size_t i = 0; i < site->config->projector_count; i++)
+    site->stopping = true;
+    for (size_t i = 0; i < site->config->projector_count; i++) {
         driver_stop(&site->projectors[i]->driver, &error, resumable);
+        restore_stop(site->projectors[i], &error);
+    }
     for (size_t i = 0; i < site->config->port_count; i++) {
         struct port *port = site->ports[i];
         port->closing = true;
@@ -152,48 +156,23 @@ bool site_is_quiet(const struct site *site)
     return site->ledger.pending_count == 0;
 }
 
-static void *find(const struct index *index, const char *kind, const char *id, struct error *error)
-{
-    char lower[80];
-    text_copy(lower, sizeof(lower), id);
-    void *found = index_get(index, text_to_lower(lower));
-    if (found || !error)
-        return found;
-    struct suggestion suggestion = {.typed = lower};
-    const char *known;
-    json_t *unused;
-    json_object_foreach(index->table, known, unused)
-        suggestion_consider(&suggestion, known);
-    error_set(error, ERROR_NOT_FOUND, "there is no %s \"%s\"%s", kind, lower, suggestion.hint);
-    return NULL;
-}
-
 struct port *site_find_port(const struct site *site, const char *id, struct error *error)
 {
-    const struct port_config *config = find(&site->config->ports_by_id, "port", id, error);
+    const struct port_config *config = config_find(&site->config->ports_by_id, "port", id, error);
     return config ? site->ports[config - site->config->ports] : NULL;
 }
 
 struct projector *site_find_projector(const struct site *site, const char *id, struct error *error)
 {
     const struct projector_config *config =
-        find(&site->config->projectors_by_id, "projector", id, error);
+        config_find(&site->config->projectors_by_id, "projector", id, error);
     return config ? site->projectors[config - site->config->projectors] : NULL;
 }
 
 const struct group_config *site_find_group(const struct site *site, const char *id,
                                            struct error *error)
 {
-    return find(&site->config->groups_by_id, "group", id, error);
-}
-
-json_t *site_pending_operations(const struct site *site)
-{
-    json_t *list = json_array();
-    const struct operation *operation;
-    TAILQ_FOREACH(operation, &site->ledger.pending, link)
-        json_array_append_new(list, operation_to_json(operation));
-    return list;
+    return config_find(&site->config->groups_by_id, "group", id, error);
 }
 
 void site_watch(struct site *site, struct site_watcher *watcher)

@@ -11,6 +11,7 @@ struct site {
     struct projector **projectors; /* likewise */
     struct watchers watchers;
     struct ledger ledger;
+    bool stopping;
 };
 
 /* Takes over the configuration. The ports open from the loop. */
@@ -30,9 +31,6 @@ struct port *site_find_port(const struct site *site, const char *id, struct erro
 struct projector *site_find_projector(const struct site *site, const char *id, struct error *error);
 const struct group_config *site_find_group(const struct site *site, const char *id,
                                            struct error *error);
-
-/* As JSON, oldest first. The caller owns the list. */
-json_t *site_pending_operations(const struct site *site);
 
 void site_watch(struct site *site, struct site_watcher *watcher);
 void site_unwatch(struct site_watcher *watcher);

@@ -69,6 +69,35 @@ static json_t *power_since(const struct state *state)
     return since ? json_string(timestamp(since).text) : json_null();
 }
 
+static json_t *attention_to_json(const struct projector *projector)
+{
+    const struct state *state = &projector->state;
+    long limit = projector->config->lamp_limit;
+    json_t *reasons = json_array(), *hours;
+    bool worn = false;
+    size_t i;
+    json_array_foreach(state_value(state, state->model->lamp_hours), i, hours)
+        worn |= limit && json_integer_value(hours) > limit;
+    if (state->presence == PRESENCE_OFFLINE)
+        json_array_append_new(reasons, json_string("offline"));
+    if (state_faults(state))
+        json_array_append_new(reasons, json_string("fault"));
+    if (worn)
+        json_array_append_new(reasons, json_string("lamp_limit"));
+    return reasons;
+}
+
+static json_t *with_room_fields(const struct projector *projector, json_t *json)
+{
+    usec off_at = projector->idleness.due_wall;
+    long limit = projector->config->lamp_limit;
+    json_object_update_new(json, json_pack("{so* so ss?}", "lamp_limit",
+                                           limit ? json_integer(limit) : NULL, "attention",
+                                           attention_to_json(projector), "auto_off_at",
+                                           off_at ? timestamp(off_at).text : NULL));
+    return json;
+}
+
 static json_t *timeless_json(const struct projector *projector)
 {
     const struct projector_config *config = projector->config;
@@ -94,7 +123,7 @@ static json_t *timeless_json(const struct projector *projector)
 
 json_t *view_to_json(const struct projector *projector)
 {
-    json_t *json = timeless_json(projector);
+    json_t *json = with_room_fields(projector, timeless_json(projector));
     usec updated = projector->state.updated_wall;
     json_object_set_new(json, "updated_at",
                         updated ? json_string(timestamp(updated).text) : json_null());
@@ -123,7 +152,7 @@ void view_invalidate(struct projector *projector)
 
 char *view_timeless_text(const struct projector *projector)
 {
-    return consume(timeless_json(projector));
+    return consume(with_room_fields(projector, timeless_json(projector)));
 }
 
 char *view_summary(const struct projector *projector)

@@ -13,6 +13,11 @@ void watchers_tell_state(const struct watchers *watchers, struct projector *proj
     TELL(watchers, state, each->data, projector);
 }
 
+void watchers_tell_inputs(const struct watchers *watchers, const struct projector *projector)
+{
+    TELL(watchers, inputs, each->data, projector);
+}
+
 void watchers_tell_operation(const struct watchers *watchers, const struct operation *operation)
 {
     TELL(watchers, operation, each->data, operation);

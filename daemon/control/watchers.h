@@ -12,6 +12,7 @@ struct projector;
 struct site_watcher {
     LIST_ENTRY(site_watcher) link;
     void (*state)(void *data, struct projector *projector);
+    void (*inputs)(void *data, const struct projector *projector); /* others are offered now */
     void (*operation)(void *data, const struct operation *operation);
     void (*rest)(void *data, const struct operation *operation); /* its `rest` has changed */
     /* Each write on the line, whoever sent it, and whether the projector took it. */
@@ -24,6 +25,7 @@ struct site_watcher {
 LIST_HEAD(watchers, site_watcher);
 
 void watchers_tell_state(const struct watchers *watchers, struct projector *projector);
+void watchers_tell_inputs(const struct watchers *watchers, const struct projector *projector);
 void watchers_tell_operation(const struct watchers *watchers, const struct operation *operation);
 void watchers_tell_rest(const struct watchers *watchers, const struct operation *operation);
 void watchers_tell_written(const struct watchers *watchers, const struct projector *projector,

@@ -11,7 +11,7 @@ enum {
     JOBS_MAX = 4096
 };
 
-/* What a group's request asks of one member. */
+/* What a group's or a scene's request asks of one member. */
 struct share {
     struct projector *projector;
     struct changes changes;
@@ -36,11 +36,39 @@ static struct operation *create_operation(const struct projector *projector,
                             changes_to_json(changes));
 }
 
+/* The settings with the input's name in place of its label. The caller owns them. */
+static json_t *without_label(const struct projector *projector, const json_t *settings)
+{
+    const char *key = projector->model->input ? projector->model->input->name : "";
+    const json_t *given = json_object_get(settings, key);
+    const char *label =
+        json_string_value(json_object_size(given) == 1 ? json_object_get(given, "value") : given);
+    const char *input = label ? projector_config_labelled_input(projector->config, label) : NULL;
+    if (!input)
+        return json_incref((json_t *)settings);
+    json_t *copy = json_copy((json_t *)settings);
+    json_object_set_new(copy, key, json_string(input));
+    return copy;
+}
+
+static bool parse_for(struct changes *changes, const struct projector *projector,
+                      const json_t *settings, enum role role, struct error *error)
+{
+    json_t *named = without_label(projector, settings);
+    bool valid = changes_parse(changes, projector->model, named, role == ROLE_ADMIN, error);
+    json_decref(named);
+    for (size_t i = 0; valid && i < changes->count; i++)
+        valid = role_check_write(role, changes->at[i].control, error);
+    if (!valid)
+        changes_finish(changes);
+    return valid;
+}
+
 struct operation *projector_write(struct projector *projector, const struct write *write,
                                   struct error *error)
 {
     struct changes changes;
-    if (!changes_parse(&changes, projector->model, write->settings, write->admin, error))
+    if (!parse_for(&changes, projector, write->settings, write->role, error))
         return NULL;
     struct operation *operation = driver_find_hold(&projector->driver, &changes, NULL);
     if (operation) {
@@ -62,18 +90,21 @@ static void shares_destroy(struct share *shares, size_t count)
     free(shares);
 }
 
-static struct share *parse_for_all(const struct site *site, struct names members,
-                                   const struct write *write, struct error *error)
+/* `set` has the settings of each member. */
+static struct share *parse_for_all(const struct site *site, json_t *set, enum role role,
+                                   struct error *error)
 {
-    struct share *shares = xcalloc(members.count, sizeof(*shares));
-    for (size_t i = 0; i < members.count; i++) {
-        shares[i].projector = site_find_projector(site, members.at[i], NULL);
-        if (!changes_parse(&shares[i].changes, shares[i].projector->model, write->settings,
-                           write->admin, error)) {
-            error_prefix(error, members.at[i]);
-            shares_destroy(shares, i);
+    struct share *shares = xcalloc(json_object_size(set), sizeof(*shares)), *share = shares;
+    const char *id;
+    json_t *settings;
+    json_object_foreach(set, id, settings) {
+        share->projector = site_find_projector(site, id, NULL);
+        if (!parse_for(&share->changes, share->projector, settings, role, error)) {
+            error_prefix(error, id);
+            shares_destroy(shares, (size_t)(share - shares));
             return NULL;
         }
+        share++;
     }
     return shares;
 }
@@ -139,14 +170,12 @@ static void form_teams(struct share *shares, size_t count)
     index_finish(&chains);
 }
 
-static struct operation *start_all(struct site *site, const char *subject, struct share *shares,
-                                   size_t count, const char *sender)
+static struct operation *start_all(struct operation *whole, enum subject_kind kind,
+                                   struct share *shares, size_t count)
 {
-    json_t *values = count > 0 ? changes_to_json(&shares[0].changes) : json_object();
-    struct group *group =
-        group_create(operation_create(&site->ledger, subject, sender, values), count);
+    struct group *group = group_create(whole, kind, count);
     for (size_t i = 0; i < count; i++)
-        group_add(group, start_member(&shares[i], sender));
+        group_add(group, start_member(&shares[i], whole->sender));
     form_teams(shares, count);
     for (size_t i = 0; i < count; i++)
         driver_run(&shares[i].projector->driver);
@@ -157,12 +186,31 @@ struct operation *group_write(struct site *site, const struct group_config *conf
                               const struct write *write, struct error *error)
 {
     size_t count = config->members.count;
-    struct share *shares = parse_for_all(site, config->members, write, error);
+    json_t *set = json_object();
+    for (size_t i = 0; i < count; i++)
+        json_object_set(set, config->members.at[i], (json_t *)write->settings);
+    struct share *shares = parse_for_all(site, set, write->role, error);
+    json_decref(set);
     if (!shares)
         return NULL;
     struct operation *operation = extend_holds(shares, count, config->id);
     if (!operation)
-        operation = start_all(site, config->id, shares, count, write->sender);
+        operation = start_all(operation_create(&site->ledger, config->id, write->sender,
+                                               changes_to_json(&shares[0].changes)),
+                              SUBJECT_GROUP, shares, count);
+    shares_destroy(shares, count);
+    return operation;
+}
+
+struct operation *members_write(struct site *site, enum subject_kind kind, const char *subject,
+                                json_t *set, const char *sender, struct error *error)
+{
+    size_t count = json_object_size(set);
+    struct share *shares = parse_for_all(site, set, ROLE_CONTROL, error);
+    if (!shares)
+        return NULL;
+    struct operation *operation = start_all(
+        operation_create(&site->ledger, subject, sender, json_incref(set)), kind, shares, count);
     shares_destroy(shares, count);
     return operation;
 }

@@ -108,6 +108,8 @@ static const char *find_problem(const struct control *control)
         return "is of a type that cannot be read";
     if (control->poll != POLL_NEVER && !control->get)
         return "needs \"get\" to be polled";
+    if (control->once && control->poll == POLL_NEVER)
+        return "needs \"poll\" to be polled once";
     return NULL;
 }
 
@@ -136,12 +138,21 @@ static void read_example(struct reader *reader, const struct node *node, struct 
     json_decref(given);
 }
 
+static void read_marks(struct reader *reader, const struct node *node, struct control *control)
+{
+    bool is_setting = control->writable && control->get && !control->momentary;
+    control->confirm =
+        read_boolean(reader, node_get(node, "confirm"), control->admin || node_get(node, "resets"));
+    control->backup = read_boolean(reader, node_get(node, "backup"), !control->admin) && is_setting;
+    control->room = read_boolean(reader, node_get(node, "room"), false) && !control->admin;
+}
+
 void control_read(struct reader *reader, const struct node *node, struct control *control)
 {
     READ_KEYS(reader, node, TYPE_KEYS, "category", "description", "set", "get", "reply", "up",
               "down", "momentary", "hold", "admin", "poll", "read_only_while_on",
               "works_while_warming", "ignored_while_muted", "requires", "toggles", "resets",
-              "success", "failure", "timeout", "example");
+              "success", "failure", "timeout", "example", "confirm", "backup", "room", "once");
     struct type type = {0};
     type_read(reader, node, &type);
     if (reader->failed)
@@ -166,9 +177,11 @@ void control_read(struct reader *reader, const struct node *node, struct control
         .works_while_warming = read_boolean(reader, node_get(node, "works_while_warming"), false),
         .ignored_while_muted = read_boolean(reader, node_get(node, "ignored_while_muted"), false),
         .poll = read_choice(reader, node_get(node, "poll"), poll_group_names, POLL_NEVER),
+        .once = read_boolean(reader, node_get(node, "once"), false),
         .timeout = read_duration(reader, node_get(node, "timeout"), SECONDS(240), 0),
     };
     control->writable = is_writable(control);
+    read_marks(reader, node, control);
     const char *problem = find_problem(control);
     if (problem)
         reader_fail(reader, node, "\"%s\" %s", control->name, problem);
@@ -182,6 +195,17 @@ bool control_reads_field(const struct control *control, const struct type *field
     char place[80] = "";
     text_append(place, sizeof(place), "{%s}", field->name);
     return control->get && !control->momentary && strcasestr(control->reply, place);
+}
+
+bool control_check_fields(const struct control *control, const json_t *value, struct error *error)
+{
+    for (size_t i = 0; i < control->type.field_count; i++) {
+        const struct type *field = &control->type.fields[i];
+        if (!json_object_get(value, field->name) && !control_reads_field(control, field))
+            return error_set(error, ERROR_INVALID_VALUE, "%s needs the field \"%s\"", control->name,
+                             field->name);
+    }
+    return true;
 }
 
 static bool reads_every_field(const struct control *control)

@@ -21,7 +21,11 @@ struct control {
     const char *success, *failure;
     bool writable, momentary, hold, admin;
     bool read_only_while_on, works_while_warming, ignored_while_muted;
+    bool confirm; /* a person should be asked first */
+    bool backup;  /* a backup holds it */
+    bool room;    /* the role "room" may write it */
     enum poll_group poll;
+    bool once;    /* polled only until it has a value */
     usec timeout; /* of its writes, or 0 for the model's */
     const struct control *toggles;
     const struct control *next_reader; /* the next that has the same `get` */
@@ -36,6 +40,9 @@ void control_finish(struct control *control);
 
 /* Whether a read tells the present value of this field of an object. */
 bool control_reads_field(const struct control *control, const struct type *field);
+/* Fields that a value leaves out keep theirs, which takes a reading of each. Fails with
+ * invalid_value where there can be none. */
+bool control_check_fields(const struct control *control, const json_t *value, struct error *error);
 /* The number that a step can shift by reading and then writing the control, or NULL. */
 const struct type *control_shiftable(const struct control *control);
 

@@ -202,6 +202,45 @@ static void find_known_controls(struct reader *reader, const struct node *contro
         reader_fail(reader, node_get(controls, "power_ready"), "\"power_ready\" needs \"get\"");
 }
 
+/* What the room sees and hears is for those in it to change, and no part of a backup. */
+static void mark_everyday_controls(struct model *model)
+{
+    const struct control *everyday[] = {model->power,      model->input,      model->source,
+                                        model->video_mute, model->audio_mute, model->freeze};
+    for (size_t i = 0; i < COUNT_OF(everyday); i++) {
+        if (!everyday[i])
+            continue;
+        struct control *control = &model->controls[everyday[i] - model->controls];
+        control->room = !control->admin;
+        control->backup = false;
+    }
+}
+
+static void check_boards(struct reader *reader, const struct node *node, const struct control *slot,
+                         const struct type *sources)
+{
+    for (size_t i = 0; i < slot->type.choice_count; i++) {
+        const struct choice *board = &slot->type.choices[i];
+        for (const char **source = board->sources; source && *source; source++) {
+            if (!type_find_choice(sources, *source))
+                reader_fail(reader, node, "\"%s\" lists \"%s\", which is not a value of \"source\"",
+                            board->name, *source);
+        }
+    }
+}
+
+/* A site's model may have removed a slot's control. Its board is then never known. */
+static void check_slots(struct reader *reader, const struct node *controls,
+                        const struct model *model)
+{
+    for (size_t i = 0; i < model->input->type.choice_count; i++) {
+        const char *name = model->input->type.choices[i].slot;
+        const struct control *slot = name ? model_find_control(model, name, NULL) : NULL;
+        if (slot)
+            check_boards(reader, node_get(controls, name), slot, &model->source->type);
+    }
+}
+
 /* "input1" with "CF INPUT1 {}" and the source "hdmi" make "input1_hdmi", "CF INPUT1 HDMI". */
 static struct choice combine(struct arena *arena, const struct choice *input,
                              const struct choice *source)
@@ -290,10 +329,13 @@ struct model *model_create(const char *id, const struct node *document, struct e
     read_controls(&reader, document, model);
     if (!reader.failed)
         find_known_controls(&reader, node_get(document, "controls"), model);
+    if (!reader.failed && model->input && model->source)
+        check_slots(&reader, node_get(document, "controls"), model);
     if (reader.failed) {
         model_unref(model);
         return NULL;
     }
+    mark_everyday_controls(model);
     if (model->input && model->source)
         add_inputs_with_source(model);
     index_controls(model);

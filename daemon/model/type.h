@@ -50,6 +50,8 @@ struct choice {
     const char *set;      /* a whole command of its own, or NULL */
     const char **replies; /* the codes that read as this; ends with NULL */
     const char *reads_as, *source, *with_source;
+    const char *slot;     /* of an input: the control that tells which board it has, or NULL */
+    const char **sources; /* of a board: those that it takes. Ends with NULL; or is NULL */
     enum signal_kind signal;
     unsigned fault;
 };

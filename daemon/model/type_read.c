@@ -57,7 +57,7 @@ static void choice_read(struct reader *reader, const struct node *node, struct c
     const struct node *code = node;
     if (node->kind != NODE_SCALAR) {
         READ_KEYS(reader, node, "code", "reply", "set", "reads_as", "fault", "source",
-                  "with_source", "signal");
+                  "with_source", "signal", "slot", "sources");
         code = node_get(node, "code");
     }
     const struct node *reply = node_get(node, "reply");
@@ -68,6 +68,8 @@ static void choice_read(struct reader *reader, const struct node *node, struct c
         .reads_as = read_word(reader, node_get(node, "reads_as"), NULL),
         .source = read_word(reader, node_get(node, "source"), NULL),
         .with_source = read_with_source(reader, node_get(node, "with_source")),
+        .slot = read_word(reader, node_get(node, "slot"), NULL),
+        .sources = node_get(node, "sources") ? read_codes(reader, node_get(node, "sources")) : NULL,
         .signal = read_choice(reader, node_get(node, "signal"), signals, SIGNAL_RGB),
         .fault = fault_read(reader, node_get(node, "fault")),
     };

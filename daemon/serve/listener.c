@@ -255,13 +255,68 @@ static bool drop_abandoned(struct listeners *all)
     return false;
 }
 
+/* An IPv6 host has a whole /64 to choose addresses from. */
+static int compare_hosts(const struct address *a, const struct address *b)
+{
+    return memcmp(&a->ip, &b->ip, address_is_ipv4(a) || address_is_ipv4(b) ? 16 : 8);
+}
+
+/* By host, and a host's by how long they have been idle. */
+static int compare_connections(const void *first, const void *second)
+{
+    const struct connection *a = *(struct connection *const *)first,
+                            *b = *(struct connection *const *)second;
+    int order = compare_hosts(&a->peer, &b->peer);
+    return order ? order : (a->idle_since > b->idle_since) - (a->idle_since < b->idle_since);
+}
+
+/* The caller frees the list. */
+static struct connection **sorted_connections(const struct listeners *all)
+{
+    struct connection **list = xcalloc(all->connection_count, sizeof(struct connection *));
+    struct connection *connection, **end = list;
+    const struct listener *listener;
+    LIST_FOREACH(listener, &all->list, link) {
+        TAILQ_FOREACH(connection, &listener->connections, link)
+            *end++ = connection;
+    }
+    qsort(list, all->connection_count, sizeof(struct connection *), compare_connections);
+    return list;
+}
+
+/* The host that holds the most gives one up, unless the newcomer's would then hold more. */
+static bool drop_from_greediest(struct listeners *all, const struct address *newcomer)
+{
+    struct connection **list = sorted_connections(all), *victim = NULL;
+    size_t most = 0, own = 0;
+    for (size_t first = 0, end = 0; first < all->connection_count; first = end) {
+        while (end < all->connection_count &&
+               compare_hosts(&list[first]->peer, &list[end]->peer) == 0)
+            end++;
+        if (compare_hosts(&list[first]->peer, newcomer) == 0)
+            own = end - first;
+        if (end - first > most) {
+            most = end - first;
+            victim = list[first];
+        }
+    }
+    free(list);
+    if (most <= own + 1)
+        return false;
+    listener_complain(victim->listener, "connections have run out; dropped one of the %zu from %s",
+                      most, address_host(&victim->peer).text);
+    victim->drop(victim);
+    return true;
+}
+
 bool connection_admit(struct connection *connection, struct listener *listener, struct error *error)
 {
     struct listeners *all = listener->all;
     if (!listen_config_allows(listener->offer.listen, &connection->peer)) {
         error_set(error, ERROR_FORBIDDEN, "%s is not in the allow list",
                   address_host(&connection->peer).text);
-    } else if (all->connection_count >= all->connections_max && !drop_abandoned(all)) {
+    } else if (all->connection_count >= all->connections_max && !drop_abandoned(all) &&
+               !drop_from_greediest(all, &connection->peer)) {
         error_set(error, ERROR_BUSY, "there are %zu connections already", all->connection_count);
     } else {
         connection->listener = listener;

@@ -36,7 +36,7 @@ struct connection {
     TAILQ_ENTRY(connection) link;
     struct listener *listener; /* NULL unless admitted */
     struct address peer;
-    usec idle_since; /* NEVER while it may not be dropped to make room */
+    usec idle_since;                             /* NEVER if it is not to be taken for abandoned */
     void (*drop)(struct connection *connection); /* must lead to connection_release at once */
 };
 

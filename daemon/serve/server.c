@@ -1,5 +1,7 @@
 #include "serve/server.h"
 
+#include "control/rooms/auto_off.h"
+#include "control/rooms/scheduler.h"
 #include "serve/http/http.h"
 #include "serve/journal.h"
 #include "serve/keeper.h"
@@ -22,6 +24,8 @@ struct server {
     struct store *store;
     struct keeper *keeper;
     struct journal *journal;
+    struct scheduler *scheduler;
+    struct auto_off *auto_off;
     struct http *http;
     struct mqtt *mqtt;
     struct pjlink_search *pjlink_search;
@@ -101,8 +105,10 @@ struct server *server_create(struct clock *clock, struct config *config, struct 
     server->store = store;
     server->keeper = keeper_create(server->site, store);
     server->journal = journal_create(server->site, store);
+    server->scheduler = scheduler_create(server->site, store, wall_time);
+    server->auto_off = auto_off_create(server->site);
     keeper_resume(server->keeper);
-    http_serve(server->http, server->site, store);
+    http_serve(server->http, server->site, store, server->scheduler);
     mqtt_serve(server->mqtt, server->site);
     server->pjlink_notifier = pjlink_notifier_create(server->site);
     return server;
@@ -115,6 +121,8 @@ void server_destroy(struct server *server)
     listeners_finish(&server->listeners);
     http_destroy(server->http);
     mqtt_destroy(server->mqtt);
+    auto_off_destroy(server->auto_off);
+    scheduler_destroy(server->scheduler);
     journal_destroy(server->journal);
     keeper_destroy(server->keeper);
     if (server->site)

@@ -1,6 +1,9 @@
 #include "serve/throttle.h"
 
 #define PENALTY SECONDS(2)
+#define TURN SECONDS(1)
+#define TURNS_IN_HAND (10 * TURN)
+#define TURN_WAIT_MAX SECONDS(10)
 
 /* An IPv6 host has a whole /64 to choose addresses from. */
 static size_t slot_of(const struct address *peer)
@@ -19,4 +22,11 @@ usec throttle_ready_at(const struct throttle *throttle, const struct address *pe
 void throttle_penalize(struct throttle *throttle, const struct address *peer, usec now)
 {
     throttle->ready_at[slot_of(peer)] = now + PENALTY;
+}
+
+usec throttle_take_turn(struct throttle *throttle, const struct address *peer, usec now)
+{
+    usec *ready_at = &throttle->ready_at[slot_of(peer)];
+    *ready_at = earlier(later(*ready_at, now) + TURN, now + TURNS_IN_HAND + TURN_WAIT_MAX);
+    return *ready_at - TURNS_IN_HAND;
 }

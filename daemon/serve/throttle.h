@@ -16,3 +16,7 @@ struct throttle {
 /* Until this time, judge no password from the host and tell it no verdict. */
 usec throttle_ready_at(const struct throttle *throttle, const struct address *peer);
 void throttle_penalize(struct throttle *throttle, const struct address *peer, usec now);
+
+/* The gentler way, for a throttle that is used for nothing else: returns when to tell the host of
+ * one more wrong guess. Ten are free; then each waits a second behind the last, up to 10 s. */
+usec throttle_take_turn(struct throttle *throttle, const struct address *peer, usec now);

@@ -113,7 +113,8 @@ def test_a_token_comes_as_bearer_as_basic_or_in_the_query(daemon, tmp_path):
                started.get("session", headers=basic("anyone:a:b+c")),
                started.get("session", headers=basic(":a:b+c")),
                started.get("session?token=a:b%2Bc")]
-    assert [answer.json for answer in answers] == [{"token_name": "n", "role": "read"}] * 4
+    assert [answer.json for answer in answers] == [
+        {"token_name": "n", "role": "read", "projectors": None}] * 4
 
 
 def test_a_token_that_is_nearly_right_is_refused_and_logged_once(site):

@@ -156,7 +156,7 @@ WRONG = [
     (raw_listeners("127.0.0.2:1", "[::1]:1", "0.0.0.0:1"), 4, "(line 2)", "another port"),
     (raw_listeners("0.0.0.0:1", "[::1]:1", "127.0.0.2:1"), 4, "(line 2)", "another port"),
     (raw_listeners("[::]:1", "127.0.0.2:1"), 3, "(line 2)", "another port"),
-    ("http:\n  tokens:\n  - {name: a, role: root, token: b}\n", 3, '"root"', "control, admin"),
+    ("http:\n  tokens:\n  - {name: a, role: owner, token: b}\n", 3, '"owner"', "control, admin"),
     ("http:\n  tokens:\n  - {name: a, role: read, token_file: gone}\n", 3, "cannot read", "gone"),
     ("http:\n  tokens:\n  - {name: a, role: read, token_file: site.yaml}\n", 3, "site.yaml",
      "on one line"),

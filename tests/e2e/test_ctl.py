@@ -340,7 +340,7 @@ def test_a_token_comes_from_a_file_or_the_environment(single, tmp_path):
     bad.write_text("sesame\nX-More: 1\n")
     assert "--token-file" in ctl.fails(4, "watch")
     assert "not known" in ctl.fails(4, "status", env={"PROJECTORD_TOKEN": "wrong"})
-    assert "control role" in ctl.fails(4, "set", "p", "power=on", "--token-file", good)
+    assert "room role" in ctl.fails(4, "set", "p", "power=on", "--token-file", good)
     assert "one line" in ctl.fails(2, "status", "--token-file", bad)
     assert "No such file" in ctl.fails(2, "status", "--token-file", tmp_path / "none")
     ctl.out("status", env={"PROJECTORD_TOKEN": "sesame"})

@@ -44,6 +44,7 @@ def test_the_state_has_the_documented_fields(daemon):
         "status": {"code": "00", "name": "on"}, "faults": [], "input": "input2", "source": None,
         "video_mute": False, "audio_mute": None, "freeze": None, "signal": None,
         "lamps": [{"hours": 410, "lit": True}] * 2, "assumed": ["video_mute"], "target": {},
+        "attention": [], "auto_off_at": None,
     }
     assert [each["id"] for each in started.get("projectors").json["projectors"]] == ["p"]
 
@@ -105,7 +106,7 @@ def test_a_wrong_request_names_its_cause_and_nothing_reaches_the_line(lit):
         (p, {"power": "off", "brighness": 3}, 404, "unsupported", 'did you mean "brightness"'),
         (p, {"lamp_hours": 0}, 404, "unsupported", "can only be read"),
         (p, {"freeze": True, "FREEZE": False}, 400, "bad_request", "given twice"),
-        (p, {}, 400, "bad_request", "name 1 to 64 controls"),
+        (p, {}, 400, "bad_request", "name one or more controls"),
         (p, '{"power":"on"', 400, "bad_request", "not valid JSON"),
         (p, '["power"]', 400, "bad_request", "JSON object"),
         (p + "?wait=5", {"freeze": True}, 400, "bad_request", "wait takes a duration"),

@@ -855,8 +855,11 @@ def test_discovery_gives_a_model_what_it_has_and_every_entity_works(running, bro
     assert [home.shows(key) for key in ("switch/power", "sensor/power_state")] == ["OFF", "off"]
 
     home.operate("switch/power", "ON")
+    if model == EXPAND:  # once its boards have been read
+        eventually(lambda: "input4_sdi1" in home.entity("select/input")["options"])
+        assert "input3_hdmi" not in home.entity("select/input")["options"]
     second_input = home.entity("select/input")["options"][1]
-    home.operate("select/input", "input3_hdmi" if model == EXPAND else second_input)
+    home.operate("select/input", "input1_hdmi" if model == EXPAND else second_input)
     for key in sorted(ENTITIES[model]):
         if key.startswith("switch/") and key != "switch/power":
             home.operate(key, "ON")
@@ -872,6 +875,26 @@ def test_discovery_gives_a_model_what_it_has_and_every_entity_works(running, bro
             "410", "31.5")
     started.kill()
     eventually(lambda: {home.shows(key) for key in found} == {"unavailable"})
+
+
+def test_a_scene_is_discovered_and_run_and_withdrawn(daemon, broker, client):
+    def scenes():
+        return [json.loads(payload) for topic, payload in retained(broker).items()
+                if topic.startswith("homeassistant/scene/")]
+
+    config, base = room(broker.port, home_assistant=True), f"{DAEMON}/scenes/talk"
+    talk = {"name": "Talk", "set": {"p": {"power": "on"}}}
+    started = daemon({**config, "scenes": {"talk": talk}})
+    client.expect("av/p/availability", "online")
+    [scene] = eventually(scenes)
+    assert (scene["name"], scene["command_topic"]) == ("Talk", f"{base}/set")
+    for refused in ("", {"power": "off"}):
+        assert client.command(refused, base)["error"]["code"] == "bad_request"
+    assert started.state()["power"] == "off"
+    result = client.command(scene["payload_on"], base)
+    assert (result["scene"], result["members"]["p"]["state"]) == ("talk", "done")
+    assert started.reload(config)
+    eventually(lambda: not scenes())
 
 
 def test_a_fault_turns_the_problem_sensor_on(running, client):

@@ -14,7 +14,7 @@ from harness import FAST, ROOT, EventStream, eventually, one_projector, run
 
 OPENAPI_SCHEMA = Path("/usr/share/openapi-specification/schemas/v3.0/schema.json")
 SOURCE = yaml.safe_load((ROOT / "daemon/serve/http/openapi.yaml").read_text())
-ROLES = ["read", "control", "admin"]
+ROLES = ["read", "room", "control", "admin"]
 TOKENS = [{"name": role, "role": role, "token": f"{role}-secret"} for role in ROLES]
 OPERATIONS = {(method.upper(), path): operation for path, item in SOURCE["paths"].items()
               for method, operation in item.items() if method != "parameters"}
@@ -125,7 +125,9 @@ def test_every_route_answers_as_described(demo):
     check = Checked(demo)
     for path in ["projectors", "projectors/left", "projectors/hall/controls", "groups", "ports",
                  "projectors/hall/history", "groups/stage", "ports/stage", "ports/stage/trace",
-                 "ports/stage/simulator", "session", "/metrics", "/healthz", "/openapi.json"]:
+                 "ports/stage/simulator", "session", "scenes", "schedules",
+                 "projectors?format=csv", "activity?format=csv", "usage?format=csv", "/metrics",
+                 "/healthz", "/openapi.json"]:
         check(200, "GET", path)
     check(200, "GET", "/" + re.search(r"panel/[\w.-]+", check(200, "GET", "/"))[0])
     for model in check(200, "GET", "models")["models"]:
@@ -139,6 +141,15 @@ def test_every_route_answers_as_described(demo):
         check(200, "POST", f"{subject}/controls/zoom_in?wait=60s", {"repeat": 2})
         hold = check(202, "POST", f"{subject}/controls/zoom_in?wait=0", {"hold_ms": 10000})
         check(200, "POST", f"operations/{hold['id']}/cancel")
+        check(200, "POST", f"{subject}/keep_on")
+    check(200, "POST", "scenes/show?wait=60s")
+    check(200, "GET", "scenes/lecture/set?wait=60s")
+    check(200, "POST", "scenes/lecture/set?wait=60s")
+    demo.set("library", power="on")
+    backup = check(200, "GET", "projectors/library/settings")
+    check(200, "POST", "projectors/library/settings?wait=60s", backup)
+    check(502, "POST", "projectors/library/settings?wait=60s",
+          {**backup, "settings": {"power": "off"}})
     check(200, "GET", "projectors/hall/controls/input?format=text")
     check(200, "POST", "projectors/hall/raw", {"command": "C05"})
     for order in ["stray hello", "set lamp_hours [99999, 1]", "overheat"]:

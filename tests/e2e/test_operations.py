@@ -175,7 +175,7 @@ def test_events_begin_with_a_snapshot_and_keep_alive_when_nothing_changes(stage)
         name, snapshot = next(events)
         assert name == "snapshot"
         assert [each["id"] for each in snapshot["projectors"]] == ["a", "b"]
-        assert snapshot["groups"] == [{"id": "stage", "members": ["a", "b"]}]
+        assert snapshot["groups"] == [{"id": "stage", "name": "stage", "members": ["a", "b"]}]
         stage.set("a", power="on")
         seen = list(itertools.takewhile(lambda event: event[0] != "comment", events))
     operations = [(data["state"], data["waiting_for"]) for name, data in seen

@@ -401,7 +401,7 @@ def test_a_reload_changes_names_and_labels_in_place(demo, page):
     assert started.reload(demo_config(hall={"input_labels": {"input1": "Desk"}}))
     page.see(".inputs", "Desk")
     config = demo_config()
-    del config["projectors"]["hall"], config["ports"]["hall"]
+    del config["projectors"]["hall"], config["ports"]["hall"], config["scenes"]["lecture"]
     assert started.reload(config)
     page.see("main", 'There is no projector "hall"')
 

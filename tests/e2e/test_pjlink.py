@@ -472,14 +472,20 @@ def test_an_input_that_was_chosen_with_its_source_reads_back_as_that(room):
     client.await_answer("%1INPT ?", "12")
 
 
-def test_a_slot_with_a_source_is_listed_once_it_has_a_label(room):
+def test_a_slot_with_a_source_keeps_the_code_of_its_label(room):
     started, client = room(EXPAND, input_labels={"input2_hdmi": "Lectern", "input1": "Desk",
                                                  "input1_analog": "Old laptop"})
-    assert listed_inputs(client) == {"11": "Desk", "12": "input2", "13": "Old laptop",
-                                     "31": "input3", "32": "input4", "33": "Lectern"}
+    eventually(lambda: "input4_sdi2" in listed_inputs(client).values())
+    assert listed_inputs(client).items() >= {
+        "11": "Desk", "12": "input2", "13": "Old laptop", "22": "input2_video", "31": "input3",
+        "32": "input4", "33": "Lectern"}.items()
     assert client("%1INPT 33") == "OK"
     started.await_state(input="input2", source="hdmi", target={})
     assert client("%1INPT ?") == "33"
+    for code in ("22", "12"):  # each reads back, though both show the same
+        assert client(f"%1INPT {code}") == "OK"
+        started.await_state(input="input2", source="video", target={})
+        assert client("%1INPT ?") == code
 
 
 def test_class_1_sees_no_code_with_a_letter_and_class_2_at_most_32(daemon, configure, connect,

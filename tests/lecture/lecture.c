@@ -105,7 +105,7 @@ static void end_daemon(void)
 static void post(const json_t *settings, size_t position, size_t sender)
 {
     static const char *const senders[SENDERS] = {"a", "b", "c"};
-    const struct write write = {settings, senders[sender], true};
+    const struct write write = {settings, senders[sender], ROLE_ADMIN};
     struct error error;
     struct operation *operation =
         position == UNITS_MAX

@@ -15,6 +15,9 @@ foreach name : [
   'contention',
   'healing',
   'groups',
+  'schedules',
+  'backups',
+  'auto_off',
   'simulator',
 ]
   test(name, executable('test_' + name, 'test_@0@.c'.format(name), dependencies: rig), timeout: 300)

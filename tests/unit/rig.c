@@ -201,7 +201,7 @@ struct operation *write_as(const char *sender, const char *id, const char *json)
 {
     char *text = swap_quotes(xstrdup(json), '\'', '"');
     json_t *settings = json_loads(text, 0, NULL);
-    const struct write write = {settings, sender, true};
+    const struct write write = {settings, sender, ROLE_ADMIN};
     const struct group_config *group = site_find_group(rig.site, id, NULL);
     struct error error;
     struct operation *operation = group ? group_write(rig.site, group, &write, &error)

@@ -100,7 +100,7 @@ static void a_group_spans_ports_and_models_and_must_suit_them_all(void **state)
     struct error error;
     json_t *settings = json_pack("{ss ss}", "power", "on", "input", "input1");
     assert_null(group_write(rig.site, site_find_group(rig.site, "g", NULL),
-                            &(struct write){settings, "test"}, &error));
+                            &(struct write){settings, "test", ROLE_CONTROL}, &error));
     json_decref(settings);
     assert_string_equal(error.message, "b: input takes one of computer, video1, video2");
     pass(SECONDS(5));

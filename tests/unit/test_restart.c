@@ -129,7 +129,7 @@ static struct id ask(const char *sender, const char *json)
 
 static const struct operation *ended(struct id id)
 {
-    const struct operation *operation = ledger_find(&rig.site->ledger, id.text, NULL);
+    const struct operation *operation = ledger_find(&rig.site->ledger, id.text);
     assert_non_null(operation);
     for (int i = 0; i < 400 && operation->state == OPERATION_PENDING; i++)
         live(SECONDS(1));

@@ -6,6 +6,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+enum {
+    SURPLUS_MAX = 64 /* with fewer names too many, it helps more to say which is unknown */
+};
+
 enum argument {
     ARGUMENT_VALUE,
     ARGUMENT_STEP,
@@ -88,14 +92,7 @@ static bool parse_value(struct change *change, const json_t *given, struct error
     if (!change->value)
         return false;
     change->kind = control->momentary ? CHANGE_EVENT : CHANGE_VALUE;
-    /* Fields that are left out keep their value, which takes a reading of each. */
-    for (size_t i = 0; i < control->type.field_count; i++) {
-        const struct type *field = &control->type.fields[i];
-        if (!json_object_get(change->value, field->name) && !control_reads_field(control, field))
-            return error_set(error, ERROR_INVALID_VALUE, "%s needs the field \"%s\"", control->name,
-                             field->name);
-    }
-    return true;
+    return control_check_fields(control, change->value, error);
 }
 
 static bool parse_repetition(struct change *change, const json_t **arguments, struct error *error)
@@ -164,9 +161,12 @@ bool changes_parse(struct changes *changes, const struct model *model, const jso
 {
     size_t count = json_object_size(settings);
     *changes = (struct changes){0};
-    if (count == 0 || count > CHANGES_MAX)
+    if (count == 0)
         return error_set(error, ERROR_BAD_REQUEST,
-                         "name 1 to %d controls, as in {\"power\":\"on\"}", CHANGES_MAX);
+                         "name one or more controls, as in {\"power\":\"on\"}");
+    if (count > model->control_count + SURPLUS_MAX)
+        return error_set(error, ERROR_BAD_REQUEST, "%zu controls are named, and %s has only %zu",
+                         count, model->id, model->control_count);
     changes->at = xcalloc(count + 1, sizeof(*changes->at));
     if (!parse_all(changes, model, settings, admin, error)) {
         changes_finish(changes);

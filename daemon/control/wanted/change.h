@@ -13,7 +13,6 @@ enum change_kind {
 };
 
 enum {
-    CHANGES_MAX = 64,
     REPEAT_MAX = 100,
     HOLD_MAX_MS = 10000,
 };

@@ -66,10 +66,11 @@ static void cancel(void *runner, struct operation *operation)
     follow(runner);
 }
 
-struct group *group_create(struct operation *operation, size_t size)
+struct group *group_create(struct operation *operation, enum subject_kind kind, size_t size)
 {
     struct group *group = xcalloc(1, sizeof(*group));
     group->operation = operation;
+    operation->kind = kind;
     operation->members = xcalloc(size, sizeof(struct operation *));
     operation->cancel = cancel;
     operation->runner = group;

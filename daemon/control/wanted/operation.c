@@ -10,6 +10,7 @@ enum {
 
 const char *const operation_state_names[] = {"pending",    "done",      "failed",
                                              "superseded", "cancelled", "pending"};
+const char *const subject_kind_names[] = {"projector", "group", "scene", "schedule", NULL};
 const char *const waiting_names[] = {"queue", "read_back", "input_switch", "projector",
                                      "hold",  "warm_up",   "cooling",      "power_lock"};
 
@@ -44,13 +45,9 @@ void ledger_finish(struct ledger *ledger)
     index_finish(&ledger->by_id);
 }
 
-struct operation *ledger_find(const struct ledger *ledger, const char *id, struct error *error)
+struct operation *ledger_find(const struct ledger *ledger, const char *id)
 {
-    struct operation *operation = index_get(&ledger->by_id, id);
-    if (!operation && error)
-        error_set(error, ERROR_NOT_FOUND, "there is no operation \"%.32s\"; old ones are forgotten",
-                  id);
-    return operation;
+    return index_get(&ledger->by_id, id);
 }
 
 struct operation *operation_recreate(struct ledger *ledger, uint64_t id, const char *subject,
@@ -92,6 +89,7 @@ void operation_unref(struct operation *operation)
         operation_unref(operation->members[i]);
     json_decref(operation->values);
     json_decref(operation->rest.values);
+    json_decref(operation->details);
     free(operation->members);
     free(operation->subject);
     free(operation->sender);
@@ -190,12 +188,15 @@ json_t *operation_to_json(const struct operation *operation)
         if (operation_is_open(member) && member->waiting > waiting)
             waiting = member->waiting;
     }
-    return json_pack("{ss ss ss ss? sb so sO ss so*}", "id", operation->id,
-                     members ? "group" : "projector", operation->subject, "state",
-                     operation_state_names[operation->state], "waiting_for",
-                     pending ? waiting_names[waiting] : NULL, "verified", operation->verified,
-                     "error", error_to_json(&operation->error), "values", operation->values,
-                     "created_at", timestamp(operation->created_wall).text, "members", members);
+    json_t *json = json_pack(
+        "{ss ss ss ss? sb so sO ss so*}", "id", operation->id, subject_kind_names[operation->kind],
+        operation->subject, "state", operation_state_names[operation->state], "waiting_for",
+        pending ? waiting_names[waiting] : NULL, "verified", operation->verified, "error",
+        error_to_json(&operation->error), "values", operation->values, "created_at",
+        timestamp(operation->created_wall).text, "members", members);
+    if (operation->details)
+        json_object_update(json, operation->details);
+    return json;
 }
 
 void waiter_start(struct waiter *waiter, struct operation *operation, usec patience,

@@ -29,7 +29,15 @@ enum waiting {
     WAITING_POWER_LOCK,
 };
 
+enum subject_kind {
+    SUBJECT_PROJECTOR,
+    SUBJECT_GROUP,
+    SUBJECT_SCENE,
+    SUBJECT_SCHEDULE,
+};
+
 extern const char *const operation_state_names[], *const waiting_names[];
+extern const char *const subject_kind_names[]; /* ends with NULL */
 
 static inline bool waiting_is_long(enum waiting waiting)
 {
@@ -47,7 +55,8 @@ struct operation {
     struct ledger *ledger;
     unsigned references;
     char id[24];
-    char *subject; /* the id of its projector or group */
+    enum subject_kind kind;
+    char *subject; /* its id */
     char *sender;
     json_t *values;
     usec created_wall;
@@ -57,8 +66,9 @@ struct operation {
     bool verified;
     struct error error;
     struct rest rest;
+    json_t *details; /* more members for its JSON, or NULL */
 
-    struct operation **members; /* NULL unless it is a group's */
+    struct operation **members; /* NULL if it is a projector's */
     size_t member_count;
     struct operation *parent; /* the group's, until its end has been announced */
 
@@ -92,8 +102,8 @@ void ledger_init(struct ledger *ledger, struct clock *clock, const struct ledger
                  void *data);
 /* Cancels what is still pending. */
 void ledger_finish(struct ledger *ledger);
-/* NULL means not_found; error may be NULL. */
-struct operation *ledger_find(const struct ledger *ledger, const char *id, struct error *error);
+/* NULL if there is none, or it has been forgotten. */
+struct operation *ledger_find(const struct ledger *ledger, const char *id);
 
 /* Takes over the values. The ledger owns the result: take a reference or a waiter to keep it past
  * the present callback. Nobody hears of it before operation_announce. */

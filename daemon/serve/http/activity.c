@@ -3,9 +3,11 @@
 
 #include "base/text.h"
 #include "config/print.h"
+#include "serve/http/csv.h"
 
 #include <inttypes.h>
 #include <limits.h>
+#include <stdlib.h>
 
 enum {
     LIMIT_DEFAULT = 100,
@@ -46,29 +48,56 @@ static bool take_number(const struct call *call, const char *name, long max, lon
 static bool take_projectors(const struct call *call, json_t **ids, struct error *error)
 {
     const char *id = option(call, "projector");
-    const struct group_config *group = id ? site_find_group(call->http->site, id, NULL) : NULL;
-    const struct projector *projector =
-        id && !group ? site_find_projector(call->http->site, id, error) : NULL;
+    const struct scope *scope = call->scope;
+    const struct group_config *group = id ? config_find(&scope->groups, "group", id, NULL) : NULL;
+    const struct projector_config *projector =
+        id && !group ? config_find(&scope->projectors, "projector", id, error) : NULL;
     *ids = group       ? names_to_json(group->members)
-           : projector ? json_pack("[s]", projector->config->id)
-                       : NULL;
+           : projector ? json_pack("[s]", projector->id)
+           : id        ? NULL
+                       : scope_to_json(scope);
     return !id || *ids;
+}
+
+/* CSV has no place to say so. */
+static void mark_partial(struct call *call, const struct store_answer *answer)
+{
+    if (answer->partial)
+        call_set_header(call, "X-Partial", "true");
+}
+
+static void send_activity_as_csv(struct call *call, const struct store_answer *answer)
+{
+    static const char *const columns[] = {"id",     "at",      "projector", "kind",
+                                          "sender", "values",  "state",     "error",
+                                          "count",  "last_at", NULL};
+    json_t *rows = json_deep_copy(answer->activity), *row;
+    size_t i;
+    json_array_foreach(rows, i, row) {
+        json_t *message = json_object_get(json_object_get(row, "error"), "message");
+        json_object_set(row, "error", message ? message : json_null());
+    }
+    mark_partial(call, answer);
+    csv_send(call, "activity", columns, rows);
 }
 
 static void on_activity(void *data, const struct store_answer *answer)
 {
     struct call *call = data;
     call->store_query = NULL;
-    call_send_json(call, HTTP_OK,
-                   json_pack("{sO so*}", "activity", answer->activity, "partial",
-                             answer->partial ? json_true() : NULL));
+    if (csv_is_wanted(call))
+        send_activity_as_csv(call, answer);
+    else
+        call_send_json(call, HTTP_OK,
+                       json_pack("{sO so*}", "activity", answer->activity, "partial",
+                                 answer->partial ? json_true() : NULL));
 }
 
 bool get_activity(struct call *call, struct error *error)
 {
     struct store_filter filter = {0};
     long limit = LIMIT_DEFAULT, before = 0;
-    if (!take_since(call, &filter.since, error) ||
+    if (!csv_check_format(call, error) || !take_since(call, &filter.since, error) ||
         !take_number(call, "limit", LIMIT_MAX, &limit, error) ||
         !take_number(call, "before", LONG_MAX, &before, error) ||
         !take_projectors(call, &filter.projectors, error))
@@ -80,41 +109,62 @@ bool get_activity(struct call *call, struct error *error)
     return true;
 }
 
+static int64_t seconds_of(struct usage_total total)
+{
+    return (total.lit + SECONDS(1) / 2) / SECONDS(1);
+}
+
 /* Printed, not built as JSON: there may be ten thousand. Ids and dates need no escapes. */
 static void add_total(struct evbuffer *body, size_t position, const char *key, const char *name,
                       struct usage_total total)
 {
     evbuffer_add_printf(body, "%s{\"%s\":\"%s\",\"on_seconds\":%" PRId64 ",\"starts\":%" PRId64 "}",
-                        position ? "," : "", key, name, (total.lit + SECONDS(1) / 2) / SECONDS(1),
-                        total.starts);
+                        position ? "," : "", key, name, seconds_of(total), total.starts);
 }
 
-/* The configured ones in their order, and then any that have been removed since they were lit. */
-static void add_projectors(struct evbuffer *body, const struct config *config,
-                           const struct usage_tally *tally)
+/* The configured ones in their order, and then any that have been removed since they were lit. The
+ * caller frees the list, but not the ids. */
+static struct names projectors_of(const struct config *config, const struct usage_tally *tally)
 {
-    size_t count = 0;
+    struct names ids = {
+        xcalloc(config->projector_count + json_object_size(tally->places), sizeof(const char *))};
     const char *id;
     json_t *unused;
     for (size_t i = 0; i < config->projector_count; i++) {
         id = config->projectors[i].id;
         if (!tally->wanted || json_object_get(tally->wanted, id))
-            add_total(body, count++, "projector", id, tally_of(tally, id));
+            ids.at[ids.count++] = id;
     }
     json_object_foreach(tally->places, id, unused) {
         if (!index_get(&config->projectors_by_id, id) && text_is_id(id))
-            add_total(body, count++, "projector", id, tally_of(tally, id));
+            ids.at[ids.count++] = id;
     }
+    return ids;
 }
 
-static void on_usage(void *data, const struct store_answer *answer)
+static void send_usage_as_csv(struct call *call, const struct store_answer *answer,
+                              struct names ids)
 {
-    struct call *call = data;
+    static const char *const columns[] = {"projector", "on_seconds", "starts", NULL};
+    json_t *rows = json_array();
+    for (size_t i = 0; i < ids.count; i++) {
+        struct usage_total total = tally_of(answer->usage, ids.at[i]);
+        json_array_append_new(rows, json_pack("{ss sI sI}", "projector", ids.at[i], "on_seconds",
+                                              (json_int_t)seconds_of(total), "starts",
+                                              (json_int_t)total.starts));
+    }
+    mark_partial(call, answer);
+    csv_send(call, "usage", columns, rows);
+}
+
+static void send_usage_as_json(struct call *call, const struct store_answer *answer,
+                               struct names ids)
+{
     struct evbuffer *body = call_body(call);
     const struct usage_tally *tally = answer->usage;
-    call->store_query = NULL;
     buffer_add_text(body, "{\"usage\":[");
-    add_projectors(body, call->http->site->config, tally);
+    for (size_t i = 0; i < ids.count; i++)
+        add_total(body, i, "projector", ids.at[i], tally_of(tally, ids.at[i]));
     buffer_add_text(body, "],\"days\":[");
     for (size_t i = 0; i < tally->day_count; i++)
         add_total(body, i, "date", tally->days[i].date, tally->days[i].total);
@@ -122,10 +172,19 @@ static void on_usage(void *data, const struct store_answer *answer)
     call_send(call, HTTP_OK, "application/json");
 }
 
+static void on_usage(void *data, const struct store_answer *answer)
+{
+    struct call *call = data;
+    struct names ids = projectors_of(call->http->site->config, answer->usage);
+    call->store_query = NULL;
+    (csv_is_wanted(call) ? send_usage_as_csv : send_usage_as_json)(call, answer, ids);
+    free(ids.at);
+}
+
 bool get_usage(struct call *call, struct error *error)
 {
     struct store_filter filter = {.since = wall_time() - USAGE_SINCE_DEFAULT};
-    if (!take_since(call, &filter.since, error) ||
+    if (!csv_check_format(call, error) || !take_since(call, &filter.since, error) ||
         !take_projectors(call, &filter.projectors, error))
         return false;
     call->store_query = store_find_usage(call->http->store, &filter, on_usage, call);

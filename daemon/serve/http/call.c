@@ -1,6 +1,7 @@
 #include "serve/http/call.h"
 
 #include "base/text.h"
+#include "control/rooms/backup.h"
 #include "model/value.h"
 #include "serve/arguments.h"
 
@@ -48,6 +49,8 @@ void call_release(struct call *call)
     waiter_finish(&call->waiter);
     if (call->fetch)
         fetch_cancel(call->fetch);
+    if (call->backup)
+        backup_cancel(call->backup);
     if (call->relay)
         relay_destroy(call->relay);
     if (call->stream.ended)
@@ -56,7 +59,10 @@ void call_release(struct call *call)
         store_query_cancel(call->store_query);
     model_unref(call->model);
     json_decref(call->query);
+    json_decref(call->visible);
+    call->visible = NULL;
     call->fetch = NULL;
+    call->backup = NULL;
     call->relay = NULL;
     call->stream = (struct call_stream){0};
     call->store_query = NULL;
@@ -272,4 +278,13 @@ void call_start_stream(struct call *call, const char *content_type, struct call_
     /* Else evhttp would promise an HTTP/1.0 client a body of length 0. */
     evhttp_remove_header(evhttp_request_get_input_headers(call->request), "Connection");
     evhttp_send_reply_start(call->request, HTTP_OK, NULL);
+}
+
+void call_end_stream(struct call *call)
+{
+    struct evhttp_request *request = call->request;
+    call_release(call);
+    call_enter(call, CALL_SENDING);
+    evhttp_request_set_on_complete_cb(request, on_sent, call);
+    evhttp_send_reply_end(request);
 }

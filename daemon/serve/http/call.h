@@ -16,7 +16,8 @@ enum call_stage {
     CALL_NEW,  /* accepted, and not yet known to be anyone */
     CALL_IDLE, /* between requests */
     CALL_RECEIVING,
-    CALL_HELD, /* the answer depends on the projector or the store */
+    CALL_HELD,      /* the answer depends on the projector or the store */
+    CALL_PENALIZED, /* its token is wrong, and it is told so at the deadline */
     CALL_SENDING,
     CALL_STREAMING, /* events */
 };
@@ -25,6 +26,7 @@ struct http {
     struct clock *clock;
     struct site *site;
     struct store *store;
+    const struct scheduler *scheduler;
     struct evhttp *server;
     struct evhttp_bound_socket *socket;
     struct listener *listener;
@@ -33,6 +35,7 @@ struct http {
     struct call **calls_by_fd;
     size_t fd_capacity, refusing;
     struct events *events;
+    struct throttle wrong_tokens;
     char date[32]; /* for the Date header */
     time_t date_time;
 };
@@ -41,6 +44,14 @@ struct http {
 struct call_stream {
     void (*ended)(void *data); /* the connection is going, and the call must not be used again */
     void *data;
+};
+
+/* What the first * of a route names. reach.h says which it is. */
+union subject {
+    struct projector *projector;
+    struct port *port;
+    const struct group_config *group;
+    const struct scene_config *scene;
 };
 
 struct call {
@@ -63,16 +74,20 @@ struct call {
     struct evhttp_request *request;   /* NULL once answered */
     const struct token_config *token; /* NULL without tokens; valid only while routing */
     enum role role;
-    const char *places[2]; /* what stood for each * of the route; valid only while routing */
-    json_t *query;         /* NULL if there is none */
+    const struct scope *scope; /* valid only while routing, */
+    union subject subject;     /* and so is this */
+    const char *places[2];     /* what stood for each * of the route; valid only while routing */
+    json_t *query;             /* NULL if there is none */
 
     /* What it is held for. */
     struct waiter waiter;
     struct fetch *fetch;
+    struct backup *backup;
     struct relay *relay;
     const struct model *model; /* of the relay's projector */
     struct call_stream stream;
     struct store_query *store_query;
+    json_t *visible; /* the ids in the scope, for an answer from the store; NULL for all */
 };
 
 void call_enter(struct call *call, enum call_stage stage);
@@ -108,8 +123,9 @@ void call_send(struct call *call, int status, const char *content_type);
 void call_send_json(struct call *call, int status, json_t *json);
 void call_send_error(struct call *call, const struct error *error);
 
-/* Sends the headers only. The body follows in chunks for as long as the connection lasts. */
+/* Sends the headers only. The body follows in chunks until the stream or the connection ends. */
 void call_start_stream(struct call *call, const char *content_type, struct call_stream stream);
+void call_end_stream(struct call *call);
 
 int status_of(enum error_code code);
 void buffer_add_text(struct evbuffer *buffer, const char *text);

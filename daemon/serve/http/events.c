@@ -3,6 +3,7 @@
 #include "config/print.h"
 #include "control/view.h"
 #include "serve/http/guard.h"
+#include "serve/http/reach.h"
 #include "serve/http/routes.h"
 
 #include <event2/bufferevent.h>
@@ -19,7 +20,8 @@ enum {
 struct subscriber {
     LIST_ENTRY(subscriber) link;
     struct call *call;
-    char *secret; /* to ask again after a reload; NULL without tokens */
+    char *secret;              /* to ask again after a reload; NULL without tokens */
+    const struct scope *scope; /* NULL once its token is gone */
 };
 
 struct events {
@@ -48,13 +50,17 @@ static void send_to(const struct events *events, struct subscriber *subscriber,
     evbuffer_free(copy);
 }
 
-/* Ends the event that has been begun, and frees it. It goes to all if `only` is NULL. */
-static void publish(const struct events *events, struct subscriber *only, struct evbuffer *event)
+/* Ends the event that has been begun, and frees it. It goes to all who may see the projector or the
+ * operation that it is about; either may be NULL. */
+static void publish(const struct events *events, struct evbuffer *event, const char *projector,
+                    const struct operation *operation)
 {
     struct subscriber *subscriber;
     buffer_add_text(event, "\n\n");
     LIST_FOREACH(subscriber, &events->subscribers, link) {
-        if (!only || only == subscriber)
+        const struct scope *scope = subscriber->scope;
+        if (scope && (!projector || scope_has_projector(scope, projector)) &&
+            (!operation || scope_has_operation(scope, operation)))
             send_to(events, subscriber, event);
     }
     evbuffer_free(event);
@@ -67,22 +73,42 @@ static struct evbuffer *begin(const char *text)
     return event;
 }
 
-static struct evbuffer *snapshot(const struct site *site)
+static json_t *groups_in(const struct config *config, const struct scope *scope)
 {
     json_t *groups = json_array();
-    for (size_t i = 0; i < site->config->group_count; i++) {
-        const struct group_config *group = &site->config->groups[i];
-        json_array_append_new(groups, json_pack("{ss so}", "id", group->id, "members",
-                                                names_to_json(group->members)));
+    for (size_t i = 0; i < config->group_count; i++) {
+        const struct group_config *group = &config->groups[i];
+        if (index_get(&scope->groups, group->id))
+            json_array_append_new(groups,
+                                  json_pack("{ss ss so}", "id", group->id, "name", group->name,
+                                            "members", names_to_json(group->members)));
     }
+    return groups;
+}
+
+static json_t *pending_in(const struct ledger *ledger, const struct scope *scope)
+{
+    json_t *list = json_array();
+    const struct operation *operation;
+    TAILQ_FOREACH(operation, &ledger->pending, link) {
+        if (scope_has_operation(scope, operation))
+            json_array_append_new(list, operation_to_json(operation));
+    }
+    return list;
+}
+
+static void send_snapshot(const struct events *events, struct subscriber *subscriber)
+{
+    const struct site *site = events->site;
     struct evbuffer *event = begin("event: snapshot\ndata: {");
-    buffer_add_projectors(event, site);
+    buffer_add_projectors(event, site, subscriber->scope);
     buffer_add_text(event, ",\"groups\":");
-    buffer_add_json(event, groups);
+    buffer_add_json(event, groups_in(site->config, subscriber->scope));
     buffer_add_text(event, ",\"operations\":");
-    buffer_add_json(event, site_pending_operations(site));
-    buffer_add_text(event, "}");
-    return event;
+    buffer_add_json(event, pending_in(&site->ledger, subscriber->scope));
+    buffer_add_text(event, "}\n\n");
+    send_to(events, subscriber, event);
+    evbuffer_free(event);
 }
 
 static void on_state(void *data, struct projector *projector)
@@ -92,7 +118,7 @@ static void on_state(void *data, struct projector *projector)
         return;
     struct evbuffer *event = begin("event: state\ndata: ");
     buffer_add_text(event, view_text(projector));
-    publish(events, NULL, event);
+    publish(events, event, projector->config->id, NULL);
 }
 
 static void on_operation(void *data, const struct operation *operation)
@@ -102,21 +128,29 @@ static void on_operation(void *data, const struct operation *operation)
         return;
     struct evbuffer *event = begin("event: operation\ndata: ");
     buffer_add_json(event, operation_to_json(operation));
-    publish(events, NULL, event);
+    publish(events, event, NULL, operation);
+}
+
+/* NULL if the secret, which may be NULL, opens nothing. */
+static const struct scope *scope_of(const struct config *config, const char *secret)
+{
+    if (config->http.token_count == 0)
+        return &config->everything;
+    const struct token_config *token = secret ? token_find(&config->http, secret) : NULL;
+    return token ? token->scope : NULL;
 }
 
 static void on_reconfigured(void *data)
 {
     const struct events *events = data;
-    const struct http_config *config = &events->site->config->http;
-    const struct subscriber *subscriber;
+    struct subscriber *subscriber;
     LIST_FOREACH(subscriber, &events->subscribers, link) {
-        if (config->token_count > 0 &&
-            !(subscriber->secret && token_find(config, subscriber->secret)))
+        subscriber->scope = scope_of(events->site->config, subscriber->secret);
+        if (subscriber->scope)
+            send_snapshot(events, subscriber);
+        else
             call_drop(subscriber->call);
     }
-    if (!LIST_EMPTY(&events->subscribers))
-        publish(events, NULL, snapshot(events->site));
 }
 
 static void on_keep_alive(void *data)
@@ -124,7 +158,7 @@ static void on_keep_alive(void *data)
     struct events *events = data;
     if (LIST_EMPTY(&events->subscribers))
         return;
-    publish(events, NULL, begin(": keep-alive"));
+    publish(events, begin(": keep-alive"), NULL, NULL);
     timer_set_after(&events->keep_alive, KEEP_ALIVE_INTERVAL);
 }
 
@@ -145,11 +179,12 @@ bool get_events(struct call *call, struct error *error)
     }
     struct subscriber *subscriber = xcalloc(1, sizeof(*subscriber));
     *subscriber = (struct subscriber){.call = call,
-                                      .secret = call->token ? xstrdup(call->token->secret) : NULL};
+                                      .secret = call->token ? xstrdup(call->token->secret) : NULL,
+                                      .scope = call->scope};
     LIST_INSERT_HEAD(&events->subscribers, subscriber, link);
     setsockopt(call->fd, SOL_SOCKET, SO_SNDBUF, &(int){SOCKET_BUFFER}, sizeof(int));
     call_start_stream(call, "text/event-stream", (struct call_stream){unsubscribe, subscriber});
-    publish(events, subscriber, snapshot(events->site));
+    send_snapshot(events, subscriber);
     timer_advance(&events->keep_alive, clock_now(events->site->clock) + KEEP_ALIVE_INTERVAL);
     return true;
 }

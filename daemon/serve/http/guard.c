@@ -140,6 +140,30 @@ static const char *presented_secret(const struct call *call, char *buffer, size_
     return call_option(call, "token");
 }
 
+static bool refuse_unknown(struct error *error)
+{
+    return error_set(error, ERROR_UNAUTHORIZED, "the token is not known");
+}
+
+void guard_end_penalty(struct call *call)
+{
+    struct error error;
+    refuse_unknown(&error);
+    call_send_error(call, &error);
+}
+
+/* Only the refusal waits, so a right token from the same address is served at once. */
+static void penalize(struct call *call)
+{
+    usec now = clock_now(call->http->clock);
+    usec until = throttle_take_turn(&call->http->wrong_tokens, &call->connection.peer, now);
+    if (until <= now)
+        return;
+    call->stage = CALL_PENALIZED;
+    call->deadline = until;
+    timer_set(&call->timer, until);
+}
+
 static bool refuse_stranger(struct call *call, bool presented, struct error *error)
 {
     /* Some panels send Basic only when challenged, but a browser would put up a dialog. */
@@ -152,7 +176,8 @@ static bool refuse_stranger(struct call *call, bool presented, struct error *err
             "a token is needed: in a Bearer header, as the password of a Basic one, or in ?token=");
     listener_complain(call->connection.listener, "wrong token from %s",
                       address_host(&call->connection.peer).text);
-    return error_set(error, ERROR_UNAUTHORIZED, "the token is not known");
+    penalize(call);
+    return refuse_unknown(error);
 }
 
 bool guard_role(struct call *call, enum role needed, struct error *error)
@@ -160,6 +185,7 @@ bool guard_role(struct call *call, enum role needed, struct error *error)
     const struct http_config *config = &call->http->site->config->http;
     char buffer[1024];
     call->role = ROLE_ADMIN;
+    call->scope = &call->http->site->config->everything;
     if (config->token_count == 0)
         return true;
     const char *secret = presented_secret(call, buffer, sizeof(buffer));
@@ -167,6 +193,7 @@ bool guard_role(struct call *call, enum role needed, struct error *error)
     if (!call->token)
         return refuse_stranger(call, secret != NULL, error);
     call->role = call->token->role;
+    call->scope = call->token->scope;
     return call->role >= needed ||
            error_set(error, ERROR_FORBIDDEN, "this needs the %s role, and the token has %s",
                      role_names[needed], role_names[call->role]);

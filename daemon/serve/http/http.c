@@ -5,6 +5,7 @@
 
 #include "serve/http/call.h"
 #include "serve/http/events.h"
+#include "serve/http/guard.h"
 #include "serve/http/router.h"
 
 #include <event2/bufferevent.h>
@@ -162,6 +163,8 @@ static void on_timer(void *data)
         adopt(call);
     else if (clock_now(call->http->clock) < call->deadline)
         timer_set(&call->timer, call->deadline);
+    else if (call->stage == CALL_PENALIZED)
+        guard_end_penalty(call);
     else if (call->stage == CALL_RECEIVING)
         refuse_unfinished(call);
     else
@@ -198,7 +201,7 @@ static void on_request(struct evhttp_request *request, void *data)
         return;
     }
     route(call);
-    if (call->request && call->stage != CALL_STREAMING)
+    if (call->request && call->stage != CALL_STREAMING && call->stage != CALL_PENALIZED)
         call_enter(call, CALL_HELD);
 }
 
@@ -238,10 +241,12 @@ struct http *http_create(struct clock *clock)
     return http;
 }
 
-void http_serve(struct http *http, struct site *site, struct store *store)
+void http_serve(struct http *http, struct site *site, struct store *store,
+                const struct scheduler *scheduler)
 {
     http->site = site;
     http->store = store;
+    http->scheduler = scheduler;
     http->events = events_create(site);
 }
 

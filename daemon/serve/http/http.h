@@ -6,10 +6,12 @@
 #include "store/store.h"
 
 struct http;
+struct scheduler;
 
 struct http *http_create(struct clock *clock);
 /* Call before the loop runs. */
-void http_serve(struct http *http, struct site *site, struct store *store);
+void http_serve(struct http *http, struct site *site, struct store *store,
+                const struct scheduler *scheduler);
 /* Its listener must be gone. */
 void http_destroy(struct http *http);
 

@@ -155,12 +155,14 @@ static const struct {
 };
 
 /* From the same view as the API, so that the two cannot disagree. */
-static void add_projectors(struct evbuffer *out, const struct site *site)
+static void add_projectors(struct evbuffer *out, const struct site *site, const struct scope *scope)
 {
     json_t *states = json_array(), *state;
     size_t i;
-    for (i = 0; i < site->config->projector_count; i++)
-        json_array_append_new(states, view_to_json(site->projectors[i]));
+    for (i = 0; i < site->config->projector_count; i++) {
+        if (scope_has_projector(scope, site->config->projectors[i].id))
+            json_array_append_new(states, view_to_json(site->projectors[i]));
+    }
     for (size_t family = 0; family < COUNT_OF(projector_families); family++) {
         const char *name = projector_families[family].family.name;
         add_heading(out, projector_families[family].family);
@@ -220,12 +222,14 @@ static void add_port(struct evbuffer *out, const struct port_family *row, const 
         add_sample(series, "", (double)*(const uint64_t *)(counters + row->counter), NO_LABELS);
 }
 
-static void add_ports(struct evbuffer *out, const struct site *site)
+static void add_ports(struct evbuffer *out, const struct site *site, const struct scope *scope)
 {
     for (size_t family = 0; family < COUNT_OF(port_families); family++) {
         add_heading(out, port_families[family].family);
-        for (size_t i = 0; i < site->config->port_count; i++)
-            add_port(out, &port_families[family], site->ports[i]);
+        for (size_t i = 0; i < site->config->port_count; i++) {
+            if (index_get(&scope->ports, site->config->ports[i].id))
+                add_port(out, &port_families[family], site->ports[i]);
+        }
     }
 }
 
@@ -235,10 +239,12 @@ static void add_total(struct evbuffer *out, struct family family, uint64_t value
     evbuffer_add_printf(out, "projectord_%s %" PRIu64 "\n", family.name, value);
 }
 
-static void add_daemon(struct evbuffer *out, const struct site *site)
+static void add_daemon(struct evbuffer *out, const struct site *site, const struct scope *scope)
 {
     add_heading(out, (struct family){"build_info", "gauge", "The version, as a label."});
     add_sample((struct series){out, "build_info", "version", VERSION}, "", 1, NO_LABELS);
+    if (!scope->is_whole)
+        return;
     add_total(out, (struct family){"operations_total", "counter", "Operations accepted."},
               site->ledger.accepted_count);
     add_total(out, (struct family){"operations_pending", "gauge", "Operations not yet ended."},
@@ -247,9 +253,9 @@ static void add_daemon(struct evbuffer *out, const struct site *site)
 
 bool get_metrics(struct call *call, struct error *error)
 {
-    add_daemon(call_body(call), call->http->site);
-    add_projectors(call_body(call), call->http->site);
-    add_ports(call_body(call), call->http->site);
+    add_daemon(call_body(call), call->http->site, call->scope);
+    add_projectors(call_body(call), call->http->site, call->scope);
+    add_ports(call_body(call), call->http->site, call->scope);
     call_send(call, HTTP_OK, "text/plain; version=0.0.4; charset=utf-8");
     return true;
 }

@@ -16,6 +16,9 @@ info:
     makes a body JSON, and any other is a form; Content-Type plays no part. Values may come in
     the query instead. Names and values match in any letter case.
 
+    A token with `projectors` gets 404 for any other projector, and for any group, port, scene or
+    operation that involves one. Lists leave them out.
+
     Later versions may add members to any object.
 servers:
   - url: /
@@ -23,6 +26,7 @@ security: [{bearer: []}, {basic: []}, {query: []}, {}]
 tags:
   - {name: projectors}
   - {name: groups}
+  - {name: scenes}
   - {name: operations}
   - {name: activity}
   - {name: models}
@@ -36,10 +40,17 @@ paths:
       summary: The state of every projector, from memory
       tags: [projectors]
       x-role: read
+      parameters:
+        - &format
+          name: format
+          in: query
+          description: "`csv` is for a spreadsheet, with the daemon's local times."
+          schema: {type: string, enum: [json, csv], default: json}
       responses:
         "200":
           description: The projectors, in the order of the configuration.
           content:
+            text/csv: &csv {schema: {type: string}}
             application/json:
               schema:
                 type: object
@@ -74,7 +85,7 @@ paths:
       summary: Set several controls in one operation
       description: If any part is invalid, nothing is sent.
       tags: [projectors]
-      x-role: control
+      x-role: room
       parameters: [&wait {$ref: "#/components/parameters/wait"}]
       requestBody: {$ref: "#/components/requestBodies/Settings"}
       responses: &written
@@ -97,14 +108,14 @@ paths:
       summary: Set controls by URL alone
       description: Refused unless the configuration has `http.get_writes`. HEAD is not taken.
       tags: [projectors]
-      x-role: control
+      x-role: room
       parameters: &settings_in_query [*wait, {$ref: "#/components/parameters/settings"}]
       responses: *written
     post: &set_by_query
       operationId: setProjectorByQuery
       summary: Set controls by a POST with no body
       tags: [projectors]
-      x-role: control
+      x-role: room
       parameters: *settings_in_query
       responses: *written
 
@@ -123,9 +134,13 @@ paths:
               schema:
                 type: object
                 additionalProperties: false
-                required: [model, input_labels, controls]
+                required: [model, inputs, input_labels, controls]
                 properties:
                   model: {type: string}
+                  inputs:
+                    type: array
+                    items: {type: string}
+                    description: Those that people are offered, in order. Any other is accepted too.
                   input_labels: {type: object, additionalProperties: {type: string}}
                   controls: &controls
                     type: object
@@ -170,7 +185,7 @@ paths:
       summary: Set or step a control, or carry out an action
       description: Posting a hold again extends it.
       tags: [projectors]
-      x-role: control
+      x-role: room
       parameters: [*wait]
       requestBody: {$ref: "#/components/requestBodies/Arguments"}
       responses: *written
@@ -208,6 +223,60 @@ paths:
                         time: &time {type: string, format: date-time}
                         celsius: {type: array, items: {type: number, nullable: true}}
         <<: *named
+
+  /api/v1/projectors/{id}/keep_on:
+    parameters: [*id]
+    post: &keep_on
+      operationId: keepProjectorOn
+      summary: Put off a coming auto-off
+      description: The time of each rule starts again. Nothing is sent to the projector.
+      tags: [projectors]
+      x-role: room
+      responses:
+        "200":
+          description: The state, with the new `auto_off_at`.
+          content: {application/json: {schema: *projector}}
+        <<: *named
+
+  /api/v1/projectors/{id}/settings:
+    parameters: [*id]
+    get:
+      operationId: backUpSettings
+      summary: Read every setting that can be written back
+      description: The projector must be on. On a slow model this takes most of a minute.
+      tags: [projectors]
+      x-role: read
+      parameters:
+        - name: format
+          in: query
+          description: "`events` streams `progress` events, and ends with `settings` or `error`."
+          schema: {type: string, enum: [json, events], default: json}
+      responses:
+        "200":
+          description: The backup.
+          content:
+            application/json: {schema: &backup {$ref: "#/components/schemas/Backup"}}
+            text/event-stream:
+              schema: {type: string}
+              x-events:
+                progress: &progress {$ref: "#/components/schemas/Progress"}
+                settings: *backup
+                error: {$ref: "#/components/schemas/Refusal"}
+        <<: *named
+        "409": {$ref: "#/components/responses/WrongState"}
+        "503": {$ref: "#/components/responses/PortDown"}
+        "504": {$ref: "#/components/responses/NoReply"}
+    post:
+      operationId: restoreSettings
+      summary: Write the settings that differ from a backup
+      description: |
+        The operation goes on past a setting that fails, and then ends as `not_applied`. It has
+        `progress`, `changed` and `not_set`. A projector has one restore at a time.
+      tags: [projectors]
+      x-role: control
+      parameters: [*wait]
+      requestBody: {required: true, content: {application/json: {schema: *backup}}}
+      responses: *written
 
   /api/v1/projectors/{id}/raw:
     parameters: [*id]
@@ -289,6 +358,74 @@ paths:
     parameters: [*id, *name]
     post: {<<: *write_control, operationId: writeGroupControl, tags: [groups]}
 
+  /api/v1/groups/{id}/keep_on:
+    parameters: [*id]
+    post:
+      <<: *keep_on
+      operationId: keepGroupOn
+      tags: [groups]
+      responses:
+        "200":
+          description: The group.
+          content: {application/json: {schema: *group}}
+        <<: *named
+
+  /api/v1/scenes:
+    get:
+      operationId: listScenes
+      summary: Every scene
+      tags: [scenes]
+      x-role: read
+      responses:
+        "200":
+          description: The scenes, in the order of the configuration.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [scenes]
+                properties:
+                  scenes: {type: array, items: {$ref: "#/components/schemas/Scene"}}
+        <<: *guarded
+
+  /api/v1/scenes/{id}:
+    parameters: [*id]
+    post: &run_scene
+      operationId: runScene
+      summary: Run a scene, as one operation with members
+      tags: [scenes]
+      x-role: room
+      parameters: [*wait]
+      responses: *written
+
+  /api/v1/scenes/{id}/set:
+    parameters: [*id]
+    get:
+      <<: *run_scene
+      operationId: runSceneByUrl
+      description: Refused unless the configuration has `http.get_writes`. HEAD is not taken.
+    post: {<<: *run_scene, operationId: runSceneByPost}
+
+  /api/v1/schedules:
+    get:
+      operationId: listSchedules
+      summary: Every schedule, with its next run and its last
+      tags: [scenes]
+      x-role: read
+      responses:
+        "200":
+          description: The schedules, in the order of the configuration.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [schedules]
+                properties:
+                  schedules: {type: array, items: {$ref: "#/components/schemas/Schedule"}}
+        <<: *guarded
+
   /api/v1/operations/{id}:
     parameters: [*id]
     get:
@@ -315,9 +452,11 @@ paths:
     post:
       operationId: cancelOperation
       summary: Cancel an operation, or release a hold
-      description: What has been sent is not undone. An operation that has ended stays as it is.
+      description: |
+        What has been sent is not undone. An operation that has ended stays as it is. The role
+        `room` may cancel only its own.
       tags: [operations]
-      x-role: control
+      x-role: room
       parameters: [*wait]
       responses: *followed
 
@@ -346,10 +485,12 @@ paths:
           in: query
           description: Only entries with a lower id. Pass the last id of the previous page.
           schema: {type: integer, format: int64, minimum: 1}
+        - *format
       responses:
         "200":
           description: The entries, newest first.
           content:
+            text/csv: *csv
             application/json:
               schema:
                 type: object
@@ -369,11 +510,12 @@ paths:
       description: Time when the daemon did not run, or did not know, is not counted.
       tags: [activity]
       x-role: read
-      parameters: [*of_projector, {<<: *since, schema: {type: string, default: 30d}}]
+      parameters: [*of_projector, {<<: *since, schema: {type: string, default: 30d}}, *format]
       responses:
         "200":
           description: The sums for each projector, and for each day.
           content:
+            text/csv: *csv
             application/json:
               schema:
                 type: object
@@ -563,10 +705,15 @@ paths:
               schema:
                 type: object
                 additionalProperties: false
-                required: [token_name, role]
+                required: [token_name, role, projectors]
                 properties:
                   token_name: {type: string, nullable: true}
-                  role: {type: string, enum: [read, control, admin]}
+                  role: {type: string, enum: [read, room, control, admin]}
+                  projectors:
+                    type: array
+                    nullable: true
+                    items: {type: string}
+                    description: The ids that the token is kept to, or null for all.
         <<: *guarded
 
   /metrics:
@@ -682,7 +829,6 @@ components:
           schema:
             type: object
             minProperties: 1
-            maxProperties: 64
             additionalProperties:
               anyOf: [*value, &arguments {$ref: "#/components/schemas/Arguments"}]
           example: {power: "on", input: input2, video_mute: false}
@@ -791,7 +937,7 @@ components:
       description: null means not known.
       required: [id, name, model, port, address, online, offline_reason, hint, power,
                  power_since, status, faults, input, source, video_mute, audio_mute, freeze, signal,
-                 temperatures, lamps, assumed, target, updated_at]
+                 temperatures, lamps, assumed, target, attention, auto_off_at, updated_at]
       properties:
         id: {type: string}
         name: {type: string}
@@ -835,6 +981,12 @@ components:
           type: object
           additionalProperties: *value
           description: What pending operations have yet to set.
+        lamp_limit: {type: integer, description: In hours. Present only where it is configured.}
+        attention:
+          type: array
+          items: {type: string, enum: [offline, fault, lamp_limit]}
+          description: Why someone should look at it. Empty if there is no reason.
+        auto_off_at: {<<: *time, nullable: true, description: When it is switched off if left alone.}
         updated_at: {<<: *time, nullable: true, description: The time of the last reading.}
 
     Temperature:
@@ -857,23 +1009,80 @@ components:
     Group:
       type: object
       additionalProperties: false
-      required: [id, members, online, power, projectors]
+      required: [id, name, members, online, power, projectors]
       properties:
         id: {type: string}
+        name: {type: string}
         members: &names {type: array, items: {type: string}}
         online: {type: boolean, description: Whether all members are.}
         power: {type: string, enum: ["off", warming, "on", cooling, unknown, mixed]}
         projectors: *projectors
 
+    Scene:
+      type: object
+      additionalProperties: false
+      required: [id, name, set]
+      properties:
+        id: {type: string}
+        name: {type: string}
+        set: &set_by_projector
+          type: object
+          additionalProperties: {type: object, additionalProperties: *value}
+          description: The values by projector id, with groups and labels resolved.
+
+    Schedule:
+      type: object
+      additionalProperties: false
+      required: [id, at, days, except, scene, set, next, last]
+      properties:
+        id: {type: string}
+        at: {type: string, description: In the daemon's local time., example: "22:30"}
+        days: {type: array, items: {type: string, enum: [mon, tue, wed, thu, fri, sat, sun]}}
+        except: {<<: *names, description: "Dates, and ranges with two dots between their ends."}
+        scene: {type: string, nullable: true}
+        set: *set_by_projector
+        next: {<<: *time, nullable: true, description: Null if never or if the clock is not set.}
+        last:
+          type: object
+          nullable: true
+          additionalProperties: false
+          required: [at, state, operation]
+          properties:
+            at: {<<: *time, description: When it was due.}
+            state: {type: string, enum: [pending, done, failed, superseded, cancelled, missed]}
+            operation: {type: string, nullable: true}
+
+    Backup:
+      type: object
+      additionalProperties: false
+      required: [model, settings]
+      properties:
+        model: {type: string}
+        settings: {type: object, additionalProperties: *value}
+        skipped:
+          type: object
+          additionalProperties: {type: string}
+          description: Why each setting that is missing could not be had. A restore ignores it.
+
+    Progress:
+      type: object
+      additionalProperties: false
+      required: [done, total]
+      properties:
+        done: {type: integer}
+        total: {type: integer, description: That of a restore may grow.}
+
     Operation:
       type: object
       additionalProperties: false
-      description: It has either `projector`, or `group` and `members`.
+      description: It has either `projector`, or `members` and one of `group`, `scene` and `schedule`.
       required: [id, state, waiting_for, verified, error, values, created_at]
       properties:
         id: {type: string, description: Decimal digits. No id is ever used again.}
         projector: {type: string}
         group: {type: string}
+        scene: {type: string}
+        schedule: {type: string}
         state: {type: string, enum: [pending, done, failed, superseded, cancelled]}
         waiting_for:
           type: string
@@ -885,9 +1094,12 @@ components:
         values:
           type: object
           additionalProperties: true
-          description: What was asked for, by control, with any PIN masked.
+          description: What was asked for, by control, with any PIN masked. A scene's is by projector.
         created_at: {type: string, format: date-time}
         members: {type: object, additionalProperties: *operation, description: By projector id.}
+        progress: *progress
+        changed: {<<: *names, description: The settings that a restore has written.}
+        not_set: {type: object, additionalProperties: *error, description: Those that it could not.}
 
     Activity:
       type: object
@@ -917,8 +1129,8 @@ components:
           items:
             type: object
             additionalProperties: false
-            required: [id, members]
-            properties: {id: {type: string}, members: *names}
+            required: [id, name, members]
+            properties: {id: {type: string}, name: {type: string}, members: *names}
         operations: {type: array, items: *operation, description: Those that are pending.}
 
     ModelSummary:
@@ -968,7 +1180,8 @@ components:
     Control:
       type: object
       additionalProperties: false
-      required: [type, category, description, read, write, step, hold, momentary, admin, wire]
+      required: [type, category, description, read, write, step, hold, momentary, admin, confirm,
+                 backup, room, wire]
       properties:
         <<: *type
         category: {type: string}
@@ -979,6 +1192,9 @@ components:
         hold: {type: boolean, description: Whether it takes `hold_ms`.}
         momentary: {type: boolean, description: "A write is an event, and takes `repeat`."}
         admin: {type: boolean, description: Writing needs the admin role.}
+        confirm: {type: boolean, description: A person should be asked before it is written.}
+        backup: {type: boolean, description: A backup holds it.}
+        room: {type: boolean, description: The room role may write it.}
         requires:
           type: object
           additionalProperties: {type: array, items: *value}

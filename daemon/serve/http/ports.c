@@ -3,36 +3,29 @@
 
 #include "protocol/reply.h"
 
-static struct port *port_of(const struct call *call, struct error *error)
-{
-    return site_find_port(call->http->site, call->places[0], error);
-}
-
 bool get_ports(struct call *call, struct error *error)
 {
     const struct site *site = call->http->site;
     json_t *ports = json_array();
-    for (size_t i = 0; i < site->config->port_count; i++)
-        json_array_append_new(ports, port_to_json(site->ports[i]));
+    for (size_t i = 0; i < site->config->port_count; i++) {
+        if (index_get(&call->scope->ports, site->config->ports[i].id))
+            json_array_append_new(ports, port_to_json(site->ports[i]));
+    }
     call_send_json(call, HTTP_OK, json_pack("{so}", "ports", ports));
     return true;
 }
 
 bool get_port(struct call *call, struct error *error)
 {
-    const struct port *port = port_of(call, error);
-    if (port)
-        call_send_json(call, HTTP_OK, port_to_json(port));
-    return port;
+    call_send_json(call, HTTP_OK, port_to_json(call->subject.port));
+    return true;
 }
 
 bool get_trace(struct call *call, struct error *error)
 {
-    const struct port *port = port_of(call, error);
+    const struct port *port = call->subject.port;
     const char *given = call_option(call, "after");
     long after = 0;
-    if (!port)
-        return false;
     if (given && (!text_to_integer(given, &after) || after < 0))
         return error_set(error, ERROR_BAD_REQUEST, "after takes the number of a trace entry");
     const struct trace *trace = line_trace(port->line);
@@ -56,9 +49,7 @@ static json_t *sole_argument(struct call *call, const char *name, struct error *
 
 static bool direct(struct call *call, const char *order, struct error *error)
 {
-    const struct port *port = port_of(call, error);
-    if (!port)
-        return false;
+    const struct port *port = call->subject.port;
     struct transport *transport = line_transport(port->line);
     if (!transport->type->direct)
         return error_set(error, ERROR_UNSUPPORTED, "port %s is not simulated", port->config->id);
@@ -155,10 +146,8 @@ static bool relay_raw(struct call *call, const struct projector *projector, cons
 
 bool post_raw(struct call *call, struct error *error)
 {
-    const struct projector *projector =
-        site_find_projector(call->http->site, call->places[0], error);
-    json_t *arguments = projector ? call_arguments(call, error) : NULL;
-    bool relayed = arguments && relay_raw(call, projector, arguments, error);
+    json_t *arguments = call_arguments(call, error);
+    bool relayed = arguments && relay_raw(call, call->subject.projector, arguments, error);
     json_decref(arguments);
     return relayed;
 }

@@ -3,19 +3,16 @@
 
 #include "base/text.h"
 #include "config/print.h"
+#include "control/rooms/auto_off.h"
 #include "control/view.h"
 #include "model/describe.h"
 #include "model/value.h"
+#include "serve/http/csv.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 #define MAX_AGE_MAX SECONDS(86400)
-
-static struct projector *projector_of(const struct call *call, struct error *error)
-{
-    return site_find_projector(call->http->site, call->places[0], error);
-}
 
 bool get_health(struct call *call, struct error *error)
 {
@@ -26,25 +23,70 @@ bool get_health(struct call *call, struct error *error)
 bool get_session(struct call *call, struct error *error)
 {
     call_send_json(call, HTTP_OK,
-                   json_pack("{ss? ss}", "token_name", call->token ? call->token->name : NULL,
-                             "role", role_names[call->role]));
+                   json_pack("{ss? ss so?}", "token_name", call->token ? call->token->name : NULL,
+                             "role", role_names[call->role], "projectors",
+                             scope_to_json(call->scope)));
     return true;
 }
 
-void buffer_add_projectors(struct evbuffer *buffer, const struct site *site)
+void buffer_add_projectors(struct evbuffer *buffer, const struct site *site,
+                           const struct scope *scope)
 {
+    size_t count = 0;
     buffer_add_text(buffer, "\"projectors\":[");
     for (size_t i = 0; i < site->config->projector_count; i++) {
-        buffer_add_text(buffer, i ? "," : "");
+        if (!scope_has_projector(scope, site->config->projectors[i].id))
+            continue;
+        buffer_add_text(buffer, count++ ? "," : "");
         buffer_add_text(buffer, view_text(site->projectors[i]));
     }
     buffer_add_text(buffer, "]");
 }
 
+/* The greatest number that the items of a list have under this key, or NULL. */
+static json_t *greatest(const json_t *list, const char *key)
+{
+    json_t *found = NULL;
+    for (size_t i = 0; i < json_array_size(list); i++) {
+        json_t *value = json_object_get(json_array_get(list, i), key);
+        if (json_is_number(value) &&
+            (!found || json_number_value(value) > json_number_value(found)))
+            found = value;
+    }
+    return found;
+}
+
+static void send_projectors_as_csv(struct call *call)
+{
+    static const char *const columns[] = {
+        "id",     "name",        "model", "port",        "address",    "online",
+        "power",  "power_since", "input", "lamp_hours",  "lamp_limit", "celsius",
+        "faults", "attention",   "hint",  "auto_off_at", NULL};
+    const struct site *site = call->http->site;
+    json_t *rows = json_array();
+    for (size_t i = 0; i < site->config->projector_count; i++) {
+        if (!scope_has_projector(call->scope, site->config->projectors[i].id))
+            continue;
+        json_t *row = view_to_json(site->projectors[i]);
+        json_object_update_new(
+            row,
+            json_pack("{sO* sO*}", "lamp_hours", greatest(json_object_get(row, "lamps"), "hours"),
+                      "celsius", greatest(json_object_get(row, "temperatures"), "celsius")));
+        json_array_append_new(rows, row);
+    }
+    csv_send(call, "projectors", columns, rows);
+}
+
 bool get_projectors(struct call *call, struct error *error)
 {
+    if (!csv_check_format(call, error))
+        return false;
+    if (csv_is_wanted(call)) {
+        send_projectors_as_csv(call);
+        return true;
+    }
     buffer_add_text(call_body(call), "{");
-    buffer_add_projectors(call_body(call), call->http->site);
+    buffer_add_projectors(call_body(call), call->http->site, call->scope);
     buffer_add_text(call_body(call), "}\n");
     call_send(call, HTTP_OK, "application/json");
     return true;
@@ -52,24 +94,27 @@ bool get_projectors(struct call *call, struct error *error)
 
 bool get_projector(struct call *call, struct error *error)
 {
-    struct projector *projector = projector_of(call, error);
-    if (!projector)
-        return false;
-    buffer_add_text(call_body(call), view_text(projector));
+    buffer_add_text(call_body(call), view_text(call->subject.projector));
     buffer_add_text(call_body(call), "\n");
     call_send(call, HTTP_OK, "application/json");
     return true;
 }
 
+bool post_projector_keep_on(struct call *call, struct error *error)
+{
+    auto_off_postpone(call->subject.projector, call_sender(call).text);
+    return get_projector(call, error);
+}
+
 bool get_controls(struct call *call, struct error *error)
 {
-    const struct projector *projector = projector_of(call, error);
-    if (projector)
-        call_send_json(call, HTTP_OK,
-                       json_pack("{ss so so}", "model", projector->model->id, "input_labels",
-                                 projector_config_labels(projector->config), "controls",
-                                 model_describe_controls(projector->model)));
-    return projector;
+    const struct projector *projector = call->subject.projector;
+    call_send_json(call, HTTP_OK,
+                   json_pack("{ss so so so}", "model", projector->model->id, "inputs",
+                             projector_inputs(projector), "input_labels",
+                             projector_config_labels(projector->config), "controls",
+                             model_describe_controls(projector->model)));
+    return true;
 }
 
 static json_t *seconds_or_null(usec span)
@@ -79,9 +124,7 @@ static json_t *seconds_or_null(usec span)
 
 bool get_history(struct call *call, struct error *error)
 {
-    const struct projector *projector = projector_of(call, error);
-    if (!projector)
-        return false;
+    const struct projector *projector = call->subject.projector;
     const struct power_record *record = &projector->state.power_record;
     call_send_json(call, HTTP_OK,
                    json_pack("{so so so}", "temperatures",
@@ -122,9 +165,8 @@ static bool check_read_options(const struct call *call, struct error *error)
 
 bool get_control(struct call *call, struct error *error)
 {
-    struct projector *projector = projector_of(call, error);
-    const struct control *control =
-        projector ? model_find_control(projector->model, call->places[1], error) : NULL;
+    struct projector *projector = call->subject.projector;
+    const struct control *control = model_find_control(projector->model, call->places[1], error);
     usec max_age = 0;
     if (control && check_read_options(call, error) &&
         call_duration_option(call, "max_age", MAX_AGE_MAX, &max_age, error))
@@ -145,26 +187,36 @@ static json_t *group_to_json(const struct site *site, const struct group_config 
         online &= projector->state.presence == PRESENCE_ONLINE;
         json_array_append_new(projectors, view_to_json(projector));
     }
-    return json_pack("{ss so sb ss so}", "id", group->id, "members", names_to_json(group->members),
-                     "online", online, "power", power, "projectors", projectors);
+    return json_pack("{ss ss so sb ss so}", "id", group->id, "name", group->name, "members",
+                     names_to_json(group->members), "online", online, "power", power, "projectors",
+                     projectors);
 }
 
 bool get_groups(struct call *call, struct error *error)
 {
     const struct site *site = call->http->site;
     json_t *groups = json_array();
-    for (size_t i = 0; i < site->config->group_count; i++)
-        json_array_append_new(groups, group_to_json(site, &site->config->groups[i]));
+    for (size_t i = 0; i < site->config->group_count; i++) {
+        if (index_get(&call->scope->groups, site->config->groups[i].id))
+            json_array_append_new(groups, group_to_json(site, &site->config->groups[i]));
+    }
     call_send_json(call, HTTP_OK, json_pack("{so}", "groups", groups));
     return true;
 }
 
 bool get_group(struct call *call, struct error *error)
 {
-    const struct group_config *group = site_find_group(call->http->site, call->places[0], error);
-    if (group)
-        call_send_json(call, HTTP_OK, group_to_json(call->http->site, group));
-    return group;
+    call_send_json(call, HTTP_OK, group_to_json(call->http->site, call->subject.group));
+    return true;
+}
+
+bool post_group_keep_on(struct call *call, struct error *error)
+{
+    struct names members = call->subject.group->members;
+    for (size_t i = 0; i < members.count; i++)
+        auto_off_postpone(site_find_projector(call->http->site, members.at[i], NULL),
+                          call_sender(call).text);
+    return get_group(call, error);
 }
 
 bool get_models(struct call *call, struct error *error)

@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "serve/arguments.h"
 #include "serve/http/guard.h"
+#include "serve/http/reach.h"
 #include "serve/http/routes.h"
 
 #include <stdlib.h>
@@ -19,6 +20,7 @@ struct route {
     enum method method;
     const char *path; /* a * stands for one segment */
     route_handler *handler;
+    enum reach reach;
     enum role role;
     bool is_public; /* it needs no token, and other sites may link to it */
 };
@@ -26,34 +28,43 @@ struct route {
 #define API(path) API_PREFIX path
 
 static const struct route routes[] = {
-    {METHOD_GET, API("/projectors/*"), get_projector},
-    {METHOD_GET, API("/projectors"), get_projectors},
-    {METHOD_POST, API("/projectors/*"), post_projector, ROLE_CONTROL},
-    {METHOD_GET_WRITE, API("/projectors/*/set"), post_projector, ROLE_CONTROL},
-    {METHOD_GET, API("/projectors/*/controls"), get_controls},
-    {METHOD_GET, API("/projectors/*/controls/*"), get_control},
-    {METHOD_POST, API("/projectors/*/controls/*"), post_projector_control, ROLE_CONTROL},
-    {METHOD_GET, API("/projectors/*/history"), get_history},
-    {METHOD_POST, API("/projectors/*/raw"), post_raw, ROLE_ADMIN},
-    {METHOD_GET, API("/groups"), get_groups},
-    {METHOD_GET, API("/groups/*"), get_group},
-    {METHOD_POST, API("/groups/*"), post_group, ROLE_CONTROL},
-    {METHOD_GET_WRITE, API("/groups/*/set"), post_group, ROLE_CONTROL},
-    {METHOD_POST, API("/groups/*/controls/*"), post_group_control, ROLE_CONTROL},
-    {METHOD_GET, API("/operations/*"), get_operation},
-    {METHOD_POST, API("/operations/*/cancel"), post_cancel, ROLE_CONTROL},
-    {METHOD_GET, API("/activity"), get_activity, ROLE_CONTROL},
-    {METHOD_GET, API("/usage"), get_usage},
-    {METHOD_GET, API("/models"), get_models},
-    {METHOD_GET, API("/models/*"), get_model},
-    {METHOD_GET, API("/ports"), get_ports},
-    {METHOD_GET, API("/ports/*"), get_port},
-    {METHOD_GET, API("/ports/*/trace"), get_trace, ROLE_ADMIN},
-    {METHOD_GET, API("/ports/*/simulator"), get_simulator, ROLE_ADMIN},
-    {METHOD_POST, API("/ports/*/simulator"), post_simulator, ROLE_ADMIN},
-    {METHOD_GET, API("/events"), get_events},
-    {METHOD_GET, API("/session"), get_session},
-    {METHOD_GET, "/metrics", get_metrics},
+    {METHOD_GET, API("/projectors/*"), get_projector, REACH_PROJECTOR},
+    {METHOD_GET, API("/projectors"), get_projectors, REACH_FILTERED},
+    {METHOD_POST, API("/projectors/*"), post_projector, REACH_PROJECTOR, ROLE_ROOM},
+    {METHOD_GET_WRITE, API("/projectors/*/set"), post_projector, REACH_PROJECTOR, ROLE_ROOM},
+    {METHOD_GET, API("/projectors/*/controls"), get_controls, REACH_PROJECTOR},
+    {METHOD_GET, API("/projectors/*/controls/*"), get_control, REACH_PROJECTOR},
+    {METHOD_POST, API("/projectors/*/controls/*"), post_projector_control, REACH_PROJECTOR,
+     ROLE_ROOM},
+    {METHOD_GET, API("/projectors/*/history"), get_history, REACH_PROJECTOR},
+    {METHOD_POST, API("/projectors/*/keep_on"), post_projector_keep_on, REACH_PROJECTOR, ROLE_ROOM},
+    {METHOD_GET, API("/projectors/*/settings"), get_settings, REACH_PROJECTOR},
+    {METHOD_POST, API("/projectors/*/settings"), post_settings, REACH_PROJECTOR, ROLE_CONTROL},
+    {METHOD_POST, API("/projectors/*/raw"), post_raw, REACH_PROJECTOR, ROLE_ADMIN},
+    {METHOD_GET, API("/groups"), get_groups, REACH_FILTERED},
+    {METHOD_GET, API("/groups/*"), get_group, REACH_GROUP},
+    {METHOD_POST, API("/groups/*"), post_group, REACH_GROUP, ROLE_ROOM},
+    {METHOD_GET_WRITE, API("/groups/*/set"), post_group, REACH_GROUP, ROLE_ROOM},
+    {METHOD_POST, API("/groups/*/controls/*"), post_group_control, REACH_GROUP, ROLE_ROOM},
+    {METHOD_POST, API("/groups/*/keep_on"), post_group_keep_on, REACH_GROUP, ROLE_ROOM},
+    {METHOD_GET, API("/scenes"), get_scenes, REACH_FILTERED},
+    {METHOD_POST, API("/scenes/*"), post_scene, REACH_SCENE, ROLE_ROOM},
+    {METHOD_GET_WRITE, API("/scenes/*/set"), post_scene, REACH_SCENE, ROLE_ROOM},
+    {METHOD_GET, API("/schedules"), get_schedules, REACH_FILTERED},
+    {METHOD_GET, API("/operations/*"), get_operation, REACH_FILTERED},
+    {METHOD_POST, API("/operations/*/cancel"), post_cancel, REACH_FILTERED, ROLE_ROOM},
+    {METHOD_GET, API("/activity"), get_activity, REACH_FILTERED, ROLE_CONTROL},
+    {METHOD_GET, API("/usage"), get_usage, REACH_FILTERED},
+    {METHOD_GET, API("/models"), get_models, REACH_NOTHING},
+    {METHOD_GET, API("/models/*"), get_model, REACH_NOTHING},
+    {METHOD_GET, API("/ports"), get_ports, REACH_FILTERED},
+    {METHOD_GET, API("/ports/*"), get_port, REACH_PORT},
+    {METHOD_GET, API("/ports/*/trace"), get_trace, REACH_PORT, ROLE_ADMIN},
+    {METHOD_GET, API("/ports/*/simulator"), get_simulator, REACH_PORT, ROLE_ADMIN},
+    {METHOD_POST, API("/ports/*/simulator"), post_simulator, REACH_PORT, ROLE_ADMIN},
+    {METHOD_GET, API("/events"), get_events, REACH_FILTERED},
+    {METHOD_GET, API("/session"), get_session, REACH_NOTHING},
+    {METHOD_GET, "/metrics", get_metrics, REACH_FILTERED},
     {METHOD_GET, "/healthz", get_health, .is_public = true},
     {METHOD_GET, "/", get_panel, .is_public = true},
     {METHOD_GET, "/panel/*", get_panel_file, .is_public = true},
@@ -135,7 +146,7 @@ static bool may_use(struct call *call, const struct route *route, struct error *
     if (!guard_origin(call, error) || !guard_role(call, route->role, error))
         return false;
     bool by_url = route->method == METHOD_GET_WRITE && method_of(call) == METHOD_GET;
-    return !by_url || guard_write_by_url(call, error);
+    return (!by_url || guard_write_by_url(call, error)) && reach_check(call, route->reach, error);
 }
 
 static bool dispatch(struct call *call, struct error *error)
@@ -165,6 +176,6 @@ void route(struct call *call)
 {
     struct error error;
     call->token = NULL;
-    if (!dispatch(call, &error))
+    if (!dispatch(call, &error) && call->stage != CALL_PENALIZED)
         call_send_error(call, &error);
 }

@@ -7,11 +7,15 @@ typedef bool route_handler(struct call *call, struct error *error);
 
 /* reads.c */
 route_handler get_health, get_session, get_projectors, get_projector, get_controls, get_control,
-    get_history, get_groups, get_group, get_models, get_model;
+    get_history, get_groups, get_group, get_models, get_model, post_projector_keep_on,
+    post_group_keep_on;
 
 /* writes.c */
 route_handler post_projector, post_projector_control, post_group, post_group_control, get_operation,
-    post_cancel;
+    post_cancel, post_scene, post_settings;
+
+/* rooms.c */
+route_handler get_scenes, get_schedules, get_settings;
 
 /* ports.c */
 route_handler get_ports, get_port, get_trace, get_simulator, post_simulator, post_raw;
@@ -29,4 +33,5 @@ route_handler get_events;
 route_handler get_metrics, get_openapi;
 
 /* Shared with the event stream's snapshot. */
-void buffer_add_projectors(struct evbuffer *buffer, const struct site *site);
+void buffer_add_projectors(struct evbuffer *buffer, const struct site *site,
+                           const struct scope *scope);

@@ -2,7 +2,9 @@
 #include "serve/http/routes.h"
 
 #include "base/text.h"
+#include "control/rooms/restore.h"
 #include "control/write.h"
+#include "serve/http/reach.h"
 
 #include <string.h>
 
@@ -41,24 +43,19 @@ static json_t *settings_for_control(const char *name, json_t *arguments)
     return settings;
 }
 
-static bool start_write(struct call *call, bool to_group, const char *control, struct error *error)
+/* Starts an operation with the request's arguments, or returns NULL with the error. */
+typedef struct operation *starter(struct call *call, json_t *arguments, struct error *error);
+
+static bool run(struct call *call, starter *start, const char *control, struct error *error)
 {
-    struct site *site = call->http->site;
-    const struct group_config *group =
-        to_group ? site_find_group(site, call->places[0], error) : NULL;
-    struct projector *projector =
-        to_group ? NULL : site_find_projector(site, call->places[0], error);
     usec wait = WAIT_USUAL;
-    if (!(group || projector) || !call_duration_option(call, "wait", WAIT_MAX, &wait, error))
+    if (!call_duration_option(call, "wait", WAIT_MAX, &wait, error))
         return false;
     json_t *arguments = call_arguments(call, error);
     if (!arguments)
         return false;
     json_t *settings = control ? settings_for_control(control, arguments) : json_incref(arguments);
-    struct sender sender = call_sender(call);
-    const struct write write = {settings, sender.text, call->role == ROLE_ADMIN};
-    struct operation *operation =
-        group ? group_write(site, group, &write, error) : projector_write(projector, &write, error);
+    struct operation *operation = start(call, settings, error);
     json_decref(settings);
     json_decref(arguments);
     if (operation)
@@ -66,24 +63,63 @@ static bool start_write(struct call *call, bool to_group, const char *control, s
     return operation;
 }
 
+static struct operation *write_projector(struct call *call, json_t *settings, struct error *error)
+{
+    struct sender sender = call_sender(call);
+    return projector_write(call->subject.projector,
+                           &(struct write){settings, sender.text, call->role}, error);
+}
+
+static struct operation *write_group(struct call *call, json_t *settings, struct error *error)
+{
+    struct sender sender = call_sender(call);
+    return group_write(call->http->site, call->subject.group,
+                       &(struct write){settings, sender.text, call->role}, error);
+}
+
+static struct operation *write_scene(struct call *call, json_t *arguments, struct error *error)
+{
+    const struct scene_config *scene = call->subject.scene;
+    if (json_object_size(arguments) == 0)
+        return members_write(call->http->site, SUBJECT_SCENE, scene->id, scene->set,
+                             call_sender(call).text, error);
+    error_set(error, ERROR_BAD_REQUEST, "a scene takes no values");
+    return NULL;
+}
+
+static struct operation *write_backup(struct call *call, json_t *body, struct error *error)
+{
+    return restore_start(call->subject.projector, body, call_sender(call).text, call->role, error);
+}
+
 bool post_projector(struct call *call, struct error *error)
 {
-    return start_write(call, false, NULL, error);
+    return run(call, write_projector, NULL, error);
 }
 
 bool post_projector_control(struct call *call, struct error *error)
 {
-    return start_write(call, false, call->places[1], error);
+    return run(call, write_projector, call->places[1], error);
 }
 
 bool post_group(struct call *call, struct error *error)
 {
-    return start_write(call, true, NULL, error);
+    return run(call, write_group, NULL, error);
 }
 
 bool post_group_control(struct call *call, struct error *error)
 {
-    return start_write(call, true, call->places[1], error);
+    return run(call, write_group, call->places[1], error);
+}
+
+bool post_scene(struct call *call, struct error *error)
+{
+    return run(call, write_scene, NULL, error);
+}
+
+bool post_settings(struct call *call, struct error *error)
+{
+    return run(call, write_backup, NULL, error);
 }
 
 static void on_outcome_found(void *data, const struct store_answer *answer)
@@ -91,7 +127,7 @@ static void on_outcome_found(void *data, const struct store_answer *answer)
     struct call *call = data;
     struct error error;
     call->store_query = NULL;
-    if (answer->outcome) {
+    if (answer->outcome && projectors_have_outcome(call->visible, answer->outcome)) {
         call_send_json(call, HTTP_OK, json_incref(answer->outcome));
         return;
     }
@@ -107,12 +143,20 @@ static void on_outcome_found(void *data, const struct store_answer *answer)
 static bool look_up(struct call *call, usec wait, bool cancels, struct error *error)
 {
     const char *id = call->places[0];
-    struct operation *operation = ledger_find(&call->http->site->ledger, id, error);
-    bool may_be_stored = store_has_disk(call->http->store) && !id[strspn(id, "0123456789")];
-    if ((!operation && !may_be_stored) ||
-        !call_duration_option(call, "wait", WAIT_MAX, &wait, error))
+    struct operation *operation = ledger_find(&call->http->site->ledger, id);
+    if (operation && !scope_has_operation(call->scope, operation))
+        operation = NULL;
+    if (!operation && (!store_has_disk(call->http->store) || id[strspn(id, "0123456789")]))
+        return error_set(error, ERROR_NOT_FOUND,
+                         "there is no operation \"%.32s\"; old ones are forgotten", id);
+    if (!call_duration_option(call, "wait", WAIT_MAX, &wait, error))
         return false;
+    if (operation && cancels && call->role < ROLE_CONTROL &&
+        !text_equal(operation->sender, call_sender(call).text))
+        return error_set(error, ERROR_FORBIDDEN,
+                         "to cancel another's operation needs the control role");
     if (!operation) {
+        call->visible = call->scope->is_whole ? NULL : json_incref(call->scope->projectors.table);
         call->store_query = store_find_outcome(call->http->store, id, on_outcome_found, call);
         return true;
     }

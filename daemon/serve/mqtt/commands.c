@@ -45,12 +45,11 @@ static void on_operation_ended(void *data)
 }
 
 /* Shaped like an operation, so that a reader of results has one shape to deal with. */
-static json_t *refusal_to_json(const struct site *site, const char *id, const struct error *error)
+static json_t *refusal_to_json(enum subject_kind kind, const char *id, const struct error *error)
 {
-    return json_pack("{sn ss ss sn sb so sn ss}", "id",
-                     site_find_group(site, id, NULL) ? "group" : "projector", id, "state", "failed",
-                     "waiting_for", "verified", false, "error", error_to_json(error), "values",
-                     "created_at", timestamp(wall_time()).text);
+    return json_pack("{sn ss ss sn sb so sn ss}", "id", subject_kind_names[kind], id, "state",
+                     "failed", "waiting_for", "verified", false, "error", error_to_json(error),
+                     "values", "created_at", timestamp(wall_time()).text);
 }
 
 static bool take_request_id(struct mqtt_command *command, json_t *settings, struct error *error)
@@ -76,12 +75,24 @@ static json_t *read_settings(const struct delivery *delivery, struct error *erro
 static struct operation *start(struct site *site, const char *id, const json_t *settings,
                                struct error *error)
 {
-    const struct write write = {settings, "mqtt", .admin = false};
+    const struct write write = {settings, "mqtt", ROLE_CONTROL};
     const struct group_config *group = site_find_group(site, id, NULL);
     if (group)
         return group_write(site, group, &write, error);
     struct projector *projector = site_find_projector(site, id, error);
     return projector ? projector_write(projector, &write, error) : NULL;
+}
+
+/* An empty message is how a retained one is deleted, so it must run nothing. */
+static struct operation *start_scene(struct site *site, const char *id, const json_t *settings,
+                                     size_t size, struct error *error)
+{
+    const struct scene_config *scene = config_find(&site->config->scenes_by_id, "scene", id, error);
+    if (scene && size > 0 && json_object_size(settings) == 0)
+        return members_write(site, SUBJECT_SCENE, scene->id, scene->set, "mqtt", error);
+    if (scene)
+        error_set(error, ERROR_BAD_REQUEST, "a scene takes no values; publish {} to run it");
+    return NULL;
 }
 
 static bool is_fresh(const struct delivery *delivery, struct error *error)
@@ -110,12 +121,18 @@ static bool has_room(struct commands *commands)
 void commands_take(struct commands *commands, const struct mqtt_config *config,
                    const struct delivery *delivery)
 {
-    struct topic id = topic_subject(config, delivery->topic, "set");
+    struct site *site = commands->site;
+    struct topic scene = topic_scene(config, delivery->topic, "set");
+    struct topic id = scene.text[0] ? scene : topic_subject(config, delivery->topic, "set");
+    enum subject_kind kind = scene.text[0]                          ? SUBJECT_SCENE
+                             : site_find_group(site, id.text, NULL) ? SUBJECT_GROUP
+                                                                    : SUBJECT_PROJECTOR;
     if (!topic_can_hold_id(id.text) || !has_room(commands))
         return;
     struct mqtt_command *command = xcalloc(1, sizeof(*command));
     command->outbox = commands->outbox;
-    command->result_topic = topic_of(config, id.text, "result");
+    command->result_topic =
+        (kind == SUBJECT_SCENE ? topic_of_scene : topic_of)(config, id.text, "result");
     command->labels = json_pack("{ss sn}", "daemon", config->name, "request_id");
     LIST_INSERT_HEAD(&commands->pending, command, link);
 
@@ -123,12 +140,15 @@ void commands_take(struct commands *commands, const struct mqtt_config *config,
     json_t *settings = read_settings(delivery, &error);
     bool valid =
         settings && take_request_id(command, settings, &error) && is_fresh(delivery, &error);
-    struct operation *operation = valid ? start(commands->site, id.text, settings, &error) : NULL;
+    struct operation *operation = !valid ? NULL
+                                  : kind == SUBJECT_SCENE
+                                      ? start_scene(site, id.text, settings, delivery->size, &error)
+                                      : start(site, id.text, settings, &error);
     json_decref(settings);
     if (operation)
         waiter_start(&command->waiter, operation, NEVER, on_operation_ended, command);
     else
-        report(command, refusal_to_json(commands->site, id.text, &error));
+        report(command, refusal_to_json(kind, id.text, &error));
 }
 
 void commands_init(struct commands *commands, struct site *site, struct outbox *outbox)
@@ -157,6 +177,9 @@ void commands_subscribe(const struct commands *commands, const struct mqtt_confi
         json_object_set_new(subscriptions, topic_of(config, id, "set").text,
                             json_integer(SUBSCRIPTION_LIVE));
     }
+    for (size_t i = 0; i < all->scene_count; i++)
+        json_object_set_new(subscriptions, topic_of_scene(config, all->scenes[i].id, "set").text,
+                            json_integer(SUBSCRIPTION_LIVE));
 }
 
 bool commands_are_pending(const struct commands *commands)

@@ -1,4 +1,5 @@
-/* Turns each message on PREFIX/ID/set into one outcome on PREFIX/ID/result. */
+/* Turns each message on PREFIX/ID/set into one outcome on PREFIX/ID/result. A scene has such a pair
+ * of topics too. */
 #pragma once
 
 #include "control/site.h"

@@ -107,15 +107,16 @@ static char *option_for(const struct projector *projector, const char *input, co
 }
 
 /* State has "input1" and "hdmi" for the choice input1_hdmi. That choice is shown, unless it would
- * hide a label. */
+ * hide a label and the site did not ask for it. */
 static void note_how_shown(json_t *options_by_state, const struct projector *projector,
                            const struct choice *choice, const char *option)
 {
     const struct projector_config *config = projector->config;
     if (!choice->reads_as) {
         json_object_set_new(options_by_state, choice->name, json_string(option));
-    } else if (choice->source && (projector_config_label(config, choice->name) ||
-                                  !projector_config_label(config, choice->reads_as))) {
+    } else if (choice->source &&
+               (projector_config_label(config, choice->name) || config->inputs.count > 0 ||
+                !projector_config_label(config, choice->reads_as))) {
         char *state = xasprintf("%s/%s", choice->reads_as, choice->source);
         json_object_set_new(options_by_state, state, json_string(option));
         free(state);
@@ -127,10 +128,9 @@ static json_t *describe_input(const struct entity *entity)
 {
     const struct type *type = &control_of(entity)->type;
     json_t *options = json_array(), *inputs = json_object(), *options_by_state = json_object();
-    for (size_t i = 0; i < type->choice_count; i++) {
-        const struct choice *choice = &type->choices[i];
-        if (!choice_is_writable(choice))
-            continue;
+    json_t *offered = projector_inputs(entity->projector);
+    for (size_t i = 0; i < json_array_size(offered); i++) {
+        const struct choice *choice = type_choice_of(type, json_array_get(offered, i));
         char *option = option_for(entity->projector, choice->name, inputs);
         json_array_append_new(options, json_string(option));
         json_object_set_new(inputs, option, json_string(choice->name));
@@ -146,6 +146,7 @@ static json_t *describe_input(const struct entity *entity)
                                to_option));
     free(to_input);
     free(to_option);
+    json_decref(offered);
     json_decref(inputs);
     json_decref(options_by_state);
     return keys;
@@ -273,4 +274,40 @@ void discovery_clear(struct outbox *outbox, const char *discovery_prefix, const 
         for (struct entity entity = {kind}; entity.position < most_of(kind); entity.position++)
             outbox_clear(outbox, entity_topic(&entity, discovery_prefix, device.text).text);
     }
+}
+
+/* The daemon is a device too, which has the scenes. No projector has an empty id. */
+static struct topic daemon_device_id(const struct mqtt_config *config)
+{
+    return device_id(topic_of_daemon(config, "scenes").text, "");
+}
+
+static struct topic scene_topic(const struct mqtt_config *config, const char *discovery_prefix,
+                                const char *id)
+{
+    struct topic topic = {""};
+    text_append(topic.text, sizeof(topic.text), "%s/scene/%.500s/%s/config", discovery_prefix,
+                daemon_device_id(config).text, id);
+    return topic;
+}
+
+void discovery_publish_scene(struct outbox *outbox, const struct mqtt_config *config,
+                             const struct scene_config *scene)
+{
+    struct topic device = daemon_device_id(config);
+    json_t *json =
+        json_pack("{ss so ss ss si ss s{s[s] so} s{ss ss}}", "name", scene->name, "unique_id",
+                  json_sprintf("%s.%s", device.text, scene->id), "command_topic",
+                  topic_of_scene(config, scene->id, "set").text, "payload_on", "{}", "qos", 1,
+                  "availability_topic", topic_of_daemon(config, "availability").text, "device",
+                  "identifiers", device.text, "name", json_sprintf("projectord %s", config->name),
+                  "origin", "name", "projectord", "sw_version", VERSION);
+    outbox_retain_json(outbox, scene_topic(config, config->discovery_prefix, scene->id).text, json);
+    json_decref(json);
+}
+
+void discovery_clear_scene(struct outbox *outbox, const struct mqtt_config *config,
+                           const char *discovery_prefix, const char *id)
+{
+    outbox_clear(outbox, scene_topic(config, discovery_prefix, id).text);
 }

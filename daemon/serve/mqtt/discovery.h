@@ -14,3 +14,8 @@ void discovery_publish(struct outbox *outbox, const struct mqtt_config *config,
 /* Removes every entity that a projector with this id can have had. */
 void discovery_clear(struct outbox *outbox, const char *discovery_prefix, const char *prefix,
                      const char *id);
+
+void discovery_publish_scene(struct outbox *outbox, const struct mqtt_config *config,
+                             const struct scene_config *scene);
+void discovery_clear_scene(struct outbox *outbox, const struct mqtt_config *config,
+                           const char *discovery_prefix, const char *id);

@@ -166,6 +166,13 @@ static void on_state(void *data, struct projector *projector)
         publisher_update(&mqtt->publisher, projector);
 }
 
+static void on_inputs(void *data, const struct projector *projector)
+{
+    struct mqtt *mqtt = data;
+    if (mqtt->broker)
+        publisher_update_inputs(&mqtt->publisher, projector);
+}
+
 bool mqtt_check(const struct config *config, struct error *error)
 {
     struct trust *trust = NULL;
@@ -177,8 +184,8 @@ bool mqtt_check(const struct config *config, struct error *error)
 struct mqtt *mqtt_create(struct clock *clock)
 {
     struct mqtt *mqtt = xcalloc(1, sizeof(*mqtt));
-    mqtt->watcher =
-        (struct site_watcher){.state = on_state, .reconfigured = on_reconfigured, .data = mqtt};
+    mqtt->watcher = (struct site_watcher){
+        .state = on_state, .inputs = on_inputs, .reconfigured = on_reconfigured, .data = mqtt};
     timer_init(&mqtt->leaving, clock, on_leaving_check, mqtt);
     outbox_init(&mqtt->outbox, clock);
     mosquitto_lib_init();

@@ -35,10 +35,14 @@ static json_t *describe_site(const struct publisher *publisher)
             json_array_append_new(members, json_string(config->groups[i].members.at[j]));
         json_object_set_new(groups, config->groups[i].id, members);
     }
-    return json_pack("{ss ss so so ss?}", "name", publisher->config->name, "version", VERSION,
-                     "projectors", projectors, "groups", groups, "discovery_prefix",
-                     publisher->config->home_assistant ? publisher->config->discovery_prefix
-                                                       : NULL);
+    json_t *scenes = config->scene_count ? json_object() : NULL;
+    for (size_t i = 0; i < config->scene_count; i++)
+        json_object_set_new(scenes, config->scenes[i].id,
+                            json_pack("{ss}", "name", config->scenes[i].name));
+    return json_pack(
+        "{ss ss so so so* ss?}", "name", publisher->config->name, "version", VERSION, "projectors",
+        projectors, "groups", groups, "scenes", scenes, "discovery_prefix",
+        publisher->config->home_assistant ? publisher->config->discovery_prefix : NULL);
 }
 
 static const char *listed_model(const json_t *info, const char *id)
@@ -69,6 +73,11 @@ static void clear_leftovers(struct publisher *publisher, const json_t *earlier_i
             discovery_clear(publisher->outbox, discovery_prefix, publisher->config->prefix, id);
         for (size_t i = 0; !model && i < COUNT_OF(leaves); i++)
             outbox_clear(publisher->outbox, topic_of(publisher->config, id, leaves[i]).text);
+    }
+    json_object_foreach(json_object_get(earlier_info, "scenes"), id, unused) {
+        bool stays = json_object_get(json_object_get(publisher->info, "scenes"), id);
+        if (discovery_prefix && topic_can_hold_id(id) && (discovery_moved || !stays))
+            discovery_clear_scene(publisher->outbox, publisher->config, discovery_prefix, id);
     }
 }
 
@@ -102,6 +111,9 @@ void publisher_refresh(struct publisher *publisher)
     clear_leftovers(publisher, earlier_info);
     json_decref(earlier_info);
     publish_projectors(publisher);
+    const struct config *config = publisher->site->config;
+    for (size_t i = 0; publisher->config->home_assistant && i < config->scene_count; i++)
+        discovery_publish_scene(publisher->outbox, publisher->config, &config->scenes[i]);
     outbox_retain_json(publisher->outbox, topic_of_daemon(publisher->config, "info").text,
                        publisher->info);
     outbox_retain(publisher->outbox, topic_of_daemon(publisher->config, "availability").text,
@@ -116,6 +128,13 @@ void publisher_update(struct publisher *publisher, struct projector *projector)
     publish_state(publisher, projector);
     if (publisher->config->home_assistant)
         discovery_publish(publisher->outbox, publisher->config, projector, DISCOVERY_NEW);
+}
+
+void publisher_update_inputs(struct publisher *publisher, const struct projector *projector)
+{
+    if (publisher->config->home_assistant &&
+        text_equal(projector->model->id, listed_model(publisher->info, projector->config->id)))
+        discovery_publish(publisher->outbox, publisher->config, projector, DISCOVERY_ALL);
 }
 
 /* The daemon is shown as online only after all that a killed one left behind has been put right. */

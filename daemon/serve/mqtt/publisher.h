@@ -20,6 +20,7 @@ void publisher_finish(struct publisher *publisher);
 /* Follows the site's configuration, and clears the topics of projectors that are gone. */
 void publisher_refresh(struct publisher *publisher);
 void publisher_update(struct publisher *publisher, struct projector *projector);
+void publisher_update_inputs(struct publisher *publisher, const struct projector *projector);
 /* Says it all again, for a broker that may have lost it. */
 void publisher_repeat(struct publisher *publisher);
 

@@ -23,13 +23,32 @@ struct topic topic_of_daemon(const struct mqtt_config *config, const char *leaf)
     return topic;
 }
 
+struct topic topic_of_scene(const struct mqtt_config *config, const char *id, const char *leaf)
+{
+    struct topic topic = topic_of_daemon(config, "scenes");
+    text_append(topic.text, sizeof(topic.text), "/%s/%s", id, leaf);
+    return topic;
+}
+
+/* The level that follows a start of this length. */
+static struct topic level_after(const char *topic, const char *start)
+{
+    struct topic level = {""};
+    if (strlen(topic) > strlen(start) + 1)
+        text_copy(level.text, sizeof(level.text), topic + strlen(start) + 1);
+    level.text[strcspn(level.text, "/")] = '\0';
+    return level;
+}
+
+struct topic topic_scene(const struct mqtt_config *config, const char *topic, const char *leaf)
+{
+    struct topic id = level_after(topic, topic_of_daemon(config, "scenes").text);
+    return text_equal(topic, topic_of_scene(config, id.text, leaf).text) ? id : (struct topic){""};
+}
+
 struct topic topic_subject(const struct mqtt_config *config, const char *topic, const char *leaf)
 {
-    struct topic id = {""};
-    size_t start = strlen(config->prefix) + 1;
-    if (strlen(topic) > start)
-        text_copy(id.text, sizeof(id.text), topic + start);
-    id.text[strcspn(id.text, "/")] = '\0';
+    struct topic id = level_after(topic, config->prefix);
     return text_equal(topic, topic_of(config, id.text, leaf).text) ? id : (struct topic){""};
 }
 

@@ -15,15 +15,24 @@ static const char kinds[] = {[SIGNAL_RGB] = '1',
                              [SIGNAL_STORAGE] = '4',
                              [SIGNAL_NETWORK] = '5'};
 
-static void add(struct pjlink_inputs *inputs, const struct choice *choice)
+static struct pjlink_input *find(struct pjlink_inputs *inputs, const struct choice *choice)
+{
+    for (size_t i = 0; i < inputs->count; i++) {
+        if (inputs->at[i].choice == choice)
+            return &inputs->at[i];
+    }
+    return NULL;
+}
+
+static void add(struct pjlink_inputs *inputs, const struct choice *choice, bool named)
 {
     size_t alike = 0;
-    if (!choice_is_writable(choice) || inputs->count == PJLINK_INPUTS_MAX)
+    if (!choice_is_writable(choice) || inputs->count == PJLINK_INPUTS_MAX || find(inputs, choice))
         return;
     for (size_t i = 0; i < inputs->count; i++)
         alike += inputs->at[i].choice->signal == choice->signal;
     inputs->at[inputs->count++] =
-        (struct pjlink_input){{kinds[choice->signal], numbers[alike]}, choice};
+        (struct pjlink_input){{kinds[choice->signal], numbers[alike]}, choice, .named = named};
 }
 
 /* Every slot with every source makes more inputs than PJLink can list, and few of them exist. */
@@ -33,18 +42,33 @@ static bool is_combination(const struct type *type, const struct choice *choice)
            type_find_choice(type, choice->reads_as)->with_source;
 }
 
-static void add_all(struct pjlink_inputs *inputs, const struct type *type,
-                    const struct projector_config *config)
+/* A program that selects a slot expects to read that slot back, whatever its source. */
+static void add_offered(struct pjlink_inputs *inputs, const struct projector *projector)
 {
+    json_t *names = projector_inputs(projector), *name;
+    size_t i;
+    json_array_foreach(names, i, name) {
+        const struct choice *choice = type_choice_of(&projector->model->input->type, name);
+        add(inputs, choice,
+            projector->config->inputs.count > 0 || choice == projector->state.input_switch.choice);
+        struct pjlink_input *input = find(inputs, choice);
+        if (input)
+            input->offered = true;
+    }
+    json_decref(names);
+}
+
+static void add_all(struct pjlink_inputs *inputs, const struct projector *projector)
+{
+    const struct type *type = &projector->model->input->type;
+    const struct projector_config *config = projector->config;
     for (size_t i = 0; i < type->choice_count; i++) {
         if (!is_combination(type, &type->choices[i]))
-            add(inputs, &type->choices[i]);
+            add(inputs, &type->choices[i], true);
     }
-    for (size_t i = 0; i < config->label_count; i++) {
-        const struct choice *choice = type_find_choice(type, config->labels[i].input);
-        if (is_combination(type, choice))
-            add(inputs, choice);
-    }
+    for (size_t i = 0; i < config->label_count; i++)
+        add(inputs, type_find_choice(type, config->labels[i].input), true);
+    add_offered(inputs, projector);
 }
 
 static int compare_codes(const void *a, const void *b)
@@ -56,7 +80,7 @@ void pjlink_inputs_list(struct pjlink_inputs *inputs, const struct projector *pr
 {
     struct pjlink_inputs all = {0};
     if (projector->model->input)
-        add_all(&all, &projector->model->input->type, projector->config);
+        add_all(&all, projector);
     qsort(all.at, all.count, sizeof(*all.at), compare_codes);
     inputs->count = 0;
     for (size_t i = 0; i < all.count; i++) {
@@ -81,7 +105,8 @@ const struct pjlink_input *pjlink_inputs_by_name(const struct pjlink_inputs *inp
     const struct pjlink_input *plain = NULL;
     for (size_t i = 0; input && i < inputs->count; i++) {
         const struct choice *choice = inputs->at[i].choice;
-        if (source && text_equal(choice->source, source) && text_equal(choice->reads_as, input))
+        if (source && inputs->at[i].named && text_equal(choice->source, source) &&
+            text_equal(choice->reads_as, input))
             return &inputs->at[i];
         if (text_equal(choice->name, input))
             plain = &inputs->at[i];

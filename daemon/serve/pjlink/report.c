@@ -216,9 +216,12 @@ struct pjlink_value pjlink_report_inputs(const struct pjlink_query *query)
     struct pjlink_inputs inputs;
     struct pjlink_value value = {""};
     pjlink_inputs_list(&inputs, query->projector, query->class);
-    for (size_t i = 0; i < inputs.count; i++)
-        text_append(value.text, sizeof(value.text), "%s%s", i ? " " : "", inputs.at[i].code);
-    return inputs.count > 0 ? value : pjlink_value(PJLINK_UNSUPPORTED);
+    for (size_t i = 0; i < inputs.count; i++) {
+        if (inputs.at[i].offered)
+            text_append(value.text, sizeof(value.text), "%s%s", value.text[0] ? " " : "",
+                        inputs.at[i].code);
+    }
+    return value.text[0] ? value : pjlink_value(PJLINK_UNSUPPORTED);
 }
 
 struct pjlink_value pjlink_report_input_name(const struct pjlink_query *query)

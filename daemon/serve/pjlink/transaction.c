@@ -47,8 +47,8 @@ static void start_write(struct pjlink_transaction *transaction, struct projector
                         const json_t *settings)
 {
     struct error error;
-    struct operation *operation =
-        projector_write(projector, &(struct write){settings, transaction->sender}, &error);
+    struct operation *operation = projector_write(
+        projector, &(struct write){settings, transaction->sender, ROLE_CONTROL}, &error);
     if (!operation) {
         answer(transaction, pjlink_command_outcome(&error, projector));
         return;

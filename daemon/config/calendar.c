@@ -1,0 +1,171 @@
+#include "config/calendar.h"
+
+#include "base/text.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+enum {
+    DAY_SECONDS = 86400,
+    WEEK = 7,
+    EVERY_DAY = (1 << WEEK) - 1,
+    EPOCH_WEEKDAY = 3, /* a Thursday */
+};
+
+static const char *const short_days[] = {"mon", "tue", "wed", "thu", "fri", "sat", "sun", NULL};
+static const char *const long_days[] = {"monday", "tuesday",  "wednesday", "thursday",
+                                        "friday", "saturday", "sunday",    NULL};
+
+static int read_time_of_day(struct reader *reader, const struct node *node)
+{
+    const char *text = read_word(reader, node, "00:00");
+    struct tm parts = {0};
+    const char *rest = strptime(text, "%H:%M", &parts);
+    bool has_two_digits = rest && rest[-2] != ':';
+    if (rest && rest[0])
+        rest = strptime(rest, ":%S", &parts);
+    if (!rest || rest[0] || !has_two_digits || parts.tm_sec > 59)
+        reader_fail(
+            reader, node,
+            "\"at\" takes a time from 00:00 to 23:59, such as 07:45 or 22:30:15, not \"%s\"", text);
+    return (parts.tm_hour * 60 + parts.tm_min) * 60 + parts.tm_sec;
+}
+
+/* "a-b" or a lone "a", which is both ends. */
+struct ends {
+    char text[64];
+    const char *first, *last;
+};
+
+static void split(struct ends *ends, const char *text, const char *separator)
+{
+    text_copy(ends->text, sizeof(ends->text), text);
+    char *middle = strstr(ends->text, separator);
+    if (middle)
+        *middle = '\0';
+    ends->first = text_trim(ends->text);
+    ends->last = middle ? text_trim(middle + strlen(separator)) : ends->first;
+}
+
+static int find_weekday(const char *name)
+{
+    int day = text_find(short_days, name);
+    return day >= 0 ? day : text_find(long_days, name);
+}
+
+static unsigned read_weekdays(struct reader *reader, const struct node *node)
+{
+    struct nodes items = read_list(node);
+    unsigned weekdays = node ? 0 : EVERY_DAY;
+    for (size_t i = 0; i < items.count; i++) {
+        const char *text = read_word(reader, &items.at[i], "");
+        struct ends ends;
+        split(&ends, text, "-");
+        int first = find_weekday(ends.first), last = find_weekday(ends.last);
+        if (first < 0 || last < 0) {
+            reader_fail(
+                reader, &items.at[i],
+                "\"days\" takes a list of days and ranges, as in [mon-fri, sun], not \"%s\"", text);
+            break;
+        }
+        for (int day = first; day <= (last < first ? last + WEEK : last); day++)
+            weekdays |= 1U << day % WEEK;
+    }
+    if (!weekdays)
+        reader_fail(reader, node, "\"days\" is empty; list some, or remove it for every day");
+    return weekdays;
+}
+
+static bool parse_date(const char *text, long *day)
+{
+    struct tm parts = {0};
+    const char *rest = strptime(text, "%Y-%m-%d", &parts);
+    int day_of_month = parts.tm_mday;
+    if (!rest || rest[0] || parts.tm_year < 70)
+        return false;
+    *day = (long)(timegm(&parts) / DAY_SECONDS);
+    return parts.tm_mday == day_of_month;
+}
+
+static void read_range(struct reader *reader, const struct node *node, struct day_range *range)
+{
+    const char *text = read_word(reader, node, "");
+    struct ends ends;
+    split(&ends, text, "..");
+    if (!parse_date(ends.first, &range->first) || !parse_date(ends.last, &range->last))
+        reader_fail(reader, node,
+                    "\"except\" takes dates and ranges, such as 2026-05-01 and "
+                    "2026-12-21..2027-01-04, not \"%s\"",
+                    text);
+    else if (range->last < range->first)
+        reader_fail(reader, node, "\"%s\" ends before it begins", text);
+}
+
+void calendar_read(struct reader *reader, const struct node *map, struct calendar *calendar)
+{
+    struct nodes ranges = read_list(node_get(map, "except"));
+    calendar->second = read_time_of_day(reader, read_required(reader, map, "at"));
+    calendar->weekdays = read_weekdays(reader, node_get(map, "days"));
+    calendar->except = arena_alloc(reader->arena, ranges.count, sizeof(*calendar->except));
+    calendar->except_count = ranges.count;
+    for (size_t i = 0; i < ranges.count; i++)
+        read_range(reader, &ranges.at[i], &calendar->except[i]);
+}
+
+static json_t *range_to_json(struct day_range range)
+{
+    struct timestamp first = timestamp(DAYS(range.first)), last = timestamp(DAYS(range.last));
+    return range.first == range.last ? json_sprintf("%.10s", first.text)
+                                     : json_sprintf("%.10s..%.10s", first.text, last.text);
+}
+
+json_t *calendar_to_json(const struct calendar *calendar)
+{
+    json_t *days = json_array(), *except = json_array();
+    char at[16] = "";
+    text_append(at, sizeof(at), "%02d:%02d", calendar->second / 3600, calendar->second / 60 % 60);
+    if (calendar->second % 60)
+        text_append(at, sizeof(at), ":%02d", calendar->second % 60);
+    for (int day = 0; day < WEEK; day++) {
+        if (calendar->weekdays & 1U << day)
+            json_array_append_new(days, json_string(short_days[day]));
+    }
+    for (size_t i = 0; i < calendar->except_count; i++)
+        json_array_append_new(except, range_to_json(calendar->except[i]));
+    return json_pack("{ss so so}", "at", at, "days", days, "except", except);
+}
+
+bool calendar_has_day(const struct calendar *calendar, long day)
+{
+    for (size_t i = 0; i < calendar->except_count; i++) {
+        if (day >= calendar->except[i].first && day <= calendar->except[i].last)
+            return false;
+    }
+    return day >= 0 && calendar->weekdays & 1U << (day + EPOCH_WEEKDAY) % WEEK;
+}
+
+static long offset_at(time_t moment)
+{
+    struct tm parts;
+    return localtime_r(&moment, &parts) ? parts.tm_gmtoff : 0;
+}
+
+/* mktime will not do: which of two moments it gives depends on the call before. */
+usec calendar_time_on(const struct calendar *calendar, long day)
+{
+    time_t shown = (time_t)day * DAY_SECONDS + calendar->second;
+    long before = offset_at(shown - DAY_SECONDS), after = offset_at(shown + DAY_SECONDS);
+    bool has_changed =
+        before != after && offset_at(shown - before) != before && offset_at(shown - after) == after;
+    return SECONDS(shown - (has_changed ? after : before));
+}
+
+long calendar_day_after(const struct calendar *calendar, usec wall)
+{
+    long day = (long)(wall / DAYS(1)) - 1;
+    while (calendar_time_on(calendar, day) <= wall)
+        day++;
+    return day;
+}

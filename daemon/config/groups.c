@@ -1,0 +1,121 @@
+/* The groups section, and the lists elsewhere that name projectors, groups and patterns. */
+#include "config/loader.h"
+
+#include "base/text.h"
+
+#include <fnmatch.h>
+#include <string.h>
+
+enum {
+    NESTING_MAX = 32
+};
+
+static void select_matching(struct loader *loader, const struct node *node, const char *pattern,
+                            json_t *selected)
+{
+    const struct config *config = loader->config;
+    bool matched = false;
+    for (size_t i = 0; i < config->projector_count; i++) {
+        if (fnmatch(pattern, config->projectors[i].id, 0) == 0) {
+            json_object_set_new(selected, config->projectors[i].id, json_true());
+            matched = true;
+        }
+    }
+    if (!matched)
+        reader_fail(&loader->reader, node, "the pattern \"%s\" matches no projector", pattern);
+}
+
+static void fail_unknown(struct loader *loader, const struct node *node, const char *lister,
+                         const char *name)
+{
+    const struct config *config = loader->config;
+    struct suggestion suggestion = {.typed = name};
+    for (size_t i = 0; i < config->projector_count; i++)
+        suggestion_consider(&suggestion, config->projectors[i].id);
+    for (size_t i = 0; i < config->group_count; i++)
+        suggestion_consider(&suggestion, config->groups[i].id);
+    reader_fail(&loader->reader, node, "%s lists \"%s\", which is not a projector or a group%s",
+                lister, name, suggestion.hint);
+}
+
+void select_projectors(struct loader *loader, const struct node *node, const char *lister,
+                       const char *name, json_t *selected)
+{
+    const struct group_config *group = index_get(&loader->config->groups_by_id, name);
+    for (size_t i = 0; group && i < group->members.count; i++)
+        json_object_set_new(selected, group->members.at[i], json_true());
+    if (index_get(&loader->config->projectors_by_id, name))
+        json_object_set_new(selected, name, json_true());
+    else if (strpbrk(name, "*?["))
+        select_matching(loader, node, name, selected);
+    else if (!group)
+        fail_unknown(loader, node, lister, name);
+}
+
+static struct names names_of(struct loader *loader, json_t *selected)
+{
+    struct names names = {loader_alloc(loader, json_object_size(selected), sizeof(const char *))};
+    const char *id;
+    json_t *unused;
+    json_object_foreach(selected, id, unused) {
+        const struct projector_config *projector = index_get(&loader->config->projectors_by_id, id);
+        names.at[names.count++] = projector->id;
+    }
+    return names;
+}
+
+/* The groups that it holds come first. `entries` has the node of every group, in their order. */
+static void load_members(struct loader *loader, const struct node *entries,
+                         struct group_config *group, int depth)
+{
+    const struct node *entry = &entries[group - loader->config->groups];
+    const struct node *node = entry->kind == NODE_MAP ? node_get(entry, "members") : entry;
+    struct names listed = load_words(loader, node);
+    json_t *selected = json_object();
+    struct index seen = {0};
+    char lister[96] = "";
+    text_append(lister, sizeof(lister), "group \"%s\"", group->id);
+    if (listed.count == 0 || entry->kind == NODE_NULL)
+        reader_fail(&loader->reader, entry, "%s needs a list of projectors", lister);
+    if (depth > NESTING_MAX)
+        reader_fail(&loader->reader, entry, "%s holds itself, or lies more than %d groups deep",
+                    lister, NESTING_MAX);
+    for (size_t i = 0; i < listed.count && !loader->reader.failed; i++) {
+        struct group_config *inner = index_get(&loader->config->groups_by_id, listed.at[i]);
+        if (inner && inner->members.count == 0)
+            load_members(loader, entries, inner, depth + 1);
+        select_projectors(loader, node, lister, listed.at[i], selected);
+        if (index_get(&seen, listed.at[i]))
+            reader_fail(&loader->reader, node, "%s lists \"%s\" twice", lister, listed.at[i]);
+        index_put(&seen, listed.at[i], group);
+    }
+    group->members = names_of(loader, selected);
+    index_finish(&seen);
+    json_decref(selected);
+}
+
+static void declare_group(struct loader *loader, const struct node *node,
+                          struct group_config *group)
+{
+    group->id = read_id(&loader->reader, node);
+    if (node->kind == NODE_MAP)
+        READ_KEYS(&loader->reader, node, "name", "members");
+    group->name = load_label(loader, node_get(node, "name"), group->id);
+    if (index_get(&loader->config->projectors_by_id, group->id))
+        reader_fail(&loader->reader, node,
+                    "\"%s\" is a projector already; give the group another id", group->id);
+    index_put(&loader->config->groups_by_id, group->id, group);
+}
+
+void load_groups(struct loader *loader, const struct node *node)
+{
+    struct config *config = loader->config;
+    struct nodes entries = read_map(&loader->reader, node);
+    config->groups = loader_alloc(loader, entries.count, sizeof(*config->groups));
+    for (size_t i = 0; i < entries.count && !loader->reader.failed; i++)
+        declare_group(loader, &entries.at[i], &config->groups[config->group_count++]);
+    for (size_t i = 0; i < entries.count && !loader->reader.failed; i++) {
+        if (config->groups[i].members.count == 0)
+            load_members(loader, entries.at, &config->groups[i], 0);
+    }
+}

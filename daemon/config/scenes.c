@@ -1,0 +1,184 @@
+/* The sections that say what to set and when: scenes and schedules. */
+#include "config/loader.h"
+
+#include "base/text.h"
+#include "model/value.h"
+
+#include <stdlib.h>
+
+/* One entry of a "set": a projector, group or pattern, with its controls. */
+struct target {
+    const struct node *node;
+    json_t *projectors;
+    size_t breadth;
+};
+
+/* Broad ones first, so that what is narrower, or else later, is laid over them. */
+static int compare_targets(const void *first, const void *second)
+{
+    const struct target *a = first, *b = second;
+    if (a->breadth != b->breadth)
+        return a->breadth > b->breadth ? -1 : 1;
+    return (a->node > b->node) - (a->node < b->node);
+}
+
+static bool switches_off(const struct model *model, const struct node *controls)
+{
+    const struct node *node = node_get(controls, model->power->name);
+    struct error error;
+    json_t *given = node ? node_to_json(node) : NULL;
+    json_t *value = value_normalize(&model->power->type, given, VALUE_TO_WRITE, &error);
+    bool off = text_equal(json_string_value(value), "off");
+    json_decref(given);
+    json_decref(value);
+    return off;
+}
+
+static json_t *checked_value(const struct projector_config *projector,
+                             const struct control *control, const struct node *node,
+                             struct error *error)
+{
+    if (!control->writable || control->admin) {
+        error_set(error, ERROR_FORBIDDEN, "%s %s", control->name,
+                  control->admin ? "needs the admin role, so no scene or schedule may set it"
+                                 : "cannot be set");
+        return NULL;
+    }
+    const char *input = control == projector->model->input && node->text
+                            ? projector_config_labelled_input(projector, node->text)
+                            : NULL;
+    json_t *given = input ? json_string(input) : node_to_json(node);
+    json_t *value = value_normalize(&control->type, given, VALUE_TO_WRITE, error);
+    json_decref(given);
+    if (value && !control_check_fields(control, value, error)) {
+        json_decref(value);
+        return NULL;
+    }
+    return json_is_null(value) ? json_true() : value;
+}
+
+/* `nodes` has the node that gives each control its value. */
+static json_t *load_values(struct loader *loader, const struct projector_config *projector,
+                           const struct index *nodes)
+{
+    json_t *values = json_object(), *unused;
+    const char *name;
+    json_object_foreach(nodes->table, name, unused) {
+        const struct node *node = index_get(nodes, name);
+        struct error error;
+        const struct control *control = model_find_control(projector->model, name, &error);
+        json_t *value = control ? checked_value(projector, control, node, &error) : NULL;
+        if (value)
+            json_object_set_new(values, control->name, value);
+        else
+            reader_fail(&loader->reader, node, "for \"%s\": %s", projector->id, error.message);
+    }
+    return values;
+}
+
+/* A projector that is to be off has no use for what broader targets wanted of it. NULL if no target
+ * holds it. */
+static json_t *merge_for(struct loader *loader, const struct projector_config *projector,
+                         const struct target *targets, size_t count)
+{
+    struct index nodes = {0};
+    for (const struct target *target = targets; target < targets + count; target++) {
+        if (!json_object_get(target->projectors, projector->id))
+            continue;
+        if (switches_off(projector->model, target->node))
+            index_finish(&nodes);
+        for (size_t i = 0; i < target->node->count; i++)
+            index_put(&nodes, target->node->children[i].key, &target->node->children[i]);
+    }
+    json_t *values = nodes.table ? load_values(loader, projector, &nodes) : NULL;
+    index_finish(&nodes);
+    return values;
+}
+
+static struct target load_target(struct loader *loader, const struct node *node)
+{
+    struct target target = {node, json_object()};
+    select_projectors(loader, node, "\"set\"", node->key, target.projectors);
+    if (node->kind != NODE_MAP || node->count == 0)
+        reader_fail(&loader->reader, node, "\"%s\" needs controls and values, as in {power: on}",
+                    node->key);
+    if (!index_get(&loader->config->projectors_by_id, node->key))
+        target.breadth = json_object_size(target.projectors);
+    return target;
+}
+
+static json_t *load_set(struct loader *loader, const struct node *node)
+{
+    const struct config *config = loader->config;
+    struct nodes entries = read_map(&loader->reader, node);
+    struct target *targets = xcalloc(entries.count, sizeof(*targets));
+    json_t *set = json_object();
+    if (node && entries.count == 0)
+        reader_fail(&loader->reader, node, "\"set\" is empty; write it as {hall: {power: on}}");
+    for (size_t i = 0; i < entries.count; i++)
+        targets[i] = load_target(loader, &entries.at[i]);
+    qsort(targets, entries.count, sizeof(*targets), compare_targets);
+    for (size_t i = 0; i < config->projector_count && !loader->reader.failed; i++) {
+        json_t *values = merge_for(loader, &config->projectors[i], targets, entries.count);
+        if (values)
+            json_object_set_new(set, config->projectors[i].id, values);
+    }
+    for (size_t i = 0; i < entries.count; i++)
+        json_decref(targets[i].projectors);
+    free(targets);
+    return set;
+}
+
+void load_scenes(struct loader *loader, const struct node *node)
+{
+    struct config *config = loader->config;
+    struct reader *reader = &loader->reader;
+    struct nodes entries = read_map(reader, node);
+    config->scenes = loader_alloc(loader, entries.count, sizeof(*config->scenes));
+    for (size_t i = 0; i < entries.count && !reader->failed; i++) {
+        struct scene_config *scene = &config->scenes[config->scene_count++];
+        READ_KEYS(reader, &entries.at[i], "name", "set");
+        scene->id = read_id(reader, &entries.at[i]);
+        scene->name = load_label(loader, node_get(&entries.at[i], "name"), scene->id);
+        scene->set = load_set(loader, read_required(reader, &entries.at[i], "set"));
+        index_put(&config->scenes_by_id, scene->id, scene);
+    }
+}
+
+static const struct scene_config *find_scene(struct loader *loader, const struct node *node)
+{
+    struct error error;
+    const char *id = read_word(&loader->reader, node, "");
+    const struct scene_config *scene =
+        config_find(&loader->config->scenes_by_id, "scene", id, &error);
+    if (!scene)
+        reader_fail(&loader->reader, node, "%s", error.message);
+    return scene;
+}
+
+static void load_schedule(struct loader *loader, const struct node *node,
+                          struct schedule_config *schedule)
+{
+    struct reader *reader = &loader->reader;
+    const struct node *scene = node_get(node, "scene"), *set = node_get(node, "set");
+    READ_KEYS(reader, node, "at", "days", "except", "scene", "set");
+    schedule->id = read_id(reader, node);
+    calendar_read(reader, node, &schedule->calendar);
+    if (!scene == !set)
+        reader_fail(reader, node, "schedule \"%s\" needs either \"scene\" or \"set\"",
+                    schedule->id);
+    schedule->scene = scene ? find_scene(loader, scene) : NULL;
+    schedule->set = schedule->scene ? json_incref(schedule->scene->set) : load_set(loader, set);
+}
+
+void load_schedules(struct loader *loader, const struct node *node)
+{
+    struct config *config = loader->config;
+    struct nodes entries = read_map(&loader->reader, node);
+    config->schedules = loader_alloc(loader, entries.count, sizeof(*config->schedules));
+    for (size_t i = 0; i < entries.count && !loader->reader.failed; i++) {
+        struct schedule_config *schedule = &config->schedules[config->schedule_count++];
+        load_schedule(loader, &entries.at[i], schedule);
+        index_put(&config->schedules_by_id, schedule->id, schedule);
+    }
+}

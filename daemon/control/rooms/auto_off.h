@@ -1,0 +1,14 @@
+/* Switches projectors off when their auto_off rules say so. */
+#pragma once
+
+#include "control/site.h"
+
+struct auto_off;
+
+/* The site must outlive it. */
+struct auto_off *auto_off_create(struct site *site);
+/* NULL is ignored. */
+void auto_off_destroy(struct auto_off *auto_off);
+
+/* Starts the time of the projector's rules again. Harmless if none applies. */
+void auto_off_postpone(struct projector *projector, const char *sender);

@@ -1,0 +1,111 @@
+/* A projector that is left alone is switched off, and one that is in use is not. */
+#include "rig.h"
+
+#include "control/rooms/auto_off.h"
+
+#define MINUTES(count) SECONDS(60 * (count))
+
+static struct auto_off *auto_off;
+
+static void start(const char *model, const char *rules)
+{
+    char extra[128] = "";
+    text_append(extra, sizeof(extra), ", auto_off: {%s}", rules);
+    rig_start_one(model, extra);
+    auto_off = auto_off_create(rig.site);
+    order("power on");
+    pass(SECONDS(15));
+}
+
+static int stop(void **state)
+{
+    auto_off_destroy(auto_off);
+    return rig_teardown(state);
+}
+
+static void assert_off_after(int minutes)
+{
+    pass(MINUTES(minutes - 1));
+    assert_int_equal(unit(0)->power, POWER_ON);
+    assert_string_not_equal(shown("p", "auto_off_at"), "null");
+    pass(MINUTES(2));
+    assert_int_not_equal(unit(0)->power, POWER_ON);
+    assert_string_equal(shown("p", "auto_off_at"), "null");
+}
+
+static void idle_time_starts_again_with_any_write_or_change_or_when_put_off(void **state)
+{
+    start("eiki-lc-wgc500", "idle: 10m");
+    pass(MINUTES(8));
+    assert_done(write_to("p", "{'volume_up':true}"));
+    pass(MINUTES(8));
+    raw_ask(raw_client(), "C09");
+    pass(MINUTES(8));
+    order("set input input3");
+    pass(MINUTES(8));
+    auto_off_postpone(projector("p"), "test");
+    raw_poll(raw_client(), (const char *const[]){"CR0"}, 1, SECONDS(5));
+    assert_off_after(10);
+    assert_int_equal(count_heard("C01"), 1);
+}
+
+static void no_signal_counts_only_while_it_lasts(void **state)
+{
+    start("mitsubishi-xl8u", "no_signal: 5m");
+    assert_string_equal(shown("p", "auto_off_at"), "null");
+    order("set signal false");
+    pass(MINUTES(4));
+    order("set signal true");
+    pass(MINUTES(10));
+    order("set signal false");
+    assert_off_after(5);
+}
+
+static void the_first_rule_to_run_out_wins(void **state)
+{
+    start("eiki-lc-hdt2000", "idle: 1h, muted: 5m");
+    order("set video_mute true");
+    assert_off_after(5);
+}
+
+static void a_short_loss_of_contact_does_not_start_the_time_again_but_a_long_one_does(void **state)
+{
+    start("eiki-lc-hdt2000", "idle: 10m");
+    pass(MINUTES(5));
+    order("unplug");
+    pass(MINUTES(20));
+    order("plug");
+    pass(MINUTES(5) - SECONDS(20));
+    order("unplug");
+    pass(SECONDS(20));
+    order("plug");
+    assert_off_after(5);
+}
+
+static void a_projector_that_stays_on_is_told_again_later(void **state)
+{
+    start("eiki-lc-hdt2000", "idle: 10m");
+    order("ignore 1000");
+    pass(MINUTES(14));
+    size_t tries = count_heard("CF POWER OFF");
+    assert_true(tries > 0);
+    order("ignore 0");
+    pass(SECONDS(30));
+    assert_int_equal(count_heard("CF POWER OFF"), tries);
+    pass(MINUTES(1));
+    assert_int_not_equal(unit(0)->power, POWER_ON);
+}
+
+#define AUTO_OFF_TEST(test) cmocka_unit_test_teardown(test, stop)
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        AUTO_OFF_TEST(idle_time_starts_again_with_any_write_or_change_or_when_put_off),
+        AUTO_OFF_TEST(no_signal_counts_only_while_it_lasts),
+        AUTO_OFF_TEST(the_first_rule_to_run_out_wins),
+        AUTO_OFF_TEST(a_short_loss_of_contact_does_not_start_the_time_again_but_a_long_one_does),
+        AUTO_OFF_TEST(a_projector_that_stays_on_is_told_again_later),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
