@@ -171,8 +171,6 @@ class Bench:
     def answer(self, frame):
         if frame in self.switches:
             self.switch(self.switches[frame])
-        if self.spec.echoes and frame.startswith(b"00_"):
-            self.replies[b"00vI"] = b"00vI" + frame[3:]
         if isinstance(reply := self.replies.get(frame), list):
             return reply.pop(0) if len(reply) > 1 else reply[0]
         if frame in self.replies:

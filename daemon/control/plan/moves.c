@@ -104,13 +104,18 @@ bool planner_cannot_read(const struct planner *planner, const struct control *co
         return true;
     if (reading->failures == 0 || reading->tried_at < since)
         return false;
-    usec patience = windows_patience(&planner->state->windows);
+    const struct windows *windows = &planner->state->windows;
+    usec patience = windows_patience(windows);
     switch (reading->failure.kind) {
     case REPLY_GARBAGE:
         return reading->failures >= TRIES_MIN;
     case REPLY_UNEXPECTED:
         return reading->tried_at >= reading->settles_at;
     case REPLY_DECLINED:
+        /* An answer that is merely empty is not how a unit says that it is still switching. */
+        if (!reading->failure.device_code[0])
+            patience =
+                later(later(windows->power_patience, windows->other_patience), windows->switching);
         return reading->tried_at >= patience;
     case REPLY_LATER:
         return reading->tried_at >= later(patience, reading->failing_since + LATER_PATIENCE);
