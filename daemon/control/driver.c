@@ -259,6 +259,14 @@ bool driver_is_idle(const struct driver *driver)
     return driver->intent.job_count == 0;
 }
 
+bool driver_owes_mute(const struct driver *driver)
+{
+    struct job *job = intent_first_job(&driver->intent);
+    while (job && !job_owed_mute(&driver->intent, job))
+        job = job_next(job);
+    return job;
+}
+
 void driver_init(struct driver *driver, const struct driver_setup *setup)
 {
     *driver = (struct driver){.setup = *setup,

@@ -45,6 +45,8 @@ void driver_finish(struct driver *driver, const struct error *error);
  * left to set are suspended instead. */
 void driver_stop(struct driver *driver, const struct error *error, bool resumable);
 bool driver_is_idle(const struct driver *driver);
+/* Whether it has lifted a mute, and has yet to put it back. */
+bool driver_owes_mute(const struct driver *driver);
 
 /* Carries out the operation, and takes over its changes. The job is not looked at before the next
  * driver_run, and is valid until then. */

@@ -6,9 +6,41 @@
 
 #include <stdlib.h>
 
+/* What stays the same about a unit, whatever the configuration calls it. */
+static json_t *place_of(const struct projector_config *projector)
+{
+    return json_sprintf("%d %s", projector->address, projector->port->device);
+}
+
+static void note_owed_mute(json_t *owed, const struct projector *projector)
+{
+    if (!driver_owes_mute(&projector->driver))
+        return;
+    json_t *place = place_of(projector->config);
+    json_object_set(owed, json_string_value(place), json_true());
+    json_decref(place);
+}
+
+/* A projector that is made anew puts back a mute that its predecessor had lifted. */
+static void pay_owed_mute(const json_t *owed, struct projector *projector)
+{
+    json_t *place = place_of(projector->config), *settings = json_pack("{sb}", "video_mute", true);
+    struct changes changes;
+    struct error error;
+    if (json_object_get(owed, json_string_value(place)) &&
+        changes_parse(&changes, projector->model, settings, true, &error)) {
+        struct operation *operation = operation_create(projector->ledger, projector->config->id,
+                                                       "reload", json_incref(settings));
+        driver_add(&projector->driver, &changes, operation);
+        driver_run(&projector->driver);
+    }
+    json_decref(settings);
+    json_decref(place);
+}
+
 /* Returns when the lines that were closed will have been at rest. */
 static usec keep_what_fits(struct site *site, const struct config *config, struct port **ports,
-                           struct projector **projectors)
+                           struct projector **projectors, json_t *owed)
 {
     const struct config *old = site->config;
     usec rest = LONG_AGO;
@@ -20,10 +52,13 @@ static usec keep_what_fits(struct site *site, const struct config *config, struc
     for (size_t i = 0; i < old->projector_count; i++) {
         const struct projector_config *next =
             index_get(&config->projectors_by_id, old->projectors[i].id);
-        if (next && ports[next->port - config->ports] && projector_fits(site->projectors[i], next))
+        if (next && ports[next->port - config->ports] &&
+            projector_fits(site->projectors[i], next)) {
             projectors[next - config->projectors] = site->projectors[i];
-        else
+        } else {
+            note_owed_mute(owed, site->projectors[i]);
             projector_destroy(site->projectors[i]);
+        }
     }
     for (size_t i = 0; i < old->port_count; i++) {
         const struct port_config *next = index_get(&config->ports_by_id, old->ports[i].id);
@@ -40,8 +75,9 @@ void site_configure(struct site *site, struct config *config)
     struct port **ports = xcalloc(config->port_count, sizeof(struct port *));
     struct projector **projectors = xcalloc(config->projector_count, sizeof(struct projector *));
     struct config *old = site->config;
+    json_t *owed = json_object();
     /* A new port may be an old device under another name, so it waits out the old ones' gaps. */
-    usec not_before = old ? keep_what_fits(site, config, ports, projectors) : LONG_AGO;
+    usec not_before = old ? keep_what_fits(site, config, ports, projectors, owed) : LONG_AGO;
     free(site->ports);
     free(site->projectors);
     site->config = config;
@@ -65,6 +101,9 @@ void site_configure(struct site *site, struct config *config)
     for (size_t i = 0; i < config->projector_count; i++)
         projector_announce(projectors[i]);
     watchers_tell_reconfigured(&site->watchers);
+    for (size_t i = 0; json_object_size(owed) > 0 && i < config->projector_count; i++)
+        pay_owed_mute(owed, projectors[i]);
+    json_decref(owed);
     if (old)
         config_destroy(old);
 }

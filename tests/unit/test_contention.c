@@ -1,7 +1,7 @@
 /* Senders and old drivers that get in each other's way. */
 #include "rig.h"
 
-#include "base/log.h"
+#include <string.h>
 
 #define WGC "eiki-lc-wgc500"
 #define XL8U "mitsubishi-xl8u"
@@ -149,6 +149,33 @@ static void a_power_off_that_was_carried_out_ends_when_cooling_shows(void **stat
     assert_int_not_equal(off->state, OPERATION_PENDING);
 }
 
+static void a_reload_that_renames_the_projector_puts_a_lifted_mute_back(void **state)
+{
+    start_muted();
+    write_to("p", "{'video_mute':true,'input':'video1'}");
+    while (!count_heard("MUTE0"))
+        pass(MILLISECONDS(1));
+    rig_reload("ports: {line: {device: simulated}}\nprojectors: {q: {model: " XL8U
+               ", port: line}}");
+    pass(SECONDS(60));
+    assert_string_equal(simulated_value(0, "video_mute"), "true");
+}
+
+static void a_lifted_mute_is_put_back_when_the_jobs_time_is_up(void **state)
+{
+    start_muted();
+    order("disregard tint");
+    struct operation *operation = write_to("p", "{'video_mute':true,'tint':3}");
+    struct client *driver = raw_client();
+    for (int i = 0; i < 16; i++) {
+        raw_ask(driver, i % 2 ? "00_v1" : "00_v2"); /* which renews the patience */
+        pass(SECONDS(20));
+    }
+    assert_failed(operation, "not_applied");
+    assert_non_null(strstr(operation->error.message, "5 minutes"));
+    assert_string_equal(simulated_value(0, "video_mute"), "true");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -164,6 +191,8 @@ int main(void)
         RIG_TEST(a_driver_that_repeats_its_input_shuts_no_write_out),
         RIG_TEST(a_lost_acknowledgement_leaves_a_groups_lenses_alike),
         RIG_TEST(a_power_off_that_was_carried_out_ends_when_cooling_shows),
+        RIG_TEST(a_reload_that_renames_the_projector_puts_a_lifted_mute_back),
+        RIG_TEST(a_lifted_mute_is_put_back_when_the_jobs_time_is_up),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -328,6 +328,46 @@ static void power_on_is_tried_once_a_power_failure_has_lasted_its_minute(void **
     assert_in_range(now() - asked_at, 0, SECONDS(27));
 }
 
+static void a_mute_waits_after_a_status_that_says_busy(void **state)
+{
+    rig_start_on("eiki-lc-wgc500", ", poll: off");
+    order("reply 02");
+    raw_ask(raw_client(), "CR0");
+    usec busy_at = now();
+    assert_done(write_to("p", "{'video_mute':true}"));
+    assert_true(nth_heard("C0D", 0)->at >= busy_at + MILLISECONDS(4500));
+}
+
+static void a_start_by_the_remote_control_opens_its_window(void **state)
+{
+    rig_start_one("eiki-lc-wgc500", ", timing: {warm_up: 1s}");
+    pass(SECONDS(20));
+    order("remote on");
+    while (projector("p")->state.power != POWER_ON)
+        pass(MILLISECONDS(10));
+    assert_done(write_to("p", "{'video_mute':true}"));
+    assert_string_equal(simulated_value(0, "video_mute"), "true");
+}
+
+static void a_switch_by_the_remote_control_earns_patience(void **state)
+{
+    rig_start_on("mitsubishi-xl8u", "");
+    order("remote input video2");
+    while (!text_equal(shown("p", "input"), "video2"))
+        pass(MILLISECONDS(100));
+    order("occupied refusing 20s");
+    assert_true(await(write_to("p", "{'tint':3}"))->verified);
+}
+
+static void an_input_goes_before_what_requires_its_source(void **state)
+{
+    rig_start_on("eiki-lc-hdt2000", "");
+    order("set source video");
+    write_as("a", "p", "{'freeze':false,'brightness':1}");
+    write_as("a", "p", "{'input':'input1_analog'}");
+    assert_done(write_as("b", "p", "{'total_dots':1344}"));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -350,6 +390,10 @@ int main(void)
         RIG_TEST(nothing_is_refused_on_a_reading_from_before_the_request),
         RIG_TEST(a_request_that_joins_late_is_not_refused_on_the_reading_in_flight),
         RIG_TEST(power_on_is_tried_once_a_power_failure_has_lasted_its_minute),
+        RIG_TEST(a_mute_waits_after_a_status_that_says_busy),
+        RIG_TEST(a_start_by_the_remote_control_opens_its_window),
+        RIG_TEST(a_switch_by_the_remote_control_earns_patience),
+        RIG_TEST(an_input_goes_before_what_requires_its_source),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

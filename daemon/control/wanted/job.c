@@ -11,7 +11,7 @@ static bool is_out_of_reach(const struct error *error)
     return error->code == ERROR_NO_REPLY || error->code == ERROR_PORT_DOWN;
 }
 
-static struct part *owed_mute(const struct intent *intent, struct job *job)
+struct part *job_owed_mute(const struct intent *intent, struct job *job)
 {
     for (size_t i = 0; job->phase >= JOB_LIFTED && i < job->count; i++) {
         struct part *part = &job->parts[i];
@@ -40,7 +40,7 @@ void job_abandon(struct intent *intent, struct job *job, const struct error *err
 /* The operation ends with the mute put back, unless its client has gone or that may take long. */
 void job_fail(struct intent *intent, struct job *job, const struct error *error)
 {
-    const struct part *mute = owed_mute(intent, job);
+    const struct part *mute = job_owed_mute(intent, job);
     drop_parts(intent, job, mute, error);
     if (!mute)
         return;
@@ -110,7 +110,7 @@ void goal_succeed(struct intent *intent, struct goal *goal, bool verified, usec 
 static void fail_part(struct intent *intent, struct part *part, const struct error *error)
 {
     struct job *job = part->job;
-    if (part == owed_mute(intent, job) && !is_out_of_reach(error))
+    if (part == job_owed_mute(intent, job) && !is_out_of_reach(error))
         job_abandon(intent, job, error);
     else
         job_fail(intent, job, error);

@@ -27,3 +27,5 @@ void job_update_rest(struct job *job);
 bool job_is_over(const struct job *job);
 /* Its first hold that is still pending, or NULL. */
 struct goal *job_hold(const struct job *job);
+/* The part that puts back a mute which the job has lifted, or NULL. */
+struct part *job_owed_mute(const struct intent *intent, struct job *job);
