@@ -155,6 +155,8 @@ serve_sources = files(
   'serve/http/guard.c',
   'serve/http/http.c',
   'serve/http/metrics.c',
+  'serve/http/instalments.c',
+  'serve/http/lists.c',
   'serve/http/openapi.c',
   'serve/http/ports.c',
   'serve/http/reach.c',

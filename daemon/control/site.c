@@ -81,6 +81,7 @@ void site_configure(struct site *site, struct config *config)
     free(site->ports);
     free(site->projectors);
     site->config = config;
+    site->configurations++;
     site->ports = ports;
     site->projectors = projectors;
 

@@ -155,6 +155,14 @@ char *view_timeless_text(const struct projector *projector)
     return consume(with_room_fields(projector, timeless_json(projector)));
 }
 
+struct view_end view_end(const struct projector *projector)
+{
+    usec updated = projector->state.updated_wall;
+    struct view_end end = {",\"updated_at\":"};
+    text_append(end.text, sizeof(end.text), updated ? "\"%s\"}" : "null}", timestamp(updated).text);
+    return end;
+}
+
 char *view_summary(const struct projector *projector)
 {
     const struct state *state = &projector->state;

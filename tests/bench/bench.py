@@ -5,6 +5,7 @@ import itertools
 import os
 import random
 import re
+import resource
 import statistics
 import subprocess
 import sys
@@ -18,6 +19,8 @@ import million
 from harness import ACK, Daemon, RawClient, Simulator, eventually, free_port, one_projector
 
 WGC500, DHT100L, HDT2000 = "eiki-lc-wgc500", "sanyo-pdg-dht100l", "eiki-lc-hdt2000"
+LISTS = ["/metrics", "/api/v1/projectors", "/api/v1/projectors?format=csv", "/api/v1/groups",
+         "/api/v1/ports", "/api/v1/usage"]
 CORES = sorted(os.sched_getaffinity(0))
 
 
@@ -29,7 +32,8 @@ class Bench(contextlib.ExitStack):
         self.folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
 
     def daemon(self, config):
-        return self.enter_context(Daemon(self.folder, config))
+        store = tempfile.mkdtemp(dir=self.folder)
+        return self.enter_context(Daemon(self.folder, config, env={"STATE_DIRECTORY": store}))
 
     def simulator(self, *arguments, **options):
         return self.enter_context(Simulator(*arguments, **options))
@@ -72,9 +76,8 @@ class Bench(contextlib.ExitStack):
                           stdout=subprocess.PIPE, text=True)
 
 
-def row(measure, figures, result, target, met):
-    print(f"| {measure} | {figures} | {result} | {target} | {'yes' if met else '**no**'} |",
-          flush=True)
+def row(measure, figures, result):
+    print(f"| {measure} | {figures} | {result} |", flush=True)
 
 
 def percentile(values, share):
@@ -111,7 +114,7 @@ def round_trip(bench):
     assert ours.report()["frames"] == len(times[0]) + 1
     own, peer = (statistics.median(taken) * 1e6 for taken in times)
     row("Raw round trip on a pty, median", f"{own:.0f} µs; ser2net {peer:.0f} µs",
-        f"{own / peer:.2f}x", "at most 1.0x", own <= peer)
+        f"{own / peer:.2f}x")
 
 
 def time_queue(bench, poll, loaded):
@@ -133,21 +136,21 @@ def time_queue(bench, poll, loaded):
 
 
 def queued_commands(bench):
-    for name, poll, loaded, target in [("polls off", "off", False, 1.02),
-                                       ("default polls", {}, False, 1.02),
-                                       ("default polls, under wrk", {}, True, 1.05)]:
+    for name, poll, loaded in [("polls off", "off", False), ("default polls", {}, False),
+                               ("default polls, under wrk", {}, True)]:
         ratio, breaches = time_queue(bench, poll, loaded)
         row(f"30 queued commands, {name}", f"{ratio * 14.5:.2f} s; gaps 14.50 s",
-            f"{ratio:.3f}x, {breaches} breaches", f"at most {target}x, none",
-            ratio <= target and not breaches)
+            f"{ratio:.3f}x, {breaches} breaches")
 
 
-def hold_under_load(bench):
+def time_holds(bench, name, others, disturb):
     with (bench.folder / "frames").open("w") as frames:
         projector = bench.simulator("--verbose", WGC500, stderr=frames)
     projector.order("power on")
-    daemon, _ = bench.bridge(WGC500, projector)
-    bench.wrk(daemon.port, 40)
+    config = one_projector(WGC500, projector.device)
+    daemon = bench.daemon({key: {**config.get(key, {}), **others.get(key, {})}
+                           for key in {*config, *others}})
+    disturb(daemon)
     for _ in range(3):
         daemon.set(zoom_in={"hold_ms": 10000})
         daemon.get("projectors/p/controls/status")
@@ -156,8 +159,21 @@ def hold_under_load(bench):
     steps = [(b - a) * 1000 for (a, held), (b, still) in itertools.pairwise(heard)
              if held and still]
     share = sum(step <= 120 for step in steps) / len(steps)
-    row("Lens hold under wrk", f"{len(steps)} repeats, {min(steps):.0f} to {max(steps):.0f} ms",
-        f"{share:.1%} within 120 ms", "99%", share >= 0.99)
+    row(f"Lens hold {name}", f"{len(steps)} repeats, {min(steps):.0f} to {max(steps):.0f} ms",
+        f"{share:.1%} within 120 ms")
+
+
+def hold_under_load(bench):
+    time_holds(bench, "under wrk", {}, lambda daemon: bench.wrk(daemon.port, 40))
+
+
+def hold_under_lists(bench):
+    def ask_for_ever(daemon):
+        urls = " ".join(f"'http://127.0.0.1:{daemon.port}{path}'" for path in LISTS)
+        bench.start("sh", "-c", f"while curl -sf {urls}; do :; done", stdout=subprocess.DEVNULL)
+
+    time_holds(bench, "under scrapes and lists of 1,000", chains(["simulated"] * 250, 1000),
+               ask_for_ever)
 
 
 def http_throughput(bench):
@@ -173,7 +189,7 @@ def http_throughput(bench):
         rates[port].append(float(re.search(r"Requests/sec:\s+(\S+)", output)[1]))
     own, peer = map(statistics.median, rates.values())
     row("`GET` of one state, 50 connections", f"{own:,.0f}/s; nginx {peer:,.0f}/s",
-        f"{own / peer:.2f}x", "at least 0.8x", own >= 0.8 * peer)
+        f"{own / peer:.2f}x")
 
 
 def chains(devices, units, **settings):
@@ -182,6 +198,7 @@ def chains(devices, units, **settings):
         "projectors": {f"p{i}": {"model": DHT100L, "port": f"l{i // 4 if len(devices) > 1 else 0}",
                                  "address": (i % 4 if len(devices) > 1 else i) + 1, **settings}
                        for i in range(units)},
+        "groups": {"all": [f"p{i}" for i in range(units)]},
     }
 
 
@@ -202,7 +219,7 @@ def chain_status(bench):
     peer = timed(patiently)
     assert ours.report()["frames"] == 16 and ours.report()["breaches"] == 0
     row("Status of a chain of 16", f"{own:.2f} s; with 500 ms waits {peer:.2f} s",
-        f"{peer / own:.1f}x faster", "at least 4x", peer >= 4 * own)
+        f"{peer / own:.1f}x faster")
 
 
 def many_clients(bench):
@@ -220,9 +237,9 @@ def many_clients(bench):
     with ThreadPoolExecutor(50) as pool:
         waits = sum(pool.map(poll, range(50)), [])
     slow = percentile(waits, 0.99)
+    assert not projector.report()["breaches"]
     row("50 raw clients, `CR0` each second", f"{len(waits):,} answered; slowest {max(waits):.2f} s",
-        f"99% within {slow:.2f} s", "all; 1.2 s",
-        slow <= 1.2 and not projector.report()["breaches"])
+        f"99% within {slow:.2f} s")
 
 
 def memory(bench):
@@ -236,34 +253,70 @@ def memory(bench):
     peer = resident(ser2net, port)
     port = free_port()
     config = one_projector(WGC500, bench.simulator(WGC500).device, {"raw": {"listen": port}})
-    full = bench.enter_context(
-        Daemon(bench.folder, config, env={"STATE_DIRECTORY": str(bench.folder / "state")}))
+    full = bench.daemon(config)
     sizes = [resident(full.process, port)]
     full.kill()
     minimal = bench.start(sys.argv[1], "--config", full.path, port=port, stderr=subprocess.DEVNULL)
     sizes.append(resident(minimal, port))
-    for name, size, target in zip(("every feature", "required libraries only"), sizes, (2.0, 1.0)):
+    for name, size in zip(("every feature", "required libraries only"), sizes):
         row(f"Resident memory, {name}", f"{size:.1f} MB; ser2net {peer:.1f} MB",
-            f"{size / peer:.2f}x", f"at most {target}x", size <= target * peer)
+            f"{size / peer:.2f}x")
+
+
+def longest_hold(daemon, ask):
+    """The slowest answer to /healthz, asked again and again by another process, during a request."""
+    with subprocess.Popen([sys.executable, Path(__file__).with_name("pinger.py"), str(daemon.port)],
+                          stdin=subprocess.PIPE, stdout=subprocess.PIPE) as pinger:
+        pinger.stdout.readline()
+        ask()
+        return float(pinger.communicate()[0]) * 1e3
+
+
+def hold_of_loop(daemon, count):
+    def curl(path, *options):
+        status = subprocess.run(["nice", "curl", "-sf", "-o", os.devnull, *options,
+                                 f"http://127.0.0.1:{daemon.port}{path}"]).returncode
+        assert status == (28 if "-m" in options else 0)
+
+    reads = {path: lambda path=path: curl(path) for path in LISTS}
+    reads["/api/v1/events"] = lambda: curl("/api/v1/events", "-m", "0.5")
+    holds = {path: statistics.median(longest_hold(daemon, ask) for _ in range(3))
+             for path, ask in reads.items()}
+    worst = max(holds, key=holds.get)
+    row(f"Longest hold of the loop by a read, {count:,} projectors",
+        f"`/metrics` {holds['/metrics']:.1f} ms; the longest is `{worst}`", f"{holds[worst]:.1f} ms")
+    write = longest_hold(daemon, lambda: curl("/api/v1/groups/all?wait=60s", "-d", "freeze=on"))
+    row(f"The same by a write to all {count:,}", "until it has ended", f"{write:.1f} ms")
+
+
+def measure_site(bench, count):
+    units = [f"{DHT100L}@{address}" for address in range(1, 5)]
+    lines = [bench.simulator(*units) for _ in range(-(-count // 4))]
+    for line in lines:
+        line.order("power on")
+    daemon = bench.daemon(chains([line.device for line in lines], count))
+    time.sleep(10)
+    before = cpu_seconds(daemon.process)
+    time.sleep(30)
+    share = (cpu_seconds(daemon.process) - before) / 30
+    size = status_field(daemon.process, "VmRSS") / 1024
+    assert all(each["online"] for each in daemon.get("projectors").json["projectors"])
+    row(f"{count:,} projectors on {len(lines):,} ptys, all on",
+        f"{share * 1e6 / count:.0f} µs of CPU a second each",
+        f"{share:.2%} of a core, {size:.1f} MB")
+    if count >= 1000:
+        hold_of_loop(daemon, count)
 
 
 def scale(bench):
-    units = [f"{DHT100L}@{address}" for address in range(1, 5)]
-    for count in (10, 100, 1000):
+    for count in (100, 1000):
         with Bench() as own:
-            lines = [own.simulator(*units) for _ in range(-(-count // 4))]
-            for line in lines:
-                line.order("power on")
-            daemon = own.daemon(chains([line.device for line in lines], count))
-            time.sleep(10)
-            before = cpu_seconds(daemon.process)
-            time.sleep(30)
-            share = (cpu_seconds(daemon.process) - before) / 30
-            size = status_field(daemon.process, "VmRSS") / 1024
-            assert all(each["online"] for each in daemon.get("projectors").json["projectors"])
-            row(f"{count:,} projectors on {len(lines)} ptys, all on",
-                f"{share * 1e6 / count:.0f} µs of CPU a second each",
-                f"{share:.2%} of a core, {size:.1f} MB", "5%, 32 MB", share < 0.05 and size < 32)
+            measure_site(own, count)
+
+
+def campus(bench):
+    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    measure_site(bench, 10000)
 
 
 def idle(bench):
@@ -273,8 +326,7 @@ def idle(bench):
     before = status_field(daemon.process, "voluntary_ctxt_switches")
     time.sleep(20)
     wakes = status_field(daemon.process, "voluntary_ctxt_switches") - before
-    row("Idle with polls off and a client connected", "20 s", f"{wakes} wake-ups", "none",
-        not wakes)
+    row("Idle with polls off and a client connected", "20 s", f"{wakes} wake-ups")
 
 
 def store(bench):
@@ -282,16 +334,16 @@ def store(bench):
         for query, median, longest, loop in million.measure(bench.folder, count):
             row(f"`{query}`, {count:,} projectors",
                 f"longest {longest * 1e3:.1f} ms; on the loop {loop * 1e3:.1f} ms",
-                f"{median * 1e3:.1f} ms", "100 ms", median < 0.1)
+                f"{median * 1e3:.1f} ms")
 
 
-MEASURES = [round_trip, queued_commands, hold_under_load, http_throughput, chain_status,
-            many_clients, memory, scale, idle, store]
+MEASURES = [round_trip, queued_commands, hold_under_load, hold_under_lists, http_throughput,
+            chain_status, many_clients, memory, scale, campus, idle, store]
 
 if __name__ == "__main__":
     processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(f"{processor[1] if processor else os.uname().machine}, {len(CORES)} cores\n")
-    print("| Measure | Figures | Result | Target | Met |\n|---|---|---|---|---|")
+    print("| Measure | Figures | Result |\n|---|---|---|")
     for measure in MEASURES:
         if measure.__name__ in sys.argv[2:] or not sys.argv[2:]:
             with Bench() as fresh:

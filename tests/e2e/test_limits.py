@@ -6,6 +6,7 @@ import resource
 import select
 import socket
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -297,3 +298,37 @@ def test_ten_times_the_clients_take_ten_times_the_allocations(daemon, scripted, 
         started.process.wait(30)
         return allocations(tmp_path)
     assert_linear(cost, 20)
+
+
+def site_of(count, name):
+    return {"ports": {f"l{i}": {"device": "simulated"} for i in range(count // 4)},
+            "projectors": {f"p{i}": {"model": "sanyo-pdg-dht100l", "port": f"l{i // 4}",
+                                     "address": i % 4 + 1, "name": name, "poll": "off"}
+                           for i in range(count)},
+            "groups": {"all": ["p*"], "one": ["p0"]}}
+
+
+def test_a_long_answer_is_of_one_configuration_whatever_reloads_come_between(daemon):
+    sizes = {"old": 400, "new": 200}
+    started = daemon(site_of(sizes["old"], "old"))
+
+    def names_in_metrics():
+        text = started.get("/metrics").body.decode()
+        assert text.count("# TYPE projectord_projector_info") == 1
+        return re.findall(r'^projectord_projector_info\{.*name="(\w+)"', text, re.M)
+
+    def names_in_groups():
+        response = started.get("groups")
+        assert len(response.headers.get_all("Content-Type")) == 1
+        whole, one = response.json["groups"]
+        assert [each["id"] for each in whole["projectors"]] == whole["members"]
+        return [each["name"] for each in whole["projectors"][1:] + one["projectors"]]
+
+    with ThreadPoolExecutor(8) as pool:
+        for name in ["new", "old"] * 2:
+            started.write_config(site_of(sizes[name], name))
+            answers = [pool.submit(ask) for ask in [names_in_metrics, names_in_groups] * 4]
+            answers[1].result()
+            assert started.reload()
+            for names in (answer.result() for answer in answers):
+                assert names == [names[0]] * sizes[names[0]]

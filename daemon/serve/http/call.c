@@ -44,8 +44,19 @@ void call_drop(struct call *call)
     timer_set_after(&call->timer, 0);
 }
 
+static void instalments_destroy(struct instalments *instalments)
+{
+    for (size_t i = 0; instalments && i < INSTALMENT_PARTS_MAX; i++) {
+        if (instalments->parts[i])
+            evbuffer_free(instalments->parts[i]);
+    }
+    free(instalments);
+}
+
 void call_release(struct call *call)
 {
+    instalments_destroy(call->instalments);
+    call->instalments = NULL;
     waiter_finish(&call->waiter);
     if (call->fetch)
         fetch_cancel(call->fetch);

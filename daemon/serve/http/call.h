@@ -3,6 +3,7 @@
 
 #include "control/fetch.h"
 #include "control/relay.h"
+#include "serve/http/instalments.h"
 #include "serve/listener.h"
 #include "store/store.h"
 
@@ -16,7 +17,7 @@ enum call_stage {
     CALL_NEW,  /* accepted, and not yet known to be anyone */
     CALL_IDLE, /* between requests */
     CALL_RECEIVING,
-    CALL_HELD,      /* the answer depends on the projector or the store */
+    CALL_HELD,      /* the answer depends on the projector or the store, or is long */
     CALL_PENALIZED, /* its token is wrong, and it is told so at the deadline */
     CALL_SENDING,
     CALL_STREAMING, /* events */
@@ -81,6 +82,7 @@ struct call {
 
     /* What it is held for. */
     struct waiter waiter;
+    struct instalments *instalments;
     struct fetch *fetch;
     struct backup *backup;
     struct relay *relay;

@@ -83,21 +83,34 @@ static void add_cell(struct evbuffer *out, const char *column, const json_t *val
     free(text);
 }
 
-void csv_send(struct call *call, const char *name, const char *const *columns, json_t *rows)
+void csv_begin(struct call *call, const char *const *columns)
 {
-    struct evbuffer *out = call_body(call);
-    char disposition[80] = "";
-    buffer_add_text(out, "\ufeff");
+    buffer_add_text(call_body(call), "\ufeff");
     for (const char *const *column = columns; *column; column++)
-        evbuffer_add_printf(out, "%s%s", *column, column[1] ? "," : "\r\n");
-    for (size_t i = 0; i < json_array_size(rows); i++) {
-        for (const char *const *column = columns; *column; column++) {
-            add_cell(out, *column, json_object_get(json_array_get(rows, i), *column));
-            buffer_add_text(out, column[1] ? "," : "\r\n");
-        }
+        evbuffer_add_printf(call_body(call), "%s%s", *column, column[1] ? "," : "\r\n");
+}
+
+void csv_add_row(struct call *call, const char *const *columns, const json_t *row)
+{
+    for (const char *const *column = columns; *column; column++) {
+        add_cell(call_body(call), *column, json_object_get(row, *column));
+        buffer_add_text(call_body(call), column[1] ? "," : "\r\n");
     }
-    json_decref(rows);
+}
+
+void csv_end(struct call *call, const char *name)
+{
+    char disposition[80] = "";
     text_append(disposition, sizeof(disposition), "attachment; filename=\"%s.csv\"", name);
     call_set_header(call, "Content-Disposition", disposition);
     call_send(call, HTTP_OK, "text/csv; charset=utf-8");
+}
+
+void csv_send(struct call *call, const char *name, const char *const *columns, json_t *rows)
+{
+    csv_begin(call, columns);
+    for (size_t i = 0; i < json_array_size(rows); i++)
+        csv_add_row(call, columns, json_array_get(rows, i));
+    json_decref(rows);
+    csv_end(call, name);
 }

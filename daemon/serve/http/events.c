@@ -1,6 +1,5 @@
 #include "serve/http/events.h"
 
-#include "config/print.h"
 #include "control/view.h"
 #include "serve/http/guard.h"
 #include "serve/http/reach.h"
@@ -8,6 +7,7 @@
 
 #include <event2/bufferevent.h>
 #include <stdlib.h>
+#include <string.h>
 
 enum {
     SOCKET_BUFFER = 32 << 10,
@@ -31,23 +31,33 @@ struct events {
     struct timer keep_alive;
 };
 
+static bool keeps_up(const struct events *events, struct call *call)
+{
+    size_t most = BACKLOG_MAX + events->site->config->projector_count * BACKLOG_PER_PROJECTOR;
+    if (call->deadline == LONG_AGO)
+        return false;
+    if (evbuffer_get_length(bufferevent_get_output(call->buffer)) <= most)
+        return true;
+    listener_complain(call->connection.listener, "dropped %s, which does not read its events",
+                      address_host(&call->connection.peer).text);
+    call_drop(call);
+    return false;
+}
+
+/* Frees the event. */
 static void send_to(const struct events *events, struct subscriber *subscriber,
                     struct evbuffer *event)
 {
-    struct call *call = subscriber->call;
-    size_t most = BACKLOG_MAX + events->site->config->projector_count * BACKLOG_PER_PROJECTOR;
-    if (call->deadline == LONG_AGO)
-        return;
-    if (evbuffer_get_length(bufferevent_get_output(call->buffer)) > most) {
-        listener_complain(call->connection.listener, "dropped %s, which does not read its events",
-                          address_host(&call->connection.peer).text);
-        call_drop(call);
-        return;
-    }
+    if (keeps_up(events, subscriber->call))
+        evhttp_send_reply_chunk(subscriber->call->request, event);
+    evbuffer_free(event);
+}
+
+static struct evbuffer *copy_of(struct evbuffer *event)
+{
     struct evbuffer *copy = must(evbuffer_new());
     evbuffer_add(copy, evbuffer_pullup(event, -1), evbuffer_get_length(event));
-    evhttp_send_reply_chunk(call->request, copy);
-    evbuffer_free(copy);
+    return copy;
 }
 
 /* Ends the event that has been begun, and frees it. It goes to all who may see the projector or the
@@ -61,7 +71,7 @@ static void publish(const struct events *events, struct evbuffer *event, const c
         const struct scope *scope = subscriber->scope;
         if (scope && (!projector || scope_has_projector(scope, projector)) &&
             (!operation || scope_has_operation(scope, operation)))
-            send_to(events, subscriber, event);
+            send_to(events, subscriber, copy_of(event));
     }
     evbuffer_free(event);
 }
@@ -73,17 +83,30 @@ static struct evbuffer *begin(const char *text)
     return event;
 }
 
-static json_t *groups_in(const struct config *config, const struct scope *scope)
+/* As they were last announced, which takes no work, and is what later events build on. */
+static void add_projectors(struct evbuffer *event, const struct site *site,
+                           const struct scope *scope)
 {
-    json_t *groups = json_array();
-    for (size_t i = 0; i < config->group_count; i++) {
-        const struct group_config *group = &config->groups[i];
-        if (index_get(&scope->groups, group->id))
-            json_array_append_new(groups,
-                                  json_pack("{ss ss so}", "id", group->id, "name", group->name,
-                                            "members", names_to_json(group->members)));
+    for (size_t i = 0, count = 0; i < site->config->projector_count; i++) {
+        const struct projector *projector = site->projectors[i];
+        if (!scope_has_projector(scope, projector->config->id))
+            continue;
+        buffer_add_text(event, count++ ? "," : "");
+        evbuffer_add(event, projector->announced, strlen(projector->announced) - 1);
+        buffer_add_text(event, view_end(projector).text);
     }
-    return groups;
+}
+
+static void add_groups(struct evbuffer *event, const struct config *config,
+                       const struct scope *scope)
+{
+    for (size_t i = 0, count = 0; i < config->group_count; i++) {
+        if (!index_get(&scope->groups, config->groups[i].id))
+            continue;
+        buffer_add_text(event, count++ ? "," : "");
+        buffer_begin_group(event, &config->groups[i]);
+        buffer_add_text(event, "}");
+    }
 }
 
 static json_t *pending_in(const struct ledger *ledger, const struct scope *scope)
@@ -100,15 +123,14 @@ static json_t *pending_in(const struct ledger *ledger, const struct scope *scope
 static void send_snapshot(const struct events *events, struct subscriber *subscriber)
 {
     const struct site *site = events->site;
-    struct evbuffer *event = begin("event: snapshot\ndata: {");
-    buffer_add_projectors(event, site, subscriber->scope);
-    buffer_add_text(event, ",\"groups\":");
-    buffer_add_json(event, groups_in(site->config, subscriber->scope));
-    buffer_add_text(event, ",\"operations\":");
+    struct evbuffer *event = begin("event: snapshot\ndata: {\"projectors\":[");
+    add_projectors(event, site, subscriber->scope);
+    buffer_add_text(event, "],\"groups\":[");
+    add_groups(event, site->config, subscriber->scope);
+    buffer_add_text(event, "],\"operations\":");
     buffer_add_json(event, pending_in(&site->ledger, subscriber->scope));
     buffer_add_text(event, "}\n\n");
     send_to(events, subscriber, event);
-    evbuffer_free(event);
 }
 
 static void on_state(void *data, struct projector *projector)

@@ -156,11 +156,26 @@ static void refuse_unfinished(struct call *call)
     bufferevent_enable(call->buffer, EV_WRITE);
 }
 
+static void answer(struct call *call)
+{
+    route(call);
+    if (call->request && call->stage != CALL_STREAMING && call->stage != CALL_PENALIZED)
+        call_enter(call, CALL_HELD);
+}
+
+static void write_on(struct call *call)
+{
+    if (!instalments_resume(call))
+        answer(call);
+}
+
 static void on_timer(void *data)
 {
     struct call *call = data;
     if (call->stage == CALL_NEW)
         adopt(call);
+    else if (call->instalments && call->deadline == NEVER)
+        write_on(call);
     else if (clock_now(call->http->clock) < call->deadline)
         timer_set(&call->timer, call->deadline);
     else if (call->stage == CALL_PENALIZED)
@@ -200,9 +215,7 @@ static void on_request(struct evhttp_request *request, void *data)
         call_send_error(call, call->refusal);
         return;
     }
-    route(call);
-    if (call->request && call->stage != CALL_STREAMING && call->stage != CALL_PENALIZED)
-        call_enter(call, CALL_HELD);
+    answer(call);
 }
 
 static void start(struct listener *listener)

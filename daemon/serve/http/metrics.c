@@ -4,8 +4,10 @@
 
 #include "base/text.h"
 #include "control/view.h"
+#include "serve/http/reach.h"
 
 #include <inttypes.h>
+#include <string.h>
 
 struct family {
     const char *name, *type, *help;
@@ -20,10 +22,13 @@ struct series {
 
 static void add_label_value(struct evbuffer *out, const char *text)
 {
-    for (; *text; text++) {
-        if (*text == '\\' || *text == '"' || *text == '\n')
-            buffer_add_text(out, "\\");
-        evbuffer_add(out, *text == '\n' ? "n" : text, 1);
+    for (;; text++) {
+        size_t plain = strcspn(text, "\\\"\n");
+        evbuffer_add(out, text, plain);
+        text += plain;
+        if (!*text)
+            return;
+        evbuffer_add_printf(out, "\\%c", *text == '\n' ? 'n' : *text);
     }
 }
 
@@ -154,23 +159,16 @@ static const struct {
     {{"projector_lamp_lit", "gauge", "Whether each lamp is lit."}, write_lamps_lit},
 };
 
-/* From the same view as the API, so that the two cannot disagree. */
-static void add_projectors(struct evbuffer *out, const struct site *site, const struct scope *scope)
+/* From the same view as the API, so that the two cannot disagree. Each family has its part. */
+static void add_projector(struct instalments *instalments, const struct projector *projector)
 {
-    json_t *states = json_array(), *state;
-    size_t i;
-    for (i = 0; i < site->config->projector_count; i++) {
-        if (scope_has_projector(scope, site->config->projectors[i].id))
-            json_array_append_new(states, view_to_json(site->projectors[i]));
-    }
-    for (size_t family = 0; family < COUNT_OF(projector_families); family++) {
-        const char *name = projector_families[family].family.name;
-        add_heading(out, projector_families[family].family);
-        json_array_foreach(states, i, state)
-            projector_families[family].write(
-                (struct series){out, name, "projector", text_at(state, "id")}, state);
-    }
-    json_decref(states);
+    json_t *state = view_to_json(projector);
+    for (size_t i = 0; i < COUNT_OF(projector_families); i++)
+        projector_families[i].write((struct series){instalments_part(instalments, i),
+                                                    projector_families[i].family.name, "projector",
+                                                    projector->config->id},
+                                    state);
+    json_decref(state);
 }
 
 static void write_open(struct series series, const struct port *port)
@@ -212,24 +210,25 @@ static const struct port_family {
     {{"port_reply_seconds", "histogram", "Time from a frame to its reply."}, write_latency},
 };
 
-static void add_port(struct evbuffer *out, const struct port_family *row, const struct port *port)
+_Static_assert(COUNT_OF(projector_families) + COUNT_OF(port_families) <= INSTALMENT_PARTS_MAX,
+               "each family needs a part");
+
+static struct evbuffer *port_part(struct instalments *instalments, size_t family)
 {
-    const struct series series = {out, row->family.name, "port", port->config->id};
-    const char *counters = (const char *)line_counters(port->line);
-    if (row->write)
-        row->write(series, port);
-    else
-        add_sample(series, "", (double)*(const uint64_t *)(counters + row->counter), NO_LABELS);
+    return instalments_part(instalments, COUNT_OF(projector_families) + family);
 }
 
-static void add_ports(struct evbuffer *out, const struct site *site, const struct scope *scope)
+static void add_port(struct instalments *instalments, const struct port *port)
 {
-    for (size_t family = 0; family < COUNT_OF(port_families); family++) {
-        add_heading(out, port_families[family].family);
-        for (size_t i = 0; i < site->config->port_count; i++) {
-            if (index_get(&scope->ports, site->config->ports[i].id))
-                add_port(out, &port_families[family], site->ports[i]);
-        }
+    const char *counters = (const char *)line_counters(port->line);
+    for (size_t i = 0; i < COUNT_OF(port_families); i++) {
+        const struct port_family *row = &port_families[i];
+        const struct series series = {port_part(instalments, i), row->family.name, "port",
+                                      port->config->id};
+        if (row->write)
+            row->write(series, port);
+        else
+            add_sample(series, "", (double)*(const uint64_t *)(counters + row->counter), NO_LABELS);
     }
 }
 
@@ -251,11 +250,36 @@ static void add_daemon(struct evbuffer *out, const struct site *site, const stru
               site->ledger.pending_count);
 }
 
+static void send_metrics(struct call *call, struct instalments *instalments)
+{
+    struct evbuffer *out = call_body(call);
+    add_daemon(out, call->http->site, call->scope);
+    for (size_t i = 0; i < COUNT_OF(projector_families); i++) {
+        add_heading(out, projector_families[i].family);
+        evbuffer_add_buffer(out, instalments_part(instalments, i));
+    }
+    for (size_t i = 0; i < COUNT_OF(port_families); i++) {
+        add_heading(out, port_families[i].family);
+        evbuffer_add_buffer(out, port_part(instalments, i));
+    }
+    call_send(call, HTTP_OK, "text/plain; version=0.0.4; charset=utf-8");
+}
+
+static bool add_next(struct call *call, struct instalments *instalments)
+{
+    const struct projector *projector = next_projector(call, &instalments->position);
+    const struct port *port = projector ? NULL : next_port(call, &instalments->inner);
+    if (projector)
+        add_projector(instalments, projector);
+    else if (port)
+        add_port(instalments, port);
+    else
+        send_metrics(call, instalments);
+    return projector || port;
+}
+
 bool get_metrics(struct call *call, struct error *error)
 {
-    add_daemon(call_body(call), call->http->site, call->scope);
-    add_projectors(call_body(call), call->http->site, call->scope);
-    add_ports(call_body(call), call->http->site, call->scope);
-    call_send(call, HTTP_OK, "text/plain; version=0.0.4; charset=utf-8");
+    instalments_start(call, add_next);
     return true;
 }

@@ -2,16 +2,22 @@
 #include "serve/http/routes.h"
 
 #include "protocol/reply.h"
+#include "serve/http/reach.h"
+
+static bool add_next_port(struct call *call, struct instalments *instalments)
+{
+    const struct port *port = next_port(call, &instalments->position);
+    if (!port)
+        return instalments_end_json(call, "]}\n");
+    buffer_add_text(call_body(call), instalments->written++ ? "," : "");
+    buffer_add_json(call_body(call), port_to_json(port));
+    return true;
+}
 
 bool get_ports(struct call *call, struct error *error)
 {
-    const struct site *site = call->http->site;
-    json_t *ports = json_array();
-    for (size_t i = 0; i < site->config->port_count; i++) {
-        if (index_get(&call->scope->ports, site->config->ports[i].id))
-            json_array_append_new(ports, port_to_json(site->ports[i]));
-    }
-    call_send_json(call, HTTP_OK, json_pack("{so}", "ports", ports));
+    buffer_add_text(call_body(call), "{\"ports\":[");
+    instalments_start(call, add_next_port);
     return true;
 }
 

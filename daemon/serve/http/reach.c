@@ -48,3 +48,25 @@ bool projectors_have_outcome(const json_t *projectors, const json_t *outcome)
     }
     return json_object_size(members) > 0;
 }
+
+struct projector *next_projector(const struct call *call, size_t *position)
+{
+    const struct site *site = call->http->site;
+    while (*position < site->config->projector_count) {
+        struct projector *projector = site->projectors[(*position)++];
+        if (scope_has_projector(call->scope, projector->config->id))
+            return projector;
+    }
+    return NULL;
+}
+
+struct port *next_port(const struct call *call, size_t *position)
+{
+    const struct site *site = call->http->site;
+    while (*position < site->config->port_count) {
+        struct port *port = site->ports[(*position)++];
+        if (index_get(&call->scope->ports, port->config->id))
+            return port;
+    }
+    return NULL;
+}

@@ -23,3 +23,7 @@ bool reach_check(struct call *call, enum reach reach, struct error *error);
 bool scope_has_operation(const struct scope *scope, const struct operation *operation);
 /* The same for one as JSON. `projectors` has a scope's as its keys, or is NULL for all. */
 bool projectors_have_outcome(const json_t *projectors, const json_t *outcome);
+
+/* Each walks over what is in the call's scope, from a position of 0. NULL at the end. */
+struct projector *next_projector(const struct call *call, size_t *position);
+struct port *next_port(const struct call *call, size_t *position);

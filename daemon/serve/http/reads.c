@@ -29,69 +29,6 @@ bool get_session(struct call *call, struct error *error)
     return true;
 }
 
-void buffer_add_projectors(struct evbuffer *buffer, const struct site *site,
-                           const struct scope *scope)
-{
-    size_t count = 0;
-    buffer_add_text(buffer, "\"projectors\":[");
-    for (size_t i = 0; i < site->config->projector_count; i++) {
-        if (!scope_has_projector(scope, site->config->projectors[i].id))
-            continue;
-        buffer_add_text(buffer, count++ ? "," : "");
-        buffer_add_text(buffer, view_text(site->projectors[i]));
-    }
-    buffer_add_text(buffer, "]");
-}
-
-/* The greatest number that the items of a list have under this key, or NULL. */
-static json_t *greatest(const json_t *list, const char *key)
-{
-    json_t *found = NULL;
-    for (size_t i = 0; i < json_array_size(list); i++) {
-        json_t *value = json_object_get(json_array_get(list, i), key);
-        if (json_is_number(value) &&
-            (!found || json_number_value(value) > json_number_value(found)))
-            found = value;
-    }
-    return found;
-}
-
-static void send_projectors_as_csv(struct call *call)
-{
-    static const char *const columns[] = {
-        "id",     "name",        "model", "port",        "address",    "online",
-        "power",  "power_since", "input", "lamp_hours",  "lamp_limit", "celsius",
-        "faults", "attention",   "hint",  "auto_off_at", NULL};
-    const struct site *site = call->http->site;
-    json_t *rows = json_array();
-    for (size_t i = 0; i < site->config->projector_count; i++) {
-        if (!scope_has_projector(call->scope, site->config->projectors[i].id))
-            continue;
-        json_t *row = view_to_json(site->projectors[i]);
-        json_object_update_new(
-            row,
-            json_pack("{sO* sO*}", "lamp_hours", greatest(json_object_get(row, "lamps"), "hours"),
-                      "celsius", greatest(json_object_get(row, "temperatures"), "celsius")));
-        json_array_append_new(rows, row);
-    }
-    csv_send(call, "projectors", columns, rows);
-}
-
-bool get_projectors(struct call *call, struct error *error)
-{
-    if (!csv_check_format(call, error))
-        return false;
-    if (csv_is_wanted(call)) {
-        send_projectors_as_csv(call);
-        return true;
-    }
-    buffer_add_text(call_body(call), "{");
-    buffer_add_projectors(call_body(call), call->http->site, call->scope);
-    buffer_add_text(call_body(call), "}\n");
-    call_send(call, HTTP_OK, "application/json");
-    return true;
-}
-
 bool get_projector(struct call *call, struct error *error)
 {
     buffer_add_text(call_body(call), view_text(call->subject.projector));
@@ -173,50 +110,6 @@ bool get_control(struct call *call, struct error *error)
         call->fetch = fetch_start(projector, control, max_age, call_sender(call).text, on_fetched,
                                   call, error);
     return call->fetch;
-}
-
-static json_t *group_to_json(const struct site *site, const struct group_config *group)
-{
-    json_t *projectors = json_array();
-    const char *power = NULL;
-    bool online = true;
-    for (size_t i = 0; i < group->members.count; i++) {
-        const struct projector *projector = site_find_projector(site, group->members.at[i], NULL);
-        const char *own = power_names[projector->state.power];
-        power = !power || power == own ? own : "mixed";
-        online &= projector->state.presence == PRESENCE_ONLINE;
-        json_array_append_new(projectors, view_to_json(projector));
-    }
-    return json_pack("{ss ss so sb ss so}", "id", group->id, "name", group->name, "members",
-                     names_to_json(group->members), "online", online, "power", power, "projectors",
-                     projectors);
-}
-
-bool get_groups(struct call *call, struct error *error)
-{
-    const struct site *site = call->http->site;
-    json_t *groups = json_array();
-    for (size_t i = 0; i < site->config->group_count; i++) {
-        if (index_get(&call->scope->groups, site->config->groups[i].id))
-            json_array_append_new(groups, group_to_json(site, &site->config->groups[i]));
-    }
-    call_send_json(call, HTTP_OK, json_pack("{so}", "groups", groups));
-    return true;
-}
-
-bool get_group(struct call *call, struct error *error)
-{
-    call_send_json(call, HTTP_OK, group_to_json(call->http->site, call->subject.group));
-    return true;
-}
-
-bool post_group_keep_on(struct call *call, struct error *error)
-{
-    struct names members = call->subject.group->members;
-    for (size_t i = 0; i < members.count; i++)
-        auto_off_postpone(site_find_projector(call->http->site, members.at[i], NULL),
-                          call_sender(call).text);
-    return get_group(call, error);
 }
 
 bool get_models(struct call *call, struct error *error)

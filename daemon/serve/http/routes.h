@@ -6,9 +6,11 @@
 typedef bool route_handler(struct call *call, struct error *error);
 
 /* reads.c */
-route_handler get_health, get_session, get_projectors, get_projector, get_controls, get_control,
-    get_history, get_groups, get_group, get_models, get_model, post_projector_keep_on,
-    post_group_keep_on;
+route_handler get_health, get_session, get_projector, get_controls, get_control, get_history,
+    get_models, get_model, post_projector_keep_on;
+
+/* lists.c */
+route_handler get_projectors, get_groups, get_group, post_group_keep_on;
 
 /* writes.c */
 route_handler post_projector, post_projector_control, post_group, post_group_control, get_operation,
@@ -32,6 +34,5 @@ route_handler get_events;
 /* metrics.c, openapi.c */
 route_handler get_metrics, get_openapi;
 
-/* Shared with the event stream's snapshot. */
-void buffer_add_projectors(struct evbuffer *buffer, const struct site *site,
-                           const struct scope *scope);
+/* A group's id, name and members as JSON, less the closing brace. The event stream uses it too. */
+void buffer_begin_group(struct evbuffer *buffer, const struct group_config *group);
