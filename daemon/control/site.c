@@ -12,29 +12,30 @@ static json_t *place_of(const struct projector_config *projector)
     return json_sprintf("%d %s", projector->address, projector->port->device);
 }
 
-static void note_owed_mute(json_t *owed, const struct projector *projector)
+static void note_owed(json_t *owed, const struct projector *projector)
 {
-    if (!driver_owes_mute(&projector->driver))
-        return;
-    json_t *place = place_of(projector->config);
-    json_object_set(owed, json_string_value(place), json_true());
+    json_t *place = place_of(projector->config), *values = restore_owed(projector);
+    if (driver_owes_mute(&projector->driver))
+        json_object_set_new(values, "video_mute", json_true());
+    if (json_object_size(values) > 0)
+        json_object_set(owed, json_string_value(place), values);
+    json_decref(values);
     json_decref(place);
 }
 
-/* A projector that is made anew puts back a mute that its predecessor had lifted. */
-static void pay_owed_mute(const json_t *owed, struct projector *projector)
+/* A projector that is made anew puts back what its predecessor had changed for a while. */
+static void pay_owed(const json_t *owed, struct projector *projector)
 {
-    json_t *place = place_of(projector->config), *settings = json_pack("{sb}", "video_mute", true);
+    json_t *place = place_of(projector->config);
+    json_t *settings = json_object_get(owed, json_string_value(place));
     struct changes changes;
     struct error error;
-    if (json_object_get(owed, json_string_value(place)) &&
-        changes_parse(&changes, projector->model, settings, true, &error)) {
+    if (settings && changes_parse(&changes, projector->model, settings, true, &error)) {
         struct operation *operation = operation_create(projector->ledger, projector->config->id,
                                                        "reload", json_incref(settings));
         driver_add(&projector->driver, &changes, operation);
         driver_run(&projector->driver);
     }
-    json_decref(settings);
     json_decref(place);
 }
 
@@ -56,7 +57,7 @@ static usec keep_what_fits(struct site *site, const struct config *config, struc
             projector_fits(site->projectors[i], next)) {
             projectors[next - config->projectors] = site->projectors[i];
         } else {
-            note_owed_mute(owed, site->projectors[i]);
+            note_owed(owed, site->projectors[i]);
             projector_destroy(site->projectors[i]);
         }
     }
@@ -103,7 +104,7 @@ void site_configure(struct site *site, struct config *config)
         projector_announce(projectors[i]);
     watchers_tell_reconfigured(&site->watchers);
     for (size_t i = 0; json_object_size(owed) > 0 && i < config->projector_count; i++)
-        pay_owed_mute(owed, projectors[i]);
+        pay_owed(owed, projectors[i]);
     json_decref(owed);
     if (old)
         config_destroy(old);

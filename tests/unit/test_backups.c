@@ -220,6 +220,7 @@ enum ending {
     STOP,
     STOP_RESUMABLY,
     CRASH,
+    RELOAD,
     SILENCE,
     UNPLUG,
     ENDING_COUNT
@@ -234,6 +235,12 @@ static void suffer(enum ending ending, struct operation *operation)
         site_stop(rig.site, ending == STOP_RESUMABLY);
         for (usec deadline = now() + SECONDS(10); !site_is_quiet(rig.site);)
             assert_true(virtual_clock_step(&rig.clock, deadline));
+    } else if (ending == RELOAD) {
+        char yaml[256] = "";
+        text_append(yaml, sizeof(yaml),
+                    "ports: {line: {device: simulated}}\nprojectors: {q: {model: %s, port: line}}",
+                    projector("p")->model->id);
+        rig_reload(yaml);
     } else if (ending == CRASH) {
         line_stop(projector("p")->port->line); /* it is away for a second */
         pass(SECONDS(1));

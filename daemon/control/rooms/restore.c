@@ -325,6 +325,11 @@ void restore_stop(struct projector *projector, const struct error *error)
         interrupt(projector->restore, error);
 }
 
+json_t *restore_owed(const struct projector *projector)
+{
+    return projector->restore ? json_copy(projector->restore->owed) : json_object();
+}
+
 static void evict(struct dependent *dependent)
 {
     struct restore *restore = CONTAINER_OF(dependent, struct restore, dependent);

@@ -14,3 +14,5 @@ struct operation *restore_start(struct projector *projector, const json_t *body,
 /* Ends the projector's restore, if it has one, with this error. What it owes is with the driver
  * when this returns. */
 void restore_stop(struct projector *projector, const struct error *error);
+/* The values that it has yet to put back, as an object for the caller to own. */
+json_t *restore_owed(const struct projector *projector);
