@@ -9,7 +9,9 @@
 /* What stays the same about a unit, whatever the configuration calls it. */
 static json_t *place_of(const struct projector_config *projector)
 {
-    return json_sprintf("%d %s", projector->address, projector->port->device);
+    const struct port_config *port = projector->port;
+    return json_sprintf("%d %s", projector->address,
+                        text_equal(port->device, "simulated") ? port->id : port->device);
 }
 
 static void note_owed(json_t *owed, const struct projector *projector)
