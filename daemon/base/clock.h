@@ -11,8 +11,8 @@ struct tasks;
 /* A span, or a moment on some clock, in microseconds. */
 typedef int64_t usec;
 
-#define MILLISECONDS(count) ((usec)(count)*1000)
-#define SECONDS(count) ((usec)(count)*1000000)
+#define MILLISECONDS(count) ((usec)(count) * 1000)
+#define SECONDS(count) ((usec)(count) * 1000000)
 #define HOURS(count) (SECONDS(count) * 3600)
 #define DAYS(count) (HOURS(count) * 24)
 /* Both leave room to add or subtract a span. */

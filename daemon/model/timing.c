@@ -2,10 +2,7 @@
 
 #include "base/text.h"
 
-#define KEY(name)                                                                                  \
-    {                                                                                              \
-#name, offsetof(struct timing, name)                                                       \
-    }
+#define KEY(name) {#name, offsetof(struct timing, name)}
 
 static const struct {
     const char *name;

@@ -2,10 +2,7 @@
 
 #include "base/text.h"
 
-#define MENU_KEYS                                                                                  \
-    {                                                                                              \
-        "menu_up", "menu_down", "menu_left"                                                        \
-    }
+#define MENU_KEYS {"menu_up", "menu_down", "menu_left"}
 
 static const struct dialect installation = {{"input1", "input3", "input2"},
                                             NULL,
@@ -40,14 +37,8 @@ static const struct dialect mitsubishi = {{"computer", "video2", "video1"},
                                           {"00!", "00\"", "00_v1", "00MUTE1", "00nonsense"},
                                           {"00vP", "00vSM", "00vI", "00VL"}};
 
-#define PDG                                                                                        \
-    {                                                                                              \
-        "sanyo-pdg-dht100l", &installation                                                         \
-    }
-#define HDT                                                                                        \
-    {                                                                                              \
-        "eiki-lc-hdt2000", &expand                                                                 \
-    }
+#define PDG {"sanyo-pdg-dht100l", &installation}
+#define HDT {"eiki-lc-hdt2000", &expand}
 
 const struct room rooms[] = {
     {{{"eiki-lc-xb40n", &portable}}},
