@@ -55,6 +55,14 @@ static void end(struct session *session, enum ending ending, const char *reason)
     timer_set_after(&session->timer, 0);
 }
 
+/* A 3.1.1 broker refuses version 5 with 20 02 00 01. That lacks the properties of version 5, so
+ * libmosquitto from 2.0.12 on calls it malformed and does not pass it to on_connect(). */
+static bool is_refusal_of_version_5(const struct session *session, int code)
+{
+    return code == MOSQ_ERR_MALFORMED_PACKET && session->stage == STAGE_GREETING &&
+           !session->old_protocol;
+}
+
 /* Call it at once after libmosquitto, which leaves part of the story in errno. */
 static void check(struct session *session, int code)
 {
@@ -66,6 +74,8 @@ static void check(struct session *session, int code)
         end(session, ENDING_NETWORK, strerror(errno));
     else if (code == MOSQ_ERR_KEEPALIVE)
         end(session, ENDING_NETWORK, "it has stopped answering");
+    else if (is_refusal_of_version_5(session, code))
+        end(session, ENDING_OLD_BROKER, mosquitto_strerror(code));
     else if (code != MOSQ_ERR_SUCCESS)
         end(session, ENDING_REFUSED, mosquitto_strerror(code));
 }
