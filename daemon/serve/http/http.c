@@ -47,14 +47,20 @@ static void call_destroy(struct call *call)
     free(call);
 }
 
-static void on_closed(struct evhttp_connection *peer, void *data)
+static void end_tls(struct call *call)
 {
-    struct call *call = data;
     const char *problem = tls_problem(call->buffer);
     if (problem && call->connection.listener)
         listener_complain(call->connection.listener, "TLS with %s failed: %s",
                           address_host(&call->connection.peer).text, problem);
     tls_say_goodbye(call->buffer);
+}
+
+static void on_closed(struct evhttp_connection *peer, void *data)
+{
+    struct call *call = data;
+    if (call->encrypted)
+        end_tls(call);
     call_destroy(call);
 }
 

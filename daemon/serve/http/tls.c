@@ -2,6 +2,12 @@
 
 #include <stdlib.h>
 
+/* The buffer must own the socket: from libevent 2.2 on, evhttp does not close it otherwise. */
+static struct bufferevent *plain_buffer(struct event_base *events)
+{
+    return must(bufferevent_socket_new(events, -1, BEV_OPT_CLOSE_ON_FREE));
+}
+
 #if HAVE_OPENSSL
 
 #include "base/certificate.h"
@@ -45,7 +51,7 @@ void tls_destroy(struct tls *tls)
 struct bufferevent *tls_wrap(struct tls *tls, struct event_base *events)
 {
     if (!tls)
-        return must(bufferevent_socket_new(events, -1, 0));
+        return plain_buffer(events);
     struct bufferevent *buffer = must(bufferevent_openssl_socket_new(
         events, -1, must(SSL_new(tls->context)), BUFFEREVENT_SSL_ACCEPTING, BEV_OPT_CLOSE_ON_FREE));
     bufferevent_openssl_set_allow_dirty_shutdown(buffer, 1);
@@ -78,7 +84,7 @@ static bool send_rest(SSL *connection, struct evbuffer *output)
 void tls_say_goodbye(struct bufferevent *buffer)
 {
     SSL *connection = bufferevent_openssl_get_ssl(buffer);
-    if (!connection || !SSL_is_init_finished(connection))
+    if (!SSL_is_init_finished(connection))
         return;
     if (send_rest(connection, bufferevent_get_output(buffer)))
         SSL_shutdown(connection);
@@ -102,7 +108,7 @@ void tls_destroy(struct tls *tls)
 
 struct bufferevent *tls_wrap(struct tls *tls, struct event_base *events)
 {
-    return must(bufferevent_socket_new(events, -1, 0));
+    return plain_buffer(events);
 }
 
 const char *tls_problem(struct bufferevent *buffer)

@@ -12,7 +12,10 @@ bool tls_create(struct tls **tls, const struct http_config *config, struct error
 void tls_destroy(struct tls *tls);
 /* The buffer for one accepted connection; a plain one if tls is NULL. */
 struct bufferevent *tls_wrap(struct tls *tls, struct event_base *events);
-/* Why TLS failed on such a buffer, or NULL. */
+
+/* These two take only an encrypted buffer: libevent 2.2 aborts on a plain one. */
+
+/* Why TLS failed, or NULL. */
 const char *tls_problem(struct bufferevent *buffer);
-/* Call it before such a buffer is closed. It sends close_notify, unless an answer is cut short. */
+/* Call it before the buffer is closed. It sends close_notify, unless an answer is cut short. */
 void tls_say_goodbye(struct bufferevent *buffer);
