@@ -1,6 +1,5 @@
 """/openapi.json against the OpenAPI schema, the route table and the daemon's real answers."""
 
-import json
 import re
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -12,7 +11,7 @@ import yaml
 from demo_site import await_first_polls, demo_config
 from harness import FAST, ROOT, EventStream, eventually, one_projector, run
 
-OPENAPI_SCHEMA = Path("/usr/share/openapi-specification/schemas/v3.0/schema.json")
+OPENAPI_SCHEMA = Path("/usr/share/openapi-specification/schemas/v3.0/schema.yaml")
 SOURCE = yaml.safe_load((ROOT / "daemon/serve/http/openapi.yaml").read_text())
 ROLES = ["read", "room", "control", "admin"]
 TOKENS = [{"name": role, "role": role, "token": f"{role}-secret"} for role in ROLES]
@@ -87,7 +86,7 @@ def test_the_served_document_is_its_source_with_the_version_and_is_valid_openapi
     served = daemon({"http": {"tokens": TOKENS}}).get("/openapi.json").json
     version = run("projectord", "--version").stdout.split()[1]
     assert served == {**SOURCE, "info": {**SOURCE["info"], "version": version}}
-    jsonschema.Draft4Validator(json.loads(OPENAPI_SCHEMA.read_text())).validate(served)
+    jsonschema.Draft4Validator(yaml.safe_load(OPENAPI_SCHEMA.read_text())).validate(served)
 
 
 def test_references_resolve_and_names_are_unique_and_examples_fit():

@@ -96,8 +96,11 @@ static bool is_in_sysfs(const char *path)
     return name && strncmp(path, "/sys/class/tty/", 15) == 0 && strstr(path, name);
 }
 
+/* libserialport 0.1.2 resolves the name once more, into a buffer. */
 char *realpath(const char *path, char *buffer)
 {
+    if (buffer && strcmp(path, setting("FAKE_TTY")) == 0)
+        return memcpy(buffer, path, strlen(path) + 1);
     char *resolved = REAL(realpath)(path, buffer);
     if (buffer || !resolved || strcmp(resolved, setting("FAKE_TTY_PTY")) != 0)
         return resolved;
@@ -114,6 +117,7 @@ int lstat(const char *path, struct stat *status)
 /* NOLINTBEGIN(bugprone-reserved-identifier): what older or fortified builds call instead */
 int __lxstat(int version, const char *path, struct stat *status);
 int __open_2(const char *path, int flags);
+char *__realpath_chk(const char *path, char *buffer, size_t size);
 
 int __lxstat(int version, const char *path, struct stat *status)
 {
@@ -123,6 +127,11 @@ int __lxstat(int version, const char *path, struct stat *status)
 int __open_2(const char *path, int flags)
 {
     return open64(path, flags);
+}
+
+char *__realpath_chk(const char *path, char *buffer, size_t size)
+{
+    return realpath(path, buffer);
 }
 /* NOLINTEND(bugprone-reserved-identifier) */
 
