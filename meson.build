@@ -9,6 +9,13 @@ project(
 
 cc = meson.get_compiler('c')
 
+if not cc.has_header('sys/queue.h')
+  error(
+    'The header sys/queue.h is missing, as it is with musl. Install it',
+    '(on Alpine Linux: bsd-compat-headers), or name its folder with -Dc_args=-I...',
+  )
+endif
+
 libevent = [dependency('libevent_core', version: '>=2.1.8'), dependency('libevent_extra')]
 jansson = dependency('jansson', version: '>=2.13')
 libyaml = dependency('yaml-0.1')
