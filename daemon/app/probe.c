@@ -9,7 +9,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #define SCHEME "tcp://"
 
@@ -151,7 +150,7 @@ static const char *explain_failure(const struct probe *probe)
 /* As a JSON string, which is YAML too, and from the root, since the file may be anywhere. */
 static void print_path(const char *key, const char *path, bool is_local)
 {
-    char *folder = is_local && path[0] != '/' ? getcwd(NULL, 0) : NULL;
+    char *folder = is_local && path[0] != '/' ? realpath(".", NULL) : NULL;
     json_t *json = json_sprintf("%s%s%s", folder ? folder : "", folder ? "/" : "", path);
     printf("%s: ", key);
     json_dumpf(json, stdout, JSON_ENCODE_ANY);

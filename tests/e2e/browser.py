@@ -4,14 +4,21 @@ import contextlib
 import os
 import shutil
 
-from selenium import webdriver
-from selenium.common.exceptions import (ElementClickInterceptedException,
-                                        StaleElementReferenceException)
-from selenium.webdriver.chrome.service import Service
-from selenium.webdriver.common.action_chains import ActionChains
-from selenium.webdriver.support.select import Select
-
 from harness import eventually
+from platforms import need
+
+try:
+    from selenium import webdriver
+    from selenium.common.exceptions import (ElementClickInterceptedException,
+                                            StaleElementReferenceException)
+    from selenium.webdriver.chrome.service import Service
+    from selenium.webdriver.common.action_chains import ActionChains
+    from selenium.webdriver.common.keys import Keys
+    from selenium.webdriver.support.select import Select
+except ModuleNotFoundError:
+    need("Selenium", False)
+
+__all__ = ["Browser", "Keys"]
 
 FLAGS = [
     "--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync",
@@ -34,13 +41,16 @@ class Browser(contextlib.AbstractContextManager):
     """Every method that looks for something waits until it is there."""
 
     def __init__(self):
+        chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+        driver = shutil.which("chromedriver")
+        need("Chromium", chromium)
+        need("ChromeDriver", driver)
         options = webdriver.ChromeOptions()
-        options.binary_location = shutil.which("chromium")
+        options.binary_location = chromium
         for flag in FLAGS + (["--no-sandbox"] if os.geteuid() == 0 else []):
             options.add_argument(flag)
         options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
-        self.driver = webdriver.Chrome(service=Service(shutil.which("chromedriver")),
-                                       options=options)
+        self.driver = webdriver.Chrome(service=Service(driver), options=options)
 
     def emulate(self, width=1280, height=900, scheme="light"):
         self.command("Emulation.setDeviceMetricsOverride", width=width, height=height,

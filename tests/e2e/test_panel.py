@@ -5,9 +5,8 @@ import signal
 
 import pytest
 import yaml
-from selenium.webdriver.common.keys import Keys
 
-from browser import Browser
+from browser import Browser, Keys
 from harness import FAST, ROOT, EventStream, eventually, one_projector
 
 MARKUP = '<img src=x onerror="document.title=1"><b>A&amp;B</b>'

@@ -15,7 +15,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from harness import ACK, FAST, RawClient, eventually, free_port, needs_feature, one_projector, run
+from harness import (ACK, FAST, ROOT, RawClient, eventually, free_port, needs_feature,
+                     one_projector, run)
+from platforms import need
 
 BASIC, EXPAND, MITSUBISHI = "eiki-lc-wgc500", "eiki-lc-hdt2000", "mitsubishi-xl8u"
 PASSWORD = "JBMIAProjectorLink"
@@ -95,6 +97,8 @@ def guarded(daemon, configure):
 
 @pytest.fixture
 def npm_client(cleanup, port):
+    need("The npm package pjlink", (ROOT / "node_modules/pjlink").exists())
+
     def start(password):
         script = Path(__file__).with_name("pjlink_client.js")
         process = cleanup.enter_context(subprocess.Popen(

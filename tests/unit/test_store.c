@@ -9,6 +9,7 @@
 #include <stdarg.h>
 #include <stddef.h>
 
+#include <assert.h>
 #include <cmocka.h>
 #include <event2/event.h>
 #include <glob.h>
@@ -391,8 +392,9 @@ static void copy(const char *suffix)
     char bytes[4096];
     FILE *from = fopen(path_of("projectord", suffix).text, "r");
     FILE *to = fopen(path_of("copy", suffix).text, "w");
-    for (size_t size; (size = fread(bytes, 1, sizeof(bytes), from));)
-        fwrite(bytes, 1, size, to);
+    assert(from && to);
+    while (!feof(from) && !ferror(from))
+        fwrite(bytes, 1, fread(bytes, 1, sizeof(bytes), from), to);
     fclose(from);
     fclose(to);
 }
