@@ -92,6 +92,7 @@ def assert_it_operates(guest, projector):
 
 
 def test_the_package_installs_and_starts_with_no_projector(guest):
+    assert guest.attempt("type -P kill")[0] == 1, "the guest is not bare: it has procps"
     guest.run("dpkg -i /mnt/first.deb")
     assert (unit(guest, "ActiveState"), unit(guest, "UnitFileState")) == ("active", "enabled")
     assert unit(guest, "StatusText") == "No projectors are configured"
@@ -102,7 +103,7 @@ def test_the_package_installs_and_starts_with_no_projector(guest):
 
 def test_the_service_is_unprivileged_and_its_folder_is_private(guest):
     pid = unit(guest, "MainPID")
-    assert guest.run(f"ps -o user:20= -p {pid}") == "projectord"
+    assert guest.run(f"stat -c %U /proc/{pid}") == "projectord"
     status = dict(line.split(":\t") for line in guest.run(f"cat /proc/{pid}/status").splitlines())
     assert int(status["CapEff"], 16) == int(status["CapBnd"], 16) == 0
     assert (status["NoNewPrivs"], status["Seccomp"]) == ("1", "2")
@@ -350,7 +351,7 @@ curl -sSf http://127.0.0.1/api/v1/projectors""")
 
 
 def test_removing_keeps_the_configuration_and_the_activity_and_purging_deletes_them(guest):
-    guest.run("dpkg --remove projectord")
-    assert guest.attempt("pgrep -x projectord")[0] == 1
+    pid = unit(guest, "MainPID")
+    guest.run(f"test -d /proc/{pid}; dpkg --remove projectord; test ! -d /proc/{pid}")
     guest.run(f"test -f {CONFIG}; test -s {STATE}/projectord.db")
     guest.run(f"dpkg --purge projectord; test ! -e {CONFIG}; test ! -e {STATE}")
