@@ -1,4 +1,6 @@
-subdir('shim')
+if not get_option('tests').disabled()
+  subdir('shim')
+endif
 
 if get_option('fuzzer') or not get_option('tests').disabled()
   subdir('fuzz')

@@ -2,6 +2,7 @@
  * folder $BAD_DISK switches each fault on: "full", "read-only", "slow" (a sync takes 5 s) and
  * "stuck" (a read waits until that file is gone). A call from the main thread ends the program. */
 #undef _FILE_OFFSET_BITS /* it would rename the functions that are defined here */
+#undef _TIME_BITS
 #undef _FORTIFY_SOURCE
 
 #include <dlfcn.h>

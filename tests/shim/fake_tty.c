@@ -5,6 +5,7 @@
  * while they exist: with $FAKE_TTY_STALLED it takes no output, and with $FAKE_TTY_FROZEN no call
  * that needs an answer from it returns. A call that waits on the latter writes its name into it. */
 #undef _FILE_OFFSET_BITS /* it would rename the functions that are defined here */
+#undef _TIME_BITS
 #undef _FORTIFY_SOURCE
 
 #include <dlfcn.h>
