@@ -104,7 +104,7 @@ def test_the_package_installs_and_starts_with_no_projector(guest):
 def test_the_service_is_unprivileged_and_its_folder_is_private(guest):
     pid = unit(guest, "MainPID")
     assert guest.run(f"stat -c %U /proc/{pid}") == "projectord"
-    status = dict(line.split(":\t") for line in guest.run(f"cat /proc/{pid}/status").splitlines())
+    status = dict(re.findall(r"(\w+):\t(.*)", guest.run(f"cat /proc/{pid}/status")))
     assert int(status["CapEff"], 16) == int(status["CapBnd"], 16) == 0
     assert (status["NoNewPrivs"], status["Seccomp"]) == ("1", "2")
     assert guest.run("stat -c '%a %U %G' /etc/projectord") == "750 root projectord"
