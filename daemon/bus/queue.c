@@ -58,7 +58,8 @@ void queue_start(struct queue *queue, usec now)
     queue->opened_at = now;
     queue->not_before = later(queue->not_before, now + OPENING_PAUSE);
     LIST_FOREACH(station, &queue->stations, link) {
-        station->replied_at = later(station->replied_at, inherited_reply_at(queue, &station->timing));
+        station->replied_at =
+            later(station->replied_at, inherited_reply_at(queue, &station->timing));
         station->last_was_repeatable = false;
         station->may_trail = true;
     }
@@ -81,9 +82,10 @@ struct station *queue_set_station(struct queue *queue, int address, const struct
     if (!station) {
         /* It may have heard a broadcast, or be a unit that was known by another address. */
         station = xcalloc(1, sizeof(*station));
-        *station = (struct station){.address = address,
-                                    .replied_at = later(inherited_reply_at(queue, timing), queue->free_at),
-                                    .quiet_until = LONG_AGO};
+        *station =
+            (struct station){.address = address,
+                             .replied_at = later(inherited_reply_at(queue, timing), queue->free_at),
+                             .quiet_until = LONG_AGO};
         LIST_INSERT_HEAD(&queue->stations, station, link);
     }
     model_ref(model);

@@ -207,7 +207,7 @@ static bool answer_expand(const struct command *command, enum answer answer, con
 
 #define SANYO                                                                                      \
     LINES_FRAMING, .add_address = add_address, .take_address = take_address, .is_read = is_read,   \
-                   .is_prompt = is_prompt, .parse_temperature = parse_temperature
+        .is_prompt = is_prompt, .parse_temperature = parse_temperature
 
 const struct protocol protocol_sanyo_basic = {
     SANYO,

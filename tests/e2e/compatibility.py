@@ -3,7 +3,7 @@ every removal, rename, narrowed input and changed type, and none for an addition
 
 import math
 
-ROLES = [None, "read", "control", "admin"]
+ROLES = [None, "read", "room", "control", "admin"]
 METHODS = ["get", "post", "put", "patch", "delete"]
 OPENNESS = [None, "read", "both"]
 
