@@ -293,8 +293,7 @@ paths:
             schema:
               type: object
               additionalProperties: false
-              minProperties: 1
-              maxProperties: 1
+              description: One of the two.
               properties:
                 command: {type: string, description: Without address or CR., example: CR0}
                 hex: {type: string, description: A whole frame., example: 43 52 30 0D}
