@@ -1,6 +1,7 @@
 extend: sanyo-status
 manufacturer: Eiki
 name: LC-HDT2000
+grade: specification
 protocol: sanyo-expand
 addressable: true
 timing: {gap: 0, timeout: 8200ms}

@@ -1,5 +1,6 @@
 extend: [sanyo-installation, eiki-basic]
 name: LC-WGC500
+grade: specification
 addressable: false
 controls:
   input:

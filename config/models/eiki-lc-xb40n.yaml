@@ -1,5 +1,6 @@
 extend: [sanyo-basic, sanyo-remote, eiki-basic]
 name: LC-XB40N
+grade: specification
 timing: {gap: 100ms}
 controls:
   input:

@@ -1,2 +1,3 @@
 extend: mitsubishi-common
 name: SL4U
+grade: specification

@@ -1,2 +1,3 @@
 extend: mitsubishi-common
 name: XL4U
+grade: specification

@@ -1,5 +1,6 @@
 extend: mitsubishi-common
 name: XL8U
+grade: specification
 anchors:
   setting: &setting {category: geometry, read_only_while_on: true, ignored_while_muted: true}
 controls:

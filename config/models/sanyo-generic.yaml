@@ -3,6 +3,7 @@
 extend: sanyo-basic
 manufacturer: Sanyo
 name: Generic
+grade: specification
 addressable: true
 timing: {after_power_on: 7s, after_input: 5s, repeat_gap: 100ms}
 controls:

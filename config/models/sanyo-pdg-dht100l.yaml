@@ -1,5 +1,6 @@
 extend: sanyo-installation
 name: PDG-DHT100L
+grade: specification
 controls:
   lamp_hours:
     item: {max: 9999, digits: 4}

@@ -116,10 +116,12 @@ static int list_models(const struct options *options)
     size_t position = 0;
     if (!config)
         return fail(EXIT_FAILURE, error.message);
-    printf("%-22s %-13s %6s %-6s %s\n", "ID", "PROTOCOL", "BAUD", "CHAINS", "PROJECTOR");
+    printf("%-22s %-13s %6s %-6s %-13s %s\n", "ID", "PROTOCOL", "BAUD", "CHAINS", "KNOWN FROM",
+           "PROJECTOR");
     for (const struct model *model; (model = catalog_next(config->catalog, &position));)
-        printf("%-22s %-13s %6d %-6s %s %s\n", model->id, protocol_names[model->protocol],
-               model->baud, model->addressable ? "yes" : "no", model->manufacturer, model->name);
+        printf("%-22s %-13s %6d %-6s %-13s %s %s\n", model->id, protocol_names[model->protocol],
+               model->baud, model->addressable ? "yes" : "no", model->grade ? model->grade : "-",
+               model->manufacturer, model->name);
     config_destroy(config);
     return EXIT_SUCCESS;
 }

@@ -1,6 +1,7 @@
 #include "control/fetch.h"
 
 #include "control/known/hint.h"
+#include "control/known/pieces.h"
 #include "protocol/reply.h"
 
 #include <stdlib.h>
@@ -56,6 +57,11 @@ static void succeed(struct fetch *fetch)
     json_decref(value);
 }
 
+static const struct control *missing_piece(const struct fetch *fetch)
+{
+    return pieces_find_missing(&fetch->projector->state, fetch->control, fetch->oldest);
+}
+
 static bool is_answered(const struct fetch *fetch)
 {
     const struct reading *reading = state_reading(&fetch->projector->state, fetch->control);
@@ -94,7 +100,10 @@ static const struct control *control_to_read(const struct fetch *fetch)
     const struct state *state = &fetch->projector->state;
     bool may_be_dark = fetch->control->read_only_while_on && !has_fresh_status(fetch) &&
                        (power_is_dark(state->power) || fetch->tries > 0);
-    return may_be_dark || state->misses > 0 ? state->model->status : fetch->control;
+    if (may_be_dark || state->misses > 0)
+        return state->model->status;
+    const struct control *piece = missing_piece(fetch);
+    return piece ? piece : fetch->control->pieces ? fetch->control->pieces : fetch->control;
 }
 
 /* Another control that has the same command may have made sense of the reply. */
@@ -138,7 +147,10 @@ static void on_done(void *data, const struct exchange *exchange)
     fetch->ticket = NULL;
     bool detour = exchange->request->tag != fetch->control && exchange_is_accepted(exchange) &&
                   has_fresh_status(fetch);
-    bool tried = exchange->outcome != OUTCOME_WITHDRAWN && !detour;
+    const struct control *next = missing_piece(fetch);
+    const struct control *asked = exchange->request->tag;
+    bool advanced = next && asked->whole && next > asked;
+    bool tried = exchange->outcome != OUTCOME_WITHDRAWN && !detour && !advanced;
     if (tried && fetch->tries++ == 0)
         fetch->first_try_at = exchange->sent_at;
     if (is_answered(fetch))

@@ -1,5 +1,7 @@
 #include "control/poller.h"
 
+#include "control/known/repertoire.h"
+
 /* A status that was answered, but not told, is asked for again at once so many times. */
 enum {
     PROMPT_RETRIES = 4
@@ -50,7 +52,8 @@ static usec other_interval(const struct poller *poller, const struct control *co
     const struct reading *reading = state_reading(state, control);
     bool status_is_polled = poller->intervals[POLL_STATUS] > 0;
     bool in_contact = state_value(state, state->model->status) && state->misses == 0;
-    if (state->presence == PRESENCE_OFFLINE || (status_is_polled && !in_contact))
+    if (state->presence == PRESENCE_OFFLINE || (status_is_polled && !in_contact) ||
+        !repertoire_is_worth_reading(state, control))
         return NEVER;
     if (control == state->model->power_ready) {
         bool matters =

@@ -2,6 +2,7 @@
 
 #include "base/text.h"
 #include "control/known/hint.h"
+#include "control/known/repertoire.h"
 #include "model/value.h"
 
 #include <stdlib.h>
@@ -106,7 +107,7 @@ static json_t *timeless_json(const struct projector *projector)
     const char *source = state_assumed_source(state);
     json_t *temperatures = state_value(state, model->temperatures);
     return json_pack(
-        "{ss ss ss ss so? sb ss? ss? ss so sO? so sO? so? sO? sO? sO? sO? so so so so}", "id",
+        "{ss ss ss ss so? sb ss? ss? ss so sO? so sO? so? sO? sO? sO? sO? so so so so so}", "id",
         config->id, "name", config->name, "model", model->id, "port", config->port->id, "address",
         config->address ? json_integer(config->address) : NULL, "online",
         state->presence == PRESENCE_ONLINE, "offline_reason", offline_reason(projector), "hint",
@@ -117,8 +118,8 @@ static json_t *timeless_json(const struct projector *projector)
         state_value(state, model->video_mute), "audio_mute", state_value(state, model->audio_mute),
         "freeze", state_value(state, model->freeze), "signal", state_value(state, model->signal),
         "temperatures", temperatures ? json_incref(temperatures) : json_array(), "lamps",
-        lamps_to_json(state), "assumed", assumed_to_json(state), "target",
-        intent_target(&projector->driver.intent));
+        lamps_to_json(state), "assumed", assumed_to_json(state), "lacks",
+        repertoire_list_lacking(state), "target", intent_target(&projector->driver.intent));
 }
 
 json_t *view_to_json(const struct projector *projector)

@@ -3,6 +3,7 @@
 #include "base/embedded.h"
 #include "base/encoding.h"
 #include "base/text.h"
+#include "model/layer.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -23,7 +24,7 @@ struct entry {
 
 struct catalog {
     struct entry *entries;
-    size_t count;
+    size_t count, built_in; /* the built-in ones come first */
     struct arena arena;
 };
 
@@ -33,6 +34,7 @@ struct assembly {
     struct arena arena;
     struct reader reader;
     int files;
+    struct excerpt *excerpt; /* of the site's files; NULL for all of them */
 };
 
 static struct entry *find_entry(const struct catalog *catalog, const char *id)
@@ -74,6 +76,7 @@ struct catalog *catalog_create(void)
     struct catalog *catalog = xcalloc(1, sizeof(*catalog));
     for (const struct embedded_file *file = embedded_models; file->name; file++)
         append(catalog, id_of(&catalog->arena, file->name), file->name, file->bytes);
+    catalog->built_in = catalog->count;
     return catalog;
 }
 
@@ -86,31 +89,10 @@ void catalog_destroy(struct catalog *catalog)
     free(catalog);
 }
 
-static void fail_idle_removal(struct reader *reader, const struct node *table,
-                              const struct node *removal)
+static const struct node *lay_over(struct reader *reader, const struct node *under,
+                                   const struct node *over)
 {
-    struct suggestion suggestion = {.typed = removal->key};
-    for (size_t i = 0; i < table->count; i++) {
-        if (table->children[i].kind != NODE_NULL)
-            suggestion_consider(&suggestion, table->children[i].key);
-    }
-    reader_fail(reader, removal, "\"%s\" is empty, which removes it, but none is inherited%s",
-                removal->spelling, suggestion.hint);
-}
-
-/* A misspelled "freeze: null" would leave the control in, without a word. Other keys than the names
- * in these tables are checked against a list later. */
-static void check_removals(struct reader *reader, const struct node *under, const struct node *own)
-{
-    static const char *const tables[] = {"controls", "values", "fields", "statuses", NULL};
-    if (!under || under->kind != NODE_MAP || own->kind != NODE_MAP)
-        return;
-    for (size_t i = 0; i < own->count; i++) {
-        const struct node *entry = &own->children[i], *inherited = node_get(under, entry->key);
-        if (entry->kind == NODE_NULL && !inherited && text_find(tables, own->key) >= 0)
-            fail_idle_removal(reader, under, entry);
-        check_removals(reader, inherited, entry);
-    }
+    return document_overlay(reader->arena, layer_clear(reader, under, over), over);
 }
 
 static const struct node *assemble(struct assembly *assembly, struct entry *entry)
@@ -140,13 +122,60 @@ static const struct node *assemble(struct assembly *assembly, struct entry *entr
                         EXTEND_MAX);
         } else {
             const struct node *document = assemble(assembly, parent);
-            under = document ? document_overlay(&assembly->arena, under, document) : NULL;
+            under = document ? lay_over(reader, under, document) : NULL;
         }
     }
+    if (assembly->excerpt && entry >= assembly->catalog->entries + assembly->catalog->built_in)
+        own = layer_excerpt(reader, own, assembly->excerpt);
     /* An abstract file may be meant to lie over others than those that it extends. */
     if (!entry->abstract)
-        check_removals(reader, under, own);
-    return reader->failed ? NULL : document_overlay(&assembly->arena, under, own);
+        layer_check_removals(reader, under, own);
+    const struct node *document = lay_over(reader, under, own);
+    return reader->failed ? NULL : document;
+}
+
+/* Builds the model from an excerpt of the site's files. If that has the same mistake, `blame`
+ * receives it under the excerpt's last line. */
+static bool has_mistake(struct catalog *catalog, struct entry *entry, struct excerpt *excerpt,
+                        const struct error *mistake, struct error *blame)
+{
+    struct error error = {0};
+    struct assembly assembly = {.catalog = catalog, .excerpt = excerpt};
+    assembly.reader = (struct reader){&assembly.arena, &error, false};
+    const struct node *document = assemble(&assembly, entry);
+    model_unref(document ? model_create(entry->id, document, &error) : NULL);
+    bool same = excerpt->last && text_equal(error.message, mistake->message);
+    if (same) {
+        const char *problem = strchr(error.message, ' ');
+        error_set(blame, error.code, "%s:%d: \"%s\" does not fit what is inherited from %.*s%s",
+                  excerpt->last->file, excerpt->last->line, excerpt->last->spelling,
+                  (int)(problem - error.message), error.message, problem);
+    }
+    arena_finish(&assembly.arena);
+    return same;
+}
+
+static bool is_in_built_in_file(const struct catalog *catalog, const struct error *error)
+{
+    for (size_t i = 0; i < catalog->built_in; i++) {
+        const char *path = catalog->entries[i].path;
+        if (text_starts_with(error->message, path) && error->message[strlen(path)] == ':')
+            return true;
+    }
+    return false;
+}
+
+/* A mistake that shows in a built-in file comes from a line of the site's. Bisection finds it. */
+static void blame_site(struct catalog *catalog, struct entry *entry, struct error *error)
+{
+    const struct error mistake = *error;
+    struct excerpt all = {.wanted = SIZE_MAX};
+    if (!is_in_built_in_file(catalog, error) || !has_mistake(catalog, entry, &all, &mistake, error))
+        return;
+    for (size_t sound = 0, faulty = all.taken; sound + 1 < faulty;) {
+        struct excerpt half = {.wanted = (sound + faulty) / 2};
+        *(has_mistake(catalog, entry, &half, &mistake, error) ? &faulty : &sound) = half.wanted;
+    }
 }
 
 static bool load(struct catalog *catalog, struct entry *entry, struct error *error)
@@ -159,6 +188,8 @@ static bool load(struct catalog *catalog, struct entry *entry, struct error *err
     if (document && !entry->abstract)
         entry->model = model_create(entry->id, document, error);
     arena_finish(&assembly.arena);
+    if (document && !entry->abstract && !entry->model)
+        blame_site(catalog, entry, error);
     return document && (entry->abstract || entry->model);
 }
 

@@ -4,6 +4,7 @@
 #include "model/type_read.h"
 #include "model/value.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 const char *const poll_group_names[] = {"status", "input", "temperature", "lamps", NULL};
@@ -24,12 +25,23 @@ json_t *node_to_json(const struct node *node)
     return json;
 }
 
+size_t pattern_skip_width(const char *place)
+{
+    if (!text_starts_with(place, "{?"))
+        return 0;
+    size_t digits = strspn(place + 2, "0123456789");
+    if (digits > 3 || place[2 + digits] != '}')
+        return 0;
+    return digits ? strtoul(place + 2, NULL, 10) : 1;
+}
+
 /* Returns a bit for each place that the pattern has, or -1 if one is unknown or stands twice. */
 static int places_of(const char *pattern, const struct type *type, bool is_reply)
 {
     int places = 0;
     for (const char *open = strchr(pattern, '{'); open; open = strchr(open + 1, '{')) {
-        if (is_reply && (text_starts_with(open, "{*}") || text_starts_with(open, "{?}")))
+        if (is_reply && (text_starts_with(open, "{*}") || pattern_skip_width(open) ||
+                         text_equal(open, "{...}")))
             continue;
         size_t length = strcspn(open + 1, "}");
         const struct type *field = type_find_field(type, open + 1, length);
@@ -89,6 +101,14 @@ static bool has_all_commands(const struct control *control)
     return control->set || type->open != OPEN_BOTH;
 }
 
+static bool has_free_text(const struct type *type)
+{
+    bool found = type_is_free_text(type);
+    for (size_t i = 0; i < type->field_count; i++)
+        found |= type_is_free_text(&type->fields[i]);
+    return found;
+}
+
 static const char *find_problem(const struct control *control)
 {
     enum type_kind kind = control->type.kind;
@@ -102,6 +122,8 @@ static const char *find_problem(const struct control *control)
         return "has a value with a code, but no \"set\" to put the code in";
     if (control->writable && (kind == TYPE_LIST || kind == TYPE_TEMPERATURE || kind == TYPE_STATUS))
         return "is of a type that cannot be written";
+    if (control->writable && has_free_text(&control->type))
+        return "needs a \"length\", and plain notation, for a text to be written";
     if (control->set && kind == TYPE_INTEGER && !control->type.ranged)
         return "needs \"min\" and \"max\"";
     if (control->get && (kind == TYPE_ACTION || kind == TYPE_PIN))
@@ -128,13 +150,63 @@ static void refuse_unreadable_values(struct reader *reader, const struct node *v
     }
 }
 
+/* Only a reading tells which of several codes has worked. */
+static void refuse_blind_variants(struct reader *reader, const struct node *values,
+                                  const struct control *control)
+{
+    bool read_back = control->get && !control->momentary && control->type.kind != TYPE_POWER;
+    for (size_t i = 0; control->writable && i < control->type.choice_count; i++) {
+        const struct choice *choice = &control->type.choices[i];
+        if (choice->variant_count > 1 && (!read_back || choice->reads_as))
+            reader_fail(reader, node_get(values, choice->name),
+                        "\"%s\" has several codes, but no reading tells which one has worked",
+                        choice->name);
+    }
+}
+
+static void add_piece(struct reader *reader, const struct node *node, struct control *control,
+                      size_t position)
+{
+    struct control *piece = &control->pieces[control->piece_count++];
+    *piece = (struct control){.name = control->name,
+                              .type = *control->type.item,
+                              .get = read_command(reader, node),
+                              .reply = control->reply,
+                              .read_only_while_on = control->read_only_while_on,
+                              .poll = control->poll,
+                              .once = control->once,
+                              .whole = control,
+                              .position = position};
+}
+
+/* get_each: [[vLE1L, vLE], vLE2L] */
+static void read_pieces(struct reader *reader, const struct node *node, struct control *control)
+{
+    struct nodes items = read_list(node);
+    if (!control->type.item || control->get || control->type.packing != PACKING_SPACES)
+        reader_fail(reader, node, "\"get_each\" is for a list with no \"get\" or \"packing\"");
+    else if (items.count == 0 || items.count > control->type.max_items)
+        reader_fail(reader, node, "\"get_each\" takes 1 to %zu reads", control->type.max_items);
+    if (reader->failed)
+        return;
+    control->pieces = arena_alloc(reader->arena, items.count * VARIANTS_MAX, sizeof(*control));
+    for (size_t i = 0; i < items.count; i++) {
+        struct nodes reads = read_list(&items.at[i]);
+        if (reads.count == 0 || reads.count > VARIANTS_MAX)
+            reader_fail(reader, node, "\"get_each\" takes 1 to %d reads an item", VARIANTS_MAX);
+        for (size_t j = 0; j < reads.count && !reader->failed; j++)
+            add_piece(reader, &reads.at[j], control, i);
+    }
+    control->get = control->pieces[0].get;
+}
+
 static void read_example(struct reader *reader, const struct node *node, struct control *control)
 {
     struct error error;
     json_t *given = node_to_json(node);
     control->example = value_normalize(&control->type, given, VALUE_AS_READ, &error);
     if (!control->example)
-        reader_fail(reader, node, "bad \"example\": %s", error.message);
+        reader_fail(reader, node, "bad \"example\" of \"%s\": %s", control->name, error.message);
     json_decref(given);
 }
 
@@ -152,7 +224,8 @@ void control_read(struct reader *reader, const struct node *node, struct control
     READ_KEYS(reader, node, TYPE_KEYS, "category", "description", "set", "get", "reply", "up",
               "down", "momentary", "hold", "admin", "poll", "read_only_while_on",
               "works_while_warming", "ignored_while_muted", "requires", "toggles", "resets",
-              "success", "failure", "timeout", "example", "confirm", "backup", "room", "once");
+              "success", "failure", "timeout", "example", "confirm", "backup", "room", "once",
+              "get_each", "replace");
     struct type type = {0};
     type_read(reader, node, &type);
     if (reader->failed)
@@ -182,10 +255,13 @@ void control_read(struct reader *reader, const struct node *node, struct control
     };
     control->writable = is_writable(control);
     read_marks(reader, node, control);
+    if (node_get(node, "get_each"))
+        read_pieces(reader, node_get(node, "get_each"), control);
     const char *problem = find_problem(control);
     if (problem)
         reader_fail(reader, node, "\"%s\" %s", control->name, problem);
     refuse_unreadable_values(reader, node_get(node, "values"), control);
+    refuse_blind_variants(reader, node_get(node, "values"), control);
     if (node_get(node, "example") && !reader->failed)
         read_example(reader, node_get(node, "example"), control);
 }

@@ -29,14 +29,23 @@ struct control {
     usec timeout; /* of its writes, or 0 for the model's */
     const struct control *toggles;
     const struct control *next_reader; /* the next that has the same `get` */
-    json_t *prerequisites;             /* {"screen":["custom"]}, or NULL */
-    json_t *resets;                    /* ["filter_hours"], or NULL */
+    /* A list with `get_each` is joined from pieces: hidden controls that each read one item. Of
+     * those for one item, the first that is answered counts. The list's `get` is the first's. */
+    struct control *pieces;
+    size_t piece_count;
+    const struct control *whole; /* of a piece, */
+    size_t position;             /* and its item */
+    json_t *prerequisites;       /* {"screen":["custom"]}, or NULL */
+    json_t *resets;              /* ["filter_hours"], or NULL */
     json_t *example;
 };
 
 /* Leaves toggles, prerequisites and resets to the model, which knows the other controls. */
 void control_read(struct reader *reader, const struct node *node, struct control *control);
 void control_finish(struct control *control);
+
+/* How many characters a place such as "{?}" or "{?12}" passes over; 0 for any other. */
+size_t pattern_skip_width(const char *place);
 
 /* Whether a read tells the present value of this field of an object. */
 bool control_reads_field(const struct control *control, const struct type *field);

@@ -31,11 +31,17 @@ static json_t *wire_names(const struct control *control)
 {
     json_t *names = json_array();
     add_wire_name(names, control->set);
-    for (size_t i = 0; i < control->type.choice_count; i++)
-        add_wire_name(names, control->type.choices[i].set);
+    for (size_t i = 0; i < control->type.choice_count; i++) {
+        const struct choice *choice = &control->type.choices[i];
+        add_wire_name(names, choice->set);
+        for (size_t j = 1; choice->set && j < choice->variant_count; j++)
+            add_wire_name(names, choice->variants[j]);
+    }
     add_wire_name(names, control->up);
     add_wire_name(names, control->down);
     add_wire_name(names, control->get);
+    for (size_t i = 0; i < control->piece_count; i++)
+        add_wire_name(names, control->pieces[i].get);
     return names;
 }
 
@@ -109,9 +115,10 @@ static json_t *describe_control(const struct control *control)
 
 json_t *model_summarize(const struct model *model)
 {
-    return json_pack("{ss ss ss ss si sb}", "id", model->id, "manufacturer", model->manufacturer,
-                     "name", model->name, "protocol", protocol_names[model->protocol], "baud",
-                     model->baud, "addressable", model->addressable);
+    return json_pack("{ss ss ss ss si sb ss?}", "id", model->id, "manufacturer",
+                     model->manufacturer, "name", model->name, "protocol",
+                     protocol_names[model->protocol], "baud", model->baud, "addressable",
+                     model->addressable, "grade", model->grade);
 }
 
 json_t *model_describe_controls(const struct model *model)

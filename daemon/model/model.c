@@ -86,19 +86,20 @@ static void read_aliases(struct reader *reader, const struct node *node, struct 
 }
 
 static const struct control *refer(struct reader *reader, const struct node *node,
-                                   const struct model *model, const char *name)
+                                   const struct model *model, const struct control *from,
+                                   const char *name)
 {
     struct error error;
     const struct control *control = model_find_control(model, name, &error);
     if (!control)
-        reader_fail(reader, node, "%s", error.message);
+        reader_fail(reader, node, "\"%s\" names a control, but %s", from->name, error.message);
     return control;
 }
 
 static json_t *read_requirement(struct reader *reader, const struct node *node,
-                                const struct model *model)
+                                const struct model *model, const struct control *from)
 {
-    const struct control *other = refer(reader, node, model, node->key);
+    const struct control *other = refer(reader, node, model, from, node->key);
     struct nodes options = read_list(node);
     json_t *values = json_array();
     for (size_t i = 0; other && i < options.count; i++) {
@@ -106,7 +107,7 @@ static json_t *read_requirement(struct reader *reader, const struct node *node,
         json_t *given = node_to_json(&options.at[i]);
         json_t *value = value_normalize(&other->type, given, VALUE_AS_READ, &error);
         if (!value)
-            reader_fail(reader, node, "bad \"requires\": %s", error.message);
+            reader_fail(reader, node, "bad \"requires\" of \"%s\": %s", from->name, error.message);
         json_array_append_new(values, value);
         json_decref(given);
     }
@@ -118,21 +119,21 @@ static void read_links(struct reader *reader, const struct node *node, const str
 {
     const struct node *toggles = node_get(node, "toggles");
     if (toggles)
-        control->toggles = refer(reader, toggles, model, read_word(reader, toggles, ""));
+        control->toggles = refer(reader, toggles, model, control, read_word(reader, toggles, ""));
 
     struct nodes required = read_map(reader, node_get(node, "requires"));
     control->prerequisites = required.count ? json_object() : NULL;
     for (size_t i = 0; i < required.count; i++) {
         if (required.at[i].kind != NODE_NULL)
             json_object_set_new(control->prerequisites, required.at[i].key,
-                                read_requirement(reader, &required.at[i], model));
+                                read_requirement(reader, &required.at[i], model, control));
     }
 
     struct nodes reset = read_list(node_get(node, "resets"));
     control->resets = reset.count ? json_array() : NULL;
     for (size_t i = 0; i < reset.count; i++) {
         const char *name = read_word(reader, &reset.at[i], "");
-        if (strcmp(name, "all") == 0 || refer(reader, &reset.at[i], model, name))
+        if (strcmp(name, "all") == 0 || refer(reader, &reset.at[i], model, control, name))
             json_array_append_new(control->resets, json_string(name));
     }
 }
@@ -198,6 +199,8 @@ static void find_known_controls(struct reader *reader, const struct node *contro
         !text_equal(model->power->get, model->status->get))
         reader_fail(reader, controls,
                     "a model needs the controls \"power\" and \"status\", with the same \"get\"");
+    else if (!text_equal(model->status->reply, "{}"))
+        model->controls[model->power - model->controls].reply = model->status->reply;
     if (model->power_ready && !model->power_ready->get)
         reader_fail(reader, node_get(controls, "power_ready"), "\"power_ready\" needs \"get\"");
 }
@@ -291,16 +294,31 @@ static void index_commands(struct model *model, struct control *control)
 static void index_controls(struct model *model)
 {
     size_t polled = 0, secret = 0, size = sizeof(const struct control *);
-    model->polled = arena_alloc(&model->arena, model->control_count + 1, size);
+    size_t readers = model->control_count;
+    for (size_t i = 0; i < model->control_count; i++)
+        readers += model->controls[i].piece_count;
+    model->polled = arena_alloc(&model->arena, readers + 1, size);
     model->secret = arena_alloc(&model->arena, model->control_count + 1, size);
     for (size_t i = 0; i < model->control_count; i++) {
         struct control *control = &model->controls[i];
-        index_commands(model, control);
-        if (control->poll != POLL_NEVER || control == model->power_ready)
-            model->polled[polled++] = control;
+        for (size_t j = 0; j < (control->pieces ? control->piece_count : 1); j++) {
+            struct control *reader = control->pieces ? &control->pieces[j] : control;
+            index_commands(model, reader);
+            if (control->poll != POLL_NEVER || control == model->power_ready)
+                model->polled[polled++] = reader;
+        }
         if (control->set && type_has_pin(&control->type))
             model->secret[secret++] = control;
     }
+}
+
+/* What is known of one projector does not hold for its sibling, so a grade is not inherited. */
+static const char *read_grade(struct reader *reader, const struct node *document)
+{
+    static const char *const grades[] = {"specification", "drivers", "hardware", NULL};
+    const struct node *node = node_get(document, "grade");
+    int grade = read_choice(reader, node, grades, -1);
+    return grade >= 0 && text_equal(node->file, document->file) ? grades[grade] : NULL;
 }
 
 struct model *model_create(const char *id, const struct node *document, struct error *error)
@@ -312,9 +330,11 @@ struct model *model_create(const char *id, const struct node *document, struct e
     model->digest = digest_node(digest_text(0xcbf29ce484222325U, id), document);
 
     READ_KEYS(&reader, document, "extend", "abstract", "manufacturer", "name", "protocol", "baud",
-              "addressable", "timing", "statuses", "controls", "vocabulary", "aliases", "anchors");
+              "addressable", "timing", "statuses", "controls", "vocabulary", "aliases", "anchors",
+              "grade", "replace");
     model->manufacturer = read_text(&reader, node_get(document, "manufacturer"), "");
     model->name = read_text(&reader, node_get(document, "name"), model->id);
+    model->grade = read_grade(&reader, document);
     if (!node_get(document, "protocol"))
         reader_fail(&reader, document,
                     "a model needs \"extend\" with the id of another, or its own \"protocol\"");
@@ -380,7 +400,11 @@ const struct control *model_find_control(const struct model *model, const char *
 const struct status *model_find_status(const struct model *model, const char *code)
 {
     for (size_t i = 0; i < model->status_count; i++) {
-        if (strcmp(model->statuses[i].code, code) == 0)
+        if (!model->statuses[i].pattern && strcmp(model->statuses[i].code, code) == 0)
+            return &model->statuses[i];
+    }
+    for (size_t i = 0; i < model->status_count; i++) {
+        if (status_pattern_fits(&model->statuses[i], code))
             return &model->statuses[i];
     }
     return NULL;

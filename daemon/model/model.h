@@ -18,7 +18,8 @@ struct alias {
 
 struct model {
     const char *id, *manufacturer, *name;
-    int protocol; /* its place among protocol_names */
+    const char *grade; /* what it is known from, or NULL if its own file does not say */
+    int protocol;      /* its place among protocol_names */
     int baud;
     bool addressable;
     struct timing timing;
@@ -53,5 +54,6 @@ void model_unref(const struct model *model);
 /* In any letter case. NULL means unsupported; error may be NULL. */
 const struct control *model_find_control(const struct model *model, const char *name,
                                          struct error *error);
+/* The status with this code, or else the first whose pattern it fits, or NULL. */
 const struct status *model_find_status(const struct model *model, const char *code);
 int read_baud(struct reader *reader, const struct node *node, int fallback);

@@ -5,7 +5,8 @@
 #include <string.h>
 
 const char *const power_names[] = {"unknown", "off", "warming", "on", "cooling", NULL};
-const char *const fault_names[] = {"power", "temperature", "lamp", "filter", "shutter", NULL};
+const char *const fault_names[] = {"power", "temperature", "lamp",  "filter", "shutter",
+                                   "fan",   "cover",       "other", NULL};
 
 unsigned fault_read(struct reader *reader, const struct node *node)
 {
@@ -17,10 +18,14 @@ void status_read(struct reader *reader, const struct node *node, struct status *
 {
     READ_KEYS(reader, node, "name", "power", "fault", "accepts", "bars_on_for", "asleep",
               "ask_again");
-    size_t length = strspn(node->key, "0123456789abcdefghijklmnopqrstuvwxyz-");
+    size_t length = strspn(node->key, "0123456789abcdefghijklmnopqrstuvwxyz-?");
     if (length == 0 || length > 8 || node->key[length])
         reader_fail(reader, node, "\"%s\" cannot be a status code", node->spelling);
-    status->code = text_to_upper(arena_strdup(reader->arena, node->key));
+    char *code = text_to_upper(arena_strdup(reader->arena, node->key));
+    status->pattern = strchr(code, '?') ? arena_strdup(reader->arena, code) : NULL;
+    for (char *any = code; (any = strchr(any, '?'));)
+        *any = '0';
+    status->code = code;
     status->name = read_word(reader, read_required(reader, node, "name"), "");
     status->ask_again = read_boolean(reader, node_get(node, "ask_again"), false);
     if (!status->ask_again)
@@ -38,6 +43,18 @@ void status_read(struct reader *reader, const struct node *node, struct status *
     status->bars_on_for = read_duration(reader, bar, SECONDS(240), 0);
     if (bar && !status->accepts_on)
         reader_fail(reader, bar, "\"bars_on_for\" needs \"accepts\" with on");
+}
+
+bool status_pattern_fits(const struct status *status, const char *code)
+{
+    const char *pattern = status->pattern;
+    if (!pattern || strlen(pattern) != strlen(code))
+        return false;
+    for (; *pattern; pattern++, code++) {
+        if (*pattern == '?' ? !strchr("0123456789ABCDEF", *code) : *pattern != *code)
+            return false;
+    }
+    return true;
 }
 
 json_t *faults_to_json(unsigned faults)

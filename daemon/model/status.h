@@ -17,6 +17,9 @@ enum fault {
     FAULT_LAMP = 1 << 2,
     FAULT_FILTER = 1 << 3,
     FAULT_SHUTTER = 1 << 4,
+    FAULT_FAN = 1 << 5,
+    FAULT_COVER = 1 << 6,
+    FAULT_OTHER = 1 << 7,
 };
 
 /* Both end with NULL. fault_names[n] is the fault 1 << n. */
@@ -25,6 +28,7 @@ extern const char *const fault_names[];
 
 struct status {
     const char *code, *name;
+    const char *pattern; /* NULL, or such as "?8"; the code is then one that fits, "08" */
     enum power power;
     unsigned fault; /* one enum fault, or 0 */
     bool accepts_on, accepts_off;
@@ -34,6 +38,7 @@ struct status {
 };
 
 void status_read(struct reader *reader, const struct node *node, struct status *status);
+bool status_pattern_fits(const struct status *status, const char *code);
 /* The fault that the node names, or 0 without one. */
 unsigned fault_read(struct reader *reader, const struct node *node);
 json_t *faults_to_json(unsigned faults);

@@ -25,7 +25,13 @@ enum openness {
 enum packing {
     PACKING_SPACES,
     PACKING_NONE,
-    PACKING_BITS
+    PACKING_BITS,
+    PACKING_FLAGS
+};
+enum notation {
+    NOTATION_PLAIN,
+    NOTATION_HEX,
+    NOTATION_HEX_LE /* the lowest byte first */
 };
 enum signal_kind {
     SIGNAL_RGB,
@@ -39,6 +45,7 @@ enum {
     WIRE_TEXT_MAX = 48, /* of a command pattern or a code */
     OPEN_NAME_MAX = 24,
     FIELDS_MAX = 4,
+    VARIANTS_MAX = 4,
 };
 
 extern const char *const type_names[];
@@ -49,6 +56,9 @@ struct choice {
     const char *code;     /* stands for {} in the control's command, or NULL */
     const char *set;      /* a whole command of its own, or NULL */
     const char **replies; /* the codes that read as this; ends with NULL */
+    /* What generations take in place of `set`, or else of `code`. It is the first of them. */
+    const char **variants;
+    size_t variant_count;
     const char *reads_as, *source, *with_source;
     const char *slot;     /* of an input: the control that tells which board it has, or NULL */
     const char **sources; /* of a board: those that it takes. Ends with NULL; or is NULL */
@@ -66,6 +76,8 @@ struct type {
 
     bool ranged, always_signed;
     long min, max, multiple_of, scale;
+    long divisor, divisor_per; /* so many units of the wire to so many of the value */
+    enum notation notation;    /* of a text too */
     int digits;
     unsigned reply_widths; /* bit n: a reply may be n wide. 0: any */
     const char *unit;
@@ -79,7 +91,7 @@ struct type {
     size_t min_items, max_items;
     enum packing packing;
 
-    size_t length;
+    size_t length; /* 0: any */
 };
 
 const struct choice *type_find_choice(const struct type *type, const char *name);
@@ -91,6 +103,12 @@ bool type_has_pin(const struct type *type);
 static inline bool choice_is_writable(const struct choice *choice)
 {
     return choice->code || choice->set;
+}
+
+/* Whether a text is as long as it likes, and so can only be read. */
+static inline bool type_is_free_text(const struct type *type)
+{
+    return type->kind == TYPE_TEXT && (type->length == 0 || type->notation == NOTATION_HEX);
 }
 
 json_t *choice_to_json(const struct type *type, const struct choice *choice);

@@ -8,6 +8,7 @@
 
 enum {
     INTEGER_LIMIT = 999999999,
+    DIVISOR_MAX = 1000000,
     CHOICES_MAX = 256,
 };
 
@@ -42,20 +43,35 @@ static const char *read_with_source(struct reader *reader, const struct node *no
     return text;
 }
 
-static const char **read_codes(struct reader *reader, const struct node *node)
+static const char **read_texts(struct reader *reader, const struct node *node,
+                               const char *(*read)(struct reader *, const struct node *))
 {
     struct nodes items = read_list(node);
     const char **codes = arena_alloc(reader->arena, items.count + 1, sizeof(*codes));
     for (size_t i = 0; i < items.count; i++)
-        codes[i] = read_wire_text(reader, &items.at[i]);
+        codes[i] = read(reader, &items.at[i]);
     return codes;
+}
+
+static void read_variants(struct reader *reader, const struct node *code, const struct node *set,
+                          struct choice *choice)
+{
+    const char **codes = read_texts(reader, code, read_wire_text);
+    const char **sets = read_texts(reader, set, read_command);
+    const struct node *sent = set ? set : code;
+    choice->code = codes[0];
+    choice->set = sets[0];
+    choice->variants = set ? sets : codes;
+    choice->variant_count = read_list(sent).count;
+    if (sent && (choice->variant_count == 0 || choice->variant_count > VARIANTS_MAX))
+        reader_fail(reader, sent, "\"%s\" takes 1 to %d codes", sent->key, VARIANTS_MAX);
 }
 
 static void choice_read(struct reader *reader, const struct node *node, struct choice *choice)
 {
     static const char *const signals[] = {"rgb", "video", "digital", "storage", "network", NULL};
     const struct node *code = node;
-    if (node->kind != NODE_SCALAR) {
+    if (node->kind == NODE_MAP) {
         READ_KEYS(reader, node, "code", "reply", "set", "reads_as", "fault", "source",
                   "with_source", "signal", "slot", "sources");
         code = node_get(node, "code");
@@ -63,27 +79,27 @@ static void choice_read(struct reader *reader, const struct node *node, struct c
     const struct node *reply = node_get(node, "reply");
     *choice = (struct choice){
         .name = arena_strdup(reader->arena, node->key),
-        .code = read_wire_text(reader, code),
-        .set = read_command(reader, node_get(node, "set")),
         .reads_as = read_word(reader, node_get(node, "reads_as"), NULL),
         .source = read_word(reader, node_get(node, "source"), NULL),
         .with_source = read_with_source(reader, node_get(node, "with_source")),
         .slot = read_word(reader, node_get(node, "slot"), NULL),
-        .sources = node_get(node, "sources") ? read_codes(reader, node_get(node, "sources")) : NULL,
+        .sources = node_get(node, "sources")
+                       ? read_texts(reader, node_get(node, "sources"), read_wire_text)
+                       : NULL,
         .signal = read_choice(reader, node_get(node, "signal"), signals, SIGNAL_RGB),
         .fault = fault_read(reader, node_get(node, "fault")),
     };
-    choice->replies = read_codes(reader, reply ? reply : choice->reads_as ? NULL : code);
+    read_variants(reader, code, node_get(node, "set"), choice);
+    choice->replies = read_texts(reader,
+                                 reply              ? reply
+                                 : choice->reads_as ? NULL
+                                                    : code,
+                                 read_wire_text);
     size_t length = strspn(node->key, "abcdefghijklmnopqrstuvwxyz0123456789_-/.");
     if (length == 0 || length > WIRE_TEXT_MAX || node->key[length])
         reader_fail(reader, node, "\"%s\" cannot name a value; use a-z, 0-9 and _", node->spelling);
     if (!choice_is_writable(choice) && !reply)
         reader_fail(reader, node, "\"%s\" needs a \"code\", \"set\" or \"reply\"", node->key);
-}
-
-static bool is_shared(const char *a, const char *b)
-{
-    return a && text_equal(a, b);
 }
 
 /* The command or reply that would stand for both, or NULL. */
@@ -93,11 +109,15 @@ static const char *find_clash(const struct choice *a, const struct choice *b)
         if (text_find(b->replies, *reply) >= 0)
             return *reply;
     }
-    if (a->reads_as || b->reads_as)
+    if (a->reads_as || b->reads_as || !a->set != !b->set)
         return NULL;
-    if (a->set || b->set)
-        return is_shared(a->set, b->set) ? a->set : NULL;
-    return is_shared(a->code, b->code) ? a->code : NULL;
+    for (size_t i = 0; i < a->variant_count; i++) {
+        for (size_t j = 0; j < b->variant_count; j++) {
+            if (text_equal(a->variants[i], b->variants[j]))
+                return a->variants[i];
+        }
+    }
+    return NULL;
 }
 
 static void check_choice(struct reader *reader, const struct node *node, const struct type *type,
@@ -147,6 +167,40 @@ static void choices_read(struct reader *reader, const struct node *node, struct 
     check_choices(reader, node, type);
 }
 
+/* "3600", or "256/21" where 256 on the wire are 21 of the value. */
+static void read_divisor(struct reader *reader, const struct node *node, struct type *type)
+{
+    char *whole = arena_strdup(reader->arena, read_text(reader, node, "1"));
+    char *slash = strchr(whole, '/');
+    if (slash)
+        *slash = '\0';
+    if (!text_to_integer(text_trim(whole), &type->divisor) ||
+        !text_to_integer(slash ? text_trim(slash + 1) : "1", &type->divisor_per) ||
+        type->divisor_per < 1 || type->divisor < type->divisor_per || type->divisor > DIVISOR_MAX) {
+        reader_fail(reader, node, "\"divisor\" takes a number from 1 to %d, such as 3600 or 256/21",
+                    DIVISOR_MAX);
+        type->divisor = type->divisor_per = 1;
+    }
+    if (node && (type->scale > 1 || type->min < 0))
+        reader_fail(reader, node, "\"divisor\" does not go with \"scale\" or a \"min\" below 0");
+}
+
+static void read_notation(struct reader *reader, const struct node *node, struct type *type)
+{
+    static const char *const notations[] = {"decimal", "hex", "hex_le", NULL};
+    type->notation = read_choice(reader, node, notations, NOTATION_PLAIN);
+    if (type->notation == NOTATION_PLAIN || reader->failed)
+        return;
+    long long top = (long long)type->max / type->scale * type->divisor / type->divisor_per;
+    if (type->digits == 0 || type->digits > 8 ||
+        (type->notation == NOTATION_HEX_LE && type->digits % 2))
+        reader_fail(reader, node, "hex needs \"digits\" from 1 to 8, and hex_le an even number");
+    else if (type->min < 0 || type->always_signed)
+        reader_fail(reader, node, "a number in hex has no sign");
+    else if (type->ranged && top >> 4 * type->digits)
+        reader_fail(reader, node, "\"max\" does not fit into %d hex digits", type->digits);
+}
+
 static void integer_read(struct reader *reader, const struct node *node, struct type *type)
 {
     type->ranged = node_get(node, "max") != NULL;
@@ -160,15 +214,18 @@ static void integer_read(struct reader *reader, const struct node *node, struct 
     type->unit = read_text(reader, node_get(node, "unit"), NULL);
     if (type->multiple_of % type->scale != 0)
         reader_fail(reader, node, "\"multiple_of\" must be a multiple of \"scale\"");
+    read_divisor(reader, node_get(node, "divisor"), type);
+    read_notation(reader, node_get(node, "notation"), type);
 
     struct nodes widths = read_list(node_get(node, "reply_digits"));
     for (size_t i = 0; i < widths.count; i++)
         type->reply_widths |= 1U << read_integer(reader, &widths.at[i], 1, 9, 1);
     /* A value too large for its digits is wider. */
-    for (long width = 1, reach = 1; !widths.count && type->digits && width <= 9;
+    for (long long width = 1, reach = 1; !widths.count && type->digits && width <= 9;
          width++, reach *= 10) {
         if (width == type->digits ||
-            (width > type->digits && type->ranged && type->max / type->scale >= reach))
+            (width > type->digits && type->ranged &&
+             type->max / type->scale >= reach * type->divisor_per / type->divisor))
             type->reply_widths |= 1U << width;
     }
 }
@@ -200,6 +257,10 @@ static void part_read(struct reader *reader, const struct node *node, struct typ
         return;
     }
     type_read(reader, node, part);
+    for (size_t i = 0; i < part->choice_count; i++) {
+        if (part->choices[i].variant_count > 1)
+            reader_fail(reader, node, "a value of a field or an item takes only one code");
+    }
     part->fallback = read_default(reader, node_get(node, "default"), part);
 }
 
@@ -219,16 +280,40 @@ static void object_read(struct reader *reader, const struct node *node, struct t
                     type->name);
 }
 
+/* Each value's code is the mask of its bits. */
+static void check_flags(struct reader *reader, const struct node *node, const struct type *item)
+{
+    bool valid = item->kind == TYPE_ENUM && item->choice_count > 0;
+    for (size_t i = 0; valid && i < item->choice_count; i++) {
+        const char *mask = item->choices[i].code;
+        valid = mask && !mask[strspn(mask, "0123456789ABCDEFabcdef")] && mask[strspn(mask, "0")] &&
+                strlen(mask) == strlen(item->choices[0].code);
+    }
+    if (!valid)
+        reader_fail(reader, node,
+                    "flags need an enum whose codes are hex masks of one width, such as \"080\"");
+}
+
+static void text_read(struct reader *reader, const struct node *node, struct type *type)
+{
+    static const char *const notations[] = {"plain", "hex", NULL};
+    type->notation = read_choice(reader, node_get(node, "notation"), notations, NOTATION_PLAIN);
+    type->length = (size_t)read_integer(reader, node_get(node, "length"), 1, WIRE_TEXT_MAX, 0);
+}
+
 static void list_read(struct reader *reader, const struct node *node, struct type *type)
 {
-    static const char *const packings[] = {"spaces", "none", "bits", NULL};
+    static const char *const packings[] = {"spaces", "none", "bits", "flags", NULL};
     const struct node *item = read_required(reader, node, "item");
     type->item = arena_alloc(reader->arena, 1, sizeof(*type->item));
     if (item)
         part_read(reader, item, type->item);
     type->packing = read_choice(reader, node_get(node, "packing"), packings, PACKING_SPACES);
+    if (type->packing == PACKING_FLAGS && !reader->failed)
+        check_flags(reader, item, type->item);
     long most = type->packing == PACKING_BITS ? 4 : 64;
-    long least = read_integer(reader, node_get(node, "min_items"), 0, most, 1);
+    long least =
+        read_integer(reader, node_get(node, "min_items"), 0, most, type->packing != PACKING_FLAGS);
     type->min_items = (size_t)least;
     type->max_items = (size_t)read_integer(reader, node_get(node, "max_items"), least, most, most);
 }
@@ -237,15 +322,15 @@ static void list_read(struct reader *reader, const struct node *node, struct typ
 static void refuse_foreign_keys(struct reader *reader, const struct node *node, enum type_kind kind)
 {
     static const char *const all[] = {TYPE_KEYS, NULL};
-    static const char *const own[TYPE_STATUS + 1][9] = {
+    static const char *const own[TYPE_STATUS + 1][11] = {
         [TYPE_BOOLEAN] = {"values"},
         [TYPE_POWER] = {"values"},
         [TYPE_ENUM] = {"values", "open"},
         [TYPE_INTEGER] = {"min", "max", "multiple_of", "scale", "digits", "reply_digits", "signed",
-                          "unit"},
+                          "unit", "divisor", "notation"},
         [TYPE_OBJECT] = {"fields", "main"},
         [TYPE_LIST] = {"item", "min_items", "max_items", "packing"},
-        [TYPE_TEXT] = {"length"},
+        [TYPE_TEXT] = {"length", "notation"},
     };
     for (const char *const *key = all; *key; key++) {
         const struct node *entry = node_get(node, *key);
@@ -276,8 +361,7 @@ void type_read(struct reader *reader, const struct node *node, struct type *type
         list_read(reader, node, type);
         break;
     case TYPE_TEXT:
-        type->length = (size_t)read_integer(reader, read_required(reader, node, "length"), 1,
-                                            WIRE_TEXT_MAX, 1);
+        text_read(reader, node, type);
         break;
     case TYPE_PIN:
         type->length = 4;

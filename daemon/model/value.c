@@ -91,6 +91,12 @@ static json_t *normalize_text(const struct type *type, const json_t *given, stru
 {
     struct word word = word_of(given);
     bool pin = type->kind == TYPE_PIN;
+    if (type_is_free_text(type)) {
+        bool fits = word.text[0] && (!type->length || strlen(word.text) <= type->length);
+        return fits && text_is_ascii(word.text) && !text_has_control(word.text)
+                   ? json_string(word.text)
+                   : refuse(error, type, "a short text in ASCII");
+    }
     if (pin && json_is_integer(given))
         snprintf(word.text, sizeof(word.text), "%04" JSON_INTEGER_FORMAT,
                  json_integer_value(given));

@@ -12,8 +12,12 @@ static json_t *match_set(const struct model *model, const struct control *contro
 {
     const struct type *type = &control->type;
     for (size_t i = 0; i < type->choice_count; i++) {
-        if (is(type->choices[i].set, text))
-            return choice_to_json(type, &type->choices[i]);
+        const struct choice *choice = &type->choices[i];
+        bool found = is(choice->set, text);
+        for (size_t j = 1; choice->set && j < choice->variant_count; j++)
+            found |= is(choice->variants[j], text);
+        if (found)
+            return choice_to_json(type, choice);
     }
     if (!control->set || strncmp(control->set, text, strcspn(control->set, "{")) != 0)
         return NULL;
@@ -69,6 +73,35 @@ struct wire_text command_text_to_set(const struct control *control, const json_t
     struct wire_text command;
     text_copy(command.text, sizeof(command.text), choice->set);
     return command;
+}
+
+size_t command_count_variants(const struct control *control, const json_t *value)
+{
+    const struct choice *choice = type_choice_of(&control->type, value);
+    return choice && choice->variant_count > 1 ? choice->variant_count : 1;
+}
+
+struct wire_text command_text_of_variant(const struct control *control, const json_t *value,
+                                         size_t variant)
+{
+    variant %= command_count_variants(control, value);
+    if (variant == 0)
+        return command_text_to_set(control, value);
+    const struct choice *choice = type_choice_of(&control->type, value);
+    const char *pattern = choice->set ? "{}" : control->set, *place = strstr(pattern, "{}");
+    struct wire_text command = {""};
+    text_append(command.text, sizeof(command.text), "%.*s%s%s", (int)(place - pattern), pattern,
+                choice->variants[variant], place + 2);
+    return command;
+}
+
+size_t command_variant(const struct command *command)
+{
+    for (size_t i = 1; i < command_count_variants(command->control, command->value); i++) {
+        if (is(command_text_of_variant(command->control, command->value, i).text, command->text))
+            return i;
+    }
+    return 0;
 }
 
 /* On a chain a prompt spelling is better: a dead unit then holds the line only for chain_timeout.

@@ -24,6 +24,14 @@ void command_finish(struct command *command);
 /* The command that writes a normalized and complete value. */
 struct wire_text command_text_to_set(const struct control *control, const json_t *value);
 
+/* How many commands there are for the value, which differ by generation; at least one. */
+size_t command_count_variants(const struct control *control, const json_t *value);
+/* One of them. Their numbers go round. */
+struct wire_text command_text_of_variant(const struct control *control, const json_t *value,
+                                         size_t variant);
+/* Which of them a command that sets a value is. */
+size_t command_variant(const struct command *command);
+
 /* The command that reads a control of the unit at this address. */
 const char *command_text_to_read(const struct model *model, const struct control *control,
                                  int address);

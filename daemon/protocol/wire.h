@@ -14,6 +14,11 @@ enum wire_side {
     WIRE_REPLY,
 };
 
+static inline unsigned wire_hex_digit(char digit)
+{
+    return (unsigned)(digit <= '9' ? digit - '0' : (digit | ' ') - 'a' + 10);
+}
+
 /* The value must be normalized, and have the fields that the pattern names.
  * "CF BRIGHT {}" and 32 give "CF BRIGHT 032". The model may be NULL for a command. */
 struct wire_text wire_format(const struct model *model, const struct type *type,

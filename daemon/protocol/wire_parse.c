@@ -25,7 +25,8 @@ static void skip_spaces(struct cursor *cursor)
 static size_t match_code(const struct cursor *cursor, const struct choice *choice)
 {
     const char *own[] = {choice->code, NULL};
-    const char **codes = cursor->side == WIRE_COMMAND ? own : choice->replies;
+    const char **sent = choice->set || !choice->code ? own : choice->variants;
+    const char **codes = cursor->side == WIRE_COMMAND ? sent : choice->replies;
     size_t longest = 0;
     for (; *codes; codes++) {
         size_t length = strlen(*codes);
@@ -80,8 +81,40 @@ static json_t *parse_choice(struct cursor *cursor, const struct type *type, bool
     return json_string(text_to_lower(name));
 }
 
+/* With a divisor, it is the highest value whose own number on the wire is no greater. */
+static json_t *integer_from_wire(const struct type *type, json_int_t number)
+{
+    return json_integer(((number + 1) * type->divisor_per - 1) / type->divisor * type->scale);
+}
+
+static bool has_hex_digits(const struct cursor *cursor, size_t count)
+{
+    return strspn(cursor->at, HEX_DIGITS "abcdef") >= count;
+}
+
+static unsigned hex_byte(const char *digits)
+{
+    return wire_hex_digit(digits[0]) << 4 | wire_hex_digit(digits[1]);
+}
+
+/* 1500 is "05DC", or "DC05" with the lowest byte first. */
+static json_t *parse_hex(struct cursor *cursor, const struct type *type)
+{
+    if (!has_hex_digits(cursor, (size_t)type->digits))
+        return NULL;
+    json_int_t number = 0;
+    for (int i = 0; i < type->digits; i++) {
+        int place = type->notation == NOTATION_HEX_LE ? (type->digits - 1 - i) ^ 1 : i;
+        number = number << 4 | wire_hex_digit(cursor->at[place]);
+    }
+    cursor->at += type->digits;
+    return integer_from_wire(type, number);
+}
+
 static json_t *parse_integer(struct cursor *cursor, const struct type *type)
 {
+    if (type->notation != NOTATION_PLAIN)
+        return parse_hex(cursor, type);
     char sign = *cursor->at;
     bool has_sign = (sign == '-' && type->min < 0) || (type->always_signed && sign == '+');
     size_t digits = strspn(cursor->at + has_sign, DIGITS);
@@ -92,11 +125,41 @@ static json_t *parse_integer(struct cursor *cursor, const struct type *type)
         return NULL;
     long number = strtol(cursor->at, NULL, 10);
     cursor->at += has_sign + digits;
-    return json_integer((json_int_t)number * type->scale);
+    return integer_from_wire(type, number);
 }
 
-static json_t *parse_text(struct cursor *cursor, const struct type *type)
+static json_t *printable_text(char *text)
 {
+    text = text_trim(text);
+    return text[0] && text_is_ascii(text) && !text_has_control(text) ? json_string(text) : NULL;
+}
+
+/* "4E50340000" is "NP4". Whatever follows a NUL is padding. */
+static json_t *parse_hex_text(struct cursor *cursor, const struct type *type)
+{
+    struct wire_text text = {""};
+    size_t most = type->length ? type->length : FRAME_MAX;
+    for (size_t i = 0; i < most && has_hex_digits(cursor, 2); i++, cursor->at += 2)
+        text.text[i] = (char)hex_byte(cursor->at);
+    return printable_text(text.text);
+}
+
+/* It is all the rest where it stands alone, and otherwise a word. */
+static json_t *parse_free_text(struct cursor *cursor, bool alone)
+{
+    struct wire_text text;
+    text_copy(text.text, sizeof(text.text), cursor->at);
+    text.text[strcspn(text.text, alone ? "" : " ")] = '\0';
+    cursor->at += strlen(text.text);
+    return printable_text(text.text);
+}
+
+static json_t *parse_text(struct cursor *cursor, const struct type *type, bool alone)
+{
+    if (type->notation == NOTATION_HEX)
+        return parse_hex_text(cursor, type);
+    if (type->length == 0)
+        return parse_free_text(cursor, alone);
     if (strspn(cursor->at, type->kind == TYPE_PIN ? DIGITS : LETTERS DIGITS) < type->length)
         return NULL;
     cursor->at += type->length;
@@ -121,14 +184,16 @@ static json_t *parse_temperature(struct cursor *cursor)
     return json_pack("{sf ss}", "celsius", celsius, "state", "ok");
 }
 
-/* A code from the model's table, or one shaped like a sibling's: "08", "28-0". */
-static json_t *parse_status(struct cursor *cursor, const struct type *type)
+/* A code from the model's table, or one shaped like a sibling's: "08", "28-0". Amid other data it
+ * is as wide as the first in the table. */
+static json_t *parse_status(struct cursor *cursor, const struct type *type, bool alone)
 {
     struct wire_text code;
-    size_t length = strcspn(cursor->at, " ");
+    size_t length = strcspn(cursor->at, " "), width = strlen(cursor->model->statuses[0].code);
+    if (!alone && !cursor->at[length] && length > width)
+        length = width;
     text_copy(code.text, earlier((usec)length, FRAME_MAX) + 1, cursor->at);
     const struct status *status = model_find_status(cursor->model, code.text);
-    size_t width = strlen(cursor->model->statuses[0].code);
     const char *rest = code.text + strspn(code.text, HEX_DIGITS);
     bool suffixed = rest[0] == '-' && isxdigit((unsigned char)rest[1]) && !rest[2];
     if (!status && (rest != code.text + width || (*rest && !suffixed)))
@@ -146,13 +211,13 @@ static json_t *parse_scalar(struct cursor *cursor, const struct type *type, bool
         return parse_integer(cursor, type);
     case TYPE_TEXT:
     case TYPE_PIN:
-        return parse_text(cursor, type);
+        return parse_text(cursor, type, alone);
     case TYPE_TEMPERATURE:
         return parse_temperature(cursor);
     case TYPE_POWER:
     case TYPE_STATUS:
         return cursor->side == WIRE_COMMAND ? parse_choice(cursor, type, alone)
-                                            : parse_status(cursor, type);
+                                            : parse_status(cursor, type, alone);
     default:
         return parse_choice(cursor, type, alone);
     }
@@ -167,6 +232,23 @@ static void parse_bits(struct cursor *cursor, const struct type *type, json_t *l
         struct cursor bit = {cursor->model, bits >> i & 1 ? "1" : "0", cursor->side};
         json_array_append_new(list, parse_scalar(&bit, type->item, false));
     }
+}
+
+/* "880" is the values with the masks "800" and "080". A bit that none has is passed over. */
+static bool parse_flags(struct cursor *cursor, const struct type *item, json_t *list)
+{
+    size_t width = strlen(item->choices[0].code);
+    if (!has_hex_digits(cursor, width))
+        return false;
+    for (size_t i = 0; i < item->choice_count; i++) {
+        unsigned raised = 0;
+        for (size_t j = 0; j < width; j++)
+            raised |= wire_hex_digit(cursor->at[j]) & wire_hex_digit(item->choices[i].code[j]);
+        if (raised)
+            json_array_append_new(list, choice_to_json(item, &item->choices[i]));
+    }
+    cursor->at += width;
+    return true;
 }
 
 static void parse_items(struct cursor *cursor, const struct type *type, json_t *list)
@@ -186,8 +268,12 @@ static void parse_items(struct cursor *cursor, const struct type *type, json_t *
 static json_t *parse_list(struct cursor *cursor, const struct type *type)
 {
     json_t *list = json_array();
-    (type->packing == PACKING_BITS ? parse_bits : parse_items)(cursor, type, list);
-    if (json_array_size(list) >= type->min_items)
+    bool parsed = true;
+    if (type->packing == PACKING_FLAGS)
+        parsed = parse_flags(cursor, type->item, list);
+    else
+        (type->packing == PACKING_BITS ? parse_bits : parse_items)(cursor, type, list);
+    if (parsed && json_array_size(list) >= type->min_items)
         return list;
     json_decref(list);
     return NULL;
@@ -198,10 +284,15 @@ static bool parse_place(struct cursor *cursor, const struct type *type, const ch
                         json_t **value)
 {
     size_t length = strcspn(name, "}");
+    if (*name == '.') {
+        cursor->at += strlen(cursor->at);
+        return true;
+    }
     if (*name == '*' || *name == '?') {
         size_t word = strspn(cursor->at, LETTERS DIGITS "+-./_");
-        cursor->at += *name == '*' ? word : word > 0;
-        return word > 0;
+        size_t width = *name == '*' ? word : pattern_skip_width(name - 1);
+        cursor->at += width <= word ? width : 0;
+        return width > 0 && width <= word;
     }
     const struct type *field = type_find_field(type, name, length);
     if (field)

@@ -166,7 +166,9 @@ static bool press_for_value(const struct call *call)
     bool complete = value_is_complete(&control->type, value);
     if (complete) {
         struct command command = {.kind = COMMAND_SET, .control = control, .value = value};
-        text_copy(command.text, sizeof(command.text), command_text_to_set(control, value).text);
+        size_t variant = unit_variant(&call->seat->unit, control, value);
+        text_copy(command.text, sizeof(command.text),
+                  command_text_of_variant(control, value, variant).text);
         unit_execute(&call->seat->unit, &command, call->now);
     }
     json_decref(value);
@@ -290,6 +292,29 @@ static bool order_set(const struct call *call)
     return true;
 }
 
+static bool order_generation(const struct call *call)
+{
+    long generation;
+    if (!text_to_integer(call->argument, &generation) || generation < 1 ||
+        generation > VARIANTS_MAX)
+        return wants(call, "a number from 1 to 4");
+    call->seat->unit.generation = (size_t)generation - 1;
+    return true;
+}
+
+/* "lack filter_hours", or one read: "lack vLE1L". */
+static bool order_lack(const struct call *call)
+{
+    struct unit *unit = &call->seat->unit;
+    const struct control *control = model_find_control(unit->model, call->argument, NULL);
+    if (text_equal(call->argument, "nothing"))
+        return json_object_clear(unit->lacking) == 0;
+    if (!control && !index_get(&unit->model->by_command, call->argument))
+        return wants(call, "a control, a command that reads, or nothing");
+    json_object_set_new(unit->lacking, control ? control->name : call->argument, json_true());
+    return true;
+}
+
 static const struct {
     const char *verb;
     bool (*obey)(const struct call *call);
@@ -327,6 +352,8 @@ static const struct {
     {"after_input", order_habit, OCCASION_INPUT},
     {"lag", order_lag},
     {"disregard", order_disregard},
+    {"generation", order_generation},
+    {"lack", order_lack},
     {"set", order_set},
 };
 
@@ -358,7 +385,7 @@ bool chain_obey(struct chain *chain, const char *order, struct error *error)
                         .argument = verb + length + (verb[length] == ' '),
                         .now = clock_now(chain->clock),
                         .error = error};
-    char known[336] = "";
+    char known[400] = "";
     for (size_t i = 0; i < COUNT_OF(orders); i++) {
         if (strlen(orders[i].verb) == length && strncasecmp(orders[i].verb, verb, length) == 0)
             return obey_at(i, &call, address);

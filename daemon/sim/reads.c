@@ -39,10 +39,45 @@ static json_t *lamps(const struct unit *unit, json_t *stored)
     return list;
 }
 
+/* A control that only tells of faults names the unit's present one. */
+static const struct choice *choice_for_fault(const struct unit *unit, const struct control *control)
+{
+    const struct type *type =
+        control->type.packing == PACKING_FLAGS ? control->type.item : &control->type;
+    for (size_t i = 0; unit->fault && !control->writable && i < type->choice_count; i++) {
+        if (type->choices[i].fault == unit->fault)
+            return &type->choices[i];
+    }
+    return NULL;
+}
+
+static const char *status_code(const struct unit *unit, usec now)
+{
+    if (unit->forced_status[0])
+        return unit->forced_status;
+    for (size_t i = 0; unit_behaves(unit, MANNER_BUSY, now) && i < unit->model->status_count; i++) {
+        if (unit->model->statuses[i].ask_again)
+            return unit->model->statuses[i].code;
+    }
+    return (now < unit->old_status_until ? unit->old_status : unit_status(unit))->code;
+}
+
 static json_t *present_value(const struct unit *unit, const struct control *control, usec now)
 {
     const struct model *model = unit->model;
     json_t *stored = json_object_get(unit->values, control->name);
+    const struct choice *fault = choice_for_fault(unit, control);
+    if (control->whole) {
+        json_t *list = present_value(unit, control->whole, now);
+        json_t *item = json_incref(json_array_get(list, control->position));
+        json_decref(list);
+        return item;
+    }
+    if (fault)
+        return control->type.item ? json_pack("[s]", fault->name)
+                                  : choice_to_json(&control->type, fault);
+    if (control->type.kind == TYPE_STATUS)
+        return json_pack("{ss}", "code", status_code(unit, now));
     if (control == model->power_ready)
         return json_boolean(now >= unit->locked_until);
     if (control == model->temperatures)
@@ -71,30 +106,18 @@ static struct wire_text combine(const char *a, const char *b)
         *filled += length;
         *blank += 1;
     }
+    text_append(out.text, sizeof(out.text), "%s%s", a, b);
     return out;
-}
-
-static const char *status_code(const struct unit *unit, usec now)
-{
-    if (unit->forced_status[0])
-        return unit->forced_status;
-    for (size_t i = 0; unit_behaves(unit, MANNER_BUSY, now) && i < unit->model->status_count; i++) {
-        if (unit->model->statuses[i].ask_again)
-            return unit->model->statuses[i].code;
-    }
-    return (now < unit->old_status_until ? unit->old_status : unit_status(unit))->code;
 }
 
 struct wire_text unit_read(const struct unit *unit, const char *get, usec now)
 {
     const struct model *model = unit->model;
     struct wire_text out = {""};
-    if (text_equal(get, model->status->get)) {
-        text_copy(out.text, sizeof(out.text), status_code(unit, now));
-        return out;
-    }
     for (const struct control *control = index_get(&model->by_command, get); control;
          control = control->next_reader) {
+        if (control->type.kind == TYPE_POWER)
+            continue;
         json_t *value = present_value(unit, control, now);
         struct wire_text own =
             wire_format(model, &control->type, control->reply, value, WIRE_REPLY);

@@ -61,7 +61,8 @@ void unit_init(struct unit *unit, const struct model *model, const struct timing
                           .timing = *timing,
                           .address = address,
                           .values = json_object(),
-                          .events = json_object()};
+                          .events = json_object(),
+                          .lacking = json_object()};
     unit->input_lag = earlier(timing->input_lag, timing->settle * 3 / 5);
     for (size_t i = 0; i < model->control_count; i++)
         reset_value(unit, &model->controls[i], true);
@@ -72,6 +73,7 @@ void unit_finish(struct unit *unit)
 {
     json_decref(unit->values);
     json_decref(unit->events);
+    json_decref(unit->lacking);
     json_decref(unit->old_input);
     model_unref(unit->model);
 }
@@ -93,6 +95,8 @@ const struct status *unit_status(const struct unit *unit)
     const struct status *status = find_status(unit->model, unit->power, unit->fault, unit->asleep);
     enum power plain =
         unit->power == POWER_ON || unit->power == POWER_WARMING ? POWER_ON : POWER_OFF;
+    if (!status && unit->fault)
+        status = find_status(unit->model, unit->power, FAULT_OTHER, false);
     status = status ? status : find_status(unit->model, unit->power, 0, false);
     status = status ? status : find_status(unit->model, plain, 0, false);
     return status ? status : &unit->model->statuses[0];
@@ -381,10 +385,29 @@ static enum answer execute_write(struct unit *unit, const struct command *comman
     return ANSWER_DONE;
 }
 
+static bool knows(const struct unit *unit, const struct command *command)
+{
+    const struct control *control = command->control;
+    if (!control || json_object_get(unit->lacking, control->name) ||
+        json_object_get(unit->lacking, command->text))
+        return false;
+    return !control->whole ||
+           control->position < json_array_size(json_object_get(unit->values, control->name));
+}
+
+size_t unit_variant(const struct unit *unit, const struct control *control, const json_t *value)
+{
+    size_t last = command_count_variants(control, value) - 1;
+    return unit->generation < last ? unit->generation : last;
+}
+
 enum answer unit_execute(struct unit *unit, const struct command *command, usec now)
 {
-    if (!command->control)
+    if (!knows(unit, command))
         return ANSWER_UNKNOWN_COMMAND;
+    if (command->kind == COMMAND_SET &&
+        command_variant(command) != unit_variant(unit, command->control, command->value))
+        return command->control->set ? ANSWER_BAD_VALUE : ANSWER_UNKNOWN_COMMAND;
     if (unit_behaves(unit, MANNER_REFUSING, now))
         return ANSWER_LATER;
     if (command->kind != COMMAND_READ)

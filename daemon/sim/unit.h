@@ -55,6 +55,8 @@ struct unit {
     enum eco eco;
     char forced_status[16], pin[8]; /* each may be empty */
     enum pin_lock pin_lock;
+    size_t generation; /* which of a value's several codes it takes, from 0; at most the last */
+    json_t *lacking;   /* the names of controls, and the reads, that it does not know */
     const struct control *disregarded; /* writes to it are acknowledged without effect; or NULL */
 };
 
@@ -76,6 +78,8 @@ void unit_set_pin_lock(struct unit *unit, enum pin_lock lock);
 /* Jumps to a power state, with no window and no lock. */
 void unit_force_power(struct unit *unit, enum power power, usec now);
 
+/* The variant of a value's command that its generation takes. */
+size_t unit_variant(const struct unit *unit, const struct control *control, const json_t *value);
 const struct status *unit_status(const struct unit *unit);
 bool unit_behaves(const struct unit *unit, enum manner manner, usec now);
 json_t *unit_to_json(const struct unit *unit);

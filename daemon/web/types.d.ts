@@ -31,6 +31,7 @@ interface Projector {
     temperatures: Temperature[];
     lamps: { hours: number; lit: boolean | null; or_more?: true }[];
     assumed: string[];
+    lacks: string[];
     target: Record<string, Value>;
 }
 

@@ -19,6 +19,7 @@ foreach name : [
   'backups',
   'auto_off',
   'simulator',
+  'values',
 ]
   test(name, executable('test_' + name, 'test_@0@.c'.format(name), dependencies: rig), timeout: 300)
 endforeach

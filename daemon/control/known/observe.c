@@ -3,6 +3,7 @@
 #include "control/known/observe_read.h"
 #include "control/known/observe_write.h"
 #include "control/known/recall.h"
+#include "control/known/repertoire.h"
 #include "protocol/reply.h"
 
 /* Garbage and echoes are not silence, but they tell nothing either. After so much of nothing else,
@@ -89,6 +90,8 @@ bool state_observe(struct state *state, const struct exchange *exchange)
     bool taken = false;
     if (exchange->outcome == OUTCOME_REPLY && !exchange->may_be_echo)
         observe_reply(state, exchange);
+    if (command->kind != COMMAND_READ && command->control)
+        repertoire_note_write(state, exchange);
     if (command->kind != COMMAND_READ)
         taken = !exchange_is_refused(exchange) && observe_write(state, exchange);
     else if (command->control && observe_read(state, exchange))

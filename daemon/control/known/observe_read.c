@@ -1,5 +1,7 @@
 #include "control/known/observe_read.h"
 
+#include "control/known/pieces.h"
+#include "control/known/repertoire.h"
 #include "protocol/reply.h"
 
 #include <stdlib.h>
@@ -186,8 +188,15 @@ bool observe_read(struct state *state, const struct exchange *exchange)
     bool believed = false;
     for (const struct control *control = exchange->command->control; control;
          control = control->next_reader) {
-        if (control != state->model->power)
-            believed |= take_outcome(state, readings_get(&state->readings, control), exchange);
+        if (control == state->model->power)
+            continue;
+        struct reading *reading = readings_get(&state->readings, control);
+        json_t *before = json_incref(reading->value);
+        believed |= take_outcome(state, reading, exchange);
+        repertoire_note_read(state, reading, exchange, before);
+        json_decref(before);
+        if (control->whole)
+            pieces_join(state, control->whole);
     }
     return believed;
 }

@@ -17,6 +17,7 @@ void readings_finish(struct readings *readings)
         json_decref(reading->value);
         json_decref(reading->candidate);
         json_decref(reading->before);
+        json_decref(reading->variants);
         free(reading->unexpected);
         free(reading);
     }
@@ -66,6 +67,14 @@ void readings_forget(struct readings *readings, struct reading *reading)
     readings_store(readings, reading, NULL);
     json_decref(reading->before);
     reading->before = NULL;
+}
+
+void reading_forget_repertoire(struct reading *reading)
+{
+    reading->support = SUPPORT_UNKNOWN;
+    reading->refusals = 0;
+    reading->on_trial = NULL;
+    json_object_clear(reading->variants);
 }
 
 void reading_doubt(struct reading *reading)

@@ -3,6 +3,14 @@
 
 #include "protocol/command.h"
 
+/* Whether the unit has the control. */
+enum support {
+    SUPPORT_UNKNOWN,
+    SUPPORT_SHOWN,
+    SUPPORT_DECLINED, /* refused again and again with no reason; asked anew after the next start */
+    SUPPORT_LACKING,
+};
+
 struct reading {
     struct reading *next;
     const struct control *control;
@@ -22,6 +30,13 @@ struct reading {
     usec failing_since;
     struct reply failure; /* the last; of kind REPLY_GARBAGE if no reply could be trusted */
     char *unexpected;     /* the text of the last reply that was not understood, or NULL */
+
+    /* See repertoire.h. */
+    enum support support;
+    int refusals;
+    const struct choice *on_trial; /* written last, and yet to show; NULL if it has only one code */
+    size_t trial_variant;
+    json_t *variants; /* that have worked, by the name of the value; or NULL */
 };
 
 struct readings {
@@ -40,6 +55,8 @@ void readings_store(struct readings *readings, struct reading *reading, json_t *
 /* The same for a value that was not read, but follows from a write. */
 void readings_assume(struct readings *readings, struct reading *reading, json_t *value, usec now);
 void readings_forget(struct readings *readings, struct reading *reading);
+
+void reading_forget_repertoire(struct reading *reading);
 
 /* The value stays on show, but nothing may rest on it, and its poll is due. */
 void reading_doubt(struct reading *reading);

@@ -28,6 +28,7 @@ void state_lose_contact(struct state *state, enum presence presence)
 {
     usec probed_at = state_reading(state, state->model->status)->tried_at;
     for (struct reading *reading = state->readings.first; reading; reading = reading->next) {
+        reading_forget_repertoire(reading);
         if (reading->control != state->model->lamp_hours)
             readings_forget(&state->readings, reading);
     }
@@ -99,7 +100,10 @@ void state_update_power(struct state *state, usec now)
         bool fleeting = control->poll == POLL_INPUT ||
                         (control->poll == POLL_NEVER && control != state->model->power_ready &&
                          control != state->model->status);
-        if (control == state->model->lamp_status)
+        if (power == POWER_ON && reading->support == SUPPORT_DECLINED)
+            reading_forget_repertoire(reading);
+        if (control == state->model->lamp_status ||
+            (control->whole && control->whole == state->model->lamp_status))
             reading_doubt(reading);
         else if (fleeting && power_is_dark(power))
             readings_forget(&state->readings, reading);
@@ -132,12 +136,13 @@ json_t *state_value(const struct state *state, const struct control *control)
 
 unsigned state_faults(const struct state *state)
 {
-    unsigned faults = state->status ? state->status->fault : 0;
+    unsigned faults = 0, of_status = state->status ? state->status->fault : 0;
     for (const struct reading *reading = state->readings.first; reading; reading = reading->next) {
         if (reading->control->poll != POLL_NEVER)
             faults |= value_faults(&reading->control->type, reading->value);
     }
-    return faults;
+    /* A status that only says that something is wrong yields to a reading that says what. */
+    return faults && of_status == FAULT_OTHER ? faults : faults | of_status;
 }
 
 /* It holds only while the input that it was chosen with is shown. */

@@ -2,6 +2,7 @@
 #include "control/plan/planner.h"
 
 #include "control/known/hint.h"
+#include "control/known/repertoire.h"
 #include "model/value.h"
 #include "protocol/reply.h"
 
@@ -212,7 +213,9 @@ bool plan_send(const struct planner *planner)
         text_copy(plan->command.text, sizeof(plan->command.text), change->command);
     } else {
         json_t *value = value_to_write(planner);
-        plan->command = command_text_to_set(change->control, value);
+        size_t first = repertoire_variant(planner->state, change->control, value);
+        plan->command = command_text_of_variant(change->control, value,
+                                                first + (size_t)planner->progress->writes);
         json_decref(value);
     }
     return true;
@@ -234,14 +237,21 @@ static usec patience_for_writing(const struct planner *planner)
     return later(windows_patience(&windows), acknowledged_at + planner->state->timing.after_input);
 }
 
+/* Where a value has several codes, each has its turn once the patience is over. */
 static bool is_final(const struct planner *planner, usec patience)
 {
     const struct progress *progress = planner->progress;
+    size_t variants = command_count_variants(planner->change->control, planner->change->value);
+    usec round_began_at = progress->earlier_sent_at[variants - 1];
+    if ((size_t)progress->writes < variants)
+        return false;
     if (progress->phase != PROGRESS_REFUSED)
-        return progress->writes >= TRIES_MIN && progress->sent_at >= patience;
+        return progress->writes >= TRIES_MIN && round_began_at >= patience;
     if (progress->refusal.kind == REPLY_LATER)
         return progress->sent_at >= later(patience, progress->first_sent_at + LATER_PATIENCE);
-    return progress->refusal.kind == REPLY_REFUSED || progress->sent_at >= patience;
+    /* A code that the unit has taken may only have come too early. */
+    bool all_refused = variants == 1 || progress->acknowledged_at == NEVER;
+    return (progress->refusal.kind == REPLY_REFUSED && all_refused) || round_began_at >= patience;
 }
 
 bool plan_unless_retry(const struct planner *planner)

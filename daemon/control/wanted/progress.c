@@ -1,6 +1,7 @@
 #include "control/wanted/progress.h"
 
 #include <limits.h>
+#include <string.h>
 
 void progress_reset(struct progress *progress)
 {
@@ -23,7 +24,9 @@ void progress_send(struct progress *progress, bool risky)
 static void count_write(struct progress *progress, enum progress_phase phase, usec at)
 {
     progress->phase = phase;
-    progress->sent_at = at;
+    memmove(progress->earlier_sent_at + 1, progress->earlier_sent_at,
+            (VARIANTS_MAX - 1) * sizeof(usec));
+    progress->sent_at = progress->earlier_sent_at[0] = at;
     if (progress->writes++ == 0)
         progress->first_sent_at = at;
     if (phase == PROGRESS_ACKNOWLEDGED || phase == PROGRESS_BROADCAST)

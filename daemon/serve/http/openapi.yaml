@@ -936,7 +936,7 @@ components:
       description: null means not known.
       required: [id, name, model, port, address, online, offline_reason, hint, power,
                  power_since, status, faults, input, source, video_mute, audio_mute, freeze, signal,
-                 temperatures, lamps, assumed, target, attention, auto_off_at, updated_at]
+                 temperatures, lamps, assumed, lacks, target, attention, auto_off_at, updated_at]
       properties:
         id: {type: string}
         name: {type: string}
@@ -963,7 +963,9 @@ components:
           properties: {code: {type: string}, name: {type: string}}
         faults:
           type: array
-          items: {type: string, enum: [power, temperature, lamp, filter, shutter]}
+          items:
+            type: string
+            enum: [power, temperature, lamp, filter, shutter, fan, cover, other]
         input: {type: string, nullable: true}
         source: {type: string, nullable: true}
         video_mute: &maybe {type: boolean, nullable: true}
@@ -976,6 +978,10 @@ components:
           type: array
           items: {type: string}
           description: The members whose values were sent, but not read.
+        lacks:
+          type: array
+          items: {type: string}
+          description: The controls of its model that this unit has refused as unknown.
         target:
           type: object
           additionalProperties: *value
@@ -1135,7 +1141,7 @@ components:
     ModelSummary:
       type: object
       additionalProperties: false
-      required: [id, manufacturer, name, protocol, baud, addressable]
+      required: [id, manufacturer, name, protocol, baud, addressable, grade]
       properties: &summary
         id: {type: string}
         manufacturer: {type: string}
@@ -1143,11 +1149,16 @@ components:
         protocol: {type: string, enum: [sanyo-basic, sanyo-expand, mitsubishi]}
         baud: {type: integer}
         addressable: {type: boolean}
+        grade:
+          type: string
+          nullable: true
+          enum: [specification, drivers, hardware, null]
+          description: What the model is known from. No built-in one has been tried on hardware.
 
     Model:
       type: object
       additionalProperties: false
-      required: [id, manufacturer, name, protocol, baud, addressable, timing, controls]
+      required: [id, manufacturer, name, protocol, baud, addressable, grade, timing, controls]
       properties:
         <<: *summary
         timing: {type: object, additionalProperties: *duration}

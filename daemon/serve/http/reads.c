@@ -3,6 +3,7 @@
 
 #include "base/text.h"
 #include "config/print.h"
+#include "control/known/repertoire.h"
 #include "control/rooms/auto_off.h"
 #include "control/view.h"
 #include "model/describe.h"
@@ -43,6 +44,16 @@ bool post_projector_keep_on(struct call *call, struct error *error)
     return get_projector(call, error);
 }
 
+static json_t *offered_controls(const struct state *state)
+{
+    json_t *controls = model_describe_controls(state->model);
+    for (size_t i = 0; i < state->model->control_count; i++) {
+        if (!repertoire_has(state, &state->model->controls[i]))
+            json_object_del(controls, state->model->controls[i].name);
+    }
+    return controls;
+}
+
 bool get_controls(struct call *call, struct error *error)
 {
     const struct projector *projector = call->subject.projector;
@@ -50,7 +61,7 @@ bool get_controls(struct call *call, struct error *error)
                    json_pack("{ss so so so}", "model", projector->model->id, "inputs",
                              projector_inputs(projector), "input_labels",
                              projector_config_labels(projector->config), "controls",
-                             model_describe_controls(projector->model)));
+                             offered_controls(&projector->state)));
     return true;
 }
 

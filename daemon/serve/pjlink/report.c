@@ -154,7 +154,7 @@ static enum severity severity_of(bool error, bool warning)
     return error ? SEVERITY_ERROR : warning ? SEVERITY_WARNING : SEVERITY_NONE;
 }
 
-/* Six digits: fan, lamp, temperature, cover, filter, other. No model tells of fan or cover. */
+/* Six digits: fan, lamp, temperature, cover, filter, other. */
 struct pjlink_value pjlink_report_errors(const struct pjlink_query *query)
 {
     const struct state *state = &query->projector->state;
@@ -168,12 +168,14 @@ struct pjlink_value pjlink_report_errors(const struct pjlink_query *query)
                     has_sensor_in(query, "warning") || has_sensor_in(query, "error"));
     enum severity filter =
         severity_of(faults & FAULT_FILTER, text_equal(filter_status, "nearly_clogged"));
-    enum severity other =
-        severity_of(faults & (FAULT_POWER | FAULT_SHUTTER) || state->presence == PRESENCE_OFFLINE,
-                    strange_status);
+    enum severity other = severity_of(faults & (FAULT_POWER | FAULT_SHUTTER | FAULT_OTHER) ||
+                                          state->presence == PRESENCE_OFFLINE,
+                                      strange_status);
 
     struct pjlink_value value = {""};
-    text_append(value.text, sizeof(value.text), "0%d%d0%d%d", lamp, temperature, filter, other);
+    text_append(value.text, sizeof(value.text), "%d%d%d%d%d%d",
+                severity_of(faults & FAULT_FAN, false), lamp, temperature,
+                severity_of(faults & FAULT_COVER, false), filter, other);
     return value;
 }
 

@@ -1,0 +1,120 @@
+#include "control/known/repertoire.h"
+
+/* One refusal may be of a frame that was damaged on its way. */
+enum {
+    REFUSALS_UNTIL_UNKNOWN = 2,
+    REFUSALS_UNTIL_DECLINED = 3
+};
+
+static bool has_no_excuse(const struct state *state, const struct exchange *exchange)
+{
+    return state->power == POWER_ON && state_heading(state) == POWER_UNKNOWN &&
+           !exchange->suspect && !exchange->may_be_echo &&
+           (exchange->reply.kind == REPLY_REFUSED ||
+            exchange->sent_at >= windows_patience(&state->windows));
+}
+
+static enum support judge(struct reading *reading, const struct reply *reply)
+{
+    if (reply->kind == REPLY_REFUSED && reply->error == ERROR_UNSUPPORTED)
+        return SUPPORT_LACKING;
+    if (reply->kind == REPLY_REFUSED && reply->error == ERROR_REJECTED &&
+        ++reading->refusals >= REFUSALS_UNTIL_UNKNOWN)
+        return SUPPORT_LACKING;
+    if (reply->kind == REPLY_DECLINED && ++reading->refusals >= REFUSALS_UNTIL_DECLINED)
+        return SUPPORT_DECLINED;
+    return reading->support;
+}
+
+static void note_support(struct state *state, struct reading *reading,
+                         const struct exchange *exchange)
+{
+    const struct model *model = state->model;
+    enum support before = reading->support;
+    if (exchange_is_accepted(exchange) && !exchange->suspect)
+        reading->support = SUPPORT_SHOWN;
+    else if (exchange_is_refused(exchange) && before != SUPPORT_SHOWN &&
+             reading->control != model->status && reading->control != model->power_ready &&
+             has_no_excuse(state, exchange))
+        reading->support = judge(reading, &exchange->reply);
+    state->changed |= reading->support != before;
+}
+
+void repertoire_note_read(struct state *state, struct reading *reading,
+                          const struct exchange *exchange, const json_t *before)
+{
+    note_support(state, reading, exchange);
+    if (!reading->on_trial || !reading->value || json_equal(before, reading->value))
+        return;
+    if (type_choice_of(&reading->control->type, reading->value) != reading->on_trial)
+        return;
+    reading->variants = reading->variants ? reading->variants : json_object();
+    json_object_set_new(reading->variants, reading->on_trial->name,
+                        json_integer((json_int_t)reading->trial_variant));
+    reading->on_trial = NULL;
+}
+
+/* A refusal of one value out of many says nothing about the control. */
+void repertoire_note_write(struct state *state, const struct exchange *exchange)
+{
+    const struct command *command = exchange->command;
+    const struct control *control = command->control;
+    enum type_kind kind = control->type.kind;
+    if (!control->get && (kind == TYPE_ACTION || kind == TYPE_BOOLEAN) &&
+        exchange->reply.kind != REPLY_DECLINED)
+        note_support(state, readings_get(&state->readings, control), exchange);
+    if (!control->get || command->kind != COMMAND_SET || kind == TYPE_POWER ||
+        exchange_is_refused(exchange))
+        return;
+    struct reading *reading = readings_get(&state->readings, control);
+    bool has_variants = command_count_variants(control, command->value) > 1;
+    reading->on_trial = has_variants ? type_choice_of(&control->type, command->value) : NULL;
+    reading->trial_variant = command_variant(command);
+}
+
+static bool is_refused(const struct state *state, const struct control *control)
+{
+    return state_reading(state, control)->support >= SUPPORT_DECLINED;
+}
+
+bool repertoire_is_worth_reading(const struct state *state, const struct control *control)
+{
+    for (size_t i = 0; control->whole && &control->whole->pieces[i] != control; i++) {
+        const struct control *earlier = &control->whole->pieces[i];
+        if (earlier->position == control->position && state_value(state, earlier))
+            return false;
+    }
+    return !is_refused(state, control);
+}
+
+/* A write may work although the read is declined. Nobody can do without the input. */
+bool repertoire_has(const struct state *state, const struct control *control)
+{
+    for (size_t i = 0; i < control->piece_count; i++) {
+        if (!is_refused(state, &control->pieces[i]))
+            return true;
+    }
+    if (control->pieces)
+        return false;
+    enum support support = state_reading(state, control)->support;
+    return control == state->model->input || support < SUPPORT_DECLINED ||
+           (support == SUPPORT_DECLINED && control->writable);
+}
+
+json_t *repertoire_list_lacking(const struct state *state)
+{
+    json_t *names = json_array();
+    for (const struct reading *reading = state->readings.first; reading; reading = reading->next) {
+        if (!reading->control->whole && !repertoire_has(state, reading->control))
+            json_array_append_new(names, json_string(reading->control->name));
+    }
+    return names;
+}
+
+size_t repertoire_variant(const struct state *state, const struct control *control,
+                          const json_t *value)
+{
+    const struct choice *choice = type_choice_of(&control->type, value);
+    const json_t *variants = state_reading(state, control)->variants;
+    return choice ? (size_t)json_integer_value(json_object_get(variants, choice->name)) : 0;
+}
