@@ -6,13 +6,16 @@ embedded_models = custom_target(
     'models/eiki-lc-wgc500.yaml',
     'models/eiki-lc-xb40n.yaml',
     'models/mitsubishi-common.yaml',
+    'models/mitsubishi-generic.yaml',
     'models/mitsubishi-sl4u.yaml',
     'models/mitsubishi-xl4u.yaml',
     'models/mitsubishi-xl8u.yaml',
     'models/sanyo-basic.yaml',
+    'models/sanyo-expand-generic.yaml',
     'models/sanyo-generic.yaml',
     'models/sanyo-installation.yaml',
     'models/sanyo-pdg-dht100l.yaml',
+    'models/sanyo-plv-z4.yaml',
     'models/sanyo-remote.yaml',
     'models/sanyo-status.yaml',
     'models/vocabulary.yaml',
@@ -27,6 +30,7 @@ embedded_demo = custom_target(
 )
 
 install_data('projectord.yaml', install_dir: examples_dir)
+install_subdir('models', install_dir: examples_dir)
 meson.add_install_script(
   find_program('../tools/install_config.sh'),
   files('projectord.yaml'),

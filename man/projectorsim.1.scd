@@ -72,6 +72,12 @@ An order applies to every unit, or to one if its address comes first:
 *set* _control_ _value_
 	Change a value, as if through the projector's menu.
 
+*generation* _number_
+	Where a value has several codes, take this one and refuse the others.
+
+*lack* _control_ | _read_ | nothing
+	Treat that control, or that one read, as unknown.
+
 *status* [_code_], *pin* [_digits_]
 	Force a status code, or set the PIN. With no argument, clear it.
 

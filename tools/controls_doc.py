@@ -115,13 +115,14 @@ def cells(control: Json, model: Json) -> tuple[str, ...]:
 
 
 def name_models(chosen: list[Json], models: list[Json]) -> str:
-    """Models that one manufacturer has to itself, protocol and all, go by its name."""
+    """A manufacturer's whole family goes by its name, and a generic model by its id."""
     names = []
     for model in chosen:
         family = [other for other in models if other["protocol"] == model["protocol"]]
         whole = len(family) > 1 and all(
             other in chosen and other["manufacturer"] == model["manufacturer"] for other in family)
-        names.append(model["manufacturer"] if whole else model["name"])
+        names.append(model["manufacturer"] if whole else
+                     f"`{model['id']}`" if model["id"].endswith("-generic") else model["name"])
     return ", ".join(dict.fromkeys(names))
 
 

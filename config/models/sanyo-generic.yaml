@@ -6,6 +6,8 @@ name: Generic
 grade: specification
 addressable: true
 timing: {after_power_on: 7s, after_input: 5s, repeat_gap: 100ms}
+statuses:
+  "?8": {name: temperature_fault, power: unknown, fault: temperature, accepts: [on, off]}  # Canon
 controls:
   input:
     values:

@@ -1,6 +1,8 @@
 # Installation projectors with basic commands: four numbered inputs and a motorized lens.
 abstract: true
 extend: [sanyo-generic, sanyo-remote]
+statuses:
+  "?8": null
 controls:
   screen:
     values: {full: {set: C10}}

@@ -4,6 +4,7 @@ grade: specification
 controls:
   lamp_hours:
     item: {max: 9999, digits: 4}
+    keep_items: 2  # the specification's example has four fields for the two lamps
     example: [410, 410]
 
   # CR7 answers with one character for the mode and one for the lamps that are lit.

@@ -20,6 +20,15 @@ vocabulary:
     item: {type: temperature}
     category: status
     description: The reading of each temperature sensor.
+  serial_number: {type: text, category: status, description: The projector's serial number.}
+  model_name: {type: text, category: status, description: The name that the projector gives itself.}
+  projector_hours:
+    type: integer
+    min: 0
+    max: 99999
+    unit: h
+    category: status
+    description: How long the projector has run in all.
 
   # Input
   input: {type: enum, category: input, description: The input that is shown.}

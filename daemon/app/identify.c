@@ -8,6 +8,11 @@ enum {
     READS_PER_MODEL = 4
 }; /* one model has hundreds that no other has */
 
+/* A later generation answers most reads of the earlier one. Its own status read outweighs them. */
+enum {
+    STATUS_POINTS = 100
+};
+
 struct candidate {
     const struct model *model;
     unsigned points;     /* what it explains */
@@ -49,8 +54,7 @@ bool model_answers_like(const struct model *model, const struct model *other)
     struct wire_text text, command;
     bool understood =
         own->requests.unwrap(&frame, &text) && own->take_address(text.text, &address, &command);
-    const struct control *control = understood ? control_read_by(model, command.text) : NULL;
-    return control && text_equal(control->get, model->status->get);
+    return understood && control_read_by(model, command.text);
 }
 
 static enum power power_of(const struct sighting *sighting)
@@ -110,7 +114,7 @@ static void weigh(struct candidate *candidate, const char *text, const struct re
         reply = judge_as(candidate->model, text, &response->frame, &unwrapped);
     bool not_now = reply.kind == REPLY_LATER || reply.error == ERROR_WRONG_STATE;
     if (reply.kind == REPLY_DATA)
-        candidate->points++;
+        candidate->points += text_equal(text, candidate->model->status->get) ? STATUS_POINTS : 1;
     else if (!not_now)
         candidate->objections++;
 }

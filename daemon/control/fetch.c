@@ -65,7 +65,7 @@ static const struct control *missing_piece(const struct fetch *fetch)
 static bool is_answered(const struct fetch *fetch)
 {
     const struct reading *reading = state_reading(&fetch->projector->state, fetch->control);
-    return reading->value && reading->read_at >= fetch->oldest;
+    return reading->value && reading->read_at >= fetch->oldest && !missing_piece(fetch);
 }
 
 static bool has_fresh_status(const struct fetch *fetch)

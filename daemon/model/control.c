@@ -43,6 +43,8 @@ static int places_of(const char *pattern, const struct type *type, bool is_reply
         if (is_reply && (text_starts_with(open, "{*}") || pattern_skip_width(open) ||
                          text_equal(open, "{...}")))
             continue;
+        if (is_reply && type->kind == TYPE_LIST && text_starts_with(open, "{#}"))
+            continue;
         size_t length = strcspn(open + 1, "}");
         const struct type *field = type_find_field(type, open + 1, length);
         bool whole = length == 0 && type->kind != TYPE_OBJECT;

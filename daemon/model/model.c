@@ -331,7 +331,7 @@ struct model *model_create(const char *id, const struct node *document, struct e
 
     READ_KEYS(&reader, document, "extend", "abstract", "manufacturer", "name", "protocol", "baud",
               "addressable", "timing", "statuses", "controls", "vocabulary", "aliases", "anchors",
-              "grade", "replace");
+              "grade", "replace", "refuses_aloud");
     model->manufacturer = read_text(&reader, node_get(document, "manufacturer"), "");
     model->name = read_text(&reader, node_get(document, "name"), model->id);
     model->grade = read_grade(&reader, document);
@@ -343,6 +343,7 @@ struct model *model_create(const char *id, const struct node *document, struct e
     model->addressable = read_boolean(&reader, node_get(document, "addressable"), false);
     if (model->addressable && !protocol_has_addresses[model->protocol])
         reader_fail(&reader, node_get(document, "addressable"), "this protocol has no addresses");
+    model->refuses_aloud = read_boolean(&reader, node_get(document, "refuses_aloud"), false);
     timing_read(&reader, read_required(&reader, document, "timing"), &model->timing);
     read_statuses(&reader, read_required(&reader, document, "statuses"), model);
     read_aliases(&reader, node_get(document, "aliases"), model);

@@ -22,6 +22,7 @@ struct model {
     int protocol;      /* its place among protocol_names */
     int baud;
     bool addressable;
+    bool refuses_aloud; /* for the simulator: it says "later" to all that it does not carry out */
     struct timing timing;
 
     struct status *statuses;

@@ -89,6 +89,7 @@ struct type {
 
     struct type *item;
     size_t min_items, max_items;
+    size_t keep_items; /* those of a reply beyond so many mean nothing */
     enum packing packing;
 
     size_t length; /* 0: any */

@@ -316,6 +316,7 @@ static void list_read(struct reader *reader, const struct node *node, struct typ
         read_integer(reader, node_get(node, "min_items"), 0, most, type->packing != PACKING_FLAGS);
     type->min_items = (size_t)least;
     type->max_items = (size_t)read_integer(reader, node_get(node, "max_items"), least, most, most);
+    type->keep_items = (size_t)read_integer(reader, node_get(node, "keep_items"), 1, most, most);
 }
 
 /* A key of another type would have no effect, which is not what its writer expects. */
@@ -329,7 +330,7 @@ static void refuse_foreign_keys(struct reader *reader, const struct node *node, 
         [TYPE_INTEGER] = {"min", "max", "multiple_of", "scale", "digits", "reply_digits", "signed",
                           "unit", "divisor", "notation"},
         [TYPE_OBJECT] = {"fields", "main"},
-        [TYPE_LIST] = {"item", "min_items", "max_items", "packing"},
+        [TYPE_LIST] = {"item", "min_items", "max_items", "packing", "keep_items"},
         [TYPE_TEXT] = {"length", "notation"},
     };
     for (const char *const *key = all; *key; key++) {

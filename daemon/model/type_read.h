@@ -7,7 +7,7 @@
 #define TYPE_KEYS                                                                                  \
     "type", "values", "open", "min", "max", "multiple_of", "scale", "digits", "reply_digits",      \
         "signed", "unit", "fields", "main", "item", "min_items", "max_items", "packing", "length", \
-        "divisor", "notation"
+        "divisor", "notation", "keep_items"
 
 /* Reads the TYPE_KEYS of a node. The caller has checked that there are no strangers among them. */
 void type_read(struct reader *reader, const struct node *node, struct type *type);

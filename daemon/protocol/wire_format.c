@@ -127,6 +127,8 @@ struct wire_text wire_format(const struct model *model, const struct type *type,
         const struct type *field = type_find_field(type, name, length);
         if (*name == '*' || *name == '?' || *name == '.')
             format_skip(&out, pattern);
+        else if (*name == '#')
+            APPEND(&out, "%zu", json_array_size(value));
         else if (field)
             format_scalar(&out, model, field, json_object_get(value, field->name), side);
         else if (type->packing == PACKING_FLAGS)

@@ -15,6 +15,7 @@ struct cursor {
     const struct model *model;
     const char *at;
     enum wire_side side;
+    char count; /* the digit that {#} has passed over, or NUL */
 };
 
 static void skip_spaces(struct cursor *cursor)
@@ -273,7 +274,11 @@ static json_t *parse_list(struct cursor *cursor, const struct type *type)
         parsed = parse_flags(cursor, type->item, list);
     else
         (type->packing == PACKING_BITS ? parse_bits : parse_items)(cursor, type, list);
-    if (parsed && json_array_size(list) >= type->min_items)
+    parsed &= json_array_size(list) >= type->min_items &&
+              (!cursor->count || json_array_size(list) == (size_t)(cursor->count - '0'));
+    while (type->packing != PACKING_FLAGS && json_array_size(list) > type->keep_items)
+        json_array_remove(list, type->keep_items);
+    if (parsed)
         return list;
     json_decref(list);
     return NULL;
@@ -284,6 +289,11 @@ static bool parse_place(struct cursor *cursor, const struct type *type, const ch
                         json_t **value)
 {
     size_t length = strcspn(name, "}");
+    if (*name == '#') {
+        cursor->count = *cursor->at;
+        cursor->at += *cursor->at != '\0';
+        return isdigit((unsigned char)cursor->count);
+    }
     if (*name == '.') {
         cursor->at += strlen(cursor->at);
         return true;

@@ -80,6 +80,8 @@ static json_t *present_value(const struct unit *unit, const struct control *cont
         return json_pack("{ss}", "code", status_code(unit, now));
     if (control == model->power_ready)
         return json_boolean(now >= unit->locked_until);
+    if (control->type.kind == TYPE_BOOLEAN && text_equal(control->name, "switched_on"))
+        return json_boolean(is_lit(unit));
     if (control == model->temperatures)
         return temperatures(unit, stored, now);
     if (control == model->lamp_status)

@@ -401,7 +401,7 @@ size_t unit_variant(const struct unit *unit, const struct control *control, cons
     return unit->generation < last ? unit->generation : last;
 }
 
-enum answer unit_execute(struct unit *unit, const struct command *command, usec now)
+static enum answer execute(struct unit *unit, const struct command *command, usec now)
 {
     if (!knows(unit, command))
         return ANSWER_UNKNOWN_COMMAND;
@@ -414,6 +414,12 @@ enum answer unit_execute(struct unit *unit, const struct command *command, usec 
         return execute_write(unit, command, now);
     bool needs_picture = command->control->read_only_while_on && unit->power != POWER_ON;
     return now < unit->deaf_until || needs_picture ? ANSWER_NOT_NOW : ANSWER_DATA;
+}
+
+enum answer unit_execute(struct unit *unit, const struct command *command, usec now)
+{
+    enum answer answer = execute(unit, command, now);
+    return unit->model->refuses_aloud && answer > ANSWER_DATA ? ANSWER_LATER : answer;
 }
 
 json_t *unit_to_json(const struct unit *unit)

@@ -46,7 +46,7 @@ async function follow(listener, signal) {
             clearTimeout(overdue);
             if (signal.aborted) break;
             if (name === "snapshot") await begin(data, listener, signal);
-            if (name === "state") takeState(data);
+            if (name === "state" && takeState(data)) listener.reconfigured();
             if (name === "operation") takeOperation(data);
         }
         return failureOf(null);

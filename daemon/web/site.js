@@ -36,10 +36,15 @@ export function watch(projectors, signal, render) {
     render();
 }
 
-/** @param {Projector} state */
+/**
+ * @param {Projector} state
+ * @returns {boolean} whether the controls that it has have changed
+ */
 export function takeState(state) {
+    const before = site.projectors.get(state.id)?.lacks ?? [];
     site.projectors.set(state.id, Object.assign(site.projectors.get(state.id) ?? {}, state));
     announce(state.id);
+    return String(before) !== String(state.lacks) && catalogs.delete(state.id);
 }
 
 /**

@@ -11,7 +11,7 @@ import yaml
 from harness import ACK, ROOT, one_projector, run
 from specs import AT_ONCE, DHT100L, HDT2000, MODELS, WGC500, XB40N, XL8U, spec_of
 
-GENERIC = "sanyo-generic"
+GENERIC, EXPAND, LATER = "sanyo-generic", "sanyo-expand-generic", "mitsubishi-generic"
 INSTALLATION = 19200, "500ms", "100ms", "5s", "7s", "5s"
 MITSUBISHI = 9600, "400ms", "400ms", "2s", "10s", "5s"
 TIMING_KEYS = "gap", "repeat_gap", "timeout", "after_power_on", "after_input"
@@ -19,6 +19,9 @@ LINES = {
     XB40N: (False, 19200, "100ms", "100ms", "5s", "0s", "0s"),
     WGC500: (False, *INSTALLATION), DHT100L: (True, *INSTALLATION), GENERIC: (True, *INSTALLATION),
     HDT2000: (True, 19200, "0s", "0s", "8200ms", "0s", "0s"),
+    "sanyo-plv-z4": (False, 19200, "500ms", "500ms", "5s", "7s", "5s"),
+    EXPAND: (True, 19200, "500ms", "500ms", "8200ms", "0s", "0s"),
+    LATER: (False, 9600, "400ms", "400ms", "2s", "20s", "5s"),
     **{model: (False, *MITSUBISHI) for model in MODELS if model.startswith("mitsubishi")},
 }
 
@@ -26,6 +29,7 @@ LINES = {
 ADMIN = {
     HDT2000: {"CF FDEFAULT", "CF CMFDEFAULT", "CF FILH", "CF PJPINCODE", "CF LOGO", "CF KEYDIS",
               "CF SHUTRCPROT", "CF SHUTKEYPROT"},
+    EXPAND: {"CF PJPINCODE"},
     **{model: {"RSTALL", "PSLOCK", "PASS"} for model in MODELS if model.startswith("mitsubishi")},
 }
 
@@ -191,6 +195,32 @@ MISTAKES = [
     (control("values:", "  input1: {with_source: CF INPUT1}", name="input"), 5, "end with {}"),
     (control("values:", "  input9: null", name="input"), 5, '"input9"'),
     (control("type: integer", "values: null", "get: CR9", name="freeze"), 3, "type boolean"),
+    (f"extend: {GENERIC}\ngrade: rumor\n", 2, "specification, drivers, hardware"),
+    (control(*NUMBER, "divisor: 1/2"), 8, "such as 3600"),
+    (control(*NUMBER, "divisor: 0"), 8, "such as 3600"),
+    (control(*NUMBER, "divisor: 2", "scale: 3"), 8, "does not go with"),
+    (control(*NUMBER, "notation: hex"), 8, 'needs "digits"'),
+    (control(*NUMBER, "notation: hex_le", "digits: 3"), 8, "an even number"),
+    (control(*NUMBER, "notation: hex", "digits: 1", "divisor: 2"), 8, "does not fit"),
+    (control(*NUMBER, "get: CR9", "reply: '{...}{}'"), 9, '"reply"'),
+    (control(*NUMBER, "get: CR9", "reply: '{?0}{}'"), 9, '"reply"'),
+    (control(*NUMBER, "get_each: [CR8, CR9]"), 8, "is for a list"),
+    (control("get_each: [CR8, CR9]", name="lamp_hours"), 4, 'no "get"'),
+    (control("get: null", "get_each: [CR8, []]", name="lamp_hours"), 5, "1 to 4 reads"),
+    (control("type: text", "set: CF NAME {}"), 3, 'needs a "length"'),
+    (control("type: list", "get: CR9", "packing: flags",
+             "item: {type: enum, values: {a: '01', b: '2'}}"), 7, "masks of one width"),
+    (control("type: enum", "values:", "  a: {set: [C98, C99]}"), 6, "no reading tells"),
+    (control("values:", "  input1: {set: []}", name="input"), 5, "1 to 4 codes"),
+    (control("values:", "  input4: {set: [C08, C05]}", name="input"), 5, '"input1" and "input4"'),
+    (control("replace: valeus", "values: {}", name="input"), 4, '"valeus"'),
+    # These show only in what is inherited.
+    (f"extend: {HDT2000}\nname: Mine\ncontrols:\n  freeze: null\n  pip: null\n  rear: null\n", 5,
+     'has no control "pip"'),
+    (f"extend: {HDT2000}\ncontrols:\n  lamp_hours:\n    poll: lamps\n    min_items: 1\n"
+     "    max_items: 1\nname: Mine\n", 6, '"example" of "lamp_hours"'),
+    (control("values:", "  input1: {set: C06}", name="input"), 5, '"input1" and "input2"'),
+    (f"extend: {WGC500}\ncontrols:\n  input:\n    values:\n      input3: null\n", 5, '"input3"'),
 ]
 
 
@@ -204,6 +234,20 @@ def test_a_mistake_in_an_extended_file_is_given_where_it_stands(check):
     message = check(a_child="extend: parent\n",
                     parent=f"abstract: true\nextend: {GENERIC}\ntiming: {{gapp: 1s}}\n")
     assert "models/parent.yaml:3: " in message
+
+
+def test_a_mistake_that_shows_in_a_built_in_file_is_given_in_the_file_that_makes_it(check):
+    message = check(a_child="extend: parent\nname: Child\n",
+                    parent=f"abstract: true\nextend: {HDT2000}\ncontrols:\n  pip: null\n")
+    assert "models/parent.yaml:4: " in message
+
+
+def test_every_built_in_model_has_a_grade_that_a_sibling_does_not_inherit(catalog, check, tmp_path):
+    assert {model["grade"] for model in catalog.values()} <= {"specification", "drivers"}
+    check(mine=f"extend: {GENERIC}\n", tried=f"extend: {GENERIC}\ngrade: hardware\n")
+    listed = run("projectord", "--list-models", "--config", tmp_path / "site.yaml").stdout
+    assert {row.split()[0]: row.split()[4] for row in listed.splitlines()[1:]} == {
+        "mine": "-", "tried": "hardware", **{name: catalog[name]["grade"] for name in catalog}}
 
 
 def test_a_site_cannot_replace_a_built_in_model(check):

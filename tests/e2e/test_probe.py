@@ -68,6 +68,15 @@ def test_a_mitsubishi_is_found_and_the_siblings_that_fit_are_named(probe, simula
     assert_undisturbed(projector, before)
 
 
+@pytest.mark.parametrize("model", ["sanyo-plv-z4", "sanyo-expand-generic", "mitsubishi-generic",
+                                   "eiki-lc-xb40n"])
+def test_siblings_are_told_apart(probe, simulator, model):
+    projector = simulator("--listen", f"127.0.0.1:{free_port()}", model)
+    before = projector.order("power on")
+    assert [name for _, name in found(probe(projector.device, "1"))] == [model]
+    assert_undisturbed(projector, before)
+
+
 def test_only_reads_are_sent_and_a_sibling_gets_the_generic_model(probe, scripted):
     projector = scripted(lambda frame: b"80" if frame == b"A007CR0" else b"?")
     assert found(probe(projector.device, "7")) == [(7, "sanyo-generic")]

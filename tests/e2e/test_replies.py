@@ -93,6 +93,7 @@ def test_lamp_hours_are_read_for_up_to_four_lamps_in_either_width(bench):
 def test_the_dht100l_tells_which_lamp_is_lit_and_stops_counting_at_9999(bench):
     line = bench(DHT100L)
     line.read("power")
+    assert len(state_after(line, "lamp_hours", b"CR3", b"0410 0410 0410 0410")["lamps"]) == 2
     state_after(line, "lamp_hours", b"CR3", b"9999 0410")
     assert state_after(line, "lamp_status", b"CR7", b"22")["lamps"] == [
         {"hours": 9999, "lit": False, "or_more": True}, {"hours": 410, "lit": True}]

@@ -158,11 +158,12 @@ static bool failure_has_cause(const struct claim *claim)
     /* A habit excuses an event, or a value if the daemon did not see the transition begin. */
     bool unseen = touched || world.contact_at + 2 * FAULT_TIME >= claim->asked_at;
     bool habit = record->occupied_at + FAULT_TIME >= claim->asked_at && (event || unseen);
+    bool unfit = claim->was_unfit || (event && (contact || wire || habit));
     switch (claim->operation->error.code) {
     case ERROR_CANCELLED:
         return claim->cancelled;
     case ERROR_WRONG_STATE:
-        return claim->was_unfit || (event && (contact || wire || habit));
+        return unfit;
     case ERROR_PORT_DOWN:
         return end_is_expected || now() >= link_down_since + SECONDS(15) ||
                (world.chain->unplugged && claim->hold_until) || claim->asked_at == now();
@@ -170,8 +171,8 @@ static bool failure_has_cause(const struct claim *claim)
         return claim->hold_until || world.room->pin || (event && (wire || habit));
     case ERROR_NO_REPLY:
         return wire || habit || (event && contact);
-    case ERROR_REJECTED:
-        return habit;
+    case ERROR_REJECTED: /* some units give no reason where others say "wrong state" */
+        return habit || (unfit && world_unit(claim->position)->model->refuses_aloud);
     case ERROR_NOT_APPLIED:
         return wire || (touched && claim->was_unfit);
     default:

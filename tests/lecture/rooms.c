@@ -37,6 +37,23 @@ static const struct dialect mitsubishi = {{"computer", "video2", "video1"},
                                           {"00!", "00\"", "00_v1", "00MUTE1", "00nonsense"},
                                           {"00vP", "00vSM", "00vI", "00VL"}};
 
+static const struct dialect cinema = {{"hdmi1", "video", "s_video"},
+                                      NULL,
+                                      MENU_KEYS,
+                                      {"C3C", "C3D", "C3B"},
+                                      NULL,
+                                      NULL,
+                                      {"C00", "C01", "C24", "C0D", "C0E"},
+                                      {"CR0", "CR3", "CR1", "CR4"}};
+static const struct dialect later_mitsubishi = {{"hdmi1", "computer1", "video"},
+                                                "volume",
+                                                MENU_KEYS,
+                                                {"r53", "r2b", "r4f"},
+                                                NULL,
+                                                NULL,
+                                                {"00!", "00\"", "00_v1", "00MUTE1", "00nonsense"},
+                                                {"00vST", "00vLE1L", "00vI", "00vER"}};
+
 #define PDG {"sanyo-pdg-dht100l", &installation}
 #define HDT {"eiki-lc-hdt2000", &expand}
 
@@ -50,6 +67,9 @@ const struct room rooms[] = {
     {{{"mitsubishi-xl4u", &mitsubishi}}, {"after_power_on silent 20s", "after_input silent 10s"}},
     {{{"mitsubishi-sl4u", &mitsubishi}},
      {"after_power_on refusing 20s", "after_input refusing 8s"}},
+    {{{"sanyo-plv-z4", &cinema}}},
+    {{{"sanyo-expand-generic", &expand}}, {"generation 2", "lack filter_hours"}},
+    {{{"mitsubishi-generic", &later_mitsubishi}}, {"after_input refusing 8s", "lack vLE2L"}},
     {{PDG, PDG}},
     {{PDG, HDT, PDG}},
 };

@@ -18,6 +18,7 @@ foreach name : [
   'schedules',
   'backups',
   'auto_off',
+  'siblings',
   'simulator',
   'values',
 ]

@@ -213,9 +213,10 @@ bool plan_send(const struct planner *planner)
         text_copy(plan->command.text, sizeof(plan->command.text), change->command);
     } else {
         json_t *value = value_to_write(planner);
-        size_t first = repertoire_variant(planner->state, change->control, value);
-        plan->command = command_text_of_variant(change->control, value,
-                                                first + (size_t)planner->progress->writes);
+        size_t variant = planner->progress->writes > 0
+                             ? planner->progress->variant + 1
+                             : repertoire_variant(planner->state, change->control, value);
+        plan->command = command_text_of_variant(change->control, value, variant);
         json_decref(value);
     }
     return true;
@@ -237,21 +238,24 @@ static usec patience_for_writing(const struct planner *planner)
     return later(windows_patience(&windows), acknowledged_at + planner->state->timing.after_input);
 }
 
-/* Where a value has several codes, each has its turn once the patience is over. */
+/* Where a value has several codes, each has as many tries as a single one would. */
 static bool is_final(const struct planner *planner, usec patience)
 {
     const struct progress *progress = planner->progress;
-    size_t variants = command_count_variants(planner->change->control, planner->change->value);
-    usec round_began_at = progress->earlier_sent_at[variants - 1];
-    if ((size_t)progress->writes < variants)
-        return false;
-    if (progress->phase != PROGRESS_REFUSED)
-        return progress->writes >= TRIES_MIN && round_began_at >= patience;
-    if (progress->refusal.kind == REPLY_LATER)
+    int variants = (int)command_count_variants(planner->change->control, planner->change->value);
+    bool refused = progress->phase == PROGRESS_REFUSED;
+    if (refused && progress->refusal.kind == REPLY_LATER)
         return progress->sent_at >= later(patience, progress->first_sent_at + LATER_PATIENCE);
-    /* A code that the unit has taken may only have come too early. */
-    bool all_refused = variants == 1 || progress->acknowledged_at == NEVER;
-    return (progress->refusal.kind == REPLY_REFUSED && all_refused) || round_began_at >= patience;
+    /* A refusal for its state says nothing against the code. */
+    if (progress->refusals >= variants ||
+        (progress->refusals > 0 && progress->refusal.error == ERROR_WRONG_STATE))
+        return true;
+    /* The reason for declining may be a mute, which is read before a second try. */
+    int tries = !refused || progress->refusal.kind != REPLY_DECLINED ? TRIES_MIN
+                : planner->change->control->ignored_while_muted      ? 2
+                                                                     : 1;
+    return progress->writes >= tries * variants &&
+           progress->earlier_sent_at[variants - 1] >= patience;
 }
 
 bool plan_unless_retry(const struct planner *planner)

@@ -40,6 +40,10 @@ void progress_note_write(struct progress *progress, const struct exchange *excha
                                 : exchange_is_accepted(exchange)       ? PROGRESS_ACKNOWLEDGED
                                                                        : PROGRESS_UNANSWERED;
     progress->refusal = exchange->reply;
+    if (exchange->command->kind == COMMAND_SET)
+        progress->variant = command_variant(exchange->command);
+    bool outright = phase == PROGRESS_REFUSED && exchange->reply.kind == REPLY_REFUSED;
+    progress->refusals = outright ? progress->refusals + 1 : 0;
     count_write(progress, phase, exchange->ended_at);
 }
 

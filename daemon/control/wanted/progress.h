@@ -24,6 +24,8 @@ struct progress {
     enum progress_phase phase;
     usec began_at;
     int writes;
+    size_t variant;                     /* of the value's command, in the last write */
+    int refusals;                       /* outright, of the last writes in a row */
     usec first_sent_at, sent_at;        /* when the first write and the last were over */
     usec earlier_sent_at[VARIANTS_MAX]; /* the last write, the one before it, and so on */
     usec acknowledged_at;               /* the first time; NEVER before */

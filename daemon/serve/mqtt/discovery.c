@@ -1,6 +1,7 @@
 #include "serve/mqtt/discovery.h"
 
 #include "base/text.h"
+#include "control/known/repertoire.h"
 #include "model/value.h"
 #include "serve/mqtt/topic.h"
 
@@ -177,11 +178,15 @@ static bool takes_commands(const struct kind *kind)
     return text_equal(kind->component, "switch") || text_equal(kind->component, "select");
 }
 
+/* It may have been until its model file changed, or until the unit refused it as unknown. */
+static bool is_offered(const struct entity *entity)
+{
+    return control_of(entity) && repertoire_has(&entity->projector->state, control_of(entity));
+}
+
 static bool exists(const struct entity *entity)
 {
     const struct control *control = control_of(entity);
-    if (!control)
-        return false;
     if (takes_commands(entity->kind))
         return control->writable && !control->admin;
     return !entity->kind->most ||
@@ -253,12 +258,13 @@ void discovery_publish(struct outbox *outbox, const struct mqtt_config *config,
             struct topic topic = entity_topic(&entity, config->discovery_prefix, device.text);
             /* A lamp that was seen once stays, also while the projector says nothing. */
             bool known = outbox_retains(outbox, topic.text);
-            if (known ? scope == DISCOVERY_NEW : !exists(&entity))
-                continue;
-            if (!control_of(&entity)) {
-                outbox_clear(outbox, topic.text); /* its model file has changed */
+            if (!is_offered(&entity)) {
+                if (known)
+                    outbox_clear(outbox, topic.text);
                 continue;
             }
+            if (known ? scope == DISCOVERY_NEW : !exists(&entity))
+                continue;
             json_t *json = entity_to_json(&entity, config, device.text);
             outbox_retain_json(outbox, topic.text, json);
             json_decref(json);
