@@ -35,6 +35,7 @@ struct relay {
     struct item *first, **end;
     size_t pending;
     struct ticket *ticket; /* for the first item */
+    struct relay_trip last_trip;
     struct timer timer;
     relay_done *done;
     void *data;
@@ -159,6 +160,8 @@ static void on_done(void *data, const struct exchange *exchange)
     bool shares = asked.kind == COMMAND_READ && exchange->outcome != OUTCOME_ABANDONED &&
                   exchange->writes_before == station_write_count(asked.station);
     relay->ticket = NULL;
+    relay->last_trip = (struct relay_trip){asked.address, exchange->outcome,
+                                           exchange->ended_at - exchange->sent_at};
     if (exchange->outcome == OUTCOME_PORT_DOWN || exchange->outcome == OUTCOME_CUT_OFF) {
         leave_port(relay); /* nothing is kept for when it returns */
         return;
@@ -368,6 +371,11 @@ void relay_send(struct relay *relay, const struct raw_frame *given, usec max_age
     if (relay->ticket && first->next == item && item->sent_at >= first->sent_at + CLIENT_PATIENCE)
         line_give_up(relay->port->line, relay->ticket, CLIENT_PATIENCE);
     timer_set_after(&relay->timer, 0);
+}
+
+struct relay_trip relay_last_trip(const struct relay *relay)
+{
+    return relay->last_trip;
 }
 
 size_t relay_pending(const struct relay *relay)

@@ -31,6 +31,14 @@ bool relay_has_room(const struct relay *relay, struct error *error);
 /* For a status read, the last answer will do if it is at most max_age old; negative means the gap.
  */
 void relay_send(struct relay *relay, const struct raw_frame *given, usec max_age);
+/* The last frame that was on the line. */
+struct relay_trip {
+    int address;
+    enum outcome outcome;
+    usec span; /* from its first byte to the end of the reply, or of the wait */
+};
+
+struct relay_trip relay_last_trip(const struct relay *relay);
 /* That of its target, or NULL if that is gone. */
 const struct protocol *relay_protocol(const struct relay *relay);
 size_t relay_pending(const struct relay *relay);

@@ -24,5 +24,5 @@ command_handler run_set, run_do, run_cancel, run_raw;
 /* activity.c */
 command_handler run_log, run_usage;
 
-/* watch.c, trace.c */
-command_handler run_watch, run_trace;
+/* watch.c, trace.c, report.c */
+command_handler run_watch, run_trace, run_report;

@@ -31,12 +31,13 @@ static const struct command {
     {"usage", "[ID]", "show hours of use and starts", run_usage, 0, 1, EXTRA_SINCE},
     {"ports", "", "show the serial ports", run_ports, 0, 0},
     {"trace", "PORT", "print the last frames on a port", run_trace, 1, 1, EXTRA_FOLLOW},
+    {"report", "ID", "write down how it answers each read of its model", run_report, 1, 1},
     {"complete", "WHAT [ID [CONTROL]]", NULL, run_complete, 1, 3},
 };
 
 static const char options_help[] =
     "\n"
-    "An ID names a projector or, except for get and raw, a group.\n"
+    "An ID names a projector or, except for get, raw and report, a group.\n"
     "\n"
     "  --url URL           default: $PROJECTORD_URL, or http://127.0.0.1:8232\n"
     "  --token-file FILE   default: $PROJECTORD_TOKEN_FILE; or set PROJECTORD_TOKEN\n"

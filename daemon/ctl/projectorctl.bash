@@ -9,8 +9,8 @@ _projectorctl_ask() {
 # Prints the candidates for the next word after COMMAND ARGUMENT...
 _projectorctl_candidates() {
     case $#:${1-} in
-    0:) printf '%s\n' status get set 'do' controls cancel raw watch log usage ports trace ;;
-    1:get | 1:raw) _projectorctl_ask projectors ;;
+    0:) printf '%s\n' status get set 'do' controls cancel raw watch log usage ports trace report ;;
+    1:get | 1:raw | 1:report) _projectorctl_ask projectors ;;
     1:status | 1:set | 1:do | 1:controls | 1:log | 1:usage | *:watch)
         _projectorctl_ask projectors && _projectorctl_ask groups
         ;;

@@ -86,7 +86,8 @@ struct call {
     struct fetch *fetch;
     struct backup *backup;
     struct relay *relay;
-    const struct model *model; /* of the relay's projector */
+    const struct model *model;     /* of the relay's projector */
+    const struct control *control; /* of that model, whose read is being tried */
     struct call_stream stream;
     struct store_query *store_query;
     json_t *visible; /* the ids in the scope, for an answer from the store; NULL for all */

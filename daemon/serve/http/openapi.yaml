@@ -315,6 +315,63 @@ paths:
         "503": {$ref: "#/components/responses/PortDown"}
         "504": {$ref: "#/components/responses/NoReply"}
 
+  /api/v1/projectors/{id}/reads:
+    parameters: [*id]
+    get:
+      operationId: listReads
+      summary: Every command with which the projector's model reads
+      tags: [projectors]
+      x-role: admin
+      responses:
+        "200":
+          description: The commands, each once.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [reads]
+                properties:
+                  reads: {type: array, items: {type: string}}
+        <<: *named
+
+  /api/v1/projectors/{id}/reads/{number}:
+    parameters:
+      - *id
+      - name: number
+        in: path
+        required: true
+        description: The place of a command in that list, from 1.
+        schema: {type: integer, minimum: 1}
+        example: 1
+    get:
+      operationId: tryRead
+      summary: Send one of those commands once, and hold the reply against the model
+      tags: [projectors]
+      x-role: admin
+      responses:
+        "200":
+          description: What came of it, silence too.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [command, outcome, milliseconds, hex]
+                properties:
+                  command: {type: string}
+                  outcome: {type: string, enum: [understood, unexpected, refused, garbled, silence]}
+                  milliseconds: {type: integer, description: Until the reply or the timeout.}
+                  hex: {type: string, description: The bytes that were sent.}
+                  reply: *frame
+                  reply_hex: {type: string}
+                  values: {type: object, additionalProperties: true, description: By control.}
+                  withheld:
+                    type: boolean
+                    description: The reply holds a serial number or a PIN, and is left out.
+        <<: *named
+        "503": {$ref: "#/components/responses/PortDown"}
+
   /api/v1/groups:
     get:
       operationId: listGroups

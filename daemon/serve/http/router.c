@@ -41,6 +41,8 @@ static const struct route routes[] = {
     {METHOD_GET, API("/projectors/*/settings"), get_settings, REACH_PROJECTOR},
     {METHOD_POST, API("/projectors/*/settings"), post_settings, REACH_PROJECTOR, ROLE_CONTROL},
     {METHOD_POST, API("/projectors/*/raw"), post_raw, REACH_PROJECTOR, ROLE_ADMIN},
+    {METHOD_GET, API("/projectors/*/reads"), get_reads, REACH_PROJECTOR, ROLE_ADMIN},
+    {METHOD_GET, API("/projectors/*/reads/*"), get_read, REACH_PROJECTOR, ROLE_ADMIN},
     {METHOD_GET, API("/groups"), get_groups, REACH_FILTERED},
     {METHOD_GET, API("/groups/*"), get_group, REACH_GROUP},
     {METHOD_POST, API("/groups/*"), post_group, REACH_GROUP, ROLE_ROOM},

@@ -22,6 +22,9 @@ route_handler get_scenes, get_schedules, get_settings;
 /* ports.c */
 route_handler get_ports, get_port, get_trace, get_simulator, post_simulator, post_raw;
 
+/* report.c */
+route_handler get_reads, get_read;
+
 /* activity.c */
 route_handler get_activity, get_usage;
 
