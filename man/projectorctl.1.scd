@@ -59,13 +59,6 @@ status.
 	and prints the reply. Bytes that do not print are shown as <ACK> or <1B>.
 	Any reply is a success, a refusal too. Needs the admin role.
 
-*report* _id_
-	Sends each read of the projector's model once, and prints the replies as
-	JSON, with their bytes and how long they took. Those that the model did not
-	expect are marked, and listed on standard error. It changes nothing, and
-	leaves out names, serial numbers and PINs, so that the file can be published.
-	Needs the admin role.
-
 *watch* [_id_]...
 	Prints the present state, and then each change of state and each operation,
 	until it is interrupted or the daemon goes away.
@@ -83,6 +76,13 @@ status.
 
 *trace* _port_
 	Prints the last 128 things that happened on a port, with time and sender.
+	Needs the admin role.
+
+*report* _id_
+	Sends each read of the projector's model once, and prints the replies as
+	JSON, with their bytes and how long they took. Those that the model did not
+	expect are marked, and listed on standard error. It changes nothing, and
+	leaves out names, serial numbers and PINs, so that the file can be published.
 	Needs the admin role.
 
 # OPTIONS

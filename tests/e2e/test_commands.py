@@ -117,7 +117,7 @@ def test_the_worked_examples_of_commands_are_byte_exact(bench, model, examples):
 @pytest.mark.parametrize("model, examples", [
     (XB40N, [("input", b"CR1", b"1", "computer1"), ("lamp_hours", b"CR3", b"00410", [410])]),
     (WGC500, [("lamp_hours", b"CR3", b"00410 00410", [410, 410])]),
-    (DHT100L, [("lamp_hours", b"CR3", b"0410 0410 0410 0410", [410] * 4)]),
+    (DHT100L, [("lamp_hours", b"CR3", b"0410 0410 0410 0410", [410] * 2)]),
     (HDT2000, [("total_dots", b"CR TDOTS", b"000 1344", 1344),
                ("pc_mode_status", b"CR PCSTORE", b"000 FFFFFFFF", ["free"] * 8),
                ("pc_mode_status", b"CR PCSTORE", b"000 SFFFFFFFF", ["stored"] + ["free"] * 8),

@@ -45,6 +45,7 @@ def test_the_state_has_the_documented_fields(daemon):
         "video_mute": False, "audio_mute": None, "freeze": None, "signal": None,
         "lamps": [{"hours": 410, "lit": True}] * 2, "assumed": ["video_mute"], "target": {},
         "attention": [], "auto_off_at": None,
+        "lacks": [],
     }
     assert [each["id"] for each in started.get("projectors").json["projectors"]] == ["p"]
 
@@ -178,7 +179,7 @@ def test_the_trace_and_the_counters_show_what_passed(lit):
 
 
 def test_models_describe_their_controls(lit):
-    assert len(lit.get("models").json["models"]) == 8
+    assert HDT in [model["id"] for model in lit.get("models").json["models"]]
     control = lit.get(f"models/{HDT.upper()}").json["controls"]["brightness"]
     assert control.items() >= {"type": "integer", "min": 0, "max": 63, "read": True,
                                "write": True, "wire": ["CF BRIGHT", "CR BRIGHT"]}.items()

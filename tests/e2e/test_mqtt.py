@@ -897,6 +897,16 @@ def test_a_scene_is_discovered_and_run_and_withdrawn(daemon, broker, client):
     eventually(lambda: not scenes())
 
 
+def test_discovery_withdraws_what_the_unit_lacks(running, broker):
+    started = running({"p": {"model": "sanyo-expand-generic", "poll": {"input": "1s"}}},
+                      home_assistant=True)
+    started.order("lack freeze", "p")
+    eventually(lambda: "switch/freeze" in entities(retained(broker)))
+    started.order("power on", "p")
+    eventually(lambda: "switch/freeze" not in entities(retained(broker)))
+    assert {"switch/video_mute", "sensor/lamp_hours_2"} <= entities(retained(broker)).keys()
+
+
 def test_a_fault_turns_the_problem_sensor_on(running, client):
     started = running({"p": {"model": BASIC, "poll": {"status": "200ms"}}}, home_assistant=True)
     home = HomeAssistant(client)

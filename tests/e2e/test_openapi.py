@@ -150,6 +150,8 @@ def test_every_route_answers_as_described(demo):
     check(502, "POST", "projectors/library/settings?wait=60s",
           {**backup, "settings": {"power": "off"}})
     check(200, "GET", "projectors/hall/controls/input?format=text")
+    assert check(200, "GET", "projectors/hall/reads")["reads"][0] == "CR0"
+    check(200, "GET", "projectors/hall/reads/1")
     check(200, "POST", "projectors/hall/raw", {"command": "C05"})
     for order in ["stray hello", "set lamp_hours [99999, 1]", "overheat"]:
         check(200, "POST", "ports/hall/simulator", {"order": order})

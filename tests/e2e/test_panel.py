@@ -394,6 +394,15 @@ def test_names_that_are_markup_stay_text(demo, page):
     assert page.script("return document.querySelectorAll('b, img[onerror]').length") == 0
 
 
+def test_a_control_that_the_unit_lacks_is_taken_off_the_page(daemon, page):
+    started = daemon(one_projector("sanyo-expand-generic", timing=FAST, poll={"input": "1s"}))
+    started.order("lack freeze")
+    page.open(started, "p")
+    page.see("main", "Freeze")
+    started.order("power on")
+    eventually(lambda: "Blank" in (text := page.texts("main")[0]) and "Freeze" not in text)
+
+
 def test_a_reload_changes_names_and_labels_in_place(demo, page):
     started = demo("hall")
     page.see(".inputs", "Lectern")

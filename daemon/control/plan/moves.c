@@ -250,10 +250,7 @@ static bool is_final(const struct planner *planner, usec patience)
     if (progress->refusals >= variants ||
         (progress->refusals > 0 && progress->refusal.error == ERROR_WRONG_STATE))
         return true;
-    /* The reason for declining may be a mute, which is read before a second try. */
-    int tries = !refused || progress->refusal.kind != REPLY_DECLINED ? TRIES_MIN
-                : planner->change->control->ignored_while_muted      ? 2
-                                                                     : 1;
+    int tries = refused && progress->refusal.kind == REPLY_DECLINED ? 1 : TRIES_MIN;
     return progress->writes >= tries * variants &&
            progress->earlier_sent_at[variants - 1] >= patience;
 }
