@@ -3,6 +3,7 @@ extend: vocabulary
 manufacturer: Mitsubishi
 name: Generic
 grade: specification
+yields_id: true
 protocol: mitsubishi
 baud: 9600
 refuses_aloud: true

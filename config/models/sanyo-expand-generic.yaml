@@ -4,6 +4,7 @@ extend: sanyo-status
 manufacturer: Sanyo
 name: Generic with expand commands
 grade: specification
+yields_id: true
 protocol: sanyo-expand
 addressable: true
 timing: {gap: 500ms, timeout: 8200ms}

@@ -3,6 +3,7 @@ extend: [sanyo-basic, sanyo-remote]
 manufacturer: Sanyo
 name: PLV-Z4
 grade: specification
+yields_id: true
 timing: {after_power_on: 7s, after_input: 5s, cooling: 60s}
 statuses:
   "2C": null

@@ -193,12 +193,31 @@ static bool load(struct catalog *catalog, struct entry *entry, struct error *err
     return document && (entry->abstract || entry->model);
 }
 
+/* A site may have used an id before a built-in model did. */
+static void make_way(struct catalog *catalog, struct entry *entry)
+{
+    if (!entry || entry >= catalog->entries + catalog->built_in)
+        return;
+    struct arena arena = {0};
+    struct error error;
+    struct reader reader = {&arena, &error, false};
+    const struct node *own = document_parse(&arena, entry->path, entry->text, &error);
+    if (read_boolean(&reader, node_get(own, "yields_id"), false)) {
+        model_unref(entry->model);
+        catalog->built_in--;
+        size_t after = --catalog->count - (size_t)(entry - catalog->entries);
+        memmove(entry, entry + 1, after * sizeof(*entry));
+    }
+    arena_finish(&arena);
+}
+
 bool catalog_add(struct catalog *catalog, const char *path, const char *text, struct error *error)
 {
     struct reader reader = {&catalog->arena, error, false};
     const char *id = id_of(&catalog->arena, path);
     const struct node file = {.key = id, .spelling = id, .file = path, .line = 1};
     read_id(&reader, &file);
+    make_way(catalog, find_entry(catalog, id));
     if (find_entry(catalog, id))
         reader_fail(&reader, &file,
                     "there is a model \"%s\" already; rename this file, and extend that one", id);

@@ -331,7 +331,7 @@ struct model *model_create(const char *id, const struct node *document, struct e
 
     READ_KEYS(&reader, document, "extend", "abstract", "manufacturer", "name", "protocol", "baud",
               "addressable", "timing", "statuses", "controls", "vocabulary", "aliases", "anchors",
-              "grade", "replace", "refuses_aloud");
+              "grade", "replace", "refuses_aloud", "yields_id");
     model->manufacturer = read_text(&reader, node_get(document, "manufacturer"), "");
     model->name = read_text(&reader, node_get(document, "name"), model->id);
     model->grade = read_grade(&reader, document);

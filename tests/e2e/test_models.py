@@ -254,6 +254,12 @@ def test_a_site_cannot_replace_a_built_in_model(check):
     assert "rename this file" in check(sanyo_generic=f"extend: {DHT100L}\n")
 
 
+def test_a_site_keeps_an_id_that_it_may_have_had_first(check, tmp_path):
+    assert check(sanyo_plv_z4=f"extend: {GENERIC}\nname: Ours\n") == ""
+    listed = run("projectord", "--list-models", "--config", tmp_path / "site.yaml").stdout
+    assert [row.split()[-1] for row in listed.splitlines() if "sanyo-plv-z4" in row] == ["Ours"]
+
+
 def test_every_built_in_model_can_be_extended_under_a_new_id(check):
     assert check(**{f"my_{model}": f"extend: {model}\n" for model in LINES}) == ""
 
