@@ -189,7 +189,7 @@ static void read_pieces(struct reader *reader, const struct node *node, struct c
         reader_fail(reader, node, "\"get_each\" is for a list with no \"get\" or \"packing\"");
     else if (items.count == 0 || items.count > control->type.max_items)
         reader_fail(reader, node, "\"get_each\" takes 1 to %zu reads", control->type.max_items);
-    if (reader->failed)
+    if (reader->failed || !control->type.item)
         return;
     control->pieces = arena_alloc(reader->arena, items.count * VARIANTS_MAX, sizeof(*control));
     for (size_t i = 0; i < items.count; i++) {
