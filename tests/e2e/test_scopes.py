@@ -90,6 +90,7 @@ def test_no_route_changes_or_tells_of_another_projector(started):
     for method, template in set(ROUTES) - {("GET", "/api/v1/events")}:
         def request(name):
             path = template.replace("{id}", name).replace("{name}", "contrast")
+            path = path.replace("{number}", "1")
             query = "&color=1" * (path.endswith("/set") and "/scenes/" not in path)
             body = body_for(path) if method == "POST" and not query else None
             return ask(started, "kept", method, f"{path}?wait=60s{query}", body)
