@@ -8,8 +8,12 @@
 
 /* Requests that join a pending value take no place in the queue, but they do take memory. */
 enum {
-    JOBS_MAX = 4096
+    JOBS_MAX = 4096,
+    STARTED_AT_ONCE = 32,
 };
+
+/* Further members of a group start so far apart, which leaves the loop time for other work. */
+#define START_SPACING (MILLISECONDS(1) / 10)
 
 /* What a group's or a scene's request asks of one member. */
 struct share {
@@ -177,8 +181,14 @@ static struct operation *start_all(struct operation *whole, enum subject_kind ki
     for (size_t i = 0; i < count; i++)
         group_add(group, start_member(&shares[i], whole->sender));
     form_teams(shares, count);
-    for (size_t i = 0; i < count; i++)
-        driver_run(&shares[i].projector->driver);
+    for (size_t i = 0; i < count; i++) {
+        struct projector *projector = shares[i].projector;
+        if (i < STARTED_AT_ONCE)
+            driver_run(&projector->driver);
+        else
+            timer_advance(&projector->driver.timer,
+                          projector_now(projector) + (usec)i * START_SPACING);
+    }
     return group_start(group);
 }
 
