@@ -239,6 +239,9 @@ static bool would_forge(const char *order)
     bool reply_is_lost = chain->deaf || (chain->addressed && chain->busy_until < now());
     for (size_t i = 0; i < chain->seat_count; i++)
         reply_is_lost |= chain->seats[i].mishap_count > 0 || chain->seats[i].silent;
+    /* Nor does a projector put a late reply between the halves of another. */
+    if (text_equal(order, "split"))
+        return reply_is_lost || chain->emissions;
     return reply_is_lost && text_starts_with(order, "stray");
 }
 

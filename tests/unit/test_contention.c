@@ -176,6 +176,20 @@ static void a_lifted_mute_is_put_back_when_the_jobs_time_is_up(void **state)
     assert_string_equal(simulated_value(0, "video_mute"), "true");
 }
 
+static void a_late_request_does_not_rest_on_an_old_write_that_cannot_be_read_back(void **state)
+{
+    rig_start_on(XL8U, "");
+    write_as("a", "p", "{'tint':3}");
+    while (!count_heard("S+03"))
+        pass(MILLISECONDS(1));
+    pass(MILLISECONDS(500));
+    order("set tint 1");
+    order("reply 00S");
+    struct operation *late = write_as("b", "p", "{'tint':3}");
+    assert_done(late);
+    assert_string_equal(simulated_value(0, "tint"), "3");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -193,6 +207,7 @@ int main(void)
         RIG_TEST(a_power_off_that_was_carried_out_ends_when_cooling_shows),
         RIG_TEST(a_reload_that_renames_the_projector_puts_a_lifted_mute_back),
         RIG_TEST(a_lifted_mute_is_put_back_when_the_jobs_time_is_up),
+        RIG_TEST(a_late_request_does_not_rest_on_an_old_write_that_cannot_be_read_back),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

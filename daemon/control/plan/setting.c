@@ -62,19 +62,24 @@ static bool plan_write(const struct planner *planner, bool blind)
 }
 
 /* What no reading confirms rests on the acknowledgement, and on no window having been open. After a
- * broadcast or a failed read, the unit must also show that it is there and on. */
+ * broadcast or a failed read, the unit must also show that it is there and on; and a failed read
+ * leaves nothing to go by for a request that came after the write. */
 static bool plan_without_proof(const struct planner *planner)
 {
     const struct progress *progress = planner->progress;
     const struct reading *reading = state_reading(planner->state, planner->change->control);
-    if (progress->phase == PROGRESS_UNANSWERED || progress->risky)
+    if (progress->phase == PROGRESS_UNANSWERED || progress->risky ||
+        (reading->failures > 0 && planner->situation->asked_at > progress->sent_at))
         return plan_write(planner, true);
     if (progress->phase != PROGRESS_BROADCAST && reading->failures == 0)
         return plan_done(planner);
     if (plan_read_unless_since(planner, planner->model->status,
                                later(progress->sent_at, reading->tried_at), WAITING_READ_BACK))
         return true;
-    return power_is_dark(planner->state->power) ? plan_write(planner, true) : plan_done(planner);
+    if (power_is_dark(planner->state->power))
+        return plan_write(planner, true);
+    planner->plan->as_of = reading->failures > 0 ? progress->sent_at : NEVER;
+    return plan_done(planner);
 }
 
 /* Makes a plan if, and only if, the finding is pending. */
