@@ -112,9 +112,11 @@ void link_write(struct link *link, const char *bytes, size_t size)
 void link_note_input(struct link *link, bool understood)
 {
     link->silent_since = NEVER;
+    if (!understood) /* a greeting at every opening is no reason to open it more often */
+        return;
     link->renew_after = RENEW_AFTER_MIN;
-    link->answered |= understood;
-    if (understood && link->reported == REPORTED_FLAPPING)
+    link->answered = true;
+    if (link->reported == REPORTED_FLAPPING)
         report_open(link);
 }
 
