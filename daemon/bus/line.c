@@ -152,6 +152,7 @@ static usec transmit(struct line *line, struct ticket *ticket, usec now)
 {
     const struct frame frame = ticket_frame(ticket);
     link_write(&line->link, frame.bytes, frame.size);
+    line->telnet = (struct telnet){0}; /* half an option is noise, and must not eat the reply */
     ticket->frame_size = frame.size;
     line->flight = ticket;
     queue_take(&line->queue, ticket, now);
