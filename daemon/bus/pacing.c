@@ -63,7 +63,7 @@ bool queue_hears_others(const struct queue *queue, const struct station *station
 {
     const struct station *other;
     LIST_FOREACH(other, &queue->stations, link) {
-        if (other != station && other->has_answered)
+        if (other != station && other->owner && other->has_answered)
             return true;
     }
     return false;

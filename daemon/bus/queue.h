@@ -78,7 +78,8 @@ void queue_note_no_reply(struct queue *queue, const struct ticket *ticket, enum 
                          bool cut_short, usec now);
 /* When every gap and timeout so far will have run out. */
 usec queue_at_rest(const struct queue *queue);
-/* Whether another station has answered what it was last asked. */
+/* Whether another station has answered what it was last asked. One without an owner does not count,
+ * as it may never be asked again. */
 bool queue_hears_others(const struct queue *queue, const struct station *station);
 
 /* A waiting read that the answer to this one answers too, numbered up to newest, or NULL. */

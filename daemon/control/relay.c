@@ -1,5 +1,7 @@
 #include "control/relay.h"
 
+#include "control/known/hint.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -112,14 +114,18 @@ static bool is_same_command(const struct item *a, const struct item *b)
            strcmp(a->command.text, b->command.text) == 0;
 }
 
-static struct error error_of(enum outcome outcome)
+static struct error error_of(const struct item *item, enum outcome outcome)
 {
+    const struct projector *projector = station_owner(item->station);
     struct error error = {0};
-    if (outcome != OUTCOME_REPLY && outcome != OUTCOME_BROADCAST)
-        error_set(&error, ERROR_NO_REPLY,
-                  outcome == OUTCOME_VOID      ? "two replies came, so neither can be trusted"
-                  : outcome == OUTCOME_GARBLED ? "something came, but no reply"
-                                               : "no reply came");
+    if (outcome == OUTCOME_REPLY || outcome == OUTCOME_BROADCAST)
+        return error;
+    error_set(&error, ERROR_NO_REPLY,
+              outcome == OUTCOME_VOID      ? "two replies came, so neither can be trusted"
+              : outcome == OUTCOME_GARBLED ? "something came, but no reply"
+                                           : "no reply came");
+    if (projector)
+        hint_add_to_error(&projector->state, &error);
     return error;
 }
 
@@ -148,7 +154,7 @@ static void drop_hopeless_reads(struct relay *relay)
                 continue;
             relay->ticket = NULL;
         }
-        const struct error error = error_of(OUTCOME_TIMEOUT);
+        const struct error error = error_of(item, OUTCOME_TIMEOUT);
         settle(relay, item, NULL, &error);
     }
 }
@@ -166,7 +172,7 @@ static void on_done(void *data, const struct exchange *exchange)
         leave_port(relay); /* nothing is kept for when it returns */
         return;
     }
-    const struct error error = error_of(exchange->outcome);
+    const struct error error = error_of(&asked, exchange->outcome);
     struct item *item = relay->first;
     do {
         settle(relay, item, exchange->outcome == OUTCOME_REPLY ? exchange->frame : NULL,
