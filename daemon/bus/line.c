@@ -132,7 +132,7 @@ static void stop_listening(struct line *line)
         return;
     }
     if (outcome == OUTCOME_TIMEOUT && cut_short)
-        outcome = OUTCOME_ABANDONED;
+        outcome = ticket_abandon(line->flight, sent_at, now);
     queue_note_no_reply(&line->queue, line->flight, outcome, cut_short, now);
     if (outcome != OUTCOME_TIMEOUT || link_note_silence(&line->link, sent_at))
         conclude_as(line, outcome);

@@ -20,6 +20,7 @@ void queue_note_reply(struct queue *queue, struct station *station, usec now)
     station->replied_at = queue->free_at = now;
     station->quiet_until = LONG_AGO;
     station->may_trail = station->has_answered = true;
+    station->owes_since = NEVER;
     station->silences = 0;
 }
 
@@ -30,7 +31,19 @@ void queue_note_stray(struct queue *queue, usec now)
         if (station->may_trail)
             station->replied_at = later(station->replied_at, now);
         station->may_trail = false;
+        station->owes_since = NEVER; /* it may only be slow */
     }
+}
+
+enum outcome ticket_abandon(const struct ticket *ticket, usec sent_at, usec now)
+{
+    struct station *station = ticket->request.station;
+    if (!command_is_always_answered(ticket->model, &ticket->command))
+        return OUTCOME_ABANDONED;
+    station->owes_since = earlier(station->owes_since, sent_at);
+    return now < station->owes_since + command_timeout(&ticket->command, &station->timing)
+               ? OUTCOME_ABANDONED
+               : OUTCOME_TIMEOUT;
 }
 
 void queue_note_no_reply(struct queue *queue, const struct ticket *ticket, enum outcome outcome,
@@ -46,6 +59,7 @@ void queue_note_no_reply(struct queue *queue, const struct ticket *ticket, enum 
     } else if (outcome == OUTCOME_TIMEOUT &&
                command_is_always_answered(ticket->model, &ticket->command)) {
         station->silences++;
+        station->missed_at = now;
         station->has_answered = false;
     }
 }

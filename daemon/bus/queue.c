@@ -85,7 +85,8 @@ struct station *queue_set_station(struct queue *queue, int address, const struct
         *station =
             (struct station){.address = address,
                              .replied_at = later(inherited_reply_at(queue, timing), queue->free_at),
-                             .quiet_until = LONG_AGO};
+                             .quiet_until = LONG_AGO,
+                             .owes_since = NEVER};
         LIST_INSERT_HEAD(&queue->stations, station, link);
     }
     model_ref(model);

@@ -16,6 +16,8 @@ struct station {
 
     usec replied_at;   /* the gap runs from here */
     usec quiet_until;  /* it is left alone until here after no reply; else LONG_AGO */
+    usec owes_since;   /* when the first frame was sent that it has yet to answer, or NEVER */
+    usec missed_at;    /* the end of the last of its silences */
     bool has_answered; /* what it was last asked */
     bool last_was_repeatable;
     bool may_trail;  /* a late or doubled reply may yet come, and restart the gap */
@@ -73,6 +75,9 @@ void queue_take(struct queue *queue, struct ticket *ticket, usec now);
 void queue_note_sent(struct queue *queue, const struct ticket *ticket, usec left_at);
 void queue_note_reply(struct queue *queue, struct station *station, usec now);
 void queue_note_stray(struct queue *queue, usec now);
+/* What a wait comes to that its client has cut short. Many in a row add up to a timeout, or a
+ * driver that keeps asking would hide the silence. */
+enum outcome ticket_abandon(const struct ticket *ticket, usec sent_at, usec now);
 /* If the wait was cut short, the station is not left alone for the rest of its timeout either. */
 void queue_note_no_reply(struct queue *queue, const struct ticket *ticket, enum outcome outcome,
                          bool cut_short, usec now);

@@ -27,3 +27,8 @@ unsigned station_silences(const struct station *station)
 {
     return station->silences;
 }
+
+usec station_missed_at(const struct station *station)
+{
+    return station->missed_at;
+}

@@ -22,3 +22,5 @@ const struct model *station_model(const struct station *station);
 unsigned station_write_count(const struct station *station);
 /* How many commands in a row it has left unanswered, of those that it always answers. */
 unsigned station_silences(const struct station *station);
+/* When the last of those ended, if there is one. */
+usec station_missed_at(const struct station *station);

@@ -7,6 +7,8 @@
 
 /* Before a projector that has missed one reply, a write waits no longer than this for reads. */
 #define WRITE_PATIENCE SECONDS(1)
+/* A silent unit gets a client's read this often at least, as no poll may be looking for it. */
+#define RETRY_INTERVAL SECONDS(10)
 /* A client that has waited so long for a reply, and sends again, has given up on it. */
 #define CLIENT_PATIENCE MILLISECONDS(800)
 /* What operations get between the end of an input switch and a repeat of its command. */
@@ -133,7 +135,8 @@ static struct error error_of(const struct item *item, enum outcome outcome)
 static bool is_in_the_way(const struct item *read, usec now)
 {
     unsigned silences = station_silences(read->station);
-    if (silences >= MISSES_UNTIL_OFFLINE && read->next)
+    if (silences >= MISSES_UNTIL_OFFLINE && read->next &&
+        now < station_missed_at(read->station) + RETRY_INTERVAL)
         return true;
     for (const struct item *item = read->next; item && silences > 0; item = item->next) {
         if (item->kind != COMMAND_READ && now >= item->sent_at + WRITE_PATIENCE)

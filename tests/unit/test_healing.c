@@ -103,6 +103,43 @@ static void a_silent_port_is_opened_anew_less_and_less_often(void **state)
     assert_in_range(counters()->opens - opens, 9, 11);
 }
 
+/* As does a device server with a banner, or an adapter that makes a glitch. */
+static void a_port_that_greets_is_opened_anew_less_often_too(void **state)
+{
+    rig_start_one(WGC, "");
+    order("silence");
+    for (int i = 0; i < 3600; i++) {
+        order("stale Welcome");
+        pass(SECONDS(1));
+    }
+    assert_in_range(counters()->opens, 10, 16);
+}
+
+static void poll_every_second(struct client *driver, const char *frame, int seconds)
+{
+    for (int i = 0; i < seconds; i++) {
+        raw_send(driver, frame);
+        pass(SECONDS(1));
+    }
+}
+
+static void an_impatient_driver_does_not_hide_a_deaf_link(void **state)
+{
+    const char *const polls[] = {"", ", poll: off"};
+    for (size_t i = 0; i < COUNT_OF(polls); i++) {
+        rig_start_on(XL8U, polls[i]);
+        struct client *driver = raw_client();
+        poll_every_second(driver, "00vP", 5);
+        order("deaf");
+        poll_every_second(driver, "00vP", 25);
+        assert_false(is_online());
+        poll_every_second(driver, "00vP", 20);
+        assert_int_equal(counters()->opens, 2);
+        assert_true(is_online());
+        rig_stop();
+    }
+}
+
 static void a_port_on_which_anything_answers_is_left_open(void **state)
 {
     rig_start_chain("sanyo-pdg-dht100l", 2, "");
@@ -201,6 +238,28 @@ static void a_client_that_has_given_up_gets_its_next_answers(void **state)
     raw_send(driver, "00vSM");
     pass(SECONDS(1));
     assert_string_equal(driver->replies[2], "00vSM1");
+}
+
+/* Only the driver knows of the unit at address 2, so no poll looks for it. */
+static void a_driver_that_asks_in_bursts_finds_a_unit_that_returns(void **state)
+{
+    rig_start_chain("sanyo-pdg-dht100l", 2, "");
+    rig_reload("ports: {line: {device: simulated}}\n"
+               "projectors: {p1: {model: sanyo-pdg-dht100l, port: line, address: 1}}");
+    pass(SECONDS(10));
+    order("2 silence");
+    struct client *driver = raw_client();
+    for (int round = 0; round < 30; round++) {
+        if (round == 20)
+            order("2 silence off");
+        driver->count = 0;
+        raw_send(driver, "A002CR0");
+        raw_send(driver, "A001CR0");
+        raw_await(driver);
+        assert_string_equal(driver->replies[1], "80");
+        pass(SECONDS(2));
+    }
+    assert_string_equal(driver->replies[0], "80");
 }
 
 static void a_late_reply_to_a_longer_name_is_not_a_status(void **state)
@@ -321,12 +380,15 @@ int main(void)
         RIG_TEST(a_write_passes_the_reads_that_pile_up_before_a_silent_unit),
         RIG_TEST(a_deaf_link_is_back_within_45_s),
         RIG_TEST(a_silent_port_is_opened_anew_less_and_less_often),
+        RIG_TEST(a_port_that_greets_is_opened_anew_less_often_too),
+        RIG_TEST(an_impatient_driver_does_not_hide_a_deaf_link),
         RIG_TEST(a_port_on_which_anything_answers_is_left_open),
         RIG_TEST(a_day_in_standby_or_without_mains_costs_a_few_log_lines),
         RIG_TEST(no_request_fails_because_the_port_is_being_opened_anew),
         RIG_TEST(odd_replies_are_not_silence),
         RIG_TEST(a_value_that_the_model_lacks_is_passed_on),
         RIG_TEST(a_client_that_has_given_up_gets_its_next_answers),
+        RIG_TEST(a_driver_that_asks_in_bursts_finds_a_unit_that_returns),
         RIG_TEST(a_late_reply_to_a_longer_name_is_not_a_status),
         RIG_TEST(everything_works_through_an_echo),
         RIG_TEST(an_echo_is_never_taken_for_a_projector),
