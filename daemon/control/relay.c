@@ -38,7 +38,7 @@ struct relay {
     struct port *port; /* while any frame waits for it */
     struct item *first, **end;
     size_t pending;
-    struct ticket *ticket; /* for the first item */
+    struct ticket *ticket; /* for the current item */
     struct relay_trip last_trip;
     struct timer timer;
     relay_done *done;
@@ -64,6 +64,16 @@ const struct protocol *relay_protocol(const struct relay *relay)
 static void *copy_of(const void *thing, size_t size)
 {
     return thing ? memcpy(xcalloc(1, size), thing, size) : NULL;
+}
+
+/* The first that needs the line, or NULL. It does not wait until those before it are delivered,
+ * or another client's read would slip in and cost it a second timeout. */
+static struct item *current_item(const struct relay *relay)
+{
+    struct item *item = relay->first;
+    while (item && !item->station)
+        item = item->next;
+    return item;
 }
 
 /* The item needs the line no longer. */
@@ -152,7 +162,7 @@ static void drop_hopeless_reads(struct relay *relay)
     for (struct item *item = relay->first; item; item = item->next) {
         if (!item->station || item->kind != COMMAND_READ || !is_in_the_way(item, now))
             continue;
-        if (item == relay->first && relay->ticket) {
+        if (relay->ticket && item == current_item(relay)) {
             if (!line_retract(relay->port->line, relay->ticket))
                 continue;
             relay->ticket = NULL;
@@ -165,7 +175,8 @@ static void drop_hopeless_reads(struct relay *relay)
 static void on_done(void *data, const struct exchange *exchange)
 {
     struct relay *relay = data;
-    const struct item asked = *relay->first;
+    struct item *item = current_item(relay);
+    const struct item asked = *item;
     bool shares = asked.kind == COMMAND_READ && exchange->outcome != OUTCOME_ABANDONED &&
                   exchange->writes_before == station_write_count(asked.station);
     relay->ticket = NULL;
@@ -176,7 +187,6 @@ static void on_done(void *data, const struct exchange *exchange)
         return;
     }
     const struct error error = error_of(&asked, exchange->outcome);
-    struct item *item = relay->first;
     do {
         settle(relay, item, exchange->outcome == OUTCOME_REPLY ? exchange->frame : NULL,
                error.code ? &error : NULL);
@@ -188,8 +198,8 @@ static void on_done(void *data, const struct exchange *exchange)
 static bool confirm(void *data)
 {
     const struct relay *relay = data;
-    return relay->first->kind != COMMAND_READ ||
-           !is_in_the_way(relay->first, clock_now(relay->site->clock));
+    const struct item *item = current_item(relay);
+    return item->kind != COMMAND_READ || !is_in_the_way(item, clock_now(relay->site->clock));
 }
 
 static bool take_recent_status(struct relay *relay, struct item *item)
@@ -233,9 +243,8 @@ static bool must_leave_room(const struct item *item)
            projector_now(projector) < state->windows.switching + ROOM_AFTER_SWITCH;
 }
 
-static void start_first(struct relay *relay)
+static void start_item(struct relay *relay, struct item *item)
 {
-    struct item *item = relay->first;
     if (!line_is_open(relay->port->line)) {
         leave_port(relay);
         return;
@@ -282,14 +291,12 @@ static void run(void *data)
 {
     struct relay *relay = data;
     drop_hopeless_reads(relay);
-    if (relay->first && relay->first->station && !relay->ticket)
-        start_first(relay);
+    if (!relay->ticket && current_item(relay))
+        start_item(relay, current_item(relay));
     if (!relay->first || relay->first->station)
         return;
     struct item *item = take_first(relay);
-    if (relay->first && relay->first->station)
-        start_first(relay);
-    if (relay->first && !relay->ticket)
+    if (relay->first)
         timer_set_after(&relay->timer, 0);
     relay->done(relay->data, item->reply, item->error ? item->error : &(struct error){0});
     item_destroy(item);
@@ -368,7 +375,7 @@ static void refuse(struct relay *relay, struct item *item, const struct raw_fram
 
 void relay_send(struct relay *relay, const struct raw_frame *given, usec max_age)
 {
-    struct item *item = xcalloc(1, sizeof(*item)), *first = relay->first;
+    struct item *item = xcalloc(1, sizeof(*item)), *current = current_item(relay);
     struct error error;
     item->max_age = max_age;
     item->sent_at = clock_now(relay->site->clock);
@@ -377,7 +384,8 @@ void relay_send(struct relay *relay, const struct raw_frame *given, usec max_age
     *relay->end = item;
     relay->end = &item->next;
     relay->pending++;
-    if (relay->ticket && first->next == item && item->sent_at >= first->sent_at + CLIENT_PATIENCE)
+    if (relay->ticket && current->next == item &&
+        item->sent_at >= current->sent_at + CLIENT_PATIENCE)
         line_give_up(relay->port->line, relay->ticket, CLIENT_PATIENCE);
     timer_set_after(&relay->timer, 0);
 }

@@ -42,6 +42,17 @@ static const struct line_counters *counters(void)
     return line_counters(rig.site->ports[0]->line);
 }
 
+static bool was_sent(const char *frame)
+{
+    json_t *trace = trace_to_json(line_trace(rig.site->ports[0]->line), 0), *entry;
+    bool sent = false;
+    size_t i;
+    json_array_foreach(trace, i, entry)
+        sent |= text_equal(json_string_value(json_object_get(entry, "frame")), frame);
+    json_decref(trace);
+    return sent;
+}
+
 static bool is_online(void)
 {
     return projector("p")->state.presence == PRESENCE_ONLINE;
@@ -70,10 +81,28 @@ static void a_write_passes_the_reads_that_pile_up_before_a_silent_unit(void **st
             raw_send(driver, i % 2 ? "CR3" : "CR0");
             pass(SECONDS(1));
         }
-        uint64_t writes = station_write_count(projector("p")->station);
         raw_send(driver, "C00");
         pass(SECONDS(10));
-        assert_int_equal(station_write_count(projector("p")->station), writes + 1);
+        assert_true(was_sent("C00"));
+        rig_stop();
+    }
+}
+
+/* Two of this model's timeouts are more than 10 s. */
+static void a_write_waits_for_one_timeout_at_most_among_several_drivers(void **state)
+{
+    for (int seconds = 20; seconds < 45; seconds++) {
+        rig_start_one(HDT, "");
+        order("silence");
+        struct client *drivers[] = {raw_client(), raw_client(), raw_client()};
+        for (int i = 0; i < seconds; i++) {
+            for (size_t each = 0; each < COUNT_OF(drivers); each++)
+                raw_send(drivers[each], (i + each) % 2 ? "CR INPUT" : "CR STATUS");
+            pass(SECONDS(1));
+        }
+        raw_send(drivers[0], "CF POWER ON");
+        pass(SECONDS(10));
+        assert_true(was_sent("CF POWER ON"));
         rig_stop();
     }
 }
@@ -378,6 +407,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         RIG_TEST(a_write_passes_the_reads_that_pile_up_before_a_silent_unit),
+        RIG_TEST(a_write_waits_for_one_timeout_at_most_among_several_drivers),
         RIG_TEST(a_deaf_link_is_back_within_45_s),
         RIG_TEST(a_silent_port_is_opened_anew_less_and_less_often),
         RIG_TEST(a_port_that_greets_is_opened_anew_less_often_too),
