@@ -370,13 +370,14 @@ static void the_hint_names_the_likeliest_cause(void **state)
     order("silence");
     pass(SECONDS(30));
     assert_hint("p", "baud rate");
+    assert_hint("p", "eco standby");
     assert_non_null(strstr(await(write_to("p", "{'power':'off'}"))->error.message, "baud rate"));
     order("silence off");
     pass(SECONDS(30));
     assert_string_equal(shown("p", "hint"), "null");
     order("silence");
     pass(SECONDS(40));
-    assert_hint("p", "eco standby");
+    assert_hint("p", "It was off when it fell silent");
     order("silence off");
     order("garble 1000");
     pass(SECONDS(60));

@@ -17,10 +17,10 @@ static const char *hint_at_silence(const struct state *state)
     if (state->power_record.power != POWER_UNKNOWN)
         return "It answered before, so check its mains power and whether the cable has come loose.";
     return state->clues.addressed
-               ? "Nothing answers; check mains power, the cable (it may need to be crossed), the "
-                 "baud rate and the address."
-               : "Nothing answers; check mains power, the cable (it may need to be crossed) and "
-                 "the baud rate.";
+               ? "Nothing answers; check mains power, eco standby, the cable (it may need to be "
+                 "crossed), the baud rate and the address."
+               : "Nothing answers; check mains power, eco standby, the cable (it may need to be "
+                 "crossed) and the baud rate.";
 }
 
 const char *state_hint(const struct state *state)
