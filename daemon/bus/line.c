@@ -402,8 +402,10 @@ uint64_t line_retract(struct line *line, struct ticket *ticket)
 
 void line_cancel(struct line *line, struct ticket *ticket)
 {
-    if (ticket && !line_retract(line, ticket))
-        ticket->request.done = NULL;
+    if (!ticket)
+        return;
+    ticket->request.done = NULL;
+    line_retract(line, ticket);
 }
 
 void line_give_up(struct line *line, struct ticket *ticket, usec patience)
