@@ -236,8 +236,8 @@ static void on_closed(void *data)
 /* Returns false if all of it was telnet's, or our own echo. */
 static bool take_input(struct line *line, const char *bytes, size_t size, usec now)
 {
-    const struct station *any = LIST_FIRST(&line->queue.stations);
-    if (!line->link.transport->type->may_speak_telnet || !any || !protocol_of(any->model)->is_text)
+    const struct protocol *protocol = pairing_protocol(&line->pairing);
+    if (!line->link.transport->type->may_speak_telnet || !protocol || !protocol->is_text)
         return pairing_input(&line->pairing, bytes, size, now);
     bool foreign = false;
     for (size_t i = 0; i < size; i++) {

@@ -296,13 +296,17 @@ static bool is_echo(const struct pairing *pairing, const struct frame *frame)
     return kind <= REPLY_UNEXPECTED || kind == REPLY_DATA;
 }
 
-bool pairing_input(struct pairing *pairing, const char *bytes, size_t size, usec now)
+const struct protocol *pairing_protocol(const struct pairing *pairing)
 {
     const struct station *any = LIST_FIRST(&pairing->queue->stations);
+    return pairing->protocol || !any ? pairing->protocol : protocol_of(any->model);
+}
+
+bool pairing_input(struct pairing *pairing, const char *bytes, size_t size, usec now)
+{
     struct frame released;
     bool foreign = false;
-    if (!pairing->protocol && any)
-        pairing->protocol = protocol_of(any->model);
+    pairing->protocol = pairing_protocol(pairing);
     for (size_t i = 0; i < size && pairing->protocol; i++) {
         enum echo_verdict verdict = echo_filter(&pairing->echo, bytes[i], &released);
         if (verdict == ECHO_WHOLE && is_echo(pairing, &released))

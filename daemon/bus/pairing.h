@@ -64,6 +64,8 @@ void pairing_expect(struct pairing *pairing, const struct ticket *ticket, const 
                     usec now);
 /* Listens no longer than until this time, unless something is coming. */
 void pairing_limit(struct pairing *pairing, usec deadline);
+/* That of the last frame that was sent, or before that of any station. May be NULL. */
+const struct protocol *pairing_protocol(const struct pairing *pairing);
 /* Returns false if all of it was our own echo. */
 bool pairing_input(struct pairing *pairing, const char *bytes, size_t size, usec now);
 /* When to stop listening for the reply. */

@@ -132,11 +132,13 @@ static bool may_try_again(const struct fetch *fetch, const struct exchange *exch
     if (kind != REPLY_REFUSED &&
         (exchange->sent_at < excused_until || (persists && kind != REPLY_DECLINED)))
         return true;
-    if (exchange_is_refused(exchange))
+    if (exchange_is_refused(exchange)) {
         reply_to_error(&exchange->reply, error);
-    else
-        error_set(error, kind == REPLY_DATA ? ERROR_BUSY : ERROR_NO_REPLY,
-                  "%s gave no answer that could be trusted", projector->config->id);
+        return false;
+    }
+    error_set(error, kind == REPLY_DATA ? ERROR_BUSY : ERROR_NO_REPLY,
+              "%s gave no answer that could be trusted", projector->config->id);
+    hint_add_to_error(&projector->state, error);
     return false;
 }
 

@@ -1,6 +1,7 @@
 #include "control/projector.h"
 
 #include "base/log.h"
+#include "control/known/hint.h"
 #include "control/known/observe.h"
 #include "control/known/recall.h"
 #include "control/view.h"
@@ -12,6 +13,11 @@ static void log_silence(const struct projector *projector)
 {
     const struct projector_config *config = projector->config;
     char address[48] = "";
+    if (projector->state.clues.heard != HEARD_NOTHING) {
+        log_warning("projector %s does not answer on port %s. %s", config->id, config->port->id,
+                    state_hint(&projector->state));
+        return;
+    }
     if (config->address)
         text_append(address, sizeof(address), "an address other than %d; ", config->address);
     log_warning(
