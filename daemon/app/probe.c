@@ -11,6 +11,8 @@
 #include <string.h>
 
 #define SCHEME "tcp://"
+/* A model's timeout allows for its slowest command. Most passes meet silence, so they wait less. */
+#define STATUS_TIME_MAX SECONDS(2)
 
 struct find {
     struct sighting sighting;
@@ -53,11 +55,17 @@ static bool is_repetition(const struct probe *probe, const struct scan_pass *pas
     return false;
 }
 
+static int last_address(const struct probe *probe, const struct scan_pass *pass)
+{
+    return (int)earlier(probe->range.last, protocol_address_max[pass->model->protocol]);
+}
+
 static void begin(struct probe *probe, const struct scan_pass *pass, bool addressed)
 {
     probe->pass = pass;
     memset(probe->heard, 0, sizeof(probe->heard));
     probe->scanner.timing = pass->timing;
+    probe->scanner.timing.timeout = earlier(pass->timing.timeout, STATUS_TIME_MAX);
     scanner_tune(&probe->scanner, pass->baud);
     if (scanner_failed(&probe->scanner))
         return;
@@ -65,7 +73,7 @@ static void begin(struct probe *probe, const struct scan_pass *pass, bool addres
     if (!probe->scanner.endpoint)
         fprintf(stderr, " at %d baud", pass->baud);
     if (addressed)
-        fprintf(stderr, ", addresses %d to %d", probe->range.first, probe->range.last);
+        fprintf(stderr, ", addresses %d to %d", probe->range.first, last_address(probe, pass));
     fputc('\n', stderr);
 }
 
@@ -73,8 +81,10 @@ static enum response_kind call(struct probe *probe, int address, bool refuses_ad
 {
     const struct model *model = probe->pass->model;
     struct response response = scanner_ask(&probe->scanner, model, address, model->status->get);
-    /* Replies carry no address, so this may have been the last unit's, come late. */
-    if (response.kind == RESPONSE_DATA)
+    /* Replies carry no address, so this may have been the last unit's, come late. And a refusal may
+     * be due to what another protocol's frame has left in the projector's buffer. */
+    if (response.kind == RESPONSE_DATA ||
+        (response.kind == RESPONSE_REFUSAL && address == ADDRESS_NONE))
         response = scanner_ask(&probe->scanner, model, address, model->status->get);
     probe->heard[response.kind]++;
     probe->heard_noise |= response.kind == RESPONSE_NOISE;
@@ -95,7 +105,7 @@ static void sweep(struct probe *probe)
         [RESPONSE_NOISE] = "draws noise",
         [RESPONSE_SEVERAL] = "draws several replies: give each projector an address of its own",
     };
-    for (int address = probe->range.first; address <= probe->range.last; address++) {
+    for (int address = probe->range.first; address <= last_address(probe, probe->pass); address++) {
         enum response_kind kind = call(probe, address, false);
         if (remarks[kind])
             fprintf(stderr, "  address %d %s\n", address, remarks[kind]);
@@ -116,7 +126,8 @@ static void search(struct probe *probe)
 {
     const struct scan_pass *end = probe->passes + probe->pass_count;
     for (const struct scan_pass *each = probe->passes; each < end && !is_settled(probe); each++) {
-        if (!each->addressable || is_repetition(probe, each))
+        if (!each->addressable || is_repetition(probe, each) ||
+            probe->range.first > last_address(probe, each))
             continue;
         begin(probe, each, true);
         sweep(probe);
@@ -197,6 +208,7 @@ static void print_configuration(const struct probe *probe, const char *models_di
 
 static bool report(struct probe *probe, const struct config *config, struct error *error)
 {
+    probe->scanner.timing = probe->pass->timing;
     for (size_t i = 0; i < probe->find_count; i++)
         probe->finds[i].identity =
             identify(&probe->scanner, config->catalog, &probe->finds[i].sighting);

@@ -6,7 +6,8 @@
 
 #define BUS_GAP MILLISECONDS(100)
 #define CHAIN_TIMEOUT MILLISECONDS(500)
-/* A projector drops an unfinished frame after a second, and so the noise of a wrong rate. */
+/* A projector drops an unfinished frame after a second, and so the noise of a wrong rate or
+ * protocol. */
 #define FORGETTING_TIME MILLISECONDS(1100)
 
 static void run_loop_once(struct scanner *scanner)
@@ -71,10 +72,11 @@ void scanner_finish(struct scanner *scanner)
 void scanner_tune(struct scanner *scanner, int baud)
 {
     struct clock *clock = scanner->clock;
+    if (scanner->line)
+        pause_until(scanner, scanner->asked_at + FORGETTING_TIME);
     if (scanner->line && (scanner->baud == baud || scanner->endpoint))
         return;
     if (scanner->line) {
-        pause_until(scanner, scanner->asked_at + FORGETTING_TIME);
         scanner->rest_at = rest_time(scanner);
         line_destroy(scanner->line);
     }

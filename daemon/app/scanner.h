@@ -37,7 +37,8 @@ void scanner_init(struct scanner *scanner, const char *device, const struct endp
 /* Waits until the next program may use the device at once. */
 void scanner_finish(struct scanner *scanner);
 
-/* Opens the device at this rate, unless it is open so. A device server keeps its own. */
+/* Begins afresh at this rate, once a projector has forgotten what came before. A device server
+ * keeps its own rate. */
 void scanner_tune(struct scanner *scanner, int baud);
 /* Sends a read as the model would, and again if the response is muddled. */
 struct response scanner_ask(struct scanner *scanner, const struct model *model, int address,

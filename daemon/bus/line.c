@@ -59,12 +59,19 @@ static void fail_waiting(struct line *line)
         answer_waiting(line, ticket, (struct exchange){.outcome = OUTCOME_PORT_DOWN});
 }
 
+/* A reply to a broadcast may be any unit's, so only the client learns of it. */
 static void tell_owners_of_exchange(struct line *line, const struct exchange *exchange)
 {
+    struct exchange told = *exchange;
+    if (ticket_is_broadcast(line->flight)) {
+        if (told.command->kind == COMMAND_READ)
+            return;
+        told.outcome = told.outcome == OUTCOME_CUT_OFF ? OUTCOME_CUT_OFF : OUTCOME_BROADCAST;
+    }
     const struct station *station;
     LIST_FOREACH(station, &line->queue.stations, link) {
         if (station->owner && ticket_reaches(line->flight, station))
-            station->handler->exchanged(station->owner, exchange);
+            station->handler->exchanged(station->owner, &told);
     }
 }
 
@@ -127,6 +134,11 @@ static void stop_listening(struct line *line)
     usec now = clock_now(line->clock), sent_at = line->pairing.sent_at;
     enum outcome outcome = pairing_close(&line->pairing, now);
     bool cut_short = now < line->timeout_at;
+    if (ticket_is_broadcast(line->flight)) {
+        queue_note_sent(&line->queue, line->flight, now); /* every unit's gap runs from here */
+        conclude_as(line, outcome == OUTCOME_TIMEOUT ? OUTCOME_BROADCAST : outcome);
+        return;
+    }
     if (outcome == OUTCOME_REPLY || outcome == OUTCOME_VOID) {
         conclude_with_reply(line, outcome, now);
         return;
@@ -164,15 +176,17 @@ static void send_ticket(struct line *line, struct ticket *ticket, usec now)
 {
     usec left_at = transmit(line, ticket, now);
     queue_note_sent(&line->queue, ticket, left_at);
-    if (ticket_is_broadcast(ticket)) {
+    if (!ticket_may_be_answered(ticket)) {
         conclude_as(line, OUTCOME_BROADCAST);
         return;
     }
     const struct station *station = ticket->request.station;
     bool releases =
         station->address != ADDRESS_NONE && command_is_prompt(ticket->model, &ticket->command);
-    line->timeout_at =
-        earlier(station->quiet_until, releases ? left_at + line->chain_timeout : NEVER);
+    usec released_at = left_at + line->chain_timeout;
+    line->timeout_at = ticket_is_broadcast(ticket)
+                           ? released_at
+                           : earlier(station->quiet_until, releases ? released_at : NEVER);
     pairing_limit(&line->pairing, earlier(line->timeout_at, now + ticket->patience));
     timer_set(&line->timer, pairing_deadline(&line->pairing));
 }

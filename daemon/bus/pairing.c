@@ -268,6 +268,14 @@ static void take_frame(struct pairing *pairing, const struct frame *frame, bool 
     }
 }
 
+/* It casts no doubt on the line, and is no answer of any kind. */
+static bool is_announcement(const struct protocol *protocol, const struct frame *frame)
+{
+    struct wire_text text;
+    return protocol->is_announcement && protocol->replies.unwrap(frame, &text) &&
+           protocol->is_announcement(text.text);
+}
+
 static void take_bytes(struct pairing *pairing, const struct frame *bytes, bool is_copy, usec now)
 {
     struct frame frame;
@@ -276,7 +284,9 @@ static void take_bytes(struct pairing *pairing, const struct frame *bytes, bool 
         framer_push(&pairing->framer, bytes->bytes[i]);
         for (enum cut_kind kind;
              (kind = framer_take(&pairing->framer, pairing->protocol->replies.cut, &frame));) {
-            if (kind == CUT_FRAME)
+            if (kind == CUT_FRAME && is_announcement(pairing->protocol, &frame))
+                take_stray(pairing, &frame, REPLY_UNASKED, now);
+            else if (kind == CUT_FRAME)
                 take_frame(pairing, &frame, is_copy, now);
             else
                 take_garbage(pairing, &frame, now);
@@ -338,7 +348,7 @@ void pairing_expect(struct pairing *pairing, const struct ticket *ticket, const 
 {
     drop_half_frame(pairing, now);
     pairing->protocol = protocol_of(ticket->model);
-    pairing->flight = ticket_is_broadcast(ticket) ? NULL : ticket;
+    pairing->flight = ticket_may_be_answered(ticket) ? ticket : NULL;
     pairing->sent_at = now;
     pairing->deadline = NEVER;
     pairing->fresh = now < pairing->fresh_until;

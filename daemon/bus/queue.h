@@ -98,9 +98,17 @@ static inline struct frame ticket_frame(const struct ticket *ticket)
         protocol->add_address(ticket->request.address, ticket->command.text).text);
 }
 
+/* Where a frame to all is answered, it is like any other to a unit that has the line to itself. */
 static inline bool ticket_is_broadcast(const struct ticket *ticket)
 {
-    return ticket->request.address == ADDRESS_ALL;
+    return ticket->request.address == ADDRESS_ALL &&
+           (!protocol_of(ticket->model)->answers_broadcasts ||
+            ticket->request.station->address != ADDRESS_NONE);
+}
+
+static inline bool ticket_may_be_answered(const struct ticket *ticket)
+{
+    return !ticket_is_broadcast(ticket) || protocol_of(ticket->model)->answers_broadcasts;
 }
 
 /* Whether the request goes to this station, by address or by broadcast. */

@@ -158,6 +158,11 @@ static void check_chain(struct loader *loader, const struct node *node,
                     "\"%s\" and \"%s\" cannot share port \"%s\": %s has no "
                     "addresses; give it a port of its own",
                     other->id, projector->id, port, odd->model->id);
+    if (!text_equal(protocol_families[projector->model->protocol],
+                    protocol_families[other->model->protocol]))
+        reader_fail(&loader->reader, node,
+                    "\"%s\" and \"%s\" cannot share port \"%s\": their protocols differ", other->id,
+                    projector->id, port);
     if (!projector->address || !other->address)
         reader_fail(&loader->reader, node,
                     "\"%s\" needs an \"address\", because port \"%s\" has several projectors",
@@ -179,6 +184,7 @@ static void join_port(struct loader *loader, const struct node *node,
     if (address && !projector->model->addressable)
         reader_fail(&loader->reader, address, "%s has no addresses; remove \"address\"",
                     projector->model->id);
+    read_integer(&loader->reader, address, 1, protocol_address_max[projector->model->protocol], 0);
 
     char seat[80] = "";
     text_append(seat, sizeof(seat), "%s %d", port->id, projector->address);

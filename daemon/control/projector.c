@@ -238,7 +238,9 @@ void projector_configure(struct projector *projector, const struct projector_con
     projector->state.timing = config->timing;
     projector->state.changed = true;
     projector->driver.name = config->id;
-    projector->driver.chain_size = config->port->broadcast ? config->port->projector_count : 0;
+    /* The answers to a broadcast could collide. */
+    bool broadcasts = config->port->broadcast && !protocol_of(config->model)->answers_broadcasts;
+    projector->driver.chain_size = broadcasts ? config->port->projector_count : 0;
     memcpy(projector->poller.intervals, config->poll, sizeof(config->poll));
     poller_wake(&projector->poller);
 }

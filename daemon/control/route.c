@@ -32,12 +32,19 @@ static bool take_command(const struct protocol *protocol, const struct raw_frame
            error_set(error, ERROR_BAD_REQUEST, "the command is empty, or is none of this protocol");
 }
 
+/* Where a frame to all is answered, that is how most drivers address a single projector. */
+static bool means_whoever_is_there(const struct projector *projector, int address)
+{
+    return address == ADDRESS_ALL && protocol_of(projector->model)->answers_broadcasts;
+}
+
 static bool check_address(const struct port *port, const struct projector *projector, int address,
                           struct error *error)
 {
     const struct port_config *config = port->config;
     if (projector)
         return address == ADDRESS_NONE || address == projector->config->address ||
+               means_whoever_is_there(projector, address) ||
                error_set(error, ERROR_BAD_REQUEST, "the command has an address that is not %s's",
                          projector->config->id);
     bool chain = config->projector_count > 1 || !config->broadcast;
@@ -54,7 +61,7 @@ bool route_frame(const struct port *port, const struct projector *projector,
     if (!take_command(protocol, given, address, command, error) ||
         !check_address(port, projector, *address, error))
         return false;
-    if (projector)
+    if (projector && projector->config->address != ADDRESS_NONE)
         *address = projector->config->address;
     return strlen(protocol->add_address(*address, "").text) + strlen(command->text) <= FRAME_MAX ||
            fail_as_too_long(error);

@@ -12,10 +12,12 @@ enum {
     ENTRIES_MAX = 2000
 };
 
-#define NAME(id, name, has_addresses) name,
-#define HAS_ADDRESSES(id, name, has_addresses) has_addresses,
+#define NAME(id, name, family, address_max) name,
+#define FAMILY(id, name, family, address_max) family,
+#define HIGHEST(id, name, family, address_max) address_max,
 const char *const protocol_names[] = {PROTOCOLS(NAME) NULL};
-static const bool protocol_has_addresses[] = {PROTOCOLS(HAS_ADDRESSES)};
+const char *const protocol_families[] = {PROTOCOLS(FAMILY)};
+const int protocol_address_max[] = {PROTOCOLS(HIGHEST)};
 
 int read_baud(struct reader *reader, const struct node *node, int fallback)
 {
@@ -341,7 +343,7 @@ struct model *model_create(const char *id, const struct node *document, struct e
     model->protocol = read_choice(&reader, node_get(document, "protocol"), protocol_names, 0);
     model->baud = read_baud(&reader, read_required(&reader, document, "baud"), 0);
     model->addressable = read_boolean(&reader, node_get(document, "addressable"), false);
-    if (model->addressable && !protocol_has_addresses[model->protocol])
+    if (model->addressable && !protocol_address_max[model->protocol])
         reader_fail(&reader, node_get(document, "addressable"), "this protocol has no addresses");
     model->refuses_aloud = read_boolean(&reader, node_get(document, "refuses_aloud"), false);
     timing_read(&reader, read_required(&reader, document, "timing"), &model->timing);

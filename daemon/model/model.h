@@ -8,8 +8,9 @@
 
 #include <stdint.h>
 
-/* In the order of model/protocols.h. It ends with NULL. */
-extern const char *const protocol_names[];
+/* In the order of model/protocols.h. The names end with NULL. */
+extern const char *const protocol_names[], *const protocol_families[];
+extern const int protocol_address_max[];
 
 /* Another spelling of a command. */
 struct alias {

@@ -47,12 +47,23 @@ static bool recognize(struct command *command, const struct model *model, const 
     return false;
 }
 
+struct wire_text command_spell_as_model(const struct model *model, const char *text)
+{
+    struct wire_text spelled;
+    text_copy(spelled.text, sizeof(spelled.text), text);
+    if (protocol_of(model)->spell_as_model)
+        protocol_of(model)->spell_as_model(spelled.text);
+    return spelled;
+}
+
 void command_init(struct command *command, const struct model *model, const char *text)
 {
+    const struct wire_text spelled = command_spell_as_model(model, text);
     text_copy(command->text, sizeof(command->text), text);
     command->value = NULL;
+    text = spelled.text;
     for (size_t i = 0; i < model->alias_count; i++) {
-        if (is(model->aliases[i].spelling, command->text))
+        if (is(model->aliases[i].spelling, spelled.text))
             text = model->aliases[i].command;
     }
     if (!recognize(command, model, text))

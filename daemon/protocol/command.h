@@ -20,6 +20,8 @@ struct command {
 
 void command_init(struct command *command, const struct model *model, const char *text);
 void command_finish(struct command *command);
+/* The text by which the model would know a raw client's command. */
+struct wire_text command_spell_as_model(const struct model *model, const char *text);
 
 /* The command that writes a normalized and complete value. */
 struct wire_text command_text_to_set(const struct control *control, const json_t *value);

@@ -78,6 +78,10 @@ struct protocol {
     struct wire_text (*add_address)(int address, const char *command);
     /* False if the text lacks what all requests must have. */
     bool (*take_address)(const char *text, int *address, struct wire_text *command);
+    /* One unit may answer a frame to ADDRESS_ALL, or several at once. */
+    bool answers_broadcasts;
+    /* Rewrites what may differ between two frames that mean the same. May be NULL. */
+    void (*spell_as_model)(char *command);
 
     /* Replies say which command they answer, so none can be mistaken for another's. */
     bool names_commands;
@@ -89,6 +93,8 @@ struct protocol {
     bool (*is_prompt)(const char *command);
     /* Whether silence to this says that nobody is there. May be NULL, for yes. */
     bool (*always_answers)(const struct command *command);
+    /* Whether this is what a projector sends unasked in the normal way. May be NULL, for no. */
+    bool (*is_announcement)(const char *text);
     /* Judges all but the data, which the model's patterns read. */
     struct reply (*judge)(const struct command *command, const char *text);
     /* The part of a reply's text that is shown for a bare command. May be NULL, for all of it. */
@@ -103,6 +109,10 @@ struct protocol {
     cutter *cut_as_projector;
     bool (*answer)(const struct command *command, enum answer answer, const char *data,
                    struct wire_text *text);
+    bool answers_when_done; /* a change of power or input is answered only once it is over */
+    struct wire_text (*announce)(enum power power); /* may be NULL */
 };
 
 const struct protocol *protocol_of(const struct model *model);
+/* The `add_address` of a protocol that has no addresses. */
+struct wire_text protocol_add_no_address(int address, const char *command);

@@ -20,7 +20,7 @@ struct emission {
     usec at;
     struct seat *seat; /* whose reply this ends, or NULL */
     unsigned frame;    /* and to which of its frames */
-    bool is_echo;
+    bool is_aside;     /* an echo or an announcement */
     size_t size;
     char bytes[];
 };
@@ -89,7 +89,7 @@ static void on_emission_due(void *data)
         seat->owes_until = LONG_AGO;
     }
     /* A controller cannot tell whose frame this is, so it may take it for the awaited reply. */
-    if (chain->addressed && !emission->is_echo) {
+    if (chain->addressed && !emission->is_aside) {
         chain->addressed->owes_until = chain->busy_until = LONG_AGO;
         chain->addressed = NULL;
     }
@@ -155,6 +155,26 @@ static struct frame execute(struct chain *chain, struct seat *seat, const struct
     return reply;
 }
 
+/* When the reply begins, given the power before the command. */
+static usec reply_time(const struct chain *chain, const struct unit *unit, enum power before,
+                       usec at)
+{
+    if (protocol_on(chain)->answers_when_done && unit->power != before)
+        at = later(at, unit_power_settles_at(unit));
+    else if (protocol_on(chain)->answers_when_done && unit->old_input_until == at + unit->input_lag)
+        at = unit->old_input_until;
+    return at + (chain->baud ? unit->timing.latency : 0);
+}
+
+static void announce(struct chain *chain, enum power power, usec at)
+{
+    if (!protocol_on(chain)->announce)
+        return;
+    const struct frame frame = chain_wrap(chain, protocol_on(chain)->announce(power).text);
+    emit_at(chain, at, frame.bytes, frame.size, NULL)->is_aside = true;
+}
+
+/* Where a broadcast is answered, the first unit is the one that is set to do so. */
 static void deliver(struct chain *chain, struct seat *seat, const char *text, bool broadcast,
                     usec at)
 {
@@ -174,10 +194,14 @@ static void deliver(struct chain *chain, struct seat *seat, const char *text, bo
     unit_advance(&seat->unit, at);
     if (!seat->silent && unit_hears(&seat->unit, &command, at)) {
         enum mishap mishap = take_mishap(seat, &command);
+        enum power before = seat->unit.power;
         struct frame reply = execute(chain, seat, &command, mishap, at);
-        if (reply.size > 0 && !broadcast && mishap != MISHAP_DROP)
-            send_reply(chain, seat, mishap, reply,
-                       at + (chain->baud ? seat->unit.timing.latency : 0));
+        bool answers =
+            !broadcast || (protocol_on(chain)->answers_broadcasts && seat == chain->seats);
+        if (seat->unit.power != before)
+            announce(chain, seat->unit.power, at);
+        if (reply.size > 0 && answers && mishap != MISHAP_DROP)
+            send_reply(chain, seat, mishap, reply, reply_time(chain, &seat->unit, before, at));
     }
     command_finish(&command);
 }
@@ -210,11 +234,23 @@ static void take_frame(struct chain *chain, usec now)
         note(chain, &chain->breaches, "collides with another unit's reply", 0);
 }
 
+/* What is left of another protocol's frame. */
+static void forget_old_noise(struct chain *chain, usec now)
+{
+    struct wire_text text;
+    if (now - chain->frame_began_at > FRAME_TIME_MAX &&
+        (!protocol_on(chain)->is_text || !frame_to_text(&chain->framer.pending, 0, 0, &text) ||
+         text_has_control(text.text)))
+        chain->framer = (struct framer){0};
+}
+
 void chain_input(struct chain *chain, const char *bytes, size_t size)
 {
     usec now = clock_now(chain->clock);
+    if (chain->seat_count > 0)
+        forget_old_noise(chain, now);
     if (chain->echoes)
-        emit_at(chain, now, bytes, size, NULL)->is_echo = true;
+        emit_at(chain, now, bytes, size, NULL)->is_aside = true;
     for (size_t i = 0; i < size && chain->seat_count > 0; i++) {
         if (!framer_is_midway(&chain->framer))
             chain->frame_began_at = now;

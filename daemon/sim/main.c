@@ -102,13 +102,17 @@ static bool add_unit(struct simulator *simulator, char *argument, bool chained, 
     long address = ADDRESS_NONE;
     if (!model || !read_settings(simulator, model, &timing, error))
         return false;
-    if (argument ? !text_to_integer(argument, &address) || address < 1 || address > ADDRESS_MAX
-                 : chained)
-        return error_set(error, ERROR_BAD_REQUEST, "%s needs an address from 1 to 999, as in %s@2",
-                         id, id);
-    if (argument && !model->addressable)
+    int most = protocol_address_max[model->protocol];
+    if ((argument || chained) && !model->addressable)
         return error_set(error, ERROR_BAD_REQUEST, "%s has no addresses", id);
+    if (argument ? !text_to_integer(argument, &address) || address < 1 || address > most : chained)
+        return error_set(error, ERROR_BAD_REQUEST, "%s needs an address from 1 to %d, as in %s@2",
+                         id, most, id);
     for (size_t i = 0; i < simulator->chain.seat_count; i++) {
+        const struct model *other = simulator->chain.seats[i].unit.model;
+        if (!text_equal(protocol_families[other->protocol], protocol_families[model->protocol]))
+            return error_set(error, ERROR_BAD_REQUEST, "%s and %s cannot share a line", other->id,
+                             id);
         if (simulator->chain.seats[i].unit.address == address)
             return error_set(error, ERROR_BAD_REQUEST, "two units have the address %ld", address);
     }

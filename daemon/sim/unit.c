@@ -108,14 +108,20 @@ static void enter(struct unit *unit, enum power power, usec now)
     unit->power_since = now;
 }
 
+usec unit_power_settles_at(const struct unit *unit)
+{
+    return unit->power_since + (unit->power == POWER_WARMING   ? unit->timing.warm_up
+                                : unit->power == POWER_COOLING ? unit->timing.cooling
+                                                               : 0);
+}
+
 void unit_advance(struct unit *unit, usec now)
 {
-    usec warm_at = unit->power_since + unit->timing.warm_up,
-         cool_at = unit->power_since + unit->timing.cooling;
-    if (unit->power == POWER_WARMING && now >= warm_at)
-        enter(unit, POWER_ON, warm_at);
-    else if (unit->power == POWER_COOLING && now >= cool_at)
-        enter(unit, POWER_OFF, cool_at);
+    usec settles_at = unit_power_settles_at(unit);
+    if (unit->power == POWER_WARMING && now >= settles_at)
+        enter(unit, POWER_ON, settles_at);
+    else if (unit->power == POWER_COOLING && now >= settles_at)
+        enter(unit, POWER_OFF, settles_at);
 }
 
 void unit_force_power(struct unit *unit, enum power power, usec now)
@@ -186,8 +192,8 @@ static enum answer set_power(struct unit *unit, bool on, usec now)
     const struct status *status = unit_status(unit);
     if (on && unit->power == POWER_ON)
         return ANSWER_DONE;
-    if (on && unit->power == POWER_WARMING) {
-        enter(unit, POWER_ON, now); /* it ends the countdown */
+    if (on && unit->power == POWER_WARMING && text_equal(status->name, "countdown")) {
+        enter(unit, POWER_ON, now);
         json_object_set_new(unit->events, "countdown_ended", json_integer(1));
         return ANSWER_DONE;
     }
@@ -327,7 +333,7 @@ static bool meets_requirements(const struct unit *unit, const struct control *co
     return true;
 }
 
-static enum answer check_value(const struct command *command)
+static enum answer check_value(const struct model *model, const struct command *command)
 {
     const struct control *control = command->control;
     struct error error;
@@ -336,7 +342,8 @@ static enum answer check_value(const struct command *command)
         return ANSWER_BAD_VALUE;
     /* A number must have its right width: "32" is not "032", and "-00" is not "+00". */
     bool numeric = control->type.kind == TYPE_INTEGER || control->type.kind == TYPE_OBJECT;
-    bool exact = !numeric || strcmp(command_text_to_set(control, valid).text, command->text) == 0;
+    bool exact = !numeric || text_equal(command_text_to_set(control, valid).text,
+                                        command_spell_as_model(model, command->text).text);
     json_decref(valid);
     return exact ? ANSWER_DONE : ANSWER_UNKNOWN_COMMAND;
 }
@@ -353,7 +360,8 @@ static bool can_write(const struct unit *unit, const struct control *control)
 static enum answer execute_write(struct unit *unit, const struct command *command, usec now)
 {
     const struct control *control = command->control;
-    enum answer verdict = command->kind == COMMAND_SET ? check_value(command) : ANSWER_DONE;
+    enum answer verdict =
+        command->kind == COMMAND_SET ? check_value(unit->model, command) : ANSWER_DONE;
     if (verdict != ANSWER_DONE)
         return verdict;
     if (now < later(unit->ignoring_until, unit->occupied_until))

@@ -66,6 +66,8 @@ void unit_finish(struct unit *unit);
 
 /* Lets time pass. Every other function takes it that this has been called. */
 void unit_advance(struct unit *unit, usec now);
+/* When the warming or cooling that is under way will be over. */
+usec unit_power_settles_at(const struct unit *unit);
 bool unit_hears(const struct unit *unit, const struct command *command, usec now);
 /* ANSWER_DATA means that a read is answered, with what unit_read gives. */
 enum answer unit_execute(struct unit *unit, const struct command *command, usec now);

@@ -1203,7 +1203,7 @@ components:
         id: {type: string}
         manufacturer: {type: string}
         name: {type: string}
-        protocol: {type: string, enum: [sanyo-basic, sanyo-expand, mitsubishi]}
+        protocol: {type: string, enum: [sanyo-basic, sanyo-expand, mitsubishi, epson, nec, panasonic]}
         baud: {type: integer}
         addressable: {type: boolean}
         grade:
