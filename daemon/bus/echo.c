@@ -1,8 +1,9 @@
 #include "bus/echo.h"
 
+/* The echo of a single byte cannot be told from a part of the reply. */
 void echo_expect(struct echo *echo, const struct frame *sent)
 {
-    *echo = (struct echo){*sent};
+    *echo = sent->size > 1 ? (struct echo){*sent} : (struct echo){0};
 }
 
 void echo_flush(struct echo *echo, struct frame *released)

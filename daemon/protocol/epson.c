@@ -40,6 +40,12 @@ static bool has_value(const struct frame *frame, size_t start, size_t end)
     return memchr(frame->bytes + start, '=', end - start) != NULL;
 }
 
+static bool is_refusal(const struct frame *frame, size_t start, size_t end)
+{
+    return end - start == strlen(REFUSAL) &&
+           memcmp(frame->bytes + start, REFUSAL, end - start) == 0;
+}
+
 /* A value may hold colons. A prompt after spoilt text is spoilt with it: that may have been "ERR".
  */
 static struct cut cut_reply(struct frame *pending)
@@ -62,7 +68,8 @@ static struct cut cut_reply(struct frame *pending)
     size_t start = start_of_text(pending, end);
     if (end == last && has_value(pending, start, end))
         return (struct cut){CUT_MORE};
-    if (start > 0 && (start == junk || has_value(pending, start, end)))
+    if (start > 0 &&
+        (start == junk || has_value(pending, start, end) || is_refusal(pending, start, end)))
         return (struct cut){CUT_NOISE, start};
     return (struct cut){start > 0 ? CUT_NOISE : CUT_FRAME, pending->size};
 }
@@ -123,7 +130,9 @@ static struct reply judge(const struct command *command, const char *text)
     if (strncasecmp(text, command->text, length) == 0 && text[length] == '=' &&
         (command->kind == COMMAND_READ || !command->control))
         return (struct reply){REPLY_DATA, .data = (unsigned)length + 1};
-    return (struct reply){command->control && strchr(text, '=') ? REPLY_UNASKED : REPLY_UNEXPECTED};
+    /* A write has no other answers than the two above, and its own may be long in coming. */
+    bool foreign = command->control && (command->kind != COMMAND_READ || strchr(text, '='));
+    return (struct reply){foreign ? REPLY_UNASKED : REPLY_UNEXPECTED};
 }
 
 static bool answer(const struct command *command, enum answer answer, const char *data,
