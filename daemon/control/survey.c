@@ -112,6 +112,9 @@ static void catch_up(const struct survey *survey, const struct part *part)
         progress_adopt(progress, survey->state->input_switch.at);
     if (change_is_power(&part->goal->change, true))
         progress_note_status(progress, survey->state, part->job->asked_at);
+    else if (part->goal->change.kind == CHANGE_VALUE &&
+             part->control != survey->state->model->power && !part->control->works_while_warming)
+        progress_excuse_decline(progress, survey->state);
 }
 
 /* Finds out what the part's goal waits for, or ends it. */

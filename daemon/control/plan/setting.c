@@ -55,10 +55,18 @@ static bool await_present_value(const struct planner *planner)
     return plan_read_unless_since(planner, change->control, since, WAITING_QUEUE);
 }
 
+/* It may have been switched off, or off and on, since its status was read. */
+static bool await_reason_for_decline(const struct planner *planner)
+{
+    return progress_is_declined(planner->progress) &&
+           plan_read_unless_since(planner, planner->model->status, planner->progress->sent_at,
+                                  WAITING_PROJECTOR);
+}
+
 static bool plan_write(const struct planner *planner, bool blind)
 {
-    return plan_unless_retry(planner) || plan_unless_ready(planner, blind) ||
-           await_present_value(planner) || plan_send(planner);
+    return await_reason_for_decline(planner) || plan_unless_retry(planner) ||
+           plan_unless_ready(planner, blind) || await_present_value(planner) || plan_send(planner);
 }
 
 /* What no reading confirms rests on the acknowledgement, and on no window having been open. After a

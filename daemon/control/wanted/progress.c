@@ -52,6 +52,16 @@ void progress_adopt(struct progress *progress, usec sent_at)
     count_write(progress, PROGRESS_ACKNOWLEDGED, sent_at);
 }
 
+void progress_excuse_decline(struct progress *progress, const struct state *state)
+{
+    if (!progress_is_declined(progress) || !state->status || state->power == POWER_ON ||
+        state_reading(state, state->model->status)->read_at < progress->sent_at)
+        return;
+    usec began_at = progress->began_at;
+    progress_reset(progress);
+    progress_begin(progress, began_at);
+}
+
 /* Only a fault in the status counts: a clogged filter does not keep a projector from starting. */
 void progress_note_status(struct progress *progress, const struct state *state, usec since)
 {
