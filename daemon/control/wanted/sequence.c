@@ -55,11 +55,22 @@ static void sort_by_rank(struct changes *changes, const struct model *model,
     }
 }
 
-/* Whether `other` sets a value that `change` requires. */
+static bool resets(const struct control *control, const struct control *other)
+{
+    for (size_t i = 0; i < json_array_size(control->resets); i++) {
+        if (text_equal(json_string_value(json_array_get(control->resets, i)), other->name))
+            return true;
+    }
+    return false;
+}
+
+/* Whether `other` sets a value that `change` requires, or would undo it. */
 static bool is_required(const struct model *model, const struct change *change,
                         const struct change *other)
 {
     const json_t *required = change->control->prerequisites, *allowed;
+    if (other->kind == CHANGE_VALUE && resets(other->control, change->control))
+        return true;
     if (!required || other->kind != CHANGE_VALUE)
         return false;
     if (other->control == model->input && json_object_get(required, "source"))
