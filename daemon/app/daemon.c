@@ -11,7 +11,7 @@
 #include <sys/resource.h>
 
 #define STOP_CHECK_INTERVAL MILLISECONDS(10)
-#define STOP_TIME_MAX SECONDS(10) /* more than the slowest model takes to answer */
+#define STOP_TIME_MAX SECONDS(10) /* more than any reply takes, but an Epson's to power */
 
 struct daemon {
     const char *path;

@@ -6,6 +6,9 @@
 
 #include <stdlib.h>
 
+/* One command may take minutes, and other ports than its own are not held up for that long. */
+#define SHARED_REST_MAX SECONDS(10)
+
 /* What stays the same about a unit, whatever the configuration calls it. */
 static json_t *place_of(const struct projector_config *projector)
 {
@@ -41,9 +44,10 @@ static void pay_owed(const json_t *owed, struct projector *projector)
     json_decref(place);
 }
 
-/* Returns when the lines that were closed will have been at rest. */
+/* Returns when the lines that were closed will have been at rest. `rests` gets that of each port
+ * that is made anew. */
 static usec keep_what_fits(struct site *site, const struct config *config, struct port **ports,
-                           struct projector **projectors, json_t *owed)
+                           struct projector **projectors, json_t *owed, usec *rests)
 {
     const struct config *old = site->config;
     usec rest = LONG_AGO;
@@ -68,19 +72,22 @@ static usec keep_what_fits(struct site *site, const struct config *config, struc
         if (next && ports[next - config->ports])
             continue;
         rest = later(rest, line_at_rest(site->ports[i]->line));
+        if (next)
+            rests[next - config->ports] = line_at_rest(site->ports[i]->line);
         port_destroy(site->ports[i]);
     }
-    return rest;
+    return earlier(rest, clock_now(site->clock) + SHARED_REST_MAX);
 }
 
 void site_configure(struct site *site, struct config *config)
 {
     struct port **ports = xcalloc(config->port_count, sizeof(struct port *));
     struct projector **projectors = xcalloc(config->projector_count, sizeof(struct projector *));
+    usec *rests = xcalloc(config->port_count, sizeof(*rests));
     struct config *old = site->config;
     json_t *owed = json_object();
     /* A new port may be an old device under another name, so it waits out the old ones' gaps. */
-    usec not_before = old ? keep_what_fits(site, config, ports, projectors, owed) : LONG_AGO;
+    usec not_before = old ? keep_what_fits(site, config, ports, projectors, owed, rests) : LONG_AGO;
     free(site->ports);
     free(site->projectors);
     site->config = config;
@@ -92,8 +99,10 @@ void site_configure(struct site *site, struct config *config)
         if (ports[i])
             port_configure(ports[i], &config->ports[i]);
         else
-            ports[i] = port_create(site->clock, &config->ports[i], site->simulate, not_before);
+            ports[i] = port_create(site->clock, &config->ports[i], site->simulate,
+                                   later(not_before, rests[i]));
     }
+    free(rests);
     for (size_t i = 0; i < config->projector_count; i++) {
         const struct projector_config *each = &config->projectors[i];
         if (projectors[i])
