@@ -72,7 +72,7 @@ without an address, which every unit of a chain would answer at once, is sent
 only if no address has a projector. An address that draws several replies is
 reported and left out.
 
-No model can be asked its name, so the model is a guess from the reads that the
+The model is a guess from the reads that the
 projector answers, and others that fit are named in a comment. Some models can
 be told apart only while they are on, and some not at all.
 

@@ -193,7 +193,7 @@ is refused unless it has *allow*, or a token or password.
 	Required. Only models that have addresses can share a port.
 
 *address* _number_
-	1 to 999. Required where the port has several projectors.
+	1 to 999, or to 64 on a Panasonic. Required where the port has several projectors.
 
 *name* _text_
 	Shown to people; up to 100 bytes. Default: the id.

@@ -1,4 +1,4 @@
-/* Guesses a projector's model from the reads that it answers. No model can be asked its name. */
+/* Guesses a projector's model from the reads that it answers. */
 #pragma once
 
 #include "app/scanner.h"

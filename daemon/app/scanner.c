@@ -115,7 +115,8 @@ static struct response ask_once(struct scanner *scanner, const struct model *mod
         pause_until(scanner, clock_now(scanner->clock) + scanner->timing.gap);
     if (line_noise(line) > strays && response.kind == RESPONSE_NONE)
         response.kind = RESPONSE_NOISE;
-    else if (line_noise(line) > strays && !protocol_of(model)->names_commands)
+    else if (line_noise(line) > strays && response.kind != RESPONSE_NOISE &&
+             !protocol_of(model)->names_commands)
         response.kind = RESPONSE_SEVERAL;
     return response;
 }

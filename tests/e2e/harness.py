@@ -247,12 +247,13 @@ class ScriptedProjector(contextlib.AbstractContextManager):
     """A pty that owes nothing to the model files or the simulator.
 
     `replies` is a dict, or a function, from a frame to its reply, both bytes without CR. None is
-    silence. `frames` lists what has arrived.
+    silence. `frames` lists what has arrived, and `received` has every byte.
     """
 
     def __init__(self, replies):
         self.replies = replies
         self.frames = []
+        self.received = b""
         self.master, self.slave = os.openpty()
         tty.setraw(self.slave)
         self.device = os.ttyname(self.slave)
@@ -265,7 +266,9 @@ class ScriptedProjector(contextlib.AbstractContextManager):
         while self.running:
             if not select.select([self.master], [], [], 0.05)[0]:
                 continue
-            *frames, pending = (pending + os.read(self.master, 4096)).split(b"\r")
+            data = os.read(self.master, 4096)
+            self.received += data
+            *frames, pending = (pending + data).split(b"\r")
             for frame in frames:
                 self.frames.append(frame)
                 reply = self.replies(frame) if callable(self.replies) else self.replies.get(frame)

@@ -15,6 +15,11 @@ GENERIC, EXPAND, LATER = "sanyo-generic", "sanyo-expand-generic", "mitsubishi-ge
 INSTALLATION = 19200, "500ms", "100ms", "5s", "7s", "5s"
 MITSUBISHI = 9600, "400ms", "400ms", "2s", "10s", "5s"
 TIMING_KEYS = "gap", "repeat_gap", "timeout", "after_power_on", "after_input"
+OTHER_BRANDS = {
+    "epson-generic": (False, 9600, "0s", "0s", "3s", "0s", "0s"),
+    "nec-generic": (False, 38400, "200ms", "200ms", "5s", "0s", "0s"),
+    "panasonic-generic": (True, 9600, "500ms", "500ms", "10s", "0s", "0s"),
+}
 LINES = {
     XB40N: (False, 19200, "100ms", "100ms", "5s", "0s", "0s"),
     WGC500: (False, *INSTALLATION), DHT100L: (True, *INSTALLATION), GENERIC: (True, *INSTALLATION),
@@ -22,6 +27,7 @@ LINES = {
     "sanyo-plv-z4": (False, 19200, "500ms", "500ms", "5s", "7s", "5s"),
     EXPAND: (True, 19200, "500ms", "500ms", "8200ms", "0s", "0s"),
     LATER: (False, 9600, "400ms", "400ms", "2s", "20s", "5s"),
+    **OTHER_BRANDS,
     **{model: (False, *MITSUBISHI) for model in MODELS if model.startswith("mitsubishi")},
 }
 
@@ -71,7 +77,7 @@ def test_the_same_function_has_the_same_name_category_and_type_everywhere(catalo
 
     for name, model in catalog.items():
         assert {"power", "status", "input", "video_mute"} <= model["controls"].keys()
-        if name != GENERIC:
+        if name not in (GENERIC, *OTHER_BRANDS):
             assert {"auto_adjust", "menu_up", "menu_enter"} <= model["controls"].keys()
 
 

@@ -951,3 +951,12 @@ def test_rooms_with_similar_prefixes_are_different_devices(running, broker):
 
     assert {topic.split("/")[2] for topic in topics if topic.startswith("ha/")} == {
         "av-2fb1_p", "av-5fb1_p", "av_b1_p"}
+
+
+def test_epson_nec_and_panasonic_take_commands_and_show_their_state(running, client):
+    brands = ["epson", "nec", "panasonic"]
+    running({brand: f"{brand}-generic" for brand in brands})
+    wanted = {"power": "on", "input": "hdmi1", "video_mute": True}
+    for brand in brands:
+        assert client.command({**wanted, "volume": 5}, f"av/{brand}")["verified"]
+        client.state(f"av/{brand}", **wanted)

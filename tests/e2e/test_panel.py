@@ -437,3 +437,12 @@ def test_a_daemon_that_falls_silent_is_noticed(demo, page):
     finally:
         started.process.send_signal(signal.SIGCONT)
     page.see_no(".banner")
+
+
+@pytest.mark.parametrize("model", ["epson-generic", "nec-generic", "panasonic-generic"])
+def test_another_brand_is_switched_on_and_to_an_input(daemon, page, model):
+    started = daemon(one_projector(model, timing=FAST, input_labels={"hdmi1": "Lectern"}))
+    page.open(started, "p")
+    page.press("Lectern")
+    page.see(".inputs [aria-pressed=true]", "Lectern")
+    assert read(started, "p", "input") == "hdmi1"

@@ -77,6 +77,19 @@ def test_siblings_are_told_apart(probe, simulator, model):
     assert_undisturbed(projector, before)
 
 
+@pytest.mark.parametrize("model, address, baud", [
+    ("epson-generic", None, 9600), ("nec-generic", None, 38400), ("panasonic-generic", 1, 9600)])
+def test_each_brand_is_found_at_its_usual_rate_and_left_as_it_was(probe, simulator, model, address,
+                                                                  baud):
+    projector = simulator(model)
+    before = projector.order("power on")
+    result = probe(projector.device, "1")
+    assert found(result) == [(address, model)]
+    assert result.config["ports"]["main"]["baud"] == baud
+    assert "power on" in result.stdout and "also fit" not in result.stdout
+    assert_undisturbed(projector, before)
+
+
 def test_only_reads_are_sent_and_a_sibling_gets_the_generic_model(probe, scripted):
     projector = scripted(lambda frame: b"80" if frame == b"A007CR0" else b"?")
     assert found(probe(projector.device, "7")) == [(7, "sanyo-generic")]
@@ -124,7 +137,11 @@ def test_silence_is_explained_after_every_read_and_rate(probe, scripted):
     projector = scripted({})
     result = probe(projector.device, "1")
     assert result.returncode == 1 and "eco standby" in result.stderr
-    assert projector.frames == [b"A001CR0"] * 2 + [b"00vP", b"CR0", b"00vP", b"CR0"]
+    reads = [b"A001CR0\r", b"\2AD01;Q$S\3", b"00vP\r", b"CR0\r", b"PWR?\r", b"\2Q$S\3",
+             bytes.fromhex("00 85 00 00 01 01 87")]
+    sent = re.findall(b"|".join(map(re.escape, reads)), projector.received)
+    assert b"".join(sent) == projector.received and sorted(sent) == sorted(reads * 3)
+    assert set(sent[:6]) == set(reads[:2])
 
 
 def test_a_port_that_the_daemon_has_open_is_left_alone(probe, scripted, daemon):

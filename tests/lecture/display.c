@@ -29,7 +29,7 @@ void display_hear(const struct hearing *hearing)
     if (!control)
         return;
     if (hearing->command->kind == COMMAND_READ) {
-        if (control == model->temperatures)
+        if ((control->whole ? control->whole : control) == model->temperatures)
             steady->temperature_read_at = now();
         else if (text_equal(control->get, model->status->get))
             steady->status_read_at = now();
@@ -56,6 +56,13 @@ static void follow(struct steadiness *steady, size_t position)
     if (!world_was_sound_since(now() - SECONDS(1)) || now() < world.hold_at + SECONDS(1) ||
         now() < later(unit->occupied_until, unit->deaf_until) + SECONDS(12))
         steady->readable_since = later(steady->readable_since, now());
+    /* Nothing may be sent to an Epson until it has carried out a command and said so. */
+    if (protocol_of(unit->model)->answers_when_done &&
+        now() < world.chain->seats[position].owes_until)
+        steady->readable_since = later(steady->readable_since, now());
+    if (unit->model->temperatures && unit->model->temperatures->read_only_while_on &&
+        unit->power != POWER_ON)
+        steady->temperature_read_at = now();
     if (unit->power != steady->power)
         steady->power_since = now();
     steady->power = unit->power;

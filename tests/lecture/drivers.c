@@ -20,7 +20,7 @@ struct question {
 
 struct answer_given {
     size_t position;
-    char command[24], reply[40];
+    char command[24], reply[48];
     usec at;
 };
 
@@ -58,16 +58,20 @@ static bool is_read(const struct question *question)
 {
     bool read = false;
     for (size_t i = 0; i < COUNT_OF(dialect_of(0)->raw_reads); i++)
-        read |= question->command == dialect_of(question->position)->raw_reads[i];
+        read |= question->command == dialect_of(question->position % UNITS_MAX)->raw_reads[i];
     return read;
 }
 
 static bool was_answered_with(const struct question *question, const char *reply)
 {
-    const char *command = question->command + (text_starts_with(question->command, "00") ? 2 : 0);
+    static const char *const nameless[] = {"\x06", ":", "ERR", "ER401", NULL};
+    size_t position = question->position % UNITS_MAX; /* the first unit answers a broadcast */
+    struct wire_text command;
+    int address;
+    protocol_of(world_unit(0)->model)->take_address(question->command, &address, &command);
     bool read = is_read(question);
-    /* All acknowledgements look alike, and a write cannot be sent again to tell a late one. */
-    if (!read && text_equal(reply, "\x06") && !world_was_sound_since(question->sent_at))
+    /* These answer any command alike, and a write cannot be sent again to tell a late one. */
+    if (!read && text_find(nameless, reply) >= 0 && !world_was_sound_since(question->sent_at))
         return true;
     /* Until the port is told of an echo, that looks like an answer which repeats the command. */
     if (world.looped_at >= question->sent_at && text_equal(reply, question->command))
@@ -81,8 +85,8 @@ static bool was_answered_with(const struct question *question, const char *reply
     usec age = !read ? 0 : world_was_sound_since(question->sent_at) ? READ_AGE_MAX : SECONDS(9);
     for (size_t i = 0; i < ANSWERS_KEPT && i < answer_count; i++) {
         const struct answer_given *answer = &answers[i];
-        if (answer->position == question->position && answer->at >= question->sent_at - age &&
-            text_equal(answer->command, command) && text_equal(answer->reply, reply))
+        if (answer->position == position && answer->at >= question->sent_at - age &&
+            text_equal(answer->command, command.text) && text_equal(answer->reply, reply))
             return true;
     }
     return false;
@@ -106,9 +110,11 @@ static void on_relayed(void *data, const struct frame *frame, const struct error
     PROMISE(client->answered < client->asked, "a raw frame was answered twice");
     const struct question *question = &client->questions[client->answered++ % RELAY_FRAMES_MAX];
     if (reply)
-        PROMISE(question->position < UNITS_MAX && was_answered_with(question, reply),
-                "a raw %s got \"%s\", which was not the projector's answer to it",
-                question->command, reply);
+        PROMISE(
+            (question->position < UNITS_MAX || relay_protocol(client->relay)->answers_broadcasts) &&
+                was_answered_with(question, reply),
+            "a raw %s got \"%s\", which was not the projector's answer to it", question->command,
+            reply);
     else
         PROMISE(may_go_unanswered(question), "a raw %s got no reply: %s", question->command,
                 error->message);
@@ -121,17 +127,16 @@ void drivers_send(size_t driver, size_t position, const char *command)
 {
     struct driver_client *client = &clients[driver];
     struct error error;
-    char frame[32] = "";
+    const struct protocol *protocol = relay_protocol(client->relay);
     if (!relay_has_room(client->relay, &error))
         return;
-    if (world.size > 1)
-        text_append(frame, sizeof(frame), position < UNITS_MAX ? "A%03zu" : "AFFF", position + 1);
-    text_append(frame, sizeof(frame), "%s", command);
+    const struct wire_text addressed =
+        protocol->add_address(position < UNITS_MAX ? (int)position + 1 : ADDRESS_ALL, command);
     client->questions[client->asked++ % RELAY_FRAMES_MAX] =
         (struct question){position, command, now()};
     if (text_equal(command, "C01"))
         world.hold_cut_at = now() + SECONDS(10); /* it may be queued behind other frames */
-    const struct frame wrapped = relay_protocol(client->relay)->requests.wrap(frame);
+    const struct frame wrapped = protocol->requests.wrap(world.size > 1 ? addressed.text : command);
     relay_send(client->relay, &(struct raw_frame){&wrapped, .cut = CUT_FRAME}, -1);
     world.totals->requests++;
 }

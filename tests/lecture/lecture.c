@@ -166,8 +166,9 @@ static void act_press_again(size_t position)
 static void act_key(size_t position)
 {
     size_t sender = below(SENDERS);
-    request(json_pack("{s{si}}", dialect_of(position)->keys[sender], "repeat", 1 + (int)below(3)),
-            position, sender, true);
+    const char *key = dialect_of(position)->keys[sender];
+    if (key)
+        request(json_pack("{s{si}}", key, "repeat", 1 + (int)below(3)), position, sender, true);
 }
 
 static void act_hold(size_t position)

@@ -36,6 +36,20 @@ static const struct dialect mitsubishi = {{"computer", "video2", "video1"},
                                           "r06",
                                           {"00!", "00\"", "00_v1", "00MUTE1", "00nonsense"},
                                           {"00vP", "00vSM", "00vI", "00VL"}};
+static const struct dialect epson = {
+    {"hdmi1", "video", "displayport"},
+    "volume",
+    .raw_writes = {"PWR ON", "PWR OFF", "SOURCE 70", "MUTE ON", "NONSENSE 1"},
+    .raw_reads = {"PWR?", "LAMP?", "SOURCE?", "VOL?"}};
+static const struct dialect nec = {
+    {"hdmi1", "video", "computer2"},
+    "volume",
+    .raw_writes = {"0200000000", "0201000000", "02030000020102", "0210FFF000", "0211000000"},
+    .raw_reads = {"008500000101", "0088000000", "008500000102", "008500000103"}};
+static const struct dialect panasonic = {{"hdmi1", "video", "computer2"},
+                                         "volume",
+                                         .raw_writes = {"PON", "POF", "IIS:RG2", "OSH:1", "OSH:0"},
+                                         .raw_reads = {"Q$S", "Q$L", "QIN", "QSH"}};
 
 static const struct dialect cinema = {{"hdmi1", "video", "s_video"},
                                       NULL,
@@ -56,6 +70,7 @@ static const struct dialect later_mitsubishi = {{"hdmi1", "computer1", "video"},
 
 #define PDG {"sanyo-pdg-dht100l", &installation}
 #define HDT {"eiki-lc-hdt2000", &expand}
+#define PANASONIC {"panasonic-generic", &panasonic}
 
 const struct room rooms[] = {
     {{{"eiki-lc-xb40n", &portable}}},
@@ -72,6 +87,12 @@ const struct room rooms[] = {
     {{{"mitsubishi-generic", &later_mitsubishi}}, {"after_input refusing 8s", "lack vLE2L"}},
     {{PDG, PDG}},
     {{PDG, HDT, PDG}},
+    {{{"epson-generic", &epson}}},
+    {{{"epson-generic", &epson}}, {"after_power_on refusing 15s"}},
+    {{{"nec-generic", &nec}}},
+    {{{"nec-generic", &nec}}, {"generation 2"}},
+    {{PANASONIC}, {"after_power_on silent 20s"}},
+    {{PANASONIC, PANASONIC}},
 };
 const size_t room_count = COUNT_OF(rooms);
 

@@ -18,7 +18,7 @@ enum {
 struct dialect {
     const char *inputs[3]; /* the last is left to raw clients */
     const char *setting;   /* a number from 0 to 9 that is read, or NULL */
-    const char *keys[SENDERS], *key_frames[SENDERS]; /* each sender has its own */
+    const char *keys[SENDERS], *key_frames[SENDERS]; /* each sender has its own, or none has */
     const char *hold, *hold_frame;                   /* or NULL */
     const char *raw_writes[5], *raw_reads[4];
 };

@@ -88,9 +88,21 @@ void world_touch(size_t position, const char *order)
     }
 }
 
+/* An Epson may take minutes over a command. If its answer is missed, all that time must pass. */
+static void note_missed_answer(void)
+{
+    const struct seat *seat = world.chain ? world.chain->seats : NULL;
+    if (seat && protocol_of(seat->unit.model)->answers_when_done &&
+        !world_was_sound_since(world.chain->frame_began_at))
+        world.blocked_until = later(world.blocked_until, seat->owes_until);
+    if (now() < world.blocked_until)
+        world.fault_at = now();
+}
+
 void world_note_new_contact(void)
 {
     world.contact_at = now();
+    note_missed_answer();
     for (size_t i = 0; i < world.size; i++)
         world.records[i].told_input[0] = '\0';
 }
@@ -115,6 +127,7 @@ void world_hear(const struct hearing *hearing)
     const struct control *control = hearing->command->control;
     if (hearing->mishap != MISHAP_NONE)
         world.fault_at = now();
+    note_missed_answer();
     if (text_equal(hearing->command->text, dialect_of(position_of(hearing))->hold_frame))
         world.hold_at = now();
     if (hearing->command->kind == COMMAND_SET && control == model->input)
@@ -153,6 +166,7 @@ void world_tick(void)
         if (now() < seat->unit.occupied_until && seat->unit.manner != MANNER_BUSY)
             world.records[i].occupied_at = now();
     }
+    note_missed_answer();
 }
 
 /* A key heeds only windows that are known, so one from before a first contact may swallow it. */

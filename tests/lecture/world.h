@@ -42,10 +42,11 @@ struct world {
     struct site *site; /* NULL between two daemons */
 
     struct record records[UNITS_MAX];
-    usec fault_at;    /* when one last befell a frame, or was waiting to */
-    usec contact_at;  /* when the link was last down, or the daemon or its port was new */
-    usec hold_at;     /* of the last frame of a hold */
-    usec hold_cut_at; /* when power off or another hold was last asked for */
+    usec fault_at;      /* when one last befell a frame, or was waiting to */
+    usec blocked_until; /* by a long command whose answer was missed */
+    usec contact_at;    /* when the link was last down, or the daemon or its port was new */
+    usec hold_at;       /* of the last frame of a hold */
+    usec hold_cut_at;   /* when power off or another hold was last asked for */
     char broken[512];
 };
 

@@ -21,6 +21,7 @@ foreach name : [
   'siblings',
   'simulator',
   'values',
+  'brands',
 ]
   test(name, executable('test_' + name, 'test_@0@.c'.format(name), dependencies: rig), timeout: 300)
 endforeach

@@ -46,7 +46,7 @@ struct rig {
     char yaml[4096];
     const struct config *config; /* the newest */
     struct site *site;
-    struct cable cables[4]; /* by the place of each port in the configuration */
+    struct cable cables[5]; /* by the place of each port in the configuration */
     struct heard *heard;
     size_t heard_count;
     struct client *clients;

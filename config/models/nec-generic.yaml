@@ -1,0 +1,128 @@
+# What NEC's projectors share. A command is the hex digits of its frame without the checksum, and a
+# reply's pattern starts at the data, so {?4} passes over two bytes.
+extend: vocabulary
+manufacturer: NEC
+name: Generic
+grade: drivers
+protocol: nec
+baud: 38400
+timing:
+  gap: 200ms
+  timeout: 5s
+  settle: 5s
+  warm_up: 20s
+  cooling: 60s
+  latency: 20ms
+  input_lag: 1500ms
+statuses:
+  "00": {name: standby, power: off, accepts: [on]}
+  "01": {name: starting, power: warming}
+  "02": {name: warming, power: warming}
+  "04": {name: on, power: on, accepts: [off]}
+  "05": {name: cooling, power: cooling}
+  "06": {name: standby_after_fault, power: off, fault: other, accepts: [on]}
+  0F: {name: power_saving_standby, power: off, accepts: [on]}
+  "10": {name: network_standby, power: off, accepts: [on]}
+  0?: {name: changing, ask_again: true}
+controls:
+  power:
+    get: "008500000101"
+    timeout: 15s
+    values: {on: {set: "0200000000"}, off: {set: "0201000000"}}
+  status: {get: "008500000101", reply: "{?10}{}{?20}", poll: status}
+  errors:
+    type: list
+    category: status
+    description: The faults that the projector reports.
+    get: "0088000000"
+    reply: "{}{?16}"
+    poll: temperature
+    packing: flags
+    item:
+      type: enum
+      values:
+        cover: {code: "01000000", fault: cover}
+        too_hot: {code: "02000000", fault: temperature}
+        fan: {code: "18000000", fault: fan}
+        power: {code: "20000000", fault: power}
+        lamp: {code: "40000000", fault: lamp}
+        lamp_worn: {code: "80000000"}
+        lamp_past_its_limit: {code: "00010000", fault: lamp}
+        lamp2: {code: "00040000", fault: lamp}
+        heat_sensor: {code: "00000400", fault: temperature}
+        too_hot_from_dust: {code: "00000004", fault: temperature}
+
+  # It is read as a number and a kind. Of two codes, the second is that of older models.
+  input:
+    set: "020300000201{}"
+    get: "008500000102"
+    reply: "{?4}{}{?24}"
+    poll: input
+    read_only_while_on: true
+    resets: [video_mute, audio_mute]
+    values:
+      computer1: {code: "01", reply: "0101", signal: rgb}
+      computer2: {code: "02", reply: "0201", signal: rgb}
+      hdmi1: {code: [A1, 1A], reply: ["0121", "0106"], signal: digital}
+      hdmi2: {code: [A2, 1B], reply: ["0221", "0206"], signal: digital}
+      displayport: {code: A6, reply: "0122", signal: digital}
+      hdbaset: {code: BF, reply: ["0127", "0128"], signal: digital}
+      dvi: {reply: "0120", signal: digital}
+      video: {code: "06", reply: "0102", signal: video}
+      s_video: {code: 0B, reply: "0103", signal: video}
+      component: {code: "10", reply: "0104", signal: video}
+      viewer: {code: 1F, reply: "0107", signal: storage}
+      network: {code: "20", reply: "0207", signal: network}
+  video_mute:
+    get: "008500000103"
+    reply: "{}{?30}"
+    poll: input
+    read_only_while_on: true
+    values: {false: {set: "0211000000", reply: "00"}, true: {set: "0210000000", reply: "01"}}
+  audio_mute:
+    get: "008500000103"
+    reply: "{?2}{}{?28}"
+    poll: input
+    read_only_while_on: true
+    values: {false: {set: "0213000000", reply: "00"}, true: {set: "0212000000", reply: "01"}}
+  freeze:
+    set: "0198000001{}"
+    get: 00BF00000102
+    reply: "02{?16}{}{?12}"
+    poll: input
+    read_only_while_on: true
+    values: {false: {code: "02", reply: "00"}, true: {code: "01", reply: "01"}}
+  signal:
+    get: 00BF00000102
+    reply: "02{?2}{}{?26}"
+    poll: input
+    read_only_while_on: true
+    values: {false: {reply: "01"}, true: {reply: "00"}}
+    example: true
+
+  # Some models go only to 31, and refuse more.
+  volume:
+    set: "0310000005050000{}"
+    get: "0305000003050000"
+    reply: "{?14}{}{?14}"
+    read_only_while_on: true
+    resets: [audio_mute]
+    min: 0
+    max: 63
+    notation: hex_le
+    digits: 4
+    example: 16
+  lamp_hours:
+    get_each: ["03960000020001", "03960000020101"]
+    reply: "{?2}01{}"
+    poll: lamps
+    item: {notation: hex_le, digits: 8, divisor: 3600}
+    example: [410]
+  model_name: {get: "008500000104", notation: hex, length: 32, example: NP-M300X}
+  serial_number:
+    get: 00BF0000020106
+    reply: "0106{}"
+    poll: lamps
+    notation: hex
+    length: 16
+    example: 1200123AB

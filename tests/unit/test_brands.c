@@ -1,0 +1,503 @@
+/* Epson, NEC and Panasonic. The bytes are from the vendors' descriptions, not the model files. */
+#include "rig.h"
+
+#include <string.h>
+
+#define EPSON "epson-generic"
+#define NEC "nec-generic"
+#define PANASONIC "panasonic-generic"
+#define IMEVENT "IMEVENT=0001 03 00000002 00000000 T1 F1\r:"
+
+struct example {
+    const char *model, *extra, *order;
+    const char *request, *reply; /* in hex */
+    const char *control, *value; /* what the daemon knows afterwards; or NULL */
+};
+
+static const struct example examples[] = {
+    {EPSON, "", "power on", "50 57 52 3F 0D", "50 57 52 3D 30 31 0D 3A", "status",
+     "{'code':'01','name':'on'}"},
+    {EPSON, "", "power on", "53 4F 55 52 43 45 20 33 30 0D", "3A"},
+    {EPSON, "", "set lamp_hours [1234]", "4C 41 4D 50 3F 0D", "4C 41 4D 50 3D 31 32 33 34 0D 3A",
+     "lamp_hours", "[1234]"},
+    {EPSON, "", "power on", "53 4F 55 52 43 45 20 39 39 0D", "45 52 52 0D 3A"},
+    {EPSON, "", "power off", "0D", "3A"},
+    {NEC, "", "power off", "02 00 00 00 00 02", "22 00 01 10 00 33"},
+    {NEC, "", "power on", "02 03 00 00 02 01 A1 A9", "22 03 01 10 01 00 37"},
+    {NEC, "", "power off", "02 03 00 00 02 01 A1 A9", "A2 03 01 10 02 02 0D C7"},
+    {NEC, "", "set lamp_hours [1500]", "03 96 00 00 02 00 01 9C",
+     "23 96 01 10 06 00 01 C0 65 52 00 48", "lamp_hours", "[1500]"},
+    {PANASONIC, "", "power off", "02 41 44 5A 5A 3B 50 4F 4E 03", "02 50 4F 4E 03"},
+    {PANASONIC, ", address: 1", "power off", "02 41 44 5A 5A 3B 50 4F 4E 03", "02 50 4F 4E 03"},
+    {PANASONIC, ", address: 1", "power warming", "02 41 44 30 31 3B 51 24 53 03", "02 31 03",
+     "status", "{'code':'1','name':'warming'}"},
+    {PANASONIC, "", "power on", "02 41 44 5A 5A 3B 4F 53 48 3A 31 03", "02 4F 53 48 3A 31 03"},
+    {PANASONIC, "", "power off", "02 51 49 4E 03", "02 45 52 34 30 31 03"},
+};
+
+/* What the projector sends in place of the simulator's replies. */
+static struct {
+    struct frame bytes;
+    bool singly;
+} script;
+
+static struct frame from_hex(const char *hex)
+{
+    struct frame frame;
+    assert_true(frame_from_hex(&frame, hex));
+    return frame;
+}
+
+static struct frame from_text(const char *text)
+{
+    struct frame frame = {0};
+    frame_add_text(&frame, text);
+    return frame;
+}
+
+static void play_script(void *data, const struct hearing *hearing)
+{
+    size_t step = script.singly ? 1 : script.bytes.size;
+    for (size_t i = 0; i < script.bytes.size; i += step)
+        chain_emit(chain(), script.bytes.bytes + i, step);
+}
+
+static void answer_with(struct frame bytes, bool singly)
+{
+    script.bytes = bytes;
+    script.singly = singly;
+    chain()->overhear = play_script;
+    order("drop 1000");
+}
+
+static void keep_reply(void *data, const struct frame *reply, const struct error *error)
+{
+    struct hex_text *kept = data;
+    *kept = reply ? frame_to_hex(reply) : (struct hex_text){"silence"};
+}
+
+/* As a raw client of the port. The reply is in hex, and valid until the next call. */
+static const char *exchange_raw(struct frame request)
+{
+    static struct hex_text reply;
+    struct relay *relay = relay_create(rig.site, RELAY_PORT, "line", "raw", keep_reply, &reply);
+    relay_send(relay, &(struct raw_frame){&request, .cut = CUT_FRAME}, 0);
+    for (usec deadline = now() + SECONDS(200); relay_pending(relay) > 0;)
+        assert_true(virtual_clock_step(&rig.clock, deadline));
+    relay_destroy(relay);
+    return reply.text;
+}
+
+static void start_quiet(const char *model, const char *extra, const char *first_order)
+{
+    char keys[64] = "";
+    text_append(keys, sizeof(keys), ", poll: off%s", extra);
+    rig_start_one(model, keys);
+    pass(SECONDS(10));
+    order(first_order);
+}
+
+static void check_example(const struct example *example)
+{
+    assert_string_equal(exchange_raw(from_hex(example->request)), example->reply);
+    assert_string_equal(frame_to_hex(&chain()->frame).text, example->request);
+    if (example->control) {
+        order("silence");
+        assert_string_equal(read_control("p", example->control, SECONDS(60)), example->value);
+    }
+    rig_stop();
+}
+
+static void check_scripted(const struct example *example, struct frame before, struct frame after)
+{
+    struct frame bytes = before, reply = from_hex(example->reply);
+    frame_add(&bytes, reply.bytes, reply.size);
+    frame_add(&bytes, after.bytes, after.size);
+    for (int singly = 0; singly < 2; singly++) {
+        start_quiet(example->model, example->extra, example->order);
+        answer_with(bytes, singly);
+        check_example(example);
+    }
+}
+
+static void the_simulator_gives_each_example_byte_for_byte(void **state)
+{
+    for (size_t i = 0; i < COUNT_OF(examples); i++) {
+        start_quiet(examples[i].model, examples[i].extra, examples[i].order);
+        check_example(&examples[i]);
+    }
+}
+
+static void each_example_is_understood_whole_or_a_byte_at_a_time(void **state)
+{
+    for (size_t i = 0; i < COUNT_OF(examples); i++)
+        check_scripted(&examples[i], from_hex(""), from_hex(""));
+}
+
+/* The last two hold bytes that begin or end a frame of one of the three. */
+static void each_example_is_understood_after_garbage(void **state)
+{
+    static const char *const garbage[] = {"00", "FF F8 80", "FE 03 0D 02 E0", "A2 9C A3 02 FF"};
+    for (size_t i = 0; i < COUNT_OF(examples); i++) {
+        for (size_t j = 0; j < COUNT_OF(garbage); j++)
+            check_scripted(&examples[i], from_hex(garbage[j]), from_hex(""));
+        /* Epson's bare prompt is not believed after spoilt text, as a test below shows. */
+        if (!text_equal(examples[i].reply, "3A"))
+            check_scripted(&examples[i], from_text("#a\2\xff"), from_hex(""));
+    }
+}
+
+/* Only Epson is known to send any. For a NEC, the reply to another command stands in. */
+static void each_example_is_understood_with_an_unasked_message_before_or_after(void **state)
+{
+    for (size_t i = 0; i < COUNT_OF(examples); i++) {
+        if (text_equal(examples[i].model, PANASONIC))
+            continue;
+        struct frame unasked = text_equal(examples[i].model, EPSON) ? from_text(IMEVENT)
+                                                                    : from_hex("22 10 01 10 00 43");
+        check_scripted(&examples[i], unasked, from_hex(""));
+        check_scripted(&examples[i], from_hex(""), unasked);
+    }
+}
+
+static void one_request_takes_five_brands_from_standby_to_a_muted_input(void **state)
+{
+    static const char *const models[] = {"sanyo-plv-z4", "mitsubishi-generic", EPSON, NEC,
+                                         PANASONIC};
+    char ports[256] = "", projectors[512] = "";
+    for (size_t i = 0; i < COUNT_OF(models); i++) {
+        text_append(ports, sizeof(ports), "l%zu: {device: simulated},", i);
+        text_append(projectors, sizeof(projectors), "p%zu: {model: %s, port: l%zu},", i, models[i],
+                    i);
+    }
+    rig_start("ports: {%s}\nprojectors: {%s}\ngroups: {all: [p0, p1, p2, p3, p4]}", ports,
+              projectors);
+    pass(SECONDS(15));
+    struct operation *all = write_to("all", "{'power':'on','input':'hdmi1','video_mute':true}");
+    assert_done(all);
+    assert_int_equal(all->member_count, COUNT_OF(models));
+    for (size_t i = 0; i < COUNT_OF(models); i++) {
+        const struct unit *unit = &simulated_chain(rig.cables[i].far_end)->seats[0].unit;
+        assert_int_equal(unit->power, POWER_ON);
+        assert_string_equal(json_string_value(json_object_get(unit->values, "input")), "hdmi1");
+        assert_true(json_is_true(json_object_get(unit->values, "video_mute")));
+        assert_int_equal(all->members[i]->verified, i > 0); /* a Sanyo's mute cannot be read */
+    }
+}
+
+static void every_write_is_spelled_as_its_vendor_has_it_and_read_back(void **state)
+{
+    static const struct {
+        const char *model, *settings, *frame;
+    } writes[] = {
+        {EPSON, "{'power':'off'}", "PWR OFF\r"},
+        {EPSON, "{'input':'hdmi1'}", "SOURCE 30\r"},
+        {EPSON, "{'input':'s_video'}", "SOURCE 42\r"},
+        {EPSON, "{'input':'network'}", "SOURCE 53\r"},
+        {EPSON, "{'video_mute':true}", "MUTE ON\r"},
+        {EPSON, "{'freeze':true}", "FREEZE ON\r"},
+        {EPSON, "{'volume':1}", "VOL 12\r"},
+        {EPSON, "{'volume':6}", "VOL 73\r"},
+        {EPSON, "{'volume':20}", "VOL 243\r"},
+        {NEC, "{'power':'off'}", "02 01 00 00 00 03"},
+        {NEC, "{'input':'video'}", "02 03 00 00 02 01 06 0E"},
+        {NEC, "{'input':'hdmi1'}", "02 03 00 00 02 01 A1 A9"},
+        {NEC, "{'video_mute':true}", "02 10 00 00 00 12"},
+        {NEC, "{'video_mute':false}", "02 11 00 00 00 13"},
+        {NEC, "{'audio_mute':true}", "02 12 00 00 00 14"},
+        {NEC, "{'audio_mute':false}", "02 13 00 00 00 15"},
+        {NEC, "{'freeze':true}", "01 98 00 00 01 01 9B"},
+        {NEC, "{'freeze':false}", "01 98 00 00 01 02 9C"},
+        {NEC, "{'volume':10}", "03 10 00 00 05 05 00 00 0A 00 27"},
+        {PANASONIC, "{'power':'off'}", "\2POF\3"},
+        {PANASONIC, "{'input':'hdmi1'}", "\2IIS:HD1\3"},
+        {PANASONIC, "{'input':'hdbaset'}", "\2IIS:DL1\3"},
+        {PANASONIC, "{'video_mute':true}", "\2OSH:1\3"},
+        {PANASONIC, "{'audio_mute':true}", "\2AMT:1\3"},
+        {PANASONIC, "{'freeze':true}", "\2OFZ:1\3"},
+        {PANASONIC, "{'volume':30}", "\2AVL:030\3"},
+    };
+    for (size_t i = 0; i < COUNT_OF(writes); i++) {
+        const struct frame wanted =
+            (text_equal(writes[i].model, NEC) ? from_hex : from_text)(writes[i].frame);
+        bool seen = false;
+        rig_start_on(writes[i].model, "");
+        struct operation *operation = write_to("p", writes[i].settings);
+        while (operation->state == OPERATION_PENDING && virtual_clock_step(&rig.clock, NEVER))
+            seen |= frame_equal(&chain()->frame, &wanted);
+        assert_done(operation);
+        assert_true(seen && operation->verified);
+        rig_stop();
+    }
+}
+
+static struct frame with_sum(const char *hex, size_t data_size)
+{
+    struct frame frame = from_hex(hex);
+    unsigned sum = 0;
+    while (frame.size < 5 + data_size)
+        frame_add(&frame, "", 1);
+    for (size_t i = 0; i < frame.size; i++)
+        sum += (unsigned char)frame.bytes[i];
+    frame_add(&frame, (const char[]){(char)sum}, 1);
+    return frame;
+}
+
+static void check_read(const char *model, const char *control, struct frame request,
+                       struct frame reply, const char *value)
+{
+    start_quiet(model, "", "power on");
+    answer_with(reply, false);
+    assert_string_equal(read_control("p", control, 0), value);
+    assert_string_equal(frame_to_hex(&chain()->frame).text, frame_to_hex(&request).text);
+    rig_stop();
+}
+
+static void every_read_of_text_is_understood_as_its_vendor_has_it(void **state)
+{
+    static const char *const reads[][5] = {
+        {EPSON, "power", "PWR?\r", "PWR=04\r:", "off"},
+        {EPSON, "power", "PWR?\r", "PWR=03\r:", "cooling"},
+        {EPSON, "input", "SOURCE?\r", "SOURCE=1F\r:", "computer1"},
+        {EPSON, "input", "SOURCE?\r", "SOURCE=50\r:", "network"},
+        {EPSON, "volume", "VOL?\r", "VOL=73\r:", "6"},
+        {EPSON, "volume", "VOL?\r", "VOL=249\r:", "20"},
+        {EPSON, "lamp_hours", "LAMP?\r", "LAMP=1234 56\r:", "[1234,56]"},
+        {EPSON, "error", "ERR?\r", "ERR=07\r:", "lamp_cover"},
+        {EPSON, "signal", "SIGNAL?\r", "SIGNAL=00\r:", "false"},
+        {EPSON, "serial_number", "SNO?\r", "SNO=X4JK8300123\r:", "X4JK8300123"},
+        {PANASONIC, "power", "\2Q$S\3", "\0023\3", "cooling"},
+        {PANASONIC, "input", "\2QIN\3", "\2RG2\3", "computer2"},
+        {PANASONIC, "input", "\2QIN\3", "\2QIN:SVD\3", "s_video"},
+        {PANASONIC, "video_mute", "\2QSH\3", "\0021\3", "true"},
+        {PANASONIC, "volume", "\2QAV\3", "\002030\3", "30"},
+        {PANASONIC, "projector_hours", "\2QST\3", "\00201234\3", "1234"},
+        {PANASONIC, "model_name", "\2QID\3", "\2DZ6710\3", "DZ6710"},
+    };
+    for (size_t i = 0; i < COUNT_OF(reads); i++)
+        check_read(reads[i][0], reads[i][1], from_text(reads[i][2]), from_text(reads[i][3]),
+                   reads[i][4]);
+}
+
+/* Each reply is filled up with zeros to the length that it names. */
+static void every_binary_read_is_understood_as_its_vendor_has_it(void **state)
+{
+    static const char *const reads[][4] = {
+        {"power", "00 85 00 00 01 01 87", "20 85 07 40 10 00 00 01 01 00 05", "cooling"},
+        {"power", "00 85 00 00 01 01 87", "20 85 01 10 10 00 00 00 00 00 10", "off"},
+        {"input", "00 85 00 00 01 02 88", "20 85 01 10 10 00 00 02 21", "hdmi2"},
+        {"input", "00 85 00 00 01 02 88", "20 85 01 10 10 00 00 01 06", "hdmi1"},
+        {"video_mute", "00 85 00 00 01 03 89", "20 85 01 10 10 01 00", "true"},
+        {"audio_mute", "00 85 00 00 01 03 89", "20 85 01 10 10 01 00", "false"},
+        {"signal", "00 BF 00 00 01 02 C2", "20 BF 01 10 10 02 04 01", "false"},
+        {"freeze", "00 BF 00 00 01 02 C2", "20 BF 01 10 10 02 04 00 01 01 00 00 00 00 01", "true"},
+        {"volume", "03 05 00 00 03 05 00 00 10", "23 05 01 10 10 02 1F 00 00 00 10 00 1A 00", "26"},
+        {"model_name", "00 85 00 00 01 04 8A", "20 85 01 10 20 4E 50 2D 4D 33 30 30 58 00 7F",
+         "NP-M300X"},
+        {"serial_number", "00 BF 00 00 02 01 06 C8", "20 BF 01 10 12 01 06 31 32 41", "12A"},
+    };
+    for (size_t i = 0; i < COUNT_OF(reads); i++)
+        check_read(NEC, reads[i][0], from_hex(reads[i][1]),
+                   with_sum(reads[i][2], (size_t)from_hex(reads[i][2]).bytes[4]), reads[i][3]);
+}
+
+static void a_necs_fault_bits_become_faults(void **state)
+{
+    static const char *const cases[][2] = {
+        {"20 88 01 10 0C 00", "[]"},
+        {"20 88 01 10 0C 01", "['cover']"},
+        {"20 88 01 10 0C 12", "['temperature','fan']"},
+        {"20 88 01 10 0C 60", "['power','lamp']"},
+        {"20 88 01 10 0C 00 04", "['lamp']"},
+        {"20 88 01 10 0C 00 00 00 04", "['temperature']"},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        start_quiet(NEC, "", "power on");
+        answer_with(with_sum(cases[i][0], 12), false);
+        exchange_raw(from_hex("00 88 00 00 00 88"));
+        assert_string_equal(shown("p", "faults"), cases[i][1]);
+        rig_stop();
+    }
+}
+
+static void an_overheated_unit_shows_it(void **state)
+{
+    static const char *const models[] = {EPSON, NEC};
+    for (size_t i = 0; i < COUNT_OF(models); i++) {
+        rig_start_on(models[i], "");
+        order("overheat");
+        pass(SECONDS(120));
+        assert_non_null(strstr(shown("p", "faults"), "temperature"));
+        assert_string_equal(shown("p", "power"), "off");
+        rig_stop();
+    }
+}
+
+static void an_epson_may_take_100_seconds_to_answer_power_on(void **state)
+{
+    rig_start_one(EPSON, ", timing: {warm_up: 100s}");
+    pass(SECONDS(10));
+    struct operation *operation = write_to("p", "{'power':'on','input':'hdmi1'}");
+    pass(SECONDS(95));
+    assert_string_equal(rig.heard[rig.heard_count - 1].text, "PWR ON");
+    assert_done(operation);
+    assert_true(operation->verified);
+    assert_int_equal(count_heard("PWR ON"), 1);
+    assert_null(strstr(rig.powers + 1, "unknown"));
+}
+
+static void an_epson_that_is_reloaded_away_mid_command_holds_up_no_other_port(void **state)
+{
+    rig_start("ports: {a: {device: simulated}}\nprojectors: {p: {model: " EPSON ", port: a}}");
+    write_to("p", "{'power':'on'}");
+    pass(SECONDS(5));
+    assert_int_equal(count_heard("PWR ON"), 1);
+    rig_reload("ports: {a: {device: simulated, baud: 19200}, b: {device: simulated}}\n"
+               "projectors: {p: {model: " EPSON ", port: a}, q: {model: " NEC ", port: b}}");
+    forget_heard();
+    pass(SECONDS(15));
+    assert_string_equal(shown("q", "power"), "off");
+    assert_int_equal(count_heard("PWR?"), 0);
+}
+
+static void an_epsons_events_are_no_answer_and_cast_no_doubt(void **state)
+{
+    start_quiet(EPSON, "", "power on");
+    chain_emit(chain(), IMEVENT, strlen(IMEVENT));
+    pass(SECONDS(1));
+    assert_string_equal(read_control("p", "input", 0), "computer1");
+    assert_int_equal(count_heard("SOURCE?"), 1);
+    answer_with(from_text(IMEVENT), false);
+    assert_string_equal(exchange_raw(from_text("MUTE ON\r")), "silence");
+}
+
+static void a_spoilt_refusal_is_not_taken_for_an_epsons_prompt(void **state)
+{
+    start_quiet(EPSON, "", "power on");
+    answer_with(from_text("ER\xf8\r:"), true);
+    assert_string_equal(exchange_raw(from_text("VOL INC\r")), "silence");
+    answer_with(from_text("\r:"), true);
+    assert_string_equal(exchange_raw(from_text("VOL INC\r")), "0D 3A");
+    answer_with(from_text("ERR\r:"), true);
+    assert_string_equal(exchange_raw(from_text("\r")), "45 52 52 0D 3A");
+    answer_with(from_text("T=1:2\r:"), true);
+    assert_string_equal(exchange_raw(from_text("T?\r")), "54 3D 31 3A 32 0D 3A");
+}
+
+static void a_nec_reply_with_a_wrong_sum_or_a_bad_result_is_no_success(void **state)
+{
+    start_quiet(NEC, "", "power on");
+    answer_with(from_hex("22 10 01 10 00 44"), false);
+    assert_string_equal(exchange_raw(from_hex("02 10 00 00 00 12")), "silence");
+    rig_stop();
+
+    rig_start_on(NEC, ", poll: off");
+    read_control("p", "power", 0);
+    order("reply 2203011001FF");
+    struct operation *operation = write_to("p", "{'input':'video'}");
+    assert_failed(operation, "rejected");
+    assert_string_equal(operation->error.device_code, "FF");
+}
+
+static void a_nec_client_may_name_the_units_id(void **state)
+{
+    rig_start_on(NEC, ", poll: {input: 1h}");
+    assert_string_equal(shown("p", "video_mute"), "false");
+    assert_string_equal(exchange_raw(from_hex("02 10 FF F0 00 01")), "22 10 01 10 00 43");
+    assert_string_equal(frame_to_hex(&chain()->frame).text, "02 10 FF F0 00 01");
+    pass(SECONDS(2));
+    assert_string_equal(shown("p", "video_mute"), "true");
+}
+
+static void a_nec_lifts_its_mute_with_the_input_so_the_mute_comes_last(void **state)
+{
+    rig_start_on(NEC, "");
+    assert_done(write_to("p", "{'video_mute':true}"));
+    assert_done(write_to("p", "{'input':'video'}"));
+    assert_string_equal(simulated_value(0, "video_mute"), "false");
+    assert_done(write_to("p", "{'audio_mute':true,'video_mute':true,'volume':3,'input':'hdmi1'}"));
+    assert_string_equal(simulated_value(0, "video_mute"), "true");
+    assert_string_equal(simulated_value(0, "audio_mute"), "true");
+}
+
+static void a_refusal_is_put_down_to_a_switch_off_that_had_not_been_seen(void **state)
+{
+    static const char *const models[] = {EPSON, NEC, PANASONIC};
+    for (size_t i = 0; i < COUNT_OF(models); i++) {
+        rig_start_on(models[i], ", poll: off");
+        assert_string_equal(read_control("p", "power", 0), "on");
+        order("remote off");
+        struct operation *operation = write_to("p", "{'input':'hdmi1'}");
+        assert_failed(operation, "wrong_state");
+        assert_non_null(strstr(operation->error.message, "is cooling"));
+        rig_stop();
+    }
+}
+
+static void an_older_nec_gets_its_own_code_for_hdmi(void **state)
+{
+    rig_start_on(NEC, "");
+    order("generation 2");
+    struct operation *operation = write_to("p", "{'input':'hdmi1'}");
+    assert_done(operation);
+    assert_true(operation->verified);
+    assert_true(nth_heard("020300000201A1", 0)->at < nth_heard("0203000002011A", 0)->at);
+}
+
+static void a_panasonic_chain_is_addressed_unit_by_unit(void **state)
+{
+    rig_start_chain(PANASONIC, 3, "");
+    pass(SECONDS(10));
+    struct operation *operation = write_to("all", "{'power':'on','input':'dvi'}");
+    while (operation->state == OPERATION_PENDING && virtual_clock_step(&rig.clock, NEVER))
+        assert_memory_equal(chain()->frame.bytes, "\2AD0", 4);
+    assert_done(operation);
+    assert_true(operation->verified);
+    assert_done(write_to("p2", "{'video_mute':true}"));
+    assert_string_equal(simulated_value(0, "video_mute"), "false");
+    assert_string_equal(simulated_value(1, "video_mute"), "true");
+}
+
+static void the_answer_to_a_frame_to_all_is_the_clients_alone(void **state)
+{
+    rig_start_chain(PANASONIC, 2, ", poll: {status: 1h}");
+    order("1 power on");
+    pass(SECONDS(10));
+    struct client *client = raw_client();
+    assert_string_equal(raw_ask(client, "ADZZ;Q$S"), "2");
+    assert_string_equal(shown("p2", "power"), "off");
+    order("2 power on");
+    assert_string_equal(raw_ask(client, "ADZZ;OSH:1"), "OSH:1");
+    assert_string_equal(simulated_value(1, "video_mute"), "true");
+    order("1 drop");
+    assert_string_equal(raw_ask(client, "ADZZ;OSH:0"), "(none)");
+    assert_string_equal(raw_ask(client, "AD0A;PON"), "(bad_request)");
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        RIG_TEST(the_simulator_gives_each_example_byte_for_byte),
+        RIG_TEST(each_example_is_understood_whole_or_a_byte_at_a_time),
+        RIG_TEST(each_example_is_understood_after_garbage),
+        RIG_TEST(each_example_is_understood_with_an_unasked_message_before_or_after),
+        RIG_TEST(one_request_takes_five_brands_from_standby_to_a_muted_input),
+        RIG_TEST(every_write_is_spelled_as_its_vendor_has_it_and_read_back),
+        RIG_TEST(every_read_of_text_is_understood_as_its_vendor_has_it),
+        RIG_TEST(every_binary_read_is_understood_as_its_vendor_has_it),
+        RIG_TEST(a_necs_fault_bits_become_faults),
+        RIG_TEST(an_overheated_unit_shows_it),
+        RIG_TEST(an_epson_may_take_100_seconds_to_answer_power_on),
+        RIG_TEST(an_epson_that_is_reloaded_away_mid_command_holds_up_no_other_port),
+        RIG_TEST(an_epsons_events_are_no_answer_and_cast_no_doubt),
+        RIG_TEST(a_spoilt_refusal_is_not_taken_for_an_epsons_prompt),
+        RIG_TEST(a_nec_reply_with_a_wrong_sum_or_a_bad_result_is_no_success),
+        RIG_TEST(a_nec_client_may_name_the_units_id),
+        RIG_TEST(a_nec_lifts_its_mute_with_the_input_so_the_mute_comes_last),
+        RIG_TEST(a_refusal_is_put_down_to_a_switch_off_that_had_not_been_seen),
+        RIG_TEST(an_older_nec_gets_its_own_code_for_hdmi),
+        RIG_TEST(a_panasonic_chain_is_addressed_unit_by_unit),
+        RIG_TEST(the_answer_to_a_frame_to_all_is_the_clients_alone),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
