@@ -152,7 +152,7 @@ static struct wire_text format_temperature(const json_t *sensor)
 static bool answer(const struct command *command, enum answer answer, const char *data,
                    struct wire_text *text)
 {
-    bool power = command_is_power(command, true) || command_is_power(command, false);
+    bool power = command->kind == COMMAND_SET && command->control->type.kind == TYPE_POWER;
     bool acknowledged =
         answer == ANSWER_DONE || answer == ANSWER_AT_LIMIT || (answer == ANSWER_NOT_NOW && power);
     text_copy(text->text, sizeof(text->text),

@@ -11,10 +11,3 @@ const struct protocol *protocol_of(const struct model *model)
     static const struct protocol *const protocols[] = {PROTOCOLS(LIST)};
     return protocols[model->protocol];
 }
-
-struct wire_text protocol_add_no_address(int address, const char *command)
-{
-    struct wire_text out;
-    text_copy(out.text, sizeof(out.text), command);
-    return out;
-}

@@ -114,5 +114,11 @@ struct protocol {
 };
 
 const struct protocol *protocol_of(const struct model *model);
+
 /* The `add_address` of a protocol that has no addresses. */
-struct wire_text protocol_add_no_address(int address, const char *command);
+static inline struct wire_text protocol_add_no_address(int address, const char *command)
+{
+    struct wire_text out;
+    text_copy(out.text, sizeof(out.text), command);
+    return out;
+}
