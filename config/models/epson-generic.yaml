@@ -3,6 +3,7 @@ extend: vocabulary
 manufacturer: Epson
 name: Generic
 grade: drivers
+yields_id: true
 protocol: epson
 baud: 9600
 timing:
@@ -63,6 +64,7 @@ controls:
     timeout: 10s
     values:
       computer1: {code: ["10", 1F, "11"], signal: rgb}
+      # 21, 24 and 2F go by analogy with computer 1.
       computer2: {code: "20", reply: ["20", "21", "24", 2F], signal: rgb}
       bnc: {code: B0, signal: rgb}
       hdmi1: {code: "30", signal: digital}

@@ -4,6 +4,7 @@ extend: vocabulary
 manufacturer: NEC
 name: Generic
 grade: drivers
+yields_id: true
 protocol: nec
 baud: 38400
 timing:
@@ -71,6 +72,7 @@ controls:
       video: {code: "06", reply: "0102", signal: video}
       s_video: {code: 0B, reply: "0103", signal: video}
       component: {code: "10", reply: "0104", signal: video}
+      # Both are of kind 07. No source confirms which of them is the first.
       viewer: {code: 1F, reply: "0107", signal: storage}
       network: {code: "20", reply: "0207", signal: network}
   video_mute:

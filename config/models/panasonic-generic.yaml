@@ -3,6 +3,7 @@ extend: vocabulary
 manufacturer: Panasonic
 name: Generic
 grade: drivers
+yields_id: true
 protocol: panasonic
 baud: 9600
 addressable: true
