@@ -11,9 +11,10 @@ projectorctl - operate projectors through projectord
 # DESCRIPTION
 
 *projectorctl* is a client of projectord's HTTP API. An _id_ names a projector
-or, except for *get* and *raw*, a group. A _duration_ needs its unit: 500ms,
-30s, 2m. Options may stand anywhere; put *--* before an argument that starts
-with a dash.
+or, where a command can work on several, a group or a pattern. A pattern such as
+'b1-\*' matches the ids of projectors; quote it for the shell. A _duration_ needs
+its unit: 500ms, 30s, 2m. Options may stand anywhere; put *--* before an
+argument that starts with a dash.
 
 Results go to standard output, and progress and errors to standard error. Tables
 are for people and may change. Scripts should use *get*, *--json* and the exit
@@ -21,9 +22,15 @@ status.
 
 # COMMANDS
 
-*status* [_id_]
-	Shows a table of all projectors or of a group, or all that is known of one
-	projector. It comes from the daemon's memory, and sends nothing on a line.
+*status* [_id_]...
+	Shows a table of all projectors or of those named, or all that is known of
+	one. Those that need attention come last, with the likeliest cause. It comes
+	from the daemon's memory, and sends nothing on a line.
+
+	With *--url-file* or a repeated *--url*, it asks all those daemons at once.
+	One that gives no list is a row at the end, whatever the filter, and the
+	first such failure sets the exit status. In JSON each projector has its
+	"daemon", and these rows are under "failures".
 
 *get* _id_ _control_
 	Reads a control from the projector and prints the bare value. A list or an
@@ -37,13 +44,32 @@ status.
 
 	"done" means that every value was read back. "done, but not read back" means
 	that the projector took every command, but cannot report the effect of at
-	least one. A group gets one line for each member.
+	least one. A group gets one line for each member, with failures last. A
+	pattern starts an operation for each projector, so one that refuses the
+	values does not stop the others.
 
 	Ctrl-C cancels the operation. What has been sent by then is not undone.
 
 *do* _id_ _action_ [_value_]
 	Carries out an action, such as a menu key or a lens movement, and waits as
 	*set* does. Ctrl-C releases a hold.
+
+*scene* [_scene_]
+	Runs a scene and waits as *set* does, or lists the scenes.
+
+*schedules*
+	Shows when each schedule runs next, and how its last run ended.
+
+*backup* _id_
+	Prints the settings of a projector that is on, as JSON to be kept in a file.
+
+*restore* _id_ _file_
+	Writes the settings of a backup that differ, and waits as *set* does. It
+	names what it changed, and what it could not set.
+
+*diff* _id_ _file_
+	Lists the settings of a backup that the projector has otherwise, or that
+	cannot be read now. It writes nothing.
 
 *controls* _id_ [_control_]
 	Lists the controls, or explains one with all its values. The USE column
@@ -74,9 +100,9 @@ status.
 *ports*
 	Shows each port's device, counters and queue, and why it is not open.
 
-*trace* _port_
-	Prints the last 128 things that happened on a port, with time and sender.
-	Needs the admin role.
+*trace* _port_|_id_
+	Prints the last 128 things that happened on a port, or on a projector's port,
+	with time and sender. Needs the admin role.
 
 *report* _id_
 	Sends each read of the projector's model once, and prints the replies as
@@ -90,6 +116,10 @@ status.
 *--url* _url_
 	Where the daemon is: http[s]://_host_[:_port_][/_prefix_], or _host_[:_port_]
 	for plain HTTP with 8232 as the default port. Default: http://127.0.0.1:8232.
+
+*--url-file* _file_
+	For *status*: a file with one URL on each line. A second word names that
+	daemon's own token file, relative to the list. # starts a comment.
 
 *--token-file* _file_
 	A file that holds the token. No option takes the token itself, since other
@@ -109,12 +139,21 @@ status.
 	prints a line for each entry, and *watch* a line {"event":...,"data":...}
 	for each event.
 
+*--csv*
+	For *status*, *log* and *usage*: prints CSV for a spreadsheet, with the
+	API's columns and this machine's local time.
+
+*--on*, *--attention*
+	For *status*: shows only projectors that are on or warming up, and since
+	when; or only those that are offline, at fault or over their lamp limit.
+
 *--wait* _duration_
-	For *set* and *do*: stops waiting after this long, with status 10. The
-	operation goes on. The daemon ends every operation within 5 minutes.
+	For *set*, *do*, *scene* and *restore*: stops waiting after this long, with
+	status 10. The operation goes on. The daemon ends every operation but a
+	restore within 5 minutes.
 
 *--no-wait*
-	For *set* and *do*: succeeds as soon as the daemon has accepted the
+	For the same commands: succeeds as soon as the daemon has accepted the
 	operation, and prints its number.
 
 *--repeat* _count_
@@ -175,7 +214,7 @@ The names in brackets are the API's error codes.
 	forbidden).
 
 *5*
-	No such projector, group, port, operation or control (not_found,
+	No such projector, group, scene, port, operation or control (not_found,
 	unsupported).
 
 *6*
@@ -193,6 +232,9 @@ The names in brackets are the API's error codes.
 
 *10*
 	The operation was still pending when *--wait* ran out.
+
+*11*
+	*diff* found a difference.
 
 # EXAMPLES
 

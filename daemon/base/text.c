@@ -2,6 +2,7 @@
 
 #include <ctype.h>
 #include <errno.h>
+#include <fnmatch.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdarg.h>
@@ -109,6 +110,16 @@ bool text_is_ascii(const char *text)
     while (*text && (unsigned char)*text < 0x80)
         text++;
     return !*text;
+}
+
+bool text_is_pattern(const char *text)
+{
+    return strpbrk(text, "*?[");
+}
+
+bool text_matches_pattern(const char *text, const char *pattern)
+{
+    return fnmatch(pattern, text, FNM_CASEFOLD) == 0;
 }
 
 int text_line_at(const char *text, size_t offset)

@@ -27,6 +27,10 @@ bool text_has_control(const char *text);
 bool text_is_id(const char *text);
 /* Whether it has no byte above 127. */
 bool text_is_ascii(const char *text);
+/* Whether it has a *, ? or [, and so stands for the ids that it matches, as in a shell. */
+bool text_is_pattern(const char *text);
+/* In any letter case. */
+bool text_matches_pattern(const char *text, const char *pattern);
 /* The number of the line that holds the byte at offset, from 1. */
 int text_line_at(const char *text, size_t offset);
 /* Takes a time that depends on the guess alone. */

@@ -3,9 +3,6 @@
 
 #include "base/text.h"
 
-#include <fnmatch.h>
-#include <string.h>
-
 enum {
     NESTING_MAX = 32
 };
@@ -16,7 +13,7 @@ static void select_matching(struct loader *loader, const struct node *node, cons
     const struct config *config = loader->config;
     bool matched = false;
     for (size_t i = 0; i < config->projector_count; i++) {
-        if (fnmatch(pattern, config->projectors[i].id, 0) == 0) {
+        if (text_matches_pattern(config->projectors[i].id, pattern)) {
             json_object_set_new(selected, config->projectors[i].id, json_true());
             matched = true;
         }
@@ -46,7 +43,7 @@ void select_projectors(struct loader *loader, const struct node *node, const cha
         json_object_set_new(selected, group->members.at[i], json_true());
     if (index_get(&loader->config->projectors_by_id, name))
         json_object_set_new(selected, name, json_true());
-    else if (strpbrk(name, "*?["))
+    else if (text_is_pattern(name))
         select_matching(loader, node, name, selected);
     else if (!group)
         fail_unknown(loader, node, lister, name);

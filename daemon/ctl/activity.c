@@ -4,15 +4,14 @@
 #include "ctl/show.h"
 #include "ctl/table.h"
 
-#include <time.h>
-
 static void add_parameter(struct path *path, const char *name, const char *value)
 {
     if (value)
         text_append(path->text, sizeof(path->text), "%s", path_of("*=*&", name, value).text);
 }
 
-static bool show(const struct job *job, const char *route, void (*print)(json_t *answer))
+static bool show(const struct job *job, const char *route, void (*print)(json_t *answer),
+                 enum sheet kind)
 {
     struct path path = path_of("/*?", route);
     add_parameter(&path, "projector", job->arguments[0]);
@@ -21,18 +20,11 @@ static bool show(const struct job *job, const char *route, void (*print)(json_t 
     json_t *answer = client_get(job->client, path, route);
     if (is_true_at(answer, "partial"))
         print_line(stderr, "projectorctl: the daemon cannot read its disk, so this is incomplete");
-    return print_answer(answer, job->options->json, print);
-}
-
-static struct phrase show_local_time(const json_t *entry, const char *key)
-{
-    struct phrase phrase = {""};
-    struct tm parts;
-    usec wall;
-    if (text_to_time(text_at(entry, key), &wall) &&
-        localtime_r(&(time_t){wall / SECONDS(1)}, &parts))
-        strftime(phrase.text, sizeof(phrase.text), "%Y-%m-%d %H:%M:%S", &parts);
-    return phrase;
+    if (!answer || !job->options->csv)
+        return print_answer(answer, job->options->json, print);
+    print_sheet(kind, json_object_get(answer, route));
+    json_decref(answer);
+    return true;
 }
 
 /* "failed: hall is off; 12 times until 2026-01-05 09:30:00" */
@@ -65,7 +57,7 @@ static void print_log(json_t *answer)
 
 bool run_log(const struct job *job)
 {
-    return show(job, "activity", print_log);
+    return show(job, "activity", print_log, SHEET_ACTIVITY);
 }
 
 static void print_usage(json_t *answer)
@@ -85,5 +77,5 @@ static void print_usage(json_t *answer)
 
 bool run_usage(const struct job *job)
 {
-    return show(job, "usage", print_usage);
+    return show(job, "usage", print_usage, SHEET_USAGE);
 }

@@ -34,7 +34,7 @@ enum progress {
     PROGRESS_ANSWERED,
     PROGRESS_TIMED_OUT,
     PROGRESS_LOST,
-    PROGRESS_STOPPED, /* by us, with the failure set */
+    PROGRESS_STOPPED, /* by us */
 };
 
 struct exchange {

@@ -30,8 +30,8 @@ json_t *client_get(struct client *client, struct path path, const char *expected
 /* Takes over the body. */
 json_t *client_post(struct client *client, struct path path, json_t *body, const char *expected);
 
-/* Returns false, with the failure set, to stop. The event's data is lent. */
+/* Returns false to stop, with the failure set unless all is well. The event's data is lent. */
 typedef bool event_handler(void *data, const char *name, json_t *event);
 
-/* Hands over server-sent events until something fails. */
+/* Hands over server-sent events until the handler stops or something fails. */
 void client_listen(struct client *client, struct path path, event_handler *handler, void *data);

@@ -5,15 +5,21 @@
 
 struct job {
     const struct options *options;
-    struct client *client;
+    struct client *client; /* NULL if the options name a campus */
     struct failure *failure;
     char **arguments; /* as many as the command takes, none of them empty, and then NULL */
 };
 
 typedef bool command_handler(const struct job *job);
 
-/* reads.c */
+/* status.c, reads.c */
 command_handler run_status, run_get, run_ports;
+
+/* scenes.c */
+command_handler run_scene, run_schedules;
+
+/* settings.c */
+command_handler run_backup, run_restore, run_diff;
 
 /* controls.c, complete.c */
 command_handler run_controls, run_complete;

@@ -1,5 +1,5 @@
 /* Lists of words for the shell's completion, one to a line:
- *   complete projectors | groups | ports
+ *   complete projectors | groups | ports | scenes
  *   complete controls | get | set | do ID
  *   complete values ID CONTROL */
 #include "base/text.h"

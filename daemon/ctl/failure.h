@@ -16,6 +16,7 @@ enum exit_status {
     EXIT_OFFLINE = 8,
     EXIT_BUSY = 9,
     EXIT_PENDING = 10,
+    EXIT_DIFFERENT = 11,
 };
 
 /* A zeroed failure is none. */

@@ -16,36 +16,47 @@ static const struct command {
     int least, most; /* arguments */
     unsigned extras;
 } commands[] = {
-    {"status", "[ID]", "show all projectors, a group, or one in full", run_status, 0, 1},
+    {"status", "[ID]...", "show all projectors, some, or one in full", run_status, 0, INT_MAX,
+     EXTRA_CSV | EXTRA_FILTER | EXTRA_CAMPUS},
     {"get", "ID CONTROL", "read a value from the projector", run_get, 2, 2, EXTRA_MAX_AGE},
     {"set", "ID CONTROL=VALUE...", "set values, or step them with += and -=", run_set, 2, INT_MAX,
      EXTRA_WAIT},
     {"do", "ID ACTION [VALUE]", "press a key or move the lens", run_do, 2, 3,
      EXTRA_WAIT | EXTRA_REPETITION},
+    {"scene", "[SCENE]", "run a scene, or list them", run_scene, 0, 1, EXTRA_WAIT},
+    {"schedules", "", "show when each runs next, and how it last ended", run_schedules, 0, 0},
+    {"backup", "ID", "print a projector's settings, to be kept in a file", run_backup, 1, 1},
+    {"restore", "ID FILE", "write the settings of a backup that differ", run_restore, 2, 2,
+     EXTRA_WAIT},
+    {"diff", "ID FILE", "show how a projector differs from a backup", run_diff, 2, 2},
     {"controls", "ID [CONTROL]", "list the controls, or explain one", run_controls, 1, 2},
     {"cancel", "OPERATION", "cancel an operation that is pending", run_cancel, 1, 1},
     {"raw", "ID COMMAND", "send a command as the projector's manual has it", run_raw, 2, INT_MAX},
     {"watch", "[ID]...", "print changes as they happen", run_watch, 0, INT_MAX},
     {"log", "[ID]", "show who did what, and what changed", run_log, 0, 1,
-     EXTRA_SINCE | EXTRA_LIMIT},
-    {"usage", "[ID]", "show hours of use and starts", run_usage, 0, 1, EXTRA_SINCE},
+     EXTRA_SINCE | EXTRA_LIMIT | EXTRA_CSV},
+    {"usage", "[ID]", "show hours of use and starts", run_usage, 0, 1, EXTRA_SINCE | EXTRA_CSV},
     {"ports", "", "show the serial ports", run_ports, 0, 0},
-    {"trace", "PORT", "print the last frames on a port", run_trace, 1, 1, EXTRA_FOLLOW},
+    {"trace", "PORT|ID", "print the last frames on a port", run_trace, 1, 1, EXTRA_FOLLOW},
     {"report", "ID", "write down how it answers each read of its model", run_report, 1, 1},
     {"complete", "WHAT [ID [CONTROL]]", NULL, run_complete, 1, 3},
 };
 
 static const char options_help[] =
     "\n"
-    "An ID names a projector or, except for get, raw and report, a group.\n"
+    "An ID names a projector or, for most commands, a group or a pattern: 'b1-*'.\n"
     "\n"
     "  --url URL           default: $PROJECTORD_URL, or http://127.0.0.1:8232\n"
+    "  --url-file FILE     status: ask each daemon in it; or repeat --url\n"
     "  --token-file FILE   default: $PROJECTORD_TOKEN_FILE; or set PROJECTORD_TOKEN\n"
     "  --ca-file FILE      whom to trust for https; default: $PROJECTORD_CA_FILE\n"
     "  --timeout DURATION  how long the daemon may be silent; default: 60s\n"
     "  --json              print the daemon's JSON\n"
-    "  --wait DURATION     set, do: stop waiting after this long\n"
-    "  --no-wait           set, do: succeed once the daemon has accepted it\n"
+    "  --csv               status, log, usage: print for a spreadsheet\n"
+    "  --on                status: only those that are on or warming up\n"
+    "  --attention         status: only those offline, at fault or with a worn lamp\n"
+    "  --wait DURATION     set, do, scene, restore: stop waiting after this long\n"
+    "  --no-wait           the same: succeed once the daemon has accepted it\n"
     "  --repeat COUNT      do: so many times\n"
     "  --hold DURATION     do: keep a lens or volume key down\n"
     "  --max-age DURATION  get: a reading this recent will do\n"
@@ -110,7 +121,10 @@ static bool run_command(const struct options *options, char **words, struct fail
     if (!command || !check_arguments(command, words + 1, failure) ||
         !options_check(options, command->name, command->extras, failure))
         return false;
-    const struct job job = {options, client_create(&options->client, failure), failure, words + 1};
+    struct job job = {options, NULL, failure, words + 1};
+    if (options_name_campus(options))
+        return command->run(&job);
+    job.client = client_create(&options->client, failure);
     bool done = job.client && command->run(&job);
     client_destroy(job.client);
     return done;
@@ -151,6 +165,7 @@ int main(int count, char **words)
         report(&options, &failure);
     enum exit_status status = failure.status;
     failure_clear(&failure);
+    options_finish(&options);
     if (operation_was_interrupted())
         raise(SIGINT); /* so that a script stops too */
     return (int)status;

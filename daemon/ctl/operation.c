@@ -1,6 +1,7 @@
 #include "ctl/operation.h"
 
 #include "base/text.h"
+#include "ctl/progress.h"
 #include "ctl/show.h"
 
 #include <signal.h>
@@ -35,6 +36,16 @@ static void catch_interrupt(void)
 static bool is_pending(const json_t *operation)
 {
     return text_equal(text_at(operation, "state"), "pending");
+}
+
+static bool is_done(const json_t *operation)
+{
+    return text_equal(text_at(operation, "state"), "done");
+}
+
+static bool has_failed(const json_t *operation)
+{
+    return !is_pending(operation) && !is_done(operation);
 }
 
 static struct path with_wait(struct path path, usec wait)
@@ -72,8 +83,12 @@ static json_t *look_again(const struct job *job, const char *id, usec wait)
 static json_t *follow(const struct job *job, json_t *operation, struct clock *clock, usec deadline)
 {
     json_t *told = json_object();
+    struct progress progress = {0};
     while (is_pending(operation) && clock_now(clock) < deadline) {
-        if (!job->options->json)
+        const json_t *counts = json_object_get(operation, "progress");
+        if (!job->options->json && counts)
+            progress_tell(&progress, operation_subject(operation), counts);
+        else if (!job->options->json)
             tell_reason(operation, told);
         json_t *next = look_again(job, text_at(operation, "id"), deadline - clock_now(clock));
         json_decref(operation);
@@ -83,12 +98,35 @@ static json_t *follow(const struct job *job, json_t *operation, struct clock *cl
     return operation;
 }
 
+/* Failures come last, where a long list leaves them on the screen. */
 static void print_members(const json_t *operation)
 {
     const char *id;
     json_t *member;
-    json_object_foreach(json_object_get(operation, "members"), id, member)
-        print_line(stdout, "%s: %s", id, show_operation(member).text);
+    for (int failed = false; failed <= true; failed++) {
+        json_object_foreach(json_object_get(operation, "members"), id, member) {
+            if (has_failed(member) != failed)
+                continue;
+            if (is_pending(member))
+                print_line(stdout, "%s: pending as operation %s", id, text_at(member, "id"));
+            else
+                print_line(stdout, "%s: %s", id, show_operation(member).text);
+        }
+    }
+}
+
+/* What a restore has changed, and what it could not. */
+static void print_settings(const json_t *operation)
+{
+    const char *id = operation_subject(operation), *name;
+    json_t *changed = json_object_get(operation, "changed"), *item;
+    size_t i;
+    json_array_foreach(changed, i, item)
+        print_line(stdout, "%s: changed %s", id, show_value(item).text);
+    if (changed && json_array_size(changed) == 0 && is_done(operation))
+        print_line(stdout, "%s: nothing differed", id);
+    json_object_foreach(json_object_get(operation, "not_set"), name, item)
+        print_line(stdout, "%s: could not set %s: %s", id, name, text_at(item, "message"));
 }
 
 static void print_outcome(const struct job *job, const json_t *operation)
@@ -106,7 +144,9 @@ static void print_outcome(const struct job *job, const json_t *operation)
 
 static bool report(const struct job *job, json_t *operation)
 {
-    if (!is_pending(operation) && !text_equal(text_at(operation, "state"), "done")) {
+    if (!job->options->json && !is_pending(operation))
+        print_settings(operation);
+    if (has_failed(operation)) {
         if (!job->options->json)
             print_members(operation);
         return failure_from_answer(job->failure, operation);
@@ -127,6 +167,88 @@ bool operation_run(const struct job *job, struct path path, json_t *body)
     operation = follow(job, operation, clock, deadline);
     bool done = operation && report(job, operation);
     json_decref(operation);
+    clock_destroy(clock);
+    return done;
+}
+
+/* A refusal stands as an operation that has failed. NULL if the daemon is lost. */
+static json_t *start_one(const struct job *job, const char *id, json_t *body)
+{
+    json_t *operation = client_post(job->client, with_wait(path_of("/projectors/*", id), 0),
+                                    json_incref(body), "state");
+    if (operation || !job->failure->answer)
+        return operation;
+    operation = json_pack("{ss ss sO}", "projector", id, "state", "failed", "error",
+                          json_object_get(job->failure->answer, "error"));
+    failure_clear(job->failure);
+    return operation;
+}
+
+static bool start_each(const struct job *job, const json_t *ids, json_t *body, json_t *members)
+{
+    for (size_t i = 0; i < json_array_size(ids) && !interrupted; i++) {
+        const char *id = json_string_value(json_array_get(ids, i));
+        if (json_object_set_new(members, id, start_one(job, id, body)) != 0)
+            return false;
+    }
+    return true;
+}
+
+/* Each gets one look even after the deadline, as it may have ended while another was waited for. */
+static bool follow_each(const struct job *job, json_t *members, struct clock *clock, usec deadline)
+{
+    const char *id;
+    json_t *member;
+    json_object_foreach(members, id, member) {
+        json_t *latest = is_pending(member) && !job->options->no_wait
+                             ? look_again(job, text_at(member, "id"), 0)
+                             : json_incref(member);
+        if (json_object_set_new(members, id, follow(job, latest, clock, deadline)) != 0)
+            return false;
+    }
+    return true;
+}
+
+/* The first failure gives the whole its state and its error. */
+static bool report_each(const struct job *job, json_t *whole)
+{
+    json_t *members = json_object_get(whole, "members"), *member, *first = NULL;
+    size_t failed = 0, pending = 0;
+    const char *id;
+    json_object_foreach(members, id, member) {
+        pending += is_pending(member);
+        if (has_failed(member) && failed++ == 0)
+            first = member;
+    }
+    json_object_update_new(whole, json_pack("{ss sO?}", "state",
+                                            first     ? text_at(first, "state")
+                                            : pending ? "pending"
+                                                      : "done",
+                                            "error", json_object_get(first, "error")));
+    (job->options->json ? print_json : print_members)(whole);
+    if (first) {
+        failure_from_answer(job->failure, first);
+        return failure_set(job->failure, job->failure->status, "%zu of %zu projectors failed",
+                           failed, json_object_size(members));
+    }
+    return !pending || job->options->no_wait ||
+           failure_set(job->failure, EXIT_PENDING,
+                       "%zu still pending; the daemon goes on unless you cancel each", pending);
+}
+
+bool operation_run_each(const struct job *job, const json_t *subject, json_t *body)
+{
+    struct clock *clock = clock_create();
+    usec deadline = clock_now(clock) + (job->options->no_wait ? 0 : job->options->wait);
+    json_t *members = json_object();
+    json_t *whole = json_pack("{ss so}", "pattern", text_at(subject, "id"), "members", members);
+    catch_interrupt();
+    bool known = start_each(job, json_object_get(subject, "members"), body, members) &&
+                 follow_each(job, members, clock, deadline);
+    if (!known && !job->options->json)
+        print_members(whole);
+    bool done = known && report_each(job, whole);
+    json_decref(whole);
     clock_destroy(clock);
     return done;
 }

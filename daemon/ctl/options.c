@@ -7,10 +7,14 @@
 
 enum option_id {
     OPTION_URL,
+    OPTION_URL_FILE,
     OPTION_TOKEN_FILE,
     OPTION_CA_FILE,
     OPTION_TIMEOUT,
     OPTION_JSON,
+    OPTION_CSV,
+    OPTION_ON,
+    OPTION_ATTENTION,
     OPTION_WAIT,
     OPTION_NO_WAIT,
     OPTION_REPEAT,
@@ -31,10 +35,14 @@ static const struct {
     enum extra extra;     /* 0 if every command takes it */
 } known[OPTION_COUNT] = {
     [OPTION_URL] = {"url", "a URL", "PROJECTORD_URL"},
+    [OPTION_URL_FILE] = {"url-file", "one file", .extra = EXTRA_CAMPUS},
     [OPTION_TOKEN_FILE] = {"token-file", "a file", "PROJECTORD_TOKEN_FILE"},
     [OPTION_CA_FILE] = {"ca-file", "a file", "PROJECTORD_CA_FILE"},
     [OPTION_TIMEOUT] = {"timeout", "a duration from 1s to 24h", "PROJECTORD_TIMEOUT"},
     [OPTION_JSON] = {"json", NULL, "PROJECTORD_JSON"},
+    [OPTION_CSV] = {"csv", .extra = EXTRA_CSV},
+    [OPTION_ON] = {"on", .extra = EXTRA_FILTER},
+    [OPTION_ATTENTION] = {"attention", .extra = EXTRA_FILTER},
     [OPTION_WAIT] = {"wait", "a duration such as 30s", .extra = EXTRA_WAIT},
     [OPTION_NO_WAIT] = {"no-wait", .extra = EXTRA_WAIT},
     [OPTION_REPEAT] = {"repeat", "a number from 1 to 100", .extra = EXTRA_REPETITION},
@@ -66,7 +74,10 @@ static bool take(struct options *options, enum option_id id, const char *text)
     usec checked;
     switch (id) {
     case OPTION_URL:
-        return take_text(text, &options->client.url);
+        return take_text(text, &options->client.url) &&
+               json_array_append_new(options->urls, json_string(text)) == 0;
+    case OPTION_URL_FILE:
+        return !options->url_file && take_text(text, &options->url_file);
     case OPTION_TOKEN_FILE:
         return take_text(text, &options->client.token_file);
     case OPTION_CA_FILE:
@@ -75,6 +86,12 @@ static bool take(struct options *options, enum option_id id, const char *text)
         return take_duration(text, SECONDS(1), DAY, &options->client.timeout);
     case OPTION_JSON:
         return text_to_boolean(text, &options->json);
+    case OPTION_CSV:
+        return text_to_boolean(text, &options->csv);
+    case OPTION_ON:
+        return text_to_boolean(text, &options->on);
+    case OPTION_ATTENTION:
+        return text_to_boolean(text, &options->attention);
     case OPTION_WAIT:
         return take_duration(text, 0, DAY, &options->wait);
     case OPTION_NO_WAIT:
@@ -108,12 +125,18 @@ static const char *variable(const char *name)
     return text && text[0] ? text : NULL;
 }
 
+static bool is_overridden(const struct options *options, enum option_id id)
+{
+    return options->given & 1U << id || (id == OPTION_URL && options->url_file) ||
+           (id == OPTION_JSON && options->csv);
+}
+
 static bool take_environment(struct options *options, struct failure *failure)
 {
     options->client.token = variable("PROJECTORD_TOKEN");
     for (enum option_id id = 0; id < OPTION_COUNT; id++) {
         const char *text = variable(known[id].variable);
-        if (text && !(options->given & 1U << id) && !take(options, id, text))
+        if (text && !is_overridden(options, id) && !take(options, id, text))
             return failure_set(failure, EXIT_USAGE, "%s takes %s", known[id].variable,
                                known[id].takes ? known[id].takes : "true or false");
     }
@@ -146,11 +169,22 @@ static bool take_command_line(struct options *options, int count, char **words,
 char **options_parse(struct options *options, int count, char **words, struct failure *failure)
 {
     *options = (struct options){.client = {.url = "http://127.0.0.1:8232", .timeout = SECONDS(60)},
+                                .urls = json_array(),
                                 .wait = NEVER,
                                 .max_age = "0"};
     bool valid =
         take_command_line(options, count, words, failure) && take_environment(options, failure);
     return valid ? words + optind : NULL;
+}
+
+void options_finish(struct options *options)
+{
+    json_decref(options->urls);
+}
+
+bool options_name_campus(const struct options *options)
+{
+    return options->url_file || json_array_size(options->urls) > 1;
 }
 
 bool options_check(const struct options *options, const char *command, unsigned extras,
@@ -161,6 +195,11 @@ bool options_check(const struct options *options, const char *command, unsigned 
             return failure_set(failure, EXIT_USAGE, "%s does not take --%s", command,
                                known[id].name);
     }
+    if (options_name_campus(options) && !(extras & EXTRA_CAMPUS))
+        return failure_set(failure, EXIT_USAGE, "%s takes one --url; only status takes several",
+                           command);
+    if (options->json && options->csv)
+        return failure_set(failure, EXIT_USAGE, "give --json or --csv, not both");
     return !options->no_wait || options->wait == NEVER ||
            failure_set(failure, EXIT_USAGE, "give --wait or --no-wait, not both");
 }

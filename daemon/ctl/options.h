@@ -11,11 +11,16 @@ enum extra {
     EXTRA_FOLLOW = 1 << 3,
     EXTRA_SINCE = 1 << 4,
     EXTRA_LIMIT = 1 << 5,
+    EXTRA_CSV = 1 << 6,
+    EXTRA_FILTER = 1 << 7,
+    EXTRA_CAMPUS = 1 << 8,
 };
 
 struct options {
     struct client_settings client;
-    bool json, follow, no_wait, help, version;
+    json_t *urls;         /* every one that was given; `client` has the last */
+    const char *url_file; /* or NULL */
+    bool json, csv, on, attention, follow, no_wait, help, version;
     usec wait;                 /* NEVER unless given */
     usec hold;                 /* 0 unless given */
     long repeat;               /* likewise */
@@ -26,6 +31,10 @@ struct options {
 
 /* Returns the words that are no options, ending with NULL; or NULL on a failure. */
 char **options_parse(struct options *options, int count, char **words, struct failure *failure);
+/* Also after a failure. */
+void options_finish(struct options *options);
+/* Whether a list of daemons is named, rather than one. */
+bool options_name_campus(const struct options *options);
 /* Fails if an option was given that the command would ignore. */
 bool options_check(const struct options *options, const char *command, unsigned extras,
                    struct failure *failure);

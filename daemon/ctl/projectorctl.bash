@@ -9,12 +9,14 @@ _projectorctl_ask() {
 # Prints the candidates for the next word after COMMAND ARGUMENT...
 _projectorctl_candidates() {
     case $#:${1-} in
-    0:) printf '%s\n' status get set 'do' controls cancel raw watch log usage ports trace report ;;
-    1:get | 1:raw | 1:report) _projectorctl_ask projectors ;;
-    1:status | 1:set | 1:do | 1:controls | 1:log | 1:usage | *:watch)
+    0:) printf '%s\n' status get set 'do' scene schedules backup restore diff \
+        controls cancel raw watch log usage ports trace report ;;
+    1:backup | 1:restore | 1:diff | 1:get | 1:raw | 1:report) _projectorctl_ask projectors ;;
+    *:status | 1:set | 1:do | 1:controls | 1:log | 1:usage | *:watch)
         _projectorctl_ask projectors && _projectorctl_ask groups
         ;;
-    1:trace) _projectorctl_ask ports ;;
+    1:trace) _projectorctl_ask ports && _projectorctl_ask projectors ;;
+    1:scene) _projectorctl_ask scenes ;;
     2:get | 2:do | 2:controls) _projectorctl_ask "$1" "$2" ;;
     3:do) _projectorctl_ask values "$2" "$3" ;;
     *:set)
@@ -30,11 +32,12 @@ _projectorctl_candidates() {
 _projectorctl_options() {
     printf '%s\n' --url --token-file --ca-file --timeout --json --help --version
     case ${1-} in
-    set) printf '%s\n' --wait --no-wait ;;
+    status) printf '%s\n' --on --attention --csv --url-file ;;
+    set | scene | restore) printf '%s\n' --wait --no-wait ;;
     do) printf '%s\n' --wait --no-wait --repeat --hold ;;
     get) printf '%s\n' --max-age ;;
-    log) printf '%s\n' --since --limit ;;
-    usage) printf '%s\n' --since ;;
+    log) printf '%s\n' --since --limit --csv ;;
+    usage) printf '%s\n' --since --csv ;;
     trace) printf '%s\n' --follow ;;
     esac
 }
@@ -46,10 +49,10 @@ _projectorctl_scan() {
         option=${words[i]%%=*} value=${words[i]#*=}
         case $option in
         --url | --token-file | --ca-file | --timeout | --wait | --repeat | --hold | --max-age | \
-            --since | --limit)
+            --since | --limit | --url-file)
             [[ ${words[i]} == *=* ]] || value=${words[++i]-}
             value=${value#[\"\']} value=${value%[\"\']}
-            [[ $option != --url && $option != --*-file ]] ||
+            [[ $option != --url && $option != --token-file && $option != --ca-file ]] ||
                 connection+=("$option" "${value/#\~\//$HOME/}")
             ;;
         -*) ;;
@@ -62,7 +65,7 @@ _projectorctl() {
     local cur prev words cword split
     _init_completion -s -n : || return
     case $prev in
-    --token-file | --ca-file) _filedir; return ;;
+    --token-file | --ca-file | --url-file) _filedir; return ;;
     --url | --timeout | --wait | --repeat | --hold | --max-age | --since | --limit) return ;;
     esac
     [[ $split != true ]] || return
@@ -70,6 +73,10 @@ _projectorctl() {
     local program=${words[0]/#\~\//$HOME/} connection=() arguments=() list=_projectorctl_candidates
     local candidate before=
     _projectorctl_scan
+    case ${#arguments[@]}:${arguments[0]-}:$cur in
+    2:restore:-* | 2:diff:-*) ;;
+    2:restore:* | 2:diff:*) _filedir; return ;;
+    esac
     [[ $cur != -* ]] || list=_projectorctl_options
     # Readline replaces only what follows the "=", unless it has been told otherwise.
     [[ $cur != *=* || $COMP_WORDBREAKS == *=* ]] || before=${cur%%=*}=

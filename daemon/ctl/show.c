@@ -3,9 +3,11 @@
 #include "base/text.h"
 
 #include <errno.h>
+#include <event2/buffer.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 #define APPEND(phrase, ...) text_append((phrase).text, sizeof((phrase).text), __VA_ARGS__)
 
@@ -28,6 +30,17 @@ struct phrase show_value(const json_t *value)
 struct phrase show_at(const json_t *object, const char *key)
 {
     return show_value(json_object_get(object, key));
+}
+
+struct phrase show_local_time(const json_t *object, const char *key)
+{
+    struct phrase phrase = {""};
+    struct tm parts;
+    usec wall;
+    if (text_to_time(text_at(object, key), &wall) &&
+        localtime_r(&(time_t){wall / SECONDS(1)}, &parts))
+        strftime(phrase.text, sizeof(phrase.text), "%Y-%m-%d %H:%M:%S", &parts);
+    return phrase;
 }
 
 struct phrase show_list(const json_t *list, struct phrase (*show_item)(const json_t *))
@@ -176,7 +189,23 @@ struct phrase show_operation(const json_t *operation)
 
 const char *operation_subject(const json_t *operation)
 {
-    return text_at(operation, json_object_get(operation, "group") ? "group" : "projector");
+    static const char *const kinds[] = {"projector", "group", "scene", "schedule", "pattern"};
+    for (size_t i = 0; i < COUNT_OF(kinds); i++) {
+        if (json_object_get(operation, kinds[i]))
+            return text_at(operation, kinds[i]);
+    }
+    return "";
+}
+
+static char *make_harmless(char *line)
+{
+    text_sanitize(line);
+    /* Terminals obey U+0080 to U+009F too. */
+    for (char *at = line; (at = strchr(at, '\xc2')); at++) {
+        if ((unsigned char)at[1] < 0xa0)
+            at[0] = at[1] = '?';
+    }
+    return line;
 }
 
 void print_line(FILE *stream, const char *format, ...)
@@ -186,13 +215,7 @@ void print_line(FILE *stream, const char *format, ...)
     va_start(arguments, format);
     line = must(vasprintf(&line, format, arguments) < 0 ? NULL : line);
     va_end(arguments);
-    text_sanitize(line);
-    /* Terminals obey U+0080 to U+009F too. */
-    for (char *at = line; (at = strchr(at, '\xc2')); at++) {
-        if ((unsigned char)at[1] < 0xa0)
-            at[0] = at[1] = '?';
-    }
-    fprintf(stream, "%s\n", line);
+    fprintf(stream, "%s\n", make_harmless(line));
     free(line);
 }
 
@@ -200,6 +223,21 @@ void print_json(const json_t *json)
 {
     json_dumpf(json, stdout, JSON_STYLE | JSON_ENSURE_ASCII);
     putchar('\n');
+}
+
+void print_json_indented(const json_t *json)
+{
+    json_dumpf(json, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(10) | JSON_ENSURE_ASCII);
+    putchar('\n');
+}
+
+void print_sheet(enum sheet kind, const json_t *list)
+{
+    struct evbuffer *sheet = must(evbuffer_new());
+    sheet_add_list(sheet, kind, list);
+    for (char *line; (line = evbuffer_readln(sheet, NULL, EVBUFFER_EOL_CRLF_STRICT)); free(line))
+        printf("%s\r\n", make_harmless(line));
+    evbuffer_free(sheet);
 }
 
 bool print_answer(json_t *answer, bool as_json, void (*print)(json_t *answer))

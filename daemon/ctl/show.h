@@ -1,6 +1,7 @@
 /* The daemon's JSON as words for people. Any value may be NULL or of the wrong type. */
 #pragma once
 
+#include "base/sheet.h"
 #include "ctl/failure.h"
 #include "ctl/field.h"
 
@@ -14,6 +15,8 @@ struct phrase {
 /* A string without its quotes, nothing for null, and anything else as JSON. */
 struct phrase show_value(const json_t *value);
 struct phrase show_at(const json_t *object, const char *key);
+/* "2026-01-05 09:30:00", or nothing unless the member is a time. */
+struct phrase show_local_time(const json_t *object, const char *key);
 /* "a, b, c" */
 struct phrase show_list(const json_t *list, struct phrase (*show_item)(const json_t *));
 /* One member of a projector's state. */
@@ -24,13 +27,17 @@ struct phrase show_type(const json_t *type);
 struct phrase show_frame(const char *frame);
 /* "waiting for the warm-up", "done", "failed: ..." */
 struct phrase show_operation(const json_t *operation);
-/* The id of its projector or group. */
+/* The id of its projector, group, scene or schedule, or its pattern; or "". */
 const char *operation_subject(const json_t *operation);
 
-/* Neither lets a control character through to the terminal. */
+/* None of these lets a control character through to the terminal. */
 void print_line(FILE *stream, const char *format, ...) PRINTF_LIKE(2, 3);
 /* One line on stdout. */
 void print_json(const json_t *json);
+/* The same with a line for each member, for a file that people read. */
+void print_json_indented(const json_t *json);
+/* CSV on stdout. Only the ends of its lines are control characters. */
+void print_sheet(enum sheet kind, const json_t *list);
 /* Takes over the answer, and prints it as JSON or with the function. False if it is NULL. */
 bool print_answer(json_t *answer, bool as_json, void (*print)(json_t *answer));
 /* Fails if anything that was printed on stdout has been lost. */

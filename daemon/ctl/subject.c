@@ -1,11 +1,46 @@
 #include "ctl/subject.h"
 
+#include "base/text.h"
 #include "ctl/show.h"
 
 #include <string.h>
 
+static json_t *list_all(const struct job *job)
+{
+    json_t *answer = client_get(job->client, path_of("/projectors"), "projectors");
+    json_t *states = json_incref(json_object_get(answer, "projectors"));
+    json_decref(answer);
+    return states;
+}
+
+static json_t *find_matching(const struct job *job, const char *pattern)
+{
+    json_t *all = list_all(job), *state;
+    size_t i;
+    if (!all)
+        return NULL;
+    json_t *members = json_array(), *states = json_array();
+    json_t *subject =
+        json_pack("{ss so so}", "id", pattern, "members", members, "projectors", states);
+    json_array_foreach(all, i, state) {
+        if (text_matches_pattern(text_at(state, "id"), pattern)) {
+            json_array_append_new(members, json_string(text_at(state, "id")));
+            json_array_append(states, state);
+        }
+    }
+    json_decref(all);
+    if (json_array_size(members) > 0)
+        return subject;
+    json_decref(subject);
+    failure_set(job->failure, EXIT_UNKNOWN_NAME, "the pattern \"%s\" matches no projector",
+                pattern);
+    return NULL;
+}
+
 json_t *subject_find(const struct job *job, const char *id)
 {
+    if (text_is_pattern(id))
+        return find_matching(job, id);
     json_t *subject = client_get(job->client, path_of("/projectors/*", id), "id");
     if (subject || job->failure->status != EXIT_UNKNOWN_NAME)
         return subject;
@@ -24,10 +59,47 @@ json_t *subject_find_projector(const struct job *job, const char *id)
     json_t *subject = subject_find(job, id);
     if (!subject_is_group(subject))
         return subject;
-    failure_set(job->failure, EXIT_USAGE, "%s is a group; name one of its projectors: %s", id,
+    failure_set(job->failure, EXIT_USAGE, "%s is a %s; name one of its projectors: %s", id,
+                text_is_pattern(id) ? "pattern" : "group",
                 show_list(json_object_get(subject, "members"), show_value).text);
     json_decref(subject);
     return NULL;
+}
+
+static bool add_named(const struct job *job, const char *name, json_t *by_id, json_t *found)
+{
+    json_t *subject = subject_find(job, name), *state;
+    size_t i;
+    if (!subject && found && job->failure->status == EXIT_UNKNOWN_NAME) {
+        failure_clear(job->failure);
+        return true;
+    }
+    if (!subject)
+        return false;
+    json_t *states = subject_projectors(subject);
+    json_array_foreach(states, i, state)
+        json_object_set(by_id, text_at(state, "id"), state);
+    if (found)
+        json_object_set_new(found, name, json_true());
+    json_decref(states);
+    json_decref(subject);
+    return true;
+}
+
+json_t *subjects_list(const struct job *job, json_t *found)
+{
+    char **name = job->arguments;
+    if (!*name)
+        return list_all(job);
+    json_t *by_id = json_object(), *state;
+    const char *id;
+    while (*name && add_named(job, *name, by_id, found))
+        name++;
+    json_t *states = *name ? NULL : json_array();
+    json_object_foreach(states ? by_id : NULL, id, state)
+        json_array_append(states, state);
+    json_decref(by_id);
+    return states;
 }
 
 bool subject_is_group(const json_t *subject)

@@ -1,4 +1,5 @@
-/* A projector or a group. No id is both, so a command takes either. */
+/* A projector or a group. No id is both, so a command takes either. A pattern is described as a
+ * group of the projectors that it matches. */
 #pragma once
 
 #include "ctl/commands.h"
@@ -7,6 +8,11 @@
 json_t *subject_find(const struct job *job, const char *id);
 /* The same, but a group is a failure. */
 json_t *subject_find_projector(const struct job *job, const char *id);
+
+/* The states of all that the job's arguments name, each once, or of every projector if it has none.
+ * An unknown name is a failure unless `found` is given, which gains the known ones as keys. The
+ * caller owns the list. */
+json_t *subjects_list(const struct job *job, json_t *found);
 
 bool subject_is_group(const json_t *subject);
 /* "projectors" or "groups", as in a path. */

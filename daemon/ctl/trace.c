@@ -24,12 +24,12 @@ static void print_entry(const struct job *job, const json_t *entry)
 }
 
 /* Prints the entries after *last, and moves that on. It is negative at first. */
-static bool print_news(const struct job *job, json_int_t *last)
+static bool print_news(const struct job *job, const char *port, json_int_t *last)
 {
     char after[24] = "";
     text_append(after, sizeof(after), "%" JSON_INTEGER_FORMAT, *last < 0 ? 0 : *last);
-    json_t *answer = client_get(
-        job->client, path_of("/ports/*/trace?after=*", job->arguments[0], after), "trace");
+    json_t *answer =
+        client_get(job->client, path_of("/ports/*/trace?after=*", port, after), "trace");
     if (!answer)
         return false;
     json_t *entries = json_object_get(answer, "trace"), *entry;
@@ -45,13 +45,32 @@ static bool print_news(const struct job *job, json_int_t *last)
     return print_flush(job->failure);
 }
 
+/* For a name that is no port. If it is no projector either, the first failure stands. */
+static bool find_port_of(const struct job *job, struct phrase *port)
+{
+    struct failure no_port = *job->failure;
+    *job->failure = (struct failure){0};
+    json_t *state = client_get(job->client, path_of("/projectors/*", port->text), "port");
+    bool found = state;
+    if (job->failure->status == EXIT_UNKNOWN_NAME)
+        failure_from_answer(job->failure, no_port.answer);
+    *port = show_at(state, "port");
+    failure_clear(&no_port);
+    json_decref(state);
+    return found;
+}
+
 bool run_trace(const struct job *job)
 {
     json_int_t last = -1;
-    while (print_news(job, &last)) {
-        if (!job->options->follow)
-            return true;
+    struct phrase port;
+    text_copy(port.text, sizeof(port.text), job->arguments[0]);
+    bool printed = print_news(job, port.text, &last);
+    if (job->failure->status == EXIT_UNKNOWN_NAME)
+        printed = find_port_of(job, &port) && print_news(job, port.text, &last);
+    while (printed && job->options->follow) {
         usleep(POLL_INTERVAL);
+        printed = print_news(job, port.text, &last);
     }
-    return false;
+    return printed;
 }

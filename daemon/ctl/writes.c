@@ -54,8 +54,11 @@ static bool write_settings(const struct job *job, json_t *settings)
     if (!subject)
         return false;
     struct path path = path_of("/*/*", subject_collection(subject), text_at(subject, "id"));
+    bool done = text_is_pattern(job->arguments[0])
+                    ? operation_run_each(job, subject, settings)
+                    : operation_run(job, path, json_incref(settings));
     json_decref(subject);
-    return operation_run(job, path, json_incref(settings));
+    return done;
 }
 
 bool run_set(const struct job *job)

@@ -116,8 +116,11 @@ def test_status_shows_all_a_group_or_one_in_full(demo):
     demo.daemon.order("unplug", "lab")
     demo.daemon.await_state("lab", online=False)
     table = rows(demo.out("status"))
-    assert table["hall"] == ["Lecture hall", "on", "input2", "410, 410", "35.2 C", "video muted"]
-    assert table["lab"] == ["Lab", "offline", "-", "-", "-", "port_down"]
+    assert table["hall"][:-1] == ["Lecture hall", "on", "input2", "410, 410", "35.2 C"]
+    assert re.fullmatch(r"video muted; auto-off at [\d: -]{19}", table["hall"][-1])
+    assert table["lab"] == ["Lab", "offline", "-", "-", "-",
+                            f"port_down; {demo.daemon.state('lab')['hint']}"]
+    assert list(table)[-1] == "lab"
     assert list(rows(demo.out("status", "STAGE"))) == ["ID", "left", "center", "right"]
     hall = rows(demo.out("status", "hall"))
     assert (hall["status"], hall["temperatures"]) == (["on (00)"], ["31.5 C, 35.2 C, 33.4 C"])
@@ -452,8 +455,10 @@ def complete(ctl, line):
 
 def test_tab_completes_from_the_daemon(demo):
     expected = {
-        "s": ["status", "set"], "do --h": ["--help", "--hold"], "set st": ["studio", "stage"],
-        "get st": ["studio"], "trace sta": ["stage"], "get hall lamp_h": ["lamp_hours"],
+        "s": ["status", "set", "scene", "schedules"], "do --h": ["--help", "--hold"],
+        "set st": ["studio", "stage"],
+        "get st": ["studio"], "trace sta": ["stage"], "trace le": ["left"],
+        "get hall lamp_h": ["lamp_hours"],
         "do hall --repeat 2 zoom": ["zoom_in", "zoom_out"], "set hall vol": ["volume+="],
         "set stage power=": ["on", "off"], "set hall power=on fre": ["freeze="],
         "set hall power=on freeze=t": ["true"], "set nothing ": [], "--timeout ": [],

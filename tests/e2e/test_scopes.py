@@ -123,6 +123,10 @@ def test_queries_and_other_formats_keep_to_the_scope(started):
                                         ("hidden-far", "hidden-shared", "hidden-fa")):
         response = ask(started, "kept", "GET", f"{path}?projector={name}")
         assert (response.status, response.body.count(b"hidden")) == (404, 1)
+    for path in ("activity", "usage"):
+        assert ask(started, "kept", "GET", f"{path}?projector=hidden*").status == 404
+        kept = ask(started, "kept", "GET", f"{path}?projector=*").body
+        assert b"linked" in kept and b"hidden" not in kept
     assert sum(day["starts"] for day in ask(started, "kept", "GET", "usage").json["days"]) == 2
     assert b"operations_total" not in ask(started, "kept", "GET", "/metrics").body
     assert ask(started, "kept", "GET", "session").json["projectors"] == ["mine", "linked"]

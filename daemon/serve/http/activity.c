@@ -44,11 +44,29 @@ static bool take_number(const struct call *call, const char *name, long max, lon
            error_set(error, ERROR_BAD_REQUEST, "%s takes a whole number from 1 to %ld", name, max);
 }
 
+static bool take_matching(const struct scope *scope, const char *pattern, json_t **ids,
+                          struct error *error)
+{
+    const char *id;
+    json_t *unused;
+    *ids = json_array();
+    json_object_foreach(scope->projectors.table, id, unused) {
+        if (text_matches_pattern(id, pattern))
+            json_array_append_new(*ids, json_string(id));
+    }
+    if (json_array_size(*ids) > 0)
+        return true;
+    json_decref(*ids);
+    return error_set(error, ERROR_NOT_FOUND, "the pattern \"%.64s\" matches no projector", pattern);
+}
+
 /* The projectors that the answer is about, as a list for the caller to own; NULL for all. */
 static bool take_projectors(const struct call *call, json_t **ids, struct error *error)
 {
     const char *id = option(call, "projector");
     const struct scope *scope = call->scope;
+    if (id && text_is_pattern(id))
+        return take_matching(scope, id, ids, error);
     const struct group_config *group = id ? config_find(&scope->groups, "group", id, NULL) : NULL;
     const struct projector_config *projector =
         id && !group ? config_find(&scope->projectors, "projector", id, error) : NULL;
@@ -68,17 +86,9 @@ static void mark_partial(struct call *call, const struct store_answer *answer)
 
 static void send_activity_as_csv(struct call *call, const struct store_answer *answer)
 {
-    static const char *const columns[] = {"id",     "at",      "projector", "kind",
-                                          "sender", "values",  "state",     "error",
-                                          "count",  "last_at", NULL};
-    json_t *rows = json_deep_copy(answer->activity), *row;
-    size_t i;
-    json_array_foreach(rows, i, row) {
-        json_t *message = json_object_get(json_object_get(row, "error"), "message");
-        json_object_set(row, "error", message ? message : json_null());
-    }
     mark_partial(call, answer);
-    csv_send(call, "activity", columns, rows);
+    sheet_add_list(call_body(call), SHEET_ACTIVITY, answer->activity);
+    csv_end(call, "activity");
 }
 
 static void on_activity(void *data, const struct store_answer *answer)
@@ -145,7 +155,6 @@ static struct names projectors_of(const struct config *config, const struct usag
 static void send_usage_as_csv(struct call *call, const struct store_answer *answer,
                               struct names ids)
 {
-    static const char *const columns[] = {"projector", "on_seconds", "starts", NULL};
     json_t *rows = json_array();
     for (size_t i = 0; i < ids.count; i++) {
         struct usage_total total = tally_of(answer->usage, ids.at[i]);
@@ -154,7 +163,9 @@ static void send_usage_as_csv(struct call *call, const struct store_answer *answ
                                               (json_int_t)total.starts));
     }
     mark_partial(call, answer);
-    csv_send(call, "usage", columns, rows);
+    sheet_add_list(call_body(call), SHEET_USAGE, rows);
+    json_decref(rows);
+    csv_end(call, "usage");
 }
 
 static void send_usage_as_json(struct call *call, const struct store_answer *answer,

@@ -8,24 +8,6 @@
 
 #include <stdlib.h>
 
-static const char *const columns[] = {
-    "id",     "name",        "model", "port",        "address",    "online",
-    "power",  "power_since", "input", "lamp_hours",  "lamp_limit", "celsius",
-    "faults", "attention",   "hint",  "auto_off_at", NULL};
-
-/* The greatest number that the items of a list have under this key, or NULL. */
-static json_t *greatest(const json_t *list, const char *key)
-{
-    json_t *found = NULL;
-    for (size_t i = 0; i < json_array_size(list); i++) {
-        json_t *value = json_object_get(json_array_get(list, i), key);
-        if (json_is_number(value) &&
-            (!found || json_number_value(value) > json_number_value(found)))
-            found = value;
-    }
-    return found;
-}
-
 static bool add_next_row(struct call *call, struct instalments *instalments)
 {
     const struct projector *projector = next_projector(call, &instalments->position);
@@ -34,10 +16,7 @@ static bool add_next_row(struct call *call, struct instalments *instalments)
         return false;
     }
     json_t *row = view_to_json(projector);
-    json_object_update_new(
-        row, json_pack("{sO* sO*}", "lamp_hours", greatest(json_object_get(row, "lamps"), "hours"),
-                       "celsius", greatest(json_object_get(row, "temperatures"), "celsius")));
-    csv_add_row(call, columns, row);
+    sheet_add_row(call_body(call), SHEET_PROJECTORS, row);
     json_decref(row);
     return true;
 }
@@ -57,7 +36,7 @@ bool get_projectors(struct call *call, struct error *error)
     if (!csv_check_format(call, error))
         return false;
     if (csv_is_wanted(call))
-        csv_begin(call, columns);
+        sheet_add_heading(call_body(call), SHEET_PROJECTORS);
     else
         buffer_add_text(call_body(call), "{\"projectors\":[");
     instalments_start(call, csv_is_wanted(call) ? add_next_row : add_next_state);

@@ -526,7 +526,7 @@ paths:
         - &of_projector
           name: projector
           in: query
-          description: Only this projector, or the members of this group.
+          description: Only this projector, the members of this group, or those that match a pattern such as `b1-*`.
           schema: {type: string}
         - &since
           name: since

@@ -91,6 +91,19 @@ static bool path_matches(const char *pattern, const char *path, struct place *pl
     return !path[0] || strcmp(path, "/") == 0;
 }
 
+/* A client may escape any character, and an error must quote what its user typed. */
+static const char *decode_place(struct place *place)
+{
+    size_t size;
+    char *text = must(evhttp_uridecode(place->text, 0, &size));
+    if (strlen(text) == size) {
+        text_sanitize(text);
+        text_copy(place->text, sizeof(place->text), text);
+    }
+    free(text);
+    return place->text;
+}
+
 static enum method method_of(const struct call *call)
 {
     if (evhttp_request_get_command(call->request) & (EVHTTP_REQ_GET | EVHTTP_REQ_HEAD))
@@ -155,7 +168,7 @@ static bool dispatch(struct call *call, struct error *error)
 {
     const struct evhttp_uri *uri = evhttp_request_get_evhttp_uri(call->request);
     const char *path = evhttp_uri_get_path(uri), *query = evhttp_uri_get_query(uri);
-    struct place places[COUNT_OF(call->places)];
+    struct place places[COUNT_OF(call->places)] = {0};
     char allowed[64] = "";
     if (!guard_host(call, error) || (query && !(call->query = arguments_from_form(query, error))))
         return false;
@@ -168,7 +181,7 @@ static bool dispatch(struct call *call, struct error *error)
                error_set(error, ERROR_NOT_FOUND,
                          "there is no such route; /openapi.json lists them");
     for (size_t i = 0; i < COUNT_OF(places); i++)
-        call->places[i] = places[i].text;
+        call->places[i] = decode_place(&places[i]);
     bool handled = may_use(call, route, error) && route->handler(call, error);
     memset(call->places, 0, sizeof(call->places));
     return handled;

@@ -1,0 +1,141 @@
+#include "base/sheet.h"
+
+#include "base/text.h"
+
+#include <event2/buffer.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+#define PROJECTOR_COLUMNS                                                                          \
+    "id", "name", "model", "port", "address", "online", "power", "power_since", "input",           \
+        "lamp_hours", "lamp_limit", "celsius", "faults", "attention", "hint", "auto_off_at"
+
+static const char *const *const columns[] = {
+    [SHEET_PROJECTORS] = (const char *const[]){PROJECTOR_COLUMNS, NULL},
+    [SHEET_CAMPUS] = (const char *const[]){PROJECTOR_COLUMNS, "daemon", "error", NULL},
+    [SHEET_ACTIVITY] = (const char *const[]){"id", "at", "projector", "kind", "sender", "values",
+                                             "state", "error", "count", "last_at", NULL},
+    [SHEET_USAGE] = (const char *const[]){"projector", "on_seconds", "starts", NULL},
+};
+
+static void add(struct evbuffer *out, const char *text)
+{
+    evbuffer_add(out, text, strlen(text));
+}
+
+/* East Asian editions take the full-width signs too. */
+static bool starts_formula(const char *text)
+{
+    static const char *const signs[] = {"=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20"};
+    text += strspn(text, " \t\r\n\"");
+    for (size_t i = 0; i < COUNT_OF(signs); i++) {
+        if (text_starts_with(text, signs[i]))
+            return true;
+    }
+    return false;
+}
+
+/* Where lists are separated by semicolons, a spreadsheet starts a new cell at each, quotes or not.
+ */
+static void add_text(struct evbuffer *out, const char *text)
+{
+    const char *quote = text[strcspn(text, "\",;\t\r\n")] ? "\"" : "";
+    add(out, quote);
+    for (const char *at = text; *at; at++) {
+        if ((at == text || strchr(";\t\r\n", at[-1])) && starts_formula(at))
+            add(out, "'");
+        evbuffer_add(out, *at == '"' ? "\"\"" : at, *at == '"' ? 2 : 1);
+    }
+    add(out, quote);
+}
+
+static void add_time(struct evbuffer *out, usec wall)
+{
+    time_t seconds = wall / SECONDS(1);
+    struct tm parts;
+    char text[32];
+    evbuffer_add(out, text,
+                 strftime(text, sizeof(text), "%Y-%m-%d %H:%M:%S", localtime_r(&seconds, &parts)));
+}
+
+static bool holds_time(const char *column)
+{
+    const char *last = strrchr(column, '_') ? strrchr(column, '_') + 1 : column;
+    return text_equal(last, "at") || text_equal(last, "since");
+}
+
+/* The greatest number that the items of a list have under this key, or NULL. */
+static json_t *greatest(const json_t *list, const char *key)
+{
+    json_t *found = NULL;
+    for (size_t i = 0; i < json_array_size(list); i++) {
+        json_t *value = json_object_get(json_array_get(list, i), key);
+        if (json_is_number(value) &&
+            (!found || json_number_value(value) > json_number_value(found)))
+            found = value;
+    }
+    return found;
+}
+
+/* Most columns are members of the row. */
+static const json_t *find_cell(const json_t *row, const char *column)
+{
+    if (text_equal(column, "lamp_hours"))
+        return greatest(json_object_get(row, "lamps"), "hours");
+    if (text_equal(column, "celsius"))
+        return greatest(json_object_get(row, "temperatures"), "celsius");
+    if (text_equal(column, "error"))
+        return json_object_get(json_object_get(row, "error"), "message");
+    return json_object_get(row, column);
+}
+
+static void add_words(struct evbuffer *out, const json_t *list)
+{
+    char words[256] = "";
+    for (size_t i = 0; i < json_array_size(list); i++) {
+        const char *word = json_string_value(json_array_get(list, i));
+        text_append(words, sizeof(words), "%s%s", i ? " " : "", word ? word : "");
+    }
+    add_text(out, words);
+}
+
+static void add_cell(struct evbuffer *out, const char *column, const json_t *value)
+{
+    const char *string = json_string_value(value);
+    usec wall;
+    if (json_is_array(value)) {
+        add_words(out, value);
+    } else if (string && holds_time(column) && text_to_time(string, &wall)) {
+        add_time(out, wall);
+    } else if (string) {
+        add_text(out, string);
+    } else if (value && !json_is_null(value)) {
+        char *text =
+            must(json_dumps(value, JSON_ENCODE_ANY | JSON_COMPACT | JSON_REAL_PRECISION(10)));
+        (json_is_number(value) ? add : add_text)(out, text);
+        free(text);
+    }
+}
+
+void sheet_add_heading(struct evbuffer *out, enum sheet sheet)
+{
+    add(out, "\ufeff");
+    for (const char *const *column = columns[sheet]; *column; column++)
+        evbuffer_add_printf(out, "%s%s", *column, column[1] ? "," : "\r\n");
+}
+
+void sheet_add_row(struct evbuffer *out, enum sheet sheet, const json_t *row)
+{
+    for (const char *const *column = columns[sheet]; *column; column++) {
+        add_cell(out, *column, find_cell(row, *column));
+        add(out, column[1] ? "," : "\r\n");
+    }
+}
+
+void sheet_add_list(struct evbuffer *out, enum sheet sheet, const json_t *rows)
+{
+    sheet_add_heading(out, sheet);
+    for (size_t i = 0; i < json_array_size(rows); i++)
+        sheet_add_row(out, sheet, json_array_get(rows, i));
+}

@@ -1,0 +1,221 @@
+/* The command that shows projectors: those of one daemon, or of a campus. */
+#include "base/text.h"
+#include "ctl/campus.h"
+#include "ctl/show.h"
+#include "ctl/subject.h"
+#include "ctl/table.h"
+
+static struct phrase show_hottest(const json_t *state)
+{
+    struct phrase phrase = {""};
+    const json_t *hottest = NULL, *sensor;
+    size_t i;
+    json_array_foreach(json_object_get(state, "temperatures"), i, sensor) {
+        const json_t *celsius = json_object_get(sensor, "celsius");
+        if (json_is_number(celsius) &&
+            (!hottest || json_number_value(celsius) > json_number_value(hottest)))
+            hottest = celsius;
+    }
+    if (hottest)
+        snprintf(phrase.text, sizeof(phrase.text), "%.1f C", json_number_value(hottest));
+    return phrase;
+}
+
+static struct phrase show_hours(const json_t *lamp)
+{
+    struct phrase phrase = show_at(lamp, "hours");
+    text_append(phrase.text, sizeof(phrase.text), "%s", is_true_at(lamp, "or_more") ? "+" : "");
+    return phrase;
+}
+
+static void add_note(struct phrase *notes, const char *label, const char *text)
+{
+    if (text[0])
+        text_append(notes->text, sizeof(notes->text), "%s%s%s", notes->text[0] ? "; " : "", label,
+                    text);
+}
+
+static bool has_reason(const json_t *state, const char *reason)
+{
+    const json_t *reasons = json_object_get(state, "attention");
+    for (size_t i = 0; i < json_array_size(reasons); i++) {
+        if (text_equal(json_string_value(json_array_get(reasons, i)), reason))
+            return true;
+    }
+    return false;
+}
+
+static struct phrase show_notes(const json_t *state)
+{
+    struct phrase notes = {""};
+    add_note(&notes, "", text_at(state, "offline_reason"));
+    add_note(&notes, "fault: ", show_state_at(state, "faults").text);
+    if (has_reason(state, "lamp_limit"))
+        add_note(&notes, "lamp hours over ", show_at(state, "lamp_limit").text);
+    add_note(&notes, "", is_true_at(state, "video_mute") ? "video muted" : "");
+    add_note(&notes, "", is_true_at(state, "audio_mute") ? "audio muted" : "");
+    add_note(&notes, "", is_true_at(state, "freeze") ? "frozen" : "");
+    add_note(&notes, "pending: ", show_state_at(state, "target").text);
+    add_note(&notes, "auto-off at ", show_local_time(state, "auto_off_at").text);
+    add_note(&notes, "", text_at(state, "hint"));
+    add_note(&notes, "", text_at(json_object_get(state, "error"), "message"));
+    return notes;
+}
+
+/* A campus may still have daemons whose states lack "attention". */
+static bool needs_attention(const json_t *state)
+{
+    const json_t *reasons = json_object_get(state, "attention");
+    if (reasons)
+        return json_array_size(reasons) > 0;
+    return !is_true_at(state, "online") || json_array_size(json_object_get(state, "faults")) > 0;
+}
+
+static bool is_wanted(const struct options *options, const json_t *state)
+{
+    const char *power = text_at(state, "power");
+    return (!options->on || text_equal(power, "on") || text_equal(power, "warming")) &&
+           (!options->attention || needs_attention(state));
+}
+
+/* NULL stands for a column that is not shown. */
+static void add_cells(struct table *table, const char **cells, size_t count)
+{
+    size_t shown = 0;
+    for (size_t i = 0; i < count; i++) {
+        const char *cell = cells[i];
+        cells[i] = NULL;
+        if (cell)
+            cells[shown++] = cell;
+    }
+    table_add(table, cells);
+}
+
+static void add_heading(struct table *table, const struct options *options)
+{
+    const char *cells[] = {options_name_campus(options) ? "DAEMON" : NULL,
+                           "ID",
+                           "NAME",
+                           "POWER",
+                           options->on ? "SINCE" : NULL,
+                           "INPUT",
+                           "LAMP HOURS",
+                           "HOTTEST",
+                           "NOTES",
+                           NULL};
+    add_cells(table, cells, COUNT_OF(cells));
+}
+
+static void add_row(struct table *table, const struct options *options, const json_t *state)
+{
+    const struct phrase since = show_local_time(state, "power_since"),
+                        hours = show_list(json_object_get(state, "lamps"), show_hours),
+                        hottest = show_hottest(state), notes = show_notes(state);
+    const char *power = json_object_get(state, "error") ? "unknown"
+                        : is_true_at(state, "online")   ? text_at(state, "power")
+                                                        : "offline";
+    const char *cells[] = {options_name_campus(options) ? text_at(state, "daemon") : NULL,
+                           text_at(state, "id"),
+                           text_at(state, "name"),
+                           power,
+                           options->on ? since.text : NULL,
+                           text_at(state, "input"),
+                           hours.text,
+                           hottest.text,
+                           notes.text,
+                           NULL};
+    add_cells(table, cells, COUNT_OF(cells));
+}
+
+/* What needs a look comes last, where a long table leaves it on the screen. */
+static void print_table(const struct options *options, const json_t *rows)
+{
+    struct table table = {0};
+    add_heading(&table, options);
+    for (int troubled = false; troubled <= true; troubled++) {
+        for (size_t i = 0; i < json_array_size(rows); i++) {
+            if (needs_attention(json_array_get(rows, i)) == troubled)
+                add_row(&table, options, json_array_get(rows, i));
+        }
+    }
+    table_print(&table);
+}
+
+/* `failures` has a row for each daemon that gave no list, or is NULL without a campus. */
+static void print_list(const struct options *options, const json_t *states, json_t *failures)
+{
+    json_t *rows = json_array(), *state;
+    size_t i;
+    json_array_foreach(states, i, state) {
+        if (is_wanted(options, state))
+            json_array_append(rows, state);
+    }
+    if (options->json) {
+        json_t *answer = json_pack("{sO sO*}", "projectors", rows, "failures", failures);
+        print_json(answer);
+        json_decref(answer);
+    } else {
+        json_array_extend(rows, failures);
+        if (options->csv)
+            print_sheet(failures ? SHEET_CAMPUS : SHEET_PROJECTORS, rows);
+        else
+            print_table(options, rows);
+    }
+    json_decref(rows);
+}
+
+static void print_projector(json_t *state)
+{
+    struct table table = {0};
+    const char *key;
+    json_t *value;
+    json_object_foreach(state, key, value) {
+        struct phrase phrase = show_state_at(state, key);
+        if (phrase.text[0])
+            TABLE_ADD(&table, key, phrase.text);
+    }
+    table_print(&table);
+}
+
+static bool show_subject(const struct job *job)
+{
+    const struct options *options = job->options;
+    json_t *subject = subject_find(job, job->arguments[0]);
+    if (!subject || options->json || !subject_is_group(subject))
+        return print_answer(subject, options->json, print_projector);
+    print_table(options, json_object_get(subject, "projectors"));
+    json_decref(subject);
+    return true;
+}
+
+static bool show_daemon(const struct job *job)
+{
+    json_t *states = subjects_list(job, NULL);
+    if (!states)
+        return false;
+    print_list(job->options, states, NULL);
+    json_decref(states);
+    return true;
+}
+
+static bool show_campus(const struct job *job)
+{
+    json_t *states = json_array(), *failures = json_array();
+    bool complete = campus_list(job, states, failures);
+    if (complete || json_array_size(states) + json_array_size(failures) > 0)
+        print_list(job->options, states, failures);
+    json_decref(states);
+    json_decref(failures);
+    return complete;
+}
+
+bool run_status(const struct job *job)
+{
+    const struct options *options = job->options;
+    char **ids = job->arguments;
+    if (options_name_campus(options))
+        return show_campus(job);
+    bool names_one = ids[0] && !ids[1] && !text_is_pattern(ids[0]);
+    return names_one && !options->on && !options->attention && !options->csv ? show_subject(job)
+                                                                             : show_daemon(job);
+}
