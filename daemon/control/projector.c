@@ -106,7 +106,8 @@ static void observe(struct projector *projector, const struct exchange *exchange
     log_unexpected(projector, exchange);
     bool taken = state_observe(&projector->state, exchange);
     if (exchange->command->kind != COMMAND_READ) {
-        idleness_note_write(&projector->idleness, exchange->command, exchange->ended_at);
+        if (!command_is_power(exchange->command, false))
+            idleness_note_write(&projector->idleness, exchange->ended_at);
         watchers_tell_written(projector->watchers, projector, exchange, taken);
     }
     remember_status(projector, exchange);

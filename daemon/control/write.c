@@ -40,6 +40,15 @@ static struct operation *create_operation(const struct projector *projector,
                             changes_to_json(changes));
 }
 
+/* A write shows that someone is there, also one that turns out to need no frame. */
+static struct job *add_job(struct projector *projector, struct changes *changes,
+                           struct operation *operation)
+{
+    if (!change_is_power(&changes->at[changes->count - 1], false))
+        idleness_note_write(&projector->idleness, projector_now(projector));
+    return driver_add(&projector->driver, changes, operation);
+}
+
 /* The settings with the input's name in place of its label. The caller owns them. */
 static json_t *without_label(const struct projector *projector, const json_t *settings)
 {
@@ -79,7 +88,7 @@ struct operation *projector_write(struct projector *projector, const struct writ
         driver_extend_hold(&projector->driver, operation, changes.at[0].hold);
     } else if (admit(projector, &changes, error)) {
         operation = create_operation(projector, &changes, write->sender);
-        driver_add(&projector->driver, &changes, operation);
+        add_job(projector, &changes, operation);
         operation_announce(operation);
         driver_run(&projector->driver);
     }
@@ -145,7 +154,7 @@ static struct operation *start_member(struct share *share, const char *sender)
     struct operation *operation = create_operation(share->projector, &share->changes, sender);
     struct error error;
     if (admit(share->projector, &share->changes, &error)) {
-        share->job = driver_add(&share->projector->driver, &share->changes, operation);
+        share->job = add_job(share->projector, &share->changes, operation);
         operation_announce(operation);
     } else {
         operation_fail(operation, &error);

@@ -41,6 +41,8 @@ static void idle_time_starts_again_with_any_write_or_change_or_when_put_off(void
     pass(MINUTES(8));
     raw_ask(raw_client(), "C09");
     pass(MINUTES(8));
+    assert_done(write_to("p", "{'power':'on'}")); /* which needs no frame */
+    pass(MINUTES(8));
     order("set input input3");
     pass(MINUTES(8));
     auto_off_postpone(projector("p"), "test");

@@ -23,9 +23,9 @@ void idleness_finish(struct idleness *idleness)
     json_decref(idleness->seen);
 }
 
-void idleness_note_write(struct idleness *idleness, const struct command *command, usec now)
+void idleness_note_write(struct idleness *idleness, usec now)
 {
-    if (idleness->active_at != NEVER && !command_is_power(command, false))
+    if (idleness->active_at != NEVER)
         idleness->active_at = now;
 }
 

@@ -23,7 +23,8 @@ bool idleness_update(struct idleness *idleness, const struct auto_off_config *ru
                      const struct state *state, usec now);
 
 /* Each of these takes effect with the next update. */
-void idleness_note_write(struct idleness *idleness, const struct command *command, usec now);
+/* A request or a frame that does anything but switch off. */
+void idleness_note_write(struct idleness *idleness, usec now);
 /* Starts the time of every rule again. */
 void idleness_restart(struct idleness *idleness, usec now);
 /* It has been told to switch off. If it does not, it is due again in a while. */
