@@ -162,6 +162,7 @@ def test_attention_gives_its_reasons(daemon):
 def test_auto_off_can_be_put_off_and_then_switches_off(daemon):
     started = switched_on(daemon, HDT2000, auto_off={"idle": "4s"}, poll={"status": "100ms"})
     first = started.state()["auto_off_at"]
+    assert started.post("projectors/p/keep_on", {"for": "2h"}).error == (400, "bad_request")
     eventually(lambda: started.post("projectors/p/keep_on").json["auto_off_at"] > first)
     started.await_state(power="off", auto_off_at=None)
     assert eventually(lambda: [each["sender"] for each in started.get("activity").json["activity"]

@@ -66,7 +66,8 @@ def body_for(path):
     return ({"command": "CF CONT 001"} if path.endswith("raw") else
             {"order": "report"} if path.endswith("simulator") else
             {"model": "eiki-lc-hdt2000", "settings": {"tint": 1}} if path.endswith("settings") else
-            {"value": 1} if "/controls/" in path else None if "/scenes/" in path else {"color": 1})
+            {"value": 1} if "/controls/" in path else
+            None if "/scenes/" in path or path.endswith("keep_on") else {"color": 1})
 
 
 def test_no_route_changes_or_tells_of_another_projector(started):

@@ -149,6 +149,15 @@ json_t *call_arguments(struct call *call, struct error *error)
     return arguments;
 }
 
+bool call_check_no_arguments(struct call *call, const char *what, struct error *error)
+{
+    json_t *arguments = call_arguments(call, error);
+    bool none = arguments && (json_object_size(arguments) == 0 ||
+                              error_set(error, ERROR_BAD_REQUEST, "%s takes no values", what));
+    json_decref(arguments);
+    return none;
+}
+
 struct sender call_sender(const struct call *call)
 {
     struct sender sender;

@@ -111,6 +111,8 @@ bool call_duration_option(const struct call *call, const char *name, usec max, u
                           struct error *error);
 /* The body and the query together, less the query's own options. The caller owns the object. */
 json_t *call_arguments(struct call *call, struct error *error);
+/* Fails if there are any. `what` names the request in the error. */
+bool call_check_no_arguments(struct call *call, const char *what, struct error *error);
 
 struct sender {
     char text[64];

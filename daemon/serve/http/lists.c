@@ -133,6 +133,8 @@ bool post_group_keep_on(struct call *call, struct error *error)
 {
     const struct group_config *group = call->subject.group;
     const struct sender sender = call_sender(call);
+    if (!call_check_no_arguments(call, "keep_on", error))
+        return false;
     for (size_t i = 0; i < group->members.count; i++)
         auto_off_postpone(member_of(call, group, i), sender.text);
     return get_group(call, error);

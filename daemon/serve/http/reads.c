@@ -40,6 +40,8 @@ bool get_projector(struct call *call, struct error *error)
 
 bool post_projector_keep_on(struct call *call, struct error *error)
 {
+    if (!call_check_no_arguments(call, "keep_on", error))
+        return false;
     auto_off_postpone(call->subject.projector, call_sender(call).text);
     return get_projector(call, error);
 }
