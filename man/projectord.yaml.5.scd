@@ -284,7 +284,8 @@ is refused unless it has *allow*, or a token or password.
 
 	Where targets overlap, a projector wins over a group or pattern, a smaller of
 	those over a larger, and else the later one. They win control by control, but
-	*power: off* drops all that the losers asked for.
+	*power: off* drops all that the losers asked for, and a target that wins over
+	it must name *power* too.
 
 # SCHEDULES
 

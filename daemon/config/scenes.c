@@ -76,16 +76,30 @@ static json_t *load_values(struct loader *loader, const struct projector_config 
     return values;
 }
 
+/* Its author expects the projector to stay on, and it would not. */
+static void fail_if_left_off(struct loader *loader, const struct projector_config *projector,
+                             const struct node *off, const struct node *node)
+{
+    if (off && !node_get(node, projector->model->power->name))
+        reader_fail(&loader->reader, node,
+                    "\"%s\" switches \"%s\" off, so \"%s\" must say power: on or power: off",
+                    off->key, projector->id, node->key);
+}
+
 /* A projector that is to be off has no use for what broader targets wanted of it. NULL if no target
  * holds it. */
 static json_t *merge_for(struct loader *loader, const struct projector_config *projector,
                          const struct target *targets, size_t count)
 {
     struct index nodes = {0};
+    const struct node *off = NULL; /* the target that has switched it off */
     for (const struct target *target = targets; target < targets + count; target++) {
         if (!json_object_get(target->projectors, projector->id))
             continue;
-        if (switches_off(projector->model, target->node))
+        fail_if_left_off(loader, projector, off, target->node);
+        bool is_off = switches_off(projector->model, target->node);
+        off = is_off ? target->node : NULL;
+        if (is_off)
             index_finish(&nodes);
         for (size_t i = 0; i < target->node->count; i++)
             index_put(&nodes, target->node->children[i].key, &target->node->children[i]);

@@ -77,6 +77,8 @@ def test_mistakes_are_named_with_their_line(tmp_path):
         ("scenes: {s: {set: {'*': {input: input1}}}}", "", 'for "b1-right": input takes'),
         ("scenes: {s: {set: {side: {contrast: 1}}}}", "", 'no control "contrast"'),
         ("scenes: {s: {set: {b1-left: {factory_reset: true}}}}", "", "needs the admin role"),
+        ("scenes: {s: {set: {side: {input: input2}, '*': {power: off}}}}", "",
+         'switches "side" off, so "side" must say power'),
         ("scenes: {s: {set: {side: on}}}", "", "needs controls and values"),
         ("schedules: {s: {at: '22:30'}}", "", 'either "scene" or "set"'),
         ("schedules: {s: {at: '22:30', scene: x}}", "", 'no scene "x"'),
