@@ -165,6 +165,9 @@ const char *projector_config_label(const struct projector_config *projector, con
  * an input's name. */
 const char *projector_config_labelled_input(const struct projector_config *projector,
                                             const char *label);
+/* For an input that was refused: if a label is close to it, the error names that instead. */
+void projector_config_suggest_label(const struct projector_config *projector, const char *typed,
+                                    struct error *error);
 
 /* Looks an id up in any letter case. NULL means not_found, with a hint that names nothing but what
  * is in the index; error may be NULL. */

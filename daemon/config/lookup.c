@@ -52,3 +52,18 @@ const char *projector_config_labelled_input(const struct projector_config *proje
     }
     return input;
 }
+
+void projector_config_suggest_label(const struct projector_config *projector, const char *typed,
+                                    struct error *error)
+{
+    if (!typed || type_find_choice(&projector->model->input->type, typed))
+        return;
+    struct suggestion suggestion = {.typed = typed};
+    for (size_t i = 0; i < projector->label_count; i++) {
+        if (projector_config_labelled_input(projector, projector->labels[i].label))
+            suggestion_consider(&suggestion, projector->labels[i].label);
+    }
+    if (suggestion.best)
+        error_set(error, ERROR_INVALID_VALUE, "no input has the name or label \"%s\"%s", typed,
+                  suggestion.hint);
+}

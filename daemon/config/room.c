@@ -16,6 +16,8 @@ static const char *load_input(struct loader *loader, const struct node *node,
     struct error error;
     json_t *value = value_normalize(type, given, VALUE_TO_WRITE, &error);
     const struct choice *choice = type_choice_of(type, value);
+    if (!value)
+        projector_config_suggest_label(projector, text, &error);
     if (!choice)
         reader_fail(&loader->reader, node, "%s has no input \"%s\"%s%s", projector->model->id, text,
                     value ? "" : ": ", value ? "" : error.message);

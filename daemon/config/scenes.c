@@ -50,6 +50,8 @@ static json_t *checked_value(const struct projector_config *projector,
     json_t *given = input ? json_string(input) : node_to_json(node);
     json_t *value = value_normalize(&control->type, given, VALUE_TO_WRITE, error);
     json_decref(given);
+    if (!value && control == projector->model->input)
+        projector_config_suggest_label(projector, node->text, error);
     if (value && !control_check_fields(control, value, error)) {
         json_decref(value);
         return NULL;

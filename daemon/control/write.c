@@ -49,18 +49,23 @@ static struct job *add_job(struct projector *projector, struct changes *changes,
     return driver_add(&projector->driver, changes, operation);
 }
 
+/* The text that the settings give for the input, or NULL. */
+static const char *given_input(const struct model *model, const json_t *settings)
+{
+    const json_t *given = model->input ? json_object_get(settings, model->input->name) : NULL;
+    return json_string_value(json_object_size(given) == 1 ? json_object_get(given, "value")
+                                                          : given);
+}
+
 /* The settings with the input's name in place of its label. The caller owns them. */
 static json_t *without_label(const struct projector *projector, const json_t *settings)
 {
-    const char *key = projector->model->input ? projector->model->input->name : "";
-    const json_t *given = json_object_get(settings, key);
-    const char *label =
-        json_string_value(json_object_size(given) == 1 ? json_object_get(given, "value") : given);
+    const char *label = given_input(projector->model, settings);
     const char *input = label ? projector_config_labelled_input(projector->config, label) : NULL;
     if (!input)
         return json_incref((json_t *)settings);
     json_t *copy = json_copy((json_t *)settings);
-    json_object_set_new(copy, key, json_string(input));
+    json_object_set_new(copy, projector->model->input->name, json_string(input));
     return copy;
 }
 
@@ -69,6 +74,9 @@ static bool parse_for(struct changes *changes, const struct projector *projector
 {
     json_t *named = without_label(projector, settings);
     bool valid = changes_parse(changes, projector->model, named, role == ROLE_ADMIN, error);
+    if (!valid && error->code == ERROR_INVALID_VALUE)
+        projector_config_suggest_label(projector->config, given_input(projector->model, named),
+                                       error);
     json_decref(named);
     for (size_t i = 0; valid && i < changes->count; i++)
         valid = role_check_write(role, changes->at[i].control, error);

@@ -90,6 +90,8 @@ def test_mistakes_are_named_with_their_line(tmp_path):
           for day in ("2026-02-30", "21.12.2026", "26-12-21")],
         (f"schedules: {{s: {{at: '1:00', except: [2027-01-04..2026-12-21], {off}}}}}", "",
          "ends before it begins"),
+        ("scenes: {s: {set: {b1-left: {input: Labtop}}}}", "", 'did you mean "Laptop"'),
+        ("", "input_labels: {input1: Büro}, inputs: [BÜRO]", 'did you mean "Büro"'),
         ("", "inputs: [hdmi]", 'no input "hdmi"'),
         ("", "inputs: [input1, INPUT1]", "twice"),
         ("", "auto_off: {no_signal: 20m}", "cannot tell whether it has a signal"),
@@ -127,6 +129,8 @@ def test_configured_inputs_keep_their_order_and_codes_and_a_label_is_a_name(daem
     started = switched_on(daemon, XL8U, inputs=["video2", "Laptop"], pjlink={"listen": port},
                           input_labels={"computer": "Laptop", "video1": "video2"})
     assert started.get("projectors/p/controls").json["inputs"] == ["video2", "computer"]
+    assert b"did you mean" in started.post("projectors/p", {"input": "Labtop"}).body
+    assert b"volume takes" in started.post("projectors/p", {"input": "Laptop", "volume": 99}).body
     assert started.set(input="video2")["values"] == {"input": "video2"}
     assert started.post("projectors/p/controls/input?wait=60s",
                         {"value": "laptop"}).json["values"] == {"input": "computer"}
