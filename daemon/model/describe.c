@@ -103,13 +103,14 @@ static json_t *describe_control(const struct control *control)
     json_t *json = describe_type(&control->type, control->writable);
     bool steps = control->up || control_shiftable(control);
     json_object_update_new(
-        json, json_pack("{ss ss sb sb sb sb sb sb sb sb sb sO* so}", "category", control->category,
-                        "description", control->description, "read", control->get != NULL, "write",
-                        control->writable, "step", steps, "hold",
+        json, json_pack("{ss ss sb sb sb sb sb sb sb sb sb sb sO* so}", "category",
+                        control->category, "description", control->description, "read",
+                        control->get != NULL, "write", control->writable, "step", steps, "hold",
                         control->hold && control->type.kind == TYPE_ACTION, "momentary",
                         control->momentary, "admin", control->admin, "confirm", control->confirm,
-                        "backup", control->backup, "room", control->room, "requires",
-                        control->prerequisites, "wire", wire_names(control)));
+                        "backup", control->backup, "room", control->room, "ignored_while_muted",
+                        control->ignored_while_muted, "requires", control->prerequisites, "wire",
+                        wire_names(control)));
     return json;
 }
 

@@ -1,5 +1,6 @@
 #include "serve/http/events.h"
 
+#include "config/print.h"
 #include "control/view.h"
 #include "serve/http/guard.h"
 #include "serve/http/reach.h"
@@ -109,6 +110,17 @@ static void add_groups(struct evbuffer *event, const struct config *config,
     }
 }
 
+static json_t *labels_in(const struct config *config, const struct scope *scope)
+{
+    json_t *labels = json_object();
+    for (size_t i = 0; i < config->projector_count; i++) {
+        const struct projector_config *projector = &config->projectors[i];
+        if (scope_has_projector(scope, projector->id))
+            json_object_set_new(labels, projector->id, projector_config_labels(projector));
+    }
+    return labels;
+}
+
 static json_t *pending_in(const struct ledger *ledger, const struct scope *scope)
 {
     json_t *list = json_array();
@@ -127,7 +139,9 @@ static void send_snapshot(const struct events *events, struct subscriber *subscr
     add_projectors(event, site, subscriber->scope);
     buffer_add_text(event, "],\"groups\":[");
     add_groups(event, site->config, subscriber->scope);
-    buffer_add_text(event, "],\"operations\":");
+    buffer_add_text(event, "],\"input_labels\":");
+    buffer_add_json(event, labels_in(site->config, subscriber->scope));
+    buffer_add_text(event, ",\"operations\":");
     buffer_add_json(event, pending_in(&site->ledger, subscriber->scope));
     buffer_add_text(event, "}\n\n");
     send_to(events, subscriber, event);

@@ -1183,7 +1183,7 @@ components:
     Snapshot:
       type: object
       additionalProperties: false
-      required: [projectors, groups, operations]
+      required: [projectors, groups, input_labels, operations]
       properties:
         projectors: *projectors
         groups:
@@ -1193,6 +1193,10 @@ components:
             additionalProperties: false
             required: [id, name, members]
             properties: {id: {type: string}, name: {type: string}, members: *names}
+        input_labels:
+          type: object
+          additionalProperties: {type: object, additionalProperties: {type: string}}
+          description: The site's labels for inputs, by projector id.
         operations: {type: array, items: *operation, description: Those that are pending.}
 
     ModelSummary:
@@ -1248,7 +1252,7 @@ components:
       type: object
       additionalProperties: false
       required: [type, category, description, read, write, step, hold, momentary, admin, confirm,
-                 backup, room, wire]
+                 backup, room, ignored_while_muted, wire]
       properties:
         <<: *type
         category: {type: string}
@@ -1262,6 +1266,9 @@ components:
         confirm: {type: boolean, description: A person should be asked before it is written.}
         backup: {type: boolean, description: A backup holds it.}
         room: {type: boolean, description: The room role may write it.}
+        ignored_while_muted:
+          type: boolean
+          description: While the picture is muted, a write needs `video_mute` beside it.
         requires:
           type: object
           additionalProperties: {type: array, items: *value}
