@@ -1,4 +1,5 @@
 # What `projectord --demo` runs: a simulated projector of each named model, and a chain of three.
+# The panel has room pages at /#/room/hall and /#/room/stage.
 http:
   get_writes: true
 

@@ -1,15 +1,20 @@
 /* Requests to the daemon, and the token that goes with them. */
+import { within } from "./timing.js";
 
 const TOKEN_KEY = "projectord.token";
 
 /** Longer than the daemon takes to give up on a read. */
-const PATIENCE = 60_000;
+const PATIENCE = 60000;
 
 export class ApiError extends Error {
-    /** @param {Failure} failure */
-    constructor({ code, message }) {
+    /**
+     * @param {Failure} failure
+     * @param {Operation} [operation] if it is one that has failed at once
+     */
+    constructor({ code, message }, operation) {
         super(message);
         this.code = code;
+        this.operation = operation;
     }
 }
 
@@ -36,7 +41,7 @@ function tryStorage(use) {
     }
 }
 
-let token = tryStorage(() => sessionStorage.getItem(TOKEN_KEY) ?? localStorage.getItem(TOKEN_KEY));
+let token = tryStorage(() => sessionStorage.getItem(TOKEN_KEY) || localStorage.getItem(TOKEN_KEY));
 
 /**
  * @param {string | null} secret null forgets the token
@@ -51,6 +56,21 @@ export function setToken(secret, lasting) {
     });
 }
 
+/** How far the daemon's clock is ahead of this device's, which nobody may ever have set. */
+let clockLead = 0;
+
+/** @param {Response} response */
+function noteTime({ headers }) {
+    // The header drops the fraction of its second.
+    const lead = Date.parse(headers.get("Date") || "") + 500 - Date.now();
+    if (Math.abs(lead - clockLead) > 2000) clockLead = lead;
+}
+
+/** The time by the daemon's clock, in milliseconds. */
+export function daemonTime() {
+    return Date.now() + clockLead;
+}
+
 /**
  * The address is relative, so that the panel also works under a proxy's prefix.
  * @param {string} path under /api/v1
@@ -60,14 +80,14 @@ export function setToken(secret, lasting) {
 export async function open(path, options) {
     const headers = new Headers({ "X-Requested-With": "panel" }); // or a 401 raises a dialog
     // A header is bytes, and the daemon's tokens are UTF-8.
-    const bytes = String.fromCharCode(...new TextEncoder().encode(token ?? ""));
+    const bytes = String.fromCharCode(...new TextEncoder().encode(token || ""));
     if (bytes) headers.set("Authorization", `Bearer ${bytes}`);
     const response = await fetch(`api/v1/${path}`, { ...options, headers });
+    noteTime(response);
     if (response.ok) return response;
     const body = await response.json().catch(() => null);
-    throw new ApiError(
-        body?.error ?? { code: "unreachable", message: `the server answered ${response.status}` },
-    );
+    if (body && body.error) throw new ApiError(body.error, body.state ? body : undefined);
+    throw new ApiError({ code: "unreachable", message: `the server answered ${response.status}` });
 }
 
 /**
@@ -76,11 +96,14 @@ export async function open(path, options) {
  */
 async function request(path, options) {
     const deadline = new AbortController();
-    const timer = setTimeout(() => deadline.abort(), PATIENCE);
+    const answer = open(path, { ...options, signal: deadline.signal }).then((response) =>
+        response.json(),
+    );
     try {
-        return await (await open(path, { ...options, signal: deadline.signal })).json();
-    } finally {
-        clearTimeout(timer);
+        return await within(PATIENCE, answer);
+    } catch (error) {
+        deadline.abort();
+        throw error;
     }
 }
 
@@ -96,4 +119,14 @@ export function get(path) {
 export function post(path, body = {}) {
     // With keepalive, a key that is let go as the page closes still stops its motor.
     return request(path, { method: "POST", body: JSON.stringify(body), keepalive: true });
+}
+
+/**
+ * Starts a write. It does not wait, for a warm-up would hold one of a browser's six connections.
+ * @param {string} path
+ * @param {object} body
+ * @returns {Promise<Operation>} in whatever state; it rejects only if none was begun
+ */
+export function begin(path, body) {
+    return post(`${path}?wait=0`, body).catch((error) => error.operation || Promise.reject(error));
 }

@@ -1,30 +1,31 @@
 /* The overview's cards, for a projector and for a group. */
-import { switchPower } from "./commands.js";
-import { button, fill, html, set, watchVisibility } from "./dom.js";
+import { FEW, switchPower } from "./commands.js";
+import { button, fill, html, setText } from "./dom.js";
 import { icon } from "./icons.js";
 import { linkTo } from "./links.js";
 import { catalogOf, mayWrite, site, subjectOf, watch } from "./site.js";
 import {
     activityLine,
     conditionBadge,
-    conditionOf,
-    conditionText,
     needsAttention,
+    oldestLamp,
     problemList,
+    worstSensor,
 } from "./status.js";
-import { inputMenu, powerButton, toggleButton, togglesOf } from "./switches.js";
+import { inputMenu, powerButton } from "./switches.js";
 import { sleep } from "./timing.js";
+import { toggleButton, togglesOf } from "./toggles.js";
+import { watchVisibility } from "./visibility.js";
 import { hoursText, temperatureText } from "./words.js";
 
 const RETRY_PAUSE = 3000;
-const GRAVITY = ["unknown", "ok", "error", "warning", "critical"];
 
 /**
  * Filled once it is on screen, so that a campus does not load hundreds of catalogs at once.
  * @param {Subject} subject
  * @param {AbortSignal} signal
  */
-function quickControls(subject, signal) {
+export function quickControls(subject, signal) {
     const row = html("div", { class: "quick" });
     let started = false;
     async function load() {
@@ -45,13 +46,10 @@ function quickControls(subject, signal) {
  * The oldest lamp, and the sensor that gives most cause for concern.
  * @param {Projector} projector
  */
-function gauges({ lamps, temperatures, signal, power }) {
-    const [lamp] = [...lamps].sort((one, other) => other.hours - one.hours);
-    const [sensor] = [...temperatures].sort(
-        (one, other) =>
-            GRAVITY.indexOf(other.state) - GRAVITY.indexOf(one.state) ||
-            (other.celsius ?? 0) - (one.celsius ?? 0),
-    );
+function gauges(projector) {
+    const { lamps, temperatures, signal, power } = projector;
+    const lamp = oldestLamp(projector);
+    const sensor = worstSensor(projector);
     return [
         lamp &&
             html(
@@ -61,7 +59,6 @@ function gauges({ lamps, temperatures, signal, power }) {
                 hoursText(lamp),
             ),
         sensor &&
-            sensor.state !== "unknown" &&
             html(
                 "span",
                 { title: temperatures.map(temperatureText).join(", "), "data-state": sensor.state },
@@ -113,58 +110,48 @@ export function projectorCard(projector, signal) {
     return card;
 }
 
-/**
- * @param {Projector} projector
- * @param {AbortSignal} signal
- */
-function memberLink(projector, signal) {
-    const link = html("a", { class: "condition", href: linkTo(projector) }, projector.name);
-    watch([projector], signal, () => {
-        const troubled = projector.faults.length > 0;
-        set(link, {
-            "data-condition": troubled ? "fault" : conditionOf(projector),
-            title: conditionText(projector) + (troubled ? ", with a fault" : ""),
-        });
-    });
-    return link;
-}
-
-/**
- * @param {Subject} group
- * @param {AbortSignal} signal
- */
-export function groupCard(group, signal) {
-    const size = html("p", { class: "model" }, `Group of ${group.members.length}`);
+/** @param {Subject} group */
+export function groupPower(group) {
     const keys = [true, false].map((on) =>
         button(
             { disabled: !mayWrite(), onclick: () => switchPower(group, on) },
             on ? "All on" : "All off",
         ),
     );
+    return html("div", { class: "segments" }, ...keys);
+}
+
+/**
+ * It is no larger for many members; those are on the group's page.
+ * @param {Subject} group
+ * @param {AbortSignal} signal
+ */
+export function groupCard(group, signal) {
+    const { id, name, members } = group;
+    const size = html("p", { class: "model" }, `Group of ${members.length}`);
+    const trouble = html("p", { class: "problem" });
+    watch(members, signal, () => {
+        const troubled = members.filter(needsAttention).length;
+        setText(
+            trouble,
+            troubled ? `${troubled} ${troubled === 1 ? "needs" : "need"} attention` : "",
+        );
+    });
     return html(
         "article",
-        { class: "card group", "data-group": group.name, "aria-label": group.name },
+        { class: "card group", "data-group": id, "aria-label": name },
         html(
             "header",
             {},
             html(
                 "div",
                 {},
-                html("h2", {}, group.name),
+                html("h2", {}, html("a", { href: linkTo(group) }, name)),
                 html("div", { class: "state" }, conditionBadge(group, signal), size),
             ),
-            html("div", { class: "segments" }, ...keys),
+            groupPower(group),
         ),
-        quickControls(group, signal),
-        html(
-            "footer",
-            {},
-            activityLine(group, signal),
-            html(
-                "div",
-                { class: "gauges" },
-                ...group.members.map((member) => memberLink(member, signal)),
-            ),
-        ),
+        members.length <= FEW && quickControls(group, signal),
+        html("footer", {}, activityLine(group, signal), trouble),
     );
 }

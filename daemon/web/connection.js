@@ -6,6 +6,8 @@ import { dropStaleCatalogs, takeSnapshot, takeState } from "./site.js";
 import { sleep } from "./timing.js";
 
 const RETRY_PAUSE = 1500;
+/** The daemon sends a comment every 15 s. */
+const SILENCE_MAX = 20000;
 /** For so long, a page that comes back into view may show what it had as if it were live. */
 const GRACE = 4000;
 
@@ -25,11 +27,13 @@ let current = new AbortController();
  * @param {AbortSignal} signal
  */
 async function begin(snapshot, listener, signal) {
-    // A reload brings a snapshot too, and may have changed the role or the models.
-    const [session, { models }] = await Promise.all([get("session"), get("models")]);
+    // A reload brings a snapshot too, and may have changed the role, the models or the scenes.
+    const [session, { models }, { scenes }] = await Promise.all(
+        ["session", "models", "scenes"].map(get),
+    );
     if (signal.aborted) return;
     resetOperations(snapshot.operations);
-    if (takeSnapshot(snapshot, session, models)) listener.reconfigured();
+    if (takeSnapshot(snapshot, session, models, scenes)) listener.reconfigured();
     else dropStaleCatalogs().then((stale) => stale && !signal.aborted && listener.reconfigured());
     listener.connected();
 }
@@ -42,7 +46,7 @@ async function begin(snapshot, listener, signal) {
 async function follow(listener, signal) {
     const overdue = setTimeout(() => signal.aborted || listener.lost(failureOf(null)), GRACE);
     try {
-        for await (const { name, data } of readEvents(signal)) {
+        for await (const { name, data } of readEvents("events", SILENCE_MAX, signal)) {
             clearTimeout(overdue);
             if (signal.aborted) break;
             if (name === "snapshot") await begin(data, listener, signal);

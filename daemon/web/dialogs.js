@@ -1,31 +1,51 @@
 /* What interrupts the user: questions, and news of a command that has failed. */
-import { button, html } from "./dom.js";
+import { button, html, set } from "./dom.js";
 import { icon } from "./icons.js";
 
 const ALERTS_MAX = 3;
 
 export const alerts = html("div", { class: "alerts", role: "alert" });
 
+/** @type {WeakMap<Element, string[]>} */
+const topicsOf = new WeakMap();
+
+/** Closes the question that is open. @type {((yes: boolean) => void) | null} */
+let answer = null;
+
 /**
- * It stays until it is dismissed: a failure may come minutes after the touch that caused it.
+ * It stays until it is dismissed or withdrawn: a failure may come minutes after its touch.
  * @param {string} heading
  * @param {string} message
+ * @param {string[]} [topics] what has failed, for withdrawAlerts()
  */
-export function showAlert(heading, message) {
+export function showAlert(heading, message, topics = []) {
     /** @type {HTMLElement} */
     const alert = html(
         "div",
         { class: "alert" },
         icon("alert"),
-        html("p", {}, html("strong", {}, heading), message),
+        html("p", { tabindex: 0 }, html("strong", {}, heading), message),
         button(
             { class: "plain", "aria-label": "Dismiss", onclick: () => alert.remove() },
             icon("close"),
         ),
     );
-    [...alerts.children].find((other) => other.textContent === alert.textContent)?.remove();
+    topicsOf.set(alert, topics);
+    for (const other of [...alerts.children])
+        if (other.textContent === alert.textContent) other.remove();
     alerts.append(alert);
-    if (alerts.children.length > ALERTS_MAX) alerts.firstElementChild?.remove();
+    if (alerts.children.length > ALERTS_MAX) alerts.children[0].remove();
+}
+
+/** @param {string[]} topics what has now succeeded */
+export function withdrawAlerts(topics) {
+    for (const alert of [...alerts.children])
+        if ((topicsOf.get(alert) || []).some((topic) => topics.includes(topic))) alert.remove();
+}
+
+/** Answers no to the question that is open, if one is. */
+export function dropQuestion() {
+    if (answer) answer(false);
 }
 
 /**
@@ -35,25 +55,34 @@ export function showAlert(heading, message) {
  * @returns {Promise<boolean>}
  */
 export function confirm(question, detail, verb) {
-    /** @type {HTMLDialogElement} */
+    dropQuestion();
+    const no = button({ onclick: dropQuestion }, "Cancel");
     const dialog = html(
         "dialog",
-        { "aria-labelledby": "question", "aria-describedby": "detail" },
+        { role: "alertdialog", "aria-labelledby": "question", "aria-describedby": "detail" },
         html("h2", { id: "question" }, question),
         html("p", { id: "detail" }, detail),
         html(
             "div",
-            { class: "keys" },
-            button({ onclick: () => dialog.close() }, "Cancel"),
-            button({ class: "danger", onclick: () => dialog.close("yes") }, verb),
+            {},
+            no,
+            button({ class: "danger", onclick: () => answer && answer(true) }, verb),
         ),
     );
-    document.body.append(dialog);
-    dialog.showModal();
+    // Where <dialog> is an unknown element, the veil alone keeps fingers off the page.
+    const veil = html("div", { class: "veil" }, dialog);
+    const opener = document.activeElement;
+    document.body.append(veil);
+    if ("showModal" in dialog) dialog.showModal();
+    else set(dialog, { open: true });
+    dialog.addEventListener("close", dropQuestion);
+    no.focus();
     return new Promise((resolve) => {
-        dialog.addEventListener("close", () => {
-            dialog.remove();
-            resolve(dialog.returnValue === "yes");
-        });
+        answer = (yes) => {
+            answer = null;
+            veil.remove();
+            if (opener instanceof HTMLElement) opener.focus({ preventScroll: true });
+            resolve(yes);
+        };
     });
 }

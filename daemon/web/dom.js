@@ -24,7 +24,8 @@ export function set(element, attributes) {
  * @param {...Child} children
  */
 export function fill(element, ...children) {
-    element.replaceChildren(...children.flatMap((child) => (child ? [child] : [])));
+    element.textContent = "";
+    element.append(...children.flatMap((child) => (child ? [child] : [])));
 }
 
 /**
@@ -91,18 +92,4 @@ export function form(attributes, submit, ...children) {
  */
 export function box(title, ...children) {
     return html("section", { class: "box" }, html("h2", {}, title), ...children);
-}
-
-/**
- * Tells whenever an element comes on screen or leaves it.
- * @param {Element} element
- * @param {AbortSignal} signal
- * @param {(visible: boolean) => unknown} changed
- */
-export function watchVisibility(element, signal, changed) {
-    const observer = new IntersectionObserver((entries) =>
-        changed(entries[entries.length - 1].isIntersecting),
-    );
-    observer.observe(element);
-    signal.addEventListener("abort", () => observer.disconnect());
 }

@@ -1,34 +1,33 @@
-/* Reads the event stream. EventSource could neither send a token in a header nor notice silence. */
+/* Reads event streams. EventSource could neither send a token in a header nor notice silence. */
 import { open } from "./api.js";
-
-/** The daemon sends a comment every 15 s. */
-const SILENCE_MAX = 20_000;
+import { within } from "./timing.js";
 
 /**
- * Yields events until the stream ends, and throws if it breaks, falls silent or is aborted.
+ * Yields events until the stream ends or the signal aborts, and throws if it breaks or falls silent.
+ * @param {string} path
+ * @param {number} silenceMax
  * @param {AbortSignal} signal
  */
-export async function* readEvents(signal) {
+export async function* readEvents(path, silenceMax, signal) {
     const stream = new AbortController();
     const close = () => stream.abort();
-    let watchdog = setTimeout(close, SILENCE_MAX);
     signal.addEventListener("abort", close);
     try {
-        const { body } = await open("events", { signal: stream.signal });
-        const reader = body?.pipeThrough(new TextDecoderStream()).getReader();
+        const { body } = await within(silenceMax, open(path, { signal: stream.signal }));
+        const reader = /** @type {ReadableStream<Uint8Array>} */ (body).getReader();
+        // Safari 12.0 does not end a request for its signal.
+        stream.signal.addEventListener("abort", () => reader.cancel().catch(() => {}));
+        const decoder = new TextDecoder();
         let rest = "";
-        for (let chunk; (chunk = await reader?.read()) && !chunk.done;) {
-            clearTimeout(watchdog);
-            watchdog = setTimeout(close, SILENCE_MAX);
-            const blocks = (rest + chunk.value).split("\n\n");
-            rest = blocks.pop() ?? "";
+        for (let chunk; !(chunk = await within(silenceMax, reader.read())).done;) {
+            const blocks = (rest + decoder.decode(chunk.value, { stream: true })).split("\n\n");
+            rest = blocks.pop() || "";
             for (const block of blocks) {
                 const match = /^event: (\w+)\ndata: (.*)$/s.exec(block);
                 if (match) yield { name: match[1], data: JSON.parse(match[2]) };
             }
         }
     } finally {
-        clearTimeout(watchdog);
         signal.removeEventListener("abort", close);
         close();
     }

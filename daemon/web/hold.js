@@ -1,5 +1,5 @@
 /* Press and hold: a tap is one step, and a longer press runs the motor until it is let go. */
-import { cancel, finish, start } from "./commands.js";
+import { cancel, finish, request } from "./commands.js";
 import { sleep } from "./timing.js";
 
 const TAP_MAX = 300;
@@ -17,7 +17,9 @@ async function run(subject, name, press) {
     /** @type {Operation | null} */
     let held = null;
     while (!press.signal.aborted) {
-        const operation = await start(subject, { [name]: { hold_ms: LEASE } });
+        const orders = { [name]: { hold_ms: LEASE } };
+        /** @type {Operation | null} */
+        const operation = await request(subject, `${subject.path}?wait=0`, orders);
         if (!operation) break;
         if (operation.id !== held?.id)
             finish(subject, operation).then((done) => done || press.abort());

@@ -27,7 +27,7 @@ export function key(context, { name, order = {}, label }, ...face) {
     if (!control) return null;
     const onclick = () => write(context, name, order);
     const element = button({ "aria-label": label, title: control.description, onclick }, ...face);
-    if (control.hold) makeHoldable(element, context, name);
+    if (control.hold && !control.confirm) makeHoldable(element, context, name);
     watch([projector], signal, () => {
         // An action of the power category may be what switches it on.
         element.disabled =

@@ -1,18 +1,35 @@
-/* The panel's addresses: #/ for the overview, and #/hall/settings/picture for a projector. */
+/* The panel's addresses: #/ and #/@table for the overview, #/stage for a group,
+ * #/hall/settings/picture for a projector, and #/room/hall for the room page of either. */
 
 /**
- * @param {Projector} projector
+ * @param {{id: string}} place a projector or a group
  * @param {...string} rest the tab, and a place in it
  */
 export function linkTo({ id }, ...rest) {
     return `#/${[id, ...rest].map(encodeURIComponent).join("/")}`;
 }
 
-/** @returns {(string | undefined)[]} the projector's id, the tab and the place */
+/** @param {{id: string}} place a projector or a group */
+export function linkToRoom({ id }) {
+    return linkTo({ id: "room" }, id);
+}
+
+/** @returns {(string | undefined)[]} the parts of the address */
 export function currentPlace() {
     try {
         return location.hash.split("/").slice(1).map(decodeURIComponent);
     } catch {
         return [];
     }
+}
+
+/**
+ * Takes the token out of /?token=..., so that it shows neither on screen nor in a bookmark.
+ * @returns {string | null} null if the address has none
+ */
+export function takeTokenFromAddress() {
+    // Tokens are often Base64, so a + stands for itself.
+    const token = new URLSearchParams(location.search.replace(/\+/g, "%2B")).get("token");
+    if (token !== null) history.replaceState(null, "", location.pathname + location.hash);
+    return token;
 }

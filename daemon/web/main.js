@@ -1,19 +1,34 @@
-/* Puts the frame around the pages, and shows the one that the address and the session call for. */
+/* Puts the frame around the pages, and shows the one that the address and the session call for.
+ * This file and all that it imports, except full.js, must run on old wall tablets. */
 import { setToken } from "./api.js";
 import { connect, disconnect } from "./connection.js";
-import { alerts } from "./dialogs.js";
-import { button, fill, html, setText } from "./dom.js";
-import { currentPlace } from "./links.js";
-import { overviewPage } from "./overview.js";
-import { projectorPage } from "./projector.js";
+import { alerts, dropQuestion } from "./dialogs.js";
+import { button, fill, html, set, setText } from "./dom.js";
+import { currentPlace, takeTokenFromAddress } from "./links.js";
+import { roomPage } from "./room.js";
+import { homeRoom, roomList } from "./room_list.js";
 import { signInPage } from "./signin.js";
-import { forgetSession, site } from "./site.js";
+import { findSubject, forgetSession, site } from "./site.js";
+import { sleep } from "./timing.js";
 
-const ROLES = { read: "view only", control: "operator", admin: "admin" };
+const ROLES = { read: "view only", room: "room", control: "operator", admin: "admin" };
+const RELOAD_PAUSE = 3000;
+const TOO_OLD =
+    "The full panel needs Safari 15.5, Chrome 105, Firefox 121 or newer. " +
+    "The room pages below work in this browser.";
 
 const account = html("div", { class: "account" });
-const banner = html("p", { class: "banner", role: "alert" });
-const main = html("main");
+const logo = html("img", { src: "panel/icon.svg", alt: "" });
+const brand = html("a", { class: "brand", href: "#/" }, logo, "projectord");
+const bar = html("header", { class: "bar", hidden: true }, brand, account);
+const loss = html("p");
+const banner = html(
+    "div",
+    { class: "banner", hidden: true },
+    html("h1", {}, "Connection lost"),
+    loss,
+);
+const content = html("div", { class: "content" });
 
 /** Aborted when the page is left, which stops all that it has started. */
 let page = new AbortController();
@@ -27,7 +42,7 @@ const listener = {
         showAccount();
         showPage();
     },
-    lost: ({ message }) => showLoss(`Connection lost: ${message}. Trying again…`),
+    lost: ({ message }) => showLoss(bar.hidden ? "Trying again…" : `${message}. Trying again…`),
     unauthorized: signOut,
 };
 
@@ -36,16 +51,17 @@ const listener = {
  * @param {string} message empty once connected
  */
 function showLoss(message) {
-    setText(banner, message);
-    main.inert = message !== "";
+    setText(loss, message);
+    banner.hidden = message === "";
+    set(content, { inert: message !== "" });
 }
 
 function showAccount() {
-    const { token_name: name, role = "read" } = site.session ?? {};
-    if (!name) return fill(account);
+    const { session } = site;
+    if (!session || !session.token_name) return fill(account);
     fill(
         account,
-        html("span", {}, `${name} · ${ROLES[role]}`),
+        html("span", {}, `${session.token_name} · ${ROLES[session.role]}`),
         button({ class: "link", onclick: signOut }, "Sign out"),
     );
 }
@@ -53,8 +69,19 @@ function showAccount() {
 function leavePage() {
     page.abort();
     page = new AbortController();
-    document.querySelector("dialog")?.close();
+    dropQuestion();
     return page.signal;
+}
+
+/** @param {Page} shown */
+function present({ title, element, kind }) {
+    bar.hidden = kind === "room";
+    // Without the newer style sheets, the other pages look the same in every browser.
+    for (const sheet of document.querySelectorAll("link.full"))
+        set(sheet, { media: kind === "full" ? "all" : "not all" });
+    set(document.body, { "data-page": kind });
+    document.title = `${title} · projectord`;
+    fill(content, element);
 }
 
 function signIn() {
@@ -71,57 +98,78 @@ function signOut() {
     showAccount();
     fill(alerts);
     signingIn = true;
-    fill(main, signInPage(signIn));
-    document.title = "Sign in · projectord";
-    main.querySelector("input")?.focus();
+    present({ title: "Sign in", element: signInPage(signIn), kind: "plain" });
+    focusOn("input");
 }
 
-/** @param {string} id */
-function missingPage(id) {
-    return html(
-        "p",
-        { class: "notice" },
-        `There is no projector "${id}". `,
-        html("a", { href: "#/" }, "Show all"),
-    );
+function isNewEnough() {
+    return "inert" in content && "hasOwn" in Object && CSS.supports("selector(:has(a))");
+}
+
+/**
+ * A browser remembers that a module has failed to load, so only a new start can mend that.
+ * @param {AbortSignal} signal
+ * @returns {Page}
+ */
+function reloadingPage(signal) {
+    const retry = () => signal.aborted || (banner.hidden ? location.reload() : wait());
+    const wait = () => void sleep(RELOAD_PAUSE, signal).then(retry);
+    const title = "The panel did not load. Trying again…";
+    wait();
+    return { title, element: html("h1", {}, title), kind: "plain" };
+}
+
+/**
+ * @param {AbortSignal} signal
+ * @returns {Promise<Page>}
+ */
+async function choosePage(signal) {
+    const place = currentPlace();
+    const wantsRoom = place[0] === "room";
+    const named = findSubject(wantsRoom ? place[1] : place[0]);
+    if (site.session && site.session.role === "room") {
+        const room = named || homeRoom();
+        return room ? roomPage(room, signal) : roomList("Choose a room", "", "room");
+    }
+    if (wantsRoom && named) return roomPage(named, signal);
+    if (wantsRoom && !findSubject("room")) return roomList("Choose a room", "", "plain");
+    if (!isNewEnough()) return roomList("This browser is too old", TOO_OLD, "plain");
+    const full = await import("./full.js").catch(() => null);
+    return full ? full.fullPage(place, signal) : reloadingPage(signal);
 }
 
 async function showPage() {
     const signal = leavePage();
-    const [id, ...address] = currentPlace();
-    const projector = site.projectors.get(id ?? "");
-    const content = projector
-        ? await projectorPage(projector, address, signal)
-        : id
-          ? missingPage(id)
-          : overviewPage(signal);
+    const chosen = await choosePage(signal);
     if (signal.aborted) return;
-    fill(main, content);
-    document.title = `${projector?.name ?? "Projectors"} · projectord`;
-    main.querySelector(".categories [aria-current=true]")?.scrollIntoView({
-        block: "nearest",
-        inline: "center",
-    });
+    present(chosen);
+    const category = content.querySelector(".categories [aria-current=true]");
+    if (category) category.scrollIntoView({ block: "nearest", inline: "center" });
+}
+
+/** @param {string} selector */
+function focusOn(selector) {
+    const place = content.querySelector(selector);
+    if (place instanceof HTMLElement) place.focus({ preventScroll: true });
 }
 
 /** Keeps a keyboard's place: on the tab that was chosen, or else at the top of the new page. */
 async function navigate() {
     if (!site.session) return;
-    const menu = document.activeElement?.closest("nav")?.className;
-    if (main.querySelector(".cards")) overviewScroll = scrollY;
+    const menu = (document.activeElement || content).closest("nav");
+    if (content.querySelector(".overview")) overviewScroll = scrollY;
     await showPage();
-    const place = main.querySelector(menu ? `.${menu} [aria-current=true]` : "h1");
-    if (place instanceof HTMLElement) place.focus({ preventScroll: true });
-    scrollTo(0, main.querySelector(".cards") ? overviewScroll : 0);
+    focusOn(menu ? `.${menu.className} [aria-current=true]` : "h1");
+    scrollTo(0, content.querySelector(".overview") ? overviewScroll : 0);
 }
 
-const brand = html(
-    "a",
-    { class: "brand", href: "#/" },
-    html("img", { src: "panel/icon.svg", alt: "" }),
-    "projectord",
+const given = takeTokenFromAddress();
+if (given !== null) setToken(given, true);
+fill(
+    document.body,
+    bar,
+    html("main", {}, html("div", { class: "news", role: "alert" }, banner), content, alerts),
 );
-fill(document.body, html("header", { class: "bar" }, brand, account), banner, main, alerts);
 history.scrollRestoration = "manual";
 window.addEventListener("hashchange", navigate);
 // A browser has six connections for all of its tabs, so a hidden one gives up its stream.

@@ -15,14 +15,14 @@ const awaited = new Map();
 
 /** @param {Projector[]} projectors */
 export function pendingFor(projectors) {
-    return [...pending.values()].filter((operation) =>
-        projectors.some(({ id }) => id === operation.projector),
-    );
+    const ids = new Set(projectors.map(({ id }) => id));
+    return [...pending.values()].filter(({ projector = "" }) => ids.has(projector));
 }
 
 /** @param {Operation} operation */
 function settle(operation) {
-    awaited.get(operation.id)?.resolvers.forEach((resolve) => resolve(operation));
+    const entry = awaited.get(operation.id);
+    if (entry) entry.resolvers.forEach((resolve) => resolve(operation));
     awaited.delete(operation.id);
 }
 
@@ -33,7 +33,7 @@ export function takeOperation(operation) {
     } else {
         pending.delete(operation.id);
         ended.set(operation.id, operation);
-        if (ended.size > ENDED_MAX) ended.delete(ended.keys().next().value ?? "");
+        if (ended.size > ENDED_MAX) ended.delete(ended.keys().next().value || "");
         settle(operation);
     }
     if (operation.projector) announce(operation.projector);
@@ -78,7 +78,7 @@ export function resetOperations(operations) {
 export function outcomeOf(operation) {
     const known = operation.state === "pending" ? ended.get(operation.id) : operation;
     if (known && isSame(known, operation)) return Promise.resolve(known);
-    const entry = awaited.get(operation.id) ?? { operation, resolvers: [] };
+    const entry = awaited.get(operation.id) || { operation, resolvers: [] };
     awaited.set(operation.id, entry);
     // It may have begun and ended between two streams.
     setTimeout(

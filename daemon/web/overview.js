@@ -1,88 +1,92 @@
-/* The first page: a card for every group and projector. */
+/* The first page: the projectors as cards or as a table, the groups, and the scenes. */
 import { groupCard, projectorCard } from "./cards.js";
-import { button, html, set, setText } from "./dom.js";
-import { site, watch } from "./site.js";
-import { needsAttention } from "./status.js";
-import { count } from "./words.js";
+import { html } from "./dom.js";
+import { filterBar, noFilter } from "./filters.js";
+import { scenesView } from "./scenes.js";
+import { site } from "./site.js";
+import { FleetTable } from "./table.js";
+import { title } from "./words.js";
 
-/** Fewer cards than this need no search. */
-const SEARCH_MIN = 7;
+/** Beyond this many projectors, the table comes first. */
+const CARDS_MAX = 24;
+/** More groups than this would push the projectors off the first screen. */
+const GROUP_CARDS_MAX = 2;
 
-/** Kept while the user looks at a projector. */
-const filter = { text: "", troubled: false };
+/** Both are kept while the user looks at a projector. */
+const filter = noFilter();
+let lastView = "";
 
-/**
- * @param {string} name
- * @param {Projector[]} members
- */
-function passes(name, members) {
-    const words = [
-        name,
-        ...members.flatMap((each) => [each.id, each.name, site.models.get(each.model)]),
-    ];
-    return (
-        words.join("\n").toLowerCase().includes(filter.text.trim().toLowerCase()) &&
-        (!filter.troubled || members.some(needsAttention))
-    );
+/** @typedef {(signal: AbortSignal) => {tools?: HTMLElement, body: HTMLElement}} View */
+
+function everything() {
+    return { members: [...site.projectors.values()], groups: site.groups };
 }
 
-/** @param {AbortSignal} signal */
-export function overviewPage(signal) {
-    const projectors = [...site.projectors.values()];
+/** @type {View} */
+function cardsView(signal) {
+    const range = everything();
+    const groups = site.groups.length <= GROUP_CARDS_MAX ? site.groups : [];
     const entries = [
-        ...site.groups.map((group) => ({ ...group, card: groupCard(group, signal) })),
-        ...projectors.map((each) => ({
-            name: each.name,
-            members: [each],
-            card: projectorCard(each, signal),
-        })),
+        ...groups.map((group) => ({ members: group.members, card: groupCard(group, signal) })),
+        ...range.members.map((each) => ({ members: [each], card: projectorCard(each, signal) })),
     ];
-    const summary = html("p", { class: "summary" });
-    const nothing = html(
-        "p",
-        { class: "notice" },
-        projectors.length > 0 ? "No projector matches." : "No projectors are configured.",
+    const none =
+        range.members.length > 0 ? "No projector matches." : "No projectors are configured.";
+    const nothing = html("p", { class: "notice" }, none);
+    const tools = filterBar(range, filter, signal, (passed) => {
+        const shown = new Set(passed);
+        for (const { card, members } of entries)
+            card.hidden = !members.every((each) => shown.has(each));
+        nothing.hidden = passed.length > 0;
+    });
+    const cards = html("div", { class: "cards" }, ...entries.map(({ card }) => card));
+    return { tools, body: html("div", {}, cards, nothing) };
+}
+
+/** @type {View} */
+function tableView(signal) {
+    const table = new FleetTable(signal);
+    const tools = filterBar(everything(), filter, signal, (passed) => table.show(passed));
+    return { tools, body: table.element };
+}
+
+/** @type {View} */
+function groupsView(signal) {
+    return {
+        body: html(
+            "div",
+            { class: "cards" },
+            ...site.groups.map((group) => groupCard(group, signal)),
+        ),
+    };
+}
+
+/**
+ * @param {string} wanted the view; empty for the last or the usual one
+ * @param {AbortSignal} signal
+ */
+export function overviewPage(wanted, signal) {
+    /** @type {Map<string, View>} */
+    const views = new Map().set("cards", cardsView).set("table", tableView);
+    if (site.groups.length > 0) views.set("groups", groupsView);
+    views.set("scenes", (signal) => ({ body: scenesView(signal) }));
+    if (views.has(wanted)) lastView = wanted;
+    const usual = site.projectors.size > CARDS_MAX ? "table" : "cards";
+    const shown = views.has(lastView) ? lastView : usual;
+    const { tools, body } = /** @type {View} */ (views.get(shown))(signal);
+    const links = [...views.keys()].map((name) =>
+        html("a", { href: `#/@${name}`, "aria-current": name === shown }, title(name)),
     );
-    const attention = button({
-        class: "attention",
-        onclick: () => refine({ troubled: !filter.troubled }),
-    });
-    /** @type {HTMLInputElement} */
-    const search = html("input", {
-        type: "search",
-        placeholder: "Search",
-        "aria-label": "Search projectors",
-        value: filter.text,
-        hidden: entries.length < SEARCH_MIN && !filter.text,
-        oninput: () => refine({ text: search.value }),
-    });
-
-    /** @param {Partial<typeof filter>} [change] */
-    function refine(change) {
-        const troubled = projectors.filter(needsAttention).length;
-        const on = projectors.filter(({ power }) => power === "on").length;
-        Object.assign(filter, change);
-        filter.troubled &&= troubled > 0;
-        setText(summary, `${on} of ${count(projectors.length, "projector")} on`);
-        setText(attention, `${troubled} ${troubled === 1 ? "needs" : "need"} attention`);
-        set(attention, { hidden: troubled === 0, "aria-pressed": filter.troubled });
-        for (const { card, name, members } of entries)
-            set(card, { hidden: !passes(name, members) });
-        nothing.hidden = entries.some(({ card }) => !card.hidden);
-    }
-
-    watch(projectors, signal, () => refine());
     return html(
         "div",
-        { class: "stack" },
+        { class: "stack overview" },
         html(
             "header",
-            { class: "heading overview" },
-            html("div", {}, html("h1", { tabindex: -1 }, "Projectors"), summary),
-            attention,
-            search,
+            { class: "heading" },
+            html("h1", { tabindex: -1 }, "Projectors"),
+            html("nav", { class: "views", "aria-label": "Views" }, ...links),
+            tools,
         ),
-        html("div", { class: "cards" }, ...entries.map(({ card }) => card)),
-        nothing,
+        body,
     );
 }

@@ -1,10 +1,11 @@
 /* A projector's page: its heading, and one of the tabs. */
 import { activityTab } from "./activity.js";
 import { failureOf } from "./api.js";
+import { backupTab } from "./backup.js";
 import { button, fill, html } from "./dom.js";
 import { healthTab } from "./health.js";
 import { icon } from "./icons.js";
-import { linkTo } from "./links.js";
+import { linkTo, linkToRoom } from "./links.js";
 import { remoteTab } from "./remote.js";
 import { settingsTab } from "./settings.js";
 import { catalogOf, site, subjectOf } from "./site.js";
@@ -21,6 +22,7 @@ const TABS = [
     ["settings", settingsTab],
     ["health", healthTab],
     ["activity", activityTab],
+    ["backup", backupTab],
     ["wire", wireTab],
 ];
 
@@ -35,6 +37,7 @@ function heading(subject, signal) {
         { class: "state", role: "status" },
         conditionBadge(subject, signal),
         html("p", { class: "model" }, site.models.get(model)),
+        html("a", { href: linkToRoom(subject) }, "Room page"),
     );
     return html(
         "header",

@@ -1,10 +1,10 @@
 /* Reads the controls that are on screen. A read takes a turn on a line that others need too, so
  * there is one at a time, and none for what is scrolled past, left or hidden. */
 import { failureOf, get } from "./api.js";
-import { watchVisibility } from "./dom.js";
 import { pendingFor } from "./operations.js";
 import { watch } from "./site.js";
 import { repeat } from "./timing.js";
+import { watchVisibility } from "./visibility.js";
 
 const TICK = 50;
 const DWELL = 200;

@@ -4,7 +4,8 @@ import { box, html } from "./dom.js";
 import { icon } from "./icons.js";
 import { key, pad, rocker } from "./keys.js";
 import { Reader } from "./reader.js";
-import { inputTiles, toggleButton, togglesOf } from "./switches.js";
+import { inputTiles } from "./switches.js";
+import { toggleButton, togglesOf } from "./toggles.js";
 
 /**
  * @param {string} kind

@@ -26,7 +26,10 @@ function categoriesOf({ controls }) {
 function keysFor(context, name) {
     const { type, values, momentary, read, write, hold } = context.catalog.controls[name];
     const label = title(name);
-    if (type === "action") return key(context, { name, label }, hold ? "Press or hold" : "Run");
+    if (type === "action") {
+        const face = hold ? "Press or hold" : "Run";
+        return key(context, { name, label: `${face}: ${label}` }, face);
+    }
     if (!read && !write) {
         const down = { name, order: { step: -1 }, label: `${label} down` };
         return rocker(context, "", down, { name, order: { step: 1 }, label: `${label} up` });
@@ -88,6 +91,18 @@ function standbyNotice({ projector, signal }) {
 
 /**
  * @param {Context} context
+ * @param {string[]} names of the controls that are shown
+ */
+function blankNotice({ projector, catalog, signal }, names) {
+    const text = "The picture is blanked. It shows for a moment while a setting is changed.";
+    const notice = html("p", { class: "notice" }, text);
+    const matters = names.some((name) => catalog.controls[name].ignored_while_muted);
+    watch([projector], signal, () => (notice.hidden = !(matters && projector.video_mute)));
+    return notice;
+}
+
+/**
+ * @param {Context} context
  * @param {string} [wanted] category
  */
 export function settingsTab(context, wanted) {
@@ -99,9 +114,10 @@ export function settingsTab(context, wanted) {
         return html("a", { href, "aria-current": category === shown }, title(category));
     });
     const reader = new Reader(context);
-    const rows = Object.keys(catalog.controls)
-        .filter((name) => catalog.controls[name].category === shown)
-        .map((name) => row(context, name, reader));
+    const names = Object.keys(catalog.controls).filter(
+        (name) => catalog.controls[name].category === shown,
+    );
+    const rows = names.map((name) => row(context, name, reader));
     return html(
         "div",
         { class: "settings" },
@@ -111,6 +127,7 @@ export function settingsTab(context, wanted) {
             { class: "box" },
             html("h2", {}, title(shown)),
             standbyNotice(context),
+            blankNotice(context, names),
             html("ul", { class: "rows" }, ...rows),
         ),
     );

@@ -26,7 +26,7 @@ export function signInPage(signedIn) {
     }
 
     return form(
-        { class: "box signin" },
+        { class: "signin" },
         submit,
         html("h1", {}, "Sign in"),
         html(

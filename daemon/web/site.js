@@ -10,10 +10,14 @@ export const site = {
     groups: [],
     /** The names of the models, by id. @type {Map<string, string>} */
     models: new Map(),
+    /** @type {Scene[]} */
+    scenes: [],
+    /** @type {Snapshot["input_labels"]} */
+    inputLabels: {},
 };
 
-/** Each event is named after the projector that has changed. */
-const changes = new EventTarget();
+/** By the id of the projector that they watch. @type {Map<string, Set<() => void>>} */
+const watchers = new Map();
 
 /** @type {Map<string, Promise<Catalog>>} */
 const catalogs = new Map();
@@ -22,7 +26,7 @@ let outline = "";
 
 /** @param {string} id */
 export function announce(id) {
-    changes.dispatchEvent(new Event(id));
+    for (const render of [...(watchers.get(id) || [])]) render();
 }
 
 /**
@@ -32,8 +36,11 @@ export function announce(id) {
  * @param {() => void} render
  */
 export function watch(projectors, signal, render) {
-    for (const { id } of projectors) changes.addEventListener(id, render, { signal });
     render();
+    if (signal.aborted) return;
+    const sets = projectors.map(({ id }) => watchers.get(id) || new Set());
+    projectors.forEach(({ id }, i) => watchers.set(id, sets[i].add(render)));
+    signal.addEventListener("abort", () => sets.forEach((each) => each.delete(render)));
 }
 
 /**
@@ -41,8 +48,9 @@ export function watch(projectors, signal, render) {
  * @returns {boolean} whether the controls that it has have changed
  */
 export function takeState(state) {
-    const before = site.projectors.get(state.id)?.lacks ?? [];
-    site.projectors.set(state.id, Object.assign(site.projectors.get(state.id) ?? {}, state));
+    const known = site.projectors.get(state.id);
+    const before = known ? known.lacks : [];
+    site.projectors.set(state.id, Object.assign(known || {}, state));
     announce(state.id);
     return String(before) !== String(state.lacks) && catalogs.delete(state.id);
 }
@@ -51,9 +59,10 @@ export function takeState(state) {
  * @param {Snapshot} snapshot
  * @param {Session} session
  * @param {{id: string, manufacturer: string, name: string}[]} models
+ * @param {Scene[]} scenes
  * @returns {boolean} whether more than state has changed, so that views must be built anew
  */
-export function takeSnapshot({ projectors, groups }, session, models) {
+export function takeSnapshot({ projectors, groups, input_labels }, session, models, scenes) {
     const before = outline;
     const fixed = projectors.map((each) => [
         each.id,
@@ -61,20 +70,24 @@ export function takeSnapshot({ projectors, groups }, session, models) {
         each.model,
         each.port,
         each.address,
+        each.lamp_limit,
     ]);
-    outline = JSON.stringify([fixed, groups, session, models]);
+    outline = JSON.stringify([fixed, groups, input_labels, session, models, scenes]);
     if (outline === before) {
         projectors.forEach(takeState);
         return false;
     }
     catalogs.clear();
     site.session = session;
+    site.scenes = scenes;
+    site.inputLabels = input_labels;
     site.models = new Map(models.map((each) => [each.id, `${each.manufacturer} ${each.name}`]));
     site.projectors = new Map(projectors.map((each) => [each.id, each]));
-    site.groups = groups.map(({ id, members }) => ({
+    site.groups = groups.map(({ id, name, members }) => ({
+        id,
         path: `groups/${id}`,
-        name: id,
-        members: members.flatMap((member) => site.projectors.get(member) ?? []),
+        name,
+        members: members.flatMap((member) => site.projectors.get(member) || []),
     }));
     return true;
 }
@@ -89,13 +102,20 @@ export function forgetSession() {
  * @returns {Subject}
  */
 export function subjectOf(projector) {
-    return { path: `projectors/${projector.id}`, name: projector.name, members: [projector] };
+    const { id, name } = projector;
+    return { id, path: `projectors/${id}`, name, members: [projector] };
+}
+
+/** @param {string} [id] of a projector or a group */
+export function findSubject(id = "") {
+    const projector = site.projectors.get(id);
+    return projector ? subjectOf(projector) : site.groups.find((group) => group.id === id);
 }
 
 /** @param {Projector} projector */
 export function catalogOf({ id }) {
     /** @type {Promise<Catalog>} */
-    const catalog = catalogs.get(id) ?? get(`projectors/${id}/controls`);
+    const catalog = catalogs.get(id) || get(`projectors/${id}/controls`);
     catalogs.set(id, catalog);
     catalog.catch(() => catalogs.delete(id));
     return catalog;
@@ -104,7 +124,9 @@ export function catalogOf({ id }) {
 /** Forgets the catalogs if a reload has changed one, and says whether it has. */
 export async function dropStaleCatalogs() {
     for (const [id, known] of [...catalogs]) {
-        const pair = await Promise.allSettled([known, get(`projectors/${id}/controls`)]);
+        const pair = await Promise.all(
+            [known, get(`projectors/${id}/controls`)].map((each) => each.catch(() => null)),
+        );
         if (JSON.stringify(pair[0]) === JSON.stringify(pair[1])) continue;
         catalogs.clear();
         return true;
@@ -112,10 +134,11 @@ export async function dropStaleCatalogs() {
     return false;
 }
 
-/** @param {Control} [control] */
+/** @param {Control} [control] without one, whether the everyday controls may be written */
 export function mayWrite(control) {
-    const role = site.session?.role;
-    return role === "admin" || (role === "control" && !control?.admin);
+    const role = site.session ? site.session.role : "read";
+    if (role === "read" || !control) return role !== "read";
+    return role === "room" ? control.room : role === "admin" || !control.admin;
 }
 
 /**
@@ -140,5 +163,5 @@ export function isReady(projector) {
  * @param {T[]} values
  */
 export function common(values) {
-    return values.every((value) => value === values[0]) ? (values[0] ?? null) : null;
+    return values.length > 0 && values.every((value) => value === values[0]) ? values[0] : null;
 }

@@ -7,6 +7,8 @@ import { pendingFor } from "./operations.js";
 import { common, mayWrite, watch } from "./site.js";
 import { title } from "./words.js";
 
+const GRAVITY = ["ok", "error", "warning", "critical"];
+
 /** @type {Record<string, string>} */
 const CONDITIONS = {
     on: "On",
@@ -42,7 +44,30 @@ export function conditionText(projector) {
 
 /** @param {Projector} projector */
 export function needsAttention(projector) {
-    return conditionOf(projector) === "offline" || projector.faults.length > 0;
+    return projector.attention.length > 0 || projector.hint !== null;
+}
+
+/**
+ * @param {Projector} projector
+ * @returns {Projector["lamps"][number] | undefined}
+ */
+export function oldestLamp({ lamps }) {
+    return [...lamps].sort((one, other) => other.hours - one.hours)[0];
+}
+
+/**
+ * The sensor that gives most cause for concern, of those that have a reading.
+ * @param {Projector} projector
+ * @returns {Temperature | undefined}
+ */
+export function worstSensor({ temperatures }) {
+    return temperatures
+        .filter(({ state }) => state !== "unknown")
+        .sort(
+            (one, other) =>
+                GRAVITY.indexOf(other.state) - GRAVITY.indexOf(one.state) ||
+                (other.celsius ?? 0) - (one.celsius ?? 0),
+        )[0];
 }
 
 /**
@@ -80,10 +105,20 @@ export function activityLine(subject, signal) {
 }
 
 /** @param {Projector} projector */
-function problemsOf({ faults, offline_reason, port, online, power, status }) {
+export function problemsOf({
+    faults,
+    offline_reason,
+    port,
+    online,
+    power,
+    status,
+    hint,
+    attention,
+}) {
     const problems = faults.map((fault) => `${title(fault)} fault`);
-    if (offline_reason === "no_reply")
-        problems.push("No reply. Check its mains power and serial cable.");
+    if (attention.includes("lamp_limit")) problems.push("Lamp hours over the limit");
+    if (offline_reason === "no_reply") problems.push(`No reply. ${hint ?? ""}`.trim());
+    else if (hint) problems.push(hint);
     if (offline_reason === "port_down") problems.push(`Port ${port} is down`);
     if (online && power === "unknown" && status)
         problems.push(`Unknown status code ${status.code}`);

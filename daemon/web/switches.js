@@ -1,16 +1,12 @@
-/* The everyday controls, for a projector or a group alike: power, input, blank, freeze and mute.
+/* The full panel's keys for power and input, for a projector or a group alike.
  * What is wanted blinks; only what the projector has confirmed is lit. */
-import { send, switchPower } from "./commands.js";
+import { command, keepBlank, switchPower } from "./commands.js";
 import { button, html, set } from "./dom.js";
 import { menu } from "./editors.js";
 import { icon } from "./icons.js";
+import { inputName, offeredInputs, shownInput } from "./inputs.js";
 import { common, isAwake, mayWrite, watch } from "./site.js";
 import { conditionOf } from "./status.js";
-import { inputTitle, title } from "./words.js";
-
-/** @type {Record<Toggle, string>} */
-const TOGGLES = { video_mute: "Blank", freeze: "Freeze", audio_mute: "Mute" };
-const ASSUMED = "as last sent; the projector cannot report it";
 
 /**
  * @param {Subject} subject of one projector
@@ -29,73 +25,19 @@ export function powerButton(subject, signal) {
 }
 
 /**
+ * Choosing an input also switches on what is off. What is blanked stays so.
  * @param {Subject} subject
- * @param {Toggle} name
- * @param {AbortSignal} signal
- */
-export function toggleButton(subject, name, signal) {
-    const { members } = subject;
-    const coming = () => common(members.map((each) => each.target[name] ?? each[name]));
-    const onclick = () => send(subject, { [name]: { value: !coming() } });
-    const label = TOGGLES[name];
-    const key = button(
-        { class: "toggle", "aria-label": label, onclick },
-        icon(name),
-        html("span", {}, label),
-    );
-    watch(members, signal, () => {
-        const assumed = members.some((each) => each.assumed.includes(name));
-        set(key, {
-            "aria-pressed": members.every((each) => each[name]),
-            title: assumed ? `${label}, ${ASSUMED}` : label,
-            disabled: !mayWrite() || !members.some(isAwake),
-        });
-        key.classList.toggle("assumed", assumed);
-        key.classList.toggle(
-            "wanted",
-            members.some(({ target }) => name in target),
-        );
-    });
-    return key;
-}
-
-/**
- * The toggles that all of the models have.
  * @param {Catalog[]} catalogs
+ * @param {string} input
  */
-export function togglesOf(catalogs) {
-    const names = /** @type {Toggle[]} */ (Object.keys(TOGGLES));
-    return names.filter((name) => catalogs.every(({ controls }) => controls[name]?.write));
-}
-
-/**
- * Leaves out the likes of input1_hdmi, unless the site has given them a name.
- * @param {Catalog} catalog
- */
-function mainInputs({ controls, input_labels }) {
-    const inputs = (controls.input?.write && controls.input.values) || [];
-    return inputs.filter(
-        (input) => input in input_labels || !inputs.some((other) => input.startsWith(`${other}_`)),
-    );
-}
-
-/**
- * The most exact of the inputs that it is showing.
- * @param {Projector} projector
- * @param {string[]} inputs
- */
-function shownInput({ input, source }, inputs) {
-    return inputs.includes(`${input}_${source}`) ? `${input}_${source}` : input;
-}
-
-/**
- * Choosing an input also switches on what is off.
- * @param {Subject} subject
- * @param {Value} value
- */
-function chooseInput(subject, value) {
-    const wake = !subject.members.every(isAwake);
-    return send(subject, { ...(wake && { power: { value: "on" } }), input: { value } });
+function chooseInput(subject, catalogs, input) {
+    const { members } = subject;
+    const wake = !members.every(isAwake);
+    return command(subject, inputName(catalogs, input), (member) => ({
+        ...(wake && { power: { value: "on" } }),
+        input: { value: input },
+        ...keepBlank(member, catalogs[members.indexOf(member)].controls.input),
+    }));
 }
 
 /**
@@ -105,16 +47,14 @@ function chooseInput(subject, value) {
  */
 export function inputMenu(subject, catalogs, signal) {
     const { members } = subject;
-    const [first, ...others] = catalogs.map(mainInputs);
-    const values = first.filter((input) => others.every((inputs) => inputs.includes(input)));
+    const values = offeredInputs(catalogs);
     if (values.length === 0) return null;
     const editor = menu({
         label: "Input",
         values,
-        nameOf: (input) =>
-            common(catalogs.map((each) => inputTitle(each.input_labels, input))) ?? title(input),
+        nameOf: (input) => inputName(catalogs, input),
         placeholder: "Choose input",
-        change: (input) => chooseInput(subject, input).then(render),
+        change: (input) => chooseInput(subject, catalogs, String(input)).then(render),
     });
     function render() {
         editor.show(common(members.map((each) => each.target.input ?? shownInput(each, values))));
@@ -130,12 +70,12 @@ export function inputMenu(subject, catalogs, signal) {
 
 /** @param {Context} context */
 export function inputTiles({ projector, subject, catalog, signal }) {
-    const inputs = mainInputs(catalog);
+    const inputs = offeredInputs([catalog]);
     return inputs.map((input) => {
         const key = button(
-            { disabled: !mayWrite(), onclick: () => chooseInput(subject, input) },
+            { disabled: !mayWrite(), onclick: () => chooseInput(subject, [catalog], input) },
             icon("input"),
-            html("span", {}, inputTitle(catalog.input_labels, input)),
+            html("span", {}, inputName([catalog], input)),
         );
         watch([projector], signal, () => {
             set(key, { "aria-pressed": shownInput(projector, inputs) === input });

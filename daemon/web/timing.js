@@ -19,6 +19,37 @@ export function sleep(milliseconds, signal) {
 }
 
 /**
+ * Rejects if the promise takes too long.
+ * @template T
+ * @param {number} milliseconds
+ * @param {Promise<T>} promise
+ * @returns {Promise<T>}
+ */
+export function within(milliseconds, promise) {
+    return new Promise((resolve, reject) => {
+        const timer = setTimeout(() => reject(new Error("timed out")), milliseconds);
+        promise.then(resolve, reject).then(() => clearTimeout(timer));
+    });
+}
+
+/**
+ * Makes a function that runs the job at once, and for further calls once after each pause.
+ * @param {number} pause
+ * @param {AbortSignal} signal
+ * @param {() => void} job
+ */
+export function throttle(pause, signal, job) {
+    /** @type {"idle" | "resting" | "due"} */
+    let stage = "idle";
+    function run() {
+        stage = "resting";
+        job();
+        setTimeout(() => (stage === "due" && !signal.aborted ? run() : (stage = "idle")), pause);
+    }
+    return () => (stage === "idle" ? run() : void (stage = "due"));
+}
+
+/**
  * Runs a job now and after every pause, never two at once, and not while the page is hidden.
  * @param {number} pause
  * @param {AbortSignal} signal

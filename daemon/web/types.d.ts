@@ -4,11 +4,12 @@ type Value = boolean | number | string | null | Value[] | { [field: string]: Val
 type Power = "off" | "warming" | "on" | "cooling" | "unknown";
 type Toggle = "video_mute" | "audio_mute" | "freeze";
 type Temperature = { celsius: number | null; state: string };
+type Progress = { done: number; total: number };
 type Failure = { code: string; message: string };
 
 interface Session {
     token_name: string | null;
-    role: "read" | "control" | "admin";
+    role: "read" | "room" | "control" | "admin";
 }
 
 interface Projector {
@@ -19,7 +20,9 @@ interface Projector {
     address: number | null;
     online: boolean;
     offline_reason: "port_down" | "no_reply" | "connecting" | null;
+    hint: string | null;
     power: Power;
+    power_since: string | null;
     status: { code: string; name: string } | null;
     faults: string[];
     input: string | null;
@@ -33,6 +36,9 @@ interface Projector {
     assumed: string[];
     lacks: string[];
     target: Record<string, Value>;
+    lamp_limit?: number;
+    attention: string[];
+    auto_off_at: string | null;
 }
 
 interface Operation {
@@ -43,11 +49,35 @@ interface Operation {
     waiting_for: string | null;
     error: Failure | null;
     members?: Record<string, Operation>;
+    progress?: Progress;
+    changed?: string[];
+    not_set?: Record<string, Failure>;
+}
+
+interface Scene {
+    id: string;
+    name: string;
+    set: Record<string, Record<string, Value>>;
+}
+
+interface Schedule {
+    id: string;
+    at: string;
+    days: string[];
+    next: string | null;
+    last: { at: string; state: string } | null;
+}
+
+interface Backup {
+    model: string;
+    settings: Record<string, Value>;
+    skipped?: Record<string, string>;
 }
 
 interface Snapshot {
     projectors: Projector[];
-    groups: { id: string; members: string[] }[];
+    groups: { id: string; name: string; members: string[] }[];
+    input_labels: Record<string, Record<string, string>>;
     operations: Operation[];
 }
 
@@ -74,10 +104,14 @@ interface Control extends ValueType {
     hold: boolean;
     momentary: boolean;
     admin: boolean;
+    confirm: boolean;
+    room: boolean;
+    ignored_while_muted: boolean;
     requires?: Record<string, Value[]>;
 }
 
 interface Catalog {
+    inputs: string[];
     input_labels: Record<string, string>;
     controls: Record<string, Control>;
 }
@@ -124,15 +158,27 @@ interface TraceEntry {
 
 /* The panel's own. */
 
-/** What a command can be sent to: a projector or a group. */
+/** What a command can be sent to: a projector, a group, or projectors that were picked by hand. */
 interface Subject {
+    id: string;
+    /** Empty if the daemon has no address for just these members. */
     path: string;
     name: string;
     members: Projector[];
+    /** Words a failure, in place of the daemon's message. */
+    explain?: (failure: Failure) => string;
+}
+
+/** A "room" page has no bar above it, and only a "full" one has the newer style sheets. */
+interface Page {
+    title: string;
+    element: HTMLElement;
+    kind: "room" | "plain" | "full";
 }
 
 /** What a write says about one control. An action takes an empty one. */
 type Order = { value?: Value; step?: number; hold_ms?: number };
+type Orders = Record<string, Order>;
 
 /** What every part of a projector's page is built from. The signal aborts when the page is left. */
 interface Context {

@@ -21,7 +21,7 @@ export function title(name) {
         .replace(/(^|_)s_video/, "$1s-video")
         .replace(/([a-z]{2})(\d)/g, "$1_$2")
         .split("_")
-        .map((word) => SPELLINGS.get(word) ?? (CAPITALS.test(word) ? word.toUpperCase() : word));
+        .map((word) => SPELLINGS.get(word) || (CAPITALS.test(word) ? word.toUpperCase() : word));
     return words.join(" ").replace(/^[a-z](?![A-Z])/, (first) => first.toUpperCase());
 }
 
@@ -30,7 +30,7 @@ export function title(name) {
  * @param {string} input
  */
 export function inputTitle(labels, input) {
-    return Object.hasOwn(labels, input) ? labels[input] : title(input);
+    return Object.keys(labels).includes(input) ? labels[input] : title(input);
 }
 
 /**
@@ -47,6 +47,18 @@ export function count(amount, noun) {
  */
 export function durationText(seconds) {
     return seconds < 3570 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
+}
+
+/**
+ * "45 min", "12 h" or "3 days"
+ * @param {number} milliseconds
+ */
+export function spanText(milliseconds) {
+    const minutes = Math.max(0, Math.floor(milliseconds / 60000));
+    if (minutes < 120) return `${minutes} min`;
+    return minutes < 48 * 60
+        ? `${Math.floor(minutes / 60)} h`
+        : `${Math.floor(minutes / 1440)} days`;
 }
 
 /** @param {Temperature} temperature */
@@ -71,10 +83,13 @@ export function valueText(type, value) {
     if (typeof value === "number") return type.unit ? `${value} ${type.unit}` : String(value);
     if (typeof value === "string") return type.type === "text" ? value : title(value);
     if (Array.isArray(value))
-        return value.map((item) => valueText(type.item ?? type, item)).join(", ") || "None";
+        return value.map((item) => valueText(type.item || type, item)).join(", ") || "None";
     if (type.type === "temperature") return temperatureText(/** @type {Temperature} */ (value));
     if (type.type === "status") return `${title(String(value.name))} (${value.code})`;
     return Object.entries(value)
-        .map(([name, field]) => `${title(name)}: ${valueText(type.fields?.[name] ?? type, field)}`)
+        .map(
+            ([name, field]) =>
+                `${title(name)}: ${valueText((type.fields || {})[name] || type, field)}`,
+        )
         .join(", ");
 }

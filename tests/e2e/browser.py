@@ -1,13 +1,18 @@
-"""Drives the panel in headless Chromium, finding things by the names that a person sees."""
+"""Drives the panel in headless browsers, finding things by the names that a person sees."""
 
+import base64
 import contextlib
+import itertools
+import json
 import os
 import shutil
+import subprocess
 
-from harness import eventually
+from harness import ROOT, eventually, free_port
 from platforms import need
 
 try:
+    import websocket
     from selenium import webdriver
     from selenium.common.exceptions import (ElementClickInterceptedException,
                                             StaleElementReferenceException)
@@ -15,10 +20,10 @@ try:
     from selenium.webdriver.common.action_chains import ActionChains
     from selenium.webdriver.common.keys import Keys
     from selenium.webdriver.support.select import Select
-except ModuleNotFoundError:
-    need("Selenium", False)
+except ModuleNotFoundError as missing:
+    need(f"Python's {missing.name}", False)
 
-__all__ = ["Browser", "Keys"]
+__all__ = ["Chromium", "Firefox", "Keys"]
 
 FLAGS = [
     "--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync",
@@ -27,6 +32,7 @@ FLAGS = [
     "--hide-scrollbars",
 ]
 PATIENCE = 60
+AXE = ROOT / "node_modules/axe-core/axe.min.js"
 
 FIND = """
     const [scope, name] = arguments;
@@ -35,11 +41,49 @@ FIND = """
         (each.ariaLabel ?? (each.labels?.[0] ?? each).textContent) === name &&
         each.checkVisibility() && !each.matches(":disabled") && !each.closest("[inert]"));
 """
+AUDIT = """
+    return axe.run({resultTypes: ["violations"]}).then(({violations}) => violations.map(
+        ({id, nodes}) => `${id}: ${nodes[0].html} ${nodes[0].failureSummary}`));
+"""
 
 
 class Browser(contextlib.AbstractContextManager):
     """Every method that looks for something waits until it is there."""
 
+    def open(self, daemon, place="", query=""):
+        self.visit(f"http://127.0.0.1:{daemon.port}/{query}#/{place}")
+
+    def texts(self, selector):
+        """What is shown now."""
+        return self.script("""return [...document.querySelectorAll(arguments[0])]
+            .filter((each) => each.checkVisibility()).map((each) => each.innerText)""", selector)
+
+    def see(self, selector, text=""):
+        try:
+            eventually(lambda: any(text in each for each in self.texts(selector)), PATIENCE)
+        except AssertionError:
+            raise AssertionError(f"no {text!r} in {selector}: {self.texts('body')}") from None
+
+    def see_no(self, selector):
+        eventually(lambda: not self.texts(selector), PATIENCE)
+
+    def usable(self, name, scope=""):
+        """The key, link or field of that name, if it can be used now."""
+        return self.script(FIND, scope, name)
+
+    def find(self, name, scope=""):
+        return eventually(lambda: self.usable(name, scope), PATIENCE)
+
+    def flaws(self):
+        """What axe-core objects to, and whether the page is wider than the screen."""
+        if not self.script("return 'axe' in window"):
+            need("axe-core", AXE.exists())
+            self.script(AXE.read_text())
+        excess = self.script("return document.documentElement.scrollWidth - innerWidth")
+        return self.script(AUDIT) + ([f"{excess} px too wide"] if excess > 0 else [])
+
+
+class Chromium(Browser):
     def __init__(self):
         chromium = shutil.which("chromium") or shutil.which("chromium-browser")
         driver = shutil.which("chromedriver")
@@ -65,29 +109,11 @@ class Browser(contextlib.AbstractContextManager):
     def script(self, source, *arguments):
         return self.driver.execute_script(source, *arguments)
 
-    def open(self, daemon, place=""):
-        self.driver.get(f"http://127.0.0.1:{daemon.port}/#/{place}")
+    def visit(self, url):
+        self.driver.get(url)
 
-    def texts(self, selector):
-        """What is shown now."""
-        return self.script("""return [...document.querySelectorAll(arguments[0])]
-            .filter((each) => each.checkVisibility()).map((each) => each.innerText)""", selector)
-
-    def see(self, selector, text=""):
-        try:
-            eventually(lambda: any(text in each for each in self.texts(selector)), PATIENCE)
-        except AssertionError:
-            raise AssertionError(f"no {text!r} in {selector}: {self.texts('body')}") from None
-
-    def see_no(self, selector):
-        eventually(lambda: not self.texts(selector), PATIENCE)
-
-    def usable(self, name, scope=""):
-        """The key, link or field of that name, if it can be used now."""
-        return self.script(FIND, scope, name)
-
-    def find(self, name, scope=""):
-        return eventually(lambda: self.usable(name, scope), PATIENCE)
+    def screenshot(self):
+        return self.driver.get_screenshot_as_png()
 
     def press(self, name, scope=""):
         def attempt():
@@ -120,3 +146,80 @@ class Browser(contextlib.AbstractContextManager):
 
     def __exit__(self, *exception):
         self.driver.quit()
+
+
+class Firefox(Browser):
+    """Debian has no geckodriver, so this speaks WebDriver BiDi to the browser itself."""
+
+    PREFERENCES = {"network.dns.disabled": True, "network.proxy.type": 0,
+                   "ui.prefersReducedMotion": 1, "fission.autostart": False,
+                   "dom.ipc.processPrelaunch.enabled": False}
+
+    def __init__(self, profile):
+        need("Firefox ESR", shutil.which("firefox-esr"))
+        (profile / "user.js").write_text("".join(
+            f'user_pref("{name}", {json.dumps(value)});\n'
+            for name, value in self.PREFERENCES.items()))
+        port, log = free_port(), profile / "log"
+        self.numbers, self.logged = itertools.count(), []
+        with contextlib.ExitStack() as stack:
+            process = stack.enter_context(subprocess.Popen(
+                ["firefox-esr", "--headless", "--no-remote", "--profile", profile,
+                 f"--remote-debugging-port={port}"], env={**os.environ, "HOME": str(profile)},
+                stdout=stack.enter_context(log.open("w")), stderr=subprocess.STDOUT))
+            stack.callback(process.terminate)
+            eventually(lambda: "BiDi listening" in log.read_text(), 2 * PATIENCE)
+            self.socket = websocket.create_connection(
+                f"ws://127.0.0.1:{port}/session", 2 * PATIENCE, suppress_origin=True)
+            stack.callback(self.socket.shutdown)
+            self.command("session.new", capabilities={})
+            self.command("session.subscribe", events=["log.entryAdded"])
+            self.tab = self.command("browsingContext.create", type="tab")["context"]
+            self.stack = stack.pop_all()
+
+    def command(self, method, **parameters):
+        number = next(self.numbers)
+        self.socket.send(json.dumps({"id": number, "method": method, "params": parameters}))
+        while (message := json.loads(self.socket.recv())).get("id") != number:
+            self.logged.append(message["params"])
+        assert message["type"] == "success", message
+        return message["result"]
+
+    def emulate(self, width=1280, height=900):
+        self.command("browsingContext.setViewport", context=self.tab,
+                     viewport={"width": width, "height": height})
+
+    def visit(self, url):
+        self.command("browsingContext.navigate", context=self.tab, url=url, wait="complete")
+
+    def script(self, source, *arguments):
+        """Only what JSON can hold comes back."""
+        call = f"(async function () {{{source}\n}})(...{json.dumps(arguments)})"
+        answer = self.command("script.evaluate", target={"context": self.tab}, awaitPromise=True,
+                              expression=f"{call}.then((value) => JSON.stringify(value ?? null))")
+        assert answer["type"] == "success", answer
+        return json.loads(answer["result"]["value"])
+
+    def usable(self, name, scope=""):
+        """Scrolls to it, and returns where it is."""
+        return self.script(f"""const found = (() => {{{FIND}}})();
+            found?.scrollIntoView({{block: "center"}});
+            return found?.getBoundingClientRect();""", scope, name)
+
+    def press(self, name, scope=""):
+        box = self.find(name, scope)
+        move = {"type": "pointerMove", "x": int(box["x"] + box["width"] / 2),
+                "y": int(box["y"] + box["height"] / 2)}
+        click = [{"type": kind, "button": 0} for kind in ("pointerDown", "pointerUp")]
+        self.command("input.performActions", context=self.tab,
+                     actions=[{"type": "pointer", "id": "mouse", "actions": [move, *click]}])
+
+    def screenshot(self):
+        return base64.b64decode(
+            self.command("browsingContext.captureScreenshot", context=self.tab)["data"])
+
+    def errors(self):
+        return [entry["text"] for entry in self.logged if entry["level"] == "error"]
+
+    def __exit__(self, *exception):
+        self.stack.close()

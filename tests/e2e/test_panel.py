@@ -1,17 +1,41 @@
-"""The web panel, in headless Chromium against the demo's projectors."""
+"""The web panel, in headless browsers against the demo's projectors.
 
+With PROJECTORD_SCREENSHOTS set to a folder, the test of all sizes leaves its pictures there.
+"""
+
+import csv
 import functools
+import json
+import os
 import signal
+import subprocess
+import time
+from pathlib import Path
 
 import pytest
 import yaml
 
-from browser import Browser, Keys
+from browser import Chromium, Firefox, Keys
 from harness import FAST, ROOT, EventStream, eventually, one_projector
+from platforms import need
 
 MARKUP = '<img src=x onerror="document.title=1"><b>A&amp;B</b>'
 TOKENS = [{"name": role, "role": role, "token": f"the-secret-of-{role}"}
           for role in ("read", "control", "admin")]
+LECTERN = {"name": "lectern", "role": "room", "projectors": ["hall"], "token": "a+lectern/secret"}
+SIZES = {"phone": (360, 740), "tablet": (1024, 768), "desktop": (1440, 900)}
+# Takes from Chromium what the panel might use and Safari 12 lacks, and sets its clock wrong.
+OLD_TABLET = """
+    delete HTMLDialogElement.prototype.showModal;
+    delete HTMLElement.prototype.inert;
+    delete Element.prototype.replaceChildren;
+    delete Object.fromEntries;
+    delete Promise.allSettled;
+    delete window.IntersectionObserver;
+    delete window.TextDecoderStream;
+    const now = Date.now;
+    Date.now = () => now() - 5 * 3600 * 1000;
+"""
 # A warm-up that lasts until the test orders its end.
 ENDLESS = {"timing": {**FAST, "warm_up": "4m"}}
 
@@ -26,6 +50,22 @@ def demo_config(http=None, **changes):
     return config
 
 
+def campus_config():
+    """1,000 projectors on 125 chains, in ten buildings."""
+    ids = [f"b{number // 100}-{number % 100}" for number in range(1000)]
+    return {
+        "ports": {f"line{number}": {"device": "simulated"} for number in range(125)},
+        "projectors": {name: {"name": f"Room {name.upper()}", "model": "sanyo-pdg-dht100l",
+                              "port": f"line{number // 8}", "address": number % 8 + 1,
+                              "timing": FAST, "poll": {"status": "60s"},
+                              "input_labels": {"input1": "Lectern"},
+                              "lamp_limit": 400 if number == 3 else 2000}
+                       for number, name in enumerate(ids)},
+        "groups": {f"b{number}": {"name": f"Building {number}", "members": [f"b{number}-*"]}
+                   for number in range(10)},
+    }
+
+
 def card(projector):
     return f"[data-projector={projector}]"
 
@@ -36,7 +76,7 @@ def row(control):
 
 @pytest.fixture(scope="module")
 def chromium():
-    with Browser() as started:
+    with Chromium() as started:
         yield started
 
 
@@ -47,6 +87,13 @@ def page(chromium):
     yield chromium
     chromium.driver.get("about:blank")
     assert chromium.errors() == []
+
+
+@pytest.fixture
+def downloads(page, tmp_path):
+    """Waits for the download of that name, and returns its path."""
+    page.command("Browser.setDownloadBehavior", behavior="allow", downloadPath=str(tmp_path))
+    return lambda name: eventually((tmp_path / name).exists) and tmp_path / name
 
 
 @pytest.fixture
@@ -114,6 +161,7 @@ def test_an_input_is_lit_only_once_the_projector_shows_it(demo, page):
     started.order("power on", "hall")
     page.see(".inputs [aria-pressed=true]", "Guest laptop")
     assert read(started, "hall", "input") == "input2"
+    assert page.flaws() == []
 
 
 def test_a_pending_operation_can_be_cancelled(demo, page):
@@ -126,7 +174,7 @@ def test_a_pending_operation_can_be_cancelled(demo, page):
     assert page.texts(".alert") == []
 
 
-def test_a_group_switches_all_members_and_names_the_one_that_fails(demo, page):
+def test_a_group_switches_all_members_and_names_those_that_fail(demo, page):
     started = demo()
     page.choose("Input", "Input 2", "[data-group=stage]")
     for member in ("left", "center", "right"):
@@ -134,8 +182,11 @@ def test_a_group_switches_all_members_and_names_the_one_that_fails(demo, page):
     started.order("2 power off", "stage")
     page.see("[data-group=stage]", "2 of 3 on")
     page.press("Blank", "[data-group=stage]")
-    page.see(".alert", "Stage center: center is off")
     page.see(f"{card('left')} .assumed[aria-pressed=true]")
+    assert page.texts(".alert") == []  # the member that is off was left alone
+    started.order("unplug", "stage")
+    page.press("All on")
+    page.see(".alert", "Stage center: ")
     page.press("Dismiss")
     page.see_no(".alert")
 
@@ -230,16 +281,20 @@ def test_changes_by_another_client_and_faults_appear_by_themselves(demo, page):
     started.set("library", power="on", input="video2", video_mute=True)
     page.see_value(f"{card('library')} select", "video2")
     page.see(f"{card('library')} [aria-label=Blank][aria-pressed=true]")
+    started.await_state("studio", power="off")
     started.order("lamp_failure", "theatre")
     started.order("unplug", "lab")
     started.order("silence", "studio")
     page.see(card("theatre"), "Lamp fault")
     page.see(card("lab"), "Port lab is down: the simulator is unplugged")
-    page.see(card("studio"), "No reply")
+    page.see(card("studio"), "No reply. It was off when it fell silent")
+    assert page.flaws() == []
     page.press("3 need attention")
     assert page.texts(".card h2") == ["Theatre", "Studio", "Lab"]
     page.find("Search projectors").send_keys("sanyo")
     assert page.texts(".card h2") == ["Theatre"]
+    page.open(started, "room/studio")
+    page.see(".trouble", "For the technician: It was off when it fell silent")
 
 
 def test_only_controls_on_screen_are_read(demo, page):
@@ -259,6 +314,7 @@ def test_only_controls_on_screen_are_read(demo, page):
 def test_every_control_of_every_model_has_a_row_that_fits_a_phone(demo, page):
     started = demo()
     page.emulate(360, 740, "dark")
+    page.see(".card")
     for projector in ("hall", "seminar", "theatre", "cinema", "library"):
         controls = started.get(f"projectors/{projector}/controls").json["controls"]
         for category in {control["category"] for control in controls.values()}:
@@ -270,7 +326,7 @@ def test_every_control_of_every_model_has_a_row_that_fits_a_phone(demo, page):
                     done([...document.querySelectorAll("[data-control]")].map((row) => [
                         row.dataset.control, !!row.querySelector("button, select, input"),
                         row.scrollWidth <= row.clientWidth]));
-                }).observe(document.querySelector("main"), {childList: true});
+                }).observe(document.querySelector(".content"), {childList: true});
                 location.hash = hash;""", f"#/{projector}/settings/{category}")
             assert shown == [[name, controls[name]["write"] or controls[name]["step"], True]
                              for name in names]
@@ -293,6 +349,7 @@ def test_objects_lists_steps_and_slots_reach_the_projector(demo, page):
     page.press("Apply PIP store")
     page.press("Go ahead")
     eventually(lambda: "CF PIPSTORE USER2" in started.sent("cinema"))
+    assert page.flaws() == []
     page.press("Lamp")
     page.see(row("lamp_hours"), "410 h, 410 h, 410 h, 410 h")
 
@@ -312,14 +369,15 @@ def test_a_wrong_pin_is_reported_and_no_pin_stays_in_its_field(demo, page):
 
 def test_a_reset_is_sent_only_after_confirmation(demo, page):
     started = demo("cinema/settings/setup")
-    page.press("Factory reset")
+    page.press("Run: Factory reset")
     page.see("dialog", "Factory reset on Cinema?")
+    assert page.flaws() == []
     page.actions().send_keys(Keys.ENTER).perform()  # the safe answer has the focus
     page.see_no("dialog")
     page.press("Max", row("fan_speed"))
     eventually(lambda: read(started, "cinema", "fan_speed") == "max")
     assert "CF FDEFAULT RST" not in started.sent("cinema")
-    page.press("Factory reset")
+    page.press("Run: Factory reset")
     page.press("Go ahead")
     eventually(lambda: "CF FDEFAULT RST" in started.sent("cinema"))
 
@@ -328,12 +386,14 @@ def test_health_plots_each_sensor_and_the_console_shows_in_the_trace(demo, page)
     started = demo("left/health")
     page.see(".legend", "35.2 °C")
     eventually(lambda: len(page.texts(".plot circle")) == 3, 60)
+    assert page.flaws() == []
     page.press("Wire")
     page.find("Raw command").send_keys("C06", Keys.ENTER)
     page.see(".console", "<ACK>")
     page.see(".trace .sent", "A001C06")
     started.order("1 stray <b>x</b>", "stage")
     page.see(".trace", "<b>x</b>")
+    assert page.flaws() == []
 
 
 def test_activity_charts_the_hours_and_lists_changes_as_they_come(demo, page):
@@ -345,6 +405,7 @@ def test_activity_charts_the_hours_and_lists_changes_as_they_come(demo, page):
     assert page.script("return document.querySelectorAll('.plot rect').length") > 0
     started.set("hall", power="off")
     page.see(".entries li:first-child", "Power: Off")
+    assert page.flaws() == []
 
 
 def sign_in(page, token):
@@ -358,13 +419,14 @@ def test_sign_in_refuses_a_wrong_token_and_each_role_gets_its_own_keys(demo, pag
     page.open(started, "cinema/settings/setup")
     sign_in(page, "wrong-ünïcode-€")
     page.see(".problem", "the token is not known")
+    assert page.flaws() == []
     for role, keys in (("read", [False, False, False]), ("control", [True, False, False]),
                        ("admin", [True, True, True])):
         sign_in(page, f"the-secret-of-{role}")
         page.see(".account", role)
         page.see(row("factory_reset"))
         assert keys == [bool(page.usable(name))
-                        for name in ("Switch off Cinema", "Factory reset", "Wire")]
+                        for name in ("Switch off Cinema", "Run: Factory reset", "Wire")]
         assert not [url for url in page.requests() if "secret" in url]
         page.press("Sign out")
     assert page.script("return localStorage.length + sessionStorage.length") == 0
@@ -391,6 +453,9 @@ def test_names_that_are_markup_stay_text(demo, page):
     page.see(f"{card('hall')} h2", MARKUP)
     page.press(f"Switch off {MARKUP}")
     page.see("dialog", MARKUP)
+    for place, shown in (("@table", "tbody"), ("room/hall", ".room-keys")):
+        page.script("location.hash = arguments[0]", f"#/{place}")
+        page.see(shown, MARKUP)
     assert page.script("return document.querySelectorAll('b, img[onerror]').length") == 0
 
 
@@ -412,6 +477,7 @@ def test_a_reload_changes_names_and_labels_in_place(demo, page):
     del config["projectors"]["hall"], config["ports"]["hall"], config["scenes"]["lecture"]
     assert started.reload(config)
     page.see("main", 'There is no projector "hall"')
+    assert page.flaws() == []
 
 
 def test_a_restart_is_obvious_and_a_command_lost_in_it_is_reported(demo, page, daemon):
@@ -422,6 +488,7 @@ def test_a_restart_is_obvious_and_a_command_lost_in_it_is_reported(demo, page, d
     started.kill()
     page.see(".banner", "Connection lost")
     assert not page.usable("Switch on Cinema")
+    assert page.flaws() == []
     daemon(demo_config(), port=started.port)
     page.see_no(".banner")
     page.see(card("hall"), "Standby")
@@ -446,3 +513,209 @@ def test_another_brand_is_switched_on_and_to_an_input(daemon, page, model):
     page.press("Lectern")
     page.see(".inputs [aria-pressed=true]", "Lectern")
     assert read(started, "p", "input") == "hdmi1"
+
+
+def test_a_blanked_mitsubishi_takes_an_input_and_a_setting(demo, page):
+    started = demo("library")
+    started.set("library", video_mute=True)
+    page.see("[aria-label=Blank][aria-pressed=true]")
+    page.press("Video 2")
+    started.await_state("library", input="video2", video_mute=True, target={})
+    page.open(started, "library/settings/picture")
+    page.see(".notice", "The picture is blanked")
+    page.find("Brightness, main").send_keys(Keys.END)
+    eventually(lambda: read(started, "library", "brightness")["main"] == 30)
+    started.await_state("library", video_mute=True, target={})
+    page.open(started, "room/library")
+    page.press("Computer")
+    started.await_state("library", input="computer", video_mute=False)
+    assert page.texts(".alert") == []
+
+
+def test_an_unknown_mute_is_drawn_so_and_a_success_withdraws_its_failure(demo, page):
+    started = demo()
+    started.order("power on", "hall")
+    page.see(f"{card('hall')} [aria-label=Blank][aria-pressed=mixed][title*='not known']")
+    started.order("unplug", "hall")
+    page.see(card("hall"), "is down")
+    page.press("Switch on Lecture hall")
+    page.see(".alert", "Lecture hall")
+    started.order("plug", "hall")
+    page.press("Switch off Lecture hall")
+    page.press("Switch off", "dialog")
+    page.see_no(".alert")
+
+
+def test_the_model_says_which_settings_are_asked_about(demo, page):
+    started = demo("cinema/settings/security")
+    page.press("Panel", row("key_lock"))
+    page.see("dialog", "Key lock on Cinema?")
+    page.actions().send_keys(Keys.ESCAPE).perform()
+    page.see_no(".veil")
+    page.press("Remote", row("key_lock"))
+    page.press("Go ahead")
+    eventually(lambda: read(started, "cinema", "key_lock") == "remote")
+    assert sum(frame.startswith("CF KEYDIS") for frame in sent_by_http(started, "cinema")) == 1
+
+
+def test_a_lectern_signs_in_by_its_address_and_gets_only_its_room(daemon, page):
+    started = daemon(demo_config(http={"tokens": [*TOKENS, LECTERN]}))
+    started.token = "the-secret-of-admin"
+    page.open(started, "cinema/settings", f"?token={LECTERN['token']}")
+    page.see("h1", "Lecture hall")
+    assert "secret" not in page.driver.current_url
+    page.driver.refresh()
+    page.find("Lectern")
+    assert page.texts("a, button, input, select") == [
+        "On", "Off", "Lectern", "Guest laptop", "Document camera", "Lecture", "Blank", "Freeze",
+        "Quieter", "Louder", "Mute"]
+    page.press("Lecture")
+    started.await_state("hall", power="on", input="input1", target={})
+    page.press("Blank")
+    page.see(".room-status", "blanked")
+    page.press("Guest laptop")
+    started.await_state("hall", input="input2", video_mute=False, target={})
+    page.press("Louder")
+    eventually(lambda: "C09" in sent_by_http(started, "hall"))
+    started.order("unplug", "hall")
+    page.see(".trouble", "The projector does not answer")
+    page.press("On")
+    page.see(".alert", "Check that it has power")
+    assert page.flaws() == []
+    page.open(started, query="?token=")
+    page.see("h1", "Sign in")
+
+
+def test_an_old_tablet_runs_the_room_page_and_is_told_about_the_rest(daemon, page, cleanup):
+    script = page.command("Page.addScriptToEvaluateOnNewDocument", source=OLD_TABLET)
+    cleanup.callback(page.command, "Page.removeScriptToEvaluateOnNewDocument", **script)
+    started = daemon(demo_config(hall={**ENDLESS, "auto_off": {"idle": "9m"}}))
+    started.await_state("hall", power="off")
+    page.open(started)
+    page.see("h1", "This browser is too old")
+    page.press("Lecture hall")
+    page.press("On")
+    page.see(".room-progress", "Please wait")  # no warm-up has been measured yet
+    time.sleep(1)
+    started.order("power on", "hall")
+    page.see(".room-notice", "Switches off by itself in about 9 minutes")
+    due = started.await_state("hall", power="on")["auto_off_at"]
+    eventually(lambda: page.press("Keep it on") or started.state("hall")["auto_off_at"] > due)
+    page.press("Off")
+    page.press("Switch off", "dialog")
+    started.await_state("hall", power="off", target={})
+    page.press("Lectern")
+    eventually(lambda: page.script("""const bar = document.querySelector("[role=progressbar]");
+        return bar.ariaLabel === "Warming up" && bar.ariaValueNow > 10"""))
+    assert not [url for url in page.requests() if "full.js" in url]
+
+
+def test_the_linter_knows_what_an_old_tablet_lacks(tmp_path):
+    need("doiuse", (ROOT / "node_modules/doiuse").exists())
+    files = {
+        "index.html": '<link href="panel/old.css" /><link href="panel/new.css" class="full" />',
+        "old.css": "a { display: flex; gap: 1px; }\nb { width: min(1px, 1%); }",
+        "new.css": ":is(a) { inset: 0; }",
+        "main.js": 'import "./part.js";\nimport("./full.js");\n[[1]].flat();\nwindow?.name;',
+        "part.js": "document.body.replaceChildren();\n[1].at(0);\nnew EventTarget();\n"
+                   'document.addEventListener("a", () => {}, {signal: undefined});',
+        "full.js": "export const last = [1]?.at(0);",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    result = subprocess.run([ROOT / "tools/check_old_browsers.js", tmp_path], text=True,
+                            capture_output=True, timeout=120)
+    assert result.returncode == 1
+    assert [Path(line.split(": ")[0]).name for line in result.stderr.splitlines()] == [
+        "main.js:4", "part.js:1", "part.js:2", "part.js:3", "part.js:4", "old.css:1", "old.css:2"]
+
+
+def test_a_thousand_projectors_are_filtered_sorted_switched_and_exported(daemon, page, downloads):
+    started = daemon(campus_config())
+    for name in ("b0-3", "b7-10", "b7-9"):
+        started.set(name, power="on", input="input1")
+    page.open(started)
+    page.see(card("b0-3"), "Lamp hours over the limit")
+    page.see(card("b0-3"), "410 h of 400")
+    assert page.find("Room B0-0").rect["y"] < 300
+    page.press("3 on")
+    page.press("Projector")
+    page.press("Projector")
+    assert page.texts("tbody th") == ["Room B7-10", "Room B7-9", "Room B0-3"]
+    page.press("Select all")
+    page.choose("Group", "Building 7")  # which unticks what it hides
+    page.see(card("b7-9"), "Lectern")
+    page.press("Export CSV")
+    with downloads("projectors.csv").open(encoding="utf-8-sig", newline="") as file:
+        assert [(each["id"], each["power"]) for each in csv.DictReader(file)] == [
+            ("b7-10", "on"), ("b7-9", "on")]
+    page.press("Switch off")
+    page.see("dialog", "Room B7-10, Room B7-9.")
+    page.press("Switch off", "dialog")
+    page.see_no("tbody tr")
+    assert started.state("b0-3")["power"] == "on"
+    page.press("Groups")
+    page.press("Building 2")
+    page.press("All on")
+    page.see("dialog", "This reaches 100 projectors")
+    assert started.state("b2-0")["target"] == {}
+    page.press("Go ahead")
+    page.find("100 on")
+
+
+def test_scenes_run_and_schedules_show_their_next_run(demo, page):
+    started = demo()
+    page.press("Scenes")
+    page.see(".rows", "22:30, every day")
+    page.press("Run Show")
+    started.await_state("center", power="on", input="input2")
+    assert page.flaws() == []
+
+
+def test_settings_are_saved_compared_and_restored(demo, page, downloads):
+    def choose_file(name, path):
+        page.find(name)
+        page.driver.find_element("css selector", f"input[aria-label='{name}']").send_keys(str(path))
+    started = demo("library/backup")
+    page.press("Save to a file")
+    backup = downloads("library.json")
+    before = json.loads(backup.read_text())["settings"]["brightness"]
+    started.set("library", brightness=7)
+    choose_file("Compare with a file", backup)
+    page.see(".outcome", "1 difference")
+    page.see(".outcome", "Main: 7, Blue: 0 now, Red: 0, Main: 0, Blue: 0 in the file")
+    assert page.flaws() == []
+    choose_file("Restore from a file", ROOT / "tests/e2e/data/backup-1-eiki-lc-hdt2000.json")
+    page.see(".outcome", "is for the model eiki-lc-hdt2000")
+    choose_file("Restore from a file", backup)
+    page.press("Restore", "dialog")
+    page.see(".outcome", "Changed 1 setting")
+    assert read(started, "library", "brightness") == before
+
+
+@pytest.mark.parametrize("name", ["chromium", "firefox"])
+def test_the_room_page_and_the_table_suit_every_size(daemon, request, cleanup, tmp_path, name):
+    started = daemon(demo_config(hall={"lamp_limit": 400, "auto_off": {"idle": "9m"}}))
+    started.order("silence", "studio")
+    page = (request.getfixturevalue("page") if name == "chromium"
+            else cleanup.enter_context(Firefox(tmp_path)))
+
+    def check(title):
+        for size, (width, height) in SIZES.items():
+            page.emulate(width, height)
+            if folder := os.environ.get("PROJECTORD_SCREENSHOTS"):
+                Path(folder, f"{title}-{size}-{name}.png").write_bytes(page.screenshot())
+            assert page.flaws() == [], (title, size)
+    page.open(started, "room/hall")
+    page.press("Guest laptop")
+    page.see("[aria-pressed=true]", "Guest laptop")
+    page.see(".room-notice", "Switches off")
+    check("room")
+    page.open(started, "@table")
+    page.see(card("studio"), "No reply")
+    page.press("Select Cinema")
+    page.press("Switch on")
+    page.press("Switch on", "dialog")
+    page.see(card("cinema"), "Input 1")
+    check("table")
+    assert page.errors() == []

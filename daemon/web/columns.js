@@ -1,0 +1,97 @@
+/* The columns of the fleet table: what each shows of a projector, and how it sorts. */
+import { daemonTime } from "./api.js";
+import { html } from "./dom.js";
+import { shownInput } from "./inputs.js";
+import { linkTo } from "./links.js";
+import { site } from "./site.js";
+import { conditionOf, conditionText, oldestLamp, problemsOf, worstSensor } from "./status.js";
+import { hoursText, inputTitle, spanText, temperatureText } from "./words.js";
+
+const CONDITION_ORDER = ["on", "warming", "cooling", "off", "unknown", "connecting", "offline"];
+
+/**
+ * @typedef {object} Column
+ * @property {string} title
+ * @property {(projector: Projector) => import("./dom.js").Child[]} cell
+ * @property {(projector: Projector) => string | number | null} rank the lowest first; null last
+ */
+
+/** @param {Projector} projector */
+function inputText(projector) {
+    const labels = site.inputLabels[projector.id];
+    const input = projector.power === "on" ? shownInput(projector, Object.keys(labels)) : null;
+    return input && inputTitle(labels, input);
+}
+
+/** @param {Projector} projector */
+function sinceCell({ online, power_since: since }) {
+    if (!online || !since) return [];
+    const title = new Date(since).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+    return [html("time", { datetime: since, title }, spanText(daemonTime() - Date.parse(since)))];
+}
+
+/** @param {Projector} projector */
+function lampCell(projector) {
+    const { lamp_limit: limit, attention } = projector;
+    const lamp = oldestLamp(projector);
+    if (!lamp) return [];
+    const state = attention.includes("lamp_limit") ? "critical" : null;
+    return [
+        html("span", { "data-state": state }, hoursText(lamp)),
+        limit !== undefined && html("small", {}, ` of ${limit.toLocaleString("en")}`),
+    ];
+}
+
+/** @type {Column[]} */
+export const COLUMNS = [
+    {
+        title: "Projector",
+        cell: (each) => [
+            html("a", { href: linkTo(each), title: site.models.get(each.model) }, each.name),
+        ],
+        rank: ({ name }) => name,
+    },
+    {
+        title: "Power",
+        cell: (each) => [
+            html(
+                "span",
+                { class: "condition", "data-condition": conditionOf(each) },
+                conditionText(each),
+            ),
+        ],
+        rank: (each) => CONDITION_ORDER.indexOf(conditionOf(each)),
+    },
+    {
+        title: "Since",
+        cell: sinceCell,
+        rank: ({ online, power_since: since }) => (online && since ? Date.parse(since) : null),
+    },
+    { title: "Input", cell: (each) => [inputText(each)], rank: inputText },
+    {
+        title: "Lamp",
+        cell: lampCell,
+        rank(each) {
+            const lamp = oldestLamp(each);
+            return lamp ? -lamp.hours : null;
+        },
+    },
+    {
+        title: "Temperature",
+        cell(each) {
+            const sensor = worstSensor(each);
+            return [
+                sensor && html("span", { "data-state": sensor.state }, temperatureText(sensor)),
+            ];
+        },
+        rank(each) {
+            const celsius = worstSensor(each)?.celsius ?? null;
+            return celsius === null ? null : -celsius;
+        },
+    },
+    {
+        title: "Problem",
+        cell: (each) => problemsOf(each).map((problem) => html("p", { class: "problem" }, problem)),
+        rank: (each) => problemsOf(each)[0] ?? null,
+    },
+];

@@ -1,0 +1,38 @@
+/* The way into the full panel, which only a recent browser loads. */
+import { html } from "./dom.js";
+import { groupPage } from "./group.js";
+import { overviewPage } from "./overview.js";
+import { projectorPage } from "./projector.js";
+import { findSubject, site } from "./site.js";
+
+/** @param {string} id */
+function missingPage(id) {
+    return html(
+        "div",
+        { class: "stack" },
+        html("h1", { tabindex: -1 }, "Not found"),
+        html(
+            "p",
+            { class: "notice" },
+            `There is no projector "${id}". `,
+            html("a", { href: "#/" }, "Show all"),
+        ),
+    );
+}
+
+/**
+ * @param {(string | undefined)[]} place
+ * @param {AbortSignal} signal
+ * @returns {Promise<Page>}
+ */
+export async function fullPage([id = "", ...address], signal) {
+    if (id === "" || id.startsWith("@"))
+        return { title: "Projectors", element: overviewPage(id.slice(1), signal), kind: "full" };
+    const subject = findSubject(id);
+    if (!subject) return { title: "Not found", element: missingPage(id), kind: "full" };
+    const projector = site.projectors.get(id);
+    const element = projector
+        ? await projectorPage(projector, address, signal)
+        : groupPage(subject, signal);
+    return { title: subject.name, element, kind: "full" };
+}

@@ -1,0 +1,46 @@
+/* A group's page: the keys for all of its members, and their table. */
+import { groupPower, quickControls } from "./cards.js";
+import { html } from "./dom.js";
+import { filterBar, noFilter } from "./filters.js";
+import { icon } from "./icons.js";
+import { linkToRoom } from "./links.js";
+import { activityLine, conditionBadge } from "./status.js";
+import { FleetTable } from "./table.js";
+
+/** The input menu and the toggles need the catalog of every member. */
+const CATALOGS_MAX = 50;
+
+/**
+ * @param {Subject} group
+ * @param {AbortSignal} signal
+ */
+export function groupPage(group, signal) {
+    const { name, members } = group;
+    const table = new FleetTable(signal);
+    const state = html(
+        "div",
+        { class: "state" },
+        conditionBadge(group, signal),
+        html("p", { class: "model" }, `Group of ${members.length}`),
+        html("a", { href: linkToRoom(group) }, "Room page"),
+    );
+    return html(
+        "div",
+        { class: "stack" },
+        html(
+            "header",
+            { class: "heading" },
+            html("a", { href: "#/", class: "back", "aria-label": "All projectors" }, icon("left")),
+            html("div", {}, html("h1", { tabindex: -1 }, name), state),
+        ),
+        html("div", { class: "floating", role: "status" }, activityLine(group, signal)),
+        html(
+            "div",
+            { class: "box group-keys" },
+            groupPower(group),
+            members.length <= CATALOGS_MAX && quickControls(group, signal),
+        ),
+        filterBar({ members, groups: [] }, noFilter(), signal, (passed) => table.show(passed)),
+        table.element,
+    );
+}

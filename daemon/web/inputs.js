@@ -1,0 +1,41 @@
+/* Which inputs people are offered, and what they are called. */
+import { common } from "./site.js";
+import { inputTitle, title } from "./words.js";
+
+/**
+ * Leaves out the likes of input1_hdmi beside input1, unless the site has given them a name.
+ * @param {Catalog} catalog
+ */
+function mainInputs({ inputs, input_labels }) {
+    return inputs.filter(
+        (input) => input in input_labels || !inputs.some((other) => input.startsWith(`${other}_`)),
+    );
+}
+
+/**
+ * Those that all of the projectors offer.
+ * @param {Catalog[]} catalogs
+ */
+export function offeredInputs(catalogs) {
+    const [first = [], ...others] = catalogs.map(mainInputs);
+    return first.filter((input) => others.every((inputs) => inputs.includes(input)));
+}
+
+/**
+ * The site's label, if the projectors that have one agree on it.
+ * @param {Catalog[]} catalogs
+ * @param {string} input
+ */
+export function inputName(catalogs, input) {
+    const names = catalogs.map(({ input_labels }) => inputTitle(input_labels, input));
+    return common(names.filter((name) => name !== title(input))) || title(input);
+}
+
+/**
+ * The most exact of the inputs that it is showing.
+ * @param {Projector} projector
+ * @param {string[]} inputs
+ */
+export function shownInput({ input, source }, inputs) {
+    return inputs.includes(`${input}_${source}`) ? `${input}_${source}` : input;
+}

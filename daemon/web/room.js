@@ -1,0 +1,223 @@
+/* The room page: the few large keys that a lecturer needs, for a projector or a group. */
+import { command, runScene, switchPower } from "./commands.js";
+import { button, fill, html, set } from "./dom.js";
+import { icon } from "./icons.js";
+import { inputName, offeredInputs, shownInput } from "./inputs.js";
+import { linkToList } from "./room_list.js";
+import { autoOffNotice, explainPlainly, roomProblems, roomStatus } from "./room_status.js";
+import { catalogOf, isReady, mayWrite, site, watch } from "./site.js";
+import { sleep } from "./timing.js";
+import { toggleButton, togglesOf } from "./toggles.js";
+
+const RETRY_PAUSE = 3000;
+
+/**
+ * @typedef {object} Room
+ * @property {Subject} subject
+ * @property {Catalog[]} catalogs in the order of its members
+ * @property {AbortSignal} signal
+ */
+
+/**
+ * @param {Room} room
+ * @param {Projector} member
+ * @param {string} name
+ */
+function canWrite({ subject, catalogs }, member, name) {
+    const control = catalogs[subject.members.indexOf(member)].controls[name];
+    return Boolean(control) && control.write && control.room;
+}
+
+/**
+ * @param {string} title
+ * @param {(HTMLElement | null)[]} keys
+ */
+function keyRow(title, keys) {
+    const heading = html("h2", {}, title);
+    return (
+        keys.some(Boolean) &&
+        html("section", {}, heading, html("div", { class: "room-keys" }, ...keys))
+    );
+}
+
+/**
+ * @param {Subject} subject
+ * @param {boolean} on
+ * @param {AbortSignal} signal
+ */
+function powerKey(subject, on, signal) {
+    const { members } = subject;
+    const word = on ? "on" : "off";
+    const onclick = () => switchPower(subject, on);
+    const key = button(
+        { class: word, disabled: !mayWrite(), onclick },
+        icon("power"),
+        on ? "On" : "Off",
+    );
+    watch(members, signal, () => {
+        set(key, { "aria-pressed": members.every((each) => each.online && each.power === word) });
+        key.classList.toggle(
+            "wanted",
+            members.some(({ target }) => target.power === word),
+        );
+    });
+    return key;
+}
+
+/**
+ * Whoever chooses an input wants to see it, so that also switches on and lifts Blank.
+ * @param {Room} room
+ */
+function inputKeys(room) {
+    const { subject, catalogs, signal } = room;
+    const inputs = offeredInputs(catalogs);
+    return inputs.map((input) => {
+        const name = inputName(catalogs, input);
+        const onclick = () =>
+            command(subject, name, (member) => ({
+                power: { value: "on" },
+                input: { value: input },
+                ...(canWrite(room, member, "video_mute") && { video_mute: { value: false } }),
+            }));
+        const key = button(
+            { disabled: !mayWrite(), onclick },
+            icon("input"),
+            html("span", {}, name),
+        );
+        watch(subject.members, signal, () => {
+            const lit = subject.members.filter(isReady);
+            const shown = lit.length > 0 && lit.every((each) => shownInput(each, inputs) === input);
+            set(key, { "aria-pressed": shown });
+            key.classList.toggle(
+                "wanted",
+                subject.members.some(({ target }) => target.input === input),
+            );
+        });
+        return key;
+    });
+}
+
+/**
+ * The scenes that stay within the room.
+ * @param {Room} room
+ */
+function sceneKeys({ subject }) {
+    const ids = subject.members.map(({ id }) => id);
+    const scenes = site.scenes.filter((scene) =>
+        Object.keys(scene.set).every((id) => ids.includes(id)),
+    );
+    return scenes.map((scene) => {
+        async function onclick() {
+            key.classList.add("wanted");
+            await runScene(scene, explainPlainly);
+            key.classList.remove("wanted");
+        }
+        const key = button(
+            { disabled: !mayWrite(), onclick },
+            icon("scene"),
+            html("span", {}, scene.name),
+        );
+        return key;
+    });
+}
+
+/**
+ * A key for an action, which goes to the members that have it and are on.
+ * @param {Room} room
+ * @param {string} name
+ * @param {import("./icons.js").IconName} symbol
+ * @param {string} label
+ */
+function actionKey(room, name, symbol, label) {
+    const able = room.subject.members.filter((member) => canWrite(room, member, name));
+    if (able.length === 0) return null;
+    const onclick = () =>
+        command(room.subject, label, (member) =>
+            able.includes(member) && isReady(member) ? { [name]: {} } : {},
+        );
+    const key = button({ onclick }, icon(symbol), html("span", {}, label));
+    watch(able, room.signal, () => (key.disabled = !mayWrite() || !able.some(isReady)));
+    return key;
+}
+
+/**
+ * A toggle for the members that have it.
+ * @param {Room} room
+ * @param {Toggle} name
+ */
+function toggleKey({ subject, catalogs, signal }, name) {
+    const members = subject.members.filter((_, i) => togglesOf([catalogs[i]]).includes(name));
+    const path = members.length === subject.members.length ? subject.path : "";
+    return members.length > 0 ? toggleButton({ ...subject, path, members }, name, signal) : null;
+}
+
+/** @param {Room} room */
+function keyRows(room) {
+    const picture = keyRow("Picture", [
+        toggleKey(room, "video_mute"),
+        toggleKey(room, "freeze") || actionKey(room, "freeze_toggle", "freeze", "Freeze"),
+    ]);
+    const sound = keyRow("Sound", [
+        actionKey(room, "volume_down", "minus", "Quieter"),
+        actionKey(room, "volume_up", "plus", "Louder"),
+        toggleKey(room, "audio_mute"),
+    ]);
+    return [
+        keyRow("Show", inputKeys(room)),
+        keyRow("Scenes", sceneKeys(room)),
+        html("div", { class: "room-pair" }, picture, sound),
+    ];
+}
+
+/**
+ * Keeps trying, for nobody is there to reload a wall tablet.
+ * @param {HTMLElement} element
+ * @param {Subject} subject
+ * @param {AbortSignal} signal
+ */
+async function loadKeys(element, subject, signal) {
+    while (!signal.aborted) {
+        const catalogs = await Promise.all(subject.members.map(catalogOf)).catch(() => null);
+        if (catalogs) return fill(element, ...keyRows({ subject, catalogs, signal }));
+        fill(element, html("p", {}, "Loading the other keys…"));
+        await sleep(RETRY_PAUSE, signal);
+    }
+}
+
+/**
+ * @param {Subject} room
+ * @param {AbortSignal} signal
+ * @returns {Page}
+ */
+export function roomPage(room, signal) {
+    const subject = { ...room, explain: explainPlainly };
+    const keys = html("div");
+    const element = html(
+        "div",
+        { class: "room" },
+        html(
+            "header",
+            {},
+            html(
+                "div",
+                {},
+                html("h1", { tabindex: -1 }, subject.name),
+                roomStatus(subject, signal),
+                linkToList(),
+            ),
+            html(
+                "div",
+                { class: "room-keys" },
+                powerKey(subject, true, signal),
+                powerKey(subject, false, signal),
+            ),
+        ),
+        roomProblems(subject, signal),
+        keys,
+        autoOffNotice(subject, signal),
+    );
+    // A long press would offer the browser's own menu, which leads away.
+    element.addEventListener("contextmenu", (event) => event.preventDefault());
+    loadKeys(keys, subject, signal);
+    return { title: subject.name, element, kind: "room" };
+}

@@ -1,0 +1,45 @@
+/* Finds the room that a token is for, or lets people choose one. */
+import { FEW } from "./commands.js";
+import { html } from "./dom.js";
+import { linkToRoom } from "./links.js";
+import { site, subjectOf } from "./site.js";
+
+/** A tablet that has started on its room's page must not lead to the others. */
+let wasListed = false;
+
+function allRooms() {
+    return [...site.groups, ...[...site.projectors.values()].map(subjectOf)];
+}
+
+/** The projector or the small group that is all that the token sees, if there is one. */
+export function homeRoom() {
+    const { size } = site.projectors;
+    const whole = allRooms().filter(({ members }) => members.length === size && size <= FEW);
+    return size === 1 ? whole.pop() : whole[0];
+}
+
+/** A way back for those who came from the list. */
+export function linkToList() {
+    return wasListed && html("a", { href: "#/room" }, "Other rooms");
+}
+
+/**
+ * @param {string} title
+ * @param {string} remark
+ * @param {Page["kind"]} kind
+ * @returns {Page}
+ */
+export function roomList(title, remark, kind) {
+    const links = allRooms().map((room) =>
+        html("li", {}, html("a", { href: linkToRoom(room) }, room.name)),
+    );
+    const element = html(
+        "div",
+        { class: "room-list" },
+        html("h1", { tabindex: -1 }, title),
+        remark && html("p", {}, remark),
+        html("ul", {}, ...links),
+    );
+    wasListed = true;
+    return { title, element, kind };
+}

@@ -1,0 +1,172 @@
+/* What the room page says, in a lecturer's words: power, progress, auto-off and trouble. */
+import { daemonTime, get } from "./api.js";
+import { request } from "./commands.js";
+import { button, fill, html, set, setText } from "./dom.js";
+import { mayWrite, watch } from "./site.js";
+import { repeat } from "./timing.js";
+import { count } from "./words.js";
+
+const TICK = 1000;
+const AUTO_OFF_WARNING = 10 * 60000;
+/** The bar stops short of its end, since this time may take longer than the last. */
+const PROGRESS_MAX = 0.97;
+const SILENT = "The projector does not answer. Check that it has power, or call for help.";
+
+/** @type {Record<string, string>} */
+const FAILURES = {
+    unreachable: "The connection was lost. Try again.",
+    no_reply: SILENT,
+    port_down: SILENT,
+    wrong_state: "The projector cannot do that just now. Wait a moment and try again.",
+    busy: "The projector is busy. Wait a moment and try again.",
+    forbidden: "That is not allowed from here.",
+};
+
+/** @type {Record<string, string>} */
+const FAULTS = {
+    temperature: "The projector is too hot.",
+    lamp: "The projector has trouble with a lamp.",
+    filter: "The projector's air filter needs cleaning.",
+};
+
+/** @param {Failure} failure */
+export function explainPlainly({ code }) {
+    return FAILURES[code] || "That did not work. Try again, or call for help.";
+}
+
+/** @param {Projector} projector */
+function isChanging({ online, power }) {
+    return online && (power === "warming" || power === "cooling");
+}
+
+/** @param {Projector[]} members */
+function statusText(members) {
+    const present = members.filter(({ online }) => online);
+    const on = present.filter(({ power }) => power === "on");
+    const starting = present.some(({ power, target }) => power !== "on" && target.power === "on");
+    if (present.some(({ power }) => power === "warming")) return "Warming up";
+    if (present.some(({ power }) => power === "cooling"))
+        return starting ? "Cooling down, then starting again" : "Cooling down";
+    if (starting) return "Starting soon";
+    if (on.some(({ target }) => target.power === "off")) return "Switching off soon";
+    if (present.length === 0) return "Not connected";
+    if (on.length === 0) return present.every(({ power }) => power === "off") ? "Off" : "Not ready";
+    if (on.length < members.length) return `${on.length} of ${members.length} on`;
+    if (on.every(({ video_mute }) => video_mute)) return "On, with the picture blanked";
+    if (on.every(({ freeze }) => freeze)) return "On, with the picture frozen";
+    return on.every(({ signal }) => signal === false) ? "On, but no picture is coming in" : "On";
+}
+
+/** @param {number} milliseconds */
+function remainingText(milliseconds) {
+    const seconds = Math.ceil(milliseconds / 5000) * 5;
+    if (seconds <= 0) return "Almost done";
+    return `About ${seconds < 90 ? count(seconds, "second") : count(Math.round(seconds / 60), "minute")} left`;
+}
+
+/**
+ * Follows how long each warm-up or cooling that is under way took the last time.
+ * @param {Projector[]} members
+ * @param {AbortSignal} signal
+ * @returns {() => {left: number, total: number} | undefined} the one that ends last, if known
+ */
+function followChanges(members, signal) {
+    /** @type {Map<Projector, {power: Power, total: number}>} */
+    const changes = new Map();
+    for (const member of members)
+        watch([member], signal, () => {
+            const known = changes.get(member);
+            if (!isChanging(member)) return void changes.delete(member);
+            if (known && known.power === member.power) return;
+            const change = { power: member.power, total: 0 };
+            const measure = member.power === "warming" ? "warm_up_seconds" : "cooling_seconds";
+            changes.set(member, change);
+            get(`projectors/${member.id}/history`).then(
+                (history) => (change.total = history[measure] * 1000),
+                () => {}, // the bar then runs without an end, as it does the first time
+            );
+        });
+    return () =>
+        [...changes]
+            .flatMap(([{ power_since: since }, { total }]) =>
+                since && total ? { total, left: Date.parse(since) + total - daemonTime() } : [],
+            )
+            .sort((one, other) => other.left - one.left)[0];
+}
+
+/**
+ * @param {Subject} subject
+ * @param {AbortSignal} signal
+ */
+export function roomStatus({ members }, signal) {
+    const text = html("p", { class: "room-status", role: "status" });
+    const filled = html("div");
+    const bar = html("div", { role: "progressbar" }, filled);
+    const remaining = html("p");
+    const progress = html("div", { class: "room-progress" }, bar, remaining);
+    const slowest = followChanges(members, signal);
+    function render() {
+        const change = slowest();
+        const part = change && Math.max(0, Math.min(PROGRESS_MAX, 1 - change.left / change.total));
+        const percent = part === undefined ? null : Math.round(part * 100);
+        setText(text, statusText(members));
+        setText(remaining, change ? remainingText(change.left) : "Please wait");
+        set(bar, { "aria-label": text.textContent, "aria-valuenow": percent });
+        filled.style.width = percent === null ? "" : `${percent}%`;
+        progress.classList.toggle("idle", !members.some(isChanging));
+    }
+    watch(members, signal, render);
+    repeat(TICK, signal, async () => render());
+    return html("div", {}, text, progress);
+}
+
+/**
+ * @param {Subject} subject
+ * @param {AbortSignal} signal
+ */
+export function autoOffNotice(subject, signal) {
+    const text = html("p");
+    const onclick = () => request(subject, `${subject.path}/keep_on`);
+    const keep = mayWrite() && button({ class: "primary", onclick }, "Keep it on");
+    const notice = html("div", { class: "room-notice" }, text, keep);
+    function render() {
+        const times = subject.members.map(({ auto_off_at: at }) =>
+            at ? Date.parse(at) : Infinity,
+        );
+        const left = Math.min(...times) - daemonTime();
+        const minutes = count(Math.max(1, Math.round(left / 60000)), "minute");
+        notice.hidden = left > AUTO_OFF_WARNING;
+        setText(text, notice.hidden ? "" : `Switches off by itself in about ${minutes}.`);
+    }
+    watch(subject.members, signal, render);
+    repeat(TICK, signal, async () => render());
+    return html("div", { class: "room-auto-off", role: "status" }, notice);
+}
+
+/** @param {Projector} projector */
+function troubleOf({ online, offline_reason, faults, hint }) {
+    if (!online) return offline_reason === "connecting" ? "" : SILENT;
+    const sentences = new Set(faults.map((fault) => FAULTS[fault] || "The projector has a fault."));
+    if (sentences.size === 0 && hint) sentences.add("The projector does not respond as it should.");
+    return sentences.size > 0 ? `${[...sentences].join(" ")} Please call for help.` : "";
+}
+
+/**
+ * @param {Subject} subject
+ * @param {AbortSignal} signal
+ */
+export function roomProblems({ members }, signal) {
+    const notices = members.map((member) => {
+        const notice = html("div", { class: "room-notice trouble" });
+        watch([member], signal, () => {
+            const trouble = troubleOf(member);
+            const text = members.length > 1 ? `${member.name}: ${trouble}` : trouble;
+            const hint = member.hint ? `For the technician: ${member.hint}` : "";
+            notice.hidden = !trouble;
+            if (notice.textContent !== text + hint)
+                fill(notice, html("p", {}, text, hint && html("small", {}, hint)));
+        });
+        return notice;
+    });
+    return html("div", { role: "status" }, ...notices);
+}

@@ -1,0 +1,78 @@
+/* The overview's Scenes view: a key for each scene, and when the schedules run. */
+import { get } from "./api.js";
+import { runScene } from "./commands.js";
+import { box, button, fill, html } from "./dom.js";
+import { mayWrite, site } from "./site.js";
+import { repeat } from "./timing.js";
+import { count } from "./words.js";
+
+const SCHEDULES_INTERVAL = 10_000;
+
+/** @param {string} time */
+function timeText(time) {
+    return new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+}
+
+/**
+ * @param {string} name
+ * @param {string} about
+ * @param {HTMLElement} beside
+ */
+function row(name, about, beside) {
+    return html(
+        "li",
+        {},
+        html("div", { class: "about" }, html("h3", {}, name), html("p", {}, about)),
+        beside,
+    );
+}
+
+/** @param {HTMLElement[]} rows */
+function listOf(rows) {
+    return rows.length > 0
+        ? html("ul", { class: "rows" }, ...rows)
+        : html("p", { class: "notice" }, "None are configured.");
+}
+
+/** @param {Scene} scene */
+function sceneRow(scene) {
+    async function onclick() {
+        key.classList.add("wanted");
+        await runScene(scene);
+        key.classList.remove("wanted");
+    }
+    const key = button(
+        { "aria-label": `Run ${scene.name}`, disabled: !mayWrite(), onclick },
+        "Run",
+    );
+    return row(scene.name, count(Object.keys(scene.set).length, "projector"), key);
+}
+
+/** @param {Schedule} schedule */
+function scheduleRow({ id, at, days, next, last }) {
+    const state = last && ["failed", "missed"].includes(last.state) ? "critical" : null;
+    const runs = html(
+        "div",
+        { class: "hint" },
+        html("p", {}, next ? `Next: ${timeText(next)}` : "No next run"),
+        last && html("p", { "data-state": state }, `Last: ${timeText(last.at)}, ${last.state}`),
+    );
+    return row(id, `${at}, ${days.length === 7 ? "every day" : days.join(" ")}`, runs);
+}
+
+/** @param {AbortSignal} signal */
+export function scenesView(signal) {
+    const schedules = html("div");
+    repeat(SCHEDULES_INTERVAL, signal, () =>
+        get("schedules").then(
+            (answer) => fill(schedules, listOf(answer.schedules.map(scheduleRow))),
+            () => {}, // the banner tells of a lost connection, and the next round tries again
+        ),
+    );
+    return html(
+        "div",
+        { class: "boxes" },
+        box("Scenes", listOf(site.scenes.map(sceneRow))),
+        box("Schedules", schedules),
+    );
+}

@@ -1,0 +1,213 @@
+/* The fleet table: sorts projectors, and acts on those that are ticked. */
+import { failureOf, open } from "./api.js";
+import { COLUMNS } from "./columns.js";
+import { send } from "./commands.js";
+import { confirm, showAlert } from "./dialogs.js";
+import { button, fill, html, set, setText } from "./dom.js";
+import { saveFile } from "./files.js";
+import { mayWrite } from "./site.js";
+import { repeat } from "./timing.js";
+import { count } from "./words.js";
+
+/** So many rows are drawn at first. Sorting, ticking all and the export cover the rest too. */
+const PAGE = 100;
+/** The times under "Since" grow without an event. */
+const CLOCK_INTERVAL = 30_000;
+const NAMES_MAX = 6;
+const NATURAL = new Intl.Collator("en", { numeric: true });
+
+/** Kept while the user looks at a projector. @type {{column: number | null, sign: number}} */
+const order = { column: null, sign: 1 };
+
+/** @param {Projector[]} projectors */
+function sorted(projectors) {
+    if (order.column === null) return projectors;
+    const { rank } = COLUMNS[order.column];
+    return projectors
+        .map((projector) => ({ projector, key: rank(projector) }))
+        .sort(({ key: one }, { key: other }) => {
+            if (one === null || other === null) return +(one === null) - +(other === null);
+            return (
+                order.sign *
+                (typeof one === "string" ? NATURAL.compare(one, String(other)) : one - +other)
+            );
+        })
+        .map(({ projector }) => projector);
+}
+
+/**
+ * Saves the daemon's own CSV, cut down to these projectors and in their order.
+ * @param {Projector[]} projectors
+ */
+async function exportCsv(projectors) {
+    try {
+        const text = await (await open("projectors?format=csv", {})).text();
+        const [head, ...records] = text.match(/(?:"[^"]*"|[^"\n])*\n/g) ?? [];
+        const byId = new Map(
+            records.map((record) => [record.split(",")[0].replace(/["']/g, ""), record]),
+        );
+        const body = projectors.map(({ id }) => byId.get(id) ?? "").join("");
+        saveFile("projectors.csv", "text/csv", `\ufeff${head}${body}`); // text() drops the BOM
+    } catch (error) {
+        showAlert("Export", failureOf(error).message);
+    }
+}
+
+/**
+ * @param {Projector[]} members
+ * @param {boolean} on
+ */
+async function switchSelection(members, on) {
+    const names = members.slice(0, NAMES_MAX).map(({ name }) => name);
+    const more = members.length > NAMES_MAX ? ` and ${members.length - NAMES_MAX} more` : "";
+    const subject = { id: "", path: "", name: count(members.length, "projector"), members };
+    const power = on ? "on" : "off";
+    const verb = `Switch ${power}`;
+    if (await confirm(`${verb} ${subject.name}?`, `${names.join(", ")}${more}.`, verb))
+        send(subject, { power: { value: power } });
+}
+
+export class FleetTable {
+    /** Those that pass the filter, in order. @type {Projector[]} */
+    #listed = [];
+    /** Never holds one that is filtered out. @type {Set<Projector>} */
+    #ticked = new Set();
+    /** @type {Map<Projector, HTMLTableRowElement>} */
+    #rows = new Map();
+    /** @type {Projector[]} */
+    #given = [];
+    #limit = PAGE;
+
+    #all = html("input", {
+        type: "checkbox",
+        "aria-label": "Select all",
+        onchange: () => this.#tickAll(),
+    });
+    #heads = COLUMNS.map(({ title }, column) =>
+        html(
+            "th",
+            { scope: "col" },
+            button({ class: "plain", onclick: () => this.#sortBy(column) }, title),
+        ),
+    );
+    #body = html("tbody");
+    #tally = html("p", { class: "summary", role: "status" });
+    #actions = [true, false].map((on) =>
+        button(
+            { hidden: !mayWrite(), onclick: () => switchSelection(this.#chosen(), on) },
+            on ? "Switch on" : "Switch off",
+        ),
+    );
+    #more = button({ onclick: () => this.#showMore() });
+
+    /** @param {AbortSignal} signal */
+    constructor(signal) {
+        const save = button(
+            { onclick: () => exportCsv(this.#ticked.size ? this.#chosen() : this.#listed) },
+            "Export CSV",
+        );
+        const head = html("tr", {}, html("td", {}, html("label", {}, this.#all)), ...this.#heads);
+        this.element = html(
+            "section",
+            { class: "box fleet", "aria-label": "Table of projectors" },
+            html("div", { class: "toolbar" }, this.#tally, ...this.#actions, save),
+            html("table", {}, html("thead", {}, head), this.#body),
+            this.#more,
+        );
+        repeat(CLOCK_INTERVAL, signal, async () => this.#render());
+    }
+
+    /** @param {Projector[]} projectors */
+    show(projectors) {
+        const present = new Set(projectors);
+        this.#given = projectors;
+        this.#ticked = new Set([...this.#ticked].filter((each) => present.has(each)));
+        this.#render();
+    }
+
+    #chosen() {
+        return this.#listed.filter((each) => this.#ticked.has(each));
+    }
+
+    #tickAll() {
+        this.#ticked = new Set(this.#all.checked ? this.#listed : []);
+        this.#render();
+    }
+
+    #showMore() {
+        this.#limit += PAGE;
+        this.#render();
+    }
+
+    /** @param {number} column */
+    #sortBy(column) {
+        Object.assign(order, { column, sign: order.column === column ? -order.sign : 1 });
+        this.#render();
+    }
+
+    /** @param {Projector} projector */
+    #buildRow(projector) {
+        const onchange = () => {
+            if (!this.#ticked.delete(projector)) this.#ticked.add(projector);
+            this.#render();
+        };
+        const tick = html("input", {
+            type: "checkbox",
+            "aria-label": `Select ${projector.name}`,
+            onchange,
+        });
+        const cells = COLUMNS.map((_, i) => (i === 0 ? html("th", { scope: "row" }) : html("td")));
+        return html(
+            "tr",
+            { "data-projector": projector.id },
+            html("td", {}, html("label", {}, tick)),
+            ...cells,
+        );
+    }
+
+    /**
+     * Touches only the cells that have changed, which keeps the focus and a selection of text.
+     * @param {Projector} projector
+     */
+    #rowOf(projector) {
+        const row = this.#rows.get(projector) ?? this.#buildRow(projector);
+        this.#rows.set(projector, row);
+        /** @type {HTMLInputElement} */ (row.querySelector("input")).checked =
+            this.#ticked.has(projector);
+        COLUMNS.forEach(({ cell }, i) => {
+            const shown = row.cells[i + 1];
+            const fresh = /** @type {Element} */ (shown.cloneNode());
+            fill(fresh, ...cell(projector));
+            if (!fresh.isEqualNode(shown)) fill(shown, ...fresh.childNodes);
+        });
+        return row;
+    }
+
+    #renderRows() {
+        const rows = this.#listed.slice(0, this.#limit).map((each) => this.#rowOf(each));
+        const before = this.#body.children;
+        if (rows.length === before.length && rows.every((row, i) => row === before[i])) return;
+        const focused = document.activeElement;
+        fill(this.#body, ...rows);
+        if (focused instanceof HTMLElement) focused.focus({ preventScroll: true });
+    }
+
+    #render() {
+        this.#listed = sorted(this.#given);
+        this.#renderRows();
+        const [listed, ticked] = [this.#listed.length, this.#ticked.size];
+        const direction = order.sign > 0 ? "ascending" : "descending";
+        this.#heads.forEach((head, i) =>
+            set(head, { "aria-sort": i === order.column ? direction : null }),
+        );
+        this.#all.checked = ticked > 0 && ticked === listed;
+        this.#all.indeterminate = ticked > 0 && ticked < listed;
+        for (const action of this.#actions) action.disabled = ticked === 0;
+        setText(
+            this.#tally,
+            ticked ? `${ticked} of ${listed} selected` : count(listed, "projector"),
+        );
+        setText(this.#more, `Show more (${listed - this.#limit} left)`);
+        this.#more.hidden = listed <= this.#limit;
+    }
+}

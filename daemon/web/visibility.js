@@ -1,0 +1,15 @@
+/* Notices what is on screen. */
+
+/**
+ * Tells whenever an element comes on screen or leaves it.
+ * @param {Element} element
+ * @param {AbortSignal} signal
+ * @param {(visible: boolean) => unknown} changed
+ */
+export function watchVisibility(element, signal, changed) {
+    const observer = new IntersectionObserver((entries) =>
+        changed(entries[entries.length - 1].isIntersecting),
+    );
+    observer.observe(element);
+    signal.addEventListener("abort", () => observer.disconnect());
+}
