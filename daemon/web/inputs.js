@@ -2,11 +2,14 @@
 import { common } from "./site.js";
 import { inputTitle, title } from "./words.js";
 
+const INPUTS_MAX = 8;
+
 /**
- * Leaves out the likes of input1_hdmi beside input1, unless the site has given them a name.
+ * A long list loses the likes of input1_hdmi beside input1, unless the site has given them a name.
  * @param {Catalog} catalog
  */
 function mainInputs({ inputs, input_labels }) {
+    if (inputs.length <= INPUTS_MAX) return inputs;
     return inputs.filter(
         (input) => input in input_labels || !inputs.some((other) => input.startsWith(`${other}_`)),
     );

@@ -558,6 +558,16 @@ def test_the_model_says_which_settings_are_asked_about(demo, page):
     assert sum(frame.startswith("CF KEYDIS") for frame in sent_by_http(started, "cinema")) == 1
 
 
+def test_a_room_offers_the_inputs_that_the_site_lists_or_else_the_main_ones(demo, page):
+    started = demo(cinema={"inputs": ["input2", "input1_hdmi", "input1"]})
+    for room, names in (("cinema", ["Input 2", "Input 1 HDMI", "Input 1"]),
+                        ("seminar", ["Computer 1", "Computer 2", "Video", "Wired", "Wireless",
+                                     "Viewer"])):
+        page.open(started, f"room/{room}")
+        page.find(names[1])
+        assert page.texts(".room > div > section button") == names
+
+
 def test_a_lectern_signs_in_by_its_address_and_gets_only_its_room(daemon, page):
     started = daemon(demo_config(http={"tokens": [*TOKENS, LECTERN]}))
     started.token = "the-secret-of-admin"
