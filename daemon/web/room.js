@@ -22,10 +22,11 @@ const RETRY_PAUSE = 3000;
  * @param {Room} room
  * @param {Projector} member
  * @param {string} name
+ * @param {Order} [order]
  */
-function canWrite({ subject, catalogs }, member, name) {
+function takes({ subject, catalogs }, member, name, order = {}) {
     const control = catalogs[subject.members.indexOf(member)].controls[name];
-    return Boolean(control) && control.write && control.room;
+    return Boolean(control) && control.room && (order.step ? control.step : control.write);
 }
 
 /**
@@ -77,7 +78,7 @@ function inputKeys(room) {
             command(subject, name, (member) => ({
                 power: { value: "on" },
                 input: { value: input },
-                ...(canWrite(room, member, "video_mute") && { video_mute: { value: false } }),
+                ...(takes(room, member, "video_mute") && { video_mute: { value: false } }),
             }));
         const key = button(
             { disabled: !mayWrite(), onclick },
@@ -122,19 +123,23 @@ function sceneKeys({ subject }) {
 }
 
 /**
- * A key for an action, which goes to the members that have it and are on.
+ * A key for the members that are on. Each gets the first of the choices that its model takes.
  * @param {Room} room
- * @param {string} name
  * @param {import("./icons.js").IconName} symbol
  * @param {string} label
+ * @param {Orders} choices
  */
-function actionKey(room, name, symbol, label) {
-    const able = room.subject.members.filter((member) => canWrite(room, member, name));
+function actionKey(room, symbol, label, choices) {
+    /** @param {Projector} member */
+    const choiceOf = (member) =>
+        Object.keys(choices).find((name) => takes(room, member, name, choices[name]));
+    const able = room.subject.members.filter(choiceOf);
     if (able.length === 0) return null;
     const onclick = () =>
-        command(room.subject, label, (member) =>
-            able.includes(member) && isReady(member) ? { [name]: {} } : {},
-        );
+        command(room.subject, label, (member) => {
+            const name = isReady(member) && choiceOf(member);
+            return name ? { [name]: choices[name] } : {};
+        });
     const key = button({ onclick }, icon(symbol), html("span", {}, label));
     watch(able, room.signal, () => (key.disabled = !mayWrite() || !able.some(isReady)));
     return key;
@@ -155,11 +160,11 @@ function toggleKey({ subject, catalogs, signal }, name) {
 function keyRows(room) {
     const picture = keyRow("Picture", [
         toggleKey(room, "video_mute"),
-        toggleKey(room, "freeze") || actionKey(room, "freeze_toggle", "freeze", "Freeze"),
+        toggleKey(room, "freeze") || actionKey(room, "freeze", "Freeze", { freeze_toggle: {} }),
     ]);
     const sound = keyRow("Sound", [
-        actionKey(room, "volume_down", "minus", "Quieter"),
-        actionKey(room, "volume_up", "plus", "Louder"),
+        actionKey(room, "minus", "Quieter", { volume_down: {}, volume: { step: -1 } }),
+        actionKey(room, "plus", "Louder", { volume_up: {}, volume: { step: 1 } }),
         toggleKey(room, "audio_mute"),
     ]);
     return [

@@ -513,6 +513,10 @@ def test_another_brand_is_switched_on_and_to_an_input(daemon, page, model):
     page.press("Lectern")
     page.see(".inputs [aria-pressed=true]", "Lectern")
     assert read(started, "p", "input") == "hdmi1"
+    volume = read(started, "p", "volume")
+    page.open(started, "room/p")
+    page.press("Louder")
+    eventually(lambda: read(started, "p", "volume") > volume)
 
 
 def test_a_blanked_mitsubishi_takes_an_input_and_a_setting(demo, page):
