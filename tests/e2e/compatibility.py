@@ -3,7 +3,7 @@ every removal, rename, narrowed input and changed type, and none for an addition
 
 import math
 
-ROLES = [None, "read", "room", "control", "admin"]
+ROLES = [None, "read", "room", "control", "admin"]  # each may do what those before it may
 METHODS = ["get", "post", "put", "patch", "delete"]
 OPENNESS = [None, "read", "both"]
 
@@ -127,7 +127,7 @@ class ApiComparison:
 
     def operation(self, old, new, place):
         yield from changed(old, new, place, "operationId")
-        if ROLES.index(new.get("x-role")) > ROLES.index(old.get("x-role")):
+        if new.get("x-role") not in ROLES[:ROLES.index(old.get("x-role")) + 1]:
             yield from changed(old, new, place, "x-role")
         yield from lost(old["security"] or [{}], new["security"] or [{}], f"{place}/security")
         yield from each(self.part, old["parameters"], new["parameters"], place, True)
