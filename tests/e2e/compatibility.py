@@ -185,8 +185,11 @@ class ApiComparison:
     def limits(self, old, new, place):
         yield from newly_required(old.get("required", []), new.get("required", []), place)
         yield from narrowed(old, new, place, "minimum", "maximum")
+        implied = {"minProperties": len(old.get("required", []))}
+        if old.get("additionalProperties") is False:
+            implied["maxProperties"] = len(old.get("properties", {}))
         for size in "Items", "Length", "Properties":
-            yield from narrowed(old, new, place, f"min{size}", f"max{size}")
+            yield from narrowed({**implied, **old}, new, place, f"min{size}", f"max{size}")
         yield from changed(old, new, place, *{"pattern", "multipleOf"} & new.keys(),
                            *{"default"} & old.keys())
         if "additionalProperties" not in old and new.get("additionalProperties", True) is not True:
