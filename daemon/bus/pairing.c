@@ -133,12 +133,14 @@ static void note_echo(struct pairing *pairing)
     note_heard(pairing, HEARD_ECHO);
 }
 
-/* With no gap, the double of the last reply would otherwise pass for the answer to this frame. */
+/* With no gap, the double of the last reply would otherwise pass for the answer to this frame. So
+ * would a very late one, where the projector is always slow. */
 static bool is_hasty(struct pairing *pairing, usec latency)
 {
     size_t bytes = pairing->flight->frame_size + pairing->frame.size - 2;
     bool paced = latency >= wire_time(bytes, pairing->baud);
-    bool hasty = !paced && pairing->paced_replies >= PACED_REPLIES_ENOUGH;
+    bool hasty = (!paced || latency + ECHO_LATENCY_MAX < pairing->least_latency) &&
+                 pairing->paced_replies >= PACED_REPLIES_ENOUGH;
     if (!hasty && !is_troubled(pairing) && !pairing->fresh)
         pairing->usual_latency = earlier(latency, USUAL_LATENCY_MAX);
     pairing->least_latency = earlier(pairing->least_latency, latency);
@@ -258,6 +260,7 @@ static void take_frame(struct pairing *pairing, const struct frame *frame, bool 
     } else if (flight && reply.kind >= REPLY_UNEXPECTED && pairing->haul == HAUL_NOTHING &&
                (at_once || !overdue || !pairing->overdue.control)) {
         pairing->may_be_echo = at_once;
+        reply.kind = reply.kind == REPLY_ACCEPTED ? REPLY_UNEXPECTED : reply.kind;
         haul_in(pairing, HAUL_DOUBTFUL, frame, &text, reply, now);
     } else {
         take_stray(pairing, frame, reply.kind, now);

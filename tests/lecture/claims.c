@@ -173,6 +173,8 @@ static bool failure_has_cause(const struct claim *claim)
         return wire || habit || (event && contact);
     case ERROR_REJECTED: /* some units give no reason where others say "wrong state" */
         return habit || (unfit && world_unit(claim->position)->model->refuses_aloud);
+    case ERROR_UNEXPECTED_REPLY:
+        return wire;
     case ERROR_NOT_APPLIED:
         return wire || (touched && claim->was_unfit);
     default:
@@ -372,6 +374,9 @@ void claims_hear(const struct hearing *hearing)
         memories[position].excused_at = now();
     }
     credit(position, taken ? 4 * world_round_time() : excused ? IDLE_ALLOWED : 0);
+    /* A unit that has not told its status may have been off. */
+    if (command_is_power(command, true) && now() < world.records[position].occupied_at + SECONDS(3))
+        credit(position, hearing->seat->unit.timing.after_power_on);
     for (size_t sender = 0; sender < SENDERS; sender++) {
         if (text_equal(command->text, dialect_of(position)->key_frames[sender]))
             hear_key(hearing, sender, !taken && !excused);

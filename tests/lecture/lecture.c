@@ -240,10 +240,15 @@ static bool would_forge(const char *order)
     bool reply_is_lost = chain->deaf || (chain->addressed && chain->busy_until < now());
     for (size_t i = 0; i < chain->seat_count; i++)
         reply_is_lost |= chain->seats[i].mishap_count > 0 || chain->seats[i].silent;
-    /* Nor does a projector put a late reply between the halves of another. */
-    if (text_equal(order, "split"))
+    /* Nor does a projector put a late reply between the halves of another, or behind nonsense. */
+    if (text_equal(order, "split") || text_starts_with(order, "reply"))
         return reply_is_lost || chain->emissions;
     return reply_is_lost && text_starts_with(order, "stray");
+}
+
+static const char *text_of(const char *argument)
+{
+    return text_equal(argument, "ACK") ? "\x06" : argument;
 }
 
 static void act_fault(size_t position)
@@ -257,9 +262,9 @@ static void act_fault(size_t position)
     if (!lecture.stormy || would_forge(order))
         return;
     if (text_starts_with(order, "stale "))
-        world.stale = order + strlen("stale ");
+        world.stale = text_of(order + strlen("stale "));
     if (text_starts_with(order, "stray ") && line_awaits_reply(world.site->ports[0]->line)) {
-        world.stray = order + strlen("stray ");
+        world.stray = text_of(order + strlen("stray "));
         world.stray_at = now();
     }
     world_order(position, order);

@@ -174,7 +174,7 @@ bool world_excuses(const struct hearing *hearing)
 {
     const struct touches *unseen = &world.records[position_of(hearing)].unseen;
     const struct control *control = hearing->command->control;
-    return hearing->mishap == MISHAP_IGNORE || unseen->power || hearing->at < unseen->input_until ||
-           (unseen->mute && control->ignored_while_muted) ||
+    return hearing->mishap == MISHAP_IGNORE || hearing->mishap == MISHAP_REPLY || unseen->power ||
+           hearing->at < unseen->input_until || (unseen->mute && control->ignored_while_muted) ||
            (control->momentary && now() < world.contact_at + FIRST_CONTACT_TIME);
 }

@@ -92,7 +92,8 @@ void reading_set_candidate(struct reading *reading, json_t *value)
 
 void reading_note_failure(struct reading *reading, struct reply reply)
 {
-    reading_set_candidate(reading, NULL);
+    if (reply.kind != REPLY_GARBAGE) /* which says nothing against it */
+        reading_set_candidate(reading, NULL);
     if (reading->failures++ == 0)
         reading->failing_since = reading->tried_at;
     reading->failure = reply;

@@ -54,7 +54,7 @@ void state_take_back(struct state *state, usec now)
     usec lost_at = state->set_aside_until - RECALL_TIME;
     if (!state->set_aside || !state_value(state, state->model->status))
         return;
-    if (state->power == POWER_ON && now < state->set_aside_until && state->written_at <= lost_at) {
+    if (state->power == POWER_ON && now < state->set_aside_until && state->written_at < lost_at) {
         json_object_foreach(state->set_aside, name, value)
             assume_again(state, model_find_control(state->model, name, NULL), value, lost_at);
     }

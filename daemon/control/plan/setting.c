@@ -70,23 +70,23 @@ static bool plan_write(const struct planner *planner, bool blind)
 }
 
 /* What no reading confirms rests on the acknowledgement, and on no window having been open. After a
- * broadcast or a failed read, the unit must also show that it is there and on; and a failed read
+ * broadcast or a failed read, the unit must also show that it is there and on. An unclear reading
  * leaves nothing to go by for a request that came after the write. */
-static bool plan_without_proof(const struct planner *planner)
+static bool plan_without_proof(const struct planner *planner, bool unclear)
 {
     const struct progress *progress = planner->progress;
     const struct reading *reading = state_reading(planner->state, planner->change->control);
     if (progress->phase == PROGRESS_UNANSWERED || progress->risky ||
-        (reading->failures > 0 && planner->situation->asked_at > progress->sent_at))
+        (unclear && planner->situation->asked_at > progress->sent_at))
         return plan_write(planner, true);
-    if (progress->phase != PROGRESS_BROADCAST && reading->failures == 0)
-        return plan_done(planner);
-    if (plan_read_unless_since(planner, planner->model->status,
+    bool must_show = progress->phase == PROGRESS_BROADCAST || reading->failures > 0;
+    if (must_show &&
+        plan_read_unless_since(planner, planner->model->status,
                                later(progress->sent_at, reading->tried_at), WAITING_READ_BACK))
         return true;
-    if (power_is_dark(planner->state->power))
+    if (must_show && power_is_dark(planner->state->power))
         return plan_write(planner, true);
-    planner->plan->as_of = reading->failures > 0 ? progress->sent_at : NEVER;
+    planner->plan->as_of = unclear ? progress->sent_at : NEVER;
     return plan_done(planner);
 }
 
@@ -142,7 +142,7 @@ static bool plan_after_write(const struct planner *planner)
     const struct change *change = planner->change;
     const char *source = source_to_prove(planner);
     if (!change->control->get)
-        return plan_without_proof(planner);
+        return plan_without_proof(planner, false);
     if (power_is_dark(planner->state->power))
         return plan_write(planner, false); /* which finds out why not */
     enum finding finding = source ? read_back_with_source(planner, source)
@@ -151,8 +151,9 @@ static bool plan_after_write(const struct planner *planner)
         return true;
     if (finding == FINDING_DIFFERS)
         return plan_write(planner, is_blind(planner));
-    return finding == FINDING_AGREES && !is_blind(planner) ? plan_verified(planner, change->control)
-                                                           : plan_without_proof(planner);
+    return finding == FINDING_AGREES && !is_blind(planner)
+               ? plan_verified(planner, change->control)
+               : plan_without_proof(planner, finding == FINDING_UNCLEAR);
 }
 
 /* A mute is lifted only if it is there, or might be. */

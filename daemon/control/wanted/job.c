@@ -94,7 +94,8 @@ static struct part *next_part(const struct intent *intent, const struct goal *go
 void goal_succeed(struct intent *intent, struct goal *goal, bool verified, usec as_of)
 {
     intent_prevail(intent, goal);
-    for (struct part *part; (part = next_part(intent, goal, as_of, false));) {
+    for (struct part *part;
+         (part = next_part(intent, goal, as_of, !verified && goal->progress.writes > 0));) {
         bool last = TAILQ_FIRST(&goal->parts) == part && !TAILQ_NEXT(part, link);
         if (goal->change.kind == CHANGE_UNMUTE && part->job->phase == JOB_RUNNING)
             part->job->phase = JOB_UNMUTED;

@@ -44,8 +44,8 @@ void progress_note_write(struct progress *progress, const struct exchange *excha
 void progress_adopt(struct progress *progress, usec sent_at);
 /* For a change that switches on. A status from before `since` is passed over. */
 void progress_note_status(struct progress *progress, const struct state *state, usec since);
-/* For a value that needs the projector on. A write that was declined does not count once a status
- * has shown that it was not. */
+/* A write that was declined does not count once a status has shown that the projector was not on.
+ */
 void progress_excuse_decline(struct progress *progress, const struct state *state);
 
 static inline bool progress_is_declined(const struct progress *progress)
