@@ -1,6 +1,7 @@
 """/openapi.json against the OpenAPI schema, the route table and the daemon's real answers."""
 
 import re
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -87,6 +88,25 @@ def test_the_served_document_is_its_source_with_the_version_and_is_valid_openapi
     version = run("projectord", "--version").stdout.split()[1]
     assert served == {**SOURCE, "info": {**SOURCE["info"], "version": version}}
     jsonschema.Draft4Validator(yaml.safe_load(OPENAPI_SCHEMA.read_text())).validate(served)
+
+
+def test_a_generated_typescript_client_can_write_an_object_value(daemon, tmp_path):
+    (tmp_path / "api.json").write_bytes(daemon({}).get("/openapi.json").body)
+    (tmp_path / "client.ts").write_text("""
+        import type { paths } from "./api";
+        type Body<Path extends "/api/v1/projectors/{id}" | "/api/v1/groups/{id}"> =
+            NonNullable<paths[Path]["post"]["requestBody"]>["content"]["application/json"];
+        const one: Body<"/api/v1/projectors/{id}"> = { power: "on", position: { x: 1, y: -2 } };
+        const group: Body<"/api/v1/groups/{id}"> = { position: { x: 1 } };
+        // @ts-expect-error: the types do not take just anything
+        const wrong: Body<"/api/v1/projectors/{id}"> = { power: undefined };
+    """)
+    for program, *arguments in (["openapi-typescript", "api.json", "-o", "api.ts"],
+                                ["tsc", "--strict", "--noEmit", "--skipLibCheck", "--lib", "es5",
+                                 "client.ts"]):
+        result = subprocess.run([ROOT / "node_modules/.bin" / program, *arguments], cwd=tmp_path,
+                                capture_output=True, text=True, timeout=120)
+        assert result.returncode == 0, result.stdout + result.stderr
 
 
 def test_references_resolve_and_names_are_unique_and_examples_fit():
