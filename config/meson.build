@@ -39,5 +39,6 @@ meson.add_install_script(
   files('projectord.yaml'),
   config_dir / 'projectord.yaml',
 )
+install_emptydir(config_dir / 'projectord.d')
 
 install_data('alerts.yaml', install_dir: get_option('datadir') / 'projectord')

@@ -3,8 +3,9 @@
 #
 # As it stands it runs no projector, opens no serial port and listens on 127.0.0.1:8232 alone.
 #
-# For one projector, take the # off the next five lines. `projectord --list-ports` shows the
-# devices, and `projectord --probe DEVICE` finds out what is on one and prints the lines for you.
+# `projectord --list-ports` shows the devices, and `projectord --probe DEVICE --save hall` finds
+# out what is on one and writes projectord.d/hall.yaml. The files in that folder add to this one.
+# To set one projector up by hand instead, take the # off the next five lines.
 
 #ports:
 #  main:

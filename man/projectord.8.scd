@@ -10,7 +10,7 @@ projectord - put RS-232 projectors on the network
 
 *projectord* [*--config* _file_] *--check*
 
-*projectord* [*--config* _file_] *--probe* _device_ [*--addresses* _range_]
+*projectord* [*--config* _file_] *--probe* _device_ [*--addresses* _range_] [*--save* _id_]
 
 *projectord* [*--config* _file_] *--list-models*
 
@@ -32,7 +32,10 @@ The models are checked against the vendors' specifications and a simulator only.
 
 *--check*
 	Check the configuration, and print it with its defaults and without its
-	secrets. It opens no port, so it is safe beside a running daemon.
+	secrets. It opens no port, so it is safe beside a running daemon. Every
+	mistake is listed with its file and line, up to 100. A syntax error hides the
+	rest of its file, and so does any mistake in a model file. A value that is
+	unlikely to be what was meant draws a warning, and still loads.
 
 *--demo*
 	Run simulated projectors of seven models on 127.0.0.1:8232, with no file.
@@ -46,6 +49,12 @@ The models are checked against the vendors' specifications and a simulator only.
 *--probe* _device_
 	Find the projectors on a serial port or on *tcp://*_host_:_port_, and print
 	their configuration. See *PROBING*.
+
+*--save* _id_
+	Also write what *--probe* finds to _projectord.d/id.yaml_ beside the
+	configuration. The port and its projector are called _id_, and projectors
+	with addresses _id_-1, _id_-2 and so on. An id, device or file that is in use
+	is refused.
 
 *--addresses* _range_
 	The addresses that *--probe* tries: one, or a range such as *1-20*, from 1
@@ -76,7 +85,8 @@ The model is a guess from the reads that the
 projector answers, and others that fit are named in a comment. Some models can
 be told apart only while they are on, and some not at all.
 
-Progress goes to standard error and the configuration to standard output.
+Progress goes to standard error and the configuration to standard output. Without
+*--save* the port is called *main*, or *room2* and so on if that is taken.
 
 # SIGNALS
 
@@ -121,6 +131,9 @@ Progress goes to standard error and the configuration to standard output.
 
 _/etc/projectord/projectord.yaml_
 	The default configuration. *--help* shows the path of this build.
+
+_/etc/projectord/projectord.d/_
+	Files that add to it.
 
 _/var/lib/projectord/projectord.db_
 	The service's activity and usage.

@@ -22,6 +22,14 @@ An unknown or repeated key is an error, and so is what cannot work, such as two
 projectors at one address. *projectord --check* names the line and the likely
 mend.
 
+# SEVERAL FILES
+
+Files in the folder _projectord.d_ beside this file add to it, in the order of
+their names, if those end in _.yaml_ or _.yml_ and do not start with a dot. Each
+may have any section, and may use the ids of the others. Their *tokens* make one
+list. Nothing is overridden: an id or a setting that two files give is an error.
+Anchors hold within one file.
+
 # VALUES
 
 _id_
@@ -37,7 +45,7 @@ _number_
 	Always decimal: *010* is ten.
 
 _path_
-	A relative one starts at the folder of this file.
+	A relative one starts at the folder of the main file, in _projectord.d_ too.
 
 _list_
 	A lone value counts as a list of one.
@@ -63,7 +71,7 @@ _secret_
 
 *groups*
 	Lists of _targets_, by an id that no projector has: *stage: [left, right]*.
-	With a name: *hall: {name: Main hall, members: [stage, side]}*.
+	With *name* and *members*: *hall: {name: Main hall, members: [stage, side]}*.
 
 *scenes*
 	Values to set together, by id; see *SCENES*.

@@ -45,18 +45,22 @@ static void reload(struct daemon *daemon)
         return;
     }
     notifier_begin_reload(daemon->notifier);
-    struct config *config = config_load(daemon->path, &error);
-    bool reloaded = config && server_configure(daemon->server, config, &error);
-    if (reloaded) {
+    struct findings findings = {0};
+    struct config *config = config_load(daemon->path, &findings);
+    if (config && !server_configure(daemon->server, config, &error)) {
+        findings_add(&findings, FINDING_MISTAKE, "%s", error.message);
+        config_destroy(config);
+        config = NULL;
+    }
+    findings_log(&findings, "not reloaded, and running on as before: ");
+    if (config) {
         struct store_settings settings = store_settings_of(config);
         store_configure(daemon->store, &settings);
         log_info("reloaded %s", daemon->path);
-    } else {
-        log_error("not reloaded, and running on as before: %s", error.message);
-        if (config)
-            config_destroy(config);
     }
-    notifier_end_reload(daemon->notifier, reloaded ? NULL : &error);
+    error = findings_first_mistake(&findings);
+    notifier_end_reload(daemon->notifier, config ? NULL : &error);
+    findings_finish(&findings);
     return_memory();
 }
 

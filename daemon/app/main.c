@@ -1,6 +1,7 @@
 /* projectord's command line. */
 #include "app/daemon.h"
 #include "app/probe.h"
+#include "app/room_file.h"
 #include "base/embedded.h"
 #include "base/log.h"
 #include "base/text.h"
@@ -33,6 +34,7 @@ static const char usage[] =
     "  --list-models      show the models; with --config, a site's own too\n"
     "  --probe DEVICE     find the projectors on a port or tcp://host:port, with reads only,\n"
     "                     and print their configuration; with --config, a site's models too\n"
+    "  --save ID          with --probe: add what it finds to the configuration, under this id\n"
     "  --addresses RANGE  the addresses that --probe tries; default: " DEFAULT_ADDRESSES "\n"
     "  --log-level LEVEL  error, warning, info (the default) or debug\n"
     "  --version, --help\n"
@@ -42,7 +44,7 @@ static const char usage[] =
 struct options {
     const char *path; /* NULL for the default */
     bool demo;
-    const char *device, *addresses; /* of the probe */
+    const char *device, *addresses, *save_as; /* of the probe */
     enum log_level log_level;
     int (*task)(const struct options *options);
 };
@@ -53,42 +55,111 @@ static int fail(int status, const char *message)
     return status;
 }
 
-static struct config *load(const struct options *options, struct error *error)
+static const char *path_of(const struct options *options)
+{
+    return options->path ? options->path : CONFIG_PATH;
+}
+
+static struct config *load(const struct options *options, struct findings *findings)
 {
     if (options->demo)
-        return config_parse(embedded_demo[0].name, embedded_demo[0].bytes, error);
-    return config_load(options->path ? options->path : CONFIG_PATH, error);
+        return must(
+            config_parse(embedded_demo[0].name, embedded_demo[0].bytes, &(struct error){0}));
+    return config_load(path_of(options), findings);
 }
 
 static int run(const struct options *options)
 {
+    struct findings findings = {0};
+    struct config *config = load(options, &findings);
+    findings_log(&findings, "");
+    findings_finish(&findings);
+    return config && daemon_run(config, options->demo ? NULL : path_of(options)) ? EXIT_SUCCESS
+                                                                                 : EXIT_FAILURE;
+}
+
+static void print_findings(const struct findings *findings, enum log_level level)
+{
+    for (size_t i = 0; i < findings->count; i++) {
+        if (findings->at[i].kind == FINDING_MISTAKE)
+            fprintf(stderr, "%s\n", findings->at[i].message);
+        else if (level >= LOG_LEVEL_WARNING)
+            fprintf(stderr, "warning: %s\n", findings->at[i].message);
+    }
+    if (findings_are_full(findings))
+        fprintf(stderr, "The check stops at %d mistakes.\n", FINDINGS_MAX);
+}
+
+static void check_certificates(const struct config *config, struct findings *findings)
+{
     struct error error;
-    struct config *config = load(options, &error);
-    if (!config)
-        log_error("%s", error.message);
-    const char *path = options->path ? options->path : CONFIG_PATH;
-    return config && daemon_run(config, options->demo ? NULL : path) ? EXIT_SUCCESS : EXIT_FAILURE;
+    struct tls *tls;
+    if (!tls_create(&tls, &config->http, &error))
+        findings_add(findings, FINDING_MISTAKE, "%s", error.message);
+    tls_destroy(tls);
+    if (!mqtt_check(config, &error))
+        findings_add(findings, FINDING_MISTAKE, "%s", error.message);
 }
 
 static int check(const struct options *options)
 {
-    struct error error;
-    struct config *config = load(options, &error);
-    struct tls *tls;
-    if (!config)
-        return fail(EXIT_FAILURE, error.message);
-    bool valid = tls_create(&tls, &config->http, &error) && mqtt_check(config, &error);
+    struct findings findings = {0};
+    struct config *config = load(options, &findings);
+    if (config)
+        check_certificates(config, &findings);
+    bool valid = findings.mistakes == 0;
     if (valid)
         config_print(config, stdout);
-    tls_destroy(tls);
-    config_destroy(config);
-    return valid ? EXIT_SUCCESS : fail(EXIT_FAILURE, error.message);
+    fflush(stdout); /* so that warnings come last, where they are seen */
+    print_findings(&findings, options->log_level);
+    findings_finish(&findings);
+    if (config)
+        config_destroy(config);
+    return valid ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
-/* For its models alone, so the default file need be neither there nor right. */
-static struct config *load_if_named(const struct options *options, struct error *error)
+/* For the models alone the default file need be neither there nor right. Prints any mistakes. */
+static struct config *load_if_needed(const struct options *options)
 {
-    return options->path ? config_load(options->path, error) : config_parse("", "", error);
+    if (!options->path && !options->save_as)
+        return config_parse("", "", &(struct error){0});
+    struct findings findings = {0};
+    struct config *config = config_load(path_of(options), &findings);
+    print_findings(&findings, LOG_LEVEL_ERROR);
+    findings_finish(&findings);
+    return config;
+}
+
+/* The ids keep clear of the default file's too, if that can be read. */
+static bool probe_and_print(const struct options *options, const struct config *config,
+                            struct address_range range, struct error *error)
+{
+    struct findings ignored = {0};
+    struct config *installed = options->path ? NULL : config_load(CONFIG_PATH, &ignored);
+    struct room_id id = room_free_id(installed ? installed : config);
+    findings_finish(&ignored);
+    if (installed)
+        config_destroy(installed);
+    struct probe_output output = {stdout, id.text, config->models_dir};
+    return probe_run(config, options->device, range, &output, error);
+}
+
+static bool probe_and_save(const struct options *options, const struct config *config,
+                           struct address_range range, struct error *error)
+{
+    const char *path = path_of(options), *id = options->save_as;
+    if (!room_file_check(config, path, id, options->device, error))
+        return false;
+    char *text = NULL;
+    size_t size;
+    struct probe_output output = {must(open_memstream(&text, &size)), id, NULL};
+    bool found = probe_run(config, options->device, range, &output, error);
+    fclose(output.file);
+    fputs(text, stdout);
+    fflush(stdout);
+    bool saved = found && room_file_save(path, id, text, error);
+    free(text);
+    return saved;
 }
 
 static int probe(const struct options *options)
@@ -97,13 +168,14 @@ static int probe(const struct options *options)
     struct address_range range;
     if (!address_range_parse(&range, options->addresses ? options->addresses : DEFAULT_ADDRESSES))
         return fail(EXIT_USAGE, "--addresses takes one address or a range, from 1 to 999: 1-20");
-    struct config *config = load_if_named(options, &error);
+    struct config *config = load_if_needed(options);
     if (!config)
-        return fail(EXIT_FAILURE, error.message);
+        return EXIT_FAILURE;
     signal(SIGPIPE, SIG_IGN); /* a device server may hang up */
     if (options->log_level != LOG_LEVEL_DEBUG)
         log_init(LOG_LEVEL_ERROR); /* the probe says what the port would */
-    bool found = probe_run(config, options->device, range, &error);
+    bool found =
+        (options->save_as ? probe_and_save : probe_and_print)(options, config, range, &error);
     config_destroy(config);
     return found ? EXIT_SUCCESS
                  : fail(error.code == ERROR_BAD_REQUEST ? EXIT_USAGE : EXIT_FAILURE, error.message);
@@ -111,11 +183,10 @@ static int probe(const struct options *options)
 
 static int list_models(const struct options *options)
 {
-    struct error error;
-    struct config *config = load_if_named(options, &error);
+    struct config *config = load_if_needed(options);
     size_t position = 0;
     if (!config)
-        return fail(EXIT_FAILURE, error.message);
+        return EXIT_FAILURE;
     printf("%-22s %-13s %6s %-6s %-13s %s\n", "ID", "PROTOCOL", "BAUD", "CHAINS", "KNOWN FROM",
            "PROJECTOR");
     for (const struct model *model; (model = catalog_next(config->catalog, &position));)
@@ -187,6 +258,9 @@ static const char *take_option(struct options *options, int option)
     case 'a':
         options->addresses = optarg;
         return NULL;
+    case 's':
+        options->save_as = optarg;
+        return NULL;
     case 'V':
         options->task = print_version;
         return NULL;
@@ -208,6 +282,7 @@ int main(int count, char **arguments)
         {"list-models", no_argument, NULL, 'm'},
         {"probe", required_argument, NULL, 'P'},
         {"addresses", required_argument, NULL, 'a'},
+        {"save", required_argument, NULL, 's'},
         {"log-level", required_argument, NULL, 'l'},
         {"version", no_argument, NULL, 'V'},
         {"help", no_argument, NULL, 'h'},
@@ -226,6 +301,8 @@ int main(int count, char **arguments)
         return fail(EXIT_USAGE, "--demo reads no file; leave out --config.");
     if (options.addresses && !options.device)
         return fail(EXIT_USAGE, "--addresses goes with --probe.");
+    if (options.save_as && options.task != probe)
+        return fail(EXIT_USAGE, "--save goes with --probe.");
     log_init(options.log_level);
     return options.task(&options);
 }

@@ -3,6 +3,7 @@
 #include "app/probe.h"
 
 #include "app/identify.h"
+#include "app/room_file.h"
 #include "app/scan_plan.h"
 #include "base/text.h"
 
@@ -159,54 +160,55 @@ static const char *explain_failure(const struct probe *probe)
 }
 
 /* As a JSON string, which is YAML too, and from the root, since the file may be anywhere. */
-static void print_path(const char *key, const char *path, bool is_local)
+static void print_path(FILE *out, const char *key, const char *path, bool is_local)
 {
     char *folder = is_local && path[0] != '/' ? realpath(".", NULL) : NULL;
     json_t *json = json_sprintf("%s%s%s", folder ? folder : "", folder ? "/" : "", path);
-    printf("%s: ", key);
-    json_dumpf(json, stdout, JSON_ENCODE_ANY);
-    putchar('\n');
+    fprintf(out, "%s: ", key);
+    json_dumpf(json, out, JSON_ENCODE_ANY);
+    fputc('\n', out);
     json_decref(json);
     free(folder);
 }
 
-static void print_find(const struct find *find)
+static void print_find(FILE *out, const char *port, const struct find *find)
 {
     const struct identity *identity = &find->identity;
     int address = find->sighting.address;
-    if (address == ADDRESS_NONE)
-        printf("  main:\n");
-    else
-        printf("  unit%d:\n", address);
-    printf("    # Protocol %s; power %s.\n", protocol_names[identity->model->protocol],
-           identity->power);
+    fprintf(out, "  %s:\n", room_projector_id(port, address).text);
+    fprintf(out, "    # Protocol %s; power %s.\n", protocol_names[identity->model->protocol],
+            identity->power);
     if (identity->others[0])
-        printf("    # The replies also fit: %s.\n", identity->others);
-    printf("    model: %s\n    port: main\n", identity->model->id);
+        fprintf(out, "    # The replies also fit: %s.\n", identity->others);
+    fprintf(out, "    model: %s\n    port: %s\n", identity->model->id, port);
     if (address != ADDRESS_NONE)
-        printf("    address: %d\n", address);
+        fprintf(out, "    address: %d\n", address);
 }
 
-static void print_configuration(const struct probe *probe, const char *models_dir)
+static void print_configuration(const struct probe *probe, const struct probe_output *output)
 {
-    printf("# Addresses %d to %d were searched. Each model is a guess from the replies: compare\n"
-           "# it with the projector's label.\n",
-           probe->range.first, probe->range.last);
-    if (models_dir)
-        print_path("models_dir", models_dir, true);
-    printf("ports:\n  main:\n");
-    print_path("    device", probe->scanner.device, !probe->scanner.endpoint);
+    FILE *out = output->file;
+    fprintf(out,
+            "# Addresses %d to %d were searched. Each model is a guess from the replies: compare\n"
+            "# it with the projector's label.\n",
+            probe->range.first, probe->range.last);
+    if (output->models_dir)
+        print_path(out, "models_dir", output->models_dir, true);
+    fprintf(out, "ports:\n  %s:\n", output->id);
+    print_path(out, "    device", probe->scanner.device, !probe->scanner.endpoint);
     if (!probe->scanner.endpoint)
-        printf("    baud: %d\n", probe->pass->baud);
+        fprintf(out, "    baud: %d\n", probe->pass->baud);
     if (probe->heard[RESPONSE_SEVERAL] || probe->heard[RESPONSE_NOISE] ||
         probe->heard[RESPONSE_REFUSAL])
-        printf("    broadcast: false  # some addresses gave no clear answer, and are left out\n");
-    printf("projectors:\n");
+        fprintf(out,
+                "    broadcast: false  # some addresses gave no clear answer, and are left out\n");
+    fprintf(out, "projectors:\n");
     for (size_t i = 0; i < probe->find_count; i++)
-        print_find(&probe->finds[i]);
+        print_find(out, output->id, &probe->finds[i]);
 }
 
-static bool report(struct probe *probe, const struct config *config, struct error *error)
+static bool report(struct probe *probe, const struct config *config,
+                   const struct probe_output *output, struct error *error)
 {
     probe->scanner.timing = probe->pass->timing;
     for (size_t i = 0; i < probe->find_count; i++)
@@ -217,8 +219,9 @@ static bool report(struct probe *probe, const struct config *config, struct erro
         return false;
     if (probe->find_count == 0)
         return error_set(error, ERROR_NO_REPLY, "%s", explain_failure(probe));
-    print_configuration(probe, config->models_dir);
-    return fflush(stdout) == 0 || error_set(error, ERROR_REJECTED, "The output cannot be written.");
+    print_configuration(probe, output);
+    return fflush(output->file) == 0 ||
+           error_set(error, ERROR_REJECTED, "The output cannot be written.");
 }
 
 static bool is_plain_text(const char *text)
@@ -231,7 +234,7 @@ static bool is_plain_text(const char *text)
 }
 
 bool probe_run(const struct config *config, const char *device, struct address_range range,
-               struct error *error)
+               const struct probe_output *output, struct error *error)
 {
     struct endpoint endpoint;
     bool remote = strncasecmp(device, SCHEME, strlen(SCHEME)) == 0;
@@ -244,7 +247,7 @@ bool probe_run(const struct config *config, const char *device, struct address_r
     probe.passes = scan_plan_create(config->catalog, &probe.pass_count);
     scanner_init(&probe.scanner, device, remote ? &endpoint : NULL);
     search(&probe);
-    bool found = report(&probe, config, error);
+    bool found = report(&probe, config, output, error);
     scanner_finish(&probe.scanner);
     free(probe.finds);
     free(probe.passes);

@@ -21,6 +21,11 @@ struct anchor {
     int height;
 };
 
+struct cursor {
+    const char *at;
+    size_t line, column; /* from 0, as libyaml counts */
+};
+
 struct parser {
     yaml_parser_t yaml;
     yaml_event_t event;
@@ -28,8 +33,10 @@ struct parser {
     struct index anchors;
     const char *file, *text;
     size_t weight;
-    int depth, deepest;
+    int depth, deepest, repeats;
+    struct cursor cursor;
     struct error *error;
+    struct findings *findings; /* or NULL */
 };
 
 struct children {
@@ -145,6 +152,35 @@ static void children_move(struct children *children, struct arena *arena, struct
     index_finish(&children->keys);
 }
 
+/* Marks come in order, so the whole text is walked once. */
+static const char *seek(struct cursor *cursor, yaml_mark_t mark)
+{
+    for (; *cursor->at && cursor->line < mark.line; cursor->line++, cursor->column = 0) {
+        cursor->at += strcspn(cursor->at, "\r\n");
+        cursor->at += cursor->at[0] == '\r' && cursor->at[1] == '\n' ? 2 : *cursor->at != '\0';
+    }
+    for (; *cursor->at && cursor->column < mark.column; cursor->column++) {
+        do
+            cursor->at++;
+        while ((*cursor->at & 0xc0) == 0x80);
+    }
+    return cursor->at;
+}
+
+/* People set a real comment off with spaces, and it is more than a number. */
+static const char *find_cut_off(struct parser *parser)
+{
+    const char *rest = seek(&parser->cursor, parser->event.end_mark);
+    if (rest[0] != ' ' || rest[1] != '#')
+        return NULL;
+    size_t length = strcspn(++rest, "\r\n");
+    char *comment = arena_alloc(parser->arena, length + 1, 1);
+    comment = text_trim(memcpy(comment, rest, length));
+    long number;
+    bool attached = comment[1] && (comment[1] != ' ' || text_to_integer(comment + 2, &number));
+    return attached ? comment : NULL;
+}
+
 static bool parse_scalar(struct parser *parser, struct node *node)
 {
     static const char *const nulls[] = {"", "~", "null", NULL};
@@ -159,6 +195,7 @@ static bool parse_scalar(struct parser *parser, struct node *node)
     bool plain = parser->event.data.scalar.style == YAML_PLAIN_SCALAR_STYLE;
     node->kind = plain && text_find(nulls, text) >= 0 ? NODE_NULL : NODE_SCALAR;
     node->text = arena_strdup(parser->arena, text);
+    node->cut_off = plain && parser->findings ? find_cut_off(parser) : NULL;
     return account(parser, strlen(text) / BYTES_PER_NODE, 0);
 }
 
@@ -219,6 +256,30 @@ static bool merge(struct parser *parser, const struct node *sources, struct chil
     return true;
 }
 
+/* Returns whether to read on. Both values then count, so that nothing seems to be missing. */
+static bool take_repeated(struct parser *parser, struct node *first, const struct node *entry)
+{
+    error_set(parser->error, ERROR_BAD_REQUEST,
+              "%s:%d: repeated key \"%s\", first on line %d; keep only one%s", parser->file,
+              entry->line, entry->spelling, first->line,
+              entry->kind == NODE_MAP && parser->depth == 1 ? ", with the entries of both" : "");
+    if (!parser->findings)
+        return false;
+    findings_add(parser->findings, FINDING_MISTAKE, "%s", parser->error->message);
+    int line = first->line;
+    *first = *document_overlay(parser->arena, first, entry);
+    first->line = first->kind == NODE_MAP ? line : entry->line;
+    return ++parser->repeats < FINDINGS_MAX;
+}
+
+static struct node *children_find(struct children *children, const char *key)
+{
+    struct node *entry = children->nodes;
+    while (strcmp(entry->key, key) != 0)
+        entry++;
+    return entry;
+}
+
 static bool parse_map(struct parser *parser, struct node *map, struct children *entries)
 {
     struct node sources = {0};
@@ -230,11 +291,11 @@ static bool parse_map(struct parser *parser, struct node *map, struct children *
         if (!parse_entry(parser, &entry))
             return false;
         bool merges = strcmp(entry.key, "<<") == 0;
-        if (merges ? sources.key != NULL : !children_add_entry(entries, &entry))
-            return error_set(parser->error, ERROR_BAD_REQUEST,
-                             "%s:%d: repeated key \"%s\"; keep only one", parser->file, entry.line,
-                             entry.spelling);
-        if (merges)
+        bool repeated = merges ? sources.key != NULL : !children_add_entry(entries, &entry);
+        if (repeated &&
+            !take_repeated(parser, merges ? &sources : children_find(entries, entry.key), &entry))
+            return false;
+        if (merges && !repeated)
             sources = entry;
     }
     return false;
@@ -318,12 +379,16 @@ static char *with_plain_spaces(const char *text)
     return copy;
 }
 
-const struct node *document_parse(struct arena *arena, const char *file, const char *text,
-                                  struct error *error)
+static const struct node *parse(struct arena *arena, const char *file, const char *text,
+                                struct findings *findings, struct error *error)
 {
     char *plain = with_plain_spaces(text);
-    struct parser parser = {
-        .arena = arena, .file = arena_strdup(arena, file), .text = plain, .error = error};
+    struct parser parser = {.arena = arena,
+                            .file = arena_strdup(arena, file),
+                            .text = plain,
+                            .cursor = {plain},
+                            .error = error,
+                            .findings = findings};
     struct node *root = arena_alloc(arena, 1, sizeof(*root));
     *root = (struct node){.key = "", .spelling = "", .file = parser.file, .line = 1};
     must(yaml_parser_initialize(&parser.yaml) ? &parser : NULL);
@@ -334,6 +399,22 @@ const struct node *document_parse(struct arena *arena, const char *file, const c
     index_finish(&parser.anchors);
     free(plain);
     return parsed ? root : NULL;
+}
+
+const struct node *document_parse(struct arena *arena, const char *file, const char *text,
+                                  struct error *error)
+{
+    return parse(arena, file, text, NULL, error);
+}
+
+const struct node *document_check(struct arena *arena, const char *file, const char *text,
+                                  struct findings *findings)
+{
+    struct error error;
+    const struct node *root = parse(arena, file, text, findings, &error);
+    if (!root)
+        findings_add(findings, FINDING_MISTAKE, "%s", error.message);
+    return root;
 }
 
 const struct node *document_overlay(struct arena *arena, const struct node *under,

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/alloc.h"
-#include "base/error.h"
+#include "base/findings.h"
 
 enum node_kind {
     NODE_NULL,
@@ -21,12 +21,16 @@ struct node {
     const char *text;
     const struct node *children;
     size_t count;
+    const char *cut_off; /* a comment that may be meant as the rest of the text: "Room #2" */
 };
 
 /* Resolves aliases and merges, and refuses repeated keys and runaway nesting. The tree lives in
  * the arena. Returns NULL on an error, which names file and line. */
 const struct node *document_parse(struct arena *arena, const char *file, const char *text,
                                   struct error *error);
+/* The same, but it adds each mistake to the findings and reads on after a repeated key. */
+const struct node *document_check(struct arena *arena, const char *file, const char *text,
+                                  struct findings *findings);
 
 /* Lays one tree over another, key by key at every depth. A null removes its key. */
 const struct node *document_overlay(struct arena *arena, const struct node *under,

@@ -10,17 +10,72 @@ enum {
     ID_MAX_LENGTH = 64
 };
 
+struct node_identity {
+    char text[80];
+};
+
+/* The copies that merges make of a node have its identity. */
+static struct node_identity identity_of(const struct node *node)
+{
+    struct node_identity identity;
+    snprintf(identity.text, sizeof(identity.text), "%p %p %p", (const void *)node->spelling,
+             (const void *)node->text, (const void *)node->children);
+    return identity;
+}
+
+bool reader_has_blamed(const struct reader *reader, const struct node *node)
+{
+    return node && reader->blamed.table && index_get(&reader->blamed, identity_of(node).text);
+}
+
+static void blame(struct reader *reader, const struct node *node)
+{
+    if (reader->findings)
+        index_put(&reader->blamed, identity_of(node).text, reader);
+}
+
+PRINTF_LIKE(4, 0)
+static void report(struct reader *reader, enum finding_kind kind, const struct node *node,
+                   const char *format, va_list arguments)
+{
+    char problem[sizeof(reader->error->message)];
+    vsnprintf(problem, sizeof(problem), format, arguments);
+    if (reader->findings && !reader_has_blamed(reader, node))
+        findings_add(reader->findings, kind, "%s:%d: %s", node->file, node->line, problem);
+    if (kind == FINDING_MISTAKE && !reader->failed) {
+        error_set(reader->error, ERROR_BAD_REQUEST, "%s:%d: %s", node->file, node->line, problem);
+        reader->failed = true;
+    }
+}
+
 void reader_fail(struct reader *reader, const struct node *node, const char *format, ...)
 {
-    if (reader->failed)
+    if (reader->failed && (!reader->findings || !node))
         return;
-    char problem[sizeof(reader->error->message)];
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(problem, sizeof(problem), format, arguments);
+    report(reader, FINDING_MISTAKE, node, format, arguments);
     va_end(arguments);
-    error_set(reader->error, ERROR_BAD_REQUEST, "%s:%d: %s", node->file, node->line, problem);
-    reader->failed = true;
+    blame(reader, node);
+}
+
+/* For a mistake from which no other follows. */
+PRINTF_LIKE(3, 4)
+static void fail_without_blame(struct reader *reader, const struct node *node, const char *format,
+                               ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    report(reader, FINDING_MISTAKE, node, format, arguments);
+    va_end(arguments);
+}
+
+void reader_warn(struct reader *reader, const struct node *node, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    report(reader, FINDING_WARNING, node, format, arguments);
+    va_end(arguments);
 }
 
 struct nodes read_map(struct reader *reader, const struct node *node)
@@ -42,9 +97,9 @@ struct nodes read_list(const struct node *node)
     return (struct nodes){node, node ? 1 : 0};
 }
 
-/* Completes a message about a name that is not among the known ones. Returns whether it is close to
- * one of them. */
-static bool advise(char *advice, size_t size, const char *typed, const char *const *known)
+/* Completes a message about a name that is not among the known ones. Returns the one that it is
+ * close to, or NULL. */
+static const char *advise(char *advice, size_t size, const char *typed, const char *const *known)
 {
     struct suggestion suggestion = {.typed = typed};
     for (size_t i = 0; known[i]; i++)
@@ -56,12 +111,13 @@ static bool advise(char *advice, size_t size, const char *typed, const char *con
 }
 
 /* What was meant as a value may be a secret, so it is left out: the rest of "token:abc" or "token
- * abc", and the "def" that YAML makes a key of in "{token: abc,def}". */
-static void fail_unknown_key(struct reader *reader, const struct node *entry,
-                             const char *const *known)
+ * abc", and the "def" that YAML makes a key of in "{token: abc,def}". Returns the key that
+ * was most likely meant, or NULL. */
+static const char *fail_unknown_key(struct reader *reader, const struct node *entry,
+                                    const char *const *known)
 {
     char advice[256];
-    bool close = advise(advice, sizeof(advice), entry->key, known);
+    const char *close = advise(advice, sizeof(advice), entry->key, known);
     bool lone = entry->kind == NODE_NULL;
     size_t length = strcspn(entry->key, lone ? ":= " : ":=");
     char word[ID_MAX_LENGTH + 1];
@@ -75,14 +131,22 @@ static void fail_unknown_key(struct reader *reader, const struct node *entry,
                     advice);
     else
         reader_fail(reader, entry, "unknown key \"%.64s\"%s", entry->spelling, advice);
+    return lone || entry->key[length] ? NULL : close;
 }
 
 void read_keys(struct reader *reader, const struct node *map, const char *const *known)
 {
     struct nodes entries = read_map(reader, map);
-    for (size_t i = 0; i < entries.count && !reader->failed; i++) {
-        if (text_find(known, entries.at[i].key) < 0)
-            fail_unknown_key(reader, &entries.at[i], known);
+    for (size_t i = 0; i < entries.count; i++) {
+        if (reader->findings ? findings_are_full(reader->findings) : reader->failed)
+            return;
+        if (text_find(known, entries.at[i].key) >= 0)
+            continue;
+        const char *meant = fail_unknown_key(reader, &entries.at[i], known);
+        if (reader->findings && meant && !node_find(map, meant))
+            ((struct node *)&entries.at[i])->key = meant;
+        else
+            blame(reader, map); /* this may be the key that it lacks */
     }
 }
 
@@ -90,9 +154,9 @@ const struct node *read_required(struct reader *reader, const struct node *map, 
 {
     const struct node *node = node_get(map, key);
     if (!node && map->key[0])
-        reader_fail(reader, map, "\"%s\" needs a value for \"%s\"", map->key, key);
+        fail_without_blame(reader, map, "\"%s\" needs a value for \"%s\"", map->key, key);
     else if (!node)
-        reader_fail(reader, map, "the file needs a value for \"%s\"", key);
+        fail_without_blame(reader, map, "the file needs a value for \"%s\"", key);
     return node;
 }
 
@@ -137,8 +201,9 @@ const char *read_word(struct reader *reader, const struct node *node, const char
 const char *read_id(struct reader *reader, const struct node *node)
 {
     if (!text_is_id(node->key) || strlen(node->key) > ID_MAX_LENGTH)
-        reader_fail(reader, node, "\"%s\" cannot be an id; use up to %d of a-z, 0-9, - and _",
-                    node->spelling, ID_MAX_LENGTH);
+        fail_without_blame(reader, node,
+                           "\"%s\" cannot be an id; use up to %d of a-z, 0-9, - and _",
+                           node->spelling, ID_MAX_LENGTH);
     return arena_strdup(reader->arena, node->key);
 }
 

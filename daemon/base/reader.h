@@ -1,14 +1,17 @@
-/* Takes typed values out of a document. The first mistake is kept and later ones are ignored, so
- * a caller reads on and asks once, at the end. A NULL node gives the fallback. */
+/* Takes typed values out of a document. A caller reads on after a mistake and asks once, at the
+ * end. A NULL node gives the fallback. */
 #pragma once
 
 #include "base/clock.h"
 #include "base/document.h"
+#include "base/index.h"
 
 struct reader {
     struct arena *arena; /* receives the texts, so that they outlive the document */
-    struct error *error;
+    struct error *error; /* receives the first mistake */
     bool failed;
+    struct findings *findings; /* if set, it receives every mistake, and the warnings */
+    struct index blamed;       /* for whoever sets the findings to finish */
 };
 
 /* A run of nodes: for (size_t i = 0; i < nodes.count; i++) ... nodes.at[i] */
@@ -17,10 +20,18 @@ struct nodes {
     size_t count;
 };
 
+/* A node is blamed once: what else is wrong with it most likely follows from that. */
 void reader_fail(struct reader *reader, const struct node *node, const char *format, ...)
     PRINTF_LIKE(3, 4);
+/* Says nothing of a node that has been blamed. */
+void reader_warn(struct reader *reader, const struct node *node, const char *format, ...)
+    PRINTF_LIKE(3, 4);
+/* Only a reader with findings knows. */
+bool reader_has_blamed(const struct reader *reader, const struct node *node);
 
-/* The node must be a map with no keys but these. The list ends with NULL. */
+/* The node must be a map with no keys but these. The list ends with NULL, and its texts must
+ * outlive the document: with findings, a misspelled key is corrected in place, so that it is not
+ * missed. */
 void read_keys(struct reader *reader, const struct node *map, const char *const *known);
 #define READ_KEYS(reader, map, ...) read_keys(reader, map, (const char *const[]){__VA_ARGS__, NULL})
 

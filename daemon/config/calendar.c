@@ -68,12 +68,12 @@ static unsigned read_weekdays(struct reader *reader, const struct node *node)
             reader_fail(
                 reader, &items.at[i],
                 "\"days\" takes a list of days and ranges, as in [mon-fri, sun], not \"%s\"", text);
-            break;
+            continue;
         }
         for (int day = first; day <= (last < first ? last + WEEK : last); day++)
             weekdays |= 1U << day % WEEK;
     }
-    if (!weekdays)
+    if (node && items.count == 0)
         reader_fail(reader, node, "\"days\" is empty; list some, or remove it for every day");
     return weekdays;
 }

@@ -1,6 +1,5 @@
 #include "config/loader.h"
 
-#include "base/encoding.h"
 #include "base/text.h"
 
 #include <stdlib.h>
@@ -11,14 +10,11 @@ static void load_models(struct loader *loader, const struct node *node)
     struct config *config = loader->config;
     struct error error;
     config->models_dir = load_path(loader, node);
-    if (!config->models_dir || loader->reader.failed ||
-        catalog_add_folder(config->catalog, config->models_dir, &error))
-        return;
-    if (error.code == ERROR_NOT_FOUND)
+    bool listed = config->models_dir && catalog_add_folder(config->catalog, config->models_dir,
+                                                           loader->reader.findings, &error);
+    if (config->models_dir && !listed)
         reader_fail(&loader->reader, node, "%s", error.message);
-    else
-        *loader->reader.error = error; /* it names the model's file and line */
-    loader->reader.failed = true;
+    loader->may_lack_models = node ? !listed : loader->may_lack_ids;
 }
 
 /* systemd lists several folders with colons between them. */
@@ -53,8 +49,6 @@ static void load_keep_activity(struct loader *loader, const struct node *node)
 
 static void load_sections(struct loader *loader, const struct node *root)
 {
-    READ_KEYS(&loader->reader, root, "http", "ports", "projectors", "groups", "scenes", "schedules",
-              "mqtt", "models_dir", "state_dir", "keep_activity", "anchors");
     load_state_dir(loader, node_get(root, "state_dir"));
     load_keep_activity(loader, node_get(root, "keep_activity"));
     load_models(loader, node_get(root, "models_dir"));
@@ -68,42 +62,49 @@ static void load_sections(struct loader *loader, const struct node *root)
     loader->config->mqtt = load_mqtt(loader, node_get(root, "mqtt"));
 }
 
-struct config *config_parse(const char *path, const char *text, struct error *error)
+static void loader_finish(struct loader *loader)
 {
-    struct arena scratch = {0};
-    const struct node *root = document_parse(&scratch, path, text, error);
+    index_finish(&loader->reader.blamed);
+    index_finish(&loader->devices);
+    index_finish(&loader->addresses);
+    index_finish(&loader->listeners);
+    index_finish(&loader->repeated_ports);
+    index_finish(&loader->faulty_models);
+    arena_finish(&loader->scratch);
+}
+
+static struct config *load(const char *path, const char *text, struct findings *findings)
+{
+    struct error first;
     struct config *config = xcalloc(1, sizeof(*config));
+    struct loader loader = {.reader = {&config->arena, &first, false, findings}, .config = config};
+    char *folder = arena_strdup(&loader.scratch, path), *slash = strrchr(folder, '/');
+    *(slash ? slash + 1 : folder) = '\0';
+    loader.folder = folder;
     config->catalog = catalog_create();
 
-    char *folder = arena_strdup(&scratch, path), *slash = strrchr(folder, '/');
-    *(slash ? slash + 1 : folder) = '\0';
-    struct loader loader = {
-        .reader = {&config->arena, error, root == NULL}, .config = config, .folder = folder};
-    if (root)
-        load_sections(&loader, root);
-
-    index_finish(&loader.devices);
-    index_finish(&loader.addresses);
-    index_finish(&loader.listeners);
-    arena_finish(&scratch);
-    if (!loader.reader.failed)
+    struct node root = load_files(&loader, path, text);
+    load_sections(&loader, &root);
+    loader_finish(&loader);
+    if (findings->mistakes == 0)
         return config;
     config_destroy(config);
     return NULL;
 }
 
-struct config *config_load(const char *path, struct error *error)
+struct config *config_parse(const char *path, const char *text, struct error *error)
 {
-    char *text = encoding_read_file(path, error);
-    struct config *config = NULL;
-    /* It is what a full disk or a failed copy leaves, and a reload would close every port. */
-    if (text && !text[0])
-        error_set(error, ERROR_BAD_REQUEST,
-                  "%s: the file is empty; restore it, or write {} for the defaults", path);
-    else if (text)
-        config = config_parse(path, text, error);
-    free(text);
+    struct findings findings = {0};
+    struct config *config = load(path, text, &findings);
+    if (!config)
+        *error = findings_first_mistake(&findings);
+    findings_finish(&findings);
     return config;
+}
+
+struct config *config_load(const char *path, struct findings *findings)
+{
+    return load(path, NULL, findings);
 }
 
 static void scope_finish(struct scope *scope)

@@ -153,10 +153,14 @@ struct config {
     struct arena arena;
 };
 
-/* Both return NULL on the first mistake, with file, line and the likely mend in the error. Paths in
- * the file start at its folder. */
-struct config *config_load(const char *path, struct error *error);
+/* Reads the file, and those in projectord.d beside it. Paths in all of them start at the file's
+ * folder. The findings, which must be empty, receive each mistake and warning with file, line and
+ * the likely mend. Returns NULL if there is a mistake. */
+struct config *config_load(const char *path, struct findings *findings);
+/* The same for one text alone. The error is its first mistake. */
 struct config *config_parse(const char *path, const char *text, struct error *error);
+/* The path of projectord.d for this file, for the caller to free. */
+char *config_additions_folder(const char *path);
 void config_destroy(struct config *config);
 
 /* The label of an input, or NULL. */

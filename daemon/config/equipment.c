@@ -48,8 +48,9 @@ static void load_device(struct loader *loader, const struct node *node, struct p
                     given);
     } else {
         port->device = load_path(loader, node);
+        doubt_device(loader, node, port->device);
     }
-    if (!loader->reader.failed)
+    if (!reader_has_blamed(&loader->reader, node))
         claim_device(loader, node, port);
 }
 
@@ -60,7 +61,8 @@ static void load_port(struct loader *loader, const struct node *node, struct por
               "raw");
     port->id = read_id(reader, node);
     load_device(loader, read_required(reader, node, "device"), port);
-    port->baud = read_baud(reader, node_get(node, "baud"), 0);
+    /* A wrong rate still counts as one that the port sets for its chain. */
+    port->baud = read_baud(reader, node_get(node, "baud"), node_get(node, "baud") ? 9600 : 0);
     port->bus_gap =
         read_duration(reader, node_get(node, "bus_gap"), SECONDS(10), MILLISECONDS(100));
     port->chain_timeout =
@@ -78,7 +80,7 @@ void load_ports(struct loader *loader, const struct node *node)
     struct config *config = loader->config;
     struct nodes entries = read_map(&loader->reader, node);
     config->ports = loader_alloc(loader, entries.count, sizeof(*config->ports));
-    for (size_t i = 0; i < entries.count && !loader->reader.failed; i++) {
+    for (size_t i = 0; i < entries.count && loader_goes_on(loader); i++) {
         struct port_config *port = &config->ports[config->port_count++];
         load_port(loader, &entries.at[i], port);
         index_put(&config->ports_by_id, port->id, port);
@@ -92,18 +94,20 @@ static void load_labels(struct loader *loader, const struct node *node,
     const struct type *inputs =
         projector->model->input ? &projector->model->input->type : &(struct type){0};
     projector->labels = loader_alloc(loader, entries.count, sizeof(*projector->labels));
-    for (size_t i = 0; i < entries.count && !loader->reader.failed; i++) {
+    for (size_t i = 0; i < entries.count && loader_goes_on(loader); i++) {
         const struct node *entry = &entries.at[i];
         const struct choice *input = type_find_choice(inputs, entry->key);
         struct suggestion suggestion = {.typed = entry->key};
         for (size_t j = 0; !input && j < inputs->choice_count; j++)
             suggestion_consider(&suggestion, inputs->choices[j].name);
-        if (input)
-            projector->labels[projector->label_count++] =
-                (struct input_label){input->name, load_label(loader, entry, "")};
-        else
+        if (!input)
             reader_fail(&loader->reader, entry, "%s has no input \"%s\"%s", projector->model->id,
                         entry->key, suggestion.hint);
+        /* The label of a misspelled input is kept too, since other keys may use it. */
+        const char *name = input ? input->name : suggestion.best;
+        if (name)
+            projector->labels[projector->label_count++] =
+                (struct input_label){name, load_label(loader, entry, "")};
     }
 }
 
@@ -127,9 +131,15 @@ static const struct model *load_model(struct loader *loader, const struct node *
 {
     struct error error;
     const char *id = read_word(&loader->reader, node, NULL);
-    const struct model *model = id ? catalog_find(loader->config->catalog, id, &error) : NULL;
-    if (id && !model)
+    if (!id || index_get(&loader->faulty_models, id))
+        return NULL;
+    const struct model *model = catalog_find(loader->config->catalog, id, &error);
+    if (!model && error.code != ERROR_NOT_FOUND) {
+        findings_add(loader->reader.findings, FINDING_MISTAKE, "%s", error.message);
+        index_put(&loader->faulty_models, id, node);
+    } else if (!model && !loader->may_lack_models) {
         reader_fail(&loader->reader, node, "%s", error.message);
+    }
     return model;
 }
 
@@ -137,14 +147,17 @@ static struct port_config *find_port(struct loader *loader, const struct node *n
 {
     const struct config *config = loader->config;
     const char *id = read_word(&loader->reader, node, NULL);
-    struct port_config *port = id ? index_get(&config->ports_by_id, id) : NULL;
+    if (!id || index_get(&loader->repeated_ports, id))
+        return NULL;
+    struct port_config *port = index_get(&config->ports_by_id, id);
+    if (port || loader->may_lack_ids || reader_has_blamed(&loader->reader, node))
+        return port;
     struct suggestion suggestion = {.typed = id};
-    for (size_t i = 0; id && !port && i < config->port_count; i++)
+    for (size_t i = 0; i < config->port_count; i++)
         suggestion_consider(&suggestion, config->ports[i].id);
-    if (id && !port)
-        reader_fail(&loader->reader, node, "there is no port \"%s\" under \"ports\"%s", id,
-                    suggestion.hint);
-    return port;
+    reader_fail(&loader->reader, node, "there is no port \"%s\" under \"ports\"%s", id,
+                suggestion.hint);
+    return NULL;
 }
 
 static void check_chain(struct loader *loader, const struct node *node,
@@ -163,7 +176,13 @@ static void check_chain(struct loader *loader, const struct node *node,
         reader_fail(&loader->reader, node,
                     "\"%s\" and \"%s\" cannot share port \"%s\": their protocols differ", other->id,
                     projector->id, port);
-    if (!projector->address || !other->address)
+    if (!projector->address && !other->address && projector->port->projector_count == 1)
+        reader_fail(&loader->reader, node,
+                    "\"%s\" and \"%s\" each need an \"address\", because port \"%s\" has several "
+                    "projectors",
+                    other->id, projector->id, port);
+    /* The first is named once, however many follow. */
+    if (!projector->address || (!other->address && projector->port->projector_count == 1))
         reader_fail(&loader->reader, node,
                     "\"%s\" needs an \"address\", because port \"%s\" has several projectors",
                     projector->address ? other->id : projector->id, port);
@@ -181,6 +200,8 @@ static void join_port(struct loader *loader, const struct node *node,
     projector->port = port;
     if (port->projectors)
         check_chain(loader, node, projector, port->projectors);
+    if (port->projectors && !projector->model->addressable)
+        return; /* so that those after it are not blamed too */
     if (address && !projector->model->addressable)
         reader_fail(&loader->reader, address, "%s has no addresses; remove \"address\"",
                     projector->model->id);
@@ -207,19 +228,22 @@ static void load_projector(struct loader *loader, const struct node *node,
     READ_KEYS(reader, node, "name", "model", "port", "address", "input_labels", "raw", "pjlink",
               "timing", "poll", "inputs", "lamp_limit", "auto_off");
     projector->id = read_id(reader, node);
-    projector->name = load_label(loader, node_get(node, "name"), projector->id);
+    projector->name = load_label(loader, node_find(node, "name"), projector->id);
     projector->model = load_model(loader, read_required(reader, node, "model"));
     struct port_config *port = find_port(loader, read_required(reader, node, "port"));
-    if (!projector->model || !port)
-        return;
-    projector->address = (int)read_integer(reader, node_get(node, "address"), 1, 999, 0);
-    join_port(loader, node, projector, port);
-    load_labels(loader, node_get(node, "input_labels"), projector);
+    const struct node *address = node_get(node, "address");
+    projector->address = (int)read_integer(reader, address, 1, 999, 0);
+    if (projector->model && port && (projector->address || !address))
+        join_port(loader, node, projector, port);
     projector->raw = load_raw(loader, node_get(node, "raw"));
     projector->pjlink = load_pjlink(loader, node_get(node, "pjlink"));
-    projector->timing = projector->model->timing;
+    doubt_empty(loader, node, "pjlink", "write \"pjlink: {}\" for the defaults");
+    projector->timing =
+        projector->model ? projector->model->timing : (struct timing){.timeout = SECONDS(1)};
     timing_read(reader, node_get(node, "timing"), &projector->timing);
     load_polls(loader, node_get(node, "poll"), projector->poll);
+    if (projector->model)
+        load_labels(loader, node_get(node, "input_labels"), projector);
     load_room_keys(loader, node, projector);
 }
 
@@ -228,12 +252,12 @@ void load_projectors(struct loader *loader, const struct node *node)
     struct config *config = loader->config;
     struct nodes entries = read_map(&loader->reader, node);
     config->projectors = loader_alloc(loader, entries.count, sizeof(*config->projectors));
-    for (size_t i = 0; i < entries.count && !loader->reader.failed; i++) {
+    for (size_t i = 0; i < entries.count && loader_goes_on(loader); i++) {
         struct projector_config *projector = &config->projectors[config->projector_count++];
         load_projector(loader, &entries.at[i], projector);
         index_put(&config->projectors_by_id, projector->id, projector);
     }
-    for (size_t i = 0; i < config->port_count && !loader->reader.failed; i++) {
+    for (size_t i = 0; i < config->port_count && !loader->reader.findings->mistakes; i++) {
         struct port_config *port = &config->ports[i];
         port->model = port->projectors
                           ? port->projectors->model

@@ -18,7 +18,7 @@ static void select_matching(struct loader *loader, const struct node *node, cons
             matched = true;
         }
     }
-    if (!matched)
+    if (!matched && !loader->may_lack_ids)
         reader_fail(&loader->reader, node, "the pattern \"%s\" matches no projector", pattern);
 }
 
@@ -45,7 +45,7 @@ void select_projectors(struct loader *loader, const struct node *node, const cha
         json_object_set_new(selected, name, json_true());
     else if (text_is_pattern(name))
         select_matching(loader, node, name, selected);
-    else if (!group)
+    else if (!group && !loader->may_lack_ids && loader_goes_on(loader))
         fail_unknown(loader, node, lister, name);
 }
 
@@ -61,31 +61,38 @@ static struct names names_of(struct loader *loader, json_t *selected)
     return names;
 }
 
-/* The groups that it holds come first. `entries` has the node of every group, in their order. */
+/* The groups that it holds come first. `entries` has the node of every group, in their order.
+ * `begun` has the groups that this call lies within. */
 static void load_members(struct loader *loader, const struct node *entries,
-                         struct group_config *group, int depth)
+                         struct group_config *group, struct index *begun)
 {
     const struct node *entry = &entries[group - loader->config->groups];
     const struct node *node = entry->kind == NODE_MAP ? node_get(entry, "members") : entry;
+    char lister[96] = "";
+    text_append(lister, sizeof(lister), "group \"%s\"", group->id);
+    if (index_get(begun, group->id) || json_object_size(begun->table) > NESTING_MAX) {
+        reader_fail(&loader->reader, entry, "%s holds itself, or lies more than %d groups deep",
+                    lister, NESTING_MAX);
+        return;
+    }
+    struct nodes items = read_list(node);
     struct names listed = load_words(loader, node);
     json_t *selected = json_object();
     struct index seen = {0};
-    char lister[96] = "";
-    text_append(lister, sizeof(lister), "group \"%s\"", group->id);
     if (listed.count == 0 || entry->kind == NODE_NULL)
         reader_fail(&loader->reader, entry, "%s needs a list of projectors", lister);
-    if (depth > NESTING_MAX)
-        reader_fail(&loader->reader, entry, "%s holds itself, or lies more than %d groups deep",
-                    lister, NESTING_MAX);
-    for (size_t i = 0; i < listed.count && !loader->reader.failed; i++) {
+    index_put(begun, group->id, group);
+    for (size_t i = 0; i < listed.count && loader_goes_on(loader); i++) {
         struct group_config *inner = index_get(&loader->config->groups_by_id, listed.at[i]);
-        if (inner && inner->members.count == 0)
-            load_members(loader, entries, inner, depth + 1);
-        select_projectors(loader, node, lister, listed.at[i], selected);
+        if (inner && !inner->members.at && !index_get(&loader->config->projectors_by_id, inner->id))
+            load_members(loader, entries, inner, begun);
+        select_projectors(loader, &items.at[i], lister, listed.at[i], selected);
         if (index_get(&seen, listed.at[i]))
-            reader_fail(&loader->reader, node, "%s lists \"%s\" twice", lister, listed.at[i]);
+            reader_fail(&loader->reader, &items.at[i], "%s lists \"%s\" twice", lister,
+                        listed.at[i]);
         index_put(&seen, listed.at[i], group);
     }
+    index_remove(begun, group->id);
     group->members = names_of(loader, selected);
     index_finish(&seen);
     json_decref(selected);
@@ -97,7 +104,7 @@ static void declare_group(struct loader *loader, const struct node *node,
     group->id = read_id(&loader->reader, node);
     if (node->kind == NODE_MAP)
         READ_KEYS(&loader->reader, node, "name", "members");
-    group->name = load_label(loader, node_get(node, "name"), group->id);
+    group->name = load_label(loader, node_find(node, "name"), group->id);
     if (index_get(&loader->config->projectors_by_id, group->id))
         reader_fail(&loader->reader, node,
                     "\"%s\" is a projector already; give the group another id", group->id);
@@ -109,10 +116,12 @@ void load_groups(struct loader *loader, const struct node *node)
     struct config *config = loader->config;
     struct nodes entries = read_map(&loader->reader, node);
     config->groups = loader_alloc(loader, entries.count, sizeof(*config->groups));
-    for (size_t i = 0; i < entries.count && !loader->reader.failed; i++)
+    for (size_t i = 0; i < entries.count && loader_goes_on(loader); i++)
         declare_group(loader, &entries.at[i], &config->groups[config->group_count++]);
-    for (size_t i = 0; i < entries.count && !loader->reader.failed; i++) {
-        if (config->groups[i].members.count == 0)
-            load_members(loader, entries.at, &config->groups[i], 0);
+    struct index begun = {0};
+    for (size_t i = 0; i < config->group_count && loader_goes_on(loader); i++) {
+        if (!config->groups[i].members.at)
+            load_members(loader, entries.at, &config->groups[i], &begun);
     }
+    index_finish(&begun);
 }

@@ -7,7 +7,6 @@
 #include <string.h>
 
 enum {
-    SECRET_MAX = 256,
     NAME_MAX_BYTES = 100,
 };
 
@@ -30,12 +29,11 @@ static const char *load_secret_file(struct loader *loader, const struct node *no
 {
     struct error error;
     const char *path = load_path(loader, node);
-    char *text = path && !loader->reader.failed ? encoding_read_file(path, &error) : NULL;
-    if (!text) {
-        if (!loader->reader.failed)
-            reader_fail(&loader->reader, node, "cannot read %s", error.message);
+    char *text = path ? encoding_read_file(path, &error) : NULL;
+    if (path && !text)
+        reader_fail(&loader->reader, node, "cannot read %s", error.message);
+    if (!text)
         return NULL;
-    }
     const char *secret = arena_strdup(&loader->config->arena, text_trim(text));
     free(text);
     if (!secret[0] || text_has_control(secret))
@@ -61,15 +59,22 @@ const char *load_secret(struct loader *loader, const struct node *map, const cha
         file ? load_secret_file(loader, file) : read_text(&loader->reader, inline_node, NULL);
     if (secret && strlen(secret) > SECRET_MAX)
         reader_fail(&loader->reader, map, "\"%s\" is longer than %d bytes", key, SECRET_MAX);
-    return secret;
+    if (secret)
+        doubt_secret(loader, file ? file : inline_node, key, secret,
+                     load_path(loader, inline_node));
+    /* Once the mistake is mended there will be one, so none is missed. */
+    bool faulty = reader_has_blamed(&loader->reader, file) || (named && !secret);
+    return faulty ? "?" : secret;
 }
 
-const char *load_label(struct loader *loader, const struct node *node, const char *fallback)
+const char *load_label(struct loader *loader, const struct node *given, const char *fallback)
 {
+    const struct node *node = given && given->kind != NODE_NULL ? given : NULL;
     const char *label = read_text(&loader->reader, node, fallback);
     if (node && strlen(label) > NAME_MAX_BYTES)
         reader_fail(&loader->reader, node, "\"%s\" is longer than %d bytes", node->key,
                     NAME_MAX_BYTES);
+    doubt_label(loader, given);
     return label;
 }
 

@@ -3,23 +3,52 @@
 
 #include "config/config.h"
 
+enum {
+    SECRET_MAX = 256
+};
+
+/* Reading goes on after a mistake, so until the end a projector may lack its model or port. */
 struct loader {
     struct reader reader;
     struct config *config;
     const char *folder;              /* ends with a slash, or is empty */
     struct index devices, addresses; /* to find what is used twice */
     struct index listeners;          /* by address: a struct claim */
+    struct arena scratch;            /* holds the documents */
+
+    /* What mistakes have left in doubt, so that nothing is reported that follows from them. */
+    bool may_lack_ids, may_lack_models;
+    struct index repeated_ports, faulty_models;
 };
+
+/* Whether there is room for more mistakes. */
+static inline bool loader_goes_on(const struct loader *loader)
+{
+    return !findings_are_full(loader->reader.findings);
+}
+
+/* The root of the text or, if that is NULL, of the file and projectord.d together. */
+struct node load_files(struct loader *loader, const char *path, const char *text);
 
 void *loader_alloc(struct loader *loader, size_t count, size_t size);
 const char *load_path(struct loader *loader, const struct node *node);
 /* The value of KEY or the content of KEY_file, or NULL if there is neither. */
 const char *load_secret(struct loader *loader, const struct node *map, const char *key);
-/* A name that is shown to people. */
-const char *load_label(struct loader *loader, const struct node *node, const char *fallback);
+/* A name that is shown to people. A node with no value gives the fallback. */
+const char *load_label(struct loader *loader, const struct node *given, const char *fallback);
 struct names load_words(struct loader *loader, const struct node *node);
 void require_feature(struct loader *loader, const struct node *node, bool built_in,
                      const char *feature);
+
+/* Each warns if the value is unlikely to be what was meant. */
+void doubt_device(struct loader *loader, const struct node *node, const char *path);
+void doubt_label(struct loader *loader, const struct node *node);
+void doubt_secret(struct loader *loader, const struct node *node, const char *key,
+                  const char *secret, const char *as_path);
+void doubt_allow(struct loader *loader, const struct node *node,
+                 const struct listen_config *listen);
+void doubt_hosts(struct loader *loader, const struct node *node);
+void doubt_empty(struct loader *loader, const struct node *map, const char *key, const char *mend);
 
 /* Each takes the section's node, which may be NULL. */
 void load_http(struct loader *loader, const struct node *node, const struct node *root);

@@ -31,15 +31,17 @@ static void load_inputs(struct loader *loader, const struct node *node,
 {
     struct nodes items = read_list(node);
     struct names *inputs = &projector->inputs;
-    if (node && !projector->model->input)
+    if (node && !projector->model->input) {
         reader_fail(&loader->reader, node, "%s has no inputs", projector->model->id);
+        return;
+    }
     if (node && items.count == 0)
         reader_fail(&loader->reader, node, "\"inputs\" is empty; list some, or remove it for all");
     inputs->at = loader_alloc(loader, items.count + 1, sizeof(*inputs->at));
-    for (size_t i = 0; i < items.count && !loader->reader.failed; i++) {
+    for (size_t i = 0; i < items.count && loader_goes_on(loader); i++) {
         const char *name = load_input(loader, &items.at[i], projector);
-        if (text_find(inputs->at, name) >= 0)
-            reader_fail(&loader->reader, node, "\"inputs\" lists %s twice", name);
+        if (name[0] && text_find(inputs->at, name) >= 0)
+            reader_fail(&loader->reader, &items.at[i], "\"inputs\" lists %s twice", name);
         inputs->at[inputs->count++] = name;
     }
 }
@@ -77,10 +79,12 @@ void load_room_keys(struct loader *loader, const struct node *node,
 {
     const struct model *model = projector->model;
     const struct node *limit = node_get(node, "lamp_limit"), *rules = node_get(node, "auto_off");
-    load_inputs(loader, node_get(node, "inputs"), projector);
     projector->lamp_limit = read_integer(&loader->reader, limit, 1, 1000000, 0);
-    require_polled(loader, limit, projector, model->lamp_hours, "its lamp hours");
     READ_KEYS(&loader->reader, rules, "idle", "no_signal", "muted");
+    if (!model)
+        return;
+    load_inputs(loader, node_get(node, "inputs"), projector);
+    require_polled(loader, limit, projector, model->lamp_hours, "its lamp hours");
     struct auto_off_config *auto_off = &projector->auto_off;
     auto_off->idle =
         load_rule(loader, node_get(rules, "idle"), projector, model->status, "its power");

@@ -96,7 +96,7 @@ static json_t *merge_for(struct loader *loader, const struct projector_config *p
     struct index nodes = {0};
     const struct node *off = NULL; /* the target that has switched it off */
     for (const struct target *target = targets; target < targets + count; target++) {
-        if (!json_object_get(target->projectors, projector->id))
+        if (!json_object_get(target->projectors, projector->id) || target->node->kind != NODE_MAP)
             continue;
         fail_if_left_off(loader, projector, off, target->node);
         bool is_off = switches_off(projector->model, target->node);
@@ -134,10 +134,12 @@ static json_t *load_set(struct loader *loader, const struct node *node)
     for (size_t i = 0; i < entries.count; i++)
         targets[i] = load_target(loader, &entries.at[i]);
     qsort(targets, entries.count, sizeof(*targets), compare_targets);
-    for (size_t i = 0; i < config->projector_count && !loader->reader.failed; i++) {
-        json_t *values = merge_for(loader, &config->projectors[i], targets, entries.count);
+    for (size_t i = 0; i < config->projector_count && loader_goes_on(loader); i++) {
+        const struct projector_config *projector = &config->projectors[i];
+        json_t *values =
+            projector->model ? merge_for(loader, projector, targets, entries.count) : NULL;
         if (values)
-            json_object_set_new(set, config->projectors[i].id, values);
+            json_object_set_new(set, projector->id, values);
     }
     for (size_t i = 0; i < entries.count; i++)
         json_decref(targets[i].projectors);
@@ -151,11 +153,11 @@ void load_scenes(struct loader *loader, const struct node *node)
     struct reader *reader = &loader->reader;
     struct nodes entries = read_map(reader, node);
     config->scenes = loader_alloc(loader, entries.count, sizeof(*config->scenes));
-    for (size_t i = 0; i < entries.count && !reader->failed; i++) {
+    for (size_t i = 0; i < entries.count && loader_goes_on(loader); i++) {
         struct scene_config *scene = &config->scenes[config->scene_count++];
         READ_KEYS(reader, &entries.at[i], "name", "set");
         scene->id = read_id(reader, &entries.at[i]);
-        scene->name = load_label(loader, node_get(&entries.at[i], "name"), scene->id);
+        scene->name = load_label(loader, node_find(&entries.at[i], "name"), scene->id);
         scene->set = load_set(loader, read_required(reader, &entries.at[i], "set"));
         index_put(&config->scenes_by_id, scene->id, scene);
     }
@@ -167,7 +169,7 @@ static const struct scene_config *find_scene(struct loader *loader, const struct
     const char *id = read_word(&loader->reader, node, "");
     const struct scene_config *scene =
         config_find(&loader->config->scenes_by_id, "scene", id, &error);
-    if (!scene)
+    if (!scene && !loader->may_lack_ids)
         reader_fail(&loader->reader, node, "%s", error.message);
     return scene;
 }
@@ -176,8 +178,8 @@ static void load_schedule(struct loader *loader, const struct node *node,
                           struct schedule_config *schedule)
 {
     struct reader *reader = &loader->reader;
-    const struct node *scene = node_get(node, "scene"), *set = node_get(node, "set");
     READ_KEYS(reader, node, "at", "days", "except", "scene", "set");
+    const struct node *scene = node_get(node, "scene"), *set = node_get(node, "set");
     schedule->id = read_id(reader, node);
     calendar_read(reader, node, &schedule->calendar);
     if (!scene == !set)
@@ -192,7 +194,7 @@ void load_schedules(struct loader *loader, const struct node *node)
     struct config *config = loader->config;
     struct nodes entries = read_map(&loader->reader, node);
     config->schedules = loader_alloc(loader, entries.count, sizeof(*config->schedules));
-    for (size_t i = 0; i < entries.count && !loader->reader.failed; i++) {
+    for (size_t i = 0; i < entries.count && loader_goes_on(loader); i++) {
         struct schedule_config *schedule = &config->schedules[config->schedule_count++];
         load_schedule(loader, &entries.at[i], schedule);
         index_put(&config->schedules_by_id, schedule->id, schedule);

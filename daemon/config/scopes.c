@@ -67,9 +67,10 @@ static void load_scope(struct loader *loader, const struct node *node, struct to
         reader_fail(&loader->reader, node,
                     "\"projectors\" of %s is empty; list some, or remove the key for all", lister);
     for (size_t i = 0; i < listed.count; i++)
-        select_projectors(loader, node, lister, listed.at[i], selected);
+        select_projectors(loader, &read_list(node).at[i], lister, listed.at[i], selected);
     token->scope = loader_alloc(loader, 1, sizeof(*token->scope));
-    fill(token->scope, loader->config, selected);
+    if (!loader->reader.findings->mistakes)
+        fill(token->scope, loader->config, selected);
     json_decref(selected);
 }
 
@@ -83,7 +84,7 @@ void load_scopes(struct loader *loader, const struct node *http)
                                         config->ports_by_id,
                                         config->scenes_by_id,
                                         config->schedules_by_id};
-    for (size_t i = 0; i < config->http.token_count && !loader->reader.failed; i++) {
+    for (size_t i = 0; i < config->http.token_count && loader_goes_on(loader); i++) {
         const struct node *node = node_find(&tokens.at[i], "projectors");
         config->http.tokens[i].scope = &config->everything;
         if (node)

@@ -18,9 +18,19 @@ enum {
 
 struct claim {
     struct address address;
-    const char *key;
+    const char *key, *file;
     int line;
 };
+
+static void fail_taken(struct loader *loader, const struct node *node,
+                       const struct address *address, const struct claim *other)
+{
+    bool here = text_equal(other->file, node->file);
+    reader_fail(&loader->reader, node,
+                "%s is taken by the %s listener (%s%s%d); choose another port",
+                address_format(address).text, other->key, here ? "line" : other->file,
+                here ? " " : ":", other->line);
+}
 
 /* A large site has PJLink on one port of many addresses, so claims are not compared in pairs. Each
  * is filed under its own address, and under the wildcards that it rules out. */
@@ -30,13 +40,11 @@ static void claim_address(struct loader *loader, const struct node *node, const 
     struct address names[] = {*address, {.port = address->port}, {.port = address->port}};
     address_parse(&names[2], address_is_ipv4(address) ? "0.0.0.0" : "::", address->port);
     struct claim *claim = loader_alloc(loader, 1, sizeof(*claim));
-    *claim = (struct claim){*address, key, node->line};
+    *claim = (struct claim){*address, key, node->file, node->line};
     for (size_t i = 0; i < COUNT_OF(names); i++) {
         const struct claim *other = index_get(&loader->listeners, address_format(&names[i]).text);
         if (other && other != claim && address_collides(&other->address, address))
-            reader_fail(&loader->reader, node,
-                        "%s is taken by the %s listener (line %d); choose another port",
-                        address_format(address).text, other->key, other->line);
+            fail_taken(loader, node, address, other);
         index_put(&loader->listeners, address_format(&names[i]).text, claim);
     }
 }
@@ -68,20 +76,26 @@ static void load_listen(struct loader *loader, const struct node *section, const
     const struct node *node = node_get(section, "listen"), *allow = node_get(section, "allow");
     const struct node *place = node ? node : section;
     load_address(loader, node, default_port, &listen->address);
-    claim_address(loader, place, key, &listen->address);
+    bool known = listen->address.port && !reader_has_blamed(reader, place);
+    if (known)
+        claim_address(loader, place, key, &listen->address);
 
+    size_t mistakes = reader->findings->mistakes;
     listen->allow_names = load_words(loader, allow);
     listen->allow = loader_alloc(loader, listen->allow_names.count, sizeof(*listen->allow));
     for (size_t i = 0; i < listen->allow_names.count; i++) {
         if (!network_parse(&listen->allow[i], listen->allow_names.at[i]))
             reader_fail(
-                reader, allow,
+                reader, &read_list(allow).at[i],
                 "\"allow\" takes addresses, networks such as 192.0.2.0/24, or any, not \"%s\"",
                 listen->allow_names.at[i]);
     }
     if (allow && listen->allow_names.count == 0)
         reader_fail(reader, allow, "\"allow\" is empty; list who may connect, or remove it");
-    if (!allow && credential && !address_is_loopback(&listen->address))
+    if (known && allow && reader->findings->mistakes == mistakes)
+        doubt_allow(loader, allow, listen);
+    if (known && !allow && credential && !reader_has_blamed(reader, section) &&
+        !address_is_loopback(&listen->address))
         reader_fail(reader, place,
                     "%s would be open to the whole network; add \"allow: [192.0.2.0/24]\" "
                     "with your network, or \"allow: [any]\", or %s",
@@ -96,22 +110,27 @@ static const char *load_readable_path(struct loader *loader, const struct node *
     return path;
 }
 
-static void load_token(struct loader *loader, const struct node *node, struct http_config *http)
+/* Reads the next of the tokens' nodes. */
+static void load_token(struct loader *loader, const struct node *nodes, struct http_config *http)
 {
+    const struct node *node = &nodes[http->token_count];
     struct reader *reader = &loader->reader;
     READ_KEYS(reader, node, "name", "role", "token", "token_file", "projectors");
-    struct token_config token = {
-        .name = read_text(reader, read_required(reader, node, "name"), ""),
-        .role = read_choice(reader, read_required(reader, node, "role"), role_names, ROLE_READ),
-        .secret = load_secret(loader, node, "token"),
-    };
+    struct token_config token = {read_text(reader, read_required(reader, node, "name"), "")};
+    token.role = read_choice(reader, read_required(reader, node, "role"), role_names, ROLE_READ);
+    token.secret = load_secret(loader, node, "token");
     if (!token.secret || !token.secret[0])
         reader_fail(reader, node, "token \"%s\" needs a \"token\" or a \"token_file\"", token.name);
-    for (size_t i = 0; i < http->token_count; i++) {
-        if (text_equal(http->tokens[i].secret, token.secret) ||
-            text_equal(http->tokens[i].name, token.name))
-            reader_fail(reader, node, "tokens \"%s\" and \"%s\" have the same name or secret",
-                        http->tokens[i].name, token.name);
+    const struct node *file = node_find(node, "token_file");
+    if (reader_has_blamed(reader, file ? file : node_find(node, "token")))
+        token.secret = NULL;
+    for (size_t i = 0; i < http->token_count && i < TOKENS_MAX; i++) {
+        if ((token.secret && text_equal(http->tokens[i].secret, token.secret)) ||
+            (node_get(node, "name") && text_equal(http->tokens[i].name, token.name)))
+            reader_fail(
+                reader, node,
+                "tokens \"%s\" and \"%s\" have the same name or secret; the first is at %s:%d",
+                http->tokens[i].name, token.name, nodes[i].file, nodes[i].line);
     }
     http->tokens[http->token_count++] = token;
 }
@@ -122,7 +141,7 @@ static struct names load_origins(struct loader *loader, const struct node *node)
     for (size_t i = 0; i < origins.count; i++) {
         const char *host = strstr(origins.at[i], "://");
         if (!host || !host[3] || strpbrk(host + 3, "/* "))
-            reader_fail(&loader->reader, node,
+            reader_fail(&loader->reader, &read_list(node).at[i],
                         "\"cors_origins\" takes origins such as "
                         "https://panel.example.org, with no path and no *, not \"%s\"",
                         origins.at[i]);
@@ -140,13 +159,15 @@ void load_http(struct loader *loader, const struct node *node, const struct node
     if (tokens.count > TOKENS_MAX)
         reader_fail(reader, node_get(node, "tokens"), "there are more than %d tokens", TOKENS_MAX);
     http->tokens = loader_alloc(loader, tokens.count, sizeof(*http->tokens));
-    for (size_t i = 0; i < tokens.count && !reader->failed; i++)
-        load_token(loader, &tokens.at[i], http);
+    for (size_t i = 0; i < tokens.count && loader_goes_on(loader); i++)
+        load_token(loader, tokens.at, http);
     load_listen(loader, node ? node : root, "http", HTTP_PORT, tokens.count ? NULL : "\"tokens\"",
                 &http->listen);
     http->get_writes = read_boolean(reader, node_get(node, "get_writes"), false);
     http->cors_origins = load_origins(loader, node_get(node, "cors_origins"));
     http->hosts = load_words(loader, node_get(node, "hosts"));
+    doubt_hosts(loader, node_get(node, "hosts"));
+    doubt_empty(loader, node, "tls", "indent \"certificate\" and \"key\" under it");
 
     const struct node *tls = node_get(node, "tls");
     if (tls) {
@@ -172,7 +193,7 @@ struct raw_config *load_raw(struct loader *loader, const struct node *node)
         const char *password = load_secret(loader, login, "password");
         raw->password = password ? password : "";
     }
-    bool guarded = raw->password && raw->password[0];
+    bool guarded = (raw->password && raw->password[0]) || reader_has_blamed(reader, login);
     load_listen(loader, node, "raw", 0, guarded ? NULL : "a \"login\" with a password",
                 &raw->listen);
     return raw;
@@ -237,7 +258,7 @@ static void load_mqtt_tls(struct loader *loader, const struct node *node, struct
     mqtt->ca_file = load_readable_path(loader, node_get(node, "ca_file"));
     mqtt->certificate = load_readable_path(loader, node_get(node, "certificate"));
     mqtt->key = load_readable_path(loader, node_get(node, "key"));
-    if (!mqtt->certificate != !mqtt->key)
+    if (!node_get(node, "certificate") != !node_get(node, "key"))
         reader_fail(&loader->reader, node, "\"certificate\" and \"key\" go together");
 }
 
@@ -251,6 +272,7 @@ struct mqtt_config *load_mqtt(struct loader *loader, const struct node *node)
     READ_KEYS(reader, node, "broker", "prefix", "name", "username", "password", "password_file",
               "tls", "home_assistant", "discovery_prefix");
     load_mqtt_tls(loader, node_get(node, "tls"), mqtt);
+    doubt_empty(loader, node, "tls", "write \"tls: true\"");
     const struct node *broker = read_required(reader, node, "broker");
     if (broker && !endpoint_parse(&mqtt->broker, read_word(reader, broker, ""),
                                   mqtt->tls ? MQTT_TLS_PORT : MQTT_PORT))
@@ -260,7 +282,7 @@ struct mqtt_config *load_mqtt(struct loader *loader, const struct node *node)
     mqtt->name = load_topic(loader, node_get(node, "name"), short_host_name(loader), "+#/ ");
     mqtt->username = read_text(reader, node_get(node, "username"), NULL);
     mqtt->password = load_secret(loader, node, "password");
-    if (mqtt->password && !mqtt->username)
+    if (mqtt->password && !node_get(node, "username"))
         reader_fail(reader, node, "an MQTT password needs a \"username\"");
     mqtt->home_assistant = read_boolean(reader, node_get(node, "home_assistant"), false);
     mqtt->discovery_prefix =

@@ -20,6 +20,7 @@ struct entry {
     const char *id, *path, *text;
     const struct model *model;
     bool abstract;
+    const struct error *unreadable; /* in place of the text */
 };
 
 struct catalog {
@@ -98,8 +99,11 @@ static const struct node *lay_over(struct reader *reader, const struct node *und
 static const struct node *assemble(struct assembly *assembly, struct entry *entry)
 {
     struct reader *reader = &assembly->reader;
-    const struct node *own =
-        document_parse(&assembly->arena, entry->path, entry->text, reader->error);
+    const struct node *own = NULL;
+    if (entry->unreadable)
+        *reader->error = *entry->unreadable;
+    else
+        own = document_parse(&assembly->arena, entry->path, entry->text, reader->error);
     if (!own) {
         reader->failed = true;
         return NULL;
@@ -234,33 +238,40 @@ static int is_model_file(const struct dirent *file)
            (strcasecmp(dot, ".yaml") == 0 || strcasecmp(dot, ".yml") == 0);
 }
 
-static bool add_file(struct catalog *catalog, const char *folder, const char *name,
-                     struct error *error)
+/* A file that cannot be read still takes its id, so that nobody calls the model unknown. */
+static void add_file(struct catalog *catalog, const char *folder, const char *name,
+                     struct findings *findings)
 {
+    struct error error, unreadable;
     char *path = xasprintf("%s/%s", folder, name);
-    char *text = encoding_read_file(path, error);
-    bool added = text && catalog_add(catalog, path, text, error);
+    char *text = encoding_read_file(path, &unreadable);
+    if (!catalog_add(catalog, path, text ? text : "", &error))
+        findings_add(findings, FINDING_MISTAKE, "%s", error.message);
+    else if (!text)
+        catalog->entries[catalog->count - 1].unreadable =
+            memcpy(arena_alloc(&catalog->arena, 1, sizeof(error)), &unreadable, sizeof(error));
     free(text);
     free(path);
-    return added;
 }
 
-bool catalog_add_folder(struct catalog *catalog, const char *folder, struct error *error)
+bool catalog_add_folder(struct catalog *catalog, const char *folder, struct findings *findings,
+                        struct error *error)
 {
     struct dirent **files;
     int count = scandir(folder, &files, is_model_file, alphasort);
     if (count < 0)
         return error_set(error, ERROR_NOT_FOUND, "cannot read %s: %s", folder, strerror(errno));
-    size_t first = catalog->count;
-    bool valid = true;
     for (int i = 0; i < count; i++) {
-        valid = valid && add_file(catalog, folder, files[i]->d_name, error);
+        add_file(catalog, folder, files[i]->d_name, findings);
         free(files[i]);
     }
     free(files);
-    for (size_t i = first; valid && i < catalog->count; i++)
-        valid = load(catalog, &catalog->entries[i], error);
-    return valid;
+    for (size_t i = catalog->built_in; i < catalog->count; i++) {
+        struct error mistake;
+        if (!load(catalog, &catalog->entries[i], &mistake))
+            findings_add(findings, FINDING_MISTAKE, "%s", mistake.message);
+    }
+    return true;
 }
 
 const struct model *catalog_find(struct catalog *catalog, const char *id, struct error *error)

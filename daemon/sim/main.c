@@ -53,6 +53,15 @@ static bool parse_address(struct simulator *simulator, const char *text, struct 
                      "--listen takes an IP address and a port, such as 127.0.0.1:4001");
 }
 
+static bool add_models(struct catalog *catalog, const char *folder, struct error *error)
+{
+    struct findings findings = {0};
+    if (catalog_add_folder(catalog, folder, &findings, error))
+        *error = findings_first_mistake(&findings);
+    findings_finish(&findings);
+    return error->code == ERROR_NONE;
+}
+
 static bool take_option(struct simulator *simulator, int option, struct error *error)
 {
     switch (option) {
@@ -74,7 +83,7 @@ static bool take_option(struct simulator *simulator, int option, struct error *e
     case 'v':
         return simulator->verbose = true;
     case 'm':
-        return catalog_add_folder(simulator->catalog, optarg, error);
+        return add_models(simulator->catalog, optarg, error);
     default:
         return error_set(error, ERROR_BAD_REQUEST, "try --help");
     }

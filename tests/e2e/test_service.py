@@ -145,9 +145,10 @@ def test_the_examples_in_the_manual_are_accepted(tmp_path):
 def test_the_man_page_has_every_key_of_the_configuration():
     sources = "".join(path.read_text() for path in (ROOT / "daemon/config").glob("*.c"))
     keys = set(re.findall(r'"(\w+)"', "".join(re.findall(r"READ_KEYS\((.*?)\);", sources, re.S))))
+    keys |= set(re.findall(r'"(\w+)"', re.search(r"sections\[\] = {(.*?)}", sources, re.S)[1]))
     keys |= set(re.findall(r"KEY\((\w+)\),", (ROOT / "daemon/model/timing.c").read_text()))
     page = (ROOT / "man/projectord.yaml.5.scd").read_text()
-    assert {"device", "discovery_prefix", "gap"} <= keys
+    assert {"device", "discovery_prefix", "gap", "state_dir"} <= keys
     assert {key for key in keys if f"*{key}*" not in page} == set()
 
 
@@ -181,7 +182,7 @@ def test_installing_puts_everything_in_place_and_keeps_the_users_configuration(t
         assert tmp_path / program == files["projectord"]
 
     config = tmp_path / re.search("default: /(.*)", run("projectord", "--help").stdout)[1]
-    assert config.read_text() == EXAMPLE
+    assert config.read_text() == EXAMPLE and config.with_name("projectord.d").is_dir()
     config.write_text("# mine")
     install()
     assert config.read_text() == "# mine"
