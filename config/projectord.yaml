@@ -19,7 +19,7 @@
 #>   listen: 127.0.0.1:8232        # 0.0.0.0:8232 or "[::]:8232" to serve the network,
 #>   allow: [127.0.0.1, 192.0.2.0/24]  # which needs this list, or [any], or tokens
 #>   tokens:                       # with none, everyone who may connect is an admin
-#>     - {name: lectern, role: control, token_file: lectern.token}  # read, control or admin
+#>     - {name: lectern, role: room, token_file: lectern.token}  # read, room, control or admin
 #>   get_writes: false             # true lets a panel write by URL alone
 #>   cors_origins: []              # other sites whose pages may use the API
 #>   hosts: []                     # this machine's DNS names, where there are no tokens

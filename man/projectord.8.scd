@@ -23,8 +23,6 @@ share them, over a JSON REST API, raw TCP, PJLink and MQTT. It runs in the
 foreground and logs to standard error. If a serial device is absent, at the start
 or later, it keeps trying to open it.
 
-The models are checked against the vendors' specifications and a simulator only.
-
 # OPTIONS
 
 *-c*, *--config* _file_

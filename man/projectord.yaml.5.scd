@@ -329,7 +329,8 @@ is refused unless it has *allow*, or a token or password.
 *listen* defaults to 127.0.0.1:4352.
 
 *password*, *password_file* _secret_
-	1 to 32 characters. Needs a build with OpenSSL.
+	1 to 32 characters; some clients take only letters and digits. Needs a build
+	with OpenSSL.
 
 *search* _boolean_
 	Answers class 2 searches over UDP. Default: false.
@@ -345,22 +346,26 @@ Needs a build with libmosquitto, and for *tls* with OpenSSL.
 	Required. The port defaults to 1883, or 8883 with *tls*.
 
 *prefix* _text_
-	The start of every topic. Default: projectord.
+	The start of every topic. It may have several levels, as in *av/b1-101*.
+	Default: projectord.
 
 *name* _text_
-	Tells this daemon from others on the broker. Default: the short host name.
+	Tells this daemon from others, and must be unique under its prefix.
+	Default: the short host name.
 
 *username* _text_
 	Required with a password.
 
 *password*, *password_file* _secret_
-	Default: none.
+	Without *tls* it travels in the clear. Default: none.
 
 *tls*
-	*true* to connect over TLS and trust the system's authorities, or these keys:
+	The broker's certificate must bear the host as it is written in *broker*, and
+	that check cannot be turned off. Give *true* to trust the system's
+	authorities, or these keys:
 
 	*ca_file* _path_
-		The authorities to trust.
+		The authorities to trust, in place of the system's.
 
 	*certificate*, *key* _path_
 		A client certificate and its private key. They go together.

@@ -50,8 +50,8 @@ last report.
 
 # ORDERS
 
-An order applies to every unit, or to one if its address comes first:
-*2 overheat*.
+Type an order, or post it to a simulated port of *projectord*(8). It applies to
+every unit, or to one if its address comes first: *2 overheat*.
 
 *report*
 	Only report.
@@ -59,8 +59,9 @@ An order applies to every unit, or to one if its address comes first:
 *power* off | warming | on | cooling
 	Put the unit into that state at once.
 
-*remote* on | off
-	Press the power key of the remote control.
+*remote* on | off | _control_ _value_
+	Use the remote control: *remote input input3*. Like a command, a value has no
+	effect while the unit is not ready.
 
 *overheat*, *lamp_failure*, *power_failure*, *power_save*
 	Switch off for that reason.
@@ -70,7 +71,7 @@ An order applies to every unit, or to one if its address comes first:
 	on alone.
 
 *set* _control_ _value_
-	Change a value, as if through the projector's menu.
+	Change a value in any state: *set lamp_hours [10, 20]*.
 
 *generation* _number_
 	Where a value has several codes, take this one and refuse the others.
@@ -80,6 +81,23 @@ An order applies to every unit, or to one if its address comes first:
 
 *status* [_code_], *pin* [_digits_]
 	Force a status code, or set the PIN. With no argument, clear it.
+
+*pin_lock* [_digits_]
+	Set the PIN, and ask for it now and after each power on.
+
+*occupied* _manner_ _time_
+	Carry out no write for so long. The manner is *ignoring* (acknowledge it),
+	*busy* (the same, with a status that says "ask again"), *refusing* (answer
+	every command with "later") or *silent*.
+
+*after_power_on*, *after_input* _manner_ _time_
+	Be occupied like that after each power on, or each input switch.
+
+*lag* _time_
+	Report the old input for so long after a switch.
+
+*disregard* [_control_]
+	Acknowledge every write to that control without effect, or stop doing so.
 
 *silence* [on | off]
 	Hear nothing and say nothing.
@@ -97,10 +115,35 @@ An order applies to every unit, or to one if its address comes first:
 	Answer the next command with this text, and do not carry it out.
 
 *stray* _text_, *babble* [on | off]
-	Send one frame unasked, or noise without end.
+	Send one frame unasked, or noise without end. The text *ACK* stands for 0x06.
+
+*stale* _text_
+	Greet the next connection with this frame, as if it were left in a buffer.
+
+*deaf* [on | off]
+	Let nothing come back until the port is opened anew.
+
+*echo* [on | off]
+	Return every byte that arrives, as two-wire RS-485 does.
 
 *unplug*, *plug*
 	Take the pty or the TCP port away, or bring it back.
+
+# THE REPORT
+
+*frames*
+	How many have arrived.
+
+*breaches*, *last_breaches*
+	Frames that broke a timing rule: they came within a gap, before the reply or
+	the timeout, or over another unit's reply, or took over a second.
+
+*ignored*, *last_ignored*
+	Commands that came at a time when they have no effect.
+
+*units*
+	Each unit's *power*, *status* and *values*, and under *events* how often it
+	carried out each action.
 
 # EXIT STATUS
 

@@ -11,30 +11,29 @@ import sys
 import urllib.request
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 Json = dict[str, Any]
 
 INTRODUCTION = """\
 # Controls
 
-Every control of every built-in model. `GET /api/v1/models/ID` gives the same as JSON, and
-[models.md](models.md) says how well each model is known. To refresh this page, start `./run demo`
-and run `tools/controls_doc.py > docs/controls.md`.
+These are the controls of the built-in [models](models.md). `projectorctl controls ID NAME` and
+`GET /api/v1/models/ID` also show each one's wire commands. A control can be read and set, unless a
+note says otherwise:
 
-| Use | Meaning |
+| Note | Meaning |
 |---|---|
-| read | `GET /api/v1/projectors/ID/controls/NAME` asks the projector. |
-| set | `POST` `{"value":...}` there. It is read back where it can be read. |
-| do | `POST` there, with a value if it takes one. It is an event, and is never sent twice. |
-| step | `POST` `{"step":1}` or `{"step":-1}`. |
-| hold | `POST` `{"hold_ms":2000}`. |
-| admin | Writing needs the admin role. |
-"""
+| read-only | It cannot be set. |
+| write-only | It cannot be read, so its value is assumed. |
+| action | It is an event, and is never sent twice. |
+| step, hold | It also takes [steps, or a hold](operations.md#steps-repeats-and-holds). |
+| step-only | It takes only steps. |
+| admin | Writing needs the admin role. |"""
 
 FIRST_CATEGORIES = ["power", "input", "picture", "screen", "sound", "lens", "geometry", "menu"]
 TITLES = {"pip": "Picture in picture", "computer": "Computer signals", "blending": "Edge blending"}
-PLAIN_TYPES = {"action": "", "boolean": "`true`, `false`", "pin": "four digits",
+PLAIN_TYPES = {"action": "", "boolean": "boolean", "pin": "four digits",
                "status": "`code` and `name`", "temperature": "`celsius` and `state`"}
 
 
@@ -99,60 +98,110 @@ def describe(shape: Json, sources: list[str]) -> str:
     return PLAIN_TYPES.get(shape["type"], str(shape["type"]))
 
 
-def uses(control: Json) -> str:
-    names = {"read": "read", "write": "do" if control["momentary"] else "set", "step": "step",
-             "hold": "hold", "admin": "admin"}
-    return ", ".join(word for flag, word in names.items() if control[flag])
+def notes(control: Json) -> list[str]:
+    if control["momentary"]:
+        use = ["action", "read"] if control["read"] else ["action"]
+    elif control["read"]:
+        use = [] if control["write"] else ["read-only"]
+    else:
+        use = ["write-only" if control["write"] else "step-only"]
+    return use + [flag for flag in ("step", "hold", "admin")
+                  if control[flag] and f"{flag}-only" not in use]
 
 
-def cells(control: Json, model: Json) -> tuple[str, ...]:
+def usage(control: Json, model: Json) -> str:
     sources = model["controls"].get("source", {}).get("values", [])
-    needs = " and ".join(f"`{other}` " + " or ".join(json.dumps(v).strip('"') for v in values)
-                         for other, values in control.get("requires", {}).items())
-    return (control["description"] + (f" Needs {needs}." if needs else ""),
-            describe(control, sources), uses(control),
-            " ".join(f"`{name}`" for name in control["wire"]))
+    needs = [f"needs `{other}` " + " or ".join(json.dumps(value).strip('"') for value in values)
+             for other, values in control.get("requires", {}).items()]
+    value, remarks = describe(control, sources), ", ".join(notes(control) + needs)
+    return f"{value} ({remarks})" if value and remarks else value or remarks
 
 
 def name_models(chosen: list[Json], models: list[Json]) -> str:
-    """A manufacturer's whole family goes by its name, and a generic model by its id."""
-    names = []
-    for model in chosen:
-        family = [other for other in models if other["protocol"] == model["protocol"]]
-        whole = len(family) > 1 and all(
-            other in chosen and other["manufacturer"] == model["manufacturer"] for other in family)
-        names.append(model["manufacturer"] if whole else
-                     f"`{model['id']}`" if model["id"].endswith("-generic") else model["name"])
-    return ", ".join(dict.fromkeys(names))
+    """A generic model goes by its id, and all of a manufacturer's models by its name."""
+    others = [model for model in models if model not in chosen]
+    if not others:
+        return "All"
+    whole = {model["manufacturer"] for model in chosen} - {m["manufacturer"] for m in others}
+    return ", ".join(dict.fromkeys(
+        model["manufacturer"] if model["manufacturer"] in whole else
+        model["id"] if model["id"].endswith("-generic") else model["name"] for model in chosen))
 
 
-def rows(name: str, models: list[Json]) -> Iterator[str]:
-    """One row for each way in which models have the control. What repeats is left out."""
+class Row(NamedTuple):
+    names: list[str]
+    meanings: list[str]  # one for each name
+    usages: dict[str, str]  # by the models that share it
+
+
+def row_of(name: str, models: list[Json]) -> Row:
+    """The shortest description is the meaning. Another goes with the models that have it."""
+    having = [(model, model["controls"][name]) for model in models if name in model["controls"]]
+    meaning = min((control["description"] for _, control in having), key=len)
     variants = defaultdict(list)
-    for model in models:
-        if name in model["controls"]:
-            variants[cells(model["controls"][name], model)].append(model)
-    label, said = f"`{name}`", ""
-    for (description, *rest), chosen in variants.items():
-        row = [label, "" if description == said else description, name_models(chosen, models)]
-        yield f"| {' | '.join(row + rest)} |"
-        label, said = "", description
+    for model, control in having:
+        own = "" if control["description"] == meaning else f". {control['description']}"
+        variants[usage(control, model) + own].append(model)
+    return Row([name], [meaning],
+               {name_models(chosen, models): text for text, chosen in variants.items()})
+
+
+def merge(sentences: list[str]) -> str | None:
+    """Sentences that differ in one word become one: "The amount of red/green/blue." Else None."""
+    words = [re.split(r"([ ,.]+)", sentence) for sentence in sentences]
+    columns = [dict.fromkeys(column) for column in zip(*words)]
+    if len({len(each) for each in words}) > 1 or sum(len(column) > 1 for column in columns) > 1:
+        return None
+    return "".join("/".join(column) for column in columns)
+
+
+def fold(rows: list[Row]) -> list[Row]:
+    """Controls that are alike but for one word share a row."""
+    folded: list[Row] = []
+    for row in rows:
+        twin = next((other for other in folded if other.usages == row.usages
+                     and merge(other.meanings + row.meanings)), None)
+        if twin:
+            twin.names.extend(row.names)
+            twin.meanings.extend(row.meanings)
+        else:
+            folded.append(row)
+    return folded
+
+
+def table(rows: list[Row], with_models: bool) -> Iterator[str]:
+    yield "\n| Control | Meaning | Values |\n|---|---|---|"
+    for row in rows:
+        names = ", ".join(f"`{name}`" for name in row.names)
+        values = "<br> ".join(f"**{who}:** {text}" if with_models else text
+                              for who, text in row.usages.items())
+        yield f"| {names} | {merge(row.meanings)} | {values} |"
+
+
+def section(rows: list[Row]) -> Iterator[str]:
+    """Three or more rows that are for the same models get a table that names those once."""
+    by_models = defaultdict(list)
+    for row in rows:
+        if len(row.usages) == 1:
+            by_models[next(iter(row.usages))].append(row)
+    apart = {who: own for who, own in by_models.items() if len(own) >= 3}
+    mixed = [row for row in rows if not any(row in own for own in apart.values())]
+    if mixed:
+        yield from table(mixed, True)
+    for who, own in apart.items():
+        yield f"\n**{who}:**"
+        yield from table(own, False)
 
 
 def page(models: list[Json]) -> Iterator[str]:
     yield INTRODUCTION
-    yield "| Model | Id | Protocol | Controls |\n|---|---|---|---|"
     categories: dict[str, dict[str, None]] = {name: {} for name in FIRST_CATEGORIES}
     for model in models:
-        yield (f"| {model['manufacturer']} {model['name']} | `{model['id']}` | {model['protocol']} "
-               f"| {len(model['controls'])} |")
         for name, control in model["controls"].items():
             categories.setdefault(control["category"], {})[name] = None
     for category, names in categories.items():
-        yield f"\n## {TITLES.get(category, category.replace('_', ' ').capitalize())}\n"
-        yield "| Control | Meaning | Models | Value | Use | Wire |\n|---|---|---|---|---|---|"
-        for name in names:
-            yield from rows(name, models)
+        yield f"\n## {TITLES.get(category, category.replace('_', ' ').capitalize())}"
+        yield from section(fold([row_of(name, models) for name in names]))
 
 
 if __name__ == "__main__":

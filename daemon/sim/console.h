@@ -1,4 +1,4 @@
-/* The words that make a simulated projector misbehave. docs/simulator.md lists them. */
+/* The words that make a simulated projector misbehave. projectorsim(1) lists them. */
 #pragma once
 
 #include "sim/chain.h"

@@ -9,12 +9,13 @@ import shlex
 import subprocess
 
 import pytest
+import yaml
 
 from demo_site import await_first_polls, demo_config
 from harness import ENVIRONMENT, PROGRAMS, ROOT, assert_no_sanitizer_report, eventually, run
 
 PAGES = ["docs/activity.md", "docs/api.md", "docs/control-processors.md", "docs/monitoring.md",
-         "docs/projectorctl.md"]
+         "docs/projectorctl.md", "docs/simulator.md"]
 CLIENT = re.compile(r"(?:^|[|;&(] *)(?:\S*/)?(curl|nc|projectorctl) ([^|;]*)")
 ENDLESS = re.compile(r"/events|projectorctl watch|--follow")
 OPERATION_ID = r"\b\d{16}\b"
@@ -114,8 +115,43 @@ def test_the_configurations_for_control_processors_are_valid(tmp_path):
         assert result.returncode == 0, result.stderr
 
 
+def test_the_guides_for_rooms_add_up_to_a_valid_configuration(tmp_path):
+    config = {"ports": {"hall": {"device": "simulated"}},
+              "projectors": {"hall": {"model": "eiki-lc-wgc500", "port": "hall"}}}
+    for block in blocks("docs/rooms.md", "yaml"):
+        keys_of_a_projector = block.startswith(" ")
+        (config["projectors"]["hall"] if keys_of_a_projector else config).update(
+            yaml.load(block, yaml.BaseLoader))
+    for token in config["http"]["tokens"]:
+        (tmp_path / token["token_file"]).write_text(token["name"])
+    (tmp_path / "rooms.yaml").write_text(yaml.safe_dump(config))
+    result = run("projectord", "--check", "--config", tmp_path / "rooms.yaml")
+    assert result.returncode == 0, result.stderr
+
+
 def test_the_error_table_has_every_code_with_its_status():
     statuses = re.findall(r"\[ERROR_(\w+)\] = ([45]\d\d)",
                           (ROOT / "daemon/serve/http/call.c").read_text())
     table = re.findall(r"^\| (\d+) \| `(\w+)`", (ROOT / "docs/api.md").read_text(), re.M)
     assert table and table == [(status, code.lower()) for code, status in statuses]
+
+
+def test_the_man_page_has_every_order_of_the_simulator():
+    orders = re.findall(r'\{"(\w+)", order_', (ROOT / "daemon/sim/console.c").read_text())
+    page = (ROOT / "man/projectorsim.1.scd").read_text()
+    assert "overheat" in orders
+    assert [order for order in orders if f"*{order}*" not in page] == []
+
+
+def anchors(page):
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
+            for title in re.findall(r"^#+ (.*)", page.read_text(), re.M)}
+
+
+def test_every_link_leads_somewhere():
+    links = [(page, *link) for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+             for link in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text())]
+    assert links
+    for page, path, anchor in links:
+        target = page.parent / path if path else page
+        assert target.exists() and (not anchor or anchor in anchors(target)), (page, path, anchor)

@@ -113,7 +113,7 @@ def test_the_control_reference_is_current(daemon):
     started = daemon(one_projector(GENERIC, poll="off"))
     made = subprocess.check_output([sys.executable, ROOT / "tools/controls_doc.py",
                                     f"http://127.0.0.1:{started.port}"], text=True, timeout=60)
-    assert made == (ROOT / "docs/controls.md").read_text(), "its first lines say how to refresh it"
+    assert made == (ROOT / "docs/controls.md").read_text(), "contributing.md says how to refresh it"
 
 
 def test_the_worked_example_in_the_manual_adds_a_model(daemon, scripted, tmp_path):
