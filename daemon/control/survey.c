@@ -129,9 +129,9 @@ static void work_on(struct survey *survey, struct part *part, struct stance *sta
     bool sends = survey_recheck(survey, part, &action);
     survey->moved = plan->move == MOVE_DONE || plan->move == MOVE_FAIL;
     if (plan->move == MOVE_DONE) {
-        goal_succeed(survey->intent, goal, plan->verified, plan->as_of);
+        goal_succeed(survey->intent, part, plan->verified, plan->as_of);
     } else if (plan->move == MOVE_FAIL) {
-        goal_fail(survey->intent, goal, &plan->error, plan->as_of);
+        goal_fail(survey->intent, part, &plan->error, plan->as_of);
     } else {
         goal->surveyed = !action.blocked;
         goal->waiting = plan->waiting;
@@ -200,7 +200,7 @@ static void look_at_displaced(struct survey *survey, const struct part *part)
         return;
     plan_part(survey, part, &plan);
     if ((survey->moved = plan.move == MOVE_DONE && plan.verified))
-        goal_succeed(survey->intent, part->goal, true, plan.as_of);
+        goal_succeed(survey->intent, part, true, plan.as_of);
 }
 
 /* Returns how much the job stands in the way of its sender's later ones. */

@@ -1,5 +1,6 @@
 #include "ctl/table.h"
 
+#include "base/clock.h"
 #include "base/text.h"
 #include "ctl/show.h"
 
@@ -11,6 +12,7 @@
 enum {
     COLUMNS_MAX = 12,
     GUTTER = 2,
+    ALIGNED_WIDTH_MAX = 80, /* a wider cell moves only the rest of its own row */
 };
 
 void table_add(struct table *table, const char *const *cells)
@@ -37,7 +39,7 @@ static void print_row(const json_t *row, const int *widths)
     struct evbuffer *line = must(evbuffer_new());
     for (size_t i = 0, count = json_array_size(row); i < count; i++) {
         const char *cell = json_string_value(json_array_get(row, i));
-        int padding = i + 1 < count ? widths[i] - width_of(cell) + GUTTER : 0;
+        int padding = i + 1 < count ? (int)later(widths[i] - width_of(cell), 0) + GUTTER : 0;
         evbuffer_add_printf(line, "%s%*s", cell, padding, "");
     }
     print_line(stdout, "%.*s", (int)evbuffer_get_length(line), (char *)evbuffer_pullup(line, -1));
@@ -52,7 +54,8 @@ void table_print(struct table *table)
     json_array_foreach(table->rows, i, row) {
         json_array_foreach(row, column, cell) {
             int width = width_of(json_string_value(cell));
-            widths[column] = width > widths[column] ? width : widths[column];
+            if (width > widths[column] && width <= ALIGNED_WIDTH_MAX)
+                widths[column] = width;
         }
     }
     json_array_foreach(table->rows, i, row)

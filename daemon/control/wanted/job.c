@@ -79,32 +79,32 @@ void goal_note_write(struct intent *intent, struct goal *goal, const struct exch
     intent_yield(intent, exchange->command, goal);
 }
 
-/* The first part that an outcome of this goal applies to, or NULL. */
-static struct part *next_part(const struct intent *intent, const struct goal *goal, usec as_of,
-                              bool strictly)
+/* Whether what was found for one part of a goal holds for this one too. */
+static bool shares_outcome(const struct intent *intent, const struct part *part,
+                           const struct part *planned, usec as_of, bool strictly)
 {
-    struct part *part;
-    TAILQ_FOREACH(part, &goal->parts, link) {
-        if (part->job->asked_at <= as_of && part_is_reached(intent, part, strictly))
-            break;
-    }
-    return part;
+    return part == planned ||
+           (part->job->asked_at <= as_of && part_is_reached(intent, part, strictly));
 }
 
-void goal_succeed(struct intent *intent, struct goal *goal, bool verified, usec as_of)
+/* A write that nothing has proved may have met a projector that was not ready for another job. */
+void goal_succeed(struct intent *intent, const struct part *planned, bool verified, usec as_of)
 {
+    struct goal *goal = planned->goal;
+    uint64_t number = goal->number;
+    bool strictly = !verified && goal->progress.writes > 0;
     intent_prevail(intent, goal);
-    for (struct part *part;
-         (part = next_part(intent, goal, as_of, !verified && goal->progress.writes > 0));) {
-        bool last = TAILQ_FIRST(&goal->parts) == part && !TAILQ_NEXT(part, link);
+    for (struct part *part = TAILQ_FIRST(&goal->parts), *next; part; part = next) {
+        next = TAILQ_NEXT(part, link);
+        if (!shares_outcome(intent, part, planned, as_of, strictly))
+            continue;
         if (goal->change.kind == CHANGE_UNMUTE && part->job->phase == JOB_RUNNING)
             part->job->phase = JOB_UNMUTED;
         intent_end_part(intent, part, verified ? PART_VERIFIED : PART_DONE);
-        if (last)
-            return;
     }
     /* A request that only came too late needs a newer reading, but no second write. */
-    if (TAILQ_FIRST(&goal->parts)->job->asked_at <= as_of)
+    goal = intent_find_goal(intent, number);
+    if (goal && TAILQ_FIRST(&goal->parts)->job->asked_at <= as_of)
         progress_reset(&goal->progress);
 }
 
@@ -119,15 +119,17 @@ static void fail_part(struct intent *intent, struct part *part, const struct err
 
 /* An older value comes back if the projector refused the newer one. If it could not be asked, the
  * older one must not: an "on" from before an "off" would strike the lamp. */
-void goal_fail(struct intent *intent, struct goal *goal, const struct error *error, usec as_of)
+void goal_fail(struct intent *intent, const struct part *planned, const struct error *error,
+               usec as_of)
 {
+    struct goal *goal = planned->goal;
     uint64_t number = goal->number;
     for (struct goal *older;
          is_out_of_reach(error) && (older = intent_find_displaced(intent, goal, false));)
         intent_supersede(intent, older);
     for (struct part *part = TAILQ_FIRST(&goal->parts), *next; part; part = next) {
         next = TAILQ_NEXT(part, link);
-        if (part->job->asked_at <= as_of && part_is_reached(intent, part, true))
+        if (shares_outcome(intent, part, planned, as_of, true))
             fail_part(intent, part, error);
     }
     if (intent_find_goal(intent, number))

@@ -9,11 +9,12 @@ void part_send(struct part *part, bool risky);
 void goal_note_write(struct intent *intent, struct goal *goal, const struct exchange *exchange,
                      bool taken);
 
-/* The goal's value is reached, or its event sent. That ends the parts whose requests came by
- * `as_of` and whose jobs have come so far; for the others the goal goes on. */
-void goal_succeed(struct intent *intent, struct goal *goal, bool verified, usec as_of);
+/* A part's value is reached, or its event sent. That ends it, and those of its goal whose requests
+ * came by `as_of` and whose jobs have come so far; for the others the goal goes on. */
+void goal_succeed(struct intent *intent, const struct part *planned, bool verified, usec as_of);
 /* The same for a failure, which fails their jobs. */
-void goal_fail(struct intent *intent, struct goal *goal, const struct error *error, usec as_of);
+void goal_fail(struct intent *intent, const struct part *planned, const struct error *error,
+               usec as_of);
 
 /* Drops all that is left of a job, except a mute that it owes. */
 void job_fail(struct intent *intent, struct job *job, const struct error *error);
