@@ -122,7 +122,7 @@ void doubt_secret(struct loader *loader, const struct node *node, const char *ke
     bool is_inline = text_equal(node->key, key);
     if (is_placeholder(secret))
         reader_warn(reader, node,
-                    "the %s is a placeholder that anyone can guess; put a secret of your own there",
+                    "the %s is a placeholder that anyone can guess; put one of your own there",
                     key);
     else if (is_inline && is_variable(secret))
         reader_warn(reader, node,

@@ -264,7 +264,7 @@ def memory(bench):
 
 
 def longest_hold(daemon, ask):
-    """The slowest answer to /healthz, asked again and again by another process, during a request."""
+    """The slowest answer to /healthz, which another process keeps asking for, during a request."""
     with subprocess.Popen([sys.executable, Path(__file__).with_name("pinger.py"), str(daemon.port)],
                           stdin=subprocess.PIPE, stdout=subprocess.PIPE) as pinger:
         pinger.stdout.readline()
@@ -284,7 +284,8 @@ def hold_of_loop(daemon, count):
              for path, ask in reads.items()}
     worst = max(holds, key=holds.get)
     row(f"Longest hold of the loop by a read, {count:,} projectors",
-        f"`/metrics` {holds['/metrics']:.1f} ms; the longest is `{worst}`", f"{holds[worst]:.1f} ms")
+        f"`/metrics` {holds['/metrics']:.1f} ms; the longest is `{worst}`",
+        f"{holds[worst]:.1f} ms")
     write = longest_hold(daemon, lambda: curl("/api/v1/groups/all?wait=60s", "-d", "freeze=on"))
     row(f"The same by a write to all {count:,}", "until it has ended", f"{write:.1f} ms")
 

@@ -880,7 +880,7 @@ def test_discovery_gives_a_model_what_it_has_and_every_entity_works(running, bro
 def test_a_scene_is_discovered_and_run_and_withdrawn(daemon, broker, client):
     def scenes():
         return [json.loads(payload) for topic, payload in retained(broker).items()
-                if topic.startswith("homeassistant/scene/")]
+                if payload and topic.startswith("homeassistant/scene/")]
 
     config, base = room(broker.port, home_assistant=True), f"{DAEMON}/scenes/talk"
     talk = {"name": "Talk", "set": {"p": {"power": "on"}}}

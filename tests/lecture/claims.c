@@ -356,7 +356,7 @@ void claims_hear(const struct hearing *hearing)
     const struct command *command = hearing->command;
     const struct model *model = hearing->seat->unit.model;
     bool writes = command->kind != COMMAND_READ && command->control;
-    bool taken = hearing->answer == ANSWER_DONE && hearing->mishap != MISHAP_IGNORE;
+    bool taken = was_carried_out(hearing);
     bool excused = writes && !taken && world_excuses(hearing);
     struct claim *claim;
     TAILQ_FOREACH(claim, &claims, link) {
@@ -376,7 +376,7 @@ void claims_hear(const struct hearing *hearing)
     credit(position, taken ? 4 * world_round_time() : excused ? IDLE_ALLOWED : 0);
     /* A unit that has not told its status may have been off. */
     if (command_is_power(command, true) && now() < world.records[position].occupied_at + SECONDS(3))
-        credit(position, hearing->seat->unit.timing.after_power_on);
+        world.records[position].may_start_until = now() + hearing->seat->unit.timing.after_power_on;
     for (size_t sender = 0; sender < SENDERS; sender++) {
         if (text_equal(command->text, dialect_of(position)->key_frames[sender]))
             hear_key(hearing, sender, !taken && !excused);
@@ -433,7 +433,8 @@ void claims_tick(usec span, bool crowded)
         /* What was set before a power off must be set again. */
         if (claim->switches_off)
             memories[claim->position].disturbed_at = now();
-        if (!is_hindered(claim->position))
+        if (!is_hindered(claim->position) &&
+            now() >= world.records[claim->position].may_start_until)
             claim->idle += crowded ? span / 4 : span;
         PROMISE(claim->idle < IDLE_ALLOWED, "operation %s waits for %s with nothing in its way",
                 claim->operation->id, waiting_names[claim->operation->waiting]);

@@ -41,7 +41,7 @@ void display_hear(const struct hearing *hearing)
     } else if (control == model->input) {
         steady->input_since = now();
     } else if (control == model->video_mute) {
-        bool taken = hearing->answer == ANSWER_DONE && hearing->mishap != MISHAP_IGNORE;
+        bool taken = was_carried_out(hearing);
         steady->mute_since = now();
         steady->mute_is_unknowable =
             !taken && (steady->mute_is_unknowable || world_excuses(hearing));

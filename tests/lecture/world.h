@@ -19,6 +19,7 @@ struct touches {
 };
 
 struct record {
+    usec may_start_until; /* as far as the daemon can tell */
     struct touches unseen;
     usec touched_at, input_touched_at, mute_touched_at; /* seen or not */
     usec occupied_at;    /* when it was last in a habit that no model describes */
@@ -89,3 +90,9 @@ void world_hear(const struct hearing *hearing);
 void world_tick(void);
 /* Whether the daemon could not have known that the unit would ignore this write. */
 bool world_excuses(const struct hearing *hearing);
+
+static inline bool was_carried_out(const struct hearing *hearing)
+{
+    return hearing->answer == ANSWER_DONE && hearing->mishap != MISHAP_IGNORE &&
+           hearing->mishap != MISHAP_REPLY;
+}
