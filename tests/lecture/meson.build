@@ -12,10 +12,8 @@ lecture = declare_dependency(
   dependencies: rig,
 )
 
-# In two halves, for two cores.
+# tools/jobs/lectures runs many more.
 test_properties = executable('test_properties', 'test_properties.c', dependencies: lecture)
-foreach first_seed : ['1', '5001']
-  test('properties from ' + first_seed, test_properties, args: [first_seed, '5000'], timeout: 900)
-endforeach
+test('properties', test_properties, args: ['1', '1000'], timeout: 600)
 
 soak = executable('soak', 'soak.c', dependencies: lecture)
