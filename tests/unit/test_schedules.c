@@ -66,7 +66,7 @@ static void start(const char *time, const char *schedules)
     box.store = store_create(&rig.clock.clock, &(struct store_settings){NULL, DAYS(1), 1, wall});
     box.watcher.operation = on_operation;
     box.fired = json_array();
-    box.log = tmpfile();
+    box.log = must(tmpfile());
     box.real_stderr = dup(STDERR_FILENO);
     dup2(fileno(box.log), STDERR_FILENO);
     start_scheduler();
@@ -110,7 +110,7 @@ static size_t count_logged(const char *text)
 {
     char line[512];
     size_t count = 0;
-    rewind(box.log);
+    assert_int_equal(fseek(box.log, 0, SEEK_SET), 0);
     while (fgets(line, sizeof(line), box.log))
         count += strstr(line, text) != NULL;
     return count;
