@@ -49,7 +49,8 @@ need() {
     as_root apt-get update -qq
     is_debian || mapfile -t missing < <(on_offer "${missing[@]}")
     as_root env DEBIAN_FRONTEND=noninteractive \
-        apt-get install -qq -y --no-install-recommends "${missing[@]}" >/dev/null
+        apt-get install -qq -y --no-install-recommends -o DPkg::Lock::Timeout=300 "${missing[@]}" \
+        >/dev/null
 }
 
 has_node() {
