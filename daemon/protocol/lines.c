@@ -19,9 +19,11 @@ struct cut lines_cut(struct frame *pending)
 struct cut lines_cut_leniently(struct frame *pending)
 {
     if (last_of(pending) == '\r' || last_of(pending) == '\n') {
-        while (pending->size > 1 && pending->bytes[pending->size - 2] == ' ')
-            pending->size--;
-        pending->bytes[pending->size - 1] = '\r';
+        size_t end = pending->size - 1;
+        while (end > 0 && pending->bytes[end - 1] == ' ')
+            end--;
+        pending->size = end;
+        frame_add_text(pending, "\r");
     }
     return lines_cut(pending);
 }
