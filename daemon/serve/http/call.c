@@ -213,19 +213,21 @@ static void on_sent(struct evhttp_request *request, void *data)
 }
 
 /* A socket nearly always has room, so the answer is written now instead of after asking the kernel.
- * Pipelined requests do wait, or they could keep the line's timers out. */
-static void write_at_once(struct call *call)
+ * Pipelined requests do wait, or they could keep the line's timers out. Returns whether all went.
+ */
+static bool write_at_once(struct call *call)
 {
     struct evbuffer *output = bufferevent_get_output(call->buffer);
     if (call->encrypted || evbuffer_get_length(bufferevent_get_input(call->buffer)) > 0)
-        return;
+        return false;
     evbuffer_unfreeze(output, 1);
     evbuffer_write(output, call->fd);
     evbuffer_freeze(output, 1);
-    if (evbuffer_get_length(output) == 0) {
-        bufferevent_disable(call->buffer, EV_WRITE);
-        bufferevent_trigger(call->buffer, EV_WRITE, BEV_TRIG_DEFER_CALLBACKS);
-    }
+    if (evbuffer_get_length(output) > 0)
+        return false;
+    bufferevent_disable(call->buffer, EV_WRITE);
+    bufferevent_trigger(call->buffer, EV_WRITE, BEV_TRIG_DEFER_CALLBACKS);
+    return true;
 }
 
 /* evhttp would format the date anew for every answer. */
@@ -257,8 +259,8 @@ void call_send(struct call *call, int status, const char *content_type)
     evhttp_request_set_on_complete_cb(request, on_sent, call);
     evhttp_send_reply(request, status, status == 429 ? "Too Many Requests" : NULL, NULL);
     /* evhttp would take a half-close for a hang-up, and drop what is unsent. */
-    bufferevent_disable(call->buffer, EV_READ);
-    write_at_once(call);
+    if (!write_at_once(call))
+        bufferevent_disable(call->buffer, EV_READ);
 }
 
 void call_send_json(struct call *call, int status, json_t *json)
