@@ -9,6 +9,17 @@
 #include <string.h>
 #include <time.h>
 
+#define FIRING_TIME_MAX MILLISECONDS(1)
+
+/* libevent would run all that is due before it looks for input again, however long that takes. So
+ * timers that are due wait in a queue here, which is worked off in short turns. */
+struct loop {
+    struct clock clock;
+    TAILQ_HEAD(, timer) queue;
+    struct event *firing; /* the next turn */
+    bool is_firing;       /* from when a turn is asked for until the queue is empty */
+};
+
 static usec read_clock(clockid_t id)
 {
     struct timespec now;
@@ -21,30 +32,71 @@ static usec monotonic_now(const struct clock *clock)
     return read_clock(CLOCK_MONOTONIC);
 }
 
+static struct loop *loop_of(struct clock *clock)
+{
+    return CONTAINER_OF(clock, struct loop, clock);
+}
+
+static void leave_queue(struct timer *timer)
+{
+    if (timer->is_queued)
+        TAILQ_REMOVE(&loop_of(timer->clock)->queue, timer, link);
+    timer->is_queued = false;
+}
+
+static void join_queue(struct timer *timer)
+{
+    struct loop *loop = loop_of(timer->clock);
+    TAILQ_INSERT_TAIL(&loop->queue, timer, link);
+    timer->is_queued = true;
+    if (!loop->is_firing)
+        event_active(loop->firing, EV_TIMEOUT, 1);
+    loop->is_firing = true;
+}
+
+static void fire_queued(evutil_socket_t fd, short what, void *data)
+{
+    static const struct timeval after_next_poll = {0};
+    struct loop *loop = data;
+    usec end = monotonic_now(&loop->clock) + FIRING_TIME_MAX;
+    for (struct timer *timer; (timer = TAILQ_FIRST(&loop->queue));) {
+        if (monotonic_now(&loop->clock) >= end) {
+            event_add(loop->firing, &after_next_poll);
+            return;
+        }
+        leave_queue(timer);
+        timer->due = NEVER;
+        timer->fire(timer->data);
+    }
+    loop->is_firing = false;
+}
+
 static void on_timeout(evutil_socket_t fd, short what, void *data)
 {
-    struct timer *timer = data;
-    timer->due = NEVER;
-    timer->fire(timer->data);
+    join_queue(data);
 }
 
 static void monotonic_schedule(struct timer *timer)
 {
-    if (!timer->slot)
-        timer->slot = must(evtimer_new(timer->clock->events, on_timeout, timer));
-    event_del(timer->slot);
+    leave_queue(timer);
+    if (timer->slot)
+        event_del(timer->slot);
     if (timer->due == NEVER)
         return;
     usec delay = timer->due - monotonic_now(timer->clock);
+    if (delay <= 0) {
+        join_queue(timer);
+        return;
+    }
     struct timeval span = timeval_from_usec(delay);
-    if (delay > 0)
-        event_add(timer->slot, &span);
-    else
-        event_active(timer->slot, EV_TIMEOUT, 1);
+    if (!timer->slot)
+        timer->slot = must(evtimer_new(timer->clock->events, on_timeout, timer));
+    event_add(timer->slot, &span);
 }
 
 static void monotonic_release(struct timer *timer)
 {
+    leave_queue(timer);
     if (timer->slot)
         event_free(timer->slot);
 }
@@ -57,20 +109,23 @@ struct clock *clock_create(void)
     event_config_set_flag(config, EVENT_BASE_FLAG_PRECISE_TIMER | EVENT_BASE_FLAG_NO_CACHE_TIME |
                                       EVENT_BASE_FLAG_EPOLL_USE_CHANGELIST |
                                       EVENT_BASE_FLAG_NOLOCK);
-    struct clock *clock = xcalloc(1, sizeof(*clock));
-    *clock = (struct clock){monotonic_now, monotonic_schedule, monotonic_release,
-                            must(event_base_new_with_config(config))};
-    clock->tasks = tasks_create(clock->events);
+    struct event_base *events = must(event_base_new_with_config(config));
     event_config_free(config);
-    return clock;
+    struct loop *loop = xcalloc(1, sizeof(*loop));
+    loop->clock = (struct clock){monotonic_now, monotonic_schedule, monotonic_release, events,
+                                 tasks_create(events)};
+    loop->firing = must(evtimer_new(events, fire_queued, loop));
+    TAILQ_INIT(&loop->queue);
+    return &loop->clock;
 }
 
 void clock_destroy(struct clock *clock)
 {
     event_base_loop(clock->events, EVLOOP_NONBLOCK); /* lets deferred clean-ups run */
     tasks_destroy(clock->tasks);
+    event_free(loop_of(clock)->firing);
     event_base_free(clock->events);
-    free(clock);
+    free(loop_of(clock));
 }
 
 void timer_init(struct timer *timer, struct clock *clock, void (*fire)(void *), void *data)

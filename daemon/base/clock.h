@@ -3,6 +3,7 @@
 
 #include <stdbool.h>
 #include <stdint.h>
+#include <sys/queue.h>
 #include <sys/time.h>
 
 struct event_base;
@@ -33,8 +34,12 @@ struct timer {
     struct clock *clock;
     void (*fire)(void *data);
     void *data;
-    usec due;   /* NEVER while idle */
-    void *slot; /* the clock's own */
+    usec due; /* NEVER while idle */
+
+    /* The clock's own. */
+    void *slot;
+    TAILQ_ENTRY(timer) link;
+    bool is_queued;
 };
 
 struct clock {
@@ -58,7 +63,8 @@ static inline usec clock_now(const struct clock *clock)
 
 void timer_init(struct timer *timer, struct clock *clock, void (*fire)(void *), void *data);
 void timer_finish(struct timer *timer);
-/* Fires once, from the loop and never early. NEVER stops it. */
+/* Fires once, from the loop and never early; when much is due, input may be handled first. NEVER
+ * stops it. */
 void timer_set(struct timer *timer, usec due);
 void timer_set_after(struct timer *timer, usec delay);
 /* Like timer_set, but keeps an earlier time. */

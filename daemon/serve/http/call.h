@@ -63,6 +63,7 @@ struct call {
     bool encrypted;
     struct evbuffer_cb_entry *on_input;
     struct evhttp_connection *peer;
+    struct event *adoption; /* while it is new */
     struct event *pin; /* keeps the socket in the kernel's poll set between requests; or NULL */
     int pin_wakes;
     int fd;

@@ -24,6 +24,12 @@ enum {
 #define REFUSAL_TIME SECONDS(1)
 #define FULL_INPUT_TIME MILLISECONDS(100)
 
+static void end_newness(struct call *call)
+{
+    event_free(call->adoption);
+    bufferevent_decref(call->buffer);
+}
+
 static void call_destroy(struct call *call)
 {
     struct http *http = call->http;
@@ -39,7 +45,7 @@ static void call_destroy(struct call *call)
     if (call->on_input)
         evbuffer_remove_cb_entry(bufferevent_get_input(call->buffer), call->on_input);
     if (call->stage == CALL_NEW)
-        bufferevent_decref(call->buffer);
+        end_newness(call);
     http->refusing -= call->refusal != NULL;
     LIST_REMOVE(call, link);
     timer_finish(&call->timer);
@@ -116,15 +122,16 @@ static void admit(struct call *call)
     }
 }
 
-static void adopt(struct call *call)
+static void adopt(evutil_socket_t fd, short what, void *data)
 {
+    struct call *call = data;
     void *peer = NULL;
     bufferevent_getcb(call->buffer, NULL, NULL, NULL, &peer);
     if (!peer) {
         call_destroy(call);
         return;
     }
-    bufferevent_decref(call->buffer);
+    end_newness(call);
     call->peer = peer;
     call->fd = bufferevent_getfd(call->buffer);
     call->connection =
@@ -178,9 +185,7 @@ static void write_on(struct call *call)
 static void on_timer(void *data)
 {
     struct call *call = data;
-    if (call->stage == CALL_NEW)
-        adopt(call);
-    else if (call->instalments && call->deadline == NEVER)
+    if (call->instalments && call->deadline == NEVER)
         write_on(call);
     else if (clock_now(call->http->clock) < call->deadline)
         timer_set(&call->timer, call->deadline);
@@ -201,7 +206,9 @@ static struct bufferevent *on_accept(struct event_base *events, void *data)
     bufferevent_incref(call->buffer);
     LIST_INSERT_HEAD(&http->calls, call, link);
     timer_init(&call->timer, http->clock, on_timer, call);
-    timer_set_after(&call->timer, 0);
+    /* Unlike a timer, this is sure to run before the loop looks for input. */
+    call->adoption = must(evtimer_new(events, adopt, call));
+    event_active(call->adoption, EV_TIMEOUT, 1);
     return call->buffer;
 }
 

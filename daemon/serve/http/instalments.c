@@ -3,7 +3,7 @@
 #include "serve/http/call.h"
 
 #define INSTALMENT_TIME MILLISECONDS(1)
-/* A timer that is due at once would run before the loop has looked for input. */
+/* A timer that is due at once could run before the loop has looked for input. */
 #define PAUSE (MILLISECONDS(1) / 10)
 
 static void write_instalment(struct call *call)
