@@ -112,6 +112,7 @@ core_sources = files(
   'control/wanted/intent.c',
   'control/wanted/job.c',
   'control/wanted/operation.c',
+  'control/wanted/operation_text.c',
   'control/wanted/precedence.c',
   'control/wanted/progress.c',
   'control/wanted/sequence.c',

@@ -2,6 +2,7 @@
 
 #include "control/survey.h"
 #include "control/wanted/job.h"
+#include "control/wanted/operation_text.h"
 
 #include <string.h>
 

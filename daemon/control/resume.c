@@ -2,6 +2,7 @@
 
 #include "control/wanted/group.h"
 #include "control/wanted/job.h"
+#include "control/wanted/operation_text.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -114,8 +115,11 @@ static void resume_group(struct site *site, uint64_t id, const json_t *record,
     json_array_foreach(ids, i, member_id) {
         struct operation *member =
             json_is_string(member_id) ? index_get(resumed, json_string_value(member_id)) : NULL;
-        if (member && !member->parent)
-            group_add(group, member);
+        if (!member || member->parent)
+            continue;
+        group_add(group, member);
+        if (!operation_is_open(member))
+            watchers_tell_rest(&site->watchers, member); /* its end must last as the group does */
     }
     group_start(group);
 }

@@ -2,6 +2,7 @@
 
 #include "base/log.h"
 #include "control/rooms/restore.h"
+#include "control/wanted/operation_text.h"
 #include "model/value.h"
 
 #include <stdlib.h>
@@ -205,7 +206,7 @@ bool site_is_quiet(const struct site *site)
         if (line_awaits_reply(site->ports[i]->line) || has_work_left(site, site->ports[i]))
             return false;
     }
-    return site->ledger.pending_count == 0;
+    return ledger_is_quiet(&site->ledger);
 }
 
 struct port *site_find_port(const struct site *site, const char *id, struct error *error)

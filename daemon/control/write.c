@@ -8,12 +8,12 @@
 
 /* Requests that join a pending value take no place in the queue, but they do take memory. */
 enum {
-    JOBS_MAX = 4096,
-    STARTED_AT_ONCE = 32,
+    JOBS_MAX = 4096
 };
 
-/* Further members of a group start so far apart, which leaves the loop time for other work. */
-#define START_SPACING (MILLISECONDS(1) / 10)
+/* After the first batch, a group's members start so far apart, which leaves the loop time for other
+ * work. */
+#define START_SPACING (MILLISECONDS(1) / 4)
 
 /* What a group's or a scene's request asks of one member. */
 struct share {
@@ -157,17 +157,17 @@ static struct operation *extend_holds(struct share *shares, size_t count, const 
     return extended;
 }
 
-static struct operation *start_member(struct share *share, const char *sender)
+static void start_member(struct group *group, struct share *share, const char *sender)
 {
     struct operation *operation = create_operation(share->projector, &share->changes, sender);
     struct error error;
+    group_add(group, operation);
     if (admit(share->projector, &share->changes, &error)) {
         share->job = add_job(share->projector, &share->changes, operation);
         operation_announce(operation);
     } else {
         operation_fail(operation, &error);
     }
-    return operation;
 }
 
 /* The members on one chain may share a broadcast, and all the members of a hold keep in step. */
@@ -196,11 +196,11 @@ static struct operation *start_all(struct operation *whole, enum subject_kind ki
 {
     struct group *group = group_create(whole, kind, count);
     for (size_t i = 0; i < count; i++)
-        group_add(group, start_member(&shares[i], whole->sender));
+        start_member(group, &shares[i], whole->sender);
     form_teams(shares, count);
     for (size_t i = 0; i < count; i++) {
         struct projector *projector = shares[i].projector;
-        if (i < STARTED_AT_ONCE)
+        if (i < BATCH_SIZE)
             driver_run(&projector->driver);
         else
             timer_advance(&projector->driver.timer,

@@ -1,6 +1,7 @@
 #include "serve/journal.h"
 
 #include "base/log.h"
+#include "control/wanted/operation_text.h"
 #include "model/value.h"
 #include "protocol/reply.h"
 

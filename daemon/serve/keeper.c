@@ -2,6 +2,7 @@
 
 #include "control/known/recall.h"
 #include "control/resume.h"
+#include "control/wanted/operation_text.h"
 
 #include <stdlib.h>
 
@@ -59,15 +60,13 @@ static void on_operation(void *data, const struct operation *operation)
     bool open = operation_is_open(operation);
     keep(keeper, "operation", operation->id,
          open || operation->parent ? operation_remember(operation) : NULL);
-    for (size_t i = 0; i < operation->member_count; i++) {
-        const struct operation *member = operation->members[i];
-        keep(keeper, "operation", member->id, open ? operation_remember(member) : NULL);
-    }
     if (open)
         return;
-    json_t *outcome = operation_to_json(operation);
+    for (size_t i = 0; i < operation->member_count; i++)
+        keep(keeper, "operation", operation->members[i]->id, NULL);
+    char *outcome = operation_to_text(operation, NULL);
     store_keep_outcome(keeper->store, operation->id, outcome);
-    json_decref(outcome);
+    free(outcome);
 }
 
 static void forget_removed_projectors(void *data)

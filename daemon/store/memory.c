@@ -58,15 +58,13 @@ size_t memory_take_dropped(struct memory *memory)
     return dropped;
 }
 
-void memory_add_outcome(struct memory *memory, const char *id, const json_t *outcome)
+void memory_add_outcome(struct memory *memory, const char *id, const char *outcome)
 {
-    char *text = row_text(outcome);
-    const char *texts[] = {id, text};
+    const char *texts[] = {id, outcome};
     struct outcome_row *row = row_create(sizeof(*row), texts, COUNT_OF(texts));
     row->id = texts[0];
     row->text = texts[1];
     backlog_add(&memory->outcomes, &row->row);
-    free(text);
 }
 
 json_t *memory_find_outcome(const struct memory *memory, const char *id)

@@ -29,7 +29,7 @@ struct moment memory_now(const struct memory *memory);
 /* How many rows were lost for lack of room since the last call. */
 size_t memory_take_dropped(struct memory *memory);
 
-void memory_add_outcome(struct memory *memory, const char *id, const json_t *outcome);
+void memory_add_outcome(struct memory *memory, const char *id, const char *outcome);
 /* For the caller to own, or NULL. */
 json_t *memory_find_outcome(const struct memory *memory, const char *id);
 

@@ -115,7 +115,7 @@ usec store_time_away(const struct store *store)
     return store->disk ? disk_time_away(store->disk) : NEVER;
 }
 
-void store_keep_outcome(struct store *store, const char *id, const json_t *outcome)
+void store_keep_outcome(struct store *store, const char *id, const char *outcome)
 {
     memory_add_outcome(&store->memory, id, outcome);
     write_within(store, WRITE_DELAY);

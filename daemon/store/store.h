@@ -47,8 +47,8 @@ json_t *store_kept(const struct store *store, const char *kind);
  * if a projector was lit. Delete what this makes stale before the loop runs. */
 usec store_time_away(const struct store *store);
 
-/* The newest 10 MB of them are kept. */
-void store_keep_outcome(struct store *store, const char *id, const json_t *outcome);
+/* An outcome is JSON. The newest 10 MB of them are kept. */
+void store_keep_outcome(struct store *store, const char *id, const char *outcome);
 
 /* An answer has the one member that was asked for, and is lent to the callback. */
 struct store_answer {

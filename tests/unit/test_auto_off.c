@@ -51,6 +51,18 @@ static void idle_time_starts_again_with_any_write_or_change_or_when_put_off(void
     assert_int_equal(count_heard("C01"), 1);
 }
 
+static void a_group_is_put_off_also_at_the_last_moment(void **state)
+{
+    rig_start("ports: {line: {device: simulated}}\ngroups: {g: [p]}\nprojectors:\n"
+              "  p: {model: eiki-lc-wgc500, port: line, auto_off: {idle: 10m}}");
+    auto_off = auto_off_create(rig.site);
+    order("power on");
+    pass(MINUTES(8));
+    pass(projector("p")->idleness.due - now() - MILLISECONDS(1));
+    auto_off_postpone_group(rig.site, site_find_group(rig.site, "g", NULL), "test");
+    assert_off_after(10);
+}
+
 static void no_signal_counts_only_while_it_lasts(void **state)
 {
     start("mitsubishi-xl8u", "no_signal: 5m");
@@ -104,6 +116,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         AUTO_OFF_TEST(idle_time_starts_again_with_any_write_or_change_or_when_put_off),
+        AUTO_OFF_TEST(a_group_is_put_off_also_at_the_last_moment),
         AUTO_OFF_TEST(no_signal_counts_only_while_it_lasts),
         AUTO_OFF_TEST(the_first_rule_to_run_out_wins),
         AUTO_OFF_TEST(a_short_loss_of_contact_does_not_start_the_time_again_but_a_long_one_does),

@@ -1,6 +1,10 @@
 /* Groups, and when one broadcast may stand for a chain. */
 #include "rig.h"
 
+#include "control/wanted/operation_text.h"
+
+#include <stdlib.h>
+
 static size_t broadcasts(void)
 {
     return chain()->seats[0].frames + chain()->seats[1].frames + chain()->seats[2].frames -
@@ -123,6 +127,102 @@ static void cancelling_a_group_cancels_its_members(void **state)
     write_to("all", "{'power':'off'}"); /* and one is still pending when the site goes */
 }
 
+enum {
+    LARGE = BATCH_SIZE + 8
+};
+
+static struct news {
+    struct site_watcher watcher;
+    size_t firing, in_firing, most_in_firing; /* of the clock's timers */
+    size_t members_ended, members_ended_before_group;
+    bool group_ended;
+    struct waiter waiter;
+    json_t *answer;
+} news;
+
+static void on_news(void *data, const struct operation *operation)
+{
+    news.in_firing = news.firing == rig.clock.firings ? news.in_firing + 1 : 1;
+    news.firing = rig.clock.firings;
+    news.most_in_firing = later(news.most_in_firing, news.in_firing);
+    if (operation->state == OPERATION_PENDING)
+        return;
+    if (operation->members) {
+        assert_false(news.group_ended);
+        news.group_ended = true;
+        news.members_ended_before_group = news.members_ended;
+    } else {
+        news.members_ended++;
+    }
+}
+
+static void on_waited(void *data)
+{
+    char *text = operation_to_text(news.waiter.operation, NULL);
+    assert_true(news.group_ended);
+    news.answer = json_loads(text, JSON_REJECT_DUPLICATES, NULL);
+    free(text);
+    waiter_finish(&news.waiter);
+}
+
+static struct operation *write_to_large_group(const char *before, const char *json)
+{
+    rig_start_chain("sanyo-pdg-dht100l", LARGE, "");
+    order(before);
+    pass(SECONDS(30));
+    news = (struct news){.watcher.operation = on_news};
+    site_watch(rig.site, &news.watcher);
+    struct operation *group = write_to("all", json);
+    waiter_start(&news.waiter, group, NEVER, on_waited, NULL);
+    return group;
+}
+
+static void assert_all_told(const char *state)
+{
+    while (!news.answer)
+        assert_true(virtual_clock_step(&rig.clock, now() + SECONDS(60)));
+    site_unwatch(&news.watcher);
+    assert_in_range(news.most_in_firing, 1, BATCH_SIZE + 1);
+    assert_int_equal(news.members_ended_before_group, LARGE);
+    assert_int_equal(news.members_ended, LARGE);
+    assert_string_equal(json_string_value(json_object_get(news.answer, "state")), state);
+    json_t *members = json_object_get(news.answer, "members"), *member;
+    const char *id;
+    assert_int_equal(json_object_size(members), LARGE);
+    json_object_foreach(members, id, member) {
+        assert_string_equal(json_string_value(json_object_get(member, "projector")), id);
+        assert_string_equal(json_string_value(json_object_get(member, "state")), state);
+    }
+    json_decref(news.answer);
+}
+
+static void news_of_a_large_group_comes_in_batches_and_its_own_end_last(void **state)
+{
+    write_to_large_group("power on", "{'input':'input2'}");
+    assert_all_told("done");
+}
+
+static void so_does_the_news_that_no_member_was_admitted(void **state)
+{
+    rig_start_chain("sanyo-pdg-dht100l", LARGE, "");
+    pass(SECONDS(30));
+    site_stop(rig.site, false);
+    news = (struct news){.watcher.operation = on_news};
+    site_watch(rig.site, &news.watcher);
+    waiter_start(&news.waiter, write_to("all", "{'power':'on'}"), 0, on_waited, NULL);
+    assert_false(site_is_quiet(rig.site));
+    assert_all_told("failed");
+}
+
+static void a_large_group_is_cancelled_to_its_last_member(void **state)
+{
+    struct operation *group = write_to_large_group("power off", "{'power':'on'}");
+    operation_cancel(group);
+    assert_all_told("cancelled");
+    pass(SECONDS(30));
+    assert_int_equal(count_heard("C00"), 0);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -135,6 +235,9 @@ int main(void)
         RIG_TEST(a_repeated_action_reaches_each_member_just_so_often),
         RIG_TEST(a_group_spans_ports_and_models_and_must_suit_them_all),
         RIG_TEST(cancelling_a_group_cancels_its_members),
+        RIG_TEST(news_of_a_large_group_comes_in_batches_and_its_own_end_last),
+        RIG_TEST(so_does_the_news_that_no_member_was_admitted),
+        RIG_TEST(a_large_group_is_cancelled_to_its_last_member),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -141,6 +141,28 @@ static void set(const char *sender, const char *json)
     assert_int_equal(ended(ask(sender, json))->state, OPERATION_DONE);
 }
 
+static void a_large_group_goes_on_with_all_its_members_across_restarts(void **state)
+{
+    text_copy(folder, sizeof(folder), "/tmp/projectord-restart-XXXXXX");
+    assert_non_null(mkdtemp(folder));
+    rig_start_chain("sanyo-pdg-dht100l", BATCH_SIZE + 8, "");
+    rig.clock.clock.events = event_base_new();
+    order("3 power on");
+    order("40 power on");
+    remember();
+    live(SECONDS(30));
+    struct id id;
+    text_copy(id.text, sizeof(id.text), write_as("anna", "all", "{'power':'on'}")->id);
+    live(SECONDS(12));
+    for (int i = 0; i < 2; i++) {
+        assert_int_equal(ledger_find(&rig.site->ledger, id.text)->state, OPERATION_PENDING);
+        restart(SECONDS(1));
+        live(MILLISECONDS(100));
+    }
+    assert_int_equal(ended(id)->state, OPERATION_DONE);
+    assert_int_equal(ended(id)->member_count, BATCH_SIZE + 8);
+}
+
 /* Oldest first, as "warming:anna on:- ". */
 static void assert_changes(const char *kind, const char *expected)
 {
@@ -421,6 +443,7 @@ int main(void)
         TEST(a_value_that_was_reached_is_not_enforced_again),
         TEST(a_step_that_was_lost_is_told_of_after_any_number_of_restarts),
         TEST(a_value_that_fails_outweighs_one_that_was_superseded_before_the_restart),
+        TEST(a_large_group_goes_on_with_all_its_members_across_restarts),
         TEST(the_end_of_a_warm_up_keeps_its_sender_across_a_restart),
         TEST(a_toggle_explains_one_change_only),
         TEST(an_input_that_reads_late_keeps_its_sender),

@@ -335,7 +335,7 @@ static void a_cancelled_query_is_never_answered(void **state)
         virtual_clock_step(&clock_, clock_.now);
     store_query_cancel(store_find_outcome(store, "2", NULL, NULL));
     store_query_cancel(running);
-    store_keep_outcome(store, "1", json_true());
+    store_keep_outcome(store, "1", "true");
     assert_json(outcome("1"), "true");
     pass(MINUTES(1));
 }
@@ -346,7 +346,7 @@ static void memory_alone_keeps_the_newest(void **state)
     for (int i = 1; i <= 20000; i++) {
         snprintf(id, sizeof(id), "%d", i);
         record_number("hall", i);
-        store_keep_outcome(store, id, json_true());
+        store_keep_outcome(store, id, "true");
     }
     assert_in_range(json_array_size(find((struct store_filter){0})), 2000, 5000);
     assert_column(find((struct store_filter){.limit = 2}), "id", "[20000,19999]");
@@ -425,8 +425,8 @@ static void all_that_is_a_quarter_second_old_survives_a_crash(void **state)
     pass(SECONDS(1));
     keep("state", "gone", NULL);
     record("hall", "person", OFF);
-    store_keep_outcome(store, "7", json_false());
-    store_keep_outcome(store, "7", json_true());
+    store_keep_outcome(store, "7", "false");
+    store_keep_outcome(store, "7", "true");
     pass(MILLISECONDS(250));
     crash(SECONDS(3));
     assert_kept("state", "{\"hall\":{\"lamp\":[410]}}");
@@ -586,6 +586,7 @@ static void the_file_stays_within_100_mb_and_usage_outlives_a_flood(void **state
 {
     char *big = memset(xcalloc(200000, 1), 'x', 199999), id[16];
     json_t *values = json_pack("{ss}", "text", big);
+    char *text = json_dumps(values, JSON_COMPACT);
     store_set_lit(store, "hall", STORE_LIT);
     pass(MINUTES(1));
     store_set_lit(store, "hall", STORE_DARK);
@@ -593,7 +594,7 @@ static void the_file_stays_within_100_mb_and_usage_outlives_a_flood(void **state
         snprintf(id, sizeof(id), "%d", i);
         store_record(store,
                      &(struct activity){.projector = "hall", .sender = id, .values = values});
-        store_keep_outcome(store, id, i <= 100 ? values : json_true());
+        store_keep_outcome(store, id, i <= 100 ? text : "true");
     }
     restart(0);
     assert_in_range(size_of(""), 80000000, 98000000);
@@ -603,6 +604,7 @@ static void the_file_stays_within_100_mb_and_usage_outlives_a_flood(void **state
     assert_null(outcome("40"));
     assert_non_null(outcome("60"));
     assert_usage(0, "hall", "[60,0]");
+    free(text);
     json_decref(values);
     free(big);
 }

@@ -29,6 +29,8 @@ static void on_timer(void *data)
     for (size_t i = 0; !site->stopping && i < site->config->projector_count; i++) {
         struct projector *projector = site->projectors[i];
         if (projector->idleness.due <= clock_now(site->clock))
+            projector_announce(projector); /* it may have been put off with its group */
+        if (projector->idleness.due <= clock_now(site->clock))
             switch_off(projector);
         timer_advance(&auto_off->timer, projector->idleness.due);
     }
@@ -64,4 +66,17 @@ void auto_off_postpone(struct projector *projector, const char *sender)
         log_info("%s has put off the auto_off of %s", sender, projector->config->id);
     idleness_restart(&projector->idleness, projector_now(projector));
     projector_announce(projector);
+}
+
+void auto_off_postpone_group(struct site *site, const struct group_config *group,
+                             const char *sender)
+{
+    bool applies = false;
+    for (size_t i = 0; i < group->members.count; i++) {
+        struct projector *projector = site_find_projector(site, group->members.at[i], NULL);
+        applies |= projector->idleness.due != NEVER;
+        idleness_restart(&projector->idleness, projector_now(projector));
+    }
+    if (applies)
+        log_info("%s has put off the auto_off of %s", sender, group->id);
 }

@@ -12,3 +12,6 @@ void auto_off_destroy(struct auto_off *auto_off);
 
 /* Starts the time of the projector's rules again. Harmless if none applies. */
 void auto_off_postpone(struct projector *projector, const char *sender);
+/* The same for every member. Each one's new time shows when it is next announced. */
+void auto_off_postpone_group(struct site *site, const struct group_config *group,
+                             const char *sender);

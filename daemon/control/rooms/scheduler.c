@@ -3,6 +3,7 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "control/rooms/timetable.h"
+#include "control/wanted/operation_text.h"
 #include "control/write.h"
 
 #include <stdlib.h>

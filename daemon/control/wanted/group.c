@@ -8,6 +8,8 @@ struct group {
     struct operation *operation;
     size_t ended; /* the members before this one have */
     struct waiter waiter;
+    size_t cancelled;   /* the same */
+    struct timer timer; /* for the next batch to cancel */
 };
 
 /* A failure outweighs a cancellation, and that a supersession. */
@@ -55,21 +57,37 @@ static void follow(void *data)
         waiter_start(&group->waiter, operation->members[group->ended], NEVER, follow, group);
         return;
     }
+    timer_finish(&group->timer);
     free(group);
     end_as_members_did(operation);
 }
 
+static void cancel_batch(void *data)
+{
+    struct group *group = data;
+    const struct operation *operation = group->operation;
+    for (size_t count = 0; count < BATCH_SIZE && group->cancelled < operation->member_count;) {
+        struct operation *member = operation->members[group->cancelled++];
+        count += member->state == OPERATION_PENDING;
+        operation_cancel(member);
+    }
+    if (group->cancelled < operation->member_count)
+        timer_set_after(&group->timer, BATCH_PAUSE);
+    follow(group);
+}
+
 static void cancel(void *runner, struct operation *operation)
 {
-    for (size_t i = 0; i < operation->member_count; i++)
-        operation_cancel(operation->members[i]);
-    follow(runner);
+    struct group *group = runner;
+    group->cancelled = 0;
+    cancel_batch(group);
 }
 
 struct group *group_create(struct operation *operation, enum subject_kind kind, size_t size)
 {
     struct group *group = xcalloc(1, sizeof(*group));
     group->operation = operation;
+    timer_init(&group->timer, operation->ledger->clock, cancel_batch, group);
     operation->kind = kind;
     operation->members = xcalloc(size, sizeof(struct operation *));
     operation->cancel = cancel;

@@ -1,5 +1,7 @@
 #include "control/wanted/operation.h"
 
+#include "control/wanted/operation_text.h"
+
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -8,11 +10,7 @@ enum {
     ENDED_MAX = 1024 /* a group's operation counts once more for each member */
 };
 
-const char *const operation_state_names[] = {"pending",    "done",      "failed",
-                                             "superseded", "cancelled", "pending"};
-const char *const subject_kind_names[] = {"projector", "group", "scene", "schedule", NULL};
-const char *const waiting_names[] = {"queue", "read_back", "input_switch", "projector",
-                                     "hold",  "warm_up",   "cooling",      "power_lock"};
+static void tell_batch(void *data);
 
 /* Ids count on from the time of the start in microseconds, which no earlier run can have reached.
  * They still fit a double, for clients that make numbers of them. */
@@ -23,12 +21,15 @@ void ledger_init(struct ledger *ledger, struct clock *clock, const struct ledger
         .clock = clock, .last_id = (uint64_t)wall_time(), .handler = handler, .data = data};
     TAILQ_INIT(&ledger->pending);
     TAILQ_INIT(&ledger->ended);
+    TAILQ_INIT(&ledger->untold);
+    timer_init(&ledger->timer, clock, tell_batch, ledger);
 }
 
 static void forget_oldest(struct ledger *ledger, size_t most, const struct operation *spared)
 {
     for (struct operation *oldest = TAILQ_FIRST(&ledger->ended), *next;
-         oldest && oldest != spared && ledger->ended_size > most; oldest = next) {
+         oldest && oldest != spared && !oldest->is_untold && ledger->ended_size > most;
+         oldest = next) {
         next = TAILQ_NEXT(oldest, link);
         TAILQ_REMOVE(&ledger->ended, oldest, link);
         ledger->ended_size -= 1 + oldest->member_count;
@@ -41,8 +42,16 @@ void ledger_finish(struct ledger *ledger)
 {
     while (!TAILQ_EMPTY(&ledger->pending))
         operation_cancel(TAILQ_FIRST(&ledger->pending));
+    while (!TAILQ_EMPTY(&ledger->untold))
+        tell_batch(ledger);
     forget_oldest(ledger, 0, NULL);
     index_finish(&ledger->by_id);
+    timer_finish(&ledger->timer);
+}
+
+bool ledger_is_quiet(const struct ledger *ledger)
+{
+    return TAILQ_EMPTY(&ledger->pending) && TAILQ_EMPTY(&ledger->untold);
 }
 
 struct operation *ledger_find(const struct ledger *ledger, const char *id)
@@ -90,15 +99,81 @@ void operation_unref(struct operation *operation)
     json_decref(operation->values);
     json_decref(operation->rest.values);
     json_decref(operation->details);
+    free(operation->text);
     free(operation->members);
     free(operation->subject);
     free(operation->sender);
     free(operation);
 }
 
-void operation_announce(const struct operation *operation)
+/* No client hears of an operation before the ledger's handler, which may have to keep it. */
+static void waiter_update(struct waiter *waiter)
 {
-    operation->ledger->handler->changed(operation->ledger->data, operation);
+    const struct operation *operation = waiter->operation;
+    if (operation->is_untold)
+        timer_set(&waiter->timer, NEVER);
+    else if (operation->state == OPERATION_PENDING)
+        timer_set(&waiter->timer, waiter->patient_until);
+    else
+        timer_set_after(&waiter->timer, 0);
+}
+
+static void update_waiters(const struct operation *operation)
+{
+    struct waiter *waiter;
+    LIST_FOREACH(waiter, &operation->waiters, link)
+        waiter_update(waiter);
+}
+
+static void tell(struct operation *operation)
+{
+    struct ledger *ledger = operation->ledger;
+    if (operation->parent && !operation->text)
+        operation->text = operation_to_text(operation, NULL);
+    update_waiters(operation);
+    ledger->handler->changed(ledger->data, operation);
+    if (operation->state == OPERATION_PENDING)
+        return;
+    operation->parent = NULL;
+    forget_oldest(ledger, ENDED_MAX, operation);
+}
+
+static void tell_batch(void *data)
+{
+    struct ledger *ledger = data;
+    for (int i = 0; i < BATCH_SIZE && !TAILQ_EMPTY(&ledger->untold); i++) {
+        struct operation *operation = TAILQ_FIRST(&ledger->untold);
+        TAILQ_REMOVE(&ledger->untold, operation, untold_link);
+        operation->is_untold = false;
+        tell(operation);
+        operation_unref(operation);
+    }
+    if (!TAILQ_EMPTY(&ledger->untold))
+        timer_set_after(&ledger->timer, BATCH_PAUSE);
+}
+
+/* A member keeps its place, and a group moves behind its members. */
+static void tell_later(struct operation *operation)
+{
+    struct ledger *ledger = operation->ledger;
+    if (operation->is_untold && !operation->members)
+        return;
+    if (operation->is_untold)
+        TAILQ_REMOVE(&ledger->untold, operation, untold_link);
+    else
+        operation_ref(operation)->is_untold = true;
+    TAILQ_INSERT_TAIL(&ledger->untold, operation, untold_link);
+    if (ledger->timer.due == NEVER)
+        timer_set_after(&ledger->timer, BATCH_PAUSE);
+    update_waiters(operation);
+}
+
+void operation_announce(struct operation *operation)
+{
+    const struct operation *whole = operation->parent ? operation->parent : operation;
+    free(operation->text);
+    operation->text = NULL;
+    (whole->member_count > BATCH_SIZE ? tell_later : tell)(operation);
 }
 
 void operation_set_waiting(struct operation *operation, enum waiting waiting)
@@ -121,10 +196,7 @@ void operation_set_rest(struct operation *operation, const struct rest *rest)
 static void file_as(struct operation *operation, enum operation_state state)
 {
     struct ledger *ledger = operation->ledger;
-    struct waiter *waiter;
     operation->state = state;
-    LIST_FOREACH(waiter, &operation->waiters, link)
-        timer_set_after(&waiter->timer, 0);
     TAILQ_REMOVE(&ledger->pending, operation, link);
     TAILQ_INSERT_TAIL(&ledger->ended, operation, link);
     ledger->pending_count--;
@@ -135,8 +207,6 @@ static void end(struct operation *operation, enum operation_state state)
 {
     file_as(operation, state);
     operation_announce(operation);
-    operation->parent = NULL;
-    forget_oldest(operation->ledger, ENDED_MAX, operation);
 }
 
 static enum operation_state state_after(const struct error *error)
@@ -177,35 +247,14 @@ void operation_cancel(struct operation *operation)
         operation->cancel(operation->runner, operation);
 }
 
-json_t *operation_to_json(const struct operation *operation)
-{
-    bool pending = operation_is_open(operation);
-    enum waiting waiting = operation->waiting;
-    json_t *members = operation->members ? json_object() : NULL;
-    for (size_t i = 0; operation->members && i < operation->member_count; i++) {
-        const struct operation *member = operation->members[i];
-        json_object_set_new(members, member->subject, operation_to_json(member));
-        if (operation_is_open(member) && member->waiting > waiting)
-            waiting = member->waiting;
-    }
-    json_t *json = json_pack(
-        "{ss ss ss ss? sb so sO ss so*}", "id", operation->id, subject_kind_names[operation->kind],
-        operation->subject, "state", operation_state_names[operation->state], "waiting_for",
-        pending ? waiting_names[waiting] : NULL, "verified", operation->verified, "error",
-        error_to_json(&operation->error), "values", operation->values, "created_at",
-        timestamp(operation->created_wall).text, "members", members);
-    if (operation->details)
-        json_object_update(json, operation->details);
-    return json;
-}
-
 void waiter_start(struct waiter *waiter, struct operation *operation, usec patience,
                   void (*wake)(void *), void *data)
 {
     waiter->operation = operation_ref(operation);
     LIST_INSERT_HEAD(&operation->waiters, waiter, link);
     timer_init(&waiter->timer, operation->ledger->clock, wake, data);
-    timer_set_after(&waiter->timer, operation->state == OPERATION_PENDING ? patience : 0);
+    waiter->patient_until = clock_now(operation->ledger->clock) + patience;
+    waiter_update(waiter);
 }
 
 void waiter_finish(struct waiter *waiter)

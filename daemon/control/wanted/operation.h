@@ -36,8 +36,12 @@ enum subject_kind {
     SUBJECT_SCHEDULE,
 };
 
-extern const char *const operation_state_names[], *const waiting_names[];
-extern const char *const subject_kind_names[]; /* ends with NULL */
+/* Work for each member of a larger group is done in batches of this size, with a pause between
+ * them in which the loop serves its lines. */
+enum {
+    BATCH_SIZE = 32
+};
+#define BATCH_PAUSE (MILLISECONDS(1) / 10)
 
 static inline bool waiting_is_long(enum waiting waiting)
 {
@@ -67,6 +71,7 @@ struct operation {
     struct error error;
     struct rest rest;
     json_t *details; /* more members for its JSON, or NULL */
+    char *text;      /* a member's JSON, ready for its group's; or NULL */
 
     struct operation **members; /* NULL if it is a projector's */
     size_t member_count;
@@ -78,6 +83,8 @@ struct operation {
 
     LIST_HEAD(, waiter) waiters;
     TAILQ_ENTRY(operation) link; /* among the ledger's pending or ended ones */
+    TAILQ_ENTRY(operation) untold_link;
+    bool is_untold; /* its announcement waits in the ledger */
 };
 
 /* All pending operations, and the last that ended. */
@@ -87,13 +94,16 @@ struct ledger {
     TAILQ_HEAD(, operation) pending, ended; /* each oldest first */
     size_t pending_count, ended_size;
     uint64_t accepted_count, last_id;
+    TAILQ_HEAD(, operation) untold; /* each with a reference */
+    struct timer timer;             /* for the next batch of them */
 
     const struct ledger_handler *handler;
     void *data;
 };
 
 struct ledger_handler {
-    /* An operation is accepted, changes what it waits for, or ends. */
+    /* An operation is accepted, changes what it waits for, or ends. News of a large group and
+     * its members comes a little later, and only the newest; the group's comes after theirs. */
     void (*changed)(void *data, const struct operation *operation);
     void (*rest_changed)(void *data, const struct operation *operation);
 };
@@ -102,6 +112,8 @@ void ledger_init(struct ledger *ledger, struct clock *clock, const struct ledger
                  void *data);
 /* Cancels what is still pending. */
 void ledger_finish(struct ledger *ledger);
+/* Whether nothing is pending, and all has been told. */
+bool ledger_is_quiet(const struct ledger *ledger);
 /* NULL if there is none, or it has been forgotten. */
 struct operation *ledger_find(const struct ledger *ledger, const char *id);
 
@@ -115,7 +127,7 @@ struct operation *operation_recreate(struct ledger *ledger, uint64_t id, const c
 struct operation *operation_ref(struct operation *operation);
 void operation_unref(struct operation *operation);
 
-void operation_announce(const struct operation *operation);
+void operation_announce(struct operation *operation);
 void operation_set_waiting(struct operation *operation, enum waiting waiting);
 /* Takes over the values. */
 void operation_set_rest(struct operation *operation, const struct rest *rest);
@@ -128,7 +140,6 @@ void operation_suspend(struct operation *operation);
 void operation_restore_end(struct operation *operation, const struct error *error, bool verified);
 /* Does nothing to an operation that has ended. A hold is released, and ends as done. */
 void operation_cancel(struct operation *operation);
-json_t *operation_to_json(const struct operation *operation);
 
 /* Whether its outcome is still to come, in this run or the next. */
 static inline bool operation_is_open(const struct operation *operation)
@@ -141,6 +152,7 @@ static inline bool operation_is_open(const struct operation *operation)
 struct waiter {
     LIST_ENTRY(waiter) link;
     struct operation *operation; /* NULL when not started */
+    usec patient_until;
     struct timer timer;
 };
 

@@ -121,15 +121,17 @@ static json_t *labels_in(const struct config *config, const struct scope *scope)
     return labels;
 }
 
-static json_t *pending_in(const struct ledger *ledger, const struct scope *scope)
+static void add_pending(struct evbuffer *event, const struct ledger *ledger,
+                        const struct scope *scope)
 {
-    json_t *list = json_array();
     const struct operation *operation;
+    size_t count = 0;
     TAILQ_FOREACH(operation, &ledger->pending, link) {
-        if (scope_has_operation(scope, operation))
-            json_array_append_new(list, operation_to_json(operation));
+        if (!scope_has_operation(scope, operation))
+            continue;
+        buffer_add_text(event, count++ ? "," : "");
+        buffer_add_operation(event, operation);
     }
-    return list;
 }
 
 static void send_snapshot(const struct events *events, struct subscriber *subscriber)
@@ -141,9 +143,9 @@ static void send_snapshot(const struct events *events, struct subscriber *subscr
     add_groups(event, site->config, subscriber->scope);
     buffer_add_text(event, "],\"input_labels\":");
     buffer_add_json(event, labels_in(site->config, subscriber->scope));
-    buffer_add_text(event, ",\"operations\":");
-    buffer_add_json(event, pending_in(&site->ledger, subscriber->scope));
-    buffer_add_text(event, "}\n\n");
+    buffer_add_text(event, ",\"operations\":[");
+    add_pending(event, &site->ledger, subscriber->scope);
+    buffer_add_text(event, "]}\n\n");
     send_to(events, subscriber, event);
 }
 
@@ -163,7 +165,7 @@ static void on_operation(void *data, const struct operation *operation)
     if (LIST_EMPTY(&events->subscribers))
         return;
     struct evbuffer *event = begin("event: operation\ndata: ");
-    buffer_add_json(event, operation_to_json(operation));
+    buffer_add_operation(event, operation);
     publish(events, event, NULL, operation);
 }
 

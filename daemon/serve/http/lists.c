@@ -129,13 +129,18 @@ bool get_group(struct call *call, struct error *error)
     return true;
 }
 
+static bool announce_and_add(struct call *call, struct instalments *instalments)
+{
+    if (instalments->inner < call->subject.group->members.count)
+        projector_announce(member_of(call, call->subject.group, instalments->inner));
+    return add_to_subject(call, instalments);
+}
+
 bool post_group_keep_on(struct call *call, struct error *error)
 {
-    const struct group_config *group = call->subject.group;
-    const struct sender sender = call_sender(call);
     if (!call_check_no_arguments(call, "keep_on", error))
         return false;
-    for (size_t i = 0; i < group->members.count; i++)
-        auto_off_postpone(member_of(call, group, i), sender.text);
-    return get_group(call, error);
+    auto_off_postpone_group(call->http->site, call->subject.group, call_sender(call).text);
+    instalments_start(call, announce_and_add);
+    return true;
 }

@@ -39,3 +39,4 @@ route_handler get_metrics, get_openapi;
 
 /* A group's id, name and members as JSON, less the closing brace. The event stream uses it too. */
 void buffer_begin_group(struct evbuffer *buffer, const struct group_config *group);
+void buffer_add_operation(struct evbuffer *buffer, const struct operation *operation);

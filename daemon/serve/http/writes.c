@@ -3,13 +3,29 @@
 
 #include "base/text.h"
 #include "control/rooms/restore.h"
+#include "control/wanted/operation_text.h"
 #include "control/write.h"
 #include "serve/http/reach.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #define WAIT_USUAL SECONDS(2)
 #define WAIT_MAX SECONDS(300)
+
+void buffer_add_operation(struct evbuffer *buffer, const struct operation *operation)
+{
+    char *text = operation_to_text(operation, NULL);
+    buffer_add_text(buffer, text);
+    free(text);
+}
+
+static void send_operation(struct call *call, int status)
+{
+    buffer_add_operation(call_body(call), call->waiter.operation);
+    buffer_add_text(call_body(call), "\n");
+    call_send(call, status, "application/json");
+}
 
 static void on_write_waited(void *data)
 {
@@ -21,14 +37,12 @@ static void on_write_waited(void *data)
         text_append(location, sizeof(location), API_PREFIX "/operations/%s", operation->id);
         call_set_header(call, "Location", location);
     }
-    call_send_json(call, pending ? 202 : status_of(operation->error.code),
-                   operation_to_json(operation));
+    send_operation(call, pending ? 202 : status_of(operation->error.code));
 }
 
 static void on_look_waited(void *data)
 {
-    struct call *call = data;
-    call_send_json(call, HTTP_OK, operation_to_json(call->waiter.operation));
+    send_operation(data, HTTP_OK);
 }
 
 /* A body of just `on` or `32` reads as a form with one name and no value. */

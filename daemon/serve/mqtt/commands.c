@@ -1,7 +1,9 @@
 #include "serve/mqtt/commands.h"
 
 #include "base/log.h"
+#include "control/wanted/operation_text.h"
 #include "control/write.h"
+#include "model/value.h"
 #include "serve/arguments.h"
 #include "serve/mqtt/topic.h"
 
@@ -30,26 +32,30 @@ static void command_destroy(struct mqtt_command *command)
 }
 
 /* Takes over the outcome. */
-static void report(struct mqtt_command *command, json_t *outcome)
+static void report(struct mqtt_command *command, char *outcome)
 {
-    json_object_update(outcome, command->labels);
     outbox_send(command->outbox, command->result_topic.text, outcome);
-    json_decref(outcome);
     command_destroy(command);
 }
 
 static void on_operation_ended(void *data)
 {
     struct mqtt_command *command = data;
-    report(command, operation_to_json(command->waiter.operation));
+    report(command, operation_to_text(command->waiter.operation, command->labels));
 }
 
 /* Shaped like an operation, so that a reader of results has one shape to deal with. */
-static json_t *refusal_to_json(enum subject_kind kind, const char *id, const struct error *error)
+static char *refusal_to_text(enum subject_kind kind, const char *id, const struct error *error,
+                             json_t *labels)
 {
-    return json_pack("{sn ss ss sn sb so sn ss}", "id", subject_kind_names[kind], id, "state",
-                     "failed", "waiting_for", "verified", false, "error", error_to_json(error),
-                     "values", "created_at", timestamp(wall_time()).text);
+    json_t *json =
+        json_pack("{sn ss ss sn sb so sn ss}", "id", subject_kind_names[kind], id, "state",
+                  "failed", "waiting_for", "verified", false, "error", error_to_json(error),
+                  "values", "created_at", timestamp(wall_time()).text);
+    json_object_update(json, labels);
+    char *text = value_to_text(json);
+    json_decref(json);
+    return text;
 }
 
 static bool take_request_id(struct mqtt_command *command, json_t *settings, struct error *error)
@@ -148,7 +154,7 @@ void commands_take(struct commands *commands, const struct mqtt_config *config,
     if (operation)
         waiter_start(&command->waiter, operation, NEVER, on_operation_ended, command);
     else
-        report(command, refusal_to_json(kind, id.text, &error));
+        report(command, refusal_to_text(kind, id.text, &error, command->labels));
 }
 
 void commands_init(struct commands *commands, struct site *site, struct outbox *outbox)

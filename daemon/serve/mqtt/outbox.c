@@ -205,9 +205,9 @@ void outbox_repeat(struct outbox *outbox, const char *last_topic)
     enqueue_last(outbox, last_topic);
 }
 
-void outbox_send(struct outbox *outbox, const char *topic, const json_t *payload)
+void outbox_send(struct outbox *outbox, const char *topic, char *payload)
 {
-    enqueue(outbox, topic, value_to_text(payload));
+    enqueue(outbox, topic, payload);
 }
 
 bool outbox_is_full(const struct outbox *outbox)

@@ -39,8 +39,9 @@ bool outbox_retains(const struct outbox *outbox, const char *topic);
 /* Puts every retained topic at the end of the queue, and this one behind the others. */
 void outbox_repeat(struct outbox *outbox, const char *last_topic);
 
-/* Never drops a message: it is for the caller to stop making them once the outbox is full. */
-void outbox_send(struct outbox *outbox, const char *topic, const json_t *payload);
+/* Takes over the payload. It never drops a message: it is for the caller to stop making them once
+ * the outbox is full. */
+void outbox_send(struct outbox *outbox, const char *topic, char *payload);
 bool outbox_is_full(const struct outbox *outbox);
 
 bool outbox_is_empty(const struct outbox *outbox);
