@@ -5,6 +5,7 @@ core_sources = files(
   'base/document.c',
   'base/encoding.c',
   'base/error.c',
+  'base/fifo.c',
   'base/findings.c',
   'base/index.c',
   'base/interrupt.c',

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/clock.h"
+#include "base/fifo.h"
 
 #include <jansson.h>
 
@@ -30,7 +31,7 @@ struct line_counters {
 };
 
 struct trace {
-    struct trace_entry *entries[TRACE_LENGTH];
+    struct fifo entries;
     uint64_t count; /* of all entries ever; the newest has this number */
 };
 

@@ -22,6 +22,7 @@ foreach name : [
   'simulator',
   'values',
   'brands',
+  'histories',
 ]
   test(name, executable('test_' + name, 'test_@0@.c'.format(name), dependencies: rig), timeout: 300)
 endforeach
@@ -38,3 +39,5 @@ test(
 )
 
 test('tcp', executable('test_tcp', 'test_tcp.c', dependencies: [core, cmocka]))
+
+test('clock', executable('test_clock', 'test_clock.c', dependencies: [core, cmocka]))
