@@ -244,6 +244,8 @@ static void load_projector(struct loader *loader, const struct node *node,
     load_polls(loader, node_get(node, "poll"), projector->poll);
     if (projector->model)
         load_labels(loader, node_get(node, "input_labels"), projector);
+    else
+        read_map(reader, node_get(node, "input_labels"));
     load_room_keys(loader, node, projector);
 }
 

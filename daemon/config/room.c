@@ -61,35 +61,52 @@ static void require_polled(struct loader *loader, const struct node *node,
                     poll_group_names[control->poll]);
 }
 
-static usec load_rule(struct loader *loader, const struct node *node,
-                      const struct projector_config *projector, const struct control *control,
-                      const char *what)
+/* The reader's own advice is for milliseconds, and "4s" would end a lecture. */
+static usec load_rule(struct loader *loader, const struct node *node)
 {
-    usec span = read_duration(&loader->reader, node, AUTO_OFF_MAX, 0);
-    if (node && span < SECONDS(1))
+    const char *text = read_text(&loader->reader, node, NULL);
+    usec span = 0;
+    long number;
+    if (!text)
+        return 0;
+    if (text_to_integer(text, &number) && number > 0)
+        reader_fail(&loader->reader, node, "\"%s\" needs a unit; write %ldm or %ldh", node->key,
+                    number, number);
+    else if (!text_to_duration(text, &span) || span > AUTO_OFF_MAX)
+        reader_fail(&loader->reader, node,
+                    "\"%s\" takes a duration such as 20m or 4h, up to %s, not \"%s\"", node->key,
+                    text_from_duration(AUTO_OFF_MAX).text, text);
+    else if (span < SECONDS(1))
         reader_fail(&loader->reader, node, "\"%s\" takes 1s or more; remove it for never",
                     node->key);
+    return span;
+}
+
+static void check_rule(struct loader *loader, const struct node *node,
+                       const struct projector_config *projector, const struct control *control,
+                       const char *what)
+{
     require_polled(loader, node, projector, projector->model->status, "its power");
     require_polled(loader, node, projector, control, what);
-    return span;
 }
 
 void load_room_keys(struct loader *loader, const struct node *node,
                     struct projector_config *projector)
 {
     const struct model *model = projector->model;
-    const struct node *limit = node_get(node, "lamp_limit"), *rules = node_get(node, "auto_off");
+    const struct node *limit = node_get(node, "lamp_limit"), *rules = node_get(node, "auto_off"),
+                      *idle = node_get(rules, "idle"), *no_signal = node_get(rules, "no_signal"),
+                      *muted = node_get(rules, "muted");
     projector->lamp_limit = read_integer(&loader->reader, limit, 1, 1000000, 0);
     READ_KEYS(&loader->reader, rules, "idle", "no_signal", "muted");
+    projector->auto_off.idle = load_rule(loader, idle);
+    projector->auto_off.no_signal = load_rule(loader, no_signal);
+    projector->auto_off.muted = load_rule(loader, muted);
     if (!model)
         return;
     load_inputs(loader, node_get(node, "inputs"), projector);
     require_polled(loader, limit, projector, model->lamp_hours, "its lamp hours");
-    struct auto_off_config *auto_off = &projector->auto_off;
-    auto_off->idle =
-        load_rule(loader, node_get(rules, "idle"), projector, model->status, "its power");
-    auto_off->no_signal = load_rule(loader, node_get(rules, "no_signal"), projector, model->signal,
-                                    "whether it has a signal");
-    auto_off->muted = load_rule(loader, node_get(rules, "muted"), projector, model->video_mute,
-                                "whether its picture is muted");
+    check_rule(loader, idle, projector, model->status, "its power");
+    check_rule(loader, no_signal, projector, model->signal, "whether it has a signal");
+    check_rule(loader, muted, projector, model->video_mute, "whether its picture is muted");
 }

@@ -135,6 +135,15 @@ http:
         (12, "rigth"), (14, "inptu"), (18, '"rom"'), (18, "gone"), (19, "gone")]))
 
 
+def test_an_unknown_model_hides_no_mistake_that_any_model_would_have(check):
+    keys = "input_labels: Laptop,\nauto_off: {idle: 4,\nmuted: an hour,\nno_signal: 0s}"
+    assert_mistakes(check(f"ports: {{a: {{device: simulated}}}}\n"
+                          f"projectors: {{p: {{model: x, port: a,\n{keys}}}}}"),
+                    ("site.yaml:2", "unknown model"), ("site.yaml:3", "input_labels"),
+                    ("site.yaml:4", "write 4m or 4h"), ("site.yaml:5", "such as 20m or 4h"),
+                    ("site.yaml:6", "1s or more"))
+
+
 ONE_MISTAKE = {
     "merged into many": "anchors: [&u {model: x, port: a}]\n" + PORT
                         + "projectors: {p: {<<: *u}, q: {<<: *u}}",
