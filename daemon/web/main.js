@@ -9,6 +9,7 @@ import { roomPage } from "./room.js";
 import { homeRoom, roomList } from "./room_list.js";
 import { signInPage } from "./signin.js";
 import { findSubject, forgetSession, site } from "./site.js";
+import { guardAgainstDoubleTaps } from "./taps.js";
 import { sleep } from "./timing.js";
 
 const ROLES = { read: "view only", room: "room", control: "operator", admin: "admin" };
@@ -171,6 +172,7 @@ fill(
     html("main", {}, html("div", { class: "news", role: "alert" }, banner), content, alerts),
 );
 history.scrollRestoration = "manual";
+guardAgainstDoubleTaps();
 window.addEventListener("hashchange", navigate);
 // A browser has six connections for all of its tabs, so a hidden one gives up its stream.
 document.addEventListener("visibilitychange", () => {

@@ -46,6 +46,7 @@ embedded_panel = custom_target(
     'status.js',
     'switches.js',
     'table.js',
+    'taps.js',
     'theme.css',
     'timing.js',
     'toggles.js',

@@ -140,7 +140,8 @@ function actionKey(room, symbol, label, choices) {
             const name = isReady(member) && choiceOf(member);
             return name ? { [name]: choices[name] } : {};
         });
-    const key = button({ onclick }, icon(symbol), html("span", {}, label));
+    const toggles = Object.keys(choices).some((name) => name.endsWith("_toggle"));
+    const key = button({ "data-toggle": toggles, onclick }, icon(symbol), html("span", {}, label));
     watch(able, room.signal, () => (key.disabled = !mayWrite() || !able.some(isReady)));
     return key;
 }

@@ -35,7 +35,7 @@ export function toggleButton(subject, name, signal) {
         command(subject, label, (member) => (isAwake(member) ? orders : {}));
     }
     const key = button(
-        { class: "toggle", "aria-label": label, onclick },
+        { class: "toggle", "data-toggle": true, "aria-label": label, onclick },
         icon(name),
         html("span", {}, label),
     );

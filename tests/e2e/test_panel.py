@@ -624,6 +624,27 @@ def test_an_old_tablet_runs_the_room_page_and_is_told_about_the_rest(daemon, pag
     assert not [url for url in page.requests() if "full.js" in url]
 
 
+def test_a_double_tap_neither_undoes_a_toggle_nor_hits_the_key_behind_a_question(daemon, page):
+    def double_tap(name, scope=""):
+        page.actions().move_to_element(page.find(name, scope)).click().pause(0.1).click().perform()
+
+    started = daemon(demo_config())
+    started.set("hall", power="on", video_mute=False)
+    page.open(started, "room/hall")
+    double_tap("Louder")
+    eventually(lambda: sent_by_http(started, "hall").count("C09") == 2)
+    double_tap("Blank")
+    started.await_state("hall", video_mute=True, target={})
+    # Wherever the answer comes to lie, a key that switches on is behind it.
+    page.script("arguments[0].style.cssText = 'position: fixed; inset: 30% 0'",
+                page.find("Lecture"))
+    page.press("Off")
+    double_tap("Switch off", "dialog")
+    started.await_state("hall", power="off", target={})
+    assert [entry["values"] for entry in started.get("activity").json["activity"]
+            if entry["kind"] == "write"][:2] == [{"power": "off"}, {"video_mute": True}]
+
+
 def test_the_linter_knows_what_an_old_tablet_lacks(tmp_path):
     need("doiuse", (ROOT / "node_modules/doiuse").exists())
     files = {

@@ -1,0 +1,43 @@
+/* Keeps the second half of a double tap from doing what nobody meant. */
+
+const DOUBLE_TAP_TIME = 500;
+const DOUBLE_TAP_PIXELS = 30;
+
+/** @type {{key: Element, x: number, y: number, time: number} | null} */
+let first = null;
+
+/** @param {EventTarget | null} target */
+function keyOf(target) {
+    return target instanceof Element ? target.closest("button, a, label") : null;
+}
+
+/**
+ * It would undo a toggle, or hit what the first tap has brought under the finger: the answer to a
+ * question, or the key behind that answer.
+ * @param {MouseEvent} tap
+ */
+function isUnmeant({ clientX, clientY, timeStamp }) {
+    if (!first || timeStamp - first.time > DOUBLE_TAP_TIME) return false;
+    const { key, x, y } = first;
+    if (Math.hypot(clientX - x, clientY - y) > DOUBLE_TAP_PIXELS) return false;
+    if (keyOf(document.elementFromPoint(x, y)) !== key) return true;
+    return (
+        key.hasAttribute("data-toggle") && key.contains(document.elementFromPoint(clientX, clientY))
+    );
+}
+
+/** @param {MouseEvent} tap */
+function screenTap(tap) {
+    if (tap.detail === 0) return; // from a keyboard
+    if (isUnmeant(tap)) {
+        tap.preventDefault();
+        return tap.stopPropagation();
+    }
+    const key = keyOf(tap.target);
+    first = key && { key, x: tap.clientX, y: tap.clientY, time: tap.timeStamp };
+}
+
+export function guardAgainstDoubleTaps() {
+    window.addEventListener("click", screenTap, true);
+    window.addEventListener("keydown", () => (first = null), true);
+}
