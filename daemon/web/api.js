@@ -56,6 +56,10 @@ export function setToken(secret, lasting) {
     });
 }
 
+export function hasToken() {
+    return Boolean(token);
+}
+
 /** How far the daemon's clock is ahead of this device's, which nobody may ever have set. */
 let clockLead = 0;
 
@@ -75,12 +79,13 @@ export function daemonTime() {
  * The address is relative, so that the panel also works under a proxy's prefix.
  * @param {string} path under /api/v1
  * @param {RequestInit} options
+ * @param {string | null} [secret] in place of the token that is set
  * @returns {Promise<Response>} whose status is a success
  */
-export async function open(path, options) {
+export async function open(path, options, secret = token) {
     const headers = new Headers({ "X-Requested-With": "panel" }); // or a 401 raises a dialog
     // A header is bytes, and the daemon's tokens are UTF-8.
-    const bytes = String.fromCharCode(...new TextEncoder().encode(token || ""));
+    const bytes = String.fromCharCode(...new TextEncoder().encode(secret || ""));
     if (bytes) headers.set("Authorization", `Bearer ${bytes}`);
     const response = await fetch(`api/v1/${path}`, { ...options, headers });
     noteTime(response);
@@ -93,10 +98,11 @@ export async function open(path, options) {
 /**
  * @param {string} path
  * @param {RequestInit} options
+ * @param {string} [secret]
  */
-async function request(path, options) {
+async function request(path, options, secret) {
     const deadline = new AbortController();
-    const answer = open(path, { ...options, signal: deadline.signal }).then((response) =>
+    const answer = open(path, { ...options, signal: deadline.signal }, secret).then((response) =>
         response.json(),
     );
     try {
@@ -105,6 +111,14 @@ async function request(path, options) {
         deadline.abort();
         throw error;
     }
+}
+
+/**
+ * Rejects unless the daemon takes the token.
+ * @param {string} [secret] in place of the token that is set
+ */
+export function tryToken(secret) {
+    return request("session", {}, secret);
 }
 
 /** @param {string} path */

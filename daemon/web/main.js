@@ -44,7 +44,7 @@ const listener = {
         showPage();
     },
     lost: ({ message }) => showLoss(bar.hidden ? "Trying again…" : `${message}. Trying again…`),
-    unauthorized: signOut,
+    unauthorized: askForToken,
 };
 
 /**
@@ -91,15 +91,19 @@ function signIn() {
 }
 
 function signOut() {
-    disconnect();
     setToken(null);
+    askForToken();
+}
+
+function askForToken() {
+    disconnect();
     forgetSession();
-    leavePage();
+    const signal = leavePage();
     showLoss("");
     showAccount();
     fill(alerts);
     signingIn = true;
-    present({ title: "Sign in", element: signInPage(signIn), kind: "plain" });
+    present({ title: "Sign in", element: signInPage(signIn, signal), kind: "plain" });
     focusOn("input");
 }
 

@@ -1,9 +1,31 @@
 /* Asks for a token. */
-import { failureOf, get, setToken } from "./api.js";
+import { failureOf, hasToken, setToken, tryToken } from "./api.js";
 import { form, html } from "./dom.js";
+import { sleep } from "./timing.js";
 
-/** @param {() => void} signedIn */
-export function signInPage(signedIn) {
+const FIRST_PAUSE = 2000;
+const PAUSE_MAX = 60000;
+const REFUSED = "The token of this device is not accepted. Call for help, or enter another.";
+
+/**
+ * A token may be missing from the configuration by mistake, and nobody is there to sign a wall
+ * tablet in again once that is mended.
+ * @param {() => void} signedIn
+ * @param {AbortSignal} signal
+ */
+async function retryToken(signedIn, signal) {
+    for (let pause = FIRST_PAUSE; !signal.aborted; pause = Math.min(2 * pause, PAUSE_MAX)) {
+        await sleep(pause, signal);
+        const session = !signal.aborted && (await tryToken().catch(() => null));
+        if (session && !signal.aborted) return signedIn();
+    }
+}
+
+/**
+ * @param {() => void} signedIn
+ * @param {AbortSignal} signal
+ */
+export function signInPage(signedIn, signal) {
     const token = html("input", {
         type: "password",
         required: true,
@@ -11,20 +33,21 @@ export function signInPage(signedIn) {
         autofocus: true,
     });
     const lasting = html("input", { type: "checkbox" });
-    const problem = html("p", { class: "problem", role: "alert" });
+    const problem = html("p", { class: "problem", role: "alert" }, hasToken() && REFUSED);
 
     async function submit() {
-        setToken(token.value.trim(), lasting.checked);
+        const secret = token.value.trim();
         try {
-            await get("session");
+            await tryToken(secret);
         } catch (error) {
-            setToken(null);
             problem.textContent = `Cannot sign in: ${failureOf(error).message}.`;
             return token.select();
         }
+        setToken(secret, lasting.checked);
         signedIn();
     }
 
+    if (hasToken()) retryToken(signedIn, signal);
     return form(
         { class: "signin" },
         submit,

@@ -645,6 +645,21 @@ def test_a_double_tap_neither_undoes_a_toggle_nor_hits_the_key_behind_a_question
             if entry["kind"] == "write"][:2] == [{"power": "off"}, {"video_mute": True}]
 
 
+def test_a_tablet_comes_back_by_itself_when_its_token_does(daemon, page):
+    config = demo_config(http={"tokens": [*TOKENS, LECTERN]})
+    started = daemon(config)
+    page.open(started, "room/hall", f"?token={LECTERN['token']}")
+    page.find("Lectern")
+    assert started.reload(demo_config(http={"tokens": TOKENS}))
+    page.see(".problem", "not accepted")
+    sign_in(page, "a lecturer's guess")
+    page.see(".problem", "the token is not known")
+    page.driver.refresh()
+    page.see(".problem", "not accepted")
+    assert started.reload(config)
+    page.find("Lectern")
+
+
 def test_the_linter_knows_what_an_old_tablet_lacks(tmp_path):
     need("doiuse", (ROOT / "node_modules/doiuse").exists())
     files = {
