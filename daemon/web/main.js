@@ -6,7 +6,7 @@ import { alerts, dropQuestion } from "./dialogs.js";
 import { button, fill, html, set, setText } from "./dom.js";
 import { currentPlace, takeTokenFromAddress } from "./links.js";
 import { roomPage } from "./room.js";
-import { homeRoom, roomList } from "./room_list.js";
+import { homeRoom, missingRoom, roomList } from "./room_list.js";
 import { signInPage } from "./signin.js";
 import { findSubject, forgetSession, site } from "./site.js";
 import { guardAgainstDoubleTaps } from "./taps.js";
@@ -132,12 +132,15 @@ async function choosePage(signal) {
     const place = currentPlace();
     const wantsRoom = place[0] === "room";
     const named = findSubject(wantsRoom ? place[1] : place[0]);
+    const isMissing = wantsRoom && place[1] && !named;
     if (site.session && site.session.role === "room") {
         const room = named || homeRoom();
+        if (!room && isMissing) return missingRoom(place[1]);
         return room ? roomPage(room, signal) : roomList("Choose a room", "", "room");
     }
     if (wantsRoom && named) return roomPage(named, signal);
-    if (wantsRoom && !findSubject("room")) return roomList("Choose a room", "", "plain");
+    if (wantsRoom && !findSubject("room"))
+        return isMissing ? missingRoom(place[1]) : roomList("Choose a room", "", "plain");
     if (!isNewEnough()) return roomList("This browser is too old", TOO_OLD, "plain");
     const full = await import("./full.js").catch(() => null);
     return full ? full.fullPage(place, signal) : reloadingPage(signal);

@@ -24,6 +24,23 @@ export function linkToList() {
 }
 
 /**
+ * It leads to no other room, so that the tablet is still on its own when that comes back.
+ * @param {string} [id]
+ * @returns {Page}
+ */
+export function missingRoom(id) {
+    const title = "This room is not set up";
+    const element = html(
+        "div",
+        { class: "room-list" },
+        html("h1", { tabindex: -1 }, title),
+        html("p", {}, "Please call for help."),
+        html("p", {}, `For the technician: this device sees no projector or group "${id}".`),
+    );
+    return { title, element, kind: "room" };
+}
+
+/**
  * @param {string} title
  * @param {string} remark
  * @param {Page["kind"]} kind

@@ -660,6 +660,20 @@ def test_a_tablet_comes_back_by_itself_when_its_token_does(daemon, page):
     page.find("Lectern")
 
 
+def test_a_tablet_whose_room_is_gone_for_a_while_leads_to_no_other(daemon, page):
+    started = daemon(demo_config())
+    page.open(started, "room/lab")
+    page.see("h1", "Lab")
+    without = demo_config()
+    del without["projectors"]["lab"]
+    assert started.reload(without)
+    page.see("h1", "This room is not set up")
+    assert (page.texts("a, button"), page.flaws()) == ([], [])
+    assert started.reload(demo_config())
+    page.see("h1", "Lab")
+    assert page.texts("a") == []
+
+
 def test_the_linter_knows_what_an_old_tablet_lacks(tmp_path):
     need("doiuse", (ROOT / "node_modules/doiuse").exists())
     files = {
