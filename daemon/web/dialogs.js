@@ -6,8 +6,8 @@ const ALERTS_MAX = 3;
 
 export const alerts = html("div", { class: "alerts", role: "alert" });
 
-/** @type {WeakMap<Element, string[]>} */
-const topicsOf = new WeakMap();
+/** @type {WeakMap<Element, {topics: string[], shownAt: number}>} */
+const notes = new WeakMap();
 
 /** Closes the question that is open. @type {((yes: boolean) => void) | null} */
 let answer = null;
@@ -30,17 +30,29 @@ export function showAlert(heading, message, topics = []) {
             icon("close"),
         ),
     );
-    topicsOf.set(alert, topics);
+    notes.set(alert, { topics, shownAt: performance.now() });
     for (const other of [...alerts.children])
         if (other.textContent === alert.textContent) other.remove();
     alerts.append(alert);
     if (alerts.children.length > ALERTS_MAX) alerts.children[0].remove();
 }
 
+/** @param {(note: {topics: string[], shownAt: number}) => boolean} isOver */
+function removeAlerts(isOver) {
+    for (const alert of [...alerts.children]) {
+        const note = notes.get(alert);
+        if (note && isOver(note)) alert.remove();
+    }
+}
+
 /** @param {string[]} topics what has now succeeded */
 export function withdrawAlerts(topics) {
-    for (const alert of [...alerts.children])
-        if ((topicsOf.get(alert) || []).some((topic) => topics.includes(topic))) alert.remove();
+    removeAlerts((note) => note.topics.some((topic) => topics.includes(topic)));
+}
+
+/** @param {number} age in milliseconds */
+export function expireAlerts(age) {
+    removeAlerts(({ shownAt }) => performance.now() - shownAt > age);
 }
 
 /** Answers no to the question that is open, if one is. */

@@ -1,15 +1,19 @@
 /* The room page: the few large keys that a lecturer needs, for a projector or a group. */
 import { command, runScene, switchPower } from "./commands.js";
+import { expireAlerts } from "./dialogs.js";
 import { button, fill, html, set } from "./dom.js";
 import { icon } from "./icons.js";
 import { inputName, offeredInputs, shownInput } from "./inputs.js";
 import { linkToList } from "./room_list.js";
 import { autoOffNotice, explainPlainly, roomProblems, roomStatus } from "./room_status.js";
 import { catalogOf, isReady, mayWrite, site, watch } from "./site.js";
-import { sleep } from "./timing.js";
+import { repeat, sleep } from "./timing.js";
 import { toggleButton, togglesOf } from "./toggles.js";
 
 const RETRY_PAUSE = 3000;
+/** The next lecturer must not find this one's failures. Trouble that lasts has its own notice. */
+const ALERT_LIFE = 60000;
+const ALERT_CHECK_PAUSE = 1000;
 
 /**
  * @typedef {object} Room
@@ -225,5 +229,6 @@ export function roomPage(room, signal) {
     // A long press would offer the browser's own menu, which leads away.
     element.addEventListener("contextmenu", (event) => event.preventDefault());
     loadKeys(keys, subject, signal);
+    repeat(ALERT_CHECK_PAUSE, signal, async () => expireAlerts(ALERT_LIFE));
     return { title: subject.name, element, kind: "room" };
 }

@@ -596,6 +596,9 @@ def test_a_lectern_signs_in_by_its_address_and_gets_only_its_room(daemon, page):
     page.press("On")
     page.see(".alert", "Check that it has power")
     assert page.flaws() == []
+    page.script("const now = performance.now(); performance.now = () => now + 61000")
+    page.see_no(".alert")
+    page.see(".trouble", "The projector does not answer")
     page.open(started, query="?token=")
     page.see("h1", "Sign in")
 
