@@ -4,7 +4,7 @@ import { request } from "./commands.js";
 import { button, fill, html, set, setText } from "./dom.js";
 import { mayWrite, watch } from "./site.js";
 import { repeat } from "./timing.js";
-import { count } from "./words.js";
+import { count, namesText } from "./words.js";
 
 const TICK = 1000;
 const AUTO_OFF_WARNING = 10 * 60000;
@@ -152,21 +152,41 @@ function troubleOf({ online, offline_reason, faults, hint }) {
 }
 
 /**
+ * Those with the same trouble share a notice, or one loose cable would push the keys out of view.
+ * @param {Projector[]} members
+ * @returns {{text: string, hint: string | null}[]}
+ */
+function troublesOf(members) {
+    /** @type {Map<string, Projector[]>} */
+    const alike = new Map();
+    for (const member of members.filter(troubleOf)) {
+        const key = `${troubleOf(member)} ${member.hint}`;
+        alike.set(key, [...(alike.get(key) || []), member]);
+    }
+    return [...alike.values()].map((some) => ({
+        text: (members.length > 1 ? `${namesText(some)}: ` : "") + troubleOf(some[0]),
+        hint: some[0].hint,
+    }));
+}
+
+/** @param {ReturnType<typeof troublesOf>[number]} trouble */
+function troubleNotice({ text, hint }) {
+    const detail = hint && html("small", {}, `For the technician: ${hint}`);
+    return html("div", { class: "room-notice trouble" }, html("p", {}, text, detail));
+}
+
+/**
  * @param {Subject} subject
  * @param {AbortSignal} signal
  */
 export function roomProblems({ members }, signal) {
-    const notices = members.map((member) => {
-        const notice = html("div", { class: "room-notice trouble" });
-        watch([member], signal, () => {
-            const trouble = troubleOf(member);
-            const text = members.length > 1 ? `${member.name}: ${trouble}` : trouble;
-            const hint = member.hint ? `For the technician: ${member.hint}` : "";
-            notice.hidden = !trouble;
-            if (notice.textContent !== text + hint)
-                fill(notice, html("p", {}, text, hint && html("small", {}, hint)));
-        });
-        return notice;
+    const element = html("div", { role: "status" });
+    let shown = "";
+    watch(members, signal, () => {
+        const troubles = troublesOf(members);
+        if (JSON.stringify(troubles) === shown) return;
+        shown = JSON.stringify(troubles);
+        fill(element, ...troubles.map(troubleNotice));
     });
-    return html("div", { role: "status" }, ...notices);
+    return element;
 }

@@ -7,13 +7,12 @@ import { button, fill, html, set, setText } from "./dom.js";
 import { saveFile } from "./files.js";
 import { mayWrite } from "./site.js";
 import { repeat } from "./timing.js";
-import { count } from "./words.js";
+import { count, namesText } from "./words.js";
 
 /** So many rows are drawn at first. Sorting, ticking all and the export cover the rest too. */
 const PAGE = 100;
 /** The times under "Since" grow without an event. */
 const CLOCK_INTERVAL = 30_000;
-const NAMES_MAX = 6;
 const NATURAL = new Intl.Collator("en", { numeric: true });
 
 /** Kept while the user looks at a projector. @type {{column: number | null, sign: number}} */
@@ -58,12 +57,10 @@ async function exportCsv(projectors) {
  * @param {boolean} on
  */
 async function switchSelection(members, on) {
-    const names = members.slice(0, NAMES_MAX).map(({ name }) => name);
-    const more = members.length > NAMES_MAX ? ` and ${members.length - NAMES_MAX} more` : "";
     const subject = { id: "", path: "", name: count(members.length, "projector"), members };
     const power = on ? "on" : "off";
     const verb = `Switch ${power}`;
-    if (await confirm(`${verb} ${subject.name}?`, `${names.join(", ")}${more}.`, verb))
+    if (await confirm(`${verb} ${subject.name}?`, `${namesText(members)}.`, verb))
         send(subject, { power: { value: power } });
 }
 

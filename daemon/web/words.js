@@ -1,5 +1,7 @@
 /* Turns the API's names and values into words for people. */
 
+const NAMES_MAX = 6;
+
 const CAPITALS =
     /^(cc|dvi|hdcp|hdmi|id|ntsc|ok|pal|pc|pin|pip|rgb|scart|sdi|secam|vga|w?xga|ycm|5bnc|[hv])(?![a-z])/;
 
@@ -92,4 +94,13 @@ export function valueText(type, value) {
                 `${title(name)}: ${valueText((type.fields || {})[name] || type, field)}`,
         )
         .join(", ");
+}
+
+/**
+ * The first few by name, and how many more there are.
+ * @param {{name: string}[]} all
+ */
+export function namesText(all) {
+    const names = all.slice(0, NAMES_MAX).map(({ name }) => name);
+    return names.join(", ") + (all.length > NAMES_MAX ? ` and ${all.length - NAMES_MAX} more` : "");
 }

@@ -677,6 +677,17 @@ def test_a_tablet_whose_room_is_gone_for_a_while_leads_to_no_other(daemon, page)
     assert page.texts("a") == []
 
 
+def test_projectors_with_the_same_trouble_share_a_notice(daemon, page):
+    started = daemon(demo_config())
+    page.open(started, "room/stage")
+    page.see(".room-status", "Off")
+    started.order("unplug", "stage")
+    page.see(".trouble", "Stage left, Stage center, Stage right: The projector does not answer")
+    assert len(page.texts(".trouble")) == 1
+    started.order("plug", "stage")
+    page.see_no(".trouble")
+
+
 def test_the_linter_knows_what_an_old_tablet_lacks(tmp_path):
     need("doiuse", (ROOT / "node_modules/doiuse").exists())
     files = {
