@@ -82,10 +82,16 @@ static json_t *parse_choice(struct cursor *cursor, const struct type *type, bool
     return json_string(text_to_lower(name));
 }
 
-/* With a divisor, it is the highest value whose own number on the wire is no greater. */
+/* With a divisor, it is the highest value whose own number on the wire is no greater. A fraction
+ * stands for the steps of a menu. A unit with finer steps settles on one of its own, which may be
+ * just below what was written, so there the nearest value counts. */
 static json_t *integer_from_wire(const struct type *type, json_int_t number)
 {
-    return json_integer(((number + 1) * type->divisor_per - 1) / type->divisor * type->scale);
+    json_int_t below = ((number + 1) * type->divisor_per - 1) / type->divisor;
+    if (type->divisor_per == 1 || below >= type->max)
+        return json_integer(below * type->scale);
+    return json_integer(((2 * number + 1) * type->divisor_per + type->divisor) /
+                        (2 * type->divisor));
 }
 
 static bool has_hex_digits(const struct cursor *cursor, size_t count)

@@ -78,7 +78,20 @@ static void a_fraction_gives_the_steps_of_a_menu(void **state)
     assert_both_ways("121", "10");
     assert_both_ways("243", "20");
     assert_string_equal(read_as("255"), "20");
-    assert_string_equal(read_as("23"), "1");
+}
+
+static void a_step_reads_back_from_a_menu_with_twice_as_many(void **state)
+{
+    define("type: integer, set: 'VOL {}', min: 0, max: 20, divisor: 256/21");
+    for (int step = 0; step <= 20; step++) {
+        for (int fine = 0; fine <= 40; fine++) {
+            char reply[12] = "", wanted[12] = "";
+            text_append(reply, sizeof(reply), "%d", 256 * fine / 41);
+            text_append(wanted, sizeof(wanted), "%d", step);
+            if (abs(256 * fine / 41 - 256 * step / 21) < 6)
+                assert_string_equal(read_as(reply), wanted);
+        }
+    }
 }
 
 static void hex_numbers_go_in_either_order(void **state)
@@ -150,6 +163,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_divisor_rounds_down),
         cmocka_unit_test(a_fraction_gives_the_steps_of_a_menu),
+        cmocka_unit_test(a_step_reads_back_from_a_menu_with_twice_as_many),
         cmocka_unit_test(hex_numbers_go_in_either_order),
         cmocka_unit_test(a_pattern_passes_over_characters_and_the_rest),
         cmocka_unit_test(flags_name_the_bits_that_are_set),
