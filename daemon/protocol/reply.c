@@ -46,6 +46,9 @@ struct reply reply_judge(const struct model *model, const struct command *comman
     if (!protocol->replies.unwrap(frame, text))
         return (struct reply){REPLY_GARBAGE};
     struct reply reply = protocol->judge(command, text->text);
+    /* The only value in the read of one item is its number: the unit has no second lamp, say. */
+    if (reply.error == ERROR_INVALID_VALUE && command->control && command->control->whole)
+        reply.error = ERROR_UNSUPPORTED;
     if (reply.kind != REPLY_DATA || !command->control)
         return reply;
     json_t *value = reply_value(model, command->control, &reply, text->text);

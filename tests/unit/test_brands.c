@@ -444,6 +444,22 @@ static void an_older_nec_gets_its_own_code_for_hdmi(void **state)
     assert_true(nth_heard("020300000201A1", 0)->at < nth_heard("0203000002011A", 0)->at);
 }
 
+static void a_lamp_whose_number_is_refused_as_a_bad_value_is_not_polled_again(void **state)
+{
+    static const char *const cases[][3] = {{NEC, "03960000020101", "reply A3960110020100"},
+                                           {PANASONIC, "Q$L:2", "reply ER402"}};
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        rig_start_on(cases[i][0], ", poll: {status: 1h, input: off, temperature: off, lamps: 5m}");
+        order(cases[i][2]);
+        raw_ask(raw_client(), cases[i][1]);
+        forget_heard();
+        pass(SECONDS(700));
+        assert_int_equal(count_heard(cases[i][1]), 0);
+        assert_string_equal(read_control("p", "lamp_hours", 0), "[410]");
+        rig_stop();
+    }
+}
+
 static void a_panasonic_chain_is_addressed_unit_by_unit(void **state)
 {
     rig_start_chain(PANASONIC, 3, "");
@@ -496,6 +512,7 @@ int main(void)
         RIG_TEST(a_nec_lifts_its_mute_with_the_input_so_the_mute_comes_last),
         RIG_TEST(a_refusal_is_put_down_to_a_switch_off_that_had_not_been_seen),
         RIG_TEST(an_older_nec_gets_its_own_code_for_hdmi),
+        RIG_TEST(a_lamp_whose_number_is_refused_as_a_bad_value_is_not_polled_again),
         RIG_TEST(a_panasonic_chain_is_addressed_unit_by_unit),
         RIG_TEST(the_answer_to_a_frame_to_all_is_the_clients_alone),
     };
