@@ -11,6 +11,29 @@ json_t *reply_value(const struct model *model, const struct control *control,
     return wire_parse(model, &control->type, control->reply, text + reply->data, WIRE_REPLY);
 }
 
+/* It reads the reply as a list whose only flag is all the other bits. */
+bool reply_has_unknown_flag(const struct model *model, const struct control *control,
+                            const struct reply *reply, const char *text)
+{
+    if (control->type.packing != PACKING_FLAGS)
+        return false;
+    struct type list = control->type, item = *list.item;
+    char mask[WIRE_TEXT_MAX + 1] = "";
+    for (size_t place = 0; item.choices[0].code[place]; place++) {
+        unsigned others = 0xF;
+        for (size_t i = 0; i < item.choice_count; i++)
+            others &= ~wire_hex_digit(item.choices[i].code[place]);
+        text_append(mask, sizeof(mask), "%X", others);
+    }
+    item.choices = &(struct choice){.name = "unknown", .code = mask};
+    item.choice_count = 1;
+    list.item = &item;
+    json_t *raised = wire_parse(model, &list, control->reply, text + reply->data, WIRE_REPLY);
+    bool found = json_array_size(raised) > 0;
+    json_decref(raised);
+    return found;
+}
+
 /* One command's name may begin with another's. */
 static bool answers_another_read(const struct model *model, const char *text)
 {

@@ -9,6 +9,9 @@ struct reply reply_judge(const struct model *model, const struct command *comman
 /* A control's value in a reply of kind REPLY_DATA, or NULL. The caller owns it. */
 json_t *reply_value(const struct model *model, const struct control *control,
                     const struct reply *reply, const char *text);
+/* Whether such a reply has a bit set that is in none of the control's flags. */
+bool reply_has_unknown_flag(const struct model *model, const struct control *control,
+                            const struct reply *reply, const char *text);
 /* Describes a refusal. */
 void reply_to_error(const struct reply *reply, struct error *error);
 

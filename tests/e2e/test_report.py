@@ -63,6 +63,23 @@ def test_each_read_is_marked_by_what_came_and_can_be_replayed(daemon, scripted, 
     assert by_command(again, "values") == by_command(report, "values")
 
 
+@pytest.mark.parametrize("model, replies, command, outcome", [
+    (LATER, {b"00vST": b"00vST2", b"00vER": b"00vER880"}, "vER", "understood"),
+    (LATER, {b"00vST": b"00vST2", b"00vER": b"00vER801"}, "vER", "unexpected"),
+    ("epson-generic", {b"PWR?": b"PWR=01\r:", b"LAMP?": b"LAMP=7 123456\r:"}, "LAMP?",
+     "unexpected")])
+def test_a_bit_or_an_item_that_the_model_lacks_is_marked(daemon, scripted, model, replies, command,
+                                                         outcome):
+    def answer(frame):
+        if model == LATER:
+            return replies.get(frame, frame + b":N")
+        return projector.write(replies.get(frame, b"ERR\r:"))
+
+    projector = scripted(answer)
+    started = daemon(one_projector(model, projector.device, FAST_PORT, **BRISK))
+    assert by_command(report_of(started), "outcome")[command] == outcome
+
+
 def test_it_sends_every_read_and_nothing_else_and_keeps_secrets(daemon):
     started = daemon(one_projector(HDT2000, port=FAST_PORT, name="Dean's office", **BRISK))
     before = started.order("power on")

@@ -51,6 +51,28 @@ static bool is_secret(const struct model *model, const struct control *control, 
     return command_mask(model, copy.text);
 }
 
+static bool is_known_part(const struct type *type, const json_t *value)
+{
+    if (type->kind == TYPE_ENUM)
+        return type_choice_of(type, value) != NULL;
+    return type->kind != TYPE_INTEGER ||
+           (json_integer_value(value) >= type->min && json_integer_value(value) <= type->max);
+}
+
+static bool is_known(const struct model *model, const struct type *type, const json_t *value)
+{
+    if (type->kind == TYPE_STATUS)
+        return model_find_status(model, json_string_value(json_object_get(value, "code"))) != NULL;
+    bool known = is_known_part(type, value);
+    for (size_t i = 0; i < json_array_size(value); i++)
+        known &= is_known_part(type->item, json_array_get(value, i));
+    for (size_t i = 0; i < type->field_count; i++) {
+        const json_t *field = json_object_get(value, type->fields[i].name);
+        known &= !field || is_known_part(&type->fields[i], field);
+    }
+    return known;
+}
+
 /* Returns whether the model knows all that the reply says. */
 static bool add_values(json_t *values, const struct model *model, const struct control *control,
                        const struct reply *reply, const char *text)
@@ -58,15 +80,8 @@ static bool add_values(json_t *values, const struct model *model, const struct c
     bool known = true;
     for (; control; control = control->next_reader) {
         json_t *value = reply_value(model, control, reply, text);
-        const char *code = json_string_value(json_object_get(value, "code"));
-        known &= value != NULL;
-        if (control->type.kind == TYPE_STATUS)
-            known &= code && model_find_status(model, code);
-        if (control->type.kind == TYPE_ENUM)
-            known &= type_choice_of(&control->type, value) != NULL;
-        if (control->type.kind == TYPE_INTEGER)
-            known &= json_integer_value(value) >= control->type.min &&
-                     json_integer_value(value) <= control->type.max;
+        known &= value && is_known(model, &control->type, value) &&
+                 !reply_has_unknown_flag(model, control, reply, text);
         json_object_set_new(values, control->name, value);
     }
     return known;
