@@ -141,7 +141,10 @@ static void search(struct probe *probe)
         if (is_repetition(probe, each))
             continue;
         begin(probe, each, false);
-        call(probe, ADDRESS_NONE, false);
+        /* A projector that waits for the end of a line takes the first frame for the tail of what
+         * other protocols and rates have left in its buffer. */
+        if (call(probe, ADDRESS_NONE, false) == RESPONSE_NONE && each->usual)
+            call(probe, ADDRESS_NONE, false);
     }
 }
 
@@ -156,7 +159,8 @@ static const char *explain_failure(const struct probe *probe)
         return "Only noise came back. Likely causes: another baud rate; a TTL cable; a chain "
                "whose units share an address, or lie outside --addresses.";
     return "Nothing answers. Likely causes: no mains power; eco standby; a straight cable for a "
-           "crossed one, a TTL cable or another pinout; a device server set to another rate.";
+           "crossed one, a TTL cable or another pinout; a projector or device server set to a rate "
+           "that was not tried.";
 }
 
 /* As a JSON string, which is YAML too, and from the root, since the file may be anywhere. */

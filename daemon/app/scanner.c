@@ -109,14 +109,15 @@ static struct response ask_once(struct scanner *scanner, const struct model *mod
         run_loop_once(scanner);
 
     /* Whoever spoke may hear the next frame whatever its address, so the gap is kept for all. It
-     * is also the time in which a second unit gives itself away. */
+     * is also the time in which a second unit gives itself away. Where there are no chains, other
+     * frames are the one unit's own, such as an Epson's events. */
     struct response response = scanner->response;
     if (response.kind != RESPONSE_NONE || line_noise(line) > strays)
         pause_until(scanner, clock_now(scanner->clock) + scanner->timing.gap);
     if (line_noise(line) > strays && response.kind == RESPONSE_NONE)
         response.kind = RESPONSE_NOISE;
     else if (line_noise(line) > strays && response.kind != RESPONSE_NOISE &&
-             !protocol_of(model)->names_commands)
+             protocol_address_max[model->protocol] > 0)
         response.kind = RESPONSE_SEVERAL;
     return response;
 }

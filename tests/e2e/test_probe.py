@@ -90,6 +90,19 @@ def test_each_brand_is_found_at_its_usual_rate_and_left_as_it_was(probe, simulat
     assert_undisturbed(projector, before)
 
 
+def test_an_epsons_events_are_no_second_projector(probe, scripted):
+    event = b"IMEVENT=0001 03 00000002 00000000 T1 F1\r:"
+    projector = scripted(
+        lambda frame: projector.write(event + b"PWR=01\r:" if frame == b"PWR?" else b"ERR\r:"))
+    assert found(probe(projector.device, "999")) == [(None, "epson-generic")]
+
+
+def test_a_projector_that_keeps_the_frames_of_other_brands_in_its_buffer_is_found(probe, scripted):
+    projector = scripted({b"00vP": b"00vP0", b"00vST": b"00vST0"})
+    assert found(probe(projector.device, "1")) == [(None, "mitsubishi-generic")]
+    assert any(frame.endswith(b"\00300vP") for frame in projector.frames)
+
+
 def test_only_reads_are_sent_and_a_sibling_gets_the_generic_model(probe, scripted):
     projector = scripted(lambda frame: b"80" if frame == b"A007CR0" else b"?")
     assert found(probe(projector.device, "7")) == [(7, "sanyo-generic")]
@@ -140,7 +153,7 @@ def test_silence_is_explained_after_every_read_and_rate(probe, scripted):
     reads = [b"A001CR0\r", b"\2AD01;Q$S\3", b"00vP\r", b"CR0\r", b"PWR?\r", b"\2Q$S\3",
              bytes.fromhex("00 85 00 00 01 01 87")]
     sent = re.findall(b"|".join(map(re.escape, reads)), projector.received)
-    assert b"".join(sent) == projector.received and sorted(sent) == sorted(reads * 3)
+    assert b"".join(sent) == projector.received and sorted(sent) == sorted(reads * 3 + reads[2:])
     assert set(sent[:6]) == set(reads[:2])
 
 
