@@ -119,6 +119,31 @@ static void weigh(struct candidate *candidate, const char *text, const struct re
         candidate->objections++;
 }
 
+static void ask(struct lineup *lineup, const struct model *model, const struct control *control,
+                struct scanner *scanner, int address)
+{
+    index_put(&lineup->asked, control->get, control);
+    struct response response = scanner_ask(scanner, model, address, control->get);
+    for (size_t i = 0; i < lineup->count; i++)
+        weigh(&lineup->candidates[i], control->get, &response);
+}
+
+/* A generic model has addresses because some of its units do. One that answers the model's own
+ * status read is of that generation, whatever it makes of an address. */
+static void excuse_refused_addresses(struct lineup *lineup, struct scanner *scanner)
+{
+    for (size_t i = 0; i < lineup->count; i++) {
+        const struct model *model = lineup->candidates[i].model;
+        if (model->addressable && is_worth_asking(lineup, model->status))
+            ask(lineup, model, model->status, scanner, ADDRESS_NONE);
+    }
+    for (size_t i = 0; i < lineup->count; i++) {
+        struct candidate *candidate = &lineup->candidates[i];
+        candidate->objections -=
+            candidate->model->addressable && candidate->points >= STATUS_POINTS;
+    }
+}
+
 static void examine(struct lineup *lineup, const struct candidate *candidate,
                     struct scanner *scanner, int address)
 {
@@ -129,10 +154,7 @@ static void examine(struct lineup *lineup, const struct candidate *candidate,
         if (candidate->objections > 0 || !is_worth_asking(lineup, control))
             continue;
         reads++;
-        index_put(&lineup->asked, control->get, control);
-        struct response response = scanner_ask(scanner, model, address, control->get);
-        for (size_t j = 0; j < lineup->count; j++)
-            weigh(&lineup->candidates[j], control->get, &response);
+        ask(lineup, model, control, scanner, address);
     }
 }
 
@@ -168,6 +190,8 @@ struct identity identify(struct scanner *scanner, struct catalog *catalog,
 {
     struct lineup lineup = {.power = power_of(sighting)};
     line_up(&lineup, catalog, sighting);
+    if (sighting->refuses_addresses)
+        excuse_refused_addresses(&lineup, scanner);
     for (size_t i = 0; i < lineup.count; i++)
         examine(&lineup, &lineup.candidates[i], scanner, sighting->address);
     struct identity identity = conclude(&lineup, sighting->asked_as);

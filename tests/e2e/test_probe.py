@@ -103,6 +103,13 @@ def test_a_projector_that_keeps_the_frames_of_other_brands_in_its_buffer_is_foun
     assert any(frame.endswith(b"\00300vP") for frame in projector.frames)
 
 
+def test_a_sibling_with_expand_commands_needs_no_address(probe, scripted):
+    replies = {b"CR0": b"00", b"CR STATUS": b"000 00", b"CR LAMPSTS": b"000 1I",
+               b"CR LAMPH": b"000 00410", b"CR LAMPREPL": b"000 1N", b"CR LAMPMODE": b"000 ECO1"}
+    projector = scripted(lambda frame: replies.get(frame, b"?"))
+    assert found(probe(projector.device, "1")) == [(None, "sanyo-expand-generic")]
+
+
 def test_only_reads_are_sent_and_a_sibling_gets_the_generic_model(probe, scripted):
     projector = scripted(lambda frame: b"80" if frame == b"A007CR0" else b"?")
     assert found(probe(projector.device, "7")) == [(7, "sanyo-generic")]
