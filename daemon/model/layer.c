@@ -30,8 +30,7 @@ static struct nodes read_replaced(struct reader *reader, const struct node *own)
         const char *name = read_word(reader, &names.at[i], "");
         if (!node_get(own, name))
             reader_fail(reader, &names.at[i],
-                        "\"replace\" takes keys that stand beside it, such as values, not \"%s\"",
-                        name);
+                        "\"replace\" names \"%s\", but no such key stands beside it", name);
     }
     return names;
 }

@@ -12,12 +12,14 @@ enum {
     ENTRIES_MAX = 2000
 };
 
-#define NAME(id, name, family, address_max) name,
-#define FAMILY(id, name, family, address_max) family,
-#define HIGHEST(id, name, family, address_max) address_max,
+#define NAME(id, name, family, address_max, header) name,
+#define FAMILY(id, name, family, address_max, header) family,
+#define HIGHEST(id, name, family, address_max, header) address_max,
+#define HEADER(id, name, family, address_max, header) header,
 const char *const protocol_names[] = {PROTOCOLS(NAME) NULL};
 const char *const protocol_families[] = {PROTOCOLS(FAMILY)};
 const int protocol_address_max[] = {PROTOCOLS(HIGHEST)};
+static const size_t binary_headers[] = {PROTOCOLS(HEADER)};
 
 int read_baud(struct reader *reader, const struct node *node, int fallback)
 {
@@ -157,6 +159,8 @@ static void read_controls(struct reader *reader, const struct node *document, st
         nodes[model->control_count] = node;
         struct control *control = &model->controls[model->control_count++];
         control_read(reader, node, control);
+        if (binary_headers[model->protocol] && !reader->failed)
+            control_check_binary(reader, node, control, binary_headers[model->protocol]);
         index_put(&model->by_name, entry->key, control);
     }
     for (size_t i = 0; i < model->control_count && !reader->failed; i++)

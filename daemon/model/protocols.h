@@ -2,11 +2,12 @@
 #pragma once
 
 /* The end of its C name, its name in a model file, the family of those that can share a line, and
- * its highest address, or 0 if it has none. */
+ * its highest address, or 0 if it has none. Last, if its commands are bytes in hex, the size of
+ * their header, whose last byte counts the bytes that follow. */
 #define PROTOCOLS(X)                                                                               \
-    X(sanyo_basic, "sanyo-basic", "sanyo", 999)                                                    \
-    X(sanyo_expand, "sanyo-expand", "sanyo", 999)                                                  \
-    X(mitsubishi, "mitsubishi", "mitsubishi", 0)                                                   \
-    X(epson, "epson", "epson", 0)                                                                  \
-    X(nec, "nec", "nec", 0)                                                                        \
-    X(panasonic, "panasonic", "panasonic", 64)
+    X(sanyo_basic, "sanyo-basic", "sanyo", 999, 0)                                                 \
+    X(sanyo_expand, "sanyo-expand", "sanyo", 999, 0)                                               \
+    X(mitsubishi, "mitsubishi", "mitsubishi", 0, 0)                                                \
+    X(epson, "epson", "epson", 0, 0)                                                               \
+    X(nec, "nec", "nec", 0, 5)                                                                     \
+    X(panasonic, "panasonic", "panasonic", 64, 0)

@@ -158,12 +158,13 @@ def check(tmp_path):
     return check_files
 
 
-def control(*lines, name="knob"):
+def control(*lines, name="knob", base=GENERIC):
     """A model whose control starts on line 3, with the given lines from line 4."""
-    return f"extend: {GENERIC}\ncontrols:\n  {name}:\n" + "".join(f"    {x}\n" for x in lines)
+    return f"extend: {base}\ncontrols:\n  {name}:\n" + "".join(f"    {x}\n" for x in lines)
 
 
 NUMBER = "type: integer", "set: CF KNOB {}", "min: 0", "max: 9"
+NEC = "nec-generic"
 
 MISTAKES = [
     ("extend: sanyo-generik\n", 1, 'did you mean "sanyo-generic"'),
@@ -220,7 +221,15 @@ MISTAKES = [
     (control("values:", "  input1: {set: []}", name="input"), 5, "1 to 4 codes"),
     (control("values:", "  input4: {set: [C08, C05]}", name="input"), 5, '"input1" and "input4"'),
     (control("replace: valeus", "values: {}", name="input"), 4, '"valeus"'),
+    (control("type: action", "set: 02 0F 00 00 02 8A 00", base=NEC), 5, "without spaces"),
+    (control("type: action", "set: 020F0000028A009D", base=NEC), 5, "leave out the checksum"),
+    (control("type: text", "get: '008500000204'", base=NEC), 5, "its header says 2"),
+    (control("get_each: ['0396']", name="lamp_hours", base=NEC), 4, "5 or more bytes"),
+    (control("values:", "  hdmi1: {code: [A1, 1a]}", name="input", base=NEC), 5, "in capitals"),
+    (control("type: object", "set: 0310000002{a}{b}", "fields:", "  a: {type: integer, digits: 2}",
+             "  b: {type: enum, values: {x: '01', y: '0200'}}", base=NEC), 5, "header says 2"),
     # These show only in what is inherited.
+    (control("digits: 2", name="volume", base=NEC), 4, "its header says 5"),
     (f"extend: {HDT2000}\nname: Mine\ncontrols:\n  freeze: null\n  pip: null\n  rear: null\n", 5,
      'has no control "pip"'),
     (f"extend: {HDT2000}\ncontrols:\n  lamp_hours:\n    poll: lamps\n    min_items: 1\n"
