@@ -8,15 +8,14 @@ enum {
     READS_PER_MODEL = 4
 }; /* one model has hundreds that no other has */
 
-/* A later generation answers most reads of the earlier one. Its own status read outweighs them. */
-enum {
-    STATUS_POINTS = 100
-};
-
 struct candidate {
     const struct model *model;
     unsigned points;     /* what it explains */
     unsigned objections; /* what should have been otherwise */
+    /* It answered the status read that only this generation has. That outweighs the rest: a later
+     * generation answers most reads of the earlier one, and few units have all of a generic model.
+     */
+    bool is_generation;
 };
 
 struct lineup {
@@ -113,8 +112,10 @@ static void weigh(struct candidate *candidate, const char *text, const struct re
     if (response->kind == RESPONSE_DATA || response->kind == RESPONSE_REFUSAL)
         reply = judge_as(candidate->model, text, &response->frame, &unwrapped);
     bool not_now = reply.kind == REPLY_LATER || reply.error == ERROR_WRONG_STATE;
+    candidate->is_generation |=
+        reply.kind == REPLY_DATA && text_equal(text, candidate->model->status->get);
     if (reply.kind == REPLY_DATA)
-        candidate->points += text_equal(text, candidate->model->status->get) ? STATUS_POINTS : 1;
+        candidate->points++;
     else if (!not_now)
         candidate->objections++;
 }
@@ -128,19 +129,18 @@ static void ask(struct lineup *lineup, const struct model *model, const struct c
         weigh(&lineup->candidates[i], control->get, &response);
 }
 
-/* A generic model has addresses because some of its units do. One that answers the model's own
- * status read is of that generation, whatever it makes of an address. */
-static void excuse_refused_addresses(struct lineup *lineup, struct scanner *scanner)
+static void find_generation(struct lineup *lineup, struct scanner *scanner,
+                            const struct sighting *sighting)
 {
     for (size_t i = 0; i < lineup->count; i++) {
         const struct model *model = lineup->candidates[i].model;
-        if (model->addressable && is_worth_asking(lineup, model->status))
-            ask(lineup, model, model->status, scanner, ADDRESS_NONE);
+        if (is_worth_asking(lineup, model->status))
+            ask(lineup, model, model->status, scanner, sighting->address);
     }
-    for (size_t i = 0; i < lineup->count; i++) {
+    /* A generic model has addresses because some of its units do. */
+    for (size_t i = 0; sighting->refuses_addresses && i < lineup->count; i++) {
         struct candidate *candidate = &lineup->candidates[i];
-        candidate->objections -=
-            candidate->model->addressable && candidate->points >= STATUS_POINTS;
+        candidate->objections -= candidate->model->addressable && candidate->is_generation;
     }
 }
 
@@ -161,6 +161,8 @@ static void examine(struct lineup *lineup, const struct candidate *candidate,
 /* Between equals, the one that promises least. */
 static bool is_likelier(const struct candidate *a, const struct candidate *b)
 {
+    if (a->is_generation != b->is_generation)
+        return a->is_generation;
     if (a->objections != b->objections)
         return a->objections < b->objections;
     if (a->points != b->points)
@@ -178,7 +180,8 @@ static struct identity conclude(const struct lineup *lineup, const struct model 
     struct identity identity = {best ? best->model : fallback, power_names[lineup->power]};
     for (size_t i = 0; i < lineup->count; i++) {
         const struct candidate *other = &lineup->candidates[i];
-        if (other != best && other->objections == best->objections)
+        if (other != best && other->objections <= best->objections &&
+            (other->is_generation == best->is_generation || other->objections == 0))
             text_append(identity.others, sizeof(identity.others), "%s%s",
                         identity.others[0] ? ", " : "", other->model->id);
     }
@@ -190,8 +193,7 @@ struct identity identify(struct scanner *scanner, struct catalog *catalog,
 {
     struct lineup lineup = {.power = power_of(sighting)};
     line_up(&lineup, catalog, sighting);
-    if (sighting->refuses_addresses)
-        excuse_refused_addresses(&lineup, scanner);
+    find_generation(&lineup, scanner, sighting);
     for (size_t i = 0; i < lineup.count; i++)
         examine(&lineup, &lineup.candidates[i], scanner, sighting->address);
     struct identity identity = conclude(&lineup, sighting->asked_as);

@@ -110,6 +110,12 @@ def test_a_sibling_with_expand_commands_needs_no_address(probe, scripted):
     assert found(probe(projector.device, "1")) == [(None, "sanyo-expand-generic")]
 
 
+def test_a_later_mitsubishi_gets_the_generic_model_whatever_else_it_lacks(probe, scripted):
+    replies = {b"00vP": b"00vP1", b"00vST": b"00vST2"}
+    projector = scripted(lambda frame: replies.get(frame, frame + b":N"))
+    assert found(probe(projector.device, "999")) == [(None, "mitsubishi-generic")]
+
+
 def test_only_reads_are_sent_and_a_sibling_gets_the_generic_model(probe, scripted):
     projector = scripted(lambda frame: b"80" if frame == b"A007CR0" else b"?")
     assert found(probe(projector.device, "7")) == [(7, "sanyo-generic")]
