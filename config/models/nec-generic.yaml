@@ -19,12 +19,14 @@ statuses:
   "00": {name: standby, power: off, accepts: [on]}
   "01": {name: starting, power: warming}
   "02": {name: warming, power: warming}
+  "03": {name: nearly_on, power: warming}  # a transition; its direction goes by its place
   "04": {name: on, power: on, accepts: [off]}
   "05": {name: cooling, power: cooling}
   "06": {name: standby_after_fault, power: off, fault: other, accepts: [on]}
   0F: {name: power_saving_standby, power: off, accepts: [on]}
   "10": {name: network_standby, power: off, accepts: [on]}
-  0?: {name: changing, ask_again: true}
+  FF: {name: unsupported, power: unknown, accepts: [on, off]}
+  "??": {name: changing, ask_again: true}
 controls:
   power:
     get: "008500000101"

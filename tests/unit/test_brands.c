@@ -285,6 +285,8 @@ static void every_binary_read_is_understood_as_its_vendor_has_it(void **state)
     static const char *const reads[][4] = {
         {"power", "00 85 00 00 01 01 87", "20 85 07 40 10 00 00 01 01 00 05", "cooling"},
         {"power", "00 85 00 00 01 01 87", "20 85 01 10 10 00 00 00 00 00 10", "off"},
+        {"power", "00 85 00 00 01 01 87", "20 85 01 10 10 00 00 00 00 01 03", "warming"},
+        {"power", "00 85 00 00 01 01 87", "20 85 01 10 10 00 00 FF FF FF FF", "unknown"},
         {"input", "00 85 00 00 01 02 88", "20 85 01 10 10 00 00 02 21", "hdmi2"},
         {"input", "00 85 00 00 01 02 88", "20 85 01 10 10 00 00 01 06", "hdmi1"},
         {"video_mute", "00 85 00 00 01 03 89", "20 85 01 10 10 01 00", "true"},
@@ -318,6 +320,15 @@ static void a_necs_fault_bits_become_faults(void **state)
         assert_string_equal(shown("p", "faults"), cases[i][1]);
         rig_stop();
     }
+}
+
+static void any_other_state_of_a_nec_is_a_transition(void **state)
+{
+    start_quiet(NEC, "", "power on");
+    assert_string_equal(read_control("p", "power", 0), "on");
+    answer_with(with_sum("20 85 01 10 10 00 00 01 00 01 11", 16), false);
+    exchange_raw(from_hex("00 85 00 00 01 01 87"));
+    assert_string_equal(shown("p", "power"), "on");
 }
 
 static void an_overheated_unit_shows_it(void **state)
@@ -502,6 +513,7 @@ int main(void)
         RIG_TEST(every_read_of_text_is_understood_as_its_vendor_has_it),
         RIG_TEST(every_binary_read_is_understood_as_its_vendor_has_it),
         RIG_TEST(a_necs_fault_bits_become_faults),
+        RIG_TEST(any_other_state_of_a_nec_is_a_transition),
         RIG_TEST(an_overheated_unit_shows_it),
         RIG_TEST(an_epson_may_take_100_seconds_to_answer_power_on),
         RIG_TEST(an_epson_that_is_reloaded_away_mid_command_holds_up_no_other_port),
