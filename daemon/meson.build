@@ -18,6 +18,7 @@ core_sources = files(
   'base/sheet.c',
   'base/telnet.c',
   'base/text.c',
+  'model/binary.c',
   'model/catalog.c',
   'model/control.c',
   'model/describe.c',

@@ -42,9 +42,6 @@ struct control {
 
 /* Leaves toggles, prerequisites and resets to the model, which knows the other controls. */
 void control_read(struct reader *reader, const struct node *node, struct control *control);
-/* Refuses each command that is not the hex digits of a frame with a header of so many bytes. */
-void control_check_binary(struct reader *reader, const struct node *node,
-                          const struct control *control, size_t header);
 void control_finish(struct control *control);
 
 /* How many characters a place such as "{?}" or "{?12}" passes over; 0 for any other. */

@@ -1,6 +1,7 @@
 #include "model/model.h"
 
 #include "base/text.h"
+#include "model/binary.h"
 #include "model/protocols.h"
 #include "model/type_read.h"
 #include "model/value.h"
@@ -160,7 +161,7 @@ static void read_controls(struct reader *reader, const struct node *document, st
         struct control *control = &model->controls[model->control_count++];
         control_read(reader, node, control);
         if (binary_headers[model->protocol] && !reader->failed)
-            control_check_binary(reader, node, control, binary_headers[model->protocol]);
+            binary_check_control(reader, node, control, binary_headers[model->protocol]);
         index_put(&model->by_name, entry->key, control);
     }
     for (size_t i = 0; i < model->control_count && !reader->failed; i++)
