@@ -22,6 +22,7 @@ core_sources = files(
   'model/catalog.c',
   'model/control.c',
   'model/describe.c',
+  'model/grammar.c',
   'model/layer.c',
   'model/model.c',
   'model/status.c',

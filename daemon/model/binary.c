@@ -82,6 +82,27 @@ static void check_binary_writes(struct reader *reader, const struct node *node,
     }
 }
 
+/* Up to 9, decimal and hex are the same. */
+static void check_number(struct reader *reader, const struct node *node, const struct type *type)
+{
+    bool one_digit = type->ranged && type->min >= 0 && type->max <= 9;
+    if (type->kind == TYPE_INTEGER && type->notation == NOTATION_PLAIN && !one_digit)
+        reader_fail(
+            reader, node_get(node, "notation") ? node_get(node, "notation") : node,
+            "\"%s\" is a number in a binary frame, so its \"notation\" must be hex or hex_le",
+            type->name);
+}
+
+static void check_numbers(struct reader *reader, const struct node *node, const struct type *type)
+{
+    check_number(reader, node, type);
+    if (type->item)
+        check_number(reader, node_get(node, "item"), type->item);
+    for (size_t i = 0; i < type->field_count; i++)
+        check_number(reader, node_get(node_get(node, "fields"), type->fields[i].name),
+                     &type->fields[i]);
+}
+
 void binary_check_control(struct reader *reader, const struct node *node,
                           const struct control *control, size_t header)
 {
@@ -94,4 +115,5 @@ void binary_check_control(struct reader *reader, const struct node *node,
     for (size_t i = 0; i < control->piece_count; i++)
         check_frame(reader, node_get(node, "get_each"), control->pieces[i].get, header);
     check_binary_writes(reader, node, control, header);
+    check_numbers(reader, node, &control->type);
 }

@@ -2,6 +2,7 @@
 
 #include "base/text.h"
 #include "model/binary.h"
+#include "model/grammar.h"
 #include "model/protocols.h"
 #include "model/type_read.h"
 #include "model/value.h"
@@ -13,14 +14,16 @@ enum {
     ENTRIES_MAX = 2000
 };
 
-#define NAME(id, name, family, address_max, header) name,
-#define FAMILY(id, name, family, address_max, header) family,
-#define HIGHEST(id, name, family, address_max, header) address_max,
-#define HEADER(id, name, family, address_max, header) header,
+#define NAME(id, name, family, address_max, header, ...) name,
+#define FAMILY(id, name, family, address_max, header, ...) family,
+#define HIGHEST(id, name, family, address_max, header, ...) address_max,
+#define HEADER(id, name, family, address_max, header, ...) header,
+#define GRAMMAR(id, name, family, address_max, header, ...) {__VA_ARGS__},
 const char *const protocol_names[] = {PROTOCOLS(NAME) NULL};
 const char *const protocol_families[] = {PROTOCOLS(FAMILY)};
 const int protocol_address_max[] = {PROTOCOLS(HIGHEST)};
 static const size_t binary_headers[] = {PROTOCOLS(HEADER)};
+static const struct grammar grammars[] = {PROTOCOLS(GRAMMAR)};
 
 int read_baud(struct reader *reader, const struct node *node, int fallback)
 {
@@ -162,6 +165,8 @@ static void read_controls(struct reader *reader, const struct node *document, st
         control_read(reader, node, control);
         if (binary_headers[model->protocol] && !reader->failed)
             binary_check_control(reader, node, control, binary_headers[model->protocol]);
+        if (!reader->failed)
+            grammar_check_control(reader, node, control, &grammars[model->protocol]);
         index_put(&model->by_name, entry->key, control);
     }
     for (size_t i = 0; i < model->control_count && !reader->failed; i++)

@@ -2,12 +2,13 @@
 #pragma once
 
 /* The end of its C name, its name in a model file, the family of those that can share a line, and
- * its highest address, or 0 if it has none. Last, if its commands are bytes in hex, the size of
- * their header, whose last byte counts the bytes that follow. */
+ * its highest address, or 0 if it has none. Then, if its commands are bytes in hex, the size of
+ * their header, whose last byte counts the bytes that follow. Last, its `struct grammar`; the
+ * first three have none, since it would refuse model files that are in use. */
 #define PROTOCOLS(X)                                                                               \
-    X(sanyo_basic, "sanyo-basic", "sanyo", 999, 0)                                                 \
-    X(sanyo_expand, "sanyo-expand", "sanyo", 999, 0)                                               \
-    X(mitsubishi, "mitsubishi", "mitsubishi", 0, 0)                                                \
-    X(epson, "epson", "epson", 0, 0)                                                               \
-    X(nec, "nec", "nec", 0, 5)                                                                     \
-    X(panasonic, "panasonic", "panasonic", 64, 0)
+    X(sanyo_basic, "sanyo-basic", "sanyo", 999, 0, NULL, NULL)                                     \
+    X(sanyo_expand, "sanyo-expand", "sanyo", 999, 0, NULL, NULL)                                   \
+    X(mitsubishi, "mitsubishi", "mitsubishi", 0, 0, NULL, NULL)                                    \
+    X(epson, "epson", "epson", 0, 0, "*[?]*", NULL)                                                \
+    X(nec, "nec", "nec", 0, 5, NULL, NULL)                                                         \
+    X(panasonic, "panasonic", "panasonic", 64, 0, "Q*", "AD??;*")

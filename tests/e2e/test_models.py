@@ -164,7 +164,7 @@ def control(*lines, name="knob", base=GENERIC):
 
 
 NUMBER = "type: integer", "set: CF KNOB {}", "min: 0", "max: 9"
-NEC = "nec-generic"
+EPSON, NEC, PANASONIC = "epson-generic", "nec-generic", "panasonic-generic"
 
 MISTAKES = [
     ("extend: sanyo-generik\n", 1, 'did you mean "sanyo-generic"'),
@@ -228,6 +228,14 @@ MISTAKES = [
     (control("values:", "  hdmi1: {code: [A1, 1a]}", name="input", base=NEC), 5, "in capitals"),
     (control("type: object", "set: 0310000002{a}{b}", "fields:", "  a: {type: integer, digits: 2}",
              "  b: {type: enum, values: {x: '01', y: '0200'}}", base=NEC), 5, "header says 2"),
+    (control("notation: decimal", name="volume", base=NEC), 4, "must be hex or hex_le"),
+    (control("item:", "  notation: decimal", name="lamp_hours", base=NEC), 5, "must be hex"),
+    (control("type: text", "get: PON", base=PANASONIC), 5, '"PON" is no read'),
+    (control("get_each: [Q$L, AUU]", name="lamp_hours", base=PANASONIC), 4, '"AUU" is no read'),
+    (control("type: integer", "get: BRIGHT", base=EPSON), 5, '"BRIGHT" is no read'),
+    (control("type: action", "set: Q$S", base=PANASONIC), 5, '"Q$S" is a read'),
+    (control("type: action", "set: AD01;OOS", base=PANASONIC), 5, "must not hold an address"),
+    (control("values:", "  on: {set: ADZZ;PON}", name="power", base=PANASONIC), 5, "an address"),
     # These show only in what is inherited.
     (control("digits: 2", name="volume", base=NEC), 4, "its header says 5"),
     (f"extend: {HDT2000}\nname: Mine\ncontrols:\n  freeze: null\n  pip: null\n  rear: null\n", 5,
