@@ -71,8 +71,9 @@ or later, it keeps trying to open it.
 
 The probe sends reads only, to the one device, and keeps the longest pauses that
 any model asks for. It tries each protocol at each baud rate that some model
-has; with *--config*, the site's own models count too. A device server keeps its
-own rate. A port that a running daemon has open is refused.
+has, then NEC's other rates; with *--config*, the site's own models count too. A
+device server keeps its own rate. A port that a running daemon has open is
+refused.
 
 Addresses are tried first, at 0.6 seconds for each one that is silent. A frame
 without an address, which every unit of a chain would answer at once, is sent

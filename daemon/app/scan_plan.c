@@ -53,6 +53,34 @@ static int compare_passes(const void *first, const void *second)
     return b->baud - a->baud;
 }
 
+static bool has_pass(const struct scan_pass *passes, size_t count, const struct model *model,
+                     int baud)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (passes[i].baud == baud && model_answers_like(model, passes[i].model))
+            return true;
+    }
+    return false;
+}
+
+static struct scan_pass *add_other_rates(struct catalog *catalog, struct scan_pass *passes,
+                                         size_t *count)
+{
+    size_t position = 0;
+    for (const struct model *model; (model = catalog_next(catalog, &position));) {
+        const struct model *speaker = model;
+        for (size_t i = 0; i < *count; i++)
+            speaker = model_answers_like(model, passes[i].model) ? passes[i].model : speaker;
+        for (const int *baud = model->other_bauds; *baud; baud++) {
+            if (has_pass(passes, *count, model, *baud))
+                continue;
+            passes = xrealloc(passes, (*count + 1) * sizeof(*passes));
+            passes[(*count)++] = make_pass(catalog, speaker, *baud);
+        }
+    }
+    return passes;
+}
+
 struct scan_pass *scan_plan_create(struct catalog *catalog, size_t *count)
 {
     struct scan_pass *passes = xcalloc(1, sizeof(*passes));
@@ -70,5 +98,5 @@ struct scan_pass *scan_plan_create(struct catalog *catalog, size_t *count)
         }
     }
     qsort(passes, *count, sizeof(*passes), compare_passes);
-    return passes;
+    return add_other_rates(catalog, passes, count);
 }

@@ -12,5 +12,6 @@ struct scan_pass {
     bool usual;           /* some of them leave the factory at this rate */
 };
 
-/* The usual ones come first, and among them the quickest. The caller frees the list. */
+/* The usual ones come first, and among them the quickest. A rate that is only among a model's
+ * other_bauds comes last, and with that model's read alone. The caller frees the list. */
 struct scan_pass *scan_plan_create(struct catalog *catalog, size_t *count);

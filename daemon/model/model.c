@@ -38,6 +38,15 @@ int read_baud(struct reader *reader, const struct node *node, int fallback)
     return position < 0 ? fallback : (int)strtol(rates[position], NULL, 10);
 }
 
+static const int *read_bauds(struct reader *reader, const struct node *node)
+{
+    struct nodes items = read_list(node);
+    int *bauds = arena_alloc(reader->arena, items.count + 1, sizeof(*bauds));
+    for (size_t i = 0; i < items.count; i++)
+        bauds[i] = read_baud(reader, &items.at[i], 0);
+    return bauds;
+}
+
 /* FNV-1a. */
 static uint64_t digest_text(uint64_t digest, const char *text)
 {
@@ -343,7 +352,7 @@ struct model *model_create(const char *id, const struct node *document, struct e
 
     READ_KEYS(&reader, document, "extend", "abstract", "manufacturer", "name", "protocol", "baud",
               "addressable", "timing", "statuses", "controls", "vocabulary", "aliases", "anchors",
-              "grade", "replace", "refuses_aloud", "yields_id");
+              "grade", "replace", "refuses_aloud", "yields_id", "other_bauds");
     model->manufacturer = read_text(&reader, node_get(document, "manufacturer"), "");
     model->name = read_text(&reader, node_get(document, "name"), model->id);
     model->grade = read_grade(&reader, document);
@@ -352,6 +361,7 @@ struct model *model_create(const char *id, const struct node *document, struct e
                     "a model needs \"extend\" with the id of another, or its own \"protocol\"");
     model->protocol = read_choice(&reader, node_get(document, "protocol"), protocol_names, 0);
     model->baud = read_baud(&reader, read_required(&reader, document, "baud"), 0);
+    model->other_bauds = read_bauds(&reader, node_get(document, "other_bauds"));
     model->addressable = read_boolean(&reader, node_get(document, "addressable"), false);
     if (model->addressable && !protocol_address_max[model->protocol])
         reader_fail(&reader, node_get(document, "addressable"), "this protocol has no addresses");

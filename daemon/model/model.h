@@ -22,6 +22,7 @@ struct model {
     const char *grade; /* what it is known from, or NULL if its own file does not say */
     int protocol;      /* its place among protocol_names */
     int baud;
+    const int *other_bauds; /* that its menu may be set to; ends with 0 */
     bool addressable;
     bool refuses_aloud; /* for the simulator: it says "later" to all that it does not carry out */
     struct timing timing;

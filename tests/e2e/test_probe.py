@@ -90,6 +90,13 @@ def test_each_brand_is_found_at_its_usual_rate_and_left_as_it_was(probe, simulat
     assert_undisturbed(projector, before)
 
 
+def test_a_nec_is_found_at_another_rate_of_its_menu(probe, simulator):
+    projector = simulator("--baud", 115200, "nec-generic")
+    result = probe(projector.device, "999")
+    assert found(result) == [(None, "nec-generic")]
+    assert result.config["ports"]["main"]["baud"] == 115200
+
+
 def test_an_epsons_events_are_no_second_projector(probe, scripted):
     event = b"IMEVENT=0001 03 00000002 00000000 T1 F1\r:"
     projector = scripted(
@@ -166,7 +173,8 @@ def test_silence_is_explained_after_every_read_and_rate(probe, scripted):
     reads = [b"A001CR0\r", b"\2AD01;Q$S\3", b"00vP\r", b"CR0\r", b"PWR?\r", b"\2Q$S\3",
              bytes.fromhex("00 85 00 00 01 01 87")]
     sent = re.findall(b"|".join(map(re.escape, reads)), projector.received)
-    assert b"".join(sent) == projector.received and sorted(sent) == sorted(reads * 3 + reads[2:])
+    assert b"".join(sent) == projector.received
+    assert sorted(sent[:-3]) == sorted(reads * 3 + reads[2:]) and sent[-3:] == reads[-1:] * 3
     assert set(sent[:6]) == set(reads[:2])
 
 
