@@ -39,6 +39,7 @@ controls:
     description: The fault that the projector reports, if any.
     get: ERR?
     poll: temperature
+    unknown_fault: other
     values:
       none: {reply: "00"}
       fan: {reply: "01", fault: fan}

@@ -39,22 +39,22 @@ controls:
     category: status
     description: The faults that the projector reports.
     get: "0088000000"
-    reply: "{}{?16}"
     poll: temperature
+    unknown_fault: other
     packing: flags
     item:
       type: enum
       values:
-        cover: {code: "01000000", fault: cover}
-        too_hot: {code: "02000000", fault: temperature}
-        fan: {code: "18000000", fault: fan}
-        power: {code: "20000000", fault: power}
-        lamp: {code: "40000000", fault: lamp}
-        lamp_worn: {code: "80000000"}
-        lamp_past_its_limit: {code: "00010000", fault: lamp}
-        lamp2: {code: "00040000", fault: lamp}
-        heat_sensor: {code: "00000400", fault: temperature}
-        too_hot_from_dust: {code: "00000004", fault: temperature}
+        cover: {code: "010000000000000000000000", fault: cover}
+        too_hot: {code: "020000000000000000000000", fault: temperature}
+        fan: {code: "180000000000000000000000", fault: fan}
+        power: {code: "200000000000000000000000", fault: power}
+        lamp: {code: "400000000000000000000000", fault: lamp}
+        lamp_worn: {code: "800000000000000000000000"}
+        lamp_past_its_limit: {code: "000100000000000000000000", fault: lamp}
+        lamp2: {code: "000400000000000000000000", fault: lamp}
+        heat_sensor: {code: "000004000000000000000000", fault: temperature}
+        too_hot_from_dust: {code: "000000040000000000000000", fault: temperature}
 
   # It is read as a number and a kind. Of two codes, the second is that of older models.
   input:

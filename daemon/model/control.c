@@ -1,6 +1,7 @@
 #include "model/control.h"
 
 #include "base/text.h"
+#include "model/status.h"
 #include "model/type_read.h"
 #include "model/value.h"
 
@@ -134,6 +135,8 @@ static const char *find_problem(const struct control *control)
         return "needs \"get\" to be polled";
     if (control->once && control->poll == POLL_NEVER)
         return "needs \"poll\" to be polled once";
+    if (control->unknown_fault && (control->poll == POLL_NEVER || control->pieces))
+        return "needs \"get\" and \"poll\" to raise a fault";
     return NULL;
 }
 
@@ -218,6 +221,7 @@ static void read_marks(struct reader *reader, const struct node *node, struct co
     control->confirm =
         read_boolean(reader, node_get(node, "confirm"), control->admin || node_get(node, "resets"));
     control->backup = read_boolean(reader, node_get(node, "backup"), !control->admin) && is_setting;
+    control->unknown_fault = fault_read(reader, node_get(node, "unknown_fault"));
     control->room = read_boolean(reader, node_get(node, "room"), false) && !control->admin;
 }
 
@@ -227,7 +231,7 @@ void control_read(struct reader *reader, const struct node *node, struct control
               "down", "momentary", "hold", "admin", "poll", "read_only_while_on",
               "works_while_warming", "ignored_while_muted", "requires", "toggles", "resets",
               "success", "failure", "timeout", "example", "confirm", "backup", "room", "once",
-              "get_each", "replace");
+              "get_each", "replace", "unknown_fault");
     struct type type = {0};
     type_read(reader, node, &type);
     if (reader->failed)

@@ -21,9 +21,10 @@ struct control {
     const char *success, *failure;
     bool writable, momentary, hold, admin;
     bool read_only_while_on, works_while_warming, ignored_while_muted;
-    bool confirm; /* a person should be asked first */
-    bool backup;  /* a backup holds it */
-    bool room;    /* the role "room" may write it */
+    bool confirm;           /* a person should be asked first */
+    bool backup;            /* a backup holds it */
+    bool room;              /* the role "room" may write it */
+    unsigned unknown_fault; /* raised by a code or a bit that it does not list */
     enum poll_group poll;
     bool once;    /* polled only until it has a value */
     usec timeout; /* of its writes, or 0 for the model's */

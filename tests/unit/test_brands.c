@@ -312,6 +312,10 @@ static void a_necs_fault_bits_become_faults(void **state)
         {"20 88 01 10 0C 60", "['power','lamp']"},
         {"20 88 01 10 0C 00 04", "['lamp']"},
         {"20 88 01 10 0C 00 00 00 04", "['temperature']"},
+        {"20 88 01 10 0C 80", "[]"},
+        {"20 88 01 10 0C 04", "['other']"},
+        {"20 88 01 10 0C 01 80", "['cover','other']"},
+        {"20 88 01 10 0C 00 00 00 00 00 00 00 00 02", "['other']"},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         start_quiet(NEC, "", "power on");
@@ -501,6 +505,23 @@ static void the_answer_to_a_frame_to_all_is_the_clients_alone(void **state)
     assert_string_equal(raw_ask(client, "AD0A;PON"), "(bad_request)");
 }
 
+static void an_unknown_fault_code_shows_as_other_while_it_lasts(void **state)
+{
+    static const char *const replies[][2] = {
+        {"ERR=09\r:", "['other']"}, {"ERR=00\r:", "[]"}, {":", "[]"}, {"ERR=09\r:", "['other']"}};
+    start_quiet(EPSON, "", "power on");
+    for (size_t i = 0; i < COUNT_OF(replies); i++) {
+        answer_with(from_text(replies[i][0]), false);
+        exchange_raw(from_text("ERR?\r"));
+        assert_string_equal(shown("p", "faults"), replies[i][1]);
+    }
+    answer_with(from_text(""), false);
+    for (int i = 0; i < 3; i++)
+        exchange_raw(from_text("PWR?\r"));
+    assert_string_equal(shown("p", "online"), "false");
+    assert_string_equal(shown("p", "faults"), "[]");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -527,6 +548,7 @@ int main(void)
         RIG_TEST(a_lamp_whose_number_is_refused_as_a_bad_value_is_not_polled_again),
         RIG_TEST(a_panasonic_chain_is_addressed_unit_by_unit),
         RIG_TEST(the_answer_to_a_frame_to_all_is_the_clients_alone),
+        RIG_TEST(an_unknown_fault_code_shows_as_other_while_it_lasts),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

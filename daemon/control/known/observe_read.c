@@ -115,6 +115,20 @@ static bool asks_again(const struct state *state, const struct reading *reading,
     return status && status->ask_again;
 }
 
+/* On a suspect line the reply may be another's. One that is no data at all names no fault. */
+static void learn_unknown_fault(struct state *state, struct reading *reading,
+                                const struct exchange *exchange)
+{
+    const struct model *model = state->model;
+    if (!reading->control->unknown_fault || exchange->suspect)
+        return;
+    bool unknown =
+        reading->value
+            ? reply_has_unknown_flag(model, reading->control, &exchange->reply, exchange->text)
+            : protocol_of(model)->judge(exchange->command, exchange->text).kind == REPLY_DATA;
+    readings_note_unknown(&state->readings, reading, unknown);
+}
+
 /* Takes over the value. Returns whether it is believed. */
 static bool take_value(struct state *state, struct reading *reading, json_t *value,
                        const struct exchange *exchange)
@@ -133,6 +147,7 @@ static bool take_value(struct state *state, struct reading *reading, json_t *val
     usec seen_before = reading->seen_at;
     reading->failures = 0;
     readings_store(&state->readings, reading, value);
+    learn_unknown_fault(state, reading, exchange);
     reading->read_at = reading->seen_at = exchange->sent_at;
     state->updated_wall = wall_time();
     if (reading->control == state->model->input)
@@ -156,6 +171,7 @@ static void take_unexpected(struct state *state, struct reading *reading,
     if (reading->control == model->status)
         state->status = NULL;
     readings_store(&state->readings, reading, NULL);
+    learn_unknown_fault(state, reading, exchange);
     reading->read_at = LONG_AGO;
 }
 

@@ -61,8 +61,16 @@ void readings_assume(struct readings *readings, struct reading *reading, json_t 
     reading->assumed_at = now;
 }
 
+void readings_note_unknown(struct readings *readings, struct reading *reading, bool unknown)
+{
+    unsigned fault = unknown ? reading->control->unknown_fault : 0;
+    readings->changed |= fault != reading->unknown_fault;
+    reading->unknown_fault = fault;
+}
+
 void readings_forget(struct readings *readings, struct reading *reading)
 {
+    readings_note_unknown(readings, reading, false);
     reading_doubt(reading);
     readings_store(readings, reading, NULL);
     json_decref(reading->before);

@@ -21,6 +21,8 @@ struct reading {
     usec seen_at, polled_at; /* the same two, but doubt does not reset them */
     usec assumed_at;         /* when it was written, if it is assumed; else LONG_AGO */
 
+    unsigned unknown_fault; /* the control's, while the unit gives a code that is not listed */
+
     /* An input may go on reading as before for a while after it was switched. */
     usec settles_at;
     json_t *before; /* the settled value at the time of the switch, or NULL */
@@ -54,6 +56,7 @@ struct reading *readings_get(struct readings *readings, const struct control *co
 void readings_store(struct readings *readings, struct reading *reading, json_t *value);
 /* The same for a value that was not read, but follows from a write. */
 void readings_assume(struct readings *readings, struct reading *reading, json_t *value, usec now);
+void readings_note_unknown(struct readings *readings, struct reading *reading, bool unknown);
 void readings_forget(struct readings *readings, struct reading *reading);
 
 void reading_forget_repertoire(struct reading *reading);

@@ -139,7 +139,8 @@ unsigned state_faults(const struct state *state)
     unsigned faults = 0, of_status = state->status ? state->status->fault : 0;
     for (const struct reading *reading = state->readings.first; reading; reading = reading->next) {
         if (reading->control->poll != POLL_NEVER)
-            faults |= value_faults(&reading->control->type, reading->value);
+            faults |=
+                value_faults(&reading->control->type, reading->value) | reading->unknown_fault;
     }
     /* A status that only says that something is wrong yields to a reading that says what. */
     return faults && of_status == FAULT_OTHER ? faults : faults | of_status;
