@@ -522,6 +522,47 @@ static void an_unknown_fault_code_shows_as_other_while_it_lasts(void **state)
     assert_string_equal(shown("p", "faults"), "[]");
 }
 
+/* As a NEC that refuses A2, and on which 1B is DisplayPort. */
+static struct operation *ask_for_hdmi2_in_vain(const char *settings)
+{
+    forget_heard();
+    struct operation *operation = write_to("p", settings);
+    while (operation->state == OPERATION_PENDING && virtual_clock_step(&rig.clock, NEVER)) {
+        if (text_equal(simulated_value(0, "input"), "hdmi2"))
+            order("set input displayport");
+    }
+    return operation;
+}
+
+static void a_code_that_is_refused_or_selects_another_input_is_tried_no_more(void **state)
+{
+    static const char *const requests[] = {"{'power':'on','input':'hdmi2'}", "{'input':'hdmi2'}"};
+    rig_start_one(NEC, ", poll: {input: off}");
+    order("generation 2");
+    for (size_t i = 0; i < COUNT_OF(requests); i++) {
+        struct operation *operation = ask_for_hdmi2_in_vain(requests[i]);
+        assert_failed(operation, "not_applied");
+        assert_non_null(strstr(operation->error.message, "selects displayport instead"));
+        assert_int_equal(count_heard("020300000201A2"), 1);
+        assert_int_equal(count_heard("0203000002011B"), i == 0 ? 2 : 1);
+        assert_true(now() < nth_heard("020300000201A2", 0)->at + SECONDS(15));
+    }
+    assert_done(write_to("p", "{'input':'hdmi2'}"));
+}
+
+static void a_code_that_was_only_lost_is_tried_again_without_the_refused_one(void **state)
+{
+    rig_start_on(NEC, "");
+    order("generation 2");
+    struct operation *operation = write_to("p", "{'input':'hdmi2'}");
+    while (count_heard("020300000201A2") == 0)
+        assert_true(virtual_clock_step(&rig.clock, NEVER));
+    order("ignore");
+    assert_done(operation);
+    assert_int_equal(count_heard("020300000201A2"), 1);
+    assert_int_equal(count_heard("0203000002011B"), 2);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -549,6 +590,8 @@ int main(void)
         RIG_TEST(a_panasonic_chain_is_addressed_unit_by_unit),
         RIG_TEST(the_answer_to_a_frame_to_all_is_the_clients_alone),
         RIG_TEST(an_unknown_fault_code_shows_as_other_while_it_lasts),
+        RIG_TEST(a_code_that_is_refused_or_selects_another_input_is_tried_no_more),
+        RIG_TEST(a_code_that_was_only_lost_is_tried_again_without_the_refused_one),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

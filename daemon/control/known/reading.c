@@ -18,6 +18,7 @@ void readings_finish(struct readings *readings)
         json_decref(reading->candidate);
         json_decref(reading->before);
         json_decref(reading->variants);
+        free(reading->vain);
         free(reading->unexpected);
         free(reading);
     }
@@ -83,6 +84,8 @@ void reading_forget_repertoire(struct reading *reading)
     reading->refusals = 0;
     reading->on_trial = NULL;
     json_object_clear(reading->variants);
+    free(reading->vain);
+    reading->vain = NULL;
 }
 
 void reading_doubt(struct reading *reading)

@@ -11,6 +11,13 @@ enum support {
     SUPPORT_LACKING,
 };
 
+/* What came of the codes of one value that did not work. */
+struct vain_codes {
+    const struct choice *choice;
+    usec ruled_out_at[VARIANTS_MAX];
+    const struct choice *gave[VARIANTS_MAX]; /* in its place, or NULL */
+};
+
 struct reading {
     struct reading *next;
     const struct control *control;
@@ -38,7 +45,8 @@ struct reading {
     int refusals;
     const struct choice *on_trial; /* written last, and yet to show; NULL if it has only one code */
     size_t trial_variant;
-    json_t *variants; /* that have worked, by the name of the value; or NULL */
+    json_t *variants;        /* that have worked, by the name of the value; or NULL */
+    struct vain_codes *vain; /* or NULL */
 };
 
 struct readings {

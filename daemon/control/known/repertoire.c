@@ -40,18 +40,61 @@ static void note_support(struct state *state, struct reading *reading,
     state->changed |= reading->support != before;
 }
 
+static struct vain_codes *vain_codes_of(struct reading *reading, const struct choice *choice)
+{
+    if (!reading->vain)
+        reading->vain = xcalloc(1, sizeof(*reading->vain));
+    if (reading->vain->choice != choice) {
+        *reading->vain = (struct vain_codes){choice};
+        for (size_t i = 0; i < VARIANTS_MAX; i++)
+            reading->vain->ruled_out_at[i] = LONG_AGO;
+    }
+    return reading->vain;
+}
+
+/* A value that has stayed as it was may only mean that the write was lost, and one that has changed
+ * may be the remote control's doing. So it must change, and then come a second time. */
+static void note_other_value(struct reading *reading, const struct choice *shown)
+{
+    struct vain_codes *vain = vain_codes_of(reading, reading->on_trial);
+    size_t variant = reading->trial_variant;
+    bool moved = reading->before && !json_equal(reading->before, reading->value);
+    bool again = vain->gave[variant] == shown;
+    if (again)
+        vain->ruled_out_at[variant] = reading->read_at;
+    vain->gave[variant] = moved || again ? shown : NULL;
+    reading->on_trial = NULL;
+}
+
+static void note_working_code(struct reading *reading)
+{
+    reading->variants = reading->variants ? reading->variants : json_object();
+    json_object_set_new(reading->variants, reading->on_trial->name,
+                        json_integer((json_int_t)reading->trial_variant));
+    if (reading->vain && reading->vain->choice == reading->on_trial)
+        reading->vain->gave[reading->trial_variant] = NULL;
+    reading->on_trial = NULL;
+}
+
 void repertoire_note_read(struct state *state, struct reading *reading,
                           const struct exchange *exchange, const json_t *before)
 {
     note_support(state, reading, exchange);
-    if (!reading->on_trial || !reading->value || json_equal(before, reading->value))
+    if (!reading->on_trial || !reading->value)
         return;
-    if (type_choice_of(&reading->control->type, reading->value) != reading->on_trial)
-        return;
-    reading->variants = reading->variants ? reading->variants : json_object();
-    json_object_set_new(reading->variants, reading->on_trial->name,
-                        json_integer((json_int_t)reading->trial_variant));
-    reading->on_trial = NULL;
+    const struct choice *shown = type_choice_of(&reading->control->type, reading->value);
+    if (shown == reading->on_trial && !json_equal(before, reading->value))
+        note_working_code(reading);
+    else if (shown && shown != reading->on_trial && reading->read_at == exchange->sent_at &&
+             reading->read_at >= reading->settles_at)
+        note_other_value(reading, shown);
+}
+
+/* A refusal for its state says nothing against the code. */
+static bool is_refused_firmly(const struct exchange *exchange)
+{
+    return exchange->reply.kind == REPLY_REFUSED && exchange->reply.error != ERROR_WRONG_STATE &&
+           !exchange->suspect;
 }
 
 /* A refusal of one value out of many says nothing about the control. */
@@ -63,13 +106,18 @@ void repertoire_note_write(struct state *state, const struct exchange *exchange)
     if (!control->get && (kind == TYPE_ACTION || kind == TYPE_BOOLEAN) &&
         exchange->reply.kind != REPLY_DECLINED)
         note_support(state, readings_get(&state->readings, control), exchange);
-    if (!control->get || command->kind != COMMAND_SET || kind == TYPE_POWER ||
-        exchange_is_refused(exchange))
+    if (!control->get || command->kind != COMMAND_SET || kind == TYPE_POWER)
         return;
     struct reading *reading = readings_get(&state->readings, control);
     bool has_variants = command_count_variants(control, command->value) > 1;
-    reading->on_trial = has_variants ? type_choice_of(&control->type, command->value) : NULL;
-    reading->trial_variant = command_variant(command);
+    const struct choice *choice =
+        has_variants ? type_choice_of(&control->type, command->value) : NULL;
+    if (!exchange_is_refused(exchange)) {
+        reading->on_trial = choice;
+        reading->trial_variant = command_variant(command);
+    } else if (choice && is_refused_firmly(exchange)) {
+        vain_codes_of(reading, choice)->ruled_out_at[command_variant(command)] = exchange->ended_at;
+    }
 }
 
 static bool is_refused(const struct state *state, const struct control *control)
@@ -117,4 +165,20 @@ size_t repertoire_variant(const struct state *state, const struct control *contr
     const struct choice *choice = type_choice_of(&control->type, value);
     const json_t *variants = state_reading(state, control)->variants;
     return choice ? (size_t)json_integer_value(json_object_get(variants, choice->name)) : 0;
+}
+
+struct trials repertoire_trials(const struct state *state, const struct control *control,
+                                const json_t *value, usec since)
+{
+    const struct vain_codes *vain = state_reading(state, control)->vain;
+    struct trials trials = {0};
+    if (!vain || vain->choice != type_choice_of(&control->type, value))
+        return trials;
+    for (size_t i = 0; i < VARIANTS_MAX; i++) {
+        if (vain->ruled_out_at[i] < since)
+            continue;
+        trials.ruled_out |= 1U << i;
+        trials.instead = vain->gave[i] ? vain->gave[i] : trials.instead;
+    }
+    return trials;
 }

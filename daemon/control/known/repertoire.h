@@ -19,3 +19,12 @@ json_t *repertoire_list_lacking(const struct state *state);
 /* The variant of this value's command that last worked, or 0. */
 size_t repertoire_variant(const struct state *state, const struct control *control,
                           const json_t *value);
+
+/* What has come of the codes of a value that has several. */
+struct trials {
+    unsigned ruled_out; /* a bit for each that was firmly refused, or gave another value */
+    const struct choice *instead; /* that value, or NULL */
+};
+
+struct trials repertoire_trials(const struct state *state, const struct control *control,
+                                const json_t *value, usec since);

@@ -203,6 +203,25 @@ static json_t *value_to_write(const struct planner *planner)
     return whole;
 }
 
+/* Only what this change has found out counts. */
+static struct trials trials_so_far(const struct planner *planner)
+{
+    return repertoire_trials(planner->state, planner->change->control, planner->change->value,
+                             planner->progress->first_sent_at);
+}
+
+static size_t next_variant(const struct planner *planner, const json_t *value)
+{
+    const struct control *control = planner->change->control;
+    if (planner->progress->writes == 0)
+        return repertoire_variant(planner->state, control, value);
+    size_t count = command_count_variants(control, value), variant = planner->progress->variant + 1;
+    unsigned ruled_out = trials_so_far(planner).ruled_out;
+    for (size_t i = 1; i < count && ruled_out >> variant % count & 1; i++)
+        variant++;
+    return variant;
+}
+
 bool plan_send(const struct planner *planner)
 {
     const struct change *change = planner->change;
@@ -213,10 +232,8 @@ bool plan_send(const struct planner *planner)
         text_copy(plan->command.text, sizeof(plan->command.text), change->command);
     } else {
         json_t *value = value_to_write(planner);
-        size_t variant = planner->progress->writes > 0
-                             ? planner->progress->variant + 1
-                             : repertoire_variant(planner->state, change->control, value);
-        plan->command = command_text_of_variant(change->control, value, variant);
+        plan->command =
+            command_text_of_variant(change->control, value, next_variant(planner, value));
         json_decref(value);
     }
     return true;
@@ -238,21 +255,24 @@ static usec patience_for_writing(const struct planner *planner)
     return later(windows_patience(&windows), acknowledged_at + planner->state->timing.after_input);
 }
 
-/* Where a value has several codes, each has as many tries as a single one would. */
+/* Where a value has several codes, each that is not ruled out has as many tries as a single one
+ * would. */
 static bool is_final(const struct planner *planner, usec patience)
 {
     const struct progress *progress = planner->progress;
     int variants = (int)command_count_variants(planner->change->control, planner->change->value);
+    int ruled_out = __builtin_popcount(trials_so_far(planner).ruled_out),
+        left = variants - ruled_out;
     bool refused = progress->phase == PROGRESS_REFUSED;
     if (refused && progress->refusal.kind == REPLY_LATER)
         return progress->sent_at >= later(patience, progress->first_sent_at + LATER_PATIENCE);
     /* A refusal for its state says nothing against the code. */
-    if (progress->refusals >= variants ||
+    if (left <= 0 || progress->refusals >= variants ||
         (progress->refusals > 0 && progress->refusal.error == ERROR_WRONG_STATE))
         return true;
     int tries = refused && progress->refusal.kind == REPLY_DECLINED ? 1 : TRIES_MIN;
-    return progress->writes >= tries * variants &&
-           progress->earlier_sent_at[variants - 1] >= patience;
+    return progress->writes >= tries * left + ruled_out &&
+           progress->earlier_sent_at[left - 1] >= patience;
 }
 
 bool plan_unless_retry(const struct planner *planner)
@@ -269,6 +289,11 @@ bool plan_unless_retry(const struct planner *planner)
         return (refused || progress->sent_at < patience) &&
                plan_wait_until(planner, progress->sent_at + pause, WAITING_PROJECTOR);
     }
+    const struct choice *instead = trials_so_far(planner).instead;
+    if (instead)
+        return plan_fail(planner, ERROR_NOT_APPLIED,
+                         "takes no known code for this %s: one of them selects %s instead",
+                         planner->change->control->name, instead->name);
     if (refused)
         return plan_fail_as_refused(planner, &progress->refusal);
     if (progress->phase == PROGRESS_UNANSWERED)

@@ -63,10 +63,22 @@ static bool await_reason_for_decline(const struct planner *planner)
                                   WAITING_PROJECTOR);
 }
 
+/* What the next of several codes does shows only against the value before it. */
+static bool await_value_before_next_code(const struct planner *planner)
+{
+    const struct change *change = planner->change;
+    const struct reading *reading = state_reading(planner->state, change->control);
+    return planner->progress->writes > 0 &&
+           command_count_variants(change->control, change->value) > 1 &&
+           reading->tried_at < planner->progress->began_at &&
+           plan_read(planner, change->control, WAITING_QUEUE);
+}
+
 static bool plan_write(const struct planner *planner, bool blind)
 {
     return await_reason_for_decline(planner) || plan_unless_retry(planner) ||
-           plan_unless_ready(planner, blind) || await_present_value(planner) || plan_send(planner);
+           plan_unless_ready(planner, blind) || await_present_value(planner) ||
+           await_value_before_next_code(planner) || plan_send(planner);
 }
 
 /* What no reading confirms rests on the acknowledgement, and on no window having been open. After a
