@@ -64,6 +64,7 @@ core_sources = files(
   'bus/pairing.c',
   'bus/queue.c',
   'bus/serial.c',
+  'bus/spill.c',
   'bus/station.c',
   'bus/tap.c',
   'bus/tcp.c',

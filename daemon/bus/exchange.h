@@ -61,7 +61,8 @@ struct exchange {
 
     /* With OUTCOME_REPLY. */
     const struct frame *frame;
-    const char *text; /* the frame's */
+    const char *text;               /* the frame's */
+    const struct long_frame *whole; /* NULL unless those two are abridged */
     struct reply reply;
     bool suspect;     /* it might be a late reply to something else */
     bool may_be_echo; /* it is our own frame over again, which proves little */

@@ -38,6 +38,7 @@ static void forget_overdue(struct pairing *pairing)
 void pairing_finish(struct pairing *pairing)
 {
     forget_overdue(pairing);
+    spill_clear(&pairing->spill);
 }
 
 void pairing_configure(struct pairing *pairing, bool echoes)
@@ -49,6 +50,7 @@ void pairing_configure(struct pairing *pairing, bool echoes)
 void pairing_start(struct pairing *pairing, usec now)
 {
     pairing->framer = (struct framer){0};
+    spill_clear(&pairing->spill);
     pairing->echo = (struct echo){0};
     pairing->fresh_until = now + FRESH_TIME;
     pairing->least_latency = USUAL_LATENCY_MAX;
@@ -75,6 +77,7 @@ struct exchange pairing_exchange(const struct pairing *pairing, const struct tic
                              .ended_at = later(now, pairing->queue->free_at),
                              .frame = &pairing->frame,
                              .text = pairing->text.text,
+                             .whole = spill_kept(&pairing->spill),
                              .reply = pairing->reply,
                              .suspect = is_troubled(pairing),
                              .may_be_echo = pairing->may_be_echo,
@@ -183,6 +186,7 @@ static void haul_in(struct pairing *pairing, enum haul haul, const struct frame 
     pairing->haul = haul;
     pairing->frame = *frame;
     pairing->text = *text;
+    spill_keep(&pairing->spill);
     pairing->reply = reply;
     pairing->replied_at = now;
     queue_note_reply(pairing->queue, pairing->flight->request.station, now);
@@ -245,6 +249,10 @@ static void take_frame(struct pairing *pairing, const struct frame *frame, bool 
     struct wire_text text;
     struct reply reply = flight ? reply_judge(flight->model, &flight->command, frame, &text)
                                 : (struct reply){REPLY_UNEXPECTED};
+    /* No control's value can be read from an abridged frame. */
+    if (reply.kind == REPLY_DATA && flight->command.control &&
+        pairing->spill.phase == SPILL_COMPLETE)
+        reply.kind = REPLY_UNEXPECTED;
     bool overdue = answers_overdue(pairing, frame, now);
     is_copy = is_copy && flight && may_echo(pairing, now);
     bool at_once = is_copy && now < pairing->sent_at + ECHO_LATENCY_MAX +
@@ -284,9 +292,12 @@ static void take_bytes(struct pairing *pairing, const struct frame *bytes, bool 
     struct frame frame;
     pairing->byte_at = now;
     for (size_t i = 0; i < bytes->size; i++) {
+        if (pairing->protocol->has_long_replies)
+            spill_make_room(&pairing->spill, &pairing->framer);
         framer_push(&pairing->framer, bytes->bytes[i]);
         for (enum cut_kind kind;
              (kind = framer_take(&pairing->framer, pairing->protocol->replies.cut, &frame));) {
+            kind = spill_note_cut(&pairing->spill, &pairing->framer, kind, &frame);
             if (kind == CUT_FRAME && is_announcement(pairing->protocol, &frame))
                 take_stray(pairing, &frame, REPLY_UNASKED, now);
             else if (kind == CUT_FRAME)
@@ -344,6 +355,7 @@ static void drop_half_frame(struct pairing *pairing, usec now)
         take_garbage(pairing, &pairing->framer.pending, now);
     pairing->framer.pending.size = 0;
     pairing->framer.skipping = false;
+    spill_clear(&pairing->spill);
 }
 
 void pairing_expect(struct pairing *pairing, const struct ticket *ticket, const struct frame *frame,
@@ -369,10 +381,17 @@ void pairing_limit(struct pairing *pairing, usec deadline)
         pairing->deadline = earlier(pairing->deadline, deadline);
 }
 
+/* A long reply may take more time on the wire than a chain allows for all of an exchange. */
 usec pairing_deadline(const struct pairing *pairing)
 {
-    bool stuck = pairing->haul == HAUL_NOTHING && framer_is_midway(&pairing->framer);
-    return earlier(pairing->deadline, stuck ? pairing->byte_at + LINGER_AFTER_GARBAGE : NEVER);
+    if (pairing->haul != HAUL_NOTHING || !framer_is_midway(&pairing->framer))
+        return pairing->deadline;
+    size_t arrived = pairing->protocol->has_long_replies && !pairing->framer.skipping
+                         ? spill_count_arrived(&pairing->spill, &pairing->framer)
+                         : 0;
+    usec stuck_at = pairing->byte_at + LINGER_AFTER_GARBAGE;
+    return earlier(stuck_at,
+                   earlier(stuck_at, pairing->deadline) + wire_time(arrived, pairing->baud));
 }
 
 static enum outcome give_up(struct pairing *pairing, usec now)

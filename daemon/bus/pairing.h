@@ -3,6 +3,7 @@
 #pragma once
 
 #include "bus/echo.h"
+#include "bus/spill.h"
 #include "bus/tap.h"
 
 /* The best that has come for the frame in flight. */
@@ -28,6 +29,7 @@ struct pairing {
 
     const struct protocol *protocol; /* of the last frame that was sent, or NULL */
     struct framer framer;
+    struct spill spill;
     struct echo echo;
     enum echoing echoing;
 

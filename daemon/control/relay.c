@@ -27,7 +27,8 @@ struct item {
     usec max_age, sent_at;
 
     struct frame *reply; /* or NULL; for a frame that is not passed on, the protocol's refusal */
-    struct error *error; /* why it has no reply from the projector, or NULL */
+    struct long_frame *whole; /* NULL unless the reply is abridged */
+    struct error *error;      /* why it has no reply from the projector, or NULL */
 };
 
 struct relay {
@@ -40,6 +41,7 @@ struct relay {
     size_t pending;
     struct ticket *ticket; /* for the current item */
     struct relay_trip last_trip;
+    const struct long_frame *whole; /* of the item that is being delivered */
     struct timer timer;
     relay_done *done;
     void *data;
@@ -190,6 +192,8 @@ static void on_done(void *data, const struct exchange *exchange)
     do {
         settle(relay, item, exchange->outcome == OUTCOME_REPLY ? exchange->frame : NULL,
                error.code ? &error : NULL);
+        item->whole = copy_of(exchange->outcome == OUTCOME_REPLY ? exchange->whole : NULL,
+                              sizeof(*item->whole));
         item = item->next;
     } while (shares && item && is_same_command(item, &asked));
     timer_set_after(&relay->timer, 0);
@@ -282,6 +286,7 @@ static struct item *take_first(struct relay *relay)
 static void item_destroy(struct item *item)
 {
     free(item->reply);
+    free(item->whole);
     free(item->error);
     free(item);
 }
@@ -298,6 +303,7 @@ static void run(void *data)
     struct item *item = take_first(relay);
     if (relay->first)
         timer_set_after(&relay->timer, 0);
+    relay->whole = item->whole;
     relay->done(relay->data, item->reply, item->error ? item->error : &(struct error){0});
     item_destroy(item);
 }
@@ -393,6 +399,11 @@ void relay_send(struct relay *relay, const struct raw_frame *given, usec max_age
 struct relay_trip relay_last_trip(const struct relay *relay)
 {
     return relay->last_trip;
+}
+
+const struct long_frame *relay_whole_reply(const struct relay *relay)
+{
+    return relay->whole;
 }
 
 size_t relay_pending(const struct relay *relay)

@@ -39,6 +39,8 @@ struct relay_trip {
 };
 
 struct relay_trip relay_last_trip(const struct relay *relay);
+/* Only within the callback: all of a reply that is given abridged, or else NULL. */
+const struct long_frame *relay_whole_reply(const struct relay *relay);
 /* That of its target, or NULL if that is gone. */
 const struct protocol *relay_protocol(const struct relay *relay);
 size_t relay_pending(const struct relay *relay);

@@ -166,6 +166,7 @@ const struct protocol protocol_epson = {
     .is_text = true,
     .requests = {cut_request, lines_wrap, lines_unwrap},
     .replies = {cut_reply, wrap_reply, unwrap_reply},
+    .has_long_replies = true,
     .refuse = refuse,
     .add_address = protocol_add_no_address,
     .take_address = take_address,

@@ -7,12 +7,19 @@
 enum {
     FRAME_MAX = 256,    /* bytes of text in one */
     FRAME_ENVELOPE = 4, /* the most that a protocol adds: delimiters, a checksum */
+    LONG_FRAME_MAX = 1000,
 };
 
 /* Any bytes, NUL too, with all their delimiters. */
 struct frame {
     size_t size;
     char bytes[FRAME_MAX + FRAME_ENVELOPE];
+};
+
+/* A reply that no frame can hold. It is only passed on, and never copied by value. */
+struct long_frame {
+    size_t size;
+    char bytes[LONG_FRAME_MAX];
 };
 
 /* A frame without its envelope, or a part of one. A binary protocol spells it in hex digits. */

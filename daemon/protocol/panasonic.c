@@ -167,6 +167,7 @@ const struct protocol protocol_panasonic = {
     .is_text = true,
     .requests = {cut_request, wrap, unwrap},
     .replies = {cut_reply, wrap, unwrap},
+    .has_long_replies = true,
     .refuse = refuse,
     .add_address = add_address,
     .take_address = take_address,

@@ -72,6 +72,8 @@ struct framing {
 struct protocol {
     bool is_text; /* else frames are shown as hex, and any byte may be data */
     struct framing requests, replies;
+    /* A reply may be longer than a frame. Its two ends must be enough to cut and judge it. */
+    bool has_long_replies;
     /* What a raw client gets for a frame that is not passed on. It may be empty, for silence. */
     struct frame (*refuse)(const struct frame *request);
 

@@ -50,7 +50,10 @@ static void close_when_finished(struct session *session)
 static void on_relayed(void *data, const struct frame *reply, const struct error *error)
 {
     struct session *session = data;
-    if (reply)
+    const struct long_frame *whole = relay_whole_reply(session->relay);
+    if (whole)
+        stream_write_long_frame(&session->stream, whole);
+    else if (reply)
         stream_write_frame(&session->stream, reply);
     stream_resume(&session->stream);
     close_when_finished(session);

@@ -52,6 +52,20 @@ def test_a_raw_client_speaks_the_brands_own_framing_and_the_state_follows(daemon
     started.await_state(power="on", video_mute=True)
 
 
+def test_a_long_reply_reaches_raw_and_http_clients_whole(daemon, scripted, raw_client):
+    text = "SOURCELIST=" + " ".join(f"{code:02X} HDMI{code}" for code in range(50))
+    reply, port = text.encode() + b"\r:", free_port()
+    projector = scripted(
+        lambda frame: projector.write(reply if frame == b"SOURCELIST?" else b"PWR=01\r:"))
+    started = daemon(one_projector(EPSON, projector.device, poll="off", raw={"listen": port}))
+    eventually(lambda: started.post("projectors/p/raw", {"command": "PWR?"}).status == 200)
+    client = raw_client(port)
+    client.send(b"SOURCELIST?\rPWR?\r")
+    assert receive(client, len(reply) + 8) == reply + b"PWR=01\r:"
+    assert started.post("projectors/p/raw", {"hex": b"SOURCELIST?\r".hex()}).json == {
+        "reply": text, "hex": reply.hex(" ").upper()}
+
+
 def test_nec_frames_are_given_and_shown_in_hex(daemon):
     started = daemon(one_projector(NEC, timing=FAST, poll="off"))
     request, reply = "03 96 00 00 02 00 01 9C", "23 96 01 10 06 00 01 C0 65 52 00 48"

@@ -563,6 +563,72 @@ static void a_code_that_was_only_lost_is_tried_again_without_the_refused_one(voi
     assert_int_equal(count_heard("0203000002011B"), 2);
 }
 
+static struct {
+    char sent[2048], received[2048];
+    struct relay *relay;
+} lengthy;
+
+static void send_lengthy(void *data, const struct hearing *hearing)
+{
+    for (const char *byte = lengthy.sent; *byte; byte++)
+        chain_emit(chain(), byte, 1);
+}
+
+static void keep_lengthy(void *data, const struct frame *reply, const struct error *error)
+{
+    const struct long_frame *whole = relay_whole_reply(lengthy.relay);
+    if (whole || reply)
+        text_append(lengthy.received, sizeof(lengthy.received), "%.*s",
+                    (int)(whole ? whole->size : reply->size), whole ? whole->bytes : reply->bytes);
+}
+
+/* The reply is filled to this size between its two ends. Returns what the client got. */
+static const char *exchange_lengthy(const char *request, const char *head, const char *tail,
+                                    size_t size)
+{
+    const struct frame frame = from_text(request);
+    text_copy(lengthy.sent, sizeof(lengthy.sent), head);
+    while (strlen(lengthy.sent) + strlen(tail) < size)
+        text_append(lengthy.sent, sizeof(lengthy.sent), "%c",
+                    "0123456789 :N"[strlen(lengthy.sent) % 13]);
+    text_append(lengthy.sent, sizeof(lengthy.sent), "%s", tail);
+    lengthy.received[0] = '\0';
+    chain()->overhear = send_lengthy;
+    order("drop 1000");
+    lengthy.relay = relay_create(rig.site, RELAY_PORT, "line", "raw", keep_lengthy, NULL);
+    relay_send(lengthy.relay, &(struct raw_frame){&frame, .cut = CUT_FRAME}, 0);
+    pass(SECONDS(30));
+    relay_destroy(lengthy.relay);
+    return lengthy.received;
+}
+
+static void a_long_reply_is_passed_on_whole_although_it_outlasts_a_chains_timeout(void **state)
+{
+    static const size_t sizes[] = {255, 256, 257, 258, 259, 519, 1000, 20};
+    static const char *const cases[][5] = {
+        {EPSON, "", "SOURCELIST?\r", "SOURCELIST=", "\r:"},
+        {PANASONIC, ", address: 1", "\2AD01;QVX:ERRS1\3", "\2ERRS1=", "\3"}};
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        const char *const *each = cases[i];
+        start_quiet(each[0], each[1], "power on");
+        assert_string_equal(exchange_lengthy(each[2], each[3], each[4], 1001), "");
+        assert_string_equal(exchange_lengthy(each[2], each[3], each[4], 1500), "");
+        for (size_t j = 0; j < COUNT_OF(sizes); j++)
+            assert_string_equal(exchange_lengthy(each[2], each[3], each[4], sizes[j]),
+                                lengthy.sent);
+        rig_stop();
+    }
+}
+
+static void an_abridged_reply_never_passes_for_the_whole(void **state)
+{
+    start_quiet(EPSON, "", "power on");
+    assert_string_equal(exchange_lengthy("SOURCELIST?\r", "a\xffSOURCELIST=", "\r:", 400), "");
+    assert_string_equal(exchange_lengthy("SNO?\r", "SNO=", "\r:", 400), lengthy.sent);
+    assert_null(state_value(&projector("p")->state,
+                            model_find_control(projector("p")->model, "serial_number", NULL)));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -592,6 +658,8 @@ int main(void)
         RIG_TEST(an_unknown_fault_code_shows_as_other_while_it_lasts),
         RIG_TEST(a_code_that_is_refused_or_selects_another_input_is_tried_no_more),
         RIG_TEST(a_code_that_was_only_lost_is_tried_again_without_the_refused_one),
+        RIG_TEST(a_long_reply_is_passed_on_whole_although_it_outlasts_a_chains_timeout),
+        RIG_TEST(an_abridged_reply_never_passes_for_the_whole),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

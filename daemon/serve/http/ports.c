@@ -4,6 +4,9 @@
 #include "protocol/reply.h"
 #include "serve/http/reach.h"
 
+#include <stdio.h>
+#include <string.h>
+
 static bool add_next_port(struct call *call, struct instalments *instalments)
 {
     const struct port *port = next_port(call, &instalments->position);
@@ -78,6 +81,19 @@ bool post_simulator(struct call *call, struct error *error)
     return obeyed;
 }
 
+/* The text stands in the whole where it does in the abridged frame, and is longer by the gap. */
+static json_t *long_reply_to_json(const struct long_frame *whole, const struct frame *abridged,
+                                  const char *shown, bool with_hex)
+{
+    char text[LONG_FRAME_MAX + 1], hex[3 * LONG_FRAME_MAX] = "";
+    const char *start = memmem(abridged->bytes, abridged->size, shown, strlen(shown));
+    snprintf(text, sizeof(text), "%.*s", (int)(strlen(shown) + whole->size - abridged->size),
+             whole->bytes + (start - abridged->bytes));
+    for (size_t i = 0; with_hex && i < whole->size; i++)
+        text_append(hex, sizeof(hex), "%s%02X", i ? " " : "", (unsigned char)whole->bytes[i]);
+    return json_pack("{so ss*}", "reply", bytes_to_json(text), "hex", with_hex ? hex : NULL);
+}
+
 static void answer_raw(struct call *call, const struct frame *reply, const struct error *error,
                        bool with_hex)
 {
@@ -88,6 +104,11 @@ static void answer_raw(struct call *call, const struct frame *reply, const struc
     const struct protocol *protocol = protocol_of(call->model);
     const struct hex_text shown = frame_show(protocol, &protocol->replies, reply);
     const char *text = protocol->bare_reply ? protocol->bare_reply(shown.text) : shown.text;
+    const struct long_frame *whole = relay_whole_reply(call->relay);
+    if (whole) {
+        call_send_json(call, HTTP_OK, long_reply_to_json(whole, reply, text, with_hex));
+        return;
+    }
     call_send_json(call, HTTP_OK,
                    json_pack("{so ss*}", "reply", bytes_to_json(text), "hex",
                              with_hex || !protocol->is_text ? frame_to_hex(reply).text : NULL));

@@ -128,7 +128,7 @@ static void on_relayed(void *data, const struct frame *reply, const struct error
         json_pack("{ss ss sI ss}", "command", control->get, "outcome",
                   trip.outcome == OUTCOME_TIMEOUT ? "silence" : "garbled", "milliseconds",
                   (json_int_t)(trip.span / MILLISECONDS(1)), "hex", frame_to_hex(&request).text);
-    if (reply)
+    if (reply && !relay_whole_reply(call->relay))
         add_reply(result, call->model, control, reply);
     call_send_json(call, HTTP_OK, result);
 }
