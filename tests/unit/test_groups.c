@@ -144,7 +144,8 @@ static void on_news(void *data, const struct operation *operation)
 {
     news.in_firing = news.firing == rig.clock.firings ? news.in_firing + 1 : 1;
     news.firing = rig.clock.firings;
-    news.most_in_firing = later(news.most_in_firing, news.in_firing);
+    if (news.in_firing > news.most_in_firing)
+        news.most_in_firing = news.in_firing;
     if (operation->state == OPERATION_PENDING)
         return;
     if (operation->members) {
