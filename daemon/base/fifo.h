@@ -1,7 +1,8 @@
 /* Bytes that are added at one end and dropped at the other, in one block that is little larger than
- * they are. It is for the histories that every port and projector has. A zeroed one is empty. */
+ * they are. A zeroed one is empty. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -12,6 +13,11 @@ struct fifo {
 
 void fifo_finish(struct fifo *fifo);
 void fifo_add(struct fifo *fifo, const void *bytes, size_t size);
+
+static inline bool fifo_is_empty(const struct fifo *fifo)
+{
+    return fifo->start == fifo->end;
+}
 
 /* The oldest byte. Valid until more is added. */
 static inline const unsigned char *fifo_front(const struct fifo *fifo)

@@ -18,7 +18,9 @@ enum {
 /* What a group's or a scene's request asks of one member. */
 struct share {
     struct projector *projector;
+    const json_t *settings;
     struct changes changes;
+    json_t *values;  /* the same, to be shown */
     struct job *job; /* NULL if it was not admitted */
 };
 
@@ -31,13 +33,6 @@ static bool admit(const struct projector *projector, const struct changes *chang
     return intent->job_count < JOBS_MAX ||
            error_set(error, ERROR_BUSY, "%s has %d operations pending; try again later",
                      projector->config->id, JOBS_MAX);
-}
-
-static struct operation *create_operation(const struct projector *projector,
-                                          const struct changes *changes, const char *sender)
-{
-    return operation_create(projector->ledger, projector->config->id, sender,
-                            changes_to_json(changes));
 }
 
 /* A write shows that someone is there, also one that turns out to need no frame. */
@@ -95,7 +90,8 @@ struct operation *projector_write(struct projector *projector, const struct writ
     if (operation) {
         driver_extend_hold(&projector->driver, operation, changes.at[0].hold);
     } else if (admit(projector, &changes, error)) {
-        operation = create_operation(projector, &changes, write->sender);
+        operation = operation_create(projector->ledger, projector->config->id, write->sender,
+                                     changes_to_json(&changes));
         add_job(projector, &changes, operation);
         operation_announce(operation);
         driver_run(&projector->driver);
@@ -106,28 +102,52 @@ struct operation *projector_write(struct projector *projector, const struct writ
 
 static void shares_destroy(struct share *shares, size_t count)
 {
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
         changes_finish(&shares[i].changes);
+        json_decref(shares[i].values);
+    }
     free(shares);
 }
 
-/* `set` has the settings of each member. */
-static struct share *parse_for_all(const struct site *site, json_t *set, enum role role,
-                                   struct error *error)
+static bool has_label(const struct projector *projector, const json_t *settings)
 {
-    struct share *shares = xcalloc(json_object_size(set), sizeof(*shares)), *share = shares;
-    const char *id;
-    json_t *settings;
-    json_object_foreach(set, id, settings) {
-        share->projector = site_find_projector(site, id, NULL);
-        if (!parse_for(&share->changes, share->projector, settings, role, error)) {
-            error_prefix(error, id);
-            shares_destroy(shares, (size_t)(share - shares));
-            return NULL;
-        }
-        share++;
+    const char *given = given_input(projector->model, settings);
+    return given && projector_config_labelled_input(projector->config, given);
+}
+
+/* But for labels, the same settings mean the same to all of a model. `known` has one of each. */
+static bool parse_share(struct share *share, enum role role, struct index *known,
+                        struct error *error)
+{
+    const json_t *settings = share->settings;
+    const struct projector *projector = share->projector;
+    const struct share *like = index_get(known, projector->model->id);
+    bool is_plain = !has_label(projector, settings);
+    if (is_plain && like && like->settings == settings &&
+        like->projector->model == projector->model) {
+        changes_copy(&share->changes, &like->changes);
+        share->values = json_incref(like->values);
+        return true;
     }
-    return shares;
+    if (!parse_for(&share->changes, projector, settings, role, error))
+        return error_prefix(error, projector->config->id);
+    share->values = changes_to_json(&share->changes);
+    if (is_plain)
+        index_put(known, projector->model->id, share);
+    return true;
+}
+
+/* Destroys the shares if it fails. */
+static bool parse_shares(struct share *shares, size_t count, enum role role, struct error *error)
+{
+    struct index known = {0};
+    bool valid = true;
+    for (size_t i = 0; valid && i < count; i++)
+        valid = parse_share(&shares[i], role, &known, error);
+    index_finish(&known);
+    if (!valid)
+        shares_destroy(shares, count);
+    return valid;
 }
 
 /* A member that has stopped cannot be started again, so then the hold is a new one for all. */
@@ -157,9 +177,10 @@ static struct operation *extend_holds(struct share *shares, size_t count, const 
     return extended;
 }
 
-static void start_member(struct group *group, struct share *share, const char *sender)
+static void start_member(struct group *group, struct share *share, const struct operation *whole)
 {
-    struct operation *operation = create_operation(share->projector, &share->changes, sender);
+    struct operation *operation = operation_create(whole->ledger, share->projector->config->id,
+                                                   whole->sender, json_incref(share->values));
     struct error error;
     group_add(group, operation);
     if (admit(share->projector, &share->changes, &error)) {
@@ -196,7 +217,7 @@ static struct operation *start_all(struct operation *whole, enum subject_kind ki
 {
     struct group *group = group_create(whole, kind, count);
     for (size_t i = 0; i < count; i++)
-        start_member(group, &shares[i], whole->sender);
+        start_member(group, &shares[i], whole);
     form_teams(shares, count);
     for (size_t i = 0; i < count; i++) {
         struct projector *projector = shares[i].projector;
@@ -213,17 +234,16 @@ struct operation *group_write(struct site *site, const struct group_config *conf
                               const struct write *write, struct error *error)
 {
     size_t count = config->members.count;
-    json_t *set = json_object();
+    struct share *shares = xcalloc(count, sizeof(*shares));
     for (size_t i = 0; i < count; i++)
-        json_object_set(set, config->members.at[i], (json_t *)write->settings);
-    struct share *shares = parse_for_all(site, set, write->role, error);
-    json_decref(set);
-    if (!shares)
+        shares[i] =
+            (struct share){site_find_projector(site, config->members.at[i], NULL), write->settings};
+    if (!parse_shares(shares, count, write->role, error))
         return NULL;
     struct operation *operation = extend_holds(shares, count, config->id);
     if (!operation)
         operation = start_all(operation_create(&site->ledger, config->id, write->sender,
-                                               changes_to_json(&shares[0].changes)),
+                                               json_incref(shares[0].values)),
                               SUBJECT_GROUP, shares, count);
     shares_destroy(shares, count);
     return operation;
@@ -232,9 +252,13 @@ struct operation *group_write(struct site *site, const struct group_config *conf
 struct operation *members_write(struct site *site, enum subject_kind kind, const char *subject,
                                 json_t *set, const char *sender, struct error *error)
 {
-    size_t count = json_object_size(set);
-    struct share *shares = parse_for_all(site, set, ROLE_CONTROL, error);
-    if (!shares)
+    struct share *shares = xcalloc(json_object_size(set), sizeof(*shares));
+    size_t count = 0;
+    const char *id;
+    json_t *settings;
+    json_object_foreach(set, id, settings)
+        shares[count++] = (struct share){site_find_projector(site, id, NULL), settings};
+    if (!parse_shares(shares, count, ROLE_CONTROL, error))
         return NULL;
     struct operation *operation = start_all(
         operation_create(&site->ledger, subject, sender, json_incref(set)), kind, shares, count);

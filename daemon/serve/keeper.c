@@ -1,10 +1,12 @@
 #include "serve/keeper.h"
 
+#include "base/fifo.h"
 #include "control/known/recall.h"
 #include "control/resume.h"
 #include "control/wanted/operation_text.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 /* More operations than one run will ever have. */
 #define IDS_PER_RUN 1000000000
@@ -15,6 +17,8 @@ struct keeper {
     struct site *site;
     struct store *store;
     struct site_watcher watcher;
+    struct fifo spent;  /* the ids of members whose group has ended, and whose records are to go */
+    struct timer timer; /* for the next batch of them */
 };
 
 static void keep(const struct keeper *keeper, const char *kind, const char *key, json_t *value)
@@ -53,17 +57,32 @@ static void on_rest(void *data, const struct operation *operation)
     keep(data, "operation", operation->id, operation_remember(operation));
 }
 
+/* One that a crash leaves behind does no harm: it has ended, and no group names it. */
+static void forget_spent(void *data)
+{
+    struct keeper *keeper = data;
+    for (int i = 0; i < BATCH_SIZE && !fifo_is_empty(&keeper->spent); i++) {
+        const unsigned char *id = fifo_front(&keeper->spent);
+        keep(keeper, "operation", (const char *)id, NULL);
+        fifo_drop_before(&keeper->spent, id + strlen((const char *)id) + 1);
+    }
+    if (!fifo_is_empty(&keeper->spent))
+        timer_set_after(&keeper->timer, BATCH_PAUSE);
+}
+
 /* A member's end is kept until its group's, which may come after a restart. */
 static void on_operation(void *data, const struct operation *operation)
 {
-    const struct keeper *keeper = data;
+    struct keeper *keeper = data;
     bool open = operation_is_open(operation);
     keep(keeper, "operation", operation->id,
          open || operation->parent ? operation_remember(operation) : NULL);
     if (open)
         return;
     for (size_t i = 0; i < operation->member_count; i++)
-        keep(keeper, "operation", operation->members[i]->id, NULL);
+        fifo_add(&keeper->spent, operation->members[i]->id, strlen(operation->members[i]->id) + 1);
+    if (operation->members)
+        forget_spent(keeper);
     char *outcome = operation_to_text(operation, NULL);
     store_keep_outcome(keeper->store, operation->id, outcome);
     free(outcome);
@@ -129,6 +148,7 @@ struct keeper *keeper_create(struct site *site, struct store *store)
     /* Without a disk, none of this would outlast the ledger. */
     if (!store_has_disk(store))
         keeper->watcher = (struct site_watcher){0};
+    timer_init(&keeper->timer, site->clock, forget_spent, keeper);
     site_watch(site, &keeper->watcher);
     reserve_ids(keeper);
     recall_projectors(keeper);
@@ -151,5 +171,7 @@ void keeper_destroy(struct keeper *keeper)
     if (!keeper)
         return;
     site_unwatch(&keeper->watcher);
+    timer_finish(&keeper->timer);
+    fifo_finish(&keeper->spent);
     free(keeper);
 }

@@ -128,7 +128,8 @@ static void update_waiters(const struct operation *operation)
 static void tell(struct operation *operation)
 {
     struct ledger *ledger = operation->ledger;
-    if (operation->parent && !operation->text)
+    bool is_ended_group = operation->members && operation->state != OPERATION_PENDING;
+    if ((operation->parent || is_ended_group) && !operation->text)
         operation->text = operation_to_text(operation, NULL);
     update_waiters(operation);
     ledger->handler->changed(ledger->data, operation);
@@ -189,6 +190,10 @@ void operation_set_rest(struct operation *operation, const struct rest *rest)
     bool is_first = !operation->rest.values; /* which its announcement will tell */
     json_decref(operation->rest.values);
     operation->rest = *rest;
+    if (json_equal(rest->values, operation->values)) { /* as at first, for thousands of members */
+        json_decref(rest->values);
+        operation->rest.values = json_incref(operation->values);
+    }
     if (!is_first)
         operation->ledger->handler->rest_changed(operation->ledger->data, operation);
 }

@@ -71,7 +71,7 @@ struct operation {
     struct error error;
     struct rest rest;
     json_t *details; /* more members for its JSON, or NULL */
-    char *text;      /* a member's JSON, ready for its group's; or NULL */
+    char *text;      /* its JSON, if it is a member's or an ended group's; or NULL */
 
     struct operation **members; /* NULL if it is a projector's */
     size_t member_count;
