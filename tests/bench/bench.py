@@ -215,6 +215,7 @@ def chain_status(bench):
             time.sleep(0.5 * (frame != frames[0]))
             expect(plain, frame, b"80")
 
+    time.sleep(2)  # a port that has just opened waits out one gap
     own = timed(lambda: [expect(client, frame, b"80") for frame in frames])
     peer = timed(patiently)
     assert ours.report()["frames"] == 16 and ours.report()["breaches"] == 0
@@ -272,22 +273,35 @@ def longest_hold(daemon, ask):
         return float(pinger.communicate()[0]) * 1e3
 
 
-def hold_of_loop(daemon, count):
+def hold_of_loop(bench, daemon, count):
+    answer = bench.folder / "answer"
+
     def curl(path, *options):
-        status = subprocess.run(["nice", "curl", "-sf", "-o", os.devnull, *options,
+        status = subprocess.run(["nice", "curl", "-sf", "-o", answer, *options,
                                  f"http://127.0.0.1:{daemon.port}{path}"]).returncode
         assert status == (28 if "-m" in options else 0)
 
-    reads = {path: lambda path=path: curl(path) for path in LISTS}
-    reads["/api/v1/events"] = lambda: curl("/api/v1/events", "-m", "0.5")
-    holds = {path: statistics.median(longest_hold(daemon, ask) for _ in range(3))
-             for path, ask in reads.items()}
-    worst = max(holds, key=holds.get)
-    row(f"Longest hold of the loop by a read, {count:,} projectors",
-        f"`/metrics` {holds['/metrics']:.1f} ms; the longest is `{worst}`",
-        f"{holds[worst]:.1f} ms")
-    write = longest_hold(daemon, lambda: curl("/api/v1/groups/all?wait=60s", "-d", "freeze=on"))
-    row(f"The same by a write to all {count:,}", "until it has ended", f"{write:.1f} ms")
+    def write_and_cancel():
+        curl("/api/v1/groups/all?wait=0s", "-d", '{"keystone_up":{"repeat":100}}')
+        operation = re.match(r'{"id":"(\d+)"', answer.read_text())[1]
+        curl(f"/api/v1/operations/{operation}/cancel?wait=60s", "-X", "POST")
+
+    def report(kind, requests):
+        holds = {name: statistics.median(longest_hold(daemon, ask) for _ in range(3))
+                 for name, ask in requests.items()}
+        row(f"Longest hold of the loop by {kind}, {count:,} projectors",
+            "; ".join(f"{name} {hold:.1f}" for name, hold in holds.items()),
+            f"{max(holds.values()):.1f} ms")
+
+    reads = {path.removeprefix("/api/v1"): lambda path=path: curl(path) for path in LISTS}
+    report("a read", {**reads, "/events": lambda: curl("/api/v1/events", "-m", "0.5")})
+    bench.start("nice", "curl", "-sN", f"http://127.0.0.1:{daemon.port}/api/v1/events",
+                stdout=subprocess.DEVNULL)
+    freezes = itertools.cycle(["freeze=on", "freeze=off"])
+    report("a write to all", {
+        "a value": lambda: curl("/api/v1/groups/all?wait=60s", "-d", next(freezes)),
+        "steps, cancelled": write_and_cancel,
+        "keep_on": lambda: curl("/api/v1/groups/all/keep_on", "-X", "POST")})
 
 
 def measure_site(bench, count):
@@ -306,7 +320,7 @@ def measure_site(bench, count):
         f"{share * 1e6 / count:.0f} µs of CPU a second each",
         f"{share:.2%} of a core, {size:.1f} MB")
     if count >= 1000:
-        hold_of_loop(daemon, count)
+        hold_of_loop(bench, daemon, count)
 
 
 def scale(bench):
