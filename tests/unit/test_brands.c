@@ -563,6 +563,23 @@ static void a_code_that_was_only_lost_is_tried_again_without_the_refused_one(voi
     assert_int_equal(count_heard("0203000002011B"), 2);
 }
 
+/* The remote control's input shows in place of ours, as a wrong code's would. */
+static void the_remote_control_does_not_discredit_a_code_that_has_worked(void **state)
+{
+    rig_start_on(NEC, "");
+    order("generation 2");
+    assert_done(write_to("p", "{'input':'hdmi2'}"));
+    assert_done(write_to("p", "{'input':'hdmi1'}"));
+    forget_heard();
+    struct operation *operation = write_to("p", "{'input':'hdmi2'}");
+    while (operation->state == OPERATION_PENDING && virtual_clock_step(&rig.clock, NEVER)) {
+        if (text_equal(simulated_value(0, "input"), "hdmi2") && count_heard("0203000002011B") <= 2)
+            order("set input displayport");
+    }
+    assert_done(operation);
+    assert_int_equal(count_heard("0203000002011B"), 3);
+}
+
 static struct {
     char sent[2048], received[2048];
     struct relay *relay;
@@ -658,6 +675,7 @@ int main(void)
         RIG_TEST(an_unknown_fault_code_shows_as_other_while_it_lasts),
         RIG_TEST(a_code_that_is_refused_or_selects_another_input_is_tried_no_more),
         RIG_TEST(a_code_that_was_only_lost_is_tried_again_without_the_refused_one),
+        RIG_TEST(the_remote_control_does_not_discredit_a_code_that_has_worked),
         RIG_TEST(a_long_reply_is_passed_on_whole_although_it_outlasts_a_chains_timeout),
         RIG_TEST(an_abridged_reply_never_passes_for_the_whole),
     };

@@ -63,7 +63,12 @@ static void note_other_value(struct reading *reading, const struct choice *shown
     if (again)
         vain->ruled_out_at[variant] = reading->read_at;
     vain->gave[variant] = moved || again ? shown : NULL;
-    reading->on_trial = NULL;
+}
+
+static bool has_worked(const struct reading *reading)
+{
+    const json_t *variant = json_object_get(reading->variants, reading->on_trial->name);
+    return variant && (size_t)json_integer_value(variant) == reading->trial_variant;
 }
 
 static void note_working_code(struct reading *reading)
@@ -73,7 +78,6 @@ static void note_working_code(struct reading *reading)
                         json_integer((json_int_t)reading->trial_variant));
     if (reading->vain && reading->vain->choice == reading->on_trial)
         reading->vain->gave[reading->trial_variant] = NULL;
-    reading->on_trial = NULL;
 }
 
 void repertoire_note_read(struct state *state, struct reading *reading,
@@ -83,11 +87,15 @@ void repertoire_note_read(struct state *state, struct reading *reading,
     if (!reading->on_trial || !reading->value)
         return;
     const struct choice *shown = type_choice_of(&reading->control->type, reading->value);
+    bool is_settled =
+        reading->read_at == exchange->sent_at && reading->read_at >= reading->settles_at;
     if (shown == reading->on_trial && !json_equal(before, reading->value))
         note_working_code(reading);
-    else if (shown && shown != reading->on_trial && reading->read_at == exchange->sent_at &&
-             reading->read_at >= reading->settles_at)
+    else if (!shown || !is_settled)
+        return;
+    else if (shown != reading->on_trial && !has_worked(reading))
         note_other_value(reading, shown);
+    reading->on_trial = NULL;
 }
 
 /* A refusal for its state says nothing against the code. */
