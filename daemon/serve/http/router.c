@@ -6,6 +6,7 @@
 #include "serve/http/reach.h"
 #include "serve/http/routes.h"
 
+#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -81,7 +82,7 @@ static bool path_matches(const char *pattern, const char *path, struct place *pl
 {
     for (; *pattern; pattern++) {
         size_t length = *pattern == '*' ? strcspn(path, "/") : 1;
-        if (*pattern == '*' ? length == 0 : strncasecmp(pattern, path, 1) != 0)
+        if (*pattern == '*' ? length == 0 : *pattern != tolower((unsigned char)*path))
             return false;
         if (*pattern == '*')
             text_copy((places++)->text,
