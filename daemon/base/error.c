@@ -1,9 +1,11 @@
 #include "base/error.h"
 
+#include "base/alloc.h"
 #include "base/text.h"
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 bool error_set(struct error *error, enum error_code code, const char *format, ...)
 {
@@ -23,6 +25,25 @@ bool error_prefix(struct error *error, const char *prefix)
     error_set(error, old.code, "%s: %s", prefix, old.message);
     text_copy(error->device_code, sizeof(error->device_code), old.device_code);
     return false;
+}
+
+void rare_error_set(struct rare_error *rare, const struct error *error)
+{
+    if (!rare->copy && error->code != ERROR_NONE)
+        rare->copy = xcalloc(1, sizeof(*rare->copy));
+    if (rare->copy)
+        *rare->copy = *error;
+}
+
+const struct error *rare_error_get(struct rare_error rare)
+{
+    static const struct error none;
+    return rare.copy ? rare.copy : &none;
+}
+
+void rare_error_finish(struct rare_error *rare)
+{
+    free(rare->copy);
 }
 
 const char *error_code_name(enum error_code code)

@@ -22,13 +22,13 @@ json_t *operation_remember(const struct operation *operation)
     text_sanitize(sender); /* it may have been cut within a character */
     for (size_t i = 0; operation->members && i < operation->member_count; i++)
         json_array_append_new(members, json_string(operation->members[i]->id));
-    return json_pack("{ss ss ss sO sI so* sO* sb sb so}", "kind",
-                     subject_kind_names[operation->kind], "subject", operation->subject, "sender",
-                     sender, "values", operation->values, "created",
-                     (json_int_t)operation->created_wall, "members", members, "left",
-                     ended ? NULL : operation->rest.values, "ended", ended, "verified",
-                     ended ? operation->verified : operation->rest.verified, "error",
-                     error_to_json(ended ? &operation->error : &operation->rest.error));
+    return json_pack(
+        "{ss ss ss sO sI so* sO* sb sb so}", "kind", subject_kind_names[operation->kind], "subject",
+        operation->subject, "sender", sender, "values", operation->values, "created",
+        (json_int_t)operation->created_wall, "members", members, "left",
+        ended ? NULL : operation->rest.values, "ended", ended, "verified",
+        ended ? operation->verified : operation->rest.verified, "error",
+        error_to_json(ended ? &operation->error : rare_error_get(operation->rest.error)));
 }
 
 static struct operation *recreate(struct site *site, uint64_t id, const json_t *record)
@@ -86,7 +86,7 @@ static bool go_on(struct site *site, struct operation *operation, const json_t *
     }
     struct job *job = driver_add(&projector->driver, &changes, operation);
     job->deadline = job->asked_at + time_left(operation, away);
-    job->error = before;
+    rare_error_set(&job->error, &before);
     job->unverified = !json_is_true(json_object_get(record, "verified"));
     job_update_rest(job);
     return true;

@@ -215,6 +215,7 @@ void intent_remove(struct intent *intent, struct job *job)
     struct lane *lane = job->lane;
     TAILQ_REMOVE(&lane->jobs, job, link);
     intent->job_count--;
+    rare_error_finish(&job->error);
     free(job);
     if (TAILQ_EMPTY(&lane->jobs)) {
         TAILQ_REMOVE(&intent->lanes, lane, link);

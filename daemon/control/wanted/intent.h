@@ -58,7 +58,7 @@ struct job {
     struct operation *operation; /* NULL if that has ended before the job */
     usec asked_at, deadline;
     enum job_phase phase;
-    struct error error;       /* why it has gone wrong, if it has */
+    struct rare_error error;  /* why it has gone wrong, if it has */
     bool unverified;          /* something that it did in an earlier run is */
     bool moved;               /* since its operation's `rest` was set */
     bool needs_power_on;      /* it switches on, or came while the projector was not on */

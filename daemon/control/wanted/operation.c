@@ -98,6 +98,7 @@ void operation_unref(struct operation *operation)
         operation_unref(operation->members[i]);
     json_decref(operation->values);
     json_decref(operation->rest.values);
+    rare_error_finish(&operation->rest.error);
     json_decref(operation->details);
     free(operation->text);
     free(operation->members);
@@ -189,11 +190,12 @@ void operation_set_rest(struct operation *operation, const struct rest *rest)
 {
     bool is_first = !operation->rest.values; /* which its announcement will tell */
     json_decref(operation->rest.values);
-    operation->rest = *rest;
-    if (json_equal(rest->values, operation->values)) { /* as at first, for thousands of members */
-        json_decref(rest->values);
-        operation->rest.values = json_incref(operation->values);
-    }
+    /* At first all is left, and thousands of members can share that. */
+    operation->rest.values =
+        json_incref(json_equal(rest->values, operation->values) ? operation->values : rest->values);
+    json_decref(rest->values);
+    operation->rest.verified = rest->verified;
+    rare_error_set(&operation->rest.error, &rest->error);
     if (!is_first)
         operation->ledger->handler->rest_changed(operation->ledger->data, operation);
 }

@@ -69,7 +69,11 @@ struct operation {
     enum waiting waiting;
     bool verified;
     struct error error;
-    struct rest rest;
+    struct {
+        json_t *values;
+        bool verified;
+        struct rare_error error;
+    } rest;
     json_t *details; /* more members for its JSON, or NULL */
     char *text;      /* its JSON, if it is a member's or an ended group's; or NULL */
 
