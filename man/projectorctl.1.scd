@@ -27,7 +27,8 @@ status.
 	one. Those that need attention come last, with the likeliest cause. It comes
 	from the daemon's memory, and sends nothing on a line.
 
-	With *--url-file* or a repeated *--url*, it asks all those daemons at once.
+	With *--url-file* or a repeated *--url*, it asks all those daemons at once,
+	or in turns if *ulimit -Hn* allows fewer than five open files for each.
 	One that gives no list is a row at the end, whatever the filter, and the
 	first such failure sets the exit status. In JSON each projector has its
 	"daemon", and these rows are under "failures".

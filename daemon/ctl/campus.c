@@ -1,16 +1,23 @@
 #include "ctl/campus.h"
 
 #include "base/encoding.h"
-#include "base/task.h"
 #include "base/text.h"
 #include "ctl/server.h"
 #include "ctl/subject.h"
 
-#include <event2/event.h>
+#include <fcntl.h>
+#include <pthread.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
+#include <unistd.h>
 
-/* One request to one daemon. While its task runs, nothing else touches it. */
+enum {
+    STACK_SIZE = 512 << 10
+};
+
+/* One request to one daemon. Only the thread that makes it touches it meanwhile. */
 struct visit {
     struct campus *campus;
     char *url;        /* in its full form */
@@ -23,7 +30,8 @@ struct visit {
 struct campus {
     const struct job *job;
     struct visit *visits;
-    size_t count, ended;
+    size_t count;
+    atomic_size_t next; /* the first visit that no thread has taken */
 };
 
 /* Takes over the token's path. A daemon that is named twice is asked once. */
@@ -92,9 +100,8 @@ static bool take_daemons(struct campus *campus)
     return true;
 }
 
-static void ask(void *data)
+static void ask(struct visit *visit)
 {
-    struct visit *visit = data;
     struct job job = *visit->campus->job;
     struct client_settings settings = job.options->client;
     settings.url = visit->url;
@@ -106,22 +113,48 @@ static void ask(void *data)
     client_destroy(job.client);
 }
 
-static void on_asked(void *data)
+static void *ask_remaining(void *data)
 {
-    struct visit *visit = data;
-    visit->campus->ended++;
+    struct campus *campus = data;
+    for (size_t i; (i = campus->next++) < campus->count;)
+        ask(&campus->visits[i]);
+    return NULL;
 }
 
-/* Each on a thread, so that the daemons that are down cost one timeout between them. */
+/* Raises the limit as far as it goes, and counts no further than `wanted`. */
+static size_t count_free_descriptors(size_t wanted)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+        limit.rlim_cur = limit.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &limit);
+    }
+    size_t count = 0;
+    for (int fd = 0, end = getdtablesize(); fd < end && count < wanted; fd++)
+        count += fcntl(fd, F_GETFD) < 0;
+    return count;
+}
+
+/* Each on a thread, so that the daemons that are down cost one timeout between them. If there are
+ * too few descriptors or threads for that, the daemons take turns. This thread asks too, so none
+ * is left out even if no other can be had. */
 static void ask_all(struct campus *campus)
 {
-    static const struct task_type type = {ask, on_asked};
-    struct clock *clock = clock_create();
-    for (size_t i = 0; i < campus->count; i++)
-        task_start(clock->tasks, &type, campus->visits[i].url, &campus->visits[i]);
-    while (campus->ended < campus->count)
-        event_base_loop(clock->events, EVLOOP_ONCE);
-    clock_destroy(clock);
+    size_t at_once =
+        count_free_descriptors(campus->count * CLIENT_DESCRIPTORS) / CLIENT_DESCRIPTORS;
+    size_t started = 0;
+    pthread_t *threads = xcalloc(campus->count, sizeof(*threads));
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, STACK_SIZE);
+    while (started + 1 < at_once &&
+           pthread_create(&threads[started], &attributes, ask_remaining, campus) == 0)
+        started++;
+    pthread_attr_destroy(&attributes);
+    ask_remaining(campus);
+    while (started > 0)
+        pthread_join(threads[--started], NULL);
+    free(threads);
 }
 
 static bool is_known(const struct campus *campus, const char *name)

@@ -22,7 +22,7 @@ enum {
 
 struct client {
     struct server server;
-    struct clock *clock;
+    struct event_base *events;
     struct tls *tls;     /* NULL for plain HTTP */
     char *authorization; /* NULL without a token */
     usec timeout;
@@ -77,11 +77,22 @@ static bool prepare_tls(struct client *client, const char *ca_file)
     return client->tls;
 }
 
+/* A client watches one socket. For that poll() is as good as epoll, and takes no descriptor. */
+static struct event_base *create_events(void)
+{
+    struct event_config *config = must(event_config_new());
+    event_config_avoid_method(config, "epoll");
+    event_config_set_flag(config, EVENT_BASE_FLAG_NO_CACHE_TIME | EVENT_BASE_FLAG_NOLOCK);
+    struct event_base *events = must(event_base_new_with_config(config));
+    event_config_free(config);
+    return events;
+}
+
 struct client *client_create(const struct client_settings *settings, struct failure *failure)
 {
     struct client *client = xcalloc(1, sizeof(*client));
-    *client =
-        (struct client){.clock = clock_create(), .timeout = settings->timeout, .failure = failure};
+    *client = (struct client){
+        .events = create_events(), .timeout = settings->timeout, .failure = failure};
     if (server_parse(&client->server, settings->url, failure) && take_token(client, settings) &&
         prepare_tls(client, settings->ca_file))
         return client;
@@ -93,7 +104,8 @@ void client_destroy(struct client *client)
 {
     if (!client)
         return;
-    clock_destroy(client->clock);
+    event_base_loop(client->events, EVLOOP_NONBLOCK); /* lets deferred clean-ups run */
+    event_base_free(client->events);
     tls_destroy(client->tls);
     free(client->authorization);
     free(client);
@@ -203,7 +215,7 @@ static struct evhttp_request *make_request(struct exchange *exchange, const json
 static void converse(struct exchange *exchange, struct path path, const json_t *body)
 {
     const struct client *client = exchange->client;
-    struct event_base *events = client->clock->events;
+    struct event_base *events = client->events;
     struct timeval timeout = timeval_from_usec(exchange->timeout);
     struct evhttp_connection *connection = must(evhttp_connection_base_bufferevent_new(
         events, NULL, client->tls ? tls_wrap(client->tls, events) : NULL,

@@ -6,6 +6,12 @@
 
 struct client;
 
+enum {
+    /* The most that a client has open: libevent's pipe, and a socket for each of three name
+     * servers. libevent ends the program if it cannot have its pipe. */
+    CLIENT_DESCRIPTORS = 5
+};
+
 struct client_settings {
     const char *url;
     const char *token, *token_file; /* the file wins; both may be NULL */

@@ -3,6 +3,9 @@
 import csv
 import io
 import json
+import os
+import resource
+import socket
 import threading
 
 import pytest
@@ -165,6 +168,53 @@ def test_the_daemons_of_a_campus_are_asked_at_once(mock):
     first, *others = [mock(answer) for _ in range(3)]
     table = first.out("status", "--attention", *(f"--url={each.url}" for each in others))
     assert table.count("offline") == 3
+
+
+@pytest.fixture
+def silent():
+    """A listener that stands for many daemons, each under a path of its own, and answers none."""
+    with socket.create_server(("127.0.0.1", 0), backlog=1024) as listener:
+        listener.settimeout(20)
+        yield listener, [f"--url=127.0.0.1:{listener.getsockname()[1]}/{n}" for n in range(200)]
+
+
+def test_hundreds_of_daemons_are_asked_at_once_even_under_a_low_soft_limit(silent):
+    listener, urls = silent
+    asked = []
+
+    def answer_when_all_have_asked():
+        while len(asked) < len(urls):
+            connection = listener.accept()[0]
+            if connection.recv(4096):
+                asked.append(connection)
+            else:
+                connection.close()
+        for connection in asked:
+            with connection:
+                connection.sendall(b'HTTP/1.0 200 OK\r\n\r\n{"projectors":[{"id":"p"}]}')
+    server = threading.Thread(target=answer_when_all_have_asked)
+    server.start()
+    limits = 64, resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    result = campus("status", "--json", "--timeout=10s", *urls,
+                    preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, limits))
+    server.join()
+    assert result.returncode == 0, result.stderr
+    assert len(json.loads(result.stdout)["projectors"]) == len(urls)
+
+
+@pytest.mark.parametrize("inherited", [0, 150])
+def test_with_few_descriptors_daemons_take_turns_and_each_is_a_row(silent, single, inherited):
+    def limit():
+        for fd in range(256 - inherited, 256):
+            os.dup2(1, fd)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (256, 256))
+    urls = silent[1][:100]
+    result = campus("status", "--json", "--timeout=1s", *urls, "--url", single().url,
+                    preexec_fn=limit, close_fds=False)
+    assert result.returncode == 3, result.stderr
+    answer = json.loads(result.stdout)
+    assert [each["id"] for each in answer["projectors"]] == ["p"]
+    assert sum("was silent" in each["error"]["message"] for each in answer["failures"]) == 100
 
 
 def test_a_mistake_in_the_list_of_daemons_is_named_with_its_line(tmp_path):
