@@ -4,6 +4,7 @@
 #include "base/text.h"
 #include "ctl/server.h"
 #include "ctl/subject.h"
+#include "ctl/tls.h"
 
 #include <fcntl.h>
 #include <pthread.h>
@@ -29,10 +30,21 @@ struct visit {
 
 struct campus {
     const struct job *job;
+    struct tls *trust; /* shared by all daemons with HTTPS, or NULL */
     struct visit *visits;
     size_t count;
     atomic_size_t next; /* the first visit that no thread has taken */
 };
+
+/* Reading the system's authorities takes far longer than a request, so it is done once. If it
+ * fails, each visit finds that out for its own row. */
+static void read_authorities(struct campus *campus, const struct server *server)
+{
+    struct failure ignored = {0};
+    if (server->secure && !campus->trust)
+        campus->trust =
+            tls_create(server->endpoint.host, campus->job->options->client.ca_file, &ignored);
+}
 
 /* Takes over the token's path. A daemon that is named twice is asked once. */
 static bool add_daemon(struct campus *campus, const char *url, char *token_file)
@@ -45,6 +57,7 @@ static bool add_daemon(struct campus *campus, const char *url, char *token_file)
         free(token_file);
         return valid;
     }
+    read_authorities(campus, &server);
     campus->visits = xrealloc(campus->visits, (campus->count + 1) * sizeof(*campus->visits));
     campus->visits[campus->count++] =
         (struct visit){campus, xstrdup(server.url), token_file, .found = json_object()};
@@ -105,6 +118,7 @@ static void ask(struct visit *visit)
     struct job job = *visit->campus->job;
     struct client_settings settings = job.options->client;
     settings.url = visit->url;
+    settings.trust = visit->campus->trust;
     if (visit->token_file)
         settings.token_file = visit->token_file;
     job.failure = &visit->failure;
@@ -215,6 +229,7 @@ static void campus_finish(struct campus *campus)
         failure_clear(&visit->failure);
     }
     free(campus->visits);
+    tls_destroy(campus->trust);
 }
 
 bool campus_list(const struct job *job, json_t *states, json_t *failures)

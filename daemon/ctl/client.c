@@ -69,11 +69,13 @@ static bool take_token(struct client *client, const struct client_settings *sett
                        settings->token_file ? settings->token_file : "PROJECTORD_TOKEN");
 }
 
-static bool prepare_tls(struct client *client, const char *ca_file)
+static bool prepare_tls(struct client *client, const struct client_settings *settings)
 {
     if (!client->server.secure)
         return true;
-    client->tls = tls_create(client->server.endpoint.host, ca_file, client->failure);
+    const char *host = client->server.endpoint.host;
+    client->tls = settings->trust ? tls_create_like(settings->trust, host, client->failure)
+                                  : tls_create(host, settings->ca_file, client->failure);
     return client->tls;
 }
 
@@ -94,7 +96,7 @@ struct client *client_create(const struct client_settings *settings, struct fail
     *client = (struct client){
         .events = create_events(), .timeout = settings->timeout, .failure = failure};
     if (server_parse(&client->server, settings->url, failure) && take_token(client, settings) &&
-        prepare_tls(client, settings->ca_file))
+        prepare_tls(client, settings))
         return client;
     client_destroy(client);
     return NULL;

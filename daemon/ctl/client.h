@@ -5,6 +5,7 @@
 #include "ctl/failure.h"
 
 struct client;
+struct tls;
 
 enum {
     /* The most that a client has open: libevent's pipe, and a socket for each of three name
@@ -16,6 +17,7 @@ struct client_settings {
     const char *url;
     const char *token, *token_file; /* the file wins; both may be NULL */
     const char *ca_file;            /* or NULL */
+    const struct tls *trust;        /* one that has read ca_file already, or NULL */
     usec timeout;
 };
 

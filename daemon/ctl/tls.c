@@ -32,18 +32,40 @@ static int verify(X509_STORE_CTX *chain, void *data)
     return trusted;
 }
 
-struct tls *tls_create(const char *host, const char *ca_file, struct failure *failure)
+static struct tls *create_untrusting(const char *host)
 {
     struct tls *tls = xcalloc(1, sizeof(*tls));
-    struct error error;
     tls->context = certificate_context(TLS_client_method());
     tls->server_name = certificate_server_name(host) ? xstrdup(host) : NULL;
     SSL_CTX_set_cert_verify_callback(tls->context, verify, tls);
     /* So that the daemon's own certificate can stand in the file, whoever signed it. */
     X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(tls->context), X509_V_FLAG_PARTIAL_CHAIN);
+    return tls;
+}
+
+struct tls *tls_create(const char *host, const char *ca_file, struct failure *failure)
+{
+    struct tls *tls = create_untrusting(host);
+    struct error error;
     if (certificate_demand(tls->context, host, ca_file, &error))
         return tls;
     failure_set(failure, EXIT_USAGE, "%s", error.message);
+    tls_destroy(tls);
+    return NULL;
+}
+
+struct tls *tls_create_like(const struct tls *other, const char *host, struct failure *failure)
+{
+    struct tls *tls = create_untrusting(host);
+    X509_VERIFY_PARAM *rules = SSL_CTX_get0_param(tls->context);
+    SSL_CTX_set1_cert_store(tls->context, SSL_CTX_get_cert_store(other->context));
+    SSL_CTX_set_verify(tls->context, SSL_VERIFY_PEER, NULL);
+    X509_VERIFY_PARAM_set_hostflags(
+        rules, X509_VERIFY_PARAM_get_hostflags(SSL_CTX_get0_param(other->context)));
+    if (tls->server_name ? X509_VERIFY_PARAM_set1_host(rules, host, 0)
+                         : X509_VERIFY_PARAM_set1_ip_asc(rules, host))
+        return tls;
+    failure_set(failure, EXIT_USAGE, "%s is not a name that a certificate can bear", host);
     tls_destroy(tls);
     return NULL;
 }
@@ -82,6 +104,11 @@ struct tls *tls_create(const char *host, const char *ca_file, struct failure *fa
 {
     failure_set(failure, EXIT_USAGE, "https needs OpenSSL, and this build has none");
     return NULL;
+}
+
+struct tls *tls_create_like(const struct tls *other, const char *host, struct failure *failure)
+{
+    return tls_create(host, NULL, failure);
 }
 
 void tls_destroy(struct tls *tls)

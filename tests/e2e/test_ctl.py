@@ -428,6 +428,24 @@ def test_a_certificate_for_another_host_is_refused(secure, subject, host):
 
 
 @needs_feature("openssl")
+@pytest.mark.parametrize("subject, host, wrong", [("DNS:localhost", "localhost", "127.0.0.1"),
+                                                  ("IP:127.0.0.1", "127.0.0.1", "localhost")])
+def test_a_campus_reads_its_authorities_once_and_checks_each_host(secure, subject, host, wrong):
+    ctl, own, other = secure(subject, host)
+    misnamed = ctl.url.replace(host, wrong)
+
+    def ask(authority):  # a pipe can be read only once
+        result = run("projectorctl", "status", "--json", "--url", misnamed, "--url", ctl.url,
+                     "--ca-file", "/dev/stdin", input=authority.read_text(), env=CLEAN)
+        return json.loads(result.stdout)
+    answer = ask(own)
+    assert [each["daemon"] for each in answer["projectors"]] == [ctl.url]
+    assert "mismatch" in answer["failures"][0]["error"]["message"]
+    assert ["not trusted" in each["error"]["message"] for each in ask(other)["failures"]] == [
+        True, True]
+
+
+@needs_feature("openssl")
 def test_the_wrong_scheme_is_pointed_out(secure, single):
     ctl, plain = secure("IP:127.0.0.1", "127.0.0.1")[0], single()
     assert "use https://" in Ctl(None, ctl.url.replace("https", "http")).fails(3, "status")
