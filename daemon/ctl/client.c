@@ -214,6 +214,14 @@ static struct evhttp_request *make_request(struct exchange *exchange, const json
     return request;
 }
 
+/* By the clock that libevent's timeouts follow. */
+static usec events_now(struct event_base *events)
+{
+    struct timeval now;
+    event_gettime_monotonic(events, &now);
+    return SECONDS(now.tv_sec) + now.tv_usec;
+}
+
 static void converse(struct exchange *exchange, struct path path, const json_t *body)
 {
     const struct client *client = exchange->client;
@@ -225,12 +233,16 @@ static void converse(struct exchange *exchange, struct path path, const json_t *
     evhttp_connection_set_timeout_tv(connection, &timeout);
     evhttp_connection_set_max_headers_size(connection, HEADERS_MAX);
     char *target = xasprintf("%s/api/v1%s", client->server.prefix, path.text);
+    usec deadline = events_now(events) + exchange->timeout;
     if (evhttp_make_request(connection, make_request(exchange, body), exchange->method, target))
         conclude(exchange, PROGRESS_LOST);
     while (exchange->progress == PROGRESS_WAITING) {
         if (event_base_loop(events, EVLOOP_ONCE) != 0)
             conclude(exchange, PROGRESS_LOST);
     }
+    /* evhttp gives no reason for a handshake that has timed out. */
+    if (exchange->progress == PROGRESS_LOST && !exchange->status && events_now(events) >= deadline)
+        exchange->progress = PROGRESS_TIMED_OUT;
     evhttp_connection_free(connection);
     event_base_loop(events, EVLOOP_NONBLOCK); /* lets go of the descriptor before it is reused */
     free(target);
@@ -245,7 +257,10 @@ static void fail_unanswered(const struct exchange *exchange)
                          : !client->tls && !exchange->status && exchange->progress == PROGRESS_LOST
                              ? "; if the daemon has http.tls, use https://"
                              : "";
-    if (insecure)
+    if (insecure && exchange->progress == PROGRESS_TIMED_OUT)
+        failure_set(client->failure, EXIT_UNREACHABLE, "%s was silent for %s: %s",
+                    client->server.url, text_from_duration(exchange->timeout).text, insecure);
+    else if (insecure)
         failure_set(client->failure, EXIT_UNREACHABLE, "%s: %s", client->server.url, insecure);
     else if (exchange->progress == PROGRESS_TIMED_OUT)
         failure_set(client->failure, EXIT_UNREACHABLE, "%s was silent for %s%s", client->server.url,

@@ -6,6 +6,7 @@ import os
 import re
 import shlex
 import signal
+import socket
 import subprocess
 import threading
 
@@ -451,6 +452,13 @@ def test_the_wrong_scheme_is_pointed_out(secure, single):
     assert "use https://" in Ctl(None, ctl.url.replace("https", "http")).fails(3, "status")
     assert "use http://" in Ctl(None, plain.url.replace("http", "https")).fails(
         3, "status", "--timeout", "1s")
+
+
+@needs_feature("openssl")
+def test_a_daemon_that_hangs_is_called_silent_over_https_too():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        ctl = Ctl(None, f"https://127.0.0.1:{listener.getsockname()[1]}")
+        assert "was silent for 1s" in ctl.fails(3, "status", "--timeout", "1s")
 
 
 def complete(ctl, line):
