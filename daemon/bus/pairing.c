@@ -137,16 +137,16 @@ static void note_echo(struct pairing *pairing)
 }
 
 /* With no gap, the double of the last reply would otherwise pass for the answer to this frame. So
- * would a very late one, where the projector is always slow. */
+ * would a very late one, where the projector is always slow. A device server's true rate is not
+ * known, so the quickest reply so far is a measure too. */
 static bool is_hasty(struct pairing *pairing, usec latency)
 {
     size_t bytes = pairing->flight->frame_size + pairing->frame.size - 2;
     bool paced = latency >= wire_time(bytes, pairing->baud);
-    bool hasty = (!paced || latency + ECHO_LATENCY_MAX < pairing->least_latency) &&
-                 pairing->paced_replies >= PACED_REPLIES_ENOUGH;
+    usec plausible = later(pairing->least_latency / 2, pairing->least_latency - ECHO_LATENCY_MAX);
+    bool hasty = (!paced || latency < plausible) && pairing->paced_replies >= PACED_REPLIES_ENOUGH;
     if (!hasty && !is_troubled(pairing) && !pairing->fresh)
         pairing->usual_latency = earlier(latency, USUAL_LATENCY_MAX);
-    pairing->least_latency = earlier(pairing->least_latency, latency);
     pairing->paced_replies = paced ? earlier(pairing->paced_replies + 1, PACED_REPLIES_ENOUGH) : 0;
     return hasty;
 }
@@ -434,6 +434,9 @@ enum outcome pairing_close(struct pairing *pairing, usec now)
         tap_note(pairing->tap, TRACE_RECEIVED, pairing->protocol, &pairing->frame, pairing->flight);
     if (pairing->haul != HAUL_NOTHING)
         tap_note_latency(pairing->tap, pairing->replied_at - pairing->sent_at);
+    if (pairing->haul == HAUL_REPLY)
+        pairing->least_latency =
+            earlier(pairing->least_latency, pairing->replied_at - pairing->sent_at);
     learn_echoing(pairing);
     pairing->tap->counters.voided += outcome == OUTCOME_VOID;
     pairing_drop(pairing);

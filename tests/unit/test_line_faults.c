@@ -158,6 +158,24 @@ static void with_no_gap_a_doubled_reply_does_not_go_to_the_next_client(void **st
     assert_string_equal(first->replies[1], "000 011");
 }
 
+/* The line is slower than the port believes, as behind a device server. */
+static void a_doubled_reply_is_told_by_its_haste_whatever_the_rate(void **state)
+{
+    rig_start("ports: {line: {device: simulated, baud: 115200}}\n"
+              "projectors: {p: {model: epson-generic, port: line, poll: off}}");
+    chain()->baud = 9600;
+    order("power on");
+    struct client *first = raw_client(), *second = raw_client();
+    for (int round = 0; round < 2; round++) {
+        for (int i = 0; i < 4; i++)
+            raw_ask(first, "LAMP?");
+        order("double");
+        raw_send(first, "NONSENSE");
+        assert_string_equal(raw_ask(second, "LAMP?"), "LAMP=410");
+        pass(SECONDS(10));
+    }
+}
+
 static void a_split_reply_is_put_together(void **state)
 {
     rig_start_one("eiki-lc-wgc500", NO_POLLS);
@@ -299,6 +317,7 @@ int main(void)
         RIG_TEST(two_replies_void_a_read_which_is_then_repeated),
         RIG_TEST(a_key_press_with_two_replies_or_none_is_not_repeated),
         RIG_TEST(with_no_gap_a_doubled_reply_does_not_go_to_the_next_client),
+        RIG_TEST(a_doubled_reply_is_told_by_its_haste_whatever_the_rate),
         RIG_TEST(a_split_reply_is_put_together),
         RIG_TEST(a_garbled_reply_is_dropped_and_the_read_is_retried),
         RIG_TEST(the_tail_of_an_old_reply_does_not_pass_for_a_new_one),
