@@ -199,9 +199,18 @@ static bool take_outcome(struct state *state, struct reading *reading,
     return false;
 }
 
+/* After a miss we ask for the status first. A raw client does not, and a unit that is silent to
+ * everything says nothing about the control. */
+static bool met_general_silence(const struct state *state, const struct exchange *exchange)
+{
+    return exchange->request->verbatim && exchange->outcome == OUTCOME_TIMEOUT && state->misses > 0;
+}
+
 bool observe_read(struct state *state, const struct exchange *exchange)
 {
     bool believed = false;
+    if (met_general_silence(state, exchange))
+        return false;
     for (const struct control *control = exchange->command->control; control;
          control = control->next_reader) {
         if (control == state->model->power)
