@@ -108,9 +108,9 @@ static void resume_group(struct site *site, uint64_t id, const json_t *record,
 {
     const json_t *ids = json_object_get(record, "members"), *member_id;
     int kind = text_find(subject_kind_names, text_at(record, "kind"));
-    struct group *group =
-        group_create(recreate(site, id, record), kind > SUBJECT_PROJECTOR ? kind : SUBJECT_GROUP,
-                     json_array_size(ids));
+    struct operation *operation = recreate(site, id, record);
+    struct group *group = group_create(operation, kind > SUBJECT_PROJECTOR ? kind : SUBJECT_GROUP,
+                                       json_array_size(ids));
     size_t i;
     json_array_foreach(ids, i, member_id) {
         struct operation *member =
@@ -121,6 +121,8 @@ static void resume_group(struct site *site, uint64_t id, const json_t *record,
         if (!operation_is_open(member))
             watchers_tell_rest(&site->watchers, member); /* its end must last as the group does */
     }
+    /* A large one is announced only after the store's first write, which would be without it. */
+    watchers_tell_rest(&site->watchers, operation);
     group_start(group);
 }
 

@@ -196,6 +196,25 @@ def test_a_group_goes_on_with_the_members_that_had_ended(box, unit, how):
     assert not [name for name in box.kept() if name.startswith("operation/")]
 
 
+def test_a_large_group_outlasts_a_crash_just_after_a_start(box):
+    ids = [f"p{number}" for number in range(40)]
+    started = box.start({
+        "ports": {id: {"device": "simulated"} for id in ids},
+        "projectors": {id: {"model": BASIC, "port": id, "timing": {**FAST, "warm_up": "4m"}}
+                       for id in ids},
+        "groups": {"all": ids}})
+    for id in ids:
+        started.await_state(id, power="off")
+    operation = ask(started, "groups/all", power="on")
+    started = box.restart()
+    started.get("activity")  # it is answered after the first write
+    started.kill()
+    found = box.start().get(f"operations/{operation['id']}")
+    assert found.status == 200, found
+    assert [each["id"] for each in found.json["members"].values()] == [
+        each["id"] for each in operation["members"].values()]
+
+
 @both_ways
 @pytest.mark.parametrize("model, asked", [
     (BASIC, {"volume": {"step": 100}, "brightness_up": {"repeat": 100},
