@@ -138,6 +138,14 @@ void driver_run(struct driver *driver)
     driver->setup.ran(driver->setup.data);
 }
 
+void driver_run_within(struct driver *driver, usec delay)
+{
+    if (delay == 0)
+        driver_run(driver);
+    else
+        timer_advance(&driver->timer, clock_now(driver->setup.clock) + delay);
+}
+
 static void on_timer(void *data)
 {
     driver_run(data);
@@ -153,7 +161,7 @@ static bool release(const struct driver *driver, const struct job *job)
     return true;
 }
 
-static void cancel(void *runner, struct operation *operation)
+static void cancel(void *runner, struct operation *operation, usec delay)
 {
     struct driver *driver = runner;
     struct job *job = intent_find_job(&driver->intent, operation);
@@ -161,7 +169,7 @@ static void cancel(void *runner, struct operation *operation)
     error_set(&error, ERROR_CANCELLED, "the operation was cancelled");
     if (!release(driver, job))
         job_fail(&driver->intent, job, &error);
-    driver_run(driver);
+    driver_run_within(driver, delay);
 }
 
 static void end_holds(struct driver *driver, bool gently)
@@ -279,6 +287,7 @@ void driver_init(struct driver *driver, const struct driver_setup *setup)
 
 void driver_stop(struct driver *driver, const struct error *error, bool resumable)
 {
+    jobs_sweep(&driver->intent); /* one that was just cancelled has nothing left to resume */
     for (struct job *job = intent_first_job(&driver->intent); job; job = job_next(job)) {
         if (resumable && job->operation && json_object_size(job->operation->rest.values) > 0) {
             operation_suspend(job->operation);

@@ -60,6 +60,8 @@ void driver_extend_hold(struct driver *driver, const struct operation *operation
 void driver_release_holds(struct driver *driver);
 /* Ends what can end, and queues the next frame. */
 void driver_run(struct driver *driver);
+/* The same at once if the delay is 0, and otherwise from the loop. */
+void driver_run_within(struct driver *driver, usec delay);
 
 /* Hears of every exchange, after the state has. `taken` is what state_observe said. */
 void driver_observe(struct driver *driver, const struct exchange *exchange, bool taken);

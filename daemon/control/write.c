@@ -11,10 +11,6 @@ enum {
     JOBS_MAX = 4096
 };
 
-/* After the first batch, a group's members start so far apart, which leaves the loop time for other
- * work. */
-#define START_SPACING (MILLISECONDS(1) / 4)
-
 /* What a group's or a scene's request asks of one member. */
 struct share {
     struct projector *projector;
@@ -219,14 +215,8 @@ static struct operation *start_all(struct operation *whole, enum subject_kind ki
     for (size_t i = 0; i < count; i++)
         start_member(group, &shares[i], whole);
     form_teams(shares, count);
-    for (size_t i = 0; i < count; i++) {
-        struct projector *projector = shares[i].projector;
-        if (i < BATCH_SIZE)
-            driver_run(&projector->driver);
-        else
-            timer_advance(&projector->driver.timer,
-                          projector_now(projector) + (usec)i * START_SPACING);
-    }
+    for (size_t i = 0; i < count; i++)
+        driver_run_within(&shares[i].projector->driver, member_delay(i));
     return group_start(group);
 }
 

@@ -224,6 +224,13 @@ static void a_large_group_is_cancelled_to_its_last_member(void **state)
     assert_int_equal(count_heard("C00"), 0);
 }
 
+static void a_stop_just_after_a_cancel_keeps_no_member_for_the_next_start(void **state)
+{
+    operation_cancel(write_to_large_group("power off", "{'power':'on'}"));
+    site_stop(rig.site, true);
+    assert_all_told("cancelled");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -239,6 +246,7 @@ int main(void)
         RIG_TEST(news_of_a_large_group_comes_in_batches_and_its_own_end_last),
         RIG_TEST(so_does_the_news_that_no_member_was_admitted),
         RIG_TEST(a_large_group_is_cancelled_to_its_last_member),
+        RIG_TEST(a_stop_just_after_a_cancel_keeps_no_member_for_the_next_start),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

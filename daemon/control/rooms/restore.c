@@ -310,7 +310,7 @@ static void interrupt(struct restore *restore, const struct error *error)
     go_on(restore);
 }
 
-static void cancel(void *runner, struct operation *operation)
+static void cancel(void *runner, struct operation *operation, usec delay)
 {
     struct restore *restore = runner;
     struct error error;

@@ -8,8 +8,6 @@ struct group {
     struct operation *operation;
     size_t ended; /* the members before this one have */
     struct waiter waiter;
-    size_t cancelled;   /* the same */
-    struct timer timer; /* for the next batch to cancel */
 };
 
 /* A failure outweighs a cancellation, and that a supersession. */
@@ -57,37 +55,24 @@ static void follow(void *data)
         waiter_start(&group->waiter, operation->members[group->ended], NEVER, follow, group);
         return;
     }
-    timer_finish(&group->timer);
     free(group);
     end_as_members_did(operation);
 }
 
-static void cancel_batch(void *data)
+/* All members at once, so that neither a stop nor a hold's extension finds only some cancelled. */
+static void cancel(void *runner, struct operation *operation, usec delay)
 {
-    struct group *group = data;
-    const struct operation *operation = group->operation;
-    for (size_t count = 0; count < BATCH_SIZE && group->cancelled < operation->member_count;) {
-        struct operation *member = operation->members[group->cancelled++];
-        count += member->state == OPERATION_PENDING;
-        operation_cancel(member);
+    for (size_t i = 0, count = 0; i < operation->member_count; i++) {
+        if (operation->members[i]->state == OPERATION_PENDING)
+            operation_cancel_within(operation->members[i], member_delay(count++));
     }
-    if (group->cancelled < operation->member_count)
-        timer_set_after(&group->timer, BATCH_PAUSE);
-    follow(group);
-}
-
-static void cancel(void *runner, struct operation *operation)
-{
-    struct group *group = runner;
-    group->cancelled = 0;
-    cancel_batch(group);
+    follow(runner);
 }
 
 struct group *group_create(struct operation *operation, enum subject_kind kind, size_t size)
 {
     struct group *group = xcalloc(1, sizeof(*group));
     group->operation = operation;
-    timer_init(&group->timer, operation->ledger->clock, cancel_batch, group);
     operation->kind = kind;
     operation->members = xcalloc(size, sizeof(struct operation *));
     operation->cancel = cancel;

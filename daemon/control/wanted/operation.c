@@ -248,10 +248,15 @@ void operation_restore_end(struct operation *operation, const struct error *erro
     file_as(operation, state_after(error));
 }
 
-void operation_cancel(struct operation *operation)
+void operation_cancel_within(struct operation *operation, usec delay)
 {
     if (operation->state == OPERATION_PENDING)
-        operation->cancel(operation->runner, operation);
+        operation->cancel(operation->runner, operation, delay);
+}
+
+void operation_cancel(struct operation *operation)
+{
+    operation_cancel_within(operation, 0);
 }
 
 void waiter_start(struct waiter *waiter, struct operation *operation, usec patience,

@@ -43,6 +43,13 @@ enum {
 };
 #define BATCH_PAUSE (MILLISECONDS(1) / 10)
 
+/* How long the work for a group's nth member may wait, when it is started or cancelled. After the
+ * first batch they are spaced out, which leaves the loop time for other work. */
+static inline usec member_delay(size_t n)
+{
+    return n < BATCH_SIZE ? 0 : (usec)n * (MILLISECONDS(1) / 4);
+}
+
 static inline bool waiting_is_long(enum waiting waiting)
 {
     return waiting >= WAITING_WARM_UP;
@@ -82,7 +89,7 @@ struct operation {
     struct operation *parent; /* the group's, until its end has been announced */
 
     /* Whoever carries it out, while it is pending. */
-    void (*cancel)(void *runner, struct operation *operation);
+    void (*cancel)(void *runner, struct operation *operation, usec delay);
     void *runner;
 
     LIST_HEAD(, waiter) waiters;
@@ -144,6 +151,8 @@ void operation_suspend(struct operation *operation);
 void operation_restore_end(struct operation *operation, const struct error *error, bool verified);
 /* Does nothing to an operation that has ended. A hold is released, and ends as done. */
 void operation_cancel(struct operation *operation);
+/* The same, and it takes effect at once too, but the operation may stay pending for so long. */
+void operation_cancel_within(struct operation *operation, usec delay);
 
 /* Whether its outcome is still to come, in this run or the next. */
 static inline bool operation_is_open(const struct operation *operation)
