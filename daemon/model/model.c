@@ -357,8 +357,9 @@ struct model *model_create(const char *id, const struct node *document, struct e
     model->name = read_text(&reader, node_get(document, "name"), model->id);
     model->grade = read_grade(&reader, document);
     if (!node_get(document, "protocol"))
-        reader_fail(&reader, document,
-                    "a model needs \"extend\" with the id of another, or its own \"protocol\"");
+        reader_fail(
+            &reader, document,
+            "a model needs \"extend\" with one that has a protocol, or its own \"protocol\"");
     model->protocol = read_choice(&reader, node_get(document, "protocol"), protocol_names, 0);
     model->baud = read_baud(&reader, read_required(&reader, document, "baud"), 0);
     model->other_bauds = read_bauds(&reader, node_get(document, "other_bauds"));
