@@ -9,8 +9,7 @@ struct tls;
 /* Trusts the certificates in ca_file, or the system's if that is NULL, and only for this host.
  * Returns NULL on a failure, which is certain in a build without OpenSSL. */
 struct tls *tls_create(const char *host, const char *ca_file, struct failure *failure);
-/* Trusts the certificates that `other` has read, for this host only. Several threads may call it.
- */
+/* Trusts the certificates that `other` has read, for this host only. Any thread may call it. */
 struct tls *tls_create_like(const struct tls *other, const char *host, struct failure *failure);
 void tls_destroy(struct tls *tls);
 
