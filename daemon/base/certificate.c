@@ -43,15 +43,21 @@ const char *certificate_server_name(const char *host)
     return address_parse(&(struct address){0}, host, 0) ? NULL : host;
 }
 
-bool certificate_demand(SSL_CTX *context, const char *host, const char *ca_file,
-                        struct error *error)
+bool certificate_demand_host(SSL_CTX *context, const char *host, struct error *error)
 {
     X509_VERIFY_PARAM *rules = SSL_CTX_get0_param(context);
     X509_VERIFY_PARAM_set_hostflags(rules, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
     SSL_CTX_set_verify(context, SSL_VERIFY_PEER, NULL);
-    if (!(certificate_server_name(host) ? X509_VERIFY_PARAM_set1_host(rules, host, 0)
-                                        : X509_VERIFY_PARAM_set1_ip_asc(rules, host)))
-        return fail(error, host, "a name that a certificate can bear");
+    return (certificate_server_name(host) ? X509_VERIFY_PARAM_set1_host(rules, host, 0)
+                                          : X509_VERIFY_PARAM_set1_ip_asc(rules, host)) ||
+           fail(error, host, "a name that a certificate can bear");
+}
+
+bool certificate_demand(SSL_CTX *context, const char *host, const char *ca_file,
+                        struct error *error)
+{
+    if (!certificate_demand_host(context, host, error))
+        return false;
     if (!ca_file)
         SSL_CTX_set_default_verify_paths(context);
     else if (SSL_CTX_load_verify_locations(context, ca_file, NULL) != 1)

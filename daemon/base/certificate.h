@@ -10,8 +10,9 @@ SSL_CTX *certificate_context(const SSL_METHOD *method);
 /* The certificate that this side shows, and its key. */
 bool certificate_present(SSL_CTX *context, const char *certificate, const char *key,
                          struct error *error);
-/* Insists that the other side shows one for this name or address, signed by an authority in the
- * file, or with a NULL file by one that the system trusts. */
+/* Insists that the other side shows one for this name or address. */
+bool certificate_demand_host(SSL_CTX *context, const char *host, struct error *error);
+/* The same, signed by an authority in the file, or with NULL by one that the system trusts. */
 bool certificate_demand(SSL_CTX *context, const char *host, const char *ca_file,
                         struct error *error);
 

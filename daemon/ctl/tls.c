@@ -57,15 +57,11 @@ struct tls *tls_create(const char *host, const char *ca_file, struct failure *fa
 struct tls *tls_create_like(const struct tls *other, const char *host, struct failure *failure)
 {
     struct tls *tls = create_untrusting(host);
-    X509_VERIFY_PARAM *rules = SSL_CTX_get0_param(tls->context);
+    struct error error;
     SSL_CTX_set1_cert_store(tls->context, SSL_CTX_get_cert_store(other->context));
-    SSL_CTX_set_verify(tls->context, SSL_VERIFY_PEER, NULL);
-    X509_VERIFY_PARAM_set_hostflags(
-        rules, X509_VERIFY_PARAM_get_hostflags(SSL_CTX_get0_param(other->context)));
-    if (tls->server_name ? X509_VERIFY_PARAM_set1_host(rules, host, 0)
-                         : X509_VERIFY_PARAM_set1_ip_asc(rules, host))
+    if (certificate_demand_host(tls->context, host, &error))
         return tls;
-    failure_set(failure, EXIT_USAGE, "%s is not a name that a certificate can bear", host);
+    failure_set(failure, EXIT_USAGE, "%s", error.message);
     tls_destroy(tls);
     return NULL;
 }
