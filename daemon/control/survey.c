@@ -110,7 +110,9 @@ static void catch_up(const struct survey *survey, const struct part *part)
         progress_begin(progress, survey->now);
     if (progress->phase == PROGRESS_BEGUN && is_switched_to(survey, part))
         progress_adopt(progress, survey->state->input_switch.at);
-    if (change_is_power(&part->goal->change, true) && survey->state->power == POWER_COOLING)
+    /* One that was sent blind may have met the end of a cooling. */
+    if (change_is_power(&part->goal->change, true) &&
+        (survey->state->power == POWER_COOLING || progress->risky))
         progress_excuse_decline(progress, survey->state);
     if (change_is_power(&part->goal->change, true))
         progress_note_status(progress, survey->state, part->job->asked_at);

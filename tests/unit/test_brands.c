@@ -361,6 +361,22 @@ static void an_epson_may_take_100_seconds_to_answer_power_on(void **state)
     assert_null(strstr(rig.powers + 1, "unknown"));
 }
 
+/* As by a unit that was silent, and is just ending its cooling. */
+static void a_power_on_that_was_sent_blind_and_declined_is_tried_again(void **state)
+{
+    rig_start_one(EPSON, "");
+    order("eco waking");
+    pass(SECONDS(300));
+    assert_string_equal(shown("p", "online"), "false");
+    struct operation *operation = write_to("p", "{'power':'on'}");
+    order("reply ERR");
+    while (count_heard("PWR ON") == 0)
+        assert_true(virtual_clock_step(&rig.clock, NEVER));
+    order("eco off");
+    assert_done(operation);
+    assert_int_equal(count_heard("PWR ON"), 2);
+}
+
 static void an_epson_that_is_reloaded_away_mid_command_holds_up_no_other_port(void **state)
 {
     rig_start("ports: {a: {device: simulated}}\nprojectors: {p: {model: " EPSON ", port: a}}");
@@ -661,6 +677,7 @@ int main(void)
         RIG_TEST(any_other_state_of_a_nec_is_a_transition),
         RIG_TEST(an_overheated_unit_shows_it),
         RIG_TEST(an_epson_may_take_100_seconds_to_answer_power_on),
+        RIG_TEST(a_power_on_that_was_sent_blind_and_declined_is_tried_again),
         RIG_TEST(an_epson_that_is_reloaded_away_mid_command_holds_up_no_other_port),
         RIG_TEST(an_epsons_events_are_no_answer_and_cast_no_doubt),
         RIG_TEST(a_spoilt_refusal_is_not_taken_for_an_epsons_prompt),

@@ -227,7 +227,8 @@ bool plan_send(const struct planner *planner)
     const struct change *change = planner->change;
     struct plan *plan = planner->plan;
     plan->move = MOVE_WRITE;
-    plan->risky = planner->now < planner->state->windows.unsure;
+    plan->risky = change_is_power(change, true) ? planner->state->power == POWER_UNKNOWN
+                                                : planner->now < planner->state->windows.unsure;
     if (change->command) {
         text_copy(plan->command.text, sizeof(plan->command.text), change->command);
     } else {

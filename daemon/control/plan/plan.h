@@ -28,7 +28,7 @@ struct plan {
     const struct control *read; /* MOVE_READ, */
     bool watching;              /* and whether it is one more look at something that takes time */
     struct wire_text command;   /* MOVE_WRITE, */
-    bool risky;                 /* and whether a window may be open for it */
+    bool risky;                 /* and whether the projector may not be ready for it */
     bool verified;              /* MOVE_DONE */
     struct error error;         /* MOVE_FAIL */
     usec as_of;                 /* the last two hold for requests that came by this time */

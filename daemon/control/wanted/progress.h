@@ -29,7 +29,7 @@ struct progress {
     usec first_sent_at, sent_at;        /* when the first write and the last were over */
     usec earlier_sent_at[VARIANTS_MAX]; /* the last write, the one before it, and so on */
     usec acknowledged_at;               /* the first time; NEVER before */
-    bool risky;                         /* a window may have been open for the last write */
+    bool risky;                         /* it may not have been ready for the last write */
     struct reply refusal;               /* in PROGRESS_REFUSED */
     unsigned faults;                    /* in the last status; all of them until there is one */
     usec hold_until;
