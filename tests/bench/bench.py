@@ -1,4 +1,4 @@
-"""bench.py MINIMAL_PROJECTORD [MEASURE...]: prints the table of docs/performance.md."""
+"""bench.py MINIMAL_PROJECTORD [MEASURE...]: prints the figures of docs/performance.md."""
 
 import contextlib
 import itertools
@@ -352,6 +352,22 @@ def store(bench):
                 f"{median * 1e3:.1f} ms")
 
 
+def stolen_seconds():
+    """For how long a virtual machine's host has kept a core from it, on average."""
+    ticks = int(Path("/proc/stat").read_text().split()[8])
+    return ticks / os.sysconf("SC_CLK_TCK") / os.cpu_count()
+
+
+def take(measure):
+    stolen, start = stolen_seconds(), time.monotonic()
+    with Bench() as fresh:
+        measure(fresh)
+    share = (stolen_seconds() - stolen) / (time.monotonic() - start)
+    if share > 0.02:
+        print(f"The host took {share:.0%} of the cores during {measure.__name__}; repeat it.",
+              file=sys.stderr)
+
+
 MEASURES = [round_trip, queued_commands, hold_under_load, hold_under_lists, http_throughput,
             chain_status, many_clients, memory, scale, campus, idle, store]
 
@@ -361,5 +377,4 @@ if __name__ == "__main__":
     print("| Measure | Figures | Result |\n|---|---|---|")
     for measure in MEASURES:
         if measure.__name__ in sys.argv[2:] or not sys.argv[2:]:
-            with Bench() as fresh:
-                measure(fresh)
+            take(measure)
