@@ -10,8 +10,11 @@
 #include <signal.h>
 #include <sys/resource.h>
 
+#define OPENING_TIME_MAX MILLISECONDS(500)
 #define STOP_CHECK_INTERVAL MILLISECONDS(10)
 #define STOP_TIME_MAX SECONDS(10) /* more than any reply takes, but an Epson's to power */
+
+static const int signal_numbers[] = {SIGHUP, SIGINT, SIGTERM};
 
 struct daemon {
     const char *path;
@@ -100,6 +103,34 @@ static void allow_many_descriptors(void)
     }
 }
 
+static void do_nothing(void *data)
+{
+}
+
+/* Whoever waits for the daemon to be ready will use its ports at once. So each first has its try
+ * at opening, unless that is slow. */
+static void await_ports(struct clock *clock, const struct site *site)
+{
+    struct timer limit;
+    timer_init(&limit, clock, do_nothing, NULL);
+    timer_set_after(&limit, OPENING_TIME_MAX);
+    for (size_t i = 0; i < site->config->port_count; i++) {
+        while (line_is_starting(site->ports[i]->line) && limit.due != NEVER)
+            event_base_loop(clock->events, EVLOOP_ONCE);
+    }
+    timer_finish(&limit);
+}
+
+/* The loop runs before the daemon is ready, but a reload or a stop must wait until it is. */
+static void hold_signals(bool held)
+{
+    sigset_t set;
+    sigemptyset(&set);
+    for (size_t i = 0; i < COUNT_OF(signal_numbers); i++)
+        sigaddset(&set, signal_numbers[i]);
+    pthread_sigmask(held ? SIG_BLOCK : SIG_UNBLOCK, &set, NULL);
+}
+
 static bool serve(struct daemon *daemon, struct config *config)
 {
     struct error error;
@@ -110,10 +141,12 @@ static bool serve(struct daemon *daemon, struct config *config)
         config_destroy(config);
         return false;
     }
+    await_ports(daemon->clock, server_site(daemon->server));
     log_info("projectord " VERSION " is running with %zu projector%s", config->projector_count,
              config->projector_count == 1 ? "" : "s");
     return_memory();
     daemon->notifier = notifier_create(server_site(daemon->server));
+    hold_signals(false);
     event_base_dispatch(daemon->clock->events);
     notifier_destroy(daemon->notifier);
     server_destroy(daemon->server);
@@ -122,21 +155,22 @@ static bool serve(struct daemon *daemon, struct config *config)
 
 bool daemon_run(struct config *config, const char *path)
 {
-    static const int numbers[] = {SIGHUP, SIGINT, SIGTERM};
-    struct event *signals[COUNT_OF(numbers)];
+    hold_signals(true);
+    struct event *signals[COUNT_OF(signal_numbers)];
     struct daemon daemon = {.path = path, .clock = clock_create(), .stop_by = NEVER};
     allow_many_descriptors();
     signal(SIGPIPE, SIG_IGN);
     timer_init(&daemon.stop_timer, daemon.clock, on_stop_check, &daemon);
-    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
-        signals[i] = must(evsignal_new(daemon.clock->events, numbers[i], on_signal, &daemon));
+    for (size_t i = 0; i < COUNT_OF(signal_numbers); i++) {
+        signals[i] =
+            must(evsignal_new(daemon.clock->events, signal_numbers[i], on_signal, &daemon));
         event_add(signals[i], NULL);
     }
     struct store_settings settings = store_settings_of(config);
     daemon.store = store_create(daemon.clock, &settings);
     bool ran = serve(&daemon, config);
     store_destroy(daemon.store);
-    for (size_t i = 0; i < COUNT_OF(numbers); i++)
+    for (size_t i = 0; i < COUNT_OF(signal_numbers); i++)
         event_free(signals[i]);
     timer_finish(&daemon.stop_timer);
     clock_destroy(daemon.clock);

@@ -356,3 +356,11 @@ def test_a_device_server_that_hangs_up_at_once_does_not_fill_the_log(daemon, tmp
         lines = messages(started, "port line")
         server.unplug(0)
     assert len(lines) <= 4 and any("is down" in line for line in lines), lines
+
+
+def test_every_port_is_open_by_the_time_the_daemon_says_that_it_runs(daemon, simulator):
+    model = "sanyo-generic"
+    ports = {f"line{number}": {"device": simulator(model).device} for number in range(3)}
+    started = daemon({"ports": ports,
+                      "projectors": {id + "p": {"model": model, "port": id} for id in ports}})
+    assert started.log.partition("is running")[0].count("is open") == len(ports)
