@@ -2,13 +2,13 @@
 
 #include "app/notify.h"
 #include "base/log.h"
+#include "base/net.h"
 #include "serve/server.h"
 #include "sim/simulated.h"
 
 #include <event2/event.h>
 #include <malloc.h>
 #include <signal.h>
-#include <sys/resource.h>
 
 #define OPENING_TIME_MAX MILLISECONDS(500)
 #define STOP_CHECK_INTERVAL MILLISECONDS(10)
@@ -92,15 +92,6 @@ static void on_signal(evutil_socket_t number, short what, void *data)
         (number == SIGHUP ? reload : stop)(daemon);
     else if (number == SIGINT)
         daemon->stop_by = LONG_AGO; /* someone at a terminal has run out of patience */
-}
-
-static void allow_many_descriptors(void)
-{
-    struct rlimit limit;
-    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
-        limit.rlim_cur = limit.rlim_max;
-        setrlimit(RLIMIT_NOFILE, &limit);
-    }
 }
 
 static void do_nothing(void *data)

@@ -50,3 +50,6 @@ bool network_contains(const struct network *network, const struct address *addre
 int socket_listen(const struct address *address, int type);
 /* Sends without delay, and notices a dead peer after about idle_seconds of silence. */
 void socket_tune(int fd, int idle_seconds);
+
+/* Raises the limit on open descriptors as far as it goes. */
+void allow_many_descriptors(void);

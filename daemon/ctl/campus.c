@@ -1,6 +1,7 @@
 #include "ctl/campus.h"
 
 #include "base/encoding.h"
+#include "base/net.h"
 #include "base/text.h"
 #include "ctl/server.h"
 #include "ctl/subject.h"
@@ -11,7 +12,6 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
 enum {
@@ -135,14 +135,9 @@ static void *ask_remaining(void *data)
     return NULL;
 }
 
-/* Raises the limit as far as it goes, and counts no further than `wanted`. */
+/* Counts no further than `wanted`. */
 static size_t count_free_descriptors(size_t wanted)
 {
-    struct rlimit limit;
-    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
-        limit.rlim_cur = limit.rlim_max;
-        setrlimit(RLIMIT_NOFILE, &limit);
-    }
     size_t count = 0;
     for (int fd = 0, end = getdtablesize(); fd < end && count < wanted; fd++)
         count += fcntl(fd, F_GETFD) < 0;
@@ -154,6 +149,7 @@ static size_t count_free_descriptors(size_t wanted)
  * is left out even if no other can be had. */
 static void ask_all(struct campus *campus)
 {
+    allow_many_descriptors();
     size_t at_once =
         count_free_descriptors(campus->count * CLIENT_DESCRIPTORS) / CLIENT_DESCRIPTORS;
     size_t started = 0;
