@@ -28,7 +28,7 @@ struct item {
 
     struct frame *reply; /* or NULL; for a frame that is not passed on, the protocol's refusal */
     struct long_frame *whole; /* NULL unless the reply is abridged */
-    struct error *error;      /* why it has no reply from the projector, or NULL */
+    struct rare_error error;  /* why it has no reply from the projector */
 };
 
 struct relay {
@@ -86,7 +86,8 @@ static void settle(struct relay *relay, struct item *item, const struct frame *r
         relay->port->load--;
     item->station = NULL;
     item->reply = copy_of(reply, sizeof(*reply));
-    item->error = copy_of(error, sizeof(*error));
+    if (error)
+        rare_error_set(&item->error, error);
 }
 
 static void leave_port(struct relay *relay)
@@ -287,7 +288,7 @@ static void item_destroy(struct item *item)
 {
     free(item->reply);
     free(item->whole);
-    free(item->error);
+    rare_error_finish(&item->error);
     free(item);
 }
 
@@ -304,7 +305,7 @@ static void run(void *data)
     if (relay->first)
         timer_set_after(&relay->timer, 0);
     relay->whole = item->whole;
-    relay->done(relay->data, item->reply, item->error ? item->error : &(struct error){0});
+    relay->done(relay->data, item->reply, rare_error_get(item->error));
     item_destroy(item);
 }
 
