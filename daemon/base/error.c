@@ -4,8 +4,10 @@
 #include "base/text.h"
 
 #include <stdarg.h>
+#include <stddef.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 bool error_set(struct error *error, enum error_code code, const char *format, ...)
 {
@@ -27,23 +29,30 @@ bool error_prefix(struct error *error, const char *prefix)
     return false;
 }
 
-void rare_error_set(struct rare_error *rare, const struct error *error)
+/* An error's bytes, as far as its message goes. */
+static size_t used_size(const char *message)
 {
-    if (!rare->copy && error->code != ERROR_NONE)
-        rare->copy = xcalloc(1, sizeof(*rare->copy));
-    if (rare->copy)
-        *rare->copy = *error;
+    return offsetof(struct error, message) + strlen(message) + 1;
 }
 
-const struct error *rare_error_get(struct rare_error rare)
+void rare_error_set(struct rare_error *rare, const struct error *error)
 {
-    static const struct error none;
-    return rare.copy ? rare.copy : &none;
+    size_t size = error->code == ERROR_NONE ? 0 : used_size(error->message);
+    free(rare->bytes);
+    rare->bytes = size ? memcpy(xcalloc(size, 1), error, size) : NULL;
+}
+
+struct error rare_error_get(struct rare_error rare)
+{
+    struct error error = {ERROR_NONE};
+    if (rare.bytes)
+        memcpy(&error, rare.bytes, used_size(rare.bytes + offsetof(struct error, message)));
+    return error;
 }
 
 void rare_error_finish(struct rare_error *rare)
 {
-    free(rare->copy);
+    free(rare->bytes);
 }
 
 const char *error_code_name(enum error_code code)

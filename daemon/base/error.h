@@ -42,15 +42,14 @@ bool error_set(struct error *error, enum error_code code, const char *format, ..
 /* Puts "PREFIX: " before the message. Returns false. */
 bool error_prefix(struct error *error, const char *prefix);
 
-/* An error that takes no room while there is none, for what there may be thousands of. A zeroed one
+/* An error that takes only the room that it needs, for what there may be thousands of. A zeroed one
  * is none. */
 struct rare_error {
-    struct error *copy;
+    char *bytes;
 };
 
 void rare_error_set(struct rare_error *rare, const struct error *error);
-/* Never NULL. Valid until it is set again. */
-const struct error *rare_error_get(struct rare_error rare);
+struct error rare_error_get(struct rare_error rare);
 void rare_error_finish(struct rare_error *rare);
 
 const char *error_code_name(enum error_code code);

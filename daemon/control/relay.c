@@ -305,7 +305,8 @@ static void run(void *data)
     if (relay->first)
         timer_set_after(&relay->timer, 0);
     relay->whole = item->whole;
-    relay->done(relay->data, item->reply, rare_error_get(item->error));
+    const struct error error = rare_error_get(item->error);
+    relay->done(relay->data, item->reply, &error);
     item_destroy(item);
 }
 

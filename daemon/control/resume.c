@@ -17,6 +17,7 @@ json_t *operation_remember(const struct operation *operation)
 {
     json_t *members = operation->members ? json_array() : NULL;
     bool ended = !operation_is_open(operation);
+    const struct error error = rare_error_get(ended ? operation->error : operation->rest.error);
     char sender[128];
     text_copy(sender, sizeof(sender), operation->sender);
     text_sanitize(sender); /* it may have been cut within a character */
@@ -27,8 +28,7 @@ json_t *operation_remember(const struct operation *operation)
         operation->subject, "sender", sender, "values", operation->values, "created",
         (json_int_t)operation->created_wall, "members", members, "left",
         ended ? NULL : operation->rest.values, "ended", ended, "verified",
-        ended ? operation->verified : operation->rest.verified, "error",
-        error_to_json(ended ? &operation->error : rare_error_get(operation->rest.error)));
+        ended ? operation->verified : operation->rest.verified, "error", error_to_json(&error));
 }
 
 static struct operation *recreate(struct site *site, uint64_t id, const json_t *record)

@@ -130,7 +130,7 @@ static void log_outcome(const struct operation *operation)
               operation->id, operation->sender, operation->subject, values,
               operation->state == OPERATION_SUSPENDED ? "kept for the next start"
                                                       : operation_state_names[operation->state],
-              failed ? ": " : "", failed ? operation->error.message : "");
+              failed ? ": " : "", failed ? operation_error(operation).message : "");
     free(values);
 }
 

@@ -182,6 +182,7 @@ static void on_operation(void *data, const struct operation *operation)
     const struct journal *journal = data;
     if (operation_is_open(operation) || operation->members)
         return;
+    const struct error error = operation_error(operation);
     store_record(journal->store,
                  &(struct activity){.projector = operation->subject,
                                     .kind = ACTIVITY_WRITE,
@@ -189,7 +190,7 @@ static void on_operation(void *data, const struct operation *operation)
                                     .values = operation->values,
                                     .state = operation_state_names[operation->state],
                                     .operation = operation->id,
-                                    .error = &operation->error});
+                                    .error = &error});
 }
 
 /* "raw 192.0.2.7:51234" less its port, which many drivers change for each command. */

@@ -160,7 +160,7 @@ static bool failure_has_cause(const struct claim *claim)
     bool unseen = touched || world.contact_at + 2 * FAULT_TIME >= claim->asked_at;
     bool habit = record->occupied_at + FAULT_TIME >= claim->asked_at && (event || unseen);
     bool unfit = claim->was_unfit || (event && (contact || wire || habit));
-    switch (claim->operation->error.code) {
+    switch (operation_error(claim->operation).code) {
     case ERROR_CANCELLED:
         return claim->cancelled;
     case ERROR_WRONG_STATE:
@@ -179,7 +179,7 @@ static bool failure_has_cause(const struct claim *claim)
     case ERROR_NOT_APPLIED:
         return wire || (touched && claim->was_unfit);
     default:
-        return claim->operation->error.code == ERROR_SUPERSEDED;
+        return operation_error(claim->operation).code == ERROR_SUPERSEDED;
     }
 }
 
@@ -222,12 +222,12 @@ static void check_end(struct claim *claim)
         check_done(claim);
     else
         PROMISE(failure_has_cause(claim), "operation %s had no cause to fail: %s", operation->id,
-                operation->error.message);
+                operation_error(operation).message);
     if (claim->hold_until)
         check_group_hold(claim);
     if (claim->keys)
         check_keys(claim);
-    world.totals->refused += operation->error.code == ERROR_WRONG_STATE;
+    world.totals->refused += operation_error(operation).code == ERROR_WRONG_STATE;
     TAILQ_REMOVE(&claims, claim, link);
     free(claim);
 }

@@ -107,7 +107,7 @@ usec longest_without(const char *text, int address, usec since);
 #define assert_ended(subject, wanted_state, wanted_code)                                           \
     do {                                                                                           \
         const struct operation *ended = await(subject);                                            \
-        assert_string_equal(error_code_name(ended->error.code), wanted_code);                      \
+        assert_string_equal(error_code_name(operation_error(ended).code), wanted_code);            \
         assert_int_equal(ended->state, wanted_state);                                              \
     } while (0)
 #define assert_done(operation) assert_ended(operation, OPERATION_DONE, "none")

@@ -116,7 +116,7 @@ static void round_trip(size_t least)
     assert_null(json_object_get(backup, "skipped"));
     scramble(backup);
     const struct operation *operation = await(restore_as(ROLE_ADMIN, json_incref(backup)));
-    assert_string_equal(operation->error.message, "");
+    assert_string_equal(operation_error(operation).message, "");
     assert_int_equal(json_array_size(json_object_get(operation->details, "changed")), count);
     json_t *again = back_up();
     assert_true(json_equal(backup, again));

@@ -427,7 +427,7 @@ static void a_nec_reply_with_a_wrong_sum_or_a_bad_result_is_no_success(void **st
     order("reply 2203011001FF");
     struct operation *operation = write_to("p", "{'input':'video'}");
     assert_failed(operation, "rejected");
-    assert_string_equal(operation->error.device_code, "FF");
+    assert_string_equal(operation_error(operation).device_code, "FF");
 }
 
 static void a_nec_client_may_name_the_units_id(void **state)
@@ -460,7 +460,7 @@ static void a_refusal_is_put_down_to_a_switch_off_that_had_not_been_seen(void **
         order("remote off");
         struct operation *operation = write_to("p", "{'input':'hdmi1'}");
         assert_failed(operation, "wrong_state");
-        assert_non_null(strstr(operation->error.message, "is cooling"));
+        assert_non_null(strstr(operation_error(operation).message, "is cooling"));
         rig_stop();
     }
 }
@@ -558,7 +558,7 @@ static void a_code_that_is_refused_or_selects_another_input_is_tried_no_more(voi
     for (size_t i = 0; i < COUNT_OF(requests); i++) {
         struct operation *operation = ask_for_hdmi2_in_vain(requests[i]);
         assert_failed(operation, "not_applied");
-        assert_non_null(strstr(operation->error.message, "selects displayport instead"));
+        assert_non_null(strstr(operation_error(operation).message, "selects displayport instead"));
         assert_int_equal(count_heard("020300000201A2"), 1);
         assert_int_equal(count_heard("0203000002011B"), i == 0 ? 2 : 1);
         assert_true(now() < nth_heard("020300000201A2", 0)->at + SECONDS(15));

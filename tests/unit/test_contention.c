@@ -172,7 +172,7 @@ static void a_lifted_mute_is_put_back_when_the_jobs_time_is_up(void **state)
         pass(SECONDS(20));
     }
     assert_failed(operation, "not_applied");
-    assert_non_null(strstr(operation->error.message, "5 minutes"));
+    assert_non_null(strstr(operation_error(operation).message, "5 minutes"));
     assert_string_equal(simulated_value(0, "video_mute"), "true");
 }
 

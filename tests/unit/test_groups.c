@@ -71,8 +71,8 @@ static void a_group_fails_if_one_member_does_and_the_others_go_on(void **state)
     pass(SECONDS(20));
     struct operation *group = write_to("all", "{'power':'on','video_mute':true}");
     assert_failed(group, "no_reply");
-    assert_true(
-        text_starts_with(group->error.message, "p3 does not answer. Others on its chain answer"));
+    assert_true(text_starts_with(operation_error(group).message,
+                                 "p3 does not answer. Others on its chain answer"));
     assert_int_equal(group->members[0]->state, OPERATION_DONE);
     assert_string_equal(simulated_value(1, "video_mute"), "true");
 }

@@ -371,7 +371,8 @@ static void the_hint_names_the_likeliest_cause(void **state)
     pass(SECONDS(30));
     assert_hint("p", "baud rate");
     assert_hint("p", "eco standby");
-    assert_non_null(strstr(await(write_to("p", "{'power':'off'}"))->error.message, "baud rate"));
+    assert_non_null(
+        strstr(operation_error(await(write_to("p", "{'power':'off'}"))).message, "baud rate"));
     order("silence off");
     pass(SECONDS(30));
     assert_string_equal(shown("p", "hint"), "null");

@@ -139,7 +139,7 @@ static void a_key_press_with_two_replies_or_none_is_not_repeated(void **state)
         read_control("p", "power", 0);
         order(mishaps[i]);
         const struct operation *press = await(write_to("p", "{'menu_up':true}"));
-        assert_int_equal(press->error.code, i == 0 ? ERROR_NONE : ERROR_NO_REPLY);
+        assert_int_equal(operation_error(press).code, i == 0 ? ERROR_NONE : ERROR_NO_REPLY);
         assert_int_equal(count_heard("C3C"), i + 1);
     }
 }

@@ -176,7 +176,7 @@ ON_EVERY_MODEL(overheating_in_warm_up_fails_the_operation_and_the_lamp_is_not_st
     await(operation);
     assert_int_equal(operation->state, OPERATION_FAILED);
     /* Mitsubishi has no code for it, and only shows that it is off. */
-    assert_non_null(strstr(operation->error.message,
+    assert_non_null(strstr(operation_error(operation).message,
                            dialect->address[0] ? "went off again" : "temperature fault"));
     pass(SECONDS(600));
     assert_int_equal(count_heard(dialect->on), 1);
@@ -484,8 +484,9 @@ static void power_on_is_tried_in_every_kind_of_eco_standby(void **state)
         rig_start_one("eiki-lc-wgc500", "");
         order(cases[i / 2][0]);
         pass(SECONDS(i % 2 * 30));
-        assert_string_equal(error_code_name(await(write_to("p", "{'power':'on'}"))->error.code),
-                            cases[i / 2][1]);
+        assert_string_equal(
+            error_code_name(operation_error(await(write_to("p", "{'power':'on'}"))).code),
+            cases[i / 2][1]);
         rig_stop();
     }
 }

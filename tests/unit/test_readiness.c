@@ -275,7 +275,7 @@ static void a_frame_that_a_lost_link_cut_off_is_sent_again_only_if_it_is_a_value
             virtual_clock_step(&rig.clock, NEVER);
         order("unplug");
         order("plug");
-        assert_string_equal(error_code_name(await(operation)->error.code), cases[i][2]);
+        assert_string_equal(error_code_name(operation_error(await(operation)).code), cases[i][2]);
         assert_int_equal(count_heard(cases[i][1]), 1 + i);
         rig_stop();
     }

@@ -284,7 +284,8 @@ static void a_value_that_waited_more_than_five_minutes_is_not_sent(void **state)
     start("", "power off");
     struct id id = ask("anna", "{'power':'on'}");
     restart(SECONDS(301));
-    assert_string_equal(ended(id)->error.message, "the daemon restarted, and was away too long");
+    assert_string_equal(operation_error(ended(id)).message,
+                        "the daemon restarted, and was away too long");
     live(MINUTES(1));
     assert_int_equal(count_heard("C00"), 0);
 }
@@ -313,7 +314,7 @@ static void a_step_that_was_lost_is_told_of_after_any_number_of_restarts(void **
         live(SECONDS(3));
         restart(SECONDS(1));
     }
-    assert_non_null(strstr(ended(id)->error.message, "volume is not sent again"));
+    assert_non_null(strstr(operation_error(ended(id)).message, "volume is not sent again"));
     assert_string_equal(simulated_value(0, "input"), "input2");
     assert_int_equal(count_heard("C09"), 0);
 }
@@ -330,7 +331,7 @@ static void a_value_that_fails_outweighs_one_that_was_superseded_before_the_rest
     raw_await(client);
     live(MILLISECONDS(10));
     restart(SECONDS(1));
-    assert_string_equal(error_code_name(ended(id)->error.code), "not_applied");
+    assert_string_equal(error_code_name(operation_error(ended(id)).code), "not_applied");
     assert_int_equal(count_heard("C0D"), 0);
 }
 

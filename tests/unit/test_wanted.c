@@ -283,7 +283,7 @@ static void a_lifted_mute_is_put_back_before_the_daemon_stops(void **state)
     pass_until_unmuted();
     usec stopped_at = now();
     site_stop(rig.site, false);
-    assert_int_equal(operation->error.code, ERROR_PORT_DOWN);
+    assert_int_equal(operation_error(operation).code, ERROR_PORT_DOWN);
     while (!site_is_quiet(rig.site))
         virtual_clock_step(&rig.clock, NEVER);
     assert_in_range(now() - stopped_at, 0, SECONDS(5));

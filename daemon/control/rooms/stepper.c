@@ -10,7 +10,7 @@ static void on_fetched(void *data, const json_t *value, const struct error *erro
 static void on_written(void *data)
 {
     struct stepper *stepper = data;
-    const struct error error = stepper->waiter.operation->error;
+    const struct error error = operation_error(stepper->waiter.operation);
     waiter_finish(&stepper->waiter);
     stepper->done(stepper->data, NULL, error.code == ERROR_NONE ? NULL : &error);
 }

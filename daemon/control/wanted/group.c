@@ -36,7 +36,7 @@ static void end_as_members_did(struct operation *operation)
         operation_succeed(operation, verified);
         return;
     }
-    struct error error = worst->error;
+    struct error error = operation_error(worst);
     if (!text_starts_with(error.message, worst->subject))
         error_prefix(&error, worst->subject);
     operation_fail(operation, &error);

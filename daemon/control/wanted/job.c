@@ -24,7 +24,7 @@ struct part *job_owed_mute(const struct intent *intent, struct job *job)
 static void drop_parts(struct intent *intent, struct job *job, const struct part *kept,
                        const struct error *error)
 {
-    enum error_code before = rare_error_get(job->error)->code;
+    enum error_code before = rare_error_get(job->error).code;
     if (before == ERROR_NONE || before == ERROR_SUPERSEDED)
         rare_error_set(&job->error, error);
     for (size_t i = 0; i < job->count; i++) {
@@ -49,7 +49,8 @@ void job_fail(struct intent *intent, struct job *job, const struct error *error)
         job->deadline += RESTORING_TIME;
     job->phase = JOB_RESTORING;
     if (job->operation && (is_out_of_reach(error) || error->code == ERROR_CANCELLED)) {
-        operation_fail(job->operation, rare_error_get(job->error));
+        const struct error first = rare_error_get(job->error);
+        operation_fail(job->operation, &first);
         job->operation = NULL;
     }
 }
@@ -140,7 +141,7 @@ void goal_fail(struct intent *intent, const struct part *planned, const struct e
 /* What the parts that have ended come to. */
 static struct rest outcome_so_far(const struct job *job)
 {
-    struct rest rest = {.verified = !job->unverified, .error = *rare_error_get(job->error)};
+    struct rest rest = {.verified = !job->unverified, .error = rare_error_get(job->error)};
     for (const struct part *part = job->parts; part < job->parts + job->count; part++) {
         rest.verified &= part->goal || part->end == PART_VERIFIED;
         if (part->end == PART_SUPERSEDED && rest.error.code == ERROR_NONE)

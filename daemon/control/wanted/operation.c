@@ -98,6 +98,7 @@ void operation_unref(struct operation *operation)
         operation_unref(operation->members[i]);
     json_decref(operation->values);
     json_decref(operation->rest.values);
+    rare_error_finish(&operation->error);
     rare_error_finish(&operation->rest.error);
     json_decref(operation->details);
     free(operation->text);
@@ -232,7 +233,7 @@ void operation_succeed(struct operation *operation, bool verified)
 
 void operation_fail(struct operation *operation, const struct error *error)
 {
-    operation->error = *error;
+    rare_error_set(&operation->error, error);
     end(operation, state_after(error));
 }
 
@@ -243,7 +244,7 @@ void operation_suspend(struct operation *operation)
 
 void operation_restore_end(struct operation *operation, const struct error *error, bool verified)
 {
-    operation->error = *error;
+    rare_error_set(&operation->error, error);
     operation->verified = verified;
     file_as(operation, state_after(error));
 }

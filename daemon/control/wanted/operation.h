@@ -75,7 +75,7 @@ struct operation {
     enum operation_state state;
     enum waiting waiting;
     bool verified;
-    struct error error;
+    struct rare_error error;
     struct {
         json_t *values;
         bool verified;
@@ -153,6 +153,11 @@ void operation_restore_end(struct operation *operation, const struct error *erro
 void operation_cancel(struct operation *operation);
 /* The same, and it takes effect at once too, but the operation may stay pending for so long. */
 void operation_cancel_within(struct operation *operation, usec delay);
+
+static inline struct error operation_error(const struct operation *operation)
+{
+    return rare_error_get(operation->error);
+}
 
 /* Whether its outcome is still to come, in this run or the next. */
 static inline bool operation_is_open(const struct operation *operation)

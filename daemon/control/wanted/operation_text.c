@@ -24,11 +24,12 @@ static enum waiting longest_wait(const struct operation *operation)
 
 static char *text_without_members(const struct operation *operation, json_t *extra)
 {
+    const struct error error = operation_error(operation);
     json_t *json = json_pack(
         "{ss ss ss ss? sb so sO ss}", "id", operation->id, subject_kind_names[operation->kind],
         operation->subject, "state", operation_state_names[operation->state], "waiting_for",
         operation_is_open(operation) ? waiting_names[longest_wait(operation)] : NULL, "verified",
-        operation->verified, "error", error_to_json(&operation->error), "values", operation->values,
+        operation->verified, "error", error_to_json(&error), "values", operation->values,
         "created_at", timestamp(operation->created_wall).text);
     json_object_update(json, operation->details);
     json_object_update(json, extra);

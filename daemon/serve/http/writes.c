@@ -37,7 +37,7 @@ static void on_write_waited(void *data)
         text_append(location, sizeof(location), API_PREFIX "/operations/%s", operation->id);
         call_set_header(call, "Location", location);
     }
-    send_operation(call, pending ? 202 : status_of(operation->error.code));
+    send_operation(call, pending ? 202 : status_of(operation_error(operation).code));
 }
 
 static void on_look_waited(void *data)

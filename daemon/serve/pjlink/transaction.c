@@ -75,11 +75,12 @@ static void carry_out(struct pjlink_transaction *transaction)
 static void on_timer(void *data)
 {
     struct pjlink_transaction *transaction = data;
-    if (transaction->operation)
-        answer(transaction,
-               pjlink_command_outcome(&transaction->operation->error, projector_of(transaction)));
-    else
+    if (!transaction->operation) {
         carry_out(transaction);
+        return;
+    }
+    const struct error error = operation_error(transaction->operation);
+    answer(transaction, pjlink_command_outcome(&error, projector_of(transaction)));
 }
 
 /* The value is in memory now, if there is one. This may be the midst of a reload, when no
