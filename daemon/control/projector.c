@@ -60,11 +60,7 @@ void projector_announce(struct projector *projector)
         watchers_tell_inputs(projector->watchers, projector);
     *target_changed = false;
     view_invalidate(projector);
-    char *shown = view_timeless_text(projector);
-    bool changed = !text_equal(shown, projector->announced);
-    free(projector->announced);
-    projector->announced = shown;
-    if (changed) {
+    if (view_take_news(projector)) {
         log_change(projector);
         watchers_tell_state(projector->watchers, projector);
     }
@@ -219,8 +215,7 @@ void projector_destroy(struct projector *projector)
     state_finish(&projector->state);
     station_set_owner(projector->station, NULL, NULL);
     model_unref(projector->model);
-    free(projector->announced);
-    free(projector->text);
+    free(projector->view.text);
     free(projector->logged);
     free(projector);
 }

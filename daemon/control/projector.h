@@ -18,6 +18,14 @@ struct recent_status {
     unsigned writes; /* the station's count when it was asked */
 };
 
+/* The state as text, for view.h to keep. */
+struct view {
+    char *text;
+    size_t timeless_size; /* of all that stands before updated_at */
+    usec stamped;         /* the time that it gives */
+    bool is_current, is_news;
+};
+
 struct projector {
     struct port *port;
     struct station *station;
@@ -36,8 +44,7 @@ struct projector {
     struct offer_boards boards;
     struct restore *restore; /* that is under way, or NULL */
 
-    char *announced; /* the state that watchers last heard of, less its time */
-    char *text;      /* the whole state, made on demand */
+    struct view view;
     char *logged;
 };
 

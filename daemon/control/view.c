@@ -6,6 +6,7 @@
 #include "model/value.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 static json_t *lamp_is_lit(const struct state *state, size_t lamp)
 {
@@ -99,7 +100,7 @@ static json_t *with_room_fields(const struct projector *projector, json_t *json)
     return json;
 }
 
-static json_t *timeless_json(const struct projector *projector)
+static json_t *own_fields(const struct projector *projector)
 {
     const struct projector_config *config = projector->config;
     const struct state *state = &projector->state;
@@ -124,44 +125,64 @@ static json_t *timeless_json(const struct projector *projector)
 
 json_t *view_to_json(const struct projector *projector)
 {
-    json_t *json = with_room_fields(projector, timeless_json(projector));
+    json_t *json = with_room_fields(projector, own_fields(projector));
     usec updated = projector->state.updated_wall;
     json_object_set_new(json, "updated_at",
                         updated ? json_string(timestamp(updated).text) : json_null());
     return json;
 }
 
-static char *consume(json_t *json)
+/* Its time is the last member, so that all before it can be compared, and it can be replaced. */
+static void stamp(struct view *view, usec updated)
 {
+    char end[64] = ",\"updated_at\":";
+    text_append(end, sizeof(end), updated ? "\"%s\"}" : "null}", timestamp(updated).text);
+    view->text = xrealloc(view->text, view->timeless_size + strlen(end) + 1);
+    stpcpy(view->text + view->timeless_size, end);
+    view->stamped = updated;
+}
+
+static void refresh(struct projector *projector)
+{
+    struct view *view = &projector->view;
+    if (view->is_current)
+        return;
+    json_t *json = with_room_fields(projector, own_fields(projector));
     char *text = value_to_text(json);
+    size_t size = strlen(text) - strlen("}");
+    view->is_news |= size != view->timeless_size || memcmp(text, view->text, size) != 0;
+    view->is_current = true;
+    view->timeless_size = size;
+    free(view->text);
+    view->text = text;
+    stamp(view, projector->state.updated_wall);
     json_decref(json);
-    return text;
 }
 
 const char *view_text(struct projector *projector)
 {
-    if (!projector->text)
-        projector->text = consume(view_to_json(projector));
-    return projector->text;
+    refresh(projector);
+    return projector->view.text;
+}
+
+const char *view_last_text(struct projector *projector)
+{
+    if (projector->view.stamped != projector->state.updated_wall)
+        stamp(&projector->view, projector->state.updated_wall);
+    return projector->view.text;
 }
 
 void view_invalidate(struct projector *projector)
 {
-    free(projector->text);
-    projector->text = NULL;
+    projector->view.is_current = false;
 }
 
-char *view_timeless_text(const struct projector *projector)
+bool view_take_news(struct projector *projector)
 {
-    return consume(with_room_fields(projector, timeless_json(projector)));
-}
-
-struct view_end view_end(const struct projector *projector)
-{
-    usec updated = projector->state.updated_wall;
-    struct view_end end = {",\"updated_at\":"};
-    text_append(end.text, sizeof(end.text), updated ? "\"%s\"}" : "null}", timestamp(updated).text);
-    return end;
+    refresh(projector);
+    bool is_news = projector->view.is_news;
+    projector->view.is_news = false;
+    return is_news;
 }
 
 char *view_summary(const struct projector *projector)

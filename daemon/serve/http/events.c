@@ -84,17 +84,15 @@ static struct evbuffer *begin(const char *text)
     return event;
 }
 
-/* As they were last announced, which takes no work, and is what later events build on. */
 static void add_projectors(struct evbuffer *event, const struct site *site,
                            const struct scope *scope)
 {
     for (size_t i = 0, count = 0; i < site->config->projector_count; i++) {
-        const struct projector *projector = site->projectors[i];
+        struct projector *projector = site->projectors[i];
         if (!scope_has_projector(scope, projector->config->id))
             continue;
         buffer_add_text(event, count++ ? "," : "");
-        evbuffer_add(event, projector->announced, strlen(projector->announced) - 1);
-        buffer_add_text(event, view_end(projector).text);
+        buffer_add_text(event, view_last_text(projector));
     }
 }
 
