@@ -14,6 +14,7 @@ core_sources = files(
   'base/lookup.c',
   'base/net.c',
   'base/netwatch.c',
+  'base/pool.c',
   'base/reader.c',
   'base/sheet.c',
   'base/telnet.c',

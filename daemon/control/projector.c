@@ -174,7 +174,8 @@ static void on_driver_ran(void *data)
 }
 
 struct projector *projector_create(struct port *port, const struct projector_config *config,
-                                   struct ledger *ledger, const struct watchers *watchers)
+                                   struct ledger *ledger, struct pool *readings,
+                                   const struct watchers *watchers)
 {
     static const struct station_handler handler = {on_exchanged, is_news, on_stirred,
                                                    on_link_changed};
@@ -189,6 +190,7 @@ struct projector *projector_create(struct port *port, const struct projector_con
                                     .watchers = watchers};
     station_set_owner(station, &handler, projector);
     state_init(state, projector->model, &config->timing);
+    state->readings.pool = readings;
     idleness_init(&projector->idleness);
     if (line_is_open(port->line))
         state_change_link(state, true, clock_now(port->clock));

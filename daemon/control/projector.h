@@ -49,7 +49,8 @@ struct projector {
 };
 
 struct projector *projector_create(struct port *port, const struct projector_config *config,
-                                   struct ledger *ledger, const struct watchers *watchers);
+                                   struct ledger *ledger, struct pool *readings,
+                                   const struct watchers *watchers);
 /* Fails its pending operations. */
 void projector_destroy(struct projector *projector);
 /* Whether it is the same unit under this configuration, given that its port stays. */

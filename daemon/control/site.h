@@ -11,6 +11,7 @@ struct site {
     struct projector **projectors; /* likewise */
     struct watchers watchers;
     struct ledger ledger;
+    struct pool readings;
     unsigned configurations; /* how many it has had */
     bool stopping;
 };

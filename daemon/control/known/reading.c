@@ -48,10 +48,11 @@ struct reading *readings_get(struct readings *readings, const struct control *co
 
 void readings_store(struct readings *readings, struct reading *reading, json_t *value)
 {
-    readings->changed |= reading_is_assumed(reading) ||
-                         (value != reading->value && !json_equal(value, reading->value));
-    json_decref(reading->value);
-    reading->value = value;
+    bool same = value == reading->value || json_equal(value, reading->value);
+    readings->changed |= !same || reading_is_assumed(reading);
+    json_decref(same ? value : reading->value);
+    if (!same)
+        reading->value = pool_share(readings->pool, value);
     reading->assumed_at = LONG_AGO;
 }
 

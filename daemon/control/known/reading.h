@@ -1,6 +1,7 @@
 /* The last that was heard of each of a projector's controls. A zeroed set is empty. */
 #pragma once
 
+#include "base/pool.h"
 #include "protocol/command.h"
 
 /* Whether the unit has the control. */
@@ -51,7 +52,8 @@ struct reading {
 
 struct readings {
     struct reading *first;
-    bool changed; /* a value did; for the owner to reset */
+    struct pool *pool; /* for the values, or NULL */
+    bool changed;      /* a value did; for the owner to reset */
 };
 
 void readings_finish(struct readings *readings);
@@ -60,7 +62,7 @@ const struct reading *readings_find(const struct readings *readings, const struc
 /* The same, to be changed. */
 struct reading *readings_get(struct readings *readings, const struct control *control);
 
-/* Takes over the value, which may be NULL. */
+/* Takes over the value, which may be NULL. An equal one may be kept in its place. */
 void readings_store(struct readings *readings, struct reading *reading, json_t *value);
 /* The same for a value that was not read, but follows from a write. */
 void readings_assume(struct readings *readings, struct reading *reading, json_t *value, usec now);
