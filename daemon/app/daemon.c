@@ -6,18 +6,21 @@
 #include "serve/server.h"
 #include "sim/simulated.h"
 
+#include <errno.h>
 #include <event2/event.h>
 #include <malloc.h>
 #include <signal.h>
+#include <string.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
 
 #define OPENING_TIME_MAX MILLISECONDS(500)
 #define STOP_CHECK_INTERVAL MILLISECONDS(10)
 #define STOP_TIME_MAX SECONDS(10) /* more than any reply takes, but an Epson's to power */
 
-static const int signal_numbers[] = {SIGHUP, SIGINT, SIGTERM};
-
 struct daemon {
     const char *path;
+    int signals;
     struct clock *clock;
     struct store *store;
     struct server *server;
@@ -85,12 +88,15 @@ static void stop(struct daemon *daemon)
     timer_set_after(&daemon->stop_timer, STOP_CHECK_INTERVAL);
 }
 
-static void on_signal(evutil_socket_t number, short what, void *data)
+static void on_signal(evutil_socket_t fd, short what, void *data)
 {
     struct daemon *daemon = data;
+    struct signalfd_siginfo info;
+    if (read(fd, &info, sizeof(info)) != sizeof(info))
+        return;
     if (daemon->stop_by == NEVER)
-        (number == SIGHUP ? reload : stop)(daemon);
-    else if (number == SIGINT)
+        (info.ssi_signo == SIGHUP ? reload : stop)(daemon);
+    else if (info.ssi_signo == SIGINT)
         daemon->stop_by = LONG_AGO; /* someone at a terminal has run out of patience */
 }
 
@@ -107,19 +113,32 @@ static void await_ports(struct clock *clock, const struct site *site)
     timer_set_after(&limit, OPENING_TIME_MAX);
     for (size_t i = 0; i < site->config->port_count; i++) {
         while (line_is_starting(site->ports[i]->line) && limit.due != NEVER)
-            event_base_loop(clock->events, EVLOOP_ONCE);
+            clock_run_once(clock);
     }
     timer_finish(&limit);
 }
 
-/* The loop runs before the daemon is ready, but a reload or a stop must wait until it is. */
-static void hold_signals(bool held)
+/* The loop runs before the daemon is ready, but a reload or a stop must wait until it is. So
+ * signals stay blocked, and are read from this descriptor. libevent's own signal events need them
+ * unblocked in some versions and blocked in others. */
+static int hold_signals(void)
 {
     sigset_t set;
     sigemptyset(&set);
-    for (size_t i = 0; i < COUNT_OF(signal_numbers); i++)
-        sigaddset(&set, signal_numbers[i]);
-    pthread_sigmask(held ? SIG_BLOCK : SIG_UNBLOCK, &set, NULL);
+    sigaddset(&set, SIGHUP);
+    sigaddset(&set, SIGINT);
+    sigaddset(&set, SIGTERM);
+    pthread_sigmask(SIG_BLOCK, &set, NULL);
+    return signalfd(-1, &set, SFD_NONBLOCK | SFD_CLOEXEC);
+}
+
+static void run_until_stopped(struct daemon *daemon)
+{
+    struct event *signals = must(
+        event_new(daemon->clock->events, daemon->signals, EV_READ | EV_PERSIST, on_signal, daemon));
+    event_add(signals, NULL);
+    clock_run(daemon->clock);
+    event_free(signals);
 }
 
 static bool serve(struct daemon *daemon, struct config *config)
@@ -137,8 +156,7 @@ static bool serve(struct daemon *daemon, struct config *config)
              config->projector_count == 1 ? "" : "s");
     return_memory();
     daemon->notifier = notifier_create(server_site(daemon->server));
-    hold_signals(false);
-    event_base_dispatch(daemon->clock->events);
+    run_until_stopped(daemon);
     notifier_destroy(daemon->notifier);
     server_destroy(daemon->server);
     return true;
@@ -146,24 +164,22 @@ static bool serve(struct daemon *daemon, struct config *config)
 
 bool daemon_run(struct config *config, const char *path)
 {
-    hold_signals(true);
-    struct event *signals[COUNT_OF(signal_numbers)];
-    struct daemon daemon = {.path = path, .clock = clock_create(), .stop_by = NEVER};
+    struct daemon daemon = {.path = path, .signals = hold_signals(), .stop_by = NEVER};
+    if (daemon.signals < 0) {
+        log_error("cannot receive signals: %s", strerror(errno));
+        config_destroy(config);
+        return false;
+    }
+    daemon.clock = clock_create();
     allow_many_descriptors();
     signal(SIGPIPE, SIG_IGN);
     timer_init(&daemon.stop_timer, daemon.clock, on_stop_check, &daemon);
-    for (size_t i = 0; i < COUNT_OF(signal_numbers); i++) {
-        signals[i] =
-            must(evsignal_new(daemon.clock->events, signal_numbers[i], on_signal, &daemon));
-        event_add(signals[i], NULL);
-    }
     struct store_settings settings = store_settings_of(config);
     daemon.store = store_create(daemon.clock, &settings);
     bool ran = serve(&daemon, config);
     store_destroy(daemon.store);
-    for (size_t i = 0; i < COUNT_OF(signal_numbers); i++)
-        event_free(signals[i]);
     timer_finish(&daemon.stop_timer);
     clock_destroy(daemon.clock);
+    close(daemon.signals);
     return ran;
 }

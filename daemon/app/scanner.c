@@ -2,8 +2,6 @@
 
 #include "base/text.h"
 
-#include <event2/event.h>
-
 #define BUS_GAP MILLISECONDS(100)
 #define CHAIN_TIMEOUT MILLISECONDS(500)
 /* A projector drops an unfinished frame after a second, and so the noise of a wrong rate or
@@ -13,7 +11,7 @@
 static void run_loop_once(struct scanner *scanner)
 {
     const struct line *line = scanner->line;
-    event_base_loop(scanner->clock->events, EVLOOP_ONCE);
+    clock_run_once(scanner->clock);
     if (line && !line_is_open(line) && !line_is_starting(line) && !scanner_failed(scanner))
         error_set(&scanner->error, ERROR_PORT_DOWN, "%s: %s", scanner->device, line_problem(line));
 }

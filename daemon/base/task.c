@@ -215,8 +215,8 @@ static void await_tasks(struct tasks *tasks)
 {
     struct event *deadline = must(evtimer_new(tasks->events, on_farewell_over, NULL));
     event_add(deadline, &farewell_time);
-    while (has_awaited(tasks) && evtimer_pending(deadline, NULL))
-        event_base_loop(tasks->events, EVLOOP_ONCE);
+    for (bool works = true; works && has_awaited(tasks) && evtimer_pending(deadline, NULL);)
+        works = event_base_loop(tasks->events, EVLOOP_ONCE) == 0;
     event_free(deadline);
 }
 

@@ -231,6 +231,9 @@ static void converse(struct exchange *exchange, struct path path, const json_t *
         events, NULL, client->tls ? tls_wrap(client->tls, events) : NULL,
         client->server.address.text, (uint16_t)client->server.endpoint.port));
     evhttp_connection_set_timeout_tv(connection, &timeout);
+#if LIBEVENT_VERSION_NUMBER >= 0x02020000 /* where the first leaves out the connecting */
+    evhttp_connection_set_connect_timeout_tv(connection, &timeout);
+#endif
     evhttp_connection_set_max_headers_size(connection, HEADERS_MAX);
     char *target = xasprintf("%s/api/v1%s", client->server.prefix, path.text);
     usec deadline = events_now(events) + exchange->timeout;

@@ -204,7 +204,7 @@ static void serve(struct simulator *simulator)
     simulator->chain.overhear = simulator->verbose ? overhear : NULL;
     puts(simulator->connector.device);
     fflush(stdout);
-    event_base_dispatch(events);
+    clock_run(simulator->clock);
     print_json(chain_to_json(&simulator->chain));
     if (orders)
         channel_destroy(orders);

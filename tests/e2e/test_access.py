@@ -2,6 +2,7 @@
 
 import base64
 import json
+import os
 import re
 import socket
 import ssl
@@ -388,6 +389,16 @@ def test_https_gives_nothing_to_plain_http_and_says_so_in_the_log(site, certify)
         client.sendall(HEALTH)
         assert b"HTTP" not in read_to_end(client)
     eventually(lambda: "it speaks plain HTTP; use https://" in started.log)
+
+
+@needs_feature("openssl")
+def test_a_record_that_is_spoilt_after_the_handshake_is_logged(site, certify):
+    context = certify()
+    started = site(tls=TLS)
+    with secure(context, started) as client:
+        assert ask(client).status == 200
+        os.write(client.fileno(), b"\x17\x03\x03\x00\x20" + bytes(32))
+        eventually(lambda: "bad record mac" in started.log)
 
 
 @needs_feature("openssl")

@@ -6,13 +6,15 @@ import re
 import resource
 import select
 import socket
+import subprocess
 import termios
 import time
 import tty
 
 import pytest
 
-from harness import ACK, FAST, EventStream, eventually, free_port, one_projector
+from harness import (ACK, BUILD, ENVIRONMENT, FAST, PROGRAMS, EventStream, eventually, free_port,
+                     one_projector)
 from probes import (HEALTH, PATIENT, QUIET, Gate, Traffic, ask, ask_once, assert_at_rest, connect,
                     descriptors, log_lines, port_of, post_bytes, read_response, read_to_end, reset)
 
@@ -364,3 +366,16 @@ def test_every_port_is_open_by_the_time_the_daemon_says_that_it_runs(daemon, sim
     started = daemon({"ports": ports,
                       "projectors": {id + "p": {"model": model, "port": id} for id in ports}})
     assert started.log.partition("is running")[0].count("is open") == len(ports)
+
+
+def test_a_loop_that_cannot_wait_ends_the_daemon_with_the_reason(tmp_path):
+    path = tmp_path / "projectord.yaml"
+    path.write_text(f"http: {{listen: '127.0.0.1:{free_port()}'}}\n"
+                    "ports: {line: {device: simulated}}\n"
+                    "projectors: {p: {model: sanyo-generic, port: line}}")
+    ended = subprocess.run(
+        [PROGRAMS / "projectord", "--config", path], capture_output=True, text=True, timeout=60,
+        env={**ENVIRONMENT, "LD_PRELOAD": str(BUILD / "tests/shim/libold_kernel.so"),
+             "ASAN_OPTIONS": "verify_asan_link_order=0"})
+    assert ended.returncode == 1
+    assert "cannot wait for events: Function not implemented" in ended.stderr

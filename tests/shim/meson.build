@@ -11,3 +11,5 @@ shared_library(
   dependencies: [cc.find_library('dl', required: false), libserialport.partial_dependency(compile_args: true)],
   override_options: ['b_sanitize=none', 'b_lundef=false'],
 )
+
+shared_library('old_kernel', 'old_kernel.c', override_options: ['b_sanitize=none'])

@@ -12,6 +12,7 @@
 #include <event2/event.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/socket.h>
 
 enum {
     BODY_MAX = 64 << 10,
@@ -67,6 +68,8 @@ static void on_closed(struct evhttp_connection *peer, void *data)
     struct call *call = data;
     if (call->encrypted)
         end_tls(call);
+    /* With input unread, the close alone would be a reset. Only libevent 2.1 does this itself. */
+    shutdown(call->fd, SHUT_WR);
     call_destroy(call);
 }
 

@@ -22,6 +22,18 @@ struct tls {
     SSL_CTX *context;
 };
 
+/* The reason is taken here, because not every libevent hands it on. */
+static void on_progress(const SSL *connection, int where, int result)
+{
+    unsigned long code = ERR_peek_last_error();
+    if (ERR_GET_LIB(code) != ERR_LIB_SSL || SSL_get_app_data(connection))
+        return;
+    const char *problem = ERR_GET_REASON(code) == SSL_R_HTTP_REQUEST
+                              ? "it speaks plain HTTP; use https://"
+                              : ERR_reason_error_string(code);
+    SSL_set_app_data((SSL *)connection, problem);
+}
+
 bool tls_create(struct tls **tls, const struct http_config *config, struct error *error)
 {
     *tls = NULL;
@@ -32,6 +44,7 @@ bool tls_create(struct tls **tls, const struct http_config *config, struct error
     SSL_CTX_set_options(context, SSL_OP_IGNORE_UNEXPECTED_EOF); /* HTTP has its own lengths */
 #endif
     SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
+    SSL_CTX_set_info_callback(context, on_progress);
     if (!certificate_present(context, config->certificate, config->key, error)) {
         SSL_CTX_free(context);
         return false;
@@ -63,13 +76,7 @@ struct bufferevent *tls_wrap(struct tls *tls, struct event_base *events)
 
 const char *tls_problem(struct bufferevent *buffer)
 {
-    /* libevent keeps SSL_get_error's verdict among the codes, which belongs to no library. */
-    for (unsigned long code; (code = bufferevent_get_openssl_error(buffer)) != 0;) {
-        if (ERR_GET_LIB(code) == ERR_LIB_SSL)
-            return ERR_GET_REASON(code) == SSL_R_HTTP_REQUEST ? "it speaks plain HTTP; use https://"
-                                                              : ERR_reason_error_string(code);
-    }
-    return NULL;
+    return SSL_get_app_data(bufferevent_openssl_get_ssl(buffer));
 }
 
 /* evhttp gives up on a refusal of its own, such as a 400, as soon as it sees a half-close. */
