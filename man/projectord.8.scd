@@ -32,7 +32,7 @@ or later, it keeps trying to open it.
 	Check the configuration, and print it with its defaults and without its
 	secrets. It opens no port, so it is safe beside a running daemon. Every
 	mistake is listed with its file and line, up to 100. A syntax error hides the
-	rest of its file, and so does any mistake in a model file. A value that is
+	rest of its file, as does a model's *extend* that leads nowhere. A value that is
 	unlikely to be what was meant draws a warning, and still loads.
 
 *--demo*

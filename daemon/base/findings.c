@@ -23,12 +23,19 @@ static size_t position_for(const struct findings *findings, const char *message)
     return position;
 }
 
-static bool takes(const struct findings *findings, enum finding_kind kind, const char *message)
+bool findings_have(const struct findings *findings, const char *message)
 {
     for (size_t i = 0; i < findings->count; i++) {
         if (text_equal(findings->at[i].message, message))
-            return false;
+            return true;
     }
+    return false;
+}
+
+static bool takes(const struct findings *findings, enum finding_kind kind, const char *message)
+{
+    if (findings_have(findings, message))
+        return false;
     return kind == FINDING_MISTAKE ? !findings_are_full(findings)
                                    : findings->count - findings->mistakes < FINDINGS_MAX;
 }

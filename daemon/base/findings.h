@@ -27,6 +27,7 @@ void findings_add(struct findings *findings, enum finding_kind kind, const char 
     PRINTF_LIKE(3, 4);
 void findings_finish(struct findings *findings);
 
+bool findings_have(const struct findings *findings, const char *message);
 /* Whether there are so many mistakes that there is no use in reading on. */
 bool findings_are_full(const struct findings *findings);
 /* ERROR_NONE if there is no mistake. */

@@ -78,6 +78,20 @@ void reader_warn(struct reader *reader, const struct node *node, const char *for
     va_end(arguments);
 }
 
+bool reader_begin_part(struct reader *reader)
+{
+    bool failed_before = reader->failed;
+    reader->failed = false;
+    return failed_before;
+}
+
+bool reader_end_part(struct reader *reader, bool failed_before)
+{
+    bool sound = !reader->failed;
+    reader->failed |= failed_before;
+    return sound;
+}
+
 struct nodes read_map(struct reader *reader, const struct node *node)
 {
     if (node && node->kind == NODE_MAP)

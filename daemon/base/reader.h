@@ -29,6 +29,12 @@ void reader_warn(struct reader *reader, const struct node *node, const char *for
 /* Only a reader with findings knows. */
 bool reader_has_blamed(const struct reader *reader, const struct node *node);
 
+/* Between these two, `failed` tells of one part alone, so that its own checks are not given up for
+ * a mistake elsewhere. The second takes what the first returned, and says if the part was sound.
+ * They are for a reader with findings. */
+bool reader_begin_part(struct reader *reader);
+bool reader_end_part(struct reader *reader, bool failed_before);
+
 /* The node must be a map with no keys but these. The list ends with NULL, and its texts must
  * outlive the document: with findings, a misspelled key is corrected in place, so that it is not
  * missed. */

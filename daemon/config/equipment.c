@@ -134,12 +134,10 @@ static const struct model *load_model(struct loader *loader, const struct node *
     if (!id || index_get(&loader->faulty_models, id))
         return NULL;
     const struct model *model = catalog_find(loader->config->catalog, id, &error);
-    if (!model && error.code != ERROR_NOT_FOUND) {
-        findings_add(loader->reader.findings, FINDING_MISTAKE, "%s", error.message);
+    if (!model && error.code != ERROR_NOT_FOUND) /* its mistakes were told with its folder */
         index_put(&loader->faulty_models, id, node);
-    } else if (!model && !loader->may_lack_models) {
+    else if (!model && !loader->may_lack_models)
         reader_fail(&loader->reader, node, "%s", error.message);
-    }
     return model;
 }
 

@@ -10,8 +10,8 @@ void catalog_destroy(struct catalog *catalog);
 
 /* Adds one model file, to be read when asked for. Its name, less ".yaml", is the id. */
 bool catalog_add(struct catalog *catalog, const char *path, const char *text, struct error *error);
-/* Adds every *.yaml and *.yml in a folder. The findings receive the first mistake of each file.
- * Fails only if the folder cannot be read. */
+/* Adds every *.yaml and *.yml in a folder. The findings receive their mistakes. Fails
+ * only if the folder cannot be read. */
 bool catalog_add_folder(struct catalog *catalog, const char *folder, struct findings *findings,
                         struct error *error);
 

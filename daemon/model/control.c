@@ -225,6 +225,16 @@ static void read_marks(struct reader *reader, const struct node *node, struct co
     control->room = read_boolean(reader, node_get(node, "room"), false) && !control->admin;
 }
 
+static void check_whole(struct reader *reader, const struct node *node,
+                        const struct control *control)
+{
+    const char *problem = find_problem(control);
+    if (problem)
+        reader_fail(reader, node, "\"%s\" %s", control->name, problem);
+    refuse_unreadable_values(reader, node_get(node, "values"), control);
+    refuse_blind_variants(reader, node_get(node, "values"), control);
+}
+
 void control_read(struct reader *reader, const struct node *node, struct control *control)
 {
     READ_KEYS(reader, node, TYPE_KEYS, "category", "description", "set", "get", "reply", "up",
@@ -233,17 +243,16 @@ void control_read(struct reader *reader, const struct node *node, struct control
               "success", "failure", "timeout", "example", "confirm", "backup", "room", "once",
               "get_each", "replace", "unknown_fault");
     struct type type = {0};
-    type_read(reader, node, &type);
-    if (reader->failed)
-        return;
+    bool typed = type_read(reader, node, &type);
+    bool failed_before = reader_begin_part(reader);
     *control = (struct control){
         .name = type.name,
         .type = type,
         .category = read_word(reader, node_get(node, "category"), "setup"),
         .description = read_text(reader, node_get(node, "description"), ""),
-        .set = read_set(reader, node_get(node, "set"), &type),
+        .set = typed ? read_set(reader, node_get(node, "set"), &type) : NULL,
         .get = read_command(reader, node_get(node, "get")),
-        .reply = read_reply(reader, node_get(node, "reply"), &type),
+        .reply = typed ? read_reply(reader, node_get(node, "reply"), &type) : NULL,
         .up = read_command(reader, node_get(node, "up")),
         .down = read_command(reader, node_get(node, "down")),
         .success = read_wire_text(reader, node_get(node, "success")),
@@ -261,14 +270,11 @@ void control_read(struct reader *reader, const struct node *node, struct control
     };
     control->writable = is_writable(control);
     read_marks(reader, node, control);
-    if (node_get(node, "get_each"))
+    if (typed && node_get(node, "get_each"))
         read_pieces(reader, node_get(node, "get_each"), control);
-    const char *problem = find_problem(control);
-    if (problem)
-        reader_fail(reader, node, "\"%s\" %s", control->name, problem);
-    refuse_unreadable_values(reader, node_get(node, "values"), control);
-    refuse_blind_variants(reader, node_get(node, "values"), control);
-    if (node_get(node, "example") && !reader->failed)
+    if (reader_end_part(reader, failed_before) && typed)
+        check_whole(reader, node, control);
+    if (typed && node_get(node, "example"))
         read_example(reader, node_get(node, "example"), control);
 }
 

@@ -45,6 +45,12 @@ struct control {
 void control_read(struct reader *reader, const struct node *node, struct control *control);
 void control_finish(struct control *control);
 
+/* While a model is read, one with a mistake keeps only its name. Nothing is checked against it. */
+static inline bool control_is_sound(const struct control *control)
+{
+    return control && control->type.name;
+}
+
 /* How many characters a place such as "{?}" or "{?12}" passes over; 0 for any other. */
 size_t pattern_skip_width(const char *place);
 

@@ -2,6 +2,7 @@
 
 #include "base/text.h"
 #include "model/binary.h"
+#include "model/core_controls.h"
 #include "model/grammar.h"
 #include "model/protocols.h"
 #include "model/type_read.h"
@@ -67,13 +68,15 @@ static uint64_t digest_node(uint64_t digest, const struct node *node)
 static struct nodes read_table(struct reader *reader, const struct node *node)
 {
     struct nodes entries = read_map(reader, node);
-    if (entries.count > ENTRIES_MAX)
-        reader_fail(reader, node, "\"%s\" has more than %d entries", node->key, ENTRIES_MAX);
-    return reader->failed ? (struct nodes){0} : entries;
+    if (entries.count <= ENTRIES_MAX)
+        return entries;
+    reader_fail(reader, node, "\"%s\" has more than %d entries", node->key, ENTRIES_MAX);
+    return (struct nodes){0};
 }
 
 static void read_statuses(struct reader *reader, const struct node *node, struct model *model)
 {
+    bool failed_before = reader_begin_part(reader);
     struct nodes entries = read_table(reader, node);
     model->statuses = arena_alloc(&model->arena, entries.count, sizeof(*model->statuses));
     for (size_t i = 0; i < entries.count; i++) {
@@ -83,7 +86,8 @@ static void read_statuses(struct reader *reader, const struct node *node, struct
     unsigned powers = 0;
     for (size_t i = 0; i < model->status_count; i++)
         powers |= 1U << model->statuses[i].power;
-    if (node && !(powers & 1U << POWER_ON && powers & 1U << POWER_OFF))
+    if (reader_end_part(reader, failed_before) && node &&
+        !(powers & 1U << POWER_ON && powers & 1U << POWER_OFF))
         reader_fail(reader, node, "\"statuses\" needs one with power on and one with power off");
 }
 
@@ -102,14 +106,24 @@ static void read_aliases(struct reader *reader, const struct node *node, struct 
     }
 }
 
+static struct suggestion suggest_control(const struct model *model, const char *name)
+{
+    struct suggestion suggestion = {.typed = name};
+    for (size_t i = 0; i < model->control_count; i++)
+        suggestion_consider(&suggestion, model->controls[i].name);
+    return suggestion;
+}
+
+/* The model is not named, so that the mistake is the same one in all that inherit it. */
 static const struct control *refer(struct reader *reader, const struct node *node,
                                    const struct model *model, const struct control *from,
                                    const char *name)
 {
-    struct error error;
-    const struct control *control = model_find_control(model, name, &error);
+    const struct control *control = model_find_control(model, name, NULL);
     if (!control)
-        reader_fail(reader, node, "\"%s\" names a control, but %s", from->name, error.message);
+        reader_fail(reader, node,
+                    "\"%s\" names a control, but the model has no control \"%.80s\"%s", from->name,
+                    name, suggest_control(model, name).hint);
     return control;
 }
 
@@ -119,7 +133,7 @@ static json_t *read_requirement(struct reader *reader, const struct node *node,
     const struct control *other = refer(reader, node, model, from, node->key);
     struct nodes options = read_list(node);
     json_t *values = json_array();
-    for (size_t i = 0; other && i < options.count; i++) {
+    for (size_t i = 0; control_is_sound(other) && i < options.count; i++) {
         struct error error;
         json_t *given = node_to_json(&options.at[i]);
         json_t *value = value_normalize(&other->type, given, VALUE_AS_READ, &error);
@@ -155,147 +169,46 @@ static void read_links(struct reader *reader, const struct node *node, const str
     }
 }
 
-static void read_controls(struct reader *reader, const struct node *document, struct model *model)
+static void read_control(struct reader *reader, const struct node *node, struct model *model)
 {
+    struct control *control = &model->controls[model->control_count++];
+    bool failed_before = reader_begin_part(reader);
+    control_read(reader, node, control);
+    if (!reader->failed && model->protocol >= 0 && binary_headers[model->protocol])
+        binary_check_control(reader, node, control, binary_headers[model->protocol]);
+    if (!reader->failed && model->protocol >= 0)
+        grammar_check_control(reader, node, control, &grammars[model->protocol]);
+    if (!reader_end_part(reader, failed_before)) {
+        control_finish(control);
+        *control = (struct control){.name = control->name};
+    }
+    index_put(&model->by_name, node->key, control);
+}
+
+/* Returns false if they could not be gone through. */
+static bool read_controls(struct reader *reader, const struct node *document, struct model *model)
+{
+    bool failed_before = reader_begin_part(reader);
     struct nodes entries = read_table(reader, read_required(reader, document, "controls"));
-    struct arena scratch = {0};
-    const struct node **nodes = arena_alloc(&scratch, entries.count, sizeof(const struct node *));
     const struct node *vocabulary = node_get(document, "vocabulary");
     read_table(reader, vocabulary);
+    if (!reader_end_part(reader, failed_before))
+        return false;
+    struct arena scratch = {0};
+    const struct node **nodes = arena_alloc(&scratch, entries.count, sizeof(const struct node *));
     model->controls = arena_alloc(&model->arena, entries.count, sizeof(*model->controls));
-    for (size_t i = 0; i < entries.count && !reader->failed; i++) {
-        const struct node *entry = &entries.at[i];
+    for (const struct node *entry = entries.at; entry < entries.at + entries.count; entry++) {
         if (entry->kind == NODE_NULL)
             continue;
         const struct node *node =
             document_overlay(&scratch, node_get(vocabulary, entry->key), entry);
         nodes[model->control_count] = node;
-        struct control *control = &model->controls[model->control_count++];
-        control_read(reader, node, control);
-        if (binary_headers[model->protocol] && !reader->failed)
-            binary_check_control(reader, node, control, binary_headers[model->protocol]);
-        if (!reader->failed)
-            grammar_check_control(reader, node, control, &grammars[model->protocol]);
-        index_put(&model->by_name, entry->key, control);
+        read_control(reader, node, model);
     }
-    for (size_t i = 0; i < model->control_count && !reader->failed; i++)
+    for (size_t i = 0; i < model->control_count; i++)
         read_links(reader, nodes[i], model, &model->controls[i]);
     arena_finish(&scratch);
-}
-
-/* item is the kind of a list's items, or the control's own kind again. */
-static const struct control *find_known(struct reader *reader, const struct node *controls,
-                                        const struct model *model, const char *name,
-                                        enum type_kind kind, enum type_kind item)
-{
-    const struct control *control = model_find_control(model, name, NULL);
-    if (control &&
-        (control->type.kind != kind || (control->type.item && control->type.item->kind != item)))
-        reader_fail(reader, node_get(controls, name), "\"%s\" must be of type %s%s%s", name,
-                    type_names[kind], kind == item ? "" : ", with items of type ",
-                    kind == item ? "" : type_names[item]);
-    return control;
-}
-
-static void find_known_controls(struct reader *reader, const struct node *controls,
-                                struct model *model)
-{
-#define KNOWN(name, kind, item)                                                                    \
-    (model->name = find_known(reader, controls, model, #name, kind, item))
-    KNOWN(power, TYPE_POWER, TYPE_POWER);
-    KNOWN(status, TYPE_STATUS, TYPE_STATUS);
-    KNOWN(power_ready, TYPE_BOOLEAN, TYPE_BOOLEAN);
-    KNOWN(input, TYPE_ENUM, TYPE_ENUM);
-    KNOWN(source, TYPE_ENUM, TYPE_ENUM);
-    KNOWN(video_mute, TYPE_BOOLEAN, TYPE_BOOLEAN);
-    KNOWN(audio_mute, TYPE_BOOLEAN, TYPE_BOOLEAN);
-    KNOWN(freeze, TYPE_BOOLEAN, TYPE_BOOLEAN);
-    KNOWN(signal, TYPE_BOOLEAN, TYPE_BOOLEAN);
-    KNOWN(temperatures, TYPE_LIST, TYPE_TEMPERATURE);
-    KNOWN(lamp_hours, TYPE_LIST, TYPE_INTEGER);
-    KNOWN(lamp_status, TYPE_LIST, TYPE_ENUM);
-#undef KNOWN
-    model->unlock = model_find_control(model, "unlock", NULL);
-    if (!model->power || !model->status || !model->power->writable ||
-        !text_equal(model->power->get, model->status->get))
-        reader_fail(reader, controls,
-                    "a model needs the controls \"power\" and \"status\", with the same \"get\"");
-    else if (!text_equal(model->status->reply, "{}"))
-        model->controls[model->power - model->controls].reply = model->status->reply;
-    if (model->power_ready && !model->power_ready->get)
-        reader_fail(reader, node_get(controls, "power_ready"), "\"power_ready\" needs \"get\"");
-}
-
-/* What the room sees and hears is for those in it to change, and no part of a backup. */
-static void mark_everyday_controls(struct model *model)
-{
-    const struct control *everyday[] = {model->power,      model->input,      model->source,
-                                        model->video_mute, model->audio_mute, model->freeze};
-    for (size_t i = 0; i < COUNT_OF(everyday); i++) {
-        if (!everyday[i])
-            continue;
-        struct control *control = &model->controls[everyday[i] - model->controls];
-        control->room = !control->admin;
-        control->backup = false;
-    }
-}
-
-static void check_boards(struct reader *reader, const struct node *node, const struct control *slot,
-                         const struct type *sources)
-{
-    for (size_t i = 0; i < slot->type.choice_count; i++) {
-        const struct choice *board = &slot->type.choices[i];
-        for (const char **source = board->sources; source && *source; source++) {
-            if (!type_find_choice(sources, *source))
-                reader_fail(reader, node, "\"%s\" lists \"%s\", which is not a value of \"source\"",
-                            board->name, *source);
-        }
-    }
-}
-
-/* A site's model may have removed a slot's control. Its board is then never known. */
-static void check_slots(struct reader *reader, const struct node *controls,
-                        const struct model *model)
-{
-    for (size_t i = 0; i < model->input->type.choice_count; i++) {
-        const char *name = model->input->type.choices[i].slot;
-        const struct control *slot = name ? model_find_control(model, name, NULL) : NULL;
-        if (slot)
-            check_boards(reader, node_get(controls, name), slot, &model->source->type);
-    }
-}
-
-/* "input1" with "CF INPUT1 {}" and the source "hdmi" make "input1_hdmi", "CF INPUT1 HDMI". */
-static struct choice combine(struct arena *arena, const struct choice *input,
-                             const struct choice *source)
-{
-    static const char *none[] = {NULL};
-    char name[2 * WIRE_TEXT_MAX + 2] = "", command[2 * WIRE_TEXT_MAX + 1] = "";
-    int before = (int)strcspn(input->with_source, "{");
-    text_append(name, sizeof(name), "%s_%s", input->name, source->name);
-    text_append(command, sizeof(command), "%.*s%s", before, input->with_source, source->code);
-    return (struct choice){.name = arena_strdup(arena, name),
-                           .set = arena_strdup(arena, command),
-                           .replies = none,
-                           .reads_as = input->name,
-                           .source = source->name,
-                           .signal = source->signal};
-}
-
-static void add_inputs_with_source(struct model *model)
-{
-    struct type *type = &model->controls[model->input - model->controls].type;
-    const struct type plain = *type, *sources = &model->source->type;
-    type->choices = arena_alloc(&model->arena, plain.choice_count * (1 + sources->choice_count),
-                                sizeof(*type->choices));
-    memcpy(type->choices, plain.choices, plain.choice_count * sizeof(*type->choices));
-    for (size_t i = 0; i < plain.choice_count; i++) {
-        for (size_t j = 0; plain.choices[i].with_source && j < sources->choice_count; j++) {
-            if (sources->choices[j].code)
-                type->choices[type->choice_count++] =
-                    combine(&model->arena, &plain.choices[i], &sources->choices[j]);
-        }
-    }
+    return true;
 }
 
 static void index_commands(struct model *model, struct control *control)
@@ -342,46 +255,53 @@ static const char *read_grade(struct reader *reader, const struct node *document
     return grade >= 0 && text_equal(node->file, document->file) ? grades[grade] : NULL;
 }
 
-struct model *model_create(const char *id, const struct node *document, struct error *error)
+void model_check_keys(struct reader *reader, const struct node *document)
+{
+    READ_KEYS(reader, document, "extend", "abstract", "manufacturer", "name", "protocol", "baud",
+              "addressable", "timing", "statuses", "controls", "vocabulary", "aliases", "anchors",
+              "grade", "replace", "refuses_aloud", "yields_id", "other_bauds");
+}
+
+static void read_model(struct reader *reader, const struct node *document, struct model *model)
+{
+    model->manufacturer = read_text(reader, node_get(document, "manufacturer"), "");
+    model->name = read_text(reader, node_get(document, "name"), model->id);
+    model->grade = read_grade(reader, document);
+    if (!node_get(document, "protocol")) { /* and whatever else it lacks may be inherited too */
+        reader_fail(
+            reader, document,
+            "a model needs \"extend\" with one that has a protocol, or its own \"protocol\"");
+        return;
+    }
+    model->protocol = read_choice(reader, node_get(document, "protocol"), protocol_names, -1);
+    model->baud = read_baud(reader, read_required(reader, document, "baud"), 0);
+    model->other_bauds = read_bauds(reader, node_get(document, "other_bauds"));
+    model->addressable = read_boolean(reader, node_get(document, "addressable"), false);
+    if (model->addressable && model->protocol >= 0 && !protocol_address_max[model->protocol])
+        reader_fail(reader, node_get(document, "addressable"), "this protocol has no addresses");
+    model->refuses_aloud = read_boolean(reader, node_get(document, "refuses_aloud"), false);
+    timing_read(reader, read_required(reader, document, "timing"), &model->timing);
+    read_statuses(reader, read_required(reader, document, "statuses"), model);
+    read_aliases(reader, node_get(document, "aliases"), model);
+    if (read_controls(reader, document, model))
+        core_controls_find(reader, node_get(document, "controls"), model);
+}
+
+struct model *model_create(const char *id, const struct node *document, struct reader *reader)
 {
     struct model *model = xcalloc(1, sizeof(*model));
-    struct reader reader = {&model->arena, error, false};
+    struct arena *readers_own = reader->arena;
     model->references = 1;
     model->id = arena_strdup(&model->arena, id);
     model->digest = digest_node(digest_text(0xcbf29ce484222325U, id), document);
-
-    READ_KEYS(&reader, document, "extend", "abstract", "manufacturer", "name", "protocol", "baud",
-              "addressable", "timing", "statuses", "controls", "vocabulary", "aliases", "anchors",
-              "grade", "replace", "refuses_aloud", "yields_id", "other_bauds");
-    model->manufacturer = read_text(&reader, node_get(document, "manufacturer"), "");
-    model->name = read_text(&reader, node_get(document, "name"), model->id);
-    model->grade = read_grade(&reader, document);
-    if (!node_get(document, "protocol"))
-        reader_fail(
-            &reader, document,
-            "a model needs \"extend\" with one that has a protocol, or its own \"protocol\"");
-    model->protocol = read_choice(&reader, node_get(document, "protocol"), protocol_names, 0);
-    model->baud = read_baud(&reader, read_required(&reader, document, "baud"), 0);
-    model->other_bauds = read_bauds(&reader, node_get(document, "other_bauds"));
-    model->addressable = read_boolean(&reader, node_get(document, "addressable"), false);
-    if (model->addressable && !protocol_address_max[model->protocol])
-        reader_fail(&reader, node_get(document, "addressable"), "this protocol has no addresses");
-    model->refuses_aloud = read_boolean(&reader, node_get(document, "refuses_aloud"), false);
-    timing_read(&reader, read_required(&reader, document, "timing"), &model->timing);
-    read_statuses(&reader, read_required(&reader, document, "statuses"), model);
-    read_aliases(&reader, node_get(document, "aliases"), model);
-    read_controls(&reader, document, model);
-    if (!reader.failed)
-        find_known_controls(&reader, node_get(document, "controls"), model);
-    if (!reader.failed && model->input && model->source)
-        check_slots(&reader, node_get(document, "controls"), model);
-    if (reader.failed) {
+    reader->arena = &model->arena;
+    read_model(reader, document, model);
+    reader->arena = readers_own;
+    if (reader->failed) {
         model_unref(model);
         return NULL;
     }
-    mark_everyday_controls(model);
-    if (model->input && model->source)
-        add_inputs_with_source(model);
+    core_controls_complete(model);
     index_controls(model);
     return model;
 }
@@ -413,11 +333,8 @@ const struct control *model_find_control(const struct model *model, const char *
     const struct control *control = index_get(&model->by_name, text_to_lower(lower));
     if (control || !error)
         return control;
-    struct suggestion suggestion = {.typed = lower};
-    for (size_t i = 0; i < model->control_count; i++)
-        suggestion_consider(&suggestion, model->controls[i].name);
     error_set(error, ERROR_UNSUPPORTED, "%s has no control \"%s\"%s", model->id, lower,
-              suggestion.hint);
+              suggest_control(model, lower).hint);
     return NULL;
 }
 

@@ -49,8 +49,11 @@ struct model {
     unsigned references;
 };
 
-/* Builds a model from its file with all that it extends laid under it. */
-struct model *model_create(const char *id, const struct node *document, struct error *error);
+/* For each of a model's files, before one is laid over another. */
+void model_check_keys(struct reader *reader, const struct node *document);
+/* Builds a model from its file with all that it extends laid under it. The reader must have
+ * findings. Returns NULL if it has failed, now or before. */
+struct model *model_create(const char *id, const struct node *document, struct reader *reader);
 const struct model *model_ref(const struct model *model);
 void model_unref(const struct model *model);
 

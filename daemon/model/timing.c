@@ -27,7 +27,8 @@ void timing_read(struct reader *reader, const struct node *node, struct timing *
     }
     if (!node_get(node, "repeat_gap"))
         timing->repeat_gap = one_gap ? timing->gap : earlier(timing->repeat_gap, timing->gap);
-    if (node && timing->timeout < MILLISECONDS(10))
+    if (node && timing->timeout < MILLISECONDS(10) &&
+        !reader_has_blamed(reader, node_get(node, "timeout")))
         reader_fail(reader, node, "\"timing\" needs a \"timeout\" of at least 10ms");
 }
 

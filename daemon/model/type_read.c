@@ -71,6 +71,7 @@ static void choice_read(struct reader *reader, const struct node *node, struct c
 {
     static const char *const signals[] = {"rgb", "video", "digital", "storage", "network", NULL};
     const struct node *code = node;
+    bool failed_before = reader_begin_part(reader);
     if (node->kind == NODE_MAP) {
         READ_KEYS(reader, node, "code", "reply", "set", "reads_as", "fault", "source",
                   "with_source", "signal", "slot", "sources");
@@ -98,8 +99,9 @@ static void choice_read(struct reader *reader, const struct node *node, struct c
     size_t length = strspn(node->key, "abcdefghijklmnopqrstuvwxyz0123456789_-/.");
     if (length == 0 || length > WIRE_TEXT_MAX || node->key[length])
         reader_fail(reader, node, "\"%s\" cannot name a value; use a-z, 0-9 and _", node->spelling);
-    if (!choice_is_writable(choice) && !reply)
+    if (!choice_is_writable(choice) && !reply && !reader->failed)
         reader_fail(reader, node, "\"%s\" needs a \"code\", \"set\" or \"reply\"", node->key);
+    reader_end_part(reader, failed_before);
 }
 
 /* The command or reply that would stand for both, or NULL. */
@@ -144,7 +146,7 @@ static void check_choices(struct reader *reader, const struct node *node, const 
                     no);
     if (type->choice_count == 0 && type->open == OPEN_NEVER)
         reader_fail(reader, node, "\"%s\" needs \"values\"", type->name);
-    for (size_t i = 0; i < type->choice_count && !reader->failed; i++)
+    for (size_t i = 0; i < type->choice_count; i++)
         check_choice(reader, node_get(node_get(node, "values"), type->choices[i].name), type,
                      &type->choices[i]);
 }
@@ -164,7 +166,8 @@ static void choices_read(struct reader *reader, const struct node *node, struct 
     }
     if (type->kind == TYPE_ENUM)
         type->open = read_choice(reader, node_get(node, "open"), openness, OPEN_NEVER);
-    check_choices(reader, node, type);
+    if (!reader->failed)
+        check_choices(reader, node, type);
 }
 
 /* "3600", or "256/21" where 256 on the wire are 21 of the value. */
@@ -234,7 +237,7 @@ static const char *read_default(struct reader *reader, const struct node *node,
                                 const struct type *type)
 {
     const char *text = read_text(reader, node, NULL);
-    if (!text || reader->failed)
+    if (!text)
         return NULL;
     struct error error;
     json_t *given = json_string(text),
@@ -256,22 +259,25 @@ static void part_read(struct reader *reader, const struct node *node, struct typ
         reader_fail(reader, kind, "a field or an item cannot be of type %s", kind->text);
         return;
     }
-    type_read(reader, node, part);
+    bool sound = type_read(reader, node, part);
     for (size_t i = 0; i < part->choice_count; i++) {
         if (part->choices[i].variant_count > 1)
             reader_fail(reader, node, "a value of a field or an item takes only one code");
     }
-    part->fallback = read_default(reader, node_get(node, "default"), part);
+    if (sound)
+        part->fallback = read_default(reader, node_get(node, "default"), part);
 }
 
 static void object_read(struct reader *reader, const struct node *node, struct type *type)
 {
     struct nodes fields = read_map(reader, read_required(reader, node, "fields"));
     type->fields = arena_alloc(reader->arena, fields.count, sizeof(*type->fields));
-    for (size_t i = 0; i < fields.count && !reader->failed; i++) {
+    for (size_t i = 0; i < fields.count; i++) {
         if (fields.at[i].kind != NODE_NULL)
             part_read(reader, &fields.at[i], &type->fields[type->field_count++]);
     }
+    if (reader->failed)
+        return;
     if (type->field_count == 0 || type->field_count > FIELDS_MAX)
         reader_fail(reader, node, "\"%s\" needs 1 to %d fields", type->name, FIELDS_MAX);
     const char *main = read_word(reader, node_get(node, "main"), NULL);
@@ -341,11 +347,8 @@ static void refuse_foreign_keys(struct reader *reader, const struct node *node, 
     }
 }
 
-void type_read(struct reader *reader, const struct node *node, struct type *type)
+static void read_own_keys(struct reader *reader, const struct node *node, struct type *type)
 {
-    type->name = read_id(reader, node);
-    type->kind = read_choice(reader, read_required(reader, node, "type"), type_names, TYPE_ACTION);
-    refuse_foreign_keys(reader, node, type->kind);
     switch (type->kind) {
     case TYPE_BOOLEAN:
     case TYPE_ENUM:
@@ -370,4 +373,17 @@ void type_read(struct reader *reader, const struct node *node, struct type *type
     default:
         break;
     }
+}
+
+bool type_read(struct reader *reader, const struct node *node, struct type *type)
+{
+    type->name = read_id(reader, node);
+    int kind = read_choice(reader, read_required(reader, node, "type"), type_names, -1);
+    if (kind < 0)
+        return false;
+    type->kind = kind;
+    refuse_foreign_keys(reader, node, type->kind);
+    bool failed_before = reader_begin_part(reader);
+    read_own_keys(reader, node, type);
+    return reader_end_part(reader, failed_before);
 }

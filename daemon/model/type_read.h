@@ -10,7 +10,8 @@
         "divisor", "notation", "keep_items"
 
 /* Reads the TYPE_KEYS of a node. The caller has checked that there are no strangers among them. */
-void type_read(struct reader *reader, const struct node *node, struct type *type);
+/* Returns whether the type is whole, so that values can be checked against it. */
+bool type_read(struct reader *reader, const struct node *node, struct type *type);
 /* Text that goes on the wire: printable ASCII of a bounded length. */
 const char *read_wire_text(struct reader *reader, const struct node *node);
 /* The same for a whole command, which has no place for a value. */

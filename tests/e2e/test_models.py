@@ -226,7 +226,8 @@ MISTAKES = [
     (control("type: text", "get: '008500000204'", base=NEC), 5, "its header says 2"),
     (control("get_each: ['0396']", name="lamp_hours", base=NEC), 4, "5 or more bytes"),
     (control("values:", "  hdmi1: {code: [A1, 1a]}", name="input", base=NEC), 5, "in capitals"),
-    (control("type: object", "set: 0310000002{a}{b}", "fields:", "  a: {type: integer, digits: 2}",
+    (control("type: object", "set: 0310000002{a}{b}", "fields:",
+             "  a: {type: integer, digits: 2, notation: hex}",
              "  b: {type: enum, values: {x: '01', y: '0200'}}", base=NEC), 5, "header says 2"),
     (control("notation: decimal", name="volume", base=NEC), 4, "must be hex or hex_le"),
     (control("item:", "  notation: decimal", name="lamp_hours", base=NEC), 5, "must be hex"),
@@ -249,8 +250,68 @@ MISTAKES = [
 
 def test_a_mistake_in_a_model_file_is_given_with_file_line_and_cause(check):
     for text, line, cause in MISTAKES:
-        message = check(mine=text)
+        [message] = check(mine=text).splitlines()
         assert f"models/mine.yaml:{line}: " in message and cause in message, text
+
+
+def lines_at_fault(output):
+    return [int(re.search(r"models/mine.yaml:(\d+): ", line)[1]) for line in output.splitlines()]
+
+
+@pytest.mark.parametrize("base", [GENERIC, NEC, PANASONIC])
+def test_no_mistake_in_a_control_hides_one_in_another(check, base):
+    start = control(base=base)
+    text, expected = start.removesuffix("  knob:\n"), []
+    for number, (whole, line, _) in enumerate(MISTAKES):
+        if whole.startswith(start):
+            expected.append(text.count("\n") + line - 2)
+            text += f"  knob{number}:\n" + whole.removeprefix(start)
+    assert len(expected) > 2 and lines_at_fault(check(mine=text)) == expected
+
+
+SPOILT = f"""\
+extnd: {HDT2000}                # wrong
+baud: 19201                     # wrong
+name: A
+name: B                         # wrong
+timing:
+  gapp: 1s                      # wrong
+  timeout: 3                    # wrong
+statuses:
+  '00': {{power: yes please}}     # wrong
+  '80': {{falt: lamp}}            # wrong
+controls:
+  frezee: null                  # wrong
+  pip: null                     # wrong, and only in what is inherited
+  power: {{hold: maybe}}          # wrong
+  lamp_hours:
+    max_items: 1                # wrong
+  knob:
+    type: enum
+    set: CF KNOB {{}}
+    confrim: true               # wrong
+    poll: often                 # wrong
+    toggles: frieze             # wrong
+    values:
+      a: {{code: []}}             # wrong
+      b: {{}}                     # wrong
+  dial:
+    type: object
+    requires: {{knob: [c]}}
+    admin: 7                    # wrong
+    fields:
+      x: {{type: integre}}        # wrong
+      y: {{type: pin, default: 1}}  # wrong
+"""
+
+
+def test_every_mistake_in_a_model_file_is_told_and_none_that_follows_from_one(check):
+    wrong = [number for number, line in enumerate(SPOILT.splitlines(), 1) if "# wrong" in line]
+    assert lines_at_fault(check(mine=SPOILT, child="extend: mine")) == wrong
+
+
+def test_a_line_that_upsets_much_of_what_is_inherited_is_told_once(check):
+    assert lines_at_fault(check(mine=f"extend: {GENERIC}\nprotocol: nec\nbaud: 1\n")) == [2, 3]
 
 
 def test_a_mistake_in_an_extended_file_is_given_where_it_stands(check):
