@@ -10,9 +10,14 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/socket.h>
 #include <time.h>
 
 #define IDLE_TIME SECONDS(60)
+
+enum {
+    SHORT_ANSWER_MAX = 16 << 10
+};
 
 /* The timer is only ever moved earlier here, which keeps it off the path of a busy connection. */
 void call_enter(struct call *call, enum call_stage stage)
@@ -212,16 +217,19 @@ static void on_sent(struct evhttp_request *request, void *data)
     pin(call);
 }
 
-/* A socket nearly always has room, so the answer is written now instead of after asking the kernel.
- * Pipelined requests do wait, or they could keep the line's timers out. Returns whether all went.
- */
+/* A socket nearly always has room for a short answer, so it is sent now instead of after asking the
+ * kernel, and with send, which costs less than libevent's writev. Pipelined requests do wait, or
+ * they could keep the line's timers out. Returns whether all went. */
 static bool write_at_once(struct call *call)
 {
     struct evbuffer *output = bufferevent_get_output(call->buffer);
-    if (call->encrypted || evbuffer_get_length(bufferevent_get_input(call->buffer)) > 0)
+    size_t size = evbuffer_get_length(output);
+    if (call->encrypted || size > SHORT_ANSWER_MAX ||
+        evbuffer_get_length(bufferevent_get_input(call->buffer)) > 0)
         return false;
+    ssize_t sent = send(call->fd, evbuffer_pullup(output, -1), size, 0);
     evbuffer_unfreeze(output, 1);
-    evbuffer_write(output, call->fd);
+    evbuffer_drain(output, sent > 0 ? (size_t)sent : 0);
     evbuffer_freeze(output, 1);
     if (evbuffer_get_length(output) > 0)
         return false;
@@ -240,14 +248,21 @@ static const char *date_of(struct http *http)
     return http->date;
 }
 
+/* evhttp leaves it out for HTTP/1.0. snprintf would be a fiftieth of a cached read. */
+static void set_length(struct call *call, size_t length)
+{
+    char digits[24] = "", *first = digits + sizeof(digits) - 1;
+    for (size_t rest = length; rest > 0 || !*first; rest /= 10)
+        *--first = (char)('0' + rest % 10);
+    call_set_header(call, "Content-Length", first);
+}
+
 void call_send(struct call *call, int status, const char *content_type)
 {
     struct evhttp_request *request = call->request;
     struct evbuffer *body = call_body(call);
-    char length[24];
-    snprintf(length, sizeof(length), "%zu", evbuffer_get_length(body));
     call_set_header(call, "Content-Type", content_type);
-    call_set_header(call, "Content-Length", length); /* evhttp leaves it out for HTTP/1.0 */
+    set_length(call, evbuffer_get_length(body));
     call_set_header(call, "Cache-Control", "no-store");
     call_set_header(call, "Date", date_of(call->http));
     if (strcmp(content_type, "application/json") != 0)
