@@ -108,7 +108,8 @@ struct projector_config {
 
 struct group_config {
     const char *id, *name;
-    struct names members; /* projectors only, each once */
+    struct names members;    /* projectors only, each once */
+    const size_t *positions; /* of each among the projectors */
 };
 
 struct scene_config {

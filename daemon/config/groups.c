@@ -49,16 +49,19 @@ void select_projectors(struct loader *loader, const struct node *node, const cha
         fail_unknown(loader, node, lister, name);
 }
 
-static struct names names_of(struct loader *loader, json_t *selected)
+static void set_members(struct loader *loader, struct group_config *group, json_t *selected)
 {
     struct names names = {loader_alloc(loader, json_object_size(selected), sizeof(const char *))};
+    size_t *positions = loader_alloc(loader, json_object_size(selected), sizeof(*positions));
     const char *id;
     json_t *unused;
     json_object_foreach(selected, id, unused) {
         const struct projector_config *projector = index_get(&loader->config->projectors_by_id, id);
+        positions[names.count] = (size_t)(projector - loader->config->projectors);
         names.at[names.count++] = projector->id;
     }
-    return names;
+    group->members = names;
+    group->positions = positions;
 }
 
 /* The groups that it holds come first. `entries` has the node of every group, in their order.
@@ -93,7 +96,7 @@ static void load_members(struct loader *loader, const struct node *entries,
         index_put(&seen, listed.at[i], group);
     }
     index_remove(begun, group->id);
-    group->members = names_of(loader, selected);
+    set_members(loader, group, selected);
     index_finish(&seen);
     json_decref(selected);
 }

@@ -212,7 +212,8 @@ void driver_extend_hold(struct driver *driver, const struct operation *operation
     timer_set_after(&driver->timer, 0);
 }
 
-struct job *driver_add(struct driver *driver, struct changes *changes, struct operation *operation)
+struct job *driver_add(struct driver *driver, const struct changes *changes,
+                       struct operation *operation)
 {
     for (size_t i = 0; i < changes->count; i++) {
         if (changes->at[i].kind == CHANGE_HOLD || change_is_power(&changes->at[i], false))

@@ -48,9 +48,10 @@ bool driver_is_idle(const struct driver *driver);
 /* Whether it has lifted a mute, and has yet to put it back. */
 bool driver_owes_mute(const struct driver *driver);
 
-/* Carries out the operation, and takes over its changes. The job is not looked at before the next
+/* Carries out the operation, which asks for these changes. The job is not looked at before the next
  * driver_run, and is valid until then. */
-struct job *driver_add(struct driver *driver, struct changes *changes, struct operation *operation);
+struct job *driver_add(struct driver *driver, const struct changes *changes,
+                       struct operation *operation);
 /* If the changes are just a hold that is going on, returns its operation. A group's hold is found
  * only under the group's id, and any other only under NULL. */
 struct operation *driver_find_hold(const struct driver *driver, const struct changes *changes,

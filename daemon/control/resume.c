@@ -85,6 +85,7 @@ static bool go_on(struct site *site, struct operation *operation, const json_t *
                              : "the daemon restarted, and was away too long");
     }
     struct job *job = driver_add(&projector->driver, &changes, operation);
+    changes_finish(&changes);
     job->deadline = job->asked_at + time_left(operation, away);
     rare_error_set(&job->error, &before);
     job->unverified = !json_is_true(json_object_get(record, "verified"));

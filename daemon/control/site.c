@@ -40,6 +40,7 @@ static void pay_owed(const json_t *owed, struct projector *projector)
         struct operation *operation = operation_create(projector->ledger, projector->config->id,
                                                        "reload", json_incref(settings));
         driver_add(&projector->driver, &changes, operation);
+        changes_finish(&changes);
         driver_run(&projector->driver);
     }
     json_decref(place);

@@ -34,5 +34,11 @@ struct projector *site_find_projector(const struct site *site, const char *id, s
 const struct group_config *site_find_group(const struct site *site, const char *id,
                                            struct error *error);
 
+static inline struct projector *site_member(const struct site *site,
+                                            const struct group_config *group, size_t number)
+{
+    return site->projectors[group->positions[number]];
+}
+
 void site_watch(struct site *site, struct site_watcher *watcher);
 void site_unwatch(struct site_watcher *watcher);

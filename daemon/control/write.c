@@ -17,6 +17,7 @@ struct share {
     const json_t *settings;
     struct changes changes;
     json_t *values;  /* the same, to be shown */
+    bool borrows;    /* both from an earlier share */
     struct job *job; /* NULL if it was not admitted */
 };
 
@@ -32,7 +33,7 @@ static bool admit(const struct projector *projector, const struct changes *chang
 }
 
 /* A write shows that someone is there, also one that turns out to need no frame. */
-static struct job *add_job(struct projector *projector, struct changes *changes,
+static struct job *add_job(struct projector *projector, const struct changes *changes,
                            struct operation *operation)
 {
     if (!change_is_power(&changes->at[changes->count - 1], false))
@@ -99,6 +100,8 @@ struct operation *projector_write(struct projector *projector, const struct writ
 static void shares_destroy(struct share *shares, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
+        if (shares[i].borrows)
+            continue;
         changes_finish(&shares[i].changes);
         json_decref(shares[i].values);
     }
@@ -121,8 +124,9 @@ static bool parse_share(struct share *share, enum role role, struct index *known
     bool is_plain = !has_label(projector, settings);
     if (is_plain && like && like->settings == settings &&
         like->projector->model == projector->model) {
-        changes_copy(&share->changes, &like->changes);
-        share->values = json_incref(like->values);
+        share->changes = like->changes;
+        share->values = like->values;
+        share->borrows = true;
         return true;
     }
     if (!parse_for(&share->changes, projector, settings, role, error))
@@ -188,10 +192,9 @@ static void start_member(struct group *group, struct share *share, const struct 
 }
 
 /* The members on one chain may share a broadcast, and all the members of a hold keep in step. */
-static void form_teams(struct share *shares, size_t count)
+static void form_teams(const struct config *config, struct share *shares, size_t count)
 {
-    struct index chains = {0};
-    struct team *holding = NULL;
+    struct team **chains = xcalloc(config->port_count, sizeof(struct team *)), *holding = NULL;
     for (const struct share *share = shares; share < shares + count; share++) {
         const struct port_config *port = share->projector->port->config;
         struct timer *alarm = &share->projector->driver.timer;
@@ -201,20 +204,20 @@ static void form_teams(struct share *shares, size_t count)
         }
         if (!share->job || port->projector_count < 2)
             continue;
-        if (!index_get(&chains, port->id))
-            index_put(&chains, port->id, team_create(port->projector_count));
-        share->job->chain = team_join(index_get(&chains, port->id), alarm);
+        struct team **chain = &chains[port - config->ports];
+        *chain = *chain ? *chain : team_create(port->projector_count);
+        share->job->chain = team_join(*chain, alarm);
     }
-    index_finish(&chains);
+    free(chains);
 }
 
-static struct operation *start_all(struct operation *whole, enum subject_kind kind,
-                                   struct share *shares, size_t count)
+static struct operation *start_all(struct site *site, struct operation *whole,
+                                   enum subject_kind kind, struct share *shares, size_t count)
 {
     struct group *group = group_create(whole, kind, count);
     for (size_t i = 0; i < count; i++)
         start_member(group, &shares[i], whole);
-    form_teams(shares, count);
+    form_teams(site->config, shares, count);
     for (size_t i = 0; i < count; i++)
         driver_run_within(&shares[i].projector->driver, member_delay(i));
     return group_start(group);
@@ -226,13 +229,13 @@ struct operation *group_write(struct site *site, const struct group_config *conf
     size_t count = config->members.count;
     struct share *shares = xcalloc(count, sizeof(*shares));
     for (size_t i = 0; i < count; i++)
-        shares[i] =
-            (struct share){site_find_projector(site, config->members.at[i], NULL), write->settings};
+        shares[i] = (struct share){site_member(site, config, i), write->settings};
     if (!parse_shares(shares, count, write->role, error))
         return NULL;
     struct operation *operation = extend_holds(shares, count, config->id);
     if (!operation)
-        operation = start_all(operation_create(&site->ledger, config->id, write->sender,
+        operation = start_all(site,
+                              operation_create(&site->ledger, config->id, write->sender,
                                                json_incref(shares[0].values)),
                               SUBJECT_GROUP, shares, count);
     shares_destroy(shares, count);
@@ -250,8 +253,9 @@ struct operation *members_write(struct site *site, enum subject_kind kind, const
         shares[count++] = (struct share){site_find_projector(site, id, NULL), settings};
     if (!parse_shares(shares, count, ROLE_CONTROL, error))
         return NULL;
-    struct operation *operation = start_all(
-        operation_create(&site->ledger, subject, sender, json_incref(set)), kind, shares, count);
+    struct operation *operation =
+        start_all(site, operation_create(&site->ledger, subject, sender, json_incref(set)), kind,
+                  shares, count);
     shares_destroy(shares, count);
     return operation;
 }

@@ -73,7 +73,7 @@ void auto_off_postpone_group(struct site *site, const struct group_config *group
 {
     bool applies = false;
     for (size_t i = 0; i < group->members.count; i++) {
-        struct projector *projector = site_find_projector(site, group->members.at[i], NULL);
+        struct projector *projector = site_member(site, group, i);
         applies |= projector->idleness.due != NEVER;
         idleness_restart(&projector->idleness, projector_now(projector));
     }

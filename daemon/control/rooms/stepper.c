@@ -39,6 +39,7 @@ void stepper_write(struct stepper *stepper, const struct control *control, json_
         struct operation *operation = operation_create(&stepper->ledger, projector->config->id,
                                                        stepper->sender, json_object());
         driver_add(&projector->driver, &changes, operation);
+        changes_finish(&changes);
         waiter_start(&stepper->waiter, operation, NEVER, on_written, stepper);
         driver_run(&projector->driver);
     } else {

@@ -176,15 +176,6 @@ bool changes_parse(struct changes *changes, const struct model *model, const jso
     return true;
 }
 
-void changes_copy(struct changes *copy, const struct changes *changes)
-{
-    *copy = (struct changes){xcalloc(changes->count, sizeof(*copy->at)), changes->count};
-    for (size_t i = 0; i < changes->count; i++) {
-        copy->at[i] = changes->at[i];
-        json_incref(copy->at[i].value);
-    }
-}
-
 void changes_finish(struct changes *changes)
 {
     for (size_t i = 0; i < changes->count; i++)

@@ -36,7 +36,6 @@ struct changes {
  * which they can take effect. Nothing comes out unless all of it is valid. */
 bool changes_parse(struct changes *changes, const struct model *model, const json_t *settings,
                    bool admin, struct error *error);
-void changes_copy(struct changes *copy, const struct changes *changes);
 void changes_finish(struct changes *changes);
 /* As settings that are fit to be shown: normalized, and with any PIN masked. The caller owns it. */
 json_t *changes_to_json(const struct changes *changes);

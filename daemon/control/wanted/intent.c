@@ -181,7 +181,7 @@ static struct lane *lane_of(struct intent *intent, const char *sender)
     return lane;
 }
 
-struct job *intent_add(struct intent *intent, struct changes *changes, const char *sender,
+struct job *intent_add(struct intent *intent, const struct changes *changes, const char *sender,
                        const struct state *state, usec now)
 {
     bool switches_off = change_is_power(&changes->at[changes->count - 1], false);
@@ -206,7 +206,6 @@ struct job *intent_add(struct intent *intent, struct changes *changes, const cha
     TAILQ_INSERT_TAIL(&job->lane->jobs, job, link);
     intent->job_count++;
     intent->changed = true;
-    changes_finish(changes);
     return job;
 }
 

@@ -85,8 +85,8 @@ struct intent {
 
 void intent_init(struct intent *intent, const struct model *model);
 
-/* Takes over the changes. The caller fills in the job's operation. */
-struct job *intent_add(struct intent *intent, struct changes *changes, const char *sender,
+/* The caller fills in the job's operation. */
+struct job *intent_add(struct intent *intent, const struct changes *changes, const char *sender,
                        const struct state *state, usec now);
 /* Its parts must all have ended. */
 void intent_remove(struct intent *intent, struct job *job);

@@ -160,14 +160,38 @@ static void end_operation(const struct job *job)
         operation_fail(job->operation, &outcome.error);
 }
 
+static bool is_asked_for(const struct part *part)
+{
+    return part->goal && part->goal->change.kind != CHANGE_UNMUTE;
+}
+
+static bool can_be_resumed(const struct part *part)
+{
+    return part->goal->change.kind == CHANGE_VALUE && !type_has_pin(&part->control->type);
+}
+
+/* At first all is left, and thousands of members can share that. */
+static bool is_all_left(const struct job *job)
+{
+    const json_t *values = job->operation->values;
+    size_t same = 0, left = 0;
+    for (const struct part *part = job->parts; part < job->parts + job->count; part++) {
+        left += is_asked_for(part);
+        same += is_asked_for(part) && can_be_resumed(part) &&
+                json_equal(part->goal->change.value, json_object_get(values, part->control->name));
+    }
+    return same == left && left == json_object_size(values);
+}
+
 void job_update_rest(struct job *job)
 {
     struct rest rest = outcome_so_far(job);
-    rest.values = json_object();
-    for (const struct part *part = job->parts; part < job->parts + job->count; part++) {
-        if (!part->goal || part->goal->change.kind == CHANGE_UNMUTE)
+    bool is_all = is_all_left(job);
+    rest.values = is_all ? json_incref(job->operation->values) : json_object();
+    for (const struct part *part = job->parts; !is_all && part < job->parts + job->count; part++) {
+        if (!is_asked_for(part))
             continue;
-        if (part->goal->change.kind == CHANGE_VALUE && !type_has_pin(&part->control->type))
+        if (can_be_resumed(part))
             json_object_set(rest.values, part->control->name, part->goal->change.value);
         else if (rest.error.code == ERROR_NONE || rest.error.code == ERROR_SUPERSEDED)
             error_set(&rest.error, ERROR_PORT_DOWN,

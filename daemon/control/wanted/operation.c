@@ -5,6 +5,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 enum {
     ENDED_MAX = 1024 /* a group's operation counts once more for each member */
@@ -62,13 +63,14 @@ struct operation *ledger_find(const struct ledger *ledger, const char *id)
 struct operation *operation_recreate(struct ledger *ledger, uint64_t id, const char *subject,
                                      const char *sender, json_t *values)
 {
-    struct operation *operation = xcalloc(1, sizeof(*operation));
-    *operation = (struct operation){.ledger = ledger,
-                                    .references = 1,
-                                    .subject = xstrdup(subject),
-                                    .sender = xstrdup(sender),
-                                    .values = values,
-                                    .created_wall = wall_time()};
+    struct operation *operation =
+        xcalloc(1, sizeof(*operation) + strlen(subject) + 1 + strlen(sender) + 1);
+    *operation = (struct operation){
+        .ledger = ledger, .references = 1, .values = values, .created_wall = wall_time()};
+    operation->subject = operation->texts;
+    char *after = stpcpy(operation->texts, subject) + 1;
+    stpcpy(after, sender);
+    operation->sender = after;
     snprintf(operation->id, sizeof(operation->id), "%" PRIu64, id);
     LIST_INIT(&operation->waiters);
     index_put(&ledger->by_id, operation->id, operation);
@@ -103,8 +105,6 @@ void operation_unref(struct operation *operation)
     json_decref(operation->details);
     free(operation->text);
     free(operation->members);
-    free(operation->subject);
-    free(operation->sender);
     free(operation);
 }
 
@@ -191,10 +191,7 @@ void operation_set_rest(struct operation *operation, const struct rest *rest)
 {
     bool is_first = !operation->rest.values; /* which its announcement will tell */
     json_decref(operation->rest.values);
-    /* At first all is left, and thousands of members can share that. */
-    operation->rest.values =
-        json_incref(json_equal(rest->values, operation->values) ? operation->values : rest->values);
-    json_decref(rest->values);
+    operation->rest.values = rest->values;
     operation->rest.verified = rest->verified;
     rare_error_set(&operation->rest.error, &rest->error);
     if (!is_first)

@@ -67,8 +67,8 @@ struct operation {
     unsigned references;
     char id[24];
     enum subject_kind kind;
-    char *subject; /* its id */
-    char *sender;
+    const char *subject; /* its id */
+    const char *sender;
     json_t *values;
     usec created_wall;
 
@@ -96,6 +96,7 @@ struct operation {
     TAILQ_ENTRY(operation) link; /* among the ledger's pending or ended ones */
     TAILQ_ENTRY(operation) untold_link;
     bool is_untold; /* its announcement waits in the ledger */
+    char texts[];   /* subject and sender */
 };
 
 /* All pending operations, and the last that ended. */

@@ -59,12 +59,6 @@ void buffer_begin_group(struct evbuffer *buffer, const struct group_config *grou
     json_decref(name);
 }
 
-static struct projector *member_of(const struct call *call, const struct group_config *group,
-                                   size_t position)
-{
-    return site_find_projector(call->http->site, group->members.at[position], NULL);
-}
-
 static void begin_group(struct call *call, const struct group_config *group)
 {
     struct evbuffer *body = call_body(call);
@@ -72,7 +66,7 @@ static void begin_group(struct call *call, const struct group_config *group)
     bool online = true;
     buffer_begin_group(body, group);
     for (size_t i = 0; i < group->members.count; i++) {
-        const struct state *state = &member_of(call, group, i)->state;
+        const struct state *state = &site_member(call->http->site, group, i)->state;
         const char *own = power_names[state->power];
         power = !power || power == own ? own : "mixed";
         online &= state->presence == PRESENCE_ONLINE;
@@ -93,7 +87,8 @@ static bool add_to_group(struct call *call, const struct group_config *group, si
         begin_group(call, group);
     else
         buffer_add_text(call_body(call), ",");
-    buffer_add_text(call_body(call), view_text(member_of(call, group, (*position)++)));
+    buffer_add_text(call_body(call),
+                    view_text(site_member(call->http->site, group, (*position)++)));
     return true;
 }
 
@@ -132,7 +127,7 @@ bool get_group(struct call *call, struct error *error)
 static bool announce_and_add(struct call *call, struct instalments *instalments)
 {
     if (instalments->inner < call->subject.group->members.count)
-        projector_announce(member_of(call, call->subject.group, instalments->inner));
+        projector_announce(site_member(call->http->site, call->subject.group, instalments->inner));
     return add_to_subject(call, instalments);
 }
 
