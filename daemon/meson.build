@@ -118,6 +118,7 @@ core_sources = files(
   'control/wanted/group.c',
   'control/wanted/intent.c',
   'control/wanted/job.c',
+  'control/wanted/lockstep.c',
   'control/wanted/operation.c',
   'control/wanted/operation_text.c',
   'control/wanted/precedence.c',

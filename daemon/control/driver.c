@@ -3,6 +3,7 @@
 #include "control/survey.h"
 #include "control/wanted/job.h"
 #include "control/wanted/operation_text.h"
+#include "control/wanted/team.h"
 
 #include <string.h>
 
@@ -155,7 +156,7 @@ static void on_timer(void *data)
 static bool release(const struct driver *driver, const struct job *job)
 {
     struct goal *hold = job_hold(job);
-    if (!hold || (!goal_is_holding(hold) && teammate_lead(job->holding) != LEAD_BEHIND))
+    if (!hold || (!goal_is_holding(hold) && lockstep_lead(job->holding) != LEAD_BEHIND))
         return false;
     hold->progress.hold_until = earlier(hold->progress.hold_until, clock_now(driver->setup.clock));
     return true;

@@ -2,6 +2,7 @@
 
 #include "control/wanted/job.h"
 #include "control/wanted/precedence.h"
+#include "control/wanted/team.h"
 
 static void plan_part(const struct survey *survey, const struct part *part, struct plan *plan)
 {
@@ -10,7 +11,7 @@ static void plan_part(const struct survey *survey, const struct part *part, stru
                                         survey->now,
                                         part->job->asked_at,
                                         intent_wants_power_on(survey->intent),
-                                        teammate_lead(part->job->holding)};
+                                        lockstep_lead(part->job->holding)};
     plan_change(plan, &situation, &part->goal->change, &part->goal->progress);
 }
 

@@ -194,13 +194,14 @@ static void start_member(struct group *group, struct share *share, const struct 
 /* The members on one chain may share a broadcast, and all the members of a hold keep in step. */
 static void form_teams(const struct config *config, struct share *shares, size_t count)
 {
-    struct team **chains = xcalloc(config->port_count, sizeof(struct team *)), *holding = NULL;
+    struct team **chains = xcalloc(config->port_count, sizeof(struct team *));
+    struct lockstep *holding = NULL;
     for (const struct share *share = shares; share < shares + count; share++) {
         const struct port_config *port = share->projector->port->config;
         struct timer *alarm = &share->projector->driver.timer;
         if (share->job && job_hold(share->job)) {
-            holding = holding ? holding : team_create(count);
-            share->job->holding = team_join(holding, alarm);
+            holding = holding ? holding : lockstep_create(count);
+            share->job->holding = lockstep_join(holding, alarm);
         }
         if (!share->job || port->projector_count < 2)
             continue;

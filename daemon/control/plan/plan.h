@@ -4,9 +4,9 @@
 
 #include "control/known/state.h"
 #include "control/wanted/change.h"
+#include "control/wanted/lockstep.h"
 #include "control/wanted/operation.h"
 #include "control/wanted/progress.h"
-#include "control/wanted/team.h"
 
 /* A hold that is shorter than a wait for the line, which is at most a gap and a status read, would
  * otherwise be lost by chance. */

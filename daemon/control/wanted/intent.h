@@ -9,6 +9,7 @@
 #pragma once
 
 #include "control/wanted/change.h"
+#include "control/wanted/lockstep.h"
 #include "control/wanted/operation.h"
 #include "control/wanted/progress.h"
 
@@ -58,12 +59,12 @@ struct job {
     struct operation *operation; /* NULL if that has ended before the job */
     usec asked_at, deadline;
     enum job_phase phase;
-    struct rare_error error;  /* why it has gone wrong, if it has */
-    bool unverified;          /* something that it did in an earlier run is */
-    bool moved;               /* since its operation's `rest` was set */
-    bool needs_power_on;      /* it switches on, or came while the projector was not on */
-    struct teammate *chain;   /* among a group's members on one chain, or NULL */
-    struct teammate *holding; /* among all members of a group's hold, or NULL */
+    struct rare_error error;         /* why it has gone wrong, if it has */
+    bool unverified;                 /* something that it did in an earlier run is */
+    bool moved;                      /* since its operation's `rest` was set */
+    bool needs_power_on;             /* it switches on, or came while the projector was not on */
+    struct teammate *chain;          /* among a group's members on one chain, or NULL */
+    struct lockstep_member *holding; /* among all members of a group's hold, or NULL */
     size_t count;
     struct part parts[];
 };

@@ -62,7 +62,7 @@ void part_send(struct part *part, bool risky)
     if (part->goal->change.kind == CHANGE_UNMUTE)
         job->phase = JOB_LIFTED;
     if (part->goal->change.kind == CHANGE_HOLD && job->holding)
-        teammate_count_frame(job->holding);
+        lockstep_count_frame(job->holding);
 }
 
 void goal_note_write(struct intent *intent, struct goal *goal, const struct exchange *exchange,
@@ -241,7 +241,7 @@ void jobs_sweep(struct intent *intent)
         if (job->operation)
             end_operation(job);
         teammate_leave(job->chain);
-        teammate_leave(job->holding);
+        lockstep_leave(job->holding);
         intent_remove(intent, job);
     }
 }

@@ -8,8 +8,6 @@
 
 struct team {
     size_t joined, present;
-    long most_frames;
-    bool cut_short; /* a member has stopped moving */
     struct teammate mates[];
 };
 
@@ -40,7 +38,6 @@ void teammate_leave(struct teammate *mate)
     if (!mate)
         return;
     mate->alarm = NULL;
-    mate->team->cut_short |= mate->frames > 0;
     mate->stance.kind = STANCE_APART;
     wake_others(mate);
     if (--mate->team->present == 0)
@@ -86,28 +83,4 @@ enum verdict teammate_judge(const struct teammate *mate, const struct stance *ow
     }
     *until = (is_same(&mate->stance, own) ? mate->ready_at : now) + GATHERING_TIME;
     return verdict == VERDICT_WAIT && now >= *until ? VERDICT_ALONE : verdict;
-}
-
-void teammate_count_frame(struct teammate *mate)
-{
-    struct team *team = mate->team;
-    team->most_frames = later(team->most_frames, ++mate->frames);
-    if (teammate_lead(mate) == LEAD_LEVEL)
-        wake_others(mate);
-}
-
-enum lead teammate_lead(const struct teammate *mate)
-{
-    if (!mate)
-        return LEAD_LEVEL;
-    const struct team *team = mate->team;
-    if (mate->frames < team->most_frames)
-        return LEAD_BEHIND;
-    if (team->cut_short)
-        return LEAD_OVER;
-    for (const struct teammate *other = team->mates; other < team->mates + team->joined; other++) {
-        if (other->alarm && other->frames < mate->frames)
-            return LEAD_AHEAD;
-    }
-    return LEAD_LEVEL;
 }

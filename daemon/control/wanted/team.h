@@ -1,4 +1,4 @@
-/* Lets the jobs of a group's members act together without knowing each other. Each says where it
+/* Lets the jobs of a group's members on one chain share a broadcast. Each says where it
  * stands, and is woken when another does. A team is freed when its last member leaves. */
 #pragma once
 
@@ -25,7 +25,6 @@ struct teammate {
     struct timer *alarm; /* NULL unless it is a member at present */
     struct stance stance;
     usec ready_at; /* since when it has stood so */
-    long frames;   /* of holds */
 };
 
 struct team *team_create(size_t size);
@@ -45,15 +44,3 @@ void teammate_set_stance(struct teammate *mate, const struct stance *stance, use
  * alone after all. */
 enum verdict teammate_judge(const struct teammate *mate, const struct stance *own,
                             size_t chain_size, usec now, usec *until);
-
-/* Members of a hold send their frames in rounds, so that each gets as many. */
-enum lead {
-    LEAD_LEVEL,
-    LEAD_BEHIND,
-    LEAD_AHEAD,
-    LEAD_OVER, /* it is level with a member that has stopped */
-};
-
-void teammate_count_frame(struct teammate *mate);
-/* NULL is level. */
-enum lead teammate_lead(const struct teammate *mate);
