@@ -85,6 +85,8 @@ size_t text_character_size(const char *text, size_t available)
 
 void text_sanitize(char *text)
 {
+    while (*text >= ' ' && *text <= '~')
+        text++;
     for (char *end = text + strlen(text); text < end;) {
         size_t size = text_character_size(text, (size_t)(end - text));
         if (size == 0 || iscntrl((unsigned char)*text))

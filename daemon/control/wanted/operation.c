@@ -131,7 +131,9 @@ static void tell(struct operation *operation)
 {
     struct ledger *ledger = operation->ledger;
     bool is_ended_group = operation->members && operation->state != OPERATION_PENDING;
-    if ((operation->parent || is_ended_group) && !operation->text)
+    free(operation->text);
+    operation->text = NULL;
+    if (operation->parent || is_ended_group)
         operation->text = operation_to_text(operation, NULL);
     update_waiters(operation);
     ledger->handler->changed(ledger->data, operation);
@@ -174,8 +176,6 @@ static void tell_later(struct operation *operation)
 void operation_announce(struct operation *operation)
 {
     const struct operation *whole = operation->parent ? operation->parent : operation;
-    free(operation->text);
-    operation->text = NULL;
     (whole->member_count > BATCH_SIZE ? tell_later : tell)(operation);
 }
 

@@ -82,7 +82,7 @@ struct operation {
         struct rare_error error;
     } rest;
     json_t *details; /* more members for its JSON, or NULL */
-    char *text;      /* its JSON, if it is a member's or an ended group's; or NULL */
+    char *text;      /* its JSON as last told, if it is a member's or an ended group's */
 
     struct operation **members; /* NULL if it is a projector's */
     size_t member_count;

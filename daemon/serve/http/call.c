@@ -15,10 +15,6 @@
 
 #define IDLE_TIME SECONDS(60)
 
-enum {
-    SHORT_ANSWER_MAX = 16 << 10
-};
-
 /* The timer is only ever moved earlier here, which keeps it off the path of a busy connection. */
 void call_enter(struct call *call, enum call_stage stage)
 {
@@ -178,11 +174,25 @@ void buffer_add_text(struct evbuffer *buffer, const char *text)
     evbuffer_add(buffer, text, strlen(text));
 }
 
+static void free_text(const void *text, size_t size, void *data)
+{
+    free(data);
+}
+
+void buffer_take_text(struct evbuffer *buffer, char *text)
+{
+    size_t size = strlen(text);
+    if (size > SHORT_TEXT_MAX) {
+        evbuffer_add_reference(buffer, text, size, free_text, text);
+        return;
+    }
+    evbuffer_add(buffer, text, size);
+    free(text);
+}
+
 void buffer_add_json(struct evbuffer *buffer, json_t *json)
 {
-    char *text = value_to_text(json);
-    buffer_add_text(buffer, text);
-    free(text);
+    buffer_take_text(buffer, value_to_text(json));
     json_decref(json);
 }
 
@@ -224,7 +234,7 @@ static bool write_at_once(struct call *call)
 {
     struct evbuffer *output = bufferevent_get_output(call->buffer);
     size_t size = evbuffer_get_length(output);
-    if (call->encrypted || size > SHORT_ANSWER_MAX ||
+    if (call->encrypted || size > SHORT_TEXT_MAX ||
         evbuffer_get_length(bufferevent_get_input(call->buffer)) > 0)
         return false;
     ssize_t sent = send(call->fd, evbuffer_pullup(output, -1), size, 0);

@@ -13,6 +13,10 @@
 #define API_PREFIX "/api/v1"
 #define REQUEST_TIME SECONDS(10) /* to send one, and to take its answer */
 
+enum {
+    SHORT_TEXT_MAX = 16 << 10 /* what is longer is not copied */
+};
+
 enum call_stage {
     CALL_NEW,  /* accepted, and not yet known to be anyone */
     CALL_IDLE, /* between requests */
@@ -135,5 +139,6 @@ void call_end_stream(struct call *call);
 
 int status_of(enum error_code code);
 void buffer_add_text(struct evbuffer *buffer, const char *text);
-/* Takes over the value. */
+/* Each takes over what it is given. */
+void buffer_take_text(struct evbuffer *buffer, char *text);
 void buffer_add_json(struct evbuffer *buffer, json_t *json);

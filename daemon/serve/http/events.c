@@ -57,7 +57,10 @@ static void send_to(const struct events *events, struct subscriber *subscriber,
 static struct evbuffer *copy_of(struct evbuffer *event)
 {
     struct evbuffer *copy = must(evbuffer_new());
-    evbuffer_add(copy, evbuffer_pullup(event, -1), evbuffer_get_length(event));
+    if (evbuffer_get_length(event) > SHORT_TEXT_MAX)
+        evbuffer_add_buffer_reference(copy, event);
+    else
+        evbuffer_add(copy, evbuffer_pullup(event, -1), evbuffer_get_length(event));
     return copy;
 }
 

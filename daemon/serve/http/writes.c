@@ -15,9 +15,7 @@
 
 void buffer_add_operation(struct evbuffer *buffer, const struct operation *operation)
 {
-    char *text = operation_to_text(operation, NULL);
-    buffer_add_text(buffer, text);
-    free(text);
+    buffer_take_text(buffer, operation_to_text(operation, NULL));
 }
 
 static void send_operation(struct call *call, int status)
