@@ -74,6 +74,7 @@ core_sources = files(
   'bus/trace.c',
   'control/driver.c',
   'control/fetch.c',
+  'control/launch.c',
   'control/poller.c',
   'control/port.c',
   'control/projector.c',

@@ -1,5 +1,5 @@
 /* Lets equal JSON objects be one. Each takes some 400 bytes, and among thousands of projectors the
- * same statuses and temperatures come again and again. A zeroed pool is empty. */
+ * same statuses, temperatures and settings come again and again. A zeroed pool is empty. */
 #pragma once
 
 #include <jansson.h>

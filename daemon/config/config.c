@@ -70,6 +70,7 @@ static void loader_finish(struct loader *loader)
     index_finish(&loader->listeners);
     index_finish(&loader->repeated_ports);
     index_finish(&loader->faulty_models);
+    pool_finish(&loader->settings);
     arena_finish(&loader->scratch);
 }
 

@@ -1,6 +1,7 @@
 /* What the readers of the configuration's sections share. Private to config/. */
 #pragma once
 
+#include "base/pool.h"
 #include "config/config.h"
 
 enum {
@@ -14,7 +15,8 @@ struct loader {
     const char *folder;              /* ends with a slash, or is empty */
     struct index devices, addresses; /* to find what is used twice */
     struct index listeners;          /* by address: a struct claim */
-    struct arena scratch;            /* holds the documents */
+    struct pool settings; /* of scenes and schedules, which are mostly alike for all members */
+    struct arena scratch; /* holds the documents */
 
     /* What mistakes have left in doubt, so that nothing is reported that follows from them. */
     bool may_lack_ids, may_lack_models;

@@ -139,7 +139,7 @@ static json_t *load_set(struct loader *loader, const struct node *node)
         json_t *values =
             projector->model ? merge_for(loader, projector, targets, entries.count) : NULL;
         if (values)
-            json_object_set_new(set, projector->id, values);
+            json_object_set_new(set, projector->id, pool_share(&loader->settings, values));
     }
     for (size_t i = 0; i < entries.count; i++)
         json_decref(targets[i].projectors);

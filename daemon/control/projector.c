@@ -9,6 +9,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* Requests that join a pending value take no place in the queue, but they do take memory. */
+enum {
+    JOBS_MAX = 4096
+};
+
 static void log_silence(const struct projector *projector)
 {
     const struct projector_config *config = projector->config;
@@ -64,6 +69,26 @@ void projector_announce(struct projector *projector)
         log_change(projector);
         watchers_tell_state(projector->watchers, projector);
     }
+}
+
+bool projector_admit(const struct projector *projector, const struct changes *changes,
+                     struct error *error)
+{
+    const struct intent *intent = &projector->driver.intent;
+    if (!port_admit(projector->port, intent_covers(intent, changes) ? 0 : 1, error))
+        return false;
+    return intent->job_count < JOBS_MAX ||
+           error_set(error, ERROR_BUSY, "%s has %d operations pending; try again later",
+                     projector->config->id, JOBS_MAX);
+}
+
+/* A write shows that someone is there, also one that turns out to need no frame. */
+struct job *projector_add_job(struct projector *projector, const struct changes *changes,
+                              struct operation *operation)
+{
+    if (!change_is_power(&changes->at[changes->count - 1], false))
+        idleness_note_write(&projector->idleness, projector_now(projector));
+    return driver_add(&projector->driver, changes, operation);
 }
 
 static void remember_status(struct projector *projector, const struct exchange *exchange)
@@ -188,6 +213,7 @@ struct projector *projector_create(struct port *port, const struct projector_con
                                     .model = model_ref(config->model),
                                     .ledger = ledger,
                                     .watchers = watchers};
+    STAILQ_INIT(&projector->waiting);
     station_set_owner(station, &handler, projector);
     state_init(state, projector->model, &config->timing);
     state->readings.pool = readings;

@@ -42,7 +42,8 @@ struct projector {
     struct dependents dependents;
     struct idleness idleness;
     struct offer_boards boards;
-    struct restore *restore; /* that is under way, or NULL */
+    STAILQ_HEAD(, share) waiting; /* of groups' operations; see launch.h */
+    struct restore *restore;      /* that is under way, or NULL */
 
     struct view view;
     char *logged;
@@ -56,6 +57,13 @@ void projector_destroy(struct projector *projector);
 /* Whether it is the same unit under this configuration, given that its port stays. */
 bool projector_fits(const struct projector *projector, const struct projector_config *config);
 void projector_configure(struct projector *projector, const struct projector_config *config);
+
+/* Fails with port_down or busy unless a job with these changes can be added. */
+bool projector_admit(const struct projector *projector, const struct changes *changes,
+                     struct error *error);
+/* As driver_add, for what someone has asked for. */
+struct job *projector_add_job(struct projector *projector, const struct changes *changes,
+                              struct operation *operation);
 
 /* Tells the log and the watchers, if what is shown has changed. */
 void projector_announce(struct projector *projector);

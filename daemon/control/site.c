@@ -88,6 +88,7 @@ void site_configure(struct site *site, struct config *config)
     usec *rests = xcalloc(config->port_count, sizeof(*rests));
     struct config *old = site->config;
     json_t *owed = json_object();
+    launcher_flush(&site->launcher);
     /* A new port may be an old device under another name, so it waits out the old ones' gaps. */
     usec not_before = old ? keep_what_fits(site, config, ports, projectors, owed, rests) : LONG_AGO;
     free(site->ports);
@@ -155,12 +156,15 @@ struct site *site_create(struct clock *clock, struct config *config, port_simula
     struct site *site = xcalloc(1, sizeof(*site));
     *site = (struct site){.clock = clock, .simulate = simulate};
     ledger_init(&site->ledger, clock, &handler, site);
+    launcher_init(&site->launcher, clock);
     site_configure(site, config);
     return site;
 }
 
 void site_destroy(struct site *site)
 {
+    launcher_flush(&site->launcher);
+    launcher_finish(&site->launcher);
     for (size_t i = 0; i < site->config->projector_count; i++)
         projector_destroy(site->projectors[i]);
     for (size_t i = 0; i < site->config->port_count; i++)
@@ -187,6 +191,7 @@ void site_stop(struct site *site, bool resumable)
 {
     struct error error;
     error_set(&error, ERROR_PORT_DOWN, "the daemon is stopping");
+    launcher_flush(&site->launcher);
     site->stopping = true;
     for (size_t i = 0; i < site->config->projector_count; i++) {
         driver_stop(&site->projectors[i]->driver, &error, resumable);

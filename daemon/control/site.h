@@ -1,7 +1,7 @@
 /* Everything that one daemon runs: its ports, projectors and operations. Front ends start here. */
 #pragma once
 
-#include "control/projector.h"
+#include "control/launch.h"
 
 struct site {
     struct clock *clock;
@@ -11,6 +11,7 @@ struct site {
     struct projector **projectors; /* likewise */
     struct watchers watchers;
     struct ledger ledger;
+    struct launcher launcher;
     struct pool readings;
     unsigned configurations; /* how many it has had */
     bool stopping;

@@ -1,45 +1,6 @@
 #include "control/write.h"
 
-#include "control/wanted/group.h"
-#include "control/wanted/job.h"
-#include "control/wanted/team.h"
-
-#include <stdlib.h>
-
-/* Requests that join a pending value take no place in the queue, but they do take memory. */
-enum {
-    JOBS_MAX = 4096
-};
-
-/* What a group's or a scene's request asks of one member. */
-struct share {
-    struct projector *projector;
-    const json_t *settings;
-    struct changes changes;
-    json_t *values;  /* the same, to be shown */
-    bool borrows;    /* both from an earlier share */
-    struct job *job; /* NULL if it was not admitted */
-};
-
-static bool admit(const struct projector *projector, const struct changes *changes,
-                  struct error *error)
-{
-    const struct intent *intent = &projector->driver.intent;
-    if (!port_admit(projector->port, intent_covers(intent, changes) ? 0 : 1, error))
-        return false;
-    return intent->job_count < JOBS_MAX ||
-           error_set(error, ERROR_BUSY, "%s has %d operations pending; try again later",
-                     projector->config->id, JOBS_MAX);
-}
-
-/* A write shows that someone is there, also one that turns out to need no frame. */
-static struct job *add_job(struct projector *projector, const struct changes *changes,
-                           struct operation *operation)
-{
-    if (!change_is_power(&changes->at[changes->count - 1], false))
-        idleness_note_write(&projector->idleness, projector_now(projector));
-    return driver_add(&projector->driver, changes, operation);
-}
+#include <stdio.h>
 
 /* The text that the settings give for the input, or NULL. */
 static const char *given_input(const struct model *model, const json_t *settings)
@@ -83,29 +44,19 @@ struct operation *projector_write(struct projector *projector, const struct writ
     struct changes changes;
     if (!parse_for(&changes, projector, write->settings, write->role, error))
         return NULL;
+    launch_catch_up(projector);
     struct operation *operation = driver_find_hold(&projector->driver, &changes, NULL);
     if (operation) {
         driver_extend_hold(&projector->driver, operation, changes.at[0].hold);
-    } else if (admit(projector, &changes, error)) {
+    } else if (projector_admit(projector, &changes, error)) {
         operation = operation_create(projector->ledger, projector->config->id, write->sender,
                                      changes_to_json(&changes));
-        add_job(projector, &changes, operation);
+        projector_add_job(projector, &changes, operation);
         operation_announce(operation);
         driver_run(&projector->driver);
     }
     changes_finish(&changes);
     return operation;
-}
-
-static void shares_destroy(struct share *shares, size_t count)
-{
-    for (size_t i = 0; i < count; i++) {
-        if (shares[i].borrows)
-            continue;
-        changes_finish(&shares[i].changes);
-        json_decref(shares[i].values);
-    }
-    free(shares);
 }
 
 static bool has_label(const struct projector *projector, const json_t *settings)
@@ -114,39 +65,46 @@ static bool has_label(const struct projector *projector, const json_t *settings)
     return given && projector_config_labelled_input(projector->config, given);
 }
 
-/* But for labels, the same settings mean the same to all of a model. `known` has one of each. */
-static bool parse_share(struct share *share, enum role role, struct index *known,
-                        struct error *error)
+/* But for labels, the same settings mean the same to all of a model. */
+struct parsing {
+    enum role role;
+    struct index known; /* a share for each model and settings, by their addresses */
+    struct shares shares;
+};
+
+static bool add_share(struct parsing *parsing, struct projector *projector, const json_t *settings,
+                      struct error *error)
 {
-    const json_t *settings = share->settings;
-    const struct projector *projector = share->projector;
-    const struct share *like = index_get(known, projector->model->id);
+    struct share *share = &parsing->shares.at[parsing->shares.count];
+    char key[48];
+    snprintf(key, sizeof(key), "%p %p", (const void *)projector->model, (const void *)settings);
+    const struct share *like = index_get(&parsing->known, key);
     bool is_plain = !has_label(projector, settings);
-    if (is_plain && like && like->settings == settings &&
-        like->projector->model == projector->model) {
-        share->changes = like->changes;
-        share->values = like->values;
-        share->borrows = true;
-        return true;
-    }
-    if (!parse_for(&share->changes, projector, settings, role, error))
+    if (is_plain && like) {
+        *share = (struct share){projector, like->changes, like->values, .borrows = true};
+    } else if (parse_for(&share->changes, projector, settings, parsing->role, error)) {
+        share->projector = projector;
+        share->values = changes_to_json(&share->changes);
+        if (is_plain)
+            index_put(&parsing->known, key, share);
+    } else {
         return error_prefix(error, projector->config->id);
-    share->values = changes_to_json(&share->changes);
-    if (is_plain)
-        index_put(known, projector->model->id, share);
+    }
+    parsing->shares.count++;
     return true;
 }
 
-/* Destroys the shares if it fails. */
-static bool parse_shares(struct share *shares, size_t count, enum role role, struct error *error)
+static struct parsing begin_parsing(enum role role, size_t count)
 {
-    struct index known = {0};
-    bool valid = true;
-    for (size_t i = 0; valid && i < count; i++)
-        valid = parse_share(&shares[i], role, &known, error);
-    index_finish(&known);
+    return (struct parsing){role, .shares.at = xcalloc(count, sizeof(struct share))};
+}
+
+/* Returns `valid`. Without it, there are no shares. */
+static bool end_parsing(struct parsing *parsing, bool valid)
+{
+    index_finish(&parsing->known);
     if (!valid)
-        shares_destroy(shares, count);
+        shares_finish(parsing->shares);
     return valid;
 }
 
@@ -161,11 +119,14 @@ static bool can_go_on(const struct operation *hold)
     return true;
 }
 
-static struct operation *extend_holds(struct share *shares, size_t count, const char *group)
+static struct operation *extend_holds(struct shares shares, const char *group)
 {
+    if (!changes_have_hold(&shares.at[0].changes))
+        return NULL;
     struct operation *extended = NULL;
-    for (struct share *share = shares; share < shares + count; share++) {
+    for (struct share *share = shares.at; share < shares.at + shares.count; share++) {
         struct driver *driver = &share->projector->driver;
+        launch_catch_up(share->projector);
         const struct operation *member = driver_find_hold(driver, &share->changes, group);
         if (!member)
             continue;
@@ -177,86 +138,39 @@ static struct operation *extend_holds(struct share *shares, size_t count, const 
     return extended;
 }
 
-static void start_member(struct group *group, struct share *share, const struct operation *whole)
-{
-    struct operation *operation = operation_create(whole->ledger, share->projector->config->id,
-                                                   whole->sender, json_incref(share->values));
-    struct error error;
-    group_add(group, operation);
-    if (admit(share->projector, &share->changes, &error)) {
-        share->job = add_job(share->projector, &share->changes, operation);
-        operation_announce(operation);
-    } else {
-        operation_fail(operation, &error);
-    }
-}
-
-/* The members on one chain may share a broadcast, and all the members of a hold keep in step. */
-static void form_teams(const struct config *config, struct share *shares, size_t count)
-{
-    struct team **chains = xcalloc(config->port_count, sizeof(struct team *));
-    struct lockstep *holding = NULL;
-    for (const struct share *share = shares; share < shares + count; share++) {
-        const struct port_config *port = share->projector->port->config;
-        struct timer *alarm = &share->projector->driver.timer;
-        if (share->job && job_hold(share->job)) {
-            holding = holding ? holding : lockstep_create(count);
-            share->job->holding = lockstep_join(holding, alarm);
-        }
-        if (!share->job || port->projector_count < 2)
-            continue;
-        struct team **chain = &chains[port - config->ports];
-        *chain = *chain ? *chain : team_create(port->projector_count);
-        share->job->chain = team_join(*chain, alarm);
-    }
-    free(chains);
-}
-
-static struct operation *start_all(struct site *site, struct operation *whole,
-                                   enum subject_kind kind, struct share *shares, size_t count)
-{
-    struct group *group = group_create(whole, kind, count);
-    for (size_t i = 0; i < count; i++)
-        start_member(group, &shares[i], whole);
-    form_teams(site->config, shares, count);
-    for (size_t i = 0; i < count; i++)
-        driver_run_within(&shares[i].projector->driver, member_delay(i));
-    return group_start(group);
-}
-
 struct operation *group_write(struct site *site, const struct group_config *config,
                               const struct write *write, struct error *error)
 {
-    size_t count = config->members.count;
-    struct share *shares = xcalloc(count, sizeof(*shares));
-    for (size_t i = 0; i < count; i++)
-        shares[i] = (struct share){site_member(site, config, i), write->settings};
-    if (!parse_shares(shares, count, write->role, error))
+    struct parsing parsing = begin_parsing(write->role, config->members.count);
+    bool valid = true;
+    for (size_t i = 0; valid && i < config->members.count; i++)
+        valid = add_share(&parsing, site_member(site, config, i), write->settings, error);
+    if (!end_parsing(&parsing, valid))
         return NULL;
-    struct operation *operation = extend_holds(shares, count, config->id);
-    if (!operation)
-        operation = start_all(site,
-                              operation_create(&site->ledger, config->id, write->sender,
-                                               json_incref(shares[0].values)),
-                              SUBJECT_GROUP, shares, count);
-    shares_destroy(shares, count);
+    struct operation *operation = extend_holds(parsing.shares, config->id);
+    if (operation) {
+        shares_finish(parsing.shares);
+        return operation;
+    }
+    operation = operation_create(&site->ledger, config->id, write->sender,
+                                 json_incref(parsing.shares.at[0].values));
+    launcher_start(&site->launcher, site->config, operation, SUBJECT_GROUP, parsing.shares);
     return operation;
 }
 
 struct operation *members_write(struct site *site, enum subject_kind kind, const char *subject,
                                 json_t *set, const char *sender, struct error *error)
 {
-    struct share *shares = xcalloc(json_object_size(set), sizeof(*shares));
-    size_t count = 0;
+    struct parsing parsing = begin_parsing(ROLE_CONTROL, json_object_size(set));
+    bool valid = true;
     const char *id;
     json_t *settings;
     json_object_foreach(set, id, settings)
-        shares[count++] = (struct share){site_find_projector(site, id, NULL), settings};
-    if (!parse_shares(shares, count, ROLE_CONTROL, error))
+        valid = valid && add_share(&parsing, site_find_projector(site, id, NULL), settings, error);
+    if (!end_parsing(&parsing, valid))
         return NULL;
     struct operation *operation =
-        start_all(site, operation_create(&site->ledger, subject, sender, json_incref(set)), kind,
-                  shares, count);
-    shares_destroy(shares, count);
+        operation_create(&site->ledger, subject, sender, json_incref(set));
+    launcher_start(&site->launcher, site->config, operation, kind, parsing.shares);
     return operation;
 }

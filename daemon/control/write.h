@@ -13,7 +13,8 @@ struct write {
  * operation that is returned may have ended already. The site owns it. */
 struct operation *projector_write(struct projector *projector, const struct write *write,
                                   struct error *error);
-/* The request must be valid for every member. A member whose port is down or full fails alone. */
+/* The request must be valid for every member. A member whose port is down or full fails alone.
+ * A large group gets its members over the next moments, and wakes no waiter before. */
 struct operation *group_write(struct site *site, const struct group_config *config,
                               const struct write *write, struct error *error);
 /* The same for a scene or a schedule, whose `set` gives each member its own settings. The

@@ -231,6 +231,47 @@ static void a_stop_just_after_a_cancel_keeps_no_member_for_the_next_start(void *
     assert_all_told("cancelled");
 }
 
+static void a_write_that_overtakes_the_start_of_a_large_group_still_comes_after_it(void **state)
+{
+    struct operation *group = write_to_large_group("power on", "{'input':'input2'}");
+    assert_true(group->member_count < LARGE);
+    assert_null(ledger_find(&rig.site->ledger, group->id));
+    struct operation *own = write_as("another", "p40", "{'input':'input3'}");
+    assert_done(await(own));
+    await(group);
+    pass(SECONDS(30));
+    assert_int_equal(group->member_count, LARGE);
+    assert_string_equal(shown("p40", "input"), "input3");
+    assert_string_equal(shown("p39", "input"), "input2");
+    site_unwatch(&news.watcher);
+    json_decref(news.answer);
+}
+
+static void of_two_large_writes_at_once_the_later_holds_for_every_member(void **state)
+{
+    rig_start_chain("sanyo-pdg-dht100l", LARGE, "");
+    order("power on");
+    pass(SECONDS(30));
+    write_as("one", "all", "{'input':'input2'}");
+    assert_done(await(write_as("another", "all", "{'input':'input3'}")));
+    pass(SECONDS(30));
+    for (size_t i = 0; i < LARGE; i++)
+        assert_string_equal(simulated_value(i, "input"), "input3");
+}
+
+static void a_reload_or_a_stop_finds_a_large_group_started(void **state)
+{
+    write_to_large_group("power on", "{'input':'input2'}");
+    rig_reload(rig.yaml);
+    assert_all_told("done");
+    struct operation *group = write_to("all", "{'input':'input3'}");
+    site_stop(rig.site, true);
+    assert_int_equal(group->member_count, LARGE);
+    for (size_t i = 0; i < LARGE; i++)
+        assert_int_equal(group->members[i]->state, OPERATION_SUSPENDED);
+    write_to("all", "{'input':'input1'}"); /* and one is still starting when the site goes */
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -247,6 +288,9 @@ int main(void)
         RIG_TEST(so_does_the_news_that_no_member_was_admitted),
         RIG_TEST(a_large_group_is_cancelled_to_its_last_member),
         RIG_TEST(a_stop_just_after_a_cancel_keeps_no_member_for_the_next_start),
+        RIG_TEST(a_write_that_overtakes_the_start_of_a_large_group_still_comes_after_it),
+        RIG_TEST(of_two_large_writes_at_once_the_later_holds_for_every_member),
+        RIG_TEST(a_reload_or_a_stop_finds_a_large_group_started),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

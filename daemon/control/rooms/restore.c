@@ -1,5 +1,6 @@
 #include "control/rooms/restore.h"
 
+#include "control/launch.h"
 #include "control/rooms/backup.h"
 #include "control/rooms/loans.h"
 #include "control/rooms/saved.h"
@@ -373,6 +374,7 @@ struct operation *restore_start(struct projector *projector, const json_t *body,
     }
     if (!saved_parse(&saved, projector->model, body, role, error))
         return NULL;
+    launch_catch_up(projector);
     if (!port_admit(projector->port, 1, error)) {
         saved_finish(&saved);
         return NULL;

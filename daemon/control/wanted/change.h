@@ -53,6 +53,15 @@ static inline bool change_is_mute(const struct model *model, const struct change
            json_is_true(change->value) == on;
 }
 
+static inline bool changes_have_hold(const struct changes *changes)
+{
+    for (size_t i = 0; i < changes->count; i++) {
+        if (changes->at[i].kind == CHANGE_HOLD)
+            return true;
+    }
+    return false;
+}
+
 /* Whether sending it twice would do no harm. */
 static inline bool change_is_absolute(const struct change *change)
 {

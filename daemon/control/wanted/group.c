@@ -75,8 +75,7 @@ struct group *group_create(struct operation *operation, enum subject_kind kind, 
     group->operation = operation;
     operation->kind = kind;
     operation->members = xcalloc(size, sizeof(struct operation *));
-    operation->cancel = cancel;
-    operation->runner = group;
+    operation->is_gathering = true;
     return group;
 }
 
@@ -91,6 +90,9 @@ void group_add(struct group *group, struct operation *member)
 struct operation *group_start(struct group *group)
 {
     struct operation *operation = group->operation;
+    operation->cancel = cancel;
+    operation->runner = group;
+    operation->is_gathering = false;
     operation_announce(operation);
     follow(group);
     return operation;

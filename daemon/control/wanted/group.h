@@ -9,5 +9,6 @@ struct group;
 /* It frees itself when the operation ends. */
 struct group *group_create(struct operation *operation, enum subject_kind kind, size_t size);
 void group_add(struct group *group, struct operation *member);
-/* Call when all have been added. Announces the operation and returns it; it may have ended. */
+/* Call when all have been added. Takes the operation over, announces it and returns it; it may
+ * have ended. */
 struct operation *group_start(struct group *group);

@@ -57,7 +57,8 @@ bool ledger_is_quiet(const struct ledger *ledger)
 
 struct operation *ledger_find(const struct ledger *ledger, const char *id)
 {
-    return index_get(&ledger->by_id, id);
+    struct operation *operation = index_get(&ledger->by_id, id);
+    return operation && !operation->is_gathering ? operation : NULL;
 }
 
 struct operation *operation_recreate(struct ledger *ledger, uint64_t id, const char *subject,
@@ -112,7 +113,7 @@ void operation_unref(struct operation *operation)
 static void waiter_update(struct waiter *waiter)
 {
     const struct operation *operation = waiter->operation;
-    if (operation->is_untold)
+    if (operation->is_untold || operation->is_gathering)
         timer_set(&waiter->timer, NEVER);
     else if (operation->state == OPERATION_PENDING)
         timer_set(&waiter->timer, waiter->patient_until);

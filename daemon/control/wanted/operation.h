@@ -86,6 +86,7 @@ struct operation {
 
     struct operation **members; /* NULL if it is a projector's */
     size_t member_count;
+    bool is_gathering;        /* more are to come, and until then no client may find it */
     struct operation *parent; /* the group's, until its end has been announced */
 
     /* Whoever carries it out, while it is pending. */

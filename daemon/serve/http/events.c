@@ -128,7 +128,7 @@ static void add_pending(struct evbuffer *event, const struct ledger *ledger,
     const struct operation *operation;
     size_t count = 0;
     TAILQ_FOREACH(operation, &ledger->pending, link) {
-        if (!scope_has_operation(scope, operation))
+        if (operation->is_gathering || !scope_has_operation(scope, operation))
             continue;
         buffer_add_text(event, count++ ? "," : "");
         buffer_add_operation(event, operation);
