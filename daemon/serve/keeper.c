@@ -83,9 +83,9 @@ static void on_operation(void *data, const struct operation *operation)
         fifo_add(&keeper->spent, operation->members[i]->id, strlen(operation->members[i]->id) + 1);
     if (operation->members)
         forget_spent(keeper);
-    char *outcome = operation_to_text(operation, NULL);
-    store_keep_outcome(keeper->store, operation->id, outcome);
-    free(outcome);
+    char *made = operation->text ? NULL : operation_to_text(operation, NULL);
+    store_keep_outcome(keeper->store, operation->id, made ? made : operation->text);
+    free(made);
 }
 
 static void forget_removed_projectors(void *data)

@@ -13,9 +13,19 @@
 #define WAIT_USUAL SECONDS(2)
 #define WAIT_MAX SECONDS(300)
 
+static void let_go(const void *text, size_t size, void *operation)
+{
+    operation_unref(operation);
+}
+
+/* An ended group's text may be megabytes, and never changes. */
 void buffer_add_operation(struct evbuffer *buffer, const struct operation *operation)
 {
-    buffer_take_text(buffer, operation_to_text(operation, NULL));
+    if (operation->member_count > BATCH_SIZE && operation->text)
+        evbuffer_add_reference(buffer, operation->text, strlen(operation->text), let_go,
+                               operation_ref((struct operation *)operation));
+    else
+        buffer_take_text(buffer, operation_to_text(operation, NULL));
 }
 
 static void send_operation(struct call *call, int status)
