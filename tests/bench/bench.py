@@ -31,9 +31,9 @@ class Bench(contextlib.ExitStack):
         super().__init__()
         self.folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
 
-    def daemon(self, config):
-        store = tempfile.mkdtemp(dir=self.folder)
-        return self.enter_context(Daemon(self.folder, config, env={"STATE_DIRECTORY": store}))
+    def daemon(self, config, **env):
+        env["STATE_DIRECTORY"] = tempfile.mkdtemp(dir=self.folder)
+        return self.enter_context(Daemon(self.folder, config, env=env))
 
     def simulator(self, *arguments, **options):
         return self.enter_context(Simulator(*arguments, **options))
@@ -199,6 +199,7 @@ def chains(devices, units, **settings):
                                  "address": (i % 4 if len(devices) > 1 else i) + 1, **settings}
                        for i in range(units)},
         "groups": {"all": [f"p{i}" for i in range(units)]},
+        "scenes": {"still": {"set": {"all": {"freeze": True}}}},
     }
 
 
@@ -300,15 +301,23 @@ def hold_of_loop(bench, daemon, count):
     freezes = itertools.cycle(["freeze=on", "freeze=off"])
     report("a write to all", {
         "a value": lambda: curl("/api/v1/groups/all?wait=60s", "-d", next(freezes)),
+        "a scene": lambda: curl("/api/v1/scenes/still?wait=60s", "-X", "POST"),
         "steps, cancelled": write_and_cancel,
+        "a lens hold": lambda: curl("/api/v1/groups/all?wait=60s", "-d",
+                                    '{"zoom_in":{"hold_ms":4000}}'),
         "keep_on": lambda: curl("/api/v1/groups/all/keep_on", "-X", "POST")})
 
 
-def measure_site(bench, count):
+def lit_chains(bench, count, *options):
     units = [f"{DHT100L}@{address}" for address in range(1, 5)]
-    lines = [bench.simulator(*units) for _ in range(-(-count // 4))]
+    lines = [bench.simulator(*options, *units) for _ in range(-(-count // 4))]
     for line in lines:
         line.order("power on")
+    return lines
+
+
+def measure_site(bench, count):
+    lines = lit_chains(bench, count)
     daemon = bench.daemon(chains([line.device for line in lines], count))
     time.sleep(10)
     before = cpu_seconds(daemon.process)
@@ -320,6 +329,8 @@ def measure_site(bench, count):
         f"{share * 1e6 / count:.0f} µs of CPU a second each",
         f"{share:.2%} of a core, {size:.1f} MB")
     if count >= 1000:
+        for line in lines:  # real projectors would not keep the daemon from a core
+            os.sched_setscheduler(line.process.pid, os.SCHED_IDLE, os.sched_param(0))
         hold_of_loop(bench, daemon, count)
 
 
@@ -330,8 +341,29 @@ def scale(bench):
 
 
 def campus(bench):
-    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     measure_site(bench, 10000)
+
+
+def campus_day(bench):
+    """Memory once the histories are full. Only the daemon's clock runs fast, and it could not poll
+    so fast as well. What it keeps does not depend on how often it reads."""
+    speed, count = 30, 10000
+    poll = {"status": "5m", "input": "10m", "temperature": "1m", "lamps": "30m"}
+    devices = [line.device for line in lit_chains(bench, count, "--instant")]
+    daemon = bench.daemon(chains(devices, count, poll=poll, timing={"timeout": "2m"}),
+                          LD_PRELOAD="/usr/$LIB/faketime/libfaketimeMT.so.1",
+                          FAKETIME=f"+0 x{speed}")
+    time.sleep(7 * 3600 / speed)
+    row(f"{count:,} projectors after 7 hours", "every history is full",
+        f"{status_field(daemon.process, 'VmRSS') / 1024:.1f} MB")
+    for index in range(0, count, 100):
+        assert len(daemon.get(f"projectors/p{index}/history").json["temperatures"]) == 360
+    for freeze in (True, False) * 2:
+        assert all(daemon.get(path).status == 200 for path in LISTS)
+        assert daemon.post("groups/all?wait=0s", {"freeze": freeze}).status == 202
+        time.sleep(15)
+    row("The same after four rounds of every list and a write to all", "at the peak",
+        f"{status_field(daemon.process, 'VmHWM') / 1024:.1f} MB")
 
 
 def idle(bench):
@@ -370,11 +402,13 @@ def take(measure):
 
 MEASURES = [round_trip, queued_commands, hold_under_load, hold_under_lists, http_throughput,
             chain_status, many_clients, memory, scale, campus, idle, store]
+LONG_MEASURES = [campus_day]  # taken only by name
 
 if __name__ == "__main__":
     processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(f"{processor[1] if processor else os.uname().machine}, {len(CORES)} cores\n")
     print("| Measure | Figures | Result |\n|---|---|---|")
-    for measure in MEASURES:
-        if measure.__name__ in sys.argv[2:] or not sys.argv[2:]:
+    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    for measure in MEASURES + LONG_MEASURES:
+        if measure.__name__ in sys.argv[2:] or (not sys.argv[2:] and measure in MEASURES):
             take(measure)
