@@ -348,6 +348,14 @@ bool relay_has_room(const struct relay *relay, struct error *error)
            port_admit(port, relay->pending ? PORT_LOAD_MAX / 2 : 1, error);
 }
 
+/* A frame supersedes only what is wanted already, and it may be for any unit on the port. */
+static void catch_up(const struct site *site, const struct port *port)
+{
+    for (const struct projector_config *each = port->config->projectors;
+         each && !TAILQ_EMPTY(&site->launcher.launches); each = each->next_on_port)
+        launch_catch_up(site->projectors[each - site->config->projectors]);
+}
+
 static bool route(struct relay *relay, struct item *item, const struct raw_frame *given,
                   struct error *error)
 {
@@ -358,6 +366,7 @@ static bool route(struct relay *relay, struct item *item, const struct raw_frame
     if (!route_frame(port, projector, given, &item->address, &item->command, error) ||
         !port_check_open(port, error))
         return false;
+    catch_up(relay->site, port);
     join_port(relay, port);
     port->load++;
     item->station = projector ? projector->station : route_station(port, item->address);

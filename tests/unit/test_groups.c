@@ -247,6 +247,18 @@ static void a_write_that_overtakes_the_start_of_a_large_group_still_comes_after_
     json_decref(news.answer);
 }
 
+static void so_does_a_raw_frame(void **state)
+{
+    struct operation *group = write_to_large_group("power on", "{'input':'input2'}");
+    raw_send(raw_client(), "A040C07");
+    assert_int_equal(group->member_count, LARGE);
+    await(group);
+    pass(SECONDS(30));
+    assert_string_equal(shown("p40", "input"), "input3");
+    site_unwatch(&news.watcher);
+    json_decref(news.answer);
+}
+
 static void of_two_large_writes_at_once_the_later_holds_for_every_member(void **state)
 {
     rig_start_chain("sanyo-pdg-dht100l", LARGE, "");
@@ -289,6 +301,7 @@ int main(void)
         RIG_TEST(a_large_group_is_cancelled_to_its_last_member),
         RIG_TEST(a_stop_just_after_a_cancel_keeps_no_member_for_the_next_start),
         RIG_TEST(a_write_that_overtakes_the_start_of_a_large_group_still_comes_after_it),
+        RIG_TEST(so_does_a_raw_frame),
         RIG_TEST(of_two_large_writes_at_once_the_later_holds_for_every_member),
         RIG_TEST(a_reload_or_a_stop_finds_a_large_group_started),
     };
