@@ -118,6 +118,14 @@ static void await_ports(struct clock *clock, const struct site *site)
     timer_finish(&limit);
 }
 
+void daemon_defer_reloads(void)
+{
+    sigset_t set;
+    sigemptyset(&set);
+    sigaddset(&set, SIGHUP);
+    pthread_sigmask(SIG_BLOCK, &set, NULL);
+}
+
 /* The loop runs before the daemon is ready, but a reload or a stop must wait until it is. So
  * signals stay blocked, and are read from this descriptor. libevent's own signal events need them
  * unblocked in some versions and blocked in others. */

@@ -70,6 +70,7 @@ static struct config *load(const struct options *options, struct findings *findi
 
 static int run(const struct options *options)
 {
+    daemon_defer_reloads();
     struct findings findings = {0};
     struct config *config = load(options, &findings);
     findings_log(&findings, "");

@@ -3,11 +3,14 @@
 import copy
 import signal
 import socket
+import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
-from harness import ACK, FAST, EventStream, eventually, free_port, one_projector
+from harness import (ACK, ENVIRONMENT, FAST, PROGRAMS, EventStream, eventually, free_port,
+                     one_projector)
 from probes import (HEALTH, PATIENT, QUIET, Gate, Traffic, ask, ask_once, connect, descriptors,
                     log_lines, port_of, post_bytes, read_response, read_to_end)
 
@@ -295,3 +298,17 @@ def test_sigterm_answers_an_operation_that_waits_for_warm_up(daemon):
         started.process.terminate()
         assert read_response(panel).error == (503, "port_down")
     assert started.process.wait(30) == 0
+
+
+def test_a_sighup_while_the_file_is_first_read_reloads_once_the_daemon_runs(tmp_path):
+    path, log, padding = tmp_path / "site.yaml", tmp_path / "log", 3 << 20
+    path.write_text(f"http: {{listen: '127.0.0.1:{free_port()}'}}\n" + "#\n" * (padding // 2))
+    with log.open("w") as errors, subprocess.Popen([PROGRAMS / "projectord", "--config", path],
+                                                   stderr=errors, env=ENVIRONMENT) as process:
+        counters = Path(f"/proc/{process.pid}/io")
+        while process.poll() is None and int(counters.read_text().split()[1]) < padding:
+            time.sleep(0.001)
+        process.send_signal(signal.SIGHUP)
+        eventually(lambda: "reloaded" in log.read_text() or process.poll() is not None)
+        process.terminate()
+    assert process.returncode == 0 and "not reloaded" not in log.read_text()
