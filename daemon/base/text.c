@@ -163,7 +163,8 @@ bool text_to_boolean(const char *text, bool *value)
 {
     static const char *const words[] = {"false", "true", "no", "yes", "off", "on", "0", "1", NULL};
     int position = text_find(words, text);
-    *value = position % 2 == 1;
+    if (position >= 0)
+        *value = position % 2 == 1;
     return position >= 0;
 }
 

@@ -41,6 +41,8 @@ void shelf_fail_unknown(const struct shelf *shelf, const char *id, struct error 
 static const struct node *lay_over(struct reader *reader, const struct node *under,
                                    const struct node *over)
 {
+    if (under && over->kind == NODE_NULL)
+        return under;
     return document_overlay(reader->arena, layer_clear(reader, under, over), over);
 }
 

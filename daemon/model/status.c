@@ -27,7 +27,8 @@ void status_read(struct reader *reader, const struct node *node, struct status *
         *any = '0';
     status->code = code;
     status->name = read_word(reader, read_required(reader, node, "name"), "");
-    status->ask_again = read_boolean(reader, node_get(node, "ask_again"), false);
+    const struct node *ask_again = node_get(node, "ask_again");
+    status->ask_again = ask_again && read_boolean(reader, ask_again, true);
     if (!status->ask_again)
         status->power =
             read_choice(reader, read_required(reader, node, "power"), power_names, POWER_UNKNOWN);

@@ -101,7 +101,9 @@ static void choice_read(struct reader *reader, const struct node *node, struct c
         reader_fail(reader, node, "\"%s\" cannot name a value; use a-z, 0-9 and _", node->spelling);
     if (!choice_is_writable(choice) && !reply && !reader->failed)
         reader_fail(reader, node, "\"%s\" needs a \"code\", \"set\" or \"reply\"", node->key);
-    reader_end_part(reader, failed_before);
+    static const char *none[] = {NULL};
+    if (!reader_end_part(reader, failed_before)) /* so that it clashes with no other */
+        *choice = (struct choice){.name = choice->name, .replies = none};
 }
 
 /* The command or reply that would stand for both, or NULL. */
@@ -159,14 +161,15 @@ static void choices_read(struct reader *reader, const struct node *node, struct 
         reader_fail(reader, node, "\"%s\" has more than %d values", type->name, CHOICES_MAX);
         return;
     }
+    if (type->kind == TYPE_ENUM)
+        type->open = read_choice(reader, node_get(node, "open"), openness, OPEN_NEVER);
+    bool has_shape = !reader->failed;
     type->choices = arena_alloc(reader->arena, values.count, sizeof(*type->choices));
     for (size_t i = 0; i < values.count; i++) {
         if (values.at[i].kind != NODE_NULL)
             choice_read(reader, &values.at[i], &type->choices[type->choice_count++]);
     }
-    if (type->kind == TYPE_ENUM)
-        type->open = read_choice(reader, node_get(node, "open"), openness, OPEN_NEVER);
-    if (!reader->failed)
+    if (has_shape)
         check_choices(reader, node, type);
 }
 
@@ -262,7 +265,8 @@ static void part_read(struct reader *reader, const struct node *node, struct typ
     bool sound = type_read(reader, node, part);
     for (size_t i = 0; i < part->choice_count; i++) {
         if (part->choices[i].variant_count > 1)
-            reader_fail(reader, node, "a value of a field or an item takes only one code");
+            reader_fail(reader, node_get(node_get(node, "values"), part->choices[i].name),
+                        "a value of a field or an item takes only one code");
     }
     if (sound)
         part->fallback = read_default(reader, node_get(node, "default"), part);
@@ -289,14 +293,15 @@ static void object_read(struct reader *reader, const struct node *node, struct t
 /* Each value's code is the mask of its bits. */
 static void check_flags(struct reader *reader, const struct node *node, const struct type *item)
 {
-    bool valid = item->kind == TYPE_ENUM && item->choice_count > 0;
-    for (size_t i = 0; valid && i < item->choice_count; i++) {
+    const struct node *faulty = item->kind == TYPE_ENUM && item->choice_count > 0 ? NULL : node;
+    for (size_t i = 0; !faulty && i < item->choice_count; i++) {
         const char *mask = item->choices[i].code;
-        valid = mask && !mask[strspn(mask, "0123456789ABCDEFabcdef")] && mask[strspn(mask, "0")] &&
-                strlen(mask) == strlen(item->choices[0].code);
+        if (!mask || mask[strspn(mask, "0123456789ABCDEFabcdef")] || !mask[strspn(mask, "0")] ||
+            strlen(mask) != strlen(item->choices[0].code))
+            faulty = node_get(node_get(node, "values"), item->choices[i].name);
     }
-    if (!valid)
-        reader_fail(reader, node,
+    if (faulty)
+        reader_fail(reader, faulty,
                     "flags need an enum whose codes are hex masks of one width, such as \"080\"");
 }
 

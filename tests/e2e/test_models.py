@@ -202,6 +202,12 @@ MISTAKES = [
     (control("values:", "  input1: {with_source: CF INPUT1}", name="input"), 5, "end with {}"),
     (control("values:", "  input9: null", name="input"), 5, '"input9"'),
     (control("type: integer", "values: null", "get: CR9", name="freeze"), 3, "type boolean"),
+    ("abstract: bogus\n", 1, "true or false"),
+    (f"extend: {GENERIC}\nstatuses:\n  '77': {{name: x, ask_again: maybe}}\n", 3, "true or false"),
+    (control("type: list", "get: CR9", "packing: flags", "item:", "  type: enum", "  values:",
+             "    a: '01'", "    b: '-1'"), 11, "masks of one width"),
+    (control("type: list", "get: CR9", "item:", "  type: enum", "  values:",
+             "    a: {code: ['1', '2']}"), 9, "only one code"),
     (f"extend: {GENERIC}\ngrade: rumor\n", 2, "specification, drivers, hardware"),
     (control(*NUMBER, "divisor: 1/2"), 8, "such as 3600"),
     (control(*NUMBER, "divisor: 0"), 8, "such as 3600"),
@@ -295,6 +301,7 @@ controls:
     values:
       a: {{code: []}}             # wrong
       b: {{}}                     # wrong
+      d: {{code: D, reads_as: z}}  # wrong
   dial:
     type: object
     requires: {{knob: [c]}}
@@ -308,6 +315,10 @@ controls:
 def test_every_mistake_in_a_model_file_is_told_and_none_that_follows_from_one(check):
     wrong = [number for number, line in enumerate(SPOILT.splitlines(), 1) if "# wrong" in line]
     assert lines_at_fault(check(mine=SPOILT, child="extend: mine")) == wrong
+
+
+def test_an_empty_file_is_no_mistake_of_one_that_extends_it(check):
+    assert lines_at_fault(check(mine="", other=f"extend: [{GENERIC}, mine]")) == [1]
 
 
 def test_a_line_that_upsets_much_of_what_is_inherited_is_told_once(check):
