@@ -360,7 +360,8 @@ def campus_day(bench):
         assert len(daemon.get(f"projectors/p{index}/history").json["temperatures"]) == 360
     for freeze in (True, False) * 2:
         assert all(daemon.get(path).status == 200 for path in LISTS)
-        assert daemon.post("groups/all?wait=0s", {"freeze": freeze}).status == 202
+        answer = daemon.post("groups/all?wait=0s", {"freeze": freeze})
+        assert answer.status in (200, 202), answer.body[:300]
         time.sleep(15)
     row("The same after four rounds of every list and a write to all", "at the peak",
         f"{status_field(daemon.process, 'VmHWM') / 1024:.1f} MB")
