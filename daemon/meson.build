@@ -12,6 +12,7 @@ core_sources = files(
   'base/task.c',
   'base/log.c',
   'base/lookup.c',
+  'base/loop.c',
   'base/net.c',
   'base/netwatch.c',
   'base/pool.c',

@@ -2,6 +2,7 @@
 
 #include "app/notify.h"
 #include "base/log.h"
+#include "base/loop.h"
 #include "base/net.h"
 #include "serve/server.h"
 #include "sim/simulated.h"
@@ -113,7 +114,7 @@ static void await_ports(struct clock *clock, const struct site *site)
     timer_set_after(&limit, OPENING_TIME_MAX);
     for (size_t i = 0; i < site->config->port_count; i++) {
         while (line_is_starting(site->ports[i]->line) && limit.due != NEVER)
-            clock_run_once(clock);
+            loop_run_once(clock);
     }
     timer_finish(&limit);
 }
@@ -145,7 +146,7 @@ static void run_until_stopped(struct daemon *daemon)
     struct event *signals = must(
         event_new(daemon->clock->events, daemon->signals, EV_READ | EV_PERSIST, on_signal, daemon));
     event_add(signals, NULL);
-    clock_run(daemon->clock);
+    loop_run(daemon->clock);
     event_free(signals);
 }
 

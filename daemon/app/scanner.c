@@ -1,5 +1,6 @@
 #include "app/scanner.h"
 
+#include "base/loop.h"
 #include "base/text.h"
 
 #define BUS_GAP MILLISECONDS(100)
@@ -11,7 +12,7 @@
 static void run_loop_once(struct scanner *scanner)
 {
     const struct line *line = scanner->line;
-    clock_run_once(scanner->clock);
+    loop_run_once(scanner->clock);
     if (line && !line_is_open(line) && !line_is_starting(line) && !scanner_failed(scanner))
         error_set(&scanner->error, ERROR_PORT_DOWN, "%s: %s", scanner->device, line_problem(line));
 }

@@ -1,16 +1,13 @@
 #include "base/clock.h"
 
 #include "base/alloc.h"
-#include "base/log.h"
 #include "base/task.h"
 
-#include <errno.h>
 #include <event2/event.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
-#include <unistd.h>
 
 #define FIRING_TIME_MAX MILLISECONDS(1)
 
@@ -120,24 +117,6 @@ struct clock *clock_create(void)
     loop->firing = must(evtimer_new(events, fire_queued, loop));
     TAILQ_INIT(&loop->queue);
     return &loop->clock;
-}
-
-static void run(struct clock *clock, int flags)
-{
-    if (event_base_loop(clock->events, flags) >= 0)
-        return;
-    log_error("cannot wait for events: %s", strerror(errno));
-    _exit(EXIT_FAILURE);
-}
-
-void clock_run(struct clock *clock)
-{
-    run(clock, 0);
-}
-
-void clock_run_once(struct clock *clock)
-{
-    run(clock, EVLOOP_ONCE);
 }
 
 void clock_destroy(struct clock *clock)

@@ -55,10 +55,6 @@ struct clock {
 /* The monotonic clock, with an event loop of its own. */
 struct clock *clock_create(void);
 void clock_destroy(struct clock *clock);
-/* Run the loop until it is told to end, or for one turn. If the kernel will not wait for it, which
- * a libevent that is newer than the kernel may find, they log that and end the program. */
-void clock_run(struct clock *clock);
-void clock_run_once(struct clock *clock);
 
 static inline usec clock_now(const struct clock *clock)
 {

@@ -9,7 +9,7 @@ static const struct control *find_known(struct reader *reader, const struct node
                                         const struct model *model, const char *name,
                                         enum type_kind kind, enum type_kind item)
 {
-    const struct control *control = model_find_control(model, name, NULL);
+    const struct control *control = index_get(&model->by_name, name);
     if (control_is_sound(control) &&
         (control->type.kind != kind || (control->type.item && control->type.item->kind != item)))
         reader_fail(reader, node_get(controls, name), "\"%s\" must be of type %s%s%s", name,
@@ -36,7 +36,7 @@ static void find_known_controls(struct reader *reader, const struct node *contro
     KNOWN(lamp_hours, TYPE_LIST, TYPE_INTEGER);
     KNOWN(lamp_status, TYPE_LIST, TYPE_ENUM);
 #undef KNOWN
-    model->unlock = model_find_control(model, "unlock", NULL);
+    model->unlock = index_get(&model->by_name, "unlock");
     if (control_is_sound(model->power_ready) && !model->power_ready->get)
         reader_fail(reader, node_get(controls, "power_ready"), "\"power_ready\" needs \"get\"");
     if (model->power && model->status &&
@@ -83,7 +83,7 @@ static void check_slots(struct reader *reader, const struct node *controls,
 {
     for (size_t i = 0; i < model->input->type.choice_count; i++) {
         const char *name = model->input->type.choices[i].slot;
-        const struct control *slot = name ? model_find_control(model, name, NULL) : NULL;
+        const struct control *slot = name ? index_get(&model->by_name, name) : NULL;
         if (slot)
             check_boards(reader, node_get(controls, name), slot, &model->source->type);
     }

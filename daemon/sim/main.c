@@ -1,5 +1,6 @@
 /* projectorsim: simulated projectors on a pty or a TCP port. */
 #include "base/channel.h"
+#include "base/loop.h"
 #include "base/text.h"
 #include "model/catalog.h"
 #include "protocol/lines.h"
@@ -204,7 +205,7 @@ static void serve(struct simulator *simulator)
     simulator->chain.overhear = simulator->verbose ? overhear : NULL;
     puts(simulator->connector.device);
     fflush(stdout);
-    clock_run(simulator->clock);
+    loop_run(simulator->clock);
     print_json(chain_to_json(&simulator->chain));
     if (orders)
         channel_destroy(orders);
