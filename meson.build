@@ -20,7 +20,6 @@ libevent = [dependency('libevent_core', version: '>=2.1.8'), dependency('libeven
 jansson = dependency('jansson', version: '>=2.13')
 libyaml = dependency('yaml-0.1')
 libserialport = dependency('libserialport')
-libm = cc.find_library('m', required: false)
 librt = cc.find_library('rt', required: false)
 threads = dependency('threads')
 

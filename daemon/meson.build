@@ -226,7 +226,7 @@ endif
 includes = include_directories('.')
 
 # Everything below the front ends, and the simulator.
-core_libraries = [libevent, jansson, libyaml, libserialport, libm, librt, sqlite, threads]
+core_libraries = [libevent, jansson, libyaml, libserialport, librt, sqlite, threads]
 core = declare_dependency(
   link_with: static_library(
     'core',

@@ -4,7 +4,6 @@
 #include <errno.h>
 #include <fnmatch.h>
 #include <inttypes.h>
-#include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -195,7 +194,7 @@ bool text_to_duration(const char *text, usec *value)
     if (digits == 0 || end != text + digits || count > 1e8)
         return false;
     usec unit = duration_unit(end + strspn(end, " "));
-    *value = llround(count * (double)unit);
+    *value = rounded(count * (double)unit);
     return (unit != 0 && *value < NEVER) || (count == 0 && *end == '\0');
 }
 

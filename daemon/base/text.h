@@ -64,3 +64,9 @@ struct suggestion {
 };
 
 void suggestion_consider(struct suggestion *suggestion, const char *name);
+
+/* As llround, for which the math library would add a twelfth to the daemon's memory. */
+static inline long long rounded(double number)
+{
+    return (long long)(number < 0 ? number - 0.5 : number + 0.5);
+}

@@ -1,6 +1,7 @@
 #include "control/known/temperatures.h"
 
-#include <math.h>
+#include "base/text.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -58,7 +59,7 @@ static struct sample sample_of(const json_t *sensors, usec wall)
     for (size_t i = 0; i < SENSORS_MAX; i++) {
         const json_t *celsius = json_object_get(json_array_get(sensors, i), "celsius");
         long tenths =
-            json_is_number(celsius) ? lround(json_number_value(celsius) * 10) : NO_READING;
+            json_is_number(celsius) ? (long)rounded(json_number_value(celsius) * 10) : NO_READING;
         sample.tenths[i] = (int16_t)(celsius ? tenths : NO_SENSOR);
     }
     return sample;
