@@ -278,9 +278,9 @@ def hold_of_loop(bench, daemon, count):
     answer = bench.folder / "answer"
 
     def curl(path, *options):
-        status = subprocess.run(["nice", "curl", "-sf", "-o", answer, *options,
+        status = subprocess.run(["nice", "curl", "-s", "--fail-with-body", "-o", answer, *options,
                                  f"http://127.0.0.1:{daemon.port}{path}"]).returncode
-        assert status == (28 if "-m" in options else 0)
+        assert status == (28 if "-m" in options else 0), answer.read_text()[:300]
 
     def write_and_cancel():
         curl("/api/v1/groups/all?wait=0s", "-d", '{"keystone_up":{"repeat":100}}')
@@ -304,7 +304,7 @@ def hold_of_loop(bench, daemon, count):
         "a scene": lambda: curl("/api/v1/scenes/still?wait=60s", "-X", "POST"),
         "steps, cancelled": write_and_cancel,
         "a lens hold": lambda: curl("/api/v1/groups/all?wait=60s", "-d",
-                                    '{"zoom_in":{"hold_ms":4000}}'),
+                                    '{"zoom_in":{"hold_ms":8000}}'),
         "keep_on": lambda: curl("/api/v1/groups/all/keep_on", "-X", "POST")})
 
 
