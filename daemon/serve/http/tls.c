@@ -25,7 +25,9 @@ struct tls {
 /* The reason is taken here, because not every libevent hands it on. */
 static void on_progress(const SSL *connection, int where, int result)
 {
-    unsigned long code = ERR_peek_last_error();
+    unsigned long code = ERR_peek_error(); /* the first says most */
+    if (ERR_GET_LIB(code) != ERR_LIB_SSL)
+        code = ERR_peek_last_error();
     if (ERR_GET_LIB(code) != ERR_LIB_SSL || SSL_get_app_data(connection))
         return;
     const char *problem = ERR_GET_REASON(code) == SSL_R_HTTP_REQUEST
