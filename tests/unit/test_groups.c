@@ -273,10 +273,11 @@ static void of_two_large_writes_at_once_the_later_holds_for_every_member(void **
 
 static void a_reload_or_a_stop_finds_a_large_group_started(void **state)
 {
-    write_to_large_group("power on", "{'input':'input2'}");
+    struct operation *group = write_to_large_group("power on", "{'input':'input2'}");
     rig_reload(rig.yaml);
+    assert_int_equal(group->member_count, LARGE);
     assert_all_told("done");
-    struct operation *group = write_to("all", "{'input':'input3'}");
+    group = write_to("all", "{'input':'input3'}");
     site_stop(rig.site, true);
     assert_int_equal(group->member_count, LARGE);
     for (size_t i = 0; i < LARGE; i++)

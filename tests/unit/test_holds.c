@@ -164,9 +164,42 @@ static void a_hold_without_end_lets_the_status_be_read(void **state)
     assert_in_range(longest_without("CR0", 1, since), SECONDS(10), SECONDS(14));
 }
 
+static void count_wake(void *data)
+{
+    ++*(int *)data;
+}
+
+static void a_member_that_waits_for_another_is_woken_when_that_leaves(void **state)
+{
+    rig_start_one("sanyo-generic", "");
+    int wakes[3] = {0};
+    struct timer alarms[3];
+    struct lockstep_member *members[3];
+    struct lockstep *lockstep = lockstep_create(3);
+    for (size_t i = 0; i < 3; i++) {
+        timer_init(&alarms[i], rig.site->clock, count_wake, &wakes[i]);
+        members[i] = lockstep_join(lockstep, &alarms[i]);
+    }
+    lockstep_count_frame(members[0]);
+    lockstep_count_frame(members[1]);
+    assert_int_equal(lockstep_lead(members[0]), LEAD_AHEAD);
+    lockstep_leave(members[2]); /* it never moved, so the others go on */
+    pass(MILLISECONDS(1));
+    assert_int_equal(wakes[0], 1);
+    assert_int_equal(lockstep_lead(members[0]), LEAD_LEVEL);
+    lockstep_leave(members[1]);
+    pass(MILLISECONDS(1));
+    assert_int_equal(wakes[0], 2);
+    assert_int_equal(lockstep_lead(members[0]), LEAD_OVER);
+    lockstep_leave(members[0]);
+    for (size_t i = 0; i < 3; i++)
+        timer_finish(&alarms[i]);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        RIG_TEST(a_member_that_waits_for_another_is_woken_when_that_leaves),
         RIG_TEST(a_hold_that_ends_within_a_window_does_not_run),
         RIG_TEST(a_hold_that_outlasts_a_window_runs_only_for_what_is_left),
         RIG_TEST(a_hold_does_not_run_after_warm_up_or_behind_a_long_queue),
