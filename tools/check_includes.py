@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 # What each folder may include, besides itself.
+BELOW_CONTROL = {"base", "model", "config", "protocol", "bus", "store"}
 MAY_INCLUDE = {
     "base": set(),
     "model": {"base"},
@@ -14,10 +15,12 @@ MAY_INCLUDE = {
     "protocol": {"base", "model"},
     "bus": {"base", "model", "protocol"},
     "store": {"base"},
-    "control": {"base", "model", "config", "protocol", "bus", "store"},
-    "serve": {"base", "model", "config", "protocol", "bus", "store", "control"},
+    "control": BELOW_CONTROL,
+    "rooms": BELOW_CONTROL | {"control"},
+    "persist": BELOW_CONTROL | {"control"},
+    "serve": BELOW_CONTROL | {"control", "rooms", "persist"},
     "sim": {"base", "model", "config", "protocol", "bus"},
-    "app": {"base", "model", "config", "protocol", "bus", "store", "control", "serve", "sim"},
+    "app": BELOW_CONTROL | {"control", "rooms", "persist", "serve", "sim"},
     "ctl": {"base"},
 }
 

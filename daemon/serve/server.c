@@ -2,9 +2,9 @@
 
 #include "control/rooms/auto_off.h"
 #include "control/rooms/scheduler.h"
+#include "persist/journal.h"
+#include "persist/keeper.h"
 #include "serve/http/http.h"
-#include "serve/journal.h"
-#include "serve/keeper.h"
 #include "serve/mqtt/mqtt.h"
 #include "serve/pjlink/notifier.h"
 #include "serve/pjlink/search.h"

@@ -1,4 +1,4 @@
-#include "serve/journal.h"
+#include "persist/journal.h"
 
 #include "base/log.h"
 #include "control/wanted/operation_text.h"

@@ -1,4 +1,4 @@
-#include "serve/keeper.h"
+#include "persist/keeper.h"
 
 #include "base/fifo.h"
 #include "control/known/recall.h"

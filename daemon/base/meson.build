@@ -1,0 +1,25 @@
+core_sources += files(
+  'alloc.c',
+  'channel.c',
+  'clock.c',
+  'document.c',
+  'encoding.c',
+  'error.c',
+  'fifo.c',
+  'findings.c',
+  'index.c',
+  'interrupt.c',
+  'log.c',
+  'lookup.c',
+  'loop.c',
+  'net.c',
+  'netwatch.c',
+  'pool.c',
+  'reader.c',
+  'sheet.c',
+  'task.c',
+  'telnet.c',
+  'text.c',
+)
+
+certificate_sources = files('certificate.c')

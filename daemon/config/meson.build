@@ -1,0 +1,15 @@
+core_sources += files(
+  'calendar.c',
+  'config.c',
+  'doubts.c',
+  'equipment.c',
+  'files.c',
+  'groups.c',
+  'loader.c',
+  'lookup.c',
+  'print.c',
+  'room.c',
+  'scenes.c',
+  'scopes.c',
+  'services.c',
+)

@@ -1,0 +1,33 @@
+projectorctl_sources = files(
+  'activity.c',
+  'campus.c',
+  'catalog.c',
+  'client.c',
+  'complete.c',
+  'controls.c',
+  'failure.c',
+  'field.c',
+  'main.c',
+  'operation.c',
+  'options.c',
+  'progress.c',
+  'reads.c',
+  'report.c',
+  'scenes.c',
+  'server.c',
+  'settings.c',
+  'show.c',
+  'status.c',
+  'subject.c',
+  'table.c',
+  'tls.c',
+  'trace.c',
+  'watch.c',
+  'writes.c',
+)
+
+install_data(
+  'projectorctl.bash',
+  rename: 'projectorctl',
+  install_dir: get_option('datadir') / 'bash-completion' / 'completions',
+)

@@ -1,0 +1,15 @@
+core_sources += files(
+  'command.c',
+  'epson.c',
+  'frame.c',
+  'framer.c',
+  'lines.c',
+  'mitsubishi.c',
+  'nec.c',
+  'panasonic.c',
+  'protocol.c',
+  'reply.c',
+  'sanyo.c',
+  'wire_format.c',
+  'wire_parse.c',
+)

@@ -1,0 +1,12 @@
+serve_sources += files(
+  'arguments.c',
+  'listener.c',
+  'raw.c',
+  'server.c',
+  'stream.c',
+  'throttle.c',
+)
+
+subdir('http')
+subdir('mqtt')
+subdir('pjlink')

@@ -1,0 +1,15 @@
+if libmosquitto.found()
+  serve_sources += files(
+    'broker.c',
+    'commands.c',
+    'discovery.c',
+    'mqtt.c',
+    'outbox.c',
+    'publisher.c',
+    'session.c',
+    'topic.c',
+    'trust.c',
+  )
+else
+  serve_sources += files('absent.c')
+endif
