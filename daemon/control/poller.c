@@ -1,6 +1,6 @@
 #include "control/poller.h"
 
-#include "control/known/repertoire.h"
+#include "control/capabilities.h"
 
 /* A status that was answered, but not told, is asked for again at once so many times. */
 enum {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "bus/line.h"
-#include "control/known/state.h"
+#include "control/state.h"
 
 /* What a poller works with. All of it outlives the poller. */
 struct poller_setup {

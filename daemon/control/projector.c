@@ -1,10 +1,9 @@
 #include "control/projector.h"
 
 #include "base/log.h"
-#include "control/known/hint.h"
-#include "control/known/observe.h"
-#include "control/known/recall.h"
-#include "control/view.h"
+#include "control/observe.h"
+#include "control/state.h"
+#include "control/state_json.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -2,12 +2,12 @@
  * and driver, and passes on to them what happens on the line. */
 #pragma once
 
-#include "control/driver.h"
-#include "control/known/temperatures.h"
+#include "control/executor.h"
+#include "control/idle.h"
+#include "control/inputs.h"
 #include "control/poller.h"
 #include "control/port.h"
-#include "control/rooms/idleness.h"
-#include "control/rooms/offer.h"
+#include "control/temperature_history.h"
 #include "control/watchers.h"
 
 /* The last answer to a status read, for raw clients who ask again at once. */
@@ -24,6 +24,14 @@ struct view {
     size_t timeless_size; /* of all that stands before updated_at */
     usec stamped;         /* the time that it gives */
     bool is_current, is_news;
+};
+
+/* What a reload or a shutdown must know of a restore that is under way. */
+struct restore_hook {
+    const struct operation *operation;
+    json_t *owed; /* the values that the restore has yet to put back, by name */
+    /* Ends the restore. The values to put back are with the executor when this returns. */
+    void (*stop)(struct restore_hook *hook, const struct error *error);
 };
 
 struct projector {
@@ -43,7 +51,7 @@ struct projector {
     struct idleness idleness;
     struct offer_boards boards;
     STAILQ_HEAD(, share) waiting; /* of groups' operations; see launch.h */
-    struct restore *restore;      /* that is under way, or NULL */
+    struct restore_hook *restore; /* that is under way, or NULL */
 
     struct view view;
     char *logged;

@@ -1,8 +1,7 @@
 #include "control/site.h"
 
 #include "base/log.h"
-#include "control/rooms/restore.h"
-#include "control/wanted/operation_text.h"
+#include "control/operation.h"
 #include "model/value.h"
 
 #include <stdlib.h>
@@ -20,7 +19,8 @@ static json_t *place_of(const struct projector_config *projector)
 
 static void note_owed(json_t *owed, const struct projector *projector)
 {
-    json_t *place = place_of(projector->config), *values = restore_owed(projector);
+    json_t *place = place_of(projector->config),
+           *values = projector->restore ? json_copy(projector->restore->owed) : json_object();
     if (driver_owes_mute(&projector->driver))
         json_object_set_new(values, "video_mute", json_true());
     if (json_object_size(values) > 0)
@@ -195,7 +195,8 @@ void site_stop(struct site *site, bool resumable)
     site->stopping = true;
     for (size_t i = 0; i < site->config->projector_count; i++) {
         driver_stop(&site->projectors[i]->driver, &error, resumable);
-        restore_stop(site->projectors[i], &error);
+        if (site->projectors[i]->restore)
+            site->projectors[i]->restore->stop(site->projectors[i]->restore, &error);
     }
     for (size_t i = 0; i < site->config->port_count; i++) {
         struct port *port = site->ports[i];

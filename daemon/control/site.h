@@ -1,7 +1,8 @@
 /* Everything that one daemon runs: its ports, projectors and operations. Front ends start here. */
 #pragma once
 
-#include "control/launch.h"
+#include "control/group.h"
+#include "control/projector.h"
 
 struct site {
     struct clock *clock;

@@ -1,1 +1,4 @@
-core_sources += files('journal.c', 'keeper.c')
+core_sources += files(
+  'activity_log.c',
+  'restart_state.c',
+)

@@ -1,7 +1,7 @@
 #include "serve/raw.h"
 
 #include "base/text.h"
-#include "control/relay.h"
+#include "control/passthrough.h"
 #include "protocol/lines.h"
 #include "serve/stream.h"
 

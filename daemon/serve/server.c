@@ -1,9 +1,9 @@
 #include "serve/server.h"
 
-#include "control/rooms/auto_off.h"
-#include "control/rooms/scheduler.h"
-#include "persist/journal.h"
-#include "persist/keeper.h"
+#include "persist/activity_log.h"
+#include "persist/restart_state.h"
+#include "rooms/auto_off.h"
+#include "rooms/schedule.h"
 #include "serve/http/http.h"
 #include "serve/mqtt/mqtt.h"
 #include "serve/pjlink/notifier.h"

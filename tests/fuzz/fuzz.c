@@ -1,8 +1,8 @@
 #include "fuzz.h"
 
 #include "base/text.h"
-#include "control/known/observe.h"
-#include "control/wanted/change.h"
+#include "control/change.h"
+#include "control/observe.h"
 #include "model/catalog.h"
 #include "model/value.h"
 #include "protocol/reply.h"

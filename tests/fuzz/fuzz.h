@@ -2,7 +2,7 @@
  * meson.build and a folder in corpus/. */
 #pragma once
 
-#include "control/known/state.h"
+#include "control/state.h"
 #include "sim/chain.h"
 
 #include <stdint.h>

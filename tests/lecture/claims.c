@@ -1,5 +1,5 @@
 #include "claims.h"
-#include "control/wanted/operation_text.h"
+#include "control/operation.h"
 
 #include <stdlib.h>
 #include <string.h>

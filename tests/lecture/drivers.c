@@ -1,6 +1,6 @@
 #include "drivers.h"
 
-#include "control/relay.h"
+#include "control/passthrough.h"
 
 #include <string.h>
 

@@ -2,7 +2,7 @@
 
 #include "base/log.h"
 #include "claims.h"
-#include "control/fetch.h"
+#include "control/read.h"
 #include "control/write.h"
 #include "display.h"
 #include "drivers.h"

@@ -11,10 +11,10 @@
 
 #include "base/text.h"
 #include "cable.h"
-#include "control/fetch.h"
-#include "control/relay.h"
+#include "control/passthrough.h"
+#include "control/read.h"
 #include "control/site.h"
-#include "control/view.h"
+#include "control/state_json.h"
 #include "control/write.h"
 #include "virtual_clock.h"
 

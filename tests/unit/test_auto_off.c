@@ -1,7 +1,7 @@
 /* A projector that is left alone is switched off, and one that is in use is not. */
 #include "rig.h"
 
-#include "control/rooms/auto_off.h"
+#include "rooms/auto_off.h"
 
 #define MINUTES(count) SECONDS(60 * (count))
 

@@ -1,10 +1,10 @@
 /* Backups, and what a restore writes, names and puts back. */
 #include "rig.h"
 
-#include "control/resume.h"
-#include "control/rooms/backup.h"
-#include "control/rooms/restore.h"
 #include "model/value.h"
+#include "persist/restart_state.h"
+#include "rooms/backup.h"
+#include "rooms/restore.h"
 
 #include <stdlib.h>
 #include <string.h>

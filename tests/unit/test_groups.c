@@ -1,7 +1,7 @@
 /* Groups, and when one broadcast may stand for a chain. */
 #include "rig.h"
 
-#include "control/wanted/operation_text.h"
+#include "control/operation.h"
 
 #include <stdlib.h>
 

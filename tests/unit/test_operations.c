@@ -1,5 +1,5 @@
 /* Writes that take effect, on every model. Commands and times are the specifications'. */
-#include "control/wanted/operation_text.h"
+#include "control/operation.h"
 #include "rig.h"
 
 #include <string.h>

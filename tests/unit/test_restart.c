@@ -1,8 +1,8 @@
 /* What the keeper and the journal make of restarts, in simulated time and with a real file. */
 #include "rig.h"
 
-#include "persist/journal.h"
-#include "persist/keeper.h"
+#include "persist/activity_log.h"
+#include "persist/restart_state.h"
 
 #include <event2/event.h>
 #include <glob.h>

@@ -2,8 +2,8 @@
 #include "rig.h"
 
 #include "base/log.h"
-#include "control/resume.h"
-#include "control/rooms/scheduler.h"
+#include "persist/restart_state.h"
+#include "rooms/schedule.h"
 
 #include <stdio.h>
 #include <stdlib.h>

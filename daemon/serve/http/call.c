@@ -1,8 +1,8 @@
 #include "serve/http/call.h"
 
 #include "base/text.h"
-#include "control/rooms/backup.h"
 #include "model/value.h"
+#include "rooms/backup.h"
 #include "serve/arguments.h"
 
 #include <event2/bufferevent.h>

@@ -1,8 +1,8 @@
 /* One connection and the request that it is on, as the routes see them. Private to http/. */
 #pragma once
 
-#include "control/fetch.h"
-#include "control/relay.h"
+#include "control/passthrough.h"
+#include "control/read.h"
 #include "serve/http/instalments.h"
 #include "serve/listener.h"
 #include "store/store.h"

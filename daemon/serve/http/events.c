@@ -1,7 +1,7 @@
 #include "serve/http/events.h"
 
 #include "config/print.h"
-#include "control/view.h"
+#include "control/state_json.h"
 #include "serve/http/guard.h"
 #include "serve/http/reach.h"
 #include "serve/http/routes.h"

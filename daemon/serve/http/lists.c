@@ -1,8 +1,8 @@
 /* The routes that tell of many projectors: all of them, and groups. */
 #include "serve/http/routes.h"
 
-#include "control/rooms/auto_off.h"
-#include "control/view.h"
+#include "control/state_json.h"
+#include "rooms/auto_off.h"
 #include "serve/http/csv.h"
 #include "serve/http/reach.h"
 

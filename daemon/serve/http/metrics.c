@@ -3,7 +3,7 @@
 #include "serve/http/routes.h"
 
 #include "base/text.h"
-#include "control/view.h"
+#include "control/state_json.h"
 #include "serve/http/reach.h"
 
 #include <inttypes.h>

@@ -3,11 +3,11 @@
 
 #include "base/text.h"
 #include "config/print.h"
-#include "control/known/repertoire.h"
-#include "control/rooms/auto_off.h"
-#include "control/view.h"
+#include "control/capabilities.h"
+#include "control/state_json.h"
 #include "model/describe.h"
 #include "model/value.h"
+#include "rooms/auto_off.h"
 #include "serve/http/csv.h"
 
 #include <stdlib.h>

@@ -1,8 +1,8 @@
 /* The routes that tell about scenes and schedules, and the one that makes a backup. */
 #include "serve/http/routes.h"
 
-#include "control/rooms/backup.h"
-#include "control/rooms/scheduler.h"
+#include "rooms/backup.h"
+#include "rooms/schedule.h"
 
 #include <strings.h>
 

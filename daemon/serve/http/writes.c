@@ -2,9 +2,9 @@
 #include "serve/http/routes.h"
 
 #include "base/text.h"
-#include "control/rooms/restore.h"
-#include "control/wanted/operation_text.h"
+#include "control/operation.h"
 #include "control/write.h"
+#include "rooms/restore.h"
 #include "serve/http/reach.h"
 
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 #include "serve/mqtt/commands.h"
 
 #include "base/log.h"
-#include "control/wanted/operation_text.h"
+#include "control/operation.h"
 #include "control/write.h"
 #include "model/value.h"
 #include "serve/arguments.h"

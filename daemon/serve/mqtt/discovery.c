@@ -1,7 +1,7 @@
 #include "serve/mqtt/discovery.h"
 
 #include "base/text.h"
-#include "control/known/repertoire.h"
+#include "control/capabilities.h"
 #include "model/value.h"
 #include "serve/mqtt/topic.h"
 

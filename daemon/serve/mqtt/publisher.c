@@ -2,7 +2,7 @@
 
 #include "base/log.h"
 #include "base/text.h"
-#include "control/view.h"
+#include "control/state_json.h"
 #include "serve/mqtt/discovery.h"
 #include "serve/mqtt/topic.h"
 

@@ -1,7 +1,7 @@
 #include "serve/pjlink/commands.h"
 
 #include "base/text.h"
-#include "control/view.h"
+#include "control/state_json.h"
 #include "serve/pjlink/inputs.h"
 
 #include <string.h>

@@ -3,7 +3,7 @@
 #include "base/log.h"
 #include "base/netwatch.h"
 #include "base/text.h"
-#include "control/view.h"
+#include "control/state_json.h"
 #include "serve/pjlink/adapter.h"
 #include "serve/pjlink/report.h"
 

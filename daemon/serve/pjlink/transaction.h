@@ -1,7 +1,7 @@
 /* One PJLink command, from its arrival until its answer, which is always in time for the client. */
 #pragma once
 
-#include "control/fetch.h"
+#include "control/read.h"
 #include "control/site.h"
 #include "serve/pjlink/request.h"
 

@@ -1,0 +1,192 @@
+#include "control/capabilities.h"
+
+/* One refusal may be of a frame that was damaged on its way. */
+enum {
+    REFUSALS_UNTIL_UNKNOWN = 2,
+    REFUSALS_UNTIL_DECLINED = 3
+};
+
+static bool has_no_excuse(const struct state *state, const struct exchange *exchange)
+{
+    return state->power == POWER_ON && state_heading(state) == POWER_UNKNOWN &&
+           !exchange->suspect && !exchange->may_be_echo &&
+           (exchange->reply.kind == REPLY_REFUSED ||
+            exchange->sent_at >= windows_patience(&state->windows));
+}
+
+static enum support judge(struct reading *reading, const struct reply *reply)
+{
+    if (reply->kind == REPLY_REFUSED && reply->error == ERROR_UNSUPPORTED)
+        return SUPPORT_LACKING;
+    if (reply->kind == REPLY_REFUSED && reply->error == ERROR_REJECTED &&
+        ++reading->refusals >= REFUSALS_UNTIL_UNKNOWN)
+        return SUPPORT_LACKING;
+    if (reply->kind == REPLY_DECLINED && ++reading->refusals >= REFUSALS_UNTIL_DECLINED)
+        return SUPPORT_DECLINED;
+    return reading->support;
+}
+
+static void note_support(struct state *state, struct reading *reading,
+                         const struct exchange *exchange)
+{
+    const struct model *model = state->model;
+    enum support before = reading->support;
+    if (exchange_is_accepted(exchange) && !exchange->suspect)
+        reading->support = SUPPORT_SHOWN;
+    else if (exchange_is_refused(exchange) && before != SUPPORT_SHOWN &&
+             reading->control != model->status && reading->control != model->power_ready &&
+             has_no_excuse(state, exchange))
+        reading->support = judge(reading, &exchange->reply);
+    state->changed |= reading->support != before;
+}
+
+static struct vain_codes *vain_codes_of(struct reading *reading, const struct choice *choice)
+{
+    if (!reading->vain)
+        reading->vain = xcalloc(1, sizeof(*reading->vain));
+    if (reading->vain->choice != choice) {
+        *reading->vain = (struct vain_codes){choice};
+        for (size_t i = 0; i < VARIANTS_MAX; i++)
+            reading->vain->ruled_out_at[i] = LONG_AGO;
+    }
+    return reading->vain;
+}
+
+/* A value that has stayed as it was may only mean that the write was lost, and one that has changed
+ * may be the remote control's doing. So it must change, and then come a second time. */
+static void note_other_value(struct reading *reading, const struct choice *shown)
+{
+    struct vain_codes *vain = vain_codes_of(reading, reading->on_trial);
+    size_t variant = reading->trial_variant;
+    bool moved = reading->before && !json_equal(reading->before, reading->value);
+    bool again = vain->gave[variant] == shown;
+    if (again)
+        vain->ruled_out_at[variant] = reading->read_at;
+    vain->gave[variant] = moved || again ? shown : NULL;
+}
+
+static bool has_worked(const struct reading *reading)
+{
+    const json_t *variant = json_object_get(reading->variants, reading->on_trial->name);
+    return variant && (size_t)json_integer_value(variant) == reading->trial_variant;
+}
+
+static void note_working_code(struct reading *reading)
+{
+    reading->variants = reading->variants ? reading->variants : json_object();
+    json_object_set_new(reading->variants, reading->on_trial->name,
+                        json_integer((json_int_t)reading->trial_variant));
+    if (reading->vain && reading->vain->choice == reading->on_trial)
+        reading->vain->gave[reading->trial_variant] = NULL;
+}
+
+void repertoire_note_read(struct state *state, struct reading *reading,
+                          const struct exchange *exchange, const json_t *before)
+{
+    note_support(state, reading, exchange);
+    if (!reading->on_trial || !reading->value)
+        return;
+    const struct choice *shown = type_choice_of(&reading->control->type, reading->value);
+    bool is_settled =
+        reading->read_at == exchange->sent_at && reading->read_at >= reading->settles_at;
+    if (shown == reading->on_trial && !json_equal(before, reading->value))
+        note_working_code(reading);
+    else if (!shown || !is_settled)
+        return;
+    else if (shown != reading->on_trial && !has_worked(reading))
+        note_other_value(reading, shown);
+    reading->on_trial = NULL;
+}
+
+/* A refusal for its state says nothing against the code. */
+static bool is_refused_firmly(const struct exchange *exchange)
+{
+    return exchange->reply.kind == REPLY_REFUSED && exchange->reply.error != ERROR_WRONG_STATE &&
+           !exchange->suspect;
+}
+
+/* A refusal of one value out of many says nothing about the control. */
+void repertoire_note_write(struct state *state, const struct exchange *exchange)
+{
+    const struct command *command = exchange->command;
+    const struct control *control = command->control;
+    enum type_kind kind = control->type.kind;
+    if (!control->get && (kind == TYPE_ACTION || kind == TYPE_BOOLEAN) &&
+        exchange->reply.kind != REPLY_DECLINED)
+        note_support(state, readings_get(&state->readings, control), exchange);
+    if (!control->get || command->kind != COMMAND_SET || kind == TYPE_POWER)
+        return;
+    struct reading *reading = readings_get(&state->readings, control);
+    bool has_variants = command_count_variants(control, command->value) > 1;
+    const struct choice *choice =
+        has_variants ? type_choice_of(&control->type, command->value) : NULL;
+    if (!exchange_is_refused(exchange)) {
+        reading->on_trial = choice;
+        reading->trial_variant = command_variant(command);
+    } else if (choice && is_refused_firmly(exchange)) {
+        vain_codes_of(reading, choice)->ruled_out_at[command_variant(command)] = exchange->ended_at;
+    }
+}
+
+static bool is_refused(const struct state *state, const struct control *control)
+{
+    return state_reading(state, control)->support >= SUPPORT_DECLINED;
+}
+
+bool repertoire_is_worth_reading(const struct state *state, const struct control *control)
+{
+    for (size_t i = 0; control->whole && &control->whole->pieces[i] != control; i++) {
+        const struct control *earlier = &control->whole->pieces[i];
+        if (earlier->position == control->position && state_value(state, earlier))
+            return false;
+    }
+    return !is_refused(state, control);
+}
+
+/* A write may work although the read is declined. Nobody can do without the input. */
+bool repertoire_has(const struct state *state, const struct control *control)
+{
+    for (size_t i = 0; i < control->piece_count; i++) {
+        if (!is_refused(state, &control->pieces[i]))
+            return true;
+    }
+    if (control->pieces)
+        return false;
+    enum support support = state_reading(state, control)->support;
+    return control == state->model->input || support < SUPPORT_DECLINED ||
+           (support == SUPPORT_DECLINED && control->writable);
+}
+
+json_t *repertoire_list_lacking(const struct state *state)
+{
+    json_t *names = json_array();
+    for (const struct reading *reading = state->readings.first; reading; reading = reading->next) {
+        if (!reading->control->whole && !repertoire_has(state, reading->control))
+            json_array_append_new(names, json_string(reading->control->name));
+    }
+    return names;
+}
+
+size_t repertoire_variant(const struct state *state, const struct control *control,
+                          const json_t *value)
+{
+    const struct choice *choice = type_choice_of(&control->type, value);
+    const json_t *variants = state_reading(state, control)->variants;
+    return choice ? (size_t)json_integer_value(json_object_get(variants, choice->name)) : 0;
+}
+
+struct trials repertoire_trials(const struct state *state, const struct control *control,
+                                const json_t *value, usec since)
+{
+    const struct vain_codes *vain = state_reading(state, control)->vain;
+    struct trials trials = {0};
+    if (!vain || vain->choice != type_choice_of(&control->type, value))
+        return trials;
+    for (size_t i = 0; i < VARIANTS_MAX; i++) {
+        if (vain->ruled_out_at[i] < since)
+            continue;
+        trials.ruled_out |= 1U << i;
+        trials.instead = vain->gave[i] ? vain->gave[i] : trials.instead;
+    }
+    return trials;
+}

@@ -1,0 +1,514 @@
+#include "control/observe.h"
+
+#include "bus/exchange.h"
+#include "control/capabilities.h"
+#include "control/state.h"
+#include "model/value.h"
+#include "protocol/reply.h"
+
+#include <stdlib.h>
+
+/* A unit with fewer items refuses the read of the next, or meets it with silence. */
+static bool is_settled(const struct reading *reading, usec since)
+{
+    return reading->value ? reading->read_at >= since
+                          : reading->failures > 0 && reading->tried_at >= since;
+}
+
+const struct control *pieces_find_missing(const struct state *state, const struct control *whole,
+                                          usec since)
+{
+    for (const struct control *piece = whole->pieces;
+         piece && piece < whole->pieces + whole->piece_count; piece++) {
+        if (repertoire_is_worth_reading(state, piece) &&
+            !is_settled(state_reading(state, piece), since))
+            return piece;
+    }
+    return NULL;
+}
+
+/* Brings the list's reading into line with those of its pieces, once none is missing. */
+static void pieces_join(struct state *state, const struct control *whole)
+{
+    struct reading *joined = readings_get(&state->readings, whole);
+    if (pieces_find_missing(state, whole, LONG_AGO))
+        return;
+    json_t *list = json_array();
+    usec read_at = NEVER;
+    for (size_t i = 0; i < whole->piece_count; i++) {
+        const struct reading *piece = state_reading(state, &whole->pieces[i]);
+        if (piece->value && whole->pieces[i].position == json_array_size(list)) {
+            json_array_append(list, piece->value);
+            read_at = earlier(read_at, piece->read_at);
+        }
+    }
+    if (json_array_size(list) == 0) {
+        json_decref(list);
+        return;
+    }
+    readings_store(&state->readings, joined, list);
+    joined->read_at = joined->seen_at = read_at;
+}
+
+/* What the state learns from a read. Private to observe.c. */
+
+/* Whether a value changes by itself from one reading to the next. */
+static bool control_drifts(const struct control *control)
+{
+    return control->type.item && control->type.item->kind == TYPE_TEMPERATURE;
+}
+
+static const struct status *status_of(const struct state *state, const json_t *value)
+{
+    return model_find_status(state->model, json_string_value(json_object_get(value, "code")));
+}
+
+/* A window may have been open from this time on, unknown to us. What was written in it without a
+ * read-back may have been ignored. */
+static void doubt_writes_since(struct state *state, usec since)
+{
+    for (struct reading *reading = state->readings.first; reading; reading = reading->next) {
+        if (reading_is_assumed(reading) && reading->assumed_at >= since && !reading->control->get)
+            readings_forget(&state->readings, reading);
+    }
+    if (state->input_switch.at >= since) {
+        state->input_switch.certain = false;
+        state->changed = true;
+    }
+}
+
+static void learn_windows_from_status(struct state *state, enum power before, enum power after,
+                                      usec now)
+{
+    struct windows *windows = &state->windows;
+    bool started = after == POWER_WARMING ? before != POWER_WARMING
+                                          : after == POWER_ON && power_is_dark(before);
+    bool commanded =
+        state->transition.phase != TRANSITION_NONE && state->transition.toward == POWER_ON;
+    if (started && !commanded)
+        windows_note_start(windows, &state->timing, now);
+    if (power_is_dark(after) || after == POWER_WARMING) {
+        /* Whatever it was doing unseen is over. */
+        windows->unsure = readings_get(&state->readings, state->model->status)->settles_at =
+            LONG_AGO;
+    } else if (!state_value(state, state->model->status)) {
+        windows_note_ignorance(windows, &state->timing, now);
+    }
+}
+
+/* Returns false for a status that is not to be believed. */
+static bool learn_status(struct state *state, const json_t *value, usec now)
+{
+    const struct status *status = status_of(state, value);
+    bool was_starting = state_heading(state) == POWER_ON;
+    if (!transition_follow(&state->transition, status, now))
+        return false;
+    bool ignored = was_starting && state_heading(state) != POWER_ON;
+    state->changed |= ignored;
+    state->clues.ignores_power_on = (ignored || state->clues.ignores_power_on) && status &&
+                                    status->power == POWER_OFF && status->accepts_on &&
+                                    !status->fault;
+    enum power before = state->status ? state->status->power : POWER_UNKNOWN;
+    enum power after = status ? status->power : POWER_UNKNOWN;
+    learn_windows_from_status(state, before, after, now);
+    if (state->model->power_ready && before != POWER_UNKNOWN && before != after)
+        readings_assume(&state->readings, readings_get(&state->readings, state->model->power_ready),
+                        json_false(), now);
+    if (status != state->status)
+        state->status_since = now;
+    state->status = status;
+    return true;
+}
+
+static bool is_expected_input(const struct input_switch *last, const json_t *value)
+{
+    const struct choice *choice = last->choice;
+    return last->awaited &&
+           (!choice || text_equal(json_string_value(value),
+                                  choice->reads_as ? choice->reads_as : choice->name));
+}
+
+/* A change that no command explains is the remote control's, made at some time since the reading
+ * before, or a little earlier if that lagged. */
+static void learn_input(struct state *state, const struct reading *reading, usec seen_before,
+                        usec now)
+{
+    if (state->last_input && !json_equal(reading->value, state->last_input) &&
+        !is_expected_input(&state->input_switch, reading->value)) {
+        windows_note_switch(&state->windows, &state->timing, now);
+        state->windows.input_patience = now + PATIENCE_AFTER_INPUT;
+        doubt_writes_since(state, seen_before - state->timing.settle);
+        state->input_switch.certain = false;
+    }
+    state->input_switch.awaited &= !reading_is_settled(reading);
+    json_decref(state->last_input);
+    state->last_input = json_incref(reading->value);
+}
+
+/* On a suspect line a value must agree with the one before it, and that must not be from before a
+ * write. Of a value that drifts, any second one will do. */
+static bool is_confirmed(const struct reading *reading, const json_t *value, bool suspect)
+{
+    if (suspect && reading->candidate)
+        return control_drifts(reading->control) || json_equal(value, reading->candidate);
+    return !suspect || (reading->read_at > LONG_AGO && json_equal(value, reading->value));
+}
+
+static bool asks_again(const struct state *state, const struct reading *reading,
+                       const json_t *value)
+{
+    const struct status *status =
+        reading->control == state->model->status ? status_of(state, value) : NULL;
+    return status && status->ask_again;
+}
+
+/* On a suspect line the reply may be another's. One that is no data at all names no fault. */
+static void learn_unknown_fault(struct state *state, struct reading *reading,
+                                const struct exchange *exchange)
+{
+    const struct model *model = state->model;
+    if (!reading->control->unknown_fault || exchange->suspect)
+        return;
+    bool unknown =
+        reading->value
+            ? reply_has_unknown_flag(model, reading->control, &exchange->reply, exchange->text)
+            : protocol_of(model)->judge(exchange->command, exchange->text).kind == REPLY_DATA;
+    readings_note_unknown(&state->readings, reading, unknown);
+}
+
+/* Takes over the value. Returns whether it is believed. */
+static bool take_value(struct state *state, struct reading *reading, json_t *value,
+                       const struct exchange *exchange)
+{
+    if (!is_confirmed(reading, value, exchange->suspect)) {
+        reading_set_candidate(reading, value);
+        return false;
+    }
+    reading_set_candidate(reading, NULL);
+    if (reading->control == state->model->status &&
+        !learn_status(state, value, exchange->ended_at)) {
+        reading_note_failure(reading, exchange->reply);
+        json_decref(value);
+        return true;
+    }
+    usec seen_before = reading->seen_at;
+    reading->failures = 0;
+    readings_store(&state->readings, reading, value);
+    learn_unknown_fault(state, reading, exchange);
+    reading->read_at = reading->seen_at = exchange->sent_at;
+    state->updated_wall = wall_time();
+    if (reading->control == state->model->input)
+        learn_input(state, reading, seen_before, exchange->ended_at);
+    return true;
+}
+
+/* It has some value that the model lacks, so the one that is shown is wrong. One odd status may be
+ * a stray frame. */
+static void take_unexpected(struct state *state, struct reading *reading,
+                            const struct exchange *exchange)
+{
+    const struct model *model = state->model;
+    free(reading->unexpected);
+    reading->unexpected = xstrdup(exchange->text);
+    state->changed = true;
+    if (exchange->suspect || (reading->control == model->status && reading->failures < 2))
+        return;
+    if (reading->control == model->input && reading->value)
+        windows_note_switch(&state->windows, &state->timing, exchange->ended_at);
+    if (reading->control == model->status)
+        state->status = NULL;
+    readings_store(&state->readings, reading, NULL);
+    learn_unknown_fault(state, reading, exchange);
+    reading->read_at = LONG_AGO;
+}
+
+static bool take_outcome(struct state *state, struct reading *reading,
+                         const struct exchange *exchange)
+{
+    struct reply reply =
+        exchange->outcome == OUTCOME_REPLY ? exchange->reply : (struct reply){REPLY_GARBAGE};
+    json_t *value = reply.kind == REPLY_DATA
+                        ? reply_value(state->model, reading->control, &reply, exchange->text)
+                        : NULL;
+    if (reply.kind == REPLY_DATA && !value)
+        reply.kind = REPLY_UNEXPECTED;
+    reading->tried_at = reading->polled_at = exchange->sent_at;
+    if (value && !asks_again(state, reading, value))
+        return take_value(state, reading, value, exchange);
+    if (value) {
+        windows_note_busy(&state->windows, &state->timing, exchange->ended_at);
+        doubt_writes_since(state, reading->seen_at);
+    }
+    if (reply.kind == REPLY_UNEXPECTED)
+        take_unexpected(state, reading, exchange);
+    json_decref(value);
+    reading_note_failure(reading, reply);
+    return false;
+}
+
+/* After a miss we ask for the status first. A raw client does not, and a unit that is silent to
+ * everything says nothing about the control. */
+static bool met_general_silence(const struct state *state, const struct exchange *exchange)
+{
+    return exchange->request->verbatim && exchange->outcome == OUTCOME_TIMEOUT && state->misses > 0;
+}
+
+/* The command must be one that the model knows. Returns whether a value came and was believed. */
+static bool observe_read(struct state *state, const struct exchange *exchange)
+{
+    bool believed = false;
+    if (met_general_silence(state, exchange))
+        return false;
+    for (const struct control *control = exchange->command->control; control;
+         control = control->next_reader) {
+        if (control == state->model->power)
+            continue;
+        struct reading *reading = readings_get(&state->readings, control);
+        json_t *before = json_incref(reading->value);
+        believed |= take_outcome(state, reading, exchange);
+        repertoire_note_read(state, reading, exchange, before);
+        json_decref(before);
+        if (control->whole)
+            pieces_join(state, control->whole);
+    }
+    return believed;
+}
+
+/* What the state learns from a write that was not refused. Private to observe.c. */
+
+/* A broadcast draws no reply, so it counts for a unit that is known to be listening. */
+static bool is_acknowledged(const struct state *state, const struct exchange *exchange)
+{
+    if (exchange->outcome == OUTCOME_BROADCAST)
+        return state->presence != PRESENCE_OFFLINE && state->misses == 0;
+    return exchange_is_accepted(exchange) &&
+           (!exchange->may_be_echo || state->presence == PRESENCE_ONLINE);
+}
+
+static void observe_power_on(struct state *state, bool acknowledged, usec now)
+{
+    struct windows *windows = &state->windows;
+    bool may_have_heard = acknowledged || (state->presence != PRESENCE_OFFLINE && !state->misses);
+    if (state_bars_power(state, true) || state_heading(state) == POWER_ON || !may_have_heard ||
+        now < windows->deaf)
+        return;
+    windows_note_start(windows, &state->timing, now);
+    windows->deaf = now + state->timing.reads_after_power_on;
+    if (acknowledged)
+        transition_begin(&state->transition, POWER_ON, windows->deaf + state->timing.settle);
+}
+
+/* A transition toward off only makes others wait, so it is begun even where the command may have
+ * been ignored or lost. */
+static void observe_power_off(struct state *state, usec now)
+{
+    if (now >= state->windows.deaf)
+        transition_begin(&state->transition, POWER_OFF, now + state->timing.settle);
+}
+
+/* Returns whether the projector would obey, or had nothing to do. */
+static bool observe_power(struct state *state, const struct exchange *exchange, bool acknowledged)
+{
+    bool on = command_is_power(exchange->command, true);
+    bool already = on ? power_is_lit(state->power) : power_is_dark(state->power);
+    bool works = already || !state_bars_power(state, on);
+    if (acknowledged)
+        state->windows.power_patience = exchange->ended_at + PATIENCE_AFTER_POWER;
+    if (on)
+        observe_power_on(state, acknowledged, exchange->ended_at);
+    else
+        observe_power_off(state, exchange->ended_at);
+    return works;
+}
+
+/* Even a switch that seems to be ignored opens the window: what is known may be out of date. */
+static void observe_switch(struct state *state, const struct exchange *exchange, bool certain)
+{
+    const struct model *model = state->model;
+    const struct command *command = exchange->command;
+    const struct control *lagging[] = {model->input, model->source};
+    usec now = exchange->ended_at;
+    windows_note_switch(&state->windows, &state->timing, now);
+    if (is_acknowledged(state, exchange))
+        state->windows.input_patience = now + PATIENCE_AFTER_INPUT;
+    bool names_input = command->control == model->input && command->kind == COMMAND_SET;
+    state->input_switch = (struct input_switch){
+        names_input ? type_choice_of(&model->input->type, command->value) : NULL, certain,
+        .awaited = true, .at = now};
+    state->changed = true;
+    for (size_t i = 0; i < COUNT_OF(lagging); i++) {
+        if (lagging[i] && lagging[i]->get)
+            reading_begin_settling(readings_get(&state->readings, lagging[i]),
+                                   now + state->timing.settle);
+    }
+    for (struct reading *reading = state->readings.first; reading; reading = reading->next) {
+        if (reading->control->poll == POLL_INPUT && reading->control != model->video_mute)
+            reading_doubt(reading);
+    }
+}
+
+static void put_in_doubt(struct state *state, const struct control *control)
+{
+    control = control == state->model->power ? state->model->status : control;
+    if (control->get)
+        reading_doubt(readings_get(&state->readings, control));
+    else if (state_value(state, control))
+        readings_forget(&state->readings, readings_get(&state->readings, control));
+}
+
+static void update_readings(struct state *state, const struct exchange *exchange, bool certain)
+{
+    const struct command *command = exchange->command;
+    const struct control *control = command->control;
+    put_in_doubt(state, control->toggles ? control->toggles : control);
+    if (certain && command->kind == COMMAND_SET && !control->get && !control->momentary)
+        readings_assume(&state->readings, readings_get(&state->readings, control),
+                        value_read_back(&control->type, command->value), exchange->ended_at);
+    for (struct reading *reading = state->readings.first; control->resets && reading;
+         reading = reading->next)
+        put_in_doubt(state, reading->control);
+}
+
+/* Some drivers send one again and again. It must not keep the status in doubt for ever. */
+static bool is_needless_power_command(const struct state *state, const struct exchange *exchange)
+{
+    const struct status *status = state->status;
+    bool already = command_is_power(exchange->command, true)
+                       ? state->power == POWER_ON
+                       : command_is_power(exchange->command, false) && state->power == POWER_OFF &&
+                             status && !status->asleep;
+    return already && state_heading(state) == POWER_UNKNOWN &&
+           state_reading(state, state->model->status)->read_at >=
+               exchange->sent_at - STATUS_TRUSTED_FOR;
+}
+
+/* Returns whether the projector took it. */
+static bool observe_write(struct state *state, const struct exchange *exchange)
+{
+    const struct model *model = state->model;
+    const struct control *control = exchange->command->control;
+    bool acknowledged = is_acknowledged(state, exchange);
+    state->written_at = exchange->ended_at;
+    if (!control || (exchange->request->verbatim && is_needless_power_command(state, exchange)))
+        return acknowledged;
+    enum readiness readiness = state_readiness(state, control, exchange->sent_at);
+    bool taken = acknowledged && readiness >= READINESS_UNSURE;
+    bool certain = acknowledged && readiness == READINESS_READY && power_is_lit(state->power);
+
+    if (control == model->power || control->toggles == model->power)
+        state->power_written_at = exchange->ended_at;
+    if (control == model->power && exchange->command->kind == COMMAND_SET)
+        taken &= observe_power(state, exchange, acknowledged);
+    else if (control_switches_input(model, control) && !power_is_dark(state->power))
+        observe_switch(state, exchange, certain);
+    update_readings(state, exchange, certain);
+    return taken;
+}
+
+/* Garbage and echoes are not silence, but they tell nothing either. After so much of nothing else,
+ * what is shown cannot be trusted. It is longer than any projector only echoes while it starts. */
+#define UNCLEAR_TIME_MAX SECONDS(20)
+
+static void gain_contact(struct state *state)
+{
+    state->changed |= state->presence != PRESENCE_ONLINE;
+    state->presence = PRESENCE_ONLINE;
+    state->misses = 0;
+    state->unclear_since = NEVER;
+    state->clues.heard = HEARD_NOTHING;
+}
+
+static void go_offline_unless_excused(struct state *state, usec now)
+{
+    if (state->presence == PRESENCE_OFFLINE || now < windows_patience(&state->windows))
+        return;
+    state_set_aside(state, now);
+    state_lose_contact(state, PRESENCE_OFFLINE);
+}
+
+/* On a suspect line the reply may be another unit's, so it does not prove that this one is back. */
+static void observe_reply(struct state *state, const struct exchange *exchange)
+{
+    if (!exchange->suspect) {
+        gain_contact(state);
+    } else if (state->presence == PRESENCE_ONLINE) {
+        state->misses = 0;
+        state->unclear_since = NEVER;
+    } else if (state->presence == PRESENCE_OFFLINE && exchange->command->kind != COMMAND_READ) {
+        state_lose_contact(state, PRESENCE_UNKNOWN); /* it may have woken: worth asking at once */
+    }
+}
+
+static void note_clues(struct state *state, const struct exchange *exchange, enum overheard heard)
+{
+    struct clues *clues = &state->clues;
+    bool addressed = exchange->request->address != ADDRESS_NONE;
+    state->changed |= heard != clues->heard || exchange->others_answer != clues->others_answer ||
+                      addressed != clues->addressed;
+    clues->heard = heard;
+    clues->others_answer = exchange->others_answer;
+    clues->addressed = addressed;
+}
+
+static void observe_silence(struct state *state, const struct exchange *exchange)
+{
+    if (!command_is_always_answered(state->model, exchange->command))
+        return;
+    note_clues(state, exchange, exchange->heard);
+    state->unclear_since = NEVER;
+    if (state->presence != PRESENCE_OFFLINE && ++state->misses >= MISSES_UNTIL_OFFLINE)
+        go_offline_unless_excused(state, exchange->ended_at);
+}
+
+static void observe_unclear(struct state *state, const struct exchange *exchange)
+{
+    note_clues(state, exchange, exchange->outcome == OUTCOME_REPLY ? HEARD_ECHO : exchange->heard);
+    state->unclear_since = earlier(state->unclear_since, exchange->sent_at);
+    if (exchange->ended_at >= state->unclear_since + UNCLEAR_TIME_MAX)
+        go_offline_unless_excused(state, exchange->ended_at);
+    else if (exchange->outcome == OUTCOME_GARBLED)
+        state_stir(state);
+}
+
+static void observe_presence(struct state *state, const struct exchange *exchange)
+{
+    bool only_a_copy = exchange->outcome == OUTCOME_REPLY && exchange->may_be_echo;
+    bool owed = command_is_always_answered(state->model, exchange->command);
+    if (exchange->outcome == OUTCOME_TIMEOUT)
+        observe_silence(state, exchange);
+    else if (owed && (exchange->outcome == OUTCOME_GARBLED || only_a_copy))
+        observe_unclear(state, exchange);
+    else if (exchange->outcome == OUTCOME_VOID ||
+             (exchange->outcome == OUTCOME_REPLY && !only_a_copy))
+        state_stir(state);
+}
+
+bool state_observe(struct state *state, const struct exchange *exchange)
+{
+    const struct command *command = exchange->command;
+    bool taken = false;
+    if (exchange->outcome == OUTCOME_REPLY && !exchange->may_be_echo)
+        observe_reply(state, exchange);
+    if (command->kind != COMMAND_READ && command->control)
+        repertoire_note_write(state, exchange);
+    if (command->kind != COMMAND_READ)
+        taken = !exchange_is_refused(exchange) && observe_write(state, exchange);
+    else if (command->control && observe_read(state, exchange))
+        gain_contact(state);
+    observe_presence(state, exchange);
+    state_update_power(state, exchange->ended_at);
+    state_take_back(state, exchange->ended_at);
+    return taken;
+}
+
+bool state_is_news(const struct state *state, const struct exchange *exchange)
+{
+    const struct control *control = exchange->command->control;
+    control = control == state->model->power ? state->model->status : control;
+    if (!control || control->poll == POLL_NEVER || control_drifts(control))
+        return false;
+    json_t *value = reply_value(state->model, control, &exchange->reply, exchange->text);
+    bool news = !json_equal(value, state_value(state, control));
+    json_decref(value);
+    return news;
+}

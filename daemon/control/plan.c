@@ -1,0 +1,953 @@
+#include "control/plan.h"
+
+#include "control/capabilities.h"
+#include "control/state.h"
+#include "model/value.h"
+#include "protocol/reply.h"
+
+#include <limits.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+void progress_reset(struct progress *progress)
+{
+    *progress = (struct progress){PROGRESS_NEW, .acknowledged_at = NEVER, .faults = UINT_MAX,
+                                  .hold_until = progress->hold_until};
+}
+
+void progress_begin(struct progress *progress, usec now)
+{
+    progress->phase = PROGRESS_BEGUN;
+    progress->began_at = now;
+}
+
+void progress_send(struct progress *progress, bool risky)
+{
+    progress->phase = PROGRESS_SENDING;
+    progress->risky = risky;
+}
+
+static void count_write(struct progress *progress, enum progress_phase phase, usec at)
+{
+    progress->phase = phase;
+    memmove(progress->earlier_sent_at + 1, progress->earlier_sent_at,
+            (VARIANTS_MAX - 1) * sizeof(usec));
+    progress->sent_at = progress->earlier_sent_at[0] = at;
+    if (progress->writes++ == 0)
+        progress->first_sent_at = at;
+    if (phase == PROGRESS_ACKNOWLEDGED || phase == PROGRESS_BROADCAST)
+        progress->acknowledged_at = earlier(progress->acknowledged_at, at);
+}
+
+void progress_note_write(struct progress *progress, const struct exchange *exchange)
+{
+    enum progress_phase phase = exchange->outcome == OUTCOME_BROADCAST ? PROGRESS_BROADCAST
+                                : exchange_is_refused(exchange)        ? PROGRESS_REFUSED
+                                : exchange_is_accepted(exchange)       ? PROGRESS_ACKNOWLEDGED
+                                                                       : PROGRESS_UNANSWERED;
+    progress->refusal = exchange->reply;
+    if (exchange->command->kind == COMMAND_SET)
+        progress->variant = command_variant(exchange->command);
+    bool outright = phase == PROGRESS_REFUSED && exchange->reply.kind == REPLY_REFUSED;
+    progress->refusals = outright ? progress->refusals + 1 : 0;
+    count_write(progress, phase, exchange->ended_at);
+}
+
+void progress_adopt(struct progress *progress, usec sent_at)
+{
+    count_write(progress, PROGRESS_ACKNOWLEDGED, sent_at);
+}
+
+void progress_excuse_decline(struct progress *progress, const struct state *state)
+{
+    if (!progress_is_declined(progress) || !state->status || state->power == POWER_ON ||
+        state_reading(state, state->model->status)->read_at < progress->sent_at)
+        return;
+    usec began_at = progress->began_at;
+    progress_reset(progress);
+    progress_begin(progress, began_at);
+}
+
+/* Only a fault in the status counts: a clogged filter does not keep a projector from starting. */
+void progress_note_status(struct progress *progress, const struct state *state, usec since)
+{
+    if (progress->phase == PROGRESS_NEW || progress->phase == PROGRESS_SENDING ||
+        progress->phase == PROGRESS_FAULTED || !state->status ||
+        state_reading(state, state->model->status)->read_at < since)
+        return;
+    if (state->status->fault & ~progress->faults)
+        progress->phase = PROGRESS_FAULTED;
+    else if (state->power == POWER_WARMING && state_heading(state) == POWER_UNKNOWN)
+        progress->phase = PROGRESS_WARMING;
+    progress->faults = state->status->fault;
+}
+
+struct planner {
+    struct plan *plan;
+    const struct situation *situation;
+    const struct state *state;
+    const struct model *model;
+    const struct change *change;
+    const struct progress *progress;
+    usec now;
+};
+
+/* The single moves, and how long each is persisted in. */
+
+/* However short the patience, a value is tried this often. */
+enum {
+    TRIES_MIN = 3
+};
+
+#define WATCH_INTERVAL MILLISECONDS(750)
+#define RETRY_PAUSE SECONDS(1)
+#define RETRY_PAUSE_LONG SECONDS(4)
+/* How long a projector may say "later" when nothing else explains it. */
+#define LATER_PATIENCE SECONDS(4)
+/* How long it may fail to tell its status: more than Mitsubishi's 10 s of deafness. */
+#define STATUS_PATIENCE SECONDS(15)
+
+/* These make it only if there is need. */
+static bool plan_wait_until(const struct planner *planner, usec until, enum waiting waiting)
+{
+    if (planner->now >= until)
+        return false;
+    planner->plan->move = MOVE_WAIT;
+    planner->plan->until = until;
+    planner->plan->waiting = waiting;
+    return true;
+}
+
+/* moves.c. These always make the plan. A failure's message goes on from the projector's name. */
+static bool plan_done(const struct planner *planner)
+{
+    planner->plan->move = MOVE_DONE;
+    planner->plan->verified = false;
+    return true;
+}
+
+static bool plan_verified(const struct planner *planner, const struct control *by)
+{
+    planner->plan->move = MOVE_DONE;
+    planner->plan->verified = true;
+    planner->plan->as_of = state_reading(planner->state, by)->read_at;
+    return true;
+}
+
+PRINTF_LIKE(3, 0)
+static void fail(const struct planner *planner, enum error_code code, const char *format,
+                 va_list arguments)
+{
+    char rest[256];
+    vsnprintf(rest, sizeof(rest), format, arguments);
+    planner->plan->move = MOVE_FAIL;
+    error_set(&planner->plan->error, code, "%s %s", planner->situation->name, rest);
+}
+
+PRINTF_LIKE(3, 4)
+static bool plan_fail(const struct planner *planner, enum error_code code, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    fail(planner, code, format, arguments);
+    va_end(arguments);
+    return true;
+}
+
+/* Fails with wrong_state, on the strength of this control's reading. */
+PRINTF_LIKE(3, 4)
+static bool plan_refuse(const struct planner *planner, const struct control *by, const char *format,
+                        ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    fail(planner, ERROR_WRONG_STATE, format, arguments);
+    va_end(arguments);
+    planner->plan->as_of =
+        later(state_reading(planner->state, by)->read_at, planner->situation->asked_at);
+    return true;
+}
+
+static bool add_hint(const struct planner *planner)
+{
+    hint_add_to_error(planner->state, &planner->plan->error);
+    return true;
+}
+
+static bool plan_fail_silent(const struct planner *planner)
+{
+    return plan_fail(planner, ERROR_NO_REPLY, "does not answer") && add_hint(planner);
+}
+
+static bool plan_fail_as_refused(const struct planner *planner, const struct reply *refusal)
+{
+    planner->plan->move = MOVE_FAIL;
+    reply_to_error(refusal, &planner->plan->error);
+    error_prefix(&planner->plan->error, planner->change->control->name);
+    return true;
+}
+
+/* Whether the projector has shown, since this time, that it will not tell the control's value.
+ * Silence counts although the projector may be occupied: between two silences it has answered for
+ * its status. */
+static bool planner_cannot_read(const struct planner *planner, const struct control *control,
+                                usec since)
+{
+    const struct reading *reading = state_reading(planner->state, control);
+    if (!control->get)
+        return true;
+    if (reading->failures == 0 || reading->tried_at < since)
+        return false;
+    const struct windows *windows = &planner->state->windows;
+    usec patience = windows_patience(windows);
+    switch (reading->failure.kind) {
+    case REPLY_GARBAGE:
+        return reading->failures >= TRIES_MIN;
+    case REPLY_UNEXPECTED:
+        return reading->tried_at >= reading->settles_at;
+    case REPLY_DECLINED:
+        /* An answer that is merely empty is not how a unit says that it is still switching. */
+        if (!reading->failure.device_code[0])
+            patience =
+                later(later(windows->power_patience, windows->other_patience), windows->switching);
+        return reading->tried_at >= patience;
+    case REPLY_LATER:
+        return reading->tried_at >= later(patience, reading->failing_since + LATER_PATIENCE);
+    default:
+        return true;
+    }
+}
+
+/* Without the status and the power lock nothing can be planned. "Ask again" is a status of sorts.
+ */
+static bool give_up_reading(const struct planner *planner, const struct control *control)
+{
+    const struct reading *reading = state_reading(planner->state, control);
+    usec since = later(reading->failing_since, planner->progress->began_at);
+    bool vital = control == planner->model->status || control == planner->model->power_ready;
+    if (!vital || reading->failures < TRIES_MIN || reading->failure.kind == REPLY_DATA ||
+        reading->tried_at <
+            later(since + STATUS_PATIENCE, windows_patience(&planner->state->windows)))
+        return false;
+    if (reading->failure.kind == REPLY_UNEXPECTED)
+        return plan_fail(planner, ERROR_UNEXPECTED_REPLY,
+                         "answers %s with \"%s\", which its model lacks", control->get,
+                         reading->unexpected) &&
+               add_hint(planner);
+    return reply_is_refusal(&reading->failure) && reading->failure.device_code[0]
+               ? plan_fail_as_refused(planner, &reading->failure)
+               : plan_fail_silent(planner);
+}
+
+static bool plan_read(const struct planner *planner, const struct control *control,
+                      enum waiting waiting)
+{
+    if (plan_wait_until(planner, planner->state->windows.deaf, WAITING_WARM_UP))
+        return true;
+    planner->plan->move = MOVE_READ;
+    /* After a miss, status tells a dead projector from one that lacks this command. */
+    planner->plan->read = planner->state->misses > 0 ? planner->model->status : control;
+    planner->plan->waiting = waiting;
+    return true;
+}
+
+/* Reads again and again, at a pace that leaves room for others. */
+static bool plan_watch(const struct planner *planner, const struct control *control,
+                       enum waiting waiting)
+{
+    const struct reading *reading = state_reading(planner->state, control);
+    usec next = reading->candidate ? LONG_AGO : reading->tried_at + WATCH_INTERVAL;
+    planner->plan->watching = !reading->candidate;
+    return give_up_reading(planner, control) || plan_wait_until(planner, next, waiting) ||
+           plan_read(planner, control, waiting);
+}
+
+static bool plan_read_unless_since(const struct planner *planner, const struct control *control,
+                                   usec since, enum waiting waiting)
+{
+    const struct reading *reading = state_reading(planner->state, control);
+    if (reading->read_at >= since)
+        return false;
+    return reading->tried_at >= since ? plan_watch(planner, control, waiting)
+                                      : plan_read(planner, control, waiting);
+}
+
+static json_t *shift(const struct type *number, const json_t *value, long steps)
+{
+    json_int_t shifted = json_integer_value(value) + steps * number->multiple_of;
+    return json_integer(shifted < number->min   ? number->min
+                        : shifted > number->max ? number->max
+                                                : shifted);
+}
+
+static json_t *value_to_write(const struct planner *planner)
+{
+    const struct change *change = planner->change;
+    const struct type *type = &change->control->type;
+    json_t *current = state_value(planner->state, change->control);
+    if (change->kind == CHANGE_SHIFT && !type->main)
+        return shift(type, current, change->count);
+    if (change->kind != CHANGE_SHIFT && value_is_complete(type, change->value))
+        return json_incref(change->value);
+    json_t *whole = json_copy(current);
+    if (change->kind == CHANGE_SHIFT)
+        json_object_set_new(
+            whole, type->main->name,
+            shift(type->main, json_object_get(current, type->main->name), change->count));
+    else
+        json_object_update(whole, change->value);
+    return whole;
+}
+
+/* Only what this change has found out counts. */
+static struct trials trials_so_far(const struct planner *planner)
+{
+    return repertoire_trials(planner->state, planner->change->control, planner->change->value,
+                             planner->progress->first_sent_at);
+}
+
+static size_t next_variant(const struct planner *planner, const json_t *value)
+{
+    const struct control *control = planner->change->control;
+    if (planner->progress->writes == 0)
+        return repertoire_variant(planner->state, control, value);
+    size_t count = command_count_variants(control, value), variant = planner->progress->variant + 1;
+    unsigned ruled_out = trials_so_far(planner).ruled_out;
+    for (size_t i = 1; i < count && ruled_out >> variant % count & 1; i++)
+        variant++;
+    return variant;
+}
+
+static bool plan_send(const struct planner *planner)
+{
+    const struct change *change = planner->change;
+    struct plan *plan = planner->plan;
+    plan->move = MOVE_WRITE;
+    plan->risky = change_is_power(change, true) ? planner->state->power == POWER_UNKNOWN
+                                                : planner->now < planner->state->windows.unsure;
+    if (change->command) {
+        text_copy(plan->command.text, sizeof(plan->command.text), change->command);
+    } else {
+        json_t *value = value_to_write(planner);
+        plan->command =
+            command_text_of_variant(change->control, value, next_variant(planner, value));
+        json_decref(value);
+    }
+    return true;
+}
+
+/* A value's own repeats must not renew the patience that they are made under. */
+static usec patience_for_writing(const struct planner *planner)
+{
+    struct windows windows = planner->state->windows;
+    const struct control *control = planner->change->control;
+    usec acknowledged_at = planner->progress->acknowledged_at;
+    if (acknowledged_at == NEVER)
+        return windows_patience(&windows);
+    if (control == planner->model->power)
+        return acknowledged_at + PATIENCE_AFTER_POWER;
+    if (control_switches_input(planner->model, control))
+        windows.input_patience = acknowledged_at + PATIENCE_AFTER_INPUT;
+    /* That a write did not take may be the first sign of a switch by the remote control. */
+    return later(windows_patience(&windows), acknowledged_at + planner->state->timing.after_input);
+}
+
+/* Where a value has several codes, each that is not ruled out has as many tries as a single one
+ * would. */
+static bool is_final(const struct planner *planner, usec patience)
+{
+    const struct progress *progress = planner->progress;
+    int variants = (int)command_count_variants(planner->change->control, planner->change->value);
+    int ruled_out = __builtin_popcount(trials_so_far(planner).ruled_out),
+        left = variants - ruled_out;
+    bool refused = progress->phase == PROGRESS_REFUSED;
+    if (refused && progress->refusal.kind == REPLY_LATER)
+        return progress->sent_at >= later(patience, progress->first_sent_at + LATER_PATIENCE);
+    /* A refusal for its state says nothing against the code. */
+    if (left <= 0 || progress->refusals >= variants ||
+        (progress->refusals > 0 && progress->refusal.error == ERROR_WRONG_STATE))
+        return true;
+    int tries = refused && progress->refusal.kind == REPLY_DECLINED ? 1 : TRIES_MIN;
+    return progress->writes >= tries * left + ruled_out &&
+           progress->earlier_sent_at[left - 1] >= patience;
+}
+
+/* After a write in vain: gives up, or pauses before the next. */
+static bool plan_unless_retry(const struct planner *planner)
+{
+    const struct progress *progress = planner->progress;
+    usec patience = patience_for_writing(planner);
+    bool refused = progress->phase == PROGRESS_REFUSED;
+    if (progress->writes == 0)
+        return false;
+    if (!is_final(planner, patience)) {
+        usec pause = progress->sent_at >= progress->first_sent_at + LATER_PATIENCE
+                         ? RETRY_PAUSE_LONG
+                         : RETRY_PAUSE;
+        return (refused || progress->sent_at < patience) &&
+               plan_wait_until(planner, progress->sent_at + pause, WAITING_PROJECTOR);
+    }
+    const struct choice *instead = trials_so_far(planner).instead;
+    if (instead)
+        return plan_fail(planner, ERROR_NOT_APPLIED,
+                         "takes no known code for this %s: one of them selects %s instead",
+                         planner->change->control->name, instead->name);
+    if (refused)
+        return plan_fail_as_refused(planner, &progress->refusal);
+    if (progress->phase == PROGRESS_UNANSWERED)
+        return plan_fail_silent(planner);
+    return plan_fail(planner, ERROR_NOT_APPLIED,
+                     "took the command for %s %d times, but did not carry it out",
+                     planner->change->control->name, progress->writes) &&
+           add_hint(planner);
+}
+
+/* What to do about each answer to "would it take this write now?". */
+
+/* Whoever pressed a key has long stopped expecting it. */
+#define EVENT_PATIENCE SECONDS(30)
+
+static bool refuse_for_power(const struct planner *planner, const char *power)
+{
+    const struct status *status = planner->state->status;
+    const char *name = planner->change->control->name;
+    if (status && status->fault)
+        return plan_refuse(planner, planner->model->status,
+                           "has a %s fault (%s), and %s needs it on",
+                           fault_names[__builtin_ctz(status->fault)], status->name, name);
+    return plan_refuse(planner, planner->model->status, "is %s, and %s needs it on", power, name);
+}
+
+/* A value waits for a projector that is on its way on, and so does the PIN. A key does not. */
+static bool await_picture(const struct planner *planner, bool warming)
+{
+    const struct state *state = planner->state;
+    const struct control *status = planner->model->status;
+    bool patient =
+        change_is_absolute(planner->change) || planner->change->control == planner->model->unlock;
+    if (patient && (warming || planner->situation->power_on_pending))
+        return plan_watch(planner, status,
+                          warming || state->power == POWER_OFF ? WAITING_WARM_UP : WAITING_COOLING);
+    if (plan_read_unless_since(planner, status, planner->situation->asked_at, WAITING_QUEUE))
+        return true;
+    /* The command to switch off may have been ignored. */
+    if (state_heading(state) == POWER_OFF)
+        return plan_watch(planner, status, WAITING_PROJECTOR);
+    return refuse_for_power(planner, warming ? "warming" : power_names[state->power]);
+}
+
+static bool await_answer(const struct planner *planner)
+{
+    const struct reading *status = state_reading(planner->state, planner->model->status);
+    usec since = later(progress_moved_at(planner->progress), status->failing_since);
+    if (!change_is_absolute(planner->change) && status->failures > 0 &&
+        planner->now >= since + EVENT_PATIENCE)
+        return plan_fail(planner, ERROR_BUSY, "was not ready for %s, so that was not sent",
+                         planner->change->control->name);
+    return plan_watch(planner, state_open_question(planner->state), WAITING_PROJECTOR);
+}
+
+/* A reading that says "not muted" will do whatever its age, until a write has been in vain. */
+static bool await_mute_reading(const struct planner *planner)
+{
+    const struct control *mute = planner->model->video_mute;
+    const struct progress *progress = planner->progress;
+    if (!planner->change->control->ignored_while_muted || !mute)
+        return false;
+    const struct reading *reading = state_reading(planner->state, mute);
+    bool in_vain = progress->writes > 0 && change_is_absolute(planner->change);
+    if (json_is_false(reading->value) && reading->read_at > LONG_AGO && !in_vain)
+        return false;
+    usec since = in_vain ? progress->sent_at : planner->situation->asked_at;
+    return !planner_cannot_read(planner, mute, since) &&
+           plan_read_unless_since(planner, mute, since, WAITING_QUEUE);
+}
+
+/* A reading that could not be renewed refuses nothing. */
+static bool refuse_for_mute(const struct planner *planner)
+{
+    const struct control *mute = planner->model->video_mute;
+    return (!mute->get ||
+            state_reading(planner->state, mute)->read_at >= planner->situation->asked_at) &&
+           plan_refuse(planner, mute,
+                       "ignores %s while its picture is muted; send video_mute with it",
+                       planner->change->control->name);
+}
+
+static bool await_recent_status(const struct planner *planner, enum readiness readiness)
+{
+    const struct progress *progress = planner->progress;
+    usec moved_at =
+        change_is_absolute(planner->change) ? progress_moved_at(progress) : progress->began_at;
+    return plan_read_unless_since(
+        planner, planner->model->status,
+        later(moved_at - STATUS_TRUSTED_FOR, planner->state->power_written_at),
+        readiness == READINESS_WARMING ? WAITING_WARM_UP : WAITING_QUEUE);
+}
+
+/* Makes no plan unless the status is from just after a first contact, when it may be lagging. */
+static bool plan_unless_status_settled(const struct planner *planner)
+{
+    const struct control *status = planner->model->status;
+    usec settles_at = state_reading(planner->state, status)->settles_at;
+    return plan_wait_until(planner, settles_at, WAITING_PROJECTOR) ||
+           plan_read_unless_since(planner, status, settles_at, WAITING_PROJECTOR);
+}
+
+/* ready.c. Makes no plan if the projector would take the write now. One that nothing can confirm
+ * is `blind`, and waits until no window can be open. */
+static bool plan_unless_ready(const struct planner *planner, bool blind)
+{
+    const struct windows *windows = &planner->state->windows;
+    const struct control *control = planner->change->control;
+    enum readiness readiness = state_readiness(planner->state, control, planner->now);
+    if (readiness != READINESS_IN_QUESTION && await_recent_status(planner, readiness))
+        return true;
+    switch (readiness) {
+    case READINESS_DARK:
+    case READINESS_WARMING:
+        return await_picture(planner, readiness == READINESS_WARMING);
+    case READINESS_IN_QUESTION:
+        return await_answer(planner);
+    case READINESS_STARTING:
+        return plan_wait_until(planner, windows->starting, WAITING_WARM_UP);
+    case READINESS_SWITCHING:
+        return plan_wait_until(planner, windows->switching, WAITING_INPUT_SWITCH);
+    case READINESS_MUTED:
+        return await_mute_reading(planner) || refuse_for_mute(planner);
+    case READINESS_UNSURE:
+    case READINESS_READY:
+        break;
+    }
+    return (blind && (plan_wait_until(planner, windows->unsure, WAITING_PROJECTOR) ||
+                      plan_unless_status_settled(planner))) ||
+           await_mute_reading(planner);
+}
+
+/* The changes that switch a projector on and off. */
+
+static const char *status_name(const struct state *state)
+{
+    return state->status ? state->status->name : "unknown";
+}
+
+/* A status counts if it is from after the request, the last move and any power command. */
+static usec status_since(const struct planner *planner)
+{
+    return later(later(planner->situation->asked_at, progress_moved_at(planner->progress)),
+                 planner->state->power_written_at);
+}
+
+static bool await_power_lock(const struct planner *planner)
+{
+    const struct control *ready = planner->model->power_ready;
+    if (!ready)
+        return false;
+    if (json_is_false(state_value(planner->state, ready)))
+        return plan_watch(planner, ready,
+                          planner->state->power == POWER_COOLING ? WAITING_COOLING
+                                                                 : WAITING_POWER_LOCK);
+    return plan_read_unless_since(planner, ready, progress_moved_at(planner->progress),
+                                  WAITING_QUEUE);
+}
+
+static bool await_power_status(const struct planner *planner, bool on)
+{
+    const struct state *state = planner->state;
+    const struct control *status = planner->model->status;
+    enum power heading = state_heading(state);
+    if (heading != POWER_UNKNOWN)
+        return plan_watch(planner, status,
+                          heading == POWER_ON ? WAITING_WARM_UP
+                          : on                ? WAITING_COOLING
+                                              : WAITING_READ_BACK);
+    enum waiting waiting = state->power == POWER_WARMING         ? WAITING_WARM_UP
+                           : on && state->power == POWER_COOLING ? WAITING_COOLING
+                           : planner->progress->writes > 0       ? WAITING_READ_BACK
+                                                                 : WAITING_QUEUE;
+    return plan_read_unless_since(planner, status, status_since(planner), waiting);
+}
+
+/* It is offline, or would be but for patience, and nothing says that it is lit. */
+static bool may_be_in_eco_standby(const struct planner *planner)
+{
+    const struct state *state = planner->state;
+    return state->presence == PRESENCE_OFFLINE ||
+           (state->misses >= MISSES_UNTIL_OFFLINE && !power_is_lit(state->power) &&
+            state_heading(state) != POWER_ON && planner->progress->phase != PROGRESS_WARMING);
+}
+
+/* A unit in eco standby may answer nothing but power on, so that is sent even into silence. But the
+ * silence must be fresh: since the last probe the unit may have begun its countdown. */
+static bool plan_waking(const struct planner *planner)
+{
+    const struct progress *progress = planner->progress;
+    const struct control *status = planner->model->status;
+    const struct reading *reading = state_reading(planner->state, status);
+    if (reading->candidate || reading->tried_at < status_since(planner))
+        return plan_read(planner, status, progress->writes > 0 ? WAITING_READ_BACK : WAITING_QUEUE);
+    bool tried = progress->writes > 0 || progress->phase == PROGRESS_WARMING;
+    return tried && planner->state->presence == PRESENCE_OFFLINE ? plan_fail_silent(planner)
+                                                                 : plan_send(planner);
+}
+
+/* Whoever or whatever put it out again has the last word. */
+static bool fail_if_put_out(const struct planner *planner)
+{
+    const struct state *state = planner->state;
+    const struct progress *progress = planner->progress;
+    const struct control *status = planner->model->status;
+    if (progress->phase == PROGRESS_FAULTED && state->status && state->status->fault)
+        return plan_refuse(planner, status, "has a %s fault (%s)",
+                           fault_names[__builtin_ctz(state->status->fault)], status_name(state));
+    bool was_lit = progress->phase == PROGRESS_WARMING || progress->phase == PROGRESS_FAULTED ||
+                   (progress->acknowledged_at != NEVER && state->power == POWER_COOLING);
+    return was_lit && power_is_dark(state->power) &&
+           plan_refuse(planner, status, "went off again while it warmed up (%s)",
+                       status_name(state));
+}
+
+/* A status that bars power on for a time may be older than we know, so one try is made at once. */
+static bool plan_unless_lamp_may_be_struck(const struct planner *planner)
+{
+    const struct state *state = planner->state;
+    const struct status *status = state->status;
+    const struct progress *progress = planner->progress;
+    if (status && !status->accepts_on)
+        return plan_refuse(planner, planner->model->status, "cannot be switched on in its state %s",
+                           status_name(state));
+    usec barred_until = status ? state->status_since + status->bars_on_for : LONG_AGO;
+    if (progress->writes > 0 && status && status->bars_on_for && progress->sent_at < barred_until)
+        return planner->now < barred_until &&
+               plan_watch(planner, planner->model->status, WAITING_POWER_LOCK);
+    /* After a fault or an unknown code, a second command could strike a hot lamp or end a
+     * countdown. */
+    if (progress->writes > 0 && progress->phase != PROGRESS_REFUSED && (!status || status->fault))
+        return plan_fail(planner, ERROR_NOT_APPLIED, "did not come on; its state is %s",
+                         status_name(state));
+    return plan_unless_retry(planner);
+}
+
+/* One for each kind of change, in power.c, setting.c and event.c. They always make the plan. */
+static bool plan_power_on(const struct planner *planner)
+{
+    const struct state *state = planner->state;
+    const struct control *status = planner->model->status;
+    if (may_be_in_eco_standby(planner))
+        return plan_waking(planner);
+    if (await_power_status(planner, true))
+        return true;
+    if (state->power == POWER_ON)
+        return plan_unless_status_settled(planner) || plan_verified(planner, status);
+    if (state->power == POWER_WARMING)
+        return plan_watch(planner, status, WAITING_WARM_UP);
+    if (fail_if_put_out(planner))
+        return true;
+    if (state->power == POWER_COOLING)
+        return await_power_lock(planner) || plan_watch(planner, status, WAITING_COOLING);
+    return plan_unless_lamp_may_be_struck(planner) ||
+           (planner->progress->writes > 0 && plan_unless_ready(planner, false)) ||
+           await_power_lock(planner) || plan_send(planner);
+}
+
+static bool plan_power_off(const struct planner *planner)
+{
+    const struct state *state = planner->state;
+    const struct status *status = state->status;
+    if (await_power_status(planner, false))
+        return true;
+    /* From power save it would wake by itself. */
+    bool asleep = status && status->asleep;
+    if (power_is_dark(state->power) && !asleep)
+        return plan_verified(planner, planner->model->status);
+    if (status && !status->accepts_off)
+        return plan_watch(planner, planner->model->status,
+                          state->power == POWER_COOLING ? WAITING_COOLING : WAITING_WARM_UP);
+    return plan_unless_retry(planner) || plan_unless_ready(planner, false) ||
+           await_power_lock(planner) || plan_send(planner);
+}
+
+/* The changes that set a value on a projector that is on, and read it back where they can. */
+
+enum finding {
+    FINDING_PENDING,
+    FINDING_AGREES,
+    FINDING_UNCLEAR,
+    FINDING_DIFFERS
+};
+
+/* Two inputs with no source between them may read alike. */
+static bool reads_like_another(const struct type *type, const struct choice *choice)
+{
+    for (size_t i = 0; i < type->choice_count; i++) {
+        if (!type->choices[i].source && text_equal(type->choices[i].reads_as, choice->name))
+            return true;
+    }
+    return false;
+}
+
+/* The source that must be read too, to prove an input that was chosen with one; or NULL. */
+static const char *source_to_prove(const struct planner *planner)
+{
+    const struct model *model = planner->model;
+    const struct change *change = planner->change;
+    const struct choice *choice = type_choice_of(&change->control->type, change->value);
+    return change->control == model->input && choice && model->source && model->source->get
+               ? choice->source
+               : NULL;
+}
+
+/* Whether no reading can tell this value from every other. */
+static bool is_blind(const struct planner *planner)
+{
+    const struct control *control = planner->change->control;
+    const struct choice *choice = type_choice_of(&control->type, planner->change->value);
+    if (!control->get)
+        return true;
+    return control == planner->model->input && choice && !source_to_prove(planner) &&
+           (choice->reads_as || reads_like_another(&control->type, choice));
+}
+
+/* A shift, or an object with fields left out, starts from the present value. */
+static bool await_present_value(const struct planner *planner)
+{
+    const struct change *change = planner->change;
+    usec since = progress_moved_at(planner->progress);
+    if (change->kind != CHANGE_SHIFT && value_is_complete(&change->control->type, change->value))
+        return false;
+    if (planner_cannot_read(planner, change->control, since))
+        return plan_fail(planner, ERROR_WRONG_STATE, "cannot tell the present value of %s",
+                         change->control->name);
+    return plan_read_unless_since(planner, change->control, since, WAITING_QUEUE);
+}
+
+/* It may have been switched off, or off and on, since its status was read. */
+static bool await_reason_for_decline(const struct planner *planner)
+{
+    return progress_is_declined(planner->progress) &&
+           plan_read_unless_since(planner, planner->model->status, planner->progress->sent_at,
+                                  WAITING_PROJECTOR);
+}
+
+/* What the next of several codes does shows only against the value before it. */
+static bool await_value_before_next_code(const struct planner *planner)
+{
+    const struct change *change = planner->change;
+    const struct reading *reading = state_reading(planner->state, change->control);
+    return planner->progress->writes > 0 &&
+           command_count_variants(change->control, change->value) > 1 &&
+           reading->tried_at < planner->progress->began_at &&
+           plan_read(planner, change->control, WAITING_QUEUE);
+}
+
+static bool plan_write(const struct planner *planner, bool blind)
+{
+    return await_reason_for_decline(planner) || plan_unless_retry(planner) ||
+           plan_unless_ready(planner, blind) || await_present_value(planner) ||
+           await_value_before_next_code(planner) || plan_send(planner);
+}
+
+/* What no reading confirms rests on the acknowledgement, and on no window having been open. After a
+ * broadcast or a failed read, the unit must also show that it is there and on. An unclear reading
+ * leaves nothing to go by for a request that came after the write. */
+static bool plan_without_proof(const struct planner *planner, bool unclear)
+{
+    const struct progress *progress = planner->progress;
+    const struct reading *reading = state_reading(planner->state, planner->change->control);
+    if (progress->phase == PROGRESS_UNANSWERED || progress->risky ||
+        (unclear && planner->situation->asked_at > progress->sent_at))
+        return plan_write(planner, true);
+    bool must_show = progress->phase == PROGRESS_BROADCAST || reading->failures > 0;
+    if (must_show &&
+        plan_read_unless_since(planner, planner->model->status,
+                               later(progress->sent_at, reading->tried_at), WAITING_READ_BACK))
+        return true;
+    if (must_show && power_is_dark(planner->state->power))
+        return plan_write(planner, true);
+    planner->plan->as_of = unclear ? progress->sent_at : NEVER;
+    return plan_done(planner);
+}
+
+/* Makes a plan if, and only if, the finding is pending. */
+static enum finding read_back(const struct planner *planner, const struct control *control,
+                              const json_t *written)
+{
+    const struct reading *reading = state_reading(planner->state, control);
+    enum waiting waiting =
+        control_switches_input(planner->model, control) ? WAITING_INPUT_SWITCH : WAITING_READ_BACK;
+    usec since = later(planner->progress->sent_at, planner->situation->asked_at);
+    if (planner_cannot_read(planner, control, since))
+        return FINDING_UNCLEAR;
+    if (plan_read_unless_since(planner, control, since, waiting))
+        return FINDING_PENDING;
+
+    json_t *expected = value_read_back(&control->type, written);
+    bool agrees = value_agrees(expected, reading->value);
+    json_decref(expected);
+    if (agrees && reading_is_settled(reading))
+        return FINDING_AGREES;
+    if (control->type.open == OPEN_READ && !type_choice_of(&control->type, reading->value))
+        return FINDING_UNCLEAR;
+    if (reading->read_at >= reading->settles_at)
+        return FINDING_DIFFERS;
+    /* The wanted value has come too soon to prove anything, and no earlier read would. */
+    if (!agrees || !plan_wait_until(planner, reading->settles_at, waiting))
+        plan_watch(planner, control, waiting);
+    return FINDING_PENDING;
+}
+
+/* Where the source has changed as wanted, the input has settled too. */
+static enum finding read_back_with_source(const struct planner *planner, const char *source)
+{
+    const struct control *input = planner->model->input;
+    const struct reading *reading = state_reading(planner->state, input);
+    json_t *name = json_string(source);
+    json_t *expected = value_read_back(&input->type, planner->change->value);
+    bool seen =
+        reading->read_at >= later(planner->progress->sent_at, planner->situation->asked_at) &&
+        json_equal(reading->value, expected);
+    enum finding finding =
+        seen ? FINDING_AGREES : read_back(planner, input, planner->change->value);
+    if (finding == FINDING_AGREES)
+        finding = read_back(planner, planner->model->source, name);
+    json_decref(expected);
+    json_decref(name);
+    return finding;
+}
+
+static bool plan_after_write(const struct planner *planner)
+{
+    const struct change *change = planner->change;
+    const char *source = source_to_prove(planner);
+    if (!change->control->get)
+        return plan_without_proof(planner, false);
+    if (power_is_dark(planner->state->power))
+        return plan_write(planner, false); /* which finds out why not */
+    enum finding finding = source ? read_back_with_source(planner, source)
+                                  : read_back(planner, change->control, change->value);
+    if (finding == FINDING_PENDING)
+        return true;
+    if (finding == FINDING_DIFFERS)
+        return plan_write(planner, is_blind(planner));
+    return finding == FINDING_AGREES && !is_blind(planner)
+               ? plan_verified(planner, change->control)
+               : plan_without_proof(planner, finding == FINDING_UNCLEAR);
+}
+
+/* A mute is lifted only if it is there, or might be. */
+static bool plan_unmute(const struct planner *planner)
+{
+    const struct control *mute = planner->change->control;
+    usec since = planner->progress->began_at;
+    if (plan_unless_ready(planner, false) ||
+        (!planner_cannot_read(planner, mute, since) &&
+         plan_read_unless_since(planner, mute, since, WAITING_QUEUE)))
+        return true;
+    return json_is_false(state_value(planner->state, mute)) ? plan_done(planner)
+                                                            : plan_write(planner, !mute->get);
+}
+
+static bool plan_setting(const struct planner *planner)
+{
+    const struct progress *progress = planner->progress;
+    if (progress->writes == 0 && planner->change->kind == CHANGE_UNMUTE)
+        return plan_unmute(planner);
+    if (progress->writes == 0 || progress->phase == PROGRESS_REFUSED)
+        return plan_write(planner, is_blind(planner));
+    return plan_after_write(planner);
+}
+
+/* The changes that are never sent twice: steps, keys and holds. Their sender is watching, so they
+ * wait only for windows that are known. */
+
+static bool fail_if_not_taken(const struct planner *planner)
+{
+    const struct progress *progress = planner->progress;
+    if (progress->phase == PROGRESS_REFUSED)
+        return plan_fail_as_refused(planner, &progress->refusal);
+    return progress->phase == PROGRESS_UNANSWERED &&
+           plan_fail(planner, ERROR_NO_REPLY,
+                     "did not acknowledge %s; it may or may not have carried it out",
+                     planner->change->control->name);
+}
+
+/* A broadcast draws no reply, so the unit must show that it is there. */
+static bool plan_event(const struct planner *planner)
+{
+    const struct progress *progress = planner->progress;
+    if (fail_if_not_taken(planner))
+        return true;
+    if (progress->writes < planner->change->count)
+        return plan_unless_ready(planner, false) || plan_send(planner);
+    return (progress->phase == PROGRESS_BROADCAST &&
+            plan_read_unless_since(planner, planner->model->status, progress->sent_at,
+                                   WAITING_READ_BACK)) ||
+           plan_done(planner);
+}
+
+static bool end_hold(const struct planner *planner)
+{
+    if (planner->progress->writes > 0)
+        return plan_done(planner);
+    return plan_fail(planner, ERROR_BUSY, "was not ready for %s before the hold's time was over",
+                     planner->change->control->name);
+}
+
+/* The last moment for a frame. One that evens out a group's round may come after the time. */
+static usec last_frame_at(const struct planner *planner)
+{
+    usec until = planner->progress->hold_until;
+    if (planner->situation->lead == LEAD_BEHIND)
+        return until + HOLD_START_GRACE;
+    return planner->progress->writes > 0
+               ? until
+               : later(until, planner->situation->asked_at + HOLD_START_GRACE);
+}
+
+static bool plan_hold(const struct planner *planner)
+{
+    struct plan *plan = planner->plan;
+    usec until = planner->progress->hold_until;
+    if (fail_if_not_taken(planner))
+        return true;
+    if (planner->now >= last_frame_at(planner) || planner->situation->lead == LEAD_OVER)
+        return end_hold(planner);
+    if (planner->situation->lead == LEAD_AHEAD)
+        return plan_wait_until(planner, last_frame_at(planner), WAITING_HOLD);
+    if (!plan_unless_ready(planner, false)) {
+        plan_send(planner);
+        plan->waiting = planner->progress->writes > 0 ? WAITING_HOLD : WAITING_QUEUE;
+    }
+    if (plan->move == MOVE_WAIT && planner->now >= until)
+        return end_hold(planner);
+    plan->until = earlier(plan->until, plan->move == MOVE_WAIT ? until : last_frame_at(planner));
+    return true;
+}
+
+void plan_change(struct plan *plan, const struct situation *situation, const struct change *change,
+                 const struct progress *progress)
+{
+    const struct state *state = situation->state;
+    const struct planner planner = {plan,   situation, state,         state->model,
+                                    change, progress,  situation->now};
+    plan->waiting = WAITING_QUEUE;
+    plan->watching = false;
+    plan->until = plan->as_of = NEVER;
+    bool may_wake = situation->power_on_pending && change_is_absolute(change) &&
+                    !change_is_power(change, false);
+    if (change_is_power(change, true))
+        plan_power_on(&planner);
+    else if (state->presence == PRESENCE_OFFLINE && may_wake)
+        plan_wait_until(&planner, NEVER, WAITING_WARM_UP);
+    else if (state->presence == PRESENCE_OFFLINE)
+        plan_fail_silent(&planner);
+    else if (change_is_power(change, false))
+        plan_power_off(&planner);
+    else if (change->kind == CHANGE_EVENT)
+        plan_event(&planner);
+    else if (change->kind == CHANGE_HOLD)
+        plan_hold(&planner);
+    else
+        plan_setting(&planner);
+}

@@ -1,0 +1,551 @@
+#include "control/state.h"
+
+#include "base/text.h"
+#include "model/value.h"
+
+#include <stdlib.h>
+
+static const struct reading unread = {.read_at = LONG_AGO,
+                                      .tried_at = LONG_AGO,
+                                      .seen_at = LONG_AGO,
+                                      .polled_at = LONG_AGO,
+                                      .assumed_at = LONG_AGO,
+                                      .settles_at = LONG_AGO};
+
+static void readings_finish(struct readings *readings)
+{
+    while (readings->first) {
+        struct reading *reading = readings->first;
+        readings->first = reading->next;
+        json_decref(reading->value);
+        json_decref(reading->candidate);
+        json_decref(reading->before);
+        json_decref(reading->variants);
+        free(reading->vain);
+        free(reading->unexpected);
+        free(reading);
+    }
+}
+
+/* Never NULL: a control that was never read has an empty reading. */
+static const struct reading *readings_find(const struct readings *readings,
+                                           const struct control *control)
+{
+    for (const struct reading *reading = readings->first; reading; reading = reading->next) {
+        if (reading->control == control)
+            return reading;
+    }
+    return &unread;
+}
+
+struct reading *readings_get(struct readings *readings, const struct control *control)
+{
+    const struct reading *found = readings_find(readings, control);
+    if (found != &unread)
+        return (struct reading *)found;
+    struct reading *reading = xcalloc(1, sizeof(*reading));
+    *reading = unread;
+    reading->control = control;
+    reading->next = readings->first;
+    readings->first = reading;
+    return reading;
+}
+
+void readings_store(struct readings *readings, struct reading *reading, json_t *value)
+{
+    bool same = value == reading->value || json_equal(value, reading->value);
+    readings->changed |= !same || reading_is_assumed(reading);
+    json_decref(same ? value : reading->value);
+    if (!same)
+        reading->value = pool_share(readings->pool, value);
+    reading->assumed_at = LONG_AGO;
+}
+
+void readings_assume(struct readings *readings, struct reading *reading, json_t *value, usec now)
+{
+    reading_doubt(reading);
+    readings_store(readings, reading, value);
+    reading->assumed_at = now;
+}
+
+void readings_note_unknown(struct readings *readings, struct reading *reading, bool unknown)
+{
+    unsigned fault = unknown ? reading->control->unknown_fault : 0;
+    readings->changed |= fault != reading->unknown_fault;
+    reading->unknown_fault = fault;
+}
+
+void readings_forget(struct readings *readings, struct reading *reading)
+{
+    readings_note_unknown(readings, reading, false);
+    reading_doubt(reading);
+    readings_store(readings, reading, NULL);
+    json_decref(reading->before);
+    reading->before = NULL;
+}
+
+static void reading_forget_repertoire(struct reading *reading)
+{
+    reading->support = SUPPORT_UNKNOWN;
+    reading->refusals = 0;
+    reading->on_trial = NULL;
+    json_object_clear(reading->variants);
+    free(reading->vain);
+    reading->vain = NULL;
+}
+
+void reading_doubt(struct reading *reading)
+{
+    reading_set_candidate(reading, NULL);
+    reading->read_at = reading->tried_at = LONG_AGO;
+    reading->failures = 0;
+}
+
+void reading_set_candidate(struct reading *reading, json_t *value)
+{
+    json_decref(reading->candidate);
+    reading->candidate = value;
+}
+
+void reading_note_failure(struct reading *reading, struct reply reply)
+{
+    if (reply.kind != REPLY_GARBAGE) /* which says nothing against it */
+        reading_set_candidate(reading, NULL);
+    if (reading->failures++ == 0)
+        reading->failing_since = reading->tried_at;
+    reading->failure = reply;
+}
+
+void reading_begin_settling(struct reading *reading, usec until)
+{
+    json_t *before = reading_is_settled(reading) ? json_incref(reading->value) : NULL;
+    json_decref(reading->before);
+    reading->before = before;
+    reading->settles_at = until;
+    reading_doubt(reading);
+}
+
+bool reading_is_settled(const struct reading *reading)
+{
+    if (reading->read_at == LONG_AGO)
+        return false;
+    return reading->read_at >= reading->settles_at ||
+           (reading->before && !json_equal(reading->value, reading->before));
+}
+
+static void windows_init(struct windows *windows)
+{
+    *windows =
+        (struct windows){LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO};
+}
+
+void windows_note_start(struct windows *windows, const struct timing *timing, usec at)
+{
+    windows->starting = at + timing->after_power_on;
+    windows->other_patience = later(windows->other_patience, windows->starting);
+}
+
+void windows_note_switch(struct windows *windows, const struct timing *timing, usec at)
+{
+    windows->switching = at + timing->after_input;
+}
+
+static void be_unsure_until(struct windows *windows, usec until)
+{
+    windows->unsure = later(windows->unsure, until);
+    windows->other_patience = later(windows->other_patience, until);
+}
+
+void windows_note_ignorance(struct windows *windows, const struct timing *timing, usec at)
+{
+    be_unsure_until(windows, at + later(timing->after_power_on, timing->after_input));
+}
+
+void windows_note_busy(struct windows *windows, const struct timing *timing, usec at)
+{
+    be_unsure_until(windows, at + timing->after_input);
+}
+
+usec windows_patience(const struct windows *windows)
+{
+    return later(later(windows->power_patience, windows->input_patience), windows->other_patience);
+}
+
+void transition_begin(struct transition *transition, enum power toward, usec until)
+{
+    *transition = (struct transition){TRANSITION_COMMANDED, toward, until};
+}
+
+bool transition_follow(struct transition *transition, const struct status *status, usec now)
+{
+    if (now >= transition->until)
+        *transition = (struct transition){TRANSITION_NONE};
+    if (transition->phase == TRANSITION_NONE || !status)
+        return true;
+    bool unmoved =
+        transition->toward == POWER_ON ? status->power == POWER_OFF : power_is_lit(status->power);
+    if (!unmoved)
+        transition->phase = TRANSITION_CONFIRMED;
+    return !unmoved || transition->phase == TRANSITION_COMMANDED || status->fault;
+}
+
+void state_init(struct state *state, const struct model *model, const struct timing *timing)
+{
+    *state = (struct state){.model = model,
+                            .timing = *timing,
+                            .unclear_since = NEVER,
+                            .power_changed_at = LONG_AGO,
+                            .power_record.seen_changing_at = LONG_AGO,
+                            .input_switch.at = LONG_AGO,
+                            .written_at = LONG_AGO,
+                            .power_written_at = LONG_AGO,
+                            .changed = true};
+    windows_init(&state->windows);
+}
+
+void state_finish(struct state *state)
+{
+    readings_finish(&state->readings);
+    json_decref(state->last_input);
+    json_decref(state->set_aside);
+}
+
+void state_lose_contact(struct state *state, enum presence presence)
+{
+    usec probed_at = state_reading(state, state->model->status)->tried_at;
+    for (struct reading *reading = state->readings.first; reading; reading = reading->next) {
+        reading_forget_repertoire(reading);
+        if (reading->control != state->model->lamp_hours)
+            readings_forget(&state->readings, reading);
+    }
+    if (presence == PRESENCE_OFFLINE)
+        readings_get(&state->readings, state->model->status)->tried_at = probed_at;
+    else
+        state->misses = 0;
+    state->presence = presence;
+    state->status = NULL;
+    state->power = POWER_UNKNOWN;
+    state->power_record.seen_changing_at = LONG_AGO;
+    state->input_switch.choice = NULL;
+    state->changed = true;
+}
+
+void state_change_link(struct state *state, bool open, usec now)
+{
+    state_lose_contact(state, open ? PRESENCE_UNKNOWN : PRESENCE_OFFLINE);
+    state->clues = (struct clues){0};
+    state->unclear_since = NEVER;
+    if (!open)
+        return;
+    windows_note_ignorance(&state->windows, &state->timing, now);
+    /* It may have been switched off a moment ago, and still say "on". */
+    readings_get(&state->readings, state->model->status)->settles_at = now + state->timing.settle;
+}
+
+void state_stir(struct state *state)
+{
+    if (state->presence == PRESENCE_OFFLINE)
+        readings_get(&state->readings, state->model->status)->tried_at = LONG_AGO;
+}
+
+/* A model that only says "on" or "off" is warming while it ignores commands, and cooling while its
+ * power is locked. */
+static enum power derive_power(const struct state *state, usec now)
+{
+    enum power reported = state->status ? state->status->power : POWER_UNKNOWN;
+    if (!state->model->power_ready)
+        return reported;
+    if (reported == POWER_ON ? now < state->windows.starting
+                             : reported == POWER_OFF && state_heading(state) == POWER_ON)
+        return POWER_WARMING;
+    bool locked = json_is_false(state_value(state, state->model->power_ready));
+    return reported == POWER_OFF && locked ? POWER_COOLING : reported;
+}
+
+/* A power that is found as it was left has presumably lasted. */
+static void record_power(struct power_record *record, enum power before, enum power power, usec now)
+{
+    if (power == POWER_UNKNOWN || power == record->power)
+        return;
+    if (record->seen_changing_at > LONG_AGO && before == POWER_WARMING && power == POWER_ON)
+        record->warm_up = now - record->seen_changing_at;
+    if (record->seen_changing_at > LONG_AGO && before == POWER_COOLING && power == POWER_OFF)
+        record->cooling = now - record->seen_changing_at;
+    record->since_wall = record->power == POWER_UNKNOWN ? 0 : wall_time();
+    record->seen_changing_at = before == POWER_UNKNOWN ? LONG_AGO : now;
+    record->power = power;
+}
+
+void state_update_power(struct state *state, usec now)
+{
+    enum power power = derive_power(state, now);
+    if (power == state->power)
+        return;
+    for (struct reading *reading = state->readings.first; reading; reading = reading->next) {
+        const struct control *control = reading->control;
+        bool fleeting = control->poll == POLL_INPUT ||
+                        (control->poll == POLL_NEVER && control != state->model->power_ready &&
+                         control != state->model->status);
+        if (power == POWER_ON && reading->support == SUPPORT_DECLINED)
+            reading_forget_repertoire(reading);
+        if (control == state->model->lamp_status ||
+            (control->whole && control->whole == state->model->lamp_status))
+            reading_doubt(reading);
+        else if (fleeting && power_is_dark(power))
+            readings_forget(&state->readings, reading);
+    }
+    if (power_is_dark(power))
+        state->input_switch.choice = NULL;
+    record_power(&state->power_record, state->power, power, now);
+    state->power = power;
+    state->power_changed_at = now;
+    state->changed = true;
+}
+
+bool state_take_changes(struct state *state)
+{
+    bool changed = state->changed || state->readings.changed;
+    state->changed = state->readings.changed = false;
+    return changed;
+}
+
+const struct reading *state_reading(const struct state *state, const struct control *control)
+{
+    return readings_find(&state->readings,
+                         control == state->model->power ? state->model->status : control);
+}
+
+json_t *state_value(const struct state *state, const struct control *control)
+{
+    return state_reading(state, control)->value;
+}
+
+unsigned state_faults(const struct state *state)
+{
+    unsigned faults = 0, of_status = state->status ? state->status->fault : 0;
+    for (const struct reading *reading = state->readings.first; reading; reading = reading->next) {
+        if (reading->control->poll != POLL_NEVER)
+            faults |=
+                value_faults(&reading->control->type, reading->value) | reading->unknown_fault;
+    }
+    /* A status that only says that something is wrong yields to a reading that says what. */
+    return faults && of_status == FAULT_OTHER ? faults : faults | of_status;
+}
+
+/* It holds only while the input that it was chosen with is shown. */
+const char *state_assumed_source(const struct state *state)
+{
+    const struct choice *chosen = state->input_switch.choice;
+    const char *input = json_string_value(state_value(state, state->model->input));
+    bool holds = chosen && state->input_switch.certain && !state->model->source && input &&
+                 text_equal(chosen->reads_as, input);
+    return holds ? chosen->source : NULL;
+}
+
+static enum readiness readiness_of_picture(const struct state *state, const struct control *control)
+{
+    enum power heading = state_heading(state);
+    if (control == state->model->power)
+        return READINESS_READY;
+    if (heading == POWER_OFF || (power_is_dark(state->power) && heading != POWER_ON))
+        return READINESS_DARK;
+    if (state->power == POWER_WARMING)
+        return control->works_while_warming ? READINESS_READY : READINESS_WARMING;
+    return heading == POWER_ON ? READINESS_WARMING : READINESS_READY;
+}
+
+static bool has_unconfirmed_news(const struct reading *reading)
+{
+    return reading->candidate && reading->value && !json_equal(reading->candidate, reading->value);
+}
+
+const struct control *state_open_question(const struct state *state)
+{
+    const struct model *model = state->model;
+    const struct reading *status = state_reading(state, model->status);
+    if (state->misses > 0 || (status->failures > 0 && status->failure.kind != REPLY_GARBAGE) ||
+        has_unconfirmed_news(status))
+        return model->status;
+    return has_unconfirmed_news(state_reading(state, model->input)) ? model->input : NULL;
+}
+
+enum readiness state_readiness(const struct state *state, const struct control *control, usec at)
+{
+    const struct model *model = state->model;
+    enum readiness picture = readiness_of_picture(state, control);
+    if (picture != READINESS_READY)
+        return picture;
+    if (state_open_question(state))
+        return READINESS_IN_QUESTION;
+    if (at < state->windows.starting)
+        return READINESS_STARTING;
+    if (at < state->windows.switching)
+        return READINESS_SWITCHING;
+    if (control->ignored_while_muted && json_is_true(state_value(state, model->video_mute)))
+        return READINESS_MUTED;
+    return at < state->windows.unsure ? READINESS_UNSURE : READINESS_READY;
+}
+
+bool state_bars_power(const struct state *state, bool on)
+{
+    const struct status *status = state->status;
+    return json_is_false(state_value(state, state->model->power_ready)) ||
+           (status && !(on ? status->accepts_on : status->accepts_off));
+}
+
+enum {
+    STATUS_FAILURES_ENOUGH = 3
+};
+
+#define ANOTHER_PROTOCOL                                                                           \
+    "Something answers, but not in this model's protocol; check the model, or run --probe."
+
+static const char *hint_at_silence(const struct state *state)
+{
+    if (power_is_dark(state->power_record.power))
+        return "It was off when it fell silent, so it may be in eco standby or without mains "
+               "power.";
+    if (state->clues.others_answer)
+        return "Others on its chain answer, so check its address, its mains power and its cable.";
+    if (state->power_record.power != POWER_UNKNOWN)
+        return "It answered before, so check its mains power and whether the cable has come loose.";
+    return state->clues.addressed
+               ? "Nothing answers; check mains power, eco standby, the cable (it may need to be "
+                 "crossed), the baud rate and the address."
+               : "Nothing answers; check mains power, eco standby, the cable (it may need to be "
+                 "crossed) and the baud rate.";
+}
+
+const char *state_hint(const struct state *state)
+{
+    const struct reading *status = state_reading(state, state->model->status);
+    if (state->presence == PRESENCE_ONLINE) {
+        if (status->failures >= STATUS_FAILURES_ENOUGH && status->failure.kind == REPLY_UNEXPECTED)
+            return ANOTHER_PROTOCOL;
+        return state->clues.ignores_power_on
+                   ? "It acknowledges power on but stays off; switch off eco standby in its menu."
+                   : NULL;
+    }
+    switch (state->clues.heard) {
+    case HEARD_NOISE:
+        return "Only garbage comes back, so the baud rate is probably wrong.";
+    case HEARD_TEXT:
+        return ANOTHER_PROTOCOL;
+    case HEARD_ECHO:
+        return "Only an echo of each command comes back; set \"echo: true\" for two-wire RS-485, "
+               "or look for a looped cable.";
+    case HEARD_NOTHING:
+        break;
+    }
+    return state->presence == PRESENCE_OFFLINE ? hint_at_silence(state) : NULL;
+}
+
+void hint_add_to_error(const struct state *state, struct error *error)
+{
+    const char *hint = state_hint(state);
+    if (hint)
+        text_append(error->message, sizeof(error->message), ". %s", hint);
+}
+
+static json_t *assumed_values(const struct state *state)
+{
+    const struct input_switch *last = &state->input_switch;
+    json_t *values = json_object();
+    for (const struct reading *reading = state->readings.first; reading; reading = reading->next) {
+        if (reading_is_assumed(reading) && reading->value && !reading->control->get &&
+            !type_has_pin(&reading->control->type))
+            json_object_set(values, reading->control->name, reading->value);
+    }
+    if (last->certain && last->choice && last->choice->source)
+        json_object_set_new(values, "input", json_string(last->choice->name));
+    return values;
+}
+
+void state_set_aside(struct state *state, usec now)
+{
+    if (state->set_aside)
+        return;
+    state->set_aside = assumed_values(state);
+    state->set_aside_until = now + RECALL_TIME;
+}
+
+/* The caller owns the result, which is NULL unless the value suits the control. */
+static json_t *checked(const struct control *control, const json_t *value)
+{
+    struct error error;
+    return control && value && !json_is_null(value)
+               ? value_normalize(&control->type, value, VALUE_AS_READ, &error)
+               : NULL;
+}
+
+static void assume_again(struct state *state, const struct control *control, const json_t *given,
+                         usec at)
+{
+    json_t *value = checked(control, given);
+    if (value && control == state->model->input && !state->input_switch.awaited)
+        state->input_switch =
+            (struct input_switch){type_choice_of(&control->type, value), true, .at = LONG_AGO};
+    else if (value && !control->get)
+        readings_assume(&state->readings, readings_get(&state->readings, control),
+                        json_incref(value), at);
+    json_decref(value);
+}
+
+void state_take_back(struct state *state, usec now)
+{
+    const char *name;
+    json_t *value;
+    usec lost_at = state->set_aside_until - RECALL_TIME;
+    if (!state->set_aside || !state_value(state, state->model->status))
+        return;
+    if (state->power == POWER_ON && now < state->set_aside_until && state->written_at < lost_at) {
+        json_object_foreach(state->set_aside, name, value)
+            assume_again(state, model_find_control(state->model, name, NULL), value, lost_at);
+    }
+    json_decref(state->set_aside);
+    state->set_aside = NULL;
+}
+
+json_t *state_remember(const struct state *state)
+{
+    const struct power_record *record = &state->power_record;
+    bool in_doubt = state->presence == PRESENCE_OFFLINE;
+    json_t *assumed = state->set_aside ? json_incref(state->set_aside) : assumed_values(state);
+    if (in_doubt)
+        json_decref(assumed);
+    return json_pack("{ss so* sO* sO* ss sI sI sI}", "model", state->model->id, "assumed",
+                     in_doubt ? NULL : assumed, "lamp_hours",
+                     state_value(state, state->model->lamp_hours), "input", state->last_input,
+                     "power", power_names[record->power], "power_since",
+                     (json_int_t)record->since_wall, "warm_up", (json_int_t)record->warm_up,
+                     "cooling", (json_int_t)record->cooling);
+}
+
+static usec time_at(const json_t *object, const char *key)
+{
+    json_int_t time = json_integer_value(json_object_get(object, key));
+    return time > 0 && time < NEVER / 4 ? time : 0;
+}
+
+void state_recall(struct state *state, const json_t *remembered, usec away, usec now)
+{
+    const struct model *model = state->model;
+    const char *power = json_string_value(json_object_get(remembered, "power"));
+    if (!text_equal(json_string_value(json_object_get(remembered, "model")), model->id))
+        return;
+    state->power_record = (struct power_record){
+        (enum power)later(power ? text_find(power_names, power) : 0, POWER_UNKNOWN),
+        time_at(remembered, "power_since"), time_at(remembered, "warm_up"),
+        time_at(remembered, "cooling"), LONG_AGO};
+    json_t *hours = checked(model->lamp_hours, json_object_get(remembered, "lamp_hours"));
+    if (hours)
+        readings_store(&state->readings, readings_get(&state->readings, model->lamp_hours), hours);
+    json_decref(state->last_input);
+    state->last_input = checked(model->input, json_object_get(remembered, "input"));
+    if (away < RECALL_TIME) {
+        json_decref(state->set_aside);
+        state->set_aside = json_incref(json_object_get(remembered, "assumed"));
+        state->set_aside_until = now - away + RECALL_TIME;
+    }
+    state->changed = true;
+}

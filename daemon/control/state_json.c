@@ -1,0 +1,205 @@
+#include "control/state_json.h"
+
+#include "base/text.h"
+#include "control/capabilities.h"
+#include "control/state.h"
+#include "model/value.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static json_t *lamp_is_lit(const struct state *state, size_t lamp)
+{
+    if (state->power == POWER_UNKNOWN)
+        return json_null();
+    const struct reading *reading = state_reading(state, state->model->lamp_status);
+    const char *status = json_string_value(json_array_get(reading->value, lamp));
+    bool current = status && reading->read_at >= state->power_changed_at;
+    return json_boolean(current ? text_equal(status, "on") : power_is_lit(state->power));
+}
+
+static json_t *lamps_to_json(const struct state *state)
+{
+    json_t *lamps = json_array(), *hours;
+    size_t i;
+    json_array_foreach(state_value(state, state->model->lamp_hours), i, hours) {
+        bool saturated = json_integer_value(hours) == state->model->lamp_hours->type.item->max;
+        json_array_append_new(lamps,
+                              json_pack("{sO so so*}", "hours", hours, "lit", lamp_is_lit(state, i),
+                                        "or_more", saturated ? json_true() : NULL));
+    }
+    return lamps;
+}
+
+static json_t *assumed_to_json(const struct state *state)
+{
+    const struct model *model = state->model;
+    const struct control *shown[] = {model->input, model->source, model->video_mute,
+                                     model->audio_mute, model->freeze};
+    json_t *names = json_array();
+    if (state->power == POWER_WARMING && state_heading(state) == POWER_ON)
+        json_array_append_new(names, json_string("power"));
+    if (state_assumed_source(state))
+        json_array_append_new(names, json_string("source"));
+    for (size_t i = 0; i < COUNT_OF(shown); i++) {
+        if (reading_is_assumed(state_reading(state, shown[i])))
+            json_array_append_new(names, json_string(shown[i]->name));
+    }
+    return names;
+}
+
+static const char *offline_reason(const struct projector *projector)
+{
+    if (projector->state.presence == PRESENCE_ONLINE)
+        return NULL;
+    if (!line_is_open(projector->port->line))
+        return "port_down";
+    return projector->state.presence == PRESENCE_OFFLINE ? "no_reply" : "connecting";
+}
+
+static const char *hint_of(const struct projector *projector)
+{
+    const struct line *line = projector->port->line;
+    return line_is_open(line)
+               ? state_hint(&projector->state)
+               : "Its port is down; check that the adapter or device server is connected.";
+}
+
+static json_t *power_since(const struct state *state)
+{
+    usec since = state->power == POWER_UNKNOWN ? 0 : state->power_record.since_wall;
+    return since ? json_string(timestamp(since).text) : json_null();
+}
+
+static json_t *attention_to_json(const struct projector *projector)
+{
+    const struct state *state = &projector->state;
+    long limit = projector->config->lamp_limit;
+    json_t *reasons = json_array(), *hours;
+    bool worn = false;
+    size_t i;
+    json_array_foreach(state_value(state, state->model->lamp_hours), i, hours)
+        worn |= limit && json_integer_value(hours) > limit;
+    if (state->presence == PRESENCE_OFFLINE)
+        json_array_append_new(reasons, json_string("offline"));
+    if (state_faults(state))
+        json_array_append_new(reasons, json_string("fault"));
+    if (worn)
+        json_array_append_new(reasons, json_string("lamp_limit"));
+    return reasons;
+}
+
+static json_t *with_room_fields(const struct projector *projector, json_t *json)
+{
+    usec off_at = projector->idleness.due_wall;
+    long limit = projector->config->lamp_limit;
+    json_object_update_new(json, json_pack("{so* so ss?}", "lamp_limit",
+                                           limit ? json_integer(limit) : NULL, "attention",
+                                           attention_to_json(projector), "auto_off_at",
+                                           off_at ? timestamp(off_at).text : NULL));
+    return json;
+}
+
+static json_t *own_fields(const struct projector *projector)
+{
+    const struct projector_config *config = projector->config;
+    const struct state *state = &projector->state;
+    const struct model *model = projector->model;
+    const char *source = state_assumed_source(state);
+    json_t *temperatures = state_value(state, model->temperatures);
+    return json_pack(
+        "{ss ss ss ss so? sb ss? ss? ss so sO? so sO? so? sO? sO? sO? sO? so so so so so}", "id",
+        config->id, "name", config->name, "model", model->id, "port", config->port->id, "address",
+        config->address ? json_integer(config->address) : NULL, "online",
+        state->presence == PRESENCE_ONLINE, "offline_reason", offline_reason(projector), "hint",
+        hint_of(projector), "power", power_names[state->power], "power_since", power_since(state),
+        "status", state_value(state, model->status), "faults", faults_to_json(state_faults(state)),
+        "input", state_value(state, model->input), "source",
+        source ? json_string(source) : json_incref(state_value(state, model->source)), "video_mute",
+        state_value(state, model->video_mute), "audio_mute", state_value(state, model->audio_mute),
+        "freeze", state_value(state, model->freeze), "signal", state_value(state, model->signal),
+        "temperatures", temperatures ? json_incref(temperatures) : json_array(), "lamps",
+        lamps_to_json(state), "assumed", assumed_to_json(state), "lacks",
+        repertoire_list_lacking(state), "target", intent_target(&projector->driver.intent));
+}
+
+json_t *view_to_json(const struct projector *projector)
+{
+    json_t *json = with_room_fields(projector, own_fields(projector));
+    usec updated = projector->state.updated_wall;
+    json_object_set_new(json, "updated_at",
+                        updated ? json_string(timestamp(updated).text) : json_null());
+    return json;
+}
+
+/* Its time is the last member, so that all before it can be compared, and it can be replaced. */
+static void stamp(struct view *view, usec updated)
+{
+    char end[64] = ",\"updated_at\":";
+    text_append(end, sizeof(end), updated ? "\"%s\"}" : "null}", timestamp(updated).text);
+    view->text = xrealloc(view->text, view->timeless_size + strlen(end) + 1);
+    stpcpy(view->text + view->timeless_size, end);
+    view->stamped = updated;
+}
+
+static void refresh(struct projector *projector)
+{
+    struct view *view = &projector->view;
+    if (view->is_current)
+        return;
+    json_t *json = with_room_fields(projector, own_fields(projector));
+    char *text = value_to_text(json);
+    size_t size = strlen(text) - strlen("}");
+    view->is_news |= size != view->timeless_size || memcmp(text, view->text, size) != 0;
+    view->is_current = true;
+    view->timeless_size = size;
+    free(view->text);
+    view->text = text;
+    stamp(view, projector->state.updated_wall);
+    json_decref(json);
+}
+
+const char *view_text(struct projector *projector)
+{
+    refresh(projector);
+    return projector->view.text;
+}
+
+const char *view_last_text(struct projector *projector)
+{
+    if (projector->view.stamped != projector->state.updated_wall)
+        stamp(&projector->view, projector->state.updated_wall);
+    return projector->view.text;
+}
+
+void view_invalidate(struct projector *projector)
+{
+    projector->view.is_current = false;
+}
+
+bool view_take_news(struct projector *projector)
+{
+    refresh(projector);
+    bool is_news = projector->view.is_news;
+    projector->view.is_news = false;
+    return is_news;
+}
+
+char *view_summary(const struct projector *projector)
+{
+    const struct state *state = &projector->state;
+    const json_t *status = state_value(state, projector->model->status);
+    const char *input = json_string_value(state_value(state, projector->model->input));
+    char summary[256] = "";
+    text_append(summary, sizeof(summary), "%s (status %s, %s)", power_names[state->power],
+                json_string_value(json_object_get(status, "code")),
+                json_string_value(json_object_get(status, "name")));
+    if (input)
+        text_append(summary, sizeof(summary), ", showing %s", input);
+    unsigned faults = state_faults(state);
+    for (unsigned bit = 0; fault_names[bit]; bit++) {
+        if (faults & 1U << bit)
+            text_append(summary, sizeof(summary), ", with a %s fault", fault_names[bit]);
+    }
+    return xstrdup(summary);
+}

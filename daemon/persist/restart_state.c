@@ -1,0 +1,347 @@
+#include "persist/restart_state.h"
+
+#include "base/fifo.h"
+#include "control/group.h"
+#include "control/jobs.h"
+#include "control/operation.h"
+#include "control/state.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static const char *text_at(const json_t *object, const char *key)
+{
+    const char *text = json_string_value(json_object_get(object, key));
+    return text ? text : "";
+}
+
+json_t *operation_remember(const struct operation *operation)
+{
+    json_t *members = operation->members ? json_array() : NULL;
+    bool ended = !operation_is_open(operation);
+    const struct error error = rare_error_get(ended ? operation->error : operation->rest.error);
+    char sender[128];
+    text_copy(sender, sizeof(sender), operation->sender);
+    text_sanitize(sender); /* it may have been cut within a character */
+    for (size_t i = 0; operation->members && i < operation->member_count; i++)
+        json_array_append_new(members, json_string(operation->members[i]->id));
+    return json_pack(
+        "{ss ss ss sO sI so* sO* sb sb so}", "kind", subject_kind_names[operation->kind], "subject",
+        operation->subject, "sender", sender, "values", operation->values, "created",
+        (json_int_t)operation->created_wall, "members", members, "left",
+        ended ? NULL : operation->rest.values, "ended", ended, "verified",
+        ended ? operation->verified : operation->rest.verified, "error", error_to_json(&error));
+}
+
+static struct operation *recreate(struct site *site, uint64_t id, const json_t *record)
+{
+    json_t *values = json_object_get(record, "values");
+    struct operation *operation =
+        operation_recreate(&site->ledger, id, text_at(record, "subject"), text_at(record, "sender"),
+                           json_is_object(values) ? json_incref(values) : json_object());
+    operation->created_wall =
+        earlier(later(json_integer_value(json_object_get(record, "created")), 0), NEVER / 4);
+    return operation;
+}
+
+/* The time of day may have jumped either way, so the greater of the two measures counts. */
+static usec time_left(const struct operation *operation, usec away)
+{
+    return JOB_TIME_MAX - later(away, wall_time() - operation->created_wall);
+}
+
+/* Under another model, or in a damaged record, what was left may have become an event. */
+static bool parse_values(struct changes *changes, const struct model *model, const json_t *left)
+{
+    struct error error;
+    if (!changes_parse(changes, model, left, true, &error))
+        return false;
+    for (size_t i = 0; i < changes->count; i++) {
+        if (changes->at[i].kind != CHANGE_VALUE && changes->at[i].kind != CHANGE_UNMUTE) {
+            changes_finish(changes);
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool go_on(struct site *site, struct operation *operation, const json_t *record, usec away,
+                  struct error *error)
+{
+    struct projector *projector = site_find_projector(site, operation->subject, NULL);
+    const json_t *left = json_object_get(record, "left");
+    struct changes changes;
+    struct error before = error_from_json(json_object_get(record, "error"));
+    if (json_object_size(left) == 0 && before.code != ERROR_NONE) {
+        *error = before;
+        return false;
+    }
+    if (!projector || !parse_values(&changes, projector->model, left))
+        return error_set(error, ERROR_PORT_DOWN,
+                         "the daemon restarted with a configuration that does not allow it");
+    if (time_left(operation, away) <= 0) {
+        changes_finish(&changes);
+        return error_set(error, ERROR_PORT_DOWN,
+                         away == NEVER
+                             ? "the daemon restarted, and cannot tell how long it was away"
+                             : "the daemon restarted, and was away too long");
+    }
+    struct job *job = driver_add(&projector->driver, &changes, operation);
+    changes_finish(&changes);
+    job->deadline = job->asked_at + time_left(operation, away);
+    rare_error_set(&job->error, &before);
+    job->unverified = !json_is_true(json_object_get(record, "verified"));
+    job_update_rest(job);
+    return true;
+}
+
+static struct operation *resume_one(struct site *site, uint64_t id, const json_t *record, usec away)
+{
+    struct operation *operation = operation_ref(recreate(site, id, record));
+    struct error error = error_from_json(json_object_get(record, "error"));
+    if (json_is_true(json_object_get(record, "ended")))
+        operation_restore_end(operation, &error, json_is_true(json_object_get(record, "verified")));
+    else if (!go_on(site, operation, record, away, &error))
+        operation_fail(operation, &error);
+    return operation;
+}
+
+static void resume_group(struct site *site, uint64_t id, const json_t *record,
+                         const struct index *resumed)
+{
+    const json_t *ids = json_object_get(record, "members"), *member_id;
+    int kind = text_find(subject_kind_names, text_at(record, "kind"));
+    struct operation *operation = recreate(site, id, record);
+    struct group *group = group_create(operation, kind > SUBJECT_PROJECTOR ? kind : SUBJECT_GROUP,
+                                       json_array_size(ids));
+    size_t i;
+    json_array_foreach(ids, i, member_id) {
+        struct operation *member =
+            json_is_string(member_id) ? index_get(resumed, json_string_value(member_id)) : NULL;
+        if (!member || member->parent)
+            continue;
+        group_add(group, member);
+        if (!operation_is_open(member))
+            watchers_tell_rest(&site->watchers, member); /* its end must last as the group does */
+    }
+    /* A large one is announced only after the store's first write, which would be without it. */
+    watchers_tell_rest(&site->watchers, operation);
+    group_start(group);
+}
+
+struct entry {
+    uint64_t id;
+    const json_t *record;
+    struct operation *operation; /* a reference, unless it is a group's */
+};
+
+static int compare_entries(const void *a, const void *b)
+{
+    uint64_t first = ((const struct entry *)a)->id, second = ((const struct entry *)b)->id;
+    return (first > second) - (first < second);
+}
+
+/* 0 unless it is spelled as an id is, so that no two records have the same. */
+static uint64_t parse_id(const char *text)
+{
+    size_t length = strspn(text, "0123456789");
+    return text[0] == '0' || text[length] || length > 18 ? 0 : strtoull(text, NULL, 10);
+}
+
+/* In the order in which they came, so that the newest value is again the wanted one. */
+void site_resume(struct site *site, const json_t *remembered, usec away)
+{
+    struct entry *entries = xcalloc(json_object_size(remembered), sizeof(*entries)), *end = entries;
+    struct index resumed = {0};
+    const char *id;
+    json_t *record;
+    json_object_foreach((json_t *)remembered, id, record) {
+        if (parse_id(id) && json_is_object(record))
+            *end++ = (struct entry){parse_id(id), record};
+    }
+    qsort(entries, (size_t)(end - entries), sizeof(*entries), compare_entries);
+    for (struct entry *entry = entries; entry < end; entry++) {
+        if (json_object_get(entry->record, "members"))
+            continue;
+        entry->operation = resume_one(site, entry->id, entry->record, away);
+        index_put(&resumed, entry->operation->id, entry->operation);
+    }
+    for (const struct entry *entry = entries; entry < end; entry++) {
+        if (!entry->operation)
+            resume_group(site, entry->id, entry->record, &resumed);
+    }
+    for (const struct entry *entry = entries; entry < end; entry++)
+        operation_unref(entry->operation);
+    for (size_t i = 0; end > entries && i < site->config->projector_count; i++)
+        driver_run(&site->projectors[i]->driver);
+    index_finish(&resumed);
+    free(entries);
+}
+
+/* More operations than one run will ever have. */
+#define IDS_PER_RUN 1000000000
+/* A reservation beyond this is damage: the ids after it would soon not fit a double. */
+#define RESERVED_MAX INT64_C(9000000000000000)
+
+struct keeper {
+    struct site *site;
+    struct store *store;
+    struct site_watcher watcher;
+    struct fifo spent;  /* the ids of members whose group has ended, and whose records are to go */
+    struct timer timer; /* for the next batch of them */
+};
+
+static void keep(const struct keeper *keeper, const char *kind, const char *key, json_t *value)
+{
+    store_keep(keeper->store, kind, key, value);
+    json_decref(value);
+}
+
+/* An id that has moved to another port or address is another unit, as at a reload. */
+static json_t *place_of(const struct projector *projector)
+{
+    return json_pack("[si]", projector->config->port->id, projector->config->address);
+}
+
+static void keep_projector(const struct keeper *keeper, const struct projector *projector)
+{
+    json_t *remembered = state_remember(&projector->state);
+    json_object_set_new(remembered, "place", place_of(projector));
+    keep(keeper, "projector", projector->config->id, remembered);
+}
+
+static void on_state(void *data, struct projector *projector)
+{
+    keep_projector(data, projector);
+}
+
+/* Most assumed values are not part of the state that is announced. */
+static void on_written(void *data, const struct projector *projector,
+                       const struct exchange *exchange, bool taken)
+{
+    keep_projector(data, projector);
+}
+
+static void on_rest(void *data, const struct operation *operation)
+{
+    keep(data, "operation", operation->id, operation_remember(operation));
+}
+
+/* One that a crash leaves behind does no harm: it has ended, and no group names it. */
+static void forget_spent(void *data)
+{
+    struct keeper *keeper = data;
+    for (int i = 0; i < BATCH_SIZE && !fifo_is_empty(&keeper->spent); i++) {
+        const unsigned char *id = fifo_front(&keeper->spent);
+        keep(keeper, "operation", (const char *)id, NULL);
+        fifo_drop_before(&keeper->spent, id + strlen((const char *)id) + 1);
+    }
+    if (!fifo_is_empty(&keeper->spent))
+        timer_set_after(&keeper->timer, BATCH_PAUSE);
+}
+
+/* A member's end is kept until its group's, which may come after a restart. */
+static void on_operation(void *data, const struct operation *operation)
+{
+    struct keeper *keeper = data;
+    bool open = operation_is_open(operation);
+    keep(keeper, "operation", operation->id,
+         open || operation->parent ? operation_remember(operation) : NULL);
+    if (open)
+        return;
+    for (size_t i = 0; i < operation->member_count; i++)
+        fifo_add(&keeper->spent, operation->members[i]->id, strlen(operation->members[i]->id) + 1);
+    if (operation->members)
+        forget_spent(keeper);
+    char *made = operation->text ? NULL : operation_to_text(operation, NULL);
+    store_keep_outcome(keeper->store, operation->id, made ? made : operation->text);
+    free(made);
+}
+
+static void forget_removed_projectors(void *data)
+{
+    const struct keeper *keeper = data;
+    json_t *kept = store_kept(keeper->store, "projector"), *unused;
+    const char *id;
+    json_object_foreach(kept, id, unused) {
+        if (!site_find_projector(keeper->site, id, NULL))
+            keep(keeper, "projector", id, NULL);
+    }
+    json_decref(kept);
+}
+
+static void recall_projectors(struct keeper *keeper)
+{
+    const struct site *site = keeper->site;
+    json_t *kept = store_kept(keeper->store, "projector");
+    for (size_t i = 0; i < site->config->projector_count; i++) {
+        struct projector *projector = site->projectors[i];
+        const json_t *remembered = json_object_get(kept, projector->config->id);
+        if (!remembered)
+            continue;
+        json_t *place = place_of(projector);
+        if (json_equal(place, json_object_get(remembered, "place")))
+            state_recall(&projector->state, remembered, store_time_away(keeper->store),
+                         clock_now(site->clock));
+        json_decref(place);
+        keep_projector(keeper, projector); /* or the next run would take what is stale for fresh */
+        projector_announce(projector);
+    }
+    json_decref(kept);
+    forget_removed_projectors(keeper);
+}
+
+/* Ids count on from the time of day, which may have gone backwards. Runs whose disk takes no
+ * writes all find the same reservation, so the time also decides how far beyond it they begin. */
+static void reserve_ids(const struct keeper *keeper)
+{
+    struct ledger *ledger = &keeper->site->ledger;
+    json_t *kept = store_kept(keeper->store, "ids");
+    json_int_t reserved = json_integer_value(json_object_get(kept, "reserved"));
+    if (reserved > (json_int_t)ledger->last_id && reserved < RESERVED_MAX)
+        ledger->last_id = (uint64_t)reserved + ledger->last_id % IDS_PER_RUN;
+    keep(keeper, "ids", "reserved", json_integer((json_int_t)ledger->last_id + IDS_PER_RUN));
+    json_decref(kept);
+}
+
+struct keeper *keeper_create(struct site *site, struct store *store)
+{
+    struct keeper *keeper = xcalloc(1, sizeof(*keeper));
+    *keeper = (struct keeper){site,
+                              store,
+                              {.state = on_state,
+                               .operation = on_operation,
+                               .rest = on_rest,
+                               .written = on_written,
+                               .reconfigured = forget_removed_projectors,
+                               .data = keeper}};
+    /* Without a disk, none of this would outlast the ledger. */
+    if (!store_has_disk(store))
+        keeper->watcher = (struct site_watcher){0};
+    timer_init(&keeper->timer, site->clock, forget_spent, keeper);
+    site_watch(site, &keeper->watcher);
+    reserve_ids(keeper);
+    recall_projectors(keeper);
+    return keeper;
+}
+
+/* What goes on is kept anew, so nothing stays that could not be taken up. */
+void keeper_resume(struct keeper *keeper)
+{
+    json_t *kept = store_kept(keeper->store, "operation"), *unused;
+    const char *id;
+    json_object_foreach(kept, id, unused)
+        keep(keeper, "operation", id, NULL);
+    site_resume(keeper->site, kept, store_time_away(keeper->store));
+    json_decref(kept);
+}
+
+void keeper_destroy(struct keeper *keeper)
+{
+    if (!keeper)
+        return;
+    site_unwatch(&keeper->watcher);
+    timer_finish(&keeper->timer);
+    fifo_finish(&keeper->spent);
+    free(keeper);
+}

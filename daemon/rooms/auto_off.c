@@ -1,0 +1,82 @@
+#include "rooms/auto_off.h"
+
+#include "base/log.h"
+#include "control/write.h"
+
+#include <stdlib.h>
+
+struct auto_off {
+    struct site *site;
+    struct site_watcher watcher;
+    struct timer timer; /* never later than the first projector is due */
+};
+
+static void switch_off(struct projector *projector)
+{
+    json_t *settings = json_pack("{ss}", "power", "off");
+    struct error error;
+    idleness_note_try(&projector->idleness, projector_now(projector));
+    if (!projector_write(projector, &(struct write){settings, "auto_off", ROLE_ADMIN}, &error))
+        log_warning("auto_off cannot switch %s off: %s", projector->config->id, error.message);
+    projector_announce(projector);
+    json_decref(settings);
+}
+
+static void on_timer(void *data)
+{
+    struct auto_off *auto_off = data;
+    const struct site *site = auto_off->site;
+    for (size_t i = 0; !site->stopping && i < site->config->projector_count; i++) {
+        struct projector *projector = site->projectors[i];
+        if (projector->idleness.due <= clock_now(site->clock))
+            projector_announce(projector); /* it may have been put off with its group */
+        if (projector->idleness.due <= clock_now(site->clock))
+            switch_off(projector);
+        timer_advance(&auto_off->timer, projector->idleness.due);
+    }
+}
+
+static void on_state(void *data, struct projector *projector)
+{
+    struct auto_off *auto_off = data;
+    timer_advance(&auto_off->timer, projector->idleness.due);
+}
+
+struct auto_off *auto_off_create(struct site *site)
+{
+    struct auto_off *auto_off = xcalloc(1, sizeof(*auto_off));
+    *auto_off = (struct auto_off){site, {.state = on_state, .data = auto_off}};
+    timer_init(&auto_off->timer, site->clock, on_timer, auto_off);
+    site_watch(site, &auto_off->watcher);
+    return auto_off;
+}
+
+void auto_off_destroy(struct auto_off *auto_off)
+{
+    if (!auto_off)
+        return;
+    site_unwatch(&auto_off->watcher);
+    timer_finish(&auto_off->timer);
+    free(auto_off);
+}
+
+void auto_off_postpone(struct projector *projector, const char *sender)
+{
+    if (projector->idleness.due != NEVER)
+        log_info("%s has put off the auto_off of %s", sender, projector->config->id);
+    idleness_restart(&projector->idleness, projector_now(projector));
+    projector_announce(projector);
+}
+
+void auto_off_postpone_group(struct site *site, const struct group_config *group,
+                             const char *sender)
+{
+    bool applies = false;
+    for (size_t i = 0; i < group->members.count; i++) {
+        struct projector *projector = site_member(site, group, i);
+        applies |= projector->idleness.due != NEVER;
+        idleness_restart(&projector->idleness, projector_now(projector));
+    }
+    if (applies)
+        log_info("%s has put off the auto_off of %s", sender, group->id);
+}

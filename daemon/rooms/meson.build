@@ -1,0 +1,6 @@
+core_sources += files(
+  'auto_off.c',
+  'backup.c',
+  'restore.c',
+  'schedule.c',
+)
