@@ -6,15 +6,15 @@ enum {
     REFUSALS_UNTIL_DECLINED = 3
 };
 
-static bool has_no_excuse(const struct state *state, const struct exchange *exchange)
+static bool refusal_is_conclusive(const struct state *state, const struct exchange *exchange)
 {
-    return state->power == POWER_ON && state_heading(state) == POWER_UNKNOWN &&
+    return state->power == POWER_ON && state_pending_power(state) == POWER_UNKNOWN &&
            !exchange->suspect && !exchange->may_be_echo &&
            (exchange->reply.kind == REPLY_REFUSED ||
             exchange->sent_at >= windows_patience(&state->windows));
 }
 
-static enum support judge(struct reading *reading, const struct reply *reply)
+static enum support support_after_refusal(struct reading *reading, const struct reply *reply)
 {
     if (reply->kind == REPLY_REFUSED && reply->error == ERROR_UNSUPPORTED)
         return SUPPORT_LACKING;
@@ -35,34 +35,34 @@ static void note_support(struct state *state, struct reading *reading,
         reading->support = SUPPORT_SHOWN;
     else if (exchange_is_refused(exchange) && before != SUPPORT_SHOWN &&
              reading->control != model->status && reading->control != model->power_ready &&
-             has_no_excuse(state, exchange))
-        reading->support = judge(reading, &exchange->reply);
+             refusal_is_conclusive(state, exchange))
+        reading->support = support_after_refusal(reading, &exchange->reply);
     state->changed |= reading->support != before;
 }
 
-static struct vain_codes *vain_codes_of(struct reading *reading, const struct choice *choice)
+static struct failed_codes *failed_codes_of(struct reading *reading, const struct choice *choice)
 {
-    if (!reading->vain)
-        reading->vain = xcalloc(1, sizeof(*reading->vain));
-    if (reading->vain->choice != choice) {
-        *reading->vain = (struct vain_codes){choice};
+    if (!reading->failed_codes)
+        reading->failed_codes = xcalloc(1, sizeof(*reading->failed_codes));
+    if (reading->failed_codes->choice != choice) {
+        *reading->failed_codes = (struct failed_codes){choice};
         for (size_t i = 0; i < VARIANTS_MAX; i++)
-            reading->vain->ruled_out_at[i] = LONG_AGO;
+            reading->failed_codes->ruled_out_at[i] = LONG_AGO;
     }
-    return reading->vain;
+    return reading->failed_codes;
 }
 
 /* A value that has stayed as it was may only mean that the write was lost, and one that has changed
  * may be the remote control's doing. So it must change, and then come a second time. */
 static void note_other_value(struct reading *reading, const struct choice *shown)
 {
-    struct vain_codes *vain = vain_codes_of(reading, reading->on_trial);
+    struct failed_codes *failed_codes = failed_codes_of(reading, reading->on_trial);
     size_t variant = reading->trial_variant;
     bool moved = reading->before && !json_equal(reading->before, reading->value);
-    bool again = vain->gave[variant] == shown;
+    bool again = failed_codes->selected_instead[variant] == shown;
     if (again)
-        vain->ruled_out_at[variant] = reading->read_at;
-    vain->gave[variant] = moved || again ? shown : NULL;
+        failed_codes->ruled_out_at[variant] = reading->read_at;
+    failed_codes->selected_instead[variant] = moved || again ? shown : NULL;
 }
 
 static bool has_worked(const struct reading *reading)
@@ -76,12 +76,12 @@ static void note_working_code(struct reading *reading)
     reading->variants = reading->variants ? reading->variants : json_object();
     json_object_set_new(reading->variants, reading->on_trial->name,
                         json_integer((json_int_t)reading->trial_variant));
-    if (reading->vain && reading->vain->choice == reading->on_trial)
-        reading->vain->gave[reading->trial_variant] = NULL;
+    if (reading->failed_codes && reading->failed_codes->choice == reading->on_trial)
+        reading->failed_codes->selected_instead[reading->trial_variant] = NULL;
 }
 
-void repertoire_note_read(struct state *state, struct reading *reading,
-                          const struct exchange *exchange, const json_t *before)
+void capabilities_note_read(struct state *state, struct reading *reading,
+                            const struct exchange *exchange, const json_t *before)
 {
     note_support(state, reading, exchange);
     if (!reading->on_trial || !reading->value)
@@ -106,7 +106,7 @@ static bool is_refused_firmly(const struct exchange *exchange)
 }
 
 /* A refusal of one value out of many says nothing about the control. */
-void repertoire_note_write(struct state *state, const struct exchange *exchange)
+void capabilities_note_write(struct state *state, const struct exchange *exchange)
 {
     const struct command *command = exchange->command;
     const struct control *control = command->control;
@@ -124,7 +124,8 @@ void repertoire_note_write(struct state *state, const struct exchange *exchange)
         reading->on_trial = choice;
         reading->trial_variant = command_variant(command);
     } else if (choice && is_refused_firmly(exchange)) {
-        vain_codes_of(reading, choice)->ruled_out_at[command_variant(command)] = exchange->ended_at;
+        failed_codes_of(reading, choice)->ruled_out_at[command_variant(command)] =
+            exchange->ended_at;
     }
 }
 
@@ -133,7 +134,7 @@ static bool is_refused(const struct state *state, const struct control *control)
     return state_reading(state, control)->support >= SUPPORT_DECLINED;
 }
 
-bool repertoire_is_worth_reading(const struct state *state, const struct control *control)
+bool capabilities_is_worth_reading(const struct state *state, const struct control *control)
 {
     for (size_t i = 0; control->whole && &control->whole->pieces[i] != control; i++) {
         const struct control *earlier = &control->whole->pieces[i];
@@ -144,7 +145,7 @@ bool repertoire_is_worth_reading(const struct state *state, const struct control
 }
 
 /* A write may work although the read is declined. Nobody can do without the input. */
-bool repertoire_has(const struct state *state, const struct control *control)
+bool capabilities_has(const struct state *state, const struct control *control)
 {
     for (size_t i = 0; i < control->piece_count; i++) {
         if (!is_refused(state, &control->pieces[i]))
@@ -157,36 +158,38 @@ bool repertoire_has(const struct state *state, const struct control *control)
            (support == SUPPORT_DECLINED && control->writable);
 }
 
-json_t *repertoire_list_lacking(const struct state *state)
+json_t *capabilities_list_lacking(const struct state *state)
 {
     json_t *names = json_array();
     for (const struct reading *reading = state->readings.first; reading; reading = reading->next) {
-        if (!reading->control->whole && !repertoire_has(state, reading->control))
+        if (!reading->control->whole && !capabilities_has(state, reading->control))
             json_array_append_new(names, json_string(reading->control->name));
     }
     return names;
 }
 
-size_t repertoire_variant(const struct state *state, const struct control *control,
-                          const json_t *value)
+size_t capabilities_variant(const struct state *state, const struct control *control,
+                            const json_t *value)
 {
     const struct choice *choice = type_choice_of(&control->type, value);
     const json_t *variants = state_reading(state, control)->variants;
     return choice ? (size_t)json_integer_value(json_object_get(variants, choice->name)) : 0;
 }
 
-struct trials repertoire_trials(const struct state *state, const struct control *control,
-                                const json_t *value, usec since)
+struct tried_codes capabilities_tried_codes(const struct state *state,
+                                            const struct control *control, const json_t *value,
+                                            usec since)
 {
-    const struct vain_codes *vain = state_reading(state, control)->vain;
-    struct trials trials = {0};
-    if (!vain || vain->choice != type_choice_of(&control->type, value))
-        return trials;
+    const struct failed_codes *failed_codes = state_reading(state, control)->failed_codes;
+    struct tried_codes tried_codes = {0};
+    if (!failed_codes || failed_codes->choice != type_choice_of(&control->type, value))
+        return tried_codes;
     for (size_t i = 0; i < VARIANTS_MAX; i++) {
-        if (vain->ruled_out_at[i] < since)
+        if (failed_codes->ruled_out_at[i] < since)
             continue;
-        trials.ruled_out |= 1U << i;
-        trials.instead = vain->gave[i] ? vain->gave[i] : trials.instead;
+        tried_codes.ruled_out |= 1U << i;
+        tried_codes.instead = failed_codes->selected_instead[i] ? failed_codes->selected_instead[i]
+                                                                : tried_codes.instead;
     }
-    return trials;
+    return tried_codes;
 }

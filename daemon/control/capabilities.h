@@ -6,25 +6,26 @@
 #include "control/state.h"
 
 /* After an exchange whose command has a control. `before` is the control's value until then. */
-void repertoire_note_read(struct state *state, struct reading *reading,
-                          const struct exchange *exchange, const json_t *before);
-void repertoire_note_write(struct state *state, const struct exchange *exchange);
+void capabilities_note_read(struct state *state, struct reading *reading,
+                            const struct exchange *exchange, const json_t *before);
+void capabilities_note_write(struct state *state, const struct exchange *exchange);
 
 /* Whether there is any use in asking for it unbidden. */
-bool repertoire_is_worth_reading(const struct state *state, const struct control *control);
+bool capabilities_is_worth_reading(const struct state *state, const struct control *control);
 /* Whether people are to be offered it. One that is not can still be asked for by name. */
-bool repertoire_has(const struct state *state, const struct control *control);
+bool capabilities_has(const struct state *state, const struct control *control);
 /* The names of those that are not offered. The caller owns the list. */
-json_t *repertoire_list_lacking(const struct state *state);
+json_t *capabilities_list_lacking(const struct state *state);
 /* The variant of this value's command that last worked, or 0. */
-size_t repertoire_variant(const struct state *state, const struct control *control,
-                          const json_t *value);
+size_t capabilities_variant(const struct state *state, const struct control *control,
+                            const json_t *value);
 
 /* What has come of the codes of a value that has several. */
-struct trials {
+struct tried_codes {
     unsigned ruled_out; /* a bit for each that was firmly refused, or gave another value */
     const struct choice *instead; /* that value, or NULL */
 };
 
-struct trials repertoire_trials(const struct state *state, const struct control *control,
-                                const json_t *value, usec since);
+struct tried_codes capabilities_tried_codes(const struct state *state,
+                                            const struct control *control, const json_t *value,
+                                            usec since);

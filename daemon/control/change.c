@@ -12,7 +12,7 @@ enum rank {
     RANK_INPUT,
     RANK_SOURCE,
     RANK_SETTING,
-    RANK_EVENT,
+    RANK_PRESS,
     RANK_FREEZE,
     RANK_MUTE,
     RANK_POWER_OFF,
@@ -32,10 +32,10 @@ static enum rank rank_of(const struct change *change, const struct model *model,
         return control == model->input ? RANK_INPUT : RANK_SOURCE;
     if (control == model->freeze)
         return RANK_FREEZE;
-    return control->momentary ? RANK_EVENT : RANK_SETTING;
+    return control->momentary ? RANK_PRESS : RANK_SETTING;
 }
 
-static void move(struct changes *changes, size_t from, size_t to)
+static void move_change(struct changes *changes, size_t from, size_t to)
 {
     struct change moved = changes->at[from];
     if (from > to)
@@ -54,7 +54,7 @@ static void sort_by_rank(struct changes *changes, const struct model *model,
         size_t place = i;
         while (place > 0 && rank_of(&changes->at[place - 1], model, mute_is_in_the_way) > rank)
             place--;
-        move(changes, i, place);
+        move_change(changes, i, place);
     }
 }
 
@@ -95,14 +95,14 @@ static void sort_by_requirements(struct changes *changes, const struct model *mo
         size_t last = changes->count - 1;
         while (last > i && !is_required(model, &changes->at[i], &changes->at[last]))
             last--;
-        move(changes, i, last);
+        move_change(changes, i, last);
         moves_left -= last > i;
         i += last == i;
     }
 }
 
 /* Sorts the changes of one request. There must be room for one more, to lift a mute. */
-static void sequence_changes(struct changes *changes, const struct model *model)
+static void sort_changes(struct changes *changes, const struct model *model)
 {
     bool mute_is_in_the_way = false, ends_muted = false;
     for (size_t i = 0; i < changes->count; i++) {
@@ -198,7 +198,7 @@ static bool parse_step(struct change *change, const json_t *amount, struct error
         return false;
     if (change->count == 0)
         return error_set(error, ERROR_INVALID_VALUE, "step cannot be 0");
-    change->kind = control->up ? CHANGE_EVENT : CHANGE_SHIFT;
+    change->kind = control->up ? CHANGE_PRESS : CHANGE_RELATIVE;
     if (control->up) {
         change->command = change->count > 0 ? control->up : control->down;
         change->count = labs(change->count);
@@ -215,7 +215,7 @@ static bool parse_value(struct change *change, const json_t *given, struct error
     change->value = value_normalize(&control->type, given, VALUE_TO_WRITE, error);
     if (!change->value)
         return false;
-    change->kind = control->momentary ? CHANGE_EVENT : CHANGE_VALUE;
+    change->kind = control->momentary ? CHANGE_PRESS : CHANGE_VALUE;
     return control_check_fields(control, change->value, error);
 }
 
@@ -296,7 +296,7 @@ bool changes_parse(struct changes *changes, const struct model *model, const jso
         changes_finish(changes);
         return false;
     }
-    sequence_changes(changes, model);
+    sort_changes(changes, model);
     return true;
 }
 

@@ -5,11 +5,11 @@
 #include "model/model.h"
 
 enum change_kind {
-    CHANGE_VALUE,  /* an absolute value: read back, and sent again if it did not take */
-    CHANGE_UNMUTE, /* not asked for: lifts a mute that is in the way of the changes after it */
-    CHANGE_SHIFT,  /* so much more or less, for a control with no commands to step it */
-    CHANGE_EVENT,  /* a step, toggle or key press: each one is sent once */
-    CHANGE_HOLD,   /* an event that repeats for a time */
+    CHANGE_VALUE,    /* an absolute value: read back, and sent again if it did not take */
+    CHANGE_UNMUTE,   /* not asked for: lifts a mute that is in the way of the changes after it */
+    CHANGE_RELATIVE, /* so much more or less, for a control with no commands to step it */
+    CHANGE_PRESS,    /* a step, toggle or key press: each one is sent once */
+    CHANGE_HOLD,     /* an event that repeats for a time */
 };
 
 enum {
@@ -65,7 +65,7 @@ static inline bool changes_have_hold(const struct changes *changes)
 /* Whether sending it twice would do no harm. */
 static inline bool change_is_absolute(const struct change *change)
 {
-    return change->kind != CHANGE_EVENT && change->kind != CHANGE_HOLD;
+    return change->kind != CHANGE_PRESS && change->kind != CHANGE_HOLD;
 }
 
 /* The order in which changes must be made: what a write depends on goes first. */

@@ -10,487 +10,493 @@
 /* Goes over all that is wanted of a projector: ends what can end, and finds the next frame. */
 
 /* A frame, and the part that needs it. */
-struct action {
-    struct part *part; /* NULL for none */
-    struct plan plan;  /* to read or to write */
+struct candidate {
+    struct job_step *step; /* NULL for none */
+    struct plan plan;      /* to read or to write */
     bool broadcast;
     bool blocked; /* by another job, which need not hold for the goal's other parts */
 };
 
-struct survey {
-    struct intent *intent;
+struct pass {
+    struct jobs *jobs;
     const struct state *state;
     const char *name;  /* of the projector */
     size_t chain_size; /* the units that a broadcast would reach; 0 if none may be sent */
     usec now;
 
     /* What it finds. */
-    struct action next;
+    struct candidate next;
     usec wake_at;
-    bool holding; /* a hold is under way, and needs the line to itself */
-    bool moved;   /* private */
+    bool hold_member; /* a hold is under way, and needs the line to itself */
+    bool goal_ended;  /* private */
 };
 
-static void plan_part(const struct survey *survey, const struct part *part, struct plan *plan)
+static void plan_step(const struct pass *pass, const struct job_step *step, struct plan *plan)
 {
-    const struct situation situation = {survey->state,
-                                        survey->name,
-                                        survey->now,
-                                        part->job->asked_at,
-                                        intent_wants_power_on(survey->intent),
-                                        lockstep_lead(part->job->holding)};
-    plan_change(plan, &situation, &part->goal->change, &part->goal->progress);
+    const struct plan_input input = {pass->state,
+                                     pass->name,
+                                     pass->now,
+                                     step->job->asked_at,
+                                     jobs_want_power_on(pass->jobs),
+                                     hold_sync_lead(step->job->hold_member)};
+    plan_change(plan, &input, &step->goal->change, &step->goal->progress);
 }
 
 /* What another job is yet to do may also be the cure for a refusal. */
-static bool must_wait(const struct survey *survey, const struct part *part, const struct plan *plan)
+static bool must_wait_for_other_job(const struct pass *pass, const struct job_step *step,
+                                    const struct plan *plan)
 {
-    const struct goal *goal = part->goal;
-    bool curable = plan->move == MOVE_FAIL && plan->error.code == ERROR_WRONG_STATE &&
+    const struct goal *goal = step->goal;
+    bool curable = plan->action == ACTION_FAIL && plan->error.code == ERROR_WRONG_STATE &&
                    goal->progress.writes == 0 && goal->change.kind != CHANGE_HOLD;
-    return (plan->move == MOVE_WRITE || curable) && part_is_blocked(survey->intent, part);
+    return (plan->action == ACTION_WRITE || curable) && step_is_blocked(pass->jobs, step);
 }
 
 /* A second try is for the unit that needs it, and a hold needs its acknowledgements. */
-static struct stance stance_of(const struct survey *survey, const struct part *part,
-                               const struct plan *plan)
+static struct barrier_position
+barrier_position_of(const struct pass *pass, const struct job_step *step, const struct plan *plan)
 {
-    const struct goal *goal = part->goal;
-    struct stance stance = {STANCE_COMING, (size_t)(part - part->job->parts),
-                            goal->progress.writes};
-    bool again = goal->progress.writes > 0 && goal->change.kind != CHANGE_EVENT;
-    if (waiting_is_long(plan->waiting) || survey->state->presence == PRESENCE_OFFLINE ||
-        goal->change.kind == CHANGE_HOLD || (plan->move == MOVE_WRITE && again)) {
-        stance.kind = STANCE_APART;
-    } else if (plan->move == MOVE_WRITE) {
-        stance.kind = STANCE_READY;
-        stance.command = plan->command;
-        stance.risky = plan->risky;
+    const struct goal *goal = step->goal;
+    struct barrier_position position = {BARRIER_APPROACHING, (size_t)(step - step->job->steps),
+                                        goal->progress.writes};
+    bool again = goal->progress.writes > 0 && goal->change.kind != CHANGE_PRESS;
+    if (waiting_is_long(plan->waiting) || pass->state->presence == PRESENCE_OFFLINE ||
+        goal->change.kind == CHANGE_HOLD || (plan->action == ACTION_WRITE && again)) {
+        position.kind = BARRIER_ABSENT;
+    } else if (plan->action == ACTION_WRITE) {
+        position.kind = BARRIER_ARRIVED;
+        position.command = plan->command;
+        position.may_be_ignored = plan->may_be_ignored;
     }
-    return stance;
+    return position;
 }
 
 /* What one live part needs now, with nothing changed. Returns false unless that is a frame. */
-static bool survey_recheck(const struct survey *survey, struct part *part, struct action *action)
+static bool plan_candidate(const struct pass *pass, struct job_step *step,
+                           struct candidate *candidate)
 {
-    struct plan *plan = &action->plan;
-    action->part = part;
-    action->broadcast = false;
-    plan_part(survey, part, plan);
-    if ((action->blocked = must_wait(survey, part, plan))) {
-        plan->move = MOVE_WAIT;
+    struct plan *plan = &candidate->plan;
+    candidate->step = step;
+    candidate->broadcast = false;
+    plan_step(pass, step, plan);
+    if ((candidate->blocked = must_wait_for_other_job(pass, step, plan))) {
+        plan->action = ACTION_WAIT;
         plan->waiting = WAITING_QUEUE;
     }
-    if (plan->move != MOVE_WRITE || !part->job->chain)
-        return plan->move == MOVE_READ || plan->move == MOVE_WRITE;
-    const struct stance stance = stance_of(survey, part, plan);
+    if (plan->action != ACTION_WRITE || !step->job->barrier_member)
+        return plan->action == ACTION_READ || plan->action == ACTION_WRITE;
+    const struct barrier_position position = barrier_position_of(pass, step, plan);
     usec until;
-    enum verdict verdict =
-        teammate_judge(part->job->chain, &stance, survey->chain_size, survey->now, &until);
-    action->broadcast = verdict == VERDICT_BROADCAST;
-    if (verdict == VERDICT_WAIT)
+    enum barrier_decision decision =
+        barrier_decide(step->job->barrier_member, &position, pass->chain_size, pass->now, &until);
+    candidate->broadcast = decision == BARRIER_BROADCAST;
+    if (decision == BARRIER_WAIT)
         plan->until = earlier(plan->until, until);
-    return verdict != VERDICT_WAIT;
+    return decision != BARRIER_WAIT;
 }
 
-static usec last_look(const struct survey *survey, const struct action *action)
+static usec last_read_at(const struct pass *pass, const struct candidate *candidate)
 {
-    return state_reading(survey->state, action->plan.read)->tried_at;
+    return state_reading(pass->state, candidate->plan.read)->tried_at;
 }
 
-static bool is_watching(const struct action *action)
+static bool is_repeated_read(const struct candidate *candidate)
 {
-    return action->plan.move == MOVE_READ && action->plan.watching;
+    return candidate->plan.action == ACTION_READ && candidate->plan.is_repeated_read;
 }
 
 /* Senders take turns, so the first frame that is found goes. But a hold's time is running, and one
  * more look at something slow must keep neither a mute nor its own sender's other frames waiting.
  */
-static bool outranks(const struct survey *survey, const struct action *action,
-                     const struct action *other)
+static bool outranks(const struct pass *pass, const struct candidate *candidate,
+                     const struct candidate *other)
 {
-    const struct goal *goal = action->part->goal;
-    if (!other->part || goal->change.kind == CHANGE_HOLD)
-        return !other->part || other->part->goal->change.kind != CHANGE_HOLD;
-    if (!is_watching(other) || other->part->goal->change.kind == CHANGE_HOLD)
+    const struct goal *goal = candidate->step->goal;
+    if (!other->step || goal->change.kind == CHANGE_HOLD)
+        return !other->step || other->step->goal->change.kind != CHANGE_HOLD;
+    if (!is_repeated_read(other) || other->step->goal->change.kind == CHANGE_HOLD)
         return false;
-    if (action->part->job->lane == other->part->job->lane)
-        return !is_watching(action) || last_look(survey, action) < last_look(survey, other);
-    return action->plan.move == MOVE_WRITE &&
-           goal_may_pass(survey->state->model, goal, OBSTACLE_SWITCH);
+    if (candidate->step->job->queue == other->step->job->queue)
+        return !is_repeated_read(candidate) ||
+               last_read_at(pass, candidate) < last_read_at(pass, other);
+    return candidate->plan.action == ACTION_WRITE &&
+           goal_may_overtake(pass->state->model, goal, BLOCKS_SETTINGS);
 }
 
 /* An input that was selected after the request came, or is still switching, needs no second write.
  */
-static bool is_switched_to(const struct survey *survey, const struct part *part)
+static bool is_input_already_selected(const struct pass *pass, const struct job_step *step)
 {
-    const struct input_switch *last = &survey->state->input_switch;
-    const struct change *change = &part->goal->change;
-    return change->kind == CHANGE_VALUE && change->control == survey->state->model->input &&
+    const struct input_switch *last = &pass->state->input_switch;
+    const struct change *change = &step->goal->change;
+    return change->kind == CHANGE_VALUE && change->control == pass->state->model->input &&
            last->certain && last->choice &&
-           part->job->asked_at < last->at + survey->state->timing.after_input &&
+           step->job->asked_at < last->at + pass->state->timing.after_input &&
            last->choice == type_choice_of(&change->control->type, change->value);
 }
 
-static void catch_up(const struct survey *survey, const struct part *part)
+static void update_progress(const struct pass *pass, const struct job_step *step)
 {
-    struct progress *progress = &part->goal->progress;
+    struct progress *progress = &step->goal->progress;
     if (progress->phase == PROGRESS_NEW)
-        progress_begin(progress, survey->now);
-    if (progress->phase == PROGRESS_BEGUN && is_switched_to(survey, part))
-        progress_adopt(progress, survey->state->input_switch.at);
+        progress_begin(progress, pass->now);
+    if (progress->phase == PROGRESS_BEGUN && is_input_already_selected(pass, step))
+        progress_adopt_write(progress, pass->state->input_switch.at);
     /* One that was sent blind may have met the end of a cooling. */
-    if (change_is_power(&part->goal->change, true) &&
-        (survey->state->power == POWER_COOLING || progress->risky))
-        progress_excuse_decline(progress, survey->state);
-    if (change_is_power(&part->goal->change, true))
-        progress_note_status(progress, survey->state, part->job->asked_at);
-    else if (part->goal->change.kind == CHANGE_VALUE &&
-             part->control != survey->state->model->power && !part->control->works_while_warming)
-        progress_excuse_decline(progress, survey->state);
+    if (change_is_power(&step->goal->change, true) &&
+        (pass->state->power == POWER_COOLING || progress->may_be_ignored))
+        progress_discount_decline(progress, pass->state);
+    if (change_is_power(&step->goal->change, true))
+        progress_note_status(progress, pass->state, step->job->asked_at);
+    else if (step->goal->change.kind == CHANGE_VALUE &&
+             step->control != pass->state->model->power && !step->control->works_while_warming)
+        progress_discount_decline(progress, pass->state);
 }
 
 /* Finds out what the part's goal waits for, or ends it. */
-static void work_on(struct survey *survey, struct part *part, struct stance *stance)
+static void visit_step(struct pass *pass, struct job_step *step, struct barrier_position *position)
 {
-    struct goal *goal = part->goal;
-    struct action action;
-    const struct plan *plan = &action.plan;
-    catch_up(survey, part);
-    bool sends = survey_recheck(survey, part, &action);
-    survey->moved = plan->move == MOVE_DONE || plan->move == MOVE_FAIL;
-    if (plan->move == MOVE_DONE) {
-        goal_succeed(survey->intent, part, plan->verified, plan->as_of);
-    } else if (plan->move == MOVE_FAIL) {
-        goal_fail(survey->intent, part, &plan->error, plan->as_of);
+    struct goal *goal = step->goal;
+    struct candidate candidate;
+    const struct plan *plan = &candidate.plan;
+    update_progress(pass, step);
+    bool sends = plan_candidate(pass, step, &candidate);
+    pass->goal_ended = plan->action == ACTION_DONE || plan->action == ACTION_FAIL;
+    if (plan->action == ACTION_DONE) {
+        goal_succeed(pass->jobs, step, plan->verified, plan->as_of);
+    } else if (plan->action == ACTION_FAIL) {
+        goal_fail(pass->jobs, step, &plan->error, plan->as_of);
     } else {
-        goal->surveyed = !action.blocked;
+        goal->planned = !candidate.blocked;
         goal->waiting = plan->waiting;
-        *stance = stance_of(survey, part, plan);
-        survey->wake_at = earlier(survey->wake_at, plan->until);
-        if (sends && outranks(survey, &action, &survey->next))
-            survey->next = action;
+        *position = barrier_position_of(pass, step, plan);
+        pass->wake_at = earlier(pass->wake_at, plan->until);
+        if (sends && outranks(pass, &candidate, &pass->next))
+            pass->next = candidate;
     }
 }
 
 /* A mute that is owed to nobody in particular waits for a silent projector to come back. */
-static bool is_dormant(const struct survey *survey, const struct job *job)
+static bool is_dormant(const struct pass *pass, const struct job *job)
 {
-    return !job->operation && survey->state->presence == PRESENCE_OFFLINE;
+    return !job->operation && pass->state->presence == PRESENCE_OFFLINE;
 }
 
-static enum obstacle greater(enum obstacle a, enum obstacle b)
+static enum blocking stricter(enum blocking a, enum blocking b)
 {
     return a > b ? a : b;
 }
 
 /* A hold that has begun goes on, and one whose time is over ends, whatever is ahead of it. */
-static bool has_its_turn(struct survey *survey, const struct goal *goal, enum obstacle obstacle)
+static bool has_its_turn(struct pass *pass, const struct goal *goal, enum blocking blocking)
 {
-    if (goal_may_pass(survey->state->model, goal, obstacle) || goal_is_holding(goal))
+    if (goal_may_overtake(pass->state->model, goal, blocking) || goal_is_holding(goal))
         return true;
     usec over_at =
         goal->change.kind == CHANGE_HOLD ? goal->progress.hold_until + HOLD_START_GRACE : NEVER;
-    if (survey->now < over_at)
-        survey->wake_at = earlier(survey->wake_at, over_at);
-    return survey->now >= over_at;
+    if (pass->now < over_at)
+        pass->wake_at = earlier(pass->wake_at, over_at);
+    return pass->now >= over_at;
 }
 
 /* A value that has been written needs the picture no longer, unless it must be written again. */
-static bool needs_picture(const struct survey *survey, const struct part *part)
+static bool needs_picture(const struct pass *pass, const struct job_step *step)
 {
     struct plan plan;
-    if (!part_is_live(part))
-        return part_may_return(part);
-    if (is_switched_to(survey, part))
-        catch_up(survey, part);
-    if (part->goal->progress.phase != PROGRESS_ACKNOWLEDGED)
+    if (!step_is_active(step))
+        return step_may_be_reinstated(step);
+    if (is_input_already_selected(pass, step))
+        update_progress(pass, step);
+    if (step->goal->progress.phase != PROGRESS_ACKNOWLEDGED)
         return true;
-    plan_part(survey, part, &plan);
-    return plan.move == MOVE_WRITE || plan.move == MOVE_FAIL;
+    plan_step(pass, step, &plan);
+    return plan.action == ACTION_WRITE || plan.action == ACTION_FAIL;
 }
 
-static bool is_idle_unmute(const struct survey *survey, const struct part *part)
+static bool is_unneeded_unmute(const struct pass *pass, const struct job_step *step)
 {
-    const struct job *job = part->job;
-    if (part->goal->change.kind != CHANGE_UNMUTE || job->phase != JOB_RUNNING)
+    const struct job *job = step->job;
+    if (step->goal->change.kind != CHANGE_UNMUTE || job->phase != JOB_RUNNING)
         return false;
-    while (++part < job->parts + job->count) {
-        if (part->control->ignored_while_muted && needs_picture(survey, part))
+    while (++step < job->steps + job->count) {
+        if (step->control->ignored_while_muted && needs_picture(pass, step))
             return false;
     }
     return true;
 }
 
 /* What was carried out before it was displaced is done, if another's reading happens to show it. */
-static void look_at_displaced(struct survey *survey, const struct part *part)
+static void succeed_if_verified_anyway(struct pass *pass, const struct job_step *step)
 {
     struct plan plan;
-    if (part->goal->progress.phase != PROGRESS_ACKNOWLEDGED ||
-        !part_is_reached(survey->intent, part, false))
+    if (step->goal->progress.phase != PROGRESS_ACKNOWLEDGED ||
+        !step_is_reached(pass->jobs, step, false))
         return;
-    plan_part(survey, part, &plan);
-    if ((survey->moved = plan.move == MOVE_DONE && plan.verified))
-        goal_succeed(survey->intent, part, true, plan.as_of);
+    plan_step(pass, step, &plan);
+    if ((pass->goal_ended = plan.action == ACTION_DONE && plan.verified))
+        goal_succeed(pass->jobs, step, true, plan.as_of);
 }
 
 /* Returns how much the job stands in the way of its sender's later ones. */
-static enum obstacle survey_job(struct survey *survey, struct job *job, enum obstacle ahead)
+static enum blocking visit_job(struct pass *pass, struct job *job, enum blocking ahead)
 {
-    const struct model *model = survey->state->model;
-    struct stance stance = {STANCE_APART};
+    const struct model *model = pass->state->model;
+    struct barrier_position position = {BARRIER_ABSENT};
     const struct goal *first = NULL;
-    enum obstacle own = OBSTACLE_NONE;
-    for (struct part *part = job->parts; part < job->parts + job->count; part++) {
-        struct goal *goal = part->goal;
-        if (goal && goal_is_displaced(goal))
-            look_at_displaced(survey, part);
-        if (survey->moved)
+    enum blocking own = BLOCKS_NOTHING;
+    for (struct job_step *step = job->steps; step < job->steps + job->count; step++) {
+        struct goal *goal = step->goal;
+        if (goal && goal_is_overridden(goal))
+            succeed_if_verified_anyway(pass, step);
+        if (pass->goal_ended)
             return own;
-        if (!part_is_live(part) || is_idle_unmute(survey, part))
+        if (!step_is_active(step) || is_unneeded_unmute(pass, step))
             continue;
-        if (part_awaits_verdict(model, part))
+        if (step_mutes_too_early(model, step))
             break;
         first = first ? first : goal;
-        if (!goal->surveyed && has_its_turn(survey, goal, greater(ahead, own)))
-            work_on(survey, part, &stance);
-        if (survey->moved)
+        if (!goal->planned && has_its_turn(pass, goal, stricter(ahead, own)))
+            visit_step(pass, step, &position);
+        if (pass->goal_ended)
             return own;
-        if (goal->surveyed && (waiting_is_long(goal->waiting) || goal_is_stubborn(goal)))
+        if (goal->planned && (waiting_is_long(goal->waiting) || goal_keeps_failing(goal)))
             break;
-        own = greater(own, goal_obstacle(model, goal));
-        if (own == OBSTACLE_FULL)
+        own = stricter(own, goal_blocking(model, goal));
+        if (own == BLOCKS_ALL)
             break;
     }
-    if (job->chain)
-        teammate_set_stance(job->chain, &stance, survey->now);
+    if (job->barrier_member)
+        barrier_set_position(job->barrier_member, &position, pass->now);
     if (job->operation)
         operation_set_waiting(job->operation,
-                              first && first->surveyed ? first->waiting : WAITING_QUEUE);
+                              first && first->planned ? first->waiting : WAITING_QUEUE);
     return own;
 }
 
-static void survey_lane(struct survey *survey, const struct lane *lane)
+static void visit_sender_queue(struct pass *pass, const struct sender_queue *queue)
 {
-    enum obstacle ahead = OBSTACLE_NONE;
-    for (struct job *job = TAILQ_FIRST(&lane->jobs); job && !survey->moved;
+    enum blocking ahead = BLOCKS_NOTHING;
+    for (struct job *job = TAILQ_FIRST(&queue->jobs); job && !pass->goal_ended;
          job = TAILQ_NEXT(job, link)) {
-        bool goes_first = job_goes_first(survey->state->model, job);
-        if (!is_dormant(survey, job))
-            ahead = greater(ahead, survey_job(survey, job, goes_first ? OBSTACLE_NONE : ahead));
+        bool goes_first = job_skips_queue(pass->state->model, job);
+        if (!is_dormant(pass, job))
+            ahead = stricter(ahead, visit_job(pass, job, goes_first ? BLOCKS_NOTHING : ahead));
     }
 }
 
 /* The first five fields must be set. Jobs that have ended are freed. Whenever a goal ends, all that
  * was found so far may be out of date, so it starts again. */
-static void survey_run(struct survey *survey)
+static void choose_next_frame(struct pass *pass)
 {
-    struct intent *intent = survey->intent;
+    struct jobs *jobs = pass->jobs;
     do {
-        jobs_sweep(intent);
-        survey->next.part = NULL;
-        survey->wake_at = NEVER;
-        survey->holding = survey->moved = false;
+        jobs_sweep(jobs);
+        pass->next.step = NULL;
+        pass->wake_at = NEVER;
+        pass->hold_member = pass->goal_ended = false;
         struct goal *goal;
-        TAILQ_FOREACH(goal, &intent->goals, link) {
-            goal->surveyed = goal->progress.phase == PROGRESS_SENDING;
-            survey->holding |= goal_is_holding(goal);
+        TAILQ_FOREACH(goal, &jobs->goals, link) {
+            goal->planned = goal->progress.phase == PROGRESS_SENDING;
+            pass->hold_member |= goal_is_holding(goal);
         }
-        for (const struct lane *lane = TAILQ_FIRST(&intent->lanes); lane && !survey->moved;
-             lane = TAILQ_NEXT(lane, link))
-            survey_lane(survey, lane);
-    } while (survey->moved);
+        for (const struct sender_queue *queue = TAILQ_FIRST(&jobs->queues);
+             queue && !pass->goal_ended; queue = TAILQ_NEXT(queue, link))
+            visit_sender_queue(pass, queue);
+    } while (pass->goal_ended);
 }
 
 /* Operations outlive a lost link of 15 s. A port is tried again every second. */
 #define LINK_PATIENCE MILLISECONDS(16500)
 
-static struct survey survey_of(struct driver *driver)
+static struct pass pass_create(struct executor *executor)
 {
-    return (struct survey){&driver->intent, driver->setup.state, driver->name, driver->chain_size,
-                           clock_now(driver->setup.clock)};
+    return (struct pass){&executor->jobs, executor->setup.state, executor->name,
+                         executor->chain_size, clock_now(executor->setup.clock)};
 }
 
-static const char *text_of(const struct driver *driver, const struct action *action)
+static const char *text_of(const struct executor *executor, const struct candidate *candidate)
 {
-    return action->plan.move == MOVE_WRITE
-               ? action->plan.command.text
-               : command_text_to_read(driver->intent.model, action->plan.read,
-                                      driver->setup.address);
+    return candidate->plan.action == ACTION_WRITE
+               ? candidate->plan.command.text
+               : command_text_to_read(executor->jobs.model, candidate->plan.read,
+                                      executor->setup.address);
 }
 
-static enum priority priority_of(const struct action *action)
+static enum priority priority_of(const struct candidate *candidate)
 {
-    return action->part->goal->change.kind == CHANGE_HOLD ? PRIORITY_HOLD : PRIORITY_CLIENT;
+    return candidate->step->goal->change.kind == CHANGE_HOLD ? PRIORITY_HOLD : PRIORITY_CLIENT;
 }
 
-static bool is_queued(const struct driver *driver, const struct action *action)
+static bool is_queued(const struct executor *executor, const struct candidate *candidate)
 {
-    return action->part && action->broadcast == driver->broadcast &&
-           priority_of(action) == driver->priority &&
-           strcmp(text_of(driver, action), driver->text.text) == 0;
+    return candidate->step && candidate->broadcast == executor->broadcast &&
+           priority_of(candidate) == executor->priority &&
+           strcmp(text_of(executor, candidate), executor->text.text) == 0;
 }
 
 /* Time has passed while the frame waited its turn. */
 static bool confirm(void *data)
 {
-    struct driver *driver = data;
-    const struct survey survey = survey_of(driver);
-    struct part *part = driver->part;
-    struct action action;
-    if (!part || !part_is_live(part) || !survey_recheck(&survey, part, &action) ||
-        !is_queued(driver, &action))
+    struct executor *executor = data;
+    const struct pass pass = pass_create(executor);
+    struct job_step *step = executor->step;
+    struct candidate candidate;
+    if (!step || !step_is_active(step) || !plan_candidate(&pass, step, &candidate) ||
+        !is_queued(executor, &candidate))
         return false;
-    intent_end_turn(&driver->intent, part->job->lane);
-    if (action.plan.move == MOVE_WRITE && !action.broadcast) {
-        part_send(part, action.plan.risky);
-        driver->sending = part->goal->number;
+    jobs_end_turn(&executor->jobs, step->job->queue);
+    if (candidate.plan.action == ACTION_WRITE && !candidate.broadcast) {
+        step_note_sending(step, candidate.plan.may_be_ignored);
+        executor->sending = step->goal->number;
     }
     return true;
 }
 
 static void on_done(void *data, const struct exchange *exchange)
 {
-    struct driver *driver = data;
-    driver->ticket = NULL;
+    struct executor *executor = data;
+    executor->ticket = NULL;
     if (exchange->outcome == OUTCOME_WITHDRAWN)
-        driver->place = exchange->request->place;
-    driver_run(driver);
+        executor->place = exchange->request->place;
+    executor_run(executor);
 }
 
-static void submit(struct driver *driver, const struct action *action)
+static void submit(struct executor *executor, const struct candidate *candidate)
 {
-    const struct job *job = action->part->job;
-    text_copy(driver->text.text, sizeof(driver->text.text), text_of(driver, action));
-    driver->priority = priority_of(action);
-    driver->broadcast = action->broadcast;
-    driver->ticket = line_submit(
-        driver->setup.line,
-        &(struct request){.station = driver->setup.station,
-                          .address = action->broadcast ? ADDRESS_ALL : driver->setup.address,
-                          .text = driver->text.text,
-                          .sender = job->lane->sender,
-                          .priority = driver->priority,
-                          .place = driver->place,
-                          .tag = action->broadcast ? job->chain->team : (const void *)driver,
+    const struct job *job = candidate->step->job;
+    text_copy(executor->text.text, sizeof(executor->text.text), text_of(executor, candidate));
+    executor->priority = priority_of(candidate);
+    executor->broadcast = candidate->broadcast;
+    executor->ticket = line_submit(
+        executor->setup.line,
+        &(struct request){.station = executor->setup.station,
+                          .address = candidate->broadcast ? ADDRESS_ALL : executor->setup.address,
+                          .text = executor->text.text,
+                          .sender = job->queue->sender,
+                          .priority = executor->priority,
+                          .place = executor->place,
+                          .tag = candidate->broadcast ? job->barrier_member->barrier
+                                                      : (const void *)executor,
                           .confirm = confirm,
                           .done = on_done,
-                          .data = driver});
+                          .data = executor});
 }
 
 /* A frame that is no longer the next one gives its place in the queue to the one that is. */
-static void queue(struct driver *driver, const struct action *action)
+static void queue_frame(struct executor *executor, const struct candidate *candidate)
 {
-    if (driver->ticket && !is_queued(driver, action) &&
-        (driver->place = line_retract(driver->setup.line, driver->ticket)))
-        driver->ticket = NULL;
-    if (!driver->ticket && action->part)
-        submit(driver, action);
-    driver->part = driver->ticket && is_queued(driver, action) ? action->part : NULL;
-    driver->place = 0;
+    if (executor->ticket && !is_queued(executor, candidate) &&
+        (executor->place = line_retract(executor->setup.line, executor->ticket)))
+        executor->ticket = NULL;
+    if (!executor->ticket && candidate->step)
+        submit(executor, candidate);
+    executor->step = executor->ticket && is_queued(executor, candidate) ? candidate->step : NULL;
+    executor->place = 0;
 }
 
 /* Returns when to look again. A hold cannot wait for a link. */
-static usec expire(struct driver *driver, struct job *job, usec now)
+static usec fail_if_expired(struct executor *executor, struct job *job, usec now)
 {
     struct error error;
-    usec lost_until = driver->link_lost_at + (job_hold(job) ? 0 : LINK_PATIENCE);
+    usec lost_until = executor->link_lost_at + (job_hold(job) ? 0 : LINK_PATIENCE);
     if (job->operation && now >= lost_until) {
-        line_check_open(driver->setup.line, &error);
-        job_fail(&driver->intent, job, &error);
+        line_check_open(executor->setup.line, &error);
+        job_fail(&executor->jobs, job, &error);
     } else if (now >= job->deadline) {
         error_set(&error, ERROR_NOT_APPLIED, "gave up after 5 minutes, still waiting for %s",
                   waiting_names[job->operation ? job->operation->waiting : WAITING_QUEUE]);
-        (job->phase == JOB_RESTORING ? job_abandon : job_fail)(&driver->intent, job, &error);
+        (job->phase == JOB_REMUTING ? job_abandon : job_fail)(&executor->jobs, job, &error);
     }
     if (job_is_over(job))
         return NEVER;
     return job->operation ? earlier(job->deadline, lost_until) : job->deadline;
 }
 
-static void account(struct driver *driver, bool holding)
+static void update_port(struct executor *executor, bool hold_member)
 {
-    size_t load = intent_load(&driver->intent);
-    *driver->setup.load += load - driver->load;
-    driver->load = load;
-    if (holding != driver->reserved)
-        line_reserve(driver->setup.line, holding);
-    driver->reserved = holding;
+    size_t load = jobs_load(&executor->jobs);
+    *executor->setup.load += load - executor->load;
+    executor->load = load;
+    if (hold_member != executor->reserved)
+        line_reserve(executor->setup.line, hold_member);
+    executor->reserved = hold_member;
 }
 
-void driver_run(struct driver *driver)
+void executor_run(struct executor *executor)
 {
-    struct survey survey = survey_of(driver);
-    usec expires_at = survey.wake_at = NEVER;
-    for (struct job *job = intent_first_job(&driver->intent); job; job = job_next(job))
-        expires_at = earlier(expires_at, expire(driver, job, survey.now));
-    if (line_is_open(driver->setup.line))
-        survey_run(&survey);
+    struct pass pass = pass_create(executor);
+    usec expires_at = pass.wake_at = NEVER;
+    for (struct job *job = jobs_first(&executor->jobs); job; job = job_next(job))
+        expires_at = earlier(expires_at, fail_if_expired(executor, job, pass.now));
+    if (line_is_open(executor->setup.line))
+        choose_next_frame(&pass);
     else
-        jobs_sweep(&driver->intent);
-    queue(driver, &survey.next);
-    account(driver, survey.holding);
-    timer_set(&driver->timer, driver_is_idle(driver) ? NEVER : earlier(expires_at, survey.wake_at));
-    driver->setup.ran(driver->setup.data);
+        jobs_sweep(&executor->jobs);
+    queue_frame(executor, &pass.next);
+    update_port(executor, pass.hold_member);
+    timer_set(&executor->timer,
+              executor_is_idle(executor) ? NEVER : earlier(expires_at, pass.wake_at));
+    executor->setup.ran(executor->setup.data);
 }
 
-void driver_run_within(struct driver *driver, usec delay)
+void executor_run_within(struct executor *executor, usec delay)
 {
     if (delay == 0)
-        driver_run(driver);
+        executor_run(executor);
     else
-        timer_advance(&driver->timer, clock_now(driver->setup.clock) + delay);
+        timer_advance(&executor->timer, clock_now(executor->setup.clock) + delay);
 }
 
 static void on_timer(void *data)
 {
-    driver_run(data);
+    executor_run(data);
 }
 
 /* Returns false for a hold that has not begun, alone or in its group. */
-static bool release(const struct driver *driver, const struct job *job)
+static bool release_hold(const struct executor *executor, const struct job *job)
 {
     struct goal *hold = job_hold(job);
-    if (!hold || (!goal_is_holding(hold) && lockstep_lead(job->holding) != LEAD_BEHIND))
+    if (!hold || (!goal_is_holding(hold) && hold_sync_lead(job->hold_member) != HOLD_BEHIND))
         return false;
-    hold->progress.hold_until = earlier(hold->progress.hold_until, clock_now(driver->setup.clock));
+    hold->progress.hold_until =
+        earlier(hold->progress.hold_until, clock_now(executor->setup.clock));
     return true;
 }
 
-static void cancel(void *runner, struct operation *operation, usec delay)
+static void cancel(void *owner, struct operation *operation, usec delay)
 {
-    struct driver *driver = runner;
-    struct job *job = intent_find_job(&driver->intent, operation);
+    struct executor *executor = owner;
+    struct job *job = jobs_find(&executor->jobs, operation);
     struct error error;
     error_set(&error, ERROR_CANCELLED, "the operation was cancelled");
-    if (!release(driver, job))
-        job_fail(&driver->intent, job, &error);
-    driver_run_within(driver, delay);
+    if (!release_hold(executor, job))
+        job_fail(&executor->jobs, job, &error);
+    executor_run_within(executor, delay);
 }
 
-static void end_holds(struct driver *driver, bool gently)
+static void end_holds(struct executor *executor, bool gently)
 {
-    for (struct job *job = intent_first_job(&driver->intent); job; job = job_next(job)) {
-        if (gently && release(driver, job))
+    for (struct job *job = jobs_first(&executor->jobs); job; job = job_next(job)) {
+        if (gently && release_hold(executor, job))
             continue;
         for (struct goal *hold; (hold = job_hold(job));)
-            intent_supersede(&driver->intent, hold);
+            goal_supersede(&executor->jobs, hold);
     }
 }
 
-void driver_release_holds(struct driver *driver)
+void executor_release_holds(struct executor *executor)
 {
-    end_holds(driver, true);
-    timer_set_after(&driver->timer, 0);
+    end_holds(executor, true);
+    timer_set_after(&executor->timer, 0);
 }
 
-struct operation *driver_find_hold(const struct driver *driver, const struct changes *changes,
-                                   const char *group)
+struct operation *executor_find_hold(const struct executor *executor, const struct changes *changes,
+                                     const char *group)
 {
     const struct change *change = &changes->at[0];
     if (changes->count != 1 || change->kind != CHANGE_HOLD)
         return NULL;
-    for (struct job *job = intent_first_job(&driver->intent); job; job = job_next(job)) {
+    for (struct job *job = jobs_first(&executor->jobs); job; job = job_next(job)) {
         const struct goal *hold = job_hold(job);
         const struct operation *parent = hold ? job->operation->parent : NULL;
         if (hold && hold->change.control == change->control &&
@@ -501,106 +507,107 @@ struct operation *driver_find_hold(const struct driver *driver, const struct cha
     return NULL;
 }
 
-void driver_extend_hold(struct driver *driver, const struct operation *operation, usec span)
+void executor_extend_hold(struct executor *executor, const struct operation *operation, usec span)
 {
-    job_hold(intent_find_job(&driver->intent, operation))->progress.hold_until =
-        clock_now(driver->setup.clock) + span;
-    timer_set_after(&driver->timer, 0);
+    job_hold(jobs_find(&executor->jobs, operation))->progress.hold_until =
+        clock_now(executor->setup.clock) + span;
+    timer_set_after(&executor->timer, 0);
 }
 
-struct job *driver_add(struct driver *driver, const struct changes *changes,
-                       struct operation *operation)
+struct job *executor_add(struct executor *executor, const struct changes *changes,
+                         struct operation *operation)
 {
     for (size_t i = 0; i < changes->count; i++) {
         if (changes->at[i].kind == CHANGE_HOLD || change_is_power(&changes->at[i], false))
-            end_holds(driver, changes->at[i].kind != CHANGE_HOLD);
+            end_holds(executor, changes->at[i].kind != CHANGE_HOLD);
     }
-    struct job *job = intent_add(&driver->intent, changes, operation->sender, driver->setup.state,
-                                 clock_now(driver->setup.clock));
+    struct job *job = jobs_add(&executor->jobs, changes, operation->sender, executor->setup.state,
+                               clock_now(executor->setup.clock));
     job->operation = operation;
     operation->cancel = cancel;
-    operation->runner = driver;
-    job_update_rest(job);
+    operation->owner = executor;
+    job_update_resume_state(job);
     return job;
 }
 
 /* The goal that a write was for: the driver's own, or one that a group's broadcast has served. */
-static struct goal *goal_served_by(struct driver *driver, const struct exchange *exchange)
+static struct goal *goal_served_by(struct executor *executor, const struct exchange *exchange)
 {
     const void *tag = exchange->request->tag;
-    if (tag == driver)
-        return intent_find_goal(&driver->intent, driver->sending);
-    for (struct job *job = intent_first_job(&driver->intent); tag && job; job = job_next(job)) {
-        if (job->chain && job->chain->team == tag && job->parts[job->chain->stance.part].goal) {
-            struct part *part = &job->parts[job->chain->stance.part];
-            part_send(part, job->chain->stance.risky);
-            return part->goal;
+    if (tag == executor)
+        return jobs_find_goal(&executor->jobs, executor->sending);
+    for (struct job *job = jobs_first(&executor->jobs); tag && job; job = job_next(job)) {
+        if (job->barrier_member && job->barrier_member->barrier == tag &&
+            job->steps[job->barrier_member->position.step].goal) {
+            struct job_step *step = &job->steps[job->barrier_member->position.step];
+            step_note_sending(step, job->barrier_member->position.may_be_ignored);
+            return step->goal;
         }
     }
     return NULL;
 }
 
-void driver_observe(struct driver *driver, const struct exchange *exchange, bool taken)
+void executor_observe(struct executor *executor, const struct exchange *exchange, bool taken)
 {
     const struct command *command = exchange->command;
-    if (driver_is_idle(driver))
+    if (executor_is_idle(executor))
         return;
-    struct goal *goal = command->kind == COMMAND_READ ? NULL : goal_served_by(driver, exchange);
+    struct goal *goal = command->kind == COMMAND_READ ? NULL : goal_served_by(executor, exchange);
     if (goal)
-        goal_note_write(&driver->intent, goal, exchange, taken);
+        goal_note_write(&executor->jobs, goal, exchange, taken);
     else if (taken && command->control && exchange->request->verbatim)
-        intent_yield(&driver->intent, command, NULL);
-    timer_set_after(&driver->timer, 0);
+        supersede_conflicting(&executor->jobs, command, NULL);
+    timer_set_after(&executor->timer, 0);
 }
 
-void driver_note_link(struct driver *driver)
+void executor_note_link(struct executor *executor)
 {
-    driver->link_lost_at =
-        line_is_open(driver->setup.line) ? NEVER : clock_now(driver->setup.clock);
-    driver_run(driver);
+    executor->link_lost_at =
+        line_is_open(executor->setup.line) ? NEVER : clock_now(executor->setup.clock);
+    executor_run(executor);
 }
 
-bool driver_is_idle(const struct driver *driver)
+bool executor_is_idle(const struct executor *executor)
 {
-    return driver->intent.job_count == 0;
+    return executor->jobs.job_count == 0;
 }
 
-bool driver_owes_mute(const struct driver *driver)
+bool executor_must_remute(const struct executor *executor)
 {
-    struct job *job = intent_first_job(&driver->intent);
-    while (job && !job_owed_mute(&driver->intent, job))
+    struct job *job = jobs_first(&executor->jobs);
+    while (job && !job_remute_step(&executor->jobs, job))
         job = job_next(job);
     return job;
 }
 
-void driver_init(struct driver *driver, const struct driver_setup *setup)
+void executor_init(struct executor *executor, const struct executor_setup *setup)
 {
-    *driver = (struct driver){.setup = *setup,
-                              .link_lost_at =
-                                  line_is_open(setup->line) ? NEVER : clock_now(setup->clock)};
-    intent_init(&driver->intent, setup->state->model);
-    timer_init(&driver->timer, setup->clock, on_timer, driver);
+    *executor = (struct executor){.setup = *setup,
+                                  .link_lost_at =
+                                      line_is_open(setup->line) ? NEVER : clock_now(setup->clock)};
+    jobs_init(&executor->jobs, setup->state->model);
+    timer_init(&executor->timer, setup->clock, on_timer, executor);
 }
 
-void driver_stop(struct driver *driver, const struct error *error, bool resumable)
+void executor_stop(struct executor *executor, const struct error *error, bool resumable)
 {
-    jobs_sweep(&driver->intent); /* one that was just cancelled has nothing left to resume */
-    for (struct job *job = intent_first_job(&driver->intent); job; job = job_next(job)) {
-        if (resumable && job->operation && json_object_size(job->operation->rest.values) > 0) {
+    jobs_sweep(&executor->jobs); /* one that was just cancelled has nothing left to resume */
+    for (struct job *job = jobs_first(&executor->jobs); job; job = job_next(job)) {
+        if (resumable && job->operation && json_object_size(job->operation->resume.values) > 0) {
             operation_suspend(job->operation);
             job->operation = NULL;
         }
-        job_fail(&driver->intent, job, error);
+        job_fail(&executor->jobs, job, error);
     }
-    driver_run(driver);
+    executor_run(executor);
 }
 
-void driver_finish(struct driver *driver, const struct error *error)
+void executor_finish(struct executor *executor, const struct error *error)
 {
-    for (struct job *job = intent_first_job(&driver->intent); job; job = job_next(job))
-        job_abandon(&driver->intent, job, error);
-    jobs_sweep(&driver->intent);
-    line_cancel(driver->setup.line, driver->ticket);
-    account(driver, false);
-    timer_finish(&driver->timer);
+    for (struct job *job = jobs_first(&executor->jobs); job; job = job_next(job))
+        job_abandon(&executor->jobs, job, error);
+    jobs_sweep(&executor->jobs);
+    line_cancel(executor->setup.line, executor->ticket);
+    update_port(executor, false);
+    timer_finish(&executor->timer);
 }

@@ -6,7 +6,7 @@
 #include "control/jobs.h"
 
 /* What a driver works with. All of it outlives the driver. */
-struct driver_setup {
+struct executor_setup {
     struct clock *clock;
     struct line *line;
     struct station *station;
@@ -17,12 +17,12 @@ struct driver_setup {
     void *data;
 };
 
-struct driver {
-    struct driver_setup setup;
+struct executor {
+    struct executor_setup setup;
     const char *name;  /* of the projector; */
     size_t chain_size; /* the units that a broadcast reaches, or 0. The owner keeps both current */
 
-    struct intent intent;
+    struct jobs jobs;
     struct timer timer;
     usec link_lost_at; /* NEVER while the line is open */
     size_t load;
@@ -31,39 +31,39 @@ struct driver {
     /* The frame that is queued or in flight. */
     struct ticket *ticket;
     struct wire_text text;
-    struct part *part; /* that needs it, or NULL */
+    struct job_step *step; /* that needs it, or NULL */
     enum priority priority;
     bool broadcast;
     uint64_t place;   /* in the queue, that its successor inherits */
     uint64_t sending; /* the number of the goal that a write in flight is for */
 };
 
-void driver_init(struct driver *driver, const struct driver_setup *setup);
+void executor_init(struct executor *executor, const struct executor_setup *setup);
 /* Fails all that is pending with this error. */
-void driver_finish(struct driver *driver, const struct error *error);
+void executor_finish(struct executor *executor, const struct error *error);
 /* The same, but a mute that it lifted is still put back. If `resumable`, operations with values
  * left to set are suspended instead. */
-void driver_stop(struct driver *driver, const struct error *error, bool resumable);
-bool driver_is_idle(const struct driver *driver);
+void executor_stop(struct executor *executor, const struct error *error, bool resumable);
+bool executor_is_idle(const struct executor *executor);
 /* Whether it has lifted a mute, and has yet to put it back. */
-bool driver_owes_mute(const struct driver *driver);
+bool executor_must_remute(const struct executor *executor);
 
 /* Carries out the operation, which asks for these changes. The job is not looked at before the next
  * driver_run, and is valid until then. */
-struct job *driver_add(struct driver *driver, const struct changes *changes,
-                       struct operation *operation);
+struct job *executor_add(struct executor *executor, const struct changes *changes,
+                         struct operation *operation);
 /* If the changes are just a hold that is going on, returns its operation. A group's hold is found
  * only under the group's id, and any other only under NULL. */
-struct operation *driver_find_hold(const struct driver *driver, const struct changes *changes,
-                                   const char *group);
+struct operation *executor_find_hold(const struct executor *executor, const struct changes *changes,
+                                     const char *group);
 /* Lets a hold that was found go on for so long from now. */
-void driver_extend_hold(struct driver *driver, const struct operation *operation, usec span);
-void driver_release_holds(struct driver *driver);
+void executor_extend_hold(struct executor *executor, const struct operation *operation, usec span);
+void executor_release_holds(struct executor *executor);
 /* Ends what can end, and queues the next frame. */
-void driver_run(struct driver *driver);
+void executor_run(struct executor *executor);
 /* The same at once if the delay is 0, and otherwise from the loop. */
-void driver_run_within(struct driver *driver, usec delay);
+void executor_run_within(struct executor *executor, usec delay);
 
 /* Hears of every exchange, after the state has. `taken` is what state_observe said. */
-void driver_observe(struct driver *driver, const struct exchange *exchange, bool taken);
-void driver_note_link(struct driver *driver);
+void executor_observe(struct executor *executor, const struct exchange *exchange, bool taken);
+void executor_note_link(struct executor *executor);

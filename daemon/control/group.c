@@ -8,163 +8,171 @@
 #include <string.h>
 
 /* Time for a long chain to have its status read, which every member's power change starts with. */
-#define GATHERING_TIME SECONDS(4)
+#define BARRIER_TIMEOUT SECONDS(4)
 
-struct team {
+struct broadcast_barrier {
     size_t joined, present;
-    struct teammate mates[];
+    struct barrier_member members[];
 };
 
-static struct team *team_create(size_t size)
+static struct broadcast_barrier *barrier_create(size_t size)
 {
-    return xcalloc(1, sizeof(struct team) + size * sizeof(struct teammate));
+    return xcalloc(1, sizeof(struct broadcast_barrier) + size * sizeof(struct barrier_member));
 }
 
 /* The team must have room. The alarm is set off whenever another member has moved. */
-static struct teammate *team_join(struct team *team, struct timer *alarm)
+static struct barrier_member *barrier_join(struct broadcast_barrier *barrier,
+                                           struct timer *wake_timer)
 {
-    struct teammate *mate = &team->mates[team->joined++];
-    *mate = (struct teammate){team, alarm, .stance.kind = STANCE_COMING};
-    team->present++;
-    return mate;
+    struct barrier_member *member = &barrier->members[barrier->joined++];
+    *member = (struct barrier_member){barrier, wake_timer, .position.kind = BARRIER_APPROACHING};
+    barrier->present++;
+    return member;
 }
 
-static void wake_others(const struct teammate *mate)
+static void wake_others(const struct barrier_member *member)
 {
-    const struct team *team = mate->team;
-    for (const struct teammate *other = team->mates; other < team->mates + team->joined; other++) {
-        if (other != mate && other->alarm)
-            timer_advance(other->alarm, clock_now(other->alarm->clock));
+    const struct broadcast_barrier *barrier = member->barrier;
+    for (const struct barrier_member *other = barrier->members;
+         other < barrier->members + barrier->joined; other++) {
+        if (other != member && other->wake_timer)
+            timer_advance(other->wake_timer, clock_now(other->wake_timer->clock));
     }
 }
 
-void teammate_leave(struct teammate *mate)
+void barrier_leave(struct barrier_member *member)
 {
-    if (!mate)
+    if (!member)
         return;
-    mate->alarm = NULL;
-    mate->stance.kind = STANCE_APART;
-    wake_others(mate);
-    if (--mate->team->present == 0)
-        free(mate->team);
+    member->wake_timer = NULL;
+    member->position.kind = BARRIER_ABSENT;
+    wake_others(member);
+    if (--member->barrier->present == 0)
+        free(member->barrier);
 }
 
-static bool is_same(const struct stance *a, const struct stance *b)
+static bool is_same(const struct barrier_position *a, const struct barrier_position *b)
 {
-    return a->kind == b->kind && a->part == b->part && a->writes == b->writes &&
+    return a->kind == b->kind && a->step == b->step && a->writes == b->writes &&
            strcmp(a->command.text, b->command.text) == 0;
 }
 
-void teammate_set_stance(struct teammate *mate, const struct stance *stance, usec now)
+void barrier_set_position(struct barrier_member *member, const struct barrier_position *position,
+                          usec now)
 {
-    bool same = is_same(&mate->stance, stance);
-    mate->stance = *stance;
+    bool same = is_same(&member->position, position);
+    member->position = *position;
     if (same)
         return;
-    mate->ready_at = now;
-    wake_others(mate);
+    member->ready_at = now;
+    wake_others(member);
 }
 
-static enum verdict judge_other(const struct stance *other, const struct stance *own)
+static enum barrier_decision decide_against(const struct barrier_position *other,
+                                            const struct barrier_position *own)
 {
-    if (other->kind == STANCE_APART || other->part > own->part ||
-        (other->part == own->part && other->writes > own->writes))
-        return VERDICT_ALONE;
-    if (other->kind == STANCE_COMING || other->part < own->part)
-        return VERDICT_WAIT;
-    return is_same(other, own) ? VERDICT_BROADCAST : VERDICT_ALONE;
+    if (other->kind == BARRIER_ABSENT || other->step > own->step ||
+        (other->step == own->step && other->writes > own->writes))
+        return BARRIER_SEND_ALONE;
+    if (other->kind == BARRIER_APPROACHING || other->step < own->step)
+        return BARRIER_WAIT;
+    return is_same(other, own) ? BARRIER_BROADCAST : BARRIER_SEND_ALONE;
 }
 
 /* A reload may have added a unit to the chain since the group was written to. */
-enum verdict teammate_judge(const struct teammate *mate, const struct stance *own,
-                            size_t chain_size, usec now, usec *until)
+enum barrier_decision barrier_decide(const struct barrier_member *member,
+                                     const struct barrier_position *own, size_t chain_size,
+                                     usec now, usec *until)
 {
-    const struct team *team = mate->team;
-    enum verdict verdict =
-        team->joined == chain_size && own->kind == STANCE_READY ? VERDICT_BROADCAST : VERDICT_ALONE;
-    for (const struct teammate *other = team->mates; other < team->mates + team->joined; other++) {
-        enum verdict theirs = other == mate ? verdict : judge_other(&other->stance, own);
-        verdict = theirs < verdict ? theirs : verdict;
+    const struct broadcast_barrier *barrier = member->barrier;
+    enum barrier_decision decision = barrier->joined == chain_size && own->kind == BARRIER_ARRIVED
+                                         ? BARRIER_BROADCAST
+                                         : BARRIER_SEND_ALONE;
+    for (const struct barrier_member *other = barrier->members;
+         other < barrier->members + barrier->joined; other++) {
+        enum barrier_decision theirs =
+            other == member ? decision : decide_against(&other->position, own);
+        decision = theirs < decision ? theirs : decision;
     }
-    *until = (is_same(&mate->stance, own) ? mate->ready_at : now) + GATHERING_TIME;
-    return verdict == VERDICT_WAIT && now >= *until ? VERDICT_ALONE : verdict;
+    *until = (is_same(&member->position, own) ? member->ready_at : now) + BARRIER_TIMEOUT;
+    return decision == BARRIER_WAIT && now >= *until ? BARRIER_SEND_ALONE : decision;
 }
 
-struct lockstep_member {
-    struct lockstep *lockstep;
-    struct timer *alarm; /* NULL once it has left */
+struct hold_sync_member {
+    struct hold_sync *sync;
+    struct timer *wake_timer; /* NULL once it has left */
     long frames;
 };
 
-struct lockstep {
+struct hold_sync {
     size_t joined, present;
     long most_frames;
     size_t behind;  /* of those present, how many have sent fewer */
     bool cut_short; /* a member has stopped moving */
-    struct lockstep_member members[];
+    struct hold_sync_member members[];
 };
 
-struct lockstep *lockstep_create(size_t size)
+struct hold_sync *hold_sync_create(size_t size)
 {
-    return xcalloc(1, sizeof(struct lockstep) + size * sizeof(struct lockstep_member));
+    return xcalloc(1, sizeof(struct hold_sync) + size * sizeof(struct hold_sync_member));
 }
 
-struct lockstep_member *lockstep_join(struct lockstep *lockstep, struct timer *alarm)
+struct hold_sync_member *hold_sync_join(struct hold_sync *sync, struct timer *wake_timer)
 {
-    struct lockstep_member *member = &lockstep->members[lockstep->joined++];
-    *member = (struct lockstep_member){lockstep, alarm};
-    lockstep->present++;
+    struct hold_sync_member *member = &sync->members[sync->joined++];
+    *member = (struct hold_sync_member){sync, wake_timer};
+    sync->present++;
     return member;
 }
 
-static void wake_other_holders(const struct lockstep_member *member)
+static void wake_other_holders(const struct hold_sync_member *member)
 {
-    const struct lockstep *lockstep = member->lockstep;
-    for (size_t i = 0; i < lockstep->joined; i++) {
-        struct timer *alarm = lockstep->members[i].alarm;
-        if (alarm && &lockstep->members[i] != member)
-            timer_advance(alarm, clock_now(alarm->clock));
+    const struct hold_sync *sync = member->sync;
+    for (size_t i = 0; i < sync->joined; i++) {
+        struct timer *wake_timer = sync->members[i].wake_timer;
+        if (wake_timer && &sync->members[i] != member)
+            timer_advance(wake_timer, clock_now(wake_timer->clock));
     }
 }
 
-void lockstep_count_frame(struct lockstep_member *member)
+void hold_sync_count_frame(struct hold_sync_member *member)
 {
-    struct lockstep *lockstep = member->lockstep;
-    if (++member->frames > lockstep->most_frames) {
-        lockstep->most_frames = member->frames;
-        lockstep->behind = lockstep->present - 1;
-    } else if (member->frames == lockstep->most_frames) {
-        lockstep->behind--;
+    struct hold_sync *sync = member->sync;
+    if (++member->frames > sync->most_frames) {
+        sync->most_frames = member->frames;
+        sync->behind = sync->present - 1;
+    } else if (member->frames == sync->most_frames) {
+        sync->behind--;
     }
-    if (lockstep_lead(member) == LEAD_LEVEL)
+    if (hold_sync_lead(member) == HOLD_LEVEL)
         wake_other_holders(member);
 }
 
-enum lead lockstep_lead(const struct lockstep_member *member)
+enum hold_lead hold_sync_lead(const struct hold_sync_member *member)
 {
     if (!member)
-        return LEAD_LEVEL;
-    const struct lockstep *lockstep = member->lockstep;
-    if (member->frames < lockstep->most_frames)
-        return LEAD_BEHIND;
-    if (lockstep->cut_short)
-        return LEAD_OVER;
-    return lockstep->behind > 0 ? LEAD_AHEAD : LEAD_LEVEL;
+        return HOLD_LEVEL;
+    const struct hold_sync *sync = member->sync;
+    if (member->frames < sync->most_frames)
+        return HOLD_BEHIND;
+    if (sync->cut_short)
+        return HOLD_OVER;
+    return sync->behind > 0 ? HOLD_AHEAD : HOLD_LEVEL;
 }
 
-void lockstep_leave(struct lockstep_member *member)
+void hold_sync_leave(struct hold_sync_member *member)
 {
     if (!member)
         return;
-    struct lockstep *lockstep = member->lockstep;
-    bool was_awaited = member->frames < lockstep->most_frames && --lockstep->behind == 0;
-    bool cuts_short = member->frames > 0 && !lockstep->cut_short;
-    lockstep->cut_short |= cuts_short;
-    member->alarm = NULL;
+    struct hold_sync *sync = member->sync;
+    bool was_awaited = member->frames < sync->most_frames && --sync->behind == 0;
+    bool cuts_short = member->frames > 0 && !sync->cut_short;
+    sync->cut_short |= cuts_short;
+    member->wake_timer = NULL;
     if (was_awaited || cuts_short)
         wake_other_holders(member);
-    if (--lockstep->present == 0)
-        free(lockstep);
+    if (--sync->present == 0)
+        free(sync);
 }
 
 struct group {
@@ -174,7 +182,7 @@ struct group {
 };
 
 /* A failure outweighs a cancellation, and that a supersession. */
-static int gravity(enum operation_state state)
+static int severity(enum operation_state state)
 {
     return state == OPERATION_FAILED      ? 3
            : state == OPERATION_CANCELLED ? 2
@@ -192,7 +200,7 @@ static void end_as_members_did(struct operation *operation)
             operation_suspend(operation);
             return;
         }
-        if (gravity(member->state) > (worst ? gravity(worst->state) : 0))
+        if (severity(member->state) > (worst ? severity(worst->state) : 0))
             worst = member;
     }
     if (!worst) {
@@ -206,7 +214,7 @@ static void end_as_members_did(struct operation *operation)
 }
 
 /* Waits for one member at a time. */
-static void follow(void *data)
+static void await_members(void *data)
 {
     struct group *group = data;
     struct operation *operation = group->operation;
@@ -215,7 +223,7 @@ static void follow(void *data)
            operation->members[group->ended]->state != OPERATION_PENDING)
         group->ended++;
     if (group->ended < operation->member_count) {
-        waiter_start(&group->waiter, operation->members[group->ended], NEVER, follow, group);
+        waiter_start(&group->waiter, operation->members[group->ended], NEVER, await_members, group);
         return;
     }
     free(group);
@@ -223,13 +231,13 @@ static void follow(void *data)
 }
 
 /* All members at once, so that neither a stop nor a hold's extension finds only some cancelled. */
-static void cancel_members(void *runner, struct operation *operation, usec delay)
+static void cancel_members(void *owner, struct operation *operation, usec delay)
 {
     for (size_t i = 0, count = 0; i < operation->member_count; i++) {
         if (operation->members[i]->state == OPERATION_PENDING)
             operation_cancel_within(operation->members[i], member_delay(count++));
     }
-    follow(runner);
+    await_members(owner);
 }
 
 struct group *group_create(struct operation *operation, enum subject_kind kind, size_t size)
@@ -238,7 +246,7 @@ struct group *group_create(struct operation *operation, enum subject_kind kind, 
     group->operation = operation;
     operation->kind = kind;
     operation->members = xcalloc(size, sizeof(struct operation *));
-    operation->is_gathering = true;
+    operation->is_starting = true;
     return group;
 }
 
@@ -254,10 +262,10 @@ struct operation *group_start(struct group *group)
 {
     struct operation *operation = group->operation;
     operation->cancel = cancel_members;
-    operation->runner = group;
-    operation->is_gathering = false;
+    operation->owner = group;
+    operation->is_starting = false;
     operation_announce(operation);
-    follow(group);
+    await_members(group);
     return operation;
 }
 
@@ -265,139 +273,146 @@ struct launch {
     TAILQ_ENTRY(launch) link;
     struct operation *whole;
     struct group *group;
-    struct shares shares;
+    struct member_writes writes;
     size_t next; /* all before it have been started, and some after it may have */
 };
 
-void shares_finish(struct shares shares)
+void member_writes_finish(struct member_writes writes)
 {
-    for (struct share *share = shares.at; share < shares.at + shares.count; share++) {
-        if (share->borrows)
+    for (struct member_write *member_write = writes.at; member_write < writes.at + writes.count;
+         member_write++) {
+        if (member_write->is_borrowed)
             continue;
-        changes_finish(&share->changes);
-        json_decref(share->values);
+        changes_finish(&member_write->changes);
+        json_decref(member_write->values);
     }
-    free(shares.at);
+    free(writes.at);
 }
 
-static void start_member(const struct launch *launch, const struct share *share)
+static void start_member(const struct launch *launch, const struct member_write *member_write)
 {
-    struct projector *projector = share->projector;
-    struct operation *member = operation_create(projector->ledger, projector->config->id,
-                                                launch->whole->sender, json_incref(share->values));
+    struct projector *projector = member_write->projector;
+    struct operation *member =
+        operation_create(projector->operations, projector->config->id, launch->whole->sender,
+                         json_incref(member_write->values));
     struct error error;
     group_add(launch->group, member);
-    if (!projector_admit(projector, &share->changes, &error)) {
-        teammate_leave(share->chain);
-        lockstep_leave(share->holding);
+    if (!projector_admit(projector, &member_write->changes, &error)) {
+        barrier_leave(member_write->barrier_member);
+        hold_sync_leave(member_write->hold_member);
         operation_fail(member, &error);
         return;
     }
-    struct job *job = projector_add_job(projector, &share->changes, member);
-    job->chain = share->chain;
-    job->holding = share->holding;
+    struct job *job = projector_add_job(projector, &member_write->changes, member);
+    job->barrier_member = member_write->barrier_member;
+    job->hold_member = member_write->hold_member;
     operation_announce(member);
 }
 
-void launch_catch_up(struct projector *projector)
+void group_start_member_now(struct projector *projector)
 {
-    for (struct share *share; (share = STAILQ_FIRST(&projector->waiting));) {
-        STAILQ_REMOVE_HEAD(&projector->waiting, link);
-        start_member(share->launch, share);
+    for (struct member_write *member_write;
+         (member_write = STAILQ_FIRST(&projector->unstarted_writes));) {
+        STAILQ_REMOVE_HEAD(&projector->unstarted_writes, link);
+        start_member(member_write->launch, member_write);
     }
 }
 
-static void start_batch(struct launcher *launcher, struct launch *launch)
+static void start_batch(struct group_starter *starter, struct launch *launch)
 {
-    struct share *shares = launch->shares.at;
+    struct member_write *writes = launch->writes.at;
     size_t first = launch->next;
-    for (; launch->next < launch->shares.count && launch->next < first + BATCH_SIZE; launch->next++)
-        launch_catch_up(shares[launch->next].projector);
+    for (; launch->next < launch->writes.count && launch->next < first + BATCH_SIZE; launch->next++)
+        group_start_member_now(writes[launch->next].projector);
     for (size_t i = first; i < launch->next; i++)
-        driver_run_within(&shares[i].projector->driver, member_delay(i));
-    if (launch->next < launch->shares.count)
+        executor_run_within(&writes[i].projector->executor, member_delay(i));
+    if (launch->next < launch->writes.count)
         return;
-    TAILQ_REMOVE(&launcher->launches, launch, link);
+    TAILQ_REMOVE(&starter->launches, launch, link);
     group_start(launch->group);
-    shares_finish(launch->shares);
+    member_writes_finish(launch->writes);
     free(launch);
 }
 
-static void go_on_later(struct launcher *launcher)
+static void schedule_next_batch(struct group_starter *starter)
 {
-    if (TAILQ_EMPTY(&launcher->launches))
-        timer_set(&launcher->timer, NEVER);
-    else if (launcher->timer.due == NEVER)
-        timer_set_after(&launcher->timer, BATCH_PAUSE);
+    if (TAILQ_EMPTY(&starter->launches))
+        timer_set(&starter->timer, NEVER);
+    else if (starter->timer.due == NEVER)
+        timer_set_after(&starter->timer, BATCH_PAUSE);
 }
 
 static void on_timer(void *data)
 {
-    struct launcher *launcher = data;
-    start_batch(launcher, TAILQ_FIRST(&launcher->launches));
-    go_on_later(launcher);
+    struct group_starter *starter = data;
+    start_batch(starter, TAILQ_FIRST(&starter->launches));
+    schedule_next_batch(starter);
 }
 
-void launcher_flush(struct launcher *launcher)
+void group_starter_flush(struct group_starter *starter)
 {
-    while (!TAILQ_EMPTY(&launcher->launches))
-        on_timer(launcher);
+    while (!TAILQ_EMPTY(&starter->launches))
+        on_timer(starter);
 }
 
 /* The members on one chain may share a broadcast, and all the members of a hold keep in step. They
  * join before any is started, so that the first wait for the last. */
-static void form_teams(const struct config *config, struct shares shares)
+static void join_barriers(const struct config *config, struct member_writes writes)
 {
-    struct team **chains = xcalloc(config->port_count, sizeof(struct team *));
-    struct lockstep *holding = NULL;
-    for (struct share *share = shares.at; share < shares.at + shares.count; share++) {
-        const struct port_config *port = share->projector->port->config;
-        struct timer *alarm = &share->projector->driver.timer;
-        if (changes_have_hold(&share->changes)) {
-            holding = holding ? holding : lockstep_create(shares.count);
-            share->holding = lockstep_join(holding, alarm);
+    struct broadcast_barrier **chains =
+        xcalloc(config->port_count, sizeof(struct broadcast_barrier *));
+    struct hold_sync *hold_member = NULL;
+    for (struct member_write *member_write = writes.at; member_write < writes.at + writes.count;
+         member_write++) {
+        const struct port_config *port = member_write->projector->port->config;
+        struct timer *wake_timer = &member_write->projector->executor.timer;
+        if (changes_have_hold(&member_write->changes)) {
+            hold_member = hold_member ? hold_member : hold_sync_create(writes.count);
+            member_write->hold_member = hold_sync_join(hold_member, wake_timer);
         }
         if (port->projector_count < 2)
             continue;
-        struct team **chain = &chains[port - config->ports];
-        *chain = *chain ? *chain : team_create(port->projector_count);
-        share->chain = team_join(*chain, alarm);
+        struct broadcast_barrier **barrier_member = &chains[port - config->ports];
+        *barrier_member = *barrier_member ? *barrier_member : barrier_create(port->projector_count);
+        member_write->barrier_member = barrier_join(*barrier_member, wake_timer);
     }
     free(chains);
 }
 
 /* Once all are started, the group has taken the operation over. */
-static void cancel_launch(void *runner, struct operation *whole, usec delay)
+static void cancel_launch(void *owner, struct operation *whole, usec delay)
 {
-    launcher_flush(runner);
+    group_starter_flush(owner);
     operation_cancel_within(whole, delay);
 }
 
-void launcher_start(struct launcher *launcher, const struct config *config, struct operation *whole,
-                    enum subject_kind kind, struct shares shares)
+void group_start_writes(struct group_starter *starter, const struct config *config,
+                        struct operation *whole, enum subject_kind kind,
+                        struct member_writes writes)
 {
     struct launch *launch = xcalloc(1, sizeof(*launch));
     *launch = (struct launch){
-        .whole = whole, .group = group_create(whole, kind, shares.count), .shares = shares};
+        .whole = whole, .group = group_create(whole, kind, writes.count), .writes = writes};
     whole->cancel = cancel_launch;
-    whole->runner = launcher;
-    TAILQ_INSERT_TAIL(&launcher->launches, launch, link);
-    form_teams(config, shares);
-    for (struct share *share = shares.at; share < shares.at + shares.count; share++) {
-        share->launch = launch;
-        STAILQ_INSERT_TAIL(&share->projector->waiting, share, link);
+    whole->owner = starter;
+    TAILQ_INSERT_TAIL(&starter->launches, launch, link);
+    join_barriers(config, writes);
+    for (struct member_write *member_write = writes.at; member_write < writes.at + writes.count;
+         member_write++) {
+        member_write->launch = launch;
+        STAILQ_INSERT_TAIL(&member_write->projector->unstarted_writes, member_write, link);
     }
-    start_batch(launcher, launch);
-    go_on_later(launcher);
+    start_batch(starter, launch);
+    schedule_next_batch(starter);
 }
 
-void launcher_init(struct launcher *launcher, struct clock *clock)
+void group_starter_init(struct group_starter *starter, struct clock *clock)
 {
-    TAILQ_INIT(&launcher->launches);
-    timer_init(&launcher->timer, clock, on_timer, launcher);
+    TAILQ_INIT(&starter->launches);
+    timer_init(&starter->timer, clock, on_timer, starter);
 }
 
-void launcher_finish(struct launcher *launcher)
+void group_starter_finish(struct group_starter *starter)
 {
-    timer_finish(&launcher->timer);
+    timer_finish(&starter->timer);
 }

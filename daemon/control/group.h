@@ -13,43 +13,44 @@ struct config;
 struct projector;
 
 /* What the request asks of one member. */
-struct share {
+struct member_write {
     struct projector *projector;
     struct changes changes;
-    json_t *values; /* the same, to be shown */
-    bool borrows;   /* both from an earlier share */
+    json_t *values;   /* the same, to be shown */
+    bool is_borrowed; /* both from an earlier share */
 
     /* For the launcher. */
     struct launch *launch;
-    STAILQ_ENTRY(share) link; /* among those that wait for the projector */
-    struct teammate *chain;
-    struct lockstep_member *holding;
+    STAILQ_ENTRY(member_write) link; /* among those that wait for the projector */
+    struct barrier_member *barrier_member;
+    struct hold_sync_member *hold_member;
 };
 
-struct shares {
-    struct share *at;
+struct member_writes {
+    struct member_write *at;
     size_t count;
 };
 
-void shares_finish(struct shares shares);
+void member_writes_finish(struct member_writes writes);
 
-struct launcher {
+struct group_starter {
     TAILQ_HEAD(, launch) launches; /* that are under way, oldest first */
     struct timer timer;
 };
 
-void launcher_init(struct launcher *launcher, struct clock *clock);
+void group_starter_init(struct group_starter *starter, struct clock *clock);
 /* It must have been flushed. */
-void launcher_finish(struct launcher *launcher);
+void group_starter_finish(struct group_starter *starter);
 /* Takes over the shares, and starts the first batch at once. The operation is new, and may have
  * ended when this returns. */
-void launcher_start(struct launcher *launcher, const struct config *config, struct operation *whole,
-                    enum subject_kind kind, struct shares shares);
+void group_start_writes(struct group_starter *starter, const struct config *config,
+                        struct operation *whole, enum subject_kind kind,
+                        struct member_writes writes);
 /* Starts all that waits. Call it before the projectors stop, or the configuration goes. */
-void launcher_flush(struct launcher *launcher);
+void group_starter_flush(struct group_starter *starter);
 
 /* Starts what waits for this projector, so that a newer request comes after it. */
-void launch_catch_up(struct projector *projector);
+void group_start_member_now(struct projector *projector);
 
 /* Carries an operation that consists of others, one for each member, and ends when they all have.
  */
@@ -66,63 +67,65 @@ struct operation *group_start(struct group *group);
 /* Lets the jobs of a group's members on one chain share a broadcast. Each says where it
  * stands, and is woken when another does. A team is freed when its last member leaves. */
 
-struct team;
+struct broadcast_barrier;
 
-enum stance_kind {
-    STANCE_APART,  /* it has ended, will wait long, or goes its own way */
-    STANCE_COMING, /* it will be ready soon */
-    STANCE_READY,
+enum barrier_phase {
+    BARRIER_ABSENT,      /* it has ended, will wait long, or goes its own way */
+    BARRIER_APPROACHING, /* it will be ready soon */
+    BARRIER_ARRIVED,
 };
 
-struct stance {
-    enum stance_kind kind;
-    size_t part;              /* of its job */
+struct barrier_position {
+    enum barrier_phase kind;
+    size_t step;              /* of its job */
     int writes;               /* that it has made for the part */
     struct wire_text command; /* that it would write now */
-    bool risky;               /* as in a plan */
+    bool may_be_ignored;      /* as in a plan */
 };
 
-struct teammate {
-    struct team *team;
-    struct timer *alarm; /* NULL unless it is a member at present */
-    struct stance stance;
+struct barrier_member {
+    struct broadcast_barrier *barrier;
+    struct timer *wake_timer; /* NULL unless it is a member at present */
+    struct barrier_position position;
     usec ready_at; /* since when it has stood so */
 };
 
 /* NULL is ignored. */
-void teammate_leave(struct teammate *mate);
+void barrier_leave(struct barrier_member *member);
 
-enum verdict {
-    VERDICT_ALONE,
-    VERDICT_WAIT, /* the others are nearly ready */
-    VERDICT_BROADCAST,
+enum barrier_decision {
+    BARRIER_SEND_ALONE,
+    BARRIER_WAIT, /* the others are nearly ready */
+    BARRIER_BROADCAST,
 };
 
-void teammate_set_stance(struct teammate *mate, const struct stance *stance, usec now);
+void barrier_set_position(struct barrier_member *member, const struct barrier_position *position,
+                          usec now);
 /* Whether one frame can serve a chain of so many units. With VERDICT_WAIT, *until is when to go
  * alone after all. */
-enum verdict teammate_judge(const struct teammate *mate, const struct stance *own,
-                            size_t chain_size, usec now, usec *until);
+enum barrier_decision barrier_decide(const struct barrier_member *member,
+                                     const struct barrier_position *own, size_t chain_size,
+                                     usec now, usec *until);
 
 /* The members of a group's hold send their frames in rounds, so that each gets as many. A lockstep
  * is freed when its last member leaves. */
 
-struct lockstep;
-struct lockstep_member;
+struct hold_sync;
+struct hold_sync_member;
 
-enum lead {
-    LEAD_LEVEL,
-    LEAD_BEHIND,
-    LEAD_AHEAD,
-    LEAD_OVER, /* it is level with a member that has stopped */
+enum hold_lead {
+    HOLD_LEVEL,
+    HOLD_BEHIND,
+    HOLD_AHEAD,
+    HOLD_OVER, /* it is level with a member that has stopped */
 };
 
-struct lockstep *lockstep_create(size_t size);
+struct hold_sync *hold_sync_create(size_t size);
 /* It must have room, and no frame may have been counted. The alarm is set off when the member need
  * no longer wait for the others. */
-struct lockstep_member *lockstep_join(struct lockstep *lockstep, struct timer *alarm);
-void lockstep_count_frame(struct lockstep_member *member);
+struct hold_sync_member *hold_sync_join(struct hold_sync *sync, struct timer *wake_timer);
+void hold_sync_count_frame(struct hold_sync_member *member);
 /* NULL is level. */
-enum lead lockstep_lead(const struct lockstep_member *member);
+enum hold_lead hold_sync_lead(const struct hold_sync_member *member);
 /* NULL is ignored. */
-void lockstep_leave(struct lockstep_member *member);
+void hold_sync_leave(struct hold_sync_member *member);

@@ -4,7 +4,7 @@
 #include "config/config.h"
 #include "control/state.h"
 
-struct idleness {
+struct idle_timers {
     usec due;      /* NEVER unless it is on and a rule applies */
     usec due_wall; /* the same as a time of day, or 0 */
 
@@ -15,17 +15,17 @@ struct idleness {
     json_t *seen;    /* the last values of what people change */
 };
 
-void idleness_init(struct idleness *idleness);
-void idleness_finish(struct idleness *idleness);
+void idle_init(struct idle_timers *idle);
+void idle_finish(struct idle_timers *idle);
 
 /* Brings `due` up to date. Returns whether `due_wall` has changed. */
-bool idleness_update(struct idleness *idleness, const struct auto_off_config *rules,
-                     const struct state *state, usec now);
+bool idle_update(struct idle_timers *idle, const struct auto_off_config *rules,
+                 const struct state *state, usec now);
 
 /* Each of these takes effect with the next update. */
 /* A request or a frame that does anything but switch off. */
-void idleness_note_write(struct idleness *idleness, usec now);
+void idle_note_write(struct idle_timers *idle, usec now);
 /* Starts the time of every rule again. */
-void idleness_restart(struct idleness *idleness, usec now);
+void idle_restart(struct idle_timers *idle, usec now);
 /* It has been told to switch off. If it does not, it is due again in a while. */
-void idleness_note_try(struct idleness *idleness, usec now);
+void idle_note_switch_off(struct idle_timers *idle, usec now);

@@ -3,12 +3,12 @@
 #include "base/text.h"
 #include "config/print.h"
 
-void offer_finish(struct offer_boards *boards)
+void input_boards_finish(struct input_boards *boards)
 {
     json_decref(boards->by_slot);
 }
 
-bool offer_update(struct offer_boards *boards, const struct state *state)
+bool input_boards_update(struct input_boards *boards, const struct state *state)
 {
     const struct model *model = state->model;
     bool changed = false;
@@ -25,7 +25,7 @@ bool offer_update(struct offer_boards *boards, const struct state *state)
 }
 
 /* What the board in this slot takes, or NULL if that is not known. */
-static const char **sources_of(const struct offer_boards *boards, const struct model *model,
+static const char **sources_of(const struct input_boards *boards, const struct model *model,
                                const char *name)
 {
     const struct control *slot = model_find_control(model, name, NULL);
@@ -35,7 +35,7 @@ static const char **sources_of(const struct offer_boards *boards, const struct m
 }
 
 /* Until its board is known, a slot is offered as a whole only. */
-static bool can_exist(const struct offer_boards *boards, const struct model *model,
+static bool can_exist(const struct input_boards *boards, const struct model *model,
                       const struct choice *choice)
 {
     const struct choice *plain =
@@ -48,8 +48,8 @@ static bool can_exist(const struct offer_boards *boards, const struct model *mod
     return sources && text_find(sources, choice->source) >= 0;
 }
 
-json_t *offer_list(const struct offer_boards *boards, const struct model *model,
-                   const struct projector_config *config)
+json_t *inputs_list(const struct input_boards *boards, const struct model *model,
+                    const struct projector_config *config)
 {
     json_t *names = names_to_json(config->inputs);
     if (config->inputs.count > 0 || !model->input)

@@ -6,14 +6,14 @@
 #include "control/state.h"
 
 /* A zeroed one knows of no board. */
-struct offer_boards {
+struct input_boards {
     json_t *by_slot; /* the last that was read; it outlasts a loss of contact */
 };
 
-void offer_finish(struct offer_boards *boards);
+void input_boards_finish(struct input_boards *boards);
 /* Returns whether it has learnt of another board. */
-bool offer_update(struct offer_boards *boards, const struct state *state);
+bool input_boards_update(struct input_boards *boards, const struct state *state);
 
 /* Their names in order, as a list for the caller to own. */
-json_t *offer_list(const struct offer_boards *boards, const struct model *model,
-                   const struct projector_config *config);
+json_t *inputs_list(const struct input_boards *boards, const struct model *model,
+                    const struct projector_config *config);

@@ -6,11 +6,11 @@
 
 #include <stdlib.h>
 
-void intent_init(struct intent *intent, const struct model *model)
+void jobs_init(struct jobs *jobs, const struct model *model)
 {
-    *intent = (struct intent){.model = model};
-    TAILQ_INIT(&intent->goals);
-    TAILQ_INIT(&intent->lanes);
+    *jobs = (struct jobs){.model = model};
+    TAILQ_INIT(&jobs->goals);
+    TAILQ_INIT(&jobs->queues);
 }
 
 static bool is_value_of(const struct goal *goal, const struct control *control)
@@ -18,44 +18,45 @@ static bool is_value_of(const struct goal *goal, const struct control *control)
     return goal->change.kind == CHANGE_VALUE && goal->change.control == control;
 }
 
-static bool has_part_in(const struct goal *goal, const struct lane *lane, const struct job *job)
+static bool has_step_in(const struct goal *goal, const struct sender_queue *queue,
+                        const struct job *job)
 {
-    const struct part *part;
-    TAILQ_FOREACH(part, &goal->parts, link) {
-        if (part->job->lane == lane || part->job == job)
+    const struct job_step *step;
+    TAILQ_FOREACH(step, &goal->steps, link) {
+        if (step->job->queue == queue || step->job == job)
             return true;
     }
     return false;
 }
 
 /* What it displaced on its own control passes to whatever displaces it. */
-static void unlink_goal(struct intent *intent, struct goal *goal)
+static void unlink_goal(struct jobs *jobs, struct goal *goal)
 {
     struct goal *other;
-    TAILQ_REMOVE(&intent->goals, goal, link);
-    TAILQ_FOREACH(other, &intent->goals, link) {
-        if (other->displaced_by == goal)
-            other->displaced_by =
-                other->change.control == goal->change.control ? goal->displaced_by : NULL;
+    TAILQ_REMOVE(&jobs->goals, goal, link);
+    TAILQ_FOREACH(other, &jobs->goals, link) {
+        if (other->overridden_by == goal)
+            other->overridden_by =
+                other->change.control == goal->change.control ? goal->overridden_by : NULL;
     }
-    goal->displaced_by = NULL;
+    goal->overridden_by = NULL;
 }
 
-static bool moves(const struct change *event, const struct control *control)
+static bool press_affects(const struct change *press, const struct control *control)
 {
-    return event->control == control || event->control->toggles == control ||
-           event->control->resets;
+    return press->control == control || press->control->toggles == control ||
+           press->control->resets;
 }
 
 /* An unmute that a later part of one of its jobs needs. */
-static bool is_relied_on(const struct intent *intent, const struct goal *goal)
+static bool is_needed_unmute(const struct jobs *jobs, const struct goal *goal)
 {
-    const struct part *part;
-    if (!change_is_mute(intent->model, &goal->change, false) || goal_is_displaced(goal))
+    const struct job_step *step;
+    if (!change_is_mute(jobs->model, &goal->change, false) || goal_is_overridden(goal))
         return false;
-    TAILQ_FOREACH(part, &goal->parts, link) {
-        const struct part *end = part->job->parts + part->job->count;
-        for (const struct part *later = part + 1; later < end; later++) {
+    TAILQ_FOREACH(step, &goal->steps, link) {
+        const struct job_step *end = step->job->steps + step->job->count;
+        for (const struct job_step *later = step + 1; later < end; later++) {
             if (later->goal && later->control->ignored_while_muted)
                 return true;
         }
@@ -64,133 +65,136 @@ static bool is_relied_on(const struct intent *intent, const struct goal *goal)
 }
 
 /* The older values of one control, newest first, as a new value from one sender sees them. */
-struct retrospect {
-    const struct intent *intent;
+struct older_values {
+    const struct jobs *jobs;
     const struct change *change;
-    const struct lane *lane;
+    const struct sender_queue *queue;
     struct goal *goal;
-    bool event_behind; /* one of the sender's own waits behind the goal */
+    bool press_behind; /* one of the sender's own waits behind the goal */
 };
 
 /* It ends at an event of the sender's that moves the control. */
-static bool look_back(struct retrospect *view)
+static bool next_older_value(struct older_values *older)
 {
-    const struct control *control = view->change->control;
+    const struct control *control = older->change->control;
     struct goal *goal =
-        view->goal ? TAILQ_PREV(view->goal, goals, link) : TAILQ_LAST(&view->intent->goals, goals);
+        older->goal ? TAILQ_PREV(older->goal, goals, link) : TAILQ_LAST(&older->jobs->goals, goals);
     for (; goal && !is_value_of(goal, control); goal = TAILQ_PREV(goal, goals, link)) {
-        bool is_event = goal->change.kind == CHANGE_EVENT || goal->change.kind == CHANGE_SHIFT;
-        if (!is_event || !has_part_in(goal, view->lane, NULL))
+        bool is_press = goal->change.kind == CHANGE_PRESS || goal->change.kind == CHANGE_RELATIVE;
+        if (!is_press || !has_step_in(goal, older->queue, NULL))
             continue;
-        if (moves(&goal->change, control))
+        if (press_affects(&goal->change, control))
             return false;
-        view->event_behind = control != view->intent->model->power;
+        older->press_behind = control != older->jobs->model->power;
     }
-    return (view->goal = goal);
+    return (older->goal = goal);
 }
 
 /* A sender's value is a step of a sequence once its own events wait behind it: "menu on, down, menu
  * off" is not "menu off". */
-static bool is_a_step(const struct retrospect *view)
+static bool must_keep_value(const struct older_values *older)
 {
-    return (view->event_behind && !goal_is_displaced(view->goal) &&
-            has_part_in(view->goal, view->lane, NULL)) ||
-           is_relied_on(view->intent, view->goal);
+    return (older->press_behind && !goal_is_overridden(older->goal) &&
+            has_step_in(older->goal, older->queue, NULL)) ||
+           is_needed_unmute(older->jobs, older->goal);
 }
 
 /* A value may join one from before the sender's events only if a reading can show that they have
  * left it alone, and no other value has come between. */
-static struct goal *find_same(struct retrospect view)
+static struct goal *find_goal_to_share(struct older_values older)
 {
-    for (bool newest = true; look_back(&view); newest = false) {
-        if (json_equal(view.goal->change.value, view.change->value))
-            return !view.event_behind || (newest && view.change->control->get) ? view.goal : NULL;
-        if (is_a_step(&view))
+    for (bool newest = true; next_older_value(&older); newest = false) {
+        if (json_equal(older.goal->change.value, older.change->value))
+            return !older.press_behind || (newest && older.change->control->get) ? older.goal
+                                                                                 : NULL;
+        if (must_keep_value(&older))
             break;
     }
     return NULL;
 }
 
-static void displace_others(struct retrospect view, struct goal *newer)
+static void override_older_values(struct older_values older, struct goal *newer)
 {
-    while (look_back(&view)) {
-        const struct goal *by = view.goal->displaced_by;
-        if (view.goal != newer && !(by && by->change.control == newer->change.control) &&
-            !is_a_step(&view) && !value_agrees(newer->change.value, view.goal->change.value))
-            view.goal->displaced_by = newer;
+    while (next_older_value(&older)) {
+        const struct goal *by = older.goal->overridden_by;
+        if (older.goal != newer && !(by && by->change.control == newer->change.control) &&
+            !must_keep_value(&older) &&
+            !value_agrees(newer->change.value, older.goal->change.value))
+            older.goal->overridden_by = newer;
     }
 }
 
-static struct goal *create_goal(struct intent *intent, const struct change *change)
+static struct goal *create_goal(struct jobs *jobs, const struct change *change)
 {
     struct goal *goal = xcalloc(1, sizeof(*goal));
-    *goal = (struct goal){.number = ++intent->added, .change = *change};
+    *goal = (struct goal){.number = ++jobs->added, .change = *change};
     json_incref(change->value);
     progress_reset(&goal->progress);
-    TAILQ_INIT(&goal->parts);
-    TAILQ_INSERT_TAIL(&intent->goals, goal, link);
+    TAILQ_INIT(&goal->steps);
+    TAILQ_INSERT_TAIL(&jobs->goals, goal, link);
     return goal;
 }
 
-static struct goal *want(struct intent *intent, const struct change *change, const struct job *job)
+static struct goal *goal_for_change(struct jobs *jobs, const struct change *change,
+                                    const struct job *job)
 {
     if (change->kind != CHANGE_VALUE)
-        return create_goal(intent, change);
-    const struct retrospect view = {intent, change, job->lane};
-    struct goal *goal = find_same(view);
+        return create_goal(jobs, change);
+    const struct older_values older = {jobs, change, job->queue};
+    struct goal *goal = find_goal_to_share(older);
     if (!goal) {
-        goal = create_goal(intent, change);
-    } else if (goal->displaced_by) {
-        unlink_goal(intent, goal);
-        TAILQ_INSERT_TAIL(&intent->goals, goal, link);
+        goal = create_goal(jobs, change);
+    } else if (goal->overridden_by) {
+        unlink_goal(jobs, goal);
+        TAILQ_INSERT_TAIL(&jobs->goals, goal, link);
     }
-    displace_others(view, goal);
+    override_older_values(older, goal);
     return goal;
 }
 
 static bool only_serves_jobs_that_need_power_on(const struct goal *goal)
 {
-    const struct part *part;
-    TAILQ_FOREACH(part, &goal->parts, link) {
-        if (!part->job->needs_power_on)
+    const struct job_step *step;
+    TAILQ_FOREACH(step, &goal->steps, link) {
+        if (!step->job->needs_power_on)
             return false;
     }
     return true;
 }
 
-static void displace_by_power_off(struct intent *intent, struct goal *off, const struct job *job)
+static void override_by_power_off(struct jobs *jobs, struct goal *off, const struct job *job)
 {
     struct goal *goal;
-    TAILQ_FOREACH(goal, &intent->goals, link) {
-        if (goal->change.kind != CHANGE_HOLD && !goal_is_displaced(goal) &&
-            !has_part_in(goal, NULL, job) && only_serves_jobs_that_need_power_on(goal))
-            goal->displaced_by = off;
+    TAILQ_FOREACH(goal, &jobs->goals, link) {
+        if (goal->change.kind != CHANGE_HOLD && !goal_is_overridden(goal) &&
+            !has_step_in(goal, NULL, job) && only_serves_jobs_that_need_power_on(goal))
+            goal->overridden_by = off;
     }
 }
 
-static struct lane *lane_of(struct intent *intent, const char *sender)
+static struct sender_queue *queue_of_sender(struct jobs *jobs, const char *sender)
 {
-    struct lane *lane, wanted = {0};
+    struct sender_queue *queue, wanted = {0};
     text_copy(wanted.sender, sizeof(wanted.sender), sender);
-    TAILQ_FOREACH(lane, &intent->lanes, link) {
-        if (text_equal(lane->sender, wanted.sender))
-            return lane;
+    TAILQ_FOREACH(queue, &jobs->queues, link) {
+        if (text_equal(queue->sender, wanted.sender))
+            return queue;
     }
-    lane = xcalloc(1, sizeof(*lane));
-    *lane = wanted;
-    TAILQ_INIT(&lane->jobs);
-    TAILQ_INSERT_TAIL(&intent->lanes, lane, link);
-    return lane;
+    queue = xcalloc(1, sizeof(*queue));
+    *queue = wanted;
+    TAILQ_INIT(&queue->jobs);
+    TAILQ_INSERT_TAIL(&jobs->queues, queue, link);
+    return queue;
 }
 
-struct job *intent_add(struct intent *intent, const struct changes *changes, const char *sender,
-                       const struct state *state, usec now)
+struct job *jobs_add(struct jobs *jobs, const struct changes *changes, const char *sender,
+                     const struct state *state, usec now)
 {
     bool switches_off = change_is_power(&changes->at[changes->count - 1], false);
     bool not_on = state->power != POWER_ON && state->power != POWER_UNKNOWN;
-    struct job *job = xcalloc(1, sizeof(*job) + changes->count * sizeof(struct part));
-    *job = (struct job){.lane = lane_of(intent, sender),
-                        .number = ++intent->added,
+    struct job *job = xcalloc(1, sizeof(*job) + changes->count * sizeof(struct job_step));
+    *job = (struct job){.queue = queue_of_sender(jobs, sender),
+                        .number = ++jobs->added,
                         .asked_at = now,
                         .deadline = now + JOB_TIME_MAX,
                         .needs_power_on =
@@ -198,70 +202,71 @@ struct job *intent_add(struct intent *intent, const struct changes *changes, con
                         .count = changes->count};
     usec hold_until = now;
     for (size_t i = 0; i < changes->count; i++) {
-        struct goal *goal = want(intent, &changes->at[i], job);
-        job->parts[i] = (struct part){.job = job, .goal = goal, .control = goal->change.control};
-        TAILQ_INSERT_TAIL(&goal->parts, &job->parts[i], link);
+        struct goal *goal = goal_for_change(jobs, &changes->at[i], job);
+        job->steps[i] =
+            (struct job_step){.job = job, .goal = goal, .control = goal->change.control};
+        TAILQ_INSERT_TAIL(&goal->steps, &job->steps[i], link);
         goal->progress.hold_until = hold_until += goal->change.hold;
     }
     if (switches_off)
-        displace_by_power_off(intent, job->parts[job->count - 1].goal, job);
-    TAILQ_INSERT_TAIL(&job->lane->jobs, job, link);
-    intent->job_count++;
-    intent->changed = true;
+        override_by_power_off(jobs, job->steps[job->count - 1].goal, job);
+    TAILQ_INSERT_TAIL(&job->queue->jobs, job, link);
+    jobs->job_count++;
+    jobs->changed = true;
     return job;
 }
 
 /* Its parts must all have ended. */
-static void intent_remove(struct intent *intent, struct job *job)
+static void remove_job(struct jobs *jobs, struct job *job)
 {
-    struct lane *lane = job->lane;
-    TAILQ_REMOVE(&lane->jobs, job, link);
-    intent->job_count--;
+    struct sender_queue *queue = job->queue;
+    TAILQ_REMOVE(&queue->jobs, job, link);
+    jobs->job_count--;
     rare_error_finish(&job->error);
     free(job);
-    if (TAILQ_EMPTY(&lane->jobs)) {
-        TAILQ_REMOVE(&intent->lanes, lane, link);
-        free(lane);
+    if (TAILQ_EMPTY(&queue->jobs)) {
+        TAILQ_REMOVE(&jobs->queues, queue, link);
+        free(queue);
     }
 }
 
-void intent_end_turn(struct intent *intent, struct lane *lane)
+void jobs_end_turn(struct jobs *jobs, struct sender_queue *queue)
 {
-    TAILQ_REMOVE(&intent->lanes, lane, link);
-    TAILQ_INSERT_TAIL(&intent->lanes, lane, link);
+    TAILQ_REMOVE(&jobs->queues, queue, link);
+    TAILQ_INSERT_TAIL(&jobs->queues, queue, link);
 }
 
 /* A goal that no part waits for any more is freed. */
-static void intent_end_part(struct intent *intent, struct part *part, enum part_end end)
+static void end_step(struct jobs *jobs, struct job_step *step, enum step_result result)
 {
-    struct goal *goal = part->goal;
-    TAILQ_REMOVE(&goal->parts, part, link);
-    part->goal = NULL;
-    part->job->moved = true;
+    struct goal *goal = step->goal;
+    TAILQ_REMOVE(&goal->steps, step, link);
+    step->goal = NULL;
+    step->job->resume_state_is_stale = true;
     /* Lifting a mute was not asked for, so it has no say in how the job ends. */
-    part->end = goal->change.kind == CHANGE_UNMUTE ? PART_VERIFIED : end;
-    intent->changed = true;
-    if (!TAILQ_EMPTY(&goal->parts))
+    step->result = goal->change.kind == CHANGE_UNMUTE ? STEP_VERIFIED : result;
+    jobs->changed = true;
+    if (!TAILQ_EMPTY(&goal->steps))
         return;
-    unlink_goal(intent, goal);
+    unlink_goal(jobs, goal);
     json_decref(goal->change.value);
     free(goal);
 }
 
-void intent_supersede(struct intent *intent, struct goal *goal)
+void goal_supersede(struct jobs *jobs, struct goal *goal)
 {
-    for (struct part *part = TAILQ_FIRST(&goal->parts), *next; part; part = next) {
-        next = TAILQ_NEXT(part, link);
-        intent_end_part(intent, part, PART_SUPERSEDED);
+    for (struct job_step *step = TAILQ_FIRST(&goal->steps), *next; step; step = next) {
+        next = TAILQ_NEXT(step, link);
+        end_step(jobs, step, STEP_SUPERSEDED);
     }
 }
 
-static struct goal *intent_find_displaced(const struct intent *intent, const struct goal *by,
-                                          bool any_control)
+static struct goal *find_overridden(const struct jobs *jobs, const struct goal *by,
+                                    bool any_control)
 {
     struct goal *goal;
-    TAILQ_FOREACH(goal, &intent->goals, link) {
-        if (goal->displaced_by == by && goal_is_displaced(goal) &&
+    TAILQ_FOREACH(goal, &jobs->goals, link) {
+        if (goal->overridden_by == by && goal_is_overridden(goal) &&
             (any_control || goal->change.control == by->change.control))
             break;
     }
@@ -269,16 +274,16 @@ static struct goal *intent_find_displaced(const struct intent *intent, const str
 }
 
 /* The projector has taken this goal's value, or has it: what it displaced is now superseded. */
-static void intent_prevail(struct intent *intent, struct goal *goal)
+static void supersede_overridden(struct jobs *jobs, struct goal *goal)
 {
-    for (struct goal *older; (older = intent_find_displaced(intent, goal, true));)
-        intent_supersede(intent, older);
+    for (struct goal *older; (older = find_overridden(jobs, goal, true));)
+        goal_supersede(jobs, older);
 }
 
 /* A raw client has the last word on every value. A step, or a value that comes in turn, only keeps
  * one that was written before it from being enforced. */
-static bool gives_way(const struct intent *intent, const struct goal *goal,
-                      const struct command *command, bool raw)
+static bool conflicts_with(const struct jobs *jobs, const struct goal *goal,
+                           const struct command *command, bool raw)
 {
     const struct control *control = command->control;
     bool sets = command->kind == COMMAND_SET && !control->momentary;
@@ -292,74 +297,74 @@ static bool gives_way(const struct intent *intent, const struct goal *goal,
     return (raw && sets) || goal->progress.writes > 0;
 }
 
-static bool displaces(const struct goal *goal, const struct goal *other)
+static bool overrides(const struct goal *goal, const struct goal *other)
 {
     while (other && other != goal)
-        other = other->displaced_by;
+        other = other->overridden_by;
     return other;
 }
 
-void intent_yield(struct intent *intent, const struct command *command, const struct goal *own)
+void supersede_conflicting(struct jobs *jobs, const struct command *command, const struct goal *own)
 {
     if (own && own->change.kind == CHANGE_UNMUTE)
         return;
-    for (struct goal *goal = TAILQ_FIRST(&intent->goals), *next; goal; goal = next) {
+    for (struct goal *goal = TAILQ_FIRST(&jobs->goals), *next; goal; goal = next) {
         next = TAILQ_NEXT(goal, link);
-        if (goal == own || !gives_way(intent, goal, command, !own))
+        if (goal == own || !conflicts_with(jobs, goal, command, !own))
             continue;
-        if (own && displaces(goal, own))
+        if (own && overrides(goal, own))
             progress_reset(&goal->progress); /* it came while the older value was in flight */
         else
-            intent_supersede(intent, goal);
+            goal_supersede(jobs, goal);
     }
 }
 
-struct goal *intent_find_goal(const struct intent *intent, uint64_t number)
+struct goal *jobs_find_goal(const struct jobs *jobs, uint64_t number)
 {
     struct goal *goal;
-    TAILQ_FOREACH(goal, &intent->goals, link) {
+    TAILQ_FOREACH(goal, &jobs->goals, link) {
         if (goal->number == number)
             break;
     }
     return goal;
 }
 
-struct job *intent_first_job(const struct intent *intent)
+struct job *jobs_first(const struct jobs *jobs)
 {
-    return TAILQ_EMPTY(&intent->lanes) ? NULL : TAILQ_FIRST(&TAILQ_FIRST(&intent->lanes)->jobs);
+    return TAILQ_EMPTY(&jobs->queues) ? NULL : TAILQ_FIRST(&TAILQ_FIRST(&jobs->queues)->jobs);
 }
 
 struct job *job_next(const struct job *job)
 {
-    const struct lane *next_lane = TAILQ_NEXT(job->lane, link);
-    return TAILQ_NEXT(job, link) || !next_lane ? TAILQ_NEXT(job, link)
-                                               : TAILQ_FIRST(&next_lane->jobs);
+    const struct sender_queue *next_queue = TAILQ_NEXT(job->queue, link);
+    return TAILQ_NEXT(job, link) || !next_queue ? TAILQ_NEXT(job, link)
+                                                : TAILQ_FIRST(&next_queue->jobs);
 }
 
-struct job *intent_find_job(const struct intent *intent, const struct operation *operation)
+struct job *jobs_find(const struct jobs *jobs, const struct operation *operation)
 {
-    struct job *job = intent_first_job(intent);
+    struct job *job = jobs_first(jobs);
     while (job && job->operation != operation)
         job = job_next(job);
     return job;
 }
 
-bool intent_wants_power_on(const struct intent *intent)
+bool jobs_want_power_on(const struct jobs *jobs)
 {
     const struct goal *goal;
-    TAILQ_FOREACH(goal, &intent->goals, link) {
-        if (change_is_power(&goal->change, true) && !goal_is_displaced(goal))
+    TAILQ_FOREACH(goal, &jobs->goals, link) {
+        if (change_is_power(&goal->change, true) && !goal_is_overridden(goal))
             return true;
     }
     return false;
 }
 
-bool intent_covers(const struct intent *intent, const struct changes *changes)
+bool jobs_cover(const struct jobs *jobs, const struct changes *changes)
 {
     for (size_t i = 0; i < changes->count; i++) {
         const struct change *change = &changes->at[i];
         const struct goal *goal;
-        TAILQ_FOREACH(goal, &intent->goals, link) {
+        TAILQ_FOREACH(goal, &jobs->goals, link) {
             if (change->kind == CHANGE_VALUE && is_value_of(goal, change->control))
                 break;
         }
@@ -369,33 +374,33 @@ bool intent_covers(const struct intent *intent, const struct changes *changes)
     return true;
 }
 
-static bool brought_a_goal(const struct job *job)
+static bool has_own_goal(const struct job *job)
 {
     for (size_t i = 0; i < job->count; i++) {
-        const struct part *part = &job->parts[i];
-        if (part_is_live(part) && part->goal->change.kind != CHANGE_UNMUTE &&
-            TAILQ_FIRST(&part->goal->parts) == part)
+        const struct job_step *step = &job->steps[i];
+        if (step_is_active(step) && step->goal->change.kind != CHANGE_UNMUTE &&
+            TAILQ_FIRST(&step->goal->steps) == step)
             return true;
     }
     return false;
 }
 
-size_t intent_load(const struct intent *intent)
+size_t jobs_load(const struct jobs *jobs)
 {
     size_t load = 0;
-    for (const struct job *job = intent_first_job(intent); job; job = job_next(job))
-        load += brought_a_goal(job);
+    for (const struct job *job = jobs_first(jobs); job; job = job_next(job))
+        load += has_own_goal(job);
     return load;
 }
 
-json_t *intent_target(const struct intent *intent)
+json_t *jobs_target(const struct jobs *jobs)
 {
     json_t *target = json_object();
     const struct goal *goal;
-    TAILQ_FOREACH(goal, &intent->goals, link) {
+    TAILQ_FOREACH(goal, &jobs->goals, link) {
         const struct change *change = &goal->change;
         const struct type *type = &change->control->type;
-        if (change->kind == CHANGE_VALUE && !goal_is_displaced(goal) && type->kind != TYPE_PIN)
+        if (change->kind == CHANGE_VALUE && !goal_is_overridden(goal) && type->kind != TYPE_PIN)
             json_object_set_new(target, change->control->name,
                                 type_has_pin(type) ? value_read_back(type, change->value)
                                                    : json_incref(change->value));
@@ -404,288 +409,288 @@ json_t *intent_target(const struct intent *intent)
 }
 
 enum {
-    STUBBORN_WRITES = 3
+    FAILING_AFTER_WRITES = 3
 };
 
-enum obstacle goal_obstacle(const struct model *model, const struct goal *goal)
+enum blocking goal_blocking(const struct model *model, const struct goal *goal)
 {
     enum progress_phase phase = goal->progress.phase;
     bool switched = goal->change.kind == CHANGE_VALUE &&
                     control_switches_input(model, goal->change.control) &&
                     (phase == PROGRESS_ACKNOWLEDGED || phase == PROGRESS_BROADCAST);
-    return switched && !goal->change.control->ignored_while_muted ? OBSTACLE_SWITCH : OBSTACLE_FULL;
+    return switched && !goal->change.control->ignored_while_muted ? BLOCKS_SETTINGS : BLOCKS_ALL;
 }
 
 /* Settings may belong to the input, so they wait until that is sure. */
-bool goal_may_pass(const struct model *model, const struct goal *goal, enum obstacle obstacle)
+bool goal_may_overtake(const struct model *model, const struct goal *goal, enum blocking blocking)
 {
     const struct control *control = goal->change.control;
     bool pressing = control == model->video_mute || control == model->audio_mute ||
                     control == model->freeze || goal->change.kind == CHANGE_HOLD;
-    return obstacle == OBSTACLE_NONE || (obstacle == OBSTACLE_SWITCH && pressing);
+    return blocking == BLOCKS_NOTHING || (blocking == BLOCKS_SETTINGS && pressing);
 }
 
-bool goal_is_stubborn(const struct goal *goal)
+bool goal_keeps_failing(const struct goal *goal)
 {
-    return change_is_absolute(&goal->change) && goal->progress.writes >= STUBBORN_WRITES &&
+    return change_is_absolute(&goal->change) && goal->progress.writes >= FAILING_AFTER_WRITES &&
            goal->progress.phase != PROGRESS_REFUSED;
 }
 
 static bool relies_on_unmuted(const struct job *job)
 {
-    return job->phase == JOB_UNMUTED || job->phase == JOB_LIFTED;
+    return job->phase == JOB_FOUND_UNMUTED || job->phase == JOB_LIFTED_MUTE;
 }
 
-bool job_goes_first(const struct model *model, const struct job *job)
+bool job_skips_queue(const struct model *model, const struct job *job)
 {
     for (size_t i = 0; i < job->count; i++) {
-        if (job->parts[i].goal && job->parts[i].control == model->unlock)
+        if (job->steps[i].goal && job->steps[i].control == model->unlock)
             return true;
     }
     return job->phase != JOB_RUNNING;
 }
 
 /* With a power off about, power on may have a whole cycle ahead of it, in which values are lost. */
-static bool only_prepares(const struct intent *intent, const struct change *change)
+static bool only_prepares(const struct jobs *jobs, const struct change *change)
 {
     const struct goal *goal;
     if (!change_is_power(change, true))
-        return change_is_mute(intent->model, change, false) ||
-               change->control == intent->model->unlock;
-    TAILQ_FOREACH(goal, &intent->goals, link) {
+        return change_is_mute(jobs->model, change, false) || change->control == jobs->model->unlock;
+    TAILQ_FOREACH(goal, &jobs->goals, link) {
         if (change_is_power(&goal->change, false))
             return false;
     }
     return true;
 }
 
-bool part_may_return(const struct part *part)
+bool step_may_be_reinstated(const struct job_step *step)
 {
-    const struct goal *newest = part->goal;
-    while (newest && newest->displaced_by && newest->displaced_by->change.control == part->control)
-        newest = newest->displaced_by;
-    return newest != part->goal && !goal_is_stubborn(newest) && !goal_is_displaced(newest);
+    const struct goal *newest = step->goal;
+    while (newest && newest->overridden_by &&
+           newest->overridden_by->change.control == step->control)
+        newest = newest->overridden_by;
+    return newest != step->goal && !goal_keeps_failing(newest) && !goal_is_overridden(newest);
 }
 
-bool part_awaits_verdict(const struct model *model, const struct part *part)
+bool step_mutes_too_early(const struct model *model, const struct job_step *step)
 {
-    if (!change_is_mute(model, &part->goal->change, true))
+    if (!change_is_mute(model, &step->goal->change, true))
         return false;
-    for (const struct part *before = part->job->parts; before < part; before++) {
-        if (before->control->ignored_while_muted && part_may_return(before))
+    for (const struct job_step *before = step->job->steps; before < step; before++) {
+        if (before->control->ignored_while_muted && step_may_be_reinstated(before))
             return true;
     }
     return false;
 }
 
-bool part_is_reached(const struct intent *intent, const struct part *part, bool strictly)
+bool step_is_reached(const struct jobs *jobs, const struct job_step *step, bool strictly)
 {
-    const struct model *model = intent->model;
-    for (const struct part *before = part->job->parts; before < part; before++) {
-        if (part_is_live(before) && (strictly || !only_prepares(intent, &before->goal->change)) &&
-            !goal_may_pass(model, part->goal, goal_obstacle(model, before->goal)))
+    const struct model *model = jobs->model;
+    for (const struct job_step *before = step->job->steps; before < step; before++) {
+        if (step_is_active(before) && (strictly || !only_prepares(jobs, &before->goal->change)) &&
+            !goal_may_overtake(model, step->goal, goal_blocking(model, before->goal)))
             return false;
     }
-    return !part_awaits_verdict(model, part);
+    return !step_mutes_too_early(model, step);
 }
 
 /* A job waits only for older jobs, for a PIN, and for a job that is under way with the picture
  * unmuted. Neither of the last two waits for any other, so no two jobs can wait for each other. */
-static bool has_right_of_way(const struct model *model, const struct part *other,
-                             const struct job *job)
+static bool goes_before(const struct model *model, const struct job_step *other,
+                        const struct job *job)
 {
     if (other->job == job)
         return false;
     if (other->control == model->unlock)
         return true;
     return (relies_on_unmuted(other->job) || other->job->number < job->number) &&
-           !goal_is_stubborn(other->goal);
+           !goal_keeps_failing(other->goal);
 }
 
-bool part_is_blocked(const struct intent *intent, const struct part *part)
+bool step_is_blocked(const struct jobs *jobs, const struct job_step *step)
 {
-    const struct change *change = &part->goal->change;
-    bool remutes = change_is_mute(intent->model, change, true);
+    const struct change *change = &step->goal->change;
+    bool remutes = change_is_mute(jobs->model, change, true);
     const struct goal *goal;
-    const struct part *other;
-    TAILQ_FOREACH(goal, &intent->goals, link) {
-        if (goal_is_displaced(goal) || !change_must_follow(intent->model, change, &goal->change))
+    const struct job_step *other;
+    TAILQ_FOREACH(goal, &jobs->goals, link) {
+        if (goal_is_overridden(goal) || !change_must_follow(jobs->model, change, &goal->change))
             continue;
-        TAILQ_FOREACH(other, &goal->parts, link) {
-            if (part->job->phase == JOB_RUNNING
-                    ? has_right_of_way(intent->model, other, part->job)
-                    : remutes && other->job != part->job && relies_on_unmuted(other->job))
+        TAILQ_FOREACH(other, &goal->steps, link) {
+            if (step->job->phase == JOB_RUNNING
+                    ? goes_before(jobs->model, other, step->job)
+                    : remutes && other->job != step->job && relies_on_unmuted(other->job))
                 return true;
         }
     }
     return false;
 }
 
-#define RESTORING_TIME SECONDS(60) /* beyond the job's own */
+#define REMUTE_TIME SECONDS(60) /* beyond the job's own */
 
 /* The projector cannot be reached, as against having said no. */
-static bool is_out_of_reach(const struct error *error)
+static bool is_unreachable(const struct error *error)
 {
     return error->code == ERROR_NO_REPLY || error->code == ERROR_PORT_DOWN;
 }
 
-struct part *job_owed_mute(const struct intent *intent, struct job *job)
+struct job_step *job_remute_step(const struct jobs *jobs, struct job *job)
 {
-    for (size_t i = 0; job->phase >= JOB_LIFTED && i < job->count; i++) {
-        struct part *part = &job->parts[i];
-        if (part->goal && change_is_mute(intent->model, &part->goal->change, true))
-            return part;
+    for (size_t i = 0; job->phase >= JOB_LIFTED_MUTE && i < job->count; i++) {
+        struct job_step *step = &job->steps[i];
+        if (step->goal && change_is_mute(jobs->model, &step->goal->change, true))
+            return step;
     }
     return NULL;
 }
 
-static void drop_parts(struct intent *intent, struct job *job, const struct part *kept,
+static void drop_steps(struct jobs *jobs, struct job *job, const struct job_step *kept,
                        const struct error *error)
 {
     enum error_code before = rare_error_get(job->error).code;
     if (before == ERROR_NONE || before == ERROR_SUPERSEDED)
         rare_error_set(&job->error, error);
     for (size_t i = 0; i < job->count; i++) {
-        if (job->parts[i].goal && &job->parts[i] != kept)
-            intent_end_part(intent, &job->parts[i], PART_DROPPED);
+        if (job->steps[i].goal && &job->steps[i] != kept)
+            end_step(jobs, &job->steps[i], STEP_DROPPED);
     }
 }
 
-void job_abandon(struct intent *intent, struct job *job, const struct error *error)
+void job_abandon(struct jobs *jobs, struct job *job, const struct error *error)
 {
-    drop_parts(intent, job, NULL, error);
+    drop_steps(jobs, job, NULL, error);
 }
 
 /* The operation ends with the mute put back, unless its client has gone or that may take long. */
-void job_fail(struct intent *intent, struct job *job, const struct error *error)
+void job_fail(struct jobs *jobs, struct job *job, const struct error *error)
 {
-    const struct part *mute = job_owed_mute(intent, job);
-    drop_parts(intent, job, mute, error);
+    const struct job_step *mute = job_remute_step(jobs, job);
+    drop_steps(jobs, job, mute, error);
     if (!mute)
         return;
-    if (job->phase != JOB_RESTORING)
-        job->deadline += RESTORING_TIME;
-    job->phase = JOB_RESTORING;
-    if (job->operation && (is_out_of_reach(error) || error->code == ERROR_CANCELLED)) {
+    if (job->phase != JOB_REMUTING)
+        job->deadline += REMUTE_TIME;
+    job->phase = JOB_REMUTING;
+    if (job->operation && (is_unreachable(error) || error->code == ERROR_CANCELLED)) {
         const struct error first = rare_error_get(job->error);
         operation_fail(job->operation, &first);
         job->operation = NULL;
     }
 }
 
-void part_send(struct part *part, bool risky)
+void step_note_sending(struct job_step *step, bool may_be_ignored)
 {
-    struct job *job = part->job;
-    progress_send(&part->goal->progress, risky);
-    if (part->goal->change.kind == CHANGE_UNMUTE)
-        job->phase = JOB_LIFTED;
-    if (part->goal->change.kind == CHANGE_HOLD && job->holding)
-        lockstep_count_frame(job->holding);
+    struct job *job = step->job;
+    progress_send(&step->goal->progress, may_be_ignored);
+    if (step->goal->change.kind == CHANGE_UNMUTE)
+        job->phase = JOB_LIFTED_MUTE;
+    if (step->goal->change.kind == CHANGE_HOLD && job->hold_member)
+        hold_sync_count_frame(job->hold_member);
 }
 
-void goal_note_write(struct intent *intent, struct goal *goal, const struct exchange *exchange,
+void goal_note_write(struct jobs *jobs, struct goal *goal, const struct exchange *exchange,
                      bool taken)
 {
     progress_note_write(&goal->progress, exchange);
     /* A second try must not shift it further. */
-    if (goal->change.kind == CHANGE_SHIFT && goal->progress.phase != PROGRESS_REFUSED) {
+    if (goal->change.kind == CHANGE_RELATIVE && goal->progress.phase != PROGRESS_REFUSED) {
         goal->change.kind = CHANGE_VALUE;
         goal->change.value = json_incref(exchange->command->value);
-        intent->changed = true;
+        jobs->changed = true;
     }
     if (!taken)
         return;
-    intent_prevail(intent, goal);
-    intent_yield(intent, exchange->command, goal);
+    supersede_overridden(jobs, goal);
+    supersede_conflicting(jobs, exchange->command, goal);
 }
 
 /* Whether what was found for one part of a goal holds for this one too. */
-static bool shares_outcome(const struct intent *intent, const struct part *part,
-                           const struct part *planned, usec as_of, bool strictly)
+static bool shares_outcome(const struct jobs *jobs, const struct job_step *step,
+                           const struct job_step *planned, usec as_of, bool strictly)
 {
-    return part == planned ||
-           (part->job->asked_at <= as_of && part_is_reached(intent, part, strictly));
+    return step == planned ||
+           (step->job->asked_at <= as_of && step_is_reached(jobs, step, strictly));
 }
 
 /* A write that nothing has proved may have met a projector that was not ready for another job. */
-void goal_succeed(struct intent *intent, const struct part *planned, bool verified, usec as_of)
+void goal_succeed(struct jobs *jobs, const struct job_step *planned, bool verified, usec as_of)
 {
     struct goal *goal = planned->goal;
     uint64_t number = goal->number;
     bool strictly = !verified && goal->progress.writes > 0;
-    intent_prevail(intent, goal);
-    for (struct part *part = TAILQ_FIRST(&goal->parts), *next; part; part = next) {
-        next = TAILQ_NEXT(part, link);
-        if (!shares_outcome(intent, part, planned, as_of, strictly))
+    supersede_overridden(jobs, goal);
+    for (struct job_step *step = TAILQ_FIRST(&goal->steps), *next; step; step = next) {
+        next = TAILQ_NEXT(step, link);
+        if (!shares_outcome(jobs, step, planned, as_of, strictly))
             continue;
-        if (goal->change.kind == CHANGE_UNMUTE && part->job->phase == JOB_RUNNING)
-            part->job->phase = JOB_UNMUTED;
-        intent_end_part(intent, part, verified ? PART_VERIFIED : PART_DONE);
+        if (goal->change.kind == CHANGE_UNMUTE && step->job->phase == JOB_RUNNING)
+            step->job->phase = JOB_FOUND_UNMUTED;
+        end_step(jobs, step, verified ? STEP_VERIFIED : STEP_DONE);
     }
     /* A request that only came too late needs a newer reading, but no second write. */
-    goal = intent_find_goal(intent, number);
-    if (goal && TAILQ_FIRST(&goal->parts)->job->asked_at <= as_of)
+    goal = jobs_find_goal(jobs, number);
+    if (goal && TAILQ_FIRST(&goal->steps)->job->asked_at <= as_of)
         progress_reset(&goal->progress);
 }
 
-static void fail_part(struct intent *intent, struct part *part, const struct error *error)
+static void fail_step(struct jobs *jobs, struct job_step *step, const struct error *error)
 {
-    struct job *job = part->job;
-    if (part == job_owed_mute(intent, job) && !is_out_of_reach(error))
-        job_abandon(intent, job, error);
+    struct job *job = step->job;
+    if (step == job_remute_step(jobs, job) && !is_unreachable(error))
+        job_abandon(jobs, job, error);
     else
-        job_fail(intent, job, error);
+        job_fail(jobs, job, error);
 }
 
 /* An older value comes back if the projector refused the newer one. If it could not be asked, the
  * older one must not: an "on" from before an "off" would strike the lamp. */
-void goal_fail(struct intent *intent, const struct part *planned, const struct error *error,
+void goal_fail(struct jobs *jobs, const struct job_step *planned, const struct error *error,
                usec as_of)
 {
     struct goal *goal = planned->goal;
     uint64_t number = goal->number;
-    for (struct goal *older;
-         is_out_of_reach(error) && (older = intent_find_displaced(intent, goal, false));)
-        intent_supersede(intent, older);
-    for (struct part *part = TAILQ_FIRST(&goal->parts), *next; part; part = next) {
-        next = TAILQ_NEXT(part, link);
-        if (shares_outcome(intent, part, planned, as_of, true))
-            fail_part(intent, part, error);
+    for (struct goal *older; is_unreachable(error) && (older = find_overridden(jobs, goal, false));)
+        goal_supersede(jobs, older);
+    for (struct job_step *step = TAILQ_FIRST(&goal->steps), *next; step; step = next) {
+        next = TAILQ_NEXT(step, link);
+        if (shares_outcome(jobs, step, planned, as_of, true))
+            fail_step(jobs, step, error);
     }
-    if (intent_find_goal(intent, number))
+    if (jobs_find_goal(jobs, number))
         progress_reset(&goal->progress);
 }
 
 /* What the parts that have ended come to. */
-static struct rest outcome_so_far(const struct job *job)
+static struct resume_state outcome_so_far(const struct job *job)
 {
-    struct rest rest = {.verified = !job->unverified, .error = rare_error_get(job->error)};
-    for (const struct part *part = job->parts; part < job->parts + job->count; part++) {
-        rest.verified &= part->goal || part->end == PART_VERIFIED;
-        if (part->end == PART_SUPERSEDED && rest.error.code == ERROR_NONE)
-            error_set(&rest.error, ERROR_SUPERSEDED, "a newer command took the place of %s",
-                      part->control->name);
+    struct resume_state resume = {.verified = !job->unverified,
+                                  .error = rare_error_get(job->error)};
+    for (const struct job_step *step = job->steps; step < job->steps + job->count; step++) {
+        resume.verified &= step->goal || step->result == STEP_VERIFIED;
+        if (step->result == STEP_SUPERSEDED && resume.error.code == ERROR_NONE)
+            error_set(&resume.error, ERROR_SUPERSEDED, "a newer command took the place of %s",
+                      step->control->name);
     }
-    return rest;
+    return resume;
 }
 
 static void end_operation(const struct job *job)
 {
-    const struct rest outcome = outcome_so_far(job);
+    const struct resume_state outcome = outcome_so_far(job);
     if (outcome.error.code == ERROR_NONE)
         operation_succeed(job->operation, outcome.verified);
     else
         operation_fail(job->operation, &outcome.error);
 }
 
-static bool is_asked_for(const struct part *part)
+static bool is_asked_for(const struct job_step *step)
 {
-    return part->goal && part->goal->change.kind != CHANGE_UNMUTE;
+    return step->goal && step->goal->change.kind != CHANGE_UNMUTE;
 }
 
-static bool can_be_resumed(const struct part *part)
+static bool can_be_resumed(const struct job_step *step)
 {
-    return part->goal->change.kind == CHANGE_VALUE && !type_has_pin(&part->control->type);
+    return step->goal->change.kind == CHANGE_VALUE && !type_has_pin(&step->control->type);
 }
 
 /* At first all is left, and thousands of members can share that. */
@@ -693,37 +698,38 @@ static bool is_all_left(const struct job *job)
 {
     const json_t *values = job->operation->values;
     size_t same = 0, left = 0;
-    for (const struct part *part = job->parts; part < job->parts + job->count; part++) {
-        left += is_asked_for(part);
-        same += is_asked_for(part) && can_be_resumed(part) &&
-                json_equal(part->goal->change.value, json_object_get(values, part->control->name));
+    for (const struct job_step *step = job->steps; step < job->steps + job->count; step++) {
+        left += is_asked_for(step);
+        same += is_asked_for(step) && can_be_resumed(step) &&
+                json_equal(step->goal->change.value, json_object_get(values, step->control->name));
     }
     return same == left && left == json_object_size(values);
 }
 
-void job_update_rest(struct job *job)
+void job_update_resume_state(struct job *job)
 {
-    struct rest rest = outcome_so_far(job);
+    struct resume_state resume = outcome_so_far(job);
     bool is_all = is_all_left(job);
-    rest.values = is_all ? json_incref(job->operation->values) : json_object();
-    for (const struct part *part = job->parts; !is_all && part < job->parts + job->count; part++) {
-        if (!is_asked_for(part))
+    resume.values = is_all ? json_incref(job->operation->values) : json_object();
+    for (const struct job_step *step = job->steps; !is_all && step < job->steps + job->count;
+         step++) {
+        if (!is_asked_for(step))
             continue;
-        if (can_be_resumed(part))
-            json_object_set(rest.values, part->control->name, part->goal->change.value);
-        else if (rest.error.code == ERROR_NONE || rest.error.code == ERROR_SUPERSEDED)
-            error_set(&rest.error, ERROR_PORT_DOWN,
+        if (can_be_resumed(step))
+            json_object_set(resume.values, step->control->name, step->goal->change.value);
+        else if (resume.error.code == ERROR_NONE || resume.error.code == ERROR_SUPERSEDED)
+            error_set(&resume.error, ERROR_PORT_DOWN,
                       "the daemon restarted, and %s is not sent again; it may not have been sent",
-                      part->control->name);
+                      step->control->name);
     }
-    job->moved = false;
-    operation_set_rest(job->operation, &rest);
+    job->resume_state_is_stale = false;
+    operation_set_resume_state(job->operation, &resume);
 }
 
 bool job_is_over(const struct job *job)
 {
     for (size_t i = 0; i < job->count; i++) {
-        if (job->parts[i].goal)
+        if (job->steps[i].goal)
             return false;
     }
     return true;
@@ -731,43 +737,43 @@ bool job_is_over(const struct job *job)
 
 /* What the mute was in the way of may have been done for another job, or superseded. Nor may it be
  * lifted once the job can no longer put it back. */
-static void drop_needless_unmute(struct intent *intent, struct job *job)
+static void drop_needless_unmute(struct jobs *jobs, struct job *job)
 {
-    struct part *unmute = NULL;
+    struct job_step *unmute = NULL;
     bool in_the_way = false, put_back = false;
-    for (struct part *part = job->parts; part < job->parts + job->count; part++) {
-        in_the_way |=
-            (part_is_live(part) || part_may_return(part)) && part->control->ignored_while_muted;
-        put_back |= part->goal && change_is_mute(intent->model, &part->goal->change, true);
-        if (part->goal && part->goal->change.kind == CHANGE_UNMUTE)
-            unmute = part;
+    for (struct job_step *step = job->steps; step < job->steps + job->count; step++) {
+        in_the_way |= (step_is_active(step) || step_may_be_reinstated(step)) &&
+                      step->control->ignored_while_muted;
+        put_back |= step->goal && change_is_mute(jobs->model, &step->goal->change, true);
+        if (step->goal && step->goal->change.kind == CHANGE_UNMUTE)
+            unmute = step;
     }
     if (unmute && !(in_the_way && put_back))
-        intent_end_part(intent, unmute, PART_DROPPED);
+        end_step(jobs, unmute, STEP_DROPPED);
 }
 
-void jobs_sweep(struct intent *intent)
+void jobs_sweep(struct jobs *jobs)
 {
-    for (struct job *job = intent_first_job(intent), *next; job; job = next) {
+    for (struct job *job = jobs_first(jobs), *next; job; job = next) {
         next = job_next(job);
-        drop_needless_unmute(intent, job);
+        drop_needless_unmute(jobs, job);
         if (!job_is_over(job)) {
-            if (job->moved && job->operation)
-                job_update_rest(job);
+            if (job->resume_state_is_stale && job->operation)
+                job_update_resume_state(job);
             continue;
         }
         if (job->operation)
             end_operation(job);
-        teammate_leave(job->chain);
-        lockstep_leave(job->holding);
-        intent_remove(intent, job);
+        barrier_leave(job->barrier_member);
+        hold_sync_leave(job->hold_member);
+        remove_job(jobs, job);
     }
 }
 
 struct goal *job_hold(const struct job *job)
 {
     for (size_t i = 0; i < job->count; i++) {
-        struct goal *goal = job->parts[i].goal;
+        struct goal *goal = job->steps[i].goal;
         if (goal && goal->change.kind == CHANGE_HOLD)
             return goal;
     }

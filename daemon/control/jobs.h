@@ -20,109 +20,110 @@ struct goal {
     uint64_t number;
     struct change change;
     struct progress progress;
-    struct goal *displaced_by;
-    TAILQ_HEAD(, part) parts; /* never empty; oldest first */
+    struct goal *overridden_by;
+    TAILQ_HEAD(, job_step) steps; /* never empty; oldest first */
 
     /* What the present survey has found, so that it asks the planner once for all the parts. */
-    bool surveyed;
+    bool planned;
     enum waiting waiting;
 };
 
-enum part_end {
-    PART_PENDING,
-    PART_VERIFIED,
-    PART_DONE,
-    PART_SUPERSEDED,
-    PART_DROPPED,
+enum step_result {
+    STEP_PENDING,
+    STEP_VERIFIED,
+    STEP_DONE,
+    STEP_SUPERSEDED,
+    STEP_DROPPED,
 };
 
-struct part {
-    TAILQ_ENTRY(part) link;
+struct job_step {
+    TAILQ_ENTRY(job_step) link;
     struct job *job;
     struct goal *goal; /* NULL once it has ended */
     const struct control *control;
-    enum part_end end;
+    enum step_result result;
 };
 
 /* Only a job that lifts a mute leaves the first of these. */
 enum job_phase {
     JOB_RUNNING,
-    JOB_UNMUTED,   /* it found the picture showing, and relies on that */
-    JOB_LIFTED,    /* it lifted the mute, and owes it */
-    JOB_RESTORING, /* it has gone wrong, and only the mute is left to put back */
+    JOB_FOUND_UNMUTED, /* it found the picture showing, and relies on that */
+    JOB_LIFTED_MUTE,   /* it lifted the mute, and owes it */
+    JOB_REMUTING,      /* it has gone wrong, and only the mute is left to put back */
 };
 
 struct job {
     TAILQ_ENTRY(job) link;
-    struct lane *lane;
+    struct sender_queue *queue;
     uint64_t number;
     struct operation *operation; /* NULL if that has ended before the job */
     usec asked_at, deadline;
     enum job_phase phase;
-    struct rare_error error;         /* why it has gone wrong, if it has */
-    bool unverified;                 /* something that it did in an earlier run is */
-    bool moved;                      /* since its operation's `rest` was set */
-    bool needs_power_on;             /* it switches on, or came while the projector was not on */
-    struct teammate *chain;          /* among a group's members on one chain, or NULL */
-    struct lockstep_member *holding; /* among all members of a group's hold, or NULL */
+    struct rare_error error;    /* why it has gone wrong, if it has */
+    bool unverified;            /* something that it did in an earlier run is */
+    bool resume_state_is_stale; /* since its operation's `rest` was set */
+    bool needs_power_on;        /* it switches on, or came while the projector was not on */
+    struct barrier_member *barrier_member; /* among a group's members on one chain, or NULL */
+    struct hold_sync_member *hold_member;  /* among all members of a group's hold, or NULL */
     size_t count;
-    struct part parts[];
+    struct job_step steps[];
 };
 
-struct lane {
-    TAILQ_ENTRY(lane) link;
+struct sender_queue {
+    TAILQ_ENTRY(sender_queue) link;
     TAILQ_HEAD(, job) jobs; /* never empty */
     char sender[64];
 };
 
-struct intent {
+struct jobs {
     const struct model *model;
-    TAILQ_HEAD(goals, goal) goals; /* oldest first */
-    TAILQ_HEAD(, lane) lanes;      /* in the order of their turns */
-    uint64_t added;                /* numbers goals and jobs */
+    TAILQ_HEAD(goals, goal) goals;     /* oldest first */
+    TAILQ_HEAD(, sender_queue) queues; /* in the order of their turns */
+    uint64_t added;                    /* numbers goals and jobs */
     size_t job_count;
     bool changed; /* the target may have; for the owner to reset */
 };
 
-void intent_init(struct intent *intent, const struct model *model);
+void jobs_init(struct jobs *jobs, const struct model *model);
 
 /* The caller fills in the job's operation. */
-struct job *intent_add(struct intent *intent, const struct changes *changes, const char *sender,
-                       const struct state *state, usec now);
+struct job *jobs_add(struct jobs *jobs, const struct changes *changes, const char *sender,
+                     const struct state *state, usec now);
 /* Sends a sender's lane to the back. */
-void intent_end_turn(struct intent *intent, struct lane *lane);
+void jobs_end_turn(struct jobs *jobs, struct sender_queue *queue);
 
 /* Ends all its parts as superseded, and so frees it. */
-void intent_supersede(struct intent *intent, struct goal *goal);
+void goal_supersede(struct jobs *jobs, struct goal *goal);
 /* The projector has taken a write, which was for `own`, or a raw client's if that is NULL. */
-void intent_yield(struct intent *intent, const struct command *command, const struct goal *own);
+void supersede_conflicting(struct jobs *jobs, const struct command *command,
+                           const struct goal *own);
 
 /* All jobs, lane by lane. Each gives NULL at the end. */
-struct job *intent_first_job(const struct intent *intent);
+struct job *jobs_first(const struct jobs *jobs);
 struct job *job_next(const struct job *job);
 /* Each gives NULL if it is gone. */
-struct goal *intent_find_goal(const struct intent *intent, uint64_t number);
-struct job *intent_find_job(const struct intent *intent, const struct operation *operation);
+struct goal *jobs_find_goal(const struct jobs *jobs, uint64_t number);
+struct job *jobs_find(const struct jobs *jobs, const struct operation *operation);
 
-bool intent_wants_power_on(const struct intent *intent);
+bool jobs_want_power_on(const struct jobs *jobs);
 /* Whether each change is to a value that is wanted already, or takes the place of one. */
-bool intent_covers(const struct intent *intent, const struct changes *changes);
+bool jobs_cover(const struct jobs *jobs, const struct changes *changes);
 /* How many jobs take a place in the port's queue: those that brought a goal of their own. */
-size_t intent_load(const struct intent *intent);
+size_t jobs_load(const struct jobs *jobs);
 /* The values that are yet to be set: {"power":"on"}. The caller owns it. */
-json_t *intent_target(const struct intent *intent);
+json_t *jobs_target(const struct jobs *jobs);
 
-static inline bool goal_is_displaced(const struct goal *goal)
+static inline bool goal_is_overridden(const struct goal *goal)
 {
-    const struct goal *newer = goal->displaced_by;
+    const struct goal *newer = goal->overridden_by;
     /* Power off displaces goals for other controls, but only while it is itself wanted. */
-    return newer && (newer->change.control == goal->change.control || !newer->displaced_by);
+    return newer && (newer->change.control == goal->change.control || !newer->overridden_by);
 }
 
 /* Whether it is pending, and not displaced. */
-static inline bool part_is_live(const struct part *part)
+static inline bool step_is_active(const struct job_step *step)
 {
-    return part->goal && !goal_is_displaced(part->goal);
+    return step->goal && !goal_is_overridden(step->goal);
 }
 
 /* Whether it is a hold that has begun. */
@@ -135,55 +136,55 @@ static inline bool goal_is_holding(const struct goal *goal)
 /* Which parts may be worked on while others are pending. */
 
 /* How much a pending goal stands in the way of what comes after it, in its job or its lane. */
-enum obstacle {
-    OBSTACLE_NONE,
-    OBSTACLE_SWITCH, /* an input that has been sent; its reading may lag by seconds */
-    OBSTACLE_FULL,
+enum blocking {
+    BLOCKS_NOTHING,
+    BLOCKS_SETTINGS, /* an input that has been sent; its reading may lag by seconds */
+    BLOCKS_ALL,
 };
 
-enum obstacle goal_obstacle(const struct model *model, const struct goal *goal);
-bool goal_may_pass(const struct model *model, const struct goal *goal, enum obstacle obstacle);
+enum blocking goal_blocking(const struct model *model, const struct goal *goal);
+bool goal_may_overtake(const struct model *model, const struct goal *goal, enum blocking blocking);
 /* A value that has been written several times in vain. It may take minutes yet. */
-bool goal_is_stubborn(const struct goal *goal);
+bool goal_keeps_failing(const struct goal *goal);
 
 /* Whether it need not wait for its sender's earlier jobs, since those may depend on it. */
-bool job_goes_first(const struct model *model, const struct job *job);
+bool job_skips_queue(const struct model *model, const struct job *job);
 /* Whether it is displaced by a value that the projector may yet refuse. */
-bool part_may_return(const struct part *part);
+bool step_may_be_reinstated(const struct job_step *step);
 /* Whether it is a mute that would be in the way of such a part of its own job. */
-bool part_awaits_verdict(const struct model *model, const struct part *part);
+bool step_mutes_too_early(const struct model *model, const struct job_step *step);
 /* Whether its job has come so far. What only makes the projector ready for it (power on, a PIN,
  * lifting a mute) counts only if `strictly`. */
-bool part_is_reached(const struct intent *intent, const struct part *part, bool strictly);
+bool step_is_reached(const struct jobs *jobs, const struct job_step *step, bool strictly);
 /* Whether it must wait for another job's part, which it depends on or would undo. */
-bool part_is_blocked(const struct intent *intent, const struct part *part);
+bool step_is_blocked(const struct jobs *jobs, const struct job_step *step);
 
 /* How a job's parts end, and with them the job and its operation. */
 
 /* A write for this part is going out. */
-void part_send(struct part *part, bool risky);
+void step_note_sending(struct job_step *step, bool may_be_ignored);
 /* `taken` is whether the projector took it, which is what supersedes older values. */
-void goal_note_write(struct intent *intent, struct goal *goal, const struct exchange *exchange,
+void goal_note_write(struct jobs *jobs, struct goal *goal, const struct exchange *exchange,
                      bool taken);
 
 /* A part's value is reached, or its event sent. That ends it, and those of its goal whose requests
  * came by `as_of` and whose jobs have come so far; for the others the goal goes on. */
-void goal_succeed(struct intent *intent, const struct part *planned, bool verified, usec as_of);
+void goal_succeed(struct jobs *jobs, const struct job_step *planned, bool verified, usec as_of);
 /* The same for a failure, which fails their jobs. */
-void goal_fail(struct intent *intent, const struct part *planned, const struct error *error,
+void goal_fail(struct jobs *jobs, const struct job_step *planned, const struct error *error,
                usec as_of);
 
 /* Drops all that is left of a job, except a mute that it owes. */
-void job_fail(struct intent *intent, struct job *job, const struct error *error);
+void job_fail(struct jobs *jobs, struct job *job, const struct error *error);
 /* Drops all that is left of it. */
-void job_abandon(struct intent *intent, struct job *job, const struct error *error);
+void job_abandon(struct jobs *jobs, struct job *job, const struct error *error);
 /* Ends the operations that can end, and frees the jobs that have nothing left to do. */
-void jobs_sweep(struct intent *intent);
+void jobs_sweep(struct jobs *jobs);
 
 /* Tells its operation what is left. */
-void job_update_rest(struct job *job);
+void job_update_resume_state(struct job *job);
 bool job_is_over(const struct job *job);
 /* Its first hold that is still pending, or NULL. */
 struct goal *job_hold(const struct job *job);
 /* The part that puts back a mute which the job has lifted, or NULL. */
-struct part *job_owed_mute(const struct intent *intent, struct job *job);
+struct job_step *job_remute_step(const struct jobs *jobs, struct job *job);

@@ -15,12 +15,12 @@ static bool is_settled(const struct reading *reading, usec since)
                           : reading->failures > 0 && reading->tried_at >= since;
 }
 
-const struct control *pieces_find_missing(const struct state *state, const struct control *whole,
-                                          usec since)
+const struct control *list_items_find_missing(const struct state *state,
+                                              const struct control *whole, usec since)
 {
     for (const struct control *piece = whole->pieces;
          piece && piece < whole->pieces + whole->piece_count; piece++) {
-        if (repertoire_is_worth_reading(state, piece) &&
+        if (capabilities_is_worth_reading(state, piece) &&
             !is_settled(state_reading(state, piece), since))
             return piece;
     }
@@ -28,10 +28,10 @@ const struct control *pieces_find_missing(const struct state *state, const struc
 }
 
 /* Brings the list's reading into line with those of its pieces, once none is missing. */
-static void pieces_join(struct state *state, const struct control *whole)
+static void list_items_join(struct state *state, const struct control *whole)
 {
     struct reading *joined = readings_get(&state->readings, whole);
-    if (pieces_find_missing(state, whole, LONG_AGO))
+    if (list_items_find_missing(state, whole, LONG_AGO))
         return;
     json_t *list = json_array();
     usec read_at = NEVER;
@@ -65,7 +65,7 @@ static const struct status *status_of(const struct state *state, const json_t *v
 
 /* A window may have been open from this time on, unknown to us. What was written in it without a
  * read-back may have been ignored. */
-static void doubt_writes_since(struct state *state, usec since)
+static void forget_assumptions_since(struct state *state, usec since)
 {
     for (struct reading *reading = state->readings.first; reading; reading = reading->next) {
         if (reading_is_assumed(reading) && reading->assumed_at >= since && !reading->control->get)
@@ -89,10 +89,10 @@ static void learn_windows_from_status(struct state *state, enum power before, en
         windows_note_start(windows, &state->timing, now);
     if (power_is_dark(after) || after == POWER_WARMING) {
         /* Whatever it was doing unseen is over. */
-        windows->unsure = readings_get(&state->readings, state->model->status)->settles_at =
+        windows->unsure_until = readings_get(&state->readings, state->model->status)->settles_at =
             LONG_AGO;
     } else if (!state_value(state, state->model->status)) {
-        windows_note_ignorance(windows, &state->timing, now);
+        windows_note_unobserved(windows, &state->timing, now);
     }
 }
 
@@ -100,14 +100,14 @@ static void learn_windows_from_status(struct state *state, enum power before, en
 static bool learn_status(struct state *state, const json_t *value, usec now)
 {
     const struct status *status = status_of(state, value);
-    bool was_starting = state_heading(state) == POWER_ON;
+    bool was_starting = state_pending_power(state) == POWER_ON;
     if (!transition_follow(&state->transition, status, now))
         return false;
-    bool ignored = was_starting && state_heading(state) != POWER_ON;
+    bool ignored = was_starting && state_pending_power(state) != POWER_ON;
     state->changed |= ignored;
-    state->clues.ignores_power_on = (ignored || state->clues.ignores_power_on) && status &&
-                                    status->power == POWER_OFF && status->accepts_on &&
-                                    !status->fault;
+    state->diagnosis.ignores_power_on = (ignored || state->diagnosis.ignores_power_on) && status &&
+                                        status->power == POWER_OFF && status->accepts_on &&
+                                        !status->fault;
     enum power before = state->status ? state->status->power : POWER_UNKNOWN;
     enum power after = status ? status->power : POWER_UNKNOWN;
     learn_windows_from_status(state, before, after, now);
@@ -137,7 +137,7 @@ static void learn_input(struct state *state, const struct reading *reading, usec
         !is_expected_input(&state->input_switch, reading->value)) {
         windows_note_switch(&state->windows, &state->timing, now);
         state->windows.input_patience = now + PATIENCE_AFTER_INPUT;
-        doubt_writes_since(state, seen_before - state->timing.settle);
+        forget_assumptions_since(state, seen_before - state->timing.settle);
         state->input_switch.certain = false;
     }
     state->input_switch.awaited &= !reading_is_settled(reading);
@@ -237,7 +237,7 @@ static bool take_outcome(struct state *state, struct reading *reading,
         return take_value(state, reading, value, exchange);
     if (value) {
         windows_note_busy(&state->windows, &state->timing, exchange->ended_at);
-        doubt_writes_since(state, reading->seen_at);
+        forget_assumptions_since(state, reading->seen_at);
     }
     if (reply.kind == REPLY_UNEXPECTED)
         take_unexpected(state, reading, exchange);
@@ -248,7 +248,7 @@ static bool take_outcome(struct state *state, struct reading *reading,
 
 /* After a miss we ask for the status first. A raw client does not, and a unit that is silent to
  * everything says nothing about the control. */
-static bool met_general_silence(const struct state *state, const struct exchange *exchange)
+static bool is_silent_to_everything(const struct state *state, const struct exchange *exchange)
 {
     return exchange->request->verbatim && exchange->outcome == OUTCOME_TIMEOUT && state->misses > 0;
 }
@@ -257,7 +257,7 @@ static bool met_general_silence(const struct state *state, const struct exchange
 static bool observe_read(struct state *state, const struct exchange *exchange)
 {
     bool believed = false;
-    if (met_general_silence(state, exchange))
+    if (is_silent_to_everything(state, exchange))
         return false;
     for (const struct control *control = exchange->command->control; control;
          control = control->next_reader) {
@@ -266,10 +266,10 @@ static bool observe_read(struct state *state, const struct exchange *exchange)
         struct reading *reading = readings_get(&state->readings, control);
         json_t *before = json_incref(reading->value);
         believed |= take_outcome(state, reading, exchange);
-        repertoire_note_read(state, reading, exchange, before);
+        capabilities_note_read(state, reading, exchange, before);
         json_decref(before);
         if (control->whole)
-            pieces_join(state, control->whole);
+            list_items_join(state, control->whole);
     }
     return believed;
 }
@@ -289,20 +289,20 @@ static void observe_power_on(struct state *state, bool acknowledged, usec now)
 {
     struct windows *windows = &state->windows;
     bool may_have_heard = acknowledged || (state->presence != PRESENCE_OFFLINE && !state->misses);
-    if (state_bars_power(state, true) || state_heading(state) == POWER_ON || !may_have_heard ||
-        now < windows->deaf)
+    if (state_blocks_power(state, true) || state_pending_power(state) == POWER_ON ||
+        !may_have_heard || now < windows->deaf_until)
         return;
     windows_note_start(windows, &state->timing, now);
-    windows->deaf = now + state->timing.reads_after_power_on;
+    windows->deaf_until = now + state->timing.reads_after_power_on;
     if (acknowledged)
-        transition_begin(&state->transition, POWER_ON, windows->deaf + state->timing.settle);
+        transition_begin(&state->transition, POWER_ON, windows->deaf_until + state->timing.settle);
 }
 
 /* A transition toward off only makes others wait, so it is begun even where the command may have
  * been ignored or lost. */
 static void observe_power_off(struct state *state, usec now)
 {
-    if (now >= state->windows.deaf)
+    if (now >= state->windows.deaf_until)
         transition_begin(&state->transition, POWER_OFF, now + state->timing.settle);
 }
 
@@ -311,7 +311,7 @@ static bool observe_power(struct state *state, const struct exchange *exchange, 
 {
     bool on = command_is_power(exchange->command, true);
     bool already = on ? power_is_lit(state->power) : power_is_dark(state->power);
-    bool works = already || !state_bars_power(state, on);
+    bool works = already || !state_blocks_power(state, on);
     if (acknowledged)
         state->windows.power_patience = exchange->ended_at + PATIENCE_AFTER_POWER;
     if (on)
@@ -343,15 +343,15 @@ static void observe_switch(struct state *state, const struct exchange *exchange,
     }
     for (struct reading *reading = state->readings.first; reading; reading = reading->next) {
         if (reading->control->poll == POLL_INPUT && reading->control != model->video_mute)
-            reading_doubt(reading);
+            reading_invalidate(reading);
     }
 }
 
-static void put_in_doubt(struct state *state, const struct control *control)
+static void invalidate_control(struct state *state, const struct control *control)
 {
     control = control == state->model->power ? state->model->status : control;
     if (control->get)
-        reading_doubt(readings_get(&state->readings, control));
+        reading_invalidate(readings_get(&state->readings, control));
     else if (state_value(state, control))
         readings_forget(&state->readings, readings_get(&state->readings, control));
 }
@@ -360,13 +360,13 @@ static void update_readings(struct state *state, const struct exchange *exchange
 {
     const struct command *command = exchange->command;
     const struct control *control = command->control;
-    put_in_doubt(state, control->toggles ? control->toggles : control);
+    invalidate_control(state, control->toggles ? control->toggles : control);
     if (certain && command->kind == COMMAND_SET && !control->get && !control->momentary)
         readings_assume(&state->readings, readings_get(&state->readings, control),
                         value_read_back(&control->type, command->value), exchange->ended_at);
     for (struct reading *reading = state->readings.first; control->resets && reading;
          reading = reading->next)
-        put_in_doubt(state, reading->control);
+        invalidate_control(state, reading->control);
 }
 
 /* Some drivers send one again and again. It must not keep the status in doubt for ever. */
@@ -377,7 +377,7 @@ static bool is_needless_power_command(const struct state *state, const struct ex
                        ? state->power == POWER_ON
                        : command_is_power(exchange->command, false) && state->power == POWER_OFF &&
                              status && !status->asleep;
-    return already && state_heading(state) == POWER_UNKNOWN &&
+    return already && state_pending_power(state) == POWER_UNKNOWN &&
            state_reading(state, state->model->status)->read_at >=
                exchange->sent_at - STATUS_TRUSTED_FOR;
 }
@@ -415,14 +415,14 @@ static void gain_contact(struct state *state)
     state->presence = PRESENCE_ONLINE;
     state->misses = 0;
     state->unclear_since = NEVER;
-    state->clues.heard = HEARD_NOTHING;
+    state->diagnosis.heard = HEARD_NOTHING;
 }
 
 static void go_offline_unless_excused(struct state *state, usec now)
 {
     if (state->presence == PRESENCE_OFFLINE || now < windows_patience(&state->windows))
         return;
-    state_set_aside(state, now);
+    state_save_assumptions(state, now);
     state_lose_contact(state, PRESENCE_OFFLINE);
 }
 
@@ -439,22 +439,24 @@ static void observe_reply(struct state *state, const struct exchange *exchange)
     }
 }
 
-static void note_clues(struct state *state, const struct exchange *exchange, enum overheard heard)
+static void note_diagnosis(struct state *state, const struct exchange *exchange,
+                           enum overheard heard)
 {
-    struct clues *clues = &state->clues;
+    struct diagnosis *diagnosis = &state->diagnosis;
     bool addressed = exchange->request->address != ADDRESS_NONE;
-    state->changed |= heard != clues->heard || exchange->others_answer != clues->others_answer ||
-                      addressed != clues->addressed;
-    clues->heard = heard;
-    clues->others_answer = exchange->others_answer;
-    clues->addressed = addressed;
+    state->changed |= heard != diagnosis->heard ||
+                      exchange->others_answer != diagnosis->others_answer ||
+                      addressed != diagnosis->addressed;
+    diagnosis->heard = heard;
+    diagnosis->others_answer = exchange->others_answer;
+    diagnosis->addressed = addressed;
 }
 
 static void observe_silence(struct state *state, const struct exchange *exchange)
 {
     if (!command_is_always_answered(state->model, exchange->command))
         return;
-    note_clues(state, exchange, exchange->heard);
+    note_diagnosis(state, exchange, exchange->heard);
     state->unclear_since = NEVER;
     if (state->presence != PRESENCE_OFFLINE && ++state->misses >= MISSES_UNTIL_OFFLINE)
         go_offline_unless_excused(state, exchange->ended_at);
@@ -462,12 +464,13 @@ static void observe_silence(struct state *state, const struct exchange *exchange
 
 static void observe_unclear(struct state *state, const struct exchange *exchange)
 {
-    note_clues(state, exchange, exchange->outcome == OUTCOME_REPLY ? HEARD_ECHO : exchange->heard);
+    note_diagnosis(state, exchange,
+                   exchange->outcome == OUTCOME_REPLY ? HEARD_ECHO : exchange->heard);
     state->unclear_since = earlier(state->unclear_since, exchange->sent_at);
     if (exchange->ended_at >= state->unclear_since + UNCLEAR_TIME_MAX)
         go_offline_unless_excused(state, exchange->ended_at);
     else if (exchange->outcome == OUTCOME_GARBLED)
-        state_stir(state);
+        state_probe_soon(state);
 }
 
 static void observe_presence(struct state *state, const struct exchange *exchange)
@@ -480,7 +483,7 @@ static void observe_presence(struct state *state, const struct exchange *exchang
         observe_unclear(state, exchange);
     else if (exchange->outcome == OUTCOME_VOID ||
              (exchange->outcome == OUTCOME_REPLY && !only_a_copy))
-        state_stir(state);
+        state_probe_soon(state);
 }
 
 bool state_observe(struct state *state, const struct exchange *exchange)
@@ -490,14 +493,14 @@ bool state_observe(struct state *state, const struct exchange *exchange)
     if (exchange->outcome == OUTCOME_REPLY && !exchange->may_be_echo)
         observe_reply(state, exchange);
     if (command->kind != COMMAND_READ && command->control)
-        repertoire_note_write(state, exchange);
+        capabilities_note_write(state, exchange);
     if (command->kind != COMMAND_READ)
         taken = !exchange_is_refused(exchange) && observe_write(state, exchange);
     else if (command->control && observe_read(state, exchange))
         gain_contact(state);
     observe_presence(state, exchange);
     state_update_power(state, exchange->ended_at);
-    state_take_back(state, exchange->ended_at);
+    state_restore_assumptions(state, exchange->ended_at);
     return taken;
 }
 

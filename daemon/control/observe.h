@@ -13,5 +13,5 @@ bool state_is_news(const struct state *state, const struct exchange *exchange);
 /* A list that takes one read for each item. */
 
 /* The first piece that is needed and has been neither read nor refused since this time, or NULL. */
-const struct control *pieces_find_missing(const struct state *state, const struct control *whole,
-                                          usec since);
+const struct control *list_items_find_missing(const struct state *state,
+                                              const struct control *whole, usec since);

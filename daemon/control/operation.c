@@ -15,76 +15,77 @@ static void tell_batch(void *data);
 
 /* Ids count on from the time of the start in microseconds, which no earlier run can have reached.
  * They still fit a double, for clients that make numbers of them. */
-void ledger_init(struct ledger *ledger, struct clock *clock, const struct ledger_handler *handler,
-                 void *data)
+void operation_table_init(struct operation_table *table, struct clock *clock,
+                          const struct operation_table_handler *handler, void *data)
 {
-    *ledger = (struct ledger){
+    *table = (struct operation_table){
         .clock = clock, .last_id = (uint64_t)wall_time(), .handler = handler, .data = data};
-    TAILQ_INIT(&ledger->pending);
-    TAILQ_INIT(&ledger->ended);
-    TAILQ_INIT(&ledger->untold);
-    timer_init(&ledger->timer, clock, tell_batch, ledger);
+    TAILQ_INIT(&table->pending);
+    TAILQ_INIT(&table->ended);
+    TAILQ_INIT(&table->untold);
+    timer_init(&table->timer, clock, tell_batch, table);
 }
 
-static void forget_oldest(struct ledger *ledger, size_t most, const struct operation *spared)
+static void forget_oldest(struct operation_table *table, size_t most,
+                          const struct operation *spared)
 {
-    for (struct operation *oldest = TAILQ_FIRST(&ledger->ended), *next;
-         oldest && oldest != spared && !oldest->is_untold && ledger->ended_size > most;
+    for (struct operation *oldest = TAILQ_FIRST(&table->ended), *next;
+         oldest && oldest != spared && !oldest->is_untold && table->ended_size > most;
          oldest = next) {
         next = TAILQ_NEXT(oldest, link);
-        TAILQ_REMOVE(&ledger->ended, oldest, link);
-        ledger->ended_size -= 1 + oldest->member_count;
-        index_remove(&ledger->by_id, oldest->id);
+        TAILQ_REMOVE(&table->ended, oldest, link);
+        table->ended_size -= 1 + oldest->member_count;
+        index_remove(&table->by_id, oldest->id);
         operation_unref(oldest);
     }
 }
 
-void ledger_finish(struct ledger *ledger)
+void operation_table_finish(struct operation_table *table)
 {
-    while (!TAILQ_EMPTY(&ledger->pending))
-        operation_cancel(TAILQ_FIRST(&ledger->pending));
-    while (!TAILQ_EMPTY(&ledger->untold))
-        tell_batch(ledger);
-    forget_oldest(ledger, 0, NULL);
-    index_finish(&ledger->by_id);
-    timer_finish(&ledger->timer);
+    while (!TAILQ_EMPTY(&table->pending))
+        operation_cancel(TAILQ_FIRST(&table->pending));
+    while (!TAILQ_EMPTY(&table->untold))
+        tell_batch(table);
+    forget_oldest(table, 0, NULL);
+    index_finish(&table->by_id);
+    timer_finish(&table->timer);
 }
 
-bool ledger_is_quiet(const struct ledger *ledger)
+bool operation_table_is_quiet(const struct operation_table *table)
 {
-    return TAILQ_EMPTY(&ledger->pending) && TAILQ_EMPTY(&ledger->untold);
+    return TAILQ_EMPTY(&table->pending) && TAILQ_EMPTY(&table->untold);
 }
 
-struct operation *ledger_find(const struct ledger *ledger, const char *id)
+struct operation *operation_table_find(const struct operation_table *table, const char *id)
 {
-    struct operation *operation = index_get(&ledger->by_id, id);
-    return operation && !operation->is_gathering ? operation : NULL;
+    struct operation *operation = index_get(&table->by_id, id);
+    return operation && !operation->is_starting ? operation : NULL;
 }
 
-struct operation *operation_recreate(struct ledger *ledger, uint64_t id, const char *subject,
-                                     const char *sender, json_t *values)
+struct operation *operation_recreate(struct operation_table *table, uint64_t id,
+                                     const char *subject, const char *sender, json_t *values)
 {
     struct operation *operation =
         xcalloc(1, sizeof(*operation) + strlen(subject) + 1 + strlen(sender) + 1);
     *operation = (struct operation){
-        .ledger = ledger, .references = 1, .values = values, .created_wall = wall_time()};
+        .table = table, .references = 1, .values = values, .created_wall = wall_time()};
     operation->subject = operation->texts;
     char *after = stpcpy(operation->texts, subject) + 1;
     stpcpy(after, sender);
     operation->sender = after;
     snprintf(operation->id, sizeof(operation->id), "%" PRIu64, id);
     LIST_INIT(&operation->waiters);
-    index_put(&ledger->by_id, operation->id, operation);
-    TAILQ_INSERT_TAIL(&ledger->pending, operation, link);
-    ledger->pending_count++;
+    index_put(&table->by_id, operation->id, operation);
+    TAILQ_INSERT_TAIL(&table->pending, operation, link);
+    table->pending_count++;
     return operation;
 }
 
-struct operation *operation_create(struct ledger *ledger, const char *subject, const char *sender,
-                                   json_t *values)
+struct operation *operation_create(struct operation_table *table, const char *subject,
+                                   const char *sender, json_t *values)
 {
-    ledger->accepted_count++;
-    return operation_recreate(ledger, ++ledger->last_id, subject, sender, values);
+    table->accepted_count++;
+    return operation_recreate(table, ++table->last_id, subject, sender, values);
 }
 
 struct operation *operation_ref(struct operation *operation)
@@ -100,9 +101,9 @@ void operation_unref(struct operation *operation)
     for (size_t i = 0; i < operation->member_count; i++)
         operation_unref(operation->members[i]);
     json_decref(operation->values);
-    json_decref(operation->rest.values);
+    json_decref(operation->resume.values);
     rare_error_finish(&operation->error);
-    rare_error_finish(&operation->rest.error);
+    rare_error_finish(&operation->resume.error);
     json_decref(operation->details);
     free(operation->text);
     free(operation->members);
@@ -113,7 +114,7 @@ void operation_unref(struct operation *operation)
 static void waiter_update(struct waiter *waiter)
 {
     const struct operation *operation = waiter->operation;
-    if (operation->is_untold || operation->is_gathering)
+    if (operation->is_untold || operation->is_starting)
         timer_set(&waiter->timer, NEVER);
     else if (operation->state == OPERATION_PENDING)
         timer_set(&waiter->timer, waiter->patient_until);
@@ -130,47 +131,47 @@ static void update_waiters(const struct operation *operation)
 
 static void tell(struct operation *operation)
 {
-    struct ledger *ledger = operation->ledger;
+    struct operation_table *table = operation->table;
     bool is_ended_group = operation->members && operation->state != OPERATION_PENDING;
     free(operation->text);
     operation->text = NULL;
     if (operation->parent || is_ended_group)
         operation->text = operation_to_text(operation, NULL);
     update_waiters(operation);
-    ledger->handler->changed(ledger->data, operation);
+    table->handler->changed(table->data, operation);
     if (operation->state == OPERATION_PENDING)
         return;
     operation->parent = NULL;
-    forget_oldest(ledger, ENDED_MAX, operation);
+    forget_oldest(table, ENDED_MAX, operation);
 }
 
 static void tell_batch(void *data)
 {
-    struct ledger *ledger = data;
-    for (int i = 0; i < BATCH_SIZE && !TAILQ_EMPTY(&ledger->untold); i++) {
-        struct operation *operation = TAILQ_FIRST(&ledger->untold);
-        TAILQ_REMOVE(&ledger->untold, operation, untold_link);
+    struct operation_table *table = data;
+    for (int i = 0; i < BATCH_SIZE && !TAILQ_EMPTY(&table->untold); i++) {
+        struct operation *operation = TAILQ_FIRST(&table->untold);
+        TAILQ_REMOVE(&table->untold, operation, untold_link);
         operation->is_untold = false;
         tell(operation);
         operation_unref(operation);
     }
-    if (!TAILQ_EMPTY(&ledger->untold))
-        timer_set_after(&ledger->timer, BATCH_PAUSE);
+    if (!TAILQ_EMPTY(&table->untold))
+        timer_set_after(&table->timer, BATCH_PAUSE);
 }
 
 /* A member keeps its place, and a group moves behind its members. */
 static void tell_later(struct operation *operation)
 {
-    struct ledger *ledger = operation->ledger;
+    struct operation_table *table = operation->table;
     if (operation->is_untold && !operation->members)
         return;
     if (operation->is_untold)
-        TAILQ_REMOVE(&ledger->untold, operation, untold_link);
+        TAILQ_REMOVE(&table->untold, operation, untold_link);
     else
         operation_ref(operation)->is_untold = true;
-    TAILQ_INSERT_TAIL(&ledger->untold, operation, untold_link);
-    if (ledger->timer.due == NEVER)
-        timer_set_after(&ledger->timer, BATCH_PAUSE);
+    TAILQ_INSERT_TAIL(&table->untold, operation, untold_link);
+    if (table->timer.due == NEVER)
+        timer_set_after(&table->timer, BATCH_PAUSE);
     update_waiters(operation);
 }
 
@@ -188,30 +189,30 @@ void operation_set_waiting(struct operation *operation, enum waiting waiting)
     operation_announce(operation);
 }
 
-void operation_set_rest(struct operation *operation, const struct rest *rest)
+void operation_set_resume_state(struct operation *operation, const struct resume_state *resume)
 {
-    bool is_first = !operation->rest.values; /* which its announcement will tell */
-    json_decref(operation->rest.values);
-    operation->rest.values = rest->values;
-    operation->rest.verified = rest->verified;
-    rare_error_set(&operation->rest.error, &rest->error);
+    bool is_first = !operation->resume.values; /* which its announcement will tell */
+    json_decref(operation->resume.values);
+    operation->resume.values = resume->values;
+    operation->resume.verified = resume->verified;
+    rare_error_set(&operation->resume.error, &resume->error);
     if (!is_first)
-        operation->ledger->handler->rest_changed(operation->ledger->data, operation);
+        operation->table->handler->rest_changed(operation->table->data, operation);
 }
 
-static void file_as(struct operation *operation, enum operation_state state)
+static void move_to_ended(struct operation *operation, enum operation_state state)
 {
-    struct ledger *ledger = operation->ledger;
+    struct operation_table *table = operation->table;
     operation->state = state;
-    TAILQ_REMOVE(&ledger->pending, operation, link);
-    TAILQ_INSERT_TAIL(&ledger->ended, operation, link);
-    ledger->pending_count--;
-    ledger->ended_size += 1 + operation->member_count;
+    TAILQ_REMOVE(&table->pending, operation, link);
+    TAILQ_INSERT_TAIL(&table->ended, operation, link);
+    table->pending_count--;
+    table->ended_size += 1 + operation->member_count;
 }
 
 static void end(struct operation *operation, enum operation_state state)
 {
-    file_as(operation, state);
+    move_to_ended(operation, state);
     operation_announce(operation);
 }
 
@@ -244,13 +245,13 @@ void operation_restore_end(struct operation *operation, const struct error *erro
 {
     rare_error_set(&operation->error, error);
     operation->verified = verified;
-    file_as(operation, state_after(error));
+    move_to_ended(operation, state_after(error));
 }
 
 void operation_cancel_within(struct operation *operation, usec delay)
 {
     if (operation->state == OPERATION_PENDING)
-        operation->cancel(operation->runner, operation, delay);
+        operation->cancel(operation->owner, operation, delay);
 }
 
 void operation_cancel(struct operation *operation)
@@ -263,8 +264,8 @@ void waiter_start(struct waiter *waiter, struct operation *operation, usec patie
 {
     waiter->operation = operation_ref(operation);
     LIST_INSERT_HEAD(&operation->waiters, waiter, link);
-    timer_init(&waiter->timer, operation->ledger->clock, wake, data);
-    waiter->patient_until = clock_now(operation->ledger->clock) + patience;
+    timer_init(&waiter->timer, operation->table->clock, wake, data);
+    waiter->patient_until = clock_now(operation->table->clock) + patience;
     waiter_update(waiter);
 }
 

@@ -56,14 +56,14 @@ static inline bool waiting_is_long(enum waiting waiting)
 }
 
 /* What a pending operation would come to if it had to go on in another run of the daemon. */
-struct rest {
+struct resume_state {
     json_t *values;     /* yet to be set; no steps, keys, holds or PINs. NULL for a group's */
     bool verified;      /* all else was */
     struct error error; /* that it would end with at best */
 };
 
 struct operation {
-    struct ledger *ledger;
+    struct operation_table *table;
     unsigned references;
     char id[24];
     enum subject_kind kind;
@@ -80,18 +80,18 @@ struct operation {
         json_t *values;
         bool verified;
         struct rare_error error;
-    } rest;
+    } resume;
     json_t *details; /* more members for its JSON, or NULL */
     char *text;      /* its JSON as last told, if it is a member's or an ended group's */
 
     struct operation **members; /* NULL if it is a projector's */
     size_t member_count;
-    bool is_gathering;        /* more are to come, and until then no client may find it */
+    bool is_starting;         /* more are to come, and until then no client may find it */
     struct operation *parent; /* the group's, until its end has been announced */
 
     /* Whoever carries it out, while it is pending. */
-    void (*cancel)(void *runner, struct operation *operation, usec delay);
-    void *runner;
+    void (*cancel)(void *owner, struct operation *operation, usec delay);
+    void *owner;
 
     LIST_HEAD(, waiter) waiters;
     TAILQ_ENTRY(operation) link; /* among the ledger's pending or ended ones */
@@ -101,7 +101,7 @@ struct operation {
 };
 
 /* All pending operations, and the last that ended. */
-struct ledger {
+struct operation_table {
     struct clock *clock;
     struct index by_id;
     TAILQ_HEAD(, operation) pending, ended; /* each oldest first */
@@ -110,40 +110,40 @@ struct ledger {
     TAILQ_HEAD(, operation) untold; /* each with a reference */
     struct timer timer;             /* for the next batch of them */
 
-    const struct ledger_handler *handler;
+    const struct operation_table_handler *handler;
     void *data;
 };
 
-struct ledger_handler {
+struct operation_table_handler {
     /* An operation is accepted, changes what it waits for, or ends. News of a large group and
      * its members comes a little later, and only the newest; the group's comes after theirs. */
     void (*changed)(void *data, const struct operation *operation);
     void (*rest_changed)(void *data, const struct operation *operation);
 };
 
-void ledger_init(struct ledger *ledger, struct clock *clock, const struct ledger_handler *handler,
-                 void *data);
+void operation_table_init(struct operation_table *table, struct clock *clock,
+                          const struct operation_table_handler *handler, void *data);
 /* Cancels what is still pending. */
-void ledger_finish(struct ledger *ledger);
+void operation_table_finish(struct operation_table *table);
 /* Whether nothing is pending, and all has been told. */
-bool ledger_is_quiet(const struct ledger *ledger);
+bool operation_table_is_quiet(const struct operation_table *table);
 /* NULL if there is none, or it has been forgotten. */
-struct operation *ledger_find(const struct ledger *ledger, const char *id);
+struct operation *operation_table_find(const struct operation_table *table, const char *id);
 
 /* Takes over the values. The ledger owns the result: take a reference or a waiter to keep it past
  * the present callback. Nobody hears of it before operation_announce. */
-struct operation *operation_create(struct ledger *ledger, const char *subject, const char *sender,
-                                   json_t *values);
+struct operation *operation_create(struct operation_table *table, const char *subject,
+                                   const char *sender, json_t *values);
 /* The same for one of an earlier run. */
-struct operation *operation_recreate(struct ledger *ledger, uint64_t id, const char *subject,
-                                     const char *sender, json_t *values);
+struct operation *operation_recreate(struct operation_table *table, uint64_t id,
+                                     const char *subject, const char *sender, json_t *values);
 struct operation *operation_ref(struct operation *operation);
 void operation_unref(struct operation *operation);
 
 void operation_announce(struct operation *operation);
 void operation_set_waiting(struct operation *operation, enum waiting waiting);
 /* Takes over the values. */
-void operation_set_rest(struct operation *operation, const struct rest *rest);
+void operation_set_resume_state(struct operation *operation, const struct resume_state *resume);
 void operation_succeed(struct operation *operation, bool verified);
 /* The error's code decides between failed, superseded and cancelled. */
 void operation_fail(struct operation *operation, const struct error *error);

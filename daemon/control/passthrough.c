@@ -50,13 +50,13 @@ static bool check_address(const struct port *port, const struct projector *proje
                means_whoever_is_there(projector, address) ||
                error_set(error, ERROR_BAD_REQUEST, "the command has an address that is not %s's",
                          projector->config->id);
-    bool chain = config->projector_count > 1 || !config->broadcast;
-    return !chain || address != ADDRESS_NONE || !config->model->addressable ||
+    bool is_chain = config->projector_count > 1 || !config->broadcast;
+    return !is_chain || address != ADDRESS_NONE || !config->model->addressable ||
            error_set(error, ERROR_BAD_REQUEST, "a frame on a chain needs an address");
 }
 
 /* The projector is NULL for a frame that was sent to the port. Fails with bad_request. */
-static bool route_frame(const struct port *port, const struct projector *projector,
+static bool parse_frame(const struct port *port, const struct projector *projector,
                         const struct raw_frame *given, int *address, struct wire_text *command,
                         struct error *error)
 {
@@ -74,7 +74,7 @@ static bool route_frame(const struct port *port, const struct projector *project
 /* Makes a station for an address that no projector has. The unit that is alone on its line answers
  * to whatever address it has. Others are paced as the port's model, though nothing is known of
  * them. */
-static struct station *route_station(struct port *port, int address)
+static struct station *unit_for_address(struct port *port, int address)
 {
     const struct port_config *config = port->config;
     const struct projector_config *first = config->projectors;
@@ -93,12 +93,12 @@ static struct station *route_station(struct port *port, int address)
 /* A client that has waited so long for a reply, and sends again, has given up on it. */
 #define CLIENT_PATIENCE MILLISECONDS(800)
 /* What operations get between the end of an input switch and a repeat of its command. */
-#define ROOM_AFTER_SWITCH SECONDS(3)
-#define ROOM_CHECK_INTERVAL MILLISECONDS(250)
+#define YIELD_AFTER_SWITCH SECONDS(3)
+#define YIELD_CHECK_INTERVAL MILLISECONDS(250)
 
 /* One frame from the client, until the client has been told what became of it. */
-struct item {
-    struct item *next;
+struct client_frame {
+    struct client_frame *next;
     struct station *station; /* NULL once it is settled */
     int address;
     struct wire_text command;
@@ -112,35 +112,36 @@ struct item {
     struct rare_error error;  /* why it has no reply from the projector */
 };
 
-struct relay {
-    struct dependent dependent;
+struct passthrough {
+    struct close_hook close_hook;
     struct site *site;
-    enum relay_scope scope;
+    enum passthrough_scope scope;
     char *id, *sender;
     struct port *port; /* while any frame waits for it */
-    struct item *first, **end;
+    struct client_frame *first, **end;
     size_t pending;
     struct ticket *ticket; /* for the current item */
-    struct relay_trip last_trip;
+    struct round_trip last_trip;
     const struct long_frame *whole; /* of the item that is being delivered */
     struct timer timer;
-    relay_done *done;
+    passthrough_done *done;
     void *data;
 };
 
-static struct port *find_target(const struct relay *relay, struct projector **projector)
+static struct port *find_target(const struct passthrough *passthrough, struct projector **projector)
 {
-    *projector =
-        relay->scope == RELAY_PORT ? NULL : site_find_projector(relay->site, relay->id, NULL);
-    if (relay->scope == RELAY_PORT)
-        return site_find_port(relay->site, relay->id, NULL);
+    *projector = passthrough->scope == PASSTHROUGH_PORT
+                     ? NULL
+                     : site_find_projector(passthrough->site, passthrough->id, NULL);
+    if (passthrough->scope == PASSTHROUGH_PORT)
+        return site_find_port(passthrough->site, passthrough->id, NULL);
     return *projector ? (*projector)->port : NULL;
 }
 
-const struct protocol *relay_protocol(const struct relay *relay)
+const struct protocol *passthrough_protocol(const struct passthrough *passthrough)
 {
     struct projector *projector;
-    const struct port *port = find_target(relay, &projector);
+    const struct port *port = find_target(passthrough, &projector);
     return port ? protocol_of(projector ? projector->model : port->config->model) : NULL;
 }
 
@@ -151,68 +152,68 @@ static void *copy_of(const void *thing, size_t size)
 
 /* The first that needs the line, or NULL. It does not wait until those before it are delivered,
  * or another client's read would slip in and cost it a second timeout. */
-static struct item *current_item(const struct relay *relay)
+static struct client_frame *current_frame(const struct passthrough *passthrough)
 {
-    struct item *item = relay->first;
-    while (item && !item->station)
-        item = item->next;
-    return item;
+    struct client_frame *entry = passthrough->first;
+    while (entry && !entry->station)
+        entry = entry->next;
+    return entry;
 }
 
 /* The item needs the line no longer. */
-static void settle(struct relay *relay, struct item *item, const struct frame *reply,
-                   const struct error *error)
+static void complete(struct passthrough *passthrough, struct client_frame *entry,
+                     const struct frame *reply, const struct error *error)
 {
-    if (item->station)
-        relay->port->load--;
-    item->station = NULL;
-    item->reply = copy_of(reply, sizeof(*reply));
+    if (entry->station)
+        passthrough->port->load--;
+    entry->station = NULL;
+    entry->reply = copy_of(reply, sizeof(*reply));
     if (error)
-        rare_error_set(&item->error, error);
+        rare_error_set(&entry->error, error);
 }
 
-static void leave_port(struct relay *relay)
+static void leave_port(struct passthrough *passthrough)
 {
-    if (!relay->port)
+    if (!passthrough->port)
         return;
     struct error error = {0};
-    port_check_open(relay->port, &error);
+    port_check_open(passthrough->port, &error);
     if (error.code == ERROR_NONE)
         error_set(&error, ERROR_PORT_DOWN, "the projector has moved to another port");
-    line_cancel(relay->port->line, relay->ticket);
-    relay->ticket = NULL;
-    for (struct item *item = relay->first; item; item = item->next) {
-        if (item->station)
-            settle(relay, item, NULL, &error);
+    line_cancel(passthrough->port->line, passthrough->ticket);
+    passthrough->ticket = NULL;
+    for (struct client_frame *entry = passthrough->first; entry; entry = entry->next) {
+        if (entry->station)
+            complete(passthrough, entry, NULL, &error);
     }
-    LIST_REMOVE(&relay->dependent, link);
-    relay->port = NULL;
-    timer_set_after(&relay->timer, 0);
+    LIST_REMOVE(&passthrough->close_hook, link);
+    passthrough->port = NULL;
+    timer_set_after(&passthrough->timer, 0);
 }
 
-static void evict(struct dependent *dependent)
+static void on_close(struct close_hook *close_hook)
 {
-    leave_port(CONTAINER_OF(dependent, struct relay, dependent));
+    leave_port(CONTAINER_OF(close_hook, struct passthrough, close_hook));
 }
 
-static void join_port(struct relay *relay, struct port *port)
+static void join_port(struct passthrough *passthrough, struct port *port)
 {
-    if (relay->port == port)
+    if (passthrough->port == port)
         return;
-    leave_port(relay);
-    relay->port = port;
-    LIST_INSERT_HEAD(&port->dependents, &relay->dependent, link);
+    leave_port(passthrough);
+    passthrough->port = port;
+    LIST_INSERT_HEAD(&port->close_hooks, &passthrough->close_hook, link);
 }
 
-static bool is_same_command(const struct item *a, const struct item *b)
+static bool is_same_command(const struct client_frame *a, const struct client_frame *b)
 {
     return a->station == b->station && a->address == b->address &&
            strcmp(a->command.text, b->command.text) == 0;
 }
 
-static struct error error_of(const struct item *item, enum outcome outcome)
+static struct error error_of(const struct client_frame *entry, enum outcome outcome)
 {
-    const struct projector *projector = station_owner(item->station);
+    const struct projector *projector = station_owner(entry->station);
     struct error error = {0};
     if (outcome == OUTCOME_REPLY || outcome == OUTCOME_BROADCAST)
         return error;
@@ -226,279 +227,283 @@ static struct error error_of(const struct item *item, enum outcome outcome)
 }
 
 /* Whether a read is not worth its timeout, because the projector is silent and more is waiting. */
-static bool is_in_the_way(const struct item *read, usec now)
+static bool is_hopeless_read(const struct client_frame *read, usec now)
 {
     unsigned silences = station_silences(read->station);
     if (silences >= MISSES_UNTIL_OFFLINE && read->next &&
         now < station_missed_at(read->station) + RETRY_INTERVAL)
         return true;
-    for (const struct item *item = read->next; item && silences > 0; item = item->next) {
-        if (item->kind != COMMAND_READ && now >= item->sent_at + WRITE_PATIENCE)
+    for (const struct client_frame *entry = read->next; entry && silences > 0;
+         entry = entry->next) {
+        if (entry->kind != COMMAND_READ && now >= entry->sent_at + WRITE_PATIENCE)
             return true;
     }
     return false;
 }
 
 /* Silence would be their answer anyway. The newest read stays, to find the projector's return. */
-static void drop_hopeless_reads(struct relay *relay)
+static void drop_hopeless_reads(struct passthrough *passthrough)
 {
-    usec now = clock_now(relay->site->clock);
-    for (struct item *item = relay->first; item; item = item->next) {
-        if (!item->station || item->kind != COMMAND_READ || !is_in_the_way(item, now))
+    usec now = clock_now(passthrough->site->clock);
+    for (struct client_frame *entry = passthrough->first; entry; entry = entry->next) {
+        if (!entry->station || entry->kind != COMMAND_READ || !is_hopeless_read(entry, now))
             continue;
-        if (relay->ticket && item == current_item(relay)) {
-            if (!line_retract(relay->port->line, relay->ticket))
+        if (passthrough->ticket && entry == current_frame(passthrough)) {
+            if (!line_retract(passthrough->port->line, passthrough->ticket))
                 continue;
-            relay->ticket = NULL;
+            passthrough->ticket = NULL;
         }
-        const struct error error = error_of(item, OUTCOME_TIMEOUT);
-        settle(relay, item, NULL, &error);
+        const struct error error = error_of(entry, OUTCOME_TIMEOUT);
+        complete(passthrough, entry, NULL, &error);
     }
 }
 
 static void on_done(void *data, const struct exchange *exchange)
 {
-    struct relay *relay = data;
-    struct item *item = current_item(relay);
-    const struct item asked = *item;
-    bool shares = asked.kind == COMMAND_READ && exchange->outcome != OUTCOME_ABANDONED &&
-                  exchange->writes_before == station_write_count(asked.station);
-    relay->ticket = NULL;
-    relay->last_trip = (struct relay_trip){asked.address, exchange->outcome,
-                                           exchange->ended_at - exchange->sent_at};
+    struct passthrough *passthrough = data;
+    struct client_frame *entry = current_frame(passthrough);
+    const struct client_frame asked = *entry;
+    bool is_shared = asked.kind == COMMAND_READ && exchange->outcome != OUTCOME_ABANDONED &&
+                     exchange->writes_before == station_write_count(asked.station);
+    passthrough->ticket = NULL;
+    passthrough->last_trip = (struct round_trip){asked.address, exchange->outcome,
+                                                 exchange->ended_at - exchange->sent_at};
     if (exchange->outcome == OUTCOME_PORT_DOWN || exchange->outcome == OUTCOME_CUT_OFF) {
-        leave_port(relay); /* nothing is kept for when it returns */
+        leave_port(passthrough); /* nothing is kept for when it returns */
         return;
     }
     const struct error error = error_of(&asked, exchange->outcome);
     do {
-        settle(relay, item, exchange->outcome == OUTCOME_REPLY ? exchange->frame : NULL,
-               error.code ? &error : NULL);
-        item->whole = copy_of(exchange->outcome == OUTCOME_REPLY ? exchange->whole : NULL,
-                              sizeof(*item->whole));
-        item = item->next;
-    } while (shares && item && is_same_command(item, &asked));
-    timer_set_after(&relay->timer, 0);
+        complete(passthrough, entry, exchange->outcome == OUTCOME_REPLY ? exchange->frame : NULL,
+                 error.code ? &error : NULL);
+        entry->whole = copy_of(exchange->outcome == OUTCOME_REPLY ? exchange->whole : NULL,
+                               sizeof(*entry->whole));
+        entry = entry->next;
+    } while (is_shared && entry && is_same_command(entry, &asked));
+    timer_set_after(&passthrough->timer, 0);
 }
 
 static bool confirm(void *data)
 {
-    const struct relay *relay = data;
-    const struct item *item = current_item(relay);
-    return item->kind != COMMAND_READ || !is_in_the_way(item, clock_now(relay->site->clock));
+    const struct passthrough *passthrough = data;
+    const struct client_frame *entry = current_frame(passthrough);
+    return entry->kind != COMMAND_READ ||
+           !is_hopeless_read(entry, clock_now(passthrough->site->clock));
 }
 
-static bool take_recent_status(struct relay *relay, struct item *item)
+static bool take_recent_status(struct passthrough *passthrough, struct client_frame *entry)
 {
-    const struct projector *projector = station_owner(item->station);
-    if (!projector || item->address != projector->config->address)
+    const struct projector *projector = station_owner(entry->station);
+    if (!projector || entry->address != projector->config->address)
         return false;
     const struct recent_status *recent = &projector->recent_status;
-    usec max_age = item->max_age < 0 ? projector->state.timing.gap : item->max_age;
+    usec max_age = entry->max_age < 0 ? projector->state.timing.gap : entry->max_age;
     if (projector_now(projector) - recent->at >= max_age ||
-        recent->writes != station_write_count(item->station) ||
+        recent->writes != station_write_count(entry->station) ||
         recent->at <= projector->state.written_at ||
-        strcmp(recent->command, item->command.text) != 0)
+        strcmp(recent->command, entry->command.text) != 0)
         return false;
     struct frame reply = {0};
     frame_add(&reply, recent->reply, recent->reply_size);
-    settle(relay, item, &reply, NULL);
+    complete(passthrough, entry, &reply, NULL);
     return true;
 }
 
 /* A hold keeps all other frames off the line, and must not keep this one. */
-static void release_holds(const struct relay *relay, const struct item *item)
+static void release_holds(const struct passthrough *passthrough, const struct client_frame *entry)
 {
-    const struct site *site = relay->site;
-    for (const struct projector_config *each = relay->port->config->projectors; each;
+    const struct site *site = passthrough->site;
+    for (const struct projector_config *each = passthrough->port->config->projectors; each;
          each = each->next_on_port) {
         struct projector *projector = site->projectors[each - site->config->projectors];
-        if (item->address == ADDRESS_ALL || item->station == projector->station)
-            driver_release_holds(&projector->driver);
+        if (entry->address == ADDRESS_ALL || entry->station == projector->station)
+            executor_release_holds(&projector->executor);
     }
 }
 
 /* A driver that repeats its input would keep the projector ignoring all others for ever. */
-static bool must_leave_room(const struct item *item)
+static bool must_yield_to_operations(const struct client_frame *entry)
 {
-    const struct projector *projector = station_owner(item->station);
-    if (!projector || !item->input || driver_is_idle(&projector->driver))
+    const struct projector *projector = station_owner(entry->station);
+    if (!projector || !entry->input || executor_is_idle(&projector->executor))
         return false;
     const struct state *state = &projector->state;
-    return state->power == POWER_ON && state->input_switch.choice == item->input &&
-           projector_now(projector) < state->windows.switching + ROOM_AFTER_SWITCH;
+    return state->power == POWER_ON && state->input_switch.choice == entry->input &&
+           projector_now(projector) < state->windows.switching_until + YIELD_AFTER_SWITCH;
 }
 
-static void start_item(struct relay *relay, struct item *item)
+static void start_frame(struct passthrough *passthrough, struct client_frame *entry)
 {
-    if (!line_is_open(relay->port->line)) {
-        leave_port(relay);
+    if (!line_is_open(passthrough->port->line)) {
+        leave_port(passthrough);
         return;
     }
-    if (must_leave_room(item)) {
-        timer_set_after(&relay->timer, ROOM_CHECK_INTERVAL);
+    if (must_yield_to_operations(entry)) {
+        timer_set_after(&passthrough->timer, YIELD_CHECK_INTERVAL);
         return;
     }
-    if (item->switches_off)
-        release_holds(relay, item);
-    if (take_recent_status(relay, item))
+    if (entry->switches_off)
+        release_holds(passthrough, entry);
+    if (take_recent_status(passthrough, entry))
         return;
-    relay->ticket = line_submit(relay->port->line, &(struct request){.station = item->station,
-                                                                     .address = item->address,
-                                                                     .text = item->command.text,
-                                                                     .sender = relay->sender,
-                                                                     .verbatim = true,
-                                                                     .confirm = confirm,
-                                                                     .done = on_done,
-                                                                     .data = relay});
-    if (item->next && item->next->sent_at >= item->sent_at + CLIENT_PATIENCE)
-        line_give_up(relay->port->line, relay->ticket, CLIENT_PATIENCE);
+    passthrough->ticket =
+        line_submit(passthrough->port->line, &(struct request){.station = entry->station,
+                                                               .address = entry->address,
+                                                               .text = entry->command.text,
+                                                               .sender = passthrough->sender,
+                                                               .verbatim = true,
+                                                               .confirm = confirm,
+                                                               .done = on_done,
+                                                               .data = passthrough});
+    if (entry->next && entry->next->sent_at >= entry->sent_at + CLIENT_PATIENCE)
+        line_give_up(passthrough->port->line, passthrough->ticket, CLIENT_PATIENCE);
 }
 
-static struct item *take_first(struct relay *relay)
+static struct client_frame *take_first(struct passthrough *passthrough)
 {
-    struct item *item = relay->first;
-    relay->first = item->next;
-    if (!relay->first)
-        relay->end = &relay->first;
-    relay->pending--;
-    return item;
+    struct client_frame *entry = passthrough->first;
+    passthrough->first = entry->next;
+    if (!passthrough->first)
+        passthrough->end = &passthrough->first;
+    passthrough->pending--;
+    return entry;
 }
 
-static void item_destroy(struct item *item)
+static void client_frame_destroy(struct client_frame *entry)
 {
-    free(item->reply);
-    free(item->whole);
-    rare_error_finish(&item->error);
-    free(item);
+    free(entry->reply);
+    free(entry->whole);
+    rare_error_finish(&entry->error);
+    free(entry);
 }
 
 /* Delivers one item at most, as its last act, because the callback may destroy the relay. */
 static void run(void *data)
 {
-    struct relay *relay = data;
-    drop_hopeless_reads(relay);
-    if (!relay->ticket && current_item(relay))
-        start_item(relay, current_item(relay));
-    if (!relay->first || relay->first->station)
+    struct passthrough *passthrough = data;
+    drop_hopeless_reads(passthrough);
+    if (!passthrough->ticket && current_frame(passthrough))
+        start_frame(passthrough, current_frame(passthrough));
+    if (!passthrough->first || passthrough->first->station)
         return;
-    struct item *item = take_first(relay);
-    if (relay->first)
-        timer_set_after(&relay->timer, 0);
-    relay->whole = item->whole;
-    const struct error error = rare_error_get(item->error);
-    relay->done(relay->data, item->reply, &error);
-    item_destroy(item);
+    struct client_frame *entry = take_first(passthrough);
+    if (passthrough->first)
+        timer_set_after(&passthrough->timer, 0);
+    passthrough->whole = entry->whole;
+    const struct error error = rare_error_get(entry->error);
+    passthrough->done(passthrough->data, entry->reply, &error);
+    client_frame_destroy(entry);
 }
 
-struct relay *relay_create(struct site *site, enum relay_scope scope, const char *id,
-                           const char *sender, relay_done *done, void *data)
+struct passthrough *passthrough_create(struct site *site, enum passthrough_scope scope,
+                                       const char *id, const char *sender, passthrough_done *done,
+                                       void *data)
 {
-    struct relay *relay = xcalloc(1, sizeof(*relay));
-    *relay = (struct relay){.dependent.evict = evict,
-                            .site = site,
-                            .scope = scope,
-                            .id = xstrdup(id),
-                            .sender = xstrdup(sender),
-                            .end = &relay->first,
-                            .done = done,
-                            .data = data};
-    timer_init(&relay->timer, site->clock, run, relay);
-    return relay;
+    struct passthrough *passthrough = xcalloc(1, sizeof(*passthrough));
+    *passthrough = (struct passthrough){.close_hook.on_close = on_close,
+                                        .site = site,
+                                        .scope = scope,
+                                        .id = xstrdup(id),
+                                        .sender = xstrdup(sender),
+                                        .end = &passthrough->first,
+                                        .done = done,
+                                        .data = data};
+    timer_init(&passthrough->timer, site->clock, run, passthrough);
+    return passthrough;
 }
 
-void relay_destroy(struct relay *relay)
+void passthrough_destroy(struct passthrough *passthrough)
 {
-    leave_port(relay);
-    while (relay->first)
-        item_destroy(take_first(relay));
-    timer_finish(&relay->timer);
-    free(relay->id);
-    free(relay->sender);
-    free(relay);
+    leave_port(passthrough);
+    while (passthrough->first)
+        client_frame_destroy(take_first(passthrough));
+    timer_finish(&passthrough->timer);
+    free(passthrough->id);
+    free(passthrough->sender);
+    free(passthrough);
 }
 
-bool relay_has_room(const struct relay *relay, struct error *error)
+bool passthrough_has_room(const struct passthrough *passthrough, struct error *error)
 {
     struct projector *projector;
-    const struct port *port = find_target(relay, &projector);
-    if (relay->pending >= RELAY_FRAMES_MAX)
-        return error_set(error, ERROR_BUSY, "%d frames are waiting", RELAY_FRAMES_MAX);
+    const struct port *port = find_target(passthrough, &projector);
+    if (passthrough->pending >= PASSTHROUGH_FRAMES_MAX)
+        return error_set(error, ERROR_BUSY, "%d frames are waiting", PASSTHROUGH_FRAMES_MAX);
     /* Backlogs may fill half the port at most, so that a few clients cannot shut out the rest. */
     return !port || !line_is_open(port->line) ||
-           port_admit(port, relay->pending ? PORT_LOAD_MAX / 2 : 1, error);
+           port_admit(port, passthrough->pending ? PORT_LOAD_MAX / 2 : 1, error);
 }
 
 /* A frame supersedes only what is wanted already, and it may be for any unit on the port. */
-static void catch_up(const struct site *site, const struct port *port)
+static void start_group_writes(const struct site *site, const struct port *port)
 {
     for (const struct projector_config *each = port->config->projectors;
-         each && !TAILQ_EMPTY(&site->launcher.launches); each = each->next_on_port)
-        launch_catch_up(site->projectors[each - site->config->projectors]);
+         each && !TAILQ_EMPTY(&site->starter.launches); each = each->next_on_port)
+        group_start_member_now(site->projectors[each - site->config->projectors]);
 }
 
-static bool route(struct relay *relay, struct item *item, const struct raw_frame *given,
-                  struct error *error)
+static bool accept_frame(struct passthrough *passthrough, struct client_frame *entry,
+                         const struct raw_frame *given, struct error *error)
 {
     struct projector *projector;
-    struct port *port = find_target(relay, &projector);
+    struct port *port = find_target(passthrough, &projector);
     if (!port)
-        return error_set(error, ERROR_NOT_FOUND, "%s is no longer configured", relay->id);
-    if (!route_frame(port, projector, given, &item->address, &item->command, error) ||
+        return error_set(error, ERROR_NOT_FOUND, "%s is no longer configured", passthrough->id);
+    if (!parse_frame(port, projector, given, &entry->address, &entry->command, error) ||
         !port_check_open(port, error))
         return false;
-    catch_up(relay->site, port);
-    join_port(relay, port);
+    start_group_writes(passthrough->site, port);
+    join_port(passthrough, port);
     port->load++;
-    item->station = projector ? projector->station : route_station(port, item->address);
+    entry->station = projector ? projector->station : unit_for_address(port, entry->address);
     struct command command;
-    command_init(&command, station_model(item->station), item->command.text);
-    item->kind = command.kind;
-    item->switches_off = command_is_power(&command, false);
-    if (command.kind == COMMAND_SET && command.control == station_model(item->station)->input)
-        item->input = type_choice_of(&command.control->type, command.value);
+    command_init(&command, station_model(entry->station), entry->command.text);
+    entry->kind = command.kind;
+    entry->switches_off = command_is_power(&command, false);
+    if (command.kind == COMMAND_SET && command.control == station_model(entry->station)->input)
+        entry->input = type_choice_of(&command.control->type, command.value);
     command_finish(&command);
     return true;
 }
 
-static void refuse(struct relay *relay, struct item *item, const struct raw_frame *given,
-                   const struct error *error)
+static void refuse(struct passthrough *passthrough, struct client_frame *entry,
+                   const struct raw_frame *given, const struct error *error)
 {
-    const struct protocol *protocol = relay_protocol(relay);
+    const struct protocol *protocol = passthrough_protocol(passthrough);
     struct frame refusal = {0};
     if (error->code == ERROR_BAD_REQUEST && given->frame)
         refusal = protocol->refuse(given->frame);
-    settle(relay, item, refusal.size ? &refusal : NULL, error);
+    complete(passthrough, entry, refusal.size ? &refusal : NULL, error);
 }
 
-void relay_send(struct relay *relay, const struct raw_frame *given, usec max_age)
+void passthrough_send(struct passthrough *passthrough, const struct raw_frame *given, usec max_age)
 {
-    struct item *item = xcalloc(1, sizeof(*item)), *current = current_item(relay);
+    struct client_frame *entry = xcalloc(1, sizeof(*entry)), *current = current_frame(passthrough);
     struct error error;
-    item->max_age = max_age;
-    item->sent_at = clock_now(relay->site->clock);
-    if (!route(relay, item, given, &error))
-        refuse(relay, item, given, &error);
-    *relay->end = item;
-    relay->end = &item->next;
-    relay->pending++;
-    if (relay->ticket && current->next == item &&
-        item->sent_at >= current->sent_at + CLIENT_PATIENCE)
-        line_give_up(relay->port->line, relay->ticket, CLIENT_PATIENCE);
-    timer_set_after(&relay->timer, 0);
+    entry->max_age = max_age;
+    entry->sent_at = clock_now(passthrough->site->clock);
+    if (!accept_frame(passthrough, entry, given, &error))
+        refuse(passthrough, entry, given, &error);
+    *passthrough->end = entry;
+    passthrough->end = &entry->next;
+    passthrough->pending++;
+    if (passthrough->ticket && current->next == entry &&
+        entry->sent_at >= current->sent_at + CLIENT_PATIENCE)
+        line_give_up(passthrough->port->line, passthrough->ticket, CLIENT_PATIENCE);
+    timer_set_after(&passthrough->timer, 0);
 }
 
-struct relay_trip relay_last_trip(const struct relay *relay)
+struct round_trip passthrough_last_round_trip(const struct passthrough *passthrough)
 {
-    return relay->last_trip;
+    return passthrough->last_trip;
 }
 
-const struct long_frame *relay_whole_reply(const struct relay *relay)
+const struct long_frame *relay_whole_reply(const struct passthrough *passthrough)
 {
-    return relay->whole;
+    return passthrough->whole;
 }
 
-size_t relay_pending(const struct relay *relay)
+size_t passthrough_pending(const struct passthrough *passthrough)
 {
-    return relay->pending;
+    return passthrough->pending;
 }

@@ -6,12 +6,12 @@
 #include "control/site.h"
 
 enum {
-    RELAY_FRAMES_MAX = 32
+    PASSTHROUGH_FRAMES_MAX = 32
 };
 
-enum relay_scope {
-    RELAY_PORT,      /* frames are as on the wire */
-    RELAY_PROJECTOR, /* the projector's address is added to frames that lack it */
+enum passthrough_scope {
+    PASSTHROUGH_PORT,      /* frames are as on the wire */
+    PASSTHROUGH_PROJECTOR, /* the projector's address is added to frames that lack it */
 };
 
 /* What a client has sent: one of the first two is not NULL. */
@@ -21,35 +21,36 @@ struct raw_frame {
     enum cut_kind cut;         /* of a frame: what its framer made of it */
 };
 
-struct relay;
+struct passthrough;
 
 /* Called once for each frame, in order and from the loop. Unless the error is ERROR_NONE the
  * projector gave no reply; ERROR_BAD_REQUEST means that the frame was not sent, and comes with the
  * protocol's refusal as the reply. reply may be NULL. The callback may destroy the relay. */
-typedef void relay_done(void *data, const struct frame *reply, const struct error *error);
+typedef void passthrough_done(void *data, const struct frame *reply, const struct error *error);
 
-struct relay *relay_create(struct site *site, enum relay_scope scope, const char *id,
-                           const char *sender, relay_done *done, void *data);
+struct passthrough *passthrough_create(struct site *site, enum passthrough_scope scope,
+                                       const char *id, const char *sender, passthrough_done *done,
+                                       void *data);
 /* Drops the frames that have not been sent. */
-void relay_destroy(struct relay *relay);
+void passthrough_destroy(struct passthrough *passthrough);
 
 /* False, with busy, while the relay or its port is too full for another frame. */
-bool relay_has_room(const struct relay *relay, struct error *error);
+bool passthrough_has_room(const struct passthrough *passthrough, struct error *error);
 /* For a status read, the last answer will do if it is at most max_age old; negative means the gap.
  */
-void relay_send(struct relay *relay, const struct raw_frame *given, usec max_age);
+void passthrough_send(struct passthrough *passthrough, const struct raw_frame *given, usec max_age);
 /* The last frame that was on the line. */
-struct relay_trip {
+struct round_trip {
     int address;
     enum outcome outcome;
     usec span; /* from its first byte to the end of the reply, or of the wait */
 };
 
-struct relay_trip relay_last_trip(const struct relay *relay);
+struct round_trip passthrough_last_round_trip(const struct passthrough *passthrough);
 /* Only within the callback: all of a reply that is given abridged, or else NULL. */
-const struct long_frame *relay_whole_reply(const struct relay *relay);
+const struct long_frame *relay_whole_reply(const struct passthrough *passthrough);
 /* That of its target, or NULL if that is gone. */
-const struct protocol *relay_protocol(const struct relay *relay);
-size_t relay_pending(const struct relay *relay);
+const struct protocol *passthrough_protocol(const struct passthrough *passthrough);
+size_t passthrough_pending(const struct passthrough *passthrough);
 
 /* Where a raw client's frame is to go, and what command it holds. */

@@ -22,10 +22,10 @@ void progress_begin(struct progress *progress, usec now)
     progress->began_at = now;
 }
 
-void progress_send(struct progress *progress, bool risky)
+void progress_send(struct progress *progress, bool may_be_ignored)
 {
     progress->phase = PROGRESS_SENDING;
-    progress->risky = risky;
+    progress->may_be_ignored = may_be_ignored;
 }
 
 static void count_write(struct progress *progress, enum progress_phase phase, usec at)
@@ -54,12 +54,12 @@ void progress_note_write(struct progress *progress, const struct exchange *excha
     count_write(progress, phase, exchange->ended_at);
 }
 
-void progress_adopt(struct progress *progress, usec sent_at)
+void progress_adopt_write(struct progress *progress, usec sent_at)
 {
     count_write(progress, PROGRESS_ACKNOWLEDGED, sent_at);
 }
 
-void progress_excuse_decline(struct progress *progress, const struct state *state)
+void progress_discount_decline(struct progress *progress, const struct state *state)
 {
     if (!progress_is_declined(progress) || !state->status || state->power == POWER_ON ||
         state_reading(state, state->model->status)->read_at < progress->sent_at)
@@ -78,14 +78,14 @@ void progress_note_status(struct progress *progress, const struct state *state, 
         return;
     if (state->status->fault & ~progress->faults)
         progress->phase = PROGRESS_FAULTED;
-    else if (state->power == POWER_WARMING && state_heading(state) == POWER_UNKNOWN)
+    else if (state->power == POWER_WARMING && state_pending_power(state) == POWER_UNKNOWN)
         progress->phase = PROGRESS_WARMING;
     progress->faults = state->status->fault;
 }
 
 struct planner {
     struct plan *plan;
-    const struct situation *situation;
+    const struct plan_input *input;
     const struct state *state;
     const struct model *model;
     const struct change *change;
@@ -100,7 +100,7 @@ enum {
     TRIES_MIN = 3
 };
 
-#define WATCH_INTERVAL MILLISECONDS(750)
+#define REPEATED_READ_INTERVAL MILLISECONDS(750)
 #define RETRY_PAUSE SECONDS(1)
 #define RETRY_PAUSE_LONG SECONDS(4)
 /* How long a projector may say "later" when nothing else explains it. */
@@ -113,7 +113,7 @@ static bool plan_wait_until(const struct planner *planner, usec until, enum wait
 {
     if (planner->now >= until)
         return false;
-    planner->plan->move = MOVE_WAIT;
+    planner->plan->action = ACTION_WAIT;
     planner->plan->until = until;
     planner->plan->waiting = waiting;
     return true;
@@ -122,14 +122,14 @@ static bool plan_wait_until(const struct planner *planner, usec until, enum wait
 /* moves.c. These always make the plan. A failure's message goes on from the projector's name. */
 static bool plan_done(const struct planner *planner)
 {
-    planner->plan->move = MOVE_DONE;
+    planner->plan->action = ACTION_DONE;
     planner->plan->verified = false;
     return true;
 }
 
 static bool plan_verified(const struct planner *planner, const struct control *by)
 {
-    planner->plan->move = MOVE_DONE;
+    planner->plan->action = ACTION_DONE;
     planner->plan->verified = true;
     planner->plan->as_of = state_reading(planner->state, by)->read_at;
     return true;
@@ -139,10 +139,10 @@ PRINTF_LIKE(3, 0)
 static void fail(const struct planner *planner, enum error_code code, const char *format,
                  va_list arguments)
 {
-    char rest[256];
-    vsnprintf(rest, sizeof(rest), format, arguments);
-    planner->plan->move = MOVE_FAIL;
-    error_set(&planner->plan->error, code, "%s %s", planner->situation->name, rest);
+    char reason[256];
+    vsnprintf(reason, sizeof(reason), format, arguments);
+    planner->plan->action = ACTION_FAIL;
+    error_set(&planner->plan->error, code, "%s %s", planner->input->name, reason);
 }
 
 PRINTF_LIKE(3, 4)
@@ -157,15 +157,15 @@ static bool plan_fail(const struct planner *planner, enum error_code code, const
 
 /* Fails with wrong_state, on the strength of this control's reading. */
 PRINTF_LIKE(3, 4)
-static bool plan_refuse(const struct planner *planner, const struct control *by, const char *format,
-                        ...)
+static bool plan_fail_wrong_state(const struct planner *planner, const struct control *by,
+                                  const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
     fail(planner, ERROR_WRONG_STATE, format, arguments);
     va_end(arguments);
     planner->plan->as_of =
-        later(state_reading(planner->state, by)->read_at, planner->situation->asked_at);
+        later(state_reading(planner->state, by)->read_at, planner->input->asked_at);
     return true;
 }
 
@@ -182,7 +182,7 @@ static bool plan_fail_silent(const struct planner *planner)
 
 static bool plan_fail_as_refused(const struct planner *planner, const struct reply *refusal)
 {
-    planner->plan->move = MOVE_FAIL;
+    planner->plan->action = ACTION_FAIL;
     reply_to_error(refusal, &planner->plan->error);
     error_prefix(&planner->plan->error, planner->change->control->name);
     return true;
@@ -191,8 +191,7 @@ static bool plan_fail_as_refused(const struct planner *planner, const struct rep
 /* Whether the projector has shown, since this time, that it will not tell the control's value.
  * Silence counts although the projector may be occupied: between two silences it has answered for
  * its status. */
-static bool planner_cannot_read(const struct planner *planner, const struct control *control,
-                                usec since)
+static bool is_unreadable(const struct planner *planner, const struct control *control, usec since)
 {
     const struct reading *reading = state_reading(planner->state, control);
     if (!control->get)
@@ -209,8 +208,8 @@ static bool planner_cannot_read(const struct planner *planner, const struct cont
     case REPLY_DECLINED:
         /* An answer that is merely empty is not how a unit says that it is still switching. */
         if (!reading->failure.device_code[0])
-            patience =
-                later(later(windows->power_patience, windows->other_patience), windows->switching);
+            patience = later(later(windows->power_patience, windows->other_patience),
+                             windows->switching_until);
         return reading->tried_at >= patience;
     case REPLY_LATER:
         return reading->tried_at >= later(patience, reading->failing_since + LATER_PATIENCE);
@@ -225,8 +224,8 @@ static bool give_up_reading(const struct planner *planner, const struct control 
 {
     const struct reading *reading = state_reading(planner->state, control);
     usec since = later(reading->failing_since, planner->progress->began_at);
-    bool vital = control == planner->model->status || control == planner->model->power_ready;
-    if (!vital || reading->failures < TRIES_MIN || reading->failure.kind == REPLY_DATA ||
+    bool essential = control == planner->model->status || control == planner->model->power_ready;
+    if (!essential || reading->failures < TRIES_MIN || reading->failure.kind == REPLY_DATA ||
         reading->tried_at <
             later(since + STATUS_PATIENCE, windows_patience(&planner->state->windows)))
         return false;
@@ -243,9 +242,9 @@ static bool give_up_reading(const struct planner *planner, const struct control 
 static bool plan_read(const struct planner *planner, const struct control *control,
                       enum waiting waiting)
 {
-    if (plan_wait_until(planner, planner->state->windows.deaf, WAITING_WARM_UP))
+    if (plan_wait_until(planner, planner->state->windows.deaf_until, WAITING_WARM_UP))
         return true;
-    planner->plan->move = MOVE_READ;
+    planner->plan->action = ACTION_READ;
     /* After a miss, status tells a dead projector from one that lacks this command. */
     planner->plan->read = planner->state->misses > 0 ? planner->model->status : control;
     planner->plan->waiting = waiting;
@@ -253,12 +252,12 @@ static bool plan_read(const struct planner *planner, const struct control *contr
 }
 
 /* Reads again and again, at a pace that leaves room for others. */
-static bool plan_watch(const struct planner *planner, const struct control *control,
-                       enum waiting waiting)
+static bool plan_read_repeatedly(const struct planner *planner, const struct control *control,
+                                 enum waiting waiting)
 {
     const struct reading *reading = state_reading(planner->state, control);
-    usec next = reading->candidate ? LONG_AGO : reading->tried_at + WATCH_INTERVAL;
-    planner->plan->watching = !reading->candidate;
+    usec next = reading->candidate ? LONG_AGO : reading->tried_at + REPEATED_READ_INTERVAL;
+    planner->plan->is_repeated_read = !reading->candidate;
     return give_up_reading(planner, control) || plan_wait_until(planner, next, waiting) ||
            plan_read(planner, control, waiting);
 }
@@ -269,16 +268,14 @@ static bool plan_read_unless_since(const struct planner *planner, const struct c
     const struct reading *reading = state_reading(planner->state, control);
     if (reading->read_at >= since)
         return false;
-    return reading->tried_at >= since ? plan_watch(planner, control, waiting)
+    return reading->tried_at >= since ? plan_read_repeatedly(planner, control, waiting)
                                       : plan_read(planner, control, waiting);
 }
 
-static json_t *shift(const struct type *number, const json_t *value, long steps)
+static json_t *add_steps(const struct type *number, const json_t *value, long steps)
 {
-    json_int_t shifted = json_integer_value(value) + steps * number->multiple_of;
-    return json_integer(shifted < number->min   ? number->min
-                        : shifted > number->max ? number->max
-                                                : shifted);
+    json_int_t sum = json_integer_value(value) + steps * number->multiple_of;
+    return json_integer(sum < number->min ? number->min : sum > number->max ? number->max : sum);
 }
 
 static json_t *value_to_write(const struct planner *planner)
@@ -286,34 +283,34 @@ static json_t *value_to_write(const struct planner *planner)
     const struct change *change = planner->change;
     const struct type *type = &change->control->type;
     json_t *current = state_value(planner->state, change->control);
-    if (change->kind == CHANGE_SHIFT && !type->main)
-        return shift(type, current, change->count);
-    if (change->kind != CHANGE_SHIFT && value_is_complete(type, change->value))
+    if (change->kind == CHANGE_RELATIVE && !type->main)
+        return add_steps(type, current, change->count);
+    if (change->kind != CHANGE_RELATIVE && value_is_complete(type, change->value))
         return json_incref(change->value);
     json_t *whole = json_copy(current);
-    if (change->kind == CHANGE_SHIFT)
+    if (change->kind == CHANGE_RELATIVE)
         json_object_set_new(
             whole, type->main->name,
-            shift(type->main, json_object_get(current, type->main->name), change->count));
+            add_steps(type->main, json_object_get(current, type->main->name), change->count));
     else
         json_object_update(whole, change->value);
     return whole;
 }
 
 /* Only what this change has found out counts. */
-static struct trials trials_so_far(const struct planner *planner)
+static struct tried_codes codes_tried_so_far(const struct planner *planner)
 {
-    return repertoire_trials(planner->state, planner->change->control, planner->change->value,
-                             planner->progress->first_sent_at);
+    return capabilities_tried_codes(planner->state, planner->change->control,
+                                    planner->change->value, planner->progress->first_sent_at);
 }
 
 static size_t next_variant(const struct planner *planner, const json_t *value)
 {
     const struct control *control = planner->change->control;
     if (planner->progress->writes == 0)
-        return repertoire_variant(planner->state, control, value);
+        return capabilities_variant(planner->state, control, value);
     size_t count = command_count_variants(control, value), variant = planner->progress->variant + 1;
-    unsigned ruled_out = trials_so_far(planner).ruled_out;
+    unsigned ruled_out = codes_tried_so_far(planner).ruled_out;
     for (size_t i = 1; i < count && ruled_out >> variant % count & 1; i++)
         variant++;
     return variant;
@@ -323,9 +320,10 @@ static bool plan_send(const struct planner *planner)
 {
     const struct change *change = planner->change;
     struct plan *plan = planner->plan;
-    plan->move = MOVE_WRITE;
-    plan->risky = change_is_power(change, true) ? planner->state->power == POWER_UNKNOWN
-                                                : planner->now < planner->state->windows.unsure;
+    plan->action = ACTION_WRITE;
+    plan->may_be_ignored = change_is_power(change, true)
+                               ? planner->state->power == POWER_UNKNOWN
+                               : planner->now < planner->state->windows.unsure_until;
     if (change->command) {
         text_copy(plan->command.text, sizeof(plan->command.text), change->command);
     } else {
@@ -355,11 +353,11 @@ static usec patience_for_writing(const struct planner *planner)
 
 /* Where a value has several codes, each that is not ruled out has as many tries as a single one
  * would. */
-static bool is_final(const struct planner *planner, usec patience)
+static bool is_out_of_tries(const struct planner *planner, usec patience)
 {
     const struct progress *progress = planner->progress;
     int variants = (int)command_count_variants(planner->change->control, planner->change->value);
-    int ruled_out = __builtin_popcount(trials_so_far(planner).ruled_out),
+    int ruled_out = __builtin_popcount(codes_tried_so_far(planner).ruled_out),
         left = variants - ruled_out;
     bool refused = progress->phase == PROGRESS_REFUSED;
     if (refused && progress->refusal.kind == REPLY_LATER)
@@ -374,21 +372,21 @@ static bool is_final(const struct planner *planner, usec patience)
 }
 
 /* After a write in vain: gives up, or pauses before the next. */
-static bool plan_unless_retry(const struct planner *planner)
+static bool plan_pause_or_give_up(const struct planner *planner)
 {
     const struct progress *progress = planner->progress;
     usec patience = patience_for_writing(planner);
     bool refused = progress->phase == PROGRESS_REFUSED;
     if (progress->writes == 0)
         return false;
-    if (!is_final(planner, patience)) {
+    if (!is_out_of_tries(planner, patience)) {
         usec pause = progress->sent_at >= progress->first_sent_at + LATER_PATIENCE
                          ? RETRY_PAUSE_LONG
                          : RETRY_PAUSE;
         return (refused || progress->sent_at < patience) &&
                plan_wait_until(planner, progress->sent_at + pause, WAITING_PROJECTOR);
     }
-    const struct choice *instead = trials_so_far(planner).instead;
+    const struct choice *instead = codes_tried_so_far(planner).instead;
     if (instead)
         return plan_fail(planner, ERROR_NOT_APPLIED,
                          "takes no known code for this %s: one of them selects %s instead",
@@ -406,17 +404,18 @@ static bool plan_unless_retry(const struct planner *planner)
 /* What to do about each answer to "would it take this write now?". */
 
 /* Whoever pressed a key has long stopped expecting it. */
-#define EVENT_PATIENCE SECONDS(30)
+#define PRESS_PATIENCE SECONDS(30)
 
 static bool refuse_for_power(const struct planner *planner, const char *power)
 {
     const struct status *status = planner->state->status;
     const char *name = planner->change->control->name;
     if (status && status->fault)
-        return plan_refuse(planner, planner->model->status,
-                           "has a %s fault (%s), and %s needs it on",
-                           fault_names[__builtin_ctz(status->fault)], status->name, name);
-    return plan_refuse(planner, planner->model->status, "is %s, and %s needs it on", power, name);
+        return plan_fail_wrong_state(planner, planner->model->status,
+                                     "has a %s fault (%s), and %s needs it on",
+                                     fault_names[__builtin_ctz(status->fault)], status->name, name);
+    return plan_fail_wrong_state(planner, planner->model->status, "is %s, and %s needs it on",
+                                 power, name);
 }
 
 /* A value waits for a projector that is on its way on, and so does the PIN. A key does not. */
@@ -426,26 +425,28 @@ static bool await_picture(const struct planner *planner, bool warming)
     const struct control *status = planner->model->status;
     bool patient =
         change_is_absolute(planner->change) || planner->change->control == planner->model->unlock;
-    if (patient && (warming || planner->situation->power_on_pending))
-        return plan_watch(planner, status,
-                          warming || state->power == POWER_OFF ? WAITING_WARM_UP : WAITING_COOLING);
-    if (plan_read_unless_since(planner, status, planner->situation->asked_at, WAITING_QUEUE))
+    if (patient && (warming || planner->input->power_on_pending))
+        return plan_read_repeatedly(planner, status,
+                                    warming || state->power == POWER_OFF ? WAITING_WARM_UP
+                                                                         : WAITING_COOLING);
+    if (plan_read_unless_since(planner, status, planner->input->asked_at, WAITING_QUEUE))
         return true;
     /* The command to switch off may have been ignored. */
-    if (state_heading(state) == POWER_OFF)
-        return plan_watch(planner, status, WAITING_PROJECTOR);
+    if (state_pending_power(state) == POWER_OFF)
+        return plan_read_repeatedly(planner, status, WAITING_PROJECTOR);
     return refuse_for_power(planner, warming ? "warming" : power_names[state->power]);
 }
 
 static bool await_answer(const struct planner *planner)
 {
     const struct reading *status = state_reading(planner->state, planner->model->status);
-    usec since = later(progress_moved_at(planner->progress), status->failing_since);
+    usec since = later(progress_last_activity(planner->progress), status->failing_since);
     if (!change_is_absolute(planner->change) && status->failures > 0 &&
-        planner->now >= since + EVENT_PATIENCE)
+        planner->now >= since + PRESS_PATIENCE)
         return plan_fail(planner, ERROR_BUSY, "was not ready for %s, so that was not sent",
                          planner->change->control->name);
-    return plan_watch(planner, state_open_question(planner->state), WAITING_PROJECTOR);
+    return plan_read_repeatedly(planner, state_control_to_recheck(planner->state),
+                                WAITING_PROJECTOR);
 }
 
 /* A reading that says "not muted" will do whatever its age, until a write has been in vain. */
@@ -456,11 +457,11 @@ static bool await_mute_reading(const struct planner *planner)
     if (!planner->change->control->ignored_while_muted || !mute)
         return false;
     const struct reading *reading = state_reading(planner->state, mute);
-    bool in_vain = progress->writes > 0 && change_is_absolute(planner->change);
-    if (json_is_false(reading->value) && reading->read_at > LONG_AGO && !in_vain)
+    bool did_not_take = progress->writes > 0 && change_is_absolute(planner->change);
+    if (json_is_false(reading->value) && reading->read_at > LONG_AGO && !did_not_take)
         return false;
-    usec since = in_vain ? progress->sent_at : planner->situation->asked_at;
-    return !planner_cannot_read(planner, mute, since) &&
+    usec since = did_not_take ? progress->sent_at : planner->input->asked_at;
+    return !is_unreadable(planner, mute, since) &&
            plan_read_unless_since(planner, mute, since, WAITING_QUEUE);
 }
 
@@ -469,17 +470,17 @@ static bool refuse_for_mute(const struct planner *planner)
 {
     const struct control *mute = planner->model->video_mute;
     return (!mute->get ||
-            state_reading(planner->state, mute)->read_at >= planner->situation->asked_at) &&
-           plan_refuse(planner, mute,
-                       "ignores %s while its picture is muted; send video_mute with it",
-                       planner->change->control->name);
+            state_reading(planner->state, mute)->read_at >= planner->input->asked_at) &&
+           plan_fail_wrong_state(planner, mute,
+                                 "ignores %s while its picture is muted; send video_mute with it",
+                                 planner->change->control->name);
 }
 
 static bool await_recent_status(const struct planner *planner, enum readiness readiness)
 {
     const struct progress *progress = planner->progress;
     usec moved_at =
-        change_is_absolute(planner->change) ? progress_moved_at(progress) : progress->began_at;
+        change_is_absolute(planner->change) ? progress_last_activity(progress) : progress->began_at;
     return plan_read_unless_since(
         planner, planner->model->status,
         later(moved_at - STATUS_TRUSTED_FOR, planner->state->power_written_at),
@@ -497,31 +498,31 @@ static bool plan_unless_status_settled(const struct planner *planner)
 
 /* ready.c. Makes no plan if the projector would take the write now. One that nothing can confirm
  * is `blind`, and waits until no window can be open. */
-static bool plan_unless_ready(const struct planner *planner, bool blind)
+static bool plan_unless_ready(const struct planner *planner, bool unverifiable)
 {
     const struct windows *windows = &planner->state->windows;
     const struct control *control = planner->change->control;
     enum readiness readiness = state_readiness(planner->state, control, planner->now);
-    if (readiness != READINESS_IN_QUESTION && await_recent_status(planner, readiness))
+    if (readiness != READINESS_NEEDS_RECHECK && await_recent_status(planner, readiness))
         return true;
     switch (readiness) {
     case READINESS_DARK:
     case READINESS_WARMING:
         return await_picture(planner, readiness == READINESS_WARMING);
-    case READINESS_IN_QUESTION:
+    case READINESS_NEEDS_RECHECK:
         return await_answer(planner);
     case READINESS_STARTING:
-        return plan_wait_until(planner, windows->starting, WAITING_WARM_UP);
+        return plan_wait_until(planner, windows->starting_until, WAITING_WARM_UP);
     case READINESS_SWITCHING:
-        return plan_wait_until(planner, windows->switching, WAITING_INPUT_SWITCH);
+        return plan_wait_until(planner, windows->switching_until, WAITING_INPUT_SWITCH);
     case READINESS_MUTED:
         return await_mute_reading(planner) || refuse_for_mute(planner);
     case READINESS_UNSURE:
     case READINESS_READY:
         break;
     }
-    return (blind && (plan_wait_until(planner, windows->unsure, WAITING_PROJECTOR) ||
-                      plan_unless_status_settled(planner))) ||
+    return (unverifiable && (plan_wait_until(planner, windows->unsure_until, WAITING_PROJECTOR) ||
+                             plan_unless_status_settled(planner))) ||
            await_mute_reading(planner);
 }
 
@@ -535,7 +536,7 @@ static const char *status_name(const struct state *state)
 /* A status counts if it is from after the request, the last move and any power command. */
 static usec status_since(const struct planner *planner)
 {
-    return later(later(planner->situation->asked_at, progress_moved_at(planner->progress)),
+    return later(later(planner->input->asked_at, progress_last_activity(planner->progress)),
                  planner->state->power_written_at);
 }
 
@@ -545,10 +546,10 @@ static bool await_power_lock(const struct planner *planner)
     if (!ready)
         return false;
     if (json_is_false(state_value(planner->state, ready)))
-        return plan_watch(planner, ready,
-                          planner->state->power == POWER_COOLING ? WAITING_COOLING
-                                                                 : WAITING_POWER_LOCK);
-    return plan_read_unless_since(planner, ready, progress_moved_at(planner->progress),
+        return plan_read_repeatedly(planner, ready,
+                                    planner->state->power == POWER_COOLING ? WAITING_COOLING
+                                                                           : WAITING_POWER_LOCK);
+    return plan_read_unless_since(planner, ready, progress_last_activity(planner->progress),
                                   WAITING_QUEUE);
 }
 
@@ -556,12 +557,12 @@ static bool await_power_status(const struct planner *planner, bool on)
 {
     const struct state *state = planner->state;
     const struct control *status = planner->model->status;
-    enum power heading = state_heading(state);
-    if (heading != POWER_UNKNOWN)
-        return plan_watch(planner, status,
-                          heading == POWER_ON ? WAITING_WARM_UP
-                          : on                ? WAITING_COOLING
-                                              : WAITING_READ_BACK);
+    enum power pending = state_pending_power(state);
+    if (pending != POWER_UNKNOWN)
+        return plan_read_repeatedly(planner, status,
+                                    pending == POWER_ON ? WAITING_WARM_UP
+                                    : on                ? WAITING_COOLING
+                                                        : WAITING_READ_BACK);
     enum waiting waiting = state->power == POWER_WARMING         ? WAITING_WARM_UP
                            : on && state->power == POWER_COOLING ? WAITING_COOLING
                            : planner->progress->writes > 0       ? WAITING_READ_BACK
@@ -575,7 +576,7 @@ static bool may_be_in_eco_standby(const struct planner *planner)
     const struct state *state = planner->state;
     return state->presence == PRESENCE_OFFLINE ||
            (state->misses >= MISSES_UNTIL_OFFLINE && !power_is_lit(state->power) &&
-            state_heading(state) != POWER_ON && planner->progress->phase != PROGRESS_WARMING);
+            state_pending_power(state) != POWER_ON && planner->progress->phase != PROGRESS_WARMING);
 }
 
 /* A unit in eco standby may answer nothing but power on, so that is sent even into silence. But the
@@ -593,19 +594,20 @@ static bool plan_waking(const struct planner *planner)
 }
 
 /* Whoever or whatever put it out again has the last word. */
-static bool fail_if_put_out(const struct planner *planner)
+static bool fail_if_lamp_went_out(const struct planner *planner)
 {
     const struct state *state = planner->state;
     const struct progress *progress = planner->progress;
     const struct control *status = planner->model->status;
     if (progress->phase == PROGRESS_FAULTED && state->status && state->status->fault)
-        return plan_refuse(planner, status, "has a %s fault (%s)",
-                           fault_names[__builtin_ctz(state->status->fault)], status_name(state));
+        return plan_fail_wrong_state(planner, status, "has a %s fault (%s)",
+                                     fault_names[__builtin_ctz(state->status->fault)],
+                                     status_name(state));
     bool was_lit = progress->phase == PROGRESS_WARMING || progress->phase == PROGRESS_FAULTED ||
                    (progress->acknowledged_at != NEVER && state->power == POWER_COOLING);
     return was_lit && power_is_dark(state->power) &&
-           plan_refuse(planner, status, "went off again while it warmed up (%s)",
-                       status_name(state));
+           plan_fail_wrong_state(planner, status, "went off again while it warmed up (%s)",
+                                 status_name(state));
 }
 
 /* A status that bars power on for a time may be older than we know, so one try is made at once. */
@@ -615,18 +617,18 @@ static bool plan_unless_lamp_may_be_struck(const struct planner *planner)
     const struct status *status = state->status;
     const struct progress *progress = planner->progress;
     if (status && !status->accepts_on)
-        return plan_refuse(planner, planner->model->status, "cannot be switched on in its state %s",
-                           status_name(state));
+        return plan_fail_wrong_state(planner, planner->model->status,
+                                     "cannot be switched on in its state %s", status_name(state));
     usec barred_until = status ? state->status_since + status->bars_on_for : LONG_AGO;
     if (progress->writes > 0 && status && status->bars_on_for && progress->sent_at < barred_until)
         return planner->now < barred_until &&
-               plan_watch(planner, planner->model->status, WAITING_POWER_LOCK);
+               plan_read_repeatedly(planner, planner->model->status, WAITING_POWER_LOCK);
     /* After a fault or an unknown code, a second command could strike a hot lamp or end a
      * countdown. */
     if (progress->writes > 0 && progress->phase != PROGRESS_REFUSED && (!status || status->fault))
         return plan_fail(planner, ERROR_NOT_APPLIED, "did not come on; its state is %s",
                          status_name(state));
-    return plan_unless_retry(planner);
+    return plan_pause_or_give_up(planner);
 }
 
 /* One for each kind of change, in power.c, setting.c and event.c. They always make the plan. */
@@ -641,11 +643,11 @@ static bool plan_power_on(const struct planner *planner)
     if (state->power == POWER_ON)
         return plan_unless_status_settled(planner) || plan_verified(planner, status);
     if (state->power == POWER_WARMING)
-        return plan_watch(planner, status, WAITING_WARM_UP);
-    if (fail_if_put_out(planner))
+        return plan_read_repeatedly(planner, status, WAITING_WARM_UP);
+    if (fail_if_lamp_went_out(planner))
         return true;
     if (state->power == POWER_COOLING)
-        return await_power_lock(planner) || plan_watch(planner, status, WAITING_COOLING);
+        return await_power_lock(planner) || plan_read_repeatedly(planner, status, WAITING_COOLING);
     return plan_unless_lamp_may_be_struck(planner) ||
            (planner->progress->writes > 0 && plan_unless_ready(planner, false)) ||
            await_power_lock(planner) || plan_send(planner);
@@ -662,19 +664,20 @@ static bool plan_power_off(const struct planner *planner)
     if (power_is_dark(state->power) && !asleep)
         return plan_verified(planner, planner->model->status);
     if (status && !status->accepts_off)
-        return plan_watch(planner, planner->model->status,
-                          state->power == POWER_COOLING ? WAITING_COOLING : WAITING_WARM_UP);
-    return plan_unless_retry(planner) || plan_unless_ready(planner, false) ||
+        return plan_read_repeatedly(planner, planner->model->status,
+                                    state->power == POWER_COOLING ? WAITING_COOLING
+                                                                  : WAITING_WARM_UP);
+    return plan_pause_or_give_up(planner) || plan_unless_ready(planner, false) ||
            await_power_lock(planner) || plan_send(planner);
 }
 
 /* The changes that set a value on a projector that is on, and read it back where they can. */
 
-enum finding {
-    FINDING_PENDING,
-    FINDING_AGREES,
-    FINDING_UNCLEAR,
-    FINDING_DIFFERS
+enum read_back_result {
+    READ_BACK_PENDING,
+    READ_BACK_AGREES,
+    READ_BACK_UNCLEAR,
+    READ_BACK_DIFFERS
 };
 
 /* Two inputs with no source between them may read alike. */
@@ -699,7 +702,7 @@ static const char *source_to_prove(const struct planner *planner)
 }
 
 /* Whether no reading can tell this value from every other. */
-static bool is_blind(const struct planner *planner)
+static bool is_unverifiable(const struct planner *planner)
 {
     const struct control *control = planner->change->control;
     const struct choice *choice = type_choice_of(&control->type, planner->change->value);
@@ -713,10 +716,10 @@ static bool is_blind(const struct planner *planner)
 static bool await_present_value(const struct planner *planner)
 {
     const struct change *change = planner->change;
-    usec since = progress_moved_at(planner->progress);
-    if (change->kind != CHANGE_SHIFT && value_is_complete(&change->control->type, change->value))
+    usec since = progress_last_activity(planner->progress);
+    if (change->kind != CHANGE_RELATIVE && value_is_complete(&change->control->type, change->value))
         return false;
-    if (planner_cannot_read(planner, change->control, since))
+    if (is_unreadable(planner, change->control, since))
         return plan_fail(planner, ERROR_WRONG_STATE, "cannot tell the present value of %s",
                          change->control->name);
     return plan_read_unless_since(planner, change->control, since, WAITING_QUEUE);
@@ -741,10 +744,10 @@ static bool await_value_before_next_code(const struct planner *planner)
            plan_read(planner, change->control, WAITING_QUEUE);
 }
 
-static bool plan_write(const struct planner *planner, bool blind)
+static bool plan_write(const struct planner *planner, bool unverifiable)
 {
-    return await_reason_for_decline(planner) || plan_unless_retry(planner) ||
-           plan_unless_ready(planner, blind) || await_present_value(planner) ||
+    return await_reason_for_decline(planner) || plan_pause_or_give_up(planner) ||
+           plan_unless_ready(planner, unverifiable) || await_present_value(planner) ||
            await_value_before_next_code(planner) || plan_send(planner);
 }
 
@@ -755,8 +758,8 @@ static bool plan_without_proof(const struct planner *planner, bool unclear)
 {
     const struct progress *progress = planner->progress;
     const struct reading *reading = state_reading(planner->state, planner->change->control);
-    if (progress->phase == PROGRESS_UNANSWERED || progress->risky ||
-        (unclear && planner->situation->asked_at > progress->sent_at))
+    if (progress->phase == PROGRESS_UNANSWERED || progress->may_be_ignored ||
+        (unclear && planner->input->asked_at > progress->sent_at))
         return plan_write(planner, true);
     bool must_show = progress->phase == PROGRESS_BROADCAST || reading->failures > 0;
     if (must_show &&
@@ -770,50 +773,50 @@ static bool plan_without_proof(const struct planner *planner, bool unclear)
 }
 
 /* Makes a plan if, and only if, the finding is pending. */
-static enum finding read_back(const struct planner *planner, const struct control *control,
-                              const json_t *written)
+static enum read_back_result read_back(const struct planner *planner, const struct control *control,
+                                       const json_t *written)
 {
     const struct reading *reading = state_reading(planner->state, control);
     enum waiting waiting =
         control_switches_input(planner->model, control) ? WAITING_INPUT_SWITCH : WAITING_READ_BACK;
-    usec since = later(planner->progress->sent_at, planner->situation->asked_at);
-    if (planner_cannot_read(planner, control, since))
-        return FINDING_UNCLEAR;
+    usec since = later(planner->progress->sent_at, planner->input->asked_at);
+    if (is_unreadable(planner, control, since))
+        return READ_BACK_UNCLEAR;
     if (plan_read_unless_since(planner, control, since, waiting))
-        return FINDING_PENDING;
+        return READ_BACK_PENDING;
 
     json_t *expected = value_read_back(&control->type, written);
     bool agrees = value_agrees(expected, reading->value);
     json_decref(expected);
     if (agrees && reading_is_settled(reading))
-        return FINDING_AGREES;
+        return READ_BACK_AGREES;
     if (control->type.open == OPEN_READ && !type_choice_of(&control->type, reading->value))
-        return FINDING_UNCLEAR;
+        return READ_BACK_UNCLEAR;
     if (reading->read_at >= reading->settles_at)
-        return FINDING_DIFFERS;
+        return READ_BACK_DIFFERS;
     /* The wanted value has come too soon to prove anything, and no earlier read would. */
     if (!agrees || !plan_wait_until(planner, reading->settles_at, waiting))
-        plan_watch(planner, control, waiting);
-    return FINDING_PENDING;
+        plan_read_repeatedly(planner, control, waiting);
+    return READ_BACK_PENDING;
 }
 
 /* Where the source has changed as wanted, the input has settled too. */
-static enum finding read_back_with_source(const struct planner *planner, const char *source)
+static enum read_back_result read_back_with_source(const struct planner *planner,
+                                                   const char *source)
 {
     const struct control *input = planner->model->input;
     const struct reading *reading = state_reading(planner->state, input);
     json_t *name = json_string(source);
     json_t *expected = value_read_back(&input->type, planner->change->value);
-    bool seen =
-        reading->read_at >= later(planner->progress->sent_at, planner->situation->asked_at) &&
-        json_equal(reading->value, expected);
-    enum finding finding =
-        seen ? FINDING_AGREES : read_back(planner, input, planner->change->value);
-    if (finding == FINDING_AGREES)
-        finding = read_back(planner, planner->model->source, name);
+    bool seen = reading->read_at >= later(planner->progress->sent_at, planner->input->asked_at) &&
+                json_equal(reading->value, expected);
+    enum read_back_result read_back_result =
+        seen ? READ_BACK_AGREES : read_back(planner, input, planner->change->value);
+    if (read_back_result == READ_BACK_AGREES)
+        read_back_result = read_back(planner, planner->model->source, name);
     json_decref(expected);
     json_decref(name);
-    return finding;
+    return read_back_result;
 }
 
 static bool plan_after_write(const struct planner *planner)
@@ -824,15 +827,16 @@ static bool plan_after_write(const struct planner *planner)
         return plan_without_proof(planner, false);
     if (power_is_dark(planner->state->power))
         return plan_write(planner, false); /* which finds out why not */
-    enum finding finding = source ? read_back_with_source(planner, source)
-                                  : read_back(planner, change->control, change->value);
-    if (finding == FINDING_PENDING)
+    enum read_back_result read_back_result =
+        source ? read_back_with_source(planner, source)
+               : read_back(planner, change->control, change->value);
+    if (read_back_result == READ_BACK_PENDING)
         return true;
-    if (finding == FINDING_DIFFERS)
-        return plan_write(planner, is_blind(planner));
-    return finding == FINDING_AGREES && !is_blind(planner)
+    if (read_back_result == READ_BACK_DIFFERS)
+        return plan_write(planner, is_unverifiable(planner));
+    return read_back_result == READ_BACK_AGREES && !is_unverifiable(planner)
                ? plan_verified(planner, change->control)
-               : plan_without_proof(planner, finding == FINDING_UNCLEAR);
+               : plan_without_proof(planner, read_back_result == READ_BACK_UNCLEAR);
 }
 
 /* A mute is lifted only if it is there, or might be. */
@@ -841,7 +845,7 @@ static bool plan_unmute(const struct planner *planner)
     const struct control *mute = planner->change->control;
     usec since = planner->progress->began_at;
     if (plan_unless_ready(planner, false) ||
-        (!planner_cannot_read(planner, mute, since) &&
+        (!is_unreadable(planner, mute, since) &&
          plan_read_unless_since(planner, mute, since, WAITING_QUEUE)))
         return true;
     return json_is_false(state_value(planner->state, mute)) ? plan_done(planner)
@@ -854,7 +858,7 @@ static bool plan_setting(const struct planner *planner)
     if (progress->writes == 0 && planner->change->kind == CHANGE_UNMUTE)
         return plan_unmute(planner);
     if (progress->writes == 0 || progress->phase == PROGRESS_REFUSED)
-        return plan_write(planner, is_blind(planner));
+        return plan_write(planner, is_unverifiable(planner));
     return plan_after_write(planner);
 }
 
@@ -873,7 +877,7 @@ static bool fail_if_not_taken(const struct planner *planner)
 }
 
 /* A broadcast draws no reply, so the unit must show that it is there. */
-static bool plan_event(const struct planner *planner)
+static bool plan_press(const struct planner *planner)
 {
     const struct progress *progress = planner->progress;
     if (fail_if_not_taken(planner))
@@ -898,11 +902,11 @@ static bool end_hold(const struct planner *planner)
 static usec last_frame_at(const struct planner *planner)
 {
     usec until = planner->progress->hold_until;
-    if (planner->situation->lead == LEAD_BEHIND)
+    if (planner->input->lead == HOLD_BEHIND)
         return until + HOLD_START_GRACE;
     return planner->progress->writes > 0
                ? until
-               : later(until, planner->situation->asked_at + HOLD_START_GRACE);
+               : later(until, planner->input->asked_at + HOLD_START_GRACE);
 }
 
 static bool plan_hold(const struct planner *planner)
@@ -911,31 +915,31 @@ static bool plan_hold(const struct planner *planner)
     usec until = planner->progress->hold_until;
     if (fail_if_not_taken(planner))
         return true;
-    if (planner->now >= last_frame_at(planner) || planner->situation->lead == LEAD_OVER)
+    if (planner->now >= last_frame_at(planner) || planner->input->lead == HOLD_OVER)
         return end_hold(planner);
-    if (planner->situation->lead == LEAD_AHEAD)
+    if (planner->input->lead == HOLD_AHEAD)
         return plan_wait_until(planner, last_frame_at(planner), WAITING_HOLD);
     if (!plan_unless_ready(planner, false)) {
         plan_send(planner);
         plan->waiting = planner->progress->writes > 0 ? WAITING_HOLD : WAITING_QUEUE;
     }
-    if (plan->move == MOVE_WAIT && planner->now >= until)
+    if (plan->action == ACTION_WAIT && planner->now >= until)
         return end_hold(planner);
-    plan->until = earlier(plan->until, plan->move == MOVE_WAIT ? until : last_frame_at(planner));
+    plan->until =
+        earlier(plan->until, plan->action == ACTION_WAIT ? until : last_frame_at(planner));
     return true;
 }
 
-void plan_change(struct plan *plan, const struct situation *situation, const struct change *change,
+void plan_change(struct plan *plan, const struct plan_input *input, const struct change *change,
                  const struct progress *progress)
 {
-    const struct state *state = situation->state;
-    const struct planner planner = {plan,   situation, state,         state->model,
-                                    change, progress,  situation->now};
+    const struct state *state = input->state;
+    const struct planner planner = {plan, input, state, state->model, change, progress, input->now};
     plan->waiting = WAITING_QUEUE;
-    plan->watching = false;
+    plan->is_repeated_read = false;
     plan->until = plan->as_of = NEVER;
-    bool may_wake = situation->power_on_pending && change_is_absolute(change) &&
-                    !change_is_power(change, false);
+    bool may_wake =
+        input->power_on_pending && change_is_absolute(change) && !change_is_power(change, false);
     if (change_is_power(change, true))
         plan_power_on(&planner);
     else if (state->presence == PRESENCE_OFFLINE && may_wake)
@@ -944,8 +948,8 @@ void plan_change(struct plan *plan, const struct situation *situation, const str
         plan_fail_silent(&planner);
     else if (change_is_power(change, false))
         plan_power_off(&planner);
-    else if (change->kind == CHANGE_EVENT)
-        plan_event(&planner);
+    else if (change->kind == CHANGE_PRESS)
+        plan_press(&planner);
     else if (change->kind == CHANGE_HOLD)
         plan_hold(&planner);
     else

@@ -32,7 +32,7 @@ struct progress {
     usec first_sent_at, sent_at;        /* when the first write and the last were over */
     usec earlier_sent_at[VARIANTS_MAX]; /* the last write, the one before it, and so on */
     usec acknowledged_at;               /* the first time; NEVER before */
-    bool risky;                         /* it may not have been ready for the last write */
+    bool may_be_ignored;                /* it may not have been ready for the last write */
     struct reply refusal;               /* in PROGRESS_REFUSED */
     unsigned faults;                    /* in the last status; all of them until there is one */
     usec hold_until;
@@ -41,15 +41,15 @@ struct progress {
 /* Forgets all but the end of a hold. */
 void progress_reset(struct progress *progress);
 void progress_begin(struct progress *progress, usec now);
-void progress_send(struct progress *progress, bool risky);
+void progress_send(struct progress *progress, bool may_be_ignored);
 void progress_note_write(struct progress *progress, const struct exchange *exchange);
 /* Another's write of the same value, which the projector took at this time, counts as its own. */
-void progress_adopt(struct progress *progress, usec sent_at);
+void progress_adopt_write(struct progress *progress, usec sent_at);
 /* For a change that switches on. A status from before `since` is passed over. */
 void progress_note_status(struct progress *progress, const struct state *state, usec since);
 /* A write that was declined does not count once a status has shown that the projector was not on.
  */
-void progress_excuse_decline(struct progress *progress, const struct state *state);
+void progress_discount_decline(struct progress *progress, const struct state *state);
 
 static inline bool progress_is_declined(const struct progress *progress)
 {
@@ -57,7 +57,7 @@ static inline bool progress_is_declined(const struct progress *progress)
 }
 
 /* When it last wrote, or else when it began. */
-static inline usec progress_moved_at(const struct progress *progress)
+static inline usec progress_last_activity(const struct progress *progress)
 {
     return progress->writes > 0 ? progress->sent_at : progress->began_at;
 }
@@ -69,36 +69,36 @@ static inline usec progress_moved_at(const struct progress *progress)
  * otherwise be lost by chance. */
 #define HOLD_START_GRACE MILLISECONDS(1200)
 
-enum move {
-    MOVE_WAIT,
-    MOVE_READ,
-    MOVE_WRITE,
-    MOVE_DONE,
-    MOVE_FAIL,
+enum action {
+    ACTION_WAIT,
+    ACTION_READ,
+    ACTION_WRITE,
+    ACTION_DONE,
+    ACTION_FAIL,
 };
 
 struct plan {
-    enum move move;
+    enum action action;
     enum waiting waiting;
     usec until; /* when to ask again if nothing else has happened, or NEVER */
 
     const struct control *read; /* MOVE_READ, */
-    bool watching;              /* and whether it is one more look at something that takes time */
+    bool is_repeated_read;      /* and whether it is one more look at something that takes time */
     struct wire_text command;   /* MOVE_WRITE, */
-    bool risky;                 /* and whether the projector may not be ready for it */
+    bool may_be_ignored;        /* and whether the projector may not be ready for it */
     bool verified;              /* MOVE_DONE */
     struct error error;         /* MOVE_FAIL */
     usec as_of;                 /* the last two hold for requests that came by this time */
 };
 
-struct situation {
+struct plan_input {
     const struct state *state;
     const char *name; /* of the projector */
     usec now, asked_at;
     bool power_on_pending; /* some job is yet to switch it on */
-    enum lead lead;        /* in a group's hold */
+    enum hold_lead lead;   /* in a group's hold */
 };
 
 /* The change must have begun, and have no write in flight. */
-void plan_change(struct plan *plan, const struct situation *situation, const struct change *change,
+void plan_change(struct plan *plan, const struct plan_input *input, const struct change *change,
                  const struct progress *progress);

@@ -13,14 +13,14 @@ enum {
 #define STATUS_URGENT_AFTER MILLISECONDS(7500)
 
 /* When a poll is wanted, and from when on it goes before clients. Both NEVER if it is not. */
-struct schedule {
+struct poll_time {
     const struct control *control;
     usec due_at, urgent_at;
 };
 
 static usec interval_while(const struct poller *poller, bool changing, usec usual)
 {
-    return changing && !poller->watched ? earlier(usual, CHANGE_INTERVAL) : usual;
+    return changing && !poller->has_jobs ? earlier(usual, CHANGE_INTERVAL) : usual;
 }
 
 /* Each returns NEVER for a poll that is not wanted. */
@@ -36,7 +36,7 @@ static usec status_interval(const struct poller *poller)
     if (state->misses > 0 || (failures > 0 && failures <= PROMPT_RETRIES))
         return 0;
     bool changing = (state->power != POWER_ON && state->power != POWER_OFF && state->status) ||
-                    state_heading(state) != POWER_UNKNOWN ||
+                    state_pending_power(state) != POWER_UNKNOWN ||
                     !state_value(state, state->model->status);
     return interval_while(poller, changing, usual);
 }
@@ -53,7 +53,7 @@ static usec other_interval(const struct poller *poller, const struct control *co
     bool status_is_polled = poller->intervals[POLL_STATUS] > 0;
     bool in_contact = state_value(state, state->model->status) && state->misses == 0;
     if (state->presence == PRESENCE_OFFLINE || (status_is_polled && !in_contact) ||
-        !repertoire_is_worth_reading(state, control))
+        !capabilities_is_worth_reading(state, control))
         return NEVER;
     if (control == state->model->power_ready) {
         bool matters =
@@ -62,7 +62,8 @@ static usec other_interval(const struct poller *poller, const struct control *co
     }
     usec usual = poller->intervals[control->poll];
     if (!usual || (control->once && reading->value) ||
-        (needs_picture(control) && (state->power != POWER_ON || state_heading(state) == POWER_OFF)))
+        (needs_picture(control) &&
+         (state->power != POWER_ON || state_pending_power(state) == POWER_OFF)))
         return NEVER;
     return interval_while(poller, reading->tried_at < reading->settles_at, usual);
 }
@@ -81,30 +82,30 @@ static usec urgent_at(const struct poller *poller, const struct control *control
            poller->intervals[control->poll == POLL_NEVER ? POLL_STATUS : control->poll] * 5 / 2;
 }
 
-static struct schedule schedule_of(const struct poller *poller, const struct control *control)
+static struct poll_time poll_time_of(const struct poller *poller, const struct control *control)
 {
     const struct state *state = poller->setup.state;
     usec interval =
         control == state->model->status ? status_interval(poller) : other_interval(poller, control);
     if (interval == NEVER)
-        return (struct schedule){control, NEVER, NEVER};
+        return (struct poll_time){control, NEVER, NEVER};
     const struct reading *reading = state_reading(state, control);
     usec due_at =
-        later(reading->tried_at + (reading->candidate ? 0 : interval), state->windows.deaf);
-    return (struct schedule){control, due_at, later(due_at, urgent_at(poller, control))};
+        later(reading->tried_at + (reading->candidate ? 0 : interval), state->windows.deaf_until);
+    return (struct poll_time){control, due_at, later(due_at, urgent_at(poller, control))};
 }
 
 /* The one that has been urgent the longest, or else due the longest. An overdue status goes before
  * all, as the rest depends on it. The result has the earliest urgency of them all. */
-static struct schedule choose(const struct poller *poller, usec now)
+static struct poll_time choose(const struct poller *poller, usec now)
 {
     const struct model *model = poller->setup.state->model;
-    struct schedule due = schedule_of(poller, model->status), urgent = due;
+    struct poll_time due = poll_time_of(poller, model->status), urgent = due;
     if (due.due_at <= now &&
         state_reading(poller->setup.state, model->status)->polled_at + STATUS_URGENT_AFTER <= now)
         return due;
     for (const struct control *const *control = model->polled; *control; control++) {
-        struct schedule other = schedule_of(poller, *control);
+        struct poll_time other = poll_time_of(poller, *control);
         due = other.due_at < due.due_at ? other : due;
         urgent = other.urgent_at < urgent.urgent_at ? other : urgent;
     }
@@ -116,7 +117,7 @@ static bool confirm(void *data)
 {
     const struct poller *poller = data;
     usec now = clock_now(poller->setup.clock);
-    struct schedule next = choose(poller, now);
+    struct poll_time next = choose(poller, now);
     return next.control == poller->control && next.due_at <= now;
 }
 
@@ -130,7 +131,7 @@ static void on_done(void *data, const struct exchange *exchange)
     run(poller);
 }
 
-static void submit(struct poller *poller, struct schedule next)
+static void submit(struct poller *poller, struct poll_time next)
 {
     const struct poller_setup *setup = &poller->setup;
     poller->control = next.control;
@@ -153,7 +154,7 @@ static void run(void *data)
     if (!line_is_open(poller->setup.line))
         return;
     usec now = clock_now(poller->setup.clock);
-    struct schedule next = choose(poller, now);
+    struct poll_time next = choose(poller, now);
     if (poller->ticket)
         ticket_set_urgency(poller->ticket, next.urgent_at);
     else if (next.due_at <= now)

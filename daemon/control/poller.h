@@ -17,7 +17,7 @@ struct poller {
     struct poller_setup setup;
     /* The owner keeps these two current. */
     usec intervals[POLL_GROUP_COUNT]; /* 0: off */
-    bool watched;                     /* an operation is pending, and follows any change itself */
+    bool has_jobs;                    /* an operation is pending, and follows any change itself */
 
     usec started_at;
     struct timer timer;

@@ -4,10 +4,10 @@
 
 #include <stdlib.h>
 
-void dependents_evict(struct dependents *dependents)
+void close_hooks_run(struct close_hooks *close_hooks)
 {
-    while (!LIST_EMPTY(dependents))
-        LIST_FIRST(dependents)->evict(LIST_FIRST(dependents));
+    while (!LIST_EMPTY(close_hooks))
+        LIST_FIRST(close_hooks)->on_close(LIST_FIRST(close_hooks));
 }
 
 static struct transport *make_transport(struct clock *clock, const struct port_config *config,
@@ -39,7 +39,7 @@ struct port *port_create(struct clock *clock, const struct port_config *config,
 void port_destroy(struct port *port)
 {
     line_stop(port->line);
-    dependents_evict(&port->dependents);
+    close_hooks_run(&port->close_hooks);
     line_destroy(port->line);
     free(port);
 }

@@ -11,14 +11,14 @@ enum {
 };
 
 /* Something that waits on a port or a projector, and must be told when that goes. */
-struct dependent {
-    LIST_ENTRY(dependent) link;
-    void (*evict)(struct dependent *dependent); /* it has to leave the list */
+struct close_hook {
+    LIST_ENTRY(close_hook) link;
+    void (*on_close)(struct close_hook *close_hook); /* it has to leave the list */
 };
 
-LIST_HEAD(dependents, dependent);
+LIST_HEAD(close_hooks, close_hook);
 
-void dependents_evict(struct dependents *dependents);
+void close_hooks_run(struct close_hooks *close_hooks);
 
 struct port {
     struct clock *clock;
@@ -26,7 +26,7 @@ struct port {
     struct line *line;
     size_t load; /* operations, reads and raw frames that have not ended */
     bool closing;
-    struct dependents dependents;
+    struct close_hooks close_hooks;
 };
 
 /* Makes the transport of a port whose device is "simulated". */

@@ -17,7 +17,7 @@ static void log_silence(const struct projector *projector)
 {
     const struct projector_config *config = projector->config;
     char address[48] = "";
-    if (projector->state.clues.heard != HEARD_NOTHING) {
+    if (projector->state.diagnosis.heard != HEARD_NOTHING) {
         log_warning("projector %s does not answer on port %s. %s", config->id, config->port->id,
                     state_hint(&projector->state));
         return;
@@ -38,7 +38,7 @@ static void log_change(struct projector *projector)
     bool silent = state->presence == PRESENCE_OFFLINE && line_is_open(projector->port->line);
     if (!silent && !state_value(state, projector->model->status))
         return;
-    char *summary = silent ? xstrdup("") : view_summary(projector);
+    char *summary = silent ? xstrdup("") : state_summary(projector);
     bool recovered = text_equal(projector->logged, "");
     if (text_equal(summary, projector->logged)) {
         free(summary);
@@ -55,16 +55,16 @@ static void log_change(struct projector *projector)
 
 void projector_announce(struct projector *projector)
 {
-    bool *target_changed = &projector->driver.intent.changed;
-    bool due_changed = idleness_update(&projector->idleness, &projector->config->auto_off,
-                                       &projector->state, projector_now(projector));
+    bool *target_changed = &projector->executor.jobs.changed;
+    bool due_changed = idle_update(&projector->idle, &projector->config->auto_off,
+                                   &projector->state, projector_now(projector));
     if (!state_take_changes(&projector->state) && !*target_changed && !due_changed)
         return;
-    if (offer_update(&projector->boards, &projector->state))
+    if (input_boards_update(&projector->boards, &projector->state))
         watchers_tell_inputs(projector->watchers, projector);
     *target_changed = false;
-    view_invalidate(projector);
-    if (view_take_news(projector)) {
+    state_json_invalidate(projector);
+    if (state_json_take_change(projector)) {
         log_change(projector);
         watchers_tell_state(projector->watchers, projector);
     }
@@ -73,10 +73,10 @@ void projector_announce(struct projector *projector)
 bool projector_admit(const struct projector *projector, const struct changes *changes,
                      struct error *error)
 {
-    const struct intent *intent = &projector->driver.intent;
-    if (!port_admit(projector->port, intent_covers(intent, changes) ? 0 : 1, error))
+    const struct jobs *jobs = &projector->executor.jobs;
+    if (!port_admit(projector->port, jobs_cover(jobs, changes) ? 0 : 1, error))
         return false;
-    return intent->job_count < JOBS_MAX ||
+    return jobs->job_count < JOBS_MAX ||
            error_set(error, ERROR_BUSY, "%s has %d operations pending; try again later",
                      projector->config->id, JOBS_MAX);
 }
@@ -86,8 +86,8 @@ struct job *projector_add_job(struct projector *projector, const struct changes 
                               struct operation *operation)
 {
     if (!change_is_power(&changes->at[changes->count - 1], false))
-        idleness_note_write(&projector->idleness, projector_now(projector));
-    return driver_add(&projector->driver, changes, operation);
+        idle_note_write(&projector->idle, projector_now(projector));
+    return executor_add(&projector->executor, changes, operation);
 }
 
 static void remember_status(struct projector *projector, const struct exchange *exchange)
@@ -127,14 +127,14 @@ static void observe(struct projector *projector, const struct exchange *exchange
     bool taken = state_observe(&projector->state, exchange);
     if (exchange->command->kind != COMMAND_READ) {
         if (!command_is_power(exchange->command, false))
-            idleness_note_write(&projector->idleness, exchange->ended_at);
+            idle_note_write(&projector->idle, exchange->ended_at);
         watchers_tell_written(projector->watchers, projector, exchange, taken);
     }
     remember_status(projector, exchange);
-    temperature_log_add(&projector->temperatures, &projector->state, exchange->sent_at);
-    driver_observe(&projector->driver, exchange, taken);
+    temperature_history_sample(&projector->temperatures, &projector->state, exchange->sent_at);
+    executor_observe(&projector->executor, exchange, taken);
     poller_wake(&projector->poller);
-    view_invalidate(projector);
+    state_json_invalidate(projector);
     projector_announce(projector);
 }
 
@@ -172,33 +172,33 @@ static bool is_news(void *owner, const struct exchange *exchange)
 static void on_stirred(void *owner)
 {
     struct projector *projector = owner;
-    state_stir(&projector->state);
+    state_probe_soon(&projector->state);
     poller_wake(&projector->poller);
 }
 
 static void on_link_changed(void *owner)
 {
     struct projector *projector = owner;
-    state_set_aside(&projector->state, projector_now(projector));
+    state_save_assumptions(&projector->state, projector_now(projector));
     state_change_link(&projector->state, line_is_open(projector->port->line),
                       projector_now(projector));
     projector->recent_status = (struct recent_status){.at = LONG_AGO};
     poller_wake(&projector->poller);
-    driver_note_link(&projector->driver);
+    executor_note_link(&projector->executor);
 }
 
-static void on_driver_ran(void *data)
+static void on_executor_ran(void *data)
 {
     struct projector *projector = data;
-    bool watched = !driver_is_idle(&projector->driver);
-    if (watched != projector->poller.watched)
+    bool has_jobs = !executor_is_idle(&projector->executor);
+    if (has_jobs != projector->poller.has_jobs)
         poller_wake(&projector->poller);
-    projector->poller.watched = watched;
+    projector->poller.has_jobs = has_jobs;
     projector_announce(projector);
 }
 
 struct projector *projector_create(struct port *port, const struct projector_config *config,
-                                   struct ledger *ledger, struct pool *readings,
+                                   struct operation_table *operations, struct pool *readings,
                                    const struct watchers *watchers)
 {
     static const struct station_handler handler = {on_exchanged, is_news, on_stirred,
@@ -210,20 +210,20 @@ struct projector *projector_create(struct port *port, const struct projector_con
     *projector = (struct projector){.port = port,
                                     .station = station,
                                     .model = model_ref(config->model),
-                                    .ledger = ledger,
+                                    .operations = operations,
                                     .watchers = watchers};
-    STAILQ_INIT(&projector->waiting);
+    STAILQ_INIT(&projector->unstarted_writes);
     station_set_owner(station, &handler, projector);
     state_init(state, projector->model, &config->timing);
     state->readings.pool = readings;
-    idleness_init(&projector->idleness);
+    idle_init(&projector->idle);
     if (line_is_open(port->line))
         state_change_link(state, true, clock_now(port->clock));
     poller_init(&projector->poller,
                 &(struct poller_setup){port->clock, port->line, station, config->address, state});
-    driver_init(&projector->driver,
-                &(struct driver_setup){port->clock, port->line, station, config->address, state,
-                                       &port->load, on_driver_ran, projector});
+    executor_init(&projector->executor,
+                  &(struct executor_setup){port->clock, port->line, station, config->address, state,
+                                           &port->load, on_executor_ran, projector});
     projector_configure(projector, config);
     return projector;
 }
@@ -233,16 +233,16 @@ void projector_destroy(struct projector *projector)
     struct error error;
     error_set(&error, ERROR_PORT_DOWN,
               "the projector was taken out of the configuration, or changed in it");
-    dependents_evict(&projector->dependents);
-    driver_finish(&projector->driver, &error);
+    close_hooks_run(&projector->close_hooks);
+    executor_finish(&projector->executor, &error);
     poller_finish(&projector->poller);
-    temperature_log_finish(&projector->temperatures);
-    idleness_finish(&projector->idleness);
-    offer_finish(&projector->boards);
+    temperature_history_finish(&projector->temperatures);
+    idle_finish(&projector->idle);
+    input_boards_finish(&projector->boards);
     state_finish(&projector->state);
     station_set_owner(projector->station, NULL, NULL);
     model_unref(projector->model);
-    free(projector->view.text);
+    free(projector->json_cache.text);
     free(projector->logged);
     free(projector);
 }
@@ -260,10 +260,10 @@ void projector_configure(struct projector *projector, const struct projector_con
     line_set_station(projector->port->line, config->address, projector->model, &config->timing);
     projector->state.timing = config->timing;
     projector->state.changed = true;
-    projector->driver.name = config->id;
+    projector->executor.name = config->id;
     /* The answers to a broadcast could collide. */
     bool broadcasts = config->port->broadcast && !protocol_of(config->model)->answers_broadcasts;
-    projector->driver.chain_size = broadcasts ? config->port->projector_count : 0;
+    projector->executor.chain_size = broadcasts ? config->port->projector_count : 0;
     memcpy(projector->poller.intervals, config->poll, sizeof(config->poll));
     poller_wake(&projector->poller);
 }

@@ -19,17 +19,17 @@ struct recent_status {
 };
 
 /* The state as text, for view.h to keep. */
-struct view {
+struct state_json_cache {
     char *text;
     size_t timeless_size; /* of all that stands before updated_at */
     usec stamped;         /* the time that it gives */
-    bool is_current, is_news;
+    bool is_current, has_changed;
 };
 
 /* What a reload or a shutdown must know of a restore that is under way. */
 struct restore_hook {
     const struct operation *operation;
-    json_t *owed; /* the values that the restore has yet to put back, by name */
+    json_t *temporary_changes; /* the values that the restore has yet to put back, by name */
     /* Ends the restore. The values to put back are with the executor when this returns. */
     void (*stop)(struct restore_hook *hook, const struct error *error);
 };
@@ -39,26 +39,26 @@ struct projector {
     struct station *station;
     const struct projector_config *config;
     const struct model *model; /* use this, not the configuration's: it outlives a reload */
-    struct ledger *ledger;
+    struct operation_table *operations;
     const struct watchers *watchers;
 
     struct state state;
     struct poller poller;
-    struct driver driver;
-    struct temperature_log temperatures;
+    struct executor executor;
+    struct temperature_history temperatures;
     struct recent_status recent_status;
-    struct dependents dependents;
-    struct idleness idleness;
-    struct offer_boards boards;
-    STAILQ_HEAD(, share) waiting; /* of groups' operations; see launch.h */
-    struct restore_hook *restore; /* that is under way, or NULL */
+    struct close_hooks close_hooks;
+    struct idle_timers idle;
+    struct input_boards boards;
+    STAILQ_HEAD(, member_write) unstarted_writes; /* of groups' operations; see launch.h */
+    struct restore_hook *restore;                 /* that is under way, or NULL */
 
-    struct view view;
+    struct state_json_cache json_cache;
     char *logged;
 };
 
 struct projector *projector_create(struct port *port, const struct projector_config *config,
-                                   struct ledger *ledger, struct pool *readings,
+                                   struct operation_table *operations, struct pool *readings,
                                    const struct watchers *watchers);
 /* Fails its pending operations. */
 void projector_destroy(struct projector *projector);
@@ -79,7 +79,7 @@ void projector_announce(struct projector *projector);
 /* The names of the inputs that people are offered, as a list for the caller to own. */
 static inline json_t *projector_inputs(const struct projector *projector)
 {
-    return offer_list(&projector->boards, projector->model, projector->config);
+    return inputs_list(&projector->boards, projector->model, projector->config);
 }
 
 static inline usec projector_now(const struct projector *projector)

@@ -15,8 +15,8 @@ enum {
 #define PATIENCE SECONDS(4)
 #define PATIENCE_MAX SECONDS(30)
 
-struct fetch {
-    struct dependent dependent;
+struct client_read {
+    struct close_hook close_hook;
     struct projector *projector;
     const struct control *control;
     usec asked_at, oldest; /* of a reading that will do */
@@ -25,58 +25,58 @@ struct fetch {
     int tries;
     usec first_try_at;
     char sender[64];
-    fetch_done *done;
+    client_read_done *done;
     void *data;
 };
 
-void fetch_cancel(struct fetch *fetch)
+void client_read_cancel(struct client_read *read)
 {
-    struct port *port = fetch->projector->port;
-    line_cancel(port->line, fetch->ticket);
-    LIST_REMOVE(&fetch->dependent, link);
+    struct port *port = read->projector->port;
+    line_cancel(port->line, read->ticket);
+    LIST_REMOVE(&read->close_hook, link);
     port->load--;
-    timer_finish(&fetch->timer);
-    free(fetch);
+    timer_finish(&read->timer);
+    free(read);
 }
 
-static void finish(struct fetch *fetch, const json_t *value, const struct error *error)
+static void finish(struct client_read *read, const json_t *value, const struct error *error)
 {
-    fetch_done *done = fetch->done;
-    void *data = fetch->data;
-    fetch_cancel(fetch);
+    client_read_done *done = read->done;
+    void *data = read->data;
+    client_read_cancel(read);
     done(data, value, error);
 }
 
-static void succeed(struct fetch *fetch)
+static void succeed(struct client_read *read)
 {
-    const struct state *state = &fetch->projector->state;
-    json_t *value = fetch->control == state->model->power
+    const struct state *state = &read->projector->state;
+    json_t *value = read->control == state->model->power
                         ? json_string(power_names[state->power])
-                        : json_incref(state_value(state, fetch->control));
-    finish(fetch, value, NULL);
+                        : json_incref(state_value(state, read->control));
+    finish(read, value, NULL);
     json_decref(value);
 }
 
-static const struct control *missing_piece(const struct fetch *fetch)
+static const struct control *missing_item(const struct client_read *read)
 {
-    return pieces_find_missing(&fetch->projector->state, fetch->control, fetch->oldest);
+    return list_items_find_missing(&read->projector->state, read->control, read->oldest);
 }
 
-static bool is_answered(const struct fetch *fetch)
+static bool is_answered(const struct client_read *read)
 {
-    const struct reading *reading = state_reading(&fetch->projector->state, fetch->control);
-    return reading->value && reading->read_at >= fetch->oldest && !missing_piece(fetch);
+    const struct reading *reading = state_reading(&read->projector->state, read->control);
+    return reading->value && reading->read_at >= read->oldest && !missing_item(read);
 }
 
-static bool has_fresh_status(const struct fetch *fetch)
+static bool has_fresh_status(const struct client_read *read)
 {
-    const struct state *state = &fetch->projector->state;
-    return state_reading(state, state->model->status)->read_at >= fetch->asked_at;
+    const struct state *state = &read->projector->state;
+    return state_reading(state, state->model->status)->read_at >= read->asked_at;
 }
 
-static bool can_read(const struct fetch *fetch, struct error *error)
+static bool can_read(const struct client_read *read, struct error *error)
 {
-    const struct projector *projector = fetch->projector;
+    const struct projector *projector = read->projector;
     const struct state *state = &projector->state;
     const char *id = projector->config->id;
     if (!port_check_open(projector->port, error))
@@ -87,45 +87,44 @@ static bool can_read(const struct fetch *fetch, struct error *error)
         hint_add_to_error(state, error);
         return false;
     }
-    if (fetch->control->read_only_while_on && power_is_dark(state->power) &&
-        has_fresh_status(fetch))
+    if (read->control->read_only_while_on && power_is_dark(state->power) && has_fresh_status(read))
         return error_set(error, ERROR_WRONG_STATE, "%s cannot be read while %s is %s",
-                         fetch->control->name, id, power_names[state->power]);
+                         read->control->name, id, power_names[state->power]);
     return true;
 }
 
 /* The status tells why a read was not answered, or would not be. */
-static const struct control *control_to_read(const struct fetch *fetch)
+static const struct control *control_to_read(const struct client_read *read)
 {
-    const struct state *state = &fetch->projector->state;
-    bool may_be_dark = fetch->control->read_only_while_on && !has_fresh_status(fetch) &&
-                       (power_is_dark(state->power) || fetch->tries > 0);
+    const struct state *state = &read->projector->state;
+    bool may_be_dark = read->control->read_only_while_on && !has_fresh_status(read) &&
+                       (power_is_dark(state->power) || read->tries > 0);
     if (may_be_dark || state->misses > 0)
         return state->model->status;
-    const struct control *piece = missing_piece(fetch);
-    return piece ? piece : fetch->control->pieces ? fetch->control->pieces : fetch->control;
+    const struct control *piece = missing_item(read);
+    return piece ? piece : read->control->pieces ? read->control->pieces : read->control;
 }
 
 /* Another control that has the same command may have made sense of the reply. */
-static bool is_partly_understood(const struct fetch *fetch)
+static bool is_partly_understood(const struct client_read *read)
 {
-    const struct reading *reading = state_reading(&fetch->projector->state, fetch->control);
+    const struct reading *reading = state_reading(&read->projector->state, read->control);
     return reading->failures > 0 && reading->failure.kind == REPLY_UNEXPECTED;
 }
 
 /* Returns false, with the error, once there is no use in another try. */
-static bool may_try_again(const struct fetch *fetch, const struct exchange *exchange,
+static bool may_try_again(const struct client_read *read, const struct exchange *exchange,
                           struct error *error)
 {
-    const struct projector *projector = fetch->projector;
+    const struct projector *projector = read->projector;
     enum reply_kind kind =
         exchange->outcome == OUTCOME_REPLY ? exchange->reply.kind : REPLY_GARBAGE;
     usec excused_until =
-        earlier(windows_patience(&projector->state.windows), fetch->asked_at + PATIENCE_MAX);
-    bool persists = fetch->tries < TRIES_MIN || exchange->sent_at < fetch->first_try_at + PATIENCE;
+        earlier(windows_patience(&projector->state.windows), read->asked_at + PATIENCE_MAX);
+    bool persists = read->tries < TRIES_MIN || exchange->sent_at < read->first_try_at + PATIENCE;
     bool is_strange =
-        kind == REPLY_UNEXPECTED || (kind == REPLY_DATA && is_partly_understood(fetch));
-    if (is_strange && (!exchange->suspect || fetch->tries >= TRIES_MIN))
+        kind == REPLY_UNEXPECTED || (kind == REPLY_DATA && is_partly_understood(read));
+    if (is_strange && (!exchange->suspect || read->tries >= TRIES_MIN))
         return error_set(error, ERROR_UNEXPECTED_REPLY,
                          "%s answered %s with \"%s\", which its model lacks", projector->config->id,
                          exchange->command->text, exchange->text);
@@ -144,77 +143,77 @@ static bool may_try_again(const struct fetch *fetch, const struct exchange *exch
 
 static void on_done(void *data, const struct exchange *exchange)
 {
-    struct fetch *fetch = data;
+    struct client_read *read = data;
     struct error error;
-    fetch->ticket = NULL;
-    bool detour = exchange->request->tag != fetch->control && exchange_is_accepted(exchange) &&
-                  has_fresh_status(fetch);
-    const struct control *next = missing_piece(fetch);
+    read->ticket = NULL;
+    bool detour = exchange->request->tag != read->control && exchange_is_accepted(exchange) &&
+                  has_fresh_status(read);
+    const struct control *next = missing_item(read);
     const struct control *asked = exchange->request->tag;
     bool advanced = next && asked->whole && next > asked;
     bool tried = exchange->outcome != OUTCOME_WITHDRAWN && !detour && !advanced;
-    if (tried && fetch->tries++ == 0)
-        fetch->first_try_at = exchange->sent_at;
-    if (is_answered(fetch))
-        succeed(fetch);
-    else if (!can_read(fetch, &error) || (tried && !may_try_again(fetch, exchange, &error)))
-        finish(fetch, NULL, &error);
+    if (tried && read->tries++ == 0)
+        read->first_try_at = exchange->sent_at;
+    if (is_answered(read))
+        succeed(read);
+    else if (!can_read(read, &error) || (tried && !may_try_again(read, exchange, &error)))
+        finish(read, NULL, &error);
     else
-        timer_set_after(&fetch->timer,
-                        exchange_is_refused(exchange) || (tried && fetch->tries >= TRIES_MIN)
-                            ? RETRY_PAUSE
-                            : 0);
+        timer_set_after(
+            &read->timer,
+            exchange_is_refused(exchange) || (tried && read->tries >= TRIES_MIN) ? RETRY_PAUSE : 0);
 }
 
 static bool confirm(void *data)
 {
-    const struct fetch *fetch = data;
-    const struct state *state = &fetch->projector->state;
+    const struct client_read *read = data;
+    const struct state *state = &read->projector->state;
     return state->presence != PRESENCE_OFFLINE &&
-           projector_now(fetch->projector) >= state->windows.deaf;
+           projector_now(read->projector) >= state->windows.deaf_until;
 }
 
-static void submit(struct fetch *fetch, const struct control *control)
+static void submit(struct client_read *read, const struct control *control)
 {
-    const struct projector *projector = fetch->projector;
+    const struct projector *projector = read->projector;
     int address = projector->config->address;
-    fetch->ticket = line_submit(
+    read->ticket = line_submit(
         projector->port->line,
         &(struct request){.station = projector->station,
                           .address = address,
                           .text = command_text_to_read(projector->model, control, address),
-                          .sender = fetch->sender,
+                          .sender = read->sender,
                           .tag = control,
                           .confirm = confirm,
                           .done = on_done,
-                          .data = fetch});
+                          .data = read});
 }
 
 static void run(void *data)
 {
-    struct fetch *fetch = data;
-    usec deaf_until = fetch->projector->state.windows.deaf;
+    struct client_read *read = data;
+    usec deaf_until = read->projector->state.windows.deaf_until;
     struct error error;
-    if (!can_read(fetch, &error))
-        finish(fetch, NULL, &error);
-    else if (is_answered(fetch))
-        succeed(fetch);
-    else if (projector_now(fetch->projector) < deaf_until)
-        timer_set(&fetch->timer, deaf_until);
+    if (!can_read(read, &error))
+        finish(read, NULL, &error);
+    else if (is_answered(read))
+        succeed(read);
+    else if (projector_now(read->projector) < deaf_until)
+        timer_set(&read->timer, deaf_until);
     else
-        submit(fetch, control_to_read(fetch));
+        submit(read, control_to_read(read));
 }
 
-static void evict(struct dependent *dependent)
+static void on_close(struct close_hook *close_hook)
 {
     struct error error;
     error_set(&error, ERROR_PORT_DOWN,
               "the projector was taken out of the configuration, or changed in it");
-    finish(CONTAINER_OF(dependent, struct fetch, dependent), NULL, &error);
+    finish(CONTAINER_OF(close_hook, struct client_read, close_hook), NULL, &error);
 }
 
-struct fetch *fetch_start(struct projector *projector, const struct control *control, usec max_age,
-                          const char *sender, fetch_done *done, void *data, struct error *error)
+struct client_read *client_read_start(struct projector *projector, const struct control *control,
+                                      usec max_age, const char *sender, client_read_done *done,
+                                      void *data, struct error *error)
 {
     if (!control->get) {
         error_set(error, ERROR_UNSUPPORTED, "%s cannot be read on %s", control->name,
@@ -224,18 +223,18 @@ struct fetch *fetch_start(struct projector *projector, const struct control *con
     if (!port_admit(projector->port, 1, error))
         return NULL;
     usec now = projector_now(projector);
-    struct fetch *fetch = xcalloc(1, sizeof(*fetch));
-    *fetch = (struct fetch){.dependent.evict = evict,
-                            .projector = projector,
-                            .control = control,
-                            .asked_at = now,
-                            .oldest = later(now - max_age, projector->state.written_at),
-                            .done = done,
-                            .data = data};
-    text_copy(fetch->sender, sizeof(fetch->sender), sender);
-    LIST_INSERT_HEAD(&projector->dependents, &fetch->dependent, link);
+    struct client_read *read = xcalloc(1, sizeof(*read));
+    *read = (struct client_read){.close_hook.on_close = on_close,
+                                 .projector = projector,
+                                 .control = control,
+                                 .asked_at = now,
+                                 .oldest = later(now - max_age, projector->state.written_at),
+                                 .done = done,
+                                 .data = data};
+    text_copy(read->sender, sizeof(read->sender), sender);
+    LIST_INSERT_HEAD(&projector->close_hooks, &read->close_hook, link);
     projector->port->load++;
-    timer_init(&fetch->timer, projector->port->clock, run, fetch);
-    timer_set_after(&fetch->timer, 0);
-    return fetch;
+    timer_init(&read->timer, projector->port->clock, run, read);
+    timer_set_after(&read->timer, 0);
+    return read;
 }

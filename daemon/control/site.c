@@ -7,7 +7,7 @@
 #include <stdlib.h>
 
 /* One command may take minutes, and other ports than its own are not held up for that long. */
-#define SHARED_REST_MAX SECONDS(10)
+#define SHARED_WAIT_MAX SECONDS(10)
 
 /* What stays the same about a unit, whatever the configuration calls it. */
 static json_t *place_of(const struct projector_config *projector)
@@ -17,31 +17,32 @@ static json_t *place_of(const struct projector_config *projector)
                         text_equal(port->device, "simulated") ? port->id : port->device);
 }
 
-static void note_owed(json_t *owed, const struct projector *projector)
+static void note_put_back(json_t *put_back, const struct projector *projector)
 {
     json_t *place = place_of(projector->config),
-           *values = projector->restore ? json_copy(projector->restore->owed) : json_object();
-    if (driver_owes_mute(&projector->driver))
+           *values = projector->restore ? json_copy(projector->restore->temporary_changes)
+                                        : json_object();
+    if (executor_must_remute(&projector->executor))
         json_object_set_new(values, "video_mute", json_true());
     if (json_object_size(values) > 0)
-        json_object_set(owed, json_string_value(place), values);
+        json_object_set(put_back, json_string_value(place), values);
     json_decref(values);
     json_decref(place);
 }
 
 /* A projector that is made anew puts back what its predecessor had changed for a while. */
-static void pay_owed(const json_t *owed, struct projector *projector)
+static void start_put_back(const json_t *put_back, struct projector *projector)
 {
     json_t *place = place_of(projector->config);
-    json_t *settings = json_object_get(owed, json_string_value(place));
+    json_t *settings = json_object_get(put_back, json_string_value(place));
     struct changes changes;
     struct error error;
     if (settings && changes_parse(&changes, projector->model, settings, true, &error)) {
-        struct operation *operation = operation_create(projector->ledger, projector->config->id,
+        struct operation *operation = operation_create(projector->operations, projector->config->id,
                                                        "reload", json_incref(settings));
-        driver_add(&projector->driver, &changes, operation);
+        executor_add(&projector->executor, &changes, operation);
         changes_finish(&changes);
-        driver_run(&projector->driver);
+        executor_run(&projector->executor);
     }
     json_decref(place);
 }
@@ -49,10 +50,10 @@ static void pay_owed(const json_t *owed, struct projector *projector)
 /* Returns when the lines that were closed will have been at rest. `rests` gets that of each port
  * that is made anew. */
 static usec keep_what_fits(struct site *site, const struct config *config, struct port **ports,
-                           struct projector **projectors, json_t *owed, usec *rests)
+                           struct projector **projectors, json_t *put_back, usec *ports_quiet_at)
 {
     const struct config *old = site->config;
-    usec rest = LONG_AGO;
+    usec quiet_at = LONG_AGO;
     for (size_t i = 0; i < old->port_count; i++) {
         const struct port_config *next = index_get(&config->ports_by_id, old->ports[i].id);
         if (next && port_fits(site->ports[i], next))
@@ -65,7 +66,7 @@ static usec keep_what_fits(struct site *site, const struct config *config, struc
             projector_fits(site->projectors[i], next)) {
             projectors[next - config->projectors] = site->projectors[i];
         } else {
-            note_owed(owed, site->projectors[i]);
+            note_put_back(put_back, site->projectors[i]);
             projector_destroy(site->projectors[i]);
         }
     }
@@ -73,24 +74,25 @@ static usec keep_what_fits(struct site *site, const struct config *config, struc
         const struct port_config *next = index_get(&config->ports_by_id, old->ports[i].id);
         if (next && ports[next - config->ports])
             continue;
-        rest = later(rest, line_at_rest(site->ports[i]->line));
+        quiet_at = later(quiet_at, line_at_rest(site->ports[i]->line));
         if (next)
-            rests[next - config->ports] = line_at_rest(site->ports[i]->line);
+            ports_quiet_at[next - config->ports] = line_at_rest(site->ports[i]->line);
         port_destroy(site->ports[i]);
     }
-    return earlier(rest, clock_now(site->clock) + SHARED_REST_MAX);
+    return earlier(quiet_at, clock_now(site->clock) + SHARED_WAIT_MAX);
 }
 
 void site_configure(struct site *site, struct config *config)
 {
     struct port **ports = xcalloc(config->port_count, sizeof(struct port *));
     struct projector **projectors = xcalloc(config->projector_count, sizeof(struct projector *));
-    usec *rests = xcalloc(config->port_count, sizeof(*rests));
+    usec *ports_quiet_at = xcalloc(config->port_count, sizeof(*ports_quiet_at));
     struct config *old = site->config;
-    json_t *owed = json_object();
-    launcher_flush(&site->launcher);
+    json_t *put_back = json_object();
+    group_starter_flush(&site->starter);
     /* A new port may be an old device under another name, so it waits out the old ones' gaps. */
-    usec not_before = old ? keep_what_fits(site, config, ports, projectors, owed, rests) : LONG_AGO;
+    usec not_before =
+        old ? keep_what_fits(site, config, ports, projectors, put_back, ports_quiet_at) : LONG_AGO;
     free(site->ports);
     free(site->projectors);
     site->config = config;
@@ -103,23 +105,23 @@ void site_configure(struct site *site, struct config *config)
             port_configure(ports[i], &config->ports[i]);
         else
             ports[i] = port_create(site->clock, &config->ports[i], site->simulate,
-                                   later(not_before, rests[i]));
+                                   later(not_before, ports_quiet_at[i]));
     }
-    free(rests);
+    free(ports_quiet_at);
     for (size_t i = 0; i < config->projector_count; i++) {
         const struct projector_config *each = &config->projectors[i];
         if (projectors[i])
             projector_configure(projectors[i], each);
         else
-            projectors[i] = projector_create(ports[each->port - config->ports], each, &site->ledger,
-                                             &site->readings, &site->watchers);
+            projectors[i] = projector_create(ports[each->port - config->ports], each,
+                                             &site->operations, &site->readings, &site->watchers);
     }
     for (size_t i = 0; i < config->projector_count; i++)
         projector_announce(projectors[i]);
     watchers_tell_reconfigured(&site->watchers);
-    for (size_t i = 0; json_object_size(owed) > 0 && i < config->projector_count; i++)
-        pay_owed(owed, projectors[i]);
-    json_decref(owed);
+    for (size_t i = 0; json_object_size(put_back) > 0 && i < config->projector_count; i++)
+        start_put_back(put_back, projectors[i]);
+    json_decref(put_back);
     if (old)
         config_destroy(old);
 }
@@ -152,24 +154,24 @@ static void on_rest(void *data, const struct operation *operation)
 
 struct site *site_create(struct clock *clock, struct config *config, port_simulate *simulate)
 {
-    static const struct ledger_handler handler = {on_operation, on_rest};
+    static const struct operation_table_handler handler = {on_operation, on_rest};
     struct site *site = xcalloc(1, sizeof(*site));
     *site = (struct site){.clock = clock, .simulate = simulate};
-    ledger_init(&site->ledger, clock, &handler, site);
-    launcher_init(&site->launcher, clock);
+    operation_table_init(&site->operations, clock, &handler, site);
+    group_starter_init(&site->starter, clock);
     site_configure(site, config);
     return site;
 }
 
 void site_destroy(struct site *site)
 {
-    launcher_flush(&site->launcher);
-    launcher_finish(&site->launcher);
+    group_starter_flush(&site->starter);
+    group_starter_finish(&site->starter);
     for (size_t i = 0; i < site->config->projector_count; i++)
         projector_destroy(site->projectors[i]);
     for (size_t i = 0; i < site->config->port_count; i++)
         port_destroy(site->ports[i]);
-    ledger_finish(&site->ledger);
+    operation_table_finish(&site->operations);
     pool_finish(&site->readings);
     config_destroy(site->config);
     free(site->ports);
@@ -181,7 +183,7 @@ static bool has_work_left(const struct site *site, const struct port *port)
 {
     for (const struct projector_config *each = port->config->projectors; each;
          each = each->next_on_port) {
-        if (!driver_is_idle(&site->projectors[each - site->config->projectors]->driver))
+        if (!executor_is_idle(&site->projectors[each - site->config->projectors]->executor))
             return line_is_open(port->line);
     }
     return false;
@@ -191,10 +193,10 @@ void site_stop(struct site *site, bool resumable)
 {
     struct error error;
     error_set(&error, ERROR_PORT_DOWN, "the daemon is stopping");
-    launcher_flush(&site->launcher);
+    group_starter_flush(&site->starter);
     site->stopping = true;
     for (size_t i = 0; i < site->config->projector_count; i++) {
-        driver_stop(&site->projectors[i]->driver, &error, resumable);
+        executor_stop(&site->projectors[i]->executor, &error, resumable);
         if (site->projectors[i]->restore)
             site->projectors[i]->restore->stop(site->projectors[i]->restore, &error);
     }
@@ -202,7 +204,7 @@ void site_stop(struct site *site, bool resumable)
         struct port *port = site->ports[i];
         port->closing = true;
         if (has_work_left(site, port))
-            dependents_evict(&port->dependents);
+            close_hooks_run(&port->close_hooks);
         else
             line_stop(port->line);
     }
@@ -214,7 +216,7 @@ bool site_is_quiet(const struct site *site)
         if (line_awaits_reply(site->ports[i]->line) || has_work_left(site, site->ports[i]))
             return false;
     }
-    return ledger_is_quiet(&site->ledger);
+    return operation_table_is_quiet(&site->operations);
 }
 
 struct port *site_find_port(const struct site *site, const char *id, struct error *error)

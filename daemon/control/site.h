@@ -11,8 +11,8 @@ struct site {
     struct port **ports;           /* as many as in the configuration, and in its order */
     struct projector **projectors; /* likewise */
     struct watchers watchers;
-    struct ledger ledger;
-    struct launcher launcher;
+    struct operation_table operations;
+    struct group_starter starter;
     struct pool readings;
     unsigned configurations; /* how many it has had */
     bool stopping;

@@ -21,7 +21,7 @@ static void readings_finish(struct readings *readings)
         json_decref(reading->candidate);
         json_decref(reading->before);
         json_decref(reading->variants);
-        free(reading->vain);
+        free(reading->failed_codes);
         free(reading->unexpected);
         free(reading);
     }
@@ -63,7 +63,7 @@ void readings_store(struct readings *readings, struct reading *reading, json_t *
 
 void readings_assume(struct readings *readings, struct reading *reading, json_t *value, usec now)
 {
-    reading_doubt(reading);
+    reading_invalidate(reading);
     readings_store(readings, reading, value);
     reading->assumed_at = now;
 }
@@ -78,23 +78,23 @@ void readings_note_unknown(struct readings *readings, struct reading *reading, b
 void readings_forget(struct readings *readings, struct reading *reading)
 {
     readings_note_unknown(readings, reading, false);
-    reading_doubt(reading);
+    reading_invalidate(reading);
     readings_store(readings, reading, NULL);
     json_decref(reading->before);
     reading->before = NULL;
 }
 
-static void reading_forget_repertoire(struct reading *reading)
+static void reading_forget_capabilities(struct reading *reading)
 {
     reading->support = SUPPORT_UNKNOWN;
     reading->refusals = 0;
     reading->on_trial = NULL;
     json_object_clear(reading->variants);
-    free(reading->vain);
-    reading->vain = NULL;
+    free(reading->failed_codes);
+    reading->failed_codes = NULL;
 }
 
-void reading_doubt(struct reading *reading)
+void reading_invalidate(struct reading *reading)
 {
     reading_set_candidate(reading, NULL);
     reading->read_at = reading->tried_at = LONG_AGO;
@@ -122,7 +122,7 @@ void reading_begin_settling(struct reading *reading, usec until)
     json_decref(reading->before);
     reading->before = before;
     reading->settles_at = until;
-    reading_doubt(reading);
+    reading_invalidate(reading);
 }
 
 bool reading_is_settled(const struct reading *reading)
@@ -141,22 +141,22 @@ static void windows_init(struct windows *windows)
 
 void windows_note_start(struct windows *windows, const struct timing *timing, usec at)
 {
-    windows->starting = at + timing->after_power_on;
-    windows->other_patience = later(windows->other_patience, windows->starting);
+    windows->starting_until = at + timing->after_power_on;
+    windows->other_patience = later(windows->other_patience, windows->starting_until);
 }
 
 void windows_note_switch(struct windows *windows, const struct timing *timing, usec at)
 {
-    windows->switching = at + timing->after_input;
+    windows->switching_until = at + timing->after_input;
 }
 
 static void be_unsure_until(struct windows *windows, usec until)
 {
-    windows->unsure = later(windows->unsure, until);
+    windows->unsure_until = later(windows->unsure_until, until);
     windows->other_patience = later(windows->other_patience, until);
 }
 
-void windows_note_ignorance(struct windows *windows, const struct timing *timing, usec at)
+void windows_note_unobserved(struct windows *windows, const struct timing *timing, usec at)
 {
     be_unsure_until(windows, at + later(timing->after_power_on, timing->after_input));
 }
@@ -207,14 +207,14 @@ void state_finish(struct state *state)
 {
     readings_finish(&state->readings);
     json_decref(state->last_input);
-    json_decref(state->set_aside);
+    json_decref(state->saved_assumptions);
 }
 
 void state_lose_contact(struct state *state, enum presence presence)
 {
     usec probed_at = state_reading(state, state->model->status)->tried_at;
     for (struct reading *reading = state->readings.first; reading; reading = reading->next) {
-        reading_forget_repertoire(reading);
+        reading_forget_capabilities(reading);
         if (reading->control != state->model->lamp_hours)
             readings_forget(&state->readings, reading);
     }
@@ -233,16 +233,16 @@ void state_lose_contact(struct state *state, enum presence presence)
 void state_change_link(struct state *state, bool open, usec now)
 {
     state_lose_contact(state, open ? PRESENCE_UNKNOWN : PRESENCE_OFFLINE);
-    state->clues = (struct clues){0};
+    state->diagnosis = (struct diagnosis){0};
     state->unclear_since = NEVER;
     if (!open)
         return;
-    windows_note_ignorance(&state->windows, &state->timing, now);
+    windows_note_unobserved(&state->windows, &state->timing, now);
     /* It may have been switched off a moment ago, and still say "on". */
     readings_get(&state->readings, state->model->status)->settles_at = now + state->timing.settle;
 }
 
-void state_stir(struct state *state)
+void state_probe_soon(struct state *state)
 {
     if (state->presence == PRESENCE_OFFLINE)
         readings_get(&state->readings, state->model->status)->tried_at = LONG_AGO;
@@ -255,8 +255,8 @@ static enum power derive_power(const struct state *state, usec now)
     enum power reported = state->status ? state->status->power : POWER_UNKNOWN;
     if (!state->model->power_ready)
         return reported;
-    if (reported == POWER_ON ? now < state->windows.starting
-                             : reported == POWER_OFF && state_heading(state) == POWER_ON)
+    if (reported == POWER_ON ? now < state->windows.starting_until
+                             : reported == POWER_OFF && state_pending_power(state) == POWER_ON)
         return POWER_WARMING;
     bool locked = json_is_false(state_value(state, state->model->power_ready));
     return reported == POWER_OFF && locked ? POWER_COOLING : reported;
@@ -283,15 +283,16 @@ void state_update_power(struct state *state, usec now)
         return;
     for (struct reading *reading = state->readings.first; reading; reading = reading->next) {
         const struct control *control = reading->control;
-        bool fleeting = control->poll == POLL_INPUT ||
-                        (control->poll == POLL_NEVER && control != state->model->power_ready &&
-                         control != state->model->status);
+        bool lost_in_standby =
+            control->poll == POLL_INPUT ||
+            (control->poll == POLL_NEVER && control != state->model->power_ready &&
+             control != state->model->status);
         if (power == POWER_ON && reading->support == SUPPORT_DECLINED)
-            reading_forget_repertoire(reading);
+            reading_forget_capabilities(reading);
         if (control == state->model->lamp_status ||
             (control->whole && control->whole == state->model->lamp_status))
-            reading_doubt(reading);
-        else if (fleeting && power_is_dark(power))
+            reading_invalidate(reading);
+        else if (lost_in_standby && power_is_dark(power))
             readings_forget(&state->readings, reading);
     }
     if (power_is_dark(power))
@@ -344,29 +345,29 @@ const char *state_assumed_source(const struct state *state)
 
 static enum readiness readiness_of_picture(const struct state *state, const struct control *control)
 {
-    enum power heading = state_heading(state);
+    enum power pending = state_pending_power(state);
     if (control == state->model->power)
         return READINESS_READY;
-    if (heading == POWER_OFF || (power_is_dark(state->power) && heading != POWER_ON))
+    if (pending == POWER_OFF || (power_is_dark(state->power) && pending != POWER_ON))
         return READINESS_DARK;
     if (state->power == POWER_WARMING)
         return control->works_while_warming ? READINESS_READY : READINESS_WARMING;
-    return heading == POWER_ON ? READINESS_WARMING : READINESS_READY;
+    return pending == POWER_ON ? READINESS_WARMING : READINESS_READY;
 }
 
-static bool has_unconfirmed_news(const struct reading *reading)
+static bool has_unconfirmed_change(const struct reading *reading)
 {
     return reading->candidate && reading->value && !json_equal(reading->candidate, reading->value);
 }
 
-const struct control *state_open_question(const struct state *state)
+const struct control *state_control_to_recheck(const struct state *state)
 {
     const struct model *model = state->model;
     const struct reading *status = state_reading(state, model->status);
     if (state->misses > 0 || (status->failures > 0 && status->failure.kind != REPLY_GARBAGE) ||
-        has_unconfirmed_news(status))
+        has_unconfirmed_change(status))
         return model->status;
-    return has_unconfirmed_news(state_reading(state, model->input)) ? model->input : NULL;
+    return has_unconfirmed_change(state_reading(state, model->input)) ? model->input : NULL;
 }
 
 enum readiness state_readiness(const struct state *state, const struct control *control, usec at)
@@ -375,18 +376,18 @@ enum readiness state_readiness(const struct state *state, const struct control *
     enum readiness picture = readiness_of_picture(state, control);
     if (picture != READINESS_READY)
         return picture;
-    if (state_open_question(state))
-        return READINESS_IN_QUESTION;
-    if (at < state->windows.starting)
+    if (state_control_to_recheck(state))
+        return READINESS_NEEDS_RECHECK;
+    if (at < state->windows.starting_until)
         return READINESS_STARTING;
-    if (at < state->windows.switching)
+    if (at < state->windows.switching_until)
         return READINESS_SWITCHING;
     if (control->ignored_while_muted && json_is_true(state_value(state, model->video_mute)))
         return READINESS_MUTED;
-    return at < state->windows.unsure ? READINESS_UNSURE : READINESS_READY;
+    return at < state->windows.unsure_until ? READINESS_UNSURE : READINESS_READY;
 }
 
-bool state_bars_power(const struct state *state, bool on)
+bool state_blocks_power(const struct state *state, bool on)
 {
     const struct status *status = state->status;
     return json_is_false(state_value(state, state->model->power_ready)) ||
@@ -405,11 +406,11 @@ static const char *hint_at_silence(const struct state *state)
     if (power_is_dark(state->power_record.power))
         return "It was off when it fell silent, so it may be in eco standby or without mains "
                "power.";
-    if (state->clues.others_answer)
+    if (state->diagnosis.others_answer)
         return "Others on its chain answer, so check its address, its mains power and its cable.";
     if (state->power_record.power != POWER_UNKNOWN)
         return "It answered before, so check its mains power and whether the cable has come loose.";
-    return state->clues.addressed
+    return state->diagnosis.addressed
                ? "Nothing answers; check mains power, eco standby, the cable (it may need to be "
                  "crossed), the baud rate and the address."
                : "Nothing answers; check mains power, eco standby, the cable (it may need to be "
@@ -422,11 +423,11 @@ const char *state_hint(const struct state *state)
     if (state->presence == PRESENCE_ONLINE) {
         if (status->failures >= STATUS_FAILURES_ENOUGH && status->failure.kind == REPLY_UNEXPECTED)
             return ANOTHER_PROTOCOL;
-        return state->clues.ignores_power_on
+        return state->diagnosis.ignores_power_on
                    ? "It acknowledges power on but stays off; switch off eco standby in its menu."
                    : NULL;
     }
-    switch (state->clues.heard) {
+    switch (state->diagnosis.heard) {
     case HEARD_NOISE:
         return "Only garbage comes back, so the baud rate is probably wrong.";
     case HEARD_TEXT:
@@ -461,16 +462,16 @@ static json_t *assumed_values(const struct state *state)
     return values;
 }
 
-void state_set_aside(struct state *state, usec now)
+void state_save_assumptions(struct state *state, usec now)
 {
-    if (state->set_aside)
+    if (state->saved_assumptions)
         return;
-    state->set_aside = assumed_values(state);
-    state->set_aside_until = now + RECALL_TIME;
+    state->saved_assumptions = assumed_values(state);
+    state->saved_assumptions_until = now + ASSUMPTION_LIFETIME;
 }
 
 /* The caller owns the result, which is NULL unless the value suits the control. */
-static json_t *checked(const struct control *control, const json_t *value)
+static json_t *valid_value(const struct control *control, const json_t *value)
 {
     struct error error;
     return control && value && !json_is_null(value)
@@ -481,7 +482,7 @@ static json_t *checked(const struct control *control, const json_t *value)
 static void assume_again(struct state *state, const struct control *control, const json_t *given,
                          usec at)
 {
-    json_t *value = checked(control, given);
+    json_t *value = valid_value(control, given);
     if (value && control == state->model->input && !state->input_switch.awaited)
         state->input_switch =
             (struct input_switch){type_choice_of(&control->type, value), true, .at = LONG_AGO};
@@ -491,30 +492,32 @@ static void assume_again(struct state *state, const struct control *control, con
     json_decref(value);
 }
 
-void state_take_back(struct state *state, usec now)
+void state_restore_assumptions(struct state *state, usec now)
 {
     const char *name;
     json_t *value;
-    usec lost_at = state->set_aside_until - RECALL_TIME;
-    if (!state->set_aside || !state_value(state, state->model->status))
+    usec lost_at = state->saved_assumptions_until - ASSUMPTION_LIFETIME;
+    if (!state->saved_assumptions || !state_value(state, state->model->status))
         return;
-    if (state->power == POWER_ON && now < state->set_aside_until && state->written_at < lost_at) {
-        json_object_foreach(state->set_aside, name, value)
+    if (state->power == POWER_ON && now < state->saved_assumptions_until &&
+        state->written_at < lost_at) {
+        json_object_foreach(state->saved_assumptions, name, value)
             assume_again(state, model_find_control(state->model, name, NULL), value, lost_at);
     }
-    json_decref(state->set_aside);
-    state->set_aside = NULL;
+    json_decref(state->saved_assumptions);
+    state->saved_assumptions = NULL;
 }
 
-json_t *state_remember(const struct state *state)
+json_t *state_serialize(const struct state *state)
 {
     const struct power_record *record = &state->power_record;
-    bool in_doubt = state->presence == PRESENCE_OFFLINE;
-    json_t *assumed = state->set_aside ? json_incref(state->set_aside) : assumed_values(state);
-    if (in_doubt)
+    bool is_offline = state->presence == PRESENCE_OFFLINE;
+    json_t *assumed =
+        state->saved_assumptions ? json_incref(state->saved_assumptions) : assumed_values(state);
+    if (is_offline)
         json_decref(assumed);
     return json_pack("{ss so* sO* sO* ss sI sI sI}", "model", state->model->id, "assumed",
-                     in_doubt ? NULL : assumed, "lamp_hours",
+                     is_offline ? NULL : assumed, "lamp_hours",
                      state_value(state, state->model->lamp_hours), "input", state->last_input,
                      "power", power_names[record->power], "power_since",
                      (json_int_t)record->since_wall, "warm_up", (json_int_t)record->warm_up,
@@ -527,25 +530,25 @@ static usec time_at(const json_t *object, const char *key)
     return time > 0 && time < NEVER / 4 ? time : 0;
 }
 
-void state_recall(struct state *state, const json_t *remembered, usec away, usec now)
+void state_deserialize(struct state *state, const json_t *record, usec away, usec now)
 {
     const struct model *model = state->model;
-    const char *power = json_string_value(json_object_get(remembered, "power"));
-    if (!text_equal(json_string_value(json_object_get(remembered, "model")), model->id))
+    const char *power = json_string_value(json_object_get(record, "power"));
+    if (!text_equal(json_string_value(json_object_get(record, "model")), model->id))
         return;
     state->power_record = (struct power_record){
         (enum power)later(power ? text_find(power_names, power) : 0, POWER_UNKNOWN),
-        time_at(remembered, "power_since"), time_at(remembered, "warm_up"),
-        time_at(remembered, "cooling"), LONG_AGO};
-    json_t *hours = checked(model->lamp_hours, json_object_get(remembered, "lamp_hours"));
+        time_at(record, "power_since"), time_at(record, "warm_up"), time_at(record, "cooling"),
+        LONG_AGO};
+    json_t *hours = valid_value(model->lamp_hours, json_object_get(record, "lamp_hours"));
     if (hours)
         readings_store(&state->readings, readings_get(&state->readings, model->lamp_hours), hours);
     json_decref(state->last_input);
-    state->last_input = checked(model->input, json_object_get(remembered, "input"));
-    if (away < RECALL_TIME) {
-        json_decref(state->set_aside);
-        state->set_aside = json_incref(json_object_get(remembered, "assumed"));
-        state->set_aside_until = now - away + RECALL_TIME;
+    state->last_input = valid_value(model->input, json_object_get(record, "input"));
+    if (away < ASSUMPTION_LIFETIME) {
+        json_decref(state->saved_assumptions);
+        state->saved_assumptions = json_incref(json_object_get(record, "assumed"));
+        state->saved_assumptions_until = now - away + ASSUMPTION_LIFETIME;
     }
     state->changed = true;
 }

@@ -16,10 +16,10 @@ enum support {
 };
 
 /* What came of the codes of one value that did not work. */
-struct vain_codes {
+struct failed_codes {
     const struct choice *choice;
     usec ruled_out_at[VARIANTS_MAX];
-    const struct choice *gave[VARIANTS_MAX]; /* in its place, or NULL */
+    const struct choice *selected_instead[VARIANTS_MAX]; /* in its place, or NULL */
 };
 
 struct reading {
@@ -49,8 +49,8 @@ struct reading {
     int refusals;
     const struct choice *on_trial; /* written last, and yet to show; NULL if it has only one code */
     size_t trial_variant;
-    json_t *variants;        /* that have worked, by the name of the value; or NULL */
-    struct vain_codes *vain; /* or NULL */
+    json_t *variants;                  /* that have worked, by the name of the value; or NULL */
+    struct failed_codes *failed_codes; /* or NULL */
 };
 
 struct readings {
@@ -70,7 +70,7 @@ void readings_note_unknown(struct readings *readings, struct reading *reading, b
 void readings_forget(struct readings *readings, struct reading *reading);
 
 /* The value stays on show, but nothing may rest on it, and its poll is due. */
-void reading_doubt(struct reading *reading);
+void reading_invalidate(struct reading *reading);
 /* Takes over the value, which may be NULL. */
 void reading_set_candidate(struct reading *reading, json_t *value);
 void reading_note_failure(struct reading *reading, struct reply reply);
@@ -92,10 +92,10 @@ static inline bool reading_is_assumed(const struct reading *reading)
 
 struct windows {
     /* Known to have opened. */
-    usec starting, switching;
-    usec deaf; /* reads are ignored too */
+    usec starting_until, switching_until;
+    usec deaf_until; /* reads are ignored too */
     /* Nothing rules out that one is open. */
-    usec unsure;
+    usec unsure_until;
 
     /* While one of these lasts, silence, a refusal without a reason and a value that did not take
      * all mean "later". */
@@ -106,7 +106,7 @@ struct windows {
 void windows_note_start(struct windows *windows, const struct timing *timing, usec at);
 void windows_note_switch(struct windows *windows, const struct timing *timing, usec at);
 /* Anything may have happened up to this time. */
-void windows_note_ignorance(struct windows *windows, const struct timing *timing, usec at);
+void windows_note_unobserved(struct windows *windows, const struct timing *timing, usec at);
 /* The projector has said that it is occupied, but not with what. */
 void windows_note_busy(struct windows *windows, const struct timing *timing, usec at);
 
@@ -133,7 +133,7 @@ void transition_begin(struct transition *transition, enum power toward, usec unt
 bool transition_follow(struct transition *transition, const struct status *status, usec now);
 
 /* Where power is going while no status shows that yet; else POWER_UNKNOWN. */
-static inline enum power transition_heading(const struct transition *transition)
+static inline enum power transition_pending_power(const struct transition *transition)
 {
     return transition->phase == TRANSITION_COMMANDED ? transition->toward : POWER_UNKNOWN;
 }
@@ -177,7 +177,7 @@ struct power_record {
 };
 
 /* What points to the cause of a projector's trouble. */
-struct clues {
+struct diagnosis {
     enum overheard heard; /* in place of the last reply */
     bool addressed, others_answer;
     bool ignores_power_on;
@@ -190,7 +190,7 @@ struct state {
     enum presence presence;
     int misses;         /* commands in a row that drew silence */
     usec unclear_since; /* NEVER unless nothing but garbage or echoes has come since */
-    struct clues clues;
+    struct diagnosis diagnosis;
     struct readings readings;
     struct windows windows;
 
@@ -202,9 +202,9 @@ struct state {
     struct power_record power_record;
 
     struct input_switch input_switch;
-    json_t *last_input; /* outlasts standby and silence; NULL if there never was one */
-    json_t *set_aside;  /* assumed values, while there is no contact; or NULL */
-    usec set_aside_until;
+    json_t *last_input;        /* outlasts standby and silence; NULL if there never was one */
+    json_t *saved_assumptions; /* assumed values, while there is no contact; or NULL */
+    usec saved_assumptions_until;
 
     usec written_at, power_written_at;
     usec updated_wall; /* of the last reading, or 0 */
@@ -218,7 +218,7 @@ void state_finish(struct state *state);
 void state_lose_contact(struct state *state, enum presence presence);
 void state_change_link(struct state *state, bool open, usec now);
 /* It has shown a sign of life: if it is offline, it is worth asking at once. */
-void state_stir(struct state *state);
+void state_probe_soon(struct state *state);
 /* Brings `power` into line with the readings. */
 void state_update_power(struct state *state, usec now);
 /* Whether anything that is shown may have changed since the last call. */
@@ -233,9 +233,9 @@ unsigned state_faults(const struct state *state);
 const char *state_assumed_source(const struct state *state);
 
 /* Where a power command is taking it, while no reading shows that yet; else POWER_UNKNOWN. */
-static inline enum power state_heading(const struct state *state)
+static inline enum power state_pending_power(const struct state *state)
 {
-    return transition_heading(&state->transition);
+    return transition_pending_power(&state->transition);
 }
 
 /* Whether a write to this control switches the input. Such a control's reading may lag. */
@@ -252,11 +252,11 @@ static inline bool control_switches_input(const struct model *model, const struc
 #define STATUS_TRUSTED_FOR SECONDS(5)
 
 enum readiness {
-    READINESS_DARK,        /* it is off, or on its way there */
-    READINESS_WARMING,     /* or on its way there */
-    READINESS_IN_QUESTION, /* until state_open_question has been answered */
-    READINESS_STARTING,    /* until windows.starting */
-    READINESS_SWITCHING,   /* until windows.switching */
+    READINESS_DARK,          /* it is off, or on its way there */
+    READINESS_WARMING,       /* or on its way there */
+    READINESS_NEEDS_RECHECK, /* until state_open_question has been answered */
+    READINESS_STARTING,      /* until windows.starting */
+    READINESS_SWITCHING,     /* until windows.switching */
     READINESS_MUTED,
     READINESS_UNSURE, /* until windows.unsure; it probably would */
     READINESS_READY,
@@ -266,10 +266,10 @@ enum readiness {
 enum readiness state_readiness(const struct state *state, const struct control *control, usec at);
 /* What must be read first: after silence, "ask again", or news that a suspect line has yet to
  * confirm. NULL if nothing. */
-const struct control *state_open_question(const struct state *state);
+const struct control *state_control_to_recheck(const struct state *state);
 
 /* Whether the status or a lock would keep this power command from working. */
-bool state_bars_power(const struct state *state, bool on);
+bool state_blocks_power(const struct state *state, bool on);
 
 /* The likeliest cause of a projector's trouble, for whoever has to climb the ladder. */
 
@@ -281,15 +281,15 @@ void hint_add_to_error(const struct state *state, struct error *error);
 /* What cannot be read again from a projector, kept across a restart or a loss of contact. */
 
 /* How long assumed values are good for without contact. */
-#define RECALL_TIME SECONDS(300)
+#define ASSUMPTION_LIFETIME SECONDS(300)
 
 /* All that is worth keeping. It changes only when the projector does. The caller owns it. */
-json_t *state_remember(const struct state *state);
+json_t *state_serialize(const struct state *state);
 /* For a new state. `away` is how long ago it was remembered, or NEVER. Whatever does not suit the
  * model is passed over. */
-void state_recall(struct state *state, const json_t *remembered, usec away, usec now);
+void state_deserialize(struct state *state, const json_t *record, usec away, usec now);
 
 /* Call before contact is lost: sets the assumed values aside. */
-void state_set_aside(struct state *state, usec now);
+void state_save_assumptions(struct state *state, usec now);
 /* Call when there is a status again: brings them back if the projector is still on. */
-void state_take_back(struct state *state, usec now);
+void state_restore_assumptions(struct state *state, usec now);

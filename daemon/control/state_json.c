@@ -37,7 +37,7 @@ static json_t *assumed_to_json(const struct state *state)
     const struct control *shown[] = {model->input, model->source, model->video_mute,
                                      model->audio_mute, model->freeze};
     json_t *names = json_array();
-    if (state->power == POWER_WARMING && state_heading(state) == POWER_ON)
+    if (state->power == POWER_WARMING && state_pending_power(state) == POWER_ON)
         json_array_append_new(names, json_string("power"));
     if (state_assumed_source(state))
         json_array_append_new(names, json_string("source"));
@@ -91,7 +91,7 @@ static json_t *attention_to_json(const struct projector *projector)
 
 static json_t *with_room_fields(const struct projector *projector, json_t *json)
 {
-    usec off_at = projector->idleness.due_wall;
+    usec off_at = projector->idle.due_wall;
     long limit = projector->config->lamp_limit;
     json_object_update_new(json, json_pack("{so* so ss?}", "lamp_limit",
                                            limit ? json_integer(limit) : NULL, "attention",
@@ -120,10 +120,10 @@ static json_t *own_fields(const struct projector *projector)
         "freeze", state_value(state, model->freeze), "signal", state_value(state, model->signal),
         "temperatures", temperatures ? json_incref(temperatures) : json_array(), "lamps",
         lamps_to_json(state), "assumed", assumed_to_json(state), "lacks",
-        repertoire_list_lacking(state), "target", intent_target(&projector->driver.intent));
+        capabilities_list_lacking(state), "target", jobs_target(&projector->executor.jobs));
 }
 
-json_t *view_to_json(const struct projector *projector)
+json_t *state_json_build(const struct projector *projector)
 {
     json_t *json = with_room_fields(projector, own_fields(projector));
     usec updated = projector->state.updated_wall;
@@ -133,59 +133,59 @@ json_t *view_to_json(const struct projector *projector)
 }
 
 /* Its time is the last member, so that all before it can be compared, and it can be replaced. */
-static void stamp(struct view *view, usec updated)
+static void stamp(struct state_json_cache *cache, usec updated)
 {
     char end[64] = ",\"updated_at\":";
     text_append(end, sizeof(end), updated ? "\"%s\"}" : "null}", timestamp(updated).text);
-    view->text = xrealloc(view->text, view->timeless_size + strlen(end) + 1);
-    stpcpy(view->text + view->timeless_size, end);
-    view->stamped = updated;
+    cache->text = xrealloc(cache->text, cache->timeless_size + strlen(end) + 1);
+    stpcpy(cache->text + cache->timeless_size, end);
+    cache->stamped = updated;
 }
 
 static void refresh(struct projector *projector)
 {
-    struct view *view = &projector->view;
-    if (view->is_current)
+    struct state_json_cache *cache = &projector->json_cache;
+    if (cache->is_current)
         return;
     json_t *json = with_room_fields(projector, own_fields(projector));
     char *text = value_to_text(json);
     size_t size = strlen(text) - strlen("}");
-    view->is_news |= size != view->timeless_size || memcmp(text, view->text, size) != 0;
-    view->is_current = true;
-    view->timeless_size = size;
-    free(view->text);
-    view->text = text;
-    stamp(view, projector->state.updated_wall);
+    cache->has_changed |= size != cache->timeless_size || memcmp(text, cache->text, size) != 0;
+    cache->is_current = true;
+    cache->timeless_size = size;
+    free(cache->text);
+    cache->text = text;
+    stamp(cache, projector->state.updated_wall);
     json_decref(json);
 }
 
-const char *view_text(struct projector *projector)
+const char *state_json_text(struct projector *projector)
 {
     refresh(projector);
-    return projector->view.text;
+    return projector->json_cache.text;
 }
 
-const char *view_last_text(struct projector *projector)
+const char *state_json_last_text(struct projector *projector)
 {
-    if (projector->view.stamped != projector->state.updated_wall)
-        stamp(&projector->view, projector->state.updated_wall);
-    return projector->view.text;
+    if (projector->json_cache.stamped != projector->state.updated_wall)
+        stamp(&projector->json_cache, projector->state.updated_wall);
+    return projector->json_cache.text;
 }
 
-void view_invalidate(struct projector *projector)
+void state_json_invalidate(struct projector *projector)
 {
-    projector->view.is_current = false;
+    projector->json_cache.is_current = false;
 }
 
-bool view_take_news(struct projector *projector)
+bool state_json_take_change(struct projector *projector)
 {
     refresh(projector);
-    bool is_news = projector->view.is_news;
-    projector->view.is_news = false;
-    return is_news;
+    bool has_changed = projector->json_cache.has_changed;
+    projector->json_cache.has_changed = false;
+    return has_changed;
 }
 
-char *view_summary(const struct projector *projector)
+char *state_summary(const struct projector *projector)
 {
     const struct state *state = &projector->state;
     const json_t *status = state_value(state, projector->model->status);

@@ -65,30 +65,32 @@ static struct sample sample_of(const json_t *sensors, usec wall)
     return sample;
 }
 
-void temperature_log_append(struct temperature_log *record, const json_t *sensors, usec wall)
+void temperature_history_append(struct temperature_history *history, const json_t *sensors,
+                                usec wall)
 {
     const struct sample sample = sample_of(sensors, wall);
-    if (record->count == SAMPLES_MAX)
-        fifo_drop_before(&record->steps, take_step(fifo_front(&record->steps), &record->oldest));
-    else if (record->count++ == 0)
-        record->oldest = sample;
-    if (record->count > 1)
-        add_step(&record->steps, &record->newest, &sample);
-    record->newest = sample;
+    if (history->count == SAMPLES_MAX)
+        fifo_drop_before(&history->steps, take_step(fifo_front(&history->steps), &history->oldest));
+    else if (history->count++ == 0)
+        history->oldest = sample;
+    if (history->count > 1)
+        add_step(&history->steps, &history->newest, &sample);
+    history->newest = sample;
 }
 
-void temperature_log_add(struct temperature_log *record, const struct state *state, usec sent_at)
+void temperature_history_sample(struct temperature_history *history, const struct state *state,
+                                usec sent_at)
 {
     const struct reading *reading = state_reading(state, state->model->temperatures);
-    if (reading->read_at != sent_at || sent_at < record->next_at)
+    if (reading->read_at != sent_at || sent_at < history->next_at)
         return;
-    temperature_log_append(record, reading->value, wall_time());
-    record->next_at = sent_at + SAMPLE_INTERVAL;
+    temperature_history_append(history, reading->value, wall_time());
+    history->next_at = sent_at + SAMPLE_INTERVAL;
 }
 
-void temperature_log_finish(struct temperature_log *record)
+void temperature_history_finish(struct temperature_history *history)
 {
-    fifo_finish(&record->steps);
+    fifo_finish(&history->steps);
 }
 
 static json_t *sample_to_json(const struct sample *sample)
@@ -102,12 +104,12 @@ static json_t *sample_to_json(const struct sample *sample)
                      celsius);
 }
 
-json_t *temperature_log_to_json(const struct temperature_log *record)
+json_t *temperature_history_to_json(const struct temperature_history *history)
 {
     json_t *list = json_array();
-    struct sample sample = record->oldest;
-    const unsigned char *step = fifo_front(&record->steps);
-    for (size_t i = 0; i < record->count; i++) {
+    struct sample sample = history->oldest;
+    const unsigned char *step = fifo_front(&history->steps);
+    for (size_t i = 0; i < history->count; i++) {
         if (i > 0)
             step = take_step(step, &sample);
         json_array_append_new(list, sample_to_json(&sample));

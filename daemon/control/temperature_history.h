@@ -13,7 +13,7 @@ struct sample {
     int16_t tenths[SENSORS_MAX];
 };
 
-struct temperature_log {
+struct temperature_history {
     struct sample oldest, newest;
     struct fifo steps; /* from each sample to the next */
     size_t count;
@@ -21,9 +21,11 @@ struct temperature_log {
 };
 
 /* Takes a sample if one is due and the exchange that began at this time read the temperatures. */
-void temperature_log_add(struct temperature_log *record, const struct state *state, usec sent_at);
+void temperature_history_sample(struct temperature_history *history, const struct state *state,
+                                usec sent_at);
 /* Takes one in any case. The sensors are as the control reads: [{"celsius":31.5}]. */
-void temperature_log_append(struct temperature_log *record, const json_t *sensors, usec wall);
-void temperature_log_finish(struct temperature_log *record);
+void temperature_history_append(struct temperature_history *history, const json_t *sensors,
+                                usec wall);
+void temperature_history_finish(struct temperature_history *history);
 /* [{"time":"...","celsius":[31.5,null]}], oldest first. The caller owns it. */
-json_t *temperature_log_to_json(const struct temperature_log *record);
+json_t *temperature_history_to_json(const struct temperature_history *history);

@@ -44,16 +44,16 @@ struct operation *projector_write(struct projector *projector, const struct writ
     struct changes changes;
     if (!parse_for(&changes, projector, write->settings, write->role, error))
         return NULL;
-    launch_catch_up(projector);
-    struct operation *operation = driver_find_hold(&projector->driver, &changes, NULL);
+    group_start_member_now(projector);
+    struct operation *operation = executor_find_hold(&projector->executor, &changes, NULL);
     if (operation) {
-        driver_extend_hold(&projector->driver, operation, changes.at[0].hold);
+        executor_extend_hold(&projector->executor, operation, changes.at[0].hold);
     } else if (projector_admit(projector, &changes, error)) {
-        operation = operation_create(projector->ledger, projector->config->id, write->sender,
+        operation = operation_create(projector->operations, projector->config->id, write->sender,
                                      changes_to_json(&changes));
         projector_add_job(projector, &changes, operation);
         operation_announce(operation);
-        driver_run(&projector->driver);
+        executor_run(&projector->executor);
     }
     changes_finish(&changes);
     return operation;
@@ -69,34 +69,35 @@ static bool has_label(const struct projector *projector, const json_t *settings)
 struct parsing {
     enum role role;
     struct index known; /* a share for each model and settings, by their addresses */
-    struct shares shares;
+    struct member_writes writes;
 };
 
 static bool add_share(struct parsing *parsing, struct projector *projector, const json_t *settings,
                       struct error *error)
 {
-    struct share *share = &parsing->shares.at[parsing->shares.count];
+    struct member_write *member_write = &parsing->writes.at[parsing->writes.count];
     char key[48];
     snprintf(key, sizeof(key), "%p %p", (const void *)projector->model, (const void *)settings);
-    const struct share *like = index_get(&parsing->known, key);
+    const struct member_write *like = index_get(&parsing->known, key);
     bool is_plain = !has_label(projector, settings);
     if (is_plain && like) {
-        *share = (struct share){projector, like->changes, like->values, .borrows = true};
-    } else if (parse_for(&share->changes, projector, settings, parsing->role, error)) {
-        share->projector = projector;
-        share->values = changes_to_json(&share->changes);
+        *member_write =
+            (struct member_write){projector, like->changes, like->values, .is_borrowed = true};
+    } else if (parse_for(&member_write->changes, projector, settings, parsing->role, error)) {
+        member_write->projector = projector;
+        member_write->values = changes_to_json(&member_write->changes);
         if (is_plain)
-            index_put(&parsing->known, key, share);
+            index_put(&parsing->known, key, member_write);
     } else {
         return error_prefix(error, projector->config->id);
     }
-    parsing->shares.count++;
+    parsing->writes.count++;
     return true;
 }
 
 static struct parsing begin_parsing(enum role role, size_t count)
 {
-    return (struct parsing){role, .shares.at = xcalloc(count, sizeof(struct share))};
+    return (struct parsing){role, .writes.at = xcalloc(count, sizeof(struct member_write))};
 }
 
 /* Returns `valid`. Without it, there are no shares. */
@@ -104,7 +105,7 @@ static bool end_parsing(struct parsing *parsing, bool valid)
 {
     index_finish(&parsing->known);
     if (!valid)
-        shares_finish(parsing->shares);
+        member_writes_finish(parsing->writes);
     return valid;
 }
 
@@ -119,20 +120,22 @@ static bool can_go_on(const struct operation *hold)
     return true;
 }
 
-static struct operation *extend_holds(struct shares shares, const char *group)
+static struct operation *extend_holds(struct member_writes writes, const char *group)
 {
-    if (!changes_have_hold(&shares.at[0].changes))
+    if (!changes_have_hold(&writes.at[0].changes))
         return NULL;
     struct operation *extended = NULL;
-    for (struct share *share = shares.at; share < shares.at + shares.count; share++) {
-        struct driver *driver = &share->projector->driver;
-        launch_catch_up(share->projector);
-        const struct operation *member = driver_find_hold(driver, &share->changes, group);
+    for (struct member_write *member_write = writes.at; member_write < writes.at + writes.count;
+         member_write++) {
+        struct executor *executor = &member_write->projector->executor;
+        group_start_member_now(member_write->projector);
+        const struct operation *member =
+            executor_find_hold(executor, &member_write->changes, group);
         if (!member)
             continue;
         if (!extended && !can_go_on(member->parent))
             return NULL;
-        driver_extend_hold(driver, member, share->changes.at[0].hold);
+        executor_extend_hold(executor, member, member_write->changes.at[0].hold);
         extended = member->parent;
     }
     return extended;
@@ -147,14 +150,14 @@ struct operation *group_write(struct site *site, const struct group_config *conf
         valid = add_share(&parsing, site_member(site, config, i), write->settings, error);
     if (!end_parsing(&parsing, valid))
         return NULL;
-    struct operation *operation = extend_holds(parsing.shares, config->id);
+    struct operation *operation = extend_holds(parsing.writes, config->id);
     if (operation) {
-        shares_finish(parsing.shares);
+        member_writes_finish(parsing.writes);
         return operation;
     }
-    operation = operation_create(&site->ledger, config->id, write->sender,
-                                 json_incref(parsing.shares.at[0].values));
-    launcher_start(&site->launcher, site->config, operation, SUBJECT_GROUP, parsing.shares);
+    operation = operation_create(&site->operations, config->id, write->sender,
+                                 json_incref(parsing.writes.at[0].values));
+    group_start_writes(&site->starter, site->config, operation, SUBJECT_GROUP, parsing.writes);
     return operation;
 }
 
@@ -170,7 +173,7 @@ struct operation *members_write(struct site *site, enum subject_kind kind, const
     if (!end_parsing(&parsing, valid))
         return NULL;
     struct operation *operation =
-        operation_create(&site->ledger, subject, sender, json_incref(set));
-    launcher_start(&site->launcher, site->config, operation, kind, parsing.shares);
+        operation_create(&site->operations, subject, sender, json_incref(set));
+    group_start_writes(&site->starter, site->config, operation, kind, parsing.writes);
     return operation;
 }

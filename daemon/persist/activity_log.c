@@ -34,7 +34,7 @@ struct subject {
     struct cause power_cause, input_cause;
 };
 
-struct journal {
+struct activity_log {
     struct site *site;
     struct store *store;
     struct site_watcher watcher;
@@ -42,26 +42,26 @@ struct journal {
 };
 
 /* An earlier run may have left the power and the input. */
-static struct subject *subject_of(struct journal *journal, const struct projector *projector)
+static struct subject *subject_of(struct activity_log *log, const struct projector *projector)
 {
-    struct subject *subject = index_get(&journal->subjects, projector->config->id);
+    struct subject *subject = index_get(&log->subjects, projector->config->id);
     if (!subject) {
         subject = xcalloc(1, sizeof(*subject));
         *subject = (struct subject){.power = projector->state.power_record.power,
                                     .input = json_incref(projector->state.last_input)};
-        index_put(&journal->subjects, projector->config->id, subject);
+        index_put(&log->subjects, projector->config->id, subject);
     }
     return subject;
 }
 
 /* Takes over the values. */
-static void record(const struct journal *journal, const struct projector *projector,
+static void record(const struct activity_log *log, const struct projector *projector,
                    enum activity_kind kind, const char *sender, json_t *values)
 {
-    store_record(journal->store, &(struct activity){.projector = projector->config->id,
-                                                    .kind = kind,
-                                                    .sender = sender,
-                                                    .values = values});
+    store_record(log->store, &(struct activity){.projector = projector->config->id,
+                                                .kind = kind,
+                                                .sender = sender,
+                                                .values = values});
     json_decref(values);
 }
 
@@ -79,33 +79,33 @@ static const char *power_wanted(enum power power)
 }
 
 /* Warming and cooling may end after a restart, so who began them is kept until then. */
-static void keep_cause(const struct journal *journal, const char *id, const char *sender)
+static void keep_cause(const struct activity_log *log, const char *id, const char *sender)
 {
     json_t *value = sender ? json_string(sender) : NULL;
-    store_keep(journal->store, "cause", id, value);
+    store_keep(log->store, "cause", id, value);
     json_decref(value);
 }
 
-static void recall_causes(struct journal *journal)
+static void recall_causes(struct activity_log *log)
 {
-    json_t *kept = store_kept(journal->store, "cause"), *sender;
-    usec left = POWER_CAUSE_TIME - store_time_away(journal->store);
+    json_t *kept = store_kept(log->store, "cause"), *sender;
+    usec left = POWER_CAUSE_TIME - store_time_away(log->store);
     const char *id;
     json_object_foreach(kept, id, sender) {
-        struct subject *subject = index_get(&journal->subjects, id);
+        struct subject *subject = index_get(&log->subjects, id);
         if (!subject || subject->power == POWER_UNKNOWN || !json_is_string(sender) || left <= 0) {
-            keep_cause(journal, id, NULL);
+            keep_cause(log, id, NULL);
             continue;
         }
         struct cause *cause = &subject->power_cause;
         text_copy(cause->sender, sizeof(cause->sender), json_string_value(sender));
         text_copy(cause->value, sizeof(cause->value), power_wanted(subject->power));
-        cause->until = clock_now(journal->site->clock) + left;
+        cause->until = clock_now(log->site->clock) + left;
     }
     json_decref(kept);
 }
 
-static void follow_contact(const struct journal *journal, const struct projector *projector,
+static void follow_contact(const struct activity_log *log, const struct projector *projector,
                            struct subject *subject)
 {
     enum presence presence = projector->state.presence;
@@ -114,14 +114,14 @@ static void follow_contact(const struct journal *journal, const struct projector
         return;
     subject->presence = presence;
     if (presence == PRESENCE_OFFLINE)
-        record(journal, projector, ACTIVITY_CONTACT, NULL,
+        record(log, projector, ACTIVITY_CONTACT, NULL,
                json_pack("{sb ss}", "online", false, "offline_reason",
                          open ? "no_reply" : "port_down"));
     else if (!first)
-        record(journal, projector, ACTIVITY_CONTACT, NULL, json_pack("{sb}", "online", true));
+        record(log, projector, ACTIVITY_CONTACT, NULL, json_pack("{sb}", "online", true));
 }
 
-static void follow_power(const struct journal *journal, const struct projector *projector,
+static void follow_power(const struct activity_log *log, const struct projector *projector,
                          struct subject *subject)
 {
     enum power power = projector->state.power, before = subject->power;
@@ -130,15 +130,14 @@ static void follow_power(const struct journal *journal, const struct projector *
         return;
     const char *sender =
         blame(&subject->power_cause, power_wanted(power), projector_now(projector));
-    record(journal, projector, ACTIVITY_POWER, sender,
-           json_pack("{ss}", "power", power_names[power]));
+    record(log, projector, ACTIVITY_POWER, sender, json_pack("{ss}", "power", power_names[power]));
     if (!sender)
         subject->power_cause.until = 0;
-    keep_cause(journal, projector->config->id,
+    keep_cause(log, projector->config->id,
                power == POWER_WARMING || power == POWER_COOLING ? sender : NULL);
 }
 
-static void follow_input(const struct journal *journal, const struct projector *projector,
+static void follow_input(const struct activity_log *log, const struct projector *projector,
                          struct subject *subject)
 {
     json_t *input = state_value(&projector->state, projector->model->input);
@@ -148,7 +147,7 @@ static void follow_input(const struct journal *journal, const struct projector *
         return;
     const char *sender =
         blame(&subject->input_cause, json_string_value(input), projector_now(projector));
-    record(journal, projector, ACTIVITY_INPUT, sender, json_pack("{sO}", "input", input));
+    record(log, projector, ACTIVITY_INPUT, sender, json_pack("{sO}", "input", input));
     /* A reading that lags may show the old input first. */
     if (sender || !projector->state.input_switch.awaited)
         subject->input_cause.until = 0;
@@ -158,39 +157,38 @@ static void follow_input(const struct journal *journal, const struct projector *
 
 static void on_state(void *data, struct projector *projector)
 {
-    struct journal *journal = data;
-    struct subject *subject = subject_of(journal, projector);
+    struct activity_log *log = data;
+    struct subject *subject = subject_of(log, projector);
     enum power power = projector->state.power;
     unsigned faults = state_faults(&projector->state);
-    store_set_lit(journal->store, projector->config->id,
+    store_set_lit(log->store, projector->config->id,
                   power == POWER_UNKNOWN ? STORE_UNKNOWN
                   : power_is_lit(power)  ? STORE_LIT
                                          : STORE_DARK);
-    follow_contact(journal, projector, subject);
+    follow_contact(log, projector, subject);
     if (power != POWER_UNKNOWN)
-        follow_power(journal, projector, subject);
+        follow_power(log, projector, subject);
     if (power != POWER_UNKNOWN && faults != subject->faults) {
-        record(journal, projector, ACTIVITY_FAULT, NULL,
+        record(log, projector, ACTIVITY_FAULT, NULL,
                json_pack("{so}", "faults", faults_to_json(faults)));
         subject->faults = faults;
     }
-    follow_input(journal, projector, subject);
+    follow_input(log, projector, subject);
 }
 
 static void on_operation(void *data, const struct operation *operation)
 {
-    const struct journal *journal = data;
+    const struct activity_log *log = data;
     if (operation_is_open(operation) || operation->members)
         return;
     const struct error error = operation_error(operation);
-    store_record(journal->store,
-                 &(struct activity){.projector = operation->subject,
-                                    .kind = ACTIVITY_WRITE,
-                                    .sender = operation->sender,
-                                    .values = operation->values,
-                                    .state = operation_state_names[operation->state],
-                                    .operation = operation->id,
-                                    .error = &error});
+    store_record(log->store, &(struct activity){.projector = operation->subject,
+                                                .kind = ACTIVITY_WRITE,
+                                                .sender = operation->sender,
+                                                .values = operation->values,
+                                                .state = operation_state_names[operation->state],
+                                                .operation = operation->id,
+                                                .error = &error});
 }
 
 /* "raw 192.0.2.7:51234" less its port, which many drivers change for each command. */
@@ -241,19 +239,18 @@ static struct error error_of(const struct exchange *exchange, bool taken)
     return error;
 }
 
-static void record_raw(const struct journal *journal, const struct projector *projector,
+static void record_raw(const struct activity_log *log, const struct projector *projector,
                        const struct exchange *exchange, const char *sender, bool taken)
 {
     const struct error error = error_of(exchange, taken);
     const char *state = operation_state_names[taken ? OPERATION_DONE : OPERATION_FAILED];
     json_t *values = values_of(projector->model, exchange->command);
-    bool is_habit =
-        store_record(journal->store, &(struct activity){.projector = projector->config->id,
-                                                        .kind = ACTIVITY_WRITE,
-                                                        .sender = sender,
-                                                        .values = values,
-                                                        .state = state,
-                                                        .error = &error});
+    bool is_habit = store_record(log->store, &(struct activity){.projector = projector->config->id,
+                                                                .kind = ACTIVITY_WRITE,
+                                                                .sender = sender,
+                                                                .values = values,
+                                                                .state = state,
+                                                                .error = &error});
     char *text = value_to_text(values);
     log_write(is_habit ? LOG_LEVEL_DEBUG : LOG_LEVEL_INFO, "command from %s, %s %s: %s%s%s", sender,
               projector->config->id, text, state, taken ? "" : ": ", error.message);
@@ -276,14 +273,14 @@ static void note_cause(struct cause *cause, const struct command *command, const
 static void on_written(void *data, const struct projector *projector,
                        const struct exchange *exchange, bool taken)
 {
-    struct journal *journal = data;
-    struct subject *subject = subject_of(journal, projector);
+    struct activity_log *log = data;
+    struct subject *subject = subject_of(log, projector);
     const struct command *command = exchange->command;
     const struct control *control = command->control;
     char sender[64];
     copy_sender(sender, sizeof(sender), exchange->request->sender);
     if (exchange->request->verbatim)
-        record_raw(journal, projector, exchange, sender, taken);
+        record_raw(log, projector, exchange, sender, taken);
     /* A command whose reply was lost has probably been carried out. */
     if (!control || (!taken && exchange->outcome == OUTCOME_REPLY))
         return;
@@ -294,20 +291,20 @@ static void on_written(void *data, const struct projector *projector,
         note_cause(&subject->input_cause, command, sender, exchange->ended_at + INPUT_CAUSE_TIME);
 }
 
-static void forget_subjects(struct journal *journal, bool all)
+static void forget_subjects(struct activity_log *log, bool all)
 {
     const char *id;
     json_t *unused;
     void *next;
-    json_object_foreach_safe(journal->subjects.table, next, id, unused) {
-        struct subject *subject = index_get(&journal->subjects, id);
-        if (!all && site_find_projector(journal->site, id, NULL))
+    json_object_foreach_safe(log->subjects.table, next, id, unused) {
+        struct subject *subject = index_get(&log->subjects, id);
+        if (!all && site_find_projector(log->site, id, NULL))
             continue;
         if (!all)
-            store_set_lit(journal->store, id, STORE_UNKNOWN);
+            store_set_lit(log->store, id, STORE_UNKNOWN);
         json_decref(subject->input);
         free(subject);
-        index_remove(&journal->subjects, id);
+        index_remove(&log->subjects, id);
     }
 }
 
@@ -316,29 +313,29 @@ static void on_reconfigured(void *data)
     forget_subjects(data, false);
 }
 
-struct journal *journal_create(struct site *site, struct store *store)
+struct activity_log *activity_log_create(struct site *site, struct store *store)
 {
-    struct journal *journal = xcalloc(1, sizeof(*journal));
-    *journal = (struct journal){site,
-                                store,
-                                {.state = on_state,
-                                 .operation = on_operation,
-                                 .written = on_written,
-                                 .reconfigured = on_reconfigured,
-                                 .data = journal}};
-    site_watch(site, &journal->watcher);
+    struct activity_log *log = xcalloc(1, sizeof(*log));
+    *log = (struct activity_log){site,
+                                 store,
+                                 {.state = on_state,
+                                  .operation = on_operation,
+                                  .written = on_written,
+                                  .reconfigured = on_reconfigured,
+                                  .data = log}};
+    site_watch(site, &log->watcher);
     for (size_t i = 0; i < site->config->projector_count; i++)
-        subject_of(journal, site->projectors[i]);
-    recall_causes(journal);
-    return journal;
+        subject_of(log, site->projectors[i]);
+    recall_causes(log);
+    return log;
 }
 
-void journal_destroy(struct journal *journal)
+void activity_log_destroy(struct activity_log *log)
 {
-    if (!journal)
+    if (!log)
         return;
-    site_unwatch(&journal->watcher);
-    forget_subjects(journal, true);
-    index_finish(&journal->subjects);
-    free(journal);
+    site_unwatch(&log->watcher);
+    forget_subjects(log, true);
+    index_finish(&log->subjects);
+    free(log);
 }

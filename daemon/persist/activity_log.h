@@ -4,8 +4,8 @@
 #include "control/site.h"
 #include "store/store.h"
 
-struct journal;
+struct activity_log;
 
-struct journal *journal_create(struct site *site, struct store *store);
+struct activity_log *activity_log_create(struct site *site, struct store *store);
 /* Takes NULL. */
-void journal_destroy(struct journal *journal);
+void activity_log_destroy(struct activity_log *log);

@@ -15,11 +15,11 @@ static const char *text_at(const json_t *object, const char *key)
     return text ? text : "";
 }
 
-json_t *operation_remember(const struct operation *operation)
+json_t *operation_serialize(const struct operation *operation)
 {
     json_t *members = operation->members ? json_array() : NULL;
     bool ended = !operation_is_open(operation);
-    const struct error error = rare_error_get(ended ? operation->error : operation->rest.error);
+    const struct error error = rare_error_get(ended ? operation->error : operation->resume.error);
     char sender[128];
     text_copy(sender, sizeof(sender), operation->sender);
     text_sanitize(sender); /* it may have been cut within a character */
@@ -29,16 +29,16 @@ json_t *operation_remember(const struct operation *operation)
         "{ss ss ss sO sI so* sO* sb sb so}", "kind", subject_kind_names[operation->kind], "subject",
         operation->subject, "sender", sender, "values", operation->values, "created",
         (json_int_t)operation->created_wall, "members", members, "left",
-        ended ? NULL : operation->rest.values, "ended", ended, "verified",
-        ended ? operation->verified : operation->rest.verified, "error", error_to_json(&error));
+        ended ? NULL : operation->resume.values, "ended", ended, "verified",
+        ended ? operation->verified : operation->resume.verified, "error", error_to_json(&error));
 }
 
 static struct operation *recreate(struct site *site, uint64_t id, const json_t *record)
 {
     json_t *values = json_object_get(record, "values");
-    struct operation *operation =
-        operation_recreate(&site->ledger, id, text_at(record, "subject"), text_at(record, "sender"),
-                           json_is_object(values) ? json_incref(values) : json_object());
+    struct operation *operation = operation_recreate(
+        &site->operations, id, text_at(record, "subject"), text_at(record, "sender"),
+        json_is_object(values) ? json_incref(values) : json_object());
     operation->created_wall =
         earlier(later(json_integer_value(json_object_get(record, "created")), 0), NEVER / 4);
     return operation;
@@ -65,8 +65,8 @@ static bool parse_values(struct changes *changes, const struct model *model, con
     return true;
 }
 
-static bool go_on(struct site *site, struct operation *operation, const json_t *record, usec away,
-                  struct error *error)
+static bool resume_job(struct site *site, struct operation *operation, const json_t *record,
+                       usec away, struct error *error)
 {
     struct projector *projector = site_find_projector(site, operation->subject, NULL);
     const json_t *left = json_object_get(record, "left");
@@ -86,12 +86,12 @@ static bool go_on(struct site *site, struct operation *operation, const json_t *
                              ? "the daemon restarted, and cannot tell how long it was away"
                              : "the daemon restarted, and was away too long");
     }
-    struct job *job = driver_add(&projector->driver, &changes, operation);
+    struct job *job = executor_add(&projector->executor, &changes, operation);
     changes_finish(&changes);
     job->deadline = job->asked_at + time_left(operation, away);
     rare_error_set(&job->error, &before);
     job->unverified = !json_is_true(json_object_get(record, "verified"));
-    job_update_rest(job);
+    job_update_resume_state(job);
     return true;
 }
 
@@ -101,7 +101,7 @@ static struct operation *resume_one(struct site *site, uint64_t id, const json_t
     struct error error = error_from_json(json_object_get(record, "error"));
     if (json_is_true(json_object_get(record, "ended")))
         operation_restore_end(operation, &error, json_is_true(json_object_get(record, "verified")));
-    else if (!go_on(site, operation, record, away, &error))
+    else if (!resume_job(site, operation, record, away, &error))
         operation_fail(operation, &error);
     return operation;
 }
@@ -149,13 +149,13 @@ static uint64_t parse_id(const char *text)
 }
 
 /* In the order in which they came, so that the newest value is again the wanted one. */
-void site_resume(struct site *site, const json_t *remembered, usec away)
+void operations_resume(struct site *site, const json_t *records, usec away)
 {
-    struct entry *entries = xcalloc(json_object_size(remembered), sizeof(*entries)), *end = entries;
+    struct entry *entries = xcalloc(json_object_size(records), sizeof(*entries)), *end = entries;
     struct index resumed = {0};
     const char *id;
     json_t *record;
-    json_object_foreach((json_t *)remembered, id, record) {
+    json_object_foreach((json_t *)records, id, record) {
         if (parse_id(id) && json_is_object(record))
             *end++ = (struct entry){parse_id(id), record};
     }
@@ -173,7 +173,7 @@ void site_resume(struct site *site, const json_t *remembered, usec away)
     for (const struct entry *entry = entries; entry < end; entry++)
         operation_unref(entry->operation);
     for (size_t i = 0; end > entries && i < site->config->projector_count; i++)
-        driver_run(&site->projectors[i]->driver);
+        executor_run(&site->projectors[i]->executor);
     index_finish(&resumed);
     free(entries);
 }
@@ -183,17 +183,19 @@ void site_resume(struct site *site, const json_t *remembered, usec away)
 /* A reservation beyond this is damage: the ids after it would soon not fit a double. */
 #define RESERVED_MAX INT64_C(9000000000000000)
 
-struct keeper {
+struct restart_state {
     struct site *site;
     struct store *store;
     struct site_watcher watcher;
-    struct fifo spent;  /* the ids of members whose group has ended, and whose records are to go */
+    struct fifo
+        ended_members;  /* the ids of members whose group has ended, and whose records are to go */
     struct timer timer; /* for the next batch of them */
 };
 
-static void keep(const struct keeper *keeper, const char *kind, const char *key, json_t *value)
+static void save(const struct restart_state *restart, const char *kind, const char *key,
+                 json_t *value)
 {
-    store_keep(keeper->store, kind, key, value);
+    store_keep(restart->store, kind, key, value);
     json_decref(value);
 }
 
@@ -203,145 +205,146 @@ static json_t *place_of(const struct projector *projector)
     return json_pack("[si]", projector->config->port->id, projector->config->address);
 }
 
-static void keep_projector(const struct keeper *keeper, const struct projector *projector)
+static void save_projector(const struct restart_state *restart, const struct projector *projector)
 {
-    json_t *remembered = state_remember(&projector->state);
-    json_object_set_new(remembered, "place", place_of(projector));
-    keep(keeper, "projector", projector->config->id, remembered);
+    json_t *record = state_serialize(&projector->state);
+    json_object_set_new(record, "place", place_of(projector));
+    save(restart, "projector", projector->config->id, record);
 }
 
 static void on_state(void *data, struct projector *projector)
 {
-    keep_projector(data, projector);
+    save_projector(data, projector);
 }
 
 /* Most assumed values are not part of the state that is announced. */
 static void on_written(void *data, const struct projector *projector,
                        const struct exchange *exchange, bool taken)
 {
-    keep_projector(data, projector);
+    save_projector(data, projector);
 }
 
 static void on_rest(void *data, const struct operation *operation)
 {
-    keep(data, "operation", operation->id, operation_remember(operation));
+    save(data, "operation", operation->id, operation_serialize(operation));
 }
 
 /* One that a crash leaves behind does no harm: it has ended, and no group names it. */
-static void forget_spent(void *data)
+static void forget_ended_members(void *data)
 {
-    struct keeper *keeper = data;
-    for (int i = 0; i < BATCH_SIZE && !fifo_is_empty(&keeper->spent); i++) {
-        const unsigned char *id = fifo_front(&keeper->spent);
-        keep(keeper, "operation", (const char *)id, NULL);
-        fifo_drop_before(&keeper->spent, id + strlen((const char *)id) + 1);
+    struct restart_state *restart = data;
+    for (int i = 0; i < BATCH_SIZE && !fifo_is_empty(&restart->ended_members); i++) {
+        const unsigned char *id = fifo_front(&restart->ended_members);
+        save(restart, "operation", (const char *)id, NULL);
+        fifo_drop_before(&restart->ended_members, id + strlen((const char *)id) + 1);
     }
-    if (!fifo_is_empty(&keeper->spent))
-        timer_set_after(&keeper->timer, BATCH_PAUSE);
+    if (!fifo_is_empty(&restart->ended_members))
+        timer_set_after(&restart->timer, BATCH_PAUSE);
 }
 
 /* A member's end is kept until its group's, which may come after a restart. */
 static void on_operation(void *data, const struct operation *operation)
 {
-    struct keeper *keeper = data;
+    struct restart_state *restart = data;
     bool open = operation_is_open(operation);
-    keep(keeper, "operation", operation->id,
-         open || operation->parent ? operation_remember(operation) : NULL);
+    save(restart, "operation", operation->id,
+         open || operation->parent ? operation_serialize(operation) : NULL);
     if (open)
         return;
     for (size_t i = 0; i < operation->member_count; i++)
-        fifo_add(&keeper->spent, operation->members[i]->id, strlen(operation->members[i]->id) + 1);
+        fifo_add(&restart->ended_members, operation->members[i]->id,
+                 strlen(operation->members[i]->id) + 1);
     if (operation->members)
-        forget_spent(keeper);
+        forget_ended_members(restart);
     char *made = operation->text ? NULL : operation_to_text(operation, NULL);
-    store_keep_outcome(keeper->store, operation->id, made ? made : operation->text);
+    store_keep_outcome(restart->store, operation->id, made ? made : operation->text);
     free(made);
 }
 
 static void forget_removed_projectors(void *data)
 {
-    const struct keeper *keeper = data;
-    json_t *kept = store_kept(keeper->store, "projector"), *unused;
+    const struct restart_state *restart = data;
+    json_t *kept = store_kept(restart->store, "projector"), *unused;
     const char *id;
     json_object_foreach(kept, id, unused) {
-        if (!site_find_projector(keeper->site, id, NULL))
-            keep(keeper, "projector", id, NULL);
+        if (!site_find_projector(restart->site, id, NULL))
+            save(restart, "projector", id, NULL);
     }
     json_decref(kept);
 }
 
-static void recall_projectors(struct keeper *keeper)
+static void load_projectors(struct restart_state *restart)
 {
-    const struct site *site = keeper->site;
-    json_t *kept = store_kept(keeper->store, "projector");
+    const struct site *site = restart->site;
+    json_t *kept = store_kept(restart->store, "projector");
     for (size_t i = 0; i < site->config->projector_count; i++) {
         struct projector *projector = site->projectors[i];
-        const json_t *remembered = json_object_get(kept, projector->config->id);
-        if (!remembered)
+        const json_t *record = json_object_get(kept, projector->config->id);
+        if (!record)
             continue;
         json_t *place = place_of(projector);
-        if (json_equal(place, json_object_get(remembered, "place")))
-            state_recall(&projector->state, remembered, store_time_away(keeper->store),
-                         clock_now(site->clock));
+        if (json_equal(place, json_object_get(record, "place")))
+            state_deserialize(&projector->state, record, store_time_away(restart->store),
+                              clock_now(site->clock));
         json_decref(place);
-        keep_projector(keeper, projector); /* or the next run would take what is stale for fresh */
+        save_projector(restart, projector); /* or the next run would take what is stale for fresh */
         projector_announce(projector);
     }
     json_decref(kept);
-    forget_removed_projectors(keeper);
+    forget_removed_projectors(restart);
 }
 
 /* Ids count on from the time of day, which may have gone backwards. Runs whose disk takes no
  * writes all find the same reservation, so the time also decides how far beyond it they begin. */
-static void reserve_ids(const struct keeper *keeper)
+static void reserve_ids(const struct restart_state *restart)
 {
-    struct ledger *ledger = &keeper->site->ledger;
-    json_t *kept = store_kept(keeper->store, "ids");
+    struct operation_table *table = &restart->site->operations;
+    json_t *kept = store_kept(restart->store, "ids");
     json_int_t reserved = json_integer_value(json_object_get(kept, "reserved"));
-    if (reserved > (json_int_t)ledger->last_id && reserved < RESERVED_MAX)
-        ledger->last_id = (uint64_t)reserved + ledger->last_id % IDS_PER_RUN;
-    keep(keeper, "ids", "reserved", json_integer((json_int_t)ledger->last_id + IDS_PER_RUN));
+    if (reserved > (json_int_t)table->last_id && reserved < RESERVED_MAX)
+        table->last_id = (uint64_t)reserved + table->last_id % IDS_PER_RUN;
+    save(restart, "ids", "reserved", json_integer((json_int_t)table->last_id + IDS_PER_RUN));
     json_decref(kept);
 }
 
-struct keeper *keeper_create(struct site *site, struct store *store)
+struct restart_state *restart_state_create(struct site *site, struct store *store)
 {
-    struct keeper *keeper = xcalloc(1, sizeof(*keeper));
-    *keeper = (struct keeper){site,
-                              store,
-                              {.state = on_state,
-                               .operation = on_operation,
-                               .rest = on_rest,
-                               .written = on_written,
-                               .reconfigured = forget_removed_projectors,
-                               .data = keeper}};
+    struct restart_state *restart = xcalloc(1, sizeof(*restart));
+    *restart = (struct restart_state){site,
+                                      store,
+                                      {.state = on_state,
+                                       .operation = on_operation,
+                                       .rest = on_rest,
+                                       .written = on_written,
+                                       .reconfigured = forget_removed_projectors,
+                                       .data = restart}};
     /* Without a disk, none of this would outlast the ledger. */
     if (!store_has_disk(store))
-        keeper->watcher = (struct site_watcher){0};
-    timer_init(&keeper->timer, site->clock, forget_spent, keeper);
-    site_watch(site, &keeper->watcher);
-    reserve_ids(keeper);
-    recall_projectors(keeper);
-    return keeper;
+        restart->watcher = (struct site_watcher){0};
+    timer_init(&restart->timer, site->clock, forget_ended_members, restart);
+    site_watch(site, &restart->watcher);
+    reserve_ids(restart);
+    load_projectors(restart);
+    return restart;
 }
 
 /* What goes on is kept anew, so nothing stays that could not be taken up. */
-void keeper_resume(struct keeper *keeper)
+void restart_state_resume(struct restart_state *restart)
 {
-    json_t *kept = store_kept(keeper->store, "operation"), *unused;
+    json_t *kept = store_kept(restart->store, "operation"), *unused;
     const char *id;
     json_object_foreach(kept, id, unused)
-        keep(keeper, "operation", id, NULL);
-    site_resume(keeper->site, kept, store_time_away(keeper->store));
+        save(restart, "operation", id, NULL);
+    operations_resume(restart->site, kept, store_time_away(restart->store));
     json_decref(kept);
 }
 
-void keeper_destroy(struct keeper *keeper)
+void restart_state_destroy(struct restart_state *restart)
 {
-    if (!keeper)
+    if (!restart)
         return;
-    site_unwatch(&keeper->watcher);
-    timer_finish(&keeper->timer);
-    fifo_finish(&keeper->spent);
-    free(keeper);
+    site_unwatch(&restart->watcher);
+    timer_finish(&restart->timer);
+    fifo_finish(&restart->ended_members);
+    free(restart);
 }

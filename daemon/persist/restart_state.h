@@ -5,21 +5,21 @@
 #include "control/site.h"
 #include "store/store.h"
 
-struct keeper;
+struct restart_state;
 
 /* Call before the loop runs. The site and the store must outlive it. */
-struct keeper *keeper_create(struct site *site, struct store *store);
+struct restart_state *restart_state_create(struct site *site, struct store *store);
 /* Takes up the last run's operations. Call once all who want to hear of them are watching. */
-void keeper_resume(struct keeper *keeper);
+void restart_state_resume(struct restart_state *restart);
 /* NULL is ignored. */
-void keeper_destroy(struct keeper *keeper);
+void restart_state_destroy(struct restart_state *restart);
 
 /* Operations that outlive the daemon: what is kept of one, and how it goes on after a restart. */
 
 /* It holds no PIN. The caller owns it. */
-json_t *operation_remember(const struct operation *operation);
+json_t *operation_serialize(const struct operation *operation);
 
 /* Takes up the operations of an earlier run, by id. Each goes on with the values that it had yet to
  * set, or fails if that cannot be. The watchers hear of each, or of its rest, and of a member that
  * had ended through its group. `away` is how long the daemon was gone, or NEVER. */
-void site_resume(struct site *site, const json_t *remembered, usec away);
+void operations_resume(struct site *site, const json_t *records, usec away);

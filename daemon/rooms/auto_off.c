@@ -15,7 +15,7 @@ static void switch_off(struct projector *projector)
 {
     json_t *settings = json_pack("{ss}", "power", "off");
     struct error error;
-    idleness_note_try(&projector->idleness, projector_now(projector));
+    idle_note_switch_off(&projector->idle, projector_now(projector));
     if (!projector_write(projector, &(struct write){settings, "auto_off", ROLE_ADMIN}, &error))
         log_warning("auto_off cannot switch %s off: %s", projector->config->id, error.message);
     projector_announce(projector);
@@ -28,18 +28,18 @@ static void on_timer(void *data)
     const struct site *site = auto_off->site;
     for (size_t i = 0; !site->stopping && i < site->config->projector_count; i++) {
         struct projector *projector = site->projectors[i];
-        if (projector->idleness.due <= clock_now(site->clock))
+        if (projector->idle.due <= clock_now(site->clock))
             projector_announce(projector); /* it may have been put off with its group */
-        if (projector->idleness.due <= clock_now(site->clock))
+        if (projector->idle.due <= clock_now(site->clock))
             switch_off(projector);
-        timer_advance(&auto_off->timer, projector->idleness.due);
+        timer_advance(&auto_off->timer, projector->idle.due);
     }
 }
 
 static void on_state(void *data, struct projector *projector)
 {
     struct auto_off *auto_off = data;
-    timer_advance(&auto_off->timer, projector->idleness.due);
+    timer_advance(&auto_off->timer, projector->idle.due);
 }
 
 struct auto_off *auto_off_create(struct site *site)
@@ -62,9 +62,9 @@ void auto_off_destroy(struct auto_off *auto_off)
 
 void auto_off_postpone(struct projector *projector, const char *sender)
 {
-    if (projector->idleness.due != NEVER)
+    if (projector->idle.due != NEVER)
         log_info("%s has put off the auto_off of %s", sender, projector->config->id);
-    idleness_restart(&projector->idleness, projector_now(projector));
+    idle_restart(&projector->idle, projector_now(projector));
     projector_announce(projector);
 }
 
@@ -74,8 +74,8 @@ void auto_off_postpone_group(struct site *site, const struct group_config *group
     bool applies = false;
     for (size_t i = 0; i < group->members.count; i++) {
         struct projector *projector = site_member(site, group, i);
-        applies |= projector->idleness.due != NEVER;
-        idleness_restart(&projector->idleness, projector_now(projector));
+        applies |= projector->idle.due != NEVER;
+        idle_restart(&projector->idle, projector_now(projector));
     }
     if (applies)
         log_info("%s has put off the auto_off of %s", sender, group->id);

@@ -8,7 +8,7 @@
 struct backup {
     struct projector *projector;
     const struct control *control; /* that is being read */
-    struct fetch *fetch;
+    struct client_read *read;
     usec started_at;
     size_t done, total;
     json_t *settings, *skipped;
@@ -28,8 +28,8 @@ bool settings_check_reachable(const struct projector *projector, struct error *e
                      power_names[state->power]);
 }
 
-bool settings_are_out_of_reach(const struct projector *projector, const struct error *failure,
-                               struct error *error)
+bool settings_are_unreachable(const struct projector *projector, const struct error *failure,
+                              struct error *error)
 {
     *error = *failure;
     return failure->code == ERROR_PORT_DOWN || failure->code == ERROR_BUSY ||
@@ -38,8 +38,8 @@ bool settings_are_out_of_reach(const struct projector *projector, const struct e
 
 void backup_cancel(struct backup *backup)
 {
-    if (backup->fetch)
-        fetch_cancel(backup->fetch);
+    if (backup->read)
+        client_read_cancel(backup->read);
     json_decref(backup->settings);
     json_decref(backup->skipped);
     free(backup);
@@ -84,16 +84,16 @@ static const struct control *next_control(const struct model *model, const struc
     return NULL;
 }
 
-static void on_fetched(void *data, const json_t *value, const struct error *failure)
+static void on_read(void *data, const json_t *value, const struct error *failure)
 {
     struct backup *backup = data;
     struct projector *projector = backup->projector;
     const struct model *model = projector->model;
     bool is_first = backup->control == model->power;
     struct error error;
-    backup->fetch = NULL;
+    backup->read = NULL;
     if (value ? !settings_check_reachable(projector, &error)
-              : settings_are_out_of_reach(projector, failure, &error)) {
+              : settings_are_unreachable(projector, failure, &error)) {
         finish(backup, &error);
         return;
     }
@@ -104,9 +104,9 @@ static void on_fetched(void *data, const json_t *value, const struct error *fail
     /* Several settings may come in one reply. */
     usec max_age = projector_now(projector) - backup->started_at;
     if (backup->control)
-        backup->fetch = fetch_start(projector, backup->control, max_age, backup->sender, on_fetched,
-                                    backup, &error);
-    if (!backup->fetch)
+        backup->read = client_read_start(projector, backup->control, max_age, backup->sender,
+                                         on_read, backup, &error);
+    if (!backup->read)
         finish(backup, backup->control ? &error : NULL);
 }
 
@@ -129,8 +129,9 @@ struct backup *backup_start(struct projector *projector, const char *sender,
         error_set(error, ERROR_UNSUPPORTED, "%s has no settings that can be read and written back",
                   model->id);
     else
-        backup->fetch = fetch_start(projector, model->power, 0, sender, on_fetched, backup, error);
-    if (backup->fetch)
+        backup->read =
+            client_read_start(projector, model->power, 0, sender, on_read, backup, error);
+    if (backup->read)
         return backup;
     backup_cancel(backup);
     return NULL;

@@ -22,5 +22,5 @@ void backup_cancel(struct backup *backup);
 bool settings_check_reachable(const struct projector *projector, struct error *error);
 /* Whether a read or write that failed so leaves no hope for the other settings. Then `error` says
  * why. */
-bool settings_are_out_of_reach(const struct projector *projector, const struct error *failure,
-                               struct error *error);
+bool settings_are_unreachable(const struct projector *projector, const struct error *failure,
+                              struct error *error);

@@ -13,19 +13,19 @@
 
 /* A backup as a client hands it in, checked against a model. */
 
-struct saved_setting {
+struct backup_setting {
     const struct control *control;
     json_t *value;
-    struct error bar; /* why it is not to be written, or ERROR_NONE */
+    struct error skip_reason; /* why it is not to be written, or ERROR_NONE */
 };
 
-struct saved {
-    struct saved_setting *at; /* in the model's order */
+struct parsed_backup {
+    struct backup_setting *at; /* in the model's order */
     size_t count;
     json_t *shown; /* by name, with any PIN masked */
 };
 
-static bool check_frame(const struct model *model, const json_t *body, struct error *error)
+static bool check_outline(const struct model *model, const json_t *body, struct error *error)
 {
     static const char *const keys[] = {"model", "settings", "skipped", NULL};
     const char *id = json_string_value(json_object_get(body, "model")), *key;
@@ -45,32 +45,32 @@ static bool check_frame(const struct model *model, const json_t *body, struct er
                      model->id);
 }
 
-static bool take_setting(struct saved *saved, const struct changes *changes, enum role role,
-                         struct error *error)
+static bool take_setting(struct parsed_backup *backup, const struct changes *changes,
+                         enum role role, struct error *error)
 {
     const struct control *control = changes->at[0].control;
     if (changes->at[0].kind != CHANGE_VALUE)
         return error_set(error, ERROR_INVALID_VALUE, "%s is not given a value to keep",
                          control->name);
-    if (json_object_get(saved->shown, control->name))
+    if (json_object_get(backup->shown, control->name))
         return error_set(error, ERROR_BAD_REQUEST, "%s is given twice", control->name);
-    struct saved_setting *setting = &saved->at[saved->count++];
-    *setting = (struct saved_setting){control, json_incref(changes->at[0].value)};
+    struct backup_setting *setting = &backup->at[backup->count++];
+    *setting = (struct backup_setting){control, json_incref(changes->at[0].value)};
     if (!control->backup)
-        error_set(&setting->bar, ERROR_UNSUPPORTED, "%s is never restored", control->name);
+        error_set(&setting->skip_reason, ERROR_UNSUPPORTED, "%s is never restored", control->name);
     else
-        role_check_write(role, control, &setting->bar);
-    json_object_update_new(saved->shown, changes_to_json(changes));
+        role_check_write(role, control, &setting->skip_reason);
+    json_object_update_new(backup->shown, changes_to_json(changes));
     return true;
 }
 
-static bool parse_one(struct saved *saved, const struct model *model, const char *name,
+static bool parse_one(struct parsed_backup *backup, const struct model *model, const char *name,
                       json_t *value, enum role role, struct error *error)
 {
     json_t *alone = json_pack("{sO}", name, value);
     struct changes changes;
     bool valid = changes_parse(&changes, model, alone, true, error) &&
-                 take_setting(saved, &changes, role, error);
+                 take_setting(backup, &changes, role, error);
     changes_finish(&changes);
     json_decref(alone);
     if (!valid && error->code == ERROR_UNSUPPORTED)
@@ -80,43 +80,44 @@ static bool parse_one(struct saved *saved, const struct model *model, const char
 
 static int compare_settings(const void *first, const void *second)
 {
-    const struct saved_setting *a = first, *b = second;
+    const struct backup_setting *a = first, *b = second;
     return (a->control > b->control) - (a->control < b->control);
 }
 
-static void saved_finish(struct saved *saved)
+static void parsed_backup_finish(struct parsed_backup *backup)
 {
-    for (size_t i = 0; i < saved->count; i++)
-        json_decref(saved->at[i].value);
-    free(saved->at);
-    json_decref(saved->shown);
+    for (size_t i = 0; i < backup->count; i++)
+        json_decref(backup->at[i].value);
+    free(backup->at);
+    json_decref(backup->shown);
 }
 
 /* Nothing comes out unless all of it is valid for this model. */
-static bool saved_parse(struct saved *saved, const struct model *model, const json_t *body,
-                        enum role role, struct error *error)
+static bool parse_backup(struct parsed_backup *backup, const struct model *model,
+                         const json_t *body, enum role role, struct error *error)
 {
     json_t *settings = json_object_get(body, "settings"), *value;
     const char *name;
-    if (!check_frame(model, body, error))
+    if (!check_outline(model, body, error))
         return false;
-    *saved = (struct saved){xcalloc(model->control_count, sizeof(*saved->at)), 0, json_object()};
+    *backup = (struct parsed_backup){xcalloc(model->control_count, sizeof(*backup->at)), 0,
+                                     json_object()};
     json_object_foreach(settings, name, value) {
-        if (!parse_one(saved, model, name, value, role, error)) {
-            saved_finish(saved);
+        if (!parse_one(backup, model, name, value, role, error)) {
+            parsed_backup_finish(backup);
             return false;
         }
     }
-    qsort(saved->at, saved->count, sizeof(*saved->at), compare_settings);
+    qsort(backup->at, backup->count, sizeof(*backup->at), compare_settings);
     return true;
 }
 
 /* The value that is to be written to this control, or NULL. */
-static json_t *saved_value(const struct saved *saved, const struct control *control)
+static json_t *backup_value(const struct parsed_backup *backup, const struct control *control)
 {
-    for (size_t i = 0; i < saved->count; i++) {
-        if (saved->at[i].control == control && saved->at[i].bar.code == ERROR_NONE)
-            return saved->at[i].value;
+    for (size_t i = 0; i < backup->count; i++) {
+        if (backup->at[i].control == control && backup->at[i].skip_reason.code == ERROR_NONE)
+            return backup->at[i].value;
     }
     return NULL;
 }
@@ -125,16 +126,16 @@ static json_t *saved_value(const struct saved *saved, const struct control *cont
  * requires, or the mute that it is ignored under. Each is owed back. */
 
 enum {
-    NEEDS_MAX = 8
+    PREREQUISITES_MAX = 8
 };
 
-struct need {
+struct prerequisite {
     const struct control *control;
     const json_t *allowed; /* a list of values; NULL for the mute, which must be off */
 };
 
-struct needs {
-    struct need at[NEEDS_MAX]; /* in the order in which to meet them */
+struct prerequisites {
+    struct prerequisite at[PREREQUISITES_MAX]; /* in the order in which to meet them */
     size_t count;
 };
 
@@ -142,61 +143,63 @@ enum {
     DEPTH_MAX = 3 /* a model may state a circle of requirements */
 };
 
-static void add(struct needs *needs, struct need need)
+static void add_prerequisite(struct prerequisites *prerequisites, struct prerequisite prerequisite)
 {
-    if (needs->count < NEEDS_MAX)
-        needs->at[needs->count++] = need;
+    if (prerequisites->count < PREREQUISITES_MAX)
+        prerequisites->at[prerequisites->count++] = prerequisite;
 }
 
-static void collect(struct needs *needs, const struct model *model, const struct control *control,
-                    int depth)
+static void collect_prerequisites(struct prerequisites *prerequisites, const struct model *model,
+                                  const struct control *control, int depth)
 {
     const struct control *mute = model->video_mute;
     const char *name;
     json_t *allowed;
     if (control->ignored_while_muted && mute && mute->get && mute->writable)
-        add(needs, (struct need){mute, NULL});
+        add_prerequisite(prerequisites, (struct prerequisite){mute, NULL});
     json_object_foreach(control->prerequisites, name, allowed) {
         const struct control *other = model_find_control(model, name, NULL);
         if (!other->backup || other->admin || json_array_size(allowed) == 0)
             continue;
         if (depth < DEPTH_MAX)
-            collect(needs, model, other, depth + 1);
-        add(needs, (struct need){other, allowed});
+            collect_prerequisites(prerequisites, model, other, depth + 1);
+        add_prerequisite(prerequisites, (struct prerequisite){other, allowed});
     }
 }
 
 /* Those that a restore may meet. It never changes the input, and cannot supply a signal. */
-static struct needs needs_of(const struct model *model, const struct control *control)
+static struct prerequisites prerequisites_of(const struct model *model,
+                                             const struct control *control)
 {
-    struct needs needs = {0};
-    collect(&needs, model, control, 1);
-    return needs;
+    struct prerequisites prerequisites = {0};
+    collect_prerequisites(&prerequisites, model, control, 1);
+    return prerequisites;
 }
 
-static bool need_is_met(const struct need *need, const json_t *value)
+static bool prerequisite_is_met(const struct prerequisite *prerequisite, const json_t *value)
 {
-    for (size_t i = 0; i < json_array_size(need->allowed); i++) {
-        if (json_equal(json_array_get(need->allowed, i), value))
+    for (size_t i = 0; i < json_array_size(prerequisite->allowed); i++) {
+        if (json_equal(json_array_get(prerequisite->allowed, i), value))
             return true;
     }
-    return !need->allowed && json_is_false(value);
+    return !prerequisite->allowed && json_is_false(value);
 }
 
 /* A value that meets it: `preferred`, which may be NULL, if that does. It is lent. */
-static json_t *need_value(const struct need *need, json_t *preferred)
+static json_t *prerequisite_value(const struct prerequisite *prerequisite, json_t *preferred)
 {
-    if (need_is_met(need, preferred))
+    if (prerequisite_is_met(prerequisite, preferred))
         return preferred;
-    return need->allowed ? json_array_get(need->allowed, 0) : json_false();
+    return prerequisite->allowed ? json_array_get(prerequisite->allowed, 0) : json_false();
 }
 
 /* `owed` has the values to put back by name, oldest first. Gives the newest, or NULL. */
-static const struct control *loans_newest(const struct model *model, json_t *owed)
+static const struct control *newest_temporary_change(const struct model *model,
+                                                     json_t *temporary_changes)
 {
     const char *name, *newest = NULL;
     json_t *unused;
-    json_object_foreach(owed, name, unused)
+    json_object_foreach(temporary_changes, name, unused)
         newest = name;
     return newest ? model_find_control(model, newest, NULL) : NULL;
 }
@@ -214,17 +217,17 @@ struct stepper {
     stepper_done *done;
     void *data;
 
-    struct ledger ledger;
-    struct fetch *fetch;
+    struct operation_table table;
+    struct client_read *read;
     struct waiter waiter;
     struct timer timer; /* reports a step that could not start */
     struct error refusal;
 };
 
-static void on_fetched(void *data, const json_t *value, const struct error *error)
+static void on_read(void *data, const json_t *value, const struct error *error)
 {
     struct stepper *stepper = data;
-    stepper->fetch = NULL;
+    stepper->read = NULL;
     stepper->done(stepper->data, value, value ? NULL : error);
 }
 
@@ -246,9 +249,9 @@ static void on_refused(void *data)
 /* No other step may be under way. */
 static void stepper_read(struct stepper *stepper, const struct control *control, usec max_age)
 {
-    stepper->fetch = fetch_start(stepper->projector, control, max_age, stepper->sender, on_fetched,
-                                 stepper, &stepper->refusal);
-    if (!stepper->fetch)
+    stepper->read = client_read_start(stepper->projector, control, max_age, stepper->sender,
+                                      on_read, stepper, &stepper->refusal);
+    if (!stepper->read)
         timer_set_after(&stepper->timer, 0);
 }
 
@@ -258,12 +261,12 @@ static void stepper_write(struct stepper *stepper, const struct control *control
     json_t *settings = json_pack("{sO}", control->name, value);
     struct changes changes;
     if (changes_parse(&changes, projector->model, settings, true, &stepper->refusal)) {
-        struct operation *operation = operation_create(&stepper->ledger, projector->config->id,
+        struct operation *operation = operation_create(&stepper->table, projector->config->id,
                                                        stepper->sender, json_object());
-        driver_add(&projector->driver, &changes, operation);
+        executor_add(&projector->executor, &changes, operation);
         changes_finish(&changes);
         waiter_start(&stepper->waiter, operation, NEVER, on_written, stepper);
-        driver_run(&projector->driver);
+        executor_run(&projector->executor);
     } else {
         timer_set_after(&stepper->timer, 0);
     }
@@ -273,9 +276,9 @@ static void stepper_write(struct stepper *stepper, const struct control *control
 /* Ends the step that is under way, if any, with no call back. */
 static void stepper_cancel(struct stepper *stepper)
 {
-    if (stepper->fetch)
-        fetch_cancel(stepper->fetch);
-    stepper->fetch = NULL;
+    if (stepper->read)
+        client_read_cancel(stepper->read);
+    stepper->read = NULL;
     if (stepper->waiter.operation)
         operation_cancel(stepper->waiter.operation);
     waiter_finish(&stepper->waiter);
@@ -290,16 +293,16 @@ static void ignore(void *data, const struct operation *operation)
 static void stepper_init(struct stepper *stepper, struct projector *projector, const char *sender,
                          stepper_done *done, void *data)
 {
-    static const struct ledger_handler unheard = {ignore, ignore};
+    static const struct operation_table_handler unheard = {ignore, ignore};
     *stepper = (struct stepper){projector, sender, done, data};
-    ledger_init(&stepper->ledger, projector->port->clock, &unheard, NULL);
+    operation_table_init(&stepper->table, projector->port->clock, &unheard, NULL);
     timer_init(&stepper->timer, projector->port->clock, on_refused, stepper);
 }
 
 static void stepper_finish(struct stepper *stepper)
 {
     stepper_cancel(stepper);
-    ledger_finish(&stepper->ledger);
+    operation_table_finish(&stepper->table);
     timer_finish(&stepper->timer);
 }
 
@@ -307,8 +310,8 @@ enum {
     WRITING_PASSES = 2 /* one more only looks */
 };
 
-#define NEWS_INTERVAL MILLISECONDS(500)
-#define NEED_MAX_AGE SECONDS(2)
+#define PROGRESS_INTERVAL MILLISECONDS(500)
+#define PREREQUISITE_MAX_AGE SECONDS(2)
 /* For a projector that is out of reach when something is to be put back. */
 #define PUT_BACK_PATIENCE SECONDS(60)
 #define PUT_BACK_PAUSE SECONDS(2)
@@ -317,30 +320,30 @@ enum {
 enum stage {
     STAGE_READ_POWER,
     STAGE_READ_SETTING,
-    STAGE_READ_NEED,
-    STAGE_WRITE_NEED,
+    STAGE_READ_PREREQUISITE,
+    STAGE_WRITE_PREREQUISITE,
     STAGE_WRITE_SETTING,
     STAGE_PUT_BACK,
 };
 
 struct restore {
-    struct dependent dependent;
+    struct close_hook close_hook;
     struct restore_hook hook;
     struct projector *projector;
     struct operation *operation;
-    struct saved saved;
+    struct parsed_backup backup;
     struct stepper stepper;
     struct timer pause;
 
     enum stage stage;
     int pass; /* from 0 */
-    usec pass_began_at, told_at, put_back_by;
-    size_t position, written; /* in this pass */
-    struct needs needs;       /* of the setting at that position, */
-    size_t needs_met;         /* and how many of them are behind */
+    usec pass_began_at, announced_at, put_back_by;
+    size_t position, written;           /* in this pass */
+    struct prerequisites prerequisites; /* of the setting at that position, */
+    size_t prerequisites_met;           /* and how many of them are behind */
 
-    json_t *owed, *changed, *not_set; /* each by name */
-    struct error error;               /* that ends it early */
+    json_t *temporary_changes, *changed, *not_set; /* each by name */
+    struct error error;                            /* that ends it early */
 };
 
 static usec now_of(const struct restore *restore)
@@ -348,9 +351,9 @@ static usec now_of(const struct restore *restore)
     return projector_now(restore->projector);
 }
 
-static struct saved_setting *setting_of(const struct restore *restore)
+static struct backup_setting *setting_of(const struct restore *restore)
 {
-    return &restore->saved.at[restore->position];
+    return &restore->backup.at[restore->position];
 }
 
 static json_t *keys_of(json_t *object)
@@ -365,7 +368,7 @@ static json_t *keys_of(json_t *object)
 /* A second pass is counted from the start, as nearly every restore has one. */
 static void update_details(struct restore *restore, bool complete)
 {
-    size_t count = restore->saved.count, total = count * (size_t)later(restore->pass + 1, 2);
+    size_t count = restore->backup.count, total = count * (size_t)later(restore->pass + 1, 2);
     size_t done = complete ? total : count * (size_t)restore->pass + restore->position;
     json_decref(restore->operation->details);
     restore->operation->details = json_pack(
@@ -373,25 +376,25 @@ static void update_details(struct restore *restore, bool complete)
         "changed", keys_of(restore->changed), "not_set", json_copy(restore->not_set));
 }
 
-static void tell_progress(struct restore *restore)
+static void announce_progress(struct restore *restore)
 {
-    if (now_of(restore) < restore->told_at + NEWS_INTERVAL)
+    if (now_of(restore) < restore->announced_at + PROGRESS_INTERVAL)
         return;
-    restore->told_at = now_of(restore);
+    restore->announced_at = now_of(restore);
     update_details(restore, false);
     operation_announce(restore->operation);
 }
 
 /* After a crash, the next run of the daemon puts back what is owed. */
-static void tell_what_is_owed(struct restore *restore)
+static void update_resume_state(struct restore *restore)
 {
-    struct rest rest = {json_copy(restore->owed)};
-    error_set(&rest.error, ERROR_PORT_DOWN,
+    struct resume_state resume = {json_copy(restore->temporary_changes)};
+    error_set(&resume.error, ERROR_PORT_DOWN,
               "the daemon restarted in the midst of the restore; start it again");
-    operation_set_rest(restore->operation, &rest);
+    operation_set_resume_state(restore->operation, &resume);
 }
 
-static void name_failure(struct restore *restore, const struct control *control,
+static void note_not_set(struct restore *restore, const struct control *control,
                          const struct error *error)
 {
     json_object_set_new(restore->not_set, control->name, error_to_json(error));
@@ -407,7 +410,7 @@ static struct error outcome_of(const struct restore *restore)
         text_append(names, sizeof(names), "%s%s", names[0] ? ", " : "", name);
     if (error.code == ERROR_NONE && names[0])
         error_set(&error, ERROR_NOT_APPLIED, "%zu of %zu settings could not be set: %s",
-                  json_object_size(restore->not_set), restore->saved.count, names);
+                  json_object_size(restore->not_set), restore->backup.count, names);
     return error;
 }
 
@@ -421,10 +424,10 @@ static void end(struct restore *restore)
     else
         operation_fail(restore->operation, &error);
     restore->projector->restore = NULL;
-    LIST_REMOVE(&restore->dependent, link);
+    LIST_REMOVE(&restore->close_hook, link);
     timer_finish(&restore->pause);
-    saved_finish(&restore->saved);
-    json_decref(restore->owed);
+    parsed_backup_finish(&restore->backup);
+    json_decref(restore->temporary_changes);
     json_decref(restore->changed);
     json_decref(restore->not_set);
     free(restore);
@@ -445,48 +448,52 @@ static void write_for(struct restore *restore, enum stage stage, const struct co
 }
 
 /* Starts on the setting at the present position, or else on what follows the pass. */
-static void go_on(void *data)
+static void advance(void *data)
 {
     struct restore *restore = data;
-    const struct control *loan = loans_newest(restore->projector->model, restore->owed);
+    const struct control *temporary =
+        newest_temporary_change(restore->projector->model, restore->temporary_changes);
     bool failed = restore->error.code != ERROR_NONE;
-    while (restore->position < restore->saved.count &&
-           json_object_get(restore->owed, setting_of(restore)->control->name))
+    while (restore->position < restore->backup.count &&
+           json_object_get(restore->temporary_changes, setting_of(restore)->control->name))
         restore->position++;
-    if (!failed && !loan && restore->position == restore->saved.count && restore->written > 0) {
+    if (!failed && !temporary && restore->position == restore->backup.count &&
+        restore->written > 0) {
         restore->pass++;
         restore->pass_began_at = now_of(restore);
         restore->position = restore->written = 0;
     }
-    tell_progress(restore);
-    if (!failed && restore->position < restore->saved.count) {
+    announce_progress(restore);
+    if (!failed && restore->position < restore->backup.count) {
         read_for(restore, STAGE_READ_SETTING, setting_of(restore)->control,
                  now_of(restore) - restore->pass_began_at);
-    } else if (loan) {
+    } else if (temporary) {
         restore->put_back_by = earlier(restore->put_back_by, now_of(restore) + PUT_BACK_PATIENCE);
-        write_for(restore, STAGE_PUT_BACK, loan, json_object_get(restore->owed, loan->name));
+        write_for(restore, STAGE_PUT_BACK, temporary,
+                  json_object_get(restore->temporary_changes, temporary->name));
     } else {
         end(restore);
     }
 }
 
 /* `failure` is NULL if the setting is as it was saved. */
-static void leave_setting(struct restore *restore, const struct error *failure)
+static void end_setting(struct restore *restore, const struct error *failure)
 {
     if (failure)
-        name_failure(restore, setting_of(restore)->control, failure);
+        note_not_set(restore, setting_of(restore)->control, failure);
     else
         json_object_del(restore->not_set, setting_of(restore)->control->name);
     restore->position++;
-    go_on(restore);
+    advance(restore);
 }
 
 static void prepare(struct restore *restore)
 {
-    const struct saved_setting *setting = setting_of(restore);
-    if (restore->needs_met < restore->needs.count)
-        read_for(restore, STAGE_READ_NEED, restore->needs.at[restore->needs_met].control,
-                 NEED_MAX_AGE);
+    const struct backup_setting *setting = setting_of(restore);
+    if (restore->prerequisites_met < restore->prerequisites.count)
+        read_for(restore, STAGE_READ_PREREQUISITE,
+                 restore->prerequisites.at[restore->prerequisites_met].control,
+                 PREREQUISITE_MAX_AGE);
     else
         write_for(restore, STAGE_WRITE_SETTING, setting->control, setting->value);
 }
@@ -498,82 +505,85 @@ static void note_written(struct restore *restore, const struct control *control)
 }
 
 /* What cannot be read may be for want of what it requires, so it is written all the same: once. */
-static void judge_setting(struct restore *restore, const json_t *value)
+static void on_setting_read(struct restore *restore, const json_t *value)
 {
-    const struct saved_setting *setting = setting_of(restore);
+    const struct backup_setting *setting = setting_of(restore);
     const char *name = setting->control->name;
     json_t *expected = value_read_back(&setting->control->type, setting->value);
     bool agrees = value ? value_agrees(expected, value)
                         : restore->pass > 0 && !json_object_get(restore->not_set, name);
     struct error error;
     json_decref(expected);
-    if (agrees || setting->bar.code != ERROR_NONE) {
-        leave_setting(restore, agrees ? NULL : &setting->bar);
+    if (agrees || setting->skip_reason.code != ERROR_NONE) {
+        end_setting(restore, agrees ? NULL : &setting->skip_reason);
     } else if (restore->pass < WRITING_PASSES) {
-        restore->needs = needs_of(restore->projector->model, setting->control);
-        restore->needs_met = 0;
+        restore->prerequisites = prerequisites_of(restore->projector->model, setting->control);
+        restore->prerequisites_met = 0;
         prepare(restore);
     } else {
         error = error_from_json(json_object_get(restore->not_set, name));
         if (error.code == ERROR_NONE)
             error_set(&error, ERROR_NOT_APPLIED, "%s does not keep its value", name);
-        leave_setting(restore, &error);
+        end_setting(restore, &error);
     }
 }
 
 /* Nothing is changed that could not be put back. */
-static void judge_need(struct restore *restore, const json_t *value)
+static void on_prerequisite_read(struct restore *restore, const json_t *value)
 {
-    const struct need *need = &restore->needs.at[restore->needs_met++];
-    const struct control *control = need->control;
-    json_t *saved = saved_value(&restore->saved, control);
+    const struct prerequisite *prerequisite =
+        &restore->prerequisites.at[restore->prerequisites_met++];
+    const struct control *control = prerequisite->control;
+    json_t *backup = backup_value(&restore->backup, control);
     struct error error;
-    json_t *owed = !value || need_is_met(need, value) ? NULL
-                   : saved                            ? json_incref(saved)
-                           : value_normalize(&control->type, value, VALUE_TO_WRITE, &error);
-    if (!owed) {
+    json_t *temporary_changes =
+        !value || prerequisite_is_met(prerequisite, value) ? NULL
+        : backup                                           ? json_incref(backup)
+                 : value_normalize(&control->type, value, VALUE_TO_WRITE, &error);
+    if (!temporary_changes) {
         prepare(restore);
         return;
     }
-    if (saved && !json_equal(saved, value))
+    if (backup && !json_equal(backup, value))
         note_written(restore, control);
-    if (!json_object_get(restore->owed, control->name))
-        json_object_set(restore->owed, control->name, owed);
-    json_decref(owed);
-    tell_what_is_owed(restore);
-    write_for(restore, STAGE_WRITE_NEED, control, need_value(need, saved));
+    if (!json_object_get(restore->temporary_changes, control->name))
+        json_object_set(restore->temporary_changes, control->name, temporary_changes);
+    json_decref(temporary_changes);
+    update_resume_state(restore);
+    write_for(restore, STAGE_WRITE_PREREQUISITE, control, prerequisite_value(prerequisite, backup));
 }
 
-static void judge_write(struct restore *restore, const struct error *failure)
+static void on_setting_written(struct restore *restore, const struct error *failure)
 {
-    struct saved_setting *setting = setting_of(restore);
+    struct backup_setting *setting = setting_of(restore);
     if (!failure)
         note_written(restore, setting->control);
     else if (failure->code == ERROR_SUPERSEDED)
-        setting->bar = *failure; /* a client has the last word */
-    leave_setting(restore, failure);
+        setting->skip_reason = *failure; /* a client has the last word */
+    end_setting(restore, failure);
 }
 
-static void judge_put_back(struct restore *restore, const struct error *failure)
+static void on_put_back(struct restore *restore, const struct error *failure)
 {
-    const struct control *loan = loans_newest(restore->projector->model, restore->owed);
+    const struct control *temporary =
+        newest_temporary_change(restore->projector->model, restore->temporary_changes);
     if (failure && (failure->code == ERROR_NO_REPLY || failure->code == ERROR_PORT_DOWN) &&
         now_of(restore) < restore->put_back_by) {
         timer_set_after(&restore->pause, PUT_BACK_PAUSE);
         return;
     }
     if (failure && failure->code != ERROR_SUPERSEDED)
-        name_failure(restore, loan, failure);
-    json_object_del(restore->owed, loan->name);
+        note_not_set(restore, temporary, failure);
+    json_object_del(restore->temporary_changes, temporary->name);
     restore->put_back_by = NEVER;
-    tell_what_is_owed(restore);
-    go_on(restore);
+    update_resume_state(restore);
+    advance(restore);
 }
 
 static bool must_end(struct restore *restore, const struct error *failure)
 {
     struct error error;
-    bool must = failure ? settings_are_out_of_reach(restore->projector, failure, &error)
+    bool must = failure ? settings_are_unreachable(restore->projector, failure, &error)
                         : !settings_check_reachable(restore->projector, &error);
     if (must)
         restore->error = error;
@@ -584,17 +594,17 @@ static void on_step_done(void *data, const json_t *value, const struct error *fa
 {
     struct restore *restore = data;
     if (restore->stage == STAGE_PUT_BACK)
-        judge_put_back(restore, failure);
+        on_put_back(restore, failure);
     else if (must_end(restore, failure) || restore->stage == STAGE_READ_POWER)
-        go_on(restore);
+        advance(restore);
     else if (restore->stage == STAGE_READ_SETTING)
-        judge_setting(restore, value);
-    else if (restore->stage == STAGE_READ_NEED)
-        judge_need(restore, value);
-    else if (restore->stage == STAGE_WRITE_NEED && !failure)
+        on_setting_read(restore, value);
+    else if (restore->stage == STAGE_READ_PREREQUISITE)
+        on_prerequisite_read(restore, value);
+    else if (restore->stage == STAGE_WRITE_PREREQUISITE && !failure)
         prepare(restore);
     else
-        judge_write(restore, failure);
+        on_setting_written(restore, failure);
 }
 
 static void interrupt(struct restore *restore, const struct error *error)
@@ -603,12 +613,12 @@ static void interrupt(struct restore *restore, const struct error *error)
         restore->error = *error;
     stepper_cancel(&restore->stepper);
     timer_set(&restore->pause, NEVER);
-    go_on(restore);
+    advance(restore);
 }
 
-static void cancel(void *runner, struct operation *operation, usec delay)
+static void cancel(void *owner, struct operation *operation, usec delay)
 {
-    struct restore *restore = runner;
+    struct restore *restore = owner;
     struct error error;
     error_set(&error, ERROR_CANCELLED, "the operation was cancelled");
     if (restore->error.code == ERROR_NONE)
@@ -620,59 +630,59 @@ static void on_stop(struct restore_hook *hook, const struct error *error)
     interrupt(CONTAINER_OF(hook, struct restore, hook), error);
 }
 
-static void evict(struct dependent *dependent)
+static void on_close(struct close_hook *close_hook)
 {
-    struct restore *restore = CONTAINER_OF(dependent, struct restore, dependent);
+    struct restore *restore = CONTAINER_OF(close_hook, struct restore, close_hook);
     error_set(&restore->error, ERROR_PORT_DOWN,
               "the projector was taken out of the configuration, or changed in it");
     end(restore);
 }
 
-static struct restore *restore_create(struct projector *projector, const struct saved *saved,
-                                      const char *sender)
+static struct restore *restore_create(struct projector *projector,
+                                      const struct parsed_backup *backup, const char *sender)
 {
     struct restore *restore = xcalloc(1, sizeof(*restore));
-    struct operation *operation = operation_create(projector->ledger, projector->config->id, sender,
-                                                   json_incref(saved->shown));
-    *restore = (struct restore){.dependent.evict = evict,
+    struct operation *operation = operation_create(projector->operations, projector->config->id,
+                                                   sender, json_incref(backup->shown));
+    *restore = (struct restore){.close_hook.on_close = on_close,
                                 .projector = projector,
                                 .operation = operation,
-                                .saved = *saved,
+                                .backup = *backup,
                                 .pass_began_at = projector_now(projector),
-                                .told_at = LONG_AGO,
+                                .announced_at = LONG_AGO,
                                 .put_back_by = NEVER,
-                                .owed = json_object(),
+                                .temporary_changes = json_object(),
                                 .changed = json_object(),
                                 .not_set = json_object()};
-    restore->hook = (struct restore_hook){operation, restore->owed, on_stop};
+    restore->hook = (struct restore_hook){operation, restore->temporary_changes, on_stop};
     projector->restore = &restore->hook;
     operation->cancel = cancel;
-    operation->runner = restore;
+    operation->owner = restore;
     stepper_init(&restore->stepper, projector, operation->sender, on_step_done, restore);
-    timer_init(&restore->pause, projector->port->clock, go_on, restore);
-    LIST_INSERT_HEAD(&projector->dependents, &restore->dependent, link);
+    timer_init(&restore->pause, projector->port->clock, advance, restore);
+    LIST_INSERT_HEAD(&projector->close_hooks, &restore->close_hook, link);
     return restore;
 }
 
 struct operation *restore_start(struct projector *projector, const json_t *body, const char *sender,
                                 enum role role, struct error *error)
 {
-    struct saved saved;
+    struct parsed_backup backup;
     if (projector->restore) {
         error_set(error, ERROR_BUSY, "%s is being restored already, by operation %s",
                   projector->config->id, projector->restore->operation->id);
         return NULL;
     }
-    if (!saved_parse(&saved, projector->model, body, role, error))
+    if (!parse_backup(&backup, projector->model, body, role, error))
         return NULL;
-    launch_catch_up(projector);
+    group_start_member_now(projector);
     if (!port_admit(projector->port, 1, error)) {
-        saved_finish(&saved);
+        parsed_backup_finish(&backup);
         return NULL;
     }
-    struct restore *restore = restore_create(projector, &saved, sender);
-    tell_what_is_owed(restore);
-    tell_progress(restore);
+    struct restore *restore = restore_create(projector, &backup, sender);
+    update_resume_state(restore);
+    announce_progress(restore);
     read_for(restore, STAGE_READ_POWER, projector->model->power, 0);
     return restore->operation;
 }

@@ -12,7 +12,7 @@
 /* Which runs of one schedule have been dealt with, and which comes next. It is told the time of
  * day, and starts nothing. Days are as in calendar.h. */
 
-struct timetable {
+struct schedule_runs {
     const struct schedule_config *schedule;
     const char *id;
     usec due; /* of the next day to deal with, or NEVER while the clock is not set */
@@ -52,128 +52,122 @@ static void copy_text_at(char *copy, size_t size, const json_t *record, const ch
 
 /* `remembered` may be NULL. If it is of another time of day, the schedule counts as new: nothing
  * from before the first advance is made up. */
-static void timetable_init(struct timetable *timetable, const struct schedule_config *schedule,
-                           const json_t *remembered)
+static void schedule_runs_init(struct schedule_runs *runs, const struct schedule_config *schedule,
+                               const json_t *record)
 {
-    *timetable = (struct timetable){schedule, schedule->id, NEVER};
-    timetable->last_at = number_at(remembered, "at", DAYS(DAY_MAX));
-    copy_text_at(timetable->last_state, sizeof(timetable->last_state), remembered, "state");
-    copy_text_at(timetable->last_operation, sizeof(timetable->last_operation), remembered,
-                 "operation");
-    if (number_at(remembered, "second", NEVER) != schedule->calendar.second)
+    *runs = (struct schedule_runs){schedule, schedule->id, NEVER};
+    runs->last_at = number_at(record, "at", DAYS(DAY_MAX));
+    copy_text_at(runs->last_state, sizeof(runs->last_state), record, "state");
+    copy_text_at(runs->last_operation, sizeof(runs->last_operation), record, "operation");
+    if (number_at(record, "second", NEVER) != schedule->calendar.second)
         return;
-    timetable->seen = (long)number_at(remembered, "seen", DAY_MAX);
-    timetable->fired = (long)number_at(remembered, "fired", DAY_MAX);
-    timetable->next = timetable->seen + 1;
+    runs->seen = (long)number_at(record, "seen", DAY_MAX);
+    runs->fired = (long)number_at(record, "fired", DAY_MAX);
+    runs->next = runs->seen + 1;
 }
 
 /* The caller owns it. */
-static json_t *timetable_remember(const struct timetable *timetable)
+static json_t *schedule_runs_serialize(const struct schedule_runs *runs)
 {
-    return json_pack("{si sI sI sI ss ss}", "second", timetable->schedule->calendar.second, "seen",
-                     (json_int_t)timetable->seen, "fired", (json_int_t)timetable->fired, "at",
-                     (json_int_t)timetable->last_at, "state", timetable->last_state, "operation",
-                     timetable->last_operation);
+    return json_pack("{si sI sI sI ss ss}", "second", runs->schedule->calendar.second, "seen",
+                     (json_int_t)runs->seen, "fired", (json_int_t)runs->fired, "at",
+                     (json_int_t)runs->last_at, "state", runs->last_state, "operation",
+                     runs->last_operation);
 }
 
-static usec time_on(const struct timetable *timetable, long day)
+static usec time_on(const struct schedule_runs *runs, long day)
 {
-    return calendar_time_on(&timetable->schedule->calendar, day);
+    return calendar_time_on(&runs->schedule->calendar, day);
 }
 
-static bool runs_on(const struct timetable *timetable, long day)
+static bool runs_on(const struct schedule_runs *runs, long day)
 {
-    bool is_over = day <= timetable->fired && day > timetable->fired - SET_BACK_DAYS_MAX;
-    return !is_over && calendar_has_day(&timetable->schedule->calendar, day);
+    bool is_over = day <= runs->fired && day > runs->fired - SET_BACK_DAYS_MAX;
+    return !is_over && calendar_has_day(&runs->schedule->calendar, day);
 }
 
-static void note_run(struct timetable *timetable, const char *operation, const char *state)
+static void note_run(struct schedule_runs *runs, const char *operation, const char *state)
 {
-    timetable->last_at = time_on(timetable, timetable->next);
-    text_copy(timetable->last_state, sizeof(timetable->last_state), state);
-    text_copy(timetable->last_operation, sizeof(timetable->last_operation), operation);
+    runs->last_at = time_on(runs, runs->next);
+    text_copy(runs->last_state, sizeof(runs->last_state), state);
+    text_copy(runs->last_operation, sizeof(runs->last_operation), operation);
 }
 
-static void skip_to(struct timetable *timetable, long day)
+static void skip_to(struct schedule_runs *runs, long day)
 {
-    if (timetable->seen + 1 < day)
-        log_warning("schedule %s missed all its runs from %s until %s", timetable->id,
-                    timestamp(time_on(timetable, timetable->seen + 1)).text,
-                    timestamp(time_on(timetable, day)).text);
-    timetable->next = day;
+    if (runs->seen + 1 < day)
+        log_warning("schedule %s missed all its runs from %s until %s", runs->id,
+                    timestamp(time_on(runs, runs->seen + 1)).text,
+                    timestamp(time_on(runs, day)).text);
+    runs->next = day;
 }
 
-static void pass_day(struct timetable *timetable)
+static void pass_day(struct schedule_runs *runs)
 {
-    if (timetable->next > timetable->seen && runs_on(timetable, timetable->next)) {
-        note_run(timetable, "", "missed");
+    if (runs->next > runs->seen && runs_on(runs, runs->next)) {
+        note_run(runs, "", "missed");
         log_warning("schedule %s missed its run of %s: the daemon was not running, or the clock "
                     "jumped",
-                    timetable->id, timestamp(timetable->last_at).text);
+                    runs->id, timestamp(runs->last_at).text);
     }
-    timetable->seen = (long)later(timetable->seen, timetable->next++);
+    runs->seen = (long)later(runs->seen, runs->next++);
 }
 
 /* Passes the days that are over, and logs the runs that were missed. If `due` has come after that,
  * the schedule is to fire. Returns whether there is something new to remember. */
-static bool timetable_advance(struct timetable *timetable, usec wall)
+static bool schedule_runs_advance(struct schedule_runs *runs, usec wall)
 {
-    long seen = timetable->seen;
-    timetable->due = NEVER;
+    long seen = runs->seen;
+    runs->due = NEVER;
     if (wall < CLOCK_IS_SET_FROM)
         return false;
-    long upcoming = calendar_day_after(&timetable->schedule->calendar, wall);
+    long upcoming = calendar_day_after(&runs->schedule->calendar, wall);
     if (!seen)
-        timetable->seen = upcoming - 1;
-    if (!seen || timetable->next > upcoming)
-        timetable->next = upcoming;
-    if (timetable->next < upcoming - LOGGED_SINGLY_DAYS)
-        skip_to(timetable, upcoming - LOGGED_SINGLY_DAYS);
-    while (timetable->next < upcoming &&
-           (!runs_on(timetable, timetable->next) ||
-            time_on(timetable, timetable->next) + MADE_UP_WITHIN < wall))
-        pass_day(timetable);
-    timetable->due = time_on(timetable, timetable->next);
-    return timetable->seen != seen;
+        runs->seen = upcoming - 1;
+    if (!seen || runs->next > upcoming)
+        runs->next = upcoming;
+    if (runs->next < upcoming - LOGGED_SINGLY_DAYS)
+        skip_to(runs, upcoming - LOGGED_SINGLY_DAYS);
+    while (runs->next < upcoming &&
+           (!runs_on(runs, runs->next) || time_on(runs, runs->next) + MADE_UP_WITHIN < wall))
+        pass_day(runs);
+    runs->due = time_on(runs, runs->next);
+    return runs->seen != seen;
 }
 
 /* The operation's id may be empty. */
-static void timetable_note_fired(struct timetable *timetable, const char *operation,
-                                 const char *state)
+static void note_fired(struct schedule_runs *runs, const char *operation, const char *state)
 {
-    note_run(timetable, operation, state);
-    timetable->seen = timetable->fired = timetable->next++;
+    note_run(runs, operation, state);
+    runs->seen = runs->fired = runs->next++;
 }
 
 /* Returns false unless the operation was that of its last run. */
-static bool timetable_note_end(struct timetable *timetable, const char *operation,
-                               const char *state)
+static bool note_operation_end(struct schedule_runs *runs, const char *operation, const char *state)
 {
-    if (!text_equal(timetable->last_operation, operation))
+    if (!text_equal(runs->last_operation, operation))
         return false;
-    text_copy(timetable->last_state, sizeof(timetable->last_state), state);
+    text_copy(runs->last_state, sizeof(runs->last_state), state);
     return true;
 }
 
 /* When it fires next, or NEVER. */
-static usec timetable_next(const struct timetable *timetable)
+static usec next_run_at(const struct schedule_runs *runs)
 {
-    for (long day = timetable->next;
-         timetable->due != NEVER && day < timetable->next + LOOK_AHEAD_DAYS; day++) {
-        if (runs_on(timetable, day))
-            return time_on(timetable, day);
+    for (long day = runs->next; runs->due != NEVER && day < runs->next + LOOK_AHEAD_DAYS; day++) {
+        if (runs_on(runs, day))
+            return time_on(runs, day);
     }
     return NEVER;
 }
 
 /* {"at":...,"state":...,"operation":...} for the caller to own, or NULL. */
-static json_t *timetable_last(const struct timetable *timetable)
+static json_t *last_run_to_json(const struct schedule_runs *runs)
 {
-    if (!timetable->last_at)
+    if (!runs->last_at)
         return NULL;
-    return json_pack("{ss ss ss?}", "at", timestamp(timetable->last_at).text, "state",
-                     timetable->last_state, "operation",
-                     timetable->last_operation[0] ? timetable->last_operation : NULL);
+    return json_pack("{ss ss ss?}", "at", timestamp(runs->last_at).text, "state", runs->last_state,
+                     "operation", runs->last_operation[0] ? runs->last_operation : NULL);
 }
 
 /* How soon a jump of the clock is noticed. Timers run on a clock that does not jump. */
@@ -191,20 +185,20 @@ struct scheduler {
     usec started_at;
     struct site_watcher watcher;
     struct timer timer;
-    struct timetable *timetables; /* as many as there are schedules, and in their order */
+    struct schedule_runs *schedules; /* as many as there are schedules, and in their order */
     size_t count;
 };
 
-static void keep_timetable(const struct scheduler *scheduler, const struct timetable *timetable)
+static void save_runs(const struct scheduler *scheduler, const struct schedule_runs *runs)
 {
-    json_t *record = timetable_remember(timetable);
-    store_keep(scheduler->store, kind, timetable->id, record);
+    json_t *record = schedule_runs_serialize(runs);
+    store_keep(scheduler->store, kind, runs->id, record);
     json_decref(record);
 }
 
-static void fire(struct scheduler *scheduler, struct timetable *timetable)
+static void fire(struct scheduler *scheduler, struct schedule_runs *runs)
 {
-    const struct schedule_config *schedule = timetable->schedule;
+    const struct schedule_config *schedule = runs->schedule;
     const struct scene_config *scene = schedule->scene;
     char sender[80] = "";
     struct error error;
@@ -214,19 +208,19 @@ static void fire(struct scheduler *scheduler, struct timetable *timetable)
                       scene ? scene->id : schedule->id, schedule->set, sender, &error);
     if (!operation)
         log_error("%s failed: %s", sender, error.message);
-    timetable_note_fired(timetable, operation ? operation->id : "",
-                         operation_state_names[operation ? operation->state : OPERATION_FAILED]);
-    keep_timetable(scheduler, timetable);
+    note_fired(runs, operation ? operation->id : "",
+               operation_state_names[operation ? operation->state : OPERATION_FAILED]);
+    save_runs(scheduler, runs);
 }
 
-static bool awaits_ports(const struct scheduler *scheduler, const struct timetable *timetable)
+static bool awaits_ports(const struct scheduler *scheduler, const struct schedule_runs *runs)
 {
     const struct site *site = scheduler->site;
     const char *id;
     json_t *unused;
     if (clock_now(site->clock) >= scheduler->started_at + PORT_PATIENCE)
         return false;
-    json_object_foreach(timetable->schedule->set, id, unused) {
+    json_object_foreach(runs->schedule->set, id, unused) {
         if (!line_is_open(site_find_projector(site, id, NULL)->port->line))
             return true;
     }
@@ -235,32 +229,32 @@ static bool awaits_ports(const struct scheduler *scheduler, const struct timetab
 
 /* The one whose time comes first, or NULL. Runs that are made up together keep_timetable their
  * order. */
-static struct timetable *first_due(const struct scheduler *scheduler)
+static struct schedule_runs *first_due(const struct scheduler *scheduler)
 {
-    struct timetable *first = NULL;
+    struct schedule_runs *first = NULL;
     for (size_t i = 0; i < scheduler->count; i++) {
-        if (scheduler->timetables[i].due < (first ? first->due : NEVER))
-            first = &scheduler->timetables[i];
+        if (scheduler->schedules[i].due < (first ? first->due : NEVER))
+            first = &scheduler->schedules[i];
     }
     return first;
 }
 
-static void advance(const struct scheduler *scheduler, struct timetable *timetable, usec wall)
+static void advance(const struct scheduler *scheduler, struct schedule_runs *runs, usec wall)
 {
-    if (timetable_advance(timetable, wall))
-        keep_timetable(scheduler, timetable);
+    if (schedule_runs_advance(runs, wall))
+        save_runs(scheduler, runs);
 }
 
 static void on_timer(void *data)
 {
     struct scheduler *scheduler = data;
     usec wall = scheduler->wall();
-    struct timetable *first;
+    struct schedule_runs *first;
     if (scheduler->site->stopping)
         return;
     tzset();
     for (size_t i = 0; i < scheduler->count; i++)
-        advance(scheduler, &scheduler->timetables[i], wall);
+        advance(scheduler, &scheduler->schedules[i], wall);
     while ((first = first_due(scheduler)) && first->due <= wall &&
            !awaits_ports(scheduler, first)) {
         fire(scheduler, first);
@@ -277,9 +271,9 @@ static void on_operation(void *data, const struct operation *operation)
     if (!operation->members || operation_is_open(operation))
         return;
     for (size_t i = 0; i < scheduler->count; i++) {
-        struct timetable *timetable = &scheduler->timetables[i];
-        if (timetable_note_end(timetable, operation->id, operation_state_names[operation->state]))
-            keep_timetable(scheduler, timetable);
+        struct schedule_runs *runs = &scheduler->schedules[i];
+        if (note_operation_end(runs, operation->id, operation_state_names[operation->state]))
+            save_runs(scheduler, runs);
     }
 }
 
@@ -299,14 +293,14 @@ static void follow_configuration(void *data)
     struct scheduler *scheduler = data;
     const struct config *config = scheduler->site->config;
     json_t *kept = store_kept(scheduler->store, kind);
-    free(scheduler->timetables);
+    free(scheduler->schedules);
     scheduler->count = config->schedule_count;
-    scheduler->timetables = xcalloc(scheduler->count, sizeof(*scheduler->timetables));
+    scheduler->schedules = xcalloc(scheduler->count, sizeof(*scheduler->schedules));
     tzset();
     for (size_t i = 0; i < scheduler->count; i++) {
         const struct schedule_config *schedule = &config->schedules[i];
-        timetable_init(&scheduler->timetables[i], schedule, json_object_get(kept, schedule->id));
-        advance(scheduler, &scheduler->timetables[i], scheduler->wall());
+        schedule_runs_init(&scheduler->schedules[i], schedule, json_object_get(kept, schedule->id));
+        advance(scheduler, &scheduler->schedules[i], scheduler->wall());
     }
     forget_removed(scheduler, kept);
     json_decref(kept);
@@ -334,21 +328,21 @@ void scheduler_destroy(struct scheduler *scheduler)
         return;
     site_unwatch(&scheduler->watcher);
     timer_finish(&scheduler->timer);
-    free(scheduler->timetables);
+    free(scheduler->schedules);
     free(scheduler);
 }
 
 json_t *scheduler_describe(const struct scheduler *scheduler,
                            const struct schedule_config *schedule)
 {
-    const struct timetable *timetable =
-        &scheduler->timetables[schedule - scheduler->site->config->schedules];
-    usec next = timetable_next(timetable);
+    const struct schedule_runs *runs =
+        &scheduler->schedules[schedule - scheduler->site->config->schedules];
+    usec next = next_run_at(runs);
     json_t *json = json_pack("{ss}", "id", schedule->id);
     json_object_update_new(json, calendar_to_json(&schedule->calendar));
     json_object_update_new(
         json, json_pack("{ss? sO ss? so?}", "scene", schedule->scene ? schedule->scene->id : NULL,
                         "set", schedule->set, "next", next == NEVER ? NULL : timestamp(next).text,
-                        "last", timetable_last(timetable)));
+                        "last", last_run_to_json(runs)));
     return json;
 }

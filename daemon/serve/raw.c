@@ -25,7 +25,7 @@ struct session {
     struct stream stream;
     enum stage stage;
     struct timer timer;
-    struct relay *relay;
+    struct passthrough *relay;
     bool password_was_right;
     int tries;
 };
@@ -42,7 +42,7 @@ static const struct raw_config *config_of(const struct session *session)
 
 static void close_when_finished(struct session *session)
 {
-    bool busy = session->stage == STAGE_JUDGING || relay_pending(session->relay) > 0;
+    bool busy = session->stage == STAGE_JUDGING || passthrough_pending(session->relay) > 0;
     if (session->stream.state == STREAM_ENDED && !busy)
         stream_close(&session->stream);
 }
@@ -103,9 +103,9 @@ static bool is_ready(struct stream *stream)
     struct error error;
     if (session->stage != STAGE_RELAYING)
         return session->stage == STAGE_PROMPTED;
-    if (relay_has_room(session->relay, &error))
+    if (passthrough_has_room(session->relay, &error))
         return true;
-    if (relay_pending(session->relay) == 0)
+    if (passthrough_pending(session->relay) == 0)
         timer_set_after(&session->timer, FULL_PORT_PAUSE);
     return false;
 }
@@ -113,7 +113,7 @@ static bool is_ready(struct stream *stream)
 static const struct protocol *protocol_now(struct stream *stream)
 {
     const struct session *session = session_of(stream);
-    return session->stage == STAGE_RELAYING ? relay_protocol(session->relay) : NULL;
+    return session->stage == STAGE_RELAYING ? passthrough_protocol(session->relay) : NULL;
 }
 
 static void on_frame(struct stream *stream, const struct frame *frame, enum cut_kind cut)
@@ -121,8 +121,8 @@ static void on_frame(struct stream *stream, const struct frame *frame, enum cut_
     struct session *session = session_of(stream);
     struct wire_text text;
     if (session->stage != STAGE_PROMPTED) {
-        relay_send(session->relay, &(struct raw_frame){frame, .cut = cut},
-                   config_of(session)->max_age);
+        passthrough_send(session->relay, &(struct raw_frame){frame, .cut = cut},
+                         config_of(session)->max_age);
         return;
     }
     session->password_was_right = cut == CUT_FRAME && lines_unwrap(frame, &text) &&
@@ -140,7 +140,7 @@ static void on_ended(struct stream *stream)
 static void on_closed(struct stream *stream)
 {
     struct session *session = session_of(stream);
-    relay_destroy(session->relay);
+    passthrough_destroy(session->relay);
     timer_finish(&session->timer);
     free(session);
 }
@@ -159,10 +159,10 @@ static void on_accept(struct evconnlistener *acceptor, evutil_socket_t fd, struc
     char sender[80] = "";
     text_append(sender, sizeof(sender), "raw %s",
                 address_format(&session->stream.connection.peer).text);
-    enum relay_scope scope =
-        listener->offer.service == &raw_port_service ? RELAY_PORT : RELAY_PROJECTOR;
-    session->relay = relay_create(listener->all->site, scope, listener->offer.target, sender,
-                                  on_relayed, session);
+    enum passthrough_scope scope =
+        listener->offer.service == &raw_port_service ? PASSTHROUGH_PORT : PASSTHROUGH_PROJECTOR;
+    session->relay = passthrough_create(listener->all->site, scope, listener->offer.target, sender,
+                                        on_relayed, session);
     session->stage = STAGE_RELAYING;
     timer_init(&session->timer, listener->all->clock, on_timer, session);
     if (config_of(session)->password)

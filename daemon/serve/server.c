@@ -22,8 +22,8 @@ struct server {
     struct listeners listeners;
     struct site *site;
     struct store *store;
-    struct keeper *keeper;
-    struct journal *journal;
+    struct restart_state *keeper;
+    struct activity_log *journal;
     struct scheduler *scheduler;
     struct auto_off *auto_off;
     struct http *http;
@@ -103,11 +103,11 @@ struct server *server_create(struct clock *clock, struct config *config, struct 
     }
     server->site = server->listeners.site = site_create(clock, config, simulate);
     server->store = store;
-    server->keeper = keeper_create(server->site, store);
-    server->journal = journal_create(server->site, store);
+    server->keeper = restart_state_create(server->site, store);
+    server->journal = activity_log_create(server->site, store);
     server->scheduler = scheduler_create(server->site, store, wall_time);
     server->auto_off = auto_off_create(server->site);
-    keeper_resume(server->keeper);
+    restart_state_resume(server->keeper);
     http_serve(server->http, server->site, store, server->scheduler);
     mqtt_serve(server->mqtt, server->site);
     server->pjlink_notifier = pjlink_notifier_create(server->site);
@@ -123,8 +123,8 @@ void server_destroy(struct server *server)
     mqtt_destroy(server->mqtt);
     auto_off_destroy(server->auto_off);
     scheduler_destroy(server->scheduler);
-    journal_destroy(server->journal);
-    keeper_destroy(server->keeper);
+    activity_log_destroy(server->journal);
+    restart_state_destroy(server->keeper);
     if (server->site)
         site_destroy(server->site);
     free(server);

@@ -25,8 +25,8 @@ struct answer_given {
 };
 
 struct driver_client {
-    struct relay *relay;
-    struct question questions[RELAY_FRAMES_MAX];
+    struct passthrough *relay;
+    struct question questions[PASSTHROUGH_FRAMES_MAX];
     size_t asked, answered;
 
     struct timer timer;
@@ -108,13 +108,14 @@ static void on_relayed(void *data, const struct frame *frame, const struct error
     const struct wire_text text = frame ? reply_text(frame) : (struct wire_text){""};
     const char *reply = frame ? text.text : NULL;
     PROMISE(client->answered < client->asked, "a raw frame was answered twice");
-    const struct question *question = &client->questions[client->answered++ % RELAY_FRAMES_MAX];
+    const struct question *question =
+        &client->questions[client->answered++ % PASSTHROUGH_FRAMES_MAX];
     if (reply)
-        PROMISE(
-            (question->position < UNITS_MAX || relay_protocol(client->relay)->answers_broadcasts) &&
-                was_answered_with(question, reply),
-            "a raw %s got \"%s\", which was not the projector's answer to it", question->command,
-            reply);
+        PROMISE((question->position < UNITS_MAX ||
+                 passthrough_protocol(client->relay)->answers_broadcasts) &&
+                    was_answered_with(question, reply),
+                "a raw %s got \"%s\", which was not the projector's answer to it",
+                question->command, reply);
     else
         PROMISE(may_go_unanswered(question), "a raw %s got no reply: %s", question->command,
                 error->message);
@@ -127,17 +128,17 @@ void drivers_send(size_t driver, size_t position, const char *command)
 {
     struct driver_client *client = &clients[driver];
     struct error error;
-    const struct protocol *protocol = relay_protocol(client->relay);
-    if (!relay_has_room(client->relay, &error))
+    const struct protocol *protocol = passthrough_protocol(client->relay);
+    if (!passthrough_has_room(client->relay, &error))
         return;
     const struct wire_text addressed =
         protocol->add_address(position < UNITS_MAX ? (int)position + 1 : ADDRESS_ALL, command);
-    client->questions[client->asked++ % RELAY_FRAMES_MAX] =
+    client->questions[client->asked++ % PASSTHROUGH_FRAMES_MAX] =
         (struct question){position, command, now()};
     if (text_equal(command, "C01"))
         world.hold_cut_at = now() + SECONDS(10); /* it may be queued behind other frames */
     const struct frame wrapped = protocol->requests.wrap(world.size > 1 ? addressed.text : command);
-    relay_send(client->relay, &(struct raw_frame){&wrapped, .cut = CUT_FRAME}, -1);
+    passthrough_send(client->relay, &(struct raw_frame){&wrapped, .cut = CUT_FRAME}, -1);
     world.totals->requests++;
 }
 
@@ -162,7 +163,7 @@ void drivers_connect(void)
     answer_count = 0;
     for (struct driver_client *client = clients; client < clients + DRIVERS; client++) {
         *client = (struct driver_client){
-            relay_create(world.site, RELAY_PORT, "line", "raw", on_relayed, client)};
+            passthrough_create(world.site, PASSTHROUGH_PORT, "line", "raw", on_relayed, client)};
         timer_init(&client->timer, &world.clock.clock, on_poll_due, client);
     }
 }
@@ -170,7 +171,7 @@ void drivers_connect(void)
 void drivers_disconnect(void)
 {
     for (struct driver_client *client = clients; client < clients + DRIVERS; client++) {
-        relay_destroy(client->relay);
+        passthrough_destroy(client->relay);
         timer_finish(&client->timer);
         *client = (struct driver_client){0};
     }

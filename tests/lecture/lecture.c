@@ -198,7 +198,7 @@ static void act_read(size_t position)
     const struct control *control = below(2) ? projector->model->power : projector->model->input;
     struct error error;
     lecture.unanswered_reads +=
-        fetch_start(projector, control, 0, "reader", on_fetched, NULL, &error) != NULL;
+        client_read_start(projector, control, 0, "reader", on_fetched, NULL, &error) != NULL;
     world.totals->requests++;
 }
 
@@ -385,8 +385,8 @@ static void require_service(size_t position)
     struct error error;
     lecture.served = false;
     for (usec end = now() + SECONDS(400); !lecture.served && now() < end && !world.broken[0];) {
-        lecture.unanswered_reads += fetch_start(projector, projector->model->power, 0, "reader",
-                                                on_checked, NULL, &error) != NULL;
+        lecture.unanswered_reads += client_read_start(projector, projector->model->power, 0,
+                                                      "reader", on_checked, NULL, &error) != NULL;
         do
             pass(SECONDS(1));
         while (lecture.unanswered_reads > 0 && now() < end && !world.broken[0]);

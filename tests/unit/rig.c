@@ -62,7 +62,7 @@ static void end_daemon(void)
     while (rig.clients) {
         struct client *client = rig.clients;
         rig.clients = client->next;
-        relay_destroy(client->relay);
+        passthrough_destroy(client->relay);
         timer_finish(&client->timer);
         free(client);
     }
@@ -246,7 +246,7 @@ const char *read_control(const char *id, const char *name, usec max_age)
     json_t *result = NULL;
     const struct control *control = model_find_control(projector(id)->model, name, &error);
     if (!control ||
-        !fetch_start(projector(id), control, max_age, "test", on_fetched, &result, &error))
+        !client_read_start(projector(id), control, max_age, "test", on_fetched, &result, &error))
         on_fetched(&result, NULL, &error);
     usec deadline = now() + SECONDS(60);
     while (!result)
@@ -258,7 +258,7 @@ const char *read_control(const char *id, const char *name, usec max_age)
 
 const char *shown(const char *id, const char *field)
 {
-    json_t *state = json_loads(view_text(projector(id)), 0, NULL);
+    json_t *state = json_loads(state_json_text(projector(id)), 0, NULL);
     const char *text = as_text(json_object_get(state, field));
     json_decref(state);
     return text;
@@ -272,7 +272,7 @@ const char *simulated_value(size_t position, const char *name)
 static void on_relayed(void *data, const struct frame *frame, const struct error *error)
 {
     struct client *client = data;
-    const struct protocol *protocol = relay_protocol(client->relay);
+    const struct protocol *protocol = passthrough_protocol(client->relay);
     struct wire_text text = {""};
     if (frame)
         protocol->replies.unwrap(frame, &text);
@@ -297,7 +297,8 @@ static void on_poll_due(void *data)
 struct client *raw_client(void)
 {
     struct client *client = xcalloc(1, sizeof(*client));
-    client->relay = relay_create(rig.site, RELAY_PORT, "line", "raw", on_relayed, client);
+    client->relay =
+        passthrough_create(rig.site, PASSTHROUGH_PORT, "line", "raw", on_relayed, client);
     timer_init(&client->timer, &rig.clock.clock, on_poll_due, client);
     client->next = rig.clients;
     return rig.clients = client;
@@ -305,14 +306,14 @@ struct client *raw_client(void)
 
 void raw_send(struct client *client, const char *frame)
 {
-    const struct protocol *protocol = relay_protocol(client->relay);
+    const struct protocol *protocol = passthrough_protocol(client->relay);
     const struct frame wrapped = protocol ? protocol->requests.wrap(frame) : (struct frame){0};
-    relay_send(client->relay, &(struct raw_frame){&wrapped, .cut = CUT_FRAME}, -1);
+    passthrough_send(client->relay, &(struct raw_frame){&wrapped, .cut = CUT_FRAME}, -1);
 }
 
 void raw_await(struct client *client)
 {
-    for (usec deadline = now() + SECONDS(300); relay_pending(client->relay) > 0;)
+    for (usec deadline = now() + SECONDS(300); passthrough_pending(client->relay) > 0;)
         step_until(deadline);
 }
 

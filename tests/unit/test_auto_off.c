@@ -58,7 +58,7 @@ static void a_group_is_put_off_also_at_the_last_moment(void **state)
     auto_off = auto_off_create(rig.site);
     order("power on");
     pass(MINUTES(8));
-    pass(projector("p")->idleness.due - now() - MILLISECONDS(1));
+    pass(projector("p")->idle.due - now() - MILLISECONDS(1));
     auto_off_postpone_group(rig.site, site_find_group(rig.site, "g", NULL), "test");
     assert_off_after(10);
 }

@@ -228,7 +228,7 @@ enum ending {
 
 static void suffer(enum ending ending, struct operation *operation)
 {
-    json_t *kept = json_pack("{so}", operation->id, operation_remember(operation));
+    json_t *kept = json_pack("{so}", operation->id, operation_serialize(operation));
     if (ending == CANCEL) {
         operation_cancel(operation);
     } else if (ending == STOP || ending == STOP_RESUMABLY) {
@@ -245,14 +245,14 @@ static void suffer(enum ending ending, struct operation *operation)
         line_stop(projector("p")->port->line); /* it is away for a second */
         pass(SECONDS(1));
         rig_restart();
-        site_resume(rig.site, kept, SECONDS(1));
+        operations_resume(rig.site, kept, SECONDS(1));
     } else {
         order(ending == SILENCE ? "silence" : "unplug");
         pass(SECONDS(40));
         order(ending == SILENCE ? "silence off" : "plug");
     }
     pass(SECONDS(90));
-    assert_int_equal(rig.site->ledger.pending_count, 0);
+    assert_int_equal(rig.site->operations.pending_count, 0);
     json_decref(kept);
 }
 

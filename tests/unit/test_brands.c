@@ -80,11 +80,12 @@ static void keep_reply(void *data, const struct frame *reply, const struct error
 static const char *exchange_raw(struct frame request)
 {
     static struct hex_text reply;
-    struct relay *relay = relay_create(rig.site, RELAY_PORT, "line", "raw", keep_reply, &reply);
-    relay_send(relay, &(struct raw_frame){&request, .cut = CUT_FRAME}, 0);
-    for (usec deadline = now() + SECONDS(200); relay_pending(relay) > 0;)
+    struct passthrough *relay =
+        passthrough_create(rig.site, PASSTHROUGH_PORT, "line", "raw", keep_reply, &reply);
+    passthrough_send(relay, &(struct raw_frame){&request, .cut = CUT_FRAME}, 0);
+    for (usec deadline = now() + SECONDS(200); passthrough_pending(relay) > 0;)
         assert_true(virtual_clock_step(&rig.clock, deadline));
-    relay_destroy(relay);
+    passthrough_destroy(relay);
     return reply.text;
 }
 
@@ -598,7 +599,7 @@ static void the_remote_control_does_not_discredit_a_code_that_has_worked(void **
 
 static struct {
     char sent[2048], received[2048];
-    struct relay *relay;
+    struct passthrough *relay;
 } lengthy;
 
 static void send_lengthy(void *data, const struct hearing *hearing)
@@ -628,10 +629,11 @@ static const char *exchange_lengthy(const char *request, const char *head, const
     lengthy.received[0] = '\0';
     chain()->overhear = send_lengthy;
     order("drop 1000");
-    lengthy.relay = relay_create(rig.site, RELAY_PORT, "line", "raw", keep_lengthy, NULL);
-    relay_send(lengthy.relay, &(struct raw_frame){&frame, .cut = CUT_FRAME}, 0);
+    lengthy.relay =
+        passthrough_create(rig.site, PASSTHROUGH_PORT, "line", "raw", keep_lengthy, NULL);
+    passthrough_send(lengthy.relay, &(struct raw_frame){&frame, .cut = CUT_FRAME}, 0);
     pass(SECONDS(30));
-    relay_destroy(lengthy.relay);
+    passthrough_destroy(lengthy.relay);
     return lengthy.received;
 }
 

@@ -235,7 +235,7 @@ static void a_write_that_overtakes_the_start_of_a_large_group_still_comes_after_
 {
     struct operation *group = write_to_large_group("power on", "{'input':'input2'}");
     assert_true(group->member_count < LARGE);
-    assert_null(ledger_find(&rig.site->ledger, group->id));
+    assert_null(operation_table_find(&rig.site->operations, group->id));
     struct operation *own = write_as("another", "p40", "{'input':'input3'}");
     assert_done(await(own));
     await(group);

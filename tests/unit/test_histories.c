@@ -28,7 +28,7 @@ static int change(void)
 
 static void the_temperature_log_has_the_last_six_hours_exactly(void **state)
 {
-    struct temperature_log log = {0};
+    struct temperature_history log = {0};
     json_t *expected = json_array();
     usec wall = SECONDS(1800000000);
     int tenths[SENSORS_MAX] = {300, 400, -50, 0};
@@ -42,16 +42,16 @@ static void the_temperature_log_has_the_last_six_hours_exactly(void **state)
             json_array_append_new(sensors, json_pack("{sO}", "celsius", value));
             json_array_append_new(celsius, value);
         }
-        temperature_log_append(&log, sensors, wall);
+        temperature_history_append(&log, sensors, wall);
         json_decref(sensors);
         keep_newest(expected,
                     json_pack("{ss so}", "time", timestamp(wall).text, "celsius", celsius), 360);
-        json_t *shown = round < 3 || round % 40 == 0 ? temperature_log_to_json(&log) : NULL;
+        json_t *shown = round < 3 || round % 40 == 0 ? temperature_history_to_json(&log) : NULL;
         assert_true(!shown || json_equal(shown, expected));
         json_decref(shown);
     }
     json_decref(expected);
-    temperature_log_finish(&log);
+    temperature_history_finish(&log);
 }
 
 static void the_trace_has_its_last_entries_whatever_their_length(void **state)

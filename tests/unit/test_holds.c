@@ -174,24 +174,24 @@ static void a_member_that_waits_for_another_is_woken_when_that_leaves(void **sta
     rig_start_one("sanyo-generic", "");
     int wakes[3] = {0};
     struct timer alarms[3];
-    struct lockstep_member *members[3];
-    struct lockstep *lockstep = lockstep_create(3);
+    struct hold_sync_member *members[3];
+    struct hold_sync *lockstep = hold_sync_create(3);
     for (size_t i = 0; i < 3; i++) {
         timer_init(&alarms[i], rig.site->clock, count_wake, &wakes[i]);
-        members[i] = lockstep_join(lockstep, &alarms[i]);
+        members[i] = hold_sync_join(lockstep, &alarms[i]);
     }
-    lockstep_count_frame(members[0]);
-    lockstep_count_frame(members[1]);
-    assert_int_equal(lockstep_lead(members[0]), LEAD_AHEAD);
-    lockstep_leave(members[2]); /* it never moved, so the others go on */
+    hold_sync_count_frame(members[0]);
+    hold_sync_count_frame(members[1]);
+    assert_int_equal(hold_sync_lead(members[0]), HOLD_AHEAD);
+    hold_sync_leave(members[2]); /* it never moved, so the others go on */
     pass(MILLISECONDS(1));
     assert_int_equal(wakes[0], 1);
-    assert_int_equal(lockstep_lead(members[0]), LEAD_LEVEL);
-    lockstep_leave(members[1]);
+    assert_int_equal(hold_sync_lead(members[0]), HOLD_LEVEL);
+    hold_sync_leave(members[1]);
     pass(MILLISECONDS(1));
     assert_int_equal(wakes[0], 2);
-    assert_int_equal(lockstep_lead(members[0]), LEAD_OVER);
-    lockstep_leave(members[0]);
+    assert_int_equal(hold_sync_lead(members[0]), HOLD_OVER);
+    hold_sync_leave(members[0]);
     for (size_t i = 0; i < 3; i++)
         timer_finish(&alarms[i]);
 }

@@ -578,8 +578,8 @@ static void the_history_of_operations_is_bounded(void **state)
     char ids[3000][24];
     for (int i = 0; i < 3000; i++)
         text_copy(ids[i], sizeof(ids[i]), await(write_to("p", "{'freeze':true}"))->id);
-    assert_null(ledger_find(&rig.site->ledger, ids[1975]));
-    assert_non_null(ledger_find(&rig.site->ledger, ids[1976]));
+    assert_null(operation_table_find(&rig.site->operations, ids[1975]));
+    assert_non_null(operation_table_find(&rig.site->operations, ids[1976]));
 }
 
 static void a_pending_operation_outlives_a_reload_but_not_its_projector(void **state)

@@ -195,7 +195,7 @@ static void the_temperature_history_holds_six_hours(void **state)
 {
     rig_start_one("eiki-lc-wgc500", ", poll: {status: off}");
     pass(SECONDS(7 * 3600));
-    json_t *history = temperature_log_to_json(&projector("p")->temperatures);
+    json_t *history = temperature_history_to_json(&projector("p")->temperatures);
     assert_int_equal(json_array_size(history), 360);
     assert_true(json_number_value(json_array_get(
                     json_object_get(json_array_get(history, 359), "celsius"), 1)) == 35.2);

@@ -15,8 +15,8 @@
 
 static char folder[64];
 static struct store *store;
-static struct keeper *keeper;
-static struct journal *journal;
+static struct restart_state *keeper;
+static struct activity_log *journal;
 
 static usec wall(void)
 {
@@ -51,9 +51,9 @@ static void live(usec span)
 static void remember(void)
 {
     store = store_create(&rig.clock.clock, &(struct store_settings){folder, DAYS(400), 1, wall});
-    keeper = keeper_create(rig.site, store);
-    journal = journal_create(rig.site, store);
-    keeper_resume(keeper);
+    keeper = restart_state_create(rig.site, store);
+    journal = activity_log_create(rig.site, store);
+    restart_state_resume(keeper);
 }
 
 /* No daemon can know of a reply that is owed to the one before it. */
@@ -67,8 +67,8 @@ static void await_reply(void)
 static void die(void)
 {
     await_reply();
-    journal_destroy(journal);
-    keeper_destroy(keeper);
+    activity_log_destroy(journal);
+    restart_state_destroy(keeper);
     store_destroy(store);
     rig_restart();
 }
@@ -103,8 +103,8 @@ static int finish(void **state)
 {
     glob_t files;
     char pattern[80];
-    journal_destroy(journal);
-    keeper_destroy(keeper);
+    activity_log_destroy(journal);
+    restart_state_destroy(keeper);
     store_destroy(store);
     event_base_free(rig.clock.clock.events);
     rig_stop();
@@ -129,7 +129,7 @@ static struct id ask(const char *sender, const char *json)
 
 static const struct operation *ended(struct id id)
 {
-    const struct operation *operation = ledger_find(&rig.site->ledger, id.text);
+    const struct operation *operation = operation_table_find(&rig.site->operations, id.text);
     assert_non_null(operation);
     for (int i = 0; i < 400 && operation->state == OPERATION_PENDING; i++)
         live(SECONDS(1));
@@ -155,7 +155,8 @@ static void a_large_group_goes_on_with_all_its_members_across_restarts(void **st
     text_copy(id.text, sizeof(id.text), write_as("anna", "all", "{'power':'on'}")->id);
     live(SECONDS(12));
     for (int i = 0; i < 2; i++) {
-        assert_int_equal(ledger_find(&rig.site->ledger, id.text)->state, OPERATION_PENDING);
+        assert_int_equal(operation_table_find(&rig.site->operations, id.text)->state,
+                         OPERATION_PENDING);
         restart(SECONDS(1));
         live(MILLISECONDS(100));
     }

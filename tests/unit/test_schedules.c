@@ -291,15 +291,15 @@ static void a_scene_goes_on_after_a_restart(void **state)
     const struct operation *scene = run_scene();
     pass(SECONDS(8));
     char id[sizeof(scene->id)];
-    json_t *kept = json_pack("{so}", scene->id, operation_remember(scene));
+    json_t *kept = json_pack("{so}", scene->id, operation_serialize(scene));
     for (size_t i = 0; i < scene->member_count; i++)
-        json_object_set_new(kept, scene->members[i]->id, operation_remember(scene->members[i]));
+        json_object_set_new(kept, scene->members[i]->id, operation_serialize(scene->members[i]));
     text_copy(id, sizeof(id), scene->id);
     rig_restart();
-    site_resume(rig.site, kept, SECONDS(1));
+    operations_resume(rig.site, kept, SECONDS(1));
     json_decref(kept);
-    assert_int_equal(ledger_find(&rig.site->ledger, id)->kind, SUBJECT_SCENE);
-    assert_done(ledger_find(&rig.site->ledger, id));
+    assert_int_equal(operation_table_find(&rig.site->operations, id)->kind, SUBJECT_SCENE);
+    assert_done(operation_table_find(&rig.site->operations, id));
     assert_scene_is_set();
 }
 

@@ -60,11 +60,11 @@ void call_release(struct call *call)
     call->instalments = NULL;
     waiter_finish(&call->waiter);
     if (call->fetch)
-        fetch_cancel(call->fetch);
+        client_read_cancel(call->fetch);
     if (call->backup)
         backup_cancel(call->backup);
     if (call->relay)
-        relay_destroy(call->relay);
+        passthrough_destroy(call->relay);
     if (call->stream.ended)
         call->stream.ended(call->stream.data);
     if (call->store_query)

@@ -88,9 +88,9 @@ struct call {
     /* What it is held for. */
     struct waiter waiter;
     struct instalments *instalments;
-    struct fetch *fetch;
+    struct client_read *fetch;
     struct backup *backup;
-    struct relay *relay;
+    struct passthrough *relay;
     const struct model *model;     /* of the relay's projector */
     const struct control *control; /* of that model, whose read is being tried */
     struct call_stream stream;

@@ -95,7 +95,7 @@ static void add_projectors(struct evbuffer *event, const struct site *site,
         if (!scope_has_projector(scope, projector->config->id))
             continue;
         buffer_add_text(event, count++ ? "," : "");
-        buffer_add_text(event, view_last_text(projector));
+        buffer_add_text(event, state_json_last_text(projector));
     }
 }
 
@@ -122,13 +122,13 @@ static json_t *labels_in(const struct config *config, const struct scope *scope)
     return labels;
 }
 
-static void add_pending(struct evbuffer *event, const struct ledger *ledger,
+static void add_pending(struct evbuffer *event, const struct operation_table *ledger,
                         const struct scope *scope)
 {
     const struct operation *operation;
     size_t count = 0;
     TAILQ_FOREACH(operation, &ledger->pending, link) {
-        if (operation->is_gathering || !scope_has_operation(scope, operation))
+        if (operation->is_starting || !scope_has_operation(scope, operation))
             continue;
         buffer_add_text(event, count++ ? "," : "");
         buffer_add_operation(event, operation);
@@ -145,7 +145,7 @@ static void send_snapshot(const struct events *events, struct subscriber *subscr
     buffer_add_text(event, "],\"input_labels\":");
     buffer_add_json(event, labels_in(site->config, subscriber->scope));
     buffer_add_text(event, ",\"operations\":[");
-    add_pending(event, &site->ledger, subscriber->scope);
+    add_pending(event, &site->operations, subscriber->scope);
     buffer_add_text(event, "]}\n\n");
     send_to(events, subscriber, event);
 }
@@ -156,7 +156,7 @@ static void on_state(void *data, struct projector *projector)
     if (LIST_EMPTY(&events->subscribers))
         return;
     struct evbuffer *event = begin("event: state\ndata: ");
-    buffer_add_text(event, view_text(projector));
+    buffer_add_text(event, state_json_text(projector));
     publish(events, event, projector->config->id, NULL);
 }
 

@@ -15,7 +15,7 @@ static bool add_next_row(struct call *call, struct instalments *instalments)
         csv_end(call, "projectors");
         return false;
     }
-    json_t *row = view_to_json(projector);
+    json_t *row = state_json_build(projector);
     sheet_add_row(call_body(call), SHEET_PROJECTORS, row);
     json_decref(row);
     return true;
@@ -27,7 +27,7 @@ static bool add_next_state(struct call *call, struct instalments *instalments)
     if (!projector)
         return instalments_end_json(call, "]}\n");
     buffer_add_text(call_body(call), instalments->written++ ? "," : "");
-    buffer_add_text(call_body(call), view_text(projector));
+    buffer_add_text(call_body(call), state_json_text(projector));
     return true;
 }
 
@@ -88,7 +88,7 @@ static bool add_to_group(struct call *call, const struct group_config *group, si
     else
         buffer_add_text(call_body(call), ",");
     buffer_add_text(call_body(call),
-                    view_text(site_member(call->http->site, group, (*position)++)));
+                    state_json_text(site_member(call->http->site, group, (*position)++)));
     return true;
 }
 

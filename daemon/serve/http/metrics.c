@@ -162,7 +162,7 @@ static const struct {
 /* From the same view as the API, so that the two cannot disagree. Each family has its part. */
 static void add_projector(struct instalments *instalments, const struct projector *projector)
 {
-    json_t *state = view_to_json(projector);
+    json_t *state = state_json_build(projector);
     for (size_t i = 0; i < COUNT_OF(projector_families); i++)
         projector_families[i].write((struct series){instalments_part(instalments, i),
                                                     projector_families[i].family.name, "projector",
@@ -245,9 +245,9 @@ static void add_daemon(struct evbuffer *out, const struct site *site, const stru
     if (!scope->is_whole)
         return;
     add_total(out, (struct family){"operations_total", "counter", "Operations accepted."},
-              site->ledger.accepted_count);
+              site->operations.accepted_count);
     add_total(out, (struct family){"operations_pending", "gauge", "Operations not yet ended."},
-              site->ledger.pending_count);
+              site->operations.pending_count);
 }
 
 static void send_metrics(struct call *call, struct instalments *instalments)

@@ -163,11 +163,11 @@ static bool relay_raw(struct call *call, const struct projector *projector, cons
         return false;
     call->model = model_ref(projector->model);
     call->relay =
-        relay_create(call->http->site, RELAY_PROJECTOR, projector->config->id,
-                     call_sender(call).text, hex ? on_hex_relayed : on_command_relayed, call);
-    if (!relay_has_room(call->relay, error))
+        passthrough_create(call->http->site, PASSTHROUGH_PROJECTOR, projector->config->id,
+                           call_sender(call).text, hex ? on_hex_relayed : on_command_relayed, call);
+    if (!passthrough_has_room(call->relay, error))
         return false;
-    relay_send(call->relay, &(struct raw_frame){hex ? &frame : NULL, command, CUT_FRAME}, 0);
+    passthrough_send(call->relay, &(struct raw_frame){hex ? &frame : NULL, command, CUT_FRAME}, 0);
     return true;
 }
 

@@ -32,7 +32,7 @@ bool get_session(struct call *call, struct error *error)
 
 bool get_projector(struct call *call, struct error *error)
 {
-    buffer_add_text(call_body(call), view_text(call->subject.projector));
+    buffer_add_text(call_body(call), state_json_text(call->subject.projector));
     buffer_add_text(call_body(call), "\n");
     call_send(call, HTTP_OK, "application/json");
     return true;
@@ -50,7 +50,7 @@ static json_t *offered_controls(const struct state *state)
 {
     json_t *controls = model_describe_controls(state->model);
     for (size_t i = 0; i < state->model->control_count; i++) {
-        if (!repertoire_has(state, &state->model->controls[i]))
+        if (!capabilities_has(state, &state->model->controls[i]))
             json_object_del(controls, state->model->controls[i].name);
     }
     return controls;
@@ -78,8 +78,8 @@ bool get_history(struct call *call, struct error *error)
     const struct power_record *record = &projector->state.power_record;
     call_send_json(call, HTTP_OK,
                    json_pack("{so so so}", "temperatures",
-                             temperature_log_to_json(&projector->temperatures), "warm_up_seconds",
-                             seconds_or_null(record->warm_up), "cooling_seconds",
+                             temperature_history_to_json(&projector->temperatures),
+                             "warm_up_seconds", seconds_or_null(record->warm_up), "cooling_seconds",
                              seconds_or_null(record->cooling)));
     return true;
 }
@@ -120,8 +120,8 @@ bool get_control(struct call *call, struct error *error)
     usec max_age = 0;
     if (control && check_read_options(call, error) &&
         call_duration_option(call, "max_age", MAX_AGE_MAX, &max_age, error))
-        call->fetch = fetch_start(projector, control, max_age, call_sender(call).text, on_fetched,
-                                  call, error);
+        call->fetch = client_read_start(projector, control, max_age, call_sender(call).text,
+                                        on_fetched, call, error);
     return call->fetch;
 }
 

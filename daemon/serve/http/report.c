@@ -121,7 +121,7 @@ static void on_relayed(void *data, const struct frame *reply, const struct error
     }
     const struct protocol *protocol = protocol_of(call->model);
     const struct control *control = call->control;
-    const struct relay_trip trip = relay_last_trip(call->relay);
+    const struct round_trip trip = passthrough_last_round_trip(call->relay);
     const struct frame request =
         protocol->requests.wrap(protocol->add_address(trip.address, control->get).text);
     json_t *result =
@@ -142,10 +142,10 @@ bool get_read(struct call *call, struct error *error)
                          "there is no such read; they count from 1, in the order of /reads");
     call->model = model_ref(projector->model);
     call->control = control;
-    call->relay = relay_create(call->http->site, RELAY_PROJECTOR, projector->config->id,
-                               call_sender(call).text, on_relayed, call);
-    if (!relay_has_room(call->relay, error))
+    call->relay = passthrough_create(call->http->site, PASSTHROUGH_PROJECTOR, projector->config->id,
+                                     call_sender(call).text, on_relayed, call);
+    if (!passthrough_has_room(call->relay, error))
         return false;
-    relay_send(call->relay, &(struct raw_frame){NULL, control->get, CUT_FRAME}, 0);
+    passthrough_send(call->relay, &(struct raw_frame){NULL, control->get, CUT_FRAME}, 0);
     return true;
 }

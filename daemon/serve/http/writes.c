@@ -165,7 +165,7 @@ static void on_outcome_found(void *data, const struct store_answer *answer)
 static bool look_up(struct call *call, usec wait, bool cancels, struct error *error)
 {
     const char *id = call->places[0];
-    struct operation *operation = ledger_find(&call->http->site->ledger, id);
+    struct operation *operation = operation_table_find(&call->http->site->operations, id);
     if (operation && !scope_has_operation(call->scope, operation))
         operation = NULL;
     if (!operation && (!store_has_disk(call->http->store) || id[strspn(id, "0123456789")]))

@@ -181,7 +181,7 @@ static bool takes_commands(const struct kind *kind)
 /* It may have been until its model file changed, or until the unit refused it as unknown. */
 static bool is_offered(const struct entity *entity)
 {
-    return control_of(entity) && repertoire_has(&entity->projector->state, control_of(entity));
+    return control_of(entity) && capabilities_has(&entity->projector->state, control_of(entity));
 }
 
 static bool exists(const struct entity *entity)

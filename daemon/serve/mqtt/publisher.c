@@ -86,7 +86,7 @@ static void publish_state(struct publisher *publisher, struct projector *project
     const char *id = projector->config->id;
     bool online = !publisher->closed && projector->state.presence == PRESENCE_ONLINE;
     outbox_retain(publisher->outbox, topic_of(publisher->config, id, "state").text,
-                  view_text(projector));
+                  state_json_text(projector));
     outbox_retain(publisher->outbox, topic_of(publisher->config, id, "availability").text,
                   online ? "online" : "offline");
 }

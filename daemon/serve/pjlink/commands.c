@@ -119,7 +119,7 @@ const struct control *pjlink_command_lacks(const struct pjlink_request *request,
     const struct pjlink_command *command = find_command(request);
     const struct state *state = &projector->state;
     if (!command || !command->reading || !is_query(command, request) ||
-        state->presence == PRESENCE_OFFLINE || projector_now(projector) < state->windows.deaf)
+        state->presence == PRESENCE_OFFLINE || projector_now(projector) < state->windows.deaf_until)
         return NULL;
     const struct control *control = model_find_control(projector->model, command->reading, NULL);
     if (!control || !control->get || state_value(state, control))
@@ -137,7 +137,7 @@ static struct pjlink_value answer_query(const struct pjlink_command *command,
 {
     if (command->constant)
         return pjlink_value(command->constant);
-    json_t *view = view_to_json(projector);
+    json_t *view = state_json_build(projector);
     struct pjlink_value answer = command->report(
         &(struct pjlink_query){projector, view, request->class, request->parameter + 1});
     json_decref(view);

@@ -86,7 +86,7 @@ static bool update(const struct pjlink_notifier *notifier, struct projector *pro
     struct subscription *each = index_get(&notifier->subscriptions, projector->config->id);
     if (!each)
         return true;
-    json_t *view = view_to_json(projector);
+    json_t *view = state_json_build(projector);
     const struct pjlink_query query = {projector, view, .class = 2};
     enum power power = projector->state.power;
     bool switching = json_object_get(json_object_get(view, "target"), "input") != NULL;

@@ -18,7 +18,7 @@ struct pjlink_value {
 
 struct pjlink_query {
     const struct projector *projector;
-    const json_t *view; /* from view_to_json */
+    const json_t *view; /* from state_json_build */
     int class;
     const char *argument; /* what follows the ?; only INNM looks at it */
 };

@@ -17,7 +17,7 @@ static struct projector *projector_of(const struct pjlink_transaction *transacti
 static void stop_waiting(struct pjlink_transaction *transaction)
 {
     if (transaction->fetch)
-        fetch_cancel(transaction->fetch);
+        client_read_cancel(transaction->fetch);
     if (transaction->operation)
         site_unwatch(&transaction->watcher);
     operation_unref(transaction->operation);
@@ -100,8 +100,8 @@ void pjlink_transaction_run(struct pjlink_transaction *transaction,
     struct error error;
     transaction->request = *request;
     if (lacking)
-        transaction->fetch = fetch_start(projector, lacking, 0, transaction->sender, on_fetched,
-                                         transaction, &error);
+        transaction->fetch = client_read_start(projector, lacking, 0, transaction->sender,
+                                               on_fetched, transaction, &error);
     if (transaction->fetch)
         timer_set_after(&transaction->timer, PATIENCE);
     else

@@ -17,7 +17,7 @@ struct pjlink_transaction {
 
     struct pjlink_request request;
     struct timer timer;          /* when to answer */
-    struct fetch *fetch;         /* of a reading that a query lacks, or NULL */
+    struct client_read *fetch;   /* of a reading that a query lacks, or NULL */
     struct operation *operation; /* of a write, or NULL */
     struct site_watcher watcher; /* while there is an operation */
 };
