@@ -4,6 +4,7 @@
 #include "control/jobs.h"
 #include "control/operation.h"
 #include "control/plan.h"
+#include "control/projector.h"
 
 #include <string.h>
 
@@ -27,8 +28,8 @@ struct pass {
     /* What it finds. */
     struct candidate next;
     usec wake_at;
-    bool hold_member; /* a hold is under way, and needs the line to itself */
-    bool goal_ended;  /* private */
+    bool is_holding; /* a hold is under way, and needs the line to itself */
+    bool goal_ended; /* private */
 };
 
 static void plan_step(const struct pass *pass, const struct job_step *step, struct plan *plan)
@@ -293,11 +294,11 @@ static void choose_next_frame(struct pass *pass)
         jobs_sweep(jobs);
         pass->next.step = NULL;
         pass->wake_at = NEVER;
-        pass->hold_member = pass->goal_ended = false;
+        pass->is_holding = pass->goal_ended = false;
         struct goal *goal;
         TAILQ_FOREACH(goal, &jobs->goals, link) {
             goal->planned = goal->progress.phase == PROGRESS_SENDING;
-            pass->hold_member |= goal_is_holding(goal);
+            pass->is_holding |= goal_is_holding(goal);
         }
         for (const struct sender_queue *queue = TAILQ_FIRST(&jobs->queues);
              queue && !pass->goal_ended; queue = TAILQ_NEXT(queue, link))
@@ -310,8 +311,16 @@ static void choose_next_frame(struct pass *pass)
 
 static struct pass pass_create(struct executor *executor)
 {
-    return (struct pass){&executor->jobs, executor->setup.state, executor->name,
-                         executor->chain_size, clock_now(executor->setup.clock)};
+    const struct projector *projector = executor->projector;
+    const struct port_config *port = projector->config->port;
+    /* Where units answer a broadcast, their answers could collide. */
+    bool may_broadcast = port->broadcast && !protocol_of(projector->model)->answers_broadcasts;
+    return (struct pass){.jobs = &executor->jobs,
+                         .state = &projector->state,
+                         .name = projector->config->id,
+                         .chain_size = may_broadcast ? port->projector_count : 0,
+                         .now = projector_now(projector),
+                         .wake_at = NEVER};
 }
 
 static const char *text_of(const struct executor *executor, const struct candidate *candidate)
@@ -319,7 +328,7 @@ static const char *text_of(const struct executor *executor, const struct candida
     return candidate->plan.action == ACTION_WRITE
                ? candidate->plan.command.text
                : command_text_to_read(executor->jobs.model, candidate->plan.read,
-                                      executor->setup.address);
+                                      executor->projector->config->address);
 }
 
 static enum priority priority_of(const struct candidate *candidate)
@@ -367,26 +376,25 @@ static void submit(struct executor *executor, const struct candidate *candidate)
     text_copy(executor->text.text, sizeof(executor->text.text), text_of(executor, candidate));
     executor->priority = priority_of(candidate);
     executor->broadcast = candidate->broadcast;
-    executor->ticket = line_submit(
-        executor->setup.line,
-        &(struct request){.station = executor->setup.station,
-                          .address = candidate->broadcast ? ADDRESS_ALL : executor->setup.address,
-                          .text = executor->text.text,
-                          .sender = job->queue->sender,
-                          .priority = executor->priority,
-                          .place = executor->place,
-                          .tag = candidate->broadcast ? job->barrier_member->barrier
-                                                      : (const void *)executor,
-                          .confirm = confirm,
-                          .done = on_done,
-                          .data = executor});
+    executor->ticket = projector_submit(
+        executor->projector,
+        (struct request){.address = candidate->broadcast ? ADDRESS_ALL : ADDRESS_NONE,
+                         .text = executor->text.text,
+                         .sender = job->queue->sender,
+                         .priority = executor->priority,
+                         .place = executor->place,
+                         .tag = candidate->broadcast ? job->barrier_member->barrier
+                                                     : (const void *)executor,
+                         .confirm = confirm,
+                         .done = on_done,
+                         .data = executor});
 }
 
 /* A frame that is no longer the next one gives its place in the queue to the one that is. */
 static void queue_frame(struct executor *executor, const struct candidate *candidate)
 {
     if (executor->ticket && !is_queued(executor, candidate) &&
-        (executor->place = line_retract(executor->setup.line, executor->ticket)))
+        (executor->place = line_retract(executor->projector->port->line, executor->ticket)))
         executor->ticket = NULL;
     if (!executor->ticket && candidate->step)
         submit(executor, candidate);
@@ -400,7 +408,7 @@ static usec fail_if_expired(struct executor *executor, struct job *job, usec now
     struct error error;
     usec lost_until = executor->link_lost_at + (job_hold(job) ? 0 : LINK_PATIENCE);
     if (job->operation && now >= lost_until) {
-        line_check_open(executor->setup.line, &error);
+        line_check_open(executor->projector->port->line, &error);
         job_fail(&executor->jobs, job, &error);
     } else if (now >= job->deadline) {
         error_set(&error, ERROR_NOT_APPLIED, "gave up after 5 minutes, still waiting for %s",
@@ -412,31 +420,32 @@ static usec fail_if_expired(struct executor *executor, struct job *job, usec now
     return job->operation ? earlier(job->deadline, lost_until) : job->deadline;
 }
 
-static void update_port(struct executor *executor, bool hold_member)
+static void update_port(struct executor *executor, bool is_holding)
 {
     size_t load = jobs_load(&executor->jobs);
-    *executor->setup.load += load - executor->load;
+    executor->projector->port->load += load - executor->load;
     executor->load = load;
-    if (hold_member != executor->reserved)
-        line_reserve(executor->setup.line, hold_member);
-    executor->reserved = hold_member;
+    if (is_holding != executor->reserved)
+        line_reserve(executor->projector->port->line, is_holding);
+    executor->reserved = is_holding;
 }
 
 void executor_run(struct executor *executor)
 {
     struct pass pass = pass_create(executor);
-    usec expires_at = pass.wake_at = NEVER;
+    usec expires_at = NEVER;
     for (struct job *job = jobs_first(&executor->jobs); job; job = job_next(job))
         expires_at = earlier(expires_at, fail_if_expired(executor, job, pass.now));
-    if (line_is_open(executor->setup.line))
+    if (line_is_open(executor->projector->port->line))
         choose_next_frame(&pass);
     else
         jobs_sweep(&executor->jobs);
     queue_frame(executor, &pass.next);
-    update_port(executor, pass.hold_member);
+    update_port(executor, pass.is_holding);
     timer_set(&executor->timer,
               executor_is_idle(executor) ? NEVER : earlier(expires_at, pass.wake_at));
-    executor->setup.ran(executor->setup.data);
+    poller_note_jobs(&executor->projector->poller, !executor_is_idle(executor));
+    projector_announce(executor->projector);
 }
 
 void executor_run_within(struct executor *executor, usec delay)
@@ -444,7 +453,7 @@ void executor_run_within(struct executor *executor, usec delay)
     if (delay == 0)
         executor_run(executor);
     else
-        timer_advance(&executor->timer, clock_now(executor->setup.clock) + delay);
+        timer_advance(&executor->timer, projector_now(executor->projector) + delay);
 }
 
 static void on_timer(void *data)
@@ -459,7 +468,7 @@ static bool release_hold(const struct executor *executor, const struct job *job)
     if (!hold || (!goal_is_holding(hold) && hold_sync_lead(job->hold_member) != HOLD_BEHIND))
         return false;
     hold->progress.hold_until =
-        earlier(hold->progress.hold_until, clock_now(executor->setup.clock));
+        earlier(hold->progress.hold_until, projector_now(executor->projector));
     return true;
 }
 
@@ -510,7 +519,7 @@ struct operation *executor_find_hold(const struct executor *executor, const stru
 void executor_extend_hold(struct executor *executor, const struct operation *operation, usec span)
 {
     job_hold(jobs_find(&executor->jobs, operation))->progress.hold_until =
-        clock_now(executor->setup.clock) + span;
+        projector_now(executor->projector) + span;
     timer_set_after(&executor->timer, 0);
 }
 
@@ -521,8 +530,8 @@ struct job *executor_add(struct executor *executor, const struct changes *change
         if (changes->at[i].kind == CHANGE_HOLD || change_is_power(&changes->at[i], false))
             end_holds(executor, changes->at[i].kind != CHANGE_HOLD);
     }
-    struct job *job = jobs_add(&executor->jobs, changes, operation->sender, executor->setup.state,
-                               clock_now(executor->setup.clock));
+    struct job *job = jobs_add(&executor->jobs, changes, operation->sender,
+                               &executor->projector->state, projector_now(executor->projector));
     job->operation = operation;
     operation->cancel = cancel;
     operation->owner = executor;
@@ -563,7 +572,7 @@ void executor_observe(struct executor *executor, const struct exchange *exchange
 void executor_note_link(struct executor *executor)
 {
     executor->link_lost_at =
-        line_is_open(executor->setup.line) ? NEVER : clock_now(executor->setup.clock);
+        line_is_open(executor->projector->port->line) ? NEVER : projector_now(executor->projector);
     executor_run(executor);
 }
 
@@ -580,13 +589,13 @@ bool executor_must_remute(const struct executor *executor)
     return job;
 }
 
-void executor_init(struct executor *executor, const struct executor_setup *setup)
+void executor_init(struct executor *executor, struct projector *projector)
 {
-    *executor = (struct executor){.setup = *setup,
-                                  .link_lost_at =
-                                      line_is_open(setup->line) ? NEVER : clock_now(setup->clock)};
-    jobs_init(&executor->jobs, setup->state->model);
-    timer_init(&executor->timer, setup->clock, on_timer, executor);
+    bool is_open = line_is_open(projector->port->line);
+    *executor = (struct executor){.projector = projector,
+                                  .link_lost_at = is_open ? NEVER : projector_now(projector)};
+    jobs_init(&executor->jobs, projector->model);
+    timer_init(&executor->timer, projector->port->clock, on_timer, executor);
 }
 
 void executor_stop(struct executor *executor, const struct error *error, bool resumable)
@@ -607,7 +616,7 @@ void executor_finish(struct executor *executor, const struct error *error)
     for (struct job *job = jobs_first(&executor->jobs); job; job = job_next(job))
         job_abandon(&executor->jobs, job, error);
     jobs_sweep(&executor->jobs);
-    line_cancel(executor->setup.line, executor->ticket);
+    line_cancel(executor->projector->port->line, executor->ticket);
     update_port(executor, false);
     timer_finish(&executor->timer);
 }

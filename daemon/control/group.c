@@ -175,9 +175,18 @@ void hold_sync_leave(struct hold_sync_member *member)
         free(sync);
 }
 
+/* The operation of a group, a scene or a schedule. It is freed when that operation ends. */
 struct group {
     struct operation *operation;
-    size_t ended; /* the members before this one have */
+
+    /* While its members are being started. */
+    struct group_starter *starter; /* NULL afterwards */
+    TAILQ_ENTRY(group) link;
+    struct member_writes writes;
+    size_t next_write; /* all before this one have been started, and some after it may have */
+
+    /* Afterwards. */
+    size_t ended_members; /* all before this one have ended */
     struct waiter waiter;
 };
 
@@ -219,25 +228,33 @@ static void await_members(void *data)
     struct group *group = data;
     struct operation *operation = group->operation;
     waiter_finish(&group->waiter);
-    while (group->ended < operation->member_count &&
-           operation->members[group->ended]->state != OPERATION_PENDING)
-        group->ended++;
-    if (group->ended < operation->member_count) {
-        waiter_start(&group->waiter, operation->members[group->ended], NEVER, await_members, group);
+    while (group->ended_members < operation->member_count &&
+           operation->members[group->ended_members]->state != OPERATION_PENDING)
+        group->ended_members++;
+    if (group->ended_members < operation->member_count) {
+        waiter_start(&group->waiter, operation->members[group->ended_members], NEVER, await_members,
+                     group);
         return;
     }
     free(group);
     end_as_members_did(operation);
 }
 
-/* All members at once, so that neither a stop nor a hold's extension finds only some cancelled. */
-static void cancel_members(void *owner, struct operation *operation, usec delay)
+/* All members are cancelled in one go, so that neither a shutdown nor the extension of a hold finds
+ * only some of them cancelled. */
+static void cancel(void *owner, struct operation *operation, usec delay)
 {
+    struct group *group = owner;
+    if (group->starter) {
+        group_starter_flush(group->starter); /* this may end the operation, and free the group */
+        operation_cancel_within(operation, delay);
+        return;
+    }
     for (size_t i = 0, count = 0; i < operation->member_count; i++) {
         if (operation->members[i]->state == OPERATION_PENDING)
             operation_cancel_within(operation->members[i], member_delay(count++));
     }
-    await_members(owner);
+    await_members(group);
 }
 
 struct group *group_create(struct operation *operation, enum subject_kind kind, size_t size)
@@ -247,6 +264,8 @@ struct group *group_create(struct operation *operation, enum subject_kind kind, 
     operation->kind = kind;
     operation->members = xcalloc(size, sizeof(struct operation *));
     operation->is_starting = true;
+    operation->cancel = cancel;
+    operation->owner = group;
     return group;
 }
 
@@ -258,85 +277,73 @@ void group_add(struct group *group, struct operation *member)
         member->parent = operation;
 }
 
-struct operation *group_start(struct group *group)
+void group_start(struct group *group)
 {
-    struct operation *operation = group->operation;
-    operation->cancel = cancel_members;
-    operation->owner = group;
-    operation->is_starting = false;
-    operation_announce(operation);
+    group->operation->is_starting = false;
+    operation_announce(group->operation);
     await_members(group);
-    return operation;
 }
-
-struct launch {
-    TAILQ_ENTRY(launch) link;
-    struct operation *whole;
-    struct group *group;
-    struct member_writes writes;
-    size_t next; /* all before it have been started, and some after it may have */
-};
 
 void member_writes_finish(struct member_writes writes)
 {
-    for (struct member_write *member_write = writes.at; member_write < writes.at + writes.count;
-         member_write++) {
-        if (member_write->is_borrowed)
+    for (struct member_write *write = writes.at; write < writes.at + writes.count; write++) {
+        if (write->is_borrowed)
             continue;
-        changes_finish(&member_write->changes);
-        json_decref(member_write->values);
+        changes_finish(&write->changes);
+        json_decref(write->values);
     }
     free(writes.at);
 }
 
-static void start_member(const struct launch *launch, const struct member_write *member_write)
+static void start_member(const struct member_write *write)
 {
-    struct projector *projector = member_write->projector;
+    struct projector *projector = write->projector;
     struct operation *member =
-        operation_create(projector->operations, projector->config->id, launch->whole->sender,
-                         json_incref(member_write->values));
+        operation_create(projector->operations, projector->config->id,
+                         write->group->operation->sender, json_incref(write->values));
     struct error error;
-    group_add(launch->group, member);
-    if (!projector_admit(projector, &member_write->changes, &error)) {
-        barrier_leave(member_write->barrier_member);
-        hold_sync_leave(member_write->hold_member);
+    group_add(write->group, member);
+    if (!projector_admit(projector, &write->changes, &error)) {
+        barrier_leave(write->barrier_member);
+        hold_sync_leave(write->hold_member);
         operation_fail(member, &error);
         return;
     }
-    struct job *job = projector_add_job(projector, &member_write->changes, member);
-    job->barrier_member = member_write->barrier_member;
-    job->hold_member = member_write->hold_member;
+    struct job *job = projector_add_job(projector, &write->changes, member);
+    job->barrier_member = write->barrier_member;
+    job->hold_member = write->hold_member;
     operation_announce(member);
 }
 
 void group_start_member_now(struct projector *projector)
 {
-    for (struct member_write *member_write;
-         (member_write = STAILQ_FIRST(&projector->unstarted_writes));) {
+    for (struct member_write *write; (write = STAILQ_FIRST(&projector->unstarted_writes));) {
         STAILQ_REMOVE_HEAD(&projector->unstarted_writes, link);
-        start_member(member_write->launch, member_write);
+        start_member(write);
     }
 }
 
-static void start_batch(struct group_starter *starter, struct launch *launch)
+static void start_batch(struct group *group)
 {
-    struct member_write *writes = launch->writes.at;
-    size_t first = launch->next;
-    for (; launch->next < launch->writes.count && launch->next < first + BATCH_SIZE; launch->next++)
-        group_start_member_now(writes[launch->next].projector);
-    for (size_t i = first; i < launch->next; i++)
-        executor_run_within(&writes[i].projector->executor, member_delay(i));
-    if (launch->next < launch->writes.count)
+    const struct member_writes writes = group->writes;
+    size_t first = group->next_write;
+    size_t end = first + BATCH_SIZE < writes.count ? first + BATCH_SIZE : writes.count;
+    for (size_t i = first; i < end; i++)
+        group_start_member_now(writes.at[i].projector);
+    for (size_t i = first; i < end; i++)
+        executor_run_within(&writes.at[i].projector->executor, member_delay(i));
+    group->next_write = end;
+    if (end < writes.count)
         return;
-    TAILQ_REMOVE(&starter->launches, launch, link);
-    group_start(launch->group);
-    member_writes_finish(launch->writes);
-    free(launch);
+    TAILQ_REMOVE(&group->starter->groups, group, link);
+    group->starter = NULL;
+    member_writes_finish(writes);
+    group_start(group);
 }
 
 static void schedule_next_batch(struct group_starter *starter)
 {
-    if (TAILQ_EMPTY(&starter->launches))
+    if (TAILQ_EMPTY(&starter->groups))
         timer_set(&starter->timer, NEVER);
     else if (starter->timer.due == NEVER)
         timer_set_after(&starter->timer, BATCH_PAUSE);
@@ -345,13 +352,13 @@ static void schedule_next_batch(struct group_starter *starter)
 static void on_timer(void *data)
 {
     struct group_starter *starter = data;
-    start_batch(starter, TAILQ_FIRST(&starter->launches));
+    start_batch(TAILQ_FIRST(&starter->groups));
     schedule_next_batch(starter);
 }
 
 void group_starter_flush(struct group_starter *starter)
 {
-    while (!TAILQ_EMPTY(&starter->launches))
+    while (!TAILQ_EMPTY(&starter->groups))
         on_timer(starter);
 }
 
@@ -362,53 +369,42 @@ static void join_barriers(const struct config *config, struct member_writes writ
     struct broadcast_barrier **chains =
         xcalloc(config->port_count, sizeof(struct broadcast_barrier *));
     struct hold_sync *hold_member = NULL;
-    for (struct member_write *member_write = writes.at; member_write < writes.at + writes.count;
-         member_write++) {
-        const struct port_config *port = member_write->projector->port->config;
-        struct timer *wake_timer = &member_write->projector->executor.timer;
-        if (changes_have_hold(&member_write->changes)) {
+    for (struct member_write *write = writes.at; write < writes.at + writes.count; write++) {
+        const struct port_config *port = write->projector->port->config;
+        struct timer *wake_timer = &write->projector->executor.timer;
+        if (changes_have_hold(&write->changes)) {
             hold_member = hold_member ? hold_member : hold_sync_create(writes.count);
-            member_write->hold_member = hold_sync_join(hold_member, wake_timer);
+            write->hold_member = hold_sync_join(hold_member, wake_timer);
         }
         if (port->projector_count < 2)
             continue;
         struct broadcast_barrier **barrier_member = &chains[port - config->ports];
         *barrier_member = *barrier_member ? *barrier_member : barrier_create(port->projector_count);
-        member_write->barrier_member = barrier_join(*barrier_member, wake_timer);
+        write->barrier_member = barrier_join(*barrier_member, wake_timer);
     }
     free(chains);
 }
 
-/* Once all are started, the group has taken the operation over. */
-static void cancel_launch(void *owner, struct operation *whole, usec delay)
-{
-    group_starter_flush(owner);
-    operation_cancel_within(whole, delay);
-}
-
 void group_start_writes(struct group_starter *starter, const struct config *config,
-                        struct operation *whole, enum subject_kind kind,
+                        struct operation *operation, enum subject_kind kind,
                         struct member_writes writes)
 {
-    struct launch *launch = xcalloc(1, sizeof(*launch));
-    *launch = (struct launch){
-        .whole = whole, .group = group_create(whole, kind, writes.count), .writes = writes};
-    whole->cancel = cancel_launch;
-    whole->owner = starter;
-    TAILQ_INSERT_TAIL(&starter->launches, launch, link);
+    struct group *group = group_create(operation, kind, writes.count);
+    group->starter = starter;
+    group->writes = writes;
+    TAILQ_INSERT_TAIL(&starter->groups, group, link);
     join_barriers(config, writes);
-    for (struct member_write *member_write = writes.at; member_write < writes.at + writes.count;
-         member_write++) {
-        member_write->launch = launch;
-        STAILQ_INSERT_TAIL(&member_write->projector->unstarted_writes, member_write, link);
+    for (struct member_write *write = writes.at; write < writes.at + writes.count; write++) {
+        write->group = group;
+        STAILQ_INSERT_TAIL(&write->projector->unstarted_writes, write, link);
     }
-    start_batch(starter, launch);
+    start_batch(group);
     schedule_next_batch(starter);
 }
 
 void group_starter_init(struct group_starter *starter, struct clock *clock)
 {
-    TAILQ_INIT(&starter->launches);
+    TAILQ_INIT(&starter->groups);
     timer_init(&starter->timer, clock, on_timer, starter);
 }
 

@@ -1,27 +1,26 @@
-/* Starts the members of a group's or a scene's operation. Thousands would hold the loop, so they
- * are started a batch at a time, and nobody hears of the group before the last. */
+/* The operation of a group, a scene or a schedule. It consists of one member operation for each
+ * projector, and ends when they all have. Two small mechanisms keep the members together: the
+ * broadcast barrier and the hold sync. */
 #pragma once
 
-#include "base/clock.h"
 #include "control/change.h"
 #include "control/operation.h"
 #include "protocol/wire.h"
 
-#include <stddef.h>
-
 struct config;
+struct group;
 struct projector;
 
-/* What the request asks of one member. */
+/* What a request asks of one member. */
 struct member_write {
     struct projector *projector;
     struct changes changes;
-    json_t *values;   /* the same, to be shown */
-    bool is_borrowed; /* both from an earlier share */
+    json_t *values;   /* the changes as clients are shown them */
+    bool is_borrowed; /* changes and values belong to an earlier member_write */
 
-    /* For the launcher. */
-    struct launch *launch;
-    STAILQ_ENTRY(member_write) link; /* among those that wait for the projector */
+    /* Set by group_start_writes. */
+    struct group *group;
+    STAILQ_ENTRY(member_write) link; /* among the projector's unstarted_writes */
     struct barrier_member *barrier_member;
     struct hold_sync_member *hold_member;
 };
@@ -33,99 +32,95 @@ struct member_writes {
 
 void member_writes_finish(struct member_writes writes);
 
+/* Starts the members of large groups a batch at a time. Starting 1,000 in one go would hold the
+ * loop for 57 ms. No client hears of a group before its last member has started. */
 struct group_starter {
-    TAILQ_HEAD(, launch) launches; /* that are under way, oldest first */
+    TAILQ_HEAD(, group) groups; /* that have members left to start, oldest first */
     struct timer timer;
 };
 
 void group_starter_init(struct group_starter *starter, struct clock *clock);
-/* It must have been flushed. */
+/* The starter must have been flushed. */
 void group_starter_finish(struct group_starter *starter);
-/* Takes over the shares, and starts the first batch at once. The operation is new, and may have
- * ended when this returns. */
-void group_start_writes(struct group_starter *starter, const struct config *config,
-                        struct operation *whole, enum subject_kind kind,
-                        struct member_writes writes);
-/* Starts all that waits. Call it before the projectors stop, or the configuration goes. */
+/* Starts every member that still waits. Call it before a shutdown or a reload. */
 void group_starter_flush(struct group_starter *starter);
 
-/* Starts what waits for this projector, so that a newer request comes after it. */
+/* Carries out a new operation by these writes, which it takes over. The first batch starts at once,
+ * so the operation may have ended when this returns. */
+void group_start_writes(struct group_starter *starter, const struct config *config,
+                        struct operation *operation, enum subject_kind kind,
+                        struct member_writes writes);
+/* Starts the group writes that wait for this projector. Call it before adding any other job, so
+ * that requests take effect in the order in which they came. */
 void group_start_member_now(struct projector *projector);
 
-/* Carries an operation that consists of others, one for each member, and ends when they all have.
- */
-
-struct group;
-
-/* It frees itself when the operation ends. */
+/* These three make a group of operations that exist already, as after a restart: create it with
+ * room for `size` members, add each, and start it. The group frees itself when it ends. */
 struct group *group_create(struct operation *operation, enum subject_kind kind, size_t size);
 void group_add(struct group *group, struct operation *member);
-/* Call when all have been added. Takes the operation over, announces it and returns it; it may
- * have ended. */
-struct operation *group_start(struct group *group);
+void group_start(struct group *group);
 
-/* Lets the jobs of a group's members on one chain share a broadcast. Each says where it
- * stands, and is woken when another does. A team is freed when its last member leaves. */
-
-struct broadcast_barrier;
+/* The broadcast barrier lets the members on one daisy chain switch at the same moment. Each job
+ * reports its position. When every unit of the chain has arrived with the same command, one job
+ * sends it to all addresses. If any job is absent or differs, each sends its own frame. */
 
 enum barrier_phase {
-    BARRIER_ABSENT,      /* it has ended, will wait long, or goes its own way */
-    BARRIER_APPROACHING, /* it will be ready soon */
-    BARRIER_ARRIVED,
+    BARRIER_ABSENT,      /* the job has ended, will wait for long, or must send alone */
+    BARRIER_APPROACHING, /* the job will have its write ready soon */
+    BARRIER_ARRIVED,     /* the job would write now */
 };
 
 struct barrier_position {
     enum barrier_phase kind;
-    size_t step;              /* of its job */
-    int writes;               /* that it has made for the part */
-    struct wire_text command; /* that it would write now */
-    bool may_be_ignored;      /* as in a plan */
+    size_t step;              /* the index of the step that the job is at */
+    int writes;               /* that the job has made for this step */
+    struct wire_text command; /* that the job would write now */
+    bool may_be_ignored;      /* as in struct plan */
 };
 
 struct barrier_member {
     struct broadcast_barrier *barrier;
-    struct timer *wake_timer; /* NULL unless it is a member at present */
+    struct timer *wake_timer; /* fired when another member moves; NULL once this one has left */
     struct barrier_position position;
-    usec ready_at; /* since when it has stood so */
+    usec ready_at; /* since when the position has been the same */
 };
-
-/* NULL is ignored. */
-void barrier_leave(struct barrier_member *member);
 
 enum barrier_decision {
     BARRIER_SEND_ALONE,
-    BARRIER_WAIT, /* the others are nearly ready */
+    BARRIER_WAIT, /* the other members are nearly ready */
     BARRIER_BROADCAST,
 };
 
 void barrier_set_position(struct barrier_member *member, const struct barrier_position *position,
                           usec now);
-/* Whether one frame can serve a chain of so many units. With VERDICT_WAIT, *until is when to go
- * alone after all. */
+/* What a member at the position `own` should do on a chain of `chain_size` units. With
+ * BARRIER_WAIT, *until is when the member will stop waiting and send alone. */
 enum barrier_decision barrier_decide(const struct barrier_member *member,
                                      const struct barrier_position *own, size_t chain_size,
                                      usec now, usec *until);
+/* The barrier is freed when its last member leaves. NULL is ignored. */
+void barrier_leave(struct barrier_member *member);
 
-/* The members of a group's hold send their frames in rounds, so that each gets as many. A lockstep
- * is freed when its last member leaves. */
+/* The hold sync makes the members of a group's hold send their frames in rounds. Each gets the same
+ * number of frames, so stacked projectors whose lenses are moved together stay aligned. */
 
 struct hold_sync;
 struct hold_sync_member;
 
+/* How the number of frames that a member has sent compares with the others'. */
 enum hold_lead {
     HOLD_LEVEL,
     HOLD_BEHIND,
     HOLD_AHEAD,
-    HOLD_OVER, /* it is level with a member that has stopped */
+    HOLD_OVER, /* it is level with a member that has stopped, so it must stop too */
 };
 
 struct hold_sync *hold_sync_create(size_t size);
-/* It must have room, and no frame may have been counted. The alarm is set off when the member need
+/* All members must join before the first frame is counted. The timer is fired when the member need
  * no longer wait for the others. */
 struct hold_sync_member *hold_sync_join(struct hold_sync *sync, struct timer *wake_timer);
 void hold_sync_count_frame(struct hold_sync_member *member);
-/* NULL is level. */
+/* NULL, for a hold of one projector, is always level. */
 enum hold_lead hold_sync_lead(const struct hold_sync_member *member);
-/* NULL is ignored. */
+/* The hold sync is freed when its last member leaves. NULL is ignored. */
 void hold_sync_leave(struct hold_sync_member *member);

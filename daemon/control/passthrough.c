@@ -438,7 +438,7 @@ bool passthrough_has_room(const struct passthrough *passthrough, struct error *e
 static void start_group_writes(const struct site *site, const struct port *port)
 {
     for (const struct projector_config *each = port->config->projectors;
-         each && !TAILQ_EMPTY(&site->starter.launches); each = each->next_on_port)
+         each && !TAILQ_EMPTY(&site->starter.groups); each = each->next_on_port)
         group_start_member_now(site->projectors[each - site->config->projectors]);
 }
 

@@ -1,6 +1,7 @@
 #include "control/poller.h"
 
 #include "control/capabilities.h"
+#include "control/projector.h"
 
 /* A status that was answered, but not told, is asked for again at once so many times. */
 enum {
@@ -26,8 +27,8 @@ static usec interval_while(const struct poller *poller, bool changing, usec usua
 /* Each returns NEVER for a poll that is not wanted. */
 static usec status_interval(const struct poller *poller)
 {
-    const struct state *state = poller->setup.state;
-    usec usual = poller->intervals[POLL_STATUS];
+    const struct state *state = &poller->projector->state;
+    usec usual = poller->projector->config->poll[POLL_STATUS];
     if (state->presence == PRESENCE_OFFLINE)
         return PROBE_INTERVAL;
     if (!usual)
@@ -48,9 +49,9 @@ static bool needs_picture(const struct control *control)
 
 static usec other_interval(const struct poller *poller, const struct control *control)
 {
-    const struct state *state = poller->setup.state;
+    const struct state *state = &poller->projector->state;
     const struct reading *reading = state_reading(state, control);
-    bool status_is_polled = poller->intervals[POLL_STATUS] > 0;
+    bool status_is_polled = poller->projector->config->poll[POLL_STATUS] > 0;
     bool in_contact = state_value(state, state->model->status) && state->misses == 0;
     if (state->presence == PRESENCE_OFFLINE || (status_is_polled && !in_contact) ||
         !capabilities_is_worth_reading(state, control))
@@ -58,9 +59,9 @@ static usec other_interval(const struct poller *poller, const struct control *co
     if (control == state->model->power_ready) {
         bool matters =
             status_is_polled && power_is_dark(state->power) && !json_is_true(reading->value);
-        return matters ? poller->intervals[POLL_STATUS] : NEVER;
+        return matters ? poller->projector->config->poll[POLL_STATUS] : NEVER;
     }
-    usec usual = poller->intervals[control->poll];
+    usec usual = poller->projector->config->poll[control->poll];
     if (!usual || (control->once && reading->value) ||
         (needs_picture(control) &&
          (state->power != POWER_ON || state_pending_power(state) == POWER_OFF)))
@@ -71,20 +72,22 @@ static usec other_interval(const struct poller *poller, const struct control *co
 /* Every poll is to come within three of its intervals, so it turns urgent after two and a half. */
 static usec urgent_at(const struct poller *poller, const struct control *control)
 {
-    const struct state *state = poller->setup.state;
+    const struct state *state = &poller->projector->state;
     usec since = state_reading(state, control)->polled_at;
     if (control == state->model->status && state->presence == PRESENCE_OFFLINE)
         return LONG_AGO;
     if (control == state->model->status)
-        return since + earlier(poller->intervals[POLL_STATUS] * 5 / 2, STATUS_URGENT_AFTER);
+        return since +
+               earlier(poller->projector->config->poll[POLL_STATUS] * 5 / 2, STATUS_URGENT_AFTER);
     since = later(since, needs_picture(control) ? state->power_changed_at : poller->started_at);
-    return since +
-           poller->intervals[control->poll == POLL_NEVER ? POLL_STATUS : control->poll] * 5 / 2;
+    return since + poller->projector->config
+                           ->poll[control->poll == POLL_NEVER ? POLL_STATUS : control->poll] *
+                       5 / 2;
 }
 
 static struct poll_time poll_time_of(const struct poller *poller, const struct control *control)
 {
-    const struct state *state = poller->setup.state;
+    const struct state *state = &poller->projector->state;
     usec interval =
         control == state->model->status ? status_interval(poller) : other_interval(poller, control);
     if (interval == NEVER)
@@ -99,10 +102,11 @@ static struct poll_time poll_time_of(const struct poller *poller, const struct c
  * all, as the rest depends on it. The result has the earliest urgency of them all. */
 static struct poll_time choose(const struct poller *poller, usec now)
 {
-    const struct model *model = poller->setup.state->model;
+    const struct model *model = poller->projector->model;
     struct poll_time due = poll_time_of(poller, model->status), urgent = due;
     if (due.due_at <= now &&
-        state_reading(poller->setup.state, model->status)->polled_at + STATUS_URGENT_AFTER <= now)
+        state_reading(&poller->projector->state, model->status)->polled_at + STATUS_URGENT_AFTER <=
+            now)
         return due;
     for (const struct control *const *control = model->polled; *control; control++) {
         struct poll_time other = poll_time_of(poller, *control);
@@ -116,7 +120,7 @@ static struct poll_time choose(const struct poller *poller, usec now)
 static bool confirm(void *data)
 {
     const struct poller *poller = data;
-    usec now = clock_now(poller->setup.clock);
+    usec now = projector_now(poller->projector);
     struct poll_time next = choose(poller, now);
     return next.control == poller->control && next.due_at <= now;
 }
@@ -133,27 +137,25 @@ static void on_done(void *data, const struct exchange *exchange)
 
 static void submit(struct poller *poller, struct poll_time next)
 {
-    const struct poller_setup *setup = &poller->setup;
+    struct projector *projector = poller->projector;
     poller->control = next.control;
-    poller->ticket = line_submit(
-        setup->line, &(struct request){.station = setup->station,
-                                       .address = setup->address,
-                                       .text = command_text_to_read(setup->state->model,
-                                                                    next.control, setup->address),
-                                       .sender = "poll",
-                                       .priority = PRIORITY_POLL,
-                                       .urgent_at = next.urgent_at,
-                                       .confirm = confirm,
-                                       .done = on_done,
-                                       .data = poller});
+    poller->ticket = projector_submit(
+        projector, (struct request){.text = command_text_to_read(projector->model, next.control,
+                                                                 projector->config->address),
+                                    .sender = "poll",
+                                    .priority = PRIORITY_POLL,
+                                    .urgent_at = next.urgent_at,
+                                    .confirm = confirm,
+                                    .done = on_done,
+                                    .data = poller});
 }
 
 static void run(void *data)
 {
     struct poller *poller = data;
-    if (!line_is_open(poller->setup.line))
+    if (!line_is_open(poller->projector->port->line))
         return;
-    usec now = clock_now(poller->setup.clock);
+    usec now = projector_now(poller->projector);
     struct poll_time next = choose(poller, now);
     if (poller->ticket)
         ticket_set_urgency(poller->ticket, next.urgent_at);
@@ -163,19 +165,26 @@ static void run(void *data)
         timer_set(&poller->timer, next.due_at);
 }
 
-void poller_init(struct poller *poller, const struct poller_setup *setup)
+void poller_init(struct poller *poller, struct projector *projector)
 {
-    *poller = (struct poller){.setup = *setup, .started_at = clock_now(setup->clock)};
-    timer_init(&poller->timer, setup->clock, run, poller);
+    *poller = (struct poller){.projector = projector, .started_at = projector_now(projector)};
+    timer_init(&poller->timer, projector->port->clock, run, poller);
 }
 
 void poller_finish(struct poller *poller)
 {
-    line_cancel(poller->setup.line, poller->ticket);
+    line_cancel(poller->projector->port->line, poller->ticket);
     timer_finish(&poller->timer);
 }
 
 void poller_wake(struct poller *poller)
 {
     timer_set_after(&poller->timer, 0);
+}
+
+void poller_note_jobs(struct poller *poller, bool has_jobs)
+{
+    if (has_jobs != poller->has_jobs)
+        poller_wake(poller);
+    poller->has_jobs = has_jobs;
 }

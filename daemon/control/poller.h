@@ -1,31 +1,24 @@
-/* Keeps a projector's state fresh, with at most one poll in the queue. */
+/* The poller keeps a projector's state fresh. Each polled control is due one interval after it was
+ * last read, whoever read it, so a client that polls makes the poller's own reads unnecessary. A
+ * poll normally yields to clients, and turns urgent when it is overdue. At most one poll of a
+ * projector is in the line's queue. */
 #pragma once
 
 #include "bus/line.h"
-#include "control/state.h"
 
-/* What a poller works with. All of it outlives the poller. */
-struct poller_setup {
-    struct clock *clock;
-    struct line *line;
-    struct station *station;
-    int address;
-    const struct state *state;
-};
+struct projector;
 
 struct poller {
-    struct poller_setup setup;
-    /* The owner keeps these two current. */
-    usec intervals[POLL_GROUP_COUNT]; /* 0: off */
-    bool has_jobs;                    /* an operation is pending, and follows any change itself */
-
+    struct projector *projector;
+    bool has_jobs; /* the executor follows a change closely then, so the poller need not */
     usec started_at;
     struct timer timer;
-    struct ticket *ticket;
-    const struct control *control; /* that the ticket reads */
+    struct ticket *ticket;         /* the poll that is queued or in flight, or NULL */
+    const struct control *control; /* that this poll reads */
 };
 
-void poller_init(struct poller *poller, const struct poller_setup *setup);
+void poller_init(struct poller *poller, struct projector *projector);
 void poller_finish(struct poller *poller);
-/* Call when the state or the configuration has changed. */
+/* Call when the state or the configuration has changed. The poller looks again from the loop. */
 void poller_wake(struct poller *poller);
+void poller_note_jobs(struct poller *poller, bool has_jobs);

@@ -90,6 +90,14 @@ struct job *projector_add_job(struct projector *projector, const struct changes 
     return executor_add(&projector->executor, changes, operation);
 }
 
+struct ticket *projector_submit(const struct projector *projector, struct request request)
+{
+    request.station = projector->station;
+    if (request.address != ADDRESS_ALL)
+        request.address = projector->config->address;
+    return line_submit(projector->port->line, &request);
+}
+
 static void remember_status(struct projector *projector, const struct exchange *exchange)
 {
     struct recent_status *recent = &projector->recent_status;
@@ -187,16 +195,6 @@ static void on_link_changed(void *owner)
     executor_note_link(&projector->executor);
 }
 
-static void on_executor_ran(void *data)
-{
-    struct projector *projector = data;
-    bool has_jobs = !executor_is_idle(&projector->executor);
-    if (has_jobs != projector->poller.has_jobs)
-        poller_wake(&projector->poller);
-    projector->poller.has_jobs = has_jobs;
-    projector_announce(projector);
-}
-
 struct projector *projector_create(struct port *port, const struct projector_config *config,
                                    struct operation_table *operations, struct pool *readings,
                                    const struct watchers *watchers)
@@ -219,11 +217,8 @@ struct projector *projector_create(struct port *port, const struct projector_con
     idle_init(&projector->idle);
     if (line_is_open(port->line))
         state_change_link(state, true, clock_now(port->clock));
-    poller_init(&projector->poller,
-                &(struct poller_setup){port->clock, port->line, station, config->address, state});
-    executor_init(&projector->executor,
-                  &(struct executor_setup){port->clock, port->line, station, config->address, state,
-                                           &port->load, on_executor_ran, projector});
+    poller_init(&projector->poller, projector);
+    executor_init(&projector->executor, projector);
     projector_configure(projector, config);
     return projector;
 }
@@ -260,10 +255,5 @@ void projector_configure(struct projector *projector, const struct projector_con
     line_set_station(projector->port->line, config->address, projector->model, &config->timing);
     projector->state.timing = config->timing;
     projector->state.changed = true;
-    projector->executor.name = config->id;
-    /* The answers to a broadcast could collide. */
-    bool broadcasts = config->port->broadcast && !protocol_of(config->model)->answers_broadcasts;
-    projector->executor.chain_size = broadcasts ? config->port->projector_count : 0;
-    memcpy(projector->poller.intervals, config->poll, sizeof(config->poll));
     poller_wake(&projector->poller);
 }

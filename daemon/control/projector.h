@@ -73,6 +73,10 @@ bool projector_admit(const struct projector *projector, const struct changes *ch
 struct job *projector_add_job(struct projector *projector, const struct changes *changes,
                               struct operation *operation);
 
+/* Queues a request for this projector on its line, which must be open. The request goes to the
+ * projector's own address, unless it names ADDRESS_ALL. */
+struct ticket *projector_submit(const struct projector *projector, struct request request);
+
 /* Tells the log and the watchers, if what is shown has changed. */
 void projector_announce(struct projector *projector);
 

@@ -176,16 +176,14 @@ static void submit(struct client_read *read, const struct control *control)
 {
     const struct projector *projector = read->projector;
     int address = projector->config->address;
-    read->ticket = line_submit(
-        projector->port->line,
-        &(struct request){.station = projector->station,
-                          .address = address,
-                          .text = command_text_to_read(projector->model, control, address),
-                          .sender = read->sender,
-                          .tag = control,
-                          .confirm = confirm,
-                          .done = on_done,
-                          .data = read});
+    read->ticket = projector_submit(
+        projector,
+        (struct request){.text = command_text_to_read(projector->model, control, address),
+                         .sender = read->sender,
+                         .tag = control,
+                         .confirm = confirm,
+                         .done = on_done,
+                         .data = read});
 }
 
 static void run(void *data)
