@@ -1,11 +1,13 @@
 #include "control/capabilities.h"
 
-/* One refusal may be of a frame that was damaged on its way. */
+/* A single refusal proves nothing: the frame may have been damaged on its way. */
 enum {
     REFUSALS_UNTIL_UNKNOWN = 2,
     REFUSALS_UNTIL_DECLINED = 3
 };
 
+/* Whether a refusal says something about the unit. It does not while the projector is not on or may
+ * be busy, or if the reply may be to something else. */
 static bool refusal_is_conclusive(const struct state *state, const struct exchange *exchange)
 {
     return state->power == POWER_ON && state_pending_power(state) == POWER_UNKNOWN &&
@@ -52,8 +54,9 @@ static struct failed_codes *failed_codes_of(struct reading *reading, const struc
     return reading->failed_codes;
 }
 
-/* A value that has stayed as it was may only mean that the write was lost, and one that has changed
- * may be the remote control's doing. So it must change, and then come a second time. */
+/* The code on trial was followed by another value than the wanted one. A value that has not changed
+ * may only mean that the write was lost, and a changed value may be the remote control's doing. So
+ * the code is ruled out only when the value changes, and the same value follows a second try. */
 static void note_other_value(struct reading *reading, const struct choice *shown)
 {
     struct failed_codes *failed_codes = failed_codes_of(reading, reading->on_trial);
@@ -98,14 +101,15 @@ void capabilities_note_read(struct state *state, struct reading *reading,
     reading->on_trial = NULL;
 }
 
-/* A refusal for its state says nothing against the code. */
+/* A refusal for the projector's state says nothing against the code. */
 static bool is_refused_firmly(const struct exchange *exchange)
 {
     return exchange->reply.kind == REPLY_REFUSED && exchange->reply.error != ERROR_WRONG_STATE &&
            !exchange->suspect;
 }
 
-/* A refusal of one value out of many says nothing about the control. */
+/* Only an action or a switch that cannot be read is judged by its writes. For other controls, the
+ * refusal of one value says nothing about the control. */
 void capabilities_note_write(struct state *state, const struct exchange *exchange)
 {
     const struct command *command = exchange->command;
@@ -113,10 +117,10 @@ void capabilities_note_write(struct state *state, const struct exchange *exchang
     enum type_kind kind = control->type.kind;
     if (!control->get && (kind == TYPE_ACTION || kind == TYPE_BOOLEAN) &&
         exchange->reply.kind != REPLY_DECLINED)
-        note_support(state, readings_get(&state->readings, control), exchange);
+        note_support(state, state_edit_reading(state, control), exchange);
     if (!control->get || command->kind != COMMAND_SET || kind == TYPE_POWER)
         return;
-    struct reading *reading = readings_get(&state->readings, control);
+    struct reading *reading = state_edit_reading(state, control);
     bool has_variants = command_count_variants(control, command->value) > 1;
     const struct choice *choice =
         has_variants ? type_choice_of(&control->type, command->value) : NULL;
@@ -144,7 +148,8 @@ bool capabilities_is_worth_reading(const struct state *state, const struct contr
     return !is_refused(state, control);
 }
 
-/* A write may work although the read is declined. Nobody can do without the input. */
+/* A control whose read is declined is still listed if it can be written. The input is always
+ * listed. */
 bool capabilities_has(const struct state *state, const struct control *control)
 {
     for (size_t i = 0; i < control->piece_count; i++) {
@@ -161,7 +166,7 @@ bool capabilities_has(const struct state *state, const struct control *control)
 json_t *capabilities_list_lacking(const struct state *state)
 {
     json_t *names = json_array();
-    for (const struct reading *reading = state->readings.first; reading; reading = reading->next) {
+    for (const struct reading *reading = state->readings; reading; reading = reading->next) {
         if (!reading->control->whole && !capabilities_has(state, reading->control))
             json_array_append_new(names, json_string(reading->control->name));
     }

@@ -1,29 +1,32 @@
-/* What one unit has shown of the many things that its model allows: the controls that it lacks, and
- * which of a value's codes it takes. It is forgotten with contact, as another unit may come back.
+/* A model file covers a family, and one unit may lack some of it. The capabilities are what this
+ * unit has shown: which controls it lacks, and which of a value's codes it takes. They are kept in
+ * its readings, and forgotten when contact is lost, since another unit may come back in its place.
  */
 #pragma once
 
 #include "control/state.h"
 
-/* After an exchange whose command has a control. `before` is the control's value until then. */
+/* Call these after an exchange whose command has a control. `before` is the control's value before
+ * the read. */
 void capabilities_note_read(struct state *state, struct reading *reading,
                             const struct exchange *exchange, const json_t *before);
 void capabilities_note_write(struct state *state, const struct exchange *exchange);
 
-/* Whether there is any use in asking for it unbidden. */
+/* Whether the daemon should read this control by itself. */
 bool capabilities_is_worth_reading(const struct state *state, const struct control *control);
-/* Whether people are to be offered it. One that is not can still be asked for by name. */
+/* Whether to list the control for people. A control that is not listed can still be asked for by
+ * name. */
 bool capabilities_has(const struct state *state, const struct control *control);
-/* The names of those that are not offered. The caller owns the list. */
+/* The names of the controls that are not listed. The caller owns the array. */
 json_t *capabilities_list_lacking(const struct state *state);
-/* The variant of this value's command that last worked, or 0. */
+/* Which of the value's codes last worked, or 0. */
 size_t capabilities_variant(const struct state *state, const struct control *control,
                             const json_t *value);
 
-/* What has come of the codes of a value that has several. */
+/* What has come of trying the several codes of one value. */
 struct tried_codes {
-    unsigned ruled_out; /* a bit for each that was firmly refused, or gave another value */
-    const struct choice *instead; /* that value, or NULL */
+    unsigned ruled_out; /* a bit for each code that was firmly refused, or selected another value */
+    const struct choice *instead; /* that other value, or NULL */
 };
 
 struct tried_codes capabilities_tried_codes(const struct state *state,

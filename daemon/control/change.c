@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* The order of the changes in one request. */
 enum rank {
     RANK_POWER_ON,
     RANK_UNLOCK,
@@ -67,7 +68,8 @@ static bool resets(const struct control *control, const struct control *other)
     return false;
 }
 
-/* Whether `other` sets a value that `change` requires, or would undo it. */
+/* Whether `other` must come before `change`: it sets a value that `change` requires, or it resets
+ * the control of `change`. */
 static bool is_required(const struct model *model, const struct change *change,
                         const struct change *other)
 {
@@ -87,7 +89,7 @@ static bool is_required(const struct model *model, const struct change *change,
 }
 
 /* Moves each change behind those that it requires. A model may state a circle of requirements, so
- * the moves are counted. */
+ * the number of moves is limited. */
 static void sort_by_requirements(struct changes *changes, const struct model *model)
 {
     size_t moves_left = changes->count * changes->count;
@@ -101,7 +103,8 @@ static void sort_by_requirements(struct changes *changes, const struct model *mo
     }
 }
 
-/* Sorts the changes of one request. There must be room for one more, to lift a mute. */
+/* Sorts the changes of one request. If the request ends muted but has changes that a mute would
+ * defeat, an unmute is added in front; there must be room for it. */
 static void sort_changes(struct changes *changes, const struct model *model)
 {
     bool mute_is_in_the_way = false, ends_muted = false;
@@ -131,7 +134,9 @@ bool change_must_follow(const struct model *model, const struct change *change,
 }
 
 enum {
-    SURPLUS_MAX = 64 /* with fewer names too many, it helps more to say which is unknown */
+    SURPLUS_MAX =
+        64 /* A request may name this many controls more than the model has before it is refused
+              outright. Below that, naming the unknown control is the better error. */
 };
 
 enum argument {

@@ -1,4 +1,5 @@
-/* What a client's request asks of each control, checked against the model. */
+/* A change is what a request asks of one control. This file checks a request against the model, and
+ * sorts its changes into the order in which they can take effect. */
 #pragma once
 
 #include "base/text.h"
@@ -6,10 +7,10 @@
 
 enum change_kind {
     CHANGE_VALUE,    /* an absolute value: read back, and sent again if it did not take */
-    CHANGE_UNMUTE,   /* not asked for: lifts a mute that is in the way of the changes after it */
-    CHANGE_RELATIVE, /* so much more or less, for a control with no commands to step it */
-    CHANGE_PRESS,    /* a step, toggle or key press: each one is sent once */
-    CHANGE_HOLD,     /* an event that repeats for a time */
+    CHANGE_UNMUTE,   /* added by the daemon: lifts a mute that would defeat later changes */
+    CHANGE_RELATIVE, /* a step, for a control that can only be read and set */
+    CHANGE_PRESS,    /* a step, toggle or key: each is sent exactly once */
+    CHANGE_HOLD,     /* a press that repeats for a time */
 };
 
 enum {
@@ -20,9 +21,9 @@ enum {
 struct change {
     enum change_kind kind;
     const struct control *control;
-    json_t *value;       /* NULL for a step or a shift */
-    const char *command; /* for a step */
-    long count;          /* of events; the signed amount of a shift */
+    json_t *value;       /* NULL for a step */
+    const char *command; /* for a step that has a command of its own */
+    long count;          /* of presses, or the signed amount of a relative change */
     usec hold;
 };
 
@@ -31,16 +32,17 @@ struct changes {
     size_t count;
 };
 
-/* settings is {"power":"on","input":"input2"}. A value may also be an object of arguments:
- * {"value":32}, {"step":-1}, {"repeat":3} or {"hold_ms":2000}. The changes come out in the order in
- * which they can take effect. Nothing comes out unless all of it is valid. */
+/* `settings` is an object such as {"power":"on","input":"input2"}. A value may also be an object of
+ * arguments: {"value":32}, {"step":-1}, {"repeat":3} or {"hold_ms":2000}. Fails, and leaves no
+ * changes, unless all of it is valid. */
 bool changes_parse(struct changes *changes, const struct model *model, const json_t *settings,
                    bool admin, struct error *error);
 void changes_finish(struct changes *changes);
-/* As settings that are fit to be shown: normalized, and with any PIN masked. The caller owns it. */
+/* The changes as settings to show to people: normalized, and with any PIN masked. The caller owns
+ * the object. */
 json_t *changes_to_json(const struct changes *changes);
 
-/* Whether it sets power to "on", or to "off". */
+/* Whether the change sets power to "on", or to "off". */
 static inline bool change_is_power(const struct change *change, bool on)
 {
     return change->control->type.kind == TYPE_POWER &&
@@ -62,13 +64,11 @@ static inline bool changes_have_hold(const struct changes *changes)
     return false;
 }
 
-/* Whether sending it twice would do no harm. */
+/* Whether sending the change twice would do no harm. */
 static inline bool change_is_absolute(const struct change *change)
 {
     return change->kind != CHANGE_PRESS && change->kind != CHANGE_HOLD;
 }
-
-/* The order in which changes must be made: what a write depends on goes first. */
 
 /* Whether `change` would be refused or ignored until `other` has been made, or would make the
  * projector ignore `other`. Power is not considered. */

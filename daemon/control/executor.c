@@ -1,23 +1,40 @@
+/* The executor turns a projector's jobs into frames.
+ *
+ * It has no script and no memory of "what comes next". Whenever anything may have changed (a new
+ * job, a reply, a timer, the link) executor_run makes a fresh pass over all jobs:
+ *
+ * 1. Fail the jobs whose time is up.
+ * 2. For each sender in turn, ask the planner about each step that is not blocked.
+ * 3. If the planner says done or failed, end that goal and start the pass again.
+ * 4. Of the steps that need a frame, choose one, and put that frame in the line's queue.
+ * 5. Set the timer for the earliest moment at which a waiting step wants to be asked again.
+ *
+ * Invariants:
+ * - An executor is idle, waits for its timer, or has exactly one frame queued or in flight.
+ * - The planner is asked again just before a frame is sent (confirm), so no stale frame goes out.
+ * - The state and the jobs have learnt from a reply before the next pass looks at them.
+ *
+ * Example: {"power":"on","input":"input2"} for a projector in standby. The first pass queues a
+ * status read. The reply says "off", so the next pass queues power on. From its acknowledgement on,
+ * the planner asks for a status read every 750 ms, until one says "on". The power goal ends as
+ * verified, and the pass starts again and reaches the input step. That step waits out the time in
+ * which the model ignores commands, writes the input and reads it back. The job is then over, and
+ * jobs_sweep ends the operation as done. */
 #include "control/executor.h"
 
-#include "control/group.h"
-#include "control/jobs.h"
-#include "control/operation.h"
-#include "control/plan.h"
 #include "control/projector.h"
 
 #include <string.h>
 
-/* Goes over all that is wanted of a projector: ends what can end, and finds the next frame. */
-
-/* A frame, and the part that needs it. */
+/* A frame that could be sent next, and the step that needs it. */
 struct candidate {
     struct job_step *step; /* NULL for none */
-    struct plan plan;      /* to read or to write */
+    struct plan plan;      /* its action is to read or to write */
     bool broadcast;
-    bool blocked; /* by another job, which need not hold for the goal's other parts */
+    bool blocked; /* the step waits for another job; other steps of its goal may not */
 };
 
+/* One pass over all jobs, which ends what can end and chooses the next frame. */
 struct pass {
     struct jobs *jobs;
     const struct state *state;
@@ -25,11 +42,11 @@ struct pass {
     size_t chain_size; /* the units that a broadcast would reach; 0 if none may be sent */
     usec now;
 
-    /* What it finds. */
+    /* The results. */
     struct candidate next;
     usec wake_at;
     bool is_holding; /* a hold is under way, and needs the line to itself */
-    bool goal_ended; /* private */
+    bool goal_ended; /* the jobs have changed, so the pass must start again */
 };
 
 static void plan_step(const struct pass *pass, const struct job_step *step, struct plan *plan)
@@ -43,7 +60,8 @@ static void plan_step(const struct pass *pass, const struct job_step *step, stru
     plan_change(plan, &input, &step->goal->change, &step->goal->progress);
 }
 
-/* What another job is yet to do may also be the cure for a refusal. */
+/* A write waits for the steps of other jobs that it depends on. So does a failure for the wrong
+ * state, because such a step (an unmute, a PIN) may remove the cause. */
 static bool must_wait_for_other_job(const struct pass *pass, const struct job_step *step,
                                     const struct plan *plan)
 {
@@ -53,7 +71,8 @@ static bool must_wait_for_other_job(const struct pass *pass, const struct job_st
     return (plan->action == ACTION_WRITE || curable) && step_is_blocked(pass->jobs, step);
 }
 
-/* A second try is for the unit that needs it, and a hold needs its acknowledgements. */
+/* A retry is only for the unit that needs it, and a hold needs an acknowledgement for each frame,
+ * so neither takes part in a broadcast. */
 static struct barrier_position
 barrier_position_of(const struct pass *pass, const struct job_step *step, const struct plan *plan)
 {
@@ -72,7 +91,8 @@ barrier_position_of(const struct pass *pass, const struct job_step *step, const 
     return position;
 }
 
-/* What one live part needs now, with nothing changed. Returns false unless that is a frame. */
+/* Asks the planner what an active step needs now, and changes nothing. Returns true if that is a
+ * frame which may be sent. */
 static bool plan_candidate(const struct pass *pass, struct job_step *step,
                            struct candidate *candidate)
 {
@@ -106,8 +126,9 @@ static bool is_repeated_read(const struct candidate *candidate)
     return candidate->plan.action == ACTION_READ && candidate->plan.is_repeated_read;
 }
 
-/* Senders take turns, so the first frame that is found goes. But a hold's time is running, and one
- * more look at something slow must keep neither a mute nor its own sender's other frames waiting.
+/* Whether a candidate beats the best so far. Senders take turns, so normally the first candidate
+ * wins. There are two exceptions. A hold always wins, as its time is running. And a repeated read
+ * of something slow, such as a warm-up, gives way to a mute and to its own sender's other frames.
  */
 static bool outranks(const struct pass *pass, const struct candidate *candidate,
                      const struct candidate *other)
@@ -124,8 +145,8 @@ static bool outranks(const struct pass *pass, const struct candidate *candidate,
            goal_may_overtake(pass->state->model, goal, BLOCKS_SETTINGS);
 }
 
-/* An input that was selected after the request came, or is still switching, needs no second write.
- */
+/* True if the step's input has been selected already, perhaps by a raw client, either after the
+ * request came or so shortly before that it is still switching. No second write is needed then. */
 static bool is_input_already_selected(const struct pass *pass, const struct job_step *step)
 {
     const struct input_switch *last = &pass->state->input_switch;
@@ -136,6 +157,7 @@ static bool is_input_already_selected(const struct pass *pass, const struct job_
            last->choice == type_choice_of(&change->control->type, change->value);
 }
 
+/* Brings the goal's progress up to date with the state before the planner is asked. */
 static void update_progress(const struct pass *pass, const struct job_step *step)
 {
     struct progress *progress = &step->goal->progress;
@@ -143,7 +165,8 @@ static void update_progress(const struct pass *pass, const struct job_step *step
         progress_begin(progress, pass->now);
     if (progress->phase == PROGRESS_BEGUN && is_input_already_selected(pass, step))
         progress_adopt_write(progress, pass->state->input_switch.at);
-    /* One that was sent blind may have met the end of a cooling. */
+    /* Power on that was sent in an unknown state may have been refused only because the lamp was
+     * cooling. Do not count that attempt. */
     if (change_is_power(&step->goal->change, true) &&
         (pass->state->power == POWER_COOLING || progress->may_be_ignored))
         progress_discount_decline(progress, pass->state);
@@ -154,7 +177,7 @@ static void update_progress(const struct pass *pass, const struct job_step *step
         progress_discount_decline(progress, pass->state);
 }
 
-/* Finds out what the part's goal waits for, or ends it. */
+/* Plans one step, and either ends its goal or offers its frame as a candidate. */
 static void visit_step(struct pass *pass, struct job_step *step, struct barrier_position *position)
 {
     struct goal *goal = step->goal;
@@ -177,7 +200,8 @@ static void visit_step(struct pass *pass, struct job_step *step, struct barrier_
     }
 }
 
-/* A mute that is owed to nobody in particular waits for a silent projector to come back. */
+/* A job that has outlived its operation only has a mute to put back. It waits for an offline
+ * projector to return. */
 static bool is_dormant(const struct pass *pass, const struct job *job)
 {
     return !job->operation && pass->state->presence == PRESENCE_OFFLINE;
@@ -188,7 +212,8 @@ static enum blocking stricter(enum blocking a, enum blocking b)
     return a > b ? a : b;
 }
 
-/* A hold that has begun goes on, and one whose time is over ends, whatever is ahead of it. */
+/* Whether the goal may be planned now. Whatever is ahead of it, a hold that has begun goes on, and
+ * a hold whose time is over gets to end. */
 static bool has_its_turn(struct pass *pass, const struct goal *goal, enum blocking blocking)
 {
     if (goal_may_overtake(pass->state->model, goal, blocking) || goal_is_holding(goal))
@@ -200,7 +225,8 @@ static bool has_its_turn(struct pass *pass, const struct goal *goal, enum blocki
     return pass->now >= over_at;
 }
 
-/* A value that has been written needs the picture no longer, unless it must be written again. */
+/* Whether the step needs the picture unmuted. A value that has been written no longer does, unless
+ * it must be written again. */
 static bool needs_picture(const struct pass *pass, const struct job_step *step)
 {
     struct plan plan;
@@ -214,6 +240,7 @@ static bool needs_picture(const struct pass *pass, const struct job_step *step)
     return plan.action == ACTION_WRITE || plan.action == ACTION_FAIL;
 }
 
+/* True for the step that lifts a mute, while none of the later steps needs that. */
 static bool is_unneeded_unmute(const struct pass *pass, const struct job_step *step)
 {
     const struct job *job = step->job;
@@ -226,7 +253,8 @@ static bool is_unneeded_unmute(const struct pass *pass, const struct job_step *s
     return true;
 }
 
-/* What was carried out before it was displaced is done, if another's reading happens to show it. */
+/* A value may have been written before it was overridden. If a reading happens to confirm that
+ * value, its step is done and not superseded. */
 static void succeed_if_verified_anyway(struct pass *pass, const struct job_step *step)
 {
     struct plan plan;
@@ -238,7 +266,9 @@ static void succeed_if_verified_anyway(struct pass *pass, const struct job_step 
         goal_succeed(pass->jobs, step, true, plan.as_of);
 }
 
-/* Returns how much the job stands in the way of its sender's later ones. */
+/* Plans the job's steps in order, up to the first that blocks the others. `ahead` is what the
+ * sender's earlier jobs block. Returns what this job blocks. A step that will wait for minutes
+ * blocks no later job, so that "off" can overtake "on, then input". */
 static enum blocking visit_job(struct pass *pass, struct job *job, enum blocking ahead)
 {
     const struct model *model = pass->state->model;
@@ -285,8 +315,8 @@ static void visit_sender_queue(struct pass *pass, const struct sender_queue *que
     }
 }
 
-/* The first five fields must be set. Jobs that have ended are freed. Whenever a goal ends, all that
- * was found so far may be out of date, so it starts again. */
+/* Fills in the results of the pass, and frees the jobs that have ended. Whenever a goal ends,
+ * everything found so far may be out of date, so the pass starts again. */
 static void choose_next_frame(struct pass *pass)
 {
     struct jobs *jobs = pass->jobs;
@@ -306,7 +336,8 @@ static void choose_next_frame(struct pass *pass)
     } while (pass->goal_ended);
 }
 
-/* Operations outlive a lost link of 15 s. A port is tried again every second. */
+/* Operations outlive a link that is lost for 15 s. The rest allows for the port being retried only
+ * once a second. */
 #define LINK_PATIENCE MILLISECONDS(16500)
 
 static struct pass pass_create(struct executor *executor)
@@ -336,6 +367,7 @@ static enum priority priority_of(const struct candidate *candidate)
     return candidate->step->goal->change.kind == CHANGE_HOLD ? PRIORITY_HOLD : PRIORITY_CLIENT;
 }
 
+/* Whether the candidate is the same frame as the one in the line's queue. */
 static bool is_queued(const struct executor *executor, const struct candidate *candidate)
 {
     return candidate->step && candidate->broadcast == executor->broadcast &&
@@ -343,7 +375,8 @@ static bool is_queued(const struct executor *executor, const struct candidate *c
            strcmp(text_of(executor, candidate), executor->text.text) == 0;
 }
 
-/* Time has passed while the frame waited its turn. */
+/* The line calls this just before it sends the frame. The state may have changed while the frame
+ * waited, so the planner is asked again. False withdraws the frame. */
 static bool confirm(void *data)
 {
     struct executor *executor = data;
@@ -390,7 +423,8 @@ static void submit(struct executor *executor, const struct candidate *candidate)
                          .data = executor});
 }
 
-/* A frame that is no longer the next one gives its place in the queue to the one that is. */
+/* Makes the candidate the executor's frame in the line's queue. A queued frame that is no longer
+ * wanted gives its place to the new one. A frame in flight stays. */
 static void queue_frame(struct executor *executor, const struct candidate *candidate)
 {
     if (executor->ticket && !is_queued(executor, candidate) &&
@@ -402,7 +436,8 @@ static void queue_frame(struct executor *executor, const struct candidate *candi
     executor->place = 0;
 }
 
-/* Returns when to look again. A hold cannot wait for a link. */
+/* Fails the job if its deadline has passed, or if the link has been down too long. A hold does not
+ * wait for a link at all. Returns when to check the job again. */
 static usec fail_if_expired(struct executor *executor, struct job *job, usec now)
 {
     struct error error;
@@ -420,6 +455,7 @@ static usec fail_if_expired(struct executor *executor, struct job *job, usec now
     return job->operation ? earlier(job->deadline, lost_until) : job->deadline;
 }
 
+/* Keeps the port's load, and the reservation of the line for a hold, in step with the jobs. */
 static void update_port(struct executor *executor, bool is_holding)
 {
     size_t load = jobs_load(&executor->jobs);
@@ -461,7 +497,8 @@ static void on_timer(void *data)
     executor_run(data);
 }
 
-/* Returns false for a hold that has not begun, alone or in its group. */
+/* Ends the job's hold as if its time were over. Returns false if the job has no hold, or if neither
+ * it nor another member of its group has begun to send. */
 static bool release_hold(const struct executor *executor, const struct job *job)
 {
     struct goal *hold = job_hold(job);
@@ -483,6 +520,7 @@ static void cancel(void *owner, struct operation *operation, usec delay)
     executor_run_within(executor, delay);
 }
 
+/* With `gently`, holds that have begun end as done. All other holds are superseded. */
 static void end_holds(struct executor *executor, bool gently)
 {
     for (struct job *job = jobs_first(&executor->jobs); job; job = job_next(job)) {
@@ -539,7 +577,8 @@ struct job *executor_add(struct executor *executor, const struct changes *change
     return job;
 }
 
-/* The goal that a write was for: the driver's own, or one that a group's broadcast has served. */
+/* The goal that a write was for, or NULL. It is the executor's own write, or a broadcast that
+ * another member of the group has sent for all. */
 static struct goal *goal_served_by(struct executor *executor, const struct exchange *exchange)
 {
     const void *tag = exchange->request->tag;
@@ -600,7 +639,7 @@ void executor_init(struct executor *executor, struct projector *projector)
 
 void executor_stop(struct executor *executor, const struct error *error, bool resumable)
 {
-    jobs_sweep(&executor->jobs); /* one that was just cancelled has nothing left to resume */
+    jobs_sweep(&executor->jobs); /* a job that was just cancelled has nothing left to resume */
     for (struct job *job = jobs_first(&executor->jobs); job; job = job_next(job)) {
         if (resumable && job->operation && json_object_size(job->operation->resume.values) > 0) {
             operation_suspend(job->operation);

@@ -7,7 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Time for a long chain to have its status read, which every member's power change starts with. */
+/* How long members wait for each other. Every change of power starts with a status read, and a long
+ * chain needs this much time for those. */
 #define BARRIER_TIMEOUT SECONDS(4)
 
 struct broadcast_barrier {
@@ -20,7 +21,6 @@ static struct broadcast_barrier *barrier_create(size_t size)
     return xcalloc(1, sizeof(struct broadcast_barrier) + size * sizeof(struct barrier_member));
 }
 
-/* The team must have room. The alarm is set off whenever another member has moved. */
 static struct barrier_member *barrier_join(struct broadcast_barrier *barrier,
                                            struct timer *wake_timer)
 {
@@ -68,6 +68,7 @@ void barrier_set_position(struct barrier_member *member, const struct barrier_po
     wake_others(member);
 }
 
+/* What a member at `own` should do, judging by one other member. */
 static enum barrier_decision decide_against(const struct barrier_position *other,
                                             const struct barrier_position *own)
 {
@@ -79,7 +80,8 @@ static enum barrier_decision decide_against(const struct barrier_position *other
     return is_same(other, own) ? BARRIER_BROADCAST : BARRIER_SEND_ALONE;
 }
 
-/* A reload may have added a unit to the chain since the group was written to. */
+/* The most cautious decision wins. A broadcast also needs every unit of the chain to be a member,
+ * and a reload may have added a unit since the group was written to. */
 enum barrier_decision barrier_decide(const struct barrier_member *member,
                                      const struct barrier_position *own, size_t chain_size,
                                      usec now, usec *until)
@@ -100,15 +102,15 @@ enum barrier_decision barrier_decide(const struct barrier_member *member,
 
 struct hold_sync_member {
     struct hold_sync *sync;
-    struct timer *wake_timer; /* NULL once it has left */
+    struct timer *wake_timer; /* NULL once the member has left */
     long frames;
 };
 
 struct hold_sync {
     size_t joined, present;
     long most_frames;
-    size_t behind;  /* of those present, how many have sent fewer */
-    bool cut_short; /* a member has stopped moving */
+    size_t behind;  /* how many of the members present have sent fewer frames than that */
+    bool cut_short; /* a member that had sent frames has left */
     struct hold_sync_member members[];
 };
 
@@ -190,7 +192,8 @@ struct group {
     struct waiter waiter;
 };
 
-/* A failure outweighs a cancellation, and that a supersession. */
+/* A group ends as its worst member did: failed before cancelled, and cancelled before superseded.
+ */
 static int severity(enum operation_state state)
 {
     return state == OPERATION_FAILED      ? 3
@@ -222,7 +225,7 @@ static void end_as_members_did(struct operation *operation)
     operation_fail(operation, &error);
 }
 
-/* Waits for one member at a time. */
+/* Waits for one member at a time, and ends the operation after the last. */
 static void await_members(void *data)
 {
     struct group *group = data;
@@ -362,8 +365,8 @@ void group_starter_flush(struct group_starter *starter)
         on_timer(starter);
 }
 
-/* The members on one chain may share a broadcast, and all the members of a hold keep in step. They
- * join before any is started, so that the first wait for the last. */
+/* The members on one chain join a broadcast barrier, and all members of a hold join a hold sync.
+ * They join before any is started, so that the first wait for the last. */
 static void join_barriers(const struct config *config, struct member_writes writes)
 {
     struct broadcast_barrier **chains =

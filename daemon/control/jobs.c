@@ -1,7 +1,37 @@
+/* Jobs decide what happens when requests meet.
+ *
+ * A job is one accepted request for one projector: a row of steps, one for each control. Each step
+ * waits for a goal, which is a value to reach or a key to press. The executor works on goals; this
+ * file only keeps the books, and sends nothing.
+ *
+ * Invariants:
+ * - A control has at most one wanted value. A request for the same value shares the goal, so ten
+ *   requests cost one write. A request for another value overrides the older goal.
+ * - Key presses, steps and holds are never shared, and never override each other.
+ * - The jobs of one sender take effect in the order in which they came. Senders take turns.
+ * - Every job ends its operation exactly once, so no request is lost in silence.
+ *
+ * The states of a goal:
+ *
+ *     active ---- a newer value is asked for ----> overridden
+ *       |    <--- the newer value is refused ----      |
+ *       |         or cancelled                         | the projector takes the newer value,
+ *       v                                              v or cannot be reached
+ *     verified, done or failed                     superseded
+ *
+ * An overridden goal sends nothing, but its operation stays pending. Power off overrides more than
+ * power on: it also overrides every goal that only waits for the projector to come on.
+ *
+ * Example. While the projector warms up, a panel asks for input2 (A), a tablet for input2 (B), and
+ * a scheduler for input3 (C). B shares A's goal (find_goal_to_share). C makes a new goal, which
+ * overrides the first (override_older_values). When the projector is ready, only input3 is sent. If
+ * the projector acknowledges it, A and B end as superseded (supersede_overridden), and C ends as
+ * done after its read-back. If it refuses, C fails, and input2 is active again (unlink_goal).
+ *
+ * One exception: a sender's value that its own key presses depend on is not overridden. "Menu on,
+ * down, menu off" must not become "menu off" (must_keep_value). */
 #include "control/jobs.h"
 
-#include "control/change.h"
-#include "control/group.h"
 #include "model/value.h"
 
 #include <stdlib.h>
@@ -18,6 +48,7 @@ static bool is_value_of(const struct goal *goal, const struct control *control)
     return goal->change.kind == CHANGE_VALUE && goal->change.control == control;
 }
 
+/* Whether a step of this sender, or of this job, waits for the goal. Either may be NULL. */
 static bool has_step_in(const struct goal *goal, const struct sender_queue *queue,
                         const struct job *job)
 {
@@ -29,7 +60,8 @@ static bool has_step_in(const struct goal *goal, const struct sender_queue *queu
     return false;
 }
 
-/* What it displaced on its own control passes to whatever displaces it. */
+/* Repairs the override chain. With A overridden by B, and B by C, removing B leaves A overridden by
+ * C. Without C, A is active again. */
 static void unlink_goal(struct jobs *jobs, struct goal *goal)
 {
     struct goal *other;
@@ -42,13 +74,15 @@ static void unlink_goal(struct jobs *jobs, struct goal *goal)
     goal->overridden_by = NULL;
 }
 
+/* Whether a press may change the control's value: it steps it, toggles it, or resets settings. */
 static bool press_affects(const struct change *press, const struct control *control)
 {
     return press->control == control || press->control->toggles == control ||
            press->control->resets;
 }
 
-/* An unmute that a later part of one of its jobs needs. */
+/* True for an unmute that a later step of one of its jobs needs, because the projector would ignore
+ * that step while muted. */
 static bool is_needed_unmute(const struct jobs *jobs, const struct goal *goal)
 {
     const struct job_step *step;
@@ -64,16 +98,18 @@ static bool is_needed_unmute(const struct jobs *jobs, const struct goal *goal)
     return false;
 }
 
-/* The older values of one control, newest first, as a new value from one sender sees them. */
+/* An iterator over the pending values of one control, newest first, on behalf of a sender who asks
+ * for a new value. */
 struct older_values {
     const struct jobs *jobs;
     const struct change *change;
     const struct sender_queue *queue;
     struct goal *goal;
-    bool press_behind; /* one of the sender's own waits behind the goal */
+    bool press_behind; /* a press of that sender comes after the goal */
 };
 
-/* It ends at an event of the sender's that moves the control. */
+/* Moves to the next older value, or returns false. The search stops at a press of the same sender
+ * that affects the control: in "volume 10, up, volume 10" the second 10 must be sent again. */
 static bool next_older_value(struct older_values *older)
 {
     const struct control *control = older->change->control;
@@ -90,8 +126,9 @@ static bool next_older_value(struct older_values *older)
     return (older->goal = goal);
 }
 
-/* A sender's value is a step of a sequence once its own events wait behind it: "menu on, down, menu
- * off" is not "menu off". */
+/* True if the present value must take effect although a newer one is asked for. Its sender's
+ * presses wait behind it, as in "menu on, down, menu off", or another step needs it as an unmute.
+ */
 static bool must_keep_value(const struct older_values *older)
 {
     return (older->press_behind && !goal_is_overridden(older->goal) &&
@@ -99,8 +136,9 @@ static bool must_keep_value(const struct older_values *older)
            is_needed_unmute(older->jobs, older->goal);
 }
 
-/* A value may join one from before the sender's events only if a reading can show that they have
- * left it alone, and no other value has come between. */
+/* Returns a pending goal for the same value, or NULL. A goal from before the sender's presses is
+ * shared only if a read-back can show that the presses left the value alone, and if no other value
+ * has come between. */
 static struct goal *find_goal_to_share(struct older_values older)
 {
     for (bool newest = true; next_older_value(&older); newest = false) {
@@ -113,6 +151,7 @@ static struct goal *find_goal_to_share(struct older_values older)
     return NULL;
 }
 
+/* Marks the pending values that differ from `newer` as overridden by it. */
 static void override_older_values(struct older_values older, struct goal *newer)
 {
     while (next_older_value(&older)) {
@@ -135,6 +174,8 @@ static struct goal *create_goal(struct jobs *jobs, const struct change *change)
     return goal;
 }
 
+/* Returns the goal that a new step is to wait for. A shared goal that was overridden becomes the
+ * newest again. */
 static struct goal *goal_for_change(struct jobs *jobs, const struct change *change,
                                     const struct job *job)
 {
@@ -162,6 +203,8 @@ static bool only_serves_jobs_that_need_power_on(const struct goal *goal)
     return true;
 }
 
+/* Power off makes pointless whatever only waits for the projector to come on. Settings that were
+ * asked of a running projector are still carried out first. */
 static void override_by_power_off(struct jobs *jobs, struct goal *off, const struct job *job)
 {
     struct goal *goal;
@@ -216,7 +259,7 @@ struct job *jobs_add(struct jobs *jobs, const struct changes *changes, const cha
     return job;
 }
 
-/* Its parts must all have ended. */
+/* The job's steps must all have ended. */
 static void remove_job(struct jobs *jobs, struct job *job)
 {
     struct sender_queue *queue = job->queue;
@@ -236,14 +279,15 @@ void jobs_end_turn(struct jobs *jobs, struct sender_queue *queue)
     TAILQ_INSERT_TAIL(&jobs->queues, queue, link);
 }
 
-/* A goal that no part waits for any more is freed. */
+/* Frees the step's goal if no other step waits for it. */
 static void end_step(struct jobs *jobs, struct job_step *step, enum step_result result)
 {
     struct goal *goal = step->goal;
     TAILQ_REMOVE(&goal->steps, step, link);
     step->goal = NULL;
     step->job->resume_state_is_stale = true;
-    /* Lifting a mute was not asked for, so it has no say in how the job ends. */
+    /* The client did not ask for the mute to be lifted, so that step has no say in how the job
+     * ends. */
     step->result = goal->change.kind == CHANGE_UNMUTE ? STEP_VERIFIED : result;
     jobs->changed = true;
     if (!TAILQ_EMPTY(&goal->steps))
@@ -261,6 +305,8 @@ void goal_supersede(struct jobs *jobs, struct goal *goal)
     }
 }
 
+/* Returns a goal that `by` overrides, or NULL. Unless `any_control`, only goals for the same
+ * control count. */
 static struct goal *find_overridden(const struct jobs *jobs, const struct goal *by,
                                     bool any_control)
 {
@@ -273,15 +319,18 @@ static struct goal *find_overridden(const struct jobs *jobs, const struct goal *
     return goal;
 }
 
-/* The projector has taken this goal's value, or has it: what it displaced is now superseded. */
+/* The projector has taken this goal's value, or had it already. The goals that it overrode can no
+ * longer come back. */
 static void supersede_overridden(struct jobs *jobs, struct goal *goal)
 {
     for (struct goal *older; (older = find_overridden(jobs, goal, true));)
         goal_supersede(jobs, older);
 }
 
-/* A raw client has the last word on every value. A step, or a value that comes in turn, only keeps
- * one that was written before it from being enforced. */
+/* Whether working on this goal would undo a write that the projector has just taken. A raw client's
+ * value beats every other pending value, and its power off beats all that waits for power on. Any
+ * other write, such as a step, only beats a value that was written before it and would otherwise be
+ * sent again. */
 static bool conflicts_with(const struct jobs *jobs, const struct goal *goal,
                            const struct command *command, bool raw)
 {
@@ -313,7 +362,7 @@ void supersede_conflicting(struct jobs *jobs, const struct command *command, con
         if (goal == own || !conflicts_with(jobs, goal, command, !own))
             continue;
         if (own && overrides(goal, own))
-            progress_reset(&goal->progress); /* it came while the older value was in flight */
+            progress_reset(&goal->progress); /* the goal came while the older value was in flight */
         else
             goal_supersede(jobs, goal);
     }
@@ -421,7 +470,8 @@ enum blocking goal_blocking(const struct model *model, const struct goal *goal)
     return switched && !goal->change.control->ignored_while_muted ? BLOCKS_SETTINGS : BLOCKS_ALL;
 }
 
-/* Settings may belong to the input, so they wait until that is sure. */
+/* Settings may be stored for each input, so they wait until the input is verified. Mutes, freeze
+ * and holds are too pressing for that. */
 bool goal_may_overtake(const struct model *model, const struct goal *goal, enum blocking blocking)
 {
     const struct control *control = goal->change.control;
@@ -450,7 +500,8 @@ bool job_skips_queue(const struct model *model, const struct job *job)
     return job->phase != JOB_RUNNING;
 }
 
-/* With a power off about, power on may have a whole cycle ahead of it, in which values are lost. */
+/* True for a change that only makes the projector ready for others. Power on is more than that
+ * while a power off is pending: the projector may go through a whole cycle, and lose its values. */
 static bool only_prepares(const struct jobs *jobs, const struct change *change)
 {
     const struct goal *goal;
@@ -494,8 +545,9 @@ bool step_is_reached(const struct jobs *jobs, const struct job_step *step, bool 
     return !step_mutes_too_early(model, step);
 }
 
-/* A job waits only for older jobs, for a PIN, and for a job that is under way with the picture
- * unmuted. Neither of the last two waits for any other, so no two jobs can wait for each other. */
+/* Whether another job's step goes before this job. A job waits only for older jobs, for a PIN, and
+ * for a job that has the picture unmuted. The last two wait for no other job, so no two jobs can
+ * wait for each other. */
 static bool goes_before(const struct model *model, const struct job_step *other,
                         const struct job *job)
 {
@@ -526,9 +578,9 @@ bool step_is_blocked(const struct jobs *jobs, const struct job_step *step)
     return false;
 }
 
-#define REMUTE_TIME SECONDS(60) /* beyond the job's own */
+#define REMUTE_TIME SECONDS(60) /* added to the deadline of a job that must put a mute back */
 
-/* The projector cannot be reached, as against having said no. */
+/* True if the projector could not be asked, as against having refused. */
 static bool is_unreachable(const struct error *error)
 {
     return error->code == ERROR_NO_REPLY || error->code == ERROR_PORT_DOWN;
@@ -561,7 +613,8 @@ void job_abandon(struct jobs *jobs, struct job *job, const struct error *error)
     drop_steps(jobs, job, NULL, error);
 }
 
-/* The operation ends with the mute put back, unless its client has gone or that may take long. */
+/* A failed operation normally stays pending until its mute is back. It ends at once if it was
+ * cancelled, or if the projector is unreachable, since the mute may then take long. */
 void job_fail(struct jobs *jobs, struct job *job, const struct error *error)
 {
     const struct job_step *mute = job_remute_step(jobs, job);
@@ -592,7 +645,8 @@ void goal_note_write(struct jobs *jobs, struct goal *goal, const struct exchange
                      bool taken)
 {
     progress_note_write(&goal->progress, exchange);
-    /* A second try must not shift it further. */
+    /* A relative change becomes the absolute value that was sent, or a retry would add to it again.
+     */
     if (goal->change.kind == CHANGE_RELATIVE && goal->progress.phase != PROGRESS_REFUSED) {
         goal->change.kind = CHANGE_VALUE;
         goal->change.value = json_incref(exchange->command->value);
@@ -604,7 +658,7 @@ void goal_note_write(struct jobs *jobs, struct goal *goal, const struct exchange
     supersede_conflicting(jobs, exchange->command, goal);
 }
 
-/* Whether what was found for one part of a goal holds for this one too. */
+/* Whether the outcome that was planned for one step of a goal holds for this step too. */
 static bool shares_outcome(const struct jobs *jobs, const struct job_step *step,
                            const struct job_step *planned, usec as_of, bool strictly)
 {
@@ -612,7 +666,8 @@ static bool shares_outcome(const struct jobs *jobs, const struct job_step *step,
            (step->job->asked_at <= as_of && step_is_reached(jobs, step, strictly));
 }
 
-/* A write that nothing has proved may have met a projector that was not ready for another job. */
+/* An unverified write counts for another job only if that job had nothing left to prepare. The
+ * projector may otherwise have ignored the write, as that job knows. */
 void goal_succeed(struct jobs *jobs, const struct job_step *planned, bool verified, usec as_of)
 {
     struct goal *goal = planned->goal;
@@ -627,7 +682,8 @@ void goal_succeed(struct jobs *jobs, const struct job_step *planned, bool verifi
             step->job->phase = JOB_FOUND_UNMUTED;
         end_step(jobs, step, verified ? STEP_VERIFIED : STEP_DONE);
     }
-    /* A request that only came too late needs a newer reading, but no second write. */
+    /* If a remaining step was asked for in time but was not reached, the goal starts over. A step
+     * that only came after the reading needs a newer reading, but no second write. */
     goal = jobs_find_goal(jobs, number);
     if (goal && TAILQ_FIRST(&goal->steps)->job->asked_at <= as_of)
         progress_reset(&goal->progress);
@@ -642,8 +698,9 @@ static void fail_step(struct jobs *jobs, struct job_step *step, const struct err
         job_fail(jobs, job, error);
 }
 
-/* An older value comes back if the projector refused the newer one. If it could not be asked, the
- * older one must not: an "on" from before an "off" would strike the lamp. */
+/* An overridden value is reinstated if the projector refused the newer one. If the projector was
+ * unreachable it is not: a power on from before a power off would strike the lamp when contact
+ * returns. */
 void goal_fail(struct jobs *jobs, const struct job_step *planned, const struct error *error,
                usec as_of)
 {
@@ -660,7 +717,7 @@ void goal_fail(struct jobs *jobs, const struct job_step *planned, const struct e
         progress_reset(&goal->progress);
 }
 
-/* What the parts that have ended come to. */
+/* The outcome of the steps that have ended so far. */
 static struct resume_state outcome_so_far(const struct job *job)
 {
     struct resume_state resume = {.verified = !job->unverified,
@@ -688,12 +745,14 @@ static bool is_asked_for(const struct job_step *step)
     return step->goal && step->goal->change.kind != CHANGE_UNMUTE;
 }
 
+/* Only absolute values are safe to send twice, and a PIN is never stored. */
 static bool can_be_resumed(const struct job_step *step)
 {
     return step->goal->change.kind == CHANGE_VALUE && !type_has_pin(&step->control->type);
 }
 
-/* At first all is left, and thousands of members can share that. */
+/* True while the job has all its operation's values left to set. The members of a group can then
+ * share one JSON object. */
 static bool is_all_left(const struct job *job)
 {
     const json_t *values = job->operation->values;
@@ -735,8 +794,8 @@ bool job_is_over(const struct job *job)
     return true;
 }
 
-/* What the mute was in the way of may have been done for another job, or superseded. Nor may it be
- * lifted once the job can no longer put it back. */
+/* Drops the step that lifts the mute if no step needs it any more, because another job has done
+ * that step or superseded it. The same goes if the job can no longer put the mute back. */
 static void drop_needless_unmute(struct jobs *jobs, struct job *job)
 {
     struct job_step *unmute = NULL;

@@ -1,11 +1,5 @@
-/* What is wanted of one projector.
- *
- * A goal is one value to reach, or one event to send. A job is one accepted request: a row of
- * parts, each of which waits for a goal. Jobs that ask for the same value share its goal. A lane
- * holds one sender's jobs in their order.
- *
- * A control has one wanted value. An older, different one is displaced: it does nothing, and is
- * superseded once the projector has taken the newer. If that never happens it is wanted again. */
+/* The jobs of one projector: everything that clients have asked of it and that is not yet done.
+ * jobs.c opens with an overview, and with what happens when two requests meet on one control. */
 #pragma once
 
 #include "control/change.h"
@@ -15,15 +9,16 @@
 
 #define JOB_TIME_MAX SECONDS(300)
 
+/* One value to reach, or one key to press. Steps that ask for the same value share one goal. */
 struct goal {
     TAILQ_ENTRY(goal) link;
     uint64_t number;
     struct change change;
     struct progress progress;
-    struct goal *overridden_by;
-    TAILQ_HEAD(, job_step) steps; /* never empty; oldest first */
+    struct goal *overridden_by;   /* a newer goal, or NULL; see goal_is_overridden */
+    TAILQ_HEAD(, job_step) steps; /* that wait for this goal, oldest first; never empty */
 
-    /* What the present survey has found, so that it asks the planner once for all the parts. */
+    /* The executor's notes in its present pass, so that it plans a shared goal only once. */
     bool planned;
     enum waiting waiting;
 };
@@ -31,44 +26,49 @@ struct goal {
 enum step_result {
     STEP_PENDING,
     STEP_VERIFIED,
-    STEP_DONE,
+    STEP_DONE, /* but no reading has confirmed it */
     STEP_SUPERSEDED,
-    STEP_DROPPED,
+    STEP_DROPPED, /* because its job failed or was cancelled */
 };
 
+/* One change of a job. */
 struct job_step {
     TAILQ_ENTRY(job_step) link;
     struct job *job;
-    struct goal *goal; /* NULL once it has ended */
+    struct goal *goal; /* NULL once the step has ended */
     const struct control *control;
     enum step_result result;
 };
 
-/* Only a job that lifts a mute leaves the first of these. */
+/* Some projectors ignore commands while the picture is muted. A job that must end muted then lifts
+ * the mute first, and puts it back last. Every other job stays in JOB_RUNNING. */
 enum job_phase {
     JOB_RUNNING,
-    JOB_FOUND_UNMUTED, /* it found the picture showing, and relies on that */
-    JOB_LIFTED_MUTE,   /* it lifted the mute, and owes it */
-    JOB_REMUTING,      /* it has gone wrong, and only the mute is left to put back */
+    JOB_FOUND_UNMUTED, /* the picture was showing already, and the job relies on that */
+    JOB_LIFTED_MUTE,   /* the job has lifted the mute, and must put it back whatever happens */
+    JOB_REMUTING,      /* the job has failed, and only the mute is left to put back */
 };
 
+/* One projector's share of an operation. */
 struct job {
     TAILQ_ENTRY(job) link;
     struct sender_queue *queue;
     uint64_t number;
-    struct operation *operation; /* NULL if that has ended before the job */
+    struct operation
+        *operation; /* NULL if the operation has ended while the job puts a mute back */
     usec asked_at, deadline;
     enum job_phase phase;
-    struct rare_error error;    /* why it has gone wrong, if it has */
-    bool unverified;            /* something that it did in an earlier run is */
-    bool resume_state_is_stale; /* since its operation's `rest` was set */
-    bool needs_power_on;        /* it switches on, or came while the projector was not on */
-    struct barrier_member *barrier_member; /* among a group's members on one chain, or NULL */
-    struct hold_sync_member *hold_member;  /* among all members of a group's hold, or NULL */
+    struct rare_error error;    /* why the job has failed, if it has */
+    bool unverified;            /* a step that ended before a restart was not verified */
+    bool resume_state_is_stale; /* a step has ended since job_update_resume_state */
+    bool needs_power_on;        /* the job switches on, or came while the projector was not on */
+    struct barrier_member *barrier_member; /* if the job is for a group on a daisy chain; or NULL */
+    struct hold_sync_member *hold_member;  /* if the job is for a group's hold; or NULL */
     size_t count;
-    struct job_step steps[];
+    struct job_step steps[]; /* in the order in which they must take effect */
 };
 
+/* The jobs of one sender, in the order in which they came. */
 struct sender_queue {
     TAILQ_ENTRY(sender_queue) link;
     TAILQ_HEAD(, job) jobs; /* never empty */
@@ -78,113 +78,115 @@ struct sender_queue {
 struct jobs {
     const struct model *model;
     TAILQ_HEAD(goals, goal) goals;     /* oldest first */
-    TAILQ_HEAD(, sender_queue) queues; /* in the order of their turns */
-    uint64_t added;                    /* numbers goals and jobs */
+    TAILQ_HEAD(, sender_queue) queues; /* the sender whose turn is next comes first */
+    uint64_t added;                    /* the last number given to a goal or a job */
     size_t job_count;
-    bool changed; /* the target may have; for the owner to reset */
+    bool changed; /* jobs_target may have changed; the owner resets this */
 };
 
-void jobs_init(struct jobs *jobs, const struct model *model);
+/* Adding and finding. Each search returns NULL if there is no such thing. */
 
-/* The caller fills in the job's operation. */
+void jobs_init(struct jobs *jobs, const struct model *model);
+/* Adds a job, whose steps share or override the goals that are there. The caller fills in the
+ * job's operation. */
 struct job *jobs_add(struct jobs *jobs, const struct changes *changes, const char *sender,
                      const struct state *state, usec now);
-/* Sends a sender's lane to the back. */
-void jobs_end_turn(struct jobs *jobs, struct sender_queue *queue);
-
-/* Ends all its parts as superseded, and so frees it. */
-void goal_supersede(struct jobs *jobs, struct goal *goal);
-/* The projector has taken a write, which was for `own`, or a raw client's if that is NULL. */
-void supersede_conflicting(struct jobs *jobs, const struct command *command,
-                           const struct goal *own);
-
-/* All jobs, lane by lane. Each gives NULL at the end. */
+/* These two go over all jobs, sender by sender. */
 struct job *jobs_first(const struct jobs *jobs);
 struct job *job_next(const struct job *job);
-/* Each gives NULL if it is gone. */
-struct goal *jobs_find_goal(const struct jobs *jobs, uint64_t number);
 struct job *jobs_find(const struct jobs *jobs, const struct operation *operation);
+struct goal *jobs_find_goal(const struct jobs *jobs, uint64_t number);
+/* The job's first hold that is still pending. */
+struct goal *job_hold(const struct job *job);
+/* The step that will put back a mute which the job has lifted. */
+struct job_step *job_remute_step(const struct jobs *jobs, struct job *job);
 
 bool jobs_want_power_on(const struct jobs *jobs);
-/* Whether each change is to a value that is wanted already, or takes the place of one. */
+/* Whether every change would share or override a pending value, and so add no work. */
 bool jobs_cover(const struct jobs *jobs, const struct changes *changes);
-/* How many jobs take a place in the port's queue: those that brought a goal of their own. */
+/* How many jobs count against the port's limit: those that brought a goal of their own. */
 size_t jobs_load(const struct jobs *jobs);
-/* The values that are yet to be set: {"power":"on"}. The caller owns it. */
+/* The values that are yet to be set, such as {"power":"on"}. The caller owns the object. */
 json_t *jobs_target(const struct jobs *jobs);
 
+/* The order of work: which steps the executor may plan while others are pending. */
+
+/* What a pending goal keeps waiting among the later steps of its job and of its sender. */
+enum blocking {
+    BLOCKS_NOTHING,
+    BLOCKS_SETTINGS, /* the goal is an input that has been sent and is yet to be read back */
+    BLOCKS_ALL,
+};
+
+enum blocking goal_blocking(const struct model *model, const struct goal *goal);
+/* Whether this goal may be worked on although an earlier one is pending and blocks so much. */
+bool goal_may_overtake(const struct model *model, const struct goal *goal, enum blocking blocking);
+/* True for a value that has been written several times without effect. Its retries may take
+ * minutes, so other jobs stop waiting for it. */
+bool goal_keeps_failing(const struct goal *goal);
+/* True if the job need not wait for its sender's earlier jobs, because those may depend on it: it
+ * enters the PIN, or it has the picture unmuted. */
+bool job_skips_queue(const struct model *model, const struct job *job);
+/* True if the step is overridden by a value that the projector may still refuse. */
+bool step_may_be_reinstated(const struct job_step *step);
+/* True if this step mutes the picture while an earlier, overridden step of its job may still have
+ * to run. The projector would ignore that step while muted. */
+bool step_mutes_too_early(const struct model *model, const struct job_step *step);
+/* True if the step must wait for a step of another job, which it depends on or would undo. */
+bool step_is_blocked(const struct jobs *jobs, const struct job_step *step);
+/* True if no earlier step of its job keeps this step waiting. Steps that only make the projector
+ * ready (power on, a PIN, lifting a mute) count only if `strictly`. */
+bool step_is_reached(const struct jobs *jobs, const struct job_step *step, bool strictly);
+/* Moves a sender to the back, so that senders take turns frame by frame. */
+void jobs_end_turn(struct jobs *jobs, struct sender_queue *queue);
+
+/* What comes of writes, and how steps and jobs end. A goal is freed with its last step. */
+
+/* A write for this step is about to be sent. */
+void step_note_sending(struct job_step *step, bool may_be_ignored);
+/* A write for this goal is over. If the projector took it, older values are superseded. */
+void goal_note_write(struct jobs *jobs, struct goal *goal, const struct exchange *exchange,
+                     bool taken);
+/* The projector has taken a write. Supersedes the goals that would undo that write. `own` is the
+ * goal that the write was for, or NULL for a raw client's write. */
+void supersede_conflicting(struct jobs *jobs, const struct command *command,
+                           const struct goal *own);
+/* Ends every step of the goal as superseded. */
+void goal_supersede(struct jobs *jobs, struct goal *goal);
+/* The goal of the step `planned` is reached. That ends this step, and each other step of the goal
+ * whose job has come so far and was asked for by the time `as_of`. The goal goes on for the rest.
+ */
+void goal_succeed(struct jobs *jobs, const struct job_step *planned, bool verified, usec as_of);
+/* The same for a goal that has failed. The jobs of those steps fail too. */
+void goal_fail(struct jobs *jobs, const struct job_step *planned, const struct error *error,
+               usec as_of);
+/* Drops the job's remaining steps, except one that puts back a lifted mute. */
+void job_fail(struct jobs *jobs, struct job *job, const struct error *error);
+/* Drops all the job's remaining steps. */
+void job_abandon(struct jobs *jobs, struct job *job, const struct error *error);
+bool job_is_over(const struct job *job);
+/* Frees the jobs that are over, and ends their operations. */
+void jobs_sweep(struct jobs *jobs);
+/* Tells the job's operation what a restart would have to resume. */
+void job_update_resume_state(struct job *job);
+
+/* Power off also overrides goals for other controls, but only while no newer power on overrides it
+ * in turn. */
 static inline bool goal_is_overridden(const struct goal *goal)
 {
     const struct goal *newer = goal->overridden_by;
-    /* Power off displaces goals for other controls, but only while it is itself wanted. */
     return newer && (newer->change.control == goal->change.control || !newer->overridden_by);
 }
 
-/* Whether it is pending, and not displaced. */
+/* Whether the step is pending and not overridden. */
 static inline bool step_is_active(const struct job_step *step)
 {
     return step->goal && !goal_is_overridden(step->goal);
 }
 
-/* Whether it is a hold that has begun. */
+/* Whether the goal is a hold whose first frame has gone out. */
 static inline bool goal_is_holding(const struct goal *goal)
 {
     return goal->change.kind == CHANGE_HOLD &&
            (goal->progress.writes > 0 || goal->progress.phase == PROGRESS_SENDING);
 }
-
-/* Which parts may be worked on while others are pending. */
-
-/* How much a pending goal stands in the way of what comes after it, in its job or its lane. */
-enum blocking {
-    BLOCKS_NOTHING,
-    BLOCKS_SETTINGS, /* an input that has been sent; its reading may lag by seconds */
-    BLOCKS_ALL,
-};
-
-enum blocking goal_blocking(const struct model *model, const struct goal *goal);
-bool goal_may_overtake(const struct model *model, const struct goal *goal, enum blocking blocking);
-/* A value that has been written several times in vain. It may take minutes yet. */
-bool goal_keeps_failing(const struct goal *goal);
-
-/* Whether it need not wait for its sender's earlier jobs, since those may depend on it. */
-bool job_skips_queue(const struct model *model, const struct job *job);
-/* Whether it is displaced by a value that the projector may yet refuse. */
-bool step_may_be_reinstated(const struct job_step *step);
-/* Whether it is a mute that would be in the way of such a part of its own job. */
-bool step_mutes_too_early(const struct model *model, const struct job_step *step);
-/* Whether its job has come so far. What only makes the projector ready for it (power on, a PIN,
- * lifting a mute) counts only if `strictly`. */
-bool step_is_reached(const struct jobs *jobs, const struct job_step *step, bool strictly);
-/* Whether it must wait for another job's part, which it depends on or would undo. */
-bool step_is_blocked(const struct jobs *jobs, const struct job_step *step);
-
-/* How a job's parts end, and with them the job and its operation. */
-
-/* A write for this part is going out. */
-void step_note_sending(struct job_step *step, bool may_be_ignored);
-/* `taken` is whether the projector took it, which is what supersedes older values. */
-void goal_note_write(struct jobs *jobs, struct goal *goal, const struct exchange *exchange,
-                     bool taken);
-
-/* A part's value is reached, or its event sent. That ends it, and those of its goal whose requests
- * came by `as_of` and whose jobs have come so far; for the others the goal goes on. */
-void goal_succeed(struct jobs *jobs, const struct job_step *planned, bool verified, usec as_of);
-/* The same for a failure, which fails their jobs. */
-void goal_fail(struct jobs *jobs, const struct job_step *planned, const struct error *error,
-               usec as_of);
-
-/* Drops all that is left of a job, except a mute that it owes. */
-void job_fail(struct jobs *jobs, struct job *job, const struct error *error);
-/* Drops all that is left of it. */
-void job_abandon(struct jobs *jobs, struct job *job, const struct error *error);
-/* Ends the operations that can end, and frees the jobs that have nothing left to do. */
-void jobs_sweep(struct jobs *jobs);
-
-/* Tells its operation what is left. */
-void job_update_resume_state(struct job *job);
-bool job_is_over(const struct job *job);
-/* Its first hold that is still pending, or NULL. */
-struct goal *job_hold(const struct job *job);
-/* The part that puts back a mute which the job has lifted, or NULL. */
-struct job_step *job_remute_step(const struct jobs *jobs, struct job *job);

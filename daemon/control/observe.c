@@ -8,7 +8,8 @@
 
 #include <stdlib.h>
 
-/* A unit with fewer items refuses the read of the next, or meets it with silence. */
+/* Whether the read of one item has had its result since this time. A unit with fewer items refuses
+ * the read, or does not answer it. */
 static bool is_settled(const struct reading *reading, usec since)
 {
     return reading->value ? reading->read_at >= since
@@ -27,10 +28,10 @@ const struct control *list_items_find_missing(const struct state *state,
     return NULL;
 }
 
-/* Brings the list's reading into line with those of its pieces, once none is missing. */
+/* Builds the list's reading from those of its items, once none is missing. */
 static void list_items_join(struct state *state, const struct control *whole)
 {
-    struct reading *joined = readings_get(&state->readings, whole);
+    struct reading *joined = state_edit_reading(state, whole);
     if (list_items_find_missing(state, whole, LONG_AGO))
         return;
     json_t *list = json_array();
@@ -46,13 +47,13 @@ static void list_items_join(struct state *state, const struct control *whole)
         json_decref(list);
         return;
     }
-    readings_store(&state->readings, joined, list);
+    state_store(state, joined, list);
     joined->read_at = joined->seen_at = read_at;
 }
 
 /* What the state learns from a read. Private to observe.c. */
 
-/* Whether a value changes by itself from one reading to the next. */
+/* Whether the value changes by itself from one reading to the next. */
 static bool control_drifts(const struct control *control)
 {
     return control->type.item && control->type.item->kind == TYPE_TEMPERATURE;
@@ -63,13 +64,13 @@ static const struct status *status_of(const struct state *state, const json_t *v
     return model_find_status(state->model, json_string_value(json_object_get(value, "code")));
 }
 
-/* A window may have been open from this time on, unknown to us. What was written in it without a
- * read-back may have been ignored. */
+/* The projector may have been ignoring writes since this time, unknown to the daemon. Forgets the
+ * values that were assumed from such writes. */
 static void forget_assumptions_since(struct state *state, usec since)
 {
-    for (struct reading *reading = state->readings.first; reading; reading = reading->next) {
+    for (struct reading *reading = state->readings; reading; reading = reading->next) {
         if (reading_is_assumed(reading) && reading->assumed_at >= since && !reading->control->get)
-            readings_forget(&state->readings, reading);
+            state_forget(state, reading);
     }
     if (state->input_switch.at >= since) {
         state->input_switch.certain = false;
@@ -88,15 +89,15 @@ static void learn_windows_from_status(struct state *state, enum power before, en
     if (started && !commanded)
         windows_note_start(windows, &state->timing, now);
     if (power_is_dark(after) || after == POWER_WARMING) {
-        /* Whatever it was doing unseen is over. */
-        windows->unsure_until = readings_get(&state->readings, state->model->status)->settles_at =
+        /* Whatever the projector may have been busy with before contact is over now. */
+        windows->unsure_until = state_edit_reading(state, state->model->status)->settles_at =
             LONG_AGO;
     } else if (!state_value(state, state->model->status)) {
         windows_note_unobserved(windows, &state->timing, now);
     }
 }
 
-/* Returns false for a status that is not to be believed. */
+/* Returns false, and learns nothing, for a status that is stale. */
 static bool learn_status(struct state *state, const json_t *value, usec now)
 {
     const struct status *status = status_of(state, value);
@@ -112,8 +113,8 @@ static bool learn_status(struct state *state, const json_t *value, usec now)
     enum power after = status ? status->power : POWER_UNKNOWN;
     learn_windows_from_status(state, before, after, now);
     if (state->model->power_ready && before != POWER_UNKNOWN && before != after)
-        readings_assume(&state->readings, readings_get(&state->readings, state->model->power_ready),
-                        json_false(), now);
+        state_assume(state, state_edit_reading(state, state->model->power_ready), json_false(),
+                     now);
     if (status != state->status)
         state->status_since = now;
     state->status = status;
@@ -128,8 +129,8 @@ static bool is_expected_input(const struct input_switch *last, const json_t *val
                                   choice->reads_as ? choice->reads_as : choice->name));
 }
 
-/* A change that no command explains is the remote control's, made at some time since the reading
- * before, or a little earlier if that lagged. */
+/* A change of input that no command explains was made with the remote control. That happened at
+ * some time since the previous reading, or a little earlier if that reading lagged. */
 static void learn_input(struct state *state, const struct reading *reading, usec seen_before,
                         usec now)
 {
@@ -145,8 +146,9 @@ static void learn_input(struct state *state, const struct reading *reading, usec
     state->last_input = json_incref(reading->value);
 }
 
-/* On a suspect line a value must agree with the one before it, and that must not be from before a
- * write. Of a value that drifts, any second one will do. */
+/* Whether to believe a value. After a timeout a reply is suspect: it may be the late reply to
+ * something else. Its value is then believed only if it equals the previous reading, and no write
+ * has come between. For a value that drifts, any second reading will do. */
 static bool is_confirmed(const struct reading *reading, const json_t *value, bool suspect)
 {
     if (suspect && reading->candidate)
@@ -162,7 +164,8 @@ static bool asks_again(const struct state *state, const struct reading *reading,
     return status && status->ask_again;
 }
 
-/* On a suspect line the reply may be another's. One that is no data at all names no fault. */
+/* A code or bit that the model does not list raises the control's fault. A suspect reply raises
+ * none, and neither does a reply that holds no data. */
 static void learn_unknown_fault(struct state *state, struct reading *reading,
                                 const struct exchange *exchange)
 {
@@ -173,10 +176,10 @@ static void learn_unknown_fault(struct state *state, struct reading *reading,
         reading->value
             ? reply_has_unknown_flag(model, reading->control, &exchange->reply, exchange->text)
             : protocol_of(model)->judge(exchange->command, exchange->text).kind == REPLY_DATA;
-    readings_note_unknown(&state->readings, reading, unknown);
+    state_note_unknown_code(state, reading, unknown);
 }
 
-/* Takes over the value. Returns whether it is believed. */
+/* Takes over the value. Returns whether the reply proves that this unit is there. */
 static bool take_value(struct state *state, struct reading *reading, json_t *value,
                        const struct exchange *exchange)
 {
@@ -193,7 +196,7 @@ static bool take_value(struct state *state, struct reading *reading, json_t *val
     }
     usec seen_before = reading->seen_at;
     reading->failures = 0;
-    readings_store(&state->readings, reading, value);
+    state_store(state, reading, value);
     learn_unknown_fault(state, reading, exchange);
     reading->read_at = reading->seen_at = exchange->sent_at;
     state->updated_wall = wall_time();
@@ -202,8 +205,8 @@ static bool take_value(struct state *state, struct reading *reading, json_t *val
     return true;
 }
 
-/* It has some value that the model lacks, so the one that is shown is wrong. One odd status may be
- * a stray frame. */
+/* The projector has a value that the model lacks, so the value on show is wrong and is forgotten.
+ * One or two odd statuses may be stray frames, and change nothing. */
 static void take_unexpected(struct state *state, struct reading *reading,
                             const struct exchange *exchange)
 {
@@ -217,7 +220,7 @@ static void take_unexpected(struct state *state, struct reading *reading,
         windows_note_switch(&state->windows, &state->timing, exchange->ended_at);
     if (reading->control == model->status)
         state->status = NULL;
-    readings_store(&state->readings, reading, NULL);
+    state_store(state, reading, NULL);
     learn_unknown_fault(state, reading, exchange);
     reading->read_at = LONG_AGO;
 }
@@ -246,14 +249,15 @@ static bool take_outcome(struct state *state, struct reading *reading,
     return false;
 }
 
-/* After a miss we ask for the status first. A raw client does not, and a unit that is silent to
- * everything says nothing about the control. */
+/* After an unanswered command the daemon reads the status first, but a raw client does not. Silence
+ * from a unit that answers nothing at all says nothing about the control. */
 static bool is_silent_to_everything(const struct state *state, const struct exchange *exchange)
 {
     return exchange->request->verbatim && exchange->outcome == OUTCOME_TIMEOUT && state->misses > 0;
 }
 
-/* The command must be one that the model knows. Returns whether a value came and was believed. */
+/* Learns from a read of a known control, for every control that the same command reads. Returns
+ * whether a value came and was believed. */
 static bool observe_read(struct state *state, const struct exchange *exchange)
 {
     bool believed = false;
@@ -263,7 +267,7 @@ static bool observe_read(struct state *state, const struct exchange *exchange)
          control = control->next_reader) {
         if (control == state->model->power)
             continue;
-        struct reading *reading = readings_get(&state->readings, control);
+        struct reading *reading = state_edit_reading(state, control);
         json_t *before = json_incref(reading->value);
         believed |= take_outcome(state, reading, exchange);
         capabilities_note_read(state, reading, exchange, before);
@@ -276,7 +280,7 @@ static bool observe_read(struct state *state, const struct exchange *exchange)
 
 /* What the state learns from a write that was not refused. Private to observe.c. */
 
-/* A broadcast draws no reply, so it counts for a unit that is known to be listening. */
+/* A broadcast is not acknowledged, so it counts for a unit that is known to be listening. */
 static bool is_acknowledged(const struct state *state, const struct exchange *exchange)
 {
     if (exchange->outcome == OUTCOME_BROADCAST)
@@ -295,18 +299,20 @@ static void observe_power_on(struct state *state, bool acknowledged, usec now)
     windows_note_start(windows, &state->timing, now);
     windows->deaf_until = now + state->timing.reads_after_power_on;
     if (acknowledged)
-        transition_begin(&state->transition, POWER_ON, windows->deaf_until + state->timing.settle);
+        state->transition = (struct transition){TRANSITION_COMMANDED, POWER_ON,
+                                                windows->deaf_until + state->timing.settle};
 }
 
-/* A transition toward off only makes others wait, so it is begun even where the command may have
- * been ignored or lost. */
+/* A transition toward off only makes other writes wait, which is harmless. So it begins even if the
+ * command may have been ignored or lost. */
 static void observe_power_off(struct state *state, usec now)
 {
     if (now >= state->windows.deaf_until)
-        transition_begin(&state->transition, POWER_OFF, now + state->timing.settle);
+        state->transition =
+            (struct transition){TRANSITION_COMMANDED, POWER_OFF, now + state->timing.settle};
 }
 
-/* Returns whether the projector would obey, or had nothing to do. */
+/* Returns whether the projector will obey the power command, or had nothing to do. */
 static bool observe_power(struct state *state, const struct exchange *exchange, bool acknowledged)
 {
     bool on = command_is_power(exchange->command, true);
@@ -321,7 +327,8 @@ static bool observe_power(struct state *state, const struct exchange *exchange, 
     return works;
 }
 
-/* Even a switch that seems to be ignored opens the window: what is known may be out of date. */
+/* An input switch always opens the window in which writes are ignored, even if the switch itself
+ * seems to have been ignored: the state may be out of date. */
 static void observe_switch(struct state *state, const struct exchange *exchange, bool certain)
 {
     const struct model *model = state->model;
@@ -338,10 +345,10 @@ static void observe_switch(struct state *state, const struct exchange *exchange,
     state->changed = true;
     for (size_t i = 0; i < COUNT_OF(lagging); i++) {
         if (lagging[i] && lagging[i]->get)
-            reading_begin_settling(readings_get(&state->readings, lagging[i]),
+            reading_begin_settling(state_edit_reading(state, lagging[i]),
                                    now + state->timing.settle);
     }
-    for (struct reading *reading = state->readings.first; reading; reading = reading->next) {
+    for (struct reading *reading = state->readings; reading; reading = reading->next) {
         if (reading->control->poll == POLL_INPUT && reading->control != model->video_mute)
             reading_invalidate(reading);
     }
@@ -351,25 +358,28 @@ static void invalidate_control(struct state *state, const struct control *contro
 {
     control = control == state->model->power ? state->model->status : control;
     if (control->get)
-        reading_invalidate(readings_get(&state->readings, control));
+        reading_invalidate(state_edit_reading(state, control));
     else if (state_value(state, control))
-        readings_forget(&state->readings, readings_get(&state->readings, control));
+        state_forget(state, state_edit_reading(state, control));
 }
 
+/* A write makes the reading of its control stale. If the control cannot be read, the written value
+ * is assumed. */
 static void update_readings(struct state *state, const struct exchange *exchange, bool certain)
 {
     const struct command *command = exchange->command;
     const struct control *control = command->control;
     invalidate_control(state, control->toggles ? control->toggles : control);
     if (certain && command->kind == COMMAND_SET && !control->get && !control->momentary)
-        readings_assume(&state->readings, readings_get(&state->readings, control),
-                        value_read_back(&control->type, command->value), exchange->ended_at);
-    for (struct reading *reading = state->readings.first; control->resets && reading;
+        state_assume(state, state_edit_reading(state, control),
+                     value_read_back(&control->type, command->value), exchange->ended_at);
+    for (struct reading *reading = state->readings; control->resets && reading;
          reading = reading->next)
         invalidate_control(state, reading->control);
 }
 
-/* Some drivers send one again and again. It must not keep the status in doubt for ever. */
+/* Some control processors send power on every few seconds. That must not keep the status stale for
+ * ever. */
 static bool is_needless_power_command(const struct state *state, const struct exchange *exchange)
 {
     const struct status *status = state->status;
@@ -382,7 +392,7 @@ static bool is_needless_power_command(const struct state *state, const struct ex
                exchange->sent_at - STATUS_TRUSTED_FOR;
 }
 
-/* Returns whether the projector took it. */
+/* Learns from a write that was not refused. Returns whether the projector took it. */
 static bool observe_write(struct state *state, const struct exchange *exchange)
 {
     const struct model *model = state->model;
@@ -405,8 +415,8 @@ static bool observe_write(struct state *state, const struct exchange *exchange)
     return taken;
 }
 
-/* Garbage and echoes are not silence, but they tell nothing either. After so much of nothing else,
- * what is shown cannot be trusted. It is longer than any projector only echoes while it starts. */
+/* Garbage and echoes are not silence, but they tell nothing either. After this long with nothing
+ * else the projector counts as offline. No projector only echoes for so long while it starts. */
 #define UNCLEAR_TIME_MAX SECONDS(20)
 
 static void gain_contact(struct state *state)
@@ -426,7 +436,7 @@ static void go_offline_unless_excused(struct state *state, usec now)
     state_lose_contact(state, PRESENCE_OFFLINE);
 }
 
-/* On a suspect line the reply may be another unit's, so it does not prove that this one is back. */
+/* A suspect reply may be another unit's, so it does not prove that this unit is back. */
 static void observe_reply(struct state *state, const struct exchange *exchange)
 {
     if (!exchange->suspect) {
@@ -435,7 +445,7 @@ static void observe_reply(struct state *state, const struct exchange *exchange)
         state->misses = 0;
         state->unclear_since = NEVER;
     } else if (state->presence == PRESENCE_OFFLINE && exchange->command->kind != COMMAND_READ) {
-        state_lose_contact(state, PRESENCE_UNKNOWN); /* it may have woken: worth asking at once */
+        state_lose_contact(state, PRESENCE_UNKNOWN); /* it may have woken, so ask at once */
     }
 }
 

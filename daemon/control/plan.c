@@ -1,7 +1,30 @@
+/* The planner holds all the knowledge of how to get a projector to do one thing.
+ *
+ * plan_change is a pure function of the state, the change, its progress and the time. It changes
+ * nothing, so the executor may ask as often as it likes, and asks again just before each frame.
+ *
+ * Invariants:
+ * - Nothing is written while the projector is known to ignore writes (plan_unless_ready).
+ * - A value is verified only by a reading that is newer than both the request and the write.
+ * - A request is refused for the projector's state only by a reading newer than the request.
+ * - An absolute value is sent again until it takes. A press is never sent twice.
+ *
+ * The phases of a change, which struct progress records:
+ *
+ *     NEW -> BEGUN -> SENDING -> ACKNOWLEDGED, BROADCAST, UNANSWERED or REFUSED
+ *                        ^                          |
+ *                        +--------- retry ----------+
+ *
+ * Example: input2, for a projector that is on. BEGUN with a status 8 s old: read the status. Fresh
+ * status: write the input. ACKNOWLEDGED: read the input. It still reads input1, but a reading may
+ * lag while the input settles: wait 750 ms, and read again. It reads input2: done and verified. Had
+ * it stayed input1 beyond the settling time, the plan would have been to write again.
+ *
+ * Every function here that returns bool returns true if it has filled in the plan. The rules for a
+ * change therefore read as a chain in order of precedence: a(planner) || b(planner) || send. */
 #include "control/plan.h"
 
 #include "control/capabilities.h"
-#include "control/state.h"
 #include "model/value.h"
 #include "protocol/reply.h"
 
@@ -69,7 +92,8 @@ void progress_discount_decline(struct progress *progress, const struct state *st
     progress_begin(progress, began_at);
 }
 
-/* Only a fault in the status counts: a clogged filter does not keep a projector from starting. */
+/* Only a fault in the status counts. One from another reading, such as a clogged filter, does not
+ * keep a projector from starting. */
 void progress_note_status(struct progress *progress, const struct state *state, usec since)
 {
     if (progress->phase == PROGRESS_NEW || progress->phase == PROGRESS_SENDING ||
@@ -83,6 +107,7 @@ void progress_note_status(struct progress *progress, const struct state *state, 
     progress->faults = state->status->fault;
 }
 
+/* The arguments of plan_change, bundled for the functions below. */
 struct planner {
     struct plan *plan;
     const struct plan_input *input;
@@ -93,9 +118,7 @@ struct planner {
     usec now;
 };
 
-/* The single moves, and how long each is persisted in. */
-
-/* However short the patience, a value is tried this often. */
+/* However little patience is left, a value is tried this many times. */
 enum {
     TRIES_MIN = 3
 };
@@ -105,10 +128,11 @@ enum {
 #define RETRY_PAUSE_LONG SECONDS(4)
 /* How long a projector may say "later" when nothing else explains it. */
 #define LATER_PATIENCE SECONDS(4)
-/* How long it may fail to tell its status: more than Mitsubishi's 10 s of deafness. */
+/* How long a projector may fail to tell its status. A Mitsubishi answers nothing for 10 s after
+ * power on. */
 #define STATUS_PATIENCE SECONDS(15)
 
-/* These make it only if there is need. */
+/* Plans to wait, unless the time has come already. */
 static bool plan_wait_until(const struct planner *planner, usec until, enum waiting waiting)
 {
     if (planner->now >= until)
@@ -127,6 +151,7 @@ static bool plan_done(const struct planner *planner)
     return true;
 }
 
+/* Ends the change as verified by the reading of this control. */
 static bool plan_verified(const struct planner *planner, const struct control *by)
 {
     planner->plan->action = ACTION_DONE;
@@ -145,6 +170,7 @@ static void fail(const struct planner *planner, enum error_code code, const char
     error_set(&planner->plan->error, code, "%s %s", planner->input->name, reason);
 }
 
+/* Fails the change. The message continues a sentence that starts with the projector's name. */
 PRINTF_LIKE(3, 4)
 static bool plan_fail(const struct planner *planner, enum error_code code, const char *format, ...)
 {
@@ -189,8 +215,8 @@ static bool plan_fail_as_refused(const struct planner *planner, const struct rep
 }
 
 /* Whether the projector has shown, since this time, that it will not tell the control's value.
- * Silence counts although the projector may be occupied: between two silences it has answered for
- * its status. */
+ * Repeated silence counts even while the projector may be busy, because it has answered a status
+ * read between any two silences. */
 static bool is_unreadable(const struct planner *planner, const struct control *control, usec since)
 {
     const struct reading *reading = state_reading(planner->state, control);
@@ -218,8 +244,8 @@ static bool is_unreadable(const struct planner *planner, const struct control *c
     }
 }
 
-/* Without the status and the power lock nothing can be planned. "Ask again" is a status of sorts.
- */
+/* Fails the change if the status or the power lock cannot be read, since nothing can be planned
+ * without those. A status that says "ask again" is an answer, and never a reason to give up. */
 static bool give_up_reading(const struct planner *planner, const struct control *control)
 {
     const struct reading *reading = state_reading(planner->state, control);
@@ -245,13 +271,15 @@ static bool plan_read(const struct planner *planner, const struct control *contr
     if (plan_wait_until(planner, planner->state->windows.deaf_until, WAITING_WARM_UP))
         return true;
     planner->plan->action = ACTION_READ;
-    /* After a miss, status tells a dead projector from one that lacks this command. */
+    /* After an unanswered command, the status tells a dead projector from one that lacks the
+     * command. */
     planner->plan->read = planner->state->misses > 0 ? planner->model->status : control;
     planner->plan->waiting = waiting;
     return true;
 }
 
-/* Reads again and again, at a pace that leaves room for others. */
+/* Reads a control at intervals that leave room for other frames. A reading that awaits confirmation
+ * is repeated at once. */
 static bool plan_read_repeatedly(const struct planner *planner, const struct control *control,
                                  enum waiting waiting)
 {
@@ -262,6 +290,7 @@ static bool plan_read_repeatedly(const struct planner *planner, const struct con
            plan_read(planner, control, waiting);
 }
 
+/* Plans to read the control, unless it has been read since this time. */
 static bool plan_read_unless_since(const struct planner *planner, const struct control *control,
                                    usec since, enum waiting waiting)
 {
@@ -278,6 +307,7 @@ static json_t *add_steps(const struct type *number, const json_t *value, long st
     return json_integer(sum < number->min ? number->min : sum > number->max ? number->max : sum);
 }
 
+/* A relative change, or an object with fields left out, is completed from the present value. */
 static json_t *value_to_write(const struct planner *planner)
 {
     const struct change *change = planner->change;
@@ -297,13 +327,15 @@ static json_t *value_to_write(const struct planner *planner)
     return whole;
 }
 
-/* Only what this change has found out counts. */
+/* Only what this change's own writes have found out counts. */
 static struct tried_codes codes_tried_so_far(const struct planner *planner)
 {
     return capabilities_tried_codes(planner->state, planner->change->control,
                                     planner->change->value, planner->progress->first_sent_at);
 }
 
+/* Models differ in their codes for one value. The first write uses the code that last worked, and
+ * each retry the next one that has not been ruled out. */
 static size_t next_variant(const struct planner *planner, const json_t *value)
 {
     const struct control *control = planner->change->control;
@@ -335,7 +367,9 @@ static bool plan_send(const struct planner *planner)
     return true;
 }
 
-/* A value's own repeats must not renew the patience that they are made under. */
+/* Until when a write that has no effect is put down to the projector being busy. A write of power
+ * or input itself extends the state's patience, so the time is counted from the first
+ * acknowledgement; the retries would otherwise never end. */
 static usec patience_for_writing(const struct planner *planner)
 {
     struct windows windows = planner->state->windows;
@@ -347,12 +381,13 @@ static usec patience_for_writing(const struct planner *planner)
         return acknowledged_at + PATIENCE_AFTER_POWER;
     if (control_switches_input(planner->model, control))
         windows.input_patience = acknowledged_at + PATIENCE_AFTER_INPUT;
-    /* That a write did not take may be the first sign of a switch by the remote control. */
+    /* A write that did not take may be the first sign that someone has switched the input with the
+     * remote control. */
     return later(windows_patience(&windows), acknowledged_at + planner->state->timing.after_input);
 }
 
-/* Where a value has several codes, each that is not ruled out has as many tries as a single one
- * would. */
+/* Whether to stop retrying. Where a value has several codes, each code that is not ruled out gets
+ * the full number of tries. */
 static bool is_out_of_tries(const struct planner *planner, usec patience)
 {
     const struct progress *progress = planner->progress;
@@ -362,7 +397,7 @@ static bool is_out_of_tries(const struct planner *planner, usec patience)
     bool refused = progress->phase == PROGRESS_REFUSED;
     if (refused && progress->refusal.kind == REPLY_LATER)
         return progress->sent_at >= later(patience, progress->first_sent_at + LATER_PATIENCE);
-    /* A refusal for its state says nothing against the code. */
+    /* A refusal for the projector's state is final: another code would fare no better. */
     if (left <= 0 || progress->refusals >= variants ||
         (progress->refusals > 0 && progress->refusal.error == ERROR_WRONG_STATE))
         return true;
@@ -371,7 +406,8 @@ static bool is_out_of_tries(const struct planner *planner, usec patience)
            progress->earlier_sent_at[left - 1] >= patience;
 }
 
-/* After a write in vain: gives up, or pauses before the next. */
+/* After a write that had no effect, pauses before the next or fails the change. Makes no plan if
+ * the retry is due. */
 static bool plan_pause_or_give_up(const struct planner *planner)
 {
     const struct progress *progress = planner->progress;
@@ -401,9 +437,7 @@ static bool plan_pause_or_give_up(const struct planner *planner)
            add_hint(planner);
 }
 
-/* What to do about each answer to "would it take this write now?". */
-
-/* Whoever pressed a key has long stopped expecting it. */
+/* After this long, whoever pressed a key has stopped expecting it to work. */
 #define PRESS_PATIENCE SECONDS(30)
 
 static bool refuse_for_power(const struct planner *planner, const char *power)
@@ -418,7 +452,8 @@ static bool refuse_for_power(const struct planner *planner, const char *power)
                                  power, name);
 }
 
-/* A value waits for a projector that is on its way on, and so does the PIN. A key does not. */
+/* For a projector that shows no picture. A value or a PIN waits if the projector is on its way on.
+ * Anything else fails, once a fresh status has confirmed the state. */
 static bool await_picture(const struct planner *planner, bool warming)
 {
     const struct state *state = planner->state;
@@ -431,12 +466,13 @@ static bool await_picture(const struct planner *planner, bool warming)
                                                                          : WAITING_COOLING);
     if (plan_read_unless_since(planner, status, planner->input->asked_at, WAITING_QUEUE))
         return true;
-    /* The command to switch off may have been ignored. */
+    /* A power off is under way, but the projector may have ignored it. */
     if (state_pending_power(state) == POWER_OFF)
         return plan_read_repeatedly(planner, status, WAITING_PROJECTOR);
     return refuse_for_power(planner, warming ? "warming" : power_names[state->power]);
 }
 
+/* For a projector whose state is in doubt: reads until it answers clearly. */
 static bool await_answer(const struct planner *planner)
 {
     const struct reading *status = state_reading(planner->state, planner->model->status);
@@ -449,7 +485,8 @@ static bool await_answer(const struct planner *planner)
                                 WAITING_PROJECTOR);
 }
 
-/* A reading that says "not muted" will do whatever its age, until a write has been in vain. */
+/* Reads the mute before a write that a mute would defeat. An old reading of "not muted" is good
+ * enough until a write has had no effect. */
 static bool await_mute_reading(const struct planner *planner)
 {
     const struct control *mute = planner->model->video_mute;
@@ -465,7 +502,7 @@ static bool await_mute_reading(const struct planner *planner)
            plan_read_unless_since(planner, mute, since, WAITING_QUEUE);
 }
 
-/* A reading that could not be renewed refuses nothing. */
+/* Fails because the picture is muted, unless the mute could not be read anew for this request. */
 static bool refuse_for_mute(const struct planner *planner)
 {
     const struct control *mute = planner->model->video_mute;
@@ -487,7 +524,8 @@ static bool await_recent_status(const struct planner *planner, enum readiness re
         readiness == READINESS_WARMING ? WAITING_WARM_UP : WAITING_QUEUE);
 }
 
-/* Makes no plan unless the status is from just after a first contact, when it may be lagging. */
+/* Just after first contact the status may still lag behind a recent power command. Waits that time
+ * out and reads it again. */
 static bool plan_unless_status_settled(const struct planner *planner)
 {
     const struct control *status = planner->model->status;
@@ -496,8 +534,8 @@ static bool plan_unless_status_settled(const struct planner *planner)
            plan_read_unless_since(planner, status, settles_at, WAITING_PROJECTOR);
 }
 
-/* ready.c. Makes no plan if the projector would take the write now. One that nothing can confirm
- * is `blind`, and waits until no window can be open. */
+/* Makes no plan if the projector would take the write now. An `unverifiable` write, which no
+ * reading could confirm, also waits until the projector cannot possibly be ignoring writes. */
 static bool plan_unless_ready(const struct planner *planner, bool unverifiable)
 {
     const struct windows *windows = &planner->state->windows;
@@ -526,20 +564,23 @@ static bool plan_unless_ready(const struct planner *planner, bool unverifiable)
            await_mute_reading(planner);
 }
 
-/* The changes that switch a projector on and off. */
+/* Power on and power off. */
 
 static const char *status_name(const struct state *state)
 {
     return state->status ? state->status->name : "unknown";
 }
 
-/* A status counts if it is from after the request, the last move and any power command. */
+/* A status counts only if it is newer than the request, this change's last write, and anyone's last
+ * power command. */
 static usec status_since(const struct planner *planner)
 {
     return later(later(planner->input->asked_at, progress_last_activity(planner->progress)),
                  planner->state->power_written_at);
 }
 
+/* Some models report separately whether they would accept a power command. Waits until they would.
+ */
 static bool await_power_lock(const struct planner *planner)
 {
     const struct control *ready = planner->model->power_ready;
@@ -553,6 +594,8 @@ static bool await_power_lock(const struct planner *planner)
                                   WAITING_QUEUE);
 }
 
+/* Reads the status until it is fresh and shows the effect of any power command that is under way.
+ */
 static bool await_power_status(const struct planner *planner, bool on)
 {
     const struct state *state = planner->state;
@@ -570,7 +613,7 @@ static bool await_power_status(const struct planner *planner, bool on)
     return plan_read_unless_since(planner, status, status_since(planner), waiting);
 }
 
-/* It is offline, or would be but for patience, and nothing says that it is lit. */
+/* True if the projector is silent and nothing says that its lamp is lit. */
 static bool may_be_in_eco_standby(const struct planner *planner)
 {
     const struct state *state = planner->state;
@@ -579,8 +622,8 @@ static bool may_be_in_eco_standby(const struct planner *planner)
             state_pending_power(state) != POWER_ON && planner->progress->phase != PROGRESS_WARMING);
 }
 
-/* A unit in eco standby may answer nothing but power on, so that is sent even into silence. But the
- * silence must be fresh: since the last probe the unit may have begun its countdown. */
+/* A unit in eco standby may answer nothing but power on, so power on is sent even to a silent unit.
+ * The status is tried first, because the unit may have begun to warm up since it was last asked. */
 static bool plan_waking(const struct planner *planner)
 {
     const struct progress *progress = planner->progress;
@@ -593,7 +636,8 @@ static bool plan_waking(const struct planner *planner)
                                                                  : plan_send(planner);
 }
 
-/* Whoever or whatever put it out again has the last word. */
+/* Fails power on if a fault appeared, or if the lamp went out again during the warm-up. The daemon
+ * does not strike the lamp a second time against a person or a fault. */
 static bool fail_if_lamp_went_out(const struct planner *planner)
 {
     const struct state *state = planner->state;
@@ -610,7 +654,8 @@ static bool fail_if_lamp_went_out(const struct planner *planner)
                                  status_name(state));
 }
 
-/* A status that bars power on for a time may be older than we know, so one try is made at once. */
+/* Makes no plan if power on may be sent now. Some statuses block power on for a fixed time. Such a
+ * status may have begun before the daemon saw it, so the first try is made at once. */
 static bool plan_unless_lamp_may_be_struck(const struct planner *planner)
 {
     const struct state *state = planner->state;
@@ -659,7 +704,8 @@ static bool plan_power_off(const struct planner *planner)
     const struct status *status = state->status;
     if (await_power_status(planner, false))
         return true;
-    /* From power save it would wake by itself. */
+    /* A projector in power save is dark, but would wake by itself, so it still needs the command.
+     */
     bool asleep = status && status->asleep;
     if (power_is_dark(state->power) && !asleep)
         return plan_verified(planner, planner->model->status);
@@ -671,7 +717,7 @@ static bool plan_power_off(const struct planner *planner)
            await_power_lock(planner) || plan_send(planner);
 }
 
-/* The changes that set a value on a projector that is on, and read it back where they can. */
+/* Settings: values that are written to a projector that is on, and read back where possible. */
 
 enum read_back_result {
     READ_BACK_PENDING,
@@ -680,7 +726,7 @@ enum read_back_result {
     READ_BACK_DIFFERS
 };
 
-/* Two inputs with no source between them may read alike. */
+/* True if another input reads the same as this one, and no source tells the two apart. */
 static bool reads_like_another(const struct type *type, const struct choice *choice)
 {
     for (size_t i = 0; i < type->choice_count; i++) {
@@ -690,7 +736,8 @@ static bool reads_like_another(const struct type *type, const struct choice *cho
     return false;
 }
 
-/* The source that must be read too, to prove an input that was chosen with one; or NULL. */
+/* For an input that is chosen together with a source, the source that must be read back too.
+ * Otherwise NULL. */
 static const char *source_to_prove(const struct planner *planner)
 {
     const struct model *model = planner->model;
@@ -701,7 +748,7 @@ static const char *source_to_prove(const struct planner *planner)
                : NULL;
 }
 
-/* Whether no reading can tell this value from every other. */
+/* True if no reading can tell the wanted value from every other value. */
 static bool is_unverifiable(const struct planner *planner)
 {
     const struct control *control = planner->change->control;
@@ -712,7 +759,7 @@ static bool is_unverifiable(const struct planner *planner)
            (choice->reads_as || reads_like_another(&control->type, choice));
 }
 
-/* A shift, or an object with fields left out, starts from the present value. */
+/* A relative change, or an object with fields left out, needs the present value first. */
 static bool await_present_value(const struct planner *planner)
 {
     const struct change *change = planner->change;
@@ -725,7 +772,8 @@ static bool await_present_value(const struct planner *planner)
     return plan_read_unless_since(planner, change->control, since, WAITING_QUEUE);
 }
 
-/* It may have been switched off, or off and on, since its status was read. */
+/* After a refusal without a reason, reads the status: the projector may have been switched off
+ * since it was last read. */
 static bool await_reason_for_decline(const struct planner *planner)
 {
     return progress_is_declined(planner->progress) &&
@@ -733,7 +781,8 @@ static bool await_reason_for_decline(const struct planner *planner)
                                   WAITING_PROJECTOR);
 }
 
-/* What the next of several codes does shows only against the value before it. */
+/* Whether a code works shows only against the value before it, so that value is read before the
+ * next code is tried. */
 static bool await_value_before_next_code(const struct planner *planner)
 {
     const struct change *change = planner->change;
@@ -751,9 +800,10 @@ static bool plan_write(const struct planner *planner, bool unverifiable)
            await_value_before_next_code(planner) || plan_send(planner);
 }
 
-/* What no reading confirms rests on the acknowledgement, and on no window having been open. After a
- * broadcast or a failed read, the unit must also show that it is there and on. An unclear reading
- * leaves nothing to go by for a request that came after the write. */
+/* Ends a write that no reading confirms as done, if it was acknowledged and the projector was
+ * surely ready. After a broadcast or a failed read, a status must also show that the unit is there
+ * and on. `unclear` means that the read-back gave no usable value; a request that came after the
+ * write then needs a write of its own. */
 static bool plan_without_proof(const struct planner *planner, bool unclear)
 {
     const struct progress *progress = planner->progress;
@@ -772,7 +822,8 @@ static bool plan_without_proof(const struct planner *planner, bool unclear)
     return plan_done(planner);
 }
 
-/* Makes a plan if, and only if, the finding is pending. */
+/* Compares the control's reading with the written value. Makes a plan exactly when the result is
+ * READ_BACK_PENDING. */
 static enum read_back_result read_back(const struct planner *planner, const struct control *control,
                                        const json_t *written)
 {
@@ -794,13 +845,15 @@ static enum read_back_result read_back(const struct planner *planner, const stru
         return READ_BACK_UNCLEAR;
     if (reading->read_at >= reading->settles_at)
         return READ_BACK_DIFFERS;
-    /* The wanted value has come too soon to prove anything, and no earlier read would. */
+    /* The reading may still lag. If it agrees, it may only be the value from before, so wait until
+     * it has settled. If it differs, keep reading. */
     if (!agrees || !plan_wait_until(planner, reading->settles_at, waiting))
         plan_read_repeatedly(planner, control, waiting);
     return READ_BACK_PENDING;
 }
 
-/* Where the source has changed as wanted, the input has settled too. */
+/* Reads back an input and then its source. A source that has changed as wanted shows that the input
+ * has settled too. */
 static enum read_back_result read_back_with_source(const struct planner *planner,
                                                    const char *source)
 {
@@ -826,7 +879,7 @@ static bool plan_after_write(const struct planner *planner)
     if (!change->control->get)
         return plan_without_proof(planner, false);
     if (power_is_dark(planner->state->power))
-        return plan_write(planner, false); /* which finds out why not */
+        return plan_write(planner, false); /* which waits or fails, with the reason */
     enum read_back_result read_back_result =
         source ? read_back_with_source(planner, source)
                : read_back(planner, change->control, change->value);
@@ -839,7 +892,7 @@ static bool plan_after_write(const struct planner *planner)
                : plan_without_proof(planner, read_back_result == READ_BACK_UNCLEAR);
 }
 
-/* A mute is lifted only if it is there, or might be. */
+/* The mute is lifted only if the picture is muted, or might be. */
 static bool plan_unmute(const struct planner *planner)
 {
     const struct control *mute = planner->change->control;
@@ -862,8 +915,8 @@ static bool plan_setting(const struct planner *planner)
     return plan_after_write(planner);
 }
 
-/* The changes that are never sent twice: steps, keys and holds. Their sender is watching, so they
- * wait only for windows that are known. */
+/* Presses and holds, which are never sent twice. Their sender is watching, so they wait only while
+ * the projector is known to ignore writes. */
 
 static bool fail_if_not_taken(const struct planner *planner)
 {
@@ -876,7 +929,7 @@ static bool fail_if_not_taken(const struct planner *planner)
                      planner->change->control->name);
 }
 
-/* A broadcast draws no reply, so the unit must show that it is there. */
+/* A broadcast is not acknowledged, so afterwards a status must show that the unit is there. */
 static bool plan_press(const struct planner *planner)
 {
     const struct progress *progress = planner->progress;
@@ -898,7 +951,8 @@ static bool end_hold(const struct planner *planner)
                      planner->change->control->name);
 }
 
-/* The last moment for a frame. One that evens out a group's round may come after the time. */
+/* The last moment at which the hold may send a frame. A member that is behind its group may send
+ * after the time is over, to even out the round. */
 static usec last_frame_at(const struct planner *planner)
 {
     usec until = planner->progress->hold_until;

@@ -1,4 +1,5 @@
-/* How far one change has come. It moves only through these functions. */
+/* The planner decides what one change needs next: to wait, to read, to write, or to end. plan.c
+ * opens with an overview. */
 #pragma once
 
 #include "bus/exchange.h"
@@ -8,7 +9,7 @@
 #include "control/state.h"
 
 enum progress_phase {
-    PROGRESS_NEW,     /* its turn has not come */
+    PROGRESS_NEW,     /* the planner has not been asked yet */
     PROGRESS_BEGUN,   /* nothing has been sent */
     PROGRESS_SENDING, /* a write is in flight */
 
@@ -18,37 +19,37 @@ enum progress_phase {
     PROGRESS_UNANSWERED,
     PROGRESS_REFUSED,
 
-    /* What a status has shown since, to a change that switches on. */
+    /* For power on only: what a status has shown since. */
     PROGRESS_WARMING,
     PROGRESS_FAULTED, /* a fault that was not there before */
 };
 
+/* How far one change has come. Only the progress functions below modify it. */
 struct progress {
     enum progress_phase phase;
     usec began_at;
     int writes;
-    size_t variant;                     /* of the value's command, in the last write */
-    int refusals;                       /* outright, of the last writes in a row */
-    usec first_sent_at, sent_at;        /* when the first write and the last were over */
-    usec earlier_sent_at[VARIANTS_MAX]; /* the last write, the one before it, and so on */
-    usec acknowledged_at;               /* the first time; NEVER before */
-    bool may_be_ignored;                /* it may not have been ready for the last write */
-    struct reply refusal;               /* in PROGRESS_REFUSED */
-    unsigned faults;                    /* in the last status; all of them until there is one */
+    size_t variant;              /* which of the value's codes the last write used */
+    int refusals;                /* how many of the last writes in a row were refused outright */
+    usec first_sent_at, sent_at; /* when the first write ended, and the last */
+    usec earlier_sent_at[VARIANTS_MAX]; /* when the last write ended, the one before, and so on */
+    usec acknowledged_at;               /* when a write was first acknowledged, or NEVER */
+    bool may_be_ignored;  /* the projector may not have been ready for the last write */
+    struct reply refusal; /* in PROGRESS_REFUSED */
+    unsigned faults;      /* the faults in the last status; all bits until there is one */
     usec hold_until;
 };
 
-/* Forgets all but the end of a hold. */
+/* Starts the change over. Only the time at which a hold ends is kept. */
 void progress_reset(struct progress *progress);
 void progress_begin(struct progress *progress, usec now);
 void progress_send(struct progress *progress, bool may_be_ignored);
 void progress_note_write(struct progress *progress, const struct exchange *exchange);
-/* Another's write of the same value, which the projector took at this time, counts as its own. */
+/* Counts someone else's write of the same value, which the projector took, as this change's own. */
 void progress_adopt_write(struct progress *progress, usec sent_at);
-/* For a change that switches on. A status from before `since` is passed over. */
+/* For power on: notes a warm-up or a new fault. A status from before `since` is ignored. */
 void progress_note_status(struct progress *progress, const struct state *state, usec since);
-/* A write that was declined does not count once a status has shown that the projector was not on.
- */
+/* Forgets a declined write once a status has shown that the projector was not on at the time. */
 void progress_discount_decline(struct progress *progress, const struct state *state);
 
 static inline bool progress_is_declined(const struct progress *progress)
@@ -56,17 +57,14 @@ static inline bool progress_is_declined(const struct progress *progress)
     return progress->phase == PROGRESS_REFUSED && progress->refusal.kind == REPLY_DECLINED;
 }
 
-/* When it last wrote, or else when it began. */
+/* When the change was last written, or else when it began. */
 static inline usec progress_last_activity(const struct progress *progress)
 {
     return progress->writes > 0 ? progress->sent_at : progress->began_at;
 }
 
-/* Decides what a change needs next, from what is known of the projector. It changes nothing, so it
- * can be asked again at the last moment before a frame is sent. */
-
-/* A hold that is shorter than a wait for the line, which is at most a gap and a status read, would
- * otherwise be lost by chance. */
+/* A hold may send its first frame this long after it was asked for. A short hold could otherwise be
+ * over before the line is free, which takes at most a gap and a status read. */
 #define HOLD_START_GRACE MILLISECONDS(1200)
 
 enum action {
@@ -80,25 +78,25 @@ enum action {
 struct plan {
     enum action action;
     enum waiting waiting;
-    usec until; /* when to ask again if nothing else has happened, or NEVER */
+    usec until; /* when to ask again even if nothing happens, or NEVER */
 
-    const struct control *read; /* MOVE_READ, */
-    bool is_repeated_read;      /* and whether it is one more look at something that takes time */
-    struct wire_text command;   /* MOVE_WRITE, */
-    bool may_be_ignored;        /* and whether the projector may not be ready for it */
-    bool verified;              /* MOVE_DONE */
-    struct error error;         /* MOVE_FAIL */
-    usec as_of;                 /* the last two hold for requests that came by this time */
+    const struct control *read; /* ACTION_READ: the control to read */
+    bool is_repeated_read;      /* ACTION_READ: it follows something slow, and is not pressing */
+    struct wire_text command;   /* ACTION_WRITE */
+    bool may_be_ignored;        /* ACTION_WRITE: the projector may not be ready */
+    bool verified;              /* ACTION_DONE */
+    struct error error;         /* ACTION_FAIL */
+    usec as_of;                 /* both: the outcome holds for requests that came by this time */
 };
 
 struct plan_input {
     const struct state *state;
     const char *name; /* of the projector */
     usec now, asked_at;
-    bool power_on_pending; /* some job is yet to switch it on */
+    bool power_on_pending; /* some job has yet to switch the projector on */
     enum hold_lead lead;   /* in a group's hold */
 };
 
-/* The change must have begun, and have no write in flight. */
+/* Fills in the plan. The change must have begun, and must have no write in flight. */
 void plan_change(struct plan *plan, const struct plan_input *input, const struct change *change,
                  const struct progress *progress);

@@ -58,11 +58,11 @@ void projector_announce(struct projector *projector)
     bool *target_changed = &projector->executor.jobs.changed;
     bool due_changed = idle_update(&projector->idle, &projector->config->auto_off,
                                    &projector->state, projector_now(projector));
-    if (!state_take_changes(&projector->state) && !*target_changed && !due_changed)
+    if (!projector->state.changed && !*target_changed && !due_changed)
         return;
     if (input_boards_update(&projector->boards, &projector->state))
         watchers_tell_inputs(projector->watchers, projector);
-    *target_changed = false;
+    *target_changed = projector->state.changed = false;
     state_json_invalidate(projector);
     if (state_json_take_change(projector)) {
         log_change(projector);
@@ -196,7 +196,7 @@ static void on_link_changed(void *owner)
 }
 
 struct projector *projector_create(struct port *port, const struct projector_config *config,
-                                   struct operation_table *operations, struct pool *readings,
+                                   struct operation_table *operations,
                                    const struct watchers *watchers)
 {
     static const struct station_handler handler = {on_exchanged, is_news, on_stirred,
@@ -213,7 +213,7 @@ struct projector *projector_create(struct port *port, const struct projector_con
     STAILQ_INIT(&projector->unstarted_writes);
     station_set_owner(station, &handler, projector);
     state_init(state, projector->model, &config->timing);
-    state->readings.pool = readings;
+
     idle_init(&projector->idle);
     if (line_is_open(port->line))
         state_change_link(state, true, clock_now(port->clock));

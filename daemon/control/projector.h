@@ -58,7 +58,7 @@ struct projector {
 };
 
 struct projector *projector_create(struct port *port, const struct projector_config *config,
-                                   struct operation_table *operations, struct pool *readings,
+                                   struct operation_table *operations,
                                    const struct watchers *watchers);
 /* Fails its pending operations. */
 void projector_destroy(struct projector *projector);

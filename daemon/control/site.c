@@ -114,7 +114,7 @@ void site_configure(struct site *site, struct config *config)
             projector_configure(projectors[i], each);
         else
             projectors[i] = projector_create(ports[each->port - config->ports], each,
-                                             &site->operations, &site->readings, &site->watchers);
+                                             &site->operations, &site->watchers);
     }
     for (size_t i = 0; i < config->projector_count; i++)
         projector_announce(projectors[i]);
@@ -172,7 +172,7 @@ void site_destroy(struct site *site)
     for (size_t i = 0; i < site->config->port_count; i++)
         port_destroy(site->ports[i]);
     operation_table_finish(&site->operations);
-    pool_finish(&site->readings);
+
     config_destroy(site->config);
     free(site->ports);
     free(site->projectors);

@@ -13,7 +13,7 @@ struct site {
     struct watchers watchers;
     struct operation_table operations;
     struct group_starter starter;
-    struct pool readings;
+
     unsigned configurations; /* how many it has had */
     bool stopping;
 };

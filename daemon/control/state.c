@@ -5,6 +5,9 @@
 
 #include <stdlib.h>
 
+/* How long assumed values stay good without contact. */
+#define ASSUMPTION_LIFETIME SECONDS(300)
+
 static const struct reading unread = {.read_at = LONG_AGO,
                                       .tried_at = LONG_AGO,
                                       .seen_at = LONG_AGO,
@@ -12,74 +15,69 @@ static const struct reading unread = {.read_at = LONG_AGO,
                                       .assumed_at = LONG_AGO,
                                       .settles_at = LONG_AGO};
 
-static void readings_finish(struct readings *readings)
+static void reading_destroy(struct reading *reading)
 {
-    while (readings->first) {
-        struct reading *reading = readings->first;
-        readings->first = reading->next;
-        json_decref(reading->value);
-        json_decref(reading->candidate);
-        json_decref(reading->before);
-        json_decref(reading->variants);
-        free(reading->failed_codes);
-        free(reading->unexpected);
-        free(reading);
-    }
+    json_decref(reading->value);
+    json_decref(reading->candidate);
+    json_decref(reading->before);
+    json_decref(reading->variants);
+    free(reading->failed_codes);
+    free(reading->unexpected);
+    free(reading);
 }
 
 /* Never NULL: a control that was never read has an empty reading. */
-static const struct reading *readings_find(const struct readings *readings,
-                                           const struct control *control)
+static const struct reading *find_reading(const struct state *state, const struct control *control)
 {
-    for (const struct reading *reading = readings->first; reading; reading = reading->next) {
+    for (const struct reading *reading = state->readings; reading; reading = reading->next) {
         if (reading->control == control)
             return reading;
     }
     return &unread;
 }
 
-struct reading *readings_get(struct readings *readings, const struct control *control)
+struct reading *state_edit_reading(struct state *state, const struct control *control)
 {
-    const struct reading *found = readings_find(readings, control);
+    const struct reading *found = find_reading(state, control);
     if (found != &unread)
         return (struct reading *)found;
     struct reading *reading = xcalloc(1, sizeof(*reading));
     *reading = unread;
     reading->control = control;
-    reading->next = readings->first;
-    readings->first = reading;
+    reading->next = state->readings;
+    state->readings = reading;
     return reading;
 }
 
-void readings_store(struct readings *readings, struct reading *reading, json_t *value)
+void state_store(struct state *state, struct reading *reading, json_t *value)
 {
     bool same = value == reading->value || json_equal(value, reading->value);
-    readings->changed |= !same || reading_is_assumed(reading);
+    state->changed |= !same || reading_is_assumed(reading);
     json_decref(same ? value : reading->value);
     if (!same)
-        reading->value = pool_share(readings->pool, value);
+        reading->value = value;
     reading->assumed_at = LONG_AGO;
 }
 
-void readings_assume(struct readings *readings, struct reading *reading, json_t *value, usec now)
+void state_assume(struct state *state, struct reading *reading, json_t *value, usec now)
 {
     reading_invalidate(reading);
-    readings_store(readings, reading, value);
+    state_store(state, reading, value);
     reading->assumed_at = now;
 }
 
-void readings_note_unknown(struct readings *readings, struct reading *reading, bool unknown)
+void state_note_unknown_code(struct state *state, struct reading *reading, bool unknown)
 {
     unsigned fault = unknown ? reading->control->unknown_fault : 0;
-    readings->changed |= fault != reading->unknown_fault;
+    state->changed |= fault != reading->unknown_fault;
     reading->unknown_fault = fault;
 }
 
-void readings_forget(struct readings *readings, struct reading *reading)
+void state_forget(struct state *state, struct reading *reading)
 {
-    readings_note_unknown(readings, reading, false);
+    state_note_unknown_code(state, reading, false);
     reading_invalidate(reading);
-    readings_store(readings, reading, NULL);
+    state_store(state, reading, NULL);
     json_decref(reading->before);
     reading->before = NULL;
 }
@@ -109,7 +107,7 @@ void reading_set_candidate(struct reading *reading, json_t *value)
 
 void reading_note_failure(struct reading *reading, struct reply reply)
 {
-    if (reply.kind != REPLY_GARBAGE) /* which says nothing against it */
+    if (reply.kind != REPLY_GARBAGE) /* garbage says nothing against the candidate */
         reading_set_candidate(reading, NULL);
     if (reading->failures++ == 0)
         reading->failing_since = reading->tried_at;
@@ -131,12 +129,6 @@ bool reading_is_settled(const struct reading *reading)
         return false;
     return reading->read_at >= reading->settles_at ||
            (reading->before && !json_equal(reading->value, reading->before));
-}
-
-static void windows_init(struct windows *windows)
-{
-    *windows =
-        (struct windows){LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO};
 }
 
 void windows_note_start(struct windows *windows, const struct timing *timing, usec at)
@@ -171,11 +163,6 @@ usec windows_patience(const struct windows *windows)
     return later(later(windows->power_patience, windows->input_patience), windows->other_patience);
 }
 
-void transition_begin(struct transition *transition, enum power toward, usec until)
-{
-    *transition = (struct transition){TRANSITION_COMMANDED, toward, until};
-}
-
 bool transition_follow(struct transition *transition, const struct status *status, usec now)
 {
     if (now >= transition->until)
@@ -200,12 +187,16 @@ void state_init(struct state *state, const struct model *model, const struct tim
                             .written_at = LONG_AGO,
                             .power_written_at = LONG_AGO,
                             .changed = true};
-    windows_init(&state->windows);
+    state->windows =
+        (struct windows){LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO};
 }
 
 void state_finish(struct state *state)
 {
-    readings_finish(&state->readings);
+    for (struct reading *reading = state->readings, *next; reading; reading = next) {
+        next = reading->next;
+        reading_destroy(reading);
+    }
     json_decref(state->last_input);
     json_decref(state->saved_assumptions);
 }
@@ -213,13 +204,13 @@ void state_finish(struct state *state)
 void state_lose_contact(struct state *state, enum presence presence)
 {
     usec probed_at = state_reading(state, state->model->status)->tried_at;
-    for (struct reading *reading = state->readings.first; reading; reading = reading->next) {
+    for (struct reading *reading = state->readings; reading; reading = reading->next) {
         reading_forget_capabilities(reading);
         if (reading->control != state->model->lamp_hours)
-            readings_forget(&state->readings, reading);
+            state_forget(state, reading);
     }
     if (presence == PRESENCE_OFFLINE)
-        readings_get(&state->readings, state->model->status)->tried_at = probed_at;
+        state_edit_reading(state, state->model->status)->tried_at = probed_at;
     else
         state->misses = 0;
     state->presence = presence;
@@ -238,18 +229,18 @@ void state_change_link(struct state *state, bool open, usec now)
     if (!open)
         return;
     windows_note_unobserved(&state->windows, &state->timing, now);
-    /* It may have been switched off a moment ago, and still say "on". */
-    readings_get(&state->readings, state->model->status)->settles_at = now + state->timing.settle;
+    /* The projector may have been switched off a moment ago, and still say "on". */
+    state_edit_reading(state, state->model->status)->settles_at = now + state->timing.settle;
 }
 
 void state_probe_soon(struct state *state)
 {
     if (state->presence == PRESENCE_OFFLINE)
-        readings_get(&state->readings, state->model->status)->tried_at = LONG_AGO;
+        state_edit_reading(state, state->model->status)->tried_at = LONG_AGO;
 }
 
-/* A model that only says "on" or "off" is warming while it ignores commands, and cooling while its
- * power is locked. */
+/* Some models only say "on" or "off". Such a projector is warming while it ignores commands, and
+ * cooling while its power is locked. */
 static enum power derive_power(const struct state *state, usec now)
 {
     enum power reported = state->status ? state->status->power : POWER_UNKNOWN;
@@ -262,7 +253,7 @@ static enum power derive_power(const struct state *state, usec now)
     return reported == POWER_OFF && locked ? POWER_COOLING : reported;
 }
 
-/* A power that is found as it was left has presumably lasted. */
+/* If the power after a loss of contact is the same as before, it is taken to have lasted. */
 static void record_power(struct power_record *record, enum power before, enum power power, usec now)
 {
     if (power == POWER_UNKNOWN || power == record->power)
@@ -281,7 +272,7 @@ void state_update_power(struct state *state, usec now)
     enum power power = derive_power(state, now);
     if (power == state->power)
         return;
-    for (struct reading *reading = state->readings.first; reading; reading = reading->next) {
+    for (struct reading *reading = state->readings; reading; reading = reading->next) {
         const struct control *control = reading->control;
         bool lost_in_standby =
             control->poll == POLL_INPUT ||
@@ -293,7 +284,7 @@ void state_update_power(struct state *state, usec now)
             (control->whole && control->whole == state->model->lamp_status))
             reading_invalidate(reading);
         else if (lost_in_standby && power_is_dark(power))
-            readings_forget(&state->readings, reading);
+            state_forget(state, reading);
     }
     if (power_is_dark(power))
         state->input_switch.choice = NULL;
@@ -303,17 +294,9 @@ void state_update_power(struct state *state, usec now)
     state->changed = true;
 }
 
-bool state_take_changes(struct state *state)
-{
-    bool changed = state->changed || state->readings.changed;
-    state->changed = state->readings.changed = false;
-    return changed;
-}
-
 const struct reading *state_reading(const struct state *state, const struct control *control)
 {
-    return readings_find(&state->readings,
-                         control == state->model->power ? state->model->status : control);
+    return find_reading(state, control == state->model->power ? state->model->status : control);
 }
 
 json_t *state_value(const struct state *state, const struct control *control)
@@ -321,19 +304,25 @@ json_t *state_value(const struct state *state, const struct control *control)
     return state_reading(state, control)->value;
 }
 
+enum power state_pending_power(const struct state *state)
+{
+    const struct transition *transition = &state->transition;
+    return transition->phase == TRANSITION_COMMANDED ? transition->toward : POWER_UNKNOWN;
+}
+
 unsigned state_faults(const struct state *state)
 {
     unsigned faults = 0, of_status = state->status ? state->status->fault : 0;
-    for (const struct reading *reading = state->readings.first; reading; reading = reading->next) {
+    for (const struct reading *reading = state->readings; reading; reading = reading->next) {
         if (reading->control->poll != POLL_NEVER)
             faults |=
                 value_faults(&reading->control->type, reading->value) | reading->unknown_fault;
     }
-    /* A status that only says that something is wrong yields to a reading that says what. */
+    /* A status that only says that something is wrong gives way to a reading that says what. */
     return faults && of_status == FAULT_OTHER ? faults : faults | of_status;
 }
 
-/* It holds only while the input that it was chosen with is shown. */
+/* The assumption holds only while the input that the source was chosen with is shown. */
 const char *state_assumed_source(const struct state *state)
 {
     const struct choice *chosen = state->input_switch.choice;
@@ -452,7 +441,7 @@ static json_t *assumed_values(const struct state *state)
 {
     const struct input_switch *last = &state->input_switch;
     json_t *values = json_object();
-    for (const struct reading *reading = state->readings.first; reading; reading = reading->next) {
+    for (const struct reading *reading = state->readings; reading; reading = reading->next) {
         if (reading_is_assumed(reading) && reading->value && !reading->control->get &&
             !type_has_pin(&reading->control->type))
             json_object_set(values, reading->control->name, reading->value);
@@ -470,7 +459,8 @@ void state_save_assumptions(struct state *state, usec now)
     state->saved_assumptions_until = now + ASSUMPTION_LIFETIME;
 }
 
-/* The caller owns the result, which is NULL unless the value suits the control. */
+/* The value as a reading of this control, or NULL if it does not suit the control. The caller owns
+ * it. */
 static json_t *valid_value(const struct control *control, const json_t *value)
 {
     struct error error;
@@ -487,8 +477,7 @@ static void assume_again(struct state *state, const struct control *control, con
         state->input_switch =
             (struct input_switch){type_choice_of(&control->type, value), true, .at = LONG_AGO};
     else if (value && !control->get)
-        readings_assume(&state->readings, readings_get(&state->readings, control),
-                        json_incref(value), at);
+        state_assume(state, state_edit_reading(state, control), json_incref(value), at);
     json_decref(value);
 }
 
@@ -542,7 +531,7 @@ void state_deserialize(struct state *state, const json_t *record, usec away, use
         LONG_AGO};
     json_t *hours = valid_value(model->lamp_hours, json_object_get(record, "lamp_hours"));
     if (hours)
-        readings_store(&state->readings, readings_get(&state->readings, model->lamp_hours), hours);
+        state_store(state, state_edit_reading(state, model->lamp_hours), hours);
     json_decref(state->last_input);
     state->last_input = valid_value(model->input, json_object_get(record, "input"));
     if (away < ASSUMPTION_LIFETIME) {

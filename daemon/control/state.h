@@ -1,154 +1,104 @@
-/* The last that was heard of each of a projector's controls. A zeroed set is empty. */
+/* The state is everything that the daemon knows of one projector. It has no I/O and no timers.
+ * observe.c updates it from every exchange, the planner and the poller decide by it, and
+ * state_json.c shows it to clients.
+ *
+ * Invariants:
+ * - The state learns from all traffic, whoever sent it: a poll, an operation or a raw client.
+ * - Each reading carries the time at which it was asked for, so a caller can demand one that is
+ *   newer than a request or a write.
+ * - A value that was not read, but follows from a write, is marked as assumed.
+ * - When contact is lost all readings but the lamp hours are forgotten.
+ *
+ * Its presence moves like this:
+ *
+ *     port opens -> UNKNOWN -- a reply --> ONLINE
+ *                      |                   |    ^
+ *                      |      two silences v    | a reply
+ *                      +----------------> OFFLINE <- port closes
+ *
+ * Example: a raw client sends "input 2", and the projector acknowledges. observe.c opens the window
+ * in which the projector ignores writes, marks the input reading as stale, and notes until when it
+ * may lag. The poller sees a stale reading, and reads it. The old input comes back, and the poller
+ * reads again every second. When input2 comes back the state changes, and clients hear of it. */
 #pragma once
 
-#include "base/pool.h"
 #include "bus/exchange.h"
 #include "model/status.h"
 #include "model/timing.h"
 #include "protocol/command.h"
 
-/* Whether the unit has the control. */
+/* Whether this unit has a control that its model has. */
 enum support {
     SUPPORT_UNKNOWN,
     SUPPORT_SHOWN,
-    SUPPORT_DECLINED, /* refused again and again with no reason; asked anew after the next start */
+    SUPPORT_DECLINED, /* refused several times with no reason; tried again after the next start */
     SUPPORT_LACKING,
 };
 
-/* What came of the codes of one value that did not work. */
+/* The codes of one value that did not work on this unit. */
 struct failed_codes {
     const struct choice *choice;
     usec ruled_out_at[VARIANTS_MAX];
-    const struct choice *selected_instead[VARIANTS_MAX]; /* in its place, or NULL */
+    const struct choice *selected_instead[VARIANTS_MAX]; /* NULL where nothing else was selected */
 };
 
+/* What was last heard of one control. */
 struct reading {
     struct reading *next;
     const struct control *control;
-    json_t *value;           /* NULL: not known */
-    json_t *candidate;       /* came while the line was suspect, and awaits a second read */
-    usec read_at;            /* when the value was asked for; LONG_AGO once it is in doubt */
-    usec tried_at;           /* the same for any try, answered or not */
-    usec seen_at, polled_at; /* the same two, but doubt does not reset them */
-    usec assumed_at;         /* when it was written, if it is assumed; else LONG_AGO */
+    json_t *value;           /* NULL if it is not known */
+    json_t *candidate;       /* from a suspect reply; it awaits a second read */
+    usec read_at;            /* when the value was asked for; LONG_AGO once it is stale */
+    usec tried_at;           /* the same for the last read, answered or not */
+    usec seen_at, polled_at; /* as read_at and tried_at, but kept when the reading turns stale */
+    usec assumed_at;         /* when the value was written, if it is assumed; else LONG_AGO */
 
-    unsigned unknown_fault; /* the control's, while the unit gives a code that is not listed */
+    unsigned unknown_fault; /* raised while the unit gives a code that the model does not list */
 
-    /* An input may go on reading as before for a while after it was switched. */
+    /* After a switch, an input may go on reading as before until settles_at. */
     usec settles_at;
     json_t *before; /* the settled value at the time of the switch, or NULL */
 
-    /* The tries in a row that gave no value. */
+    /* The reads in a row that gave no value. */
     int failures;
     usec failing_since;
-    struct reply failure; /* the last; of kind REPLY_GARBAGE if no reply could be trusted */
+    struct reply failure; /* the last one; REPLY_GARBAGE if no reply came that could be trusted */
     char *unexpected;     /* the text of the last reply that was not understood, or NULL */
 
-    /* See repertoire.h. */
+    /* These belong to capabilities.c. */
     enum support support;
     int refusals;
-    const struct choice *on_trial; /* written last, and yet to show; NULL if it has only one code */
-    size_t trial_variant;
-    json_t *variants;                  /* that have worked, by the name of the value; or NULL */
+    const struct choice *on_trial; /* a value with several codes, written and not yet read back */
+    size_t trial_variant;          /* the code that was written for it */
+    json_t *variants;              /* the code that has worked, by the value's name; or NULL */
     struct failed_codes *failed_codes; /* or NULL */
 };
-
-struct readings {
-    struct reading *first;
-    struct pool *pool; /* for the values, or NULL */
-    bool changed;      /* a value did; for the owner to reset */
-};
-
-/* The same, to be changed. */
-struct reading *readings_get(struct readings *readings, const struct control *control);
-
-/* Takes over the value, which may be NULL. An equal one may be kept in its place. */
-void readings_store(struct readings *readings, struct reading *reading, json_t *value);
-/* The same for a value that was not read, but follows from a write. */
-void readings_assume(struct readings *readings, struct reading *reading, json_t *value, usec now);
-void readings_note_unknown(struct readings *readings, struct reading *reading, bool unknown);
-void readings_forget(struct readings *readings, struct reading *reading);
-
-/* The value stays on show, but nothing may rest on it, and its poll is due. */
-void reading_invalidate(struct reading *reading);
-/* Takes over the value, which may be NULL. */
-void reading_set_candidate(struct reading *reading, json_t *value);
-void reading_note_failure(struct reading *reading, struct reply reply);
-void reading_begin_settling(struct reading *reading, usec until);
-
-/* Whether it tells of the time after the last switch: it came late enough, or has changed. */
-bool reading_is_settled(const struct reading *reading);
-
-static inline bool reading_is_assumed(const struct reading *reading)
-{
-    return reading->assumed_at > LONG_AGO;
-}
-
-/* The times in which a projector acknowledges writes and ignores them, and the longer times in
- * which it may be slow to answer or obey. Each field is when one of them ends. */
 
 #define PATIENCE_AFTER_POWER SECONDS(120)
 #define PATIENCE_AFTER_INPUT SECONDS(30)
 
+/* For a while after power on or an input switch, a projector acknowledges writes and ignores them.
+ * These are the times at which such windows end. */
 struct windows {
-    /* Known to have opened. */
     usec starting_until, switching_until;
-    usec deaf_until; /* reads are ignored too */
-    /* Nothing rules out that one is open. */
-    usec unsure_until;
+    usec deaf_until;   /* reads are ignored too */
+    usec unsure_until; /* a window may be open, as the daemon did not see what came before */
 
-    /* While one of these lasts, silence, a refusal without a reason and a value that did not take
-     * all mean "later". */
+    /* Until the last of these the projector may be busy. Silence, a refusal without a reason and a
+     * value that did not take then all mean "try again later". */
     usec power_patience, input_patience, other_patience;
 };
 
-/* Each takes the latest time at which the thing may have happened. */
-void windows_note_start(struct windows *windows, const struct timing *timing, usec at);
-void windows_note_switch(struct windows *windows, const struct timing *timing, usec at);
-/* Anything may have happened up to this time. */
-void windows_note_unobserved(struct windows *windows, const struct timing *timing, usec at);
-/* The projector has said that it is occupied, but not with what. */
-void windows_note_busy(struct windows *windows, const struct timing *timing, usec at);
-
-usec windows_patience(const struct windows *windows);
-
-/* A change of power that a command has begun. For a while the status may still tell the old story.
- * A zeroed transition is none. */
-
-enum transition_phase {
-    TRANSITION_NONE,
-    TRANSITION_COMMANDED,
-    TRANSITION_CONFIRMED, /* a status has shown it */
-};
-
+/* A change of power that a command has begun. The status may lag behind it for a while. */
 struct transition {
-    enum transition_phase phase;
+    enum transition_phase {
+        TRANSITION_NONE,
+        TRANSITION_COMMANDED,
+        TRANSITION_CONFIRMED, /* a status has shown the change */
+    } phase;
     enum power toward; /* POWER_ON or POWER_OFF */
     usec until;
 };
-
-void transition_begin(struct transition *transition, enum power toward, usec until);
-/* Returns false for a status that would take power backwards, and is not to be believed. A NULL
- * status is a code that the model lacks. */
-bool transition_follow(struct transition *transition, const struct status *status, usec now);
-
-/* Where power is going while no status shows that yet; else POWER_UNKNOWN. */
-static inline enum power transition_pending_power(const struct transition *transition)
-{
-    return transition->phase == TRANSITION_COMMANDED ? transition->toward : POWER_UNKNOWN;
-}
-
-static inline bool power_is_lit(enum power power)
-{
-    return power == POWER_ON || power == POWER_WARMING;
-}
-
-static inline bool power_is_dark(enum power power)
-{
-    return power == POWER_OFF || power == POWER_COOLING;
-}
-
-/* What is known about one projector. observe.h is how it is learnt. */
 
 enum presence {
     PRESENCE_UNKNOWN, /* not asked yet since the port opened */
@@ -163,22 +113,22 @@ enum {
 /* The last command that switched the input, whoever sent it. */
 struct input_switch {
     const struct choice *choice; /* NULL for a step or a source, and once the input has moved on */
-    bool certain;                /* the projector was surely ready for it */
+    bool certain;                /* the projector was surely ready for the command */
     bool awaited;                /* no settled reading has come since */
     usec at;
 };
 
-/* The last power that was known, and what was timed. 0 stands for not known. */
+/* The last power that was known, and how long changes took. 0 stands for not known. */
 struct power_record {
     enum power power;
     usec since_wall;
-    usec warm_up, cooling; /* how long each last took */
+    usec warm_up, cooling; /* how long each took the last time */
     usec seen_changing_at; /* LONG_AGO unless contact has lasted since the change */
 };
 
-/* What points to the cause of a projector's trouble. */
+/* What points to the cause of a projector's trouble. state_hint puts it into words. */
 struct diagnosis {
-    enum overheard heard; /* in place of the last reply */
+    enum overheard heard; /* what came in place of the last reply */
     bool addressed, others_answer;
     bool ignores_power_on;
 };
@@ -189,12 +139,12 @@ struct state {
 
     enum presence presence;
     int misses;         /* commands in a row that drew silence */
-    usec unclear_since; /* NEVER unless nothing but garbage or echoes has come since */
+    usec unclear_since; /* NEVER unless nothing but garbage or echoes has come since then */
     struct diagnosis diagnosis;
-    struct readings readings;
+    struct reading *readings; /* a list, of the controls that have been touched */
     struct windows windows;
 
-    const struct status *status; /* NULL until read, or for a code that the model lacks */
+    const struct status *status; /* NULL until it is read, or for a code that the model lacks */
     usec status_since;
     enum power power;
     struct transition transition;
@@ -203,93 +153,126 @@ struct state {
 
     struct input_switch input_switch;
     json_t *last_input;        /* outlasts standby and silence; NULL if there never was one */
-    json_t *saved_assumptions; /* assumed values, while there is no contact; or NULL */
+    json_t *saved_assumptions; /* the assumed values, while there is no contact; or NULL */
     usec saved_assumptions_until;
 
     usec written_at, power_written_at;
     usec updated_wall; /* of the last reading, or 0 */
-    bool changed;      /* something that is shown may have */
+    bool changed;      /* something that clients see may have changed; the owner resets this */
 };
 
 void state_init(struct state *state, const struct model *model, const struct timing *timing);
 void state_finish(struct state *state);
 
-/* Forgets all readings but the lamp hours. */
-void state_lose_contact(struct state *state, enum presence presence);
-void state_change_link(struct state *state, bool open, usec now);
-/* It has shown a sign of life: if it is offline, it is worth asking at once. */
-void state_probe_soon(struct state *state);
-/* Brings `power` into line with the readings. */
-void state_update_power(struct state *state, usec now);
-/* Whether anything that is shown may have changed since the last call. */
-bool state_take_changes(struct state *state);
+/* Questions about the state. */
 
-/* Never NULL: a control that was never read has an empty reading. Power's is that of status. */
+/* Never NULL: a control that was never read has an empty reading. Power shares that of status. */
 const struct reading *state_reading(const struct state *state, const struct control *control);
-/* The last value, or NULL; also if the control is NULL. Not for power. */
+/* The control's last value, or NULL. The control may be NULL. For power, use state->power. */
 json_t *state_value(const struct state *state, const struct control *control);
 unsigned state_faults(const struct state *state);
 /* The source that was chosen along with the input, where it cannot be read; or NULL. */
 const char *state_assumed_source(const struct state *state);
+/* Where a power command is taking the projector, until a status shows it; else POWER_UNKNOWN. */
+enum power state_pending_power(const struct state *state);
+/* The likeliest cause of the projector's trouble in one sentence, or NULL while all is well. */
+const char *state_hint(const struct state *state);
+/* Appends the hint, if there is one, to the error's message. */
+void hint_add_to_error(const struct state *state, struct error *error);
+/* Whether the reading is from after the last switch: it came late enough, or it has changed. */
+bool reading_is_settled(const struct reading *reading);
+/* The end of all patience with a busy projector. */
+usec windows_patience(const struct windows *windows);
 
-/* Where a power command is taking it, while no reading shows that yet; else POWER_UNKNOWN. */
-static inline enum power state_pending_power(const struct state *state)
+/* A status this old may still allow a write. To refuse one, it must be newer than the request. */
+#define STATUS_TRUSTED_FOR SECONDS(5)
+
+/* Whether the projector would take a write. The first of these that applies is the answer. */
+enum readiness {
+    READINESS_DARK,          /* it is off, or on its way off */
+    READINESS_WARMING,       /* it is warming, or has been told to switch on */
+    READINESS_NEEDS_RECHECK, /* see state_control_to_recheck */
+    READINESS_STARTING,      /* until windows.starting_until */
+    READINESS_SWITCHING,     /* until windows.switching_until */
+    READINESS_MUTED,
+    READINESS_UNSURE, /* it probably would; until windows.unsure_until */
+    READINESS_READY,
+};
+
+/* The planner asks this before each write, and observe.c asks it of each write that it sees, so the
+ * two cannot disagree. For power the answer is never dark or warming: see state_blocks_power. */
+enum readiness state_readiness(const struct state *state, const struct control *control, usec at);
+/* The control that must be read before any write, or NULL. There is one after silence, after a
+ * status that says "ask again", and while a suspect reply awaits confirmation. */
+const struct control *state_control_to_recheck(const struct state *state);
+/* Whether the status or a power lock would keep this power command from working. */
+bool state_blocks_power(const struct state *state, bool on);
+
+/* Changes to the state, for observe.c and projector.c. */
+
+/* The control's reading, to be changed. It is created if need be. */
+struct reading *state_edit_reading(struct state *state, const struct control *control);
+/* Takes over the value, which may be NULL. */
+void state_store(struct state *state, struct reading *reading, json_t *value);
+/* The same for a value that was not read, but follows from a write. */
+void state_assume(struct state *state, struct reading *reading, json_t *value, usec now);
+void state_forget(struct state *state, struct reading *reading);
+void state_note_unknown_code(struct state *state, struct reading *reading, bool unknown);
+/* Makes the reading stale: its value stays on show, but decides nothing, and its poll is due. */
+void reading_invalidate(struct reading *reading);
+/* Takes over the value, which may be NULL. */
+void reading_set_candidate(struct reading *reading, json_t *value);
+void reading_note_failure(struct reading *reading, struct reply reply);
+void reading_begin_settling(struct reading *reading, usec until);
+
+/* For each of these, `at` is the latest time at which the thing may have happened. */
+void windows_note_start(struct windows *windows, const struct timing *timing, usec at);
+void windows_note_switch(struct windows *windows, const struct timing *timing, usec at);
+/* The daemon was not watching, so the projector may have been switched on or over. */
+void windows_note_unobserved(struct windows *windows, const struct timing *timing, usec at);
+/* The projector has said that it is busy, but not with what. */
+void windows_note_busy(struct windows *windows, const struct timing *timing, usec at);
+
+/* Returns false for a stale status, which would take back a change that an earlier status has
+ * confirmed. A NULL status stands for a code that the model lacks. */
+bool transition_follow(struct transition *transition, const struct status *status, usec now);
+/* Derives `power` from the readings. */
+void state_update_power(struct state *state, usec now);
+/* Forgets all readings but the lamp hours. */
+void state_lose_contact(struct state *state, enum presence presence);
+void state_change_link(struct state *state, bool open, usec now);
+/* After a sign of life: if the projector is offline, makes its status poll due at once. */
+void state_probe_soon(struct state *state);
+
+/* What cannot be read again from the projector, and so must outlast a restart or a silence. */
+
+/* Call before contact is lost, to keep the assumed values for five minutes. */
+void state_save_assumptions(struct state *state, usec now);
+/* Brings the saved values back once there is a status again, if the projector is still on. */
+void state_restore_assumptions(struct state *state, usec now);
+/* A record for the store, which the caller owns. It changes only when the projector does. */
+json_t *state_serialize(const struct state *state);
+/* Loads a record into a new state. `away` is its age, or NEVER. Anything in it that does not suit
+ * the model is ignored. */
+void state_deserialize(struct state *state, const json_t *record, usec away, usec now);
+
+static inline bool reading_is_assumed(const struct reading *reading)
 {
-    return transition_pending_power(&state->transition);
+    return reading->assumed_at > LONG_AGO;
 }
 
-/* Whether a write to this control switches the input. Such a control's reading may lag. */
+static inline bool power_is_lit(enum power power)
+{
+    return power == POWER_ON || power == POWER_WARMING;
+}
+
+static inline bool power_is_dark(enum power power)
+{
+    return power == POWER_OFF || power == POWER_COOLING;
+}
+
+/* Whether a write to this control switches the input. The reading of such a control may lag. */
 static inline bool control_switches_input(const struct model *model, const struct control *control)
 {
     return control == model->input || control == model->source;
 }
-
-/* Would this projector take this write now? The planner asks before each write, and the state asks
- * of every write that it sees, so the two cannot disagree. */
-
-/* The first that applies. */
-/* How old a status may be to allow a write. To refuse one it must be newer than the request. */
-#define STATUS_TRUSTED_FOR SECONDS(5)
-
-enum readiness {
-    READINESS_DARK,          /* it is off, or on its way there */
-    READINESS_WARMING,       /* or on its way there */
-    READINESS_NEEDS_RECHECK, /* until state_open_question has been answered */
-    READINESS_STARTING,      /* until windows.starting */
-    READINESS_SWITCHING,     /* until windows.switching */
-    READINESS_MUTED,
-    READINESS_UNSURE, /* until windows.unsure; it probably would */
-    READINESS_READY,
-};
-
-/* Power needs no picture, so it is never dark or warming; the status says if it would work. */
-enum readiness state_readiness(const struct state *state, const struct control *control, usec at);
-/* What must be read first: after silence, "ask again", or news that a suspect line has yet to
- * confirm. NULL if nothing. */
-const struct control *state_control_to_recheck(const struct state *state);
-
-/* Whether the status or a lock would keep this power command from working. */
-bool state_blocks_power(const struct state *state, bool on);
-
-/* The likeliest cause of a projector's trouble, for whoever has to climb the ladder. */
-
-/* One plain sentence, or NULL while all is well. */
-const char *state_hint(const struct state *state);
-/* Puts it, if there is one, behind the message. */
-void hint_add_to_error(const struct state *state, struct error *error);
-
-/* What cannot be read again from a projector, kept across a restart or a loss of contact. */
-
-/* How long assumed values are good for without contact. */
-#define ASSUMPTION_LIFETIME SECONDS(300)
-
-/* All that is worth keeping. It changes only when the projector does. The caller owns it. */
-json_t *state_serialize(const struct state *state);
-/* For a new state. `away` is how long ago it was remembered, or NEVER. Whatever does not suit the
- * model is passed over. */
-void state_deserialize(struct state *state, const json_t *record, usec away, usec now);
-
-/* Call before contact is lost: sets the assumed values aside. */
-void state_save_assumptions(struct state *state, usec now);
-/* Call when there is a status again: brings them back if the projector is still on. */
-void state_restore_assumptions(struct state *state, usec now);

@@ -148,8 +148,7 @@ void bench_finish(struct bench *bench)
 {
     require_json(chain_to_json(&bench->chain));
     require_json(faults_to_json(state_faults(&bench->state)));
-    for (const struct reading *reading = bench->state.readings.first; reading;
-         reading = reading->next) {
+    for (const struct reading *reading = bench->state.readings; reading; reading = reading->next) {
         if (reading->value)
             require_json(json_incref(reading->value));
     }

@@ -1,6 +1,7 @@
 /* The trace and the temperature log are kept packed. They must give back what they were given. */
 #include "rig.h"
 
+#include "base/pool.h"
 #include "bus/trace.h"
 
 #include <string.h>
