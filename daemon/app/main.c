@@ -6,7 +6,7 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "bus/serial.h"
-#include "config/print.h"
+#include "config/config.h"
 #include "serve/http/tls.h"
 #include "serve/mqtt/mqtt.h"
 

@@ -3,7 +3,7 @@
  * zeroed spill is empty, and holds no memory. */
 #pragma once
 
-#include "protocol/framer.h"
+#include "protocol/frame.h"
 
 enum spill_phase {
     SPILL_EMPTY,

@@ -5,6 +5,8 @@
 #include "config/calendar.h"
 #include "model/catalog.h"
 
+#include <stdio.h>
+
 /* A list of texts. */
 struct names {
     const char **at;
@@ -185,3 +187,12 @@ static inline bool scope_has_projector(const struct scope *scope, const char *id
 {
     return scope->is_whole || index_get(&scope->projectors, id);
 }
+
+/* ---- The configuration as text and JSON (print.c) ---- */
+
+void config_print(const struct config *config, FILE *out);
+/* {"input1":"Laptop"}. The caller owns it. */
+json_t *projector_config_labels(const struct projector_config *projector);
+json_t *names_to_json(struct names names);
+/* The ids of its projectors, or NULL if it has all. The caller owns the list. */
+json_t *scope_to_json(const struct scope *scope);

@@ -5,10 +5,89 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 enum {
+    SECRET_MAX = 256,
     NAME_MAX_BYTES = 100,
 };
+
+/* ---- Warnings about values that can work, but are seldom what the writer meant ---- */
+
+bool path_exists(const char *path)
+{
+    struct stat status;
+    return lstat(path, &status) == 0;
+}
+
+static void doubt_label(struct loader *loader, const struct node *node)
+{
+    if (node && node->cut_off)
+        reader_warn(&loader->reader, node,
+                    "\"%s\" ends before the #, which starts a comment; did you mean \"%s%s%s\", "
+                    "in quotes?",
+                    node->spelling, node->text, node->text[0] ? " " : "", node->cut_off);
+}
+
+static bool is_placeholder(const char *secret)
+{
+    static const char *const words[] = {"changeme",     "changeit",      "changethis", "replaceme",
+                                        "password",     "secret",        "token",      "example",
+                                        "todo",         "hidden",        "yourtoken",  "yoursecret",
+                                        "yourpassword", "yourtokenhere", NULL};
+    char letters[SECRET_MAX + 1] = "";
+    for (size_t length = 0; *secret && length < SECRET_MAX; secret++) {
+        if (!strchr("-_ <>()!.", *secret))
+            letters[length++] = *secret;
+    }
+    return text_find(words, letters) >= 0;
+}
+
+static bool is_variable(const char *secret)
+{
+    return text_starts_with(secret, "${") || text_starts_with(secret, "{{") ||
+           (secret[0] == '$' && secret[1] &&
+            !secret[1 + strspn(secret + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZ_")]);
+}
+
+static bool names_a_file(const struct node *node, const char *path)
+{
+    const char *ending = strrchr(node->text, '.');
+    return text_equal(ending, ".token") || text_equal(ending, ".txt") ||
+           (strpbrk(node->text, "./") && path_exists(path));
+}
+
+/* The secret itself stays out of every message. */
+static void doubt_secret(struct loader *loader, const struct node *node, const char *key,
+                         const char *secret, const char *as_path)
+{
+    struct reader *reader = &loader->reader;
+    bool is_inline = text_equal(node->key, key);
+    if (is_placeholder(secret))
+        reader_warn(reader, node,
+                    "the %s is a placeholder that anyone can guess; put one of your own there",
+                    key);
+    else if (is_inline && is_variable(secret))
+        reader_warn(reader, node,
+                    "variables are not expanded, so the %s is this very text; use \"%s_file\"", key,
+                    key);
+    else if (is_inline && names_a_file(node, as_path))
+        reader_warn(reader, node, "the %s looks like a file's name; did you mean \"%s_file\"?", key,
+                    key);
+    else if (is_inline && node->cut_off)
+        reader_warn(reader, node,
+                    "the %s ends before the #, which starts a comment; put all of it in quotes",
+                    key);
+}
+
+void doubt_empty(struct loader *loader, const struct node *map, const char *key, const char *mend)
+{
+    const struct node *node = node_find(map, key);
+    if (node && node->kind == NODE_NULL && !node->text[0])
+        reader_warn(&loader->reader, node, "\"%s\" has no value, so it is off; %s", key, mend);
+}
+
+/* ---- Values that several sections have ---- */
 
 void *loader_alloc(struct loader *loader, size_t count, size_t size)
 {

@@ -4,10 +4,6 @@
 #include "base/pool.h"
 #include "config/config.h"
 
-enum {
-    SECRET_MAX = 256
-};
-
 /* Reading goes on after a mistake, so until the end a projector may lack its model or port. */
 struct loader {
     struct reader reader;
@@ -42,14 +38,7 @@ struct names load_words(struct loader *loader, const struct node *node);
 void require_feature(struct loader *loader, const struct node *node, bool built_in,
                      const char *feature);
 
-/* Each warns if the value is unlikely to be what was meant. */
-void doubt_device(struct loader *loader, const struct node *node, const char *path);
-void doubt_label(struct loader *loader, const struct node *node);
-void doubt_secret(struct loader *loader, const struct node *node, const char *key,
-                  const char *secret, const char *as_path);
-void doubt_allow(struct loader *loader, const struct node *node,
-                 const struct listen_config *listen);
-void doubt_hosts(struct loader *loader, const struct node *node);
+bool path_exists(const char *path);
 void doubt_empty(struct loader *loader, const struct node *map, const char *key, const char *mend);
 
 /* Each takes the section's node, which may be NULL. */
@@ -66,9 +55,6 @@ void load_schedules(struct loader *loader, const struct node *node);
 /* Takes the http section, once all the others have been read. */
 void load_scopes(struct loader *loader, const struct node *http);
 
-/* Takes the projector's node, once its labels and polls have been read. */
-void load_room_keys(struct loader *loader, const struct node *node,
-                    struct projector_config *projector);
 /* Adds the projectors that an id, a group or a pattern stands for to the keys of `selected`.
  * `lister` says in an error who named it. */
 void select_projectors(struct loader *loader, const struct node *node, const char *lister,

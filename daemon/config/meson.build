@@ -1,15 +1,12 @@
 core_sources += files(
   'calendar.c',
   'config.c',
-  'doubts.c',
-  'equipment.c',
   'files.c',
   'groups.c',
   'loader.c',
-  'lookup.c',
+  'ports.c',
   'print.c',
-  'room.c',
+  'projectors.c',
   'scenes.c',
-  'scopes.c',
   'services.c',
 )

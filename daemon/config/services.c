@@ -16,6 +16,8 @@ enum {
     TOKENS_MAX = 256,
 };
 
+/* ---- Listeners ---- */
+
 struct claim {
     struct address address;
     const char *key, *file;
@@ -68,6 +70,20 @@ static void load_address(struct loader *loader, const struct node *node, int def
                     node->key, text);
 }
 
+static void doubt_allow(struct loader *loader, const struct node *node,
+                        const struct listen_config *listen)
+{
+    for (size_t i = 0; i < listen->allow_names.count; i++) {
+        if (network_contains(&listen->allow[i], &listen->address) ||
+            address_is_loopback(&(struct address){listen->allow[i].ip, 0}))
+            return;
+    }
+    if (address_is_loopback(&listen->address))
+        reader_warn(&loader->reader, node,
+                    "nobody in \"allow\" can reach %s; did you mean \"listen: 0.0.0.0:%d\"?",
+                    address_format(&listen->address).text, listen->address.port);
+}
+
 /* credential names the key that would do in place of "allow", or is NULL if there is one. */
 static void load_listen(struct loader *loader, const struct node *section, const char *key,
                         int default_port, const char *credential, struct listen_config *listen)
@@ -110,6 +126,8 @@ static const char *load_readable_path(struct loader *loader, const struct node *
     return path;
 }
 
+/* ---- HTTP ---- */
+
 /* Reads the next of the tokens' nodes. */
 static void load_token(struct loader *loader, const struct node *nodes, struct http_config *http)
 {
@@ -149,6 +167,18 @@ static struct names load_origins(struct loader *loader, const struct node *node)
     return origins;
 }
 
+static void doubt_hosts(struct loader *loader, const struct node *node)
+{
+    struct nodes hosts = read_list(node);
+    for (size_t i = 0; i < hosts.count; i++) {
+        if (hosts.at[i].text && strpbrk(hosts.at[i].text, "/*, "))
+            reader_warn(&loader->reader, &hosts.at[i],
+                        "no request will match \"%s\"; \"hosts\" takes bare names, as in "
+                        "[av.example.org, av]",
+                        hosts.at[i].text);
+    }
+}
+
 void load_http(struct loader *loader, const struct node *node, const struct node *root)
 {
     struct reader *reader = &loader->reader;
@@ -177,6 +207,99 @@ void load_http(struct loader *loader, const struct node *node, const struct node
         http->key = load_readable_path(loader, read_required(reader, tls, "key"));
     }
 }
+
+/* ---- The scopes of HTTP tokens ---- */
+
+static bool covers_group(const struct scope *scope, const struct group_config *group)
+{
+    for (size_t i = 0; i < group->members.count; i++) {
+        if (!index_get(&scope->projectors, group->members.at[i]))
+            return false;
+    }
+    return true;
+}
+
+static bool covers_port(const struct scope *scope, const struct port_config *port)
+{
+    for (const struct projector_config *each = port->projectors; each; each = each->next_on_port) {
+        if (!index_get(&scope->projectors, each->id))
+            return false;
+    }
+    return port->projectors;
+}
+
+static bool covers_set(const struct scope *scope, json_t *set)
+{
+    const char *id;
+    json_t *unused;
+    json_object_foreach(set, id, unused) {
+        if (!index_get(&scope->projectors, id))
+            return false;
+    }
+    return true;
+}
+
+static void fill(struct scope *scope, const struct config *config, const json_t *selected)
+{
+    for (size_t i = 0; i < config->projector_count; i++) {
+        if (json_object_get(selected, config->projectors[i].id))
+            index_put(&scope->projectors, config->projectors[i].id, &config->projectors[i]);
+    }
+    for (size_t i = 0; i < config->group_count; i++) {
+        if (covers_group(scope, &config->groups[i]))
+            index_put(&scope->groups, config->groups[i].id, &config->groups[i]);
+    }
+    for (size_t i = 0; i < config->port_count; i++) {
+        if (covers_port(scope, &config->ports[i]))
+            index_put(&scope->ports, config->ports[i].id, &config->ports[i]);
+    }
+    for (size_t i = 0; i < config->scene_count; i++) {
+        if (covers_set(scope, config->scenes[i].set))
+            index_put(&scope->scenes, config->scenes[i].id, &config->scenes[i]);
+    }
+    for (size_t i = 0; i < config->schedule_count; i++) {
+        if (covers_set(scope, config->schedules[i].set))
+            index_put(&scope->schedules, config->schedules[i].id, &config->schedules[i]);
+    }
+}
+
+/* A list that was left empty by mistake must not open the whole site. */
+static void load_scope(struct loader *loader, const struct node *node, struct token_config *token)
+{
+    struct names listed = load_words(loader, node->kind == NODE_NULL ? NULL : node);
+    json_t *selected = json_object();
+    char lister[96] = "";
+    text_append(lister, sizeof(lister), "token \"%.64s\"", token->name);
+    if (listed.count == 0)
+        reader_fail(&loader->reader, node,
+                    "\"projectors\" of %s is empty; list some, or remove the key for all", lister);
+    for (size_t i = 0; i < listed.count; i++)
+        select_projectors(loader, &read_list(node).at[i], lister, listed.at[i], selected);
+    token->scope = loader_alloc(loader, 1, sizeof(*token->scope));
+    if (!loader->reader.findings->mistakes)
+        fill(token->scope, loader->config, selected);
+    json_decref(selected);
+}
+
+void load_scopes(struct loader *loader, const struct node *http)
+{
+    struct config *config = loader->config;
+    struct nodes tokens = read_list(node_get(http, "tokens"));
+    config->everything = (struct scope){true,
+                                        config->projectors_by_id,
+                                        config->groups_by_id,
+                                        config->ports_by_id,
+                                        config->scenes_by_id,
+                                        config->schedules_by_id};
+    for (size_t i = 0; i < config->http.token_count && loader_goes_on(loader); i++) {
+        const struct node *node = node_find(&tokens.at[i], "projectors");
+        config->http.tokens[i].scope = &config->everything;
+        if (node)
+            load_scope(loader, node, &config->http.tokens[i]);
+    }
+}
+
+/* ---- Raw TCP and PJLink ---- */
 
 struct raw_config *load_raw(struct loader *loader, const struct node *node)
 {
@@ -224,6 +347,8 @@ struct pjlink_config *load_pjlink(struct loader *loader, const struct node *node
         load_address(loader, &targets.at[i], PJLINK_PORT, &pjlink->notify[pjlink->notify_count++]);
     return pjlink;
 }
+
+/* ---- MQTT ---- */
 
 static const char *load_topic(struct loader *loader, const struct node *node, const char *fallback,
                               const char *forbidden)

@@ -5,7 +5,7 @@
 
 #include "control/change.h"
 #include "control/operation.h"
-#include "protocol/wire.h"
+#include "protocol/codec.h"
 
 struct config;
 struct group;

@@ -1,7 +1,7 @@
 #include "control/inputs.h"
 
 #include "base/text.h"
-#include "config/print.h"
+#include "config/config.h"
 
 void input_boards_finish(struct input_boards *boards)
 {

@@ -23,8 +23,7 @@
 #pragma once
 
 #include "bus/exchange.h"
-#include "model/status.h"
-#include "model/timing.h"
+#include "model/model.h"
 #include "protocol/command.h"
 
 /* Whether this unit has a control that its model has. */

@@ -3,19 +3,344 @@
 #include "base/embedded.h"
 #include "base/encoding.h"
 #include "base/text.h"
-#include "model/shelf.h"
 
 #include <dirent.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
+enum {
+    EXTEND_MAX = 32 /* files under one model, counted each time they are named */
+};
+
 extern const struct embedded_file embedded_models[];
 
+struct model_file {
+    const char *id, *path, *text;
+    const struct error *unreadable; /* in place of the text */
+    const struct model *model;      /* once it is built, unless it is abstract or has a mistake */
+    bool abstract;                  /* known once that was tried */
+};
+
 struct catalog {
-    struct shelf shelf;
+    struct model_file *files;
+    size_t count, built_in; /* the built-in ones come first */
     struct arena arena;
 };
+
+static struct model_file *find_file(const struct catalog *catalog, const char *id)
+{
+    for (size_t i = 0; i < catalog->count; i++) {
+        if (strcasecmp(catalog->files[i].id, id) == 0)
+            return &catalog->files[i];
+    }
+    return NULL;
+}
+
+static void fail_unknown_model(const struct catalog *catalog, const char *id, struct error *error)
+{
+    struct suggestion suggestion = {.typed = id};
+    for (size_t i = 0; i < catalog->count; i++)
+        suggestion_consider(&suggestion, catalog->files[i].id);
+    error_set(error, ERROR_NOT_FOUND, "unknown model \"%.64s\"%s", id,
+              suggestion.best ? suggestion.hint : "; projectord --list-models shows them");
+}
+
+/* ---- Laying one file over another ---- */
+
+static struct node *copy_without_entries(struct reader *reader, const struct node *map,
+                                         struct node **entries)
+{
+    struct node *copy = arena_alloc(reader->arena, 1, sizeof(*copy));
+    *copy = *map;
+    copy->children = *entries = arena_alloc(reader->arena, map->count, sizeof(**entries));
+    copy->count = 0;
+    return copy;
+}
+
+static bool is_among(struct nodes names, const char *key)
+{
+    for (size_t i = 0; i < names.count; i++) {
+        if (names.at[i].text && strcasecmp(names.at[i].text, key) == 0)
+            return true;
+    }
+    return false;
+}
+
+static struct nodes read_replaced(struct reader *reader, const struct node *own)
+{
+    struct nodes names = read_list(node_get(own, "replace"));
+    for (size_t i = 0; i < names.count; i++) {
+        const char *name = read_word(reader, &names.at[i], "");
+        if (!node_get(own, name))
+            reader_fail(reader, &names.at[i],
+                        "\"replace\" names \"%s\", but no such key stands beside it", name);
+    }
+    return names;
+}
+
+/* "replace" stands at the top of a file, or in a control. */
+enum level {
+    LEVEL_FILE,
+    LEVEL_CONTROLS,
+    LEVEL_CONTROL
+};
+
+static const struct node *clear(struct reader *reader, const struct node *under,
+                                const struct node *own, enum level level)
+{
+    struct nodes names = level == LEVEL_CONTROLS ? (struct nodes){0} : read_replaced(reader, own);
+    if (!under || under->kind != NODE_MAP || !own)
+        return under;
+    struct node *entries, *rest = copy_without_entries(reader, under, &entries);
+    for (const struct node *entry = under->children; entry < under->children + under->count;
+         entry++) {
+        bool descends =
+            level == LEVEL_CONTROLS || (level == LEVEL_FILE && text_equal(entry->key, "controls"));
+        if (!is_among(names, entry->key) &&
+            (level == LEVEL_CONTROLS || !text_equal(entry->key, "replace")))
+            entries[rest->count++] =
+                descends ? *clear(reader, entry, node_get(own, entry->key), level + 1) : *entry;
+    }
+    return rest;
+}
+
+static const struct node *lay_over(struct reader *reader, const struct node *under,
+                                   const struct node *over)
+{
+    if (under && over->kind == NODE_NULL)
+        return under;
+    return document_overlay(reader->arena, clear(reader, under, over, LEVEL_FILE), over);
+}
+
+static void fail_idle_removal(struct reader *reader, const struct node *table,
+                              const struct node *removal)
+{
+    struct suggestion suggestion = {.typed = removal->key};
+    for (size_t i = 0; i < table->count; i++) {
+        if (table->children[i].kind != NODE_NULL)
+            suggestion_consider(&suggestion, table->children[i].key);
+    }
+    reader_fail(reader, removal, "\"%s\" is empty, which removes it, but none is inherited%s",
+                removal->spelling, suggestion.hint);
+}
+
+/* A misspelled "freeze: null" would leave the control in, without a word. Other keys than the names
+ * in these tables are checked against a list later. */
+static void layer_check_removals(struct reader *reader, const struct node *under,
+                                 const struct node *own)
+{
+    static const char *const tables[] = {"controls", "values", "fields", "statuses", NULL};
+    if (!under || under->kind != NODE_MAP || own->kind != NODE_MAP)
+        return;
+    for (size_t i = 0; i < own->count; i++) {
+        const struct node *entry = &own->children[i], *inherited = node_get(under, entry->key);
+        if (entry->kind == NODE_NULL && !inherited && text_find(tables, own->key) >= 0)
+            fail_idle_removal(reader, under, entry);
+        layer_check_removals(reader, inherited, entry);
+    }
+}
+
+/* The beginning of one or more files, to find the line that a mistake comes in with. */
+struct excerpt {
+    size_t wanted, taken;    /* values, in the order in which they stand */
+    const struct node *last; /* that was taken, or NULL */
+};
+
+static const struct node *layer_excerpt(struct reader *reader, const struct node *own,
+                                        struct excerpt *excerpt)
+{
+    if (own->kind != NODE_MAP) {
+        excerpt->taken++;
+        excerpt->last = own;
+        return own;
+    }
+    struct node *entries, *part = copy_without_entries(reader, own, &entries);
+    for (size_t i = 0; i < own->count && excerpt->taken < excerpt->wanted; i++)
+        entries[part->count++] = *layer_excerpt(reader, &own->children[i], excerpt);
+    return part;
+}
+
+/* ---- Following "extend" ---- */
+
+/* One model being put together. The documents are dropped once it is built. */
+struct assembly {
+    struct catalog *catalog;
+    struct arena arena;
+    struct reader reader;
+    int files;
+    bool is_abstract;        /* the first file is, so that no model will come of them */
+    struct excerpt *excerpt; /* of the site's files */
+};
+
+static const struct node *read_file(struct assembly *assembly, struct model_file *file)
+{
+    struct reader *reader = &assembly->reader;
+    size_t mistakes = reader->findings->mistakes;
+    if (file->unreadable) {
+        findings_add(reader->findings, FINDING_MISTAKE, "%s", file->unreadable->message);
+        return NULL;
+    }
+    const struct node *own =
+        document_check(&assembly->arena, file->path, file->text, reader->findings);
+    reader->failed |= reader->findings->mistakes > mistakes;
+    read_map(reader, own);
+    if (!own || (own->kind != NODE_MAP && own->kind != NODE_NULL))
+        return NULL;
+    if (assembly->files == 0)
+        assembly->is_abstract = read_boolean(reader, node_get(own, "abstract"), false);
+    if (!assembly->is_abstract)
+        model_check_keys(reader, own);
+    /* A key that was misspelled has been put right by now, and a value that is wrong may be true.
+     */
+    const struct node *abstract = node_get(own, "abstract");
+    file->abstract = abstract && read_boolean(reader, abstract, true);
+    return own;
+}
+
+static const struct node *assemble(struct assembly *assembly, struct model_file *file);
+
+static const struct node *assemble_parent(struct assembly *assembly, const struct node *named)
+{
+    struct reader *reader = &assembly->reader;
+    const char *id = read_word(reader, named, "");
+    struct model_file *parent = find_file(assembly->catalog, id);
+    struct error unknown;
+    if (!parent) {
+        fail_unknown_model(assembly->catalog, id, &unknown);
+        reader_fail(reader, named, "%s", unknown.message);
+    } else if (++assembly->files <= EXTEND_MAX) {
+        return assemble(assembly, parent);
+    } else if (assembly->files == EXTEND_MAX + 1) {
+        reader_fail(reader, named,
+                    "\"extend\" goes round in a circle, or through more than %d files", EXTEND_MAX);
+    }
+    return NULL;
+}
+
+/* NULL if one of the files cannot be had, without which little can be said of the others. */
+static const struct node *assemble(struct assembly *assembly, struct model_file *file)
+{
+    struct reader *reader = &assembly->reader;
+    const struct node *own = read_file(assembly, file), *under = NULL;
+    struct nodes parents = read_list(node_get(own, "extend"));
+    bool whole = own;
+    for (size_t i = 0; i < parents.count; i++) {
+        const struct node *document = assemble_parent(assembly, &parents.at[i]);
+        whole = whole && document;
+        under = whole ? lay_over(reader, under, document) : NULL;
+    }
+    if (!whole)
+        return NULL;
+    if (file >= assembly->catalog->files + assembly->catalog->built_in)
+        own = layer_excerpt(reader, own, assembly->excerpt);
+    /* An abstract file may be meant to lie over others than those that it extends. */
+    if (!file->abstract)
+        layer_check_removals(reader, under, own);
+    return lay_over(reader, under, own);
+}
+
+/* ---- Building a model, and finding the line to blame ---- */
+
+/* What came of building a model from the first so many values of the site's files. */
+struct attempt {
+    struct findings findings;
+    size_t taken;
+    char *last; /* FILE:LINE: "KEY", or NULL */
+};
+
+/* With SIZE_MAX values it returns the model, if that is sound and not abstract. */
+static struct model *build(struct catalog *catalog, struct model_file *file, size_t values,
+                           struct attempt *attempt)
+{
+    struct error unused;
+    struct excerpt excerpt = {.wanted = values};
+    struct assembly assembly = {.catalog = catalog, .excerpt = &excerpt};
+    *attempt = (struct attempt){0};
+    assembly.reader = (struct reader){&assembly.arena, &unused, false, &attempt->findings};
+    const struct node *document = assemble(&assembly, file), *last = excerpt.last;
+    struct model *model =
+        document && !file->abstract ? model_create(file->id, document, &assembly.reader) : NULL;
+    attempt->taken = excerpt.taken;
+    attempt->last =
+        last ? xasprintf("%s:%d: \"%s\"", last->file, last->line, last->spelling) : NULL;
+    index_finish(&assembly.reader.blamed);
+    arena_finish(&assembly.arena);
+    return model;
+}
+
+static void attempt_finish(struct attempt *attempt)
+{
+    findings_finish(&attempt->findings);
+    free(attempt->last);
+}
+
+static bool is_in_built_in_file(const struct catalog *catalog, const char *message)
+{
+    for (size_t i = 0; i < catalog->built_in; i++) {
+        const char *path = catalog->files[i].path;
+        if (text_starts_with(message, path) && message[strlen(path)] == ':')
+            return true;
+    }
+    return false;
+}
+
+/* A mistake that shows in a built-in file comes from a line of the site's. Bisection finds it. */
+struct search {
+    struct catalog *catalog;
+    struct model_file *file;
+    const struct findings *sought;
+    struct findings *findings;
+};
+
+static const char *find_new_mistake(const struct search *search, const struct attempt *before,
+                                    const struct attempt *after)
+{
+    for (size_t i = 0; i < search->sought->count; i++) {
+        const char *message = search->sought->at[i].message;
+        if (is_in_built_in_file(search->catalog, message) &&
+            findings_have(&after->findings, message) && !findings_have(&before->findings, message))
+            return message;
+    }
+    return NULL;
+}
+
+/* One line may upset many that are inherited, and is told once. */
+static void blame_site(const struct search *search, const struct attempt *before,
+                       const struct attempt *after)
+{
+    const char *mistake = find_new_mistake(search, before, after);
+    if (!mistake || findings_are_full(search->findings))
+        return;
+    if (before->taken + 1 >= after->taken) {
+        findings_add(search->findings, FINDING_MISTAKE, "%s%s%s", after->last ? after->last : "",
+                     after->last ? " does not fit what is inherited from " : "", mistake);
+        return;
+    }
+    struct attempt half;
+    model_unref(build(search->catalog, search->file, (before->taken + after->taken) / 2, &half));
+    blame_site(search, before, &half);
+    blame_site(search, &half, after);
+    attempt_finish(&half);
+}
+
+static void build_model(struct catalog *catalog, struct model_file *file, struct findings *findings)
+{
+    if (file->model)
+        return;
+    struct attempt all;
+    file->model = build(catalog, file, SIZE_MAX, &all);
+    for (size_t i = 0; i < all.findings.count; i++) {
+        const struct findings_entry *found = &all.findings.at[i];
+        if (!is_in_built_in_file(catalog, found->message))
+            findings_add(findings, found->kind, "%s", found->message);
+    }
+    blame_site(&(struct search){catalog, file, &all.findings, findings}, &(struct attempt){0},
+               &all);
+    attempt_finish(&all);
+}
+
+/* ---- The catalog ---- */
 
 static const char *id_of(struct arena *arena, const char *path)
 {
@@ -29,10 +354,8 @@ static const char *id_of(struct arena *arena, const char *path)
 
 static void append(struct catalog *catalog, const char *id, const char *path, const char *text)
 {
-    catalog->shelf.files =
-        xrealloc(catalog->shelf.files, (catalog->shelf.count + 1) * sizeof(*catalog->shelf.files));
-    catalog->shelf.files[catalog->shelf.count++] =
-        (struct model_file){.id = id, .path = path, .text = text};
+    catalog->files = xrealloc(catalog->files, (catalog->count + 1) * sizeof(*catalog->files));
+    catalog->files[catalog->count++] = (struct model_file){.id = id, .path = path, .text = text};
 }
 
 struct catalog *catalog_create(void)
@@ -40,23 +363,23 @@ struct catalog *catalog_create(void)
     struct catalog *catalog = xcalloc(1, sizeof(*catalog));
     for (const struct embedded_file *file = embedded_models; file->name; file++)
         append(catalog, id_of(&catalog->arena, file->name), file->name, file->bytes);
-    catalog->shelf.built_in = catalog->shelf.count;
+    catalog->built_in = catalog->count;
     return catalog;
 }
 
 void catalog_destroy(struct catalog *catalog)
 {
-    for (size_t i = 0; i < catalog->shelf.count; i++)
-        model_unref(catalog->shelf.files[i].model);
+    for (size_t i = 0; i < catalog->count; i++)
+        model_unref(catalog->files[i].model);
     arena_finish(&catalog->arena);
-    free(catalog->shelf.files);
+    free(catalog->files);
     free(catalog);
 }
 
 static bool load_for_use(struct catalog *catalog, struct model_file *entry, struct error *error)
 {
     struct findings findings = {0};
-    shelf_build(&catalog->shelf, entry, &findings);
+    build_model(catalog, entry, &findings);
     bool sound = findings.mistakes == 0;
     if (!sound)
         *error = findings_first_mistake(&findings);
@@ -67,7 +390,7 @@ static bool load_for_use(struct catalog *catalog, struct model_file *entry, stru
 /* A site may have used an id before a built-in model did. */
 static void make_way(struct catalog *catalog, struct model_file *entry)
 {
-    if (!entry || entry >= catalog->shelf.files + catalog->shelf.built_in)
+    if (!entry || entry >= catalog->files + catalog->built_in)
         return;
     struct arena arena = {0};
     struct error error;
@@ -75,8 +398,8 @@ static void make_way(struct catalog *catalog, struct model_file *entry)
     const struct node *own = document_parse(&arena, entry->path, entry->text, &error);
     if (read_boolean(&reader, node_get(own, "yields_id"), false)) {
         model_unref(entry->model);
-        catalog->shelf.built_in--;
-        size_t after = --catalog->shelf.count - (size_t)(entry - catalog->shelf.files);
+        catalog->built_in--;
+        size_t after = --catalog->count - (size_t)(entry - catalog->files);
         memmove(entry, entry + 1, after * sizeof(*entry));
     }
     arena_finish(&arena);
@@ -88,8 +411,8 @@ bool catalog_add(struct catalog *catalog, const char *path, const char *text, st
     const char *id = id_of(&catalog->arena, path);
     const struct node file = {.key = id, .spelling = id, .file = path, .line = 1};
     read_id(&reader, &file);
-    make_way(catalog, shelf_find(&catalog->shelf, id));
-    if (shelf_find(&catalog->shelf, id))
+    make_way(catalog, find_file(catalog, id));
+    if (find_file(catalog, id))
         reader_fail(&reader, &file,
                     "there is a model \"%s\" already; rename this file, and extend that one", id);
     if (!reader.failed)
@@ -115,7 +438,7 @@ static void add_file(struct catalog *catalog, const char *folder, const char *na
     if (!catalog_add(catalog, path, text ? text : "", &error))
         findings_add(findings, FINDING_MISTAKE, "%s", error.message);
     else if (!text)
-        catalog->shelf.files[catalog->shelf.count - 1].unreadable =
+        catalog->files[catalog->count - 1].unreadable =
             memcpy(arena_alloc(&catalog->arena, 1, sizeof(error)), &unreadable, sizeof(error));
     free(text);
     free(path);
@@ -133,16 +456,16 @@ bool catalog_add_folder(struct catalog *catalog, const char *folder, struct find
         free(files[i]);
     }
     free(files);
-    for (size_t i = catalog->shelf.built_in; i < catalog->shelf.count; i++)
-        shelf_build(&catalog->shelf, &catalog->shelf.files[i], findings);
+    for (size_t i = catalog->built_in; i < catalog->count; i++)
+        build_model(catalog, &catalog->files[i], findings);
     return true;
 }
 
 const struct model *catalog_find(struct catalog *catalog, const char *id, struct error *error)
 {
-    struct model_file *entry = shelf_find(&catalog->shelf, id);
+    struct model_file *entry = find_file(catalog, id);
     if (!entry)
-        shelf_fail_unknown(&catalog->shelf, id, error);
+        fail_unknown_model(catalog, id, error);
     else if (load_for_use(catalog, entry, error) && entry->abstract)
         error_set(error, ERROR_NOT_FOUND, "\"%s\" is only there for other models to extend",
                   entry->id);
@@ -151,8 +474,8 @@ const struct model *catalog_find(struct catalog *catalog, const char *id, struct
 
 const struct model *catalog_next(struct catalog *catalog, size_t *position)
 {
-    while (*position < catalog->shelf.count) {
-        struct model_file *entry = &catalog->shelf.files[(*position)++];
+    while (*position < catalog->count) {
+        struct model_file *entry = &catalog->files[(*position)++];
         struct error error;
         if (!entry->abstract && load_for_use(catalog, entry, &error) && entry->model)
             return entry->model;

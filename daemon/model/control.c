@@ -1,8 +1,7 @@
 #include "model/control.h"
 
 #include "base/text.h"
-#include "model/status.h"
-#include "model/type_read.h"
+#include "model/model.h"
 #include "model/value.h"
 
 #include <stdlib.h>

@@ -1,4 +1,4 @@
-#include "model/describe.h"
+#include "model/model.h"
 
 #include "base/text.h"
 

@@ -1,16 +1,9 @@
 core_sources += files(
-  'binary.c',
   'catalog.c',
   'control.c',
-  'core_controls.c',
   'describe.c',
-  'grammar.c',
-  'layer.c',
   'model.c',
-  'shelf.c',
-  'status.c',
-  'timing.c',
+  'protocols.c',
   'type.c',
-  'type_read.c',
   'value.c',
 )

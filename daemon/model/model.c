@@ -1,11 +1,6 @@
 #include "model/model.h"
 
 #include "base/text.h"
-#include "model/binary.h"
-#include "model/core_controls.h"
-#include "model/grammar.h"
-#include "model/protocols.h"
-#include "model/type_read.h"
 #include "model/value.h"
 
 #include <stdlib.h>
@@ -15,56 +10,6 @@ enum {
     ENTRIES_MAX = 2000
 };
 
-#define NAME(id, name, family, address_max, header, ...) name,
-#define FAMILY(id, name, family, address_max, header, ...) family,
-#define HIGHEST(id, name, family, address_max, header, ...) address_max,
-#define HEADER(id, name, family, address_max, header, ...) header,
-#define GRAMMAR(id, name, family, address_max, header, ...) {__VA_ARGS__},
-const char *const protocol_names[] = {PROTOCOLS(NAME) NULL};
-const char *const protocol_families[] = {PROTOCOLS(FAMILY)};
-const int protocol_address_max[] = {PROTOCOLS(HIGHEST)};
-static const size_t binary_headers[] = {PROTOCOLS(HEADER)};
-static const struct grammar grammars[] = {PROTOCOLS(GRAMMAR)};
-
-int read_baud(struct reader *reader, const struct node *node, int fallback)
-{
-    static const char *const rates[] = {"1200",  "2400",  "4800",   "9600", "19200",
-                                        "38400", "57600", "115200", NULL};
-    if (!node)
-        return fallback;
-    struct node plain = *node; /* 09600 is a number like any other */
-    while (plain.text && plain.text[0] == '0' && plain.text[1])
-        plain.text++;
-    int position = read_choice(reader, &plain, rates, -1);
-    return position < 0 ? fallback : (int)strtol(rates[position], NULL, 10);
-}
-
-static const int *read_bauds(struct reader *reader, const struct node *node)
-{
-    struct nodes items = read_list(node);
-    int *bauds = arena_alloc(reader->arena, items.count + 1, sizeof(*bauds));
-    for (size_t i = 0; i < items.count; i++)
-        bauds[i] = read_baud(reader, &items.at[i], 0);
-    return bauds;
-}
-
-/* FNV-1a. */
-static uint64_t digest_text(uint64_t digest, const char *text)
-{
-    do
-        digest = (digest ^ (unsigned char)*text) * 0x100000001b3U;
-    while (*text++);
-    return digest;
-}
-
-static uint64_t digest_node(uint64_t digest, const struct node *node)
-{
-    digest = digest_text(digest_text(digest, node->spelling), node->text ? node->text : "{");
-    for (size_t i = 0; i < node->count; i++)
-        digest = digest_node(digest, &node->children[i]);
-    return digest_text(digest, "}");
-}
-
 static struct nodes read_table(struct reader *reader, const struct node *node)
 {
     struct nodes entries = read_map(reader, node);
@@ -72,6 +17,72 @@ static struct nodes read_table(struct reader *reader, const struct node *node)
         return entries;
     reader_fail(reader, node, "\"%s\" has more than %d entries", node->key, ENTRIES_MAX);
     return (struct nodes){0};
+}
+
+/* ---- Statuses and faults ---- */
+
+const char *const power_names[] = {"unknown", "off", "warming", "on", "cooling", NULL};
+const char *const fault_names[] = {"power", "temperature", "lamp",  "filter", "shutter",
+                                   "fan",   "cover",       "other", NULL};
+
+unsigned fault_read(struct reader *reader, const struct node *node)
+{
+    int bit = read_choice(reader, node, fault_names, -1);
+    return bit < 0 ? 0 : 1U << bit;
+}
+
+static void status_read(struct reader *reader, const struct node *node, struct status *status)
+{
+    READ_KEYS(reader, node, "name", "power", "fault", "accepts", "bars_on_for", "asleep",
+              "ask_again");
+    size_t length = strspn(node->key, "0123456789abcdefghijklmnopqrstuvwxyz-?");
+    if (length == 0 || length > 8 || node->key[length])
+        reader_fail(reader, node, "\"%s\" cannot be a status code", node->spelling);
+    char *code = text_to_upper(arena_strdup(reader->arena, node->key));
+    status->pattern = strchr(code, '?') ? arena_strdup(reader->arena, code) : NULL;
+    for (char *any = code; (any = strchr(any, '?'));)
+        *any = '0';
+    status->code = code;
+    status->name = read_word(reader, read_required(reader, node, "name"), "");
+    const struct node *ask_again = node_get(node, "ask_again");
+    status->ask_again = ask_again && read_boolean(reader, ask_again, true);
+    if (!status->ask_again)
+        status->power =
+            read_choice(reader, read_required(reader, node, "power"), power_names, POWER_UNKNOWN);
+    status->fault = fault_read(reader, node_get(node, "fault"));
+    status->asleep = read_boolean(reader, node_get(node, "asleep"), false);
+
+    struct nodes accepted = read_list(node_get(node, "accepts"));
+    for (size_t i = 0; i < accepted.count; i++)
+        *(read_boolean(reader, &accepted.at[i], true) ? &status->accepts_on
+                                                      : &status->accepts_off) = true;
+
+    const struct node *bar = node_get(node, "bars_on_for");
+    status->bars_on_for = read_duration(reader, bar, SECONDS(240), 0);
+    if (bar && !status->accepts_on)
+        reader_fail(reader, bar, "\"bars_on_for\" needs \"accepts\" with on");
+}
+
+static bool status_pattern_fits(const struct status *status, const char *code)
+{
+    const char *pattern = status->pattern;
+    if (!pattern || strlen(pattern) != strlen(code))
+        return false;
+    for (; *pattern; pattern++, code++) {
+        if (*pattern == '?' ? !strchr("0123456789ABCDEF", *code) : *pattern != *code)
+            return false;
+    }
+    return true;
+}
+
+json_t *faults_to_json(unsigned faults)
+{
+    json_t *names = json_array();
+    for (unsigned bit = 0; fault_names[bit]; bit++) {
+        if (faults & 1U << bit)
+            json_array_append_new(names, json_string(fault_names[bit]));
+    }
+    return names;
 }
 
 static void read_statuses(struct reader *reader, const struct node *node, struct model *model)
@@ -91,20 +102,62 @@ static void read_statuses(struct reader *reader, const struct node *node, struct
         reader_fail(reader, node, "\"statuses\" needs one with power on and one with power off");
 }
 
-static void read_aliases(struct reader *reader, const struct node *node, struct model *model)
+const struct status *model_find_status(const struct model *model, const char *code)
 {
-    struct nodes entries = read_table(reader, node);
-    model->aliases = arena_alloc(&model->arena, entries.count, sizeof(*model->aliases));
-    for (size_t i = 0; i < entries.count; i++) {
-        const struct node *entry = &entries.at[i];
-        if (entry->kind == NODE_NULL)
-            continue;
-        const struct node spelling = {NODE_SCALAR, "aliases",   "aliases",
-                                      entry->file, entry->line, .text = entry->spelling};
-        model->aliases[model->alias_count++] =
-            (struct alias){read_wire_text(reader, &spelling), read_wire_text(reader, entry)};
+    for (size_t i = 0; i < model->status_count; i++) {
+        if (!model->statuses[i].pattern && strcmp(model->statuses[i].code, code) == 0)
+            return &model->statuses[i];
     }
+    for (size_t i = 0; i < model->status_count; i++) {
+        if (status_pattern_fits(&model->statuses[i], code))
+            return &model->statuses[i];
+    }
+    return NULL;
 }
+
+/* ---- Timing ---- */
+
+#define KEY(name) {#name, offsetof(struct timing, name)}
+
+static const struct {
+    const char *name;
+    size_t offset;
+} keys[] = {
+    KEY(gap),         KEY(repeat_gap), KEY(timeout), KEY(after_power_on), KEY(reads_after_power_on),
+    KEY(after_input), KEY(settle),     KEY(warm_up), KEY(cooling),        KEY(power_lock),
+    KEY(latency),     KEY(input_lag),
+};
+
+void timing_read(struct reader *reader, const struct node *node, struct timing *timing)
+{
+    const char *names[COUNT_OF(keys) + 1] = {0};
+    for (size_t i = 0; i < COUNT_OF(keys); i++)
+        names[i] = keys[i].name;
+    read_keys(reader, node, names);
+
+    bool one_gap = timing->repeat_gap == timing->gap;
+    for (size_t i = 0; i < COUNT_OF(keys); i++) {
+        usec *value = (usec *)((char *)timing + keys[i].offset);
+        *value = read_duration(reader, node_get(node, keys[i].name), SECONDS(600), *value);
+    }
+    if (!node_get(node, "repeat_gap"))
+        timing->repeat_gap = one_gap ? timing->gap : earlier(timing->repeat_gap, timing->gap);
+    if (node && timing->timeout < MILLISECONDS(10) &&
+        !reader_has_blamed(reader, node_get(node, "timeout")))
+        reader_fail(reader, node, "\"timing\" needs a \"timeout\" of at least 10ms");
+}
+
+json_t *timing_to_json(const struct timing *timing)
+{
+    json_t *json = json_object();
+    for (size_t i = 0; i < COUNT_OF(keys); i++) {
+        const usec *value = (const usec *)((const char *)timing + keys[i].offset);
+        json_object_set_new(json, keys[i].name, json_string(text_from_duration(*value).text));
+    }
+    return json;
+}
+
+/* ---- Controls, and the references between them ---- */
 
 static struct suggestion suggest_control(const struct model *model, const char *name)
 {
@@ -174,10 +227,8 @@ static void read_control(struct reader *reader, const struct node *node, struct 
     struct control *control = &model->controls[model->control_count++];
     bool failed_before = reader_begin_part(reader);
     control_read(reader, node, control);
-    if (!reader->failed && model->protocol >= 0 && binary_headers[model->protocol])
-        binary_check_control(reader, node, control, binary_headers[model->protocol]);
     if (!reader->failed && model->protocol >= 0)
-        grammar_check_control(reader, node, control, &grammars[model->protocol]);
+        protocol_check_control(reader, node, control, model->protocol);
     if (!reader_end_part(reader, failed_before)) {
         control_finish(control);
         *control = (struct control){.name = control->name};
@@ -246,6 +297,182 @@ static void index_controls(struct model *model)
     }
 }
 
+/* ---- Core controls: those whose names mean something to the daemon ---- */
+
+/* item is the kind of a list's items, or the control's own kind again. */
+static const struct control *find_known(struct reader *reader, const struct node *controls,
+                                        const struct model *model, const char *name,
+                                        enum type_kind kind, enum type_kind item)
+{
+    const struct control *control = index_get(&model->by_name, name);
+    if (control_is_sound(control) &&
+        (control->type.kind != kind || (control->type.item && control->type.item->kind != item)))
+        reader_fail(reader, node_get(controls, name), "\"%s\" must be of type %s%s%s", name,
+                    type_names[kind], kind == item ? "" : ", with items of type ",
+                    kind == item ? "" : type_names[item]);
+    return control;
+}
+
+static void find_known_controls(struct reader *reader, const struct node *controls,
+                                struct model *model)
+{
+#define KNOWN(name, kind, item)                                                                    \
+    (model->name = find_known(reader, controls, model, #name, kind, item))
+    KNOWN(power, TYPE_POWER, TYPE_POWER);
+    KNOWN(status, TYPE_STATUS, TYPE_STATUS);
+    KNOWN(power_ready, TYPE_BOOLEAN, TYPE_BOOLEAN);
+    KNOWN(input, TYPE_ENUM, TYPE_ENUM);
+    KNOWN(source, TYPE_ENUM, TYPE_ENUM);
+    KNOWN(video_mute, TYPE_BOOLEAN, TYPE_BOOLEAN);
+    KNOWN(audio_mute, TYPE_BOOLEAN, TYPE_BOOLEAN);
+    KNOWN(freeze, TYPE_BOOLEAN, TYPE_BOOLEAN);
+    KNOWN(signal, TYPE_BOOLEAN, TYPE_BOOLEAN);
+    KNOWN(temperatures, TYPE_LIST, TYPE_TEMPERATURE);
+    KNOWN(lamp_hours, TYPE_LIST, TYPE_INTEGER);
+    KNOWN(lamp_status, TYPE_LIST, TYPE_ENUM);
+#undef KNOWN
+    model->unlock = index_get(&model->by_name, "unlock");
+    if (control_is_sound(model->power_ready) && !model->power_ready->get)
+        reader_fail(reader, node_get(controls, "power_ready"), "\"power_ready\" needs \"get\"");
+    if (model->power && model->status &&
+        !(control_is_sound(model->power) && control_is_sound(model->status)))
+        return;
+    if (!model->power || !model->status || !model->power->writable ||
+        !text_equal(model->power->get, model->status->get))
+        reader_fail(reader, controls,
+                    "a model needs the controls \"power\" and \"status\", with the same \"get\"");
+    else if (!text_equal(model->status->reply, "{}"))
+        model->controls[model->power - model->controls].reply = model->status->reply;
+}
+
+/* What the room sees and hears is for those in it to change, and no part of a backup. */
+static void mark_everyday_controls(struct model *model)
+{
+    const struct control *everyday[] = {model->power,      model->input,      model->source,
+                                        model->video_mute, model->audio_mute, model->freeze};
+    for (size_t i = 0; i < COUNT_OF(everyday); i++) {
+        if (!everyday[i])
+            continue;
+        struct control *control = &model->controls[everyday[i] - model->controls];
+        control->room = !control->admin;
+        control->backup = false;
+    }
+}
+
+static void check_boards(struct reader *reader, const struct node *node, const struct control *slot,
+                         const struct type *sources)
+{
+    for (size_t i = 0; i < slot->type.choice_count; i++) {
+        const struct choice *board = &slot->type.choices[i];
+        for (const char **source = board->sources; source && *source; source++) {
+            if (!type_find_choice(sources, *source))
+                reader_fail(reader, node, "\"%s\" lists \"%s\", which is not a value of \"source\"",
+                            board->name, *source);
+        }
+    }
+}
+
+/* A site's model may have removed a slot's control. Its board is then never known. */
+static void check_slots(struct reader *reader, const struct node *controls,
+                        const struct model *model)
+{
+    for (size_t i = 0; i < model->input->type.choice_count; i++) {
+        const char *name = model->input->type.choices[i].slot;
+        const struct control *slot = name ? index_get(&model->by_name, name) : NULL;
+        if (slot)
+            check_boards(reader, node_get(controls, name), slot, &model->source->type);
+    }
+}
+
+/* "input1" with "CF INPUT1 {}" and the source "hdmi" make "input1_hdmi", "CF INPUT1 HDMI". */
+static struct choice combine(struct arena *arena, const struct choice *input,
+                             const struct choice *source)
+{
+    static const char *none[] = {NULL};
+    char name[2 * WIRE_TEXT_MAX + 2] = "", command[2 * WIRE_TEXT_MAX + 1] = "";
+    int before = (int)strcspn(input->with_source, "{");
+    text_append(name, sizeof(name), "%s_%s", input->name, source->name);
+    text_append(command, sizeof(command), "%.*s%s", before, input->with_source, source->code);
+    return (struct choice){.name = arena_strdup(arena, name),
+                           .set = arena_strdup(arena, command),
+                           .replies = none,
+                           .reads_as = input->name,
+                           .source = source->name,
+                           .signal = source->signal};
+}
+
+static void add_inputs_with_source(struct model *model)
+{
+    struct type *type = &model->controls[model->input - model->controls].type;
+    const struct type plain = *type, *sources = &model->source->type;
+    type->choices = arena_alloc(&model->arena, plain.choice_count * (1 + sources->choice_count),
+                                sizeof(*type->choices));
+    memcpy(type->choices, plain.choices, plain.choice_count * sizeof(*type->choices));
+    for (size_t i = 0; i < plain.choice_count; i++) {
+        for (size_t j = 0; plain.choices[i].with_source && j < sources->choice_count; j++) {
+            if (sources->choices[j].code)
+                type->choices[type->choice_count++] =
+                    combine(&model->arena, &plain.choices[i], &sources->choices[j]);
+        }
+    }
+}
+
+/* ---- The model as a whole ---- */
+
+int read_baud(struct reader *reader, const struct node *node, int fallback)
+{
+    static const char *const rates[] = {"1200",  "2400",  "4800",   "9600", "19200",
+                                        "38400", "57600", "115200", NULL};
+    if (!node)
+        return fallback;
+    struct node plain = *node; /* 09600 is a number like any other */
+    while (plain.text && plain.text[0] == '0' && plain.text[1])
+        plain.text++;
+    int position = read_choice(reader, &plain, rates, -1);
+    return position < 0 ? fallback : (int)strtol(rates[position], NULL, 10);
+}
+
+static const int *read_bauds(struct reader *reader, const struct node *node)
+{
+    struct nodes items = read_list(node);
+    int *bauds = arena_alloc(reader->arena, items.count + 1, sizeof(*bauds));
+    for (size_t i = 0; i < items.count; i++)
+        bauds[i] = read_baud(reader, &items.at[i], 0);
+    return bauds;
+}
+
+/* FNV-1a. */
+static uint64_t digest_text(uint64_t digest, const char *text)
+{
+    do
+        digest = (digest ^ (unsigned char)*text) * 0x100000001b3U;
+    while (*text++);
+    return digest;
+}
+
+static uint64_t digest_node(uint64_t digest, const struct node *node)
+{
+    digest = digest_text(digest_text(digest, node->spelling), node->text ? node->text : "{");
+    for (size_t i = 0; i < node->count; i++)
+        digest = digest_node(digest, &node->children[i]);
+    return digest_text(digest, "}");
+}
+
+static void read_aliases(struct reader *reader, const struct node *node, struct model *model)
+{
+    struct nodes entries = read_table(reader, node);
+    model->aliases = arena_alloc(&model->arena, entries.count, sizeof(*model->aliases));
+    for (size_t i = 0; i < entries.count; i++) {
+        const struct node *entry = &entries.at[i];
+        if (entry->kind == NODE_NULL)
+            continue;
+        const struct node spelling = {NODE_SCALAR, "aliases",   "aliases",
+                                      entry->file, entry->line, .text = entry->spelling};
+        model->aliases[model->alias_count++] =
+            (struct alias){read_wire_text(reader, &spelling), read_wire_text(reader, entry)};
+    }
+}
+
 /* What is known of one projector does not hold for its sibling, so a grade is not inherited. */
 static const char *read_grade(struct reader *reader, const struct node *document)
 {
@@ -283,8 +510,11 @@ static void read_model(struct reader *reader, const struct node *document, struc
     timing_read(reader, read_required(reader, document, "timing"), &model->timing);
     read_statuses(reader, read_required(reader, document, "statuses"), model);
     read_aliases(reader, node_get(document, "aliases"), model);
-    if (read_controls(reader, document, model))
-        core_controls_find(reader, node_get(document, "controls"), model);
+    if (!read_controls(reader, document, model))
+        return;
+    find_known_controls(reader, node_get(document, "controls"), model);
+    if (control_is_sound(model->input) && control_is_sound(model->source))
+        check_slots(reader, node_get(document, "controls"), model);
 }
 
 struct model *model_create(const char *id, const struct node *document, struct reader *reader)
@@ -301,7 +531,9 @@ struct model *model_create(const char *id, const struct node *document, struct r
         model_unref(model);
         return NULL;
     }
-    core_controls_complete(model);
+    mark_everyday_controls(model);
+    if (model->input && model->source)
+        add_inputs_with_source(model);
     index_controls(model);
     return model;
 }
@@ -335,18 +567,5 @@ const struct control *model_find_control(const struct model *model, const char *
         return control;
     error_set(error, ERROR_UNSUPPORTED, "%s has no control \"%s\"%s", model->id, lower,
               suggest_control(model, lower).hint);
-    return NULL;
-}
-
-const struct status *model_find_status(const struct model *model, const char *code)
-{
-    for (size_t i = 0; i < model->status_count; i++) {
-        if (!model->statuses[i].pattern && strcmp(model->statuses[i].code, code) == 0)
-            return &model->statuses[i];
-    }
-    for (size_t i = 0; i < model->status_count; i++) {
-        if (status_pattern_fits(&model->statuses[i], code))
-            return &model->statuses[i];
-    }
     return NULL;
 }

@@ -3,14 +3,57 @@
 
 #include "base/index.h"
 #include "model/control.h"
-#include "model/status.h"
-#include "model/timing.h"
+#include "model/protocols.h"
 
 #include <stdint.h>
 
-/* In the order of model/protocols.h. The names end with NULL. */
-extern const char *const protocol_names[], *const protocol_families[];
-extern const int protocol_address_max[];
+enum power {
+    POWER_UNKNOWN,
+    POWER_OFF,
+    POWER_WARMING,
+    POWER_ON,
+    POWER_COOLING,
+};
+
+enum fault {
+    FAULT_POWER = 1 << 0,
+    FAULT_TEMPERATURE = 1 << 1,
+    FAULT_LAMP = 1 << 2,
+    FAULT_FILTER = 1 << 3,
+    FAULT_SHUTTER = 1 << 4,
+    FAULT_FAN = 1 << 5,
+    FAULT_COVER = 1 << 6,
+    FAULT_OTHER = 1 << 7,
+};
+
+/* Both end with NULL. fault_names[n] is the fault 1 << n. */
+extern const char *const power_names[];
+extern const char *const fault_names[];
+
+struct status {
+    const char *code, *name;
+    const char *pattern; /* NULL, or such as "?8"; the code is then one that fits, "08" */
+    enum power power;
+    unsigned fault; /* one enum fault, or 0 */
+    bool accepts_on, accepts_off;
+    usec bars_on_for; /* power on works only once the status has lasted so long */
+    bool asleep;
+    bool ask_again; /* the code says nothing about the projector */
+};
+
+/* The fault that the node names, or 0 without one. */
+unsigned fault_read(struct reader *reader, const struct node *node);
+json_t *faults_to_json(unsigned faults);
+
+struct timing {
+    usec gap, repeat_gap, timeout;
+    usec after_power_on, reads_after_power_on, after_input, settle;
+    usec warm_up, cooling, power_lock, latency, input_lag; /* for the simulator */
+};
+
+/* Changes the values that the node gives and keeps the rest. */
+void timing_read(struct reader *reader, const struct node *node, struct timing *timing);
+json_t *timing_to_json(const struct timing *timing);
 
 /* Another spelling of a command. */
 struct alias {
@@ -63,3 +106,10 @@ const struct control *model_find_control(const struct model *model, const char *
 /* The status with this code, or else the first whose pattern it fits, or NULL. */
 const struct status *model_find_status(const struct model *model, const char *code);
 int read_baud(struct reader *reader, const struct node *node, int fallback);
+
+/* ---- A model as the API shows it (describe.c) ---- */
+
+json_t *model_summarize(const struct model *model);
+json_t *model_describe_controls(const struct model *model);
+/* The summary, with timing and every control. */
+json_t *model_describe(const struct model *model);

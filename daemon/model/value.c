@@ -1,7 +1,7 @@
 #include "model/value.h"
 
 #include "base/text.h"
-#include "model/status.h"
+#include "model/model.h"
 
 #include <stdio.h>
 #include <stdlib.h>

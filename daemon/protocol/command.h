@@ -2,7 +2,7 @@
  * both known by their text, so that the line and the state treat them alike. */
 #pragma once
 
-#include "protocol/wire.h"
+#include "protocol/codec.h"
 
 enum command_kind {
     COMMAND_UNKNOWN, /* might do anything */

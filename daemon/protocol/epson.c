@@ -5,7 +5,6 @@
  *     SOURCE 99      ERR<CR>:       unasked        IMEVENT=0001 03 00000000 00000000 T1 F1<CR>:
  */
 #include "protocol/command.h"
-#include "protocol/lines.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -44,3 +44,54 @@ bool frame_to_text(const struct frame *frame, size_t head, size_t tail, struct w
 struct hex_text frame_to_hex(const struct frame *frame);
 /* Takes either letter case, with or without spaces between the bytes. */
 bool frame_from_hex(struct frame *frame, const char *hex);
+
+/* ---- Cutting a byte stream into frames ---- */
+
+enum cut_kind {
+    CUT_MORE, /* it cannot tell yet */
+    CUT_FRAME,
+    CUT_FILLER,   /* bytes between frames that mean nothing */
+    CUT_NOISE,    /* bytes that are no frame */
+    CUT_TOO_LONG, /* the framer's own: the start of a frame, whose rest is dropped */
+};
+
+struct cut {
+    enum cut_kind kind;
+    size_t size; /* from the start; at least 1 unless the kind is CUT_MORE */
+};
+
+/* Says what the pending bytes start with. It is asked after every byte that is added and after
+ * every cut, never with none, and may tidy them. */
+typedef struct cut cutter(struct frame *pending);
+
+struct framer {
+    struct frame pending;
+    bool skipping;
+};
+
+/* Take all that there is before the next push. */
+void framer_push(struct framer *framer, char byte);
+/* Gives a frame, noise or the start of a frame that is too long, and CUT_MORE for nothing. */
+enum cut_kind framer_take(struct framer *framer, cutter *cut, struct frame *frame);
+
+static inline bool framer_is_midway(const struct framer *framer)
+{
+    return framer->pending.size > 0 || framer->skipping;
+}
+
+/* ---- Frames that are lines of text ending in CR ---- */
+
+/* What a projector sends: LF, NUL and empty lines are dropped. */
+cutter lines_cut;
+/* What people and their drivers send: LF ends a line too, and trailing spaces are dropped. */
+cutter lines_cut_leniently;
+/* As a projector reads: LF and EOF clear its buffer. */
+cutter lines_cut_as_projector;
+
+struct frame lines_wrap(const char *text);
+bool lines_unwrap(const struct frame *frame, struct wire_text *text);
+bool lines_is_well_formed(const char *command);
+/* For text that is no protocol's: adds a byte, and gives the line that it ends, cut leniently. */
+bool lines_push(struct framer *framer, char byte, struct wire_text *line);
+/* "?", whatever was asked. */
+struct frame lines_refuse(const struct frame *request);

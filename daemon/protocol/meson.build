@@ -1,15 +1,12 @@
 core_sources += files(
+  'codec.c',
   'command.c',
   'epson.c',
   'frame.c',
-  'framer.c',
-  'lines.c',
   'mitsubishi.c',
   'nec.c',
   'panasonic.c',
   'protocol.c',
   'reply.c',
   'sanyo.c',
-  'wire_format.c',
-  'wire_parse.c',
 )

@@ -5,7 +5,6 @@
  *     00vI           00vIv1         00VL99            silence, or 00VL99:N
  */
 #include "protocol/command.h"
-#include "protocol/lines.h"
 
 #include <stdio.h>
 #include <string.h>

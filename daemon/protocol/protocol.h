@@ -5,7 +5,7 @@
 
 #include "base/text.h"
 #include "model/model.h"
-#include "protocol/framer.h"
+#include "protocol/frame.h"
 
 struct command;
 
@@ -114,6 +114,11 @@ struct protocol {
     bool answers_when_done; /* a change of power or input is answered only once it is over */
     struct wire_text (*announce)(enum power power); /* may be NULL */
 };
+
+#define LINES_FRAMING                                                                              \
+    .is_text = true, .requests = {lines_cut_leniently, lines_wrap, lines_unwrap},                  \
+    .replies = {lines_cut, lines_wrap, lines_unwrap}, .refuse = lines_refuse,                      \
+    .is_well_formed = lines_is_well_formed, .cut_as_projector = lines_cut_as_projector
 
 const struct protocol *protocol_of(const struct model *model);
 

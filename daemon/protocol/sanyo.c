@@ -6,7 +6,6 @@
  *     A002CR1        3              CF BRIGHT 099     102
  */
 #include "protocol/command.h"
-#include "protocol/lines.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -2,7 +2,7 @@
 
 #include "base/text.h"
 #include "control/passthrough.h"
-#include "protocol/lines.h"
+#include "protocol/frame.h"
 #include "serve/stream.h"
 
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 #include "serve/stream.h"
 
-#include "protocol/lines.h"
+#include "protocol/frame.h"
 
 #include <event2/buffer.h>
 #include <string.h>

@@ -3,7 +3,7 @@
 #include "base/loop.h"
 #include "base/text.h"
 #include "model/catalog.h"
-#include "protocol/lines.h"
+#include "protocol/frame.h"
 #include "sim/connector.h"
 #include "sim/console.h"
 

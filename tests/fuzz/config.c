@@ -4,7 +4,7 @@
 
 #include "base/encoding.h"
 #include "base/text.h"
-#include "config/print.h"
+#include "config/config.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -3,7 +3,7 @@
 
 #include "base/encoding.h"
 #include "model/catalog.h"
-#include "model/describe.h"
+#include "model/model.h"
 
 #include <stdlib.h>
 

@@ -5,7 +5,7 @@
 
 #include "base/text.h"
 #include "control/site.h"
-#include "protocol/lines.h"
+#include "protocol/frame.h"
 #include "serve/pjlink/commands.h"
 #include "serve/pjlink/digest.h"
 #include "sim/console.h"

@@ -2,7 +2,7 @@
 #include "serve/http/routes.h"
 
 #include "base/text.h"
-#include "config/print.h"
+#include "config/config.h"
 #include "serve/http/csv.h"
 
 #include <inttypes.h>

@@ -1,6 +1,6 @@
 #include "serve/http/events.h"
 
-#include "config/print.h"
+#include "config/config.h"
 #include "control/state_json.h"
 #include "serve/http/guard.h"
 #include "serve/http/reach.h"

@@ -2,10 +2,10 @@
 #include "serve/http/routes.h"
 
 #include "base/text.h"
-#include "config/print.h"
+#include "config/config.h"
 #include "control/capabilities.h"
 #include "control/state_json.h"
-#include "model/describe.h"
+#include "model/model.h"
 #include "model/value.h"
 #include "rooms/auto_off.h"
 #include "serve/http/csv.h"

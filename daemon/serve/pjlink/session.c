@@ -1,7 +1,7 @@
 #include "serve/pjlink/session.h"
 
 #include "base/text.h"
-#include "protocol/lines.h"
+#include "protocol/frame.h"
 #include "serve/pjlink/digest.h"
 #include "serve/pjlink/transaction.h"
 #include "serve/stream.h"

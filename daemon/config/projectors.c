@@ -1,91 +1,15 @@
-/* The sections that say what is installed: ports and projectors. */
+/* A projector's keys for the room that it is in: inputs, lamp_limit and auto_off. */
 #include "config/loader.h"
 
 #include "base/text.h"
+#include "model/value.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-/* Two spellings of one device are one device. */
-static void claim_device(struct loader *loader, const struct node *node,
-                         const struct port_config *port)
-{
-    char *identity =
-        port->kind == DEVICE_TCP
-            ? text_to_lower(xasprintf("%s %d", port->endpoint->host, port->endpoint->port))
-            : realpath(port->device, NULL);
-    const struct port_config *other =
-        index_get(&loader->devices, identity ? identity : port->device);
-    if (other)
-        reader_fail(&loader->reader, node,
-                    "ports \"%s\" and \"%s\" are the same device; put the "
-                    "projectors on one port, with addresses",
-                    other->id, port->id);
-    index_put(&loader->devices, identity ? identity : port->device, port);
-    free(identity);
-}
+#define AUTO_OFF_MAX DAYS(30)
 
-static void load_device(struct loader *loader, const struct node *node, struct port_config *port)
-{
-    const char *given = read_text(&loader->reader, node, "simulated");
-    if (strcasecmp(given, "simulated") == 0) {
-        port->kind = DEVICE_SIMULATED;
-        port->device = "simulated";
-        return;
-    }
-    if (strncasecmp(given, "tcp://", 6) == 0) {
-        port->kind = DEVICE_TCP;
-        port->device = given;
-        port->endpoint = loader_alloc(loader, 1, sizeof(*port->endpoint));
-        if (!endpoint_parse(port->endpoint, given + 6, 0))
-            reader_fail(&loader->reader, node,
-                        "\"%s\" needs a host and a port, as in tcp://192.0.2.7:4001", given);
-    } else if (!given[0] || strstr(given, "://") ||
-               (strncasecmp(given, "COM", 3) == 0 && strlen(given) <= 5)) {
-        reader_fail(&loader->reader, node,
-                    "\"device\" takes a path such as /dev/ttyUSB0, "
-                    "tcp://host:port or simulated, not \"%s\"",
-                    given);
-    } else {
-        port->device = load_path(loader, node);
-        doubt_device(loader, node, port->device);
-    }
-    if (!reader_has_blamed(&loader->reader, node))
-        claim_device(loader, node, port);
-}
-
-static void load_port(struct loader *loader, const struct node *node, struct port_config *port)
-{
-    struct reader *reader = &loader->reader;
-    READ_KEYS(reader, node, "device", "baud", "bus_gap", "chain_timeout", "broadcast", "echo",
-              "raw");
-    port->id = read_id(reader, node);
-    load_device(loader, read_required(reader, node, "device"), port);
-    /* A wrong rate still counts as one that the port sets for its chain. */
-    port->baud = read_baud(reader, node_get(node, "baud"), node_get(node, "baud") ? 9600 : 0);
-    port->bus_gap =
-        read_duration(reader, node_get(node, "bus_gap"), SECONDS(10), MILLISECONDS(100));
-    port->chain_timeout =
-        read_duration(reader, node_get(node, "chain_timeout"), SECONDS(60), MILLISECONDS(500));
-    if (port->chain_timeout < MILLISECONDS(60))
-        reader_fail(reader, node_get(node, "chain_timeout"),
-                    "\"chain_timeout\" must leave a projector its 60ms to answer");
-    port->broadcast = read_boolean(reader, node_get(node, "broadcast"), true);
-    port->echo = read_boolean(reader, node_get(node, "echo"), false);
-    port->raw = load_raw(loader, node_get(node, "raw"));
-}
-
-void load_ports(struct loader *loader, const struct node *node)
-{
-    struct config *config = loader->config;
-    struct nodes entries = read_map(&loader->reader, node);
-    config->ports = loader_alloc(loader, entries.count, sizeof(*config->ports));
-    for (size_t i = 0; i < entries.count && loader_goes_on(loader); i++) {
-        struct port_config *port = &config->ports[config->port_count++];
-        load_port(loader, &entries.at[i], port);
-        index_put(&config->ports_by_id, port->id, port);
-    }
-}
+/* ---- Labels, polls, inputs, lamp_limit and auto_off ---- */
 
 static void load_labels(struct loader *loader, const struct node *node,
                         struct projector_config *projector)
@@ -126,6 +50,113 @@ static void load_polls(struct loader *loader, const struct node *node, usec *int
         intervals[i] = read_duration(&loader->reader, interval, SECONDS(86400), defaults[i]);
     }
 }
+
+static const char *load_input(struct loader *loader, const struct node *node,
+                              const struct projector_config *projector)
+{
+    const struct type *type = &projector->model->input->type;
+    const char *text = read_text(&loader->reader, node, "");
+    const char *labelled = projector_config_labelled_input(projector, text);
+    json_t *given = json_string(labelled ? labelled : text);
+    struct error error;
+    json_t *value = value_normalize(type, given, VALUE_TO_WRITE, &error);
+    const struct choice *choice = type_choice_of(type, value);
+    if (!value)
+        projector_config_suggest_label(projector, text, &error);
+    if (!choice)
+        reader_fail(&loader->reader, node, "%s has no input \"%s\"%s%s", projector->model->id, text,
+                    value ? "" : ": ", value ? "" : error.message);
+    json_decref(given);
+    json_decref(value);
+    return choice ? choice->name : "";
+}
+
+static void load_inputs(struct loader *loader, const struct node *node,
+                        struct projector_config *projector)
+{
+    struct nodes items = read_list(node);
+    struct names *inputs = &projector->inputs;
+    if (node && !projector->model->input) {
+        reader_fail(&loader->reader, node, "%s has no inputs", projector->model->id);
+        return;
+    }
+    if (node && items.count == 0)
+        reader_fail(&loader->reader, node, "\"inputs\" is empty; list some, or remove it for all");
+    inputs->at = loader_alloc(loader, items.count + 1, sizeof(*inputs->at));
+    for (size_t i = 0; i < items.count && loader_goes_on(loader); i++) {
+        const char *name = load_input(loader, &items.at[i], projector);
+        if (name[0] && text_find(inputs->at, name) >= 0)
+            reader_fail(&loader->reader, &items.at[i], "\"inputs\" lists %s twice", name);
+        inputs->at[inputs->count++] = name;
+    }
+}
+
+/* A value that is only assumed will not do: the remote control may have changed it. */
+static void require_polled(struct loader *loader, const struct node *node,
+                           const struct projector_config *projector, const struct control *control,
+                           const char *what)
+{
+    if (!node)
+        return;
+    if (!control || control->poll == POLL_NEVER)
+        reader_fail(&loader->reader, node, "%s cannot tell %s, so \"%s\" cannot be judged",
+                    projector->model->id, what, node->key);
+    else if (!projector->poll[control->poll])
+        reader_fail(&loader->reader, node, "\"%s\" needs the poll \"%s\", which is off", node->key,
+                    poll_group_names[control->poll]);
+}
+
+/* The reader's own advice is for milliseconds, and "4s" would end a lecture. */
+static usec load_rule(struct loader *loader, const struct node *node)
+{
+    const char *text = read_text(&loader->reader, node, NULL);
+    usec span = 0;
+    long number;
+    if (!text)
+        return 0;
+    if (text_to_integer(text, &number) && number > 0)
+        reader_fail(&loader->reader, node, "\"%s\" needs a unit; write %ldm or %ldh", node->key,
+                    number, number);
+    else if (!text_to_duration(text, &span) || span > AUTO_OFF_MAX)
+        reader_fail(&loader->reader, node,
+                    "\"%s\" takes a duration such as 20m or 4h, up to %s, not \"%s\"", node->key,
+                    text_from_duration(AUTO_OFF_MAX).text, text);
+    else if (span < SECONDS(1))
+        reader_fail(&loader->reader, node, "\"%s\" takes 1s or more; remove it for never",
+                    node->key);
+    return span;
+}
+
+static void check_rule(struct loader *loader, const struct node *node,
+                       const struct projector_config *projector, const struct control *control,
+                       const char *what)
+{
+    require_polled(loader, node, projector, projector->model->status, "its power");
+    require_polled(loader, node, projector, control, what);
+}
+
+static void load_room_keys(struct loader *loader, const struct node *node,
+                           struct projector_config *projector)
+{
+    const struct model *model = projector->model;
+    const struct node *limit = node_get(node, "lamp_limit"), *rules = node_get(node, "auto_off"),
+                      *idle = node_get(rules, "idle"), *no_signal = node_get(rules, "no_signal"),
+                      *muted = node_get(rules, "muted");
+    projector->lamp_limit = read_integer(&loader->reader, limit, 1, 1000000, 0);
+    READ_KEYS(&loader->reader, rules, "idle", "no_signal", "muted");
+    projector->auto_off.idle = load_rule(loader, idle);
+    projector->auto_off.no_signal = load_rule(loader, no_signal);
+    projector->auto_off.muted = load_rule(loader, muted);
+    if (!model)
+        return;
+    load_inputs(loader, node_get(node, "inputs"), projector);
+    require_polled(loader, limit, projector, model->lamp_hours, "its lamp hours");
+    check_rule(loader, idle, projector, model->status, "its power");
+    check_rule(loader, no_signal, projector, model->signal, "whether it has a signal");
+    check_rule(loader, muted, projector, model->video_mute, "whether its picture is muted");
+}
+
+/* ---- The model, and the place on a port ---- */
 
 static const struct model *load_model(struct loader *loader, const struct node *node)
 {

@@ -1,9 +1,29 @@
-#include "model/binary.h"
+#include "model/protocols.h"
 
 #include "base/text.h"
 
+#include <fnmatch.h>
 #include <stdlib.h>
 #include <string.h>
+
+/* Patterns for fnmatch. Each may be NULL, for no rule. */
+struct grammar {
+    const char *read;      /* every read fits it, and no write */
+    const char *addressed; /* a command with an address before it */
+};
+
+#define NAME(id, name, family, address_max, header, ...) name,
+#define FAMILY(id, name, family, address_max, header, ...) family,
+#define HIGHEST(id, name, family, address_max, header, ...) address_max,
+#define HEADER(id, name, family, address_max, header, ...) header,
+#define GRAMMAR(id, name, family, address_max, header, ...) {__VA_ARGS__},
+const char *const protocol_names[] = {PROTOCOLS(NAME) NULL};
+const char *const protocol_families[] = {PROTOCOLS(FAMILY)};
+const int protocol_address_max[] = {PROTOCOLS(HIGHEST)};
+static const size_t binary_headers[] = {PROTOCOLS(HEADER)};
+static const struct grammar grammars[] = {PROTOCOLS(GRAMMAR)};
+
+/* ---- Protocols whose commands are bytes in hex ---- */
 
 static void check_frame(struct reader *reader, const struct node *node, const char *command,
                         size_t header)
@@ -103,8 +123,8 @@ static void check_numbers(struct reader *reader, const struct node *node, const 
                      &type->fields[i]);
 }
 
-void binary_check_control(struct reader *reader, const struct node *node,
-                          const struct control *control, size_t header)
+static void binary_check_control(struct reader *reader, const struct node *node,
+                                 const struct control *control, size_t header)
 {
     const char *keys[] = {"get", "up", "down"};
     for (size_t i = 0; i < COUNT_OF(keys); i++) {
@@ -116,4 +136,52 @@ void binary_check_control(struct reader *reader, const struct node *node,
         check_frame(reader, node_get(node, "get_each"), control->pieces[i].get, header);
     check_binary_writes(reader, node, control, header);
     check_numbers(reader, node, &control->type);
+}
+
+/* ---- Protocols whose reads and addresses have a known shape ---- */
+
+static bool fits(const char *pattern, const char *command)
+{
+    return pattern && fnmatch(pattern, command, 0) == 0;
+}
+
+static void check_command(struct reader *reader, const struct node *node, const char *command,
+                          bool reads, const struct grammar *grammar)
+{
+    if (!command)
+        return;
+    if (fits(grammar->addressed, command))
+        reader_fail(reader, node,
+                    "\"%s\" must not hold an address; give the projector an \"address\" instead",
+                    command);
+    else if (grammar->read && fits(grammar->read, command) != reads)
+        reader_fail(reader, node, "\"%s\" is %s read in this protocol, so it cannot %s a value",
+                    command, reads ? "no" : "a", reads ? "get" : "set");
+}
+
+static void grammar_check_control(struct reader *reader, const struct node *node,
+                                  const struct control *control, const struct grammar *grammar)
+{
+    for (size_t i = 0; i < control->piece_count; i++)
+        check_command(reader, node_get(node, "get_each"), control->pieces[i].get, true, grammar);
+    if (!control->pieces)
+        check_command(reader, node_get(node, "get"), control->get, true, grammar);
+    check_command(reader, node_get(node, "set"), control->set, false, grammar);
+    check_command(reader, node_get(node, "up"), control->up, false, grammar);
+    check_command(reader, node_get(node, "down"), control->down, false, grammar);
+    for (size_t i = 0; i < control->type.choice_count; i++) {
+        const struct choice *choice = &control->type.choices[i];
+        for (size_t j = 0; choice->set && j < choice->variant_count; j++)
+            check_command(reader, node_get(node_get(node, "values"), choice->name),
+                          choice->variants[j], false, grammar);
+    }
+}
+
+void protocol_check_control(struct reader *reader, const struct node *node,
+                            const struct control *control, int protocol)
+{
+    if (binary_headers[protocol])
+        binary_check_control(reader, node, control, binary_headers[protocol]);
+    if (!reader->failed)
+        grammar_check_control(reader, node, control, &grammars[protocol]);
 }
