@@ -39,7 +39,7 @@ static struct reply judge_as(const struct model *model, const char *text, const 
 {
     struct command command;
     command_init(&command, model, text);
-    struct reply reply = reply_judge(model, &command, frame, unwrapped);
+    struct reply reply = reply_classify(model, &command, frame, unwrapped);
     command_finish(&command);
     return reply;
 }
@@ -52,7 +52,7 @@ bool model_answers_like(const struct model *model, const struct model *other)
         theirs->requests.wrap(theirs->add_address(ADDRESS_NONE, other->status->get).text);
     struct wire_text text, command;
     bool understood =
-        own->requests.unwrap(&frame, &text) && own->take_address(text.text, &address, &command);
+        own->requests.unwrap(&frame, &text) && own->split_address(text.text, &address, &command);
     return understood && control_read_by(model, command.text);
 }
 

@@ -75,7 +75,7 @@ static bool fail_to_write(const char *path, struct error *error)
 
 static bool check_place(const char *path, const char *id, struct error *error)
 {
-    char *folder = config_additions_folder(path), *file = xasprintf("%s/%s.yaml", folder, id);
+    char *folder = config_drop_in_folder(path), *file = xasprintf("%s/%s.yaml", folder, id);
     bool is_free = access(file, F_OK) != 0;
     bool writable =
         access(folder, W_OK) == 0 || (errno == ENOENT && access(dirname(folder), W_OK) == 0);
@@ -126,7 +126,7 @@ static bool write_new(const char *folder, const char *file, const char *text)
 
 bool room_file_save(const char *path, const char *id, const char *text, struct error *error)
 {
-    char *folder = config_additions_folder(path), *file = xasprintf("%s/%s.yaml", folder, id);
+    char *folder = config_drop_in_folder(path), *file = xasprintf("%s/%s.yaml", folder, id);
     bool saved = write_new(folder, file, text) || fail_to_write(file, error);
     if (saved)
         fprintf(stderr, "Saved as %s. A reload puts it into force.\n", file);

@@ -181,8 +181,8 @@ static void send_ticket(struct line *line, struct ticket *ticket, usec now)
         return;
     }
     const struct station *station = ticket->request.station;
-    bool releases =
-        station->address != ADDRESS_NONE && command_is_prompt(ticket->model, &ticket->command);
+    bool releases = station->address != ADDRESS_NONE &&
+                    command_is_answered_at_once(ticket->model, &ticket->command);
     usec released_at = left_at + line->chain_timeout;
     line->timeout_at = ticket_is_broadcast(ticket)
                            ? released_at
@@ -357,7 +357,7 @@ usec line_at_rest(const struct line *line)
 
 uint64_t line_noise(const struct line *line)
 {
-    return line->tap.counters.strays + framer_is_midway(&line->pairing.framer);
+    return line->tap.counters.strays + framer_has_partial_frame(&line->pairing.framer);
 }
 
 const struct line_counters *line_counters(const struct line *line)
@@ -424,7 +424,7 @@ void line_cancel(struct line *line, struct ticket *ticket)
 
 void line_give_up(struct line *line, struct ticket *ticket, usec patience)
 {
-    if (!protocol_of(ticket->model)->names_commands)
+    if (!protocol_of(ticket->model)->replies_name_command)
         return;
     ticket->patience = patience;
     if (ticket == line->flight) {

@@ -110,7 +110,7 @@ static void take_stray(struct pairing *pairing, const struct frame *frame, enum 
 {
     tap_note(pairing->tap, TRACE_STRAY, pairing->protocol, frame, NULL);
     queue_note_stray(pairing->queue, now);
-    if (!pairing->protocol->names_commands && kind != REPLY_UNASKED)
+    if (!pairing->protocol->replies_name_command && kind != REPLY_UNSOLICITED)
         pairing->suspect_until = now + SUSPECT_TIME;
 }
 
@@ -164,7 +164,7 @@ static usec linger_until(struct pairing *pairing, usec now)
         return now; /* a hold cannot afford to wait */
     if (is_troubled(pairing) || pairing->fresh || hasty)
         return doubt_ends_at(pairing, now);
-    if (pairing->protocol->names_commands)
+    if (pairing->protocol->replies_name_command)
         return now;
     const struct exchange exchange = pairing_exchange(pairing, pairing->flight, OUTCOME_REPLY, now);
     return is_news(&exchange) ? now + LINGER_AFTER_NEWS : now;
@@ -175,7 +175,7 @@ static usec hope_until(const struct pairing *pairing, usec now)
 {
     if (pairing->may_be_echo)
         return earlier(pairing->deadline, now + LINGER_AFTER_ECHO);
-    if (pairing->protocol->names_commands)
+    if (pairing->protocol->replies_name_command)
         return now;
     return is_troubled(pairing) ? now + LINGER_AFTER_GARBAGE : doubt_ends_at(pairing, now);
 }
@@ -199,7 +199,7 @@ static bool answers_overdue(const struct pairing *pairing, const struct frame *f
 {
     struct wire_text text;
     return pairing->overdue_model && now < pairing->suspect_until + SUSPECT_TIME &&
-           reply_judge(pairing->overdue_model, &pairing->overdue, frame, &text).kind >
+           reply_classify(pairing->overdue_model, &pairing->overdue, frame, &text).kind >
                REPLY_UNEXPECTED;
 }
 
@@ -247,7 +247,7 @@ static void take_frame(struct pairing *pairing, const struct frame *frame, bool 
 {
     const struct ticket *flight = pairing->flight;
     struct wire_text text;
-    struct reply reply = flight ? reply_judge(flight->model, &flight->command, frame, &text)
+    struct reply reply = flight ? reply_classify(flight->model, &flight->command, frame, &text)
                                 : (struct reply){REPLY_UNEXPECTED};
     /* No control's value can be read from an abridged frame. */
     if (reply.kind == REPLY_DATA && flight->command.control &&
@@ -299,7 +299,7 @@ static void take_bytes(struct pairing *pairing, const struct frame *bytes, bool 
              (kind = framer_take(&pairing->framer, pairing->protocol->replies.cut, &frame));) {
             kind = spill_note_cut(&pairing->spill, &pairing->framer, kind, &frame);
             if (kind == CUT_FRAME && is_announcement(pairing->protocol, &frame))
-                take_stray(pairing, &frame, REPLY_UNASKED, now);
+                take_stray(pairing, &frame, REPLY_UNSOLICITED, now);
             else if (kind == CUT_FRAME)
                 take_frame(pairing, &frame, is_copy, now);
             else
@@ -316,7 +316,7 @@ static bool is_echo(const struct pairing *pairing, const struct frame *frame)
     struct wire_text text;
     if (pairing->echoing >= ECHOING_SEEN || !flight)
         return true;
-    enum reply_kind kind = reply_judge(flight->model, &flight->command, frame, &text).kind;
+    enum reply_kind kind = reply_classify(flight->model, &flight->command, frame, &text).kind;
     return kind <= REPLY_UNEXPECTED || kind == REPLY_DATA;
 }
 
@@ -341,7 +341,8 @@ bool pairing_input(struct pairing *pairing, const char *bytes, size_t size, usec
     }
     /* A second reply may be on its way. */
     if (pairing->haul == HAUL_REPLY && pairing->replied_at == now &&
-        framer_is_midway(&pairing->framer) && !command_is_repeatable(&pairing->flight->command))
+        framer_has_partial_frame(&pairing->framer) &&
+        !command_is_repeatable(&pairing->flight->command))
         pairing->deadline = later(pairing->deadline, doubt_ends_at(pairing, now));
     return foreign;
 }
@@ -384,7 +385,7 @@ void pairing_limit(struct pairing *pairing, usec deadline)
 /* A long reply may take more time on the wire than a chain allows for all of an exchange. */
 usec pairing_deadline(const struct pairing *pairing)
 {
-    if (pairing->haul != HAUL_NOTHING || !framer_is_midway(&pairing->framer))
+    if (pairing->haul != HAUL_NOTHING || !framer_has_partial_frame(&pairing->framer))
         return pairing->deadline;
     size_t arrived = pairing->protocol->has_long_replies && !pairing->framer.skipping
                          ? spill_count_arrived(&pairing->spill, &pairing->framer)
@@ -400,7 +401,7 @@ static enum outcome give_up(struct pairing *pairing, usec now)
     const struct frame frame = ticket_frame(flight);
     drop_half_frame(pairing, now);
     tap_note(pairing->tap, TRACE_TIMEOUT, pairing->protocol, &frame, flight);
-    if (!pairing->protocol->names_commands ||
+    if (!pairing->protocol->replies_name_command ||
         command_is_always_answered(flight->model, &flight->command))
         pairing->suspect_until = now + SUSPECT_TIME;
     forget_overdue(pairing);

@@ -17,7 +17,7 @@ static void mask(struct tap *tap, enum trace_kind kind, char *text)
     const struct station *station;
     LIST_FOREACH(station, &tap->queue->stations, link) {
         if (station->model != checked)
-            secret |= command_mask(checked = station->model, text);
+            secret |= command_mask_pin(checked = station->model, text);
     }
     if (secret)
         tap->secret_until = now + SECRET_TIME;
@@ -30,7 +30,7 @@ void tap_note(struct tap *tap, enum trace_kind kind, const struct protocol *prot
 {
     bool ours = kind == TRACE_SENT || kind == TRACE_TIMEOUT;
     struct hex_text shown =
-        frame_show(protocol, ours ? &protocol->requests : &protocol->replies, frame);
+        frame_to_display_text(protocol, ours ? &protocol->requests : &protocol->replies, frame);
     const char *sender = ticket ? ticket->sender : "";
     mask(tap, kind, shown.text);
     trace_add(&tap->trace, kind, shown.text, sender);

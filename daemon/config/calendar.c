@@ -22,11 +22,11 @@ static int read_time_of_day(struct reader *reader, const struct node *node)
 {
     const char *text = read_word(reader, node, "00:00");
     struct tm parts = {0};
-    const char *rest = strptime(text, "%H:%M", &parts);
-    bool has_two_digits = rest && rest[-2] != ':';
-    if (rest && rest[0])
-        rest = strptime(rest, ":%S", &parts);
-    if (!rest || rest[0] || !has_two_digits || parts.tm_sec > 59)
+    const char *tail = strptime(text, "%H:%M", &parts);
+    bool has_two_digits = tail && tail[-2] != ':';
+    if (tail && tail[0])
+        tail = strptime(tail, ":%S", &parts);
+    if (!tail || tail[0] || !has_two_digits || parts.tm_sec > 59)
         reader_fail(
             reader, node,
             "\"at\" takes a time from 00:00 to 23:59, such as 07:45 or 22:30:15, not \"%s\"", text);
@@ -34,19 +34,19 @@ static int read_time_of_day(struct reader *reader, const struct node *node)
 }
 
 /* "a-b" or a lone "a", which is both ends. */
-struct ends {
+struct range_text {
     char text[64];
     const char *first, *last;
 };
 
-static void split(struct ends *ends, const char *text, const char *separator)
+static void split_range(struct range_text *range_text, const char *text, const char *separator)
 {
-    text_copy(ends->text, sizeof(ends->text), text);
-    char *middle = strstr(ends->text, separator);
+    text_copy(range_text->text, sizeof(range_text->text), text);
+    char *middle = strstr(range_text->text, separator);
     if (middle)
         *middle = '\0';
-    ends->first = text_trim(ends->text);
-    ends->last = middle ? text_trim(middle + strlen(separator)) : ends->first;
+    range_text->first = text_trim(range_text->text);
+    range_text->last = middle ? text_trim(middle + strlen(separator)) : range_text->first;
 }
 
 static int find_weekday(const char *name)
@@ -61,9 +61,9 @@ static unsigned read_weekdays(struct reader *reader, const struct node *node)
     unsigned weekdays = node ? 0 : EVERY_DAY;
     for (size_t i = 0; i < items.count; i++) {
         const char *text = read_word(reader, &items.at[i], "");
-        struct ends ends;
-        split(&ends, text, "-");
-        int first = find_weekday(ends.first), last = find_weekday(ends.last);
+        struct range_text range_text;
+        split_range(&range_text, text, "-");
+        int first = find_weekday(range_text.first), last = find_weekday(range_text.last);
         if (first < 0 || last < 0) {
             reader_fail(
                 reader, &items.at[i],
@@ -81,20 +81,20 @@ static unsigned read_weekdays(struct reader *reader, const struct node *node)
 static bool parse_date(const char *text, long *day)
 {
     struct tm parts = {0};
-    const char *rest = strptime(text, "%Y-%m-%d", &parts);
+    const char *tail = strptime(text, "%Y-%m-%d", &parts);
     int day_of_month = parts.tm_mday;
-    if (!rest || rest[0] || parts.tm_year < 70)
+    if (!tail || tail[0] || parts.tm_year < 70)
         return false;
     *day = (long)(timegm(&parts) / DAY_SECONDS);
     return parts.tm_mday == day_of_month;
 }
 
-static void read_range(struct reader *reader, const struct node *node, struct day_range *range)
+static void read_date_range(struct reader *reader, const struct node *node, struct day_range *range)
 {
     const char *text = read_word(reader, node, "");
-    struct ends ends;
-    split(&ends, text, "..");
-    if (!parse_date(ends.first, &range->first) || !parse_date(ends.last, &range->last))
+    struct range_text range_text;
+    split_range(&range_text, text, "..");
+    if (!parse_date(range_text.first, &range->first) || !parse_date(range_text.last, &range->last))
         reader_fail(reader, node,
                     "\"except\" takes dates and ranges, such as 2026-05-01 and "
                     "2026-12-21..2027-01-04, not \"%s\"",
@@ -111,7 +111,7 @@ void calendar_read(struct reader *reader, const struct node *map, struct calenda
     calendar->except = arena_alloc(reader->arena, ranges.count, sizeof(*calendar->except));
     calendar->except_count = ranges.count;
     for (size_t i = 0; i < ranges.count; i++)
-        read_range(reader, &ranges.at[i], &calendar->except[i]);
+        read_date_range(reader, &ranges.at[i], &calendar->except[i]);
 }
 
 static json_t *range_to_json(struct day_range range)
@@ -146,7 +146,7 @@ bool calendar_has_day(const struct calendar *calendar, long day)
     return day >= 0 && calendar->weekdays & 1U << (day + EPOCH_WEEKDAY) % WEEK;
 }
 
-static long offset_at(time_t moment)
+static long utc_offset_at(time_t moment)
 {
     struct tm parts;
     return localtime_r(&moment, &parts) ? parts.tm_gmtoff : 0;
@@ -155,11 +155,11 @@ static long offset_at(time_t moment)
 /* mktime will not do: which of two moments it gives depends on the call before. */
 usec calendar_time_on(const struct calendar *calendar, long day)
 {
-    time_t shown = (time_t)day * DAY_SECONDS + calendar->second;
-    long before = offset_at(shown - DAY_SECONDS), after = offset_at(shown + DAY_SECONDS);
-    bool has_changed =
-        before != after && offset_at(shown - before) != before && offset_at(shown - after) == after;
-    return SECONDS(shown - (has_changed ? after : before));
+    time_t local = (time_t)day * DAY_SECONDS + calendar->second;
+    long before = utc_offset_at(local - DAY_SECONDS), after = utc_offset_at(local + DAY_SECONDS);
+    bool has_changed = before != after && utc_offset_at(local - before) != before &&
+                       utc_offset_at(local - after) == after;
+    return SECONDS(local - (has_changed ? after : before));
 }
 
 long calendar_day_after(const struct calendar *calendar, usec wall)

@@ -16,7 +16,7 @@ static void load_models(struct loader *loader, const struct node *node)
                                                            loader->reader.findings, &error);
     if (config->models_dir && !listed)
         reader_fail(&loader->reader, node, "%s", error.message);
-    loader->may_lack_models = node ? !listed : loader->may_lack_ids;
+    loader->models_may_be_missing = node ? !listed : loader->ids_may_be_missing;
 }
 
 /* systemd lists several folders with colons between them. */
@@ -33,7 +33,7 @@ static void load_state_dir(struct loader *loader, const struct node *node)
 {
     loader->config->state_dir = node ? load_path(loader, node) : default_state_dir(loader);
     if (node)
-        require_feature(loader, node, HAVE_SQLITE, "SQLite");
+        loader_require_feature(loader, node, HAVE_SQLITE, "SQLite");
     if (text_equal(read_text(&loader->reader, node, NULL), ""))
         reader_fail(&loader->reader, node,
                     "\"state_dir\" is empty; name a folder, or remove the key");
@@ -70,13 +70,13 @@ static void loader_finish(struct loader *loader)
     index_finish(&loader->devices);
     index_finish(&loader->addresses);
     index_finish(&loader->listeners);
-    index_finish(&loader->repeated_ports);
-    index_finish(&loader->faulty_models);
+    index_finish(&loader->duplicate_ports);
+    index_finish(&loader->invalid_models);
     pool_finish(&loader->settings);
     arena_finish(&loader->scratch);
 }
 
-static struct config *load(const char *path, const char *text, struct findings *findings)
+static struct config *load_config(const char *path, const char *text, struct findings *findings)
 {
     struct error first;
     struct config *config = xcalloc(1, sizeof(*config));
@@ -98,7 +98,7 @@ static struct config *load(const char *path, const char *text, struct findings *
 struct config *config_parse(const char *path, const char *text, struct error *error)
 {
     struct findings findings = {0};
-    struct config *config = load(path, text, &findings);
+    struct config *config = load_config(path, text, &findings);
     if (!config)
         *error = findings_first_mistake(&findings);
     findings_finish(&findings);
@@ -107,7 +107,7 @@ struct config *config_parse(const char *path, const char *text, struct error *er
 
 struct config *config_load(const char *path, struct findings *findings)
 {
-    return load(path, NULL, findings);
+    return load_config(path, NULL, findings);
 }
 
 static void scope_finish(struct scope *scope)

@@ -8,7 +8,7 @@
 #include <stdio.h>
 
 /* A list of texts. */
-struct names {
+struct string_list {
     const char **at;
     size_t count;
 };
@@ -16,7 +16,7 @@ struct names {
 struct listen_config {
     struct address address;
     struct network *allow; /* none: everyone who can reach it */
-    struct names allow_names;
+    struct string_list allow_names;
 };
 
 enum role {
@@ -44,7 +44,7 @@ struct http_config {
     struct token_config *tokens;
     size_t token_count;
     bool get_writes;
-    struct names cors_origins, hosts;
+    struct string_list cors_origins, hosts;
     const char *certificate, *key; /* paths, or NULL for plain HTTP */
 };
 
@@ -99,8 +99,8 @@ struct projector_config {
     int address; /* 0: none */
     struct input_label *labels;
     size_t label_count;
-    struct names inputs; /* those that people are offered; none: the model's */
-    long lamp_limit;     /* hours; 0: none */
+    struct string_list inputs; /* those that people are offered; none: the model's */
+    long lamp_limit;           /* hours; 0: none */
     struct auto_off_config auto_off;
     struct raw_config *raw;       /* or NULL */
     struct pjlink_config *pjlink; /* or NULL */
@@ -110,8 +110,8 @@ struct projector_config {
 
 struct group_config {
     const char *id, *name;
-    struct names members;    /* projectors only, each once */
-    const size_t *positions; /* of each among the projectors */
+    struct string_list members; /* projectors only, each once */
+    const size_t *positions;    /* of each among the projectors */
 };
 
 struct scene_config {
@@ -163,7 +163,7 @@ struct config *config_load(const char *path, struct findings *findings);
 /* The same for one text alone. The error is its first mistake. */
 struct config *config_parse(const char *path, const char *text, struct error *error);
 /* The path of projectord.d for this file, for the caller to free. */
-char *config_additions_folder(const char *path);
+char *config_drop_in_folder(const char *path);
 void config_destroy(struct config *config);
 
 /* The label of an input, or NULL. */
@@ -192,7 +192,7 @@ static inline bool scope_has_projector(const struct scope *scope, const char *id
 
 void config_print(const struct config *config, FILE *out);
 /* {"input1":"Laptop"}. The caller owns it. */
-json_t *projector_config_labels(const struct projector_config *projector);
-json_t *names_to_json(struct names names);
+json_t *projector_config_labels_to_json(const struct projector_config *projector);
+json_t *string_list_to_json(struct string_list names);
 /* The ids of its projectors, or NULL if it has all. The caller owns the list. */
 json_t *scope_to_json(const struct scope *scope);

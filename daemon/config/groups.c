@@ -18,11 +18,11 @@ static void select_matching(struct loader *loader, const struct node *node, cons
             matched = true;
         }
     }
-    if (!matched && !loader->may_lack_ids)
+    if (!matched && !loader->ids_may_be_missing)
         reader_fail(&loader->reader, node, "the pattern \"%s\" matches no projector", pattern);
 }
 
-static void fail_unknown(struct loader *loader, const struct node *node, const char *lister,
+static void fail_unknown(struct loader *loader, const struct node *node, const char *referrer,
                          const char *name)
 {
     const struct config *config = loader->config;
@@ -32,11 +32,11 @@ static void fail_unknown(struct loader *loader, const struct node *node, const c
     for (size_t i = 0; i < config->group_count; i++)
         suggestion_consider(&suggestion, config->groups[i].id);
     reader_fail(&loader->reader, node, "%s lists \"%s\", which is not a projector or a group%s",
-                lister, name, suggestion.hint);
+                referrer, name, suggestion.hint);
 }
 
-void select_projectors(struct loader *loader, const struct node *node, const char *lister,
-                       const char *name, json_t *selected)
+void loader_select_projectors(struct loader *loader, const struct node *node, const char *referrer,
+                              const char *name, json_t *selected)
 {
     const struct group_config *group = index_get(&loader->config->groups_by_id, name);
     for (size_t i = 0; group && i < group->members.count; i++)
@@ -45,13 +45,14 @@ void select_projectors(struct loader *loader, const struct node *node, const cha
         json_object_set_new(selected, name, json_true());
     else if (text_is_pattern(name))
         select_matching(loader, node, name, selected);
-    else if (!group && !loader->may_lack_ids && loader_goes_on(loader))
-        fail_unknown(loader, node, lister, name);
+    else if (!group && !loader->ids_may_be_missing && loader_can_continue(loader))
+        fail_unknown(loader, node, referrer, name);
 }
 
 static void set_members(struct loader *loader, struct group_config *group, json_t *selected)
 {
-    struct names names = {loader_alloc(loader, json_object_size(selected), sizeof(const char *))};
+    struct string_list names = {
+        loader_alloc(loader, json_object_size(selected), sizeof(const char *))};
     size_t *positions = loader_alloc(loader, json_object_size(selected), sizeof(*positions));
     const char *id;
     json_t *unused;
@@ -67,35 +68,35 @@ static void set_members(struct loader *loader, struct group_config *group, json_
 /* The groups that it holds come first. `entries` has the node of every group, in their order.
  * `begun` has the groups that this call lies within. */
 static void load_members(struct loader *loader, const struct node *entries,
-                         struct group_config *group, struct index *begun)
+                         struct group_config *group, struct index *ancestors)
 {
     const struct node *entry = &entries[group - loader->config->groups];
     const struct node *node = entry->kind == NODE_MAP ? node_get(entry, "members") : entry;
-    char lister[96] = "";
-    text_append(lister, sizeof(lister), "group \"%s\"", group->id);
-    if (index_get(begun, group->id) || json_object_size(begun->table) > NESTING_MAX) {
+    char referrer[96] = "";
+    text_append(referrer, sizeof(referrer), "group \"%s\"", group->id);
+    if (index_get(ancestors, group->id) || json_object_size(ancestors->table) > NESTING_MAX) {
         reader_fail(&loader->reader, entry, "%s holds itself, or lies more than %d groups deep",
-                    lister, NESTING_MAX);
+                    referrer, NESTING_MAX);
         return;
     }
     struct nodes items = read_list(node);
-    struct names listed = load_words(loader, node);
+    struct string_list listed = load_words(loader, node);
     json_t *selected = json_object();
     struct index seen = {0};
     if (listed.count == 0 || entry->kind == NODE_NULL)
-        reader_fail(&loader->reader, entry, "%s needs a list of projectors", lister);
-    index_put(begun, group->id, group);
-    for (size_t i = 0; i < listed.count && loader_goes_on(loader); i++) {
+        reader_fail(&loader->reader, entry, "%s needs a list of projectors", referrer);
+    index_put(ancestors, group->id, group);
+    for (size_t i = 0; i < listed.count && loader_can_continue(loader); i++) {
         struct group_config *inner = index_get(&loader->config->groups_by_id, listed.at[i]);
         if (inner && !inner->members.at && !index_get(&loader->config->projectors_by_id, inner->id))
-            load_members(loader, entries, inner, begun);
-        select_projectors(loader, &items.at[i], lister, listed.at[i], selected);
+            load_members(loader, entries, inner, ancestors);
+        loader_select_projectors(loader, &items.at[i], referrer, listed.at[i], selected);
         if (index_get(&seen, listed.at[i]))
-            reader_fail(&loader->reader, &items.at[i], "%s lists \"%s\" twice", lister,
+            reader_fail(&loader->reader, &items.at[i], "%s lists \"%s\" twice", referrer,
                         listed.at[i]);
         index_put(&seen, listed.at[i], group);
     }
-    index_remove(begun, group->id);
+    index_remove(ancestors, group->id);
     set_members(loader, group, selected);
     index_finish(&seen);
     json_decref(selected);
@@ -119,12 +120,12 @@ void load_groups(struct loader *loader, const struct node *node)
     struct config *config = loader->config;
     struct nodes entries = read_map(&loader->reader, node);
     config->groups = loader_alloc(loader, entries.count, sizeof(*config->groups));
-    for (size_t i = 0; i < entries.count && loader_goes_on(loader); i++)
+    for (size_t i = 0; i < entries.count && loader_can_continue(loader); i++)
         declare_group(loader, &entries.at[i], &config->groups[config->group_count++]);
-    struct index begun = {0};
-    for (size_t i = 0; i < config->group_count && loader_goes_on(loader); i++) {
+    struct index ancestors = {0};
+    for (size_t i = 0; i < config->group_count && loader_can_continue(loader); i++) {
         if (!config->groups[i].members.at)
-            load_members(loader, entries.at, &config->groups[i], &begun);
+            load_members(loader, entries.at, &config->groups[i], &ancestors);
     }
-    index_finish(&begun);
+    index_finish(&ancestors);
 }

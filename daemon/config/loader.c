@@ -20,7 +20,7 @@ bool path_exists(const char *path)
     return lstat(path, &status) == 0;
 }
 
-static void doubt_label(struct loader *loader, const struct node *node)
+static void warn_if_label_cut_off(struct loader *loader, const struct node *node)
 {
     if (node && node->cut_off)
         reader_warn(&loader->reader, node,
@@ -50,7 +50,7 @@ static bool is_variable(const char *secret)
             !secret[1 + strspn(secret + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZ_")]);
 }
 
-static bool names_a_file(const struct node *node, const char *path)
+static bool looks_like_file_name(const struct node *node, const char *path)
 {
     const char *ending = strrchr(node->text, '.');
     return text_equal(ending, ".token") || text_equal(ending, ".txt") ||
@@ -58,8 +58,8 @@ static bool names_a_file(const struct node *node, const char *path)
 }
 
 /* The secret itself stays out of every message. */
-static void doubt_secret(struct loader *loader, const struct node *node, const char *key,
-                         const char *secret, const char *as_path)
+static void warn_if_secret_suspect(struct loader *loader, const struct node *node, const char *key,
+                                   const char *secret, const char *as_path)
 {
     struct reader *reader = &loader->reader;
     bool is_inline = text_equal(node->key, key);
@@ -71,7 +71,7 @@ static void doubt_secret(struct loader *loader, const struct node *node, const c
         reader_warn(reader, node,
                     "variables are not expanded, so the %s is this very text; use \"%s_file\"", key,
                     key);
-    else if (is_inline && names_a_file(node, as_path))
+    else if (is_inline && looks_like_file_name(node, as_path))
         reader_warn(reader, node, "the %s looks like a file's name; did you mean \"%s_file\"?", key,
                     key);
     else if (is_inline && node->cut_off)
@@ -80,7 +80,8 @@ static void doubt_secret(struct loader *loader, const struct node *node, const c
                     key);
 }
 
-void doubt_empty(struct loader *loader, const struct node *map, const char *key, const char *mend)
+void loader_warn_if_empty(struct loader *loader, const struct node *map, const char *key,
+                          const char *mend)
 {
     const struct node *node = node_find(map, key);
     if (node && node->kind == NODE_NULL && !node->text[0])
@@ -139,8 +140,8 @@ const char *load_secret(struct loader *loader, const struct node *map, const cha
     if (secret && strlen(secret) > SECRET_MAX)
         reader_fail(&loader->reader, map, "\"%s\" is longer than %d bytes", key, SECRET_MAX);
     if (secret)
-        doubt_secret(loader, file ? file : inline_node, key, secret,
-                     load_path(loader, inline_node));
+        warn_if_secret_suspect(loader, file ? file : inline_node, key, secret,
+                               load_path(loader, inline_node));
     /* Once the mistake is mended there will be one, so none is missed. */
     bool faulty = reader_has_blamed(&loader->reader, file) || (named && !secret);
     return faulty ? "?" : secret;
@@ -153,21 +154,22 @@ const char *load_label(struct loader *loader, const struct node *given, const ch
     if (node && strlen(label) > NAME_MAX_BYTES)
         reader_fail(&loader->reader, node, "\"%s\" is longer than %d bytes", node->key,
                     NAME_MAX_BYTES);
-    doubt_label(loader, given);
+    warn_if_label_cut_off(loader, given);
     return label;
 }
 
-struct names load_words(struct loader *loader, const struct node *node)
+struct string_list load_words(struct loader *loader, const struct node *node)
 {
     struct nodes items = read_list(node);
-    struct names names = {loader_alloc(loader, items.count, sizeof(const char *)), items.count};
+    struct string_list names = {loader_alloc(loader, items.count, sizeof(const char *)),
+                                items.count};
     for (size_t i = 0; i < items.count; i++)
         names.at[i] = read_word(&loader->reader, &items.at[i], "");
     return names;
 }
 
-void require_feature(struct loader *loader, const struct node *node, bool built_in,
-                     const char *feature)
+void loader_require_feature(struct loader *loader, const struct node *node, bool built_in,
+                            const char *feature)
 {
     if (!built_in)
         reader_fail(&loader->reader, node,

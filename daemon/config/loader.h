@@ -15,12 +15,12 @@ struct loader {
     struct arena scratch; /* holds the documents */
 
     /* What mistakes have left in doubt, so that nothing is reported that follows from them. */
-    bool may_lack_ids, may_lack_models;
-    struct index repeated_ports, faulty_models;
+    bool ids_may_be_missing, models_may_be_missing;
+    struct index duplicate_ports, invalid_models;
 };
 
 /* Whether there is room for more mistakes. */
-static inline bool loader_goes_on(const struct loader *loader)
+static inline bool loader_can_continue(const struct loader *loader)
 {
     return !findings_are_full(loader->reader.findings);
 }
@@ -34,12 +34,13 @@ const char *load_path(struct loader *loader, const struct node *node);
 const char *load_secret(struct loader *loader, const struct node *map, const char *key);
 /* A name that is shown to people. A node with no value gives the fallback. */
 const char *load_label(struct loader *loader, const struct node *given, const char *fallback);
-struct names load_words(struct loader *loader, const struct node *node);
-void require_feature(struct loader *loader, const struct node *node, bool built_in,
-                     const char *feature);
+struct string_list load_words(struct loader *loader, const struct node *node);
+void loader_require_feature(struct loader *loader, const struct node *node, bool built_in,
+                            const char *feature);
 
 bool path_exists(const char *path);
-void doubt_empty(struct loader *loader, const struct node *map, const char *key, const char *mend);
+void loader_warn_if_empty(struct loader *loader, const struct node *map, const char *key,
+                          const char *mend);
 
 /* Each takes the section's node, which may be NULL. */
 void load_http(struct loader *loader, const struct node *node, const struct node *root);
@@ -57,5 +58,5 @@ void load_scopes(struct loader *loader, const struct node *http);
 
 /* Adds the projectors that an id, a group or a pattern stands for to the keys of `selected`.
  * `lister` says in an error who named it. */
-void select_projectors(struct loader *loader, const struct node *node, const char *lister,
-                       const char *name, json_t *selected);
+void loader_select_projectors(struct loader *loader, const struct node *node, const char *referrer,
+                              const char *name, json_t *selected);

@@ -58,7 +58,8 @@ static bool guess_simulated(const char *given, struct guess *guess)
 }
 
 /* A device that is merely absent is no cause: its adapter may be plugged in later. */
-static void doubt_device(struct loader *loader, const struct node *node, const char *path)
+static void warn_if_device_mistyped(struct loader *loader, const struct node *node,
+                                    const char *path)
 {
     struct guess guess = {""};
     const char *given = node->text;
@@ -112,7 +113,7 @@ static void load_device(struct loader *loader, const struct node *node, struct p
                     given);
     } else {
         port->device = load_path(loader, node);
-        doubt_device(loader, node, port->device);
+        warn_if_device_mistyped(loader, node, port->device);
     }
     if (!reader_has_blamed(&loader->reader, node))
         claim_device(loader, node, port);
@@ -144,7 +145,7 @@ void load_ports(struct loader *loader, const struct node *node)
     struct config *config = loader->config;
     struct nodes entries = read_map(&loader->reader, node);
     config->ports = loader_alloc(loader, entries.count, sizeof(*config->ports));
-    for (size_t i = 0; i < entries.count && loader_goes_on(loader); i++) {
+    for (size_t i = 0; i < entries.count && loader_can_continue(loader); i++) {
         struct port_config *port = &config->ports[config->port_count++];
         load_port(loader, &entries.at[i], port);
         index_put(&config->ports_by_id, port->id, port);

@@ -5,17 +5,17 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const char *hidden(const char *secret)
+static const char *hide_secret(const char *secret)
 {
     return secret && secret[0] ? "(hidden)" : secret;
 }
 
-static json_t *duration(usec value)
+static json_t *duration_to_json(usec value)
 {
     return json_string(text_from_duration(value).text);
 }
 
-json_t *names_to_json(struct names names)
+json_t *string_list_to_json(struct string_list names)
 {
     json_t *list = json_array();
     for (size_t i = 0; i < names.count; i++)
@@ -33,11 +33,12 @@ json_t *scope_to_json(const struct scope *scope)
 }
 
 /* Takes over `rest`, the listener's own keys. */
-static json_t *listener(const struct listen_config *listen, json_t *rest)
+static json_t *listener_section(const struct listen_config *listen, json_t *own_keys)
 {
-    json_t *json = json_pack("{ss so*}", "listen", address_format(&listen->address).text, "allow",
-                             listen->allow_names.count ? names_to_json(listen->allow_names) : NULL);
-    json_object_update_new(json, rest);
+    json_t *json =
+        json_pack("{ss so*}", "listen", address_format(&listen->address).text, "allow",
+                  listen->allow_names.count ? string_list_to_json(listen->allow_names) : NULL);
+    json_object_update_new(json, own_keys);
     return json;
 }
 
@@ -46,27 +47,30 @@ static json_t *http_section(const struct http_config *http)
     json_t *tokens = json_array();
     for (size_t i = 0; i < http->token_count; i++) {
         const struct token_config *token = &http->tokens[i];
-        json_array_append_new(tokens,
-                              json_pack("{ss ss ss so*}", "name", token->name, "role",
-                                        role_names[token->role], "token", hidden(token->secret),
-                                        "projectors", scope_to_json(token->scope)));
+        json_array_append_new(tokens, json_pack("{ss ss ss so*}", "name", token->name, "role",
+                                                role_names[token->role], "token",
+                                                hide_secret(token->secret), "projectors",
+                                                scope_to_json(token->scope)));
     }
     json_t *tls =
         http->key ? json_pack("{ss ss}", "certificate", http->certificate, "key", http->key) : NULL;
-    return listener(&http->listen,
-                    json_pack("{so sb so so so*}", "tokens", tokens, "get_writes", http->get_writes,
-                              "cors_origins", names_to_json(http->cors_origins), "hosts",
-                              names_to_json(http->hosts), "tls", tls));
+    return listener_section(&http->listen,
+                            json_pack("{so sb so so so*}", "tokens", tokens, "get_writes",
+                                      http->get_writes, "cors_origins",
+                                      string_list_to_json(http->cors_origins), "hosts",
+                                      string_list_to_json(http->hosts), "tls", tls));
 }
 
 static json_t *raw_section(const struct raw_config *raw)
 {
     if (!raw)
         return NULL;
-    json_t *login = raw->password ? json_pack("{ss}", "password", hidden(raw->password)) : NULL;
-    return listener(&raw->listen,
-                    json_pack("{so* so*}", "max_age",
-                              raw->max_age < 0 ? NULL : duration(raw->max_age), "login", login));
+    json_t *login =
+        raw->password ? json_pack("{ss}", "password", hide_secret(raw->password)) : NULL;
+    return listener_section(&raw->listen,
+                            json_pack("{so* so*}", "max_age",
+                                      raw->max_age < 0 ? NULL : duration_to_json(raw->max_age),
+                                      "login", login));
 }
 
 static json_t *pjlink_section(const struct pjlink_config *pjlink)
@@ -76,19 +80,20 @@ static json_t *pjlink_section(const struct pjlink_config *pjlink)
     json_t *notify = json_array();
     for (size_t i = 0; i < pjlink->notify_count; i++)
         json_array_append_new(notify, json_string(address_format(&pjlink->notify[i]).text));
-    return listener(&pjlink->listen, json_pack("{ss* sb so}", "password", hidden(pjlink->password),
-                                               "search", pjlink->search, "notify", notify));
+    return listener_section(&pjlink->listen,
+                            json_pack("{ss* sb so}", "password", hide_secret(pjlink->password),
+                                      "search", pjlink->search, "notify", notify));
 }
 
 static json_t *port_section(const struct port_config *port)
 {
     return json_pack("{ss si so so sb sb so*}", "device", port->device, "baud", port->baud,
-                     "bus_gap", duration(port->bus_gap), "chain_timeout",
-                     duration(port->chain_timeout), "broadcast", port->broadcast, "echo",
+                     "bus_gap", duration_to_json(port->bus_gap), "chain_timeout",
+                     duration_to_json(port->chain_timeout), "broadcast", port->broadcast, "echo",
                      port->echo, "raw", raw_section(port->raw));
 }
 
-json_t *projector_config_labels(const struct projector_config *projector)
+json_t *projector_config_labels_to_json(const struct projector_config *projector)
 {
     json_t *labels = json_object();
     for (size_t i = 0; i < projector->label_count; i++)
@@ -101,9 +106,9 @@ static json_t *auto_off_section(const struct auto_off_config *rules)
 {
     if (!rules->idle && !rules->no_signal && !rules->muted)
         return NULL;
-    return json_pack("{so* so* so*}", "idle", rules->idle ? duration(rules->idle) : NULL,
-                     "no_signal", rules->no_signal ? duration(rules->no_signal) : NULL, "muted",
-                     rules->muted ? duration(rules->muted) : NULL);
+    return json_pack("{so* so* so*}", "idle", rules->idle ? duration_to_json(rules->idle) : NULL,
+                     "no_signal", rules->no_signal ? duration_to_json(rules->no_signal) : NULL,
+                     "muted", rules->muted ? duration_to_json(rules->muted) : NULL);
 }
 
 static json_t *projector_section(const struct projector_config *projector)
@@ -111,12 +116,13 @@ static json_t *projector_section(const struct projector_config *projector)
     json_t *poll = json_object();
     for (size_t i = 0; i < POLL_GROUP_COUNT; i++)
         json_object_set_new(poll, poll_group_names[i],
-                            projector->poll[i] ? duration(projector->poll[i]) : json_string("off"));
+                            projector->poll[i] ? duration_to_json(projector->poll[i])
+                                               : json_string("off"));
     return json_pack("{ss ss ss so* so so* so* so* so* so* so so}", "name", projector->name,
                      "model", projector->model->id, "port", projector->port->id, "address",
                      projector->address ? json_integer(projector->address) : NULL, "input_labels",
-                     projector_config_labels(projector), "inputs",
-                     projector->inputs.count ? names_to_json(projector->inputs) : NULL,
+                     projector_config_labels_to_json(projector), "inputs",
+                     projector->inputs.count ? string_list_to_json(projector->inputs) : NULL,
                      "lamp_limit",
                      projector->lamp_limit ? json_integer(projector->lamp_limit) : NULL, "auto_off",
                      auto_off_section(&projector->auto_off), "raw", raw_section(projector->raw),
@@ -126,7 +132,7 @@ static json_t *projector_section(const struct projector_config *projector)
 
 static json_t *group_section(const struct group_config *group)
 {
-    json_t *members = names_to_json(group->members);
+    json_t *members = string_list_to_json(group->members);
     return text_equal(group->name, group->id)
                ? members
                : json_pack("{ss so}", "name", group->name, "members", members);
@@ -170,7 +176,7 @@ static json_t *mqtt_section(const struct mqtt_config *mqtt)
         "{so ss ss ss* ss* so sb ss}", "broker",
         json_sprintf(strchr(broker->host, ':') ? "[%s]:%d" : "%s:%d", broker->host, broker->port),
         "prefix", mqtt->prefix, "name", mqtt->name, "username", mqtt->username, "password",
-        hidden(mqtt->password), "tls", tls, "home_assistant", mqtt->home_assistant,
+        hide_secret(mqtt->password), "tls", tls, "home_assistant", mqtt->home_assistant,
         "discovery_prefix", mqtt->discovery_prefix);
 }
 
@@ -216,7 +222,7 @@ void config_print(const struct config *config, FILE *out)
                   "ports", ports, "projectors", projectors, "groups", groups, "scenes",
                   scenes_section(config), "schedules", schedules_section(config), "mqtt",
                   mqtt_section(config->mqtt), "models_dir", config->models_dir, "state_dir",
-                  config->state_dir, "keep_activity", duration(config->keep_activity));
+                  config->state_dir, "keep_activity", duration_to_json(config->keep_activity));
     print_map(out, root, 0);
     json_decref(root);
 }

@@ -18,7 +18,7 @@ static void load_labels(struct loader *loader, const struct node *node,
     const struct type *inputs =
         projector->model->input ? &projector->model->input->type : &(struct type){0};
     projector->labels = loader_alloc(loader, entries.count, sizeof(*projector->labels));
-    for (size_t i = 0; i < entries.count && loader_goes_on(loader); i++) {
+    for (size_t i = 0; i < entries.count && loader_can_continue(loader); i++) {
         const struct node *entry = &entries.at[i];
         const struct choice *input = type_find_choice(inputs, entry->key);
         struct suggestion suggestion = {.typed = entry->key};
@@ -75,7 +75,7 @@ static void load_inputs(struct loader *loader, const struct node *node,
                         struct projector_config *projector)
 {
     struct nodes items = read_list(node);
-    struct names *inputs = &projector->inputs;
+    struct string_list *inputs = &projector->inputs;
     if (node && !projector->model->input) {
         reader_fail(&loader->reader, node, "%s has no inputs", projector->model->id);
         return;
@@ -83,7 +83,7 @@ static void load_inputs(struct loader *loader, const struct node *node,
     if (node && items.count == 0)
         reader_fail(&loader->reader, node, "\"inputs\" is empty; list some, or remove it for all");
     inputs->at = loader_alloc(loader, items.count + 1, sizeof(*inputs->at));
-    for (size_t i = 0; i < items.count && loader_goes_on(loader); i++) {
+    for (size_t i = 0; i < items.count && loader_can_continue(loader); i++) {
         const char *name = load_input(loader, &items.at[i], projector);
         if (name[0] && text_find(inputs->at, name) >= 0)
             reader_fail(&loader->reader, &items.at[i], "\"inputs\" lists %s twice", name);
@@ -107,7 +107,7 @@ static void require_polled(struct loader *loader, const struct node *node,
 }
 
 /* The reader's own advice is for milliseconds, and "4s" would end a lecture. */
-static usec load_rule(struct loader *loader, const struct node *node)
+static usec load_auto_off_delay(struct loader *loader, const struct node *node)
 {
     const char *text = read_text(&loader->reader, node, NULL);
     usec span = 0;
@@ -127,16 +127,16 @@ static usec load_rule(struct loader *loader, const struct node *node)
     return span;
 }
 
-static void check_rule(struct loader *loader, const struct node *node,
-                       const struct projector_config *projector, const struct control *control,
-                       const char *what)
+static void check_auto_off_rule(struct loader *loader, const struct node *node,
+                                const struct projector_config *projector,
+                                const struct control *control, const char *what)
 {
     require_polled(loader, node, projector, projector->model->status, "its power");
     require_polled(loader, node, projector, control, what);
 }
 
-static void load_room_keys(struct loader *loader, const struct node *node,
-                           struct projector_config *projector)
+static void load_room_settings(struct loader *loader, const struct node *node,
+                               struct projector_config *projector)
 {
     const struct model *model = projector->model;
     const struct node *limit = node_get(node, "lamp_limit"), *rules = node_get(node, "auto_off"),
@@ -144,16 +144,17 @@ static void load_room_keys(struct loader *loader, const struct node *node,
                       *muted = node_get(rules, "muted");
     projector->lamp_limit = read_integer(&loader->reader, limit, 1, 1000000, 0);
     READ_KEYS(&loader->reader, rules, "idle", "no_signal", "muted");
-    projector->auto_off.idle = load_rule(loader, idle);
-    projector->auto_off.no_signal = load_rule(loader, no_signal);
-    projector->auto_off.muted = load_rule(loader, muted);
+    projector->auto_off.idle = load_auto_off_delay(loader, idle);
+    projector->auto_off.no_signal = load_auto_off_delay(loader, no_signal);
+    projector->auto_off.muted = load_auto_off_delay(loader, muted);
     if (!model)
         return;
     load_inputs(loader, node_get(node, "inputs"), projector);
     require_polled(loader, limit, projector, model->lamp_hours, "its lamp hours");
-    check_rule(loader, idle, projector, model->status, "its power");
-    check_rule(loader, no_signal, projector, model->signal, "whether it has a signal");
-    check_rule(loader, muted, projector, model->video_mute, "whether its picture is muted");
+    check_auto_off_rule(loader, idle, projector, model->status, "its power");
+    check_auto_off_rule(loader, no_signal, projector, model->signal, "whether it has a signal");
+    check_auto_off_rule(loader, muted, projector, model->video_mute,
+                        "whether its picture is muted");
 }
 
 /* ---- The model, and the place on a port ---- */
@@ -162,12 +163,12 @@ static const struct model *load_model(struct loader *loader, const struct node *
 {
     struct error error;
     const char *id = read_word(&loader->reader, node, NULL);
-    if (!id || index_get(&loader->faulty_models, id))
+    if (!id || index_get(&loader->invalid_models, id))
         return NULL;
     const struct model *model = catalog_find(loader->config->catalog, id, &error);
     if (!model && error.code != ERROR_NOT_FOUND) /* its mistakes were told with its folder */
-        index_put(&loader->faulty_models, id, node);
-    else if (!model && !loader->may_lack_models)
+        index_put(&loader->invalid_models, id, node);
+    else if (!model && !loader->models_may_be_missing)
         reader_fail(&loader->reader, node, "%s", error.message);
     return model;
 }
@@ -176,10 +177,10 @@ static struct port_config *find_port(struct loader *loader, const struct node *n
 {
     const struct config *config = loader->config;
     const char *id = read_word(&loader->reader, node, NULL);
-    if (!id || index_get(&loader->repeated_ports, id))
+    if (!id || index_get(&loader->duplicate_ports, id))
         return NULL;
     struct port_config *port = index_get(&config->ports_by_id, id);
-    if (port || loader->may_lack_ids || reader_has_blamed(&loader->reader, node))
+    if (port || loader->ids_may_be_missing || reader_has_blamed(&loader->reader, node))
         return port;
     struct suggestion suggestion = {.typed = id};
     for (size_t i = 0; i < config->port_count; i++)
@@ -189,17 +190,17 @@ static struct port_config *find_port(struct loader *loader, const struct node *n
     return NULL;
 }
 
-static void check_chain(struct loader *loader, const struct node *node,
-                        const struct projector_config *projector,
-                        const struct projector_config *other)
+static void check_can_share_port(struct loader *loader, const struct node *node,
+                                 const struct projector_config *projector,
+                                 const struct projector_config *other)
 {
     const char *port = projector->port->id;
-    const struct projector_config *odd = projector->model->addressable ? other : projector;
-    if (!odd->model->addressable)
+    const struct projector_config *suspect = projector->model->addressable ? other : projector;
+    if (!suspect->model->addressable)
         reader_fail(&loader->reader, node,
                     "\"%s\" and \"%s\" cannot share port \"%s\": %s has no "
                     "addresses; give it a port of its own",
-                    other->id, projector->id, port, odd->model->id);
+                    other->id, projector->id, port, suspect->model->id);
     if (!text_equal(protocol_families[projector->model->protocol],
                     protocol_families[other->model->protocol]))
         reader_fail(&loader->reader, node,
@@ -222,13 +223,13 @@ static void check_chain(struct loader *loader, const struct node *node,
                     other->id, other->model->baud, projector->id, projector->model->baud, port);
 }
 
-static void join_port(struct loader *loader, const struct node *node,
-                      struct projector_config *projector, struct port_config *port)
+static void attach_to_port(struct loader *loader, const struct node *node,
+                           struct projector_config *projector, struct port_config *port)
 {
     const struct node *address = node_get(node, "address");
     projector->port = port;
     if (port->projectors)
-        check_chain(loader, node, projector, port->projectors);
+        check_can_share_port(loader, node, projector, port->projectors);
     if (port->projectors && !projector->model->addressable)
         return; /* so that those after it are not blamed too */
     if (address && !projector->model->addressable)
@@ -236,14 +237,14 @@ static void join_port(struct loader *loader, const struct node *node,
                     projector->model->id);
     read_integer(&loader->reader, address, 1, protocol_address_max[projector->model->protocol], 0);
 
-    char seat[80] = "";
-    text_append(seat, sizeof(seat), "%s %d", port->id, projector->address);
-    const struct projector_config *other = index_get(&loader->addresses, seat);
+    char port_and_address[80] = "";
+    text_append(port_and_address, sizeof(port_and_address), "%s %d", port->id, projector->address);
+    const struct projector_config *other = index_get(&loader->addresses, port_and_address);
     if (other && address)
         reader_fail(&loader->reader, address,
                     "\"%s\" and \"%s\" both have address %d on port \"%s\"; give one another",
                     other->id, projector->id, projector->address, port->id);
-    index_put(&loader->addresses, seat, projector);
+    index_put(&loader->addresses, port_and_address, projector);
 
     projector->next_on_port = port->projectors;
     port->projectors = projector;
@@ -263,10 +264,10 @@ static void load_projector(struct loader *loader, const struct node *node,
     const struct node *address = node_get(node, "address");
     projector->address = (int)read_integer(reader, address, 1, 999, 0);
     if (projector->model && port && (projector->address || !address))
-        join_port(loader, node, projector, port);
+        attach_to_port(loader, node, projector, port);
     projector->raw = load_raw(loader, node_get(node, "raw"));
     projector->pjlink = load_pjlink(loader, node_get(node, "pjlink"));
-    doubt_empty(loader, node, "pjlink", "write \"pjlink: {}\" for the defaults");
+    loader_warn_if_empty(loader, node, "pjlink", "write \"pjlink: {}\" for the defaults");
     projector->timing =
         projector->model ? projector->model->timing : (struct timing){.timeout = SECONDS(1)};
     timing_read(reader, node_get(node, "timing"), &projector->timing);
@@ -275,7 +276,7 @@ static void load_projector(struct loader *loader, const struct node *node,
         load_labels(loader, node_get(node, "input_labels"), projector);
     else
         read_map(reader, node_get(node, "input_labels"));
-    load_room_keys(loader, node, projector);
+    load_room_settings(loader, node, projector);
 }
 
 void load_projectors(struct loader *loader, const struct node *node)
@@ -283,7 +284,7 @@ void load_projectors(struct loader *loader, const struct node *node)
     struct config *config = loader->config;
     struct nodes entries = read_map(&loader->reader, node);
     config->projectors = loader_alloc(loader, entries.count, sizeof(*config->projectors));
-    for (size_t i = 0; i < entries.count && loader_goes_on(loader); i++) {
+    for (size_t i = 0; i < entries.count && loader_can_continue(loader); i++) {
         struct projector_config *projector = &config->projectors[config->projector_count++];
         load_projector(loader, &entries.at[i], projector);
         index_put(&config->projectors_by_id, projector->id, projector);

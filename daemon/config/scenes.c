@@ -10,15 +10,15 @@
 struct target {
     const struct node *node;
     json_t *projectors;
-    size_t breadth;
+    size_t member_count;
 };
 
 /* Broad ones first, so that what is narrower, or else later, is laid over them. */
 static int compare_targets(const void *first, const void *second)
 {
     const struct target *a = first, *b = second;
-    if (a->breadth != b->breadth)
-        return a->breadth > b->breadth ? -1 : 1;
+    if (a->member_count != b->member_count)
+        return a->member_count > b->member_count ? -1 : 1;
     return (a->node > b->node) - (a->node < b->node);
 }
 
@@ -34,9 +34,9 @@ static bool switches_off(const struct model *model, const struct node *controls)
     return off;
 }
 
-static json_t *checked_value(const struct projector_config *projector,
-                             const struct control *control, const struct node *node,
-                             struct error *error)
+static json_t *normalize_setting(const struct projector_config *projector,
+                                 const struct control *control, const struct node *node,
+                                 struct error *error)
 {
     if (!control->writable || control->admin) {
         error_set(error, ERROR_FORBIDDEN, "%s %s", control->name,
@@ -69,7 +69,7 @@ static json_t *load_values(struct loader *loader, const struct projector_config 
         const struct node *node = index_get(nodes, name);
         struct error error;
         const struct control *control = model_find_control(projector->model, name, &error);
-        json_t *value = control ? checked_value(projector, control, node, &error) : NULL;
+        json_t *value = control ? normalize_setting(projector, control, node, &error) : NULL;
         if (value)
             json_object_set_new(values, control->name, value);
         else
@@ -90,8 +90,8 @@ static void fail_if_left_off(struct loader *loader, const struct projector_confi
 
 /* A projector that is to be off has no use for what broader targets wanted of it. NULL if no target
  * holds it. */
-static json_t *merge_for(struct loader *loader, const struct projector_config *projector,
-                         const struct target *targets, size_t count)
+static json_t *merge_targets(struct loader *loader, const struct projector_config *projector,
+                             const struct target *targets, size_t count)
 {
     struct index nodes = {0};
     const struct node *off = NULL; /* the target that has switched it off */
@@ -114,12 +114,12 @@ static json_t *merge_for(struct loader *loader, const struct projector_config *p
 static struct target load_target(struct loader *loader, const struct node *node)
 {
     struct target target = {node, json_object()};
-    select_projectors(loader, node, "\"set\"", node->key, target.projectors);
+    loader_select_projectors(loader, node, "\"set\"", node->key, target.projectors);
     if (node->kind != NODE_MAP || node->count == 0)
         reader_fail(&loader->reader, node, "\"%s\" needs controls and values, as in {power: on}",
                     node->key);
     if (!index_get(&loader->config->projectors_by_id, node->key))
-        target.breadth = json_object_size(target.projectors);
+        target.member_count = json_object_size(target.projectors);
     return target;
 }
 
@@ -134,10 +134,10 @@ static json_t *load_set(struct loader *loader, const struct node *node)
     for (size_t i = 0; i < entries.count; i++)
         targets[i] = load_target(loader, &entries.at[i]);
     qsort(targets, entries.count, sizeof(*targets), compare_targets);
-    for (size_t i = 0; i < config->projector_count && loader_goes_on(loader); i++) {
+    for (size_t i = 0; i < config->projector_count && loader_can_continue(loader); i++) {
         const struct projector_config *projector = &config->projectors[i];
         json_t *values =
-            projector->model ? merge_for(loader, projector, targets, entries.count) : NULL;
+            projector->model ? merge_targets(loader, projector, targets, entries.count) : NULL;
         if (values)
             json_object_set_new(set, projector->id, pool_share(&loader->settings, values));
     }
@@ -153,7 +153,7 @@ void load_scenes(struct loader *loader, const struct node *node)
     struct reader *reader = &loader->reader;
     struct nodes entries = read_map(reader, node);
     config->scenes = loader_alloc(loader, entries.count, sizeof(*config->scenes));
-    for (size_t i = 0; i < entries.count && loader_goes_on(loader); i++) {
+    for (size_t i = 0; i < entries.count && loader_can_continue(loader); i++) {
         struct scene_config *scene = &config->scenes[config->scene_count++];
         READ_KEYS(reader, &entries.at[i], "name", "set");
         scene->id = read_id(reader, &entries.at[i]);
@@ -169,7 +169,7 @@ static const struct scene_config *find_scene(struct loader *loader, const struct
     const char *id = read_word(&loader->reader, node, "");
     const struct scene_config *scene =
         config_find(&loader->config->scenes_by_id, "scene", id, &error);
-    if (!scene && !loader->may_lack_ids)
+    if (!scene && !loader->ids_may_be_missing)
         reader_fail(&loader->reader, node, "%s", error.message);
     return scene;
 }
@@ -194,7 +194,7 @@ void load_schedules(struct loader *loader, const struct node *node)
     struct config *config = loader->config;
     struct nodes entries = read_map(&loader->reader, node);
     config->schedules = loader_alloc(loader, entries.count, sizeof(*config->schedules));
-    for (size_t i = 0; i < entries.count && loader_goes_on(loader); i++) {
+    for (size_t i = 0; i < entries.count && loader_can_continue(loader); i++) {
         struct schedule_config *schedule = &config->schedules[config->schedule_count++];
         load_schedule(loader, &entries.at[i], schedule);
         index_put(&config->schedules_by_id, schedule->id, schedule);

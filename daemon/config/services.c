@@ -18,14 +18,14 @@ enum {
 
 /* ---- Listeners ---- */
 
-struct claim {
+struct listener_claim {
     struct address address;
     const char *key, *file;
     int line;
 };
 
-static void fail_taken(struct loader *loader, const struct node *node,
-                       const struct address *address, const struct claim *other)
+static void fail_address_taken(struct loader *loader, const struct node *node,
+                               const struct address *address, const struct listener_claim *other)
 {
     bool here = text_equal(other->file, node->file);
     reader_fail(&loader->reader, node,
@@ -41,12 +41,13 @@ static void claim_address(struct loader *loader, const struct node *node, const 
 {
     struct address names[] = {*address, {.port = address->port}, {.port = address->port}};
     address_parse(&names[2], address_is_ipv4(address) ? "0.0.0.0" : "::", address->port);
-    struct claim *claim = loader_alloc(loader, 1, sizeof(*claim));
-    *claim = (struct claim){*address, key, node->file, node->line};
+    struct listener_claim *claim = loader_alloc(loader, 1, sizeof(*claim));
+    *claim = (struct listener_claim){*address, key, node->file, node->line};
     for (size_t i = 0; i < COUNT_OF(names); i++) {
-        const struct claim *other = index_get(&loader->listeners, address_format(&names[i]).text);
+        const struct listener_claim *other =
+            index_get(&loader->listeners, address_format(&names[i]).text);
         if (other && other != claim && address_collides(&other->address, address))
-            fail_taken(loader, node, address, other);
+            fail_address_taken(loader, node, address, other);
         index_put(&loader->listeners, address_format(&names[i]).text, claim);
     }
 }
@@ -70,8 +71,8 @@ static void load_address(struct loader *loader, const struct node *node, int def
                     node->key, text);
 }
 
-static void doubt_allow(struct loader *loader, const struct node *node,
-                        const struct listen_config *listen)
+static void warn_if_allow_unreachable(struct loader *loader, const struct node *node,
+                                      const struct listen_config *listen)
 {
     for (size_t i = 0; i < listen->allow_names.count; i++) {
         if (network_contains(&listen->allow[i], &listen->address) ||
@@ -86,7 +87,8 @@ static void doubt_allow(struct loader *loader, const struct node *node,
 
 /* credential names the key that would do in place of "allow", or is NULL if there is one. */
 static void load_listen(struct loader *loader, const struct node *section, const char *key,
-                        int default_port, const char *credential, struct listen_config *listen)
+                        int default_port, const char *missing_credential,
+                        struct listen_config *listen)
 {
     struct reader *reader = &loader->reader;
     const struct node *node = node_get(section, "listen"), *allow = node_get(section, "allow");
@@ -109,13 +111,13 @@ static void load_listen(struct loader *loader, const struct node *section, const
     if (allow && listen->allow_names.count == 0)
         reader_fail(reader, allow, "\"allow\" is empty; list who may connect, or remove it");
     if (known && allow && reader->findings->mistakes == mistakes)
-        doubt_allow(loader, allow, listen);
-    if (known && !allow && credential && !reader_has_blamed(reader, section) &&
+        warn_if_allow_unreachable(loader, allow, listen);
+    if (known && !allow && missing_credential && !reader_has_blamed(reader, section) &&
         !address_is_loopback(&listen->address))
         reader_fail(reader, place,
                     "%s would be open to the whole network; add \"allow: [192.0.2.0/24]\" "
                     "with your network, or \"allow: [any]\", or %s",
-                    address_format(&listen->address).text, credential);
+                    address_format(&listen->address).text, missing_credential);
 }
 
 static const char *load_readable_path(struct loader *loader, const struct node *node)
@@ -153,9 +155,9 @@ static void load_token(struct loader *loader, const struct node *nodes, struct h
     http->tokens[http->token_count++] = token;
 }
 
-static struct names load_origins(struct loader *loader, const struct node *node)
+static struct string_list load_origins(struct loader *loader, const struct node *node)
 {
-    struct names origins = load_words(loader, node);
+    struct string_list origins = load_words(loader, node);
     for (size_t i = 0; i < origins.count; i++) {
         const char *host = strstr(origins.at[i], "://");
         if (!host || !host[3] || strpbrk(host + 3, "/* "))
@@ -167,7 +169,7 @@ static struct names load_origins(struct loader *loader, const struct node *node)
     return origins;
 }
 
-static void doubt_hosts(struct loader *loader, const struct node *node)
+static void warn_if_hosts_not_bare(struct loader *loader, const struct node *node)
 {
     struct nodes hosts = read_list(node);
     for (size_t i = 0; i < hosts.count; i++) {
@@ -189,19 +191,19 @@ void load_http(struct loader *loader, const struct node *node, const struct node
     if (tokens.count > TOKENS_MAX)
         reader_fail(reader, node_get(node, "tokens"), "there are more than %d tokens", TOKENS_MAX);
     http->tokens = loader_alloc(loader, tokens.count, sizeof(*http->tokens));
-    for (size_t i = 0; i < tokens.count && loader_goes_on(loader); i++)
+    for (size_t i = 0; i < tokens.count && loader_can_continue(loader); i++)
         load_token(loader, tokens.at, http);
     load_listen(loader, node ? node : root, "http", HTTP_PORT, tokens.count ? NULL : "\"tokens\"",
                 &http->listen);
     http->get_writes = read_boolean(reader, node_get(node, "get_writes"), false);
     http->cors_origins = load_origins(loader, node_get(node, "cors_origins"));
     http->hosts = load_words(loader, node_get(node, "hosts"));
-    doubt_hosts(loader, node_get(node, "hosts"));
-    doubt_empty(loader, node, "tls", "indent \"certificate\" and \"key\" under it");
+    warn_if_hosts_not_bare(loader, node_get(node, "hosts"));
+    loader_warn_if_empty(loader, node, "tls", "indent \"certificate\" and \"key\" under it");
 
     const struct node *tls = node_get(node, "tls");
     if (tls) {
-        require_feature(loader, tls, HAVE_OPENSSL, "OpenSSL");
+        loader_require_feature(loader, tls, HAVE_OPENSSL, "OpenSSL");
         READ_KEYS(reader, tls, "certificate", "key");
         http->certificate = load_readable_path(loader, read_required(reader, tls, "certificate"));
         http->key = load_readable_path(loader, read_required(reader, tls, "key"));
@@ -210,7 +212,7 @@ void load_http(struct loader *loader, const struct node *node, const struct node
 
 /* ---- The scopes of HTTP tokens ---- */
 
-static bool covers_group(const struct scope *scope, const struct group_config *group)
+static bool scope_covers_group(const struct scope *scope, const struct group_config *group)
 {
     for (size_t i = 0; i < group->members.count; i++) {
         if (!index_get(&scope->projectors, group->members.at[i]))
@@ -219,7 +221,7 @@ static bool covers_group(const struct scope *scope, const struct group_config *g
     return true;
 }
 
-static bool covers_port(const struct scope *scope, const struct port_config *port)
+static bool scope_covers_port(const struct scope *scope, const struct port_config *port)
 {
     for (const struct projector_config *each = port->projectors; each; each = each->next_on_port) {
         if (!index_get(&scope->projectors, each->id))
@@ -228,7 +230,7 @@ static bool covers_port(const struct scope *scope, const struct port_config *por
     return port->projectors;
 }
 
-static bool covers_set(const struct scope *scope, json_t *set)
+static bool scope_covers_set(const struct scope *scope, json_t *set)
 {
     const char *id;
     json_t *unused;
@@ -239,26 +241,26 @@ static bool covers_set(const struct scope *scope, json_t *set)
     return true;
 }
 
-static void fill(struct scope *scope, const struct config *config, const json_t *selected)
+static void scope_fill(struct scope *scope, const struct config *config, const json_t *selected)
 {
     for (size_t i = 0; i < config->projector_count; i++) {
         if (json_object_get(selected, config->projectors[i].id))
             index_put(&scope->projectors, config->projectors[i].id, &config->projectors[i]);
     }
     for (size_t i = 0; i < config->group_count; i++) {
-        if (covers_group(scope, &config->groups[i]))
+        if (scope_covers_group(scope, &config->groups[i]))
             index_put(&scope->groups, config->groups[i].id, &config->groups[i]);
     }
     for (size_t i = 0; i < config->port_count; i++) {
-        if (covers_port(scope, &config->ports[i]))
+        if (scope_covers_port(scope, &config->ports[i]))
             index_put(&scope->ports, config->ports[i].id, &config->ports[i]);
     }
     for (size_t i = 0; i < config->scene_count; i++) {
-        if (covers_set(scope, config->scenes[i].set))
+        if (scope_covers_set(scope, config->scenes[i].set))
             index_put(&scope->scenes, config->scenes[i].id, &config->scenes[i]);
     }
     for (size_t i = 0; i < config->schedule_count; i++) {
-        if (covers_set(scope, config->schedules[i].set))
+        if (scope_covers_set(scope, config->schedules[i].set))
             index_put(&scope->schedules, config->schedules[i].id, &config->schedules[i]);
     }
 }
@@ -266,18 +268,19 @@ static void fill(struct scope *scope, const struct config *config, const json_t 
 /* A list that was left empty by mistake must not open the whole site. */
 static void load_scope(struct loader *loader, const struct node *node, struct token_config *token)
 {
-    struct names listed = load_words(loader, node->kind == NODE_NULL ? NULL : node);
+    struct string_list listed = load_words(loader, node->kind == NODE_NULL ? NULL : node);
     json_t *selected = json_object();
-    char lister[96] = "";
-    text_append(lister, sizeof(lister), "token \"%.64s\"", token->name);
+    char referrer[96] = "";
+    text_append(referrer, sizeof(referrer), "token \"%.64s\"", token->name);
     if (listed.count == 0)
         reader_fail(&loader->reader, node,
-                    "\"projectors\" of %s is empty; list some, or remove the key for all", lister);
+                    "\"projectors\" of %s is empty; list some, or remove the key for all",
+                    referrer);
     for (size_t i = 0; i < listed.count; i++)
-        select_projectors(loader, &read_list(node).at[i], lister, listed.at[i], selected);
+        loader_select_projectors(loader, &read_list(node).at[i], referrer, listed.at[i], selected);
     token->scope = loader_alloc(loader, 1, sizeof(*token->scope));
     if (!loader->reader.findings->mistakes)
-        fill(token->scope, loader->config, selected);
+        scope_fill(token->scope, loader->config, selected);
     json_decref(selected);
 }
 
@@ -291,7 +294,7 @@ void load_scopes(struct loader *loader, const struct node *http)
                                         config->ports_by_id,
                                         config->scenes_by_id,
                                         config->schedules_by_id};
-    for (size_t i = 0; i < config->http.token_count && loader_goes_on(loader); i++) {
+    for (size_t i = 0; i < config->http.token_count && loader_can_continue(loader); i++) {
         const struct node *node = node_find(&tokens.at[i], "projectors");
         config->http.tokens[i].scope = &config->everything;
         if (node)
@@ -333,7 +336,7 @@ struct pjlink_config *load_pjlink(struct loader *loader, const struct node *node
     if (pjlink->password) {
         const struct node *file = node_get(node, "password_file");
         const struct node *given = file ? file : node_get(node, "password");
-        require_feature(loader, given, HAVE_OPENSSL, "OpenSSL");
+        loader_require_feature(loader, given, HAVE_OPENSSL, "OpenSSL");
         if (!pjlink->password[0] || strlen(pjlink->password) > PJLINK_PASSWORD_MAX)
             reader_fail(reader, given, "a PJLink password has 1 to %d characters",
                         PJLINK_PASSWORD_MAX);
@@ -393,11 +396,11 @@ struct mqtt_config *load_mqtt(struct loader *loader, const struct node *node)
         return NULL;
     struct reader *reader = &loader->reader;
     struct mqtt_config *mqtt = loader_alloc(loader, 1, sizeof(*mqtt));
-    require_feature(loader, node, HAVE_MOSQUITTO, "libmosquitto");
+    loader_require_feature(loader, node, HAVE_MOSQUITTO, "libmosquitto");
     READ_KEYS(reader, node, "broker", "prefix", "name", "username", "password", "password_file",
               "tls", "home_assistant", "discovery_prefix");
     load_mqtt_tls(loader, node_get(node, "tls"), mqtt);
-    doubt_empty(loader, node, "tls", "write \"tls: true\"");
+    loader_warn_if_empty(loader, node, "tls", "write \"tls: true\"");
     const struct node *broker = read_required(reader, node, "broker");
     if (broker && !endpoint_parse(&mqtt->broker, read_word(reader, broker, ""),
                                   mqtt->tls ? MQTT_TLS_PORT : MQTT_PORT))

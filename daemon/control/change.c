@@ -197,7 +197,7 @@ static bool parse_number(const json_t *given, const char *name, long min, long m
 static bool parse_step(struct change *change, const json_t *amount, struct error *error)
 {
     const struct control *control = change->control;
-    if (!control->up && !control_shiftable(control))
+    if (!control->up && !control_steppable_number(control))
         return error_set(error, ERROR_UNSUPPORTED, "%s cannot be stepped", control->name);
     if (!parse_number(amount, "step", -REPEAT_MAX, REPEAT_MAX, &change->count, error))
         return false;

@@ -51,7 +51,7 @@ static bool can_exist(const struct input_boards *boards, const struct model *mod
 json_t *inputs_list(const struct input_boards *boards, const struct model *model,
                     const struct projector_config *config)
 {
-    json_t *names = names_to_json(config->inputs);
+    json_t *names = string_list_to_json(config->inputs);
     if (config->inputs.count > 0 || !model->input)
         return names;
     for (size_t i = 0; i < model->input->type.choice_count; i++) {

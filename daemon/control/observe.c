@@ -175,7 +175,7 @@ static void learn_unknown_fault(struct state *state, struct reading *reading,
     bool unknown =
         reading->value
             ? reply_has_unknown_flag(model, reading->control, &exchange->reply, exchange->text)
-            : protocol_of(model)->judge(exchange->command, exchange->text).kind == REPLY_DATA;
+            : protocol_of(model)->classify(exchange->command, exchange->text).kind == REPLY_DATA;
     state_note_unknown_code(state, reading, unknown);
 }
 
@@ -264,7 +264,7 @@ static bool observe_read(struct state *state, const struct exchange *exchange)
     if (is_silent_to_everything(state, exchange))
         return false;
     for (const struct control *control = exchange->command->control; control;
-         control = control->next_reader) {
+         control = control->next_with_same_get) {
         if (control == state->model->power)
             continue;
         struct reading *reading = state_edit_reading(state, control);

@@ -22,7 +22,7 @@ static bool take_command(const struct protocol *protocol, const struct raw_frame
                          "the bytes are not one whole frame of this protocol");
     if (given->command)
         text_copy(text.text, sizeof(text.text), given->command);
-    bool addressed = protocol->take_address(text.text, address, command);
+    bool addressed = protocol->split_address(text.text, address, command);
     if (!addressed && given->command) {
         *command = text;
         *address = ADDRESS_NONE;

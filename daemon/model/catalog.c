@@ -58,7 +58,7 @@ static struct node *copy_without_entries(struct reader *reader, const struct nod
     return copy;
 }
 
-static bool is_among(struct nodes names, const char *key)
+static bool list_contains(struct nodes names, const char *key)
 {
     for (size_t i = 0; i < names.count; i++) {
         if (names.at[i].text && strcasecmp(names.at[i].text, key) == 0)
@@ -67,7 +67,7 @@ static bool is_among(struct nodes names, const char *key)
     return false;
 }
 
-static struct nodes read_replaced(struct reader *reader, const struct node *own)
+static struct nodes read_replaced_keys(struct reader *reader, const struct node *own)
 {
     struct nodes names = read_list(node_get(own, "replace"));
     for (size_t i = 0; i < names.count; i++) {
@@ -86,35 +86,37 @@ enum level {
     LEVEL_CONTROL
 };
 
-static const struct node *clear(struct reader *reader, const struct node *under,
-                                const struct node *own, enum level level)
+static const struct node *remove_replaced(struct reader *reader, const struct node *under,
+                                          const struct node *own, enum level level)
 {
-    struct nodes names = level == LEVEL_CONTROLS ? (struct nodes){0} : read_replaced(reader, own);
+    struct nodes names =
+        level == LEVEL_CONTROLS ? (struct nodes){0} : read_replaced_keys(reader, own);
     if (!under || under->kind != NODE_MAP || !own)
         return under;
-    struct node *entries, *rest = copy_without_entries(reader, under, &entries);
+    struct node *entries, *kept = copy_without_entries(reader, under, &entries);
     for (const struct node *entry = under->children; entry < under->children + under->count;
          entry++) {
         bool descends =
             level == LEVEL_CONTROLS || (level == LEVEL_FILE && text_equal(entry->key, "controls"));
-        if (!is_among(names, entry->key) &&
+        if (!list_contains(names, entry->key) &&
             (level == LEVEL_CONTROLS || !text_equal(entry->key, "replace")))
-            entries[rest->count++] =
-                descends ? *clear(reader, entry, node_get(own, entry->key), level + 1) : *entry;
+            entries[kept->count++] =
+                descends ? *remove_replaced(reader, entry, node_get(own, entry->key), level + 1)
+                         : *entry;
     }
-    return rest;
+    return kept;
 }
 
-static const struct node *lay_over(struct reader *reader, const struct node *under,
-                                   const struct node *over)
+static const struct node *overlay_file(struct reader *reader, const struct node *under,
+                                       const struct node *over)
 {
     if (under && over->kind == NODE_NULL)
         return under;
-    return document_overlay(reader->arena, clear(reader, under, over, LEVEL_FILE), over);
+    return document_overlay(reader->arena, remove_replaced(reader, under, over, LEVEL_FILE), over);
 }
 
-static void fail_idle_removal(struct reader *reader, const struct node *table,
-                              const struct node *removal)
+static void fail_nothing_to_remove(struct reader *reader, const struct node *table,
+                                   const struct node *removal)
 {
     struct suggestion suggestion = {.typed = removal->key};
     for (size_t i = 0; i < table->count; i++) {
@@ -127,8 +129,7 @@ static void fail_idle_removal(struct reader *reader, const struct node *table,
 
 /* A misspelled "freeze: null" would leave the control in, without a word. Other keys than the names
  * in these tables are checked against a list later. */
-static void layer_check_removals(struct reader *reader, const struct node *under,
-                                 const struct node *own)
+static void check_removals(struct reader *reader, const struct node *under, const struct node *own)
 {
     static const char *const tables[] = {"controls", "values", "fields", "statuses", NULL};
     if (!under || under->kind != NODE_MAP || own->kind != NODE_MAP)
@@ -136,8 +137,8 @@ static void layer_check_removals(struct reader *reader, const struct node *under
     for (size_t i = 0; i < own->count; i++) {
         const struct node *entry = &own->children[i], *inherited = node_get(under, entry->key);
         if (entry->kind == NODE_NULL && !inherited && text_find(tables, own->key) >= 0)
-            fail_idle_removal(reader, under, entry);
-        layer_check_removals(reader, inherited, entry);
+            fail_nothing_to_remove(reader, under, entry);
+        check_removals(reader, inherited, entry);
     }
 }
 
@@ -147,8 +148,8 @@ struct excerpt {
     const struct node *last; /* that was taken, or NULL */
 };
 
-static const struct node *layer_excerpt(struct reader *reader, const struct node *own,
-                                        struct excerpt *excerpt)
+static const struct node *take_excerpt(struct reader *reader, const struct node *own,
+                                       struct excerpt *excerpt)
 {
     if (own->kind != NODE_MAP) {
         excerpt->taken++;
@@ -157,7 +158,7 @@ static const struct node *layer_excerpt(struct reader *reader, const struct node
     }
     struct node *entries, *part = copy_without_entries(reader, own, &entries);
     for (size_t i = 0; i < own->count && excerpt->taken < excerpt->wanted; i++)
-        entries[part->count++] = *layer_excerpt(reader, &own->children[i], excerpt);
+        entries[part->count++] = *take_excerpt(reader, &own->children[i], excerpt);
     return part;
 }
 
@@ -173,7 +174,7 @@ struct assembly {
     struct excerpt *excerpt; /* of the site's files */
 };
 
-static const struct node *read_file(struct assembly *assembly, struct model_file *file)
+static const struct node *parse_model_file(struct assembly *assembly, struct model_file *file)
 {
     struct reader *reader = &assembly->reader;
     size_t mistakes = reader->findings->mistakes;
@@ -222,22 +223,22 @@ static const struct node *assemble_parent(struct assembly *assembly, const struc
 static const struct node *assemble(struct assembly *assembly, struct model_file *file)
 {
     struct reader *reader = &assembly->reader;
-    const struct node *own = read_file(assembly, file), *under = NULL;
+    const struct node *own = parse_model_file(assembly, file), *under = NULL;
     struct nodes parents = read_list(node_get(own, "extend"));
-    bool whole = own;
+    bool complete = own;
     for (size_t i = 0; i < parents.count; i++) {
         const struct node *document = assemble_parent(assembly, &parents.at[i]);
-        whole = whole && document;
-        under = whole ? lay_over(reader, under, document) : NULL;
+        complete = complete && document;
+        under = complete ? overlay_file(reader, under, document) : NULL;
     }
-    if (!whole)
+    if (!complete)
         return NULL;
     if (file >= assembly->catalog->files + assembly->catalog->built_in)
-        own = layer_excerpt(reader, own, assembly->excerpt);
+        own = take_excerpt(reader, own, assembly->excerpt);
     /* An abstract file may be meant to lie over others than those that it extends. */
     if (!file->abstract)
-        layer_check_removals(reader, under, own);
-    return lay_over(reader, under, own);
+        check_removals(reader, under, own);
+    return overlay_file(reader, under, own);
 }
 
 /* ---- Building a model, and finding the line to blame ---- */
@@ -250,8 +251,8 @@ struct attempt {
 };
 
 /* With SIZE_MAX values it returns the model, if that is sound and not abstract. */
-static struct model *build(struct catalog *catalog, struct model_file *file, size_t values,
-                           struct attempt *attempt)
+static struct model *build_attempt(struct catalog *catalog, struct model_file *file, size_t values,
+                                   struct attempt *attempt)
 {
     struct error unused;
     struct excerpt excerpt = {.wanted = values};
@@ -289,15 +290,15 @@ static bool is_in_built_in_file(const struct catalog *catalog, const char *messa
 struct search {
     struct catalog *catalog;
     struct model_file *file;
-    const struct findings *sought;
+    const struct findings *full_build;
     struct findings *findings;
 };
 
 static const char *find_new_mistake(const struct search *search, const struct attempt *before,
                                     const struct attempt *after)
 {
-    for (size_t i = 0; i < search->sought->count; i++) {
-        const char *message = search->sought->at[i].message;
+    for (size_t i = 0; i < search->full_build->count; i++) {
+        const char *message = search->full_build->at[i].message;
         if (is_in_built_in_file(search->catalog, message) &&
             findings_have(&after->findings, message) && !findings_have(&before->findings, message))
             return message;
@@ -306,8 +307,8 @@ static const char *find_new_mistake(const struct search *search, const struct at
 }
 
 /* One line may upset many that are inherited, and is told once. */
-static void blame_site(const struct search *search, const struct attempt *before,
-                       const struct attempt *after)
+static void bisect_site_lines(const struct search *search, const struct attempt *before,
+                              const struct attempt *after)
 {
     const char *mistake = find_new_mistake(search, before, after);
     if (!mistake || findings_are_full(search->findings))
@@ -318,9 +319,10 @@ static void blame_site(const struct search *search, const struct attempt *before
         return;
     }
     struct attempt half;
-    model_unref(build(search->catalog, search->file, (before->taken + after->taken) / 2, &half));
-    blame_site(search, before, &half);
-    blame_site(search, &half, after);
+    model_unref(
+        build_attempt(search->catalog, search->file, (before->taken + after->taken) / 2, &half));
+    bisect_site_lines(search, before, &half);
+    bisect_site_lines(search, &half, after);
     attempt_finish(&half);
 }
 
@@ -329,20 +331,20 @@ static void build_model(struct catalog *catalog, struct model_file *file, struct
     if (file->model)
         return;
     struct attempt all;
-    file->model = build(catalog, file, SIZE_MAX, &all);
+    file->model = build_attempt(catalog, file, SIZE_MAX, &all);
     for (size_t i = 0; i < all.findings.count; i++) {
         const struct findings_entry *found = &all.findings.at[i];
         if (!is_in_built_in_file(catalog, found->message))
             findings_add(findings, found->kind, "%s", found->message);
     }
-    blame_site(&(struct search){catalog, file, &all.findings, findings}, &(struct attempt){0},
-               &all);
+    bisect_site_lines(&(struct search){catalog, file, &all.findings, findings},
+                      &(struct attempt){0}, &all);
     attempt_finish(&all);
 }
 
 /* ---- The catalog ---- */
 
-static const char *id_of(struct arena *arena, const char *path)
+static const char *id_from_path(struct arena *arena, const char *path)
 {
     const char *slash = strrchr(path, '/');
     char *id = text_to_lower(arena_strdup(arena, slash ? slash + 1 : path));
@@ -352,7 +354,7 @@ static const char *id_of(struct arena *arena, const char *path)
     return id;
 }
 
-static void append(struct catalog *catalog, const char *id, const char *path, const char *text)
+static void append_file(struct catalog *catalog, const char *id, const char *path, const char *text)
 {
     catalog->files = xrealloc(catalog->files, (catalog->count + 1) * sizeof(*catalog->files));
     catalog->files[catalog->count++] = (struct model_file){.id = id, .path = path, .text = text};
@@ -362,7 +364,7 @@ struct catalog *catalog_create(void)
 {
     struct catalog *catalog = xcalloc(1, sizeof(*catalog));
     for (const struct embedded_file *file = embedded_models; file->name; file++)
-        append(catalog, id_of(&catalog->arena, file->name), file->name, file->bytes);
+        append_file(catalog, id_from_path(&catalog->arena, file->name), file->name, file->bytes);
     catalog->built_in = catalog->count;
     return catalog;
 }
@@ -376,19 +378,19 @@ void catalog_destroy(struct catalog *catalog)
     free(catalog);
 }
 
-static bool load_for_use(struct catalog *catalog, struct model_file *entry, struct error *error)
+static bool ensure_built(struct catalog *catalog, struct model_file *entry, struct error *error)
 {
     struct findings findings = {0};
     build_model(catalog, entry, &findings);
-    bool sound = findings.mistakes == 0;
-    if (!sound)
+    bool valid = findings.mistakes == 0;
+    if (!valid)
         *error = findings_first_mistake(&findings);
     findings_finish(&findings);
-    return sound;
+    return valid;
 }
 
 /* A site may have used an id before a built-in model did. */
-static void make_way(struct catalog *catalog, struct model_file *entry)
+static void remove_built_in_if_it_yields(struct catalog *catalog, struct model_file *entry)
 {
     if (!entry || entry >= catalog->files + catalog->built_in)
         return;
@@ -408,16 +410,16 @@ static void make_way(struct catalog *catalog, struct model_file *entry)
 bool catalog_add(struct catalog *catalog, const char *path, const char *text, struct error *error)
 {
     struct reader reader = {&catalog->arena, error, false};
-    const char *id = id_of(&catalog->arena, path);
+    const char *id = id_from_path(&catalog->arena, path);
     const struct node file = {.key = id, .spelling = id, .file = path, .line = 1};
     read_id(&reader, &file);
-    make_way(catalog, find_file(catalog, id));
+    remove_built_in_if_it_yields(catalog, find_file(catalog, id));
     if (find_file(catalog, id))
         reader_fail(&reader, &file,
                     "there is a model \"%s\" already; rename this file, and extend that one", id);
     if (!reader.failed)
-        append(catalog, id, arena_strdup(&catalog->arena, path),
-               arena_strdup(&catalog->arena, text));
+        append_file(catalog, id, arena_strdup(&catalog->arena, path),
+                    arena_strdup(&catalog->arena, text));
     return !reader.failed;
 }
 
@@ -466,7 +468,7 @@ const struct model *catalog_find(struct catalog *catalog, const char *id, struct
     struct model_file *entry = find_file(catalog, id);
     if (!entry)
         fail_unknown_model(catalog, id, error);
-    else if (load_for_use(catalog, entry, error) && entry->abstract)
+    else if (ensure_built(catalog, entry, error) && entry->abstract)
         error_set(error, ERROR_NOT_FOUND, "\"%s\" is only there for other models to extend",
                   entry->id);
     return entry ? entry->model : NULL;
@@ -477,7 +479,7 @@ const struct model *catalog_next(struct catalog *catalog, size_t *position)
     while (*position < catalog->count) {
         struct model_file *entry = &catalog->files[(*position)++];
         struct error error;
-        if (!entry->abstract && load_for_use(catalog, entry, &error) && entry->model)
+        if (!entry->abstract && ensure_built(catalog, entry, &error) && entry->model)
             return entry->model;
     }
     return NULL;

@@ -25,20 +25,20 @@ json_t *node_to_json(const struct node *node)
     return json;
 }
 
-size_t pattern_skip_width(const char *place)
+size_t pattern_skip_width(const char *placeholder)
 {
-    if (!text_starts_with(place, "{?"))
+    if (!text_starts_with(placeholder, "{?"))
         return 0;
-    size_t digits = strspn(place + 2, "0123456789");
-    if (digits > 3 || place[2 + digits] != '}')
+    size_t digits = strspn(placeholder + 2, "0123456789");
+    if (digits > 3 || placeholder[2 + digits] != '}')
         return 0;
-    return digits ? strtoul(place + 2, NULL, 10) : 1;
+    return digits ? strtoul(placeholder + 2, NULL, 10) : 1;
 }
 
 /* Returns a bit for each place that the pattern has, or -1 if one is unknown or stands twice. */
-static int places_of(const char *pattern, const struct type *type, bool is_reply)
+static int pattern_placeholders(const char *pattern, const struct type *type, bool is_reply)
 {
-    int places = 0;
+    int placeholders = 0;
     for (const char *open = strchr(pattern, '{'); open; open = strchr(open + 1, '{')) {
         if (is_reply && (text_starts_with(open, "{*}") || pattern_skip_width(open) ||
                          text_equal(open, "{...}")))
@@ -48,12 +48,12 @@ static int places_of(const char *pattern, const struct type *type, bool is_reply
         size_t length = strcspn(open + 1, "}");
         const struct type *field = type_find_field(type, open + 1, length);
         bool whole = length == 0 && type->kind != TYPE_OBJECT;
-        int place = field ? 1 << (field - type->fields) : 1;
-        if (open[1 + length] != '}' || !(field || whole) || (places & place))
+        int placeholder = field ? 1 << (field - type->fields) : 1;
+        if (open[1 + length] != '}' || !(field || whole) || (placeholders & placeholder))
             return -1;
-        places |= place;
+        placeholders |= placeholder;
     }
-    return places;
+    return placeholders;
 }
 
 static const char *read_set(struct reader *reader, const struct node *node, const struct type *type)
@@ -61,7 +61,7 @@ static const char *read_set(struct reader *reader, const struct node *node, cons
     const char *pattern = read_wire_text(reader, node);
     int wanted =
         type->kind == TYPE_OBJECT ? (1 << type->field_count) - 1 : type->kind != TYPE_ACTION;
-    if (pattern && (pattern[0] == '{' || places_of(pattern, type, false) != wanted))
+    if (pattern && (pattern[0] == '{' || pattern_placeholders(pattern, type, false) != wanted))
         reader_fail(reader, node, "\"set\" of \"%s\" must be a command with %s", type->name,
                     type->kind == TYPE_OBJECT   ? "each field in it once, as {name}"
                     : type->kind == TYPE_ACTION ? "no {} in it"
@@ -73,7 +73,7 @@ static const char *read_reply(struct reader *reader, const struct node *node,
                               const struct type *type)
 {
     const char *pattern = read_wire_text(reader, node);
-    if (pattern && places_of(pattern, type, true) <= 0)
+    if (pattern && pattern_placeholders(pattern, type, true) <= 0)
         reader_fail(reader, node, "\"reply\" of \"%s\" must hold %s, once", type->name,
                     type->kind == TYPE_OBJECT ? "its fields, as {name}" : "{}");
     if (pattern || type->kind != TYPE_OBJECT)
@@ -155,8 +155,8 @@ static void refuse_unreadable_values(struct reader *reader, const struct node *v
 }
 
 /* Only a reading tells which of several codes has worked. */
-static void refuse_blind_variants(struct reader *reader, const struct node *values,
-                                  const struct control *control)
+static void refuse_unverifiable_variants(struct reader *reader, const struct node *values,
+                                         const struct control *control)
 {
     bool read_back = control->get && !control->momentary && control->type.kind != TYPE_POWER;
     for (size_t i = 0; control->writable && i < control->type.choice_count; i++) {
@@ -168,8 +168,8 @@ static void refuse_blind_variants(struct reader *reader, const struct node *valu
     }
 }
 
-static void add_piece(struct reader *reader, const struct node *node, struct control *control,
-                      size_t position)
+static void add_item_read(struct reader *reader, const struct node *node, struct control *control,
+                          size_t position)
 {
     struct control *piece = &control->pieces[control->piece_count++];
     *piece = (struct control){.name = control->name,
@@ -184,7 +184,7 @@ static void add_piece(struct reader *reader, const struct node *node, struct con
 }
 
 /* get_each: [[vLE1L, vLE], vLE2L] */
-static void read_pieces(struct reader *reader, const struct node *node, struct control *control)
+static void read_get_each(struct reader *reader, const struct node *node, struct control *control)
 {
     struct nodes items = read_list(node);
     if (!control->type.item || control->get || control->type.packing != PACKING_SPACES)
@@ -199,7 +199,7 @@ static void read_pieces(struct reader *reader, const struct node *node, struct c
         if (reads.count == 0 || reads.count > VARIANTS_MAX)
             reader_fail(reader, node, "\"get_each\" takes 1 to %d reads an item", VARIANTS_MAX);
         for (size_t j = 0; j < reads.count && !reader->failed; j++)
-            add_piece(reader, &reads.at[j], control, i);
+            add_item_read(reader, &reads.at[j], control, i);
     }
     control->get = control->pieces[0].get;
 }
@@ -214,7 +214,8 @@ static void read_example(struct reader *reader, const struct node *node, struct 
     json_decref(given);
 }
 
-static void read_marks(struct reader *reader, const struct node *node, struct control *control)
+static void read_policy_keys(struct reader *reader, const struct node *node,
+                             struct control *control)
 {
     bool is_setting = control->writable && control->get && !control->momentary;
     control->confirm =
@@ -224,14 +225,14 @@ static void read_marks(struct reader *reader, const struct node *node, struct co
     control->room = read_boolean(reader, node_get(node, "room"), false) && !control->admin;
 }
 
-static void check_whole(struct reader *reader, const struct node *node,
-                        const struct control *control)
+static void check_consistency(struct reader *reader, const struct node *node,
+                              const struct control *control)
 {
     const char *problem = find_problem(control);
     if (problem)
         reader_fail(reader, node, "\"%s\" %s", control->name, problem);
     refuse_unreadable_values(reader, node_get(node, "values"), control);
-    refuse_blind_variants(reader, node_get(node, "values"), control);
+    refuse_unverifiable_variants(reader, node_get(node, "values"), control);
 }
 
 void control_read(struct reader *reader, const struct node *node, struct control *control)
@@ -268,20 +269,20 @@ void control_read(struct reader *reader, const struct node *node, struct control
         .timeout = read_duration(reader, node_get(node, "timeout"), SECONDS(240), 0),
     };
     control->writable = is_writable(control);
-    read_marks(reader, node, control);
+    read_policy_keys(reader, node, control);
     if (typed && node_get(node, "get_each"))
-        read_pieces(reader, node_get(node, "get_each"), control);
+        read_get_each(reader, node_get(node, "get_each"), control);
     if (reader_end_part(reader, failed_before) && typed)
-        check_whole(reader, node, control);
+        check_consistency(reader, node, control);
     if (typed && node_get(node, "example"))
         read_example(reader, node_get(node, "example"), control);
 }
 
 bool control_reads_field(const struct control *control, const struct type *field)
 {
-    char place[80] = "";
-    text_append(place, sizeof(place), "{%s}", field->name);
-    return control->get && !control->momentary && strcasestr(control->reply, place);
+    char placeholder[80] = "";
+    text_append(placeholder, sizeof(placeholder), "{%s}", field->name);
+    return control->get && !control->momentary && strcasestr(control->reply, placeholder);
 }
 
 bool control_check_fields(const struct control *control, const json_t *value, struct error *error)
@@ -304,7 +305,7 @@ static bool reads_every_field(const struct control *control)
     return true;
 }
 
-const struct type *control_shiftable(const struct control *control)
+const struct type *control_steppable_number(const struct control *control)
 {
     const struct type *number = control->type.main ? control->type.main : &control->type;
     bool readable = control->set && control->get && !control->momentary;

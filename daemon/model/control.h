@@ -29,7 +29,7 @@ struct control {
     bool once;    /* polled only until it has a value */
     usec timeout; /* of its writes, or 0 for the model's */
     const struct control *toggles;
-    const struct control *next_reader; /* the next that has the same `get` */
+    const struct control *next_with_same_get; /* the next that has the same `get` */
     /* A list with `get_each` is joined from pieces: hidden controls that each read one item. Of
      * those for one item, the first that is answered counts. The list's `get` is the first's. */
     struct control *pieces;
@@ -46,13 +46,13 @@ void control_read(struct reader *reader, const struct node *node, struct control
 void control_finish(struct control *control);
 
 /* While a model is read, one with a mistake keeps only its name. Nothing is checked against it. */
-static inline bool control_is_sound(const struct control *control)
+static inline bool control_is_valid(const struct control *control)
 {
     return control && control->type.name;
 }
 
 /* How many characters a place such as "{?}" or "{?12}" passes over; 0 for any other. */
-size_t pattern_skip_width(const char *place);
+size_t pattern_skip_width(const char *placeholder);
 
 /* Whether a read tells the present value of this field of an object. */
 bool control_reads_field(const struct control *control, const struct type *field);
@@ -60,7 +60,7 @@ bool control_reads_field(const struct control *control, const struct type *field
  * invalid_value where there can be none. */
 bool control_check_fields(const struct control *control, const json_t *value, struct error *error);
 /* The number that a step can shift by reading and then writing the control, or NULL. */
-const struct type *control_shiftable(const struct control *control);
+const struct type *control_steppable_number(const struct control *control);
 
 /* A scalar as a string, a list as an array and a map as an object. The caller owns it. */
 json_t *node_to_json(const struct node *node);

@@ -101,7 +101,7 @@ static json_t *describe_type(const struct type *type, bool writable)
 static json_t *describe_control(const struct control *control)
 {
     json_t *json = describe_type(&control->type, control->writable);
-    bool steps = control->up || control_shiftable(control);
+    bool steps = control->up || control_steppable_number(control);
     json_object_update_new(
         json, json_pack("{ss ss sb sb sb sb sb sb sb sb sb sb sO* so}", "category",
                         control->category, "description", control->description, "read",

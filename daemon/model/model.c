@@ -57,13 +57,13 @@ static void status_read(struct reader *reader, const struct node *node, struct s
         *(read_boolean(reader, &accepted.at[i], true) ? &status->accepts_on
                                                       : &status->accepts_off) = true;
 
-    const struct node *bar = node_get(node, "bars_on_for");
-    status->bars_on_for = read_duration(reader, bar, SECONDS(240), 0);
-    if (bar && !status->accepts_on)
-        reader_fail(reader, bar, "\"bars_on_for\" needs \"accepts\" with on");
+    const struct node *delay = node_get(node, "bars_on_for");
+    status->bars_on_for = read_duration(reader, delay, SECONDS(240), 0);
+    if (delay && !status->accepts_on)
+        reader_fail(reader, delay, "\"bars_on_for\" needs \"accepts\" with on");
 }
 
-static bool status_pattern_fits(const struct status *status, const char *code)
+static bool status_pattern_matches(const struct status *status, const char *code)
 {
     const char *pattern = status->pattern;
     if (!pattern || strlen(pattern) != strlen(code))
@@ -109,7 +109,7 @@ const struct status *model_find_status(const struct model *model, const char *co
             return &model->statuses[i];
     }
     for (size_t i = 0; i < model->status_count; i++) {
-        if (status_pattern_fits(&model->statuses[i], code))
+        if (status_pattern_matches(&model->statuses[i], code))
             return &model->statuses[i];
     }
     return NULL;
@@ -122,7 +122,7 @@ const struct status *model_find_status(const struct model *model, const char *co
 static const struct {
     const char *name;
     size_t offset;
-} keys[] = {
+} timing_keys[] = {
     KEY(gap),         KEY(repeat_gap), KEY(timeout), KEY(after_power_on), KEY(reads_after_power_on),
     KEY(after_input), KEY(settle),     KEY(warm_up), KEY(cooling),        KEY(power_lock),
     KEY(latency),     KEY(input_lag),
@@ -130,15 +130,15 @@ static const struct {
 
 void timing_read(struct reader *reader, const struct node *node, struct timing *timing)
 {
-    const char *names[COUNT_OF(keys) + 1] = {0};
-    for (size_t i = 0; i < COUNT_OF(keys); i++)
-        names[i] = keys[i].name;
+    const char *names[COUNT_OF(timing_keys) + 1] = {0};
+    for (size_t i = 0; i < COUNT_OF(timing_keys); i++)
+        names[i] = timing_keys[i].name;
     read_keys(reader, node, names);
 
     bool one_gap = timing->repeat_gap == timing->gap;
-    for (size_t i = 0; i < COUNT_OF(keys); i++) {
-        usec *value = (usec *)((char *)timing + keys[i].offset);
-        *value = read_duration(reader, node_get(node, keys[i].name), SECONDS(600), *value);
+    for (size_t i = 0; i < COUNT_OF(timing_keys); i++) {
+        usec *value = (usec *)((char *)timing + timing_keys[i].offset);
+        *value = read_duration(reader, node_get(node, timing_keys[i].name), SECONDS(600), *value);
     }
     if (!node_get(node, "repeat_gap"))
         timing->repeat_gap = one_gap ? timing->gap : earlier(timing->repeat_gap, timing->gap);
@@ -150,9 +150,10 @@ void timing_read(struct reader *reader, const struct node *node, struct timing *
 json_t *timing_to_json(const struct timing *timing)
 {
     json_t *json = json_object();
-    for (size_t i = 0; i < COUNT_OF(keys); i++) {
-        const usec *value = (const usec *)((const char *)timing + keys[i].offset);
-        json_object_set_new(json, keys[i].name, json_string(text_from_duration(*value).text));
+    for (size_t i = 0; i < COUNT_OF(timing_keys); i++) {
+        const usec *value = (const usec *)((const char *)timing + timing_keys[i].offset);
+        json_object_set_new(json, timing_keys[i].name,
+                            json_string(text_from_duration(*value).text));
     }
     return json;
 }
@@ -168,9 +169,9 @@ static struct suggestion suggest_control(const struct model *model, const char *
 }
 
 /* The model is not named, so that the mistake is the same one in all that inherit it. */
-static const struct control *refer(struct reader *reader, const struct node *node,
-                                   const struct model *model, const struct control *from,
-                                   const char *name)
+static const struct control *resolve_reference(struct reader *reader, const struct node *node,
+                                               const struct model *model,
+                                               const struct control *from, const char *name)
 {
     const struct control *control = model_find_control(model, name, NULL);
     if (!control)
@@ -183,10 +184,10 @@ static const struct control *refer(struct reader *reader, const struct node *nod
 static json_t *read_requirement(struct reader *reader, const struct node *node,
                                 const struct model *model, const struct control *from)
 {
-    const struct control *other = refer(reader, node, model, from, node->key);
+    const struct control *other = resolve_reference(reader, node, model, from, node->key);
     struct nodes options = read_list(node);
     json_t *values = json_array();
-    for (size_t i = 0; control_is_sound(other) && i < options.count; i++) {
+    for (size_t i = 0; control_is_valid(other) && i < options.count; i++) {
         struct error error;
         json_t *given = node_to_json(&options.at[i]);
         json_t *value = value_normalize(&other->type, given, VALUE_AS_READ, &error);
@@ -198,12 +199,13 @@ static json_t *read_requirement(struct reader *reader, const struct node *node,
     return values;
 }
 
-static void read_links(struct reader *reader, const struct node *node, const struct model *model,
-                       struct control *control)
+static void read_references(struct reader *reader, const struct node *node,
+                            const struct model *model, struct control *control)
 {
     const struct node *toggles = node_get(node, "toggles");
     if (toggles)
-        control->toggles = refer(reader, toggles, model, control, read_word(reader, toggles, ""));
+        control->toggles =
+            resolve_reference(reader, toggles, model, control, read_word(reader, toggles, ""));
 
     struct nodes required = read_map(reader, node_get(node, "requires"));
     control->prerequisites = required.count ? json_object() : NULL;
@@ -217,7 +219,8 @@ static void read_links(struct reader *reader, const struct node *node, const str
     control->resets = reset.count ? json_array() : NULL;
     for (size_t i = 0; i < reset.count; i++) {
         const char *name = read_word(reader, &reset.at[i], "");
-        if (strcmp(name, "all") == 0 || refer(reader, &reset.at[i], model, control, name))
+        if (strcmp(name, "all") == 0 ||
+            resolve_reference(reader, &reset.at[i], model, control, name))
             json_array_append_new(control->resets, json_string(name));
     }
 }
@@ -257,7 +260,7 @@ static bool read_controls(struct reader *reader, const struct node *document, st
         read_control(reader, node, model);
     }
     for (size_t i = 0; i < model->control_count; i++)
-        read_links(reader, nodes[i], model, &model->controls[i]);
+        read_references(reader, nodes[i], model, &model->controls[i]);
     arena_finish(&scratch);
     return true;
 }
@@ -265,11 +268,11 @@ static bool read_controls(struct reader *reader, const struct node *document, st
 static void index_commands(struct model *model, struct control *control)
 {
     const char *commands[] = {control->get, control->up, control->down};
-    struct control *reader = control->get ? index_get(&model->by_command, control->get) : NULL;
-    while (reader && reader->next_reader)
-        reader = (struct control *)reader->next_reader;
-    if (reader && text_equal(reader->get, control->get))
-        reader->next_reader = control;
+    struct control *readable = control->get ? index_get(&model->by_command, control->get) : NULL;
+    while (readable && readable->next_with_same_get)
+        readable = (struct control *)readable->next_with_same_get;
+    if (readable && text_equal(readable->get, control->get))
+        readable->next_with_same_get = control;
     for (size_t i = 0; i < COUNT_OF(commands); i++) {
         if (commands[i] && !index_get(&model->by_command, commands[i]))
             index_put(&model->by_command, commands[i], control);
@@ -279,18 +282,18 @@ static void index_commands(struct model *model, struct control *control)
 static void index_controls(struct model *model)
 {
     size_t polled = 0, secret = 0, size = sizeof(const struct control *);
-    size_t readers = model->control_count;
+    size_t readables = model->control_count;
     for (size_t i = 0; i < model->control_count; i++)
-        readers += model->controls[i].piece_count;
-    model->polled = arena_alloc(&model->arena, readers + 1, size);
+        readables += model->controls[i].piece_count;
+    model->polled = arena_alloc(&model->arena, readables + 1, size);
     model->secret = arena_alloc(&model->arena, model->control_count + 1, size);
     for (size_t i = 0; i < model->control_count; i++) {
         struct control *control = &model->controls[i];
         for (size_t j = 0; j < (control->pieces ? control->piece_count : 1); j++) {
-            struct control *reader = control->pieces ? &control->pieces[j] : control;
-            index_commands(model, reader);
+            struct control *readable = control->pieces ? &control->pieces[j] : control;
+            index_commands(model, readable);
             if (control->poll != POLL_NEVER || control == model->power_ready)
-                model->polled[polled++] = reader;
+                model->polled[polled++] = readable;
         }
         if (control->set && type_has_pin(&control->type))
             model->secret[secret++] = control;
@@ -300,12 +303,12 @@ static void index_controls(struct model *model)
 /* ---- Core controls: those whose names mean something to the daemon ---- */
 
 /* item is the kind of a list's items, or the control's own kind again. */
-static const struct control *find_known(struct reader *reader, const struct node *controls,
-                                        const struct model *model, const char *name,
-                                        enum type_kind kind, enum type_kind item)
+static const struct control *find_core_control(struct reader *reader, const struct node *controls,
+                                               const struct model *model, const char *name,
+                                               enum type_kind kind, enum type_kind item)
 {
     const struct control *control = index_get(&model->by_name, name);
-    if (control_is_sound(control) &&
+    if (control_is_valid(control) &&
         (control->type.kind != kind || (control->type.item && control->type.item->kind != item)))
         reader_fail(reader, node_get(controls, name), "\"%s\" must be of type %s%s%s", name,
                     type_names[kind], kind == item ? "" : ", with items of type ",
@@ -313,29 +316,29 @@ static const struct control *find_known(struct reader *reader, const struct node
     return control;
 }
 
-static void find_known_controls(struct reader *reader, const struct node *controls,
-                                struct model *model)
+static void find_core_controls(struct reader *reader, const struct node *controls,
+                               struct model *model)
 {
-#define KNOWN(name, kind, item)                                                                    \
-    (model->name = find_known(reader, controls, model, #name, kind, item))
-    KNOWN(power, TYPE_POWER, TYPE_POWER);
-    KNOWN(status, TYPE_STATUS, TYPE_STATUS);
-    KNOWN(power_ready, TYPE_BOOLEAN, TYPE_BOOLEAN);
-    KNOWN(input, TYPE_ENUM, TYPE_ENUM);
-    KNOWN(source, TYPE_ENUM, TYPE_ENUM);
-    KNOWN(video_mute, TYPE_BOOLEAN, TYPE_BOOLEAN);
-    KNOWN(audio_mute, TYPE_BOOLEAN, TYPE_BOOLEAN);
-    KNOWN(freeze, TYPE_BOOLEAN, TYPE_BOOLEAN);
-    KNOWN(signal, TYPE_BOOLEAN, TYPE_BOOLEAN);
-    KNOWN(temperatures, TYPE_LIST, TYPE_TEMPERATURE);
-    KNOWN(lamp_hours, TYPE_LIST, TYPE_INTEGER);
-    KNOWN(lamp_status, TYPE_LIST, TYPE_ENUM);
-#undef KNOWN
+#define CORE(name, kind, item)                                                                     \
+    (model->name = find_core_control(reader, controls, model, #name, kind, item))
+    CORE(power, TYPE_POWER, TYPE_POWER);
+    CORE(status, TYPE_STATUS, TYPE_STATUS);
+    CORE(power_ready, TYPE_BOOLEAN, TYPE_BOOLEAN);
+    CORE(input, TYPE_ENUM, TYPE_ENUM);
+    CORE(source, TYPE_ENUM, TYPE_ENUM);
+    CORE(video_mute, TYPE_BOOLEAN, TYPE_BOOLEAN);
+    CORE(audio_mute, TYPE_BOOLEAN, TYPE_BOOLEAN);
+    CORE(freeze, TYPE_BOOLEAN, TYPE_BOOLEAN);
+    CORE(signal, TYPE_BOOLEAN, TYPE_BOOLEAN);
+    CORE(temperatures, TYPE_LIST, TYPE_TEMPERATURE);
+    CORE(lamp_hours, TYPE_LIST, TYPE_INTEGER);
+    CORE(lamp_status, TYPE_LIST, TYPE_ENUM);
+#undef CORE
     model->unlock = index_get(&model->by_name, "unlock");
-    if (control_is_sound(model->power_ready) && !model->power_ready->get)
+    if (control_is_valid(model->power_ready) && !model->power_ready->get)
         reader_fail(reader, node_get(controls, "power_ready"), "\"power_ready\" needs \"get\"");
     if (model->power && model->status &&
-        !(control_is_sound(model->power) && control_is_sound(model->status)))
+        !(control_is_valid(model->power) && control_is_valid(model->status)))
         return;
     if (!model->power || !model->status || !model->power->writable ||
         !text_equal(model->power->get, model->status->get))
@@ -385,8 +388,8 @@ static void check_slots(struct reader *reader, const struct node *controls,
 }
 
 /* "input1" with "CF INPUT1 {}" and the source "hdmi" make "input1_hdmi", "CF INPUT1 HDMI". */
-static struct choice combine(struct arena *arena, const struct choice *input,
-                             const struct choice *source)
+static struct choice combine_input_and_source(struct arena *arena, const struct choice *input,
+                                              const struct choice *source)
 {
     static const char *none[] = {NULL};
     char name[2 * WIRE_TEXT_MAX + 2] = "", command[2 * WIRE_TEXT_MAX + 1] = "";
@@ -411,8 +414,8 @@ static void add_inputs_with_source(struct model *model)
     for (size_t i = 0; i < plain.choice_count; i++) {
         for (size_t j = 0; plain.choices[i].with_source && j < sources->choice_count; j++) {
             if (sources->choices[j].code)
-                type->choices[type->choice_count++] =
-                    combine(&model->arena, &plain.choices[i], &sources->choices[j]);
+                type->choices[type->choice_count++] = combine_input_and_source(
+                    &model->arena, &plain.choices[i], &sources->choices[j]);
         }
     }
 }
@@ -512,21 +515,21 @@ static void read_model(struct reader *reader, const struct node *document, struc
     read_aliases(reader, node_get(document, "aliases"), model);
     if (!read_controls(reader, document, model))
         return;
-    find_known_controls(reader, node_get(document, "controls"), model);
-    if (control_is_sound(model->input) && control_is_sound(model->source))
+    find_core_controls(reader, node_get(document, "controls"), model);
+    if (control_is_valid(model->input) && control_is_valid(model->source))
         check_slots(reader, node_get(document, "controls"), model);
 }
 
 struct model *model_create(const char *id, const struct node *document, struct reader *reader)
 {
     struct model *model = xcalloc(1, sizeof(*model));
-    struct arena *readers_own = reader->arena;
+    struct arena *callers_arena = reader->arena;
     model->references = 1;
     model->id = arena_strdup(&model->arena, id);
     model->digest = digest_node(digest_text(0xcbf29ce484222325U, id), document);
     reader->arena = &model->arena;
     read_model(reader, document, model);
-    reader->arena = readers_own;
+    reader->arena = callers_arena;
     if (reader->failed) {
         model_unref(model);
         return NULL;

@@ -14,19 +14,19 @@ struct grammar {
 
 #define NAME(id, name, family, address_max, header, ...) name,
 #define FAMILY(id, name, family, address_max, header, ...) family,
-#define HIGHEST(id, name, family, address_max, header, ...) address_max,
+#define ADDRESS_LIMIT(id, name, family, address_max, header, ...) address_max,
 #define HEADER(id, name, family, address_max, header, ...) header,
 #define GRAMMAR(id, name, family, address_max, header, ...) {__VA_ARGS__},
 const char *const protocol_names[] = {PROTOCOLS(NAME) NULL};
 const char *const protocol_families[] = {PROTOCOLS(FAMILY)};
-const int protocol_address_max[] = {PROTOCOLS(HIGHEST)};
+const int protocol_address_max[] = {PROTOCOLS(ADDRESS_LIMIT)};
 static const size_t binary_headers[] = {PROTOCOLS(HEADER)};
 static const struct grammar grammars[] = {PROTOCOLS(GRAMMAR)};
 
 /* ---- Protocols whose commands are bytes in hex ---- */
 
-static void check_frame(struct reader *reader, const struct node *node, const char *command,
-                        size_t header)
+static void check_hex_frame(struct reader *reader, const struct node *node, const char *command,
+                            size_t header)
 {
     size_t digits = strspn(command, "0123456789ABCDEF");
     if (command[digits] || digits % 2 || digits < 2 * header) {
@@ -60,9 +60,9 @@ static void append_sample(char *text, size_t size, const struct type *type, size
 }
 
 /* The command "set" with a code for {}, or else with each place's sample of that number. */
-static void check_filled(struct reader *reader, const struct node *node,
-                         const struct control *control, const char *code, size_t number,
-                         size_t header)
+static void check_set_command(struct reader *reader, const struct node *node,
+                              const struct control *control, const char *code, size_t number,
+                              size_t header)
 {
     char command[(FIELDS_MAX + 1) * WIRE_TEXT_MAX + 1] = "";
     for (const char *at = control->set; *at; at++) {
@@ -78,7 +78,7 @@ static void check_filled(struct reader *reader, const struct node *node,
             append_sample(command, sizeof(command), field ? field : &control->type, number);
         at += length + 1;
     }
-    check_frame(reader, node, command, header);
+    check_hex_frame(reader, node, command, header);
 }
 
 static void check_binary_writes(struct reader *reader, const struct node *node,
@@ -89,15 +89,15 @@ static void check_binary_writes(struct reader *reader, const struct node *node,
     for (size_t i = 0; control->set && i < type->field_count; i++)
         samples = type->fields[i].choice_count > samples ? type->fields[i].choice_count : samples;
     for (size_t i = 0; i < samples; i++)
-        check_filled(reader, node_get(node, "set"), control, NULL, i, header);
+        check_set_command(reader, node_get(node, "set"), control, NULL, i, header);
     for (size_t i = 0; i < type->choice_count; i++) {
         const struct choice *choice = &type->choices[i];
         const struct node *value = node_get(node_get(node, "values"), choice->name);
         for (size_t j = 0; j < choice->variant_count; j++) {
             if (choice->set)
-                check_frame(reader, value, choice->variants[j], header);
+                check_hex_frame(reader, value, choice->variants[j], header);
             else if (control->set)
-                check_filled(reader, value, control, choice->variants[j], 0, header);
+                check_set_command(reader, value, control, choice->variants[j], 0, header);
         }
     }
 }
@@ -130,17 +130,17 @@ static void binary_check_control(struct reader *reader, const struct node *node,
     for (size_t i = 0; i < COUNT_OF(keys); i++) {
         const struct node *command = node_get(node, keys[i]);
         if (command)
-            check_frame(reader, command, command->text, header);
+            check_hex_frame(reader, command, command->text, header);
     }
     for (size_t i = 0; i < control->piece_count; i++)
-        check_frame(reader, node_get(node, "get_each"), control->pieces[i].get, header);
+        check_hex_frame(reader, node_get(node, "get_each"), control->pieces[i].get, header);
     check_binary_writes(reader, node, control, header);
     check_numbers(reader, node, &control->type);
 }
 
 /* ---- Protocols whose reads and addresses have a known shape ---- */
 
-static bool fits(const char *pattern, const char *command)
+static bool glob_matches(const char *pattern, const char *command)
 {
     return pattern && fnmatch(pattern, command, 0) == 0;
 }
@@ -150,11 +150,11 @@ static void check_command(struct reader *reader, const struct node *node, const 
 {
     if (!command)
         return;
-    if (fits(grammar->addressed, command))
+    if (glob_matches(grammar->addressed, command))
         reader_fail(reader, node,
                     "\"%s\" must not hold an address; give the projector an \"address\" instead",
                     command);
-    else if (grammar->read && fits(grammar->read, command) != reads)
+    else if (grammar->read && glob_matches(grammar->read, command) != reads)
         reader_fail(reader, node, "\"%s\" is %s read in this protocol, so it cannot %s a value",
                     command, reads ? "no" : "a", reads ? "get" : "set");
 }

@@ -152,7 +152,7 @@ static void choice_read(struct reader *reader, const struct node *node, struct c
 }
 
 /* The command or reply that would stand for both, or NULL. */
-static const char *find_clash(const struct choice *a, const struct choice *b)
+static const char *find_shared_code(const struct choice *a, const struct choice *b)
 {
     for (const char **reply = a->replies; *reply; reply++) {
         if (text_find(b->replies, *reply) >= 0)
@@ -176,7 +176,7 @@ static void check_choice(struct reader *reader, const struct node *node, const s
         reader_fail(reader, node, "\"reads_as\" names \"%s\", which is not a value of \"%s\"",
                     choice->reads_as, type->name);
     for (const struct choice *earlier = type->choices; earlier < choice; earlier++) {
-        const char *clash = find_clash(earlier, choice);
+        const char *clash = find_shared_code(earlier, choice);
         if (clash)
             reader_fail(reader, node, "\"%s\" and \"%s\" are both \"%s\"; remove one with null",
                         earlier->name, choice->name, clash);
@@ -208,13 +208,13 @@ static void choices_read(struct reader *reader, const struct node *node, struct 
     }
     if (type->kind == TYPE_ENUM)
         type->open = read_choice(reader, node_get(node, "open"), openness, OPEN_NEVER);
-    bool has_shape = !reader->failed;
+    bool well_formed = !reader->failed;
     type->choices = arena_alloc(reader->arena, values.count, sizeof(*type->choices));
     for (size_t i = 0; i < values.count; i++) {
         if (values.at[i].kind != NODE_NULL)
             choice_read(reader, &values.at[i], &type->choices[type->choice_count++]);
     }
-    if (has_shape)
+    if (well_formed)
         check_choices(reader, node, type);
 }
 
@@ -272,11 +272,11 @@ static void integer_read(struct reader *reader, const struct node *node, struct 
     for (size_t i = 0; i < widths.count; i++)
         type->reply_widths |= 1U << read_integer(reader, &widths.at[i], 1, 9, 1);
     /* A value too large for its digits is wider. */
-    for (long long width = 1, reach = 1; !widths.count && type->digits && width <= 9;
-         width++, reach *= 10) {
+    for (long long width = 1, smallest = 1; !widths.count && type->digits && width <= 9;
+         width++, smallest *= 10) {
         if (width == type->digits ||
             (width > type->digits && type->ranged &&
-             type->max / type->scale >= reach * type->divisor_per / type->divisor))
+             type->max / type->scale >= smallest * type->divisor_per / type->divisor))
             type->reply_widths |= 1U << width;
     }
 }
@@ -298,7 +298,7 @@ static const char *read_default(struct reader *reader, const struct node *node,
 }
 
 /* A field or an item: these hold no further parts, which keeps every reply flat. */
-static void part_read(struct reader *reader, const struct node *node, struct type *part)
+static void member_read(struct reader *reader, const struct node *node, struct type *member)
 {
     static const char *const composite[] = {"action", "object", "list", "power", "status", NULL};
     READ_KEYS(reader, node, TYPE_KEYS, "default", "description");
@@ -307,14 +307,14 @@ static void part_read(struct reader *reader, const struct node *node, struct typ
         reader_fail(reader, kind, "a field or an item cannot be of type %s", kind->text);
         return;
     }
-    bool sound = type_read(reader, node, part);
-    for (size_t i = 0; i < part->choice_count; i++) {
-        if (part->choices[i].variant_count > 1)
-            reader_fail(reader, node_get(node_get(node, "values"), part->choices[i].name),
+    bool valid = type_read(reader, node, member);
+    for (size_t i = 0; i < member->choice_count; i++) {
+        if (member->choices[i].variant_count > 1)
+            reader_fail(reader, node_get(node_get(node, "values"), member->choices[i].name),
                         "a value of a field or an item takes only one code");
     }
-    if (sound)
-        part->fallback = read_default(reader, node_get(node, "default"), part);
+    if (valid)
+        member->fallback = read_default(reader, node_get(node, "default"), member);
 }
 
 static void object_read(struct reader *reader, const struct node *node, struct type *type)
@@ -323,7 +323,7 @@ static void object_read(struct reader *reader, const struct node *node, struct t
     type->fields = arena_alloc(reader->arena, fields.count, sizeof(*type->fields));
     for (size_t i = 0; i < fields.count; i++) {
         if (fields.at[i].kind != NODE_NULL)
-            part_read(reader, &fields.at[i], &type->fields[type->field_count++]);
+            member_read(reader, &fields.at[i], &type->fields[type->field_count++]);
     }
     if (reader->failed)
         return;
@@ -363,7 +363,7 @@ static void list_read(struct reader *reader, const struct node *node, struct typ
     const struct node *item = read_required(reader, node, "item");
     type->item = arena_alloc(reader->arena, 1, sizeof(*type->item));
     if (item)
-        part_read(reader, item, type->item);
+        member_read(reader, item, type->item);
     type->packing = read_choice(reader, node_get(node, "packing"), packings, PACKING_SPACES);
     if (type->packing == PACKING_FLAGS && !reader->failed)
         check_flags(reader, item, type->item);
@@ -376,7 +376,8 @@ static void list_read(struct reader *reader, const struct node *node, struct typ
 }
 
 /* A key of another type would have no effect, which is not what its writer expects. */
-static void refuse_foreign_keys(struct reader *reader, const struct node *node, enum type_kind kind)
+static void refuse_keys_of_other_types(struct reader *reader, const struct node *node,
+                                       enum type_kind kind)
 {
     static const char *const all[] = {TYPE_KEYS, NULL};
     static const char *const own[TYPE_STATUS + 1][11] = {
@@ -397,7 +398,7 @@ static void refuse_foreign_keys(struct reader *reader, const struct node *node, 
     }
 }
 
-static void read_own_keys(struct reader *reader, const struct node *node, struct type *type)
+static void read_keys_of_type(struct reader *reader, const struct node *node, struct type *type)
 {
     switch (type->kind) {
     case TYPE_BOOLEAN:
@@ -432,8 +433,8 @@ bool type_read(struct reader *reader, const struct node *node, struct type *type
     if (kind < 0)
         return false;
     type->kind = kind;
-    refuse_foreign_keys(reader, node, type->kind);
+    refuse_keys_of_other_types(reader, node, type->kind);
     bool failed_before = reader_begin_part(reader);
-    read_own_keys(reader, node, type);
+    read_keys_of_type(reader, node, type);
     return reader_end_part(reader, failed_before);
 }

@@ -14,7 +14,7 @@ struct word {
 };
 
 /* Any scalar as the word that a form would have sent for it. Empty for anything else. */
-static struct word word_of(const json_t *value)
+static struct word scalar_to_word(const json_t *value)
 {
     struct word word = {""};
     if (json_is_string(value) && json_string_length(value) < sizeof(word.text)) {
@@ -28,13 +28,13 @@ static struct word word_of(const json_t *value)
     return word;
 }
 
-static json_t *refuse(struct error *error, const struct type *type, const char *wanted)
+static json_t *fail_invalid(struct error *error, const struct type *type, const char *wanted)
 {
     error_set(error, ERROR_INVALID_VALUE, "%s takes %s", type->name, wanted);
     return NULL;
 }
 
-static json_t *refuse_choice(struct error *error, const struct type *type, const char *word)
+static json_t *fail_invalid_choice(struct error *error, const struct type *type, const char *word)
 {
     char names[240] = "";
     struct suggestion suggestion = {.typed = word};
@@ -49,7 +49,7 @@ static json_t *refuse_choice(struct error *error, const struct type *type, const
             text_append(names, sizeof(names), ", ...");
     }
     text_append(names, sizeof(names), "%s", type->choice_count > 8 ? suggestion.hint : "");
-    return refuse(error, type, names[0] ? names : "a name of letters, digits, - and /");
+    return fail_invalid(error, type, names[0] ? names : "a name of letters, digits, - and /");
 }
 
 static json_t *normalize_choice(const struct type *type, struct word word, enum value_use use,
@@ -70,8 +70,8 @@ static json_t *normalize_choice(const struct type *type, struct word word, enum 
     bool open = type->open == OPEN_BOTH || (type->open == OPEN_READ && use == VALUE_AS_READ);
     if (!choice && open && length > 0 && length <= OPEN_NAME_MAX && !word.text[length])
         return json_string(text_to_lower(word.text));
-    return type->kind == TYPE_BOOLEAN ? refuse(error, type, "true or false")
-                                      : refuse_choice(error, type, word.text);
+    return type->kind == TYPE_BOOLEAN ? fail_invalid(error, type, "true or false")
+                                      : fail_invalid_choice(error, type, word.text);
 }
 
 static json_t *normalize_integer(const struct type *type, struct word word, struct error *error)
@@ -84,18 +84,18 @@ static json_t *normalize_integer(const struct type *type, struct word word, stru
     text_append(wanted, sizeof(wanted), "%ld to %ld", type->min, type->max);
     if (type->multiple_of > 1)
         text_append(wanted, sizeof(wanted), " in steps of %ld", type->multiple_of);
-    return refuse(error, type, wanted);
+    return fail_invalid(error, type, wanted);
 }
 
 static json_t *normalize_text(const struct type *type, const json_t *given, struct error *error)
 {
-    struct word word = word_of(given);
+    struct word word = scalar_to_word(given);
     bool pin = type->kind == TYPE_PIN;
     if (type_is_free_text(type)) {
         bool fits = word.text[0] && (!type->length || strlen(word.text) <= type->length);
         return fits && text_is_ascii(word.text) && !text_has_control(word.text)
                    ? json_string(word.text)
-                   : refuse(error, type, "a short text in ASCII");
+                   : fail_invalid(error, type, "a short text in ASCII");
     }
     if (pin && json_is_integer(given))
         snprintf(word.text, sizeof(word.text), "%04" JSON_INTEGER_FORMAT,
@@ -105,26 +105,27 @@ static json_t *normalize_text(const struct type *type, const json_t *given, stru
         return json_string(word.text);
     char wanted[48];
     snprintf(wanted, sizeof(wanted), "%zu %s", type->length, pin ? "digits" : "letters and digits");
-    return refuse(error, type, wanted);
+    return fail_invalid(error, type, wanted);
 }
 
 static json_t *normalize_temperature(const struct type *type, const json_t *given,
                                      struct error *error)
 {
-    struct word word = word_of(json_is_object(given) ? json_object_get(given, "celsius") : given);
+    struct word word =
+        scalar_to_word(json_is_object(given) ? json_object_get(given, "celsius") : given);
     char *end;
     double celsius = strtod(word.text, &end);
     if (end == word.text || *end || !(celsius > -100 && celsius < 100))
-        return refuse(error, type, "degrees Celsius from -99.9 to 99.9");
+        return fail_invalid(error, type, "degrees Celsius from -99.9 to 99.9");
     return json_pack("{sf ss}", "celsius", celsius, "state", "ok");
 }
 
-static json_t *refuse_fields(struct error *error, const struct type *type)
+static json_t *fail_invalid_fields(struct error *error, const struct type *type)
 {
     char wanted[160] = "an object with ";
     for (size_t i = 0; i < type->field_count; i++)
         text_append(wanted, sizeof(wanted), "%s%s", i ? ", " : "", type->fields[i].name);
-    return refuse(error, type, wanted);
+    return fail_invalid(error, type, wanted);
 }
 
 static bool put_field(json_t *object, const struct type *field, const json_t *given,
@@ -140,13 +141,13 @@ static bool put_fields(json_t *object, const struct type *type, const json_t *gi
     if (type->main && !json_is_object(given))
         return put_field(object, type->main, given, use, error) || error_prefix(error, type->name);
     if (json_object_size(given) == 0)
-        return refuse_fields(error, type);
+        return fail_invalid_fields(error, type);
     const char *name;
     json_t *value;
     json_object_foreach((json_t *)given, name, value) {
         const struct type *field = type_find_field(type, name, strlen(name));
         if (!field || json_object_get(object, field->name))
-            return refuse_fields(error, type);
+            return fail_invalid_fields(error, type);
         if (!put_field(object, field, value, use, error))
             return error_prefix(error, type->name);
     }
@@ -184,7 +185,7 @@ static json_t *normalize_list(const struct type *type, const json_t *given, enum
         char wanted[64];
         snprintf(wanted, sizeof(wanted), "a list of %zu to %zu items", type->min_items,
                  type->max_items);
-        return refuse(error, type, wanted);
+        return fail_invalid(error, type, wanted);
     }
     json_t *list = json_array();
     for (size_t i = 0; i < count; i++) {
@@ -202,9 +203,9 @@ static json_t *normalize_action(const struct type *type, const json_t *given, st
 {
     bool truth;
     bool nothing = !given || json_is_null(given) || text_equal(json_string_value(given), "");
-    if (nothing || (text_to_boolean(word_of(given).text, &truth) && truth))
+    if (nothing || (text_to_boolean(scalar_to_word(given).text, &truth) && truth))
         return json_null();
-    return refuse(error, type, "no value");
+    return fail_invalid(error, type, "no value");
 }
 
 json_t *value_normalize(const struct type *type, const json_t *given, enum value_use use,
@@ -216,9 +217,9 @@ json_t *value_normalize(const struct type *type, const json_t *given, enum value
     case TYPE_BOOLEAN:
     case TYPE_ENUM:
     case TYPE_POWER:
-        return normalize_choice(type, word_of(given), use, error);
+        return normalize_choice(type, scalar_to_word(given), use, error);
     case TYPE_INTEGER:
-        return normalize_integer(type, word_of(given), error);
+        return normalize_integer(type, scalar_to_word(given), error);
     case TYPE_OBJECT:
         return normalize_object(type, given, use, error);
     case TYPE_LIST:
@@ -231,7 +232,7 @@ json_t *value_normalize(const struct type *type, const json_t *given, enum value
     case TYPE_STATUS:
         break;
     }
-    return refuse(error, type, "no value");
+    return fail_invalid(error, type, "no value");
 }
 
 bool value_is_complete(const struct type *type, const json_t *value)

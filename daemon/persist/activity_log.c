@@ -221,7 +221,7 @@ static json_t *values_of(const struct model *model, const struct command *comman
     text_copy(text.text, sizeof(text.text), command->text);
     if (count_digits(text.text) >= PIN_DIGITS)
         mask_digits(text.text);
-    command_mask(model, text.text);
+    command_mask_pin(model, text.text);
     text_sanitize(text.text);
     return json_pack("{ss}", "command", text.text);
 }

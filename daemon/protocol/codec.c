@@ -83,24 +83,25 @@ static void format_scalar(struct wire_text *out, const struct model *model, cons
 }
 
 /* Of a mask with several bits, one is enough. */
+
 static void format_flags(struct wire_text *out, const struct type *item, const json_t *list)
 {
-    for (size_t place = 0; item->choices[0].code[place]; place++) {
+    for (size_t position = 0; item->choices[0].code[position]; position++) {
         unsigned digit = 0;
         for (size_t i = 0; i < json_array_size(list); i++) {
             const struct choice *choice = type_choice_of(item, json_array_get(list, i));
-            if (choice && strspn(choice->code, "0") == place)
-                digit |= 1U << (31 - __builtin_clz(wire_hex_digit(choice->code[place])));
+            if (choice && strspn(choice->code, "0") == position)
+                digit |= 1U << (31 - __builtin_clz(hex_digit_value(choice->code[position])));
         }
         APPEND(out, "%X", digit);
     }
 }
 
-static void format_skip(struct wire_text *out, const char *place)
+static void format_skip(struct wire_text *out, const char *placeholder)
 {
-    if (place[1] == '*')
+    if (placeholder[1] == '*')
         APPEND(out, "%c", WIRE_OTHER_WORD);
-    for (size_t i = 0; i < pattern_skip_width(place); i++)
+    for (size_t i = 0; i < pattern_skip_width(placeholder); i++)
         APPEND(out, "%c", WIRE_OTHER_CHARACTER);
 }
 
@@ -120,8 +121,8 @@ static void format_list(struct wire_text *out, const struct model *model, const 
         APPEND(out, "%X", bits);
 }
 
-struct wire_text wire_format(const struct model *model, const struct type *type,
-                             const char *pattern, const json_t *value, enum wire_side side)
+struct wire_text codec_format(const struct model *model, const struct type *type,
+                              const char *pattern, const json_t *value, enum wire_side side)
 {
     struct wire_text out = {""};
     while (*pattern) {
@@ -183,11 +184,11 @@ static size_t match_code(const struct cursor *cursor, const struct choice *choic
 
 /* A name that the model does not list: "HDMI 1" reads as "hdmi_1". Where it is all that the reply
  * holds, it must look like a word, so that a stray "00" or "8C" is not taken for one. */
-static size_t match_open_name(const struct cursor *cursor, const struct type *type, bool alone)
+static size_t match_open_name(const struct cursor *cursor, const struct type *type, bool is_last)
 {
     if (type->open == OPEN_NEVER || (cursor->side == WIRE_COMMAND && type->open != OPEN_BOTH))
         return 0;
-    bool spaced = alone && cursor->side != WIRE_COMMAND;
+    bool spaced = is_last && cursor->side != WIRE_COMMAND;
     size_t length = strspn(cursor->at, spaced ? LETTERS DIGITS "-/_ " : LETTERS DIGITS "-/_");
     while (length > 0 && cursor->at[length - 1] == ' ')
         length--;
@@ -195,7 +196,7 @@ static size_t match_open_name(const struct cursor *cursor, const struct type *ty
     return has_letter && length >= 3 && length <= OPEN_NAME_MAX ? length : 0;
 }
 
-static json_t *parse_choice(struct cursor *cursor, const struct type *type, bool alone)
+static json_t *parse_choice(struct cursor *cursor, const struct type *type, bool is_last)
 {
     const struct choice *best = NULL;
     size_t longest = 0;
@@ -206,7 +207,7 @@ static json_t *parse_choice(struct cursor *cursor, const struct type *type, bool
             longest = length;
         }
     }
-    size_t open = match_open_name(cursor, type, alone);
+    size_t open = match_open_name(cursor, type, is_last);
     /* A sibling with more inputs than its model lists: "5" reads as "input5". */
     if (!best && !open && type->open == OPEN_READ && cursor->side != WIRE_COMMAND &&
         strspn(cursor->at, DIGITS) == 1)
@@ -242,7 +243,7 @@ static bool has_hex_digits(const struct cursor *cursor, size_t count)
 
 static unsigned hex_byte(const char *digits)
 {
-    return wire_hex_digit(digits[0]) << 4 | wire_hex_digit(digits[1]);
+    return hex_digit_value(digits[0]) << 4 | hex_digit_value(digits[1]);
 }
 
 /* 1500 is "05DC", or "DC05" with the lowest byte first. */
@@ -252,8 +253,8 @@ static json_t *parse_hex(struct cursor *cursor, const struct type *type)
         return NULL;
     json_int_t number = 0;
     for (int i = 0; i < type->digits; i++) {
-        int place = type->notation == NOTATION_HEX_LE ? (type->digits - 1 - i) ^ 1 : i;
-        number = number << 4 | wire_hex_digit(cursor->at[place]);
+        int position = type->notation == NOTATION_HEX_LE ? (type->digits - 1 - i) ^ 1 : i;
+        number = number << 4 | hex_digit_value(cursor->at[position]);
     }
     cursor->at += type->digits;
     return integer_from_wire(type, number);
@@ -293,21 +294,21 @@ static json_t *parse_hex_text(struct cursor *cursor, const struct type *type)
 }
 
 /* It is all the rest where it stands alone, and otherwise a word. */
-static json_t *parse_free_text(struct cursor *cursor, bool alone)
+static json_t *parse_free_text(struct cursor *cursor, bool is_last)
 {
     struct wire_text text;
     text_copy(text.text, sizeof(text.text), cursor->at);
-    text.text[strcspn(text.text, alone ? "" : " ")] = '\0';
+    text.text[strcspn(text.text, is_last ? "" : " ")] = '\0';
     cursor->at += strlen(text.text);
     return printable_text(text.text);
 }
 
-static json_t *parse_text(struct cursor *cursor, const struct type *type, bool alone)
+static json_t *parse_text(struct cursor *cursor, const struct type *type, bool is_last)
 {
     if (type->notation == NOTATION_HEX)
         return parse_hex_text(cursor, type);
     if (type->length == 0)
-        return parse_free_text(cursor, alone);
+        return parse_free_text(cursor, is_last);
     if (strspn(cursor->at, type->kind == TYPE_PIN ? DIGITS : LETTERS DIGITS) < type->length)
         return NULL;
     cursor->at += type->length;
@@ -334,17 +335,17 @@ static json_t *parse_temperature(struct cursor *cursor)
 
 /* A code from the model's table, or one shaped like a sibling's: "08", "28-0". Amid other data it
  * is as wide as the first in the table. */
-static json_t *parse_status(struct cursor *cursor, const struct type *type, bool alone)
+static json_t *parse_status(struct cursor *cursor, const struct type *type, bool is_last)
 {
     struct wire_text code;
     size_t length = strcspn(cursor->at, " "), width = strlen(cursor->model->statuses[0].code);
-    if (!alone && !cursor->at[length] && length > width)
+    if (!is_last && !cursor->at[length] && length > width)
         length = width;
     text_copy(code.text, earlier((usec)length, FRAME_MAX) + 1, cursor->at);
     const struct status *status = model_find_status(cursor->model, code.text);
-    const char *rest = code.text + strspn(code.text, HEX_DIGITS);
-    bool suffixed = rest[0] == '-' && isxdigit((unsigned char)rest[1]) && !rest[2];
-    if (!status && (rest != code.text + width || (*rest && !suffixed)))
+    const char *tail = code.text + strspn(code.text, HEX_DIGITS);
+    bool suffixed = tail[0] == '-' && isxdigit((unsigned char)tail[1]) && !tail[2];
+    if (!status && (tail != code.text + width || (*tail && !suffixed)))
         return NULL;
     cursor->at += length;
     if (type->kind == TYPE_POWER)
@@ -352,22 +353,22 @@ static json_t *parse_status(struct cursor *cursor, const struct type *type, bool
     return json_pack("{ss ss}", "code", code.text, "name", status ? status->name : "unknown");
 }
 
-static json_t *parse_scalar(struct cursor *cursor, const struct type *type, bool alone)
+static json_t *parse_scalar(struct cursor *cursor, const struct type *type, bool is_last)
 {
     switch (type->kind) {
     case TYPE_INTEGER:
         return parse_integer(cursor, type);
     case TYPE_TEXT:
     case TYPE_PIN:
-        return parse_text(cursor, type, alone);
+        return parse_text(cursor, type, is_last);
     case TYPE_TEMPERATURE:
         return parse_temperature(cursor);
     case TYPE_POWER:
     case TYPE_STATUS:
-        return cursor->side == WIRE_COMMAND ? parse_choice(cursor, type, alone)
-                                            : parse_status(cursor, type, alone);
+        return cursor->side == WIRE_COMMAND ? parse_choice(cursor, type, is_last)
+                                            : parse_status(cursor, type, is_last);
     default:
-        return parse_choice(cursor, type, alone);
+        return parse_choice(cursor, type, is_last);
     }
 }
 
@@ -391,7 +392,7 @@ static bool parse_flags(struct cursor *cursor, const struct type *item, json_t *
     for (size_t i = 0; i < item->choice_count; i++) {
         unsigned raised = 0;
         for (size_t j = 0; j < width; j++)
-            raised |= wire_hex_digit(cursor->at[j]) & wire_hex_digit(item->choices[i].code[j]);
+            raised |= hex_digit_value(cursor->at[j]) & hex_digit_value(item->choices[i].code[j]);
         if (raised)
             json_array_append_new(list, choice_to_json(item, &item->choices[i]));
     }
@@ -432,8 +433,8 @@ static json_t *parse_list(struct cursor *cursor, const struct type *type)
 }
 
 /* One {...} of a pattern. *value is the object so far, or receives the whole value. */
-static bool parse_place(struct cursor *cursor, const struct type *type, const char *name,
-                        json_t **value)
+static bool parse_placeholder(struct cursor *cursor, const struct type *type, const char *name,
+                              json_t **value)
 {
     size_t length = strcspn(name, "}");
     if (*name == '#') {
@@ -467,7 +468,7 @@ static bool parse_pattern(struct cursor *cursor, const struct type *type, const 
         skip_spaces(cursor);
     for (; *pattern; pattern++) {
         if (*pattern == '{') {
-            if (!parse_place(cursor, type, pattern + 1, value))
+            if (!parse_placeholder(cursor, type, pattern + 1, value))
                 return false;
             pattern += strcspn(pattern, "}");
         } else if (*cursor->at++ != *pattern) {
@@ -481,8 +482,8 @@ static bool parse_pattern(struct cursor *cursor, const struct type *type, const 
     return *cursor->at == '\0';
 }
 
-json_t *wire_parse(const struct model *model, const struct type *type, const char *pattern,
-                   const char *text, enum wire_side side)
+json_t *codec_parse(const struct model *model, const struct type *type, const char *pattern,
+                    const char *text, enum wire_side side)
 {
     struct cursor cursor = {model, text, side};
     json_t *value = type->kind == TYPE_OBJECT ? json_object() : NULL;

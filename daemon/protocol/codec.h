@@ -14,17 +14,17 @@ enum wire_side {
     WIRE_REPLY,
 };
 
-static inline unsigned wire_hex_digit(char digit)
+static inline unsigned hex_digit_value(char digit)
 {
     return (unsigned)(digit <= '9' ? digit - '0' : (digit | ' ') - 'a' + 10);
 }
 
 /* The value must be normalized, and have the fields that the pattern names.
  * "CF BRIGHT {}" and 32 give "CF BRIGHT 032". The model may be NULL for a command. */
-struct wire_text wire_format(const struct model *model, const struct type *type,
-                             const char *pattern, const json_t *value, enum wire_side side);
+struct wire_text codec_format(const struct model *model, const struct type *type,
+                              const char *pattern, const json_t *value, enum wire_side side);
 
 /* Returns NULL unless the whole text fits the pattern. Ranges are not checked: a projector knows
  * its own value best. The caller owns the result. */
-json_t *wire_parse(const struct model *model, const struct type *type, const char *pattern,
-                   const char *text, enum wire_side side);
+json_t *codec_parse(const struct model *model, const struct type *type, const char *pattern,
+                    const char *text, enum wire_side side);

@@ -3,7 +3,7 @@
 #include <ctype.h>
 #include <string.h>
 
-static bool is(const char *known, const char *text)
+static bool command_equal(const char *known, const char *text)
 {
     return known && known[0] == text[0] && strcmp(known, text) == 0;
 }
@@ -13,26 +13,26 @@ static json_t *match_set(const struct model *model, const struct control *contro
     const struct type *type = &control->type;
     for (size_t i = 0; i < type->choice_count; i++) {
         const struct choice *choice = &type->choices[i];
-        bool found = is(choice->set, text);
+        bool found = command_equal(choice->set, text);
         for (size_t j = 1; choice->set && j < choice->variant_count; j++)
-            found |= is(choice->variants[j], text);
+            found |= command_equal(choice->variants[j], text);
         if (found)
             return choice_to_json(type, choice);
     }
     if (!control->set || strncmp(control->set, text, strcspn(control->set, "{")) != 0)
         return NULL;
-    return wire_parse(model, type, control->set, text, WIRE_COMMAND);
+    return codec_parse(model, type, control->set, text, WIRE_COMMAND);
 }
 
 /* Whole commands come first: "SS" reads one control, and is no way to set "S". A step comes before
  * the action with the same command, because it also says which value changed. */
-static bool recognize(struct command *command, const struct model *model, const char *text)
+static bool find_control(struct command *command, const struct model *model, const char *text)
 {
     const struct control *control = command->control = index_get(&model->by_command, text);
     if (control) {
-        command->kind = is(control->get, text) ? COMMAND_READ : COMMAND_STEP;
+        command->kind = command_equal(control->get, text) ? COMMAND_READ : COMMAND_STEP;
         if (command->kind == COMMAND_STEP)
-            command->value = json_integer(is(control->up, text) ? 1 : -1);
+            command->value = json_integer(command_equal(control->up, text) ? 1 : -1);
         return true;
     }
     for (size_t i = 0; i < model->control_count; i++) {
@@ -47,26 +47,26 @@ static bool recognize(struct command *command, const struct model *model, const 
     return false;
 }
 
-struct wire_text command_spell_as_model(const struct model *model, const char *text)
+struct wire_text command_canonicalize(const struct model *model, const char *text)
 {
-    struct wire_text spelled;
-    text_copy(spelled.text, sizeof(spelled.text), text);
-    if (protocol_of(model)->spell_as_model)
-        protocol_of(model)->spell_as_model(spelled.text);
-    return spelled;
+    struct wire_text canonical;
+    text_copy(canonical.text, sizeof(canonical.text), text);
+    if (protocol_of(model)->canonicalize)
+        protocol_of(model)->canonicalize(canonical.text);
+    return canonical;
 }
 
 void command_init(struct command *command, const struct model *model, const char *text)
 {
-    const struct wire_text spelled = command_spell_as_model(model, text);
+    const struct wire_text canonical = command_canonicalize(model, text);
     text_copy(command->text, sizeof(command->text), text);
     command->value = NULL;
-    text = spelled.text;
+    text = canonical.text;
     for (size_t i = 0; i < model->alias_count; i++) {
-        if (is(model->aliases[i].spelling, spelled.text))
+        if (command_equal(model->aliases[i].spelling, canonical.text))
             text = model->aliases[i].command;
     }
-    if (!recognize(command, model, text))
+    if (!find_control(command, model, text))
         command->kind = protocol_of(model)->is_read(text) ? COMMAND_READ : COMMAND_UNKNOWN;
 }
 
@@ -80,7 +80,7 @@ struct wire_text command_text_to_set(const struct control *control, const json_t
 {
     const struct choice *choice = type_choice_of(&control->type, value);
     if (!choice || !choice->set)
-        return wire_format(NULL, &control->type, control->set, value, WIRE_COMMAND);
+        return codec_format(NULL, &control->type, control->set, value, WIRE_COMMAND);
     struct wire_text command;
     text_copy(command.text, sizeof(command.text), choice->set);
     return command;
@@ -99,17 +99,18 @@ struct wire_text command_text_of_variant(const struct control *control, const js
     if (variant == 0)
         return command_text_to_set(control, value);
     const struct choice *choice = type_choice_of(&control->type, value);
-    const char *pattern = choice->set ? "{}" : control->set, *place = strstr(pattern, "{}");
+    const char *pattern = choice->set ? "{}" : control->set, *placeholder = strstr(pattern, "{}");
     struct wire_text command = {""};
-    text_append(command.text, sizeof(command.text), "%.*s%s%s", (int)(place - pattern), pattern,
-                choice->variants[variant], place + 2);
+    text_append(command.text, sizeof(command.text), "%.*s%s%s", (int)(placeholder - pattern),
+                pattern, choice->variants[variant], placeholder + 2);
     return command;
 }
 
 size_t command_variant(const struct command *command)
 {
     for (size_t i = 1; i < command_count_variants(command->control, command->value); i++) {
-        if (is(command_text_of_variant(command->control, command->value, i).text, command->text))
+        if (command_equal(command_text_of_variant(command->control, command->value, i).text,
+                          command->text))
             return i;
     }
     return 0;
@@ -121,18 +122,20 @@ const char *command_text_to_read(const struct model *model, const struct control
                                  int address)
 {
     const struct protocol *protocol = protocol_of(model);
-    for (size_t i = 0; address != ADDRESS_NONE && protocol->is_prompt && i < model->alias_count;
-         i++) {
+    for (size_t i = 0;
+         address != ADDRESS_NONE && protocol->answers_at_once && i < model->alias_count; i++) {
         const struct alias *alias = &model->aliases[i];
-        if (is(alias->command, control->get) && protocol->is_prompt(alias->spelling))
+        if (command_equal(alias->command, control->get) &&
+            protocol->answers_at_once(alias->spelling))
             return alias->spelling;
     }
     return control->get;
 }
 
-bool command_is_prompt(const struct model *model, const struct command *command)
+bool command_is_answered_at_once(const struct model *model, const struct command *command)
 {
-    return protocol_of(model)->is_prompt && protocol_of(model)->is_prompt(command->text);
+    return protocol_of(model)->answers_at_once &&
+           protocol_of(model)->answers_at_once(command->text);
 }
 
 bool command_is_always_answered(const struct model *model, const struct command *command)
@@ -154,7 +157,7 @@ void mask_digits(char *text)
     }
 }
 
-bool command_mask(const struct model *model, char *text)
+bool command_mask_pin(const struct model *model, char *text)
 {
     for (const struct control *const *each = model->secret; *each; each++) {
         const struct control *control = *each;

@@ -21,7 +21,7 @@ struct command {
 void command_init(struct command *command, const struct model *model, const char *text);
 void command_finish(struct command *command);
 /* The text by which the model would know a raw client's command. */
-struct wire_text command_spell_as_model(const struct model *model, const char *text);
+struct wire_text command_canonicalize(const struct model *model, const char *text);
 
 /* The command that writes a normalized and complete value. */
 struct wire_text command_text_to_set(const struct control *control, const json_t *value);
@@ -39,7 +39,7 @@ const char *command_text_to_read(const struct model *model, const struct control
                                  int address);
 
 /* What the protocol says of it; see there. */
-bool command_is_prompt(const struct model *model, const struct command *command);
+bool command_is_answered_at_once(const struct model *model, const struct command *command);
 bool command_is_always_answered(const struct model *model, const struct command *command);
 
 static inline usec command_timeout(const struct command *command, const struct timing *timing)
@@ -59,6 +59,6 @@ static inline bool command_is_repeatable(const struct command *command)
 
 /* Overwrites the digits after any command in the bytes that carries a PIN, well formed or not.
  * Returns whether there was one. */
-bool command_mask(const struct model *model, char *text);
+bool command_mask_pin(const struct model *model, char *text);
 /* Overwrites every digit. */
 void mask_digits(char *text);

@@ -11,7 +11,7 @@
 
 #define PROMPT ":"
 #define REFUSAL "ERR"
-#define EVENT "IMEVENT="
+#define ANNOUNCEMENT "IMEVENT="
 
 static bool is_printable(char byte)
 {
@@ -108,7 +108,7 @@ static bool is_read(const char *command)
 
 static bool is_announcement(const char *text)
 {
-    return text_starts_with(text, EVENT);
+    return text_starts_with(text, ANNOUNCEMENT);
 }
 
 static int name_length(const char *command)
@@ -116,7 +116,7 @@ static int name_length(const char *command)
     return (int)strcspn(command, "? ");
 }
 
-static struct reply judge(const struct command *command, const char *text)
+static struct reply classify(const struct command *command, const char *text)
 {
     size_t length = (size_t)name_length(command->text);
     if (text_has_control(text) || !text_is_ascii(text))
@@ -130,8 +130,8 @@ static struct reply judge(const struct command *command, const char *text)
         (command->kind == COMMAND_READ || !command->control))
         return (struct reply){REPLY_DATA, .data = (unsigned)length + 1};
     /* A write has no other answers than the two above, and its own may be long in coming. */
-    bool foreign = command->control && (command->kind != COMMAND_READ || strchr(text, '='));
-    return (struct reply){foreign ? REPLY_UNASKED : REPLY_UNEXPECTED};
+    bool unsolicited = command->control && (command->kind != COMMAND_READ || strchr(text, '='));
+    return (struct reply){unsolicited ? REPLY_UNSOLICITED : REPLY_UNEXPECTED};
 }
 
 static bool answer(const struct command *command, enum answer answer, const char *data,
@@ -150,11 +150,12 @@ static struct wire_text announce(enum power power)
     static const int codes[] = {
         [POWER_OFF] = 1, [POWER_WARMING] = 2, [POWER_ON] = 3, [POWER_COOLING] = 4};
     struct wire_text out;
-    snprintf(out.text, sizeof(out.text), EVENT "0001 %02d 00000000 00000000 T1 F1", codes[power]);
+    snprintf(out.text, sizeof(out.text), ANNOUNCEMENT "0001 %02d 00000000 00000000 T1 F1",
+             codes[power]);
     return out;
 }
 
-static bool take_address(const char *text, int *address, struct wire_text *command)
+static bool split_address(const char *text, int *address, struct wire_text *command)
 {
     *address = ADDRESS_NONE;
     text_copy(command->text, sizeof(command->text), text);
@@ -168,11 +169,11 @@ const struct protocol protocol_epson = {
     .has_long_replies = true,
     .refuse = refuse,
     .add_address = protocol_add_no_address,
-    .take_address = take_address,
+    .split_address = split_address,
     .is_well_formed = is_well_formed,
     .is_read = is_read,
     .is_announcement = is_announcement,
-    .judge = judge,
+    .classify = classify,
     .cut_as_projector = cut_request,
     .answer = answer,
     .answers_when_done = true,

@@ -73,7 +73,7 @@ static void take_front(struct frame *pending, size_t size, struct frame *frame)
 }
 
 /* While it skips, one byte is kept back, so that the cutter sees a frame that has begun. */
-static enum cut_kind overflow(struct framer *framer, struct frame *frame)
+static enum cut_kind skip_overlong(struct framer *framer, struct frame *frame)
 {
     bool was_skipping = framer->skipping;
     *frame = framer->pending;
@@ -87,7 +87,7 @@ enum cut_kind framer_take(struct framer *framer, cutter *cut, struct frame *fram
     while (framer->pending.size > 0) {
         struct cut found = cut(&framer->pending);
         if (found.kind == CUT_MORE)
-            return framer->pending.size > FRAME_MAX ? overflow(framer, frame) : CUT_MORE;
+            return framer->pending.size > FRAME_MAX ? skip_overlong(framer, frame) : CUT_MORE;
         bool was_skipping = framer->skipping;
         take_front(&framer->pending, found.size, frame);
         framer->skipping = false;
@@ -99,14 +99,14 @@ enum cut_kind framer_take(struct framer *framer, cutter *cut, struct frame *fram
 
 /* ---- Lines of text ---- */
 
-static char last_of(const struct frame *pending)
+static char last_byte(const struct frame *pending)
 {
     return pending->bytes[pending->size - 1];
 }
 
 struct cut lines_cut(struct frame *pending)
 {
-    char last = last_of(pending);
+    char last = last_byte(pending);
     if (last == '\r')
         return (struct cut){pending->size > 1 ? CUT_FRAME : CUT_FILLER, pending->size};
     pending->size -= last == '\n' || last == '\0';
@@ -115,7 +115,7 @@ struct cut lines_cut(struct frame *pending)
 
 struct cut lines_cut_leniently(struct frame *pending)
 {
-    if (last_of(pending) == '\r' || last_of(pending) == '\n') {
+    if (last_byte(pending) == '\r' || last_byte(pending) == '\n') {
         size_t end = pending->size - 1;
         while (end > 0 && pending->bytes[end - 1] == ' ')
             end--;
@@ -127,7 +127,7 @@ struct cut lines_cut_leniently(struct frame *pending)
 
 struct cut lines_cut_as_projector(struct frame *pending)
 {
-    bool clears = last_of(pending) == '\n' || last_of(pending) == END_OF_FILE;
+    bool clears = last_byte(pending) == '\n' || last_byte(pending) == END_OF_FILE;
     return clears ? (struct cut){CUT_FILLER, pending->size} : lines_cut(pending);
 }
 
@@ -142,7 +142,7 @@ struct frame lines_wrap(const char *text)
 
 bool lines_unwrap(const struct frame *frame, struct wire_text *text)
 {
-    bool ended = frame->size > 0 && last_of(frame) == '\r';
+    bool ended = frame->size > 0 && last_byte(frame) == '\r';
     return frame_to_text(frame, 0, ended, text) && ended;
 }
 

@@ -74,7 +74,7 @@ void framer_push(struct framer *framer, char byte);
 /* Gives a frame, noise or the start of a frame that is too long, and CUT_MORE for nothing. */
 enum cut_kind framer_take(struct framer *framer, cutter *cut, struct frame *frame);
 
-static inline bool framer_is_midway(const struct framer *framer)
+static inline bool framer_has_partial_frame(const struct framer *framer)
 {
     return framer->pending.size > 0 || framer->skipping;
 }

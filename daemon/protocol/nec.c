@@ -43,7 +43,7 @@ static unsigned byte_at(const struct frame *frame, size_t position)
     return (unsigned char)frame->bytes[position];
 }
 
-static char sum_of(const char *bytes, size_t size)
+static char checksum(const char *bytes, size_t size)
 {
     unsigned sum = 0;
     for (size_t i = 0; i < size; i++)
@@ -56,11 +56,11 @@ static size_t data_size(const struct frame *frame, size_t start)
     return (byte_at(frame, start + 3) & 0x0F) << 8 | byte_at(frame, start + 4);
 }
 
-static bool is_whole(const struct frame *frame)
+static bool is_valid_frame(const struct frame *frame)
 {
     return frame->size > HEADER && data_size(frame, 0) <= DATA_MAX &&
            frame->size == HEADER + data_size(frame, 0) + 1 &&
-           sum_of(frame->bytes, frame->size - 1) == frame->bytes[frame->size - 1];
+           checksum(frame->bytes, frame->size - 1) == frame->bytes[frame->size - 1];
 }
 
 /* Nothing marks the start of a frame, so this is whatever the bytes so far do not rule out. The
@@ -77,7 +77,7 @@ static bool may_start_at(const struct frame *pending, size_t start, bool is_repl
         return true;
     size_t size = HEADER + data_size(pending, start);
     return size <= HEADER + DATA_MAX &&
-           (left <= size || sum_of(pending->bytes + start, size) == pending->bytes[start + size]);
+           (left <= size || checksum(pending->bytes + start, size) == pending->bytes[start + size]);
 }
 
 static struct cut cut(const struct frame *pending, bool is_reply)
@@ -105,7 +105,7 @@ static struct frame wrap(const char *text)
 {
     struct frame frame;
     frame_from_hex(&frame, text);
-    frame_add(&frame, (const char[]){sum_of(frame.bytes, frame.size)}, 1);
+    frame_add(&frame, (const char[]){checksum(frame.bytes, frame.size)}, 1);
     return frame;
 }
 
@@ -114,7 +114,7 @@ static bool unwrap(const struct frame *frame, struct wire_text *text)
     text->text[0] = '\0';
     for (size_t i = 0; i + 1 < frame->size && i < FRAME_MAX / 2; i++)
         snprintf(text->text + 2 * i, 3, "%02X", byte_at(frame, i));
-    return is_whole(frame);
+    return is_valid_frame(frame);
 }
 
 /* Only bytes that are no frame are refused, and those have no command to name in a refusal. */
@@ -124,13 +124,13 @@ static struct frame refuse(const struct frame *request)
 }
 
 /* People copy a command from a manual or the trace, with its spaces and its sum. */
-static bool take_address(const char *text, int *address, struct wire_text *command)
+static bool split_address(const char *text, int *address, struct wire_text *command)
 {
     struct frame frame;
     *address = ADDRESS_NONE;
     if (!frame_from_hex(&frame, text))
         return false;
-    if (!is_whole(&frame))
+    if (!is_valid_frame(&frame))
         frame = wrap(text);
     return unwrap(&frame, command);
 }
@@ -141,11 +141,11 @@ static bool is_well_formed(const char *command)
     if (!frame_from_hex(&frame, command))
         return false;
     frame = wrap(command);
-    return is_whole(&frame) && may_start_at(&frame, 0, false);
+    return is_valid_frame(&frame) && may_start_at(&frame, 0, false);
 }
 
 /* A client may name the unit's id and model code. */
-static void spell_as_model(char *command)
+static void canonicalize(char *command)
 {
     if (strlen(command) >= 2 * HEADER)
         memset(command + 4, '0', 3);
@@ -164,7 +164,7 @@ static bool is_read(const char *command)
                                                     "038A", "0396", NULL});
 }
 
-static struct reply judge_refusal(const char *code)
+static struct reply classify_refusal(const char *code)
 {
     for (size_t i = 0; i < COUNT_OF(refusals); i++) {
         if (strcmp(refusals[i].code, code) == 0)
@@ -173,7 +173,7 @@ static struct reply judge_refusal(const char *code)
     return reply_refusal(REPLY_REFUSED, code, ERROR_REJECTED, "with a code that is not known");
 }
 
-static struct reply judge(const struct command *command, const char *text)
+static struct reply classify(const struct command *command, const char *text)
 {
     const struct frame asked = wrap(command->text), reply = wrap(text);
     if (asked.size <= HEADER || reply.size <= HEADER)
@@ -181,9 +181,9 @@ static struct reply judge(const struct command *command, const char *text)
     const char *data = text + 2 * HEADER;
     unsigned mark = byte_at(&reply, 0) ^ byte_at(&asked, 0);
     if (reply.bytes[1] != asked.bytes[1] || (mark != CLASS_DONE && mark != CLASS_REFUSED))
-        return (struct reply){REPLY_UNASKED};
+        return (struct reply){REPLY_UNSOLICITED};
     if (mark == CLASS_REFUSED)
-        return strlen(data) == 4 ? judge_refusal(data) : (struct reply){REPLY_UNEXPECTED};
+        return strlen(data) == 4 ? classify_refusal(data) : (struct reply){REPLY_UNEXPECTED};
     if (command->kind == COMMAND_READ || (!command->control && data[0]))
         return (struct reply){REPLY_DATA, .data = 2 * HEADER};
     /* Some writes have a result inside the frame of success. */
@@ -224,11 +224,11 @@ const struct protocol protocol_nec = {
     .replies = {cut_reply, wrap, unwrap},
     .refuse = refuse,
     .add_address = protocol_add_no_address,
-    .take_address = take_address,
-    .spell_as_model = spell_as_model,
+    .split_address = split_address,
+    .canonicalize = canonicalize,
     .is_well_formed = is_well_formed,
     .is_read = is_read,
-    .judge = judge,
+    .classify = classify,
     .cut_as_projector = cut_request,
     .answer = answer,
 };

@@ -69,7 +69,7 @@ static struct wire_text add_address(int address, const char *command)
     return out;
 }
 
-static bool take_address(const char *text, int *address, struct wire_text *command)
+static bool split_address(const char *text, int *address, struct wire_text *command)
 {
     *address = ADDRESS_NONE;
     if (text_starts_with(text, TO_ALL))
@@ -113,7 +113,7 @@ static bool is_acknowledgement(const char *command, const char *text)
     return strncmp(command, text, length) == 0 && (!command[length] || command[length] == ':');
 }
 
-static struct reply judge(const struct command *command, const char *text)
+static struct reply classify(const struct command *command, const char *text)
 {
     if (!text[0] || text_has_control(text) || !text_is_ascii(text))
         return (struct reply){REPLY_GARBAGE};
@@ -170,12 +170,12 @@ const struct protocol protocol_panasonic = {
     .has_long_replies = true,
     .refuse = refuse,
     .add_address = add_address,
-    .take_address = take_address,
+    .split_address = split_address,
     .answers_broadcasts = true,
     .is_well_formed = is_well_formed,
     .is_read = is_read,
-    .is_prompt = is_read,
-    .judge = judge,
+    .answers_at_once = is_read,
+    .classify = classify,
     .parse_temperature = parse_temperature,
     .format_temperature = format_temperature,
     .cut_as_projector = cut_request,

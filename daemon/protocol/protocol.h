@@ -17,8 +17,8 @@ enum {
 
 enum reply_kind {
     REPLY_GARBAGE,
-    REPLY_UNASKED,    /* well formed, and plainly no answer to this command */
-    REPLY_UNEXPECTED, /* well formed, and may be the answer, but is not understood */
+    REPLY_UNSOLICITED, /* well formed, and plainly no answer to this command */
+    REPLY_UNEXPECTED,  /* well formed, and may be the answer, but is not understood */
     REPLY_ACCEPTED,
     REPLY_DATA,
     REPLY_REFUSED,
@@ -79,28 +79,28 @@ struct protocol {
 
     struct wire_text (*add_address)(int address, const char *command);
     /* False if the text lacks what all requests must have. */
-    bool (*take_address)(const char *text, int *address, struct wire_text *command);
+    bool (*split_address)(const char *text, int *address, struct wire_text *command);
     /* One unit may answer a frame to ADDRESS_ALL, or several at once. */
     bool answers_broadcasts;
     /* Rewrites what may differ between two frames that mean the same. May be NULL. */
-    void (*spell_as_model)(char *command);
+    void (*canonicalize)(char *command);
 
     /* Replies say which command they answer, so none can be mistaken for another's. */
-    bool names_commands;
+    bool replies_name_command;
     /* Whether a text can be sent as a command at all. */
     bool (*is_well_formed)(const char *command);
     /* For a command that the model does not know. */
     bool (*is_read)(const char *command);
     /* Whether an addressed projector answers this at once or never. May be NULL, for no. */
-    bool (*is_prompt)(const char *command);
+    bool (*answers_at_once)(const char *command);
     /* Whether silence to this says that nobody is there. May be NULL, for yes. */
     bool (*always_answers)(const struct command *command);
     /* Whether this is what a projector sends unasked in the normal way. May be NULL, for no. */
     bool (*is_announcement)(const char *text);
     /* Judges all but the data, which the model's patterns read. */
-    struct reply (*judge)(const struct command *command, const char *text);
+    struct reply (*classify)(const struct command *command, const char *text);
     /* The part of a reply's text that is shown for a bare command. May be NULL, for all of it. */
-    const char *(*bare_reply)(const char *text);
+    const char *(*reply_without_address)(const char *text);
 
     /* One sensor's reading, {"celsius":31.5,"state":"ok"}. The first takes it off the front of
      * the text, or gives NULL. Both may be NULL, for a plain decimal number. */

@@ -8,7 +8,7 @@
 json_t *reply_value(const struct model *model, const struct control *control,
                     const struct reply *reply, const char *text)
 {
-    return wire_parse(model, &control->type, control->reply, text + reply->data, WIRE_REPLY);
+    return codec_parse(model, &control->type, control->reply, text + reply->data, WIRE_REPLY);
 }
 
 /* It reads the reply as a list whose only flag is all the other bits. */
@@ -19,16 +19,16 @@ bool reply_has_unknown_flag(const struct model *model, const struct control *con
         return false;
     struct type list = control->type, item = *list.item;
     char mask[WIRE_TEXT_MAX + 1] = "";
-    for (size_t place = 0; item.choices[0].code[place]; place++) {
+    for (size_t digit = 0; item.choices[0].code[digit]; digit++) {
         unsigned others = 0xF;
         for (size_t i = 0; i < item.choice_count; i++)
-            others &= ~wire_hex_digit(item.choices[i].code[place]);
+            others &= ~hex_digit_value(item.choices[i].code[digit]);
         text_append(mask, sizeof(mask), "%X", others);
     }
     item.choices = &(struct choice){.name = "unknown", .code = mask};
     item.choice_count = 1;
     list.item = &item;
-    json_t *raised = wire_parse(model, &list, control->reply, text + reply->data, WIRE_REPLY);
+    json_t *raised = codec_parse(model, &list, control->reply, text + reply->data, WIRE_REPLY);
     bool found = json_array_size(raised) > 0;
     json_decref(raised);
     return found;
@@ -44,7 +44,7 @@ static bool answers_another_read(const struct model *model, const char *text)
         if (!control->get)
             continue;
         command_init(&read, model, control->get);
-        const struct reply reply = protocol_of(model)->judge(&read, text);
+        const struct reply reply = protocol_of(model)->classify(&read, text);
         json_t *value = reply.kind == REPLY_DATA ? reply_value(model, control, &reply, text) : NULL;
         answers = value;
         json_decref(value);
@@ -53,22 +53,22 @@ static bool answers_another_read(const struct model *model, const char *text)
     return answers;
 }
 
-static enum reply_kind judge_unknown(const struct model *model, const char *text)
+static enum reply_kind classify_unparsed(const struct model *model, const char *text)
 {
     if (!text_is_ascii(text))
         return REPLY_GARBAGE;
-    return protocol_of(model)->names_commands && answers_another_read(model, text)
-               ? REPLY_UNASKED
+    return protocol_of(model)->replies_name_command && answers_another_read(model, text)
+               ? REPLY_UNSOLICITED
                : REPLY_UNEXPECTED;
 }
 
-struct reply reply_judge(const struct model *model, const struct command *command,
-                         const struct frame *frame, struct wire_text *text)
+struct reply reply_classify(const struct model *model, const struct command *command,
+                            const struct frame *frame, struct wire_text *text)
 {
     const struct protocol *protocol = protocol_of(model);
     if (!protocol->replies.unwrap(frame, text))
         return (struct reply){REPLY_GARBAGE};
-    struct reply reply = protocol->judge(command, text->text);
+    struct reply reply = protocol->classify(command, text->text);
     /* The only value in the read of one item is its number: the unit has no second lamp, say. */
     if (reply.error == ERROR_INVALID_VALUE && command->control && command->control->whole)
         reply.error = ERROR_UNSUPPORTED;
@@ -76,7 +76,7 @@ struct reply reply_judge(const struct model *model, const struct command *comman
         return reply;
     json_t *value = reply_value(model, command->control, &reply, text->text);
     if (!value)
-        reply.kind = judge_unknown(model, text->text);
+        reply.kind = classify_unparsed(model, text->text);
     json_decref(value);
     return reply;
 }
@@ -87,8 +87,8 @@ void reply_to_error(const struct reply *reply, struct error *error)
     text_copy(error->device_code, sizeof(error->device_code), reply->device_code);
 }
 
-struct hex_text frame_show(const struct protocol *protocol, const struct framing *framing,
-                           const struct frame *frame)
+struct hex_text frame_to_display_text(const struct protocol *protocol,
+                                      const struct framing *framing, const struct frame *frame)
 {
     if (!protocol->is_text)
         return frame_to_hex(frame);

@@ -42,7 +42,7 @@ static bool is_read(const char *command)
     return text_starts_with(command, "CR");
 }
 
-static bool is_prompt(const char *command)
+static bool answers_at_once(const char *command)
 {
     return !is_expand(command);
 }
@@ -58,7 +58,7 @@ static struct wire_text add_address(int address, const char *command)
     return out;
 }
 
-static bool take_address(const char *text, int *address, struct wire_text *command)
+static bool split_address(const char *text, int *address, struct wire_text *command)
 {
     *address = ADDRESS_NONE;
     if (text_starts_with(text, "AFFF"))
@@ -69,7 +69,7 @@ static bool take_address(const char *text, int *address, struct wire_text *comma
     return true;
 }
 
-static struct reply judge_refusal(const char *code)
+static struct reply classify_refusal(const char *code)
 {
     for (size_t i = 0; i < COUNT_OF(refusals); i++) {
         if (strcmp(refusals[i].code, code) == 0)
@@ -78,7 +78,7 @@ static struct reply judge_refusal(const char *code)
     return reply_refusal(REPLY_REFUSED, code, ERROR_REJECTED, "with a code that is not known");
 }
 
-static struct reply judge(const struct command *command, const char *text, bool has_codes)
+static struct reply classify(const struct command *command, const char *text, bool has_codes)
 {
     struct wire_text copy;
     text_copy(copy.text, sizeof(copy.text), text);
@@ -86,29 +86,29 @@ static struct reply judge(const struct command *command, const char *text, bool 
     bool read = command->kind == COMMAND_READ, expand = is_expand(command->text);
     bool numeric = strlen(word) == 3 && strspn(word, DIGITS) == 3;
     bool coded = numeric && (expand || (has_codes && !read));
-    enum reply_kind misfit = text_is_ascii(text) ? REPLY_UNEXPECTED : REPLY_GARBAGE;
+    enum reply_kind unexpected = text_is_ascii(text) ? REPLY_UNEXPECTED : REPLY_GARBAGE;
 
     if (strcmp(word, ACK) == 0 || (coded && strcmp(word, "000") == 0))
         return (struct reply){read ? REPLY_UNEXPECTED : REPLY_ACCEPTED};
     if (coded || strcmp(word, "?") == 0 || strcmp(word, "-") == 0)
-        return judge_refusal(word);
+        return classify_refusal(word);
     if (text_has_control(text) || word[0] == '\0')
         return (struct reply){REPLY_GARBAGE};
     if (read && expand)
         return text_starts_with(text, "000 ") ? (struct reply){REPLY_DATA, .data = 4}
-                                              : (struct reply){misfit};
+                                              : (struct reply){unexpected};
     /* A frame that is not even shaped like a command could draw any answer. */
-    return (struct reply){read || command->text[0] != 'C' ? REPLY_DATA : misfit};
+    return (struct reply){read || command->text[0] != 'C' ? REPLY_DATA : unexpected};
 }
 
-static struct reply judge_basic(const struct command *command, const char *text)
+static struct reply classify_basic(const struct command *command, const char *text)
 {
-    return judge(command, text, false);
+    return classify(command, text, false);
 }
 
-static struct reply judge_expand(const struct command *command, const char *text)
+static struct reply classify_expand(const struct command *command, const char *text)
 {
-    return judge(command, text, true);
+    return classify(command, text, true);
 }
 
 /* Takes "31.5", "-05.5" or a run of dashes, which is null. */
@@ -152,7 +152,7 @@ static json_t *parse_temperature(const char **text)
     return json_pack("{so ss}", "celsius", celsius, "state", state);
 }
 
-static char letter_of(const json_t *sensor)
+static char state_letter(const json_t *sensor)
 {
     static const char *const states[] = {"ok", "warning", "critical", "error", "unknown", NULL};
     return "SWFEN"[text_find(states, json_string_value(json_object_get(sensor, "state")))];
@@ -166,7 +166,7 @@ static struct wire_text format_temperature_basic(const json_t *sensor)
     if (json_is_number(celsius))
         snprintf(out.text, sizeof(out.text), "% 05.1f", json_number_value(celsius));
     else
-        text_copy(out.text, sizeof(out.text), letter_of(sensor) == 'E' ? "E00.0" : " ----");
+        text_copy(out.text, sizeof(out.text), state_letter(sensor) == 'E' ? "E00.0" : " ----");
     return out;
 }
 
@@ -174,7 +174,7 @@ static struct wire_text format_temperature_basic(const json_t *sensor)
 static struct wire_text format_temperature_expand(const json_t *sensor)
 {
     struct wire_text out = format_temperature_basic(sensor);
-    char letter = letter_of(sensor);
+    char letter = state_letter(sensor);
     if (letter == 'E' || letter == 'N')
         text_copy(out.text, sizeof(out.text), letter == 'E' ? " 00.0" : " ----");
     text_append(out.text, sizeof(out.text), "%c", letter);
@@ -205,19 +205,19 @@ static bool answer_expand(const struct command *command, enum answer answer, con
 }
 
 #define SANYO                                                                                      \
-    LINES_FRAMING, .add_address = add_address, .take_address = take_address, .is_read = is_read,   \
-        .is_prompt = is_prompt, .parse_temperature = parse_temperature
+    LINES_FRAMING, .add_address = add_address, .split_address = split_address, .is_read = is_read, \
+        .answers_at_once = answers_at_once, .parse_temperature = parse_temperature
 
 const struct protocol protocol_sanyo_basic = {
     SANYO,
-    .judge = judge_basic,
+    .classify = classify_basic,
     .format_temperature = format_temperature_basic,
     .answer = answer_basic,
 };
 
 const struct protocol protocol_sanyo_expand = {
     SANYO,
-    .judge = judge_expand,
+    .classify = classify_expand,
     .format_temperature = format_temperature_expand,
     .answer = answer_expand,
 };

@@ -80,7 +80,7 @@ static void take_byte(struct stream *stream, char byte)
 static void take_input_byte(struct stream *stream, char byte)
 {
     char data[2] = {byte};
-    if (!framer_is_midway(&stream->framer) && stream->handler->protocol)
+    if (!framer_has_partial_frame(&stream->framer) && stream->handler->protocol)
         stream->protocol = stream->handler->protocol(stream);
     bool is_text = !stream->protocol || stream->protocol->is_text;
     size_t count = is_text ? telnet_filter(&stream->telnet, byte, data) : 1;
@@ -93,7 +93,7 @@ static size_t take_bytes(struct stream *stream, const char *bytes, size_t size)
 {
     size_t taken = 0;
     while (taken < size && stream->state != STREAM_CLOSING &&
-           (framer_is_midway(&stream->framer) || stream->handler->is_ready(stream)))
+           (framer_has_partial_frame(&stream->framer) || stream->handler->is_ready(stream)))
         take_input_byte(stream, bytes[taken++]);
     stream->connection.idle_since = stream->framed_at = clock_now(stream->timer.clock);
     return taken;

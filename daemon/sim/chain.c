@@ -43,7 +43,7 @@ static void note(struct chain *chain, struct tally *tally, const char *what, use
     const struct protocol *protocol = protocol_on(chain);
     char text[sizeof(struct hex_text) + 128] = "";
     text_append(text, sizeof(text), "%s: %s",
-                frame_show(protocol, &protocol->requests, &chain->frame).text, what);
+                frame_to_display_text(protocol, &protocol->requests, &chain->frame).text, what);
     if (early_by > 0)
         text_append(text, sizeof(text), ", %s early", text_from_duration(early_by).text);
     text_sanitize(text);
@@ -185,7 +185,7 @@ static void deliver(struct chain *chain, struct seat *seat, const char *text, bo
     chain->addressed = broadcast ? NULL : seat;
     seat->last_was_repeatable = command_is_repeatable(&command);
     usec timeout = command_timeout(&command, &seat->unit.timing);
-    if (protocol_on(chain)->names_commands)
+    if (protocol_on(chain)->replies_name_command)
         timeout = earlier(timeout, NAMED_REPLY_TIME);
     seat->owes_until = broadcast ? LONG_AGO : at + timeout;
     if (broadcast)
@@ -222,7 +222,7 @@ static void take_frame(struct chain *chain, usec now)
     for (size_t i = 0; i < chain->seat_count; i++) {
         struct seat *seat = &chain->seats[i];
         int address;
-        bool valid = protocol_of(seat->unit.model)->take_address(text.text, &address, &command);
+        bool valid = protocol_of(seat->unit.model)->split_address(text.text, &address, &command);
         if (address != ADDRESS_NONE && !seat->unit.model->addressable)
             deliver(chain, seat, text.text, false, at);
         else if (valid && (address == ADDRESS_NONE || address == ADDRESS_ALL ||
@@ -252,7 +252,7 @@ void chain_input(struct chain *chain, const char *bytes, size_t size)
     if (chain->echoes)
         emit_at(chain, now, bytes, size, NULL)->is_aside = true;
     for (size_t i = 0; i < size && chain->seat_count > 0; i++) {
-        if (!framer_is_midway(&chain->framer))
+        if (!framer_has_partial_frame(&chain->framer))
             chain->frame_began_at = now;
         framer_push(&chain->framer, bytes[i]);
         for (enum cut_kind kind;

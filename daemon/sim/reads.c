@@ -117,12 +117,12 @@ struct wire_text unit_read(const struct unit *unit, const char *get, usec now)
     const struct model *model = unit->model;
     struct wire_text out = {""};
     for (const struct control *control = index_get(&model->by_command, get); control;
-         control = control->next_reader) {
+         control = control->next_with_same_get) {
         if (control->type.kind == TYPE_POWER)
             continue;
         json_t *value = present_value(unit, control, now);
         struct wire_text own =
-            wire_format(model, &control->type, control->reply, value, WIRE_REPLY);
+            codec_format(model, &control->type, control->reply, value, WIRE_REPLY);
         out = out.text[0] ? combine(out.text, own.text) : own;
         json_decref(value);
     }

@@ -11,7 +11,7 @@ static void require_pin_is_masked(const struct bench *bench, const char *frame)
 {
     struct wire_text shown;
     text_copy(shown.text, sizeof(shown.text), frame);
-    bool masked = command_mask(bench->model, shown.text);
+    bool masked = command_mask_pin(bench->model, shown.text);
     const struct command *command = &bench->command;
     if (command->kind != COMMAND_SET || !type_has_pin(&command->control->type))
         return;
@@ -31,7 +31,7 @@ static void take_frame(struct bench *bench, const struct frame *frame)
     REQUIRE(protocol->requests.unwrap(&rewrapped, &again) && text_equal(again.text, text.text));
 
     int address;
-    if (!protocol->take_address(text.text, &address, &command) ||
+    if (!protocol->split_address(text.text, &address, &command) ||
         !protocol->is_well_formed(command.text))
         return;
     REQUIRE(!text_has_control(command.text));

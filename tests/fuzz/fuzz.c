@@ -95,7 +95,7 @@ static void observe(struct bench *bench, const struct command *command, const st
     struct wire_text text;
     exchange.frame = frame;
     exchange.text = text.text;
-    exchange.reply = reply_judge(bench->model, command, frame, &text);
+    exchange.reply = reply_classify(bench->model, command, frame, &text);
     exchange.suspect = suspect;
     if (exchange.reply.kind < REPLY_UNEXPECTED)
         return;
@@ -119,7 +119,8 @@ void bench_hear(struct bench *bench, const struct command *command, struct input
         framer_push(&bench->framer, bytes.bytes[i]);
         enum cut_kind cut;
         while ((cut = framer_take(&bench->framer, protocol->replies.cut, &frame)) != CUT_MORE) {
-            require_json(bytes_to_json(frame_show(protocol, &protocol->replies, &frame).text));
+            require_json(
+                bytes_to_json(frame_to_display_text(protocol, &protocol->replies, &frame).text));
             if (cut == CUT_FRAME)
                 observe(bench, command, &frame, suspect);
         }

@@ -68,7 +68,7 @@ static bool was_answered_with(const struct question *question, const char *reply
     size_t position = question->position % UNITS_MAX; /* the first unit answers a broadcast */
     struct wire_text command;
     int address;
-    protocol_of(world_unit(0)->model)->take_address(question->command, &address, &command);
+    protocol_of(world_unit(0)->model)->split_address(question->command, &address, &command);
     bool read = is_read(question);
     /* These answer any command alike, and a write cannot be sent again to tell a late one. */
     if (!read && text_find(nameless, reply) >= 0 && !world_was_sound_since(question->sent_at))

@@ -43,7 +43,7 @@ static void define(const char *keys)
 static const char *read_as(const char *reply)
 {
     static char shown[256];
-    json_t *value = wire_parse(model, &control->type, control->reply, reply, WIRE_REPLY);
+    json_t *value = codec_parse(model, &control->type, control->reply, reply, WIRE_REPLY);
     char *text = value ? value_to_text(value) : xstrdup("none");
     text_copy(shown, sizeof(shown), text);
     for (char *quote = shown; (quote = strchr(quote, '"'));)
@@ -56,8 +56,8 @@ static const char *read_as(const char *reply)
 static void assert_both_ways(const char *reply, const char *wanted)
 {
     assert_string_equal(read_as(reply), wanted);
-    json_t *value = wire_parse(model, &control->type, control->reply, reply, WIRE_REPLY);
-    struct wire_text again = wire_format(model, &control->type, control->reply, value, WIRE_REPLY);
+    json_t *value = codec_parse(model, &control->type, control->reply, reply, WIRE_REPLY);
+    struct wire_text again = codec_format(model, &control->type, control->reply, value, WIRE_REPLY);
     assert_string_equal(again.text, reply);
     json_decref(value);
 }

@@ -70,7 +70,7 @@ static bool take_projectors(const struct call *call, json_t **ids, struct error 
     const struct group_config *group = id ? config_find(&scope->groups, "group", id, NULL) : NULL;
     const struct projector_config *projector =
         id && !group ? config_find(&scope->projectors, "projector", id, error) : NULL;
-    *ids = group       ? names_to_json(group->members)
+    *ids = group       ? string_list_to_json(group->members)
            : projector ? json_pack("[s]", projector->id)
            : id        ? NULL
                        : scope_to_json(scope);
@@ -134,9 +134,10 @@ static void add_total(struct evbuffer *body, size_t position, const char *key, c
 
 /* The configured ones in their order, and then any that have been removed since they were lit. The
  * caller frees the list, but not the ids. */
-static struct names projectors_of(const struct config *config, const struct usage_tally *tally)
+static struct string_list projectors_of(const struct config *config,
+                                        const struct usage_tally *tally)
 {
-    struct names ids = {
+    struct string_list ids = {
         xcalloc(config->projector_count + json_object_size(tally->places), sizeof(const char *))};
     const char *id;
     json_t *unused;
@@ -153,7 +154,7 @@ static struct names projectors_of(const struct config *config, const struct usag
 }
 
 static void send_usage_as_csv(struct call *call, const struct store_answer *answer,
-                              struct names ids)
+                              struct string_list ids)
 {
     json_t *rows = json_array();
     for (size_t i = 0; i < ids.count; i++) {
@@ -169,7 +170,7 @@ static void send_usage_as_csv(struct call *call, const struct store_answer *answ
 }
 
 static void send_usage_as_json(struct call *call, const struct store_answer *answer,
-                               struct names ids)
+                               struct string_list ids)
 {
     struct evbuffer *body = call_body(call);
     const struct usage_tally *tally = answer->usage;
@@ -186,7 +187,7 @@ static void send_usage_as_json(struct call *call, const struct store_answer *ans
 static void on_usage(void *data, const struct store_answer *answer)
 {
     struct call *call = data;
-    struct names ids = projectors_of(call->http->site->config, answer->usage);
+    struct string_list ids = projectors_of(call->http->site->config, answer->usage);
     call->store_query = NULL;
     (csv_is_wanted(call) ? send_usage_as_csv : send_usage_as_json)(call, answer, ids);
     free(ids.at);

@@ -117,7 +117,7 @@ static json_t *labels_in(const struct config *config, const struct scope *scope)
     for (size_t i = 0; i < config->projector_count; i++) {
         const struct projector_config *projector = &config->projectors[i];
         if (scope_has_projector(scope, projector->id))
-            json_object_set_new(labels, projector->id, projector_config_labels(projector));
+            json_object_set_new(labels, projector->id, projector_config_labels_to_json(projector));
     }
     return labels;
 }

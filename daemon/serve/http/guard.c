@@ -5,7 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
-static bool is_listed(struct names names, const char *text)
+static bool is_listed(struct string_list names, const char *text)
 {
     for (size_t i = 0; i < names.count; i++) {
         if (strcasecmp(names.at[i], text) == 0)
@@ -49,7 +49,7 @@ static bool is_own_site(const struct call *call, const char *url)
     return host && length == strlen(host) && length > 0 && strncasecmp(rest + 3, host, length) == 0;
 }
 
-static bool is_on_listed_site(struct names origins, const char *url)
+static bool is_on_listed_site(struct string_list origins, const char *url)
 {
     for (size_t i = 0; url && i < origins.count; i++) {
         size_t length = strlen(origins.at[i]);
@@ -61,7 +61,7 @@ static bool is_on_listed_site(struct names origins, const char *url)
 
 bool guard_origin(struct call *call, struct error *error)
 {
-    struct names listed = call->http->site->config->http.cors_origins;
+    struct string_list listed = call->http->site->config->http.cors_origins;
     const char *origin = call_header(call, "Origin");
     if (origin && is_listed(listed, origin)) {
         call_set_header(call, "Access-Control-Allow-Origin", origin);

@@ -102,8 +102,9 @@ static void answer_raw(struct call *call, const struct frame *reply, const struc
         return;
     }
     const struct protocol *protocol = protocol_of(call->model);
-    const struct hex_text shown = frame_show(protocol, &protocol->replies, reply);
-    const char *text = protocol->bare_reply ? protocol->bare_reply(shown.text) : shown.text;
+    const struct hex_text shown = frame_to_display_text(protocol, &protocol->replies, reply);
+    const char *text =
+        protocol->reply_without_address ? protocol->reply_without_address(shown.text) : shown.text;
     const struct long_frame *whole = relay_whole_reply(call->relay);
     if (whole) {
         call_send_json(call, HTTP_OK, long_reply_to_json(whole, reply, text, with_hex));
@@ -145,7 +146,7 @@ static bool parse_hex(const struct model *model, const char *hex, struct frame *
             *frame = cut;
         }
     }
-    return (frames == 1 && others == 0 && !framer_is_midway(&framer)) ||
+    return (frames == 1 && others == 0 && !framer_has_partial_frame(&framer)) ||
            error_set(error, ERROR_BAD_REQUEST,
                      "hex must be one whole frame, with its delimiters and any checksum");
 }

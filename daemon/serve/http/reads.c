@@ -62,7 +62,7 @@ bool get_controls(struct call *call, struct error *error)
     call_send_json(call, HTTP_OK,
                    json_pack("{ss so so so}", "model", projector->model->id, "inputs",
                              projector_inputs(projector), "input_labels",
-                             projector_config_labels(projector->config), "controls",
+                             projector_config_labels_to_json(projector->config), "controls",
                              offered_controls(&projector->state)));
     return true;
 }

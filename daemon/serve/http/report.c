@@ -44,11 +44,11 @@ static bool is_secret(const struct model *model, const struct control *control, 
 {
     struct wire_text copy;
     text_copy(copy.text, sizeof(copy.text), text);
-    for (; control; control = control->next_reader) {
+    for (; control; control = control->next_with_same_get) {
         if (text_equal(control->name, "serial_number") || type_has_pin(&control->type))
             return true;
     }
-    return command_mask(model, copy.text);
+    return command_mask_pin(model, copy.text);
 }
 
 static bool is_known_part(const struct type *type, const json_t *value)
@@ -78,7 +78,7 @@ static bool add_values(json_t *values, const struct model *model, const struct c
                        const struct reply *reply, const char *text)
 {
     bool known = true;
-    for (; control; control = control->next_reader) {
+    for (; control; control = control->next_with_same_get) {
         json_t *value = reply_value(model, control, reply, text);
         known &= value && is_known(model, &control->type, value) &&
                  !reply_has_unknown_flag(model, control, reply, text);
@@ -94,7 +94,7 @@ static void add_reply(json_t *result, const struct model *model, const struct co
     struct command command;
     struct wire_text text;
     command_init(&command, model, control->get);
-    struct reply reply = reply_judge(model, &command, frame, &text);
+    struct reply reply = reply_classify(model, &command, frame, &text);
     command_finish(&command);
     json_t *values = json_object();
     bool known = reply.kind == REPLY_DATA && add_values(values, model, control, &reply, text.text);
@@ -107,7 +107,8 @@ static void add_reply(json_t *result, const struct model *model, const struct co
     else
         json_object_update_new(
             result, json_pack("{so ss sO}", "reply",
-                              bytes_to_json(frame_show(protocol, &protocol->replies, frame).text),
+                              bytes_to_json(
+                                  frame_to_display_text(protocol, &protocol->replies, frame).text),
                               "reply_hex", frame_to_hex(frame).text, "values", values));
     json_decref(values);
 }
