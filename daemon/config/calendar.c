@@ -11,7 +11,7 @@ enum {
     DAY_SECONDS = 86400,
     WEEK = 7,
     EVERY_DAY = (1 << WEEK) - 1,
-    EPOCH_WEEKDAY = 3, /* a Thursday */
+    EPOCH_WEEKDAY = 3, /* 1970-01-01 was a Thursday */
 };
 
 static const char *const short_days[] = {"mon", "tue", "wed", "thu", "fri", "sat", "sun", NULL};
@@ -33,7 +33,7 @@ static int read_time_of_day(struct reader *reader, const struct node *node)
     return (parts.tm_hour * 60 + parts.tm_min) * 60 + parts.tm_sec;
 }
 
-/* "a-b" or a lone "a", which is both ends. */
+/* The two ends of a range such as "mon-fri". For a lone "mon", both ends are "mon". */
 struct range_text {
     char text[64];
     const char *first, *last;
@@ -86,6 +86,7 @@ static bool parse_date(const char *text, long *day)
     if (!tail || tail[0] || parts.tm_year < 70)
         return false;
     *day = (long)(timegm(&parts) / DAY_SECONDS);
+    /* timegm() turns a date that does not exist, such as 30 February, into one that does. */
     return parts.tm_mday == day_of_month;
 }
 
@@ -152,7 +153,9 @@ static long utc_offset_at(time_t moment)
     return localtime_r(&moment, &parts) ? parts.tm_gmtoff : 0;
 }
 
-/* mktime will not do: which of two moments it gives depends on the call before. */
+/* mktime() is not used, because its result for an ambiguous local time depends on the previous
+ * call. Instead, take the UTC offsets of a day earlier and a day later, and use the later offset
+ * only if it alone yields the wanted local time. */
 usec calendar_time_on(const struct calendar *calendar, long day)
 {
     time_t local = (time_t)day * DAY_SECONDS + calendar->second;

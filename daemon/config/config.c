@@ -1,4 +1,4 @@
-/* Questions to a configuration that has been read. */
+/* Loads a configuration section by section, frees it, and answers look-ups in it. */
 #include "config/loader.h"
 
 #include "base/text.h"
@@ -19,7 +19,8 @@ static void load_models(struct loader *loader, const struct node *node)
     loader->models_may_be_missing = node ? !listed : loader->ids_may_be_missing;
 }
 
-/* systemd lists several folders with colons between them. */
+/* Returns the first folder in $STATE_DIRECTORY, where systemd may list several with colons between
+ * them. Returns NULL if there is none, or if the daemon was built without SQLite. */
 static const char *default_state_dir(struct loader *loader)
 {
     const char *folders = getenv("STATE_DIRECTORY");
@@ -28,7 +29,8 @@ static const char *default_state_dir(struct loader *loader)
     return first[0] ? first : NULL;
 }
 
-/* The folder is not looked at: no trouble with it may keep the daemon from starting. */
+/* The folder is deliberately not checked here: a missing or unwritable state folder must not keep
+ * the daemon from starting. */
 static void load_state_dir(struct loader *loader, const struct node *node)
 {
     loader->config->state_dir = node ? load_path(loader, node) : default_state_dir(loader);
@@ -49,6 +51,7 @@ static void load_keep_activity(struct loader *loader, const struct node *node)
                     text);
 }
 
+/* The order matters, because each section refers to those loaded before it. */
 static void load_sections(struct loader *loader, const struct node *root)
 {
     load_state_dir(loader, node_get(root, "state_dir"));
@@ -76,6 +79,7 @@ static void loader_finish(struct loader *loader)
     arena_finish(&loader->scratch);
 }
 
+/* Loads `text`, or the file at `path` with its drop-in files if `text` is NULL. */
 static struct config *load_config(const char *path, const char *text, struct findings *findings)
 {
     struct error first;
@@ -110,6 +114,7 @@ struct config *config_load(const char *path, struct findings *findings)
     return load_config(path, NULL, findings);
 }
 
+/* An unrestricted scope only borrows the config's own indexes, so it has nothing to free. */
 static void scope_finish(struct scope *scope)
 {
     if (!scope || scope->is_whole)

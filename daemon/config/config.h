@@ -1,4 +1,9 @@
-/* The configuration file, read and checked whole. projectord.yaml(5) explains the keys. */
+/* The daemon's configuration, as read from projectord.yaml and the drop-in files in projectord.d.
+ * projectord.yaml(5) explains the keys.
+ *
+ * Loading checks everything and fills in every default, so a `struct config` is always valid. It
+ * does not change afterwards: a reload builds a new one. Every pointer in these structs belongs to
+ * the config and is valid until config_destroy(). */
 #pragma once
 
 #include "base/net.h"
@@ -7,7 +12,6 @@
 
 #include <stdio.h>
 
-/* A list of texts. */
 struct string_list {
     const char **at;
     size_t count;
@@ -15,10 +19,11 @@ struct string_list {
 
 struct listen_config {
     struct address address;
-    struct network *allow; /* none: everyone who can reach it */
+    struct network *allow; /* one for each of allow_names; with none, everyone may connect */
     struct string_list allow_names;
 };
 
+/* What an HTTP token may do. Each role includes those before it. */
 enum role {
     ROLE_READ,
     ROLE_ROOM,
@@ -27,9 +32,12 @@ enum role {
 };
 extern const char *const role_names[];
 
-/* What a token may see, each by id: its projectors, and whatever involves no others. */
+/* What an HTTP token may see, indexed by id: the projectors that the token lists, and each group,
+ * port, scene and schedule that involves no other projector. */
 struct scope {
-    bool is_whole; /* also what has been removed, and what is about the daemon itself */
+    /* True for a token without a list of projectors. Such a token also sees records of projectors
+     * that have been removed, and everything about the daemon itself. */
+    bool is_whole;
     struct index projectors, groups, ports, scenes, schedules;
 };
 
@@ -50,8 +58,8 @@ struct http_config {
 
 struct raw_config {
     struct listen_config listen;
-    usec max_age;         /* negative: the projector's gap */
-    const char *password; /* NULL: no greeting */
+    usec max_age;         /* how old a cached reply may be; if negative, the projector's gap */
+    const char *password; /* NULL if clients get no login greeting */
 };
 
 struct pjlink_config {
@@ -79,14 +87,15 @@ struct port_config {
 
     const struct projector_config *projectors; /* linked by next_on_port */
     size_t projector_count;
-    const struct model *model; /* stands in for units that are not listed */
+    /* The model assumed for a unit on this port that the configuration does not list. */
+    const struct model *model;
 };
 
 struct input_label {
     const char *input, *label;
 };
 
-/* After how long a projector is switched off. 0: never. */
+/* How long each condition must last before the projector is switched off. 0 means never. */
 struct auto_off_config {
     usec idle, no_signal, muted;
 };
@@ -96,40 +105,40 @@ struct projector_config {
     const struct model *model;
     const struct port_config *port;
     const struct projector_config *next_on_port;
-    int address; /* 0: none */
+    int address; /* 0 if the projector has no address */
     struct input_label *labels;
     size_t label_count;
-    struct string_list inputs; /* those that people are offered; none: the model's */
-    long lamp_limit;           /* hours; 0: none */
+    struct string_list inputs; /* the inputs shown to people; if empty, all of the model's */
+    long lamp_limit;           /* in hours; 0 for no limit */
     struct auto_off_config auto_off;
     struct raw_config *raw;       /* or NULL */
     struct pjlink_config *pjlink; /* or NULL */
     struct timing timing;
-    usec poll[POLL_GROUP_COUNT]; /* 0: off */
+    usec poll[POLL_GROUP_COUNT]; /* the interval of each poll; 0 if that poll is off */
 };
 
 struct group_config {
     const char *id, *name;
-    struct string_list members; /* projectors only, each once */
-    const size_t *positions;    /* of each among the projectors */
+    struct string_list members; /* projector ids, each once; nested groups are expanded */
+    const size_t *positions;    /* each member's index in config->projectors */
 };
 
 struct scene_config {
     const char *id, *name;
-    json_t *set; /* checked values by projector: {"left":{"power":"on"}} */
+    json_t *set; /* normalized values by projector id: {"left":{"power":"on"}} */
 };
 
 struct schedule_config {
     const char *id;
     struct calendar calendar;
     const struct scene_config *scene; /* or NULL */
-    json_t *set;                      /* its own, or the scene's */
+    json_t *set;                      /* the schedule's own values, or else the scene's */
 };
 
 struct mqtt_config {
     struct endpoint broker;
     const char *prefix;
-    const char *name;                /* tells this daemon from others on the broker */
+    const char *name;                /* distinguishes this daemon on a shared broker */
     const char *username, *password; /* each may be NULL */
     bool tls;
     const char *ca_file, *certificate, *key; /* each may be NULL */
@@ -152,35 +161,40 @@ struct config {
 
     struct catalog *catalog;
     struct index ports_by_id, projectors_by_id, groups_by_id, scenes_by_id, schedules_by_id;
+    /* The scope of a token that lists no projectors. It shares the five indexes above. */
     struct scope everything;
     struct arena arena;
 };
 
-/* Reads the file, and those in projectord.d beside it. Paths in all of them start at the file's
- * folder. The findings, which must be empty, receive each mistake and warning with file, line and
- * the likely mend. Returns NULL if there is a mistake. */
+/* Reads the file at `path` and the drop-in files in projectord.d beside it. Relative paths in all
+ * of these files start at the folder of `path`. The diagnostics list must be empty, and receives
+ * each mistake and warning with its file, line and likely fix. Returns NULL if there is a mistake;
+ * otherwise the caller frees the result with config_destroy(). */
 struct config *config_load(const char *path, struct findings *findings);
-/* The same for one text alone. The error is its first mistake. */
+/* Like config_load(), but parses `text` alone, without drop-in files. On failure, `error` receives
+ * the first mistake. */
 struct config *config_parse(const char *path, const char *text, struct error *error);
-/* The path of projectord.d for this file, for the caller to free. */
+/* Returns the path of the projectord.d beside this file. The caller frees the result. */
 char *config_drop_in_folder(const char *path);
 void config_destroy(struct config *config);
 
-/* The label of an input, or NULL. */
+/* Returns the label that the site has given to an input, or NULL. */
 const char *projector_config_label(const struct projector_config *projector, const char *input);
-/* The input that has this label, in any letter case. NULL if none or several have, or if it is also
- * an input's name. */
+/* Returns the name of the input that has this label, ignoring letter case. Returns NULL if no input
+ * or several inputs have the label, or if the label is also the name of an input. */
 const char *projector_config_labelled_input(const struct projector_config *projector,
                                             const char *label);
-/* For an input that was refused: if a label is close to it, the error names that instead. */
+/* Improves the error for an input name that was refused. If `typed` resembles a label, the error is
+ * replaced by one that suggests the label; otherwise the error is left alone. */
 void projector_config_suggest_label(const struct projector_config *projector, const char *typed,
                                     struct error *error);
 
-/* Looks an id up in any letter case. NULL means not_found, with a hint that names nothing but what
- * is in the index; error may be NULL. */
+/* Looks up an id, ignoring letter case. `kind` is the noun for the message, such as "scene".
+ * Returns NULL with ERROR_NOT_FOUND for an unknown id. The message suggests only ids in `index`, so
+ * a look-up in a token's scope reveals nothing outside that scope. `error` may be NULL. */
 void *config_find(const struct index *index, const char *kind, const char *id, struct error *error);
 
-/* Fails with forbidden. */
+/* Returns false with ERROR_FORBIDDEN unless the role may write the control. */
 bool role_check_write(enum role role, const struct control *control, struct error *error);
 
 static inline bool scope_has_projector(const struct scope *scope, const char *id)
@@ -190,9 +204,12 @@ static inline bool scope_has_projector(const struct scope *scope, const char *id
 
 /* ---- The configuration as text and JSON (print.c) ---- */
 
+/* Prints the configuration in force as YAML, with every default filled in and secrets hidden. */
 void config_print(const struct config *config, FILE *out);
-/* {"input1":"Laptop"}. The caller owns it. */
+/* Returns the labels by input, such as {"input1":"Laptop"}. The caller owns the result. */
 json_t *projector_config_labels_to_json(const struct projector_config *projector);
+/* The caller owns the result. */
 json_t *string_list_to_json(struct string_list names);
-/* The ids of its projectors, or NULL if it has all. The caller owns the list. */
+/* Returns the ids of the scope's projectors, or NULL for an unrestricted scope. The caller owns the
+ * result. */
 json_t *scope_to_json(const struct scope *scope);

@@ -1,4 +1,8 @@
-/* The configuration file and those in projectord.d, put together as one document. */
+/* Merges the main configuration file and the drop-in files in projectord.d into one document.
+ *
+ * Any file may add ids to a section such as "projectors", keys to "http" and "mqtt", and tokens to
+ * "http". No file overrides another: an id or key that is given twice is a mistake. Every node
+ * keeps its own file and line for messages. */
 #include "config/loader.h"
 
 #include "base/encoding.h"
@@ -20,7 +24,7 @@ static const char *const service_sections[] = {"http", "mqtt", NULL};
 struct merged_node {
     struct node node;
     struct node *children;
-    struct index keys; /* the first entry with each */
+    struct index keys; /* the first entry seen with each key */
 };
 
 struct merged_config {
@@ -36,18 +40,20 @@ char *config_drop_in_folder(const char *path)
 static void merged_add(struct merged_node *merged, const struct node *child)
 {
     size_t count = merged->node.count++;
+    /* The array is full whenever its count is a power of two, and is then doubled. */
     if ((count & (count - 1)) == 0)
         merged->children = xrealloc(merged->children, (count ? count * 2 : 1) * sizeof(*child));
     merged->children[count] = *child;
 }
 
-/* The first file that has it gives it its place. */
+/* The merged node takes its key, file and line from the first file that has the section. */
 static void merged_begin(struct merged_node *merged, const struct node *node, enum node_kind kind)
 {
     if (!merged->node.key)
         merged->node = (struct node){kind, node->key, node->spelling, node->file, node->line};
 }
 
+/* Moves the children into the arena, frees the working memory, and returns the finished node. */
 static const struct node *merged_end(struct merged_node *merged, struct arena *arena)
 {
     struct node *children = arena_alloc(arena, merged->node.count, sizeof(*children));
@@ -130,8 +136,9 @@ static void add_text(struct loader *loader, struct merged_config *all, const cha
         add_section(loader, all, &root->children[i]);
 }
 
-/* An empty file is what a full disk or a failed copy leaves. If it is the main one, a reload would
- * close every port. One of the others must not keep the remaining rooms from starting. */
+/* An empty file is what a full disk or a failed copy leaves behind. An empty main file is a
+ * mistake, because a reload would otherwise close every port. An empty drop-in file is only a
+ * warning, because it must not keep the other rooms from starting. */
 static void add_file(struct loader *loader, struct merged_config *all, const char *path,
                      bool is_main)
 {
@@ -152,7 +159,9 @@ static void add_file(struct loader *loader, struct merged_config *all, const cha
     free(text);
 }
 
-/* Editors and package managers leave copies with other endings, which are passed over silently. */
+/* Reads a drop-in file if it is YAML, and warns about a name such as "hall.conf" that was probably
+ * meant to be read. Other endings are ignored silently, because editors and package managers leave
+ * backup copies with such endings. */
 static void add_drop_in(struct loader *loader, struct merged_config *all, const char *folder,
                         const char *name)
 {
@@ -179,7 +188,7 @@ static void add_drop_in_folder(struct loader *loader, struct merged_config *all,
     char *folder = config_drop_in_folder(main_path);
     struct dirent **files = NULL;
     int count = scandir(folder, &files, is_visible, alphasort);
-    /* Where the main file is out of reach too, that has been said. */
+    /* If the main file could not be read either, the cause has already been reported. */
     if (count < 0 && errno != ENOENT && !loader->ids_may_be_missing) {
         findings_add(loader->reader.findings, FINDING_MISTAKE, "%s: %s", folder, strerror(errno));
         loader->ids_may_be_missing = true;

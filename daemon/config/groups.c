@@ -1,4 +1,5 @@
-/* The groups section, and the lists elsewhere that name projectors, groups and patterns. */
+/* Loads the "groups" section, and expands the names by which groups, scenes and tokens select
+ * projectors: a projector id, a group id, or a pattern such as "hall-*". */
 #include "config/loader.h"
 
 #include "base/text.h"
@@ -65,8 +66,9 @@ static void set_members(struct loader *loader, struct group_config *group, json_
     group->positions = positions;
 }
 
-/* The groups that it holds come first. `entries` has the node of every group, in their order.
- * `begun` has the groups that this call lies within. */
+/* Expands a group's members, first expanding any nested group that has not been done yet. `entries`
+ * has the node of every group, in the order of config->groups. `ancestors` has the groups now being
+ * expanded, to detect a group that contains itself. */
 static void load_members(struct loader *loader, const struct node *entries,
                          struct group_config *group, struct index *ancestors)
 {
@@ -115,6 +117,7 @@ static void declare_group(struct loader *loader, const struct node *node,
     index_put(&loader->config->groups_by_id, group->id, group);
 }
 
+/* All groups are declared before any is expanded, so that a group may list a later one. */
 void load_groups(struct loader *loader, const struct node *node)
 {
     struct config *config = loader->config;

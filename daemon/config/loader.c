@@ -1,3 +1,4 @@
+/* Reads the kinds of value that occur in several sections: paths, secrets, labels and lists. */
 #include "config/loader.h"
 
 #include "base/encoding.h"
@@ -20,6 +21,7 @@ bool path_exists(const char *path)
     return lstat(path, &status) == 0;
 }
 
+/* YAML reads `name: Room #2` as "Room" followed by a comment. */
 static void warn_if_label_cut_off(struct loader *loader, const struct node *node)
 {
     if (node && node->cut_off)
@@ -43,6 +45,7 @@ static bool is_placeholder(const char *secret)
     return text_find(words, letters) >= 0;
 }
 
+/* True for "${TOKEN}", "{{ token }}" and "$TOKEN". */
 static bool is_variable(const char *secret)
 {
     return text_starts_with(secret, "${") || text_starts_with(secret, "{{") ||
@@ -57,7 +60,8 @@ static bool looks_like_file_name(const struct node *node, const char *path)
            (strpbrk(node->text, "./") && path_exists(path));
 }
 
-/* The secret itself stays out of every message. */
+/* `as_path` is the inline secret resolved as if it were a path. The secret itself must stay out of
+ * every message. */
 static void warn_if_secret_suspect(struct loader *loader, const struct node *node, const char *key,
                                    const char *secret, const char *as_path)
 {
@@ -81,11 +85,11 @@ static void warn_if_secret_suspect(struct loader *loader, const struct node *nod
 }
 
 void loader_warn_if_empty(struct loader *loader, const struct node *map, const char *key,
-                          const char *mend)
+                          const char *advice)
 {
     const struct node *node = node_find(map, key);
     if (node && node->kind == NODE_NULL && !node->text[0])
-        reader_warn(&loader->reader, node, "\"%s\" has no value, so it is off; %s", key, mend);
+        reader_warn(&loader->reader, node, "\"%s\" has no value, so it is off; %s", key, advice);
 }
 
 /* ---- Values that several sections have ---- */
@@ -142,7 +146,8 @@ const char *load_secret(struct loader *loader, const struct node *map, const cha
     if (secret)
         warn_if_secret_suspect(loader, file ? file : inline_node, key, secret,
                                load_path(loader, inline_node));
-    /* Once the mistake is mended there will be one, so none is missed. */
+    /* After a mistake, return a stand-in, so that the caller does not also report a missing
+     * secret. */
     bool faulty = reader_has_blamed(&loader->reader, file) || (named && !secret);
     return faulty ? "?" : secret;
 }

@@ -1,48 +1,67 @@
-/* What the readers of the configuration's sections share. Private to config/. */
+/* The state of one load of the configuration, and the functions that the sections share. This
+ * header is private to config/.
+ *
+ * files.c merges all files into one document, and config.c hands each section of that document to
+ * its load_ function below. Loading continues after a mistake, so that one run reports as many
+ * mistakes as possible. A load_ function therefore does not fail: it reports to `reader` and
+ * carries on with a fallback. Until the load ends, a projector may lack its model or its port. */
 #pragma once
 
 #include "base/pool.h"
 #include "config/config.h"
 
-/* Reading goes on after a mistake, so until the end a projector may lack its model or port. */
 struct loader {
     struct reader reader;
     struct config *config;
-    const char *folder;              /* ends with a slash, or is empty */
-    struct index devices, addresses; /* to find what is used twice */
-    struct index listeners;          /* by address: a struct claim */
-    struct pool settings; /* of scenes and schedules, which are mostly alike for all members */
-    struct arena scratch; /* holds the documents */
+    const char *folder;              /* of the main file; ends with a slash, or is empty */
+    struct index devices, addresses; /* those in use so far, to detect duplicates */
+    struct index listeners;          /* a struct listener_claim for each address in use */
+    /* Shares equal sets of values in scenes and schedules, where most members get the same. */
+    struct pool settings;
+    struct arena scratch; /* owns the parsed documents */
 
-    /* What mistakes have left in doubt, so that nothing is reported that follows from them. */
+    /* These suppress follow-up mistakes. For example, if one file cannot be parsed, the ids that it
+     * defines are missing, and each reference to them would be reported as unknown. */
     bool ids_may_be_missing, models_may_be_missing;
     struct index duplicate_ports, invalid_models;
 };
 
-/* Whether there is room for more mistakes. */
+/* False once so many mistakes have been reported that further ones would be dropped. */
 static inline bool loader_can_continue(const struct loader *loader)
 {
     return !findings_are_full(loader->reader.findings);
 }
 
-/* The root of the text or, if that is NULL, of the file and projectord.d together. */
+/* Returns the root of `text`. If `text` is NULL, returns the root of the file at `path` merged with
+ * its drop-in files. The nodes live in the loader's scratch arena. */
 struct node load_files(struct loader *loader, const char *path, const char *text);
 
+/* Allocates zeroed memory that lives as long as the config. The texts and structs that the
+ * functions below return live that long too. */
 void *loader_alloc(struct loader *loader, size_t count, size_t size);
+/* Returns the node's path, with a relative one starting at the main file's folder. Returns NULL for
+ * a NULL node. */
 const char *load_path(struct loader *loader, const struct node *node);
-/* The value of KEY or the content of KEY_file, or NULL if there is neither. */
+/* Returns the value of KEY or the content of the file named by KEY_file, or NULL if the map has
+ * neither key. */
 const char *load_secret(struct loader *loader, const struct node *map, const char *key);
-/* A name that is shown to people. A node with no value gives the fallback. */
+/* Reads a name that is shown to people. A missing or empty node gives the fallback. */
 const char *load_label(struct loader *loader, const struct node *given, const char *fallback);
+/* Reads a list of texts, and converts them to lower case. */
 struct string_list load_words(struct loader *loader, const struct node *node);
+/* Reports a mistake at the node unless the optional library named by `feature` is built in. */
 void loader_require_feature(struct loader *loader, const struct node *node, bool built_in,
                             const char *feature);
 
+/* True if anything is at the path, even a dangling symbolic link. */
 bool path_exists(const char *path);
+/* Warns about a key such as "tls:" that has no value and so leaves its feature off. `advice` ends
+ * the message. */
 void loader_warn_if_empty(struct loader *loader, const struct node *map, const char *key,
-                          const char *mend);
+                          const char *advice);
 
-/* Each takes the section's node, which may be NULL. */
+/* Each of these loads one section from its node, which is NULL if the section is absent. Those that
+ * return a pointer then return NULL. */
 void load_http(struct loader *loader, const struct node *node, const struct node *root);
 struct raw_config *load_raw(struct loader *loader, const struct node *node);
 struct pjlink_config *load_pjlink(struct loader *loader, const struct node *node);
@@ -53,10 +72,12 @@ void load_projectors(struct loader *loader, const struct node *node);
 void load_groups(struct loader *loader, const struct node *node);
 void load_scenes(struct loader *loader, const struct node *node);
 void load_schedules(struct loader *loader, const struct node *node);
-/* Takes the http section, once all the others have been read. */
+/* Works out the scope of each token in the http section. Call this after the ports, projectors,
+ * groups, scenes and schedules are loaded. */
 void load_scopes(struct loader *loader, const struct node *http);
 
-/* Adds the projectors that an id, a group or a pattern stands for to the keys of `selected`.
- * `lister` says in an error who named it. */
+/* Adds the projectors that `name` stands for to the keys of the object `selected`. The name is a
+ * projector id, a group id or a pattern. `referrer` says in a message where the name was used, such
+ * as `group "stage"`. */
 void loader_select_projectors(struct loader *loader, const struct node *node, const char *referrer,
                               const char *name, json_t *selected);

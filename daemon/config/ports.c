@@ -1,3 +1,4 @@
+/* Loads the "ports" section. A port's device is a path, a tcp:// address or "simulated". */
 #include "config/loader.h"
 
 #include "base/text.h"
@@ -10,7 +11,8 @@ struct guess {
     char text[320];
 };
 
-/* "/dev/ttyusb0", "ttyUSB0", "dev/ttyUSB0", "usb-FTDI_example-if00-port0". */
+/* Guesses the path meant by a slip such as "/dev/ttyusb0", "ttyUSB0", "dev/ttyUSB0" or
+ * "usb-FTDI_example-if00-port0". */
 static bool guess_serial_port(const char *given, struct guess *guess)
 {
     static const char *const starts[][2] = {
@@ -34,7 +36,7 @@ static bool guess_serial_port(const char *given, struct guess *guess)
     return false;
 }
 
-/* "192.0.2.7:4001", "tcp:server:4001", "192.0.2.7". */
+/* Guesses the tcp:// address meant by "192.0.2.7:4001", "tcp:server:4001" or "192.0.2.7". */
 static bool guess_device_server(const char *given, struct guess *guess)
 {
     struct endpoint endpoint;
@@ -57,7 +59,8 @@ static bool guess_simulated(const char *given, struct guess *guess)
     return !strchr(given, '/') && (suggestion.best || text_find(words, given) >= 0);
 }
 
-/* A device that is merely absent is no cause: its adapter may be plugged in later. */
+/* Warns about a missing device only if its name looks mistyped. Absence alone is no cause for a
+ * warning, because the adapter may be plugged in later. */
 static void warn_if_device_mistyped(struct loader *loader, const struct node *node,
                                     const char *path)
 {
@@ -71,7 +74,8 @@ static void warn_if_device_mistyped(struct loader *loader, const struct node *no
                     path, guess.text);
 }
 
-/* Two spellings of one device are one device. */
+/* Reports a mistake if another port uses the same device. Symbolic links are resolved and host
+ * names are put in lower case, so that two spellings of one device count as the same. */
 static void claim_device(struct loader *loader, const struct node *node,
                          const struct port_config *port)
 {
@@ -126,7 +130,8 @@ static void load_port(struct loader *loader, const struct node *node, struct por
               "raw");
     port->id = read_id(reader, node);
     load_device(loader, read_required(reader, node, "device"), port);
-    /* A wrong rate still counts as one that the port sets for its chain. */
+    /* An invalid rate falls back to 9600, not to 0 for "unset". Otherwise check_can_share_port()
+     * would also complain that the port sets no rate for its projectors. */
     port->baud = read_baud(reader, node_get(node, "baud"), node_get(node, "baud") ? 9600 : 0);
     port->bus_gap =
         read_duration(reader, node_get(node, "bus_gap"), SECONDS(10), MILLISECONDS(100));

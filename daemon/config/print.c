@@ -1,3 +1,5 @@
+/* Converts a loaded configuration to JSON, and prints that as YAML for `projectord --check`. Every
+ * default is filled in, and no secret is shown. */
 #include "config/config.h"
 
 #include "base/text.h"
@@ -32,7 +34,7 @@ json_t *scope_to_json(const struct scope *scope)
     return ids;
 }
 
-/* Takes over `rest`, the listener's own keys. */
+/* Returns "listen" and "allow" followed by `own_keys`, whose reference is consumed. */
 static json_t *listener_section(const struct listen_config *listen, json_t *own_keys)
 {
     json_t *json =
@@ -188,7 +190,8 @@ static bool needs_no_quotes(const char *text)
            strcasecmp(text, "null") != 0;
 }
 
-/* Maps become blocks. All else stays on its line as JSON, which is YAML too. */
+/* Prints each map as an indented YAML block. Every other value is printed on one line as JSON,
+ * which is valid YAML too. */
 static void print_map(FILE *out, json_t *map, int indent)
 {
     const char *key;

@@ -1,4 +1,5 @@
-/* A projector's keys for the room that it is in: inputs, lamp_limit and auto_off. */
+/* Loads the "projectors" section, checks each projector's keys against its model, and attaches each
+ * projector to its port. */
 #include "config/loader.h"
 
 #include "base/text.h"
@@ -27,7 +28,8 @@ static void load_labels(struct loader *loader, const struct node *node,
         if (!input)
             reader_fail(&loader->reader, entry, "%s has no input \"%s\"%s", projector->model->id,
                         entry->key, suggestion.hint);
-        /* The label of a misspelled input is kept too, since other keys may use it. */
+        /* Keep the label of a misspelled input under the likely name. Scenes and "inputs" may use
+         * the label, and would otherwise be reported as mistakes too. */
         const char *name = input ? input->name : suggestion.best;
         if (name)
             projector->labels[projector->label_count++] =
@@ -35,6 +37,7 @@ static void load_labels(struct loader *loader, const struct node *node,
     }
 }
 
+/* `poll: off` turns off every poll, and `poll: {lamps: off}` turns off one. */
 static void load_polls(struct loader *loader, const struct node *node, usec *intervals)
 {
     static const usec defaults[] = {SECONDS(3), SECONDS(10), SECONDS(15), SECONDS(300)};
@@ -51,6 +54,7 @@ static void load_polls(struct loader *loader, const struct node *node, usec *int
     }
 }
 
+/* Returns the name of the input that the node gives by name or by label, or "" after a mistake. */
 static const char *load_input(struct loader *loader, const struct node *node,
                               const struct projector_config *projector)
 {
@@ -91,7 +95,9 @@ static void load_inputs(struct loader *loader, const struct node *node,
     }
 }
 
-/* A value that is only assumed will not do: the remote control may have changed it. */
+/* If the key in `node` is present, the control that it depends on must be polled. A value that is
+ * only assumed from the last write is not enough, because the remote control may have changed it
+ * since. */
 static void require_polled(struct loader *loader, const struct node *node,
                            const struct projector_config *projector, const struct control *control,
                            const char *what)
@@ -106,7 +112,8 @@ static void require_polled(struct loader *loader, const struct node *node,
                     poll_group_names[control->poll]);
 }
 
-/* The reader's own advice is for milliseconds, and "4s" would end a lecture. */
+/* read_duration() is not used here, because for a bare "4" it advises a short unit, and "4s" would
+ * switch the projector off in the middle of a lecture. */
 static usec load_auto_off_delay(struct loader *loader, const struct node *node)
 {
     const char *text = read_text(&loader->reader, node, NULL);
@@ -135,6 +142,7 @@ static void check_auto_off_rule(struct loader *loader, const struct node *node,
     require_polled(loader, node, projector, control, what);
 }
 
+/* Loads "lamp_limit", "auto_off" and "inputs". The labels and polls must be loaded already. */
 static void load_room_settings(struct loader *loader, const struct node *node,
                                struct projector_config *projector)
 {
@@ -166,7 +174,8 @@ static const struct model *load_model(struct loader *loader, const struct node *
     if (!id || index_get(&loader->invalid_models, id))
         return NULL;
     const struct model *model = catalog_find(loader->config->catalog, id, &error);
-    if (!model && error.code != ERROR_NOT_FOUND) /* its mistakes were told with its folder */
+    /* The model file is invalid, and its mistakes were reported when models_dir was loaded. */
+    if (!model && error.code != ERROR_NOT_FOUND)
         index_put(&loader->invalid_models, id, node);
     else if (!model && !loader->models_may_be_missing)
         reader_fail(&loader->reader, node, "%s", error.message);
@@ -190,6 +199,7 @@ static struct port_config *find_port(struct loader *loader, const struct node *n
     return NULL;
 }
 
+/* Checks that a projector can be chained with `other`, which is already on the port. */
 static void check_can_share_port(struct loader *loader, const struct node *node,
                                  const struct projector_config *projector,
                                  const struct projector_config *other)
@@ -211,7 +221,8 @@ static void check_can_share_port(struct loader *loader, const struct node *node,
                     "\"%s\" and \"%s\" each need an \"address\", because port \"%s\" has several "
                     "projectors",
                     other->id, projector->id, port);
-    /* The first is named once, however many follow. */
+    /* A missing address of the port's first projector is reported only when the second one joins,
+     * not again for each later projector. */
     if (!projector->address || (!other->address && projector->port->projector_count == 1))
         reader_fail(&loader->reader, node,
                     "\"%s\" needs an \"address\", because port \"%s\" has several projectors",
@@ -231,7 +242,7 @@ static void attach_to_port(struct loader *loader, const struct node *node,
     if (port->projectors)
         check_can_share_port(loader, node, projector, port->projectors);
     if (port->projectors && !projector->model->addressable)
-        return; /* so that those after it are not blamed too */
+        return; /* leave it off the port, so that later projectors are not blamed too */
     if (address && !projector->model->addressable)
         reader_fail(&loader->reader, address, "%s has no addresses; remove \"address\"",
                     projector->model->id);
@@ -289,6 +300,8 @@ void load_projectors(struct loader *loader, const struct node *node)
         load_projector(loader, &entries.at[i], projector);
         index_put(&config->projectors_by_id, projector->id, projector);
     }
+    /* A port takes its model, and by default its baud rate, from its projectors. A port without
+     * projectors still needs a protocol and pacing for raw clients. */
     for (size_t i = 0; i < config->port_count && !loader->reader.findings->mistakes; i++) {
         struct port_config *port = &config->ports[i];
         port->model = port->projectors

@@ -1,4 +1,10 @@
-/* The sections that say what to set and when: scenes and schedules. */
+/* Loads the "scenes" and "schedules" sections. Both have a "set", whose targets may overlap:
+ *
+ *     set: {all: {power: on, input: input1}, side: {input: input2}}
+ *
+ * The overlaps are resolved here, so that the result has one map of checked values for each
+ * projector. A projector wins over a group or pattern, a smaller selection over a larger one, and
+ * otherwise a later target over an earlier one. */
 #include "config/loader.h"
 
 #include "base/text.h"
@@ -10,10 +16,12 @@
 struct target {
     const struct node *node;
     json_t *projectors;
+    /* The number of projectors selected, or 0 if the target names a single projector by its id. */
     size_t member_count;
 };
 
-/* Broad ones first, so that what is narrower, or else later, is laid over them. */
+/* Sorts targets in the order in which they are applied: the broadest first, and equally broad ones
+ * as in the file. Each target overrides those before it. */
 static int compare_targets(const void *first, const void *second)
 {
     const struct target *a = first, *b = second;
@@ -34,6 +42,8 @@ static bool switches_off(const struct model *model, const struct node *controls)
     return off;
 }
 
+/* Returns the value that the node gives to the control, or NULL with an error. An input may be
+ * given by its label. An action, which has no value, gives true. The caller owns the result. */
 static json_t *normalize_setting(const struct projector_config *projector,
                                  const struct control *control, const struct node *node,
                                  struct error *error)
@@ -59,7 +69,8 @@ static json_t *normalize_setting(const struct projector_config *projector,
     return json_is_null(value) ? json_true() : value;
 }
 
-/* `nodes` has the node that gives each control its value. */
+/* Returns the projector's checked values. `nodes` maps each control's name to the node with its
+ * value. */
 static json_t *load_values(struct loader *loader, const struct projector_config *projector,
                            const struct index *nodes)
 {
@@ -78,7 +89,8 @@ static json_t *load_values(struct loader *loader, const struct projector_config 
     return values;
 }
 
-/* Its author expects the projector to stay on, and it would not. */
+/* In {all: {power: off}, hall: {input: input2}} the author expects hall to stay on, but hall would
+ * be switched off. The narrower target must therefore state the power itself. */
 static void fail_if_left_off(struct loader *loader, const struct projector_config *projector,
                              const struct node *off, const struct node *node)
 {
@@ -88,13 +100,14 @@ static void fail_if_left_off(struct loader *loader, const struct projector_confi
                     off->key, projector->id, node->key);
 }
 
-/* A projector that is to be off has no use for what broader targets wanted of it. NULL if no target
- * holds it. */
+/* Merges the sorted targets that select this projector, and returns its values, or NULL if no
+ * target selects it. A target that switches the projector off discards the values of the targets
+ * before it, because a projector that is off has no use for them. */
 static json_t *merge_targets(struct loader *loader, const struct projector_config *projector,
                              const struct target *targets, size_t count)
 {
     struct index nodes = {0};
-    const struct node *off = NULL; /* the target that has switched it off */
+    const struct node *off = NULL; /* the previous target, if that sets power off */
     for (const struct target *target = targets; target < targets + count; target++) {
         if (!json_object_get(target->projectors, projector->id) || target->node->kind != NODE_MAP)
             continue;

@@ -1,4 +1,6 @@
-/* The sections that say how the daemon is reached: HTTP, raw TCP, PJLink and MQTT. */
+/* Loads the sections that say how the daemon is reached: "http" with its tokens, "raw", "pjlink"
+ * and "mqtt". No two listeners may share an address, and a listener that is not on loopback needs
+ * either an "allow" list or a credential. */
 #include "config/loader.h"
 
 #include "base/text.h"
@@ -18,6 +20,7 @@ enum {
 
 /* ---- Listeners ---- */
 
+/* Which listener uses an address, and where the configuration says so. */
 struct listener_claim {
     struct address address;
     const char *key, *file;
@@ -34,8 +37,10 @@ static void fail_address_taken(struct loader *loader, const struct node *node,
                 here ? " " : ":", other->line);
 }
 
-/* A large site has PJLink on one port of many addresses, so claims are not compared in pairs. Each
- * is filed under its own address, and under the wildcards that it rules out. */
+/* Records a listener's address, and reports a collision with an earlier listener. Comparing all
+ * pairs would be too slow for a large site, which has PJLink on the same port of many addresses.
+ * Each claim is therefore indexed under its own address and under the wildcard addresses that it
+ * would collide with. */
 static void claim_address(struct loader *loader, const struct node *node, const char *key,
                           const struct address *address)
 {
@@ -71,6 +76,7 @@ static void load_address(struct loader *loader, const struct node *node, int def
                     node->key, text);
 }
 
+/* Warns if the listener is on loopback but "allow" lists only other machines. */
 static void warn_if_allow_unreachable(struct loader *loader, const struct node *node,
                                       const struct listen_config *listen)
 {
@@ -85,7 +91,8 @@ static void warn_if_allow_unreachable(struct loader *loader, const struct node *
                     address_format(&listen->address).text, listen->address.port);
 }
 
-/* credential names the key that would do in place of "allow", or is NULL if there is one. */
+/* Loads "listen" and "allow". `missing_credential` is NULL if the section has a password or tokens.
+ * Otherwise it names, for the message, what could protect the listener in place of "allow". */
 static void load_listen(struct loader *loader, const struct node *section, const char *key,
                         int default_port, const char *missing_credential,
                         struct listen_config *listen)
@@ -130,7 +137,8 @@ static const char *load_readable_path(struct loader *loader, const struct node *
 
 /* ---- HTTP ---- */
 
-/* Reads the next of the tokens' nodes. */
+/* Loads the next token. `nodes` has the nodes of all tokens, so that a duplicate can be reported
+ * with the position of the earlier token. */
 static void load_token(struct loader *loader, const struct node *nodes, struct http_config *http)
 {
     const struct node *node = &nodes[http->token_count];
@@ -265,7 +273,8 @@ static void scope_fill(struct scope *scope, const struct config *config, const j
     }
 }
 
-/* A list that was left empty by mistake must not open the whole site. */
+/* An empty "projectors" list is a mistake. Treating it as "all" would let a slip open the whole
+ * site to the token. */
 static void load_scope(struct loader *loader, const struct node *node, struct token_config *token)
 {
     struct string_list listed = load_words(loader, node->kind == NODE_NULL ? NULL : node);

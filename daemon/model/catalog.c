@@ -1,3 +1,14 @@
+/* Builds models from model files.
+ *
+ * A file may "extend" other files. The parents are merged in order, and the file's own keys are
+ * laid over the result: maps merge key by key, a null removes an inherited entry, and "replace"
+ * names keys whose inherited content is dropped first. model_create() then reads the merged
+ * document.
+ *
+ * A mistake in a site's file can surface in a built-in file, for example when the site removes a
+ * control that an inherited control requires. The user cannot edit built-in files, so the model is
+ * rebuilt from ever shorter or longer excerpts of the site's files until the line that brings in
+ * the mistake is found. */
 #include "model/catalog.h"
 
 #include "base/embedded.h"
@@ -10,21 +21,21 @@
 #include <string.h>
 
 enum {
-    EXTEND_MAX = 32 /* files under one model, counted each time they are named */
+    EXTEND_MAX = 32 /* limit on the files that one model extends, counting repeats */
 };
 
 extern const struct embedded_file embedded_models[];
 
 struct model_file {
     const char *id, *path, *text;
-    const struct error *unreadable; /* in place of the text */
-    const struct model *model;      /* once it is built, unless it is abstract or has a mistake */
-    bool abstract;                  /* known once that was tried */
+    const struct error *unreadable; /* why the file could not be read, or NULL */
+    const struct model *model;      /* NULL until built, and if abstract or invalid */
+    bool abstract;                  /* the file is only for others to extend; set by a build */
 };
 
 struct catalog {
     struct model_file *files;
-    size_t count, built_in; /* the built-in ones come first */
+    size_t count, built_in; /* the built-in files come first in `files` */
     struct arena arena;
 };
 
@@ -79,13 +90,16 @@ static struct nodes read_replaced_keys(struct reader *reader, const struct node 
     return names;
 }
 
-/* "replace" stands at the top of a file, or in a control. */
+/* Where a node is in a model file. The key "replace" is allowed at the top of the file and inside a
+ * control. In the map of controls, "replace" would be the name of a control. */
 enum level {
     LEVEL_FILE,
     LEVEL_CONTROLS,
     LEVEL_CONTROL
 };
 
+/* Returns a copy of the inherited document `under` without the keys that `own` lists in "replace".
+ * `under` may be NULL. */
 static const struct node *remove_replaced(struct reader *reader, const struct node *under,
                                           const struct node *own, enum level level)
 {
@@ -127,8 +141,9 @@ static void fail_nothing_to_remove(struct reader *reader, const struct node *tab
                 removal->spelling, suggestion.hint);
 }
 
-/* A misspelled "freeze: null" would leave the control in, without a word. Other keys than the names
- * in these tables are checked against a list later. */
+/* Reports each null that removes nothing. Without this check, a misspelled "frezze: null" would
+ * silently leave the control in place. Only the maps with free-form keys need the check, because
+ * all other keys are later compared with a fixed list. */
 static void check_removals(struct reader *reader, const struct node *under, const struct node *own)
 {
     static const char *const tables[] = {"controls", "values", "fields", "statuses", NULL};
@@ -142,12 +157,14 @@ static void check_removals(struct reader *reader, const struct node *under, cons
     }
 }
 
-/* The beginning of one or more files, to find the line that a mistake comes in with. */
+/* Limits a build to the first `wanted` values of the site's files, for bisect_site_lines(). A value
+ * is any node other than a map. */
 struct excerpt {
-    size_t wanted, taken;    /* values, in the order in which they stand */
-    const struct node *last; /* that was taken, or NULL */
+    size_t wanted, taken;    /* counted in the order of the files */
+    const struct node *last; /* the last value taken, or NULL */
 };
 
+/* Returns a copy of `own` that ends once the excerpt has as many values as it wants. */
 static const struct node *take_excerpt(struct reader *reader, const struct node *own,
                                        struct excerpt *excerpt)
 {
@@ -164,13 +181,13 @@ static const struct node *take_excerpt(struct reader *reader, const struct node 
 
 /* ---- Following "extend" ---- */
 
-/* One model being put together. The documents are dropped once it is built. */
+/* The state of merging one model's files. The documents are freed once the model is built. */
 struct assembly {
     struct catalog *catalog;
     struct arena arena;
     struct reader reader;
     int files;
-    bool is_abstract;        /* the first file is, so that no model will come of them */
+    bool is_abstract;        /* the model's own file is abstract, so no model will result */
     struct excerpt *excerpt; /* of the site's files */
 };
 
@@ -192,8 +209,8 @@ static const struct node *parse_model_file(struct assembly *assembly, struct mod
         assembly->is_abstract = read_boolean(reader, node_get(own, "abstract"), false);
     if (!assembly->is_abstract)
         model_check_keys(reader, own);
-    /* A key that was misspelled has been put right by now, and a value that is wrong may be true.
-     */
+    /* Read "abstract" again, because model_check_keys() may have corrected a misspelling of the
+     * key. An invalid value counts as true, since its writer probably meant that. */
     const struct node *abstract = node_get(own, "abstract");
     file->abstract = abstract && read_boolean(reader, abstract, true);
     return own;
@@ -219,7 +236,9 @@ static const struct node *assemble_parent(struct assembly *assembly, const struc
     return NULL;
 }
 
-/* NULL if one of the files cannot be had, without which little can be said of the others. */
+/* Returns the file's document merged over all that the file extends. Returns NULL if any of those
+ * files is unknown or cannot be parsed, because checking what remains would only report follow-up
+ * mistakes. */
 static const struct node *assemble(struct assembly *assembly, struct model_file *file)
 {
     struct reader *reader = &assembly->reader;
@@ -235,7 +254,8 @@ static const struct node *assemble(struct assembly *assembly, struct model_file 
         return NULL;
     if (file >= assembly->catalog->files + assembly->catalog->built_in)
         own = take_excerpt(reader, own, assembly->excerpt);
-    /* An abstract file may be meant to lie over others than those that it extends. */
+    /* An abstract file may be a mix-in, whose nulls remove entries of files that it does not itself
+     * extend. */
     if (!file->abstract)
         check_removals(reader, under, own);
     return overlay_file(reader, under, own);
@@ -243,14 +263,16 @@ static const struct node *assemble(struct assembly *assembly, struct model_file 
 
 /* ---- Building a model, and finding the line to blame ---- */
 
-/* What came of building a model from the first so many values of the site's files. */
+/* The outcome of building a model from an excerpt of the site's files. */
 struct attempt {
     struct findings findings;
     size_t taken;
-    char *last; /* FILE:LINE: "KEY", or NULL */
+    char *last; /* where the excerpt ends, as FILE:LINE: "KEY"; or NULL */
 };
 
-/* With SIZE_MAX values it returns the model, if that is sound and not abstract. */
+/* Builds a model from the first `values` values of the site's files; SIZE_MAX takes them all.
+ * Returns NULL if the result is invalid or abstract. The caller releases the model and finishes the
+ * attempt. */
 static struct model *build_attempt(struct catalog *catalog, struct model_file *file, size_t values,
                                    struct attempt *attempt)
 {
@@ -286,7 +308,8 @@ static bool is_in_built_in_file(const struct catalog *catalog, const char *messa
     return false;
 }
 
-/* A mistake that shows in a built-in file comes from a line of the site's. Bisection finds it. */
+/* The context of a bisection, which looks for the lines of the site's files that cause mistakes in
+ * built-in files. */
 struct search {
     struct catalog *catalog;
     struct model_file *file;
@@ -294,6 +317,8 @@ struct search {
     struct findings *findings;
 };
 
+/* Returns a mistake of the full build that lies in a built-in file, and that the longer excerpt
+ * `after` has but the shorter excerpt `before` lacks. Returns NULL if there is none. */
 static const char *find_new_mistake(const struct search *search, const struct attempt *before,
                                     const struct attempt *after)
 {
@@ -306,7 +331,8 @@ static const char *find_new_mistake(const struct search *search, const struct at
     return NULL;
 }
 
-/* One line may upset many that are inherited, and is told once. */
+/* Reports each line between two excerpts that brings in such a mistake. A line that breaks many
+ * inherited entries is reported only once. */
 static void bisect_site_lines(const struct search *search, const struct attempt *before,
                               const struct attempt *after)
 {
@@ -326,6 +352,8 @@ static void bisect_site_lines(const struct search *search, const struct attempt 
     attempt_finish(&half);
 }
 
+/* Builds the file's model unless it exists already. Each mistake is reported at a line of the
+ * site's own files. */
 static void build_model(struct catalog *catalog, struct model_file *file, struct findings *findings)
 {
     if (file->model)
@@ -389,7 +417,8 @@ static bool ensure_built(struct catalog *catalog, struct model_file *entry, stru
     return valid;
 }
 
-/* A site may have used an id before a built-in model did. */
+/* A site may have used an id before a newer release added a built-in model with the same id. A
+ * built-in file marked "yields_id" is then dropped in favour of the site's file. */
 static void remove_built_in_if_it_yields(struct catalog *catalog, struct model_file *entry)
 {
     if (!entry || entry >= catalog->files + catalog->built_in)
@@ -430,7 +459,8 @@ static int is_model_file(const struct dirent *file)
            (strcasecmp(dot, ".yaml") == 0 || strcasecmp(dot, ".yml") == 0);
 }
 
-/* A file that cannot be read still takes its id, so that nobody calls the model unknown. */
+/* A file that cannot be read still takes its id, so that a projector using the model is not also
+ * reported as having an unknown model. */
 static void add_file(struct catalog *catalog, const char *folder, const char *name,
                      struct findings *findings)
 {

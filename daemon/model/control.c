@@ -35,7 +35,9 @@ size_t pattern_skip_width(const char *placeholder)
     return digits ? strtoul(placeholder + 2, NULL, 10) : 1;
 }
 
-/* Returns a bit for each place that the pattern has, or -1 if one is unknown or stands twice. */
+/* Returns a bit for each value placeholder in the pattern: bit n for the object's field n, or bit 0
+ * for "{}". Returns -1 if a placeholder is unknown or repeated. The placeholders that only skip or
+ * count text in a reply are ignored. */
 static int pattern_placeholders(const char *pattern, const struct type *type, bool is_reply)
 {
     int placeholders = 0;
@@ -69,6 +71,7 @@ static const char *read_set(struct reader *reader, const struct node *node, cons
     return pattern;
 }
 
+/* The default pattern is "{}", or for an object its fields in order with spaces between them. */
 static const char *read_reply(struct reader *reader, const struct node *node,
                               const struct type *type)
 {
@@ -111,6 +114,7 @@ static bool has_free_text(const struct type *type)
     return found;
 }
 
+/* Returns why the control's keys contradict each other, as the end of a sentence, or NULL. */
 static const char *find_problem(const struct control *control)
 {
     enum type_kind kind = control->type.kind;
@@ -139,7 +143,9 @@ static const char *find_problem(const struct control *control)
     return NULL;
 }
 
-/* A write of such a value would be repeated, and then reported as not applied. */
+/* Every value of a readable control needs a reply code or "reads_as". Otherwise no read could
+ * confirm a write of that value, and the write would be repeated and then reported as not
+ * applied. */
 static void refuse_unreadable_values(struct reader *reader, const struct node *values,
                                      const struct control *control)
 {
@@ -154,7 +160,8 @@ static void refuse_unreadable_values(struct reader *reader, const struct node *v
     }
 }
 
-/* Only a reading tells which of several codes has worked. */
+/* A value with several codes is written by trying each code in turn, and only reading the value
+ * back tells which code has worked. */
 static void refuse_unverifiable_variants(struct reader *reader, const struct node *values,
                                          const struct control *control)
 {
@@ -183,7 +190,8 @@ static void add_item_read(struct reader *reader, const struct node *node, struct
                               .position = position};
 }
 
-/* get_each: [[vLE1L, vLE], vLE2L] */
+/* Creates the hidden controls that read a list item by item. "get_each: [[vLE1L, vLE], vLE2L]"
+ * gives two alternative reads for the first item and one read for the second. */
 static void read_get_each(struct reader *reader, const struct node *node, struct control *control)
 {
     struct nodes items = read_list(node);

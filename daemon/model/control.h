@@ -1,4 +1,7 @@
-/* One named thing that a model can do or tell. docs/models.md explains the keys. */
+/* A control is one named thing that a projector can be told or asked, such as power, brightness or
+ * lamp_hours. It joins a type (type.h) to the commands that write, read and step the value.
+ * Controls belong to their model and never change once it is built. Most fields mirror a key that
+ * docs/models.md explains. */
 #pragma once
 
 #include "model/type.h"
@@ -17,50 +20,65 @@ extern const char *const poll_group_names[];
 struct control {
     const char *name, *category, *description;
     struct type type;
-    const char *set, *get, *reply, *up, *down; /* patterns; each may be NULL but reply */
+    /* Commands and patterns such as "CF BRIGHT {}". All but `reply` may be NULL. */
+    const char *set, *get, *reply, *up, *down;
+    /* What the projector appends to its echo of a write to give the outcome. Both or neither are
+     * set. */
     const char *success, *failure;
+    /* A momentary write, such as a key press, leaves no lasting value and is never sent twice.
+     * `hold` means that the control may be held down like a key. */
     bool writable, momentary, hold, admin;
     bool read_only_while_on, works_while_warming, ignored_while_muted;
-    bool confirm;           /* a person should be asked first */
-    bool backup;            /* a backup holds it */
-    bool room;              /* the role "room" may write it */
-    unsigned unknown_fault; /* raised by a code or a bit that it does not list */
+    bool confirm; /* a person should be asked first */
+    bool backup;  /* the value is included in backups */
+    bool room;    /* the role "room" may write it */
+    /* The fault raised by a reply with a code or a bit that the model does not list, or 0. */
+    unsigned unknown_fault;
     enum poll_group poll;
     bool once;    /* polled only until it has a value */
-    usec timeout; /* of its writes, or 0 for the model's */
+    usec timeout; /* for writes; 0 means the model's timeout */
+    /* The control whose value a write of this control flips, or NULL. */
     const struct control *toggles;
-    const struct control *next_with_same_get; /* the next that has the same `get` */
-    /* A list with `get_each` is joined from pieces: hidden controls that each read one item. Of
-     * those for one item, the first that is answered counts. The list's `get` is the first's. */
+    /* One reply may carry several controls. This links all controls that share a `get` command. */
+    const struct control *next_with_same_get;
+    /* A list with "get_each" is read one item at a time. Each of those read commands is a "piece":
+     * a hidden control with the type of one item. An item may have several pieces, and the first
+     * that the projector answers counts. The list's own `get` is that of its first piece. */
     struct control *pieces;
     size_t piece_count;
-    const struct control *whole; /* of a piece, */
-    size_t position;             /* and its item */
-    json_t *prerequisites;       /* {"screen":["custom"]}, or NULL */
-    json_t *resets;              /* ["filter_hours"], or NULL */
+    const struct control *whole; /* in a piece, the list control; otherwise NULL */
+    size_t position;             /* in a piece, the index of its item */
+    json_t *prerequisites;       /* values needed before a write: {"screen":["custom"]}; or NULL */
+    json_t *resets;              /* the controls that a write resets: ["filter_hours"]; or NULL */
     json_t *example;
 };
 
-/* Leaves toggles, prerequisites and resets to the model, which knows the other controls. */
+/* Reads a control from a model file, and reports mistakes to the reader. `toggles`, `prerequisites`
+ * and `resets` refer to other controls, so model.c fills those in afterwards. */
 void control_read(struct reader *reader, const struct node *node, struct control *control);
 void control_finish(struct control *control);
 
-/* While a model is read, one with a mistake keeps only its name. Nothing is checked against it. */
+/* While a model is being read, a control with a mistake keeps only its name, so that references to
+ * it cause no further mistakes. Returns false for such a control, and for NULL. */
 static inline bool control_is_valid(const struct control *control)
 {
     return control && control->type.name;
 }
 
-/* How many characters a place such as "{?}" or "{?12}" passes over; 0 for any other. */
+/* Returns how many characters a placeholder such as "{?}" or "{?12}" skips in a reply, or 0 for any
+ * other placeholder. */
 size_t pattern_skip_width(const char *placeholder);
 
-/* Whether a read tells the present value of this field of an object. */
+/* True if the reply to the control's `get` has the present value of this field. */
 bool control_reads_field(const struct control *control, const struct type *field);
-/* Fields that a value leaves out keep theirs, which takes a reading of each. Fails with
- * invalid_value where there can be none. */
+/* Checks that an object value can be written. Omitted fields keep their present values, which must
+ * first be read from the projector. Returns false with ERROR_INVALID_VALUE if an omitted field
+ * cannot be read. */
 bool control_check_fields(const struct control *control, const json_t *value, struct error *error);
-/* The number that a step can shift by reading and then writing the control, or NULL. */
+/* A control without `up` and `down` commands can still be stepped by reading a number, adding to it
+ * and writing it back. Returns the type of that number, or NULL if this is not possible. */
 const struct type *control_steppable_number(const struct control *control);
 
-/* A scalar as a string, a list as an array and a map as an object. The caller owns it. */
+/* Converts YAML to JSON: a scalar to a string, a list to an array and a map to an object. The
+ * caller owns the result. */
 json_t *node_to_json(const struct node *node);

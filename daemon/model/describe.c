@@ -1,3 +1,4 @@
+/* Describes a model and its controls as JSON, for the API. */
 #include "model/model.h"
 
 #include "base/text.h"
@@ -13,7 +14,8 @@ static void append_once(json_t *list, const char *text)
     json_array_append_new(list, json_string(text));
 }
 
-/* "CF BLEND LEFT {}" is the command "CF BLEND", and "VL{}" is "VL". */
+/* Adds the name of the command in a pattern, which is at most its first two words: "CF BLEND LEFT
+ * {}" gives "CF BLEND", and "VL{}" gives "VL". */
 static void add_wire_name(json_t *names, const char *pattern)
 {
     if (!pattern)
@@ -45,7 +47,8 @@ static json_t *wire_names(const struct control *control)
     return names;
 }
 
-/* "values" are those that can be written, or read where none can; "read_values" are the others. */
+/* For a writable control, "values" lists the choices that can be written and "read_values" those
+ * that can only be read. For a read-only control, all choices go in "values". */
 static void describe_choices(json_t *json, const struct type *type, bool writable)
 {
     json_t *values = json_array(), *read_values = json_array();

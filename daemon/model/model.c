@@ -1,3 +1,5 @@
+/* Builds a `struct model` from a merged model document, and looks things up in it. Start reading at
+ * read_model(), near the end. */
 #include "model/model.h"
 
 #include "base/text.h"
@@ -140,6 +142,7 @@ void timing_read(struct reader *reader, const struct node *node, struct timing *
         usec *value = (usec *)((char *)timing + timing_keys[i].offset);
         *value = read_duration(reader, node_get(node, timing_keys[i].name), SECONDS(600), *value);
     }
+    /* Unless it is given, repeat_gap follows gap if the two were equal, and never exceeds gap. */
     if (!node_get(node, "repeat_gap"))
         timing->repeat_gap = one_gap ? timing->gap : earlier(timing->repeat_gap, timing->gap);
     if (node && timing->timeout < MILLISECONDS(10) &&
@@ -168,7 +171,9 @@ static struct suggestion suggest_control(const struct model *model, const char *
     return suggestion;
 }
 
-/* The model is not named, so that the mistake is the same one in all that inherit it. */
+/* Returns the control that `from` refers to by name, or reports a mistake. The message leaves out
+ * the model's id, so that it is the same for every model that inherits the mistake and is reported
+ * only once. */
 static const struct control *resolve_reference(struct reader *reader, const struct node *node,
                                                const struct model *model,
                                                const struct control *from, const char *name)
@@ -239,7 +244,9 @@ static void read_control(struct reader *reader, const struct node *node, struct 
     index_put(&model->by_name, node->key, control);
 }
 
-/* Returns false if they could not be gone through. */
+/* Reads every control, each laid over the entry of the same name in "vocabulary". References are
+ * resolved in a second pass, because they may point to later controls. Returns false if either map
+ * is itself unusable. */
 static bool read_controls(struct reader *reader, const struct node *document, struct model *model)
 {
     bool failed_before = reader_begin_part(reader);
@@ -265,6 +272,8 @@ static bool read_controls(struct reader *reader, const struct node *document, st
     return true;
 }
 
+/* Adds the control's commands to by_command, and links the control to earlier ones that have the
+ * same `get`. */
 static void index_commands(struct model *model, struct control *control)
 {
     const char *commands[] = {control->get, control->up, control->down};
@@ -302,7 +311,8 @@ static void index_controls(struct model *model)
 
 /* ---- Core controls: those whose names mean something to the daemon ---- */
 
-/* item is the kind of a list's items, or the control's own kind again. */
+/* Returns the control with this name, or NULL, and checks that it has the type that the daemon
+ * expects. For a list, `item` is the expected kind of its items; otherwise it equals `kind`. */
 static const struct control *find_core_control(struct reader *reader, const struct node *controls,
                                                const struct model *model, const char *name,
                                                enum type_kind kind, enum type_kind item)
@@ -348,7 +358,8 @@ static void find_core_controls(struct reader *reader, const struct node *control
         model->controls[model->power - model->controls].reply = model->status->reply;
 }
 
-/* What the room sees and hears is for those in it to change, and no part of a backup. */
+/* The controls for what a room sees and hears may be written by the role "room", unless they are
+ * marked admin. They are not settings, so they are left out of backups. */
 static void mark_everyday_controls(struct model *model)
 {
     const struct control *everyday[] = {model->power,      model->input,      model->source,
@@ -375,7 +386,8 @@ static void check_boards(struct reader *reader, const struct node *node, const s
     }
 }
 
-/* A site's model may have removed a slot's control. Its board is then never known. */
+/* Checks that the boards of each input slot list only known sources. A slot's control may be
+ * absent, because a site's model may remove it; the board in that slot is then never known. */
 static void check_slots(struct reader *reader, const struct node *controls,
                         const struct model *model)
 {
@@ -387,7 +399,8 @@ static void check_slots(struct reader *reader, const struct node *controls,
     }
 }
 
-/* "input1" with "CF INPUT1 {}" and the source "hdmi" make "input1_hdmi", "CF INPUT1 HDMI". */
+/* The input "input1" with the pattern "CF INPUT1 {}" and the source "hdmi" make the choice
+ * "input1_hdmi", which is written as "CF INPUT1 HDMI" and reads back as "input1". */
 static struct choice combine_input_and_source(struct arena *arena, const struct choice *input,
                                               const struct choice *source)
 {
@@ -428,7 +441,7 @@ int read_baud(struct reader *reader, const struct node *node, int fallback)
                                         "38400", "57600", "115200", NULL};
     if (!node)
         return fallback;
-    struct node plain = *node; /* 09600 is a number like any other */
+    struct node plain = *node; /* drop leading zeros, so that 09600 is accepted */
     while (plain.text && plain.text[0] == '0' && plain.text[1])
         plain.text++;
     int position = read_choice(reader, &plain, rates, -1);
@@ -444,7 +457,7 @@ static const int *read_bauds(struct reader *reader, const struct node *node)
     return bauds;
 }
 
-/* FNV-1a. */
+/* The hash is FNV-1a, and includes the text's NUL. */
 static uint64_t digest_text(uint64_t digest, const char *text)
 {
     do
@@ -476,7 +489,8 @@ static void read_aliases(struct reader *reader, const struct node *node, struct 
     }
 }
 
-/* What is known of one projector does not hold for its sibling, so a grade is not inherited. */
+/* A grade counts only in the model's own file. It is not inherited, because testing one projector
+ * says nothing about a related model. */
 static const char *read_grade(struct reader *reader, const struct node *document)
 {
     static const char *const grades[] = {"specification", "drivers", "hardware", NULL};
@@ -497,7 +511,9 @@ static void read_model(struct reader *reader, const struct node *document, struc
     model->manufacturer = read_text(reader, node_get(document, "manufacturer"), "");
     model->name = read_text(reader, node_get(document, "name"), model->id);
     model->grade = read_grade(reader, document);
-    if (!node_get(document, "protocol")) { /* and whatever else it lacks may be inherited too */
+    /* Stop here: the file probably lacks its "extend", so every other missing key would be a
+     * follow-up mistake. */
+    if (!node_get(document, "protocol")) {
         reader_fail(
             reader, document,
             "a model needs \"extend\" with one that has a protocol, or its own \"protocol\"");

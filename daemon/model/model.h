@@ -1,4 +1,7 @@
-/* Everything known about one kind of projector. Immutable once built, and shared by counting. */
+/* A model is everything known about one kind of projector: its protocol, timing, status codes and
+ * controls. The catalog (catalog.h) builds models from model files, whose keys docs/models.md
+ * explains. A model never changes once it is built. It is reference-counted, so that it can outlive
+ * its catalog at a reload. */
 #pragma once
 
 #include "base/index.h"
@@ -26,48 +29,58 @@ enum fault {
     FAULT_OTHER = 1 << 7,
 };
 
-/* Both end with NULL. fault_names[n] is the fault 1 << n. */
+/* Both lists end with NULL. fault_names[n] is the name of the fault 1 << n. */
 extern const char *const power_names[];
 extern const char *const fault_names[];
 
+/* What one of the projector's status codes means. */
 struct status {
     const char *code, *name;
-    const char *pattern; /* NULL, or such as "?8"; the code is then one that fits, "08" */
+    /* NULL, or a code with wildcards such as "?8", for which `code` is the example "08". */
+    const char *pattern;
     enum power power;
     unsigned fault; /* one enum fault, or 0 */
+    /* Whether power on and power off work in this status. */
     bool accepts_on, accepts_off;
-    usec bars_on_for; /* power on works only once the status has lasted so long */
+    usec bars_on_for; /* power on works only after this long in the status */
+    /* The projector is in power save, which ends by itself. */
     bool asleep;
-    bool ask_again; /* the code says nothing about the projector */
+    bool ask_again; /* the code only means "busy", and says nothing of the state */
 };
 
-/* The fault that the node names, or 0 without one. */
+/* Returns the fault that the node names, or 0 for a NULL node. */
 unsigned fault_read(struct reader *reader, const struct node *node);
+/* Returns the names of a set of faults. The caller owns the result. */
 json_t *faults_to_json(unsigned faults);
 
+/* How long a projector takes over things. projectord.yaml(5) explains each key. */
 struct timing {
     usec gap, repeat_gap, timeout;
     usec after_power_on, reads_after_power_on, after_input, settle;
     usec warm_up, cooling, power_lock, latency, input_lag; /* for the simulator */
 };
 
-/* Changes the values that the node gives and keeps the rest. */
+/* Overwrites the values that the node gives, and keeps the others. `node` may be NULL. */
 void timing_read(struct reader *reader, const struct node *node, struct timing *timing);
+/* The caller owns the result. */
 json_t *timing_to_json(const struct timing *timing);
 
-/* Another spelling of a command. */
+/* Another spelling that the projector accepts for one of the model's commands. */
 struct alias {
     const char *spelling, *command;
 };
 
 struct model {
     const char *id, *manufacturer, *name;
-    const char *grade; /* what it is known from, or NULL if its own file does not say */
-    int protocol;      /* its place among protocol_names */
+    /* The evidence behind the model, such as "hardware". NULL if the model's own file does not
+     * say. */
+    const char *grade;
+    int protocol; /* an index into protocol_names */
     int baud;
-    const int *other_bauds; /* that its menu may be set to; ends with 0 */
+    const int *other_bauds; /* rates that the projector's menu also has; ends with 0 */
     bool addressable;
-    bool refuses_aloud; /* for the simulator: it says "later" to all that it does not carry out */
+    /* The simulator answers every command that it does not carry out with a "try later" refusal. */
+    bool refuses_aloud;
     struct timing timing;
 
     struct status *statuses;
@@ -77,14 +90,15 @@ struct model {
     struct alias *aliases;
     size_t alias_count;
 
-    /* The controls that state is built from. Only power and status are never NULL. */
+    /* The core controls, from which a projector's state is built. Each is NULL if the model lacks
+     * it, but every model has power and status. */
     const struct control *power, *status, *power_ready, *input, *source, *video_mute, *audio_mute,
         *freeze, *signal, *temperatures, *lamp_hours, *lamp_status, *unlock;
 
-    /* For speed: the controls that are polled, and those that take a PIN. Each list ends with NULL.
-     */
+    /* The controls that are polled, and the controls whose command carries a PIN. Both lists end
+     * with NULL, and save a search through all controls. */
     const struct control **polled, **secret;
-    struct index by_command; /* the first control that has this as its get, up or down */
+    struct index by_command; /* maps a get, up or down command to the first control that has it */
 
     uint64_t digest; /* equal for models built from the same content */
     struct index by_name;
@@ -92,24 +106,29 @@ struct model {
     unsigned references;
 };
 
-/* For each of a model's files, before one is laid over another. */
+/* Checks the top-level keys of one model file. Call this for each file before they are merged. */
 void model_check_keys(struct reader *reader, const struct node *document);
-/* Builds a model from its file with all that it extends laid under it. The reader must have
- * findings. Returns NULL if it has failed, now or before. */
+/* Builds a model from a document that is already merged with all that it extends. The reader must
+ * have a diagnostics list. Returns NULL if the reader has failed, in this call or earlier;
+ * otherwise the caller owns one reference. */
 struct model *model_create(const char *id, const struct node *document, struct reader *reader);
 const struct model *model_ref(const struct model *model);
+/* `model` may be NULL. */
 void model_unref(const struct model *model);
 
-/* In any letter case. NULL means unsupported; error may be NULL. */
+/* Looks up a control, ignoring letter case. Returns NULL with ERROR_UNSUPPORTED if the model lacks
+ * it. `error` may be NULL. */
 const struct control *model_find_control(const struct model *model, const char *name,
                                          struct error *error);
-/* The status with this code, or else the first whose pattern it fits, or NULL. */
+/* Returns the status with exactly this code, or else the first whose pattern matches, or NULL. */
 const struct status *model_find_status(const struct model *model, const char *code);
+/* Reads one of the standard baud rates. A NULL or invalid node gives the fallback. */
 int read_baud(struct reader *reader, const struct node *node, int fallback);
 
 /* ---- A model as the API shows it (describe.c) ---- */
 
+/* Returns the id, names, protocol and line settings. The caller owns each of these results. */
 json_t *model_summarize(const struct model *model);
 json_t *model_describe_controls(const struct model *model);
-/* The summary, with timing and every control. */
+/* Returns the summary together with the timing and every control. */
 json_t *model_describe(const struct model *model);

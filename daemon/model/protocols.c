@@ -1,3 +1,5 @@
+/* Checks that the commands in a model file fit the model's protocol, so that a slip is reported
+ * with its file and line instead of being sent to a projector. */
 #include "model/protocols.h"
 
 #include "base/text.h"
@@ -6,10 +8,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Patterns for fnmatch. Each may be NULL, for no rule. */
+/* The last two columns of PROTOCOLS: patterns for fnmatch(), or NULL for no rule. */
 struct grammar {
-    const char *read;      /* every read fits it, and no write */
-    const char *addressed; /* a command with an address before it */
+    const char *read;      /* matches every read and no write */
+    const char *addressed; /* matches a command that starts with an address */
 };
 
 #define NAME(id, name, family, address_max, header, ...) name,
@@ -25,6 +27,8 @@ static const struct grammar grammars[] = {PROTOCOLS(GRAMMAR)};
 
 /* ---- Protocols whose commands are bytes in hex ---- */
 
+/* The command must be whole bytes in hex, and the last byte of its header must count the bytes
+ * after the header. */
 static void check_hex_frame(struct reader *reader, const struct node *node, const char *command,
                             size_t header)
 {
@@ -44,7 +48,9 @@ static void check_hex_frame(struct reader *reader, const struct node *node, cons
                     given == counted + 1 ? "; leave out the checksum" : "");
 }
 
-/* One of the texts that may stand for a value. What has no fixed form in hex keeps its braces. */
+/* Appends a sample of the type's wire text: the code of the choice with this number, or zeros of
+ * the right width. A type without a fixed width appends "{}", which check_hex_frame() then
+ * refuses. */
 static void append_sample(char *text, size_t size, const struct type *type, size_t number)
 {
     const char *code = type->choice_count ? type->choices[number % type->choice_count].code : NULL;
@@ -59,7 +65,8 @@ static void append_sample(char *text, size_t size, const struct type *type, size
         text_append(text, size, "{}");
 }
 
-/* The command "set" with a code for {}, or else with each place's sample of that number. */
+/* Fills in the control's "set" pattern and checks the resulting frame. Each placeholder gets
+ * `code`, or if that is NULL, the sample with this number. */
 static void check_set_command(struct reader *reader, const struct node *node,
                               const struct control *control, const char *code, size_t number,
                               size_t header)
@@ -102,7 +109,8 @@ static void check_binary_writes(struct reader *reader, const struct node *node,
     }
 }
 
-/* Up to 9, decimal and hex are the same. */
+/* A number in a binary frame must be in hex notation, unless it stays within 0 to 9, where decimal
+ * and hex are the same. */
 static void check_number(struct reader *reader, const struct node *node, const struct type *type)
 {
     bool one_digit = type->ranged && type->min >= 0 && type->max <= 9;

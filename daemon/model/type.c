@@ -147,11 +147,12 @@ static void choice_read(struct reader *reader, const struct node *node, struct c
     if (!choice_is_writable(choice) && !reply && !reader->failed)
         reader_fail(reader, node, "\"%s\" needs a \"code\", \"set\" or \"reply\"", node->key);
     static const char *none[] = {NULL};
-    if (!reader_end_part(reader, failed_before)) /* so that it clashes with no other */
+    /* An invalid choice keeps only its name, so that it is not also reported as sharing a code. */
+    if (!reader_end_part(reader, failed_before))
         *choice = (struct choice){.name = choice->name, .replies = none};
 }
 
-/* The command or reply that would stand for both, or NULL. */
+/* Returns a command or a reply code that would stand for both choices, or NULL. */
 static const char *find_shared_code(const struct choice *a, const struct choice *b)
 {
     for (const char **reply = a->replies; *reply; reply++) {
@@ -218,7 +219,7 @@ static void choices_read(struct reader *reader, const struct node *node, struct 
         check_choices(reader, node, type);
 }
 
-/* "3600", or "256/21" where 256 on the wire are 21 of the value. */
+/* Reads a divisor such as "3600", or "256/21" where 256 on the wire equals 21 in the value. */
 static void read_divisor(struct reader *reader, const struct node *node, struct type *type)
 {
     char *whole = arena_strdup(reader->arena, read_text(reader, node, "1"));
@@ -271,7 +272,8 @@ static void integer_read(struct reader *reader, const struct node *node, struct 
     struct nodes widths = read_list(node_get(node, "reply_digits"));
     for (size_t i = 0; i < widths.count; i++)
         type->reply_widths |= 1U << read_integer(reader, &widths.at[i], 1, 9, 1);
-    /* A value too large for its digits is wider. */
+    /* Without "reply_digits", a reply is `digits` wide, or wider if the range has values that need
+     * more digits. `smallest` is the smallest number of each width. */
     for (long long width = 1, smallest = 1; !widths.count && type->digits && width <= 9;
          width++, smallest *= 10) {
         if (width == type->digits ||
@@ -297,7 +299,8 @@ static const char *read_default(struct reader *reader, const struct node *node,
     return text;
 }
 
-/* A field or an item: these hold no further parts, which keeps every reply flat. */
+/* Reads the type of an object's field or a list's item. Such a type cannot have members of its own,
+ * which keeps every reply flat. */
 static void member_read(struct reader *reader, const struct node *node, struct type *member)
 {
     static const char *const composite[] = {"action", "object", "list", "power", "status", NULL};
@@ -335,7 +338,8 @@ static void object_read(struct reader *reader, const struct node *node, struct t
                     type->name);
 }
 
-/* Each value's code is the mask of its bits. */
+/* In a list packed as flags, each choice's code is a hex mask. The masks must be nonzero and of
+ * equal width. */
 static void check_flags(struct reader *reader, const struct node *node, const struct type *item)
 {
     const struct node *faulty = item->kind == TYPE_ENUM && item->choice_count > 0 ? NULL : node;
@@ -375,7 +379,8 @@ static void list_read(struct reader *reader, const struct node *node, struct typ
     type->keep_items = (size_t)read_integer(reader, node_get(node, "keep_items"), 1, most, most);
 }
 
-/* A key of another type would have no effect, which is not what its writer expects. */
+/* Reports a key such as "min" on an enum. The key would have no effect, which its writer does not
+ * expect. */
 static void refuse_keys_of_other_types(struct reader *reader, const struct node *node,
                                        enum type_kind kind)
 {

@@ -13,7 +13,8 @@ struct word {
     char text[WIRE_TEXT_MAX + 2];
 };
 
-/* Any scalar as the word that a form would have sent for it. Empty for anything else. */
+/* Returns a scalar as the text that an HTML form would send for it, so that 32 and "32" are treated
+ * alike. The text is empty for an overlong string and for anything that is not a scalar. */
 static struct word scalar_to_word(const json_t *value)
 {
     struct word word = {""};

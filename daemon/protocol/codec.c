@@ -28,7 +28,8 @@ static void format_choice(struct wire_text *out, const struct type *type, const 
     }
 }
 
-/* 32 is "032" and -1 is "-01"; with a sign always, "+05" and "+00". */
+/* With three digits, 32 is "032" and -1 is "-01". A type that is always signed puts the sign before
+ * its digits: with two digits, 5 is "+05" and 0 is "+00". */
 static void format_integer(struct wire_text *out, const struct type *type, const json_t *value,
                            enum wire_side side)
 {
@@ -82,7 +83,8 @@ static void format_scalar(struct wire_text *out, const struct model *model, cons
         format_choice(out, type, value, side);
 }
 
-/* Of a mask with several bits, one is enough. */
+/* Formats a list of flags as hex digits. For a flag whose mask has several bits, only the highest
+ * bit is set, which is enough to raise the flag. */
 
 static void format_flags(struct wire_text *out, const struct type *item, const json_t *list)
 {
@@ -152,12 +154,14 @@ struct wire_text codec_format(const struct model *model, const struct type *type
 
 /* ---- Parsing: from wire text to a value ---- */
 
-/* Each parse_ function takes what it understood off the front of `at`, or returns NULL. */
+/* The position in the text being parsed. Each parse_ function advances `at` past what it has
+ * understood, and returns NULL or false on a mismatch. Their parameter `is_last` is true if the
+ * value is the last thing in the pattern, so that it may take all the remaining text. */
 struct cursor {
     const struct model *model;
     const char *at;
     enum wire_side side;
-    char count; /* the digit that {#} has passed over, or NUL */
+    char count; /* the digit that {#} matched, or NUL */
 };
 
 static void skip_spaces(struct cursor *cursor)
@@ -165,6 +169,7 @@ static void skip_spaces(struct cursor *cursor)
     cursor->at += strspn(cursor->at, " ");
 }
 
+/* Returns the length of the choice's longest code that matches at the cursor, or 0. */
 static size_t match_code(const struct cursor *cursor, const struct choice *choice)
 {
     const char *own[] = {choice->code, NULL};
@@ -182,8 +187,9 @@ static size_t match_code(const struct cursor *cursor, const struct choice *choic
     return longest;
 }
 
-/* A name that the model does not list: "HDMI 1" reads as "hdmi_1". Where it is all that the reply
- * holds, it must look like a word, so that a stray "00" or "8C" is not taken for one. */
+/* Returns the length of a name that an open enum accepts although the model does not list it, or 0.
+ * At the end of a reply the name may have spaces: "HDMI 1" reads as "hdmi_1". The name needs a
+ * letter and at least three characters, so that a stray "00" or "8C" is not taken for a name. */
 static size_t match_open_name(const struct cursor *cursor, const struct type *type, bool is_last)
 {
     if (type->open == OPEN_NEVER || (cursor->side == WIRE_COMMAND && type->open != OPEN_BOTH))
@@ -208,7 +214,8 @@ static json_t *parse_choice(struct cursor *cursor, const struct type *type, bool
         }
     }
     size_t open = match_open_name(cursor, type, is_last);
-    /* A sibling with more inputs than its model lists: "5" reads as "input5". */
+    /* A related projector may have more inputs than the model lists, so an unlisted digit such as
+     * "5" reads as "input5". */
     if (!best && !open && type->open == OPEN_READ && cursor->side != WIRE_COMMAND &&
         strspn(cursor->at, DIGITS) == 1)
         return json_sprintf("%s%c", type->name, *cursor->at++);
@@ -224,9 +231,10 @@ static json_t *parse_choice(struct cursor *cursor, const struct type *type, bool
     return json_string(text_to_lower(name));
 }
 
-/* With a divisor, it is the highest value whose own number on the wire is no greater. A fraction
- * stands for the steps of a menu. A unit with finer steps settles on one of its own, which may be
- * just below what was written, so there the nearest value counts. */
+/* Converts a number on the wire to the control's value. A whole divisor rounds down: the result is
+ * the highest value whose own wire number is not above `number`. A fractional divisor such as
+ * 256/21 stands for the steps of a menu, and rounds to the nearest step. That is because a unit
+ * with finer steps settles on one of its own, which may be just below what was written. */
 static json_t *integer_from_wire(const struct type *type, json_int_t number)
 {
     json_int_t below = ((number + 1) * type->divisor_per - 1) / type->divisor;
@@ -293,7 +301,7 @@ static json_t *parse_hex_text(struct cursor *cursor, const struct type *type)
     return printable_text(text.text);
 }
 
-/* It is all the rest where it stands alone, and otherwise a word. */
+/* A free text at the end of the pattern takes all remaining text. Elsewhere it takes one word. */
 static json_t *parse_free_text(struct cursor *cursor, bool is_last)
 {
     struct wire_text text;
@@ -333,8 +341,9 @@ static json_t *parse_temperature(struct cursor *cursor)
     return json_pack("{sf ss}", "celsius", celsius, "state", "ok");
 }
 
-/* A code from the model's table, or one shaped like a sibling's: "08", "28-0". Amid other data it
- * is as wide as the first in the table. */
+/* Parses a status code. Besides the codes in the model's table, this accepts unknown codes of the
+ * same shape, such as "08" or "28-0", which a related projector may send. If more data follows
+ * without a space, the code is as wide as the first code in the table. */
 static json_t *parse_status(struct cursor *cursor, const struct type *type, bool is_last)
 {
     struct wire_text code;
@@ -383,7 +392,7 @@ static void parse_bits(struct cursor *cursor, const struct type *type, json_t *l
     }
 }
 
-/* "880" is the values with the masks "800" and "080". A bit that none has is passed over. */
+/* "880" gives the flags with the masks "800" and "080". A bit that is in no mask is ignored. */
 static bool parse_flags(struct cursor *cursor, const struct type *item, json_t *list)
 {
     size_t width = strlen(item->choices[0].code);
@@ -432,7 +441,8 @@ static json_t *parse_list(struct cursor *cursor, const struct type *type)
     return NULL;
 }
 
-/* One {...} of a pattern. *value is the object so far, or receives the whole value. */
+/* Parses the text for one placeholder; `name` points just after its opening brace. A field is added
+ * to the object in *value. Any other value is stored in *value. */
 static bool parse_placeholder(struct cursor *cursor, const struct type *type, const char *name,
                               json_t **value)
 {
@@ -463,7 +473,7 @@ static bool parse_placeholder(struct cursor *cursor, const struct type *type, co
 static bool parse_pattern(struct cursor *cursor, const struct type *type, const char *pattern,
                           json_t **value)
 {
-    bool lenient = cursor->side != WIRE_COMMAND; /* replies pad with spaces as they like */
+    bool lenient = cursor->side != WIRE_COMMAND; /* projectors pad replies with spaces freely */
     if (lenient)
         skip_spaces(cursor);
     for (; *pattern; pattern++) {

@@ -8,6 +8,8 @@ static bool command_equal(const char *known, const char *text)
     return known && known[0] == text[0] && strcmp(known, text) == 0;
 }
 
+/* If the text is a write to this control, returns the value written, which the caller owns.
+ * Otherwise returns NULL. */
 static json_t *match_set(const struct model *model, const struct control *control, const char *text)
 {
     const struct type *type = &control->type;
@@ -24,8 +26,10 @@ static json_t *match_set(const struct model *model, const struct control *contro
     return codec_parse(model, type, control->set, text, WIRE_COMMAND);
 }
 
-/* Whole commands come first: "SS" reads one control, and is no way to set "S". A step comes before
- * the action with the same command, because it also says which value changed. */
+/* Finds the control that a command belongs to, and fills in the kind and value. Exact get, up and
+ * down commands are tried before "set" patterns, so that a read "SS" is not taken for the pattern
+ * "S{}" with the value "S". That order also prefers a step to an action with the same command,
+ * which is better because a step says which value has changed. */
 static bool find_control(struct command *command, const struct model *model, const char *text)
 {
     const struct control *control = command->control = index_get(&model->by_command, text);
@@ -116,8 +120,8 @@ size_t command_variant(const struct command *command)
     return 0;
 }
 
-/* On a chain a prompt spelling is better: a dead unit then holds the line only for chain_timeout.
- */
+/* On a chain, prefer an alias that is answered at once. A dead unit then blocks the line only for
+ * chain_timeout, not for the model's full timeout. */
 const char *command_text_to_read(const struct model *model, const struct control *control,
                                  int address)
 {

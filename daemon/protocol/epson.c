@@ -18,7 +18,8 @@ static bool is_printable(char byte)
     return byte >= ' ' && byte <= '~';
 }
 
-/* A CR alone asks for the prompt, which is how drivers see that a projector is there. */
+/* A lone CR is a valid request. It asks for the prompt, which is how control systems check that a
+ * projector is there. */
 static struct cut cut_request(struct frame *pending)
 {
     if (pending->size == 1 && pending->bytes[0] == '\r')
@@ -26,7 +27,7 @@ static struct cut cut_request(struct frame *pending)
     return lines_cut_leniently(pending);
 }
 
-/* Where the printable text that ends here begins. */
+/* Returns the start of the run of printable bytes that ends at `end`. */
 static size_t start_of_text(const struct frame *frame, size_t end)
 {
     while (end > 0 && is_printable(frame->bytes[end - 1]))
@@ -45,8 +46,9 @@ static bool is_refusal(const struct frame *frame, size_t start, size_t end)
            memcmp(frame->bytes + start, REFUSAL, end - start) == 0;
 }
 
-/* A value may hold colons. A prompt after spoilt text is spoilt with it: that may have been "ERR".
- */
+/* A reply ends at a colon, unless the colon is inside a value such as "NAME=a:b". Unprintable bytes
+ * are cut off as noise. If the text before a prompt is corrupted, the prompt is noise too: that
+ * text may have been "ERR", and a bare prompt would be taken for success. */
 static struct cut cut_reply(struct frame *pending)
 {
     size_t last = pending->size - 1, junk = 0;
@@ -80,7 +82,7 @@ static struct frame wrap_reply(const char *text)
     return frame;
 }
 
-/* The prompt alone is its own text. */
+/* The text of a bare prompt is ":". Any other reply loses its closing CR and colon. */
 static bool unwrap_reply(const struct frame *frame, struct wire_text *text)
 {
     bool ended = frame->size > 0 && frame->bytes[frame->size - 1] == ':';
@@ -129,7 +131,9 @@ static struct reply classify(const struct command *command, const char *text)
     if (strncasecmp(text, command->text, length) == 0 && text[length] == '=' &&
         (command->kind == COMMAND_READ || !command->control))
         return (struct reply){REPLY_DATA, .data = (unsigned)length + 1};
-    /* A write has no other answers than the two above, and its own may be long in coming. */
+    /* A write is answered only by the prompt or "ERR", and that answer may take long. Any other
+     * text is therefore unsolicited, and the wait goes on. So is another command's "NAME=value"
+     * during a read. */
     bool unsolicited = command->control && (command->kind != COMMAND_READ || strchr(text, '='));
     return (struct reply){unsolicited ? REPLY_UNSOLICITED : REPLY_UNEXPECTED};
 }

@@ -72,7 +72,8 @@ static void take_front(struct frame *pending, size_t size, struct frame *frame)
     memmove(pending->bytes, pending->bytes + size, pending->size);
 }
 
-/* While it skips, one byte is kept back, so that the cutter sees a frame that has begun. */
+/* Drops the pending bytes of an overlong frame, and reports the frame only the first time. The
+ * first byte is kept, so that the cutter still sees a frame in progress and can find its end. */
 static enum cut_kind skip_overlong(struct framer *framer, struct frame *frame)
 {
     bool was_skipping = framer->skipping;

@@ -1,28 +1,34 @@
-/* A frame as it is on the wire, and the text that stands for it everywhere else. */
+/* Frames, and how a byte stream is cut into them.
+ *
+ * A frame is one message exactly as it is on the wire. Its envelope is the delimiters and checksum,
+ * and its text is what remains without the envelope. Commands and replies are handled as text
+ * everywhere above the wire. Frames and texts have a fixed size and are passed by value, so nothing
+ * here allocates. */
 #pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
 
 enum {
-    FRAME_MAX = 256,    /* bytes of text in one */
-    FRAME_ENVELOPE = 4, /* the most that a protocol adds: delimiters, a checksum */
+    FRAME_MAX = 256,    /* the most bytes of text in a frame */
+    FRAME_ENVELOPE = 4, /* the most bytes that an envelope adds */
     LONG_FRAME_MAX = 1000,
 };
 
-/* Any bytes, NUL too, with all their delimiters. */
+/* A frame with its envelope. The bytes may include NUL. */
 struct frame {
     size_t size;
     char bytes[FRAME_MAX + FRAME_ENVELOPE];
 };
 
-/* A reply that no frame can hold. It is only passed on, and never copied by value. */
+/* A reply that is too long for a `struct frame`. It is only passed on to raw clients, and is never
+ * copied by value. */
 struct long_frame {
     size_t size;
     char bytes[LONG_FRAME_MAX];
 };
 
-/* A frame without its envelope, or a part of one. A binary protocol spells it in hex digits. */
+/* The text of a frame, or a part of that text. In a binary protocol the text is hex digits. */
 struct wire_text {
     char text[FRAME_MAX + 1];
 };
@@ -31,47 +37,54 @@ struct hex_text {
     char text[3 * (FRAME_MAX + FRAME_ENVELOPE)];
 };
 
-/* Both add as much as fits. */
+/* Both functions append to the frame, and silently drop what does not fit. */
 void frame_add(struct frame *frame, const char *bytes, size_t size);
 void frame_add_text(struct frame *frame, const char *text);
 bool frame_equal(const struct frame *a, const struct frame *b);
 
-/* The bytes between so many at either end. False if they hold a NUL or are too many, and then the
- * text is cut short. */
+/* Copies the frame into `text` without its first `head` and last `tail` bytes. Returns false, and
+ * cuts the text short, if the bytes include a NUL or are more than FRAME_MAX. */
 bool frame_to_text(const struct frame *frame, size_t head, size_t tail, struct wire_text *text);
 
-/* "02 00 A1" */
+/* Returns all the frame's bytes in the form "02 00 A1". */
 struct hex_text frame_to_hex(const struct frame *frame);
-/* Takes either letter case, with or without spaces between the bytes. */
+/* Parses hex digits in either letter case, with or without spaces between the bytes. Returns false
+ * for anything else, or for too many bytes. */
 bool frame_from_hex(struct frame *frame, const char *hex);
 
 /* ---- Cutting a byte stream into frames ---- */
 
 enum cut_kind {
-    CUT_MORE, /* it cannot tell yet */
+    CUT_MORE, /* more bytes are needed */
     CUT_FRAME,
-    CUT_FILLER,   /* bytes between frames that mean nothing */
-    CUT_NOISE,    /* bytes that are no frame */
-    CUT_TOO_LONG, /* the framer's own: the start of a frame, whose rest is dropped */
+    CUT_FILLER, /* harmless bytes between frames, which are dropped */
+    CUT_NOISE,  /* bytes that are not a valid frame */
+    /* The start of an overlong frame, whose other bytes are dropped. Only the framer gives this. */
+    CUT_TOO_LONG,
 };
 
 struct cut {
     enum cut_kind kind;
-    size_t size; /* from the start; at least 1 unless the kind is CUT_MORE */
+    size_t size; /* bytes from the start; at least 1 unless the kind is CUT_MORE */
 };
 
-/* Says what the pending bytes start with. It is asked after every byte that is added and after
- * every cut, never with none, and may tidy them. */
+/* A protocol's rule for where frames end: says what the pending bytes start with. The framer calls
+ * it after every byte that is added and after every cut, but never with an empty buffer. A cutter
+ * may edit the pending bytes, for example to drop a line feed. */
 typedef struct cut cutter(struct frame *pending);
 
+/* Collects a byte stream in bounded memory until a cutter finds a frame. A zeroed framer is ready
+ * for use. */
 struct framer {
     struct frame pending;
+    /* An overlong frame is being dropped. */
     bool skipping;
 };
 
-/* Take all that there is before the next push. */
+/* Adds one byte. Call framer_take() until it returns CUT_MORE before adding the next. */
 void framer_push(struct framer *framer, char byte);
-/* Gives a frame, noise or the start of a frame that is too long, and CUT_MORE for nothing. */
+/* Moves the next frame, run of noise or start of an overlong frame into `frame`, and returns which
+ * of these it is. Returns CUT_MORE if nothing is complete yet. */
 enum cut_kind framer_take(struct framer *framer, cutter *cut, struct frame *frame);
 
 static inline bool framer_has_partial_frame(const struct framer *framer)
@@ -81,17 +94,20 @@ static inline bool framer_has_partial_frame(const struct framer *framer)
 
 /* ---- Frames that are lines of text ending in CR ---- */
 
-/* What a projector sends: LF, NUL and empty lines are dropped. */
+/* Cuts what a projector sends. LF, NUL and empty lines are dropped. */
 cutter lines_cut;
-/* What people and their drivers send: LF ends a line too, and trailing spaces are dropped. */
+/* Cuts what people and control systems send. LF also ends a line, and trailing spaces are
+ * dropped. */
 cutter lines_cut_leniently;
-/* As a projector reads: LF and EOF clear its buffer. */
+/* Cuts as a real projector does, for the simulator. LF and EOF (0x1A) discard the line so far. */
 cutter lines_cut_as_projector;
 
+/* These three implement the hooks `wrap`, `unwrap` and `is_well_formed` of protocol.h. */
 struct frame lines_wrap(const char *text);
 bool lines_unwrap(const struct frame *frame, struct wire_text *text);
 bool lines_is_well_formed(const char *command);
-/* For text that is no protocol's: adds a byte, and gives the line that it ends, cut leniently. */
+/* Reads plain lines that belong to no projector protocol, such as the simulator's console. Adds a
+ * byte, and returns true with `line` filled in if the byte ends a line. */
 bool lines_push(struct framer *framer, char byte, struct wire_text *line);
-/* "?", whatever was asked. */
+/* Returns the line "?", whatever the request was. */
 struct frame lines_refuse(const struct frame *request);

@@ -35,7 +35,8 @@ static bool is_read(const char *command)
     return command[0] == 'v';
 }
 
-/* It meets bad input with silence. */
+/* The projector ignores a command or value that it does not know, so only a read that the model
+ * lists is sure of an answer. */
 static bool always_answers(const struct command *command)
 {
     return command->control && command->kind == COMMAND_READ;

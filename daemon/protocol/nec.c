@@ -63,8 +63,8 @@ static bool is_valid_frame(const struct frame *frame)
            checksum(frame->bytes, frame->size - 1) == frame->bytes[frame->size - 1];
 }
 
-/* Nothing marks the start of a frame, so this is whatever the bytes so far do not rule out. The
- * commands of class 0 are all from 80 on, which rules out a run of zeros. */
+/* No byte marks the start of a frame, so a frame may start wherever the bytes so far do not rule
+ * that out. All commands of class 0 are 0x80 or above, which rules out a run of zeros. */
 static bool may_start_at(const struct frame *pending, size_t start, bool is_reply)
 {
     size_t left = pending->size - start;
@@ -117,13 +117,15 @@ static bool unwrap(const struct frame *frame, struct wire_text *text)
     return is_valid_frame(frame);
 }
 
-/* Only bytes that are no frame are refused, and those have no command to name in a refusal. */
+/* A raw client is refused only for bytes that are not a frame. An NEC refusal must name a command,
+ * which those bytes lack, so the client gets no reply. */
 static struct frame refuse(const struct frame *request)
 {
     return (struct frame){0};
 }
 
-/* People copy a command from a manual or the trace, with its spaces and its sum. */
+/* People copy commands from a manual or from the trace, so spaces and a checksum are accepted and
+ * removed. */
 static bool split_address(const char *text, int *address, struct wire_text *command)
 {
     struct frame frame;
@@ -144,7 +146,7 @@ static bool is_well_formed(const char *command)
     return is_valid_frame(&frame) && may_start_at(&frame, 0, false);
 }
 
-/* A client may name the unit's id and model code. */
+/* A client may fill in the unit id and model code, which model files leave as zeros. */
 static void canonicalize(char *command)
 {
     if (strlen(command) >= 2 * HEADER)
@@ -186,7 +188,7 @@ static struct reply classify(const struct command *command, const char *text)
         return strlen(data) == 4 ? classify_refusal(data) : (struct reply){REPLY_UNEXPECTED};
     if (command->kind == COMMAND_READ || (!command->control && data[0]))
         return (struct reply){REPLY_DATA, .data = 2 * HEADER};
-    /* Some writes have a result inside the frame of success. */
+    /* Some writes report failure as a nonzero result inside a frame of the success class. */
     if (data[strspn(data, "0")])
         return reply_refusal(REPLY_DECLINED, data, ERROR_REJECTED, "the command failed");
     return (struct reply){REPLY_ACCEPTED};
@@ -199,7 +201,7 @@ static const char *result_of(const char *command)
     return text_starts_with(command, "0310") ? "0000" : "";
 }
 
-/* As the unit with id 1 and model code 1. */
+/* The simulator answers as the unit with id 1 and model code 1. */
 static bool answer(const struct command *command, enum answer answer, const char *data,
                    struct wire_text *text)
 {

@@ -17,7 +17,7 @@
 #define NOT_TAKEN "ER401"
 #define BAD_VALUE "ER402"
 
-/* An STX begins a frame wherever it stands. */
+/* An STX always begins a new frame, so any unfinished frame before it is noise. */
 static struct cut cut_reply(struct frame *pending)
 {
     char last = pending->bytes[pending->size - 1];
@@ -30,7 +30,7 @@ static struct cut cut_reply(struct frame *pending)
     return (struct cut){CUT_MORE};
 }
 
-/* A projector passes over all that lies outside a frame. */
+/* A projector ignores all bytes outside a frame. */
 static struct cut cut_request(struct frame *pending)
 {
     return pending->bytes[0] == *STX ? cut_reply(pending) : (struct cut){CUT_FILLER, 1};
@@ -81,8 +81,8 @@ static bool split_address(const char *text, int *address, struct wire_text *comm
     return true;
 }
 
-/* That leaves out a group's address, such as "AD0A;": there is no telling which units it reaches.
- */
+/* A command that still has an address is refused. That is a group address such as "AD0A;", and
+ * there is no telling which units it would reach. */
 static bool is_well_formed(const char *command)
 {
     bool addressed = text_starts_with(command, "AD") && strcspn(command, ";") == 4 && command[4];
@@ -94,7 +94,8 @@ static bool is_read(const char *command)
     return command[0] == 'Q';
 }
 
-/* Where the value starts: older models put "QIN:" before it, and QVX:NAME0 gives "NAME0=". */
+/* Returns where the value starts in a reply. Older models repeat the command first, as in "QIN:",
+ * and the reply to "QVX:NAME0" starts with "NAME0=". */
 static unsigned find_value(const char *command, const char *text)
 {
     size_t length = strcspn(command, ":");
@@ -106,7 +107,7 @@ static unsigned find_value(const char *command, const char *text)
                : 0;
 }
 
-/* Older models leave the value out. */
+/* A write is acknowledged by its echo. Older models echo the command without its value. */
 static bool is_acknowledgement(const char *command, const char *text)
 {
     size_t length = strlen(text);
@@ -148,7 +149,7 @@ static struct wire_text format_temperature(const json_t *sensor)
     return out;
 }
 
-/* A power command is acknowledged even where it has no effect. */
+/* A Panasonic acknowledges a power command even when the command has no effect. */
 static bool answer(const struct command *command, enum answer answer, const char *data,
                    struct wire_text *text)
 {

@@ -11,7 +11,8 @@ json_t *reply_value(const struct model *model, const struct control *control,
     return codec_parse(model, &control->type, control->reply, text + reply->data, WIRE_REPLY);
 }
 
-/* It reads the reply as a list whose only flag is all the other bits. */
+/* This parses the reply again with a temporary type, whose only flag is the mask of all bits that
+ * the control does not list. */
 bool reply_has_unknown_flag(const struct model *model, const struct control *control,
                             const struct reply *reply, const char *text)
 {
@@ -34,7 +35,8 @@ bool reply_has_unknown_flag(const struct model *model, const struct control *con
     return found;
 }
 
-/* One command's name may begin with another's. */
+/* True if the text is a valid reply to any of the model's reads. One command's name may begin with
+ * another's, so the reply to the longer command can look like bad data for the shorter one. */
 static bool answers_another_read(const struct model *model, const char *text)
 {
     bool answers = false;
@@ -53,6 +55,7 @@ static bool answers_another_read(const struct model *model, const char *text)
     return answers;
 }
 
+/* Classifies a reply whose data does not match the control's pattern. */
 static enum reply_kind classify_unparsed(const struct model *model, const char *text)
 {
     if (!text_is_ascii(text))
@@ -69,7 +72,8 @@ struct reply reply_classify(const struct model *model, const struct command *com
     if (!protocol->replies.unwrap(frame, text))
         return (struct reply){REPLY_GARBAGE};
     struct reply reply = protocol->classify(command, text->text);
-    /* The only value in the read of one item is its number: the unit has no second lamp, say. */
+    /* A read of one list item has no argument but the item's number. If the projector calls that an
+     * invalid value, it lacks the item: it has no second lamp, for example. */
     if (reply.error == ERROR_INVALID_VALUE && command->control && command->control->whole)
         reply.error = ERROR_UNSUPPORTED;
     if (reply.kind != REPLY_DATA || !command->control)

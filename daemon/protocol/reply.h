@@ -1,22 +1,27 @@
-/* What a frame from a projector means, by its protocol and its model together. */
+/* Says what a frame from a projector means. The protocol recognizes acknowledgements and refusals,
+ * and the model's reply patterns decide whether the data in a reply makes sense. */
 #pragma once
 
 #include "protocol/command.h"
 
-/* Gives the frame's text too. */
+/* Classifies a frame as a reply to the command, and stores the frame's text in `text`. If the model
+ * lists the command, the result is REPLY_DATA only when the data parses. */
 struct reply reply_classify(const struct model *model, const struct command *command,
                             const struct frame *frame, struct wire_text *text);
-/* A control's value in a reply of kind REPLY_DATA, or NULL. The caller owns it. */
+/* Returns a control's value from a reply of kind REPLY_DATA, or NULL if the data does not match the
+ * control's pattern. The caller owns the result. */
 json_t *reply_value(const struct model *model, const struct control *control,
                     const struct reply *reply, const char *text);
-/* Whether such a reply has a bit set that is in none of the control's flags. */
+/* True if the control is a list of flags, and the reply sets a bit that belongs to none of them. */
 bool reply_has_unknown_flag(const struct model *model, const struct control *control,
                             const struct reply *reply, const char *text);
-/* Describes a refusal. */
+/* Fills in the error, with the projector's own code, from a reply that is a refusal. */
 void reply_to_error(const struct reply *reply, struct error *error);
 
-/* A frame as people are shown it: its text, or all its bytes in hex. A PIN is not masked. */
+/* Returns a frame as it is shown to people: its text, or for a binary protocol all its bytes in
+ * hex. PINs are not masked; see command_mask_pin(). */
 struct hex_text frame_to_display_text(const struct protocol *protocol,
                                       const struct framing *framing, const struct frame *frame);
-/* Any bytes as a JSON string, each standing for the character of its number. */
+/* Returns the bytes as a JSON string. They are read as Latin-1, so that line noise still gives
+ * valid UTF-8. The caller owns the result. */
 json_t *bytes_to_json(const char *bytes);

@@ -1,6 +1,9 @@
-/* Sanyo and Eiki. A unit with the expand commands takes the basic ones too, so the form of each
- * command decides how its reply is read.
+/* Sanyo and Eiki, whose frames are lines that end with CR. Basic commands are "C" and a code, and
+ * expand commands start with "CF " for a write or "CR " for a read. A unit with the expand commands
+ * takes the basic ones too, so the form of each command decides how its reply is read. On a chain,
+ * "A002" before a command addresses unit 2, and "AFFF" addresses all units.
  *
+ *     Request        Reply          Request           Reply
  *     C05            <ACK>          CF BRIGHT 032     000
  *     CR0            80             CR BRIGHT         000 032
  *     A002CR1        3              CF BRIGHT 099     102
@@ -78,6 +81,8 @@ static struct reply classify_refusal(const char *code)
     return reply_refusal(REPLY_REFUSED, code, ERROR_REJECTED, "with a code that is not known");
 }
 
+/* `has_codes` is true for a unit with the expand commands, which may answer even a basic write with
+ * a three-digit result code. Three digits in reply to a basic read are always data. */
 static struct reply classify(const struct command *command, const char *text, bool has_codes)
 {
     struct wire_text copy;
@@ -97,7 +102,8 @@ static struct reply classify(const struct command *command, const char *text, bo
     if (read && expand)
         return text_starts_with(text, "000 ") ? (struct reply){REPLY_DATA, .data = 4}
                                               : (struct reply){unexpected};
-    /* A frame that is not even shaped like a command could draw any answer. */
+    /* A raw client's request that does not even start with "C" could get any reply, so treat the
+     * reply as its data. */
     return (struct reply){read || command->text[0] != 'C' ? REPLY_DATA : unexpected};
 }
 
@@ -111,13 +117,13 @@ static struct reply classify_expand(const struct command *command, const char *t
     return classify(command, text, true);
 }
 
-/* Takes "31.5", "-05.5" or a run of dashes, which is null. */
+/* Parses "31.5" or "-05.5". A run of dashes means that there is no reading, and gives JSON null. */
 static json_t *parse_degrees(const char **text)
 {
     size_t dashes = strspn(*text, "-");
     if (dashes > 1) {
         *text += strspn(*text, "-.");
-        /* One specification prints the letter apart: "---- N". */
+        /* One specification prints a space before the state letter: "---- N". */
         *text += text_starts_with(*text, " N");
         return json_null();
     }
@@ -130,7 +136,8 @@ static json_t *parse_degrees(const char **text)
     return json_real((double)(dashes ? -tenths : tenths) / 10);
 }
 
-/* CR6 gives " 31.5  -05.5 E00.0", and CR TEMP " 31.5F  35.2S". */
+/* Parses one sensor. CR6 replies " 31.5  -05.5 E00.0", where a leading E marks a broken sensor. CR
+ * TEMP replies " 31.5F  35.2S", where the letter after each number is the sensor's state. */
 static json_t *parse_temperature(const char **text)
 {
     static const char letters[] = "SNWFE";
@@ -158,7 +165,7 @@ static char state_letter(const json_t *sensor)
     return "SWFEN"[text_find(states, json_string_value(json_object_get(sensor, "state")))];
 }
 
-/* " 31.5", "-05.5", "E00.0" and " ----". */
+/* Formats a sensor as CR6 does: " 31.5", "-05.5", "E00.0" or " ----". */
 static struct wire_text format_temperature_basic(const json_t *sensor)
 {
     const json_t *celsius = json_object_get(sensor, "celsius");
@@ -170,7 +177,7 @@ static struct wire_text format_temperature_basic(const json_t *sensor)
     return out;
 }
 
-/* " 31.5S", " 00.0E" and " ----N". */
+/* Formats a sensor as CR TEMP does: " 31.5S", " 00.0E" or " ----N". */
 static struct wire_text format_temperature_expand(const json_t *sensor)
 {
     struct wire_text out = format_temperature_basic(sensor);
