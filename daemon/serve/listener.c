@@ -338,18 +338,42 @@ void connection_release(struct connection *connection)
     connection->listener = NULL;
 }
 
+#define PENALTY SECONDS(2)
+#define TURN SECONDS(1)
+#define TURNS_IN_HAND (10 * TURN)
+#define TURN_WAIT_MAX SECONDS(10)
+
+/* An IPv6 host has a whole /64 to choose addresses from. */
+static size_t slot_of(const struct address *peer)
+{
+    size_t hash = 0;
+    for (size_t i = 0; i < (address_is_ipv4(peer) ? 16 : 8); i++)
+        hash = hash * 31 + peer->ip.s6_addr[i];
+    return hash % THROTTLE_SLOTS;
+}
+
+usec throttle_take_turn(struct throttle *throttle, const struct address *peer, usec now)
+{
+    usec *ready_at = &throttle->ready_at[slot_of(peer)];
+    *ready_at = earlier(later(*ready_at, now) + TURN, now + TURNS_IN_HAND + TURN_WAIT_MAX);
+    return *ready_at - TURNS_IN_HAND;
+}
+
 enum guess connection_guess(struct connection *connection, bool right, usec *when)
 {
     struct listeners *all = connection->listener->all;
     usec now = clock_now(all->clock);
-    enum guess guess = now < throttle_ready_at(&all->throttle, &connection->peer) ? GUESS_TOO_SOON
-                       : right                                                    ? GUESS_RIGHT
-                                                                                  : GUESS_WRONG;
-    if (guess == GUESS_WRONG) {
-        listener_complain(connection->listener, "wrong password from %s",
-                          address_host(&connection->peer).text);
-        throttle_penalize(&all->throttle, &connection->peer, now);
+    usec *ready_at = &all->throttle.ready_at[slot_of(&connection->peer)];
+    if (now < *ready_at) {
+        *when = *ready_at;
+        return GUESS_TOO_SOON;
     }
-    *when = guess == GUESS_RIGHT ? NEVER : throttle_ready_at(&all->throttle, &connection->peer);
-    return guess;
+    if (right) {
+        *when = NEVER;
+        return GUESS_RIGHT;
+    }
+    listener_complain(connection->listener, "wrong password from %s",
+                      address_host(&connection->peer).text);
+    *when = *ready_at = now + PENALTY;
+    return GUESS_WRONG;
 }

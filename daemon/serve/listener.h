@@ -2,7 +2,6 @@
 #pragma once
 
 #include "control/site.h"
-#include "serve/throttle.h"
 
 #include <event2/listener.h>
 
@@ -52,6 +51,15 @@ struct listener {
     TAILQ_HEAD(, connection) connections; /* oldest first */
 };
 
+enum {
+    THROTTLE_SLOTS = 256
+};
+
+/* A zeroed throttle holds nobody back. Hosts that share a slot share its delay. */
+struct throttle {
+    usec ready_at[THROTTLE_SLOTS];
+};
+
 struct listeners {
     struct site *site; /* set before the loop runs */
     struct clock *clock;
@@ -83,6 +91,8 @@ enum guess {
 
 /* Puts a client's attempt at a password through the throttle. */
 enum guess connection_guess(struct connection *connection, bool right, usec *when);
+
+usec throttle_take_turn(struct throttle *throttle, const struct address *peer, usec now);
 
 /* Logs a warning about a client, at most once a minute for each listener. */
 void listener_complain(struct listener *listener, const char *format, ...) PRINTF_LIKE(2, 3);

@@ -4,7 +4,6 @@ serve_sources += files(
   'raw.c',
   'server.c',
   'stream.c',
-  'throttle.c',
 )
 
 subdir('http')

@@ -131,7 +131,7 @@ def test_the_guides_for_rooms_add_up_to_a_valid_configuration(tmp_path):
 
 def test_the_error_table_has_every_code_with_its_status():
     statuses = re.findall(r"\[ERROR_(\w+)\] = ([45]\d\d)",
-                          (ROOT / "daemon/serve/http/call.c").read_text())
+                          (ROOT / "daemon/serve/http/request.c").read_text())
     table = re.findall(r"^\| (\d+) \| `(\w+)`", (ROOT / "docs/api.md").read_text(), re.M)
     assert table and table == [(status, code.lower()) for code, status in statuses]
 

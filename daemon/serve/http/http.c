@@ -3,10 +3,9 @@
  * a byte of it has been read. */
 #include "serve/http/http.h"
 
-#include "serve/http/call.h"
-#include "serve/http/events.h"
-#include "serve/http/guard.h"
-#include "serve/http/router.h"
+#include "serve/http/access.h"
+#include "serve/http/request.h"
+#include "serve/http/routes.h"
 
 #include <event2/bufferevent.h>
 #include <event2/event.h>

@@ -1,10 +1,8 @@
-#include "serve/http/router.h"
+#include "serve/http/routes.h"
 
 #include "base/text.h"
 #include "serve/arguments.h"
-#include "serve/http/guard.h"
-#include "serve/http/reach.h"
-#include "serve/http/routes.h"
+#include "serve/http/access.h"
 
 #include <ctype.h>
 #include <stdlib.h>

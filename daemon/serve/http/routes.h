@@ -1,7 +1,7 @@
 /* The routes. Each answers the call or holds it, or else returns false with the error to send. */
 #pragma once
 
-#include "serve/http/call.h"
+#include "serve/http/request.h"
 
 typedef bool route_handler(struct call *call, struct error *error);
 
@@ -40,3 +40,8 @@ route_handler get_metrics, get_openapi;
 /* A group's id, name and members as JSON, less the closing brace. The event stream uses it too. */
 void buffer_begin_group(struct evbuffer *buffer, const struct group_config *group);
 void buffer_add_operation(struct evbuffer *buffer, const struct operation *operation);
+
+void route(struct call *call);
+
+struct events *events_create(struct site *site);
+void events_destroy(struct events *events);

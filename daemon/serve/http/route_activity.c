@@ -1,9 +1,9 @@
 /* The routes that tell what has happened: activity and usage. */
 #include "serve/http/routes.h"
 
+#include "base/sheet.h"
 #include "base/text.h"
 #include "config/config.h"
-#include "serve/http/csv.h"
 
 #include <inttypes.h>
 #include <limits.h>

@@ -1,14 +1,42 @@
-/* One connection and the request that it is on, as the routes see them. Private to http/. */
 #pragma once
 
 #include "control/passthrough.h"
 #include "control/read.h"
-#include "serve/http/instalments.h"
 #include "serve/listener.h"
 #include "store/store.h"
 
 #include <event2/buffer.h>
 #include <event2/http.h>
+#include <stdbool.h>
+
+struct call;
+
+enum {
+    INSTALMENT_PARTS_MAX = 24
+};
+
+struct instalments {
+    /* Adds an item to the body or the parts; or, when there is none left, sends the answer and
+     * returns false. The call's scope and subject are valid. */
+    bool (*add_next)(struct call *call, struct instalments *instalments);
+    unsigned configuration; /* the site's, when it began */
+
+    /* For add_next, all zero at first. */
+    size_t position, inner, written;
+    struct evbuffer *parts[INSTALMENT_PARTS_MAX]; /* of a body that is not written in order */
+};
+
+/* A short answer is sent before this returns. The request must be one that changes nothing, or
+ * nothing more when it is repeated. */
+void instalments_start(struct call *call, bool (*add_next)(struct call *, struct instalments *));
+/* When the pause is over. False means that a reload has come between, and that the request is as it
+ * was received, and must be routed again. */
+bool instalments_resume(struct call *call);
+
+/* Sends the body as JSON, with this at its end. Returns false, for add_next to return. */
+bool instalments_end_json(struct call *call, const char *end);
+/* Made at its first use. */
+struct evbuffer *instalments_part(struct instalments *instalments, size_t number);
 
 #define API_PREFIX "/api/v1"
 #define REQUEST_TIME SECONDS(10) /* to send one, and to take its answer */
@@ -142,3 +170,10 @@ void buffer_add_text(struct evbuffer *buffer, const char *text);
 /* Each takes over what it is given. */
 void buffer_take_text(struct evbuffer *buffer, char *text);
 void buffer_add_json(struct evbuffer *buffer, json_t *json);
+
+/* Checks ?format= on a route that has both JSON and CSV. */
+bool csv_check_format(const struct call *call, struct error *error);
+bool csv_is_wanted(const struct call *call);
+
+/* Ends the request, whose body holds a sheet, as the file NAME.csv. */
+void csv_end(struct call *call, const char *name);

@@ -4,7 +4,7 @@
 
 #include "base/text.h"
 #include "control/state_json.h"
-#include "serve/http/reach.h"
+#include "serve/http/access.h"
 
 #include <inttypes.h>
 #include <string.h>

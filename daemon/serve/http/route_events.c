@@ -1,10 +1,8 @@
-#include "serve/http/events.h"
+#include "serve/http/routes.h"
 
 #include "config/config.h"
 #include "control/state_json.h"
-#include "serve/http/guard.h"
-#include "serve/http/reach.h"
-#include "serve/http/routes.h"
+#include "serve/http/access.h"
 
 #include <event2/bufferevent.h>
 #include <stdlib.h>

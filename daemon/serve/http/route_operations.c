@@ -5,7 +5,7 @@
 #include "control/operation.h"
 #include "control/write.h"
 #include "rooms/restore.h"
-#include "serve/http/reach.h"
+#include "serve/http/access.h"
 
 #include <stdlib.h>
 #include <string.h>

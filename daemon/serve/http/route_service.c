@@ -1,0 +1,129 @@
+#include "serve/http/routes.h"
+
+#include "base/document.h"
+#include "base/embedded.h"
+#include "base/text.h"
+#include "config/config.h"
+
+#include <assert.h>
+#include <string.h>
+
+extern const struct embedded_file embedded_panel[];
+
+/* Nothing inline, nothing from elsewhere, no string parsed as markup, and no other page around it.
+ */
+static const char security_policy[] =
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+    "require-trusted-types-for 'script'; trusted-types 'none'";
+
+static const char *content_type_of(const char *name)
+{
+    static const struct {
+        const char *extension, *type;
+    } types[] = {
+        {".html", "text/html; charset=utf-8"},
+        {".css", "text/css; charset=utf-8"},
+        {".js", "text/javascript; charset=utf-8"},
+        {".svg", "image/svg+xml"},
+    };
+    for (size_t i = 0; i < COUNT_OF(types); i++) {
+        if (text_equal(strrchr(name, '.'), types[i].extension))
+            return types[i].type;
+    }
+    return "application/octet-stream";
+}
+
+static bool send_file(struct call *call, const char *name, struct error *error)
+{
+    const struct embedded_file *file = embedded_panel;
+    while (file->name && !text_equal(file->name, name))
+        file++;
+    if (!file->name)
+        return error_set(error, ERROR_NOT_FOUND, "the panel has no such file");
+    call_set_header(call, "Content-Security-Policy", security_policy);
+    call_set_header(call, "X-Frame-Options", "DENY");
+    /* With no-referrer, the panel's own writes would come from the origin "null". */
+    call_set_header(call, "Referrer-Policy", "same-origin");
+    evbuffer_add_reference(call_body(call), file->bytes, file->size, NULL, NULL);
+    call_send(call, HTTP_OK, content_type_of(name));
+    return true;
+}
+
+bool get_panel(struct call *call, struct error *error)
+{
+    return send_file(call, "index.html", error);
+}
+
+bool get_panel_file(struct call *call, struct error *error)
+{
+    return send_file(call, call->places[0], error);
+}
+
+extern const struct embedded_file embedded_openapi[];
+
+/* A scalar that JSON would read as a number or a boolean is one. */
+static json_t *scalar_to_json(const char *text)
+{
+    json_t *value = json_loads(text, JSON_DECODE_ANY, NULL);
+    if (json_is_number(value) || json_is_boolean(value))
+        return value;
+    json_decref(value);
+    return json_string(text);
+}
+
+static json_t *tree_to_json(const struct node *node)
+{
+    if (node->kind == NODE_NULL)
+        return json_null();
+    if (node->kind == NODE_SCALAR)
+        return scalar_to_json(node->text);
+    json_t *json = node->kind == NODE_MAP ? json_object() : json_array();
+    for (const struct node *child = node->children; child < node->children + node->count; child++) {
+        if (node->kind == NODE_MAP)
+            json_object_set_new(json, child->spelling, tree_to_json(child));
+        else
+            json_array_append_new(json, tree_to_json(child));
+    }
+    return json;
+}
+
+static char *make_document(void)
+{
+    struct arena arena = {0};
+    struct error error;
+    const struct node *root =
+        document_parse(&arena, embedded_openapi->name, embedded_openapi->bytes, &error);
+    assert(root);
+    json_t *document = tree_to_json(root);
+    json_object_set_new(json_object_get(document, "info"), "version", json_string(VERSION));
+    char *text = must(json_dumps(document, JSON_COMPACT | JSON_REAL_PRECISION(10)));
+    json_decref(document);
+    arena_finish(&arena);
+    return text;
+}
+
+bool get_openapi(struct call *call, struct error *error)
+{
+    static char *document; /* made once, because anyone may ask for it */
+    if (!document)
+        document = make_document();
+    evbuffer_add_reference(call_body(call), document, strlen(document), NULL, NULL);
+    call_send(call, HTTP_OK, "application/json");
+    return true;
+}
+
+bool get_health(struct call *call, struct error *error)
+{
+    call_send_json(call, HTTP_OK, json_pack("{ss ss}", "status", "ok", "version", VERSION));
+    return true;
+}
+
+bool get_session(struct call *call, struct error *error)
+{
+    call_send_json(call, HTTP_OK,
+                   json_pack("{ss? ss so?}", "token_name", call->token ? call->token->name : NULL,
+                             "role", role_names[call->role], "projectors",
+                             scope_to_json(call->scope)));
+    return true;
+}
