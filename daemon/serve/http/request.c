@@ -12,7 +12,6 @@
 #include <string.h>
 #include <strings.h>
 #include <sys/socket.h>
-#include <time.h>
 
 #define IDLE_TIME SECONDS(60)
 
@@ -249,33 +248,17 @@ static bool write_at_once(struct call *call)
     return true;
 }
 
-/* evhttp would format the date anew for every answer. */
-static const char *date_of(struct http *http)
-{
-    time_t now = time(NULL);
-    if (now != http->date_time)
-        evutil_date_rfc1123(http->date, sizeof(http->date), NULL);
-    http->date_time = now;
-    return http->date;
-}
-
-/* evhttp leaves it out for HTTP/1.0. snprintf would be a fiftieth of a cached read. */
-static void set_length(struct call *call, size_t length)
-{
-    char digits[24] = "", *first = digits + sizeof(digits) - 1;
-    for (size_t rest = length; rest > 0 || !*first; rest /= 10)
-        *--first = (char)('0' + rest % 10);
-    call_set_header(call, "Content-Length", first);
-}
-
 void call_send(struct call *call, int status, const char *content_type)
 {
     struct evhttp_request *request = call->request;
     struct evbuffer *body = call_body(call);
+    char length[24], date[32];
+    snprintf(length, sizeof(length), "%zu", evbuffer_get_length(body));
+    evutil_date_rfc1123(date, sizeof(date), NULL);
     call_set_header(call, "Content-Type", content_type);
-    set_length(call, evbuffer_get_length(body));
+    call_set_header(call, "Content-Length", length);
     call_set_header(call, "Cache-Control", "no-store");
-    call_set_header(call, "Date", date_of(call->http));
+    call_set_header(call, "Date", date);
     if (strcmp(content_type, "application/json") != 0)
         call_set_header(call, "X-Content-Type-Options", "nosniff");
     if (evhttp_request_get_command(request) == EVHTTP_REQ_HEAD)

@@ -69,8 +69,6 @@ struct http {
     size_t fd_capacity, refusing;
     struct events *events;
     struct throttle wrong_tokens;
-    char date[32]; /* for the Date header */
-    time_t date_time;
 };
 
 /* Whoever feeds an answer that has no end. */

@@ -94,10 +94,6 @@ static bool path_matches(const char *pattern, const char *path, struct place *pl
 static const char *decode_place(struct place *place)
 {
     size_t size;
-    if (!strchr(place->text, '%')) {
-        text_sanitize(place->text);
-        return place->text;
-    }
     char *text = must(evhttp_uridecode(place->text, 0, &size));
     if (strlen(text) == size) {
         text_sanitize(text);
