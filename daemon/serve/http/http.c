@@ -40,8 +40,6 @@ static void call_destroy(struct call *call)
     connection_release(&call->connection);
     if (call->peer)
         http->calls_by_fd[call->fd] = NULL;
-    if (call->pin)
-        event_free(call->pin);
     if (call->on_input)
         evbuffer_remove_cb_entry(bufferevent_get_input(call->buffer), call->on_input);
     if (call->stage == CALL_NEW)

@@ -11,7 +11,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
-#include <sys/socket.h>
 
 #define IDLE_TIME SECONDS(60)
 
@@ -201,51 +200,11 @@ struct evbuffer *call_body(struct call *call)
     return evhttp_request_get_output_buffer(call->request);
 }
 
-static void on_pin_woken(evutil_socket_t fd, short what, void *data)
-{
-    struct call *call = data;
-    if (++call->pin_wakes > 1)
-        event_del(call->pin); /* input is waiting that evhttp does not want yet */
-}
-
-/* evhttp stops and restarts reading around every request, at the cost of a system call. A second
- * reader, which reads nothing, makes that free. */
-static void pin(struct call *call)
-{
-    if (!call->pin)
-        call->pin = must(event_new(call->http->clock->events, call->fd, EV_READ | EV_PERSIST,
-                                   on_pin_woken, call));
-    call->pin_wakes = 0;
-    event_add(call->pin, NULL);
-}
-
 static void on_sent(struct evhttp_request *request, void *data)
 {
     struct call *call = data;
     call_enter(call, CALL_IDLE);
     call_notice_request(call);
-    pin(call);
-}
-
-/* A socket nearly always has room for a short answer, so it is sent now instead of after asking the
- * kernel, and with send, which costs less than libevent's writev. Pipelined requests do wait, or
- * they could keep the line's timers out. Returns whether all went. */
-static bool write_at_once(struct call *call)
-{
-    struct evbuffer *output = bufferevent_get_output(call->buffer);
-    size_t size = evbuffer_get_length(output);
-    if (call->encrypted || size > SHORT_TEXT_MAX ||
-        evbuffer_get_length(bufferevent_get_input(call->buffer)) > 0)
-        return false;
-    ssize_t sent = send(call->fd, evbuffer_pullup(output, -1), size, 0);
-    evbuffer_unfreeze(output, 1);
-    evbuffer_drain(output, sent > 0 ? (size_t)sent : 0);
-    evbuffer_freeze(output, 1);
-    if (evbuffer_get_length(output) > 0)
-        return false;
-    bufferevent_disable(call->buffer, EV_WRITE);
-    bufferevent_trigger(call->buffer, EV_WRITE, BEV_TRIG_DEFER_CALLBACKS);
-    return true;
 }
 
 void call_send(struct call *call, int status, const char *content_type)
@@ -268,8 +227,7 @@ void call_send(struct call *call, int status, const char *content_type)
     evhttp_request_set_on_complete_cb(request, on_sent, call);
     evhttp_send_reply(request, status, status == 429 ? "Too Many Requests" : NULL, NULL);
     /* evhttp would take a half-close for a hang-up, and drop what is unsent. */
-    if (!write_at_once(call))
-        bufferevent_disable(call->buffer, EV_READ);
+    bufferevent_disable(call->buffer, EV_READ);
 }
 
 void call_send_json(struct call *call, int status, json_t *json)

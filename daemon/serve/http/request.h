@@ -94,8 +94,6 @@ struct call {
     struct evbuffer_cb_entry *on_input;
     struct evhttp_connection *peer;
     struct event *adoption; /* while it is new */
-    struct event *pin; /* keeps the socket in the kernel's poll set between requests; or NULL */
-    int pin_wakes;
     int fd;
     struct error *refusal; /* it was not let in, and is only kept to be told so */
     enum call_stage stage;
