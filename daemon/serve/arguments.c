@@ -10,18 +10,18 @@
 bool arguments_put(json_t *arguments, const char *name, json_t *value, struct error *error)
 {
     char *key = text_to_lower(xstrdup(name));
-    bool fresh = !json_object_get(arguments, key);
-    if (fresh)
+    bool is_new = !json_object_get(arguments, key);
+    if (is_new)
         json_object_set(arguments, key, value);
     else
         error_set(error, ERROR_BAD_REQUEST, "\"%.64s\" is given twice", key);
     json_decref(value);
     free(key);
-    return fresh;
+    return is_new;
 }
 
 /* NULL unless it is UTF-8 with no NUL in it. */
-static json_t *decode(const char *escaped)
+static json_t *decode_component(const char *escaped)
 {
     size_t size;
     char *text = must(evhttp_uridecode(escaped, 1, &size));
@@ -32,7 +32,8 @@ static json_t *decode(const char *escaped)
 
 static bool put_pair(json_t *arguments, char *pair, struct error *error)
 {
-    json_t *name = decode(strsep(&pair, "=")), *value = pair ? decode(pair) : json_null();
+    json_t *name = decode_component(strsep(&pair, "=")),
+           *value = pair ? decode_component(pair) : json_null();
     bool valid =
         name && value
             ? arguments_put(arguments, json_string_value(name), json_incref(value), error)
@@ -42,7 +43,7 @@ static bool put_pair(json_t *arguments, char *pair, struct error *error)
     return valid;
 }
 
-static json_t *keep_if(bool valid, json_t *arguments)
+static json_t *keep_if_valid(bool valid, json_t *arguments)
 {
     if (valid)
         return arguments;
@@ -53,15 +54,15 @@ static json_t *keep_if(bool valid, json_t *arguments)
 json_t *arguments_from_form(const char *text, struct error *error)
 {
     json_t *arguments = json_object();
-    char *copy = xstrdup(text), *rest = copy;
+    char *copy = xstrdup(text), *remaining = copy;
     bool valid = true;
-    for (char *pair; valid && (pair = strsep(&rest, "&"));)
+    for (char *pair; valid && (pair = strsep(&remaining, "&"));)
         valid = !pair[0] || put_pair(arguments, pair, error);
     free(copy);
-    return keep_if(valid, arguments);
+    return keep_if_valid(valid, arguments);
 }
 
-static json_t *from_json(const char *text, struct error *error)
+static json_t *arguments_from_json(const char *text, struct error *error)
 {
     json_error_t problem;
     json_t *parsed = json_loads(text, JSON_REJECT_DUPLICATES, &problem), *arguments = json_object(),
@@ -73,7 +74,7 @@ static json_t *from_json(const char *text, struct error *error)
     json_object_foreach(parsed, name, value)
         valid = valid && arguments_put(arguments, name, json_incref(value), error);
     json_decref(parsed);
-    return keep_if(valid, arguments);
+    return keep_if_valid(valid, arguments);
 }
 
 json_t *arguments_from_body(const char *bytes, size_t size, struct error *error)
@@ -94,7 +95,7 @@ json_t *arguments_from_body(const char *bytes, size_t size, struct error *error)
             "the body must be a JSON object or a form, with nothing before it, and starts with %c",
             text[0]);
     else
-        arguments = (text[0] == '{' ? from_json : arguments_from_form)(text, error);
+        arguments = (text[0] == '{' ? arguments_from_json : arguments_from_form)(text, error);
     free(decoded);
     return arguments;
 }

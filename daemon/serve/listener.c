@@ -12,25 +12,25 @@
 #include <unistd.h>
 
 #define ACCEPT_PAUSE MILLISECONDS(250)
-#define COMPLAINT_INTERVAL SECONDS(60)
+#define WARNING_INTERVAL SECONDS(60)
 #define ABANDONED_AFTER SECONDS(60)
 
 /* evhttp keeps an acceptor's callback data for itself, so an error is traced back through this. */
-static struct listeners *running;
+static struct listeners *running_listeners;
 
-void listener_complain(struct listener *listener, const char *format, ...)
+void listener_warn(struct listener *listener, const char *format, ...)
 {
-    usec now = clock_now(listener->all->clock);
-    bool repeated = now < listener->complained_at + COMPLAINT_INTERVAL;
+    usec now = clock_now(listener->listeners->clock);
+    bool repeated = now < listener->warned_at + WARNING_INTERVAL;
     char message[512];
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(message, sizeof(message), format, arguments);
     va_end(arguments);
     log_write(repeated ? LOG_LEVEL_DEBUG : LOG_LEVEL_WARNING, "%s listener %s: %s",
-              listener->offer.service->name, address_format(&listener->address).text, message);
+              listener->spec.service->name, address_format(&listener->address).text, message);
     if (!repeated)
-        listener->complained_at = now;
+        listener->warned_at = now;
 }
 
 /* With no descriptor to be had, the socket stays readable: pause, or the loop would spin. */
@@ -38,58 +38,58 @@ static void on_accept_error(struct evconnlistener *acceptor, void *data)
 {
     int reason = errno;
     struct listener *listener;
-    LIST_FOREACH(listener, &running->list, link) {
+    LIST_FOREACH(listener, &running_listeners->list, link) {
         if (listener->acceptor != acceptor)
             continue;
-        listener_complain(listener, "cannot accept a connection: %s", strerror(reason));
+        listener_warn(listener, "cannot accept a connection: %s", strerror(reason));
         evconnlistener_disable(acceptor);
-        timer_set_after(&listener->resume, ACCEPT_PAUSE);
+        timer_set_after(&listener->resume_timer, ACCEPT_PAUSE);
     }
 }
 
-static void on_resume(void *data)
+static void on_resume_timer(void *data)
 {
     const struct listener *listener = data;
     if (listener->acceptor)
         evconnlistener_enable(listener->acceptor);
 }
 
-static void start(struct listener *listener)
+static void listener_start(struct listener *listener)
 {
-    listener->acceptor = must(evconnlistener_new(listener->all->clock->events, NULL, NULL,
+    listener->acceptor = must(evconnlistener_new(listener->listeners->clock->events, NULL, NULL,
                                                  LEV_OPT_CLOSE_ON_EXEC, 0, listener->fd));
     evconnlistener_set_error_cb(listener->acceptor, on_accept_error);
-    listener->offer.service->start(listener);
+    listener->spec.service->start(listener);
 }
 
-static void stop(struct listener *listener)
+static void listener_stop(struct listener *listener)
 {
     if (listener->acceptor)
-        listener->offer.service->stop(listener);
+        listener->spec.service->stop(listener);
     listener->acceptor = NULL;
 }
 
-static void unbind(struct listener *listener)
+static void listener_unbind(struct listener *listener)
 {
-    stop(listener);
+    listener_stop(listener);
     if (listener->fd >= 0)
         close(listener->fd);
     listener->fd = -1;
 }
 
-static bool bind_socket(struct listener *listener, struct error *error)
+static bool listener_bind(struct listener *listener, struct error *error)
 {
     if (listener->fd < 0)
         listener->fd = socket_listen(&listener->address, SOCK_STREAM);
     if (listener->fd >= 0)
         return true;
     int reason = errno;
-    const char *mend = reason == EADDRINUSE
-                           ? "; stop the program that has it, or choose another port"
-                       : reason == EACCES ? "; choose a port above 1023"
-                                          : "";
+    const char *advice = reason == EADDRINUSE
+                             ? "; stop the program that has it, or choose another port"
+                         : reason == EACCES ? "; choose a port above 1023"
+                                            : "";
     return error_set(error, ERROR_BAD_REQUEST, "cannot listen on %s: %s%s",
-                     address_format(&listener->address).text, strerror(reason), mend);
+                     address_format(&listener->address).text, strerror(reason), advice);
 }
 
 bool listen_config_allows(const struct listen_config *listen, const struct address *peer)
@@ -102,79 +102,79 @@ bool listen_config_allows(const struct listen_config *listen, const struct addre
 }
 
 /* Drops all that the offer does not allow; with no offer, all. */
-static void drop_connections(struct listener *listener, const struct offer *offer)
+static void listener_drop_connections(struct listener *listener, const struct listener_spec *spec)
 {
     for (struct connection *connection = TAILQ_FIRST(&listener->connections), *next; connection;
          connection = next) {
         next = TAILQ_NEXT(connection, link);
-        if (!offer || !listen_config_allows(offer->listen, &connection->peer))
+        if (!spec || !listen_config_allows(spec->listen, &connection->peer))
             connection->drop(connection);
     }
 }
 
-static struct listener *listener_create(struct listeners *all, const struct address *address)
+static struct listener *listener_create(struct listeners *listeners, const struct address *address)
 {
     struct listener *listener = xcalloc(1, sizeof(*listener));
-    *listener =
-        (struct listener){.all = all, .address = *address, .fd = -1, .complained_at = LONG_AGO};
+    *listener = (struct listener){
+        .listeners = listeners, .address = *address, .fd = -1, .warned_at = LONG_AGO};
     TAILQ_INIT(&listener->connections);
-    timer_init(&listener->resume, all->clock, on_resume, listener);
-    LIST_INSERT_HEAD(&all->list, listener, link);
-    index_put(&all->by_address, address_format(address).text, listener);
+    timer_init(&listener->resume_timer, listeners->clock, on_resume_timer, listener);
+    LIST_INSERT_HEAD(&listeners->list, listener, link);
+    index_put(&listeners->by_address, address_format(address).text, listener);
     return listener;
 }
 
 static void listener_destroy(struct listener *listener)
 {
-    drop_connections(listener, NULL);
-    unbind(listener);
-    index_remove(&listener->all->by_address, address_format(&listener->address).text);
+    listener_drop_connections(listener, NULL);
+    listener_unbind(listener);
+    index_remove(&listener->listeners->by_address, address_format(&listener->address).text);
     LIST_REMOVE(listener, link);
-    timer_finish(&listener->resume);
+    timer_finish(&listener->resume_timer);
     free(listener);
 }
 
-static void take_next_offer(struct listener *listener)
+static void listener_apply_next_spec(struct listener *listener)
 {
-    const struct offer *old = &listener->offer, *next = &listener->next_offer;
+    const struct listener_spec *old = &listener->spec, *next = &listener->next_spec;
     bool same = old->service == next->service && text_equal(old->target, next->target) &&
                 text_equal(old->password, next->password);
-    drop_connections(listener, same ? next : NULL);
+    listener_drop_connections(listener, same ? next : NULL);
     if (!same) {
-        stop(listener);
+        listener_stop(listener);
         log_info("%s%s%s on %s", next->service->name, next->target[0] ? " for " : "", next->target,
                  address_format(&listener->address).text);
     }
-    listener->offer = *next;
+    listener->spec = *next;
 }
 
 /* Brings every listener into line with next_offer, or after a failure with its old offer. */
-static void settle(struct listeners *all, bool succeeded)
+static void listeners_commit_or_roll_back(struct listeners *listeners, bool succeeded)
 {
     struct listener *listener, *next;
-    for (listener = LIST_FIRST(&all->list); listener; listener = next) {
+    for (listener = LIST_FIRST(&listeners->list); listener; listener = next) {
         next = LIST_NEXT(listener, link);
-        if (!(succeeded ? listener->next_offer : listener->offer).service)
+        if (!(succeeded ? listener->next_spec : listener->spec).service)
             listener_destroy(listener);
     }
-    LIST_FOREACH(listener, &all->list, link) {
+    LIST_FOREACH(listener, &listeners->list, link) {
         if (succeeded)
             /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it does not see LIST_REMOVE at work */
-            take_next_offer(listener);
-        listener->next_offer = (struct offer){0};
+            listener_apply_next_spec(listener);
+        listener->next_spec = (struct listener_spec){0};
     }
     /* Only now: a service that moves must have left its old address before it takes the new one. */
-    LIST_FOREACH(listener, &all->list, link) {
+    LIST_FOREACH(listener, &listeners->list, link) {
         struct error error;
-        if (!bind_socket(listener, &error))
+        if (!listener_bind(listener, &error))
             log_error("%s", error.message);
         else if (!listener->acceptor)
-            start(listener);
+            listener_start(listener);
     }
 }
 
 /* Clients must never use up the descriptors that a replugged adapter needs. */
-static size_t affordable_connections(size_t reserved)
+static size_t connection_limit(size_t reserved)
 {
     struct rlimit limit;
     if (getrlimit(RLIMIT_NOFILE, &limit) != 0 || limit.rlim_cur >= CONNECTIONS_MAX + reserved)
@@ -183,52 +183,52 @@ static size_t affordable_connections(size_t reserved)
 }
 
 /* 127.0.0.1:8232 has to go before 0.0.0.0:8232 can come. */
-static void make_way(struct listeners *all, const struct address *address)
+static void listeners_unbind_colliding(struct listeners *listeners, const struct address *address)
 {
     struct listener *listener;
-    LIST_FOREACH(listener, &all->list, link) {
-        if (!listener->next_offer.service && address_collides(&listener->address, address))
-            unbind(listener);
+    LIST_FOREACH(listener, &listeners->list, link) {
+        if (!listener->next_spec.service && address_collides(&listener->address, address))
+            listener_unbind(listener);
     }
 }
 
-bool listeners_configure(struct listeners *all, const struct offer *offers, size_t count,
-                         size_t reserved, struct error *error)
+bool listeners_configure(struct listeners *listeners, const struct listener_spec *specs,
+                         size_t count, size_t reserved, struct error *error)
 {
     struct listener *listener;
     for (size_t i = 0; i < count; i++) {
-        const struct address *address = &offers[i].listen->address;
-        listener = index_get(&all->by_address, address_format(address).text);
-        (listener ? listener : listener_create(all, address))->next_offer = offers[i];
+        const struct address *address = &specs[i].listen->address;
+        listener = index_get(&listeners->by_address, address_format(address).text);
+        (listener ? listener : listener_create(listeners, address))->next_spec = specs[i];
     }
     bool bound = true;
-    LIST_FOREACH(listener, &all->list, link) {
-        if (!bound || !listener->next_offer.service || bind_socket(listener, error))
+    LIST_FOREACH(listener, &listeners->list, link) {
+        if (!bound || !listener->next_spec.service || listener_bind(listener, error))
             continue;
-        make_way(all, &listener->address);
-        bound = bind_socket(listener, error);
+        listeners_unbind_colliding(listeners, &listener->address);
+        bound = listener_bind(listener, error);
     }
-    settle(all, bound);
+    listeners_commit_or_roll_back(listeners, bound);
     if (bound)
-        all->connections_max = affordable_connections(reserved + count);
+        listeners->connections_max = connection_limit(reserved + count);
     return bound;
 }
 
-void listeners_init(struct listeners *all, struct clock *clock)
+void listeners_init(struct listeners *listeners, struct clock *clock)
 {
-    *all = (struct listeners){.clock = clock};
-    LIST_INIT(&all->list);
-    running = all;
+    *listeners = (struct listeners){.clock = clock};
+    LIST_INIT(&listeners->list);
+    running_listeners = listeners;
 }
 
-void listeners_finish(struct listeners *all)
+void listeners_finish(struct listeners *listeners)
 {
-    settle(all, true);
-    index_finish(&all->by_address);
-    running = NULL;
+    listeners_commit_or_roll_back(listeners, true);
+    index_finish(&listeners->by_address);
+    running_listeners = NULL;
 }
 
-static bool has_successor(const struct connection *connection)
+static bool host_has_newer_connection(const struct connection *connection)
 {
     for (const struct connection *newer = TAILQ_NEXT(connection, link); newer;
          newer = TAILQ_NEXT(newer, link)) {
@@ -239,14 +239,15 @@ static bool has_successor(const struct connection *connection)
 }
 
 /* Some control processors reconnect without closing, and keepalive never finds those dead. */
-static bool drop_abandoned(struct listeners *all)
+static bool listeners_drop_abandoned(struct listeners *listeners)
 {
-    usec now = clock_now(all->clock);
+    usec now = clock_now(listeners->clock);
     struct listener *listener;
     struct connection *connection;
-    LIST_FOREACH(listener, &all->list, link) {
+    LIST_FOREACH(listener, &listeners->list, link) {
         TAILQ_FOREACH(connection, &listener->connections, link) {
-            if (connection->idle_since + ABANDONED_AFTER <= now && has_successor(connection)) {
+            if (connection->idle_since + ABANDONED_AFTER <= now &&
+                host_has_newer_connection(connection)) {
                 connection->drop(connection);
                 return true;
             }
@@ -271,26 +272,27 @@ static int compare_connections(const void *first, const void *second)
 }
 
 /* The caller frees the list. */
-static struct connection **sorted_connections(const struct listeners *all)
+static struct connection **listeners_sort_connections(const struct listeners *listeners)
 {
-    struct connection **list = xcalloc(all->connection_count, sizeof(struct connection *));
+    struct connection **list = xcalloc(listeners->connection_count, sizeof(struct connection *));
     struct connection *connection, **end = list;
     const struct listener *listener;
-    LIST_FOREACH(listener, &all->list, link) {
+    LIST_FOREACH(listener, &listeners->list, link) {
         TAILQ_FOREACH(connection, &listener->connections, link)
             *end++ = connection;
     }
-    qsort(list, all->connection_count, sizeof(struct connection *), compare_connections);
+    qsort(list, listeners->connection_count, sizeof(struct connection *), compare_connections);
     return list;
 }
 
 /* The host that holds the most gives one up, unless the newcomer's would then hold more. */
-static bool drop_from_greediest(struct listeners *all, const struct address *newcomer)
+static bool listeners_drop_from_busiest_host(struct listeners *listeners,
+                                             const struct address *newcomer)
 {
-    struct connection **list = sorted_connections(all), *victim = NULL;
+    struct connection **list = listeners_sort_connections(listeners), *victim = NULL;
     size_t most = 0, own = 0;
-    for (size_t first = 0, end = 0; first < all->connection_count; first = end) {
-        while (end < all->connection_count &&
+    for (size_t first = 0, end = 0; first < listeners->connection_count; first = end) {
+        while (end < listeners->connection_count &&
                compare_hosts(&list[first]->peer, &list[end]->peer) == 0)
             end++;
         if (compare_hosts(&list[first]->peer, newcomer) == 0)
@@ -303,28 +305,30 @@ static bool drop_from_greediest(struct listeners *all, const struct address *new
     free(list);
     if (most <= own + 1)
         return false;
-    listener_complain(victim->listener, "connections have run out; dropped one of the %zu from %s",
-                      most, address_host(&victim->peer).text);
+    listener_warn(victim->listener, "connections have run out; dropped one of the %zu from %s",
+                  most, address_host(&victim->peer).text);
     victim->drop(victim);
     return true;
 }
 
 bool connection_admit(struct connection *connection, struct listener *listener, struct error *error)
 {
-    struct listeners *all = listener->all;
-    if (!listen_config_allows(listener->offer.listen, &connection->peer)) {
+    struct listeners *listeners = listener->listeners;
+    if (!listen_config_allows(listener->spec.listen, &connection->peer)) {
         error_set(error, ERROR_FORBIDDEN, "%s is not in the allow list",
                   address_host(&connection->peer).text);
-    } else if (all->connection_count >= all->connections_max && !drop_abandoned(all) &&
-               !drop_from_greediest(all, &connection->peer)) {
-        error_set(error, ERROR_BUSY, "there are %zu connections already", all->connection_count);
+    } else if (listeners->connection_count >= listeners->connections_max &&
+               !listeners_drop_abandoned(listeners) &&
+               !listeners_drop_from_busiest_host(listeners, &connection->peer)) {
+        error_set(error, ERROR_BUSY, "there are %zu connections already",
+                  listeners->connection_count);
     } else {
         connection->listener = listener;
         TAILQ_INSERT_TAIL(&listener->connections, connection, link);
-        all->connection_count++;
+        listeners->connection_count++;
         return true;
     }
-    listener_complain(listener, "refused a client: %s", error->message);
+    listener_warn(listener, "refused a client: %s", error->message);
     return false;
 }
 
@@ -334,17 +338,17 @@ void connection_release(struct connection *connection)
     if (!listener)
         return;
     TAILQ_REMOVE(&listener->connections, connection, link);
-    listener->all->connection_count--;
+    listener->listeners->connection_count--;
     connection->listener = NULL;
 }
 
-#define PENALTY SECONDS(2)
-#define TURN SECONDS(1)
-#define TURNS_IN_HAND (10 * TURN)
-#define TURN_WAIT_MAX SECONDS(10)
+#define PASSWORD_PENALTY SECONDS(2)
+#define FAILURE_COST SECONDS(1)
+#define FREE_FAILURES_COST (10 * FAILURE_COST)
+#define FAILURE_DELAY_MAX SECONDS(10)
 
 /* An IPv6 host has a whole /64 to choose addresses from. */
-static size_t slot_of(const struct address *peer)
+static size_t throttle_slot(const struct address *peer)
 {
     size_t hash = 0;
     for (size_t i = 0; i < (address_is_ipv4(peer) ? 16 : 8); i++)
@@ -352,28 +356,30 @@ static size_t slot_of(const struct address *peer)
     return hash % THROTTLE_SLOTS;
 }
 
-usec throttle_take_turn(struct throttle *throttle, const struct address *peer, usec now)
+usec throttle_add_failure(struct throttle *throttle, const struct address *peer, usec now)
 {
-    usec *ready_at = &throttle->ready_at[slot_of(peer)];
-    *ready_at = earlier(later(*ready_at, now) + TURN, now + TURNS_IN_HAND + TURN_WAIT_MAX);
-    return *ready_at - TURNS_IN_HAND;
+    usec *ready_at = &throttle->ready_at[throttle_slot(peer)];
+    *ready_at =
+        earlier(later(*ready_at, now) + FAILURE_COST, now + FREE_FAILURES_COST + FAILURE_DELAY_MAX);
+    return *ready_at - FREE_FAILURES_COST;
 }
 
-enum guess connection_guess(struct connection *connection, bool right, usec *when)
+enum password_result connection_check_password(struct connection *connection, bool right,
+                                               usec *when)
 {
-    struct listeners *all = connection->listener->all;
-    usec now = clock_now(all->clock);
-    usec *ready_at = &all->throttle.ready_at[slot_of(&connection->peer)];
+    struct listeners *listeners = connection->listener->listeners;
+    usec now = clock_now(listeners->clock);
+    usec *ready_at = &listeners->wrong_passwords.ready_at[throttle_slot(&connection->peer)];
     if (now < *ready_at) {
         *when = *ready_at;
-        return GUESS_TOO_SOON;
+        return PASSWORD_TOO_SOON;
     }
     if (right) {
         *when = NEVER;
-        return GUESS_RIGHT;
+        return PASSWORD_RIGHT;
     }
-    listener_complain(connection->listener, "wrong password from %s",
-                      address_host(&connection->peer).text);
-    *when = *ready_at = now + PENALTY;
-    return GUESS_WRONG;
+    listener_warn(connection->listener, "wrong password from %s",
+                  address_host(&connection->peer).text);
+    *when = *ready_at = now + PASSWORD_PENALTY;
+    return PASSWORD_WRONG;
 }

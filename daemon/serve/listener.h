@@ -21,7 +21,7 @@ struct service {
 };
 
 /* What a configuration wants at one address. The pointers lead into that configuration. */
-struct offer {
+struct listener_spec {
     const struct service *service;
     const struct listen_config *listen;
     const char *target;   /* the id of a port or projector, or "" */
@@ -41,13 +41,13 @@ struct connection {
 
 struct listener {
     LIST_ENTRY(listener) link;
-    struct listeners *all;
+    struct listeners *listeners;
     struct address address;
     int fd;                          /* -1 while it makes way for another */
     struct evconnlistener *acceptor; /* NULL until started */
-    struct offer offer, next_offer;
-    struct timer resume;
-    usec complained_at;
+    struct listener_spec spec, next_spec;
+    struct timer resume_timer;
+    usec warned_at;
     TAILQ_HEAD(, connection) connections; /* oldest first */
 };
 
@@ -66,16 +66,16 @@ struct listeners {
     LIST_HEAD(, listener) list;
     struct index by_address;
     size_t connection_count, connections_max;
-    struct throttle throttle;
+    struct throttle wrong_passwords;
 };
 
-void listeners_init(struct listeners *all, struct clock *clock);
-void listeners_finish(struct listeners *all);
+void listeners_init(struct listeners *listeners, struct clock *clock);
+void listeners_finish(struct listeners *listeners);
 
 /* Binds what is not bound yet, and puts the offers into force. Connections that they still allow
  * stay. On failure everything is as it was. reserved is how many descriptors others need. */
-bool listeners_configure(struct listeners *all, const struct offer *offers, size_t count,
-                         size_t reserved, struct error *error);
+bool listeners_configure(struct listeners *listeners, const struct listener_spec *specs,
+                         size_t count, size_t reserved, struct error *error);
 
 bool listen_config_allows(const struct listen_config *listen, const struct address *peer);
 /* Fails with forbidden or busy. The connection's peer and drop must be set. */
@@ -83,16 +83,17 @@ bool connection_admit(struct connection *connection, struct listener *listener,
                       struct error *error);
 /* Harmless if it was not admitted. */
 void connection_release(struct connection *connection);
-enum guess {
-    GUESS_TOO_SOON, /* the host is held back: ask again at *when */
-    GUESS_RIGHT,
-    GUESS_WRONG, /* say so at *when, and no sooner */
+enum password_result {
+    PASSWORD_TOO_SOON, /* the host is held back: ask again at *when */
+    PASSWORD_RIGHT,
+    PASSWORD_WRONG, /* say so at *when, and no sooner */
 };
 
 /* Puts a client's attempt at a password through the throttle. */
-enum guess connection_guess(struct connection *connection, bool right, usec *when);
+enum password_result connection_check_password(struct connection *connection, bool right,
+                                               usec *when);
 
-usec throttle_take_turn(struct throttle *throttle, const struct address *peer, usec now);
+usec throttle_add_failure(struct throttle *throttle, const struct address *peer, usec now);
 
 /* Logs a warning about a client, at most once a minute for each listener. */
-void listener_complain(struct listener *listener, const char *format, ...) PRINTF_LIKE(2, 3);
+void listener_warn(struct listener *listener, const char *format, ...) PRINTF_LIKE(2, 3);

@@ -15,17 +15,17 @@ enum {
 #define FULL_PORT_PAUSE MILLISECONDS(50)
 
 enum stage {
-    STAGE_PROMPTED, /* for the password; the timer is the deadline */
-    STAGE_JUDGING,  /* the timer is when the throttle allows it */
-    STAGE_REFUSING, /* the timer is when to say so */
-    STAGE_RELAYING, /* the timer looks for room on a full port */
+    STAGE_PROMPTED,    /* for the password; the timer is the deadline */
+    STAGE_THROTTLED,   /* the timer is when the throttle allows it */
+    STAGE_REFUSING,    /* the timer is when to say so */
+    STAGE_PASSTHROUGH, /* the timer looks for room on a full port */
 };
 
 struct session {
     struct stream stream;
     enum stage stage;
     struct timer timer;
-    struct passthrough *relay;
+    struct passthrough *passthrough;
     bool password_was_right;
     int tries;
 };
@@ -37,29 +37,29 @@ static struct session *session_of(struct stream *stream)
 
 static const struct raw_config *config_of(const struct session *session)
 {
-    return session->stream.connection.listener->offer.settings;
+    return session->stream.connection.listener->spec.settings;
 }
 
-static void close_when_finished(struct session *session)
+static void close_if_done(struct session *session)
 {
-    bool busy = session->stage == STAGE_JUDGING || passthrough_pending(session->relay) > 0;
+    bool busy = session->stage == STAGE_THROTTLED || passthrough_pending(session->passthrough) > 0;
     if (session->stream.state == STREAM_ENDED && !busy)
         stream_close(&session->stream);
 }
 
-static void on_relayed(void *data, const struct frame *reply, const struct error *error)
+static void on_reply(void *data, const struct frame *reply, const struct error *error)
 {
     struct session *session = data;
-    const struct long_frame *whole = relay_whole_reply(session->relay);
+    const struct long_frame *whole = relay_whole_reply(session->passthrough);
     if (whole)
         stream_write_long_frame(&session->stream, whole);
     else if (reply)
         stream_write_frame(&session->stream, reply);
     stream_resume(&session->stream);
-    close_when_finished(session);
+    close_if_done(session);
 }
 
-static void prompt(struct session *session)
+static void prompt_for_password(struct session *session)
 {
     session->stage = STAGE_PROMPTED;
     session->stream.wants_empty_frames = true;
@@ -68,31 +68,31 @@ static void prompt(struct session *session)
     stream_resume(&session->stream);
 }
 
-static void judge_password(struct session *session)
+static void check_password(struct session *session)
 {
     usec when;
-    enum guess guess =
-        connection_guess(&session->stream.connection, session->password_was_right, &when);
+    enum password_result result =
+        connection_check_password(&session->stream.connection, session->password_was_right, &when);
     timer_set(&session->timer, when);
-    if (guess == GUESS_RIGHT) {
-        session->stage = STAGE_RELAYING;
+    if (result == PASSWORD_RIGHT) {
+        session->stage = STAGE_PASSTHROUGH;
         stream_write(&session->stream, "Hello\r");
         stream_resume(&session->stream);
-    } else if (guess == GUESS_WRONG) {
+    } else if (result == PASSWORD_WRONG) {
         session->stage = STAGE_REFUSING;
     }
-    close_when_finished(session);
+    close_if_done(session);
 }
 
 static void on_timer(void *data)
 {
     struct session *session = data;
-    if (session->stage == STAGE_RELAYING)
+    if (session->stage == STAGE_PASSTHROUGH)
         stream_resume(&session->stream);
-    else if (session->stage == STAGE_JUDGING)
-        judge_password(session);
+    else if (session->stage == STAGE_THROTTLED)
+        check_password(session);
     else if (session->stage == STAGE_REFUSING && ++session->tries < LOGIN_TRIES)
-        prompt(session);
+        prompt_for_password(session);
     else
         stream_close(&session->stream);
 }
@@ -101,19 +101,19 @@ static bool is_ready(struct stream *stream)
 {
     struct session *session = session_of(stream);
     struct error error;
-    if (session->stage != STAGE_RELAYING)
+    if (session->stage != STAGE_PASSTHROUGH)
         return session->stage == STAGE_PROMPTED;
-    if (passthrough_has_room(session->relay, &error))
+    if (passthrough_has_room(session->passthrough, &error))
         return true;
-    if (passthrough_pending(session->relay) == 0)
+    if (passthrough_pending(session->passthrough) == 0)
         timer_set_after(&session->timer, FULL_PORT_PAUSE);
     return false;
 }
 
-static const struct protocol *protocol_now(struct stream *stream)
+static const struct protocol *current_protocol(struct stream *stream)
 {
     const struct session *session = session_of(stream);
-    return session->stage == STAGE_RELAYING ? passthrough_protocol(session->relay) : NULL;
+    return session->stage == STAGE_PASSTHROUGH ? passthrough_protocol(session->passthrough) : NULL;
 }
 
 static void on_frame(struct stream *stream, const struct frame *frame, enum cut_kind cut)
@@ -121,26 +121,26 @@ static void on_frame(struct stream *stream, const struct frame *frame, enum cut_
     struct session *session = session_of(stream);
     struct wire_text text;
     if (session->stage != STAGE_PROMPTED) {
-        passthrough_send(session->relay, &(struct raw_frame){frame, .cut = cut},
+        passthrough_send(session->passthrough, &(struct raw_frame){frame, .cut = cut},
                          config_of(session)->max_age);
         return;
     }
     session->password_was_right = cut == CUT_FRAME && lines_unwrap(frame, &text) &&
                                   text_matches_secret(text.text, config_of(session)->password);
-    session->stage = STAGE_JUDGING;
+    session->stage = STAGE_THROTTLED;
     stream->wants_empty_frames = false;
-    judge_password(session);
+    check_password(session);
 }
 
 static void on_ended(struct stream *stream)
 {
-    close_when_finished(session_of(stream));
+    close_if_done(session_of(stream));
 }
 
 static void on_closed(struct stream *stream)
 {
     struct session *session = session_of(stream);
-    passthrough_destroy(session->relay);
+    passthrough_destroy(session->passthrough);
     timer_finish(&session->timer);
     free(session);
 }
@@ -148,7 +148,7 @@ static void on_closed(struct stream *stream)
 static void on_accept(struct evconnlistener *acceptor, evutil_socket_t fd, struct sockaddr *peer,
                       int size, void *data)
 {
-    static const struct stream_handler handler = {is_ready, protocol_now, on_frame, on_ended,
+    static const struct stream_handler handler = {is_ready, current_protocol, on_frame, on_ended,
                                                   on_closed};
     struct listener *listener = data;
     struct session *session = xcalloc(1, sizeof(*session));
@@ -160,19 +160,19 @@ static void on_accept(struct evconnlistener *acceptor, evutil_socket_t fd, struc
     text_append(sender, sizeof(sender), "raw %s",
                 address_format(&session->stream.connection.peer).text);
     enum passthrough_scope scope =
-        listener->offer.service == &raw_port_service ? PASSTHROUGH_PORT : PASSTHROUGH_PROJECTOR;
-    session->relay = passthrough_create(listener->all->site, scope, listener->offer.target, sender,
-                                        on_relayed, session);
-    session->stage = STAGE_RELAYING;
-    timer_init(&session->timer, listener->all->clock, on_timer, session);
+        listener->spec.service == &raw_port_service ? PASSTHROUGH_PORT : PASSTHROUGH_PROJECTOR;
+    session->passthrough = passthrough_create(listener->listeners->site, scope,
+                                              listener->spec.target, sender, on_reply, session);
+    session->stage = STAGE_PASSTHROUGH;
+    timer_init(&session->timer, listener->listeners->clock, on_timer, session);
     if (config_of(session)->password)
-        prompt(session);
+        prompt_for_password(session);
 }
 
-static void start(struct listener *listener)
+static void on_listener_start(struct listener *listener)
 {
     evconnlistener_set_cb(listener->acceptor, on_accept, listener);
 }
 
-const struct service raw_port_service = {"raw TCP", start, stream_stop_listener};
-const struct service raw_projector_service = {"raw TCP", start, stream_stop_listener};
+const struct service raw_port_service = {"raw TCP", on_listener_start, stream_stop_listener};
+const struct service raw_projector_service = {"raw TCP", on_listener_start, stream_stop_listener};

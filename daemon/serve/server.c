@@ -32,39 +32,41 @@ struct server {
     struct pjlink_notifier *pjlink_notifier;
 };
 
-static struct offer raw_offer(const struct service *service, const struct raw_config *raw,
-                              const char *target)
+static struct listener_spec raw_listener_spec(const struct service *service,
+                                              const struct raw_config *raw, const char *target)
 {
-    return (struct offer){service, &raw->listen, target, raw->password, raw};
+    return (struct listener_spec){service, &raw->listen, target, raw->password, raw};
 }
 
 static bool configure_listeners(struct server *server, const struct config *config,
                                 size_t udp_sockets, struct error *error)
 {
-    struct offer *offers =
-        xcalloc(1 + config->port_count + 2 * config->projector_count, sizeof(*offers));
+    struct listener_spec *specs =
+        xcalloc(1 + config->port_count + 2 * config->projector_count, sizeof(*specs));
     size_t count = 0;
-    offers[count++] = http_offer(server->http, &config->http);
+    specs[count++] = http_listener_spec(server->http, &config->http);
     for (size_t i = 0; i < config->port_count; i++) {
         if (config->ports[i].raw)
-            offers[count++] =
-                raw_offer(&raw_port_service, config->ports[i].raw, config->ports[i].id);
+            specs[count++] =
+                raw_listener_spec(&raw_port_service, config->ports[i].raw, config->ports[i].id);
     }
     for (size_t i = 0; i < config->projector_count; i++) {
         const struct projector_config *projector = &config->projectors[i];
         if (projector->raw)
-            offers[count++] = raw_offer(&raw_projector_service, projector->raw, projector->id);
+            specs[count++] =
+                raw_listener_spec(&raw_projector_service, projector->raw, projector->id);
         if (projector->pjlink)
-            offers[count++] = pjlink_offer(projector);
+            specs[count++] = pjlink_offer(projector);
     }
-    bool bound = listeners_configure(&server->listeners, offers, count,
+    bool bound = listeners_configure(&server->listeners, specs, count,
                                      config->port_count + udp_sockets + DESCRIPTORS_SPARE, error);
-    free(offers);
+    free(specs);
     return bound;
 }
 
 /* Does all that can fail, and either all of it or none. */
-static bool take_resources(struct server *server, const struct config *config, struct error *error)
+static bool acquire_resources(struct server *server, const struct config *config,
+                              struct error *error)
 {
     struct tls *tls;
     if (!mqtt_prepare(server->mqtt, config, error) || !tls_create(&tls, &config->http, error))
@@ -84,7 +86,7 @@ static bool take_resources(struct server *server, const struct config *config, s
 
 bool server_configure(struct server *server, struct config *config, struct error *error)
 {
-    if (!take_resources(server, config, error))
+    if (!acquire_resources(server, config, error))
         return false;
     site_configure(server->site, config);
     return true;
@@ -97,7 +99,7 @@ struct server *server_create(struct clock *clock, struct config *config, struct 
     listeners_init(&server->listeners, clock);
     server->http = http_create(clock);
     server->mqtt = mqtt_create(clock);
-    if (!take_resources(server, config, error)) {
+    if (!acquire_resources(server, config, error)) {
         server_destroy(server);
         return NULL;
     }

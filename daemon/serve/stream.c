@@ -16,7 +16,7 @@ enum {
  */
 #define FRAME_TIME_MAX SECONDS(10)
 
-static void finish(struct stream *stream)
+static void stream_finish(struct stream *stream)
 {
     connection_release(&stream->connection);
     channel_destroy(stream->channel);
@@ -26,13 +26,13 @@ static void finish(struct stream *stream)
     stream->handler->closed(stream);
 }
 
-static void drop(struct connection *connection)
+static void on_drop(struct connection *connection)
 {
-    finish(CONTAINER_OF(connection, struct stream, connection));
+    stream_finish(CONTAINER_OF(connection, struct stream, connection));
 }
 
 /* A web page can make a browser send a request here, with commands in its body. */
-static bool is_http(const char *first_frame)
+static bool looks_like_http(const char *first_frame)
 {
     static const char *const methods[] = {"GET ",  "POST ",    "PUT ",     "PATCH ",  "DELETE ",
                                           "HEAD ", "OPTIONS ", "CONNECT ", "\x16\x03"};
@@ -43,22 +43,21 @@ static bool is_http(const char *first_frame)
     return strstr(first_frame, " HTTP/") != NULL;
 }
 
-static void take_frame(struct stream *stream, const struct frame *frame, enum cut_kind cut)
+static void deliver_frame(struct stream *stream, const struct frame *frame, enum cut_kind cut)
 {
     struct wire_text text;
     frame_to_text(frame, 0, 0, &text);
-    if (!stream->has_spoken && is_http(text.text)) {
-        listener_complain(stream->connection.listener,
-                          "%s speaks HTTP, and this is not the HTTP port",
-                          address_host(&stream->connection.peer).text);
+    if (!stream->got_first_frame && looks_like_http(text.text)) {
+        listener_warn(stream->connection.listener, "%s speaks HTTP, and this is not the HTTP port",
+                      address_host(&stream->connection.peer).text);
         stream_close(stream);
         return;
     }
-    stream->has_spoken = true;
+    stream->got_first_frame = true;
     stream->handler->frame(stream, frame, cut);
 }
 
-static void take_byte(struct stream *stream, char byte)
+static void frame_byte(struct stream *stream, char byte)
 {
     cutter *cut = stream->protocol ? stream->protocol->requests.cut : lines_cut_leniently;
     bool ends_line = byte == '\r' || (byte == '\n' && stream->last_byte != '\r');
@@ -69,7 +68,7 @@ static void take_byte(struct stream *stream, char byte)
     for (enum cut_kind kind;
          stream->state != STREAM_CLOSING && (kind = framer_take(&stream->framer, cut, &frame));) {
         empty = false;
-        take_frame(stream, &frame, kind);
+        deliver_frame(stream, &frame, kind);
     }
     if (empty && stream->wants_empty_frames) {
         frame = lines_wrap("");
@@ -77,7 +76,7 @@ static void take_byte(struct stream *stream, char byte)
     }
 }
 
-static void take_input_byte(struct stream *stream, char byte)
+static void consume_byte(struct stream *stream, char byte)
 {
     char data[2] = {byte};
     if (!framer_has_partial_frame(&stream->framer) && stream->handler->protocol)
@@ -85,18 +84,18 @@ static void take_input_byte(struct stream *stream, char byte)
     bool is_text = !stream->protocol || stream->protocol->is_text;
     size_t count = is_text ? telnet_filter(&stream->telnet, byte, data) : 1;
     for (size_t i = 0; i < count; i++)
-        take_byte(stream, data[i]);
+        frame_byte(stream, data[i]);
 }
 
 /* Returns how many bytes were taken. It stops between frames only. */
-static size_t take_bytes(struct stream *stream, const char *bytes, size_t size)
+static size_t consume_bytes(struct stream *stream, const char *bytes, size_t size)
 {
-    size_t taken = 0;
-    while (taken < size && stream->state != STREAM_CLOSING &&
+    size_t consumed = 0;
+    while (consumed < size && stream->state != STREAM_CLOSING &&
            (framer_has_partial_frame(&stream->framer) || stream->handler->is_ready(stream)))
-        take_input_byte(stream, bytes[taken++]);
-    stream->connection.idle_since = stream->framed_at = clock_now(stream->timer.clock);
-    return taken;
+        consume_byte(stream, bytes[consumed++]);
+    stream->connection.idle_since = stream->last_input_at = clock_now(stream->timer.clock);
+    return consumed;
 }
 
 static void on_timer(void *data)
@@ -104,12 +103,12 @@ static void on_timer(void *data)
     struct stream *stream = data;
     size_t size = evbuffer_get_length(stream->backlog);
     if (stream->state == STREAM_CLOSING) {
-        finish(stream);
+        stream_finish(stream);
         return;
     }
     if (size > 0)
         evbuffer_drain(stream->backlog,
-                       take_bytes(stream, (char *)evbuffer_pullup(stream->backlog, -1), size));
+                       consume_bytes(stream, (char *)evbuffer_pullup(stream->backlog, -1), size));
     if (evbuffer_get_length(stream->backlog) > 0 || stream->state == STREAM_CLOSING)
         return;
     channel_set_reading(stream->channel, true);
@@ -122,12 +121,12 @@ static void on_timer(void *data)
 static void on_input(void *data, const char *bytes, size_t size)
 {
     struct stream *stream = data;
-    if (clock_now(stream->timer.clock) > stream->framed_at + FRAME_TIME_MAX &&
+    if (clock_now(stream->timer.clock) > stream->last_input_at + FRAME_TIME_MAX &&
         !stream->framer.skipping)
         stream->framer.pending.size = 0;
-    size_t taken = take_bytes(stream, bytes, size);
-    if (taken < size) {
-        evbuffer_add(stream->backlog, bytes + taken, size - taken);
+    size_t consumed = consume_bytes(stream, bytes, size);
+    if (consumed < size) {
+        evbuffer_add(stream->backlog, bytes + consumed, size - consumed);
         channel_set_reading(stream->channel, false);
     }
 }
@@ -144,11 +143,11 @@ bool stream_open(struct stream *stream, struct listener *listener, int fd,
                  const struct sockaddr *peer, const struct stream_handler *handler)
 {
     static const struct channel_handler channel_handler = {on_input, on_ended};
-    struct clock *clock = listener->all->clock;
+    struct clock *clock = listener->listeners->clock;
     struct error error;
     *stream = (struct stream){.handler = handler, .fd = fd};
     stream->connection = (struct connection){
-        .peer = address_from_socket(peer), .idle_since = clock_now(clock), .drop = drop};
+        .peer = address_from_socket(peer), .idle_since = clock_now(clock), .drop = on_drop};
     if (!connection_admit(&stream->connection, listener, &error)) {
         close(fd);
         return false;
@@ -167,9 +166,8 @@ static void write_bytes(struct stream *stream, const char *bytes, size_t size)
         return;
     channel_write(stream->channel, bytes, size);
     if (channel_unsent(stream->channel) > UNSENT_MAX) {
-        listener_complain(stream->connection.listener,
-                          "dropped %s, which does not read its replies",
-                          address_host(&stream->connection.peer).text);
+        listener_warn(stream->connection.listener, "dropped %s, which does not read its replies",
+                      address_host(&stream->connection.peer).text);
         stream_close(stream);
     }
 }

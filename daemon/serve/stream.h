@@ -41,9 +41,9 @@ struct stream {
     struct telnet telnet;
     struct framer framer;
     struct evbuffer *backlog; /* read, and not framed yet */
-    usec framed_at;
+    usec last_input_at;
     char last_byte;
-    bool has_spoken;
+    bool got_first_frame;
 };
 
 /* Takes over the descriptor. If the client is not let in, it is closed and the result is false. */

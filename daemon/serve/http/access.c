@@ -14,7 +14,7 @@ static bool is_listed(struct string_list names, const char *text)
     return false;
 }
 
-static bool is_own_name(const char *host)
+static bool is_own_host_name(const char *host)
 {
     char name[256] = "";
     gethostname(name, sizeof(name) - sizeof(".local"));
@@ -25,16 +25,16 @@ static bool is_own_name(const char *host)
 }
 
 /* A page on a name that its owner has pointed at this machine would count as our own. */
-bool guard_host(const struct call *call, struct error *error)
+bool access_check_host(const struct http_request *request, struct error *error)
 {
-    const struct http_config *config = &call->http->site->config->http;
-    const char *host = config->token_count ? NULL : call_header(call, "Host");
+    const struct http_config *config = &request->http->site->config->http;
+    const char *host = config->token_count ? NULL : request_header(request, "Host");
     struct endpoint endpoint;
     struct address address;
     if (!host || !host[0])
         return true;
     if (endpoint_parse(&endpoint, host, 80) &&
-        (address_parse(&address, endpoint.host, 0) || is_own_name(endpoint.host) ||
+        (address_parse(&address, endpoint.host, 0) || is_own_host_name(endpoint.host) ||
          is_listed(config->hosts, endpoint.host) || is_listed(config->hosts, host)))
         return true;
     return error_set(error, ERROR_FORBIDDEN,
@@ -42,11 +42,12 @@ bool guard_host(const struct call *call, struct error *error)
 }
 
 /* Whether a URL starts with the scheme and host that the request was sent to. */
-static bool is_own_site(const struct call *call, const char *url)
+static bool is_own_site(const struct http_request *request, const char *url)
 {
-    const char *host = call_header(call, "Host"), *rest = strstr(url, "://");
-    size_t length = rest ? strcspn(rest + 3, "/") : 0;
-    return host && length == strlen(host) && length > 0 && strncasecmp(rest + 3, host, length) == 0;
+    const char *host = request_header(request, "Host"), *separator = strstr(url, "://");
+    size_t length = separator ? strcspn(separator + 3, "/") : 0;
+    return host && length == strlen(host) && length > 0 &&
+           strncasecmp(separator + 3, host, length) == 0;
 }
 
 static bool is_on_listed_site(struct string_list origins, const char *url)
@@ -59,22 +60,23 @@ static bool is_on_listed_site(struct string_list origins, const char *url)
     return false;
 }
 
-bool guard_origin(struct call *call, struct error *error)
+bool access_check_origin(struct http_request *request, struct error *error)
 {
-    struct string_list listed = call->http->site->config->http.cors_origins;
-    const char *origin = call_header(call, "Origin");
+    struct string_list listed = request->http->site->config->http.cors_origins;
+    const char *origin = request_header(request, "Origin");
     if (origin && is_listed(listed, origin)) {
-        call_set_header(call, "Access-Control-Allow-Origin", origin);
-        call_set_header(call, "Access-Control-Expose-Headers", "Location");
-        call_set_header(call, "Vary", "Origin");
+        response_set_header(request, "Access-Control-Allow-Origin", origin);
+        response_set_header(request, "Access-Control-Expose-Headers", "Location");
+        response_set_header(request, "Vary", "Origin");
         return true;
     }
     /* An image or a link has no Origin, and over plain HTTP no Sec-Fetch-Site either. */
-    const char *page = origin ? origin : call_header(call, "Referer");
-    const char *fetch_site = call_header(call, "Sec-Fetch-Site");
+    const char *page = origin ? origin : request_header(request, "Referer");
+    const char *fetch_site = request_header(request, "Sec-Fetch-Site");
     bool foreign_fetch =
         fetch_site && strcmp(fetch_site, "same-origin") != 0 && strcmp(fetch_site, "none") != 0;
-    if (is_on_listed_site(listed, page) || (!foreign_fetch && (!page || is_own_site(call, page))))
+    if (is_on_listed_site(listed, page) ||
+        (!foreign_fetch && (!page || is_own_site(request, page))))
         return true;
     return error_set(
         error, ERROR_FORBIDDEN,
@@ -83,20 +85,21 @@ bool guard_origin(struct call *call, struct error *error)
 
 /* Over plain HTTP a page can hide its origin. But it cannot hide that a browser is asking, and it
  * can only borrow a token that the browser sends by itself, as Basic. */
-bool guard_write_by_url(const struct call *call, struct error *error)
+bool access_check_get_write(const struct http_request *request, struct error *error)
 {
-    if (!call->http->site->config->http.get_writes)
+    if (!request->http->site->config->http.get_writes)
         return error_set(error, ERROR_FORBIDDEN,
                          "writes by GET are off; use POST, or set http.get_writes to true");
-    const char *agent = call_header(call, "User-Agent");
-    bool browser =
-        agent && text_starts_with(agent, "Mozilla/5.0") && call_header(call, "Accept-Language");
-    bool judged = call_header(call, "Origin") || call_header(call, "Referer") ||
-                  call_header(call, "Sec-Fetch-Site");
-    const char *authorization = call_header(call, "Authorization");
-    bool deliberate =
-        call->token && !(authorization && strncasecmp(authorization, "Basic ", 6) == 0);
-    return !browser || judged || deliberate ||
+    const char *agent = request_header(request, "User-Agent");
+    bool browser = agent && text_starts_with(agent, "Mozilla/5.0") &&
+                   request_header(request, "Accept-Language");
+    bool origin_was_checked = request_header(request, "Origin") ||
+                              request_header(request, "Referer") ||
+                              request_header(request, "Sec-Fetch-Site");
+    const char *authorization = request_header(request, "Authorization");
+    bool has_explicit_token =
+        request->token && !(authorization && strncasecmp(authorization, "Basic ", 6) == 0);
+    return !browser || origin_was_checked || has_explicit_token ||
            error_set(error, ERROR_FORBIDDEN,
                      "any site's page could have made this browser send this; "
                      "try it with curl, or set http.tokens and add ?token=");
@@ -128,98 +131,101 @@ static void decode_base64(const char *text, char *out, size_t size)
     out[length] = '\0';
 }
 
-static const char *presented_secret(const struct call *call, char *buffer, size_t size)
+static const char *presented_secret(const struct http_request *request, char *buffer, size_t size)
 {
-    const char *header = call_header(call, "Authorization");
+    const char *header = request_header(request, "Authorization");
     if (header && strncasecmp(header, "Bearer ", 7) == 0)
         return header + 7 + strspn(header + 7, " ");
     if (header && strncasecmp(header, "Basic ", 6) == 0) {
         decode_base64(header + 6 + strspn(header + 6, " "), buffer, size);
         return strchr(buffer, ':') ? strchr(buffer, ':') + 1 : "";
     }
-    return call_option(call, "token");
+    return request_option(request, "token");
 }
 
-static bool refuse_unknown(struct error *error)
+static bool set_unknown_token_error(struct error *error)
 {
     return error_set(error, ERROR_UNAUTHORIZED, "the token is not known");
 }
 
-void guard_end_penalty(struct call *call)
+void access_send_delayed_refusal(struct http_request *request)
 {
     struct error error;
-    refuse_unknown(&error);
-    call_send_error(call, &error);
+    set_unknown_token_error(&error);
+    response_send_error(request, &error);
 }
 
 /* Only the refusal waits, so a right token from the same address is served at once. */
-static void penalize(struct call *call)
+static void delay_refusal(struct http_request *request)
 {
-    usec now = clock_now(call->http->clock);
-    usec until = throttle_take_turn(&call->http->wrong_tokens, &call->connection.peer, now);
+    usec now = clock_now(request->http->clock);
+    usec until =
+        throttle_add_failure(&request->http->wrong_tokens, &request->connection->base.peer, now);
     if (until <= now)
         return;
-    call->stage = CALL_PENALIZED;
-    call->deadline = until;
-    timer_set(&call->timer, until);
+    request->connection->stage = HTTP_STAGE_THROTTLED;
+    request->connection->deadline = until;
+    timer_set(&request->connection->timer, until);
 }
 
-static bool refuse_stranger(struct call *call, bool presented, struct error *error)
+static bool refuse_unauthenticated(struct http_request *request, bool presented,
+                                   struct error *error)
 {
     /* Some panels send Basic only when challenged, but a browser would put up a dialog. */
-    bool scripted = call_header(call, "X-Requested-With");
-    call_set_header(call, "WWW-Authenticate",
-                    scripted ? "Bearer realm=\"projectord\"" : "Basic realm=\"projectord\"");
+    bool scripted = request_header(request, "X-Requested-With");
+    response_set_header(request, "WWW-Authenticate",
+                        scripted ? "Bearer realm=\"projectord\"" : "Basic realm=\"projectord\"");
     if (!presented)
         return error_set(
             error, ERROR_UNAUTHORIZED,
             "a token is needed: in a Bearer header, as the password of a Basic one, or in ?token=");
-    listener_complain(call->connection.listener, "wrong token from %s",
-                      address_host(&call->connection.peer).text);
-    penalize(call);
-    return refuse_unknown(error);
+    listener_warn(request->connection->base.listener, "wrong token from %s",
+                  address_host(&request->connection->base.peer).text);
+    delay_refusal(request);
+    return set_unknown_token_error(error);
 }
 
-bool guard_role(struct call *call, enum role needed, struct error *error)
+bool access_check_token(struct http_request *request, enum role needed, struct error *error)
 {
-    const struct http_config *config = &call->http->site->config->http;
+    const struct http_config *config = &request->http->site->config->http;
     char buffer[1024];
-    call->role = ROLE_ADMIN;
-    call->scope = &call->http->site->config->everything;
+    request->role = ROLE_ADMIN;
+    request->scope = &request->http->site->config->everything;
     if (config->token_count == 0)
         return true;
-    const char *secret = presented_secret(call, buffer, sizeof(buffer));
-    call->token = secret ? token_find(config, secret) : NULL;
-    if (!call->token)
-        return refuse_stranger(call, secret != NULL, error);
-    call->role = call->token->role;
-    call->scope = call->token->scope;
-    return call->role >= needed ||
+    const char *secret = presented_secret(request, buffer, sizeof(buffer));
+    request->token = secret ? token_find(config, secret) : NULL;
+    if (!request->token)
+        return refuse_unauthenticated(request, secret != NULL, error);
+    request->role = request->token->role;
+    request->scope = request->token->scope;
+    return request->role >= needed ||
            error_set(error, ERROR_FORBIDDEN, "this needs the %s role, and the token has %s",
-                     role_names[needed], role_names[call->role]);
+                     role_names[needed], role_names[request->role]);
 }
 
-bool reach_check(struct call *call, enum reach reach, struct error *error)
+bool access_check_scope(struct http_request *request, enum route_scope route_scope,
+                        struct error *error)
 {
-    const struct site *site = call->http->site;
-    const struct scope *scope = call->scope;
-    const char *id = call->places[0];
-    union subject *subject = &call->subject;
-    switch (reach) {
-    case REACH_NOTHING:
-    case REACH_FILTERED:
+    const struct site *site = request->http->site;
+    const struct scope *scope = request->scope;
+    const char *id = request->wildcards[0];
+    union route_target *target = &request->target;
+    switch (route_scope) {
+    case SCOPE_NONE:
+    case SCOPE_FILTERED:
         return true;
-    case REACH_PROJECTOR:
-        subject->projector = site_find_projector(site, id, NULL);
+    case SCOPE_PROJECTOR:
+        target->projector = site_find_projector(site, id, NULL);
         return config_find(&scope->projectors, "projector", id, error);
-    case REACH_PORT:
-        subject->port = site_find_port(site, id, NULL);
+    case SCOPE_PORT:
+        target->port = site_find_port(site, id, NULL);
         return config_find(&scope->ports, "port", id, error);
-    case REACH_GROUP:
-        return (subject->group = config_find(&scope->groups, "group", id, error));
-    case REACH_SCENE:
-        return (subject->scene = config_find(&scope->scenes, "scene", id, error));
-    case REACH_ANYWHERE:
+    case SCOPE_GROUP:
+        return (target->group = config_find(&scope->groups, "group", id, error));
+    case SCOPE_SCENE:
+        return (target->scene = config_find(&scope->scenes, "scene", id, error));
+    case SCOPE_WHOLE_SITE:
         break;
     }
     return scope->is_whole ||
@@ -235,7 +241,7 @@ bool scope_has_operation(const struct scope *scope, const struct operation *oper
     return operation->member_count > 0 || scope_has_projector(scope, operation->subject);
 }
 
-bool projectors_have_outcome(const json_t *projectors, const json_t *outcome)
+bool scope_has_stored_operation(const json_t *projectors, const json_t *outcome)
 {
     const char *id = json_string_value(json_object_get(outcome, "projector"));
     json_t *members = json_object_get(outcome, "members"), *unused;
@@ -248,23 +254,23 @@ bool projectors_have_outcome(const json_t *projectors, const json_t *outcome)
     return json_object_size(members) > 0;
 }
 
-struct projector *next_projector(const struct call *call, size_t *position)
+struct projector *request_next_projector(const struct http_request *request, size_t *position)
 {
-    const struct site *site = call->http->site;
+    const struct site *site = request->http->site;
     while (*position < site->config->projector_count) {
         struct projector *projector = site->projectors[(*position)++];
-        if (scope_has_projector(call->scope, projector->config->id))
+        if (scope_has_projector(request->scope, projector->config->id))
             return projector;
     }
     return NULL;
 }
 
-struct port *next_port(const struct call *call, size_t *position)
+struct port *request_next_port(const struct http_request *request, size_t *position)
 {
-    const struct site *site = call->http->site;
+    const struct site *site = request->http->site;
     while (*position < site->config->port_count) {
         struct port *port = site->ports[(*position)++];
-        if (index_get(&call->scope->ports, port->config->id))
+        if (index_get(&request->scope->ports, port->config->id))
             return port;
     }
     return NULL;

@@ -17,199 +17,247 @@ enum {
     BODY_MAX = 64 << 10,
     HEADERS_MAX = 16 << 10,
     INPUT_MAX = 2 * BODY_MAX,
-    REFUSING_MAX = 16, /* more than these are closed without an explanation */
+    REFUSED_MAX = 16, /* more than these are closed without an explanation */
     DEAD_AFTER_SECONDS = 60,
 };
 
+#define IDLE_TIME SECONDS(60)
+#define REQUEST_TIME SECONDS(10)
 #define REFUSAL_TIME SECONDS(1)
 #define FULL_INPUT_TIME MILLISECONDS(100)
 
-static void end_newness(struct call *call)
+/* The timer is only ever moved earlier here, which keeps it off the path of a busy connection. */
+void http_connection_set_stage(struct http_connection *connection, enum http_stage stage)
 {
-    event_free(call->adoption);
-    bufferevent_decref(call->buffer);
+    bool timed = stage != HTTP_STAGE_WAITING && stage != HTTP_STAGE_STREAMING;
+    connection->stage = stage;
+    connection->deadline = timed ? clock_now(connection->http->clock) +
+                                       (stage == HTTP_STAGE_IDLE ? IDLE_TIME : REQUEST_TIME)
+                                 : NEVER;
+    timer_advance(&connection->timer, connection->deadline);
 }
 
-static void call_destroy(struct call *call)
+static void detect_request_start(struct http_connection *connection)
 {
-    struct http *http = call->http;
+    /* Panels end a body with a line end that its length leaves out, and evhttp would answer that
+     * with a 400 of its own. */
+    struct evbuffer *input = bufferevent_get_input(connection->buffer);
+    for (char byte; evbuffer_copyout(input, &byte, 1) == 1; evbuffer_drain(input, 1)) {
+        if (byte != '\r' && byte != '\n' && byte != '\0') {
+            http_connection_set_stage(connection, HTTP_STAGE_RECEIVING);
+            return;
+        }
+    }
+}
+
+void http_connection_close_soon(struct http_connection *connection)
+{
+    connection->deadline = LONG_AGO;
+    timer_set_after(&connection->timer, 0);
+}
+
+static void on_sent(struct evhttp_request *request, void *data)
+{
+    struct http_connection *connection = data;
+    http_connection_set_stage(connection, HTTP_STAGE_IDLE);
+    detect_request_start(connection);
+}
+
+void http_connection_start_sending(struct http_connection *connection,
+                                   struct evhttp_request *evhttp)
+{
+    http_connection_set_stage(connection, HTTP_STAGE_SENDING);
+    evhttp_request_set_on_complete_cb(evhttp, on_sent, connection);
+}
+
+static void release_attach_event(struct http_connection *connection)
+{
+    event_free(connection->attach_event);
+    bufferevent_decref(connection->buffer);
+}
+
+static void http_connection_destroy(struct http_connection *connection)
+{
+    struct http *http = connection->http;
     /* evhttp leaves a request whose connection broke to whoever was to answer it. */
-    if (call->request && !evhttp_request_get_connection(call->request))
-        evhttp_request_free(call->request);
-    call_release(call);
-    connection_release(&call->connection);
-    if (call->peer)
-        http->calls_by_fd[call->fd] = NULL;
-    if (call->on_input)
-        evbuffer_remove_cb_entry(bufferevent_get_input(call->buffer), call->on_input);
-    if (call->stage == CALL_NEW)
-        end_newness(call);
-    http->refusing -= call->refusal != NULL;
-    LIST_REMOVE(call, link);
-    timer_finish(&call->timer);
-    free(call->refusal);
-    free(call);
+    if (connection->request.evhttp && !evhttp_request_get_connection(connection->request.evhttp))
+        evhttp_request_free(connection->request.evhttp);
+    request_release(&connection->request);
+    connection_release(&connection->base);
+    if (connection->evhttp)
+        http->connections_by_fd[connection->fd] = NULL;
+    if (connection->input_callback)
+        evbuffer_remove_cb_entry(bufferevent_get_input(connection->buffer),
+                                 connection->input_callback);
+    if (connection->stage == HTTP_STAGE_NEW)
+        release_attach_event(connection);
+    http->refused_count -= connection->refusal != NULL;
+    LIST_REMOVE(connection, link);
+    timer_finish(&connection->timer);
+    free(connection->refusal);
+    free(connection);
 }
 
-static void end_tls(struct call *call)
+static void close_tls(struct http_connection *connection)
 {
-    const char *problem = tls_problem(call->buffer);
-    if (problem && call->connection.listener)
-        listener_complain(call->connection.listener, "TLS with %s failed: %s",
-                          address_host(&call->connection.peer).text, problem);
-    tls_say_goodbye(call->buffer);
+    const char *problem = tls_problem(connection->buffer);
+    if (problem && connection->base.listener)
+        listener_warn(connection->base.listener, "TLS with %s failed: %s",
+                      address_host(&connection->base.peer).text, problem);
+    tls_shutdown(connection->buffer);
 }
 
-static void on_closed(struct evhttp_connection *peer, void *data)
+static void on_closed(struct evhttp_connection *evhttp, void *data)
 {
-    struct call *call = data;
-    if (call->encrypted)
-        end_tls(call);
+    struct http_connection *connection = data;
+    if (connection->encrypted)
+        close_tls(connection);
     /* With input unread, the close alone would be a reset. Only libevent 2.1 does this itself. */
-    shutdown(call->fd, SHUT_WR);
-    call_destroy(call);
+    shutdown(connection->fd, SHUT_WR);
+    http_connection_destroy(connection);
 }
 
-static void shorten_deadline(struct call *call, usec span)
+static void shorten_deadline(struct http_connection *connection, usec span)
 {
-    call->deadline = earlier(call->deadline, clock_now(call->http->clock) + span);
-    timer_advance(&call->timer, call->deadline);
+    connection->deadline = earlier(connection->deadline, clock_now(connection->http->clock) + span);
+    timer_advance(&connection->timer, connection->deadline);
 }
 
-static void drop(struct connection *connection)
+static void on_drop(struct connection *base)
 {
-    evhttp_connection_free(CONTAINER_OF(connection, struct call, connection)->peer);
+    evhttp_connection_free(CONTAINER_OF(base, struct http_connection, base)->evhttp);
 }
 
 static void on_input(struct evbuffer *input, const struct evbuffer_cb_info *change, void *data)
 {
-    struct call *call = data;
+    struct http_connection *connection = data;
     if (change->n_added == 0)
         return;
-    if (call->stage == CALL_IDLE)
-        call_notice_request(call);
-    if (call->refusal)
-        shorten_deadline(call, REFUSAL_TIME);
+    if (connection->stage == HTTP_STAGE_IDLE)
+        detect_request_start(connection);
+    if (connection->refusal)
+        shorten_deadline(connection, REFUSAL_TIME);
     /* A full buffer holds a whole request or an endless line, and on that libevent would spin. */
-    if (call->stage == CALL_RECEIVING && evbuffer_get_length(input) >= INPUT_MAX)
-        shorten_deadline(call, FULL_INPUT_TIME);
+    if (connection->stage == HTTP_STAGE_RECEIVING && evbuffer_get_length(input) >= INPUT_MAX)
+        shorten_deadline(connection, FULL_INPUT_TIME);
 }
 
-static void file_by_fd(struct http *http, struct call *call)
+static void index_by_fd(struct http *http, struct http_connection *connection)
 {
-    size_t needed = (size_t)call->fd + 1;
+    size_t needed = (size_t)connection->fd + 1;
     if (needed > http->fd_capacity) {
-        http->calls_by_fd = xrealloc(http->calls_by_fd, 2 * needed * sizeof(struct call *));
-        memset(http->calls_by_fd + http->fd_capacity, 0,
-               (2 * needed - http->fd_capacity) * sizeof(struct call *));
+        http->connections_by_fd =
+            xrealloc(http->connections_by_fd, 2 * needed * sizeof(struct http_connection *));
+        memset(http->connections_by_fd + http->fd_capacity, 0,
+               (2 * needed - http->fd_capacity) * sizeof(struct http_connection *));
         http->fd_capacity = 2 * needed;
     }
-    http->calls_by_fd[call->fd] = call;
+    http->connections_by_fd[connection->fd] = connection;
 }
 
-static void admit(struct call *call)
+static void admit(struct http_connection *connection)
 {
-    struct http *http = call->http;
+    struct http *http = connection->http;
     struct error error;
-    if (http->listener && connection_admit(&call->connection, http->listener, &error)) {
-        socket_tune(call->fd, DEAD_AFTER_SECONDS);
-    } else if (http->listener && http->refusing < REFUSING_MAX) {
-        call->refusal = memcpy(xcalloc(1, sizeof(error)), &error, sizeof(error));
-        http->refusing++;
-        shorten_deadline(call, REFUSAL_TIME);
+    if (http->listener && connection_admit(&connection->base, http->listener, &error)) {
+        socket_tune(connection->fd, DEAD_AFTER_SECONDS);
+    } else if (http->listener && http->refused_count < REFUSED_MAX) {
+        connection->refusal = memcpy(xcalloc(1, sizeof(error)), &error, sizeof(error));
+        http->refused_count++;
+        shorten_deadline(connection, REFUSAL_TIME);
     } else {
-        evhttp_connection_free(call->peer);
+        evhttp_connection_free(connection->evhttp);
     }
 }
 
-static void adopt(evutil_socket_t fd, short what, void *data)
+static void on_attach(evutil_socket_t fd, short what, void *data)
 {
-    struct call *call = data;
-    void *peer = NULL;
-    bufferevent_getcb(call->buffer, NULL, NULL, NULL, &peer);
-    if (!peer) {
-        call_destroy(call);
+    struct http_connection *connection = data;
+    void *evhttp = NULL;
+    bufferevent_getcb(connection->buffer, NULL, NULL, NULL, &evhttp);
+    if (!evhttp) {
+        http_connection_destroy(connection);
         return;
     }
-    end_newness(call);
-    call->peer = peer;
-    call->fd = bufferevent_getfd(call->buffer);
-    call->connection =
-        (struct connection){.peer = address_from_socket(evhttp_connection_get_addr(call->peer)),
-                            .idle_since = NEVER,
-                            .drop = drop};
-    call->on_input = must(evbuffer_add_cb(bufferevent_get_input(call->buffer), on_input, call));
-    bufferevent_setwatermark(call->buffer, EV_READ, 0, INPUT_MAX);
-    evhttp_connection_set_closecb(call->peer, on_closed, call);
-    file_by_fd(call->http, call);
-    call_enter(call, CALL_IDLE);
-    shorten_deadline(call, REQUEST_TIME);
-    admit(call);
+    release_attach_event(connection);
+    connection->evhttp = evhttp;
+    connection->fd = bufferevent_getfd(connection->buffer);
+    connection->base = (struct connection){
+        .peer = address_from_socket(evhttp_connection_get_addr(connection->evhttp)),
+        .idle_since = NEVER,
+        .drop = on_drop};
+    connection->input_callback =
+        must(evbuffer_add_cb(bufferevent_get_input(connection->buffer), on_input, connection));
+    bufferevent_setwatermark(connection->buffer, EV_READ, 0, INPUT_MAX);
+    evhttp_connection_set_closecb(connection->evhttp, on_closed, connection);
+    index_by_fd(connection->http, connection);
+    http_connection_set_stage(connection, HTTP_STAGE_IDLE);
+    shorten_deadline(connection, REQUEST_TIME);
+    admit(connection);
 }
 
-static void on_told(struct bufferevent *buffer, void *data)
+static void on_timeout_sent(struct bufferevent *buffer, void *data)
 {
-    call_drop(data);
+    http_connection_close_soon(data);
 }
 
 /* evhttp cannot answer a request that it has only a part of, so the buffer is taken from it. */
-static void refuse_unfinished(struct call *call)
+static void send_request_timeout(struct http_connection *connection)
 {
     static const char body[] =
         "{\"error\":{\"code\":\"bad_request\",\"message\":\"the request was not complete in time; "
         "check its Content-Length, and the empty line after its headers\"}}\n";
-    call_enter(call, CALL_SENDING);
-    shorten_deadline(call, REFUSAL_TIME);
-    bufferevent_setcb(call->buffer, NULL, on_told, NULL, call);
-    bufferevent_disable(call->buffer, EV_READ);
-    evbuffer_add_printf(bufferevent_get_output(call->buffer),
+    http_connection_set_stage(connection, HTTP_STAGE_SENDING);
+    shorten_deadline(connection, REFUSAL_TIME);
+    bufferevent_setcb(connection->buffer, NULL, on_timeout_sent, NULL, connection);
+    bufferevent_disable(connection->buffer, EV_READ);
+    evbuffer_add_printf(bufferevent_get_output(connection->buffer),
                         "HTTP/1.1 408 Request Timeout\r\nContent-Type: application/json\r\n"
                         "Content-Length: %zu\r\nConnection: close\r\n\r\n%s",
                         strlen(body), body);
-    bufferevent_enable(call->buffer, EV_WRITE);
+    bufferevent_enable(connection->buffer, EV_WRITE);
 }
 
-static void answer(struct call *call)
+static void handle_request(struct http_connection *connection)
 {
-    route(call);
-    if (call->request && call->stage != CALL_STREAMING && call->stage != CALL_PENALIZED)
-        call_enter(call, CALL_HELD);
-}
-
-static void write_on(struct call *call)
-{
-    if (!instalments_resume(call))
-        answer(call);
+    router_handle_request(&connection->request);
+    if (connection->request.evhttp && connection->stage != HTTP_STAGE_STREAMING &&
+        connection->stage != HTTP_STAGE_THROTTLED)
+        http_connection_set_stage(connection, HTTP_STAGE_WAITING);
 }
 
 static void on_timer(void *data)
 {
-    struct call *call = data;
-    if (call->instalments && call->deadline == NEVER)
-        write_on(call);
-    else if (clock_now(call->http->clock) < call->deadline)
-        timer_set(&call->timer, call->deadline);
-    else if (call->stage == CALL_PENALIZED)
-        guard_end_penalty(call);
-    else if (call->stage == CALL_RECEIVING)
-        refuse_unfinished(call);
+    struct http_connection *connection = data;
+    if (connection->request.sliced && connection->deadline == NEVER) {
+        if (!sliced_response_resume(&connection->request))
+            handle_request(connection);
+        return;
+    }
+    if (clock_now(connection->http->clock) < connection->deadline)
+        timer_set(&connection->timer, connection->deadline);
+    else if (connection->stage == HTTP_STAGE_THROTTLED)
+        access_send_delayed_refusal(&connection->request);
+    else if (connection->stage == HTTP_STAGE_RECEIVING)
+        send_request_timeout(connection);
     else
-        evhttp_connection_free(call->peer);
+        evhttp_connection_free(connection->evhttp);
 }
 
 static struct bufferevent *on_accept(struct event_base *events, void *data)
 {
     struct http *http = data;
-    struct call *call = xcalloc(1, sizeof(*call));
-    *call = (struct call){
+    struct http_connection *connection = xcalloc(1, sizeof(*connection));
+    *connection = (struct http_connection){
         .http = http, .buffer = tls_wrap(http->tls, events), .encrypted = http->tls != NULL};
-    bufferevent_incref(call->buffer);
-    LIST_INSERT_HEAD(&http->calls, call, link);
-    timer_init(&call->timer, http->clock, on_timer, call);
+    connection->request = (struct http_request){.http = http, .connection = connection};
+    bufferevent_incref(connection->buffer);
+    LIST_INSERT_HEAD(&http->connections, connection, link);
+    timer_init(&connection->timer, http->clock, on_timer, connection);
     /* Unlike a timer, this is sure to run before the loop looks for input. */
-    call->adoption = must(evtimer_new(events, adopt, call));
-    event_active(call->adoption, EV_TIMEOUT, 1);
-    return call->buffer;
+    connection->attach_event = must(evtimer_new(events, on_attach, connection));
+    event_active(connection->attach_event, EV_TIMEOUT, 1);
+    return connection->buffer;
 }
 
 static void on_request(struct evhttp_request *request, void *data)
@@ -217,46 +265,48 @@ static void on_request(struct evhttp_request *request, void *data)
     struct http *http = data;
     size_t fd = (size_t)bufferevent_getfd(
         evhttp_connection_get_bufferevent(evhttp_request_get_connection(request)));
-    struct call *call = fd < http->fd_capacity ? http->calls_by_fd[fd] : NULL;
-    if (!call) {
+    struct http_connection *connection =
+        fd < http->fd_capacity ? http->connections_by_fd[fd] : NULL;
+    if (!connection) {
         evhttp_send_error(request, HTTP_SERVUNAVAIL, NULL);
         return;
     }
-    call->request = request;
-    if (call->refusal) {
-        call_set_header(call, "Connection", "close");
-        call_send_error(call, call->refusal);
+    connection->request.evhttp = request;
+    if (connection->refusal) {
+        response_set_header(&connection->request, "Connection", "close");
+        response_send_error(&connection->request, connection->refusal);
         return;
     }
-    answer(call);
+    handle_request(connection);
 }
 
-static void start(struct listener *listener)
+static void on_listener_start(struct listener *listener)
 {
-    struct http *http = listener->offer.owner;
+    struct http *http = listener->spec.owner;
     http->listener = listener;
     http->socket = must(evhttp_bind_listener(http->server, listener->acceptor));
 }
 
-static void stop(struct listener *listener)
+static void on_listener_stop(struct listener *listener)
 {
-    struct http *http = listener->offer.owner;
+    struct http *http = listener->spec.owner;
     evhttp_del_accept_socket(http->server, http->socket);
     http->listener = NULL;
 }
 
-struct offer http_offer(struct http *http, const struct http_config *config)
+struct listener_spec http_listener_spec(struct http *http, const struct http_config *config)
 {
-    static const struct service plain = {"HTTP", start, stop}, secure = {"HTTPS", start, stop};
-    return (struct offer){config->certificate ? &secure : &plain, &config->listen, "",
-                          .owner = http};
+    static const struct service plain = {"HTTP", on_listener_start, on_listener_stop},
+                                secure = {"HTTPS", on_listener_start, on_listener_stop};
+    return (struct listener_spec){config->certificate ? &secure : &plain, &config->listen, "",
+                                  .owner = http};
 }
 
 struct http *http_create(struct clock *clock)
 {
     struct http *http = xcalloc(1, sizeof(*http));
     *http = (struct http){.clock = clock, .server = must(evhttp_new(clock->events))};
-    LIST_INIT(&http->calls);
+    LIST_INIT(&http->connections);
     evhttp_set_allowed_methods(http->server, EVHTTP_REQ_GET | EVHTTP_REQ_HEAD | EVHTTP_REQ_POST |
                                                  EVHTTP_REQ_PUT | EVHTTP_REQ_PATCH |
                                                  EVHTTP_REQ_DELETE | EVHTTP_REQ_OPTIONS);
@@ -273,20 +323,21 @@ void http_serve(struct http *http, struct site *site, struct store *store,
     http->site = site;
     http->store = store;
     http->scheduler = scheduler;
-    http->events = events_create(site);
+    http->event_stream = event_stream_create(site);
 }
 
 void http_destroy(struct http *http)
 {
     evhttp_free(http->server);
-    for (struct call *call = LIST_FIRST(&http->calls), *next; call; call = next) {
-        next = LIST_NEXT(call, link);
-        call_destroy(call);
+    for (struct http_connection *connection = LIST_FIRST(&http->connections), *next; connection;
+         connection = next) {
+        next = LIST_NEXT(connection, link);
+        http_connection_destroy(connection);
     }
-    if (http->events)
-        events_destroy(http->events);
+    if (http->event_stream)
+        event_stream_destroy(http->event_stream);
     tls_destroy(http->tls);
-    free(http->calls_by_fd);
+    free(http->connections_by_fd);
     free(http);
 }
 
@@ -298,9 +349,9 @@ void http_set_tls(struct http *http, struct tls *tls)
 
 bool http_is_quiet(const struct http *http)
 {
-    const struct call *call;
-    LIST_FOREACH(call, &http->calls, link) {
-        if (call->stage == CALL_HELD || call->stage == CALL_SENDING)
+    const struct http_connection *connection;
+    LIST_FOREACH(connection, &http->connections, link) {
+        if (connection->stage == HTTP_STAGE_WAITING || connection->stage == HTTP_STAGE_SENDING)
             return false;
     }
     return true;

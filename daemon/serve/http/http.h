@@ -15,7 +15,7 @@ void http_serve(struct http *http, struct site *site, struct store *store,
 /* Its listener must be gone. */
 void http_destroy(struct http *http);
 
-struct offer http_offer(struct http *http, const struct http_config *config);
+struct listener_spec http_listener_spec(struct http *http, const struct http_config *config);
 /* Takes it over, for new connections. NULL means plain HTTP. */
 void http_set_tls(struct http *http, struct tls *tls);
 /* Whether no request waits for its answer, and no answer to be sent. */

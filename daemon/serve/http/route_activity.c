@@ -17,15 +17,15 @@ enum {
 #define USAGE_SINCE_DEFAULT DAYS(30)
 
 /* NULL if it is not given. One with no "=" is empty. */
-static const char *option(const struct call *call, const char *name)
+static const char *option_or_empty(const struct http_request *request, const char *name)
 {
-    const char *text = call_option(call, name);
-    return text || !json_object_get(call->query, name) ? text : "";
+    const char *text = request_option(request, name);
+    return text || !json_object_get(request->query, name) ? text : "";
 }
 
-static bool take_since(const struct call *call, usec *since, struct error *error)
+static bool parse_since(const struct http_request *request, usec *since, struct error *error)
 {
-    const char *text = option(call, "since");
+    const char *text = option_or_empty(request, "since");
     usec span;
     if (text && text_to_duration(text, &span))
         *since = wall_time() - span;
@@ -36,16 +36,16 @@ static bool take_since(const struct call *call, usec *since, struct error *error
     return true;
 }
 
-static bool take_number(const struct call *call, const char *name, long max, long *value,
-                        struct error *error)
+static bool parse_number(const struct http_request *request, const char *name, long max,
+                         long *value, struct error *error)
 {
-    const char *text = option(call, name);
+    const char *text = option_or_empty(request, name);
     return !text || (text_to_integer(text, value) && *value >= 1 && *value <= max) ||
            error_set(error, ERROR_BAD_REQUEST, "%s takes a whole number from 1 to %ld", name, max);
 }
 
-static bool take_matching(const struct scope *scope, const char *pattern, json_t **ids,
-                          struct error *error)
+static bool match_projectors(const struct scope *scope, const char *pattern, json_t **ids,
+                             struct error *error)
 {
     const char *id;
     json_t *unused;
@@ -61,12 +61,12 @@ static bool take_matching(const struct scope *scope, const char *pattern, json_t
 }
 
 /* The projectors that the answer is about, as a list for the caller to own; NULL for all. */
-static bool take_projectors(const struct call *call, json_t **ids, struct error *error)
+static bool parse_projectors(const struct http_request *request, json_t **ids, struct error *error)
 {
-    const char *id = option(call, "projector");
-    const struct scope *scope = call->scope;
+    const char *id = option_or_empty(request, "projector");
+    const struct scope *scope = request->scope;
     if (id && text_is_pattern(id))
-        return take_matching(scope, id, ids, error);
+        return match_projectors(scope, id, ids, error);
     const struct group_config *group = id ? config_find(&scope->groups, "group", id, NULL) : NULL;
     const struct projector_config *projector =
         id && !group ? config_find(&scope->projectors, "projector", id, error) : NULL;
@@ -78,48 +78,48 @@ static bool take_projectors(const struct call *call, json_t **ids, struct error 
 }
 
 /* CSV has no place to say so. */
-static void mark_partial(struct call *call, const struct store_answer *answer)
+static void mark_partial(struct http_request *request, const struct store_answer *answer)
 {
     if (answer->partial)
-        call_set_header(call, "X-Partial", "true");
+        response_set_header(request, "X-Partial", "true");
 }
 
-static void send_activity_as_csv(struct call *call, const struct store_answer *answer)
+static void send_activity_as_csv(struct http_request *request, const struct store_answer *answer)
 {
-    mark_partial(call, answer);
-    sheet_add_list(call_body(call), SHEET_ACTIVITY, answer->activity);
-    csv_end(call, "activity");
+    mark_partial(request, answer);
+    sheet_add_list(response_body(request), SHEET_ACTIVITY, answer->activity);
+    response_send_csv(request, "activity");
 }
 
 static void on_activity(void *data, const struct store_answer *answer)
 {
-    struct call *call = data;
-    call->store_query = NULL;
-    if (csv_is_wanted(call))
-        send_activity_as_csv(call, answer);
+    struct http_request *request = data;
+    request->store_query = NULL;
+    if (request_wants_csv(request))
+        send_activity_as_csv(request, answer);
     else
-        call_send_json(call, HTTP_OK,
-                       json_pack("{sO so*}", "activity", answer->activity, "partial",
-                                 answer->partial ? json_true() : NULL));
+        response_send_json(request, HTTP_OK,
+                           json_pack("{sO so*}", "activity", answer->activity, "partial",
+                                     answer->partial ? json_true() : NULL));
 }
 
-bool get_activity(struct call *call, struct error *error)
+bool get_activity(struct http_request *request, struct error *error)
 {
     struct store_filter filter = {0};
     long limit = LIMIT_DEFAULT, before = 0;
-    if (!csv_check_format(call, error) || !take_since(call, &filter.since, error) ||
-        !take_number(call, "limit", LIMIT_MAX, &limit, error) ||
-        !take_number(call, "before", LONG_MAX, &before, error) ||
-        !take_projectors(call, &filter.projectors, error))
+    if (!request_check_json_or_csv(request, error) || !parse_since(request, &filter.since, error) ||
+        !parse_number(request, "limit", LIMIT_MAX, &limit, error) ||
+        !parse_number(request, "before", LONG_MAX, &before, error) ||
+        !parse_projectors(request, &filter.projectors, error))
         return false;
     filter.limit = (size_t)limit;
     filter.before = before;
-    call->store_query = store_find_activity(call->http->store, &filter, on_activity, call);
+    request->store_query = store_find_activity(request->http->store, &filter, on_activity, request);
     json_decref(filter.projectors);
     return true;
 }
 
-static int64_t seconds_of(struct usage_total total)
+static int64_t lamp_seconds(struct usage_total total)
 {
     return (total.lit + SECONDS(1) / 2) / SECONDS(1);
 }
@@ -129,13 +129,13 @@ static void add_total(struct evbuffer *body, size_t position, const char *key, c
                       struct usage_total total)
 {
     evbuffer_add_printf(body, "%s{\"%s\":\"%s\",\"on_seconds\":%" PRId64 ",\"starts\":%" PRId64 "}",
-                        position ? "," : "", key, name, seconds_of(total), total.starts);
+                        position ? "," : "", key, name, lamp_seconds(total), total.starts);
 }
 
 /* The configured ones in their order, and then any that have been removed since they were lit. The
  * caller frees the list, but not the ids. */
-static struct string_list projectors_of(const struct config *config,
-                                        const struct usage_tally *tally)
+static struct string_list list_usage_projectors(const struct config *config,
+                                                const struct usage_tally *tally)
 {
     struct string_list ids = {
         xcalloc(config->projector_count + json_object_size(tally->places), sizeof(const char *))};
@@ -153,26 +153,26 @@ static struct string_list projectors_of(const struct config *config,
     return ids;
 }
 
-static void send_usage_as_csv(struct call *call, const struct store_answer *answer,
+static void send_usage_as_csv(struct http_request *request, const struct store_answer *answer,
                               struct string_list ids)
 {
     json_t *rows = json_array();
     for (size_t i = 0; i < ids.count; i++) {
         struct usage_total total = tally_of(answer->usage, ids.at[i]);
         json_array_append_new(rows, json_pack("{ss sI sI}", "projector", ids.at[i], "on_seconds",
-                                              (json_int_t)seconds_of(total), "starts",
+                                              (json_int_t)lamp_seconds(total), "starts",
                                               (json_int_t)total.starts));
     }
-    mark_partial(call, answer);
-    sheet_add_list(call_body(call), SHEET_USAGE, rows);
+    mark_partial(request, answer);
+    sheet_add_list(response_body(request), SHEET_USAGE, rows);
     json_decref(rows);
-    csv_end(call, "usage");
+    response_send_csv(request, "usage");
 }
 
-static void send_usage_as_json(struct call *call, const struct store_answer *answer,
+static void send_usage_as_json(struct http_request *request, const struct store_answer *answer,
                                struct string_list ids)
 {
-    struct evbuffer *body = call_body(call);
+    struct evbuffer *body = response_body(request);
     const struct usage_tally *tally = answer->usage;
     buffer_add_text(body, "{\"usage\":[");
     for (size_t i = 0; i < ids.count; i++)
@@ -181,25 +181,25 @@ static void send_usage_as_json(struct call *call, const struct store_answer *ans
     for (size_t i = 0; i < tally->day_count; i++)
         add_total(body, i, "date", tally->days[i].date, tally->days[i].total);
     buffer_add_text(body, answer->partial ? "],\"partial\":true}\n" : "]}\n");
-    call_send(call, HTTP_OK, "application/json");
+    response_send(request, HTTP_OK, "application/json");
 }
 
 static void on_usage(void *data, const struct store_answer *answer)
 {
-    struct call *call = data;
-    struct string_list ids = projectors_of(call->http->site->config, answer->usage);
-    call->store_query = NULL;
-    (csv_is_wanted(call) ? send_usage_as_csv : send_usage_as_json)(call, answer, ids);
+    struct http_request *request = data;
+    struct string_list ids = list_usage_projectors(request->http->site->config, answer->usage);
+    request->store_query = NULL;
+    (request_wants_csv(request) ? send_usage_as_csv : send_usage_as_json)(request, answer, ids);
     free(ids.at);
 }
 
-bool get_usage(struct call *call, struct error *error)
+bool get_usage(struct http_request *request, struct error *error)
 {
     struct store_filter filter = {.since = wall_time() - USAGE_SINCE_DEFAULT};
-    if (!csv_check_format(call, error) || !take_since(call, &filter.since, error) ||
-        !take_projectors(call, &filter.projectors, error))
+    if (!request_check_json_or_csv(request, error) || !parse_since(request, &filter.since, error) ||
+        !parse_projectors(request, &filter.projectors, error))
         return false;
-    call->store_query = store_find_usage(call->http->store, &filter, on_usage, call);
+    request->store_query = store_find_usage(request->http->store, &filter, on_usage, request);
     json_decref(filter.projectors);
     return true;
 }

@@ -16,43 +16,43 @@ enum {
 
 #define KEEP_ALIVE_INTERVAL SECONDS(15)
 
-struct subscriber {
-    LIST_ENTRY(subscriber) link;
-    struct call *call;
+struct event_client {
+    LIST_ENTRY(event_client) link;
+    struct http_request *request;
     char *secret;              /* to ask again after a reload; NULL without tokens */
     const struct scope *scope; /* NULL once its token is gone */
 };
 
-struct events {
+struct event_stream {
     struct site *site;
     struct site_watcher watcher;
-    LIST_HEAD(, subscriber) subscribers;
+    LIST_HEAD(, event_client) clients;
     struct timer keep_alive;
 };
 
-static bool keeps_up(const struct events *events, struct call *call)
+static bool client_check_backlog(const struct event_stream *events, struct http_request *request)
 {
-    size_t most = BACKLOG_MAX + events->site->config->projector_count * BACKLOG_PER_PROJECTOR;
-    if (call->deadline == LONG_AGO)
+    size_t limit = BACKLOG_MAX + events->site->config->projector_count * BACKLOG_PER_PROJECTOR;
+    if (request->connection->deadline == LONG_AGO)
         return false;
-    if (evbuffer_get_length(bufferevent_get_output(call->buffer)) <= most)
+    if (evbuffer_get_length(bufferevent_get_output(request->connection->buffer)) <= limit)
         return true;
-    listener_complain(call->connection.listener, "dropped %s, which does not read its events",
-                      address_host(&call->connection.peer).text);
-    call_drop(call);
+    listener_warn(request->connection->base.listener, "dropped %s, which does not read its events",
+                  address_host(&request->connection->base.peer).text);
+    http_connection_close_soon(request->connection);
     return false;
 }
 
 /* Frees the event. */
-static void send_to(const struct events *events, struct subscriber *subscriber,
-                    struct evbuffer *event)
+static void client_send(const struct event_stream *events, struct event_client *client,
+                        struct evbuffer *event)
 {
-    if (keeps_up(events, subscriber->call))
-        evhttp_send_reply_chunk(subscriber->call->request, event);
+    if (client_check_backlog(events, client->request))
+        evhttp_send_reply_chunk(client->request->evhttp, event);
     evbuffer_free(event);
 }
 
-static struct evbuffer *copy_of(struct evbuffer *event)
+static struct evbuffer *event_copy(struct evbuffer *event)
 {
     struct evbuffer *copy = must(evbuffer_new());
     if (evbuffer_get_length(event) > SHORT_TEXT_MAX)
@@ -64,21 +64,21 @@ static struct evbuffer *copy_of(struct evbuffer *event)
 
 /* Ends the event that has been begun, and frees it. It goes to all who may see the projector or the
  * operation that it is about; either may be NULL. */
-static void publish(const struct events *events, struct evbuffer *event, const char *projector,
-                    const struct operation *operation)
+static void publish(const struct event_stream *events, struct evbuffer *event,
+                    const char *projector, const struct operation *operation)
 {
-    struct subscriber *subscriber;
+    struct event_client *client;
     buffer_add_text(event, "\n\n");
-    LIST_FOREACH(subscriber, &events->subscribers, link) {
-        const struct scope *scope = subscriber->scope;
+    LIST_FOREACH(client, &events->clients, link) {
+        const struct scope *scope = client->scope;
         if (scope && (!projector || scope_has_projector(scope, projector)) &&
             (!operation || scope_has_operation(scope, operation)))
-            send_to(events, subscriber, copy_of(event));
+            client_send(events, client, event_copy(event));
     }
     evbuffer_free(event);
 }
 
-static struct evbuffer *begin(const char *text)
+static struct evbuffer *event_begin(const char *text)
 {
     struct evbuffer *event = must(evbuffer_new());
     buffer_add_text(event, text);
@@ -104,12 +104,12 @@ static void add_groups(struct evbuffer *event, const struct config *config,
         if (!index_get(&scope->groups, config->groups[i].id))
             continue;
         buffer_add_text(event, count++ ? "," : "");
-        buffer_begin_group(event, &config->groups[i]);
+        buffer_add_group_start(event, &config->groups[i]);
         buffer_add_text(event, "}");
     }
 }
 
-static json_t *labels_in(const struct config *config, const struct scope *scope)
+static json_t *input_labels_in_scope(const struct config *config, const struct scope *scope)
 {
     json_t *labels = json_object();
     for (size_t i = 0; i < config->projector_count; i++) {
@@ -120,8 +120,8 @@ static json_t *labels_in(const struct config *config, const struct scope *scope)
     return labels;
 }
 
-static void add_pending(struct evbuffer *event, const struct operation_table *ledger,
-                        const struct scope *scope)
+static void add_pending_operations(struct evbuffer *event, const struct operation_table *ledger,
+                                   const struct scope *scope)
 {
     const struct operation *operation;
     size_t count = 0;
@@ -133,43 +133,43 @@ static void add_pending(struct evbuffer *event, const struct operation_table *le
     }
 }
 
-static void send_snapshot(const struct events *events, struct subscriber *subscriber)
+static void send_snapshot(const struct event_stream *events, struct event_client *client)
 {
     const struct site *site = events->site;
-    struct evbuffer *event = begin("event: snapshot\ndata: {\"projectors\":[");
-    add_projectors(event, site, subscriber->scope);
+    struct evbuffer *event = event_begin("event: snapshot\ndata: {\"projectors\":[");
+    add_projectors(event, site, client->scope);
     buffer_add_text(event, "],\"groups\":[");
-    add_groups(event, site->config, subscriber->scope);
+    add_groups(event, site->config, client->scope);
     buffer_add_text(event, "],\"input_labels\":");
-    buffer_add_json(event, labels_in(site->config, subscriber->scope));
+    buffer_add_json(event, input_labels_in_scope(site->config, client->scope));
     buffer_add_text(event, ",\"operations\":[");
-    add_pending(event, &site->operations, subscriber->scope);
+    add_pending_operations(event, &site->operations, client->scope);
     buffer_add_text(event, "]}\n\n");
-    send_to(events, subscriber, event);
+    client_send(events, client, event);
 }
 
 static void on_state(void *data, struct projector *projector)
 {
-    const struct events *events = data;
-    if (LIST_EMPTY(&events->subscribers))
+    const struct event_stream *events = data;
+    if (LIST_EMPTY(&events->clients))
         return;
-    struct evbuffer *event = begin("event: state\ndata: ");
+    struct evbuffer *event = event_begin("event: state\ndata: ");
     buffer_add_text(event, state_json_text(projector));
     publish(events, event, projector->config->id, NULL);
 }
 
 static void on_operation(void *data, const struct operation *operation)
 {
-    const struct events *events = data;
-    if (LIST_EMPTY(&events->subscribers))
+    const struct event_stream *events = data;
+    if (LIST_EMPTY(&events->clients))
         return;
-    struct evbuffer *event = begin("event: operation\ndata: ");
+    struct evbuffer *event = event_begin("event: operation\ndata: ");
     buffer_add_operation(event, operation);
     publish(events, event, NULL, operation);
 }
 
 /* NULL if the secret, which may be NULL, opens nothing. */
-static const struct scope *scope_of(const struct config *config, const char *secret)
+static const struct scope *scope_for_secret(const struct config *config, const char *secret)
 {
     if (config->http.token_count == 0)
         return &config->everything;
@@ -179,68 +179,70 @@ static const struct scope *scope_of(const struct config *config, const char *sec
 
 static void on_reconfigured(void *data)
 {
-    const struct events *events = data;
-    struct subscriber *subscriber;
-    LIST_FOREACH(subscriber, &events->subscribers, link) {
-        subscriber->scope = scope_of(events->site->config, subscriber->secret);
-        if (subscriber->scope)
-            send_snapshot(events, subscriber);
+    const struct event_stream *events = data;
+    struct event_client *client;
+    LIST_FOREACH(client, &events->clients, link) {
+        client->scope = scope_for_secret(events->site->config, client->secret);
+        if (client->scope)
+            send_snapshot(events, client);
         else
-            call_drop(subscriber->call);
+            http_connection_close_soon(client->request->connection);
     }
 }
 
 static void on_keep_alive(void *data)
 {
-    struct events *events = data;
-    if (LIST_EMPTY(&events->subscribers))
+    struct event_stream *events = data;
+    if (LIST_EMPTY(&events->clients))
         return;
-    publish(events, begin(": keep-alive"), NULL, NULL);
+    publish(events, event_begin(": keep-alive"), NULL, NULL);
     timer_set_after(&events->keep_alive, KEEP_ALIVE_INTERVAL);
 }
 
-static void unsubscribe(void *data)
+static void client_destroy(void *data)
 {
-    struct subscriber *subscriber = data;
-    LIST_REMOVE(subscriber, link);
-    free(subscriber->secret);
-    free(subscriber);
+    struct event_client *client = data;
+    LIST_REMOVE(client, link);
+    free(client->secret);
+    free(client);
 }
 
-bool get_events(struct call *call, struct error *error)
+bool get_events(struct http_request *request, struct error *error)
 {
-    struct events *events = call->http->events;
-    if (evhttp_request_get_command(call->request) == EVHTTP_REQ_HEAD) {
-        call_send(call, HTTP_OK, "text/event-stream");
+    struct event_stream *events = request->http->event_stream;
+    if (evhttp_request_get_command(request->evhttp) == EVHTTP_REQ_HEAD) {
+        response_send(request, HTTP_OK, "text/event-stream");
         return true;
     }
-    struct subscriber *subscriber = xcalloc(1, sizeof(*subscriber));
-    *subscriber = (struct subscriber){.call = call,
-                                      .secret = call->token ? xstrdup(call->token->secret) : NULL,
-                                      .scope = call->scope};
-    LIST_INSERT_HEAD(&events->subscribers, subscriber, link);
-    setsockopt(call->fd, SOL_SOCKET, SO_SNDBUF, &(int){SOCKET_BUFFER}, sizeof(int));
-    call_start_stream(call, "text/event-stream", (struct call_stream){unsubscribe, subscriber});
-    send_snapshot(events, subscriber);
+    struct event_client *client = xcalloc(1, sizeof(*client));
+    *client =
+        (struct event_client){.request = request,
+                              .secret = request->token ? xstrdup(request->token->secret) : NULL,
+                              .scope = request->scope};
+    LIST_INSERT_HEAD(&events->clients, client, link);
+    setsockopt(request->connection->fd, SOL_SOCKET, SO_SNDBUF, &(int){SOCKET_BUFFER}, sizeof(int));
+    response_start_stream(request, "text/event-stream",
+                          (struct response_stream){client_destroy, client});
+    send_snapshot(events, client);
     timer_advance(&events->keep_alive, clock_now(events->site->clock) + KEEP_ALIVE_INTERVAL);
     return true;
 }
 
-struct events *events_create(struct site *site)
+struct event_stream *event_stream_create(struct site *site)
 {
-    struct events *events = xcalloc(1, sizeof(*events));
+    struct event_stream *events = xcalloc(1, sizeof(*events));
     events->site = site;
     events->watcher = (struct site_watcher){.state = on_state,
                                             .operation = on_operation,
                                             .reconfigured = on_reconfigured,
                                             .data = events};
-    LIST_INIT(&events->subscribers);
+    LIST_INIT(&events->clients);
     timer_init(&events->keep_alive, site->clock, on_keep_alive, events);
     site_watch(site, &events->watcher);
     return events;
 }
 
-void events_destroy(struct events *events)
+void event_stream_destroy(struct event_stream *events)
 {
     site_unwatch(&events->watcher);
     timer_finish(&events->keep_alive);

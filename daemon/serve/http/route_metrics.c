@@ -160,11 +160,11 @@ static const struct {
 };
 
 /* From the same view as the API, so that the two cannot disagree. Each family has its part. */
-static void add_projector(struct instalments *instalments, const struct projector *projector)
+static void add_projector(struct sliced_response *sliced, const struct projector *projector)
 {
     json_t *state = state_json_build(projector);
     for (size_t i = 0; i < COUNT_OF(projector_families); i++)
-        projector_families[i].write((struct series){instalments_part(instalments, i),
+        projector_families[i].write((struct series){sliced_response_section(sliced, i),
                                                     projector_families[i].family.name, "projector",
                                                     projector->config->id},
                                     state);
@@ -210,20 +210,20 @@ static const struct port_family {
     {{"port_reply_seconds", "histogram", "Time from a frame to its reply."}, write_latency},
 };
 
-_Static_assert(COUNT_OF(projector_families) + COUNT_OF(port_families) <= INSTALMENT_PARTS_MAX,
+_Static_assert(COUNT_OF(projector_families) + COUNT_OF(port_families) <= RESPONSE_SECTIONS_MAX,
                "each family needs a part");
 
-static struct evbuffer *port_part(struct instalments *instalments, size_t family)
+static struct evbuffer *port_section(struct sliced_response *sliced, size_t family)
 {
-    return instalments_part(instalments, COUNT_OF(projector_families) + family);
+    return sliced_response_section(sliced, COUNT_OF(projector_families) + family);
 }
 
-static void add_port(struct instalments *instalments, const struct port *port)
+static void add_port(struct sliced_response *sliced, const struct port *port)
 {
     const char *counters = (const char *)line_counters(port->line);
     for (size_t i = 0; i < COUNT_OF(port_families); i++) {
         const struct port_family *row = &port_families[i];
-        const struct series series = {port_part(instalments, i), row->family.name, "port",
+        const struct series series = {port_section(sliced, i), row->family.name, "port",
                                       port->config->id};
         if (row->write)
             row->write(series, port);
@@ -250,36 +250,37 @@ static void add_daemon(struct evbuffer *out, const struct site *site, const stru
               site->operations.pending_count);
 }
 
-static void send_metrics(struct call *call, struct instalments *instalments)
+static void send_metrics(struct http_request *request, struct sliced_response *sliced)
 {
-    struct evbuffer *out = call_body(call);
-    add_daemon(out, call->http->site, call->scope);
+    struct evbuffer *out = response_body(request);
+    add_daemon(out, request->http->site, request->scope);
     for (size_t i = 0; i < COUNT_OF(projector_families); i++) {
         add_heading(out, projector_families[i].family);
-        evbuffer_add_buffer(out, instalments_part(instalments, i));
+        evbuffer_add_buffer(out, sliced_response_section(sliced, i));
     }
     for (size_t i = 0; i < COUNT_OF(port_families); i++) {
         add_heading(out, port_families[i].family);
-        evbuffer_add_buffer(out, port_part(instalments, i));
+        evbuffer_add_buffer(out, port_section(sliced, i));
     }
-    call_send(call, HTTP_OK, "text/plain; version=0.0.4; charset=utf-8");
+    response_send(request, HTTP_OK, "text/plain; version=0.0.4; charset=utf-8");
 }
 
-static bool add_next(struct call *call, struct instalments *instalments)
+static bool add_next(struct http_request *request, struct sliced_response *sliced)
 {
-    const struct projector *projector = next_projector(call, &instalments->position);
-    const struct port *port = projector ? NULL : next_port(call, &instalments->inner);
+    const struct projector *projector = request_next_projector(request, &sliced->position);
+    const struct port *port =
+        projector ? NULL : request_next_port(request, &sliced->inner_position);
     if (projector)
-        add_projector(instalments, projector);
+        add_projector(sliced, projector);
     else if (port)
-        add_port(instalments, port);
+        add_port(sliced, port);
     else
-        send_metrics(call, instalments);
+        send_metrics(request, sliced);
     return projector || port;
 }
 
-bool get_metrics(struct call *call, struct error *error)
+bool get_metrics(struct http_request *request, struct error *error)
 {
-    instalments_start(call, add_next);
+    sliced_response_start(request, add_next);
     return true;
 }

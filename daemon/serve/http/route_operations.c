@@ -10,10 +10,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define WAIT_USUAL SECONDS(2)
+#define WAIT_DEFAULT SECONDS(2)
 #define WAIT_MAX SECONDS(300)
 
-static void let_go(const void *text, size_t size, void *operation)
+static void on_text_released(const void *text, size_t size, void *operation)
 {
     operation_unref(operation);
 }
@@ -22,33 +22,33 @@ static void let_go(const void *text, size_t size, void *operation)
 void buffer_add_operation(struct evbuffer *buffer, const struct operation *operation)
 {
     if (operation->member_count > BATCH_SIZE && operation->text)
-        evbuffer_add_reference(buffer, operation->text, strlen(operation->text), let_go,
+        evbuffer_add_reference(buffer, operation->text, strlen(operation->text), on_text_released,
                                operation_ref((struct operation *)operation));
     else
         buffer_take_text(buffer, operation_to_text(operation, NULL));
 }
 
-static void send_operation(struct call *call, int status)
+static void send_operation(struct http_request *request, int status)
 {
-    buffer_add_operation(call_body(call), call->waiter.operation);
-    buffer_add_text(call_body(call), "\n");
-    call_send(call, status, "application/json");
+    buffer_add_operation(response_body(request), request->waiter.operation);
+    buffer_add_text(response_body(request), "\n");
+    response_send(request, status, "application/json");
 }
 
-static void on_write_waited(void *data)
+static void on_write_wait_over(void *data)
 {
-    struct call *call = data;
-    const struct operation *operation = call->waiter.operation;
+    struct http_request *request = data;
+    const struct operation *operation = request->waiter.operation;
     bool pending = operation_is_open(operation);
     if (pending) {
         char location[64] = "";
         text_append(location, sizeof(location), API_PREFIX "/operations/%s", operation->id);
-        call_set_header(call, "Location", location);
+        response_set_header(request, "Location", location);
     }
-    send_operation(call, pending ? 202 : status_of(operation_error(operation).code));
+    send_operation(request, pending ? 202 : http_status_for_error(operation_error(operation).code));
 }
 
-static void on_look_waited(void *data)
+static void on_lookup_wait_over(void *data)
 {
     send_operation(data, HTTP_OK);
 }
@@ -66,91 +66,99 @@ static json_t *settings_for_control(const char *name, json_t *arguments)
 }
 
 /* Starts an operation with the request's arguments, or returns NULL with the error. */
-typedef struct operation *starter(struct call *call, json_t *arguments, struct error *error);
+typedef struct operation *operation_starter(struct http_request *request, json_t *arguments,
+                                            struct error *error);
 
-static bool run(struct call *call, starter *start, const char *control, struct error *error)
+static bool start_and_wait(struct http_request *request, operation_starter *start,
+                           const char *control, struct error *error)
 {
-    usec wait = WAIT_USUAL;
-    if (!call_duration_option(call, "wait", WAIT_MAX, &wait, error))
+    usec wait = WAIT_DEFAULT;
+    if (!request_duration_option(request, "wait", WAIT_MAX, &wait, error))
         return false;
-    json_t *arguments = call_arguments(call, error);
+    json_t *arguments = request_arguments(request, error);
     if (!arguments)
         return false;
     json_t *settings = control ? settings_for_control(control, arguments) : json_incref(arguments);
-    struct operation *operation = start(call, settings, error);
+    struct operation *operation = start(request, settings, error);
     json_decref(settings);
     json_decref(arguments);
     if (operation)
-        waiter_start(&call->waiter, operation, wait, on_write_waited, call);
+        waiter_start(&request->waiter, operation, wait, on_write_wait_over, request);
     return operation;
 }
 
-static struct operation *write_projector(struct call *call, json_t *settings, struct error *error)
+static struct operation *write_projector(struct http_request *request, json_t *settings,
+                                         struct error *error)
 {
-    struct sender sender = call_sender(call);
-    return projector_write(call->subject.projector,
-                           &(struct write){settings, sender.text, call->role}, error);
+    struct sender_name sender = request_sender(request);
+    return projector_write(request->target.projector,
+                           &(struct write){settings, sender.text, request->role}, error);
 }
 
-static struct operation *write_group(struct call *call, json_t *settings, struct error *error)
+static struct operation *write_group(struct http_request *request, json_t *settings,
+                                     struct error *error)
 {
-    struct sender sender = call_sender(call);
-    return group_write(call->http->site, call->subject.group,
-                       &(struct write){settings, sender.text, call->role}, error);
+    struct sender_name sender = request_sender(request);
+    return group_write(request->http->site, request->target.group,
+                       &(struct write){settings, sender.text, request->role}, error);
 }
 
-static struct operation *write_scene(struct call *call, json_t *arguments, struct error *error)
+static struct operation *write_scene(struct http_request *request, json_t *arguments,
+                                     struct error *error)
 {
-    const struct scene_config *scene = call->subject.scene;
+    const struct scene_config *scene = request->target.scene;
     if (json_object_size(arguments) == 0)
-        return members_write(call->http->site, SUBJECT_SCENE, scene->id, scene->set,
-                             call_sender(call).text, error);
+        return members_write(request->http->site, SUBJECT_SCENE, scene->id, scene->set,
+                             request_sender(request).text, error);
     error_set(error, ERROR_BAD_REQUEST, "a scene takes no values");
     return NULL;
 }
 
-static struct operation *write_backup(struct call *call, json_t *body, struct error *error)
+static struct operation *restore_backup(struct http_request *request, json_t *body,
+                                        struct error *error)
 {
-    return restore_start(call->subject.projector, body, call_sender(call).text, call->role, error);
+    return restore_start(request->target.projector, body, request_sender(request).text,
+                         request->role, error);
 }
 
-bool post_projector(struct call *call, struct error *error)
+bool post_projector(struct http_request *request, struct error *error)
 {
-    return run(call, write_projector, NULL, error);
+    return start_and_wait(request, write_projector, NULL, error);
 }
 
-bool post_projector_control(struct call *call, struct error *error)
+bool post_projector_control(struct http_request *request, struct error *error)
 {
-    return run(call, write_projector, call->places[1], error);
+    return start_and_wait(request, write_projector, request->wildcards[1], error);
 }
 
-bool post_group(struct call *call, struct error *error)
+bool post_group(struct http_request *request, struct error *error)
 {
-    return run(call, write_group, NULL, error);
+    return start_and_wait(request, write_group, NULL, error);
 }
 
-bool post_group_control(struct call *call, struct error *error)
+bool post_group_control(struct http_request *request, struct error *error)
 {
-    return run(call, write_group, call->places[1], error);
+    return start_and_wait(request, write_group, request->wildcards[1], error);
 }
 
-bool post_scene(struct call *call, struct error *error)
+bool post_scene(struct http_request *request, struct error *error)
 {
-    return run(call, write_scene, NULL, error);
+    return start_and_wait(request, write_scene, NULL, error);
 }
 
-bool post_settings(struct call *call, struct error *error)
+bool post_settings(struct http_request *request, struct error *error)
 {
-    return run(call, write_backup, NULL, error);
+    return start_and_wait(request, restore_backup, NULL, error);
 }
 
-static void on_outcome_found(void *data, const struct store_answer *answer)
+static void on_stored_operation(void *data, const struct store_answer *answer)
 {
-    struct call *call = data;
+    struct http_request *request = data;
     struct error error;
-    call->store_query = NULL;
-    if (answer->outcome && projectors_have_outcome(call->visible, answer->outcome)) {
-        call_send_json(call, HTTP_OK, json_incref(answer->outcome));
+    request->store_query = NULL;
+    if (answer->outcome &&
+        scope_has_stored_operation(request->visible_projectors, answer->outcome)) {
+        response_send_json(request, HTTP_OK, json_incref(answer->outcome));
         return;
     }
     if (answer->partial)
@@ -158,42 +166,45 @@ static void on_outcome_found(void *data, const struct store_answer *answer)
                   "there is no such operation, as far as can be told without the disk");
     else
         error_set(&error, ERROR_NOT_FOUND, "there is no such operation; old ones are forgotten");
-    call_send_error(call, &error);
+    response_send_error(request, &error);
 }
 
 /* One that has long ended may still be in the store. */
-static bool look_up(struct call *call, usec wait, bool cancels, struct error *error)
+static bool find_and_wait(struct http_request *request, usec wait, bool cancels,
+                          struct error *error)
 {
-    const char *id = call->places[0];
-    struct operation *operation = operation_table_find(&call->http->site->operations, id);
-    if (operation && !scope_has_operation(call->scope, operation))
+    const char *id = request->wildcards[0];
+    struct operation *operation = operation_table_find(&request->http->site->operations, id);
+    if (operation && !scope_has_operation(request->scope, operation))
         operation = NULL;
-    if (!operation && (!store_has_disk(call->http->store) || id[strspn(id, "0123456789")]))
+    if (!operation && (!store_has_disk(request->http->store) || id[strspn(id, "0123456789")]))
         return error_set(error, ERROR_NOT_FOUND,
                          "there is no operation \"%.32s\"; old ones are forgotten", id);
-    if (!call_duration_option(call, "wait", WAIT_MAX, &wait, error))
+    if (!request_duration_option(request, "wait", WAIT_MAX, &wait, error))
         return false;
-    if (operation && cancels && call->role < ROLE_CONTROL &&
-        !text_equal(operation->sender, call_sender(call).text))
+    if (operation && cancels && request->role < ROLE_CONTROL &&
+        !text_equal(operation->sender, request_sender(request).text))
         return error_set(error, ERROR_FORBIDDEN,
                          "to cancel another's operation needs the control role");
     if (!operation) {
-        call->visible = call->scope->is_whole ? NULL : json_incref(call->scope->projectors.table);
-        call->store_query = store_find_outcome(call->http->store, id, on_outcome_found, call);
+        request->visible_projectors =
+            request->scope->is_whole ? NULL : json_incref(request->scope->projectors.table);
+        request->store_query =
+            store_find_outcome(request->http->store, id, on_stored_operation, request);
         return true;
     }
-    waiter_start(&call->waiter, operation, wait, on_look_waited, call);
+    waiter_start(&request->waiter, operation, wait, on_lookup_wait_over, request);
     if (cancels)
         operation_cancel(operation);
     return true;
 }
 
-bool get_operation(struct call *call, struct error *error)
+bool get_operation(struct http_request *request, struct error *error)
 {
-    return look_up(call, 0, false, error);
+    return find_and_wait(request, 0, false, error);
 }
 
-bool post_cancel(struct call *call, struct error *error)
+bool post_cancel(struct http_request *request, struct error *error)
 {
-    return look_up(call, WAIT_USUAL, true, error);
+    return find_and_wait(request, WAIT_DEFAULT, true, error);
 }

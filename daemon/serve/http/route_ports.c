@@ -6,47 +6,48 @@
 #include <stdio.h>
 #include <string.h>
 
-static bool add_next_port(struct call *call, struct instalments *instalments)
+static bool add_next_port(struct http_request *request, struct sliced_response *sliced)
 {
-    const struct port *port = next_port(call, &instalments->position);
+    const struct port *port = request_next_port(request, &sliced->position);
     if (!port)
-        return instalments_end_json(call, "]}\n");
-    buffer_add_text(call_body(call), instalments->written++ ? "," : "");
-    buffer_add_json(call_body(call), port_to_json(port));
+        return sliced_response_send_json(request, "]}\n");
+    buffer_add_text(response_body(request), sliced->written_count++ ? "," : "");
+    buffer_add_json(response_body(request), port_to_json(port));
     return true;
 }
 
-bool get_ports(struct call *call, struct error *error)
+bool get_ports(struct http_request *request, struct error *error)
 {
-    buffer_add_text(call_body(call), "{\"ports\":[");
-    instalments_start(call, add_next_port);
+    buffer_add_text(response_body(request), "{\"ports\":[");
+    sliced_response_start(request, add_next_port);
     return true;
 }
 
-bool get_port(struct call *call, struct error *error)
+bool get_port(struct http_request *request, struct error *error)
 {
-    call_send_json(call, HTTP_OK, port_to_json(call->subject.port));
+    response_send_json(request, HTTP_OK, port_to_json(request->target.port));
     return true;
 }
 
-bool get_trace(struct call *call, struct error *error)
+bool get_trace(struct http_request *request, struct error *error)
 {
-    const struct port *port = call->subject.port;
-    const char *given = call_option(call, "after");
+    const struct port *port = request->target.port;
+    const char *given = request_option(request, "after");
     long after = 0;
     if (given && (!text_to_integer(given, &after) || after < 0))
         return error_set(error, ERROR_BAD_REQUEST, "after takes the number of a trace entry");
     const struct trace *trace = line_trace(port->line);
-    call_send_json(call, HTTP_OK,
-                   json_pack("{so sI}", "trace", trace_to_json(trace, (uint64_t)after), "last",
-                             (json_int_t)trace->count));
+    response_send_json(request, HTTP_OK,
+                       json_pack("{so sI}", "trace", trace_to_json(trace, (uint64_t)after), "last",
+                                 (json_int_t)trace->count));
     return true;
 }
 
 /* The request's one argument, as a string for the caller to own. */
-static json_t *sole_argument(struct call *call, const char *name, struct error *error)
+static json_t *sole_argument(struct http_request *request, const char *name, struct error *error)
 {
-    json_t *arguments = call_arguments(call, error), *value = json_object_get(arguments, name);
+    json_t *arguments = request_arguments(request, error),
+           *value = json_object_get(arguments, name);
     bool valid = json_is_string(value) && json_object_size(arguments) == 1;
     if (arguments && !valid)
         error_set(error, ERROR_BAD_REQUEST, "send {\"%s\":\"...\"} and nothing else", name);
@@ -55,29 +56,30 @@ static json_t *sole_argument(struct call *call, const char *name, struct error *
     return value;
 }
 
-static bool direct(struct call *call, const char *order, struct error *error)
+static bool send_simulator_order(struct http_request *request, const char *order,
+                                 struct error *error)
 {
-    const struct port *port = call->subject.port;
+    const struct port *port = request->target.port;
     struct transport *transport = line_transport(port->line);
     if (!transport->type->direct)
         return error_set(error, ERROR_UNSUPPORTED, "port %s is not simulated", port->config->id);
     json_t *report = transport->type->direct(transport, order, error);
     if (report)
-        call_send_json(call, HTTP_OK, report);
+        response_send_json(request, HTTP_OK, report);
     return report;
 }
 
-bool get_simulator(struct call *call, struct error *error)
+bool get_simulator(struct http_request *request, struct error *error)
 {
-    return direct(call, "report", error);
+    return send_simulator_order(request, "report", error);
 }
 
-bool post_simulator(struct call *call, struct error *error)
+bool post_simulator(struct http_request *request, struct error *error)
 {
-    json_t *order = sole_argument(call, "order", error);
-    bool obeyed = order && direct(call, json_string_value(order), error);
+    json_t *order = sole_argument(request, "order", error);
+    bool accepted = order && send_simulator_order(request, json_string_value(order), error);
     json_decref(order);
-    return obeyed;
+    return accepted;
 }
 
 /* The text stands in the whole where it does in the abridged frame, and is longer by the gap. */
@@ -93,35 +95,35 @@ static json_t *long_reply_to_json(const struct long_frame *whole, const struct f
     return json_pack("{so ss*}", "reply", bytes_to_json(text), "hex", with_hex ? hex : NULL);
 }
 
-static void answer_raw(struct call *call, const struct frame *reply, const struct error *error,
-                       bool with_hex)
+static void send_raw_reply(struct http_request *request, const struct frame *reply,
+                           const struct error *error, bool with_hex)
 {
     if (error->code != ERROR_NONE || !reply) {
-        call_send_error(call, error);
+        response_send_error(request, error);
         return;
     }
-    const struct protocol *protocol = protocol_of(call->model);
+    const struct protocol *protocol = protocol_of(request->model);
     const struct hex_text shown = frame_to_display_text(protocol, &protocol->replies, reply);
     const char *text =
         protocol->reply_without_address ? protocol->reply_without_address(shown.text) : shown.text;
-    const struct long_frame *whole = relay_whole_reply(call->relay);
+    const struct long_frame *whole = relay_whole_reply(request->passthrough);
     if (whole) {
-        call_send_json(call, HTTP_OK, long_reply_to_json(whole, reply, text, with_hex));
+        response_send_json(request, HTTP_OK, long_reply_to_json(whole, reply, text, with_hex));
         return;
     }
-    call_send_json(call, HTTP_OK,
-                   json_pack("{so ss*}", "reply", bytes_to_json(text), "hex",
-                             with_hex || !protocol->is_text ? frame_to_hex(reply).text : NULL));
+    response_send_json(request, HTTP_OK,
+                       json_pack("{so ss*}", "reply", bytes_to_json(text), "hex",
+                                 with_hex || !protocol->is_text ? frame_to_hex(reply).text : NULL));
 }
 
-static void on_command_relayed(void *data, const struct frame *reply, const struct error *error)
+static void on_command_reply(void *data, const struct frame *reply, const struct error *error)
 {
-    answer_raw(data, reply, error, false);
+    send_raw_reply(data, reply, error, false);
 }
 
-static void on_hex_relayed(void *data, const struct frame *reply, const struct error *error)
+static void on_hex_reply(void *data, const struct frame *reply, const struct error *error)
 {
-    answer_raw(data, reply, error, true);
+    send_raw_reply(data, reply, error, true);
 }
 
 /* The bytes are cut as those of a raw client would be, and must be one frame and nothing more. */
@@ -150,8 +152,8 @@ static bool parse_hex(const struct model *model, const char *hex, struct frame *
                      "hex must be one whole frame, with its delimiters and any checksum");
 }
 
-static bool relay_raw(struct call *call, const struct projector *projector, const json_t *arguments,
-                      struct error *error)
+static bool start_raw(struct http_request *request, const struct projector *projector,
+                      const json_t *arguments, struct error *error)
 {
     const char *command = json_string_value(json_object_get(arguments, "command"));
     const char *hex = json_string_value(json_object_get(arguments, "hex"));
@@ -161,22 +163,23 @@ static bool relay_raw(struct call *call, const struct projector *projector, cons
                          "send {\"command\":\"...\"} or {\"hex\":\"...\"}, and nothing else");
     if (hex && !parse_hex(projector->model, hex, &frame, error))
         return false;
-    call->model = model_ref(projector->model);
-    call->relay =
-        passthrough_create(call->http->site, PASSTHROUGH_PROJECTOR, projector->config->id,
-                           call_sender(call).text, hex ? on_hex_relayed : on_command_relayed, call);
-    if (!passthrough_has_room(call->relay, error))
+    request->model = model_ref(projector->model);
+    request->passthrough = passthrough_create(request->http->site, PASSTHROUGH_PROJECTOR,
+                                              projector->config->id, request_sender(request).text,
+                                              hex ? on_hex_reply : on_command_reply, request);
+    if (!passthrough_has_room(request->passthrough, error))
         return false;
-    passthrough_send(call->relay, &(struct raw_frame){hex ? &frame : NULL, command, CUT_FRAME}, 0);
+    passthrough_send(request->passthrough,
+                     &(struct raw_frame){hex ? &frame : NULL, command, CUT_FRAME}, 0);
     return true;
 }
 
-bool post_raw(struct call *call, struct error *error)
+bool post_raw(struct http_request *request, struct error *error)
 {
-    json_t *arguments = call_arguments(call, error);
-    bool relayed = arguments && relay_raw(call, call->subject.projector, arguments, error);
+    json_t *arguments = request_arguments(request, error);
+    bool started = arguments && start_raw(request, request->target.projector, arguments, error);
     json_decref(arguments);
-    return relayed;
+    return started;
 }
 
 /* Every command that reads, once, in the order of the model. */
@@ -195,11 +198,12 @@ static json_t *list_reads(const struct model *model)
 }
 
 /* The first control that the call's read is for, or NULL. */
-static const struct control *control_of(const struct call *call, const struct model *model)
+static const struct control *find_read_control(const struct http_request *request,
+                                               const struct model *model)
 {
     long number;
     json_t *reads = list_reads(model);
-    const json_t *read = text_to_integer(call->places[1], &number) && number > 0
+    const json_t *read = text_to_integer(request->wildcards[1], &number) && number > 0
                              ? json_array_get(reads, (size_t)number - 1)
                              : NULL;
     const struct control *control =
@@ -208,15 +212,16 @@ static const struct control *control_of(const struct call *call, const struct mo
     return control;
 }
 
-bool get_reads(struct call *call, struct error *error)
+bool get_reads(struct http_request *request, struct error *error)
 {
-    const struct model *model = call->subject.projector->model;
-    call_send_json(call, HTTP_OK, json_pack("{so}", "reads", list_reads(model)));
+    const struct model *model = request->target.projector->model;
+    response_send_json(request, HTTP_OK, json_pack("{so}", "reads", list_reads(model)));
     return true;
 }
 
 /* A report is meant to be published. A stray frame may be the echo of a PIN. */
-static bool is_secret(const struct model *model, const struct control *control, const char *text)
+static bool reply_is_secret(const struct model *model, const struct control *control,
+                            const char *text)
 {
     struct wire_text copy;
     text_copy(copy.text, sizeof(copy.text), text);
@@ -227,7 +232,7 @@ static bool is_secret(const struct model *model, const struct control *control, 
     return command_mask_pin(model, copy.text);
 }
 
-static bool is_known_part(const struct type *type, const json_t *value)
+static bool scalar_is_known(const struct type *type, const json_t *value)
 {
     if (type->kind == TYPE_ENUM)
         return type_choice_of(type, value) != NULL;
@@ -235,16 +240,16 @@ static bool is_known_part(const struct type *type, const json_t *value)
            (json_integer_value(value) >= type->min && json_integer_value(value) <= type->max);
 }
 
-static bool is_known(const struct model *model, const struct type *type, const json_t *value)
+static bool value_is_known(const struct model *model, const struct type *type, const json_t *value)
 {
     if (type->kind == TYPE_STATUS)
         return model_find_status(model, json_string_value(json_object_get(value, "code"))) != NULL;
-    bool known = is_known_part(type, value);
+    bool known = scalar_is_known(type, value);
     for (size_t i = 0; i < json_array_size(value); i++)
-        known &= is_known_part(type->item, json_array_get(value, i));
+        known &= scalar_is_known(type->item, json_array_get(value, i));
     for (size_t i = 0; i < type->field_count; i++) {
         const json_t *field = json_object_get(value, type->fields[i].name);
-        known &= !field || is_known_part(&type->fields[i], field);
+        known &= !field || scalar_is_known(&type->fields[i], field);
     }
     return known;
 }
@@ -256,7 +261,7 @@ static bool add_values(json_t *values, const struct model *model, const struct c
     bool known = true;
     for (; control; control = control->next_with_same_get) {
         json_t *value = reply_value(model, control, reply, text);
-        known &= value && is_known(model, &control->type, value) &&
+        known &= value && value_is_known(model, &control->type, value) &&
                  !reply_has_unknown_flag(model, control, reply, text);
         json_object_set_new(values, control->name, value);
     }
@@ -278,7 +283,7 @@ static void add_reply(json_t *result, const struct model *model, const struct co
                           : reply_is_refusal(&reply) ? "refused"
                                                      : "unexpected";
     json_object_set_new(result, "outcome", json_string(outcome));
-    if (!reply_is_refusal(&reply) && is_secret(model, control, text.text))
+    if (!reply_is_refusal(&reply) && reply_is_secret(model, control, text.text))
         json_object_set_new(result, "withheld", json_true());
     else
         json_object_update_new(
@@ -289,40 +294,41 @@ static void add_reply(json_t *result, const struct model *model, const struct co
     json_decref(values);
 }
 
-static void on_relayed(void *data, const struct frame *reply, const struct error *error)
+static void on_test_read_reply(void *data, const struct frame *reply, const struct error *error)
 {
-    struct call *call = data;
+    struct http_request *request = data;
     if (error->code != ERROR_NONE && error->code != ERROR_NO_REPLY) {
-        call_send_error(call, error);
+        response_send_error(request, error);
         return;
     }
-    const struct protocol *protocol = protocol_of(call->model);
-    const struct control *control = call->control;
-    const struct round_trip trip = passthrough_last_round_trip(call->relay);
-    const struct frame request =
+    const struct protocol *protocol = protocol_of(request->model);
+    const struct control *control = request->control;
+    const struct round_trip trip = passthrough_last_round_trip(request->passthrough);
+    const struct frame sent =
         protocol->requests.wrap(protocol->add_address(trip.address, control->get).text);
     json_t *result =
         json_pack("{ss ss sI ss}", "command", control->get, "outcome",
                   trip.outcome == OUTCOME_TIMEOUT ? "silence" : "garbled", "milliseconds",
-                  (json_int_t)(trip.span / MILLISECONDS(1)), "hex", frame_to_hex(&request).text);
-    if (reply && !relay_whole_reply(call->relay))
-        add_reply(result, call->model, control, reply);
-    call_send_json(call, HTTP_OK, result);
+                  (json_int_t)(trip.span / MILLISECONDS(1)), "hex", frame_to_hex(&sent).text);
+    if (reply && !relay_whole_reply(request->passthrough))
+        add_reply(result, request->model, control, reply);
+    response_send_json(request, HTTP_OK, result);
 }
 
-bool get_read(struct call *call, struct error *error)
+bool get_read(struct http_request *request, struct error *error)
 {
-    const struct projector *projector = call->subject.projector;
-    const struct control *control = control_of(call, projector->model);
+    const struct projector *projector = request->target.projector;
+    const struct control *control = find_read_control(request, projector->model);
     if (!control)
         return error_set(error, ERROR_NOT_FOUND,
                          "there is no such read; they count from 1, in the order of /reads");
-    call->model = model_ref(projector->model);
-    call->control = control;
-    call->relay = passthrough_create(call->http->site, PASSTHROUGH_PROJECTOR, projector->config->id,
-                                     call_sender(call).text, on_relayed, call);
-    if (!passthrough_has_room(call->relay, error))
+    request->model = model_ref(projector->model);
+    request->control = control;
+    request->passthrough =
+        passthrough_create(request->http->site, PASSTHROUGH_PROJECTOR, projector->config->id,
+                           request_sender(request).text, on_test_read_reply, request);
+    if (!passthrough_has_room(request->passthrough, error))
         return false;
-    passthrough_send(call->relay, &(struct raw_frame){NULL, control->get, CUT_FRAME}, 0);
+    passthrough_send(request->passthrough, &(struct raw_frame){NULL, control->get, CUT_FRAME}, 0);
     return true;
 }

@@ -34,30 +34,30 @@ static const char *content_type_of(const char *name)
     return "application/octet-stream";
 }
 
-static bool send_file(struct call *call, const char *name, struct error *error)
+static bool send_panel_file(struct http_request *request, const char *name, struct error *error)
 {
     const struct embedded_file *file = embedded_panel;
     while (file->name && !text_equal(file->name, name))
         file++;
     if (!file->name)
         return error_set(error, ERROR_NOT_FOUND, "the panel has no such file");
-    call_set_header(call, "Content-Security-Policy", security_policy);
-    call_set_header(call, "X-Frame-Options", "DENY");
+    response_set_header(request, "Content-Security-Policy", security_policy);
+    response_set_header(request, "X-Frame-Options", "DENY");
     /* With no-referrer, the panel's own writes would come from the origin "null". */
-    call_set_header(call, "Referrer-Policy", "same-origin");
-    evbuffer_add_reference(call_body(call), file->bytes, file->size, NULL, NULL);
-    call_send(call, HTTP_OK, content_type_of(name));
+    response_set_header(request, "Referrer-Policy", "same-origin");
+    evbuffer_add_reference(response_body(request), file->bytes, file->size, NULL, NULL);
+    response_send(request, HTTP_OK, content_type_of(name));
     return true;
 }
 
-bool get_panel(struct call *call, struct error *error)
+bool get_panel(struct http_request *request, struct error *error)
 {
-    return send_file(call, "index.html", error);
+    return send_panel_file(request, "index.html", error);
 }
 
-bool get_panel_file(struct call *call, struct error *error)
+bool get_panel_file(struct http_request *request, struct error *error)
 {
-    return send_file(call, call->places[0], error);
+    return send_panel_file(request, request->wildcards[0], error);
 }
 
 extern const struct embedded_file embedded_openapi[];
@@ -88,7 +88,7 @@ static json_t *tree_to_json(const struct node *node)
     return json;
 }
 
-static char *make_document(void)
+static char *build_openapi_text(void)
 {
     struct arena arena = {0};
     struct error error;
@@ -103,27 +103,27 @@ static char *make_document(void)
     return text;
 }
 
-bool get_openapi(struct call *call, struct error *error)
+bool get_openapi(struct http_request *request, struct error *error)
 {
     static char *document; /* made once, because anyone may ask for it */
     if (!document)
-        document = make_document();
-    evbuffer_add_reference(call_body(call), document, strlen(document), NULL, NULL);
-    call_send(call, HTTP_OK, "application/json");
+        document = build_openapi_text();
+    evbuffer_add_reference(response_body(request), document, strlen(document), NULL, NULL);
+    response_send(request, HTTP_OK, "application/json");
     return true;
 }
 
-bool get_health(struct call *call, struct error *error)
+bool get_health(struct http_request *request, struct error *error)
 {
-    call_send_json(call, HTTP_OK, json_pack("{ss ss}", "status", "ok", "version", VERSION));
+    response_send_json(request, HTTP_OK, json_pack("{ss ss}", "status", "ok", "version", VERSION));
     return true;
 }
 
-bool get_session(struct call *call, struct error *error)
+bool get_session(struct http_request *request, struct error *error)
 {
-    call_send_json(call, HTTP_OK,
-                   json_pack("{ss? ss so?}", "token_name", call->token ? call->token->name : NULL,
-                             "role", role_names[call->role], "projectors",
-                             scope_to_json(call->scope)));
+    response_send_json(
+        request, HTTP_OK,
+        json_pack("{ss? ss so?}", "token_name", request->token ? request->token->name : NULL,
+                  "role", role_names[request->role], "projectors", scope_to_json(request->scope)));
     return true;
 }

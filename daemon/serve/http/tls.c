@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 /* The buffer must own the socket: from libevent 2.2 on, evhttp does not close it otherwise. */
-static struct bufferevent *plain_buffer(struct event_base *events)
+static struct bufferevent *plain_buffer_create(struct event_base *events)
 {
     return must(bufferevent_socket_new(events, -1, BEV_OPT_CLOSE_ON_FREE));
 }
@@ -23,7 +23,7 @@ struct tls {
 };
 
 /* The reason is taken here, because not every libevent hands it on. */
-static void on_progress(const SSL *connection, int where, int result)
+static void on_ssl_info(const SSL *connection, int where, int result)
 {
     unsigned long code = ERR_peek_error(); /* the first says most */
     if (ERR_GET_LIB(code) != ERR_LIB_SSL)
@@ -46,7 +46,7 @@ bool tls_create(struct tls **tls, const struct http_config *config, struct error
     SSL_CTX_set_options(context, SSL_OP_IGNORE_UNEXPECTED_EOF); /* HTTP has its own lengths */
 #endif
     SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
-    SSL_CTX_set_info_callback(context, on_progress);
+    SSL_CTX_set_info_callback(context, on_ssl_info);
     if (!certificate_present(context, config->certificate, config->key, error)) {
         SSL_CTX_free(context);
         return false;
@@ -66,7 +66,7 @@ void tls_destroy(struct tls *tls)
 struct bufferevent *tls_wrap(struct tls *tls, struct event_base *events)
 {
     if (!tls)
-        return plain_buffer(events);
+        return plain_buffer_create(events);
     struct bufferevent *buffer = must(bufferevent_openssl_socket_new(
         events, -1, must(SSL_new(tls->context)), BUFFEREVENT_SSL_ACCEPTING, BEV_OPT_CLOSE_ON_FREE));
     bufferevent_openssl_set_allow_dirty_shutdown(buffer, 1);
@@ -82,7 +82,7 @@ const char *tls_problem(struct bufferevent *buffer)
 }
 
 /* evhttp gives up on a refusal of its own, such as a 400, as soon as it sees a half-close. */
-static bool send_rest(SSL *connection, struct evbuffer *output)
+static bool flush_output(SSL *connection, struct evbuffer *output)
 {
     size_t size = evbuffer_get_length(output);
     return size == 0 ||
@@ -90,12 +90,12 @@ static bool send_rest(SSL *connection, struct evbuffer *output)
             SSL_write(connection, evbuffer_pullup(output, -1), (int)size) == (int)size);
 }
 
-void tls_say_goodbye(struct bufferevent *buffer)
+void tls_shutdown(struct bufferevent *buffer)
 {
     SSL *connection = bufferevent_openssl_get_ssl(buffer);
     if (!SSL_is_init_finished(connection))
         return;
-    if (send_rest(connection, bufferevent_get_output(buffer)))
+    if (flush_output(connection, bufferevent_get_output(buffer)))
         SSL_shutdown(connection);
     ERR_clear_error();
     /* With the client's own close_notify unread, closing would reset the connection. */
@@ -117,7 +117,7 @@ void tls_destroy(struct tls *tls)
 
 struct bufferevent *tls_wrap(struct tls *tls, struct event_base *events)
 {
-    return plain_buffer(events);
+    return plain_buffer_create(events);
 }
 
 const char *tls_problem(struct bufferevent *buffer)
@@ -125,7 +125,7 @@ const char *tls_problem(struct bufferevent *buffer)
     return NULL;
 }
 
-void tls_say_goodbye(struct bufferevent *buffer)
+void tls_shutdown(struct bufferevent *buffer)
 {
 }
 

@@ -18,4 +18,4 @@ struct bufferevent *tls_wrap(struct tls *tls, struct event_base *events);
 /* Why TLS failed, or NULL. */
 const char *tls_problem(struct bufferevent *buffer);
 /* Call it before the buffer is closed. It sends close_notify, unless an answer is cut short. */
-void tls_say_goodbye(struct bufferevent *buffer);
+void tls_shutdown(struct bufferevent *buffer);

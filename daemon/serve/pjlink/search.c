@@ -60,8 +60,8 @@ static void send_answer(const struct ear *ear, const struct address *to, const c
     text_append(text, sizeof(text), "%%2ACKN=%s\r", mac);
     if (sendto(ear->answer_fd, text, strlen(text), 0, (struct sockaddr *)&storage, size) < 0) {
         int reason = errno;
-        listener_complain(listener_of(ear), "cannot answer the search of %s: %s",
-                          address_host(to).text, strerror(reason));
+        listener_warn(listener_of(ear), "cannot answer the search of %s: %s", address_host(to).text,
+                      strerror(reason));
     }
 }
 
@@ -114,8 +114,8 @@ static void on_readable(evutil_socket_t fd, short what, void *data)
     if (listen_config_allows(ear->listen, &peer))
         admit(ear, &peer);
     else
-        listener_complain(listener_of(ear), "ignored a search: %s is not in the allow list",
-                          address_host(&peer).text);
+        listener_warn(listener_of(ear), "ignored a search: %s is not in the allow list",
+                      address_host(&peer).text);
 }
 
 static struct ear *add_ear(struct pjlink_search *search, struct listeners *listeners,

@@ -45,7 +45,7 @@ static struct session *session_of(struct stream *stream)
 
 static const char *password_of(const struct session *session)
 {
-    return session->stream.connection.listener->offer.password;
+    return session->stream.connection.listener->spec.password;
 }
 
 static void pause_for(struct session *session, usec span)
@@ -94,11 +94,12 @@ static void judge_proof(struct session *session)
     usec when;
     bool right =
         pjlink_proof_is_right(session->request.proof, &session->challenge, password_of(session));
-    enum guess guess = connection_guess(&session->stream.connection, right, &when);
+    enum password_result guess =
+        connection_check_password(&session->stream.connection, right, &when);
     timer_set(&session->timer, when);
-    if (guess == GUESS_TOO_SOON) {
+    if (guess == PASSWORD_TOO_SOON) {
         session->stage = STAGE_JUDGING;
-    } else if (guess == GUESS_RIGHT) {
+    } else if (guess == PASSWORD_RIGHT) {
         session->access = ACCESS_GRANTED;
         serve(session);
     } else {
@@ -112,8 +113,8 @@ static void judge_proof(struct session *session)
 static void refuse_bare_command(struct session *session)
 {
     struct connection *connection = &session->stream.connection;
-    listener_complain(connection->listener, "no password from %s",
-                      address_host(&connection->peer).text);
+    listener_warn(connection->listener, "no password from %s",
+                  address_host(&connection->peer).text);
     say(session, REFUSAL);
 }
 
@@ -211,9 +212,9 @@ static void on_accept(struct evconnlistener *acceptor, evutil_socket_t fd, struc
         free(session);
         return;
     }
-    timer_init(&session->timer, listener->all->clock, on_timer, session);
-    timer_init(&session->idle, listener->all->clock, on_idle, session);
-    pjlink_transaction_init(&session->transaction, listener->all->site, listener->offer.target,
+    timer_init(&session->timer, listener->listeners->clock, on_timer, session);
+    timer_init(&session->idle, listener->listeners->clock, on_idle, session);
+    pjlink_transaction_init(&session->transaction, listener->listeners->site, listener->spec.target,
                             &session->stream.connection.peer, on_answered, session);
     greet(session);
 }
@@ -223,9 +224,10 @@ static void start(struct listener *listener)
     evconnlistener_set_cb(listener->acceptor, on_accept, listener);
 }
 
-struct offer pjlink_offer(const struct projector_config *projector)
+struct listener_spec pjlink_offer(const struct projector_config *projector)
 {
     static const struct service service = {"PJLink", start, stream_stop_listener};
     const struct pjlink_config *pjlink = projector->pjlink;
-    return (struct offer){&service, &pjlink->listen, projector->id, pjlink->password, pjlink};
+    return (struct listener_spec){&service, &pjlink->listen, projector->id, pjlink->password,
+                                  pjlink};
 }

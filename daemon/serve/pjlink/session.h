@@ -4,4 +4,4 @@
 #include "serve/listener.h"
 
 /* For a projector that has a pjlink section. */
-struct offer pjlink_offer(const struct projector_config *projector);
+struct listener_spec pjlink_offer(const struct projector_config *projector);
