@@ -20,7 +20,8 @@ bool arguments_put(json_t *arguments, const char *name, json_t *value, struct er
     return is_new;
 }
 
-/* NULL unless it is UTF-8 with no NUL in it. */
+/* Undoes the URL escapes and trims the text. Returns NULL if the result has a NUL or is not UTF-8.
+ */
 static json_t *decode_component(const char *escaped)
 {
     size_t size;
@@ -79,7 +80,7 @@ static json_t *arguments_from_json(const char *text, struct error *error)
 
 json_t *arguments_from_body(const char *bytes, size_t size, struct error *error)
 {
-    /* A panel that sends a C string sends its terminator too. */
+    /* A touch panel that sends a C string may send its terminating NUL too. */
     if (size > 2 && !bytes[size - 1] && !memchr(bytes, '\0', size - 1))
         size--;
     char *decoded = encoding_decode(bytes, size, error);

@@ -14,8 +14,13 @@
 #define ACCEPT_PAUSE MILLISECONDS(250)
 #define WARNING_INTERVAL SECONDS(60)
 #define ABANDONED_AFTER SECONDS(60)
+#define PASSWORD_PENALTY SECONDS(2)
+#define FAILURE_COST SECONDS(1)
+#define FREE_FAILURES_COST (10 * FAILURE_COST)
+#define FAILURE_DELAY_MAX SECONDS(10)
 
-/* evhttp keeps an acceptor's callback data for itself, so an error is traced back through this. */
+/* evhttp replaces an acceptor's callback data with its own, so on_accept_error() has to find its
+ * listener through this global. */
 static struct listeners *running_listeners;
 
 void listener_warn(struct listener *listener, const char *format, ...)
@@ -33,7 +38,19 @@ void listener_warn(struct listener *listener, const char *format, ...)
         listener->warned_at = now;
 }
 
-/* With no descriptor to be had, the socket stays readable: pause, or the loop would spin. */
+bool listen_config_allows(const struct listen_config *listen, const struct address *peer)
+{
+    for (size_t i = 0; i < listen->allow_names.count; i++) {
+        if (network_contains(&listen->allow[i], peer))
+            return true;
+    }
+    return listen->allow_names.count == 0;
+}
+
+/* Sockets and reconfiguration */
+
+/* When file descriptors have run out, accept() fails but the socket stays readable. Stop accepting
+ * for a moment, or the loop would spin. */
 static void on_accept_error(struct evconnlistener *acceptor, void *data)
 {
     int reason = errno;
@@ -92,16 +109,7 @@ static bool listener_bind(struct listener *listener, struct error *error)
                      address_format(&listener->address).text, strerror(reason), advice);
 }
 
-bool listen_config_allows(const struct listen_config *listen, const struct address *peer)
-{
-    for (size_t i = 0; i < listen->allow_names.count; i++) {
-        if (network_contains(&listen->allow[i], peer))
-            return true;
-    }
-    return listen->allow_names.count == 0;
-}
-
-/* Drops all that the offer does not allow; with no offer, all. */
+/* Drops the connections that the spec does not allow, or all of them if spec is NULL. */
 static void listener_drop_connections(struct listener *listener, const struct listener_spec *spec)
 {
     for (struct connection *connection = TAILQ_FIRST(&listener->connections), *next; connection;
@@ -148,7 +156,9 @@ static void listener_apply_next_spec(struct listener *listener)
     listener->spec = *next;
 }
 
-/* Brings every listener into line with next_offer, or after a failure with its old offer. */
+/* Ends a reconfiguration. After a success, every listener takes its next_spec. After a failure,
+ * every listener keeps its old spec, and binds again if it had given up its socket. Either way, a
+ * listener that is left without a spec is destroyed. */
 static void listeners_commit_or_roll_back(struct listeners *listeners, bool succeeded)
 {
     struct listener *listener, *next;
@@ -163,7 +173,8 @@ static void listeners_commit_or_roll_back(struct listeners *listeners, bool succ
             listener_apply_next_spec(listener);
         listener->next_spec = (struct listener_spec){0};
     }
-    /* Only now: a service that moves must have left its old address before it takes the new one. */
+    /* Start services only now. A service that moves to another address must have been stopped at
+     * the old address first. */
     LIST_FOREACH(listener, &listeners->list, link) {
         struct error error;
         if (!listener_bind(listener, &error))
@@ -173,7 +184,8 @@ static void listeners_commit_or_roll_back(struct listeners *listeners, bool succ
     }
 }
 
-/* Clients must never use up the descriptors that a replugged adapter needs. */
+/* Clients must never use up the file descriptors that the daemon needs, for example to reopen a
+ * serial adapter that has been plugged in again. */
 static size_t connection_limit(size_t reserved)
 {
     struct rlimit limit;
@@ -182,7 +194,8 @@ static size_t connection_limit(size_t reserved)
     return limit.rlim_cur > 2 * reserved ? limit.rlim_cur - reserved : limit.rlim_cur / 4;
 }
 
-/* 127.0.0.1:8232 has to go before 0.0.0.0:8232 can come. */
+/* Closes the outgoing listeners that prevent a bind to this address. For example, 127.0.0.1:8232
+ * must be closed before 0.0.0.0:8232 can be bound. */
 static void listeners_unbind_colliding(struct listeners *listeners, const struct address *address)
 {
     struct listener *listener;
@@ -228,6 +241,8 @@ void listeners_finish(struct listeners *listeners)
     running_listeners = NULL;
 }
 
+/* Admitting connections */
+
 static bool host_has_newer_connection(const struct connection *connection)
 {
     for (const struct connection *newer = TAILQ_NEXT(connection, link); newer;
@@ -238,7 +253,9 @@ static bool host_has_newer_connection(const struct connection *connection)
     return false;
 }
 
-/* Some control processors reconnect without closing, and keepalive never finds those dead. */
+/* Drops one connection that has been idle for a minute and whose host has connected again since.
+ * Some control processors reconnect without closing the old connection, which TCP keepalive still
+ * finds alive. Returns whether a connection was dropped. */
 static bool listeners_drop_abandoned(struct listeners *listeners)
 {
     usec now = clock_now(listeners->clock);
@@ -256,13 +273,13 @@ static bool listeners_drop_abandoned(struct listeners *listeners)
     return false;
 }
 
-/* An IPv6 host has a whole /64 to choose addresses from. */
+/* An IPv6 host can choose any address in its /64, so a whole /64 counts as one host. */
 static int compare_hosts(const struct address *a, const struct address *b)
 {
     return memcmp(&a->ip, &b->ip, address_is_ipv4(a) || address_is_ipv4(b) ? 16 : 8);
 }
 
-/* By host, and a host's by how long they have been idle. */
+/* Orders connections by host, and within a host puts the longest idle first. */
 static int compare_connections(const void *first, const void *second)
 {
     const struct connection *a = *(struct connection *const *)first,
@@ -271,7 +288,7 @@ static int compare_connections(const void *first, const void *second)
     return order ? order : (a->idle_since > b->idle_since) - (a->idle_since < b->idle_since);
 }
 
-/* The caller frees the list. */
+/* Returns all connections in the order of compare_connections(). The caller frees the array. */
 static struct connection **listeners_sort_connections(const struct listeners *listeners)
 {
     struct connection **list = xcalloc(listeners->connection_count, sizeof(struct connection *));
@@ -285,7 +302,9 @@ static struct connection **listeners_sort_connections(const struct listeners *li
     return list;
 }
 
-/* The host that holds the most gives one up, unless the newcomer's would then hold more. */
+/* Drops the longest idle connection of the host that has the most, so that one host cannot lock the
+ * others out. Returns false, and drops nothing, if the newcomer's host would then have more
+ * connections than that host. */
 static bool listeners_drop_from_busiest_host(struct listeners *listeners,
                                              const struct address *newcomer)
 {
@@ -342,26 +361,15 @@ void connection_release(struct connection *connection)
     connection->listener = NULL;
 }
 
-#define PASSWORD_PENALTY SECONDS(2)
-#define FAILURE_COST SECONDS(1)
-#define FREE_FAILURES_COST (10 * FAILURE_COST)
-#define FAILURE_DELAY_MAX SECONDS(10)
+/* Throttling wrong passwords and tokens */
 
-/* An IPv6 host has a whole /64 to choose addresses from. */
+/* As in compare_hosts(), only the first 64 bits of an IPv6 address count. */
 static size_t throttle_slot(const struct address *peer)
 {
     size_t hash = 0;
     for (size_t i = 0; i < (address_is_ipv4(peer) ? 16 : 8); i++)
         hash = hash * 31 + peer->ip.s6_addr[i];
     return hash % THROTTLE_SLOTS;
-}
-
-usec throttle_add_failure(struct throttle *throttle, const struct address *peer, usec now)
-{
-    usec *ready_at = &throttle->ready_at[throttle_slot(peer)];
-    *ready_at =
-        earlier(later(*ready_at, now) + FAILURE_COST, now + FREE_FAILURES_COST + FAILURE_DELAY_MAX);
-    return *ready_at - FREE_FAILURES_COST;
 }
 
 enum password_result connection_check_password(struct connection *connection, bool right,
@@ -382,4 +390,14 @@ enum password_result connection_check_password(struct connection *connection, bo
                   address_host(&connection->peer).text);
     *when = *ready_at = now + PASSWORD_PENALTY;
     return PASSWORD_WRONG;
+}
+
+/* This is a leaky bucket. Each failure moves ready_at a second further into the future, and a
+ * refusal is delayed by however much that lead exceeds the free allowance. */
+usec throttle_add_failure(struct throttle *throttle, const struct address *peer, usec now)
+{
+    usec *ready_at = &throttle->ready_at[throttle_slot(peer)];
+    *ready_at =
+        earlier(later(*ready_at, now) + FAILURE_COST, now + FREE_FAILURES_COST + FAILURE_DELAY_MAX);
+    return *ready_at - FREE_FAILURES_COST;
 }

@@ -14,11 +14,12 @@ enum {
 #define LOGIN_TIME SECONDS(30)
 #define FULL_PORT_PAUSE MILLISECONDS(50)
 
+/* The session's one timer has a different meaning in each stage. */
 enum stage {
-    STAGE_PROMPTED,    /* for the password; the timer is the deadline */
-    STAGE_THROTTLED,   /* the timer is when the throttle allows it */
-    STAGE_REFUSING,    /* the timer is when to say so */
-    STAGE_PASSTHROUGH, /* the timer looks for room on a full port */
+    STAGE_PROMPTED,    /* waiting for the password; the timer is the deadline */
+    STAGE_THROTTLED,   /* a password has come; the timer is when it may be checked */
+    STAGE_REFUSING,    /* the password was wrong; the timer is when to tell the client */
+    STAGE_PASSTHROUGH, /* logged in; the timer polls a full port for room */
 };
 
 struct session {
@@ -40,6 +41,7 @@ static const struct raw_config *config_of(const struct session *session)
     return session->stream.connection.listener->spec.settings;
 }
 
+/* A client that has closed its side still gets the replies to what it has sent. */
 static void close_if_done(struct session *session)
 {
     bool busy = session->stage == STAGE_THROTTLED || passthrough_pending(session->passthrough) > 0;
@@ -105,6 +107,7 @@ static bool is_ready(struct stream *stream)
         return session->stage == STAGE_PROMPTED;
     if (passthrough_has_room(session->passthrough, &error))
         return true;
+    /* If other clients have filled the port, no reply of ours will resume the stream, so poll. */
     if (passthrough_pending(session->passthrough) == 0)
         timer_set_after(&session->timer, FULL_PORT_PAUSE);
     return false;

@@ -13,7 +13,8 @@
 
 #include <stdlib.h>
 
-/* For the loop, look-ups, a reload and refusals. */
+/* File descriptors that are kept free for the event loop, name look-ups, the files of a reload, and
+ * clients that are being refused. */
 enum {
     DESCRIPTORS_SPARE = 64
 };
@@ -64,7 +65,8 @@ static bool configure_listeners(struct server *server, const struct config *conf
     return bound;
 }
 
-/* Does all that can fail, and either all of it or none. */
+/* The first phase of a start or reload. It does everything that can fail, such as loading
+ * certificates and binding sockets. On failure, the running configuration is unaffected. */
 static bool acquire_resources(struct server *server, const struct config *config,
                               struct error *error)
 {

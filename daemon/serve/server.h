@@ -1,4 +1,6 @@
-/* All front ends together, kept in step with the configuration. */
+/* The running daemon: the site, the front ends that serve it, and the schedules, auto-off and
+ * persistence that follow it. The server creates all of these, applies each reload to them, and
+ * destroys them in the right order. */
 #pragma once
 
 #include "control/site.h"
@@ -6,16 +8,19 @@
 
 struct server;
 
-/* Takes over the configuration, unless it fails, and makes the site that it describes. It listens
- * when this returns. The store must outlive it. */
+/* Creates the site that the configuration describes, and is listening when it returns. Takes over
+ * the configuration on success. Returns NULL if, for example, an address cannot be bound or a
+ * certificate is bad. The store must outlive the server. */
 struct server *server_create(struct clock *clock, struct config *config, struct store *store,
                              port_simulate *simulate, struct error *error);
 void server_destroy(struct server *server);
 struct site *server_site(const struct server *server);
 
-/* Takes over the configuration, unless it fails; then nothing has changed. */
+/* Applies a reload, and takes over the configuration. On failure nothing has changed, and the
+ * caller still owns the configuration. */
 bool server_configure(struct server *server, struct config *config, struct error *error);
 
-/* Begins to shut down. It is quiet once everyone who waited has been answered. */
+/* Begins to shut down. Keep the loop running until server_is_quiet(), which is true once every
+ * waiting client has been answered. */
 void server_stop(struct server *server);
 bool server_is_quiet(const struct server *server);

@@ -12,8 +12,8 @@ enum {
     UNSENT_MAX = 16384,
 };
 
-/* Half a frame this old is dropped, as a projector would drop it, so that it spoils no later one.
- */
+/* An incomplete frame is discarded after this much silence, as a projector would discard it, so
+ * that it does not corrupt the next frame. */
 #define FRAME_TIME_MAX SECONDS(10)
 
 static void stream_finish(struct stream *stream)
@@ -31,7 +31,8 @@ static void on_drop(struct connection *connection)
     stream_finish(CONTAINER_OF(connection, struct stream, connection));
 }
 
-/* A web page can make a browser send a request here, with commands in its body. */
+/* Any web page can make a browser send an HTTP request to this port, with projector commands in its
+ * body. "\x16\x03" is the start of a TLS handshake. */
 static bool looks_like_http(const char *first_frame)
 {
     static const char *const methods[] = {"GET ",  "POST ",    "PUT ",     "PATCH ",  "DELETE ",
@@ -57,6 +58,8 @@ static void deliver_frame(struct stream *stream, const struct frame *frame, enum
     stream->handler->frame(stream, frame, cut);
 }
 
+/* Adds a byte to the framer, and delivers any frames that it completes. The framer yields nothing
+ * for an empty line, so that case is detected here, with CR LF counting as one line end. */
 static void frame_byte(struct stream *stream, char byte)
 {
     cutter *cut = stream->protocol ? stream->protocol->requests.cut : lines_cut_leniently;
@@ -76,6 +79,8 @@ static void frame_byte(struct stream *stream, char byte)
     }
 }
 
+/* The protocol is chosen anew before each frame, because a login or a reload can change it. Telnet
+ * negotiation is filtered only out of text: in a binary frame, 0xff is data. */
 static void consume_byte(struct stream *stream, char byte)
 {
     char data[2] = {byte};
@@ -87,7 +92,8 @@ static void consume_byte(struct stream *stream, char byte)
         frame_byte(stream, data[i]);
 }
 
-/* Returns how many bytes were taken. It stops between frames only. */
+/* Consumes bytes for as long as the handler is ready, and returns how many. A frame that has begun
+ * is never interrupted. */
 static size_t consume_bytes(struct stream *stream, const char *bytes, size_t size)
 {
     size_t consumed = 0;
@@ -98,6 +104,8 @@ static size_t consume_bytes(struct stream *stream, const char *bytes, size_t siz
     return consumed;
 }
 
+/* Does the work that was deferred to the loop: closing, delivering the backlog, and reporting the
+ * end of the input. */
 static void on_timer(void *data)
 {
     struct stream *stream = data;

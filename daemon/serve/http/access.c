@@ -5,6 +5,8 @@
 #include <string.h>
 #include <unistd.h>
 
+/* Other sites' pages */
+
 static bool is_listed(struct string_list names, const char *text)
 {
     for (size_t i = 0; i < names.count; i++) {
@@ -24,7 +26,9 @@ static bool is_own_host_name(const char *host)
     return strcasecmp(host, name) == 0;
 }
 
-/* A page on a name that its owner has pointed at this machine would count as our own. */
+/* This defends against DNS rebinding. If another site points its own name at this machine, the
+ * browser treats that site's pages as having the same origin as the API. Only the Host header gives
+ * that away. With tokens there is no need, because such a page has no token. */
 bool access_check_host(const struct http_request *request, struct error *error)
 {
     const struct http_config *config = &request->http->site->config->http;
@@ -41,7 +45,7 @@ bool access_check_host(const struct http_request *request, struct error *error)
                      "the host name \"%.80s\" is not known here; add it to http.hosts", host);
 }
 
-/* Whether a URL starts with the scheme and host that the request was sent to. */
+/* True if the URL has the host and port that the request was sent to. The scheme is ignored. */
 static bool is_own_site(const struct http_request *request, const char *url)
 {
     const char *host = request_header(request, "Host"), *separator = strstr(url, "://");
@@ -70,7 +74,8 @@ bool access_check_origin(struct http_request *request, struct error *error)
         response_set_header(request, "Vary", "Origin");
         return true;
     }
-    /* An image or a link has no Origin, and over plain HTTP no Sec-Fetch-Site either. */
+    /* A request for an image or a link has no Origin, and over plain HTTP no Sec-Fetch-Site either.
+     * That leaves the Referer. */
     const char *page = origin ? origin : request_header(request, "Referer");
     const char *fetch_site = request_header(request, "Sec-Fetch-Site");
     bool foreign_fetch =
@@ -83,27 +88,7 @@ bool access_check_origin(struct http_request *request, struct error *error)
         "a page of another site may not use this API; list its origin in http.cors_origins");
 }
 
-/* Over plain HTTP a page can hide its origin. But it cannot hide that a browser is asking, and it
- * can only borrow a token that the browser sends by itself, as Basic. */
-bool access_check_get_write(const struct http_request *request, struct error *error)
-{
-    if (!request->http->site->config->http.get_writes)
-        return error_set(error, ERROR_FORBIDDEN,
-                         "writes by GET are off; use POST, or set http.get_writes to true");
-    const char *agent = request_header(request, "User-Agent");
-    bool browser = agent && text_starts_with(agent, "Mozilla/5.0") &&
-                   request_header(request, "Accept-Language");
-    bool origin_was_checked = request_header(request, "Origin") ||
-                              request_header(request, "Referer") ||
-                              request_header(request, "Sec-Fetch-Site");
-    const char *authorization = request_header(request, "Authorization");
-    bool has_explicit_token =
-        request->token && !(authorization && strncasecmp(authorization, "Basic ", 6) == 0);
-    return !browser || origin_was_checked || has_explicit_token ||
-           error_set(error, ERROR_FORBIDDEN,
-                     "any site's page could have made this browser send this; "
-                     "try it with curl, or set http.tokens and add ?token=");
-}
+/* Tokens */
 
 const struct token_config *token_find(const struct http_config *config, const char *secret)
 {
@@ -113,6 +98,7 @@ const struct token_config *token_find(const struct http_config *config, const ch
     return found;
 }
 
+/* Stops at the first character that is not a base64 digit, or when `out` is full. */
 static void decode_base64(const char *text, char *out, size_t size)
 {
     static const char alphabet[] =
@@ -131,6 +117,8 @@ static void decode_base64(const char *text, char *out, size_t size)
     out[length] = '\0';
 }
 
+/* Returns the secret from a Bearer header, the password of a Basic header, or ?token=. Returns NULL
+ * if the request has none of them. The result may point into `buffer`. */
 static const char *presented_secret(const struct http_request *request, char *buffer, size_t size)
 {
     const char *header = request_header(request, "Authorization");
@@ -155,7 +143,8 @@ void access_send_delayed_refusal(struct http_request *request)
     response_send_error(request, &error);
 }
 
-/* Only the refusal waits, so a right token from the same address is served at once. */
+/* Delays the 401 if the host has sent many wrong tokens. Only refusals are delayed, so a right
+ * token from the same address is still served at once. */
 static void delay_refusal(struct http_request *request)
 {
     usec now = clock_now(request->http->clock);
@@ -171,7 +160,8 @@ static void delay_refusal(struct http_request *request)
 static bool refuse_unauthenticated(struct http_request *request, bool presented,
                                    struct error *error)
 {
-    /* Some panels send Basic only when challenged, but a browser would put up a dialog. */
+    /* Some touch panels send Basic credentials only when challenged for them. But a Basic challenge
+     * makes a browser show a login dialog, so scripts are challenged for Bearer instead. */
     bool scripted = request_header(request, "X-Requested-With");
     response_set_header(request, "WWW-Authenticate",
                         scripted ? "Bearer realm=\"projectord\"" : "Basic realm=\"projectord\"");
@@ -203,6 +193,32 @@ bool access_check_token(struct http_request *request, enum role needed, struct e
            error_set(error, ERROR_FORBIDDEN, "this needs the %s role, and the token has %s",
                      role_names[needed], role_names[request->role]);
 }
+
+/* Over plain HTTP, another site's page can make a browser send a GET with no header that reveals
+ * its origin. The page cannot hide that a browser is asking, though. So a browser's request passes
+ * only if its origin could be checked, or if it has a token that the sender must have known. A
+ * Basic token does not count, because the browser adds that by itself. */
+bool access_check_get_write(const struct http_request *request, struct error *error)
+{
+    if (!request->http->site->config->http.get_writes)
+        return error_set(error, ERROR_FORBIDDEN,
+                         "writes by GET are off; use POST, or set http.get_writes to true");
+    const char *agent = request_header(request, "User-Agent");
+    bool browser = agent && text_starts_with(agent, "Mozilla/5.0") &&
+                   request_header(request, "Accept-Language");
+    bool origin_was_checked = request_header(request, "Origin") ||
+                              request_header(request, "Referer") ||
+                              request_header(request, "Sec-Fetch-Site");
+    const char *authorization = request_header(request, "Authorization");
+    bool has_explicit_token =
+        request->token && !(authorization && strncasecmp(authorization, "Basic ", 6) == 0);
+    return !browser || origin_was_checked || has_explicit_token ||
+           error_set(error, ERROR_FORBIDDEN,
+                     "any site's page could have made this browser send this; "
+                     "try it with curl, or set http.tokens and add ?token=");
+}
+
+/* Scopes */
 
 bool access_check_scope(struct http_request *request, enum route_scope route_scope,
                         struct error *error)

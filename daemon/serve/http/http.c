@@ -1,6 +1,10 @@
-/* Puts evhttp's connections under the daemon's limits. evhttp 2.1 has no hook for a new connection,
- * only one that supplies its buffer; the connection is picked up from that a moment later, before
- * a byte of it has been read. */
+/* HTTP connections, from accept to close. evhttp parses requests and writes responses. This file
+ * adds the daemon's allow list, connection limit and deadlines, and passes each request to the
+ * router.
+ *
+ * evhttp 2.1 has no callback for a new connection, only one that supplies the connection's
+ * bufferevent. So on_accept() creates our connection along with the bufferevent, and on_attach()
+ * picks up evhttp's connection from that bufferevent a moment later, before any input is read. */
 #include "serve/http/http.h"
 
 #include "serve/http/access.h"
@@ -17,16 +21,19 @@ enum {
     BODY_MAX = 64 << 10,
     HEADERS_MAX = 16 << 10,
     INPUT_MAX = 2 * BODY_MAX,
-    REFUSED_MAX = 16, /* more than these are closed without an explanation */
+    REFUSED_MAX = 16, /* further refused clients are closed without an explanation */
     DEAD_AFTER_SECONDS = 60,
 };
 
-#define IDLE_TIME SECONDS(60)
-#define REQUEST_TIME SECONDS(10)
-#define REFUSAL_TIME SECONDS(1)
+#define IDLE_TIME SECONDS(60)    /* between requests */
+#define REQUEST_TIME SECONDS(10) /* for a client to send a request, or to read a response */
+#define REFUSAL_TIME SECONDS(1)  /* for a client that is only to be told an error */
 #define FULL_INPUT_TIME MILLISECONDS(100)
 
-/* The timer is only ever moved earlier here, which keeps it off the path of a busy connection. */
+/* Stages and deadlines */
+
+/* The timer is only ever moved earlier, so that a busy connection does not reschedule it for every
+ * request. If the timer fires before the deadline, on_timer() sets it again. */
 void http_connection_set_stage(struct http_connection *connection, enum http_stage stage)
 {
     bool timed = stage != HTTP_STAGE_WAITING && stage != HTTP_STAGE_STREAMING;
@@ -37,10 +44,17 @@ void http_connection_set_stage(struct http_connection *connection, enum http_sta
     timer_advance(&connection->timer, connection->deadline);
 }
 
+static void shorten_deadline(struct http_connection *connection, usec span)
+{
+    connection->deadline = earlier(connection->deadline, clock_now(connection->http->clock) + span);
+    timer_advance(&connection->timer, connection->deadline);
+}
+
+/* Moves an idle connection to HTTP_STAGE_RECEIVING if its input has the start of a request. */
 static void detect_request_start(struct http_connection *connection)
 {
-    /* Panels end a body with a line end that its length leaves out, and evhttp would answer that
-     * with a 400 of its own. */
+    /* Some touch panels follow a body with a line end that their Content-Length leaves out. evhttp
+     * would take that for the next request and answer with a 400, so discard it. */
     struct evbuffer *input = bufferevent_get_input(connection->buffer);
     for (char byte; evbuffer_copyout(input, &byte, 1) == 1; evbuffer_drain(input, 1)) {
         if (byte != '\r' && byte != '\n' && byte != '\0') {
@@ -48,12 +62,6 @@ static void detect_request_start(struct http_connection *connection)
             return;
         }
     }
-}
-
-void http_connection_close_soon(struct http_connection *connection)
-{
-    connection->deadline = LONG_AGO;
-    timer_set_after(&connection->timer, 0);
 }
 
 static void on_sent(struct evhttp_request *request, void *data)
@@ -70,6 +78,15 @@ void http_connection_start_sending(struct http_connection *connection,
     evhttp_request_set_on_complete_cb(evhttp, on_sent, connection);
 }
 
+void http_connection_close_soon(struct http_connection *connection)
+{
+    connection->deadline = LONG_AGO;
+    timer_set_after(&connection->timer, 0);
+}
+
+/* Closing a connection */
+
+/* Releases what on_accept() kept for on_attach(): the event and a reference to the bufferevent. */
 static void release_attach_event(struct http_connection *connection)
 {
     event_free(connection->attach_event);
@@ -79,7 +96,8 @@ static void release_attach_event(struct http_connection *connection)
 static void http_connection_destroy(struct http_connection *connection)
 {
     struct http *http = connection->http;
-    /* evhttp leaves a request whose connection broke to whoever was to answer it. */
+    /* When a connection breaks before the response, evhttp detaches the request and leaves it for
+     * us to free. */
     if (connection->request.evhttp && !evhttp_request_get_connection(connection->request.evhttp))
         evhttp_request_free(connection->request.evhttp);
     request_release(&connection->request);
@@ -112,21 +130,18 @@ static void on_closed(struct evhttp_connection *evhttp, void *data)
     struct http_connection *connection = data;
     if (connection->encrypted)
         close_tls(connection);
-    /* With input unread, the close alone would be a reset. Only libevent 2.1 does this itself. */
+    /* If input is unread, closing alone would reset the connection and could lose the response.
+     * libevent 2.1 shuts the socket down itself, but later versions do not. */
     shutdown(connection->fd, SHUT_WR);
     http_connection_destroy(connection);
-}
-
-static void shorten_deadline(struct http_connection *connection, usec span)
-{
-    connection->deadline = earlier(connection->deadline, clock_now(connection->http->clock) + span);
-    timer_advance(&connection->timer, connection->deadline);
 }
 
 static void on_drop(struct connection *base)
 {
     evhttp_connection_free(CONTAINER_OF(base, struct http_connection, base)->evhttp);
 }
+
+/* Setting up a connection */
 
 static void on_input(struct evbuffer *input, const struct evbuffer_cb_info *change, void *data)
 {
@@ -137,7 +152,8 @@ static void on_input(struct evbuffer *input, const struct evbuffer_cb_info *chan
         detect_request_start(connection);
     if (connection->refusal)
         shorten_deadline(connection, REFUSAL_TIME);
-    /* A full buffer holds a whole request or an endless line, and on that libevent would spin. */
+    /* A full input buffer contains either a whole request, which evhttp is about to consume, or an
+     * endless line, on which libevent would spin. Do not let the latter go on for long. */
     if (connection->stage == HTTP_STAGE_RECEIVING && evbuffer_get_length(input) >= INPUT_MAX)
         shorten_deadline(connection, FULL_INPUT_TIME);
 }
@@ -155,6 +171,8 @@ static void index_by_fd(struct http *http, struct http_connection *connection)
     http->connections_by_fd[connection->fd] = connection;
 }
 
+/* A client that the listener refuses stays connected for a moment, so that its first request can be
+ * answered with the reason. */
 static void admit(struct http_connection *connection)
 {
     struct http *http = connection->http;
@@ -170,6 +188,8 @@ static void admit(struct http_connection *connection)
     }
 }
 
+/* evhttp has made its connection the argument of the bufferevent's callbacks by now. If there is no
+ * argument, evhttp has already given up on the connection. */
 static void on_attach(evutil_socket_t fd, short what, void *data)
 {
     struct http_connection *connection = data;
@@ -196,12 +216,15 @@ static void on_attach(evutil_socket_t fd, short what, void *data)
     admit(connection);
 }
 
+/* Callbacks from evhttp and the connection's timer */
+
 static void on_timeout_sent(struct bufferevent *buffer, void *data)
 {
     http_connection_close_soon(data);
 }
 
-/* evhttp cannot answer a request that it has only a part of, so the buffer is taken from it. */
+/* evhttp cannot answer a request that it has only partly received. So this takes the bufferevent
+ * away from evhttp, and writes the 408 by hand. */
 static void send_request_timeout(struct http_connection *connection)
 {
     static const char body[] =
@@ -226,6 +249,7 @@ static void handle_request(struct http_connection *connection)
         http_connection_set_stage(connection, HTTP_STAGE_WAITING);
 }
 
+/* The timer marks either the end of the pause between two slices, or the deadline of the stage. */
 static void on_timer(void *data)
 {
     struct http_connection *connection = data;
@@ -254,7 +278,7 @@ static struct bufferevent *on_accept(struct event_base *events, void *data)
     bufferevent_incref(connection->buffer);
     LIST_INSERT_HEAD(&http->connections, connection, link);
     timer_init(&connection->timer, http->clock, on_timer, connection);
-    /* Unlike a timer, this is sure to run before the loop looks for input. */
+    /* An activated event, unlike a timer, is sure to run before the loop next polls for input. */
     connection->attach_event = must(evtimer_new(events, on_attach, connection));
     event_active(connection->attach_event, EV_TIMEOUT, 1);
     return connection->buffer;
@@ -279,6 +303,8 @@ static void on_request(struct evhttp_request *request, void *data)
     }
     handle_request(connection);
 }
+
+/* The front end */
 
 static void on_listener_start(struct listener *listener)
 {

@@ -1,3 +1,4 @@
+/* Reads requests, and sends responses whole, streamed or in slices. See request.h. */
 #include "serve/http/request.h"
 
 #include "base/text.h"
@@ -6,11 +7,17 @@
 #include "serve/arguments.h"
 
 #include <event2/bufferevent.h>
-#include <event2/event.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
+
+#define SLICE_TIME MILLISECONDS(1)
+/* The pause is not zero, because a timer that is already due could fire before the loop has polled
+ * for input. */
+#define SLICE_PAUSE (MILLISECONDS(1) / 10)
+
+/* Reading a request */
 
 static void sliced_response_destroy(struct sliced_response *sliced)
 {
@@ -61,11 +68,6 @@ const char *request_header(const struct http_request *request, const char *name)
     return evhttp_find_header(evhttp_request_get_input_headers(request->evhttp), name);
 }
 
-void response_set_header(struct http_request *request, const char *name, const char *value)
-{
-    evhttp_add_header(evhttp_request_get_output_headers(request->evhttp), name, value);
-}
-
 const char *request_option(const struct http_request *request, const char *name)
 {
     return json_string_value(json_object_get(request->query, name));
@@ -81,14 +83,29 @@ bool request_duration_option(const struct http_request *request, const char *nam
                      text_from_duration(max).text);
 }
 
+bool request_wants_csv(const struct http_request *request)
+{
+    const char *format = request_option(request, "format");
+    return format && strcasecmp(format, "csv") == 0;
+}
+
+bool request_check_json_or_csv(const struct http_request *request, struct error *error)
+{
+    const char *format = request_option(request, "format");
+    return !format || strcasecmp(format, "json") == 0 || request_wants_csv(request) ||
+           error_set(error, ERROR_BAD_REQUEST, "format takes json or csv");
+}
+
+/* evhttp reads no body for a POST that has neither Content-Length nor Transfer-Encoding. Close such
+ * a connection after the response, or a body would be read as the next request. Fail if the client
+ * seems to have meant to send a body. */
 static bool check_body_framing(struct http_request *request, struct error *error)
 {
     bool unframed = request_is_post(request) && !request_header(request, "Content-Length") &&
                     !request_header(request, "Transfer-Encoding");
     if (!unframed)
         return true;
-    response_set_header(request, "Connection",
-                        "close"); /* or a body would be read as the next request */
+    response_set_header(request, "Connection", "close");
     bool has_body = evbuffer_get_length(bufferevent_get_input(request->connection->buffer)) > 0 ||
                     (request_header(request, "Content-Type") && !request->query);
     return !has_body ||
@@ -99,6 +116,7 @@ static bool check_body_framing(struct http_request *request, struct error *error
 
 json_t *request_arguments(struct http_request *request, struct error *error)
 {
+    /* "_" is the parameter that browser libraries add to defeat caches. */
     static const char *const options[] = {"wait", "token", "_", NULL};
     struct evbuffer *body = evhttp_request_get_input_buffer(request->evhttp);
     size_t size = evbuffer_get_length(body);
@@ -133,35 +151,15 @@ struct sender_name request_sender(const struct http_request *request)
     snprintf(sender.text, sizeof(sender.text), "http %s%s%s",
              address_host(&request->connection->base.peer).text, request->token ? " " : "",
              request->token ? request->token->name : "");
-    text_sanitize(sender.text); /* it may have been cut within a character */
+    text_sanitize(sender.text); /* snprintf may have cut a UTF-8 character in two */
     return sender;
 }
 
-void buffer_add_text(struct evbuffer *buffer, const char *text)
-{
-    evbuffer_add(buffer, text, strlen(text));
-}
+/* Responding */
 
-static void free_text(const void *text, size_t size, void *data)
+void response_set_header(struct http_request *request, const char *name, const char *value)
 {
-    free(data);
-}
-
-void buffer_take_text(struct evbuffer *buffer, char *text)
-{
-    size_t size = strlen(text);
-    if (size > SHORT_TEXT_MAX) {
-        evbuffer_add_reference(buffer, text, size, free_text, text);
-        return;
-    }
-    evbuffer_add(buffer, text, size);
-    free(text);
-}
-
-void buffer_add_json(struct evbuffer *buffer, json_t *json)
-{
-    buffer_take_text(buffer, value_to_text(json));
-    json_decref(json);
+    evhttp_add_header(evhttp_request_get_output_headers(request->evhttp), name, value);
 }
 
 struct evbuffer *response_body(struct http_request *request)
@@ -173,6 +171,7 @@ void response_send(struct http_request *request, int status, const char *content
 {
     struct evhttp_request *evhttp = request->evhttp;
     struct evbuffer *body = response_body(request);
+    /* evhttp adds neither Content-Length nor Date for an HTTP/1.0 client. */
     char length[24], date[32];
     snprintf(length, sizeof(length), "%zu", evbuffer_get_length(body));
     evutil_date_rfc1123(date, sizeof(date), NULL);
@@ -187,7 +186,8 @@ void response_send(struct http_request *request, int status, const char *content
     request_release(request);
     http_connection_start_sending(request->connection, evhttp);
     evhttp_send_reply(evhttp, status, status == 429 ? "Too Many Requests" : NULL, NULL);
-    /* evhttp would take a half-close for a hang-up, and drop what is unsent. */
+    /* Stop reading until the response is written. evhttp would take a half-close for a hang-up, and
+     * discard what is unsent. */
     bufferevent_disable(request->connection->buffer, EV_READ);
 }
 
@@ -219,6 +219,14 @@ void response_send_error(struct http_request *request, const struct error *error
                        json_pack("{so}", "error", error_to_json(error)));
 }
 
+void response_send_csv(struct http_request *request, const char *name)
+{
+    char disposition[80] = "";
+    text_append(disposition, sizeof(disposition), "attachment; filename=\"%s.csv\"", name);
+    response_set_header(request, "Content-Disposition", disposition);
+    response_send(request, HTTP_OK, "text/csv; charset=utf-8");
+}
+
 void response_start_stream(struct http_request *request, const char *content_type,
                            struct response_stream stream)
 {
@@ -227,7 +235,7 @@ void response_start_stream(struct http_request *request, const char *content_typ
     response_set_header(request, "Content-Type", content_type);
     response_set_header(request, "Cache-Control", "no-store");
     response_set_header(request, "X-Accel-Buffering", "no");
-    /* Else evhttp would promise an HTTP/1.0 client a body of length 0. */
+    /* If an HTTP/1.0 client asked for keep-alive, evhttp would announce a Content-Length of 0. */
     evhttp_remove_header(evhttp_request_get_input_headers(request->evhttp), "Connection");
     evhttp_send_reply_start(request->evhttp, HTTP_OK, NULL);
 }
@@ -240,30 +248,7 @@ void response_end_stream(struct http_request *request)
     evhttp_send_reply_end(evhttp);
 }
 
-bool request_wants_csv(const struct http_request *request)
-{
-    const char *format = request_option(request, "format");
-    return format && strcasecmp(format, "csv") == 0;
-}
-
-bool request_check_json_or_csv(const struct http_request *request, struct error *error)
-{
-    const char *format = request_option(request, "format");
-    return !format || strcasecmp(format, "json") == 0 || request_wants_csv(request) ||
-           error_set(error, ERROR_BAD_REQUEST, "format takes json or csv");
-}
-
-void response_send_csv(struct http_request *request, const char *name)
-{
-    char disposition[80] = "";
-    text_append(disposition, sizeof(disposition), "attachment; filename=\"%s.csv\"", name);
-    response_set_header(request, "Content-Disposition", disposition);
-    response_send(request, HTTP_OK, "text/csv; charset=utf-8");
-}
-
-#define SLICE_TIME MILLISECONDS(1)
-/* A timer that is due at once could run before the loop has looked for input. */
-#define SLICE_PAUSE (MILLISECONDS(1) / 10)
+/* Sliced responses */
 
 static void write_slice(struct http_request *request)
 {
@@ -312,4 +297,33 @@ struct evbuffer *sliced_response_section(struct sliced_response *sliced, size_t 
     if (!sliced->sections[number])
         sliced->sections[number] = must(evbuffer_new());
     return sliced->sections[number];
+}
+
+/* Building a body */
+
+void buffer_add_text(struct evbuffer *buffer, const char *text)
+{
+    evbuffer_add(buffer, text, strlen(text));
+}
+
+static void free_text(const void *text, size_t size, void *data)
+{
+    free(data);
+}
+
+void buffer_take_text(struct evbuffer *buffer, char *text)
+{
+    size_t size = strlen(text);
+    if (size > SHORT_TEXT_MAX) {
+        evbuffer_add_reference(buffer, text, size, free_text, text);
+        return;
+    }
+    evbuffer_add(buffer, text, size);
+    free(text);
+}
+
+void buffer_add_json(struct evbuffer *buffer, json_t *json)
+{
+    buffer_take_text(buffer, value_to_text(json));
+    json_decref(json);
 }

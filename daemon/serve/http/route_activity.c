@@ -1,4 +1,5 @@
-/* The routes that tell what has happened: activity and usage. */
+/* The routes that query the store: /activity for the activity log, and /usage for lamp time. Both
+ * answer as JSON or CSV, from a callback, because the store may have to read its disk. */
 #include "serve/http/routes.h"
 
 #include "base/sheet.h"
@@ -16,7 +17,8 @@ enum {
 
 #define USAGE_SINCE_DEFAULT DAYS(30)
 
-/* NULL if it is not given. One with no "=" is empty. */
+/* Like request_option(), but a parameter with no "=" gives "", so that it is refused and not
+ * ignored. */
 static const char *option_or_empty(const struct http_request *request, const char *name)
 {
     const char *text = request_option(request, name);
@@ -60,7 +62,8 @@ static bool match_projectors(const struct scope *scope, const char *pattern, jso
     return error_set(error, ERROR_NOT_FOUND, "the pattern \"%.64s\" matches no projector", pattern);
 }
 
-/* The projectors that the answer is about, as a list for the caller to own; NULL for all. */
+/* Resolves ?projector=, which may be a projector, a group or a pattern, and defaults to the token's
+ * scope. *ids becomes a list that the caller owns, or NULL for all projectors. */
 static bool parse_projectors(const struct http_request *request, json_t **ids, struct error *error)
 {
     const char *id = option_or_empty(request, "projector");
@@ -77,7 +80,8 @@ static bool parse_projectors(const struct http_request *request, json_t **ids, s
     return !id || *ids;
 }
 
-/* CSV has no place to say so. */
+/* JSON has a field to say that the disk could not be read. CSV has no place for that, so it gets a
+ * header. */
 static void mark_partial(struct http_request *request, const struct store_answer *answer)
 {
     if (answer->partial)
@@ -124,7 +128,8 @@ static int64_t lamp_seconds(struct usage_total total)
     return (total.lit + SECONDS(1) / 2) / SECONDS(1);
 }
 
-/* Printed, not built as JSON: there may be ten thousand. Ids and dates need no escapes. */
+/* The totals are printed directly, because building ten thousand JSON objects would block the loop.
+ * Ids and dates have no characters that need escaping. */
 static void add_total(struct evbuffer *body, size_t position, const char *key, const char *name,
                       struct usage_total total)
 {
@@ -132,8 +137,8 @@ static void add_total(struct evbuffer *body, size_t position, const char *key, c
                         position ? "," : "", key, name, lamp_seconds(total), total.starts);
 }
 
-/* The configured ones in their order, and then any that have been removed since they were lit. The
- * caller frees the list, but not the ids. */
+/* Lists the configured projectors in their order, and then those that have usage but have since
+ * been removed. The caller frees the array, but not the ids. */
 static struct string_list list_usage_projectors(const struct config *config,
                                                 const struct usage_tally *tally)
 {

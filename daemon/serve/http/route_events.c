@@ -1,3 +1,8 @@
+/* /events, the stream of server-sent events.
+ *
+ * A client first gets a "snapshot" of everything in its scope, and then a "state" or "operation"
+ * event for each change. A reload sends a new snapshot. Events are never skipped: a client that
+ * falls too far behind is disconnected, and gets a fresh snapshot when it reconnects. */
 #include "serve/http/routes.h"
 
 #include "config/config.h"
@@ -10,7 +15,9 @@
 
 enum {
     SOCKET_BUFFER = 32 << 10,
-    BACKLOG_MAX = 128 << 10, /* and room for every projector to change a few times at once */
+    /* A client's unsent events may take up a fixed amount, plus enough for every projector to
+     * change a few times at once. */
+    BACKLOG_MAX = 128 << 10,
     BACKLOG_PER_PROJECTOR = 4 << 10,
 };
 
@@ -19,8 +26,8 @@ enum {
 struct event_client {
     LIST_ENTRY(event_client) link;
     struct http_request *request;
-    char *secret;              /* to ask again after a reload; NULL without tokens */
-    const struct scope *scope; /* NULL once its token is gone */
+    char *secret;              /* to look the token up again after a reload; NULL without tokens */
+    const struct scope *scope; /* NULL once a reload has removed the token */
 };
 
 struct event_stream {
@@ -30,6 +37,8 @@ struct event_stream {
     struct timer keep_alive;
 };
 
+/* Returns whether the client can take another event. Disconnects a client whose backlog is too big.
+ */
 static bool client_check_backlog(const struct event_stream *events, struct http_request *request)
 {
     size_t limit = BACKLOG_MAX + events->site->config->projector_count * BACKLOG_PER_PROJECTOR;
@@ -43,7 +52,7 @@ static bool client_check_backlog(const struct event_stream *events, struct http_
     return false;
 }
 
-/* Frees the event. */
+/* Takes over the event. */
 static void client_send(const struct event_stream *events, struct event_client *client,
                         struct evbuffer *event)
 {
@@ -52,6 +61,7 @@ static void client_send(const struct event_stream *events, struct event_client *
     evbuffer_free(event);
 }
 
+/* Sending drains a buffer, so each client needs its own. A long event is shared by reference. */
 static struct evbuffer *event_copy(struct evbuffer *event)
 {
     struct evbuffer *copy = must(evbuffer_new());
@@ -62,8 +72,8 @@ static struct evbuffer *event_copy(struct evbuffer *event)
     return copy;
 }
 
-/* Ends the event that has been begun, and frees it. It goes to all who may see the projector or the
- * operation that it is about; either may be NULL. */
+/* Terminates the event and takes it over. The event goes to each client whose scope has both the
+ * projector and the operation; either may be NULL. */
 static void publish(const struct event_stream *events, struct evbuffer *event,
                     const char *projector, const struct operation *operation)
 {
@@ -168,7 +178,8 @@ static void on_operation(void *data, const struct operation *operation)
     publish(events, event, NULL, operation);
 }
 
-/* NULL if the secret, which may be NULL, opens nothing. */
+/* Returns the scope that the secret grants, or NULL if it grants no access. The secret may be NULL.
+ */
 static const struct scope *scope_for_secret(const struct config *config, const char *secret)
 {
     if (config->http.token_count == 0)
@@ -220,6 +231,7 @@ bool get_events(struct http_request *request, struct error *error)
                               .secret = request->token ? xstrdup(request->token->secret) : NULL,
                               .scope = request->scope};
     LIST_INSERT_HEAD(&events->clients, client, link);
+    /* Keep the kernel's buffer small, so that a slow client shows in the backlog. */
     setsockopt(request->connection->fd, SOL_SOCKET, SO_SNDBUF, &(int){SOCKET_BUFFER}, sizeof(int));
     response_start_stream(request, "text/event-stream",
                           (struct response_stream){client_destroy, client});

@@ -1,5 +1,9 @@
-/* /metrics, in Prometheus's text format. What is not known has no sample. docs/monitoring.md lists
- * the names. */
+/* /metrics, in Prometheus's text format. docs/monitoring.md lists the names. A value that is not
+ * known has no sample.
+ *
+ * The format wants all samples of a metric family together, but the response is built one projector
+ * or port at a time. So each family collects its samples in its own section of the sliced response,
+ * and the sections are joined at the end. */
 #include "serve/http/routes.h"
 
 #include "base/text.h"
@@ -13,7 +17,7 @@ struct family {
     const char *name, *type, *help;
 };
 
-/* The samples of one family for one projector or port. */
+/* Where one family's samples for one projector or port go, and the label that identifies them. */
 struct series {
     struct evbuffer *out;
     const char *name;
@@ -32,7 +36,7 @@ static void add_label_value(struct evbuffer *out, const char *text)
     }
 }
 
-/* The labels are names and values in turn, and end with NULL. */
+/* `labels` has names and values in turn, and ends with NULL. */
 static void add_sample(struct series series, const char *suffix, double value,
                        const char *const *labels)
 {
@@ -107,7 +111,8 @@ static void write_faults(struct series series, const json_t *state)
         add_sample(series, "", has_fault(state, *name), LABELS("fault", *name));
 }
 
-/* One number or boolean of each item of a list. The label counts the items from 1. */
+/* Adds a sample for each item of the list that has a number or a boolean under `key`. The label's
+ * value is the item's position, counted from 1. */
 static void write_each(struct series series, const json_t *list, const char *label, const char *key)
 {
     for (size_t i = 0; i < json_array_size(list); i++) {
@@ -159,7 +164,7 @@ static const struct {
     {{"projector_lamp_lit", "gauge", "Whether each lamp is lit."}, write_lamps_lit},
 };
 
-/* From the same view as the API, so that the two cannot disagree. Each family has its part. */
+/* The samples come from the same JSON as the API serves, so that the two cannot disagree. */
 static void add_projector(struct sliced_response *sliced, const struct projector *projector)
 {
     json_t *state = state_json_build(projector);
@@ -197,7 +202,7 @@ static void write_latency(struct series series, const struct port *port)
 static const struct port_family {
     struct family family;
     void (*write)(struct series series, const struct port *port); /* NULL for a counter */
-    size_t counter;
+    size_t counter; /* the offset of the counter in struct line_counters */
 } port_families[] = {
     {{"port_open", "gauge", "Whether the device is open."}, write_open},
     {{"port_queue_depth", "gauge", "Requests that have not ended."}, write_queue_depth},
@@ -211,7 +216,7 @@ static const struct port_family {
 };
 
 _Static_assert(COUNT_OF(projector_families) + COUNT_OF(port_families) <= RESPONSE_SECTIONS_MAX,
-               "each family needs a part");
+               "each family needs a section");
 
 static struct evbuffer *port_section(struct sliced_response *sliced, size_t family)
 {
@@ -265,6 +270,7 @@ static void send_metrics(struct http_request *request, struct sliced_response *s
     response_send(request, HTTP_OK, "text/plain; version=0.0.4; charset=utf-8");
 }
 
+/* `position` walks through the projectors, and then `inner_position` through the ports. */
 static bool add_next(struct http_request *request, struct sliced_response *sliced)
 {
     const struct projector *projector = request_next_projector(request, &sliced->position);

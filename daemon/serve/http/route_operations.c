@@ -1,4 +1,8 @@
-/* The routes that start, follow and cancel operations. */
+/* The routes that start, follow and cancel operations.
+ *
+ * A write waits for its operation to end, for 2 s or as long as ?wait= says. The response is the
+ * operation as JSON. If the operation is still pending, the status is 202 and the Location header
+ * says where to follow it. */
 #include "serve/http/routes.h"
 
 #include "base/text.h"
@@ -18,7 +22,8 @@ static void on_text_released(const void *text, size_t size, void *operation)
     operation_unref(operation);
 }
 
-/* An ended group's text may be megabytes, and never changes. */
+/* The JSON of a large group's operation can be megabytes. Once the operation has ended, that text
+ * never changes, so the buffer refers to it and keeps the operation alive instead of copying. */
 void buffer_add_operation(struct evbuffer *buffer, const struct operation *operation)
 {
     if (operation->member_count > BATCH_SIZE && operation->text)
@@ -53,7 +58,8 @@ static void on_lookup_wait_over(void *data)
     send_operation(data, HTTP_OK);
 }
 
-/* A body of just `on` or `32` reads as a form with one name and no value. */
+/* Turns the arguments of a write to /controls/NAME into {NAME: arguments}. A body of just `on` or
+ * `32` has been parsed as a form with one name and no value, so that name is taken as the value. */
 static json_t *settings_for_control(const char *name, json_t *arguments)
 {
     void *only = json_object_size(arguments) == 1 ? json_object_iter(arguments) : NULL;
@@ -65,10 +71,11 @@ static json_t *settings_for_control(const char *name, json_t *arguments)
     return settings;
 }
 
-/* Starts an operation with the request's arguments, or returns NULL with the error. */
+/* Starts an operation from the request's arguments. Returns NULL with an error if it is refused. */
 typedef struct operation *operation_starter(struct http_request *request, json_t *arguments,
                                             struct error *error);
 
+/* `control` is the name of the control in the path, or NULL if the arguments name the controls. */
 static bool start_and_wait(struct http_request *request, operation_starter *start,
                            const char *control, struct error *error)
 {
@@ -169,7 +176,9 @@ static void on_stored_operation(void *data, const struct store_answer *answer)
     response_send_error(request, &error);
 }
 
-/* One that has long ended may still be in the store. */
+/* Answers with the operation that the path names, and cancels it first if `cancels` is set. `wait`
+ * is the default for ?wait=. An operation that has left the operation table is looked up in the
+ * store. */
 static bool find_and_wait(struct http_request *request, usec wait, bool cancels,
                           struct error *error)
 {

@@ -1,3 +1,5 @@
+/* The routes that work close to the wire: ports, traces, the simulator, raw commands, and the test
+ * of a model's reads. */
 #include "serve/http/routes.h"
 
 #include "protocol/reply.h"
@@ -5,6 +7,8 @@
 
 #include <stdio.h>
 #include <string.h>
+
+/* Ports, traces and the simulator */
 
 static bool add_next_port(struct http_request *request, struct sliced_response *sliced)
 {
@@ -43,7 +47,8 @@ bool get_trace(struct http_request *request, struct error *error)
     return true;
 }
 
-/* The request's one argument, as a string for the caller to own. */
+/* Returns the named argument as a JSON string that the caller owns. Fails unless that is the only
+ * argument of the request. */
 static json_t *sole_argument(struct http_request *request, const char *name, struct error *error)
 {
     json_t *arguments = request_arguments(request, error),
@@ -82,7 +87,11 @@ bool post_simulator(struct http_request *request, struct error *error)
     return accepted;
 }
 
-/* The text stands in the whole where it does in the abridged frame, and is longer by the gap. */
+/* Raw commands */
+
+/* A reply that is too long for a frame is delivered abridged, with its middle cut out. `shown` is
+ * the text of that abridged frame. The full text starts at the same offset in the whole reply, and
+ * is longer by the number of bytes that were cut out. */
 static json_t *long_reply_to_json(const struct long_frame *whole, const struct frame *abridged,
                                   const char *shown, bool with_hex)
 {
@@ -126,7 +135,8 @@ static void on_hex_reply(void *data, const struct frame *reply, const struct err
     send_raw_reply(data, reply, error, true);
 }
 
-/* The bytes are cut as those of a raw client would be, and must be one frame and nothing more. */
+/* Frames the bytes in the same way as a raw TCP client's input. They must make exactly one frame.
+ */
 static bool parse_hex(const struct model *model, const char *hex, struct frame *frame,
                       struct error *error)
 {
@@ -182,7 +192,12 @@ bool post_raw(struct http_request *request, struct error *error)
     return started;
 }
 
-/* Every command that reads, once, in the order of the model. */
+/* Testing a model's reads
+ *
+ * /reads lists the model's read commands, and /reads/N sends one and reports how well the model
+ * file explains the reply. With these, an owner can check a model file against a real projector. */
+
+/* Lists the model's read commands, each once, in the order of the model file. */
 static json_t *list_reads(const struct model *model)
 {
     json_t *reads = json_array();
@@ -197,7 +212,8 @@ static json_t *list_reads(const struct model *model)
     return reads;
 }
 
-/* The first control that the call's read is for, or NULL. */
+/* The path has the number of a read, counted from 1 in the order of list_reads(). Returns the first
+ * control that uses that read, or NULL if there is no such number. */
 static const struct control *find_read_control(const struct http_request *request,
                                                const struct model *model)
 {
@@ -219,7 +235,8 @@ bool get_reads(struct http_request *request, struct error *error)
     return true;
 }
 
-/* A report is meant to be published. A stray frame may be the echo of a PIN. */
+/* Test results are meant to be published, so serial numbers and PINs are withheld. The text of
+ * every reply is checked too, because a stray frame may be the echo of a command with a PIN. */
 static bool reply_is_secret(const struct model *model, const struct control *control,
                             const char *text)
 {
@@ -240,6 +257,7 @@ static bool scalar_is_known(const struct type *type, const json_t *value)
            (json_integer_value(value) >= type->min && json_integer_value(value) <= type->max);
 }
 
+/* True if the model file accounts for the value, and for each of its items and fields. */
 static bool value_is_known(const struct model *model, const struct type *type, const json_t *value)
 {
     if (type->kind == TYPE_STATUS)
@@ -254,7 +272,8 @@ static bool value_is_known(const struct model *model, const struct type *type, c
     return known;
 }
 
-/* Returns whether the model knows all that the reply says. */
+/* Adds the value of each control that uses this read. Returns true if the model file accounts for
+ * everything in the reply. */
 static bool add_values(json_t *values, const struct model *model, const struct control *control,
                        const struct reply *reply, const char *text)
 {

@@ -1,3 +1,5 @@
+/* The routes that describe projectors, groups, scenes, schedules and models. Reading a control,
+ * making a backup and postponing auto-off are here too, because they start no operation. */
 #include "serve/http/routes.h"
 
 #include "base/sheet.h"
@@ -18,6 +20,8 @@
 
 #define MAX_AGE_MAX SECONDS(86400)
 
+/* One projector */
+
 bool get_projector(struct http_request *request, struct error *error)
 {
     buffer_add_text(response_body(request), state_json_text(request->target.projector));
@@ -34,6 +38,7 @@ bool post_projector_keep_on(struct http_request *request, struct error *error)
     return get_projector(request, error);
 }
 
+/* Describes the model's controls, without those that this projector is known to lack. */
 static json_t *supported_controls(const struct state *state)
 {
     json_t *controls = model_describe_controls(state->model);
@@ -87,7 +92,8 @@ static void on_control_read(void *data, const json_t *value, const struct error 
     }
 }
 
-/* A read that was meant as a write must not look as if it had worked. */
+/* Refuses the parameters of a write. A client that sends ?value=5 by GET would otherwise get a 200,
+ * and believe that the write had worked. */
 static bool check_read_options(const struct http_request *request, struct error *error)
 {
     static const char *const writes[] = {"value", "step", "repeat", "hold_ms"};
@@ -114,7 +120,9 @@ bool get_control(struct http_request *request, struct error *error)
     return request->read;
 }
 
-/* Takes over the data. */
+/* Backups */
+
+/* Sends one server-sent event, and takes over `data`. */
 static void send_backup_event(struct http_request *request, const char *name, json_t *data)
 {
     struct evbuffer *event = must(evbuffer_new());
@@ -150,6 +158,8 @@ static void on_backup_done(void *data, json_t *result, const struct error *error
     }
 }
 
+/* Reading every setting takes a while, so with ?format=events the client gets progress events
+ * before the result. */
 bool get_settings(struct http_request *request, struct error *error)
 {
     static const struct backup_handler handler = {on_backup_progress, on_backup_done};
@@ -164,6 +174,8 @@ bool get_settings(struct http_request *request, struct error *error)
         response_start_stream(request, "text/event-stream", (struct response_stream){0});
     return request->backup;
 }
+
+/* All projectors */
 
 static bool add_next_csv_row(struct http_request *request, struct sliced_response *sliced)
 {
@@ -200,7 +212,9 @@ bool get_projectors(struct http_request *request, struct error *error)
     return true;
 }
 
-/* Ids need no escapes. */
+/* Groups */
+
+/* Only the name goes through jansson. Ids have no characters that need escaping. */
 void buffer_add_group_start(struct evbuffer *buffer, const struct group_config *group)
 {
     json_t *name = json_string(group->name);
@@ -216,6 +230,7 @@ void buffer_add_group_start(struct evbuffer *buffer, const struct group_config *
     json_decref(name);
 }
 
+/* Adds a group's JSON up to the opening of its list of projectors. */
 static void add_group_summary(struct http_request *request, const struct group_config *group)
 {
     struct evbuffer *body = response_body(request);
@@ -232,7 +247,8 @@ static void add_group_summary(struct http_request *request, const struct group_c
                         online ? "true" : "false", power);
 }
 
-/* Returns false once the group is complete, and is then ready for another. */
+/* Adds the next piece of a group's JSON: one member's state, with the summary before the first
+ * member. After the last member, it closes the object, resets *position and returns false. */
 static bool add_group_member(struct http_request *request, const struct group_config *group,
                              size_t *position)
 {
@@ -250,6 +266,7 @@ static bool add_group_member(struct http_request *request, const struct group_co
     return true;
 }
 
+/* `position` is the index of the group, and `inner_position` that of the member within it. */
 static bool add_next_of_all_groups(struct http_request *request, struct sliced_response *sliced)
 {
     const struct config *config = request->http->site->config;
@@ -282,6 +299,8 @@ bool get_group(struct http_request *request, struct error *error)
     return true;
 }
 
+/* auto_off_postpone_group() does not announce the members' new times, because for a large group
+ * that would block the loop. Each member is announced here instead, as its state is added. */
 static bool announce_and_add_next_member(struct http_request *request,
                                          struct sliced_response *sliced)
 {
@@ -300,6 +319,8 @@ bool post_group_keep_on(struct http_request *request, struct error *error)
     sliced_response_start(request, announce_and_add_next_member);
     return true;
 }
+
+/* Scenes, schedules and models */
 
 bool get_scenes(struct http_request *request, struct error *error)
 {

@@ -1,3 +1,5 @@
+/* The routes that concern the daemon itself and no projector: the web panel's files, the OpenAPI
+ * document, the health check and the client's session. The files are compiled into the program. */
 #include "serve/http/routes.h"
 
 #include "base/document.h"
@@ -9,9 +11,10 @@
 #include <string.h>
 
 extern const struct embedded_file embedded_panel[];
+extern const struct embedded_file embedded_openapi[];
 
-/* Nothing inline, nothing from elsewhere, no string parsed as markup, and no other page around it.
- */
+/* The panel may run no inline code, load nothing from other sites and parse no string as markup,
+ * and no other page may frame it. */
 static const char security_policy[] =
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
@@ -43,7 +46,8 @@ static bool send_panel_file(struct http_request *request, const char *name, stru
         return error_set(error, ERROR_NOT_FOUND, "the panel has no such file");
     response_set_header(request, "Content-Security-Policy", security_policy);
     response_set_header(request, "X-Frame-Options", "DENY");
-    /* With no-referrer, the panel's own writes would come from the origin "null". */
+    /* The stricter no-referrer would make the browser send the panel's own writes with the origin
+     * "null", which the origin check refuses. */
     response_set_header(request, "Referrer-Policy", "same-origin");
     evbuffer_add_reference(response_body(request), file->bytes, file->size, NULL, NULL);
     response_send(request, HTTP_OK, content_type_of(name));
@@ -60,9 +64,7 @@ bool get_panel_file(struct http_request *request, struct error *error)
     return send_panel_file(request, request->wildcards[0], error);
 }
 
-extern const struct embedded_file embedded_openapi[];
-
-/* A scalar that JSON would read as a number or a boolean is one. */
+/* YAML scalars arrive as text. Text that is a valid JSON number or boolean becomes that type. */
 static json_t *scalar_to_json(const char *text)
 {
     json_t *value = json_loads(text, JSON_DECODE_ANY, NULL);
@@ -88,6 +90,7 @@ static json_t *tree_to_json(const struct node *node)
     return json;
 }
 
+/* Converts openapi.yaml to JSON, and fills in the daemon's version. */
 static char *build_openapi_text(void)
 {
     struct arena arena = {0};
@@ -105,7 +108,7 @@ static char *build_openapi_text(void)
 
 bool get_openapi(struct http_request *request, struct error *error)
 {
-    static char *document; /* made once, because anyone may ask for it */
+    static char *document; /* built once, because clients without a token may ask for it */
     if (!document)
         document = build_openapi_text();
     evbuffer_add_reference(response_body(request), document, strlen(document), NULL, NULL);

@@ -1,3 +1,5 @@
+/* The table of routes, and the way from a request to its handler. A route that is added here must
+ * also be added to openapi.yaml; a test compares the two. */
 #include "serve/http/routes.h"
 
 #include "base/text.h"
@@ -11,17 +13,17 @@
 enum method {
     METHOD_GET,       /* and HEAD */
     METHOD_POST,      /* and PUT and PATCH */
-    METHOD_GET_WRITE, /* GET with get_writes, and POST always */
+    METHOD_GET_WRITE, /* a write that takes POST, and also GET if http.get_writes is set */
     METHOD_OTHER,
 };
 
 struct http_route {
     enum method method;
-    const char *path; /* a * stands for one segment */
+    const char *path; /* a * matches any one path segment */
     route_handler *handler;
     enum route_scope scope;
-    enum role role;
-    bool is_public; /* it needs no token, and other sites may link to it */
+    enum role role; /* the lowest role that may use the route; the default is read */
+    bool is_public; /* needs no token, and other sites may link to it */
 };
 
 #define API(path) API_PREFIX path
@@ -76,6 +78,7 @@ struct path_segment {
     char text[80];
 };
 
+/* Ignores letter case and a trailing slash. Copies the text that matched each * to `segments`. */
 static bool path_matches(const char *pattern, const char *path, struct path_segment *segments)
 {
     for (; *pattern; pattern++) {
@@ -90,7 +93,8 @@ static bool path_matches(const char *pattern, const char *path, struct path_segm
     return !path[0] || strcmp(path, "/") == 0;
 }
 
-/* A client may escape any character, and an error must quote what its user typed. */
+/* Undoes URL escapes in place. A client may escape any character, and an error message should quote
+ * an id as the user typed it. A segment with an escaped NUL is left as it is. */
 static const char *segment_decode(struct path_segment *segment)
 {
     size_t size;
@@ -118,7 +122,8 @@ static bool route_accepts_method(const struct http_route *route, const struct ht
            evhttp_request_get_command(request->evhttp) == EVHTTP_REQ_GET;
 }
 
-/* Without a route, `allowed` lists the methods that the path does have. */
+/* Returns NULL if no route matches both path and method. `allowed` then lists the methods that the
+ * path does accept, and is empty if the path is unknown. */
 static const struct http_route *find_route(const struct http_request *request, const char *path,
                                            struct path_segment *segments, char *allowed,
                                            size_t size)
@@ -134,6 +139,8 @@ static const struct http_route *find_route(const struct http_request *request, c
     return NULL;
 }
 
+/* The path exists, but not with this method. OPTIONS gets the answer to a CORS preflight, and any
+ * other method gets 405. */
 static bool answer_unrouted_method(struct http_request *request, const char *allowed,
                                    struct error *error)
 {
@@ -158,7 +165,7 @@ static bool check_access(struct http_request *request, const struct http_route *
                          struct error *error)
 {
     if (route->is_public) {
-        access_check_origin(request, error); /* for its CORS headers */
+        access_check_origin(request, error); /* only to add the CORS headers */
         return true;
     }
     if (!access_check_origin(request, error) || !access_check_token(request, route->role, error))

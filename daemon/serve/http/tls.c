@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-/* The buffer must own the socket: from libevent 2.2 on, evhttp does not close it otherwise. */
+/* The bufferevent must own the socket. From libevent 2.2 on, evhttp does not close it otherwise. */
 static struct bufferevent *plain_buffer_create(struct event_base *events)
 {
     return must(bufferevent_socket_new(events, -1, BEV_OPT_CLOSE_ON_FREE));
@@ -22,10 +22,11 @@ struct tls {
     SSL_CTX *context;
 };
 
-/* The reason is taken here, because not every libevent hands it on. */
+/* Records the first reason for a failure, for tls_problem(). The reason is read from OpenSSL here,
+ * because not every version of libevent passes it on. */
 static void on_ssl_info(const SSL *connection, int where, int result)
 {
-    unsigned long code = ERR_peek_error(); /* the first says most */
+    unsigned long code = ERR_peek_error(); /* the earliest error is the most specific */
     if (ERR_GET_LIB(code) != ERR_LIB_SSL)
         code = ERR_peek_last_error();
     if (ERR_GET_LIB(code) != ERR_LIB_SSL || SSL_get_app_data(connection))
@@ -43,7 +44,7 @@ bool tls_create(struct tls **tls, const struct http_config *config, struct error
         return true;
     SSL_CTX *context = certificate_context(TLS_server_method());
 #ifdef SSL_OP_IGNORE_UNEXPECTED_EOF
-    SSL_CTX_set_options(context, SSL_OP_IGNORE_UNEXPECTED_EOF); /* HTTP has its own lengths */
+    SSL_CTX_set_options(context, SSL_OP_IGNORE_UNEXPECTED_EOF); /* HTTP detects truncation itself */
 #endif
     SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
     SSL_CTX_set_info_callback(context, on_ssl_info);
@@ -70,8 +71,10 @@ struct bufferevent *tls_wrap(struct tls *tls, struct event_base *events)
     struct bufferevent *buffer = must(bufferevent_openssl_socket_new(
         events, -1, must(SSL_new(tls->context)), BUFFEREVENT_SSL_ACCEPTING, BEV_OPT_CLOSE_ON_FREE));
     bufferevent_openssl_set_allow_dirty_shutdown(buffer, 1);
-    /* Given room in two pieces, libevent reads twice, and reports an end that the second read finds
-     * before the bytes of the first. Asking for one byte gets one piece, which is still filled. */
+    /* If the input buffer's free space is in two pieces, libevent reads twice. When the second read
+     * finds the end of the connection, libevent reports that end before it delivers the bytes of
+     * the first. Asking for one byte yields a single piece, which libevent still fills completely.
+     */
     bufferevent_set_max_single_read(buffer, 1);
     return buffer;
 }
@@ -81,7 +84,8 @@ const char *tls_problem(struct bufferevent *buffer)
     return SSL_get_app_data(bufferevent_openssl_get_ssl(buffer));
 }
 
-/* evhttp gives up on a refusal of its own, such as a 400, as soon as it sees a half-close. */
+/* Tries to write what is left in the output buffer, and returns whether all of it is sent. evhttp
+ * abandons an error response of its own, such as a 400, as soon as it sees a half-close. */
 static bool flush_output(SSL *connection, struct evbuffer *output)
 {
     size_t size = evbuffer_get_length(output);
@@ -98,12 +102,13 @@ void tls_shutdown(struct bufferevent *buffer)
     if (flush_output(connection, bufferevent_get_output(buffer)))
         SSL_shutdown(connection);
     ERR_clear_error();
-    /* With the client's own close_notify unread, closing would reset the connection. */
+    /* Discard the client's close_notify. Closing a socket with unread input resets the connection.
+     */
     char unread[256];
     recv(bufferevent_getfd(buffer), unread, sizeof(unread), MSG_DONTWAIT);
 }
 
-#else /* The configuration has refused "tls" already. */
+#else /* Without OpenSSL, a configuration with "tls" has already been refused. */
 
 bool tls_create(struct tls **tls, const struct http_config *config, struct error *error)
 {

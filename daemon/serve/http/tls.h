@@ -1,4 +1,5 @@
-/* HTTPS, where OpenSSL is built in. */
+/* The server's side of TLS, for HTTPS. In a build without OpenSSL these functions still exist, but
+ * every connection is plain. */
 #pragma once
 
 #include "config/config.h"
@@ -7,15 +8,18 @@
 
 struct tls;
 
-/* *tls is NULL if the configuration asks for none. Fails on a bad certificate or key. */
+/* Loads the certificate and key, and fails if either is bad. The caller owns *tls, which is NULL if
+ * the configuration does not ask for TLS. The next two functions accept that NULL. */
 bool tls_create(struct tls **tls, const struct http_config *config, struct error *error);
 void tls_destroy(struct tls *tls);
-/* The buffer for one accepted connection; a plain one if tls is NULL. */
+/* Creates the bufferevent for one accepted connection: an encrypted one, or plain if tls is NULL.
+ */
 struct bufferevent *tls_wrap(struct tls *tls, struct event_base *events);
 
-/* These two take only an encrypted buffer: libevent 2.2 aborts on a plain one. */
+/* Pass only an encrypted bufferevent to the next two. libevent 2.2 aborts on a plain one. */
 
-/* Why TLS failed, or NULL. */
+/* Returns why TLS failed on this connection, as a static string, or NULL if it has not failed. */
 const char *tls_problem(struct bufferevent *buffer);
-/* Call it before the buffer is closed. It sends close_notify, unless an answer is cut short. */
+/* Call this before the bufferevent is closed. It sends close_notify, unless part of a response
+ * remains unsent: the client must be able to tell that the response was cut short. */
 void tls_shutdown(struct bufferevent *buffer);
