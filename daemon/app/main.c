@@ -5,7 +5,7 @@
 #include "base/embedded.h"
 #include "base/log.h"
 #include "base/text.h"
-#include "bus/serial.h"
+#include "bus/transport.h"
 #include "config/config.h"
 #include "serve/http/tls.h"
 #include "serve/mqtt/mqtt.h"

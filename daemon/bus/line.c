@@ -19,7 +19,7 @@ struct line {
     struct telnet telnet;
     struct queue queue;
     struct pairing pairing;
-    struct tap tap;
+    struct trace trace;
     usec chain_timeout;
 
     struct timer timer;    /* for the end of the exchange in flight, or else for the next */
@@ -96,7 +96,7 @@ static void conclude(struct line *line, const struct exchange *exchange)
     for (struct ticket *twin; ticket->command.kind == COMMAND_READ &&
                               exchange->outcome != OUTCOME_ABANDONED &&
                               (twin = queue_find_twin(&line->queue, ticket, newest));) {
-        line->tap.counters.shared++;
+        line->trace.counters.shared++;
         answer_waiting(line, twin, *exchange);
     }
     ticket_destroy(ticket);
@@ -218,11 +218,10 @@ static void on_timer(void *data)
         dispatch(line);
 }
 
-static void on_opened(void *data, bool renewed)
+void line_on_link_opened(struct line *line, bool renewed)
 {
-    struct line *line = data;
     usec now = clock_now(line->clock);
-    line->tap.counters.opens++;
+    line->trace.counters.opens++;
     line->telnet = (struct telnet){0};
     pairing_start(&line->pairing, now);
     queue_start(&line->queue, now);
@@ -239,9 +238,8 @@ static void cut_off(struct line *line)
     conclude_as(line, OUTCOME_CUT_OFF);
 }
 
-static void on_closed(void *data)
+void line_on_link_closed(struct line *line)
 {
-    struct line *line = data;
     tell_owners_of_link(line);
     cut_off(line);
     fail_waiting(line);
@@ -270,9 +268,8 @@ static void stir(const struct line *line)
         station->handler->stirred(station->owner);
 }
 
-static void on_input(void *data, const char *bytes, size_t size)
+void line_on_link_input(struct line *line, const char *bytes, size_t size)
 {
-    struct line *line = data;
     usec now = clock_now(line->clock);
     if (take_input(line, bytes, size, now)) {
         link_note_input(&line->link, false);
@@ -287,13 +284,13 @@ static void on_input(void *data, const char *bytes, size_t size)
 struct line *line_create(struct clock *clock, struct transport *transport,
                          const struct line_settings *settings)
 {
-    static const struct link_handler handler = {on_opened, on_input, on_closed};
+
     struct line *line = xcalloc(1, sizeof(*line));
     *line = (struct line){.clock = clock, .input_at = LONG_AGO};
-    link_init(&line->link, clock, transport, settings->name, settings->baud, &handler, line);
+    link_init(&line->link, clock, transport, settings->name, settings->baud, line);
     queue_init(&line->queue, settings->not_before);
-    line->tap = (struct tap){clock, line->link.name, &line->queue, .secret_until = LONG_AGO};
-    pairing_init(&line->pairing, &line->queue, &line->tap, settings->baud);
+    line->trace = (struct trace){clock, line->link.name, &line->queue, .secret_until = LONG_AGO};
+    pairing_init(&line->pairing, &line->queue, &line->trace, settings->baud);
     timer_init(&line->timer, clock, on_timer, line);
     line_configure(line, settings);
     return line;
@@ -307,7 +304,7 @@ void line_destroy(struct line *line)
     queue_finish(&line->queue);
     link_finish(&line->link);
     timer_finish(&line->timer);
-    trace_finish(&line->tap.trace);
+    trace_finish(&line->trace);
     free(line);
 }
 
@@ -357,17 +354,17 @@ usec line_at_rest(const struct line *line)
 
 uint64_t line_noise(const struct line *line)
 {
-    return line->tap.counters.strays + framer_has_partial_frame(&line->pairing.framer);
+    return line->trace.counters.strays + framer_has_partial_frame(&line->pairing.framer);
 }
 
 const struct line_counters *line_counters(const struct line *line)
 {
-    return &line->tap.counters;
+    return &line->trace.counters;
 }
 
 const struct trace *line_trace(const struct line *line)
 {
-    return &line->tap.trace;
+    return &line->trace;
 }
 
 struct transport *line_transport(const struct line *line)

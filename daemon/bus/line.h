@@ -2,7 +2,7 @@
  * reply. docs/line.md gives the rules. */
 #pragma once
 
-#include "bus/station.h"
+#include "bus/exchange.h"
 #include "bus/trace.h"
 #include "bus/transport.h"
 

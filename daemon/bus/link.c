@@ -49,7 +49,7 @@ static void on_failed(void *data, const char *reason)
     link->state = LINK_DOWN;
     link->answered = false;
     if (was_up)
-        link->handler->closed(link->data);
+        line_on_link_closed(link->line);
 }
 
 static void on_opened(void *data)
@@ -60,13 +60,13 @@ static void on_opened(void *data)
         report_open(link);
     link->state = LINK_UP;
     link->silent_since = NEVER;
-    link->handler->opened(link->data, renewed);
+    line_on_link_opened(link->line, renewed);
 }
 
 static void on_input(void *data, const char *bytes, size_t size)
 {
     struct link *link = data;
-    link->handler->input(link->data, bytes, size);
+    line_on_link_input(link->line, bytes, size);
 }
 
 static void on_timer(void *data)
@@ -76,15 +76,14 @@ static void on_timer(void *data)
 }
 
 void link_init(struct link *link, struct clock *clock, struct transport *transport,
-               const char *name, int baud, const struct link_handler *handler, void *data)
+               const char *name, int baud, struct line *line)
 {
     static const struct transport_handler own = {on_opened, on_input, on_failed};
     *link = (struct link){clock,
                           transport,
                           xstrdup(name),
                           baud,
-                          handler,
-                          data,
+                          line,
                           .problem = "it is being opened",
                           .silent_since = NEVER,
                           .renewing_until = LONG_AGO,

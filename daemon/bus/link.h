@@ -4,6 +4,8 @@
 
 #include "bus/transport.h"
 
+struct line;
+
 enum link_state {
     LINK_STARTING, /* the first try has yet to end */
     LINK_DOWN,     /* waiting to try again, or trying */
@@ -18,20 +20,12 @@ enum link_report {
     REPORTED_FLAPPING,
 };
 
-/* All run from the loop. */
-struct link_handler {
-    void (*opened)(void *data, bool renewed);
-    void (*input)(void *data, const char *bytes, size_t size);
-    void (*closed)(void *data); /* only after it has been up */
-};
-
 struct link {
     struct clock *clock;
     struct transport *transport;
     char *name;
     int baud;
-    const struct link_handler *handler;
-    void *data;
+    struct line *line;
 
     enum link_state state;
     struct timer timer; /* for the next try */
@@ -46,7 +40,7 @@ struct link {
 
 /* Takes over the transport, and starts to open it from the loop. */
 void link_init(struct link *link, struct clock *clock, struct transport *transport,
-               const char *name, int baud, const struct link_handler *handler, void *data);
+               const char *name, int baud, struct line *line);
 void link_finish(struct link *link);
 
 void link_write(struct link *link, const char *bytes, size_t size);
@@ -64,3 +58,7 @@ static inline bool link_is_up(const struct link *link)
 {
     return link->state >= LINK_UP;
 }
+
+void line_on_link_opened(struct line *line, bool renewed);
+void line_on_link_input(struct line *line, const char *bytes, size_t size);
+void line_on_link_closed(struct line *line);

@@ -1,15 +1,10 @@
 core_sources += files(
-  'device.c',
-  'echo.c',
   'line.c',
   'link.c',
-  'pacing.c',
   'pairing.c',
   'queue.c',
   'serial.c',
   'spill.c',
-  'station.c',
-  'tap.c',
   'tcp.c',
   'trace.c',
 )

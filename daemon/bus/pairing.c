@@ -22,9 +22,43 @@ enum {
 /* An adapter returns a frame as it sends it; a projector that repeats one takes longer. */
 #define ECHO_LATENCY_MAX MILLISECONDS(100)
 
-void pairing_init(struct pairing *pairing, struct queue *queue, struct tap *tap, int baud)
+enum echo_verdict {
+    ECHO_HELD,
+    ECHO_WHOLE, /* `released` has the whole frame */
+    ECHO_OTHER, /* `released` has what was held, and this byte */
+};
+
+/* The echo of a single byte cannot be told from a part of the reply. */
+static void echo_expect(struct echo *echo, const struct frame *sent)
 {
-    *pairing = (struct pairing){queue, tap, baud, .suspect_until = LONG_AGO};
+    *echo = sent->size > 1 ? (struct echo){*sent} : (struct echo){0};
+}
+
+static void echo_flush(struct echo *echo, struct frame *released)
+{
+    released->size = 0;
+    frame_add(released, echo->sent.bytes, echo->held);
+    echo->sent.size = echo->held = 0;
+}
+
+/* A stray byte before the echo, such as the end of an earlier reply, does not end the wait. */
+static enum echo_verdict echo_filter(struct echo *echo, char byte, struct frame *released)
+{
+    bool matches = echo->held < echo->sent.size && byte == echo->sent.bytes[echo->held];
+    if (matches && ++echo->held < echo->sent.size)
+        return ECHO_HELD;
+    released->size = 0;
+    if (echo->held > 0)
+        echo_flush(echo, released);
+    if (matches)
+        return ECHO_WHOLE;
+    frame_add(released, &byte, 1);
+    return ECHO_OTHER;
+}
+
+void pairing_init(struct pairing *pairing, struct queue *queue, struct trace *trace, int baud)
+{
+    *pairing = (struct pairing){queue, trace, baud, .suspect_until = LONG_AGO};
 }
 
 static void forget_overdue(struct pairing *pairing)
@@ -108,7 +142,7 @@ static void note_heard(struct pairing *pairing, enum overheard heard)
 static void take_stray(struct pairing *pairing, const struct frame *frame, enum reply_kind kind,
                        usec now)
 {
-    tap_note(pairing->tap, TRACE_STRAY, pairing->protocol, frame, NULL);
+    tap_note(pairing->trace, TRACE_STRAY, pairing->protocol, frame, NULL);
     queue_note_stray(pairing->queue, now);
     if (!pairing->protocol->replies_name_command && kind != REPLY_UNSOLICITED)
         pairing->suspect_until = now + SUSPECT_TIME;
@@ -131,7 +165,7 @@ static void note_echo(struct pairing *pairing)
         return;
     if (pairing->echoing != ECHOING_SEEN)
         log_warning("port %s hears its own frames; if it is two-wire RS-485, set \"echo: true\"",
-                    pairing->tap->name);
+                    pairing->trace->name);
     pairing->echoing = ECHOING_SEEN;
     note_heard(pairing, HEARD_ECHO);
 }
@@ -191,7 +225,7 @@ static void haul_in(struct pairing *pairing, enum haul haul, const struct frame 
     pairing->replied_at = now;
     queue_note_reply(pairing->queue, pairing->flight->request.station, now);
     if (haul == HAUL_REPLY)
-        tap_note(pairing->tap, TRACE_RECEIVED, pairing->protocol, frame, pairing->flight);
+        tap_note(pairing->trace, TRACE_RECEIVED, pairing->protocol, frame, pairing->flight);
     pairing->deadline = haul == HAUL_REPLY ? linger_until(pairing, now) : hope_until(pairing, now);
 }
 
@@ -373,7 +407,7 @@ void pairing_expect(struct pairing *pairing, const struct ticket *ticket, const 
     pairing->haul = HAUL_NOTHING;
     pairing->may_be_echo = pairing->may_be_overdue = false;
     echo_expect(&pairing->echo, frame);
-    tap_note(pairing->tap, TRACE_SENT, pairing->protocol, frame, ticket);
+    tap_note(pairing->trace, TRACE_SENT, pairing->protocol, frame, ticket);
 }
 
 void pairing_limit(struct pairing *pairing, usec deadline)
@@ -400,7 +434,7 @@ static enum outcome give_up(struct pairing *pairing, usec now)
     const struct ticket *flight = pairing->flight;
     const struct frame frame = ticket_frame(flight);
     drop_half_frame(pairing, now);
-    tap_note(pairing->tap, TRACE_TIMEOUT, pairing->protocol, &frame, flight);
+    tap_note(pairing->trace, TRACE_TIMEOUT, pairing->protocol, &frame, flight);
     if (!pairing->protocol->replies_name_command ||
         command_is_always_answered(flight->model, &flight->command))
         pairing->suspect_until = now + SUSPECT_TIME;
@@ -432,14 +466,15 @@ enum outcome pairing_close(struct pairing *pairing, usec now)
                            : pairing->haul == HAUL_TWO_REPLIES ? OUTCOME_VOID
                                                                : OUTCOME_REPLY;
     if (pairing->haul == HAUL_DOUBTFUL)
-        tap_note(pairing->tap, TRACE_RECEIVED, pairing->protocol, &pairing->frame, pairing->flight);
+        tap_note(pairing->trace, TRACE_RECEIVED, pairing->protocol, &pairing->frame,
+                 pairing->flight);
     if (pairing->haul != HAUL_NOTHING)
-        tap_note_latency(pairing->tap, pairing->replied_at - pairing->sent_at);
+        tap_note_latency(pairing->trace, pairing->replied_at - pairing->sent_at);
     if (pairing->haul == HAUL_REPLY)
         pairing->least_latency =
             earlier(pairing->least_latency, pairing->replied_at - pairing->sent_at);
     learn_echoing(pairing);
-    pairing->tap->counters.voided += outcome == OUTCOME_VOID;
+    pairing->trace->counters.voided += outcome == OUTCOME_VOID;
     pairing_drop(pairing);
     return outcome;
 }

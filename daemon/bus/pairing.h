@@ -2,9 +2,14 @@
  * how far to trust what came. */
 #pragma once
 
-#include "bus/echo.h"
+#include "bus/queue.h"
 #include "bus/spill.h"
-#include "bus/tap.h"
+#include "bus/trace.h"
+
+struct echo {
+    struct frame sent; /* empty once it has come back, or something else has come */
+    size_t held;
+};
 
 /* The best that has come for the frame in flight. */
 enum haul {
@@ -24,7 +29,7 @@ enum echoing {
 
 struct pairing {
     struct queue *queue;
-    struct tap *tap;
+    struct trace *trace;
     int baud;
 
     const struct protocol *protocol; /* of the last frame that was sent, or NULL */
@@ -55,7 +60,7 @@ struct pairing {
     bool may_be_echo, may_be_overdue;
 };
 
-void pairing_init(struct pairing *pairing, struct queue *queue, struct tap *tap, int baud);
+void pairing_init(struct pairing *pairing, struct queue *queue, struct trace *trace, int baud);
 void pairing_finish(struct pairing *pairing);
 void pairing_configure(struct pairing *pairing, bool echoes);
 /* The link has just opened, and may deliver old bytes. */

@@ -2,7 +2,7 @@
  * request in the queue at a time, so first come, first served is also how clients take turns. */
 #pragma once
 
-#include "bus/station.h"
+#include "bus/exchange.h"
 
 #include <sys/queue.h>
 

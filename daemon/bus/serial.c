@@ -1,16 +1,19 @@
-#include "bus/serial.h"
-
+#include "base/channel.h"
 #include "base/interrupt.h"
+#include "base/task.h"
 #include "base/text.h"
+#include "bus/transport.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <glob.h>
 #include <libserialport.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
 #include <sys/ioctl.h>
+#include <sys/stat.h>
 #include <termios.h>
 #include <unistd.h>
 
@@ -19,7 +22,13 @@
 #define DRAIN_TIME MILLISECONDS(250)
 #define DISCARD_TIME MILLISECONDS(1)
 
-const char *serial_problem(int reason)
+struct serial {
+    int fd;               /* non-blocking; -1 while closed */
+    struct sp_port *port; /* owns fd, if libserialport has opened it */
+    bool exclusive;       /* it is a real port, and ours alone */
+};
+
+static const char *serial_problem(int reason)
 {
     return reason == ENOENT   ? "no such device; is the adapter plugged in?"
            : reason == EACCES ? "permission denied; is this user in the dialout group?"
@@ -28,27 +37,28 @@ const char *serial_problem(int reason)
                                                       : strerror(reason);
 }
 
-static bool fail(struct error *error)
+static bool fail_with_errno(struct error *error)
 {
     return error_set(error, ERROR_PORT_DOWN, "%s", serial_problem(errno));
 }
 
 static bool lock(int fd, struct error *error)
 {
-    return flock(fd, LOCK_EX | LOCK_NB) == 0 || fail(error);
+    return flock(fd, LOCK_EX | LOCK_NB) == 0 || fail_with_errno(error);
 }
 
 static bool configure_by_termios(int fd, int baud, struct error *error)
 {
     struct termios settings;
     if (tcgetattr(fd, &settings) != 0)
-        return fail(error);
+        return fail_with_errno(error);
     cfmakeraw(&settings);
     cfsetspeed(&settings, (speed_t)baud);
     settings.c_iflag &= ~(IXOFF | IXANY);
     settings.c_cflag &= ~(CSTOPB | CRTSCTS);
     settings.c_cflag |= CLOCAL | CREAD;
-    return (tcsetattr(fd, TCSANOW, &settings) == 0 && tcflush(fd, TCIOFLUSH) == 0) || fail(error);
+    return (tcsetattr(fd, TCSANOW, &settings) == 0 && tcflush(fd, TCIOFLUSH) == 0) ||
+           fail_with_errno(error);
 }
 
 static enum sp_return configure(struct sp_port *port, int baud)
@@ -74,6 +84,37 @@ static void clear_hardware_flow_control(int fd)
         settings.c_cflag &= ~CRTSCTS;
         tcsetattr(fd, TCSANOW, &settings);
     }
+}
+
+static bool serial_has_unsent(const struct serial *serial)
+{
+    int queued = 0;
+    return ioctl(serial->fd, TIOCOUTQ, &queued) == 0 && queued > 0;
+}
+
+static void close_descriptor(void *data)
+{
+    struct serial *serial = data;
+    if (serial->port)
+        sp_close(serial->port);
+    else
+        close(serial->fd);
+}
+
+/* USB drivers ignore tcflush. Their close waits 30 s for unsent bytes, and sends them if the
+ * adapter recovers by then; a signal makes it drop them. */
+static void serial_close(struct serial *serial)
+{
+    bool stalled = serial->exclusive && serial_has_unsent(serial);
+    if (stalled)
+        tcflush(serial->fd, TCOFLUSH);
+    if (serial->exclusive)
+        ioctl(serial->fd, TIOCNXCL); /* it would last for as long as anyone has the port open */
+    if (serial->fd >= 0)
+        call_interrupted(close_descriptor, serial, stalled ? DISCARD_TIME : DRAIN_TIME);
+    if (serial->port)
+        sp_free_port(serial->port);
+    *serial = (struct serial){.fd = -1};
 }
 
 static bool check(enum sp_return result, const char *what, struct error *error)
@@ -106,7 +147,7 @@ static bool is_pty(const char *path)
     return text_starts_with(path, "/dev/pts/");
 }
 
-bool serial_may_block(const char *path)
+static bool serial_may_block(const char *path)
 {
     return !is_pty(path);
 }
@@ -115,7 +156,7 @@ bool serial_may_block(const char *path)
 static bool set_up(struct serial *serial, const char *path, int baud, struct error *error)
 {
     if (serial->fd < 0 || !isatty(serial->fd))
-        return fail(error);
+        return fail_with_errno(error);
     if (!lock(serial->fd, error))
         return false;
     struct sp_port *port;
@@ -124,7 +165,7 @@ static bool set_up(struct serial *serial, const char *path, int baud, struct err
                : configure_by_termios(serial->fd, baud, error);
 }
 
-bool serial_open(struct serial *serial, const char *path, int baud, struct error *error)
+static bool serial_open(struct serial *serial, const char *path, int baud, struct error *error)
 {
     *serial = (struct serial){.fd = open(path, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC)};
     if (!set_up(serial, path, baud, error)) {
@@ -135,35 +176,176 @@ bool serial_open(struct serial *serial, const char *path, int baud, struct error
     return true;
 }
 
-bool serial_has_unsent(const struct serial *serial)
+#define OPEN_TIME SECONDS(10)
+
+/* The port from one open to its close, which may outlast the transport. */
+struct handle {
+    struct device *device; /* NULL once that has let go */
+    struct task *opening;  /* or NULL */
+    char key[32];          /* of its tasks */
+    char *path;            /* with links resolved */
+    int baud;
+    /* These belong to the task while there is one. */
+    struct serial serial;
+    struct error error;
+};
+
+struct device {
+    struct transport transport;
+    struct clock *clock;
+    char *path;
+    int baud;
+    struct handle *handle;   /* NULL while closed */
+    struct timer deadline;   /* while opening */
+    struct channel *channel; /* while open */
+};
+
+static void fail(struct device *device, const char *reason)
 {
-    int queued = 0;
-    return ioctl(serial->fd, TIOCOUTQ, &queued) == 0 && queued > 0;
+    device->transport.handler->failed(device->transport.data, reason);
 }
 
-static void close_descriptor(void *data)
+static void on_input(void *data, const char *bytes, size_t size)
 {
-    struct serial *serial = data;
-    if (serial->port)
-        sp_close(serial->port);
-    else
-        close(serial->fd);
+    struct device *device = data;
+    device->transport.handler->input(device->transport.data, bytes, size);
 }
 
-/* USB drivers ignore tcflush. Their close waits 30 s for unsent bytes, and sends them if the
- * adapter recovers by then; a signal makes it drop them. */
-void serial_close(struct serial *serial)
+static void on_ended(void *data, int error)
 {
-    bool stalled = serial->exclusive && serial_has_unsent(serial);
-    if (stalled)
-        tcflush(serial->fd, TCOFLUSH);
-    if (serial->exclusive)
-        ioctl(serial->fd, TIOCNXCL); /* it would last for as long as anyone has the port open */
-    if (serial->fd >= 0)
-        call_interrupted(close_descriptor, serial, stalled ? DISCARD_TIME : DRAIN_TIME);
-    if (serial->port)
-        sp_free_port(serial->port);
-    *serial = (struct serial){.fd = -1};
+    fail(data, error == 0 || error == EIO ? "the device is gone" : strerror(error));
+}
+
+static void on_deadline(void *data)
+{
+    fail(data, "the adapter does not respond; try unplugging it");
+}
+
+static void open_handle(void *data)
+{
+    struct handle *handle = data;
+    serial_open(&handle->serial, handle->path, handle->baud, &handle->error);
+}
+
+static void on_opened(void *data)
+{
+    static const struct channel_handler handler = {on_input, on_ended};
+    struct handle *handle = data;
+    struct device *device = handle->device;
+    handle->opening = NULL;
+    if (!device)
+        return;
+    timer_set(&device->deadline, NEVER);
+    if (handle->serial.fd < 0) {
+        const struct error error = handle->error; /* the handler closes, which frees the handle */
+        fail(device, error.message);
+        return;
+    }
+    device->channel = channel_create(device->clock->events, handle->serial.fd, &handler, device);
+    device->transport.handler->opened(device->transport.data);
+}
+
+static void close_handle(void *data)
+{
+    struct handle *handle = data;
+    serial_close(&handle->serial);
+}
+
+static void free_handle(void *data)
+{
+    struct handle *handle = data;
+    free(handle->path);
+    free(handle);
+}
+
+/* Returns NULL with errno set. A link is followed anew each time, as a replug moves it. */
+static struct handle *create_handle(struct device *device)
+{
+    struct stat status;
+    if (stat(device->path, &status) != 0)
+        return NULL;
+    errno = ENOTTY;
+    char *path = S_ISCHR(status.st_mode) ? realpath(device->path, NULL) : NULL;
+    if (!path)
+        return NULL;
+    struct handle *handle = xcalloc(1, sizeof(*handle));
+    *handle =
+        (struct handle){.device = device, .path = path, .baud = device->baud, .serial.fd = -1};
+    snprintf(handle->key, sizeof(handle->key), "device %llx", (unsigned long long)status.st_rdev);
+    return handle;
+}
+
+static void release_handle(struct handle *handle, struct tasks *tasks)
+{
+    /* Awaited, or it would be the program's exit that waits for a stalled adapter. */
+    static const struct task_type closing = {close_handle, free_handle, .awaited = true};
+    handle->device = NULL;
+    if (handle->opening ? task_withdraw(handle->opening) : handle->serial.fd < 0) {
+        free_handle(handle);
+    } else if (serial_may_block(handle->path)) {
+        task_start(tasks, &closing, handle->key, handle);
+    } else {
+        close_handle(handle);
+        free_handle(handle);
+    }
+}
+
+static void device_open(struct transport *transport)
+{
+    static const struct task_type opening = {open_handle, on_opened};
+    struct device *device = CONTAINER_OF(transport, struct device, transport);
+    struct handle *handle = device->handle = create_handle(device);
+    if (!handle) {
+        fail(device, serial_problem(errno));
+    } else if (serial_may_block(handle->path)) {
+        handle->opening = task_start(device->clock->tasks, &opening, handle->key, handle);
+        timer_set_after(&device->deadline, OPEN_TIME);
+    } else {
+        open_handle(handle);
+        on_opened(handle);
+    }
+}
+
+static void device_close(struct transport *transport)
+{
+    struct device *device = CONTAINER_OF(transport, struct device, transport);
+    timer_set(&device->deadline, NEVER);
+    if (device->channel)
+        channel_destroy(device->channel);
+    if (device->handle)
+        release_handle(device->handle, device->clock->tasks);
+    device->channel = NULL;
+    device->handle = NULL;
+}
+
+static void device_write(struct transport *transport, const char *bytes, size_t size)
+{
+    channel_write(CONTAINER_OF(transport, struct device, transport)->channel, bytes, size);
+}
+
+static bool device_is_stalled(struct transport *transport)
+{
+    struct device *device = CONTAINER_OF(transport, struct device, transport);
+    return channel_unsent(device->channel) > 0 || serial_has_unsent(&device->handle->serial);
+}
+
+static void device_destroy(struct transport *transport)
+{
+    struct device *device = CONTAINER_OF(transport, struct device, transport);
+    timer_finish(&device->deadline);
+    free(device->path);
+    free(device);
+}
+
+struct transport *device_transport_create(struct clock *clock, const char *path, int baud)
+{
+    static const struct transport_type type = {device_open,       device_close,   device_write,
+                                               device_is_stalled, device_destroy, NULL};
+    struct device *device = xcalloc(1, sizeof(*device));
+    *device = (struct device){
+        .transport.type = &type, .clock = clock, .path = xstrdup(path), .baud = baud};
+    timer_init(&device->deadline, clock, on_deadline, device);
+    return &device->transport;
 }
 
 static const char *find_link(const glob_t *links, const char *device)

@@ -1,8 +1,16 @@
 #include "bus/trace.h"
 
+#include "base/log.h"
+#include "bus/queue.h"
 #include "protocol/reply.h"
 
 #include <string.h>
+
+#define SECRET_TIME SECONDS(30)
+
+const usec latency_buckets[] = {MILLISECONDS(10),  MILLISECONDS(25),  MILLISECONDS(60),
+                                MILLISECONDS(150), MILLISECONDS(500), SECONDS(1),
+                                SECONDS(2),        SECONDS(5)};
 
 const char *const trace_kind_names[] = {"sent", "received", "stray", "timeout"};
 
@@ -56,4 +64,43 @@ json_t *trace_to_json(const struct trace *trace, uint64_t after)
                                               entry.sender[0] ? entry.sender : NULL));
     }
     return list;
+}
+
+static void mask(struct trace *trace, enum trace_kind kind, char *text)
+{
+    usec now = clock_now(trace->clock);
+    bool secret = false;
+    const struct model *checked = NULL;
+    const struct station *station;
+    LIST_FOREACH(station, &trace->queue->stations, link) {
+        if (station->model != checked)
+            secret |= command_mask_pin(checked = station->model, text);
+    }
+    if (secret)
+        trace->secret_until = now + SECRET_TIME;
+    else if (kind == TRACE_STRAY && now < trace->secret_until)
+        mask_digits(text); /* it may be the PIN's echo, garbled */
+}
+
+void tap_note(struct trace *trace, enum trace_kind kind, const struct protocol *protocol,
+              const struct frame *frame, const struct ticket *ticket)
+{
+    bool ours = kind == TRACE_SENT || kind == TRACE_TIMEOUT;
+    struct hex_text shown =
+        frame_to_display_text(protocol, ours ? &protocol->requests : &protocol->replies, frame);
+    const char *sender = ticket ? ticket->sender : "";
+    mask(trace, kind, shown.text);
+    trace_add(trace, kind, shown.text, sender);
+    log_debug("port %s: %s \"%s\" %s", trace->name, trace_kind_names[kind], shown.text, sender);
+    trace->counters.sent += kind == TRACE_SENT;
+    trace->counters.replies += kind == TRACE_RECEIVED;
+    trace->counters.strays += kind == TRACE_STRAY;
+    trace->counters.timeouts += kind == TRACE_TIMEOUT;
+}
+
+void tap_note_latency(struct trace *trace, usec latency)
+{
+    trace->counters.latency_sum += latency;
+    for (size_t i = 0; i < LATENCY_BUCKET_COUNT; i++)
+        trace->counters.latencies[i] += latency <= latency_buckets[i];
 }

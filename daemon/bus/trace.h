@@ -6,6 +6,11 @@
 
 #include <jansson.h>
 
+struct frame;
+struct protocol;
+struct queue;
+struct ticket;
+
 enum trace_kind {
     TRACE_SENT,
     TRACE_RECEIVED,
@@ -31,6 +36,12 @@ struct line_counters {
 };
 
 struct trace {
+    struct clock *clock;
+    const char *name;
+    const struct queue *queue;
+    struct line_counters counters;
+    usec secret_until;
+
     struct fifo entries;
     uint64_t count; /* of all entries ever; the newest has this number */
 };
@@ -40,3 +51,8 @@ void trace_add(struct trace *trace, enum trace_kind kind, const char *frame, con
 void trace_finish(struct trace *trace);
 /* The entries numbered above `after`, oldest first. The caller owns the list. */
 json_t *trace_to_json(const struct trace *trace, uint64_t after);
+
+/* The ticket is the one that the frame belongs to, or NULL for a stray. */
+void tap_note(struct trace *trace, enum trace_kind kind, const struct protocol *protocol,
+              const struct frame *frame, const struct ticket *ticket);
+void tap_note_latency(struct trace *trace, usec latency);

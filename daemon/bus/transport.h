@@ -37,6 +37,10 @@ struct transport_type {
 struct transport *device_transport_create(struct clock *clock, const char *path, int baud);
 struct transport *tcp_transport_create(struct clock *clock, const struct endpoint *endpoint);
 
+/* The machine's serial ports, found without opening any of them for use:
+ * [{"device":..., "stable_name":..., "description":...}]. The caller owns the list. */
+json_t *serial_list(void);
+
 /* How long so many bytes take at 8N1. */
 static inline usec wire_time(size_t bytes, int baud)
 {
