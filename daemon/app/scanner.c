@@ -32,7 +32,7 @@ static void pause_until(struct scanner *scanner, usec time)
 
 static usec rest_time(const struct scanner *scanner)
 {
-    return scanner->line ? later(scanner->rest_at, line_at_rest(scanner->line)) : scanner->rest_at;
+    return scanner->line ? later(scanner->rest_at, line_idle_at(scanner->line)) : scanner->rest_at;
 }
 
 static void on_done(void *data, const struct exchange *exchange)
@@ -41,7 +41,7 @@ static void on_done(void *data, const struct exchange *exchange)
     struct response *response = &scanner->response;
     scanner->waiting = false;
     scanner->asked_at = exchange->sent_at;
-    response->kind = exchange->outcome == OUTCOME_VOID ? RESPONSE_SEVERAL : RESPONSE_NONE;
+    response->kind = exchange->outcome == OUTCOME_TWO_REPLIES ? RESPONSE_SEVERAL : RESPONSE_NONE;
     if (exchange->outcome != OUTCOME_REPLY)
         return;
     if (exchange->reply.kind == REPLY_UNEXPECTED) {
@@ -83,7 +83,7 @@ void scanner_tune(struct scanner *scanner, int baud)
                                            .not_before = LONG_AGO};
     struct transport *transport = scanner->endpoint
                                       ? tcp_transport_create(clock, scanner->endpoint)
-                                      : device_transport_create(clock, scanner->device, baud);
+                                      : serial_transport_create(clock, scanner->device, baud);
     scanner->line = line_create(clock, transport, &settings);
     scanner->baud = baud;
     while (line_is_starting(scanner->line))
@@ -100,8 +100,8 @@ static struct response ask_once(struct scanner *scanner, const struct model *mod
     if (scanner_failed(scanner))
         return (struct response){RESPONSE_NONE};
 
-    uint64_t strays = line_noise(line);
-    struct station *station = line_set_station(line, address, model, &scanner->timing);
+    uint64_t strays = line_noise_count(line);
+    struct bus_unit *station = line_set_unit(line, address, model, &scanner->timing);
     line_submit(line, &(struct request){station, address, command, "probe", .done = on_done,
                                         .data = scanner});
     for (scanner->waiting = true; scanner->waiting;)
@@ -111,11 +111,11 @@ static struct response ask_once(struct scanner *scanner, const struct model *mod
      * is also the time in which a second unit gives itself away. Where there are no chains, other
      * frames are the one unit's own, such as an Epson's events. */
     struct response response = scanner->response;
-    if (response.kind != RESPONSE_NONE || line_noise(line) > strays)
+    if (response.kind != RESPONSE_NONE || line_noise_count(line) > strays)
         pause_until(scanner, clock_now(scanner->clock) + scanner->timing.gap);
-    if (line_noise(line) > strays && response.kind == RESPONSE_NONE)
+    if (line_noise_count(line) > strays && response.kind == RESPONSE_NONE)
         response.kind = RESPONSE_NOISE;
-    else if (line_noise(line) > strays && response.kind != RESPONSE_NOISE &&
+    else if (line_noise_count(line) > strays && response.kind != RESPONSE_NOISE &&
              protocol_address_max[model->protocol] > 0)
         response.kind = RESPONSE_SEVERAL;
     return response;

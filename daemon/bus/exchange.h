@@ -4,7 +4,7 @@
 #include "protocol/command.h"
 
 struct exchange;
-struct station;
+struct bus_unit;
 
 enum priority {
     PRIORITY_CLIENT,
@@ -13,15 +13,15 @@ enum priority {
 };
 
 struct request {
-    struct station *station;
-    int address; /* as framed: the station's own, ADDRESS_ALL, or a raw client's choice */
+    struct bus_unit *station;
+    int address; /* as framed: the unit's own, ADDRESS_ALL, or a raw client's choice */
     const char *text;
     const char *sender;
     enum priority priority;
     usec urgent_at;
     uint64_t place;  /* in the queue, of a request that this one replaces; 0 for the last */
     bool verbatim;   /* a raw client's own frame */
-    const void *tag; /* by which the stations' owners can know it */
+    const void *tag; /* by which the units' owners can know it */
 
     /* Called just before sending, if not NULL; false withdraws it. It may not touch the line. */
     bool (*confirm)(void *data);
@@ -31,19 +31,19 @@ struct request {
 };
 
 enum outcome {
-    OUTCOME_REPLY,     /* understood or not: see its kind */
-    OUTCOME_BROADCAST, /* sent, and no reply is due */
-    OUTCOME_TIMEOUT,   /* silence */
-    OUTCOME_GARBLED,   /* something came, but no reply */
-    OUTCOME_VOID,      /* two replies came */
-    OUTCOME_ABANDONED, /* its client gave up before the timeout */
-    OUTCOME_CUT_OFF,   /* sent, and then the port went down */
-    OUTCOME_PORT_DOWN, /* not sent */
-    OUTCOME_WITHDRAWN, /* not sent */
+    OUTCOME_REPLY,       /* understood or not: see its kind */
+    OUTCOME_BROADCAST,   /* sent, and no reply is due */
+    OUTCOME_TIMEOUT,     /* silence */
+    OUTCOME_GARBLED,     /* something came, but no reply */
+    OUTCOME_TWO_REPLIES, /* two replies came */
+    OUTCOME_ABANDONED,   /* its client gave up before the timeout */
+    OUTCOME_CUT_OFF,     /* sent, and then the port went down */
+    OUTCOME_PORT_DOWN,   /* not sent */
+    OUTCOME_WITHDRAWN,   /* not sent */
 };
 
 /* What came that was no reply: the most telling of it. */
-enum overheard {
+enum heard_kind {
     HEARD_NOTHING,
     HEARD_ECHO,
     HEARD_TEXT,
@@ -54,7 +54,7 @@ struct exchange {
     const struct request *request;
     const struct model *model; /* by which command and reply were understood */
     const struct command *command;
-    unsigned writes_before; /* station_write_count when the request was made */
+    unsigned writes_before; /* bus_unit_write_count when the request was made */
 
     enum outcome outcome;
     usec sent_at, ended_at;
@@ -68,7 +68,7 @@ struct exchange {
     bool may_be_echo; /* it is our own frame over again, which proves little */
 
     /* Without. */
-    enum overheard heard;
+    enum heard_kind heard;
     bool others_answer; /* on the same line */
 };
 
@@ -85,7 +85,7 @@ static inline bool exchange_is_refused(const struct exchange *exchange)
     return exchange->outcome == OUTCOME_REPLY && reply_is_refusal(&exchange->reply);
 }
 
-struct station_handler {
+struct bus_unit_handler {
     /* Once for each frame that was sent to it or to all, before the request's `done`. */
     void (*exchanged)(void *owner, const struct exchange *exchange);
     /* Whether this answer to a read would change the state. Such a one is treated with care. */
@@ -97,12 +97,12 @@ struct station_handler {
 };
 
 /* Both are NULL for none. */
-void station_set_owner(struct station *station, const struct station_handler *handler, void *owner);
-void *station_owner(const struct station *station);
-const struct model *station_model(const struct station *station);
+void bus_unit_set_owner(struct bus_unit *unit, const struct bus_unit_handler *handler, void *owner);
+void *bus_unit_owner(const struct bus_unit *unit);
+const struct model *bus_unit_model(const struct bus_unit *unit);
 /* How many writes have been queued for it. A read from before one of them is out of date. */
-unsigned station_write_count(const struct station *station);
+unsigned bus_unit_write_count(const struct bus_unit *unit);
 /* How many commands in a row it has left unanswered, of those that it always answers. */
-unsigned station_silences(const struct station *station);
+unsigned bus_unit_silences(const struct bus_unit *unit);
 /* When the last of those ended, if there is one. */
-usec station_missed_at(const struct station *station);
+usec bus_unit_missed_at(const struct bus_unit *unit);

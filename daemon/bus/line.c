@@ -3,7 +3,7 @@
 #include "base/telnet.h"
 #include "base/text.h"
 #include "bus/link.h"
-#include "bus/pairing.h"
+#include "bus/reply_match.h"
 
 #include <assert.h>
 #include <stdlib.h>
@@ -11,148 +11,150 @@
 /* Where time runs from the end of our own frame, an adapter's buffering makes that uncertain. */
 #define TRANSMIT_MARGIN MILLISECONDS(20)
 /* Bytes that nobody asked for are a sign of life after so much quiet, and else just noise. */
-#define STIR_AFTER SECONDS(5)
+#define SIGN_OF_LIFE_AFTER SECONDS(5)
 
 struct line {
     struct clock *clock;
     struct link link;
     struct telnet telnet;
     struct queue queue;
-    struct pairing pairing;
+    struct reply_match match;
     struct trace trace;
     usec chain_timeout;
 
-    struct timer timer;    /* for the end of the exchange in flight, or else for the next */
-    struct ticket *flight; /* or NULL */
-    usec timeout_at;       /* of the flight, unless it is cut short */
+    struct timer timer; /* for the end of the exchange in in_flight, or else for the next */
+    struct queued_request *in_flight; /* or NULL */
+    usec timeout_at;                  /* of the in_flight, unless it is cut short */
     usec input_at;
     bool stopping;
 };
 
-static void wake(struct line *line)
+static void schedule_dispatch(struct line *line)
 {
-    if (!line->flight)
+    if (!line->in_flight)
         timer_set_after(&line->timer, 0);
 }
 
-static void ticket_destroy(struct ticket *ticket)
+static void queued_request_destroy(struct queued_request *queued)
 {
-    command_finish(&ticket->command);
-    model_unref(ticket->model);
-    free(ticket);
+    command_finish(&queued->command);
+    model_unref(queued->model);
+    free(queued);
 }
 
-static void answer_waiting(struct line *line, struct ticket *ticket, struct exchange exchange)
+static void complete_waiting(struct line *line, struct queued_request *queued,
+                             struct exchange exchange)
 {
-    TAILQ_REMOVE(&line->queue.tickets, ticket, link);
-    exchange.request = &ticket->request;
-    exchange.model = ticket->model;
-    exchange.command = &ticket->command;
-    ticket->request.done(ticket->request.data, &exchange);
-    ticket_destroy(ticket);
+    TAILQ_REMOVE(&line->queue.requests, queued, link);
+    exchange.request = &queued->request;
+    exchange.model = queued->model;
+    exchange.command = &queued->command;
+    queued->request.done(queued->request.data, &exchange);
+    queued_request_destroy(queued);
 }
 
 static void fail_waiting(struct line *line)
 {
-    for (struct ticket *ticket; (ticket = TAILQ_FIRST(&line->queue.tickets));)
+    for (struct queued_request *queued; (queued = TAILQ_FIRST(&line->queue.requests));)
         /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it does not see TAILQ_REMOVE move the head */
-        answer_waiting(line, ticket, (struct exchange){.outcome = OUTCOME_PORT_DOWN});
+        complete_waiting(line, queued, (struct exchange){.outcome = OUTCOME_PORT_DOWN});
 }
 
 /* A reply to a broadcast may be any unit's, so only the client learns of it. */
-static void tell_owners_of_exchange(struct line *line, const struct exchange *exchange)
+static void notify_exchanged(struct line *line, const struct exchange *exchange)
 {
-    struct exchange told = *exchange;
-    if (ticket_is_broadcast(line->flight)) {
-        if (told.command->kind == COMMAND_READ)
+    struct exchange reported = *exchange;
+    if (queued_request_is_broadcast(line->in_flight)) {
+        if (reported.command->kind == COMMAND_READ)
             return;
-        told.outcome = told.outcome == OUTCOME_CUT_OFF ? OUTCOME_CUT_OFF : OUTCOME_BROADCAST;
+        reported.outcome =
+            reported.outcome == OUTCOME_CUT_OFF ? OUTCOME_CUT_OFF : OUTCOME_BROADCAST;
     }
-    const struct station *station;
-    LIST_FOREACH(station, &line->queue.stations, link) {
-        if (station->owner && ticket_reaches(line->flight, station))
-            station->handler->exchanged(station->owner, &told);
-    }
-}
-
-static void tell_owners_of_link(struct line *line)
-{
-    const struct station *station;
-    LIST_FOREACH(station, &line->queue.stations, link) {
-        if (station->owner)
-            station->handler->link_changed(station->owner);
+    const struct bus_unit *unit;
+    LIST_FOREACH(unit, &line->queue.units, link) {
+        if (unit->owner && queued_request_reaches(line->in_flight, unit))
+            unit->handler->exchanged(unit->owner, &reported);
     }
 }
 
-/* Ends the exchange in flight, for its own client and for all who wait for the same reading. */
-static void conclude(struct line *line, const struct exchange *exchange)
+static void notify_link_changed(struct line *line)
 {
-    struct ticket *ticket = line->flight;
+    const struct bus_unit *unit;
+    LIST_FOREACH(unit, &line->queue.units, link) {
+        if (unit->owner)
+            unit->handler->link_changed(unit->owner);
+    }
+}
+
+/* Ends the exchange in in_flight, for its own client and for all who wait for the same reading. */
+static void complete_in_flight(struct line *line, const struct exchange *exchange)
+{
+    struct queued_request *queued = line->in_flight;
     uint64_t newest = line->queue.added; /* who asks from a callback wants a new reading */
-    tell_owners_of_exchange(line, exchange);
-    line->flight = NULL;
-    if (ticket->request.done)
-        ticket->request.done(ticket->request.data, exchange);
-    for (struct ticket *twin; ticket->command.kind == COMMAND_READ &&
-                              exchange->outcome != OUTCOME_ABANDONED &&
-                              (twin = queue_find_twin(&line->queue, ticket, newest));) {
+    notify_exchanged(line, exchange);
+    line->in_flight = NULL;
+    if (queued->request.done)
+        queued->request.done(queued->request.data, exchange);
+    for (struct queued_request *identical;
+         queued->command.kind == COMMAND_READ && exchange->outcome != OUTCOME_ABANDONED &&
+         (identical = queue_find_identical_read(&line->queue, queued, newest));) {
         line->trace.counters.shared++;
-        answer_waiting(line, twin, *exchange);
+        complete_waiting(line, identical, *exchange);
     }
-    ticket_destroy(ticket);
-    wake(line);
+    queued_request_destroy(queued);
+    schedule_dispatch(line);
 }
 
-static void conclude_as(struct line *line, enum outcome outcome)
+static void complete_in_flight_as(struct line *line, enum outcome outcome)
 {
     const struct exchange exchange =
-        pairing_exchange(&line->pairing, line->flight, outcome, clock_now(line->clock));
-    conclude(line, &exchange);
+        reply_match_exchange(&line->match, line->in_flight, outcome, clock_now(line->clock));
+    complete_in_flight(line, &exchange);
 }
 
 /* A read in doubt is sent once more, which spares a raw client silence or another's answer. */
-static void conclude_with_reply(struct line *line, enum outcome outcome, usec now)
+static void complete_or_resend(struct line *line, enum outcome outcome, usec now)
 {
-    struct ticket *ticket = line->flight;
-    const struct exchange exchange = pairing_exchange(&line->pairing, ticket, outcome, now);
+    struct queued_request *queued = line->in_flight;
+    const struct exchange exchange = reply_match_exchange(&line->match, queued, outcome, now);
     if (!exchange.may_be_echo)
         link_note_input(&line->link, true);
-    if (ticket->repeated || !ticket->request.done ||
-        !pairing_wants_repeat(&line->pairing, &exchange)) {
-        conclude(line, &exchange);
+    if (queued->resent || !queued->request.done ||
+        !reply_match_needs_resend(&line->match, &exchange)) {
+        complete_in_flight(line, &exchange);
         return;
     }
-    tell_owners_of_exchange(line, &exchange);
-    ticket->repeated = true;
-    TAILQ_INSERT_HEAD(&line->queue.tickets, ticket, link);
-    line->flight = NULL;
-    wake(line);
+    notify_exchanged(line, &exchange);
+    queued->resent = true;
+    TAILQ_INSERT_HEAD(&line->queue.requests, queued, link);
+    line->in_flight = NULL;
+    schedule_dispatch(line);
 }
 
 static void stop_listening(struct line *line)
 {
-    usec now = clock_now(line->clock), sent_at = line->pairing.sent_at;
-    enum outcome outcome = pairing_close(&line->pairing, now);
+    usec now = clock_now(line->clock), sent_at = line->match.sent_at;
+    enum outcome outcome = reply_match_end(&line->match, now);
     bool cut_short = now < line->timeout_at;
-    if (ticket_is_broadcast(line->flight)) {
-        queue_note_sent(&line->queue, line->flight, now); /* every unit's gap runs from here */
-        conclude_as(line, outcome == OUTCOME_TIMEOUT ? OUTCOME_BROADCAST : outcome);
+    if (queued_request_is_broadcast(line->in_flight)) {
+        queue_note_sent(&line->queue, line->in_flight, now); /* every unit's gap runs from here */
+        complete_in_flight_as(line, outcome == OUTCOME_TIMEOUT ? OUTCOME_BROADCAST : outcome);
         return;
     }
-    if (outcome == OUTCOME_REPLY || outcome == OUTCOME_VOID) {
-        conclude_with_reply(line, outcome, now);
+    if (outcome == OUTCOME_REPLY || outcome == OUTCOME_TWO_REPLIES) {
+        complete_or_resend(line, outcome, now);
         return;
     }
     if (outcome == OUTCOME_TIMEOUT && cut_short)
-        outcome = ticket_abandon(line->flight, sent_at, now);
-    queue_note_no_reply(&line->queue, line->flight, outcome, cut_short, now);
+        outcome = queued_request_note_abandoned(line->in_flight, sent_at, now);
+    queue_note_no_reply(&line->queue, line->in_flight, outcome, cut_short, now);
     if (outcome != OUTCOME_TIMEOUT || link_note_silence(&line->link, sent_at))
-        conclude_as(line, outcome);
+        complete_in_flight_as(line, outcome);
 }
 
-static void listen_on(struct line *line)
+static void update_listen_deadline(struct line *line)
 {
-    usec deadline = pairing_deadline(&line->pairing);
+    usec deadline = reply_match_deadline(&line->match);
     if (clock_now(line->clock) >= deadline)
         stop_listening(line);
     else
@@ -160,57 +162,57 @@ static void listen_on(struct line *line)
 }
 
 /* Returns when the frame will have left. */
-static usec transmit(struct line *line, struct ticket *ticket, usec now)
+static usec transmit(struct line *line, struct queued_request *queued, usec now)
 {
-    const struct frame frame = ticket_frame(ticket);
+    const struct frame frame = queued_request_frame(queued);
     link_write(&line->link, frame.bytes, frame.size);
     line->telnet = (struct telnet){0}; /* half an option is noise, and must not eat the reply */
-    ticket->frame_size = frame.size;
-    line->flight = ticket;
-    queue_take(&line->queue, ticket, now);
-    pairing_expect(&line->pairing, ticket, &frame, now);
+    queued->frame_size = frame.size;
+    line->in_flight = queued;
+    queue_take(&line->queue, queued, now);
+    reply_match_begin(&line->match, queued, &frame, now);
     return clock_now(line->clock) + wire_time(frame.size, line->link.baud) + TRANSMIT_MARGIN;
 }
 
-static void send_ticket(struct line *line, struct ticket *ticket, usec now)
+static void send_request(struct line *line, struct queued_request *queued, usec now)
 {
-    usec left_at = transmit(line, ticket, now);
-    queue_note_sent(&line->queue, ticket, left_at);
-    if (!ticket_may_be_answered(ticket)) {
-        conclude_as(line, OUTCOME_BROADCAST);
+    usec left_at = transmit(line, queued, now);
+    queue_note_sent(&line->queue, queued, left_at);
+    if (!queued_request_may_be_answered(queued)) {
+        complete_in_flight_as(line, OUTCOME_BROADCAST);
         return;
     }
-    const struct station *station = ticket->request.station;
-    bool releases = station->address != ADDRESS_NONE &&
-                    command_is_answered_at_once(ticket->model, &ticket->command);
+    const struct bus_unit *unit = queued->request.station;
+    bool releases = unit->address != ADDRESS_NONE &&
+                    command_is_answered_at_once(queued->model, &queued->command);
     usec released_at = left_at + line->chain_timeout;
-    line->timeout_at = ticket_is_broadcast(ticket)
+    line->timeout_at = queued_request_is_broadcast(queued)
                            ? released_at
-                           : earlier(station->quiet_until, releases ? released_at : NEVER);
-    pairing_limit(&line->pairing, earlier(line->timeout_at, now + ticket->patience));
-    timer_set(&line->timer, pairing_deadline(&line->pairing));
+                           : earlier(unit->quiet_until, releases ? released_at : NEVER);
+    reply_match_limit_deadline(&line->match, earlier(line->timeout_at, now + queued->max_wait));
+    timer_set(&line->timer, reply_match_deadline(&line->match));
 }
 
 static void dispatch(struct line *line)
 {
     usec now = clock_now(line->clock), start;
-    struct ticket *ticket = queue_next(&line->queue, now, &start);
-    if (now >= link_renewal_at(&line->link)) {
-        link_renew(&line->link);
-    } else if (!ticket || start > now) {
-        timer_set(&line->timer, earlier(start, link_renewal_at(&line->link)));
-    } else if (ticket->request.confirm && !ticket->request.confirm(ticket->request.data)) {
-        wake(line);
-        answer_waiting(line, ticket, (struct exchange){.outcome = OUTCOME_WITHDRAWN});
+    struct queued_request *queued = queue_next(&line->queue, now, &start);
+    if (now >= link_reopen_at(&line->link)) {
+        link_reopen(&line->link);
+    } else if (!queued || start > now) {
+        timer_set(&line->timer, earlier(start, link_reopen_at(&line->link)));
+    } else if (queued->request.confirm && !queued->request.confirm(queued->request.data)) {
+        schedule_dispatch(line);
+        complete_waiting(line, queued, (struct exchange){.outcome = OUTCOME_WITHDRAWN});
     } else {
-        send_ticket(line, ticket, now);
+        send_request(line, queued, now);
     }
 }
 
 static void on_timer(void *data)
 {
     struct line *line = data;
-    if (line->flight)
+    if (line->in_flight)
         stop_listening(line);
     else if (line->stopping)
         fail_waiting(line);
@@ -218,54 +220,54 @@ static void on_timer(void *data)
         dispatch(line);
 }
 
-void line_on_link_opened(struct line *line, bool renewed)
+void line_on_link_opened(struct line *line, bool reopened)
 {
     usec now = clock_now(line->clock);
     line->trace.counters.opens++;
     line->telnet = (struct telnet){0};
-    pairing_start(&line->pairing, now);
-    queue_start(&line->queue, now);
-    if (!renewed)
-        tell_owners_of_link(line);
-    wake(line);
+    reply_match_reset(&line->match, now);
+    queue_note_link_opened(&line->queue, now);
+    if (!reopened)
+        notify_link_changed(line);
+    schedule_dispatch(line);
 }
 
-static void cut_off(struct line *line)
+static void cut_off_in_flight(struct line *line)
 {
-    if (!line->flight)
+    if (!line->in_flight)
         return;
-    pairing_drop(&line->pairing);
-    conclude_as(line, OUTCOME_CUT_OFF);
+    reply_match_abort(&line->match);
+    complete_in_flight_as(line, OUTCOME_CUT_OFF);
 }
 
 void line_on_link_closed(struct line *line)
 {
-    tell_owners_of_link(line);
-    cut_off(line);
+    notify_link_changed(line);
+    cut_off_in_flight(line);
     fail_waiting(line);
 }
 
 /* Returns false if all of it was telnet's, or our own echo. */
 static bool take_input(struct line *line, const char *bytes, size_t size, usec now)
 {
-    const struct protocol *protocol = pairing_protocol(&line->pairing);
+    const struct protocol *protocol = reply_match_protocol(&line->match);
     if (!line->link.transport->type->may_speak_telnet || !protocol || !protocol->is_text)
-        return pairing_input(&line->pairing, bytes, size, now);
-    bool foreign = false;
+        return reply_match_input(&line->match, bytes, size, now);
+    bool from_device = false;
     for (size_t i = 0; i < size; i++) {
         char data[2];
         size_t count = telnet_filter(&line->telnet, bytes[i], data);
-        foreign |= pairing_input(&line->pairing, data, count, now);
+        from_device |= reply_match_input(&line->match, data, count, now);
     }
-    return foreign;
+    return from_device;
 }
 
 /* On a chain there is no telling whose bytes they are. */
-static void stir(const struct line *line)
+static void notify_sign_of_life(const struct line *line)
 {
-    const struct station *station = LIST_FIRST(&line->queue.stations);
-    if (station && !LIST_NEXT(station, link) && station->owner)
-        station->handler->stirred(station->owner);
+    const struct bus_unit *unit = LIST_FIRST(&line->queue.units);
+    if (unit && !LIST_NEXT(unit, link) && unit->owner)
+        unit->handler->stirred(unit->owner);
 }
 
 void line_on_link_input(struct line *line, const char *bytes, size_t size)
@@ -273,12 +275,12 @@ void line_on_link_input(struct line *line, const char *bytes, size_t size)
     usec now = clock_now(line->clock);
     if (take_input(line, bytes, size, now)) {
         link_note_input(&line->link, false);
-        if (!line->flight && now >= line->input_at + STIR_AFTER)
-            stir(line);
+        if (!line->in_flight && now >= line->input_at + SIGN_OF_LIFE_AFTER)
+            notify_sign_of_life(line);
         line->input_at = now;
     }
-    if (line->flight)
-        listen_on(line);
+    if (line->in_flight)
+        update_listen_deadline(line);
 }
 
 struct line *line_create(struct clock *clock, struct transport *transport,
@@ -290,7 +292,7 @@ struct line *line_create(struct clock *clock, struct transport *transport,
     link_init(&line->link, clock, transport, settings->name, settings->baud, line);
     queue_init(&line->queue, settings->not_before);
     line->trace = (struct trace){clock, line->link.name, &line->queue, .secret_until = LONG_AGO};
-    pairing_init(&line->pairing, &line->queue, &line->trace, settings->baud);
+    reply_match_init(&line->match, &line->queue, &line->trace, settings->baud);
     timer_init(&line->timer, clock, on_timer, line);
     line_configure(line, settings);
     return line;
@@ -299,8 +301,8 @@ struct line *line_create(struct clock *clock, struct transport *transport,
 void line_destroy(struct line *line)
 {
     line_stop(line);
-    cut_off(line);
-    pairing_finish(&line->pairing);
+    cut_off_in_flight(line);
+    reply_match_finish(&line->match);
     queue_finish(&line->queue);
     link_finish(&line->link);
     timer_finish(&line->timer);
@@ -312,7 +314,7 @@ void line_configure(struct line *line, const struct line_settings *settings)
 {
     line->queue.bus_gap = settings->bus_gap;
     line->chain_timeout = settings->chain_timeout;
-    pairing_configure(&line->pairing, settings->echo);
+    reply_match_configure(&line->match, settings->echo);
 }
 
 void line_stop(struct line *line)
@@ -344,17 +346,17 @@ bool line_check_open(const struct line *line, struct error *error)
 
 bool line_awaits_reply(const struct line *line)
 {
-    return line->flight;
+    return line->in_flight;
 }
 
-usec line_at_rest(const struct line *line)
+usec line_idle_at(const struct line *line)
 {
-    return queue_at_rest(&line->queue);
+    return queue_idle_at(&line->queue);
 }
 
-uint64_t line_noise(const struct line *line)
+uint64_t line_noise_count(const struct line *line)
 {
-    return line->trace.counters.strays + framer_has_partial_frame(&line->pairing.framer);
+    return line->trace.counters.strays + framer_has_partial_frame(&line->match.framer);
 }
 
 const struct line_counters *line_counters(const struct line *line)
@@ -372,71 +374,71 @@ struct transport *line_transport(const struct line *line)
     return line->link.transport;
 }
 
-struct station *line_find_station(const struct line *line, int address)
+struct bus_unit *line_find_unit(const struct line *line, int address)
 {
-    return queue_find_station(&line->queue, address);
+    return queue_find_unit(&line->queue, address);
 }
 
-struct station *line_set_station(struct line *line, int address, const struct model *model,
-                                 const struct timing *timing)
+struct bus_unit *line_set_unit(struct line *line, int address, const struct model *model,
+                               const struct timing *timing)
 {
-    return queue_set_station(&line->queue, address, model, timing);
+    return queue_set_unit(&line->queue, address, model, timing);
 }
 
-struct ticket *line_submit(struct line *line, const struct request *request)
+struct queued_request *line_submit(struct line *line, const struct request *request)
 {
     assert(line_is_open(line));
-    struct ticket *ticket = xcalloc(1, sizeof(*ticket));
-    ticket->request = *request;
-    ticket->patience = NEVER;
-    ticket->model = model_ref(request->station->model);
-    command_init(&ticket->command, ticket->model, request->text);
-    text_copy(ticket->sender, sizeof(ticket->sender), request->sender);
-    text_sanitize(ticket->sender);
-    ticket->request.text = ticket->command.text;
-    ticket->request.sender = ticket->sender;
-    queue_add(&line->queue, ticket);
-    wake(line);
-    return ticket;
+    struct queued_request *queued = xcalloc(1, sizeof(*queued));
+    queued->request = *request;
+    queued->max_wait = NEVER;
+    queued->model = model_ref(request->station->model);
+    command_init(&queued->command, queued->model, request->text);
+    text_copy(queued->sender, sizeof(queued->sender), request->sender);
+    text_sanitize(queued->sender);
+    queued->request.text = queued->command.text;
+    queued->request.sender = queued->sender;
+    queue_add(&line->queue, queued);
+    schedule_dispatch(line);
+    return queued;
 }
 
-uint64_t line_retract(struct line *line, struct ticket *ticket)
+uint64_t line_retract(struct line *line, struct queued_request *queued)
 {
-    if (ticket == line->flight)
+    if (queued == line->in_flight)
         return 0;
-    uint64_t place = ticket->request.place;
-    TAILQ_REMOVE(&line->queue.tickets, ticket, link);
-    ticket_destroy(ticket);
-    wake(line);
+    uint64_t place = queued->request.place;
+    TAILQ_REMOVE(&line->queue.requests, queued, link);
+    queued_request_destroy(queued);
+    schedule_dispatch(line);
     return place;
 }
 
-void line_cancel(struct line *line, struct ticket *ticket)
+void line_cancel(struct line *line, struct queued_request *queued)
 {
-    if (!ticket)
+    if (!queued)
         return;
-    ticket->request.done = NULL;
-    line_retract(line, ticket);
+    queued->request.done = NULL;
+    line_retract(line, queued);
 }
 
-void line_give_up(struct line *line, struct ticket *ticket, usec patience)
+void line_give_up(struct line *line, struct queued_request *queued, usec max_wait)
 {
-    if (!protocol_of(ticket->model)->replies_name_command)
+    if (!protocol_of(queued->model)->replies_name_command)
         return;
-    ticket->patience = patience;
-    if (ticket == line->flight) {
-        pairing_limit(&line->pairing, line->pairing.sent_at + patience);
-        timer_advance(&line->timer, pairing_deadline(&line->pairing));
+    queued->max_wait = max_wait;
+    if (queued == line->in_flight) {
+        reply_match_limit_deadline(&line->match, line->match.sent_at + max_wait);
+        timer_advance(&line->timer, reply_match_deadline(&line->match));
     }
 }
 
-void ticket_set_urgency(struct ticket *ticket, usec urgent_at)
+void queued_request_set_urgency(struct queued_request *queued, usec urgent_at)
 {
-    ticket->request.urgent_at = urgent_at;
+    queued->request.urgent_at = urgent_at;
 }
 
 void line_reserve(struct line *line, bool reserve)
 {
     queue_reserve(&line->queue, reserve, clock_now(line->clock));
-    wake(line);
+    schedule_dispatch(line);
 }

@@ -8,10 +8,10 @@
 
 #define RETRY_SOON MILLISECONDS(200)
 #define RETRY_LATER SECONDS(1)
-#define RENEW_AFTER_MIN SECONDS(30)
-#define RENEW_AFTER_MAX SECONDS(300)
+#define REOPEN_AFTER_MIN SECONDS(30)
+#define REOPEN_AFTER_MAX SECONDS(300)
 /* A device server may take a moment to see that its one client has left. */
-#define RENEWING_TIME SECONDS(3)
+#define REOPEN_GRACE SECONDS(3)
 
 static void report_open(struct link *link)
 {
@@ -38,8 +38,8 @@ static void on_failed(void *data, const char *reason)
     struct link *link = data;
     bool was_up = link_is_up(link);
     link->transport->type->close(link->transport);
-    if (was_up && clock_now(link->clock) < link->renewing_until) {
-        link->state = LINK_RENEWING;
+    if (was_up && clock_now(link->clock) < link->reopening_until) {
+        link->state = LINK_REOPENING;
         timer_set_after(&link->timer, RETRY_SOON);
         return;
     }
@@ -55,12 +55,12 @@ static void on_failed(void *data, const char *reason)
 static void on_opened(void *data)
 {
     struct link *link = data;
-    bool renewed = link->state == LINK_RENEWING;
+    bool reopened = link->state == LINK_REOPENING;
     if (link->reported == REPORTED_DOWN)
         report_open(link);
     link->state = LINK_UP;
     link->silent_since = NEVER;
-    line_on_link_opened(link->line, renewed);
+    line_on_link_opened(link->line, reopened);
 }
 
 static void on_input(void *data, const char *bytes, size_t size)
@@ -78,7 +78,7 @@ static void on_timer(void *data)
 void link_init(struct link *link, struct clock *clock, struct transport *transport,
                const char *name, int baud, struct line *line)
 {
-    static const struct transport_handler own = {on_opened, on_input, on_failed};
+    static const struct transport_handler handler = {on_opened, on_input, on_failed};
     *link = (struct link){clock,
                           transport,
                           xstrdup(name),
@@ -86,9 +86,9 @@ void link_init(struct link *link, struct clock *clock, struct transport *transpo
                           line,
                           .problem = "it is being opened",
                           .silent_since = NEVER,
-                          .renewing_until = LONG_AGO,
-                          .renew_after = RENEW_AFTER_MIN};
-    transport->handler = &own;
+                          .reopening_until = LONG_AGO,
+                          .reopen_after = REOPEN_AFTER_MIN};
+    transport->handler = &handler;
     transport->data = link;
     timer_init(&link->timer, clock, on_timer, link);
     timer_set_after(&link->timer, 0);
@@ -104,7 +104,7 @@ void link_finish(struct link *link)
 
 void link_write(struct link *link, const char *bytes, size_t size)
 {
-    link->renewing_until = LONG_AGO;
+    link->reopening_until = LONG_AGO;
     link->transport->type->write(link->transport, bytes, size);
 }
 
@@ -113,7 +113,7 @@ void link_note_input(struct link *link, bool understood)
     link->silent_since = NEVER;
     if (!understood) /* a greeting at every opening is no reason to open it more often */
         return;
-    link->renew_after = RENEW_AFTER_MIN;
+    link->reopen_after = REOPEN_AFTER_MIN;
     link->answered = true;
     if (link->reported == REPORTED_FLAPPING)
         report_open(link);
@@ -128,17 +128,17 @@ bool link_note_silence(struct link *link, usec sent_at)
     return false;
 }
 
-usec link_renewal_at(const struct link *link)
+usec link_reopen_at(const struct link *link)
 {
-    return earlier(link->silent_since + link->renew_after, NEVER);
+    return earlier(link->silent_since + link->reopen_after, NEVER);
 }
 
-void link_renew(struct link *link)
+void link_reopen(struct link *link)
 {
     log_debug("port %s has been silent, and is opened anew", link->name);
     link->transport->type->close(link->transport);
-    link->state = LINK_RENEWING;
-    link->renewing_until = clock_now(link->clock) + RENEWING_TIME;
-    link->renew_after = earlier(2 * link->renew_after, RENEW_AFTER_MAX);
+    link->state = LINK_REOPENING;
+    link->reopening_until = clock_now(link->clock) + REOPEN_GRACE;
+    link->reopen_after = earlier(2 * link->reopen_after, REOPEN_AFTER_MAX);
     timer_set_after(&link->timer, 0);
 }

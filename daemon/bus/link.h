@@ -10,7 +10,7 @@ enum link_state {
     LINK_STARTING, /* the first try has yet to end */
     LINK_DOWN,     /* waiting to try again, or trying */
     LINK_UP,
-    LINK_RENEWING, /* it counts as up, but carries nothing just now */
+    LINK_REOPENING, /* it counts as up, but carries nothing just now */
 };
 
 /* What the log last said about it. */
@@ -34,8 +34,8 @@ struct link {
     bool answered; /* since it opened */
 
     usec silent_since; /* NEVER unless something has gone unanswered since it last heard anything */
-    usec renew_after;  /* so much silence */
-    usec renewing_until; /* a failure before this, and before anything is sent, is not news */
+    usec reopen_after; /* so much silence */
+    usec reopening_until; /* a failure before this, and before anything is sent, is not news */
 };
 
 /* Takes over the transport, and starts to open it from the loop. */
@@ -50,15 +50,15 @@ void link_note_input(struct link *link, bool understood);
  * link has gone down. */
 bool link_note_silence(struct link *link, usec sent_at);
 
-/* When it is due to be renewed, or NEVER. Its owner picks the moment, between two exchanges. */
-usec link_renewal_at(const struct link *link);
-void link_renew(struct link *link);
+/* When it is due to be reopened, or NEVER. Its owner picks the moment, between two exchanges. */
+usec link_reopen_at(const struct link *link);
+void link_reopen(struct link *link);
 
 static inline bool link_is_up(const struct link *link)
 {
     return link->state >= LINK_UP;
 }
 
-void line_on_link_opened(struct line *line, bool renewed);
+void line_on_link_opened(struct line *line, bool reopened);
 void line_on_link_input(struct line *line, const char *bytes, size_t size);
 void line_on_link_closed(struct line *line);

@@ -1,10 +1,10 @@
 core_sources += files(
   'line.c',
   'link.c',
-  'pairing.c',
+  'long_reply.c',
   'queue.c',
+  'reply_match.c',
   'serial.c',
-  'spill.c',
   'tcp.c',
   'trace.c',
 )

@@ -3,9 +3,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* A broadcast needs every station at rest, which a busy chain never is by chance. It holds the
+/* A broadcast needs every unit at idle_at, which a busy chain never is by chance. It holds the
  * others back once its time is this near; any further and it is waiting for a dead unit. */
-#define BROADCAST_PATIENCE SECONDS(1)
+#define BROADCAST_LOOKAHEAD SECONDS(1)
 
 /* Whatever the gap, old bytes get so long to arrive before the first frame on a link. */
 #define OPENING_PAUSE MILLISECONDS(50)
@@ -33,16 +33,16 @@ enum rank {
 void queue_init(struct queue *queue, usec not_before)
 {
     *queue = (struct queue){.free_at = LONG_AGO, .opened_at = LONG_AGO, .not_before = not_before};
-    TAILQ_INIT(&queue->tickets);
-    LIST_INIT(&queue->stations);
+    TAILQ_INIT(&queue->requests);
+    LIST_INIT(&queue->units);
 }
 
 void queue_finish(struct queue *queue)
 {
-    for (struct station *station = LIST_FIRST(&queue->stations), *next; station; station = next) {
-        next = LIST_NEXT(station, link);
-        model_unref(station->model);
-        free(station);
+    for (struct bus_unit *unit = LIST_FIRST(&queue->units), *next; unit; unit = next) {
+        next = LIST_NEXT(unit, link);
+        model_unref(unit->model);
+        free(unit);
     }
 }
 
@@ -52,68 +52,67 @@ static usec inherited_reply_at(const struct queue *queue, const struct timing *t
     return queue->opened_at - later(0, timing->gap - OPENING_PAUSE_MAX);
 }
 
-void queue_start(struct queue *queue, usec now)
+void queue_note_link_opened(struct queue *queue, usec now)
 {
-    struct station *station;
+    struct bus_unit *unit;
     queue->opened_at = now;
     queue->not_before = later(queue->not_before, now + OPENING_PAUSE);
-    LIST_FOREACH(station, &queue->stations, link) {
-        station->replied_at =
-            later(station->replied_at, inherited_reply_at(queue, &station->timing));
-        station->last_was_repeatable = false;
-        station->may_trail = true;
+    LIST_FOREACH(unit, &queue->units, link) {
+        unit->replied_at = later(unit->replied_at, inherited_reply_at(queue, &unit->timing));
+        unit->last_was_repeatable = false;
+        unit->late_reply_possible = true;
     }
 }
 
-struct station *queue_find_station(const struct queue *queue, int address)
+struct bus_unit *queue_find_unit(const struct queue *queue, int address)
 {
-    struct station *station;
-    LIST_FOREACH(station, &queue->stations, link) {
-        if (station->address == address)
+    struct bus_unit *unit;
+    LIST_FOREACH(unit, &queue->units, link) {
+        if (unit->address == address)
             break;
     }
-    return station;
+    return unit;
 }
 
-struct station *queue_set_station(struct queue *queue, int address, const struct model *model,
-                                  const struct timing *timing)
+struct bus_unit *queue_set_unit(struct queue *queue, int address, const struct model *model,
+                                const struct timing *timing)
 {
-    struct station *station = queue_find_station(queue, address);
-    if (!station) {
+    struct bus_unit *unit = queue_find_unit(queue, address);
+    if (!unit) {
         /* It may have heard a broadcast, or be a unit that was known by another address. */
-        station = xcalloc(1, sizeof(*station));
-        *station =
-            (struct station){.address = address,
-                             .replied_at = later(inherited_reply_at(queue, timing), queue->free_at),
-                             .quiet_until = LONG_AGO,
-                             .owes_since = NEVER};
-        LIST_INSERT_HEAD(&queue->stations, station, link);
+        unit = xcalloc(1, sizeof(*unit));
+        *unit = (struct bus_unit){.address = address,
+                                  .replied_at =
+                                      later(inherited_reply_at(queue, timing), queue->free_at),
+                                  .quiet_until = LONG_AGO,
+                                  .unanswered_since = NEVER};
+        LIST_INSERT_HEAD(&queue->units, unit, link);
     }
     model_ref(model);
-    model_unref(station->model);
-    station->model = model;
-    station->timing = *timing;
-    return station;
+    model_unref(unit->model);
+    unit->model = model;
+    unit->timing = *timing;
+    return unit;
 }
 
-void queue_add(struct queue *queue, struct ticket *ticket)
+void queue_add(struct queue *queue, struct queued_request *queued)
 {
-    ticket->number = ++queue->added;
-    struct ticket *next = ticket->request.place ? TAILQ_FIRST(&queue->tickets) : NULL;
-    while (next && next->request.place < ticket->request.place)
+    queued->number = ++queue->added;
+    struct queued_request *next = queued->request.place ? TAILQ_FIRST(&queue->requests) : NULL;
+    while (next && next->request.place < queued->request.place)
         next = TAILQ_NEXT(next, link);
-    if (!ticket->request.place)
-        ticket->request.place = ticket->number;
+    if (!queued->request.place)
+        queued->request.place = queued->number;
     if (next)
-        TAILQ_INSERT_BEFORE(next, ticket, link);
+        TAILQ_INSERT_BEFORE(next, queued, link);
     else
-        TAILQ_INSERT_TAIL(&queue->tickets, ticket, link);
-    ticket->writes_before = ticket->request.station->writes;
-    if (ticket->command.kind == COMMAND_READ)
+        TAILQ_INSERT_TAIL(&queue->requests, queued, link);
+    queued->writes_before = queued->request.station->writes;
+    if (queued->command.kind == COMMAND_READ)
         return;
-    struct station *station;
-    LIST_FOREACH(station, &queue->stations, link)
-        station->writes += ticket_reaches(ticket, station);
+    struct bus_unit *unit;
+    LIST_FOREACH(unit, &queue->units, link)
+        unit->writes += queued_request_reaches(queued, unit);
 }
 
 void queue_reserve(struct queue *queue, bool reserve, usec now)
@@ -124,41 +123,41 @@ void queue_reserve(struct queue *queue, bool reserve, usec now)
         queue->reserved_at = now;
 }
 
-static usec station_ready_at(const struct station *station, const struct ticket *ticket)
+static usec unit_ready_at(const struct bus_unit *unit, const struct queued_request *queued)
 {
-    bool repeats = station->last_was_repeatable && command_is_repeatable(&ticket->command);
-    usec gap = repeats ? station->timing.repeat_gap : station->timing.gap;
-    return later(station->quiet_until, station->replied_at + gap);
+    bool repeats = unit->last_was_repeatable && command_is_repeatable(&queued->command);
+    usec gap = repeats ? unit->timing.repeat_gap : unit->timing.gap;
+    return later(unit->quiet_until, unit->replied_at + gap);
 }
 
-static usec earliest_start(const struct queue *queue, const struct ticket *ticket)
+static usec earliest_start(const struct queue *queue, const struct queued_request *queued)
 {
     usec start =
         later(queue->not_before,
-              queue->free_at + (ticket->request.station == queue->last ? 0 : queue->bus_gap));
-    if (!ticket_is_broadcast(ticket))
-        return later(start, station_ready_at(ticket->request.station, ticket));
-    const struct station *station;
-    LIST_FOREACH(station, &queue->stations, link)
-        start = later(start, station_ready_at(station, ticket));
+              queue->free_at + (queued->request.station == queue->last ? 0 : queue->bus_gap));
+    if (!queued_request_is_broadcast(queued))
+        return later(start, unit_ready_at(queued->request.station, queued));
+    const struct bus_unit *unit;
+    LIST_FOREACH(unit, &queue->units, link)
+        start = later(start, unit_ready_at(unit, queued));
     return start;
 }
 
-static bool is_urgent(const struct ticket *ticket, usec now)
+static bool is_urgent(const struct queued_request *queued, usec now)
 {
-    return ticket->request.priority == PRIORITY_POLL && ticket->request.urgent_at <= now;
+    return queued->request.priority == PRIORITY_POLL && queued->request.urgent_at <= now;
 }
 
-static enum rank rank_of(const struct queue *queue, const struct ticket *ticket, usec now)
+static enum rank rank_of(const struct queue *queue, const struct queued_request *queued, usec now)
 {
     /* After two writes in a row, a read has its turn. */
-    bool wakes = ticket->command.kind != COMMAND_READ && !ticket_is_broadcast(ticket) &&
-                 ticket->request.station->silences > 0 && queue->waking_streak < WAKING_STREAK_MAX;
-    if (ticket->request.priority != PRIORITY_POLL)
-        return ticket->request.priority == PRIORITY_HOLD ? RANK_HOLD
+    bool wakes = queued->command.kind != COMMAND_READ && !queued_request_is_broadcast(queued) &&
+                 queued->request.station->silences > 0 && queue->waking_streak < WAKING_STREAK_MAX;
+    if (queued->request.priority != PRIORITY_POLL)
+        return queued->request.priority == PRIORITY_HOLD ? RANK_HOLD
                : wakes                                   ? RANK_WAKING
                                                          : RANK_CLIENT;
-    if (!is_urgent(ticket, now))
+    if (!is_urgent(queued, now))
         return RANK_BACKGROUND;
     if (queue->urgent_streak >= URGENT_STREAK_MAX)
         return RANK_URGENT_AGAIN;
@@ -168,47 +167,48 @@ static enum rank rank_of(const struct queue *queue, const struct ticket *ticket,
 
 static bool has_broadcast(const struct queue *queue)
 {
-    const struct ticket *ticket;
-    TAILQ_FOREACH(ticket, &queue->tickets, link) {
-        if (ticket_is_broadcast(ticket))
+    const struct queued_request *queued;
+    TAILQ_FOREACH(queued, &queue->requests, link) {
+        if (queued_request_is_broadcast(queued))
             return true;
     }
     return false;
 }
 
-/* While a broadcast waits, silent units are not asked again, or one would always be owed its rest.
+/* While a broadcast waits, silent units are not asked again, or one would always be owed its
+ * idle_at.
  */
-static bool is_eligible(const struct queue *queue, const struct ticket *ticket,
+static bool is_eligible(const struct queue *queue, const struct queued_request *queued,
                         bool broadcast_waits)
 {
-    const struct station *station = ticket->request.station;
-    bool silent = station->quiet_until != LONG_AGO;
-    return station->claim != queue->scans &&
-           (!broadcast_waits || !silent || ticket_is_broadcast(ticket));
+    const struct bus_unit *unit = queued->request.station;
+    bool silent = unit->quiet_until != LONG_AGO;
+    return unit->seen_in_scan != queue->scans &&
+           (!broadcast_waits || !silent || queued_request_is_broadcast(queued));
 }
 
-/* Takes the first request whose station is ready, or else the one that
- * will be soonest. Only the first request for each station counts, or a stream of lens commands,
+/* Takes the first request whose unit is ready, or else the one that
+ * will be soonest. Only the first request for each unit counts, or a stream of lens commands,
  * with their shorter gap, would shut out all others. */
-struct ticket *queue_next(struct queue *queue, usec now, usec *start)
+struct queued_request *queue_next(struct queue *queue, usec now, usec *start)
 {
     usec horizon = later(later(now, queue->not_before), queue->free_at + queue->bus_gap);
-    struct ticket *soonest = NULL;
+    struct queued_request *soonest = NULL;
     *start = NEVER;
     queue->scans++;
     bool broadcast_waits = has_broadcast(queue);
     for (enum rank rank = 0; rank < (queue->reservations ? RANK_WAKING : RANK_COUNT); rank++) {
-        struct ticket *ticket;
-        TAILQ_FOREACH(ticket, &queue->tickets, link) {
-            if (rank_of(queue, ticket, now) != rank || !is_eligible(queue, ticket, broadcast_waits))
+        struct queued_request *queued;
+        TAILQ_FOREACH(queued, &queue->requests, link) {
+            if (rank_of(queue, queued, now) != rank || !is_eligible(queue, queued, broadcast_waits))
                 continue;
-            if (!ticket_is_broadcast(ticket))
-                ticket->request.station->claim = queue->scans;
-            usec ready = earliest_start(queue, ticket);
-            bool due =
-                ready <= (ticket_is_broadcast(ticket) ? horizon + BROADCAST_PATIENCE : horizon);
+            if (!queued_request_is_broadcast(queued))
+                queued->request.station->seen_in_scan = queue->scans;
+            usec ready = earliest_start(queue, queued);
+            bool due = ready <= (queued_request_is_broadcast(queued) ? horizon + BROADCAST_LOOKAHEAD
+                                                                     : horizon);
             if (due || ready < *start) {
-                soonest = ticket;
+                soonest = queued;
                 *start = ready;
             }
             if (due)
@@ -220,21 +220,21 @@ struct ticket *queue_next(struct queue *queue, usec now, usec *start)
     return soonest;
 }
 
-void queue_take(struct queue *queue, struct ticket *ticket, usec now)
+void queue_take(struct queue *queue, struct queued_request *queued, usec now)
 {
-    TAILQ_REMOVE(&queue->tickets, ticket, link);
-    queue->last = ticket->request.station;
-    if (ticket->request.priority == PRIORITY_HOLD && queue->urgent_streak > 0)
+    TAILQ_REMOVE(&queue->requests, queued, link);
+    queue->last = queued->request.station;
+    if (queued->request.priority == PRIORITY_HOLD && queue->urgent_streak > 0)
         queue->reserved_at = now;
-    queue->waking_streak = ticket->command.kind == COMMAND_READ ? 0 : queue->waking_streak + 1;
-    queue->urgent_streak = is_urgent(ticket, now) ? queue->urgent_streak + 1 : 0;
+    queue->waking_streak = queued->command.kind == COMMAND_READ ? 0 : queue->waking_streak + 1;
+    queue->urgent_streak = is_urgent(queued, now) ? queue->urgent_streak + 1 : 0;
 }
 
-struct ticket *queue_find_twin(const struct queue *queue, const struct ticket *read,
-                               uint64_t newest)
+struct queued_request *queue_find_identical_read(const struct queue *queue,
+                                                 const struct queued_request *read, uint64_t newest)
 {
-    struct ticket *other;
-    TAILQ_FOREACH(other, &queue->tickets, link) {
+    struct queued_request *other;
+    TAILQ_FOREACH(other, &queue->requests, link) {
         if (other->number <= newest && other->request.station == read->request.station &&
             other->request.address == read->request.address &&
             other->writes_before == read->writes_before &&
@@ -244,115 +244,116 @@ struct ticket *queue_find_twin(const struct queue *queue, const struct ticket *r
     return NULL;
 }
 
-void queue_note_sent(struct queue *queue, const struct ticket *ticket, usec left_at)
+void queue_note_sent(struct queue *queue, const struct queued_request *queued, usec left_at)
 {
-    struct station *station;
-    LIST_FOREACH(station, &queue->stations, link) {
-        if (!ticket_reaches(ticket, station))
+    struct bus_unit *unit;
+    LIST_FOREACH(unit, &queue->units, link) {
+        if (!queued_request_reaches(queued, unit))
             continue;
-        station->last_was_repeatable = command_is_repeatable(&ticket->command);
-        if (ticket_is_broadcast(ticket))
-            station->replied_at = queue->free_at = left_at;
+        unit->last_was_repeatable = command_is_repeatable(&queued->command);
+        if (queued_request_is_broadcast(queued))
+            unit->replied_at = queue->free_at = left_at;
         else /* until a reply lifts it */
-            station->quiet_until = left_at + command_timeout(&ticket->command, &station->timing);
+            unit->quiet_until = left_at + command_timeout(&queued->command, &unit->timing);
     }
 }
 
-void queue_note_reply(struct queue *queue, struct station *station, usec now)
+void queue_note_reply(struct queue *queue, struct bus_unit *unit, usec now)
 {
-    station->replied_at = queue->free_at = now;
-    station->quiet_until = LONG_AGO;
-    station->may_trail = station->has_answered = true;
-    station->owes_since = NEVER;
-    station->silences = 0;
+    unit->replied_at = queue->free_at = now;
+    unit->quiet_until = LONG_AGO;
+    unit->late_reply_possible = unit->has_answered = true;
+    unit->unanswered_since = NEVER;
+    unit->silences = 0;
 }
 
 void queue_note_stray(struct queue *queue, usec now)
 {
-    struct station *station;
-    LIST_FOREACH(station, &queue->stations, link) {
-        if (station->may_trail)
-            station->replied_at = later(station->replied_at, now);
-        station->may_trail = false;
-        station->owes_since = NEVER; /* it may only be slow */
+    struct bus_unit *unit;
+    LIST_FOREACH(unit, &queue->units, link) {
+        if (unit->late_reply_possible)
+            unit->replied_at = later(unit->replied_at, now);
+        unit->late_reply_possible = false;
+        unit->unanswered_since = NEVER; /* it may only be slow */
     }
 }
 
-enum outcome ticket_abandon(const struct ticket *ticket, usec sent_at, usec now)
+enum outcome queued_request_note_abandoned(const struct queued_request *queued, usec sent_at,
+                                           usec now)
 {
-    struct station *station = ticket->request.station;
-    if (!command_is_always_answered(ticket->model, &ticket->command))
+    struct bus_unit *unit = queued->request.station;
+    if (!command_is_always_answered(queued->model, &queued->command))
         return OUTCOME_ABANDONED;
-    station->owes_since = earlier(station->owes_since, sent_at);
-    return now < station->owes_since + command_timeout(&ticket->command, &station->timing)
+    unit->unanswered_since = earlier(unit->unanswered_since, sent_at);
+    return now < unit->unanswered_since + command_timeout(&queued->command, &unit->timing)
                ? OUTCOME_ABANDONED
                : OUTCOME_TIMEOUT;
 }
 
-void queue_note_no_reply(struct queue *queue, const struct ticket *ticket, enum outcome outcome,
-                         bool cut_short, usec now)
+void queue_note_no_reply(struct queue *queue, const struct queued_request *queued,
+                         enum outcome outcome, bool cut_short, usec now)
 {
-    struct station *station = ticket->request.station;
+    struct bus_unit *unit = queued->request.station;
     queue->free_at = now;
-    station->may_trail = true;
+    unit->late_reply_possible = true;
     if (cut_short)
-        station->quiet_until = LONG_AGO;
+        unit->quiet_until = LONG_AGO;
     if (outcome == OUTCOME_GARBLED) {
-        station->silences = 0;
+        unit->silences = 0;
     } else if (outcome == OUTCOME_TIMEOUT &&
-               command_is_always_answered(ticket->model, &ticket->command)) {
-        station->silences++;
-        station->missed_at = now;
-        station->has_answered = false;
+               command_is_always_answered(queued->model, &queued->command)) {
+        unit->silences++;
+        unit->missed_at = now;
+        unit->has_answered = false;
     }
 }
 
-usec queue_at_rest(const struct queue *queue)
+usec queue_idle_at(const struct queue *queue)
 {
-    usec rest = later(queue->free_at, queue->not_before);
-    const struct station *station;
-    LIST_FOREACH(station, &queue->stations, link)
-        rest = later(rest, later(station->quiet_until, station->replied_at + station->timing.gap));
-    return rest;
+    usec idle_at = later(queue->free_at, queue->not_before);
+    const struct bus_unit *unit;
+    LIST_FOREACH(unit, &queue->units, link)
+        idle_at = later(idle_at, later(unit->quiet_until, unit->replied_at + unit->timing.gap));
+    return idle_at;
 }
 
-bool queue_hears_others(const struct queue *queue, const struct station *station)
+bool queue_other_unit_answers(const struct queue *queue, const struct bus_unit *unit)
 {
-    const struct station *other;
-    LIST_FOREACH(other, &queue->stations, link) {
-        if (other != station && other->owner && other->has_answered)
+    const struct bus_unit *other;
+    LIST_FOREACH(other, &queue->units, link) {
+        if (other != unit && other->owner && other->has_answered)
             return true;
     }
     return false;
 }
 
-void station_set_owner(struct station *station, const struct station_handler *handler, void *owner)
+void bus_unit_set_owner(struct bus_unit *unit, const struct bus_unit_handler *handler, void *owner)
 {
-    station->handler = handler;
-    station->owner = owner;
+    unit->handler = handler;
+    unit->owner = owner;
 }
 
-void *station_owner(const struct station *station)
+void *bus_unit_owner(const struct bus_unit *unit)
 {
-    return station->owner;
+    return unit->owner;
 }
 
-const struct model *station_model(const struct station *station)
+const struct model *bus_unit_model(const struct bus_unit *unit)
 {
-    return station->model;
+    return unit->model;
 }
 
-unsigned station_write_count(const struct station *station)
+unsigned bus_unit_write_count(const struct bus_unit *unit)
 {
-    return station->writes;
+    return unit->writes;
 }
 
-unsigned station_silences(const struct station *station)
+unsigned bus_unit_silences(const struct bus_unit *unit)
 {
-    return station->silences;
+    return unit->silences;
 }
 
-usec station_missed_at(const struct station *station)
+usec bus_unit_missed_at(const struct bus_unit *unit)
 {
-    return station->missed_at;
+    return unit->missed_at;
 }

@@ -28,7 +28,7 @@ struct serial {
     bool exclusive;       /* it is a real port, and ours alone */
 };
 
-static const char *serial_problem(int reason)
+static const char *describe_errno(int reason)
 {
     return reason == ENOENT   ? "no such device; is the adapter plugged in?"
            : reason == EACCES ? "permission denied; is this user in the dialout group?"
@@ -39,10 +39,10 @@ static const char *serial_problem(int reason)
 
 static bool fail_with_errno(struct error *error)
 {
-    return error_set(error, ERROR_PORT_DOWN, "%s", serial_problem(errno));
+    return error_set(error, ERROR_PORT_DOWN, "%s", describe_errno(errno));
 }
 
-static bool lock(int fd, struct error *error)
+static bool lock_port(int fd, struct error *error)
 {
     return flock(fd, LOCK_EX | LOCK_NB) == 0 || fail_with_errno(error);
 }
@@ -61,7 +61,7 @@ static bool configure_by_termios(int fd, int baud, struct error *error)
            fail_with_errno(error);
 }
 
-static enum sp_return configure(struct sp_port *port, int baud)
+static enum sp_return configure_by_library(struct sp_port *port, int baud)
 {
     struct sp_port_config *config = NULL;
     sp_new_config(&config);
@@ -117,24 +117,26 @@ static void serial_close(struct serial *serial)
     *serial = (struct serial){.fd = -1};
 }
 
-static bool check(enum sp_return result, const char *what, struct error *error)
+static bool check_library_result(enum sp_return result, const char *what, struct error *error)
 {
     return result == SP_OK ||
            error_set(error, ERROR_PORT_DOWN, "%s: %s", what,
                      result == SP_ERR_FAIL ? strerror(sp_last_error_code()) : "not supported");
 }
 
-/* Later versions of libserialport want the lock for themselves, so our descriptor goes first. */
+/* Later versions of libserialport want the lock_port for themselves, so our descriptor goes first.
+ */
 static bool reopen_by_library(struct serial *serial, struct sp_port *port, int baud,
                               struct error *error)
 {
     serial_close(serial);
     serial->port = port;
-    bool opened =
-        check(sp_open(port, SP_MODE_READ_WRITE), "cannot open it as a serial port", error);
+    bool opened = check_library_result(sp_open(port, SP_MODE_READ_WRITE),
+                                       "cannot open it as a serial port", error);
     sp_get_port_handle(port, &serial->fd);
-    if (!opened || !lock(serial->fd, error) ||
-        !check(configure(port, baud), "cannot set the baud rate and 8N1", error))
+    if (!opened || !lock_port(serial->fd, error) ||
+        !check_library_result(configure_by_library(port, baud), "cannot set the baud rate and 8N1",
+                              error))
         return false;
     sp_flush(port, SP_BUF_BOTH);
     clear_hardware_flow_control(serial->fd);
@@ -152,12 +154,13 @@ static bool serial_may_block(const char *path)
     return !is_pty(path);
 }
 
-/* Takes the lock before anything changes the settings under another owner. */
-static bool set_up(struct serial *serial, const char *path, int baud, struct error *error)
+/* Takes the lock_port before anything changes the settings under another owner. */
+static bool lock_and_configure(struct serial *serial, const char *path, int baud,
+                               struct error *error)
 {
     if (serial->fd < 0 || !isatty(serial->fd))
         return fail_with_errno(error);
-    if (!lock(serial->fd, error))
+    if (!lock_port(serial->fd, error))
         return false;
     struct sp_port *port;
     return !is_pty(path) && sp_get_port_by_name(path, &port) == SP_OK
@@ -168,7 +171,7 @@ static bool set_up(struct serial *serial, const char *path, int baud, struct err
 static bool serial_open(struct serial *serial, const char *path, int baud, struct error *error)
 {
     *serial = (struct serial){.fd = open(path, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC)};
-    if (!set_up(serial, path, baud, error)) {
+    if (!lock_and_configure(serial, path, baud, error)) {
         serial_close(serial);
         return false;
     }
@@ -296,7 +299,7 @@ static void device_open(struct transport *transport)
     struct device *device = CONTAINER_OF(transport, struct device, transport);
     struct handle *handle = device->handle = create_handle(device);
     if (!handle) {
-        fail(device, serial_problem(errno));
+        fail(device, describe_errno(errno));
     } else if (serial_may_block(handle->path)) {
         handle->opening = task_start(device->clock->tasks, &opening, handle->key, handle);
         timer_set_after(&device->deadline, OPEN_TIME);
@@ -337,7 +340,7 @@ static void device_destroy(struct transport *transport)
     free(device);
 }
 
-struct transport *device_transport_create(struct clock *clock, const char *path, int baud)
+struct transport *serial_transport_create(struct clock *clock, const char *path, int baud)
 {
     static const struct transport_type type = {device_open,       device_close,   device_write,
                                                device_is_stalled, device_destroy, NULL};
@@ -348,7 +351,7 @@ struct transport *device_transport_create(struct clock *clock, const char *path,
     return &device->transport;
 }
 
-static const char *find_link(const glob_t *links, const char *device)
+static const char *find_stable_name(const glob_t *links, const char *device)
 {
     for (size_t i = 0; i < links->gl_pathc; i++) {
         char *target = realpath(links->gl_pathv[i], NULL);
@@ -374,9 +377,9 @@ json_t *serial_list(void)
         char description[128];
         text_copy(description, sizeof(description), given ? given : "");
         text_sanitize(description);
-        json_array_append_new(list,
-                              json_pack("{ss ss? ss}", "device", device, "stable_name",
-                                        find_link(&links, device), "description", description));
+        json_array_append_new(list, json_pack("{ss ss? ss}", "device", device, "stable_name",
+                                              find_stable_name(&links, device), "description",
+                                              description));
     }
     globfree(&links);
     sp_free_port_list(ports);

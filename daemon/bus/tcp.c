@@ -17,13 +17,13 @@ enum {
 };
 
 /* A server that takes one client at a time must see the old one leave before the new one comes. */
-#define REST_TIME MILLISECONDS(100)
+#define RECONNECT_DELAY MILLISECONDS(100)
 /* After this, the address that worked last time is tried without waiting for the name server. */
-#define LOOKUP_PATIENCE MILLISECONDS(500)
+#define LOOKUP_WAIT_MAX MILLISECONDS(500)
 
 enum tcp_stage {
     TCP_IDLE,
-    TCP_RESTING,
+    TCP_DELAYING,
     TCP_RESOLVING,
     TCP_CONNECTING,
     TCP_CONNECTED,
@@ -34,8 +34,8 @@ struct tcp {
     struct clock *clock;
     struct endpoint endpoint;
     enum tcp_stage stage;
-    struct timer timer; /* ends the rest, and the patience */
-    usec rest_until;
+    struct timer timer; /* ends the rest, and the max_wait */
+    usec reconnect_at;
     struct lookup *lookup;  /* may outlast the stage that began it */
     struct address address; /* where to connect */
     bool address_worked;    /* the last attempt to connect succeeded */
@@ -123,20 +123,20 @@ static void start_resolving(struct tcp *tcp)
     if (!tcp->lookup)
         tcp->lookup = lookup_start(tcp->clock, &tcp->endpoint, on_found, tcp);
     if (tcp->address_worked)
-        timer_set_after(&tcp->timer, LOOKUP_PATIENCE);
+        timer_set_after(&tcp->timer, LOOKUP_WAIT_MAX);
 }
 
 static void on_timer(void *data)
 {
     struct tcp *tcp = data;
-    (tcp->stage == TCP_RESTING ? start_resolving : start_connecting)(tcp);
+    (tcp->stage == TCP_DELAYING ? start_resolving : start_connecting)(tcp);
 }
 
 static void tcp_open(struct transport *transport)
 {
     struct tcp *tcp = CONTAINER_OF(transport, struct tcp, transport);
-    tcp->stage = TCP_RESTING;
-    timer_set(&tcp->timer, tcp->rest_until);
+    tcp->stage = TCP_DELAYING;
+    timer_set(&tcp->timer, tcp->reconnect_at);
 }
 
 static bool tcp_is_stalled(struct transport *transport)
@@ -160,7 +160,7 @@ static void tcp_close(struct transport *transport)
         if (tcp_is_stalled(transport))
             setsockopt(tcp->fd, SOL_SOCKET, SO_LINGER, &discard, sizeof(discard));
         channel_destroy(tcp->channel);
-        tcp->rest_until = clock_now(tcp->clock) + REST_TIME;
+        tcp->reconnect_at = clock_now(tcp->clock) + RECONNECT_DELAY;
     }
     if (tcp->fd >= 0)
         close(tcp->fd);

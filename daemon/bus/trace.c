@@ -66,15 +66,15 @@ json_t *trace_to_json(const struct trace *trace, uint64_t after)
     return list;
 }
 
-static void mask(struct trace *trace, enum trace_kind kind, char *text)
+static void mask_secrets(struct trace *trace, enum trace_kind kind, char *text)
 {
     usec now = clock_now(trace->clock);
     bool secret = false;
     const struct model *checked = NULL;
-    const struct station *station;
-    LIST_FOREACH(station, &trace->queue->stations, link) {
-        if (station->model != checked)
-            secret |= command_mask_pin(checked = station->model, text);
+    const struct bus_unit *unit;
+    LIST_FOREACH(unit, &trace->queue->units, link) {
+        if (unit->model != checked)
+            secret |= command_mask_pin(checked = unit->model, text);
     }
     if (secret)
         trace->secret_until = now + SECRET_TIME;
@@ -82,14 +82,14 @@ static void mask(struct trace *trace, enum trace_kind kind, char *text)
         mask_digits(text); /* it may be the PIN's echo, garbled */
 }
 
-void tap_note(struct trace *trace, enum trace_kind kind, const struct protocol *protocol,
-              const struct frame *frame, const struct ticket *ticket)
+void trace_record_frame(struct trace *trace, enum trace_kind kind, const struct protocol *protocol,
+                        const struct frame *frame, const struct queued_request *queued)
 {
     bool ours = kind == TRACE_SENT || kind == TRACE_TIMEOUT;
     struct hex_text shown =
         frame_to_display_text(protocol, ours ? &protocol->requests : &protocol->replies, frame);
-    const char *sender = ticket ? ticket->sender : "";
-    mask(trace, kind, shown.text);
+    const char *sender = queued ? queued->sender : "";
+    mask_secrets(trace, kind, shown.text);
     trace_add(trace, kind, shown.text, sender);
     log_debug("port %s: %s \"%s\" %s", trace->name, trace_kind_names[kind], shown.text, sender);
     trace->counters.sent += kind == TRACE_SENT;
@@ -98,7 +98,7 @@ void tap_note(struct trace *trace, enum trace_kind kind, const struct protocol *
     trace->counters.timeouts += kind == TRACE_TIMEOUT;
 }
 
-void tap_note_latency(struct trace *trace, usec latency)
+void trace_record_latency(struct trace *trace, usec latency)
 {
     trace->counters.latency_sum += latency;
     for (size_t i = 0; i < LATENCY_BUCKET_COUNT; i++)

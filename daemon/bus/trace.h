@@ -9,7 +9,7 @@
 struct frame;
 struct protocol;
 struct queue;
-struct ticket;
+struct queued_request;
 
 enum trace_kind {
     TRACE_SENT,
@@ -52,7 +52,7 @@ void trace_finish(struct trace *trace);
 /* The entries numbered above `after`, oldest first. The caller owns the list. */
 json_t *trace_to_json(const struct trace *trace, uint64_t after);
 
-/* The ticket is the one that the frame belongs to, or NULL for a stray. */
-void tap_note(struct trace *trace, enum trace_kind kind, const struct protocol *protocol,
-              const struct frame *frame, const struct ticket *ticket);
-void tap_note_latency(struct trace *trace, usec latency);
+/* The queued is the one that the frame belongs to, or NULL for a stray. */
+void trace_record_frame(struct trace *trace, enum trace_kind kind, const struct protocol *protocol,
+                        const struct frame *frame, const struct queued_request *queued);
+void trace_record_latency(struct trace *trace, usec latency);

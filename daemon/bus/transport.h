@@ -34,7 +34,7 @@ struct transport_type {
 };
 
 /* A real tty or a pty; which one is decided at every open. */
-struct transport *device_transport_create(struct clock *clock, const char *path, int baud);
+struct transport *serial_transport_create(struct clock *clock, const char *path, int baud);
 struct transport *tcp_transport_create(struct clock *clock, const struct endpoint *endpoint);
 
 /* The machine's serial ports, found without opening any of them for use:

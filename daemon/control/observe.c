@@ -450,7 +450,7 @@ static void observe_reply(struct state *state, const struct exchange *exchange)
 }
 
 static void note_diagnosis(struct state *state, const struct exchange *exchange,
-                           enum overheard heard)
+                           enum heard_kind heard)
 {
     struct diagnosis *diagnosis = &state->diagnosis;
     bool addressed = exchange->request->address != ADDRESS_NONE;
@@ -491,7 +491,7 @@ static void observe_presence(struct state *state, const struct exchange *exchang
         observe_silence(state, exchange);
     else if (owed && (exchange->outcome == OUTCOME_GARBLED || only_a_copy))
         observe_unclear(state, exchange);
-    else if (exchange->outcome == OUTCOME_VOID ||
+    else if (exchange->outcome == OUTCOME_TWO_REPLIES ||
              (exchange->outcome == OUTCOME_REPLY && !only_a_copy))
         state_probe_soon(state);
 }

@@ -74,16 +74,16 @@ static bool parse_frame(const struct port *port, const struct projector *project
 /* Makes a station for an address that no projector has. The unit that is alone on its line answers
  * to whatever address it has. Others are paced as the port's model, though nothing is known of
  * them. */
-static struct station *unit_for_address(struct port *port, int address)
+static struct bus_unit *unit_for_address(struct port *port, int address)
 {
     const struct port_config *config = port->config;
     const struct projector_config *first = config->projectors;
     if (first && (!first->address || address == ADDRESS_NONE || address == ADDRESS_ALL))
-        return line_find_station(port->line, first->address);
-    struct station *station = line_find_station(port->line, address);
+        return line_find_unit(port->line, first->address);
+    struct bus_unit *station = line_find_unit(port->line, address);
     return station ? station
-                   : line_set_station(port->line, address, config->model,
-                                      first ? &first->timing : &config->model->timing);
+                   : line_set_unit(port->line, address, config->model,
+                                   first ? &first->timing : &config->model->timing);
 }
 
 /* Before a projector that has missed one reply, a write waits no longer than this for reads. */
@@ -99,7 +99,7 @@ static struct station *unit_for_address(struct port *port, int address)
 /* One frame from the client, until the client has been told what became of it. */
 struct client_frame {
     struct client_frame *next;
-    struct station *station; /* NULL once it is settled */
+    struct bus_unit *station; /* NULL once it is settled */
     int address;
     struct wire_text command;
     enum command_kind kind;
@@ -120,7 +120,7 @@ struct passthrough {
     struct port *port; /* while any frame waits for it */
     struct client_frame *first, **end;
     size_t pending;
-    struct ticket *ticket; /* for the current item */
+    struct queued_request *ticket; /* for the current item */
     struct round_trip last_trip;
     const struct long_frame *whole; /* of the item that is being delivered */
     struct timer timer;
@@ -213,14 +213,14 @@ static bool is_same_command(const struct client_frame *a, const struct client_fr
 
 static struct error error_of(const struct client_frame *entry, enum outcome outcome)
 {
-    const struct projector *projector = station_owner(entry->station);
+    const struct projector *projector = bus_unit_owner(entry->station);
     struct error error = {0};
     if (outcome == OUTCOME_REPLY || outcome == OUTCOME_BROADCAST)
         return error;
     error_set(&error, ERROR_NO_REPLY,
-              outcome == OUTCOME_VOID      ? "two replies came, so neither can be trusted"
-              : outcome == OUTCOME_GARBLED ? "something came, but no reply"
-                                           : "no reply came");
+              outcome == OUTCOME_TWO_REPLIES ? "two replies came, so neither can be trusted"
+              : outcome == OUTCOME_GARBLED   ? "something came, but no reply"
+                                             : "no reply came");
     if (projector)
         hint_add_to_error(&projector->state, &error);
     return error;
@@ -229,9 +229,9 @@ static struct error error_of(const struct client_frame *entry, enum outcome outc
 /* Whether a read is not worth its timeout, because the projector is silent and more is waiting. */
 static bool is_hopeless_read(const struct client_frame *read, usec now)
 {
-    unsigned silences = station_silences(read->station);
+    unsigned silences = bus_unit_silences(read->station);
     if (silences >= MISSES_UNTIL_OFFLINE && read->next &&
-        now < station_missed_at(read->station) + RETRY_INTERVAL)
+        now < bus_unit_missed_at(read->station) + RETRY_INTERVAL)
         return true;
     for (const struct client_frame *entry = read->next; entry && silences > 0;
          entry = entry->next) {
@@ -264,7 +264,7 @@ static void on_done(void *data, const struct exchange *exchange)
     struct client_frame *entry = current_frame(passthrough);
     const struct client_frame asked = *entry;
     bool is_shared = asked.kind == COMMAND_READ && exchange->outcome != OUTCOME_ABANDONED &&
-                     exchange->writes_before == station_write_count(asked.station);
+                     exchange->writes_before == bus_unit_write_count(asked.station);
     passthrough->ticket = NULL;
     passthrough->last_trip = (struct round_trip){asked.address, exchange->outcome,
                                                  exchange->ended_at - exchange->sent_at};
@@ -293,13 +293,13 @@ static bool confirm(void *data)
 
 static bool take_recent_status(struct passthrough *passthrough, struct client_frame *entry)
 {
-    const struct projector *projector = station_owner(entry->station);
+    const struct projector *projector = bus_unit_owner(entry->station);
     if (!projector || entry->address != projector->config->address)
         return false;
     const struct recent_status *recent = &projector->recent_status;
     usec max_age = entry->max_age < 0 ? projector->state.timing.gap : entry->max_age;
     if (projector_now(projector) - recent->at >= max_age ||
-        recent->writes != station_write_count(entry->station) ||
+        recent->writes != bus_unit_write_count(entry->station) ||
         recent->at <= projector->state.written_at ||
         strcmp(recent->command, entry->command.text) != 0)
         return false;
@@ -324,7 +324,7 @@ static void release_holds(const struct passthrough *passthrough, const struct cl
 /* A driver that repeats its input would keep the projector ignoring all others for ever. */
 static bool must_yield_to_operations(const struct client_frame *entry)
 {
-    const struct projector *projector = station_owner(entry->station);
+    const struct projector *projector = bus_unit_owner(entry->station);
     if (!projector || !entry->input || executor_is_idle(&projector->executor))
         return false;
     const struct state *state = &projector->state;
@@ -457,10 +457,10 @@ static bool accept_frame(struct passthrough *passthrough, struct client_frame *e
     port->load++;
     entry->station = projector ? projector->station : unit_for_address(port, entry->address);
     struct command command;
-    command_init(&command, station_model(entry->station), entry->command.text);
+    command_init(&command, bus_unit_model(entry->station), entry->command.text);
     entry->kind = command.kind;
     entry->switches_off = command_is_power(&command, false);
-    if (command.kind == COMMAND_SET && command.control == station_model(entry->station)->input)
+    if (command.kind == COMMAND_SET && command.control == bus_unit_model(entry->station)->input)
         entry->input = type_choice_of(&command.control->type, command.value);
     command_finish(&command);
     return true;

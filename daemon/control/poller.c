@@ -158,7 +158,7 @@ static void run(void *data)
     usec now = projector_now(poller->projector);
     struct poll_time next = choose(poller, now);
     if (poller->ticket)
-        ticket_set_urgency(poller->ticket, next.urgent_at);
+        queued_request_set_urgency(poller->ticket, next.urgent_at);
     else if (next.due_at <= now)
         submit(poller, next);
     else

@@ -17,7 +17,7 @@ static struct transport *make_transport(struct clock *clock, const struct port_c
         return simulate(clock, config);
     if (config->kind == DEVICE_TCP)
         return tcp_transport_create(clock, config->endpoint);
-    return device_transport_create(clock, config->device, config->baud);
+    return serial_transport_create(clock, config->device, config->baud);
 }
 
 static struct line_settings settings_of(const struct port_config *config, usec not_before)

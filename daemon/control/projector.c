@@ -90,7 +90,7 @@ struct job *projector_add_job(struct projector *projector, const struct changes 
     return executor_add(&projector->executor, changes, operation);
 }
 
-struct ticket *projector_submit(const struct projector *projector, struct request request)
+struct queued_request *projector_submit(const struct projector *projector, struct request request)
 {
     request.station = projector->station;
     if (request.address != ADDRESS_ALL)
@@ -199,19 +199,19 @@ struct projector *projector_create(struct port *port, const struct projector_con
                                    struct operation_table *operations,
                                    const struct watchers *watchers)
 {
-    static const struct station_handler handler = {on_exchanged, is_news, on_stirred,
-                                                   on_link_changed};
+    static const struct bus_unit_handler handler = {on_exchanged, is_news, on_stirred,
+                                                    on_link_changed};
     struct projector *projector = xcalloc(1, sizeof(*projector));
     struct state *state = &projector->state;
-    struct station *station =
-        line_set_station(port->line, config->address, config->model, &config->timing);
+    struct bus_unit *station =
+        line_set_unit(port->line, config->address, config->model, &config->timing);
     *projector = (struct projector){.port = port,
                                     .station = station,
                                     .model = model_ref(config->model),
                                     .operations = operations,
                                     .watchers = watchers};
     STAILQ_INIT(&projector->unstarted_writes);
-    station_set_owner(station, &handler, projector);
+    bus_unit_set_owner(station, &handler, projector);
     state_init(state, projector->model, &config->timing);
 
     idle_init(&projector->idle);
@@ -235,7 +235,7 @@ void projector_destroy(struct projector *projector)
     idle_finish(&projector->idle);
     input_boards_finish(&projector->boards);
     state_finish(&projector->state);
-    station_set_owner(projector->station, NULL, NULL);
+    bus_unit_set_owner(projector->station, NULL, NULL);
     model_unref(projector->model);
     free(projector->json_cache.text);
     free(projector->logged);
@@ -252,7 +252,7 @@ bool projector_fits(const struct projector *projector, const struct projector_co
 void projector_configure(struct projector *projector, const struct projector_config *config)
 {
     projector->config = config;
-    line_set_station(projector->port->line, config->address, projector->model, &config->timing);
+    line_set_unit(projector->port->line, config->address, projector->model, &config->timing);
     projector->state.timing = config->timing;
     projector->state.changed = true;
     poller_wake(&projector->poller);

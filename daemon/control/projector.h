@@ -36,7 +36,7 @@ struct restore_hook {
 
 struct projector {
     struct port *port;
-    struct station *station;
+    struct bus_unit *station;
     const struct projector_config *config;
     const struct model *model; /* use this, not the configuration's: it outlives a reload */
     struct operation_table *operations;
@@ -75,7 +75,7 @@ struct job *projector_add_job(struct projector *projector, const struct changes 
 
 /* Queues a request for this projector on its line, which must be open. The request goes to the
  * projector's own address, unless it names ADDRESS_ALL. */
-struct ticket *projector_submit(const struct projector *projector, struct request request);
+struct queued_request *projector_submit(const struct projector *projector, struct request request);
 
 /* Tells the log and the watchers, if what is shown has changed. */
 void projector_announce(struct projector *projector);

@@ -21,7 +21,7 @@ struct client_read {
     const struct control *control;
     usec asked_at, oldest; /* of a reading that will do */
     struct timer timer;
-    struct ticket *ticket;
+    struct queued_request *ticket;
     int tries;
     usec first_try_at;
     char sender[64];

@@ -74,9 +74,9 @@ static usec keep_what_fits(struct site *site, const struct config *config, struc
         const struct port_config *next = index_get(&config->ports_by_id, old->ports[i].id);
         if (next && ports[next - config->ports])
             continue;
-        quiet_at = later(quiet_at, line_at_rest(site->ports[i]->line));
+        quiet_at = later(quiet_at, line_idle_at(site->ports[i]->line));
         if (next)
-            ports_quiet_at[next - config->ports] = line_at_rest(site->ports[i]->line);
+            ports_quiet_at[next - config->ports] = line_idle_at(site->ports[i]->line);
         port_destroy(site->ports[i]);
     }
     return earlier(quiet_at, clock_now(site->clock) + SHARED_WAIT_MAX);

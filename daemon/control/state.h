@@ -127,7 +127,7 @@ struct power_record {
 
 /* What points to the cause of a projector's trouble. state_hint puts it into words. */
 struct diagnosis {
-    enum overheard heard; /* what came in place of the last reply */
+    enum heard_kind heard; /* what came in place of the last reply */
     bool addressed, others_answer;
     bool ignores_power_on;
 };

@@ -1,0 +1,484 @@
+#include "bus/reply_match.h"
+
+#include "base/log.h"
+#include "base/text.h"
+#include "bus/transport.h"
+#include "protocol/reply.h"
+
+enum {
+    WIRE_SPEED_REPLIES_ENOUGH = 3
+};
+
+#define SUSPECT_TIME SECONDS(5)
+#define NEWLY_OPENED_TIME SECONDS(2)
+/* How long to listen for a second reply: on a suspect line (counted from when a reply usually
+ * comes), and after news on a sound one. The latter outlasts the 60 ms in which a unit answers, and
+ * fits into every gap but the one of 0. */
+#define LISTEN_WHEN_SUSPECT MILLISECONDS(150)
+#define LISTEN_AFTER_CHANGE MILLISECONDS(80)
+#define LISTEN_AFTER_GARBAGE SECONDS(1)
+#define LISTEN_AFTER_ECHO MILLISECONDS(2500)
+#define USUAL_LATENCY_MAX MILLISECONDS(500)
+/* An adapter returns a frame as it sends it; a projector that repeats one takes longer. */
+#define ECHO_LATENCY_MAX MILLISECONDS(100)
+
+enum echo_verdict {
+    ECHO_WITHHELD,
+    ECHO_WHOLE, /* `released` has the whole frame */
+    ECHO_OTHER, /* `released` has what was withheld, and this byte */
+};
+
+/* The echo of a single byte cannot be told from a part of the reply. */
+static void echo_expect(struct echo *echo, const struct frame *sent)
+{
+    *echo = sent->size > 1 ? (struct echo){*sent} : (struct echo){0};
+}
+
+static void echo_flush(struct echo *echo, struct frame *released)
+{
+    released->size = 0;
+    frame_add(released, echo->sent.bytes, echo->withheld);
+    echo->sent.size = echo->withheld = 0;
+}
+
+/* A stray byte before the echo, such as the end of an earlier reply, does not end the wait. */
+static enum echo_verdict echo_filter(struct echo *echo, char byte, struct frame *released)
+{
+    bool matches = echo->withheld < echo->sent.size && byte == echo->sent.bytes[echo->withheld];
+    if (matches && ++echo->withheld < echo->sent.size)
+        return ECHO_WITHHELD;
+    released->size = 0;
+    if (echo->withheld > 0)
+        echo_flush(echo, released);
+    if (matches)
+        return ECHO_WHOLE;
+    frame_add(released, &byte, 1);
+    return ECHO_OTHER;
+}
+
+void reply_match_init(struct reply_match *match, struct queue *queue, struct trace *trace, int baud)
+{
+    *match = (struct reply_match){queue, trace, baud, .suspect_until = LONG_AGO};
+}
+
+static void forget_timed_out(struct reply_match *match)
+{
+    if (match->timed_out_model)
+        command_finish(&match->timed_out);
+    model_unref(match->timed_out_model);
+    match->timed_out_model = NULL;
+}
+
+void reply_match_finish(struct reply_match *match)
+{
+    forget_timed_out(match);
+    long_reply_clear(&match->long_reply);
+}
+
+void reply_match_configure(struct reply_match *match, bool echoes)
+{
+    if (echoes || match->echoing == ECHOING_CONFIGURED)
+        match->echoing = echoes ? ECHOING_CONFIGURED : ECHOING_UNKNOWN;
+}
+
+void reply_match_reset(struct reply_match *match, usec now)
+{
+    match->framer = (struct framer){0};
+    long_reply_clear(&match->long_reply);
+    match->echo = (struct echo){0};
+    match->newly_opened_until = now + NEWLY_OPENED_TIME;
+    match->least_latency = USUAL_LATENCY_MAX;
+    if (match->echoing == ECHOING_ABSENT)
+        match->echoing = ECHOING_UNKNOWN;
+}
+
+/* Once an exchange is suspect it stays so, however long it takes. */
+static bool is_suspect(const struct reply_match *match)
+{
+    return match->sent_at < match->suspect_until;
+}
+
+struct exchange reply_match_exchange(const struct reply_match *match,
+                                     const struct queued_request *queued, enum outcome outcome,
+                                     usec now)
+{
+    const struct bus_unit *unit = queued->request.station;
+    return (struct exchange){.request = &queued->request,
+                             .model = queued->model,
+                             .command = &queued->command,
+                             .writes_before = queued->writes_before,
+                             .outcome = outcome,
+                             .sent_at = match->sent_at,
+                             .ended_at = later(now, match->queue->free_at),
+                             .frame = &match->frame,
+                             .text = match->text.text,
+                             .whole = long_reply_kept(&match->long_reply),
+                             .reply = match->reply,
+                             .suspect = is_suspect(match),
+                             .may_be_echo = match->may_be_echo,
+                             .heard = match->heard,
+                             .others_answer = outcome != OUTCOME_REPLY &&
+                                              queue_other_unit_answers(match->queue, unit)};
+}
+
+static bool would_change_state(const struct exchange *exchange)
+{
+    const struct bus_unit *unit = exchange->request->station;
+    return exchange->command->kind == COMMAND_READ && exchange->reply.kind == REPLY_DATA &&
+           unit->owner && unit->handler->is_news(unit->owner, exchange);
+}
+
+bool reply_match_needs_resend(const struct reply_match *match, const struct exchange *exchange)
+{
+    if (exchange->command->kind != COMMAND_READ || exchange->outcome != OUTCOME_REPLY)
+        return exchange->command->kind == COMMAND_READ && exchange->outcome == OUTCOME_TWO_REPLIES;
+    return match->may_be_late || (exchange->suspect && would_change_state(exchange));
+}
+
+static void note_heard(struct reply_match *match, enum heard_kind heard)
+{
+    match->heard = heard > match->heard ? heard : match->heard;
+}
+
+static void take_stray(struct reply_match *match, const struct frame *frame, enum reply_kind kind,
+                       usec now)
+{
+    trace_record_frame(match->trace, TRACE_STRAY, match->protocol, frame, NULL);
+    queue_note_stray(match->queue, now);
+    if (!match->protocol->replies_name_command && kind != REPLY_UNSOLICITED)
+        match->suspect_until = now + SUSPECT_TIME;
+}
+
+/* Garbage is most likely the reply, spoilt, so there is little use in waiting long for another. */
+static void take_garbage(struct reply_match *match, const struct frame *frame, usec now)
+{
+    struct wire_text text;
+    bool legible = frame_to_text(frame, 0, 0, &text) && text_is_ascii(text.text);
+    take_stray(match, frame, REPLY_GARBAGE, now);
+    note_heard(match, legible ? HEARD_TEXT : HEARD_NOISE);
+    if (match->in_flight && match->best == BEST_NONE)
+        reply_match_limit_deadline(match, now + LISTEN_AFTER_GARBAGE);
+}
+
+static void note_echo(struct reply_match *match)
+{
+    if (match->echoing == ECHOING_CONFIGURED)
+        return;
+    if (match->echoing != ECHOING_SEEN)
+        log_warning("port %s hears its own frames; if it is two-wire RS-485, set \"echo: true\"",
+                    match->trace->name);
+    match->echoing = ECHOING_SEEN;
+    note_heard(match, HEARD_ECHO);
+}
+
+/* With no gap, the double of the last reply would otherwise pass for the answer to this frame. So
+ * would a very late one, where the projector is always slow. A device server's true rate is not
+ * known, so the quickest reply so far is a measure too. */
+static bool check_too_fast(struct reply_match *match, usec latency)
+{
+    size_t bytes = match->in_flight->frame_size + match->frame.size - 2;
+    bool wire_speed = latency >= wire_time(bytes, match->baud);
+    usec plausible = later(match->least_latency / 2, match->least_latency - ECHO_LATENCY_MAX);
+    bool too_fast = (!wire_speed || latency < plausible) &&
+                    match->wire_speed_replies >= WIRE_SPEED_REPLIES_ENOUGH;
+    if (!too_fast && !is_suspect(match) && !match->is_first_frame)
+        match->usual_latency = earlier(latency, USUAL_LATENCY_MAX);
+    match->wire_speed_replies =
+        wire_speed ? earlier(match->wire_speed_replies + 1, WIRE_SPEED_REPLIES_ENOUGH) : 0;
+    return too_fast;
+}
+
+static usec suspect_listen_until(const struct reply_match *match, usec now)
+{
+    return later(match->sent_at + match->usual_latency, now) + LISTEN_WHEN_SUSPECT;
+}
+
+/* Until when to listen for a second reply. */
+static usec deadline_after_reply(struct reply_match *match, usec now)
+{
+    bool too_fast = check_too_fast(match, now - match->sent_at);
+    if (command_is_repeatable(&match->in_flight->command))
+        return now; /* a hold cannot afford to wait */
+    if (is_suspect(match) || match->is_first_frame || too_fast)
+        return suspect_listen_until(match, now);
+    if (match->protocol->replies_name_command)
+        return now;
+    const struct exchange exchange =
+        reply_match_exchange(match, match->in_flight, OUTCOME_REPLY, now);
+    return would_change_state(&exchange) ? now + LISTEN_AFTER_CHANGE : now;
+}
+
+/* Until when to listen for a better one. */
+static usec deadline_after_tentative(const struct reply_match *match, usec now)
+{
+    if (match->may_be_echo)
+        return earlier(match->deadline, now + LISTEN_AFTER_ECHO);
+    if (match->protocol->replies_name_command)
+        return now;
+    return is_suspect(match) ? now + LISTEN_AFTER_GARBAGE : suspect_listen_until(match, now);
+}
+
+static void store_best_reply(struct reply_match *match, enum best_reply best,
+                             const struct frame *frame, const struct wire_text *text,
+                             struct reply reply, usec now)
+{
+    match->best = best;
+    match->frame = *frame;
+    match->text = *text;
+    long_reply_keep(&match->long_reply);
+    match->reply = reply;
+    match->replied_at = now;
+    queue_note_reply(match->queue, match->in_flight->request.station, now);
+    if (best == BEST_REPLY)
+        trace_record_frame(match->trace, TRACE_RECEIVED, match->protocol, frame, match->in_flight);
+    match->deadline = best == BEST_REPLY ? deadline_after_reply(match, now)
+                                         : deadline_after_tentative(match, now);
+}
+
+static bool answers_timed_out(const struct reply_match *match, const struct frame *frame, usec now)
+{
+    struct wire_text text;
+    return match->timed_out_model && now < match->suspect_until + SUSPECT_TIME &&
+           reply_classify(match->timed_out_model, &match->timed_out, frame, &text).kind >
+               REPLY_UNEXPECTED;
+}
+
+/* A proper reply shows what the doubtful one before it was. */
+static void discard_tentative(struct reply_match *match, usec now)
+{
+    if (match->may_be_echo)
+        note_echo(match);
+    else
+        take_stray(match, &match->frame, REPLY_UNEXPECTED, now);
+    match->may_be_echo = false;
+}
+
+static void take_reply(struct reply_match *match, const struct frame *frame,
+                       const struct wire_text *text, struct reply reply, bool late, usec now)
+{
+    const struct command *command = &match->in_flight->command;
+    if (match->best >= BEST_REPLY) {
+        match->best = BEST_TWO_REPLIES;
+        take_stray(match, frame, reply.kind, now);
+        queue_note_reply(match->queue, match->in_flight->request.station, now);
+        forget_timed_out(match);
+        return;
+    }
+    if (match->best == BEST_TENTATIVE)
+        discard_tentative(match, now);
+    match->may_be_late = late && reply.kind == REPLY_DATA && match->timed_out.control &&
+                         !text_equal(match->timed_out.text, command->text);
+    store_best_reply(match, BEST_REPLY, frame, text, reply, now);
+}
+
+/* A cable can be looped while its link stays open. So even where no echo has been heard, a copy is
+ * likely_echo if it stands for a status, or comes much sooner than any reply has. */
+static bool echo_is_possible(const struct reply_match *match, usec now)
+{
+    const struct command *command = &match->in_flight->command;
+    const struct model *model = match->in_flight->model;
+    return match->echoing != ECHOING_ABSENT ||
+           now + ECHO_LATENCY_MAX < match->sent_at + match->least_latency ||
+           (command->kind == COMMAND_READ && text_equal(command->text, model->status->get));
+}
+
+/* `is_copy` says that the frame is our own over again, which is how some projectors answer. */
+static void take_frame(struct reply_match *match, const struct frame *frame, bool is_copy, usec now)
+{
+    const struct queued_request *in_flight = match->in_flight;
+    struct wire_text text;
+    struct reply reply = in_flight
+                             ? reply_classify(in_flight->model, &in_flight->command, frame, &text)
+                             : (struct reply){REPLY_UNEXPECTED};
+    /* No control's value can be read from an abridged frame. */
+    if (reply.kind == REPLY_DATA && in_flight->command.control &&
+        match->long_reply.phase == LONG_REPLY_COMPLETE)
+        reply.kind = REPLY_UNEXPECTED;
+    bool late = answers_timed_out(match, frame, now);
+    is_copy = is_copy && in_flight && echo_is_possible(match, now);
+    bool at_once =
+        is_copy && now < match->sent_at + ECHO_LATENCY_MAX + wire_time(frame->size, match->baud);
+    /* A write's copy may be its acknowledgement, and is not withheld up without a cause. */
+    bool likely_echo =
+        at_once && (in_flight->command.kind == COMMAND_READ || match->echoing != ECHOING_UNKNOWN);
+    if (reply.kind > REPLY_UNEXPECTED && !likely_echo) {
+        take_reply(match, frame, &text, reply, late, now);
+        match->may_be_echo |= at_once || (is_copy && in_flight->command.kind == COMMAND_READ);
+    } else if (reply.kind == REPLY_GARBAGE && !late) {
+        take_garbage(match, frame, now);
+    } else if (in_flight && reply.kind >= REPLY_UNEXPECTED && match->best == BEST_NONE &&
+               (at_once || !late || !match->timed_out.control)) {
+        match->may_be_echo = at_once;
+        reply.kind = reply.kind == REPLY_ACCEPTED ? REPLY_UNEXPECTED : reply.kind;
+        store_best_reply(match, BEST_TENTATIVE, frame, &text, reply, now);
+    } else {
+        take_stray(match, frame, reply.kind, now);
+        if (late)
+            forget_timed_out(match);
+        else
+            note_heard(match, HEARD_TEXT);
+    }
+}
+
+/* It casts no doubt on the line, and is no answer of any kind. */
+static bool is_announcement(const struct protocol *protocol, const struct frame *frame)
+{
+    struct wire_text text;
+    return protocol->is_announcement && protocol->replies.unwrap(frame, &text) &&
+           protocol->is_announcement(text.text);
+}
+
+static void take_bytes(struct reply_match *match, const struct frame *bytes, bool is_copy, usec now)
+{
+    struct frame frame;
+    match->last_byte_at = now;
+    for (size_t i = 0; i < bytes->size; i++) {
+        if (match->protocol->has_long_replies)
+            long_reply_make_room(&match->long_reply, &match->framer);
+        framer_push(&match->framer, bytes->bytes[i]);
+        for (enum cut_kind kind;
+             (kind = framer_take(&match->framer, match->protocol->replies.cut, &frame));) {
+            kind = long_reply_note_cut(&match->long_reply, &match->framer, kind, &frame);
+            if (kind == CUT_FRAME && is_announcement(match->protocol, &frame))
+                take_stray(match, &frame, REPLY_UNSOLICITED, now);
+            else if (kind == CUT_FRAME)
+                take_frame(match, &frame, is_copy, now);
+            else
+                take_garbage(match, &frame, now);
+        }
+    }
+}
+
+/* Where the protocol gives our own frame a meaning as a reply, only the configuration, or an echo
+ * that has given itself away before, says that it is none. */
+static bool is_certain_echo(const struct reply_match *match, const struct frame *frame)
+{
+    const struct queued_request *in_flight = match->in_flight;
+    struct wire_text text;
+    if (match->echoing >= ECHOING_SEEN || !in_flight)
+        return true;
+    enum reply_kind kind = reply_classify(in_flight->model, &in_flight->command, frame, &text).kind;
+    return kind <= REPLY_UNEXPECTED || kind == REPLY_DATA;
+}
+
+const struct protocol *reply_match_protocol(const struct reply_match *match)
+{
+    const struct bus_unit *any = LIST_FIRST(&match->queue->units);
+    return match->protocol || !any ? match->protocol : protocol_of(any->model);
+}
+
+bool reply_match_input(struct reply_match *match, const char *bytes, size_t size, usec now)
+{
+    struct frame released;
+    bool from_device = false;
+    match->protocol = reply_match_protocol(match);
+    for (size_t i = 0; i < size && match->protocol; i++) {
+        enum echo_verdict verdict = echo_filter(&match->echo, bytes[i], &released);
+        if (verdict == ECHO_WHOLE && is_certain_echo(match, &released))
+            note_echo(match);
+        else if (verdict != ECHO_WITHHELD)
+            take_bytes(match, &released, verdict == ECHO_WHOLE, now);
+        from_device |= verdict == ECHO_OTHER;
+    }
+    /* A second reply may be on its way. */
+    if (match->best == BEST_REPLY && match->replied_at == now &&
+        framer_has_partial_frame(&match->framer) &&
+        !command_is_repeatable(&match->in_flight->command))
+        match->deadline = later(match->deadline, suspect_listen_until(match, now));
+    return from_device;
+}
+
+static void drop_partial_frame(struct reply_match *match, usec now)
+{
+    struct frame withheld;
+    echo_flush(&match->echo, &withheld);
+    frame_add(&match->framer.pending, withheld.bytes, withheld.size);
+    if (match->framer.pending.size > 0 && !match->framer.skipping)
+        take_garbage(match, &match->framer.pending, now);
+    match->framer.pending.size = 0;
+    match->framer.skipping = false;
+    long_reply_clear(&match->long_reply);
+}
+
+void reply_match_begin(struct reply_match *match, const struct queued_request *queued,
+                       const struct frame *frame, usec now)
+{
+    drop_partial_frame(match, now);
+    match->protocol = protocol_of(queued->model);
+    match->in_flight = queued_request_may_be_answered(queued) ? queued : NULL;
+    match->sent_at = now;
+    match->deadline = NEVER;
+    match->is_first_frame = now < match->newly_opened_until;
+    match->newly_opened_until = LONG_AGO;
+    match->heard = HEARD_NOTHING;
+    match->best = BEST_NONE;
+    match->may_be_echo = match->may_be_late = false;
+    echo_expect(&match->echo, frame);
+    trace_record_frame(match->trace, TRACE_SENT, match->protocol, frame, queued);
+}
+
+void reply_match_limit_deadline(struct reply_match *match, usec deadline)
+{
+    if (match->best == BEST_NONE)
+        match->deadline = earlier(match->deadline, deadline);
+}
+
+/* A long reply may take more time on the wire than a chain allows for all of an exchange. */
+usec reply_match_deadline(const struct reply_match *match)
+{
+    if (match->best != BEST_NONE || !framer_has_partial_frame(&match->framer))
+        return match->deadline;
+    size_t arrived = match->protocol->has_long_replies && !match->framer.skipping
+                         ? long_reply_count_arrived(&match->long_reply, &match->framer)
+                         : 0;
+    usec stuck_at = match->last_byte_at + LISTEN_AFTER_GARBAGE;
+    return earlier(stuck_at, earlier(stuck_at, match->deadline) + wire_time(arrived, match->baud));
+}
+
+static enum outcome note_timeout(struct reply_match *match, usec now)
+{
+    const struct queued_request *in_flight = match->in_flight;
+    const struct frame frame = queued_request_frame(in_flight);
+    drop_partial_frame(match, now);
+    trace_record_frame(match->trace, TRACE_TIMEOUT, match->protocol, &frame, in_flight);
+    if (!match->protocol->replies_name_command ||
+        command_is_always_answered(in_flight->model, &in_flight->command))
+        match->suspect_until = now + SUSPECT_TIME;
+    forget_timed_out(match);
+    match->timed_out_model = model_ref(in_flight->model);
+    command_init(&match->timed_out, in_flight->model, in_flight->command.text);
+    return match->heard > HEARD_ECHO ? OUTCOME_GARBLED : OUTCOME_TIMEOUT;
+}
+
+void reply_match_abort(struct reply_match *match)
+{
+    match->in_flight = NULL;
+    match->best = BEST_NONE;
+}
+
+static void learn_echoing(struct reply_match *match)
+{
+    if (match->echoing < ECHOING_SUSPECTED && match->best == BEST_TENTATIVE && match->may_be_echo)
+        match->echoing = ECHOING_SUSPECTED;
+    else if (match->best == BEST_REPLY && match->echoing != ECHOING_CONFIGURED &&
+             match->heard != HEARD_ECHO && !match->may_be_echo)
+        match->echoing = ECHOING_ABSENT;
+}
+
+enum outcome reply_match_end(struct reply_match *match, usec now)
+{
+    enum outcome outcome = match->best == BEST_NONE          ? note_timeout(match, now)
+                           : match->best == BEST_TWO_REPLIES ? OUTCOME_TWO_REPLIES
+                                                             : OUTCOME_REPLY;
+    if (match->best == BEST_TENTATIVE)
+        trace_record_frame(match->trace, TRACE_RECEIVED, match->protocol, &match->frame,
+                           match->in_flight);
+    if (match->best != BEST_NONE)
+        trace_record_latency(match->trace, match->replied_at - match->sent_at);
+    if (match->best == BEST_REPLY)
+        match->least_latency = earlier(match->least_latency, match->replied_at - match->sent_at);
+    learn_echoing(match);
+    match->trace->counters.voided += outcome == OUTCOME_TWO_REPLIES;
+    reply_match_abort(match);
+    return outcome;
+}
