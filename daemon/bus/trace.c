@@ -4,7 +4,7 @@
 #include "bus/queue.h"
 #include "protocol/reply.h"
 
-#include <string.h>
+#include <stdlib.h>
 
 #define SECRET_TIME SECONDS(30)
 
@@ -14,54 +14,34 @@ const usec latency_buckets[] = {MILLISECONDS(10),  MILLISECONDS(25),  MILLISECON
 
 const char *const trace_kind_names[] = {"sent", "received", "stray", "timeout"};
 
-/* It is kept as its time, a byte for its kind, and its two texts with their NULs. */
-struct trace_entry {
-    usec wall;
-    enum trace_kind kind;
-    const char *frame, *sender;
-};
-
-/* Returns where the next begins. */
-static const unsigned char *unpack(const unsigned char *bytes, struct trace_entry *entry)
-{
-    memcpy(&entry->wall, bytes, sizeof(entry->wall));
-    entry->kind = bytes[sizeof(entry->wall)];
-    entry->frame = (const char *)bytes + sizeof(entry->wall) + 1;
-    entry->sender = entry->frame + strlen(entry->frame) + 1;
-    return (const unsigned char *)entry->sender + strlen(entry->sender) + 1;
-}
-
 void trace_add(struct trace *trace, enum trace_kind kind, const char *frame, const char *sender)
 {
-    struct fifo *entries = &trace->entries;
-    if (trace->count++ >= TRACE_LENGTH)
-        fifo_drop_before(entries, unpack(fifo_front(entries), &(struct trace_entry){0}));
-    fifo_add(entries, &(usec){wall_time()}, sizeof(usec));
-    fifo_add(entries, &(unsigned char){kind}, 1);
-    fifo_add(entries, frame, strlen(frame) + 1);
-    fifo_add(entries, sender, strlen(sender) + 1);
+    struct trace_entry *entry = &trace->entries[trace->count++ % TRACE_LENGTH];
+    free(entry->frame);
+    free(entry->sender);
+    *entry =
+        (struct trace_entry){wall_time(), kind, xstrdup(frame), sender[0] ? xstrdup(sender) : NULL};
 }
 
 void trace_finish(struct trace *trace)
 {
-    fifo_finish(&trace->entries);
+    for (size_t i = 0; i < TRACE_LENGTH; i++) {
+        free(trace->entries[i].frame);
+        free(trace->entries[i].sender);
+    }
 }
 
 json_t *trace_to_json(const struct trace *trace, uint64_t after)
 {
     json_t *list = json_array();
-    const unsigned char *bytes = fifo_front(&trace->entries);
     uint64_t oldest = trace->count > TRACE_LENGTH ? trace->count - TRACE_LENGTH : 0;
-    for (uint64_t i = oldest; i < trace->count; i++) {
-        struct trace_entry entry;
-        bytes = unpack(bytes, &entry);
-        if (i < after)
-            continue;
-        json_array_append_new(list, json_pack("{sI ss ss so ss?}", "number", (json_int_t)i + 1,
-                                              "time", timestamp_precise(entry.wall).text, "kind",
-                                              trace_kind_names[entry.kind], "frame",
-                                              bytes_to_json(entry.frame), "sender",
-                                              entry.sender[0] ? entry.sender : NULL));
+    for (uint64_t i = after > oldest ? after : oldest; i < trace->count; i++) {
+        const struct trace_entry *entry = &trace->entries[i % TRACE_LENGTH];
+        json_array_append_new(list,
+                              json_pack("{sI ss ss so ss?}", "number", (json_int_t)i + 1, "time",
+                                        timestamp_precise(entry->wall).text, "kind",
+                                        trace_kind_names[entry->kind], "frame",
+                                        bytes_to_json(entry->frame), "sender", entry->sender));
     }
     return list;
 }

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "base/clock.h"
-#include "base/fifo.h"
 
 #include <jansson.h>
 
@@ -35,6 +34,13 @@ struct line_counters {
     usec latency_sum;
 };
 
+struct trace_entry {
+    usec wall;
+    enum trace_kind kind;
+    char *frame;
+    char *sender;
+};
+
 struct trace {
     struct clock *clock;
     const char *name;
@@ -42,7 +48,7 @@ struct trace {
     struct line_counters counters;
     usec secret_until;
 
-    struct fifo entries;
+    struct trace_entry entries[TRACE_LENGTH];
     uint64_t count; /* of all entries ever; the newest has this number */
 };
 
