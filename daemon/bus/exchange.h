@@ -1,4 +1,6 @@
-/* What a client asks of a line, and what comes of it. */
+/* The types that a line shares with its clients. A request is one command to send. An exchange
+ * is that request together with its outcome. A unit is one address on the line, whether or not a
+ * configured projector stands there; it remembers its pacing for as long as the line exists. */
 #pragma once
 
 #include "protocol/command.h"
@@ -8,41 +10,47 @@ struct bus_unit;
 
 enum priority {
     PRIORITY_CLIENT,
-    PRIORITY_POLL, /* served when no client waits, and from urgent_at on before the clients */
-    PRIORITY_HOLD, /* served first, and alone while the line is reserved */
+    /* Served when no client waits, but ahead of the clients from `urgent_at` on. */
+    PRIORITY_POLL,
+    /* A frame of a held key. Served first, and even while the line is reserved. */
+    PRIORITY_HOLD,
 };
 
+/* line_submit() copies this struct and its two strings. */
 struct request {
-    struct bus_unit *station;
-    int address; /* as framed: the unit's own, ADDRESS_ALL, or a raw client's choice */
+    struct bus_unit *station; /* The unit whose model and pacing apply. */
+    int address; /* For the frame: the unit's own, ADDRESS_ALL, or a raw client's choice. */
     const char *text;
-    const char *sender;
+    const char *sender; /* Who asked, for the trace. */
     enum priority priority;
-    usec urgent_at;
-    uint64_t place;  /* in the queue, of a request that this one replaces; 0 for the last */
-    bool verbatim;   /* a raw client's own frame */
-    const void *tag; /* by which the units' owners can know it */
+    usec urgent_at;  /* When a poll becomes overdue. */
+    uint64_t place;  /* A place in the queue from line_retract(), or 0 for the end. */
+    bool verbatim;   /* The text is a raw client's own frame. */
+    const void *tag; /* Lets a unit's owner recognise the request in `exchanged`. */
 
-    /* Called just before sending, if not NULL; false withdraws it. It may not touch the line. */
+    /* Optional. Called just before sending; returning false withdraws the request. The callback
+     * must not submit or cancel anything on the line. */
     bool (*confirm)(void *data);
-    /* Called exactly once, from the loop, unless the request is cancelled. */
+    /* Called exactly once unless the request is cancelled, and never from within line_submit().
+     * The exchange is valid only during the call. */
     void (*done)(void *data, const struct exchange *exchange);
     void *data;
 };
 
 enum outcome {
-    OUTCOME_REPLY,       /* understood or not: see its kind */
-    OUTCOME_BROADCAST,   /* sent, and no reply is due */
-    OUTCOME_TIMEOUT,     /* silence */
-    OUTCOME_GARBLED,     /* something came, but no reply */
-    OUTCOME_TWO_REPLIES, /* two replies came */
-    OUTCOME_ABANDONED,   /* its client gave up before the timeout */
-    OUTCOME_CUT_OFF,     /* sent, and then the port went down */
-    OUTCOME_PORT_DOWN,   /* not sent */
-    OUTCOME_WITHDRAWN,   /* not sent */
+    OUTCOME_REPLY,       /* A reply came. `reply.kind` says whether it was understood. */
+    OUTCOME_BROADCAST,   /* Sent to all units, and no reply is due. */
+    OUTCOME_TIMEOUT,     /* Nothing came, or only our own echo. */
+    OUTCOME_GARBLED,     /* Bytes came, but no reply. */
+    OUTCOME_TWO_REPLIES, /* Two replies came, so neither can be trusted. */
+    OUTCOME_ABANDONED,   /* The client gave up before the timeout. */
+    OUTCOME_CUT_OFF,     /* Sent, and then the port went down. */
+    OUTCOME_PORT_DOWN,   /* Not sent, because the port is down. */
+    OUTCOME_WITHDRAWN,   /* Not sent, because `confirm` returned false. */
 };
 
-/* What came that was no reply: the most telling of it. */
+/* What arrived instead of a reply, for the hint about a silent projector. If several kinds
+ * arrived, the last in this list is reported. */
 enum heard_kind {
     HEARD_NOTHING,
     HEARD_ECHO,
@@ -52,27 +60,28 @@ enum heard_kind {
 
 struct exchange {
     const struct request *request;
-    const struct model *model; /* by which command and reply were understood */
+    const struct model *model; /* The model by which the command and reply were parsed. */
     const struct command *command;
-    unsigned writes_before; /* bus_unit_write_count when the request was made */
+    unsigned writes_before; /* bus_unit_write_count() when the request was submitted. */
 
     enum outcome outcome;
     usec sent_at, ended_at;
 
-    /* With OUTCOME_REPLY. */
+    /* These are valid only with OUTCOME_REPLY. */
     const struct frame *frame;
-    const char *text;               /* the frame's */
-    const struct long_frame *whole; /* NULL unless those two are abridged */
+    const char *text;               /* The frame without its envelope. */
+    const struct long_frame *whole; /* The full reply if those two are abridged, or NULL. */
     struct reply reply;
-    bool suspect;     /* it might be a late reply to something else */
-    bool may_be_echo; /* it is our own frame over again, which proves little */
+    bool suspect;     /* The reply may be a late reply to another command. */
+    bool may_be_echo; /* The reply equals our own frame, so it proves little. */
 
-    /* Without. */
+    /* These help to explain why no reply came. */
     enum heard_kind heard;
-    bool others_answer; /* on the same line */
+    bool others_answer; /* Another projector on the same line does answer. */
 };
 
-/* The projector said yes, or had no way to. */
+/* True if the projector acknowledged the command or sent data, or if the command was a
+ * broadcast, which gets no acknowledgement. */
 static inline bool exchange_is_accepted(const struct exchange *exchange)
 {
     return exchange->outcome == OUTCOME_BROADCAST ||
@@ -85,24 +94,30 @@ static inline bool exchange_is_refused(const struct exchange *exchange)
     return exchange->outcome == OUTCOME_REPLY && reply_is_refusal(&exchange->reply);
 }
 
+/* How the line reports to a unit's owner, which is the projector at that address. */
 struct bus_unit_handler {
-    /* Once for each frame that was sent to it or to all, before the request's `done`. */
+    /* Called for each frame that was sent to this unit, whoever asked, and for each broadcast
+     * other than a read. Runs before the request's `done`. */
     void (*exchanged)(void *owner, const struct exchange *exchange);
-    /* Whether this answer to a read would change the state. Such a one is treated with care. */
+    /* Returns whether this answer to a read would change the projector's known state. If so, the
+     * line listens longer for a second reply, and on a suspect line reads again. May be asked
+     * more than once for an exchange, and must not change anything. */
     bool (*is_news)(void *owner, const struct exchange *exchange);
-    /* It has sent something unasked, after a time of quiet. */
+    /* The unit has sent something unasked after a quiet time, which is a sign of life. */
     void (*stirred)(void *owner);
-    /* The line opened or closed. When it closes, this comes before the waiting requests fail. */
+    /* The line has opened or closed. On closing, this runs before the waiting requests fail. */
     void (*link_changed)(void *owner);
 };
 
-/* Both are NULL for none. */
+/* Pass NULL for both the handler and the owner to leave the unit without an owner. */
 void bus_unit_set_owner(struct bus_unit *unit, const struct bus_unit_handler *handler, void *owner);
 void *bus_unit_owner(const struct bus_unit *unit);
 const struct model *bus_unit_model(const struct bus_unit *unit);
-/* How many writes have been queued for it. A read from before one of them is out of date. */
+/* How many writes have ever been queued for the unit. A reading is out of date if this count has
+ * grown since the read was submitted. */
 unsigned bus_unit_write_count(const struct bus_unit *unit);
-/* How many commands in a row it has left unanswered, of those that it always answers. */
+/* How many commands in a row the unit has left unanswered. Commands that a working unit may
+ * leave unanswered do not count. */
 unsigned bus_unit_silences(const struct bus_unit *unit);
-/* When the last of those ended, if there is one. */
+/* When the last of those commands timed out. Meaningful only while bus_unit_silences() is not 0. */
 usec bus_unit_missed_at(const struct bus_unit *unit);

@@ -1,3 +1,20 @@
+/* The line runs the exchanges of one port. It does the sending and calls the clients back, and
+ * leaves the decisions to three parts:
+ *
+ *     link.c         keeps the transport open
+ *     queue.c        says which request goes next, and when
+ *     reply_match.c  says which input is the reply, and how long to listen
+ *
+ * The line is either idle or has one request in flight, and one timer serves both states:
+ *
+ *     idle       The timer runs dispatch(), which sends the next request or sets the timer for
+ *                when that request may go.
+ *     in flight  Input goes to the matcher, which may move its deadline. At that deadline
+ *                stop_listening() completes the request, or queues an uncertain read again.
+ *
+ * Completing a request calls `exchanged` on the owners of the units that the frame reached, then
+ * the request's `done`, and then the `done` of any identical reads that were waiting. Callbacks
+ * may submit and cancel requests. They never cause a nested send, because only the timer sends. */
 #include "bus/line.h"
 
 #include "base/telnet.h"
@@ -8,9 +25,11 @@
 #include <assert.h>
 #include <stdlib.h>
 
-/* Where time runs from the end of our own frame, an adapter's buffering makes that uncertain. */
+/* Added to the computed end of our own frame, because an adapter may buffer bytes before
+ * sending. */
 #define TRANSMIT_MARGIN MILLISECONDS(20)
-/* Bytes that nobody asked for are a sign of life after so much quiet, and else just noise. */
+/* Unasked bytes count as a sign of life after this much quiet. More frequent bytes are just
+ * noise. */
 #define SIGN_OF_LIFE_AFTER SECONDS(5)
 
 struct line {
@@ -22,13 +41,14 @@ struct line {
     struct trace trace;
     usec chain_timeout;
 
-    struct timer timer; /* for the end of the exchange in in_flight, or else for the next */
-    struct queued_request *in_flight; /* or NULL */
-    usec timeout_at;                  /* of the in_flight, unless it is cut short */
-    usec input_at;
+    struct timer timer; /* Ends the exchange in flight, or starts the next exchange. */
+    struct queued_request *in_flight; /* NULL while idle. Not in the queue. */
+    usec timeout_at; /* The full timeout of that request; the wait may end sooner. */
+    usec input_at;   /* When the last bytes other than an echo arrived. */
     bool stopping;
 };
 
+/* Has the loop look at the queue again. During an exchange, its completion will do so. */
 static void schedule_dispatch(struct line *line)
 {
     if (!line->in_flight)
@@ -42,6 +62,7 @@ static void queued_request_destroy(struct queued_request *queued)
     free(queued);
 }
 
+/* Completes and frees a request that is still in the queue, without sending its frame. */
 static void complete_waiting(struct line *line, struct queued_request *queued,
                              struct exchange exchange)
 {
@@ -60,7 +81,8 @@ static void fail_waiting(struct line *line)
         complete_waiting(line, queued, (struct exchange){.outcome = OUTCOME_PORT_DOWN});
 }
 
-/* A reply to a broadcast may be any unit's, so only the client learns of it. */
+/* Reports the exchange to the owner of each unit that the frame reached. A reply to a broadcast
+ * could be from any unit, so owners learn only that the frame was sent, and nothing of a read. */
 static void notify_exchanged(struct line *line, const struct exchange *exchange)
 {
     struct exchange reported = *exchange;
@@ -86,11 +108,14 @@ static void notify_link_changed(struct line *line)
     }
 }
 
-/* Ends the exchange in in_flight, for its own client and for all who wait for the same reading. */
+/* Completes and frees the request in flight. The result of a read also completes every identical
+ * read that was waiting. */
 static void complete_in_flight(struct line *line, const struct exchange *exchange)
 {
     struct queued_request *queued = line->in_flight;
-    uint64_t newest = line->queue.added; /* who asks from a callback wants a new reading */
+    /* A read that is submitted from one of the callbacks below wants a new reading, so only
+     * requests that exist now may share this result. */
+    uint64_t newest = line->queue.added;
     notify_exchanged(line, exchange);
     line->in_flight = NULL;
     if (queued->request.done)
@@ -112,7 +137,9 @@ static void complete_in_flight_as(struct line *line, enum outcome outcome)
     complete_in_flight(line, &exchange);
 }
 
-/* A read in doubt is sent once more, which spares a raw client silence or another's answer. */
+/* Completes an exchange that got one reply or two. An uncertain read goes back to the head of
+ * the queue once instead, so that a raw client gets neither silence nor another command's
+ * answer. */
 static void complete_or_resend(struct line *line, enum outcome outcome, usec now)
 {
     struct queued_request *queued = line->in_flight;
@@ -131,13 +158,15 @@ static void complete_or_resend(struct line *line, enum outcome outcome, usec now
     schedule_dispatch(line);
 }
 
+/* Ends the exchange in flight when its deadline has come. */
 static void stop_listening(struct line *line)
 {
     usec now = clock_now(line->clock), sent_at = line->match.sent_at;
     enum outcome outcome = reply_match_end(&line->match, now);
     bool cut_short = now < line->timeout_at;
     if (queued_request_is_broadcast(line->in_flight)) {
-        queue_note_sent(&line->queue, line->in_flight, now); /* every unit's gap runs from here */
+        /* Every unit's gap runs from the end of the wait. */
+        queue_note_sent(&line->queue, line->in_flight, now);
         complete_in_flight_as(line, outcome == OUTCOME_TIMEOUT ? OUTCOME_BROADCAST : outcome);
         return;
     }
@@ -148,6 +177,7 @@ static void stop_listening(struct line *line)
     if (outcome == OUTCOME_TIMEOUT && cut_short)
         outcome = queued_request_note_abandoned(line->in_flight, sent_at, now);
     queue_note_no_reply(&line->queue, line->in_flight, outcome, cut_short, now);
+    /* If link_note_silence() takes the link down, that has already completed the request. */
     if (outcome != OUTCOME_TIMEOUT || link_note_silence(&line->link, sent_at))
         complete_in_flight_as(line, outcome);
 }
@@ -161,12 +191,13 @@ static void update_listen_deadline(struct line *line)
         timer_set(&line->timer, deadline);
 }
 
-/* Returns when the frame will have left. */
+/* Writes the frame and puts the request in flight. Returns when the last byte will have left. */
 static usec transmit(struct line *line, struct queued_request *queued, usec now)
 {
     const struct frame frame = queued_request_frame(queued);
     link_write(&line->link, frame.bytes, frame.size);
-    line->telnet = (struct telnet){0}; /* half an option is noise, and must not eat the reply */
+    /* An unfinished telnet option is noise, and must not swallow the start of the reply. */
+    line->telnet = (struct telnet){0};
     queued->frame_size = frame.size;
     line->in_flight = queued;
     queue_take(&line->queue, queued, now);
@@ -174,6 +205,9 @@ static usec transmit(struct line *line, struct queued_request *queued, usec now)
     return clock_now(line->clock) + wire_time(frame.size, line->link.baud) + TRANSMIT_MARGIN;
 }
 
+/* Sends a request and sets its timeout. On a chain, a command that is answered at once or never
+ * gets only chain_timeout, so that a missing unit does not block the others. The queue still
+ * leaves that unit alone for its full timeout. */
 static void send_request(struct line *line, struct queued_request *queued, usec now)
 {
     usec left_at = transmit(line, queued, now);
@@ -183,16 +217,18 @@ static void send_request(struct line *line, struct queued_request *queued, usec 
         return;
     }
     const struct bus_unit *unit = queued->request.station;
-    bool releases = unit->address != ADDRESS_NONE &&
-                    command_is_answered_at_once(queued->model, &queued->command);
-    usec released_at = left_at + line->chain_timeout;
-    line->timeout_at = queued_request_is_broadcast(queued)
-                           ? released_at
-                           : earlier(unit->quiet_until, releases ? released_at : NEVER);
+    bool uses_chain_timeout = unit->address != ADDRESS_NONE &&
+                              command_is_answered_at_once(queued->model, &queued->command);
+    usec chain_deadline = left_at + line->chain_timeout;
+    line->timeout_at =
+        queued_request_is_broadcast(queued)
+            ? chain_deadline
+            : earlier(unit->quiet_until, uses_chain_timeout ? chain_deadline : NEVER);
     reply_match_limit_deadline(&line->match, earlier(line->timeout_at, now + queued->max_wait));
     timer_set(&line->timer, reply_match_deadline(&line->match));
 }
 
+/* Runs while the line is idle. Reopens a silent link, sends the next request, or sets the timer. */
 static void dispatch(struct line *line)
 {
     usec now = clock_now(line->clock), start;
@@ -247,7 +283,8 @@ void line_on_link_closed(struct line *line)
     fail_waiting(line);
 }
 
-/* Returns false if all of it was telnet's, or our own echo. */
+/* Passes input to the matcher, without any telnet options that a device server has put into a
+ * text protocol. Returns false if there was nothing but telnet options and our own echo. */
 static bool take_input(struct line *line, const char *bytes, size_t size, usec now)
 {
     const struct protocol *protocol = reply_match_protocol(&line->match);
@@ -262,7 +299,7 @@ static bool take_input(struct line *line, const char *bytes, size_t size, usec n
     return from_device;
 }
 
-/* On a chain there is no telling whose bytes they are. */
+/* Only a unit that is alone on its line is told. On a chain, the bytes could be from any unit. */
 static void notify_sign_of_life(const struct line *line)
 {
     const struct bus_unit *unit = LIST_FIRST(&line->queue.units);

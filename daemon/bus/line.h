@@ -1,5 +1,7 @@
-/* One serial line: keeps its transport open, sends one request at a time, and pairs each with its
- * reply. docs/line.md gives the rules. */
+/* One serial line, shared by all the projectors and clients of a port. The line keeps its
+ * transport open, sends one request at a time at the pace that the projectors need, and matches
+ * each request with its reply. line.c opens with an overview, and docs/line.md gives the rules
+ * as users see them. */
 #pragma once
 
 #include "bus/exchange.h"
@@ -7,56 +9,66 @@
 #include "bus/transport.h"
 
 struct line;
-struct queued_request; /* a request that has not ended */
+struct queued_request; /* A submitted request that has not been completed. */
 
 struct line_settings {
     const char *name;
     int baud;
-    usec bus_gap, chain_timeout;
-    bool echo;       /* our own bytes come back */
-    usec not_before; /* of the first frame: the gap that a predecessor on the device left */
+    usec bus_gap;       /* The pause between exchanges with different units. */
+    usec chain_timeout; /* How long a chain waits for a reply that comes at once or never. */
+    bool echo;          /* Our own bytes come back, as on two-wire RS-485. */
+    usec not_before;    /* Send nothing earlier: line_idle_at() of the device's previous line. */
 };
 
-/* Takes over the transport, and starts to open it from the loop. */
+/* Takes ownership of the transport, and starts to open it from the loop. Never fails. */
 struct line *line_create(struct clock *clock, struct transport *transport,
                          const struct line_settings *settings);
-/* Fails every request, the one in in_flight too. */
+/* Fails every request, including the request in flight. Their callbacks run before this returns. */
 void line_destroy(struct line *line);
-/* Takes bus_gap, chain_timeout and echo. The other settings cannot change. */
+/* Applies bus_gap, chain_timeout and echo. The other settings cannot change. */
 void line_configure(struct line *line, const struct line_settings *settings);
-/* Lets the frame in in_flight finish, and fails every other request, now and later. */
+/* Prepares for shutdown. The exchange in flight may end normally, but waiting requests fail
+ * before this returns, and the line no longer counts as open. */
 void line_stop(struct line *line);
 
 bool line_is_open(const struct line *line);
-/* Whether the first try to open it has yet to end. */
+/* Whether the first attempt to open the line is still under way. */
 bool line_is_starting(const struct line *line);
-/* Why it is not open. */
+/* Why the line is not open, in words for the user. The line owns the text. */
 const char *line_problem(const struct line *line);
-/* Fills in a port_down error unless the line is open. */
+/* Returns true if the line is open. Otherwise sets a port_down error and returns false. */
 bool line_check_open(const struct line *line, struct error *error);
 bool line_awaits_reply(const struct line *line);
-/* When every gap and timeout so far will have run out. */
+/* The time by which every gap and timeout of the frames sent so far will have run out. */
 usec line_idle_at(const struct line *line);
-/* How many frames have come unasked or misshapen, one that is still unfinished included. */
+/* How many stray or malformed frames have arrived, including a frame that is still incomplete. */
 uint64_t line_noise_count(const struct line *line);
 const struct line_counters *line_counters(const struct line *line);
 const struct trace *line_trace(const struct line *line);
 struct transport *line_transport(const struct line *line);
 
-/* The line must be open. The queued is valid until the request's `done` is called. */
+/* Queues a request on a line that must be open. No callback runs before this returns. The line
+ * owns the result, which is valid until `done` is called or the request is cancelled. */
 struct queued_request *line_submit(struct line *line, const struct request *request);
-/* `done` will not be called. A frame in in_flight is still seen through. NULL is ignored. */
+/* Cancels a request, so that `done` will not be called. If its frame is in flight, the line
+ * still waits for the reply and reports it to the unit's owner. NULL is ignored. */
 void line_cancel(struct line *line, struct queued_request *queued);
-/* Cancels a request and returns its place. Returns 0, and does nothing, if it is in in_flight. */
+/* Cancels a waiting request, and returns its place in the queue for a replacement to use. If the
+ * request is in flight, does nothing and returns 0. */
 uint64_t line_retract(struct line *line, struct queued_request *queued);
-/* Its client no longer waits. If replies name their command, so that a late one can do no harm,
- * the line waits for this one only so long from when it is sent. */
+/* Says that the client has stopped waiting, so the line should wait at most `max_wait` from when
+ * the frame is sent. Has no effect unless the protocol's replies name their command, because
+ * otherwise the late reply could be taken for the next command's. */
 void line_give_up(struct line *line, struct queued_request *queued, usec max_wait);
+/* Changes when a queued poll becomes overdue. */
 void queued_request_set_urgency(struct queued_request *queued, usec urgent_at);
-/* Keeps all but holds off the line, until each reservation has been given back. */
+/* Takes or releases a reservation. While any reservation exists, only PRIORITY_HOLD requests are
+ * sent, apart from an overdue poll now and then. */
 void line_reserve(struct line *line, bool reserve);
 
+/* Returns the unit at this address, or NULL. Units live as long as the line. */
 struct bus_unit *line_find_unit(const struct line *line, int address);
-/* Creates the unit, or changes what stands at an address while keeping its pacing. */
+/* Returns the unit at this address, creating it if necessary, with the given model and timing.
+ * An existing unit keeps its pacing and its owner. */
 struct bus_unit *line_set_unit(struct line *line, int address, const struct model *model,
                                const struct timing *timing);

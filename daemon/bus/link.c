@@ -10,7 +10,7 @@
 #define RETRY_LATER SECONDS(1)
 #define REOPEN_AFTER_MIN SECONDS(30)
 #define REOPEN_AFTER_MAX SECONDS(300)
-/* A device server may take a moment to see that its one client has left. */
+/* A device server may take this long to notice that its only client has left. */
 #define REOPEN_GRACE SECONDS(3)
 
 static void report_open(struct link *link)
@@ -19,7 +19,8 @@ static void report_open(struct link *link)
     link->reported = REPORTED_OPEN;
 }
 
-/* A device that opens and then drops without a word, again and again, is one problem. */
+/* Logs a failure unless it repeats the last. A device that keeps opening and failing without
+ * ever answering is logged once as flapping, and not at every round. */
 static void report_down(struct link *link, const char *reason)
 {
     if (link->answered || strncmp(reason, link->problem, sizeof(link->problem) - 1) != 0) {
@@ -31,8 +32,8 @@ static void report_down(struct link *link, const char *reason)
     }
 }
 
-/* A server that is still busy with the old connection may refuse the new one, or take it and hang
- * up. */
+/* A failure just after reopening is retried quietly. A device server that is still busy with the
+ * old connection may refuse the new connection, or accept it and hang up. */
 static void on_failed(void *data, const char *reason)
 {
     struct link *link = data;
@@ -111,7 +112,9 @@ void link_write(struct link *link, const char *bytes, size_t size)
 void link_note_input(struct link *link, bool understood)
 {
     link->silent_since = NEVER;
-    if (!understood) /* a greeting at every opening is no reason to open it more often */
+    /* Only a reply resets the back-off. A device server that sends a greeting on every
+     * connection would otherwise be reopened at the shortest interval for ever. */
+    if (!understood)
         return;
     link->reopen_after = REOPEN_AFTER_MIN;
     link->answered = true;

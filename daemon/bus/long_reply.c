@@ -6,8 +6,8 @@
 #include <string.h>
 
 enum {
-    HEAD = FRAME_MAX / 2, /* the bytes that stay before the gap */
-    DOTS = 3,             /* that mark it */
+    HEAD = FRAME_MAX / 2, /* How many bytes stay in the framer before the gap. */
+    DOTS = 3,             /* How many dots mark the gap. */
 };
 
 void long_reply_clear(struct long_reply *long_reply)
@@ -22,7 +22,8 @@ static void append(struct long_frame *whole, const char *bytes, size_t size)
     whole->size += size;
 }
 
-/* Any other byte may be a delimiter or damage, which the protocol must see. */
+/* Only printable bytes may be moved out or overwritten. Any other byte may be a delimiter or
+ * damage, which the protocol must see. */
 static bool is_printable(const char *bytes, size_t size)
 {
     while (size > 0 && bytes[size - 1] >= ' ' && bytes[size - 1] <= '~')
@@ -56,7 +57,9 @@ enum cut_kind long_reply_note_cut(struct long_reply *long_reply, struct framer *
     if (long_reply->phase != LONG_REPLY_GROWING)
         return kind;
     if (frame->size <= HEAD + DOTS) {
-        framer->pending.size = 0; /* it has the gap in it, and must not pass for a whole frame */
+        /* The cut fell before the gap, so the pending bytes contain the gap and must not be
+         * taken for a whole frame. */
+        framer->pending.size = 0;
     } else if (kind == CUT_FRAME &&
                long_reply->whole->size + frame->size - HEAD <= LONG_FRAME_MAX) {
         append(long_reply->whole, frame->bytes + HEAD, frame->size - HEAD);

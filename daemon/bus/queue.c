@@ -1,32 +1,51 @@
+/* The request queue of one line.
+ *
+ * Pacing says when a request may go. A unit needs its model's gap after each reply. After no
+ * reply, the unit is left alone until its timeout has passed. Frames to different units are
+ * bus_gap apart, and a broadcast waits until every unit is ready. The queue_note_*() functions
+ * record the events from which earliest_start() works this out.
+ *
+ * Fairness says which request goes. Requests are considered by rank, and within a rank in order
+ * of arrival. Each client has one request in the queue at a time, so that order also makes the
+ * clients take turns. A request whose unit is not ready is passed over, which lets the other
+ * units of a chain use that unit's gap. */
 #include "bus/queue.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-/* A broadcast needs every unit at idle_at, which a busy chain never is by chance. It holds the
- * others back once its time is this near; any further and it is waiting for a dead unit. */
+/* A broadcast needs every unit to be ready, which never happens by chance on a busy chain. So
+ * once a broadcast could go within this time, later requests wait for it. A broadcast that is
+ * further off is waiting for a dead unit's timeout, and must not block the line. */
 #define BROADCAST_LOOKAHEAD SECONDS(1)
 
-/* Whatever the gap, old bytes get so long to arrive before the first frame on a link. */
+/* Even if the model needs no gap, stale bytes get this long to arrive before a link's first
+ * frame. */
 #define OPENING_PAUSE MILLISECONDS(50)
-/* The gap that an earlier process may have left is kept, but no more than this of it. */
+/* After opening, a unit gets its gap in case another process has just used the port, but no more
+ * than this. */
 #define OPENING_PAUSE_MAX SECONDS(2)
-/* A hold that is extended again and again lets overdue polls in this often. */
+/* A hold that is extended again and again lets overdue polls through at this interval. */
 #define RESERVATION_MAX SECONDS(10)
 
 enum {
+    /* After this many writes in a row, writes to a silent unit lose their higher rank, so that a
+     * read gets its turn. */
     WAKING_STREAK_MAX = 2,
-    URGENT_STREAK_MAX = 2, /* polls with very short intervals are always overdue */
+    /* After this many overdue polls in a row, clients go first. Polls with very short intervals
+     * are always overdue, and would starve the clients. */
+    URGENT_STREAK_MAX = 2,
 };
 
+/* The order in which requests are considered. */
 enum rank {
-    RANK_INTERRUPTING,
-    RANK_HOLD,
-    RANK_WAKING, /* a write to a silent unit, which may be the one thing that it answers */
-    RANK_URGENT,
+    RANK_INTERRUPTING, /* An overdue poll, during a reservation older than RESERVATION_MAX. */
+    RANK_HOLD,         /* A frame of a held key. A reservation shuts out all ranks below. */
+    RANK_WAKING,       /* A write to a silent unit, which may answer nothing but power on. */
+    RANK_URGENT,       /* An overdue poll. */
     RANK_CLIENT,
-    RANK_URGENT_AGAIN,
-    RANK_BACKGROUND,
+    RANK_URGENT_AGAIN, /* An overdue poll beyond URGENT_STREAK_MAX. */
+    RANK_BACKGROUND,   /* A poll that is not overdue. */
     RANK_COUNT
 };
 
@@ -46,7 +65,8 @@ void queue_finish(struct queue *queue)
     }
 }
 
-/* When an earlier process is taken to have had its last reply. */
+/* When a unit is assumed to have last replied to the port's previous user. This is the time of
+ * opening, moved back if necessary so that the remaining gap is at most OPENING_PAUSE_MAX. */
 static usec inherited_reply_at(const struct queue *queue, const struct timing *timing)
 {
     return queue->opened_at - later(0, timing->gap - OPENING_PAUSE_MAX);
@@ -79,7 +99,8 @@ struct bus_unit *queue_set_unit(struct queue *queue, int address, const struct m
 {
     struct bus_unit *unit = queue_find_unit(queue, address);
     if (!unit) {
-        /* It may have heard a broadcast, or be a unit that was known by another address. */
+        /* A new unit starts with a gap too. The projector may have just heard a broadcast, or
+         * been spoken to under another address. */
         unit = xcalloc(1, sizeof(*unit));
         *unit = (struct bus_unit){.address = address,
                                   .replied_at =
@@ -150,7 +171,6 @@ static bool is_urgent(const struct queued_request *queued, usec now)
 
 static enum rank rank_of(const struct queue *queue, const struct queued_request *queued, usec now)
 {
-    /* After two writes in a row, a read has its turn. */
     bool wakes = queued->command.kind != COMMAND_READ && !queued_request_is_broadcast(queued) &&
                  queued->request.station->silences > 0 && queue->waking_streak < WAKING_STREAK_MAX;
     if (queued->request.priority != PRIORITY_POLL)
@@ -175,9 +195,10 @@ static bool has_broadcast(const struct queue *queue)
     return false;
 }
 
-/* While a broadcast waits, silent units are not asked again, or one would always be owed its
- * idle_at.
- */
+/* Whether the current scan may consider the request. Only the first request for each unit
+ * counts, or a stream of lens commands, with their shorter gap, would shut out all other
+ * requests for that unit. While a broadcast waits, silent units are not asked again: one of them
+ * would always be within its timeout, and the broadcast would never go. */
 static bool is_eligible(const struct queue *queue, const struct queued_request *queued,
                         bool broadcast_waits)
 {
@@ -187,9 +208,8 @@ static bool is_eligible(const struct queue *queue, const struct queued_request *
            (!broadcast_waits || !silent || queued_request_is_broadcast(queued));
 }
 
-/* Takes the first request whose unit is ready, or else the one that
- * will be soonest. Only the first request for each unit counts, or a stream of lens commands,
- * with their shorter gap, would shut out all others. */
+/* Chooses the first request that can go as soon as the line itself is free (the horizon). If
+ * there is no such request, chooses the request that will be ready soonest. */
 struct queued_request *queue_next(struct queue *queue, usec now, usec *start)
 {
     usec horizon = later(later(now, queue->not_before), queue->free_at + queue->bus_gap);
@@ -253,7 +273,7 @@ void queue_note_sent(struct queue *queue, const struct queued_request *queued, u
         unit->last_was_repeatable = command_is_repeatable(&queued->command);
         if (queued_request_is_broadcast(queued))
             unit->replied_at = queue->free_at = left_at;
-        else /* until a reply lifts it */
+        else /* queue_note_reply() ends this wait early. */
             unit->quiet_until = left_at + command_timeout(&queued->command, &unit->timing);
     }
 }
@@ -274,7 +294,7 @@ void queue_note_stray(struct queue *queue, usec now)
         if (unit->late_reply_possible)
             unit->replied_at = later(unit->replied_at, now);
         unit->late_reply_possible = false;
-        unit->unanswered_since = NEVER; /* it may only be slow */
+        unit->unanswered_since = NEVER; /* The unit may be slow rather than silent. */
     }
 }
 

@@ -1,3 +1,63 @@
+/* Reply matching: decides which of the bytes that arrive are the reply to the frame in flight.
+ *
+ * That is hard because the protocols have no sequence numbers, and many replies do not name
+ * their command: a Sanyo answers a status read with just "00". Besides the reply, a line may
+ * carry a late reply to an earlier command, a doubled reply, an announcement, noise, and on
+ * two-wire RS-485 our own frame. This module has no timer and does no I/O. line.c feeds it
+ * bytes, and asks it how long to listen and what the outcome was.
+ *
+ *     bytes -> echo_filter -> framer -> take_frame -> reply, tentative reply, stray or garbage
+ *
+ * Invariants
+ * - At most one frame is in flight. No byte that arrived before that frame was sent becomes part
+ *   of its reply.
+ * - If two proper replies arrive for one frame, neither is believed.
+ * - A write is never sent twice from bus/. A read is sent again at most once.
+ * - A proper reply to a lens or volume command ends the exchange at once, to keep a hold smooth.
+ *
+ * States
+ *
+ * During an exchange `best` only moves down this list, and may skip a state:
+ *
+ *     BEST_NONE         Nothing usable yet. Ends as OUTCOME_TIMEOUT or OUTCOME_GARBLED.
+ *     BEST_TENTATIVE    A frame that is not understood, or may be our echo. A proper reply
+ *                       replaces it; otherwise it ends as OUTCOME_REPLY.
+ *     BEST_REPLY        A proper reply. We may listen a little longer for a second reply.
+ *     BEST_TWO_REPLIES  Ends as OUTCOME_TWO_REPLIES.
+ *
+ * Between exchanges, the line is either trusted or suspect. A timeout or a stray frame makes the
+ * line suspect for SUSPECT_TIME, because a reply may then be out of step. (Where replies name
+ * their command, strays do not, nor does a timeout of a command that may go unanswered.) On a
+ * suspect line we listen longer, and a reading that would change the state is read again.
+ *
+ * Example: a late reply from a Sanyo, whose timeout is 5 s
+ *
+ *     0.00 s  We send CR0 (read status). Nothing comes.
+ *     5.02 s  note_timeout() makes the line suspect and remembers CR0 in `timed_out`.
+ *             We send the next request, CR3 (read lamp hours).
+ *     5.04 s  "00" arrives. It is too short for lamp hours, but answers_timed_out() finds that it
+ *             is a valid status. take_frame() discards it as a stray, and we keep listening.
+ *     5.07 s  "00410" arrives: BEST_REPLY. As the line is suspect, deadline_after_reply() listens
+ *             150 ms longer.
+ *     5.22 s  The exchange ends with that reply, marked `suspect`. If 410 hours would change the
+ *             known state, reply_match_needs_resend() has line.c send CR3 once more.
+ *
+ * Had the late reply been valid for both commands, it would have become BEST_REPLY, and the true
+ * reply would have made that BEST_TWO_REPLIES. Had the true reply been lost as well,
+ * `may_be_late` would be set. Either way a read is sent again. A late reply is never delivered
+ * to the request that timed out, because that request has already been completed.
+ *
+ * Where to change the handling of late replies
+ *
+ *     How long a late reply is expected    SUSPECT_TIME, note_timeout(), answers_timed_out()
+ *     What becomes of the frame            take_frame(), take_reply()
+ *     How long we listen for another       deadline_after_reply(), deadline_after_tentative()
+ *     Whether the read is sent again       reply_match_needs_resend()
+ *     The timeout itself                   send_request() in line.c
+ *     The gap after a late reply           queue_note_stray() in queue.c
+ *
+ * One case cannot be detected: a stray frame of the right shape that takes the place of a lost
+ * reply is believed until the next reading. */
 #include "bus/reply_match.h"
 
 #include "base/log.h"
@@ -6,34 +66,43 @@
 #include "protocol/reply.h"
 
 enum {
+    /* After this many replies in a row at a wire's speed, a faster reply is implausible. Until
+     * then the port may be a pty, on which bytes take no time. */
     WIRE_SPEED_REPLIES_ENOUGH = 3
 };
 
+/* How long the line stays suspect after a timeout or a stray frame. */
 #define SUSPECT_TIME SECONDS(5)
+/* For this long after opening, a link may still deliver bytes that were meant for its last user. */
 #define NEWLY_OPENED_TIME SECONDS(2)
-/* How long to listen for a second reply: on a suspect line (counted from when a reply usually
- * comes), and after news on a sound one. The latter outlasts the 60 ms in which a unit answers, and
- * fits into every gap but the one of 0. */
+/* How long to listen for a second reply on a suspect line. See suspect_listen_until(). */
 #define LISTEN_WHEN_SUSPECT MILLISECONDS(150)
+/* The same on a trusted line, after a reading that changes the state. This is longer than the 60
+ * ms in which a unit answers, and shorter than every model's gap except a gap of 0. */
 #define LISTEN_AFTER_CHANGE MILLISECONDS(80)
+/* How long to wait for a proper reply after garbage, and for the next byte of a partial frame. */
 #define LISTEN_AFTER_GARBAGE SECONDS(1)
+/* How long to wait for a proper reply after a frame that may be our own echo. */
 #define LISTEN_AFTER_ECHO MILLISECONDS(2500)
 #define USUAL_LATENCY_MAX MILLISECONDS(500)
-/* An adapter returns a frame as it sends it; a projector that repeats one takes longer. */
+/* An adapter echoes a frame while sending it. A projector that answers by repeating the frame
+ * takes longer than this. */
 #define ECHO_LATENCY_MAX MILLISECONDS(100)
 
 enum echo_verdict {
-    ECHO_WITHHELD,
-    ECHO_WHOLE, /* `released` has the whole frame */
-    ECHO_OTHER, /* `released` has what was withheld, and this byte */
+    ECHO_WITHHELD, /* The byte continues a copy of our frame, and nothing is released. */
+    ECHO_WHOLE,    /* The byte completes the copy, which is now in `released`. */
+    ECHO_OTHER,    /* No copy: `released` has any withheld bytes, and then this byte. */
 };
 
-/* The echo of a single byte cannot be told from a part of the reply. */
+/* Starts to look for a copy of the frame. A frame of one byte is not looked for, because its
+ * echo cannot be told from a byte of the reply. */
 static void echo_expect(struct echo *echo, const struct frame *sent)
 {
     *echo = sent->size > 1 ? (struct echo){*sent} : (struct echo){0};
 }
 
+/* Releases the withheld bytes, and stops looking for the copy. */
 static void echo_flush(struct echo *echo, struct frame *released)
 {
     released->size = 0;
@@ -41,7 +110,8 @@ static void echo_flush(struct echo *echo, struct frame *released)
     echo->sent.size = echo->withheld = 0;
 }
 
-/* A stray byte before the echo, such as the end of an earlier reply, does not end the wait. */
+/* Passes one received byte through the filter. A mismatch ends the search only once the copy has
+ * begun, because the end of an earlier reply may arrive before the echo. */
 static enum echo_verdict echo_filter(struct echo *echo, char byte, struct frame *released)
 {
     bool matches = echo->withheld < echo->sent.size && byte == echo->sent.bytes[echo->withheld];
@@ -92,7 +162,8 @@ void reply_match_reset(struct reply_match *match, usec now)
         match->echoing = ECHOING_UNKNOWN;
 }
 
-/* Once an exchange is suspect it stays so, however long it takes. */
+/* Whether the line was suspect when the frame was sent, or has become so since. A slow reply
+ * does not escape suspicion by arriving after `suspect_until`. */
 static bool is_suspect(const struct reply_match *match)
 {
     return match->sent_at < match->suspect_until;
@@ -121,6 +192,9 @@ struct exchange reply_match_exchange(const struct reply_match *match,
                                               queue_other_unit_answers(match->queue, unit)};
 }
 
+/* Asks the unit's owner whether this reading differs from the projector's known state. This is
+ * where the bus depends on that state: a wrong match that repeats the known value does no harm,
+ * so only a change is worth extra listening or a second read. */
 static bool would_change_state(const struct exchange *exchange)
 {
     const struct bus_unit *unit = exchange->request->station;
@@ -128,18 +202,14 @@ static bool would_change_state(const struct exchange *exchange)
            unit->owner && unit->handler->is_news(unit->owner, exchange);
 }
 
-bool reply_match_needs_resend(const struct reply_match *match, const struct exchange *exchange)
-{
-    if (exchange->command->kind != COMMAND_READ || exchange->outcome != OUTCOME_REPLY)
-        return exchange->command->kind == COMMAND_READ && exchange->outcome == OUTCOME_TWO_REPLIES;
-    return match->may_be_late || (exchange->suspect && would_change_state(exchange));
-}
-
+/* Keeps the most informative kind of input so far. enum heard_kind is in that order. */
 static void note_heard(struct reply_match *match, enum heard_kind heard)
 {
     match->heard = heard > match->heard ? heard : match->heard;
 }
 
+/* Records a frame that is not the reply. Unless replies name their command, the stray may mean
+ * that replies are out of step, so the line becomes suspect. */
 static void take_stray(struct reply_match *match, const struct frame *frame, enum reply_kind kind,
                        usec now)
 {
@@ -149,7 +219,8 @@ static void take_stray(struct reply_match *match, const struct frame *frame, enu
         match->suspect_until = now + SUSPECT_TIME;
 }
 
-/* Garbage is most likely the reply, spoilt, so there is little use in waiting long for another. */
+/* Records bytes that are no valid frame. They are most likely the reply itself, corrupted, so
+ * the wait for a proper reply is shortened. */
 static void take_garbage(struct reply_match *match, const struct frame *frame, usec now)
 {
     struct wire_text text;
@@ -160,6 +231,7 @@ static void take_garbage(struct reply_match *match, const struct frame *frame, u
         reply_match_limit_deadline(match, now + LISTEN_AFTER_GARBAGE);
 }
 
+/* Records that our own frame came back, and warns if the port is not configured for that. */
 static void note_echo(struct reply_match *match)
 {
     if (match->echoing == ECHOING_CONFIGURED)
@@ -171,9 +243,12 @@ static void note_echo(struct reply_match *match)
     note_heard(match, HEARD_ECHO);
 }
 
-/* With no gap, the double of the last reply would otherwise pass for the answer to this frame. So
- * would a very late one, where the projector is always slow. A device server's true rate is not
- * known, so the quickest reply so far is a measure too. */
+/* Returns true if the reply came too soon to be the answer to this frame, and updates the
+ * latency statistics. Such a frame may be a duplicate of the previous reply, on a model that
+ * needs no gap, or a very late reply from a projector that is always slow.
+ *
+ * The measure is the time that both frames take on the wire. A device server's true baud rate is
+ * unknown, so the quickest reply so far serves as a second measure. */
 static bool check_too_fast(struct reply_match *match, usec latency)
 {
     size_t bytes = match->in_flight->frame_size + match->frame.size - 2;
@@ -188,17 +263,20 @@ static bool check_too_fast(struct reply_match *match, usec latency)
     return too_fast;
 }
 
+/* If the frame that has just arrived was a late reply, the true reply will come at the usual
+ * time. Returns a deadline a little after that time, or after now if that is later. */
 static usec suspect_listen_until(const struct reply_match *match, usec now)
 {
     return later(match->sent_at + match->usual_latency, now) + LISTEN_WHEN_SUSPECT;
 }
 
-/* Until when to listen for a second reply. */
+/* A proper reply has arrived. Returns how long to keep listening for a second reply, which would
+ * show that the first cannot be trusted. */
 static usec deadline_after_reply(struct reply_match *match, usec now)
 {
     bool too_fast = check_too_fast(match, now - match->sent_at);
     if (command_is_repeatable(&match->in_flight->command))
-        return now; /* a hold cannot afford to wait */
+        return now; /* A hold cannot afford to wait. */
     if (is_suspect(match) || match->is_first_frame || too_fast)
         return suspect_listen_until(match, now);
     if (match->protocol->replies_name_command)
@@ -208,7 +286,8 @@ static usec deadline_after_reply(struct reply_match *match, usec now)
     return would_change_state(&exchange) ? now + LISTEN_AFTER_CHANGE : now;
 }
 
-/* Until when to listen for a better one. */
+/* This frame was not understood, or may be our own echo. Returns how long to keep listening for
+ * the real reply. */
 static usec deadline_after_tentative(const struct reply_match *match, usec now)
 {
     if (match->may_be_echo)
@@ -218,6 +297,8 @@ static usec deadline_after_tentative(const struct reply_match *match, usec now)
     return is_suspect(match) ? now + LISTEN_AFTER_GARBAGE : suspect_listen_until(match, now);
 }
 
+/* Makes this frame the best reply so far, and sets the deadline to suit. A tentative reply is
+ * traced later, when it is known whether the frame was the reply or a stray. */
 static void store_best_reply(struct reply_match *match, enum best_reply best,
                              const struct frame *frame, const struct wire_text *text,
                              struct reply reply, usec now)
@@ -235,6 +316,8 @@ static void store_best_reply(struct reply_match *match, enum best_reply best,
                                          : deadline_after_tentative(match, now);
 }
 
+/* Whether the frame would be a proper reply to the last command that timed out. That command is
+ * considered until SUSPECT_TIME after the line has stopped being suspect. */
 static bool answers_timed_out(const struct reply_match *match, const struct frame *frame, usec now)
 {
     struct wire_text text;
@@ -243,7 +326,7 @@ static bool answers_timed_out(const struct reply_match *match, const struct fram
                REPLY_UNEXPECTED;
 }
 
-/* A proper reply shows what the doubtful one before it was. */
+/* A proper reply has followed a tentative reply, which was therefore an echo or a stray. */
 static void discard_tentative(struct reply_match *match, usec now)
 {
     if (match->may_be_echo)
@@ -253,6 +336,8 @@ static void discard_tentative(struct reply_match *match, usec now)
     match->may_be_echo = false;
 }
 
+/* Takes a frame that is a proper reply to the command in flight. `late` means that the frame
+ * would also be a proper reply to the command that timed out. */
 static void take_reply(struct reply_match *match, const struct frame *frame,
                        const struct wire_text *text, struct reply reply, bool late, usec now)
 {
@@ -271,8 +356,9 @@ static void take_reply(struct reply_match *match, const struct frame *frame,
     store_best_reply(match, BEST_REPLY, frame, text, reply, now);
 }
 
-/* A cable can be looped while its link stays open. So even where no echo has been heard, a copy is
- * likely_echo if it stands for a status, or comes much sooner than any reply has. */
+/* Whether an exact copy of our frame could be an echo. A cable can be looped back while the link
+ * stays open. So even on a line that has shown no echo, a copy is distrusted if it comes much
+ * sooner than any reply has, or if it would be taken for the projector's status. */
 static bool echo_is_possible(const struct reply_match *match, usec now)
 {
     const struct command *command = &match->in_flight->command;
@@ -282,7 +368,8 @@ static bool echo_is_possible(const struct reply_match *match, usec now)
            (command->kind == COMMAND_READ && text_equal(command->text, model->status->get));
 }
 
-/* `is_copy` says that the frame is our own over again, which is how some projectors answer. */
+/* Classifies one complete frame. `is_copy` means that the frame equals the frame that we sent,
+ * which is an echo on some lines and the normal answer of some projectors. */
 static void take_frame(struct reply_match *match, const struct frame *frame, bool is_copy, usec now)
 {
     const struct queued_request *in_flight = match->in_flight;
@@ -290,7 +377,7 @@ static void take_frame(struct reply_match *match, const struct frame *frame, boo
     struct reply reply = in_flight
                              ? reply_classify(in_flight->model, &in_flight->command, frame, &text)
                              : (struct reply){REPLY_UNEXPECTED};
-    /* No control's value can be read from an abridged frame. */
+    /* A long reply has lost its middle here, so no control's value may be parsed from it. */
     if (reply.kind == REPLY_DATA && in_flight->command.control &&
         match->long_reply.phase == LONG_REPLY_COMPLETE)
         reply.kind = REPLY_UNEXPECTED;
@@ -298,20 +385,24 @@ static void take_frame(struct reply_match *match, const struct frame *frame, boo
     is_copy = is_copy && in_flight && echo_is_possible(match, now);
     bool at_once =
         is_copy && now < match->sent_at + ECHO_LATENCY_MAX + wire_time(frame->size, match->baud);
-    /* A write's copy may be its acknowledgement, and is not withheld up without a cause. */
+    /* The copy of a write may be its acknowledgement. Accept that copy without delay as long as
+     * nothing is known about echoes on this line. */
     bool likely_echo =
         at_once && (in_flight->command.kind == COMMAND_READ || match->echoing != ECHOING_UNKNOWN);
     if (reply.kind > REPLY_UNEXPECTED && !likely_echo) {
+        /* A proper reply. */
         take_reply(match, frame, &text, reply, late, now);
         match->may_be_echo |= at_once || (is_copy && in_flight->command.kind == COMMAND_READ);
     } else if (reply.kind == REPLY_GARBAGE && !late) {
         take_garbage(match, frame, now);
     } else if (in_flight && reply.kind >= REPLY_UNEXPECTED && match->best == BEST_NONE &&
                (at_once || !late || !match->timed_out.control)) {
+        /* Not understood, or probably an echo: keep the frame in case nothing better comes. */
         match->may_be_echo = at_once;
         reply.kind = reply.kind == REPLY_ACCEPTED ? REPLY_UNEXPECTED : reply.kind;
         store_best_reply(match, BEST_TENTATIVE, frame, &text, reply, now);
     } else {
+        /* A late reply, or a frame that answers nothing. */
         take_stray(match, frame, reply.kind, now);
         if (late)
             forget_timed_out(match);
@@ -320,7 +411,8 @@ static void take_frame(struct reply_match *match, const struct frame *frame, boo
     }
 }
 
-/* It casts no doubt on the line, and is no answer of any kind. */
+/* Whether the frame is a message that projectors normally send unasked, such as an Epson's
+ * event. An announcement answers nothing, and does not make the line suspect. */
 static bool is_announcement(const struct protocol *protocol, const struct frame *frame)
 {
     struct wire_text text;
@@ -328,6 +420,7 @@ static bool is_announcement(const struct protocol *protocol, const struct frame 
            protocol->is_announcement(text.text);
 }
 
+/* Cuts the bytes that have passed the echo filter into frames, and classifies each frame. */
 static void take_bytes(struct reply_match *match, const struct frame *bytes, bool is_copy, usec now)
 {
     struct frame frame;
@@ -349,8 +442,9 @@ static void take_bytes(struct reply_match *match, const struct frame *bytes, boo
     }
 }
 
-/* Where the protocol gives our own frame a meaning as a reply, only the configuration, or an echo
- * that has given itself away before, says that it is none. */
+/* Whether an exact copy of our frame can be dropped as an echo. If the protocol would read the
+ * copy as an acknowledgement or a refusal, the copy is dropped only on a line that is known to
+ * echo. Otherwise take_frame() decides. */
 static bool is_certain_echo(const struct reply_match *match, const struct frame *frame)
 {
     const struct queued_request *in_flight = match->in_flight;
@@ -380,7 +474,8 @@ bool reply_match_input(struct reply_match *match, const char *bytes, size_t size
             take_bytes(match, &released, verdict == ECHO_WHOLE, now);
         from_device |= verdict == ECHO_OTHER;
     }
-    /* A second reply may be on its way. */
+    /* More bytes came right behind the reply. They may be the start of a second reply, so wait
+     * for them. */
     if (match->best == BEST_REPLY && match->replied_at == now &&
         framer_has_partial_frame(&match->framer) &&
         !command_is_repeatable(&match->in_flight->command))
@@ -388,6 +483,7 @@ bool reply_match_input(struct reply_match *match, const char *bytes, size_t size
     return from_device;
 }
 
+/* Discards an unfinished frame as garbage, along with any bytes that the echo filter withheld. */
 static void drop_partial_frame(struct reply_match *match, usec now)
 {
     struct frame withheld;
@@ -423,7 +519,9 @@ void reply_match_limit_deadline(struct reply_match *match, usec deadline)
         match->deadline = earlier(match->deadline, deadline);
 }
 
-/* A long reply may take more time on the wire than a chain allows for all of an exchange. */
+/* While a frame is arriving, the wait ends early if its bytes stop. The wait is also extended by
+ * the wire time of the bytes so far, where the protocol has long replies: such a reply can take
+ * longer than a chain allows for a whole exchange. */
 usec reply_match_deadline(const struct reply_match *match)
 {
     if (match->best != BEST_NONE || !framer_has_partial_frame(&match->framer))
@@ -435,6 +533,8 @@ usec reply_match_deadline(const struct reply_match *match)
     return earlier(stuck_at, earlier(stuck_at, match->deadline) + wire_time(arrived, match->baud));
 }
 
+/* Ends an exchange that got no reply, and remembers its command in order to recognise a late
+ * reply. */
 static enum outcome note_timeout(struct reply_match *match, usec now)
 {
     const struct queued_request *in_flight = match->in_flight;
@@ -456,6 +556,7 @@ void reply_match_abort(struct reply_match *match)
     match->best = BEST_NONE;
 }
 
+/* Updates what is known about echoes from the exchange that is ending. */
 static void learn_echoing(struct reply_match *match)
 {
     if (match->echoing < ECHOING_SUSPECTED && match->best == BEST_TENTATIVE && match->may_be_echo)
@@ -481,4 +582,11 @@ enum outcome reply_match_end(struct reply_match *match, usec now)
     match->trace->counters.voided += outcome == OUTCOME_TWO_REPLIES;
     reply_match_abort(match);
     return outcome;
+}
+
+bool reply_match_needs_resend(const struct reply_match *match, const struct exchange *exchange)
+{
+    if (exchange->command->kind != COMMAND_READ || exchange->outcome != OUTCOME_REPLY)
+        return exchange->command->kind == COMMAND_READ && exchange->outcome == OUTCOME_TWO_REPLIES;
+    return match->may_be_late || (exchange->suspect && would_change_state(exchange));
 }

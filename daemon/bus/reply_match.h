@@ -1,30 +1,37 @@
-/* Tells the reply to the frame in in_flight from all else that arrives, says how long to listen,
- * and how far to trust what came. */
+/* Picks the reply to the frame in flight out of everything that arrives on a line, and says how
+ * long to listen and how far to trust the result. Only line.c uses this module. reply_match.c
+ * opens with an overview.
+ *
+ * For each frame, call reply_match_begin(), then reply_match_input() until
+ * reply_match_deadline() has passed, then reply_match_end() and reply_match_exchange(). */
 #pragma once
 
 #include "bus/long_reply.h"
 #include "bus/queue.h"
 #include "bus/trace.h"
 
+/* Finds our own frame among the bytes that come back, as it does on two-wire RS-485. A zeroed
+ * filter looks for nothing. */
 struct echo {
-    struct frame sent; /* empty once it has come back, or something else has come */
-    size_t withheld;
+    struct frame sent; /* The frame to look for; empty once the search has ended. */
+    size_t withheld;   /* How many of its bytes have come back so far. */
 };
 
-/* The best that has come for the frame in in_flight. */
+/* The best that has arrived for the frame in flight. The order matters. */
 enum best_reply {
     BEST_NONE,
-    BEST_TENTATIVE, /* not understood, or possibly an echo; a proper reply may yet follow */
+    BEST_TENTATIVE, /* Not understood, or possibly an echo. A proper reply may yet follow. */
     BEST_REPLY,
     BEST_TWO_REPLIES,
 };
 
+/* Whether the line returns our own frames. The order matters. */
 enum echoing {
     ECHOING_UNKNOWN,
-    ECHOING_ABSENT,    /* a reply has come without our own frame before it */
-    ECHOING_SUSPECTED, /* nothing but a copy has come */
-    ECHOING_SEEN,
-    ECHOING_CONFIGURED,
+    ECHOING_ABSENT,     /* A reply has come without a copy of our frame before it. */
+    ECHOING_SUSPECTED,  /* An exchange brought nothing but a copy of our frame. */
+    ECHOING_SEEN,       /* A copy has proved to be an echo. */
+    ECHOING_CONFIGURED, /* The port has "echo: true". */
 };
 
 struct reply_match {
@@ -32,60 +39,74 @@ struct reply_match {
     struct trace *trace;
     int baud;
 
-    const struct protocol *protocol; /* of the last frame that was sent, or NULL */
+    const struct protocol *protocol; /* The protocol of the last frame sent, or NULL. */
     struct framer framer;
     struct long_reply long_reply;
     struct echo echo;
     enum echoing echoing;
 
-    /* How sound the line is. */
+    /* What earlier exchanges have shown about the line. */
     usec suspect_until;
-    usec newly_opened_until;     /* the next frame is the first on its link, if it comes by then */
-    usec usual_latency;          /* that of the last reply on a sound line */
-    usec least_latency;          /* on this link */
-    unsigned wire_speed_replies; /* in a row that were no faster than a wire; a pty may be */
-    const struct model *timed_out_model; /* NULL unless a late reply may yet come, */
-    struct command timed_out;            /* to this */
+    usec newly_opened_until;     /* A link's first frame may meet stale bytes until then. */
+    usec usual_latency;          /* The latency of the last reply on a trusted line. */
+    usec least_latency;          /* The shortest latency since the link opened. */
+    unsigned wire_speed_replies; /* Replies in a row that were no faster than a wire allows. */
+    /* The last command that timed out, whose reply may yet come. The model is NULL if there is
+     * no such command. */
+    const struct model *timed_out_model;
+    struct command timed_out;
 
-    /* The frame in in_flight. */
+    /* The current exchange. `in_flight` is NULL while no reply is expected. */
     const struct queued_request *in_flight;
-    usec sent_at, deadline, last_byte_at;
-    bool is_first_frame;
+    usec sent_at, last_byte_at;
+    usec deadline;       /* Read this through reply_match_deadline(). */
+    bool is_first_frame; /* The frame is the first on a newly opened link. */
     enum heard_kind heard;
     enum best_reply best;
-    struct frame frame; /* what was hauled, */
+    /* The best reply so far, unless `best` is BEST_NONE. */
+    struct frame frame;
     struct wire_text text;
-    struct reply reply; /* and what it means */
+    struct reply reply;
     usec replied_at;
-    bool may_be_echo, may_be_late;
+    bool may_be_echo; /* The reply is a copy of our own frame. */
+    bool may_be_late; /* The reply would also fit a different command that timed out. */
 };
 
+/* The queue and the trace must outlive the matcher. */
 void reply_match_init(struct reply_match *match, struct queue *queue, struct trace *trace,
                       int baud);
 void reply_match_finish(struct reply_match *match);
+/* Applies the port's `echo` setting. */
 void reply_match_configure(struct reply_match *match, bool echoes);
-/* The link has just opened, and may deliver old bytes. */
+/* Call when the link has opened. Forgets partial input, and expects stale bytes. */
 void reply_match_reset(struct reply_match *match, usec now);
 
-/* Call just before sending. Drops half a frame, whose tail must not pass for the reply. */
+/* Starts an exchange for the frame that is being sent. Drops any partial frame, whose tail must
+ * not be taken for the reply. The exchange has no deadline until reply_match_limit_deadline(). */
 void reply_match_begin(struct reply_match *match, const struct queued_request *queued,
                        const struct frame *frame, usec now);
-/* Listens no longer than until this time, unless something is coming. */
+/* Brings the deadline forward to this time. Has no effect once a reply, even a tentative reply,
+ * has arrived. */
 void reply_match_limit_deadline(struct reply_match *match, usec deadline);
-/* That of the last frame that was sent, or before that of any unit. May be NULL. */
+/* The protocol by which input is read: that of the last frame sent, or before the first frame
+ * that of any unit. NULL if the line has no units. */
 const struct protocol *reply_match_protocol(const struct reply_match *match);
-/* Returns false if all of it was our own echo. */
+/* Takes received bytes, during an exchange or between two. May move the deadline, and may call
+ * the owner's `is_news`. Returns false if every byte may be part of our own echo. */
 bool reply_match_input(struct reply_match *match, const char *bytes, size_t size, usec now);
-/* When to stop listening for the reply. */
+/* When to stop listening and call reply_match_end(). */
 usec reply_match_deadline(const struct reply_match *match);
 
-/* Stops listening. Returns a reply, two, garbage or a timeout. */
+/* Ends the exchange. Returns OUTCOME_REPLY, OUTCOME_TWO_REPLIES, OUTCOME_GARBLED or
+ * OUTCOME_TIMEOUT. */
 enum outcome reply_match_end(struct reply_match *match, usec now);
-/* The same when the link is lost. */
+/* Ends the exchange without an outcome, as when the link is lost. */
 void reply_match_abort(struct reply_match *match);
-/* The exchange that was in in_flight. It is valid until the next reply_match_begin. */
+/* Describes the latest exchange. The result points into the matcher and the queued request, and
+ * is valid until the next reply_match_begin() or until that request is freed. */
 struct exchange reply_match_exchange(const struct reply_match *match,
                                      const struct queued_request *queued, enum outcome outcome,
                                      usec now);
-/* Whether a reply is in so much doubt that a read should be sent once more. */
+/* Whether the exchange was a read whose reply is so uncertain that the read should be sent
+ * again. */
 bool reply_match_needs_resend(const struct reply_match *match, const struct exchange *exchange);

@@ -1,3 +1,13 @@
+/* The transport for a serial port or a pty, and the list of the machine's serial ports.
+ *
+ * The first half opens, configures and closes a port with calls that may block. libserialport
+ * accepts only ports that sysfs knows by the name of their node, so ptys and renamed nodes, as
+ * in a container, are configured through termios.
+ *
+ * The second half is the transport. A USB adapter's driver can block an open or a close for many
+ * seconds, so for a real port both run as tasks on another thread. The tasks of one device run
+ * in order, even if a reload has replaced the transport or named the device by another path. An
+ * open therefore never runs into our own earlier lock. */
 #include "base/channel.h"
 #include "base/interrupt.h"
 #include "base/task.h"
@@ -17,17 +27,18 @@
 #include <termios.h>
 #include <unistd.h>
 
-/* How long a close may wait: for a frame that has left the driver but not yet the adapter, and for
- * one that the adapter has not taken. */
+/* How long a close may wait for a frame that has left the driver but not yet the adapter. */
 #define DRAIN_TIME MILLISECONDS(250)
+/* How long a close may wait if the adapter has stopped taking bytes. */
 #define DISCARD_TIME MILLISECONDS(1)
 
 struct serial {
-    int fd;               /* non-blocking; -1 while closed */
-    struct sp_port *port; /* owns fd, if libserialport has opened it */
-    bool exclusive;       /* it is a real port, and ours alone */
+    int fd;               /* Non-blocking, or -1 while closed. */
+    struct sp_port *port; /* Owns `fd` if libserialport opened the port; else NULL. */
+    bool exclusive;       /* This is a real port, on which we have set TIOCEXCL. */
 };
 
+/* Puts an errno into words that help someone who is setting up a port. */
 static const char *describe_errno(int reason)
 {
     return reason == ENOENT   ? "no such device; is the adapter plugged in?"
@@ -75,8 +86,8 @@ static enum sp_return configure_by_library(struct sp_port *port, int baud)
     return result;
 }
 
-/* libserialport 0.1.1 leaves RTS/CTS on if an earlier user set it, whatever it is told. With a
- * three-wire cable nothing would ever be sent. */
+/* libserialport 0.1.1 leaves RTS/CTS on if an earlier user of the port set it, whatever the
+ * configuration says. With a three-wire cable, nothing would ever be sent. */
 static void clear_hardware_flow_control(int fd)
 {
     struct termios settings;
@@ -86,6 +97,7 @@ static void clear_hardware_flow_control(int fd)
     }
 }
 
+/* Whether the driver still has bytes to send. Never blocks. */
 static bool serial_has_unsent(const struct serial *serial)
 {
     int queued = 0;
@@ -101,15 +113,16 @@ static void close_descriptor(void *data)
         close(serial->fd);
 }
 
-/* USB drivers ignore tcflush. Their close waits 30 s for unsent bytes, and sends them if the
- * adapter recovers by then; a signal makes it drop them. */
+/* Closes the port, if it is open, and drops any unsent bytes. USB drivers ignore tcflush: their
+ * close waits 30 s for unsent bytes, and sends them if the adapter recovers by then.
+ * Interrupting the close with a signal makes the driver drop the bytes. */
 static void serial_close(struct serial *serial)
 {
     bool stalled = serial->exclusive && serial_has_unsent(serial);
     if (stalled)
         tcflush(serial->fd, TCOFLUSH);
     if (serial->exclusive)
-        ioctl(serial->fd, TIOCNXCL); /* it would last for as long as anyone has the port open */
+        ioctl(serial->fd, TIOCNXCL); /* Else TIOCEXCL lasts while anyone has the port open. */
     if (serial->fd >= 0)
         call_interrupted(close_descriptor, serial, stalled ? DISCARD_TIME : DRAIN_TIME);
     if (serial->port)
@@ -124,8 +137,8 @@ static bool check_library_result(enum sp_return result, const char *what, struct
                      result == SP_ERR_FAIL ? strerror(sp_last_error_code()) : "not supported");
 }
 
-/* Later versions of libserialport want the lock_port for themselves, so our descriptor goes first.
- */
+/* Opens the port again through libserialport. Our own descriptor is closed first, because later
+ * versions of the library take the lock themselves. */
 static bool reopen_by_library(struct serial *serial, struct sp_port *port, int baud,
                               struct error *error)
 {
@@ -149,12 +162,14 @@ static bool is_pty(const char *path)
     return text_starts_with(path, "/dev/pts/");
 }
 
+/* Whether opening and closing this path can take many seconds, and so need a task. */
 static bool serial_may_block(const char *path)
 {
     return !is_pty(path);
 }
 
-/* Takes the lock_port before anything changes the settings under another owner. */
+/* Takes the lock first, so as not to change the settings of a port that another program is
+ * using. */
 static bool lock_and_configure(struct serial *serial, const char *path, int baud,
                                struct error *error)
 {
@@ -168,6 +183,8 @@ static bool lock_and_configure(struct serial *serial, const char *path, int baud
                : configure_by_termios(serial->fd, baud, error);
 }
 
+/* Opens and locks a port, at 8N1 with no flow control. The path must not be a symbolic link.
+ * Like serial_close(), this is safe on any thread. */
 static bool serial_open(struct serial *serial, const char *path, int baud, struct error *error)
 {
     *serial = (struct serial){.fd = open(path, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC)};
@@ -181,26 +198,28 @@ static bool serial_open(struct serial *serial, const char *path, int baud, struc
 
 #define OPEN_TIME SECONDS(10)
 
-/* The port from one open to its close, which may outlast the transport. */
+/* One use of the port, from open to close. A handle can outlive its transport, because a task
+ * may still be opening or closing the port. */
 struct handle {
-    struct device *device; /* NULL once that has let go */
-    struct task *opening;  /* or NULL */
-    char key[32];          /* of its tasks */
-    char *path;            /* with links resolved */
+    struct device *device; /* NULL once the transport has released the handle. */
+    struct task *opening;  /* The task that is opening the port, or NULL. */
+    char key[32];          /* Tasks with the same key run in order. */
+    char *path;            /* The path with symbolic links resolved. */
     int baud;
-    /* These belong to the task while there is one. */
+    /* While a task runs, only that task may touch these two. */
     struct serial serial;
     struct error error;
 };
 
+/* The transport itself. */
 struct device {
     struct transport transport;
     struct clock *clock;
     char *path;
     int baud;
-    struct handle *handle;   /* NULL while closed */
-    struct timer deadline;   /* while opening */
-    struct channel *channel; /* while open */
+    struct handle *handle;   /* NULL while closed. */
+    struct timer deadline;   /* Fails an open that takes longer than OPEN_TIME. */
+    struct channel *channel; /* NULL unless open. */
 };
 
 static void fail(struct device *device, const char *reason)
@@ -240,7 +259,8 @@ static void on_opened(void *data)
         return;
     timer_set(&device->deadline, NEVER);
     if (handle->serial.fd < 0) {
-        const struct error error = handle->error; /* the handler closes, which frees the handle */
+        /* Copy the error, because the handler closes the transport, which frees the handle. */
+        const struct error error = handle->error;
         fail(device, error.message);
         return;
     }
@@ -261,7 +281,8 @@ static void free_handle(void *data)
     free(handle);
 }
 
-/* Returns NULL with errno set. A link is followed anew each time, as a replug moves it. */
+/* Returns NULL, with errno set, if the path is no character device. A symbolic link is resolved
+ * at every open, because replugging an adapter can change its target. */
 static struct handle *create_handle(struct device *device)
 {
     struct stat status;
@@ -278,9 +299,12 @@ static struct handle *create_handle(struct device *device)
     return handle;
 }
 
+/* Detaches the handle from its transport, then closes and frees it, in a task if closing may
+ * block. */
 static void release_handle(struct handle *handle, struct tasks *tasks)
 {
-    /* Awaited, or it would be the program's exit that waits for a stalled adapter. */
+    /* Shutdown waits for this task. Otherwise the kernel would close the port at exit, and a
+     * stalled adapter would block the exit itself. */
     static const struct task_type closing = {close_handle, free_handle, .awaited = true};
     handle->device = NULL;
     if (handle->opening ? task_withdraw(handle->opening) : handle->serial.fd < 0) {
@@ -351,6 +375,7 @@ struct transport *serial_transport_create(struct clock *clock, const char *path,
     return &device->transport;
 }
 
+/* Returns the link in /dev/serial/by-id that points to the device, or NULL. */
 static const char *find_stable_name(const glob_t *links, const char *device)
 {
     for (size_t i = 0; i < links->gl_pathc; i++) {

@@ -1,4 +1,6 @@
-/* The transport for a serial device server in raw TCP mode. */
+/* The transport for a serial device server in raw TCP mode. Each open goes through the stages of
+ * enum tcp_stage in order: it waits if a connection was closed a moment ago, looks up the host,
+ * and connects. */
 #include "base/channel.h"
 #include "base/lookup.h"
 #include "bus/transport.h"
@@ -16,9 +18,10 @@ enum {
     DEAD_AFTER_SECONDS = 20,
 };
 
-/* A server that takes one client at a time must see the old one leave before the new one comes. */
+/* A server that takes one client at a time must see the old connection end before the new
+ * connection arrives. */
 #define RECONNECT_DELAY MILLISECONDS(100)
-/* After this, the address that worked last time is tried without waiting for the name server. */
+/* If the name server takes longer than this, the address that worked last time is tried. */
 #define LOOKUP_WAIT_MAX MILLISECONDS(500)
 
 enum tcp_stage {
@@ -34,13 +37,13 @@ struct tcp {
     struct clock *clock;
     struct endpoint endpoint;
     enum tcp_stage stage;
-    struct timer timer; /* ends the rest, and the max_wait */
+    struct timer timer; /* Ends RECONNECT_DELAY or LOOKUP_WAIT_MAX. */
     usec reconnect_at;
-    struct lookup *lookup;  /* may outlast the stage that began it */
-    struct address address; /* where to connect */
-    bool address_worked;    /* the last attempt to connect succeeded */
-    unsigned failures;      /* picks the next of a name's addresses */
-    int fd;                 /* -1 while closed */
+    struct lookup *lookup;  /* The running lookup, or NULL. May outlast TCP_RESOLVING. */
+    struct address address; /* Where to connect. */
+    bool address_worked;    /* The last attempt to connect succeeded. */
+    unsigned failures;      /* Failed connects, which rotate through a host's addresses. */
+    int fd;                 /* -1 while closed. */
     struct event *connecting;
     struct channel *channel;
 };
@@ -102,7 +105,8 @@ static void start_connecting(struct tcp *tcp)
     event_add(tcp->connecting, &(struct timeval){.tv_sec = CONNECT_SECONDS});
 }
 
-/* An answer that comes too late for this connection is kept for the next. */
+/* Takes the result of the lookup. A result that comes too late for this connection is kept for
+ * the next connection. */
 static void on_found(void *data, const struct address *addresses, size_t count, const char *problem)
 {
     struct tcp *tcp = data;
@@ -155,7 +159,8 @@ static void tcp_close(struct transport *transport)
     if (tcp->connecting)
         event_free(tcp->connecting);
     if (tcp->channel) {
-        /* A plain close would go on trying to deliver a command that was reported as failed. */
+        /* Reset a stalled connection. After a plain close, the kernel would keep trying to
+         * deliver a command that has been reported as failed. */
         const struct linger discard = {.l_onoff = 1, .l_linger = 0};
         if (tcp_is_stalled(transport))
             setsockopt(tcp->fd, SOL_SOCKET, SO_LINGER, &discard, sizeof(discard));

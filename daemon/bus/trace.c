@@ -46,6 +46,8 @@ json_t *trace_to_json(const struct trace *trace, uint64_t after)
     return list;
 }
 
+/* Overwrites any PIN in the text. For SECRET_TIME after a PIN was seen, every digit of a stray
+ * frame is overwritten too, because the stray may be a garbled echo of the PIN. */
 static void mask_secrets(struct trace *trace, enum trace_kind kind, char *text)
 {
     usec now = clock_now(trace->clock);
@@ -59,7 +61,7 @@ static void mask_secrets(struct trace *trace, enum trace_kind kind, char *text)
     if (secret)
         trace->secret_until = now + SECRET_TIME;
     else if (kind == TRACE_STRAY && now < trace->secret_until)
-        mask_digits(text); /* it may be the PIN's echo, garbled */
+        mask_digits(text);
 }
 
 void trace_record_frame(struct trace *trace, enum trace_kind kind, const struct protocol *protocol,

@@ -1,4 +1,6 @@
-/* Whatever carries a line's bytes: a tty, a pty, a device server or the simulator. */
+/* The interface to whatever carries a line's bytes: a tty or pty (serial.c), a device server
+ * (tcp.c), or the simulator. An implementation embeds struct transport in its own struct. A
+ * transport is created closed, and can be opened and closed any number of times. */
 #pragma once
 
 #include "base/clock.h"
@@ -8,40 +10,43 @@
 struct transport_handler {
     void (*opened)(void *data);
     void (*input)(void *data, const char *bytes, size_t size);
-    /* It could not be opened, or is gone. The handler is to call close. */
+    /* The transport could not be opened, or has been lost. The handler must call `close`. */
     void (*failed)(void *data, const char *reason);
 };
 
 struct transport {
     const struct transport_type *type;
-    const struct transport_handler *handler; /* set by the line */
+    const struct transport_handler *handler; /* Set, with `data`, before the first open. */
     void *data;
 };
 
 struct transport_type {
-    /* Never blocks. Calls opened or failed, at once or later. */
+    /* Never blocks. Calls the handler's `opened` or `failed`, either at once or later. */
     void (*open)(struct transport *transport);
-    /* Drops what is still unsent. Harmless when not open. */
+    /* Drops any unsent bytes. Does nothing if the transport is closed. */
     void (*close)(struct transport *transport);
-    /* Never calls the handler. */
+    /* The transport must be open. Never calls the handler. */
     void (*write)(struct transport *transport, const char *bytes, size_t size);
     /* Whether bytes written earlier have yet to leave. */
     bool (*is_stalled)(struct transport *transport);
+    /* The transport must be closed. */
     void (*destroy)(struct transport *transport);
-    /* Passes an order to a simulator and returns its report. NULL for real transports. */
+    /* Passes a console order to a simulator and returns its report, which the caller owns. This
+     * member is NULL for real transports. */
     json_t *(*direct)(struct transport *transport, const char *order, struct error *error);
-    bool may_speak_telnet;
+    bool may_speak_telnet; /* The input may contain telnet options. */
 };
 
-/* A real tty or a pty; which one is decided at every open. */
+/* Creates a transport for a tty or a pty. The path is resolved anew at every open. Neither
+ * function can fail, and the caller owns the result. */
 struct transport *serial_transport_create(struct clock *clock, const char *path, int baud);
 struct transport *tcp_transport_create(struct clock *clock, const struct endpoint *endpoint);
 
-/* The machine's serial ports, found without opening any of them for use:
- * [{"device":..., "stable_name":..., "description":...}]. The caller owns the list. */
+/* Lists the machine's serial ports, without opening any for use, as [{"device":...,
+ * "stable_name":..., "description":...}]. The caller owns the list. */
 json_t *serial_list(void);
 
-/* How long so many bytes take at 8N1. */
+/* How long this many bytes take on the wire at 8N1, rounded up. */
 static inline usec wire_time(size_t bytes, int baud)
 {
     return (SECONDS(bytes * 10) + baud - 1) / baud;
