@@ -9,5 +9,5 @@ endif
 cmocka = dependency('cmocka', required: get_option('tests'))
 if cmocka.found()
   subdir('unit')
-  subdir('lecture')
+  subdir('property')
 endif
