@@ -1,19 +1,19 @@
-lecture = declare_dependency(
+scenario = declare_dependency(
   link_with: static_library(
-    'lecture',
-    'claims.c',
-    'display.c',
-    'drivers.c',
-    'lecture.c',
-    'rooms.c',
-    'world.c',
+    'scenario',
+    'ground_truth.c',
+    'operation_invariants.c',
+    'raw_clients.c',
+    'scenario.c',
+    'setups.c',
+    'state_invariants.c',
     dependencies: rig,
   ),
   dependencies: rig,
 )
 
-# tools/jobs/lectures runs many more.
-test_properties = executable('test_properties', 'test_properties.c', dependencies: lecture)
+# tools/jobs/properties runs many more scenarios.
+test_properties = executable('test_properties', 'test_properties.c', dependencies: scenario)
 test('properties', test_properties, args: ['1', '1000'], timeout: 600)
 
-soak = executable('soak', 'soak.c', dependencies: lecture)
+soak = executable('soak', 'soak.c', dependencies: scenario)

@@ -1,9 +1,10 @@
-/* soak [EXCHANGES]: a lecture in each room of the property test, kept running for its share of a
- * million exchanges in simulated time. Fails on a broken promise, or if memory in use keeps
- * growing. */
+/* Usage: soak [EXCHANGES]
+ *
+ * Runs one long scenario on each setup of the property test, for a million exchanges in all by
+ * default. Fails if an invariant is violated, or if the memory in use keeps growing. */
 #include "base/log.h"
-#include "lecture.h"
-#include "rooms.h"
+#include "scenario.h"
+#include "setups.h"
 
 #include <malloc.h>
 #include <stdio.h>
@@ -21,12 +22,13 @@ enum {
     SLACK_BYTES = 32 << 10
 };
 
-/* What waits in the queue comes and goes, so the least in use over a stretch is what counts. */
+/* Runs until this many exchanges, and returns the least memory that was in use. The minimum
+ * leaves out queued requests, which come and go. */
 static size_t least_in_use(unsigned long until)
 {
     size_t least = SIZE_MAX;
-    while (lecture_exchanges() < until) {
-        lecture_act();
+    while (scenario_exchanges() < until) {
+        scenario_step();
         size_t in_use = bytes_in_use();
         least = in_use < least ? in_use : least;
     }
@@ -35,25 +37,25 @@ static size_t least_in_use(unsigned long until)
 
 int main(int count, char **arguments)
 {
-    unsigned long share = (count > 1 ? strtoul(arguments[1], NULL, 10) : 1000000) / room_count;
+    unsigned long share = (count > 1 ? strtoul(arguments[1], NULL, 10) : 1000000) / setup_count;
     struct totals totals = {0};
-    bool sound = true;
+    bool passed = true;
     log_init(LOG_LEVEL_ERROR);
-    puts(" room  bytes in use halfway  at the end");
-    for (uint64_t room = 0; room < room_count; room++) {
-        lecture_start(room, &totals);
-        least_in_use(share / 4); /* the bounded histories fill */
+    puts("setup  bytes in use halfway  at the end");
+    for (uint64_t setup = 0; setup < setup_count; setup++) {
+        scenario_start(setup, &totals);
+        least_in_use(share / 4); /* Lets the bounded histories fill up. */
         size_t early = least_in_use(share / 2);
         least_in_use(share / 4 * 3);
         size_t late = least_in_use(share);
-        const char *broken = lecture_finish();
-        if (!broken && late > early + SLACK_BYTES)
-            broken = "memory grows";
-        printf("%5d  %20zu  %10zu  %s\n", (int)room, early, late, broken ? broken : "ok");
-        sound &= !broken;
+        const char *violation = scenario_finish();
+        if (!violation && late > early + SLACK_BYTES)
+            violation = "memory grows";
+        printf("%5d  %20zu  %10zu  %s\n", (int)setup, early, late, violation ? violation : "ok");
+        passed &= !violation;
     }
-    rooms_clean_up();
+    setups_clean_up();
     printf("%lu exchanges, %lu requests, %lu faults\n", totals.exchanges, totals.requests,
            totals.faults);
-    return sound ? EXIT_SUCCESS : EXIT_FAILURE;
+    return passed ? EXIT_SUCCESS : EXIT_FAILURE;
 }

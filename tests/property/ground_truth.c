@@ -1,0 +1,185 @@
+#include "ground_truth.h"
+
+#include "base/log.h"
+#include "sim/console.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+/* Longer than any time for which a model ignores writes. */
+#define FIRST_CONTACT_TIME SECONDS(10)
+
+struct ground_truth truth;
+
+void truth_report_violation(const char *format, ...)
+{
+    if (truth.violation[0])
+        return;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(truth.violation, sizeof(truth.violation), format, arguments);
+    va_end(arguments);
+    log_debug("%.3f: BROKEN: %s", (double)now() / 1e6, truth.violation);
+}
+
+struct unit *truth_unit(size_t position)
+{
+    struct unit *unit = &truth.chain->seats[position].unit;
+    unit_advance(unit, now());
+    return unit;
+}
+
+bool truth_has_value(size_t position, const struct control *control, const json_t *value)
+{
+    const struct unit *unit = truth_unit(position);
+    if (control->type.kind == TYPE_POWER)
+        return text_equal(json_string_value(value), "on") ? unit->power == POWER_ON
+                                                          : power_is_dark(unit->power);
+    return json_equal(value, json_object_get(unit->values, control->name));
+}
+
+bool truth_fault_free_since(usec since)
+{
+    return truth.fault_at + FAULT_TIME < since && truth.contact_at < since;
+}
+
+usec truth_round_time(void)
+{
+    usec longest = 0;
+    for (size_t i = 0; i < truth.size; i++) {
+        const struct timing *timing = &truth.chain->seats[i].unit.timing;
+        longest = later(longest, timing->gap + timing->latency + MILLISECONDS(110));
+    }
+    return longest;
+}
+
+void truth_send_order(size_t position, const char *order)
+{
+    struct transport *transport = truth.cable.far_end;
+    struct error error;
+    char text[64] = "";
+    text_append(text, sizeof(text), "%zu %s", position + 1, order);
+    log_debug("order: %s", text);
+    if (!text_equal(order, "unplug")) {
+        INVARIANT(chain_obey(truth.chain, text, &error), "%s: %s", text, error.message);
+        return;
+    }
+    json_decref(transport->type->direct(transport, text, &error));
+}
+
+void truth_press_remote(size_t position, const char *order)
+{
+    struct unit_history *history = &truth.histories[position];
+    const struct unit *unit = truth_unit(position);
+    enum power power = unit->power;
+    usec lagging_until = unit->old_input_until;
+    truth_send_order(position, order);
+    history->remote_used_at = now();
+    history->unseen.power |= unit->power != power;
+    if (strstr(order, "mute") || unit->power != power) {
+        history->unseen.mute = true;
+        history->remote_mute_at = now();
+    }
+    if (strstr(order, "input") && unit->old_input_until != lagging_until) {
+        history->remote_input_at = now();
+        truth_tick();
+        history->unseen.input_until = later(unit->ignoring_until, unit->occupied_until);
+    }
+}
+
+/* An Epson may take minutes over a command. If the daemon misses the answer, it has to wait all
+ * that time, so the fault counts as lasting that long. */
+static void note_missed_answer(void)
+{
+    const struct seat *seat = truth.chain ? truth.chain->seats : NULL;
+    if (seat && protocol_of(seat->unit.model)->answers_when_done &&
+        !truth_fault_free_since(truth.chain->frame_began_at))
+        truth.blocked_until = later(truth.blocked_until, seat->owes_until);
+    if (now() < truth.blocked_until)
+        truth.fault_at = now();
+}
+
+void truth_note_new_contact(void)
+{
+    truth.contact_at = now();
+    note_missed_answer();
+    for (size_t i = 0; i < truth.size; i++)
+        truth.histories[i].reported_input[0] = '\0';
+}
+
+/* A reading reveals a switch by remote control if the input differs both from the previous
+ * reading and from the input that was last commanded. */
+static void note_input_reading(struct unit_history *history, const struct unit *unit, usec at,
+                               bool fault_free)
+{
+    const char *reported = json_string_value(
+        at < unit->old_input_until ? unit->old_input : json_object_get(unit->values, "input"));
+    if (fault_free && history->reported_input[0] &&
+        !text_equal(reported, history->reported_input) &&
+        !text_equal(reported, history->commanded_input) && at >= unit->old_input_until)
+        history->unseen.input_until = LONG_AGO;
+    text_copy(history->reported_input, sizeof(history->reported_input), fault_free ? reported : "");
+}
+
+void truth_on_frame(const struct hearing *hearing)
+{
+    struct unit_history *history = &truth.histories[position_of(hearing)];
+    const struct unit *unit = &hearing->seat->unit;
+    const struct model *model = unit->model;
+    const struct control *control = hearing->command->control;
+    if (hearing->mishap != MISHAP_NONE)
+        truth.fault_at = now();
+    note_missed_answer();
+    if (text_equal(hearing->command->text, commands_of(position_of(hearing))->hold_frame))
+        truth.hold_at = now();
+    if (hearing->command->kind == COMMAND_SET && control == model->input)
+        text_copy(history->commanded_input, sizeof(history->commanded_input),
+                  json_string_value(hearing->command->value));
+    if (hearing->answer != ANSWER_DATA)
+        return;
+    bool fault_free = truth.fault_at + FAULT_TIME < now();
+    if (control == model->input)
+        note_input_reading(history, unit, hearing->at, fault_free);
+    else if (control == model->video_mute)
+        history->unseen.mute &= !fault_free;
+    else if (text_equal(control->get, model->status->get))
+        history->unseen.power &= !fault_free || unit_behaves(unit, MANNER_BUSY, hearing->at);
+}
+
+void truth_tick(void)
+{
+    if (truth.chain->unplugged || !truth.site)
+        truth_note_new_contact();
+    if (truth.chain->echoes && !truth.echo_is_configured)
+        truth.looped_at = now();
+    /* The daemon cannot tell the first echo of a write from its acknowledgement, and may then
+     * send the next frame too early. */
+    const struct tally *breaches = &truth.chain->breaches;
+    if (now() <= truth.looped_at + SECONDS(2))
+        truth.excused_breaches = breaches->count;
+    INVARIANT(
+        breaches->count == truth.excused_breaches, "%s",
+        json_string_value(json_array_get(breaches->notes, json_array_size(breaches->notes) - 1)));
+    if (truth.chain->deaf || truth.looped_at == now())
+        truth.fault_at = now();
+    for (size_t i = 0; i < truth.size; i++) {
+        const struct seat *seat = &truth.chain->seats[i];
+        if (seat->silent || (seat->mishap_count > 0 && seat->mishap != MISHAP_IGNORE))
+            truth.fault_at = now();
+        if (now() < seat->unit.occupied_until && seat->unit.manner != MANNER_BUSY)
+            truth.histories[i].occupied_at = now();
+    }
+    note_missed_answer();
+}
+
+/* The daemon delays a key only for busy times that it knows of. Just after first contact, a busy
+ * time that began earlier may therefore swallow the key. */
+bool truth_excuses_ignored_write(const struct hearing *hearing)
+{
+    const struct unseen_changes *unseen = &truth.histories[position_of(hearing)].unseen;
+    const struct control *control = hearing->command->control;
+    return hearing->mishap == MISHAP_IGNORE || hearing->mishap == MISHAP_REPLY || unseen->power ||
+           hearing->at < unseen->input_until || (unseen->mute && control->ignored_while_muted) ||
+           (control->momentary && now() < truth.contact_at + FIRST_CONTACT_TIME);
+}

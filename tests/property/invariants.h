@@ -1,0 +1,31 @@
+/* The invariants about operations and about the state that the daemon shows.
+ *
+ * The tracker (operation_invariants.c) follows each operation on each projector from its request
+ * to its end. state_invariants.c compares the daemon's state with the simulated projectors. */
+#pragma once
+
+#include "ground_truth.h"
+
+void tracker_init(void);
+/* Call as soon as the operation has been accepted. The sender is a number below SENDERS. */
+void tracker_add(struct operation *operation, size_t position, size_t sender);
+void tracker_on_frame(const struct hearing *hearing);
+/* Call after `span` has passed. `line_is_shared` says that other clients have been using the
+ * line, so that operations may be slower. */
+void tracker_tick(usec span, bool line_is_shared);
+/* Returns the pending operation with this index, or the last if there are fewer, or NULL if
+ * none. */
+struct operation *tracker_pick(size_t number);
+/* Cancels the operation, and records that it has a reason to end as cancelled. */
+void tracker_cancel(struct operation *operation);
+bool tracker_has_pending(void);
+/* Call with true before the daemon is stopped or its port is recreated, and with false
+ * afterwards. In between, operations may fail with port_down. */
+void tracker_expect_shutdown(bool expected);
+/* The callback by which the site reports a change in an operation. */
+void tracker_on_operation(void *data, const struct operation *operation);
+
+void state_invariants_init(void);
+void state_invariants_on_frame(const struct hearing *hearing);
+/* Call whenever time has passed. */
+void state_invariants_tick(void);

@@ -1,0 +1,193 @@
+#include "raw_clients.h"
+
+#include "control/passthrough.h"
+
+#include <string.h>
+
+enum {
+    ANSWERS_KEPT = 64
+};
+
+/* How much older than a read its answer may be. The read may share an exchange that was under
+ * way, or get a cached status that is no older than the gap. */
+#define READ_AGE_MAX MILLISECONDS(1200)
+
+struct sent_frame {
+    size_t position;
+    const char *command;
+    usec sent_at;
+};
+
+struct unit_answer {
+    size_t position;
+    char command[24], reply[48];
+    usec at;
+};
+
+struct raw_client {
+    struct passthrough *relay;
+    struct sent_frame sent_frames[PASSTHROUGH_FRAMES_MAX];
+    size_t asked, answered;
+
+    struct timer timer;
+    size_t polled_position;
+    usec pause, polls_until;
+};
+
+static struct raw_client clients[RAW_CLIENTS];
+static struct unit_answer answers[ANSWERS_KEPT];
+static size_t answer_count;
+
+struct wire_text reply_text(const struct frame *reply)
+{
+    struct wire_text text = {""};
+    if (reply->size > 0)
+        protocol_of(truth_unit(0)->model)->replies.unwrap(reply, &text);
+    return text;
+}
+
+void raw_clients_on_frame(const struct hearing *hearing)
+{
+    struct unit_answer *answer = &answers[answer_count++ % ANSWERS_KEPT];
+    *answer = (struct unit_answer){position_of(hearing), .at = now()};
+    text_copy(answer->command, sizeof(answer->command), hearing->command->text);
+    text_copy(answer->reply, sizeof(answer->reply), reply_text(hearing->reply).text);
+}
+
+static bool is_read(const struct sent_frame *sent)
+{
+    bool read = false;
+    for (size_t i = 0; i < COUNT_OF(commands_of(0)->raw_reads); i++)
+        read |= sent->command == commands_of(sent->position % UNITS_MAX)->raw_reads[i];
+    return read;
+}
+
+/* Whether the unit really gave this reply to this frame, or the daemon could not have known
+ * otherwise. */
+static bool was_answered_with(const struct sent_frame *sent, const char *reply)
+{
+    static const char *const generic_replies[] = {"\x06", ":", "ERR", "ER401", NULL};
+    size_t position = sent->position % UNITS_MAX; /* The first unit answers a broadcast. */
+    struct wire_text command;
+    int address;
+    protocol_of(truth_unit(0)->model)->split_address(sent->command, &address, &command);
+    bool read = is_read(sent);
+    /* These replies fit any command. After a fault, a late reply of this kind cannot be detected
+     * for a write, because a write must not be sent again. */
+    if (!read && text_find(generic_replies, reply) >= 0 && !truth_fault_free_since(sent->sent_at))
+        return true;
+    /* Unless the port is configured for echo, an echo looks like a reply that repeats the
+     * command. */
+    if (truth.looped_at >= sent->sent_at && text_equal(reply, sent->command))
+        return true;
+    /* A stray of the right shape that arrives just before the true reply cannot be detected in
+     * time. */
+    if (truth.stray_at >= sent->sent_at && text_equal(reply, truth.stray))
+        return true;
+    /* Neither can stale bytes that arrive after a link's first frame, in place of a lost reply. */
+    if (text_equal(reply, truth.stale) && truth.fault_at >= sent->sent_at - SECONDS(1))
+        return true;
+    usec age = !read ? 0 : truth_fault_free_since(sent->sent_at) ? READ_AGE_MAX : SECONDS(9);
+    for (size_t i = 0; i < ANSWERS_KEPT && i < answer_count; i++) {
+        const struct unit_answer *answer = &answers[i];
+        if (answer->position == position && answer->at >= sent->sent_at - age &&
+            text_equal(answer->command, command.text) && text_equal(answer->reply, reply))
+            return true;
+    }
+    return false;
+}
+
+/* Only a broadcast, the projector's own silence or a fault may leave a frame without a reply.
+ * After a silence, the daemon drops reads until it has seen the projector answer again. */
+static bool may_go_unanswered(const struct sent_frame *sent)
+{
+    return sent->position == UNITS_MAX || was_answered_with(sent, "") ||
+           !truth_fault_free_since(sent->sent_at - SECONDS(2)) ||
+           truth.histories[sent->position].occupied_at + SECONDS(is_read(sent) ? 15 : 3) >=
+               sent->sent_at;
+}
+
+static void on_reply(void *data, const struct frame *frame, const struct error *error)
+{
+    struct raw_client *client = data;
+    const struct wire_text text = frame ? reply_text(frame) : (struct wire_text){""};
+    const char *reply = frame ? text.text : NULL;
+    INVARIANT(client->answered < client->asked, "a raw frame was answered twice");
+    const struct sent_frame *sent =
+        &client->sent_frames[client->answered++ % PASSTHROUGH_FRAMES_MAX];
+    if (reply)
+        INVARIANT((sent->position < UNITS_MAX ||
+                   passthrough_protocol(client->relay)->answers_broadcasts) &&
+                      was_answered_with(sent, reply),
+                  "a raw %s got \"%s\", which was not the projector's answer to it", sent->command,
+                  reply);
+    else
+        INVARIANT(may_go_unanswered(sent), "a raw %s got no reply: %s", sent->command,
+                  error->message);
+    truth.totals->raw_replies += reply != NULL;
+    if (client->answered == client->asked && now() < client->polls_until)
+        timer_set_after(&client->timer, client->pause);
+}
+
+void raw_clients_send(size_t index, size_t position, const char *command)
+{
+    struct raw_client *client = &clients[index];
+    struct error error;
+    const struct protocol *protocol = passthrough_protocol(client->relay);
+    if (!passthrough_has_room(client->relay, &error))
+        return;
+    const struct wire_text addressed =
+        protocol->add_address(position < UNITS_MAX ? (int)position + 1 : ADDRESS_ALL, command);
+    client->sent_frames[client->asked++ % PASSTHROUGH_FRAMES_MAX] =
+        (struct sent_frame){position, command, now()};
+    /* Power off ends a hold. The frame may wait behind others, so allow it 10 s. */
+    if (text_equal(command, "C01"))
+        truth.hold_cut_at = now() + SECONDS(10);
+    const struct frame wrapped = protocol->requests.wrap(truth.size > 1 ? addressed.text : command);
+    passthrough_send(client->relay, &(struct raw_frame){&wrapped, .cut = CUT_FRAME}, -1);
+    truth.totals->requests++;
+}
+
+static void on_poll_due(void *data)
+{
+    const struct raw_client *client = data;
+    raw_clients_send((size_t)(client - clients), client->polled_position,
+                     commands_of(client->polled_position)->raw_reads[client->asked % 2]);
+}
+
+void raw_clients_poll(size_t index, size_t position, usec pause, usec until)
+{
+    struct raw_client *client = &clients[index];
+    client->polled_position = position;
+    client->pause = pause;
+    client->polls_until = until;
+    timer_set_after(&client->timer, 0);
+}
+
+void raw_clients_connect(void)
+{
+    answer_count = 0;
+    for (struct raw_client *client = clients; client < clients + RAW_CLIENTS; client++) {
+        *client = (struct raw_client){
+            passthrough_create(truth.site, PASSTHROUGH_PORT, "line", "raw", on_reply, client)};
+        timer_init(&client->timer, &truth.clock.clock, on_poll_due, client);
+    }
+}
+
+void raw_clients_disconnect(void)
+{
+    for (struct raw_client *client = clients; client < clients + RAW_CLIENTS; client++) {
+        passthrough_destroy(client->relay);
+        timer_finish(&client->timer);
+        *client = (struct raw_client){0};
+    }
+}
+
+bool raw_clients_are_busy(void)
+{
+    for (const struct raw_client *client = clients; client < clients + RAW_CLIENTS; client++) {
+        if (client->answered < client->asked || now() < client->polls_until)
+            return true;
+    }
+    return false;
+}

@@ -1,0 +1,157 @@
+#include "setups.h"
+
+#include "base/text.h"
+
+#define MENU_KEYS {"menu_up", "menu_down", "menu_left"}
+
+static const struct command_set installation = {{"input1", "input3", "input2"},
+                                                NULL,
+                                                MENU_KEYS,
+                                                {"C3C", "C3D", "C3B"},
+                                                "zoom_in",
+                                                "C47",
+                                                {"C00", "C01", "C06", "C0D", "C0E"},
+                                                {"CR0", "CR3", "CR1", "CR4"}};
+static const struct command_set portable = {{"computer1", "video", "computer2"},
+                                            NULL,
+                                            MENU_KEYS,
+                                            {"C3C", "C3D", "C3B"},
+                                            "volume_up",
+                                            "C09",
+                                            {"C00", "C01", "C06", "C0D", "C0E"},
+                                            {"CR0", "CR3", "CR6", "CR4"}};
+static const struct command_set expand = {{"input1", "input3", "input2"},
+                                          "brightness",
+                                          MENU_KEYS,
+                                          {"CF KEYEMU UP", "CF KEYEMU DN", "CF KEYEMU LEFT"},
+                                          NULL,
+                                          NULL,
+                                          {"C00", "C01", "C06", "C0D", "C0E"},
+                                          {"CR0", "CR LAMPH", "CR BRIGHT", "CR CONT"}};
+static const struct command_set mitsubishi = {{"computer", "video2", "video1"},
+                                              "tint",
+                                              MENU_KEYS,
+                                              {"r53", "r2b", "r4f"},
+                                              "volume_up",
+                                              "r06",
+                                              {"00!", "00\"", "00_v1", "00MUTE1", "00nonsense"},
+                                              {"00vP", "00vSM", "00vI", "00VL"}};
+static const struct command_set epson = {
+    {"hdmi1", "video", "displayport"},
+    "volume",
+    .raw_writes = {"PWR ON", "PWR OFF", "SOURCE 70", "MUTE ON", "NONSENSE 1"},
+    .raw_reads = {"PWR?", "LAMP?", "SOURCE?", "VOL?"}};
+static const struct command_set nec = {
+    {"hdmi1", "video", "computer2"},
+    "volume",
+    .raw_writes = {"0200000000", "0201000000", "02030000020102", "0210FFF000", "0211000000"},
+    .raw_reads = {"008500000101", "0088000000", "008500000102", "008500000103"}};
+static const struct command_set panasonic = {
+    {"hdmi1", "video", "computer2"},
+    "volume",
+    .raw_writes = {"PON", "POF", "IIS:RG2", "OSH:1", "OSH:0"},
+    .raw_reads = {"Q$S", "Q$L", "QIN", "QSH"}};
+
+static const struct command_set cinema = {{"hdmi1", "video", "s_video"},
+                                          NULL,
+                                          MENU_KEYS,
+                                          {"C3C", "C3D", "C3B"},
+                                          NULL,
+                                          NULL,
+                                          {"C00", "C01", "C24", "C0D", "C0E"},
+                                          {"CR0", "CR3", "CR1", "CR4"}};
+static const struct command_set later_mitsubishi = {
+    {"hdmi1", "computer1", "video"},
+    "volume",
+    MENU_KEYS,
+    {"r53", "r2b", "r4f"},
+    NULL,
+    NULL,
+    {"00!", "00\"", "00_v1", "00MUTE1", "00nonsense"},
+    {"00vST", "00vLE1L", "00vI", "00vER"}};
+
+#define PDG {"sanyo-pdg-dht100l", &installation}
+#define HDT {"eiki-lc-hdt2000", &expand}
+#define PANASONIC {"panasonic-generic", &panasonic}
+
+const struct test_setup setups[] = {
+    {{{"eiki-lc-xb40n", &portable}}},
+    {{{"eiki-lc-wgc500", &installation}}},
+    {{PDG}, {"after_input busy 5s"}},
+    {{HDT}, {"lag 2s"}},
+    {{HDT}, .pin = "1234"},
+    {{{"mitsubishi-xl8u", &mitsubishi}}, {"lag 3s"}},
+    {{{"mitsubishi-xl4u", &mitsubishi}}, {"after_power_on silent 20s", "after_input silent 10s"}},
+    {{{"mitsubishi-sl4u", &mitsubishi}},
+     {"after_power_on refusing 20s", "after_input refusing 8s"}},
+    {{{"sanyo-plv-z4", &cinema}}},
+    {{{"sanyo-expand-generic", &expand}}, {"generation 2", "lack filter_hours"}},
+    {{{"mitsubishi-generic", &later_mitsubishi}}, {"after_input refusing 8s", "lack vLE2L"}},
+    {{PDG, PDG}},
+    {{PDG, HDT, PDG}},
+    {{{"epson-generic", &epson}}},
+    {{{"epson-generic", &epson}}, {"after_power_on refusing 15s"}},
+    {{{"nec-generic", &nec}}},
+    {{{"nec-generic", &nec}}, {"generation 2"}},
+    {{PANASONIC}, {"after_power_on silent 20s"}},
+    {{PANASONIC, PANASONIC}},
+};
+const size_t setup_count = COUNT_OF(setups);
+
+static struct config *templates[COUNT_OF(setups)][VARIANTS];
+
+size_t setup_unit_count(const struct test_setup *setup)
+{
+    size_t size = 0;
+    while (size < UNITS_MAX && setup->units[size].model)
+        size++;
+    return size;
+}
+
+/* Warm-up, cooling and the power lock are shortened, so that a scenario goes through many of
+ * them. */
+static struct config *make_template(const struct test_setup *setup, unsigned variant)
+{
+    char yaml[1024] = "";
+    struct error error;
+    size_t size = setup_unit_count(setup);
+    text_append(yaml, sizeof(yaml), "ports: {line: {device: simulated%s%s}}\nprojectors:\n",
+                variant & VARIANT_BAUD ? ", baud: 38400" : "",
+                variant & VARIANT_ECHO ? ", echo: true" : "");
+    for (size_t i = 0; i < size; i++) {
+        text_append(yaml, sizeof(yaml), "  p%zu: {model: %s, port: line, timing: {", i + 1,
+                    setup->units[i].model);
+        if (setup->units[i].commands == &mitsubishi)
+            text_append(yaml, sizeof(yaml), "power_lock: 25s}");
+        else
+            text_append(yaml, sizeof(yaml), "warm_up: %zus, cooling: 14s}", 8 + 2 * i);
+        text_append(yaml, sizeof(yaml), size > 1 ? ", address: %zu}\n" : "}\n", i + 1);
+    }
+    text_append(yaml, sizeof(yaml), "groups: {all: [%.*s]}", (int)size * 3, "p1,p2,p3,");
+    return must(config_parse("scenario.yaml", yaml, &error));
+}
+
+/* Parsing the model files would take longer than a scenario does. So each configuration is
+ * parsed once, and every site gets a shallow copy that is safe to destroy. */
+struct config *setup_config(const struct test_setup *setup, unsigned variant)
+{
+    struct config **template = &templates[setup - setups][variant];
+    if (!*template)
+        *template = make_template(setup, variant);
+    struct config *shell = xcalloc(1, sizeof(*shell));
+    *shell = **template;
+    shell->arena = (struct arena){0};
+    shell->catalog = catalog_create();
+    json_incref(shell->ports_by_id.table);
+    json_incref(shell->projectors_by_id.table);
+    json_incref(shell->groups_by_id.table);
+    return shell;
+}
+
+void setups_clean_up(void)
+{
+    for (size_t i = 0; i < VARIANTS * COUNT_OF(setups); i++) {
+        if (templates[i / VARIANTS][i % VARIANTS])
+            config_destroy(templates[i / VARIANTS][i % VARIANTS]);
+    }
+}
