@@ -1,21 +1,30 @@
 /* Keeps a session with the broker going, for ever, with the subscriptions and the outbox on it. */
 #pragma once
 
-#include "serve/mqtt/outbox.h"
+#include "serve/mqtt/trust.h"
 
 struct broker;
+struct mqtt;
+struct outbox;
 
-/* Both run from the loop, and must not destroy the broker. */
-struct broker_handler {
-    /* The subscriptions are ahead of anything that is published from here on. */
-    void (*connected)(void *data);
-    void (*delivered)(void *data, const struct delivery *delivery);
+struct delivery {
+    const char *topic;
+    const char *payload; /* followed by a NUL */
+    size_t size;
+    bool retained;
+};
+
+enum subscription {
+    /* Messages from now on. Those that their sender retained are marked, unless the broker is
+     * too old to tell. */
+    SUBSCRIPTION_LIVE,
+    /* The same, after the message that the broker holds, which alone is marked. */
+    SUBSCRIPTION_STORED,
 };
 
 /* The configuration and the outbox must outlive it. It takes over the trust, which may be NULL. */
 struct broker *broker_create(struct clock *clock, const struct mqtt_config *config,
-                             struct trust *trust, struct outbox *outbox,
-                             const struct broker_handler *handler, void *data);
+                             struct trust *trust, struct outbox *outbox, struct mqtt *mqtt);
 /* Unless the outbox is empty, the will is left to say that the daemon has gone. */
 void broker_destroy(struct broker *broker);
 
@@ -23,3 +32,5 @@ void broker_destroy(struct broker *broker);
 void broker_set_trust(struct broker *broker, struct trust *trust);
 /* Replaces the subscriptions. Takes over an object of topics, each with its enum subscription. */
 void broker_set_subscriptions(struct broker *broker, json_t *subscriptions);
+
+int broker_publish(struct broker *broker, const char *topic, const char *payload, bool retain);

@@ -1,12 +1,10 @@
 if libmosquitto.found()
   serve_sources += files(
     'broker.c',
-    'commands.c',
     'discovery.c',
     'mqtt.c',
     'outbox.c',
     'publisher.c',
-    'session.c',
     'topic.c',
     'trust.c',
   )

@@ -3,6 +3,7 @@
 
 #include "control/site.h"
 
+struct delivery;
 struct mqtt;
 
 /* Whether mqtt_prepare would take the configuration. */
@@ -22,3 +23,6 @@ void mqtt_serve(struct mqtt *mqtt, struct site *site);
  * command, or has stopped listening. */
 void mqtt_stop(struct mqtt *mqtt);
 bool mqtt_is_quiet(const struct mqtt *mqtt);
+
+void mqtt_handle_connected(struct mqtt *mqtt);
+void mqtt_handle_message(struct mqtt *mqtt, const struct delivery *delivery);

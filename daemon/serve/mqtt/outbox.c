@@ -58,8 +58,8 @@ static void dispatch(struct outbox *outbox, struct letter *letter)
     if (retain)
         index_remove(&outbox->waiting_by_topic, letter->topic);
     letter->request =
-        session_publish(outbox->session, letter->topic,
-                        retain ? retained_payload(outbox, letter->topic) : letter->payload, retain);
+        broker_publish(outbox->broker, letter->topic,
+                       retain ? retained_payload(outbox, letter->topic) : letter->payload, retain);
     if (!letter->request) {
         log_refusal(outbox, letter->topic, "the broker takes no such message");
         letter_destroy(outbox, letter);
@@ -74,7 +74,7 @@ static void flush(void *data)
 {
     struct outbox *outbox = data;
     for (struct letter *letter = TAILQ_FIRST(&outbox->waiting), *next;
-         letter && outbox->session && outbox->unanswered_count < UNANSWERED_MAX; letter = next) {
+         letter && outbox->broker && outbox->unanswered_count < UNANSWERED_MAX; letter = next) {
         next = TAILQ_NEXT(letter, link);
         TAILQ_REMOVE(&outbox->waiting, letter, link);
         dispatch(outbox, letter);
@@ -101,9 +101,9 @@ void outbox_finish(struct outbox *outbox)
     timer_finish(&outbox->flush);
 }
 
-void outbox_attach(struct outbox *outbox, struct session *session)
+void outbox_attach(struct outbox *outbox, struct broker *broker)
 {
-    outbox->session = session;
+    outbox->broker = broker;
     outbox->refusal_logged = false;
     timer_set_after(&outbox->flush, 0);
 }
@@ -123,7 +123,7 @@ void outbox_detach(struct outbox *outbox)
         TAILQ_INSERT_HEAD(&outbox->waiting, letter, link);
     }
     outbox->unanswered_count = 0;
-    outbox->session = NULL;
+    outbox->broker = NULL;
 }
 
 void outbox_answered(struct outbox *outbox, int request, const char *refusal)
@@ -223,5 +223,5 @@ bool outbox_is_empty(const struct outbox *outbox)
 bool outbox_is_settled(const struct outbox *outbox)
 {
     bool stalled = outbox->unanswered_count > 0 && now(outbox) >= outbox->progress_at + PATIENCE;
-    return !outbox->session || stalled || outbox_is_empty(outbox);
+    return !outbox->broker || stalled || outbox_is_empty(outbox);
 }

@@ -3,15 +3,15 @@
 #pragma once
 
 #include "base/index.h"
-#include "serve/mqtt/session.h"
+#include "serve/mqtt/broker.h"
 
 #include <sys/queue.h>
 
 TAILQ_HEAD(letters, letter);
 
 struct outbox {
-    struct session *session; /* NULL while there is none to send on */
-    json_t *retained;        /* payloads by topic */
+    struct broker *broker; /* NULL while there is none to send on */
+    json_t *retained;      /* payloads by topic */
     struct letters waiting, unanswered;
     struct index waiting_by_topic; /* retained letters only */
     size_t unanswered_count;
@@ -24,7 +24,7 @@ struct outbox {
 void outbox_init(struct outbox *outbox, struct clock *clock);
 void outbox_finish(struct outbox *outbox);
 
-void outbox_attach(struct outbox *outbox, struct session *session);
+void outbox_attach(struct outbox *outbox, struct broker *broker);
 /* What the broker has not answered will be sent again. */
 void outbox_detach(struct outbox *outbox);
 /* Does nothing if the request is not the outbox's. */
