@@ -6,9 +6,7 @@
 #include "rooms/schedule.h"
 #include "serve/http/http.h"
 #include "serve/mqtt/mqtt.h"
-#include "serve/pjlink/notifier.h"
-#include "serve/pjlink/search.h"
-#include "serve/pjlink/session.h"
+#include "serve/pjlink/pjlink.h"
 #include "serve/raw.h"
 
 #include <stdlib.h>

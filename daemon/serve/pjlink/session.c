@@ -1,9 +1,11 @@
-#include "serve/pjlink/session.h"
+#include "serve/pjlink/pjlink.h"
 
 #include "base/text.h"
+#include "control/read.h"
+#include "control/write.h"
 #include "protocol/frame.h"
+#include "serve/pjlink/commands.h"
 #include "serve/pjlink/digest.h"
-#include "serve/pjlink/transaction.h"
 #include "serve/stream.h"
 
 #include <stdlib.h>
@@ -11,6 +13,9 @@
 #define IDLE_TIME_MAX SECONDS(30)
 #define GREETING_PAUSE MILLISECONDS(100)
 #define DRAIN_PAUSE MILLISECONDS(20)
+
+/* PJLink promises a reply within 2 s. */
+#define PATIENCE MILLISECONDS(1500)
 
 #define REFUSAL "PJLINK ERRA\r"
 
@@ -35,7 +40,14 @@ struct session {
     struct timer timer, idle;
     struct pjlink_challenge challenge;
     struct pjlink_request request;
-    struct pjlink_transaction transaction;
+
+    struct site *site;
+    char *projector_id; /* a reload may replace the projector itself */
+    char sender[64];
+    struct timer answer_timer;
+    struct client_read *fetch;   /* of a reading that a query lacks, or NULL */
+    struct operation *operation; /* of a write, or NULL */
+    struct site_watcher watcher; /* while there is an operation */
 };
 
 static struct session *session_of(struct stream *stream)
@@ -75,18 +87,104 @@ static void say(struct session *session, const char *line)
     listen_on(session);
 }
 
-static void on_answered(void *data, const char *reply)
+static struct projector *projector_of(const struct session *session)
 {
-    struct session *session = data;
+    return site_find_projector(session->site, session->projector_id, NULL);
+}
+
+static void stop_waiting(struct session *session)
+{
+    if (session->fetch)
+        client_read_cancel(session->fetch);
+    if (session->operation)
+        site_unwatch(&session->watcher);
+    operation_unref(session->operation);
+    session->fetch = NULL;
+    session->operation = NULL;
+}
+
+static void answer(struct session *session, struct pjlink_value value)
+{
+    char reply[sizeof("%1POWR=\r") + PJLINK_PARAMETER_MAX] = "";
+    text_append(reply, sizeof(reply), "%%%d%s=%s\r", session->request.class, session->request.body,
+                value.text);
+    stop_waiting(session);
     timer_set_after(&session->idle, IDLE_TIME_MAX);
     say(session, reply);
+}
+
+/* There is no use in keeping a client waiting for the end of warm-up or cooling. */
+static void on_operation(void *data, const struct operation *operation)
+{
+    struct session *session = data;
+    if (operation == session->operation &&
+        (operation->state != OPERATION_PENDING || waiting_is_long(operation->waiting)))
+        timer_set_after(&session->answer_timer, 0);
+}
+
+static void start_write(struct session *session, struct projector *projector,
+                        const json_t *settings)
+{
+    struct error error;
+    struct operation *operation = projector_write(
+        projector, &(struct write){settings, session->sender, ROLE_CONTROL}, &error);
+    if (!operation) {
+        answer(session, pjlink_command_outcome(&error, projector));
+        return;
+    }
+    session->operation = operation_ref(operation);
+    site_watch(session->site, &session->watcher);
+    timer_set_after(&session->answer_timer, PATIENCE);
+    on_operation(session, operation);
+}
+
+static void carry_out(struct session *session)
+{
+    struct projector *projector = projector_of(session);
+    struct pjlink_value value;
+    json_t *settings = pjlink_command_interpret(&session->request, projector, &value);
+    if (settings)
+        start_write(session, projector, settings);
+    else
+        answer(session, value);
+    json_decref(settings);
+}
+
+/* An operation that is still pending has no error, and so is answered with OK. */
+static void on_answer_timer(void *data)
+{
+    struct session *session = data;
+    if (!session->operation) {
+        carry_out(session);
+        return;
+    }
+    const struct error error = operation_error(session->operation);
+    answer(session, pjlink_command_outcome(&error, projector_of(session)));
+}
+
+/* The value is in memory now, if there is one. This may be the midst of a reload, when no
+ * projector can be looked up. */
+static void on_fetched(void *data, const json_t *value, const struct error *error)
+{
+    struct session *session = data;
+    session->fetch = NULL;
+    timer_set_after(&session->answer_timer, 0);
 }
 
 static void serve(struct session *session)
 {
     session->stage = STAGE_SERVING;
     timer_set(&session->idle, NEVER);
-    pjlink_transaction_run(&session->transaction, &session->request);
+    struct projector *projector = projector_of(session);
+    const struct control *lacking = pjlink_command_lacks(&session->request, projector);
+    struct error error;
+    if (lacking)
+        session->fetch =
+            client_read_start(projector, lacking, 0, session->sender, on_fetched, session, &error);
+    if (session->fetch)
+        timer_set_after(&session->answer_timer, PATIENCE);
+    else
+        carry_out(session);
 }
 
 static void judge_proof(struct session *session)
@@ -181,9 +279,11 @@ static void on_ended(struct stream *stream)
 static void on_closed(struct stream *stream)
 {
     struct session *session = session_of(stream);
-    pjlink_transaction_finish(&session->transaction);
+    stop_waiting(session);
+    timer_finish(&session->answer_timer);
     timer_finish(&session->timer);
     timer_finish(&session->idle);
+    free(session->projector_id);
     free(session);
 }
 
@@ -214,8 +314,14 @@ static void on_accept(struct evconnlistener *acceptor, evutil_socket_t fd, struc
     }
     timer_init(&session->timer, listener->listeners->clock, on_timer, session);
     timer_init(&session->idle, listener->listeners->clock, on_idle, session);
-    pjlink_transaction_init(&session->transaction, listener->listeners->site, listener->spec.target,
-                            &session->stream.connection.peer, on_answered, session);
+    timer_init(&session->answer_timer, listener->listeners->clock, on_answer_timer, session);
+    session->site = listener->listeners->site;
+    session->projector_id = xstrdup(listener->spec.target);
+    session->watcher = (struct site_watcher){.operation = on_operation, .data = session};
+    /* Without the port number: many clients connect anew for each command, and expect their
+     * commands to keep their order all the same. */
+    text_append(session->sender, sizeof(session->sender), "pjlink %s",
+                address_host(&session->stream.connection.peer).text);
     greet(session);
 }
 

@@ -1,7 +1,10 @@
-/* Answers PJLink's search datagrams, for the projectors that have "search" set. */
 #pragma once
 
+#include "control/site.h"
 #include "serve/listener.h"
+
+/* For a projector that has a pjlink section. */
+struct listener_spec pjlink_offer(const struct projector_config *projector);
 
 struct pjlink_search;
 
@@ -13,3 +16,10 @@ struct pjlink_search *pjlink_search_create(struct listeners *listeners, const st
 void pjlink_search_destroy(struct pjlink_search *search);
 /* How many descriptors it holds. */
 size_t pjlink_search_socket_count(const struct pjlink_search *search);
+
+struct pjlink_notifier;
+
+/* It follows the site through its reloads, and must be destroyed before it. */
+struct pjlink_notifier *pjlink_notifier_create(struct site *site);
+/* Takes NULL too. */
+void pjlink_notifier_destroy(struct pjlink_notifier *notifier);
