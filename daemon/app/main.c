@@ -1,7 +1,6 @@
 /* projectord's command line. */
 #include "app/daemon.h"
 #include "app/probe.h"
-#include "app/room_file.h"
 #include "base/embedded.h"
 #include "base/log.h"
 #include "base/text.h"
@@ -132,35 +131,16 @@ static struct config *load_if_needed(const struct options *options)
 }
 
 /* The ids keep clear of the default file's too, if that can be read. */
-static bool probe_and_print(const struct options *options, const struct config *config,
-                            struct address_range range, struct error *error)
+static bool probe_without_saving(const struct options *options, const struct config *config,
+                                 struct address_range range, struct error *error)
 {
     struct findings ignored = {0};
     struct config *installed = options->path ? NULL : config_load(CONFIG_PATH, &ignored);
-    struct room_id id = room_free_id(installed ? installed : config);
     findings_finish(&ignored);
+    bool found = probe_and_print(config, installed, options->device, range, error);
     if (installed)
         config_destroy(installed);
-    struct probe_output output = {stdout, id.text, config->models_dir};
-    return probe_run(config, options->device, range, &output, error);
-}
-
-static bool probe_and_save(const struct options *options, const struct config *config,
-                           struct address_range range, struct error *error)
-{
-    const char *path = path_of(options), *id = options->save_as;
-    if (!room_file_check(config, path, id, options->device, error))
-        return false;
-    char *text = NULL;
-    size_t size;
-    struct probe_output output = {must(open_memstream(&text, &size)), id, NULL};
-    bool found = probe_run(config, options->device, range, &output, error);
-    fclose(output.file);
-    fputs(text, stdout);
-    fflush(stdout);
-    bool saved = found && room_file_save(path, id, text, error);
-    free(text);
-    return saved;
+    return found;
 }
 
 static int probe(const struct options *options)
@@ -175,8 +155,9 @@ static int probe(const struct options *options)
     signal(SIGPIPE, SIG_IGN); /* a device server may hang up */
     if (options->log_level != LOG_LEVEL_DEBUG)
         log_init(LOG_LEVEL_ERROR); /* the probe says what the port would */
-    bool found =
-        (options->save_as ? probe_and_save : probe_and_print)(options, config, range, &error);
+    bool found = options->save_as ? probe_and_save(config, path_of(options), options->save_as,
+                                                   options->device, range, &error)
+                                  : probe_without_saving(options, config, range, &error);
     config_destroy(config);
     return found ? EXIT_SUCCESS
                  : fail(error.code == ERROR_BAD_REQUEST ? EXIT_USAGE : EXIT_FAILURE, error.message);

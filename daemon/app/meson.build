@@ -4,7 +4,5 @@ projectord_sources = files(
   'main.c',
   'notify.c',
   'probe.c',
-  'room_file.c',
-  'scan_plan.c',
   'scanner.c',
 )
