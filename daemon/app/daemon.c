@@ -1,6 +1,6 @@
 #include "app/daemon.h"
 
-#include "app/notify.h"
+#include "app/systemd.h"
 #include "base/log.h"
 #include "base/loop.h"
 #include "base/net.h"
@@ -25,13 +25,13 @@ struct daemon {
     struct clock *clock;
     struct store *store;
     struct server *server;
-    struct notifier *notifier;
+    struct systemd_status *systemd;
     struct timer stop_timer;
-    usec stop_by; /* NEVER while running */
+    usec stop_deadline; /* NEVER while running */
 };
 
 /* Reading YAML takes more memory than anything that follows. */
-static void return_memory(void)
+static void trim_heap(void)
 {
 #ifdef __GLIBC__
     malloc_trim(0);
@@ -51,7 +51,7 @@ static void reload(struct daemon *daemon)
         log_warning("the demo has no file to reload");
         return;
     }
-    notifier_begin_reload(daemon->notifier);
+    systemd_status_begin_reload(daemon->systemd);
     struct findings findings = {0};
     struct config *config = config_load(daemon->path, &findings);
     if (config && !server_configure(daemon->server, config, &error)) {
@@ -66,15 +66,15 @@ static void reload(struct daemon *daemon)
         log_info("reloaded %s", daemon->path);
     }
     error = findings_first_mistake(&findings);
-    notifier_end_reload(daemon->notifier, config ? NULL : &error);
+    systemd_status_end_reload(daemon->systemd, config ? NULL : &error);
     findings_finish(&findings);
-    return_memory();
+    trim_heap();
 }
 
 static void on_stop_check(void *data)
 {
     struct daemon *daemon = data;
-    if (server_is_quiet(daemon->server) || clock_now(daemon->clock) >= daemon->stop_by)
+    if (server_is_quiet(daemon->server) || clock_now(daemon->clock) >= daemon->stop_deadline)
         event_base_loopexit(daemon->clock->events, NULL);
     else
         timer_set_after(&daemon->stop_timer, STOP_CHECK_INTERVAL);
@@ -83,8 +83,8 @@ static void on_stop_check(void *data)
 static void stop(struct daemon *daemon)
 {
     log_info("stopping");
-    notifier_begin_stop(daemon->notifier);
-    daemon->stop_by = clock_now(daemon->clock) + STOP_TIME_MAX;
+    systemd_status_begin_stop(daemon->systemd);
+    daemon->stop_deadline = clock_now(daemon->clock) + STOP_TIME_MAX;
     server_stop(daemon->server);
     timer_set_after(&daemon->stop_timer, STOP_CHECK_INTERVAL);
 }
@@ -95,10 +95,10 @@ static void on_signal(evutil_socket_t fd, short what, void *data)
     struct signalfd_siginfo info;
     if (read(fd, &info, sizeof(info)) != sizeof(info))
         return;
-    if (daemon->stop_by == NEVER)
+    if (daemon->stop_deadline == NEVER)
         (info.ssi_signo == SIGHUP ? reload : stop)(daemon);
     else if (info.ssi_signo == SIGINT)
-        daemon->stop_by = LONG_AGO; /* someone at a terminal has run out of patience */
+        daemon->stop_deadline = LONG_AGO; /* someone at a terminal has run out of patience */
 }
 
 static void do_nothing(void *data)
@@ -107,7 +107,7 @@ static void do_nothing(void *data)
 
 /* Whoever waits for the daemon to be ready will use its ports at once. So each first has its try
  * at opening, unless that is slow. */
-static void await_ports(struct clock *clock, const struct site *site)
+static void wait_for_ports(struct clock *clock, const struct site *site)
 {
     struct timer limit;
     timer_init(&limit, clock, do_nothing, NULL);
@@ -130,7 +130,7 @@ void daemon_defer_reloads(void)
 /* The loop runs before the daemon is ready, but a reload or a stop must wait until it is. So
  * signals stay blocked, and are read from this descriptor. libevent's own signal events need them
  * unblocked in some versions and blocked in others. */
-static int hold_signals(void)
+static int open_signal_fd(void)
 {
     sigset_t set;
     sigemptyset(&set);
@@ -160,20 +160,20 @@ static bool serve(struct daemon *daemon, struct config *config)
         config_destroy(config);
         return false;
     }
-    await_ports(daemon->clock, server_site(daemon->server));
+    wait_for_ports(daemon->clock, server_site(daemon->server));
     log_info("projectord " VERSION " is running with %zu projector%s", config->projector_count,
              config->projector_count == 1 ? "" : "s");
-    return_memory();
-    daemon->notifier = notifier_create(server_site(daemon->server));
+    trim_heap();
+    daemon->systemd = systemd_status_create(server_site(daemon->server));
     run_until_stopped(daemon);
-    notifier_destroy(daemon->notifier);
+    systemd_status_destroy(daemon->systemd);
     server_destroy(daemon->server);
     return true;
 }
 
 bool daemon_run(struct config *config, const char *path)
 {
-    struct daemon daemon = {.path = path, .signals = hold_signals(), .stop_by = NEVER};
+    struct daemon daemon = {.path = path, .signals = open_signal_fd(), .stop_deadline = NEVER};
     if (daemon.signals < 0) {
         log_error("cannot receive signals: %s", strerror(errno));
         config_destroy(config);

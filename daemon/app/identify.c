@@ -10,15 +10,15 @@ enum {
 
 struct candidate {
     const struct model *model;
-    unsigned points;     /* what it explains */
-    unsigned objections; /* what should have been otherwise */
+    unsigned matches;    /* what it explains */
+    unsigned mismatches; /* what should have been otherwise */
     /* It answered the status read that only this generation has. That outweighs the rest: a later
      * generation answers most reads of the earlier one, and few units have all of a generic model.
      */
-    bool is_generation;
+    bool matches_generation;
 };
 
-struct lineup {
+struct identification {
     struct candidate *candidates;
     size_t count;
     enum power power;
@@ -34,8 +34,8 @@ static const struct control *control_read_by(const struct model *model, const ch
     return command.kind == COMMAND_READ ? command.control : NULL;
 }
 
-static struct reply judge_as(const struct model *model, const char *text, const struct frame *frame,
-                             struct wire_text *unwrapped)
+static struct reply parse_reply_as(const struct model *model, const char *text,
+                                   const struct frame *frame, struct wire_text *unwrapped)
 {
     struct command command;
     command_init(&command, model, text);
@@ -44,7 +44,7 @@ static struct reply judge_as(const struct model *model, const char *text, const 
     return reply;
 }
 
-bool model_answers_like(const struct model *model, const struct model *other)
+bool model_accepts_status_read_of(const struct model *model, const struct model *other)
 {
     int address;
     const struct protocol *own = protocol_of(model), *theirs = protocol_of(other);
@@ -56,11 +56,11 @@ bool model_answers_like(const struct model *model, const struct model *other)
     return understood && control_read_by(model, command.text);
 }
 
-static enum power power_of(const struct sighting *sighting)
+static enum power power_of(const struct responder *responder)
 {
-    const struct model *model = sighting->asked_as;
+    const struct model *model = responder->asked_model;
     struct wire_text text;
-    struct reply reply = judge_as(model, model->status->get, &sighting->status, &text);
+    struct reply reply = parse_reply_as(model, model->status->get, &responder->status, &text);
     json_t *value = reply_value(model, model->status, &reply, text.text);
     const char *code = json_string_value(json_object_get(value, "code"));
     const struct status *status = code ? model_find_status(model, code) : NULL;
@@ -68,136 +68,139 @@ static enum power power_of(const struct sighting *sighting)
     return status ? status->power : POWER_UNKNOWN;
 }
 
-static void line_up(struct lineup *lineup, struct catalog *catalog, const struct sighting *sighting)
+static void collect_candidates(struct identification *search, struct catalog *catalog,
+                               const struct responder *responder)
 {
     size_t position = 0;
     for (const struct model *model; (model = catalog_next(catalog, &position));) {
-        if (!model_answers_like(model, sighting->asked_as) ||
-            (sighting->address != ADDRESS_NONE && !model->addressable))
+        if (!model_accepts_status_read_of(model, responder->asked_model) ||
+            (responder->address != ADDRESS_NONE && !model->addressable))
             continue;
-        lineup->candidates =
-            xrealloc(lineup->candidates, (lineup->count + 1) * sizeof(*lineup->candidates));
+        search->candidates =
+            xrealloc(search->candidates, (search->count + 1) * sizeof(*search->candidates));
         /* One that has addresses would most likely have answered at the one from the factory. */
-        lineup->candidates[lineup->count++] =
-            (struct candidate){model, .points = !model->addressable,
-                               .objections = model->addressable && sighting->refuses_addresses};
+        search->candidates[search->count++] =
+            (struct candidate){model, .matches = !model->addressable,
+                               .mismatches = model->addressable && responder->refuses_addresses};
     }
 }
 
 /* It must tell candidates apart, and be a write to none of them. */
-static bool is_worth_asking(const struct lineup *lineup, const struct control *control)
+static bool is_worth_asking(const struct identification *search, const struct control *control)
 {
-    if (!control->get || index_get(&lineup->asked, control->get) ||
-        (control->read_only_while_on && lineup->power != POWER_ON))
+    if (!control->get || index_get(&search->asked, control->get) ||
+        (control->read_only_while_on && search->power != POWER_ON))
         return false;
-    bool telling = false;
-    for (size_t i = 0; i < lineup->count; i++) {
+    bool distinguishes = false;
+    for (size_t i = 0; i < search->count; i++) {
         struct command command;
-        command_init(&command, lineup->candidates[i].model, control->get);
+        command_init(&command, search->candidates[i].model, control->get);
         command_finish(&command);
         if (command.kind == COMMAND_SET || command.kind == COMMAND_STEP)
             return false;
-        telling |= !command.control && lineup->candidates[i].objections == 0;
+        distinguishes |= !command.control && search->candidates[i].mismatches == 0;
     }
-    return telling;
+    return distinguishes;
 }
 
 /* A read that the model lacks counts for nothing: its file may list less than it can do. */
-static void weigh(struct candidate *candidate, const char *text, const struct response *response)
+static void score_response(struct candidate *candidate, const char *text,
+                           const struct response *response)
 {
     if (!control_read_by(candidate->model, text))
         return;
     struct wire_text unwrapped;
     struct reply reply = {REPLY_GARBAGE};
     if (response->kind == RESPONSE_DATA || response->kind == RESPONSE_REFUSAL)
-        reply = judge_as(candidate->model, text, &response->frame, &unwrapped);
+        reply = parse_reply_as(candidate->model, text, &response->frame, &unwrapped);
     bool not_now = reply.kind == REPLY_LATER || reply.error == ERROR_WRONG_STATE;
-    candidate->is_generation |=
+    candidate->matches_generation |=
         reply.kind == REPLY_DATA && text_equal(text, candidate->model->status->get);
     if (reply.kind == REPLY_DATA)
-        candidate->points++;
+        candidate->matches++;
     else if (!not_now)
-        candidate->objections++;
+        candidate->mismatches++;
 }
 
-static void ask(struct lineup *lineup, const struct model *model, const struct control *control,
-                struct scanner *scanner, int address)
+static void ask_and_score(struct identification *search, const struct model *model,
+                          const struct control *control, struct scanner *scanner, int address)
 {
-    index_put(&lineup->asked, control->get, control);
+    index_put(&search->asked, control->get, control);
     struct response response = scanner_ask(scanner, model, address, control->get);
-    for (size_t i = 0; i < lineup->count; i++)
-        weigh(&lineup->candidates[i], control->get, &response);
+    for (size_t i = 0; i < search->count; i++)
+        score_response(&search->candidates[i], control->get, &response);
 }
 
-static void find_generation(struct lineup *lineup, struct scanner *scanner,
-                            const struct sighting *sighting)
+static void find_generation(struct identification *search, struct scanner *scanner,
+                            const struct responder *responder)
 {
-    for (size_t i = 0; i < lineup->count; i++) {
-        const struct model *model = lineup->candidates[i].model;
-        if (is_worth_asking(lineup, model->status))
-            ask(lineup, model, model->status, scanner, sighting->address);
+    for (size_t i = 0; i < search->count; i++) {
+        const struct model *model = search->candidates[i].model;
+        if (is_worth_asking(search, model->status))
+            ask_and_score(search, model, model->status, scanner, responder->address);
     }
     /* A generic model has addresses because some of its units do. */
-    for (size_t i = 0; sighting->refuses_addresses && i < lineup->count; i++) {
-        struct candidate *candidate = &lineup->candidates[i];
-        candidate->objections -= candidate->model->addressable && candidate->is_generation;
+    for (size_t i = 0; responder->refuses_addresses && i < search->count; i++) {
+        struct candidate *candidate = &search->candidates[i];
+        candidate->mismatches -= candidate->model->addressable && candidate->matches_generation;
     }
 }
 
-static void examine(struct lineup *lineup, const struct candidate *candidate,
-                    struct scanner *scanner, int address)
+static void test_candidate(struct identification *search, const struct candidate *candidate,
+                           struct scanner *scanner, int address)
 {
     const struct model *model = candidate->model;
     size_t reads = 0;
     for (size_t i = 0; i < model->control_count && reads < READS_PER_MODEL; i++) {
         const struct control *control = &model->controls[i];
-        if (candidate->objections > 0 || !is_worth_asking(lineup, control))
+        if (candidate->mismatches > 0 || !is_worth_asking(search, control))
             continue;
         reads++;
-        ask(lineup, model, control, scanner, address);
+        ask_and_score(search, model, control, scanner, address);
     }
 }
 
 /* Between equals, the one that promises least. */
 static bool is_likelier(const struct candidate *a, const struct candidate *b)
 {
-    if (a->is_generation != b->is_generation)
-        return a->is_generation;
-    if (a->objections != b->objections)
-        return a->objections < b->objections;
-    if (a->points != b->points)
-        return a->points > b->points;
+    if (a->matches_generation != b->matches_generation)
+        return a->matches_generation;
+    if (a->mismatches != b->mismatches)
+        return a->mismatches < b->mismatches;
+    if (a->matches != b->matches)
+        return a->matches > b->matches;
     return a->model->control_count < b->model->control_count;
 }
 
-static struct identity conclude(const struct lineup *lineup, const struct model *fallback)
+static struct identity choose_best(const struct identification *search,
+                                   const struct model *fallback)
 {
     const struct candidate *best = NULL;
-    for (size_t i = 0; i < lineup->count; i++) {
-        if (!best || is_likelier(&lineup->candidates[i], best))
-            best = &lineup->candidates[i];
+    for (size_t i = 0; i < search->count; i++) {
+        if (!best || is_likelier(&search->candidates[i], best))
+            best = &search->candidates[i];
     }
-    struct identity identity = {best ? best->model : fallback, power_names[lineup->power]};
-    for (size_t i = 0; i < lineup->count; i++) {
-        const struct candidate *other = &lineup->candidates[i];
-        if (other != best && other->objections <= best->objections &&
-            (other->is_generation == best->is_generation || other->objections == 0))
+    struct identity identity = {best ? best->model : fallback, power_names[search->power]};
+    for (size_t i = 0; i < search->count; i++) {
+        const struct candidate *other = &search->candidates[i];
+        if (other != best && other->mismatches <= best->mismatches &&
+            (other->matches_generation == best->matches_generation || other->mismatches == 0))
             text_append(identity.others, sizeof(identity.others), "%s%s",
                         identity.others[0] ? ", " : "", other->model->id);
     }
     return identity;
 }
 
-struct identity identify(struct scanner *scanner, struct catalog *catalog,
-                         const struct sighting *sighting)
+struct identity model_identify(struct scanner *scanner, struct catalog *catalog,
+                               const struct responder *responder)
 {
-    struct lineup lineup = {.power = power_of(sighting)};
-    line_up(&lineup, catalog, sighting);
-    find_generation(&lineup, scanner, sighting);
-    for (size_t i = 0; i < lineup.count; i++)
-        examine(&lineup, &lineup.candidates[i], scanner, sighting->address);
-    struct identity identity = conclude(&lineup, sighting->asked_as);
-    index_finish(&lineup.asked);
-    free(lineup.candidates);
+    struct identification search = {.power = power_of(responder)};
+    collect_candidates(&search, catalog, responder);
+    find_generation(&search, scanner, responder);
+    for (size_t i = 0; i < search.count; i++)
+        test_candidate(&search, &search.candidates[i], scanner, responder->address);
+    struct identity identity = choose_best(&search, responder->asked_model);
+    index_finish(&search.asked);
+    free(search.candidates);
     return identity;
 }

@@ -5,8 +5,8 @@
 #include "model/catalog.h"
 
 /* A projector that has answered a status read. */
-struct sighting {
-    const struct model *asked_as;
+struct responder {
+    const struct model *asked_model;
     struct frame status; /* the reply */
     int address;
     bool refuses_addresses;
@@ -19,7 +19,7 @@ struct identity {
 };
 
 /* Whether a model takes the other's status read for its own. */
-bool model_answers_like(const struct model *model, const struct model *other);
+bool model_accepts_status_read_of(const struct model *model, const struct model *other);
 
-struct identity identify(struct scanner *scanner, struct catalog *catalog,
-                         const struct sighting *sighting);
+struct identity model_identify(struct scanner *scanner, struct catalog *catalog,
+                               const struct responder *responder);

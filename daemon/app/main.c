@@ -45,7 +45,7 @@ struct options {
     bool demo;
     const char *device, *addresses, *save_as; /* of the probe */
     enum log_level log_level;
-    int (*task)(const struct options *options);
+    int (*mode)(const struct options *options);
 };
 
 static int fail(int status, const char *message)
@@ -59,7 +59,7 @@ static const char *path_of(const struct options *options)
     return options->path ? options->path : CONFIG_PATH;
 }
 
-static struct config *load(const struct options *options, struct findings *findings)
+static struct config *load_config(const struct options *options, struct findings *findings)
 {
     if (options->demo)
         return must(
@@ -67,11 +67,11 @@ static struct config *load(const struct options *options, struct findings *findi
     return config_load(path_of(options), findings);
 }
 
-static int run(const struct options *options)
+static int run_daemon(const struct options *options)
 {
     daemon_defer_reloads();
     struct findings findings = {0};
-    struct config *config = load(options, &findings);
+    struct config *config = load_config(options, &findings);
     findings_log(&findings, "");
     findings_finish(&findings);
     return config && daemon_run(config, options->demo ? NULL : path_of(options)) ? EXIT_SUCCESS
@@ -101,10 +101,10 @@ static void check_certificates(const struct config *config, struct findings *fin
         findings_add(findings, FINDING_MISTAKE, "%s", error.message);
 }
 
-static int check(const struct options *options)
+static int check_config(const struct options *options)
 {
     struct findings findings = {0};
-    struct config *config = load(options, &findings);
+    struct config *config = load_config(options, &findings);
     if (config)
         check_certificates(config, &findings);
     bool valid = findings.mistakes == 0;
@@ -119,7 +119,7 @@ static int check(const struct options *options)
 }
 
 /* For the models alone the default file need be neither there nor right. Prints any mistakes. */
-static struct config *load_if_needed(const struct options *options)
+static struct config *load_config_for_models(const struct options *options)
 {
     if (!options->path && !options->save_as)
         return config_parse("", "", &(struct error){0});
@@ -149,7 +149,7 @@ static int probe(const struct options *options)
     struct address_range range;
     if (!address_range_parse(&range, options->addresses ? options->addresses : DEFAULT_ADDRESSES))
         return fail(EXIT_USAGE, "--addresses takes one address or a range, from 1 to 999: 1-20");
-    struct config *config = load_if_needed(options);
+    struct config *config = load_config_for_models(options);
     if (!config)
         return EXIT_FAILURE;
     signal(SIGPIPE, SIG_IGN); /* a device server may hang up */
@@ -165,7 +165,7 @@ static int probe(const struct options *options)
 
 static int list_models(const struct options *options)
 {
-    struct config *config = load_if_needed(options);
+    struct config *config = load_config_for_models(options);
     size_t position = 0;
     if (!config)
         return EXIT_FAILURE;
@@ -210,7 +210,7 @@ static int print_version(const struct options *options)
 }
 
 /* Returns what is wrong, or NULL. */
-static const char *take_option(struct options *options, int option)
+static const char *parse_option(struct options *options, int option)
 {
     switch (option) {
     case 'c':
@@ -225,16 +225,16 @@ static const char *take_option(struct options *options, int option)
                    ? "--log-level takes error, warning, info or debug"
                    : NULL;
     case 'k':
-        options->task = check;
+        options->mode = check_config;
         return NULL;
     case 'p':
-        options->task = list_ports;
+        options->mode = list_ports;
         return NULL;
     case 'm':
-        options->task = list_models;
+        options->mode = list_models;
         return NULL;
     case 'P':
-        options->task = probe;
+        options->mode = probe;
         options->device = optarg;
         return NULL;
     case 'a':
@@ -244,10 +244,10 @@ static const char *take_option(struct options *options, int option)
         options->save_as = optarg;
         return NULL;
     case 'V':
-        options->task = print_version;
+        options->mode = print_version;
         return NULL;
     case 'h':
-        options->task = print_help;
+        options->mode = print_help;
         return NULL;
     default:
         return "Try projectord --help.";
@@ -256,7 +256,7 @@ static const char *take_option(struct options *options, int option)
 
 int main(int count, char **arguments)
 {
-    static const struct option known[] = {
+    static const struct option long_options[] = {
         {"config", required_argument, NULL, 'c'},
         {"check", no_argument, NULL, 'k'},
         {"demo", no_argument, NULL, 'd'},
@@ -270,10 +270,10 @@ int main(int count, char **arguments)
         {"help", no_argument, NULL, 'h'},
         {0},
     };
-    struct options options = {.log_level = LOG_LEVEL_INFO, .task = run};
+    struct options options = {.log_level = LOG_LEVEL_INFO, .mode = run_daemon};
     alloc_init();
-    for (int option; (option = getopt_long(count, arguments, "c:h", known, NULL)) != -1;) {
-        const char *problem = take_option(&options, option);
+    for (int option; (option = getopt_long(count, arguments, "c:h", long_options, NULL)) != -1;) {
+        const char *problem = parse_option(&options, option);
         if (problem)
             return fail(EXIT_USAGE, problem);
     }
@@ -283,8 +283,8 @@ int main(int count, char **arguments)
         return fail(EXIT_USAGE, "--demo reads no file; leave out --config.");
     if (options.addresses && !options.device)
         return fail(EXIT_USAGE, "--addresses goes with --probe.");
-    if (options.save_as && options.task != probe)
+    if (options.save_as && options.mode != probe)
         return fail(EXIT_USAGE, "--save goes with --probe.");
     log_init(options.log_level);
-    return options.task(&options);
+    return options.mode(&options);
 }

@@ -2,7 +2,7 @@ projectord_sources = files(
   'daemon.c',
   'identify.c',
   'main.c',
-  'notify.c',
   'probe.c',
   'scanner.c',
+  'systemd.c',
 )

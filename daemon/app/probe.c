@@ -30,11 +30,11 @@ struct scan_pass {
     int baud;
     struct timing timing; /* the longest timeout of those models, and the longest gap of any */
     bool addressable;     /* some of them are */
-    bool usual;           /* some of them leave the factory at this rate */
+    bool is_default_baud; /* some of them leave the factory at this rate */
 };
 
-struct find {
-    struct sighting sighting;
+struct found_projector {
+    struct responder responder;
     struct identity identity;
 };
 
@@ -47,11 +47,11 @@ struct probe {
     const struct scan_pass *pass; /* the one under way, and in the end the one that worked */
     unsigned heard[RESPONSE_SEVERAL + 1]; /* responses of each kind in it */
     bool heard_noise, heard_refusal;      /* in any pass */
-    struct find *finds;
-    size_t find_count;
+    struct found_projector *found_projectors;
+    size_t found_count;
 };
 
-struct room_id {
+struct config_id {
     char text[72];
 };
 
@@ -63,11 +63,12 @@ struct probe_output {
 
 bool address_range_parse(struct address_range *range, const char *text)
 {
-    char *copy = xstrdup(text), *rest = copy;
-    const char *start = strsep(&rest, "-");
+    char *copy = xstrdup(text), *remainder = copy;
+    const char *start = strsep(&remainder, "-");
     long first, last;
-    bool valid = text_to_integer(start, &first) && text_to_integer(rest ? rest : start, &last) &&
-                 first >= 1 && first <= last && last <= ADDRESS_MAX;
+    bool valid = text_to_integer(start, &first) &&
+                 text_to_integer(remainder ? remainder : start, &last) && first >= 1 &&
+                 first <= last && last <= ADDRESS_MAX;
     if (valid)
         *range = (struct address_range){(int)first, (int)last};
     free(copy);
@@ -76,13 +77,14 @@ bool address_range_parse(struct address_range *range, const char *text)
 
 /* Whether another model's read reaches this one too. Of two that reach each other, the first in
  * the catalog speaks. */
-static bool is_spoken_for(struct catalog *catalog, const struct model *model)
+static bool is_covered_by_another_model(struct catalog *catalog, const struct model *model)
 {
     bool is_earlier = true;
     size_t position = 0;
     for (const struct model *other; (other = catalog_next(catalog, &position));) {
         is_earlier &= other != model;
-        if (model_answers_like(model, other) && (is_earlier || !model_answers_like(other, model)))
+        if (model_accepts_status_read_of(model, other) &&
+            (is_earlier || !model_accepts_status_read_of(other, model)))
             return true;
     }
     return false;
@@ -98,17 +100,18 @@ static bool is_first_at_its_rate(struct catalog *catalog, const struct model *mo
     return first == model;
 }
 
-static struct scan_pass make_pass(struct catalog *catalog, const struct model *speaker, int baud)
+static struct scan_pass make_pass(struct catalog *catalog, const struct model *asked_model,
+                                  int baud)
 {
-    struct scan_pass pass = {speaker, baud};
+    struct scan_pass pass = {asked_model, baud};
     size_t position = 0;
     for (const struct model *model; (model = catalog_next(catalog, &position));) {
         pass.timing.gap = later(pass.timing.gap, model->timing.gap);
-        if (!model_answers_like(model, speaker))
+        if (!model_accepts_status_read_of(model, asked_model))
             continue;
         pass.timing.timeout = later(pass.timing.timeout, model->timing.timeout);
         pass.addressable |= model->addressable;
-        pass.usual |= model->baud == baud;
+        pass.is_default_baud |= model->baud == baud;
     }
     return pass;
 }
@@ -116,8 +119,8 @@ static struct scan_pass make_pass(struct catalog *catalog, const struct model *s
 static int compare_passes(const void *first, const void *second)
 {
     const struct scan_pass *a = first, *b = second;
-    if (a->usual != b->usual)
-        return a->usual ? -1 : 1;
+    if (a->is_default_baud != b->is_default_baud)
+        return a->is_default_baud ? -1 : 1;
     if (a->timing.timeout != b->timing.timeout)
         return a->timing.timeout < b->timing.timeout ? -1 : 1;
     return b->baud - a->baud;
@@ -127,7 +130,7 @@ static bool has_pass(const struct scan_pass *passes, size_t count, const struct 
                      int baud)
 {
     for (size_t i = 0; i < count; i++) {
-        if (passes[i].baud == baud && model_answers_like(model, passes[i].model))
+        if (passes[i].baud == baud && model_accepts_status_read_of(model, passes[i].model))
             return true;
     }
     return false;
@@ -138,14 +141,15 @@ static struct scan_pass *add_other_rates(struct catalog *catalog, struct scan_pa
 {
     size_t position = 0;
     for (const struct model *model; (model = catalog_next(catalog, &position));) {
-        const struct model *speaker = model;
+        const struct model *asked_model = model;
         for (size_t i = 0; i < *count; i++)
-            speaker = model_answers_like(model, passes[i].model) ? passes[i].model : speaker;
+            asked_model = model_accepts_status_read_of(model, passes[i].model) ? passes[i].model
+                                                                               : asked_model;
         for (const int *baud = model->other_bauds; *baud; baud++) {
             if (has_pass(passes, *count, model, *baud))
                 continue;
             passes = xrealloc(passes, (*count + 1) * sizeof(*passes));
-            passes[(*count)++] = make_pass(catalog, speaker, *baud);
+            passes[(*count)++] = make_pass(catalog, asked_model, *baud);
         }
     }
     return passes;
@@ -156,15 +160,15 @@ static struct scan_pass *scan_plan_create(struct catalog *catalog, size_t *count
     struct scan_pass *passes = xcalloc(1, sizeof(*passes));
     size_t position = 0;
     *count = 0;
-    for (const struct model *speaker; (speaker = catalog_next(catalog, &position));) {
-        if (is_spoken_for(catalog, speaker))
+    for (const struct model *asked_model; (asked_model = catalog_next(catalog, &position));) {
+        if (is_covered_by_another_model(catalog, asked_model))
             continue;
         size_t inner = 0;
         for (const struct model *model; (model = catalog_next(catalog, &inner));) {
             if (!is_first_at_its_rate(catalog, model))
                 continue;
             passes = xrealloc(passes, (*count + 1) * sizeof(*passes));
-            passes[(*count)++] = make_pass(catalog, speaker, model->baud);
+            passes[(*count)++] = make_pass(catalog, asked_model, model->baud);
         }
     }
     qsort(passes, *count, sizeof(*passes), compare_passes);
@@ -172,7 +176,7 @@ static struct scan_pass *scan_plan_create(struct catalog *catalog, size_t *count
 }
 
 /* A device server has its own rate, so one pass with each read says it all. */
-static bool is_repetition(const struct probe *probe, const struct scan_pass *pass)
+static bool is_redundant_pass(const struct probe *probe, const struct scan_pass *pass)
 {
     for (const struct scan_pass *other = probe->passes; other < pass; other++) {
         if (probe->scanner.endpoint && other->model == pass->model)
@@ -186,13 +190,13 @@ static int last_address(const struct probe *probe, const struct scan_pass *pass)
     return (int)earlier(probe->range.last, protocol_address_max[pass->model->protocol]);
 }
 
-static void begin(struct probe *probe, const struct scan_pass *pass, bool addressed)
+static void begin_pass(struct probe *probe, const struct scan_pass *pass, bool addressed)
 {
     probe->pass = pass;
     memset(probe->heard, 0, sizeof(probe->heard));
     probe->scanner.timing = pass->timing;
     probe->scanner.timing.timeout = earlier(pass->timing.timeout, STATUS_TIME_MAX);
-    scanner_tune(&probe->scanner, pass->baud);
+    scanner_set_baud(&probe->scanner, pass->baud);
     if (scanner_failed(&probe->scanner))
         return;
     fprintf(stderr, "Trying %s", protocol_names[pass->model->protocol]);
@@ -203,7 +207,7 @@ static void begin(struct probe *probe, const struct scan_pass *pass, bool addres
     fputc('\n', stderr);
 }
 
-static enum response_kind call(struct probe *probe, int address, bool refuses_addresses)
+static enum response_kind ask_status(struct probe *probe, int address, bool refuses_addresses)
 {
     const struct model *model = probe->pass->model;
     struct response response = scanner_ask(&probe->scanner, model, address, model->status->get);
@@ -216,14 +220,15 @@ static enum response_kind call(struct probe *probe, int address, bool refuses_ad
     probe->heard_noise |= response.kind == RESPONSE_NOISE;
     probe->heard_refusal |= response.kind == RESPONSE_REFUSAL;
     if (response.kind == RESPONSE_DATA) {
-        probe->finds = xrealloc(probe->finds, (probe->find_count + 1) * sizeof(*probe->finds));
-        probe->finds[probe->find_count++].sighting =
-            (struct sighting){model, response.frame, address, refuses_addresses};
+        probe->found_projectors = xrealloc(
+            probe->found_projectors, (probe->found_count + 1) * sizeof(*probe->found_projectors));
+        probe->found_projectors[probe->found_count++].responder =
+            (struct responder){model, response.frame, address, refuses_addresses};
     }
     return response.kind;
 }
 
-static void sweep(struct probe *probe)
+static void scan_addresses(struct probe *probe)
 {
     static const char *const remarks[] = {
         [RESPONSE_DATA] = "answers",
@@ -232,17 +237,17 @@ static void sweep(struct probe *probe)
         [RESPONSE_SEVERAL] = "draws several replies: give each projector an address of its own",
     };
     for (int address = probe->range.first; address <= last_address(probe, probe->pass); address++) {
-        enum response_kind kind = call(probe, address, false);
+        enum response_kind kind = ask_status(probe, address, false);
         if (remarks[kind])
             fprintf(stderr, "  address %d %s\n", address, remarks[kind]);
         /* A projector that has no addresses would refuse them all. */
-        if (probe->heard[RESPONSE_REFUSAL] > 1 && probe->find_count == 0)
+        if (probe->heard[RESPONSE_REFUSAL] > 1 && probe->found_count == 0)
             return;
     }
 }
 
 /* Once something has answered, other rates and protocols could only disturb it. */
-static bool is_settled(const struct probe *probe)
+static bool is_search_over(const struct probe *probe)
 {
     return probe->heard[RESPONSE_DATA] || probe->heard[RESPONSE_SEVERAL] ||
            scanner_failed(&probe->scanner);
@@ -251,25 +256,27 @@ static bool is_settled(const struct probe *probe)
 static void search(struct probe *probe)
 {
     const struct scan_pass *end = probe->passes + probe->pass_count;
-    for (const struct scan_pass *each = probe->passes; each < end && !is_settled(probe); each++) {
-        if (!each->addressable || is_repetition(probe, each) ||
-            probe->range.first > last_address(probe, each))
+    for (const struct scan_pass *pass = probe->passes; pass < end && !is_search_over(probe);
+         pass++) {
+        if (!pass->addressable || is_redundant_pass(probe, pass) ||
+            probe->range.first > last_address(probe, pass))
             continue;
-        begin(probe, each, true);
-        sweep(probe);
-        if (!is_settled(probe) && probe->heard[RESPONSE_REFUSAL]) {
-            begin(probe, each, false);
-            call(probe, ADDRESS_NONE, true);
+        begin_pass(probe, pass, true);
+        scan_addresses(probe);
+        if (!is_search_over(probe) && probe->heard[RESPONSE_REFUSAL]) {
+            begin_pass(probe, pass, false);
+            ask_status(probe, ADDRESS_NONE, true);
         }
     }
-    for (const struct scan_pass *each = probe->passes; each < end && !is_settled(probe); each++) {
-        if (is_repetition(probe, each))
+    for (const struct scan_pass *pass = probe->passes; pass < end && !is_search_over(probe);
+         pass++) {
+        if (is_redundant_pass(probe, pass))
             continue;
-        begin(probe, each, false);
+        begin_pass(probe, pass, false);
         /* A projector that waits for the end of a line takes the first frame for the tail of what
          * other protocols and rates have left in its buffer. */
-        if (call(probe, ADDRESS_NONE, false) == RESPONSE_NONE && each->usual)
-            call(probe, ADDRESS_NONE, false);
+        if (ask_status(probe, ADDRESS_NONE, false) == RESPONSE_NONE && pass->is_default_baud)
+            ask_status(probe, ADDRESS_NONE, false);
     }
 }
 
@@ -288,9 +295,9 @@ static const char *explain_failure(const struct probe *probe)
            "that was not tried.";
 }
 
-static struct room_id room_projector_id(const char *port, int address)
+static struct config_id projector_id_for(const char *port, int address)
 {
-    struct room_id id = {""};
+    struct config_id id = {""};
     if (address == ADDRESS_NONE)
         text_copy(id.text, sizeof(id.text), port);
     else if (text_equal(port, FIRST_ID))
@@ -301,23 +308,23 @@ static struct room_id room_projector_id(const char *port, int address)
 }
 
 /* Empty if none of the ids that a room may need is taken. */
-static struct room_id find_taken(const struct config *config, const char *port)
+static struct config_id find_taken_id(const struct config *config, const char *port)
 {
     if (index_get(&config->ports_by_id, port))
-        return room_projector_id(port, ADDRESS_NONE);
+        return projector_id_for(port, ADDRESS_NONE);
     for (int address = ADDRESS_NONE; address <= ADDRESS_MAX; address++) {
-        struct room_id id = room_projector_id(port, address);
+        struct config_id id = projector_id_for(port, address);
         if (index_get(&config->projectors_by_id, id.text) ||
             index_get(&config->groups_by_id, id.text))
             return id;
     }
-    return (struct room_id){""};
+    return (struct config_id){""};
 }
 
-static struct room_id room_free_id(const struct config *config)
+static struct config_id find_free_port_id(const struct config *config)
 {
-    struct room_id id = {FIRST_ID};
-    for (int number = 2; find_taken(config, id.text).text[0]; number++)
+    struct config_id id = {FIRST_ID};
+    for (int number = 2; find_taken_id(config, id.text).text[0]; number++)
         snprintf(id.text, sizeof(id.text), "room%d", number);
     return id;
 }
@@ -334,11 +341,11 @@ static void print_path(FILE *out, const char *key, const char *path, bool is_loc
     free(folder);
 }
 
-static void print_find(FILE *out, const char *port, const struct find *find)
+static void print_projector(FILE *out, const char *port, const struct found_projector *found)
 {
-    const struct identity *identity = &find->identity;
-    int address = find->sighting.address;
-    fprintf(out, "  %s:\n", room_projector_id(port, address).text);
+    const struct identity *identity = &found->identity;
+    int address = found->responder.address;
+    fprintf(out, "  %s:\n", projector_id_for(port, address).text);
     fprintf(out, "    # Protocol %s; power %s.\n", protocol_names[identity->model->protocol],
             identity->power);
     if (identity->others[0])
@@ -366,21 +373,21 @@ static void print_configuration(const struct probe *probe, const struct probe_ou
         fprintf(out,
                 "    broadcast: false  # some addresses gave no clear answer, and are left out\n");
     fprintf(out, "projectors:\n");
-    for (size_t i = 0; i < probe->find_count; i++)
-        print_find(out, output->id, &probe->finds[i]);
+    for (size_t i = 0; i < probe->found_count; i++)
+        print_projector(out, output->id, &probe->found_projectors[i]);
 }
 
-static bool report(struct probe *probe, const struct config *config,
-                   const struct probe_output *output, struct error *error)
+static bool identify_and_print(struct probe *probe, const struct config *config,
+                               const struct probe_output *output, struct error *error)
 {
     probe->scanner.timing = probe->pass->timing;
-    for (size_t i = 0; i < probe->find_count; i++)
-        probe->finds[i].identity =
-            identify(&probe->scanner, config->catalog, &probe->finds[i].sighting);
+    for (size_t i = 0; i < probe->found_count; i++)
+        probe->found_projectors[i].identity =
+            model_identify(&probe->scanner, config->catalog, &probe->found_projectors[i].responder);
     *error = probe->scanner.error;
     if (scanner_failed(&probe->scanner))
         return false;
-    if (probe->find_count == 0)
+    if (probe->found_count == 0)
         return error_set(error, ERROR_NO_REPLY, "%s", explain_failure(probe));
     print_configuration(probe, output);
     return fflush(output->file) == 0 ||
@@ -410,9 +417,9 @@ static bool probe_run(const struct config *config, const char *device, struct ad
     probe.passes = scan_plan_create(config->catalog, &probe.pass_count);
     scanner_init(&probe.scanner, device, remote ? &endpoint : NULL);
     search(&probe);
-    bool found = report(&probe, config, output, error);
+    bool found = identify_and_print(&probe, config, output, error);
     scanner_finish(&probe.scanner);
-    free(probe.finds);
+    free(probe.found_projectors);
     free(probe.passes);
     return found;
 }
@@ -420,7 +427,7 @@ static bool probe_run(const struct config *config, const char *device, struct ad
 bool probe_and_print(const struct config *config, const struct config *installed,
                      const char *device, struct address_range range, struct error *error)
 {
-    struct room_id id = room_free_id(installed ? installed : config);
+    struct config_id id = find_free_port_id(installed ? installed : config);
     struct probe_output output = {stdout, id.text, config->models_dir};
     return probe_run(config, device, range, &output, error);
 }
@@ -447,7 +454,7 @@ static bool fail_to_write(const char *path, struct error *error)
                      errno == EACCES ? " Try it with sudo." : "");
 }
 
-static bool check_place(const char *path, const char *id, struct error *error)
+static bool check_file_writable(const char *path, const char *id, struct error *error)
 {
     char *folder = config_drop_in_folder(path), *file = xasprintf("%s/%s.yaml", folder, id);
     bool is_free = access(file, F_OK) != 0;
@@ -462,8 +469,8 @@ static bool check_place(const char *path, const char *id, struct error *error)
     return is_free && writable;
 }
 
-static bool room_file_check(const struct config *config, const char *path, const char *id,
-                            const char *device, struct error *error)
+static bool check_can_save(const struct config *config, const char *path, const char *id,
+                           const char *device, struct error *error)
 {
     if (!text_is_id(id) || id[0] == '-' || strlen(id) > ID_MAX || text_equal(id, "null"))
         return error_set(error, ERROR_BAD_REQUEST,
@@ -472,36 +479,36 @@ static bool room_file_check(const struct config *config, const char *path, const
     if (port)
         return error_set(error, ERROR_REJECTED, "The configuration has this device as port \"%s\".",
                          port->id);
-    struct room_id taken = find_taken(config, id);
+    struct config_id taken = find_taken_id(config, id);
     if (taken.text[0])
         return error_set(error, ERROR_REJECTED,
                          "The configuration has a \"%s\" already; choose another id.", taken.text);
-    return check_place(path, id, error);
+    return check_file_writable(path, id, error);
 }
 
 /* The service runs as another user and must read both, whatever the umask. */
-static bool write_new(const char *folder, const char *file, const char *text)
+static bool write_new_file(const char *folder, const char *file, const char *text)
 {
     if (mkdir(folder, 0755) == 0 && chmod(folder, 0755) != 0)
         return false;
-    char *draft = xasprintf("%s/.probe-XXXXXX", folder);
-    int fd = mkstemp(draft);
+    char *temporary = xasprintf("%s/.probe-XXXXXX", folder);
+    int fd = mkstemp(temporary);
     bool written = fd >= 0 && dprintf(fd, "%s", text) >= 0 && fchmod(fd, 0644) == 0 &&
-                   fsync(fd) == 0 && link(draft, file) == 0;
+                   fsync(fd) == 0 && link(temporary, file) == 0;
     int reason = errno;
     if (fd >= 0) {
         close(fd);
-        unlink(draft);
+        unlink(temporary);
     }
-    free(draft);
+    free(temporary);
     errno = reason;
     return written;
 }
 
-static bool room_file_save(const char *path, const char *id, const char *text, struct error *error)
+static bool save_config(const char *path, const char *id, const char *text, struct error *error)
 {
     char *folder = config_drop_in_folder(path), *file = xasprintf("%s/%s.yaml", folder, id);
-    bool saved = write_new(folder, file, text) || fail_to_write(file, error);
+    bool saved = write_new_file(folder, file, text) || fail_to_write(file, error);
     if (saved)
         fprintf(stderr, "Saved as %s. A reload puts it into force.\n", file);
     free(file);
@@ -512,7 +519,7 @@ static bool room_file_save(const char *path, const char *id, const char *text, s
 bool probe_and_save(const struct config *config, const char *path, const char *id,
                     const char *device, struct address_range range, struct error *error)
 {
-    if (!room_file_check(config, path, id, device, error))
+    if (!check_can_save(config, path, id, device, error))
         return false;
     char *text = NULL;
     size_t size;
@@ -521,7 +528,7 @@ bool probe_and_save(const struct config *config, const char *path, const char *i
     fclose(output.file);
     fputs(text, stdout);
     fflush(stdout);
-    bool saved = found && room_file_save(path, id, text, error);
+    bool saved = found && save_config(path, id, text, error);
     free(text);
     return saved;
 }

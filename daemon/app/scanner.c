@@ -7,7 +7,7 @@
 #define CHAIN_TIMEOUT MILLISECONDS(500)
 /* A projector drops an unfinished frame after a second, and so the noise of a wrong rate or
  * protocol. */
-#define FORGETTING_TIME MILLISECONDS(1100)
+#define FRAME_DISCARD_TIME MILLISECONDS(1100)
 
 static void run_loop_once(struct scanner *scanner)
 {
@@ -17,22 +17,23 @@ static void run_loop_once(struct scanner *scanner)
         error_set(&scanner->error, ERROR_PORT_DOWN, "%s: %s", scanner->device, line_problem(line));
 }
 
-static void on_alarm(void *data)
+static void on_wake(void *data)
 {
     /* It only ends a turn of the loop. */
 }
 
 static void pause_until(struct scanner *scanner, usec time)
 {
-    timer_set(&scanner->alarm, time);
+    timer_set(&scanner->wake_timer, time);
     while (clock_now(scanner->clock) < time && !scanner_failed(scanner))
         run_loop_once(scanner);
-    timer_set(&scanner->alarm, NEVER);
+    timer_set(&scanner->wake_timer, NEVER);
 }
 
-static usec rest_time(const struct scanner *scanner)
+static usec quiet_time(const struct scanner *scanner)
 {
-    return scanner->line ? later(scanner->rest_at, line_idle_at(scanner->line)) : scanner->rest_at;
+    return scanner->line ? later(scanner->quiet_at, line_idle_at(scanner->line))
+                         : scanner->quiet_at;
 }
 
 static void on_done(void *data, const struct exchange *exchange)
@@ -55,28 +56,28 @@ static void on_done(void *data, const struct exchange *exchange)
 void scanner_init(struct scanner *scanner, const char *device, const struct endpoint *endpoint)
 {
     *scanner = (struct scanner){
-        .device = device, .endpoint = endpoint, .clock = clock_create(), .rest_at = LONG_AGO};
-    timer_init(&scanner->alarm, scanner->clock, on_alarm, NULL);
+        .device = device, .endpoint = endpoint, .clock = clock_create(), .quiet_at = LONG_AGO};
+    timer_init(&scanner->wake_timer, scanner->clock, on_wake, NULL);
 }
 
 void scanner_finish(struct scanner *scanner)
 {
-    pause_until(scanner, rest_time(scanner));
+    pause_until(scanner, quiet_time(scanner));
     if (scanner->line)
         line_destroy(scanner->line);
-    timer_finish(&scanner->alarm);
+    timer_finish(&scanner->wake_timer);
     clock_destroy(scanner->clock);
 }
 
-void scanner_tune(struct scanner *scanner, int baud)
+void scanner_set_baud(struct scanner *scanner, int baud)
 {
     struct clock *clock = scanner->clock;
     if (scanner->line)
-        pause_until(scanner, scanner->asked_at + FORGETTING_TIME);
+        pause_until(scanner, scanner->asked_at + FRAME_DISCARD_TIME);
     if (scanner->line && (scanner->baud == baud || scanner->endpoint))
         return;
     if (scanner->line) {
-        scanner->rest_at = rest_time(scanner);
+        scanner->quiet_at = quiet_time(scanner);
         line_destroy(scanner->line);
     }
     const struct line_settings settings = {"probe", baud, BUS_GAP, CHAIN_TIMEOUT,
@@ -96,11 +97,11 @@ static struct response ask_once(struct scanner *scanner, const struct model *mod
     struct line *line = scanner->line;
     /* Every unit takes a frame with no address for its own, the silent ones too. */
     if (address == ADDRESS_NONE)
-        pause_until(scanner, rest_time(scanner));
+        pause_until(scanner, quiet_time(scanner));
     if (scanner_failed(scanner))
         return (struct response){RESPONSE_NONE};
 
-    uint64_t strays = line_noise_count(line);
+    uint64_t noise_before = line_noise_count(line);
     struct bus_unit *station = line_set_unit(line, address, model, &scanner->timing);
     line_submit(line, &(struct request){station, address, command, "probe", .done = on_done,
                                         .data = scanner});
@@ -111,11 +112,11 @@ static struct response ask_once(struct scanner *scanner, const struct model *mod
      * is also the time in which a second unit gives itself away. Where there are no chains, other
      * frames are the one unit's own, such as an Epson's events. */
     struct response response = scanner->response;
-    if (response.kind != RESPONSE_NONE || line_noise_count(line) > strays)
+    if (response.kind != RESPONSE_NONE || line_noise_count(line) > noise_before)
         pause_until(scanner, clock_now(scanner->clock) + scanner->timing.gap);
-    if (line_noise_count(line) > strays && response.kind == RESPONSE_NONE)
+    if (line_noise_count(line) > noise_before && response.kind == RESPONSE_NONE)
         response.kind = RESPONSE_NOISE;
-    else if (line_noise_count(line) > strays && response.kind != RESPONSE_NOISE &&
+    else if (line_noise_count(line) > noise_before && response.kind != RESPONSE_NOISE &&
              protocol_address_max[model->protocol] > 0)
         response.kind = RESPONSE_SEVERAL;
     return response;
@@ -125,6 +126,6 @@ struct response scanner_ask(struct scanner *scanner, const struct model *model, 
                             const char *command)
 {
     struct response response = ask_once(scanner, model, address, command);
-    bool muddled = response.kind == RESPONSE_NOISE || response.kind == RESPONSE_SEVERAL;
-    return muddled ? ask_once(scanner, model, address, command) : response;
+    bool unclear = response.kind == RESPONSE_NOISE || response.kind == RESPONSE_SEVERAL;
+    return unclear ? ask_once(scanner, model, address, command) : response;
 }

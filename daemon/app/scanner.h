@@ -24,11 +24,11 @@ struct scanner {
     struct error error;              /* once the device has failed, every question gets silence */
 
     struct clock *clock;
-    struct timer alarm;
+    struct timer wake_timer;
     struct line *line;
     int baud;
     usec asked_at; /* the last time */
-    usec rest_at;  /* when the timeouts at earlier baud rates will have run out */
+    usec quiet_at; /* when the timeouts at earlier baud rates will have run out */
     bool waiting;
     struct response response;
 };
@@ -39,7 +39,7 @@ void scanner_finish(struct scanner *scanner);
 
 /* Begins afresh at this rate, once a projector has forgotten what came before. A device server
  * keeps its own rate. */
-void scanner_tune(struct scanner *scanner, int baud);
+void scanner_set_baud(struct scanner *scanner, int baud);
 /* Sends a read as the model would, and again if the response is muddled. */
 struct response scanner_ask(struct scanner *scanner, const struct model *model, int address,
                             const char *command);

@@ -16,7 +16,7 @@
 
 static const struct {
     const char *body, *pattern;
-    size_t most;
+    size_t length_max;
 } shapes[] = {
     {"POWR", "^[0-3]$", 1},
     {"INPT", "^[1-5][1-9A-Z]$", 2},
@@ -42,17 +42,17 @@ static void require_answer(const char *body, const char *answer)
     require_json(json_string(answer));
     for (size_t i = 0; i < COUNT_OF(shapes) && !text_starts_with(answer, "ERR"); i++) {
         if (strcmp(shapes[i].body, body) == 0)
-            REQUIRE(strlen(answer) <= shapes[i].most &&
+            REQUIRE(strlen(answer) <= shapes[i].length_max &&
                     regexec(&compiled[i], answer, 0, NULL, 0) == 0);
     }
 }
 
 /* Nothing of the line may be lost or cut short. */
-static void require_faithful(const struct pjlink_request *request, const char *line)
+static void require_round_trip(const struct pjlink_request *request, const char *line)
 {
     char rebuilt[FRAME_MAX + 1];
-    snprintf(rebuilt, sizeof(rebuilt), "%s%%%d%s %s", request->proof, request->class, request->body,
-             request->parameter);
+    snprintf(rebuilt, sizeof(rebuilt), "%s%%%d%s %s", request->digest, request->class,
+             request->body, request->parameter);
     REQUIRE(strcasecmp(rebuilt, line) == 0);
 }
 
@@ -69,11 +69,11 @@ static struct port *idle_port(void)
     return site->ports[0];
 }
 
-static void obey(struct bench *bench, const char *order)
+static void run_console_command(struct bench *bench, const char *command)
 {
     struct error error;
     /* It would never settle. */
-    if (strcasestr(order, "babble") || !chain_obey(&bench->chain, order, &error))
+    if (strcasestr(command, "babble") || !chain_obey(&bench->chain, command, &error))
         return;
     for (size_t i = 0; i < bench->model->control_count; i++) {
         const struct control *control = &bench->model->controls[i];
@@ -82,20 +82,20 @@ static void obey(struct bench *bench, const char *order)
     }
 }
 
-static void take_line(struct bench *bench, struct projector *projector, const char *line)
+static void run_request(struct bench *bench, struct projector *projector, const char *line)
 {
     static const struct pjlink_challenge challenge = {"498e4a67",
                                                       "3db25e10f69c47a85adb24cf361897e0"};
     struct pjlink_request request;
     if (!pjlink_request_parse(&request, line))
         return;
-    require_faithful(&request, line);
-    REQUIRE(!pjlink_proof_is_right(request.proof, &challenge, "no seed has this password"));
+    require_round_trip(&request, line);
+    REQUIRE(!pjlink_digest_verify(request.digest, &challenge, "no seed has this password"));
 
     projector->state = bench->state;
-    const struct control *lacking = pjlink_command_lacks(&request, projector);
-    if (lacking)
-        bench_send(bench, lacking->get);
+    const struct control *missing = pjlink_command_missing_reading(&request, projector);
+    if (missing)
+        bench_send(bench, missing->get);
     projector->state = bench->state;
 
     struct pjlink_value answer;
@@ -127,9 +127,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         if (!lines_push(&framer, input.bytes[i], &line))
             continue;
         if (line.text[0] == '!')
-            obey(&bench, line.text + 1);
+            run_console_command(&bench, line.text + 1);
         else
-            take_line(&bench, &projector, line.text);
+            run_request(&bench, &projector, line.text);
     }
     bench_finish(&bench);
     return 0;

@@ -17,213 +17,219 @@
 enum {
     KEEP_ALIVE_SECONDS = 30,
     QOS_AT_LEAST_ONCE = 1,
-    BRIEF_SESSIONS_SUSPECT = 3,
+    FLAPPING_THRESHOLD = 3,
     PACKET_MAX = 1 << 20, /* well above the largest command, so that one too large is answered */
 };
 
-#define GREETING_TIME_MAX SECONDS(10)
-#define PAUSE_MIN MILLISECONDS(500)
-#define PAUSE_MAX SECONDS(30)
-#define STEADY_AFTER SECONDS(60) /* longer than a namesake pauses before it takes its turn */
+#define CONNECT_TIMEOUT SECONDS(10)
+#define RETRY_DELAY_MIN MILLISECONDS(500)
+#define RETRY_DELAY_MAX SECONDS(30)
+#define STABLE_AFTER SECONDS(60) /* longer than a namesake pauses before it takes its turn */
 
-enum ending {
-    ENDING_NETWORK,    /* the address did not answer, or no longer does */
-    ENDING_REFUSED,    /* one side would not have the other */
-    ENDING_OLD_BROKER, /* it may take MQTT 3.1.1 */
+enum failure_cause {
+    FAILURE_NETWORK,    /* the address did not answer, or no longer does */
+    FAILURE_REFUSED,    /* one side would not have the other */
+    FAILURE_OLD_BROKER, /* it may take MQTT 3.1.1 */
 };
 
-enum stage {
-    STAGE_GREETING,
-    STAGE_ACCEPTED,
-    STAGE_ENDED, /* the timer is about to say so */
+enum broker_connection_state {
+    CONNECTION_CONNECTING,
+    CONNECTION_ACCEPTED,
+    CONNECTION_FAILED, /* the timer is about to say so */
 };
 
-struct session {
+struct broker_connection {
     struct broker *broker;
     struct mosquitto *client;
-    struct handshake handshake;
+    struct tls_handshake handshake;
 
-    enum stage stage;
+    enum broker_connection_state state;
     struct event *socket;
     struct timer timer;
-    usec tick; /* how often the keep-alive is looked after */
-    enum ending ending;
+    usec ping_check_interval; /* how often the keep-alive is looked after */
+    enum failure_cause cause;
     char reason[192];
 };
 
 struct broker {
     const struct mqtt_config *config;
-    struct trust *trust;
+    struct mqtt_tls *tls;
     struct outbox *outbox;
     struct mqtt *mqtt;
     json_t *subscriptions;
-    json_t *subscribing; /* topics by the number of their request */
+    json_t *pending_subscriptions; /* topics by the number of their request */
 
     /* A round is a look-up, a session for each address until one is accepted, and a pause. */
     struct lookup *lookup;
     struct address *addresses;
-    size_t address_count, current;
-    bool old_protocol;
-    struct session *session;
+    size_t address_count, address_index;
+    bool use_mqtt_311;
+    struct broker_connection *connection;
     bool connected;     /* the session has been accepted */
     struct timer timer; /* for the pause, or for the session to prove steady */
-    usec pause;
+    usec retry_delay;
 
     char problem[192]; /* of this round */
-    char logged[192];
-    unsigned brief_sessions;
+    char logged_problem[192];
+    unsigned short_connections;
 };
 
-static void on_accepted(struct broker *broker);
-static void on_answered(struct broker *broker, int request, const char *refusal);
-static void on_ended(struct broker *broker, enum ending ending, const char *reason);
+static void broker_handle_accepted(struct broker *broker);
+static void broker_handle_ack(struct broker *broker, int packet_id, const char *refusal);
+static void broker_handle_failure(struct broker *broker, enum failure_cause cause,
+                                  const char *reason);
 static void on_socket(evutil_socket_t fd, short what, void *data);
 
 /* The first reason stands. libmosquitto may have closed the socket already, and its number must be
  * out of the loop before anyone else is given it. */
-static void end(struct session *session, enum ending ending, const char *reason)
+static void connection_fail(struct broker_connection *connection, enum failure_cause cause,
+                            const char *reason)
 {
-    if (session->stage == STAGE_ENDED)
+    if (connection->state == CONNECTION_FAILED)
         return;
-    bool tls_failed = session->handshake.problem[0];
-    session->stage = STAGE_ENDED;
-    session->ending = tls_failed ? ENDING_REFUSED : ending;
-    text_copy(session->reason, sizeof(session->reason),
-              tls_failed ? session->handshake.problem : reason);
-    event_del(session->socket);
-    timer_set_after(&session->timer, 0);
+    bool tls_failed = connection->handshake.problem[0];
+    connection->state = CONNECTION_FAILED;
+    connection->cause = tls_failed ? FAILURE_REFUSED : cause;
+    text_copy(connection->reason, sizeof(connection->reason),
+              tls_failed ? connection->handshake.problem : reason);
+    event_del(connection->socket);
+    timer_set_after(&connection->timer, 0);
 }
 
 /* A 3.1.1 broker refuses version 5 with 20 02 00 01. That lacks the properties of version 5, so
  * libmosquitto from 2.0.12 on calls it malformed and does not pass it to on_connect(). */
-static bool is_refusal_of_version_5(const struct session *session, int code)
+static bool is_refusal_of_version_5(const struct broker_connection *connection, int code)
 {
-    return code == MOSQ_ERR_MALFORMED_PACKET && session->stage == STAGE_GREETING &&
-           !session->broker->old_protocol;
+    return code == MOSQ_ERR_MALFORMED_PACKET && connection->state == CONNECTION_CONNECTING &&
+           !connection->broker->use_mqtt_311;
 }
 
 /* Call it at once after libmosquitto, which leaves part of the story in errno. */
-static void check(struct session *session, int code)
+static void connection_check_result(struct broker_connection *connection, int code)
 {
-    bool broken = code == MOSQ_ERR_SUCCESS && handshake_need(session->client) == HANDSHAKE_BROKEN;
+    bool broken = code == MOSQ_ERR_SUCCESS &&
+                  mqtt_tls_handshake_state(connection->client) == HANDSHAKE_FAILED;
     bool system = broken || code == MOSQ_ERR_ERRNO;
     if (code == MOSQ_ERR_CONN_LOST || (system && (errno == 0 || errno == EPIPE || errno == EPROTO)))
-        end(session, ENDING_NETWORK, "the connection was closed");
+        connection_fail(connection, FAILURE_NETWORK, "the connection was closed");
     else if (system)
-        end(session, ENDING_NETWORK, strerror(errno));
+        connection_fail(connection, FAILURE_NETWORK, strerror(errno));
     else if (code == MOSQ_ERR_KEEPALIVE)
-        end(session, ENDING_NETWORK, "it has stopped answering");
-    else if (is_refusal_of_version_5(session, code))
-        end(session, ENDING_OLD_BROKER, mosquitto_strerror(code));
+        connection_fail(connection, FAILURE_NETWORK, "it has stopped answering");
+    else if (is_refusal_of_version_5(connection, code))
+        connection_fail(connection, FAILURE_OLD_BROKER, mosquitto_strerror(code));
     else if (code != MOSQ_ERR_SUCCESS)
-        end(session, ENDING_REFUSED, mosquitto_strerror(code));
+        connection_fail(connection, FAILURE_REFUSED, mosquitto_strerror(code));
 }
 
 /* A broker that takes no output is not read either, or what it is owed would pile up. */
-static void watch(struct session *session)
+static void connection_watch_socket(struct broker_connection *connection)
 {
-    if (session->stage == STAGE_ENDED)
+    if (connection->state == CONNECTION_FAILED)
         return;
-    struct mosquitto *client = session->client;
-    enum handshake_need need = handshake_need(client);
-    bool writing = need == HANDSHAKE_OVER ? mosquitto_want_write(client) : need == HANDSHAKE_WRITE;
-    event_del(session->socket);
-    event_assign(session->socket, session->timer.clock->events, mosquitto_socket(client),
-                 writing || trust_holds_input(client) ? EV_WRITE : EV_READ, on_socket, session);
-    event_add(session->socket, NULL);
+    struct mosquitto *client = connection->client;
+    enum handshake_state handshake = mqtt_tls_handshake_state(client);
+    bool writing = handshake == HANDSHAKE_DONE ? mosquitto_want_write(client)
+                                               : handshake == HANDSHAKE_WANTS_WRITE;
+    event_del(connection->socket);
+    event_assign(connection->socket, connection->timer.clock->events, mosquitto_socket(client),
+                 writing || mqtt_tls_has_buffered_input(client) ? EV_WRITE : EV_READ, on_socket,
+                 connection);
+    event_add(connection->socket, NULL);
 }
 
 static void on_socket(evutil_socket_t fd, short what, void *data)
 {
-    struct session *session = data;
-    check(session, mosquitto_loop_read(session->client, 1));
-    if (session->stage != STAGE_ENDED)
-        check(session, mosquitto_loop_write(session->client, 1));
-    watch(session);
+    struct broker_connection *connection = data;
+    connection_check_result(connection, mosquitto_loop_read(connection->client, 1));
+    if (connection->state != CONNECTION_FAILED)
+        connection_check_result(connection, mosquitto_loop_write(connection->client, 1));
+    connection_watch_socket(connection);
 }
 
-static void on_session_timer(void *data)
+static void on_connection_timer(void *data)
 {
-    struct session *session = data;
-    switch (session->stage) {
-    case STAGE_GREETING:
-        end(session, ENDING_NETWORK, "it does not answer");
+    struct broker_connection *connection = data;
+    switch (connection->state) {
+    case CONNECTION_CONNECTING:
+        connection_fail(connection, FAILURE_NETWORK, "it does not answer");
         break;
-    case STAGE_ACCEPTED:
-        timer_set_after(&session->timer, session->tick);
-        check(session, mosquitto_loop_misc(session->client));
-        watch(session);
+    case CONNECTION_ACCEPTED:
+        timer_set_after(&connection->timer, connection->ping_check_interval);
+        connection_check_result(connection, mosquitto_loop_misc(connection->client));
+        connection_watch_socket(connection);
         break;
-    case STAGE_ENDED:
-        on_ended(session->broker, session->ending, session->reason);
+    case CONNECTION_FAILED:
+        broker_handle_failure(connection->broker, connection->cause, connection->reason);
         break;
     }
 }
 
-static void end_refused(struct session *session, int code)
+static void connection_fail_refused(struct broker_connection *connection, int code)
 {
     bool too_new =
-        !session->broker->old_protocol &&
+        !connection->broker->use_mqtt_311 &&
         (code == MQTT_RC_UNSUPPORTED_PROTOCOL_VERSION || code == CONNACK_REFUSED_PROTOCOL_VERSION);
     char reason[128] = "";
     text_append(reason, sizeof(reason), "it refused the connection: %s",
                 code < MQTT_RC_UNSPECIFIED ? mosquitto_connack_string(code)
                                            : mosquitto_reason_string(code));
-    end(session, too_new ? ENDING_OLD_BROKER : ENDING_REFUSED, reason);
+    connection_fail(connection, too_new ? FAILURE_OLD_BROKER : FAILURE_REFUSED, reason);
 }
 
 static void on_connect(struct mosquitto *client, void *data, int code, int flags,
                        const mosquitto_property *properties)
 {
-    struct session *session = data;
+    struct broker_connection *connection = data;
     if (code != MQTT_RC_SUCCESS)
-        end_refused(session, code);
-    if (session->stage != STAGE_GREETING)
+        connection_fail_refused(connection, code);
+    if (connection->state != CONNECTION_CONNECTING)
         return;
     /* A ping is due after one keep-alive, and the broker waits for one and a half. */
     uint16_t seconds = 0;
     mosquitto_property_read_int16(properties, MQTT_PROP_SERVER_KEEP_ALIVE, &seconds, false);
-    session->tick = SECONDS(seconds ? seconds : KEEP_ALIVE_SECONDS) / 3;
-    timer_set_after(&session->timer, session->tick);
-    session->stage = STAGE_ACCEPTED;
-    on_accepted(session->broker);
+    connection->ping_check_interval = SECONDS(seconds ? seconds : KEEP_ALIVE_SECONDS) / 3;
+    timer_set_after(&connection->timer, connection->ping_check_interval);
+    connection->state = CONNECTION_ACCEPTED;
+    broker_handle_accepted(connection->broker);
 }
 
 /* A code is libmosquitto's own, which check() will get too, or the broker's parting word. */
 static void on_disconnect(struct mosquitto *client, void *data, int code)
 {
     if (code >= MQTT_RC_UNSPECIFIED)
-        end(data, ENDING_REFUSED, mosquitto_reason_string(code));
+        connection_fail(data, FAILURE_REFUSED, mosquitto_reason_string(code));
     else if (code == MQTT_RC_NORMAL_DISCONNECTION)
-        check(data, MOSQ_ERR_CONN_LOST);
+        connection_check_result(data, MOSQ_ERR_CONN_LOST);
 }
 
 static void on_message(struct mosquitto *client, void *data,
-                       const struct mosquitto_message *message)
+                       const struct mosquitto_message *received)
 {
-    struct session *session = data;
-    const struct delivery delivery = {message->topic, message->payload ? message->payload : "",
-                                      (size_t)message->payloadlen, message->retain};
-    const struct broker *broker = session->broker;
-    const json_t *kind = json_object_get(broker->subscriptions, delivery.topic);
+    struct broker_connection *connection = data;
+    const struct mqtt_message message = {received->topic,
+                                         received->payload ? received->payload : "",
+                                         (size_t)received->payloadlen, received->retain};
+    const struct broker *broker = connection->broker;
+    const json_t *kind = json_object_get(broker->subscriptions, message.topic);
     /* MQTT 3.1.1 has no way to ask for live messages alone, but marks those that are not. */
-    if (broker->old_protocol && delivery.retained && json_integer_value(kind) == SUBSCRIPTION_LIVE)
+    if (broker->use_mqtt_311 && message.retained && json_integer_value(kind) == SUBSCRIPTION_LIVE)
         return;
-    mqtt_handle_message(broker->mqtt, &delivery);
+    mqtt_handle_message(broker->mqtt, &message);
 }
 
-static void on_publish(struct mosquitto *client, void *data, int request, int code,
+static void on_publish(struct mosquitto *client, void *data, int packet_id, int code,
                        const mosquitto_property *properties)
 {
-    struct session *session = data;
-    on_answered(session->broker, request,
-                code >= MQTT_RC_UNSPECIFIED ? mosquitto_reason_string(code) : NULL);
+    struct broker_connection *connection = data;
+    broker_handle_ack(connection->broker, packet_id,
+                      code >= MQTT_RC_UNSPECIFIED ? mosquitto_reason_string(code) : NULL);
 }
 
-static void on_subscribe(struct mosquitto *client, void *data, int request, int count,
+static void on_subscribe(struct mosquitto *client, void *data, int packet_id, int count,
                          const int *codes)
 {
-    on_publish(client, data, request, count > 0 ? codes[0] : MQTT_RC_UNSPECIFIED, NULL);
+    on_publish(client, data, packet_id, count > 0 ? codes[0] : MQTT_RC_UNSPECIFIED, NULL);
 }
 
 /* The same at every start, so that a new session replaces one that the broker thinks is alive,
@@ -238,7 +244,7 @@ static struct topic client_id(const struct mqtt_config *config)
 }
 
 /* Only the blocking call takes properties. It stores them before it finds that it has no host. */
-static void speak_version_5(struct mosquitto *client)
+static void select_mqtt_5(struct mosquitto *client)
 {
     mosquitto_property *properties = NULL;
     mosquitto_int_option(client, MOSQ_OPT_PROTOCOL_VERSION, MQTT_PROTOCOL_V5);
@@ -250,13 +256,13 @@ static void speak_version_5(struct mosquitto *client)
     mosquitto_property_free_all(&properties);
 }
 
-static int dial(struct session *session)
+static int connection_connect(struct broker_connection *connection)
 {
     static const char will[] = "offline";
-    const struct broker *broker = session->broker;
+    const struct broker *broker = connection->broker;
     const struct mqtt_config *config = broker->config;
-    const struct address *address = &broker->addresses[broker->current];
-    struct mosquitto *client = session->client;
+    const struct address *address = &broker->addresses[broker->address_index];
+    struct mosquitto *client = connection->client;
     /* There is no other thread. This makes it queue its output, so that the socket is used, and
      * can be closed, only where check() follows. */
     mosquitto_threaded_set(client, true);
@@ -266,106 +272,107 @@ static int dial(struct session *session)
     mosquitto_publish_v5_callback_set(client, on_publish);
     mosquitto_subscribe_callback_set(client, on_subscribe);
     mosquitto_int_option(client, MOSQ_OPT_TCP_NODELAY, 1);
-    if (!broker->old_protocol)
-        speak_version_5(client);
+    if (!broker->use_mqtt_311)
+        select_mqtt_5(client);
 
     int code = mosquitto_will_set(client, topic_of_daemon(config, "availability").text,
                                   sizeof(will) - 1, will, QOS_AT_LEAST_ONCE, true);
     if (!code)
         code = mosquitto_username_pw_set(client, config->username, config->password);
-    if (!code && broker->trust)
-        code = trust_apply(broker->trust, client, &session->handshake);
+    if (!code && broker->tls)
+        code = mqtt_tls_apply(broker->tls, client, &connection->handshake);
     return code ? code
                 : mosquitto_connect_async(client, address_host(address).text, address->port,
                                           KEEP_ALIVE_SECONDS);
 }
 
-static struct session *session_create(struct broker *broker)
+static struct broker_connection *connection_open(struct broker *broker)
 {
     struct clock *clock = broker->timer.clock;
-    struct session *session = xcalloc(1, sizeof(*session));
-    *session = (struct session){
+    struct broker_connection *connection = xcalloc(1, sizeof(*connection));
+    *connection = (struct broker_connection){
         .broker = broker,
-        .client = mosquitto_new(client_id(broker->config).text, true, session),
+        .client = mosquitto_new(client_id(broker->config).text, true, connection),
         .handshake.host = broker->config->broker.host,
-        .socket = must(event_new(clock->events, -1, 0, on_socket, session)),
+        .socket = must(event_new(clock->events, -1, 0, on_socket, connection)),
     };
-    timer_init(&session->timer, clock, on_session_timer, session);
-    timer_set_after(&session->timer, GREETING_TIME_MAX);
-    if (session->client)
-        check(session, dial(session));
+    timer_init(&connection->timer, clock, on_connection_timer, connection);
+    timer_set_after(&connection->timer, CONNECT_TIMEOUT);
+    if (connection->client)
+        connection_check_result(connection, connection_connect(connection));
     else
-        end(session, ENDING_REFUSED, "\"prefix\" or \"name\" has a character that MQTT forbids");
-    watch(session);
-    return session;
+        connection_fail(connection, FAILURE_REFUSED,
+                        "\"prefix\" or \"name\" has a character that MQTT forbids");
+    connection_watch_socket(connection);
+    return connection;
 }
 
-static void session_destroy(struct session *session, bool revoke_will)
+static void connection_destroy(struct broker_connection *connection, bool revoke_will)
 {
-    event_del(session->socket);
-    if (revoke_will && session->stage == STAGE_ACCEPTED) {
-        mosquitto_disconnect(session->client);
-        mosquitto_loop_write(session->client, 1);
+    event_del(connection->socket);
+    if (revoke_will && connection->state == CONNECTION_ACCEPTED) {
+        mosquitto_disconnect(connection->client);
+        mosquitto_loop_write(connection->client, 1);
     }
-    mosquitto_destroy(session->client);
-    event_free(session->socket);
-    timer_finish(&session->timer);
-    free(session);
+    mosquitto_destroy(connection->client);
+    event_free(connection->socket);
+    timer_finish(&connection->timer);
+    free(connection);
 }
 
 /* Such a connection has been reported as a whole, and its comings and goings are no news. */
 static bool is_flapping(const struct broker *broker)
 {
-    return broker->brief_sessions >= BRIEF_SESSIONS_SUSPECT;
+    return broker->short_connections >= FLAPPING_THRESHOLD;
 }
 
 /* The pause varies, so that a campus does not come back to its broker all at once. */
-static void end_round(struct broker *broker, const char *what)
+static void schedule_retry(struct broker *broker, const char *what)
 {
     const struct endpoint *endpoint = &broker->config->broker;
-    bool repeated = text_equal(broker->problem, broker->logged);
+    bool repeated = text_equal(broker->problem, broker->logged_problem);
     log_write(repeated || (broker->connected && is_flapping(broker)) ? LOG_LEVEL_DEBUG
                                                                      : LOG_LEVEL_WARNING,
               "mqtt: %s the broker at %s port %d, and will keep trying: %s", what, endpoint->host,
               endpoint->port, broker->problem);
-    text_copy(broker->logged, sizeof(broker->logged), broker->problem);
-    timer_set_after(&broker->timer, broker->pause - wall_time() % (broker->pause / 2));
-    broker->pause = earlier(2 * broker->pause, PAUSE_MAX);
+    text_copy(broker->logged_problem, sizeof(broker->logged_problem), broker->problem);
+    timer_set_after(&broker->timer, broker->retry_delay - wall_time() % (broker->retry_delay / 2));
+    broker->retry_delay = earlier(2 * broker->retry_delay, RETRY_DELAY_MAX);
 }
 
-struct request_key {
+struct packet_key {
     char text[12];
 };
 
-static struct request_key request_key(int request)
+static struct packet_key packet_key(int packet_id)
 {
-    struct request_key key = {""};
-    text_append(key.text, sizeof(key.text), "%d", request);
+    struct packet_key key = {""};
+    text_append(key.text, sizeof(key.text), "%d", packet_id);
     return key;
 }
 
 static void subscribe(struct broker *broker, const char *topic, const json_t *kind)
 {
-    int request = 0;
-    int options = json_integer_value(kind) == SUBSCRIPTION_LIVE && !broker->old_protocol
+    int packet_id = 0;
+    int options = json_integer_value(kind) == SUBSCRIPTION_LIVE && !broker->use_mqtt_311
                       ? MQTT_SUB_OPT_RETAIN_AS_PUBLISHED | MQTT_SUB_OPT_SEND_RETAIN_NEVER
                       : 0;
-    int code = mosquitto_subscribe_v5(broker->session->client, &request, topic, QOS_AT_LEAST_ONCE,
-                                      options, NULL);
-    watch(broker->session);
-    json_object_set_new(broker->subscribing, request_key(code ? 0 : request).text,
+    int code = mosquitto_subscribe_v5(broker->connection->client, &packet_id, topic,
+                                      QOS_AT_LEAST_ONCE, options, NULL);
+    connection_watch_socket(broker->connection);
+    json_object_set_new(broker->pending_subscriptions, packet_key(code ? 0 : packet_id).text,
                         json_string(topic));
 }
 
-static void on_accepted(struct broker *broker)
+static void broker_handle_accepted(struct broker *broker)
 {
     log_write(is_flapping(broker) ? LOG_LEVEL_DEBUG : LOG_LEVEL_INFO,
               "mqtt: connected to the broker at %s port %d as %s%s", broker->config->broker.host,
               broker->config->broker.port, broker->config->name,
-              broker->old_protocol ? ", with MQTT 3.1.1" : "");
-    broker->logged[0] = '\0';
+              broker->use_mqtt_311 ? ", with MQTT 3.1.1" : "");
+    broker->logged_problem[0] = '\0';
     broker->connected = true;
-    timer_set_after(&broker->timer, STEADY_AFTER);
+    timer_set_after(&broker->timer, STABLE_AFTER);
     const char *topic;
     json_t *kind;
     json_object_foreach(broker->subscriptions, topic, kind)
@@ -374,60 +381,62 @@ static void on_accepted(struct broker *broker)
     mqtt_handle_connected(broker->mqtt);
 }
 
-static void on_answered(struct broker *broker, int request, const char *refusal)
+static void broker_handle_ack(struct broker *broker, int packet_id, const char *refusal)
 {
-    struct request_key key = request_key(request);
-    const char *topic = json_string_value(json_object_get(broker->subscribing, key.text));
+    struct packet_key key = packet_key(packet_id);
+    const char *topic = json_string_value(json_object_get(broker->pending_subscriptions, key.text));
     if (topic && refusal)
         log_warning("mqtt: cannot subscribe to %s: %s", topic, refusal);
-    json_object_del(broker->subscribing, key.text);
-    outbox_answered(broker->outbox, request, refusal);
+    json_object_del(broker->pending_subscriptions, key.text);
+    outbox_acknowledge(broker->outbox, packet_id, refusal);
 }
 
-static void try_address(struct broker *broker, size_t position, bool old_protocol)
+static void try_address(struct broker *broker, size_t position, bool use_mqtt_311)
 {
-    broker->current = position;
-    broker->old_protocol = old_protocol;
-    broker->session = session_create(broker);
+    broker->address_index = position;
+    broker->use_mqtt_311 = use_mqtt_311;
+    broker->connection = connection_open(broker);
 }
 
-static void lose_connection(struct broker *broker)
+static void handle_lost_connection(struct broker *broker)
 {
-    end_round(broker, "lost");
+    schedule_retry(broker, "lost");
     broker->connected = false;
-    json_object_clear(broker->subscribing);
+    json_object_clear(broker->pending_subscriptions);
     outbox_detach(broker->outbox);
-    if (++broker->brief_sessions == BRIEF_SESSIONS_SUSPECT)
+    if (++broker->short_connections == FLAPPING_THRESHOLD)
         log_warning("mqtt: the broker keeps closing the connection. It does so if another daemon "
                     "under %s is called %s too: give each its own \"name\"",
                     broker->config->prefix, broker->config->name);
 }
 
-static void on_ended(struct broker *broker, enum ending ending, const char *reason)
+static void broker_handle_failure(struct broker *broker, enum failure_cause cause,
+                                  const char *reason)
 {
     /* An address that refuses us says more than another that is not there. */
-    if (broker->connected || ending == ENDING_REFUSED ||
-        (ending == ENDING_NETWORK && !broker->problem[0]))
+    if (broker->connected || cause == FAILURE_REFUSED ||
+        (cause == FAILURE_NETWORK && !broker->problem[0]))
         text_copy(broker->problem, sizeof(broker->problem), reason);
-    session_destroy(broker->session, false);
-    broker->session = NULL;
+    connection_destroy(broker->connection, false);
+    broker->connection = NULL;
     if (broker->connected)
-        lose_connection(broker);
-    else if (ending == ENDING_OLD_BROKER)
-        try_address(broker, broker->current, true);
-    else if (broker->current + 1 < broker->address_count)
-        try_address(broker, broker->current + 1, false);
+        handle_lost_connection(broker);
+    else if (cause == FAILURE_OLD_BROKER)
+        try_address(broker, broker->address_index, true);
+    else if (broker->address_index + 1 < broker->address_count)
+        try_address(broker, broker->address_index + 1, false);
     else
-        end_round(broker, "cannot reach");
+        schedule_retry(broker, "cannot reach");
 }
 
-static void on_found(void *data, const struct address *addresses, size_t count, const char *problem)
+static void on_lookup_done(void *data, const struct address *addresses, size_t count,
+                           const char *problem)
 {
     struct broker *broker = data;
     broker->lookup = NULL;
     text_copy(broker->problem, sizeof(broker->problem), count ? "" : problem);
     if (count == 0) {
-        end_round(broker, "cannot find");
+        schedule_retry(broker, "cannot find");
         return;
     }
     size_t size = count * sizeof(*addresses);
@@ -441,21 +450,25 @@ static void on_broker_timer(void *data)
     struct broker *broker = data;
     if (!broker->connected) {
         broker->lookup =
-            lookup_start(broker->timer.clock, &broker->config->broker, on_found, broker);
+            lookup_start(broker->timer.clock, &broker->config->broker, on_lookup_done, broker);
         return;
     }
     if (is_flapping(broker))
         log_info("mqtt: the connection to the broker holds again");
-    broker->pause = PAUSE_MIN;
-    broker->brief_sessions = 0;
+    broker->retry_delay = RETRY_DELAY_MIN;
+    broker->short_connections = 0;
 }
 
 struct broker *broker_create(struct clock *clock, const struct mqtt_config *config,
-                             struct trust *trust, struct outbox *outbox, struct mqtt *mqtt)
+                             struct mqtt_tls *tls, struct outbox *outbox, struct mqtt *mqtt)
 {
     struct broker *broker = xcalloc(1, sizeof(*broker));
-    *broker = (struct broker){
-        config, trust, outbox, mqtt, .subscribing = json_object(), .pause = PAUSE_MIN};
+    *broker = (struct broker){config,
+                              tls,
+                              outbox,
+                              mqtt,
+                              .pending_subscriptions = json_object(),
+                              .retry_delay = RETRY_DELAY_MIN};
     timer_init(&broker->timer, clock, on_broker_timer, broker);
     timer_set_after(&broker->timer, 0);
     return broker;
@@ -465,21 +478,21 @@ void broker_destroy(struct broker *broker)
 {
     if (broker->lookup)
         lookup_cancel(broker->lookup);
-    if (broker->session)
-        session_destroy(broker->session, outbox_is_empty(broker->outbox));
+    if (broker->connection)
+        connection_destroy(broker->connection, outbox_is_empty(broker->outbox));
     outbox_detach(broker->outbox);
-    trust_destroy(broker->trust);
+    mqtt_tls_destroy(broker->tls);
     timer_finish(&broker->timer);
     json_decref(broker->subscriptions);
-    json_decref(broker->subscribing);
+    json_decref(broker->pending_subscriptions);
     free(broker->addresses);
     free(broker);
 }
 
-void broker_set_trust(struct broker *broker, struct trust *trust)
+void broker_set_tls(struct broker *broker, struct mqtt_tls *tls)
 {
-    trust_destroy(broker->trust);
-    broker->trust = trust;
+    mqtt_tls_destroy(broker->tls);
+    broker->tls = tls;
 }
 
 void broker_set_subscriptions(struct broker *broker, json_t *subscriptions)
@@ -489,8 +502,8 @@ void broker_set_subscriptions(struct broker *broker, json_t *subscriptions)
     broker->subscriptions = subscriptions;
     json_object_foreach(old, topic, kind) {
         if (broker->connected && !json_object_get(subscriptions, topic)) {
-            mosquitto_unsubscribe(broker->session->client, NULL, topic);
-            watch(broker->session);
+            mosquitto_unsubscribe(broker->connection->client, NULL, topic);
+            connection_watch_socket(broker->connection);
         }
     }
     json_object_foreach(subscriptions, topic, kind) {
@@ -502,11 +515,11 @@ void broker_set_subscriptions(struct broker *broker, json_t *subscriptions)
 
 int broker_publish(struct broker *broker, const char *topic, const char *payload, bool retain)
 {
-    struct session *session = broker->session;
-    int request = 0;
-    int code = mosquitto_publish(session->client, &request, topic, (int)strlen(payload), payload,
-                                 QOS_AT_LEAST_ONCE, retain);
-    watch(session);
+    struct broker_connection *connection = broker->connection;
+    int packet_id = 0;
+    int code = mosquitto_publish(connection->client, &packet_id, topic, (int)strlen(payload),
+                                 payload, QOS_AT_LEAST_ONCE, retain);
+    connection_watch_socket(connection);
     /* With the socket gone the request just stays unanswered, and the end is about to be told. */
-    return code == MOSQ_ERR_SUCCESS || code == MOSQ_ERR_NO_CONN ? request : 0;
+    return code == MOSQ_ERR_SUCCESS || code == MOSQ_ERR_NO_CONN ? packet_id : 0;
 }

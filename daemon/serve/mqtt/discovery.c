@@ -11,19 +11,19 @@
 #include <strings.h>
 
 enum {
-    LIST_MAX = 8 /* lamps, or temperature sensors, that get an entity */
+    LIST_ENTITIES_MAX = 8 /* lamps, or temperature sensors, that get an entity */
 };
 
 struct entity {
-    const struct kind *kind;
+    const struct entity_kind *kind;
     const struct projector *projector;
     size_t position; /* in its control's list */
 };
 
-struct kind {
+struct entity_kind {
     const char *component, *key, *name;
-    size_t control; /* where struct model has the control that it shows */
-    size_t most;    /* of a list, whose entities are numbered; or 0 */
+    size_t control_offset; /* where struct model has the control that it shows */
+    size_t count_max;      /* of a list, whose entities are numbered; or 0 */
     /* The keys that are the entity's own. A template that gives None means "unknown". */
     json_t *(*describe)(const struct entity *entity);
 };
@@ -31,7 +31,7 @@ struct kind {
 static const struct control *control_of(const struct entity *entity)
 {
     const char *model = (const char *)entity->projector->model;
-    return *(const struct control *const *)(model + entity->kind->control);
+    return *(const struct control *const *)(model + entity->kind->control_offset);
 }
 
 static json_t *describe_power(const struct entity *entity)
@@ -109,8 +109,8 @@ static char *option_for(const struct projector *projector, const char *input, co
 
 /* State has "input1" and "hdmi" for the choice input1_hdmi. That choice is shown, unless it would
  * hide a label and the site did not ask for it. */
-static void note_how_shown(json_t *options_by_state, const struct projector *projector,
-                           const struct choice *choice, const char *option)
+static void map_state_to_option(json_t *options_by_state, const struct projector *projector,
+                                const struct choice *choice, const char *option)
 {
     const struct projector_config *config = projector->config;
     if (!choice->reads_as) {
@@ -129,13 +129,13 @@ static json_t *describe_input(const struct entity *entity)
 {
     const struct type *type = &control_of(entity)->type;
     json_t *options = json_array(), *inputs = json_object(), *options_by_state = json_object();
-    json_t *offered = projector_inputs(entity->projector);
-    for (size_t i = 0; i < json_array_size(offered); i++) {
-        const struct choice *choice = type_choice_of(type, json_array_get(offered, i));
+    json_t *input_names = projector_inputs(entity->projector);
+    for (size_t i = 0; i < json_array_size(input_names); i++) {
+        const struct choice *choice = type_choice_of(type, json_array_get(input_names, i));
         char *option = option_for(entity->projector, choice->name, inputs);
         json_array_append_new(options, json_string(option));
         json_object_set_new(inputs, option, json_string(choice->name));
-        note_how_shown(options_by_state, entity->projector, choice, option);
+        map_state_to_option(options_by_state, entity->projector, choice, option);
         free(option);
     }
     char *to_input = value_to_text(inputs), *to_option = value_to_text(options_by_state);
@@ -147,7 +147,7 @@ static json_t *describe_input(const struct entity *entity)
                                to_option));
     free(to_input);
     free(to_option);
-    json_decref(offered);
+    json_decref(input_names);
     json_decref(inputs);
     json_decref(options_by_state);
     return keys;
@@ -155,7 +155,7 @@ static json_t *describe_input(const struct entity *entity)
 
 #define CONTROL(name) offsetof(struct model, name)
 
-static const struct kind kinds[] = {
+static const struct entity_kind kinds[] = {
     {"switch", "power", "Power", CONTROL(power), 0, describe_power},
     {"sensor", "power_state", "Power state", CONTROL(status), 0, describe_power_state},
     {"binary_sensor", "problem", "Problem", CONTROL(status), 0, describe_problem},
@@ -164,32 +164,34 @@ static const struct kind kinds[] = {
     {"switch", "video_mute", "Video mute", CONTROL(video_mute), 0, describe_switch},
     {"switch", "audio_mute", "Audio mute", CONTROL(audio_mute), 0, describe_switch},
     {"switch", "freeze", "Freeze", CONTROL(freeze), 0, describe_switch},
-    {"sensor", "lamp_hours", "Lamp hours", CONTROL(lamp_hours), LIST_MAX, describe_lamp_hours},
-    {"sensor", "temperature", "Temperature", CONTROL(temperatures), LIST_MAX, describe_temperature},
+    {"sensor", "lamp_hours", "Lamp hours", CONTROL(lamp_hours), LIST_ENTITIES_MAX,
+     describe_lamp_hours},
+    {"sensor", "temperature", "Temperature", CONTROL(temperatures), LIST_ENTITIES_MAX,
+     describe_temperature},
 };
 
-static size_t most_of(const struct kind *kind)
+static size_t kind_entity_count(const struct entity_kind *kind)
 {
-    return kind->most ? kind->most : 1;
+    return kind->count_max ? kind->count_max : 1;
 }
 
-static bool takes_commands(const struct kind *kind)
+static bool takes_commands(const struct entity_kind *kind)
 {
     return text_equal(kind->component, "switch") || text_equal(kind->component, "select");
 }
 
 /* It may have been until its model file changed, or until the unit refused it as unknown. */
-static bool is_offered(const struct entity *entity)
+static bool entity_is_supported(const struct entity *entity)
 {
     return control_of(entity) && capabilities_has(&entity->projector->state, control_of(entity));
 }
 
-static bool exists(const struct entity *entity)
+static bool entity_can_be_announced(const struct entity *entity)
 {
     const struct control *control = control_of(entity);
     if (takes_commands(entity->kind))
         return control->writable && !control->admin;
-    return !entity->kind->most ||
+    return !entity->kind->count_max ||
            entity->position < json_array_size(state_value(&entity->projector->state, control));
 }
 
@@ -212,7 +214,7 @@ static struct entity_key entity_key(const struct entity *entity)
 {
     struct entity_key key;
     text_copy(key.text, sizeof(key.text), entity->kind->key);
-    if (entity->kind->most)
+    if (entity->kind->count_max)
         text_append(key.text, sizeof(key.text), "_%zu", entity->position + 1);
     return key;
 }
@@ -229,14 +231,14 @@ static struct topic entity_topic(const struct entity *entity, const char *discov
 static json_t *entity_to_json(const struct entity *entity, const struct mqtt_config *config,
                               const char *device)
 {
-    const struct kind *kind = entity->kind;
+    const struct entity_kind *kind = entity->kind;
     const struct projector_config *projector = entity->projector->config;
     const struct model *model = entity->projector->model;
     json_t *json = json_pack(
         "{so so so ss s[{ss} {ss}] ss s{s[s] ss ss* ss*} s{ss ss}}", "~",
         json_sprintf("%s/%s", config->prefix, projector->id), "name",
-        kind->most ? json_sprintf("%s %zu", kind->name, entity->position + 1)
-                   : json_string(kind->name),
+        kind->count_max ? json_sprintf("%s %zu", kind->name, entity->position + 1)
+                        : json_string(kind->name),
         "unique_id", json_sprintf("%s.%s", device, entity_key(entity).text), "state_topic",
         "~/state", "availability", "topic", topic_of_daemon(config, "availability").text, "topic",
         topic_of(config, projector->id, "availability").text, "availability_mode", "all", "device",
@@ -252,18 +254,18 @@ void discovery_publish(struct outbox *outbox, const struct mqtt_config *config,
                        const struct projector *projector, enum discovery_scope scope)
 {
     struct topic device = device_id(config->prefix, projector->config->id);
-    for (const struct kind *kind = kinds; kind < kinds + COUNT_OF(kinds); kind++) {
-        for (struct entity entity = {kind, projector}; entity.position < most_of(kind);
+    for (const struct entity_kind *kind = kinds; kind < kinds + COUNT_OF(kinds); kind++) {
+        for (struct entity entity = {kind, projector}; entity.position < kind_entity_count(kind);
              entity.position++) {
             struct topic topic = entity_topic(&entity, config->discovery_prefix, device.text);
             /* A lamp that was seen once stays, also while the projector says nothing. */
-            bool known = outbox_retains(outbox, topic.text);
-            if (!is_offered(&entity)) {
-                if (known)
+            bool announced = outbox_has_retained(outbox, topic.text);
+            if (!entity_is_supported(&entity)) {
+                if (announced)
                     outbox_clear(outbox, topic.text);
                 continue;
             }
-            if (known ? scope == DISCOVERY_NEW : !exists(&entity))
+            if (announced ? scope == DISCOVERY_NEW : !entity_can_be_announced(&entity))
                 continue;
             json_t *json = entity_to_json(&entity, config, device.text);
             outbox_retain_json(outbox, topic.text, json);
@@ -276,8 +278,9 @@ void discovery_clear(struct outbox *outbox, const char *discovery_prefix, const 
                      const char *id)
 {
     struct topic device = device_id(prefix, id);
-    for (const struct kind *kind = kinds; kind < kinds + COUNT_OF(kinds); kind++) {
-        for (struct entity entity = {kind}; entity.position < most_of(kind); entity.position++)
+    for (const struct entity_kind *kind = kinds; kind < kinds + COUNT_OF(kinds); kind++) {
+        for (struct entity entity = {kind}; entity.position < kind_entity_count(kind);
+             entity.position++)
             outbox_clear(outbox, entity_topic(&entity, discovery_prefix, device.text).text);
     }
 }

@@ -5,8 +5,8 @@ if libmosquitto.found()
     'mqtt.c',
     'outbox.c',
     'publisher.c',
+    'tls.c',
     'topic.c',
-    'trust.c',
   )
 else
   serve_sources += files('absent.c')

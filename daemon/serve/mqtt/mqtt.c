@@ -31,8 +31,8 @@ struct mqtt {
     struct site *site;
     struct site_watcher watcher;
     enum phase phase;
-    struct timer leaving;
-    struct trust *prepared, *next_trust; /* for a configuration on offer, and for the site's */
+    struct timer leave_timer;
+    struct mqtt_tls *prepared_tls, *next_tls; /* for a configuration on offer, and for the site's */
 
     /* These outlive a change of broker, and with them the results that are owed. */
     struct outbox outbox;
@@ -51,7 +51,7 @@ struct mqtt_command {
     LIST_ENTRY(mqtt_command) link;
     struct outbox *outbox;
     struct topic result_topic;
-    json_t *labels; /* what MQTT adds to the outcome */
+    json_t *extra_fields; /* what MQTT adds to the outcome */
     struct waiter waiter;
 };
 
@@ -59,12 +59,12 @@ static void command_destroy(struct mqtt_command *command)
 {
     LIST_REMOVE(command, link);
     waiter_finish(&command->waiter);
-    json_decref(command->labels);
+    json_decref(command->extra_fields);
     free(command);
 }
 
 /* Takes over the outcome. */
-static void report(struct mqtt_command *command, char *outcome)
+static void command_send_result(struct mqtt_command *command, char *outcome)
 {
     outbox_send(command->outbox, command->result_topic.text, outcome);
     command_destroy(command);
@@ -73,18 +73,19 @@ static void report(struct mqtt_command *command, char *outcome)
 static void on_operation_ended(void *data)
 {
     struct mqtt_command *command = data;
-    report(command, operation_to_text(command->waiter.operation, command->labels));
+    command_send_result(command,
+                        operation_to_text(command->waiter.operation, command->extra_fields));
 }
 
 /* Shaped like an operation, so that a reader of results has one shape to deal with. */
 static char *refusal_to_text(enum subject_kind kind, const char *id, const struct error *error,
-                             json_t *labels)
+                             json_t *extra_fields)
 {
     json_t *json =
         json_pack("{sn ss ss sn sb so sn ss}", "id", subject_kind_names[kind], id, "state",
                   "failed", "waiting_for", "verified", false, "error", error_to_json(error),
                   "values", "created_at", timestamp(wall_time()).text);
-    json_object_update(json, labels);
+    json_object_update(json, extra_fields);
     char *text = value_to_text(json);
     json_decref(json);
     return text;
@@ -97,21 +98,21 @@ static bool take_request_id(struct mqtt_command *command, json_t *settings, stru
         return error_set(error, ERROR_BAD_REQUEST,
                          "request_id takes a number, or a text of up to %d bytes", REQUEST_ID_MAX);
     if (id)
-        json_object_set(command->labels, "request_id", id);
+        json_object_set(command->extra_fields, "request_id", id);
     json_object_del(settings, "request_id");
     return true;
 }
 
-static json_t *read_settings(const struct delivery *delivery, struct error *error)
+static json_t *parse_settings(const struct mqtt_message *message, struct error *error)
 {
-    if (delivery->size <= BODY_MAX)
-        return arguments_from_body(delivery->payload, delivery->size, error);
+    if (message->size <= BODY_MAX)
+        return arguments_from_body(message->payload, message->size, error);
     error_set(error, ERROR_BAD_REQUEST, "a command has at most %d bytes", BODY_MAX);
     return NULL;
 }
 
-static struct operation *start(struct site *site, const char *id, const json_t *settings,
-                               struct error *error)
+static struct operation *start_write(struct site *site, const char *id, const json_t *settings,
+                                     struct error *error)
 {
     const struct write write = {settings, "mqtt", ROLE_CONTROL};
     const struct group_config *group = site_find_group(site, id, NULL);
@@ -133,15 +134,15 @@ static struct operation *start_scene(struct site *site, const char *id, const js
     return NULL;
 }
 
-static bool is_fresh(const struct delivery *delivery, struct error *error)
+static bool check_not_retained(const struct mqtt_message *message, struct error *error)
 {
-    return !delivery->retained ||
+    return !message->retained ||
            error_set(error, ERROR_BAD_REQUEST,
                      "a retained command is not carried out; publish it without the retain flag");
 }
 
 /* A command that could not be answered is not carried out either. */
-static bool has_room(struct mqtt *mqtt)
+static bool can_accept_command(struct mqtt *mqtt)
 {
     if (outbox_is_full(&mqtt->outbox)) {
         if (mqtt->dropped_commands++ == 0)
@@ -157,41 +158,41 @@ static bool has_room(struct mqtt *mqtt)
     return true;
 }
 
-static void commands_take(struct mqtt *mqtt, const struct delivery *delivery)
+static void handle_command(struct mqtt *mqtt, const struct mqtt_message *message)
 {
     const struct mqtt_config *config = &mqtt->config;
     struct site *site = mqtt->site;
-    struct topic scene = topic_scene(config, delivery->topic, "set");
-    struct topic id = scene.text[0] ? scene : topic_subject(config, delivery->topic, "set");
+    struct topic scene = topic_parse_scene_id(config, message->topic, "set");
+    struct topic id = scene.text[0] ? scene : topic_parse_id(config, message->topic, "set");
     enum subject_kind kind = scene.text[0]                          ? SUBJECT_SCENE
                              : site_find_group(site, id.text, NULL) ? SUBJECT_GROUP
                                                                     : SUBJECT_PROJECTOR;
-    if (!topic_can_hold_id(id.text) || !has_room(mqtt))
+    if (!topic_id_is_valid(id.text) || !can_accept_command(mqtt))
         return;
     struct mqtt_command *command = xcalloc(1, sizeof(*command));
     command->outbox = &mqtt->outbox;
     command->result_topic =
         (kind == SUBJECT_SCENE ? topic_of_scene : topic_of)(config, id.text, "result");
-    command->labels = json_pack("{ss sn}", "daemon", config->name, "request_id");
+    command->extra_fields = json_pack("{ss sn}", "daemon", config->name, "request_id");
     LIST_INSERT_HEAD(&mqtt->commands, command, link);
 
     struct error error;
-    json_t *settings = read_settings(delivery, &error);
-    bool valid =
-        settings && take_request_id(command, settings, &error) && is_fresh(delivery, &error);
+    json_t *settings = parse_settings(message, &error);
+    bool valid = settings && take_request_id(command, settings, &error) &&
+                 check_not_retained(message, &error);
     struct operation *operation = !valid ? NULL
                                   : kind == SUBJECT_SCENE
-                                      ? start_scene(site, id.text, settings, delivery->size, &error)
-                                      : start(site, id.text, settings, &error);
+                                      ? start_scene(site, id.text, settings, message->size, &error)
+                                      : start_write(site, id.text, settings, &error);
     json_decref(settings);
     if (operation)
         waiter_start(&command->waiter, operation, NEVER, on_operation_ended, command);
     else
-        report(command, refusal_to_text(kind, id.text, &error, command->labels));
+        command_send_result(command, refusal_to_text(kind, id.text, &error, command->extra_fields));
 }
 
 /* Each id by name, with no wildcard: other daemons may share the prefix. */
-static void commands_subscribe(const struct mqtt *mqtt, json_t *subscriptions)
+static void add_command_subscriptions(const struct mqtt *mqtt, json_t *subscriptions)
 {
     const struct mqtt_config *config = &mqtt->config;
     const struct config *all = mqtt->site->config;
@@ -208,21 +209,21 @@ static void commands_subscribe(const struct mqtt *mqtt, json_t *subscriptions)
 
 void mqtt_handle_connected(struct mqtt *mqtt)
 {
-    publisher_repeat(&mqtt->publisher);
+    publisher_republish(&mqtt->publisher);
 }
 
-void mqtt_handle_message(struct mqtt *mqtt, const struct delivery *delivery)
+void mqtt_handle_message(struct mqtt *mqtt, const struct mqtt_message *message)
 {
-    commands_take(mqtt, delivery);
-    publisher_take(&mqtt->publisher, delivery);
+    handle_command(mqtt, message);
+    publisher_handle_message(&mqtt->publisher, message);
 }
 
 /* Moves what is in a place to the caller. */
-static struct trust *take(struct trust **place)
+static struct mqtt_tls *take_tls(struct mqtt_tls **place)
 {
-    struct trust *trust = *place;
+    struct mqtt_tls *tls = *place;
     *place = NULL;
-    return trust;
+    return tls;
 }
 
 static void copy_config(struct mqtt *mqtt, const struct mqtt_config *config)
@@ -243,7 +244,7 @@ static bool same_topics(const struct mqtt_config *a, const struct mqtt_config *b
            text_equal(a->discovery_prefix, b->discovery_prefix);
 }
 
-static bool same_access(const struct mqtt_config *a, const struct mqtt_config *b)
+static bool same_connection_settings(const struct mqtt_config *a, const struct mqtt_config *b)
 {
     return text_equal(a->broker.host, b->broker.host) && a->broker.port == b->broker.port &&
            text_equal(a->username, b->username) && text_equal(a->password, b->password) &&
@@ -251,29 +252,29 @@ static bool same_access(const struct mqtt_config *a, const struct mqtt_config *b
            text_equal(a->certificate, b->certificate) && text_equal(a->key, b->key);
 }
 
-static void follow_site(struct mqtt *mqtt)
+static void sync_with_site(struct mqtt *mqtt)
 {
     json_t *subscriptions = json_object();
     publisher_refresh(&mqtt->publisher);
-    publisher_subscribe(&mqtt->publisher, subscriptions);
-    commands_subscribe(mqtt, subscriptions);
+    publisher_add_subscriptions(&mqtt->publisher, subscriptions);
+    add_command_subscriptions(mqtt, subscriptions);
     broker_set_subscriptions(mqtt->broker, subscriptions);
 }
 
-static void join(struct mqtt *mqtt)
+static void start_broker(struct mqtt *mqtt)
 {
     const struct mqtt_config *config = mqtt->site->config->mqtt;
     mqtt->phase = config ? PHASE_SERVING : PHASE_IDLE;
     if (!config)
         return;
     copy_config(mqtt, config);
-    mqtt->broker = broker_create(mqtt->site->clock, &mqtt->config, take(&mqtt->next_trust),
+    mqtt->broker = broker_create(mqtt->site->clock, &mqtt->config, take_tls(&mqtt->next_tls),
                                  &mqtt->outbox, mqtt);
     publisher_init(&mqtt->publisher, &mqtt->config, mqtt->site, &mqtt->outbox);
-    follow_site(mqtt);
+    sync_with_site(mqtt);
 }
 
-static void part(struct mqtt *mqtt)
+static void destroy_broker(struct mqtt *mqtt)
 {
     if (!mqtt->broker)
         return;
@@ -286,44 +287,44 @@ static void part(struct mqtt *mqtt)
 static void on_leaving_check(void *data)
 {
     struct mqtt *mqtt = data;
-    if (!outbox_is_settled(&mqtt->outbox)) {
-        timer_set_after(&mqtt->leaving, LEAVING_CHECK_INTERVAL);
+    if (!outbox_is_drained_or_stuck(&mqtt->outbox)) {
+        timer_set_after(&mqtt->leave_timer, LEAVING_CHECK_INTERVAL);
         return;
     }
-    part(mqtt);
-    join(mqtt);
+    destroy_broker(mqtt);
+    start_broker(mqtt);
 }
 
 /* Topics that will be used again are kept, so that a new password does not make Home Assistant
  * forget the projectors. */
-static void leave(struct mqtt *mqtt, bool topics_stay)
+static void begin_leaving(struct mqtt *mqtt, bool keep_topics)
 {
     mqtt->phase = PHASE_LEAVING;
     broker_set_subscriptions(mqtt->broker, json_object());
-    if (topics_stay) {
+    if (keep_topics) {
         publisher_refresh(&mqtt->publisher);
-        publisher_close(&mqtt->publisher);
+        publisher_mark_offline(&mqtt->publisher);
     } else {
-        publisher_withdraw(&mqtt->publisher);
+        publisher_clear_all(&mqtt->publisher);
     }
-    timer_set_after(&mqtt->leaving, 0);
+    timer_set_after(&mqtt->leave_timer, 0);
 }
 
 static void on_reconfigured(void *data)
 {
     struct mqtt *mqtt = data;
     const struct mqtt_config *config = mqtt->site->config->mqtt;
-    trust_destroy(mqtt->next_trust);
-    mqtt->next_trust = take(&mqtt->prepared);
+    mqtt_tls_destroy(mqtt->next_tls);
+    mqtt->next_tls = take_tls(&mqtt->prepared_tls);
     if (mqtt->phase == PHASE_IDLE) {
-        join(mqtt);
+        start_broker(mqtt);
     } else if (!same_topics(&mqtt->config, config)) {
-        leave(mqtt, false);
-    } else if (mqtt->phase == PHASE_LEAVING || !same_access(&mqtt->config, config)) {
-        leave(mqtt, true);
+        begin_leaving(mqtt, false);
+    } else if (mqtt->phase == PHASE_LEAVING || !same_connection_settings(&mqtt->config, config)) {
+        begin_leaving(mqtt, true);
     } else {
-        broker_set_trust(mqtt->broker, take(&mqtt->next_trust));
-        follow_site(mqtt);
+        broker_set_tls(mqtt->broker, take_tls(&mqtt->next_tls));
+        sync_with_site(mqtt);
     }
 }
 
@@ -343,9 +344,9 @@ static void on_inputs(void *data, const struct projector *projector)
 
 bool mqtt_check(const struct config *config, struct error *error)
 {
-    struct trust *trust = NULL;
-    bool valid = !config->mqtt || trust_create(&trust, config->mqtt, error);
-    trust_destroy(trust);
+    struct mqtt_tls *tls = NULL;
+    bool valid = !config->mqtt || mqtt_tls_create(&tls, config->mqtt, error);
+    mqtt_tls_destroy(tls);
     return valid;
 }
 
@@ -354,7 +355,7 @@ struct mqtt *mqtt_create(struct clock *clock)
     struct mqtt *mqtt = xcalloc(1, sizeof(*mqtt));
     mqtt->watcher = (struct site_watcher){
         .state = on_state, .inputs = on_inputs, .reconfigured = on_reconfigured, .data = mqtt};
-    timer_init(&mqtt->leaving, clock, on_leaving_check, mqtt);
+    timer_init(&mqtt->leave_timer, clock, on_leaving_check, mqtt);
     outbox_init(&mqtt->outbox, clock);
     LIST_INIT(&mqtt->commands);
     mosquitto_lib_init();
@@ -365,24 +366,24 @@ void mqtt_destroy(struct mqtt *mqtt)
 {
     if (mqtt->site)
         site_unwatch(&mqtt->watcher);
-    part(mqtt);
+    destroy_broker(mqtt);
     for (struct mqtt_command *command = LIST_FIRST(&mqtt->commands), *next; command;
          command = next) {
         next = LIST_NEXT(command, link);
         command_destroy(command);
     }
     outbox_finish(&mqtt->outbox);
-    trust_destroy(mqtt->prepared);
-    trust_destroy(mqtt->next_trust);
-    timer_finish(&mqtt->leaving);
+    mqtt_tls_destroy(mqtt->prepared_tls);
+    mqtt_tls_destroy(mqtt->next_tls);
+    timer_finish(&mqtt->leave_timer);
     mosquitto_lib_cleanup();
     free(mqtt);
 }
 
 bool mqtt_prepare(struct mqtt *mqtt, const struct config *config, struct error *error)
 {
-    trust_destroy(take(&mqtt->prepared));
-    return !config->mqtt || trust_create(&mqtt->prepared, config->mqtt, error);
+    mqtt_tls_destroy(take_tls(&mqtt->prepared_tls));
+    return !config->mqtt || mqtt_tls_create(&mqtt->prepared_tls, config->mqtt, error);
 }
 
 void mqtt_serve(struct mqtt *mqtt, struct site *site)
@@ -395,14 +396,14 @@ void mqtt_serve(struct mqtt *mqtt, struct site *site)
 void mqtt_stop(struct mqtt *mqtt)
 {
     mqtt->phase = PHASE_STOPPING;
-    timer_set(&mqtt->leaving, NEVER);
+    timer_set(&mqtt->leave_timer, NEVER);
     if (!mqtt->broker)
         return;
     broker_set_subscriptions(mqtt->broker, json_object());
-    publisher_close(&mqtt->publisher);
+    publisher_mark_offline(&mqtt->publisher);
 }
 
 bool mqtt_is_quiet(const struct mqtt *mqtt)
 {
-    return LIST_EMPTY(&mqtt->commands) && outbox_is_settled(&mqtt->outbox);
+    return LIST_EMPTY(&mqtt->commands) && outbox_is_drained_or_stuck(&mqtt->outbox);
 }

@@ -3,7 +3,7 @@
 
 #include "control/site.h"
 
-struct delivery;
+struct mqtt_message;
 struct mqtt;
 
 /* Whether mqtt_prepare would take the configuration. */
@@ -25,4 +25,4 @@ void mqtt_stop(struct mqtt *mqtt);
 bool mqtt_is_quiet(const struct mqtt *mqtt);
 
 void mqtt_handle_connected(struct mqtt *mqtt);
-void mqtt_handle_message(struct mqtt *mqtt, const struct delivery *delivery);
+void mqtt_handle_message(struct mqtt *mqtt, const struct mqtt_message *message);

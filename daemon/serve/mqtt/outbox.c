@@ -8,17 +8,17 @@
 #include <string.h>
 
 enum {
-    UNANSWERED_MAX = 20,
-    BACKLOG_MAX = 1 << 20,
+    IN_FLIGHT_MAX = 20,
+    BACKLOG_BYTES_MAX = 1 << 20,
 };
 
-#define PATIENCE SECONDS(3)
+#define STALL_TIMEOUT SECONDS(3)
 
-struct letter {
-    TAILQ_ENTRY(letter) link;
+struct outbox_entry {
+    TAILQ_ENTRY(outbox_entry) link;
     char *topic;
     char *payload; /* NULL: retained, and looked up when it is sent */
-    int request;
+    int packet_id;
 };
 
 static usec now(const struct outbox *outbox)
@@ -26,17 +26,17 @@ static usec now(const struct outbox *outbox)
     return clock_now(outbox->flush.clock);
 }
 
-static size_t letter_weight(const struct letter *letter)
+static size_t entry_backlog_size(const struct outbox_entry *entry)
 {
-    return letter->payload ? strlen(letter->topic) + strlen(letter->payload) : 0;
+    return entry->payload ? strlen(entry->topic) + strlen(entry->payload) : 0;
 }
 
-static void letter_destroy(struct outbox *outbox, struct letter *letter)
+static void entry_destroy(struct outbox *outbox, struct outbox_entry *entry)
 {
-    outbox->backlog -= letter_weight(letter);
-    free(letter->topic);
-    free(letter->payload);
-    free(letter);
+    outbox->backlog_bytes -= entry_backlog_size(entry);
+    free(entry->topic);
+    free(entry->payload);
+    free(entry);
 }
 
 static const char *retained_payload(const struct outbox *outbox, const char *topic)
@@ -52,32 +52,32 @@ static void log_refusal(struct outbox *outbox, const char *topic, const char *re
     outbox->refusal_logged = true;
 }
 
-static void dispatch(struct outbox *outbox, struct letter *letter)
+static void entry_publish(struct outbox *outbox, struct outbox_entry *entry)
 {
-    bool retain = !letter->payload;
+    bool retain = !entry->payload;
     if (retain)
-        index_remove(&outbox->waiting_by_topic, letter->topic);
-    letter->request =
-        broker_publish(outbox->broker, letter->topic,
-                       retain ? retained_payload(outbox, letter->topic) : letter->payload, retain);
-    if (!letter->request) {
-        log_refusal(outbox, letter->topic, "the broker takes no such message");
-        letter_destroy(outbox, letter);
+        index_remove(&outbox->waiting_by_topic, entry->topic);
+    entry->packet_id =
+        broker_publish(outbox->broker, entry->topic,
+                       retain ? retained_payload(outbox, entry->topic) : entry->payload, retain);
+    if (!entry->packet_id) {
+        log_refusal(outbox, entry->topic, "the broker takes no such message");
+        entry_destroy(outbox, entry);
         return;
     }
-    if (outbox->unanswered_count++ == 0)
+    if (outbox->in_flight_count++ == 0)
         outbox->progress_at = now(outbox);
-    TAILQ_INSERT_TAIL(&outbox->unanswered, letter, link);
+    TAILQ_INSERT_TAIL(&outbox->in_flight, entry, link);
 }
 
-static void flush(void *data)
+static void on_flush(void *data)
 {
     struct outbox *outbox = data;
-    for (struct letter *letter = TAILQ_FIRST(&outbox->waiting), *next;
-         letter && outbox->broker && outbox->unanswered_count < UNANSWERED_MAX; letter = next) {
-        next = TAILQ_NEXT(letter, link);
-        TAILQ_REMOVE(&outbox->waiting, letter, link);
-        dispatch(outbox, letter);
+    for (struct outbox_entry *entry = TAILQ_FIRST(&outbox->waiting), *next;
+         entry && outbox->broker && outbox->in_flight_count < IN_FLIGHT_MAX; entry = next) {
+        next = TAILQ_NEXT(entry, link);
+        TAILQ_REMOVE(&outbox->waiting, entry, link);
+        entry_publish(outbox, entry);
     }
 }
 
@@ -85,16 +85,16 @@ void outbox_init(struct outbox *outbox, struct clock *clock)
 {
     *outbox = (struct outbox){.retained = json_object()};
     TAILQ_INIT(&outbox->waiting);
-    TAILQ_INIT(&outbox->unanswered);
-    timer_init(&outbox->flush, clock, flush, outbox);
+    TAILQ_INIT(&outbox->in_flight);
+    timer_init(&outbox->flush, clock, on_flush, outbox);
 }
 
 void outbox_finish(struct outbox *outbox)
 {
     outbox_detach(outbox);
-    for (struct letter *letter = TAILQ_FIRST(&outbox->waiting), *next; letter; letter = next) {
-        next = TAILQ_NEXT(letter, link);
-        letter_destroy(outbox, letter);
+    for (struct outbox_entry *entry = TAILQ_FIRST(&outbox->waiting), *next; entry; entry = next) {
+        next = TAILQ_NEXT(entry, link);
+        entry_destroy(outbox, entry);
     }
     index_finish(&outbox->waiting_by_topic);
     json_decref(outbox->retained);
@@ -110,57 +110,57 @@ void outbox_attach(struct outbox *outbox, struct broker *broker)
 
 void outbox_detach(struct outbox *outbox)
 {
-    for (struct letter *letter = TAILQ_LAST(&outbox->unanswered, letters), *previous; letter;
-         letter = previous) {
-        previous = TAILQ_PREV(letter, letters, link);
-        TAILQ_REMOVE(&outbox->unanswered, letter, link);
-        if (!letter->payload && index_get(&outbox->waiting_by_topic, letter->topic)) {
-            letter_destroy(outbox, letter);
+    for (struct outbox_entry *entry = TAILQ_LAST(&outbox->in_flight, outbox_entries), *previous;
+         entry; entry = previous) {
+        previous = TAILQ_PREV(entry, outbox_entries, link);
+        TAILQ_REMOVE(&outbox->in_flight, entry, link);
+        if (!entry->payload && index_get(&outbox->waiting_by_topic, entry->topic)) {
+            entry_destroy(outbox, entry);
             continue;
         }
-        if (!letter->payload)
-            index_put(&outbox->waiting_by_topic, letter->topic, letter);
-        TAILQ_INSERT_HEAD(&outbox->waiting, letter, link);
+        if (!entry->payload)
+            index_put(&outbox->waiting_by_topic, entry->topic, entry);
+        TAILQ_INSERT_HEAD(&outbox->waiting, entry, link);
     }
-    outbox->unanswered_count = 0;
+    outbox->in_flight_count = 0;
     outbox->broker = NULL;
 }
 
-void outbox_answered(struct outbox *outbox, int request, const char *refusal)
+void outbox_acknowledge(struct outbox *outbox, int packet_id, const char *refusal)
 {
-    struct letter *letter = TAILQ_FIRST(&outbox->unanswered);
-    while (letter && letter->request != request)
-        letter = TAILQ_NEXT(letter, link);
-    if (!letter)
+    struct outbox_entry *entry = TAILQ_FIRST(&outbox->in_flight);
+    while (entry && entry->packet_id != packet_id)
+        entry = TAILQ_NEXT(entry, link);
+    if (!entry)
         return;
     if (refusal)
-        log_refusal(outbox, letter->topic, refusal);
-    TAILQ_REMOVE(&outbox->unanswered, letter, link);
-    letter_destroy(outbox, letter);
-    outbox->unanswered_count--;
+        log_refusal(outbox, entry->topic, refusal);
+    TAILQ_REMOVE(&outbox->in_flight, entry, link);
+    entry_destroy(outbox, entry);
+    outbox->in_flight_count--;
     outbox->progress_at = now(outbox);
     timer_set_after(&outbox->flush, 0);
 }
 
 /* Takes over the payload. */
-static struct letter *enqueue(struct outbox *outbox, const char *topic, char *payload)
+static struct outbox_entry *enqueue(struct outbox *outbox, const char *topic, char *payload)
 {
-    struct letter *letter = xcalloc(1, sizeof(*letter));
-    *letter = (struct letter){.topic = xstrdup(topic), .payload = payload};
-    TAILQ_INSERT_TAIL(&outbox->waiting, letter, link);
-    outbox->backlog += letter_weight(letter);
+    struct outbox_entry *entry = xcalloc(1, sizeof(*entry));
+    *entry = (struct outbox_entry){.topic = xstrdup(topic), .payload = payload};
+    TAILQ_INSERT_TAIL(&outbox->waiting, entry, link);
+    outbox->backlog_bytes += entry_backlog_size(entry);
     timer_advance(&outbox->flush, now(outbox));
-    return letter;
+    return entry;
 }
 
-static struct letter *enqueue_retained(struct outbox *outbox, const char *topic)
+static struct outbox_entry *enqueue_retained(struct outbox *outbox, const char *topic)
 {
-    struct letter *letter = index_get(&outbox->waiting_by_topic, topic);
-    if (!letter) {
-        letter = enqueue(outbox, topic, NULL);
-        index_put(&outbox->waiting_by_topic, topic, letter);
+    struct outbox_entry *entry = index_get(&outbox->waiting_by_topic, topic);
+    if (!entry) {
+        entry = enqueue(outbox, topic, NULL);
+        index_put(&outbox->waiting_by_topic, topic, entry);
     }
-    return letter;
+    return entry;
 }
 
 void outbox_retain(struct outbox *outbox, const char *topic, const char *payload)
@@ -184,19 +184,19 @@ void outbox_clear(struct outbox *outbox, const char *topic)
     enqueue_retained(outbox, topic);
 }
 
-bool outbox_retains(const struct outbox *outbox, const char *topic)
+bool outbox_has_retained(const struct outbox *outbox, const char *topic)
 {
     return json_object_get(outbox->retained, topic);
 }
 
 static void enqueue_last(struct outbox *outbox, const char *topic)
 {
-    struct letter *letter = enqueue_retained(outbox, topic);
-    TAILQ_REMOVE(&outbox->waiting, letter, link);
-    TAILQ_INSERT_TAIL(&outbox->waiting, letter, link);
+    struct outbox_entry *entry = enqueue_retained(outbox, topic);
+    TAILQ_REMOVE(&outbox->waiting, entry, link);
+    TAILQ_INSERT_TAIL(&outbox->waiting, entry, link);
 }
 
-void outbox_repeat(struct outbox *outbox, const char *last_topic)
+void outbox_republish(struct outbox *outbox, const char *last_topic)
 {
     const char *topic;
     json_t *unused;
@@ -212,16 +212,17 @@ void outbox_send(struct outbox *outbox, const char *topic, char *payload)
 
 bool outbox_is_full(const struct outbox *outbox)
 {
-    return outbox->backlog >= BACKLOG_MAX;
+    return outbox->backlog_bytes >= BACKLOG_BYTES_MAX;
 }
 
 bool outbox_is_empty(const struct outbox *outbox)
 {
-    return TAILQ_EMPTY(&outbox->waiting) && TAILQ_EMPTY(&outbox->unanswered);
+    return TAILQ_EMPTY(&outbox->waiting) && TAILQ_EMPTY(&outbox->in_flight);
 }
 
-bool outbox_is_settled(const struct outbox *outbox)
+bool outbox_is_drained_or_stuck(const struct outbox *outbox)
 {
-    bool stalled = outbox->unanswered_count > 0 && now(outbox) >= outbox->progress_at + PATIENCE;
+    bool stalled =
+        outbox->in_flight_count > 0 && now(outbox) >= outbox->progress_at + STALL_TIMEOUT;
     return !outbox->broker || stalled || outbox_is_empty(outbox);
 }

@@ -22,7 +22,7 @@ void publisher_finish(struct publisher *publisher)
     publisher->info = NULL;
 }
 
-static json_t *describe_site(const struct publisher *publisher)
+static json_t *build_info(const struct publisher *publisher)
 {
     const struct config *config = publisher->site->config;
     json_t *projectors = json_object(), *groups = json_object();
@@ -45,38 +45,37 @@ static json_t *describe_site(const struct publisher *publisher)
         publisher->config->home_assistant ? publisher->config->discovery_prefix : NULL);
 }
 
-static const char *listed_model(const json_t *info, const char *id)
+static const char *info_model(const json_t *info, const char *id)
 {
     const json_t *entry = json_object_get(json_object_get(info, "projectors"), id);
     return json_string_value(json_object_get(entry, "model"));
 }
 
-static const char *listed_discovery_prefix(const json_t *info)
+static const char *info_discovery_prefix(const json_t *info)
 {
     return json_string_value(json_object_get(info, "discovery_prefix"));
 }
 
 /* Clears what an earlier info stands for and the present one does not. "daemon" goes last, because
  * a daemon that has taken the projector over publishes it anew when it sees that cleared. */
-static void clear_leftovers(struct publisher *publisher, const json_t *earlier_info)
+static void clear_stale_topics(struct publisher *publisher, const json_t *old_info)
 {
     static const char *const leaves[] = {"availability", "state", "daemon"};
-    const char *discovery_prefix = listed_discovery_prefix(earlier_info), *id;
-    bool discovery_moved = !text_equal(discovery_prefix, listed_discovery_prefix(publisher->info));
+    const char *discovery_prefix = info_discovery_prefix(old_info), *id;
+    bool discovery_moved = !text_equal(discovery_prefix, info_discovery_prefix(publisher->info));
     json_t *unused;
-    json_object_foreach(json_object_get(earlier_info, "projectors"), id, unused) {
-        const char *model = listed_model(publisher->info, id);
-        if (!topic_can_hold_id(id))
+    json_object_foreach(json_object_get(old_info, "projectors"), id, unused) {
+        const char *model = info_model(publisher->info, id);
+        if (!topic_id_is_valid(id))
             continue;
-        if (discovery_prefix &&
-            (discovery_moved || !text_equal(model, listed_model(earlier_info, id))))
+        if (discovery_prefix && (discovery_moved || !text_equal(model, info_model(old_info, id))))
             discovery_clear(publisher->outbox, discovery_prefix, publisher->config->prefix, id);
         for (size_t i = 0; !model && i < COUNT_OF(leaves); i++)
             outbox_clear(publisher->outbox, topic_of(publisher->config, id, leaves[i]).text);
     }
-    json_object_foreach(json_object_get(earlier_info, "scenes"), id, unused) {
+    json_object_foreach(json_object_get(old_info, "scenes"), id, unused) {
         bool stays = json_object_get(json_object_get(publisher->info, "scenes"), id);
-        if (discovery_prefix && topic_can_hold_id(id) && (discovery_moved || !stays))
+        if (discovery_prefix && topic_id_is_valid(id) && (discovery_moved || !stays))
             discovery_clear_scene(publisher->outbox, publisher->config, discovery_prefix, id);
     }
 }
@@ -84,7 +83,7 @@ static void clear_leftovers(struct publisher *publisher, const json_t *earlier_i
 static void publish_state(struct publisher *publisher, struct projector *projector)
 {
     const char *id = projector->config->id;
-    bool online = !publisher->closed && projector->state.presence == PRESENCE_ONLINE;
+    bool online = !publisher->offline && projector->state.presence == PRESENCE_ONLINE;
     outbox_retain(publisher->outbox, topic_of(publisher->config, id, "state").text,
                   state_json_text(projector));
     outbox_retain(publisher->outbox, topic_of(publisher->config, id, "availability").text,
@@ -106,10 +105,10 @@ static void publish_projectors(struct publisher *publisher)
 
 void publisher_refresh(struct publisher *publisher)
 {
-    json_t *earlier_info = publisher->info;
-    publisher->info = describe_site(publisher);
-    clear_leftovers(publisher, earlier_info);
-    json_decref(earlier_info);
+    json_t *old_info = publisher->info;
+    publisher->info = build_info(publisher);
+    clear_stale_topics(publisher, old_info);
+    json_decref(old_info);
     publish_projectors(publisher);
     const struct config *config = publisher->site->config;
     for (size_t i = 0; publisher->config->home_assistant && i < config->scene_count; i++)
@@ -117,13 +116,13 @@ void publisher_refresh(struct publisher *publisher)
     outbox_retain_json(publisher->outbox, topic_of_daemon(publisher->config, "info").text,
                        publisher->info);
     outbox_retain(publisher->outbox, topic_of_daemon(publisher->config, "availability").text,
-                  publisher->closed ? "offline" : "online");
+                  publisher->offline ? "offline" : "online");
 }
 
 void publisher_update(struct publisher *publisher, struct projector *projector)
 {
     /* In the midst of a reload, a projector can have news before it is listed. */
-    if (!text_equal(projector->model->id, listed_model(publisher->info, projector->config->id)))
+    if (!text_equal(projector->model->id, info_model(publisher->info, projector->config->id)))
         return;
     publish_state(publisher, projector);
     if (publisher->config->home_assistant)
@@ -133,21 +132,21 @@ void publisher_update(struct publisher *publisher, struct projector *projector)
 void publisher_update_inputs(struct publisher *publisher, const struct projector *projector)
 {
     if (publisher->config->home_assistant &&
-        text_equal(projector->model->id, listed_model(publisher->info, projector->config->id)))
+        text_equal(projector->model->id, info_model(publisher->info, projector->config->id)))
         discovery_publish(publisher->outbox, publisher->config, projector, DISCOVERY_ALL);
 }
 
 /* The daemon is shown as online only after all that a killed one left behind has been put right. */
-void publisher_repeat(struct publisher *publisher)
+void publisher_republish(struct publisher *publisher)
 {
-    outbox_repeat(publisher->outbox, topic_of_daemon(publisher->config, "availability").text);
+    outbox_republish(publisher->outbox, topic_of_daemon(publisher->config, "availability").text);
 }
 
-void publisher_close(struct publisher *publisher)
+void publisher_mark_offline(struct publisher *publisher)
 {
     const char *id;
     json_t *unused;
-    publisher->closed = true;
+    publisher->offline = true;
     json_object_foreach(json_object_get(publisher->info, "projectors"), id, unused)
         outbox_retain(publisher->outbox, topic_of(publisher->config, id, "availability").text,
                       "offline");
@@ -156,18 +155,18 @@ void publisher_close(struct publisher *publisher)
                       "offline");
 }
 
-void publisher_withdraw(struct publisher *publisher)
+void publisher_clear_all(struct publisher *publisher)
 {
-    json_t *earlier_info = publisher->info;
-    publisher->closed = true;
+    json_t *old_info = publisher->info;
+    publisher->offline = true;
     publisher->info = NULL;
-    clear_leftovers(publisher, earlier_info);
-    json_decref(earlier_info);
+    clear_stale_topics(publisher, old_info);
+    json_decref(old_info);
     outbox_clear(publisher->outbox, topic_of_daemon(publisher->config, "info").text);
     outbox_clear(publisher->outbox, topic_of_daemon(publisher->config, "availability").text);
 }
 
-void publisher_subscribe(const struct publisher *publisher, json_t *subscriptions)
+void publisher_add_subscriptions(const struct publisher *publisher, json_t *subscriptions)
 {
     const char *id;
     json_t *unused;
@@ -180,35 +179,36 @@ void publisher_subscribe(const struct publisher *publisher, json_t *subscription
 
 /* The broker's copy is from before this connection, and perhaps from before a restart with another
  * configuration. */
-static void take_stored_info(struct publisher *publisher, const struct delivery *delivery)
+static void handle_stored_info(struct publisher *publisher, const struct mqtt_message *message)
 {
-    if (!delivery->retained || delivery->size > STORED_INFO_MAX)
+    if (!message->retained || message->size > STORED_INFO_MAX)
         return;
-    json_t *earlier_info = json_loadb(delivery->payload, delivery->size, 0, NULL);
-    if (!json_equal(earlier_info, publisher->info)) {
-        clear_leftovers(publisher, earlier_info);
+    json_t *old_info = json_loadb(message->payload, message->size, 0, NULL);
+    if (!json_equal(old_info, publisher->info)) {
+        clear_stale_topics(publisher, old_info);
         publish_projectors(publisher);
     }
-    json_decref(earlier_info);
+    json_decref(old_info);
 }
 
-static void take_claim(struct publisher *publisher, const char *id, const struct delivery *delivery)
+static void handle_daemon_topic(struct publisher *publisher, const char *id,
+                                const struct mqtt_message *message)
 {
-    if (delivery->size == 0)
-        publisher_repeat(publisher);
-    else if (!text_equal(delivery->payload, publisher->config->name))
+    if (message->size == 0)
+        publisher_republish(publisher);
+    else if (!text_equal(message->payload, publisher->config->name))
         log_warning("mqtt: the daemon %.128s has a projector \"%s\" under %s too, and both will "
                     "obey its commands; give one of them another id or \"prefix\"",
-                    delivery->payload, id, publisher->config->prefix);
+                    message->payload, id, publisher->config->prefix);
 }
 
-void publisher_take(struct publisher *publisher, const struct delivery *delivery)
+void publisher_handle_message(struct publisher *publisher, const struct mqtt_message *message)
 {
-    struct topic id = topic_subject(publisher->config, delivery->topic, "daemon");
-    if (publisher->closed)
+    struct topic id = topic_parse_id(publisher->config, message->topic, "daemon");
+    if (publisher->offline)
         return;
-    if (listed_model(publisher->info, id.text))
-        take_claim(publisher, id.text, delivery);
-    else if (text_equal(delivery->topic, topic_of_daemon(publisher->config, "info").text))
-        take_stored_info(publisher, delivery);
+    if (info_model(publisher->info, id.text))
+        handle_daemon_topic(publisher, id.text, message);
+    else if (text_equal(message->topic, topic_of_daemon(publisher->config, "info").text))
+        handle_stored_info(publisher, message);
 }

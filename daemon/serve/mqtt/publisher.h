@@ -9,7 +9,7 @@ struct publisher {
     struct site *site;
     struct outbox *outbox;
     json_t *info; /* as last published: it lists the projectors that have topics */
-    bool closed;
+    bool offline;
 };
 
 /* Nothing is published before publisher_refresh. The arguments must outlive the publisher. */
@@ -22,14 +22,14 @@ void publisher_refresh(struct publisher *publisher);
 void publisher_update(struct publisher *publisher, struct projector *projector);
 void publisher_update_inputs(struct publisher *publisher, const struct projector *projector);
 /* Says it all again, for a broker that may have lost it. */
-void publisher_repeat(struct publisher *publisher);
+void publisher_republish(struct publisher *publisher);
 
 /* Marks everything unavailable, for good. */
-void publisher_close(struct publisher *publisher);
+void publisher_mark_offline(struct publisher *publisher);
 /* Closes it, and clears every topic. */
-void publisher_withdraw(struct publisher *publisher);
+void publisher_clear_all(struct publisher *publisher);
 
 /* Adds the topics that it wants, as for broker_set_subscriptions. */
-void publisher_subscribe(const struct publisher *publisher, json_t *subscriptions);
+void publisher_add_subscriptions(const struct publisher *publisher, json_t *subscriptions);
 /* Does nothing if the message is on none of those. */
-void publisher_take(struct publisher *publisher, const struct delivery *delivery);
+void publisher_handle_message(struct publisher *publisher, const struct mqtt_message *message);

@@ -40,19 +40,20 @@ static struct topic level_after(const char *topic, const char *start)
     return level;
 }
 
-struct topic topic_scene(const struct mqtt_config *config, const char *topic, const char *leaf)
+struct topic topic_parse_scene_id(const struct mqtt_config *config, const char *topic,
+                                  const char *leaf)
 {
     struct topic id = level_after(topic, topic_of_daemon(config, "scenes").text);
     return text_equal(topic, topic_of_scene(config, id.text, leaf).text) ? id : (struct topic){""};
 }
 
-struct topic topic_subject(const struct mqtt_config *config, const char *topic, const char *leaf)
+struct topic topic_parse_id(const struct mqtt_config *config, const char *topic, const char *leaf)
 {
     struct topic id = level_after(topic, config->prefix);
     return text_equal(topic, topic_of(config, id.text, leaf).text) ? id : (struct topic){""};
 }
 
-bool topic_can_hold_id(const char *id)
+bool topic_id_is_valid(const char *id)
 {
     size_t length = strspn(id, "abcdefghijklmnopqrstuvwxyz0123456789_-");
     return length > 0 && length <= ID_LENGTH_MAX && id[length] == '\0';

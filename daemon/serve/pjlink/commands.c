@@ -23,7 +23,7 @@ enum {
 
 struct pjlink_query {
     const struct projector *projector;
-    const json_t *view; /* from state_json_build */
+    const json_t *state_json; /* from state_json_build */
     int class;
     const char *argument; /* what follows the ?; only INNM looks at it */
 };
@@ -41,7 +41,7 @@ static bool is_body(const char *text)
 bool pjlink_request_parse(struct pjlink_request *request, const char *line)
 {
     const char *mark = strchr(line, '%');
-    if (!mark || mark - line > PJLINK_PROOF_MAX || !isdigit((unsigned char)mark[1]))
+    if (!mark || mark - line > PJLINK_DIGEST_MAX || !isdigit((unsigned char)mark[1]))
         return false;
     const char *body = mark + 2;
     if (!is_body(body))
@@ -51,7 +51,7 @@ bool pjlink_request_parse(struct pjlink_request *request, const char *line)
         return false;
 
     request->class = mark[1] - '0';
-    text_copy(request->proof, (size_t)(mark - line) + 1, line);
+    text_copy(request->digest, (size_t)(mark - line) + 1, line);
     text_copy(request->body, sizeof(request->body), body);
     text_to_upper(request->body);
     text_copy(request->parameter, sizeof(request->parameter), parameter);
@@ -66,7 +66,7 @@ static struct pjlink_value pjlink_value(const char *text)
 }
 
 /* Cuts between characters. A second = in a reply makes OpenLP raise an exception. */
-static struct pjlink_value fit_text(const char *text, size_t most, bool ascii)
+static struct pjlink_value fit_text(const char *text, size_t size_max, bool ascii)
 {
     struct pjlink_value value = {""};
     size_t used = 0;
@@ -75,7 +75,7 @@ static struct pjlink_value fit_text(const char *text, size_t most, bool ascii)
         bool replaced = size == 0 || (ascii && size > 1);
         size = size ? size : 1;
         size_t room = replaced ? 1 : size;
-        if (used + room > most)
+        if (used + room > size_max)
             break;
         memcpy(value.text + used, replaced ? "?" : *text == '=' ? "-" : text, room);
         used += room;
@@ -84,20 +84,21 @@ static struct pjlink_value fit_text(const char *text, size_t most, bool ascii)
     return value;
 }
 
-static const json_t *known(const struct pjlink_query *query, const char *name)
+static const json_t *state_field(const struct pjlink_query *query, const char *name)
 {
-    return json_object_get(query->view, name);
+    return json_object_get(query->state_json, name);
 }
 
-static const json_t *pending(const struct pjlink_query *query, const char *name)
+static const json_t *pending_value(const struct pjlink_query *query, const char *name)
 {
-    return json_object_get(known(query, "target"), name);
+    return json_object_get(state_field(query, "target"), name);
 }
 
 /* A client that was told OK expects to read its value back. What is not known counts as off. */
 static bool is_switched_on(const struct pjlink_query *query, const char *name)
 {
-    return json_is_true(pending(query, name) ? pending(query, name) : known(query, name));
+    return json_is_true(pending_value(query, name) ? pending_value(query, name)
+                                                   : state_field(query, name));
 }
 
 /* The last reading of a control that the view leaves out, or NULL. */
@@ -108,74 +109,74 @@ static const json_t *reading_of(const struct pjlink_query *query, const char *na
 }
 
 /* A pending write shows as the change that it will begin, and never as that change's end. */
-static enum power shown_power(const struct pjlink_query *query)
+static enum power reported_power(const struct pjlink_query *query)
 {
     enum power power = query->projector->state.power;
-    const char *wanted = json_string_value(pending(query, "power"));
+    const char *wanted = json_string_value(pending_value(query, "power"));
     if (power == POWER_OFF && text_equal(wanted, "on"))
         return POWER_WARMING;
     return power == POWER_ON && text_equal(wanted, "off") ? POWER_COOLING : power;
 }
 
-static bool has_picture(const struct pjlink_query *query)
+static bool is_lit_or_starting(const struct pjlink_query *query)
 {
-    return power_is_lit(query->projector->state.power) || power_is_lit(shown_power(query));
+    return power_is_lit(query->projector->state.power) || power_is_lit(reported_power(query));
 }
 
-static struct pjlink_value pjlink_report_power(const struct pjlink_query *query)
+static struct pjlink_value query_power(const struct pjlink_query *query)
 {
     static const char *const codes[] = {[POWER_UNKNOWN] = PJLINK_NOT_NOW,
                                         [POWER_OFF] = "0",
                                         [POWER_ON] = "1",
                                         [POWER_COOLING] = "2",
                                         [POWER_WARMING] = "3"};
-    return pjlink_value(codes[shown_power(query)]);
+    return pjlink_value(codes[reported_power(query)]);
 }
 
-static const struct pjlink_input *shown_input(const struct pjlink_query *query,
-                                              const struct pjlink_inputs *inputs)
+static const struct pjlink_input *reported_input(const struct pjlink_query *query,
+                                                 const struct pjlink_inputs *inputs)
 {
     const struct choice *wanted =
-        type_choice_of(&query->projector->model->input->type, pending(query, "input"));
+        type_choice_of(&query->projector->model->input->type, pending_value(query, "input"));
     /* A client takes an error for "off", so until the input has been read the last one will do. */
     if (!wanted)
         return pjlink_inputs_by_name(inputs, json_string_value(query->projector->state.last_input),
-                                     json_string_value(known(query, "source")));
+                                     json_string_value(state_field(query, "source")));
     const struct pjlink_input *exact = pjlink_inputs_by_name(inputs, wanted->name, NULL);
     return exact ? exact : pjlink_inputs_by_name(inputs, wanted->reads_as, NULL);
 }
 
-static struct pjlink_value pjlink_report_input(const struct pjlink_query *query)
+static struct pjlink_value query_input(const struct pjlink_query *query)
 {
     struct pjlink_inputs inputs;
     pjlink_inputs_list(&inputs, query->projector, query->class);
     if (inputs.count == 0)
         return pjlink_value(PJLINK_UNSUPPORTED);
-    const struct pjlink_input *input = shown_input(query, &inputs);
-    return pjlink_value(input && has_picture(query) ? input->code : PJLINK_NOT_NOW);
+    const struct pjlink_input *input = reported_input(query, &inputs);
+    return pjlink_value(input && is_lit_or_starting(query) ? input->code : PJLINK_NOT_NOW);
 }
 
-static struct pjlink_value pjlink_report_mute(const struct pjlink_query *query)
+static struct pjlink_value query_mute(const struct pjlink_query *query)
 {
-    if (!has_picture(query))
+    if (!is_lit_or_starting(query))
         return pjlink_value(PJLINK_NOT_NOW);
     bool video = is_switched_on(query, "video_mute");
     bool audio = query->projector->model->audio_mute ? is_switched_on(query, "audio_mute") : video;
     return pjlink_value(video && audio ? "31" : video ? "11" : audio ? "21" : "30");
 }
 
-static struct pjlink_value pjlink_report_freeze(const struct pjlink_query *query)
+static struct pjlink_value query_freeze(const struct pjlink_query *query)
 {
-    if (!has_picture(query))
+    if (!is_lit_or_starting(query))
         return pjlink_value(PJLINK_NOT_NOW);
     return pjlink_value(is_switched_on(query, "freeze") ? "1" : "0");
 }
 
-static struct pjlink_value pjlink_report_signal(const struct pjlink_query *query)
+static struct pjlink_value query_signal(const struct pjlink_query *query)
 {
-    if (!has_picture(query))
+    if (!is_lit_or_starting(query))
         return pjlink_value(PJLINK_NOT_NOW);
-    return pjlink_value(json_is_false(known(query, "signal")) ? "-" : "*");
+    return pjlink_value(json_is_false(state_field(query, "signal")) ? "-" : "*");
 }
 
 enum severity {
@@ -188,7 +189,7 @@ static bool has_sensor_in(const struct pjlink_query *query, const char *state)
 {
     const json_t *sensor;
     size_t i;
-    json_array_foreach(known(query, "temperatures"), i, sensor) {
+    json_array_foreach(state_field(query, "temperatures"), i, sensor) {
         if (text_equal(json_string_value(json_object_get(sensor, "state")), state))
             return true;
     }
@@ -201,12 +202,12 @@ static enum severity severity_of(bool error, bool warning)
 }
 
 /* Six digits: fan, lamp, temperature, cover, filter, other. */
-static struct pjlink_value pjlink_report_errors(const struct pjlink_query *query)
+static struct pjlink_value query_errors(const struct pjlink_query *query)
 {
     const struct state *state = &query->projector->state;
     unsigned faults = state_faults(state);
     const char *filter_status = json_string_value(reading_of(query, "filter_status"));
-    bool strange_status = !state->status && state_value(state, state->model->status);
+    bool unknown_status = !state->status && state_value(state, state->model->status);
 
     enum severity lamp = severity_of(faults & FAULT_LAMP, false);
     enum severity temperature =
@@ -216,7 +217,7 @@ static struct pjlink_value pjlink_report_errors(const struct pjlink_query *query
         severity_of(faults & FAULT_FILTER, text_equal(filter_status, "nearly_clogged"));
     enum severity other = severity_of(faults & (FAULT_POWER | FAULT_SHUTTER | FAULT_OTHER) ||
                                           state->presence == PRESENCE_OFFLINE,
-                                      strange_status);
+                                      unknown_status);
 
     struct pjlink_value value = {""};
     text_append(value.text, sizeof(value.text), "%d%d%d%d%d%d",
@@ -232,9 +233,9 @@ static int hours_of(const json_t *reading)
 }
 
 /* "1234 1 987 0": the hours of each lamp, and whether it is lit. 0 hours means not counted. */
-static struct pjlink_value pjlink_report_lamps(const struct pjlink_query *query)
+static struct pjlink_value query_lamps(const struct pjlink_query *query)
 {
-    const json_t *lamps = known(query, "lamps");
+    const json_t *lamps = state_field(query, "lamps");
     if (!query->projector->model->lamp_hours)
         return pjlink_value(power_is_lit(query->projector->state.power) ? "0 1" : "0 0");
     if (json_array_size(lamps) == 0)
@@ -249,7 +250,7 @@ static struct pjlink_value pjlink_report_lamps(const struct pjlink_query *query)
     return value;
 }
 
-static struct pjlink_value pjlink_report_filter(const struct pjlink_query *query)
+static struct pjlink_value query_filter(const struct pjlink_query *query)
 {
     const json_t *hours = reading_of(query, "filter_hours");
     if (!hours && model_find_control(query->projector->model, "filter_hours", NULL))
@@ -259,20 +260,20 @@ static struct pjlink_value pjlink_report_filter(const struct pjlink_query *query
     return value;
 }
 
-static struct pjlink_value pjlink_report_inputs(const struct pjlink_query *query)
+static struct pjlink_value query_inputs(const struct pjlink_query *query)
 {
     struct pjlink_inputs inputs;
     struct pjlink_value value = {""};
     pjlink_inputs_list(&inputs, query->projector, query->class);
     for (size_t i = 0; i < inputs.count; i++) {
-        if (inputs.at[i].offered)
+        if (inputs.at[i].listed)
             text_append(value.text, sizeof(value.text), "%s%s", value.text[0] ? " " : "",
                         inputs.at[i].code);
     }
     return value.text[0] ? value : pjlink_value(PJLINK_UNSUPPORTED);
 }
 
-static struct pjlink_value pjlink_report_input_name(const struct pjlink_query *query)
+static struct pjlink_value query_input_name(const struct pjlink_query *query)
 {
     struct pjlink_inputs inputs;
     pjlink_inputs_list(&inputs, query->projector, query->class);
@@ -283,22 +284,22 @@ static struct pjlink_value pjlink_report_input_name(const struct pjlink_query *q
     return fit_text(label ? label : input->choice->name, PJLINK_PARAMETER_MAX, false);
 }
 
-static struct pjlink_value pjlink_report_name(const struct pjlink_query *query)
+static struct pjlink_value query_name(const struct pjlink_query *query)
 {
     return fit_text(query->projector->config->name, NAME_BYTES_MAX, false);
 }
 
-static struct pjlink_value pjlink_report_manufacturer(const struct pjlink_query *query)
+static struct pjlink_value query_manufacturer(const struct pjlink_query *query)
 {
     return fit_text(query->projector->model->manufacturer, INFORMATION_BYTES_MAX, true);
 }
 
-static struct pjlink_value pjlink_report_model(const struct pjlink_query *query)
+static struct pjlink_value query_model(const struct pjlink_query *query)
 {
     return fit_text(query->projector->model->name, INFORMATION_BYTES_MAX, true);
 }
 
-static struct pjlink_value pjlink_report_serial_number(const struct pjlink_query *query)
+static struct pjlink_value query_serial_number(const struct pjlink_query *query)
 {
     const char *number = json_string_value(reading_of(query, "serial_number"));
     return fit_text(number ? number : "", INFORMATION_BYTES_MAX, true);
@@ -306,11 +307,11 @@ static struct pjlink_value pjlink_report_serial_number(const struct pjlink_query
 
 struct pjlink_status pjlink_status_of(const struct projector *projector)
 {
-    json_t *view = state_json_build(projector);
-    const struct pjlink_query query = {projector, view, .class = 2};
-    struct pjlink_status status = {pjlink_report_errors(&query), pjlink_report_input(&query),
-                                   .input_pending = pending(&query, "input") != NULL};
-    json_decref(view);
+    json_t *state_json = state_json_build(projector);
+    const struct pjlink_query query = {projector, state_json, .class = 2};
+    struct pjlink_status status = {query_errors(&query), query_input(&query),
+                                   .input_pending = pending_value(&query, "input") != NULL};
+    json_decref(state_json);
     return status;
 }
 
@@ -365,7 +366,7 @@ static json_t *set_volume(const struct pjlink_request *request, const struct pro
 struct pjlink_command {
     const char *body;
     int class; /* the first that has it */
-    struct pjlink_value (*report)(const struct pjlink_query *query);
+    struct pjlink_value (*get)(const struct pjlink_query *query);
     const char *reading;  /* the control that the report rests on, or NULL */
     const char *constant; /* the answer, where there is no report */
     json_t *(*set)(const struct pjlink_request *request, const struct projector *projector);
@@ -374,27 +375,27 @@ struct pjlink_command {
 /* Companion falls back to class 1 on any ERR1, so what no model can tell has an empty or a zero
  * answer. MVOL is left out, which makes it ERR1: "no microphone". */
 static const struct pjlink_command commands[] = {
-    {"POWR", 1, pjlink_report_power, "status", .set = set_power},
-    {"INPT", 1, pjlink_report_input, "input", .set = set_input},
-    {"AVMT", 1, pjlink_report_mute, "video_mute", .set = set_mute},
-    {"ERST", 1, pjlink_report_errors, "status"},
-    {"LAMP", 1, pjlink_report_lamps, "lamp_hours"},
-    {"INST", 1, pjlink_report_inputs},
-    {"NAME", 1, pjlink_report_name},
-    {"INF1", 1, pjlink_report_manufacturer},
-    {"INF2", 1, pjlink_report_model},
+    {"POWR", 1, query_power, "status", .set = set_power},
+    {"INPT", 1, query_input, "input", .set = set_input},
+    {"AVMT", 1, query_mute, "video_mute", .set = set_mute},
+    {"ERST", 1, query_errors, "status"},
+    {"LAMP", 1, query_lamps, "lamp_hours"},
+    {"INST", 1, query_inputs},
+    {"NAME", 1, query_name},
+    {"INF1", 1, query_manufacturer},
+    {"INF2", 1, query_model},
     {"INFO", 1, .constant = "projectord " VERSION},
     {"CLSS", 1, .constant = "2"},
-    {"SNUM", 2, pjlink_report_serial_number, "serial_number"},
+    {"SNUM", 2, query_serial_number, "serial_number"},
     {"SVER", 2, .constant = ""},
-    {"INNM", 2, pjlink_report_input_name},
-    {"IRES", 2, pjlink_report_signal, "signal"},
+    {"INNM", 2, query_input_name},
+    {"IRES", 2, query_signal, "signal"},
     {"RRES", 2, .constant = "0x0"},
-    {"FILT", 2, pjlink_report_filter, "filter_hours"},
+    {"FILT", 2, query_filter, "filter_hours"},
     {"RLMP", 2, .constant = ""},
     {"RFIL", 2, .constant = ""},
     {"SVOL", 2, .set = set_volume},
-    {"FREZ", 2, pjlink_report_freeze, "freeze", .set = set_freeze},
+    {"FREZ", 2, query_freeze, "freeze", .set = set_freeze},
 };
 
 static const struct pjlink_command *find_command(const struct pjlink_request *request)
@@ -409,13 +410,13 @@ static const struct pjlink_command *find_command(const struct pjlink_request *re
 
 static bool is_query(const struct pjlink_command *command, const struct pjlink_request *request)
 {
-    bool takes_argument = command->report == pjlink_report_input_name;
-    return (command->report || command->constant) && request->parameter[0] == '?' &&
+    bool takes_argument = command->get == query_input_name;
+    return (command->get || command->constant) && request->parameter[0] == '?' &&
            (takes_argument || !request->parameter[1]);
 }
 
-const struct control *pjlink_command_lacks(const struct pjlink_request *request,
-                                           const struct projector *projector)
+const struct control *pjlink_command_missing_reading(const struct pjlink_request *request,
+                                                     const struct projector *projector)
 {
     const struct pjlink_command *command = find_command(request);
     const struct state *state = &projector->state;
@@ -425,11 +426,11 @@ const struct control *pjlink_command_lacks(const struct pjlink_request *request,
     const struct control *control = model_find_control(projector->model, command->reading, NULL);
     if (!control || !control->get || state_value(state, control))
         return NULL;
-    bool needs_picture = control->poll == POLL_INPUT || control->read_only_while_on;
-    bool can_tell = state->power == POWER_ON ||
+    bool needs_power_on = control->poll == POLL_INPUT || control->read_only_while_on;
+    bool readable = state->power == POWER_ON ||
                     (state->power == POWER_WARMING && control == projector->model->input &&
                      !state->last_input && !control->read_only_while_on);
-    return needs_picture && !can_tell ? NULL : control;
+    return needs_power_on && !readable ? NULL : control;
 }
 
 static struct pjlink_value answer_query(const struct pjlink_command *command,
@@ -438,10 +439,10 @@ static struct pjlink_value answer_query(const struct pjlink_command *command,
 {
     if (command->constant)
         return pjlink_value(command->constant);
-    json_t *view = state_json_build(projector);
-    struct pjlink_value answer = command->report(
-        &(struct pjlink_query){projector, view, request->class, request->parameter + 1});
-    json_decref(view);
+    json_t *state_json = state_json_build(projector);
+    struct pjlink_value answer = command->get(
+        &(struct pjlink_query){projector, state_json, request->class, request->parameter + 1});
+    json_decref(state_json);
     return answer;
 }
 

@@ -4,13 +4,14 @@
 #include "control/projector.h"
 
 enum {
-    PJLINK_PROOF_MAX = 96,
+    PJLINK_DIGEST_MAX = 96,
     PJLINK_BODY_LENGTH = 4,
     PJLINK_PARAMETER_MAX = 128,
 };
 
 struct pjlink_request {
-    char proof[PJLINK_PROOF_MAX + 1]; /* of the password: all that stands before the %, or empty */
+    char
+        digest[PJLINK_DIGEST_MAX + 1]; /* of the password: all that stands before the %, or empty */
     int class;
     char body[PJLINK_BODY_LENGTH + 1];        /* in upper case */
     char parameter[PJLINK_PARAMETER_MAX + 1]; /* never empty */
@@ -26,8 +27,8 @@ bool pjlink_request_parse(struct pjlink_request *request, const char *line);
 
 /* The control whose reading a query needs, if memory lacks it and the projector could tell it now.
  * Otherwise NULL. */
-const struct control *pjlink_command_lacks(const struct pjlink_request *request,
-                                           const struct projector *projector);
+const struct control *pjlink_command_missing_reading(const struct pjlink_request *request,
+                                                     const struct projector *projector);
 
 /* Returns the settings that the request wants written, for the caller to own, or NULL with the
  * answer filled in. */

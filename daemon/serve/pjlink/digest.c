@@ -32,11 +32,11 @@ void pjlink_nonce_fill(char *nonce, unsigned size)
     nonce[size - 1] = '\0';
 }
 
-bool pjlink_proof_is_hex(const char *proof)
+bool pjlink_digest_is_hex(const char *digest)
 {
-    while (isxdigit((unsigned char)*proof))
-        proof++;
-    return *proof == '\0';
+    while (isxdigit((unsigned char)*digest))
+        digest++;
+    return *digest == '\0';
 }
 
 /* Whether the digits are the hash of the nonce followed by the password. */
@@ -62,31 +62,31 @@ static bool hash_matches(const char *algorithm, const char *nonce, const char *p
 }
 
 /* openHAB and AMX Duet print the hash as a number, which drops its leading zeros. */
-static bool md5_is_right(const char *proof, const char *nonce, const char *password)
+static bool md5_verify(const char *digest, const char *nonce, const char *password)
 {
     char padded[MD5_DIGITS + 1] = "";
-    memset(padded, '0', MD5_DIGITS - strlen(proof));
-    text_append(padded, sizeof(padded), "%s", proof);
+    memset(padded, '0', MD5_DIGITS - strlen(digest));
+    text_append(padded, sizeof(padded), "%s", digest);
     return hash_matches("MD5", nonce, password, padded);
 }
 
 /* The proof is a nonce of the client's own and then the hash, which covers both nonces xored. */
-static bool sha256_is_right(const char *proof, const char *nonce, const char *password)
+static bool sha256_verify(const char *digest, const char *nonce, const char *password)
 {
     char mixed[SHA256_NONCE_DIGITS + 1] = "";
     for (size_t i = 0; i < SHA256_NONCE_DIGITS; i++)
-        mixed[i] = hex_digits[digit_value(nonce[i]) ^ digit_value(proof[i])];
-    return hash_matches("SHA256", mixed, password, proof + SHA256_NONCE_DIGITS);
+        mixed[i] = hex_digits[digit_value(nonce[i]) ^ digit_value(digest[i])];
+    return hash_matches("SHA256", mixed, password, digest + SHA256_NONCE_DIGITS);
 }
 
-bool pjlink_proof_is_right(const char *proof, const struct pjlink_challenge *challenge,
-                           const char *password)
+bool pjlink_digest_verify(const char *digest, const struct pjlink_challenge *challenge,
+                          const char *password)
 {
-    size_t length = strlen(proof);
-    if (!pjlink_proof_is_hex(proof))
+    size_t length = strlen(digest);
+    if (!pjlink_digest_is_hex(digest))
         return false;
     if (length <= MD5_DIGITS)
-        return md5_is_right(proof, challenge->md5, password);
+        return md5_verify(digest, challenge->md5, password);
     return length == SHA256_NONCE_DIGITS + SHA256_DIGITS && challenge->sha256[0] &&
-           sha256_is_right(proof, challenge->sha256, password);
+           sha256_verify(digest, challenge->sha256, password);
 }

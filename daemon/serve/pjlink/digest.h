@@ -14,7 +14,7 @@ struct pjlink_challenge {
 void pjlink_nonce_fill(char *nonce, unsigned size);
 
 /* Whether it is all hex digits, or empty. */
-bool pjlink_proof_is_hex(const char *proof);
+bool pjlink_digest_is_hex(const char *digest);
 /* Takes either letter case. The time that it takes does not tell how nearly right a proof is. */
-bool pjlink_proof_is_right(const char *proof, const struct pjlink_challenge *challenge,
-                           const char *password);
+bool pjlink_digest_verify(const char *digest, const struct pjlink_challenge *challenge,
+                          const char *password);

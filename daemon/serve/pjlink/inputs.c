@@ -15,7 +15,7 @@ static const char kinds[] = {[SIGNAL_RGB] = '1',
                              [SIGNAL_STORAGE] = '4',
                              [SIGNAL_NETWORK] = '5'};
 
-static struct pjlink_input *find(struct pjlink_inputs *inputs, const struct choice *choice)
+static struct pjlink_input *find_input(struct pjlink_inputs *inputs, const struct choice *choice)
 {
     for (size_t i = 0; i < inputs->count; i++) {
         if (inputs->at[i].choice == choice)
@@ -24,15 +24,16 @@ static struct pjlink_input *find(struct pjlink_inputs *inputs, const struct choi
     return NULL;
 }
 
-static void add(struct pjlink_inputs *inputs, const struct choice *choice, bool named)
+static void add_input(struct pjlink_inputs *inputs, const struct choice *choice, bool reportable)
 {
-    size_t alike = 0;
-    if (!choice_is_writable(choice) || inputs->count == PJLINK_INPUTS_MAX || find(inputs, choice))
+    size_t same_kind = 0;
+    if (!choice_is_writable(choice) || inputs->count == PJLINK_INPUTS_MAX ||
+        find_input(inputs, choice))
         return;
     for (size_t i = 0; i < inputs->count; i++)
-        alike += inputs->at[i].choice->signal == choice->signal;
-    inputs->at[inputs->count++] =
-        (struct pjlink_input){{kinds[choice->signal], numbers[alike]}, choice, .named = named};
+        same_kind += inputs->at[i].choice->signal == choice->signal;
+    inputs->at[inputs->count++] = (struct pjlink_input){
+        {kinds[choice->signal], numbers[same_kind]}, choice, .reportable = reportable};
 }
 
 /* Every slot with every source makes more inputs than PJLink can list, and few of them exist. */
@@ -43,17 +44,18 @@ static bool is_combination(const struct type *type, const struct choice *choice)
 }
 
 /* A program that selects a slot expects to read that slot back, whatever its source. */
-static void add_offered(struct pjlink_inputs *inputs, const struct projector *projector)
+static void add_listed(struct pjlink_inputs *inputs, const struct projector *projector)
 {
     json_t *names = projector_inputs(projector), *name;
     size_t i;
     json_array_foreach(names, i, name) {
         const struct choice *choice = type_choice_of(&projector->model->input->type, name);
-        add(inputs, choice,
-            projector->config->inputs.count > 0 || choice == projector->state.input_switch.choice);
-        struct pjlink_input *input = find(inputs, choice);
+        add_input(inputs, choice,
+                  projector->config->inputs.count > 0 ||
+                      choice == projector->state.input_switch.choice);
+        struct pjlink_input *input = find_input(inputs, choice);
         if (input)
-            input->offered = true;
+            input->listed = true;
     }
     json_decref(names);
 }
@@ -64,11 +66,11 @@ static void add_all(struct pjlink_inputs *inputs, const struct projector *projec
     const struct projector_config *config = projector->config;
     for (size_t i = 0; i < type->choice_count; i++) {
         if (!is_combination(type, &type->choices[i]))
-            add(inputs, &type->choices[i], true);
+            add_input(inputs, &type->choices[i], true);
     }
     for (size_t i = 0; i < config->label_count; i++)
-        add(inputs, type_find_choice(type, config->labels[i].input), true);
-    add_offered(inputs, projector);
+        add_input(inputs, type_find_choice(type, config->labels[i].input), true);
+    add_listed(inputs, projector);
 }
 
 static int compare_codes(const void *a, const void *b)
@@ -102,14 +104,14 @@ const struct pjlink_input *pjlink_inputs_by_code(const struct pjlink_inputs *inp
 const struct pjlink_input *pjlink_inputs_by_name(const struct pjlink_inputs *inputs,
                                                  const char *input, const char *source)
 {
-    const struct pjlink_input *plain = NULL;
+    const struct pjlink_input *slot = NULL;
     for (size_t i = 0; input && i < inputs->count; i++) {
         const struct choice *choice = inputs->at[i].choice;
-        if (source && inputs->at[i].named && text_equal(choice->source, source) &&
+        if (source && inputs->at[i].reportable && text_equal(choice->source, source) &&
             text_equal(choice->reads_as, input))
             return &inputs->at[i];
         if (text_equal(choice->name, input))
-            plain = &inputs->at[i];
+            slot = &inputs->at[i];
     }
-    return plain;
+    return slot;
 }

@@ -12,8 +12,8 @@ enum {
 struct pjlink_input {
     char code[3];
     const struct choice *choice;
-    bool offered; /* INST lists it. The others can be selected all the same */
-    bool named;   /* INPT ? may give it in place of its slot */
+    bool listed;     /* INST lists it. The others can be selected all the same */
+    bool reportable; /* INPT ? may give it in place of its slot */
 };
 
 struct pjlink_inputs {

@@ -15,29 +15,29 @@
 #define DRAIN_PAUSE MILLISECONDS(20)
 
 /* PJLink promises a reply within 2 s. */
-#define PATIENCE MILLISECONDS(1500)
+#define ANSWER_TIMEOUT MILLISECONDS(1500)
 
-#define REFUSAL "PJLINK ERRA\r"
+#define AUTH_ERROR_LINE "PJLINK ERRA\r"
 
 enum access {
-    ACCESS_UNPROVEN,
+    ACCESS_PENDING,
     ACCESS_GRANTED,
     ACCESS_DENIED, /* a connection gets one guess */
 };
 
-enum stage {
-    STAGE_LISTENING,
-    STAGE_PAUSED,   /* the timer is when to listen again */
-    STAGE_JUDGING,  /* the timer is when the throttle allows it */
-    STAGE_REFUSING, /* the timer is when to say so */
-    STAGE_SERVING,  /* the transaction runs */
+enum session_state {
+    SESSION_READING,
+    SESSION_PAUSED,    /* the timer is when to listen again */
+    SESSION_THROTTLED, /* the timer is when the throttle allows it */
+    SESSION_REFUSING,  /* the timer is when to say so */
+    SESSION_RUNNING,   /* the transaction runs */
 };
 
 struct session {
     struct stream stream;
     enum access access;
-    enum stage stage;
-    struct timer timer, idle;
+    enum session_state state;
+    struct timer timer, idle_timer;
     struct pjlink_challenge challenge;
     struct pjlink_request request;
 
@@ -60,31 +60,31 @@ static const char *password_of(const struct session *session)
     return session->stream.connection.listener->spec.password;
 }
 
-static void pause_for(struct session *session, usec span)
+static void pause_reading(struct session *session, usec span)
 {
-    session->stage = STAGE_PAUSED;
+    session->state = SESSION_PAUSED;
     timer_set_after(&session->timer, span);
 }
 
 /* Not before the kernel has taken the last reply: closing would cut that line short, and some
  * clients hang for ever on half a line. */
-static void listen_on(struct session *session)
+static void resume_reading(struct session *session)
 {
     if (channel_unsent(session->stream.channel) > 0) {
-        pause_for(session, DRAIN_PAUSE);
+        pause_reading(session, DRAIN_PAUSE);
         return;
     }
-    session->stage = STAGE_LISTENING;
+    session->state = SESSION_READING;
     if (session->stream.state == STREAM_ENDED)
         stream_close(&session->stream);
     else
         stream_resume(&session->stream);
 }
 
-static void say(struct session *session, const char *line)
+static void send_line(struct session *session, const char *line)
 {
     stream_write(&session->stream, line);
-    listen_on(session);
+    resume_reading(session);
 }
 
 static struct projector *projector_of(const struct session *session)
@@ -103,14 +103,14 @@ static void stop_waiting(struct session *session)
     session->operation = NULL;
 }
 
-static void answer(struct session *session, struct pjlink_value value)
+static void send_answer(struct session *session, struct pjlink_value value)
 {
     char reply[sizeof("%1POWR=\r") + PJLINK_PARAMETER_MAX] = "";
     text_append(reply, sizeof(reply), "%%%d%s=%s\r", session->request.class, session->request.body,
                 value.text);
     stop_waiting(session);
-    timer_set_after(&session->idle, IDLE_TIME_MAX);
-    say(session, reply);
+    timer_set_after(&session->idle_timer, IDLE_TIME_MAX);
+    send_line(session, reply);
 }
 
 /* There is no use in keeping a client waiting for the end of warm-up or cooling. */
@@ -129,16 +129,16 @@ static void start_write(struct session *session, struct projector *projector,
     struct operation *operation = projector_write(
         projector, &(struct write){settings, session->sender, ROLE_CONTROL}, &error);
     if (!operation) {
-        answer(session, pjlink_command_outcome(&error, projector));
+        send_answer(session, pjlink_command_outcome(&error, projector));
         return;
     }
     session->operation = operation_ref(operation);
     site_watch(session->site, &session->watcher);
-    timer_set_after(&session->answer_timer, PATIENCE);
+    timer_set_after(&session->answer_timer, ANSWER_TIMEOUT);
     on_operation(session, operation);
 }
 
-static void carry_out(struct session *session)
+static void execute_request(struct session *session)
 {
     struct projector *projector = projector_of(session);
     struct pjlink_value value;
@@ -146,7 +146,7 @@ static void carry_out(struct session *session)
     if (settings)
         start_write(session, projector, settings);
     else
-        answer(session, value);
+        send_answer(session, value);
     json_decref(settings);
 }
 
@@ -155,84 +155,86 @@ static void on_answer_timer(void *data)
 {
     struct session *session = data;
     if (!session->operation) {
-        carry_out(session);
+        execute_request(session);
         return;
     }
     const struct error error = operation_error(session->operation);
-    answer(session, pjlink_command_outcome(&error, projector_of(session)));
+    send_answer(session, pjlink_command_outcome(&error, projector_of(session)));
 }
 
 /* The value is in memory now, if there is one. This may be the midst of a reload, when no
  * projector can be looked up. */
-static void on_fetched(void *data, const json_t *value, const struct error *error)
+static void on_read_done(void *data, const json_t *value, const struct error *error)
 {
     struct session *session = data;
     session->fetch = NULL;
     timer_set_after(&session->answer_timer, 0);
 }
 
-static void serve(struct session *session)
+static void begin_request(struct session *session)
 {
-    session->stage = STAGE_SERVING;
-    timer_set(&session->idle, NEVER);
+    session->state = SESSION_RUNNING;
+    timer_set(&session->idle_timer, NEVER);
     struct projector *projector = projector_of(session);
-    const struct control *lacking = pjlink_command_lacks(&session->request, projector);
+    const struct control *missing = pjlink_command_missing_reading(&session->request, projector);
     struct error error;
-    if (lacking)
-        session->fetch =
-            client_read_start(projector, lacking, 0, session->sender, on_fetched, session, &error);
+    if (missing)
+        session->fetch = client_read_start(projector, missing, 0, session->sender, on_read_done,
+                                           session, &error);
     if (session->fetch)
-        timer_set_after(&session->answer_timer, PATIENCE);
+        timer_set_after(&session->answer_timer, ANSWER_TIMEOUT);
     else
-        carry_out(session);
+        execute_request(session);
 }
 
-static void judge_proof(struct session *session)
+static void authenticate(struct session *session)
 {
     usec when;
     bool right =
-        pjlink_proof_is_right(session->request.proof, &session->challenge, password_of(session));
+        pjlink_digest_verify(session->request.digest, &session->challenge, password_of(session));
     enum password_result guess =
         connection_check_password(&session->stream.connection, right, &when);
     timer_set(&session->timer, when);
     if (guess == PASSWORD_TOO_SOON) {
-        session->stage = STAGE_JUDGING;
+        session->state = SESSION_THROTTLED;
     } else if (guess == PASSWORD_RIGHT) {
         session->access = ACCESS_GRANTED;
-        serve(session);
+        begin_request(session);
     } else {
         session->access = ACCESS_DENIED;
-        session->stage = STAGE_REFUSING;
-        timer_set_after(&session->idle, IDLE_TIME_MAX);
+        session->state = SESSION_REFUSING;
+        timer_set_after(&session->idle_timer, IDLE_TIME_MAX);
     }
 }
 
 /* This is no guess, and costs nothing: the command may have set out before the greeting came. */
-static void refuse_bare_command(struct session *session)
+static void refuse_missing_digest(struct session *session)
 {
     struct connection *connection = &session->stream.connection;
     listener_warn(connection->listener, "no password from %s",
                   address_host(&connection->peer).text);
-    say(session, REFUSAL);
+    send_line(session, AUTH_ERROR_LINE);
 }
 
-static void challenge_with_sha256(struct session *session)
+static void send_sha256_challenge(struct session *session)
 {
     char line[sizeof("PJLINK 2 \r") + sizeof(session->challenge.sha256)] = "";
     pjlink_nonce_fill(session->challenge.sha256, sizeof(session->challenge.sha256));
     text_append(line, sizeof(line), "PJLINK 2 %s\r", session->challenge.sha256);
-    say(session, line);
+    send_line(session, line);
 }
 
-static void take_request(struct session *session)
+static void handle_request(struct session *session)
 {
-    const char *proof = session->request.proof;
+    const char *digest = session->request.digest;
     if (session->access == ACCESS_DENIED)
-        say(session, REFUSAL);
-    else if (session->access == ACCESS_UNPROVEN)
-        (proof[0] ? judge_proof : refuse_bare_command)(session);
-    else if (pjlink_proof_is_hex(proof)) /* some clients repeat it with every command */
-        serve(session);
+        send_line(session, AUTH_ERROR_LINE);
+    else if (session->access == ACCESS_PENDING && !digest[0])
+        refuse_missing_digest(session);
+    else if (session->access == ACCESS_PENDING)
+        authenticate(session);
+    else if (pjlink_digest_is_hex(digest)) /* some clients repeat it with every command */
+        begin_request(session);
 }
 
 static void on_frame(struct stream *stream, const struct frame *frame, enum cut_kind cut)
@@ -241,21 +243,21 @@ static void on_frame(struct stream *stream, const struct frame *frame, enum cut_
     struct wire_text line;
     if (cut != CUT_FRAME || !lines_unwrap(frame, &line))
         return;
-    if (session->access == ACCESS_UNPROVEN && text_equal(line.text, "PJLINK 2"))
-        challenge_with_sha256(session);
+    if (session->access == ACCESS_PENDING && text_equal(line.text, "PJLINK 2"))
+        send_sha256_challenge(session);
     else if (pjlink_request_parse(&session->request, line.text))
-        take_request(session);
+        handle_request(session);
 }
 
 static void on_timer(void *data)
 {
     struct session *session = data;
-    if (session->stage == STAGE_JUDGING)
-        judge_proof(session);
-    else if (session->stage == STAGE_REFUSING)
-        say(session, REFUSAL);
+    if (session->state == SESSION_THROTTLED)
+        authenticate(session);
+    else if (session->state == SESSION_REFUSING)
+        send_line(session, AUTH_ERROR_LINE);
     else
-        listen_on(session);
+        resume_reading(session);
 }
 
 static void on_idle(void *data)
@@ -267,7 +269,7 @@ static void on_idle(void *data)
 
 static bool is_ready(struct stream *stream)
 {
-    return session_of(stream)->stage == STAGE_LISTENING;
+    return session_of(stream)->state == SESSION_READING;
 }
 
 static void on_ended(struct stream *stream)
@@ -282,24 +284,24 @@ static void on_closed(struct stream *stream)
     stop_waiting(session);
     timer_finish(&session->answer_timer);
     timer_finish(&session->timer);
-    timer_finish(&session->idle);
+    timer_finish(&session->idle_timer);
     free(session->projector_id);
     free(session);
 }
 
-static void greet(struct session *session)
+static void send_greeting(struct session *session)
 {
     char line[sizeof("PJLINK 1 \r") + sizeof(session->challenge.md5)] = "", first;
     if (password_of(session)) {
         pjlink_nonce_fill(session->challenge.md5, sizeof(session->challenge.md5));
         text_append(line, sizeof(line), "PJLINK 1 %s\r", session->challenge.md5);
     }
-    session->access = line[0] ? ACCESS_UNPROVEN : ACCESS_GRANTED;
+    session->access = line[0] ? ACCESS_PENDING : ACCESS_GRANTED;
     /* The npm client may speak first, and takes two lines that arrive together for one. */
     if (recv(session->stream.fd, &first, 1, MSG_PEEK | MSG_DONTWAIT) > 0)
-        pause_for(session, GREETING_PAUSE);
+        pause_reading(session, GREETING_PAUSE);
     stream_write(&session->stream, line[0] ? line : "PJLINK 0\r");
-    timer_set_after(&session->idle, IDLE_TIME_MAX);
+    timer_set_after(&session->idle_timer, IDLE_TIME_MAX);
 }
 
 static void on_accept(struct evconnlistener *acceptor, evutil_socket_t fd, struct sockaddr *peer,
@@ -313,7 +315,7 @@ static void on_accept(struct evconnlistener *acceptor, evutil_socket_t fd, struc
         return;
     }
     timer_init(&session->timer, listener->listeners->clock, on_timer, session);
-    timer_init(&session->idle, listener->listeners->clock, on_idle, session);
+    timer_init(&session->idle_timer, listener->listeners->clock, on_idle, session);
     timer_init(&session->answer_timer, listener->listeners->clock, on_answer_timer, session);
     session->site = listener->listeners->site;
     session->projector_id = xstrdup(listener->spec.target);
@@ -322,7 +324,7 @@ static void on_accept(struct evconnlistener *acceptor, evutil_socket_t fd, struc
      * commands to keep their order all the same. */
     text_append(session->sender, sizeof(session->sender), "pjlink %s",
                 address_host(&session->stream.connection.peer).text);
-    greet(session);
+    send_greeting(session);
 }
 
 static void start(struct listener *listener)

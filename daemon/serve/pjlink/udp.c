@@ -19,13 +19,14 @@
 enum {
     MAC_SIZE = 6,
     CONTROLLER_PORT = 4352,
-    SEARCHERS_MAX = 16, /* waiting at one socket, which bounds what forged senders can cause */
+    PENDING_ANSWERS_MAX =
+        16, /* waiting at one socket, which bounds what forged senders can cause */
 };
 
 /* The specification spreads the answers of a whole network over this time. */
 #define ANSWER_DELAY_MAX SECONDS(10)
 
-struct pjlink_adapter {
+struct net_adapter {
     char mac[sizeof("00:00:00:00:00:00")]; /* all zeros if it has none, or none was found */
     bool peer_is_neighbor;                 /* on the subnet of the local address */
     bool is_down;                          /* it has no carrier, or the address is not there yet */
@@ -52,7 +53,7 @@ static bool has_family(const struct ifaddrs *entry, int family)
     return entry->ifa_addr && entry->ifa_addr->sa_family == family;
 }
 
-static bool subnet_holds(const struct ifaddrs *entry, const struct address *address)
+static bool subnet_contains(const struct ifaddrs *entry, const struct address *address)
 {
     if (!entry->ifa_netmask || !has_family(entry, address_is_ipv4(address) ? AF_INET : AF_INET6))
         return false;
@@ -70,7 +71,7 @@ static const struct ifaddrs *find_entry(const struct ifaddrs *all, const struct 
 {
     const struct ifaddrs *found = NULL;
     for (const struct ifaddrs *entry = all; entry; entry = entry->ifa_next) {
-        if (!subnet_holds(entry, address))
+        if (!subnet_contains(entry, address))
             continue;
         struct address own = address_from_socket(entry->ifa_addr);
         if (!found || IN6_ARE_ADDR_EQUAL(&own.ip, &address->ip))
@@ -92,10 +93,9 @@ static const unsigned char *find_mac(const struct ifaddrs *all, const char *name
     return NULL;
 }
 
-static struct pjlink_adapter pjlink_adapter_find(const struct address *local,
-                                                 const struct address *peer)
+static struct net_adapter net_adapter_find(const struct address *local, const struct address *peer)
 {
-    struct pjlink_adapter adapter = {"00:00:00:00:00:00", false};
+    struct net_adapter adapter = {"00:00:00:00:00:00", false};
     struct address source = source_toward(local, peer);
     struct ifaddrs *all;
     if (getifaddrs(&all) != 0)
@@ -105,58 +105,58 @@ static struct pjlink_adapter pjlink_adapter_find(const struct address *local,
     if (mac)
         snprintf(adapter.mac, sizeof(adapter.mac), "%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1],
                  mac[2], mac[3], mac[4], mac[5]);
-    adapter.peer_is_neighbor = entry && subnet_holds(entry, peer);
+    adapter.peer_is_neighbor = entry && subnet_contains(entry, peer);
     /* Sending from an absent address fails by itself with IPv4 only. */
     adapter.is_down = entry ? !(entry->ifa_flags & IFF_RUNNING) : !address_is_ipv4(&source);
     freeifaddrs(all);
     return adapter;
 }
 
-struct searcher {
-    LIST_ENTRY(searcher) link;
-    struct ear *ear;
+struct pending_answer {
+    LIST_ENTRY(pending_answer) link;
+    struct search_socket *sock;
     struct address address;
     struct timer timer;
 };
 
 /* A socket on which one projector hears searches. */
-struct ear {
-    struct ear *next;
+struct search_socket {
+    struct search_socket *next;
     struct listeners *listeners;
     const struct listen_config *listen;
     int fd;
     int answer_fd; /* the socket at the projector's own address, which is what a controller notes */
     struct event *readable;
-    LIST_HEAD(, searcher) searchers;
+    LIST_HEAD(, pending_answer) answers;
 };
 
 struct pjlink_search {
-    struct ear *ears;
+    struct search_socket *sockets;
     size_t count;
 };
 
-static struct listener *listener_of(const struct ear *ear)
+static struct listener *listener_of(const struct search_socket *sock)
 {
-    return index_get(&ear->listeners->by_address, address_format(&ear->listen->address).text);
+    return index_get(&sock->listeners->by_address, address_format(&sock->listen->address).text);
 }
 
-static void searcher_destroy(struct searcher *searcher)
+static void pending_answer_destroy(struct pending_answer *answer)
 {
-    LIST_REMOVE(searcher, link);
-    timer_finish(&searcher->timer);
-    free(searcher);
+    LIST_REMOVE(answer, link);
+    timer_finish(&answer->timer);
+    free(answer);
 }
 
-static void send_answer(const struct ear *ear, const struct address *to, const char *mac)
+static void send_answer(const struct search_socket *sock, const struct address *to, const char *mac)
 {
     char text[32] = "";
     struct sockaddr_storage storage;
     socklen_t size = address_to_socket(to, &storage);
     text_append(text, sizeof(text), "%%2ACKN=%s\r", mac);
-    if (sendto(ear->answer_fd, text, strlen(text), 0, (struct sockaddr *)&storage, size) < 0) {
+    if (sendto(sock->answer_fd, text, strlen(text), 0, (struct sockaddr *)&storage, size) < 0) {
         int reason = errno;
-        listener_warn(listener_of(ear), "cannot answer the search of %s: %s", address_host(to).text,
-                      strerror(reason));
+        listener_warn(listener_of(sock), "cannot answer the search of %s: %s",
+                      address_host(to).text, strerror(reason));
     }
 }
 
@@ -164,41 +164,41 @@ static void send_answer(const struct ear *ear, const struct address *to, const c
  * be listening on either. */
 static void on_answer_due(void *data)
 {
-    struct searcher *searcher = data;
-    const struct ear *ear = searcher->ear;
-    struct pjlink_adapter adapter = pjlink_adapter_find(&ear->listen->address, &searcher->address);
-    if (ear->fd == ear->answer_fd || adapter.peer_is_neighbor) {
-        send_answer(ear, &(struct address){searcher->address.ip, CONTROLLER_PORT}, adapter.mac);
-        if (searcher->address.port != CONTROLLER_PORT)
-            send_answer(ear, &searcher->address, adapter.mac);
+    struct pending_answer *answer = data;
+    const struct search_socket *sock = answer->sock;
+    struct net_adapter adapter = net_adapter_find(&sock->listen->address, &answer->address);
+    if (sock->fd == sock->answer_fd || adapter.peer_is_neighbor) {
+        send_answer(sock, &(struct address){answer->address.ip, CONTROLLER_PORT}, adapter.mac);
+        if (answer->address.port != CONTROLLER_PORT)
+            send_answer(sock, &answer->address, adapter.mac);
     }
-    searcher_destroy(searcher);
+    pending_answer_destroy(answer);
 }
 
-static void admit(struct ear *ear, const struct address *peer)
+static void schedule_answer(struct search_socket *sock, const struct address *peer)
 {
-    struct searcher *searcher;
+    struct pending_answer *answer;
     size_t count = 0;
-    LIST_FOREACH(searcher, &ear->searchers, link) {
-        if (IN6_ARE_ADDR_EQUAL(&searcher->address.ip, &peer->ip)) {
-            searcher->address = *peer;
+    LIST_FOREACH(answer, &sock->answers, link) {
+        if (IN6_ARE_ADDR_EQUAL(&answer->address.ip, &peer->ip)) {
+            answer->address = *peer;
             return;
         }
-        if (++count == SEARCHERS_MAX)
+        if (++count == PENDING_ANSWERS_MAX)
             return;
     }
-    uint32_t chance;
-    evutil_secure_rng_get_bytes(&chance, sizeof(chance));
-    searcher = xcalloc(1, sizeof(*searcher));
-    *searcher = (struct searcher){.ear = ear, .address = *peer};
-    LIST_INSERT_HEAD(&ear->searchers, searcher, link);
-    timer_init(&searcher->timer, ear->listeners->clock, on_answer_due, searcher);
-    timer_set_after(&searcher->timer, chance % ANSWER_DELAY_MAX);
+    uint32_t random_bits;
+    evutil_secure_rng_get_bytes(&random_bits, sizeof(random_bits));
+    answer = xcalloc(1, sizeof(*answer));
+    *answer = (struct pending_answer){.sock = sock, .address = *peer};
+    LIST_INSERT_HEAD(&sock->answers, answer, link);
+    timer_init(&answer->timer, sock->listeners->clock, on_answer_due, answer);
+    timer_set_after(&answer->timer, random_bits % ANSWER_DELAY_MAX);
 }
 
 static void on_readable(evutil_socket_t fd, short what, void *data)
 {
-    struct ear *ear = data;
+    struct search_socket *sock = data;
     char text[16] = "";
     struct sockaddr_storage storage;
     socklen_t size = sizeof(storage);
@@ -206,16 +206,18 @@ static void on_readable(evutil_socket_t fd, short what, void *data)
         strcasecmp(text_trim(text), "%2SRCH") != 0)
         return;
     struct address peer = address_from_socket((struct sockaddr *)&storage);
-    if (listen_config_allows(ear->listen, &peer))
-        admit(ear, &peer);
+    if (listen_config_allows(sock->listen, &peer))
+        schedule_answer(sock, &peer);
     else
-        listener_warn(listener_of(ear), "ignored a search: %s is not in the allow list",
+        listener_warn(listener_of(sock), "ignored a search: %s is not in the allow list",
                       address_host(&peer).text);
 }
 
-static struct ear *add_ear(struct pjlink_search *search, struct listeners *listeners,
-                           const struct listen_config *listen, const struct address *address,
-                           struct error *error)
+static struct search_socket *search_socket_create(struct pjlink_search *search,
+                                                  struct listeners *listeners,
+                                                  const struct listen_config *listen,
+                                                  const struct address *address,
+                                                  struct error *error)
 {
     int fd = socket_listen(address, SOCK_DGRAM);
     if (fd < 0) {
@@ -224,14 +226,14 @@ static struct ear *add_ear(struct pjlink_search *search, struct listeners *liste
                   address_format(address).text, strerror(reason));
         return NULL;
     }
-    struct ear *ear = xcalloc(1, sizeof(*ear));
-    *ear = (struct ear){search->ears, listeners, listen, .fd = fd, .answer_fd = fd};
-    ear->readable =
-        must(event_new(listeners->clock->events, fd, EV_READ | EV_PERSIST, on_readable, ear));
-    event_add(ear->readable, NULL);
-    search->ears = ear;
+    struct search_socket *sock = xcalloc(1, sizeof(*sock));
+    *sock = (struct search_socket){search->sockets, listeners, listen, .fd = fd, .answer_fd = fd};
+    sock->readable =
+        must(event_new(listeners->clock->events, fd, EV_READ | EV_PERSIST, on_readable, sock));
+    event_add(sock->readable, NULL);
+    search->sockets = sock;
     search->count++;
-    return ear;
+    return sock;
 }
 
 /* A socket that is bound to one address hears no broadcast. So a projector with an address of its
@@ -240,15 +242,17 @@ static bool add_projector(struct pjlink_search *search, struct listeners *listen
                           const struct listen_config *listen, struct error *error)
 {
     const struct address *address = &listen->address;
-    const struct ear *own = add_ear(search, listeners, listen, address, error);
+    const struct search_socket *own =
+        search_socket_create(search, listeners, listen, address, error);
     struct address wildcard;
     address_parse(&wildcard, address_is_ipv4(address) ? "0.0.0.0" : "::", address->port);
     if (!own || address_is_loopback(address) || address_equal(address, &wildcard))
         return own != NULL;
-    struct ear *wide = add_ear(search, listeners, listen, &wildcard, error);
-    if (wide)
-        wide->answer_fd = own->fd;
-    return wide != NULL;
+    struct search_socket *broadcast =
+        search_socket_create(search, listeners, listen, &wildcard, error);
+    if (broadcast)
+        broadcast->answer_fd = own->fd;
+    return broadcast != NULL;
 }
 
 struct pjlink_search *pjlink_search_create(struct listeners *listeners, const struct config *config,
@@ -265,24 +269,23 @@ struct pjlink_search *pjlink_search_create(struct listeners *listeners, const st
     return search;
 }
 
-static void ear_destroy(struct ear *ear)
+static void search_socket_destroy(struct search_socket *sock)
 {
-    for (struct searcher *searcher = LIST_FIRST(&ear->searchers), *next; searcher;
-         searcher = next) {
-        next = LIST_NEXT(searcher, link);
-        searcher_destroy(searcher);
+    for (struct pending_answer *answer = LIST_FIRST(&sock->answers), *next; answer; answer = next) {
+        next = LIST_NEXT(answer, link);
+        pending_answer_destroy(answer);
     }
-    event_free(ear->readable);
-    close(ear->fd);
-    free(ear);
+    event_free(sock->readable);
+    close(sock->fd);
+    free(sock);
 }
 
 void pjlink_search_destroy(struct pjlink_search *search)
 {
-    while (search && search->ears) {
-        struct ear *ear = search->ears;
-        search->ears = ear->next;
-        ear_destroy(ear);
+    while (search && search->sockets) {
+        struct search_socket *sock = search->sockets;
+        search->sockets = sock->next;
+        search_socket_destroy(sock);
     }
     free(search);
 }
@@ -292,108 +295,108 @@ size_t pjlink_search_socket_count(const struct pjlink_search *search)
     return search->count;
 }
 
-enum contact {
-    CONTACT_NEW,
-    CONTACT_MADE, /* LKUP has gone out */
-    CONTACT_LOST, /* and the log says so */
+enum link_state {
+    LINK_NEW,
+    LINK_UP,   /* LKUP has gone out */
+    LINK_DOWN, /* and the log says so */
 };
 
 /* What one controller has been told about one projector. */
-struct subscription {
-    struct subscription *next; /* of the same projector */
+struct recipient {
+    struct recipient *next; /* of the same projector */
     struct address from, to;
     struct pjlink_value power, errors, input;
-    enum contact contact;
+    enum link_state link_state;
 };
 
 struct pjlink_notifier {
     struct site *site;
     struct site_watcher watcher;
-    struct index subscriptions; /* the first of each projector, by its id */
+    struct index recipients; /* the first of each projector, by its id */
     struct arena arena;
     struct netwatch *netwatch; /* while a contact is lost */
 };
 
-static void lose_contact(struct subscription *subscription, int reason)
+static void mark_unreachable(struct recipient *recipient, int reason)
 {
-    if (subscription->contact != CONTACT_LOST)
+    if (recipient->link_state != LINK_DOWN)
         log_warning("PJLink listener %s: cannot notify %s: %s",
-                    address_format(&subscription->from).text,
-                    address_format(&subscription->to).text, strerror(reason));
-    subscription->contact = CONTACT_LOST;
+                    address_format(&recipient->from).text, address_format(&recipient->to).text,
+                    strerror(reason));
+    recipient->link_state = LINK_DOWN;
 }
 
 /* A controller tells projectors apart by the address that a datagram comes from. */
-static bool send_datagram(struct subscription *subscription, const char *body, const char *value)
+static bool send_datagram(struct recipient *recipient, const char *body, const char *value)
 {
     char text[32] = "";
     struct sockaddr_storage storage;
-    socklen_t size = address_to_socket(&subscription->to, &storage);
+    socklen_t size = address_to_socket(&recipient->to, &storage);
     text_append(text, sizeof(text), "%%2%s=%s\r", body, value);
-    int fd = socket_listen(&(struct address){subscription->from.ip, 0}, SOCK_DGRAM);
+    int fd = socket_listen(&(struct address){recipient->from.ip, 0}, SOCK_DGRAM);
     bool failed =
         fd < 0 || sendto(fd, text, strlen(text), 0, (struct sockaddr *)&storage, size) < 0;
     if (failed)
-        lose_contact(subscription, errno);
+        mark_unreachable(recipient, errno);
     if (fd >= 0)
         close(fd);
     return !failed;
 }
 
 /* Says that the projector is there. With no carrier the kernel would take that and lose it. */
-static void introduce(struct subscription *subscription)
+static void send_link_up(struct recipient *recipient)
 {
-    struct pjlink_adapter adapter = pjlink_adapter_find(&subscription->from, &subscription->to);
+    struct net_adapter adapter = net_adapter_find(&recipient->from, &recipient->to);
     if (adapter.is_down)
-        lose_contact(subscription, ENETDOWN);
-    else if (send_datagram(subscription, "LKUP", adapter.mac))
-        subscription->contact = CONTACT_MADE;
+        mark_unreachable(recipient, ENETDOWN);
+    else if (send_datagram(recipient, "LKUP", adapter.mac))
+        recipient->link_state = LINK_UP;
 }
 
 /* Only news is sent, and an error code is none. What cannot be sent remains news. */
-static void tell(struct subscription *subscription, const char *body, struct pjlink_value *told,
-                 const char *value)
+static void send_if_changed(struct recipient *recipient, const char *body,
+                            struct pjlink_value *last_sent, const char *value)
 {
-    if (subscription->contact == CONTACT_MADE && isdigit((unsigned char)value[0]) &&
-        strcmp(told->text, value) != 0 && send_datagram(subscription, body, value))
-        text_copy(told->text, sizeof(told->text), value);
+    if (recipient->link_state == LINK_UP && isdigit((unsigned char)value[0]) &&
+        strcmp(last_sent->text, value) != 0 && send_datagram(recipient, body, value))
+        text_copy(last_sent->text, sizeof(last_sent->text), value);
 }
 
 /* Brings a projector's controllers up to date. Returns whether it has reached them all. */
-static bool update(const struct pjlink_notifier *notifier, struct projector *projector)
+static bool notify_projector(const struct pjlink_notifier *notifier, struct projector *projector)
 {
-    struct subscription *each = index_get(&notifier->subscriptions, projector->config->id);
-    if (!each)
+    struct recipient *recipient = index_get(&notifier->recipients, projector->config->id);
+    if (!recipient)
         return true;
     const struct pjlink_status status = pjlink_status_of(projector);
     enum power power = projector->state.power;
     /* While a port reopens, that no fault is known does not mean that it has cleared. */
     bool errors_known = projector->state.presence != PRESENCE_UNKNOWN;
     bool reached = true;
-    for (; each; each = each->next) {
-        if (each->contact != CONTACT_MADE)
-            introduce(each);
+    for (; recipient; recipient = recipient->next) {
+        if (recipient->link_state != LINK_UP)
+            send_link_up(recipient);
         if (power != POWER_UNKNOWN)
-            tell(each, "POWR", &each->power, power_is_lit(power) ? "1" : "0");
+            send_if_changed(recipient, "POWR", &recipient->power, power_is_lit(power) ? "1" : "0");
         if (errors_known)
-            tell(each, "ERST", &each->errors, status.errors.text);
+            send_if_changed(recipient, "ERST", &recipient->errors, status.errors.text);
         if (!status.input_pending)
-            tell(each, "INPT", &each->input, status.input.text);
-        reached = reached && each->contact == CONTACT_MADE;
+            send_if_changed(recipient, "INPT", &recipient->input, status.input.text);
+        reached = reached && recipient->link_state == LINK_UP;
     }
     return reached;
 }
 
 /* The watch comes first, so that no change can fall between a failure and it. */
-static void update_all(void *data)
+static void notify_all(void *data)
 {
     struct pjlink_notifier *notifier = data;
     const struct site *site = notifier->site;
-    if (!notifier->netwatch && notifier->subscriptions.table)
-        notifier->netwatch = netwatch_create(site->clock, update_all, notifier);
+    if (!notifier->netwatch && notifier->recipients.table)
+        notifier->netwatch = netwatch_create(site->clock, notify_all, notifier);
     bool reached = true;
     for (size_t i = 0; i < site->config->projector_count; i++)
-        reached = update(notifier, site->projectors[i]) && reached;
+        reached = notify_projector(notifier, site->projectors[i]) && reached;
     if (reached) {
         netwatch_destroy(notifier->netwatch);
         notifier->netwatch = NULL;
@@ -403,35 +406,35 @@ static void update_all(void *data)
 static void on_state(void *data, struct projector *projector)
 {
     struct pjlink_notifier *notifier = data;
-    if (update(notifier, projector) || notifier->netwatch)
+    if (notify_projector(notifier, projector) || notifier->netwatch)
         return;
-    notifier->netwatch = netwatch_create(notifier->site->clock, update_all, notifier);
-    update(notifier, projector); /* in case the network came just before the watch */
+    notifier->netwatch = netwatch_create(notifier->site->clock, notify_all, notifier);
+    notify_projector(notifier, projector); /* in case the network came just before the watch */
 }
 
 /* Goes on from the like one among the old, if there is one. */
-static void subscribe(struct subscription *subscription, const struct subscription *old,
-                      const struct address *from, const struct address *to)
+static void recipient_init(struct recipient *recipient, const struct recipient *old,
+                           const struct address *from, const struct address *to)
 {
     for (; old; old = old->next) {
         if (address_equal(&old->from, from) && address_equal(&old->to, to)) {
-            *subscription = *old;
+            *recipient = *old;
             return;
         }
     }
-    *subscription = (struct subscription){.from = *from, .to = *to, .errors = {"000000"}};
+    *recipient = (struct recipient){.from = *from, .to = *to, .errors = {"000000"}};
 }
 
-static void subscribe_all(struct pjlink_notifier *notifier, const struct index *old,
-                          const struct projector_config *projector)
+static void add_recipients(struct pjlink_notifier *notifier, const struct index *old,
+                           const struct projector_config *projector)
 {
     const struct pjlink_config *pjlink = projector->pjlink;
     for (size_t i = 0; pjlink && i < pjlink->notify_count; i++) {
-        struct subscription *subscription = arena_alloc(&notifier->arena, 1, sizeof(*subscription));
-        subscribe(subscription, index_get(old, projector->id), &pjlink->listen.address,
-                  &pjlink->notify[i]);
-        subscription->next = index_get(&notifier->subscriptions, projector->id);
-        index_put(&notifier->subscriptions, projector->id, subscription);
+        struct recipient *recipient = arena_alloc(&notifier->arena, 1, sizeof(*recipient));
+        recipient_init(recipient, index_get(old, projector->id), &pjlink->listen.address,
+                       &pjlink->notify[i]);
+        recipient->next = index_get(&notifier->recipients, projector->id);
+        index_put(&notifier->recipients, projector->id, recipient);
     }
 }
 
@@ -439,13 +442,13 @@ static void on_reconfigured(void *data)
 {
     struct pjlink_notifier *notifier = data;
     const struct site *site = notifier->site;
-    struct index old = notifier->subscriptions;
+    struct index old = notifier->recipients;
     struct arena old_arena = notifier->arena;
-    notifier->subscriptions = (struct index){0};
+    notifier->recipients = (struct index){0};
     notifier->arena = (struct arena){0};
     for (size_t i = 0; i < site->config->projector_count; i++)
-        subscribe_all(notifier, &old, &site->config->projectors[i]);
-    update_all(notifier);
+        add_recipients(notifier, &old, &site->config->projectors[i]);
+    notify_all(notifier);
     index_finish(&old);
     arena_finish(&old_arena);
 }
@@ -467,7 +470,7 @@ void pjlink_notifier_destroy(struct pjlink_notifier *notifier)
         return;
     site_unwatch(&notifier->watcher);
     netwatch_destroy(notifier->netwatch);
-    index_finish(&notifier->subscriptions);
+    index_finish(&notifier->recipients);
     arena_finish(&notifier->arena);
     free(notifier);
 }

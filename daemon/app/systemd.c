@@ -1,0 +1,124 @@
+#include "app/systemd.h"
+
+#include "base/text.h"
+#include "control/projector.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#if HAVE_SYSTEMD
+#include <systemd/sd-daemon.h>
+#else
+#define sd_notify(unset, state) ((void)(state))
+#define sd_watchdog_enabled(unset, interval) 0
+#endif
+
+enum {
+    MESSAGE_MAX = 512
+};
+
+struct systemd_status {
+    struct site *site;
+    struct site_watcher watcher;
+    struct timer recount, watchdog;
+    usec watchdog_interval;
+    size_t online_count;       /* as last told */
+    struct error reload_error; /* of the last reload */
+};
+
+static size_t count_online(const struct site *site)
+{
+    size_t online_count = 0;
+    for (size_t i = 0; i < site->config->projector_count; i++)
+        online_count += site->projectors[i]->state.presence == PRESENCE_ONLINE;
+    return online_count;
+}
+
+/* The preamble is assignments to send along, each ending in a newline. */
+static void send_status(struct systemd_status *systemd, const char *assignments)
+{
+    size_t total = systemd->site->config->projector_count;
+    char message[MESSAGE_MAX] = "";
+    systemd->online_count = count_online(systemd->site);
+    text_append(message, sizeof(message), "%sSTATUS=", assignments);
+    if (total == 0)
+        text_append(message, sizeof(message), "No projectors are configured");
+    else
+        text_append(message, sizeof(message), "%zu of %zu projector%s online",
+                    systemd->online_count, total, total == 1 ? "" : "s");
+    if (systemd->reload_error.code != ERROR_NONE)
+        text_append(message, sizeof(message), "; not reloaded: %s", systemd->reload_error.message);
+    sd_notify(0, message);
+}
+
+static void on_recount(void *data)
+{
+    struct systemd_status *systemd = data;
+    if (count_online(systemd->site) != systemd->online_count)
+        send_status(systemd, "");
+}
+
+/* A port that goes down takes a whole chain with it: count once, when all have been told. */
+static void on_state(void *data, struct projector *projector)
+{
+    struct systemd_status *systemd = data;
+    timer_set_after(&systemd->recount, 0);
+}
+
+/* It comes from the loop that does all the work, so it stops when that does. */
+static void on_watchdog(void *data)
+{
+    struct systemd_status *systemd = data;
+    sd_notify(0, "WATCHDOG=1");
+    timer_set_after(&systemd->watchdog, systemd->watchdog_interval);
+}
+
+struct systemd_status *systemd_status_create(struct site *site)
+{
+    struct systemd_status *systemd = xcalloc(1, sizeof(*systemd));
+    bool supervised = HAVE_SYSTEMD && getenv("NOTIFY_SOCKET");
+    uint64_t timeout = 0;
+    systemd->site = site;
+    systemd->watcher =
+        (struct site_watcher){.state = supervised ? on_state : NULL, .data = systemd};
+    site_watch(site, &systemd->watcher);
+    timer_init(&systemd->recount, site->clock, on_recount, systemd);
+    timer_init(&systemd->watchdog, site->clock, on_watchdog, systemd);
+    if (supervised && sd_watchdog_enabled(0, &timeout) > 0) {
+        systemd->watchdog_interval = (usec)(timeout / 2);
+        timer_set_after(&systemd->watchdog, systemd->watchdog_interval);
+    }
+    send_status(systemd, "READY=1\n");
+    return systemd;
+}
+
+void systemd_status_destroy(struct systemd_status *systemd)
+{
+    site_unwatch(&systemd->watcher);
+    timer_finish(&systemd->recount);
+    timer_finish(&systemd->watchdog);
+    free(systemd);
+}
+
+void systemd_status_begin_reload(struct systemd_status *systemd)
+{
+    char message[MESSAGE_MAX] = "";
+    /* Type=notify-reload needs the time, to tell this reload from an earlier one. */
+    text_append(message, sizeof(message), "RELOADING=1\nMONOTONIC_USEC=%" PRId64,
+                clock_now(systemd->site->clock));
+    sd_notify(0, message);
+}
+
+void systemd_status_end_reload(struct systemd_status *systemd, const struct error *reload_error)
+{
+    systemd->reload_error = reload_error ? *reload_error : (struct error){ERROR_NONE};
+    text_sanitize(systemd->reload_error.message); /* a newline would start another assignment */
+    send_status(systemd, "READY=1\n");
+}
+
+void systemd_status_begin_stop(struct systemd_status *systemd)
+{
+    systemd->watcher.state = NULL;
+    timer_set(&systemd->recount, NEVER);
+    sd_notify(0, "STOPPING=1\nSTATUS=Stopping");
+}
