@@ -1,5 +1,5 @@
-/* Stands in for the rest of this folder in a build without libmosquitto, which refuses a
- * configuration that has an mqtt section. */
+/* Replaces the other files of this folder in a build without libmosquitto. Such a build refuses
+ * a configuration with an mqtt section when it reads the file, so there is nothing to do here. */
 #include "serve/mqtt/mqtt.h"
 
 bool mqtt_check(const struct config *config, struct error *error)

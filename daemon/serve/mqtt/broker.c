@@ -1,3 +1,13 @@
+/* This file drives libmosquitto from the daemon's loop, and never lets it block.
+ *
+ * A struct broker_connection is one attempt at one address, with a libmosquitto client of its
+ * own. It is CONNECTING until the CONNACK arrives, then ACCEPTED, and FAILED after any error. A
+ * failure is always handled later, from the connection's timer, because the client cannot be
+ * destroyed inside one of its own callbacks.
+ *
+ * A struct broker makes those attempts in rounds. A round looks up the host name and tries each
+ * address in turn, with MQTT 5 and, if that version is refused, with 3.1.1. When all addresses
+ * have failed, or an accepted connection is lost, the next round starts after a growing delay. */
 #include "serve/mqtt/broker.h"
 
 #include "base/log.h"
@@ -17,25 +27,30 @@
 enum {
     KEEP_ALIVE_SECONDS = 30,
     QOS_AT_LEAST_ONCE = 1,
+    /* This many connections in a row that end before STABLE_AFTER count as flapping. */
     FLAPPING_THRESHOLD = 3,
-    PACKET_MAX = 1 << 20, /* well above the largest command, so that one too large is answered */
+    /* The largest packet that the broker may send. This is well above the limit for a command,
+     * so that a command that is too large still arrives and gets an error as its result. */
+    PACKET_MAX = 1 << 20,
 };
 
 #define CONNECT_TIMEOUT SECONDS(10)
 #define RETRY_DELAY_MIN MILLISECONDS(500)
 #define RETRY_DELAY_MAX SECONDS(30)
-#define STABLE_AFTER SECONDS(60) /* longer than a namesake pauses before it takes its turn */
+/* A connection is stable after this time. It is longer than RETRY_DELAY_MAX, so that two daemons
+ * with the same client id, which keep displacing each other, never count as stable. */
+#define STABLE_AFTER SECONDS(60)
 
 enum failure_cause {
-    FAILURE_NETWORK,    /* the address did not answer, or no longer does */
-    FAILURE_REFUSED,    /* one side would not have the other */
-    FAILURE_OLD_BROKER, /* it may take MQTT 3.1.1 */
+    FAILURE_NETWORK,    /* The address did not answer, or stopped answering. */
+    FAILURE_REFUSED,    /* The broker rejected the daemon, or the reverse. */
+    FAILURE_OLD_BROKER, /* The broker refused MQTT 5, and may accept 3.1.1. */
 };
 
 enum broker_connection_state {
     CONNECTION_CONNECTING,
     CONNECTION_ACCEPTED,
-    CONNECTION_FAILED, /* the timer is about to say so */
+    CONNECTION_FAILED, /* The timer is about to report the failure. */
 };
 
 struct broker_connection {
@@ -46,7 +61,8 @@ struct broker_connection {
     enum broker_connection_state state;
     struct event *socket;
     struct timer timer;
-    usec ping_check_interval; /* how often the keep-alive is looked after */
+    usec ping_check_interval; /* how often libmosquitto may send a ping */
+    /* These are set in CONNECTION_FAILED. */
     enum failure_cause cause;
     char reason[192];
 };
@@ -57,20 +73,23 @@ struct broker {
     struct outbox *outbox;
     struct mqtt *mqtt;
     json_t *subscriptions;
-    json_t *pending_subscriptions; /* topics by the number of their request */
+    json_t *pending_subscriptions; /* topics that await a SUBACK, by packet id */
 
-    /* A round is a look-up, a session for each address until one is accepted, and a pause. */
+    /* The state of the current round. */
     struct lookup *lookup;
     struct address *addresses;
     size_t address_count, address_index;
     bool use_mqtt_311;
     struct broker_connection *connection;
-    bool connected;     /* the session has been accepted */
-    struct timer timer; /* for the pause, or for the session to prove steady */
+    bool connected; /* The broker has accepted the connection. */
+    /* Starts the next round or, while connected, marks the connection as stable. */
+    struct timer timer;
     usec retry_delay;
 
-    char problem[192]; /* of this round */
+    char problem[192]; /* why this round failed */
+    /* The problem that was logged last. The same problem again is logged only at debug level. */
     char logged_problem[192];
+    /* Connections that were lost since the last stable connection. */
     unsigned short_connections;
 };
 
@@ -80,8 +99,9 @@ static void broker_handle_failure(struct broker *broker, enum failure_cause caus
                                   const char *reason);
 static void on_socket(evutil_socket_t fd, short what, void *data);
 
-/* The first reason stands. libmosquitto may have closed the socket already, and its number must be
- * out of the loop before anyone else is given it. */
+/* Marks the connection as failed. Only the first failure is kept, and a TLS problem is preferred
+ * to the given reason. The socket leaves the loop at once, because libmosquitto may have closed
+ * it already, and the descriptor number could be reused by other code. */
 static void connection_fail(struct broker_connection *connection, enum failure_cause cause,
                             const char *reason)
 {
@@ -96,15 +116,17 @@ static void connection_fail(struct broker_connection *connection, enum failure_c
     timer_set_after(&connection->timer, 0);
 }
 
-/* A 3.1.1 broker refuses version 5 with 20 02 00 01. That lacks the properties of version 5, so
- * libmosquitto from 2.0.12 on calls it malformed and does not pass it to on_connect(). */
+/* A 3.1.1 broker refuses version 5 with the CONNACK 20 02 00 01. That packet lacks the
+ * properties of version 5, so libmosquitto 2.0.12 and later call it malformed and do not pass it
+ * to on_connect(). */
 static bool is_refusal_of_version_5(const struct broker_connection *connection, int code)
 {
     return code == MOSQ_ERR_MALFORMED_PACKET && connection->state == CONNECTION_CONNECTING &&
            !connection->broker->use_mqtt_311;
 }
 
-/* Call it at once after libmosquitto, which leaves part of the story in errno. */
+/* Fails the connection if a libmosquitto call did not succeed. This must directly follow the
+ * call, because libmosquitto leaves the details in errno. */
 static void connection_check_result(struct broker_connection *connection, int code)
 {
     bool broken = code == MOSQ_ERR_SUCCESS &&
@@ -122,7 +144,10 @@ static void connection_check_result(struct broker_connection *connection, int co
         connection_fail(connection, FAILURE_REFUSED, mosquitto_strerror(code));
 }
 
-/* A broker that takes no output is not read either, or what it is owed would pile up. */
+/* Chooses what to wait for on the socket, and must follow every call that can queue output.
+ * While output is waiting, the socket is watched only for writing: reading on from a broker that
+ * does not read would let acknowledgements pile up. Input that TLS has buffered does not make
+ * the socket readable, so that case also waits for writing, which normally fires at once. */
 static void connection_watch_socket(struct broker_connection *connection)
 {
     if (connection->state == CONNECTION_FAILED)
@@ -165,6 +190,8 @@ static void on_connection_timer(void *data)
     }
 }
 
+/* Handles a CONNACK with an error. Codes from MQTT_RC_UNSPECIFIED up belong to MQTT 5, and lower
+ * codes to 3.1.1. */
 static void connection_fail_refused(struct broker_connection *connection, int code)
 {
     bool too_new =
@@ -185,7 +212,8 @@ static void on_connect(struct mosquitto *client, void *data, int code, int flags
         connection_fail_refused(connection, code);
     if (connection->state != CONNECTION_CONNECTING)
         return;
-    /* A ping is due after one keep-alive, and the broker waits for one and a half. */
+    /* A ping is due after one keep-alive period, and the broker gives up after one and a half.
+     * Checking three times in each period sends the ping in time. The broker may set the period. */
     uint16_t seconds = 0;
     mosquitto_property_read_int16(properties, MQTT_PROP_SERVER_KEEP_ALIVE, &seconds, false);
     connection->ping_check_interval = SECONDS(seconds ? seconds : KEEP_ALIVE_SECONDS) / 3;
@@ -194,7 +222,8 @@ static void on_connect(struct mosquitto *client, void *data, int code, int flags
     broker_handle_accepted(connection->broker);
 }
 
-/* A code is libmosquitto's own, which check() will get too, or the broker's parting word. */
+/* The code is either the reason in the broker's DISCONNECT packet, or an error of libmosquitto's
+ * own. The latter is ignored here, because connection_check_result() will get it too. */
 static void on_disconnect(struct mosquitto *client, void *data, int code)
 {
     if (code >= MQTT_RC_UNSPECIFIED)
@@ -212,7 +241,8 @@ static void on_message(struct mosquitto *client, void *data,
                                          (size_t)received->payloadlen, received->retain};
     const struct broker *broker = connection->broker;
     const json_t *kind = json_object_get(broker->subscriptions, message.topic);
-    /* MQTT 3.1.1 has no way to ask for live messages alone, but marks those that are not. */
+    /* MQTT 3.1.1 cannot subscribe to live messages alone. It sets the retain flag on the stored
+     * message, however, so that message is dropped here. */
     if (broker->use_mqtt_311 && message.retained && json_integer_value(kind) == SUBSCRIPTION_LIVE)
         return;
     mqtt_handle_message(broker->mqtt, &message);
@@ -232,8 +262,10 @@ static void on_subscribe(struct mosquitto *client, void *data, int packet_id, in
     on_publish(client, data, packet_id, count > 0 ? codes[0] : MQTT_RC_UNSPECIFIED, NULL);
 }
 
-/* The same at every start, so that a new session replaces one that the broker thinks is alive,
- * whose will would otherwise come later. Brokers' access rules dislike a slash in it. */
+/* Returns PREFIX@NAME. The id is the same at every start, so that a new connection replaces a
+ * dead connection that the broker has not noticed yet. Otherwise the old last will would be
+ * published later, and mark a running daemon offline. Slashes become dots, because brokers'
+ * access rules do not work well with a slash in a client id. */
 static struct topic client_id(const struct mqtt_config *config)
 {
     struct topic id = {""};
@@ -243,19 +275,23 @@ static struct topic client_id(const struct mqtt_config *config)
     return id;
 }
 
-/* Only the blocking call takes properties. It stores them before it finds that it has no host. */
+/* Selects MQTT 5 and sets the CONNECT properties. Only libmosquitto's blocking connect call
+ * takes properties. Called without a host, it stores them and then fails before it can block,
+ * and mosquitto_connect_async() uses the stored properties. */
 static void select_mqtt_5(struct mosquitto *client)
 {
     mosquitto_property *properties = NULL;
     mosquitto_int_option(client, MOSQ_OPT_PROTOCOL_VERSION, MQTT_PROTOCOL_V5);
-    /* mosquitto 2.0.11 counts each message that it holds back for its size as in flight for ever,
-     * and sends no more commands once they fill this allowance. */
+    /* A mosquitto 2.0.11 broker counts each message that it drops for its size as in flight for
+     * ever, and sends no more commands once those reach the receive maximum. So ask for the
+     * highest maximum. */
     mosquitto_int_option(client, MOSQ_OPT_RECEIVE_MAXIMUM, UINT16_MAX);
     mosquitto_property_add_int32(&properties, MQTT_PROP_MAXIMUM_PACKET_SIZE, PACKET_MAX);
     mosquitto_connect_bind_v5(client, NULL, 0, 0, NULL, properties);
     mosquitto_property_free_all(&properties);
 }
 
+/* Sets up the client and starts to connect. Returns libmosquitto's error code. */
 static int connection_connect(struct broker_connection *connection)
 {
     static const char will[] = "offline";
@@ -263,8 +299,9 @@ static int connection_connect(struct broker_connection *connection)
     const struct mqtt_config *config = broker->config;
     const struct address *address = &broker->addresses[broker->address_index];
     struct mosquitto *client = connection->client;
-    /* There is no other thread. This makes it queue its output, so that the socket is used, and
-     * can be closed, only where check() follows. */
+    /* No other thread exists. Threaded mode makes libmosquitto queue its output instead of
+     * writing at once, so that the socket is used, and can be closed, only in calls whose result
+     * goes to connection_check_result(). */
     mosquitto_threaded_set(client, true);
     mosquitto_connect_v5_callback_set(client, on_connect);
     mosquitto_disconnect_callback_set(client, on_disconnect);
@@ -286,6 +323,8 @@ static int connection_connect(struct broker_connection *connection)
                                           KEEP_ALIVE_SECONDS);
 }
 
+/* Starts to connect to the broker's current address. Even an immediate failure is reported
+ * later, from the loop. */
 static struct broker_connection *connection_open(struct broker *broker)
 {
     struct clock *clock = broker->timer.clock;
@@ -307,6 +346,7 @@ static struct broker_connection *connection_open(struct broker *broker)
     return connection;
 }
 
+/* The broker publishes the daemon's last will, unless revoke_will sends a DISCONNECT first. */
 static void connection_destroy(struct broker_connection *connection, bool revoke_will)
 {
     event_del(connection->socket);
@@ -320,13 +360,15 @@ static void connection_destroy(struct broker_connection *connection, bool revoke
     free(connection);
 }
 
-/* Such a connection has been reported as a whole, and its comings and goings are no news. */
+/* A flapping connection gets one warning. After that, each connect and loss is logged only at
+ * debug level, until a connection is stable. */
 static bool is_flapping(const struct broker *broker)
 {
     return broker->short_connections >= FLAPPING_THRESHOLD;
 }
 
-/* The pause varies, so that a campus does not come back to its broker all at once. */
+/* Logs why the round failed, and sets the timer for the next round. The delay is shortened by a
+ * random amount of up to half, so that the daemons of a campus do not all reconnect at once. */
 static void schedule_retry(struct broker *broker, const char *what)
 {
     const struct endpoint *endpoint = &broker->config->broker;
@@ -340,6 +382,7 @@ static void schedule_retry(struct broker *broker, const char *what)
     broker->retry_delay = earlier(2 * broker->retry_delay, RETRY_DELAY_MAX);
 }
 
+/* A packet id as text, for use as a key in pending_subscriptions. */
 struct packet_key {
     char text[12];
 };
@@ -381,6 +424,7 @@ static void broker_handle_accepted(struct broker *broker)
     mqtt_handle_connected(broker->mqtt);
 }
 
+/* Handles a SUBACK or a PUBACK. refusal is the broker's reason, or NULL for success. */
 static void broker_handle_ack(struct broker *broker, int packet_id, const char *refusal)
 {
     struct packet_key key = packet_key(packet_id);
@@ -413,7 +457,8 @@ static void handle_lost_connection(struct broker *broker)
 static void broker_handle_failure(struct broker *broker, enum failure_cause cause,
                                   const char *reason)
 {
-    /* An address that refuses us says more than another that is not there. */
+    /* Keep the most useful reason for the log: a refusal from one address says more than another
+     * address that cannot be reached. */
     if (broker->connected || cause == FAILURE_REFUSED ||
         (cause == FAILURE_NETWORK && !broker->problem[0]))
         text_copy(broker->problem, sizeof(broker->problem), reason);
@@ -520,6 +565,7 @@ int broker_publish(struct broker *broker, const char *topic, const char *payload
     int code = mosquitto_publish(connection->client, &packet_id, topic, (int)strlen(payload),
                                  payload, QOS_AT_LEAST_ONCE, retain);
     connection_watch_socket(connection);
-    /* With the socket gone the request just stays unanswered, and the end is about to be told. */
+    /* If the socket is gone, the message counts as sent and stays unacknowledged. The failure is
+     * about to be handled, and the outbox then sends the message again on the next connection. */
     return code == MOSQ_ERR_SUCCESS || code == MOSQ_ERR_NO_CONN ? packet_id : 0;
 }

@@ -11,23 +11,27 @@
 #include <strings.h>
 
 enum {
-    LIST_ENTITIES_MAX = 8 /* lamps, or temperature sensors, that get an entity */
+    /* The most lamps, and the most temperature sensors, that get an entity. */
+    LIST_ENTITIES_MAX = 8
 };
 
 struct entity {
     const struct entity_kind *kind;
     const struct projector *projector;
-    size_t position; /* in its control's list */
+    size_t position; /* which lamp or sensor, from 0 */
 };
 
 struct entity_kind {
     const char *component, *key, *name;
-    size_t control_offset; /* where struct model has the control that it shows */
-    size_t count_max;      /* of a list, whose entities are numbered; or 0 */
-    /* The keys that are the entity's own. A template that gives None means "unknown". */
+    size_t control_offset; /* where struct model points to the control */
+    /* The most entities if the control is a list, or 0 for a single entity without a number. */
+    size_t count_max;
+    /* Returns the discovery keys that are specific to this kind. Home Assistant shows "unknown"
+     * when a template gives None. */
     json_t *(*describe)(const struct entity *entity);
 };
 
+/* Returns the control that the entity shows, or NULL if the model lacks that control. */
 static const struct control *control_of(const struct entity *entity)
 {
     const char *model = (const char *)entity->projector->model;
@@ -96,7 +100,9 @@ static json_t *describe_temperature(const struct entity *entity)
                      "value_template", item_template("temperatures", entity->position, "celsius"));
 }
 
-/* A label is shown as it is, unless it could be taken for another input or for "unknown". */
+/* Returns the text that the input selector shows for an input, which the caller frees. This is
+ * the input's label if it has a label. The input's name is added if the label could be mistaken
+ * for another input, or for "None", which Home Assistant reads as unknown. */
 static char *option_for(const struct projector *projector, const char *input, const json_t *taken)
 {
     const char *label = projector_config_label(projector->config, input);
@@ -107,8 +113,10 @@ static char *option_for(const struct projector *projector, const char *input, co
     return ambiguous ? xasprintf("%s (%s)", label, input) : xstrdup(label);
 }
 
-/* State has "input1" and "hdmi" for the choice input1_hdmi. That choice is shown, unless it would
- * hide a label and the site did not ask for it. */
+/* Records which option to show for a state of the projector. The state reports the choice
+ * input1_hdmi as input "input1" with source "hdmi", so its key is "input1/hdmi". That key is
+ * left out if it would hide the label of input1, unless the configuration asks for the
+ * combination by labelling it or by listing the inputs. */
 static void map_state_to_option(json_t *options_by_state, const struct projector *projector,
                                 const struct choice *choice, const char *option)
 {
@@ -124,7 +132,9 @@ static void map_state_to_option(json_t *options_by_state, const struct projector
     }
 }
 
-/* Labels reach a template only inside JSON strings, which Jinja reads as strings too. */
+/* Describes the input selector, with templates that map options to inputs and back. Labels are
+ * free text, so they enter a template only inside JSON strings, which Jinja also reads as
+ * strings. */
 static json_t *describe_input(const struct entity *entity)
 {
     const struct type *type = &control_of(entity)->type;
@@ -180,12 +190,15 @@ static bool takes_commands(const struct entity_kind *kind)
     return text_equal(kind->component, "switch") || text_equal(kind->component, "select");
 }
 
-/* It may have been until its model file changed, or until the unit refused it as unknown. */
+/* An entity that was published can lose its support later: the model file may change, or the
+ * projector may refuse the command as unknown. */
 static bool entity_is_supported(const struct entity *entity)
 {
     return control_of(entity) && capabilities_has(&entity->projector->state, control_of(entity));
 }
 
+/* A switch or selector needs a control that MQTT clients may write. A lamp or temperature sensor
+ * needs a reading that shows that it exists. */
 static bool entity_can_be_announced(const struct entity *entity)
 {
     const struct control *control = control_of(entity);
@@ -195,8 +208,9 @@ static bool entity_can_be_announced(const struct entity *entity)
            entity->position < json_array_size(state_value(&entity->projector->state, control));
 }
 
-/* Home Assistant takes only letters, digits, - and _ here. Escaping the rest of the prefix, and
- * those two as well, keeps every pair of prefix and id apart: av/b1 and left give av-2fb1_left. */
+/* Builds the device id, in which Home Assistant allows only letters, digits, - and _. Every
+ * character of the prefix other than a letter or digit is escaped in hex, including - and _, so
+ * that no two pairs of prefix and id give the same result: av/b1 and left give av-2fb1_left. */
 static struct topic device_id(const char *prefix, const char *id)
 {
     struct topic device = {""};
@@ -258,7 +272,7 @@ void discovery_publish(struct outbox *outbox, const struct mqtt_config *config,
         for (struct entity entity = {kind, projector}; entity.position < kind_entity_count(kind);
              entity.position++) {
             struct topic topic = entity_topic(&entity, config->discovery_prefix, device.text);
-            /* A lamp that was seen once stays, also while the projector says nothing. */
+            /* A lamp or sensor that was announced stays, even while the projector is silent. */
             bool announced = outbox_has_retained(outbox, topic.text);
             if (!entity_is_supported(&entity)) {
                 if (announced)
@@ -285,7 +299,8 @@ void discovery_clear(struct outbox *outbox, const char *discovery_prefix, const 
     }
 }
 
-/* The daemon is a device too, which has the scenes. No projector has an empty id. */
+/* The id of the device that owns the scenes. It cannot clash with a projector's device id,
+ * because no projector has an empty id. */
 static struct topic daemon_device_id(const struct mqtt_config *config)
 {
     return device_id(topic_of_daemon(config, "scenes").text, "");

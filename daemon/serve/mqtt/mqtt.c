@@ -1,3 +1,13 @@
+/* Ties the parts of the MQTT front end together:
+ *
+ *   broker.c     keeps a connection to the broker, and the subscriptions
+ *   outbox.c     queues outgoing messages across connections
+ *   publisher.c  decides what the retained topics say
+ *   discovery.c  describes the projectors to Home Assistant
+ *
+ * The first half of this file handles commands. Each message on PREFIX/ID/set, or on the set
+ * topic of a scene, leads to one message on the matching result topic. The second half starts
+ * the front end, and replaces the broker when a reload changes the mqtt section. */
 #include "serve/mqtt/mqtt.h"
 
 #include "base/log.h"
@@ -21,9 +31,11 @@ enum {
 #define LEAVING_CHECK_INTERVAL MILLISECONDS(20)
 
 enum phase {
+    /* The configuration has no mqtt section. */
     PHASE_IDLE,
     PHASE_SERVING,
-    PHASE_LEAVING, /* the mqtt section has changed, and the old broker is being told */
+    /* A reload changed the mqtt section. The last messages are going out to the old broker. */
+    PHASE_LEAVING,
     PHASE_STOPPING,
 };
 
@@ -32,26 +44,29 @@ struct mqtt {
     struct site_watcher watcher;
     enum phase phase;
     struct timer leave_timer;
-    struct mqtt_tls *prepared_tls, *next_tls; /* for a configuration on offer, and for the site's */
+    /* prepared_tls comes from mqtt_prepare(), for a reload that may yet fail. It becomes
+     * next_tls when the reload takes effect, and waits there until a broker takes it over. */
+    struct mqtt_tls *prepared_tls, *next_tls;
 
-    /* These outlive a change of broker, and with them the results that are owed. */
+    /* These outlive a change of broker, so that results that are not yet sent are not lost. */
     struct outbox outbox;
     LIST_HEAD(, mqtt_command) commands;
-    size_t dropped_commands; /* since the outbox last had room */
+    size_t dropped_commands; /* counted until the outbox has emptied */
 
-    /* While there is a broker. The section is a copy, because it is needed after a reload. */
+    /* These are valid while broker is not NULL. The mqtt section is copied into the arena,
+     * because the old topics are still needed after a reload has freed the old configuration. */
     struct broker *broker;
     struct publisher publisher;
     struct mqtt_config config;
     struct arena arena;
 };
 
-/* A command whose outcome is still owed. */
+/* A command whose result has not been queued yet. */
 struct mqtt_command {
     LIST_ENTRY(mqtt_command) link;
     struct outbox *outbox;
     struct topic result_topic;
-    json_t *extra_fields; /* what MQTT adds to the outcome */
+    json_t *extra_fields; /* "daemon" and "request_id", for the result */
     struct waiter waiter;
 };
 
@@ -63,7 +78,7 @@ static void command_destroy(struct mqtt_command *command)
     free(command);
 }
 
-/* Takes over the outcome. */
+/* Queues the result, taking ownership of the text, and destroys the command. */
 static void command_send_result(struct mqtt_command *command, char *outcome)
 {
     outbox_send(command->outbox, command->result_topic.text, outcome);
@@ -77,7 +92,8 @@ static void on_operation_ended(void *data)
                         operation_to_text(command->waiter.operation, command->extra_fields));
 }
 
-/* Shaped like an operation, so that a reader of results has one shape to deal with. */
+/* Returns the result of a command that was refused before it became an operation. The result has
+ * the fields of a failed operation, so that clients need to parse only one shape. */
 static char *refusal_to_text(enum subject_kind kind, const char *id, const struct error *error,
                              json_t *extra_fields)
 {
@@ -91,6 +107,7 @@ static char *refusal_to_text(enum subject_kind kind, const char *id, const struc
     return text;
 }
 
+/* Moves "request_id" out of the settings and into the fields that the result will repeat. */
 static bool take_request_id(struct mqtt_command *command, json_t *settings, struct error *error)
 {
     json_t *id = json_object_get(settings, "request_id");
@@ -111,6 +128,7 @@ static json_t *parse_settings(const struct mqtt_message *message, struct error *
     return NULL;
 }
 
+/* Starts a write to the group or projector with this id. Returns NULL if the write is refused. */
 static struct operation *start_write(struct site *site, const char *id, const json_t *settings,
                                      struct error *error)
 {
@@ -122,7 +140,8 @@ static struct operation *start_write(struct site *site, const char *id, const js
     return projector ? projector_write(projector, &write, error) : NULL;
 }
 
-/* An empty message is how a retained one is deleted, so it must run nothing. */
+/* Runs a scene. An empty payload is refused, because publishing an empty payload is how clients
+ * delete a retained message, and such a clean-up must not run the scene. */
 static struct operation *start_scene(struct site *site, const char *id, const json_t *settings,
                                      size_t size, struct error *error)
 {
@@ -134,6 +153,7 @@ static struct operation *start_scene(struct site *site, const char *id, const js
     return NULL;
 }
 
+/* A retained command is refused, because it could run again after every restart. */
 static bool check_not_retained(const struct mqtt_message *message, struct error *error)
 {
     return !message->retained ||
@@ -141,7 +161,8 @@ static bool check_not_retained(const struct mqtt_message *message, struct error 
                      "a retained command is not carried out; publish it without the retain flag");
 }
 
-/* A command that could not be answered is not carried out either. */
+/* Returns false while the outbox is full. The command is then dropped without being carried out,
+ * because there is no room for its result. The start and the end of such a spell are logged. */
 static bool can_accept_command(struct mqtt *mqtt)
 {
     if (outbox_is_full(&mqtt->outbox)) {
@@ -158,6 +179,7 @@ static bool can_accept_command(struct mqtt *mqtt)
     return true;
 }
 
+/* Carries out a message on a set topic, and ignores any other message. */
 static void handle_command(struct mqtt *mqtt, const struct mqtt_message *message)
 {
     const struct mqtt_config *config = &mqtt->config;
@@ -191,7 +213,8 @@ static void handle_command(struct mqtt *mqtt, const struct mqtt_message *message
         command_send_result(command, refusal_to_text(kind, id.text, &error, command->extra_fields));
 }
 
-/* Each id by name, with no wildcard: other daemons may share the prefix. */
+/* Adds the set topic of every projector, group and scene. A wildcard would not do, because other
+ * daemons may share the prefix, and their commands must not be answered here. */
 static void add_command_subscriptions(const struct mqtt *mqtt, json_t *subscriptions)
 {
     const struct mqtt_config *config = &mqtt->config;
@@ -218,7 +241,7 @@ void mqtt_handle_message(struct mqtt *mqtt, const struct mqtt_message *message)
     publisher_handle_message(&mqtt->publisher, message);
 }
 
-/* Moves what is in a place to the caller. */
+/* Returns the TLS context and clears the field, so that the caller becomes the owner. */
 static struct mqtt_tls *take_tls(struct mqtt_tls **place)
 {
     struct mqtt_tls *tls = *place;
@@ -237,6 +260,7 @@ static void copy_config(struct mqtt *mqtt, const struct mqtt_config *config)
         *texts[i] = *texts[i] ? arena_strdup(&mqtt->arena, *texts[i]) : NULL;
 }
 
+/* True if both sections give the same topics. b is NULL if the section has been removed. */
 static bool same_topics(const struct mqtt_config *a, const struct mqtt_config *b)
 {
     return b && text_equal(a->prefix, b->prefix) && text_equal(a->name, b->name) &&
@@ -252,6 +276,7 @@ static bool same_connection_settings(const struct mqtt_config *a, const struct m
            text_equal(a->certificate, b->certificate) && text_equal(a->key, b->key);
 }
 
+/* Brings the retained topics and the subscriptions into line with the site's configuration. */
 static void sync_with_site(struct mqtt *mqtt)
 {
     json_t *subscriptions = json_object();
@@ -261,6 +286,7 @@ static void sync_with_site(struct mqtt *mqtt)
     broker_set_subscriptions(mqtt->broker, subscriptions);
 }
 
+/* Starts to connect with the site's current mqtt section, or goes idle if there is none. */
 static void start_broker(struct mqtt *mqtt)
 {
     const struct mqtt_config *config = mqtt->site->config->mqtt;
@@ -284,6 +310,7 @@ static void destroy_broker(struct mqtt *mqtt)
     arena_finish(&mqtt->arena);
 }
 
+/* Replaces the old broker once it has received the last messages, or has stopped responding. */
 static void on_leaving_check(void *data)
 {
     struct mqtt *mqtt = data;
@@ -295,8 +322,9 @@ static void on_leaving_check(void *data)
     start_broker(mqtt);
 }
 
-/* Topics that will be used again are kept, so that a new password does not make Home Assistant
- * forget the projectors. */
+/* Stops taking commands and queues the last messages for the old broker. With keep_topics the
+ * retained topics are only marked offline instead of cleared, so that a change of password does
+ * not make Home Assistant forget the projectors. */
 static void begin_leaving(struct mqtt *mqtt, bool keep_topics)
 {
     mqtt->phase = PHASE_LEAVING;
@@ -310,6 +338,8 @@ static void begin_leaving(struct mqtt *mqtt, bool keep_topics)
     timer_set_after(&mqtt->leave_timer, 0);
 }
 
+/* Applies a new configuration. The connection is kept unless the topics or the connection
+ * settings have changed, or an earlier reload has already begun to leave the broker. */
 static void on_reconfigured(void *data)
 {
     struct mqtt *mqtt = data;

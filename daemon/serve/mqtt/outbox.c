@@ -17,7 +17,8 @@ enum {
 struct outbox_entry {
     TAILQ_ENTRY(outbox_entry) link;
     char *topic;
-    char *payload; /* NULL: retained, and looked up when it is sent */
+    /* NULL for a retained topic, whose latest payload is looked up when the entry is sent. */
+    char *payload;
     int packet_id;
 };
 
@@ -39,6 +40,7 @@ static void entry_destroy(struct outbox *outbox, struct outbox_entry *entry)
     free(entry);
 }
 
+/* A cleared topic has an empty payload, which is how MQTT deletes a retained message. */
 static const char *retained_payload(const struct outbox *outbox, const char *topic)
 {
     const char *payload = json_string_value(json_object_get(outbox->retained, topic));
@@ -52,6 +54,7 @@ static void log_refusal(struct outbox *outbox, const char *topic, const char *re
     outbox->refusal_logged = true;
 }
 
+/* Sends an entry that has been taken off the waiting list, and puts it on the in-flight list. */
 static void entry_publish(struct outbox *outbox, struct outbox_entry *entry)
 {
     bool retain = !entry->payload;
@@ -114,6 +117,7 @@ void outbox_detach(struct outbox *outbox)
          entry; entry = previous) {
         previous = TAILQ_PREV(entry, outbox_entries, link);
         TAILQ_REMOVE(&outbox->in_flight, entry, link);
+        /* A retained topic that has been queued again in the meantime needs no second entry. */
         if (!entry->payload && index_get(&outbox->waiting_by_topic, entry->topic)) {
             entry_destroy(outbox, entry);
             continue;
@@ -142,7 +146,7 @@ void outbox_acknowledge(struct outbox *outbox, int packet_id, const char *refusa
     timer_set_after(&outbox->flush, 0);
 }
 
-/* Takes over the payload. */
+/* Takes ownership of the payload, which is NULL for a retained topic. */
 static struct outbox_entry *enqueue(struct outbox *outbox, const char *topic, char *payload)
 {
     struct outbox_entry *entry = xcalloc(1, sizeof(*entry));

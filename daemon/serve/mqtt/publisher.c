@@ -7,7 +7,7 @@
 #include "serve/mqtt/topic.h"
 
 enum {
-    STORED_INFO_MAX = 128 << 10 /* thousands of projectors */
+    STORED_INFO_MAX = 128 << 10 /* enough for thousands of projectors */
 };
 
 void publisher_init(struct publisher *publisher, const struct mqtt_config *config,
@@ -45,6 +45,7 @@ static json_t *build_info(const struct publisher *publisher)
         publisher->config->home_assistant ? publisher->config->discovery_prefix : NULL);
 }
 
+/* Returns the model id that an info payload gives for a projector, or NULL if it is not listed. */
 static const char *info_model(const json_t *info, const char *id)
 {
     const json_t *entry = json_object_get(json_object_get(info, "projectors"), id);
@@ -56,8 +57,12 @@ static const char *info_discovery_prefix(const json_t *info)
     return json_string_value(json_object_get(info, "discovery_prefix"));
 }
 
-/* Clears what an earlier info stands for and the present one does not. "daemon" goes last, because
- * a daemon that has taken the projector over publishes it anew when it sees that cleared. */
+/* Clears the topics that old_info implies and the current info does not: those of removed
+ * projectors and scenes, and the Home Assistant entities if the model or the discovery prefix
+ * has changed. old_info may come from the broker, so its ids are checked.
+ *
+ * A projector's "daemon" topic is cleared last. If another daemon has taken the projector over,
+ * that daemon sees the topic being cleared and publishes everything again. */
 static void clear_stale_topics(struct publisher *publisher, const json_t *old_info)
 {
     static const char *const leaves[] = {"availability", "state", "daemon"};
@@ -121,7 +126,8 @@ void publisher_refresh(struct publisher *publisher)
 
 void publisher_update(struct publisher *publisher, struct projector *projector)
 {
-    /* In the midst of a reload, a projector can have news before it is listed. */
+    /* During a reload, a new or replaced projector can change before publisher_refresh() has
+     * listed it. The refresh will publish its state. */
     if (!text_equal(projector->model->id, info_model(publisher->info, projector->config->id)))
         return;
     publish_state(publisher, projector);
@@ -136,7 +142,8 @@ void publisher_update_inputs(struct publisher *publisher, const struct projector
         discovery_publish(publisher->outbox, publisher->config, projector, DISCOVERY_ALL);
 }
 
-/* The daemon is shown as online only after all that a killed one left behind has been put right. */
+/* The daemon's availability goes last, so that clients see "online" only after the stale topics
+ * that a killed daemon left behind have been corrected. */
 void publisher_republish(struct publisher *publisher)
 {
     outbox_republish(publisher->outbox, topic_of_daemon(publisher->config, "availability").text);
@@ -177,8 +184,9 @@ void publisher_add_subscriptions(const struct publisher *publisher, json_t *subs
                             json_integer(SUBSCRIPTION_LIVE));
 }
 
-/* The broker's copy is from before this connection, and perhaps from before a restart with another
- * configuration. */
+/* Handles the info that the broker had stored before this connection. That info may be from an
+ * earlier run with another configuration, and so reveals the projectors that were removed while
+ * the daemon was stopped. */
 static void handle_stored_info(struct publisher *publisher, const struct mqtt_message *message)
 {
     if (!message->retained || message->size > STORED_INFO_MAX)
@@ -191,6 +199,9 @@ static void handle_stored_info(struct publisher *publisher, const struct mqtt_me
     json_decref(old_info);
 }
 
+/* Handles a message on PREFIX/ID/daemon for a projector of this daemon. An empty payload means
+ * that the projector's previous daemon has just cleared its topics, so they are published again.
+ * Another daemon's name means that two daemons use the same id. */
 static void handle_daemon_topic(struct publisher *publisher, const char *id,
                                 const struct mqtt_message *message)
 {

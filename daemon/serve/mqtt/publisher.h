@@ -1,4 +1,6 @@
-/* The retained topics: what anyone who subscribes is told about the daemon and its projectors. */
+/* Maintains the retained topics: the state, availability and Home Assistant entities of each
+ * projector, and the daemon's own info and availability. It also clears the topics of projectors
+ * and scenes that are no longer configured. All messages go through the outbox. */
 #pragma once
 
 #include "control/site.h"
@@ -8,28 +10,34 @@ struct publisher {
     const struct mqtt_config *config;
     struct site *site;
     struct outbox *outbox;
-    json_t *info; /* as last published: it lists the projectors that have topics */
+    /* The payload of the info topic as last published. It lists the projectors that have topics. */
+    json_t *info;
+    /* Once this is set, the daemon and all its projectors are published as offline. */
     bool offline;
 };
 
-/* Nothing is published before publisher_refresh. The arguments must outlive the publisher. */
+/* Nothing is published before publisher_refresh(). The arguments must outlive the publisher. */
 void publisher_init(struct publisher *publisher, const struct mqtt_config *config,
                     struct site *site, struct outbox *outbox);
 void publisher_finish(struct publisher *publisher);
 
-/* Follows the site's configuration, and clears the topics of projectors that are gone. */
+/* Publishes all topics for the site's current configuration, and clears the topics of projectors
+ * and scenes that are gone. */
 void publisher_refresh(struct publisher *publisher);
+/* Publishes a projector's state after a change, and any entities that the change revealed. */
 void publisher_update(struct publisher *publisher, struct projector *projector);
+/* Publishes a projector's entities again after its list of inputs has changed. */
 void publisher_update_inputs(struct publisher *publisher, const struct projector *projector);
-/* Says it all again, for a broker that may have lost it. */
+/* Queues all retained topics again, for a broker that may have lost them. */
 void publisher_republish(struct publisher *publisher);
 
-/* Marks everything unavailable, for good. */
+/* Marks the daemon and its projectors offline. Only publisher_init() undoes this. */
 void publisher_mark_offline(struct publisher *publisher);
-/* Closes it, and clears every topic. */
+/* Deletes every retained topic of this daemon from the broker. */
 void publisher_clear_all(struct publisher *publisher);
 
-/* Adds the topics that it wants, as for broker_set_subscriptions. */
+/* Adds the topics that the publisher listens to, in the form that broker_set_subscriptions()
+ * takes: the daemon's own info, and the "daemon" topic of each projector. */
 void publisher_add_subscriptions(const struct publisher *publisher, json_t *subscriptions);
-/* Does nothing if the message is on none of those. */
+/* Handles a message on one of those topics, and ignores any other message. */
 void publisher_handle_message(struct publisher *publisher, const struct mqtt_message *message);

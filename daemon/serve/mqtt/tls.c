@@ -15,18 +15,22 @@ struct mqtt_tls {
     SSL_CTX *context;
 };
 
+/* Keeps only the first problem of a handshake, since later problems follow from the first. */
 static void note_problem(struct tls_handshake *handshake, const char *what, const char *detail)
 {
     if (!handshake->problem[0])
         text_append(handshake->problem, sizeof(handshake->problem), "%s: %s", what, detail);
 }
 
+/* OpenSSL calls this at each step of the handshake. It sets the server name (SNI), and records
+ * why a handshake failed, which libmosquitto does not tell. */
 static void on_tls_info(const SSL *ssl, int where, int value)
 {
     struct tls_handshake *handshake = SSL_CTX_get_app_data(SSL_get_SSL_CTX(ssl));
     const char *name = certificate_server_name(handshake->host);
     long verify_result = SSL_get_verify_result(ssl);
-    /* This is the one moment between libmosquitto naming the server and the name being sent. */
+    /* libmosquitto sets the server name to the IP address. The start of the handshake is the
+     * only chance to correct the name before it is sent. */
     if (where == SSL_CB_HANDSHAKE_START)
         SSL_set_tlsext_host_name((SSL *)ssl, name);
     else if (verify_result != X509_V_OK)

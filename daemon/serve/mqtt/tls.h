@@ -1,5 +1,7 @@
-/* TLS toward the broker. libmosquitto is given an address, so that it never blocks on a name, and
- * would check the certificate against that address. So the TLS context is made here instead. */
+/* TLS for the connection to the broker. libmosquitto is given an IP address, so that it never
+ * blocks on a name lookup, and its own TLS setup would check the certificate against that
+ * address. This module therefore builds the OpenSSL context, which checks the configured host
+ * name. */
 #pragma once
 
 #include "config/config.h"
@@ -7,29 +9,33 @@
 struct mosquitto;
 struct mqtt_tls;
 
-/* Reads the certificates. Without "tls" it succeeds, and gives NULL. */
+/* Reads the certificates into a context that the caller owns. If the section does not ask for
+ * TLS, this succeeds and sets *tls to NULL. Fails if a file cannot be used, or without OpenSSL. */
 bool mqtt_tls_create(struct mqtt_tls **tls, const struct mqtt_config *config, struct error *error);
-/* A client that it was applied to carries on. */
+/* Accepts NULL. A client that uses the context keeps its own reference, and goes on working. */
 void mqtt_tls_destroy(struct mqtt_tls *tls);
 
-/* What TLS needs and finds while a client connects. */
+/* The TLS details of one connection attempt. */
 struct tls_handshake {
+    /* The broker's name as configured, which the caller sets. */
     const char *host;
-    char problem[160]; /* empty unless TLS has failed */
+    char problem[160]; /* why TLS failed, or empty */
 };
 
-/* Makes the client use TLS. The handshake must outlive it. Returns libmosquitto's error code. */
+/* Makes the client use TLS. The handshake must outlive the client. Returns libmosquitto's error
+ * code. */
 int mqtt_tls_apply(struct mqtt_tls *tls, struct mosquitto *client, struct tls_handshake *handshake);
 
 enum handshake_state {
-    HANDSHAKE_DONE, /* or there is no TLS */
+    HANDSHAKE_DONE, /* also for a connection without TLS */
     HANDSHAKE_WANTS_READ,
     HANDSHAKE_WANTS_WRITE,
     HANDSHAKE_FAILED,
 };
 
-/* libmosquitto itself takes a dead socket for a handshake in progress, and goes on wanting to
- * write while it waits to read. Believing either would make the loop spin. */
+/* Asks OpenSSL what the handshake is waiting for. libmosquitto cannot be asked: it takes a dead
+ * socket for a handshake in progress, and claims to want to write while it waits to read. Either
+ * mistake would make the loop spin. */
 enum handshake_state mqtt_tls_handshake_state(struct mosquitto *client);
-/* Whether input has been decrypted and not yet read, which the socket does not show. */
+/* True if OpenSSL has decrypted input that has not been read. The socket is not readable then. */
 bool mqtt_tls_has_buffered_input(struct mosquitto *client);

@@ -30,7 +30,8 @@ struct topic topic_of_scene(const struct mqtt_config *config, const char *id, co
     return topic;
 }
 
-/* The level that follows a start of this length. */
+/* Returns the topic level that follows "START/". Only the length of start is used, so the
+ * callers rebuild the whole topic from the result and compare. */
 static struct topic level_after(const char *topic, const char *start)
 {
     struct topic level = {""};
