@@ -1,6 +1,7 @@
-/* What a PJLink client sends. The input is a model's id, the projector's name, and then the
- * client's lines. A line that starts with ! is an order to the simulated projector, after which
- * it is polled. Every answer must be one that the specification allows. */
+/* Fuzzes the lines that a PJLink client sends. The input is a model id, the projector's name,
+ * and then the client's lines. A line that starts with ! is a console command for the simulated
+ * projector, which is polled afterwards. Every answer must have a form that the specification
+ * allows. */
 #include "fuzz.h"
 
 #include "base/text.h"
@@ -47,7 +48,7 @@ static void require_answer(const char *body, const char *answer)
     }
 }
 
-/* Nothing of the line may be lost or cut short. */
+/* The parsed request must rebuild to the same line, so that the parser loses nothing. */
 static void require_round_trip(const struct pjlink_request *request, const char *line)
 {
     char rebuilt[FRAME_MAX + 1];
@@ -56,7 +57,7 @@ static void require_round_trip(const struct pjlink_request *request, const char 
     REQUIRE(strcasecmp(rebuilt, line) == 0);
 }
 
-/* A projector needs a site and a port to stand in. Their loop never runs. */
+/* A projector must belong to a site and a port. Their event loop is never run. */
 static struct port *idle_port(void)
 {
     static struct site *site;
@@ -72,7 +73,7 @@ static struct port *idle_port(void)
 static void run_console_command(struct bench *bench, const char *command)
 {
     struct error error;
-    /* It would never settle. */
+    /* "babble" is skipped, because the simulator would never stop sending. */
     if (strcasestr(command, "babble") || !chain_obey(&bench->chain, command, &error))
         return;
     for (size_t i = 0; i < bench->model->control_count; i++) {

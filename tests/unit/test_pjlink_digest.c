@@ -1,4 +1,4 @@
-/* The vectors are those published for PJLink 2.00 and 2.10. */
+/* Tests the password check with the test vectors published for PJLink 2.00 and 2.10. */
 #include "serve/pjlink/digest.h"
 
 #include <setjmp.h>
@@ -16,7 +16,7 @@
 
 static const struct pjlink_challenge challenge = {"498e4a67", "3db25e10f69c47a85adb24cf361897e0"};
 
-/* Without OpenSSL, nothing is right. */
+/* Expects a correct digest to be accepted, except without OpenSSL, where all are rejected. */
 static void assert_accepted(const char *digest, const struct pjlink_challenge *against)
 {
     assert_int_equal(pjlink_digest_verify(digest, against, PASSWORD), HAVE_OPENSSL);
@@ -41,7 +41,7 @@ static void the_sha256_vector_passes_in_either_case(void **state)
                     &challenge);
 }
 
-/* printf 000001f6JBMIAProjectorLink | md5sum */
+/* The digest comes from: printf 000001f6JBMIAProjectorLink | md5sum */
 static void an_md5_may_lack_its_leading_zeros(void **state)
 {
     const struct pjlink_challenge zeros = {"000001f6"};

@@ -1,3 +1,5 @@
+/* In order: the parser, a query_ function for each query, a set_ function for each write, and
+ * the table of commands that ties them together. */
 #include "serve/pjlink/commands.h"
 
 #include "base/text.h"
@@ -23,9 +25,9 @@ enum {
 
 struct pjlink_query {
     const struct projector *projector;
-    const json_t *state_json; /* from state_json_build */
+    const json_t *fields; /* the projector's state, as the HTTP API gives it */
     int class;
-    const char *argument; /* what follows the ?; only INNM looks at it */
+    const char *argument; /* what follows the ?, which only INNM uses */
 };
 
 static bool is_body(const char *text)
@@ -36,8 +38,9 @@ static bool is_body(const char *text)
     return length == PJLINK_BODY_LENGTH && text[length] == ' ';
 }
 
-/* 5d8409bc1c3fa39749434aa3a5c38682%1POWR 1
- * proof, "%", class, body, a space, parameter */
+/* A line has an optional digest, "%", the class, the body, a space and the parameter:
+ *
+ *   5d8409bc1c3fa39749434aa3a5c38682%1POWR 1 */
 bool pjlink_request_parse(struct pjlink_request *request, const char *line)
 {
     const char *mark = strchr(line, '%');
@@ -65,7 +68,9 @@ static struct pjlink_value pjlink_value(const char *text)
     return value;
 }
 
-/* Cuts between characters. A second = in a reply makes OpenLP raise an exception. */
+/* Makes free text fit for a reply. The text is cut to size_max bytes between UTF-8 characters.
+ * Invalid bytes become "?", as do all non-ASCII characters if `ascii` is set. "=" becomes "-",
+ * because a second = in a reply makes OpenLP raise an exception. */
 static struct pjlink_value fit_text(const char *text, size_t size_max, bool ascii)
 {
     struct pjlink_value value = {""};
@@ -86,29 +91,32 @@ static struct pjlink_value fit_text(const char *text, size_t size_max, bool asci
 
 static const json_t *state_field(const struct pjlink_query *query, const char *name)
 {
-    return json_object_get(query->state_json, name);
+    return json_object_get(query->fields, name);
 }
 
+/* Returns the value that a pending write wants for a control, or NULL. */
 static const json_t *pending_value(const struct pjlink_query *query, const char *name)
 {
     return json_object_get(state_field(query, "target"), name);
 }
 
-/* A client that was told OK expects to read its value back. What is not known counts as off. */
+/* A pending value counts before the known value, because a client that was told OK expects to
+ * read its value back. An unknown value counts as off. */
 static bool is_switched_on(const struct pjlink_query *query, const char *name)
 {
     return json_is_true(pending_value(query, name) ? pending_value(query, name)
                                                    : state_field(query, name));
 }
 
-/* The last reading of a control that the view leaves out, or NULL. */
+/* Returns the last reading of a control that the state JSON leaves out, or NULL. */
 static const json_t *reading_of(const struct pjlink_query *query, const char *name)
 {
     const struct projector *projector = query->projector;
     return state_value(&projector->state, model_find_control(projector->model, name, NULL));
 }
 
-/* A pending write shows as the change that it will begin, and never as that change's end. */
+/* A pending power-on is reported as warming, and a pending power-off as cooling. On and off are
+ * reported only when the projector itself says so. */
 static enum power reported_power(const struct pjlink_query *query)
 {
     enum power power = query->projector->state.power;
@@ -118,6 +126,7 @@ static enum power reported_power(const struct pjlink_query *query)
     return power == POWER_ON && text_equal(wanted, "off") ? POWER_COOLING : power;
 }
 
+/* True if the projector is on, is warming up, or has a power-on pending. */
 static bool is_lit_or_starting(const struct pjlink_query *query)
 {
     return power_is_lit(query->projector->state.power) || power_is_lit(reported_power(query));
@@ -133,12 +142,14 @@ static struct pjlink_value query_power(const struct pjlink_query *query)
     return pjlink_value(codes[reported_power(query)]);
 }
 
+/* Returns the pending input, or else the current input. NULL if that is unknown or has no code. */
 static const struct pjlink_input *reported_input(const struct pjlink_query *query,
                                                  const struct pjlink_inputs *inputs)
 {
     const struct choice *wanted =
         type_choice_of(&query->projector->model->input->type, pending_value(query, "input"));
-    /* A client takes an error for "off", so until the input has been read the last one will do. */
+    /* Clients take an error to mean that the projector is off. So the last known input is
+     * reported until the input has been read again. */
     if (!wanted)
         return pjlink_inputs_by_name(inputs, json_string_value(query->projector->state.last_input),
                                      json_string_value(state_field(query, "source")));
@@ -156,6 +167,7 @@ static struct pjlink_value query_input(const struct pjlink_query *query)
     return pjlink_value(input && is_lit_or_starting(query) ? input->code : PJLINK_NOT_NOW);
 }
 
+/* 11 means that the picture is muted, 21 the sound, 31 both and 30 neither. */
 static struct pjlink_value query_mute(const struct pjlink_query *query)
 {
     if (!is_lit_or_starting(query))
@@ -172,6 +184,7 @@ static struct pjlink_value query_freeze(const struct pjlink_query *query)
     return pjlink_value(is_switched_on(query, "freeze") ? "1" : "0");
 }
 
+/* IRES asks for the resolution, which no model tells. "-" means no signal, and "*" unknown. */
 static struct pjlink_value query_signal(const struct pjlink_query *query)
 {
     if (!is_lit_or_starting(query))
@@ -201,7 +214,7 @@ static enum severity severity_of(bool error, bool warning)
     return error ? SEVERITY_ERROR : warning ? SEVERITY_WARNING : SEVERITY_NONE;
 }
 
-/* Six digits: fan, lamp, temperature, cover, filter, other. */
+/* ERST has six digits, each an enum severity: fan, lamp, temperature, cover, filter and other. */
 static struct pjlink_value query_errors(const struct pjlink_query *query)
 {
     const struct state *state = &query->projector->state;
@@ -232,7 +245,8 @@ static int hours_of(const json_t *reading)
     return hours < 0 ? 0 : hours > HOURS_MAX ? HOURS_MAX : (int)hours;
 }
 
-/* "1234 1 987 0": the hours of each lamp, and whether it is lit. 0 hours means not counted. */
+/* LAMP gives the hours of each lamp and whether that lamp is lit, as in "1234 1 987 0". A model
+ * that does not count hours reports 0 hours. */
 static struct pjlink_value query_lamps(const struct pjlink_query *query)
 {
     const json_t *lamps = state_field(query, "lamps");
@@ -307,11 +321,11 @@ static struct pjlink_value query_serial_number(const struct pjlink_query *query)
 
 struct pjlink_status pjlink_status_of(const struct projector *projector)
 {
-    json_t *state_json = state_json_build(projector);
-    const struct pjlink_query query = {projector, state_json, .class = 2};
+    json_t *fields = state_json_build(projector);
+    const struct pjlink_query query = {projector, fields, .class = 2};
     struct pjlink_status status = {query_errors(&query), query_input(&query),
                                    .input_pending = pending_value(&query, "input") != NULL};
-    json_decref(state_json);
+    json_decref(fields);
     return status;
 }
 
@@ -336,7 +350,8 @@ static json_t *set_input(const struct pjlink_request *request, const struct proj
     return input ? json_pack("{ss}", "input", input->choice->name) : NULL;
 }
 
-/* The first digit is 1 for the picture, 2 for the sound and 3 for as much as the model can mute. */
+/* The first digit selects the picture (1), the sound (2), or whichever of the two the model can
+ * mute (3). The second digit is 1 to mute and 0 to unmute. */
 static json_t *set_mute(const struct pjlink_request *request, const struct projector *projector)
 {
     char which = request->parameter[0];
@@ -365,15 +380,16 @@ static json_t *set_volume(const struct pjlink_request *request, const struct pro
 
 struct pjlink_command {
     const char *body;
-    int class; /* the first that has it */
+    int class; /* the lowest class that has the command */
     struct pjlink_value (*get)(const struct pjlink_query *query);
-    const char *reading;  /* the control that the report rests on, or NULL */
-    const char *constant; /* the answer, where there is no report */
+    const char *reading;  /* the control that `get` needs, or NULL */
+    const char *constant; /* a fixed answer, in place of `get` */
+    /* Returns the settings to write, or NULL if the parameter is out of range. */
     json_t *(*set)(const struct pjlink_request *request, const struct projector *projector);
 };
 
-/* Companion falls back to class 1 on any ERR1, so what no model can tell has an empty or a zero
- * answer. MVOL is left out, which makes it ERR1: "no microphone". */
+/* Bitfocus Companion falls back to class 1 on any ERR1, so a query that no model can answer gets
+ * an empty or zero answer instead. MVOL is left out on purpose: its ERR1 means "no microphone". */
 static const struct pjlink_command commands[] = {
     {"POWR", 1, query_power, "status", .set = set_power},
     {"INPT", 1, query_input, "input", .set = set_input},
@@ -426,6 +442,8 @@ const struct control *pjlink_command_missing_reading(const struct pjlink_request
     const struct control *control = model_find_control(projector->model, command->reading, NULL);
     if (!control || !control->get || state_value(state, control))
         return NULL;
+    /* Some controls can be read only while the projector is on. The input is also tried during
+     * warm-up, if no earlier input is known that could be reported instead. */
     bool needs_power_on = control->poll == POLL_INPUT || control->read_only_while_on;
     bool readable = state->power == POWER_ON ||
                     (state->power == POWER_WARMING && control == projector->model->input &&
@@ -439,10 +457,10 @@ static struct pjlink_value answer_query(const struct pjlink_command *command,
 {
     if (command->constant)
         return pjlink_value(command->constant);
-    json_t *state_json = state_json_build(projector);
+    json_t *fields = state_json_build(projector);
     struct pjlink_value answer = command->get(
-        &(struct pjlink_query){projector, state_json, request->class, request->parameter + 1});
-    json_decref(state_json);
+        &(struct pjlink_query){projector, fields, request->class, request->parameter + 1});
+    json_decref(fields);
     return answer;
 }
 
@@ -464,7 +482,7 @@ struct pjlink_value pjlink_command_outcome(const struct error *error,
     const struct status *status = projector->state.status;
     switch (error->code) {
     case ERROR_NONE:
-    case ERROR_SUPERSEDED: /* PJLink's own rule is that the latest command wins */
+    case ERROR_SUPERSEDED: /* In PJLink the latest command wins. */
         return pjlink_value(PJLINK_OK);
     case ERROR_UNSUPPORTED:
     case ERROR_FORBIDDEN:

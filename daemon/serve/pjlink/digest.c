@@ -39,7 +39,7 @@ bool pjlink_digest_is_hex(const char *digest)
     return *digest == '\0';
 }
 
-/* Whether the digits are the hash of the nonce followed by the password. */
+/* True if the hex digits are the hash of the nonce followed by the password. */
 static bool hash_matches(const char *algorithm, const char *nonce, const char *password,
                          const char *digits)
 {
@@ -61,7 +61,8 @@ static bool hash_matches(const char *algorithm, const char *nonce, const char *p
 #endif
 }
 
-/* openHAB and AMX Duet print the hash as a number, which drops its leading zeros. */
+/* openHAB and AMX Duet print the hash as a number, which drops its leading zeros. A short digest
+ * is therefore padded with zeros. */
 static bool md5_verify(const char *digest, const char *nonce, const char *password)
 {
     char padded[MD5_DIGITS + 1] = "";
@@ -70,7 +71,8 @@ static bool md5_verify(const char *digest, const char *nonce, const char *passwo
     return hash_matches("MD5", nonce, password, padded);
 }
 
-/* The proof is a nonce of the client's own and then the hash, which covers both nonces xored. */
+/* The client sends a nonce of its own, followed by the hash. The hashed text is the XOR of the
+ * two nonces in hex, followed by the password. */
 static bool sha256_verify(const char *digest, const char *nonce, const char *password)
 {
     char mixed[SHA256_NONCE_DIGITS + 1] = "";

@@ -1,20 +1,22 @@
-/* How a PJLink client proves that it knows the password: with MD5, or since version 2.10 with
- * SHA-256. Without OpenSSL no proof is right. */
+/* PJLink's password check. The daemon sends a random nonce, and the client puts a digest of the
+ * nonce and the password in front of its first command. The digest is MD5 or, since PJLink 2.10,
+ * SHA-256. In a build without OpenSSL every digest is rejected. */
 #pragma once
 
 #include <stdbool.h>
 
-/* What the client was told, in lower-case hex. */
+/* The nonces that were sent to the client, in lower-case hex. */
 struct pjlink_challenge {
-    char md5[8 + 1];     /* after "PJLINK 1 " */
-    char sha256[32 + 1]; /* after "PJLINK 2 "; empty unless the client has asked for it */
+    char md5[8 + 1];     /* sent after "PJLINK 1 " */
+    char sha256[32 + 1]; /* sent after "PJLINK 2 ", or else empty */
 };
 
-/* Fills a member of a challenge with random digits. */
+/* Fills a buffer of `size` bytes with random hex digits and a final NUL. */
 void pjlink_nonce_fill(char *nonce, unsigned size);
 
-/* Whether it is all hex digits, or empty. */
+/* True if the text has only hex digits, or is empty. */
 bool pjlink_digest_is_hex(const char *digest);
-/* Takes either letter case. The time that it takes does not tell how nearly right a proof is. */
+/* True if the digest, in either letter case, matches the password. The comparison takes the same
+ * time however many digits are right. */
 bool pjlink_digest_verify(const char *digest, const struct pjlink_challenge *challenge,
                           const char *password);

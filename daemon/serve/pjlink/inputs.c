@@ -24,6 +24,8 @@ static struct pjlink_input *find_input(struct pjlink_inputs *inputs, const struc
     return NULL;
 }
 
+/* Gives an input the next free code of its kind, unless the input has a code already, cannot be
+ * selected, or does not fit. */
 static void add_input(struct pjlink_inputs *inputs, const struct choice *choice, bool reportable)
 {
     size_t same_kind = 0;
@@ -36,14 +38,18 @@ static void add_input(struct pjlink_inputs *inputs, const struct choice *choice,
         {kinds[choice->signal], numbers[same_kind]}, choice, .reportable = reportable};
 }
 
-/* Every slot with every source makes more inputs than PJLink can list, and few of them exist. */
+/* True for a pair of a slot and a source, such as input2_hdmi, on a model whose slots take any
+ * source. There are more such pairs than PJLink can list, and a real projector has few of them,
+ * so a pair gets a code only if it is labelled or is in the projector's list of inputs. */
 static bool is_combination(const struct type *type, const struct choice *choice)
 {
     return choice->source && choice->reads_as &&
            type_find_choice(type, choice->reads_as)->with_source;
 }
 
-/* A program that selects a slot expects to read that slot back, whatever its source. */
+/* Marks the inputs that INST lists, and adds those that have no code yet. A program that selects
+ * a slot expects to read that slot back, whatever its source. So a pair that is added here is
+ * reportable only if the configuration lists the inputs, or the pair itself was selected last. */
 static void add_listed(struct pjlink_inputs *inputs, const struct projector *projector)
 {
     json_t *names = projector_inputs(projector), *name;
@@ -60,6 +66,8 @@ static void add_listed(struct pjlink_inputs *inputs, const struct projector *pro
     json_decref(names);
 }
 
+/* The order decides the codes: first the model's inputs, then labelled pairs in the order of
+ * their labels, and last the other listed pairs. */
 static void add_all(struct pjlink_inputs *inputs, const struct projector *projector)
 {
     const struct type *type = &projector->model->input->type;

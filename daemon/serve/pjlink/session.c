@@ -1,3 +1,15 @@
+/* One PJLink client on TCP. With a password, a session goes like this:
+ *
+ *   daemon: PJLINK 1 498e4a67
+ *   client: 5d8409bc1c3fa39749434aa3a5c38682%1POWR 1
+ *   daemon: %1POWR=OK
+ *   client: %1POWR ?
+ *   daemon: %1POWR=3
+ *
+ * Commands are handled one at a time, and the client is not read until the answer has been sent.
+ * A query is answered from the projector's state, after a read if the value is missing. A write
+ * is answered when its operation ends. Neither waits longer than ANSWER_TIMEOUT. commands.c
+ * knows what each command means. */
 #include "serve/pjlink/pjlink.h"
 
 #include "base/text.h"
@@ -14,7 +26,7 @@
 #define GREETING_PAUSE MILLISECONDS(100)
 #define DRAIN_PAUSE MILLISECONDS(20)
 
-/* PJLink promises a reply within 2 s. */
+/* The longest wait for a read or a write. PJLink promises a reply within 2 s. */
 #define ANSWER_TIMEOUT MILLISECONDS(1500)
 
 #define AUTH_ERROR_LINE "PJLINK ERRA\r"
@@ -22,15 +34,16 @@
 enum access {
     ACCESS_PENDING,
     ACCESS_GRANTED,
-    ACCESS_DENIED, /* a connection gets one guess */
+    ACCESS_DENIED, /* A connection gets only one attempt at the password. */
 };
 
 enum session_state {
+    /* Ready for the next line. In the next three states, `timer` ends the wait. */
     SESSION_READING,
-    SESSION_PAUSED,    /* the timer is when to listen again */
-    SESSION_THROTTLED, /* the timer is when the throttle allows it */
-    SESSION_REFUSING,  /* the timer is when to say so */
-    SESSION_RUNNING,   /* the transaction runs */
+    SESSION_PAUSED,    /* waiting to read on, after a greeting or a reply */
+    SESSION_THROTTLED, /* waiting until this host may try a password */
+    SESSION_REFUSING,  /* delaying the answer to a wrong password */
+    SESSION_RUNNING,   /* carrying out `request`; answer_timer ends the wait */
 };
 
 struct session {
@@ -42,12 +55,14 @@ struct session {
     struct pjlink_request request;
 
     struct site *site;
-    char *projector_id; /* a reload may replace the projector itself */
+    /* A reload may replace the projector, so it is looked up by id each time. A reload that
+     * removes the projector also closes the session. */
+    char *projector_id;
     char sender[64];
     struct timer answer_timer;
-    struct client_read *fetch;   /* of a reading that a query lacks, or NULL */
-    struct operation *operation; /* of a write, or NULL */
-    struct site_watcher watcher; /* while there is an operation */
+    struct client_read *fetch;   /* the read that a query waits for, or NULL */
+    struct operation *operation; /* the write that is waited for, or NULL */
+    struct site_watcher watcher; /* registered while there is an operation */
 };
 
 static struct session *session_of(struct stream *stream)
@@ -66,8 +81,9 @@ static void pause_reading(struct session *session, usec span)
     timer_set_after(&session->timer, span);
 }
 
-/* Not before the kernel has taken the last reply: closing would cut that line short, and some
- * clients hang for ever on half a line. */
+/* Reads the next line, or closes the session if the client has hung up. Both wait until the
+ * kernel has taken the last reply: closing earlier would cut that reply short, and some clients
+ * hang for ever on half a line. */
 static void resume_reading(struct session *session)
 {
     if (channel_unsent(session->stream.channel) > 0) {
@@ -92,6 +108,7 @@ static struct projector *projector_of(const struct session *session)
     return site_find_projector(session->site, session->projector_id, NULL);
 }
 
+/* Cancels the read, or stops watching the write. The write itself goes on. */
 static void stop_waiting(struct session *session)
 {
     if (session->fetch)
@@ -113,7 +130,8 @@ static void send_answer(struct session *session, struct pjlink_value value)
     send_line(session, reply);
 }
 
-/* There is no use in keeping a client waiting for the end of warm-up or cooling. */
+/* Answers as soon as the write has ended, or has to wait for something slow such as warm-up or
+ * cooling, which would outlast ANSWER_TIMEOUT anyway. */
 static void on_operation(void *data, const struct operation *operation)
 {
     struct session *session = data;
@@ -138,6 +156,7 @@ static void start_write(struct session *session, struct projector *projector,
     on_operation(session, operation);
 }
 
+/* Answers the request from what is known now, or starts its write. */
 static void execute_request(struct session *session)
 {
     struct projector *projector = projector_of(session);
@@ -150,7 +169,8 @@ static void execute_request(struct session *session)
     json_decref(settings);
 }
 
-/* An operation that is still pending has no error, and so is answered with OK. */
+/* Ends the wait for a read or a write. An operation that is still pending has no error, and so
+ * is answered with OK. */
 static void on_answer_timer(void *data)
 {
     struct session *session = data;
@@ -162,8 +182,8 @@ static void on_answer_timer(void *data)
     send_answer(session, pjlink_command_outcome(&error, projector_of(session)));
 }
 
-/* The value is in memory now, if there is one. This may be the midst of a reload, when no
- * projector can be looked up. */
+/* If the read succeeded, the value is in the projector's state now. The answer is left to the
+ * timer, because this callback can run during a reload, when no projector can be looked up. */
 static void on_read_done(void *data, const json_t *value, const struct error *error)
 {
     struct session *session = data;
@@ -187,6 +207,8 @@ static void begin_request(struct session *session)
         execute_request(session);
 }
 
+/* Checks the digest in front of the first command. After a wrong password, the throttle delays
+ * both the refusal and the next attempt from the same host. */
 static void authenticate(struct session *session)
 {
     usec when;
@@ -207,7 +229,8 @@ static void authenticate(struct session *session)
     }
 }
 
-/* This is no guess, and costs nothing: the command may have set out before the greeting came. */
+/* A command without a digest does not count as a wrong password and is not throttled, because
+ * the client may have sent the command before the greeting arrived. */
 static void refuse_missing_digest(struct session *session)
 {
     struct connection *connection = &session->stream.connection;
@@ -216,6 +239,7 @@ static void refuse_missing_digest(struct session *session)
     send_line(session, AUTH_ERROR_LINE);
 }
 
+/* Answers "PJLINK 2", with which a client of PJLink 2.10 asks to log in with SHA-256. */
 static void send_sha256_challenge(struct session *session)
 {
     char line[sizeof("PJLINK 2 \r") + sizeof(session->challenge.sha256)] = "";
@@ -233,7 +257,7 @@ static void handle_request(struct session *session)
         refuse_missing_digest(session);
     else if (session->access == ACCESS_PENDING)
         authenticate(session);
-    else if (pjlink_digest_is_hex(digest)) /* some clients repeat it with every command */
+    else if (pjlink_digest_is_hex(digest)) /* Some clients repeat the digest every time. */
         begin_request(session);
 }
 
@@ -272,6 +296,8 @@ static bool is_ready(struct stream *stream)
     return session_of(stream)->state == SESSION_READING;
 }
 
+/* The client has sent its last line. If a command is still running, resume_reading() closes the
+ * session after the answer. */
 static void on_ended(struct stream *stream)
 {
     if (is_ready(stream))
@@ -297,7 +323,8 @@ static void send_greeting(struct session *session)
         text_append(line, sizeof(line), "PJLINK 1 %s\r", session->challenge.md5);
     }
     session->access = line[0] ? ACCESS_PENDING : ACCESS_GRANTED;
-    /* The npm client may speak first, and takes two lines that arrive together for one. */
+    /* The npm pjlink client may send its command before the greeting, and mistakes two lines
+     * that arrive together for one line. So leave a pause between the greeting and the answer. */
     if (recv(session->stream.fd, &first, 1, MSG_PEEK | MSG_DONTWAIT) > 0)
         pause_reading(session, GREETING_PAUSE);
     stream_write(&session->stream, line[0] ? line : "PJLINK 0\r");
@@ -320,8 +347,8 @@ static void on_accept(struct evconnlistener *acceptor, evutil_socket_t fd, struc
     session->site = listener->listeners->site;
     session->projector_id = xstrdup(listener->spec.target);
     session->watcher = (struct site_watcher){.operation = on_operation, .data = session};
-    /* Without the port number: many clients connect anew for each command, and expect their
-     * commands to keep their order all the same. */
+    /* The sender name leaves out the TCP port. Many clients connect anew for each command, and
+     * still expect their commands to be carried out in order. */
     text_append(session->sender, sizeof(session->sender), "pjlink %s",
                 address_host(&session->stream.connection.peer).text);
     send_greeting(session);

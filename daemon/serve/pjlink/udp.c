@@ -1,3 +1,11 @@
+/* The UDP side of PJLink class 2, where clients are called controllers.
+ *
+ * Search: a controller sends %2SRCH, and each projector answers %2ACKN= with a MAC address.
+ *
+ * Notification: each configured controller is sent %2LKUP= with a MAC address once it can be
+ * reached, and then POWR, ERST and INPT whenever they change.
+ *
+ * The MAC address is that of this machine's network adapter, so finding the adapter comes first. */
 #include "serve/pjlink/pjlink.h"
 
 #include "base/log.h"
@@ -20,19 +28,24 @@ enum {
     MAC_SIZE = 6,
     CONTROLLER_PORT = 4352,
     PENDING_ANSWERS_MAX =
-        16, /* waiting at one socket, which bounds what forged senders can cause */
+        /* The most answers that may wait at one socket. This limits the traffic and memory that
+         * searches with forged sender addresses can cause. */
+        16,
 };
 
-/* The specification spreads the answers of a whole network over this time. */
+/* The specification delays each answer by a random time up to this, so that the projectors of a
+ * network do not all answer at once. */
 #define ANSWER_DELAY_MAX SECONDS(10)
 
+/* The network adapter through which a PJLink listener reaches a peer. */
 struct net_adapter {
-    char mac[sizeof("00:00:00:00:00:00")]; /* all zeros if it has none, or none was found */
-    bool peer_is_neighbor;                 /* on the subnet of the local address */
-    bool is_down;                          /* it has no carrier, or the address is not there yet */
+    char mac[sizeof("00:00:00:00:00:00")]; /* all zeros if no MAC address was found */
+    bool peer_is_neighbor;                 /* The peer is on the subnet of the local address. */
+    bool is_down; /* There is no carrier, or the address is not assigned yet. */
 };
 
-/* Connecting a datagram socket makes the kernel choose a source address. */
+/* Returns the source address that a datagram to the peer would have. Connecting a UDP socket
+ * makes the kernel choose that address, and sends nothing. */
 static struct address source_toward(const struct address *local, const struct address *peer)
 {
     struct address source = {local->ip, 0};
@@ -66,7 +79,8 @@ static bool subnet_contains(const struct ifaddrs *entry, const struct address *a
     return true;
 }
 
-/* Loopback answers to its whole subnet, so failing the address itself, its subnet will do. */
+/* Finds the interface that has this address, or else an interface whose subnet contains the
+ * address. The second case is for loopback, which answers on all of 127.0.0.0/8. */
 static const struct ifaddrs *find_entry(const struct ifaddrs *all, const struct address *address)
 {
     const struct ifaddrs *found = NULL;
@@ -80,7 +94,8 @@ static const struct ifaddrs *find_entry(const struct ifaddrs *all, const struct 
     return found;
 }
 
-/* An alias may be called eth0:1. */
+/* Returns the MAC address of an interface, or NULL. An alias such as eth0:1 has the MAC address
+ * of eth0. */
 static const unsigned char *find_mac(const struct ifaddrs *all, const char *name)
 {
     size_t length = strcspn(name, ":");
@@ -93,6 +108,7 @@ static const unsigned char *find_mac(const struct ifaddrs *all, const char *name
     return NULL;
 }
 
+/* If local is a wildcard address, the result is the adapter that leads to the peer. */
 static struct net_adapter net_adapter_find(const struct address *local, const struct address *peer)
 {
     struct net_adapter adapter = {"00:00:00:00:00:00", false};
@@ -106,12 +122,14 @@ static struct net_adapter net_adapter_find(const struct address *local, const st
         snprintf(adapter.mac, sizeof(adapter.mac), "%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1],
                  mac[2], mac[3], mac[4], mac[5]);
     adapter.peer_is_neighbor = entry && subnet_contains(entry, peer);
-    /* Sending from an absent address fails by itself with IPv4 only. */
+    /* With IPv4, sending from an address that the machine lacks fails and is noticed then. With
+     * IPv6 the send does not fail, so the missing address has to be reported here. */
     adapter.is_down = entry ? !(entry->ifa_flags & IFF_RUNNING) : !address_is_ipv4(&source);
     freeifaddrs(all);
     return adapter;
 }
 
+/* A search that has been received, and whose answer waits for its random delay. */
 struct pending_answer {
     LIST_ENTRY(pending_answer) link;
     struct search_socket *sock;
@@ -119,13 +137,15 @@ struct pending_answer {
     struct timer timer;
 };
 
-/* A socket on which one projector hears searches. */
+/* A socket on which one projector receives searches. */
 struct search_socket {
     struct search_socket *next;
     struct listeners *listeners;
     const struct listen_config *listen;
     int fd;
-    int answer_fd; /* the socket at the projector's own address, which is what a controller notes */
+    /* Answers leave through the socket that is bound to the projector's own address, because the
+     * controller notes where an answer comes from. This differs from fd on the broadcast socket. */
+    int answer_fd;
     struct event *readable;
     LIST_HEAD(, pending_answer) answers;
 };
@@ -160,8 +180,9 @@ static void send_answer(const struct search_socket *sock, const struct address *
     }
 }
 
-/* The specification has the answer go to port 4352. A controller that asked from another port may
- * be listening on either. */
+/* The specification sends the answer to port 4352. A controller that searched from another port
+ * may be listening on either port, so it gets both. A search that arrived on the broadcast
+ * socket is answered only if the controller is on the projector's subnet. */
 static void on_answer_due(void *data)
 {
     struct pending_answer *answer = data;
@@ -175,6 +196,7 @@ static void on_answer_due(void *data)
     pending_answer_destroy(answer);
 }
 
+/* A host that searches again while its answer is waiting gets only one answer. */
 static void schedule_answer(struct search_socket *sock, const struct address *peer)
 {
     struct pending_answer *answer;
@@ -236,8 +258,8 @@ static struct search_socket *search_socket_create(struct pjlink_search *search,
     return sock;
 }
 
-/* A socket that is bound to one address hears no broadcast. So a projector with an address of its
- * own gets a second, on the wildcard, and there answers those who are on its subnet. */
+/* Opens the sockets of one projector. A socket that is bound to a single address receives no
+ * broadcasts, so a projector with its own address gets a second socket on the wildcard address. */
 static bool add_projector(struct pjlink_search *search, struct listeners *listeners,
                           const struct listen_config *listen, struct error *error)
 {
@@ -296,15 +318,17 @@ size_t pjlink_search_socket_count(const struct pjlink_search *search)
 }
 
 enum link_state {
+    /* Nothing has been sent yet. */
     LINK_NEW,
-    LINK_UP,   /* LKUP has gone out */
-    LINK_DOWN, /* and the log says so */
+    LINK_UP,   /* LKUP has been sent. */
+    LINK_DOWN, /* Sending failed, and the failure has been logged. */
 };
 
-/* What one controller has been told about one projector. */
+/* One controller that is notified about one projector. */
 struct recipient {
-    struct recipient *next; /* of the same projector */
+    struct recipient *next; /* the next recipient of the same projector */
     struct address from, to;
+    /* The values that were last sent. */
     struct pjlink_value power, errors, input;
     enum link_state link_state;
 };
@@ -312,9 +336,10 @@ struct recipient {
 struct pjlink_notifier {
     struct site *site;
     struct site_watcher watcher;
-    struct index recipients; /* the first of each projector, by its id */
+    struct index recipients; /* each projector's first recipient, by projector id */
     struct arena arena;
-    struct netwatch *netwatch; /* while a contact is lost */
+    /* Watches for network changes while a recipient cannot be reached, and is NULL otherwise. */
+    struct netwatch *netwatch;
 };
 
 static void mark_unreachable(struct recipient *recipient, int reason)
@@ -326,7 +351,8 @@ static void mark_unreachable(struct recipient *recipient, int reason)
     recipient->link_state = LINK_DOWN;
 }
 
-/* A controller tells projectors apart by the address that a datagram comes from. */
+/* Sends from the IP address of the projector's listener, because a controller tells projectors
+ * apart by the source address. Marks the recipient unreachable if sending fails. */
 static bool send_datagram(struct recipient *recipient, const char *body, const char *value)
 {
     char text[32] = "";
@@ -343,7 +369,8 @@ static bool send_datagram(struct recipient *recipient, const char *body, const c
     return !failed;
 }
 
-/* Says that the projector is there. With no carrier the kernel would take that and lose it. */
+/* Sends LKUP, which announces the projector. The adapter is checked first, because without a
+ * carrier the kernel would accept the datagram and silently lose it. */
 static void send_link_up(struct recipient *recipient)
 {
     struct net_adapter adapter = net_adapter_find(&recipient->from, &recipient->to);
@@ -353,7 +380,8 @@ static void send_link_up(struct recipient *recipient)
         recipient->link_state = LINK_UP;
 }
 
-/* Only news is sent, and an error code is none. What cannot be sent remains news. */
+/* Sends a value that differs from the last value sent. Error answers such as ERR3 are never
+ * sent. If sending fails, last_sent stays as it is, so the value is sent after the next LKUP. */
 static void send_if_changed(struct recipient *recipient, const char *body,
                             struct pjlink_value *last_sent, const char *value)
 {
@@ -362,7 +390,7 @@ static void send_if_changed(struct recipient *recipient, const char *body,
         text_copy(last_sent->text, sizeof(last_sent->text), value);
 }
 
-/* Brings a projector's controllers up to date. Returns whether it has reached them all. */
+/* Sends a projector's changes to its recipients. Returns false if any of them is unreachable. */
 static bool notify_projector(const struct pjlink_notifier *notifier, struct projector *projector)
 {
     struct recipient *recipient = index_get(&notifier->recipients, projector->config->id);
@@ -370,7 +398,7 @@ static bool notify_projector(const struct pjlink_notifier *notifier, struct proj
         return true;
     const struct pjlink_status status = pjlink_status_of(projector);
     enum power power = projector->state.power;
-    /* While a port reopens, that no fault is known does not mean that it has cleared. */
+    /* While a port is reopening no faults are known, which does not mean that they have cleared. */
     bool errors_known = projector->state.presence != PRESENCE_UNKNOWN;
     bool reached = true;
     for (; recipient; recipient = recipient->next) {
@@ -387,7 +415,9 @@ static bool notify_projector(const struct pjlink_notifier *notifier, struct proj
     return reached;
 }
 
-/* The watch comes first, so that no change can fall between a failure and it. */
+/* Notifies the recipients of all projectors. The network watch is started before sending, so
+ * that a network that comes up just after a failed send is not missed. The watch ends once every
+ * recipient has been reached. */
 static void notify_all(void *data)
 {
     struct pjlink_notifier *notifier = data;
@@ -409,10 +439,12 @@ static void on_state(void *data, struct projector *projector)
     if (notify_projector(notifier, projector) || notifier->netwatch)
         return;
     notifier->netwatch = netwatch_create(notifier->site->clock, notify_all, notifier);
-    notify_projector(notifier, projector); /* in case the network came just before the watch */
+    /* Try again, in case the network came up just before the watch began. */
+    notify_projector(notifier, projector);
 }
 
-/* Goes on from the like one among the old, if there is one. */
+/* Sets up a recipient. If the list from before the reload has the same addresses, the state is
+ * copied from there, so that a reload repeats no datagram. */
 static void recipient_init(struct recipient *recipient, const struct recipient *old,
                            const struct address *from, const struct address *to)
 {
