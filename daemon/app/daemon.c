@@ -17,20 +17,23 @@
 
 #define OPENING_TIME_MAX MILLISECONDS(500)
 #define STOP_CHECK_INTERVAL MILLISECONDS(10)
-#define STOP_TIME_MAX SECONDS(10) /* more than any reply takes, but an Epson's to power */
+/* The longest wait for replies at a stop. Only an Epson's reply to a power command takes longer. */
+#define STOP_TIME_MAX SECONDS(10)
 
 struct daemon {
     const char *path;
+    /* The signalfd for SIGHUP, SIGINT and SIGTERM. */
     int signals;
     struct clock *clock;
     struct store *store;
     struct server *server;
     struct systemd_status *systemd;
     struct timer stop_timer;
-    usec stop_deadline; /* NEVER while running */
+    usec stop_deadline; /* NEVER until a stop is requested */
 };
 
-/* Reading YAML takes more memory than anything that follows. */
+/* Returns freed memory to the system. Parsing YAML needs more memory than anything the daemon
+ * does afterwards. */
 static void trim_heap(void)
 {
 #ifdef __GLIBC__
@@ -44,6 +47,7 @@ static struct store_settings store_settings_of(const struct config *config)
                                    config->projector_count};
 }
 
+/* Loads the file again. If anything fails, the daemon runs on with its old configuration. */
 static void reload(struct daemon *daemon)
 {
     struct error error;
@@ -98,15 +102,16 @@ static void on_signal(evutil_socket_t fd, short what, void *data)
     if (daemon->stop_deadline == NEVER)
         (info.ssi_signo == SIGHUP ? reload : stop)(daemon);
     else if (info.ssi_signo == SIGINT)
-        daemon->stop_deadline = LONG_AGO; /* someone at a terminal has run out of patience */
+        daemon->stop_deadline = LONG_AGO; /* Ctrl-C during a stop ends the wait. */
 }
 
 static void do_nothing(void *data)
 {
 }
 
-/* Whoever waits for the daemon to be ready will use its ports at once. So each first has its try
- * at opening, unless that is slow. */
+/* Runs the loop until every port has made its first attempt to open, for at most
+ * OPENING_TIME_MAX. Clients that wait for the daemon to be ready use the ports at once, and
+ * would otherwise find them down. The timer only wakes the loop. */
 static void wait_for_ports(struct clock *clock, const struct site *site)
 {
     struct timer limit;
@@ -127,9 +132,10 @@ void daemon_defer_reloads(void)
     pthread_sigmask(SIG_BLOCK, &set, NULL);
 }
 
-/* The loop runs before the daemon is ready, but a reload or a stop must wait until it is. So
- * signals stay blocked, and are read from this descriptor. libevent's own signal events need them
- * unblocked in some versions and blocked in others. */
+/* Blocks the daemon's signals and returns a descriptor that delivers them, or -1. The loop
+ * already runs during start-up, but a reload or a stop must wait until the daemon is ready, so
+ * the descriptor is watched only from then on. libevent's own signal events are not used,
+ * because they need the signals unblocked in some versions and blocked in others. */
 static int open_signal_fd(void)
 {
     sigset_t set;

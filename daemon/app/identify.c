@@ -5,16 +5,18 @@
 #include <stdlib.h>
 
 enum {
+    /* The most reads that test one candidate. A model can have hundreds that no other model has. */
     READS_PER_MODEL = 4
-}; /* one model has hundreds that no other has */
+};
 
 struct candidate {
     const struct model *model;
-    unsigned matches;    /* what it explains */
-    unsigned mismatches; /* what should have been otherwise */
-    /* It answered the status read that only this generation has. That outweighs the rest: a later
-     * generation answers most reads of the earlier one, and few units have all of a generic model.
-     */
+    unsigned matches;    /* observations that fit this model */
+    unsigned mismatches; /* observations that contradict this model */
+    /* The projector answered this model's status read, which other candidates lack, and so
+     * belongs to this model's generation. That outweighs both counts: a later generation answers
+     * most reads of an earlier generation, and few projectors have every control of a generic
+     * model. */
     bool matches_generation;
 };
 
@@ -22,10 +24,11 @@ struct identification {
     struct candidate *candidates;
     size_t count;
     enum power power;
+    /* The reads that have been sent, by their command text. */
     struct index asked;
 };
 
-/* The control that a command reads on a model, or NULL. */
+/* Returns the control that a command reads on this model, or NULL if it is no known read. */
 static const struct control *control_read_by(const struct model *model, const char *text)
 {
     struct command command;
@@ -78,14 +81,17 @@ static void collect_candidates(struct identification *search, struct catalog *ca
             continue;
         search->candidates =
             xrealloc(search->candidates, (search->count + 1) * sizeof(*search->candidates));
-        /* One that has addresses would most likely have answered at the one from the factory. */
+        /* A model without addresses starts with one match, because a projector with addresses
+         * would most likely have answered at its factory address. */
         search->candidates[search->count++] =
             (struct candidate){model, .matches = !model->addressable,
                                .mismatches = model->addressable && responder->refuses_addresses};
     }
 }
 
-/* It must tell candidates apart, and be a write to none of them. */
+/* A read is worth sending if it is new, works in the current power state, and is unknown to some
+ * candidate that has no mismatch, so that the reply tells candidates apart. It is never sent if
+ * any candidate would take the same command as a write. */
 static bool is_worth_asking(const struct identification *search, const struct control *control)
 {
     if (!control->get || index_get(&search->asked, control->get) ||
@@ -103,7 +109,9 @@ static bool is_worth_asking(const struct identification *search, const struct co
     return distinguishes;
 }
 
-/* A read that the model lacks counts for nothing: its file may list less than it can do. */
+/* Counts a response for or against a candidate. A read that the candidate lacks does not count,
+ * because a model file may list fewer commands than the projector has. A "not now" reply does
+ * not count either. */
 static void score_response(struct candidate *candidate, const char *text,
                            const struct response *response)
 {
@@ -131,6 +139,7 @@ static void ask_and_score(struct identification *search, const struct model *mod
         score_response(&search->candidates[i], control->get, &response);
 }
 
+/* Sends those status reads of the candidates that not all of them share. */
 static void find_generation(struct identification *search, struct scanner *scanner,
                             const struct responder *responder)
 {
@@ -139,13 +148,15 @@ static void find_generation(struct identification *search, struct scanner *scann
         if (is_worth_asking(search, model->status))
             ask_and_score(search, model, model->status, scanner, responder->address);
     }
-    /* A generic model has addresses because some of its units do. */
+    /* A generic model is addressable because some of its projectors are. If the generation
+     * matches, take back the mismatch that was counted for refusing addresses. */
     for (size_t i = 0; responder->refuses_addresses && i < search->count; i++) {
         struct candidate *candidate = &search->candidates[i];
         candidate->mismatches -= candidate->model->addressable && candidate->matches_generation;
     }
 }
 
+/* Sends a few of the candidate's own reads, and stops at its first mismatch. */
 static void test_candidate(struct identification *search, const struct candidate *candidate,
                            struct scanner *scanner, int address)
 {
@@ -160,7 +171,8 @@ static void test_candidate(struct identification *search, const struct candidate
     }
 }
 
-/* Between equals, the one that promises least. */
+/* True if a fits the replies better than b. In a tie the model with fewer controls wins, because
+ * that model is less likely to list a control that the projector lacks. */
 static bool is_likelier(const struct candidate *a, const struct candidate *b)
 {
     if (a->matches_generation != b->matches_generation)

@@ -1,4 +1,6 @@
-/* Guesses a projector's model from the reads that it answers. */
+/* Guesses the model of a projector that --probe has found. Every model that understands the same
+ * status read is a candidate. The projector is sent reads that only some candidates have, and
+ * the candidate that best fits the replies wins. */
 #pragma once
 
 #include "app/scanner.h"
@@ -6,20 +8,25 @@
 
 /* A projector that has answered a status read. */
 struct responder {
+    /* The model whose status read was sent. */
     const struct model *asked_model;
-    struct frame status; /* the reply */
+    struct frame status; /* the reply to that read */
     int address;
+    /* The projector refused frames with an address, and answered a frame without an address. */
     bool refuses_addresses;
 };
 
 struct identity {
     const struct model *model;
     const char *power;
-    char others[256]; /* the ids of other models that nothing speaks against, or empty */
+    /* The ids of other models that the replies also fit, separated by commas. May be empty. */
+    char others[256];
 };
 
-/* Whether a model takes the other's status read for its own. */
+/* True if `model` understands the frame of `other`'s status read as one of its own reads. */
 bool model_accepts_status_read_of(const struct model *model, const struct model *other);
 
+/* Blocks while it sends reads. The result always names a model, and points into the catalog. The
+ * caller must check scanner_failed() afterwards. */
 struct identity model_identify(struct scanner *scanner, struct catalog *catalog,
                                const struct responder *responder);

@@ -1,4 +1,6 @@
-/* projectord's command line. */
+/* projectord's command line. The options select one mode, such as running the daemon, checking
+ * the configuration or probing a device, and each mode is a function that returns the exit
+ * status. */
 #include "app/daemon.h"
 #include "app/probe.h"
 #include "base/embedded.h"
@@ -43,7 +45,7 @@ static const char usage[] =
 struct options {
     const char *path; /* NULL for the default */
     bool demo;
-    const char *device, *addresses, *save_as; /* of the probe */
+    const char *device, *addresses, *save_as; /* for --probe */
     enum log_level log_level;
     int (*mode)(const struct options *options);
 };
@@ -78,6 +80,7 @@ static int run_daemon(const struct options *options)
                                                                                  : EXIT_FAILURE;
 }
 
+/* Prints the mistakes in a configuration, and also its warnings if the log level includes them. */
 static void print_findings(const struct findings *findings, enum log_level level)
 {
     for (size_t i = 0; i < findings->count; i++) {
@@ -110,7 +113,7 @@ static int check_config(const struct options *options)
     bool valid = findings.mistakes == 0;
     if (valid)
         config_print(config, stdout);
-    fflush(stdout); /* so that warnings come last, where they are seen */
+    fflush(stdout); /* Warnings must come last, where they are seen. */
     print_findings(&findings, options->log_level);
     findings_finish(&findings);
     if (config)
@@ -118,7 +121,9 @@ static int check_config(const struct options *options)
     return valid ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
-/* For the models alone the default file need be neither there nor right. Prints any mistakes. */
+/* Loads the configuration for --list-models and --probe, which mostly need only the models.
+ * Without --config or --save an empty configuration is used, so the default file may be missing
+ * or wrong. Returns NULL after printing the mistakes. */
 static struct config *load_config_for_models(const struct options *options)
 {
     if (!options->path && !options->save_as)
@@ -130,7 +135,8 @@ static struct config *load_config_for_models(const struct options *options)
     return config;
 }
 
-/* The ids keep clear of the default file's too, if that can be read. */
+/* Without --config, the default file is still loaded if possible, so that the printed ids do not
+ * clash with the ids in that file. */
 static bool probe_without_saving(const struct options *options, const struct config *config,
                                  struct address_range range, struct error *error)
 {
@@ -152,9 +158,10 @@ static int probe(const struct options *options)
     struct config *config = load_config_for_models(options);
     if (!config)
         return EXIT_FAILURE;
-    signal(SIGPIPE, SIG_IGN); /* a device server may hang up */
+    signal(SIGPIPE, SIG_IGN); /* A device server may hang up. */
     if (options->log_level != LOG_LEVEL_DEBUG)
-        log_init(LOG_LEVEL_ERROR); /* the probe says what the port would */
+        /* The probe reports a failing port itself, so the port's own warnings would repeat that. */
+        log_init(LOG_LEVEL_ERROR);
     bool found = options->save_as ? probe_and_save(config, path_of(options), options->save_as,
                                                    options->device, range, &error)
                                   : probe_without_saving(options, config, range, &error);
@@ -209,7 +216,7 @@ static int print_version(const struct options *options)
     return EXIT_SUCCESS;
 }
 
-/* Returns what is wrong, or NULL. */
+/* Applies one option. Returns a message for the user if the option is wrong, or else NULL. */
 static const char *parse_option(struct options *options, int option)
 {
     switch (option) {

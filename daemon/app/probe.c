@@ -1,5 +1,13 @@
-/* Every unit of a chain answers a frame with no address, all at once. So the addresses are tried
- * first, at every rate, and a bare frame is sent only when none of them has a projector. */
+/* A probe has four steps, which this file follows in order:
+ *
+ *   1. Plan the passes. Each pass is one status read at one baud rate.
+ *   2. Search: run the passes through scanner.c until a projector answers.
+ *   3. Guess the model of each projector (identify.c), and print a configuration.
+ *   4. With --save, write that configuration to a file.
+ *
+ * All units of a daisy chain answer a frame without an address, and their replies collide. So
+ * the search tries the addresses first, at every rate, and sends a frame without an address only
+ * if no projector answered at an address. */
 #include "app/probe.h"
 
 #include "app/identify.h"
@@ -15,22 +23,25 @@
 #include <unistd.h>
 
 #define SCHEME "tcp://"
-/* A model's timeout allows for its slowest command. Most passes meet silence, so they wait less. */
+/* The longest wait for a status reply during the search. A model's own timeout allows for its
+ * slowest command, which would be wasted on the many passes that get no reply. */
 #define STATUS_TIME_MAX SECONDS(2)
 
+/* The port id that is suggested first. */
 #define FIRST_ID "main"
 
 enum {
-    ID_MAX = 60 /* an id has up to 64 characters, and "-999" may follow */
+    ID_MAX = 60 /* An id has up to 64 characters, and "-999" may be appended to this id. */
 };
 
-/* One status read at one rate, on behalf of all the models that answer it. */
+/* One status read at one baud rate, which stands for all the models that answer that read. */
 struct scan_pass {
-    const struct model *model; /* whose read it is */
+    const struct model *model; /* the model whose status read is sent */
     int baud;
-    struct timing timing; /* the longest timeout of those models, and the longest gap of any */
-    bool addressable;     /* some of them are */
-    bool is_default_baud; /* some of them leave the factory at this rate */
+    /* The longest timeout among the models that answer, and the longest gap among all models. */
+    struct timing timing;
+    bool addressable;     /* Some model that answers has addresses. */
+    bool is_default_baud; /* Some model that answers has this rate by default. */
 };
 
 struct found_projector {
@@ -44,21 +55,24 @@ struct probe {
     struct scan_pass *passes;
     size_t pass_count;
 
-    const struct scan_pass *pass; /* the one under way, and in the end the one that worked */
-    unsigned heard[RESPONSE_SEVERAL + 1]; /* responses of each kind in it */
-    bool heard_noise, heard_refusal;      /* in any pass */
+    /* The current pass. After the search, this is the pass that found the projectors. */
+    const struct scan_pass *pass;
+    /* The number of responses of each kind in the current pass. */
+    unsigned heard[RESPONSE_SEVERAL + 1];
+    bool heard_noise, heard_refusal; /* in any pass so far */
     struct found_projector *found_projectors;
     size_t found_count;
 };
 
+/* The id of a port or projector in the printed configuration. */
 struct config_id {
     char text[72];
 };
 
 struct probe_output {
     FILE *file;
-    const char *id;         /* of the port; the projectors' ids follow from it */
-    const char *models_dir; /* to name in it, or NULL */
+    const char *id;         /* the port's id, from which projector ids are made */
+    const char *models_dir; /* printed as models_dir, unless NULL */
 };
 
 bool address_range_parse(struct address_range *range, const char *text)
@@ -75,8 +89,8 @@ bool address_range_parse(struct address_range *range, const char *text)
     return valid;
 }
 
-/* Whether another model's read reaches this one too. Of two that reach each other, the first in
- * the catalog speaks. */
+/* True if this model also answers another model's status read, and so needs no pass of its own.
+ * If two models answer each other's reads, the earlier in the catalog gets the pass. */
 static bool is_covered_by_another_model(struct catalog *catalog, const struct model *model)
 {
     bool is_earlier = true;
@@ -90,6 +104,7 @@ static bool is_covered_by_another_model(struct catalog *catalog, const struct mo
     return false;
 }
 
+/* True for the first model with each default baud rate, so that a loop meets each rate once. */
 static bool is_first_at_its_rate(struct catalog *catalog, const struct model *model)
 {
     size_t position = 0;
@@ -116,6 +131,7 @@ static struct scan_pass make_pass(struct catalog *catalog, const struct model *a
     return pass;
 }
 
+/* Passes at a model's default rate come first, then shorter timeouts, then higher rates. */
 static int compare_passes(const void *first, const void *second)
 {
     const struct scan_pass *a = first, *b = second;
@@ -136,6 +152,8 @@ static bool has_pass(const struct scan_pass *passes, size_t count, const struct 
     return false;
 }
 
+/* Appends passes for rates that appear only in a model's other_bauds. Such a rate is tried only
+ * with the read that this model answers. Returns the reallocated array. */
 static struct scan_pass *add_other_rates(struct catalog *catalog, struct scan_pass *passes,
                                          size_t *count)
 {
@@ -155,6 +173,8 @@ static struct scan_pass *add_other_rates(struct catalog *catalog, struct scan_pa
     return passes;
 }
 
+/* Returns passes that together reach every model, with the most promising first. Each distinct
+ * status read is paired with each default rate in the catalog. The caller frees the array. */
 static struct scan_pass *scan_plan_create(struct catalog *catalog, size_t *count)
 {
     struct scan_pass *passes = xcalloc(1, sizeof(*passes));
@@ -175,7 +195,7 @@ static struct scan_pass *scan_plan_create(struct catalog *catalog, size_t *count
     return add_other_rates(catalog, passes, count);
 }
 
-/* A device server has its own rate, so one pass with each read says it all. */
+/* The probe cannot set the baud rate of a device server, so each read is tried only once there. */
 static bool is_redundant_pass(const struct probe *probe, const struct scan_pass *pass)
 {
     for (const struct scan_pass *other = probe->passes; other < pass; other++) {
@@ -207,12 +227,14 @@ static void begin_pass(struct probe *probe, const struct scan_pass *pass, bool a
     fputc('\n', stderr);
 }
 
+/* Sends the status read of the current pass to one address, and records any projector found. */
 static enum response_kind ask_status(struct probe *probe, int address, bool refuses_addresses)
 {
     const struct model *model = probe->pass->model;
     struct response response = scanner_ask(&probe->scanner, model, address, model->status->get);
-    /* Replies carry no address, so this may have been the last unit's, come late. And a refusal may
-     * be due to what another protocol's frame has left in the projector's buffer. */
+    /* Ask again to be sure. Replies carry no address, so data may be a late reply from the
+     * previous address. A refusal may be caused by bytes that another protocol's frame left in
+     * the projector's buffer. */
     if (response.kind == RESPONSE_DATA ||
         (response.kind == RESPONSE_REFUSAL && address == ADDRESS_NONE))
         response = scanner_ask(&probe->scanner, model, address, model->status->get);
@@ -240,13 +262,14 @@ static void scan_addresses(struct probe *probe)
         enum response_kind kind = ask_status(probe, address, false);
         if (remarks[kind])
             fprintf(stderr, "  address %d %s\n", address, remarks[kind]);
-        /* A projector that has no addresses would refuse them all. */
+        /* A projector without addresses refuses every address, so stop after two. */
         if (probe->heard[RESPONSE_REFUSAL] > 1 && probe->found_count == 0)
             return;
     }
 }
 
-/* Once something has answered, other rates and protocols could only disturb it. */
+/* The search ends once a projector has answered, because frames at other rates or in other
+ * protocols could only disturb that projector. */
 static bool is_search_over(const struct probe *probe)
 {
     return probe->heard[RESPONSE_DATA] || probe->heard[RESPONSE_SEVERAL] ||
@@ -263,6 +286,7 @@ static void search(struct probe *probe)
             continue;
         begin_pass(probe, pass, true);
         scan_addresses(probe);
+        /* Refusals suggest a single projector that understands the protocol but not addresses. */
         if (!is_search_over(probe) && probe->heard[RESPONSE_REFUSAL]) {
             begin_pass(probe, pass, false);
             ask_status(probe, ADDRESS_NONE, true);
@@ -273,8 +297,8 @@ static void search(struct probe *probe)
         if (is_redundant_pass(probe, pass))
             continue;
         begin_pass(probe, pass, false);
-        /* A projector that waits for the end of a line takes the first frame for the tail of what
-         * other protocols and rates have left in its buffer. */
+        /* Ask twice at a likely rate. A projector that waits for the end of a line takes the
+         * first frame for the tail of the bytes that earlier passes left in its buffer. */
         if (ask_status(probe, ADDRESS_NONE, false) == RESPONSE_NONE && pass->is_default_baud)
             ask_status(probe, ADDRESS_NONE, false);
     }
@@ -295,6 +319,8 @@ static const char *explain_failure(const struct probe *probe)
            "that was not tried.";
 }
 
+/* A projector without an address gets the id of its port. In a chain, address 3 is "unit3" on
+ * the port "main", and "hall-3" on the port "hall". */
 static struct config_id projector_id_for(const char *port, int address)
 {
     struct config_id id = {""};
@@ -307,7 +333,8 @@ static struct config_id projector_id_for(const char *port, int address)
     return id;
 }
 
-/* Empty if none of the ids that a room may need is taken. */
+/* Checks the port id, and every projector id that could be made from it. Returns the first id
+ * that the configuration already has, or an empty text if all are free. */
 static struct config_id find_taken_id(const struct config *config, const char *port)
 {
     if (index_get(&config->ports_by_id, port))
@@ -321,6 +348,7 @@ static struct config_id find_taken_id(const struct config *config, const char *p
     return (struct config_id){""};
 }
 
+/* Returns "main", or else the first of "room2", "room3" and so on that causes no clash. */
 static struct config_id find_free_port_id(const struct config *config)
 {
     struct config_id id = {FIRST_ID};
@@ -329,7 +357,8 @@ static struct config_id find_free_port_id(const struct config *config)
     return id;
 }
 
-/* As a JSON string, which is YAML too, and from the root, since the file may be anywhere. */
+/* Prints a path as a JSON string, which is also valid YAML. A local path is made absolute,
+ * because the configuration may be saved in any folder. */
 static void print_path(FILE *out, const char *key, const char *path, bool is_local)
 {
     char *folder = is_local && path[0] != '/' ? realpath(".", NULL) : NULL;
@@ -432,6 +461,7 @@ bool probe_and_print(const struct config *config, const struct config *installed
     return probe_run(config, device, range, &output, error);
 }
 
+/* Returns the configured port that uses this device, even through a symbolic link, or NULL. */
 static const struct port_config *find_port_on(const struct config *config, const char *device)
 {
     const struct port_config *found = NULL;
@@ -486,7 +516,9 @@ static bool check_can_save(const struct config *config, const char *path, const 
     return check_file_writable(path, id, error);
 }
 
-/* The service runs as another user and must read both, whatever the umask. */
+/* Writes the file completely or not at all, and never replaces an existing file, which is why it
+ * uses link() and not rename(). The modes are set whatever the umask, because the service runs
+ * as another user and must read the folder and the file. On failure errno has the reason. */
 static bool write_new_file(const char *folder, const char *file, const char *text)
 {
     if (mkdir(folder, 0755) == 0 && chmod(folder, 0755) != 0)

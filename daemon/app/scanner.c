@@ -5,8 +5,8 @@
 
 #define BUS_GAP MILLISECONDS(100)
 #define CHAIN_TIMEOUT MILLISECONDS(500)
-/* A projector drops an unfinished frame after a second, and so the noise of a wrong rate or
- * protocol. */
+/* A projector discards an unfinished frame after a second. That also clears the noise from a
+ * wrong baud rate or protocol. */
 #define FRAME_DISCARD_TIME MILLISECONDS(1100)
 
 static void run_loop_once(struct scanner *scanner)
@@ -19,7 +19,7 @@ static void run_loop_once(struct scanner *scanner)
 
 static void on_wake(void *data)
 {
-    /* It only ends a turn of the loop. */
+    /* The timer exists only to make loop_run_once() return. */
 }
 
 static void pause_until(struct scanner *scanner, usec time)
@@ -30,6 +30,7 @@ static void pause_until(struct scanner *scanner, usec time)
     timer_set(&scanner->wake_timer, NEVER);
 }
 
+/* Returns when every gap and timeout will have run out, including those at earlier baud rates. */
 static usec quiet_time(const struct scanner *scanner)
 {
     return scanner->line ? later(scanner->quiet_at, line_idle_at(scanner->line))
@@ -95,7 +96,8 @@ static struct response ask_once(struct scanner *scanner, const struct model *mod
                                 const char *command)
 {
     struct line *line = scanner->line;
-    /* Every unit takes a frame with no address for its own, the silent ones too. */
+    /* Every unit accepts a frame without an address, including the units that gave no reply
+     * earlier. So wait until their timeouts have run out too. */
     if (address == ADDRESS_NONE)
         pause_until(scanner, quiet_time(scanner));
     if (scanner_failed(scanner))
@@ -108,9 +110,10 @@ static struct response ask_once(struct scanner *scanner, const struct model *mod
     for (scanner->waiting = true; scanner->waiting;)
         run_loop_once(scanner);
 
-    /* Whoever spoke may hear the next frame whatever its address, so the gap is kept for all. It
-     * is also the time in which a second unit gives itself away. Where there are no chains, other
-     * frames are the one unit's own, such as an Epson's events. */
+    /* After any bytes have come, wait out the gap, because the unit that sent them may hear the
+     * next frame whatever its address. More bytes in that time reveal a second unit. In a
+     * protocol without addresses there is only one unit, and extra frames are its own, such as
+     * an Epson's events. */
     struct response response = scanner->response;
     if (response.kind != RESPONSE_NONE || line_noise_count(line) > noise_before)
         pause_until(scanner, clock_now(scanner->clock) + scanner->timing.gap);

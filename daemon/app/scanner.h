@@ -1,5 +1,6 @@
-/* Questions to a device on which nothing is known yet, one at a time. The probe has nothing else
- * to do meanwhile, so each call runs the loop until it is done. */
+/* Sends reads for --probe to a device on which nothing is known yet, and classifies what comes
+ * back. The probe has nothing else to do meanwhile, so the scanner has its own event loop, and
+ * each call runs that loop until the call is done. */
 #pragma once
 
 #include "bus/line.h"
@@ -8,39 +9,46 @@ enum response_kind {
     RESPONSE_NONE,
     RESPONSE_DATA,
     RESPONSE_REFUSAL,
-    RESPONSE_NOISE,   /* bytes, but no reply: a wrong rate, or replies on top of each other */
-    RESPONSE_SEVERAL, /* a reply, and more besides */
+    /* Bytes came but made no reply: the rate is wrong, or replies collided. */
+    RESPONSE_NOISE,
+    /* A reply came with more bytes after it, as when several units answer. */
+    RESPONSE_SEVERAL,
 };
 
 struct response {
     enum response_kind kind;
-    struct frame frame; /* of data or a refusal */
+    struct frame frame; /* set for RESPONSE_DATA and RESPONSE_REFUSAL */
 };
 
 struct scanner {
     const char *device;
-    const struct endpoint *endpoint; /* NULL unless it is a device server */
-    struct timing timing;            /* the caller may change it between questions */
-    struct error error;              /* once the device has failed, every question gets silence */
+    const struct endpoint *endpoint; /* NULL unless the device is a device server */
+    struct timing timing;            /* The caller may change this between reads. */
+    /* Set when the device fails. Every later read then gives RESPONSE_NONE. */
+    struct error error;
 
     struct clock *clock;
     struct timer wake_timer;
     struct line *line;
     int baud;
-    usec asked_at; /* the last time */
-    usec quiet_at; /* when the timeouts at earlier baud rates will have run out */
+    usec asked_at; /* when the last read was sent */
+    usec quiet_at; /* when the timeouts at earlier baud rates run out */
     bool waiting;
     struct response response;
 };
 
+/* The device name and the endpoint must outlive the scanner. The device is not opened until
+ * scanner_set_baud(), which must come before the first read. */
 void scanner_init(struct scanner *scanner, const char *device, const struct endpoint *endpoint);
-/* Waits until the next program may use the device at once. */
+/* Waits until all gaps and timeouts have run out, so that the next program can use the device at
+ * once, and then closes the device. */
 void scanner_finish(struct scanner *scanner);
 
-/* Begins afresh at this rate, once a projector has forgotten what came before. A device server
- * keeps its own rate. */
+/* Waits until a projector would have discarded any partial frame, and opens the device at this
+ * rate. A device server keeps its own rate. Check scanner_failed() afterwards. */
 void scanner_set_baud(struct scanner *scanner, int baud);
-/* Sends a read as the model would, and again if the response is muddled. */
+/* Sends a read in the model's protocol and waits for the response. After RESPONSE_NOISE or
+ * RESPONSE_SEVERAL the read is repeated once, and the second response is returned. */
 struct response scanner_ask(struct scanner *scanner, const struct model *model, int address,
                             const char *command);
 

@@ -22,8 +22,8 @@ struct systemd_status {
     struct site_watcher watcher;
     struct timer recount, watchdog;
     usec watchdog_interval;
-    size_t online_count;       /* as last told */
-    struct error reload_error; /* of the last reload */
+    size_t online_count;       /* as last sent to systemd */
+    struct error reload_error; /* ERROR_NONE unless the last reload failed */
 };
 
 static size_t count_online(const struct site *site)
@@ -34,7 +34,8 @@ static size_t count_online(const struct site *site)
     return online_count;
 }
 
-/* The preamble is assignments to send along, each ending in a newline. */
+/* Sends the status line. `assignments` is sent before the status in the same message, and is
+ * empty or ends with a newline. */
 static void send_status(struct systemd_status *systemd, const char *assignments)
 {
     size_t total = systemd->site->config->projector_count;
@@ -58,14 +59,16 @@ static void on_recount(void *data)
         send_status(systemd, "");
 }
 
-/* A port that goes down takes a whole chain with it: count once, when all have been told. */
+/* Counting is left to a timer, because a port that goes down changes every projector of its
+ * chain, and one count after all those changes is enough. */
 static void on_state(void *data, struct projector *projector)
 {
     struct systemd_status *systemd = data;
     timer_set_after(&systemd->recount, 0);
 }
 
-/* It comes from the loop that does all the work, so it stops when that does. */
+/* The watchdog is fed from the loop that does all the work, so systemd notices if that loop
+ * hangs. */
 static void on_watchdog(void *data)
 {
     struct systemd_status *systemd = data;
@@ -103,7 +106,7 @@ void systemd_status_destroy(struct systemd_status *systemd)
 void systemd_status_begin_reload(struct systemd_status *systemd)
 {
     char message[MESSAGE_MAX] = "";
-    /* Type=notify-reload needs the time, to tell this reload from an earlier one. */
+    /* Type=notify-reload needs the time to tell this reload from an earlier reload. */
     text_append(message, sizeof(message), "RELOADING=1\nMONOTONIC_USEC=%" PRId64,
                 clock_now(systemd->site->clock));
     sd_notify(0, message);
@@ -112,7 +115,8 @@ void systemd_status_begin_reload(struct systemd_status *systemd)
 void systemd_status_end_reload(struct systemd_status *systemd, const struct error *reload_error)
 {
     systemd->reload_error = reload_error ? *reload_error : (struct error){ERROR_NONE};
-    text_sanitize(systemd->reload_error.message); /* a newline would start another assignment */
+    /* A newline in the message would start another assignment. */
+    text_sanitize(systemd->reload_error.message);
     send_status(systemd, "READY=1\n");
 }
 

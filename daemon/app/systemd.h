@@ -1,16 +1,19 @@
-/* Tells systemd how the daemon is doing. Without libsystemd, or outside a service, it does nothing
- * and never wakes the loop. */
+/* Reports to systemd through sd_notify(): readiness, reloads, the watchdog, and a status line
+ * with the number of projectors online. Without libsystemd, or outside a service, this module
+ * does nothing and never wakes the loop. */
 #pragma once
 
 #include "control/site.h"
 
 struct systemd_status;
 
-/* Says "ready", so the daemon must be listening. Destroy it before the site. */
+/* Sends READY=1, so the daemon must already be listening. The result must be destroyed before
+ * the site. */
 struct systemd_status *systemd_status_create(struct site *site);
 void systemd_status_destroy(struct systemd_status *systemd);
 
 void systemd_status_begin_reload(struct systemd_status *systemd);
-/* failure is NULL after a success. It stays in the status line until the next reload. */
+/* reload_error is NULL after a successful reload. Otherwise its message stays in the status line
+ * until the next reload. */
 void systemd_status_end_reload(struct systemd_status *systemd, const struct error *reload_error);
 void systemd_status_begin_stop(struct systemd_status *systemd);
