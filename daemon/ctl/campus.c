@@ -19,8 +19,8 @@ enum {
 };
 
 /* One request to one daemon. Only the thread that makes it touches it meanwhile. */
-struct visit {
-    struct campus *campus;
+struct daemon_query {
+    struct daemon_set *set;
     char *url;        /* in its full form */
     char *token_file; /* NULL for that of the options */
     json_t *states;   /* NULL after a failure */
@@ -28,110 +28,112 @@ struct visit {
     struct failure failure;
 };
 
-struct campus {
-    const struct job *job;
-    struct tls *trust; /* shared by all daemons with HTTPS, or NULL */
-    struct visit *visits;
+struct daemon_set {
+    const struct cli *cli;
+    struct tls *shared_tls; /* shared by all daemons with HTTPS, or NULL */
+    struct daemon_query *queries;
     size_t count;
     atomic_size_t next; /* the first visit that no thread has taken */
 };
 
 /* Reading the system's authorities takes far longer than a request, so it is done once. If it
  * fails, each visit finds that out for its own row. */
-static void read_authorities(struct campus *campus, const struct server *server)
+static void load_shared_tls(struct daemon_set *set, const struct server *server)
 {
     struct failure ignored = {0};
-    if (server->secure && !campus->trust)
-        campus->trust =
-            tls_create(server->endpoint.host, campus->job->options->client.ca_file, &ignored);
+    if (server->secure && !set->shared_tls)
+        set->shared_tls =
+            tls_create(server->endpoint.host, set->cli->options->client.ca_file, &ignored);
 }
 
 /* Takes over the token's path. A daemon that is named twice is asked once. */
-static bool add_daemon(struct campus *campus, const char *url, char *token_file)
+static bool add_daemon(struct daemon_set *set, const char *url, char *token_file)
 {
     struct server server;
-    bool valid = server_parse(&server, url, campus->job->failure), fresh = valid;
-    for (size_t i = 0; fresh && i < campus->count; i++)
-        fresh = !text_equal(campus->visits[i].url, server.url);
-    if (!fresh) {
+    bool valid = server_parse(&server, url, set->cli->failure), is_new = valid;
+    for (size_t i = 0; is_new && i < set->count; i++)
+        is_new = !text_equal(set->queries[i].url, server.url);
+    if (!is_new) {
         free(token_file);
         return valid;
     }
-    read_authorities(campus, &server);
-    campus->visits = xrealloc(campus->visits, (campus->count + 1) * sizeof(*campus->visits));
-    campus->visits[campus->count++] =
-        (struct visit){campus, xstrdup(server.url), token_file, .found = json_object()};
+    load_shared_tls(set, &server);
+    set->queries = xrealloc(set->queries, (set->count + 1) * sizeof(*set->queries));
+    set->queries[set->count++] =
+        (struct daemon_query){set, xstrdup(server.url), token_file, .found = json_object()};
     return true;
 }
 
-static char *path_beside(const char *list, const char *path)
+static char *resolve_token_path(const char *list, const char *path)
 {
     const char *slash = path[0] == '/' ? NULL : strrchr(list, '/');
     return xasprintf("%.*s%s", slash ? (int)(slash + 1 - list) : 0, list, path);
 }
 
 /* https://av-hall:8232  tokens/hall   # a comment */
-static bool take_line(struct campus *campus, const char *path, char *line)
+static bool parse_url_line(struct daemon_set *set, const char *path, char *line)
 {
     line[strcspn(line, "#")] = '\0';
-    char *rest = text_trim(line);
-    const char *url = strsep(&rest, " \t");
-    return !url[0] || add_daemon(campus, url, rest ? path_beside(path, text_trim(rest)) : NULL);
+    char *remaining = text_trim(line);
+    const char *url = strsep(&remaining, " \t");
+    return !url[0] ||
+           add_daemon(set, url, remaining ? resolve_token_path(path, text_trim(remaining)) : NULL);
 }
 
-static bool take_file(struct campus *campus, const char *path)
+static bool load_url_file(struct daemon_set *set, const char *path)
 {
-    struct failure *failure = campus->job->failure;
+    struct failure *failure = set->cli->failure;
     struct error error;
-    char *text = encoding_read_file(path, &error), *rest = text;
+    char *text = encoding_read_file(path, &error), *remaining = text;
     if (!text)
         return failure_set(failure, EXIT_USAGE, "%s", error.message);
     bool valid = true;
-    for (int number = 1; valid && rest; number++) {
-        size_t length = strcspn(rest, "\r\n");
-        char *line = rest;
-        rest = line[length] ? line + length + 1 + text_starts_with(line + length, "\r\n") : NULL;
+    for (int number = 1; valid && remaining; number++) {
+        size_t length = strcspn(remaining, "\r\n");
+        char *line = remaining;
+        remaining =
+            line[length] ? line + length + 1 + text_starts_with(line + length, "\r\n") : NULL;
         line[length] = '\0';
-        valid = take_line(campus, path, line) ||
+        valid = parse_url_line(set, path, line) ||
                 failure_set(failure, EXIT_USAGE, "%s:%d: %s", path, number, failure->message);
     }
     free(text);
     return valid &&
-           (campus->count > 0 ||
+           (set->count > 0 ||
             failure_set(failure, EXIT_USAGE, "%s names no daemon; put a URL on each line", path));
 }
 
-static bool take_daemons(struct campus *campus)
+static bool collect_daemons(struct daemon_set *set)
 {
-    const struct options *options = campus->job->options;
-    if (options->url_file && !take_file(campus, options->url_file))
+    const struct options *options = set->cli->options;
+    if (options->url_file && !load_url_file(set, options->url_file))
         return false;
     for (size_t i = 0; i < json_array_size(options->urls); i++) {
-        if (!add_daemon(campus, json_string_value(json_array_get(options->urls, i)), NULL))
+        if (!add_daemon(set, json_string_value(json_array_get(options->urls, i)), NULL))
             return false;
     }
     return true;
 }
 
-static void ask(struct visit *visit)
+static void query_daemon(struct daemon_query *query)
 {
-    struct job job = *visit->campus->job;
-    struct client_settings settings = job.options->client;
-    settings.url = visit->url;
-    settings.trust = visit->campus->trust;
-    if (visit->token_file)
-        settings.token_file = visit->token_file;
-    job.failure = &visit->failure;
-    job.client = client_create(&settings, job.failure);
-    visit->states = job.client ? subjects_list(&job, visit->found) : NULL;
-    client_destroy(job.client);
+    struct cli cli = *query->set->cli;
+    struct client_settings settings = cli.options->client;
+    settings.url = query->url;
+    settings.shared_tls = query->set->shared_tls;
+    if (query->token_file)
+        settings.token_file = query->token_file;
+    cli.failure = &query->failure;
+    cli.client = client_create(&settings, cli.failure);
+    query->states = cli.client ? subject_list_states(&cli, query->found) : NULL;
+    client_destroy(cli.client);
 }
 
-static void *ask_remaining(void *data)
+static void *query_worker(void *data)
 {
-    struct campus *campus = data;
-    for (size_t i; (i = campus->next++) < campus->count;)
-        ask(&campus->visits[i]);
+    struct daemon_set *set = data;
+    for (size_t i; (i = set->next++) < set->count;)
+        query_daemon(&set->queries[i]);
     return NULL;
 }
 
@@ -147,94 +149,92 @@ static size_t count_free_descriptors(size_t wanted)
 /* Each on a thread, so that the daemons that are down cost one timeout between them. If there are
  * too few descriptors or threads for that, the daemons take turns. This thread asks too, so none
  * is left out even if no other can be had. */
-static void ask_all(struct campus *campus)
+static void query_all_daemons(struct daemon_set *set)
 {
     allow_many_descriptors();
-    size_t at_once =
-        count_free_descriptors(campus->count * CLIENT_DESCRIPTORS) / CLIENT_DESCRIPTORS;
+    size_t at_once = count_free_descriptors(set->count * CLIENT_DESCRIPTORS) / CLIENT_DESCRIPTORS;
     size_t started = 0;
-    pthread_t *threads = xcalloc(campus->count, sizeof(*threads));
+    pthread_t *threads = xcalloc(set->count, sizeof(*threads));
     pthread_attr_t attributes;
     pthread_attr_init(&attributes);
     pthread_attr_setstacksize(&attributes, STACK_SIZE);
     while (started + 1 < at_once &&
-           pthread_create(&threads[started], &attributes, ask_remaining, campus) == 0)
+           pthread_create(&threads[started], &attributes, query_worker, set) == 0)
         started++;
     pthread_attr_destroy(&attributes);
-    ask_remaining(campus);
+    query_worker(set);
     while (started > 0)
         pthread_join(threads[--started], NULL);
     free(threads);
 }
 
-static bool is_known(const struct campus *campus, const char *name)
+static bool any_daemon_knows(const struct daemon_set *set, const char *name)
 {
-    for (size_t i = 0; i < campus->count; i++) {
-        if (json_object_get(campus->visits[i].found, name))
+    for (size_t i = 0; i < set->count; i++) {
+        if (json_object_get(set->queries[i].found, name))
             return true;
     }
     return false;
 }
 
-static json_t *failure_to_json(struct visit *visit)
+static json_t *failure_to_json(struct daemon_query *query)
 {
-    text_sanitize(visit->failure.message);
-    json_t *error = json_incref(json_object_get(visit->failure.answer, "error"));
-    return json_pack("{ss so}", "daemon", visit->url, "error",
-                     error ? error : json_pack("{ss}", "message", visit->failure.message));
+    text_sanitize(query->failure.message);
+    json_t *error = json_incref(json_object_get(query->failure.answer, "error"));
+    return json_pack("{ss so}", "daemon", query->url, "error",
+                     error ? error : json_pack("{ss}", "message", query->failure.message));
 }
 
-static bool gather(const struct campus *campus, json_t *states, json_t *failures)
+static bool collect_results(const struct daemon_set *set, json_t *states, json_t *failures)
 {
     enum exit_status status = EXIT_DONE;
-    for (struct visit *visit = campus->visits; visit < campus->visits + campus->count; visit++) {
+    for (struct daemon_query *query = set->queries; query < set->queries + set->count; query++) {
         json_t *state;
         size_t i;
-        json_array_foreach(visit->states, i, state) {
-            json_object_set_new(state, "daemon", json_string(visit->url));
+        json_array_foreach(query->states, i, state) {
+            json_object_set_new(state, "daemon", json_string(query->url));
             json_array_append(states, state);
         }
-        if (!visit->states)
-            json_array_append_new(failures, failure_to_json(visit));
+        if (!query->states)
+            json_array_append_new(failures, failure_to_json(query));
         if (status == EXIT_DONE)
-            status = visit->failure.status;
+            status = query->failure.status;
     }
-    return status == EXIT_DONE || failure_set(campus->job->failure, status,
+    return status == EXIT_DONE || failure_set(set->cli->failure, status,
                                               "the projectors of %zu of %zu daemons are missing",
-                                              json_array_size(failures), campus->count);
+                                              json_array_size(failures), set->count);
 }
 
-static bool check_names(const struct campus *campus)
+static bool check_names(const struct daemon_set *set)
 {
-    for (char **name = campus->job->arguments; *name; name++) {
-        if (!is_known(campus, *name))
-            return failure_set(campus->job->failure, EXIT_UNKNOWN_NAME, "no daemon has \"%s\"",
-                               *name);
+    for (char **name = set->cli->arguments; *name; name++) {
+        if (!any_daemon_knows(set, *name))
+            return failure_set(set->cli->failure, EXIT_UNKNOWN_NAME, "no daemon has \"%s\"", *name);
     }
     return true;
 }
 
-static void campus_finish(struct campus *campus)
+static void daemon_set_finish(struct daemon_set *set)
 {
-    for (size_t i = 0; i < campus->count; i++) {
-        struct visit *visit = &campus->visits[i];
-        free(visit->url);
-        free(visit->token_file);
-        json_decref(visit->states);
-        json_decref(visit->found);
-        failure_clear(&visit->failure);
+    for (size_t i = 0; i < set->count; i++) {
+        struct daemon_query *query = &set->queries[i];
+        free(query->url);
+        free(query->token_file);
+        json_decref(query->states);
+        json_decref(query->found);
+        failure_clear(&query->failure);
     }
-    free(campus->visits);
-    tls_destroy(campus->trust);
+    free(set->queries);
+    tls_destroy(set->shared_tls);
 }
 
-bool campus_list(const struct job *job, json_t *states, json_t *failures)
+bool list_states_of_daemons(const struct cli *cli, json_t *states, json_t *failures)
 {
-    struct campus campus = {job};
-    bool valid = take_daemons(&campus);
+    struct daemon_set set = {cli};
+    bool valid = collect_daemons(&set);
     if (valid)
-        ask_all(&campus);
-    bool complete = valid && gather(&campus, states, failures) && check_names(&campus);
-    campus_finish(&campus);
+        query_all_daemons(&set);
+    bool complete = valid && collect_results(&set, states, failures) && check_names(&set);
+    daemon_set_finish(&set);
     return complete;
 }

@@ -7,4 +7,4 @@
  * {"daemon":...,"error":{"message":...}} to `failures` for each daemon that gave none. It fails if
  * any did not, or if no daemon knows one of the names; what the others gave is there all the same.
  */
-bool campus_list(const struct job *job, json_t *states, json_t *failures);
+bool list_states_of_daemons(const struct cli *cli, json_t *states, json_t *failures);

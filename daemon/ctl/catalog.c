@@ -4,15 +4,16 @@
 #include "ctl/show.h"
 #include "ctl/subject.h"
 
-static json_t *fetch_one(const struct job *job, const json_t *state)
+static json_t *get_projector_capabilities(const struct cli *cli, const json_t *state)
 {
-    return client_get(job->client, path_of("/projectors/*/controls", text_at(state, "id")),
+    return client_get(cli->client, path_format("/projectors/*/controls", field_text(state, "id")),
                       "controls");
 }
 
-static bool narrow(const struct job *job, json_t *catalog, const json_t *state)
+static bool intersect_capabilities(const struct cli *cli, json_t *capabilities, const json_t *state)
 {
-    json_t *other = fetch_one(job, state), *controls = json_object_get(catalog, "controls");
+    json_t *other = get_projector_capabilities(cli, state),
+           *controls = json_object_get(capabilities, "controls");
     json_t *control;
     const char *name;
     void *next;
@@ -26,36 +27,36 @@ static bool narrow(const struct job *job, json_t *catalog, const json_t *state)
     return true;
 }
 
-json_t *catalog_fetch(const struct job *job, const char *id)
+json_t *subject_get_capabilities(const struct cli *cli, const char *id)
 {
-    json_t *subject = subject_find(job, id);
+    json_t *subject = subject_find(cli, id);
     if (!subject)
         return NULL;
     json_t *states = subject_projectors(subject), *first = json_array_get(states, 0);
-    json_t *catalog = fetch_one(job, first);
-    for (size_t i = 1; catalog && i < json_array_size(states); i++) {
+    json_t *capabilities = get_projector_capabilities(cli, first);
+    for (size_t i = 1; capabilities && i < json_array_size(states); i++) {
         const json_t *state = json_array_get(states, i);
-        if (!text_equal(text_at(state, "model"), text_at(first, "model")) &&
-            !narrow(job, catalog, state)) {
-            json_decref(catalog);
-            catalog = NULL;
+        if (!text_equal(field_text(state, "model"), field_text(first, "model")) &&
+            !intersect_capabilities(cli, capabilities, state)) {
+            json_decref(capabilities);
+            capabilities = NULL;
         }
     }
     if (subject_is_group(subject)) {
-        json_object_del(catalog, "model");
-        json_object_del(catalog, "input_labels");
+        json_object_del(capabilities, "model");
+        json_object_del(capabilities, "input_labels");
     }
     json_decref(states);
     json_decref(subject);
-    return catalog;
+    return capabilities;
 }
 
 bool control_has_use(const json_t *control, const char *use)
 {
     if (text_equal(use, "get"))
-        return is_true_at(control, "read");
+        return field_is_true(control, "read");
     if (text_equal(use, "set") || text_equal(use, "do"))
-        return is_true_at(control, "write") &&
-               is_true_at(control, "momentary") == text_equal(use, "do");
-    return is_true_at(control, use);
+        return field_is_true(control, "write") &&
+               field_is_true(control, "momentary") == text_equal(use, "do");
+    return field_is_true(control, use);
 }

@@ -17,8 +17,8 @@ enum {
     ANSWER_MAX = 64 << 20,
 };
 
-#define CONNECT_TIME SECONDS(10)
-#define STREAM_SILENCE SECONDS(45) /* the daemon shows a sign of life every 15 s */
+#define CONNECT_TIMEOUT SECONDS(10)
+#define STREAM_TIMEOUT SECONDS(45) /* the daemon shows a sign of life every 15 s */
 
 struct client {
     struct server server;
@@ -29,19 +29,19 @@ struct client {
     struct failure *failure;
 };
 
-enum progress {
-    PROGRESS_WAITING,
-    PROGRESS_ANSWERED,
-    PROGRESS_TIMED_OUT,
-    PROGRESS_LOST,
-    PROGRESS_STOPPED, /* by us */
+enum transfer_state {
+    TRANSFER_WAITING,
+    TRANSFER_ANSWERED,
+    TRANSFER_TIMED_OUT,
+    TRANSFER_LOST,
+    TRANSFER_STOPPED, /* by us */
 };
 
-struct exchange {
+struct transfer {
     struct client *client;
     enum evhttp_cmd_type method;
     usec timeout;
-    enum progress progress;
+    enum transfer_state state;
     int status;
     struct evbuffer *answer;
 
@@ -51,7 +51,7 @@ struct exchange {
     char event_name[32];
 };
 
-static bool take_token(struct client *client, const struct client_settings *settings)
+static bool load_token(struct client *client, const struct client_settings *settings)
 {
     struct error error;
     if (!settings->token_file && !settings->token)
@@ -74,8 +74,9 @@ static bool prepare_tls(struct client *client, const struct client_settings *set
     if (!client->server.secure)
         return true;
     const char *host = client->server.endpoint.host;
-    client->tls = settings->trust ? tls_create_like(settings->trust, host, client->failure)
-                                  : tls_create(host, settings->ca_file, client->failure);
+    client->tls = settings->shared_tls
+                      ? tls_create_shared(settings->shared_tls, host, client->failure)
+                      : tls_create(host, settings->ca_file, client->failure);
     return client->tls;
 }
 
@@ -95,7 +96,7 @@ struct client *client_create(const struct client_settings *settings, struct fail
     struct client *client = xcalloc(1, sizeof(*client));
     *client = (struct client){
         .events = create_events(), .timeout = settings->timeout, .failure = failure};
-    if (server_parse(&client->server, settings->url, failure) && take_token(client, settings) &&
+    if (server_parse(&client->server, settings->url, failure) && load_token(client, settings) &&
         prepare_tls(client, settings))
         return client;
     client_destroy(client);
@@ -113,77 +114,77 @@ void client_destroy(struct client *client)
     free(client);
 }
 
-struct path path_of(const char *pattern, ...)
+struct path path_format(const char *pattern, ...)
 {
     struct path path = {""};
-    va_list places;
-    va_start(places, pattern);
+    va_list arguments;
+    va_start(arguments, pattern);
     for (const char *star; (star = strchr(pattern, '*')); pattern = star + 1) {
-        char *place = must(evhttp_uriencode(va_arg(places, const char *), -1, 0));
+        char *escaped = must(evhttp_uriencode(va_arg(arguments, const char *), -1, 0));
         /* No name is this long, so one that is cut short stays unknown. */
         text_append(path.text, sizeof(path.text), "%.*s%.200s", (int)(star - pattern), pattern,
-                    place);
-        free(place);
+                    escaped);
+        free(escaped);
     }
-    va_end(places);
+    va_end(arguments);
     text_append(path.text, sizeof(path.text), "%s", pattern);
     return path;
 }
 
-static void conclude(struct exchange *exchange, enum progress progress)
+static void transfer_end(struct transfer *transfer, enum transfer_state state)
 {
-    if (exchange->progress == PROGRESS_WAITING)
-        exchange->progress = progress;
+    if (transfer->state == TRANSFER_WAITING)
+        transfer->state = state;
 }
 
-static bool fail_foreign(const struct exchange *exchange)
+static bool fail_not_projectord(const struct transfer *transfer)
 {
-    return failure_set(exchange->client->failure, EXIT_UNEXPECTED,
+    return failure_set(transfer->client->failure, EXIT_UNEXPECTED,
                        "the answer from %s, with HTTP status %d, is not one of projectord's",
-                       exchange->client->server.url, exchange->status);
+                       transfer->client->server.url, transfer->status);
 }
 
 /* event: state
  * data: {"id":"hall",...} */
-static bool take_stream_line(struct exchange *exchange, const char *line)
+static bool parse_stream_line(struct transfer *transfer, const char *line)
 {
     if (text_starts_with(line, "event: "))
-        text_copy(exchange->event_name, sizeof(exchange->event_name), line + strlen("event: "));
+        text_copy(transfer->event_name, sizeof(transfer->event_name), line + strlen("event: "));
     if (!text_starts_with(line, "data: "))
         return true;
     json_t *event = json_loads(line + strlen("data: "), 0, NULL);
-    bool taken = event ? exchange->handler(exchange->data, exchange->event_name, event)
-                       : fail_foreign(exchange);
+    bool keep_going = event ? transfer->handler(transfer->data, transfer->event_name, event)
+                            : fail_not_projectord(transfer);
     json_decref(event);
-    return taken;
+    return keep_going;
 }
 
-static bool is_streaming(const struct exchange *exchange)
+static bool is_streaming(const struct transfer *transfer)
 {
-    return exchange->handler && exchange->status == HTTP_OK;
+    return transfer->handler && transfer->status == HTTP_OK;
 }
 
 static void on_chunk(struct evhttp_request *request, void *data)
 {
-    struct exchange *exchange = data;
+    struct transfer *transfer = data;
     char *line;
-    exchange->status = evhttp_request_get_response_code(request);
-    evbuffer_add_buffer(exchange->answer, evhttp_request_get_input_buffer(request));
-    while (is_streaming(exchange) && exchange->progress == PROGRESS_WAITING &&
-           (line = evbuffer_readln(exchange->answer, NULL, EVBUFFER_EOL_CRLF))) {
-        if (!take_stream_line(exchange, line))
-            conclude(exchange, PROGRESS_STOPPED);
+    transfer->status = evhttp_request_get_response_code(request);
+    evbuffer_add_buffer(transfer->answer, evhttp_request_get_input_buffer(request));
+    while (is_streaming(transfer) && transfer->state == TRANSFER_WAITING &&
+           (line = evbuffer_readln(transfer->answer, NULL, EVBUFFER_EOL_CRLF))) {
+        if (!parse_stream_line(transfer, line))
+            transfer_end(transfer, TRANSFER_STOPPED);
         free(line);
     }
-    if (evbuffer_get_length(exchange->answer) > ANSWER_MAX) {
-        fail_foreign(exchange);
-        conclude(exchange, PROGRESS_STOPPED);
+    if (evbuffer_get_length(transfer->answer) > ANSWER_MAX) {
+        fail_not_projectord(transfer);
+        transfer_end(transfer, TRANSFER_STOPPED);
     }
 }
 
 static void on_error(enum evhttp_request_error error, void *data)
 {
-    conclude(data, error == EVREQ_HTTP_TIMEOUT ? PROGRESS_TIMED_OUT : PROGRESS_LOST);
+    transfer_end(data, error == EVREQ_HTTP_TIMEOUT ? TRANSFER_TIMED_OUT : TRANSFER_LOST);
 }
 
 static void on_done(struct evhttp_request *request, void *data)
@@ -191,13 +192,13 @@ static void on_done(struct evhttp_request *request, void *data)
     bool answered = request && evhttp_request_get_response_code(request) != 0;
     if (answered)
         on_chunk(request, data);
-    conclude(data, answered ? PROGRESS_ANSWERED : PROGRESS_LOST);
+    transfer_end(data, answered ? TRANSFER_ANSWERED : TRANSFER_LOST);
 }
 
-static struct evhttp_request *make_request(struct exchange *exchange, const json_t *body)
+static struct evhttp_request *make_request(struct transfer *transfer, const json_t *body)
 {
-    const struct client *client = exchange->client;
-    struct evhttp_request *request = must(evhttp_request_new(on_done, exchange));
+    const struct client *client = transfer->client;
+    struct evhttp_request *request = must(evhttp_request_new(on_done, transfer));
     struct evkeyvalq *headers = evhttp_request_get_output_headers(request);
     evhttp_request_set_chunked_cb(request, on_chunk);
     evhttp_request_set_error_cb(request, on_error);
@@ -222,13 +223,13 @@ static usec events_now(struct event_base *events)
     return SECONDS(now.tv_sec) + now.tv_usec;
 }
 
-static void converse(struct exchange *exchange, struct path path, const json_t *body)
+static void transfer_send_and_wait(struct transfer *transfer, struct path path, const json_t *body)
 {
-    const struct client *client = exchange->client;
+    const struct client *client = transfer->client;
     struct event_base *events = client->events;
-    struct timeval timeout = timeval_from_usec(exchange->timeout);
+    struct timeval timeout = timeval_from_usec(transfer->timeout);
     struct evhttp_connection *connection = must(evhttp_connection_base_bufferevent_new(
-        events, NULL, client->tls ? tls_wrap(client->tls, events) : NULL,
+        events, NULL, client->tls ? tls_create_bufferevent(client->tls, events) : NULL,
         client->server.address.text, (uint16_t)client->server.endpoint.port));
     evhttp_connection_set_timeout_tv(connection, &timeout);
 #if LIBEVENT_VERSION_NUMBER >= 0x02020000 /* where the first leaves out the connecting */
@@ -236,100 +237,102 @@ static void converse(struct exchange *exchange, struct path path, const json_t *
 #endif
     evhttp_connection_set_max_headers_size(connection, HEADERS_MAX);
     char *target = xasprintf("%s/api/v1%s", client->server.prefix, path.text);
-    usec deadline = events_now(events) + exchange->timeout;
-    if (evhttp_make_request(connection, make_request(exchange, body), exchange->method, target))
-        conclude(exchange, PROGRESS_LOST);
-    while (exchange->progress == PROGRESS_WAITING) {
+    usec deadline = events_now(events) + transfer->timeout;
+    if (evhttp_make_request(connection, make_request(transfer, body), transfer->method, target))
+        transfer_end(transfer, TRANSFER_LOST);
+    while (transfer->state == TRANSFER_WAITING) {
         if (event_base_loop(events, EVLOOP_ONCE) != 0)
-            conclude(exchange, PROGRESS_LOST);
+            transfer_end(transfer, TRANSFER_LOST);
     }
     /* evhttp gives no reason for a handshake that has timed out. */
-    if (exchange->progress == PROGRESS_LOST && !exchange->status && events_now(events) >= deadline)
-        exchange->progress = PROGRESS_TIMED_OUT;
+    if (transfer->state == TRANSFER_LOST && !transfer->status && events_now(events) >= deadline)
+        transfer->state = TRANSFER_TIMED_OUT;
     evhttp_connection_free(connection);
     event_base_loop(events, EVLOOP_NONBLOCK); /* lets go of the descriptor before it is reused */
     free(target);
 }
 
-static void fail_unanswered(const struct exchange *exchange)
+static void fail_unanswered(const struct transfer *transfer)
 {
-    const struct client *client = exchange->client;
-    const char *insecure = client->tls ? tls_problem(client->tls) : NULL;
-    const char *advice = exchange->method == EVHTTP_REQ_POST
+    const struct client *client = transfer->client;
+    const char *tls_error = client->tls ? tls_last_error(client->tls) : NULL;
+    const char *advice = transfer->method == EVHTTP_REQ_POST
                              ? "; the command may or may not have been carried out"
-                         : !client->tls && !exchange->status && exchange->progress == PROGRESS_LOST
+                         : !client->tls && !transfer->status && transfer->state == TRANSFER_LOST
                              ? "; if the daemon has http.tls, use https://"
                              : "";
-    if (insecure && exchange->progress == PROGRESS_TIMED_OUT)
+    if (tls_error && transfer->state == TRANSFER_TIMED_OUT)
         failure_set(client->failure, EXIT_UNREACHABLE, "%s was silent for %s: %s",
-                    client->server.url, text_from_duration(exchange->timeout).text, insecure);
-    else if (insecure)
-        failure_set(client->failure, EXIT_UNREACHABLE, "%s: %s", client->server.url, insecure);
-    else if (exchange->progress == PROGRESS_TIMED_OUT)
+                    client->server.url, text_from_duration(transfer->timeout).text, tls_error);
+    else if (tls_error)
+        failure_set(client->failure, EXIT_UNREACHABLE, "%s: %s", client->server.url, tls_error);
+    else if (transfer->state == TRANSFER_TIMED_OUT)
         failure_set(client->failure, EXIT_UNREACHABLE, "%s was silent for %s%s", client->server.url,
-                    text_from_duration(exchange->timeout).text, advice);
+                    text_from_duration(transfer->timeout).text, advice);
     else
         failure_set(client->failure, EXIT_UNREACHABLE, "%s closed the connection%s",
                     client->server.url, advice);
 }
 
-static void fail_refused(const struct exchange *exchange, json_t *answer)
+static void fail_refused(const struct transfer *transfer, json_t *answer)
 {
-    struct failure *failure = exchange->client->failure;
+    struct failure *failure = transfer->client->failure;
     failure_from_answer(failure, answer);
-    if (exchange->status == 401 && !exchange->client->authorization)
+    if (transfer->status == 401 && !transfer->client->authorization)
         text_copy(failure->message, sizeof(failure->message),
                   "the daemon wants a token; give --token-file, or set PROJECTORD_TOKEN_FILE");
 }
 
-static json_t *take_answer(const struct exchange *exchange, const char *expected)
+static json_t *parse_answer(const struct transfer *transfer, const char *expected)
 {
-    size_t size = evbuffer_get_length(exchange->answer);
-    json_t *answer = json_loadb((char *)evbuffer_pullup(exchange->answer, -1), size, 0, NULL);
+    size_t size = evbuffer_get_length(transfer->answer);
+    json_t *answer = json_loadb((char *)evbuffer_pullup(transfer->answer, -1), size, 0, NULL);
     if (expected && json_object_get(answer, expected))
         return answer;
     if (json_object_get(json_object_get(answer, "error"), "message"))
-        fail_refused(exchange, answer);
+        fail_refused(transfer, answer);
     else
-        fail_foreign(exchange);
+        fail_not_projectord(transfer);
     json_decref(answer);
     return NULL;
 }
 
-static json_t *perform(struct exchange *exchange, struct path path, const json_t *body,
-                       const char *expected)
+static json_t *transfer_run(struct transfer *transfer, struct path path, const json_t *body,
+                            const char *expected)
 {
-    struct client *client = exchange->client;
+    struct client *client = transfer->client;
     json_t *answer = NULL;
-    if (!server_locate(&client->server, earlier(client->timeout, CONNECT_TIME), client->failure))
+    if (!server_resolve(&client->server, earlier(client->timeout, CONNECT_TIMEOUT),
+                        client->failure))
         return NULL;
-    exchange->answer = must(evbuffer_new());
-    converse(exchange, path, body);
-    if (exchange->progress == PROGRESS_ANSWERED && !exchange->event_name[0])
-        answer = take_answer(exchange, expected);
-    else if (exchange->progress != PROGRESS_STOPPED)
-        fail_unanswered(exchange);
-    evbuffer_free(exchange->answer);
+    transfer->answer = must(evbuffer_new());
+    transfer_send_and_wait(transfer, path, body);
+    if (transfer->state == TRANSFER_ANSWERED && !transfer->event_name[0])
+        answer = parse_answer(transfer, expected);
+    else if (transfer->state != TRANSFER_STOPPED)
+        fail_unanswered(transfer);
+    evbuffer_free(transfer->answer);
     return answer;
 }
 
 json_t *client_get(struct client *client, struct path path, const char *expected)
 {
-    struct exchange exchange = {client, EVHTTP_REQ_GET, client->timeout};
-    return perform(&exchange, path, NULL, expected);
+    struct transfer transfer = {client, EVHTTP_REQ_GET, client->timeout};
+    return transfer_run(&transfer, path, NULL, expected);
 }
 
 json_t *client_post(struct client *client, struct path path, json_t *body, const char *expected)
 {
-    struct exchange exchange = {client, EVHTTP_REQ_POST, client->timeout};
-    json_t *answer = perform(&exchange, path, body, expected);
+    struct transfer transfer = {client, EVHTTP_REQ_POST, client->timeout};
+    json_t *answer = transfer_run(&transfer, path, body, expected);
     json_decref(body);
     return answer;
 }
 
-void client_listen(struct client *client, struct path path, event_handler *handler, void *data)
+void client_stream_events(struct client *client, struct path path, event_handler *handler,
+                          void *data)
 {
-    struct exchange exchange = {client, EVHTTP_REQ_GET, later(client->timeout, STREAM_SILENCE),
+    struct transfer transfer = {client, EVHTTP_REQ_GET, later(client->timeout, STREAM_TIMEOUT),
                                 .handler = handler, .data = data};
-    perform(&exchange, path, NULL, NULL);
+    transfer_run(&transfer, path, NULL, NULL);
 }

@@ -17,7 +17,7 @@ struct client_settings {
     const char *url;
     const char *token, *token_file; /* the file wins; both may be NULL */
     const char *ca_file;            /* or NULL */
-    const struct tls *trust;        /* one that has read ca_file already, or NULL */
+    const struct tls *shared_tls;   /* one that has read ca_file already, or NULL */
     usec timeout;
 };
 
@@ -30,7 +30,7 @@ struct path {
 };
 
 /* A path under the prefix of the API. Each * of the pattern takes one string, and escapes it. */
-struct path path_of(const char *pattern, ...);
+struct path path_format(const char *pattern, ...);
 
 /* Both return the answer for the caller to own, or NULL on a failure. An answer without the
  * expected key is one. An operation is an answer even if it has failed. */
@@ -42,4 +42,5 @@ json_t *client_post(struct client *client, struct path path, json_t *body, const
 typedef bool event_handler(void *data, const char *name, json_t *event);
 
 /* Hands over server-sent events until the handler stops or something fails. */
-void client_listen(struct client *client, struct path path, event_handler *handler, void *data);
+void client_stream_events(struct client *client, struct path path, event_handler *handler,
+                          void *data);

@@ -3,14 +3,14 @@
 
 #include "ctl/options.h"
 
-struct job {
+struct cli {
     const struct options *options;
     struct client *client; /* NULL if the options name a campus */
     struct failure *failure;
     char **arguments; /* as many as the command takes, none of them empty, and then NULL */
 };
 
-typedef bool command_handler(const struct job *job);
+typedef bool command_handler(const struct cli *cli);
 
 /* status.c, reads.c */
 command_handler run_status, run_get, run_ports;

@@ -6,7 +6,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-static enum exit_status status_of(const char *code)
+static enum exit_status exit_status_for_code(const char *code)
 {
     static const enum exit_status statuses[] = {
         [ERROR_NONE] = EXIT_UNEXPECTED,
@@ -48,7 +48,8 @@ bool failure_set(struct failure *failure, enum exit_status status, const char *f
 bool failure_from_answer(struct failure *failure, json_t *answer)
 {
     const json_t *error = json_object_get(answer, "error");
-    failure_set(failure, status_of(text_at(error, "code")), "%s", text_at(error, "message"));
+    failure_set(failure, exit_status_for_code(field_text(error, "code")), "%s",
+                field_text(error, "message"));
     failure->answer = json_incref(answer);
     return false;
 }

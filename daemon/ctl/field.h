@@ -5,5 +5,5 @@
 #include <stdbool.h>
 
 /* The string under a key, or "". */
-const char *text_at(const json_t *object, const char *key);
-bool is_true_at(const json_t *object, const char *key);
+const char *field_text(const json_t *object, const char *key);
+bool field_is_true(const json_t *object, const char *key);

@@ -13,31 +13,31 @@ static const struct command {
     const char *name, *synopsis;
     const char *summary; /* NULL keeps it out of the help */
     command_handler *run;
-    int least, most; /* arguments */
-    unsigned extras;
+    int min_arguments, max_arguments; /* arguments */
+    unsigned accepts;
 } commands[] = {
     {"status", "[ID]...", "show all projectors, some, or one in full", run_status, 0, INT_MAX,
-     EXTRA_CSV | EXTRA_FILTER | EXTRA_CAMPUS},
-    {"get", "ID CONTROL", "read a value from the projector", run_get, 2, 2, EXTRA_MAX_AGE},
+     ACCEPTS_CSV | ACCEPTS_FILTER | ACCEPTS_SEVERAL_DAEMONS},
+    {"get", "ID CONTROL", "read a value from the projector", run_get, 2, 2, ACCEPTS_MAX_AGE},
     {"set", "ID CONTROL=VALUE...", "set values, or step them with += and -=", run_set, 2, INT_MAX,
-     EXTRA_WAIT},
+     ACCEPTS_WAIT},
     {"do", "ID ACTION [VALUE]", "press a key or move the lens", run_do, 2, 3,
-     EXTRA_WAIT | EXTRA_REPETITION},
-    {"scene", "[SCENE]", "run a scene, or list them", run_scene, 0, 1, EXTRA_WAIT},
+     ACCEPTS_WAIT | ACCEPTS_REPETITION},
+    {"scene", "[SCENE]", "run a scene, or list them", run_scene, 0, 1, ACCEPTS_WAIT},
     {"schedules", "", "show when each runs next, and how it last ended", run_schedules, 0, 0},
     {"backup", "ID", "print a projector's settings, to be kept in a file", run_backup, 1, 1},
     {"restore", "ID FILE", "write the settings of a backup that differ", run_restore, 2, 2,
-     EXTRA_WAIT},
+     ACCEPTS_WAIT},
     {"diff", "ID FILE", "show how a projector differs from a backup", run_diff, 2, 2},
     {"controls", "ID [CONTROL]", "list the controls, or explain one", run_controls, 1, 2},
     {"cancel", "OPERATION", "cancel an operation that is pending", run_cancel, 1, 1},
     {"raw", "ID COMMAND", "send a command as the projector's manual has it", run_raw, 2, INT_MAX},
     {"watch", "[ID]...", "print changes as they happen", run_watch, 0, INT_MAX},
     {"log", "[ID]", "show who did what, and what changed", run_log, 0, 1,
-     EXTRA_SINCE | EXTRA_LIMIT | EXTRA_CSV},
-    {"usage", "[ID]", "show hours of use and starts", run_usage, 0, 1, EXTRA_SINCE | EXTRA_CSV},
+     ACCEPTS_SINCE | ACCEPTS_LIMIT | ACCEPTS_CSV},
+    {"usage", "[ID]", "show hours of use and starts", run_usage, 0, 1, ACCEPTS_SINCE | ACCEPTS_CSV},
     {"ports", "", "show the serial ports", run_ports, 0, 0},
-    {"trace", "PORT|ID", "print the last frames on a port", run_trace, 1, 1, EXTRA_FOLLOW},
+    {"trace", "PORT|ID", "print the last frames on a port", run_trace, 1, 1, ACCEPTS_FOLLOW},
     {"report", "ID", "write down how it answers each read of its model", run_report, 1, 1},
     {"complete", "WHAT [ID [CONTROL]]", NULL, run_complete, 1, 3},
 };
@@ -110,7 +110,7 @@ static bool check_arguments(const struct command *command, char **arguments,
             return failure_set(failure, EXIT_USAGE, "argument %d of %s is %s", count + 1,
                                command->name, arguments[count][0] ? "not UTF-8" : "empty");
     }
-    return (count >= command->least && count <= command->most) ||
+    return (count >= command->min_arguments && count <= command->max_arguments) ||
            failure_set(failure, EXIT_USAGE, "usage: projectorctl %s %s", command->name,
                        command->synopsis);
 }
@@ -119,14 +119,14 @@ static bool run_command(const struct options *options, char **words, struct fail
 {
     const struct command *command = find_command(words[0], failure);
     if (!command || !check_arguments(command, words + 1, failure) ||
-        !options_check(options, command->name, command->extras, failure))
+        !options_check(options, command->name, command->accepts, failure))
         return false;
-    struct job job = {options, NULL, failure, words + 1};
-    if (options_name_campus(options))
-        return command->run(&job);
-    job.client = client_create(&options->client, failure);
-    bool done = job.client && command->run(&job);
-    client_destroy(job.client);
+    struct cli cli = {options, NULL, failure, words + 1};
+    if (options_has_several_daemons(options))
+        return command->run(&cli);
+    cli.client = client_create(&options->client, failure);
+    bool done = cli.client && command->run(&cli);
+    client_destroy(cli.client);
     return done;
 }
 
@@ -144,7 +144,7 @@ static bool run(const struct options *options, char **words, struct failure *fai
     return true;
 }
 
-static void report(const struct options *options, const struct failure *failure)
+static void print_failure(const struct options *options, const struct failure *failure)
 {
     if (options->json && failure->answer)
         print_json(failure->answer);
@@ -160,9 +160,9 @@ int main(int count, char **words)
     alloc_init();
     setlocale(LC_CTYPE, "C.UTF-8"); /* for the widths of the daemon's text */
     signal(SIGPIPE, SIG_IGN);
-    char **rest = options_parse(&options, count, words, &failure);
-    if (!rest || !run(&options, rest, &failure) || !print_flush(&failure))
-        report(&options, &failure);
+    char **positional = options_parse(&options, count, words, &failure);
+    if (!positional || !run(&options, positional, &failure) || !print_flush(&failure))
+        print_failure(&options, &failure);
     enum exit_status status = failure.status;
     failure_clear(&failure);
     options_finish(&options);

@@ -7,7 +7,7 @@
 #include <signal.h>
 
 /* How long one request waits, and so how late Ctrl-C and a new reason to wait are noticed. */
-#define LOOK_TIME MILLISECONDS(250)
+#define LONG_POLL_TIME MILLISECONDS(250)
 
 static volatile sig_atomic_t interrupted;
 
@@ -35,12 +35,12 @@ static void catch_interrupt(void)
 
 static bool is_pending(const json_t *operation)
 {
-    return text_equal(text_at(operation, "state"), "pending");
+    return text_equal(field_text(operation, "state"), "pending");
 }
 
 static bool is_done(const json_t *operation)
 {
-    return text_equal(text_at(operation, "state"), "done");
+    return text_equal(field_text(operation, "state"), "done");
 }
 
 static bool has_failed(const json_t *operation)
@@ -51,28 +51,28 @@ static bool has_failed(const json_t *operation)
 static struct path with_wait(struct path path, usec wait)
 {
     text_append(path.text, sizeof(path.text), "?wait=%s",
-                text_from_duration(later(0, earlier(wait, LOOK_TIME))).text);
+                text_from_duration(later(0, earlier(wait, LONG_POLL_TIME))).text);
     return path;
 }
 
 /* Each reason is told once, because an operation goes back and forth between some of them. */
-static void tell_reason(const json_t *operation, json_t *told)
+static void print_wait_reason(const json_t *operation, json_t *printed)
 {
-    const char *reason = text_at(operation, "waiting_for");
-    if (json_object_get(told, reason))
+    const char *reason = field_text(operation, "waiting_for");
+    if (json_object_get(printed, reason))
         return;
-    json_object_set_new(told, reason, json_true());
-    print_line(stderr, "%s: %s", operation_subject(operation), show_operation(operation).text);
+    json_object_set_new(printed, reason, json_true());
+    print_line(stderr, "%s: %s", operation_subject(operation), format_operation(operation).text);
 }
 
-static json_t *look_again(const struct job *job, const char *id, usec wait)
+static json_t *poll_operation(const struct cli *cli, const char *id, usec wait)
 {
-    struct failure *failure = job->failure;
+    struct failure *failure = cli->failure;
     json_t *operation =
         interrupted
-            ? client_post(job->client, with_wait(path_of("/operations/*/cancel", id), wait),
+            ? client_post(cli->client, with_wait(path_format("/operations/*/cancel", id), wait),
                           json_object(), "state")
-            : client_get(job->client, with_wait(path_of("/operations/*", id), wait), "state");
+            : client_get(cli->client, with_wait(path_format("/operations/*", id), wait), "state");
     if (!operation)
         failure_set(failure, EXIT_UNREACHABLE, "the outcome of operation %s is not known: %s", id,
                     failure->message);
@@ -80,21 +80,23 @@ static json_t *look_again(const struct job *job, const char *id, usec wait)
 }
 
 /* Takes over the operation, and returns a later view of it; NULL if the daemon is lost. */
-static json_t *follow(const struct job *job, json_t *operation, struct clock *clock, usec deadline)
+static json_t *wait_for_operation(const struct cli *cli, json_t *operation, struct clock *clock,
+                                  usec deadline)
 {
-    json_t *told = json_object();
+    json_t *printed = json_object();
     struct progress progress = {0};
     while (is_pending(operation) && clock_now(clock) < deadline) {
         const json_t *counts = json_object_get(operation, "progress");
-        if (!job->options->json && counts)
-            progress_tell(&progress, operation_subject(operation), counts);
-        else if (!job->options->json)
-            tell_reason(operation, told);
-        json_t *next = look_again(job, text_at(operation, "id"), deadline - clock_now(clock));
+        if (!cli->options->json && counts)
+            progress_print(&progress, operation_subject(operation), counts);
+        else if (!cli->options->json)
+            print_wait_reason(operation, printed);
+        json_t *next =
+            poll_operation(cli, field_text(operation, "id"), deadline - clock_now(clock));
         json_decref(operation);
         operation = next;
     }
-    json_decref(told);
+    json_decref(printed);
     return operation;
 }
 
@@ -108,111 +110,113 @@ static void print_members(const json_t *operation)
             if (has_failed(member) != failed)
                 continue;
             if (is_pending(member))
-                print_line(stdout, "%s: pending as operation %s", id, text_at(member, "id"));
+                print_line(stdout, "%s: pending as operation %s", id, field_text(member, "id"));
             else
-                print_line(stdout, "%s: %s", id, show_operation(member).text);
+                print_line(stdout, "%s: %s", id, format_operation(member).text);
         }
     }
 }
 
 /* What a restore has changed, and what it could not. */
-static void print_settings(const json_t *operation)
+static void print_restored_settings(const json_t *operation)
 {
     const char *id = operation_subject(operation), *name;
     json_t *changed = json_object_get(operation, "changed"), *item;
     size_t i;
     json_array_foreach(changed, i, item)
-        print_line(stdout, "%s: changed %s", id, show_value(item).text);
+        print_line(stdout, "%s: changed %s", id, format_value(item).text);
     if (changed && json_array_size(changed) == 0 && is_done(operation))
         print_line(stdout, "%s: nothing differed", id);
     json_object_foreach(json_object_get(operation, "not_set"), name, item)
-        print_line(stdout, "%s: could not set %s: %s", id, name, text_at(item, "message"));
+        print_line(stdout, "%s: could not set %s: %s", id, name, field_text(item, "message"));
 }
 
-static void print_outcome(const struct job *job, const json_t *operation)
+static void print_outcome(const struct cli *cli, const json_t *operation)
 {
-    if (job->options->json)
+    if (cli->options->json)
         print_json(operation);
     else if (is_pending(operation))
         print_line(stdout, "%s: pending as operation %s", operation_subject(operation),
-                   text_at(operation, "id"));
+                   field_text(operation, "id"));
     else if (json_object_get(operation, "members"))
         print_members(operation);
     else
-        print_line(stdout, "%s: %s", operation_subject(operation), show_operation(operation).text);
+        print_line(stdout, "%s: %s", operation_subject(operation),
+                   format_operation(operation).text);
 }
 
-static bool report(const struct job *job, json_t *operation)
+static bool report_outcome(const struct cli *cli, json_t *operation)
 {
-    if (!job->options->json && !is_pending(operation))
-        print_settings(operation);
+    if (!cli->options->json && !is_pending(operation))
+        print_restored_settings(operation);
     if (has_failed(operation)) {
-        if (!job->options->json)
+        if (!cli->options->json)
             print_members(operation);
-        return failure_from_answer(job->failure, operation);
+        return failure_from_answer(cli->failure, operation);
     }
-    print_outcome(job, operation);
-    return !is_pending(operation) || job->options->no_wait ||
-           failure_set(job->failure, EXIT_PENDING,
+    print_outcome(cli, operation);
+    return !is_pending(operation) || cli->options->no_wait ||
+           failure_set(cli->failure, EXIT_PENDING,
                        "still %s; the daemon goes on unless you run: projectorctl cancel %s",
-                       show_operation(operation).text, text_at(operation, "id"));
+                       format_operation(operation).text, field_text(operation, "id"));
 }
 
-bool operation_run(const struct job *job, struct path path, json_t *body)
+bool operation_run(const struct cli *cli, struct path path, json_t *body)
 {
     struct clock *clock = clock_create();
-    usec wait = job->options->no_wait ? 0 : job->options->wait, deadline = clock_now(clock) + wait;
+    usec wait = cli->options->no_wait ? 0 : cli->options->wait, deadline = clock_now(clock) + wait;
     catch_interrupt();
-    json_t *operation = client_post(job->client, with_wait(path, wait), body, "state");
-    operation = follow(job, operation, clock, deadline);
-    bool done = operation && report(job, operation);
+    json_t *operation = client_post(cli->client, with_wait(path, wait), body, "state");
+    operation = wait_for_operation(cli, operation, clock, deadline);
+    bool done = operation && report_outcome(cli, operation);
     json_decref(operation);
     clock_destroy(clock);
     return done;
 }
 
 /* A refusal stands as an operation that has failed. NULL if the daemon is lost. */
-static json_t *start_one(const struct job *job, const char *id, json_t *body)
+static json_t *start_one(const struct cli *cli, const char *id, json_t *body)
 {
-    json_t *operation = client_post(job->client, with_wait(path_of("/projectors/*", id), 0),
+    json_t *operation = client_post(cli->client, with_wait(path_format("/projectors/*", id), 0),
                                     json_incref(body), "state");
-    if (operation || !job->failure->answer)
+    if (operation || !cli->failure->answer)
         return operation;
     operation = json_pack("{ss ss sO}", "projector", id, "state", "failed", "error",
-                          json_object_get(job->failure->answer, "error"));
-    failure_clear(job->failure);
+                          json_object_get(cli->failure->answer, "error"));
+    failure_clear(cli->failure);
     return operation;
 }
 
-static bool start_each(const struct job *job, const json_t *ids, json_t *body, json_t *members)
+static bool start_each(const struct cli *cli, const json_t *ids, json_t *body, json_t *members)
 {
     for (size_t i = 0; i < json_array_size(ids) && !interrupted; i++) {
         const char *id = json_string_value(json_array_get(ids, i));
-        if (json_object_set_new(members, id, start_one(job, id, body)) != 0)
+        if (json_object_set_new(members, id, start_one(cli, id, body)) != 0)
             return false;
     }
     return true;
 }
 
 /* Each gets one look even after the deadline, as it may have ended while another was waited for. */
-static bool follow_each(const struct job *job, json_t *members, struct clock *clock, usec deadline)
+static bool wait_for_each(const struct cli *cli, json_t *members, struct clock *clock,
+                          usec deadline)
 {
     const char *id;
     json_t *member;
     json_object_foreach(members, id, member) {
-        json_t *latest = is_pending(member) && !job->options->no_wait
-                             ? look_again(job, text_at(member, "id"), 0)
+        json_t *latest = is_pending(member) && !cli->options->no_wait
+                             ? poll_operation(cli, field_text(member, "id"), 0)
                              : json_incref(member);
-        if (json_object_set_new(members, id, follow(job, latest, clock, deadline)) != 0)
+        if (json_object_set_new(members, id, wait_for_operation(cli, latest, clock, deadline)) != 0)
             return false;
     }
     return true;
 }
 
 /* The first failure gives the whole its state and its error. */
-static bool report_each(const struct job *job, json_t *whole)
+static bool report_each(const struct cli *cli, json_t *summary)
 {
-    json_t *members = json_object_get(whole, "members"), *member, *first = NULL;
+    json_t *members = json_object_get(summary, "members"), *member, *first = NULL;
     size_t failed = 0, pending = 0;
     const char *id;
     json_object_foreach(members, id, member) {
@@ -220,46 +224,47 @@ static bool report_each(const struct job *job, json_t *whole)
         if (has_failed(member) && failed++ == 0)
             first = member;
     }
-    json_object_update_new(whole, json_pack("{ss sO?}", "state",
-                                            first     ? text_at(first, "state")
-                                            : pending ? "pending"
-                                                      : "done",
-                                            "error", json_object_get(first, "error")));
-    (job->options->json ? print_json : print_members)(whole);
+    json_object_update_new(summary, json_pack("{ss sO?}", "state",
+                                              first     ? field_text(first, "state")
+                                              : pending ? "pending"
+                                                        : "done",
+                                              "error", json_object_get(first, "error")));
+    (cli->options->json ? print_json : print_members)(summary);
     if (first) {
-        failure_from_answer(job->failure, first);
-        return failure_set(job->failure, job->failure->status, "%zu of %zu projectors failed",
+        failure_from_answer(cli->failure, first);
+        return failure_set(cli->failure, cli->failure->status, "%zu of %zu projectors failed",
                            failed, json_object_size(members));
     }
-    return !pending || job->options->no_wait ||
-           failure_set(job->failure, EXIT_PENDING,
+    return !pending || cli->options->no_wait ||
+           failure_set(cli->failure, EXIT_PENDING,
                        "%zu still pending; the daemon goes on unless you cancel each", pending);
 }
 
-bool operation_run_each(const struct job *job, const json_t *subject, json_t *body)
+bool operation_run_each(const struct cli *cli, const json_t *subject, json_t *body)
 {
     struct clock *clock = clock_create();
-    usec deadline = clock_now(clock) + (job->options->no_wait ? 0 : job->options->wait);
+    usec deadline = clock_now(clock) + (cli->options->no_wait ? 0 : cli->options->wait);
     json_t *members = json_object();
-    json_t *whole = json_pack("{ss so}", "pattern", text_at(subject, "id"), "members", members);
+    json_t *summary =
+        json_pack("{ss so}", "pattern", field_text(subject, "id"), "members", members);
     catch_interrupt();
-    bool known = start_each(job, json_object_get(subject, "members"), body, members) &&
-                 follow_each(job, members, clock, deadline);
-    if (!known && !job->options->json)
-        print_members(whole);
-    bool done = known && report_each(job, whole);
-    json_decref(whole);
+    bool known = start_each(cli, json_object_get(subject, "members"), body, members) &&
+                 wait_for_each(cli, members, clock, deadline);
+    if (!known && !cli->options->json)
+        print_members(summary);
+    bool done = known && report_each(cli, summary);
+    json_decref(summary);
     clock_destroy(clock);
     return done;
 }
 
-bool operation_call_off(const struct job *job, const char *id)
+bool operation_cancel(const struct cli *cli, const char *id)
 {
     json_t *operation =
-        client_post(job->client, path_of("/operations/*/cancel", id), json_object(), "state");
+        client_post(cli->client, path_format("/operations/*/cancel", id), json_object(), "state");
     if (!operation)
         return false;
-    print_outcome(job, operation);
+    print_outcome(cli, operation);
     json_decref(operation);
     return true;
 }

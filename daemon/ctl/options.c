@@ -30,60 +30,60 @@ enum option_id {
 
 static const struct {
     const char *name;
-    const char *takes;    /* NULL for a switch */
-    const char *variable; /* or NULL */
-    enum extra extra;     /* 0 if every command takes it */
-} known[OPTION_COUNT] = {
+    const char *takes;                 /* NULL for a switch */
+    const char *variable;              /* or NULL */
+    enum accepted_options accepted_by; /* 0 if every command takes it */
+} option_table[OPTION_COUNT] = {
     [OPTION_URL] = {"url", "a URL", "PROJECTORD_URL"},
-    [OPTION_URL_FILE] = {"url-file", "one file", .extra = EXTRA_CAMPUS},
+    [OPTION_URL_FILE] = {"url-file", "one file", .accepted_by = ACCEPTS_SEVERAL_DAEMONS},
     [OPTION_TOKEN_FILE] = {"token-file", "a file", "PROJECTORD_TOKEN_FILE"},
     [OPTION_CA_FILE] = {"ca-file", "a file", "PROJECTORD_CA_FILE"},
     [OPTION_TIMEOUT] = {"timeout", "a duration from 1s to 24h", "PROJECTORD_TIMEOUT"},
     [OPTION_JSON] = {"json", NULL, "PROJECTORD_JSON"},
-    [OPTION_CSV] = {"csv", .extra = EXTRA_CSV},
-    [OPTION_ON] = {"on", .extra = EXTRA_FILTER},
-    [OPTION_ATTENTION] = {"attention", .extra = EXTRA_FILTER},
-    [OPTION_WAIT] = {"wait", "a duration such as 30s", .extra = EXTRA_WAIT},
-    [OPTION_NO_WAIT] = {"no-wait", .extra = EXTRA_WAIT},
-    [OPTION_REPEAT] = {"repeat", "a number from 1 to 100", .extra = EXTRA_REPETITION},
-    [OPTION_HOLD] = {"hold", "a duration from 1ms to 10s", .extra = EXTRA_REPETITION},
-    [OPTION_MAX_AGE] = {"max-age", "a duration such as 5s", .extra = EXTRA_MAX_AGE},
-    [OPTION_SINCE] = {"since", "a duration or a time", .extra = EXTRA_SINCE},
-    [OPTION_LIMIT] = {"limit", "a number", .extra = EXTRA_LIMIT},
-    [OPTION_FOLLOW] = {"follow", .extra = EXTRA_FOLLOW},
+    [OPTION_CSV] = {"csv", .accepted_by = ACCEPTS_CSV},
+    [OPTION_ON] = {"on", .accepted_by = ACCEPTS_FILTER},
+    [OPTION_ATTENTION] = {"attention", .accepted_by = ACCEPTS_FILTER},
+    [OPTION_WAIT] = {"wait", "a duration such as 30s", .accepted_by = ACCEPTS_WAIT},
+    [OPTION_NO_WAIT] = {"no-wait", .accepted_by = ACCEPTS_WAIT},
+    [OPTION_REPEAT] = {"repeat", "a number from 1 to 100", .accepted_by = ACCEPTS_REPETITION},
+    [OPTION_HOLD] = {"hold", "a duration from 1ms to 10s", .accepted_by = ACCEPTS_REPETITION},
+    [OPTION_MAX_AGE] = {"max-age", "a duration such as 5s", .accepted_by = ACCEPTS_MAX_AGE},
+    [OPTION_SINCE] = {"since", "a duration or a time", .accepted_by = ACCEPTS_SINCE},
+    [OPTION_LIMIT] = {"limit", "a number", .accepted_by = ACCEPTS_LIMIT},
+    [OPTION_FOLLOW] = {"follow", .accepted_by = ACCEPTS_FOLLOW},
     [OPTION_HELP] = {"help"},
     [OPTION_VERSION] = {"version"},
 };
 
 #define DAY SECONDS(86400)
 
-static bool take_duration(const char *text, usec min, usec max, usec *value)
+static bool parse_duration(const char *text, usec min, usec max, usec *value)
 {
     return text_to_duration(text, value) && *value >= min && *value <= max;
 }
 
-static bool take_text(const char *text, const char **value)
+static bool parse_text(const char *text, const char **value)
 {
     *value = text;
     return text[0];
 }
 
 /* A switch on the command line comes as "true". */
-static bool take(struct options *options, enum option_id id, const char *text)
+static bool set_option(struct options *options, enum option_id id, const char *text)
 {
     usec checked;
     switch (id) {
     case OPTION_URL:
-        return take_text(text, &options->client.url) &&
+        return parse_text(text, &options->client.url) &&
                json_array_append_new(options->urls, json_string(text)) == 0;
     case OPTION_URL_FILE:
-        return !options->url_file && take_text(text, &options->url_file);
+        return !options->url_file && parse_text(text, &options->url_file);
     case OPTION_TOKEN_FILE:
-        return take_text(text, &options->client.token_file);
+        return parse_text(text, &options->client.token_file);
     case OPTION_CA_FILE:
-        return take_text(text, &options->client.ca_file);
+        return parse_text(text, &options->client.ca_file);
     case OPTION_TIMEOUT:
-        return take_duration(text, SECONDS(1), DAY, &options->client.timeout);
+        return parse_duration(text, SECONDS(1), DAY, &options->client.timeout);
     case OPTION_JSON:
         return text_to_boolean(text, &options->json);
     case OPTION_CSV:
@@ -93,19 +93,19 @@ static bool take(struct options *options, enum option_id id, const char *text)
     case OPTION_ATTENTION:
         return text_to_boolean(text, &options->attention);
     case OPTION_WAIT:
-        return take_duration(text, 0, DAY, &options->wait);
+        return parse_duration(text, 0, DAY, &options->wait);
     case OPTION_NO_WAIT:
         return text_to_boolean(text, &options->no_wait);
     case OPTION_REPEAT:
         return text_to_integer(text, &options->repeat) && options->repeat > 0;
     case OPTION_HOLD:
-        return take_duration(text, MILLISECONDS(1), SECONDS(10), &options->hold);
+        return parse_duration(text, MILLISECONDS(1), SECONDS(10), &options->hold);
     case OPTION_MAX_AGE:
-        return take_duration(text, 0, DAY, &checked) && take_text(text, &options->max_age);
+        return parse_duration(text, 0, DAY, &checked) && parse_text(text, &options->max_age);
     case OPTION_SINCE:
-        return take_text(text, &options->since);
+        return parse_text(text, &options->since);
     case OPTION_LIMIT:
-        return take_text(text, &options->limit);
+        return parse_text(text, &options->limit);
     case OPTION_FOLLOW:
         return text_to_boolean(text, &options->follow);
     case OPTION_HELP:
@@ -119,7 +119,7 @@ static bool take(struct options *options, enum option_id id, const char *text)
 }
 
 /* An empty variable counts as unset. */
-static const char *variable(const char *name)
+static const char *getenv_nonempty(const char *name)
 {
     const char *text = name ? getenv(name) : NULL;
     return text && text[0] ? text : NULL;
@@ -131,27 +131,28 @@ static bool is_overridden(const struct options *options, enum option_id id)
            (id == OPTION_JSON && options->csv);
 }
 
-static bool take_environment(struct options *options, struct failure *failure)
+static bool parse_environment(struct options *options, struct failure *failure)
 {
-    options->client.token = variable("PROJECTORD_TOKEN");
+    options->client.token = getenv_nonempty("PROJECTORD_TOKEN");
     for (enum option_id id = 0; id < OPTION_COUNT; id++) {
-        const char *text = variable(known[id].variable);
-        if (text && !is_overridden(options, id) && !take(options, id, text))
-            return failure_set(failure, EXIT_USAGE, "%s takes %s", known[id].variable,
-                               known[id].takes ? known[id].takes : "true or false");
+        const char *text = getenv_nonempty(option_table[id].variable);
+        if (text && !is_overridden(options, id) && !set_option(options, id, text))
+            return failure_set(failure, EXIT_USAGE, "%s takes %s", option_table[id].variable,
+                               option_table[id].takes ? option_table[id].takes : "true or false");
     }
     return true;
 }
 
-static bool take_command_line(struct options *options, int count, char **words,
-                              struct failure *failure)
+static bool parse_command_line(struct options *options, int count, char **words,
+                               struct failure *failure)
 {
     enum {
         FIRST_CODE = 256 /* beyond the letters */
     };
     struct option table[OPTION_COUNT + 1] = {0};
     for (int id = 0; id < OPTION_COUNT; id++)
-        table[id] = (struct option){known[id].name, known[id].takes != NULL, NULL, FIRST_CODE + id};
+        table[id] = (struct option){option_table[id].name, option_table[id].takes != NULL, NULL,
+                                    FIRST_CODE + id};
     for (int code; (code = getopt_long(count, words, "fh", table, NULL)) != -1;) {
         if (code == '?') /* getopt has said what is wrong */
             return failure_set(failure, EXIT_USAGE, "see projectorctl --help");
@@ -159,9 +160,9 @@ static bool take_command_line(struct options *options, int count, char **words,
                             : code == 'h' ? OPTION_HELP
                                           : (enum option_id)(code - FIRST_CODE);
         options->given |= 1U << id;
-        if (!take(options, id, known[id].takes ? optarg : "true"))
-            return failure_set(failure, EXIT_USAGE, "--%s takes %s", known[id].name,
-                               known[id].takes);
+        if (!set_option(options, id, option_table[id].takes ? optarg : "true"))
+            return failure_set(failure, EXIT_USAGE, "--%s takes %s", option_table[id].name,
+                               option_table[id].takes);
     }
     return true;
 }
@@ -173,7 +174,7 @@ char **options_parse(struct options *options, int count, char **words, struct fa
                                 .wait = NEVER,
                                 .max_age = "0"};
     bool valid =
-        take_command_line(options, count, words, failure) && take_environment(options, failure);
+        parse_command_line(options, count, words, failure) && parse_environment(options, failure);
     return valid ? words + optind : NULL;
 }
 
@@ -182,20 +183,20 @@ void options_finish(struct options *options)
     json_decref(options->urls);
 }
 
-bool options_name_campus(const struct options *options)
+bool options_has_several_daemons(const struct options *options)
 {
     return options->url_file || json_array_size(options->urls) > 1;
 }
 
-bool options_check(const struct options *options, const char *command, unsigned extras,
+bool options_check(const struct options *options, const char *command, unsigned accepts,
                    struct failure *failure)
 {
     for (enum option_id id = 0; id < OPTION_COUNT; id++) {
-        if (options->given & 1U << id && known[id].extra & ~extras)
+        if (options->given & 1U << id && option_table[id].accepted_by & ~accepts)
             return failure_set(failure, EXIT_USAGE, "%s does not take --%s", command,
-                               known[id].name);
+                               option_table[id].name);
     }
-    if (options_name_campus(options) && !(extras & EXTRA_CAMPUS))
+    if (options_has_several_daemons(options) && !(accepts & ACCEPTS_SEVERAL_DAEMONS))
         return failure_set(failure, EXIT_USAGE, "%s takes one --url; only status takes several",
                            command);
     if (options->json && options->csv)

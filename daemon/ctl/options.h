@@ -4,16 +4,16 @@
 #include "ctl/client.h"
 
 /* Those that only some commands take. */
-enum extra {
-    EXTRA_WAIT = 1 << 0,
-    EXTRA_REPETITION = 1 << 1,
-    EXTRA_MAX_AGE = 1 << 2,
-    EXTRA_FOLLOW = 1 << 3,
-    EXTRA_SINCE = 1 << 4,
-    EXTRA_LIMIT = 1 << 5,
-    EXTRA_CSV = 1 << 6,
-    EXTRA_FILTER = 1 << 7,
-    EXTRA_CAMPUS = 1 << 8,
+enum accepted_options {
+    ACCEPTS_WAIT = 1 << 0,
+    ACCEPTS_REPETITION = 1 << 1,
+    ACCEPTS_MAX_AGE = 1 << 2,
+    ACCEPTS_FOLLOW = 1 << 3,
+    ACCEPTS_SINCE = 1 << 4,
+    ACCEPTS_LIMIT = 1 << 5,
+    ACCEPTS_CSV = 1 << 6,
+    ACCEPTS_FILTER = 1 << 7,
+    ACCEPTS_SEVERAL_DAEMONS = 1 << 8,
 };
 
 struct options {
@@ -34,7 +34,7 @@ char **options_parse(struct options *options, int count, char **words, struct fa
 /* Also after a failure. */
 void options_finish(struct options *options);
 /* Whether a list of daemons is named, rather than one. */
-bool options_name_campus(const struct options *options);
+bool options_has_several_daemons(const struct options *options);
 /* Fails if an option was given that the command would ignore. */
-bool options_check(const struct options *options, const char *command, unsigned extras,
+bool options_check(const struct options *options, const char *command, unsigned accepts,
                    struct failure *failure);

@@ -4,8 +4,8 @@
 #include <jansson.h>
 
 struct progress {
-    int lines; /* that have been due so far */
+    int next_tenth; /* that have been due so far */
 };
 
 /* `counts` is {"done":12,"total":80}. It prints a line for each tenth. */
-void progress_tell(struct progress *progress, const char *id, const json_t *counts);
+void progress_print(struct progress *progress, const char *id, const json_t *counts);

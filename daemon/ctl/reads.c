@@ -5,19 +5,20 @@
 
 static void print_value(json_t *answer)
 {
-    print_line(stdout, "%s", show_at(answer, "value").text);
+    print_line(stdout, "%s", format_field(answer, "value").text);
 }
 
-bool run_get(const struct job *job)
+bool run_get(const struct cli *cli)
 {
-    json_t *projector = subject_find_projector(job, job->arguments[0]);
+    json_t *projector = subject_find_projector(cli, cli->arguments[0]);
     if (!projector)
         return false;
-    struct path path = path_of("/projectors/*/controls/*?max_age=*", text_at(projector, "id"),
-                               job->arguments[1], job->options->max_age);
-    json_t *answer = client_get(job->client, path, "value");
+    struct path path =
+        path_format("/projectors/*/controls/*?max_age=*", field_text(projector, "id"),
+                    cli->arguments[1], cli->options->max_age);
+    json_t *answer = client_get(cli->client, path, "value");
     json_decref(projector);
-    return print_answer(answer, job->options->json, print_value);
+    return print_answer(answer, cli->options->json, print_value);
 }
 
 static void print_ports(json_t *answer)
@@ -28,17 +29,18 @@ static void print_ports(json_t *answer)
     TABLE_ADD(&table, "ID", "DEVICE", "BAUD", "PROJECTORS", "QUEUE", "SENT", "TIMEOUTS", "STATE");
     json_array_foreach(json_object_get(answer, "ports"), i, port) {
         const json_t *counters = json_object_get(port, "counters");
-        TABLE_ADD(&table, text_at(port, "id"), text_at(port, "device"), show_at(port, "baud").text,
-                  show_list(json_object_get(port, "projectors"), show_value).text,
-                  show_at(port, "queue").text, show_at(counters, "sent").text,
-                  show_at(counters, "timeouts").text,
-                  is_true_at(port, "open") ? "open" : text_at(port, "error"));
+        TABLE_ADD(&table, field_text(port, "id"), field_text(port, "device"),
+                  format_field(port, "baud").text,
+                  format_list(json_object_get(port, "projectors"), format_value).text,
+                  format_field(port, "queue").text, format_field(counters, "sent").text,
+                  format_field(counters, "timeouts").text,
+                  field_is_true(port, "open") ? "open" : field_text(port, "error"));
     }
     table_print(&table);
 }
 
-bool run_ports(const struct job *job)
+bool run_ports(const struct cli *cli)
 {
-    json_t *answer = client_get(job->client, path_of("/ports"), "ports");
-    return print_answer(answer, job->options->json, print_ports);
+    json_t *answer = client_get(cli->client, path_format("/ports"), "ports");
+    return print_answer(answer, cli->options->json, print_ports);
 }

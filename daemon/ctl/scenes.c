@@ -4,14 +4,14 @@
 #include "ctl/show.h"
 #include "ctl/table.h"
 
-static struct phrase show_projectors(const json_t *item)
+static struct short_text format_projector_ids(const json_t *item)
 {
-    struct phrase phrase = {""};
+    struct short_text out = {""};
     const char *id;
     json_t *unused;
     json_object_foreach(json_object_get(item, "set"), id, unused)
-        text_append(phrase.text, sizeof(phrase.text), "%s%s", phrase.text[0] ? ", " : "", id);
-    return phrase;
+        text_append(out.text, sizeof(out.text), "%s%s", out.text[0] ? ", " : "", id);
+    return out;
 }
 
 static void print_scenes(json_t *answer)
@@ -21,17 +21,17 @@ static void print_scenes(json_t *answer)
     size_t i;
     TABLE_ADD(&table, "ID", "NAME", "PROJECTORS");
     json_array_foreach(json_object_get(answer, "scenes"), i, scene)
-        TABLE_ADD(&table, text_at(scene, "id"), text_at(scene, "name"),
-                  show_projectors(scene).text);
+        TABLE_ADD(&table, field_text(scene, "id"), field_text(scene, "name"),
+                  format_projector_ids(scene).text);
     table_print(&table);
 }
 
-bool run_scene(const struct job *job)
+bool run_scene(const struct cli *cli)
 {
-    if (job->arguments[0])
-        return operation_run(job, path_of("/scenes/*", job->arguments[0]), json_object());
-    json_t *answer = client_get(job->client, path_of("/scenes"), "scenes");
-    return print_answer(answer, job->options->json, print_scenes);
+    if (cli->arguments[0])
+        return operation_run(cli, path_format("/scenes/*", cli->arguments[0]), json_object());
+    json_t *answer = client_get(cli->client, path_format("/scenes"), "scenes");
+    return print_answer(answer, cli->options->json, print_scenes);
 }
 
 static void print_schedules(json_t *answer)
@@ -42,15 +42,15 @@ static void print_schedules(json_t *answer)
     TABLE_ADD(&table, "ID", "NEXT", "LAST", "RESULT", "SCENE", "PROJECTORS");
     json_array_foreach(json_object_get(answer, "schedules"), i, schedule) {
         const json_t *last = json_object_get(schedule, "last");
-        TABLE_ADD(&table, text_at(schedule, "id"), show_local_time(schedule, "next").text,
-                  show_local_time(last, "at").text, text_at(last, "state"),
-                  text_at(schedule, "scene"), show_projectors(schedule).text);
+        TABLE_ADD(&table, field_text(schedule, "id"), format_local_time(schedule, "next").text,
+                  format_local_time(last, "at").text, field_text(last, "state"),
+                  field_text(schedule, "scene"), format_projector_ids(schedule).text);
     }
     table_print(&table);
 }
 
-bool run_schedules(const struct job *job)
+bool run_schedules(const struct cli *cli)
 {
-    json_t *answer = client_get(job->client, path_of("/schedules"), "schedules");
-    return print_answer(answer, job->options->json, print_schedules);
+    json_t *answer = client_get(cli->client, path_format("/schedules"), "schedules");
+    return print_answer(answer, cli->options->json, print_schedules);
 }

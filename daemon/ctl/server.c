@@ -10,10 +10,10 @@
 #include <unistd.h>
 
 enum {
-    USUAL_PORT = 8232
+    DEFAULT_PORT = 8232
 };
 
-static bool take_uri(struct server *server, const struct evhttp_uri *uri, bool bare)
+static bool server_set_from_uri(struct server *server, const struct evhttp_uri *uri, bool bare)
 {
     static const char *const schemes[] = {"http", "https", NULL};
     const char *host = evhttp_uri_get_host(uri), *path = evhttp_uri_get_path(uri);
@@ -25,7 +25,7 @@ static bool take_uri(struct server *server, const struct evhttp_uri *uri, bool b
         return false;
     server->secure = scheme == 1;
     if (port < 0)
-        port = bare ? USUAL_PORT : server->secure ? 443 : 80;
+        port = bare ? DEFAULT_PORT : server->secure ? 443 : 80;
     while (length > 0 && path[length - 1] == '/')
         length--;
     text_copy(server->prefix, length + 1, path);
@@ -41,7 +41,7 @@ bool server_parse(struct server *server, const char *url, struct failure *failur
     char *whole = xasprintf("%s%s", bare ? "http://" : "", url);
     struct evhttp_uri *uri = evhttp_uri_parse(whole);
     *server = (struct server){0};
-    bool valid = uri && take_uri(server, uri, bare);
+    bool valid = uri && server_set_from_uri(server, uri, bare);
     if (uri)
         evhttp_uri_free(uri);
     free(whole);
@@ -52,7 +52,7 @@ bool server_parse(struct server *server, const char *url, struct failure *failur
 }
 
 /* Returns 0, or an errno. */
-static int knock(const struct addrinfo *address, usec timeout)
+static int try_connect(const struct addrinfo *address, usec timeout)
 {
     struct timeval span = timeval_from_usec(timeout);
     int fd = socket(address->ai_family, SOCK_STREAM, 0);
@@ -66,7 +66,7 @@ static int knock(const struct addrinfo *address, usec timeout)
 
 /* evhttp would try a name's first address only, and not say why it failed. To fall back after a
  * request has failed would risk sending a command twice, so the addresses are tried beforehand. */
-bool server_locate(struct server *server, usec timeout, struct failure *failure)
+bool server_resolve(struct server *server, usec timeout, struct failure *failure)
 {
     const struct addrinfo hints = {.ai_socktype = SOCK_STREAM};
     struct addrinfo *addresses;
@@ -78,7 +78,7 @@ bool server_locate(struct server *server, usec timeout, struct failure *failure)
         return failure_set(failure, EXIT_UNREACHABLE, "cannot find the host %s: %s",
                            server->endpoint.host, gai_strerror(reason));
     const struct addrinfo *each = addresses;
-    while (each && (reason = knock(each, timeout)) != 0)
+    while (each && (reason = try_connect(each, timeout)) != 0)
         each = each->ai_next;
     if (each) {
         struct address address = address_from_socket(each->ai_addr);

@@ -18,4 +18,4 @@ struct server {
 /* Takes http[s]://HOST[:PORT][/PREFIX], or a bare HOST[:PORT] with the daemon's usual port. */
 bool server_parse(struct server *server, const char *url, struct failure *failure);
 /* Fills in the address, unless that has been done. It blocks. */
-bool server_locate(struct server *server, usec timeout, struct failure *failure);
+bool server_resolve(struct server *server, usec timeout, struct failure *failure);

@@ -9,152 +9,152 @@
 #include <string.h>
 #include <time.h>
 
-#define APPEND(phrase, ...) text_append((phrase).text, sizeof((phrase).text), __VA_ARGS__)
+#define APPEND(out, ...) text_append((out).text, sizeof((out).text), __VA_ARGS__)
 
 /* Without a precision, 35.2 would come out as 35.200000000000003. */
 #define JSON_STYLE (JSON_ENCODE_ANY | JSON_COMPACT | JSON_REAL_PRECISION(10))
 
-struct phrase show_value(const json_t *value)
+struct short_text format_value(const json_t *value)
 {
-    struct phrase phrase = {""};
+    struct short_text out = {""};
     if (json_is_string(value)) {
-        APPEND(phrase, "%s", json_string_value(value));
+        APPEND(out, "%s", json_string_value(value));
     } else if (value && !json_is_null(value)) {
         char *text = must(json_dumps(value, JSON_STYLE));
-        APPEND(phrase, "%s", text);
+        APPEND(out, "%s", text);
         free(text);
     }
-    return phrase;
+    return out;
 }
 
-struct phrase show_at(const json_t *object, const char *key)
+struct short_text format_field(const json_t *object, const char *key)
 {
-    return show_value(json_object_get(object, key));
+    return format_value(json_object_get(object, key));
 }
 
-struct phrase show_local_time(const json_t *object, const char *key)
+struct short_text format_local_time(const json_t *object, const char *key)
 {
-    struct phrase phrase = {""};
+    struct short_text out = {""};
     struct tm parts;
     usec wall;
-    if (text_to_time(text_at(object, key), &wall) &&
+    if (text_to_time(field_text(object, key), &wall) &&
         localtime_r(&(time_t){wall / SECONDS(1)}, &parts))
-        strftime(phrase.text, sizeof(phrase.text), "%Y-%m-%d %H:%M:%S", &parts);
-    return phrase;
+        strftime(out.text, sizeof(out.text), "%Y-%m-%d %H:%M:%S", &parts);
+    return out;
 }
 
-struct phrase show_list(const json_t *list, struct phrase (*show_item)(const json_t *))
+struct short_text format_list(const json_t *list, struct short_text (*format_item)(const json_t *))
 {
-    struct phrase phrase = {""};
+    struct short_text out = {""};
     for (size_t i = 0; i < json_array_size(list); i++)
-        APPEND(phrase, "%s%s", i ? ", " : "", show_item(json_array_get(list, i)).text);
-    return phrase;
+        APPEND(out, "%s%s", i ? ", " : "", format_item(json_array_get(list, i)).text);
+    return out;
 }
 
-static struct phrase show_temperature(const json_t *sensor)
+static struct short_text format_temperature(const json_t *sensor)
 {
-    struct phrase phrase = {""};
+    struct short_text out = {""};
     const json_t *celsius = json_object_get(sensor, "celsius");
     if (!json_is_number(celsius))
-        return show_at(sensor, "state");
-    APPEND(phrase, "%.1f C", json_number_value(celsius));
-    if (!text_equal(text_at(sensor, "state"), "ok"))
-        APPEND(phrase, " (%s)", text_at(sensor, "state"));
-    return phrase;
+        return format_field(sensor, "state");
+    APPEND(out, "%.1f C", json_number_value(celsius));
+    if (!text_equal(field_text(sensor, "state"), "ok"))
+        APPEND(out, " (%s)", field_text(sensor, "state"));
+    return out;
 }
 
-static struct phrase show_lamp(const json_t *lamp)
+static struct short_text format_lamp(const json_t *lamp)
 {
-    struct phrase phrase = show_at(lamp, "hours");
-    APPEND(phrase, "%s h%s", is_true_at(lamp, "or_more") ? "+" : "",
-           is_true_at(lamp, "lit") ? " (lit)" : "");
-    return phrase;
+    struct short_text out = format_field(lamp, "hours");
+    APPEND(out, "%s h%s", field_is_true(lamp, "or_more") ? "+" : "",
+           field_is_true(lamp, "lit") ? " (lit)" : "");
+    return out;
 }
 
-struct phrase show_state_at(const json_t *state, const char *key)
+struct short_text format_state_field(const json_t *state, const char *key)
 {
-    struct phrase phrase = {""};
+    struct short_text out = {""};
     json_t *value = json_object_get(state, key), *wanted;
     const char *name;
     if (json_is_array(value))
-        return show_list(value, text_equal(key, "temperatures") ? show_temperature
-                                : text_equal(key, "lamps")      ? show_lamp
-                                                                : show_value);
+        return format_list(value, text_equal(key, "temperatures") ? format_temperature
+                                  : text_equal(key, "lamps")      ? format_lamp
+                                                                  : format_value);
     if (!json_is_object(value))
-        return show_value(value);
+        return format_value(value);
     if (text_equal(key, "status")) {
-        APPEND(phrase, "%s (%s)", text_at(value, "name"), text_at(value, "code"));
-        return phrase;
+        APPEND(out, "%s (%s)", field_text(value, "name"), field_text(value, "code"));
+        return out;
     }
     json_object_foreach(value, name, wanted)
-        APPEND(phrase, "%s%s=%s", phrase.text[0] ? " " : "", name, show_value(wanted).text);
-    return phrase;
+        APPEND(out, "%s%s=%s", out.text[0] ? " " : "", name, format_value(wanted).text);
+    return out;
 }
 
-static struct phrase show_range(const json_t *type)
+static struct short_text format_range(const json_t *type)
 {
-    struct phrase phrase = show_at(type, "min");
-    APPEND(phrase, " to %s", show_at(type, "max").text);
+    struct short_text out = format_field(type, "min");
+    APPEND(out, " to %s", format_field(type, "max").text);
     if (json_object_get(type, "unit"))
-        APPEND(phrase, " %s", text_at(type, "unit"));
+        APPEND(out, " %s", field_text(type, "unit"));
     if (json_object_get(type, "multiple_of"))
-        APPEND(phrase, " in steps of %s", show_at(type, "multiple_of").text);
-    return phrase;
+        APPEND(out, " in steps of %s", format_field(type, "multiple_of").text);
+    return out;
 }
 
 /* "-30 to 30, or {main: -30 to 30; red: -30 to 30}" */
-static struct phrase show_object(const json_t *type)
+static struct short_text format_object_type(const json_t *type)
 {
-    struct phrase phrase = {""};
+    struct short_text out = {""};
     json_t *fields = json_object_get(type, "fields");
-    json_t *field = json_object_get(fields, text_at(type, "main"));
+    json_t *field = json_object_get(fields, field_text(type, "main"));
     const char *name, *before = "{";
     if (field)
-        APPEND(phrase, "%s, or ", show_type(field).text);
+        APPEND(out, "%s, or ", format_type(field).text);
     json_object_foreach(fields, name, field) {
-        APPEND(phrase, "%s%s: %s", before, name, show_type(field).text);
+        APPEND(out, "%s%s: %s", before, name, format_type(field).text);
         before = "; ";
     }
-    APPEND(phrase, "}");
-    return phrase;
+    APPEND(out, "}");
+    return out;
 }
 
-struct phrase show_type(const json_t *type)
+struct short_text format_type(const json_t *type)
 {
-    struct phrase phrase = {""};
-    const char *kind = text_at(type, "type");
+    struct short_text out = {""};
+    const char *kind = field_text(type, "type");
     if (json_array_size(json_object_get(type, "values")) > 0)
-        return show_list(json_object_get(type, "values"), show_value);
+        return format_list(json_object_get(type, "values"), format_value);
     if (json_object_get(type, "min"))
-        return show_range(type);
+        return format_range(type);
     if (json_object_get(type, "fields"))
-        return show_object(type);
+        return format_object_type(type);
     if (json_object_get(type, "item"))
-        APPEND(phrase, "list of %s", show_type(json_object_get(type, "item")).text);
+        APPEND(out, "list of %s", format_type(json_object_get(type, "item")).text);
     else if (!text_equal(kind, "action"))
-        APPEND(phrase, "%s", text_equal(kind, "boolean") ? "true, false" : kind);
-    return phrase;
+        APPEND(out, "%s", text_equal(kind, "boolean") ? "true, false" : kind);
+    return out;
 }
 
 /* In the daemon's JSON each byte stands as the character of its number. */
-struct phrase show_frame(const char *frame)
+struct short_text format_frame(const char *frame)
 {
-    struct phrase phrase = {""};
+    struct short_text out = {""};
     for (const unsigned char *at = (const unsigned char *)frame; *at; at++) {
         unsigned byte = *at;
         if ((byte == 0xc2 || byte == 0xc3) && at[1])
             byte = (byte & 3) << 6 | (*++at & 0x3f);
         if (byte == 0x06)
-            APPEND(phrase, "<ACK>");
+            APPEND(out, "<ACK>");
         else if (byte < ' ' || byte > '~')
-            APPEND(phrase, "<%02X>", byte);
+            APPEND(out, "<%02X>", byte);
         else
-            APPEND(phrase, "%c", (char)byte);
+            APPEND(out, "%c", (char)byte);
     }
-    return phrase;
+    return out;
 }
 
-static const char *waiting_words(const char *reason)
+static const char *describe_wait_reason(const char *reason)
 {
     static const char *const words[][2] = {
         {"queue", "its turn on the line"},
@@ -173,18 +173,18 @@ static const char *waiting_words(const char *reason)
     return reason;
 }
 
-struct phrase show_operation(const json_t *operation)
+struct short_text format_operation(const json_t *operation)
 {
-    struct phrase phrase = {""};
-    const char *state = text_at(operation, "state");
-    const char *message = text_at(json_object_get(operation, "error"), "message");
+    struct short_text out = {""};
+    const char *state = field_text(operation, "state");
+    const char *message = field_text(json_object_get(operation, "error"), "message");
     if (text_equal(state, "pending"))
-        APPEND(phrase, "waiting for %s", waiting_words(text_at(operation, "waiting_for")));
+        APPEND(out, "waiting for %s", describe_wait_reason(field_text(operation, "waiting_for")));
     else if (text_equal(state, "done"))
-        APPEND(phrase, "done%s", is_true_at(operation, "verified") ? "" : ", but not read back");
+        APPEND(out, "done%s", field_is_true(operation, "verified") ? "" : ", but not read back");
     else
-        APPEND(phrase, "%s%s%s", state, message[0] ? ": " : "", message);
-    return phrase;
+        APPEND(out, "%s%s%s", state, message[0] ? ": " : "", message);
+    return out;
 }
 
 const char *operation_subject(const json_t *operation)
@@ -192,12 +192,12 @@ const char *operation_subject(const json_t *operation)
     static const char *const kinds[] = {"projector", "group", "scene", "schedule", "pattern"};
     for (size_t i = 0; i < COUNT_OF(kinds); i++) {
         if (json_object_get(operation, kinds[i]))
-            return text_at(operation, kinds[i]);
+            return field_text(operation, kinds[i]);
     }
     return "";
 }
 
-static char *make_harmless(char *line)
+static char *replace_control_characters(char *line)
 {
     text_sanitize(line);
     /* Terminals obey U+0080 to U+009F too. */
@@ -215,7 +215,7 @@ void print_line(FILE *stream, const char *format, ...)
     va_start(arguments, format);
     line = must(vasprintf(&line, format, arguments) < 0 ? NULL : line);
     va_end(arguments);
-    fprintf(stream, "%s\n", make_harmless(line));
+    fprintf(stream, "%s\n", replace_control_characters(line));
     free(line);
 }
 
@@ -231,13 +231,13 @@ void print_json_indented(const json_t *json)
     putchar('\n');
 }
 
-void print_sheet(enum sheet kind, const json_t *list)
+void print_csv_list(enum sheet kind, const json_t *list)
 {
-    struct evbuffer *sheet = must(evbuffer_new());
-    sheet_add_list(sheet, kind, list);
-    for (char *line; (line = evbuffer_readln(sheet, NULL, EVBUFFER_EOL_CRLF_STRICT)); free(line))
-        printf("%s\r\n", make_harmless(line));
-    evbuffer_free(sheet);
+    struct evbuffer *buffer = must(evbuffer_new());
+    sheet_add_list(buffer, kind, list);
+    for (char *line; (line = evbuffer_readln(buffer, NULL, EVBUFFER_EOL_CRLF_STRICT)); free(line))
+        printf("%s\r\n", replace_control_characters(line));
+    evbuffer_free(buffer);
 }
 
 bool print_answer(json_t *answer, bool as_json, void (*print)(json_t *answer))

@@ -8,25 +8,25 @@
 #include <stdio.h>
 
 /* Text that is cut short at this size. */
-struct phrase {
+struct short_text {
     char text[2048];
 };
 
 /* A string without its quotes, nothing for null, and anything else as JSON. */
-struct phrase show_value(const json_t *value);
-struct phrase show_at(const json_t *object, const char *key);
+struct short_text format_value(const json_t *value);
+struct short_text format_field(const json_t *object, const char *key);
 /* "2026-01-05 09:30:00", or nothing unless the member is a time. */
-struct phrase show_local_time(const json_t *object, const char *key);
+struct short_text format_local_time(const json_t *object, const char *key);
 /* "a, b, c" */
-struct phrase show_list(const json_t *list, struct phrase (*show_item)(const json_t *));
+struct short_text format_list(const json_t *list, struct short_text (*format_item)(const json_t *));
 /* One member of a projector's state. */
-struct phrase show_state_at(const json_t *state, const char *key);
+struct short_text format_state_field(const json_t *state, const char *key);
 /* What a control takes or gives: "0 to 63". */
-struct phrase show_type(const json_t *type);
+struct short_text format_type(const json_t *type);
 /* Wire bytes, with <ACK> and <1B> for those that do not print. */
-struct phrase show_frame(const char *frame);
+struct short_text format_frame(const char *frame);
 /* "waiting for the warm-up", "done", "failed: ..." */
-struct phrase show_operation(const json_t *operation);
+struct short_text format_operation(const json_t *operation);
 /* The id of its projector, group, scene or schedule, or its pattern; or "". */
 const char *operation_subject(const json_t *operation);
 
@@ -37,7 +37,7 @@ void print_json(const json_t *json);
 /* The same with a line for each member, for a file that people read. */
 void print_json_indented(const json_t *json);
 /* CSV on stdout. Only the ends of its lines are control characters. */
-void print_sheet(enum sheet kind, const json_t *list);
+void print_csv_list(enum sheet kind, const json_t *list);
 /* Takes over the answer, and prints it as JSON or with the function. False if it is NULL. */
 bool print_answer(json_t *answer, bool as_json, void (*print)(json_t *answer));
 /* Fails if anything that was printed on stdout has been lost. */

@@ -5,9 +5,9 @@
 #include "ctl/subject.h"
 #include "ctl/table.h"
 
-static struct phrase show_hottest(const json_t *state)
+static struct short_text format_hottest(const json_t *state)
 {
-    struct phrase phrase = {""};
+    struct short_text out = {""};
     const json_t *hottest = NULL, *sensor;
     size_t i;
     json_array_foreach(json_object_get(state, "temperatures"), i, sensor) {
@@ -17,25 +17,25 @@ static struct phrase show_hottest(const json_t *state)
             hottest = celsius;
     }
     if (hottest)
-        snprintf(phrase.text, sizeof(phrase.text), "%.1f C", json_number_value(hottest));
-    return phrase;
+        snprintf(out.text, sizeof(out.text), "%.1f C", json_number_value(hottest));
+    return out;
 }
 
-static struct phrase show_hours(const json_t *lamp)
+static struct short_text format_lamp_hours(const json_t *lamp)
 {
-    struct phrase phrase = show_at(lamp, "hours");
-    text_append(phrase.text, sizeof(phrase.text), "%s", is_true_at(lamp, "or_more") ? "+" : "");
-    return phrase;
+    struct short_text out = format_field(lamp, "hours");
+    text_append(out.text, sizeof(out.text), "%s", field_is_true(lamp, "or_more") ? "+" : "");
+    return out;
 }
 
-static void add_note(struct phrase *notes, const char *label, const char *text)
+static void add_note(struct short_text *notes, const char *label, const char *text)
 {
     if (text[0])
         text_append(notes->text, sizeof(notes->text), "%s%s%s", notes->text[0] ? "; " : "", label,
                     text);
 }
 
-static bool has_reason(const json_t *state, const char *reason)
+static bool has_attention_reason(const json_t *state, const char *reason)
 {
     const json_t *reasons = json_object_get(state, "attention");
     for (size_t i = 0; i < json_array_size(reasons); i++) {
@@ -45,20 +45,20 @@ static bool has_reason(const json_t *state, const char *reason)
     return false;
 }
 
-static struct phrase show_notes(const json_t *state)
+static struct short_text format_notes(const json_t *state)
 {
-    struct phrase notes = {""};
-    add_note(&notes, "", text_at(state, "offline_reason"));
-    add_note(&notes, "fault: ", show_state_at(state, "faults").text);
-    if (has_reason(state, "lamp_limit"))
-        add_note(&notes, "lamp hours over ", show_at(state, "lamp_limit").text);
-    add_note(&notes, "", is_true_at(state, "video_mute") ? "video muted" : "");
-    add_note(&notes, "", is_true_at(state, "audio_mute") ? "audio muted" : "");
-    add_note(&notes, "", is_true_at(state, "freeze") ? "frozen" : "");
-    add_note(&notes, "pending: ", show_state_at(state, "target").text);
-    add_note(&notes, "auto-off at ", show_local_time(state, "auto_off_at").text);
-    add_note(&notes, "", text_at(state, "hint"));
-    add_note(&notes, "", text_at(json_object_get(state, "error"), "message"));
+    struct short_text notes = {""};
+    add_note(&notes, "", field_text(state, "offline_reason"));
+    add_note(&notes, "fault: ", format_state_field(state, "faults").text);
+    if (has_attention_reason(state, "lamp_limit"))
+        add_note(&notes, "lamp hours over ", format_field(state, "lamp_limit").text);
+    add_note(&notes, "", field_is_true(state, "video_mute") ? "video muted" : "");
+    add_note(&notes, "", field_is_true(state, "audio_mute") ? "audio muted" : "");
+    add_note(&notes, "", field_is_true(state, "freeze") ? "frozen" : "");
+    add_note(&notes, "pending: ", format_state_field(state, "target").text);
+    add_note(&notes, "auto-off at ", format_local_time(state, "auto_off_at").text);
+    add_note(&notes, "", field_text(state, "hint"));
+    add_note(&notes, "", field_text(json_object_get(state, "error"), "message"));
     return notes;
 }
 
@@ -68,12 +68,12 @@ static bool needs_attention(const json_t *state)
     const json_t *reasons = json_object_get(state, "attention");
     if (reasons)
         return json_array_size(reasons) > 0;
-    return !is_true_at(state, "online") || json_array_size(json_object_get(state, "faults")) > 0;
+    return !field_is_true(state, "online") || json_array_size(json_object_get(state, "faults")) > 0;
 }
 
-static bool is_wanted(const struct options *options, const json_t *state)
+static bool passes_filters(const struct options *options, const json_t *state)
 {
-    const char *power = text_at(state, "power");
+    const char *power = field_text(state, "power");
     return (!options->on || text_equal(power, "on") || text_equal(power, "warming")) &&
            (!options->attention || needs_attention(state));
 }
@@ -93,7 +93,7 @@ static void add_cells(struct table *table, const char **cells, size_t count)
 
 static void add_heading(struct table *table, const struct options *options)
 {
-    const char *cells[] = {options_name_campus(options) ? "DAEMON" : NULL,
+    const char *cells[] = {options_has_several_daemons(options) ? "DAEMON" : NULL,
                            "ID",
                            "NAME",
                            "POWER",
@@ -108,18 +108,19 @@ static void add_heading(struct table *table, const struct options *options)
 
 static void add_row(struct table *table, const struct options *options, const json_t *state)
 {
-    const struct phrase since = show_local_time(state, "power_since"),
-                        hours = show_list(json_object_get(state, "lamps"), show_hours),
-                        hottest = show_hottest(state), notes = show_notes(state);
-    const char *power = json_object_get(state, "error") ? "unknown"
-                        : is_true_at(state, "online")   ? text_at(state, "power")
-                                                        : "offline";
-    const char *cells[] = {options_name_campus(options) ? text_at(state, "daemon") : NULL,
-                           text_at(state, "id"),
-                           text_at(state, "name"),
+    const struct short_text since = format_local_time(state, "power_since"),
+                            hours = format_list(json_object_get(state, "lamps"), format_lamp_hours),
+                            hottest = format_hottest(state), notes = format_notes(state);
+    const char *power = json_object_get(state, "error")  ? "unknown"
+                        : field_is_true(state, "online") ? field_text(state, "power")
+                                                         : "offline";
+    const char *cells[] = {options_has_several_daemons(options) ? field_text(state, "daemon")
+                                                                : NULL,
+                           field_text(state, "id"),
+                           field_text(state, "name"),
                            power,
                            options->on ? since.text : NULL,
-                           text_at(state, "input"),
+                           field_text(state, "input"),
                            hours.text,
                            hottest.text,
                            notes.text,
@@ -132,9 +133,9 @@ static void print_table(const struct options *options, const json_t *rows)
 {
     struct table table = {0};
     add_heading(&table, options);
-    for (int troubled = false; troubled <= true; troubled++) {
+    for (int attention = false; attention <= true; attention++) {
         for (size_t i = 0; i < json_array_size(rows); i++) {
-            if (needs_attention(json_array_get(rows, i)) == troubled)
+            if (needs_attention(json_array_get(rows, i)) == attention)
                 add_row(&table, options, json_array_get(rows, i));
         }
     }
@@ -147,7 +148,7 @@ static void print_list(const struct options *options, const json_t *states, json
     json_t *rows = json_array(), *state;
     size_t i;
     json_array_foreach(states, i, state) {
-        if (is_wanted(options, state))
+        if (passes_filters(options, state))
             json_array_append(rows, state);
     }
     if (options->json) {
@@ -157,7 +158,7 @@ static void print_list(const struct options *options, const json_t *states, json
     } else {
         json_array_extend(rows, failures);
         if (options->csv)
-            print_sheet(failures ? SHEET_CAMPUS : SHEET_PROJECTORS, rows);
+            print_csv_list(failures ? SHEET_CAMPUS : SHEET_PROJECTORS, rows);
         else
             print_table(options, rows);
     }
@@ -170,17 +171,17 @@ static void print_projector(json_t *state)
     const char *key;
     json_t *value;
     json_object_foreach(state, key, value) {
-        struct phrase phrase = show_state_at(state, key);
-        if (phrase.text[0])
-            TABLE_ADD(&table, key, phrase.text);
+        struct short_text out = format_state_field(state, key);
+        if (out.text[0])
+            TABLE_ADD(&table, key, out.text);
     }
     table_print(&table);
 }
 
-static bool show_subject(const struct job *job)
+static bool print_subject(const struct cli *cli)
 {
-    const struct options *options = job->options;
-    json_t *subject = subject_find(job, job->arguments[0]);
+    const struct options *options = cli->options;
+    json_t *subject = subject_find(cli, cli->arguments[0]);
     if (!subject || options->json || !subject_is_group(subject))
         return print_answer(subject, options->json, print_projector);
     print_table(options, json_object_get(subject, "projectors"));
@@ -188,34 +189,35 @@ static bool show_subject(const struct job *job)
     return true;
 }
 
-static bool show_daemon(const struct job *job)
+static bool print_one_daemon(const struct cli *cli)
 {
-    json_t *states = subjects_list(job, NULL);
+    json_t *states = subject_list_states(cli, NULL);
     if (!states)
         return false;
-    print_list(job->options, states, NULL);
+    print_list(cli->options, states, NULL);
     json_decref(states);
     return true;
 }
 
-static bool show_campus(const struct job *job)
+static bool print_several_daemons(const struct cli *cli)
 {
     json_t *states = json_array(), *failures = json_array();
-    bool complete = campus_list(job, states, failures);
+    bool complete = list_states_of_daemons(cli, states, failures);
     if (complete || json_array_size(states) + json_array_size(failures) > 0)
-        print_list(job->options, states, failures);
+        print_list(cli->options, states, failures);
     json_decref(states);
     json_decref(failures);
     return complete;
 }
 
-bool run_status(const struct job *job)
+bool run_status(const struct cli *cli)
 {
-    const struct options *options = job->options;
-    char **ids = job->arguments;
-    if (options_name_campus(options))
-        return show_campus(job);
+    const struct options *options = cli->options;
+    char **ids = cli->arguments;
+    if (options_has_several_daemons(options))
+        return print_several_daemons(cli);
     bool names_one = ids[0] && !ids[1] && !text_is_pattern(ids[0]);
-    return names_one && !options->on && !options->attention && !options->csv ? show_subject(job)
-                                                                             : show_daemon(job);
+    return names_one && !options->on && !options->attention && !options->csv
+               ? print_subject(cli)
+               : print_one_daemon(cli);
 }

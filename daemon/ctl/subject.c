@@ -5,17 +5,17 @@
 
 #include <string.h>
 
-static json_t *list_all(const struct job *job)
+static json_t *list_all(const struct cli *cli)
 {
-    json_t *answer = client_get(job->client, path_of("/projectors"), "projectors");
+    json_t *answer = client_get(cli->client, path_format("/projectors"), "projectors");
     json_t *states = json_incref(json_object_get(answer, "projectors"));
     json_decref(answer);
     return states;
 }
 
-static json_t *find_matching(const struct job *job, const char *pattern)
+static json_t *find_matching(const struct cli *cli, const char *pattern)
 {
-    json_t *all = list_all(job), *state;
+    json_t *all = list_all(cli), *state;
     size_t i;
     if (!all)
         return NULL;
@@ -23,8 +23,8 @@ static json_t *find_matching(const struct job *job, const char *pattern)
     json_t *subject =
         json_pack("{ss so so}", "id", pattern, "members", members, "projectors", states);
     json_array_foreach(all, i, state) {
-        if (text_matches_pattern(text_at(state, "id"), pattern)) {
-            json_array_append_new(members, json_string(text_at(state, "id")));
+        if (text_matches_pattern(field_text(state, "id"), pattern)) {
+            json_array_append_new(members, json_string(field_text(state, "id")));
             json_array_append(states, state);
         }
     }
@@ -32,53 +32,54 @@ static json_t *find_matching(const struct job *job, const char *pattern)
     if (json_array_size(members) > 0)
         return subject;
     json_decref(subject);
-    failure_set(job->failure, EXIT_UNKNOWN_NAME, "the pattern \"%s\" matches no projector",
+    failure_set(cli->failure, EXIT_UNKNOWN_NAME, "the pattern \"%s\" matches no projector",
                 pattern);
     return NULL;
 }
 
-json_t *subject_find(const struct job *job, const char *id)
+json_t *subject_find(const struct cli *cli, const char *id)
 {
     if (text_is_pattern(id))
-        return find_matching(job, id);
-    json_t *subject = client_get(job->client, path_of("/projectors/*", id), "id");
-    if (subject || job->failure->status != EXIT_UNKNOWN_NAME)
+        return find_matching(cli, id);
+    json_t *subject = client_get(cli->client, path_format("/projectors/*", id), "id");
+    if (subject || cli->failure->status != EXIT_UNKNOWN_NAME)
         return subject;
-    struct failure no_projector = *job->failure;
-    *job->failure = (struct failure){0};
-    subject = client_get(job->client, path_of("/groups/*", id), "members");
+    struct failure no_projector = *cli->failure;
+    *cli->failure = (struct failure){0};
+    subject = client_get(cli->client, path_format("/groups/*", id), "members");
     /* If it is neither, the complaint about a group is better only where it has a suggestion. */
-    if (job->failure->status == EXIT_UNKNOWN_NAME && !strstr(job->failure->message, "did you mean"))
-        failure_from_answer(job->failure, no_projector.answer);
+    if (cli->failure->status == EXIT_UNKNOWN_NAME && !strstr(cli->failure->message, "did you mean"))
+        failure_from_answer(cli->failure, no_projector.answer);
     failure_clear(&no_projector);
     return subject;
 }
 
-json_t *subject_find_projector(const struct job *job, const char *id)
+json_t *subject_find_projector(const struct cli *cli, const char *id)
 {
-    json_t *subject = subject_find(job, id);
+    json_t *subject = subject_find(cli, id);
     if (!subject_is_group(subject))
         return subject;
-    failure_set(job->failure, EXIT_USAGE, "%s is a %s; name one of its projectors: %s", id,
+    failure_set(cli->failure, EXIT_USAGE, "%s is a %s; name one of its projectors: %s", id,
                 text_is_pattern(id) ? "pattern" : "group",
-                show_list(json_object_get(subject, "members"), show_value).text);
+                format_list(json_object_get(subject, "members"), format_value).text);
     json_decref(subject);
     return NULL;
 }
 
-static bool add_named(const struct job *job, const char *name, json_t *by_id, json_t *found)
+static bool add_states_for_name(const struct cli *cli, const char *name, json_t *by_id,
+                                json_t *found)
 {
-    json_t *subject = subject_find(job, name), *state;
+    json_t *subject = subject_find(cli, name), *state;
     size_t i;
-    if (!subject && found && job->failure->status == EXIT_UNKNOWN_NAME) {
-        failure_clear(job->failure);
+    if (!subject && found && cli->failure->status == EXIT_UNKNOWN_NAME) {
+        failure_clear(cli->failure);
         return true;
     }
     if (!subject)
         return false;
     json_t *states = subject_projectors(subject);
     json_array_foreach(states, i, state)
-        json_object_set(by_id, text_at(state, "id"), state);
+        json_object_set(by_id, field_text(state, "id"), state);
     if (found)
         json_object_set_new(found, name, json_true());
     json_decref(states);
@@ -86,14 +87,14 @@ static bool add_named(const struct job *job, const char *name, json_t *by_id, js
     return true;
 }
 
-json_t *subjects_list(const struct job *job, json_t *found)
+json_t *subject_list_states(const struct cli *cli, json_t *found)
 {
-    char **name = job->arguments;
+    char **name = cli->arguments;
     if (!*name)
-        return list_all(job);
+        return list_all(cli);
     json_t *by_id = json_object(), *state;
     const char *id;
-    while (*name && add_named(job, *name, by_id, found))
+    while (*name && add_states_for_name(cli, *name, by_id, found))
         name++;
     json_t *states = *name ? NULL : json_array();
     json_object_foreach(states ? by_id : NULL, id, state)

@@ -5,14 +5,14 @@
 #include "ctl/commands.h"
 
 /* The daemon's description of it, for the caller to own; or NULL. */
-json_t *subject_find(const struct job *job, const char *id);
+json_t *subject_find(const struct cli *cli, const char *id);
 /* The same, but a group is a failure. */
-json_t *subject_find_projector(const struct job *job, const char *id);
+json_t *subject_find_projector(const struct cli *cli, const char *id);
 
 /* The states of all that the job's arguments name, each once, or of every projector if it has none.
  * An unknown name is a failure unless `found` is given, which gains the known ones as keys. The
  * caller owns the list. */
-json_t *subjects_list(const struct job *job, json_t *found);
+json_t *subject_list_states(const struct cli *cli, json_t *found);
 
 bool subject_is_group(const json_t *subject);
 /* "projectors" or "groups", as in a path. */

@@ -26,9 +26,9 @@ void table_add(struct table *table, const char *const *cells)
 }
 
 /* In a terminal's cells: an accent takes none, and a Chinese character two. */
-static int width_of(const char *text)
+static int display_width(const char *text)
 {
-    wchar_t wide[sizeof(struct phrase)];
+    wchar_t wide[sizeof(struct short_text)];
     size_t count = mbstowcs(wide, text, COUNT_OF(wide));
     int width = count == (size_t)-1 ? -1 : wcswidth(wide, count);
     return width < 0 ? (int)strlen(text) : width;
@@ -39,7 +39,7 @@ static void print_row(const json_t *row, const int *widths)
     struct evbuffer *line = must(evbuffer_new());
     for (size_t i = 0, count = json_array_size(row); i < count; i++) {
         const char *cell = json_string_value(json_array_get(row, i));
-        int padding = i + 1 < count ? (int)later(widths[i] - width_of(cell), 0) + GUTTER : 0;
+        int padding = i + 1 < count ? (int)later(widths[i] - display_width(cell), 0) + GUTTER : 0;
         evbuffer_add_printf(line, "%s%*s", cell, padding, "");
     }
     print_line(stdout, "%.*s", (int)evbuffer_get_length(line), (char *)evbuffer_pullup(line, -1));
@@ -53,7 +53,7 @@ void table_print(struct table *table)
     json_t *row, *cell;
     json_array_foreach(table->rows, i, row) {
         json_array_foreach(row, column, cell) {
-            int width = width_of(json_string_value(cell));
+            int width = display_width(json_string_value(cell));
             if (width > widths[column] && width <= ALIGNED_WIDTH_MAX)
                 widths[column] = width;
         }

@@ -12,7 +12,8 @@
 struct tls {
     SSL_CTX *context;
     char *server_name; /* NULL for an address */
-    char problem[256]; /* kept here, because evhttp resets a connection before it reports on it */
+    char
+        last_error[256]; /* kept here, because evhttp resets a connection before it reports on it */
 };
 
 static int verify(X509_STORE_CTX *chain, void *data)
@@ -24,15 +25,15 @@ static int verify(X509_STORE_CTX *chain, void *data)
                           reason == X509_V_ERR_SELF_SIGNED_CERT_IN_CHAIN ||
                           reason == X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT_LOCALLY;
     if (trusted)
-        tls->problem[0] = '\0';
+        tls->last_error[0] = '\0';
     else
-        snprintf(tls->problem, sizeof(tls->problem), "its certificate is not trusted: %s%s",
+        snprintf(tls->last_error, sizeof(tls->last_error), "its certificate is not trusted: %s%s",
                  X509_verify_cert_error_string(reason),
                  unknown_signer ? "; give it, or its signer's, with --ca-file" : "");
     return trusted;
 }
 
-static struct tls *create_untrusting(const char *host)
+static struct tls *create_without_authorities(const char *host)
 {
     struct tls *tls = xcalloc(1, sizeof(*tls));
     tls->context = certificate_context(TLS_client_method());
@@ -45,7 +46,7 @@ static struct tls *create_untrusting(const char *host)
 
 struct tls *tls_create(const char *host, const char *ca_file, struct failure *failure)
 {
-    struct tls *tls = create_untrusting(host);
+    struct tls *tls = create_without_authorities(host);
     struct error error;
     if (certificate_demand(tls->context, host, ca_file, &error))
         return tls;
@@ -54,9 +55,9 @@ struct tls *tls_create(const char *host, const char *ca_file, struct failure *fa
     return NULL;
 }
 
-struct tls *tls_create_like(const struct tls *other, const char *host, struct failure *failure)
+struct tls *tls_create_shared(const struct tls *other, const char *host, struct failure *failure)
 {
-    struct tls *tls = create_untrusting(host);
+    struct tls *tls = create_without_authorities(host);
     struct error error;
     SSL_CTX_set1_cert_store(tls->context, SSL_CTX_get_cert_store(other->context));
     if (certificate_demand_host(tls->context, host, &error))
@@ -75,12 +76,12 @@ void tls_destroy(struct tls *tls)
     free(tls);
 }
 
-struct bufferevent *tls_wrap(struct tls *tls, struct event_base *events)
+struct bufferevent *tls_create_bufferevent(struct tls *tls, struct event_base *events)
 {
     SSL *session = must(SSL_new(tls->context));
     if (tls->server_name)
         SSL_set_tlsext_host_name(session, tls->server_name);
-    snprintf(tls->problem, sizeof(tls->problem),
+    snprintf(tls->last_error, sizeof(tls->last_error),
              "the TLS handshake failed; if the daemon has no http.tls, use http://");
     struct bufferevent *buffer =
         must(bufferevent_openssl_socket_new(events, -1, session, BUFFEREVENT_SSL_CONNECTING,
@@ -89,9 +90,9 @@ struct bufferevent *tls_wrap(struct tls *tls, struct event_base *events)
     return buffer;
 }
 
-const char *tls_problem(const struct tls *tls)
+const char *tls_last_error(const struct tls *tls)
 {
-    return tls->problem[0] ? tls->problem : NULL;
+    return tls->last_error[0] ? tls->last_error : NULL;
 }
 
 #else
@@ -102,7 +103,7 @@ struct tls *tls_create(const char *host, const char *ca_file, struct failure *fa
     return NULL;
 }
 
-struct tls *tls_create_like(const struct tls *other, const char *host, struct failure *failure)
+struct tls *tls_create_shared(const struct tls *other, const char *host, struct failure *failure)
 {
     return tls_create(host, NULL, failure);
 }
@@ -111,12 +112,12 @@ void tls_destroy(struct tls *tls)
 {
 }
 
-struct bufferevent *tls_wrap(struct tls *tls, struct event_base *events)
+struct bufferevent *tls_create_bufferevent(struct tls *tls, struct event_base *events)
 {
     return NULL;
 }
 
-const char *tls_problem(const struct tls *tls)
+const char *tls_last_error(const struct tls *tls)
 {
     return NULL;
 }

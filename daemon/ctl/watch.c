@@ -4,47 +4,48 @@
 #include "ctl/subject.h"
 
 struct watch {
-    const struct job *job;
-    json_t *wanted; /* the ids to show, as keys; empty for all */
+    const struct cli *cli;
+    json_t *ids;    /* the ids to show, as keys; empty for all */
     json_t *states; /* as last shown, by id */
 };
 
-static bool is_wanted(const struct watch *watch, const char *id)
+static bool is_watched(const struct watch *watch, const char *id)
 {
-    return json_object_size(watch->wanted) == 0 || json_object_get(watch->wanted, id);
+    return json_object_size(watch->ids) == 0 || json_object_get(watch->ids, id);
 }
 
-static const char *id_in(const json_t *event)
+static const char *event_subject(const json_t *event)
 {
     const char *subject = operation_subject(event);
-    return subject[0] ? subject : text_at(event, "id");
+    return subject[0] ? subject : field_text(event, "id");
 }
 
 static void print_changes(struct watch *watch, json_t *state)
 {
-    static const char *const fixed[] = {"id",      "name",       "model",       "port",
-                                        "address", "updated_at", "power_since", NULL};
-    const json_t *before = json_object_get(watch->states, text_at(state, "id"));
-    struct phrase changes = {""};
+    static const char *const not_shown[] = {"id",      "name",       "model",       "port",
+                                            "address", "updated_at", "power_since", NULL};
+    const json_t *before = json_object_get(watch->states, field_text(state, "id"));
+    struct short_text changes = {""};
     const char *key;
     json_t *value;
     json_object_foreach(state, key, value) {
-        struct phrase now = show_state_at(state, key);
-        if (text_find(fixed, key) < 0 && !text_equal(now.text, show_state_at(before, key).text))
+        struct short_text now = format_state_field(state, key);
+        if (text_find(not_shown, key) < 0 &&
+            !text_equal(now.text, format_state_field(before, key).text))
             text_append(changes.text, sizeof(changes.text), "%s%s: %s", changes.text[0] ? "; " : "",
                         key, now.text[0] ? now.text : "-");
     }
     if (changes.text[0])
-        print_line(stdout, "%s %s  %s", timestamp(wall_time()).text, text_at(state, "id"),
+        print_line(stdout, "%s %s  %s", timestamp(wall_time()).text, field_text(state, "id"),
                    changes.text);
-    json_object_set(watch->states, text_at(state, "id"), state);
+    json_object_set(watch->states, field_text(state, "id"), state);
 }
 
 static void print_operation(const json_t *operation)
 {
     print_line(stdout, "%s %s  operation %s: %s", timestamp(wall_time()).text,
-               operation_subject(operation), text_at(operation, "id"),
-               show_operation(operation).text);
+               operation_subject(operation), field_text(operation, "id"),
+               format_operation(operation).text);
 }
 
 static void print_snapshot(struct watch *watch, const json_t *snapshot)
@@ -59,7 +60,7 @@ static void print_snapshot(struct watch *watch, const json_t *snapshot)
 
 static void print_event(struct watch *watch, const char *name, json_t *event)
 {
-    if (watch->job->options->json) {
+    if (watch->cli->options->json) {
         json_t *line = json_pack("{ss sO}", "event", name, "data", event);
         print_json(line);
         json_decref(line);
@@ -78,7 +79,7 @@ static void prune_snapshot(const struct watch *watch, json_t *snapshot)
     json_t *list;
     json_object_foreach(snapshot, key, list) {
         for (size_t i = json_array_size(list); i-- > 0;) {
-            if (!is_wanted(watch, id_in(json_array_get(list, i))))
+            if (!is_watched(watch, event_subject(json_array_get(list, i))))
                 json_array_remove(list, i);
         }
     }
@@ -89,34 +90,34 @@ static bool on_event(void *data, const char *name, json_t *event)
     struct watch *watch = data;
     if (text_equal(name, "snapshot"))
         prune_snapshot(watch, event);
-    else if (!is_wanted(watch, id_in(event)))
+    else if (!is_watched(watch, event_subject(event)))
         return true;
     print_event(watch, name, event);
-    return print_flush(watch->job->failure);
+    return print_flush(watch->cli->failure);
 }
 
-static bool want(struct watch *watch, const char *id)
+static bool watch_add(struct watch *watch, const char *id)
 {
-    json_t *subject = subject_find(watch->job, id), *member;
+    json_t *subject = subject_find(watch->cli, id), *member;
     size_t i;
     if (!subject)
         return false;
-    json_object_set_new(watch->wanted, text_at(subject, "id"), json_true());
+    json_object_set_new(watch->ids, field_text(subject, "id"), json_true());
     json_array_foreach(json_object_get(subject, "members"), i, member)
-        json_object_set_new(watch->wanted, json_string_value(member), json_true());
+        json_object_set_new(watch->ids, json_string_value(member), json_true());
     json_decref(subject);
     return true;
 }
 
-bool run_watch(const struct job *job)
+bool run_watch(const struct cli *cli)
 {
-    struct watch watch = {job, json_object(), json_object()};
-    char **id = job->arguments;
-    while (*id && want(&watch, *id))
+    struct watch watch = {cli, json_object(), json_object()};
+    char **id = cli->arguments;
+    while (*id && watch_add(&watch, *id))
         id++;
     if (!*id)
-        client_listen(job->client, path_of("/events"), on_event, &watch);
-    json_decref(watch.wanted);
+        client_stream_events(cli->client, path_format("/events"), on_event, &watch);
+    json_decref(watch.ids);
     json_decref(watch.states);
     return false;
 }

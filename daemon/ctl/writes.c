@@ -30,7 +30,7 @@ static json_t *parse_step(const char *text, char sign, struct failure *failure)
 }
 
 /* "power=on", "volume+=2" or "brightness-=1". It cuts the word up. */
-static bool put_setting(json_t *settings, char *word, struct failure *failure)
+static bool parse_setting(json_t *settings, char *word, struct failure *failure)
 {
     char *equals = strchr(word, '=');
     if (!equals || equals == word || !equals[1])
@@ -42,54 +42,54 @@ static bool put_setting(json_t *settings, char *word, struct failure *failure)
     if (!value)
         return false;
     *(steps ? equals - 1 : equals) = '\0';
-    bool fresh = !json_object_get(settings, text_to_lower(word));
+    bool is_new = !json_object_get(settings, text_to_lower(word));
     json_object_set_new(settings, word, value);
-    return fresh || failure_set(failure, EXIT_USAGE, "%s is given twice", word);
+    return is_new || failure_set(failure, EXIT_USAGE, "%s is given twice", word);
 }
 
 /* The settings stay the caller's. */
-static bool write_settings(const struct job *job, json_t *settings)
+static bool write_settings(const struct cli *cli, json_t *settings)
 {
-    json_t *subject = subject_find(job, job->arguments[0]);
+    json_t *subject = subject_find(cli, cli->arguments[0]);
     if (!subject)
         return false;
-    struct path path = path_of("/*/*", subject_collection(subject), text_at(subject, "id"));
-    bool done = text_is_pattern(job->arguments[0])
-                    ? operation_run_each(job, subject, settings)
-                    : operation_run(job, path, json_incref(settings));
+    struct path path = path_format("/*/*", subject_collection(subject), field_text(subject, "id"));
+    bool done = text_is_pattern(cli->arguments[0])
+                    ? operation_run_each(cli, subject, settings)
+                    : operation_run(cli, path, json_incref(settings));
     json_decref(subject);
     return done;
 }
 
-bool run_set(const struct job *job)
+bool run_set(const struct cli *cli)
 {
     json_t *settings = json_object();
     bool valid = true;
-    for (char **word = job->arguments + 1; valid && *word; word++)
-        valid = put_setting(settings, *word, job->failure);
-    bool done = valid && write_settings(job, settings);
+    for (char **word = cli->arguments + 1; valid && *word; word++)
+        valid = parse_setting(settings, *word, cli->failure);
+    bool done = valid && write_settings(cli, settings);
     json_decref(settings);
     return done;
 }
 
-bool run_do(const struct job *job)
+bool run_do(const struct cli *cli)
 {
-    const struct options *options = job->options;
-    json_t *value = job->arguments[2] ? parse_value(job->arguments[2], job->failure) : NULL;
-    if (job->arguments[2] && !value)
+    const struct options *options = cli->options;
+    json_t *value = cli->arguments[2] ? parse_value(cli->arguments[2], cli->failure) : NULL;
+    if (cli->arguments[2] && !value)
         return false;
     json_t *settings =
-        json_pack("{s{so? so* so*}}", job->arguments[1], "value", value, "repeat",
+        json_pack("{s{so? so* so*}}", cli->arguments[1], "value", value, "repeat",
                   options->repeat ? json_integer(options->repeat) : NULL, "hold_ms",
                   options->hold ? json_integer(options->hold / MILLISECONDS(1)) : NULL);
-    bool done = write_settings(job, settings);
+    bool done = write_settings(cli, settings);
     json_decref(settings);
     return done;
 }
 
-bool run_cancel(const struct job *job)
+bool run_cancel(const struct cli *cli)
 {
-    return operation_call_off(job, job->arguments[0]);
+    return operation_cancel(cli, cli->arguments[0]);
 }
 
 /* `raw hall CF BRIGHT 032` needs no quotes. */
@@ -108,17 +108,17 @@ static json_t *join_words(char **words)
 
 static void print_reply(json_t *answer)
 {
-    print_line(stdout, "%s", show_frame(text_at(answer, "reply")).text);
+    print_line(stdout, "%s", format_frame(field_text(answer, "reply")).text);
 }
 
-bool run_raw(const struct job *job)
+bool run_raw(const struct cli *cli)
 {
-    json_t *projector = subject_find_projector(job, job->arguments[0]);
+    json_t *projector = subject_find_projector(cli, cli->arguments[0]);
     if (!projector)
         return false;
     json_t *answer =
-        client_post(job->client, path_of("/projectors/*/raw", text_at(projector, "id")),
-                    json_pack("{so}", "command", join_words(job->arguments + 1)), "reply");
+        client_post(cli->client, path_format("/projectors/*/raw", field_text(projector, "id")),
+                    json_pack("{so}", "command", join_words(cli->arguments + 1)), "reply");
     json_decref(projector);
-    return print_answer(answer, job->options->json, print_reply);
+    return print_answer(answer, cli->options->json, print_reply);
 }

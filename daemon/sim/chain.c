@@ -15,143 +15,149 @@
 #define STALE_DELAY MILLISECONDS(60)
 #define BABBLE_INTERVAL MILLISECONDS(10)
 
-struct emission {
-    struct emission *next;
+struct queued_output {
+    struct queued_output *next;
     usec at;
-    struct seat *seat; /* whose reply this ends, or NULL */
-    unsigned frame;    /* and to which of its frames */
-    bool is_aside;     /* an echo or an announcement */
+    struct chain_member *member; /* whose reply this ends, or NULL */
+    unsigned frame;              /* and to which of its frames */
+    bool is_unsolicited;         /* an echo or an announcement */
     size_t size;
     char bytes[];
 };
 
-static void tally_add(struct tally *tally, json_t *note)
+static void incident_log_add(struct incident_log *log, json_t *note)
 {
-    tally->count++;
-    json_array_append_new(tally->notes, note);
-    if (json_array_size(tally->notes) > NOTES_MAX)
-        json_array_remove(tally->notes, 0);
+    log->count++;
+    json_array_append_new(log->notes, note);
+    if (json_array_size(log->notes) > NOTES_MAX)
+        json_array_remove(log->notes, 0);
 }
 
-static const struct protocol *protocol_on(const struct chain *chain)
+static const struct protocol *chain_protocol(const struct chain *chain)
 {
-    return protocol_of(chain->seats[0].unit.model);
+    return protocol_of(chain->members[0].unit.model);
 }
 
-static void note(struct chain *chain, struct tally *tally, const char *what, usec early_by)
+static void log_incident(struct chain *chain, struct incident_log *log, const char *what,
+                         usec early_by)
 {
-    const struct protocol *protocol = protocol_on(chain);
+    const struct protocol *protocol = chain_protocol(chain);
     char text[sizeof(struct hex_text) + 128] = "";
     text_append(text, sizeof(text), "%s: %s",
                 frame_to_display_text(protocol, &protocol->requests, &chain->frame).text, what);
     if (early_by > 0)
         text_append(text, sizeof(text), ", %s early", text_from_duration(early_by).text);
     text_sanitize(text);
-    tally_add(tally, json_string(text));
+    incident_log_add(log, json_string(text));
 }
 
-static usec time_for(const struct chain *chain, size_t bytes)
+static usec transmit_time(const struct chain *chain, size_t bytes)
 {
     return chain->baud ? wire_time(bytes, chain->baud) : 0;
 }
 
 /* Its time is when the last byte will have arrived. */
-static struct emission *emit_at(struct chain *chain, usec start, const char *bytes, size_t size,
-                                struct seat *seat)
+static struct queued_output *queue_output(struct chain *chain, usec start, const char *bytes,
+                                          size_t size, struct chain_member *member)
 {
-    struct emission *emission = xcalloc(1, sizeof(*emission) + size + 1),
-                    **place = &chain->emissions;
-    *emission = (struct emission){.at = start + time_for(chain, size),
-                                  .seat = seat,
-                                  .frame = seat ? seat->frames : 0,
-                                  .size = size};
-    memcpy(emission->bytes, bytes, size);
-    while (*place && (*place)->at <= emission->at)
+    struct queued_output *queued = xcalloc(1, sizeof(*queued) + size + 1),
+                         **place = &chain->output_queue;
+    *queued = (struct queued_output){.at = start + transmit_time(chain, size),
+                                     .member = member,
+                                     .frame = member ? member->frames : 0,
+                                     .size = size};
+    memcpy(queued->bytes, bytes, size);
+    while (*place && (*place)->at <= queued->at)
         place = &(*place)->next;
-    emission->next = *place;
-    *place = emission;
-    timer_advance(&chain->timer, emission->at);
-    return emission;
+    queued->next = *place;
+    *place = queued;
+    timer_advance(&chain->timer, queued->at);
+    return queued;
 }
 
-static void on_emission_due(void *data)
+static void on_output_due(void *data)
 {
     struct chain *chain = data;
-    struct emission *emission = chain->emissions;
+    struct queued_output *queued = chain->output_queue;
     usec now = clock_now(chain->clock);
-    chain->emissions = emission->next;
-    timer_set(&chain->timer, chain->emissions ? chain->emissions->at : NEVER);
+    chain->output_queue = queued->next;
+    timer_set(&chain->timer, chain->output_queue ? chain->output_queue->at : NEVER);
 
-    struct seat *seat = emission->seat;
-    if (seat && seat->frames == emission->frame) {
-        if (seat == chain->addressed && now < seat->owes_until)
-            seat->replied_at = now;
-        seat->owes_until = LONG_AGO;
+    struct chain_member *member = queued->member;
+    if (member && member->frames == queued->frame) {
+        if (member == chain->addressed && now < member->reply_deadline)
+            member->replied_at = now;
+        member->reply_deadline = LONG_AGO;
     }
     /* A controller cannot tell whose frame this is, so it may take it for the awaited reply. */
-    if (chain->addressed && !emission->is_aside) {
-        chain->addressed->owes_until = chain->busy_until = LONG_AGO;
+    if (chain->addressed && !queued->is_unsolicited) {
+        chain->addressed->reply_deadline = chain->busy_until = LONG_AGO;
         chain->addressed = NULL;
     }
     if (!chain->unplugged && !chain->deaf)
-        chain->output(chain->data, emission->bytes, emission->size);
-    free(emission);
+        chain->output(chain->data, queued->bytes, queued->size);
+    free(queued);
 }
 
-static void send_reply(struct chain *chain, struct seat *seat, enum mishap mishap,
-                       struct frame frame, usec at)
+static void send_reply(struct chain *chain, struct chain_member *member,
+                       enum injected_error injected, struct frame frame, usec at)
 {
-    size_t first = mishap == MISHAP_SPLIT ? frame.size / 2 : 0;
-    if (mishap == MISHAP_GARBLE)
+    size_t first = injected == INJECT_SPLIT ? frame.size / 2 : 0;
+    if (injected == INJECT_GARBLE)
         frame.bytes[(frame.size - 1) / 2] = '\xf8';
     if (first)
-        at = emit_at(chain, at, frame.bytes, first, NULL)->at + SPLIT_PAUSE;
-    at += mishap == MISHAP_LATE ? seat->delay : 0;
-    at = emit_at(chain, at, frame.bytes + first, frame.size - first, seat)->at;
-    if (mishap == MISHAP_DOUBLE)
-        emit_at(chain, at, frame.bytes, frame.size, NULL);
-    if (mishap != MISHAP_LATE)
+        at = queue_output(chain, at, frame.bytes, first, NULL)->at + SPLIT_PAUSE;
+    at += injected == INJECT_LATE ? member->delay : 0;
+    at = queue_output(chain, at, frame.bytes + first, frame.size - first, member)->at;
+    if (injected == INJECT_DOUBLE)
+        queue_output(chain, at, frame.bytes, frame.size, NULL);
+    if (injected != INJECT_LATE)
         chain->busy_until = at;
 }
 
-static void check_timing(struct chain *chain, const struct seat *seat,
+static void check_timing(struct chain *chain, const struct chain_member *member,
                          const struct command *command)
 {
-    const struct timing *timing = &seat->unit.timing;
-    bool repeats = seat->last_was_repeatable && command_is_repeatable(command);
-    usec rested_at = seat->replied_at + (repeats ? timing->repeat_gap : timing->gap);
-    if (chain->frame_began_at < seat->owes_until)
-        note(chain, &chain->breaches, "sent before the reply or the timeout",
-             seat->owes_until - chain->frame_began_at);
-    else if (chain->frame_began_at < rested_at)
-        note(chain, &chain->breaches, "sent within the gap", rested_at - chain->frame_began_at);
+    const struct timing *timing = &member->unit.timing;
+    bool repeats = member->last_was_repeatable && command_is_repeatable(command);
+    usec gap_ends_at = member->replied_at + (repeats ? timing->repeat_gap : timing->gap);
+    if (chain->frame_began_at < member->reply_deadline)
+        log_incident(chain, &chain->breaches, "sent before the reply or the timeout",
+                     member->reply_deadline - chain->frame_began_at);
+    else if (chain->frame_began_at < gap_ends_at)
+        log_incident(chain, &chain->breaches, "sent within the gap",
+                     gap_ends_at - chain->frame_began_at);
 }
 
-static enum mishap take_mishap(struct seat *seat, const struct command *command)
+static enum injected_error next_injected_error(struct chain_member *member,
+                                               const struct command *command)
 {
-    if (seat->mishap_count == 0 || (seat->mishap == MISHAP_IGNORE && command->kind == COMMAND_READ))
-        return MISHAP_NONE;
-    seat->mishap_count--;
-    return seat->mishap;
+    if (member->injected_count == 0 ||
+        (member->injected == INJECT_IGNORE && command->kind == COMMAND_READ))
+        return INJECT_NONE;
+    member->injected_count--;
+    return member->injected;
 }
 
 /* Returns the reply, which is empty for silence. */
-static struct frame execute(struct chain *chain, struct seat *seat, const struct command *command,
-                            enum mishap mishap, usec at)
+static struct frame execute(struct chain *chain, struct chain_member *member,
+                            const struct command *command, enum injected_error injected, usec at)
 {
-    bool skipped = mishap == MISHAP_REPLY || (mishap == MISHAP_IGNORE && command->control);
-    enum answer answer = skipped ? ANSWER_DONE : unit_execute(&seat->unit, command, at);
-    const struct protocol *protocol = protocol_of(seat->unit.model);
-    struct wire_text text = seat->reply, data = {""};
+    bool skipped = injected == INJECT_REPLY || (injected == INJECT_IGNORE && command->control);
+    enum answer answer = skipped ? ANSWER_DONE : unit_execute(&member->unit, command, at);
+    const struct protocol *protocol = protocol_of(member->unit.model);
+    struct wire_text text = member->reply, data = {""};
     struct frame reply = {0};
     if (answer == ANSWER_DATA)
-        data = unit_read(&seat->unit, command->control->get, at);
-    if (mishap == MISHAP_REPLY ? text.text[0] : protocol->answer(command, answer, data.text, &text))
+        data = unit_read(&member->unit, command->control->get, at);
+    if (injected == INJECT_REPLY ? text.text[0]
+                                 : protocol->answer(command, answer, data.text, &text))
         reply = protocol->replies.wrap(text.text);
     if (answer == ANSWER_NOT_NOW || answer == ANSWER_LATER)
-        note(chain, &chain->ignored, power_names[seat->unit.power], 0);
-    if (chain->overhear)
-        chain->overhear(chain->data, &(struct hearing){seat, command, answer, &reply, mishap, at});
+        log_incident(chain, &chain->ignored, power_names[member->unit.power], 0);
+    if (chain->on_command)
+        chain->on_command(
+            chain->data, &(struct received_command){member, command, answer, &reply, injected, at});
     return reply;
 }
 
@@ -159,87 +165,89 @@ static struct frame execute(struct chain *chain, struct seat *seat, const struct
 static usec reply_time(const struct chain *chain, const struct unit *unit, enum power before,
                        usec at)
 {
-    if (protocol_on(chain)->answers_when_done && unit->power != before)
+    if (chain_protocol(chain)->answers_when_done && unit->power != before)
         at = later(at, unit_power_settles_at(unit));
-    else if (protocol_on(chain)->answers_when_done && unit->old_input_until == at + unit->input_lag)
+    else if (chain_protocol(chain)->answers_when_done &&
+             unit->old_input_until == at + unit->input_lag)
         at = unit->old_input_until;
     return at + (chain->baud ? unit->timing.latency : 0);
 }
 
 static void announce(struct chain *chain, enum power power, usec at)
 {
-    if (!protocol_on(chain)->announce)
+    if (!chain_protocol(chain)->announce)
         return;
-    const struct frame frame = chain_wrap(chain, protocol_on(chain)->announce(power).text);
-    emit_at(chain, at, frame.bytes, frame.size, NULL)->is_aside = true;
+    const struct frame frame = chain_wrap(chain, chain_protocol(chain)->announce(power).text);
+    queue_output(chain, at, frame.bytes, frame.size, NULL)->is_unsolicited = true;
 }
 
 /* Where a broadcast is answered, the first unit is the one that is set to do so. */
-static void deliver(struct chain *chain, struct seat *seat, const char *text, bool broadcast,
-                    usec at)
+static void deliver(struct chain *chain, struct chain_member *member, const char *text,
+                    bool broadcast, usec at)
 {
     struct command command;
-    command_init(&command, seat->unit.model, text);
-    check_timing(chain, seat, &command);
-    seat->frames++;
-    chain->addressed = broadcast ? NULL : seat;
-    seat->last_was_repeatable = command_is_repeatable(&command);
-    usec timeout = command_timeout(&command, &seat->unit.timing);
-    if (protocol_on(chain)->replies_name_command)
+    command_init(&command, member->unit.model, text);
+    check_timing(chain, member, &command);
+    member->frames++;
+    chain->addressed = broadcast ? NULL : member;
+    member->last_was_repeatable = command_is_repeatable(&command);
+    usec timeout = command_timeout(&command, &member->unit.timing);
+    if (chain_protocol(chain)->replies_name_command)
         timeout = earlier(timeout, NAMED_REPLY_TIME);
-    seat->owes_until = broadcast ? LONG_AGO : at + timeout;
+    member->reply_deadline = broadcast ? LONG_AGO : at + timeout;
     if (broadcast)
-        seat->replied_at = at;
+        member->replied_at = at;
 
-    unit_advance(&seat->unit, at);
-    if (!seat->silent && unit_hears(&seat->unit, &command, at)) {
-        enum mishap mishap = take_mishap(seat, &command);
-        enum power before = seat->unit.power;
-        struct frame reply = execute(chain, seat, &command, mishap, at);
+    unit_advance(&member->unit, at);
+    if (!member->silent && unit_is_listening(&member->unit, &command, at)) {
+        enum injected_error injected = next_injected_error(member, &command);
+        enum power before = member->unit.power;
+        struct frame reply = execute(chain, member, &command, injected, at);
         bool answers =
-            !broadcast || (protocol_on(chain)->answers_broadcasts && seat == chain->seats);
-        if (seat->unit.power != before)
-            announce(chain, seat->unit.power, at);
-        if (reply.size > 0 && answers && mishap != MISHAP_DROP)
-            send_reply(chain, seat, mishap, reply, reply_time(chain, &seat->unit, before, at));
+            !broadcast || (chain_protocol(chain)->answers_broadcasts && member == chain->members);
+        if (member->unit.power != before)
+            announce(chain, member->unit.power, at);
+        if (reply.size > 0 && answers && injected != INJECT_DROP)
+            send_reply(chain, member, injected, reply,
+                       reply_time(chain, &member->unit, before, at));
     }
     command_finish(&command);
 }
 
-static void take_frame(struct chain *chain, usec now)
+static void handle_frame(struct chain *chain, usec now)
 {
     struct wire_text text, command;
-    usec at = later(now, chain->frame_began_at + time_for(chain, chain->frame.size));
+    usec at = later(now, chain->frame_began_at + transmit_time(chain, chain->frame.size));
     chain->frames++;
-    if (!protocol_on(chain)->requests.unwrap(&chain->frame, &text))
+    if (!chain_protocol(chain)->requests.unwrap(&chain->frame, &text))
         return;
     if (now - chain->frame_began_at > FRAME_TIME_MAX) {
-        note(chain, &chain->breaches, "took more than a second to arrive", 0);
+        log_incident(chain, &chain->breaches, "took more than a second to arrive", 0);
         return;
     }
     bool collides = chain->frame_began_at < chain->busy_until;
     unsigned long breaches = chain->breaches.count;
-    for (size_t i = 0; i < chain->seat_count; i++) {
-        struct seat *seat = &chain->seats[i];
+    for (size_t i = 0; i < chain->member_count; i++) {
+        struct chain_member *member = &chain->members[i];
         int address;
-        bool valid = protocol_of(seat->unit.model)->split_address(text.text, &address, &command);
-        if (address != ADDRESS_NONE && !seat->unit.model->addressable)
-            deliver(chain, seat, text.text, false, at);
+        bool valid = protocol_of(member->unit.model)->split_address(text.text, &address, &command);
+        if (address != ADDRESS_NONE && !member->unit.model->addressable)
+            deliver(chain, member, text.text, false, at);
         else if (valid && (address == ADDRESS_NONE || address == ADDRESS_ALL ||
-                           address == seat->unit.address))
-            deliver(chain, seat, command.text, address == ADDRESS_ALL, at);
+                           address == member->unit.address))
+            deliver(chain, member, command.text, address == ADDRESS_ALL, at);
         collides |= address == ADDRESS_NONE && i > 0;
     }
     if (collides && breaches == chain->breaches.count)
-        note(chain, &chain->breaches, "collides with another unit's reply", 0);
+        log_incident(chain, &chain->breaches, "collides with another unit's reply", 0);
 }
 
 /* What is left of another protocol's frame. */
-static void forget_old_noise(struct chain *chain, usec now)
+static void drop_stale_partial_frame(struct chain *chain, usec now)
 {
     struct wire_text text;
     if (now - chain->frame_began_at > FRAME_TIME_MAX &&
-        (!protocol_on(chain)->is_text || !frame_to_text(&chain->framer.pending, 0, 0, &text) ||
+        (!chain_protocol(chain)->is_text || !frame_to_text(&chain->framer.pending, 0, 0, &text) ||
          text_has_control(text.text)))
         chain->framer = (struct framer){0};
 }
@@ -247,39 +255,39 @@ static void forget_old_noise(struct chain *chain, usec now)
 void chain_input(struct chain *chain, const char *bytes, size_t size)
 {
     usec now = clock_now(chain->clock);
-    if (chain->seat_count > 0)
-        forget_old_noise(chain, now);
+    if (chain->member_count > 0)
+        drop_stale_partial_frame(chain, now);
     if (chain->echoes)
-        emit_at(chain, now, bytes, size, NULL)->is_aside = true;
-    for (size_t i = 0; i < size && chain->seat_count > 0; i++) {
+        queue_output(chain, now, bytes, size, NULL)->is_unsolicited = true;
+    for (size_t i = 0; i < size && chain->member_count > 0; i++) {
         if (!framer_has_partial_frame(&chain->framer))
             chain->frame_began_at = now;
         framer_push(&chain->framer, bytes[i]);
         for (enum cut_kind kind;
-             (kind = framer_take(&chain->framer, protocol_on(chain)->cut_as_projector,
+             (kind = framer_take(&chain->framer, chain_protocol(chain)->cut_as_projector,
                                  &chain->frame));) {
             if (kind == CUT_FRAME)
-                take_frame(chain, now);
+                handle_frame(chain, now);
         }
     }
 }
 
 void chain_emit(struct chain *chain, const char *bytes, size_t size)
 {
-    emit_at(chain, clock_now(chain->clock), bytes, size, NULL);
+    queue_output(chain, clock_now(chain->clock), bytes, size, NULL);
 }
 
 struct frame chain_wrap(const struct chain *chain, const char *text)
 {
-    return chain->seat_count > 0 ? protocol_on(chain)->replies.wrap(text) : (struct frame){0};
+    return chain->member_count > 0 ? chain_protocol(chain)->replies.wrap(text) : (struct frame){0};
 }
 
 void chain_connect(struct chain *chain)
 {
     chain->deaf = false;
     if (chain->stale.size > 0)
-        emit_at(chain, clock_now(chain->clock) + STALE_DELAY, chain->stale.bytes, chain->stale.size,
-                NULL);
+        queue_output(chain, clock_now(chain->clock) + STALE_DELAY, chain->stale.bytes,
+                     chain->stale.size, NULL);
     chain->stale.size = 0;
 }
 
@@ -288,8 +296,8 @@ static void on_babble_due(void *data)
     struct chain *chain = data;
     char noise[20] = "";
     for (size_t i = 0; i + 1 < sizeof(noise); i++) {
-        chain->babble = chain->babble * 1664525 + 1013904223;
-        noise[i] = (char)(chain->babble >> 27 == 0 ? '\r' : 0x80 | chain->babble >> 24);
+        chain->noise_seed = chain->noise_seed * 1664525 + 1013904223;
+        noise[i] = (char)(chain->noise_seed >> 27 == 0 ? '\r' : 0x80 | chain->noise_seed >> 24);
     }
     chain_emit(chain, noise, strlen(noise));
     timer_set_after(&chain->babble_timer, BABBLE_INTERVAL);
@@ -302,10 +310,10 @@ void chain_set_babbling(struct chain *chain, bool babbling)
 
 void chain_disconnect(struct chain *chain)
 {
-    while (chain->emissions) {
-        struct emission *emission = chain->emissions;
-        chain->emissions = emission->next;
-        free(emission);
+    while (chain->output_queue) {
+        struct queued_output *queued = chain->output_queue;
+        chain->output_queue = queued->next;
+        free(queued);
     }
     timer_set(&chain->timer, NEVER);
     chain->framer = (struct framer){0};
@@ -318,16 +326,16 @@ void chain_init(struct chain *chain, struct clock *clock, int baud)
                             .busy_until = LONG_AGO,
                             .breaches.notes = json_array(),
                             .ignored.notes = json_array()};
-    timer_init(&chain->timer, clock, on_emission_due, chain);
+    timer_init(&chain->timer, clock, on_output_due, chain);
     timer_init(&chain->babble_timer, clock, on_babble_due, chain);
 }
 
 void chain_finish(struct chain *chain)
 {
     chain_disconnect(chain);
-    for (size_t i = 0; i < chain->seat_count; i++)
-        unit_finish(&chain->seats[i].unit);
-    free(chain->seats);
+    for (size_t i = 0; i < chain->member_count; i++)
+        unit_finish(&chain->members[i].unit);
+    free(chain->members);
     json_decref(chain->breaches.notes);
     json_decref(chain->ignored.notes);
     timer_finish(&chain->timer);
@@ -337,18 +345,18 @@ void chain_finish(struct chain *chain)
 void chain_add(struct chain *chain, const struct model *model, const struct timing *timing,
                int address)
 {
-    chain->seats = xrealloc(chain->seats, (chain->seat_count + 1) * sizeof(*chain->seats));
-    struct seat *seat = &chain->seats[chain->seat_count++];
-    *seat = (struct seat){.replied_at = LONG_AGO, .owes_until = LONG_AGO};
-    unit_init(&seat->unit, model, timing, address == ADDRESS_NONE ? 1 : address);
+    chain->members = xrealloc(chain->members, (chain->member_count + 1) * sizeof(*chain->members));
+    struct chain_member *member = &chain->members[chain->member_count++];
+    *member = (struct chain_member){.replied_at = LONG_AGO, .reply_deadline = LONG_AGO};
+    unit_init(&member->unit, model, timing, address == ADDRESS_NONE ? 1 : address);
 }
 
 json_t *chain_to_json(struct chain *chain)
 {
     json_t *units = json_array();
-    for (size_t i = 0; i < chain->seat_count; i++) {
-        unit_advance(&chain->seats[i].unit, clock_now(chain->clock));
-        json_array_append_new(units, unit_to_json(&chain->seats[i].unit));
+    for (size_t i = 0; i < chain->member_count; i++) {
+        unit_advance(&chain->members[i].unit, clock_now(chain->clock));
+        json_array_append_new(units, unit_to_json(&chain->members[i].unit));
     }
     return json_pack("{sI sI so sI so so}", "frames", (json_int_t)chain->frames, "breaches",
                      (json_int_t)chain->breaches.count, "last_breaches",

@@ -3,40 +3,40 @@
 
 #include "sim/unit.h"
 
-enum mishap {
-    MISHAP_NONE,
-    MISHAP_DROP, /* carried out, but not answered */
-    MISHAP_LATE,
-    MISHAP_GARBLE,
-    MISHAP_DOUBLE,
-    MISHAP_SPLIT,
-    MISHAP_IGNORE, /* a write is acknowledged and not carried out */
-    MISHAP_REPLY,  /* not carried out, and answered with a given text */
+enum injected_error {
+    INJECT_NONE,
+    INJECT_DROP, /* carried out, but not answered */
+    INJECT_LATE,
+    INJECT_GARBLE,
+    INJECT_DOUBLE,
+    INJECT_SPLIT,
+    INJECT_IGNORE, /* a write is acknowledged and not carried out */
+    INJECT_REPLY,  /* not carried out, and answered with a given text */
 };
 
 /* A unit as the line sees it. */
-struct seat {
+struct chain_member {
     struct unit unit;
     bool silent;
 
-    enum mishap mishap; /* befalls the next so many commands */
-    long mishap_count;
+    enum injected_error injected; /* befalls the next so many commands */
+    long injected_count;
     usec delay;
     struct wire_text reply;
 
     usec replied_at;
-    usec owes_until; /* no frame may come before this, unless it answers first */
+    usec reply_deadline; /* no frame may come before this, unless it answers first */
     bool last_was_repeatable;
     unsigned frames; /* that it has been sent */
 };
 
 /* What a unit made of one frame. */
-struct hearing {
-    const struct seat *seat;
+struct received_command {
+    const struct chain_member *member;
     const struct command *command;
     enum answer answer;
     const struct frame *reply; /* empty for silence */
-    enum mishap mishap;
+    enum injected_error injected;
     usec at;
 };
 
@@ -45,7 +45,7 @@ enum {
 };
 
 /* A count, and the words for the last few. */
-struct tally {
+struct incident_log {
     unsigned long count;
     json_t *notes;
 };
@@ -53,28 +53,28 @@ struct tally {
 struct chain {
     struct clock *clock;
     int baud; /* 0: bytes take no time */
-    struct seat *seats;
-    size_t seat_count;
+    struct chain_member *members;
+    size_t member_count;
 
     void (*output)(void *data, const char *bytes, size_t size);
     /* If not NULL, hears of every frame that reaches a unit. */
-    void (*overhear)(void *data, const struct hearing *hearing);
+    void (*on_command)(void *data, const struct received_command *received);
     void *data;
 
     struct framer framer;
     struct frame frame; /* the last that has arrived */
     usec frame_began_at, busy_until;
-    struct seat *addressed;     /* by the last frame, and yet to answer */
-    struct emission *emissions; /* by time */
+    struct chain_member *addressed;     /* by the last frame, and yet to answer */
+    struct queued_output *output_queue; /* by time */
     struct timer timer, babble_timer;
-    uint32_t babble; /* the state of the noise */
+    uint32_t noise_seed; /* the state of the noise */
     bool unplugged;
     bool deaf;          /* nothing comes back until the next connection */
     bool echoes;        /* the controller's own bytes do */
     struct frame stale; /* what the next connection is greeted with */
 
     unsigned long frames;
-    struct tally breaches, ignored;
+    struct incident_log breaches, ignored;
 };
 
 void chain_init(struct chain *chain, struct clock *clock, int baud);

@@ -34,19 +34,19 @@ static bool rates_match(const struct connector *connector)
            (tcgetattr(connector->fd, &actual) == 0 && cfgetospeed(&actual) == cfgetospeed(&wanted));
 }
 
-static void on_input(void *data, const char *bytes, size_t size)
+static void on_line_input(void *data, const char *bytes, size_t size)
 {
     struct connector *connector = data;
     if (rates_match(connector))
         chain_input(connector->chain, bytes, size);
 }
 
-static void on_ended(void *data, int error)
+static void on_line_ended(void *data, int error)
 {
     hang_up(data);
 }
 
-static void on_output(void *data, const char *bytes, size_t size)
+static void on_chain_output(void *data, const char *bytes, size_t size)
 {
     struct connector *connector = data;
     if (connector->channel && channel_unsent(connector->channel) < UNSENT_MAX)
@@ -55,7 +55,7 @@ static void on_output(void *data, const char *bytes, size_t size)
 
 static void attach(struct connector *connector, int fd)
 {
-    static const struct channel_handler handler = {on_input, on_ended};
+    static const struct channel_handler handler = {on_line_input, on_line_ended};
     connector->fd = fd;
     connector->channel = channel_create(connector->chain->clock->events, fd, &handler, connector);
 }
@@ -74,10 +74,10 @@ static void on_acceptable(evutil_socket_t listener, short what, void *data)
 
 static bool open_socket(struct connector *connector)
 {
-    connector->kept_fd = socket_listen(connector->address, SOCK_STREAM);
-    if (connector->kept_fd < 0)
+    connector->passive_fd = socket_listen(connector->address, SOCK_STREAM);
+    if (connector->passive_fd < 0)
         return false;
-    connector->accepting = must(event_new(connector->chain->clock->events, connector->kept_fd,
+    connector->accepting = must(event_new(connector->chain->clock->events, connector->passive_fd,
                                           EV_READ | EV_PERSIST, on_acceptable, connector));
     event_add(connector->accepting, NULL);
     return true;
@@ -101,7 +101,7 @@ static bool open_pty(struct connector *connector)
     char slave[64];
     struct termios settings;
     if (unlockpt(master) != 0 || ptsname_r(master, slave, sizeof(slave)) != 0 ||
-        (connector->kept_fd = open(slave, O_RDWR | O_NOCTTY | O_CLOEXEC)) < 0 ||
+        (connector->passive_fd = open(slave, O_RDWR | O_NOCTTY | O_CLOEXEC)) < 0 ||
         tcgetattr(master, &settings) != 0)
         return false;
     cfmakeraw(&settings);
@@ -114,8 +114,8 @@ static bool open_pty(struct connector *connector)
 
 bool connector_open(struct connector *connector, struct error *error)
 {
-    connector->fd = connector->kept_fd = -1;
-    connector->chain->output = on_output;
+    connector->fd = connector->passive_fd = -1;
+    connector->chain->output = on_chain_output;
     connector->chain->data = connector;
     text_copy(connector->device, sizeof(connector->device),
               connector->address ? "tcp://"
@@ -139,8 +139,8 @@ void connector_close(struct connector *connector)
     hang_up(connector);
     if (connector->accepting)
         event_free(connector->accepting);
-    if (connector->kept_fd >= 0)
-        close(connector->kept_fd);
+    if (connector->passive_fd >= 0)
+        close(connector->passive_fd);
     connector->accepting = NULL;
-    connector->kept_fd = -1;
+    connector->passive_fd = -1;
 }

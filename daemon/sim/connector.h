@@ -12,7 +12,7 @@ struct connector {
 
     char device[128]; /* what a port's `device` would be */
     int fd;           /* the pty's master or the connection; -1 for none */
-    int kept_fd;      /* the pty's slave or the listening socket; -1 for none */
+    int passive_fd;   /* the pty's slave or the listening socket; -1 for none */
     struct channel *channel;
     struct event *accepting;
 };

@@ -63,7 +63,7 @@ static bool add_models(struct catalog *catalog, const char *folder, struct error
     return error->code == ERROR_NONE;
 }
 
-static bool take_option(struct simulator *simulator, int option, struct error *error)
+static bool parse_option(struct simulator *simulator, int option, struct error *error)
 {
     switch (option) {
     case 'p':
@@ -112,18 +112,19 @@ static bool add_unit(struct simulator *simulator, char *argument, bool chained, 
     long address = ADDRESS_NONE;
     if (!model || !read_settings(simulator, model, &timing, error))
         return false;
-    int most = protocol_address_max[model->protocol];
+    int address_max = protocol_address_max[model->protocol];
     if ((argument || chained) && !model->addressable)
         return error_set(error, ERROR_BAD_REQUEST, "%s has no addresses", id);
-    if (argument ? !text_to_integer(argument, &address) || address < 1 || address > most : chained)
+    if (argument ? !text_to_integer(argument, &address) || address < 1 || address > address_max
+                 : chained)
         return error_set(error, ERROR_BAD_REQUEST, "%s needs an address from 1 to %d, as in %s@2",
-                         id, most, id);
-    for (size_t i = 0; i < simulator->chain.seat_count; i++) {
-        const struct model *other = simulator->chain.seats[i].unit.model;
+                         id, address_max, id);
+    for (size_t i = 0; i < simulator->chain.member_count; i++) {
+        const struct model *other = simulator->chain.members[i].unit.model;
         if (!text_equal(protocol_families[other->protocol], protocol_families[model->protocol]))
             return error_set(error, ERROR_BAD_REQUEST, "%s and %s cannot share a line", other->id,
                              id);
-        if (simulator->chain.seats[i].unit.address == address)
+        if (simulator->chain.members[i].unit.address == address)
             return error_set(error, ERROR_BAD_REQUEST, "two units have the address %ld", address);
     }
     chain_add(&simulator->chain, model, &timing, (int)address);
@@ -139,42 +140,42 @@ static void print_json(json_t *json)
     json_decref(json);
 }
 
-static void obey(struct simulator *simulator, const char *order)
+static void run_order(struct simulator *simulator, const char *order)
 {
     struct error error;
     bool was_unplugged = simulator->chain.unplugged;
-    bool obeyed = chain_obey(&simulator->chain, order, &error);
+    bool ok = chain_run_order(&simulator->chain, order, &error);
     if (simulator->chain.unplugged && !was_unplugged)
         connector_close(&simulator->connector);
     else if (!simulator->chain.unplugged && was_unplugged)
-        obeyed = connector_open(&simulator->connector, &error);
-    print_json(obeyed ? chain_to_json(&simulator->chain)
-                      : json_pack("{so}", "error", error_to_json(&error)));
+        ok = connector_open(&simulator->connector, &error);
+    print_json(ok ? chain_to_json(&simulator->chain)
+                  : json_pack("{so}", "error", error_to_json(&error)));
 }
 
-static void on_input(void *data, const char *bytes, size_t size)
+static void on_stdin(void *data, const char *bytes, size_t size)
 {
     struct simulator *simulator = data;
     for (size_t i = 0; i < size; i++) {
         struct wire_text order;
         if (lines_push(&simulator->order, bytes[i], &order))
-            obey(simulator, order.text);
+            run_order(simulator, order.text);
     }
 }
 
-static void on_input_ended(void *data, int error)
+static void on_stdin_ended(void *data, int error)
 {
     /* It runs on without orders. */
 }
 
-static void overhear(void *data, const struct hearing *hearing)
+static void log_command(void *data, const struct received_command *received)
 {
     struct wire_text shown;
-    text_copy(shown.text, sizeof(shown.text), hearing->command->text);
+    text_copy(shown.text, sizeof(shown.text), received->command->text);
     text_sanitize(shown.text);
     fprintf(stderr, "%s unit %d (%s): %s%s\n", timestamp_precise(wall_time()).text,
-            hearing->seat->unit.address, power_names[hearing->seat->unit.power], shown.text,
-            hearing->answer > ANSWER_DATA ? ", not carried out" : "");
+            received->member->unit.address, power_names[received->member->unit.power], shown.text,
+            received->answer > ANSWER_DATA ? ", not carried out" : "");
 }
 
 static void on_signal(evutil_socket_t number, short what, void *data)
@@ -183,7 +184,7 @@ static void on_signal(evutil_socket_t number, short what, void *data)
 }
 
 /* A file cannot be watched, and a terminal stops a background job that reads it. */
-static bool can_take_orders(void)
+static bool can_read_stdin(void)
 {
     struct stat status;
     if (isatty(STDIN_FILENO))
@@ -194,15 +195,15 @@ static bool can_take_orders(void)
 
 static void serve(struct simulator *simulator)
 {
-    static const struct channel_handler handler = {on_input, on_input_ended};
+    static const struct channel_handler handler = {on_stdin, on_stdin_ended};
     struct event_base *events = simulator->clock->events;
     struct event *signals[] = {must(evsignal_new(events, SIGTERM, on_signal, events)),
                                must(evsignal_new(events, SIGINT, on_signal, events))};
     struct channel *orders =
-        can_take_orders() ? channel_create(events, STDIN_FILENO, &handler, simulator) : NULL;
+        can_read_stdin() ? channel_create(events, STDIN_FILENO, &handler, simulator) : NULL;
     for (size_t i = 0; i < COUNT_OF(signals); i++)
         event_add(signals[i], NULL);
-    simulator->chain.overhear = simulator->verbose ? overhear : NULL;
+    simulator->chain.on_command = simulator->verbose ? log_command : NULL;
     puts(simulator->connector.device);
     fflush(stdout);
     loop_run(simulator->clock);
@@ -225,7 +226,7 @@ static bool run(struct simulator *simulator, int count, char **arguments, struct
     for (int option; (option = getopt_long(count, arguments, "h", options, NULL)) != -1;) {
         if (option == 'h' || option == 'V')
             return fputs(option == 'h' ? usage : "projectorsim " VERSION "\n", stdout) >= 0;
-        if (!take_option(simulator, option, error))
+        if (!parse_option(simulator, option, error))
             return false;
     }
     if (optind == count)

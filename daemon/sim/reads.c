@@ -10,7 +10,7 @@ static bool is_lit(const struct unit *unit)
 }
 
 /* The first sensor is outside. The others rise for the first twenty minutes. */
-static json_t *temperatures(const struct unit *unit, json_t *sensors, usec now)
+static json_t *current_temperatures(const struct unit *unit, json_t *sensors, usec now)
 {
     usec minutes =
         unit->power == POWER_ON ? earlier((now - unit->power_since) / SECONDS(60), 20) : 0;
@@ -27,7 +27,7 @@ static json_t *temperatures(const struct unit *unit, json_t *sensors, usec now)
     return list;
 }
 
-static json_t *lamps(const struct unit *unit, json_t *stored)
+static json_t *current_lamps(const struct unit *unit, json_t *stored)
 {
     bool can_fail = type_find_choice(unit->model->lamp_status->type.item, "failed");
     json_t *list = json_array();
@@ -55,20 +55,21 @@ static const char *status_code(const struct unit *unit, usec now)
 {
     if (unit->forced_status[0])
         return unit->forced_status;
-    for (size_t i = 0; unit_behaves(unit, MANNER_BUSY, now) && i < unit->model->status_count; i++) {
+    for (size_t i = 0; unit_is_occupied(unit, OCCUPIED_BUSY, now) && i < unit->model->status_count;
+         i++) {
         if (unit->model->statuses[i].ask_again)
             return unit->model->statuses[i].code;
     }
     return (now < unit->old_status_until ? unit->old_status : unit_status(unit))->code;
 }
 
-static json_t *present_value(const struct unit *unit, const struct control *control, usec now)
+static json_t *current_value(const struct unit *unit, const struct control *control, usec now)
 {
     const struct model *model = unit->model;
     json_t *stored = json_object_get(unit->values, control->name);
     const struct choice *fault = choice_for_fault(unit, control);
     if (control->whole) {
-        json_t *list = present_value(unit, control->whole, now);
+        json_t *list = current_value(unit, control->whole, now);
         json_t *item = json_incref(json_array_get(list, control->position));
         json_decref(list);
         return item;
@@ -83,27 +84,27 @@ static json_t *present_value(const struct unit *unit, const struct control *cont
     if (control->type.kind == TYPE_BOOLEAN && text_equal(control->name, "switched_on"))
         return json_boolean(is_lit(unit));
     if (control == model->temperatures)
-        return temperatures(unit, stored, now);
+        return current_temperatures(unit, stored, now);
     if (control == model->lamp_status)
-        return lamps(unit, stored);
+        return current_lamps(unit, stored);
     return json_incref(control == model->input && now < unit->old_input_until ? unit->old_input
                                                                               : stored);
 }
 
 /* The length of what stands at `text` opposite a placeholder. */
-static size_t extent(const char *text, char placeholder)
+static size_t placeholder_length(const char *text, char placeholder)
 {
     return placeholder == WIRE_OTHER_WORD ? strcspn(text, " ") : *text != '\0';
 }
 
 /* Fills the placeholders of each with what the other has there. */
-static struct wire_text combine(const char *a, const char *b)
+static struct wire_text merge_replies(const char *a, const char *b)
 {
     struct wire_text out = {""};
     while (*a && *b) {
         bool a_is_blank = *a == WIRE_OTHER_WORD || *a == WIRE_OTHER_CHARACTER;
         const char **blank = a_is_blank ? &a : &b, **filled = a_is_blank ? &b : &a;
-        size_t length = extent(*filled, **blank);
+        size_t length = placeholder_length(*filled, **blank);
         text_append(out.text, sizeof(out.text), "%.*s", (int)length, *filled);
         *filled += length;
         *blank += 1;
@@ -120,10 +121,10 @@ struct wire_text unit_read(const struct unit *unit, const char *get, usec now)
          control = control->next_with_same_get) {
         if (control->type.kind == TYPE_POWER)
             continue;
-        json_t *value = present_value(unit, control, now);
+        json_t *value = current_value(unit, control, now);
         struct wire_text own =
             codec_format(model, &control->type, control->reply, value, WIRE_REPLY);
-        out = out.text[0] ? combine(out.text, own.text) : own;
+        out = out.text[0] ? merge_replies(out.text, own.text) : own;
         json_decref(value);
     }
     for (char *c = out.text;

@@ -63,7 +63,7 @@ static void simulated_destroy(struct transport *transport)
 static json_t *simulated_direct(struct transport *transport, const char *order, struct error *error)
 {
     struct simulated *simulated = simulated_of(transport);
-    if (!chain_obey(&simulated->chain, order, error))
+    if (!chain_run_order(&simulated->chain, order, error))
         return NULL;
     if (simulated->open && simulated->chain.unplugged)
         simulated_open(transport);

@@ -7,7 +7,7 @@
 
 #define POWER_PROMPT_TIME SECONDS(4)
 
-static json_t *plain_value(const struct type *type)
+static json_t *default_value(const struct type *type)
 {
     json_t *value = NULL;
     switch (type->kind) {
@@ -26,13 +26,13 @@ static json_t *plain_value(const struct type *type)
     case TYPE_OBJECT:
         value = json_object();
         for (size_t i = 0; i < type->field_count; i++)
-            json_object_set_new(value, type->fields[i].name, plain_value(&type->fields[i]));
+            json_object_set_new(value, type->fields[i].name, default_value(&type->fields[i]));
         return value;
     case TYPE_LIST:
         value = json_array();
         for (size_t i = 0; i < (type->packing == PACKING_BITS ? type->max_items : type->min_items);
              i++)
-            json_array_append_new(value, plain_value(type->item));
+            json_array_append_new(value, default_value(type->item));
         return value;
     case TYPE_TEMPERATURE:
         return json_pack("{sf ss}", "celsius", 31.5, "state", "ok");
@@ -47,7 +47,7 @@ static json_t *plain_value(const struct type *type)
 static void reset_value(struct unit *unit, const struct control *control, bool to_example)
 {
     json_t *value = to_example && control->example ? json_deep_copy(control->example)
-                                                   : plain_value(&control->type);
+                                                   : default_value(&control->type);
     if (control->momentary && !control->get)
         json_decref(value);
     else
@@ -102,7 +102,7 @@ const struct status *unit_status(const struct unit *unit)
     return status ? status : &unit->model->statuses[0];
 }
 
-static void enter(struct unit *unit, enum power power, usec now)
+static void enter_power_state(struct unit *unit, enum power power, usec now)
 {
     unit->power = power;
     unit->power_since = now;
@@ -119,29 +119,29 @@ void unit_advance(struct unit *unit, usec now)
 {
     usec settles_at = unit_power_settles_at(unit);
     if (unit->power == POWER_WARMING && now >= settles_at)
-        enter(unit, POWER_ON, settles_at);
+        enter_power_state(unit, POWER_ON, settles_at);
     else if (unit->power == POWER_COOLING && now >= settles_at)
-        enter(unit, POWER_OFF, settles_at);
+        enter_power_state(unit, POWER_OFF, settles_at);
 }
 
 void unit_force_power(struct unit *unit, enum power power, usec now)
 {
-    enter(unit, power, now);
+    enter_power_state(unit, power, now);
     unit->fault = 0;
     unit->asleep = false;
-    unit->ignoring_until = unit->deaf_until = unit->locked_until = LONG_AGO;
+    unit->ignoring_until = unit->reads_ignored_until = unit->locked_until = LONG_AGO;
     unit->old_status_until = unit->old_input_until = unit->occupied_until = LONG_AGO;
 }
 
-void unit_occupy(struct unit *unit, struct habit habit, usec now)
+void unit_set_occupied(struct unit *unit, struct occupied_period period, usec now)
 {
-    unit->manner = habit.manner;
-    unit->occupied_until = now + habit.span;
+    unit->occupied_mode = period.mode;
+    unit->occupied_until = now + period.duration;
 }
 
-bool unit_behaves(const struct unit *unit, enum manner manner, usec now)
+bool unit_is_occupied(const struct unit *unit, enum occupied_mode mode, usec now)
 {
-    return now < unit->occupied_until && unit->manner == manner;
+    return now < unit->occupied_until && unit->occupied_mode == mode;
 }
 
 void unit_set_pin_lock(struct unit *unit, enum pin_lock lock)
@@ -155,9 +155,9 @@ void unit_switch_on(struct unit *unit, usec now)
 {
     unit_force_power(unit, POWER_WARMING, now);
     unit->ignoring_until = now + unit->timing.after_power_on;
-    unit->deaf_until = now + unit->timing.reads_after_power_on;
+    unit->reads_ignored_until = now + unit->timing.reads_after_power_on;
     unit->locked_until = now + unit->timing.power_lock;
-    unit_occupy(unit, unit->after_power_on, now);
+    unit_set_occupied(unit, unit->after_power_on, now);
     if (unit->pin_lock != PIN_LOCK_OFF)
         unit_set_pin_lock(unit, PIN_LOCK_ASKING);
     unit_advance(unit, now);
@@ -178,9 +178,9 @@ void unit_switch_off(struct unit *unit, unsigned fault, usec now)
     unit_advance(unit, now);
 }
 
-bool unit_hears(const struct unit *unit, const struct command *command, usec now)
+bool unit_is_listening(const struct unit *unit, const struct command *command, usec now)
 {
-    if (unit_behaves(unit, MANNER_SILENT, now))
+    if (unit_is_occupied(unit, OCCUPIED_SILENT, now))
         return false;
     if (unit->power != POWER_OFF || unit->eco < ECO_SILENT)
         return true;
@@ -193,7 +193,7 @@ static enum answer set_power(struct unit *unit, bool on, usec now)
     if (on && unit->power == POWER_ON)
         return ANSWER_DONE;
     if (on && unit->power == POWER_WARMING && text_equal(status->name, "countdown")) {
-        enter(unit, POWER_ON, now);
+        enter_power_state(unit, POWER_ON, now);
         json_object_set_new(unit->events, "countdown_ended", json_integer(1));
         return ANSWER_DONE;
     }
@@ -221,7 +221,7 @@ static void switch_input(struct unit *unit, const json_t *value, usec now)
         unit->old_input = json_incref(json_object_get(unit->values, input->name));
     }
     unit->old_input_until = now + unit->input_lag;
-    unit_occupy(unit, unit->after_input, now);
+    unit_set_occupied(unit, unit->after_input, now);
     unit->ignoring_until = now + unit->timing.after_input;
     if (!choice || !choice->source)
         return;
@@ -233,7 +233,7 @@ static void switch_input(struct unit *unit, const json_t *value, usec now)
 }
 
 /* The next value in a direction, or NULL at the end of a range. Lists of names go round. */
-static json_t *neighbour(const struct type *type, const json_t *value, int direction)
+static json_t *next_value(const struct type *type, const json_t *value, int direction)
 {
     if (type->kind == TYPE_INTEGER) {
         json_int_t next = json_integer_value(value) + direction * type->multiple_of;
@@ -249,7 +249,8 @@ static json_t *neighbour(const struct type *type, const json_t *value, int direc
     return NULL;
 }
 
-static void assign(struct unit *unit, const struct control *control, const json_t *value, usec now)
+static void store_value(struct unit *unit, const struct control *control, const json_t *value,
+                        usec now)
 {
     if (control == unit->model->input)
         switch_input(unit, value, now);
@@ -259,13 +260,14 @@ static void assign(struct unit *unit, const struct control *control, const json_
     json_object_set_new(unit->values, control->name, stored);
 }
 
-static enum answer step(struct unit *unit, const struct control *control, int direction, usec now)
+static enum answer step_value(struct unit *unit, const struct control *control, int direction,
+                              usec now)
 {
     json_t *next =
-        neighbour(&control->type, json_object_get(unit->values, control->name), direction);
+        next_value(&control->type, json_object_get(unit->values, control->name), direction);
     if (!next)
         return ANSWER_AT_LIMIT;
-    assign(unit, control, next, now);
+    store_value(unit, control, next, now);
     json_decref(next);
     return ANSWER_DONE;
 }
@@ -276,7 +278,7 @@ static void press_power_button(struct unit *unit, usec now)
     usec asked_at = json_integer_value(json_object_get(unit->values, "power_prompt_at"));
     json_object_del(unit->values, "power_prompt_at");
     if (unit->power == POWER_WARMING)
-        enter(unit, POWER_ON, now);
+        enter_power_state(unit, POWER_ON, now);
     else if (asked_at && now < asked_at + POWER_PROMPT_TIME)
         unit_switch_off(unit, 0, now);
     else
@@ -382,18 +384,18 @@ static enum answer execute_write(struct unit *unit, const struct command *comman
             unit->events, control->name,
             json_integer(json_integer_value(json_object_get(unit->events, control->name)) + 1));
     if (command->kind == COMMAND_STEP)
-        return step(unit, control, (int)json_integer_value(command->value), now);
+        return step_value(unit, control, (int)json_integer_value(command->value), now);
     if (!control->momentary)
-        assign(unit, control, command->value, now);
+        store_value(unit, control, command->value, now);
     if (control->toggles == unit->model->power)
         press_power_button(unit, now);
     else if (control->toggles)
-        step(unit, control->toggles, 1, now);
+        step_value(unit, control->toggles, 1, now);
     apply_resets(unit, control->resets);
     return ANSWER_DONE;
 }
 
-static bool knows(const struct unit *unit, const struct command *command)
+static bool supports_command(const struct unit *unit, const struct command *command)
 {
     const struct control *control = command->control;
     if (!control || json_object_get(unit->lacking, control->name) ||
@@ -411,17 +413,17 @@ size_t unit_variant(const struct unit *unit, const struct control *control, cons
 
 static enum answer execute(struct unit *unit, const struct command *command, usec now)
 {
-    if (!knows(unit, command))
+    if (!supports_command(unit, command))
         return ANSWER_UNKNOWN_COMMAND;
     if (command->kind == COMMAND_SET &&
         command_variant(command) != unit_variant(unit, command->control, command->value))
         return command->control->set ? ANSWER_BAD_VALUE : ANSWER_UNKNOWN_COMMAND;
-    if (unit_behaves(unit, MANNER_REFUSING, now))
+    if (unit_is_occupied(unit, OCCUPIED_REFUSING, now))
         return ANSWER_LATER;
     if (command->kind != COMMAND_READ)
         return execute_write(unit, command, now);
     bool needs_picture = command->control->read_only_while_on && unit->power != POWER_ON;
-    return now < unit->deaf_until || needs_picture ? ANSWER_NOT_NOW : ANSWER_DATA;
+    return now < unit->reads_ignored_until || needs_picture ? ANSWER_NOT_NOW : ANSWER_DATA;
 }
 
 enum answer unit_execute(struct unit *unit, const struct command *command, usec now)

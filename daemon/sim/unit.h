@@ -11,11 +11,11 @@ enum eco {
 };
 
 /* How a unit behaves while it is occupied. In every manner, writes have no effect. */
-enum manner {
-    MANNER_IGNORING, /* it acknowledges them */
-    MANNER_BUSY,     /* the same, and its status says "ask again" */
-    MANNER_REFUSING, /* it answers every command with "later" */
-    MANNER_SILENT,
+enum occupied_mode {
+    OCCUPIED_IGNORING, /* it acknowledges them */
+    OCCUPIED_BUSY,     /* the same, and its status says "ask again" */
+    OCCUPIED_REFUSING, /* it answers every command with "later" */
+    OCCUPIED_SILENT,
 };
 
 enum pin_lock {
@@ -25,9 +25,9 @@ enum pin_lock {
 };
 
 /* What occupies a unit beyond its model's windows, and for how long. */
-struct habit {
-    enum manner manner;
-    usec span;
+struct occupied_period {
+    enum occupied_mode mode;
+    usec duration;
 };
 
 struct unit {
@@ -39,9 +39,9 @@ struct unit {
     unsigned fault;
     bool asleep;
     usec power_since;
-    usec ignoring_until, deaf_until, locked_until;
-    struct habit after_power_on, after_input;
-    enum manner manner; /* until occupied_until */
+    usec ignoring_until, reads_ignored_until, locked_until;
+    struct occupied_period after_power_on, after_input;
+    enum occupied_mode occupied_mode; /* until occupied_until */
     usec occupied_until;
     json_t *values; /* by control name */
     json_t *events; /* how often each action or step was carried out */
@@ -68,14 +68,14 @@ void unit_finish(struct unit *unit);
 void unit_advance(struct unit *unit, usec now);
 /* When the warming or cooling that is under way will be over. */
 usec unit_power_settles_at(const struct unit *unit);
-bool unit_hears(const struct unit *unit, const struct command *command, usec now);
+bool unit_is_listening(const struct unit *unit, const struct command *command, usec now);
 /* ANSWER_DATA means that a read is answered, with what unit_read gives. */
 enum answer unit_execute(struct unit *unit, const struct command *command, usec now);
 
 /* As the remote control, a fault or power management would. */
 void unit_switch_on(struct unit *unit, usec now);
 void unit_switch_off(struct unit *unit, unsigned fault, usec now);
-void unit_occupy(struct unit *unit, struct habit habit, usec now);
+void unit_set_occupied(struct unit *unit, struct occupied_period period, usec now);
 void unit_set_pin_lock(struct unit *unit, enum pin_lock lock);
 /* Jumps to a power state, with no window and no lock. */
 void unit_force_power(struct unit *unit, enum power power, usec now);
@@ -83,5 +83,5 @@ void unit_force_power(struct unit *unit, enum power power, usec now);
 /* The variant of a value's command that its generation takes. */
 size_t unit_variant(const struct unit *unit, const struct control *control, const json_t *value);
 const struct status *unit_status(const struct unit *unit);
-bool unit_behaves(const struct unit *unit, enum manner manner, usec now);
+bool unit_is_occupied(const struct unit *unit, enum occupied_mode mode, usec now);
 json_t *unit_to_json(const struct unit *unit);

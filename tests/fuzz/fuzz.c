@@ -139,7 +139,7 @@ void bench_init(struct bench *bench, const struct model *model)
         .clock = {bench_now, ignore_timer, ignore_timer}, .now = SECONDS(1), .model = model};
     chain_init(&bench->chain, &bench->clock, model->baud);
     chain_add(&bench->chain, model, &model->timing, ADDRESS_NONE);
-    unit_force_power(&bench->chain.seats[0].unit, POWER_ON, bench->now);
+    unit_force_power(&bench->chain.members[0].unit, POWER_ON, bench->now);
     bench->chain.output = on_output;
     bench->chain.data = bench;
     state_init(&bench->state, model, &model->timing);

@@ -32,7 +32,7 @@ static json_t *extreme(const struct type *type, bool highest)
 
 static void try_control(struct bench *bench, const struct control *control)
 {
-    unit_force_power(&bench->chain.seats[0].unit, POWER_ON, bench->now);
+    unit_force_power(&bench->chain.members[0].unit, POWER_ON, bench->now);
     if (control->get)
         bench_send(bench, control->get);
     if (control->example)

@@ -74,7 +74,7 @@ static void run_console_command(struct bench *bench, const char *command)
 {
     struct error error;
     /* "babble" is skipped, because the simulator would never stop sending. */
-    if (strcasestr(command, "babble") || !chain_obey(&bench->chain, command, &error))
+    if (strcasestr(command, "babble") || !chain_run_order(&bench->chain, command, &error))
         return;
     for (size_t i = 0; i < bench->model->control_count; i++) {
         const struct control *control = &bench->model->controls[i];

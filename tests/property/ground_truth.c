@@ -25,7 +25,7 @@ void truth_report_violation(const char *format, ...)
 
 struct unit *truth_unit(size_t position)
 {
-    struct unit *unit = &truth.chain->seats[position].unit;
+    struct unit *unit = &truth.chain->members[position].unit;
     unit_advance(unit, now());
     return unit;
 }
@@ -48,7 +48,7 @@ usec truth_round_time(void)
 {
     usec longest = 0;
     for (size_t i = 0; i < truth.size; i++) {
-        const struct timing *timing = &truth.chain->seats[i].unit.timing;
+        const struct timing *timing = &truth.chain->members[i].unit.timing;
         longest = later(longest, timing->gap + timing->latency + MILLISECONDS(110));
     }
     return longest;
@@ -62,7 +62,7 @@ void truth_send_order(size_t position, const char *order)
     text_append(text, sizeof(text), "%zu %s", position + 1, order);
     log_debug("order: %s", text);
     if (!text_equal(order, "unplug")) {
-        INVARIANT(chain_obey(truth.chain, text, &error), "%s: %s", text, error.message);
+        INVARIANT(chain_run_order(truth.chain, text, &error), "%s: %s", text, error.message);
         return;
     }
     json_decref(transport->type->direct(transport, text, &error));
@@ -92,10 +92,10 @@ void truth_press_remote(size_t position, const char *order)
  * that time, so the fault counts as lasting that long. */
 static void note_missed_answer(void)
 {
-    const struct seat *seat = truth.chain ? truth.chain->seats : NULL;
-    if (seat && protocol_of(seat->unit.model)->answers_when_done &&
+    const struct chain_member *member = truth.chain ? truth.chain->members : NULL;
+    if (member && protocol_of(member->unit.model)->answers_when_done &&
         !truth_fault_free_since(truth.chain->frame_began_at))
-        truth.blocked_until = later(truth.blocked_until, seat->owes_until);
+        truth.blocked_until = later(truth.blocked_until, member->reply_deadline);
     if (now() < truth.blocked_until)
         truth.fault_at = now();
 }
@@ -122,29 +122,29 @@ static void note_input_reading(struct unit_history *history, const struct unit *
     text_copy(history->reported_input, sizeof(history->reported_input), fault_free ? reported : "");
 }
 
-void truth_on_frame(const struct hearing *hearing)
+void truth_on_frame(const struct received_command *received)
 {
-    struct unit_history *history = &truth.histories[position_of(hearing)];
-    const struct unit *unit = &hearing->seat->unit;
+    struct unit_history *history = &truth.histories[position_of(received)];
+    const struct unit *unit = &received->member->unit;
     const struct model *model = unit->model;
-    const struct control *control = hearing->command->control;
-    if (hearing->mishap != MISHAP_NONE)
+    const struct control *control = received->command->control;
+    if (received->injected != INJECT_NONE)
         truth.fault_at = now();
     note_missed_answer();
-    if (text_equal(hearing->command->text, commands_of(position_of(hearing))->hold_frame))
+    if (text_equal(received->command->text, commands_of(position_of(received))->hold_frame))
         truth.hold_at = now();
-    if (hearing->command->kind == COMMAND_SET && control == model->input)
+    if (received->command->kind == COMMAND_SET && control == model->input)
         text_copy(history->commanded_input, sizeof(history->commanded_input),
-                  json_string_value(hearing->command->value));
-    if (hearing->answer != ANSWER_DATA)
+                  json_string_value(received->command->value));
+    if (received->answer != ANSWER_DATA)
         return;
     bool fault_free = truth.fault_at + FAULT_TIME < now();
     if (control == model->input)
-        note_input_reading(history, unit, hearing->at, fault_free);
+        note_input_reading(history, unit, received->at, fault_free);
     else if (control == model->video_mute)
         history->unseen.mute &= !fault_free;
     else if (text_equal(control->get, model->status->get))
-        history->unseen.power &= !fault_free || unit_behaves(unit, MANNER_BUSY, hearing->at);
+        history->unseen.power &= !fault_free || unit_is_occupied(unit, OCCUPIED_BUSY, received->at);
 }
 
 void truth_tick(void)
@@ -155,7 +155,7 @@ void truth_tick(void)
         truth.looped_at = now();
     /* The daemon cannot tell the first echo of a write from its acknowledgement, and may then
      * send the next frame too early. */
-    const struct tally *breaches = &truth.chain->breaches;
+    const struct incident_log *breaches = &truth.chain->breaches;
     if (now() <= truth.looped_at + SECONDS(2))
         truth.excused_breaches = breaches->count;
     INVARIANT(
@@ -164,10 +164,10 @@ void truth_tick(void)
     if (truth.chain->deaf || truth.looped_at == now())
         truth.fault_at = now();
     for (size_t i = 0; i < truth.size; i++) {
-        const struct seat *seat = &truth.chain->seats[i];
-        if (seat->silent || (seat->mishap_count > 0 && seat->mishap != MISHAP_IGNORE))
+        const struct chain_member *member = &truth.chain->members[i];
+        if (member->silent || (member->injected_count > 0 && member->injected != INJECT_IGNORE))
             truth.fault_at = now();
-        if (now() < seat->unit.occupied_until && seat->unit.manner != MANNER_BUSY)
+        if (now() < member->unit.occupied_until && member->unit.occupied_mode != OCCUPIED_BUSY)
             truth.histories[i].occupied_at = now();
     }
     note_missed_answer();
@@ -175,11 +175,12 @@ void truth_tick(void)
 
 /* The daemon delays a key only for busy times that it knows of. Just after first contact, a busy
  * time that began earlier may therefore swallow the key. */
-bool truth_excuses_ignored_write(const struct hearing *hearing)
+bool truth_excuses_ignored_write(const struct received_command *received)
 {
-    const struct unseen_changes *unseen = &truth.histories[position_of(hearing)].unseen;
-    const struct control *control = hearing->command->control;
-    return hearing->mishap == MISHAP_IGNORE || hearing->mishap == MISHAP_REPLY || unseen->power ||
-           hearing->at < unseen->input_until || (unseen->mute && control->ignored_while_muted) ||
+    const struct unseen_changes *unseen = &truth.histories[position_of(received)].unseen;
+    const struct control *control = received->command->control;
+    return received->injected == INJECT_IGNORE || received->injected == INJECT_REPLY ||
+           unseen->power || received->at < unseen->input_until ||
+           (unseen->mute && control->ignored_while_muted) ||
            (control->momentary && now() < truth.contact_at + FIRST_CONTACT_TIME);
 }

@@ -70,9 +70,9 @@ static inline const struct command_set *commands_of(size_t position)
     return truth.setup->units[position].commands;
 }
 
-static inline size_t position_of(const struct hearing *hearing)
+static inline size_t position_of(const struct received_command *received)
 {
-    return (size_t)(hearing->seat - truth.chain->seats);
+    return (size_t)(received->member - truth.chain->members);
 }
 
 struct unit *truth_unit(size_t position);
@@ -90,15 +90,15 @@ void truth_send_order(size_t position, const char *order);
 void truth_press_remote(size_t position, const char *order);
 /* Records that the daemon has lost all its readings, by a restart or a lost link. */
 void truth_note_new_contact(void);
-void truth_on_frame(const struct hearing *hearing);
+void truth_on_frame(const struct received_command *received);
 /* Call whenever time has passed. Also checks that the simulator saw no breach of its timing
  * rules. */
 void truth_tick(void);
 /* Whether the daemon could not have known that the unit would ignore this write. */
-bool truth_excuses_ignored_write(const struct hearing *hearing);
+bool truth_excuses_ignored_write(const struct received_command *received);
 
-static inline bool was_carried_out(const struct hearing *hearing)
+static inline bool was_carried_out(const struct received_command *received)
 {
-    return hearing->answer == ANSWER_DONE && hearing->mishap != MISHAP_IGNORE &&
-           hearing->mishap != MISHAP_REPLY;
+    return received->answer == ANSWER_DONE && received->injected != INJECT_IGNORE &&
+           received->injected != INJECT_REPLY;
 }

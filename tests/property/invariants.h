@@ -9,7 +9,7 @@
 void tracker_init(void);
 /* Call as soon as the operation has been accepted. The sender is a number below SENDERS. */
 void tracker_add(struct operation *operation, size_t position, size_t sender);
-void tracker_on_frame(const struct hearing *hearing);
+void tracker_on_frame(const struct received_command *received);
 /* Call after `span` has passed. `line_is_shared` says that other clients have been using the
  * line, so that operations may be slower. */
 void tracker_tick(usec span, bool line_is_shared);
@@ -26,6 +26,6 @@ void tracker_expect_shutdown(bool expected);
 void tracker_on_operation(void *data, const struct operation *operation);
 
 void state_invariants_init(void);
-void state_invariants_on_frame(const struct hearing *hearing);
+void state_invariants_on_frame(const struct received_command *received);
 /* Call whenever time has passed. */
 void state_invariants_tick(void);

@@ -313,20 +313,20 @@ void tracker_add(struct operation *operation, size_t position, size_t sender)
         check_end(tracked);
 }
 
-static void check_key_frame(const struct hearing *hearing, size_t sender, bool lost)
+static void check_key_frame(const struct received_command *received, size_t sender, bool lost)
 {
-    struct key_count *keys = &unit_trackings[position_of(hearing)].keys[sender];
+    struct key_count *keys = &unit_trackings[position_of(received)].keys[sender];
     keys->carried_out += !lost;
     INVARIANT(++keys->heard <= keys->pending + keys->done + keys->not_done,
-              "%s was sent more often than it was asked for", hearing->command->text);
+              "%s was sent more often than it was asked for", received->command->text);
     truth.totals->events++;
 }
 
-static void check_hold_frame(const struct hearing *hearing)
+static void check_hold_frame(const struct received_command *received)
 {
     struct tracked_operation *tracked, *newest = NULL;
     TAILQ_FOREACH(tracked, &tracked_operations, link) {
-        if (tracked->position == position_of(hearing) && tracked->hold_until)
+        if (tracked->position == position_of(received) && tracked->hold_until)
             newest = tracked;
     }
     INVARIANT(newest, "a hold went on after its operation had ended");
@@ -342,22 +342,22 @@ static void check_hold_frame(const struct hearing *hearing)
 
 /* One switch of the input must serve all the requests for that input that were waiting at the
  * time. */
-static void check_input_frame(const struct hearing *hearing, bool taken)
+static void check_input_frame(const struct received_command *received, bool taken)
 {
-    size_t position = position_of(hearing);
+    size_t position = position_of(received);
     struct unit_tracking *tracking = &unit_trackings[position];
-    const char *input = json_string_value(hearing->command->value);
+    const char *input = json_string_value(received->command->value);
     bool asked_again = false;
     struct tracked_operation *tracked;
     TAILQ_FOREACH(tracked, &tracked_operations, link)
         asked_again |= tracked->position == position && tracked->asked_at > tracking->carried_at &&
-                       find_value(tracked, hearing->command->control, hearing->command->value);
+                       find_value(tracked, received->command->control, received->command->value);
     bool undisturbed =
         truth_fault_free_since(tracking->carried_at) &&
         later(tracking->disturbed_at, truth.histories[position].remote_used_at) + FAULT_TIME <
             tracking->carried_at;
     INVARIANT(!undisturbed || asked_again || !text_equal(input, tracking->carried_input),
-              "%s was sent again for requests that it had served", hearing->command->text);
+              "%s was sent again for requests that it had served", received->command->text);
     if (text_equal(input, commands_of(position)->inputs[2]))
         tracking->disturbed_at = now();
     text_copy(tracking->carried_input, sizeof(tracking->carried_input), taken ? input : "");
@@ -366,28 +366,28 @@ static void check_input_frame(const struct hearing *hearing, bool taken)
 
 /* Notes when the daemon lifts a mute that no request asked to lift, which it must put back. Such
  * a frame is always the daemon's, because the raw clients never unmute a Mitsubishi. */
-static void note_mute_frame(const struct hearing *hearing, bool taken)
+static void note_mute_frame(const struct received_command *received, bool taken)
 {
-    size_t position = position_of(hearing);
-    bool asked = json_is_true(hearing->command->value);
+    size_t position = position_of(received);
+    bool asked = json_is_true(received->command->value);
     struct tracked_operation *tracked;
     TAILQ_FOREACH(tracked, &tracked_operations, link)
         asked |= tracked->position == position &&
-                 find_value(tracked, hearing->command->control, hearing->command->value);
-    if (!taken || !hearing->seat->unit.model->input->ignored_while_muted)
+                 find_value(tracked, received->command->control, received->command->value);
+    if (!taken || !received->member->unit.model->input->ignored_while_muted)
         return;
     unit_trackings[position].mute_owed_since = asked ? NEVER : now();
     truth.totals->lifted_mutes += !asked;
 }
 
-void tracker_on_frame(const struct hearing *hearing)
+void tracker_on_frame(const struct received_command *received)
 {
-    size_t position = position_of(hearing);
-    const struct command *command = hearing->command;
-    const struct model *model = hearing->seat->unit.model;
+    size_t position = position_of(received);
+    const struct command *command = received->command;
+    const struct model *model = received->member->unit.model;
     bool writes = command->kind != COMMAND_READ && command->control;
-    bool taken = was_carried_out(hearing);
-    bool excused = writes && !taken && truth_excuses_ignored_write(hearing);
+    bool taken = was_carried_out(received);
+    bool excused = writes && !taken && truth_excuses_ignored_write(received);
     struct tracked_operation *tracked;
     TAILQ_FOREACH(tracked, &tracked_operations, link) {
         if (tracked->position != position)
@@ -410,17 +410,17 @@ void tracker_on_frame(const struct hearing *hearing)
     if (command_is_power(command, true) &&
         now() < truth.histories[position].occupied_at + SECONDS(3))
         truth.histories[position].may_start_until =
-            now() + hearing->seat->unit.timing.after_power_on;
+            now() + received->member->unit.timing.after_power_on;
     for (size_t sender = 0; sender < SENDERS; sender++) {
         if (text_equal(command->text, commands_of(position)->key_frames[sender]))
-            check_key_frame(hearing, sender, !taken && !excused);
+            check_key_frame(received, sender, !taken && !excused);
     }
     if (text_equal(command->text, commands_of(position)->hold_frame))
-        check_hold_frame(hearing);
+        check_hold_frame(received);
     else if (command->control == model->input)
-        check_input_frame(hearing, taken);
+        check_input_frame(received, taken);
     else if (command->control == model->video_mute)
-        note_mute_frame(hearing, taken);
+        note_mute_frame(received, taken);
 }
 
 /* Whether the projector or the wire gives an operation a reason to wait just now. */

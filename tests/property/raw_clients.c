@@ -46,12 +46,12 @@ struct wire_text reply_text(const struct frame *reply)
     return text;
 }
 
-void raw_clients_on_frame(const struct hearing *hearing)
+void raw_clients_on_frame(const struct received_command *received)
 {
     struct unit_answer *answer = &answers[answer_count++ % ANSWERS_KEPT];
-    *answer = (struct unit_answer){position_of(hearing), .at = now()};
-    text_copy(answer->command, sizeof(answer->command), hearing->command->text);
-    text_copy(answer->reply, sizeof(answer->reply), reply_text(hearing->reply).text);
+    *answer = (struct unit_answer){position_of(received), .at = now()};
+    text_copy(answer->command, sizeof(answer->command), received->command->text);
+    text_copy(answer->reply, sizeof(answer->reply), reply_text(received->reply).text);
 }
 
 static bool is_read(const struct sent_frame *sent)

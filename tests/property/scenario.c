@@ -68,16 +68,16 @@ static void advance_time(usec span)
 }
 
 /* The simulator calls this for every frame that reaches a unit. */
-static void on_frame(void *data, const struct hearing *hearing)
+static void on_frame(void *data, const struct received_command *received)
 {
     log_debug("%.3f: unit %zu is %s, and answers %s with \"%s\"%s", (double)now() / 1e6,
-              position_of(hearing) + 1, power_names[hearing->seat->unit.power],
-              hearing->command->text, reply_text(hearing->reply).text,
-              hearing->answer > ANSWER_DATA ? ", to no effect" : "");
-    tracker_on_frame(hearing);
-    state_invariants_on_frame(hearing);
-    raw_clients_on_frame(hearing);
-    truth_on_frame(hearing);
+              position_of(received) + 1, power_names[received->member->unit.power],
+              received->command->text, reply_text(received->reply).text,
+              received->answer > ANSWER_DATA ? ", to no effect" : "");
+    tracker_on_frame(received);
+    state_invariants_on_frame(received);
+    raw_clients_on_frame(received);
+    truth_on_frame(received);
 }
 
 static struct transport *simulate(struct clock *clock, const struct port_config *port)
@@ -247,12 +247,12 @@ static bool would_forge(const char *order)
 {
     const struct chain *chain = truth.chain;
     bool reply_is_lost = chain->deaf || (chain->addressed && chain->busy_until < now());
-    for (size_t i = 0; i < chain->seat_count; i++)
-        reply_is_lost |= chain->seats[i].mishap_count > 0 || chain->seats[i].silent;
+    for (size_t i = 0; i < chain->member_count; i++)
+        reply_is_lost |= chain->members[i].injected_count > 0 || chain->members[i].silent;
     /* A real projector also never sends a late reply between the halves of another reply, or
      * right after a nonsensical reply. */
     if (text_equal(order, "split") || text_starts_with(order, "reply"))
-        return reply_is_lost || chain->emissions;
+        return reply_is_lost || chain->output_queue;
     return reply_is_lost && text_starts_with(order, "stray");
 }
 
@@ -315,7 +315,7 @@ static void step_restart(size_t position)
     end_daemon();
     usec until = now() + MILLISECONDS(random_below(2) ? 50 : random_below(20000));
     for (size_t i = 0; i < truth.size; i++)
-        until = later(until, truth.chain->seats[i].owes_until);
+        until = later(until, truth.chain->members[i].reply_deadline);
     advance_time(until - now());
     start_daemon();
     truth.totals->restarts++;
@@ -361,7 +361,7 @@ void scenario_start(uint64_t seed, struct totals *totals)
     virtual_clock_init(&truth.clock);
     start_daemon();
     truth.chain = simulated_chain(truth.cable.far_end);
-    truth.chain->overhear = on_frame;
+    truth.chain->on_command = on_frame;
     repair_faults();
     tracker_init();
     state_invariants_init();

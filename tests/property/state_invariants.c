@@ -27,14 +27,14 @@ void state_invariants_init(void)
         units[i] = (struct stable_times){now(), POWER_UNKNOWN, now(), now(), now(), now(), now()};
 }
 
-void state_invariants_on_frame(const struct hearing *hearing)
+void state_invariants_on_frame(const struct received_command *received)
 {
-    struct stable_times *stable = &units[position_of(hearing)];
-    const struct model *model = hearing->seat->unit.model;
-    const struct control *control = hearing->command->control;
+    struct stable_times *stable = &units[position_of(received)];
+    const struct model *model = received->member->unit.model;
+    const struct control *control = received->command->control;
     if (!control)
         return;
-    if (hearing->command->kind == COMMAND_READ) {
+    if (received->command->kind == COMMAND_READ) {
         if ((control->whole ? control->whole : control) == model->temperatures)
             stable->temperature_read_at = now();
         else if (text_equal(control->get, model->status->get))
@@ -42,15 +42,15 @@ void state_invariants_on_frame(const struct hearing *hearing)
     } else if (control == model->power) {
         /* The daemon does not poll a Mitsubishi that may have just started. */
         stable->power_since = now();
-        stable->readable_since =
-            later(stable->readable_since, now() + hearing->seat->unit.timing.reads_after_power_on);
+        stable->readable_since = later(stable->readable_since,
+                                       now() + received->member->unit.timing.reads_after_power_on);
     } else if (control == model->input) {
         stable->input_since = now();
     } else if (control == model->video_mute) {
-        bool taken = was_carried_out(hearing);
+        bool taken = was_carried_out(received);
         stable->mute_since = now();
         stable->mute_is_unknowable =
-            !taken && (stable->mute_is_unknowable || truth_excuses_ignored_write(hearing));
+            !taken && (stable->mute_is_unknowable || truth_excuses_ignored_write(received));
     }
 }
 
@@ -60,11 +60,11 @@ static void update_stable_times(struct stable_times *stable, size_t position)
     const struct unit_history *history = &truth.histories[position];
     /* The 12 s allow for a silent unit being probed only every 10 s. */
     if (!truth_fault_free_since(now() - SECONDS(1)) || now() < truth.hold_at + SECONDS(1) ||
-        now() < later(unit->occupied_until, unit->deaf_until) + SECONDS(12))
+        now() < later(unit->occupied_until, unit->reads_ignored_until) + SECONDS(12))
         stable->readable_since = later(stable->readable_since, now());
     /* Nothing may be sent to an Epson until it has carried out a command and said so. */
     if (protocol_of(unit->model)->answers_when_done &&
-        now() < truth.chain->seats[position].owes_until)
+        now() < truth.chain->members[position].reply_deadline)
         stable->readable_since = later(stable->readable_since, now());
     if (unit->model->temperatures && unit->model->temperatures->read_only_while_on &&
         unit->power != POWER_ON)

@@ -13,13 +13,13 @@ const char *const all_models[] = {"eiki-lc-xb40n",   "eiki-lc-wgc500",  "sanyo-p
                                   "eiki-lc-hdt2000", "mitsubishi-xl8u", "mitsubishi-xl4u",
                                   "mitsubishi-sl4u", "sanyo-generic",   NULL};
 
-static void overhear(void *data, const struct hearing *hearing)
+static void overhear(void *data, const struct received_command *received)
 {
     if (rig.heard_count % 256 == 0)
         rig.heard = xrealloc(rig.heard, (rig.heard_count + 256) * sizeof(*rig.heard));
     struct heard *heard = &rig.heard[rig.heard_count++];
-    *heard = (struct heard){now(), hearing->seat->unit.address, .answer = hearing->answer};
-    text_copy(heard->text, sizeof(heard->text), hearing->command->text);
+    *heard = (struct heard){now(), received->member->unit.address, .answer = received->answer};
+    text_copy(heard->text, sizeof(heard->text), received->command->text);
 }
 
 static struct transport *simulate(struct clock *clock, const struct port_config *port)
@@ -27,7 +27,7 @@ static struct transport *simulate(struct clock *clock, const struct port_config 
     size_t position = (size_t)(port - rig.config->ports);
     assert_true(position < COUNT_OF(rig.cables));
     struct transport *transport = cable_plug(&rig.cables[position], clock, port);
-    simulated_chain(rig.cables[position].far_end)->overhear = overhear;
+    simulated_chain(rig.cables[position].far_end)->on_command = overhear;
     return transport;
 }
 
@@ -168,7 +168,7 @@ struct chain *chain(void)
 
 struct unit *unit(size_t position)
 {
-    struct unit *found = &chain()->seats[position].unit;
+    struct unit *found = &chain()->members[position].unit;
     unit_advance(found, now());
     return found;
 }

@@ -55,7 +55,7 @@ static struct frame from_text(const char *text)
     return frame;
 }
 
-static void play_script(void *data, const struct hearing *hearing)
+static void play_script(void *data, const struct received_command *received)
 {
     size_t step = script.singly ? 1 : script.bytes.size;
     for (size_t i = 0; i < script.bytes.size; i += step)
@@ -66,7 +66,7 @@ static void answer_with(struct frame bytes, bool singly)
 {
     script.bytes = bytes;
     script.singly = singly;
-    chain()->overhear = play_script;
+    chain()->on_command = play_script;
     order("drop 1000");
 }
 
@@ -178,7 +178,7 @@ static void one_request_takes_five_brands_from_standby_to_a_muted_input(void **s
     assert_done(all);
     assert_int_equal(all->member_count, COUNT_OF(models));
     for (size_t i = 0; i < COUNT_OF(models); i++) {
-        const struct unit *unit = &simulated_chain(rig.cables[i].far_end)->seats[0].unit;
+        const struct unit *unit = &simulated_chain(rig.cables[i].far_end)->members[0].unit;
         assert_int_equal(unit->power, POWER_ON);
         assert_string_equal(json_string_value(json_object_get(unit->values, "input")), "hdmi1");
         assert_true(json_is_true(json_object_get(unit->values, "video_mute")));
@@ -602,7 +602,7 @@ static struct {
     struct passthrough *relay;
 } lengthy;
 
-static void send_lengthy(void *data, const struct hearing *hearing)
+static void send_lengthy(void *data, const struct received_command *received)
 {
     for (const char *byte = lengthy.sent; *byte; byte++)
         chain_emit(chain(), byte, 1);
@@ -627,7 +627,7 @@ static const char *exchange_lengthy(const char *request, const char *head, const
                     "0123456789 :N"[strlen(lengthy.sent) % 13]);
     text_append(lengthy.sent, sizeof(lengthy.sent), "%s", tail);
     lengthy.received[0] = '\0';
-    chain()->overhear = send_lengthy;
+    chain()->on_command = send_lengthy;
     order("drop 1000");
     lengthy.relay =
         passthrough_create(rig.site, PASSTHROUGH_PORT, "line", "raw", keep_lengthy, NULL);

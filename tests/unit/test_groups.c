@@ -7,7 +7,7 @@
 
 static size_t broadcasts(void)
 {
-    return chain()->seats[0].frames + chain()->seats[1].frames + chain()->seats[2].frames -
+    return chain()->members[0].frames + chain()->members[1].frames + chain()->members[2].frames -
            chain()->frames;
 }
 

@@ -214,7 +214,7 @@ static void odd_replies_are_not_silence(void **state)
     rig_start_on(WGC, ", poll: {status: 2s, input: off, temperature: off, lamps: off}");
     for (size_t i = 0; i < 3 * COUNT_OF(orders); i++) {
         order(orders[i % COUNT_OF(orders)]);
-        while (chain()->seats[0].mishap_count > 0)
+        while (chain()->members[0].injected_count > 0)
             stay_online_for(MILLISECONDS(10));
         if (i % COUNT_OF(orders) == COUNT_OF(orders) - 1)
             stay_online_for(SECONDS(30));

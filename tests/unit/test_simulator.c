@@ -31,7 +31,7 @@ static const char *put(const char *bytes, int milliseconds)
 
 static void assert_breach(const char *words)
 {
-    struct tally *breaches = &chain()->breaches;
+    struct incident_log *breaches = &chain()->breaches;
     assert_int_equal(json_array_size(breaches->notes), 1);
     assert_non_null(strstr(json_string_value(json_array_get(breaches->notes, 0)), words));
     json_array_clear(breaches->notes);
