@@ -1,10 +1,27 @@
 /* The command that lists and explains controls. */
 #include "base/text.h"
-#include "ctl/catalog.h"
-#include "ctl/show.h"
-#include "ctl/table.h"
+#include "ctl/output.h"
+#include "ctl/subject.h"
 
 #include <string.h>
+
+static void print_value(json_t *answer)
+{
+    print_line(stdout, "%s", format_field(answer, "value").text);
+}
+
+bool run_get(const struct cli *cli)
+{
+    json_t *projector = subject_find_projector(cli, cli->arguments[0]);
+    if (!projector)
+        return false;
+    struct path path =
+        path_format("/projectors/*/controls/*?max_age=*", field_text(projector, "id"),
+                    cli->arguments[1], cli->options->max_age);
+    json_t *answer = client_get(cli->client, path, "value");
+    json_decref(projector);
+    return print_answer(answer, cli->options->json, print_value);
+}
 
 enum {
     VALUES_WIDTH = 44
@@ -105,4 +122,67 @@ bool run_controls(const struct cli *cli)
         print_controls(json_object_get(capabilities, "controls"));
     json_decref(capabilities);
     return found;
+}
+
+/* The word lands on a command line unquoted, so it must mean nothing to a shell. */
+static void print_completion(const char *word, const char *suffix)
+{
+    if (word[0] && !word[strspn(word, "abcdefghijklmnopqrstuvwxyz0123456789_-./")])
+        printf("%s%s\n", word, suffix);
+}
+
+static bool complete_ids(const struct cli *cli, const char *collection)
+{
+    json_t *answer = client_get(cli->client, path_format("/*", collection), collection), *item;
+    size_t i;
+    if (!answer)
+        return false;
+    json_array_foreach(json_object_get(answer, collection), i, item)
+        print_completion(field_text(item, "id"), "");
+    json_decref(answer);
+    return true;
+}
+
+static void complete_controls(json_t *controls, const char *use)
+{
+    bool setting = text_equal(use, "set");
+    const char *name;
+    json_t *control;
+    json_object_foreach(controls, name, control) {
+        if (text_equal(use, "controls") || control_has_use(control, use))
+            print_completion(name, setting ? "=" : "");
+        else if (setting && control_has_use(control, "step"))
+            print_completion(name, "+=");
+    }
+}
+
+static void complete_values(const json_t *control)
+{
+    const json_t *main_field =
+        json_object_get(json_object_get(control, "fields"), field_text(control, "main"));
+    const json_t *type = main_field ? main_field : control, *value;
+    size_t i;
+    if (text_equal(field_text(type, "type"), "boolean")) {
+        print_completion("true", "");
+        print_completion("false", "");
+    }
+    json_array_foreach(json_object_get(type, "values"), i, value)
+        print_completion(format_value(value).text, "");
+}
+
+bool run_complete(const struct cli *cli)
+{
+    const char *what = cli->arguments[0];
+    if (!cli->arguments[1])
+        return complete_ids(cli, what);
+    json_t *capabilities = subject_get_capabilities(cli, cli->arguments[1]);
+    json_t *controls = json_object_get(capabilities, "controls");
+    if (!capabilities)
+        return false;
+    if (cli->arguments[2])
+        complete_values(json_object_get(controls, text_to_lower(cli->arguments[2])));
+    else
+        complete_controls(controls, what);
+    json_decref(capabilities);
+    return true;
 }

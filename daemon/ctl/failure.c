@@ -1,7 +1,6 @@
 #include "ctl/failure.h"
-
 #include "base/text.h"
-#include "ctl/field.h"
+#include "ctl/output.h"
 
 #include <stdarg.h>
 #include <stdio.h>

@@ -2,7 +2,7 @@
 #include "base/text.h"
 #include "ctl/commands.h"
 #include "ctl/operation.h"
-#include "ctl/show.h"
+#include "ctl/output.h"
 
 #include <limits.h>
 #include <locale.h>

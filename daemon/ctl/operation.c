@@ -1,8 +1,6 @@
 #include "ctl/operation.h"
-
 #include "base/text.h"
-#include "ctl/progress.h"
-#include "ctl/show.h"
+#include "ctl/output.h"
 
 #include <signal.h>
 
@@ -258,8 +256,9 @@ bool operation_run_each(const struct cli *cli, const json_t *subject, json_t *bo
     return done;
 }
 
-bool operation_cancel(const struct cli *cli, const char *id)
+bool run_cancel(const struct cli *cli)
 {
+    const char *id = cli->arguments[0];
     json_t *operation =
         client_post(cli->client, path_format("/operations/*/cancel", id), json_object(), "state");
     if (!operation)

@@ -10,6 +10,3 @@ bool operation_run(const struct cli *cli, struct path path, json_t *body);
  * and one that is refused does not stop the others. The body stays the caller's. */
 bool operation_run_each(const struct cli *cli, const json_t *subject, json_t *body);
 bool operation_was_interrupted(void);
-
-/* Succeeds however the operation has ended, since it is over either way. */
-bool operation_cancel(const struct cli *cli, const char *id);

@@ -1,5 +1,4 @@
 #include "ctl/options.h"
-
 #include "base/text.h"
 
 #include <getopt.h>

@@ -19,3 +19,10 @@ bool subject_is_group(const json_t *subject);
 const char *subject_collection(const json_t *subject);
 /* The states of its projectors, as a list for the caller to own. */
 json_t *subject_projectors(json_t *subject);
+
+/* {"controls":{...},...} for the caller to own, or NULL. A group has the controls that all its
+ * members have, as the first of them describes them. */
+json_t *subject_get_capabilities(const struct cli *cli, const char *id);
+
+/* The use is "get", "set", "step", "do", "hold" or "admin". */
+bool control_has_use(const json_t *control, const char *use);

@@ -3,7 +3,6 @@
 #include "base/text.h"
 #include "bus/transport.h"
 #include "protocol/reply.h"
-#include "sim/reads.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -95,4 +95,6 @@ void chain_set_babbling(struct chain *chain, bool babbling);
 /* The cable is pulled: what was on its way is lost. */
 void chain_disconnect(struct chain *chain);
 
+bool chain_run_order(struct chain *chain, const char *order, struct error *error);
+
 json_t *chain_to_json(struct chain *chain);

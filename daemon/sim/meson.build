@@ -1,9 +1,3 @@
-core_sources += files(
-  'chain.c',
-  'console.c',
-  'reads.c',
-  'simulated.c',
-  'unit.c',
-)
+core_sources += files('chain.c', 'orders.c', 'simulated.c', 'unit.c')
 
-projectorsim_sources = files('connector.c', 'main.c')
+projectorsim_sources = files('main.c')

@@ -1,7 +1,5 @@
 #include "sim/simulated.h"
 
-#include "sim/console.h"
-
 #include <stdlib.h>
 
 struct simulated {

@@ -71,6 +71,7 @@ usec unit_power_settles_at(const struct unit *unit);
 bool unit_is_listening(const struct unit *unit, const struct command *command, usec now);
 /* ANSWER_DATA means that a read is answered, with what unit_read gives. */
 enum answer unit_execute(struct unit *unit, const struct command *command, usec now);
+struct wire_text unit_read(const struct unit *unit, const char *get, usec now);
 
 /* As the remote control, a fault or power management would. */
 void unit_switch_on(struct unit *unit, usec now);
@@ -82,6 +83,5 @@ void unit_force_power(struct unit *unit, enum power power, usec now);
 
 /* The variant of a value's command that its generation takes. */
 size_t unit_variant(const struct unit *unit, const struct control *control, const json_t *value);
-const struct status *unit_status(const struct unit *unit);
 bool unit_is_occupied(const struct unit *unit, enum occupied_mode mode, usec now);
 json_t *unit_to_json(const struct unit *unit);

@@ -137,7 +137,7 @@ def test_the_error_table_has_every_code_with_its_status():
 
 
 def test_the_man_page_has_every_order_of_the_simulator():
-    orders = re.findall(r'\{"(\w+)", order_', (ROOT / "daemon/sim/console.c").read_text())
+    orders = re.findall(r'\{"(\w+)", order_', (ROOT / "daemon/sim/orders.c").read_text())
     page = (ROOT / "man/projectorsim.1.scd").read_text()
     assert "overheat" in orders
     assert [order for order in orders if f"*{order}*" not in page] == []

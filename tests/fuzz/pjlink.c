@@ -9,7 +9,7 @@
 #include "protocol/frame.h"
 #include "serve/pjlink/commands.h"
 #include "serve/pjlink/digest.h"
-#include "sim/console.h"
+#include "sim/chain.h"
 
 #include <regex.h>
 #include <stdio.h>

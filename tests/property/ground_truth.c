@@ -1,7 +1,7 @@
 #include "ground_truth.h"
 
 #include "base/log.h"
-#include "sim/console.h"
+#include "sim/chain.h"
 
 #include <stdarg.h>
 #include <stdio.h>

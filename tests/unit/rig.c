@@ -1,7 +1,7 @@
 #include "rig.h"
 
 #include "model/value.h"
-#include "sim/console.h"
+#include "sim/chain.h"
 
 #include <stdio.h>
 #include <stdlib.h>

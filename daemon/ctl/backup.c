@@ -1,12 +1,9 @@
 /* The commands for all the settings of a projector: backup, restore and diff. */
 #include "base/encoding.h"
 #include "base/text.h"
-#include "ctl/catalog.h"
 #include "ctl/operation.h"
-#include "ctl/progress.h"
-#include "ctl/show.h"
+#include "ctl/output.h"
 #include "ctl/subject.h"
-#include "ctl/table.h"
 
 #include <stdlib.h>
 #include <strings.h>

@@ -1,4 +1,4 @@
-#include "sim/console.h"
+#include "sim/chain.h"
 
 #include "base/text.h"
 #include "model/value.h"

@@ -1,10 +1,9 @@
 /* The commands that change something: set, do, cancel and raw. */
 #include "base/text.h"
 #include "ctl/operation.h"
-#include "ctl/show.h"
+#include "ctl/output.h"
 #include "ctl/subject.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 /* The daemon knows each control's type, so a word goes as text. */
@@ -87,38 +86,53 @@ bool run_do(const struct cli *cli)
     return done;
 }
 
-bool run_cancel(const struct cli *cli)
+static struct short_text format_projector_ids(const json_t *item)
 {
-    return operation_cancel(cli, cli->arguments[0]);
+    struct short_text out = {""};
+    const char *id;
+    json_t *unused;
+    json_object_foreach(json_object_get(item, "set"), id, unused)
+        text_append(out.text, sizeof(out.text), "%s%s", out.text[0] ? ", " : "", id);
+    return out;
 }
 
-/* `raw hall CF BRIGHT 032` needs no quotes. */
-static json_t *join_words(char **words)
+static void print_scenes(json_t *answer)
 {
-    char *text = xstrdup(*words);
-    while (*++words) {
-        char *longer = xasprintf("%s %s", text, *words);
-        free(text);
-        text = longer;
+    struct table table = {0};
+    const json_t *scene;
+    size_t i;
+    TABLE_ADD(&table, "ID", "NAME", "PROJECTORS");
+    json_array_foreach(json_object_get(answer, "scenes"), i, scene)
+        TABLE_ADD(&table, field_text(scene, "id"), field_text(scene, "name"),
+                  format_projector_ids(scene).text);
+    table_print(&table);
+}
+
+bool run_scene(const struct cli *cli)
+{
+    if (cli->arguments[0])
+        return operation_run(cli, path_format("/scenes/*", cli->arguments[0]), json_object());
+    json_t *answer = client_get(cli->client, path_format("/scenes"), "scenes");
+    return print_answer(answer, cli->options->json, print_scenes);
+}
+
+static void print_schedules(json_t *answer)
+{
+    struct table table = {0};
+    const json_t *schedule;
+    size_t i;
+    TABLE_ADD(&table, "ID", "NEXT", "LAST", "RESULT", "SCENE", "PROJECTORS");
+    json_array_foreach(json_object_get(answer, "schedules"), i, schedule) {
+        const json_t *last = json_object_get(schedule, "last");
+        TABLE_ADD(&table, field_text(schedule, "id"), format_local_time(schedule, "next").text,
+                  format_local_time(last, "at").text, field_text(last, "state"),
+                  field_text(schedule, "scene"), format_projector_ids(schedule).text);
     }
-    json_t *string = json_string(text);
-    free(text);
-    return string;
+    table_print(&table);
 }
 
-static void print_reply(json_t *answer)
+bool run_schedules(const struct cli *cli)
 {
-    print_line(stdout, "%s", format_frame(field_text(answer, "reply")).text);
-}
-
-bool run_raw(const struct cli *cli)
-{
-    json_t *projector = subject_find_projector(cli, cli->arguments[0]);
-    if (!projector)
-        return false;
-    json_t *answer =
-        client_post(cli->client, path_format("/projectors/*/raw", field_text(projector, "id")),
-                    json_pack("{so}", "command", join_words(cli->arguments + 1)), "reply");
-    json_decref(projector);
-    return print_answer(answer, cli->options->json, print_reply);
+    json_t *answer = client_get(cli->client, path_format("/schedules"), "schedules");
+    return print_answer(answer, cli->options->json, print_schedules);
 }

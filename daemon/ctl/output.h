@@ -1,11 +1,16 @@
-/* The daemon's JSON as words for people. Any value may be NULL or of the wrong type. */
+/* The fields of the daemon's JSON. Any object may be NULL or of the wrong type. */
 #pragma once
 
 #include "base/sheet.h"
 #include "ctl/failure.h"
-#include "ctl/field.h"
 
+#include <jansson.h>
+#include <stdbool.h>
 #include <stdio.h>
+
+/* The string under a key, or "". */
+const char *field_text(const json_t *object, const char *key);
+bool field_is_true(const json_t *object, const char *key);
 
 /* Text that is cut short at this size. */
 struct short_text {
@@ -42,3 +47,21 @@ void print_csv_list(enum sheet kind, const json_t *list);
 bool print_answer(json_t *answer, bool as_json, void (*print)(json_t *answer));
 /* Fails if anything that was printed on stdout has been lost. */
 bool print_flush(struct failure *failure);
+
+struct table {
+    json_t *rows;
+};
+
+/* Copies the cells, which end with NULL. An empty one is shown as "-". */
+void table_add(struct table *table, const char *const *cells);
+#define TABLE_ADD(table, ...) table_add(table, (const char *const[]){__VA_ARGS__, NULL})
+
+/* Prints it on stdout, and empties it. */
+void table_print(struct table *table);
+
+struct progress {
+    int next_tenth; /* that have been due so far */
+};
+
+/* `counts` is {"done":12,"total":80}. It prints a line for each tenth. */
+void progress_print(struct progress *progress, const char *id, const json_t *counts);
