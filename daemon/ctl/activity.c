@@ -1,4 +1,5 @@
-/* The commands that tell what has happened: log and usage. */
+/* The commands that show what happens over time: `log` and `usage` query the daemon's store, and
+ * `watch` follows its event stream. */
 #include "base/text.h"
 #include "ctl/output.h"
 #include "ctl/subject.h"
@@ -9,6 +10,7 @@ static void add_parameter(struct path *path, const char *name, const char *value
         text_append(path->text, sizeof(path->text), "%s", path_format("*=*&", name, value).text);
 }
 
+/* `route` is both the last part of the path and the key of the list in the response. */
 static bool fetch_and_print(const struct cli *cli, const char *route, void (*print)(json_t *answer),
                             enum sheet kind)
 {
@@ -80,8 +82,8 @@ bool run_usage(const struct cli *cli)
 
 struct watch {
     const struct cli *cli;
-    json_t *ids;    /* the ids to show, as keys; empty for all */
-    json_t *states; /* as last shown, by id */
+    json_t *ids;    /* the ids to show, as keys; empty to show all */
+    json_t *states; /* each projector's state as last printed, by id */
 };
 
 static bool is_watched(const struct watch *watch, const char *id)
@@ -148,6 +150,7 @@ static void print_event(struct watch *watch, const char *name, json_t *event)
     }
 }
 
+/* Removes the projectors, groups and operations that are not watched from a snapshot. */
 static void prune_snapshot(const struct watch *watch, json_t *snapshot)
 {
     const char *key;

@@ -1,4 +1,5 @@
-/* The commands for all the settings of a projector: backup, restore and diff. */
+/* The commands that handle all the settings of a projector at once: `backup`, `restore` and
+ * `diff`. The daemon reads and restores the settings; the comparison for `diff` is made here. */
 #include "base/encoding.h"
 #include "base/text.h"
 #include "ctl/operation.h"
@@ -27,7 +28,8 @@ static bool on_event(void *data, const char *name, json_t *event)
     return !download->backup;
 }
 
-/* A backup for the caller to own, or NULL. */
+/* Has the daemon read all settings, and prints the progress. Returns a backup that the caller
+ * owns, or NULL on a failure. */
 static json_t *read_settings(const struct cli *cli, const char *id)
 {
     struct backup_download download = {cli, id};
@@ -57,7 +59,8 @@ static json_t *load_backup(const struct cli *cli, const char *path)
     return NULL;
 }
 
-/* `saved` is what the job's file holds, or NULL if it has none. Both arguments are lent. */
+/* `saved` is the content of the command's FILE argument, or NULL if the command has none. `id`
+ * and `saved` are valid only during the call. */
 typedef bool settings_handler(const struct cli *cli, const char *id, json_t *saved);
 
 static bool run_with_backup_file(const struct cli *cli, settings_handler *handler)
@@ -117,7 +120,8 @@ static bool check_backup_fits_model(const struct cli *cli, const json_t *capabil
     return true;
 }
 
-/* A file that was edited may spell a value in any way that a write takes: "032", 32.0, " On". */
+/* Compares a value from the file with the projector's. A file that was edited by hand may spell
+ * the value in any way that a write accepts, such as "032", 32.0 or " On". */
 static bool scalar_equals(const json_t *saved, const json_t *current)
 {
     struct short_text out = format_value(saved);
@@ -134,7 +138,8 @@ static bool scalar_equals(const json_t *saved, const json_t *current)
     return current && strcasecmp(word, format_value(current).text) == 0;
 }
 
-/* It may also give only some fields, or the main one alone. */
+/* For a control with several fields, the file may give only some fields, or just the value of
+ * the main field. Only what the file gives is compared. */
 static bool setting_equals(const json_t *control, json_t *saved, const json_t *current)
 {
     const char *name;

@@ -49,13 +49,13 @@ bool server_parse(struct server *server, const char *url, struct failure *failur
     if (uri)
         evhttp_uri_free(uri);
     free(whole);
-    /* The URL is not repeated, because a token is the likeliest thing to be wrong with it. */
+    /* The message does not quote the URL, because the likeliest mistake is a token in the URL. */
     return valid || failure_set(failure, EXIT_USAGE,
                                 "the URL must look like http://host:8232 or https://host:8232, "
                                 "with no user, password or query");
 }
 
-/* Returns 0, or an errno. */
+/* Opens a TCP connection and closes it again. Returns 0, or an errno. */
 static int try_connect(const struct addrinfo *address, usec timeout)
 {
     struct timeval span = timeval_from_usec(timeout);
@@ -68,8 +68,11 @@ static int try_connect(const struct addrinfo *address, usec timeout)
     return reason == EINPROGRESS ? ETIMEDOUT : reason;
 }
 
-/* evhttp would try a name's first address only, and not say why it failed. To fall back after a
- * request has failed would risk sending a command twice, so the addresses are tried beforehand. */
+/* Finds an address of the host that accepts connections, unless one is already known. Blocks.
+ *
+ * evhttp would try only the first address of a name, and would not say why that failed. Trying
+ * the next address after a failed request could send a command twice, so the addresses are
+ * tested before any request is made. */
 static bool server_resolve(struct server *server, usec timeout, struct failure *failure)
 {
     const struct addrinfo hints = {.ai_socktype = SOCK_STREAM};
@@ -101,7 +104,7 @@ enum {
 };
 
 #define CONNECT_TIMEOUT SECONDS(10)
-#define STREAM_TIMEOUT SECONDS(45) /* the daemon shows a sign of life every 15 s */
+#define STREAM_TIMEOUT SECONDS(45) /* the daemon sends a keep-alive every 15 s */
 
 struct client {
     struct server server;
@@ -117,9 +120,10 @@ enum transfer_state {
     TRANSFER_ANSWERED,
     TRANSFER_TIMED_OUT,
     TRANSFER_LOST,
-    TRANSFER_STOPPED, /* by us */
+    TRANSFER_STOPPED, /* the event handler or on_chunk gave up */
 };
 
+/* One HTTP request and its response. */
 struct transfer {
     struct client *client;
     enum evhttp_cmd_type method;
@@ -128,7 +132,7 @@ struct transfer {
     int status;
     struct evbuffer *answer;
 
-    /* For a stream. */
+    /* These fields are used only for a stream of server-sent events. */
     event_handler *handler;
     void *data;
     char event_name[32];
@@ -163,7 +167,8 @@ static bool prepare_tls(struct client *client, const struct client_settings *set
     return client->tls;
 }
 
-/* A client watches one socket. For that poll() is as good as epoll, and takes no descriptor. */
+/* A client watches only one socket. poll() does that as well as epoll, and does not use up a
+ * file descriptor, which matters when `status` asks hundreds of daemons at once. */
 static struct event_base *create_events(void)
 {
     struct event_config *config = must(event_config_new());
@@ -204,7 +209,7 @@ struct path path_format(const char *pattern, ...)
     va_start(arguments, pattern);
     for (const char *star; (star = strchr(pattern, '*')); pattern = star + 1) {
         char *escaped = must(evhttp_uriencode(va_arg(arguments, const char *), -1, 0));
-        /* No name is this long, so one that is cut short stays unknown. */
+        /* No valid name is 200 bytes long, so a truncated name cannot match another. */
         text_append(path.text, sizeof(path.text), "%.*s%.200s", (int)(star - pattern), pattern,
                     escaped);
         free(escaped);
@@ -214,6 +219,7 @@ struct path path_format(const char *pattern, ...)
     return path;
 }
 
+/* Records how the transfer ended. libevent may report several endings; the first counts. */
 static void transfer_end(struct transfer *transfer, enum transfer_state state)
 {
     if (transfer->state == TRANSFER_WAITING)
@@ -227,8 +233,9 @@ static bool fail_not_projectord(const struct transfer *transfer)
                        transfer->client->server.url, transfer->status);
 }
 
-/* event: state
- * data: {"id":"hall",...} */
+/* Handles one line of an event stream, and returns false to stop. An event looks like this:
+ *   event: state
+ *   data: {"id":"hall",...} */
 static bool parse_stream_line(struct transfer *transfer, const char *line)
 {
     if (text_starts_with(line, "event: "))
@@ -298,7 +305,7 @@ static struct evhttp_request *make_request(struct transfer *transfer, const json
     return request;
 }
 
-/* By the clock that libevent's timeouts follow. */
+/* Returns the time on the clock that libevent uses for its timeouts. */
 static usec events_now(struct event_base *events)
 {
     struct timeval now;
@@ -315,7 +322,7 @@ static void transfer_send_and_wait(struct transfer *transfer, struct path path, 
         events, NULL, client->tls ? tls_create_bufferevent(client->tls, events) : NULL,
         client->server.address.text, (uint16_t)client->server.endpoint.port));
     evhttp_connection_set_timeout_tv(connection, &timeout);
-#if LIBEVENT_VERSION_NUMBER >= 0x02020000 /* where the first leaves out the connecting */
+#if LIBEVENT_VERSION_NUMBER >= 0x02020000 /* since 2.2 the call above does not cover connecting */
     evhttp_connection_set_connect_timeout_tv(connection, &timeout);
 #endif
     evhttp_connection_set_max_headers_size(connection, HEADERS_MAX);
@@ -327,11 +334,12 @@ static void transfer_send_and_wait(struct transfer *transfer, struct path path, 
         if (event_base_loop(events, EVLOOP_ONCE) != 0)
             transfer_end(transfer, TRANSFER_LOST);
     }
-    /* evhttp gives no reason for a handshake that has timed out. */
+    /* evhttp reports a TLS handshake that timed out as a lost connection, so check the time. */
     if (transfer->state == TRANSFER_LOST && !transfer->status && events_now(events) >= deadline)
         transfer->state = TRANSFER_TIMED_OUT;
     evhttp_connection_free(connection);
-    event_base_loop(events, EVLOOP_NONBLOCK); /* lets go of the descriptor before it is reused */
+    /* Run libevent's deferred clean-up now, before the descriptor's number is used again. */
+    event_base_loop(events, EVLOOP_NONBLOCK);
     free(target);
 }
 

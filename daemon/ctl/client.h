@@ -1,10 +1,13 @@
-/* Where the daemon is. */
+/* The HTTP client for the daemon's API. Every request blocks until it is answered, and uses a
+ * connection of its own. A request is never retried, because a retry could make a projector
+ * carry out a command twice. */
 #pragma once
 
 #include "base/clock.h"
 #include "base/net.h"
 #include "ctl/failure.h"
 
+/* The parsed URL of a daemon. */
 struct server {
     bool secure;
     struct endpoint endpoint;
@@ -12,18 +15,20 @@ struct server {
     char prefix[256];    /* the path under which a proxy has put the daemon, or empty */
     char url[544];       /* for messages */
 
-    struct address_text address; /* the one that takes connections; empty until that is known */
+    /* The IP address that accepts connections. It is empty until the first request. */
+    struct address_text address;
 };
 
-/* Takes http[s]://HOST[:PORT][/PREFIX], or a bare HOST[:PORT] with the daemon's usual port. */
+/* Parses http[s]://HOST[:PORT][/PREFIX], or a bare HOST[:PORT] whose port defaults to 8232.
+ * Returns false and sets the failure if the URL is not valid. */
 bool server_parse(struct server *server, const char *url, struct failure *failure);
 
 struct client;
 struct tls;
 
 enum {
-    /* The most that a client has open: libevent's pipe, and a socket for each of three name
-     * servers. libevent ends the program if it cannot have its pipe. */
+    /* The most file descriptors that a client has open at once: libevent's pipe, and a socket
+     * for each of three name servers. libevent ends the program if it cannot create its pipe. */
     CLIENT_DESCRIPTORS = 5
 };
 
@@ -31,11 +36,12 @@ struct client_settings {
     const char *url;
     const char *token, *token_file; /* the file wins; both may be NULL */
     const char *ca_file;            /* or NULL */
-    const struct tls *shared_tls;   /* one that has read ca_file already, or NULL */
+    const struct tls *shared_tls;   /* has already loaded ca_file; or NULL */
     usec timeout;
 };
 
-/* Connects to nothing yet. Later requests report into the same failure. */
+/* Creates a client without connecting. Returns NULL if the URL, the token or the CA file cannot
+ * be used. This call and all later requests report to `failure`, which must outlive the client. */
 struct client *client_create(const struct client_settings *settings, struct failure *failure);
 void client_destroy(struct client *client);
 
@@ -43,18 +49,22 @@ struct path {
     char text[640];
 };
 
-/* A path under the prefix of the API. Each * of the pattern takes one string, and escapes it. */
+/* Builds a path below /api/v1. Each * in the pattern is replaced by the next string argument,
+ * URL-encoded. */
 struct path path_format(const char *pattern, ...);
 
-/* Both return the answer for the caller to own, or NULL on a failure. An answer without the
- * expected key is one. An operation is an answer even if it has failed. */
+/* Returns the JSON response, which the caller owns, if it has the key `expected`. Otherwise
+ * returns NULL and sets the failure. The HTTP status is not what decides, so a failed operation
+ * is returned like any other. */
 json_t *client_get(struct client *client, struct path path, const char *expected);
-/* Takes over the body. */
+/* Like client_get, but posts `body` and takes over the caller's reference to it. */
 json_t *client_post(struct client *client, struct path path, json_t *body, const char *expected);
 
-/* Returns false to stop, with the failure set unless all is well. The event's data is lent. */
+/* Receives one server-sent event, which is valid only during the call. Returns false to stop the
+ * stream; a handler that stops because of an error sets the failure first. */
 typedef bool event_handler(void *data, const char *name, json_t *event);
 
-/* Hands over server-sent events until the handler stops or something fails. */
+/* Calls the handler for each server-sent event. Blocks until the handler stops the stream, or
+ * until the stream fails or ends, in which case the failure is set. */
 void client_stream_events(struct client *client, struct path path, event_handler *handler,
                           void *data);

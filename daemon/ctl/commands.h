@@ -1,34 +1,39 @@
-/* The commands. Each prints its result, or else returns false with the failure set. */
+/* The commands of projectorctl. main.c checks the command line and calls one handler, which
+ * talks to the daemon through client.h and prints through output.h. */
 #pragma once
 
 #include "ctl/options.h"
 
+/* What a command handler gets: the parsed command line, and where to send requests and failures. */
 struct cli {
     const struct options *options;
-    struct client *client; /* NULL if the options name a campus */
+    struct client *client; /* NULL if the options name several daemons */
     struct failure *failure;
-    char **arguments; /* as many as the command takes, none of them empty, and then NULL */
+    /* The command's arguments, ending with NULL. Their number has been checked, and none is
+     * empty. */
+    char **arguments;
 };
 
+/* Prints the command's result and returns true, or returns false with cli->failure set. */
 typedef bool command_handler(const struct cli *cli);
 
-/* status.c, reads.c */
-command_handler run_status, run_get, run_ports;
+/* status.c */
+command_handler run_status;
 
-/* scenes.c */
-command_handler run_scene, run_schedules;
+/* controls.c */
+command_handler run_get, run_controls, run_complete;
 
-/* settings.c */
+/* write.c */
+command_handler run_set, run_do, run_scene, run_schedules;
+
+/* operation.c */
+command_handler run_cancel;
+
+/* backup.c */
 command_handler run_backup, run_restore, run_diff;
 
-/* controls.c, complete.c */
-command_handler run_controls, run_complete;
-
-/* writes.c */
-command_handler run_set, run_do, run_cancel, run_raw;
-
 /* activity.c */
-command_handler run_log, run_usage;
+command_handler run_log, run_usage, run_watch;
 
-/* watch.c, trace.c, report.c */
-command_handler run_watch, run_trace, run_report;
+/* diagnose.c */
+command_handler run_ports, run_trace, run_raw, run_report;

@@ -1,4 +1,5 @@
-/* The command that lists and explains controls. */
+/* The commands about controls: `get` reads a value, `controls` lists or explains controls, and
+ * the hidden `complete` prints words for shell completion. */
 #include "base/text.h"
 #include "ctl/output.h"
 #include "ctl/subject.h"
@@ -124,7 +125,8 @@ bool run_controls(const struct cli *cli)
     return found;
 }
 
-/* The word lands on a command line unquoted, so it must mean nothing to a shell. */
+/* The shell puts the word on a command line unquoted, so a word with any character that is
+ * special to a shell is left out. */
 static void print_completion(const char *word, const char *suffix)
 {
     if (word[0] && !word[strspn(word, "abcdefghijklmnopqrstuvwxyz0123456789_-./")])
@@ -170,6 +172,10 @@ static void complete_values(const json_t *control)
         print_completion(format_value(value).text, "");
 }
 
+/* Prints the completions for projectorctl.bash, one to a line. The forms are:
+ *   complete projectors | groups | ports | scenes
+ *   complete controls | get | set | do ID
+ *   complete values ID CONTROL */
 bool run_complete(const struct cli *cli)
 {
     const char *what = cli->arguments[0];

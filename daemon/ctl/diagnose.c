@@ -1,4 +1,6 @@
-/* The commands that tell how things are: get and ports. */
+/* The commands for finding faults on a line or in a model file: `ports` lists the ports, `trace`
+ * prints the frames on a port, `raw` sends a single command, and `report` records how a
+ * projector answers each read of its model. */
 #include "base/text.h"
 #include "ctl/commands.h"
 #include "ctl/output.h"
@@ -50,7 +52,8 @@ static void print_trace_entry(const struct cli *cli, const json_t *entry)
                    sender);
 }
 
-/* Prints the entries after *last, and moves that on. It is negative at first. */
+/* Prints the trace entries whose numbers are above *last, and updates *last. *last is negative
+ * on the first call. */
 static bool print_new_entries(const struct cli *cli, const char *port, json_int_t *last)
 {
     char after[24] = "";
@@ -66,13 +69,14 @@ static bool print_new_entries(const struct cli *cli, const char *port, json_int_
         print_line(stderr, "projectorctl: missed %" JSON_INTEGER_FORMAT " entries", missed);
     json_array_foreach(entries, i, entry)
         print_trace_entry(cli, entry);
-    /* A port that a reload has made anew counts from the start. */
+    /* If a reload has recreated the port, its entries are numbered from the start again. */
     *last = field_integer(answer, "last") < *last ? 0 : field_integer(answer, "last");
     json_decref(answer);
     return print_flush(cli->failure);
 }
 
-/* For a name that is no port. If it is no projector either, the first failure stands. */
+/* Called when `port` names no port. If it names a projector, replaces it with that projector's
+ * port. If it names neither, the original failure about the port is kept. */
 static bool find_port_of_projector(const struct cli *cli, struct short_text *port)
 {
     struct failure no_port = *cli->failure;
@@ -102,7 +106,7 @@ bool run_trace(const struct cli *cli)
     return printed;
 }
 
-/* `raw hall CF BRIGHT 032` needs no quotes. */
+/* Joins the arguments with spaces, so that `raw hall CF BRIGHT 032` needs no quotes. */
 static json_t *join_words(char **words)
 {
     char *text = xstrdup(*words);
@@ -137,7 +141,9 @@ enum {
     REPORT_FORMAT = 1
 };
 
-/* After a silence the status tells a projector that lacks the read from one that is gone. */
+/* Has the daemon send the model's read with this number. Silence can mean that the projector
+ * lacks the read, or that the projector is gone. Reading the power tells which; if that fails
+ * too, returns NULL. */
 static json_t *try_read(const struct cli *cli, const char *id, size_t number)
 {
     char number_text[24] = "";
@@ -186,7 +192,7 @@ static void print_summary(const char *id, const json_t *results)
                json_array_size(results));
 }
 
-/* It names neither the site nor the projector. */
+/* The report names neither the site nor the projector, so that it can be shared. */
 static void print_report(const json_t *projector, json_t *results)
 {
     json_t *report =
@@ -205,7 +211,8 @@ bool run_report(const struct cli *cli)
         return false;
     const char *id = field_text(before, "id");
     json_t *results = try_all_reads(cli, id);
-    json_t *after = results ? subject_find_projector(cli, id) : NULL; /* with its power just read */
+    /* Fetch the state again, because the reads have just refreshed its power. */
+    json_t *after = results ? subject_find_projector(cli, id) : NULL;
     bool complete = after != NULL;
     if (complete) {
         print_summary(id, results);

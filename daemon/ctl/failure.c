@@ -5,6 +5,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+/* Maps one of the API's error codes, such as "no_reply", to an exit status. */
 static enum exit_status exit_status_for_code(const char *code)
 {
     static const enum exit_status statuses[] = {
@@ -34,7 +35,8 @@ static enum exit_status exit_status_for_code(const char *code)
 
 bool failure_set(struct failure *failure, enum exit_status status, const char *format, ...)
 {
-    struct failure made = {.status = status}; /* the arguments may point into the old one */
+    /* Format into a copy, because the arguments may point into the old message. */
+    struct failure made = {.status = status};
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(made.message, sizeof(made.message), format, arguments);

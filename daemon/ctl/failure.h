@@ -1,4 +1,5 @@
-/* Why a command did not succeed, as a message and an exit status. */
+/* Why a command did not succeed, as a message and an exit status. Functions record a failure and
+ * return false or NULL; main.c prints the message once, just before the program exits. */
 #pragma once
 
 #include "base/error.h"
@@ -19,17 +20,19 @@ enum exit_status {
     EXIT_DIFFERENT = 11,
 };
 
-/* A zeroed failure is none. */
+/* A zeroed struct means that nothing has failed. */
 struct failure {
     enum exit_status status;
     char message[1024];
-    json_t *answer; /* the daemon's own words, for --json; or NULL */
+    json_t *answer; /* the daemon's error response, which --json prints; or NULL */
 };
 
-/* Both replace what was there and return false, so that a failing function can end with them. */
+/* Replaces any earlier failure. Returns false, so that a failing function can end with this
+ * call. The arguments may point into the earlier failure. */
 bool failure_set(struct failure *failure, enum exit_status status, const char *format, ...)
     PRINTF_LIKE(3, 4);
-/* The answer is an error's body or a failed operation. It stays the caller's. */
+/* Like failure_set, but takes the status and the message from the body of an error response or
+ * from a failed operation. The caller keeps its reference to `answer`. */
 bool failure_from_answer(struct failure *failure, json_t *answer);
 
 void failure_clear(struct failure *failure);

@@ -1,4 +1,5 @@
-/* projectorctl: the daemon's API on the command line. */
+/* projectorctl, the command-line client of the daemon's HTTP API. This file holds the table of
+ * commands and the help text, runs one command, and turns its failure into the exit status. */
 #include "base/text.h"
 #include "ctl/commands.h"
 #include "ctl/operation.h"
@@ -11,10 +12,10 @@
 
 static const struct command {
     const char *name, *synopsis;
-    const char *summary; /* NULL keeps it out of the help */
+    const char *summary; /* NULL hides the command from --help */
     command_handler *run;
-    int min_arguments, max_arguments; /* arguments */
-    unsigned accepts;
+    int min_arguments, max_arguments;
+    unsigned accepts; /* bits of enum accepted_options */
 } commands[] = {
     {"status", "[ID]...", "show all projectors, some, or one in full", run_status, 0, INT_MAX,
      ACCEPTS_CSV | ACCEPTS_FILTER | ACCEPTS_SEVERAL_DAEMONS},
@@ -158,7 +159,7 @@ int main(int count, char **words)
     struct options options;
     struct failure failure = {0};
     alloc_init();
-    setlocale(LC_CTYPE, "C.UTF-8"); /* for the widths of the daemon's text */
+    setlocale(LC_CTYPE, "C.UTF-8"); /* so that tables can measure the daemon's UTF-8 text */
     signal(SIGPIPE, SIG_IGN);
     char **positional = options_parse(&options, count, words, &failure);
     if (!positional || !run(&options, positional, &failure) || !print_flush(&failure))
@@ -167,6 +168,7 @@ int main(int count, char **words)
     failure_clear(&failure);
     options_finish(&options);
     if (operation_was_interrupted())
-        raise(SIGINT); /* so that a script stops too */
+        /* Die of the signal, so that a shell script that ran this program stops too. */
+        raise(SIGINT);
     return (int)status;
 }

@@ -4,7 +4,8 @@
 
 #include <signal.h>
 
-/* How long one request waits, and so how late Ctrl-C and a new reason to wait are noticed. */
+/* How long one request waits. This bounds the delay before Ctrl-C or a new reason for waiting is
+ * noticed. */
 #define LONG_POLL_TIME MILLISECONDS(250)
 
 static volatile sig_atomic_t interrupted;
@@ -19,8 +20,8 @@ bool operation_was_interrupted(void)
     return interrupted;
 }
 
-/* A second Ctrl-C ends the program at once. A background job, which ignores it, goes on doing so.
- */
+/* Catches the first Ctrl-C; a second one ends the program at once. If SIGINT is ignored, as it
+ * is when a script runs this program in the background, it stays ignored. */
 static void catch_interrupt(void)
 {
     struct sigaction action;
@@ -53,7 +54,7 @@ static struct path with_wait(struct path path, usec wait)
     return path;
 }
 
-/* Each reason is told once, because an operation goes back and forth between some of them. */
+/* Prints each reason only once, because an operation can alternate between reasons. */
 static void print_wait_reason(const json_t *operation, json_t *printed)
 {
     const char *reason = field_text(operation, "waiting_for");
@@ -63,6 +64,7 @@ static void print_wait_reason(const json_t *operation, json_t *printed)
     print_line(stderr, "%s: %s", operation_subject(operation), format_operation(operation).text);
 }
 
+/* Fetches the operation's latest state or, after Ctrl-C, cancels the operation. */
 static json_t *poll_operation(const struct cli *cli, const char *id, usec wait)
 {
     struct failure *failure = cli->failure;
@@ -77,7 +79,8 @@ static json_t *poll_operation(const struct cli *cli, const char *id, usec wait)
     return operation;
 }
 
-/* Takes over the operation, and returns a later view of it; NULL if the daemon is lost. */
+/* Waits until the operation ends or the deadline passes. Takes over the reference to `operation`
+ * and returns its latest state, or NULL if the daemon no longer answers. */
 static json_t *wait_for_operation(const struct cli *cli, json_t *operation, struct clock *clock,
                                   usec deadline)
 {
@@ -98,7 +101,7 @@ static json_t *wait_for_operation(const struct cli *cli, json_t *operation, stru
     return operation;
 }
 
-/* Failures come last, where a long list leaves them on the screen. */
+/* Prints failed members last, so that they stay on the screen after a long list. */
 static void print_members(const json_t *operation)
 {
     const char *id;
@@ -115,7 +118,7 @@ static void print_members(const json_t *operation)
     }
 }
 
-/* What a restore has changed, and what it could not. */
+/* Prints the settings that a restore has changed, and those that it could not set. */
 static void print_restored_settings(const json_t *operation)
 {
     const char *id = operation_subject(operation), *name;
@@ -172,7 +175,9 @@ bool operation_run(const struct cli *cli, struct path path, json_t *body)
     return done;
 }
 
-/* A refusal stands as an operation that has failed. NULL if the daemon is lost. */
+/* Starts the operation for one projector. If the daemon refuses the request, returns a made-up
+ * failed operation, so that it is reported with the others. Returns NULL if the daemon does not
+ * answer. */
 static json_t *start_one(const struct cli *cli, const char *id, json_t *body)
 {
     json_t *operation = client_post(cli->client, with_wait(path_format("/projectors/*", id), 0),
@@ -195,7 +200,8 @@ static bool start_each(const struct cli *cli, const json_t *ids, json_t *body, j
     return true;
 }
 
-/* Each gets one look even after the deadline, as it may have ended while another was waited for. */
+/* Each pending operation is polled at least once, even after the deadline, because it may have
+ * ended during the wait for another. */
 static bool wait_for_each(const struct cli *cli, json_t *members, struct clock *clock,
                           usec deadline)
 {
@@ -211,7 +217,8 @@ static bool wait_for_each(const struct cli *cli, json_t *members, struct clock *
     return true;
 }
 
-/* The first failure gives the whole its state and its error. */
+/* Prints the outcome for a pattern. The first failed member supplies the summary's state and
+ * error. */
 static bool report_each(const struct cli *cli, json_t *summary)
 {
     json_t *members = json_object_get(summary, "members"), *member, *first = NULL;
@@ -256,6 +263,7 @@ bool operation_run_each(const struct cli *cli, const json_t *subject, json_t *bo
     return done;
 }
 
+/* Succeeds however the operation has ended, because it is no longer pending either way. */
 bool run_cancel(const struct cli *cli)
 {
     const char *id = cli->arguments[0];

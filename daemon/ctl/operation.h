@@ -1,12 +1,17 @@
-/* Sees an operation through, and reports on it. */
+/* Starts an operation in the daemon, waits for it to end, and prints the outcome. The wait is a
+ * series of short long-polls, between which the reason for the wait is printed and Ctrl-C is
+ * noticed. */
 #pragma once
 
 #include "ctl/commands.h"
 
-/* Posts the body, which it takes over, and waits as the options say. Ctrl-C cancels the operation,
- * and operation_was_interrupted says so afterwards. */
+/* Posts `body`, taking over the caller's reference, and waits as --wait and --no-wait say.
+ * Ctrl-C cancels the operation. Returns true if the operation is done, or still pending under
+ * --no-wait. */
 bool operation_run(const struct cli *cli, struct path path, json_t *body);
-/* The same for each projector that a pattern has matched. All are started before any is waited for,
- * and one that is refused does not stop the others. The body stays the caller's. */
+/* Like operation_run, but with one operation for each projector that a pattern has matched. All
+ * are started before any is waited for, and a refusal for one projector does not stop the
+ * others. The caller keeps its reference to `body`. */
 bool operation_run_each(const struct cli *cli, const json_t *subject, json_t *body);
+/* True if the user pressed Ctrl-C while an operation was being started or waited for. */
 bool operation_was_interrupted(void);

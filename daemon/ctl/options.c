@@ -29,9 +29,9 @@ enum option_id {
 
 static const struct {
     const char *name;
-    const char *takes;                 /* NULL for a switch */
-    const char *variable;              /* or NULL */
-    enum accepted_options accepted_by; /* 0 if every command takes it */
+    const char *takes;                 /* describes the value in messages; NULL for a switch */
+    const char *variable;              /* the environment variable, or NULL */
+    enum accepted_options accepted_by; /* 0 if every command accepts the option */
 } option_table[OPTION_COUNT] = {
     [OPTION_URL] = {"url", "a URL", "PROJECTORD_URL"},
     [OPTION_URL_FILE] = {"url-file", "one file", .accepted_by = ACCEPTS_SEVERAL_DAEMONS},
@@ -67,7 +67,8 @@ static bool parse_text(const char *text, const char **value)
     return text[0];
 }
 
-/* A switch on the command line comes as "true". */
+/* Stores an option's value, and returns false if the text is not valid. A switch on the command
+ * line is passed as "true", so that switches and environment variables are parsed alike. */
 static bool set_option(struct options *options, enum option_id id, const char *text)
 {
     usec checked;
@@ -117,13 +118,14 @@ static bool set_option(struct options *options, enum option_id id, const char *t
     return false;
 }
 
-/* An empty variable counts as unset. */
+/* Returns NULL if the variable is unset or empty, or if `name` is NULL. */
 static const char *getenv_nonempty(const char *name)
 {
     const char *text = name ? getenv(name) : NULL;
     return text && text[0] ? text : NULL;
 }
 
+/* True if the command line makes this option's environment variable irrelevant. */
 static bool is_overridden(const struct options *options, enum option_id id)
 {
     return options->given & 1U << id || (id == OPTION_URL && options->url_file) ||
@@ -146,14 +148,14 @@ static bool parse_command_line(struct options *options, int count, char **words,
                                struct failure *failure)
 {
     enum {
-        FIRST_CODE = 256 /* beyond the letters */
+        FIRST_CODE = 256 /* above the codes of the short options */
     };
     struct option table[OPTION_COUNT + 1] = {0};
     for (int id = 0; id < OPTION_COUNT; id++)
         table[id] = (struct option){option_table[id].name, option_table[id].takes != NULL, NULL,
                                     FIRST_CODE + id};
     for (int code; (code = getopt_long(count, words, "fh", table, NULL)) != -1;) {
-        if (code == '?') /* getopt has said what is wrong */
+        if (code == '?') /* getopt has already printed what is wrong */
             return failure_set(failure, EXIT_USAGE, "see projectorctl --help");
         enum option_id id = code == 'f'   ? OPTION_FOLLOW
                             : code == 'h' ? OPTION_HELP

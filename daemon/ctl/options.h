@@ -1,9 +1,11 @@
-/* The options, from the environment and the command line. */
+/* Parses projectorctl's options from the command line and the environment. The command line
+ * wins. Parsing does not depend on the command; options_check then refuses the options that the
+ * chosen command would ignore. */
 #pragma once
 
 #include "ctl/client.h"
 
-/* Those that only some commands take. */
+/* The options that only some commands accept. Each command lists its own in main.c. */
 enum accepted_options {
     ACCEPTS_WAIT = 1 << 0,
     ACCEPTS_REPETITION = 1 << 1,
@@ -18,23 +20,25 @@ enum accepted_options {
 
 struct options {
     struct client_settings client;
-    json_t *urls;         /* every one that was given; `client` has the last */
+    json_t *urls;         /* every URL that was given; `client` holds the last */
     const char *url_file; /* or NULL */
     bool json, csv, on, attention, follow, no_wait, help, version;
     usec wait;                 /* NEVER unless given */
     usec hold;                 /* 0 unless given */
-    long repeat;               /* likewise */
+    long repeat;               /* 0 unless given */
     const char *max_age;       /* a valid duration */
     const char *since, *limit; /* NULL unless given; the daemon checks them */
-    unsigned given;            /* a bit for each option; for options_check */
+    unsigned given;            /* a bit for each option on the command line */
 };
 
-/* Returns the words that are no options, ending with NULL; or NULL on a failure. */
+/* Returns the arguments that are not options, as a NULL-terminated part of `words`. Returns NULL
+ * and sets the failure if an option is not valid. */
 char **options_parse(struct options *options, int count, char **words, struct failure *failure);
-/* Also after a failure. */
+/* Must be called even if options_parse has failed. */
 void options_finish(struct options *options);
-/* Whether a list of daemons is named, rather than one. */
+/* True if --url-file was given, or --url more than once. */
 bool options_has_several_daemons(const struct options *options);
-/* Fails if an option was given that the command would ignore. */
+/* Fails if two options conflict, or if an option was given that the command would ignore.
+ * `accepts` holds bits of enum accepted_options. */
 bool options_check(const struct options *options, const char *command, unsigned accepts,
                    struct failure *failure);

@@ -148,7 +148,8 @@ struct short_text format_type(const json_t *type)
     return out;
 }
 
-/* In the daemon's JSON each byte stands as the character of its number. */
+/* The daemon's JSON carries each byte as the Unicode character with that number, so a byte above
+ * 0x7f arrives as two bytes of UTF-8. */
 struct short_text format_frame(const char *frame)
 {
     struct short_text out = {""};
@@ -212,7 +213,7 @@ const char *operation_subject(const json_t *operation)
 static char *replace_control_characters(char *line)
 {
     text_sanitize(line);
-    /* Terminals obey U+0080 to U+009F too. */
+    /* Terminals also treat U+0080 to U+009F as control characters. */
     for (char *at = line; (at = strchr(at, '\xc2')); at++) {
         if ((unsigned char)at[1] < 0xa0)
             at[0] = at[1] = '?';
@@ -268,7 +269,7 @@ bool print_flush(struct failure *failure)
 {
     if (fflush(stdout) == 0 && !ferror(stdout))
         return true;
-    if (errno == EPIPE) /* as in `projectorctl watch | head`, which wants no complaint */
+    if (errno == EPIPE) /* A closed pipe, as in `projectorctl watch | head`, needs no message. */
         return failure_set(failure, EXIT_UNEXPECTED, "%s", "");
     return failure_set(failure, EXIT_UNEXPECTED, "cannot write the output: %s", strerror(errno));
 }
@@ -276,7 +277,8 @@ bool print_flush(struct failure *failure)
 enum {
     COLUMNS_MAX = 12,
     GUTTER = 2,
-    ALIGNED_WIDTH_MAX = 80, /* a wider cell moves only the rest of its own row */
+    /* A wider cell does not widen its column. It only shifts the later cells of its own row. */
+    ALIGNED_WIDTH_MAX = 80,
 };
 
 void table_add(struct table *table, const char *const *cells)
@@ -289,7 +291,7 @@ void table_add(struct table *table, const char *const *cells)
     json_array_append_new(table->rows, row);
 }
 
-/* In a terminal's cells: an accent takes none, and a Chinese character two. */
+/* Returns the width in terminal columns: a combining accent takes none, a Chinese character two. */
 static int display_width(const char *text)
 {
     wchar_t wide[sizeof(struct short_text)];

@@ -1,4 +1,7 @@
-/* The fields of the daemon's JSON. Any object may be NULL or of the wrong type. */
+/* Turns the daemon's JSON into text for people, and prints lines, tables, CSV and JSON.
+ *
+ * The daemon's answers are not trusted. Any JSON argument may be NULL or of the wrong type, and
+ * no print function lets a control character through to the terminal. */
 #pragma once
 
 #include "base/sheet.h"
@@ -8,60 +11,65 @@
 #include <stdbool.h>
 #include <stdio.h>
 
-/* The string under a key, or "". */
+/* Returns the string under a key, or "" if there is none. */
 const char *field_text(const json_t *object, const char *key);
 bool field_is_true(const json_t *object, const char *key);
 
-/* Text that is cut short at this size. */
+/* A string that is returned by value, so that nobody has to free it. Longer text is truncated. */
 struct short_text {
     char text[2048];
 };
 
-/* A string without its quotes, nothing for null, and anything else as JSON. */
+/* Formats a string without its quotes, null as "", and anything else as JSON. */
 struct short_text format_value(const json_t *value);
 struct short_text format_field(const json_t *object, const char *key);
-/* "2026-01-05 09:30:00", or nothing unless the member is a time. */
+/* Formats a time field as "2026-01-05 09:30:00". The result is empty if the field is not a time. */
 struct short_text format_local_time(const json_t *object, const char *key);
-/* "a, b, c" */
+/* Formats each item, and joins them as "a, b, c". */
 struct short_text format_list(const json_t *list, struct short_text (*format_item)(const json_t *));
-/* One member of a projector's state. */
+/* Formats a field of a projector's state, with special forms for lamps, temperatures and the
+ * status. Any other object becomes "key=value key=value". */
 struct short_text format_state_field(const json_t *state, const char *key);
-/* What a control takes or gives: "0 to 63". */
+/* Describes the values that a control accepts or returns, such as "0 to 63". */
 struct short_text format_type(const json_t *type);
-/* Wire bytes, with <ACK> and <1B> for those that do not print. */
+/* Formats the bytes of a frame. Unprintable bytes appear as <ACK> or in hex, as <1B>. */
 struct short_text format_frame(const char *frame);
-/* "waiting for the warm-up", "done", "failed: ..." */
+/* Describes an operation's state: "waiting for the warm-up", "done" or "failed: ...". */
 struct short_text format_operation(const json_t *operation);
-/* The id of its projector, group, scene or schedule, or its pattern; or "". */
+/* Returns the id of the operation's projector, group, scene or schedule, or its pattern; or "". */
 const char *operation_subject(const json_t *operation);
 
-/* None of these lets a control character through to the terminal. */
+/* Prints one line, and adds the newline. */
 void print_line(FILE *stream, const char *format, ...) PRINTF_LIKE(2, 3);
-/* One line on stdout. */
+/* Prints compact JSON as one line on stdout. */
 void print_json(const json_t *json);
-/* The same with a line for each member, for a file that people read. */
+/* Prints indented JSON on stdout, for a file that people will read. */
 void print_json_indented(const json_t *json);
-/* CSV on stdout. Only the ends of its lines are control characters. */
+/* Prints CSV on stdout. The only control characters in it are the CR LF that end its lines. */
 void print_csv_list(enum sheet kind, const json_t *list);
-/* Takes over the answer, and prints it as JSON or with the function. False if it is NULL. */
+/* Prints the answer as JSON or by calling `print`, and releases the caller's reference. Returns
+ * false if `answer` is NULL, so that the result of a failed request can be passed straight in. */
 bool print_answer(json_t *answer, bool as_json, void (*print)(json_t *answer));
-/* Fails if anything that was printed on stdout has been lost. */
+/* Flushes stdout. Fails if any output could not be written. */
 bool print_flush(struct failure *failure);
 
+/* Rows of text that are printed in aligned columns. A zeroed table is empty. */
 struct table {
     json_t *rows;
 };
 
-/* Copies the cells, which end with NULL. An empty one is shown as "-". */
+/* Adds a row by copying the cells, which end with NULL. An empty cell is shown as "-". */
 void table_add(struct table *table, const char *const *cells);
 #define TABLE_ADD(table, ...) table_add(table, (const char *const[]){__VA_ARGS__, NULL})
 
-/* Prints it on stdout, and empties it. */
+/* Prints the table on stdout and frees its rows. */
 void table_print(struct table *table);
 
+/* How much of a backup's or a restore's progress has been printed. Start with a zeroed struct. */
 struct progress {
-    int next_tenth; /* that have been due so far */
+    int next_tenth; /* the next line is due at this many tenths */
 };
 
-/* `counts` is {"done":12,"total":80}. It prints a line for each tenth. */
+/* Prints a percentage on stderr, at most once for each tenth of the work. `counts` looks like
+ * {"done":12,"total":80}. */
 void progress_print(struct progress *progress, const char *id, const json_t *counts);

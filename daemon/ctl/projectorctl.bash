@@ -1,7 +1,8 @@
-# Completion for projectorctl. Ids, controls and values come from the daemon that the line names.
+# Completion for projectorctl. Ids, controls and values are fetched from the daemon that the
+# command line being typed names.
 # shellcheck shell=bash
 
-# Prints one of the daemon's lists. It uses the caller's `program` and `connection`.
+# Runs `projectorctl complete`, using the caller's `program` and `connection`.
 _projectorctl_ask() {
     "$program" "${connection[@]}" --timeout 2s complete -- "$@" 2>/dev/null
 }

@@ -1,4 +1,6 @@
-/* The command that shows projectors: those of one daemon, or of a campus. */
+/* The status command. It shows one projector in full, or a table of the projectors of one daemon
+ * or of several. Several daemons, named by --url and --url-file, are asked in parallel on
+ * threads. */
 #include "base/encoding.h"
 #include "base/net.h"
 #include "base/text.h"
@@ -18,11 +20,11 @@ enum {
     STACK_SIZE = 512 << 10
 };
 
-/* One request to one daemon. Only the thread that makes it touches it meanwhile. */
+/* The query to one daemon. While the threads run, only the thread that took a query touches it. */
 struct daemon_query {
     struct daemon_set *set;
-    char *url;        /* in its full form */
-    char *token_file; /* NULL for that of the options */
+    char *url;        /* normalized, with scheme and port */
+    char *token_file; /* NULL to use the token from the options */
     json_t *states;   /* NULL after a failure */
     json_t *found;    /* the names that this daemon knows, as keys */
     struct failure failure;
@@ -33,11 +35,12 @@ struct daemon_set {
     struct tls *shared_tls; /* shared by all daemons with HTTPS, or NULL */
     struct daemon_query *queries;
     size_t count;
-    atomic_size_t next; /* the first visit that no thread has taken */
+    atomic_size_t next; /* the first query that no thread has taken */
 };
 
-/* Reading the system's authorities takes far longer than a request, so it is done once. If it
- * fails, each visit finds that out for its own row. */
+/* Loading the system's CA certificates takes far longer than a request, so all daemons share one
+ * copy. An error is ignored here: each query then meets the same error and reports it in its own
+ * row. */
 static void load_shared_tls(struct daemon_set *set, const struct server *server)
 {
     struct failure ignored = {0};
@@ -46,7 +49,8 @@ static void load_shared_tls(struct daemon_set *set, const struct server *server)
             tls_create(server->endpoint.host, set->cli->options->client.ca_file, &ignored);
 }
 
-/* Takes over the token's path. A daemon that is named twice is asked once. */
+/* Adds a daemon to the set, unless it is already there. Takes over `token_file`, which may be
+ * NULL. */
 static bool add_daemon(struct daemon_set *set, const char *url, char *token_file)
 {
     struct server server;
@@ -64,13 +68,15 @@ static bool add_daemon(struct daemon_set *set, const char *url, char *token_file
     return true;
 }
 
+/* A relative path is relative to the folder of the URL file, whose path is `list`. */
 static char *resolve_token_path(const char *list, const char *path)
 {
     const char *slash = path[0] == '/' ? NULL : strrchr(list, '/');
     return xasprintf("%.*s%s", slash ? (int)(slash + 1 - list) : 0, list, path);
 }
 
-/* https://av-hall:8232  tokens/hall   # a comment */
+/* Parses a line of the URL file, which has a URL and optionally a token file:
+ *   https://av-hall:8232  tokens/hall   # a comment */
 static bool parse_url_line(struct daemon_set *set, const char *path, char *line)
 {
     line[strcspn(line, "#")] = '\0';
@@ -137,7 +143,7 @@ static void *query_worker(void *data)
     return NULL;
 }
 
-/* Counts no further than `wanted`. */
+/* Counts the unused file descriptors, but stops at `wanted`. */
 static size_t count_free_descriptors(size_t wanted)
 {
     size_t count = 0;
@@ -146,9 +152,9 @@ static size_t count_free_descriptors(size_t wanted)
     return count;
 }
 
-/* Each on a thread, so that the daemons that are down cost one timeout between them. If there are
- * too few descriptors or threads for that, the daemons take turns. This thread asks too, so none
- * is left out even if no other can be had. */
+/* Queries each daemon on its own thread, so that the timeouts of daemons that are down overlap.
+ * If there are too few descriptors or threads, each thread takes several daemons in turn. The
+ * calling thread works too, so every daemon is queried even if no thread can be created. */
 static void query_all_daemons(struct daemon_set *set)
 {
     allow_many_descriptors();
@@ -228,6 +234,10 @@ static void daemon_set_finish(struct daemon_set *set)
     tls_destroy(set->shared_tls);
 }
 
+/* Appends the states of the projectors that the arguments name to `states`, each with a "daemon"
+ * field. For each daemon that failed, appends {"daemon":...,"error":{"message":...}} to
+ * `failures`. Fails if any daemon failed or if no daemon knows one of the names; the lists still
+ * hold what the other daemons returned. */
 static bool list_states_of_daemons(const struct cli *cli, json_t *states, json_t *failures)
 {
     struct daemon_set set = {cli};
@@ -296,7 +306,7 @@ static struct short_text format_notes(const json_t *state)
     return notes;
 }
 
-/* A campus may still have daemons whose states lack "attention". */
+/* Older daemons do not report "attention", so for them it is worked out here. */
 static bool needs_attention(const json_t *state)
 {
     const json_t *reasons = json_object_get(state, "attention");
@@ -312,7 +322,7 @@ static bool passes_filters(const struct options *options, const json_t *state)
            (!options->attention || needs_attention(state));
 }
 
-/* NULL stands for a column that is not shown. */
+/* Adds a row, leaving out the NULL cells, which stand for columns that are not shown. */
 static void add_cells(struct table *table, const char **cells, size_t count)
 {
     size_t shown = 0;
@@ -362,7 +372,8 @@ static void add_row(struct table *table, const struct options *options, const js
     add_cells(table, cells, COUNT_OF(cells));
 }
 
-/* What needs a look comes last, where a long table leaves it on the screen. */
+/* Prints projectors that need attention last, so that they stay on the screen after a long
+ * table. */
 static void print_table(const struct options *options, const json_t *rows)
 {
     struct table table = {0};
@@ -376,7 +387,7 @@ static void print_table(const struct options *options, const json_t *rows)
     table_print(&table);
 }
 
-/* `failures` has a row for each daemon that gave no list, or is NULL without a campus. */
+/* `failures` has a row for each daemon that failed. It is NULL if only one daemon was named. */
 static void print_list(const struct options *options, const json_t *states, json_t *failures)
 {
     json_t *rows = json_array(), *state;

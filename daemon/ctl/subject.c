@@ -46,7 +46,8 @@ json_t *subject_find(const struct cli *cli, const char *id)
     struct failure no_projector = *cli->failure;
     *cli->failure = (struct failure){0};
     subject = client_get(cli->client, path_format("/groups/*", id), "members");
-    /* If it is neither, the complaint about a group is better only where it has a suggestion. */
+    /* The id is neither a projector nor a group. Report the error about the projector, unless
+     * the error about the group suggests a similar name. */
     if (cli->failure->status == EXIT_UNKNOWN_NAME && !strstr(cli->failure->message, "did you mean"))
         failure_from_answer(cli->failure, no_projector.answer);
     failure_clear(&no_projector);
@@ -124,6 +125,7 @@ static json_t *get_projector_capabilities(const struct cli *cli, const json_t *s
                       "controls");
 }
 
+/* Removes from `capabilities` the controls that the projector with this state lacks. */
 static bool intersect_capabilities(const struct cli *cli, json_t *capabilities, const json_t *state)
 {
     json_t *other = get_projector_capabilities(cli, state),

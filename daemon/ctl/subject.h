@@ -1,28 +1,31 @@
-/* A projector or a group. No id is both, so a command takes either. A pattern is described as a
- * group of the projectors that it matches. */
+/* Looks up the subject of a command, which is what its ID argument names: a projector, a group,
+ * or a pattern such as 'b1-*'. A projector and a group never share an id. A pattern is presented
+ * as a group of the projectors that it matches.
+ *
+ * The caller owns every JSON result. A NULL result means that cli->failure has been set. */
 #pragma once
 
 #include "ctl/commands.h"
 
-/* The daemon's description of it, for the caller to own; or NULL. */
+/* Returns a projector's state, or a group with its "members" and "projectors". */
 json_t *subject_find(const struct cli *cli, const char *id);
-/* The same, but a group is a failure. */
+/* Like subject_find, but fails if the id is a group or a pattern. */
 json_t *subject_find_projector(const struct cli *cli, const char *id);
 
-/* The states of all that the job's arguments name, each once, or of every projector if it has none.
- * An unknown name is a failure unless `found` is given, which gains the known ones as keys. The
- * caller owns the list. */
+/* Returns the states of the projectors that the command's arguments name, without duplicates, or
+ * of all projectors if there are no arguments. If `found` is NULL, an unknown name is a failure.
+ * Otherwise unknown names are skipped, and each known name is added to `found` as a key. */
 json_t *subject_list_states(const struct cli *cli, json_t *found);
 
 bool subject_is_group(const json_t *subject);
-/* "projectors" or "groups", as in a path. */
+/* Returns "projectors" or "groups", for use in an API path. */
 const char *subject_collection(const json_t *subject);
-/* The states of its projectors, as a list for the caller to own. */
+/* Returns a list of the states of the subject's projectors. */
 json_t *subject_projectors(json_t *subject);
 
-/* {"controls":{...},...} for the caller to own, or NULL. A group has the controls that all its
- * members have, as the first of them describes them. */
+/* Returns the subject's capabilities, as {"controls":{...},...}. A group has the controls that
+ * all its members have, described as they are for the first member. */
 json_t *subject_get_capabilities(const struct cli *cli, const char *id);
 
-/* The use is "get", "set", "step", "do", "hold" or "admin". */
+/* True if the control can be used in this way: "get", "set", "step", "do", "hold" or "admin". */
 bool control_has_use(const json_t *control, const char *use);

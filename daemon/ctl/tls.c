@@ -11,9 +11,11 @@
 
 struct tls {
     SSL_CTX *context;
-    char *server_name; /* NULL for an address */
+    char *server_name; /* the name to send for SNI; NULL if the host is an IP address */
     char
-        last_error[256]; /* kept here, because evhttp resets a connection before it reports on it */
+        /* The error is kept here, because evhttp resets a connection before it reports the
+         * failure. */
+        last_error[256];
 };
 
 static int verify(X509_STORE_CTX *chain, void *data)
@@ -39,7 +41,7 @@ static struct tls *create_without_authorities(const char *host)
     tls->context = certificate_context(TLS_client_method());
     tls->server_name = certificate_server_name(host) ? xstrdup(host) : NULL;
     SSL_CTX_set_cert_verify_callback(tls->context, verify, tls);
-    /* So that the daemon's own certificate can stand in the file, whoever signed it. */
+    /* Allow the CA file to hold the daemon's own certificate instead of its signer's. */
     X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(tls->context), X509_V_FLAG_PARTIAL_CHAIN);
     return tls;
 }

@@ -1,4 +1,5 @@
-/* The client's side of HTTPS. */
+/* The client's side of HTTPS. A struct tls verifies the certificate of one host. In a build
+ * without OpenSSL these functions still exist, and creating a struct tls always fails. */
 #pragma once
 
 #include "ctl/failure.h"
@@ -6,14 +7,17 @@
 struct event_base;
 struct tls;
 
-/* Trusts the certificates in ca_file, or the system's if that is NULL, and only for this host.
- * Returns NULL on a failure, which is certain in a build without OpenSSL. */
+/* Creates a context that accepts only certificates for `host`. It trusts the certificates in
+ * ca_file, or the system's if ca_file is NULL. Returns NULL and sets the failure on an error. */
 struct tls *tls_create(const char *host, const char *ca_file, struct failure *failure);
-/* Trusts the certificates that `other` has read, for this host only. Any thread may call it. */
+/* Like tls_create, but shares the certificates that `other` has already loaded. Any thread may
+ * call this function. */
 struct tls *tls_create_shared(const struct tls *other, const char *host, struct failure *failure);
 void tls_destroy(struct tls *tls);
 
-/* An unconnected buffer, for one connection at a time. */
+/* Returns an unconnected bufferevent, which the caller owns. A struct tls serves one connection
+ * at a time. */
 struct bufferevent *tls_create_bufferevent(struct tls *tls, struct event_base *events);
-/* Why the last connection was not secured, in which case nothing was sent on it; or NULL. */
+/* Returns why the last connection's handshake failed, or NULL if it succeeded. After a failed
+ * handshake no request has been sent. */
 const char *tls_last_error(const struct tls *tls);

@@ -1,4 +1,5 @@
-/* The commands that change something: set, do, cancel and raw. */
+/* The commands that write to projectors: `set`, `do` and `scene`. `schedules` is here too, since
+ * it lists the scenes and writes that the daemon runs by itself. */
 #include "base/text.h"
 #include "ctl/operation.h"
 #include "ctl/output.h"
@@ -6,7 +7,8 @@
 
 #include <string.h>
 
-/* The daemon knows each control's type, so a word goes as text. */
+/* Parses an object or a list as JSON. Any other value is sent as a string, because the daemon
+ * knows each control's type and converts it. */
 static json_t *parse_value(const char *text, struct failure *failure)
 {
     json_error_t problem;
@@ -28,7 +30,7 @@ static json_t *parse_step(const char *text, char sign, struct failure *failure)
     return NULL;
 }
 
-/* "power=on", "volume+=2" or "brightness-=1". It cuts the word up. */
+/* Adds "power=on", "volume+=2" or "brightness-=1" to the settings. Modifies `word`. */
 static bool parse_setting(json_t *settings, char *word, struct failure *failure)
 {
     char *equals = strchr(word, '=');
@@ -46,7 +48,8 @@ static bool parse_setting(json_t *settings, char *word, struct failure *failure)
     return is_new || failure_set(failure, EXIT_USAGE, "%s is given twice", word);
 }
 
-/* The settings stay the caller's. */
+/* Writes to the subject that the first argument names. The caller keeps its reference to
+ * `settings`. */
 static bool write_settings(const struct cli *cli, json_t *settings)
 {
     json_t *subject = subject_find(cli, cli->arguments[0]);

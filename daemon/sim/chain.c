@@ -9,17 +9,20 @@
 
 #define FRAME_TIME_MAX SECONDS(1)
 #define SPLIT_PAUSE MILLISECONDS(40)
-/* Where replies name their command, one that has not come by now need not be waited for. */
+/* If a protocol's replies name their command, a late reply cannot be mistaken for another. The
+ * controller then need only wait this long before it sends its next frame. */
 #define NAMED_REPLY_TIME MILLISECONDS(780)
 #define STALE_DELAY MILLISECONDS(60)
 #define BABBLE_INTERVAL MILLISECONDS(10)
 
+/* Bytes that are on their way to the controller. */
 struct queued_output {
     struct queued_output *next;
     usec at;
-    struct chain_member *member; /* whose reply this ends, or NULL */
-    unsigned frame;              /* and to which of its frames */
-    bool is_unsolicited;         /* an echo or an announcement */
+    struct chain_member *member; /* the unit whose reply these bytes complete, or NULL */
+    /* that unit's frame count when it replied, to recognize an outdated reply */
+    unsigned frame;
+    bool is_unsolicited; /* an echo or an announcement */
     size_t size;
     char bytes[];
 };
@@ -55,7 +58,8 @@ static usec transmit_time(const struct chain *chain, size_t bytes)
     return chain->baud ? wire_time(bytes, chain->baud) : 0;
 }
 
-/* Its time is when the last byte will have arrived. */
+/* Queues bytes whose transmission begins at `start`. The entry is due when the last byte would
+ * arrive. */
 static struct queued_output *queue_output(struct chain *chain, usec start, const char *bytes,
                                           size_t size, struct chain_member *member)
 {
@@ -88,7 +92,8 @@ static void on_output_due(void *data)
             member->replied_at = now;
         member->reply_deadline = LONG_AGO;
     }
-    /* A controller cannot tell whose frame this is, so it may take it for the awaited reply. */
+    /* A controller cannot tell which unit sent these bytes, and may take them for the reply that
+     * it awaits. Its next frame is therefore not a breach. */
     if (chain->addressed && !queued->is_unsolicited) {
         chain->addressed->reply_deadline = chain->busy_until = LONG_AGO;
         chain->addressed = NULL;
@@ -114,6 +119,7 @@ static void send_reply(struct chain *chain, struct chain_member *member,
         chain->busy_until = at;
 }
 
+/* Logs a breach if the current frame began before the unit's last reply, or too soon after it. */
 static void check_timing(struct chain *chain, const struct chain_member *member,
                          const struct command *command)
 {
@@ -138,7 +144,8 @@ static enum injected_error next_injected_error(struct chain_member *member,
     return member->injected;
 }
 
-/* Returns the reply, which is empty for silence. */
+/* Has the unit carry out the command. Returns the reply, which is empty if the unit stays
+ * silent. */
 static struct frame execute(struct chain *chain, struct chain_member *member,
                             const struct command *command, enum injected_error injected, usec at)
 {
@@ -160,7 +167,8 @@ static struct frame execute(struct chain *chain, struct chain_member *member,
     return reply;
 }
 
-/* When the reply begins, given the power before the command. */
+/* Returns when the reply begins. Some protocols reply only once a change of power or input is
+ * complete. `before` is the power state before the command. */
 static usec reply_time(const struct chain *chain, const struct unit *unit, enum power before,
                        usec at)
 {
@@ -180,7 +188,8 @@ static void announce(struct chain *chain, enum power power, usec at)
     queue_output(chain, at, frame.bytes, frame.size, NULL)->is_unsolicited = true;
 }
 
-/* Where a broadcast is answered, the first unit is the one that is set to do so. */
+/* Hands a command to one unit and queues its reply. In protocols that answer a broadcast, only
+ * one unit is set up to do so; here that is the first unit. */
 static void deliver(struct chain *chain, struct chain_member *member, const char *text,
                     bool broadcast, usec at)
 {
@@ -241,7 +250,8 @@ static void handle_frame(struct chain *chain, usec now)
         log_incident(chain, &chain->breaches, "collides with another unit's reply", 0);
 }
 
-/* What is left of another protocol's frame. */
+/* Drops an old partial frame that is not plain text, such as the remains of a frame in another
+ * protocol. Plain text is kept, so that a frame that arrives too slowly is logged as a breach. */
 static void drop_stale_partial_frame(struct chain *chain, usec now)
 {
     struct wire_text text;

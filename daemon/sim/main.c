@@ -1,4 +1,5 @@
-/* projectorsim: simulated projectors on a pty or a TCP port. */
+/* projectorsim: runs a chain of simulated projectors behind a pty or a TCP port. Each line on
+ * stdin is an order, and is answered with a line of JSON on stdout. */
 #include "base/channel.h"
 #include "base/loop.h"
 #include "base/net.h"
@@ -19,13 +20,15 @@
 #include <termios.h>
 #include <unistd.h>
 
+/* Connects the chain to the outside: to a pty, or to a TCP port like that of a serial device
+ * server. */
 struct connector {
     struct chain *chain;
-    const char *link;              /* to the pty, or NULL */
-    const struct address *address; /* to listen on; NULL for a pty */
-    int baud;                      /* a pty at any other rate hears nothing */
+    const char *link;              /* the path of a symbolic link to the pty, or NULL */
+    const struct address *address; /* the address to listen on; NULL for a pty */
+    int baud;                      /* input is dropped while the pty is set to another rate */
 
-    char device[128]; /* what a port's `device` would be */
+    char device[128]; /* the value for `device` in the daemon's configuration */
     int fd;           /* the pty's master or the connection; -1 for none */
     int passive_fd;   /* the pty's slave or the listening socket; -1 for none */
     struct channel *channel;
@@ -80,7 +83,7 @@ static void attach(struct connector *connector, int fd)
     connector->channel = channel_create(connector->chain->clock->events, fd, &handler, connector);
 }
 
-/* Like most device servers, it lets a new connection take the place of the old. */
+/* As on most device servers, a new connection replaces the old one. */
 static void on_acceptable(evutil_socket_t listener, short what, void *data)
 {
     int fd = accept4(listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
@@ -111,7 +114,8 @@ static bool replace_link(const char *target, const char *link)
     return symlink(target, link) == 0;
 }
 
-/* The slave stays open here too, or the master would read as hung up between two users. */
+/* This program keeps the slave open too. Otherwise the master would report a hang-up whenever no
+ * other program has the slave open. */
 static bool open_pty(struct connector *connector)
 {
     int master = posix_openpt(O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
@@ -132,6 +136,7 @@ static bool open_pty(struct connector *connector)
            (!connector->link || replace_link(slave, connector->link));
 }
 
+/* The caller must have set `chain`, `link`, `address` and `baud`. */
 static bool connector_open(struct connector *connector, struct error *error)
 {
     connector->fd = connector->passive_fd = -1;
@@ -188,7 +193,7 @@ struct simulator {
     struct connector connector;
     struct address address;
     struct framer order;
-    char timing[1024]; /* as YAML */
+    char timing[1024]; /* the --timing options, as YAML */
     const char *baud;
     bool instant, verbose;
 };
@@ -314,7 +319,7 @@ static void on_stdin(void *data, const char *bytes, size_t size)
 
 static void on_stdin_ended(void *data, int error)
 {
-    /* It runs on without orders. */
+    /* The simulator keeps running after the end of its input. */
 }
 
 static void log_command(void *data, const struct received_command *received)
@@ -332,7 +337,8 @@ static void on_signal(evutil_socket_t number, short what, void *data)
     event_base_loopbreak(data);
 }
 
-/* A file cannot be watched, and a terminal stops a background job that reads it. */
+/* False if stdin is a file, which the event loop cannot watch, or a terminal that has this
+ * program in the background, where a read would stop the program. */
 static bool can_read_stdin(void)
 {
     struct stat status;

@@ -1,3 +1,6 @@
+/* Orders: the text commands that make a simulated line or unit misbehave, such as "overheat" or
+ * "2 late 6s". projectorsim(1) describes them. Each has a handler here, and a row in the table
+ * at the end. */
 #include "sim/chain.h"
 
 #include "base/text.h"
@@ -6,11 +9,12 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* What an order's handler gets. An order for units is run once for each unit that it addresses. */
 struct order_context {
     struct chain *chain;
-    struct chain_member *member;
+    struct chain_member *member; /* NULL for an order that applies to the whole line */
     const char *argument;
-    int variant;
+    int variant; /* tells apart the orders that share a handler */
     usec now;
     struct error *error;
 };
@@ -111,7 +115,7 @@ static bool order_late(const struct order_context *context)
     return inject_error(context, 1);
 }
 
-/* "reply 301", or "reply 3x 301" for three commands. */
+/* Handles "reply 301", or "reply 3x 301" for the next three commands. */
 static bool order_reply(const struct order_context *context)
 {
     char *end;
@@ -135,7 +139,7 @@ static bool order_power_save(const struct order_context *context)
     return true;
 }
 
-/* "tint 3" gives the control, and leaves *rest at "3". */
+/* Looks up the control that the argument starts with. For "tint 3", *remaining is set to "3". */
 static const struct control *parse_control(const struct order_context *context,
                                            const char **remaining)
 {
@@ -155,7 +159,8 @@ static json_t *parse_value(const struct order_context *context, const struct con
     return value;
 }
 
-/* "remote input input3". Like a command, a press has no effect while the unit is not ready. */
+/* Handles "remote input input3". Like a command, the key press has no effect while the unit is
+ * not ready. */
 static bool set_by_remote(const struct order_context *context)
 {
     const char *text;
@@ -196,7 +201,7 @@ enum occupied_trigger {
     TRIGGER_INPUT,
 };
 
-/* "after_input silent 10s" */
+/* Handles "occupied", "after_power_on" and "after_input", as in "after_input silent 10s". */
 static bool order_occupied(const struct order_context *context)
 {
     static const char *const modes[] = {"ignoring", "busy", "refusing", "silent", NULL};
@@ -276,7 +281,7 @@ static bool order_pin(const struct order_context *context)
     return true;
 }
 
-/* "set filter_status clogged", "set lamp_hours [10, 20]" */
+/* Handles "set filter_status clogged" or "set lamp_hours [10, 20]". */
 static bool order_set(const struct order_context *context)
 {
     struct unit *unit = &context->member->unit;
@@ -307,7 +312,7 @@ static bool order_generation(const struct order_context *context)
     return true;
 }
 
-/* "lack filter_hours", or one read: "lack vLE1L". */
+/* Handles "lack filter_hours" for a control, or "lack vLE1L" for a single read command. */
 static bool order_lack(const struct order_context *context)
 {
     struct unit *unit = &context->member->unit;
@@ -323,7 +328,7 @@ static bool order_lack(const struct order_context *context)
 static const struct {
     const char *verb;
     bool (*run)(const struct order_context *context);
-    int variant;
+    int variant; /* tells apart the orders that share a handler */
     bool whole_line;
 } orders[] = {
     {"report", order_report, .whole_line = true},

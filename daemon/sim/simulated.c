@@ -78,7 +78,8 @@ struct transport *simulated_transport_create(struct clock *clock, const struct p
     chain_init(&simulated->chain, clock, port->baud);
     simulated->chain.output = on_output;
     simulated->chain.data = simulated;
-    /* The list runs from the last projector to the first. */
+    /* The port lists its projectors in reverse, so walk backwards to add them in configured
+     * order. */
     for (size_t left = port->projector_count; left > 0; left--) {
         const struct projector_config *projector = port->projectors;
         for (size_t i = 1; i < left; i++)

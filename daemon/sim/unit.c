@@ -6,6 +6,7 @@
 
 #define POWER_PROMPT_TIME SECONDS(4)
 
+/* Returns the initial value for a control whose model gives no example. */
 static json_t *default_value(const struct type *type)
 {
     json_t *value = NULL;
@@ -88,7 +89,8 @@ static const struct status *find_status(const struct model *model, enum power po
     return NULL;
 }
 
-/* A model with no code for a state gives the nearest that it has. */
+/* Returns the model's status for the unit's state, or the closest status if the model has none
+ * for it. */
 static const struct status *unit_status(const struct unit *unit)
 {
     const struct status *status = find_status(unit->model, unit->power, unit->fault, unit->asleep);
@@ -231,7 +233,8 @@ static void switch_input(struct unit *unit, const json_t *value, usec now)
     json_decref(source);
 }
 
-/* The next value in a direction, or NULL at the end of a range. Lists of names go round. */
+/* Returns the next value in a direction, or NULL at the end of a range. An enumeration wraps
+ * around. */
 static json_t *next_value(const struct type *type, const json_t *value, int direction)
 {
     if (type->kind == TYPE_INTEGER) {
@@ -271,7 +274,7 @@ static enum answer step_value(struct unit *unit, const struct control *control, 
     return ANSWER_DONE;
 }
 
-/* The first press asks "Power off?", and a second one does it. */
+/* Like the real button: the first press asks "Power off?", and a second press confirms. */
 static void press_power_button(struct unit *unit, usec now)
 {
     usec asked_at = json_integer_value(json_object_get(unit->values, "power_prompt_at"));
@@ -284,6 +287,7 @@ static void press_power_button(struct unit *unit, usec now)
         json_object_set_new(unit->values, "power_prompt_at", json_integer(now));
 }
 
+/* Resets the named controls. A name that is not a control resets every writable control. */
 static void apply_resets(struct unit *unit, const json_t *names)
 {
     size_t i;
@@ -300,7 +304,9 @@ static void apply_resets(struct unit *unit, const json_t *names)
     }
 }
 
-/* Any PIN will do until one is set. A lock command sets it, or clears it with its first mode. */
+/* Returns false if the value holds a wrong PIN. Any PIN is right until one has been set. A
+ * command that locks the projector sets the PIN, or clears it if the first of its modes is
+ * chosen. */
 static bool check_pin(struct unit *unit, const struct control *control, const json_t *value)
 {
     const struct type *type = &control->type;
@@ -443,7 +449,7 @@ static bool is_lit(const struct unit *unit)
     return unit->power == POWER_ON || unit->power == POWER_WARMING;
 }
 
-/* The first sensor is outside. The others rise for the first twenty minutes. */
+/* The first sensor measures the room. The others rise for twenty minutes after the warm-up. */
 static json_t *current_temperatures(const struct unit *unit, json_t *sensors, usec now)
 {
     usec minutes =
@@ -473,7 +479,8 @@ static json_t *current_lamps(const struct unit *unit, json_t *stored)
     return list;
 }
 
-/* A control that only tells of faults names the unit's present one. */
+/* If a read-only control has a value that stands for the unit's current fault, returns that
+ * value. */
 static const struct choice *choice_for_fault(const struct unit *unit, const struct control *control)
 {
     const struct type *type =
@@ -525,13 +532,14 @@ static json_t *current_value(const struct unit *unit, const struct control *cont
                                                                               : stored);
 }
 
-/* The length of what stands at `text` opposite a placeholder. */
+/* Returns how many characters at `text` a placeholder stands for: a word, or one character. */
 static size_t placeholder_length(const char *text, char placeholder)
 {
     return placeholder == WIRE_OTHER_WORD ? strcspn(text, " ") : *text != '\0';
 }
 
-/* Fills the placeholders of each with what the other has there. */
+/* Merges the replies of two controls that share a read command. Each reply has placeholders
+ * where the other control's data goes. */
 static struct wire_text merge_replies(const char *a, const char *b)
 {
     struct wire_text out = {""};
