@@ -1,10 +1,10 @@
 /* The Activity tab: hours of use per day, and who did what. */
 import { failureOf, get } from "./api.js";
 import { box, button, fill, html, setText } from "./dom.js";
+import { count, durationText, inputTitle, title, valueText } from "./format.js";
 import { usagePlot } from "./plot.js";
 import { site } from "./site.js";
 import { repeat } from "./timing.js";
-import { count, durationText, inputTitle, title, valueText } from "./words.js";
 
 const DAYS = 30;
 const PAGE = 50;
@@ -48,9 +48,9 @@ function usage({ projector, signal }) {
 
 /**
  * @param {Activity} entry
- * @param {Catalog} catalog
+ * @param {Capabilities} capabilities
  */
-function whatHappened({ kind, values }, { controls, input_labels: labels }) {
+function entryText({ kind, values }, { controls, input_labels: labels }) {
     if (kind === "contact") {
         if (values.online) return "Answers again";
         return values.offline_reason === "port_down" ? "Serial port lost" : "Does not answer";
@@ -73,11 +73,11 @@ function timeText(time) {
 
 /**
  * @param {Activity} entry
- * @param {Catalog} catalog
+ * @param {Capabilities} capabilities
  */
-function entryLine(entry, catalog) {
+function entryLine(entry, capabilities) {
     const { at, kind, sender, state, error, count: times, last_at: last } = entry;
-    const remarks = [
+    const details = [
         sender,
         state && state !== "done" && (error ? `${state}: ${error.message}` : state),
         last && `${times} times until ${timeText(last)}`,
@@ -86,13 +86,13 @@ function entryLine(entry, catalog) {
         "li",
         { "data-kind": kind, "data-state": state },
         html("time", { datetime: at }, timeText(at)),
-        html("span", {}, whatHappened(entry, catalog)),
-        html("small", {}, remarks.filter(Boolean).join(" · ")),
+        html("span", {}, entryText(entry, capabilities)),
+        html("small", {}, details.filter(Boolean).join(" · ")),
     );
 }
 
 /** @param {Context} context */
-function entries({ projector, catalog, signal }) {
+function entries({ projector, capabilities, signal }) {
     const path = `activity?projector=${projector.id}&limit=${PAGE}`;
     const list = html("ol", { class: "entries" });
     const note = html("p", { class: "note", role: "status" });
@@ -104,7 +104,7 @@ function entries({ projector, catalog, signal }) {
     function show(next) {
         if (list.firstChild && JSON.stringify(next) === JSON.stringify(shown)) return;
         shown = next;
-        const lines = shown.map((entry) => entryLine(entry, catalog));
+        const lines = shown.map((entry) => entryLine(entry, capabilities));
         fill(list, ...lines, lines.length === 0 && html("li", {}, "Nothing yet"));
     }
 
@@ -112,9 +112,9 @@ function entries({ projector, catalog, signal }) {
         /** @type {Activity[] | undefined} */
         const page = (await load(path, note))?.activity;
         if (!page) return;
-        const joint = shown.findIndex(({ id }) => id === page[PAGE - 1]?.id);
-        if (joint < 0) older.hidden = page.length < PAGE;
-        show(joint < 0 ? page : [...page, ...shown.slice(joint + 1)]);
+        const overlap = shown.findIndex(({ id }) => id === page[PAGE - 1]?.id);
+        if (overlap < 0) older.hidden = page.length < PAGE;
+        show(overlap < 0 ? page : [...page, ...shown.slice(overlap + 1)]);
     }
 
     async function loadOlder() {

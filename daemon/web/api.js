@@ -1,10 +1,10 @@
 /* Requests to the daemon, and the token that goes with them. */
-import { within } from "./timing.js";
+import { withTimeout } from "./timing.js";
 
 const TOKEN_KEY = "projectord.token";
 
 /** Longer than the daemon takes to give up on a read. */
-const PATIENCE = 60000;
+const REQUEST_TIMEOUT = 60000;
 
 export class ApiError extends Error {
     /**
@@ -45,14 +45,14 @@ let token = tryStorage(() => sessionStorage.getItem(TOKEN_KEY) || localStorage.g
 
 /**
  * @param {string | null} secret null forgets the token
- * @param {boolean} [lasting] whether it outlives the tab
+ * @param {boolean} [persistent] whether it outlives the tab
  */
-export function setToken(secret, lasting) {
+export function setToken(secret, persistent) {
     token = secret;
     tryStorage(() => {
         sessionStorage.removeItem(TOKEN_KEY);
         localStorage.removeItem(TOKEN_KEY);
-        if (secret) (lasting ? localStorage : sessionStorage).setItem(TOKEN_KEY, secret);
+        if (secret) (persistent ? localStorage : sessionStorage).setItem(TOKEN_KEY, secret);
     });
 }
 
@@ -61,18 +61,18 @@ export function hasToken() {
 }
 
 /** How far the daemon's clock is ahead of this device's, which nobody may ever have set. */
-let clockLead = 0;
+let clockOffset = 0;
 
 /** @param {Response} response */
-function noteTime({ headers }) {
+function updateClockOffset({ headers }) {
     // The header drops the fraction of its second.
-    const lead = Date.parse(headers.get("Date") || "") + 500 - Date.now();
-    if (Math.abs(lead - clockLead) > 2000) clockLead = lead;
+    const offset = Date.parse(headers.get("Date") || "") + 500 - Date.now();
+    if (Math.abs(offset - clockOffset) > 2000) clockOffset = offset;
 }
 
 /** The time by the daemon's clock, in milliseconds. */
 export function daemonTime() {
-    return Date.now() + clockLead;
+    return Date.now() + clockOffset;
 }
 
 /**
@@ -88,7 +88,7 @@ export async function open(path, options, secret = token) {
     const bytes = String.fromCharCode(...new TextEncoder().encode(secret || ""));
     if (bytes) headers.set("Authorization", `Bearer ${bytes}`);
     const response = await fetch(`api/v1/${path}`, { ...options, headers });
-    noteTime(response);
+    updateClockOffset(response);
     if (response.ok) return response;
     const body = await response.json().catch(() => null);
     if (body && body.error) throw new ApiError(body.error, body.state ? body : undefined);
@@ -106,7 +106,7 @@ async function request(path, options, secret) {
         response.json(),
     );
     try {
-        return await within(PATIENCE, answer);
+        return await withTimeout(REQUEST_TIMEOUT, answer);
     } catch (error) {
         deadline.abort();
         throw error;
@@ -117,7 +117,7 @@ async function request(path, options, secret) {
  * Rejects unless the daemon takes the token.
  * @param {string} [secret] in place of the token that is set
  */
-export function tryToken(secret) {
+export function checkToken(secret) {
     return request("session", {}, secret);
 }
 
@@ -141,6 +141,6 @@ export function post(path, body = {}) {
  * @param {object} body
  * @returns {Promise<Operation>} in whatever state; it rejects only if none was begun
  */
-export function begin(path, body) {
+export function startOperation(path, body) {
     return post(`${path}?wait=0`, body).catch((error) => error.operation || Promise.reject(error));
 }

@@ -1,36 +1,36 @@
 /* The Backup tab: saves the settings to a file, compares them with one, and restores from one. */
-import { ApiError, begin, failureOf } from "./api.js";
+import { ApiError, failureOf, startOperation } from "./api.js";
 import { confirm } from "./dialogs.js";
 import { box, button, fill, html, set } from "./dom.js";
+import { saveFile } from "./download.js";
 import { readEvents } from "./events.js";
-import { saveFile } from "./files.js";
-import { outcomeOf, pendingFor } from "./operations.js";
-import { isReady, mayWrite, watch } from "./site.js";
-import { count, title, valueText } from "./words.js";
+import { count, title, valueText } from "./format.js";
+import { pendingFor, waitForOperation } from "./operations.js";
+import { acceptsActions, mayWrite, subscribe } from "./site.js";
 
-const SILENCE_MAX = 120_000;
+const STREAM_TIMEOUT = 120_000;
 const RESTORING = "Each setting that differs is overwritten. A blanked picture may show meanwhile.";
 
 /**
  * What a job has to tell: a sentence, and a remark on each of some controls.
- * @typedef {{summary: string, remarks: string[][]}} Result
- * @typedef {(progress: Progress) => void} Meter
+ * @typedef {{summary: string, details: string[][]}} Result
+ * @typedef {(progress: Progress) => void} ProgressHandler
  */
 
 /** @param {string} message */
-function refusal(message) {
+function badRequest(message) {
     return new ApiError({ code: "bad_request", message });
 }
 
 /**
  * @param {Context} context
- * @param {Meter} meter
+ * @param {ProgressHandler} onProgress
  * @returns {Promise<Backup>}
  */
-async function readSettings({ subject, signal }, meter) {
+async function readSettings({ subject, signal }, onProgress) {
     const path = `${subject.path}/settings?format=events`;
-    for await (const { name, data } of readEvents(path, SILENCE_MAX, signal)) {
-        if (name === "progress") meter(data);
+    for await (const { name, data } of readEvents(path, STREAM_TIMEOUT, signal)) {
+        if (name === "progress") onProgress(data);
         if (name === "settings") return data;
         if (name === "error") throw new ApiError(data.error);
     }
@@ -48,9 +48,9 @@ async function readBackup({ projector }, file) {
         .then(JSON.parse)
         .catch(() => null);
     if (typeof backup?.model !== "string" || !(backup.settings instanceof Object))
-        throw refusal(`${file.name} is not a backup`);
+        throw badRequest(`${file.name} is not a backup`);
     if (backup.model !== projector.model)
-        throw refusal(
+        throw badRequest(
             `${file.name} is for the model ${backup.model}, and this is ${projector.model}`,
         );
     return backup;
@@ -58,11 +58,11 @@ async function readBackup({ projector }, file) {
 
 /**
  * @param {Context} context
- * @param {Meter} meter
+ * @param {ProgressHandler} onProgress
  * @returns {Promise<Result>}
  */
-async function save(context, meter) {
-    const backup = await readSettings(context, meter);
+async function save(context, onProgress) {
+    const backup = await readSettings(context, onProgress);
     saveFile(
         `${context.projector.id}.json`,
         "application/json",
@@ -70,7 +70,7 @@ async function save(context, meter) {
     );
     return {
         summary: `Saved ${count(Object.keys(backup.settings).length, "setting")}.`,
-        remarks: Object.entries(backup.skipped ?? {}).map(([name, why]) => [
+        details: Object.entries(backup.skipped ?? {}).map(([name, why]) => [
             name,
             `Left out: ${why}`,
         ]),
@@ -90,21 +90,21 @@ function matches(wanted, found) {
 
 /**
  * @param {Context} context
- * @param {Meter} meter
+ * @param {ProgressHandler} onProgress
  * @param {File} file
  * @returns {Promise<Result>}
  */
-async function compare(context, meter, file) {
+async function compare(context, onProgress, file) {
     const backup = await readBackup(context, file);
-    const { settings } = await readSettings(context, meter);
-    const remarks = Object.entries(backup.settings)
+    const { settings } = await readSettings(context, onProgress);
+    const details = Object.entries(backup.settings)
         .filter(([name, value]) => !matches(value, settings[name]))
         .map(([name, value]) => {
-            const type = context.catalog.controls[name] ?? { type: "text" };
+            const type = context.capabilities.controls[name] ?? { type: "text" };
             const now = name in settings ? valueText(type, settings[name]) : "not readable";
             return [name, `${now} now, ${valueText(type, value)} in the file`];
         });
-    return { summary: `${count(remarks.length, "difference")} from ${file.name}.`, remarks };
+    return { summary: `${count(details.length, "difference")} from ${file.name}.`, details };
 }
 
 /**
@@ -116,15 +116,15 @@ async function restore(context, file) {
     const { subject } = context;
     const backup = await readBackup(context, file);
     if (!(await confirm(`Restore ${file.name} to ${subject.name}?`, RESTORING, "Restore")))
-        return { summary: "", remarks: [] };
+        return { summary: "", details: [] };
     const {
         error,
         changed = [],
         not_set: notSet = {},
-    } = await outcomeOf(await begin(`${subject.path}/settings`, backup));
+    } = await waitForOperation(await startOperation(`${subject.path}/settings`, backup));
     return {
         summary: `Changed ${count(changed.length, "setting")}.${error ? ` Not complete: ${error.message}.` : ""}`,
-        remarks: [
+        details: [
             ...Object.entries(notSet).map(([name, { message }]) => [name, `Not set: ${message}`]),
             ...changed.map((name) => [name, "Changed"]),
         ],
@@ -154,13 +154,13 @@ export function backupTab(context) {
     const { projector, signal } = context;
     const bar = html("progress", { hidden: true, "aria-label": "Progress" });
     const outcome = html("div", { class: "stack outcome", role: "status" });
-    /** @type {Meter} */
-    const meter = ({ done, total }) => set(bar, { value: done, max: total });
+    /** @type {ProgressHandler} */
+    const onProgress = ({ done, total }) => set(bar, { value: done, max: total });
     const keys = html(
         "fieldset",
         { class: "keys" },
-        button({ onclick: () => run(save(context, meter)) }, "Save to a file"),
-        ...fileKey("Compare with a file", (file) => run(compare(context, meter, file))),
+        button({ onclick: () => run(save(context, onProgress)) }, "Save to a file"),
+        ...fileKey("Compare with a file", (file) => run(compare(context, onProgress, file))),
         ...(mayWrite()
             ? fileKey("Restore from a file", (file) => run(restore(context, file)))
             : []),
@@ -168,18 +168,18 @@ export function backupTab(context) {
 
     function render() {
         const progress = pendingFor([projector]).find((each) => each.progress)?.progress;
-        if (progress) meter(progress);
-        keys.disabled = !bar.hidden || !isReady(projector);
+        if (progress) onProgress(progress);
+        keys.disabled = !bar.hidden || !acceptsActions(projector);
     }
 
-    /** @param {Promise<Result>} job */
-    async function run(job) {
+    /** @param {Promise<Result>} task */
+    async function run(task) {
         fill(outcome);
         set(bar, { hidden: false, value: null });
         render();
         try {
-            const { summary, remarks } = await job;
-            const facts = remarks.flatMap(([name, text]) => [
+            const { summary, details } = await task;
+            const facts = details.flatMap(([name, text]) => [
                 html("dt", {}, title(name)),
                 html("dd", {}, text),
             ]);
@@ -191,7 +191,7 @@ export function backupTab(context) {
         render();
     }
 
-    watch([projector], signal, render);
+    subscribe([projector], signal, render);
     const about = "The projector must be on. A backup holds the settings of the present input.";
     return box("Backup", html("p", { class: "hint" }, about), keys, bar, outcome);
 }

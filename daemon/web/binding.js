@@ -2,11 +2,11 @@
 import { write } from "./commands.js";
 import { form, html } from "./dom.js";
 import { editorFor, fieldsOf, isInstant, slotEditor } from "./editors.js";
-import { isAwake, isReady, mayWrite, watch } from "./site.js";
-import { inputTitle, title, valueText } from "./words.js";
+import { inputTitle, title, valueText } from "./format.js";
+import { acceptsActions, isOnOrStarting, mayWrite, subscribe } from "./site.js";
 
 /** The controls that the event stream keeps up to date. */
-const LIVE = /** @type {const} */ ([
+const STREAMED_CONTROLS = /** @type {const} */ ([
     "power",
     "status",
     "input",
@@ -49,16 +49,16 @@ export class Binding {
     /**
      * @param {Context} context
      * @param {string} name
-     * @param {import("./reader.js").Reader} reader
+     * @param {import("./control_reader.js").ControlReader} reader
      */
     constructor(context, name, reader) {
         this.#context = context;
         this.#name = name;
-        this.#control = context.catalog.controls[name];
+        this.#control = context.capabilities.controls[name];
         this.#reader = reader;
         this.#editor = this.#control.write ? this.#buildEditor() : this.#buildReadout();
         if (this.#control.read)
-            reader.add(name, this.element, (value, failure) => this.#take(value, failure));
+            reader.add(name, this.element, (value, failure) => this.#setKnown(value, failure));
         this.#followState();
     }
 
@@ -74,10 +74,10 @@ export class Binding {
 
     #buildEditor() {
         const control = this.#control;
-        const labels = this.#name === "input" ? this.#context.catalog.input_labels : {};
+        const labels = this.#name === "input" ? this.#context.capabilities.input_labels : {};
         const instant =
             isInstant(control) && !control.momentary && (control.read || !control.fields);
-        /** @type {import("./editors.js").Spec} */
+        /** @type {import("./editors.js").EditorSpec} */
         const spec = {
             label: title(this.#name),
             nameOf: (value) => inputTitle(labels, value),
@@ -100,13 +100,13 @@ export class Binding {
 
     #followState() {
         const { projector, signal } = this.#context;
-        const live = LIVE.find((name) => name === this.#name);
-        const isUsable = this.#control.momentary ? isReady : isAwake;
+        const live = STREAMED_CONTROLS.find((name) => name === this.#name);
+        const isUsable = this.#control.momentary ? acceptsActions : isOnOrStarting;
         let before = { power: projector.power, value: "" };
-        watch([projector], signal, () => {
+        subscribe([projector], signal, () => {
             const now = { power: projector.power, value: JSON.stringify(live && projector[live]) };
-            if (live && now.value !== before.value) this.#take(projector[live]);
-            else if (!live && now.power !== before.power) this.#take(null);
+            if (live && now.value !== before.value) this.#setKnown(projector[live]);
+            else if (!live && now.power !== before.power) this.#setKnown(null);
             before = now;
             this.element.disabled =
                 !mayWrite(this.#control) || !(isUsable(projector) || this.#name === "power");
@@ -118,18 +118,19 @@ export class Binding {
      * @param {Value} value
      * @param {Failure} [failure]
      */
-    #take(value, failure) {
+    #setKnown(value, failure) {
         this.#known = value;
-        this.note.textContent = this.#remark(failure);
+        this.note.textContent = this.#noteText(failure);
         this.#render();
     }
 
     /** @param {Failure} [failure] */
-    #remark(failure) {
+    #noteText(failure) {
         const { read, write: writable, values } = this.#control;
         const value = this.#known;
         // In standby hardly anything can be read, which the page says once for all.
-        if (failure) return isAwake(this.#context.projector) ? `Not read: ${failure.message}` : "";
+        if (failure)
+            return isOnOrStarting(this.#context.projector) ? `Not read: ${failure.message}` : "";
         if (value !== null && !read) return "As last sent; the projector cannot report it.";
         const unlisted = writable && typeof value === "string" && values?.includes(value) === false;
         return unlisted ? `Now: ${title(value)}` : "";
@@ -152,7 +153,7 @@ export class Binding {
             type === "pin" || Object.values(fields).some((field) => field.type === "pin");
         // Power is read in other words than it is written in, and comes from the stream.
         if (done && !momentary && !secret && this.#name !== "power")
-            this.#take(merge(this.#known, value));
+            this.#setKnown(merge(this.#known, value));
         if (read) this.#reader.refresh(this.#name);
         this.#render();
     }

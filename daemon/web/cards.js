@@ -1,9 +1,11 @@
 /* The overview's cards, for a projector and for a group. */
-import { FEW, switchPower } from "./commands.js";
+import { CONFIRM_THRESHOLD, switchPower } from "./commands.js";
 import { button, fill, html, setText } from "./dom.js";
+import { hoursText, temperatureText } from "./format.js";
 import { icon } from "./icons.js";
 import { linkTo } from "./links.js";
-import { catalogOf, mayWrite, site, subjectOf, watch } from "./site.js";
+import { inputMenu, powerButton } from "./power_input.js";
+import { capabilitiesOf, mayWrite, site, subjectOf, subscribe } from "./site.js";
 import {
     activityLine,
     conditionBadge,
@@ -12,13 +14,11 @@ import {
     problemList,
     worstSensor,
 } from "./status.js";
-import { inputMenu, powerButton } from "./switches.js";
 import { sleep } from "./timing.js";
 import { toggleButton, togglesOf } from "./toggles.js";
 import { watchVisibility } from "./visibility.js";
-import { hoursText, temperatureText } from "./words.js";
 
-const RETRY_PAUSE = 3000;
+const RETRY_DELAY = 3000;
 
 /**
  * Filled once it is on screen, so that a campus does not load hundreds of catalogs at once.
@@ -29,11 +29,15 @@ export function quickControls(subject, signal) {
     const row = html("div", { class: "quick" });
     let started = false;
     async function load() {
-        const catalogs = await Promise.all(subject.members.map(catalogOf)).catch(() => null);
+        const allCapabilities = await Promise.all(subject.members.map(capabilitiesOf)).catch(
+            () => null,
+        );
         if (signal.aborted) return;
-        if (!catalogs) return void sleep(RETRY_PAUSE, signal).then(load);
-        const toggles = togglesOf(catalogs).map((name) => toggleButton(subject, name, signal));
-        fill(row, inputMenu(subject, catalogs, signal), ...toggles);
+        if (!allCapabilities) return void sleep(RETRY_DELAY, signal).then(load);
+        const toggles = togglesOf(allCapabilities).map((name) =>
+            toggleButton(subject, name, signal),
+        );
+        fill(row, inputMenu(subject, allCapabilities, signal), ...toggles);
     }
     watchVisibility(row, signal, (visible) => {
         if (visible && !started) load();
@@ -103,7 +107,7 @@ export function projectorCard(projector, signal) {
         problemList(projector, signal),
         html("footer", {}, activityLine(subject, signal), readings),
     );
-    watch([projector], signal, () => {
+    subscribe([projector], signal, () => {
         fill(readings, ...gauges(projector));
         card.classList.toggle("troubled", needsAttention(projector));
     });
@@ -130,7 +134,7 @@ export function groupCard(group, signal) {
     const { id, name, members } = group;
     const size = html("p", { class: "model" }, `Group of ${members.length}`);
     const trouble = html("p", { class: "problem" });
-    watch(members, signal, () => {
+    subscribe(members, signal, () => {
         const troubled = members.filter(needsAttention).length;
         setText(
             trouble,
@@ -151,7 +155,7 @@ export function groupCard(group, signal) {
             ),
             groupPower(group),
         ),
-        members.length <= FEW && quickControls(group, signal),
+        members.length <= CONFIRM_THRESHOLD && quickControls(group, signal),
         html("footer", {}, activityLine(group, signal), trouble),
     );
 }

@@ -1,11 +1,11 @@
 /* The columns of the fleet table: what each shows of a projector, and how it sorts. */
 import { daemonTime } from "./api.js";
 import { html } from "./dom.js";
+import { hoursText, inputTitle, spanText, temperatureText } from "./format.js";
 import { shownInput } from "./inputs.js";
 import { linkTo } from "./links.js";
 import { site } from "./site.js";
 import { conditionOf, conditionText, oldestLamp, problemsOf, worstSensor } from "./status.js";
-import { hoursText, inputTitle, spanText, temperatureText } from "./words.js";
 
 const CONDITION_ORDER = ["on", "warming", "cooling", "off", "unknown", "connecting", "offline"];
 
@@ -13,7 +13,7 @@ const CONDITION_ORDER = ["on", "warming", "cooling", "off", "unknown", "connecti
  * @typedef {object} Column
  * @property {string} title
  * @property {(projector: Projector) => import("./dom.js").Child[]} cell
- * @property {(projector: Projector) => string | number | null} rank the lowest first; null last
+ * @property {(projector: Projector) => string | number | null} sortKey the lowest first; null last
  */
 
 /** @param {Projector} projector */
@@ -49,7 +49,7 @@ export const COLUMNS = [
         cell: (each) => [
             html("a", { href: linkTo(each), title: site.models.get(each.model) }, each.name),
         ],
-        rank: ({ name }) => name,
+        sortKey: ({ name }) => name,
     },
     {
         title: "Power",
@@ -60,18 +60,18 @@ export const COLUMNS = [
                 conditionText(each),
             ),
         ],
-        rank: (each) => CONDITION_ORDER.indexOf(conditionOf(each)),
+        sortKey: (each) => CONDITION_ORDER.indexOf(conditionOf(each)),
     },
     {
         title: "Since",
         cell: sinceCell,
-        rank: ({ online, power_since: since }) => (online && since ? Date.parse(since) : null),
+        sortKey: ({ online, power_since: since }) => (online && since ? Date.parse(since) : null),
     },
-    { title: "Input", cell: (each) => [inputText(each)], rank: inputText },
+    { title: "Input", cell: (each) => [inputText(each)], sortKey: inputText },
     {
         title: "Lamp",
         cell: lampCell,
-        rank(each) {
+        sortKey(each) {
             const lamp = oldestLamp(each);
             return lamp ? -lamp.hours : null;
         },
@@ -84,7 +84,7 @@ export const COLUMNS = [
                 sensor && html("span", { "data-state": sensor.state }, temperatureText(sensor)),
             ];
         },
-        rank(each) {
+        sortKey(each) {
             const celsius = worstSensor(each)?.celsius ?? null;
             return celsius === null ? null : -celsius;
         },
@@ -92,6 +92,6 @@ export const COLUMNS = [
     {
         title: "Problem",
         cell: (each) => problemsOf(each).map((problem) => html("p", { class: "problem" }, problem)),
-        rank: (each) => problemsOf(each)[0] ?? null,
+        sortKey: (each) => problemsOf(each)[0] ?? null,
     },
 ];

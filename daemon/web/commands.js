@@ -1,17 +1,17 @@
 /* Sends writes, and sees to it that none fails unnoticed. None of these functions rejects. */
-import { begin, failureOf, post } from "./api.js";
-import { confirm, showAlert, withdrawAlerts } from "./dialogs.js";
-import { outcomeOf } from "./operations.js";
+import { failureOf, post, startOperation } from "./api.js";
+import { confirm, removeAlertsAbout, showAlert } from "./dialogs.js";
+import { title } from "./format.js";
+import { waitForOperation } from "./operations.js";
 import { site, subjectOf } from "./site.js";
-import { title } from "./words.js";
 
 /** A write to more projectors than this is asked about first. */
-export const FEW = 8;
+export const CONFIRM_THRESHOLD = 8;
 /** A browser has six connections, and the event stream holds one. */
 const REQUESTS_MAX = 4;
-const COOLING = "A lamp must cool down before it can be switched on again.";
+const COOLING_WARNING = "A lamp must cool down before it can be switched on again.";
 
-/** @typedef {Failure & {projector?: Projector}} Setback */
+/** @typedef {Failure & {projector?: Projector}} MemberFailure */
 
 /** @param {Failure} failure */
 function explain({ code, message }) {
@@ -22,26 +22,26 @@ function explain({ code, message }) {
 
 /**
  * @param {Subject} subject
- * @param {Setback[]} setbacks
+ * @param {MemberFailure[]} failures
  * @param {string[]} [topics]
  */
-function report(subject, setbacks, topics) {
-    const lines = setbacks
+function report(subject, failures, topics) {
+    const lines = failures
         .filter(({ code }) => code !== "superseded" && code !== "cancelled")
-        .map((setback) => {
-            const who = subject.members.length > 1 && setback.projector;
-            return (who ? `${who.name}: ` : "") + (subject.explain || explain)(setback);
+        .map((failure) => {
+            const who = subject.members.length > 1 && failure.projector;
+            return (who ? `${who.name}: ` : "") + (subject.explain || explain)(failure);
         });
     if (lines.length > 0) showAlert(subject.name, lines.join("\n"), topics);
 }
 
 /**
  * @param {Operation} operation that has ended
- * @returns {Setback[]}
+ * @returns {MemberFailure[]}
  */
-function setbacksOf({ error, members = {}, projector = "" }) {
+function failuresOf({ error, members = {}, projector = "" }) {
     if (!error) return [];
-    const parts = Object.values(members).flatMap(setbacksOf);
+    const parts = Object.values(members).flatMap(failuresOf);
     return parts.length > 0 ? parts : [{ ...error, projector: site.projectors.get(projector) }];
 }
 
@@ -52,15 +52,15 @@ function setbacksOf({ error, members = {}, projector = "" }) {
  * @param {string[]} names what they are about; a success withdraws the alerts about the same
  * @returns {Promise<boolean>} whether all were done
  */
-async function carryOut(subject, writes, names) {
+async function postAndWait(subject, writes, names) {
     const waiting = [...writes];
-    /** @type {(Setback[] | Promise<Setback[]>)[]} */
+    /** @type {(MemberFailure[] | Promise<MemberFailure[]>)[]} */
     const outcomes = [];
     async function postAll() {
         for (let next; (next = waiting.shift());) {
             try {
-                const operation = await begin(next.path, next.body);
-                outcomes.push(outcomeOf(operation).then(setbacksOf));
+                const operation = await startOperation(next.path, next.body);
+                outcomes.push(waitForOperation(operation).then(failuresOf));
             } catch (error) {
                 const { code, message } = failureOf(error);
                 outcomes.push([{ code, message, projector: next.projector }]);
@@ -68,32 +68,32 @@ async function carryOut(subject, writes, names) {
         }
     }
     await Promise.all(Array.from({ length: REQUESTS_MAX }, postAll));
-    const setbacks = (await Promise.all(outcomes)).flat();
+    const failures = (await Promise.all(outcomes)).flat();
     const topics = names.map((name) => `${subject.path} ${name}`);
-    if (setbacks.length > 0) report(subject, setbacks, topics);
-    else withdrawAlerts(topics);
-    return setbacks.length === 0;
+    if (failures.length > 0) report(subject, failures, topics);
+    else removeAlertsAbout(topics);
+    return failures.length === 0;
 }
 
 /**
  * Sends without a question. Members that all get the same are written to as one group.
  * @param {Subject} subject
- * @param {Orders | ((member: Projector) => Orders)} orders a member that gets none is left alone
+ * @param {ControlWrites | ((member: Projector) => ControlWrites)} changes a member that gets none is left alone
  * @returns {Promise<boolean>} whether it was done
  */
-export function send(subject, orders) {
+export function send(subject, changes) {
     const writes = subject.members.map((projector) => ({
         path: subjectOf(projector).path,
-        body: typeof orders === "function" ? orders(projector) : orders,
+        body: typeof changes === "function" ? changes(projector) : changes,
         projector,
     }));
     const needed = writes.filter(({ body }) => Object.keys(body).length > 0);
     const names = [...new Set(needed.flatMap(({ body }) => Object.keys(body)))];
-    const alike = new Set(writes.map(({ body }) => JSON.stringify(body))).size === 1;
-    const asOne = alike && subject.path !== "" && needed.length > 0;
-    return carryOut(
+    const identical = new Set(writes.map(({ body }) => JSON.stringify(body))).size === 1;
+    const asGroup = identical && subject.path !== "" && needed.length > 0;
+    return postAndWait(
         subject,
-        asOne ? [{ path: subject.path, body: needed[0].body }] : needed,
+        asGroup ? [{ path: subject.path, body: needed[0].body }] : needed,
         names,
     );
 }
@@ -102,13 +102,15 @@ export function send(subject, orders) {
  * Sends, after a question if that reaches many projectors.
  * @param {Subject} subject
  * @param {string} what such as "Blank"
- * @param {Parameters<typeof send>[1]} orders
+ * @param {Parameters<typeof send>[1]} changes
  */
-export async function command(subject, what, orders) {
+export async function command(subject, what, changes) {
     const { name, members } = subject;
     const detail = `This reaches ${members.length} projectors.`;
-    const sure = members.length <= FEW || (await confirm(`${what}: ${name}?`, detail, "Go ahead"));
-    return sure && send(subject, orders);
+    const confirmed =
+        members.length <= CONFIRM_THRESHOLD ||
+        (await confirm(`${what}: ${name}?`, detail, "Go ahead"));
+    return confirmed && send(subject, changes);
 }
 
 /**
@@ -116,13 +118,13 @@ export async function command(subject, what, orders) {
  * @param {boolean} on
  */
 export async function switchPower(subject, on) {
-    const orders = { power: { value: on ? "on" : "off" } };
-    if (on) return command(subject, "Switch on", orders);
+    const changes = { power: { value: on ? "on" : "off" } };
+    if (on) return command(subject, "Switch on", changes);
     const { name, members } = subject;
-    const reach = members.length > 1 ? `This reaches ${members.length} projectors. ` : "";
+    const scope = members.length > 1 ? `This reaches ${members.length} projectors. ` : "";
     return (
-        (await confirm(`Switch off ${name}?`, reach + COOLING, "Switch off")) &&
-        send(subject, orders)
+        (await confirm(`Switch off ${name}?`, scope + COOLING_WARNING, "Switch off")) &&
+        send(subject, changes)
     );
 }
 
@@ -134,22 +136,26 @@ export async function runScene({ id, name, set }, explain) {
     const members = Object.keys(set).flatMap((member) => site.projectors.get(member) || []);
     const path = `scenes/${id}`;
     const detail = `This reaches ${members.length} projectors.`;
-    const sure = members.length <= FEW || (await confirm(`Run ${name}?`, detail, "Go ahead"));
-    return sure && carryOut({ id, path, name, members, explain }, [{ path, body: {} }], [id]);
+    const confirmed =
+        members.length <= CONFIRM_THRESHOLD || (await confirm(`Run ${name}?`, detail, "Go ahead"));
+    return (
+        confirmed && postAndWait({ id, path, name, members, explain }, [{ path, body: {} }], [id])
+    );
 }
 
 /**
  * Writes one control of a projector, after asking if its model says so.
  * @param {Context} context
  * @param {string} name
- * @param {Order} order
+ * @param {ControlWrite} change
  */
-export async function write({ projector, subject, catalog }, name, order) {
-    if (name === "power") return switchPower(subject, order.value === "on");
-    const control = catalog.controls[name];
+export async function write({ projector, subject, capabilities }, name, change) {
+    if (name === "power") return switchPower(subject, change.value === "on");
+    const control = capabilities.controls[name];
     const question = `${title(name)} on ${subject.name}?`;
-    const sure = !control.confirm || (await confirm(question, control.description, "Go ahead"));
-    return sure && send(subject, { [name]: order, ...keepBlank(projector, control) });
+    const confirmed =
+        !control.confirm || (await confirm(question, control.description, "Go ahead"));
+    return confirmed && send(subject, { [name]: change, ...keepVideoMute(projector, control) });
 }
 
 /**
@@ -157,9 +163,9 @@ export async function write({ projector, subject, catalog }, name, order) {
  * for as long as the write takes.
  * @param {Projector} projector
  * @param {Control} control
- * @returns {Orders}
+ * @returns {ControlWrites}
  */
-export function keepBlank({ video_mute, target }, control) {
+export function keepVideoMute({ video_mute, target }, control) {
     const blank = "video_mute" in target ? target.video_mute : video_mute;
     return control.ignored_while_muted && blank ? { video_mute: { value: true } } : {};
 }
@@ -183,9 +189,9 @@ export function request(subject, path, body) {
  * @param {Operation} operation
  * @returns {Promise<boolean>} whether it was done
  */
-export async function finish(subject, operation) {
-    const ended = await outcomeOf(operation);
-    report(subject, setbacksOf(ended));
+export async function waitAndReport(subject, operation) {
+    const ended = await waitForOperation(operation);
+    report(subject, failuresOf(ended));
     return ended.state === "done";
 }
 

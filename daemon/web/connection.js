@@ -1,15 +1,15 @@
 /* Keeps the site up to date for as long as the page is shown, through restarts and outages. */
 import { failureOf, get } from "./api.js";
 import { readEvents } from "./events.js";
-import { resetOperations, takeOperation } from "./operations.js";
-import { dropStaleCatalogs, takeSnapshot, takeState } from "./site.js";
+import { resetOperations, updateOperation } from "./operations.js";
+import { applySnapshot, applyState, dropStaleCapabilities } from "./site.js";
 import { sleep } from "./timing.js";
 
-const RETRY_PAUSE = 1500;
+const RETRY_DELAY = 1500;
 /** The daemon sends a comment every 15 s. */
-const SILENCE_MAX = 20000;
+const STREAM_TIMEOUT = 20000;
 /** For so long, a page that comes back into view may show what it had as if it were live. */
-const GRACE = 4000;
+const CONNECT_GRACE_TIME = 4000;
 
 /**
  * @typedef {object} Listener
@@ -26,15 +26,18 @@ let current = new AbortController();
  * @param {Listener} listener
  * @param {AbortSignal} signal
  */
-async function begin(snapshot, listener, signal) {
+async function handleSnapshot(snapshot, listener, signal) {
     // A reload brings a snapshot too, and may have changed the role, the models or the scenes.
     const [session, { models }, { scenes }] = await Promise.all(
         ["session", "models", "scenes"].map(get),
     );
     if (signal.aborted) return;
     resetOperations(snapshot.operations);
-    if (takeSnapshot(snapshot, session, models, scenes)) listener.reconfigured();
-    else dropStaleCatalogs().then((stale) => stale && !signal.aborted && listener.reconfigured());
+    if (applySnapshot(snapshot, session, models, scenes)) listener.reconfigured();
+    else
+        dropStaleCapabilities().then(
+            (stale) => stale && !signal.aborted && listener.reconfigured(),
+        );
     listener.connected();
 }
 
@@ -43,15 +46,18 @@ async function begin(snapshot, listener, signal) {
  * @param {AbortSignal} signal
  * @returns {Promise<Failure>} why the stream has ended
  */
-async function follow(listener, signal) {
-    const overdue = setTimeout(() => signal.aborted || listener.lost(failureOf(null)), GRACE);
+async function followStream(listener, signal) {
+    const overdue = setTimeout(
+        () => signal.aborted || listener.lost(failureOf(null)),
+        CONNECT_GRACE_TIME,
+    );
     try {
-        for await (const { name, data } of readEvents("events", SILENCE_MAX, signal)) {
+        for await (const { name, data } of readEvents("events", STREAM_TIMEOUT, signal)) {
             clearTimeout(overdue);
             if (signal.aborted) break;
-            if (name === "snapshot") await begin(data, listener, signal);
-            if (name === "state" && takeState(data)) listener.reconfigured();
-            if (name === "operation") takeOperation(data);
+            if (name === "snapshot") await handleSnapshot(data, listener, signal);
+            if (name === "state" && applyState(data)) listener.reconfigured();
+            if (name === "operation") updateOperation(data);
         }
         return failureOf(null);
     } catch (error) {
@@ -70,10 +76,10 @@ export async function connect(listener) {
     disconnect();
     const { signal } = (current = new AbortController());
     while (!signal.aborted) {
-        const failure = await follow(listener, signal);
+        const failure = await followStream(listener, signal);
         if (signal.aborted) return;
         if (failure.code === "unauthorized") return listener.unauthorized();
         listener.lost(failure);
-        await sleep(RETRY_PAUSE, signal);
+        await sleep(RETRY_DELAY, signal);
     }
 }

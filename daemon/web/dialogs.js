@@ -7,10 +7,10 @@ const ALERTS_MAX = 3;
 export const alerts = html("div", { class: "alerts", role: "alert" });
 
 /** @type {WeakMap<Element, {topics: string[], shownAt: number}>} */
-const notes = new WeakMap();
+const alertInfo = new WeakMap();
 
 /** Closes the question that is open. @type {((yes: boolean) => void) | null} */
-let answer = null;
+let closeConfirmation = null;
 
 /**
  * It stays until it is dismissed or withdrawn: a failure may come minutes after its touch.
@@ -30,24 +30,24 @@ export function showAlert(heading, message, topics = []) {
             icon("close"),
         ),
     );
-    notes.set(alert, { topics, shownAt: performance.now() });
+    alertInfo.set(alert, { topics, shownAt: performance.now() });
     for (const other of [...alerts.children])
         if (other.textContent === alert.textContent) other.remove();
     alerts.append(alert);
     if (alerts.children.length > ALERTS_MAX) alerts.children[0].remove();
 }
 
-/** @param {(note: {topics: string[], shownAt: number}) => boolean} isOver */
-function removeAlerts(isOver) {
+/** @param {(info: {topics: string[], shownAt: number}) => boolean} shouldRemove */
+function removeAlerts(shouldRemove) {
     for (const alert of [...alerts.children]) {
-        const note = notes.get(alert);
-        if (note && isOver(note)) alert.remove();
+        const info = alertInfo.get(alert);
+        if (info && shouldRemove(info)) alert.remove();
     }
 }
 
 /** @param {string[]} topics what has now succeeded */
-export function withdrawAlerts(topics) {
-    removeAlerts((note) => note.topics.some((topic) => topics.includes(topic)));
+export function removeAlertsAbout(topics) {
+    removeAlerts((info) => info.topics.some((topic) => topics.includes(topic)));
 }
 
 /** @param {number} age in milliseconds */
@@ -56,8 +56,8 @@ export function expireAlerts(age) {
 }
 
 /** Answers no to the question that is open, if one is. */
-export function dropQuestion() {
-    if (answer) answer(false);
+export function cancelConfirmation() {
+    if (closeConfirmation) closeConfirmation(false);
 }
 
 /**
@@ -67,8 +67,8 @@ export function dropQuestion() {
  * @returns {Promise<boolean>}
  */
 export function confirm(question, detail, verb) {
-    dropQuestion();
-    const no = button({ onclick: dropQuestion }, "Cancel");
+    cancelConfirmation();
+    const no = button({ onclick: cancelConfirmation }, "Cancel");
     const dialog = html(
         "dialog",
         { role: "alertdialog", "aria-labelledby": "question", "aria-describedby": "detail" },
@@ -78,21 +78,24 @@ export function confirm(question, detail, verb) {
             "div",
             {},
             no,
-            button({ class: "danger", onclick: () => answer && answer(true) }, verb),
+            button(
+                { class: "danger", onclick: () => closeConfirmation && closeConfirmation(true) },
+                verb,
+            ),
         ),
     );
     // Where <dialog> is an unknown element, the veil alone keeps fingers off the page.
-    const veil = html("div", { class: "veil" }, dialog);
+    const backdrop = html("div", { class: "veil" }, dialog);
     const opener = document.activeElement;
-    document.body.append(veil);
+    document.body.append(backdrop);
     if ("showModal" in dialog) dialog.showModal();
     else set(dialog, { open: true });
-    dialog.addEventListener("close", dropQuestion);
+    dialog.addEventListener("close", cancelConfirmation);
     no.focus();
     return new Promise((resolve) => {
-        answer = (yes) => {
-            answer = null;
-            veil.remove();
+        closeConfirmation = (yes) => {
+            closeConfirmation = null;
+            backdrop.remove();
             if (opener instanceof HTMLElement) opener.focus({ preventScroll: true });
             resolve(yes);
         };

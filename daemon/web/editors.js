@@ -1,7 +1,7 @@
 /* A widget for each type of value. None talks to the daemon: each calls `change`. */
 import { button, fill, html, set } from "./dom.js";
+import { title } from "./format.js";
 import { slider } from "./slider.js";
-import { title } from "./words.js";
 
 const SEGMENTS_MAX = 4;
 const SEGMENT_LETTERS_MAX = 28;
@@ -9,14 +9,14 @@ const SLOTS_MAX = 16;
 const OTHER = " other";
 
 /**
- * @typedef {object} Spec
+ * @typedef {object} EditorSpec
  * @property {string} label
  * @property {(value: Value) => unknown} change
  * @property {(value: string) => string} [nameOf]
  */
 
 /**
- * @param {Spec} spec
+ * @param {EditorSpec} spec
  * @param {[Value, string][]} choices
  * @returns {Editor}
  */
@@ -31,20 +31,20 @@ function segments({ label, change }, choices) {
 
 /**
  * A value that is not among the choices is shown, but cannot be chosen.
- * @param {Spec & {values: string[], placeholder?: string}} spec
+ * @param {EditorSpec & {values: string[], placeholder?: string}} spec
  * @returns {Editor}
  */
 export function menu({ label, values, change, nameOf = title, placeholder = "Choose" }) {
-    const stranger = html("option", { value: "", disabled: true }, placeholder);
+    const unlistedOption = html("option", { value: "", disabled: true }, placeholder);
     const options = values.map((value) => html("option", { value }, nameOf(value)));
-    const element = html("select", { "aria-label": label }, stranger, ...options);
+    const element = html("select", { "aria-label": label }, unlistedOption, ...options);
     element.addEventListener("change", () => change(element.value));
     return {
         element,
         show(value) {
             const known = value !== null && values.includes(String(value));
             const wanted = known ? String(value) : "";
-            if (!known) fill(stranger, value === null ? placeholder : nameOf(String(value)));
+            if (!known) fill(unlistedOption, value === null ? placeholder : nameOf(String(value)));
             if (element.value !== wanted) element.value = wanted; // or an open menu would jump
         },
     };
@@ -52,7 +52,7 @@ export function menu({ label, values, change, nameOf = title, placeholder = "Cho
 
 /**
  * A menu for a list that the projector may extend, so that another name can be typed.
- * @param {Spec} spec
+ * @param {EditorSpec} spec
  * @param {string[]} values
  * @returns {Editor}
  */
@@ -79,11 +79,11 @@ function openMenu(spec, values) {
 }
 
 /**
- * @param {Spec} spec
+ * @param {EditorSpec} spec
  * @param {ValueType} type
  * @returns {Editor}
  */
-function entry({ label, change }, type) {
+function textEditor({ label, change }, type) {
     const pin = {
         type: "password",
         inputmode: "numeric",
@@ -104,7 +104,7 @@ function entry({ label, change }, type) {
 
 /**
  * For a number that names a memory slot, where a slider would make no sense.
- * @param {Spec} spec
+ * @param {EditorSpec} spec
  * @param {ValueType} type
  */
 export function slotEditor(spec, type) {
@@ -124,7 +124,7 @@ export function fieldsOf(value) {
 
 /**
  * Each change holds only the field that was touched.
- * @param {Spec} spec
+ * @param {EditorSpec} spec
  * @param {ValueType} type
  * @returns {Editor}
  */
@@ -148,7 +148,7 @@ function fieldEditors({ label, change }, { fields = {}, main }) {
 }
 
 /**
- * @param {Spec} spec
+ * @param {EditorSpec} spec
  * @param {ValueType} type
  */
 function choiceEditor(spec, { values = [], open }) {
@@ -163,7 +163,7 @@ function choiceEditor(spec, { values = [], open }) {
 }
 
 /**
- * @param {Spec} spec
+ * @param {EditorSpec} spec
  * @param {ValueType} type
  * @returns {Editor}
  */
@@ -175,7 +175,7 @@ export function editorFor(spec, type) {
         ]);
     if (type.type === "enum") return choiceEditor(spec, type);
     if (type.type === "object") return fieldEditors(spec, type);
-    return type.max === undefined ? entry(spec, type) : slider(spec, type);
+    return type.max === undefined ? textEditor(spec, type) : slider(spec, type);
 }
 
 /**

@@ -1,25 +1,25 @@
 /* Reads event streams. EventSource could neither send a token in a header nor notice silence. */
 import { open } from "./api.js";
-import { within } from "./timing.js";
+import { withTimeout } from "./timing.js";
 
 /**
  * Yields events until the stream ends or the signal aborts, and throws if it breaks or falls silent.
  * @param {string} path
- * @param {number} silenceMax
+ * @param {number} timeout
  * @param {AbortSignal} signal
  */
-export async function* readEvents(path, silenceMax, signal) {
+export async function* readEvents(path, timeout, signal) {
     const stream = new AbortController();
     const close = () => stream.abort();
     signal.addEventListener("abort", close);
     try {
-        const { body } = await within(silenceMax, open(path, { signal: stream.signal }));
+        const { body } = await withTimeout(timeout, open(path, { signal: stream.signal }));
         const reader = /** @type {ReadableStream<Uint8Array>} */ (body).getReader();
         // Safari 12.0 does not end a request for its signal.
         stream.signal.addEventListener("abort", () => reader.cancel().catch(() => {}));
         const decoder = new TextDecoder();
         let rest = "";
-        for (let chunk; !(chunk = await within(silenceMax, reader.read())).done;) {
+        for (let chunk; !(chunk = await withTimeout(timeout, reader.read())).done;) {
             const blocks = (rest + decoder.decode(chunk.value, { stream: true })).split("\n\n");
             rest = blocks.pop() || "";
             for (const block of blocks) {

@@ -1,17 +1,17 @@
 /* Narrows a list of projectors: by text, to those that are on or need attention, and by group. */
 import { button, html, set, setText } from "./dom.js";
-import { site, watch } from "./site.js";
+import { site, subscribe } from "./site.js";
 import { needsAttention } from "./status.js";
 import { throttle } from "./timing.js";
 
 /** A campus may send hundreds of changes a second. */
-const REDRAW_PAUSE = 250;
+const REDRAW_INTERVAL = 250;
 
-/** @typedef {{text: string, on: boolean, troubled: boolean, group: string}} Filter */
+/** @typedef {{text: string, on: boolean, attentionOnly: boolean, group: string}} Filter */
 
 /** @returns {Filter} */
 export function noFilter() {
-    return { text: "", on: false, troubled: false, group: "" };
+    return { text: "", on: false, attentionOnly: false, group: "" };
 }
 
 /** @param {Projector} projector */
@@ -23,33 +23,33 @@ function isLit({ online, power }) {
  * @param {Projector[]} projectors
  * @param {Filter} filter
  */
-function narrow(projectors, { text, on, troubled, group }) {
+function applyFilter(projectors, { text, on, attentionOnly, group }) {
     const members = new Set(site.groups.find(({ id }) => id === group)?.members ?? projectors);
-    const sought = text.trim().toLowerCase();
+    const query = text.trim().toLowerCase();
     return projectors.filter(
         (each) =>
             members.has(each) &&
             (!on || isLit(each)) &&
-            (!troubled || needsAttention(each)) &&
+            (!attentionOnly || needsAttention(each)) &&
             [each.id, each.name, site.models.get(each.model)]
                 .join("\n")
                 .toLowerCase()
-                .includes(sought),
+                .includes(query),
     );
 }
 
 /**
  * @param {Subject[]} groups
  * @param {Filter} filter
- * @param {(change: Partial<Filter>) => void} refine
+ * @param {(change: Partial<Filter>) => void} updateFilter
  */
-function groupMenu(groups, filter, refine) {
+function groupMenu(groups, filter, updateFilter) {
     if (!groups.some(({ id }) => id === filter.group)) filter.group = "";
     const options = [{ id: "", name: "All groups" }, ...groups].map(({ id, name }) =>
         html("option", { value: id, selected: id === filter.group }, name),
     );
     const menu = html("select", { "aria-label": "Group", hidden: groups.length === 0 }, ...options);
-    menu.addEventListener("change", () => refine({ group: menu.value }));
+    menu.addEventListener("change", () => updateFilter({ group: menu.value }));
     return menu;
 }
 
@@ -60,10 +60,10 @@ function groupMenu(groups, filter, refine) {
  * @param {(passed: Projector[]) => void} show called now, and as the filter or a state changes
  */
 export function filterBar({ members, groups }, filter, signal, show) {
-    const lit = button({ onclick: () => refine({ on: !filter.on }) });
+    const lit = button({ onclick: () => updateFilter({ on: !filter.on }) });
     const attention = button({
         class: "attention",
-        onclick: () => refine({ troubled: !filter.troubled }),
+        onclick: () => updateFilter({ attentionOnly: !filter.attentionOnly }),
     });
     /** @type {HTMLInputElement} */
     const search = html("input", {
@@ -71,24 +71,24 @@ export function filterBar({ members, groups }, filter, signal, show) {
         placeholder: "Search",
         "aria-label": "Search projectors",
         value: filter.text,
-        oninput: () => refine({ text: search.value }),
+        oninput: () => updateFilter({ text: search.value }),
     });
-    const menu = groupMenu(groups, filter, refine);
+    const menu = groupMenu(groups, filter, updateFilter);
 
     /** @param {Partial<Filter>} [change] */
-    function refine(change) {
-        const troubled = members.filter(needsAttention).length;
+    function updateFilter(change) {
+        const problems = members.filter(needsAttention).length;
         Object.assign(filter, change);
         setText(lit, `${members.filter(isLit).length} on`);
         set(lit, { "aria-pressed": filter.on });
-        setText(attention, `${troubled} ${troubled === 1 ? "needs" : "need"} attention`);
+        setText(attention, `${problems} ${problems === 1 ? "needs" : "need"} attention`);
         set(attention, {
-            hidden: troubled === 0 && !filter.troubled,
-            "aria-pressed": filter.troubled,
+            hidden: problems === 0 && !filter.attentionOnly,
+            "aria-pressed": filter.attentionOnly,
         });
-        show(narrow(members, filter));
+        show(applyFilter(members, filter));
     }
 
-    watch(members, signal, throttle(REDRAW_PAUSE, signal, refine));
+    subscribe(members, signal, throttle(REDRAW_INTERVAL, signal, updateFilter));
     return html("div", { class: "filters" }, lit, attention, menu, search);
 }

@@ -8,7 +8,7 @@ import { activityLine, conditionBadge } from "./status.js";
 import { FleetTable } from "./table.js";
 
 /** The input menu and the toggles need the catalog of every member. */
-const CATALOGS_MAX = 50;
+const QUICK_CONTROLS_MEMBERS_MAX = 50;
 
 /**
  * @param {Subject} group
@@ -38,7 +38,7 @@ export function groupPage(group, signal) {
             "div",
             { class: "box group-keys" },
             groupPower(group),
-            members.length <= CATALOGS_MAX && quickControls(group, signal),
+            members.length <= QUICK_CONTROLS_MEMBERS_MAX && quickControls(group, signal),
         ),
         filterBar({ members, groups: [] }, noFilter(), signal, (passed) => table.show(passed)),
         table.element,

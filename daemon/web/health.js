@@ -2,10 +2,10 @@
  * memory, so it costs the line nothing. */
 import { get } from "./api.js";
 import { box, fill, html } from "./dom.js";
+import { hoursText, temperatureText, valueText } from "./format.js";
 import { temperaturePlot } from "./plot.js";
-import { site, watch } from "./site.js";
+import { site, subscribe } from "./site.js";
 import { repeat } from "./timing.js";
-import { hoursText, temperatureText, valueText } from "./words.js";
 
 const HISTORY_INTERVAL = 20_000;
 const PORT_INTERVAL = 3000;
@@ -33,7 +33,7 @@ function showFacts(list, facts) {
 function temperatures({ projector, subject, signal }) {
     const plot = temperaturePlot(signal);
     const legend = html("ul", { class: "legend" });
-    watch([projector], signal, () => {
+    subscribe([projector], signal, () => {
         const entries = projector.temperatures.map((reading, i) => {
             const value = html("strong", { "data-state": reading.state }, temperatureText(reading));
             return html("li", { class: `sensor${i}` }, `Sensor ${i + 1}`, value);
@@ -52,7 +52,7 @@ function temperatures({ projector, subject, signal }) {
 /** @param {Context} context */
 function projectorFacts({ projector, signal }) {
     const list = html("dl");
-    watch([projector], signal, () =>
+    subscribe([projector], signal, () =>
         showFacts(list, [
             ["Model", site.models.get(projector.model) ?? projector.model],
             ["API id", projector.id],
@@ -91,7 +91,7 @@ export function healthTab(context) {
     return html(
         "div",
         { class: "stack" },
-        "temperatures" in context.catalog.controls && temperatures(context),
+        "temperatures" in context.capabilities.controls && temperatures(context),
         html("div", { class: "boxes" }, projectorFacts(context), portFacts(context)),
     );
 }

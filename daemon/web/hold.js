@@ -1,11 +1,11 @@
 /* Press and hold: a tap is one step, and a longer press runs the motor until it is let go. */
-import { cancel, finish, request } from "./commands.js";
+import { cancel, request, waitAndReport } from "./commands.js";
 import { sleep } from "./timing.js";
 
 const TAP_MAX = 300;
 /** How long the motor runs on if the panel vanishes. */
-const LEASE = 1500;
-const RENEWAL = 400;
+const HOLD_DURATION = 1500;
+const RENEWAL_INTERVAL = 400;
 
 /**
  * One request at a time, so that no renewal can arrive after the release.
@@ -13,24 +13,24 @@ const RENEWAL = 400;
  * @param {string} name
  * @param {AbortController} press
  */
-async function run(subject, name, press) {
+async function holdUntilReleased(subject, name, press) {
     /** @type {Operation | null} */
     let held = null;
     while (!press.signal.aborted) {
-        const orders = { [name]: { hold_ms: LEASE } };
+        const changes = { [name]: { hold_ms: HOLD_DURATION } };
         /** @type {Operation | null} */
-        const operation = await request(subject, `${subject.path}?wait=0`, orders);
+        const operation = await request(subject, `${subject.path}?wait=0`, changes);
         if (!operation) break;
         if (operation.id !== held?.id)
-            finish(subject, operation).then((done) => done || press.abort());
+            waitAndReport(subject, operation).then((done) => done || press.abort());
         held = operation;
-        await sleep(RENEWAL, press.signal);
+        await sleep(RENEWAL_INTERVAL, press.signal);
     }
     if (held) await cancel(subject, held);
 }
 
 /** @param {KeyboardEvent} event */
-function presses(event) {
+function isActivationKey(event) {
     return event.key === " " || event.key === "Enter";
 }
 
@@ -45,7 +45,7 @@ export function makeHoldable(key, { subject, signal }, name) {
     let press = null;
     let wasHeld = false;
 
-    async function begin() {
+    async function startPress() {
         release();
         const own = (press = new AbortController());
         wasHeld = false;
@@ -54,7 +54,7 @@ export function makeHoldable(key, { subject, signal }, name) {
         wasHeld = true;
         key.classList.add("held");
         own.signal.addEventListener("abort", () => key.classList.remove("held"));
-        await run(subject, name, own);
+        await holdUntilReleased(subject, name, own);
     }
 
     function release() {
@@ -62,14 +62,17 @@ export function makeHoldable(key, { subject, signal }, name) {
         press = null;
     }
 
-    key.addEventListener("pointerdown", (event) => event.button === 0 && !key.disabled && begin());
+    key.addEventListener(
+        "pointerdown",
+        (event) => event.button === 0 && !key.disabled && startPress(),
+    );
     key.addEventListener("keydown", (event) => {
-        if (!presses(event)) return;
+        if (!isActivationKey(event)) return;
         event.preventDefault();
-        if (!event.repeat) begin();
+        if (!event.repeat) startPress();
     });
     key.addEventListener("keyup", (event) => {
-        if (!presses(event) || !press) return;
+        if (!isActivationKey(event) || !press) return;
         event.preventDefault();
         release();
         if (!wasHeld) key.click();

@@ -1,12 +1,12 @@
 /* Which inputs people are offered, and what they are called. */
-import { common } from "./site.js";
-import { inputTitle, title } from "./words.js";
+import { inputTitle, title } from "./format.js";
+import { commonValue } from "./site.js";
 
 const INPUTS_MAX = 8;
 
 /**
  * A long list loses the likes of input1_hdmi beside input1, unless the site has given them a name.
- * @param {Catalog} catalog
+ * @param {Capabilities} capabilities
  */
 function mainInputs({ inputs, input_labels }) {
     if (inputs.length <= INPUTS_MAX) return inputs;
@@ -17,21 +17,21 @@ function mainInputs({ inputs, input_labels }) {
 
 /**
  * Those that all of the projectors offer.
- * @param {Catalog[]} catalogs
+ * @param {Capabilities[]} allCapabilities
  */
-export function offeredInputs(catalogs) {
-    const [first = [], ...others] = catalogs.map(mainInputs);
+export function selectableInputs(allCapabilities) {
+    const [first = [], ...others] = allCapabilities.map(mainInputs);
     return first.filter((input) => others.every((inputs) => inputs.includes(input)));
 }
 
 /**
  * The site's label, if the projectors that have one agree on it.
- * @param {Catalog[]} catalogs
+ * @param {Capabilities[]} allCapabilities
  * @param {string} input
  */
-export function inputName(catalogs, input) {
-    const names = catalogs.map(({ input_labels }) => inputTitle(input_labels, input));
-    return common(names.filter((name) => name !== title(input))) || title(input);
+export function inputName(allCapabilities, input) {
+    const names = allCapabilities.map(({ input_labels }) => inputTitle(input_labels, input));
+    return commonValue(names.filter((name) => name !== title(input))) || title(input);
 }
 
 /**

@@ -1,17 +1,17 @@
 /* Keys that send an event rather than set a value, alone and as a pad of arrows. */
 import { write } from "./commands.js";
 import { button, html } from "./dom.js";
+import { title } from "./format.js";
 import { makeHoldable } from "./hold.js";
 import { icon } from "./icons.js";
-import { isReady, mayWrite, watch } from "./site.js";
-import { title } from "./words.js";
+import { acceptsActions, mayWrite, subscribe } from "./site.js";
 
 export const DIRECTIONS = /** @type {const} */ (["up", "left", "right", "down"]);
 
 /**
  * @typedef {object} KeySpec
  * @property {string} name of the control
- * @property {Order} [order]
+ * @property {ControlWrite} [change]
  * @property {string} [label] for a key whose face does not say it all
  */
 
@@ -21,17 +21,17 @@ export const DIRECTIONS = /** @type {const} */ (["up", "left", "right", "down"])
  * @param {...(Node | string)} face
  * @returns {HTMLButtonElement | null} null if the model lacks the control
  */
-export function key(context, { name, order = {}, label }, ...face) {
-    const { projector, catalog, signal } = context;
-    const control = catalog.controls[name];
+export function key(context, { name, change = {}, label }, ...face) {
+    const { projector, capabilities, signal } = context;
+    const control = capabilities.controls[name];
     if (!control) return null;
-    const onclick = () => write(context, name, order);
+    const onclick = () => write(context, name, change);
     const element = button({ "aria-label": label, title: control.description, onclick }, ...face);
     if (control.hold && !control.confirm) makeHoldable(element, context, name);
-    watch([projector], signal, () => {
+    subscribe([projector], signal, () => {
         // An action of the power category may be what switches it on.
         element.disabled =
-            !mayWrite(control) || !(isReady(projector) || control.category === "power");
+            !mayWrite(control) || !(acceptsActions(projector) || control.category === "power");
     });
     return element;
 }

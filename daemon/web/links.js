@@ -15,7 +15,7 @@ export function linkToRoom({ id }) {
 }
 
 /** @returns {(string | undefined)[]} the parts of the address */
-export function currentPlace() {
+export function currentRoute() {
     try {
         return location.hash.split("/").slice(1).map(decodeURIComponent);
     } catch {

@@ -2,18 +2,18 @@
  * This file and all that it imports, except full.js, must run on old wall tablets. */
 import { setToken } from "./api.js";
 import { connect, disconnect } from "./connection.js";
-import { alerts, dropQuestion } from "./dialogs.js";
+import { alerts, cancelConfirmation } from "./dialogs.js";
 import { button, fill, html, set, setText } from "./dom.js";
-import { currentPlace, takeTokenFromAddress } from "./links.js";
+import { guardAgainstDoubleTaps } from "./double_tap.js";
+import { currentRoute, takeTokenFromAddress } from "./links.js";
 import { roomPage } from "./room.js";
 import { homeRoom, missingRoom, roomList } from "./room_list.js";
 import { signInPage } from "./signin.js";
 import { findSubject, forgetSession, site } from "./site.js";
-import { guardAgainstDoubleTaps } from "./taps.js";
 import { sleep } from "./timing.js";
 
 const ROLES = { read: "view only", room: "room", control: "operator", admin: "admin" };
-const RELOAD_PAUSE = 3000;
+const RELOAD_DELAY = 3000;
 const TOO_OLD =
     "The full panel needs Safari 15.5, Chrome 105, Firefox 121 or newer. " +
     "The room pages below work in this browser.";
@@ -22,12 +22,12 @@ const account = html("div", { class: "account" });
 const logo = html("img", { src: "panel/icon.svg", alt: "" });
 const brand = html("a", { class: "brand", href: "#/" }, logo, "projectord");
 const bar = html("header", { class: "bar", hidden: true }, brand, account);
-const loss = html("p");
+const bannerText = html("p");
 const banner = html(
     "div",
     { class: "banner", hidden: true },
     html("h1", {}, "Connection lost"),
-    loss,
+    bannerText,
 );
 const content = html("div", { class: "content" });
 
@@ -38,12 +38,13 @@ let signingIn = false;
 
 /** @type {import("./connection.js").Listener} */
 const listener = {
-    connected: () => showLoss(""),
+    connected: () => showConnectionLost(""),
     reconfigured() {
         showAccount();
         showPage();
     },
-    lost: ({ message }) => showLoss(bar.hidden ? "Trying again…" : `${message}. Trying again…`),
+    lost: ({ message }) =>
+        showConnectionLost(bar.hidden ? "Trying again…" : `${message}. Trying again…`),
     unauthorized: askForToken,
 };
 
@@ -51,8 +52,8 @@ const listener = {
  * What is on screen may be stale, so it is grayed out and cannot be touched.
  * @param {string} message empty once connected
  */
-function showLoss(message) {
-    setText(loss, message);
+function showConnectionLost(message) {
+    setText(bannerText, message);
     banner.hidden = message === "";
     set(content, { inert: message !== "" });
 }
@@ -70,12 +71,12 @@ function showAccount() {
 function leavePage() {
     page.abort();
     page = new AbortController();
-    dropQuestion();
+    cancelConfirmation();
     return page.signal;
 }
 
 /** @param {Page} shown */
-function present({ title, element, kind }) {
+function mountPage({ title, element, kind }) {
     bar.hidden = kind === "room";
     // Without the newer style sheets, the other pages look the same in every browser.
     for (const sheet of document.querySelectorAll("link.full"))
@@ -99,11 +100,11 @@ function askForToken() {
     disconnect();
     forgetSession();
     const signal = leavePage();
-    showLoss("");
+    showConnectionLost("");
     showAccount();
     fill(alerts);
     signingIn = true;
-    present({ title: "Sign in", element: signInPage(signIn, signal), kind: "plain" });
+    mountPage({ title: "Sign in", element: signInPage(signIn, signal), kind: "plain" });
     focusOn("input");
 }
 
@@ -118,7 +119,7 @@ function isNewEnough() {
  */
 function reloadingPage(signal) {
     const retry = () => signal.aborted || (banner.hidden ? location.reload() : wait());
-    const wait = () => void sleep(RELOAD_PAUSE, signal).then(retry);
+    const wait = () => void sleep(RELOAD_DELAY, signal).then(retry);
     const title = "The panel did not load. Trying again…";
     wait();
     return { title, element: html("h1", {}, title), kind: "plain" };
@@ -129,7 +130,7 @@ function reloadingPage(signal) {
  * @returns {Promise<Page>}
  */
 async function choosePage(signal) {
-    const place = currentPlace();
+    const place = currentRoute();
     const wantsRoom = place[0] === "room";
     const named = findSubject(wantsRoom ? place[1] : place[0]);
     const isMissing = wantsRoom && place[1] && !named;
@@ -150,7 +151,7 @@ async function showPage() {
     const signal = leavePage();
     const chosen = await choosePage(signal);
     if (signal.aborted) return;
-    present(chosen);
+    mountPage(chosen);
     const category = content.querySelector(".categories [aria-current=true]");
     if (category) category.scrollIntoView({ block: "nearest", inline: "center" });
 }

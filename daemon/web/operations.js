@@ -1,6 +1,6 @@
 /* Follows operations, everyone's for display and the panel's own to their end. */
 import { failureOf, get } from "./api.js";
-import { announce } from "./site.js";
+import { notifySubscribers } from "./site.js";
 
 /** An operation's end can overtake the reply that names it, so the last ones are remembered. */
 const ENDED_MAX = 256;
@@ -20,23 +20,23 @@ export function pendingFor(projectors) {
 }
 
 /** @param {Operation} operation */
-function settle(operation) {
+function resolveWaiters(operation) {
     const entry = awaited.get(operation.id);
     if (entry) entry.resolvers.forEach((resolve) => resolve(operation));
     awaited.delete(operation.id);
 }
 
 /** @param {Operation} operation */
-export function takeOperation(operation) {
+export function updateOperation(operation) {
     if (operation.state === "pending") {
         pending.set(operation.id, operation);
     } else {
         pending.delete(operation.id);
         ended.set(operation.id, operation);
         if (ended.size > ENDED_MAX) ended.delete(ended.keys().next().value || "");
-        settle(operation);
+        resolveWaiters(operation);
     }
-    if (operation.projector) announce(operation.projector);
+    if (operation.projector) notifySubscribers(operation.projector);
 }
 
 /**
@@ -51,16 +51,16 @@ function isSame(one, other) {
  * Asks after an operation that may have ended while the stream was closed.
  * @param {Operation} operation
  */
-async function recover(operation) {
+async function refetchOperation(operation) {
     try {
         /** @type {Operation} */
         const found = await get(`operations/${operation.id}`);
-        if (isSame(found, operation)) return found.state === "pending" || settle(found);
+        if (isSame(found, operation)) return found.state === "pending" || resolveWaiters(found);
     } catch (error) {
         if (failureOf(error).code !== "not_found") return; // the next snapshot tries again
     }
     const message = "projectord has lost track of the command; it may not have been carried out";
-    settle({ ...operation, state: "failed", error: { code: "not_found", message } });
+    resolveWaiters({ ...operation, state: "failed", error: { code: "not_found", message } });
 }
 
 /** @param {Operation[]} operations all that are pending */
@@ -68,21 +68,22 @@ export function resetOperations(operations) {
     pending.clear();
     ended.clear(); // a restarted daemon uses the same ids again
     for (const operation of operations) pending.set(operation.id, operation);
-    for (const { operation } of awaited.values()) recover(operation);
+    for (const { operation } of awaited.values()) refetchOperation(operation);
 }
 
 /**
  * @param {Operation} operation
  * @returns {Promise<Operation>} once it has ended
  */
-export function outcomeOf(operation) {
+export function waitForOperation(operation) {
     const known = operation.state === "pending" ? ended.get(operation.id) : operation;
     if (known && isSame(known, operation)) return Promise.resolve(known);
     const entry = awaited.get(operation.id) || { operation, resolvers: [] };
     awaited.set(operation.id, entry);
     // It may have begun and ended between two streams.
     setTimeout(
-        () => awaited.has(operation.id) && !pending.has(operation.id) && recover(operation),
+        () =>
+            awaited.has(operation.id) && !pending.has(operation.id) && refetchOperation(operation),
         EVENT_DELAY_MAX,
     );
     return new Promise((resolve) => entry.resolvers.push(resolve));

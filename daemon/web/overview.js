@@ -2,10 +2,10 @@
 import { groupCard, projectorCard } from "./cards.js";
 import { html } from "./dom.js";
 import { filterBar, noFilter } from "./filters.js";
+import { title } from "./format.js";
 import { scenesView } from "./scenes.js";
 import { site } from "./site.js";
 import { FleetTable } from "./table.js";
-import { title } from "./words.js";
 
 /** Beyond this many projectors, the table comes first. */
 const CARDS_MAX = 24;

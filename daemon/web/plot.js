@@ -1,6 +1,6 @@
 /* Draws temperatures over time and hours per day, each at the size of its box. */
 import { fill, html, svg } from "./dom.js";
-import { count, durationText } from "./words.js";
+import { count, durationText } from "./format.js";
 
 const HEIGHT = 240;
 const MARGIN = { left: 48, right: 28, top: 12, bottom: 26 };

@@ -3,16 +3,16 @@ import { activityTab } from "./activity.js";
 import { failureOf } from "./api.js";
 import { backupTab } from "./backup.js";
 import { button, fill, html } from "./dom.js";
+import { title } from "./format.js";
 import { healthTab } from "./health.js";
 import { icon } from "./icons.js";
 import { linkTo, linkToRoom } from "./links.js";
+import { powerButton } from "./power_input.js";
 import { remoteTab } from "./remote.js";
 import { settingsTab } from "./settings.js";
-import { catalogOf, site, subjectOf } from "./site.js";
+import { capabilitiesOf, site, subjectOf } from "./site.js";
 import { activityLine, conditionBadge, problemList } from "./status.js";
-import { powerButton } from "./switches.js";
 import { wireTab } from "./wire.js";
-import { title } from "./words.js";
 
 /** @typedef {(context: Context, place?: string) => HTMLElement} Tab */
 
@@ -68,9 +68,10 @@ export async function projectorPage(projector, [wanted, place], signal) {
     const body = html("div");
 
     async function load() {
-        await catalogOf(projector).then(
-            (catalog) =>
-                signal.aborted || fill(body, build({ projector, subject, catalog, signal }, place)),
+        await capabilitiesOf(projector).then(
+            (capabilities) =>
+                signal.aborted ||
+                fill(body, build({ projector, subject, capabilities, signal }, place)),
             (error) =>
                 fill(
                     body,

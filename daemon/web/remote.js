@@ -1,10 +1,10 @@
 /* The Remote tab: the keys that a hand-held remote control has, as far as the model has them. */
 import { Binding } from "./binding.js";
+import { ControlReader } from "./control_reader.js";
 import { box, html } from "./dom.js";
 import { icon } from "./icons.js";
 import { key, pad, rocker } from "./keys.js";
-import { Reader } from "./reader.js";
-import { inputTiles } from "./switches.js";
+import { inputTiles } from "./power_input.js";
 import { toggleButton, togglesOf } from "./toggles.js";
 
 /**
@@ -25,17 +25,17 @@ function section(title, ...children) {
 
 /**
  * @param {Context} context
- * @param {Reader} reader
+ * @param {ControlReader} reader
  */
 function pictureAndSound(context, reader) {
-    const { subject, catalog, signal } = context;
-    const toggles = togglesOf([catalog]).map((name) => {
+    const { subject, capabilities, signal } = context;
+    const toggles = togglesOf([capabilities]).map((name) => {
         const toggle = toggleButton(subject, name, signal);
         // The reading comes back as a change of state.
-        if (catalog.controls[name].read) reader.add(name, toggle, () => {});
+        if (capabilities.controls[name].read) reader.add(name, toggle, () => {});
         return toggle;
     });
-    const volume = catalog.controls.volume?.write
+    const volume = capabilities.controls.volume?.write
         ? group(
               "captioned",
               html("span", {}, "Volume"),
@@ -47,7 +47,7 @@ function pictureAndSound(context, reader) {
         group(
             "tiles",
             ...toggles,
-            catalog.controls.freeze
+            capabilities.controls.freeze
                 ? null
                 : key(context, { name: "freeze_toggle" }, icon("freeze"), "Freeze"),
             key(
@@ -68,9 +68,9 @@ function menuKeys(context) {
         pad(context, "menu", key(context, { name: "menu_enter" }, "OK")),
         group(
             "keys",
-            key(context, { name: "menu", order: { value: true } }, "Menu") ??
+            key(context, { name: "menu", change: { value: true } }, "Menu") ??
                 key(context, { name: "menu_toggle" }, "Menu"),
-            key(context, { name: "menu", order: { value: false } }, "Exit"),
+            key(context, { name: "menu", change: { value: false } }, "Exit"),
         ),
     );
 }
@@ -103,7 +103,7 @@ function keystoneKeys(context) {
 
 /** @param {Context} context */
 export function remoteTab(context) {
-    const reader = new Reader(context);
+    const reader = new ControlReader(context);
     return html(
         "div",
         { class: "stack remote" },

@@ -3,22 +3,22 @@ import { command, runScene, switchPower } from "./commands.js";
 import { expireAlerts } from "./dialogs.js";
 import { button, fill, html, set } from "./dom.js";
 import { icon } from "./icons.js";
-import { inputName, offeredInputs, shownInput } from "./inputs.js";
+import { inputName, selectableInputs, shownInput } from "./inputs.js";
 import { linkToList } from "./room_list.js";
 import { autoOffNotice, explainPlainly, roomProblems, roomStatus } from "./room_status.js";
-import { catalogOf, isReady, mayWrite, site, watch } from "./site.js";
+import { acceptsActions, capabilitiesOf, mayWrite, site, subscribe } from "./site.js";
 import { repeat, sleep } from "./timing.js";
 import { toggleButton, togglesOf } from "./toggles.js";
 
-const RETRY_PAUSE = 3000;
+const RETRY_DELAY = 3000;
 /** The next lecturer must not find this one's failures. Trouble that lasts has its own notice. */
-const ALERT_LIFE = 60000;
-const ALERT_CHECK_PAUSE = 1000;
+const ALERT_LIFETIME = 60000;
+const ALERT_CHECK_INTERVAL = 1000;
 
 /**
  * @typedef {object} Room
  * @property {Subject} subject
- * @property {Catalog[]} catalogs in the order of its members
+ * @property {Capabilities[]} allCapabilities in the order of its members
  * @property {AbortSignal} signal
  */
 
@@ -26,11 +26,11 @@ const ALERT_CHECK_PAUSE = 1000;
  * @param {Room} room
  * @param {Projector} member
  * @param {string} name
- * @param {Order} [order]
+ * @param {ControlWrite} [change]
  */
-function takes({ subject, catalogs }, member, name, order = {}) {
-    const control = catalogs[subject.members.indexOf(member)].controls[name];
-    return Boolean(control) && control.room && (order.step ? control.step : control.write);
+function supportsWrite({ subject, allCapabilities }, member, name, change = {}) {
+    const control = allCapabilities[subject.members.indexOf(member)].controls[name];
+    return Boolean(control) && control.room && (change.step ? control.step : control.write);
 }
 
 /**
@@ -59,7 +59,7 @@ function powerKey(subject, on, signal) {
         icon("power"),
         on ? "On" : "Off",
     );
-    watch(members, signal, () => {
+    subscribe(members, signal, () => {
         set(key, { "aria-pressed": members.every((each) => each.online && each.power === word) });
         key.classList.toggle(
             "wanted",
@@ -74,23 +74,23 @@ function powerKey(subject, on, signal) {
  * @param {Room} room
  */
 function inputKeys(room) {
-    const { subject, catalogs, signal } = room;
-    const inputs = offeredInputs(catalogs);
+    const { subject, allCapabilities, signal } = room;
+    const inputs = selectableInputs(allCapabilities);
     return inputs.map((input) => {
-        const name = inputName(catalogs, input);
+        const name = inputName(allCapabilities, input);
         const onclick = () =>
             command(subject, name, (member) => ({
                 power: { value: "on" },
                 input: { value: input },
-                ...(takes(room, member, "video_mute") && { video_mute: { value: false } }),
+                ...(supportsWrite(room, member, "video_mute") && { video_mute: { value: false } }),
             }));
         const key = button(
             { disabled: !mayWrite(), onclick },
             icon("input"),
             html("span", {}, name),
         );
-        watch(subject.members, signal, () => {
-            const lit = subject.members.filter(isReady);
+        subscribe(subject.members, signal, () => {
+            const lit = subject.members.filter(acceptsActions);
             const shown = lit.length > 0 && lit.every((each) => shownInput(each, inputs) === input);
             set(key, { "aria-pressed": shown });
             key.classList.toggle(
@@ -131,22 +131,26 @@ function sceneKeys({ subject }) {
  * @param {Room} room
  * @param {import("./icons.js").IconName} symbol
  * @param {string} label
- * @param {Orders} choices
+ * @param {ControlWrites} choices
  */
 function actionKey(room, symbol, label, choices) {
     /** @param {Projector} member */
     const choiceOf = (member) =>
-        Object.keys(choices).find((name) => takes(room, member, name, choices[name]));
-    const able = room.subject.members.filter(choiceOf);
-    if (able.length === 0) return null;
+        Object.keys(choices).find((name) => supportsWrite(room, member, name, choices[name]));
+    const capable = room.subject.members.filter(choiceOf);
+    if (capable.length === 0) return null;
     const onclick = () =>
         command(room.subject, label, (member) => {
-            const name = isReady(member) && choiceOf(member);
+            const name = acceptsActions(member) && choiceOf(member);
             return name ? { [name]: choices[name] } : {};
         });
     const toggles = Object.keys(choices).some((name) => name.endsWith("_toggle"));
     const key = button({ "data-toggle": toggles, onclick }, icon(symbol), html("span", {}, label));
-    watch(able, room.signal, () => (key.disabled = !mayWrite() || !able.some(isReady)));
+    subscribe(
+        capable,
+        room.signal,
+        () => (key.disabled = !mayWrite() || !capable.some(acceptsActions)),
+    );
     return key;
 }
 
@@ -155,8 +159,10 @@ function actionKey(room, symbol, label, choices) {
  * @param {Room} room
  * @param {Toggle} name
  */
-function toggleKey({ subject, catalogs, signal }, name) {
-    const members = subject.members.filter((_, i) => togglesOf([catalogs[i]]).includes(name));
+function toggleKey({ subject, allCapabilities, signal }, name) {
+    const members = subject.members.filter((_, i) =>
+        togglesOf([allCapabilities[i]]).includes(name),
+    );
     const path = members.length === subject.members.length ? subject.path : "";
     return members.length > 0 ? toggleButton({ ...subject, path, members }, name, signal) : null;
 }
@@ -187,10 +193,12 @@ function keyRows(room) {
  */
 async function loadKeys(element, subject, signal) {
     while (!signal.aborted) {
-        const catalogs = await Promise.all(subject.members.map(catalogOf)).catch(() => null);
-        if (catalogs) return fill(element, ...keyRows({ subject, catalogs, signal }));
+        const allCapabilities = await Promise.all(subject.members.map(capabilitiesOf)).catch(
+            () => null,
+        );
+        if (allCapabilities) return fill(element, ...keyRows({ subject, allCapabilities, signal }));
         fill(element, html("p", {}, "Loading the other keys…"));
-        await sleep(RETRY_PAUSE, signal);
+        await sleep(RETRY_DELAY, signal);
     }
 }
 
@@ -229,6 +237,6 @@ export function roomPage(room, signal) {
     // A long press would offer the browser's own menu, which leads away.
     element.addEventListener("contextmenu", (event) => event.preventDefault());
     loadKeys(keys, subject, signal);
-    repeat(ALERT_CHECK_PAUSE, signal, async () => expireAlerts(ALERT_LIFE));
+    repeat(ALERT_CHECK_INTERVAL, signal, async () => expireAlerts(ALERT_LIFETIME));
     return { title: subject.name, element, kind: "room" };
 }

@@ -1,5 +1,5 @@
 /* Finds the room that a token is for, or lets people choose one. */
-import { FEW } from "./commands.js";
+import { CONFIRM_THRESHOLD } from "./commands.js";
 import { html } from "./dom.js";
 import { linkToRoom } from "./links.js";
 import { site, subjectOf } from "./site.js";
@@ -14,7 +14,9 @@ function allRooms() {
 /** The projector or the small group that is all that the token sees, if there is one. */
 export function homeRoom() {
     const { size } = site.projectors;
-    const whole = allRooms().filter(({ members }) => members.length === size && size <= FEW);
+    const whole = allRooms().filter(
+        ({ members }) => members.length === size && size <= CONFIRM_THRESHOLD,
+    );
     return size === 1 ? whole.pop() : whole[0];
 }
 

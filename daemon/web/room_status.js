@@ -2,21 +2,21 @@
 import { daemonTime, get } from "./api.js";
 import { request } from "./commands.js";
 import { button, fill, html, set, setText } from "./dom.js";
-import { mayWrite, watch } from "./site.js";
+import { count, namesText } from "./format.js";
+import { mayWrite, subscribe } from "./site.js";
 import { repeat } from "./timing.js";
-import { count, namesText } from "./words.js";
 
 const TICK = 1000;
 const AUTO_OFF_WARNING = 10 * 60000;
 /** The bar stops short of its end, since this time may take longer than the last. */
 const PROGRESS_MAX = 0.97;
-const SILENT = "The projector does not answer. Check that it has power, or call for help.";
+const NO_ANSWER_TEXT = "The projector does not answer. Check that it has power, or call for help.";
 
 /** @type {Record<string, string>} */
 const FAILURES = {
     unreachable: "The connection was lost. Try again.",
-    no_reply: SILENT,
-    port_down: SILENT,
+    no_reply: NO_ANSWER_TEXT,
+    port_down: NO_ANSWER_TEXT,
     wrong_state: "The projector cannot do that just now. Wait a moment and try again.",
     busy: "The projector is busy. Wait a moment and try again.",
     forbidden: "That is not allowed from here.",
@@ -70,11 +70,11 @@ function remainingText(milliseconds) {
  * @param {AbortSignal} signal
  * @returns {() => {left: number, total: number} | undefined} the one that ends last, if known
  */
-function followChanges(members, signal) {
+function trackPowerTransitions(members, signal) {
     /** @type {Map<Projector, {power: Power, total: number}>} */
     const changes = new Map();
     for (const member of members)
-        watch([member], signal, () => {
+        subscribe([member], signal, () => {
             const known = changes.get(member);
             if (!isChanging(member)) return void changes.delete(member);
             if (known && known.power === member.power) return;
@@ -104,7 +104,7 @@ export function roomStatus({ members }, signal) {
     const bar = html("div", { role: "progressbar" }, filled);
     const remaining = html("p");
     const progress = html("div", { class: "room-progress" }, bar, remaining);
-    const slowest = followChanges(members, signal);
+    const slowest = trackPowerTransitions(members, signal);
     function render() {
         const change = slowest();
         const part = change && Math.max(0, Math.min(PROGRESS_MAX, 1 - change.left / change.total));
@@ -115,7 +115,7 @@ export function roomStatus({ members }, signal) {
         filled.style.width = percent === null ? "" : `${percent}%`;
         progress.classList.toggle("idle", !members.some(isChanging));
     }
-    watch(members, signal, render);
+    subscribe(members, signal, render);
     repeat(TICK, signal, async () => render());
     return html("div", {}, text, progress);
 }
@@ -138,14 +138,14 @@ export function autoOffNotice(subject, signal) {
         notice.hidden = left > AUTO_OFF_WARNING;
         setText(text, notice.hidden ? "" : `Switches off by itself in about ${minutes}.`);
     }
-    watch(subject.members, signal, render);
+    subscribe(subject.members, signal, render);
     repeat(TICK, signal, async () => render());
     return html("div", { class: "room-auto-off", role: "status" }, notice);
 }
 
 /** @param {Projector} projector */
-function troubleOf({ online, offline_reason, faults, hint }) {
-    if (!online) return offline_reason === "connecting" ? "" : SILENT;
+function problemText({ online, offline_reason, faults, hint }) {
+    if (!online) return offline_reason === "connecting" ? "" : NO_ANSWER_TEXT;
     const sentences = new Set(faults.map((fault) => FAULTS[fault] || "The projector has a fault."));
     if (sentences.size === 0 && hint) sentences.add("The projector does not respond as it should.");
     return sentences.size > 0 ? `${[...sentences].join(" ")} Please call for help.` : "";
@@ -156,21 +156,21 @@ function troubleOf({ online, offline_reason, faults, hint }) {
  * @param {Projector[]} members
  * @returns {{text: string, hint: string | null}[]}
  */
-function troublesOf(members) {
+function groupProblems(members) {
     /** @type {Map<string, Projector[]>} */
     const alike = new Map();
-    for (const member of members.filter(troubleOf)) {
-        const key = `${troubleOf(member)} ${member.hint}`;
+    for (const member of members.filter(problemText)) {
+        const key = `${problemText(member)} ${member.hint}`;
         alike.set(key, [...(alike.get(key) || []), member]);
     }
     return [...alike.values()].map((some) => ({
-        text: (members.length > 1 ? `${namesText(some)}: ` : "") + troubleOf(some[0]),
+        text: (members.length > 1 ? `${namesText(some)}: ` : "") + problemText(some[0]),
         hint: some[0].hint,
     }));
 }
 
-/** @param {ReturnType<typeof troublesOf>[number]} trouble */
-function troubleNotice({ text, hint }) {
+/** @param {ReturnType<typeof groupProblems>[number]} problem */
+function problemNotice({ text, hint }) {
     const detail = hint && html("small", {}, `For the technician: ${hint}`);
     return html("div", { class: "room-notice trouble" }, html("p", {}, text, detail));
 }
@@ -182,11 +182,11 @@ function troubleNotice({ text, hint }) {
 export function roomProblems({ members }, signal) {
     const element = html("div", { role: "status" });
     let shown = "";
-    watch(members, signal, () => {
-        const troubles = troublesOf(members);
-        if (JSON.stringify(troubles) === shown) return;
-        shown = JSON.stringify(troubles);
-        fill(element, ...troubles.map(troubleNotice));
+    subscribe(members, signal, () => {
+        const problems = groupProblems(members);
+        if (JSON.stringify(problems) === shown) return;
+        shown = JSON.stringify(problems);
+        fill(element, ...problems.map(problemNotice));
     });
     return element;
 }

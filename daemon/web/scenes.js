@@ -2,9 +2,9 @@
 import { get } from "./api.js";
 import { runScene } from "./commands.js";
 import { box, button, fill, html } from "./dom.js";
+import { count } from "./format.js";
 import { mayWrite, site } from "./site.js";
 import { repeat } from "./timing.js";
-import { count } from "./words.js";
 
 const SCHEDULES_INTERVAL = 10_000;
 

@@ -1,21 +1,26 @@
 /* The Settings tab: every control of the model, by category, made from the catalog. */
 import { Binding } from "./binding.js";
+import { ControlReader } from "./control_reader.js";
 import { html } from "./dom.js";
+import { title, valueText } from "./format.js";
 import { icon } from "./icons.js";
 import { DIRECTIONS, key, rocker } from "./keys.js";
 import { linkTo } from "./links.js";
-import { Reader } from "./reader.js";
-import { isAwake, mayWrite, watch } from "./site.js";
-import { title, valueText } from "./words.js";
+import { isOnOrStarting, mayWrite, subscribe } from "./site.js";
 
 /** These come first, and the rest in the model's order. */
-const EVERYDAY = ["picture", "sound", "screen", "input", "lens", "geometry"];
-const EITHER = new Intl.ListFormat("en", { type: "disjunction" });
+const FIRST_CATEGORIES = ["picture", "sound", "screen", "input", "lens", "geometry"];
+const OR_LIST = new Intl.ListFormat("en", { type: "disjunction" });
 
-/** @param {Catalog} catalog */
+/** @param {Capabilities} capabilities */
 function categoriesOf({ controls }) {
     const present = Object.values(controls).map(({ category }) => category);
-    return [...new Set([...EVERYDAY.filter((category) => present.includes(category)), ...present])];
+    return [
+        ...new Set([
+            ...FIRST_CATEGORIES.filter((category) => present.includes(category)),
+            ...present,
+        ]),
+    ];
 }
 
 /**
@@ -24,33 +29,33 @@ function categoriesOf({ controls }) {
  * @param {string} name
  */
 function keysFor(context, name) {
-    const { type, values, momentary, read, write, hold } = context.catalog.controls[name];
+    const { type, values, momentary, read, write, hold } = context.capabilities.controls[name];
     const label = title(name);
     if (type === "action") {
         const face = hold ? "Press or hold" : "Run";
         return key(context, { name, label: `${face}: ${label}` }, face);
     }
     if (!read && !write) {
-        const down = { name, order: { step: -1 }, label: `${label} down` };
-        return rocker(context, "", down, { name, order: { step: 1 }, label: `${label} up` });
+        const down = { name, change: { step: -1 }, label: `${label} down` };
+        return rocker(context, "", down, { name, change: { step: 1 }, label: `${label} up` });
     }
     if (!momentary || !values) return null;
     const keys = values.map((value) => {
         const direction = DIRECTIONS.find((each) => each === value);
-        const spec = { name, order: { value }, label: `${label}: ${title(value)}` };
+        const spec = { name, change: { value }, label: `${label}: ${title(value)}` };
         return key(context, spec, direction ? icon(direction) : title(value));
     });
     return html("div", { class: "keys" }, ...keys);
 }
 
 /**
- * @param {Catalog} catalog
+ * @param {Capabilities} capabilities
  * @param {Control} control
  */
 function conditionsOf({ controls }, control) {
     const needs = Object.entries(control.requires ?? {}).map(([name, values]) => {
         const choices = values.map((value) => valueText(controls[name], value));
-        return values[0] === true ? title(name) : `${title(name)}: ${EITHER.format(choices)}`;
+        return values[0] === true ? title(name) : `${title(name)}: ${OR_LIST.format(choices)}`;
     });
     if (control.admin && !mayWrite(control)) needs.push("the admin role");
     return needs.length > 0 && html("p", { class: "needs" }, `Needs ${needs.join("; ")}`);
@@ -59,10 +64,10 @@ function conditionsOf({ controls }, control) {
 /**
  * @param {Context} context
  * @param {string} name
- * @param {Reader} reader
+ * @param {ControlReader} reader
  */
 function row(context, name, reader) {
-    const control = context.catalog.controls[name];
+    const control = context.capabilities.controls[name];
     const keys = keysFor(context, name);
     const binding = keys ? null : new Binding(context, name, reader);
     const wide = binding?.element.querySelector(".slider, .fields");
@@ -72,7 +77,7 @@ function row(context, name, reader) {
         { class: "about" },
         html("h3", {}, title(name)),
         html("p", {}, control.description),
-        conditionsOf(context.catalog, control),
+        conditionsOf(context.capabilities, control),
         binding?.note,
     );
     return html("li", { "data-control": name }, about, keys ?? binding?.element);
@@ -85,7 +90,7 @@ function standbyNotice({ projector, signal }) {
         { class: "notice" },
         "Settings can be changed while the projector is on.",
     );
-    watch([projector], signal, () => (notice.hidden = isAwake(projector)));
+    subscribe([projector], signal, () => (notice.hidden = isOnOrStarting(projector)));
     return notice;
 }
 
@@ -93,11 +98,11 @@ function standbyNotice({ projector, signal }) {
  * @param {Context} context
  * @param {string[]} names of the controls that are shown
  */
-function blankNotice({ projector, catalog, signal }, names) {
+function blankNotice({ projector, capabilities, signal }, names) {
     const text = "The picture is blanked. It shows for a moment while a setting is changed.";
     const notice = html("p", { class: "notice" }, text);
-    const matters = names.some((name) => catalog.controls[name].ignored_while_muted);
-    watch([projector], signal, () => (notice.hidden = !(matters && projector.video_mute)));
+    const matters = names.some((name) => capabilities.controls[name].ignored_while_muted);
+    subscribe([projector], signal, () => (notice.hidden = !(matters && projector.video_mute)));
     return notice;
 }
 
@@ -106,16 +111,16 @@ function blankNotice({ projector, catalog, signal }, names) {
  * @param {string} [wanted] category
  */
 export function settingsTab(context, wanted) {
-    const { projector, catalog } = context;
-    const categories = categoriesOf(catalog);
+    const { projector, capabilities } = context;
+    const categories = categoriesOf(capabilities);
     const shown = categories.find((category) => category === wanted) ?? categories[0];
     const links = categories.map((category) => {
         const href = linkTo(projector, "settings", category);
         return html("a", { href, "aria-current": category === shown }, title(category));
     });
-    const reader = new Reader(context);
-    const names = Object.keys(catalog.controls).filter(
-        (name) => catalog.controls[name].category === shown,
+    const reader = new ControlReader(context);
+    const names = Object.keys(capabilities.controls).filter(
+        (name) => capabilities.controls[name].category === shown,
     );
     const rows = names.map((name) => row(context, name, reader));
     return html(

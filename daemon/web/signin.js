@@ -1,5 +1,5 @@
 /* Asks for a token. */
-import { failureOf, hasToken, setToken, tryToken } from "./api.js";
+import { checkToken, failureOf, hasToken, setToken } from "./api.js";
 import { form, html } from "./dom.js";
 import { sleep } from "./timing.js";
 
@@ -16,7 +16,7 @@ const REFUSED = "The token of this device is not accepted. Call for help, or ent
 async function retryToken(signedIn, signal) {
     for (let pause = FIRST_PAUSE; !signal.aborted; pause = Math.min(2 * pause, PAUSE_MAX)) {
         await sleep(pause, signal);
-        const session = !signal.aborted && (await tryToken().catch(() => null));
+        const session = !signal.aborted && (await checkToken().catch(() => null));
         if (session && !signal.aborted) return signedIn();
     }
 }
@@ -32,18 +32,18 @@ export function signInPage(signedIn, signal) {
         autocomplete: "current-password",
         autofocus: true,
     });
-    const lasting = html("input", { type: "checkbox" });
+    const persistent = html("input", { type: "checkbox" });
     const problem = html("p", { class: "problem", role: "alert" }, hasToken() && REFUSED);
 
     async function submit() {
         const secret = token.value.trim();
         try {
-            await tryToken(secret);
+            await checkToken(secret);
         } catch (error) {
             problem.textContent = `Cannot sign in: ${failureOf(error).message}.`;
             return token.select();
         }
-        setToken(secret, lasting.checked);
+        setToken(secret, persistent.checked);
         signedIn();
     }
 
@@ -61,7 +61,7 @@ export function signInPage(signedIn, signal) {
         html(
             "div",
             { class: "options" },
-            html("label", {}, lasting, "Stay signed in on this device"),
+            html("label", {}, persistent, "Stay signed in on this device"),
         ),
         problem,
         html("button", { class: "primary" }, "Sign in"),

@@ -17,16 +17,16 @@ export const site = {
 };
 
 /** By the id of the projector that they watch. @type {Map<string, Set<() => void>>} */
-const watchers = new Map();
+const subscribers = new Map();
 
-/** @type {Map<string, Promise<Catalog>>} */
-const catalogs = new Map();
+/** @type {Map<string, Promise<Capabilities>>} */
+const capabilitiesCache = new Map();
 
-let outline = "";
+let configFingerprint = "";
 
 /** @param {string} id */
-export function announce(id) {
-    for (const render of [...(watchers.get(id) || [])]) render();
+export function notifySubscribers(id) {
+    for (const render of [...(subscribers.get(id) || [])]) render();
 }
 
 /**
@@ -35,11 +35,11 @@ export function announce(id) {
  * @param {AbortSignal} signal
  * @param {() => void} render
  */
-export function watch(projectors, signal, render) {
+export function subscribe(projectors, signal, render) {
     render();
     if (signal.aborted) return;
-    const sets = projectors.map(({ id }) => watchers.get(id) || new Set());
-    projectors.forEach(({ id }, i) => watchers.set(id, sets[i].add(render)));
+    const sets = projectors.map(({ id }) => subscribers.get(id) || new Set());
+    projectors.forEach(({ id }, i) => subscribers.set(id, sets[i].add(render)));
     signal.addEventListener("abort", () => sets.forEach((each) => each.delete(render)));
 }
 
@@ -47,12 +47,12 @@ export function watch(projectors, signal, render) {
  * @param {Projector} state
  * @returns {boolean} whether the controls that it has have changed
  */
-export function takeState(state) {
+export function applyState(state) {
     const known = site.projectors.get(state.id);
     const before = known ? known.lacks : [];
     site.projectors.set(state.id, Object.assign(known || {}, state));
-    announce(state.id);
-    return String(before) !== String(state.lacks) && catalogs.delete(state.id);
+    notifySubscribers(state.id);
+    return String(before) !== String(state.lacks) && capabilitiesCache.delete(state.id);
 }
 
 /**
@@ -62,8 +62,8 @@ export function takeState(state) {
  * @param {Scene[]} scenes
  * @returns {boolean} whether more than state has changed, so that views must be built anew
  */
-export function takeSnapshot({ projectors, groups, input_labels }, session, models, scenes) {
-    const before = outline;
+export function applySnapshot({ projectors, groups, input_labels }, session, models, scenes) {
+    const before = configFingerprint;
     const fixed = projectors.map((each) => [
         each.id,
         each.name,
@@ -72,12 +72,12 @@ export function takeSnapshot({ projectors, groups, input_labels }, session, mode
         each.address,
         each.lamp_limit,
     ]);
-    outline = JSON.stringify([fixed, groups, input_labels, session, models, scenes]);
-    if (outline === before) {
-        projectors.forEach(takeState);
+    configFingerprint = JSON.stringify([fixed, groups, input_labels, session, models, scenes]);
+    if (configFingerprint === before) {
+        projectors.forEach(applyState);
         return false;
     }
-    catalogs.clear();
+    capabilitiesCache.clear();
     site.session = session;
     site.scenes = scenes;
     site.inputLabels = input_labels;
@@ -94,7 +94,7 @@ export function takeSnapshot({ projectors, groups, input_labels }, session, mode
 
 export function forgetSession() {
     site.session = null;
-    outline = "";
+    configFingerprint = "";
 }
 
 /**
@@ -113,22 +113,22 @@ export function findSubject(id = "") {
 }
 
 /** @param {Projector} projector */
-export function catalogOf({ id }) {
-    /** @type {Promise<Catalog>} */
-    const catalog = catalogs.get(id) || get(`projectors/${id}/controls`);
-    catalogs.set(id, catalog);
-    catalog.catch(() => catalogs.delete(id));
-    return catalog;
+export function capabilitiesOf({ id }) {
+    /** @type {Promise<Capabilities>} */
+    const capabilities = capabilitiesCache.get(id) || get(`projectors/${id}/controls`);
+    capabilitiesCache.set(id, capabilities);
+    capabilities.catch(() => capabilitiesCache.delete(id));
+    return capabilities;
 }
 
 /** Forgets the catalogs if a reload has changed one, and says whether it has. */
-export async function dropStaleCatalogs() {
-    for (const [id, known] of [...catalogs]) {
+export async function dropStaleCapabilities() {
+    for (const [id, known] of [...capabilitiesCache]) {
         const pair = await Promise.all(
             [known, get(`projectors/${id}/controls`)].map((each) => each.catch(() => null)),
         );
         if (JSON.stringify(pair[0]) === JSON.stringify(pair[1])) continue;
-        catalogs.clear();
+        capabilitiesCache.clear();
         return true;
     }
     return false;
@@ -145,7 +145,7 @@ export function mayWrite(control) {
  * Whether it is on, or will be, so that the daemon takes settings for it.
  * @param {Projector} projector
  */
-export function isAwake({ online, power, target }) {
+export function isOnOrStarting({ online, power, target }) {
     return target.power ? target.power === "on" : online && power !== "off" && power !== "cooling";
 }
 
@@ -153,8 +153,8 @@ export function isAwake({ online, power, target }) {
  * Whether the daemon takes actions for it, which do not wait for warm-up.
  * @param {Projector} projector
  */
-export function isReady(projector) {
-    return isAwake(projector) && (projector.power === "on" || projector.power === "unknown");
+export function acceptsActions(projector) {
+    return isOnOrStarting(projector) && (projector.power === "on" || projector.power === "unknown");
 }
 
 /**
@@ -162,6 +162,6 @@ export function isReady(projector) {
  * @template T
  * @param {T[]} values
  */
-export function common(values) {
+export function commonValue(values) {
     return values.length > 0 && values.every((value) => value === values[0]) ? values[0] : null;
 }

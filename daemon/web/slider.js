@@ -3,10 +3,10 @@ import { button, html } from "./dom.js";
 import { icon } from "./icons.js";
 
 /** Arrow keys and − + come in bursts, of which only the last value matters. */
-const SETTLE = 250;
+const DEBOUNCE_TIME = 250;
 
 /**
- * @param {import("./editors.js").Spec} spec
+ * @param {import("./editors.js").EditorSpec} spec
  * @param {ValueType} type
  * @returns {Editor}
  */
@@ -41,7 +41,7 @@ export function slider({ label, change }, { min = 0, max = 0, multiple_of: step 
         editing = true;
         draw(value);
         clearTimeout(timer);
-        timer = setTimeout(flush, SETTLE);
+        timer = setTimeout(flush, DEBOUNCE_TIME);
     }
 
     function flush() {

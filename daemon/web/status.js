@@ -2,12 +2,12 @@
 import { get } from "./api.js";
 import { cancel } from "./commands.js";
 import { button, fill, html, set, setText } from "./dom.js";
+import { title } from "./format.js";
 import { icon } from "./icons.js";
 import { pendingFor } from "./operations.js";
-import { common, mayWrite, watch } from "./site.js";
-import { title } from "./words.js";
+import { commonValue, mayWrite, subscribe } from "./site.js";
 
-const GRAVITY = ["ok", "error", "warning", "critical"];
+const SEVERITIES = ["ok", "error", "warning", "critical"];
 
 /** @type {Record<string, string>} */
 const CONDITIONS = {
@@ -65,7 +65,7 @@ export function worstSensor({ temperatures }) {
         .filter(({ state }) => state !== "unknown")
         .sort(
             (one, other) =>
-                GRAVITY.indexOf(other.state) - GRAVITY.indexOf(one.state) ||
+                SEVERITIES.indexOf(other.state) - SEVERITIES.indexOf(one.state) ||
                 (other.celsius ?? 0) - (one.celsius ?? 0),
         )[0];
 }
@@ -76,8 +76,8 @@ export function worstSensor({ temperatures }) {
  */
 export function conditionBadge({ members }, signal) {
     const badge = html("span", { class: "condition" });
-    watch(members, signal, () => {
-        const condition = common(members.map(conditionOf));
+    subscribe(members, signal, () => {
+        const condition = commonValue(members.map(conditionOf));
         const on = members.filter(({ power }) => power === "on").length;
         set(badge, { "data-condition": condition ?? "mixed" });
         setText(badge, condition ? CONDITIONS[condition] : `${on} of ${members.length} on`);
@@ -95,7 +95,7 @@ export function activityLine(subject, signal) {
     const cancelAll = () => pendingFor(subject.members).forEach((each) => cancel(subject, each));
     const stop = mayWrite() && button({ class: "link", onclick: cancelAll }, "Cancel");
     const line = html("p", { class: "activity" }, html("span", { class: "spinner" }), text, stop);
-    watch(subject.members, signal, () => {
+    subscribe(subject.members, signal, () => {
         const waits = pendingFor(subject.members).map(({ waiting_for }) => waiting_for);
         const longest = Object.keys(WAITS).find((wait) => waits.includes(wait));
         line.hidden = waits.length === 0;
@@ -133,7 +133,7 @@ export function problemsOf({
 export function problemList(projector, signal) {
     const list = html("ul", { class: "problems" });
     let shown = "";
-    watch([projector], signal, () => {
+    subscribe([projector], signal, () => {
         const problems = problemsOf(projector);
         if (problems.join() === shown) return;
         shown = problems.join();

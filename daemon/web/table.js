@@ -4,16 +4,16 @@ import { COLUMNS } from "./columns.js";
 import { send } from "./commands.js";
 import { confirm, showAlert } from "./dialogs.js";
 import { button, fill, html, set, setText } from "./dom.js";
-import { saveFile } from "./files.js";
+import { saveFile } from "./download.js";
+import { count, namesText } from "./format.js";
 import { mayWrite } from "./site.js";
 import { repeat } from "./timing.js";
-import { count, namesText } from "./words.js";
 
 /** So many rows are drawn at first. Sorting, ticking all and the export cover the rest too. */
 const PAGE = 100;
 /** The times under "Since" grow without an event. */
 const CLOCK_INTERVAL = 30_000;
-const NATURAL = new Intl.Collator("en", { numeric: true });
+const NATURAL_ORDER = new Intl.Collator("en", { numeric: true });
 
 /** Kept while the user looks at a projector. @type {{column: number | null, sign: number}} */
 const order = { column: null, sign: 1 };
@@ -21,14 +21,14 @@ const order = { column: null, sign: 1 };
 /** @param {Projector[]} projectors */
 function sorted(projectors) {
     if (order.column === null) return projectors;
-    const { rank } = COLUMNS[order.column];
+    const { sortKey } = COLUMNS[order.column];
     return projectors
-        .map((projector) => ({ projector, key: rank(projector) }))
+        .map((projector) => ({ projector, key: sortKey(projector) }))
         .sort(({ key: one }, { key: other }) => {
             if (one === null || other === null) return +(one === null) - +(other === null);
             return (
                 order.sign *
-                (typeof one === "string" ? NATURAL.compare(one, String(other)) : one - +other)
+                (typeof one === "string" ? NATURAL_ORDER.compare(one, String(other)) : one - +other)
             );
         })
         .map(({ projector }) => projector);
@@ -68,17 +68,17 @@ export class FleetTable {
     /** Those that pass the filter, in order. @type {Projector[]} */
     #listed = [];
     /** Never holds one that is filtered out. @type {Set<Projector>} */
-    #ticked = new Set();
+    #selected = new Set();
     /** @type {Map<Projector, HTMLTableRowElement>} */
     #rows = new Map();
     /** @type {Projector[]} */
-    #given = [];
+    #unsorted = [];
     #limit = PAGE;
 
     #all = html("input", {
         type: "checkbox",
         "aria-label": "Select all",
-        onchange: () => this.#tickAll(),
+        onchange: () => this.#selectAll(),
     });
     #heads = COLUMNS.map(({ title }, column) =>
         html(
@@ -88,10 +88,10 @@ export class FleetTable {
         ),
     );
     #body = html("tbody");
-    #tally = html("p", { class: "summary", role: "status" });
+    #summary = html("p", { class: "summary", role: "status" });
     #actions = [true, false].map((on) =>
         button(
-            { hidden: !mayWrite(), onclick: () => switchSelection(this.#chosen(), on) },
+            { hidden: !mayWrite(), onclick: () => switchSelection(this.#selection(), on) },
             on ? "Switch on" : "Switch off",
         ),
     );
@@ -100,14 +100,14 @@ export class FleetTable {
     /** @param {AbortSignal} signal */
     constructor(signal) {
         const save = button(
-            { onclick: () => exportCsv(this.#ticked.size ? this.#chosen() : this.#listed) },
+            { onclick: () => exportCsv(this.#selected.size ? this.#selection() : this.#listed) },
             "Export CSV",
         );
         const head = html("tr", {}, html("td", {}, html("label", {}, this.#all)), ...this.#heads);
         this.element = html(
             "section",
             { class: "box fleet", "aria-label": "Table of projectors" },
-            html("div", { class: "toolbar" }, this.#tally, ...this.#actions, save),
+            html("div", { class: "toolbar" }, this.#summary, ...this.#actions, save),
             html("table", {}, html("thead", {}, head), this.#body),
             this.#more,
         );
@@ -117,17 +117,17 @@ export class FleetTable {
     /** @param {Projector[]} projectors */
     show(projectors) {
         const present = new Set(projectors);
-        this.#given = projectors;
-        this.#ticked = new Set([...this.#ticked].filter((each) => present.has(each)));
+        this.#unsorted = projectors;
+        this.#selected = new Set([...this.#selected].filter((each) => present.has(each)));
         this.#render();
     }
 
-    #chosen() {
-        return this.#listed.filter((each) => this.#ticked.has(each));
+    #selection() {
+        return this.#listed.filter((each) => this.#selected.has(each));
     }
 
-    #tickAll() {
-        this.#ticked = new Set(this.#all.checked ? this.#listed : []);
+    #selectAll() {
+        this.#selected = new Set(this.#all.checked ? this.#listed : []);
         this.#render();
     }
 
@@ -145,10 +145,10 @@ export class FleetTable {
     /** @param {Projector} projector */
     #buildRow(projector) {
         const onchange = () => {
-            if (!this.#ticked.delete(projector)) this.#ticked.add(projector);
+            if (!this.#selected.delete(projector)) this.#selected.add(projector);
             this.#render();
         };
-        const tick = html("input", {
+        const checkbox = html("input", {
             type: "checkbox",
             "aria-label": `Select ${projector.name}`,
             onchange,
@@ -157,7 +157,7 @@ export class FleetTable {
         return html(
             "tr",
             { "data-projector": projector.id },
-            html("td", {}, html("label", {}, tick)),
+            html("td", {}, html("label", {}, checkbox)),
             ...cells,
         );
     }
@@ -170,7 +170,7 @@ export class FleetTable {
         const row = this.#rows.get(projector) ?? this.#buildRow(projector);
         this.#rows.set(projector, row);
         /** @type {HTMLInputElement} */ (row.querySelector("input")).checked =
-            this.#ticked.has(projector);
+            this.#selected.has(projector);
         COLUMNS.forEach(({ cell }, i) => {
             const shown = row.cells[i + 1];
             const fresh = /** @type {Element} */ (shown.cloneNode());
@@ -190,19 +190,19 @@ export class FleetTable {
     }
 
     #render() {
-        this.#listed = sorted(this.#given);
+        this.#listed = sorted(this.#unsorted);
         this.#renderRows();
-        const [listed, ticked] = [this.#listed.length, this.#ticked.size];
+        const [listed, selected] = [this.#listed.length, this.#selected.size];
         const direction = order.sign > 0 ? "ascending" : "descending";
         this.#heads.forEach((head, i) =>
             set(head, { "aria-sort": i === order.column ? direction : null }),
         );
-        this.#all.checked = ticked > 0 && ticked === listed;
-        this.#all.indeterminate = ticked > 0 && ticked < listed;
-        for (const action of this.#actions) action.disabled = ticked === 0;
+        this.#all.checked = selected > 0 && selected === listed;
+        this.#all.indeterminate = selected > 0 && selected < listed;
+        for (const action of this.#actions) action.disabled = selected === 0;
         setText(
-            this.#tally,
-            ticked ? `${ticked} of ${listed} selected` : count(listed, "projector"),
+            this.#summary,
+            selected ? `${selected} of ${listed} selected` : count(listed, "projector"),
         );
         setText(this.#more, `Show more (${listed - this.#limit} left)`);
         this.#more.hidden = listed <= this.#limit;

@@ -25,7 +25,7 @@ export function sleep(milliseconds, signal) {
  * @param {Promise<T>} promise
  * @returns {Promise<T>}
  */
-export function within(milliseconds, promise) {
+export function withTimeout(milliseconds, promise) {
     return new Promise((resolve, reject) => {
         const timer = setTimeout(() => reject(new Error("timed out")), milliseconds);
         promise.then(resolve, reject).then(() => clearTimeout(timer));
@@ -36,14 +36,14 @@ export function within(milliseconds, promise) {
  * Makes a function that runs the job at once, and for further calls once after each pause.
  * @param {number} pause
  * @param {AbortSignal} signal
- * @param {() => void} job
+ * @param {() => void} task
  */
-export function throttle(pause, signal, job) {
-    /** @type {"idle" | "resting" | "due"} */
+export function throttle(pause, signal, task) {
+    /** @type {"idle" | "waiting" | "due"} */
     let stage = "idle";
     function run() {
-        stage = "resting";
-        job();
+        stage = "waiting";
+        task();
         setTimeout(() => (stage === "due" && !signal.aborted ? run() : (stage = "idle")), pause);
     }
     return () => (stage === "idle" ? run() : void (stage = "due"));
@@ -53,12 +53,12 @@ export function throttle(pause, signal, job) {
  * Runs a job now and after every pause, never two at once, and not while the page is hidden.
  * @param {number} pause
  * @param {AbortSignal} signal
- * @param {() => Promise<unknown>} job
+ * @param {() => Promise<unknown>} task
  */
-export async function repeat(pause, signal, job) {
+export async function repeat(pause, signal, task) {
     while (!signal.aborted) {
         const idle = document.hidden;
-        if (!idle) await job();
+        if (!idle) await task();
         await sleep(idle ? Math.min(pause, 1000) : pause, signal);
     }
 }

@@ -3,7 +3,7 @@
 import { command } from "./commands.js";
 import { button, html, set } from "./dom.js";
 import { icon } from "./icons.js";
-import { common, isAwake, mayWrite, watch } from "./site.js";
+import { commonValue, isOnOrStarting, mayWrite, subscribe } from "./site.js";
 
 /** @type {Record<Toggle, string>} */
 export const TOGGLES = { video_mute: "Blank", freeze: "Freeze", audio_mute: "Mute" };
@@ -12,7 +12,7 @@ export const TOGGLES = { video_mute: "Blank", freeze: "Freeze", audio_mute: "Mut
  * @param {Projector[]} awake
  * @param {Toggle} name
  */
-function remarkOn(awake, name) {
+function tooltipDetail(awake, name) {
     if (awake.some((each) => each[name] === null)) return "not known";
     if (awake.some((each) => each[name] !== awake[0][name])) return "on some only";
     const assumed = awake.some((each) => each.assumed.includes(name));
@@ -28,24 +28,24 @@ export function toggleButton(subject, name, signal) {
     const { members } = subject;
     const label = TOGGLES[name];
     function onclick() {
-        const coming = members
-            .filter(isAwake)
+        const expected = members
+            .filter(isOnOrStarting)
             .map((each) => (name in each.target ? each.target : each)[name]);
-        const orders = { [name]: { value: !common(coming) } };
-        command(subject, label, (member) => (isAwake(member) ? orders : {}));
+        const changes = { [name]: { value: !commonValue(expected) } };
+        command(subject, label, (member) => (isOnOrStarting(member) ? changes : {}));
     }
     const key = button(
         { class: "toggle", "data-toggle": true, "aria-label": label, onclick },
         icon(name),
         html("span", {}, label),
     );
-    watch(members, signal, () => {
-        const awake = members.filter(isAwake);
-        const value = awake.length > 0 && common(awake.map((each) => each[name]));
-        const remark = remarkOn(awake, name);
+    subscribe(members, signal, () => {
+        const awake = members.filter(isOnOrStarting);
+        const value = awake.length > 0 && commonValue(awake.map((each) => each[name]));
+        const detail = tooltipDetail(awake, name);
         set(key, {
             "aria-pressed": value === null ? "mixed" : value,
-            title: remark ? `${label}, ${remark}` : label,
+            title: detail ? `${label}, ${detail}` : label,
             disabled: !mayWrite() || awake.length === 0,
         });
         key.classList.toggle(
@@ -62,11 +62,11 @@ export function toggleButton(subject, name, signal) {
 
 /**
  * The toggles that all of the models have.
- * @param {Catalog[]} catalogs
+ * @param {Capabilities[]} allCapabilities
  */
-export function togglesOf(catalogs) {
+export function togglesOf(allCapabilities) {
     const names = /** @type {Toggle[]} */ (Object.keys(TOGGLES));
     return names.filter((name) =>
-        catalogs.every(({ controls }) => name in controls && controls[name].write),
+        allCapabilities.every(({ controls }) => name in controls && controls[name].write),
     );
 }

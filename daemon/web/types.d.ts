@@ -110,7 +110,7 @@ interface Control extends ValueType {
     requires?: Record<string, Value[]>;
 }
 
-interface Catalog {
+interface Capabilities {
     inputs: string[];
     input_labels: Record<string, string>;
     controls: Record<string, Control>;
@@ -177,14 +177,14 @@ interface Page {
 }
 
 /** What a write says about one control. An action takes an empty one. */
-type Order = { value?: Value; step?: number; hold_ms?: number };
-type Orders = Record<string, Order>;
+type ControlWrite = { value?: Value; step?: number; hold_ms?: number };
+type ControlWrites = Record<string, ControlWrite>;
 
 /** What every part of a projector's page is built from. The signal aborts when the page is left. */
 interface Context {
     projector: Projector;
     subject: Subject;
-    catalog: Catalog;
+    capabilities: Capabilities;
     signal: AbortSignal;
 }
 

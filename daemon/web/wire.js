@@ -1,8 +1,8 @@
 /* The Wire tab, for admins: a console for raw commands, and the live trace of the port. */
 import { failureOf, get, post } from "./api.js";
 import { box, form, html } from "./dom.js";
+import { count } from "./format.js";
 import { repeat } from "./timing.js";
-import { count } from "./words.js";
 
 const TRACE_INTERVAL = 700;
 const LINES_MAX = 500;
@@ -12,7 +12,7 @@ const KINDS = { sent: "→", received: "←", stray: "stray", timeout: "timeout"
  * Spells out the bytes that would be invisible.
  * @param {string} frame
  */
-function legible(frame) {
+function formatFrame(frame) {
     return frame.replace(/[^ -~]/g, (byte) =>
         byte === "\x06"
             ? "<ACK>"
@@ -40,7 +40,7 @@ function traceLine({ time, kind, frame, sender }) {
         "li",
         { class: kind, "data-sender": sender },
         html("time", { datetime: time }, stamp),
-        html("code", {}, `${KINDS[kind]} ${legible(frame)}`),
+        html("code", {}, `${KINDS[kind]} ${formatFrame(frame)}`),
         html("span", {}, sender),
     );
 }
@@ -83,7 +83,7 @@ function trace({ projector, signal }) {
  * @param {HTMLInputElement} input
  * @returns {(command: string) => void} which remembers one
  */
-function recall(input) {
+function addCommandHistory(input) {
     /** @type {string[]} */
     const earlier = [];
     let place = 0;
@@ -112,7 +112,7 @@ function rawConsole({ subject }) {
         autocapitalize: "off",
         spellcheck: "false",
     });
-    const remember = recall(input);
+    const remember = addCommandHistory(input);
 
     async function submit() {
         const command = input.value;
@@ -122,7 +122,9 @@ function rawConsole({ subject }) {
         input.value = "";
         append(log, [line]);
         try {
-            answer.textContent = legible((await post(`${subject.path}/raw`, { command })).reply);
+            answer.textContent = formatFrame(
+                (await post(`${subject.path}/raw`, { command })).reply,
+            );
         } catch (error) {
             answer.textContent = failureOf(error).message;
             line.className = "timeout";

@@ -2,7 +2,7 @@
 import { html } from "./dom.js";
 
 /** The browser has begun the download by then. */
-const LINK_LIFE = 60_000;
+const URL_LIFETIME = 60_000;
 
 /**
  * @param {string} name
@@ -12,5 +12,5 @@ const LINK_LIFE = 60_000;
 export function saveFile(name, type, text) {
     const href = URL.createObjectURL(new Blob([text], { type }));
     html("a", { href, download: name }).click();
-    setTimeout(() => URL.revokeObjectURL(href), LINK_LIFE);
+    setTimeout(() => URL.revokeObjectURL(href), URL_LIFETIME);
 }

@@ -4,7 +4,7 @@ const DOUBLE_TAP_TIME = 500;
 const DOUBLE_TAP_PIXELS = 30;
 
 /** @type {{key: Element, x: number, y: number, time: number} | null} */
-let first = null;
+let firstTap = null;
 
 /** @param {EventTarget | null} target */
 function keyOf(target) {
@@ -16,9 +16,9 @@ function keyOf(target) {
  * question, or the key behind that answer.
  * @param {MouseEvent} tap
  */
-function isUnmeant({ clientX, clientY, timeStamp }) {
-    if (!first || timeStamp - first.time > DOUBLE_TAP_TIME) return false;
-    const { key, x, y } = first;
+function isAccidental({ clientX, clientY, timeStamp }) {
+    if (!firstTap || timeStamp - firstTap.time > DOUBLE_TAP_TIME) return false;
+    const { key, x, y } = firstTap;
     if (Math.hypot(clientX - x, clientY - y) > DOUBLE_TAP_PIXELS) return false;
     if (keyOf(document.elementFromPoint(x, y)) !== key) return true;
     return (
@@ -27,17 +27,17 @@ function isUnmeant({ clientX, clientY, timeStamp }) {
 }
 
 /** @param {MouseEvent} tap */
-function screenTap(tap) {
+function filterTap(tap) {
     if (tap.detail === 0) return; // from a keyboard
-    if (isUnmeant(tap)) {
+    if (isAccidental(tap)) {
         tap.preventDefault();
         return tap.stopPropagation();
     }
     const key = keyOf(tap.target);
-    first = key && { key, x: tap.clientX, y: tap.clientY, time: tap.timeStamp };
+    firstTap = key && { key, x: tap.clientX, y: tap.clientY, time: tap.timeStamp };
 }
 
 export function guardAgainstDoubleTaps() {
-    window.addEventListener("click", screenTap, true);
-    window.addEventListener("keydown", () => (first = null), true);
+    window.addEventListener("click", filterTap, true);
+    window.addEventListener("keydown", () => (firstTap = null), true);
 }

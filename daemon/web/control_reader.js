@@ -2,16 +2,16 @@
  * there is one at a time, and none for what is scrolled past, left or hidden. */
 import { failureOf, get } from "./api.js";
 import { pendingFor } from "./operations.js";
-import { watch } from "./site.js";
+import { subscribe } from "./site.js";
 import { repeat } from "./timing.js";
 import { watchVisibility } from "./visibility.js";
 
 const TICK = 50;
-const DWELL = 200;
+const VISIBLE_TIME_MIN = 200;
 /** Someone may be using the projector's own remote control. */
-const REFRESH = 30_000;
+const REFRESH_INTERVAL = 30_000;
 /** One write can change many controls, but more writes tend to follow. */
-const AFTER_WRITE = 4000;
+const REFRESH_DELAY_AFTER_WRITE = 4000;
 
 /**
  * @typedef {object} Entry
@@ -24,7 +24,7 @@ const AFTER_WRITE = 4000;
 /** The ports with a read under way, which may be that of a page that has been left. */
 const busyPorts = new Set();
 
-export class Reader {
+export class ControlReader {
     /** @type {Entry[]} */
     #entries = [];
     #context;
@@ -63,10 +63,10 @@ export class Reader {
     #noticeChanges() {
         const { projector, signal } = this.#context;
         let before = { ...projector, operations: 0 };
-        watch([projector], signal, () => {
+        subscribe([projector], signal, () => {
             const now = { ...projector, operations: pendingFor([projector]).length };
             if (now.power !== before.power || now.input !== before.input) this.#refreshAll(0);
-            if (now.operations < before.operations) this.#refreshAll(AFTER_WRITE);
+            if (now.operations < before.operations) this.#refreshAll(REFRESH_DELAY_AFTER_WRITE);
             for (const name in before.target) if (!(name in now.target)) this.refresh(name);
             before = now;
         });
@@ -76,10 +76,10 @@ export class Reader {
         const { projector, subject } = this.#context;
         const now = performance.now();
         const [entry] = this.#entries
-            .filter(({ shownAt, dueAt }) => shownAt + DWELL <= now && dueAt <= now)
+            .filter(({ shownAt, dueAt }) => shownAt + VISIBLE_TIME_MIN <= now && dueAt <= now)
             .sort((one, other) => one.dueAt - other.dueAt);
         if (!entry || !projector.online || busyPorts.has(projector.port)) return;
-        entry.dueAt = now + REFRESH;
+        entry.dueAt = now + REFRESH_INTERVAL;
         busyPorts.add(projector.port);
         // The daemon never answers with a reading from before the last write.
         await get(`${subject.path}/controls/${entry.name}?max_age=5s`)
