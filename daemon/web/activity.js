@@ -13,7 +13,8 @@ const LIST_INTERVAL = 3000;
 const PARTIAL = "The daemon cannot read its disk, so older records are missing.";
 
 /**
- * Gets an answer, and has the note say what is wrong with it, if anything.
+ * Fetches `path`, and shows in `note` whether that failed or the data is incomplete. Returns null
+ * on a failure.
  * @param {string} path
  * @param {HTMLElement} note
  */
@@ -37,7 +38,8 @@ function usage({ projector, signal }) {
         const answer = await load(`usage?projector=${projector.id}&since=${DAYS}d`, note);
         if (!answer) return;
         /** @type {UsageDay[]} */
-        const days = answer.days.slice(-DAYS); // the first is only part of a day
+        // Drop the oldest day, of which the period covers only a part.
+        const days = answer.days.slice(-DAYS);
         const seconds = days.reduce((sum, day) => sum + day.on_seconds, 0);
         const starts = days.reduce((sum, day) => sum + day.starts, 0);
         setText(summary, `${durationText(seconds)} and ${count(starts, "start")} in ${DAYS} days`);
@@ -97,7 +99,10 @@ function entries({ projector, capabilities, signal }) {
     const list = html("ol", { class: "entries" });
     const note = html("p", { class: "note", role: "status" });
     const older = button({ hidden: true, onclick: loadOlder }, "Show older");
-    /** Newest first, and without a gap. @type {Activity[]} */
+    /**
+     * The entries on screen, newest first and with none missing in between.
+     * @type {Activity[]}
+     */
     let shown = [];
 
     /** @param {Activity[]} next */

@@ -1,4 +1,4 @@
-/* Requests to the daemon, and the token that goes with them. */
+/* Makes requests to the daemon's API, and keeps the access token that is sent with them. */
 import { withTimeout } from "./timing.js";
 
 const TOKEN_KEY = "projectord.token";
@@ -9,7 +9,7 @@ const REQUEST_TIMEOUT = 60000;
 export class ApiError extends Error {
     /**
      * @param {Failure} failure
-     * @param {Operation} [operation] if it is one that has failed at once
+     * @param {Operation} [operation] set if the response was an operation that had already failed
      */
     constructor({ code, message }, operation) {
         super(message);
@@ -19,7 +19,8 @@ export class ApiError extends Error {
 }
 
 /**
- * Anything but the daemon's own refusal means that it was not reached.
+ * Turns a caught error into a Failure. Any error that is not the daemon's own answer counts as
+ * "unreachable".
  * @param {unknown} error
  * @returns {Failure}
  */
@@ -45,7 +46,7 @@ let token = tryStorage(() => sessionStorage.getItem(TOKEN_KEY) || localStorage.g
 
 /**
  * @param {string | null} secret null forgets the token
- * @param {boolean} [persistent] whether it outlives the tab
+ * @param {boolean} [persistent] whether the token is kept after the tab is closed
  */
 export function setToken(secret, persistent) {
     token = secret;
@@ -60,12 +61,15 @@ export function hasToken() {
     return Boolean(token);
 }
 
-/** How far the daemon's clock is ahead of this device's, which nobody may ever have set. */
+/**
+ * How far the daemon's clock is ahead of this device's, in milliseconds. A wall tablet's clock
+ * may never have been set.
+ */
 let clockOffset = 0;
 
 /** @param {Response} response */
 function updateClockOffset({ headers }) {
-    // The header drops the fraction of its second.
+    // The Date header has whole seconds, so add half a second.
     const offset = Date.parse(headers.get("Date") || "") + 500 - Date.now();
     if (Math.abs(offset - clockOffset) > 2000) clockOffset = offset;
 }
@@ -76,15 +80,17 @@ export function daemonTime() {
 }
 
 /**
- * The address is relative, so that the panel also works under a proxy's prefix.
+ * Sends a request, and throws an ApiError unless the status is a success. The URL is relative, so
+ * that the panel also works under a proxy's path prefix.
  * @param {string} path under /api/v1
  * @param {RequestInit} options
  * @param {string | null} [secret] in place of the token that is set
  * @returns {Promise<Response>} whose status is a success
  */
 export async function open(path, options, secret = token) {
-    const headers = new Headers({ "X-Requested-With": "panel" }); // or a 401 raises a dialog
-    // A header is bytes, and the daemon's tokens are UTF-8.
+    // Without this header, a 401 would make the browser show its own password dialog.
+    const headers = new Headers({ "X-Requested-With": "panel" });
+    // fetch() sends each character of a header as one byte, so encode the token as UTF-8 first.
     const bytes = String.fromCharCode(...new TextEncoder().encode(secret || ""));
     if (bytes) headers.set("Authorization", `Bearer ${bytes}`);
     const response = await fetch(`api/v1/${path}`, { ...options, headers });
@@ -114,7 +120,7 @@ async function request(path, options, secret) {
 }
 
 /**
- * Rejects unless the daemon takes the token.
+ * Resolves to the session if the daemon accepts the token, and rejects otherwise.
  * @param {string} [secret] in place of the token that is set
  */
 export function checkToken(secret) {
@@ -131,15 +137,17 @@ export function get(path) {
  * @param {object} body
  */
 export function post(path, body = {}) {
-    // With keepalive, a key that is let go as the page closes still stops its motor.
+    // keepalive lets the request outlive the page, so that a held lens key is still released when
+    // the page closes.
     return request(path, { method: "POST", body: JSON.stringify(body), keepalive: true });
 }
 
 /**
- * Starts a write. It does not wait, for a warm-up would hold one of a browser's six connections.
+ * Starts a write without waiting for its end. Waiting through a warm-up would tie up one of the six
+ * connections that a browser allows.
  * @param {string} path
  * @param {object} body
- * @returns {Promise<Operation>} in whatever state; it rejects only if none was begun
+ * @returns {Promise<Operation>} in any state; rejects only if no operation was started
  */
 export function startOperation(path, body) {
     return post(`${path}?wait=0`, body).catch((error) => error.operation || Promise.reject(error));

@@ -12,7 +12,8 @@ const STREAM_TIMEOUT = 120_000;
 const RESTORING = "Each setting that differs is overwritten. A blanked picture may show meanwhile.";
 
 /**
- * What a job has to tell: a sentence, and a remark on each of some controls.
+ * The result of a save, a comparison or a restore: a summary, and pairs of a control's name and a
+ * text about it.
  * @typedef {{summary: string, details: string[][]}} Result
  * @typedef {(progress: Progress) => void} ProgressHandler
  */
@@ -78,7 +79,8 @@ async function save(context, onProgress) {
 }
 
 /**
- * Whether the projector has all that the file says, in whatever order an object's fields come.
+ * Whether the projector's value matches the file's. Only the fields that the file gives are
+ * compared, in any order.
  * @param {any} wanted
  * @param {any} found
  * @returns {boolean}

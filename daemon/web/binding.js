@@ -19,7 +19,8 @@ const STREAMED_CONTROLS = /** @type {const} */ ([
 ]);
 
 /**
- * Lays a change over a value. A field that has been emptied is left out.
+ * Returns the value with the change applied, field by field if the change is an object. Fields that
+ * the change sets to null are left out.
  * @param {Value} value
  * @param {Value} change
  * @returns {Value}
@@ -32,12 +33,18 @@ function merge(value, change) {
 
 export class Binding {
     element = html("fieldset", { class: "binding" });
-    /** Says why there is no value, or that it is not certain. */
+    /** Says why there is no value, or why the value is uncertain. */
     note = html("p", { class: "note" });
 
-    /** What the projector has. @type {Value} */
+    /**
+     * The value that the projector is known to have.
+     * @type {Value}
+     */
     #known = null;
-    /** What the user has chosen, until the projector has it too. @type {Value} */
+    /**
+     * The value that the user has chosen, until its write has ended.
+     * @type {Value}
+     */
     #draft = null;
     #writes = 0;
     #context;
@@ -128,7 +135,7 @@ export class Binding {
     #noteText(failure) {
         const { read, write: writable, values } = this.#control;
         const value = this.#known;
-        // In standby hardly anything can be read, which the page says once for all.
+        // In standby most reads fail. The page has one notice for that, so each row stays quiet.
         if (failure)
             return isOnOrStarting(this.#context.projector) ? `Not read: ${failure.message}` : "";
         if (value !== null && !read) return "As last sent; the projector cannot report it.";
@@ -151,7 +158,8 @@ export class Binding {
         const { read, momentary, type, fields = {} } = this.#control;
         const secret =
             type === "pin" || Object.values(fields).some((field) => field.type === "pin");
-        // Power is read in other words than it is written in, and comes from the stream.
+        // Power is written as "on" or "off" but can read as "warming", so its value comes only from
+        // the event stream.
         if (done && !momentary && !secret && this.#name !== "power")
             this.#setKnown(merge(this.#known, value));
         if (read) this.#reader.refresh(this.#name);

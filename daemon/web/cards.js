@@ -21,7 +21,8 @@ import { watchVisibility } from "./visibility.js";
 const RETRY_DELAY = 3000;
 
 /**
- * Filled once it is on screen, so that a campus does not load hundreds of catalogs at once.
+ * The input menu and the toggles. The row is filled only when it comes on screen, so that a large
+ * site does not fetch the capabilities of hundreds of projectors at once.
  * @param {Subject} subject
  * @param {AbortSignal} signal
  */
@@ -47,7 +48,7 @@ export function quickControls(subject, signal) {
 }
 
 /**
- * The oldest lamp, and the sensor that gives most cause for concern.
+ * Shows the oldest lamp, the sensor in the worst state, and whether there is a signal.
  * @param {Projector} projector
  */
 function gauges(projector) {
@@ -126,7 +127,7 @@ export function groupPower(group) {
 }
 
 /**
- * It is no larger for many members; those are on the group's page.
+ * A group's card does not list its members, so it stays small. They are on the group's page.
  * @param {Subject} group
  * @param {AbortSignal} signal
  */

@@ -13,7 +13,7 @@ const CONDITION_ORDER = ["on", "warming", "cooling", "off", "unknown", "connecti
  * @typedef {object} Column
  * @property {string} title
  * @property {(projector: Projector) => import("./dom.js").Child[]} cell
- * @property {(projector: Projector) => string | number | null} sortKey the lowest first; null last
+ * @property {(projector: Projector) => string | number | null} sortKey low first, null last
  */
 
 /** @param {Projector} projector */

@@ -1,13 +1,14 @@
-/* Sends writes, and sees to it that none fails unnoticed. None of these functions rejects. */
+/* Sends writes to the daemon, asks for confirmation where needed, and shows an alert for every
+ * failure. None of these functions rejects, so callers need no error handling. */
 import { failureOf, post, startOperation } from "./api.js";
 import { confirm, removeAlertsAbout, showAlert } from "./dialogs.js";
 import { title } from "./format.js";
 import { waitForOperation } from "./operations.js";
 import { site, subjectOf } from "./site.js";
 
-/** A write to more projectors than this is asked about first. */
+/** A write to more projectors than this needs the user's confirmation. */
 export const CONFIRM_THRESHOLD = 8;
-/** A browser has six connections, and the event stream holds one. */
+/** Requests in flight at once. A browser allows six connections, and the event stream uses one. */
 const REQUESTS_MAX = 4;
 const COOLING_WARNING = "A lamp must cool down before it can be switched on again.";
 
@@ -46,10 +47,10 @@ function failuresOf({ error, members = {}, projector = "" }) {
 }
 
 /**
- * Posts writes and follows them to their end.
+ * Posts the writes, waits until all have ended, and shows an alert if any has failed.
  * @param {Subject} subject
  * @param {{path: string, body: object, projector?: Projector}[]} writes
- * @param {string[]} names what they are about; a success withdraws the alerts about the same
+ * @param {string[]} names the controls or the scene; a success removes earlier alerts about them
  * @returns {Promise<boolean>} whether all were done
  */
 async function postAndWait(subject, writes, names) {
@@ -76,9 +77,10 @@ async function postAndWait(subject, writes, names) {
 }
 
 /**
- * Sends without a question. Members that all get the same are written to as one group.
+ * Writes without asking for confirmation. If all members get the same changes, one request goes to
+ * the whole group; otherwise each member gets its own.
  * @param {Subject} subject
- * @param {ControlWrites | ((member: Projector) => ControlWrites)} changes a member that gets none is left alone
+ * @param {ControlWrites | ((member: Projector) => ControlWrites)} changes may be empty for a member
  * @returns {Promise<boolean>} whether it was done
  */
 export function send(subject, changes) {
@@ -99,7 +101,7 @@ export function send(subject, changes) {
 }
 
 /**
- * Sends, after a question if that reaches many projectors.
+ * Like send(), but asks for confirmation first if the subject has many members.
  * @param {Subject} subject
  * @param {string} what such as "Blank"
  * @param {Parameters<typeof send>[1]} changes
@@ -144,7 +146,7 @@ export async function runScene({ id, name, set }, explain) {
 }
 
 /**
- * Writes one control of a projector, after asking if its model says so.
+ * Writes one control of a projector. Asks for confirmation first if the model file says so.
  * @param {Context} context
  * @param {string} name
  * @param {ControlWrite} change
@@ -159,8 +161,8 @@ export async function write({ projector, subject, capabilities }, name, change) 
 }
 
 /**
- * What must go with a write that a blanked projector would ignore. The daemon then lifts the blank
- * for as long as the write takes.
+ * Returns the extra change that a write needs if a blanked projector would ignore it. When a write
+ * also asks for video_mute, the daemon unmutes, writes, and mutes again.
  * @param {Projector} projector
  * @param {Control} control
  * @returns {ControlWrites}
@@ -171,7 +173,8 @@ export function keepVideoMute({ video_mute, target }, control) {
 }
 
 /**
- * Posts what needs no following, or what the caller follows itself.
+ * Posts a request and shows an alert if it fails. Does not wait for any operation that the request
+ * starts.
  * @param {Subject} subject
  * @param {string} path
  * @param {object} [body]

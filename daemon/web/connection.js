@@ -1,4 +1,5 @@
-/* Keeps the site up to date for as long as the page is shown, through restarts and outages. */
+/* Follows the daemon's event stream and applies it to site.js and operations.js. Reconnects
+ * after a restart or an outage. */
 import { failureOf, get } from "./api.js";
 import { readEvents } from "./events.js";
 import { resetOperations, updateOperation } from "./operations.js";
@@ -6,17 +7,20 @@ import { applySnapshot, applyState, dropStaleCapabilities } from "./site.js";
 import { sleep } from "./timing.js";
 
 const RETRY_DELAY = 1500;
-/** The daemon sends a comment every 15 s. */
+/** The daemon sends a keep-alive every 15 s, so a longer silence means a dead connection. */
 const STREAM_TIMEOUT = 20000;
-/** For so long, a page that comes back into view may show what it had as if it were live. */
+/**
+ * How long a new connection may take before the page says that the connection is lost. Until
+ * then, a tab that has come back into view keeps showing its old state.
+ */
 const CONNECT_GRACE_TIME = 4000;
 
 /**
  * @typedef {object} Listener
  * @property {() => void} connected
- * @property {() => void} reconfigured the views must be built anew
- * @property {(failure: Failure) => void} lost it goes on trying
- * @property {() => void} unauthorized it has stopped
+ * @property {() => void} reconfigured the page must be rebuilt
+ * @property {(failure: Failure) => void} lost the connection is down, and will be retried
+ * @property {() => void} unauthorized the token was refused, and there will be no retry
  */
 
 let current = new AbortController();
@@ -27,7 +31,8 @@ let current = new AbortController();
  * @param {AbortSignal} signal
  */
 async function handleSnapshot(snapshot, listener, signal) {
-    // A reload brings a snapshot too, and may have changed the role, the models or the scenes.
+    // The daemon also sends a snapshot after a reload, which may have changed the role, the models
+    // or the scenes.
     const [session, { models }, { scenes }] = await Promise.all(
         ["session", "models", "scenes"].map(get),
     );

@@ -1,5 +1,6 @@
-/* Reads the controls that are on screen. A read takes a turn on a line that others need too, so
- * there is one at a time, and none for what is scrolled past, left or hidden. */
+/* Keeps the values of the controls on screen fresh. Each read takes time on a serial line that
+ * other clients need too, so only one read runs at a time on a port, and controls that are out
+ * of view are not read. */
 import { failureOf, get } from "./api.js";
 import { pendingFor } from "./operations.js";
 import { subscribe } from "./site.js";
@@ -8,20 +9,23 @@ import { watchVisibility } from "./visibility.js";
 
 const TICK = 50;
 const VISIBLE_TIME_MIN = 200;
-/** Someone may be using the projector's own remote control. */
+/** Values are read again regularly, because someone may be using the projector's remote control. */
 const REFRESH_INTERVAL = 30_000;
-/** One write can change many controls, but more writes tend to follow. */
+/**
+ * A write can change other controls, so all are read again. The delay lets further writes go
+ * first.
+ */
 const REFRESH_DELAY_AFTER_WRITE = 4000;
 
 /**
  * @typedef {object} Entry
  * @property {string} name
  * @property {(value: Value, failure?: Failure) => void} show
- * @property {number} shownAt since when it is on screen, or Infinity
+ * @property {number} shownAt when the control came on screen, or Infinity
  * @property {number} dueAt
  */
 
-/** The ports with a read under way, which may be that of a page that has been left. */
+/** The ports with a read in flight. Pages share this set, because a read can outlive its page. */
 const busyPorts = new Set();
 
 export class ControlReader {
@@ -81,7 +85,8 @@ export class ControlReader {
         if (!entry || !projector.online || busyPorts.has(projector.port)) return;
         entry.dueAt = now + REFRESH_INTERVAL;
         busyPorts.add(projector.port);
-        // The daemon never answers with a reading from before the last write.
+        // A cached reading is safe, because the daemon never returns one from before the last
+        // write.
         await get(`${subject.path}/controls/${entry.name}?max_age=5s`)
             .then(
                 ({ value }) => entry.show(value),

@@ -1,4 +1,4 @@
-/* What interrupts the user: questions, and news of a command that has failed. */
+/* Confirmation dialogs, and the alerts that report a failed command. */
 import { button, html, set } from "./dom.js";
 import { icon } from "./icons.js";
 
@@ -9,14 +9,18 @@ export const alerts = html("div", { class: "alerts", role: "alert" });
 /** @type {WeakMap<Element, {topics: string[], shownAt: number}>} */
 const alertInfo = new WeakMap();
 
-/** Closes the question that is open. @type {((yes: boolean) => void) | null} */
+/**
+ * Closes the open confirmation dialog with an answer. Null if no dialog is open.
+ * @type {((yes: boolean) => void) | null}
+ */
 let closeConfirmation = null;
 
 /**
- * It stays until it is dismissed or withdrawn: a failure may come minutes after its touch.
+ * Shows an alert. The alert does not fade, because a command can fail minutes after the key was
+ * pressed, when nobody is looking.
  * @param {string} heading
  * @param {string} message
- * @param {string[]} [topics] what has failed, for withdrawAlerts()
+ * @param {string[]} [topics] what has failed, for removeAlertsAbout()
  */
 export function showAlert(heading, message, topics = []) {
     /** @type {HTMLElement} */
@@ -55,7 +59,7 @@ export function expireAlerts(age) {
     removeAlerts(({ shownAt }) => performance.now() - shownAt > age);
 }
 
-/** Answers no to the question that is open, if one is. */
+/** Cancels the confirmation dialog, if one is open. */
 export function cancelConfirmation() {
     if (closeConfirmation) closeConfirmation(false);
 }
@@ -84,7 +88,7 @@ export function confirm(question, detail, verb) {
             ),
         ),
     );
-    // Where <dialog> is an unknown element, the veil alone keeps fingers off the page.
+    // In old browsers without <dialog>, only this backdrop keeps touches from reaching the page.
     const backdrop = html("div", { class: "veil" }, dialog);
     const opener = document.activeElement;
     document.body.append(backdrop);

@@ -4,8 +4,8 @@
 /** @typedef {string | number | boolean | null | undefined | (() => unknown)} Attribute */
 
 /**
- * Null and undefined remove an attribute, as does false unless ARIA spells it out.
- * A function listens: `onclick` to clicks.
+ * Sets attributes. Null and undefined remove an attribute. So does false, except that an aria-*
+ * attribute becomes "false". A function is added as an event listener: `onclick` listens to clicks.
  * @param {Element} element
  * @param {Record<string, Attribute>} attributes
  */
@@ -29,7 +29,7 @@ export function fill(element, ...children) {
 }
 
 /**
- * Leaves the same text alone, so that a screen reader does not say it again.
+ * Sets the text only if it has changed, so that a screen reader does not read it out again.
  * @param {Element} element
  * @param {string} text
  */
@@ -71,7 +71,7 @@ export function button(attributes, ...children) {
 }
 
 /**
- * A form that is handled here, and never sent by the browser.
+ * Makes a form that calls `submit` instead of being sent by the browser.
  * @param {Record<string, Attribute>} attributes
  * @param {() => unknown} submit
  * @param {...Child} children

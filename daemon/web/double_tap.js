@@ -1,4 +1,4 @@
-/* Keeps the second half of a double tap from doing what nobody meant. */
+/* Ignores the second tap of a double tap where that tap would do something unintended. */
 
 const DOUBLE_TAP_TIME = 500;
 const DOUBLE_TAP_PIXELS = 30;
@@ -12,8 +12,9 @@ function keyOf(target) {
 }
 
 /**
- * It would undo a toggle, or hit what the first tap has brought under the finger: the answer to a
- * question, or the key behind that answer.
+ * Whether this is a second tap that would undo a toggle, or hit something that the first tap has
+ * brought under the finger, such as a dialog's button or the key behind a dialog that has just
+ * closed.
  * @param {MouseEvent} tap
  */
 function isAccidental({ clientX, clientY, timeStamp }) {

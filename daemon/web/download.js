@@ -1,7 +1,7 @@
-/* Hands files to the user. */
+/* Lets the user save a text as a file. */
 import { html } from "./dom.js";
 
-/** The browser has begun the download by then. */
+/** How long the blob's URL stays valid. The browser has started the download by then. */
 const URL_LIFETIME = 60_000;
 
 /**

@@ -1,4 +1,5 @@
-/* A widget for each type of value. None talks to the daemon: each calls `change`. */
+/* An editing widget for each type of value. Editors do not talk to the daemon; they report the
+ * user's choice by calling `change`. */
 import { button, fill, html, set } from "./dom.js";
 import { title } from "./format.js";
 import { slider } from "./slider.js";
@@ -30,7 +31,7 @@ function segments({ label, change }, choices) {
 }
 
 /**
- * A value that is not among the choices is shown, but cannot be chosen.
+ * A drop-down menu. A current value that is not among the choices is shown, but cannot be chosen.
  * @param {EditorSpec & {values: string[], placeholder?: string}} spec
  * @returns {Editor}
  */
@@ -45,13 +46,15 @@ export function menu({ label, values, change, nameOf = title, placeholder = "Cho
             const known = value !== null && values.includes(String(value));
             const wanted = known ? String(value) : "";
             if (!known) fill(unlistedOption, value === null ? placeholder : nameOf(String(value)));
-            if (element.value !== wanted) element.value = wanted; // or an open menu would jump
+            // Set the value only if it differs, or an open menu would jump.
+            if (element.value !== wanted) element.value = wanted;
         },
     };
 }
 
 /**
- * A menu for a list that the projector may extend, so that another name can be typed.
+ * A menu with an "Other…" entry for typing a name, for controls whose projector may accept more
+ * values than the model lists.
  * @param {EditorSpec} spec
  * @param {string[]} values
  * @returns {Editor}
@@ -103,7 +106,7 @@ function textEditor({ label, change }, type) {
 }
 
 /**
- * For a number that names a memory slot, where a slider would make no sense.
+ * A menu for a number that selects a memory slot, where a slider would make no sense.
  * @param {EditorSpec} spec
  * @param {ValueType} type
  */
@@ -123,7 +126,7 @@ export function fieldsOf(value) {
 }
 
 /**
- * Each change holds only the field that was touched.
+ * An editor for each field of an object. A change holds only the field that was edited.
  * @param {EditorSpec} spec
  * @param {ValueType} type
  * @returns {Editor}
@@ -179,7 +182,8 @@ export function editorFor(spec, type) {
 }
 
 /**
- * Whether every touch of its editor gives a value that can be sent by itself.
+ * Whether each change in this type's editor is a complete value that can be sent at once. Other
+ * types get an Apply button.
  * @param {ValueType} type
  */
 export function isInstant(type) {

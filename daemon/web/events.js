@@ -1,9 +1,11 @@
-/* Reads event streams. EventSource could neither send a token in a header nor notice silence. */
+/* Reads server-sent events with fetch(). The browser's EventSource can neither send a token in a
+ * header nor detect a silent connection. */
 import { open } from "./api.js";
 import { withTimeout } from "./timing.js";
 
 /**
- * Yields events until the stream ends or the signal aborts, and throws if it breaks or falls silent.
+ * Yields events until the stream ends or the signal aborts. Throws if the connection breaks, or is
+ * silent for `timeout` milliseconds.
  * @param {string} path
  * @param {number} timeout
  * @param {AbortSignal} signal
@@ -15,7 +17,7 @@ export async function* readEvents(path, timeout, signal) {
     try {
         const { body } = await withTimeout(timeout, open(path, { signal: stream.signal }));
         const reader = /** @type {ReadableStream<Uint8Array>} */ (body).getReader();
-        // Safari 12.0 does not end a request for its signal.
+        // Safari 12.0 ignores a request's abort signal, so cancel the reader too.
         stream.signal.addEventListener("abort", () => reader.cancel().catch(() => {}));
         const decoder = new TextDecoder();
         let rest = "";

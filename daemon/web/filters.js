@@ -1,10 +1,11 @@
-/* Narrows a list of projectors: by text, to those that are on or need attention, and by group. */
+/* The filter bar above a list of projectors. It filters by text, by group, and to the projectors
+ * that are on or need attention. */
 import { button, html, set, setText } from "./dom.js";
 import { site, subscribe } from "./site.js";
 import { needsAttention } from "./status.js";
 import { throttle } from "./timing.js";
 
-/** A campus may send hundreds of changes a second. */
+/** A large site may send hundreds of changes a second, so redrawing is throttled. */
 const REDRAW_INTERVAL = 250;
 
 /** @typedef {{text: string, on: boolean, attentionOnly: boolean, group: string}} Filter */
@@ -55,7 +56,7 @@ function groupMenu(groups, filter, updateFilter) {
 
 /**
  * @param {{members: Projector[], groups: Subject[]}} range
- * @param {Filter} filter which it changes
+ * @param {Filter} filter changed in place
  * @param {AbortSignal} signal
  * @param {(passed: Projector[]) => void} show called now, and as the filter or a state changes
  */

@@ -5,7 +5,7 @@ const NAMES_MAX = 6;
 const CAPITALS =
     /^(cc|dvi|hdcp|hdmi|id|ntsc|ok|pal|pc|pin|pip|rgb|scart|sdi|secam|vga|w?xga|ycm|5bnc|[hv])(?![a-z])/;
 
-/** Words that no rule spells rightly. */
+/** Words whose capitalization follows no rule. */
 const SPELLINGS = new Map([
     ["srgb", "sRGB"],
     ["ycbcr", "YCbCr"],
@@ -97,7 +97,7 @@ export function valueText(type, value) {
 }
 
 /**
- * The first few by name, and how many more there are.
+ * Lists the first few names, and says how many more there are.
  * @param {{name: string}[]} all
  */
 export function namesText(all) {

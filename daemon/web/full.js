@@ -1,4 +1,5 @@
-/* The way into the full panel, which only a recent browser loads. */
+/* The entry point of the full panel, meaning every page but the room pages and sign-in. main.js
+ * imports this module only in a recent browser, so newer JavaScript may be used from here on. */
 import { html } from "./dom.js";
 import { groupPage } from "./group.js";
 import { overviewPage } from "./overview.js";

@@ -7,7 +7,9 @@ import { linkToRoom } from "./links.js";
 import { activityLine, conditionBadge } from "./status.js";
 import { FleetTable } from "./table.js";
 
-/** The input menu and the toggles need the catalog of every member. */
+/**
+ * The input menu and the toggles fetch every member's capabilities, so larger groups go without.
+ */
 const QUICK_CONTROLS_MEMBERS_MAX = 50;
 
 /**

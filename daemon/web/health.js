@@ -10,16 +10,19 @@ import { repeat } from "./timing.js";
 const HISTORY_INTERVAL = 20_000;
 const PORT_INTERVAL = 3000;
 
-/** The banner tells of a lost connection, and the next round tries again. */
+/**
+ * Ignores a failed request. The banner reports a lost connection, and the next poll tries again.
+ */
 function keepLastAnswer() {}
 
 /**
  * @param {HTMLElement} list
- * @param {(string | number | null)[][]} facts name and value; null leaves one out
+ * @param {(string | number | null)[][]} facts pairs of name and value; null values are skipped
  */
 function showFacts(list, facts) {
     const known = facts.filter(([, value]) => value !== null);
-    if (list.textContent === known.flat().join("")) return; // which keeps a selection
+    // Leave unchanged text alone, so that the user's selection survives.
+    if (list.textContent === known.flat().join("")) return;
     fill(
         list,
         ...known.flatMap(([name, value]) => [

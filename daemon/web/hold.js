@@ -1,14 +1,16 @@
-/* Press and hold: a tap is one step, and a longer press runs the motor until it is let go. */
+/* Press-and-hold keys, as for the lens. A tap moves one step. A longer press asks the daemon to
+ * hold the key for a short time, and renews that request until the key is released. */
 import { cancel, request, waitAndReport } from "./commands.js";
 import { sleep } from "./timing.js";
 
 const TAP_MAX = 300;
-/** How long the motor runs on if the panel vanishes. */
+/** The length of each requested hold, and so the longest that a motor runs on if the panel dies. */
 const HOLD_DURATION = 1500;
 const RENEWAL_INTERVAL = 400;
 
 /**
- * One request at a time, so that no renewal can arrive after the release.
+ * Renews the hold until `press` aborts, and then cancels the hold. Requests go one at a time, so
+ * that no renewal can arrive after the cancellation.
  * @param {Subject} subject
  * @param {string} name
  * @param {AbortController} press
@@ -35,7 +37,8 @@ function isActivationKey(event) {
 }
 
 /**
- * Adds holding to a button. Its clicks remain the taps, whatever device they come from.
+ * Adds press-and-hold to a button. A short press still fires the button's normal click, from any
+ * input device.
  * @param {HTMLButtonElement} key
  * @param {Context} context
  * @param {string} name
@@ -77,7 +80,8 @@ export function makeHoldable(key, { subject, signal }, name) {
         release();
         if (!wasHeld) key.click();
     });
-    // The click that ends a hold is no tap. One without a count comes from no pointer.
+    // Suppress the click that the browser fires at the end of a hold. A click with detail 0 did not
+    // come from a pointer, and is let through.
     key.addEventListener(
         "click",
         (event) => wasHeld && event.detail > 0 && event.stopImmediatePropagation(),
@@ -86,7 +90,7 @@ export function makeHoldable(key, { subject, signal }, name) {
     key.addEventListener("contextmenu", (event) => event.preventDefault());
     key.addEventListener("pointerleave", release);
     key.addEventListener("blur", release);
-    // These are heard on the window, since a key that is disabled meanwhile hears nothing.
+    // Listen on the window, because a button that is disabled during the press gets no more events.
     for (const type of [
         "pointerup",
         "pointercancel",

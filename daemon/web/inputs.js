@@ -1,11 +1,12 @@
-/* Which inputs people are offered, and what they are called. */
+/* Decides which inputs the panel shows, and what they are called. */
 import { inputTitle, title } from "./format.js";
 import { commonValue } from "./site.js";
 
 const INPUTS_MAX = 8;
 
 /**
- * A long list loses the likes of input1_hdmi beside input1, unless the site has given them a name.
+ * If there are many inputs, leaves out variants such as input1_hdmi when input1 is listed too,
+ * unless the site has given the variant a label.
  * @param {Capabilities} capabilities
  */
 function mainInputs({ inputs, input_labels }) {
@@ -16,7 +17,7 @@ function mainInputs({ inputs, input_labels }) {
 }
 
 /**
- * Those that all of the projectors offer.
+ * Returns the inputs that all of the projectors have.
  * @param {Capabilities[]} allCapabilities
  */
 export function selectableInputs(allCapabilities) {
@@ -25,7 +26,8 @@ export function selectableInputs(allCapabilities) {
 }
 
 /**
- * The site's label, if the projectors that have one agree on it.
+ * Returns the site's label for an input if all projectors that label it agree, and otherwise the
+ * input's own name.
  * @param {Capabilities[]} allCapabilities
  * @param {string} input
  */
@@ -35,7 +37,8 @@ export function inputName(allCapabilities, input) {
 }
 
 /**
- * The most exact of the inputs that it is showing.
+ * Returns the projector's current input, as input1_hdmi rather than input1 if `inputs` lists that
+ * variant.
  * @param {Projector} projector
  * @param {string[]} inputs
  */

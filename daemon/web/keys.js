@@ -1,4 +1,4 @@
-/* Keys that send an event rather than set a value, alone and as a pad of arrows. */
+/* Keys that trigger an action rather than show a value: single keys, arrow pads and − + rockers. */
 import { write } from "./commands.js";
 import { button, html } from "./dom.js";
 import { title } from "./format.js";
@@ -12,7 +12,7 @@ export const DIRECTIONS = /** @type {const} */ (["up", "left", "right", "down"])
  * @typedef {object} KeySpec
  * @property {string} name of the control
  * @property {ControlWrite} [change]
- * @property {string} [label] for a key whose face does not say it all
+ * @property {string} [label] for screen readers, if the key's face is not enough
  */
 
 /**
@@ -29,7 +29,7 @@ export function key(context, { name, change = {}, label }, ...face) {
     const element = button({ "aria-label": label, title: control.description, onclick }, ...face);
     if (control.hold && !control.confirm) makeHoldable(element, context, name);
     subscribe([projector], signal, () => {
-        // An action of the power category may be what switches it on.
+        // A power action may be what switches the projector on, so its key stays enabled.
         element.disabled =
             !mayWrite(control) || !(acceptsActions(projector) || control.category === "power");
     });
@@ -37,7 +37,8 @@ export function key(context, { name, change = {}, label }, ...face) {
 }
 
 /**
- * The arrow keys of a keyboard work it while it has the focus.
+ * A pad of four arrows, which the keyboard's arrow keys also operate while it has the focus.
+ * Returns null if the model lacks one of the four actions.
  * @param {Context} context
  * @param {string} prefix of four actions, such as menu_up
  * @param {HTMLElement | null} [center]
@@ -53,7 +54,8 @@ export function pad(context, prefix, center) {
         element.addEventListener("keydown", (event) => {
             if (event.key.toLowerCase() !== `arrow${direction}` || event.altKey) return;
             event.preventDefault();
-            if (!event.repeat) arrow.click(); // repeats would come faster than the line takes them
+            // Ignore auto-repeat, which is faster than the serial line can take commands.
+            if (!event.repeat) arrow.click();
         });
     }
     center?.classList.add("center");

@@ -24,11 +24,11 @@ export function currentRoute() {
 }
 
 /**
- * Takes the token out of /?token=..., so that it shows neither on screen nor in a bookmark.
+ * Removes the token from /?token=..., so that the token shows neither on screen nor in a bookmark.
  * @returns {string | null} null if the address has none
  */
 export function takeTokenFromAddress() {
-    // Tokens are often Base64, so a + stands for itself.
+    // Tokens are often Base64, so a + must not be decoded as a space.
     const token = new URLSearchParams(location.search.replace(/\+/g, "%2B")).get("token");
     if (token !== null) history.replaceState(null, "", location.pathname + location.hash);
     return token;

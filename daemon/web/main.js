@@ -1,5 +1,6 @@
-/* Puts the frame around the pages, and shows the one that the address and the session call for.
- * This file and all that it imports, except full.js, must run on old wall tablets. */
+/* The panel's entry point. Builds the top bar and the connection banner, and shows the page that
+ * the URL and the user's role call for. This file and everything it imports, except full.js,
+ * must run on old wall tablets. */
 import { setToken } from "./api.js";
 import { connect, disconnect } from "./connection.js";
 import { alerts, cancelConfirmation } from "./dialogs.js";
@@ -31,7 +32,7 @@ const banner = html(
 );
 const content = html("div", { class: "content" });
 
-/** Aborted when the page is left, which stops all that it has started. */
+/** Aborted when the user leaves the page, which stops the page's timers and subscriptions. */
 let page = new AbortController();
 let overviewScroll = 0;
 let signingIn = false;
@@ -49,7 +50,8 @@ const listener = {
 };
 
 /**
- * What is on screen may be stale, so it is grayed out and cannot be touched.
+ * Shows or hides the banner. While the connection is lost, the page may be stale, so it is grayed
+ * out and cannot be used.
  * @param {string} message empty once connected
  */
 function showConnectionLost(message) {
@@ -78,7 +80,8 @@ function leavePage() {
 /** @param {Page} shown */
 function mountPage({ title, element, kind }) {
     bar.hidden = kind === "room";
-    // Without the newer style sheets, the other pages look the same in every browser.
+    // Switch off the full panel's style sheets on other pages, so that those look the same in old
+    // and new browsers.
     for (const sheet of document.querySelectorAll("link.full"))
         set(sheet, { media: kind === "full" ? "all" : "not all" });
     set(document.body, { "data-page": kind });
@@ -113,7 +116,8 @@ function isNewEnough() {
 }
 
 /**
- * A browser remembers that a module has failed to load, so only a new start can mend that.
+ * Shown if full.js has failed to load. A browser caches that failure, so this page reloads the
+ * whole panel once the daemon can be reached.
  * @param {AbortSignal} signal
  * @returns {Page}
  */
@@ -162,7 +166,10 @@ function focusOn(selector) {
     if (place instanceof HTMLElement) place.focus({ preventScroll: true });
 }
 
-/** Keeps a keyboard's place: on the tab that was chosen, or else at the top of the new page. */
+/**
+ * Shows the page for the new URL. The keyboard focus goes to the tab that was chosen, or else to
+ * the page's heading.
+ */
 async function navigate() {
     if (!site.session) return;
     const menu = (document.activeElement || content).closest("nav");
@@ -182,7 +189,7 @@ fill(
 history.scrollRestoration = "manual";
 guardAgainstDoubleTaps();
 window.addEventListener("hashchange", navigate);
-// A browser has six connections for all of its tabs, so a hidden one gives up its stream.
+// All tabs share the browser's six connections to the daemon, so a hidden tab closes its stream.
 document.addEventListener("visibilitychange", () => {
     if (document.hidden) disconnect();
     else if (!signingIn) connect(listener);

@@ -1,8 +1,12 @@
-/* Follows operations, everyone's for display and the panel's own to their end. */
+/* Tracks operations. The pending operations of all clients are kept for display, and the panel
+ * can wait for the end of an operation that it has started. */
 import { failureOf, get } from "./api.js";
 import { notifySubscribers } from "./site.js";
 
-/** An operation's end can overtake the reply that names it, so the last ones are remembered. */
+/**
+ * The event for an operation's end can arrive before the response that gives the operation's id,
+ * so this many ended operations are remembered.
+ */
 const ENDED_MAX = 256;
 const EVENT_DELAY_MAX = 2000;
 
@@ -48,7 +52,7 @@ function isSame(one, other) {
 }
 
 /**
- * Asks after an operation that may have ended while the stream was closed.
+ * Fetches an operation that may have ended while the stream was closed.
  * @param {Operation} operation
  */
 async function refetchOperation(operation) {
@@ -73,14 +77,14 @@ export function resetOperations(operations) {
 
 /**
  * @param {Operation} operation
- * @returns {Promise<Operation>} once it has ended
+ * @returns {Promise<Operation>} resolves when the operation has ended
  */
 export function waitForOperation(operation) {
     const known = operation.state === "pending" ? ended.get(operation.id) : operation;
     if (known && isSame(known, operation)) return Promise.resolve(known);
     const entry = awaited.get(operation.id) || { operation, resolvers: [] };
     awaited.set(operation.id, entry);
-    // It may have begun and ended between two streams.
+    // If the operation began and ended while the stream was reconnecting, no event will come.
     setTimeout(
         () =>
             awaited.has(operation.id) && !pending.has(operation.id) && refetchOperation(operation),

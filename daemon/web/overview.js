@@ -7,12 +7,12 @@ import { scenesView } from "./scenes.js";
 import { site } from "./site.js";
 import { FleetTable } from "./table.js";
 
-/** Beyond this many projectors, the table comes first. */
+/** With more projectors than this, the default view is the table. */
 const CARDS_MAX = 24;
 /** More groups than this would push the projectors off the first screen. */
 const GROUP_CARDS_MAX = 2;
 
-/** Both are kept while the user looks at a projector. */
+/** The filter and the view are remembered while the user visits another page. */
 const filter = noFilter();
 let lastView = "";
 

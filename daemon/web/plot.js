@@ -1,4 +1,4 @@
-/* Draws temperatures over time and hours per day, each at the size of its box. */
+/* Draws the temperature and usage charts as SVG, and redraws them when their box is resized. */
 import { fill, html, svg } from "./dom.js";
 import { count, durationText } from "./format.js";
 
@@ -14,7 +14,7 @@ function clock(time) {
 }
 
 /**
- * Round values that cover a range in at most `most` steps.
+ * Returns round values for an axis that covers a range in at most `most` steps.
  * @param {number} low
  * @param {number} high
  * @param {number[]} steps to choose from, rising
@@ -59,7 +59,7 @@ function scalesFor(samples, width) {
 /** @typedef {ReturnType<typeof scalesFor>} Scales */
 
 /**
- * The line breaks where readings are missing. A lone reading becomes a dot.
+ * Draws one sensor's curve, with gaps where readings are missing. A lone reading becomes a dot.
  * @param {Sample[]} samples
  * @param {number} sensor
  * @param {Scales} scales
@@ -69,7 +69,8 @@ function curve(samples, sensor, { times, x, y }) {
         .slice(1)
         .map((time, i) => time - times[i])
         .sort((one, other) => one - other);
-    const pauseMax = 3 * Math.max(MINUTE, pauses[pauses.length >> 1] ?? 0); // polls may be slow
+    // Polls may be slow, so measure a gap against the median interval.
+    const pauseMax = 3 * Math.max(MINUTE, pauses[pauses.length >> 1] ?? 0);
     let last = -Infinity;
     const moves = samples.map(({ celsius: { [sensor]: reading } }, i) => {
         const joined = times[i] - last <= pauseMax;

@@ -1,5 +1,5 @@
-/* The full panel's keys for power and input, for a projector or a group alike.
- * What is wanted blinks; only what the projector has confirmed is lit. */
+/* The full panel's keys for power and input, for a projector or a group. A key blinks while its
+ * value is pending, and is lit only once the projector has confirmed the value. */
 import { command, keepVideoMute, switchPower } from "./commands.js";
 import { button, html, set } from "./dom.js";
 import { menu } from "./editors.js";
@@ -25,7 +25,7 @@ export function powerButton(subject, signal) {
 }
 
 /**
- * Choosing an input also switches on what is off. What is blanked stays so.
+ * Choosing an input also switches on projectors that are off. A blanked projector stays blanked.
  * @param {Subject} subject
  * @param {Capabilities[]} allCapabilities
  * @param {string} input

@@ -31,7 +31,7 @@ function pictureAndSound(context, reader) {
     const { subject, capabilities, signal } = context;
     const toggles = togglesOf([capabilities]).map((name) => {
         const toggle = toggleButton(subject, name, signal);
-        // The reading comes back as a change of state.
+        // The callback is empty, because the reading also arrives as a state event.
         if (capabilities.controls[name].read) reader.add(name, toggle, () => {});
         return toggle;
     });

@@ -11,7 +11,10 @@ import { repeat, sleep } from "./timing.js";
 import { toggleButton, togglesOf } from "./toggles.js";
 
 const RETRY_DELAY = 3000;
-/** The next lecturer must not find this one's failures. Trouble that lasts has its own notice. */
+/**
+ * Alerts expire, so that a lecturer does not find the failures of the previous lecture. A
+ * lasting problem has its own notice.
+ */
 const ALERT_LIFETIME = 60000;
 const ALERT_CHECK_INTERVAL = 1000;
 
@@ -70,7 +73,8 @@ function powerKey(subject, on, signal) {
 }
 
 /**
- * Whoever chooses an input wants to see it, so that also switches on and lifts Blank.
+ * Whoever chooses an input wants to see it, so these keys also switch the projector on and end
+ * Blank.
  * @param {Room} room
  */
 function inputKeys(room) {
@@ -103,7 +107,7 @@ function inputKeys(room) {
 }
 
 /**
- * The scenes that stay within the room.
+ * Keys for the scenes that affect only this room's projectors.
  * @param {Room} room
  */
 function sceneKeys({ subject }) {
@@ -127,7 +131,8 @@ function sceneKeys({ subject }) {
 }
 
 /**
- * A key for the members that are on. Each gets the first of the choices that its model takes.
+ * A key that acts on the members that are on. Each member gets the first of `choices` that its
+ * model supports.
  * @param {Room} room
  * @param {import("./icons.js").IconName} symbol
  * @param {string} label
@@ -155,7 +160,7 @@ function actionKey(room, symbol, label, choices) {
 }
 
 /**
- * A toggle for the members that have it.
+ * A toggle key for the members that have this control, or null if no member has it.
  * @param {Room} room
  * @param {Toggle} name
  */
@@ -186,7 +191,7 @@ function keyRows(room) {
 }
 
 /**
- * Keeps trying, for nobody is there to reload a wall tablet.
+ * Retries until it succeeds, because nobody is there to reload a wall tablet.
  * @param {HTMLElement} element
  * @param {Subject} subject
  * @param {AbortSignal} signal
@@ -234,7 +239,8 @@ export function roomPage(room, signal) {
         keys,
         autoOffNotice(subject, signal),
     );
-    // A long press would offer the browser's own menu, which leads away.
+    // A long press would open the browser's context menu, through which a user could leave the
+    // page.
     element.addEventListener("contextmenu", (event) => event.preventDefault());
     loadKeys(keys, subject, signal);
     repeat(ALERT_CHECK_INTERVAL, signal, async () => expireAlerts(ALERT_LIFETIME));

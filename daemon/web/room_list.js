@@ -4,14 +4,20 @@ import { html } from "./dom.js";
 import { linkToRoom } from "./links.js";
 import { site, subjectOf } from "./site.js";
 
-/** A tablet that has started on its room's page must not lead to the others. */
+/**
+ * Whether the list has been shown. A tablet that started on its room's page gets no link to
+ * other rooms.
+ */
 let wasListed = false;
 
 function allRooms() {
     return [...site.groups, ...[...site.projectors.values()].map(subjectOf)];
 }
 
-/** The projector or the small group that is all that the token sees, if there is one. */
+/**
+ * If the token sees just one projector, or just the members of one small group, returns that
+ * projector or group.
+ */
 export function homeRoom() {
     const { size } = site.projectors;
     const whole = allRooms().filter(
@@ -20,13 +26,14 @@ export function homeRoom() {
     return size === 1 ? whole.pop() : whole[0];
 }
 
-/** A way back for those who came from the list. */
+/** Returns a link back to the list, if the user came from there. */
 export function linkToList() {
     return wasListed && html("a", { href: "#/room" }, "Other rooms");
 }
 
 /**
- * It leads to no other room, so that the tablet is still on its own when that comes back.
+ * The page for an unknown room. It has no links, so that the tablet still shows its own room's URL
+ * when that room is configured again.
  * @param {string} [id]
  * @returns {Page}
  */

@@ -8,7 +8,9 @@ import { repeat } from "./timing.js";
 
 const TICK = 1000;
 const AUTO_OFF_WARNING = 10 * 60000;
-/** The bar stops short of its end, since this time may take longer than the last. */
+/**
+ * The bar stops short of its end, because this warm-up or cooling may take longer than the last.
+ */
 const PROGRESS_MAX = 0.97;
 const NO_ANSWER_TEXT = "The projector does not answer. Check that it has power, or call for help.";
 
@@ -65,10 +67,11 @@ function remainingText(milliseconds) {
 }
 
 /**
- * Follows how long each warm-up or cooling that is under way took the last time.
+ * Estimates the time left of each warm-up or cooling in progress, from how long the projector's
+ * previous one took.
  * @param {Projector[]} members
  * @param {AbortSignal} signal
- * @returns {() => {left: number, total: number} | undefined} the one that ends last, if known
+ * @returns {() => {left: number, total: number} | undefined} gives the estimate that ends last
  */
 function trackPowerTransitions(members, signal) {
     /** @type {Map<Projector, {power: Power, total: number}>} */
@@ -83,7 +86,8 @@ function trackPowerTransitions(members, signal) {
             changes.set(member, change);
             get(`projectors/${member.id}/history`).then(
                 (history) => (change.total = history[measure] * 1000),
-                () => {}, // the bar then runs without an end, as it does the first time
+                // Without a history the bar is indeterminate, as it is on the first warm-up.
+                () => {},
             );
         });
     return () =>
@@ -152,7 +156,8 @@ function problemText({ online, offline_reason, faults, hint }) {
 }
 
 /**
- * Those with the same trouble share a notice, or one loose cable would push the keys out of view.
+ * Projectors with the same problem share a notice. Otherwise one loose cable on a chain would push
+ * the keys out of view.
  * @param {Projector[]} members
  * @returns {{text: string, hint: string | null}[]}
  */

@@ -66,7 +66,7 @@ export function scenesView(signal) {
     repeat(SCHEDULES_INTERVAL, signal, () =>
         get("schedules").then(
             (answer) => fill(schedules, listOf(answer.schedules.map(scheduleRow))),
-            () => {}, // the banner tells of a lost connection, and the next round tries again
+            () => {}, // The banner reports a lost connection, and the next poll tries again.
         ),
     );
     return html(

@@ -1,4 +1,4 @@
-/* The Settings tab: every control of the model, by category, made from the catalog. */
+/* The Settings tab: every control in the projector's capabilities, by category. */
 import { Binding } from "./binding.js";
 import { ControlReader } from "./control_reader.js";
 import { html } from "./dom.js";
@@ -8,7 +8,7 @@ import { DIRECTIONS, key, rocker } from "./keys.js";
 import { linkTo } from "./links.js";
 import { isOnOrStarting, mayWrite, subscribe } from "./site.js";
 
-/** These come first, and the rest in the model's order. */
+/** These categories come first. The others follow in the model's order. */
 const FIRST_CATEGORIES = ["picture", "sound", "screen", "input", "lens", "geometry"];
 const OR_LIST = new Intl.ListFormat("en", { type: "disjunction" });
 
@@ -24,7 +24,8 @@ function categoriesOf({ controls }) {
 }
 
 /**
- * The keys for a control that has no value to show or to enter, or else null.
+ * Returns the keys for a control that has no value to show or enter. Returns null for other
+ * controls.
  * @param {Context} context
  * @param {string} name
  */

@@ -1,4 +1,4 @@
-/* Asks for a token. */
+/* The sign-in page, which asks for an access token. */
 import { checkToken, failureOf, hasToken, setToken } from "./api.js";
 import { form, html } from "./dom.js";
 import { sleep } from "./timing.js";
@@ -8,8 +8,8 @@ const PAUSE_MAX = 60000;
 const REFUSED = "The token of this device is not accepted. Call for help, or enter another.";
 
 /**
- * A token may be missing from the configuration by mistake, and nobody is there to sign a wall
- * tablet in again once that is mended.
+ * Keeps trying the stored token. The token may have been dropped from the configuration by mistake,
+ * and nobody is there to sign a wall tablet in again once that is corrected.
  * @param {() => void} signedIn
  * @param {AbortSignal} signal
  */

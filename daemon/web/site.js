@@ -1,10 +1,14 @@
-/* What the panel knows of the daemon's projectors, and who wants to hear when it changes. */
+/* The panel's copy of the daemon's projectors, groups and scenes. connection.js keeps it up to
+ * date, and views subscribe to the projectors that they show. */
 import { get } from "./api.js";
 
 export const site = {
     /** @type {Session | null} */
     session: null,
-    /** Each is updated in place, so a view may keep it. @type {Map<string, Projector>} */
+    /**
+     * Each projector is updated in place, so a view may keep a reference to it.
+     * @type {Map<string, Projector>}
+     */
     projectors: new Map(),
     /** @type {Subject[]} */
     groups: [],
@@ -16,12 +20,16 @@ export const site = {
     inputLabels: {},
 };
 
-/** By the id of the projector that they watch. @type {Map<string, Set<() => void>>} */
+/**
+ * The render functions that are subscribed to each projector, by the projector's id.
+ * @type {Map<string, Set<() => void>>}
+ */
 const subscribers = new Map();
 
 /** @type {Map<string, Promise<Capabilities>>} */
 const capabilitiesCache = new Map();
 
+/** The last snapshot without the projectors' changing state, as JSON, to detect a reload. */
 let configFingerprint = "";
 
 /** @param {string} id */
@@ -30,7 +38,8 @@ export function notifySubscribers(id) {
 }
 
 /**
- * Renders now, and whenever one of the projectors or its operations change.
+ * Calls `render` now, and again whenever one of the projectors or its operations change, until the
+ * signal aborts.
  * @param {Projector[]} projectors
  * @param {AbortSignal} signal
  * @param {() => void} render
@@ -45,7 +54,7 @@ export function subscribe(projectors, signal, render) {
 
 /**
  * @param {Projector} state
- * @returns {boolean} whether the controls that it has have changed
+ * @returns {boolean} whether the projector's set of controls has changed
  */
 export function applyState(state) {
     const known = site.projectors.get(state.id);
@@ -60,7 +69,7 @@ export function applyState(state) {
  * @param {Session} session
  * @param {{id: string, manufacturer: string, name: string}[]} models
  * @param {Scene[]} scenes
- * @returns {boolean} whether more than state has changed, so that views must be built anew
+ * @returns {boolean} whether more than state has changed, so that the page must be rebuilt
  */
 export function applySnapshot({ projectors, groups, input_labels }, session, models, scenes) {
     const before = configFingerprint;
@@ -121,7 +130,7 @@ export function capabilitiesOf({ id }) {
     return capabilities;
 }
 
-/** Forgets the catalogs if a reload has changed one, and says whether it has. */
+/** Fetches the cached capabilities again. If any differ, clears the cache and returns true. */
 export async function dropStaleCapabilities() {
     for (const [id, known] of [...capabilitiesCache]) {
         const pair = await Promise.all(
@@ -134,7 +143,10 @@ export async function dropStaleCapabilities() {
     return false;
 }
 
-/** @param {Control} [control] without one, whether the everyday controls may be written */
+/**
+ * Whether the user's role may write this control or, if none is given, the everyday controls.
+ * @param {Control} [control]
+ */
 export function mayWrite(control) {
     const role = site.session ? site.session.role : "read";
     if (role === "read" || !control) return role !== "read";
@@ -142,7 +154,7 @@ export function mayWrite(control) {
 }
 
 /**
- * Whether it is on, or will be, so that the daemon takes settings for it.
+ * Whether the projector is on or is being switched on, so that the daemon accepts settings for it.
  * @param {Projector} projector
  */
 export function isOnOrStarting({ online, power, target }) {
@@ -150,7 +162,8 @@ export function isOnOrStarting({ online, power, target }) {
 }
 
 /**
- * Whether the daemon takes actions for it, which do not wait for warm-up.
+ * Whether the daemon accepts actions for the projector. Unlike settings, actions do not wait for
+ * the warm-up.
  * @param {Projector} projector
  */
 export function acceptsActions(projector) {
@@ -158,7 +171,7 @@ export function acceptsActions(projector) {
 }
 
 /**
- * What all have in common, or null.
+ * Returns the value if all the values are the same, and otherwise null.
  * @template T
  * @param {T[]} values
  */

@@ -2,7 +2,7 @@
 import { button, html } from "./dom.js";
 import { icon } from "./icons.js";
 
-/** Arrow keys and − + come in bursts, of which only the last value matters. */
+/** Arrow keys and the − + buttons come in bursts, so only the last value of a burst is sent. */
 const DEBOUNCE_TIME = 250;
 
 /**
@@ -21,7 +21,10 @@ export function slider({ label, change }, { min = 0, max = 0, multiple_of: step 
     const more = button({ "aria-label": `${label} up`, onclick: () => nudge(step) }, icon("plus"));
     const amount = html("label", { class: "amount" }, number, unit);
     const element = html("div", { class: "slider" }, less, range, more, amount);
-    /** What was last shown, to go back to if an edit is abandoned. @type {Value} */
+    /**
+     * The last value given to show(), which is restored if the user abandons an edit.
+     * @type {Value}
+     */
     let shown = null;
     let editing = false;
     let timer = 0;

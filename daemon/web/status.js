@@ -1,4 +1,5 @@
-/* Tells how a projector or a group is doing: power, faults, and what it is waiting for. */
+/* Widgets that show the state of a projector or a group: power, faults, and what it is waiting
+ * for. */
 import { get } from "./api.js";
 import { cancel } from "./commands.js";
 import { button, fill, html, set, setText } from "./dom.js";
@@ -56,7 +57,7 @@ export function oldestLamp({ lamps }) {
 }
 
 /**
- * The sensor that gives most cause for concern, of those that have a reading.
+ * Returns the sensor in the worst state, or the hottest among equals. Unknown sensors are ignored.
  * @param {Projector} projector
  * @returns {Temperature | undefined}
  */
@@ -86,7 +87,8 @@ export function conditionBadge({ members }, signal) {
 }
 
 /**
- * What the slowest pending operation waits for, with a button that cancels all.
+ * Shows what the slowest pending operation is waiting for, with a button that cancels all of the
+ * subject's operations.
  * @param {Subject} subject
  * @param {AbortSignal} signal
  */
@@ -126,7 +128,7 @@ export function problemsOf({
 }
 
 /**
- * Its faults, and why it is offline.
+ * Lists the projector's faults, and the reason if it is offline.
  * @param {Projector} projector
  * @param {AbortSignal} signal
  */
@@ -142,7 +144,7 @@ export function problemList(projector, signal) {
         if (projector.offline_reason !== "port_down") return;
         get(`ports/${projector.port}`).then(
             ({ error }) => error && texts[texts.length - 1].append(`: ${error}`),
-            () => {}, // the line makes sense without the cause
+            () => {}, // The message is still useful without the port's error.
         );
     });
     return list;

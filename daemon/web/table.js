@@ -1,4 +1,4 @@
-/* The fleet table: sorts projectors, and acts on those that are ticked. */
+/* The table of projectors, with sorting, CSV export, and power keys for the selected rows. */
 import { failureOf, open } from "./api.js";
 import { COLUMNS } from "./columns.js";
 import { send } from "./commands.js";
@@ -9,13 +9,19 @@ import { count, namesText } from "./format.js";
 import { mayWrite } from "./site.js";
 import { repeat } from "./timing.js";
 
-/** So many rows are drawn at first. Sorting, ticking all and the export cover the rest too. */
+/**
+ * Rows are drawn this many at a time. Sorting, "Select all" and the export also cover undrawn
+ * rows.
+ */
 const PAGE = 100;
-/** The times under "Since" grow without an event. */
+/** The durations under "Since" grow without any event, so the table is redrawn regularly. */
 const CLOCK_INTERVAL = 30_000;
 const NATURAL_ORDER = new Intl.Collator("en", { numeric: true });
 
-/** Kept while the user looks at a projector. @type {{column: number | null, sign: number}} */
+/**
+ * The sort order, which is remembered while the user visits another page.
+ * @type {{column: number | null, sign: number}}
+ */
 const order = { column: null, sign: 1 };
 
 /** @param {Projector[]} projectors */
@@ -65,9 +71,15 @@ async function switchSelection(members, on) {
 }
 
 export class FleetTable {
-    /** Those that pass the filter, in order. @type {Projector[]} */
+    /**
+     * The projectors that pass the filter, sorted.
+     * @type {Projector[]}
+     */
     #listed = [];
-    /** Never holds one that is filtered out. @type {Set<Projector>} */
+    /**
+     * A projector that the filter hides is deselected.
+     * @type {Set<Projector>}
+     */
     #selected = new Set();
     /** @type {Map<Projector, HTMLTableRowElement>} */
     #rows = new Map();
@@ -163,7 +175,7 @@ export class FleetTable {
     }
 
     /**
-     * Touches only the cells that have changed, which keeps the focus and a selection of text.
+     * Updates only the cells that have changed, so that the focus and selected text survive.
      * @param {Projector} projector
      */
     #rowOf(projector) {

@@ -1,7 +1,7 @@
-/* Waiting and repeating. */
+/* Timers: sleeping, timeouts, throttling and polling. */
 
 /**
- * Ends early if the signal aborts.
+ * Resolves after the delay, or as soon as the signal aborts.
  * @param {number} milliseconds
  * @param {AbortSignal} signal
  * @returns {Promise<void>}
@@ -33,7 +33,8 @@ export function withTimeout(milliseconds, promise) {
 }
 
 /**
- * Makes a function that runs the job at once, and for further calls once after each pause.
+ * Returns a function that runs the task at most once per pause. The first call runs the task at
+ * once; calls during a pause are merged into one run at the end of that pause.
  * @param {number} pause
  * @param {AbortSignal} signal
  * @param {() => void} task
@@ -50,7 +51,8 @@ export function throttle(pause, signal, task) {
 }
 
 /**
- * Runs a job now and after every pause, never two at once, and not while the page is hidden.
+ * Runs the task now, and again after each pause, until the signal aborts. Runs never overlap, and
+ * are skipped while the page is hidden.
  * @param {number} pause
  * @param {AbortSignal} signal
  * @param {() => Promise<unknown>} task

@@ -1,5 +1,5 @@
-/* The keys for Blank, Freeze and Mute, for a projector or a group alike.
- * What is wanted blinks; only what the projector has confirmed is lit. */
+/* The keys for Blank, Freeze and Mute, for a projector or a group. A key blinks while its value
+ * is pending, and is lit only once the projector has confirmed the value. */
 import { command } from "./commands.js";
 import { button, html, set } from "./dom.js";
 import { icon } from "./icons.js";
@@ -20,7 +20,7 @@ function tooltipDetail(awake, name) {
 }
 
 /**
- * @param {Subject} subject whose members that are off are left alone
+ * @param {Subject} subject members that are off are not written to
  * @param {Toggle} name
  * @param {AbortSignal} signal
  */

@@ -156,27 +156,30 @@ interface TraceEntry {
     sender: string | null;
 }
 
-/* The panel's own. */
+/* The types below are the panel's own, not the API's. */
 
 /** What a command can be sent to: a projector, a group, or projectors that were picked by hand. */
 interface Subject {
     id: string;
-    /** Empty if the daemon has no address for just these members. */
+    /** The API path. Empty if the members are not a projector or a configured group. */
     path: string;
     name: string;
     members: Projector[];
-    /** Words a failure, in place of the daemon's message. */
+    /** Returns the text for a failure, to show in place of the daemon's message. */
     explain?: (failure: Failure) => string;
 }
 
-/** A "room" page has no bar above it, and only a "full" one has the newer style sheets. */
+/**
+ * A "room" page has no top bar. Only a "full" page uses the style sheets that need a new
+ * browser.
+ */
 interface Page {
     title: string;
     element: HTMLElement;
     kind: "room" | "plain" | "full";
 }
 
-/** What a write says about one control. An action takes an empty one. */
+/** The part of a write's body for one control. For an action it is empty. */
 type ControlWrite = { value?: Value; step?: number; hold_ms?: number };
 type ControlWrites = Record<string, ControlWrite>;
 

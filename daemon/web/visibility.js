@@ -1,7 +1,7 @@
 /* Notices what is on screen. */
 
 /**
- * Tells whenever an element comes on screen or leaves it.
+ * Calls `changed` whenever the element comes on screen or leaves it.
  * @param {Element} element
  * @param {AbortSignal} signal
  * @param {(visible: boolean) => unknown} changed

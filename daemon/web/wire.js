@@ -21,7 +21,7 @@ function formatFrame(frame) {
 }
 
 /**
- * Adds to a log, which follows its end unless the user has scrolled back.
+ * Appends lines to a log, and scrolls to the end unless the user has scrolled back.
  * @param {HTMLElement} log
  * @param {HTMLElement[]} lines
  */
@@ -61,7 +61,7 @@ function trace({ projector, signal }) {
         const gap =
             missed > 0 ? [html("li", { class: "gap" }, `${count(missed, "line")} missed`)] : [];
         append(log, [...gap, ...entries.map(traceLine)]);
-        after = last < after ? 0 : last; // a restarted daemon counts anew
+        after = last < after ? 0 : last; // A restarted daemon numbers its entries from the start.
     }
 
     repeat(TRACE_INTERVAL, signal, async () => {
@@ -81,7 +81,7 @@ function trace({ projector, signal }) {
 /**
  * Lets the up and down arrows bring back earlier commands.
  * @param {HTMLInputElement} input
- * @returns {(command: string) => void} which remembers one
+ * @returns {(command: string) => void} adds a command to the history
  */
 function addCommandHistory(input) {
     /** @type {string[]} */
