@@ -3,6 +3,7 @@
 #include "base/alloc.h"
 
 #include <event2/event.h>
+#include <poll.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -15,7 +16,9 @@ enum {
     STACK_SIZE = 512 << 10
 };
 
-static const struct timeval at_next_poll = {0}, retry_time = {.tv_usec = 200000},
+#define THREAD_RETRY_DELAY MILLISECONDS(200)
+
+static const struct timeval at_next_poll = {0}, retry_time = {.tv_usec = THREAD_RETRY_DELAY},
                             farewell_time = {.tv_sec = 1};
 
 enum task_stage {
@@ -41,6 +44,7 @@ struct tasks {
     pthread_mutex_t lock;
     int wake_fd; /* the event base takes no locks, so this is how a thread reaches it */
     struct event *woken;
+    struct tasks *next_abandoned;
 };
 
 static void *run(void *data)
@@ -182,6 +186,28 @@ bool task_withdraw(struct task *task)
     return true;
 }
 
+bool tasks_wait(struct tasks *tasks, usec timeout)
+{
+    struct pollfd wake = {.fd = tasks->wake_fd, .events = POLLIN};
+    /* The wait is cut into slices, so that a thread that could not be created is tried again. */
+    do {
+        struct task *task;
+        TAILQ_FOREACH(task, &tasks->list, link) {
+            if (task->stage == TASK_DELAYED) {
+                event_del(task->timer);
+                on_delay_over(-1, EV_TIMEOUT, task);
+            }
+        }
+        usec slice = earlier(later(timeout, 0), THREAD_RETRY_DELAY);
+        if (poll(&wake, 1, (int)(slice / MILLISECONDS(1))) > 0) {
+            on_woken(tasks->wake_fd, EV_READ, tasks);
+            return true;
+        }
+        timeout -= slice;
+    } while (timeout > 0);
+    return false;
+}
+
 struct tasks *tasks_create(struct event_base *events)
 {
     struct tasks *tasks = xcalloc(1, sizeof(*tasks));
@@ -231,6 +257,7 @@ void tasks_destroy(struct tasks *tasks)
     TAILQ_FOREACH(task, &tasks->list, link)
         event_free(task->timer);
     if (!TAILQ_EMPTY(&tasks->list)) {
+        tasks->next_abandoned = abandoned;
         abandoned = tasks;
         return;
     }

@@ -2,6 +2,8 @@
  * one task, so with no tasks there are no threads and nothing wakes the loop. */
 #pragma once
 
+#include "base/clock.h"
+
 #include <stdbool.h>
 
 struct event_base;
@@ -33,3 +35,8 @@ struct task *task_start(struct tasks *tasks, const struct task_type *type, const
 void *tasks_find(const struct tasks *tasks, const char *key);
 /* Frees a task, with no callback, unless its work has begun. Returns whether it did. */
 bool task_withdraw(struct task *task);
+
+/* Waits for a task while the loop is not running, as at start-up and shutdown. It starts the tasks
+ * that have not begun, blocks until any task of the set has ended, and calls that task's `done`
+ * before it returns. Returns false if the timeout passes first; the tasks then carry on. */
+bool tasks_wait(struct tasks *tasks, usec timeout);
