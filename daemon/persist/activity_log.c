@@ -82,14 +82,14 @@ static const char *power_wanted(enum power power)
 static void keep_cause(const struct activity_log *log, const char *id, const char *sender)
 {
     json_t *value = sender ? json_string(sender) : NULL;
-    store_keep(log->store, "cause", id, value);
+    store_set_value(log->store, "cause", id, value);
     json_decref(value);
 }
 
 static void recall_causes(struct activity_log *log)
 {
-    json_t *kept = store_kept(log->store, "cause"), *sender;
-    usec left = POWER_CAUSE_TIME - store_time_away(log->store);
+    json_t *kept = store_get_values(log->store, "cause"), *sender;
+    usec left = POWER_CAUSE_TIME - store_downtime(log->store);
     const char *id;
     json_object_foreach(kept, id, sender) {
         struct subject *subject = index_get(&log->subjects, id);
@@ -161,10 +161,10 @@ static void on_state(void *data, struct projector *projector)
     struct subject *subject = subject_of(log, projector);
     enum power power = projector->state.power;
     unsigned faults = state_faults(&projector->state);
-    store_set_lit(log->store, projector->config->id,
-                  power == POWER_UNKNOWN ? STORE_UNKNOWN
-                  : power_is_lit(power)  ? STORE_LIT
-                                         : STORE_DARK);
+    store_set_lamp(log->store, projector->config->id,
+                   power == POWER_UNKNOWN ? STORE_LAMP_UNKNOWN
+                   : power_is_lit(power)  ? STORE_LAMP_ON
+                                          : STORE_LAMP_OFF);
     follow_contact(log, projector, subject);
     if (power != POWER_UNKNOWN)
         follow_power(log, projector, subject);
@@ -301,7 +301,7 @@ static void forget_subjects(struct activity_log *log, bool all)
         if (!all && site_find_projector(log->site, id, NULL))
             continue;
         if (!all)
-            store_set_lit(log->store, id, STORE_UNKNOWN);
+            store_set_lamp(log->store, id, STORE_LAMP_UNKNOWN);
         json_decref(subject->input);
         free(subject);
         index_remove(&log->subjects, id);

@@ -195,7 +195,7 @@ struct restart_state {
 static void save(const struct restart_state *restart, const char *kind, const char *key,
                  json_t *value)
 {
-    store_keep(restart->store, kind, key, value);
+    store_set_value(restart->store, kind, key, value);
     json_decref(value);
 }
 
@@ -257,14 +257,14 @@ static void on_operation(void *data, const struct operation *operation)
     if (operation->members)
         forget_ended_members(restart);
     char *made = operation->text ? NULL : operation_to_text(operation, NULL);
-    store_keep_outcome(restart->store, operation->id, made ? made : operation->text);
+    store_save_outcome(restart->store, operation->id, made ? made : operation->text);
     free(made);
 }
 
 static void forget_removed_projectors(void *data)
 {
     const struct restart_state *restart = data;
-    json_t *kept = store_kept(restart->store, "projector"), *unused;
+    json_t *kept = store_get_values(restart->store, "projector"), *unused;
     const char *id;
     json_object_foreach(kept, id, unused) {
         if (!site_find_projector(restart->site, id, NULL))
@@ -276,7 +276,7 @@ static void forget_removed_projectors(void *data)
 static void load_projectors(struct restart_state *restart)
 {
     const struct site *site = restart->site;
-    json_t *kept = store_kept(restart->store, "projector");
+    json_t *kept = store_get_values(restart->store, "projector");
     for (size_t i = 0; i < site->config->projector_count; i++) {
         struct projector *projector = site->projectors[i];
         const json_t *record = json_object_get(kept, projector->config->id);
@@ -284,7 +284,7 @@ static void load_projectors(struct restart_state *restart)
             continue;
         json_t *place = place_of(projector);
         if (json_equal(place, json_object_get(record, "place")))
-            state_deserialize(&projector->state, record, store_time_away(restart->store),
+            state_deserialize(&projector->state, record, store_downtime(restart->store),
                               clock_now(site->clock));
         json_decref(place);
         save_projector(restart, projector); /* or the next run would take what is stale for fresh */
@@ -299,7 +299,7 @@ static void load_projectors(struct restart_state *restart)
 static void reserve_ids(const struct restart_state *restart)
 {
     struct operation_table *table = &restart->site->operations;
-    json_t *kept = store_kept(restart->store, "ids");
+    json_t *kept = store_get_values(restart->store, "ids");
     json_int_t reserved = json_integer_value(json_object_get(kept, "reserved"));
     if (reserved > (json_int_t)table->last_id && reserved < RESERVED_MAX)
         table->last_id = (uint64_t)reserved + table->last_id % IDS_PER_RUN;
@@ -331,11 +331,11 @@ struct restart_state *restart_state_create(struct site *site, struct store *stor
 /* What goes on is kept anew, so nothing stays that could not be taken up. */
 void restart_state_resume(struct restart_state *restart)
 {
-    json_t *kept = store_kept(restart->store, "operation"), *unused;
+    json_t *kept = store_get_values(restart->store, "operation"), *unused;
     const char *id;
     json_object_foreach(kept, id, unused)
         save(restart, "operation", id, NULL);
-    operations_resume(restart->site, kept, store_time_away(restart->store));
+    operations_resume(restart->site, kept, store_downtime(restart->store));
     json_decref(kept);
 }
 

@@ -192,7 +192,7 @@ struct scheduler {
 static void save_runs(const struct scheduler *scheduler, const struct schedule_runs *runs)
 {
     json_t *record = schedule_runs_serialize(runs);
-    store_keep(scheduler->store, kind, runs->id, record);
+    store_set_value(scheduler->store, kind, runs->id, record);
     json_decref(record);
 }
 
@@ -283,7 +283,7 @@ static void forget_removed(const struct scheduler *scheduler, json_t *kept)
     json_t *unused;
     json_object_foreach(kept, id, unused) {
         if (!index_get(&scheduler->site->config->schedules_by_id, id))
-            store_keep(scheduler->store, kind, id, NULL);
+            store_set_value(scheduler->store, kind, id, NULL);
     }
 }
 
@@ -292,7 +292,7 @@ static void follow_configuration(void *data)
 {
     struct scheduler *scheduler = data;
     const struct config *config = scheduler->site->config;
-    json_t *kept = store_kept(scheduler->store, kind);
+    json_t *kept = store_get_values(scheduler->store, kind);
     free(scheduler->schedules);
     scheduler->count = config->schedule_count;
     scheduler->schedules = xcalloc(scheduler->count, sizeof(*scheduler->schedules));

@@ -1,24 +1,15 @@
 core_sources += files(
-  'backlog.c',
-  'entries.c',
-  'kept.c',
-  'memory.c',
-  'meter.c',
-  'question.c',
+  'activity.c',
   'store.c',
-  'tally.c',
+  'usage.c',
 )
 
 if sqlite.found()
   core_sources += files(
-    'database.c',
-    'disk.c',
-    'disk_task.c',
-    'moment.c',
-    'sql.c',
-    'tables.c',
-    'worker.c',
+    'boot_time.c',
+    'db.c',
+    'writer.c',
   )
 else
-  core_sources += files('absent.c')
+  core_sources += files('no_sqlite.c')
 endif

@@ -1,71 +1,151 @@
-/* What the daemon remembers: activity, usage, outcomes of operations, and values by key.
+/* The store is what the daemon remembers: the activity log, the time that each lamp was on, the
+ * outcomes of operations, and JSON values by key. Given a folder, it keeps them across restarts in
+ * an SQLite file. store.c opens with an overview of how it works.
  *
- * No call fails, and none but create and destroy waits for the disk. What is handed over is synced
- * 200 ms later, together with all else from the same turn of the loop. Without a working disk the
- * newest of it stays in memory. Arguments are copied, and must hold no secrets. */
+ * No call fails, and only store_create and store_destroy wait for the disk. A change is written and
+ * synced 200 ms later, in the same transaction as all other changes from that turn of the loop.
+ * Without a working disk, the newest records stay in memory. Arguments are copied, and must contain
+ * no secrets. */
 #pragma once
 
-#include "store/activity.h"
-#include "store/tally.h"
+#include "base/clock.h"
+#include "base/error.h"
 
 struct store;
 struct store_query;
 
 struct store_settings {
-    const char *folder; /* NULL for memory only, which is all there is in simulated time */
-    usec keep_activity;
-    size_t projector_count;  /* the bounds on memory grow with it */
-    usec (*wall_time)(void); /* NULL for the real one */
+    const char *folder;      /* NULL for memory only; ignored if the clock has no event loop */
+    usec keep_activity;      /* how long activity is retained */
+    size_t projector_count;  /* the limits on memory grow with this number */
+    usec (*wall_time)(void); /* the time of day; NULL for the system's */
 };
 
-/* Waits up to 3 s for what an earlier run has left. */
+/* Blocks for up to 3 s to load what the previous run saved. */
 struct store *store_create(struct clock *clock, const struct store_settings *settings);
-/* Waits up to 6 s for the last write. No query may be open. */
+/* Blocks for up to 6 s for the last write. Every query must have been answered or cancelled. */
 void store_destroy(struct store *store);
-/* The folder stays as it is; the log says so if another is asked for. */
+/* Applies reloaded settings. The folder cannot change; asking for another only logs a warning. */
 void store_configure(struct store *store, const struct store_settings *settings);
 
-/* Whether it was given a folder, and whether what is kept now is likely to get there. */
+/* True if the store has a folder to write to, whether or not the disk works. */
 bool store_has_disk(const struct store *store);
+/* True if the file is open and the disk is neither slow nor failing, so that a change made now is
+ * likely to survive a restart. */
 bool store_is_durable(const struct store *store);
 
-/* A repeat is folded into its earlier entry. Returns true once it has become a habit, from when on
- * its count is written only every five minutes. */
-bool store_record(struct store *store, const struct activity *activity);
+/* Activity */
 
-/* Tell it UNKNOWN for a projector that is removed. */
-void store_set_lit(struct store *store, const char *projector, enum store_lit lit);
-
-/* NULL deletes the key, and an unchanged value costs no write. A kind is a word. Nothing here
- * expires: delete what is no longer needed. */
-void store_keep(struct store *store, const char *kind, const char *key, const json_t *value);
-/* All of one kind, as an object by key for the caller to own. It includes what the last run kept,
- * unless the disk failed at the start; such values are then dropped for good. */
-json_t *store_kept(const struct store *store, const char *kind);
-/* The longest that the daemon can have been away before this run, or NEVER if that is unknown. It
- * counts from the last write, which is the stop. After a crash that was at most 2 minutes earlier
- * if a projector was lit. Delete what this makes stale before the loop runs. */
-usec store_time_away(const struct store *store);
-
-/* An outcome is JSON. The newest 10 MB of them are kept. */
-void store_keep_outcome(struct store *store, const char *id, const char *outcome);
-
-/* An answer has the one member that was asked for, and is lent to the callback. */
-struct store_answer {
-    json_t *activity; /* a list as in the API, newest first */
-    struct usage_tally *usage;
-    json_t *outcome; /* NULL if there is none */
-    bool partial;    /* the disk could not be read within 8 s, so this is from memory alone */
+enum activity_kind {
+    ACTIVITY_WRITE,
+    ACTIVITY_POWER,
+    ACTIVITY_INPUT,
+    ACTIVITY_FAULT,
+    ACTIVITY_CONTACT,
 };
 
-/* It runs from the loop, never at once. The query is over, and freed, when it is called. */
-typedef void store_answered(void *data, const struct store_answer *answer);
+/* One thing that happened to a projector. */
+struct activity {
+    usec at; /* the time of day; 0 means now */
+    const char *projector;
+    enum activity_kind kind;
+    const char *sender;        /* who caused it, or NULL */
+    const json_t *values;      /* an object */
+    const char *state;         /* the state of the operation, such as "done", or NULL */
+    const char *operation;     /* the id of the operation, or NULL */
+    const struct error *error; /* NULL or ERROR_NONE if there was no error */
+};
 
+/* Adds an entry to the activity log, or counts a repeat in its earlier entry. Returns true for a
+ * frequent repeat, which is the eighth or a later occurrence. The count of such an entry is written
+ * only every five minutes. */
+bool store_record(struct store *store, const struct activity *activity);
+
+/* Usage */
+
+enum store_lamp {
+    STORE_LAMP_UNKNOWN,
+    STORE_LAMP_OFF,
+    STORE_LAMP_ON,
+};
+
+/* Reports the state of a projector's lamp. Time counts as usage while the state is ON, and only a
+ * change from OFF to ON counts as a start. Pass UNKNOWN for a projector that is removed. */
+void store_set_lamp(struct store *store, const char *projector, enum store_lamp state);
+
+struct usage_total {
+    usec lit; /* how long the lamp was on */
+    int64_t starts;
+};
+
+struct usage_day {
+    char date[16];            /* in local time, such as 2026-01-05 */
+    usec from;                /* local midnight, or the filter's `since` on the first day */
+    struct usage_total total; /* of all the projectors in the filter */
+};
+
+/* Usage added up by projector and by local day. */
+struct usage_report {
+    json_t *wanted; /* the filter's projector ids as the keys of an object, or NULL for all */
+    json_t *places; /* maps the id of each projector that has usage to its index in `totals` */
+    struct usage_total *totals;
+    struct usage_day *days; /* from the filter's `since` to today; never empty */
+    size_t day_count;
+};
+
+/* Returns zeros for a projector that has no usage in the report. */
+struct usage_total usage_report_total(const struct usage_report *report, const char *projector);
+
+/* Values by key */
+
+/* Sets a value, or deletes it if `value` is NULL. Setting the same value again costs no write. The
+ * kind is a plain word that groups keys, such as "projector". Values never expire, so the caller
+ * must delete those that it no longer needs. */
+void store_set_value(struct store *store, const char *kind, const char *key, const json_t *value);
+/* Returns all values of one kind as an object by key, which the caller owns. A damaged value is
+ * null. The previous run's values are included, unless store_create could not read the file in
+ * time; those values are then dropped for good. */
+json_t *store_get_values(const struct store *store, const char *kind);
+/* Returns the longest that the daemon can have been down before this run, or NEVER if that is
+ * unknown. It counts from the previous run's last write. After a clean stop that write was the stop
+ * itself; after a crash it was at most 2 minutes earlier, provided that a lamp was on. Delete the
+ * values that the downtime makes stale before the loop runs: after the first write, they would look
+ * fresh to the next run. */
+usec store_downtime(const struct store *store);
+
+/* Outcomes */
+
+/* Saves how an operation ended, as JSON text. The file retains the newest 10 MB of outcomes. */
+void store_save_outcome(struct store *store, const char *id, const char *outcome);
+
+/* Queries */
+
+struct store_filter {
+    json_t *projectors; /* a list of ids; NULL for all */
+    usec since;         /* the time of day; 0 for all that is retained */
+    int64_t before;     /* only entries with a lower id; 0 to start from the newest */
+    size_t limit;       /* the most entries to return */
+};
+
+/* Of the first three members, only the member that was asked for is set. */
+struct store_answer {
+    json_t *activity; /* a list as in the API, newest first */
+    struct usage_report *usage;
+    json_t *outcome; /* NULL if no outcome has that id */
+    bool partial;    /* from memory alone, because the disk failed or took more than 8 s */
+};
+
+/* Runs from the loop, never from within store_find_*. The query has been freed by then, and the
+ * answer is valid only during the call. */
+typedef void store_query_callback(void *data, const struct store_answer *answer);
+
+/* Each returns a handle that is valid until the callback runs or the query is cancelled. */
 struct store_query *store_find_activity(struct store *store, const struct store_filter *filter,
-                                        store_answered *answered, void *data);
-/* It heeds the filter's projectors and since. */
+                                        store_query_callback *callback, void *data);
+/* Uses only the filter's `projectors` and `since`. */
 struct store_query *store_find_usage(struct store *store, const struct store_filter *filter,
-                                     store_answered *answered, void *data);
+                                     store_query_callback *callback, void *data);
 struct store_query *store_find_outcome(struct store *store, const char *id,
-                                       store_answered *answered, void *data);
+                                       store_query_callback *callback, void *data);
+/* Frees the query without calling its callback. */
 void store_query_cancel(struct store_query *query);

@@ -256,12 +256,12 @@ static void assumed_values_are_dropped_if_the_input_was_changed_meanwhile(void *
 static void assumed_values_that_are_damaged_are_passed_over(void **state)
 {
     start_with_assumptions();
-    json_t *kept = store_kept(store, "projector"), *record = json_object_get(kept, "p");
+    json_t *kept = store_get_values(store, "projector"), *record = json_object_get(kept, "p");
     json_object_set_new(record, "assumed",
                         json_pack("{si s[] sn ss sb si si sb}", "power", 5, "input", "audio_mute",
                                   "video_mute", "x", "zoom_in", true, "volume", 7, "nothing", 1,
                                   "freeze", true));
-    store_keep(store, "projector", "p", record);
+    store_set_value(store, "projector", "p", record);
     json_decref(kept);
     restart(SECONDS(10));
     assert_assumptions(false);

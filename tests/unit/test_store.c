@@ -1,8 +1,8 @@
-/* The store in simulated time: from memory alone, and with a real file and thread. */
+/* Tests the store in simulated time, both in memory alone and with a real file and real threads. */
 #include "virtual_clock.h"
 
 #include "base/text.h"
-#include "store/moment.h"
+#include "store/boot_time.h"
 #include "store/store.h"
 
 #include <setjmp.h>
@@ -29,7 +29,7 @@ static struct store_settings settings;
 static struct store *store;
 static char folder[64];
 
-/* What the last answer said. */
+/* The answer to the last query. */
 static struct {
     bool came, partial;
     json_t *json; /* usage as {"hall":[SECONDS,STARTS],"2026-01-05":[SECONDS,STARTS]} */
@@ -52,7 +52,7 @@ static void set_wall(const char *text)
     wall_offset = time_of(text) - clock_.now;
 }
 
-static json_t *pair(struct usage_total total)
+static json_t *total_to_json(struct usage_total total)
 {
     return json_pack("[II]", (json_int_t)((total.lit + SECONDS(1) / 2) / SECONDS(1)),
                      (json_int_t)total.starts);
@@ -60,22 +60,22 @@ static json_t *pair(struct usage_total total)
 
 static void on_answer(void *data, const struct store_answer *answer)
 {
-    const struct usage_tally *tally = answer->usage;
+    const struct usage_report *report = answer->usage;
     const char *id;
     json_t *unused;
     json_decref(last.json);
     last.came = true;
     last.partial = answer->partial;
-    last.json = tally ? json_object() : json_incref(answer->activity ?: answer->outcome);
-    if (!tally)
+    last.json = report ? json_object() : json_incref(answer->activity ?: answer->outcome);
+    if (!report)
         return;
-    json_object_foreach(tally->places, id, unused)
-        json_object_set_new(last.json, id, pair(tally_of(tally, id)));
-    for (size_t i = 0; i < tally->day_count; i++)
-        json_object_set_new(last.json, tally->days[i].date, pair(tally->days[i].total));
+    json_object_foreach(report->places, id, unused)
+        json_object_set_new(last.json, id, total_to_json(usage_report_total(report, id)));
+    for (size_t i = 0; i < report->day_count; i++)
+        json_object_set_new(last.json, report->days[i].date, total_to_json(report->days[i].total));
 }
 
-/* Time stands still meanwhile. */
+/* Runs the loop until the query is answered. Simulated time does not advance meanwhile. */
 static json_t *await(struct store_query *query)
 {
     last.came = false;
@@ -92,8 +92,9 @@ static json_t *outcome(const char *id)
     return await(store_find_outcome(store, id, on_answer, NULL));
 }
 
-/* The thread takes jobs in order, so an answer shows that it has done all that was due. */
-static void pass(usec span)
+/* Advances simulated time. The writer runs tasks in the order in which they fell due, so the answer
+ * to a dummy query shows that the disk has done all the work that was due before. */
+static void advance(usec span)
 {
     usec until = clock_.now + span;
     while (virtual_clock_step(&clock_, until))
@@ -118,7 +119,8 @@ static void assert_json(const json_t *json, const char *expected)
     free(text);
 }
 
-/* One member of each entry, with 1 for a count that is left out. */
+/* Compares one member of every entry with the expected list. A missing member counts as 1, because
+ * the API leaves out a count of 1. */
 static void assert_column(const json_t *entries, const char *key, const char *expected)
 {
     json_t *column = json_array(), *entry;
@@ -137,11 +139,11 @@ static void assert_usage(usec since, const char *key, const char *expected)
 static bool record(const char *projector, const char *sender, const char *values)
 {
     json_t *json = json_loads(values, 0, NULL);
-    bool folded = store_record(
+    bool is_frequent = store_record(
         store, &(struct activity){
                    .projector = projector, .sender = sender, .values = json, .state = "done"});
     json_decref(json);
-    return folded;
+    return is_frequent;
 }
 
 static void record_number(const char *projector, int number)
@@ -151,18 +153,18 @@ static void record_number(const char *projector, int number)
     record(projector, "test", values);
 }
 
-static void keep(const char *kind, const char *key, const char *text)
+static void set_value(const char *kind, const char *key, const char *text)
 {
     json_t *value = text ? json_loads(text, JSON_DECODE_ANY, NULL) : NULL;
-    store_keep(store, kind, key, value);
+    store_set_value(store, kind, key, value);
     json_decref(value);
 }
 
-static void assert_kept(const char *kind, const char *expected)
+static void assert_values(const char *kind, const char *expected)
 {
-    json_t *kept = store_kept(store, kind);
-    assert_json(kept, expected);
-    json_decref(kept);
+    json_t *values = store_get_values(store, kind);
+    assert_json(values, expected);
+    json_decref(values);
 }
 
 static int start(const char *with_folder)
@@ -182,7 +184,7 @@ static int start_in_memory(void **state)
     return start(NULL);
 }
 
-static int finish(void **state)
+static int teardown(void **state)
 {
     glob_t files;
     char pattern[80];
@@ -200,7 +202,7 @@ static int finish(void **state)
     return rmdir(folder);
 }
 
-static void an_entry_is_shown_with_all_that_was_told(void **state)
+static void an_entry_is_shown_with_all_that_was_recorded(void **state)
 {
     struct error error;
     json_t *values = json_pack("{ss}", "input", "\"input2\"");
@@ -210,7 +212,7 @@ static void an_entry_is_shown_with_all_that_was_told(void **state)
     store_record(store,
                  &(struct activity){.projector = "hall", .kind = ACTIVITY_INPUT, .values = values});
     json_decref(values);
-    for (int i = 0; i < 2; i++, pass(SECONDS(1))) {
+    for (int i = 0; i < 2; i++, advance(SECONDS(1))) {
         assert_json(find((struct store_filter){0}),
                     "[{\"id\":2,\"at\":\"2026-01-05T08:00:00Z\",\"projector\":\"hall\",\"kind\":"
                     "\"input\",\"sender\":null,\"values\":{\"input\":\"\\\"input2\\\"\"},\"state\":"
@@ -227,7 +229,7 @@ static void pages_and_filters_span_what_is_written_and_what_is_not(void **state)
     json_t *two = json_pack("[ss]", "c", "a"), *none = json_array();
     for (int i = 0; i < 9; i++) {
         record_number(ids[i % 3], i);
-        pass(i < 6 ? HOURS(1) : 0);
+        advance(i < 6 ? HOURS(1) : 0);
     }
     assert_column(find((struct store_filter){.limit = 5}), "id", "[9,8,7,6,5]");
     assert_column(find((struct store_filter){.limit = 5, .before = 5}), "id", "[4,3,2,1]");
@@ -246,7 +248,7 @@ static void since_goes_by_the_time_even_after_the_clock_went_back(void **state)
     record_number("a", 2);
     set_wall("2026-01-06T08:00:00Z");
     record_number("a", 3);
-    pass(SECONDS(1));
+    advance(SECONDS(1));
     assert_column(find((struct store_filter){.since = time_of("2026-01-03T00:00:00Z")}), "id",
                   "[3,1]");
 }
@@ -254,61 +256,61 @@ static void since_goes_by_the_time_even_after_the_clock_went_back(void **state)
 static void a_repeated_write_is_one_entry_with_a_count(void **state)
 {
     record("hall", "person", OFF);
-    for (int i = 0; i < 7200; i++, pass(SECONDS(1)))
-        assert_int_equal(record("hall", "driver", ON), i >= 7);
+    for (int i = 0; i < 7200; i++, advance(SECONDS(1)))
+        assert_int_equal(record("hall", "panel", ON), i >= 7);
     assert_column(find((struct store_filter){0}), "count", "[7200,1]");
     assert_column(find((struct store_filter){.since = wall() - MINUTES(10)}), "last_at",
                   "[\"2026-01-05T09:59:59Z\"]");
-    pass(MINUTES(11));
-    assert_false(record("hall", "driver", ON));
+    advance(MINUTES(11));
+    assert_false(record("hall", "panel", ON));
 }
 
-static void a_driver_that_alternates_is_folded_and_a_person_is_not(void **state)
+static void a_panel_that_alternates_is_folded_and_a_person_is_not(void **state)
 {
     record("lab", "person", ON);
     record("lab", "person", OFF);
     record("lab", "person", ON);
     assert_column(find((struct store_filter){0}), "values", "[" ON "," OFF "," ON "]");
-    for (int i = 0; i < 3000; i++, pass(SECONDS(1)))
+    for (int i = 0; i < 3000; i++, advance(SECONDS(1)))
         record_number("hall", i % 3);
     assert_column(find((struct store_filter){0}), "count", "[998,998,998,1,1,1,1,1,1,1,1,1]");
 }
 
-static void a_driver_that_undoes_someone_gets_a_new_entry(void **state)
+static void a_panel_that_undoes_someone_gets_a_new_entry(void **state)
 {
     for (int i = 0; i < 20; i++) {
-        record("hall", "driver", ON);
+        record("hall", "panel", ON);
         if (i == 9)
             record("hall", "person", OFF);
     }
-    assert_column(find((struct store_filter){0}), "sender", "[\"driver\",\"person\",\"driver\"]");
+    assert_column(find((struct store_filter){0}), "sender", "[\"panel\",\"person\",\"panel\"]");
     assert_column(last.json, "count", "[10,1,10]");
 }
 
 static void usage_counts_only_what_was_known(void **state)
 {
-    static const enum store_lit hours[] = {STORE_LIT,  STORE_DARK,    STORE_LIT,
-                                           STORE_LIT,  STORE_UNKNOWN, STORE_LIT,
-                                           STORE_DARK, STORE_UNKNOWN, STORE_LIT};
-    for (size_t i = 0; i < COUNT_OF(hours); i++, pass(HOURS(1)))
-        store_set_lit(store, "hall", hours[i]);
+    static const enum store_lamp hours[] = {STORE_LAMP_ON,  STORE_LAMP_OFF,     STORE_LAMP_ON,
+                                            STORE_LAMP_ON,  STORE_LAMP_UNKNOWN, STORE_LAMP_ON,
+                                            STORE_LAMP_OFF, STORE_LAMP_UNKNOWN, STORE_LAMP_ON};
+    for (size_t i = 0; i < COUNT_OF(hours); i++, advance(HOURS(1)))
+        store_set_lamp(store, "hall", hours[i]);
     assert_usage(0, "hall", "[18000,1]");
     assert_usage(wall() - MINUTES(390), "hall", "[12600,0]");
 }
 
 static void usage_is_split_at_local_midnight_also_when_summer_time_changes(void **state)
 {
-    store_set_lit(store, "hall", STORE_DARK);
+    store_set_lamp(store, "hall", STORE_LAMP_OFF);
     set_wall("2026-03-28T23:00:00+01:00");
-    store_set_lit(store, "hall", STORE_LIT);
+    store_set_lamp(store, "hall", STORE_LAMP_ON);
     clock_.now += HOURS(26);
-    store_set_lit(store, "hall", STORE_DARK);
-    pass(SECONDS(1));
+    store_set_lamp(store, "hall", STORE_LAMP_OFF);
+    advance(SECONDS(1));
     assert_json(usage(time_of("2026-03-28T12:00:00Z")),
                 "{\"hall\":[93600,1],\"2026-03-28\":[3600,1],\"2026-03-29\":[82800,0],"
                 "\"2026-03-30\":[7200,0]}");
     set_wall("2026-10-24T23:00:00+02:00");
-    store_set_lit(store, "hall", STORE_LIT);
+    store_set_lamp(store, "hall", STORE_LAMP_ON);
     clock_.now += HOURS(27);
     assert_usage(wall() - DAYS(3), "2026-10-25", "[90000,0]");
 }
@@ -317,12 +319,12 @@ static void jumps_of_the_clock_neither_add_nor_take_usage(void **state)
 {
     static const char *const jumps[] = {"1970-01-01T00:00:30Z", "2099-01-01T00:00:00Z",
                                         "2026-01-05T10:00:00Z"};
-    store_set_lit(store, "hall", STORE_DARK);
-    store_set_lit(store, "hall", STORE_LIT);
-    for (size_t i = 0; i < COUNT_OF(jumps); i++, pass(MINUTES(10)))
+    store_set_lamp(store, "hall", STORE_LAMP_OFF);
+    store_set_lamp(store, "hall", STORE_LAMP_ON);
+    for (size_t i = 0; i < COUNT_OF(jumps); i++, advance(MINUTES(10)))
         set_wall(jumps[i]);
-    store_set_lit(store, "hall", STORE_DARK);
-    pass(SECONDS(1));
+    store_set_lamp(store, "hall", STORE_LAMP_OFF);
+    advance(SECONDS(1));
     assert_usage(wall() - DAYS(1), "2026-01-05", "[1800,1]");
     set_wall("2026-01-04T10:00:00Z");
     assert_usage(wall() - DAYS(1), "hall", "[1800,1]");
@@ -335,9 +337,9 @@ static void a_cancelled_query_is_never_answered(void **state)
         virtual_clock_step(&clock_, clock_.now);
     store_query_cancel(store_find_outcome(store, "2", NULL, NULL));
     store_query_cancel(running);
-    store_keep_outcome(store, "1", "true");
+    store_save_outcome(store, "1", "true");
     assert_json(outcome("1"), "true");
-    pass(MINUTES(1));
+    advance(MINUTES(1));
 }
 
 static void memory_alone_keeps_the_newest(void **state)
@@ -346,15 +348,15 @@ static void memory_alone_keeps_the_newest(void **state)
     for (int i = 1; i <= 20000; i++) {
         snprintf(id, sizeof(id), "%d", i);
         record_number("hall", i);
-        store_keep_outcome(store, id, "true");
+        store_save_outcome(store, id, "true");
     }
     assert_in_range(json_array_size(find((struct store_filter){0})), 2000, 5000);
     assert_column(find((struct store_filter){.limit = 2}), "id", "[20000,19999]");
     assert_json(outcome("1"), "nothing");
     assert_json(outcome("20000"), "true");
-    keep("state", "hall", "1");
-    assert_kept("state", "{\"hall\":1}");
-    assert_true(store_time_away(store) == NEVER);
+    set_value("state", "hall", "1");
+    assert_values("state", "{\"hall\":1}");
+    assert_true(store_downtime(store) == NEVER);
     assert_null(clock_.first);
 }
 
@@ -364,15 +366,15 @@ static int start_on_disk(void **state)
     text_copy(folder, sizeof(folder), "/tmp/projectord-store-XXXXXX");
     assert_non_null(mkdtemp(folder));
     start(folder);
-    pass(SECONDS(1));
+    advance(SECONDS(1));
     set_wall("2026-01-05T08:00:00Z");
     return 0;
 }
 
-static void restart(usec away)
+static void restart(usec downtime)
 {
     store_destroy(store);
-    clock_.now += away;
+    clock_.now += downtime;
     store = store_create(&clock_.clock, &settings);
 }
 
@@ -387,7 +389,7 @@ static struct path path_of(const char *prefix, const char *suffix)
     return path;
 }
 
-static void copy(const char *suffix)
+static void copy_file(const char *suffix)
 {
     char bytes[4096];
     FILE *from = fopen(path_of("projectord", suffix).text, "r");
@@ -399,15 +401,16 @@ static void copy(const char *suffix)
     fclose(to);
 }
 
-/* Starts again from the files as they are now, without what a stop would write. */
-static void crash(usec away)
+/* Simulates a crash: restarts from the files as they are now, without what a clean stop would
+ * write. */
+static void crash(usec downtime)
 {
-    copy("");
-    copy("-wal");
+    copy_file("");
+    copy_file("-wal");
     store_destroy(store);
     assert_int_equal(rename(path_of("copy", "").text, path_of("projectord", "").text), 0);
     assert_int_equal(rename(path_of("copy", "-wal").text, path_of("projectord", "-wal").text), 0);
-    clock_.now += away;
+    clock_.now += downtime;
     store = store_create(&clock_.clock, &settings);
 }
 
@@ -419,67 +422,68 @@ static long size_of(const char *suffix)
 
 static void all_that_is_a_quarter_second_old_survives_a_crash(void **state)
 {
-    keep("state", "hall", "{\"lamp\":[410]}");
-    keep("state", "gone", "1");
-    keep("states", "a/b", "\"x\"");
-    pass(SECONDS(1));
-    keep("state", "gone", NULL);
+    set_value("state", "hall", "{\"lamp\":[410]}");
+    set_value("state", "gone", "1");
+    set_value("states", "a/b", "\"x\"");
+    advance(SECONDS(1));
+    set_value("state", "gone", NULL);
     record("hall", "person", OFF);
-    store_keep_outcome(store, "7", "false");
-    store_keep_outcome(store, "7", "true");
-    pass(MILLISECONDS(250));
+    store_save_outcome(store, "7", "false");
+    store_save_outcome(store, "7", "true");
+    advance(MILLISECONDS(250));
     crash(SECONDS(3));
-    assert_kept("state", "{\"hall\":{\"lamp\":[410]}}");
-    assert_kept("states", "{\"a/b\":\"x\"}");
+    assert_values("state", "{\"hall\":{\"lamp\":[410]}}");
+    assert_values("states", "{\"a/b\":\"x\"}");
     assert_json(outcome("7"), "true");
     record("hall", "person", ON);
     assert_column(find((struct store_filter){0}), "id", "[2,1]");
-    assert_in_range(store_time_away(store), SECONDS(3), SECONDS(4));
+    assert_in_range(store_downtime(store), SECONDS(3), SECONDS(4));
 }
 
-static void time_away_is_not_usage_and_a_crash_loses_under_two_minutes(void **state)
+static void downtime_is_not_usage_and_a_crash_loses_under_two_minutes(void **state)
 {
-    store_set_lit(store, "hall", STORE_DARK);
-    store_set_lit(store, "hall", STORE_LIT);
-    pass(MINUTES(61));
+    store_set_lamp(store, "hall", STORE_LAMP_OFF);
+    store_set_lamp(store, "hall", STORE_LAMP_ON);
+    advance(MINUTES(61));
     crash(MINUTES(1));
-    assert_in_range(store_time_away(store), MINUTES(1), MINUTES(3));
+    assert_in_range(store_downtime(store), MINUTES(1), MINUTES(3));
     assert_usage(0, "hall", "[3600,1]");
-    store_set_lit(store, "hall", STORE_LIT);
-    pass(MINUTES(1));
+    store_set_lamp(store, "hall", STORE_LAMP_ON);
+    advance(MINUTES(1));
     set_wall("2026-01-04T08:00:00Z");
     restart(HOURS(5));
-    assert_true(store_time_away(store) == HOURS(5));
-    pass(SECONDS(1));
+    assert_true(store_downtime(store) == HOURS(5));
+    advance(SECONDS(1));
     crash(0);
     assert_usage(0, "hall", "[3660,1]");
 }
 
-static void after_a_reboot_only_a_clock_that_is_set_tells_the_time_away(void **state)
+static void after_a_reboot_only_a_clock_that_is_set_tells_the_downtime(void **state)
 {
-    const struct moment then = {"1", HOURS(9), DAYS(20000)};
-    const struct moment soon = {"2", SECONDS(30), then.wall + SECONDS(90)};
-    const struct moment behind = {"2", SECONDS(30), then.wall + SECONDS(10)};
-    assert_true(moment_since(&then, &soon, true) == SECONDS(90));
-    assert_true(moment_since(&then, &soon, false) == NEVER);
-    assert_true(moment_since(&then, &behind, true) == NEVER);
-    assert_true(moment_since(&soon, &then, true) == NEVER);
-    assert_true(store_time_away(store) == NEVER);
+    const struct boot_time then = {"1", HOURS(9), DAYS(20000)};
+    const struct boot_time soon = {"2", SECONDS(30), then.wall + SECONDS(90)};
+    const struct boot_time behind = {"2", SECONDS(30), then.wall + SECONDS(10)};
+    assert_true(boot_time_elapsed(&then, &soon, true) == SECONDS(90));
+    assert_true(boot_time_elapsed(&then, &soon, false) == NEVER);
+    assert_true(boot_time_elapsed(&then, &behind, true) == NEVER);
+    assert_true(boot_time_elapsed(&soon, &then, true) == NEVER);
+    assert_true(store_downtime(store) == NEVER);
 }
 
-/* The loop's events do not run, so to the store the thread seems to hang. */
+/* This test advances the timers without running the event loop, so the writer's task never ends, as
+ * if the disk hung. */
 static void behind_a_disk_that_hangs_the_queue_is_bounded_and_queries_end(void **state)
 {
     usec until = clock_.now + SECONDS(9);
-    keep("state", "old", "1");
+    set_value("state", "old", "1");
     virtual_clock_step(&clock_, until);
-    keep("state", "old", NULL);
+    set_value("state", "old", NULL);
     for (int i = 0; i < 50000; i++) {
         char key[16];
         snprintf(key, sizeof(key), "%d", i);
         record_number("hall", i);
-        keep("state", key, "1");
-        keep("state", key, i == 7 ? "2" : NULL);
+        set_value("state", key, "1");
+        set_value("state", key, i == 7 ? "2" : NULL);
     }
     store_find_activity(store, &(struct store_filter){.limit = 1}, on_answer, NULL);
     while (virtual_clock_step(&clock_, until))
@@ -488,7 +492,7 @@ static void behind_a_disk_that_hangs_the_queue_is_bounded_and_queries_end(void *
     assert_column(last.json, "id", "[50000]");
     restart(0);
     assert_in_range(json_array_size(find((struct store_filter){0})), 20000, 40000);
-    assert_kept("state", "{\"7\":2}");
+    assert_values("state", "{\"7\":2}");
 }
 
 static long bytes_written(void)
@@ -504,40 +508,42 @@ static long bytes_written(void)
     return strtol(strstr(text, "wchar:") + 6, NULL, 10);
 }
 
-/* In whole pages, since the thread also writes 8 bytes to report each job. */
+/* Rounds down to whole pages, because the 8 bytes with which each task wakes the loop count as
+ * written too. */
 static long bytes_of_a_day(const char *what, void (*each_minute)(void))
 {
-    pass(HOURS(1));
+    advance(HOURS(1));
     long before = bytes_written();
-    for (int i = 0; i < 24 * 60; i++, pass(MINUTES(1)))
+    for (int i = 0; i < 24 * 60; i++, advance(MINUTES(1)))
         each_minute();
     long bytes = (bytes_written() - before) / 4096 * 4096;
     print_message("%s: %ld bytes a day\n", what, bytes);
     return bytes;
 }
 
-static void keep_the_same(void)
+static void set_same_values(void)
 {
-    keep("state", "hall", "{\"lamp\":[410]}");
-    keep("state", "absent", NULL);
+    set_value("state", "hall", "{\"lamp\":[410]}");
+    set_value("state", "absent", NULL);
 }
 
 static void repeat_a_write(void)
 {
-    record("hall", "driver", ON);
+    record("hall", "panel", ON);
 }
 
 static void an_idle_day_writes_only_what_usage_needs(void **state)
 {
-    keep_the_same();
-    store_set_lit(store, "hall", STORE_DARK);
-    assert_int_equal(bytes_of_a_day("all off", keep_the_same), 0);
+    set_same_values();
+    store_set_lamp(store, "hall", STORE_LAMP_OFF);
+    assert_int_equal(bytes_of_a_day("all off", set_same_values), 0);
     assert_in_range(bytes_of_a_day("a repeated write", repeat_a_write), 1, 6000000);
-    store_set_lit(store, "hall", STORE_LIT);
-    assert_in_range(bytes_of_a_day("one on", keep_the_same), 1, 3100000);
+    store_set_lamp(store, "hall", STORE_LAMP_ON);
+    assert_in_range(bytes_of_a_day("one on", set_same_values), 1, 3100000);
 }
 
-/* With the clock set back nothing is hidden, so this counts what the file has. */
+/* Counts the entries in the file. The clock is set back for the query, so that expired entries are
+ * not hidden. */
 static size_t count_on_disk(void)
 {
     usec offset = wall_offset;
@@ -552,21 +558,21 @@ static void fill_days(int days, int each)
     for (int day = 0; day < days; day++, wall_offset += DAYS(1)) {
         for (int i = 0; i < each; i++)
             record_number("hall", day * each + i);
-        pass(SECONDS(1));
+        advance(SECONDS(1));
     }
 }
 
-static void a_shorter_keep_hides_at_once_and_deletes_in_steps(void **state)
+static void a_shorter_retention_hides_at_once_and_deletes_in_steps(void **state)
 {
-    pass(MINUTES(2));
+    advance(MINUTES(2));
     fill_days(10, 300);
     settings.keep_activity = DAYS(3) + HOURS(12);
     store_configure(store, &settings);
     assert_int_equal(json_array_size(find((struct store_filter){0})), 900);
     assert_in_range(count_on_disk(), 2000, 2999);
-    pass(SECONDS(1));
+    advance(SECONDS(1));
     assert_int_equal(count_on_disk(), 900);
-    pass(DAYS(4));
+    advance(DAYS(4));
     assert_int_equal(count_on_disk(), 0);
     restart(0);
     record_number("hall", 0);
@@ -575,10 +581,10 @@ static void a_shorter_keep_hides_at_once_and_deletes_in_steps(void **state)
 
 static void a_clock_that_is_years_ahead_takes_only_a_day_each_hour(void **state)
 {
-    pass(MINUTES(2));
+    advance(MINUTES(2));
     fill_days(10, 1);
     set_wall("2099-01-01T00:00:00Z");
-    pass(HOURS(2));
+    advance(HOURS(2));
     assert_int_equal(count_on_disk(), 8);
 }
 
@@ -587,14 +593,14 @@ static void the_file_stays_within_100_mb_and_usage_outlives_a_flood(void **state
     char *big = memset(xcalloc(200000, 1), 'x', 199999), id[16];
     json_t *values = json_pack("{ss}", "text", big);
     char *text = json_dumps(values, JSON_COMPACT);
-    store_set_lit(store, "hall", STORE_LIT);
-    pass(MINUTES(1));
-    store_set_lit(store, "hall", STORE_DARK);
-    for (int i = 1; i <= 600; i++, pass(i % 10 ? 0 : SECONDS(1))) {
+    store_set_lamp(store, "hall", STORE_LAMP_ON);
+    advance(MINUTES(1));
+    store_set_lamp(store, "hall", STORE_LAMP_OFF);
+    for (int i = 1; i <= 600; i++, advance(i % 10 ? 0 : SECONDS(1))) {
         snprintf(id, sizeof(id), "%d", i);
         store_record(store,
                      &(struct activity){.projector = "hall", .sender = id, .values = values});
-        store_keep_outcome(store, id, i <= 100 ? text : "true");
+        store_save_outcome(store, id, i <= 100 ? text : "true");
     }
     restart(0);
     assert_in_range(size_of(""), 80000000, 98000000);
@@ -609,35 +615,35 @@ static void the_file_stays_within_100_mb_and_usage_outlives_a_flood(void **state
     free(big);
 }
 
-#define ON_DISK(test) {#test " (on disk)", test, start_on_disk, finish},
+#define ON_DISK(test) {#test " (on disk)", test, start_on_disk, teardown},
 #else
 #define ON_DISK(test)
 #endif
 
-#define IN_MEMORY(test) {#test, test, start_in_memory, finish},
+#define IN_MEMORY(test) {#test, test, start_in_memory, teardown},
 #define IN_BOTH(test) IN_MEMORY(test) ON_DISK(test)
 
 int main(void)
 {
     /* clang-format off */
     const struct CMUnitTest tests[] = {
-        IN_BOTH(an_entry_is_shown_with_all_that_was_told)
+        IN_BOTH(an_entry_is_shown_with_all_that_was_recorded)
         IN_BOTH(pages_and_filters_span_what_is_written_and_what_is_not)
         IN_BOTH(since_goes_by_the_time_even_after_the_clock_went_back)
         IN_BOTH(a_repeated_write_is_one_entry_with_a_count)
-        IN_BOTH(a_driver_that_alternates_is_folded_and_a_person_is_not)
-        IN_BOTH(a_driver_that_undoes_someone_gets_a_new_entry)
+        IN_BOTH(a_panel_that_alternates_is_folded_and_a_person_is_not)
+        IN_BOTH(a_panel_that_undoes_someone_gets_a_new_entry)
         IN_BOTH(usage_counts_only_what_was_known)
         IN_BOTH(usage_is_split_at_local_midnight_also_when_summer_time_changes)
         IN_BOTH(jumps_of_the_clock_neither_add_nor_take_usage)
         IN_BOTH(a_cancelled_query_is_never_answered)
         IN_MEMORY(memory_alone_keeps_the_newest)
         ON_DISK(all_that_is_a_quarter_second_old_survives_a_crash)
-        ON_DISK(time_away_is_not_usage_and_a_crash_loses_under_two_minutes)
-        ON_DISK(after_a_reboot_only_a_clock_that_is_set_tells_the_time_away)
+        ON_DISK(downtime_is_not_usage_and_a_crash_loses_under_two_minutes)
+        ON_DISK(after_a_reboot_only_a_clock_that_is_set_tells_the_downtime)
         ON_DISK(behind_a_disk_that_hangs_the_queue_is_bounded_and_queries_end)
         ON_DISK(an_idle_day_writes_only_what_usage_needs)
-        ON_DISK(a_shorter_keep_hides_at_once_and_deletes_in_steps)
+        ON_DISK(a_shorter_retention_hides_at_once_and_deletes_in_steps)
         ON_DISK(a_clock_that_is_years_ahead_takes_only_a_day_each_hour)
         ON_DISK(the_file_stays_within_100_mb_and_usage_outlives_a_flood)
     };

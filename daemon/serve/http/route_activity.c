@@ -140,7 +140,7 @@ static void add_total(struct evbuffer *body, size_t position, const char *key, c
 /* Lists the configured projectors in their order, and then those that have usage but have since
  * been removed. The caller frees the array, but not the ids. */
 static struct string_list list_usage_projectors(const struct config *config,
-                                                const struct usage_tally *tally)
+                                                const struct usage_report *tally)
 {
     struct string_list ids = {
         xcalloc(config->projector_count + json_object_size(tally->places), sizeof(const char *))};
@@ -163,7 +163,7 @@ static void send_usage_as_csv(struct http_request *request, const struct store_a
 {
     json_t *rows = json_array();
     for (size_t i = 0; i < ids.count; i++) {
-        struct usage_total total = tally_of(answer->usage, ids.at[i]);
+        struct usage_total total = usage_report_total(answer->usage, ids.at[i]);
         json_array_append_new(rows, json_pack("{ss sI sI}", "projector", ids.at[i], "on_seconds",
                                               (json_int_t)lamp_seconds(total), "starts",
                                               (json_int_t)total.starts));
@@ -178,10 +178,10 @@ static void send_usage_as_json(struct http_request *request, const struct store_
                                struct string_list ids)
 {
     struct evbuffer *body = response_body(request);
-    const struct usage_tally *tally = answer->usage;
+    const struct usage_report *tally = answer->usage;
     buffer_add_text(body, "{\"usage\":[");
     for (size_t i = 0; i < ids.count; i++)
-        add_total(body, i, "projector", ids.at[i], tally_of(tally, ids.at[i]));
+        add_total(body, i, "projector", ids.at[i], usage_report_total(tally, ids.at[i]));
     buffer_add_text(body, "],\"days\":[");
     for (size_t i = 0; i < tally->day_count; i++)
         add_total(body, i, "date", tally->days[i].date, tally->days[i].total);
