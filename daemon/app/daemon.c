@@ -1,8 +1,8 @@
 #include "app/daemon.h"
 
 #include "app/systemd.h"
+#include "base/clock.h"
 #include "base/log.h"
-#include "base/loop.h"
 #include "base/net.h"
 #include "serve/server.h"
 #include "sim/simulated.h"

@@ -1,6 +1,6 @@
 #include "app/scanner.h"
 
-#include "base/loop.h"
+#include "base/clock.h"
 #include "base/text.h"
 
 #define BUS_GAP MILLISECONDS(100)

@@ -1,13 +1,16 @@
 #include "base/clock.h"
 
 #include "base/alloc.h"
+#include "base/log.h"
 #include "base/task.h"
 
+#include <errno.h>
 #include <event2/event.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
+#include <unistd.h>
 
 #define FIRING_TIME_MAX MILLISECONDS(1)
 
@@ -182,4 +185,22 @@ struct timestamp timestamp_precise(usec wall)
     size_t zone = strlen(stamp.text) - 1;
     snprintf(stamp.text + zone, sizeof(stamp.text) - zone, ".%03dZ", (int)(wall / 1000 % 1000));
     return stamp;
+}
+
+static void run_events(struct clock *clock, int flags)
+{
+    if (event_base_loop(clock->events, flags) >= 0)
+        return;
+    log_error("cannot wait for events: %s", strerror(errno));
+    _exit(EXIT_FAILURE);
+}
+
+void loop_run(struct clock *clock)
+{
+    run_events(clock, 0);
+}
+
+void loop_run_once(struct clock *clock)
+{
+    run_events(clock, EVLOOP_ONCE);
 }

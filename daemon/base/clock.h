@@ -81,3 +81,7 @@ struct timestamp {
 
 struct timestamp timestamp(usec wall);         /* 2026-01-05T09:30:00Z */
 struct timestamp timestamp_precise(usec wall); /* 2026-01-05T09:30:00.250Z */
+
+/* Until it is told to end. */
+void loop_run(struct clock *clock);
+void loop_run_once(struct clock *clock);

@@ -1,6 +1,8 @@
 /* Network addresses as people write them, and the socket options that every connection gets. */
 #pragma once
 
+#include "base/clock.h"
+
 #include <netinet/in.h>
 #include <stdbool.h>
 #include <sys/socket.h>
@@ -53,3 +55,26 @@ void socket_tune(int fd, int idle_seconds);
 
 /* Raises the limit on open descriptors as far as it goes. */
 void allow_many_descriptors(void);
+
+/* Looking up host names */
+
+struct lookup;
+
+/* With no addresses, problem says why. The lookup is over, and freed, when this is called. */
+typedef void lookup_done(void *data, const struct address *addresses, size_t count,
+                         const char *problem);
+
+/* The callback runs from the loop, never at once. How long it may take is the system's setting. */
+struct lookup *lookup_start(struct clock *clock, const struct endpoint *endpoint, lookup_done *done,
+                            void *data);
+void lookup_cancel(struct lookup *lookup);
+
+/* Watching for network changes */
+
+struct netwatch;
+
+/* The callback runs from the loop, once for a burst of changes, and may destroy the watch.
+ * Returns NULL where the kernel will not tell. */
+struct netwatch *netwatch_create(struct clock *clock, void (*changed)(void *data), void *data);
+/* Takes NULL too. */
+void netwatch_destroy(struct netwatch *watch);

@@ -40,3 +40,6 @@ bool task_withdraw(struct task *task);
  * that have not begun, blocks until any task of the set has ended, and calls that task's `done`
  * before it returns. Returns false if the timeout passes first; the tasks then carry on. */
 bool tasks_wait(struct tasks *tasks, usec timeout);
+
+/* Calls the function, and meanwhile sends this thread alone a harmless signal at every interval. */
+void call_interrupted(void (*function)(void *data), void *data, usec interval);

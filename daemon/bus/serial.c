@@ -9,7 +9,6 @@
  * in order, even if a reload has replaced the transport or named the device by another path. An
  * open therefore never runs into our own earlier lock. */
 #include "base/channel.h"
-#include "base/interrupt.h"
 #include "base/task.h"
 #include "base/text.h"
 #include "bus/transport.h"

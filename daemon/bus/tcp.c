@@ -2,7 +2,7 @@
  * enum tcp_stage in order: it waits if a connection was closed a moment ago, looks up the host,
  * and connects. */
 #include "base/channel.h"
-#include "base/lookup.h"
+#include "base/net.h"
 #include "bus/transport.h"
 
 #include <errno.h>

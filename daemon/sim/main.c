@@ -1,7 +1,7 @@
 /* projectorsim: runs a chain of simulated projectors behind a pty or a TCP port. Each line on
  * stdin is an order, and is answered with a line of JSON on stdout. */
 #include "base/channel.h"
-#include "base/loop.h"
+#include "base/clock.h"
 #include "base/net.h"
 #include "base/text.h"
 #include "model/catalog.h"

@@ -11,7 +11,7 @@
 #include "serve/mqtt/broker.h"
 
 #include "base/log.h"
-#include "base/lookup.h"
+#include "base/net.h"
 #include "base/text.h"
 #include "serve/mqtt/mqtt.h"
 #include "serve/mqtt/outbox.h"

@@ -9,7 +9,7 @@
 #include "serve/pjlink/pjlink.h"
 
 #include "base/log.h"
-#include "base/netwatch.h"
+#include "base/net.h"
 #include "base/text.h"
 #include "serve/pjlink/commands.h"
 
