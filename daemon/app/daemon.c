@@ -56,22 +56,22 @@ static void reload(struct daemon *daemon)
         return;
     }
     systemd_status_begin_reload(daemon->systemd);
-    struct findings findings = {0};
+    struct diagnostics findings = {0};
     struct config *config = config_load(daemon->path, &findings);
     if (config && !server_configure(daemon->server, config, &error)) {
-        findings_add(&findings, FINDING_MISTAKE, "%s", error.message);
+        diagnostics_add(&findings, DIAGNOSTIC_MISTAKE, "%s", error.message);
         config_destroy(config);
         config = NULL;
     }
-    findings_log(&findings, "not reloaded, and running on as before: ");
+    diagnostics_log(&findings, "not reloaded, and running on as before: ");
     if (config) {
         struct store_settings settings = store_settings_of(config);
         store_configure(daemon->store, &settings);
         log_info("reloaded %s", daemon->path);
     }
-    error = findings_first_mistake(&findings);
+    error = diagnostics_first_mistake(&findings);
     systemd_status_end_reload(daemon->systemd, config ? NULL : &error);
-    findings_finish(&findings);
+    diagnostics_finish(&findings);
     trim_heap();
 }
 
@@ -186,7 +186,7 @@ bool daemon_run(struct config *config, const char *path)
         return false;
     }
     daemon.clock = clock_create();
-    allow_many_descriptors();
+    raise_descriptor_limit();
     signal(SIGPIPE, SIG_IGN);
     timer_init(&daemon.stop_timer, daemon.clock, on_stop_check, &daemon);
     struct store_settings settings = store_settings_of(config);

@@ -61,7 +61,7 @@ static const char *path_of(const struct options *options)
     return options->path ? options->path : CONFIG_PATH;
 }
 
-static struct config *load_config(const struct options *options, struct findings *findings)
+static struct config *load_config(const struct options *options, struct diagnostics *findings)
 {
     if (options->demo)
         return must(
@@ -72,41 +72,41 @@ static struct config *load_config(const struct options *options, struct findings
 static int run_daemon(const struct options *options)
 {
     daemon_defer_reloads();
-    struct findings findings = {0};
+    struct diagnostics findings = {0};
     struct config *config = load_config(options, &findings);
-    findings_log(&findings, "");
-    findings_finish(&findings);
+    diagnostics_log(&findings, "");
+    diagnostics_finish(&findings);
     return config && daemon_run(config, options->demo ? NULL : path_of(options)) ? EXIT_SUCCESS
                                                                                  : EXIT_FAILURE;
 }
 
 /* Prints the mistakes in a configuration, and also its warnings if the log level includes them. */
-static void print_findings(const struct findings *findings, enum log_level level)
+static void print_findings(const struct diagnostics *findings, enum log_level level)
 {
     for (size_t i = 0; i < findings->count; i++) {
-        if (findings->at[i].kind == FINDING_MISTAKE)
+        if (findings->at[i].kind == DIAGNOSTIC_MISTAKE)
             fprintf(stderr, "%s\n", findings->at[i].message);
         else if (level >= LOG_LEVEL_WARNING)
             fprintf(stderr, "warning: %s\n", findings->at[i].message);
     }
-    if (findings_are_full(findings))
-        fprintf(stderr, "The check stops at %d mistakes.\n", FINDINGS_MAX);
+    if (diagnostics_are_full(findings))
+        fprintf(stderr, "The check stops at %d mistakes.\n", DIAGNOSTICS_MAX);
 }
 
-static void check_certificates(const struct config *config, struct findings *findings)
+static void check_certificates(const struct config *config, struct diagnostics *findings)
 {
     struct error error;
     struct tls *tls;
     if (!tls_create(&tls, &config->http, &error))
-        findings_add(findings, FINDING_MISTAKE, "%s", error.message);
+        diagnostics_add(findings, DIAGNOSTIC_MISTAKE, "%s", error.message);
     tls_destroy(tls);
     if (!mqtt_check(config, &error))
-        findings_add(findings, FINDING_MISTAKE, "%s", error.message);
+        diagnostics_add(findings, DIAGNOSTIC_MISTAKE, "%s", error.message);
 }
 
 static int check_config(const struct options *options)
 {
-    struct findings findings = {0};
+    struct diagnostics findings = {0};
     struct config *config = load_config(options, &findings);
     if (config)
         check_certificates(config, &findings);
@@ -115,7 +115,7 @@ static int check_config(const struct options *options)
         config_print(config, stdout);
     fflush(stdout); /* Warnings must come last, where they are seen. */
     print_findings(&findings, options->log_level);
-    findings_finish(&findings);
+    diagnostics_finish(&findings);
     if (config)
         config_destroy(config);
     return valid ? EXIT_SUCCESS : EXIT_FAILURE;
@@ -128,10 +128,10 @@ static struct config *load_config_for_models(const struct options *options)
 {
     if (!options->path && !options->save_as)
         return config_parse("", "", &(struct error){0});
-    struct findings findings = {0};
+    struct diagnostics findings = {0};
     struct config *config = config_load(path_of(options), &findings);
     print_findings(&findings, LOG_LEVEL_ERROR);
-    findings_finish(&findings);
+    diagnostics_finish(&findings);
     return config;
 }
 
@@ -140,9 +140,9 @@ static struct config *load_config_for_models(const struct options *options)
 static bool probe_without_saving(const struct options *options, const struct config *config,
                                  struct address_range range, struct error *error)
 {
-    struct findings ignored = {0};
+    struct diagnostics ignored = {0};
     struct config *installed = options->path ? NULL : config_load(CONFIG_PATH, &ignored);
-    findings_finish(&ignored);
+    diagnostics_finish(&ignored);
     bool found = probe_and_print(config, installed, options->device, range, error);
     if (installed)
         config_destroy(installed);

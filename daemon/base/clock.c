@@ -12,15 +12,15 @@
 #include <time.h>
 #include <unistd.h>
 
-#define FIRING_TIME_MAX MILLISECONDS(1)
+#define TURN_TIME_MAX MILLISECONDS(1)
 
 /* libevent would run all that is due before it looks for input again, however long that takes. So
  * timers that are due wait in a queue here, which is worked off in short turns. */
-struct loop {
+struct real_clock {
     struct clock clock;
     TAILQ_HEAD(, timer) queue;
-    struct event *firing; /* the next turn */
-    bool is_firing;       /* from when a turn is asked for until the queue is empty */
+    struct event *turn; /* the next turn */
+    bool turn_pending;  /* from when a turn is asked for until the queue is empty */
 };
 
 static usec read_clock(clockid_t id)
@@ -35,60 +35,60 @@ static usec monotonic_now(const struct clock *clock)
     return read_clock(CLOCK_MONOTONIC);
 }
 
-static struct loop *loop_of(struct clock *clock)
+static struct real_clock *real_clock_of(struct clock *clock)
 {
-    return CONTAINER_OF(clock, struct loop, clock);
+    return CONTAINER_OF(clock, struct real_clock, clock);
 }
 
-static void leave_queue(struct timer *timer)
+static void dequeue_timer(struct timer *timer)
 {
     if (timer->is_queued)
-        TAILQ_REMOVE(&loop_of(timer->clock)->queue, timer, link);
+        TAILQ_REMOVE(&real_clock_of(timer->clock)->queue, timer, link);
     timer->is_queued = false;
 }
 
-static void join_queue(struct timer *timer)
+static void enqueue_timer(struct timer *timer)
 {
-    struct loop *loop = loop_of(timer->clock);
-    TAILQ_INSERT_TAIL(&loop->queue, timer, link);
+    struct real_clock *real = real_clock_of(timer->clock);
+    TAILQ_INSERT_TAIL(&real->queue, timer, link);
     timer->is_queued = true;
-    if (!loop->is_firing)
-        event_active(loop->firing, EV_TIMEOUT, 1);
-    loop->is_firing = true;
+    if (!real->turn_pending)
+        event_active(real->turn, EV_TIMEOUT, 1);
+    real->turn_pending = true;
 }
 
 static void fire_queued(evutil_socket_t fd, short what, void *data)
 {
     static const struct timeval after_next_poll = {0};
-    struct loop *loop = data;
-    usec end = monotonic_now(&loop->clock) + FIRING_TIME_MAX;
-    for (struct timer *timer; (timer = TAILQ_FIRST(&loop->queue));) {
-        if (monotonic_now(&loop->clock) >= end) {
-            event_add(loop->firing, &after_next_poll);
+    struct real_clock *real = data;
+    usec end = monotonic_now(&real->clock) + TURN_TIME_MAX;
+    for (struct timer *timer; (timer = TAILQ_FIRST(&real->queue));) {
+        if (monotonic_now(&real->clock) >= end) {
+            event_add(real->turn, &after_next_poll);
             return;
         }
-        leave_queue(timer);
+        dequeue_timer(timer);
         timer->due = NEVER;
         timer->fire(timer->data);
     }
-    loop->is_firing = false;
+    real->turn_pending = false;
 }
 
 static void on_timeout(evutil_socket_t fd, short what, void *data)
 {
-    join_queue(data);
+    enqueue_timer(data);
 }
 
 static void monotonic_schedule(struct timer *timer)
 {
-    leave_queue(timer);
+    dequeue_timer(timer);
     if (timer->slot)
         event_del(timer->slot);
     if (timer->due == NEVER)
         return;
     usec delay = timer->due - monotonic_now(timer->clock);
     if (delay <= 0) {
-        join_queue(timer);
+        enqueue_timer(timer);
         return;
     }
     struct timeval span = timeval_from_usec(delay);
@@ -99,7 +99,7 @@ static void monotonic_schedule(struct timer *timer)
 
 static void monotonic_release(struct timer *timer)
 {
-    leave_queue(timer);
+    dequeue_timer(timer);
     if (timer->slot)
         event_free(timer->slot);
 }
@@ -114,21 +114,21 @@ struct clock *clock_create(void)
                                       EVENT_BASE_FLAG_NOLOCK);
     struct event_base *events = must(event_base_new_with_config(config));
     event_config_free(config);
-    struct loop *loop = xcalloc(1, sizeof(*loop));
-    loop->clock = (struct clock){monotonic_now, monotonic_schedule, monotonic_release, events,
+    struct real_clock *real = xcalloc(1, sizeof(*real));
+    real->clock = (struct clock){monotonic_now, monotonic_schedule, monotonic_release, events,
                                  tasks_create(events)};
-    loop->firing = must(evtimer_new(events, fire_queued, loop));
-    TAILQ_INIT(&loop->queue);
-    return &loop->clock;
+    real->turn = must(evtimer_new(events, fire_queued, real));
+    TAILQ_INIT(&real->queue);
+    return &real->clock;
 }
 
 void clock_destroy(struct clock *clock)
 {
     event_base_loop(clock->events, EVLOOP_NONBLOCK); /* lets deferred clean-ups run */
     tasks_destroy(clock->tasks);
-    event_free(loop_of(clock)->firing);
+    event_free(real_clock_of(clock)->turn);
     event_base_free(clock->events);
-    free(loop_of(clock));
+    free(real_clock_of(clock));
 }
 
 void timer_init(struct timer *timer, struct clock *clock, void (*fire)(void *), void *data)

@@ -33,10 +33,10 @@ struct parser {
     struct index anchors;
     const char *file, *text;
     size_t weight;
-    int depth, deepest, repeats;
+    int depth, deepest, repeated_keys;
     struct cursor cursor;
     struct error *error;
-    struct findings *findings; /* or NULL */
+    struct diagnostics *diagnostics; /* or NULL */
 };
 
 struct children {
@@ -67,9 +67,9 @@ static bool is_indented_with_tab(const char *text, int line)
 }
 
 /* libyaml says what it found, and not what the writer is likely to have done. */
-static const char *mend_for(const char *problem)
+static const char *hint_for_problem(const char *problem)
 {
-    static const char *const mends[][2] = {
+    static const char *const hints[][2] = {
         {"cannot start any token", "; remove any ``` line, and quote text that starts with ` @ %"},
         {"mapping values are not", "; check the indentation, and quote text that holds \": \""},
         {"expected ':'", "; write \"key: value\", with a space after the colon"},
@@ -79,9 +79,9 @@ static const char *mend_for(const char *problem)
         {"unexpected end of stream", "; close the quote"},
         {"escape", "; put text that holds a \\ into single quotes"},
     };
-    for (size_t i = 0; i < COUNT_OF(mends); i++) {
-        if (strstr(problem, mends[i][0]))
-            return mends[i][1];
+    for (size_t i = 0; i < COUNT_OF(hints); i++) {
+        if (strstr(problem, hints[i][0]))
+            return hints[i][1];
     }
     return "";
 }
@@ -99,17 +99,17 @@ static bool fail_syntax(struct parser *parser)
     text_append(problem, sizeof(problem), "%s", found);
     if (yaml->context && start != line)
         text_append(problem, sizeof(problem), " %s that starts on line %d", yaml->context, start);
-    text_append(problem, sizeof(problem), "%s", mend_for(found));
+    text_append(problem, sizeof(problem), "%s", hint_for_problem(found));
     return fail_at(parser, line, problem);
 }
 
-static bool advance(struct parser *parser)
+static bool next_event(struct parser *parser)
 {
     yaml_event_delete(&parser->event);
     return yaml_parser_parse(&parser->yaml, &parser->event) || fail_syntax(parser);
 }
 
-static bool account(struct parser *parser, size_t weight, int height)
+static bool count_against_limits(struct parser *parser, size_t weight, int height)
 {
     parser->weight += weight;
     if (parser->depth + height > parser->deepest)
@@ -153,7 +153,7 @@ static void children_move(struct children *children, struct arena *arena, struct
 }
 
 /* Marks come in order, so the whole text is walked once. */
-static const char *seek(struct cursor *cursor, yaml_mark_t mark)
+static const char *cursor_seek(struct cursor *cursor, yaml_mark_t mark)
 {
     for (; *cursor->at && cursor->line < mark.line; cursor->line++, cursor->column = 0) {
         cursor->at += strcspn(cursor->at, "\r\n");
@@ -168,14 +168,14 @@ static const char *seek(struct cursor *cursor, yaml_mark_t mark)
 }
 
 /* People set a real comment off with spaces, and it is more than a number. */
-static const char *find_cut_off(struct parser *parser)
+static const char *find_suspect_comment(struct parser *parser)
 {
-    const char *rest = seek(&parser->cursor, parser->event.end_mark);
-    if (rest[0] != ' ' || rest[1] != '#')
+    const char *after = cursor_seek(&parser->cursor, parser->event.end_mark);
+    if (after[0] != ' ' || after[1] != '#')
         return NULL;
-    size_t length = strcspn(++rest, "\r\n");
+    size_t length = strcspn(++after, "\r\n");
     char *comment = arena_alloc(parser->arena, length + 1, 1);
-    comment = text_trim(memcpy(comment, rest, length));
+    comment = text_trim(memcpy(comment, after, length));
     long number;
     bool attached = comment[1] && (comment[1] != ' ' || text_to_integer(comment + 2, &number));
     return attached ? comment : NULL;
@@ -195,8 +195,8 @@ static bool parse_scalar(struct parser *parser, struct node *node)
     bool plain = parser->event.data.scalar.style == YAML_PLAIN_SCALAR_STYLE;
     node->kind = plain && text_find(nulls, text) >= 0 ? NODE_NULL : NODE_SCALAR;
     node->text = arena_strdup(parser->arena, text);
-    node->cut_off = plain && parser->findings ? find_cut_off(parser) : NULL;
-    return account(parser, strlen(text) / BYTES_PER_NODE, 0);
+    node->cut_off = plain && parser->diagnostics ? find_suspect_comment(parser) : NULL;
+    return count_against_limits(parser, strlen(text) / BYTES_PER_NODE, 0);
 }
 
 static bool parse_alias(struct parser *parser, struct node *node)
@@ -211,13 +211,13 @@ static bool parse_alias(struct parser *parser, struct node *node)
     node->text = anchor->node.text;
     node->children = anchor->node.children;
     node->count = anchor->node.count;
-    return account(parser, anchor->weight, anchor->height);
+    return count_against_limits(parser, anchor->weight, anchor->height);
 }
 
 static bool parse_list(struct parser *parser, struct node *list, struct children *items)
 {
     list->kind = NODE_LIST;
-    while (advance(parser)) {
+    while (next_event(parser)) {
         if (parser->event.type == YAML_SEQUENCE_END_EVENT)
             return true;
         struct node item = {
@@ -239,11 +239,12 @@ static bool parse_entry(struct parser *parser, struct node *entry)
     *entry = (struct node){.key = text_to_lower(arena_strdup(parser->arena, key.text)),
                            .spelling = key.text,
                            .line = key.line};
-    return advance(parser) && parse_node(parser, entry);
+    return next_event(parser) && parse_node(parser, entry);
 }
 
 /* "<<: *a" or "<<: [*a, *b]". The map's own keys win, then the earlier source. */
-static bool merge(struct parser *parser, const struct node *sources, struct children *entries)
+static bool apply_merge_key(struct parser *parser, const struct node *sources,
+                            struct children *entries)
 {
     bool several = sources->kind == NODE_LIST;
     for (size_t i = 0; i < (several ? sources->count : 1); i++) {
@@ -257,19 +258,19 @@ static bool merge(struct parser *parser, const struct node *sources, struct chil
 }
 
 /* Returns whether to read on. Both values then count, so that nothing seems to be missing. */
-static bool take_repeated(struct parser *parser, struct node *first, const struct node *entry)
+static bool handle_repeated_key(struct parser *parser, struct node *first, const struct node *entry)
 {
     error_set(parser->error, ERROR_BAD_REQUEST,
               "%s:%d: repeated key \"%s\", first on line %d; keep only one%s", parser->file,
               entry->line, entry->spelling, first->line,
               entry->kind == NODE_MAP && parser->depth == 1 ? ", with the entries of both" : "");
-    if (!parser->findings)
+    if (!parser->diagnostics)
         return false;
-    findings_add(parser->findings, FINDING_MISTAKE, "%s", parser->error->message);
+    diagnostics_add(parser->diagnostics, DIAGNOSTIC_MISTAKE, "%s", parser->error->message);
     int line = first->line;
     *first = *document_overlay(parser->arena, first, entry);
     first->line = first->kind == NODE_MAP ? line : entry->line;
-    return ++parser->repeats < FINDINGS_MAX;
+    return ++parser->repeated_keys < DIAGNOSTICS_MAX;
 }
 
 static struct node *children_find(struct children *children, const char *key)
@@ -284,16 +285,16 @@ static bool parse_map(struct parser *parser, struct node *map, struct children *
 {
     struct node sources = {0};
     map->kind = NODE_MAP;
-    while (advance(parser)) {
+    while (next_event(parser)) {
         if (parser->event.type == YAML_MAPPING_END_EVENT)
-            return !sources.key || merge(parser, &sources, entries);
+            return !sources.key || apply_merge_key(parser, &sources, entries);
         struct node entry = {.key = ""};
         if (!parse_entry(parser, &entry))
             return false;
         bool merges = strcmp(entry.key, "<<") == 0;
         bool repeated = merges ? sources.key != NULL : !children_add_entry(entries, &entry);
-        if (repeated &&
-            !take_repeated(parser, merges ? &sources : children_find(entries, entry.key), &entry))
+        if (repeated && !handle_repeated_key(
+                            parser, merges ? &sources : children_find(entries, entry.key), &entry))
             return false;
         if (merges && !repeated)
             sources = entry;
@@ -305,9 +306,10 @@ static bool parse_collection(struct parser *parser, struct node *node)
 {
     struct children children = {0};
     parser->depth++;
-    bool parsed = account(parser, 0, 0) && (parser->event.type == YAML_MAPPING_START_EVENT
-                                                ? parse_map(parser, node, &children)
-                                                : parse_list(parser, node, &children));
+    bool parsed =
+        count_against_limits(parser, 0, 0) &&
+        (parser->event.type == YAML_MAPPING_START_EVENT ? parse_map(parser, node, &children)
+                                                        : parse_list(parser, node, &children));
     parser->depth--;
     children_move(&children, parser->arena, node);
     return parsed;
@@ -335,7 +337,8 @@ static bool parse_node(struct parser *parser, struct node *node)
     int deepest_before = parser->deepest;
     parser->deepest = parser->depth;
     bool scalar = parser->event.type == YAML_SCALAR_EVENT;
-    if (!account(parser, 1, 0) || !(scalar ? parse_scalar : parse_collection)(parser, node))
+    if (!count_against_limits(parser, 1, 0) ||
+        !(scalar ? parse_scalar : parse_collection)(parser, node))
         return false;
     if (name) {
         struct anchor *anchor = arena_alloc(parser->arena, 1, sizeof(*anchor));
@@ -350,13 +353,13 @@ static bool parse_node(struct parser *parser, struct node *node)
 
 static bool parse_stream(struct parser *parser, struct node *root)
 {
-    while (advance(parser)) {
+    while (next_event(parser)) {
         if (parser->event.type == YAML_STREAM_END_EVENT)
             return true;
         if (parser->event.type != YAML_DOCUMENT_START_EVENT)
             continue;
         struct node body = {.key = "", .spelling = "", .line = event_line(parser)};
-        if (!advance(parser) || !parse_node(parser, &body))
+        if (!next_event(parser) || !parse_node(parser, &body))
             return false;
         if (body.kind != NODE_NULL && root->kind != NODE_NULL)
             return fail_at(parser, body.line, "a second document starts here; remove the ---");
@@ -379,8 +382,8 @@ static char *with_plain_spaces(const char *text)
     return copy;
 }
 
-static const struct node *parse(struct arena *arena, const char *file, const char *text,
-                                struct findings *findings, struct error *error)
+static const struct node *parse_document(struct arena *arena, const char *file, const char *text,
+                                         struct diagnostics *diagnostics, struct error *error)
 {
     char *plain = with_plain_spaces(text);
     struct parser parser = {.arena = arena,
@@ -388,7 +391,7 @@ static const struct node *parse(struct arena *arena, const char *file, const cha
                             .text = plain,
                             .cursor = {plain},
                             .error = error,
-                            .findings = findings};
+                            .diagnostics = diagnostics};
     struct node *root = arena_alloc(arena, 1, sizeof(*root));
     *root = (struct node){.key = "", .spelling = "", .file = parser.file, .line = 1};
     must(yaml_parser_initialize(&parser.yaml) ? &parser : NULL);
@@ -404,16 +407,16 @@ static const struct node *parse(struct arena *arena, const char *file, const cha
 const struct node *document_parse(struct arena *arena, const char *file, const char *text,
                                   struct error *error)
 {
-    return parse(arena, file, text, NULL, error);
+    return parse_document(arena, file, text, NULL, error);
 }
 
 const struct node *document_check(struct arena *arena, const char *file, const char *text,
-                                  struct findings *findings)
+                                  struct diagnostics *diagnostics)
 {
     struct error error;
-    const struct node *root = parse(arena, file, text, findings, &error);
+    const struct node *root = parse_document(arena, file, text, diagnostics, &error);
     if (!root)
-        findings_add(findings, FINDING_MISTAKE, "%s", error.message);
+        diagnostics_add(diagnostics, DIAGNOSTIC_MISTAKE, "%s", error.message);
     return root;
 }
 

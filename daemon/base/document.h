@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/alloc.h"
-#include "base/findings.h"
+#include "base/diagnostics.h"
 
 enum node_kind {
     NODE_NULL,
@@ -30,7 +30,7 @@ const struct node *document_parse(struct arena *arena, const char *file, const c
                                   struct error *error);
 /* The same, but it adds each mistake to the findings and reads on after a repeated key. */
 const struct node *document_check(struct arena *arena, const char *file, const char *text,
-                                  struct findings *findings);
+                                  struct diagnostics *diagnostics);
 
 /* Lays one tree over another, key by key at every depth. A null removes its key. */
 const struct node *document_overlay(struct arena *arena, const struct node *under,

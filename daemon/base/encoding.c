@@ -11,14 +11,14 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define UTF8_MARK "\xef\xbb\xbf"
+#define UTF8_BOM "\xef\xbb\xbf"
 
 enum {
     ACCENTS_IN_A_ROW_MAX = 4
 };
 
 /* How many bytes at the start are UTF-8. */
-static size_t utf8_span(const char *bytes, size_t size)
+static size_t utf8_prefix_length(const char *bytes, size_t size)
 {
     size_t at = 0;
     for (size_t step; at < size && (step = text_character_size(bytes + at, size - at)) > 0;)
@@ -28,12 +28,12 @@ static size_t utf8_span(const char *bytes, size_t size)
 
 static bool is_utf8(const char *bytes, size_t size)
 {
-    return utf8_span(bytes, size) == size;
+    return utf8_prefix_length(bytes, size) == size;
 }
 
 /* Nearly any bytes are valid Windows-1252. But UTF-8 with a stray byte has proper characters too,
  * and the code pages of other scripts have whole words outside ASCII. */
-static bool looks_western(const char *bytes, size_t size)
+static bool looks_like_windows_1252(const char *bytes, size_t size)
 {
     for (size_t at = 0, run = 0; at < size; at++) {
         run = bytes[at] & 0x80 ? run + 1 : 0;
@@ -44,7 +44,7 @@ static bool looks_western(const char *bytes, size_t size)
 }
 
 /* Without a mark, the zero bytes of the first character tell: our texts start in ASCII. */
-static const char *detect(const char *bytes, size_t size)
+static const char *detect_encoding(const char *bytes, size_t size)
 {
     if (size >= 4 && size % 4 == 0 && !bytes[0] && !bytes[1])
         return "UTF-32BE";
@@ -54,15 +54,15 @@ static const char *detect(const char *bytes, size_t size)
         return "UTF-16BE";
     if (size >= 2 && (memcmp(bytes, "\xff\xfe", 2) == 0 || !bytes[1]))
         return "UTF-16LE";
-    return is_utf8(bytes, size) || !looks_western(bytes, size) ? "UTF-8" : "WINDOWS-1252";
+    return is_utf8(bytes, size) || !looks_like_windows_1252(bytes, size) ? "UTF-8" : "WINDOWS-1252";
 }
 
 /* Converts up to the first fault, and returns whether that was all. A NUL is a fault. No character
  * grows past three times its size. */
-static bool convert(const char *encoding, const char *bytes, size_t size, char *text)
+static bool convert_to_utf8(const char *encoding, const char *bytes, size_t size, char *text)
 {
     if (strcmp(encoding, "UTF-8") == 0) {
-        memcpy(text, bytes, utf8_span(bytes, size));
+        memcpy(text, bytes, utf8_prefix_length(bytes, size));
         return strlen(text) == size;
     }
     iconv_t converter = iconv_open("UTF-8", encoding);
@@ -77,15 +77,15 @@ static bool convert(const char *encoding, const char *bytes, size_t size, char *
 
 char *encoding_decode(const char *bytes, size_t size, struct error *error)
 {
-    const char *encoding = detect(bytes, size);
+    const char *encoding = detect_encoding(bytes, size);
     char *text = xcalloc(size * 3 + 1, 1);
-    if (!convert(encoding, bytes, size, text)) {
+    if (!convert_to_utf8(encoding, bytes, size, text)) {
         error_set(error, ERROR_BAD_REQUEST, "line %d is not valid %s text; save it as UTF-8",
                   text_line_at(text, SIZE_MAX), encoding);
         free(text);
         return NULL;
     }
-    if (text_starts_with(text, UTF8_MARK))
+    if (text_starts_with(text, UTF8_BOM))
         memmove(text, text + 3, strlen(text) - 2);
     return text;
 }

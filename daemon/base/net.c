@@ -29,9 +29,9 @@ bool endpoint_parse(struct endpoint *endpoint, const char *text, int default_por
     size_t length = strcspn(host, bracketed ? "]" : ":/ @");
     if (length == 0 || length >= sizeof(endpoint->host) || (bracketed && host[length] != ']'))
         return false;
-    const char *rest = host + length + bracketed;
+    const char *suffix = host + length + bracketed;
     long port = default_port;
-    if (*rest && (*rest != ':' || !text_to_integer(rest + 1, &port)))
+    if (*suffix && (*suffix != ':' || !text_to_integer(suffix + 1, &port)))
         return false;
     text_copy(endpoint->host, length + 1, host);
     endpoint->port = (int)port;
@@ -114,7 +114,7 @@ bool address_is_loopback(const struct address *address)
                                     : IN6_IS_ADDR_LOOPBACK(&address->ip);
 }
 
-static bool covers(const struct address *wildcard, const struct address *other)
+static bool wildcard_covers(const struct address *wildcard, const struct address *other)
 {
     struct address any_ipv4 = {map_ipv4((struct in_addr){INADDR_ANY}), other->port};
     return wildcard->port == other->port &&
@@ -124,7 +124,7 @@ static bool covers(const struct address *wildcard, const struct address *other)
 
 bool address_collides(const struct address *a, const struct address *b)
 {
-    return address_equal(a, b) || covers(a, b) || covers(b, a);
+    return address_equal(a, b) || wildcard_covers(a, b) || wildcard_covers(b, a);
 }
 
 bool network_parse(struct network *network, const char *text)
@@ -192,7 +192,7 @@ void socket_tune(int fd, int idle_seconds)
     set_option(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, idle_seconds * 1000);
 }
 
-void allow_many_descriptors(void)
+void raise_descriptor_limit(void)
 {
     struct rlimit limit;
     if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
@@ -207,7 +207,7 @@ enum {
     MAX_ADDRESSES = 8
 };
 
-struct answer {
+struct lookup_result {
     struct address addresses[MAX_ADDRESSES];
     size_t count;
     int status, system_error; /* getaddrinfo's result, and errno */
@@ -215,60 +215,60 @@ struct answer {
 
 /* One call of getaddrinfo. All who want the name meanwhile share it, so a name that hangs takes up
  * one thread however many ports have it. */
-struct query {
+struct host_query {
     char *host;
-    struct answer answer; /* the thread's until the task is done */
+    struct lookup_result result; /* the thread's until the task is done */
     struct task *task;
     LIST_HEAD(, lookup) lookups;
 };
 
 struct lookup {
     LIST_ENTRY(lookup) link;
-    struct query *query; /* NULL once there is an answer */
-    struct answer answer;
+    struct host_query *query; /* NULL once there is an answer */
+    struct lookup_result result;
     struct timer timer; /* delivers the answer */
     int port;
     lookup_done *done;
     void *data;
 };
 
-static const char *problem_of(const struct answer *answer)
+static const char *describe_failure(const struct lookup_result *result)
 {
-    if (answer->status == EAI_SYSTEM && answer->system_error != 0)
-        return strerror(answer->system_error);
-    return answer->status == EAI_AGAIN || answer->status == EAI_FAIL
+    if (result->status == EAI_SYSTEM && result->system_error != 0)
+        return strerror(result->system_error);
+    return result->status == EAI_AGAIN || result->status == EAI_FAIL
                ? "no name server answers for the host name; an IP address needs none"
                : "the host name is not known; check its spelling";
 }
 
-static void deliver(void *data)
+static void deliver_result(void *data)
 {
     struct lookup *lookup = data;
-    struct answer *answer = &lookup->answer;
-    for (size_t i = 0; i < answer->count; i++)
-        answer->addresses[i].port = lookup->port;
-    lookup->done(lookup->data, answer->addresses, answer->count, problem_of(answer));
+    struct lookup_result *result = &lookup->result;
+    for (size_t i = 0; i < result->count; i++)
+        result->addresses[i].port = lookup->port;
+    lookup->done(lookup->data, result->addresses, result->count, describe_failure(result));
     timer_finish(&lookup->timer);
     free(lookup);
 }
 
 static void resolve(void *data)
 {
-    struct query *query = data;
-    struct answer *answer = &query->answer;
+    struct host_query *query = data;
+    struct lookup_result *result = &query->result;
     const struct addrinfo hints = {.ai_socktype = SOCK_STREAM};
     struct addrinfo *found;
-    answer->status = getaddrinfo(query->host, NULL, &hints, &found);
-    answer->system_error = errno;
-    if (answer->status != 0)
+    result->status = getaddrinfo(query->host, NULL, &hints, &found);
+    result->system_error = errno;
+    if (result->status != 0)
         return;
-    for (const struct addrinfo *each = found; each && answer->count < MAX_ADDRESSES;
+    for (const struct addrinfo *each = found; each && result->count < MAX_ADDRESSES;
          each = each->ai_next)
-        answer->addresses[answer->count++] = address_from_socket(each->ai_addr);
+        result->addresses[result->count++] = address_from_socket(each->ai_addr);
     freeaddrinfo(found);
 }
 
-static void query_destroy(struct query *query)
+static void query_destroy(struct host_query *query)
 {
     free(query->host);
     free(query);
@@ -276,21 +276,21 @@ static void query_destroy(struct query *query)
 
 static void on_resolved(void *data)
 {
-    struct query *query = data;
+    struct host_query *query = data;
     struct lookup *lookup;
     LIST_FOREACH(lookup, &query->lookups, link) {
         lookup->query = NULL;
-        lookup->answer = query->answer;
+        lookup->result = query->result;
         timer_set_after(&lookup->timer, 0);
     }
     query_destroy(query);
 }
 
-static struct query *query_for(struct tasks *tasks, const char *host)
+static struct host_query *get_or_start_query(struct tasks *tasks, const char *host)
 {
     static const struct task_type type = {resolve, on_resolved};
     char *key = xasprintf("host %s", host);
-    struct query *query = tasks_find(tasks, key);
+    struct host_query *query = tasks_find(tasks, key);
     if (!query) {
         query = xcalloc(1, sizeof(*query));
         query->host = xstrdup(host);
@@ -305,12 +305,12 @@ struct lookup *lookup_start(struct clock *clock, const struct endpoint *endpoint
 {
     struct lookup *lookup = xcalloc(1, sizeof(*lookup));
     *lookup = (struct lookup){.port = endpoint->port, .done = done, .data = data};
-    timer_init(&lookup->timer, clock, deliver, lookup);
-    if (address_parse(&lookup->answer.addresses[0], endpoint->host, endpoint->port)) {
-        lookup->answer.count = 1;
+    timer_init(&lookup->timer, clock, deliver_result, lookup);
+    if (address_parse(&lookup->result.addresses[0], endpoint->host, endpoint->port)) {
+        lookup->result.count = 1;
         timer_set_after(&lookup->timer, 0);
     } else {
-        lookup->query = query_for(clock->tasks, endpoint->host);
+        lookup->query = get_or_start_query(clock->tasks, endpoint->host);
         LIST_INSERT_HEAD(&lookup->query->lookups, lookup, link);
     }
     return lookup;
@@ -318,10 +318,10 @@ struct lookup *lookup_start(struct clock *clock, const struct endpoint *endpoint
 
 void lookup_cancel(struct lookup *lookup)
 {
-    struct query *query = lookup->query;
+    struct host_query *query = lookup->query;
     if (query)
         LIST_REMOVE(lookup, link);
-    if (query && LIST_EMPTY(&query->lookups) && task_withdraw(query->task))
+    if (query && LIST_EMPTY(&query->lookups) && task_try_cancel(query->task))
         query_destroy(query);
     timer_finish(&lookup->timer);
     free(lookup);
@@ -338,7 +338,7 @@ struct netwatch {
 };
 
 /* What has changed does not matter, and so neither does an overflow. */
-static void on_readable(evutil_socket_t fd, short what, void *data)
+static void on_netlink_readable(evutil_socket_t fd, short what, void *data)
 {
     struct netwatch *watch = data;
     char byte;
@@ -361,7 +361,8 @@ struct netwatch *netwatch_create(struct clock *clock, void (*changed)(void *data
     }
     struct netwatch *watch = xcalloc(1, sizeof(*watch));
     watch->fd = fd;
-    watch->readable = must(event_new(clock->events, fd, EV_READ | EV_PERSIST, on_readable, watch));
+    watch->readable =
+        must(event_new(clock->events, fd, EV_READ | EV_PERSIST, on_netlink_readable, watch));
     event_add(watch->readable, NULL);
     timer_init(&watch->timer, clock, changed, data);
     return watch;

@@ -54,7 +54,7 @@ int socket_listen(const struct address *address, int type);
 void socket_tune(int fd, int idle_seconds);
 
 /* Raises the limit on open descriptors as far as it goes. */
-void allow_many_descriptors(void);
+void raise_descriptor_limit(void);
 
 /* Looking up host names */
 

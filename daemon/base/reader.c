@@ -35,14 +35,14 @@ static void blame(struct reader *reader, const struct node *node)
 }
 
 PRINTF_LIKE(4, 0)
-static void report(struct reader *reader, enum finding_kind kind, const struct node *node,
-                   const char *format, va_list arguments)
+static void report_problem(struct reader *reader, enum diagnostic_kind kind,
+                           const struct node *node, const char *format, va_list arguments)
 {
     char problem[sizeof(reader->error->message)];
     vsnprintf(problem, sizeof(problem), format, arguments);
     if (reader->findings && !reader_has_blamed(reader, node))
-        findings_add(reader->findings, kind, "%s:%d: %s", node->file, node->line, problem);
-    if (kind == FINDING_MISTAKE && !reader->failed) {
+        diagnostics_add(reader->findings, kind, "%s:%d: %s", node->file, node->line, problem);
+    if (kind == DIAGNOSTIC_MISTAKE && !reader->failed) {
         error_set(reader->error, ERROR_BAD_REQUEST, "%s:%d: %s", node->file, node->line, problem);
         reader->failed = true;
     }
@@ -54,7 +54,7 @@ void reader_fail(struct reader *reader, const struct node *node, const char *for
         return;
     va_list arguments;
     va_start(arguments, format);
-    report(reader, FINDING_MISTAKE, node, format, arguments);
+    report_problem(reader, DIAGNOSTIC_MISTAKE, node, format, arguments);
     va_end(arguments);
     blame(reader, node);
 }
@@ -66,7 +66,7 @@ static void fail_without_blame(struct reader *reader, const struct node *node, c
 {
     va_list arguments;
     va_start(arguments, format);
-    report(reader, FINDING_MISTAKE, node, format, arguments);
+    report_problem(reader, DIAGNOSTIC_MISTAKE, node, format, arguments);
     va_end(arguments);
 }
 
@@ -74,22 +74,22 @@ void reader_warn(struct reader *reader, const struct node *node, const char *for
 {
     va_list arguments;
     va_start(arguments, format);
-    report(reader, FINDING_WARNING, node, format, arguments);
+    report_problem(reader, DIAGNOSTIC_WARNING, node, format, arguments);
     va_end(arguments);
 }
 
-bool reader_begin_part(struct reader *reader)
+bool reader_begin_section(struct reader *reader)
 {
     bool failed_before = reader->failed;
     reader->failed = false;
     return failed_before;
 }
 
-bool reader_end_part(struct reader *reader, bool failed_before)
+bool reader_end_section(struct reader *reader, bool failed_before)
 {
-    bool sound = !reader->failed;
+    bool valid = !reader->failed;
     reader->failed |= failed_before;
-    return sound;
+    return valid;
 }
 
 struct nodes read_map(struct reader *reader, const struct node *node)
@@ -113,7 +113,8 @@ struct nodes read_list(const struct node *node)
 
 /* Completes a message about a name that is not among the known ones. Returns the one that it is
  * close to, or NULL. */
-static const char *advise(char *advice, size_t size, const char *typed, const char *const *known)
+static const char *format_advice(char *advice, size_t size, const char *typed,
+                                 const char *const *known)
 {
     struct suggestion suggestion = {.typed = typed};
     for (size_t i = 0; known[i]; i++)
@@ -131,28 +132,28 @@ static const char *fail_unknown_key(struct reader *reader, const struct node *en
                                     const char *const *known)
 {
     char advice[256];
-    const char *close = advise(advice, sizeof(advice), entry->key, known);
-    bool lone = entry->kind == NODE_NULL;
-    size_t length = strcspn(entry->key, lone ? ":= " : ":=");
+    const char *closest = format_advice(advice, sizeof(advice), entry->key, known);
+    bool has_no_value = entry->kind == NODE_NULL;
+    size_t length = strcspn(entry->key, has_no_value ? ":= " : ":=");
     char word[ID_MAX_LENGTH + 1];
     text_copy(word, length < sizeof(word) ? length + 1 : sizeof(word), entry->key);
-    if (entry->key[length] && (!lone || text_find(known, word) >= 0))
+    if (entry->key[length] && (!has_no_value || text_find(known, word) >= 0))
         reader_fail(reader, entry,
                     "unknown key \"%s\"; write it as \"key: value\", with a space after the colon",
                     word);
-    else if (lone && !close)
+    else if (has_no_value && !closest)
         reader_fail(reader, entry, "unknown key with no value; quote text that holds a comma%s",
                     advice);
     else
         reader_fail(reader, entry, "unknown key \"%.64s\"%s", entry->spelling, advice);
-    return lone || entry->key[length] ? NULL : close;
+    return has_no_value || entry->key[length] ? NULL : closest;
 }
 
 void read_keys(struct reader *reader, const struct node *map, const char *const *known)
 {
     struct nodes entries = read_map(reader, map);
     for (size_t i = 0; i < entries.count; i++) {
-        if (reader->findings ? findings_are_full(reader->findings) : reader->failed)
+        if (reader->findings ? diagnostics_are_full(reader->findings) : reader->failed)
             return;
         if (text_find(known, entries.at[i].key) >= 0)
             continue;
@@ -185,7 +186,7 @@ static bool starts_with_curly_quote(const char *text)
 }
 
 /* The node's own text, or NULL. */
-static const char *scalar(struct reader *reader, const struct node *node)
+static const char *scalar_text(struct reader *reader, const struct node *node)
 {
     if (!node)
         return NULL;
@@ -202,13 +203,13 @@ static const char *scalar(struct reader *reader, const struct node *node)
 
 const char *read_text(struct reader *reader, const struct node *node, const char *fallback)
 {
-    const char *text = scalar(reader, node);
+    const char *text = scalar_text(reader, node);
     return text ? arena_strdup(reader->arena, text) : fallback;
 }
 
 const char *read_word(struct reader *reader, const struct node *node, const char *fallback)
 {
-    const char *text = scalar(reader, node);
+    const char *text = scalar_text(reader, node);
     return text ? text_to_lower(text_trim(arena_strdup(reader->arena, text))) : fallback;
 }
 
@@ -223,7 +224,7 @@ const char *read_id(struct reader *reader, const struct node *node)
 
 bool read_boolean(struct reader *reader, const struct node *node, bool fallback)
 {
-    const char *text = scalar(reader, node);
+    const char *text = scalar_text(reader, node);
     bool value = fallback;
     if (text && !text_to_boolean(text, &value))
         reader_fail(reader, node, "\"%s\" takes true or false, not \"%s\"", node->key, text);
@@ -232,7 +233,7 @@ bool read_boolean(struct reader *reader, const struct node *node, bool fallback)
 
 long read_integer(struct reader *reader, const struct node *node, long min, long max, long fallback)
 {
-    const char *text = scalar(reader, node);
+    const char *text = scalar_text(reader, node);
     long value;
     if (!text)
         return fallback;
@@ -245,7 +246,7 @@ long read_integer(struct reader *reader, const struct node *node, long min, long
 
 usec read_duration(struct reader *reader, const struct node *node, usec max, usec fallback)
 {
-    const char *text = scalar(reader, node);
+    const char *text = scalar_text(reader, node);
     usec value;
     long number;
     if (!text)
@@ -265,12 +266,12 @@ usec read_duration(struct reader *reader, const struct node *node, usec max, use
 int read_choice(struct reader *reader, const struct node *node, const char *const *names,
                 int fallback)
 {
-    const char *text = scalar(reader, node);
+    const char *text = scalar_text(reader, node);
     int position = text ? text_find(names, text) : fallback;
     if (!text || position >= 0)
         return position;
     char advice[256];
-    advise(advice, sizeof(advice), text, names);
+    format_advice(advice, sizeof(advice), text, names);
     reader_fail(reader, node, "\"%s\" cannot be \"%s\"%s", node->key, text, advice);
     return fallback;
 }

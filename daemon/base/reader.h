@@ -10,8 +10,8 @@ struct reader {
     struct arena *arena; /* receives the texts, so that they outlive the document */
     struct error *error; /* receives the first mistake */
     bool failed;
-    struct findings *findings; /* if set, it receives every mistake, and the warnings */
-    struct index blamed;       /* for whoever sets the findings to finish */
+    struct diagnostics *findings; /* if set, it receives every mistake, and the warnings */
+    struct index blamed;          /* for whoever sets the findings to finish */
 };
 
 /* A run of nodes: for (size_t i = 0; i < nodes.count; i++) ... nodes.at[i] */
@@ -32,8 +32,8 @@ bool reader_has_blamed(const struct reader *reader, const struct node *node);
 /* Between these two, `failed` tells of one part alone, so that its own checks are not given up for
  * a mistake elsewhere. The second takes what the first returned, and says if the part was sound.
  * They are for a reader with findings. */
-bool reader_begin_part(struct reader *reader);
-bool reader_end_part(struct reader *reader, bool failed_before);
+bool reader_begin_section(struct reader *reader);
+bool reader_end_section(struct reader *reader, bool failed_before);
 
 /* The node must be a map with no keys but these. The list ends with NULL, and its texts must
  * outlive the document: with findings, a misspelled key is corrected in place, so that it is not

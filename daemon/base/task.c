@@ -20,12 +20,12 @@ enum {
 #define THREAD_RETRY_DELAY MILLISECONDS(200)
 
 static const struct timeval at_next_poll = {0}, retry_time = {.tv_usec = THREAD_RETRY_DELAY},
-                            farewell_time = {.tv_sec = 1};
+                            shutdown_time = {.tv_sec = 1};
 
 enum task_stage {
     TASK_DELAYED, /* until its timer fires */
     TASK_WAITING, /* for a thread, or for an older task with its key */
-    TASK_BEGUN,
+    TASK_RUNNING,
 };
 
 struct task {
@@ -36,7 +36,7 @@ struct task {
     void *data;
     enum task_stage stage;
     struct event *timer;
-    bool finished; /* under the lock */
+    bool work_done; /* under the lock */
 };
 
 struct tasks {
@@ -48,13 +48,13 @@ struct tasks {
     struct tasks *next_abandoned;
 };
 
-static void *run(void *data)
+static void *thread_main(void *data)
 {
     struct task *task = data;
     struct tasks *tasks = task->tasks;
     task->type->work(task->data);
     pthread_mutex_lock(&tasks->lock);
-    task->finished = true;
+    task->work_done = true;
     eventfd_write(tasks->wake_fd, 1);
     pthread_mutex_unlock(&tasks->lock);
     return NULL;
@@ -70,13 +70,13 @@ static bool create_thread(struct task *task)
     pthread_attr_setstacksize(&attributes, STACK_SIZE);
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &before);
-    bool created = pthread_create(&thread, &attributes, run, task) == 0;
+    bool created = pthread_create(&thread, &attributes, thread_main, task) == 0;
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     pthread_attr_destroy(&attributes);
     return created;
 }
 
-static struct task *find(const struct tasks *tasks, const char *key)
+static struct task *find_by_key(const struct tasks *tasks, const char *key)
 {
     struct task *task;
     TAILQ_FOREACH(task, &tasks->list, link) {
@@ -91,52 +91,52 @@ static size_t count_threads(const struct tasks *tasks, const struct task_type *t
     size_t count = 0;
     const struct task *task;
     TAILQ_FOREACH(task, &tasks->list, link)
-        count += task->type == type && task->stage == TASK_BEGUN;
+        count += task->type == type && task->stage == TASK_RUNNING;
     return count;
 }
 
-static void begin_if_first(struct task *task)
+static void start_if_oldest(struct task *task)
 {
-    if (task->stage != TASK_WAITING || find(task->tasks, task->key) != task)
+    if (task->stage != TASK_WAITING || find_by_key(task->tasks, task->key) != task)
         return;
-    task->stage = create_thread(task) ? TASK_BEGUN : TASK_DELAYED;
+    task->stage = create_thread(task) ? TASK_RUNNING : TASK_DELAYED;
     if (task->stage == TASK_DELAYED)
         event_add(task->timer, &retry_time);
 }
 
-static void fill_threads(struct tasks *tasks, const struct task_type *type)
+static void start_waiting(struct tasks *tasks, const struct task_type *type)
 {
     size_t threads = count_threads(tasks, type);
     for (struct task *task = TAILQ_FIRST(&tasks->list); task && threads < TASK_THREADS_MAX;
          task = TAILQ_NEXT(task, link)) {
         if (task->type == type && task->stage == TASK_WAITING) {
-            begin_if_first(task);
-            threads += task->stage == TASK_BEGUN;
+            start_if_oldest(task);
+            threads += task->stage == TASK_RUNNING;
         }
     }
 }
 
 /* Frees the task, and begins those that it kept waiting. */
-static void retire(struct task *task)
+static void task_destroy(struct task *task)
 {
     struct tasks *tasks = task->tasks;
     TAILQ_REMOVE(&tasks->list, task, link);
-    const struct task *heir = find(tasks, task->key);
-    if (heir)
-        fill_threads(tasks, heir->type);
-    if (task->stage == TASK_BEGUN)
-        fill_threads(tasks, task->type);
+    const struct task *next_with_key = find_by_key(tasks, task->key);
+    if (next_with_key)
+        start_waiting(tasks, next_with_key->type);
+    if (task->stage == TASK_RUNNING)
+        start_waiting(tasks, task->type);
     event_free(task->timer);
     free(task->key);
     free(task);
 }
 
-static struct task *find_finished(struct tasks *tasks)
+static struct task *find_work_done(struct tasks *tasks)
 {
     struct task *task;
     pthread_mutex_lock(&tasks->lock);
     TAILQ_FOREACH(task, &tasks->list, link) {
-        if (task->finished)
+        if (task->work_done)
             break;
     }
     pthread_mutex_unlock(&tasks->lock);
@@ -149,9 +149,9 @@ static void on_woken(evutil_socket_t fd, short what, void *data)
     eventfd_t one;
     if (eventfd_read(fd, &one) != 0)
         return;
-    struct task *task = find_finished(data);
+    struct task *task = find_work_done(data);
     const struct task ended = *task;
-    retire(task);
+    task_destroy(task);
     ended.type->done(ended.data);
 }
 
@@ -159,7 +159,7 @@ static void on_delay_over(evutil_socket_t fd, short what, void *data)
 {
     struct task *task = data;
     task->stage = TASK_WAITING;
-    fill_threads(task->tasks, task->type);
+    start_waiting(task->tasks, task->type);
 }
 
 struct task *task_start(struct tasks *tasks, const struct task_type *type, const char *key,
@@ -175,15 +175,15 @@ struct task *task_start(struct tasks *tasks, const struct task_type *type, const
 
 void *tasks_find(const struct tasks *tasks, const char *key)
 {
-    const struct task *task = find(tasks, key);
+    const struct task *task = find_by_key(tasks, key);
     return task ? task->data : NULL;
 }
 
-bool task_withdraw(struct task *task)
+bool task_try_cancel(struct task *task)
 {
-    if (task->stage == TASK_BEGUN)
+    if (task->stage == TASK_RUNNING)
         return false;
-    retire(task);
+    task_destroy(task);
     return true;
 }
 
@@ -233,17 +233,17 @@ static bool has_awaited(const struct tasks *tasks)
     return false;
 }
 
-static void on_farewell_over(evutil_socket_t fd, short what, void *data)
+static void on_shutdown_timeout(evutil_socket_t fd, short what, void *data)
 {
     /* It only ends a turn of the loop. */
 }
 
 static void await_tasks(struct tasks *tasks)
 {
-    struct event *deadline = must(evtimer_new(tasks->events, on_farewell_over, NULL));
-    event_add(deadline, &farewell_time);
-    for (bool works = true; works && has_awaited(tasks) && evtimer_pending(deadline, NULL);)
-        works = event_base_loop(tasks->events, EVLOOP_ONCE) == 0;
+    struct event *deadline = must(evtimer_new(tasks->events, on_shutdown_timeout, NULL));
+    event_add(deadline, &shutdown_time);
+    for (bool loop_ok = true; loop_ok && has_awaited(tasks) && evtimer_pending(deadline, NULL);)
+        loop_ok = event_base_loop(tasks->events, EVLOOP_ONCE) == 0;
     event_free(deadline);
 }
 
@@ -287,10 +287,10 @@ void call_interrupted(void (*function)(void *data), void *data, usec interval)
         return;
     }
     const struct timespec span = {interval / SECONDS(1), (long)(interval % SECONDS(1)) * 1000};
-    sigset_t ours, before;
-    sigemptyset(&ours);
-    sigaddset(&ours, SIGRTMIN);
-    pthread_sigmask(SIG_UNBLOCK, &ours, &before);
+    sigset_t signals, before;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGRTMIN);
+    pthread_sigmask(SIG_UNBLOCK, &signals, &before);
     timer_settime(timer, 0, &(struct itimerspec){span, span}, NULL);
     function(data);
     timer_delete(timer);

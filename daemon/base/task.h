@@ -34,7 +34,7 @@ struct task *task_start(struct tasks *tasks, const struct task_type *type, const
 /* The data of the oldest task with this key, or NULL. */
 void *tasks_find(const struct tasks *tasks, const char *key);
 /* Frees a task, with no callback, unless its work has begun. Returns whether it did. */
-bool task_withdraw(struct task *task);
+bool task_try_cancel(struct task *task);
 
 /* Waits for a task while the loop is not running, as at start-up and shutdown. It starts the tasks
  * that have not begun, blocks until any task of the set has ended, and calls that task's `done`

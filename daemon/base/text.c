@@ -230,7 +230,7 @@ static int number_at(const char *text)
 }
 
 /* A query turns a + that was not escaped into a space. */
-static bool take_zone(const char *text, usec *offset)
+static bool parse_zone(const char *text, usec *offset)
 {
     *offset = 0;
     if (!text[0] || !strchr("+- ", text[0]) || !has_shape(text + 1, "99:99") || text[6])
@@ -258,7 +258,7 @@ bool text_to_time(const char *text, usec *wall)
         while (isdigit((unsigned char)*++text))
             time += (*text - '0') * (digit /= 10);
     }
-    bool valid = take_zone(text, &offset) && seconds <= 60 && normal.tm_min == given.tm_min &&
+    bool valid = parse_zone(text, &offset) && seconds <= 60 && normal.tm_min == given.tm_min &&
                  normal.tm_mday == given.tm_mday && normal.tm_mon == given.tm_mon;
     *wall = time - offset;
     return valid;

@@ -306,7 +306,7 @@ static void release_handle(struct handle *handle, struct tasks *tasks)
      * stalled adapter would block the exit itself. */
     static const struct task_type closing = {close_handle, free_handle, .awaited = true};
     handle->device = NULL;
-    if (handle->opening ? task_withdraw(handle->opening) : handle->serial.fd < 0) {
+    if (handle->opening ? task_try_cancel(handle->opening) : handle->serial.fd < 0) {
         free_handle(handle);
     } else if (serial_may_block(handle->path)) {
         task_start(tasks, &closing, handle->key, handle);

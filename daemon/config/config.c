@@ -80,7 +80,7 @@ static void loader_finish(struct loader *loader)
 }
 
 /* Loads `text`, or the file at `path` with its drop-in files if `text` is NULL. */
-static struct config *load_config(const char *path, const char *text, struct findings *findings)
+static struct config *load_config(const char *path, const char *text, struct diagnostics *findings)
 {
     struct error first;
     struct config *config = xcalloc(1, sizeof(*config));
@@ -101,15 +101,15 @@ static struct config *load_config(const char *path, const char *text, struct fin
 
 struct config *config_parse(const char *path, const char *text, struct error *error)
 {
-    struct findings findings = {0};
+    struct diagnostics findings = {0};
     struct config *config = load_config(path, text, &findings);
     if (!config)
-        *error = findings_first_mistake(&findings);
-    findings_finish(&findings);
+        *error = diagnostics_first_mistake(&findings);
+    diagnostics_finish(&findings);
     return config;
 }
 
-struct config *config_load(const char *path, struct findings *findings)
+struct config *config_load(const char *path, struct diagnostics *findings)
 {
     return load_config(path, NULL, findings);
 }

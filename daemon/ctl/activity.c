@@ -12,7 +12,7 @@ static void add_parameter(struct path *path, const char *name, const char *value
 
 /* `route` is both the last part of the path and the key of the list in the response. */
 static bool fetch_and_print(const struct cli *cli, const char *route, void (*print)(json_t *answer),
-                            enum sheet kind)
+                            enum csv_layout kind)
 {
     struct path path = path_format("/*?", route);
     add_parameter(&path, "projector", cli->arguments[0]);
@@ -57,7 +57,7 @@ static void print_log(json_t *answer)
 
 bool run_log(const struct cli *cli)
 {
-    return fetch_and_print(cli, "activity", print_log, SHEET_ACTIVITY);
+    return fetch_and_print(cli, "activity", print_log, CSV_ACTIVITY);
 }
 
 static void print_usage(json_t *answer)
@@ -77,7 +77,7 @@ static void print_usage(json_t *answer)
 
 bool run_usage(const struct cli *cli)
 {
-    return fetch_and_print(cli, "usage", print_usage, SHEET_USAGE);
+    return fetch_and_print(cli, "usage", print_usage, CSV_USAGE);
 }
 
 struct watch {

@@ -244,10 +244,10 @@ void print_json_indented(const json_t *json)
     putchar('\n');
 }
 
-void print_csv_list(enum sheet kind, const json_t *list)
+void print_csv_list(enum csv_layout kind, const json_t *list)
 {
     struct evbuffer *buffer = must(evbuffer_new());
-    sheet_add_list(buffer, kind, list);
+    csv_add_list(buffer, kind, list);
     for (char *line; (line = evbuffer_readln(buffer, NULL, EVBUFFER_EOL_CRLF_STRICT)); free(line))
         printf("%s\r\n", replace_control_characters(line));
     evbuffer_free(buffer);

@@ -4,7 +4,7 @@
  * no print function lets a control character through to the terminal. */
 #pragma once
 
-#include "base/sheet.h"
+#include "base/csv.h"
 #include "ctl/failure.h"
 
 #include <jansson.h>
@@ -46,7 +46,7 @@ void print_json(const json_t *json);
 /* Prints indented JSON on stdout, for a file that people will read. */
 void print_json_indented(const json_t *json);
 /* Prints CSV on stdout. The only control characters in it are the CR LF that end its lines. */
-void print_csv_list(enum sheet kind, const json_t *list);
+void print_csv_list(enum csv_layout kind, const json_t *list);
 /* Prints the answer as JSON or by calling `print`, and releases the caller's reference. Returns
  * false if `answer` is NULL, so that the result of a failed request can be passed straight in. */
 bool print_answer(json_t *answer, bool as_json, void (*print)(json_t *answer));

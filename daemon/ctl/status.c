@@ -157,7 +157,7 @@ static size_t count_free_descriptors(size_t wanted)
  * calling thread works too, so every daemon is queried even if no thread can be created. */
 static void query_all_daemons(struct daemon_set *set)
 {
-    allow_many_descriptors();
+    raise_descriptor_limit();
     size_t at_once = count_free_descriptors(set->count * CLIENT_DESCRIPTORS) / CLIENT_DESCRIPTORS;
     size_t started = 0;
     pthread_t *threads = xcalloc(set->count, sizeof(*threads));
@@ -403,7 +403,7 @@ static void print_list(const struct options *options, const json_t *states, json
     } else {
         json_array_extend(rows, failures);
         if (options->csv)
-            print_csv_list(failures ? SHEET_CAMPUS : SHEET_PROJECTORS, rows);
+            print_csv_list(failures ? CSV_CAMPUS : CSV_PROJECTORS, rows);
         else
             print_table(options, rows);
     }

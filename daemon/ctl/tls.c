@@ -50,7 +50,7 @@ struct tls *tls_create(const char *host, const char *ca_file, struct failure *fa
 {
     struct tls *tls = create_without_authorities(host);
     struct error error;
-    if (certificate_demand(tls->context, host, ca_file, &error))
+    if (certificate_require_trusted(tls->context, host, ca_file, &error))
         return tls;
     failure_set(failure, EXIT_USAGE, "%s", error.message);
     tls_destroy(tls);
@@ -62,7 +62,7 @@ struct tls *tls_create_shared(const struct tls *other, const char *host, struct 
     struct tls *tls = create_without_authorities(host);
     struct error error;
     SSL_CTX_set1_cert_store(tls->context, SSL_CTX_get_cert_store(other->context));
-    if (certificate_demand_host(tls->context, host, &error))
+    if (certificate_require_host(tls->context, host, &error))
         return tls;
     failure_set(failure, EXIT_USAGE, "%s", error.message);
     tls_destroy(tls);

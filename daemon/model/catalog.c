@@ -196,7 +196,7 @@ static const struct node *parse_model_file(struct assembly *assembly, struct mod
     struct reader *reader = &assembly->reader;
     size_t mistakes = reader->findings->mistakes;
     if (file->unreadable) {
-        findings_add(reader->findings, FINDING_MISTAKE, "%s", file->unreadable->message);
+        diagnostics_add(reader->findings, DIAGNOSTIC_MISTAKE, "%s", file->unreadable->message);
         return NULL;
     }
     const struct node *own =
@@ -265,7 +265,7 @@ static const struct node *assemble(struct assembly *assembly, struct model_file 
 
 /* The outcome of building a model from an excerpt of the site's files. */
 struct attempt {
-    struct findings findings;
+    struct diagnostics findings;
     size_t taken;
     char *last; /* where the excerpt ends, as FILE:LINE: "KEY"; or NULL */
 };
@@ -294,7 +294,7 @@ static struct model *build_attempt(struct catalog *catalog, struct model_file *f
 
 static void attempt_finish(struct attempt *attempt)
 {
-    findings_finish(&attempt->findings);
+    diagnostics_finish(&attempt->findings);
     free(attempt->last);
 }
 
@@ -313,8 +313,8 @@ static bool is_in_built_in_file(const struct catalog *catalog, const char *messa
 struct search {
     struct catalog *catalog;
     struct model_file *file;
-    const struct findings *full_build;
-    struct findings *findings;
+    const struct diagnostics *full_build;
+    struct diagnostics *findings;
 };
 
 /* Returns a mistake of the full build that lies in a built-in file, and that the longer excerpt
@@ -325,7 +325,8 @@ static const char *find_new_mistake(const struct search *search, const struct at
     for (size_t i = 0; i < search->full_build->count; i++) {
         const char *message = search->full_build->at[i].message;
         if (is_in_built_in_file(search->catalog, message) &&
-            findings_have(&after->findings, message) && !findings_have(&before->findings, message))
+            diagnostics_contain(&after->findings, message) &&
+            !diagnostics_contain(&before->findings, message))
             return message;
     }
     return NULL;
@@ -337,11 +338,12 @@ static void bisect_site_lines(const struct search *search, const struct attempt 
                               const struct attempt *after)
 {
     const char *mistake = find_new_mistake(search, before, after);
-    if (!mistake || findings_are_full(search->findings))
+    if (!mistake || diagnostics_are_full(search->findings))
         return;
     if (before->taken + 1 >= after->taken) {
-        findings_add(search->findings, FINDING_MISTAKE, "%s%s%s", after->last ? after->last : "",
-                     after->last ? " does not fit what is inherited from " : "", mistake);
+        diagnostics_add(search->findings, DIAGNOSTIC_MISTAKE, "%s%s%s",
+                        after->last ? after->last : "",
+                        after->last ? " does not fit what is inherited from " : "", mistake);
         return;
     }
     struct attempt half;
@@ -354,16 +356,17 @@ static void bisect_site_lines(const struct search *search, const struct attempt 
 
 /* Builds the file's model unless it exists already. Each mistake is reported at a line of the
  * site's own files. */
-static void build_model(struct catalog *catalog, struct model_file *file, struct findings *findings)
+static void build_model(struct catalog *catalog, struct model_file *file,
+                        struct diagnostics *findings)
 {
     if (file->model)
         return;
     struct attempt all;
     file->model = build_attempt(catalog, file, SIZE_MAX, &all);
     for (size_t i = 0; i < all.findings.count; i++) {
-        const struct findings_entry *found = &all.findings.at[i];
+        const struct diagnostic *found = &all.findings.at[i];
         if (!is_in_built_in_file(catalog, found->message))
-            findings_add(findings, found->kind, "%s", found->message);
+            diagnostics_add(findings, found->kind, "%s", found->message);
     }
     bisect_site_lines(&(struct search){catalog, file, &all.findings, findings},
                       &(struct attempt){0}, &all);
@@ -408,12 +411,12 @@ void catalog_destroy(struct catalog *catalog)
 
 static bool ensure_built(struct catalog *catalog, struct model_file *entry, struct error *error)
 {
-    struct findings findings = {0};
+    struct diagnostics findings = {0};
     build_model(catalog, entry, &findings);
     bool valid = findings.mistakes == 0;
     if (!valid)
-        *error = findings_first_mistake(&findings);
-    findings_finish(&findings);
+        *error = diagnostics_first_mistake(&findings);
+    diagnostics_finish(&findings);
     return valid;
 }
 
@@ -462,13 +465,13 @@ static int is_model_file(const struct dirent *file)
 /* A file that cannot be read still takes its id, so that a projector using the model is not also
  * reported as having an unknown model. */
 static void add_file(struct catalog *catalog, const char *folder, const char *name,
-                     struct findings *findings)
+                     struct diagnostics *findings)
 {
     struct error error, unreadable;
     char *path = xasprintf("%s/%s", folder, name);
     char *text = encoding_read_file(path, &unreadable);
     if (!catalog_add(catalog, path, text ? text : "", &error))
-        findings_add(findings, FINDING_MISTAKE, "%s", error.message);
+        diagnostics_add(findings, DIAGNOSTIC_MISTAKE, "%s", error.message);
     else if (!text)
         catalog->files[catalog->count - 1].unreadable =
             memcpy(arena_alloc(&catalog->arena, 1, sizeof(error)), &unreadable, sizeof(error));
@@ -476,7 +479,7 @@ static void add_file(struct catalog *catalog, const char *folder, const char *na
     free(path);
 }
 
-bool catalog_add_folder(struct catalog *catalog, const char *folder, struct findings *findings,
+bool catalog_add_folder(struct catalog *catalog, const char *folder, struct diagnostics *findings,
                         struct error *error)
 {
     struct dirent **files;

@@ -252,7 +252,7 @@ void control_read(struct reader *reader, const struct node *node, struct control
               "get_each", "replace", "unknown_fault");
     struct type type = {0};
     bool typed = type_read(reader, node, &type);
-    bool failed_before = reader_begin_part(reader);
+    bool failed_before = reader_begin_section(reader);
     *control = (struct control){
         .name = type.name,
         .type = type,
@@ -280,7 +280,7 @@ void control_read(struct reader *reader, const struct node *node, struct control
     read_policy_keys(reader, node, control);
     if (typed && node_get(node, "get_each"))
         read_get_each(reader, node_get(node, "get_each"), control);
-    if (reader_end_part(reader, failed_before) && typed)
+    if (reader_end_section(reader, failed_before) && typed)
         check_consistency(reader, node, control);
     if (typed && node_get(node, "example"))
         read_example(reader, node_get(node, "example"), control);

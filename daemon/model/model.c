@@ -89,7 +89,7 @@ json_t *faults_to_json(unsigned faults)
 
 static void read_statuses(struct reader *reader, const struct node *node, struct model *model)
 {
-    bool failed_before = reader_begin_part(reader);
+    bool failed_before = reader_begin_section(reader);
     struct nodes entries = read_table(reader, node);
     model->statuses = arena_alloc(&model->arena, entries.count, sizeof(*model->statuses));
     for (size_t i = 0; i < entries.count; i++) {
@@ -99,7 +99,7 @@ static void read_statuses(struct reader *reader, const struct node *node, struct
     unsigned powers = 0;
     for (size_t i = 0; i < model->status_count; i++)
         powers |= 1U << model->statuses[i].power;
-    if (reader_end_part(reader, failed_before) && node &&
+    if (reader_end_section(reader, failed_before) && node &&
         !(powers & 1U << POWER_ON && powers & 1U << POWER_OFF))
         reader_fail(reader, node, "\"statuses\" needs one with power on and one with power off");
 }
@@ -233,11 +233,11 @@ static void read_references(struct reader *reader, const struct node *node,
 static void read_control(struct reader *reader, const struct node *node, struct model *model)
 {
     struct control *control = &model->controls[model->control_count++];
-    bool failed_before = reader_begin_part(reader);
+    bool failed_before = reader_begin_section(reader);
     control_read(reader, node, control);
     if (!reader->failed && model->protocol >= 0)
         protocol_check_control(reader, node, control, model->protocol);
-    if (!reader_end_part(reader, failed_before)) {
+    if (!reader_end_section(reader, failed_before)) {
         control_finish(control);
         *control = (struct control){.name = control->name};
     }
@@ -249,11 +249,11 @@ static void read_control(struct reader *reader, const struct node *node, struct 
  * is itself unusable. */
 static bool read_controls(struct reader *reader, const struct node *document, struct model *model)
 {
-    bool failed_before = reader_begin_part(reader);
+    bool failed_before = reader_begin_section(reader);
     struct nodes entries = read_table(reader, read_required(reader, document, "controls"));
     const struct node *vocabulary = node_get(document, "vocabulary");
     read_table(reader, vocabulary);
-    if (!reader_end_part(reader, failed_before))
+    if (!reader_end_section(reader, failed_before))
         return false;
     struct arena scratch = {0};
     const struct node **nodes = arena_alloc(&scratch, entries.count, sizeof(const struct node *));

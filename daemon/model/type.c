@@ -116,7 +116,7 @@ static void choice_read(struct reader *reader, const struct node *node, struct c
 {
     static const char *const signals[] = {"rgb", "video", "digital", "storage", "network", NULL};
     const struct node *code = node;
-    bool failed_before = reader_begin_part(reader);
+    bool failed_before = reader_begin_section(reader);
     if (node->kind == NODE_MAP) {
         READ_KEYS(reader, node, "code", "reply", "set", "reads_as", "fault", "source",
                   "with_source", "signal", "slot", "sources");
@@ -148,7 +148,7 @@ static void choice_read(struct reader *reader, const struct node *node, struct c
         reader_fail(reader, node, "\"%s\" needs a \"code\", \"set\" or \"reply\"", node->key);
     static const char *none[] = {NULL};
     /* An invalid choice keeps only its name, so that it is not also reported as sharing a code. */
-    if (!reader_end_part(reader, failed_before))
+    if (!reader_end_section(reader, failed_before))
         *choice = (struct choice){.name = choice->name, .replies = none};
 }
 
@@ -439,7 +439,7 @@ bool type_read(struct reader *reader, const struct node *node, struct type *type
         return false;
     type->kind = kind;
     refuse_keys_of_other_types(reader, node, type->kind);
-    bool failed_before = reader_begin_part(reader);
+    bool failed_before = reader_begin_section(reader);
     read_keys_of_type(reader, node, type);
-    return reader_end_part(reader, failed_before);
+    return reader_end_section(reader, failed_before);
 }

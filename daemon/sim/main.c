@@ -210,10 +210,10 @@ static bool parse_address(struct simulator *simulator, const char *text, struct 
 
 static bool add_models(struct catalog *catalog, const char *folder, struct error *error)
 {
-    struct findings findings = {0};
+    struct diagnostics findings = {0};
     if (catalog_add_folder(catalog, folder, &findings, error))
-        *error = findings_first_mistake(&findings);
-    findings_finish(&findings);
+        *error = diagnostics_first_mistake(&findings);
+    diagnostics_finish(&findings);
     return error->code == ERROR_NONE;
 }
 

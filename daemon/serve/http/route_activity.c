@@ -2,7 +2,7 @@
  * answer as JSON or CSV, from a callback, because the store may have to read its disk. */
 #include "serve/http/routes.h"
 
-#include "base/sheet.h"
+#include "base/csv.h"
 #include "base/text.h"
 #include "config/config.h"
 
@@ -91,7 +91,7 @@ static void mark_partial(struct http_request *request, const struct store_answer
 static void send_activity_as_csv(struct http_request *request, const struct store_answer *answer)
 {
     mark_partial(request, answer);
-    sheet_add_list(response_body(request), SHEET_ACTIVITY, answer->activity);
+    csv_add_list(response_body(request), CSV_ACTIVITY, answer->activity);
     response_send_csv(request, "activity");
 }
 
@@ -169,7 +169,7 @@ static void send_usage_as_csv(struct http_request *request, const struct store_a
                                               (json_int_t)total.starts));
     }
     mark_partial(request, answer);
-    sheet_add_list(response_body(request), SHEET_USAGE, rows);
+    csv_add_list(response_body(request), CSV_USAGE, rows);
     json_decref(rows);
     response_send_csv(request, "usage");
 }

@@ -48,7 +48,7 @@ bool tls_create(struct tls **tls, const struct http_config *config, struct error
 #endif
     SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
     SSL_CTX_set_info_callback(context, on_ssl_info);
-    if (!certificate_present(context, config->certificate, config->key, error)) {
+    if (!certificate_load_own(context, config->certificate, config->key, error)) {
         SSL_CTX_free(context);
         return false;
     }

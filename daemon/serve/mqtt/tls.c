@@ -39,16 +39,16 @@ static void on_tls_info(const SSL *ssl, int where, int value)
     else if (where == SSL_CB_READ_ALERT && value >> 8 == SSL3_AL_FATAL)
         note_problem(handshake, "it refused the TLS connection", SSL_alert_desc_string_long(value));
     else if (where == SSL_CB_CONNECT_EXIT && value <= 0 && ERR_peek_error())
-        note_problem(handshake, "the TLS handshake failed", certificate_problem());
+        note_problem(handshake, "the TLS handshake failed", certificate_last_error());
 }
 
 static bool load_certificates(SSL_CTX *context, const struct mqtt_config *config,
                               struct error *error)
 {
     SSL_CTX_set_info_callback(context, on_tls_info);
-    return certificate_demand(context, config->broker.host, config->ca_file, error) &&
+    return certificate_require_trusted(context, config->broker.host, config->ca_file, error) &&
            (!config->certificate ||
-            certificate_present(context, config->certificate, config->key, error));
+            certificate_load_own(context, config->certificate, config->key, error));
 }
 
 bool mqtt_tls_create(struct mqtt_tls **tls, const struct mqtt_config *config, struct error *error)

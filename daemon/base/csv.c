@@ -1,4 +1,4 @@
-#include "base/sheet.h"
+#include "base/csv.h"
 
 #include "base/text.h"
 
@@ -12,14 +12,14 @@
         "lamp_hours", "lamp_limit", "celsius", "faults", "attention", "hint", "auto_off_at"
 
 static const char *const *const columns[] = {
-    [SHEET_PROJECTORS] = (const char *const[]){PROJECTOR_COLUMNS, NULL},
-    [SHEET_CAMPUS] = (const char *const[]){PROJECTOR_COLUMNS, "daemon", "error", NULL},
-    [SHEET_ACTIVITY] = (const char *const[]){"id", "at", "projector", "kind", "sender", "values",
-                                             "state", "error", "count", "last_at", NULL},
-    [SHEET_USAGE] = (const char *const[]){"projector", "on_seconds", "starts", NULL},
+    [CSV_PROJECTORS] = (const char *const[]){PROJECTOR_COLUMNS, NULL},
+    [CSV_CAMPUS] = (const char *const[]){PROJECTOR_COLUMNS, "daemon", "error", NULL},
+    [CSV_ACTIVITY] = (const char *const[]){"id", "at", "projector", "kind", "sender", "values",
+                                           "state", "error", "count", "last_at", NULL},
+    [CSV_USAGE] = (const char *const[]){"projector", "on_seconds", "starts", NULL},
 };
 
-static void add(struct evbuffer *out, const char *text)
+static void add_raw(struct evbuffer *out, const char *text)
 {
     evbuffer_add(out, text, strlen(text));
 }
@@ -41,13 +41,13 @@ static bool starts_formula(const char *text)
 static void add_text(struct evbuffer *out, const char *text)
 {
     const char *quote = text[strcspn(text, "\",;\t\r\n")] ? "\"" : "";
-    add(out, quote);
+    add_raw(out, quote);
     for (const char *at = text; *at; at++) {
         if ((at == text || strchr(";\t\r\n", at[-1])) && starts_formula(at))
-            add(out, "'");
+            add_raw(out, "'");
         evbuffer_add(out, *at == '"' ? "\"\"" : at, *at == '"' ? 2 : 1);
     }
-    add(out, quote);
+    add_raw(out, quote);
 }
 
 static void add_time(struct evbuffer *out, usec wall)
@@ -59,14 +59,14 @@ static void add_time(struct evbuffer *out, usec wall)
                  strftime(text, sizeof(text), "%Y-%m-%d %H:%M:%S", localtime_r(&seconds, &parts)));
 }
 
-static bool holds_time(const char *column)
+static bool is_time_column(const char *column)
 {
     const char *last = strrchr(column, '_') ? strrchr(column, '_') + 1 : column;
     return text_equal(last, "at") || text_equal(last, "since");
 }
 
 /* The greatest number that the items of a list have under this key, or NULL. */
-static json_t *greatest(const json_t *list, const char *key)
+static json_t *find_maximum(const json_t *list, const char *key)
 {
     json_t *found = NULL;
     for (size_t i = 0; i < json_array_size(list); i++) {
@@ -82,9 +82,9 @@ static json_t *greatest(const json_t *list, const char *key)
 static const json_t *find_cell(const json_t *row, const char *column)
 {
     if (text_equal(column, "lamp_hours"))
-        return greatest(json_object_get(row, "lamps"), "hours");
+        return find_maximum(json_object_get(row, "lamps"), "hours");
     if (text_equal(column, "celsius"))
-        return greatest(json_object_get(row, "temperatures"), "celsius");
+        return find_maximum(json_object_get(row, "temperatures"), "celsius");
     if (text_equal(column, "error"))
         return json_object_get(json_object_get(row, "error"), "message");
     return json_object_get(row, column);
@@ -106,36 +106,36 @@ static void add_cell(struct evbuffer *out, const char *column, const json_t *val
     usec wall;
     if (json_is_array(value)) {
         add_words(out, value);
-    } else if (string && holds_time(column) && text_to_time(string, &wall)) {
+    } else if (string && is_time_column(column) && text_to_time(string, &wall)) {
         add_time(out, wall);
     } else if (string) {
         add_text(out, string);
     } else if (value && !json_is_null(value)) {
         char *text =
             must(json_dumps(value, JSON_ENCODE_ANY | JSON_COMPACT | JSON_REAL_PRECISION(10)));
-        (json_is_number(value) ? add : add_text)(out, text);
+        (json_is_number(value) ? add_raw : add_text)(out, text);
         free(text);
     }
 }
 
-void sheet_add_heading(struct evbuffer *out, enum sheet sheet)
+void csv_add_heading(struct evbuffer *out, enum csv_layout layout)
 {
-    add(out, "\ufeff");
-    for (const char *const *column = columns[sheet]; *column; column++)
+    add_raw(out, "\ufeff");
+    for (const char *const *column = columns[layout]; *column; column++)
         evbuffer_add_printf(out, "%s%s", *column, column[1] ? "," : "\r\n");
 }
 
-void sheet_add_row(struct evbuffer *out, enum sheet sheet, const json_t *row)
+void csv_add_row(struct evbuffer *out, enum csv_layout layout, const json_t *row)
 {
-    for (const char *const *column = columns[sheet]; *column; column++) {
+    for (const char *const *column = columns[layout]; *column; column++) {
         add_cell(out, *column, find_cell(row, *column));
-        add(out, column[1] ? "," : "\r\n");
+        add_raw(out, column[1] ? "," : "\r\n");
     }
 }
 
-void sheet_add_list(struct evbuffer *out, enum sheet sheet, const json_t *rows)
+void csv_add_list(struct evbuffer *out, enum csv_layout layout, const json_t *rows)
 {
-    sheet_add_heading(out, sheet);
+    csv_add_heading(out, layout);
     for (size_t i = 0; i < json_array_size(rows); i++)
-        sheet_add_row(out, sheet, json_array_get(rows, i));
+        csv_add_row(out, layout, json_array_get(rows, i));
 }
