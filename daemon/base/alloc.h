@@ -1,4 +1,5 @@
-/* Allocation that cannot fail: running out of memory ends the program, here and nowhere else. */
+/* Memory allocation that never returns NULL. Running out of memory ends the program here, so no
+ * caller needs to check. This header also has the arena allocator and a few general macros. */
 #pragma once
 
 #include <stddef.h>
@@ -7,22 +8,27 @@
 #define CONTAINER_OF(pointer, type, member) ((type *)((char *)(pointer) - offsetof(type, member)))
 #define PRINTF_LIKE(string, first) __attribute__((format(printf, string, first)))
 
-/* Makes jansson and libevent allocate the same way. Call before using either. */
+/* Makes jansson and libevent end the program too when memory runs out. Call it before using either
+ * library. */
 void alloc_init(void);
 
+/* The caller frees the result of each of these with free(). */
 void *xcalloc(size_t count, size_t size) __attribute__((returns_nonnull));
 void *xrealloc(void *memory, size_t size) __attribute__((returns_nonnull));
 char *xstrdup(const char *text) __attribute__((returns_nonnull));
 char *xasprintf(const char *format, ...) PRINTF_LIKE(1, 2) __attribute__((returns_nonnull));
 
-/* For libraries that report exhaustion with NULL. */
+/* Returns its argument, or ends the program if that is NULL. It wraps library calls that return
+ * NULL only when memory runs out. */
 void *must(void *allocated) __attribute__((returns_nonnull));
 
-/* Memory that is freed all at once. A zeroed arena is ready for use. */
+/* An arena hands out memory that arena_finish frees all at once. A zeroed arena is ready for use.
+ */
 struct arena {
     struct arena_block *blocks;
 };
 
+/* Returns zeroed memory that is aligned for any type. */
 void *arena_alloc(struct arena *arena, size_t count, size_t size) __attribute__((returns_nonnull));
 char *arena_strdup(struct arena *arena, const char *text) __attribute__((returns_nonnull));
 void arena_finish(struct arena *arena);

@@ -30,7 +30,7 @@ static void on_readable(evutil_socket_t fd, short what, void *data)
     if (size > 0) {
         channel->handler->input(channel->data, bytes, (size_t)size);
     } else if (size == 0 || !is_transient(errno)) {
-        /* Readable and then empty is also how an unplugged USB adapter shows. */
+        /* An unplugged USB adapter also shows up as a read of zero bytes. */
         int error = size == 0 ? 0 : errno;
         channel_set_reading(channel, false);
         channel->input_ended = true;
@@ -41,7 +41,8 @@ static void on_readable(evutil_socket_t fd, short what, void *data)
 static void on_writable(evutil_socket_t fd, short what, void *data)
 {
     struct channel *channel = data;
-    /* The reading side reports a broken descriptor, after what is still there to be read. */
+    /* A write error only discards the unsent bytes. on_readable reports the broken descriptor,
+     * after it has delivered any input that is still waiting. */
     if (evbuffer_write(channel->unsent, fd) < 0 && !is_transient(errno))
         evbuffer_drain(channel->unsent, channel_unsent(channel));
     else if (channel_unsent(channel) > 0)

@@ -14,13 +14,14 @@
 
 #define TURN_TIME_MAX MILLISECONDS(1)
 
-/* libevent would run all that is due before it looks for input again, however long that takes. So
- * timers that are due wait in a queue here, which is worked off in short turns. */
+/* libevent runs every timer that is due before it polls for input again, however long that takes.
+ * With a thousand projectors, that would delay replies. So timers that are due wait in a queue
+ * here, and are fired in turns of at most TURN_TIME_MAX, with a poll between turns. */
 struct real_clock {
     struct clock clock;
     TAILQ_HEAD(, timer) queue;
-    struct event *turn; /* the next turn */
-    bool turn_pending;  /* from when a turn is asked for until the queue is empty */
+    struct event *turn; /* runs fire_queued */
+    bool turn_pending;  /* true from when a turn is scheduled until the queue is empty */
 };
 
 static usec read_clock(clockid_t id)
@@ -106,8 +107,9 @@ static void monotonic_release(struct timer *timer)
 
 struct clock *clock_create(void)
 {
-    /* A coarse or cached time would let a gap come out short. The changelist saves system calls,
-     * and is safe as long as no watched descriptor is duplicated. */
+    /* With a coarse or cached time, a timer could fire early and shorten the gap between two
+     * frames. The epoll changelist saves system calls, and is safe as long as no watched descriptor
+     * is duplicated. */
     struct event_config *config = must(event_config_new());
     event_config_set_flag(config, EVENT_BASE_FLAG_PRECISE_TIMER | EVENT_BASE_FLAG_NO_CACHE_TIME |
                                       EVENT_BASE_FLAG_EPOLL_USE_CHANGELIST |
@@ -124,7 +126,7 @@ struct clock *clock_create(void)
 
 void clock_destroy(struct clock *clock)
 {
-    event_base_loop(clock->events, EVLOOP_NONBLOCK); /* lets deferred clean-ups run */
+    event_base_loop(clock->events, EVLOOP_NONBLOCK); /* runs libevent's deferred clean-ups */
     tasks_destroy(clock->tasks);
     event_free(real_clock_of(clock)->turn);
     event_base_free(clock->events);

@@ -1,4 +1,6 @@
-/* Time and timers. Everything that waits takes a clock, so tests can supply a simulated one. */
+/* Time, timers and the event loop. All code that waits takes a struct clock and never asks the
+ * system for the time itself, so tests can run that code in simulated time with a clock of their
+ * own. */
 #pragma once
 
 #include <stdbool.h>
@@ -9,14 +11,14 @@
 struct event_base;
 struct tasks;
 
-/* A span, or a moment on some clock, in microseconds. */
+/* A duration, or a point in time on some clock, in microseconds. */
 typedef int64_t usec;
 
 #define MILLISECONDS(count) ((usec)(count) * 1000)
 #define SECONDS(count) ((usec)(count) * 1000000)
 #define HOURS(count) (SECONDS(count) * 3600)
 #define DAYS(count) (HOURS(count) * 24)
-/* Both leave room to add or subtract a span. */
+/* These two are half the range of usec, so adding or subtracting a duration cannot overflow. */
 #define NEVER (INT64_MAX / 2)
 #define LONG_AGO (-NEVER)
 
@@ -36,7 +38,7 @@ struct timer {
     void *data;
     usec due; /* NEVER while idle */
 
-    /* The clock's own. */
+    /* Only the clock's implementation uses these. */
     void *slot;
     TAILQ_ENTRY(timer) link;
     bool is_queued;
@@ -44,16 +46,19 @@ struct timer {
 
 struct clock {
     usec (*now)(const struct clock *clock);
-    /* Acts on a change of timer->due. The clock sets it to NEVER before it fires the timer. */
+    /* Called whenever timer->due has changed. The clock must set timer->due to NEVER before it
+     * fires the timer. */
     void (*schedule)(struct timer *timer);
+    /* Called by timer_finish. */
     void (*release)(struct timer *timer);
-    /* Both are NULL in simulated time. */
+    /* The event loop and the clock's set of tasks. A simulated clock may leave both NULL. */
     struct event_base *events;
     struct tasks *tasks;
 };
 
-/* The monotonic clock, with an event loop of its own. */
+/* Creates the real clock, which reads CLOCK_MONOTONIC and owns a new event loop. */
 struct clock *clock_create(void);
+/* Runs the loop briefly for the last clean-ups; see tasks_destroy. */
 void clock_destroy(struct clock *clock);
 
 static inline usec clock_now(const struct clock *clock)
@@ -61,18 +66,22 @@ static inline usec clock_now(const struct clock *clock)
     return clock->now(clock);
 }
 
+/* A timer is embedded in its owner, and starts idle. timer_finish stops and releases it, and may be
+ * called from its own callback. */
 void timer_init(struct timer *timer, struct clock *clock, void (*fire)(void *), void *data);
 void timer_finish(struct timer *timer);
-/* Fires once, from the loop and never early; when much is due, input may be handled first. NEVER
- * stops it. */
+/* Makes the timer fire once at `due`, replacing any earlier setting; NEVER stops the timer. It
+ * fires from the loop, never early and never from within this call. When many timers are due, the
+ * loop may handle input first. */
 void timer_set(struct timer *timer, usec due);
 void timer_set_after(struct timer *timer, usec delay);
-/* Like timer_set, but keeps an earlier time. */
+/* Like timer_set, but does nothing if the timer is already set to fire sooner. */
 void timer_advance(struct timer *timer, usec due);
 
 struct timeval timeval_from_usec(usec span);
 
-/* The time of day is for showing only: it can jump. */
+/* Returns the time of day, since 1970. It jumps when the system's clock is set, so do not measure
+ * durations with it. */
 usec wall_time(void);
 
 struct timestamp {
@@ -82,6 +91,8 @@ struct timestamp {
 struct timestamp timestamp(usec wall);         /* 2026-01-05T09:30:00Z */
 struct timestamp timestamp_precise(usec wall); /* 2026-01-05T09:30:00.250Z */
 
-/* Until it is told to end. */
+/* Runs the clock's event loop until it is told to exit. If libevent cannot wait for events, as when
+ * it is newer than the kernel, this logs the error and ends the program. */
 void loop_run(struct clock *clock);
+/* Like loop_run, but waits for events once, handles them, and returns. */
 void loop_run_once(struct clock *clock);

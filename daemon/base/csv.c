@@ -24,7 +24,8 @@ static void add_raw(struct evbuffer *out, const char *text)
     evbuffer_add(out, text, strlen(text));
 }
 
-/* East Asian editions take the full-width signs too. */
+/* True if a spreadsheet would take the text for a formula. East Asian editions also accept the
+ * full-width forms of the signs. */
 static bool starts_formula(const char *text)
 {
     static const char *const signs[] = {"=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20"};
@@ -36,8 +37,9 @@ static bool starts_formula(const char *text)
     return false;
 }
 
-/* Where lists are separated by semicolons, a spreadsheet starts a new cell at each, quotes or not.
- */
+/* Quotes the text if necessary, and puts an apostrophe before anything that looks like a formula.
+ * In locales that separate lists with semicolons, a spreadsheet starts a new cell at each
+ * semicolon, even within quotes. So the check is repeated after every possible separator. */
 static void add_text(struct evbuffer *out, const char *text)
 {
     const char *quote = text[strcspn(text, "\",;\t\r\n")] ? "\"" : "";
@@ -65,7 +67,7 @@ static bool is_time_column(const char *column)
     return text_equal(last, "at") || text_equal(last, "since");
 }
 
-/* The greatest number that the items of a list have under this key, or NULL. */
+/* Returns the greatest number that any item of the list has under this key, or NULL. */
 static json_t *find_maximum(const json_t *list, const char *key)
 {
     json_t *found = NULL;
@@ -78,7 +80,7 @@ static json_t *find_maximum(const json_t *list, const char *key)
     return found;
 }
 
-/* Most columns are members of the row. */
+/* Most columns are simply the row's member of the same name; three are derived. */
 static const json_t *find_cell(const json_t *row, const char *column)
 {
     if (text_equal(column, "lamp_hours"))

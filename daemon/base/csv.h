@@ -1,11 +1,13 @@
-/* The API's lists as CSV for a spreadsheet: UTF-8 with a byte-order mark, commas, CRLF and local
- * times. No cell can be taken for a formula. */
+/* Formats the API's JSON lists as CSV for a spreadsheet, for both the HTTP server and projectorctl.
+ * The output is UTF-8 with a byte-order mark, commas, CRLF and local times. Text that a spreadsheet
+ * would run as a formula is escaped. */
 #pragma once
 
 #include <jansson.h>
 
 struct evbuffer;
 
+/* Selects the set of columns. */
 enum csv_layout {
     CSV_PROJECTORS,
     CSV_CAMPUS, /* projectors, with the columns "daemon" and "error" after the others */
@@ -14,7 +16,8 @@ enum csv_layout {
 };
 
 void csv_add_heading(struct evbuffer *out, enum csv_layout layout);
-/* The row is an item of the API's list, and may hold anything. */
+/* `row` is an item of the API's list. It may come from another daemon, so any member may be missing
+ * or have any type. */
 void csv_add_row(struct evbuffer *out, enum csv_layout layout, const json_t *row);
-/* The heading and every row. */
+/* Adds the heading and then every row of the list. */
 void csv_add_list(struct evbuffer *out, enum csv_layout layout, const json_t *rows);

@@ -8,7 +8,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* After the last of the same file that is not on a later line. */
+/* Returns where a message belongs: before the first message of the same file that has a later line,
+ * or else after that file's last message. A new file goes at the end. */
 static size_t insert_position(const struct diagnostics *diagnostics, const char *message)
 {
     size_t length = strcspn(message, ":"), position = diagnostics->count;

@@ -9,16 +9,16 @@
 
 enum {
     MAX_DEPTH = 32,
-    MAX_NODES = 500000,  /* with every alias written out */
-    BYTES_PER_NODE = 64, /* a long text counts as many, since each use of it may be copied */
+    MAX_NODES = 500000,  /* counted as if every alias were expanded */
+    BYTES_PER_NODE = 64, /* a long text counts as several nodes, as each use may copy it */
 };
 
 #define NO_BREAK_SPACE "\xc2\xa0"
 
 struct anchor {
     struct node node;
-    size_t weight; /* nodes below it, itself included */
-    int height;
+    size_t weight; /* the number of nodes in the subtree */
+    int height;    /* the number of levels in the subtree */
 };
 
 struct cursor {
@@ -39,6 +39,7 @@ struct parser {
     struct diagnostics *diagnostics; /* or NULL */
 };
 
+/* The entries of a map or the items of a list, while they are being collected. */
 struct children {
     struct node *nodes;
     size_t count, capacity;
@@ -66,7 +67,8 @@ static bool is_indented_with_tab(const char *text, int line)
     return text[strspn(text, " ")] == '\t';
 }
 
-/* libyaml says what it found, and not what the writer is likely to have done. */
+/* libyaml's messages say what it found, not what to change. This returns advice to append for the
+ * common mistakes, or an empty string. */
 static const char *hint_for_problem(const char *problem)
 {
     static const char *const hints[][2] = {
@@ -109,6 +111,9 @@ static bool next_event(struct parser *parser)
     return yaml_parser_parse(&parser->yaml, &parser->event) || fail_syntax(parser);
 }
 
+/* Adds `weight` nodes that reach `height` levels below the current depth, and fails if the document
+ * is now too large or too deep. A few nested aliases could otherwise expand to billions of nodes.
+ */
 static bool count_against_limits(struct parser *parser, size_t weight, int height)
 {
     parser->weight += weight;
@@ -131,7 +136,7 @@ static void children_add(struct children *children, const struct node *node)
     children->nodes[children->count++] = *node;
 }
 
-/* Adds the entry unless its key is taken. */
+/* Adds an entry to a map. Returns false, and adds nothing, if the map already has that key. */
 static bool children_add_entry(struct children *children, const struct node *entry)
 {
     if (index_get(&children->keys, entry->key))
@@ -152,7 +157,8 @@ static void children_move(struct children *children, struct arena *arena, struct
     index_finish(&children->keys);
 }
 
-/* Marks come in order, so the whole text is walked once. */
+/* Returns the place in the text that a libyaml mark refers to. Marks come in order, so the cursor
+ * only moves forward and the text is walked once in all. */
 static const char *cursor_seek(struct cursor *cursor, yaml_mark_t mark)
 {
     for (; *cursor->at && cursor->line < mark.line; cursor->line++, cursor->column = 0) {
@@ -167,7 +173,9 @@ static const char *cursor_seek(struct cursor *cursor, yaml_mark_t mark)
     return cursor->at;
 }
 
-/* People set a real comment off with spaces, and it is more than a number. */
+/* Returns the comment after the current scalar if it looks like part of the value, or NULL. That is
+ * the case if one space precedes the #, and either no space or just a number follows it, as in
+ * "Room #2" or "Room # 2". */
 static const char *find_suspect_comment(struct parser *parser)
 {
     const char *after = cursor_seek(&parser->cursor, parser->event.end_mark);
@@ -187,7 +195,8 @@ static bool parse_scalar(struct parser *parser, struct node *node)
     const char *text = (const char *)parser->event.data.scalar.value;
     if (strlen(text) != parser->event.data.scalar.length)
         return fail_at(parser, event_line(parser), "the text holds a NUL character");
-    /* Else "!secret door" would be taken as "door", and "!door" as nothing. */
+    /* Tags are refused, or else "!secret door" would silently be read as "door", and "!door" as an
+     * empty value. */
     const char *tag = (const char *)parser->event.data.scalar.tag;
     if (tag && !text_starts_with(tag, "tag:yaml.org,2002:"))
         return fail_at(parser, event_line(parser),
@@ -242,7 +251,8 @@ static bool parse_entry(struct parser *parser, struct node *entry)
     return next_event(parser) && parse_node(parser, entry);
 }
 
-/* "<<: *a" or "<<: [*a, *b]". The map's own keys win, then the earlier source. */
+/* Applies "<<: *a" or "<<: [*a, *b]". The map's own keys take precedence, and then the earlier
+ * source. */
 static bool apply_merge_key(struct parser *parser, const struct node *sources,
                             struct children *entries)
 {
@@ -257,7 +267,8 @@ static bool apply_merge_key(struct parser *parser, const struct node *sources,
     return true;
 }
 
-/* Returns whether to read on. Both values then count, so that nothing seems to be missing. */
+/* Reports a repeated key, and returns whether parsing can continue. If it can, the two values are
+ * merged, so that later checks do not also report their contents as missing. */
 static bool handle_repeated_key(struct parser *parser, struct node *first, const struct node *entry)
 {
     error_set(parser->error, ERROR_BAD_REQUEST,
@@ -325,7 +336,8 @@ static const char *anchor_name(struct parser *parser)
     return name ? arena_strdup(parser->arena, (const char *)name) : NULL;
 }
 
-/* Starts on the node's first event and ends on its last. The caller has set key and line. */
+/* Parses one node. The current event is the node's first on entry, and its last on return. The
+ * caller has already set the node's key and line. */
 static bool parse_node(struct parser *parser, struct node *node)
 {
     node->file = parser->file;
@@ -369,7 +381,8 @@ static bool parse_stream(struct parser *parser, struct node *root)
     return false;
 }
 
-/* Text that is pasted from a web page has no-break spaces, which YAML takes for letters. */
+/* Returns a copy with ordinary spaces in place of no-break spaces. Text that is pasted from a web
+ * page often has those, and YAML does not treat them as white space. */
 static char *with_plain_spaces(const char *text)
 {
     char *copy = xstrdup(text), *to = copy;

@@ -1,4 +1,5 @@
-/* Files that the build puts into the program. */
+/* Describes a file that the build compiles into the program, such as a model or a part of the
+ * panel. tools/embed.py generates the tables of these. */
 #pragma once
 
 #include <stddef.h>

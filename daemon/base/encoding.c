@@ -17,7 +17,7 @@ enum {
     ACCENTS_IN_A_ROW_MAX = 4
 };
 
-/* How many bytes at the start are UTF-8. */
+/* Returns the length of the longest prefix that is valid UTF-8. */
 static size_t utf8_prefix_length(const char *bytes, size_t size)
 {
     size_t at = 0;
@@ -31,8 +31,9 @@ static bool is_utf8(const char *bytes, size_t size)
     return utf8_prefix_length(bytes, size) == size;
 }
 
-/* Nearly any bytes are valid Windows-1252. But UTF-8 with a stray byte has proper characters too,
- * and the code pages of other scripts have whole words outside ASCII. */
+/* Almost any bytes are valid Windows-1252, so this rules out two likelier cases. Text that also has
+ * valid multi-byte characters is UTF-8 with a stray byte. Text with long runs of non-ASCII bytes is
+ * in the code page of another script, such as Cyrillic. */
 static bool looks_like_windows_1252(const char *bytes, size_t size)
 {
     for (size_t at = 0, run = 0; at < size; at++) {
@@ -43,7 +44,8 @@ static bool looks_like_windows_1252(const char *bytes, size_t size)
     return true;
 }
 
-/* Without a mark, the zero bytes of the first character tell: our texts start in ASCII. */
+/* Returns iconv's name for the encoding. Our texts start with an ASCII character, so without a
+ * byte-order mark the zero bytes of that character show the width and the byte order. */
 static const char *detect_encoding(const char *bytes, size_t size)
 {
     if (size >= 4 && size % 4 == 0 && !bytes[0] && !bytes[1])
@@ -57,8 +59,9 @@ static const char *detect_encoding(const char *bytes, size_t size)
     return is_utf8(bytes, size) || !looks_like_windows_1252(bytes, size) ? "UTF-8" : "WINDOWS-1252";
 }
 
-/* Converts up to the first fault, and returns whether that was all. A NUL is a fault. No character
- * grows past three times its size. */
+/* Converts up to the first invalid character or NUL, and returns true if there was none. `text`
+ * must be zeroed and have room for 3 * size + 1 bytes, since no character grows more than
+ * threefold. */
 static bool convert_to_utf8(const char *encoding, const char *bytes, size_t size, char *text)
 {
     if (strcmp(encoding, "UTF-8") == 0) {
@@ -93,7 +96,7 @@ char *encoding_decode(const char *bytes, size_t size, struct error *error)
 /* Returns the number of bytes read, or -1. */
 static ssize_t read_up_to(const char *path, char *bytes, size_t limit)
 {
-    /* Opened without blocking, so that a pipe with no writer cannot hang a reload. */
+    /* O_NONBLOCK keeps a named pipe that has no writer from hanging a reload in open(). */
     int fd = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);
     if (fd < 0)
         return -1;

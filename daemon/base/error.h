@@ -1,4 +1,5 @@
-/* What went wrong, in the terms that every front end reports. */
+/* The error type of the whole daemon: a code for programs and a message for people. Every front end
+ * reports these same codes, each in the form of its own protocol. */
 #pragma once
 
 #include "base/alloc.h"
@@ -32,11 +33,11 @@ enum {
 
 struct error {
     enum error_code code;
-    char device_code[DEVICE_CODE_SIZE]; /* the projector's own, or empty */
+    char device_code[DEVICE_CODE_SIZE]; /* the projector's error code, or empty */
     char message[384];                  /* always valid UTF-8 */
 };
 
-/* Returns false, so that a failing function can end with it. */
+/* Always returns false, so that a failing function can end with `return error_set(...)`. */
 bool error_set(struct error *error, enum error_code code, const char *format, ...)
     PRINTF_LIKE(3, 4);
 /* Puts "PREFIX: " before the message. Returns false. */
@@ -53,7 +54,7 @@ struct error rare_error_get(struct rare_error rare);
 void rare_error_finish(struct rare_error *rare);
 
 const char *error_code_name(enum error_code code);
-/* {"code":...,"message":...}, or null for ERROR_NONE. The caller owns it. */
+/* Returns {"code":...,"message":...}, or JSON null for ERROR_NONE. The caller owns the result. */
 json_t *error_to_json(const struct error *error);
-/* The reverse. Anything but such an object is ERROR_NONE. */
+/* The reverse of error_to_json. Any other JSON value gives ERROR_NONE. */
 struct error error_from_json(const json_t *json);

@@ -11,7 +11,7 @@ void index_put(struct index *index, const char *name, const void *thing)
 
 void *index_get(const struct index *index, const char *name)
 {
-    /* NOLINTNEXTLINE(performance-no-int-to-ptr): jansson's table is the one at hand */
+    /* NOLINTNEXTLINE(performance-no-int-to-ptr): a jansson object serves as the hash table */
     return (void *)(intptr_t)json_integer_value(json_object_get(index->table, name));
 }
 

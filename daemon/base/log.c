@@ -18,7 +18,8 @@ const char *const log_level_names[] = {"error", "warning", "info", "debug", NULL
 static int threshold = -1;
 static bool to_journal;
 
-/* The variable is inherited by programs whose stderr goes elsewhere, hence the comparison. */
+/* systemd sets JOURNAL_STREAM to the device and inode of the journal's stream. A program whose
+ * stderr is redirected still inherits the variable, so its presence alone proves nothing. */
 static bool stderr_is_journal(void)
 {
     const char *stream = getenv("JOURNAL_STREAM");

@@ -1,4 +1,5 @@
-/* One line per call on stderr, with a priority prefix where stderr is the journal. */
+/* The log. Each call writes one line to stderr. If stderr is systemd's journal, the line starts
+ * with a syslog priority; otherwise it starts with the time and the level. */
 #pragma once
 
 #include "base/alloc.h"
@@ -12,8 +13,10 @@ enum log_level {
 
 extern const char *const log_level_names[];
 
+/* Sets the most detailed level to log. Nothing is logged before the first call. */
 void log_init(enum log_level level);
-/* Control characters are replaced, so that nobody's text can forge a line. */
+/* Control characters are replaced with "?", so that text from a client cannot forge a line of the
+ * log. */
 void log_write(enum log_level level, const char *format, ...) PRINTF_LIKE(2, 3);
 
 #define log_error(...) log_write(LOG_LEVEL_ERROR, __VA_ARGS__)

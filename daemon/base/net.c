@@ -213,20 +213,20 @@ struct lookup_result {
     int status, system_error; /* getaddrinfo's result, and errno */
 };
 
-/* One call of getaddrinfo. All who want the name meanwhile share it, so a name that hangs takes up
- * one thread however many ports have it. */
+/* One call of getaddrinfo. All lookups of the same name that start while it runs share it, so a
+ * name that hangs takes only one thread, however many ports use that name. */
 struct host_query {
     char *host;
-    struct lookup_result result; /* the thread's until the task is done */
+    struct lookup_result result; /* only the thread uses it until the task is done */
     struct task *task;
     LIST_HEAD(, lookup) lookups;
 };
 
 struct lookup {
     LIST_ENTRY(lookup) link;
-    struct host_query *query; /* NULL once there is an answer */
+    struct host_query *query; /* NULL once the result is known */
     struct lookup_result result;
-    struct timer timer; /* delivers the answer */
+    struct timer timer; /* delivers the result from the loop */
     int port;
     lookup_done *done;
     void *data;
@@ -337,7 +337,8 @@ struct netwatch {
     struct timer timer;
 };
 
-/* What has changed does not matter, and so neither does an overflow. */
+/* Only the fact that something changed matters. So the message is discarded, and an overflow of the
+ * socket's buffer does no harm. */
 static void on_netlink_readable(evutil_socket_t fd, short what, void *data)
 {
     struct netwatch *watch = data;

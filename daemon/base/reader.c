@@ -14,7 +14,8 @@ struct node_identity {
     char text[80];
 };
 
-/* The copies that merges make of a node have its identity. */
+/* Returns the node's key in the index of blamed nodes. Merging copies nodes, so a node's address
+ * would not do; but the copies share these three pointers. */
 static struct node_identity identity_of(const struct node *node)
 {
     struct node_identity identity;
@@ -59,7 +60,8 @@ void reader_fail(struct reader *reader, const struct node *node, const char *for
     blame(reader, node);
 }
 
-/* For a mistake from which no other follows. */
+/* Reports a mistake that causes no others, so later reports about the same node are still wanted.
+ */
 PRINTF_LIKE(3, 4)
 static void fail_without_blame(struct reader *reader, const struct node *node, const char *format,
                                ...)
@@ -111,8 +113,8 @@ struct nodes read_list(const struct node *node)
     return (struct nodes){node, node ? 1 : 0};
 }
 
-/* Completes a message about a name that is not among the known ones. Returns the one that it is
- * close to, or NULL. */
+/* Writes the end of a message about an unknown name: either "did you mean", or the list of known
+ * names. Returns the known name that is closest, or NULL if none is close. */
 static const char *format_advice(char *advice, size_t size, const char *typed,
                                  const char *const *known)
 {
@@ -125,9 +127,9 @@ static const char *format_advice(char *advice, size_t size, const char *typed,
     return suggestion.best;
 }
 
-/* What was meant as a value may be a secret, so it is left out: the rest of "token:abc" or "token
- * abc", and the "def" that YAML makes a key of in "{token: abc,def}". Returns the key that
- * was most likely meant, or NULL. */
+/* Reports an unknown key, and returns the key that was most likely meant, or NULL. A syntax slip
+ * can turn a secret into a key, so the message leaves out anything that may have been meant as a
+ * value: the "abc" of "token:abc" or "token abc", and the "def" of "{token: abc,def}". */
 static const char *fail_unknown_key(struct reader *reader, const struct node *entry,
                                     const char *const *known)
 {
@@ -161,7 +163,7 @@ void read_keys(struct reader *reader, const struct node *map, const char *const 
         if (reader->findings && meant && !node_find(map, meant))
             ((struct node *)&entries.at[i])->key = meant;
         else
-            blame(reader, map); /* this may be the key that it lacks */
+            blame(reader, map); /* the unknown key may be a key that the map lacks */
     }
 }
 
@@ -185,7 +187,8 @@ static bool starts_with_curly_quote(const char *text)
     return false;
 }
 
-/* The node's own text, or NULL. */
+/* Returns the node's text without copying it; or NULL if the node is NULL, or after reporting a
+ * mistake. */
 static const char *scalar_text(struct reader *reader, const struct node *node)
 {
     if (!node)

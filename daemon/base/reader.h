@@ -1,5 +1,7 @@
-/* Takes typed values out of a document. A caller reads on after a mistake and asks once, at the
- * end. A NULL node gives the fallback. */
+/* Reads typed values from the nodes of a YAML document, and reports mistakes with their file and
+ * line. A read_* function that meets a mistake records it in the reader and returns its fallback,
+ * so a caller can read everything and check `failed` once at the end. A NULL node, which is an
+ * absent key, gives the fallback too. */
 #pragma once
 
 #include "base/clock.h"
@@ -7,55 +9,59 @@
 #include "base/index.h"
 
 struct reader {
-    struct arena *arena; /* receives the texts, so that they outlive the document */
+    struct arena *arena; /* strings are copied here, to outlive the document */
     struct error *error; /* receives the first mistake */
     bool failed;
-    struct diagnostics *findings; /* if set, it receives every mistake, and the warnings */
-    struct index blamed;          /* for whoever sets the findings to finish */
+    struct diagnostics *findings; /* optional; receives all mistakes and warnings */
+    struct index blamed;          /* whoever sets `findings` must finish this index */
 };
 
-/* A run of nodes: for (size_t i = 0; i < nodes.count; i++) ... nodes.at[i] */
+/* An array of nodes: the entries of a map, or the items of a list. */
 struct nodes {
     const struct node *at;
     size_t count;
 };
 
-/* A node is blamed once: what else is wrong with it most likely follows from that. */
+/* Reports a mistake, and marks the node as blamed. Further reports about a blamed node are dropped,
+ * because they most likely follow from the first. */
 void reader_fail(struct reader *reader, const struct node *node, const char *format, ...)
     PRINTF_LIKE(3, 4);
-/* Says nothing of a node that has been blamed. */
+/* Reports a warning, unless the node is blamed. A reader without `findings` drops all warnings. */
 void reader_warn(struct reader *reader, const struct node *node, const char *format, ...)
     PRINTF_LIKE(3, 4);
-/* Only a reader with findings knows. */
+/* True if reader_fail has reported this node. Always false for a reader without `findings`. */
 bool reader_has_blamed(const struct reader *reader, const struct node *node);
 
-/* Between these two, `failed` tells of one part alone, so that its own checks are not given up for
- * a mistake elsewhere. The second takes what the first returned, and says if the part was sound.
- * They are for a reader with findings. */
+/* Between these two calls, `failed` refers to one section of the document alone, so that a mistake
+ * elsewhere does not make the caller skip this section's checks. Pass the result of the first call
+ * to the second, which returns true if the section had no mistake. Use them only on a reader with
+ * `findings`. */
 bool reader_begin_section(struct reader *reader);
 bool reader_end_section(struct reader *reader, bool failed_before);
 
-/* The node must be a map with no keys but these. The list ends with NULL, and its texts must
- * outlive the document: with findings, a misspelled key is corrected in place, so that it is not
- * missed. */
+/* Checks that the node is a map with only the keys in `known`, which ends with NULL. In a reader
+ * with `findings`, a misspelled key is reported and then corrected in the node, so that it is not
+ * also reported as missing. The strings in `known` must therefore outlive the document. */
 void read_keys(struct reader *reader, const struct node *map, const char *const *known);
 #define READ_KEYS(reader, map, ...) read_keys(reader, map, (const char *const[]){__VA_ARGS__, NULL})
 
+/* Like node_get, but reports a mistake when it returns NULL. */
 const struct node *read_required(struct reader *reader, const struct node *map, const char *key);
 struct nodes read_map(struct reader *reader, const struct node *node);
-/* A lone value counts as a list of one. */
+/* A node that is not a list counts as a list of one item, and NULL as an empty list. */
 struct nodes read_list(const struct node *node);
 
-/* Refuses control characters. Never NULL unless the fallback is. */
+/* Returns a copy in the reader's arena, or the fallback. Control characters are a mistake. */
 const char *read_text(struct reader *reader, const struct node *node, const char *fallback);
-/* The same in lower case. */
+/* Like read_text, but trimmed and in lower case. */
 const char *read_word(struct reader *reader, const struct node *node, const char *fallback);
-/* The node's key, which must be safe in a URL, a topic and a metric. */
+/* Returns a copy of the node's key. It is a mistake unless the key is an id, which is safe to use
+ * in a URL, an MQTT topic and a metric. */
 const char *read_id(struct reader *reader, const struct node *node);
 bool read_boolean(struct reader *reader, const struct node *node, bool fallback);
 long read_integer(struct reader *reader, const struct node *node, long min, long max,
                   long fallback);
 usec read_duration(struct reader *reader, const struct node *node, usec max, usec fallback);
-/* The position of the value in a NULL-terminated list of names. */
+/* Returns the index of the value in `names`, which ends with NULL. Letter case is ignored. */
 int read_choice(struct reader *reader, const struct node *node, const char *const *names,
                 int fallback);

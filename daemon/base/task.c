@@ -23,8 +23,8 @@ static const struct timeval at_next_poll = {0}, retry_time = {.tv_usec = THREAD_
                             shutdown_time = {.tv_sec = 1};
 
 enum task_stage {
-    TASK_DELAYED, /* until its timer fires */
-    TASK_WAITING, /* for a thread, or for an older task with its key */
+    TASK_DELAYED, /* waiting for the next poll, or to retry creating a thread */
+    TASK_WAITING, /* waiting for a free thread, or for an older task with the same key */
     TASK_RUNNING,
 };
 
@@ -36,14 +36,14 @@ struct task {
     void *data;
     enum task_stage stage;
     struct event *timer;
-    bool work_done; /* under the lock */
+    bool work_done; /* guarded by tasks->lock */
 };
 
 struct tasks {
     struct event_base *events;
     TAILQ_HEAD(, task) list; /* oldest first; only the loop's thread uses it */
     pthread_mutex_t lock;
-    int wake_fd; /* the event base takes no locks, so this is how a thread reaches it */
+    int wake_fd; /* how threads wake the loop, as the event base is not thread-safe */
     struct event *woken;
     struct tasks *next_abandoned;
 };
@@ -116,7 +116,7 @@ static void start_waiting(struct tasks *tasks, const struct task_type *type)
     }
 }
 
-/* Frees the task, and begins those that it kept waiting. */
+/* Frees the task, and starts any tasks that were waiting for its key or its thread. */
 static void task_destroy(struct task *task)
 {
     struct tasks *tasks = task->tasks;
@@ -143,7 +143,8 @@ static struct task *find_work_done(struct tasks *tasks)
     return task;
 }
 
-/* The descriptor is a semaphore: one task a turn, so that a crowd of them keeps no timer out. */
+/* The eventfd is a semaphore, so each turn of the loop completes one task. Many tasks that end
+ * together therefore cannot delay the timers. */
 static void on_woken(evutil_socket_t fd, short what, void *data)
 {
     eventfd_t one;
@@ -235,7 +236,7 @@ static bool has_awaited(const struct tasks *tasks)
 
 static void on_shutdown_timeout(evutil_socket_t fd, short what, void *data)
 {
-    /* It only ends a turn of the loop. */
+    /* The timeout only has to make event_base_loop return. */
 }
 
 static void await_tasks(struct tasks *tasks)
@@ -247,7 +248,8 @@ static void await_tasks(struct tasks *tasks)
     event_free(deadline);
 }
 
-/* Threads that cannot be stopped use it until the program ends. This tells leak checkers so. */
+/* Threads that cannot be stopped use their set of tasks until the program ends. This list keeps
+ * those sets reachable, so that leak checkers do not report them. */
 static struct tasks *abandoned __attribute__((used));
 
 void tasks_destroy(struct tasks *tasks)
@@ -273,7 +275,7 @@ void tasks_destroy(struct tasks *tasks)
 
 static void on_signal(int number)
 {
-    /* Being caught is all that it is for. */
+    /* The handler exists only so that the signal interrupts a system call. */
 }
 
 void call_interrupted(void (*function)(void *data), void *data, usec interval)

@@ -1,5 +1,6 @@
-/* Runs a function that may block on another thread, and calls back on the loop. A thread lives for
- * one task, so with no tasks there are no threads and nothing wakes the loop. */
+/* A task runs a function that may block on another thread, and then calls back on the loop. Host
+ * lookups, opening and closing serial adapters, and the store's disk all use tasks. Each thread
+ * lives for one task, so an idle daemon has no extra threads and nothing wakes its loop. */
 #pragma once
 
 #include "base/clock.h"
@@ -11,29 +12,35 @@ struct task;
 struct tasks;
 
 enum {
-    TASK_THREADS_MAX = 64 /* for each type; further tasks wait their turn */
+    TASK_THREADS_MAX = 64 /* for each task_type; further tasks wait for a free thread */
 };
 
 struct task_type {
-    /* On a thread of its own, with every signal blocked. It must not log or touch the loop. */
+    /* Runs on a thread of its own, with every signal blocked. It must not log or use the loop. */
     void (*work)(void *data);
-    /* On the loop. The task is over, and freed, when this is called. */
+    /* Runs on the loop after `work` has returned. The struct task has been freed by then. */
     void (*done)(void *data);
-    bool awaited; /* by tasks_destroy */
+    bool awaited; /* tasks_destroy waits for tasks of this type */
 };
 
+/* Creates a set of tasks. Most code uses the set in clock->tasks. */
 struct tasks *tasks_create(struct event_base *events);
-/* For the end of the program. It runs the loop for up to a second while there are awaited tasks.
- * What is left after that is abandoned, and its `done` is never called. */
+/* Call this only at the end of the program. While there are awaited tasks, it runs the loop for up
+ * to a second. Any task that remains is abandoned: its `done` is never called, and its thread may
+ * still be using its data. */
 void tasks_destroy(struct tasks *tasks);
 
-/* Tasks with the same key run one at a time, in order, whatever their type. The work begins after
- * the loop's next poll, so the loop has let go of any descriptor whose events were freed before. */
+/* Queues a task. `type` and `data` must stay valid until `done` is called. Tasks with the same key
+ * run one at a time and in order, whatever their type. The work begins only after the loop's next
+ * poll; by then epoll has dropped any descriptor whose events were freed before this call, so the
+ * task may close that descriptor. If no thread can be created, the task tries again every 200 ms.
+ */
 struct task *task_start(struct tasks *tasks, const struct task_type *type, const char *key,
                         void *data);
-/* The data of the oldest task with this key, or NULL. */
+/* Returns the data of the oldest task with this key, or NULL. */
 void *tasks_find(const struct tasks *tasks, const char *key);
-/* Frees a task, with no callback, unless its work has begun. Returns whether it did. */
+/* If the task's work has not begun, frees the task without a callback and returns true. Otherwise
+ * returns false, and `done` will still be called. */
 bool task_try_cancel(struct task *task);
 
 /* Waits for a task while the loop is not running, as at start-up and shutdown. It starts the tasks
@@ -41,5 +48,7 @@ bool task_try_cancel(struct task *task);
  * before it returns. Returns false if the timeout passes first; the tasks then carry on. */
 bool tasks_wait(struct tasks *tasks, usec timeout);
 
-/* Calls the function, and meanwhile sends this thread alone a harmless signal at every interval. */
+/* Calls `function`, and meanwhile sends the calling thread a harmless signal at every interval.
+ * This cuts short a system call that has no timeout but returns when a signal is caught, such as
+ * closing a serial port whose output is stuck. */
 void call_interrupted(void (*function)(void *data), void *data, usec interval);

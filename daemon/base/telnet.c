@@ -1,19 +1,20 @@
-/* RFC 854.
+/* The filter skips these sequences of RFC 854:
  *
- *     ff fb 1f               an offer, request or refusal, and its option
- *     ff fa 18 ... ff f0     parameters of an option
- *     ff f1                  a command by itself
- */
+ *     ff fb 1f               IAC, then WILL, WONT, DO or DONT, then an option
+ *     ff fa 18 ... ff f0     IAC SB, an option and its parameters, then IAC SE
+ *     ff f1                  IAC and any other command */
 #include "base/telnet.h"
 
 enum {
-    SE = 0xf0,
-    SB = 0xfa,
-    IAC = 0xff,
-    PARAMETERS_MAX = 64, /* so that noise cannot swallow all that follows */
+    SE = 0xf0,           /* end of subnegotiation */
+    SB = 0xfa,           /* start of subnegotiation */
+    IAC = 0xff,          /* "interpret as command" */
+    PARAMETERS_MAX = 64, /* so that noise that looks like SB cannot swallow all later data */
 };
 
-/* An escape before anything but a command was noise, and stays in to spoil its frame. */
+/* Handles the byte after an IAC. A second IAC stands for one data byte of 0xff. If the byte is no
+ * command at all, the IAC was line noise; both bytes are then passed on, so that the damaged frame
+ * is rejected and not silently repaired. */
 static size_t filter_command(struct telnet *telnet, unsigned char byte, char data[2])
 {
     *telnet = (struct telnet){byte == SB                 ? TELNET_PARAMETERS

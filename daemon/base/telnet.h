@@ -1,5 +1,6 @@
-/* Takes telnet's option bytes out of a stream of text. They are skipped, and never answered. A
- * zeroed filter is ready for use. */
+/* Removes telnet's commands from a stream of text. Terminal programs and serial device servers may
+ * send option negotiation, which would spoil a projector's frames. The commands are skipped and
+ * never answered. A zeroed struct telnet is ready for use. */
 #pragma once
 
 #include <stddef.h>
@@ -14,8 +15,9 @@ enum telnet_state {
 
 struct telnet {
     enum telnet_state state;
-    size_t skipped; /* of the parameters */
+    size_t skipped; /* bytes of the current subnegotiation so far */
 };
 
-/* Returns how many bytes of data this one gives, and puts them into `data`. */
+/* Feeds one byte to the filter. Puts the resulting data bytes into `data`, and returns their
+ * number: 0, 1 or 2. */
 size_t telnet_filter(struct telnet *telnet, char byte, char data[2]);

@@ -136,7 +136,7 @@ bool text_matches_secret(const char *guess, const char *secret)
     volatile unsigned char difference = 0;
     do {
         difference |= (unsigned char)(*guess ^ *secret);
-        secret += *secret != '\0'; /* stays on its terminator under a longer guess */
+        secret += *secret != '\0'; /* stops at the terminator if the guess is longer */
     } while (*guess++);
     return difference == 0;
 }
@@ -214,7 +214,7 @@ struct duration_text text_from_duration(usec duration)
     return result;
 }
 
-/* In the shape, 9 stands for any digit. */
+/* True if the text starts with `shape`, in which 9 stands for any digit. */
 static bool has_shape(const char *text, const char *shape)
 {
     for (; *shape; shape++, text++) {
@@ -229,7 +229,8 @@ static int number_at(const char *text)
     return (int)strtol(text, NULL, 10);
 }
 
-/* A query turns a + that was not escaped into a space. */
+/* Parses "Z" or an offset such as "+01:00". A space counts as a plus sign, because that is what an
+ * unescaped + becomes in a URL's query. */
 static bool parse_zone(const char *text, usec *offset)
 {
     *offset = 0;
@@ -264,7 +265,7 @@ bool text_to_time(const char *text, usec *wall)
     return valid;
 }
 
-/* Levenshtein's, keeping one row. */
+/* Returns the Levenshtein distance, ignoring letter case. Only one row of the matrix is stored. */
 static size_t edit_distance(const char *a, const char *b)
 {
     size_t row[SUGGESTION_MAX_LENGTH + 1];
