@@ -56,22 +56,22 @@ static void reload(struct daemon *daemon)
         return;
     }
     systemd_status_begin_reload(daemon->systemd);
-    struct diagnostics findings = {0};
-    struct config *config = config_load(daemon->path, &findings);
+    struct diagnostics diagnostics = {0};
+    struct config *config = config_load(daemon->path, &diagnostics);
     if (config && !server_configure(daemon->server, config, &error)) {
-        diagnostics_add(&findings, DIAGNOSTIC_MISTAKE, "%s", error.message);
+        diagnostics_add(&diagnostics, DIAGNOSTIC_MISTAKE, "%s", error.message);
         config_destroy(config);
         config = NULL;
     }
-    diagnostics_log(&findings, "not reloaded, and running on as before: ");
+    diagnostics_log(&diagnostics, "not reloaded, and running on as before: ");
     if (config) {
         struct store_settings settings = store_settings_of(config);
         store_configure(daemon->store, &settings);
         log_info("reloaded %s", daemon->path);
     }
-    error = diagnostics_first_mistake(&findings);
+    error = diagnostics_first_mistake(&diagnostics);
     systemd_status_end_reload(daemon->systemd, config ? NULL : &error);
-    diagnostics_finish(&findings);
+    diagnostics_finish(&diagnostics);
     trim_heap();
 }
 

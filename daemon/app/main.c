@@ -61,61 +61,61 @@ static const char *path_of(const struct options *options)
     return options->path ? options->path : CONFIG_PATH;
 }
 
-static struct config *load_config(const struct options *options, struct diagnostics *findings)
+static struct config *load_config(const struct options *options, struct diagnostics *diagnostics)
 {
     if (options->demo)
         return must(
             config_parse(embedded_demo[0].name, embedded_demo[0].bytes, &(struct error){0}));
-    return config_load(path_of(options), findings);
+    return config_load(path_of(options), diagnostics);
 }
 
 static int run_daemon(const struct options *options)
 {
     daemon_defer_reloads();
-    struct diagnostics findings = {0};
-    struct config *config = load_config(options, &findings);
-    diagnostics_log(&findings, "");
-    diagnostics_finish(&findings);
+    struct diagnostics diagnostics = {0};
+    struct config *config = load_config(options, &diagnostics);
+    diagnostics_log(&diagnostics, "");
+    diagnostics_finish(&diagnostics);
     return config && daemon_run(config, options->demo ? NULL : path_of(options)) ? EXIT_SUCCESS
                                                                                  : EXIT_FAILURE;
 }
 
 /* Prints the mistakes in a configuration, and also its warnings if the log level includes them. */
-static void print_findings(const struct diagnostics *findings, enum log_level level)
+static void print_findings(const struct diagnostics *diagnostics, enum log_level level)
 {
-    for (size_t i = 0; i < findings->count; i++) {
-        if (findings->at[i].kind == DIAGNOSTIC_MISTAKE)
-            fprintf(stderr, "%s\n", findings->at[i].message);
+    for (size_t i = 0; i < diagnostics->count; i++) {
+        if (diagnostics->at[i].kind == DIAGNOSTIC_MISTAKE)
+            fprintf(stderr, "%s\n", diagnostics->at[i].message);
         else if (level >= LOG_LEVEL_WARNING)
-            fprintf(stderr, "warning: %s\n", findings->at[i].message);
+            fprintf(stderr, "warning: %s\n", diagnostics->at[i].message);
     }
-    if (diagnostics_are_full(findings))
+    if (diagnostics_are_full(diagnostics))
         fprintf(stderr, "The check stops at %d mistakes.\n", DIAGNOSTICS_MAX);
 }
 
-static void check_certificates(const struct config *config, struct diagnostics *findings)
+static void check_certificates(const struct config *config, struct diagnostics *diagnostics)
 {
     struct error error;
     struct tls *tls;
     if (!tls_create(&tls, &config->http, &error))
-        diagnostics_add(findings, DIAGNOSTIC_MISTAKE, "%s", error.message);
+        diagnostics_add(diagnostics, DIAGNOSTIC_MISTAKE, "%s", error.message);
     tls_destroy(tls);
     if (!mqtt_check(config, &error))
-        diagnostics_add(findings, DIAGNOSTIC_MISTAKE, "%s", error.message);
+        diagnostics_add(diagnostics, DIAGNOSTIC_MISTAKE, "%s", error.message);
 }
 
 static int check_config(const struct options *options)
 {
-    struct diagnostics findings = {0};
-    struct config *config = load_config(options, &findings);
+    struct diagnostics diagnostics = {0};
+    struct config *config = load_config(options, &diagnostics);
     if (config)
-        check_certificates(config, &findings);
-    bool valid = findings.mistakes == 0;
+        check_certificates(config, &diagnostics);
+    bool valid = diagnostics.mistakes == 0;
     if (valid)
         config_print(config, stdout);
     fflush(stdout); /* Warnings must come last, where they are seen. */
-    print_findings(&findings, options->log_level);
-    diagnostics_finish(&findings);
+    print_findings(&diagnostics, options->log_level);
+    diagnostics_finish(&diagnostics);
     if (config)
         config_destroy(config);
     return valid ? EXIT_SUCCESS : EXIT_FAILURE;
@@ -128,10 +128,10 @@ static struct config *load_config_for_models(const struct options *options)
 {
     if (!options->path && !options->save_as)
         return config_parse("", "", &(struct error){0});
-    struct diagnostics findings = {0};
-    struct config *config = config_load(path_of(options), &findings);
-    print_findings(&findings, LOG_LEVEL_ERROR);
-    diagnostics_finish(&findings);
+    struct diagnostics diagnostics = {0};
+    struct config *config = config_load(path_of(options), &diagnostics);
+    print_findings(&diagnostics, LOG_LEVEL_ERROR);
+    diagnostics_finish(&diagnostics);
     return config;
 }
 

@@ -104,9 +104,9 @@ static struct response ask_once(struct scanner *scanner, const struct model *mod
         return (struct response){RESPONSE_NONE};
 
     uint64_t noise_before = line_noise_count(line);
-    struct bus_unit *station = line_set_unit(line, address, model, &scanner->timing);
-    line_submit(line, &(struct request){station, address, command, "probe", .done = on_done,
-                                        .data = scanner});
+    struct bus_unit *unit = line_set_unit(line, address, model, &scanner->timing);
+    line_submit(
+        line, &(struct request){unit, address, command, "probe", .done = on_done, .data = scanner});
     for (scanner->waiting = true; scanner->waiting;)
         run_loop_once(scanner);
 

@@ -31,7 +31,7 @@ bool reader_has_blamed(const struct reader *reader, const struct node *node)
 
 static void blame(struct reader *reader, const struct node *node)
 {
-    if (reader->findings)
+    if (reader->diagnostics)
         index_put(&reader->blamed, identity_of(node).text, reader);
 }
 
@@ -41,8 +41,8 @@ static void report_problem(struct reader *reader, enum diagnostic_kind kind,
 {
     char problem[sizeof(reader->error->message)];
     vsnprintf(problem, sizeof(problem), format, arguments);
-    if (reader->findings && !reader_has_blamed(reader, node))
-        diagnostics_add(reader->findings, kind, "%s:%d: %s", node->file, node->line, problem);
+    if (reader->diagnostics && !reader_has_blamed(reader, node))
+        diagnostics_add(reader->diagnostics, kind, "%s:%d: %s", node->file, node->line, problem);
     if (kind == DIAGNOSTIC_MISTAKE && !reader->failed) {
         error_set(reader->error, ERROR_BAD_REQUEST, "%s:%d: %s", node->file, node->line, problem);
         reader->failed = true;
@@ -51,7 +51,7 @@ static void report_problem(struct reader *reader, enum diagnostic_kind kind,
 
 void reader_fail(struct reader *reader, const struct node *node, const char *format, ...)
 {
-    if (reader->failed && (!reader->findings || !node))
+    if (reader->failed && (!reader->diagnostics || !node))
         return;
     va_list arguments;
     va_start(arguments, format);
@@ -155,12 +155,12 @@ void read_keys(struct reader *reader, const struct node *map, const char *const 
 {
     struct nodes entries = read_map(reader, map);
     for (size_t i = 0; i < entries.count; i++) {
-        if (reader->findings ? diagnostics_are_full(reader->findings) : reader->failed)
+        if (reader->diagnostics ? diagnostics_are_full(reader->diagnostics) : reader->failed)
             return;
         if (text_find(known, entries.at[i].key) >= 0)
             continue;
         const char *meant = fail_unknown_key(reader, &entries.at[i], known);
-        if (reader->findings && meant && !node_find(map, meant))
+        if (reader->diagnostics && meant && !node_find(map, meant))
             ((struct node *)&entries.at[i])->key = meant;
         else
             blame(reader, map); /* the unknown key may be a key that the map lacks */

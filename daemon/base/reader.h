@@ -12,8 +12,8 @@ struct reader {
     struct arena *arena; /* strings are copied here, to outlive the document */
     struct error *error; /* receives the first mistake */
     bool failed;
-    struct diagnostics *findings; /* optional; receives all mistakes and warnings */
-    struct index blamed;          /* whoever sets `findings` must finish this index */
+    struct diagnostics *diagnostics; /* optional; receives all mistakes and warnings */
+    struct index blamed;             /* whoever sets `diagnostics` must finish this index */
 };
 
 /* An array of nodes: the entries of a map, or the items of a list. */
@@ -26,22 +26,23 @@ struct nodes {
  * because they most likely follow from the first. */
 void reader_fail(struct reader *reader, const struct node *node, const char *format, ...)
     PRINTF_LIKE(3, 4);
-/* Reports a warning, unless the node is blamed. A reader without `findings` drops all warnings. */
+/* Reports a warning, unless the node is blamed. A reader without `diagnostics` drops all warnings.
+ */
 void reader_warn(struct reader *reader, const struct node *node, const char *format, ...)
     PRINTF_LIKE(3, 4);
-/* True if reader_fail has reported this node. Always false for a reader without `findings`. */
+/* True if reader_fail has reported this node. Always false for a reader without `diagnostics`. */
 bool reader_has_blamed(const struct reader *reader, const struct node *node);
 
 /* Between these two calls, `failed` refers to one section of the document alone, so that a mistake
  * elsewhere does not make the caller skip this section's checks. Pass the result of the first call
  * to the second, which returns true if the section had no mistake. Use them only on a reader with
- * `findings`. */
+ * `diagnostics`. */
 bool reader_begin_section(struct reader *reader);
 bool reader_end_section(struct reader *reader, bool failed_before);
 
 /* Checks that the node is a map with only the keys in `known`, which ends with NULL. In a reader
- * with `findings`, a misspelled key is reported and then corrected in the node, so that it is not
- * also reported as missing. The strings in `known` must therefore outlive the document. */
+ * with `diagnostics`, a misspelled key is reported and then corrected in the node, so that it is
+ * not also reported as missing. The strings in `known` must therefore outlive the document. */
 void read_keys(struct reader *reader, const struct node *map, const char *const *known);
 #define READ_KEYS(reader, map, ...) read_keys(reader, map, (const char *const[]){__VA_ARGS__, NULL})
 

@@ -18,7 +18,7 @@ enum priority {
 
 /* line_submit() copies this struct and its two strings. */
 struct request {
-    struct bus_unit *station; /* The unit whose model and pacing apply. */
+    struct bus_unit *unit; /* The unit whose model and pacing apply. */
     int address; /* For the frame: the unit's own, ADDRESS_ALL, or a raw client's choice. */
     const char *text;
     const char *sender; /* Who asked, for the trace. */
@@ -102,9 +102,9 @@ struct bus_unit_handler {
     /* Returns whether this answer to a read would change the projector's known state. If so, the
      * line listens longer for a second reply, and on a suspect line reads again. May be asked
      * more than once for an exchange, and must not change anything. */
-    bool (*is_news)(void *owner, const struct exchange *exchange);
+    bool (*would_change_state)(void *owner, const struct exchange *exchange);
     /* The unit has sent something unasked after a quiet time, which is a sign of life. */
-    void (*stirred)(void *owner);
+    void (*sign_of_life)(void *owner);
     /* The line has opened or closed. On closing, this runs before the waiting requests fail. */
     void (*link_changed)(void *owner);
 };

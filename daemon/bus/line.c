@@ -216,7 +216,7 @@ static void send_request(struct line *line, struct queued_request *queued, usec 
         complete_in_flight_as(line, OUTCOME_BROADCAST);
         return;
     }
-    const struct bus_unit *unit = queued->request.station;
+    const struct bus_unit *unit = queued->request.unit;
     bool uses_chain_timeout = unit->address != ADDRESS_NONE &&
                               command_is_answered_at_once(queued->model, &queued->command);
     usec chain_deadline = left_at + line->chain_timeout;
@@ -304,7 +304,7 @@ static void notify_sign_of_life(const struct line *line)
 {
     const struct bus_unit *unit = LIST_FIRST(&line->queue.units);
     if (unit && !LIST_NEXT(unit, link) && unit->owner)
-        unit->handler->stirred(unit->owner);
+        unit->handler->sign_of_life(unit->owner);
 }
 
 void line_on_link_input(struct line *line, const char *bytes, size_t size)
@@ -428,7 +428,7 @@ struct queued_request *line_submit(struct line *line, const struct request *requ
     struct queued_request *queued = xcalloc(1, sizeof(*queued));
     queued->request = *request;
     queued->max_wait = NEVER;
-    queued->model = model_ref(request->station->model);
+    queued->model = model_ref(request->unit->model);
     command_init(&queued->command, queued->model, request->text);
     text_copy(queued->sender, sizeof(queued->sender), request->sender);
     text_sanitize(queued->sender);

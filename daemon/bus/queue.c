@@ -128,7 +128,7 @@ void queue_add(struct queue *queue, struct queued_request *queued)
         TAILQ_INSERT_BEFORE(next, queued, link);
     else
         TAILQ_INSERT_TAIL(&queue->requests, queued, link);
-    queued->writes_before = queued->request.station->writes;
+    queued->writes_before = queued->request.unit->writes;
     if (queued->command.kind == COMMAND_READ)
         return;
     struct bus_unit *unit;
@@ -153,11 +153,10 @@ static usec unit_ready_at(const struct bus_unit *unit, const struct queued_reque
 
 static usec earliest_start(const struct queue *queue, const struct queued_request *queued)
 {
-    usec start =
-        later(queue->not_before,
-              queue->free_at + (queued->request.station == queue->last ? 0 : queue->bus_gap));
+    usec start = later(queue->not_before,
+                       queue->free_at + (queued->request.unit == queue->last ? 0 : queue->bus_gap));
     if (!queued_request_is_broadcast(queued))
-        return later(start, unit_ready_at(queued->request.station, queued));
+        return later(start, unit_ready_at(queued->request.unit, queued));
     const struct bus_unit *unit;
     LIST_FOREACH(unit, &queue->units, link)
         start = later(start, unit_ready_at(unit, queued));
@@ -172,7 +171,7 @@ static bool is_urgent(const struct queued_request *queued, usec now)
 static enum rank rank_of(const struct queue *queue, const struct queued_request *queued, usec now)
 {
     bool wakes = queued->command.kind != COMMAND_READ && !queued_request_is_broadcast(queued) &&
-                 queued->request.station->silences > 0 && queue->waking_streak < WAKING_STREAK_MAX;
+                 queued->request.unit->silences > 0 && queue->waking_streak < WAKING_STREAK_MAX;
     if (queued->request.priority != PRIORITY_POLL)
         return queued->request.priority == PRIORITY_HOLD ? RANK_HOLD
                : wakes                                   ? RANK_WAKING
@@ -202,7 +201,7 @@ static bool has_broadcast(const struct queue *queue)
 static bool is_eligible(const struct queue *queue, const struct queued_request *queued,
                         bool broadcast_waits)
 {
-    const struct bus_unit *unit = queued->request.station;
+    const struct bus_unit *unit = queued->request.unit;
     bool silent = unit->quiet_until != LONG_AGO;
     return unit->seen_in_scan != queue->scans &&
            (!broadcast_waits || !silent || queued_request_is_broadcast(queued));
@@ -223,7 +222,7 @@ struct queued_request *queue_next(struct queue *queue, usec now, usec *start)
             if (rank_of(queue, queued, now) != rank || !is_eligible(queue, queued, broadcast_waits))
                 continue;
             if (!queued_request_is_broadcast(queued))
-                queued->request.station->seen_in_scan = queue->scans;
+                queued->request.unit->seen_in_scan = queue->scans;
             usec ready = earliest_start(queue, queued);
             bool due = ready <= (queued_request_is_broadcast(queued) ? horizon + BROADCAST_LOOKAHEAD
                                                                      : horizon);
@@ -243,7 +242,7 @@ struct queued_request *queue_next(struct queue *queue, usec now, usec *start)
 void queue_take(struct queue *queue, struct queued_request *queued, usec now)
 {
     TAILQ_REMOVE(&queue->requests, queued, link);
-    queue->last = queued->request.station;
+    queue->last = queued->request.unit;
     if (queued->request.priority == PRIORITY_HOLD && queue->urgent_streak > 0)
         queue->reserved_at = now;
     queue->waking_streak = queued->command.kind == COMMAND_READ ? 0 : queue->waking_streak + 1;
@@ -255,7 +254,7 @@ struct queued_request *queue_find_identical_read(const struct queue *queue,
 {
     struct queued_request *other;
     TAILQ_FOREACH(other, &queue->requests, link) {
-        if (other->number <= newest && other->request.station == read->request.station &&
+        if (other->number <= newest && other->request.unit == read->request.unit &&
             other->request.address == read->request.address &&
             other->writes_before == read->writes_before &&
             strcmp(other->command.text, read->command.text) == 0)
@@ -301,7 +300,7 @@ void queue_note_stray(struct queue *queue, usec now)
 enum outcome queued_request_note_abandoned(const struct queued_request *queued, usec sent_at,
                                            usec now)
 {
-    struct bus_unit *unit = queued->request.station;
+    struct bus_unit *unit = queued->request.unit;
     if (!command_is_always_answered(queued->model, &queued->command))
         return OUTCOME_ABANDONED;
     unit->unanswered_since = earlier(unit->unanswered_since, sent_at);
@@ -313,7 +312,7 @@ enum outcome queued_request_note_abandoned(const struct queued_request *queued, 
 void queue_note_no_reply(struct queue *queue, const struct queued_request *queued,
                          enum outcome outcome, bool cut_short, usec now)
 {
-    struct bus_unit *unit = queued->request.station;
+    struct bus_unit *unit = queued->request.unit;
     queue->free_at = now;
     unit->late_reply_possible = true;
     if (cut_short)

@@ -119,7 +119,7 @@ static inline bool queued_request_is_broadcast(const struct queued_request *queu
 {
     return queued->request.address == ADDRESS_ALL &&
            (!protocol_of(queued->model)->answers_broadcasts ||
-            queued->request.station->address != ADDRESS_NONE);
+            queued->request.unit->address != ADDRESS_NONE);
 }
 
 static inline bool queued_request_may_be_answered(const struct queued_request *queued)
@@ -131,5 +131,5 @@ static inline bool queued_request_may_be_answered(const struct queued_request *q
 static inline bool queued_request_reaches(const struct queued_request *queued,
                                           const struct bus_unit *unit)
 {
-    return queued_request_is_broadcast(queued) || queued->request.station == unit;
+    return queued_request_is_broadcast(queued) || queued->request.unit == unit;
 }

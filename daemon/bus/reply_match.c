@@ -173,7 +173,7 @@ struct exchange reply_match_exchange(const struct reply_match *match,
                                      const struct queued_request *queued, enum outcome outcome,
                                      usec now)
 {
-    const struct bus_unit *unit = queued->request.station;
+    const struct bus_unit *unit = queued->request.unit;
     return (struct exchange){.request = &queued->request,
                              .model = queued->model,
                              .command = &queued->command,
@@ -195,11 +195,11 @@ struct exchange reply_match_exchange(const struct reply_match *match,
 /* Asks the unit's owner whether this reading differs from the projector's known state. This is
  * where the bus depends on that state: a wrong match that repeats the known value does no harm,
  * so only a change is worth extra listening or a second read. */
-static bool would_change_state(const struct exchange *exchange)
+static bool reading_changes_state(const struct exchange *exchange)
 {
-    const struct bus_unit *unit = exchange->request->station;
+    const struct bus_unit *unit = exchange->request->unit;
     return exchange->command->kind == COMMAND_READ && exchange->reply.kind == REPLY_DATA &&
-           unit->owner && unit->handler->is_news(unit->owner, exchange);
+           unit->owner && unit->handler->would_change_state(unit->owner, exchange);
 }
 
 /* Keeps the most informative kind of input so far. enum heard_kind is in that order. */
@@ -283,7 +283,7 @@ static usec deadline_after_reply(struct reply_match *match, usec now)
         return now;
     const struct exchange exchange =
         reply_match_exchange(match, match->in_flight, OUTCOME_REPLY, now);
-    return would_change_state(&exchange) ? now + LISTEN_AFTER_CHANGE : now;
+    return reading_changes_state(&exchange) ? now + LISTEN_AFTER_CHANGE : now;
 }
 
 /* This frame was not understood, or may be our own echo. Returns how long to keep listening for
@@ -309,7 +309,7 @@ static void store_best_reply(struct reply_match *match, enum best_reply best,
     long_reply_keep(&match->long_reply);
     match->reply = reply;
     match->replied_at = now;
-    queue_note_reply(match->queue, match->in_flight->request.station, now);
+    queue_note_reply(match->queue, match->in_flight->request.unit, now);
     if (best == BEST_REPLY)
         trace_record_frame(match->trace, TRACE_RECEIVED, match->protocol, frame, match->in_flight);
     match->deadline = best == BEST_REPLY ? deadline_after_reply(match, now)
@@ -345,7 +345,7 @@ static void take_reply(struct reply_match *match, const struct frame *frame,
     if (match->best >= BEST_REPLY) {
         match->best = BEST_TWO_REPLIES;
         take_stray(match, frame, reply.kind, now);
-        queue_note_reply(match->queue, match->in_flight->request.station, now);
+        queue_note_reply(match->queue, match->in_flight->request.unit, now);
         forget_timed_out(match);
         return;
     }
@@ -588,5 +588,5 @@ bool reply_match_needs_resend(const struct reply_match *match, const struct exch
 {
     if (exchange->command->kind != COMMAND_READ || exchange->outcome != OUTCOME_REPLY)
         return exchange->command->kind == COMMAND_READ && exchange->outcome == OUTCOME_TWO_REPLIES;
-    return match->may_be_late || (exchange->suspect && would_change_state(exchange));
+    return match->may_be_late || (exchange->suspect && reading_changes_state(exchange));
 }

@@ -92,7 +92,7 @@ void reply_match_limit_deadline(struct reply_match *match, usec deadline);
  * that of any unit. NULL if the line has no units. */
 const struct protocol *reply_match_protocol(const struct reply_match *match);
 /* Takes received bytes, during an exchange or between two. May move the deadline, and may call
- * the owner's `is_news`. Returns false if every byte may be part of our own echo. */
+ * the owner's `would_change_state`. Returns false if every byte may be part of our own echo. */
 bool reply_match_input(struct reply_match *match, const char *bytes, size_t size, usec now);
 /* When to stop listening and call reply_match_end(). */
 usec reply_match_deadline(const struct reply_match *match);

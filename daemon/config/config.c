@@ -13,7 +13,7 @@ static void load_models(struct loader *loader, const struct node *node)
     struct error error;
     config->models_dir = load_path(loader, node);
     bool listed = config->models_dir && catalog_add_folder(config->catalog, config->models_dir,
-                                                           loader->reader.findings, &error);
+                                                           loader->reader.diagnostics, &error);
     if (config->models_dir && !listed)
         reader_fail(&loader->reader, node, "%s", error.message);
     loader->models_may_be_missing = node ? !listed : loader->ids_may_be_missing;
@@ -80,11 +80,13 @@ static void loader_finish(struct loader *loader)
 }
 
 /* Loads `text`, or the file at `path` with its drop-in files if `text` is NULL. */
-static struct config *load_config(const char *path, const char *text, struct diagnostics *findings)
+static struct config *load_config(const char *path, const char *text,
+                                  struct diagnostics *diagnostics)
 {
     struct error first;
     struct config *config = xcalloc(1, sizeof(*config));
-    struct loader loader = {.reader = {&config->arena, &first, false, findings}, .config = config};
+    struct loader loader = {.reader = {&config->arena, &first, false, diagnostics},
+                            .config = config};
     char *folder = arena_strdup(&loader.scratch, path), *slash = strrchr(folder, '/');
     *(slash ? slash + 1 : folder) = '\0';
     loader.folder = folder;
@@ -93,7 +95,7 @@ static struct config *load_config(const char *path, const char *text, struct dia
     struct node root = load_files(&loader, path, text);
     load_sections(&loader, &root);
     loader_finish(&loader);
-    if (findings->mistakes == 0)
+    if (diagnostics->mistakes == 0)
         return config;
     config_destroy(config);
     return NULL;
@@ -101,17 +103,17 @@ static struct config *load_config(const char *path, const char *text, struct dia
 
 struct config *config_parse(const char *path, const char *text, struct error *error)
 {
-    struct diagnostics findings = {0};
-    struct config *config = load_config(path, text, &findings);
+    struct diagnostics diagnostics = {0};
+    struct config *config = load_config(path, text, &diagnostics);
     if (!config)
-        *error = diagnostics_first_mistake(&findings);
-    diagnostics_finish(&findings);
+        *error = diagnostics_first_mistake(&diagnostics);
+    diagnostics_finish(&diagnostics);
     return config;
 }
 
-struct config *config_load(const char *path, struct diagnostics *findings)
+struct config *config_load(const char *path, struct diagnostics *diagnostics)
 {
-    return load_config(path, NULL, findings);
+    return load_config(path, NULL, diagnostics);
 }
 
 /* An unrestricted scope only borrows the config's own indexes, so it has nothing to free. */

@@ -170,7 +170,7 @@ struct config {
  * of these files start at the folder of `path`. The diagnostics list must be empty, and receives
  * each mistake and warning with its file, line and likely fix. Returns NULL if there is a mistake;
  * otherwise the caller frees the result with config_destroy(). */
-struct config *config_load(const char *path, struct diagnostics *findings);
+struct config *config_load(const char *path, struct diagnostics *diagnostics);
 /* Like config_load(), but parses `text` alone, without drop-in files. On failure, `error` receives
  * the first mistake. */
 struct config *config_parse(const char *path, const char *text, struct error *error);

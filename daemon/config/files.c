@@ -129,7 +129,8 @@ static void add_section(struct loader *loader, struct merged_config *all,
 static void add_text(struct loader *loader, struct merged_config *all, const char *path,
                      const char *text)
 {
-    const struct node *root = document_check(&loader->scratch, path, text, loader->reader.findings);
+    const struct node *root =
+        document_check(&loader->scratch, path, text, loader->reader.diagnostics);
     read_keys(&loader->reader, root, sections);
     loader->ids_may_be_missing |= !root || (root->kind != NODE_MAP && root->kind != NODE_NULL);
     for (size_t i = 0; root && root->kind == NODE_MAP && i < root->count; i++)
@@ -142,19 +143,19 @@ static void add_text(struct loader *loader, struct merged_config *all, const cha
 static void add_file(struct loader *loader, struct merged_config *all, const char *path,
                      bool is_main)
 {
-    struct diagnostics *findings = loader->reader.findings;
+    struct diagnostics *diagnostics = loader->reader.diagnostics;
     struct error error;
     char *text = encoding_read_file(path, &error);
     if (!text)
-        diagnostics_add(findings, DIAGNOSTIC_MISTAKE, "%s", error.message);
+        diagnostics_add(diagnostics, DIAGNOSTIC_MISTAKE, "%s", error.message);
     else if (text[0])
         add_text(loader, all, path, text);
     else if (is_main)
-        diagnostics_add(findings, DIAGNOSTIC_MISTAKE,
+        diagnostics_add(diagnostics, DIAGNOSTIC_MISTAKE,
                         "%s: the file is empty; restore it, or write {} for the defaults", path);
     else
-        diagnostics_add(findings, DIAGNOSTIC_WARNING, "%s: the file is empty; restore or remove it",
-                        path);
+        diagnostics_add(diagnostics, DIAGNOSTIC_WARNING,
+                        "%s: the file is empty; restore or remove it", path);
     loader->ids_may_be_missing |= !text || (is_main && !text[0]);
     free(text);
 }
@@ -172,7 +173,7 @@ static void add_drop_in(struct loader *loader, struct merged_config *all, const 
     if (ending && text_find(yaml, ending) >= 0)
         add_file(loader, all, path, false);
     else if (ending ? text_find(wrong_endings, ending) >= 0 : !text_starts_with(name, "README"))
-        diagnostics_add(loader->reader.findings, DIAGNOSTIC_WARNING,
+        diagnostics_add(loader->reader.diagnostics, DIAGNOSTIC_WARNING,
                         "%s: this is not read, because its name does not end in .yaml", path);
     free(path);
 }
@@ -190,7 +191,7 @@ static void add_drop_in_folder(struct loader *loader, struct merged_config *all,
     int count = scandir(folder, &files, is_visible, alphasort);
     /* If the main file could not be read either, the cause has already been reported. */
     if (count < 0 && errno != ENOENT && !loader->ids_may_be_missing) {
-        diagnostics_add(loader->reader.findings, DIAGNOSTIC_MISTAKE, "%s: %s", folder,
+        diagnostics_add(loader->reader.diagnostics, DIAGNOSTIC_MISTAKE, "%s: %s", folder,
                         strerror(errno));
         loader->ids_may_be_missing = true;
     }

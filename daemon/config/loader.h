@@ -29,7 +29,7 @@ struct loader {
 /* False once so many mistakes have been reported that further ones would be dropped. */
 static inline bool loader_can_continue(const struct loader *loader)
 {
-    return !diagnostics_are_full(loader->reader.findings);
+    return !diagnostics_are_full(loader->reader.diagnostics);
 }
 
 /* Returns the root of `text`. If `text` is NULL, returns the root of the file at `path` merged with

@@ -302,7 +302,7 @@ void load_projectors(struct loader *loader, const struct node *node)
     }
     /* A port takes its model, and by default its baud rate, from its projectors. A port without
      * projectors still needs a protocol and pacing for raw clients. */
-    for (size_t i = 0; i < config->port_count && !loader->reader.findings->mistakes; i++) {
+    for (size_t i = 0; i < config->port_count && !loader->reader.diagnostics->mistakes; i++) {
         struct port_config *port = &config->ports[i];
         port->model = port->projectors
                           ? port->projectors->model

@@ -105,7 +105,7 @@ static void load_listen(struct loader *loader, const struct node *section, const
     if (known)
         claim_address(loader, place, key, &listen->address);
 
-    size_t mistakes = reader->findings->mistakes;
+    size_t mistakes = reader->diagnostics->mistakes;
     listen->allow_names = load_words(loader, allow);
     listen->allow = loader_alloc(loader, listen->allow_names.count, sizeof(*listen->allow));
     for (size_t i = 0; i < listen->allow_names.count; i++) {
@@ -117,7 +117,7 @@ static void load_listen(struct loader *loader, const struct node *section, const
     }
     if (allow && listen->allow_names.count == 0)
         reader_fail(reader, allow, "\"allow\" is empty; list who may connect, or remove it");
-    if (known && allow && reader->findings->mistakes == mistakes)
+    if (known && allow && reader->diagnostics->mistakes == mistakes)
         warn_if_allow_unreachable(loader, allow, listen);
     if (known && !allow && missing_credential && !reader_has_blamed(reader, section) &&
         !address_is_loopback(&listen->address))
@@ -288,7 +288,7 @@ static void load_scope(struct loader *loader, const struct node *node, struct to
     for (size_t i = 0; i < listed.count; i++)
         loader_select_projectors(loader, &read_list(node).at[i], referrer, listed.at[i], selected);
     token->scope = loader_alloc(loader, 1, sizeof(*token->scope));
-    if (!loader->reader.findings->mistakes)
+    if (!loader->reader.diagnostics->mistakes)
         scope_fill(token->scope, loader->config, selected);
     json_decref(selected);
 }

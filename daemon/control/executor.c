@@ -397,7 +397,7 @@ static bool confirm(void *data)
 static void on_done(void *data, const struct exchange *exchange)
 {
     struct executor *executor = data;
-    executor->ticket = NULL;
+    executor->queued = NULL;
     if (exchange->outcome == OUTCOME_WITHDRAWN)
         executor->place = exchange->request->place;
     executor_run(executor);
@@ -409,7 +409,7 @@ static void submit(struct executor *executor, const struct candidate *candidate)
     text_copy(executor->text.text, sizeof(executor->text.text), text_of(executor, candidate));
     executor->priority = priority_of(candidate);
     executor->broadcast = candidate->broadcast;
-    executor->ticket = projector_submit(
+    executor->queued = projector_submit(
         executor->projector,
         (struct request){.address = candidate->broadcast ? ADDRESS_ALL : ADDRESS_NONE,
                          .text = executor->text.text,
@@ -427,12 +427,12 @@ static void submit(struct executor *executor, const struct candidate *candidate)
  * wanted gives its place to the new one. A frame in flight stays. */
 static void queue_frame(struct executor *executor, const struct candidate *candidate)
 {
-    if (executor->ticket && !is_queued(executor, candidate) &&
-        (executor->place = line_retract(executor->projector->port->line, executor->ticket)))
-        executor->ticket = NULL;
-    if (!executor->ticket && candidate->step)
+    if (executor->queued && !is_queued(executor, candidate) &&
+        (executor->place = line_retract(executor->projector->port->line, executor->queued)))
+        executor->queued = NULL;
+    if (!executor->queued && candidate->step)
         submit(executor, candidate);
-    executor->step = executor->ticket && is_queued(executor, candidate) ? candidate->step : NULL;
+    executor->step = executor->queued && is_queued(executor, candidate) ? candidate->step : NULL;
     executor->place = 0;
 }
 
@@ -655,7 +655,7 @@ void executor_finish(struct executor *executor, const struct error *error)
     for (struct job *job = jobs_first(&executor->jobs); job; job = job_next(job))
         job_abandon(&executor->jobs, job, error);
     jobs_sweep(&executor->jobs);
-    line_cancel(executor->projector->port->line, executor->ticket);
+    line_cancel(executor->projector->port->line, executor->queued);
     update_port(executor, false);
     timer_finish(&executor->timer);
 }

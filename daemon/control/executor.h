@@ -17,7 +17,7 @@ struct executor {
     bool reserved;     /* it has reserved the line for a hold */
 
     /* The one frame that is queued or in flight. */
-    struct queued_request *ticket; /* NULL if there is none */
+    struct queued_request *queued; /* NULL if there is none */
     struct wire_text text;
     struct job_step *step; /* that needs the frame, or NULL if no step does any more */
     enum priority priority;

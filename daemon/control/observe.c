@@ -514,7 +514,7 @@ bool state_observe(struct state *state, const struct exchange *exchange)
     return taken;
 }
 
-bool state_is_news(const struct state *state, const struct exchange *exchange)
+bool state_would_change(const struct state *state, const struct exchange *exchange)
 {
     const struct control *control = exchange->command->control;
     control = control == state->model->power ? state->model->status : control;

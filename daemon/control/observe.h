@@ -8,7 +8,7 @@
  * took: it was acknowledged, and nothing known says that the projector ignored it. */
 bool state_observe(struct state *state, const struct exchange *exchange);
 /* Whether the reply to a read would change the state that clients see. */
-bool state_is_news(const struct state *state, const struct exchange *exchange);
+bool state_would_change(const struct state *state, const struct exchange *exchange);
 
 /* Some lists, such as lamp hours, take one read for each item. Returns the first such read that has
  * been neither answered nor refused since this time, or NULL. */

@@ -80,10 +80,10 @@ static struct bus_unit *unit_for_address(struct port *port, int address)
     const struct projector_config *first = config->projectors;
     if (first && (!first->address || address == ADDRESS_NONE || address == ADDRESS_ALL))
         return line_find_unit(port->line, first->address);
-    struct bus_unit *station = line_find_unit(port->line, address);
-    return station ? station
-                   : line_set_unit(port->line, address, config->model,
-                                   first ? &first->timing : &config->model->timing);
+    struct bus_unit *unit = line_find_unit(port->line, address);
+    return unit ? unit
+                : line_set_unit(port->line, address, config->model,
+                                first ? &first->timing : &config->model->timing);
 }
 
 /* Before a projector that has missed one reply, a write waits no longer than this for reads. */
@@ -99,7 +99,7 @@ static struct bus_unit *unit_for_address(struct port *port, int address)
 /* One frame from the client, until the client has been told what became of it. */
 struct client_frame {
     struct client_frame *next;
-    struct bus_unit *station; /* NULL once it is settled */
+    struct bus_unit *unit; /* NULL once it is settled */
     int address;
     struct wire_text command;
     enum command_kind kind;
@@ -120,7 +120,7 @@ struct passthrough {
     struct port *port; /* while any frame waits for it */
     struct client_frame *first, **end;
     size_t pending;
-    struct queued_request *ticket; /* for the current item */
+    struct queued_request *queued; /* for the current item */
     struct round_trip last_trip;
     const struct long_frame *whole; /* of the item that is being delivered */
     struct timer timer;
@@ -155,7 +155,7 @@ static void *copy_of(const void *thing, size_t size)
 static struct client_frame *current_frame(const struct passthrough *passthrough)
 {
     struct client_frame *entry = passthrough->first;
-    while (entry && !entry->station)
+    while (entry && !entry->unit)
         entry = entry->next;
     return entry;
 }
@@ -164,9 +164,9 @@ static struct client_frame *current_frame(const struct passthrough *passthrough)
 static void complete(struct passthrough *passthrough, struct client_frame *entry,
                      const struct frame *reply, const struct error *error)
 {
-    if (entry->station)
+    if (entry->unit)
         passthrough->port->load--;
-    entry->station = NULL;
+    entry->unit = NULL;
     entry->reply = copy_of(reply, sizeof(*reply));
     if (error)
         rare_error_set(&entry->error, error);
@@ -180,10 +180,10 @@ static void leave_port(struct passthrough *passthrough)
     port_check_open(passthrough->port, &error);
     if (error.code == ERROR_NONE)
         error_set(&error, ERROR_PORT_DOWN, "the projector has moved to another port");
-    line_cancel(passthrough->port->line, passthrough->ticket);
-    passthrough->ticket = NULL;
+    line_cancel(passthrough->port->line, passthrough->queued);
+    passthrough->queued = NULL;
     for (struct client_frame *entry = passthrough->first; entry; entry = entry->next) {
-        if (entry->station)
+        if (entry->unit)
             complete(passthrough, entry, NULL, &error);
     }
     LIST_REMOVE(&passthrough->close_hook, link);
@@ -207,13 +207,13 @@ static void join_port(struct passthrough *passthrough, struct port *port)
 
 static bool is_same_command(const struct client_frame *a, const struct client_frame *b)
 {
-    return a->station == b->station && a->address == b->address &&
+    return a->unit == b->unit && a->address == b->address &&
            strcmp(a->command.text, b->command.text) == 0;
 }
 
 static struct error error_of(const struct client_frame *entry, enum outcome outcome)
 {
-    const struct projector *projector = bus_unit_owner(entry->station);
+    const struct projector *projector = bus_unit_owner(entry->unit);
     struct error error = {0};
     if (outcome == OUTCOME_REPLY || outcome == OUTCOME_BROADCAST)
         return error;
@@ -229,9 +229,9 @@ static struct error error_of(const struct client_frame *entry, enum outcome outc
 /* Whether a read is not worth its timeout, because the projector is silent and more is waiting. */
 static bool is_hopeless_read(const struct client_frame *read, usec now)
 {
-    unsigned silences = bus_unit_silences(read->station);
+    unsigned silences = bus_unit_silences(read->unit);
     if (silences >= MISSES_UNTIL_OFFLINE && read->next &&
-        now < bus_unit_missed_at(read->station) + RETRY_INTERVAL)
+        now < bus_unit_missed_at(read->unit) + RETRY_INTERVAL)
         return true;
     for (const struct client_frame *entry = read->next; entry && silences > 0;
          entry = entry->next) {
@@ -246,12 +246,12 @@ static void drop_hopeless_reads(struct passthrough *passthrough)
 {
     usec now = clock_now(passthrough->site->clock);
     for (struct client_frame *entry = passthrough->first; entry; entry = entry->next) {
-        if (!entry->station || entry->kind != COMMAND_READ || !is_hopeless_read(entry, now))
+        if (!entry->unit || entry->kind != COMMAND_READ || !is_hopeless_read(entry, now))
             continue;
-        if (passthrough->ticket && entry == current_frame(passthrough)) {
-            if (!line_retract(passthrough->port->line, passthrough->ticket))
+        if (passthrough->queued && entry == current_frame(passthrough)) {
+            if (!line_retract(passthrough->port->line, passthrough->queued))
                 continue;
-            passthrough->ticket = NULL;
+            passthrough->queued = NULL;
         }
         const struct error error = error_of(entry, OUTCOME_TIMEOUT);
         complete(passthrough, entry, NULL, &error);
@@ -264,8 +264,8 @@ static void on_done(void *data, const struct exchange *exchange)
     struct client_frame *entry = current_frame(passthrough);
     const struct client_frame asked = *entry;
     bool is_shared = asked.kind == COMMAND_READ && exchange->outcome != OUTCOME_ABANDONED &&
-                     exchange->writes_before == bus_unit_write_count(asked.station);
-    passthrough->ticket = NULL;
+                     exchange->writes_before == bus_unit_write_count(asked.unit);
+    passthrough->queued = NULL;
     passthrough->last_trip = (struct round_trip){asked.address, exchange->outcome,
                                                  exchange->ended_at - exchange->sent_at};
     if (exchange->outcome == OUTCOME_PORT_DOWN || exchange->outcome == OUTCOME_CUT_OFF) {
@@ -293,13 +293,13 @@ static bool confirm(void *data)
 
 static bool take_recent_status(struct passthrough *passthrough, struct client_frame *entry)
 {
-    const struct projector *projector = bus_unit_owner(entry->station);
+    const struct projector *projector = bus_unit_owner(entry->unit);
     if (!projector || entry->address != projector->config->address)
         return false;
     const struct recent_status *recent = &projector->recent_status;
     usec max_age = entry->max_age < 0 ? projector->state.timing.gap : entry->max_age;
     if (projector_now(projector) - recent->at >= max_age ||
-        recent->writes != bus_unit_write_count(entry->station) ||
+        recent->writes != bus_unit_write_count(entry->unit) ||
         recent->at <= projector->state.written_at ||
         strcmp(recent->command, entry->command.text) != 0)
         return false;
@@ -316,7 +316,7 @@ static void release_holds(const struct passthrough *passthrough, const struct cl
     for (const struct projector_config *each = passthrough->port->config->projectors; each;
          each = each->next_on_port) {
         struct projector *projector = site->projectors[each - site->config->projectors];
-        if (entry->address == ADDRESS_ALL || entry->station == projector->station)
+        if (entry->address == ADDRESS_ALL || entry->unit == projector->unit)
             executor_release_holds(&projector->executor);
     }
 }
@@ -324,7 +324,7 @@ static void release_holds(const struct passthrough *passthrough, const struct cl
 /* A driver that repeats its input would keep the projector ignoring all others for ever. */
 static bool must_yield_to_operations(const struct client_frame *entry)
 {
-    const struct projector *projector = bus_unit_owner(entry->station);
+    const struct projector *projector = bus_unit_owner(entry->unit);
     if (!projector || !entry->input || executor_is_idle(&projector->executor))
         return false;
     const struct state *state = &projector->state;
@@ -346,8 +346,8 @@ static void start_frame(struct passthrough *passthrough, struct client_frame *en
         release_holds(passthrough, entry);
     if (take_recent_status(passthrough, entry))
         return;
-    passthrough->ticket =
-        line_submit(passthrough->port->line, &(struct request){.station = entry->station,
+    passthrough->queued =
+        line_submit(passthrough->port->line, &(struct request){.unit = entry->unit,
                                                                .address = entry->address,
                                                                .text = entry->command.text,
                                                                .sender = passthrough->sender,
@@ -356,7 +356,7 @@ static void start_frame(struct passthrough *passthrough, struct client_frame *en
                                                                .done = on_done,
                                                                .data = passthrough});
     if (entry->next && entry->next->sent_at >= entry->sent_at + CLIENT_PATIENCE)
-        line_give_up(passthrough->port->line, passthrough->ticket, CLIENT_PATIENCE);
+        line_give_up(passthrough->port->line, passthrough->queued, CLIENT_PATIENCE);
 }
 
 static struct client_frame *take_first(struct passthrough *passthrough)
@@ -382,9 +382,9 @@ static void run(void *data)
 {
     struct passthrough *passthrough = data;
     drop_hopeless_reads(passthrough);
-    if (!passthrough->ticket && current_frame(passthrough))
+    if (!passthrough->queued && current_frame(passthrough))
         start_frame(passthrough, current_frame(passthrough));
-    if (!passthrough->first || passthrough->first->station)
+    if (!passthrough->first || passthrough->first->unit)
         return;
     struct client_frame *entry = take_first(passthrough);
     if (passthrough->first)
@@ -455,12 +455,12 @@ static bool accept_frame(struct passthrough *passthrough, struct client_frame *e
     start_group_writes(passthrough->site, port);
     join_port(passthrough, port);
     port->load++;
-    entry->station = projector ? projector->station : unit_for_address(port, entry->address);
+    entry->unit = projector ? projector->unit : unit_for_address(port, entry->address);
     struct command command;
-    command_init(&command, bus_unit_model(entry->station), entry->command.text);
+    command_init(&command, bus_unit_model(entry->unit), entry->command.text);
     entry->kind = command.kind;
     entry->switches_off = command_is_power(&command, false);
-    if (command.kind == COMMAND_SET && command.control == bus_unit_model(entry->station)->input)
+    if (command.kind == COMMAND_SET && command.control == bus_unit_model(entry->unit)->input)
         entry->input = type_choice_of(&command.control->type, command.value);
     command_finish(&command);
     return true;
@@ -487,9 +487,9 @@ void passthrough_send(struct passthrough *passthrough, const struct raw_frame *g
     *passthrough->end = entry;
     passthrough->end = &entry->next;
     passthrough->pending++;
-    if (passthrough->ticket && current->next == entry &&
+    if (passthrough->queued && current->next == entry &&
         entry->sent_at >= current->sent_at + CLIENT_PATIENCE)
-        line_give_up(passthrough->port->line, passthrough->ticket, CLIENT_PATIENCE);
+        line_give_up(passthrough->port->line, passthrough->queued, CLIENT_PATIENCE);
     timer_set_after(&passthrough->timer, 0);
 }
 

@@ -131,7 +131,7 @@ static void run(void *data);
 static void on_done(void *data, const struct exchange *exchange)
 {
     struct poller *poller = data;
-    poller->ticket = NULL;
+    poller->queued = NULL;
     run(poller);
 }
 
@@ -139,7 +139,7 @@ static void submit(struct poller *poller, struct poll_time next)
 {
     struct projector *projector = poller->projector;
     poller->control = next.control;
-    poller->ticket = projector_submit(
+    poller->queued = projector_submit(
         projector, (struct request){.text = command_text_to_read(projector->model, next.control,
                                                                  projector->config->address),
                                     .sender = "poll",
@@ -157,8 +157,8 @@ static void run(void *data)
         return;
     usec now = projector_now(poller->projector);
     struct poll_time next = choose(poller, now);
-    if (poller->ticket)
-        queued_request_set_urgency(poller->ticket, next.urgent_at);
+    if (poller->queued)
+        queued_request_set_urgency(poller->queued, next.urgent_at);
     else if (next.due_at <= now)
         submit(poller, next);
     else
@@ -173,7 +173,7 @@ void poller_init(struct poller *poller, struct projector *projector)
 
 void poller_finish(struct poller *poller)
 {
-    line_cancel(poller->projector->port->line, poller->ticket);
+    line_cancel(poller->projector->port->line, poller->queued);
     timer_finish(&poller->timer);
 }
 

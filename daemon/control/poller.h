@@ -13,7 +13,7 @@ struct poller {
     bool has_jobs; /* the executor follows a change closely then, so the poller need not */
     usec started_at;
     struct timer timer;
-    struct queued_request *ticket; /* the poll that is queued or in flight, or NULL */
+    struct queued_request *queued; /* the poll that is queued or in flight, or NULL */
     const struct control *control; /* that this poll reads */
 };
 

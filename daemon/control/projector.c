@@ -92,7 +92,7 @@ struct job *projector_add_job(struct projector *projector, const struct changes 
 
 struct queued_request *projector_submit(const struct projector *projector, struct request request)
 {
-    request.station = projector->station;
+    request.unit = projector->unit;
     if (request.address != ADDRESS_ALL)
         request.address = projector->config->address;
     return line_submit(projector->port->line, &request);
@@ -171,13 +171,13 @@ static void on_exchanged(void *owner, const struct exchange *exchange)
         observe_as_own_model(projector, *exchange);
 }
 
-static bool is_news(void *owner, const struct exchange *exchange)
+static bool would_change_state(void *owner, const struct exchange *exchange)
 {
     const struct projector *projector = owner;
-    return projector->model == exchange->model && state_is_news(&projector->state, exchange);
+    return projector->model == exchange->model && state_would_change(&projector->state, exchange);
 }
 
-static void on_stirred(void *owner)
+static void on_sign_of_life(void *owner)
 {
     struct projector *projector = owner;
     state_probe_soon(&projector->state);
@@ -199,19 +199,19 @@ struct projector *projector_create(struct port *port, const struct projector_con
                                    struct operation_table *operations,
                                    const struct watchers *watchers)
 {
-    static const struct bus_unit_handler handler = {on_exchanged, is_news, on_stirred,
-                                                    on_link_changed};
+    static const struct bus_unit_handler handler = {on_exchanged, would_change_state,
+                                                    on_sign_of_life, on_link_changed};
     struct projector *projector = xcalloc(1, sizeof(*projector));
     struct state *state = &projector->state;
-    struct bus_unit *station =
+    struct bus_unit *unit =
         line_set_unit(port->line, config->address, config->model, &config->timing);
     *projector = (struct projector){.port = port,
-                                    .station = station,
+                                    .unit = unit,
                                     .model = model_ref(config->model),
                                     .operations = operations,
                                     .watchers = watchers};
     STAILQ_INIT(&projector->unstarted_writes);
-    bus_unit_set_owner(station, &handler, projector);
+    bus_unit_set_owner(unit, &handler, projector);
     state_init(state, projector->model, &config->timing);
 
     idle_init(&projector->idle);
@@ -235,7 +235,7 @@ void projector_destroy(struct projector *projector)
     idle_finish(&projector->idle);
     input_boards_finish(&projector->boards);
     state_finish(&projector->state);
-    bus_unit_set_owner(projector->station, NULL, NULL);
+    bus_unit_set_owner(projector->unit, NULL, NULL);
     model_unref(projector->model);
     free(projector->json_cache.text);
     free(projector->logged);

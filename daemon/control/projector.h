@@ -36,7 +36,7 @@ struct restore_hook {
 
 struct projector {
     struct port *port;
-    struct bus_unit *station;
+    struct bus_unit *unit;
     const struct projector_config *config;
     const struct model *model; /* use this, not the configuration's: it outlives a reload */
     struct operation_table *operations;

@@ -21,7 +21,7 @@ struct client_read {
     const struct control *control;
     usec asked_at, oldest; /* of a reading that will do */
     struct timer timer;
-    struct queued_request *ticket;
+    struct queued_request *queued;
     int tries;
     usec first_try_at;
     char sender[64];
@@ -32,7 +32,7 @@ struct client_read {
 void client_read_cancel(struct client_read *read)
 {
     struct port *port = read->projector->port;
-    line_cancel(port->line, read->ticket);
+    line_cancel(port->line, read->queued);
     LIST_REMOVE(&read->close_hook, link);
     port->load--;
     timer_finish(&read->timer);
@@ -145,7 +145,7 @@ static void on_done(void *data, const struct exchange *exchange)
 {
     struct client_read *read = data;
     struct error error;
-    read->ticket = NULL;
+    read->queued = NULL;
     bool detour = exchange->request->tag != read->control && exchange_is_accepted(exchange) &&
                   has_fresh_status(read);
     const struct control *next = missing_item(read);
@@ -176,7 +176,7 @@ static void submit(struct client_read *read, const struct control *control)
 {
     const struct projector *projector = read->projector;
     int address = projector->config->address;
-    read->ticket = projector_submit(
+    read->queued = projector_submit(
         projector,
         (struct request){.text = command_text_to_read(projector->model, control, address),
                          .sender = read->sender,

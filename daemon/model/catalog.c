@@ -194,14 +194,14 @@ struct assembly {
 static const struct node *parse_model_file(struct assembly *assembly, struct model_file *file)
 {
     struct reader *reader = &assembly->reader;
-    size_t mistakes = reader->findings->mistakes;
+    size_t mistakes = reader->diagnostics->mistakes;
     if (file->unreadable) {
-        diagnostics_add(reader->findings, DIAGNOSTIC_MISTAKE, "%s", file->unreadable->message);
+        diagnostics_add(reader->diagnostics, DIAGNOSTIC_MISTAKE, "%s", file->unreadable->message);
         return NULL;
     }
     const struct node *own =
-        document_check(&assembly->arena, file->path, file->text, reader->findings);
-    reader->failed |= reader->findings->mistakes > mistakes;
+        document_check(&assembly->arena, file->path, file->text, reader->diagnostics);
+    reader->failed |= reader->diagnostics->mistakes > mistakes;
     read_map(reader, own);
     if (!own || (own->kind != NODE_MAP && own->kind != NODE_NULL))
         return NULL;
@@ -265,7 +265,7 @@ static const struct node *assemble(struct assembly *assembly, struct model_file 
 
 /* The outcome of building a model from an excerpt of the site's files. */
 struct attempt {
-    struct diagnostics findings;
+    struct diagnostics diagnostics;
     size_t taken;
     char *last; /* where the excerpt ends, as FILE:LINE: "KEY"; or NULL */
 };
@@ -280,7 +280,7 @@ static struct model *build_attempt(struct catalog *catalog, struct model_file *f
     struct excerpt excerpt = {.wanted = values};
     struct assembly assembly = {.catalog = catalog, .excerpt = &excerpt};
     *attempt = (struct attempt){0};
-    assembly.reader = (struct reader){&assembly.arena, &unused, false, &attempt->findings};
+    assembly.reader = (struct reader){&assembly.arena, &unused, false, &attempt->diagnostics};
     const struct node *document = assemble(&assembly, file), *last = excerpt.last;
     struct model *model =
         document && !file->abstract ? model_create(file->id, document, &assembly.reader) : NULL;
@@ -294,7 +294,7 @@ static struct model *build_attempt(struct catalog *catalog, struct model_file *f
 
 static void attempt_finish(struct attempt *attempt)
 {
-    diagnostics_finish(&attempt->findings);
+    diagnostics_finish(&attempt->diagnostics);
     free(attempt->last);
 }
 
@@ -314,7 +314,7 @@ struct search {
     struct catalog *catalog;
     struct model_file *file;
     const struct diagnostics *full_build;
-    struct diagnostics *findings;
+    struct diagnostics *diagnostics;
 };
 
 /* Returns a mistake of the full build that lies in a built-in file, and that the longer excerpt
@@ -325,8 +325,8 @@ static const char *find_new_mistake(const struct search *search, const struct at
     for (size_t i = 0; i < search->full_build->count; i++) {
         const char *message = search->full_build->at[i].message;
         if (is_in_built_in_file(search->catalog, message) &&
-            diagnostics_contain(&after->findings, message) &&
-            !diagnostics_contain(&before->findings, message))
+            diagnostics_contain(&after->diagnostics, message) &&
+            !diagnostics_contain(&before->diagnostics, message))
             return message;
     }
     return NULL;
@@ -338,10 +338,10 @@ static void bisect_site_lines(const struct search *search, const struct attempt 
                               const struct attempt *after)
 {
     const char *mistake = find_new_mistake(search, before, after);
-    if (!mistake || diagnostics_are_full(search->findings))
+    if (!mistake || diagnostics_are_full(search->diagnostics))
         return;
     if (before->taken + 1 >= after->taken) {
-        diagnostics_add(search->findings, DIAGNOSTIC_MISTAKE, "%s%s%s",
+        diagnostics_add(search->diagnostics, DIAGNOSTIC_MISTAKE, "%s%s%s",
                         after->last ? after->last : "",
                         after->last ? " does not fit what is inherited from " : "", mistake);
         return;
@@ -357,18 +357,18 @@ static void bisect_site_lines(const struct search *search, const struct attempt 
 /* Builds the file's model unless it exists already. Each mistake is reported at a line of the
  * site's own files. */
 static void build_model(struct catalog *catalog, struct model_file *file,
-                        struct diagnostics *findings)
+                        struct diagnostics *diagnostics)
 {
     if (file->model)
         return;
     struct attempt all;
     file->model = build_attempt(catalog, file, SIZE_MAX, &all);
-    for (size_t i = 0; i < all.findings.count; i++) {
-        const struct diagnostic *found = &all.findings.at[i];
+    for (size_t i = 0; i < all.diagnostics.count; i++) {
+        const struct diagnostic *found = &all.diagnostics.at[i];
         if (!is_in_built_in_file(catalog, found->message))
-            diagnostics_add(findings, found->kind, "%s", found->message);
+            diagnostics_add(diagnostics, found->kind, "%s", found->message);
     }
-    bisect_site_lines(&(struct search){catalog, file, &all.findings, findings},
+    bisect_site_lines(&(struct search){catalog, file, &all.diagnostics, diagnostics},
                       &(struct attempt){0}, &all);
     attempt_finish(&all);
 }
@@ -411,12 +411,12 @@ void catalog_destroy(struct catalog *catalog)
 
 static bool ensure_built(struct catalog *catalog, struct model_file *entry, struct error *error)
 {
-    struct diagnostics findings = {0};
-    build_model(catalog, entry, &findings);
-    bool valid = findings.mistakes == 0;
+    struct diagnostics diagnostics = {0};
+    build_model(catalog, entry, &diagnostics);
+    bool valid = diagnostics.mistakes == 0;
     if (!valid)
-        *error = diagnostics_first_mistake(&findings);
-    diagnostics_finish(&findings);
+        *error = diagnostics_first_mistake(&diagnostics);
+    diagnostics_finish(&diagnostics);
     return valid;
 }
 
@@ -465,13 +465,13 @@ static int is_model_file(const struct dirent *file)
 /* A file that cannot be read still takes its id, so that a projector using the model is not also
  * reported as having an unknown model. */
 static void add_file(struct catalog *catalog, const char *folder, const char *name,
-                     struct diagnostics *findings)
+                     struct diagnostics *diagnostics)
 {
     struct error error, unreadable;
     char *path = xasprintf("%s/%s", folder, name);
     char *text = encoding_read_file(path, &unreadable);
     if (!catalog_add(catalog, path, text ? text : "", &error))
-        diagnostics_add(findings, DIAGNOSTIC_MISTAKE, "%s", error.message);
+        diagnostics_add(diagnostics, DIAGNOSTIC_MISTAKE, "%s", error.message);
     else if (!text)
         catalog->files[catalog->count - 1].unreadable =
             memcpy(arena_alloc(&catalog->arena, 1, sizeof(error)), &unreadable, sizeof(error));
@@ -479,20 +479,20 @@ static void add_file(struct catalog *catalog, const char *folder, const char *na
     free(path);
 }
 
-bool catalog_add_folder(struct catalog *catalog, const char *folder, struct diagnostics *findings,
-                        struct error *error)
+bool catalog_add_folder(struct catalog *catalog, const char *folder,
+                        struct diagnostics *diagnostics, struct error *error)
 {
     struct dirent **files;
     int count = scandir(folder, &files, is_model_file, alphasort);
     if (count < 0)
         return error_set(error, ERROR_NOT_FOUND, "cannot read %s: %s", folder, strerror(errno));
     for (int i = 0; i < count; i++) {
-        add_file(catalog, folder, files[i]->d_name, findings);
+        add_file(catalog, folder, files[i]->d_name, diagnostics);
         free(files[i]);
     }
     free(files);
     for (size_t i = catalog->built_in; i < catalog->count; i++)
-        build_model(catalog, &catalog->files[i], findings);
+        build_model(catalog, &catalog->files[i], diagnostics);
     return true;
 }
 

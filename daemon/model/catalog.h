@@ -17,8 +17,8 @@ void catalog_destroy(struct catalog *catalog);
 bool catalog_add(struct catalog *catalog, const char *path, const char *text, struct error *error);
 /* Adds every *.yaml and *.yml file in a folder, and builds their models at once so that all their
  * mistakes go to the diagnostics list. Returns false only if the folder cannot be read. */
-bool catalog_add_folder(struct catalog *catalog, const char *folder, struct diagnostics *findings,
-                        struct error *error);
+bool catalog_add_folder(struct catalog *catalog, const char *folder,
+                        struct diagnostics *diagnostics, struct error *error);
 
 /* Returns the model with this id, ignoring letter case. The model lives as long as the catalog,
  * unless the caller takes a reference with model_ref(). Returns NULL with ERROR_NOT_FOUND for an

@@ -21,8 +21,8 @@ struct server {
     struct listeners listeners;
     struct site *site;
     struct store *store;
-    struct restart_state *keeper;
-    struct activity_log *journal;
+    struct restart_state *restart_state;
+    struct activity_log *activity_log;
     struct scheduler *scheduler;
     struct auto_off *auto_off;
     struct http *http;
@@ -105,11 +105,11 @@ struct server *server_create(struct clock *clock, struct config *config, struct 
     }
     server->site = server->listeners.site = site_create(clock, config, simulate);
     server->store = store;
-    server->keeper = restart_state_create(server->site, store);
-    server->journal = activity_log_create(server->site, store);
+    server->restart_state = restart_state_create(server->site, store);
+    server->activity_log = activity_log_create(server->site, store);
     server->scheduler = scheduler_create(server->site, store, wall_time);
     server->auto_off = auto_off_create(server->site);
-    restart_state_resume(server->keeper);
+    restart_state_resume(server->restart_state);
     http_serve(server->http, server->site, store, server->scheduler);
     mqtt_serve(server->mqtt, server->site);
     server->pjlink_notifier = pjlink_notifier_create(server->site);
@@ -125,8 +125,8 @@ void server_destroy(struct server *server)
     mqtt_destroy(server->mqtt);
     auto_off_destroy(server->auto_off);
     scheduler_destroy(server->scheduler);
-    activity_log_destroy(server->journal);
-    restart_state_destroy(server->keeper);
+    activity_log_destroy(server->activity_log);
+    restart_state_destroy(server->restart_state);
     if (server->site)
         site_destroy(server->site);
     free(server);

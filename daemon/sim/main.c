@@ -210,10 +210,10 @@ static bool parse_address(struct simulator *simulator, const char *text, struct 
 
 static bool add_models(struct catalog *catalog, const char *folder, struct error *error)
 {
-    struct diagnostics findings = {0};
-    if (catalog_add_folder(catalog, folder, &findings, error))
-        *error = diagnostics_first_mistake(&findings);
-    diagnostics_finish(&findings);
+    struct diagnostics diagnostics = {0};
+    if (catalog_add_folder(catalog, folder, &diagnostics, error))
+        *error = diagnostics_first_mistake(&diagnostics);
+    diagnostics_finish(&diagnostics);
     return error->code == ERROR_NONE;
 }
 

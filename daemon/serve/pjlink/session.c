@@ -60,7 +60,7 @@ struct session {
     char *projector_id;
     char sender[64];
     struct timer answer_timer;
-    struct client_read *fetch;   /* the read that a query waits for, or NULL */
+    struct client_read *read;    /* the read that a query waits for, or NULL */
     struct operation *operation; /* the write that is waited for, or NULL */
     struct site_watcher watcher; /* registered while there is an operation */
 };
@@ -111,12 +111,12 @@ static struct projector *projector_of(const struct session *session)
 /* Cancels the read, or stops watching the write. The write itself goes on. */
 static void stop_waiting(struct session *session)
 {
-    if (session->fetch)
-        client_read_cancel(session->fetch);
+    if (session->read)
+        client_read_cancel(session->read);
     if (session->operation)
         site_unwatch(&session->watcher);
     operation_unref(session->operation);
-    session->fetch = NULL;
+    session->read = NULL;
     session->operation = NULL;
 }
 
@@ -187,7 +187,7 @@ static void on_answer_timer(void *data)
 static void on_read_done(void *data, const json_t *value, const struct error *error)
 {
     struct session *session = data;
-    session->fetch = NULL;
+    session->read = NULL;
     timer_set_after(&session->answer_timer, 0);
 }
 
@@ -199,9 +199,9 @@ static void begin_request(struct session *session)
     const struct control *missing = pjlink_command_missing_reading(&session->request, projector);
     struct error error;
     if (missing)
-        session->fetch = client_read_start(projector, missing, 0, session->sender, on_read_done,
-                                           session, &error);
-    if (session->fetch)
+        session->read = client_read_start(projector, missing, 0, session->sender, on_read_done,
+                                          session, &error);
+    if (session->read)
         timer_set_after(&session->answer_timer, ANSWER_TIMEOUT);
     else
         execute_request(session);
