@@ -19,7 +19,8 @@ enum {
 
 struct systemd_status {
     struct site *site;
-    struct site_watcher watcher;
+    bool supervised; /* systemd has started the daemon, and listens */
+    struct subscriber subscriber;
     struct timer recount, watchdog;
     usec watchdog_interval;
     size_t online_count;       /* as last sent to systemd */
@@ -61,10 +62,11 @@ static void on_recount(void *data)
 
 /* Counting is left to a timer, because a port that goes down changes every projector of its
  * chain, and one count after all those changes is enough. */
-static void on_state(void *data, struct projector *projector)
+static void on_site_event(void *data, const struct site_event *event)
 {
     struct systemd_status *systemd = data;
-    timer_set_after(&systemd->recount, 0);
+    if (event->kind == EVENT_STATE && systemd->supervised && !systemd->site->stopping)
+        timer_set_after(&systemd->recount, 0);
 }
 
 /* The watchdog is fed from the loop that does all the work, so systemd notices if that loop
@@ -79,15 +81,13 @@ static void on_watchdog(void *data)
 struct systemd_status *systemd_status_create(struct site *site)
 {
     struct systemd_status *systemd = xcalloc(1, sizeof(*systemd));
-    bool supervised = HAVE_SYSTEMD && getenv("NOTIFY_SOCKET");
+    systemd->supervised = HAVE_SYSTEMD && getenv("NOTIFY_SOCKET");
     uint64_t timeout = 0;
     systemd->site = site;
-    systemd->watcher =
-        (struct site_watcher){.state = supervised ? on_state : NULL, .data = systemd};
-    site_watch(site, &systemd->watcher);
+    events_subscribe(&site->events, &systemd->subscriber, on_site_event, systemd);
     timer_init(&systemd->recount, site->clock, on_recount, systemd);
     timer_init(&systemd->watchdog, site->clock, on_watchdog, systemd);
-    if (supervised && sd_watchdog_enabled(0, &timeout) > 0) {
+    if (systemd->supervised && sd_watchdog_enabled(0, &timeout) > 0) {
         systemd->watchdog_interval = (usec)(timeout / 2);
         timer_set_after(&systemd->watchdog, systemd->watchdog_interval);
     }
@@ -97,7 +97,7 @@ struct systemd_status *systemd_status_create(struct site *site)
 
 void systemd_status_destroy(struct systemd_status *systemd)
 {
-    site_unwatch(&systemd->watcher);
+    events_unsubscribe(&systemd->subscriber);
     timer_finish(&systemd->recount);
     timer_finish(&systemd->watchdog);
     free(systemd);
@@ -122,7 +122,7 @@ void systemd_status_end_reload(struct systemd_status *systemd, const struct erro
 
 void systemd_status_begin_stop(struct systemd_status *systemd)
 {
-    systemd->watcher.state = NULL;
+
     timer_set(&systemd->recount, NEVER);
     sd_notify(0, "STOPPING=1\nSTATUS=Stopping");
 }

@@ -48,6 +48,11 @@ void *xrealloc(void *memory, size_t size)
     return must(realloc(memory, size ? size : 1));
 }
 
+void *xmemdup(const void *bytes, size_t size)
+{
+    return memcpy(xrealloc(NULL, size), bytes, size);
+}
+
 char *xstrdup(const char *text)
 {
     return must(strdup(text));

@@ -16,6 +16,7 @@ void alloc_init(void);
 void *xcalloc(size_t count, size_t size) __attribute__((returns_nonnull));
 void *xrealloc(void *memory, size_t size) __attribute__((returns_nonnull));
 char *xstrdup(const char *text) __attribute__((returns_nonnull));
+void *xmemdup(const void *bytes, size_t size);
 char *xasprintf(const char *format, ...) PRINTF_LIKE(1, 2) __attribute__((returns_nonnull));
 
 /* Returns its argument, or ends the program if that is NULL. It wraps library calls that return

@@ -44,10 +44,15 @@ void log_init(enum log_level level)
     event_set_log_callback(log_for_libevent);
 }
 
+bool log_is_enabled(enum log_level level)
+{
+    return (int)level <= threshold;
+}
+
 void log_write(enum log_level level, const char *format, ...)
 {
     static const int priorities[] = {LOG_ERR, LOG_WARNING, LOG_INFO, LOG_DEBUG};
-    if ((int)level > threshold)
+    if (!log_is_enabled(level))
         return;
 
     char message[1024];

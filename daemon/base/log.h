@@ -4,6 +4,8 @@
 
 #include "base/alloc.h"
 
+#include <stdbool.h>
+
 enum log_level {
     LOG_LEVEL_ERROR,
     LOG_LEVEL_WARNING,
@@ -15,6 +17,8 @@ extern const char *const log_level_names[];
 
 /* Sets the most detailed level to log. Nothing is logged before the first call. */
 void log_init(enum log_level level);
+/* Whether lines of this level are logged, for a caller whose line takes work to make. */
+bool log_is_enabled(enum log_level level);
 /* Control characters are replaced with "?", so that text from a client cannot forge a line of the
  * log. */
 void log_write(enum log_level level, const char *format, ...) PRINTF_LIKE(2, 3);

@@ -192,6 +192,13 @@ struct group {
     struct waiter waiter;
 };
 
+/* How long the start or the cancellation of a group's nth member may wait. After the first batch
+ * the members are spaced out, which leaves the loop time for other work. */
+static usec member_delay(size_t n)
+{
+    return n < BATCH_SIZE ? 0 : (usec)n * (MILLISECONDS(1) / 4);
+}
+
 /* A group ends as its worst member did: failed before cancelled, and cancelled before superseded.
  */
 static int severity(enum operation_state state)

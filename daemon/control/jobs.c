@@ -265,7 +265,6 @@ static void remove_job(struct jobs *jobs, struct job *job)
     struct sender_queue *queue = job->queue;
     TAILQ_REMOVE(&queue->jobs, job, link);
     jobs->job_count--;
-    rare_error_finish(&job->error);
     free(job);
     if (TAILQ_EMPTY(&queue->jobs)) {
         TAILQ_REMOVE(&jobs->queues, queue, link);
@@ -599,9 +598,8 @@ struct job_step *job_remute_step(const struct jobs *jobs, struct job *job)
 static void drop_steps(struct jobs *jobs, struct job *job, const struct job_step *kept,
                        const struct error *error)
 {
-    enum error_code before = rare_error_get(job->error).code;
-    if (before == ERROR_NONE || before == ERROR_SUPERSEDED)
-        rare_error_set(&job->error, error);
+    if (job->error.code == ERROR_NONE || job->error.code == ERROR_SUPERSEDED)
+        job->error = *error;
     for (size_t i = 0; i < job->count; i++) {
         if (job->steps[i].goal && &job->steps[i] != kept)
             end_step(jobs, &job->steps[i], STEP_DROPPED);
@@ -625,8 +623,7 @@ void job_fail(struct jobs *jobs, struct job *job, const struct error *error)
         job->deadline += REMUTE_TIME;
     job->phase = JOB_REMUTING;
     if (job->operation && (is_unreachable(error) || error->code == ERROR_CANCELLED)) {
-        const struct error first = rare_error_get(job->error);
-        operation_fail(job->operation, &first);
+        operation_fail(job->operation, &job->error);
         job->operation = NULL;
     }
 }
@@ -720,8 +717,7 @@ void goal_fail(struct jobs *jobs, const struct job_step *planned, const struct e
 /* The outcome of the steps that have ended so far. */
 static struct resume_state outcome_so_far(const struct job *job)
 {
-    struct resume_state resume = {.verified = !job->unverified,
-                                  .error = rare_error_get(job->error)};
+    struct resume_state resume = {.verified = !job->unverified, .error = job->error};
     for (const struct job_step *step = job->steps; step < job->steps + job->count; step++) {
         resume.verified &= step->goal || step->result == STEP_VERIFIED;
         if (step->result == STEP_SUPERSEDED && resume.error.code == ERROR_NONE)

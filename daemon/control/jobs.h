@@ -58,7 +58,7 @@ struct job {
         *operation; /* NULL if the operation has ended while the job puts a mute back */
     usec asked_at, deadline;
     enum job_phase phase;
-    struct rare_error error;    /* why the job has failed, if it has */
+    struct error error;         /* why the job has failed, if it has */
     bool unverified;            /* a step that ended before a restart was not verified */
     bool resume_state_is_stale; /* a step has ended since job_update_resume_state */
     bool needs_power_on;        /* the job switches on, or came while the projector was not on */

@@ -1,6 +1,7 @@
 core_sources += files(
   'capabilities.c',
   'change.c',
+  'events.c',
   'executor.c',
   'group.c',
   'idle.c',
@@ -15,9 +16,9 @@ core_sources += files(
   'projector.c',
   'read.c',
   'site.c',
+  'site_log.c',
   'state.c',
   'state_json.c',
   'temperature_history.c',
-  'watchers.c',
   'write.c',
 )

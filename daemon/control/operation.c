@@ -1,5 +1,6 @@
 #include "control/operation.h"
 
+#include "control/events.h"
 #include "model/value.h"
 
 #include <inttypes.h>
@@ -11,26 +12,23 @@ enum {
     ENDED_MAX = 1024 /* a group's operation counts once more for each member */
 };
 
-static void tell_batch(void *data);
-
 /* Ids count on from the time of the start in microseconds, which no earlier run can have reached.
  * They still fit a double, for clients that make numbers of them. */
-void operation_table_init(struct operation_table *table, struct clock *clock,
-                          const struct operation_table_handler *handler, void *data)
+void operation_table_init(struct operation_table *table, struct clock *clock, struct events *events)
 {
     *table = (struct operation_table){
-        .clock = clock, .last_id = (uint64_t)wall_time(), .handler = handler, .data = data};
+        .clock = clock, .events = events, .last_id = (uint64_t)wall_time()};
     TAILQ_INIT(&table->pending);
     TAILQ_INIT(&table->ended);
-    TAILQ_INIT(&table->untold);
-    timer_init(&table->timer, clock, tell_batch, table);
 }
 
+/* Forgets the oldest ended operations until no more than `most` are left. It stops at `spared`, and
+ * at any operation whose end has yet to be delivered. */
 static void forget_oldest(struct operation_table *table, size_t most,
                           const struct operation *spared)
 {
     for (struct operation *oldest = TAILQ_FIRST(&table->ended), *next;
-         oldest && oldest != spared && !oldest->is_untold && table->ended_size > most;
+         oldest && oldest != spared && !oldest->queued_event && table->ended_size > most;
          oldest = next) {
         next = TAILQ_NEXT(oldest, link);
         TAILQ_REMOVE(&table->ended, oldest, link);
@@ -44,16 +42,9 @@ void operation_table_finish(struct operation_table *table)
 {
     while (!TAILQ_EMPTY(&table->pending))
         operation_cancel(TAILQ_FIRST(&table->pending));
-    while (!TAILQ_EMPTY(&table->untold))
-        tell_batch(table);
+    events_flush(table->events);
     forget_oldest(table, 0, NULL);
     index_finish(&table->by_id);
-    timer_finish(&table->timer);
-}
-
-bool operation_table_is_quiet(const struct operation_table *table)
-{
-    return TAILQ_EMPTY(&table->pending) && TAILQ_EMPTY(&table->untold);
 }
 
 struct operation *operation_table_find(const struct operation_table *table, const char *id)
@@ -62,19 +53,31 @@ struct operation *operation_table_find(const struct operation_table *table, cons
     return operation && !operation->is_starting ? operation : NULL;
 }
 
-struct operation *operation_recreate(struct operation_table *table, uint64_t id,
-                                     const char *subject, const char *sender, json_t *values)
+struct operation *operation_create_internal(struct operation_table *table, const char *subject,
+                                            const char *sender)
 {
     struct operation *operation =
         xcalloc(1, sizeof(*operation) + strlen(subject) + 1 + strlen(sender) + 1);
-    *operation = (struct operation){
-        .table = table, .references = 1, .values = values, .created_wall = wall_time()};
+    *operation = (struct operation){.table = table, .references = 1, .created_wall = wall_time()};
     operation->subject = operation->texts;
     char *after = stpcpy(operation->texts, subject) + 1;
     stpcpy(after, sender);
     operation->sender = after;
-    snprintf(operation->id, sizeof(operation->id), "%" PRIu64, id);
     LIST_INIT(&operation->waiters);
+    return operation;
+}
+
+static bool is_internal(const struct operation *operation)
+{
+    return !operation->id[0];
+}
+
+struct operation *operation_recreate(struct operation_table *table, uint64_t id,
+                                     const char *subject, const char *sender, json_t *values)
+{
+    struct operation *operation = operation_create_internal(table, subject, sender);
+    operation->values = values;
+    snprintf(operation->id, sizeof(operation->id), "%" PRIu64, id);
     index_put(&table->by_id, operation->id, operation);
     TAILQ_INSERT_TAIL(&table->pending, operation, link);
     table->pending_count++;
@@ -102,22 +105,42 @@ void operation_unref(struct operation *operation)
         operation_unref(operation->members[i]);
     json_decref(operation->values);
     json_decref(operation->resume.values);
-    rare_error_finish(&operation->error);
-    rare_error_finish(&operation->resume.error);
+    free(operation->error);
+    free(operation->resume.error);
     json_decref(operation->details);
     free(operation->text);
     free(operation->members);
     free(operation);
 }
 
-/* No client hears of an operation before the ledger's handler, which may have to keep it. */
+/* An error takes 400 bytes, and most operations have none, so it is allocated only if need be. */
+static void set_error(struct error **place, const struct error *error)
+{
+    free(*place);
+    *place = error->code == ERROR_NONE ? NULL : xmemdup(error, sizeof(*error));
+}
+
+struct error operation_error(const struct operation *operation)
+{
+    return operation->error ? *operation->error : (struct error){ERROR_NONE};
+}
+
+struct resume_state operation_resume_state(const struct operation *operation)
+{
+    return (struct resume_state){operation->resume.values, operation->resume.verified,
+                                 operation->resume.error ? *operation->resume.error
+                                                         : (struct error){ERROR_NONE}};
+}
+
+/* Waiters and events. */
+
 static void waiter_update(struct waiter *waiter)
 {
     const struct operation *operation = waiter->operation;
-    if (operation->is_untold || operation->is_starting)
+    if (operation->queued_event || operation->is_starting)
         timer_set(&waiter->timer, NEVER);
     else if (operation->state == OPERATION_PENDING)
-        timer_set(&waiter->timer, waiter->patient_until);
+        timer_set(&waiter->timer, waiter->deadline);
     else
         timer_set_after(&waiter->timer, 0);
 }
@@ -129,57 +152,60 @@ static void update_waiters(const struct operation *operation)
         waiter_update(waiter);
 }
 
-static void tell(struct operation *operation)
+void waiter_start(struct waiter *waiter, struct operation *operation, usec timeout,
+                  void (*wake)(void *), void *data)
 {
-    struct operation_table *table = operation->table;
-    bool is_ended_group = operation->members && operation->state != OPERATION_PENDING;
-    free(operation->text);
-    operation->text = NULL;
-    if (operation->parent || is_ended_group)
-        operation->text = operation_to_text(operation, NULL);
-    update_waiters(operation);
-    table->handler->changed(table->data, operation);
-    if (operation->state == OPERATION_PENDING)
-        return;
-    operation->parent = NULL;
-    forget_oldest(table, ENDED_MAX, operation);
+    waiter->operation = operation_ref(operation);
+    LIST_INSERT_HEAD(&operation->waiters, waiter, link);
+    timer_init(&waiter->timer, operation->table->clock, wake, data);
+    waiter->deadline = clock_now(operation->table->clock) + timeout;
+    waiter_update(waiter);
 }
 
-static void tell_batch(void *data)
+void waiter_finish(struct waiter *waiter)
 {
-    struct operation_table *table = data;
-    for (int i = 0; i < BATCH_SIZE && !TAILQ_EMPTY(&table->untold); i++) {
-        struct operation *operation = TAILQ_FIRST(&table->untold);
-        TAILQ_REMOVE(&table->untold, operation, untold_link);
-        operation->is_untold = false;
-        tell(operation);
-        operation_unref(operation);
-    }
-    if (!TAILQ_EMPTY(&table->untold))
-        timer_set_after(&table->timer, BATCH_PAUSE);
+    if (!waiter->operation)
+        return;
+    LIST_REMOVE(waiter, link);
+    timer_finish(&waiter->timer);
+    operation_unref(waiter->operation);
+    waiter->operation = NULL;
 }
 
-/* A member keeps its place, and a group moves behind its members. */
-static void tell_later(struct operation *operation)
+static void post(struct operation *operation, enum event_kind kind)
 {
-    struct operation_table *table = operation->table;
-    if (operation->is_untold && !operation->members)
-        return;
-    if (operation->is_untold)
-        TAILQ_REMOVE(&table->untold, operation, untold_link);
-    else
-        operation_ref(operation)->is_untold = true;
-    TAILQ_INSERT_TAIL(&table->untold, operation, untold_link);
-    if (table->timer.due == NEVER)
-        timer_set_after(&table->timer, BATCH_PAUSE);
+    if (!is_internal(operation))
+        events_post_operation(operation->table->events, operation, kind);
     update_waiters(operation);
 }
 
 void operation_announce(struct operation *operation)
 {
-    const struct operation *whole = operation->parent ? operation->parent : operation;
-    (whole->member_count > BATCH_SIZE ? tell_later : tell)(operation);
+    post(operation, EVENT_OPERATION);
 }
+
+/* The JSON of a member is built here, one batch at a time, so that the JSON of a large group only
+ * has to be joined. */
+void operation_before_delivery(struct operation *operation)
+{
+    bool is_ended_group = operation->members && operation->state != OPERATION_PENDING;
+    operation->queued_event = NULL;
+    free(operation->text);
+    operation->text = NULL;
+    if (operation->parent || is_ended_group)
+        operation->text = operation_to_text(operation, NULL);
+    update_waiters(operation);
+}
+
+void operation_after_delivery(struct operation *operation)
+{
+    if (operation->state == OPERATION_PENDING)
+        return;
+    operation->parent = NULL;
+    forget_oldest(operation->table, ENDED_MAX, operation);
+}
+
+/* Progress and outcomes. */
 
 void operation_set_waiting(struct operation *operation, enum waiting waiting)
 {
@@ -191,13 +217,11 @@ void operation_set_waiting(struct operation *operation, enum waiting waiting)
 
 void operation_set_resume_state(struct operation *operation, const struct resume_state *resume)
 {
-    bool is_first = !operation->resume.values; /* which its announcement will tell */
     json_decref(operation->resume.values);
     operation->resume.values = resume->values;
     operation->resume.verified = resume->verified;
-    rare_error_set(&operation->resume.error, &resume->error);
-    if (!is_first)
-        operation->table->handler->rest_changed(operation->table->data, operation);
+    set_error(&operation->resume.error, &resume->error);
+    post(operation, EVENT_RESUME_STATE);
 }
 
 static void move_to_ended(struct operation *operation, enum operation_state state)
@@ -212,8 +236,14 @@ static void move_to_ended(struct operation *operation, enum operation_state stat
 
 static void end(struct operation *operation, enum operation_state state)
 {
-    move_to_ended(operation, state);
-    operation_announce(operation);
+    if (is_internal(operation)) {
+        operation->state = state;
+        update_waiters(operation);
+        operation_unref(operation); /* no table keeps it */
+    } else {
+        move_to_ended(operation, state);
+        operation_announce(operation);
+    }
 }
 
 static enum operation_state state_after(const struct error *error)
@@ -232,7 +262,7 @@ void operation_succeed(struct operation *operation, bool verified)
 
 void operation_fail(struct operation *operation, const struct error *error)
 {
-    rare_error_set(&operation->error, error);
+    set_error(&operation->error, error);
     end(operation, state_after(error));
 }
 
@@ -243,7 +273,7 @@ void operation_suspend(struct operation *operation)
 
 void operation_restore_end(struct operation *operation, const struct error *error, bool verified)
 {
-    rare_error_set(&operation->error, error);
+    set_error(&operation->error, error);
     operation->verified = verified;
     move_to_ended(operation, state_after(error));
 }
@@ -259,25 +289,7 @@ void operation_cancel(struct operation *operation)
     operation_cancel_within(operation, 0);
 }
 
-void waiter_start(struct waiter *waiter, struct operation *operation, usec patience,
-                  void (*wake)(void *), void *data)
-{
-    waiter->operation = operation_ref(operation);
-    LIST_INSERT_HEAD(&operation->waiters, waiter, link);
-    timer_init(&waiter->timer, operation->table->clock, wake, data);
-    waiter->patient_until = clock_now(operation->table->clock) + patience;
-    waiter_update(waiter);
-}
-
-void waiter_finish(struct waiter *waiter)
-{
-    if (!waiter->operation)
-        return;
-    LIST_REMOVE(waiter, link);
-    timer_finish(&waiter->timer);
-    operation_unref(waiter->operation);
-    waiter->operation = NULL;
-}
+/* An operation as JSON. */
 
 const char *const operation_state_names[] = {"pending",    "done",      "failed",
                                              "superseded", "cancelled", "pending"};
@@ -312,8 +324,9 @@ static char *text_without_members(const struct operation *operation, json_t *ext
     return text;
 }
 
-/* The members' texts are joined as they are, which takes a fraction of the time that one document
- * of them all would. A member's subject is a projector's id, and needs no escapes. */
+/* Takes over `own`, and adds the members to it. Their texts are joined as they are, which takes a
+ * fraction of the time that one JSON document would. A member's subject is a projector's id, and
+ * needs no escapes. */
 static char *with_members(char *own, const struct operation *operation)
 {
     static const char opening[] = ",\"members\":{";

@@ -109,7 +109,7 @@ struct client_frame {
 
     struct frame *reply; /* or NULL; for a frame that is not passed on, the protocol's refusal */
     struct long_frame *whole; /* NULL unless the reply is abridged */
-    struct rare_error error;  /* why it has no reply from the projector */
+    struct error error;       /* why it has no reply from the projector */
 };
 
 struct passthrough {
@@ -169,7 +169,7 @@ static void complete(struct passthrough *passthrough, struct client_frame *entry
     entry->unit = NULL;
     entry->reply = copy_of(reply, sizeof(*reply));
     if (error)
-        rare_error_set(&entry->error, error);
+        entry->error = *error;
 }
 
 static void leave_port(struct passthrough *passthrough)
@@ -258,6 +258,8 @@ static void drop_hopeless_reads(struct passthrough *passthrough)
     }
 }
 
+static void run(void *data);
+
 static void on_done(void *data, const struct exchange *exchange)
 {
     struct passthrough *passthrough = data;
@@ -280,7 +282,8 @@ static void on_done(void *data, const struct exchange *exchange)
                                sizeof(*entry->whole));
         entry = entry->next;
     } while (is_shared && entry && is_same_command(entry, &asked));
-    timer_set_after(&passthrough->timer, 0);
+    /* The reply goes out at once, ahead of the events that this exchange has posted. */
+    run(passthrough);
 }
 
 static bool confirm(void *data)
@@ -373,7 +376,7 @@ static void client_frame_destroy(struct client_frame *entry)
 {
     free(entry->reply);
     free(entry->whole);
-    rare_error_finish(&entry->error);
+
     free(entry);
 }
 
@@ -390,8 +393,7 @@ static void run(void *data)
     if (passthrough->first)
         timer_set_after(&passthrough->timer, 0);
     passthrough->whole = entry->whole;
-    const struct error error = rare_error_get(entry->error);
-    passthrough->done(passthrough->data, entry->reply, &error);
+    passthrough->done(passthrough->data, entry->reply, &entry->error);
     client_frame_destroy(entry);
 }
 

@@ -13,61 +13,19 @@ enum {
     JOBS_MAX = 4096
 };
 
-static void log_silence(const struct projector *projector)
-{
-    const struct projector_config *config = projector->config;
-    char address[48] = "";
-    if (projector->state.diagnosis.heard != HEARD_NOTHING) {
-        log_warning("projector %s does not answer on port %s. %s", config->id, config->port->id,
-                    state_hint(&projector->state));
-        return;
-    }
-    if (config->address)
-        text_append(address, sizeof(address), "an address other than %d; ", config->address);
-    log_warning(
-        "projector %s does not answer on port %s. Likely causes: no mains power; eco standby; "
-        "a straight cable for a crossed one, a TTL cable or another pinout; %sa baud rate other "
-        "than %d",
-        config->id, config->port->id, address, config->port->baud);
-}
-
-/* The port logs its own trouble, once for all its projectors. */
-static void log_change(struct projector *projector)
-{
-    const struct state *state = &projector->state;
-    bool silent = state->presence == PRESENCE_OFFLINE && line_is_open(projector->port->line);
-    if (!silent && !state_value(state, projector->model->status))
-        return;
-    char *summary = silent ? xstrdup("") : state_summary(projector);
-    bool recovered = text_equal(projector->logged, "");
-    if (text_equal(summary, projector->logged)) {
-        free(summary);
-        return;
-    }
-    if (silent)
-        log_silence(projector);
-    else
-        log_write(state_faults(state) ? LOG_LEVEL_WARNING : LOG_LEVEL_INFO, "projector %s %s %s",
-                  projector->config->id, recovered ? "answers again, and is" : "is", summary);
-    free(projector->logged);
-    projector->logged = summary;
-}
-
 void projector_announce(struct projector *projector)
 {
-    bool *target_changed = &projector->executor.jobs.changed;
-    bool due_changed = idle_update(&projector->idle, &projector->config->auto_off,
-                                   &projector->state, projector_now(projector));
-    if (!projector->state.changed && !*target_changed && !due_changed)
+    struct state *state = &projector->state;
+    struct jobs *jobs = &projector->executor.jobs;
+    bool auto_off_moved = idle_update(&projector->idle, &projector->config->auto_off, state,
+                                      projector_now(projector));
+    if (!state->changed && !jobs->changed && !auto_off_moved)
         return;
-    if (input_boards_update(&projector->boards, &projector->state))
-        watchers_tell_inputs(projector->watchers, projector);
-    *target_changed = projector->state.changed = false;
+    state->changed = jobs->changed = false;
     state_json_invalidate(projector);
-    if (state_json_take_change(projector)) {
-        log_change(projector);
-        watchers_tell_state(projector->watchers, projector);
-    }
+    if (input_boards_update(&projector->boards, state))
+        events_post_input_list(projector->events, projector);
+    events_note_state(projector->events, projector);
 }
 
 bool projector_admit(const struct projector *projector, const struct changes *changes,
@@ -136,7 +94,7 @@ static void observe(struct projector *projector, const struct exchange *exchange
     if (exchange->command->kind != COMMAND_READ) {
         if (!command_is_power(exchange->command, false))
             idle_note_write(&projector->idle, exchange->ended_at);
-        watchers_tell_written(projector->watchers, projector, exchange, taken);
+        events_note_write(projector->events, projector, exchange, taken);
     }
     remember_status(projector, exchange);
     temperature_history_sample(&projector->temperatures, &projector->state, exchange->sent_at);
@@ -196,8 +154,7 @@ static void on_link_changed(void *owner)
 }
 
 struct projector *projector_create(struct port *port, const struct projector_config *config,
-                                   struct operation_table *operations,
-                                   const struct watchers *watchers)
+                                   struct operation_table *operations, struct events *events)
 {
     static const struct bus_unit_handler handler = {on_exchanged, would_change_state,
                                                     on_sign_of_life, on_link_changed};
@@ -209,7 +166,7 @@ struct projector *projector_create(struct port *port, const struct projector_con
                                     .unit = unit,
                                     .model = model_ref(config->model),
                                     .operations = operations,
-                                    .watchers = watchers};
+                                    .events = events};
     STAILQ_INIT(&projector->unstarted_writes);
     bus_unit_set_owner(unit, &handler, projector);
     state_init(state, projector->model, &config->timing);
@@ -230,6 +187,7 @@ void projector_destroy(struct projector *projector)
               "the projector was taken out of the configuration, or changed in it");
     close_hooks_run(&projector->close_hooks);
     executor_finish(&projector->executor, &error);
+    events_flush(projector->events); /* some of them point to this projector */
     poller_finish(&projector->poller);
     temperature_history_finish(&projector->temperatures);
     idle_finish(&projector->idle);

@@ -2,13 +2,13 @@
  * and driver, and passes on to them what happens on the line. */
 #pragma once
 
+#include "control/events.h"
 #include "control/executor.h"
 #include "control/idle.h"
 #include "control/inputs.h"
 #include "control/poller.h"
 #include "control/port.h"
 #include "control/temperature_history.h"
-#include "control/watchers.h"
 
 /* The last answer to a status read, for raw clients who ask again at once. */
 struct recent_status {
@@ -40,7 +40,7 @@ struct projector {
     const struct projector_config *config;
     const struct model *model; /* use this, not the configuration's: it outlives a reload */
     struct operation_table *operations;
-    const struct watchers *watchers;
+    struct events *events;
 
     struct state state;
     struct poller poller;
@@ -58,8 +58,7 @@ struct projector {
 };
 
 struct projector *projector_create(struct port *port, const struct projector_config *config,
-                                   struct operation_table *operations,
-                                   const struct watchers *watchers);
+                                   struct operation_table *operations, struct events *events);
 /* Fails its pending operations. */
 void projector_destroy(struct projector *projector);
 /* Whether it is the same unit under this configuration, given that its port stays. */

@@ -1,8 +1,6 @@
 #include "control/site.h"
 
-#include "base/log.h"
-#include "control/operation.h"
-#include "model/value.h"
+#include "control/site_log.h"
 
 #include <stdlib.h>
 
@@ -90,6 +88,7 @@ void site_configure(struct site *site, struct config *config)
     struct config *old = site->config;
     json_t *put_back = json_object();
     group_starter_flush(&site->starter);
+    events_flush(&site->events);
     /* A new port may be an old device under another name, so it waits out the old ones' gaps. */
     usec not_before =
         old ? keep_what_fits(site, config, ports, projectors, put_back, ports_quiet_at) : LONG_AGO;
@@ -114,11 +113,11 @@ void site_configure(struct site *site, struct config *config)
             projector_configure(projectors[i], each);
         else
             projectors[i] = projector_create(ports[each->port - config->ports], each,
-                                             &site->operations, &site->watchers);
+                                             &site->operations, &site->events);
     }
     for (size_t i = 0; i < config->projector_count; i++)
         projector_announce(projectors[i]);
-    watchers_tell_reconfigured(&site->watchers);
+    events_note_reload(&site->events, &config->projectors_by_id);
     for (size_t i = 0; json_object_size(put_back) > 0 && i < config->projector_count; i++)
         start_put_back(put_back, projectors[i]);
     json_decref(put_back);
@@ -126,38 +125,14 @@ void site_configure(struct site *site, struct config *config)
         config_destroy(old);
 }
 
-static void log_outcome(const struct operation *operation)
-{
-    char *values = value_to_text(operation->values);
-    bool failed = operation->state == OPERATION_FAILED;
-    log_write(failed ? LOG_LEVEL_WARNING : LOG_LEVEL_INFO, "operation %s from %s, %s %s: %s%s%s",
-              operation->id, operation->sender, operation->subject, values,
-              operation->state == OPERATION_SUSPENDED ? "kept for the next start"
-                                                      : operation_state_names[operation->state],
-              failed ? ": " : "", failed ? operation_error(operation).message : "");
-    free(values);
-}
-
-static void on_operation(void *data, const struct operation *operation)
-{
-    const struct site *site = data;
-    if (operation->state != OPERATION_PENDING && !operation->members)
-        log_outcome(operation);
-    watchers_tell_operation(&site->watchers, operation);
-}
-
-static void on_rest(void *data, const struct operation *operation)
-{
-    const struct site *site = data;
-    watchers_tell_rest(&site->watchers, operation);
-}
-
 struct site *site_create(struct clock *clock, struct config *config, port_simulate *simulate)
 {
-    static const struct operation_table_handler handler = {on_operation, on_rest};
+
     struct site *site = xcalloc(1, sizeof(*site));
     *site = (struct site){.clock = clock, .simulate = simulate};
-    operation_table_init(&site->operations, clock, &handler, site);
+    events_init(&site->events, clock);
+    events_subscribe(&site->events, &site->log, site_log_on_event, NULL);
+    operation_table_init(&site->operations, clock, &site->events);
     group_starter_init(&site->starter, clock);
     site_configure(site, config);
     return site;
@@ -172,6 +147,7 @@ void site_destroy(struct site *site)
     for (size_t i = 0; i < site->config->port_count; i++)
         port_destroy(site->ports[i]);
     operation_table_finish(&site->operations);
+    events_finish(&site->events);
 
     config_destroy(site->config);
     free(site->ports);
@@ -216,7 +192,7 @@ bool site_is_quiet(const struct site *site)
         if (line_awaits_reply(site->ports[i]->line) || has_work_left(site, site->ports[i]))
             return false;
     }
-    return operation_table_is_quiet(&site->operations);
+    return site->operations.pending_count == 0 && events_are_delivered(&site->events);
 }
 
 struct port *site_find_port(const struct site *site, const char *id, struct error *error)
@@ -236,14 +212,4 @@ const struct group_config *site_find_group(const struct site *site, const char *
                                            struct error *error)
 {
     return config_find(&site->config->groups_by_id, "group", id, error);
-}
-
-void site_watch(struct site *site, struct site_watcher *watcher)
-{
-    LIST_INSERT_HEAD(&site->watchers, watcher, link);
-}
-
-void site_unwatch(struct site_watcher *watcher)
-{
-    LIST_REMOVE(watcher, link);
 }

@@ -10,7 +10,8 @@ struct site {
     struct config *config;
     struct port **ports;           /* as many as in the configuration, and in its order */
     struct projector **projectors; /* likewise */
-    struct watchers watchers;
+    struct events events;
+    struct subscriber log;
     struct operation_table operations;
     struct group_starter starter;
 
@@ -41,6 +42,3 @@ static inline struct projector *site_member(const struct site *site,
 {
     return site->projectors[group->positions[number]];
 }
-
-void site_watch(struct site *site, struct site_watcher *watcher);
-void site_unwatch(struct site_watcher *watcher);

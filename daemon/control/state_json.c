@@ -184,22 +184,3 @@ bool state_json_take_change(struct projector *projector)
     projector->json_cache.has_changed = false;
     return has_changed;
 }
-
-char *state_summary(const struct projector *projector)
-{
-    const struct state *state = &projector->state;
-    const json_t *status = state_value(state, projector->model->status);
-    const char *input = json_string_value(state_value(state, projector->model->input));
-    char summary[256] = "";
-    text_append(summary, sizeof(summary), "%s (status %s, %s)", power_names[state->power],
-                json_string_value(json_object_get(status, "code")),
-                json_string_value(json_object_get(status, "name")));
-    if (input)
-        text_append(summary, sizeof(summary), ", showing %s", input);
-    unsigned faults = state_faults(state);
-    for (unsigned bit = 0; fault_names[bit]; bit++) {
-        if (faults & 1U << bit)
-            text_append(summary, sizeof(summary), ", with a %s fault", fault_names[bit]);
-    }
-    return xstrdup(summary);
-}

@@ -1,6 +1,20 @@
+/* How operations and projectors survive a restart.
+ *
+ * While the daemon runs, on_event keeps a record in the store for each projector and for each
+ * pending operation. An operation's record holds its resume state: the values that it has yet to
+ * set, which job_update_resume_state in control/jobs.c works out whenever a step ends. The store
+ * writes the records to the disk a moment later, so a crash finds them there too.
+ *
+ * At a shutdown, executor_stop suspends each operation that has values left, and its record stays.
+ *
+ * At the next start, operations_resume recreates each operation under its old id, oldest first, and
+ * resume_job gives it a new job for the values that were left. The planner then works from the
+ * projector's state as for any new job. An operation fails with port_down instead if the
+ * configuration no longer allows it, if its five minutes are over, or if the downtime is unknown.
+ * Presses, holds and PINs are never resumed, since sending them twice could do harm: an operation
+ * that had some left sets its other values, and then fails. */
 #include "persist/restart_state.h"
 
-#include "base/fifo.h"
 #include "control/group.h"
 #include "control/jobs.h"
 #include "control/operation.h"
@@ -19,18 +33,19 @@ json_t *operation_serialize(const struct operation *operation)
 {
     json_t *members = operation->members ? json_array() : NULL;
     bool ended = !operation_is_open(operation);
-    const struct error error = rare_error_get(ended ? operation->error : operation->resume.error);
+    const struct resume_state resume = operation_resume_state(operation);
+    const struct error error = ended ? operation_error(operation) : resume.error;
     char sender[128];
     text_copy(sender, sizeof(sender), operation->sender);
-    text_sanitize(sender); /* it may have been cut within a character */
+    text_sanitize(sender); /* the copy may end within a character */
     for (size_t i = 0; operation->members && i < operation->member_count; i++)
         json_array_append_new(members, json_string(operation->members[i]->id));
-    return json_pack(
-        "{ss ss ss sO sI so* sO* sb sb so}", "kind", subject_kind_names[operation->kind], "subject",
-        operation->subject, "sender", sender, "values", operation->values, "created",
-        (json_int_t)operation->created_wall, "members", members, "left",
-        ended ? NULL : operation->resume.values, "ended", ended, "verified",
-        ended ? operation->verified : operation->resume.verified, "error", error_to_json(&error));
+    return json_pack("{ss ss ss sO sI so* sO* sb sb so}", "kind",
+                     subject_kind_names[operation->kind], "subject", operation->subject, "sender",
+                     sender, "values", operation->values, "created",
+                     (json_int_t)operation->created_wall, "members", members, "left",
+                     ended ? NULL : resume.values, "ended", ended, "verified",
+                     ended ? operation->verified : resume.verified, "error", error_to_json(&error));
 }
 
 static struct operation *recreate(struct site *site, uint64_t id, const json_t *record)
@@ -44,13 +59,15 @@ static struct operation *recreate(struct site *site, uint64_t id, const json_t *
     return operation;
 }
 
-/* The time of day may have jumped either way, so the greater of the two measures counts. */
+/* How much of its five minutes the operation has left. The time of day may have jumped either way,
+ * so the greater of the downtime and the operation's age counts. */
 static usec time_left(const struct operation *operation, usec away)
 {
     return JOB_TIME_MAX - later(away, wall_time() - operation->created_wall);
 }
 
-/* Under another model, or in a damaged record, what was left may have become an event. */
+/* Parses the values that were left. Under another model, or in a damaged record, one of them may
+ * have become a press, which must not be resumed. */
 static bool parse_values(struct changes *changes, const struct model *model, const json_t *left)
 {
     struct error error;
@@ -65,6 +82,8 @@ static bool parse_values(struct changes *changes, const struct model *model, con
     return true;
 }
 
+/* Gives the operation a job for the values that it had left. Returns false, with the error that the
+ * operation must end with, if that cannot be. */
 static bool resume_job(struct site *site, struct operation *operation, const json_t *record,
                        usec away, struct error *error)
 {
@@ -89,7 +108,7 @@ static bool resume_job(struct site *site, struct operation *operation, const jso
     struct job *job = executor_add(&projector->executor, &changes, operation);
     changes_finish(&changes);
     job->deadline = job->asked_at + time_left(operation, away);
-    rare_error_set(&job->error, &before);
+    job->error = before;
     job->unverified = !json_is_true(json_object_get(record, "verified"));
     job_update_resume_state(job);
     return true;
@@ -121,11 +140,11 @@ static void resume_group(struct site *site, uint64_t id, const json_t *record,
         if (!member || member->parent)
             continue;
         group_add(group, member);
+        /* The record of a member that has ended must last as long as that of its group. */
         if (!operation_is_open(member))
-            watchers_tell_rest(&site->watchers, member); /* its end must last as the group does */
+            events_post_operation(&site->events, member, EVENT_RESUME_STATE);
     }
-    /* A large one is announced only after the store's first write, which would be without it. */
-    watchers_tell_rest(&site->watchers, operation);
+
     group_start(group);
 }
 
@@ -141,14 +160,16 @@ static int compare_entries(const void *a, const void *b)
     return (first > second) - (first < second);
 }
 
-/* 0 unless it is spelled as an id is, so that no two records have the same. */
+/* Returns 0 unless the text is spelled as the daemon spells ids, so that no two records get the
+ * same id. */
 static uint64_t parse_id(const char *text)
 {
     size_t length = strspn(text, "0123456789");
     return text[0] == '0' || text[length] || length > 18 ? 0 : strtoull(text, NULL, 10);
 }
 
-/* In the order in which they came, so that the newest value is again the wanted one. */
+/* Operations are resumed in the order in which they came, so that the newest value is again the
+ * wanted one. Groups follow once their members exist. */
 void operations_resume(struct site *site, const json_t *records, usec away)
 {
     struct entry *entries = xcalloc(json_object_size(records), sizeof(*entries)), *end = entries;
@@ -186,12 +207,13 @@ void operations_resume(struct site *site, const json_t *records, usec away)
 struct restart_state {
     struct site *site;
     struct store *store;
-    struct site_watcher watcher;
-    struct fifo
-        ended_members;  /* the ids of members whose group has ended, and whose records are to go */
-    struct timer timer; /* for the next batch of them */
+    struct subscriber subscriber;
+    json_t
+        *ended_members; /* the ids of members whose group has ended, and whose records are to go */
+    struct timer timer; /* deletes the next batch of those */
 };
 
+/* Takes over the value. NULL deletes the record. */
 static void save(const struct restart_state *restart, const char *kind, const char *key,
                  json_t *value)
 {
@@ -199,7 +221,7 @@ static void save(const struct restart_state *restart, const char *kind, const ch
     json_decref(value);
 }
 
-/* An id that has moved to another port or address is another unit, as at a reload. */
+/* A projector's id on another port or address stands for another unit, as at a reload. */
 static json_t *place_of(const struct projector *projector)
 {
     return json_pack("[si]", projector->config->port->id, projector->config->address);
@@ -212,48 +234,32 @@ static void save_projector(const struct restart_state *restart, const struct pro
     save(restart, "projector", projector->config->id, record);
 }
 
-static void on_state(void *data, struct projector *projector)
-{
-    save_projector(data, projector);
-}
-
-/* Most assumed values are not part of the state that is announced. */
-static void on_written(void *data, const struct projector *projector,
-                       const struct exchange *exchange, bool taken)
-{
-    save_projector(data, projector);
-}
-
-static void on_rest(void *data, const struct operation *operation)
-{
-    save(data, "operation", operation->id, operation_serialize(operation));
-}
-
-/* One that a crash leaves behind does no harm: it has ended, and no group names it. */
+/* A record that a crash leaves behind does no harm: its operation has ended, and no group names it.
+ */
 static void forget_ended_members(void *data)
 {
     struct restart_state *restart = data;
-    for (int i = 0; i < BATCH_SIZE && !fifo_is_empty(&restart->ended_members); i++) {
-        const unsigned char *id = fifo_front(&restart->ended_members);
-        save(restart, "operation", (const char *)id, NULL);
-        fifo_drop_before(&restart->ended_members, id + strlen((const char *)id) + 1);
+    size_t left = json_array_size(restart->ended_members);
+    for (int i = 0; i < BATCH_SIZE && left > 0; i++) {
+        save(restart, "operation",
+             json_string_value(json_array_get(restart->ended_members, --left)), NULL);
+        json_array_remove(restart->ended_members, left);
     }
-    if (!fifo_is_empty(&restart->ended_members))
+    if (left > 0)
         timer_set_after(&restart->timer, BATCH_PAUSE);
 }
 
-/* A member's end is kept until its group's, which may come after a restart. */
-static void on_operation(void *data, const struct operation *operation)
+/* A pending operation has a record. So has a member that has ended, until its group ends, which may
+ * be after a restart. Any other operation that has ended leaves only its outcome. */
+static void save_operation(struct restart_state *restart, const struct operation *operation)
 {
-    struct restart_state *restart = data;
     bool open = operation_is_open(operation);
     save(restart, "operation", operation->id,
          open || operation->parent ? operation_serialize(operation) : NULL);
     if (open)
         return;
     for (size_t i = 0; i < operation->member_count; i++)
-        fifo_add(&restart->ended_members, operation->members[i]->id,
-                 strlen(operation->members[i]->id) + 1);
+        json_array_append_new(restart->ended_members, json_string(operation->members[i]->id));
     if (operation->members)
         forget_ended_members(restart);
     char *made = operation->text ? NULL : operation_to_text(operation, NULL);
@@ -261,41 +267,77 @@ static void on_operation(void *data, const struct operation *operation)
     free(made);
 }
 
-static void forget_removed_projectors(void *data)
+/* A warm-up or a cooling may end after a restart, so its cause is kept until then. */
+static void save_power_cause(const struct restart_state *restart, const struct site_event *event)
 {
-    const struct restart_state *restart = data;
-    json_t *kept = store_get_values(restart->store, "projector"), *unused;
+    int power = text_find(power_names, json_string_value(event->new_value));
+    bool goes_on = (power == POWER_WARMING || power == POWER_COOLING) && event->cause[0];
+    save(restart, "cause", event->projector->config->id,
+         goes_on ? json_string(event->cause) : NULL);
+}
+
+static void forget_removed_projectors(const struct restart_state *restart)
+{
+    json_t *records = store_get_values(restart->store, "projector"), *unused;
     const char *id;
-    json_object_foreach(kept, id, unused) {
-        if (!site_find_projector(restart->site, id, NULL))
-            save(restart, "projector", id, NULL);
+    json_object_foreach(records, id, unused) {
+        if (site_find_projector(restart->site, id, NULL))
+            continue;
+        save(restart, "projector", id, NULL);
+        save(restart, "cause", id, NULL);
     }
-    json_decref(kept);
+    json_decref(records);
+}
+
+static void on_event(void *data, const struct site_event *event)
+{
+    struct restart_state *restart = data;
+    /* Without a disk, no record would outlast the run. */
+    if (!store_has_disk(restart->store))
+        return;
+    if (event->kind == EVENT_READINGS)
+        save_projector(restart, event->projector);
+    else if (event->kind == EVENT_POWER)
+        save_power_cause(restart, event);
+    else if (event->kind == EVENT_OPERATION)
+        save_operation(restart, event->operation);
+    else if (event->kind == EVENT_RESUME_STATE)
+        save(restart, "operation", event->operation->id, operation_serialize(event->operation));
+    else if (event->kind == EVENT_RECONFIGURED)
+        forget_removed_projectors(restart);
 }
 
 static void load_projectors(struct restart_state *restart)
 {
-    const struct site *site = restart->site;
-    json_t *kept = store_get_values(restart->store, "projector");
+    struct site *site = restart->site;
+    json_t *records = store_get_values(restart->store, "projector");
+    json_t *causes = store_get_values(restart->store, "cause");
+    usec away = store_downtime(restart->store);
     for (size_t i = 0; i < site->config->projector_count; i++) {
         struct projector *projector = site->projectors[i];
-        const json_t *record = json_object_get(kept, projector->config->id);
+        const char *id = projector->config->id;
+        const json_t *record = json_object_get(records, id);
         if (!record)
             continue;
         json_t *place = place_of(projector);
         if (json_equal(place, json_object_get(record, "place")))
-            state_deserialize(&projector->state, record, store_downtime(restart->store),
-                              clock_now(site->clock));
+            state_deserialize(&projector->state, record, away, clock_now(site->clock));
         json_decref(place);
-        save_projector(restart, projector); /* or the next run would take what is stale for fresh */
+        if (!events_resume(&site->events, projector, json_string_value(json_object_get(causes, id)),
+                           away))
+            save(restart, "cause", id, NULL);
+        /* The record is saved anew, or the next run would take what has expired for fresh. */
+        save_projector(restart, projector);
         projector_announce(projector);
     }
-    json_decref(kept);
+    json_decref(records);
+    json_decref(causes);
     forget_removed_projectors(restart);
 }
 
-/* Ids count on from the time of day, which may have gone backwards. Runs whose disk takes no
- * writes all find the same reservation, so the time also decides how far beyond it they begin. */
+/* Ids count on from the time of day, which may have gone backwards, so each run reserves a range.
+ * Runs whose disk takes no writes all find the same reservation; the time of day then decides how
+ * far beyond it they begin. */
 static void reserve_ids(const struct restart_state *restart)
 {
     struct operation_table *table = &restart->site->operations;
@@ -310,25 +352,16 @@ static void reserve_ids(const struct restart_state *restart)
 struct restart_state *restart_state_create(struct site *site, struct store *store)
 {
     struct restart_state *restart = xcalloc(1, sizeof(*restart));
-    *restart = (struct restart_state){site,
-                                      store,
-                                      {.state = on_state,
-                                       .operation = on_operation,
-                                       .rest = on_rest,
-                                       .written = on_written,
-                                       .reconfigured = forget_removed_projectors,
-                                       .data = restart}};
-    /* Without a disk, none of this would outlast the ledger. */
-    if (!store_has_disk(store))
-        restart->watcher = (struct site_watcher){0};
+    *restart = (struct restart_state){site, store, .ended_members = json_array()};
     timer_init(&restart->timer, site->clock, forget_ended_members, restart);
-    site_watch(site, &restart->watcher);
+    events_subscribe(&site->events, &restart->subscriber, on_event, restart);
     reserve_ids(restart);
     load_projectors(restart);
     return restart;
 }
 
-/* What goes on is kept anew, so nothing stays that could not be taken up. */
+/* All records are deleted first, and those of resumed operations are saved anew, so no record stays
+ * that could not be resumed. */
 void restart_state_resume(struct restart_state *restart)
 {
     json_t *kept = store_get_values(restart->store, "operation"), *unused;
@@ -336,6 +369,7 @@ void restart_state_resume(struct restart_state *restart)
     json_object_foreach(kept, id, unused)
         save(restart, "operation", id, NULL);
     operations_resume(restart->site, kept, store_downtime(restart->store));
+    events_flush(&restart->site->events);
     json_decref(kept);
 }
 
@@ -343,8 +377,8 @@ void restart_state_destroy(struct restart_state *restart)
 {
     if (!restart)
         return;
-    site_unwatch(&restart->watcher);
+    events_unsubscribe(&restart->subscriber);
     timer_finish(&restart->timer);
-    fifo_finish(&restart->ended_members);
+    json_decref(restart->ended_members);
     free(restart);
 }

@@ -7,7 +7,7 @@
 
 struct auto_off {
     struct site *site;
-    struct site_watcher watcher;
+    struct subscriber subscriber;
     struct timer timer; /* never later than the first projector is due */
 };
 
@@ -36,18 +36,19 @@ static void on_timer(void *data)
     }
 }
 
-static void on_state(void *data, struct projector *projector)
+static void on_site_event(void *data, const struct site_event *event)
 {
     struct auto_off *auto_off = data;
-    timer_advance(&auto_off->timer, projector->idle.due);
+    if (event->kind == EVENT_STATE)
+        timer_advance(&auto_off->timer, event->projector->idle.due);
 }
 
 struct auto_off *auto_off_create(struct site *site)
 {
     struct auto_off *auto_off = xcalloc(1, sizeof(*auto_off));
-    *auto_off = (struct auto_off){site, {.state = on_state, .data = auto_off}};
+    *auto_off = (struct auto_off){site};
     timer_init(&auto_off->timer, site->clock, on_timer, auto_off);
-    site_watch(site, &auto_off->watcher);
+    events_subscribe(&site->events, &auto_off->subscriber, on_site_event, auto_off);
     return auto_off;
 }
 
@@ -55,7 +56,7 @@ void auto_off_destroy(struct auto_off *auto_off)
 {
     if (!auto_off)
         return;
-    site_unwatch(&auto_off->watcher);
+    events_unsubscribe(&auto_off->subscriber);
     timer_finish(&auto_off->timer);
     free(auto_off);
 }

@@ -204,108 +204,6 @@ static const struct control *newest_temporary_change(const struct model *model,
     return newest ? model_find_control(model, newest, NULL) : NULL;
 }
 
-/* Reads and writes a projector's controls one at a time, for a task that is made of many. The
- * writes go through its driver like any other, but nobody hears of them as operations. */
-
-/* Called from the loop when a step has ended. A failed one has an error and no value; a read has a
- * value; a write has neither. */
-typedef void stepper_done(void *data, const json_t *value, const struct error *error);
-
-struct stepper {
-    struct projector *projector;
-    const char *sender;
-    stepper_done *done;
-    void *data;
-
-    struct operation_table table;
-    struct client_read *read;
-    struct waiter waiter;
-    struct timer timer; /* reports a step that could not start */
-    struct error refusal;
-};
-
-static void on_read(void *data, const json_t *value, const struct error *error)
-{
-    struct stepper *stepper = data;
-    stepper->read = NULL;
-    stepper->done(stepper->data, value, value ? NULL : error);
-}
-
-static void on_written(void *data)
-{
-    struct stepper *stepper = data;
-    const struct error error = operation_error(stepper->waiter.operation);
-    waiter_finish(&stepper->waiter);
-    stepper->done(stepper->data, NULL, error.code == ERROR_NONE ? NULL : &error);
-}
-
-static void on_refused(void *data)
-{
-    struct stepper *stepper = data;
-    const struct error error = stepper->refusal;
-    stepper->done(stepper->data, NULL, &error);
-}
-
-/* No other step may be under way. */
-static void stepper_read(struct stepper *stepper, const struct control *control, usec max_age)
-{
-    stepper->read = client_read_start(stepper->projector, control, max_age, stepper->sender,
-                                      on_read, stepper, &stepper->refusal);
-    if (!stepper->read)
-        timer_set_after(&stepper->timer, 0);
-}
-
-static void stepper_write(struct stepper *stepper, const struct control *control, json_t *value)
-{
-    struct projector *projector = stepper->projector;
-    json_t *settings = json_pack("{sO}", control->name, value);
-    struct changes changes;
-    if (changes_parse(&changes, projector->model, settings, true, &stepper->refusal)) {
-        struct operation *operation = operation_create(&stepper->table, projector->config->id,
-                                                       stepper->sender, json_object());
-        executor_add(&projector->executor, &changes, operation);
-        changes_finish(&changes);
-        waiter_start(&stepper->waiter, operation, NEVER, on_written, stepper);
-        executor_run(&projector->executor);
-    } else {
-        timer_set_after(&stepper->timer, 0);
-    }
-    json_decref(settings);
-}
-
-/* Ends the step that is under way, if any, with no call back. */
-static void stepper_cancel(struct stepper *stepper)
-{
-    if (stepper->read)
-        client_read_cancel(stepper->read);
-    stepper->read = NULL;
-    if (stepper->waiter.operation)
-        operation_cancel(stepper->waiter.operation);
-    waiter_finish(&stepper->waiter);
-    timer_set(&stepper->timer, NEVER);
-}
-
-static void ignore(void *data, const struct operation *operation)
-{
-}
-
-/* The sender must outlive it. */
-static void stepper_init(struct stepper *stepper, struct projector *projector, const char *sender,
-                         stepper_done *done, void *data)
-{
-    static const struct operation_table_handler unheard = {ignore, ignore};
-    *stepper = (struct stepper){projector, sender, done, data};
-    operation_table_init(&stepper->table, projector->port->clock, &unheard, NULL);
-    timer_init(&stepper->timer, projector->port->clock, on_refused, stepper);
-}
-
-static void stepper_finish(struct stepper *stepper)
-{
-    stepper_cancel(stepper);
-    operation_table_finish(&stepper->table);
-    timer_finish(&stepper->timer);
-}
-
 enum {
     WRITING_PASSES = 2 /* one more only looks */
 };
@@ -332,8 +230,13 @@ struct restore {
     struct projector *projector;
     struct operation *operation;
     struct parsed_backup backup;
-    struct stepper stepper;
-    struct timer pause;
+    struct timer pause; /* before another try to put a value back */
+
+    /* The one read or write that is under way. */
+    struct client_read *read;
+    struct waiter write;
+    struct timer refusal_timer; /* reports `refusal` if the read or write could not start */
+    struct error refusal;
 
     enum stage stage;
     int pass; /* from 0 */
@@ -414,10 +317,46 @@ static struct error outcome_of(const struct restore *restore)
     return error;
 }
 
+/* Each read and write ends with a call of on_step_done, from the loop. */
+static void on_step_done(struct restore *restore, const json_t *value, const struct error *failure);
+
+static void on_read(void *data, const json_t *value, const struct error *error)
+{
+    struct restore *restore = data;
+    restore->read = NULL;
+    on_step_done(restore, value, value ? NULL : error);
+}
+
+static void on_written(void *data)
+{
+    struct restore *restore = data;
+    const struct error error = operation_error(restore->write.operation);
+    waiter_finish(&restore->write);
+    on_step_done(restore, NULL, error.code == ERROR_NONE ? NULL : &error);
+}
+
+static void on_refused(void *data)
+{
+    struct restore *restore = data;
+    const struct error error = restore->refusal;
+    on_step_done(restore, NULL, &error);
+}
+
+static void cancel_step(struct restore *restore)
+{
+    if (restore->read)
+        client_read_cancel(restore->read);
+    restore->read = NULL;
+    if (restore->write.operation)
+        operation_cancel(restore->write.operation);
+    waiter_finish(&restore->write);
+    timer_set(&restore->refusal_timer, NEVER);
+}
+
 static void end(struct restore *restore)
 {
     const struct error error = outcome_of(restore);
-    stepper_finish(&restore->stepper);
+    cancel_step(restore);
     update_details(restore, restore->error.code == ERROR_NONE);
     if (error.code == ERROR_NONE)
         operation_succeed(restore->operation, true);
@@ -426,6 +365,7 @@ static void end(struct restore *restore)
     restore->projector->restore = NULL;
     LIST_REMOVE(&restore->close_hook, link);
     timer_finish(&restore->pause);
+    timer_finish(&restore->refusal_timer);
     parsed_backup_finish(&restore->backup);
     json_decref(restore->temporary_changes);
     json_decref(restore->changed);
@@ -437,14 +377,32 @@ static void read_for(struct restore *restore, enum stage stage, const struct con
                      usec max_age)
 {
     restore->stage = stage;
-    stepper_read(&restore->stepper, control, max_age);
+    restore->read =
+        client_read_start(restore->projector, control, max_age, restore->operation->sender, on_read,
+                          restore, &restore->refusal);
+    if (!restore->read)
+        timer_set_after(&restore->refusal_timer, 0);
 }
 
+/* The write goes through the executor like any other, but clients see no operation for it. */
 static void write_for(struct restore *restore, enum stage stage, const struct control *control,
                       json_t *value)
 {
+    struct projector *projector = restore->projector;
+    json_t *settings = json_pack("{sO}", control->name, value);
+    struct changes changes;
     restore->stage = stage;
-    stepper_write(&restore->stepper, control, value);
+    if (changes_parse(&changes, projector->model, settings, true, &restore->refusal)) {
+        struct operation *operation = operation_create_internal(
+            projector->operations, projector->config->id, restore->operation->sender);
+        executor_add(&projector->executor, &changes, operation);
+        changes_finish(&changes);
+        waiter_start(&restore->write, operation, NEVER, on_written, restore);
+        executor_run(&projector->executor);
+    } else {
+        timer_set_after(&restore->refusal_timer, 0);
+    }
+    json_decref(settings);
 }
 
 /* Starts on the setting at the present position, or else on what follows the pass. */
@@ -590,9 +548,8 @@ static bool must_end(struct restore *restore, const struct error *failure)
     return must;
 }
 
-static void on_step_done(void *data, const json_t *value, const struct error *failure)
+static void on_step_done(struct restore *restore, const json_t *value, const struct error *failure)
 {
-    struct restore *restore = data;
     if (restore->stage == STAGE_PUT_BACK)
         on_put_back(restore, failure);
     else if (must_end(restore, failure) || restore->stage == STAGE_READ_POWER)
@@ -611,7 +568,7 @@ static void interrupt(struct restore *restore, const struct error *error)
 {
     if (restore->error.code == ERROR_NONE)
         restore->error = *error;
-    stepper_cancel(&restore->stepper);
+    cancel_step(restore);
     timer_set(&restore->pause, NEVER);
     advance(restore);
 }
@@ -658,7 +615,7 @@ static struct restore *restore_create(struct projector *projector,
     projector->restore = &restore->hook;
     operation->cancel = cancel;
     operation->owner = restore;
-    stepper_init(&restore->stepper, projector, operation->sender, on_step_done, restore);
+    timer_init(&restore->refusal_timer, projector->port->clock, on_refused, restore);
     timer_init(&restore->pause, projector->port->clock, advance, restore);
     LIST_INSERT_HEAD(&projector->close_hooks, &restore->close_hook, link);
     return restore;

@@ -183,7 +183,7 @@ struct scheduler {
     struct store *store;
     usec (*wall)(void);
     usec started_at;
-    struct site_watcher watcher;
+    struct subscriber subscriber;
     struct timer timer;
     struct schedule_runs *schedules; /* as many as there are schedules, and in their order */
     size_t count;
@@ -307,17 +307,20 @@ static void follow_configuration(void *data)
     timer_set(&scheduler->timer, scheduler->count ? clock_now(scheduler->site->clock) : NEVER);
 }
 
+static void on_site_event(void *data, const struct site_event *event)
+{
+    if (event->kind == EVENT_OPERATION)
+        on_operation(data, event->operation);
+    else if (event->kind == EVENT_RECONFIGURED)
+        follow_configuration(data);
+}
+
 struct scheduler *scheduler_create(struct site *site, struct store *store, usec (*wall)(void))
 {
     struct scheduler *scheduler = xcalloc(1, sizeof(*scheduler));
-    *scheduler = (struct scheduler){
-        site,
-        store,
-        wall,
-        clock_now(site->clock),
-        {.operation = on_operation, .reconfigured = follow_configuration, .data = scheduler}};
+    *scheduler = (struct scheduler){site, store, wall, clock_now(site->clock)};
     timer_init(&scheduler->timer, site->clock, on_timer, scheduler);
-    site_watch(site, &scheduler->watcher);
+    events_subscribe(&site->events, &scheduler->subscriber, on_site_event, scheduler);
     follow_configuration(scheduler);
     return scheduler;
 }
@@ -326,7 +329,7 @@ void scheduler_destroy(struct scheduler *scheduler)
 {
     if (!scheduler)
         return;
-    site_unwatch(&scheduler->watcher);
+    events_unsubscribe(&scheduler->subscriber);
     timer_finish(&scheduler->timer);
     free(scheduler->schedules);
     free(scheduler);

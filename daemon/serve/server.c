@@ -118,6 +118,8 @@ struct server *server_create(struct clock *clock, struct config *config, struct 
 
 void server_destroy(struct server *server)
 {
+    if (server->site)
+        events_flush(&server->site->events);
     pjlink_notifier_destroy(server->pjlink_notifier);
     pjlink_search_destroy(server->pjlink_search);
     listeners_finish(&server->listeners);

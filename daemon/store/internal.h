@@ -125,8 +125,9 @@ void usage_meter_finish(struct usage_meter *meter);
 /* Returns true if a span has opened or closed, so that there is something to write. */
 bool usage_meter_set(struct usage_meter *meter, const char *projector, enum store_lamp state,
                      const struct boot_time *now);
-/* Closes every open span. */
-void usage_meter_stop(struct usage_meter *meter, const struct boot_time *now);
+/* Forgets the lamp of every projector that is not in `kept`. Returns true if a span has closed. */
+bool usage_meter_stop_except(struct usage_meter *meter, const struct index *kept,
+                             const struct boot_time *now);
 /* Closes the spans that a crashed run left open, at the time of that run's last write. `texts` are
  * the values by key that were read from the file. */
 void usage_meter_recover(struct usage_meter *meter, json_t *texts,

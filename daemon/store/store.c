@@ -245,7 +245,7 @@ struct store *store_create(struct clock *clock, const struct store_settings *set
 void store_destroy(struct store *store)
 {
     struct boot_time now = store_now(store);
-    usage_meter_stop(&store->usage, &now);
+    usage_meter_stop_except(&store->usage, &(struct index){0}, &now);
     if (store->writer)
         writer_destroy(store->writer);
     recent_activity_finish(&store->activity);
@@ -302,6 +302,13 @@ void store_set_lamp(struct store *store, const char *projector, enum store_lamp 
 {
     struct boot_time now = store_now(store);
     if (usage_meter_set(&store->usage, projector, state, &now))
+        write_within(store, WRITE_DELAY);
+}
+
+void store_stop_lamps_except(struct store *store, const struct index *projectors)
+{
+    struct boot_time now = store_now(store);
+    if (usage_meter_stop_except(&store->usage, projectors, &now))
         write_within(store, WRITE_DELAY);
 }
 

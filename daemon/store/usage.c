@@ -82,13 +82,18 @@ bool usage_meter_set(struct usage_meter *meter, const char *projector, enum stor
     return before == STORE_LAMP_ON || state == STORE_LAMP_ON;
 }
 
-void usage_meter_stop(struct usage_meter *meter, const struct boot_time *now)
+bool usage_meter_stop_except(struct usage_meter *meter, const struct index *kept,
+                             const struct boot_time *now)
 {
     const char *projector;
     json_t *unused;
     void *next;
-    json_object_foreach_safe(meter->lamps.table, next, projector, unused)
-        usage_meter_set(meter, projector, STORE_LAMP_UNKNOWN, now);
+    bool closed = false;
+    json_object_foreach_safe(meter->lamps.table, next, projector, unused) {
+        if (!index_get(kept, projector))
+            closed |= usage_meter_set(meter, projector, STORE_LAMP_UNKNOWN, now);
+    }
+    return closed;
 }
 
 void usage_meter_recover(struct usage_meter *meter, json_t *texts,

@@ -23,7 +23,7 @@ bool tracker_has_pending(void);
  * afterwards. In between, operations may fail with port_down. */
 void tracker_expect_shutdown(bool expected);
 /* The callback by which the site reports a change in an operation. */
-void tracker_on_operation(void *data, const struct operation *operation);
+event_callback tracker_on_event;
 
 void state_invariants_init(void);
 void state_invariants_on_frame(const struct received_command *received);

@@ -276,8 +276,11 @@ static void forgive_idle_time(size_t position, usec span)
     }
 }
 
-void tracker_on_operation(void *data, const struct operation *operation)
+void tracker_on_event(void *data, const struct site_event *event)
 {
+    const struct operation *operation = event->operation;
+    if (event->kind != EVENT_OPERATION)
+        return;
     struct tracked_operation *tracked =
         operation->state == OPERATION_PENDING ? NULL : find_tracked(operation);
     if (!tracked)

@@ -19,7 +19,7 @@ static struct {
     uint64_t random;
     bool injects_faults; /* Whether step_fault() does anything in this scenario. */
     unsigned variant;    /* The VARIANT_ flags of the configuration. */
-    struct site_watcher watcher;
+    struct subscriber subscriber;
     long unanswered_reads;
     bool served;
     /* When a lost link, a silent unit or a looped cable will be repaired, or NEVER. */
@@ -89,8 +89,7 @@ static void start_daemon(void)
 {
     truth.site =
         site_create(&truth.clock.clock, setup_config(truth.setup, scenario.variant), simulate);
-    scenario.watcher = (struct site_watcher){.operation = tracker_on_operation};
-    site_watch(truth.site, &scenario.watcher);
+    events_subscribe(&truth.site->events, &scenario.subscriber, tracker_on_event, NULL);
     raw_clients_connect();
     truth_note_new_contact();
 }

@@ -31,9 +31,11 @@ static struct transport *simulate(struct clock *clock, const struct port_config 
     return transport;
 }
 
-static void on_state(void *data, struct projector *changed)
+static void on_event(void *data, const struct site_event *event)
 {
-    if (changed == rig.site->projectors[0] && changed->state.power != rig.last_power) {
+    const struct projector *changed = event->projector;
+    if (event->kind == EVENT_STATE && changed == rig.site->projectors[0] &&
+        changed->state.power != rig.last_power) {
         rig.last_power = changed->state.power;
         text_append(rig.powers, sizeof(rig.powers), "%s ", power_names[rig.last_power]);
     }
@@ -52,7 +54,7 @@ static struct config *parse(const char *yaml)
 static void start_daemon(void)
 {
     rig.site = site_create(&rig.clock.clock, parse(rig.yaml), simulate);
-    site_watch(rig.site, &rig.watcher);
+    events_subscribe(&rig.site->events, &rig.subscriber, on_event, NULL);
     while (line_is_starting(rig.site->ports[rig.site->config->port_count - 1]->line))
         virtual_clock_step(&rig.clock, NEVER);
 }
@@ -72,7 +74,7 @@ static void end_daemon(void)
 
 void rig_start(const char *format, ...)
 {
-    rig = (struct rig){.watcher.state = on_state};
+    rig = (struct rig){0};
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(rig.yaml, sizeof(rig.yaml), format, arguments);

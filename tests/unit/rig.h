@@ -52,7 +52,7 @@ struct rig {
     struct client *clients;
     char powers[256]; /* what the first projector's power has been: "off warming on " */
     enum power last_power;
-    struct site_watcher watcher;
+    struct subscriber subscriber;
 };
 
 extern struct rig rig;

@@ -132,7 +132,7 @@ enum {
 };
 
 static struct news {
-    struct site_watcher watcher;
+    struct subscriber subscriber;
     size_t firing, in_firing, most_in_firing; /* of the clock's timers */
     size_t members_ended, members_ended_before_group;
     bool group_ended;
@@ -140,8 +140,11 @@ static struct news {
     json_t *answer;
 } news;
 
-static void on_news(void *data, const struct operation *operation)
+static void on_event(void *data, const struct site_event *event)
 {
+    const struct operation *operation = event->operation;
+    if (event->kind != EVENT_OPERATION)
+        return;
     news.in_firing = news.firing == rig.clock.firings ? news.in_firing + 1 : 1;
     news.firing = rig.clock.firings;
     if (news.in_firing > news.most_in_firing)
@@ -171,8 +174,8 @@ static struct operation *write_to_large_group(const char *before, const char *js
     rig_start_chain("sanyo-pdg-dht100l", LARGE, "");
     order(before);
     pass(SECONDS(30));
-    news = (struct news){.watcher.operation = on_news};
-    site_watch(rig.site, &news.watcher);
+    news = (struct news){0};
+    events_subscribe(&rig.site->events, &news.subscriber, on_event, NULL);
     struct operation *group = write_to("all", json);
     waiter_start(&news.waiter, group, NEVER, on_waited, NULL);
     return group;
@@ -182,7 +185,7 @@ static void assert_all_told(const char *state)
 {
     while (!news.answer)
         assert_true(virtual_clock_step(&rig.clock, now() + SECONDS(60)));
-    site_unwatch(&news.watcher);
+    events_unsubscribe(&news.subscriber);
     assert_in_range(news.most_in_firing, 1, BATCH_SIZE + 1);
     assert_int_equal(news.members_ended_before_group, LARGE);
     assert_int_equal(news.members_ended, LARGE);
@@ -208,8 +211,8 @@ static void so_does_the_news_that_no_member_was_admitted(void **state)
     rig_start_chain("sanyo-pdg-dht100l", LARGE, "");
     pass(SECONDS(30));
     site_stop(rig.site, false);
-    news = (struct news){.watcher.operation = on_news};
-    site_watch(rig.site, &news.watcher);
+    news = (struct news){0};
+    events_subscribe(&rig.site->events, &news.subscriber, on_event, NULL);
     waiter_start(&news.waiter, write_to("all", "{'power':'on'}"), 0, on_waited, NULL);
     assert_false(site_is_quiet(rig.site));
     assert_all_told("failed");
@@ -243,7 +246,7 @@ static void a_write_that_overtakes_the_start_of_a_large_group_still_comes_after_
     assert_int_equal(group->member_count, LARGE);
     assert_string_equal(shown("p40", "input"), "input3");
     assert_string_equal(shown("p39", "input"), "input2");
-    site_unwatch(&news.watcher);
+    events_unsubscribe(&news.subscriber);
     json_decref(news.answer);
 }
 
@@ -255,7 +258,7 @@ static void so_does_a_raw_frame(void **state)
     await(group);
     pass(SECONDS(30));
     assert_string_equal(shown("p40", "input"), "input3");
-    site_unwatch(&news.watcher);
+    events_unsubscribe(&news.subscriber);
     json_decref(news.answer);
 }
 

@@ -19,7 +19,7 @@ static struct {
     usec offset; /* of the time of day from the rig's clock */
     struct store *store;
     struct scheduler *scheduler;
-    struct site_watcher watcher;
+    struct subscriber subscriber;
     json_t *fired; /* "schedule night 2026-03-01 22:30" in local time, in order */
     FILE *log;
     int real_stderr;
@@ -37,8 +37,11 @@ static usec time_of(const char *text)
     return time;
 }
 
-static void on_operation(void *data, const struct operation *operation)
+static void on_event(void *data, const struct site_event *event)
 {
+    const struct operation *operation = event->operation;
+    if (event->kind != EVENT_OPERATION)
+        return;
     time_t seconds = wall() / SECONDS(1);
     char local[32];
     strftime(local, sizeof(local), "%F %R", localtime(&seconds));
@@ -49,12 +52,12 @@ static void on_operation(void *data, const struct operation *operation)
 static void start_scheduler(void)
 {
     box.scheduler = scheduler_create(rig.site, box.store, wall);
-    site_watch(rig.site, &box.watcher);
+    events_subscribe(&rig.site->events, &box.subscriber, on_event, NULL);
 }
 
 static void stop_scheduler(void)
 {
-    site_unwatch(&box.watcher);
+    events_unsubscribe(&box.subscriber);
     scheduler_destroy(box.scheduler);
 }
 
@@ -64,7 +67,6 @@ static void start(const char *time, const char *schedules)
     rig_start(ONE "schedules: {%s}", schedules);
     box.offset = time_of(time) - now();
     box.store = store_create(&rig.clock.clock, &(struct store_settings){NULL, DAYS(1), 1, wall});
-    box.watcher.operation = on_operation;
     box.fired = json_array();
     box.log = must(tmpfile());
     box.real_stderr = dup(STDERR_FILENO);

@@ -180,7 +180,7 @@ static void admit(struct http_connection *connection)
     if (http->listener && connection_admit(&connection->base, http->listener, &error)) {
         socket_tune(connection->fd, DEAD_AFTER_SECONDS);
     } else if (http->listener && http->refused_count < REFUSED_MAX) {
-        connection->refusal = memcpy(xcalloc(1, sizeof(error)), &error, sizeof(error));
+        connection->refusal = xmemdup(&error, sizeof(error));
         http->refused_count++;
         shorten_deadline(connection, REFUSAL_TIME);
     } else {

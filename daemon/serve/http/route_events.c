@@ -32,7 +32,7 @@ struct event_client {
 
 struct event_stream {
     struct site *site;
-    struct site_watcher watcher;
+    struct subscriber subscriber;
     LIST_HEAD(, event_client) clients;
     struct timer keep_alive;
 };
@@ -201,6 +201,16 @@ static void on_reconfigured(void *data)
     }
 }
 
+static void on_site_event(void *data, const struct site_event *event)
+{
+    if (event->kind == EVENT_STATE)
+        on_state(data, event->projector);
+    else if (event->kind == EVENT_OPERATION)
+        on_operation(data, event->operation);
+    else if (event->kind == EVENT_RECONFIGURED)
+        on_reconfigured(data);
+}
+
 static void on_keep_alive(void *data)
 {
     struct event_stream *events = data;
@@ -244,19 +254,15 @@ struct event_stream *event_stream_create(struct site *site)
 {
     struct event_stream *events = xcalloc(1, sizeof(*events));
     events->site = site;
-    events->watcher = (struct site_watcher){.state = on_state,
-                                            .operation = on_operation,
-                                            .reconfigured = on_reconfigured,
-                                            .data = events};
     LIST_INIT(&events->clients);
     timer_init(&events->keep_alive, site->clock, on_keep_alive, events);
-    site_watch(site, &events->watcher);
+    events_subscribe(&site->events, &events->subscriber, on_site_event, events);
     return events;
 }
 
 void event_stream_destroy(struct event_stream *events)
 {
-    site_unwatch(&events->watcher);
+    events_unsubscribe(&events->subscriber);
     timer_finish(&events->keep_alive);
     free(events);
 }

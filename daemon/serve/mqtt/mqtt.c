@@ -41,7 +41,7 @@ enum phase {
 
 struct mqtt {
     struct site *site;
-    struct site_watcher watcher;
+    struct subscriber subscriber;
     enum phase phase;
     struct timer leave_timer;
     /* prepared_tls comes from mqtt_prepare(), for a reload that may yet fail. It becomes
@@ -358,18 +358,15 @@ static void on_reconfigured(void *data)
     }
 }
 
-static void on_state(void *data, struct projector *projector)
+static void on_site_event(void *data, const struct site_event *event)
 {
     struct mqtt *mqtt = data;
-    if (mqtt->broker)
-        publisher_update(&mqtt->publisher, projector);
-}
-
-static void on_inputs(void *data, const struct projector *projector)
-{
-    struct mqtt *mqtt = data;
-    if (mqtt->broker)
-        publisher_update_inputs(&mqtt->publisher, projector);
+    if (event->kind == EVENT_RECONFIGURED)
+        on_reconfigured(mqtt);
+    else if (event->kind == EVENT_STATE && mqtt->broker)
+        publisher_update(&mqtt->publisher, event->projector);
+    else if (event->kind == EVENT_INPUT_LIST && mqtt->broker)
+        publisher_update_inputs(&mqtt->publisher, event->projector);
 }
 
 bool mqtt_check(const struct config *config, struct error *error)
@@ -383,8 +380,6 @@ bool mqtt_check(const struct config *config, struct error *error)
 struct mqtt *mqtt_create(struct clock *clock)
 {
     struct mqtt *mqtt = xcalloc(1, sizeof(*mqtt));
-    mqtt->watcher = (struct site_watcher){
-        .state = on_state, .inputs = on_inputs, .reconfigured = on_reconfigured, .data = mqtt};
     timer_init(&mqtt->leave_timer, clock, on_leaving_check, mqtt);
     outbox_init(&mqtt->outbox, clock);
     LIST_INIT(&mqtt->commands);
@@ -395,7 +390,7 @@ struct mqtt *mqtt_create(struct clock *clock)
 void mqtt_destroy(struct mqtt *mqtt)
 {
     if (mqtt->site)
-        site_unwatch(&mqtt->watcher);
+        events_unsubscribe(&mqtt->subscriber);
     destroy_broker(mqtt);
     for (struct mqtt_command *command = LIST_FIRST(&mqtt->commands), *next; command;
          command = next) {
@@ -419,7 +414,7 @@ bool mqtt_prepare(struct mqtt *mqtt, const struct config *config, struct error *
 void mqtt_serve(struct mqtt *mqtt, struct site *site)
 {
     mqtt->site = site;
-    site_watch(site, &mqtt->watcher);
+    events_subscribe(&site->events, &mqtt->subscriber, on_site_event, mqtt);
     on_reconfigured(mqtt);
 }
 

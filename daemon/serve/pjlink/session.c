@@ -60,9 +60,9 @@ struct session {
     char *projector_id;
     char sender[64];
     struct timer answer_timer;
-    struct client_read *read;    /* the read that a query waits for, or NULL */
-    struct operation *operation; /* the write that is waited for, or NULL */
-    struct site_watcher watcher; /* registered while there is an operation */
+    struct client_read *read;     /* the read that a query waits for, or NULL */
+    struct operation *operation;  /* the write that is waited for, or NULL */
+    struct subscriber subscriber; /* registered while there is an operation */
 };
 
 static struct session *session_of(struct stream *stream)
@@ -114,7 +114,7 @@ static void stop_waiting(struct session *session)
     if (session->read)
         client_read_cancel(session->read);
     if (session->operation)
-        site_unwatch(&session->watcher);
+        events_unsubscribe(&session->subscriber);
     operation_unref(session->operation);
     session->read = NULL;
     session->operation = NULL;
@@ -132,10 +132,11 @@ static void send_answer(struct session *session, struct pjlink_value value)
 
 /* Answers as soon as the write has ended, or has to wait for something slow such as warm-up or
  * cooling, which would outlast ANSWER_TIMEOUT anyway. */
-static void on_operation(void *data, const struct operation *operation)
+static void on_site_event(void *data, const struct site_event *event)
 {
     struct session *session = data;
-    if (operation == session->operation &&
+    const struct operation *operation = event->operation;
+    if (event->kind == EVENT_OPERATION && operation == session->operation &&
         (operation->state != OPERATION_PENDING || waiting_is_long(operation->waiting)))
         timer_set_after(&session->answer_timer, 0);
 }
@@ -151,9 +152,8 @@ static void start_write(struct session *session, struct projector *projector,
         return;
     }
     session->operation = operation_ref(operation);
-    site_watch(session->site, &session->watcher);
+    events_subscribe(&session->site->events, &session->subscriber, on_site_event, session);
     timer_set_after(&session->answer_timer, ANSWER_TIMEOUT);
-    on_operation(session, operation);
 }
 
 /* Answers the request from what is known now, or starts its write. */
@@ -346,7 +346,6 @@ static void on_accept(struct evconnlistener *acceptor, evutil_socket_t fd, struc
     timer_init(&session->answer_timer, listener->listeners->clock, on_answer_timer, session);
     session->site = listener->listeners->site;
     session->projector_id = xstrdup(listener->spec.target);
-    session->watcher = (struct site_watcher){.operation = on_operation, .data = session};
     /* The sender name leaves out the TCP port. Many clients connect anew for each command, and
      * still expect their commands to be carried out in order. */
     text_append(session->sender, sizeof(session->sender), "pjlink %s",

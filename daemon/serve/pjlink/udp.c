@@ -335,7 +335,7 @@ struct recipient {
 
 struct pjlink_notifier {
     struct site *site;
-    struct site_watcher watcher;
+    struct subscriber subscriber;
     struct index recipients; /* each projector's first recipient, by projector id */
     struct arena arena;
     /* Watches for network changes while a recipient cannot be reached, and is NULL otherwise. */
@@ -485,13 +485,19 @@ static void on_reconfigured(void *data)
     arena_finish(&old_arena);
 }
 
+static void on_site_event(void *data, const struct site_event *event)
+{
+    if (event->kind == EVENT_STATE)
+        on_state(data, event->projector);
+    else if (event->kind == EVENT_RECONFIGURED)
+        on_reconfigured(data);
+}
+
 struct pjlink_notifier *pjlink_notifier_create(struct site *site)
 {
     struct pjlink_notifier *notifier = xcalloc(1, sizeof(*notifier));
     notifier->site = site;
-    notifier->watcher =
-        (struct site_watcher){.state = on_state, .reconfigured = on_reconfigured, .data = notifier};
-    site_watch(site, &notifier->watcher);
+    events_subscribe(&site->events, &notifier->subscriber, on_site_event, notifier);
     on_reconfigured(notifier);
     return notifier;
 }
@@ -500,7 +506,7 @@ void pjlink_notifier_destroy(struct pjlink_notifier *notifier)
 {
     if (!notifier)
         return;
-    site_unwatch(&notifier->watcher);
+    events_unsubscribe(&notifier->subscriber);
     netwatch_destroy(notifier->netwatch);
     index_finish(&notifier->recipients);
     arena_finish(&notifier->arena);

@@ -1,0 +1,357 @@
+#include "control/events.h"
+
+#include "control/projector.h"
+#include "control/state_json.h"
+#include "model/value.h"
+#include "protocol/reply.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* How long after a command a change may still be its effect. Cooling takes minutes. */
+#define POWER_CAUSE_TIME SECONDS(300)
+#define INPUT_CAUSE_TIME SECONDS(60)
+
+/* The last command that the projector took for one control. */
+struct cause {
+    char sender[64];
+    char value[32]; /* as it will read; empty for a step or a toggle, which may lead to any value */
+    usec until;
+};
+
+/* What subscribers were last told of one projector. It is kept by id, so that it outlasts a reload
+ * which replaces the projector. */
+struct reported {
+    enum presence presence;
+    enum power power;
+    unsigned faults;
+    json_t *input; /* NULL until known; JSON null for a projector that was found dark */
+    struct cause power_cause, input_cause;
+    bool readings_are_queued; /* an EVENT_READINGS waits in the queue */
+};
+
+static struct reported *reported_of(struct events *events, const struct projector *projector)
+{
+    struct reported *reported = index_get(&events->reported, projector->config->id);
+    if (!reported) {
+        reported = xcalloc(1, sizeof(*reported));
+        index_put(&events->reported, projector->config->id, reported);
+    }
+    return reported;
+}
+
+/* Forgets the projectors whose ids are not in `kept`. */
+static void forget_projectors(struct events *events, const struct index *kept)
+{
+    const char *id;
+    json_t *unused;
+    void *next;
+    json_object_foreach_safe(events->reported.table, next, id, unused) {
+        struct reported *reported = index_get(&events->reported, id);
+        if (index_get(kept, id))
+            continue;
+        json_decref(reported->input);
+        free(reported);
+        index_remove(&events->reported, id);
+    }
+}
+
+/* The queue and its delivery. */
+
+static struct site_event *post(struct events *events, enum event_kind kind,
+                               struct projector *projector)
+{
+    struct site_event *event = xcalloc(1, sizeof(*event));
+    *event = (struct site_event){.kind = kind, .projector = projector};
+    TAILQ_INSERT_TAIL(&events->queue, event, link);
+    if (events->timer.due == NEVER)
+        timer_set_after(&events->timer, 0);
+    return event;
+}
+
+static void call_subscribers(const struct events *events, const struct site_event *event)
+{
+    for (struct subscriber *each = LIST_FIRST(&events->subscribers), *next; each; each = next) {
+        next = LIST_NEXT(each, link);
+        each->callback(each->data, event);
+    }
+}
+
+static void event_destroy(struct site_event *event)
+{
+    if (event->write)
+        command_finish(&event->write->command);
+    free(event->write);
+    json_decref(event->old_value);
+    json_decref(event->new_value);
+    operation_unref(event->operation);
+    free(event);
+}
+
+/* Whether clients would see a change is found out only here, as it takes building the JSON. */
+static void deliver_readings(struct events *events, struct site_event *event)
+{
+    reported_of(events, event->projector)->readings_are_queued = false;
+    call_subscribers(events, event);
+    event->kind = EVENT_STATE;
+    if (state_json_take_change(event->projector))
+        call_subscribers(events, event);
+}
+
+static void deliver_first(struct events *events)
+{
+    struct site_event *event = TAILQ_FIRST(&events->queue);
+    TAILQ_REMOVE(&events->queue, event, link);
+    if (event->operation)
+        operation_before_delivery(event->operation);
+    if (event->kind == EVENT_READINGS)
+        deliver_readings(events, event);
+    else
+        call_subscribers(events, event);
+    if (event->kind == EVENT_OPERATION)
+        operation_after_delivery(event->operation);
+    event_destroy(event);
+}
+
+/* A write to a large group posts thousands of events, so the loop gets a turn between batches. */
+static void deliver_batch(void *data)
+{
+    struct events *events = data;
+    for (int i = 0; i < BATCH_SIZE && !events_are_delivered(events); i++)
+        deliver_first(events);
+    if (!events_are_delivered(events))
+        timer_set_after(&events->timer, BATCH_PAUSE);
+}
+
+void events_flush(struct events *events)
+{
+    while (!events_are_delivered(events))
+        deliver_first(events);
+}
+
+bool events_are_delivered(const struct events *events)
+{
+    return TAILQ_EMPTY(&events->queue);
+}
+
+void events_init(struct events *events, struct clock *clock)
+{
+    *events = (struct events){0};
+    TAILQ_INIT(&events->queue);
+    timer_init(&events->timer, clock, deliver_batch, events);
+}
+
+void events_finish(struct events *events)
+{
+    events_flush(events);
+    forget_projectors(events, &(struct index){0});
+    index_finish(&events->reported);
+    timer_finish(&events->timer);
+}
+
+void events_subscribe(struct events *events, struct subscriber *subscriber,
+                      event_callback *callback, void *data)
+{
+    *subscriber = (struct subscriber){.callback = callback, .data = data};
+    LIST_INSERT_HEAD(&events->subscribers, subscriber, link);
+}
+
+void events_unsubscribe(struct subscriber *subscriber)
+{
+    LIST_REMOVE(subscriber, link);
+}
+
+void events_post_input_list(struct events *events, struct projector *projector)
+{
+    post(events, EVENT_INPUT_LIST, projector);
+}
+
+void events_post_operation(struct events *events, struct operation *operation, enum event_kind kind)
+{
+    struct site_event *event = operation->queued_event;
+    if (!event) {
+        event = operation->queued_event = post(events, kind, NULL);
+        event->operation = operation_ref(operation);
+    } else if (operation->members) {
+        TAILQ_REMOVE(&events->queue, event, link);
+        TAILQ_INSERT_TAIL(&events->queue, event, link);
+    }
+    if (kind == EVENT_OPERATION)
+        event->kind = kind;
+}
+
+void events_note_reload(struct events *events, const struct index *projector_ids)
+{
+    post(events, EVENT_RECONFIGURED, NULL);
+    events_flush(events);
+    forget_projectors(events, projector_ids);
+}
+
+/* Writes, and the causes of changes. */
+
+/* Leaves out the TCP port of "raw 192.0.2.7:51234", as many clients connect anew for each command.
+ */
+static void copy_sender(char *copy, size_t size, const char *sender)
+{
+    text_copy(copy, size, sender);
+    text_sanitize(copy);
+    if (text_starts_with(copy, "raw ") && strrchr(copy, ':'))
+        *strrchr(copy, ':') = '\0';
+}
+
+static void post_raw_write(struct events *events, struct projector *projector,
+                           const struct exchange *exchange, bool taken)
+{
+    struct site_event *event = post(events, EVENT_RAW_WRITE, projector);
+    struct raw_write *write = event->write = xcalloc(1, sizeof(*write));
+    copy_sender(event->cause, sizeof(event->cause), exchange->request->sender);
+    write->command = *exchange->command;
+    json_incref(write->command.value);
+    if (exchange_is_refused(exchange))
+        reply_to_error(&exchange->reply, &write->error);
+    else if (!exchange_is_accepted(exchange))
+        error_set(&write->error, ERROR_NO_REPLY, "no reply came that could be trusted");
+    else if (!taken)
+        error_set(&write->error, ERROR_NOT_APPLIED,
+                  "the projector was not ready, and may have ignored it");
+}
+
+static void note_cause(struct cause *cause, const struct exchange *exchange, usec span)
+{
+    const struct command *command = exchange->command;
+    bool sets = command->kind == COMMAND_SET && !command->control->toggles;
+    json_t *value = sets ? value_read_back(&command->control->type, command->value) : NULL;
+    *cause = (struct cause){.until = exchange->ended_at + span};
+    copy_sender(cause->sender, sizeof(cause->sender), exchange->request->sender);
+    text_copy(cause->value, sizeof(cause->value),
+              json_is_string(value) ? json_string_value(value) : "");
+    json_decref(value);
+}
+
+void events_note_write(struct events *events, struct projector *projector,
+                       const struct exchange *exchange, bool taken)
+{
+    const struct control *control = exchange->command->control;
+    if (exchange->request->verbatim)
+        post_raw_write(events, projector, exchange, taken);
+    /* A command whose reply was lost has probably been carried out, so that one counts too. */
+    if (!control || (!taken && exchange->outcome == OUTCOME_REPLY))
+        return;
+    control = control->toggles ? control->toggles : control;
+    if (control == projector->model->power)
+        note_cause(&reported_of(events, projector)->power_cause, exchange, POWER_CAUSE_TIME);
+    else if (control == projector->model->input)
+        note_cause(&reported_of(events, projector)->input_cause, exchange, INPUT_CAUSE_TIME);
+}
+
+/* Who asked for this value, or NULL. A step or a toggle counts as asking for the first value that
+ * follows it. */
+static const char *sender_of(struct cause *cause, const char *value, usec now)
+{
+    if (!cause->value[0])
+        text_copy(cause->value, sizeof(cause->value), value);
+    return now < cause->until && text_equal(cause->value, value) ? cause->sender : NULL;
+}
+
+/* The value of the command that leads to this power. */
+static const char *power_command_for(enum power power)
+{
+    return power_is_lit(power) ? "on" : "off";
+}
+
+bool events_resume(struct events *events, const struct projector *projector,
+                   const char *power_cause, usec away)
+{
+    struct reported *reported = reported_of(events, projector);
+    struct cause *cause = &reported->power_cause;
+    reported->power = projector->state.power_record.power;
+    json_decref(reported->input);
+    reported->input = json_incref(projector->state.last_input);
+    if (!power_cause || reported->power == POWER_UNKNOWN || away >= POWER_CAUSE_TIME)
+        return false;
+    text_copy(cause->sender, sizeof(cause->sender), power_cause);
+    text_copy(cause->value, sizeof(cause->value), power_command_for(reported->power));
+    cause->until = projector_now(projector) + POWER_CAUSE_TIME - away;
+    return true;
+}
+
+/* Changes of the state. */
+
+/* Takes over both values. The cause may be NULL. */
+static void post_change(struct projector *projector, enum event_kind kind, json_t *old_value,
+                        json_t *new_value, const char *cause)
+{
+    struct site_event *event = post(projector->events, kind, projector);
+    event->old_value = old_value;
+    event->new_value = new_value;
+    text_copy(event->cause, sizeof(event->cause), cause ? cause : "");
+}
+
+/* A projector that never answers is reported as offline. One that answers from the start is no
+ * news, and neither is a port that has yet to open. */
+static void compare_presence(struct projector *projector, struct reported *reported)
+{
+    enum presence presence = projector->state.presence;
+    bool open = line_is_open(projector->port->line), first = reported->presence == PRESENCE_UNKNOWN;
+    if (presence == PRESENCE_UNKNOWN || presence == reported->presence || (first && !open))
+        return;
+    reported->presence = presence;
+    if (presence == PRESENCE_OFFLINE)
+        post_change(projector, EVENT_ONLINE, json_true(), json_false(),
+                    open ? "no_reply" : "port_down");
+    else if (!first)
+        post_change(projector, EVENT_ONLINE, json_false(), json_true(), NULL);
+}
+
+static void compare_power(struct projector *projector, struct reported *reported)
+{
+    enum power power = projector->state.power, before = reported->power;
+    reported->power = power;
+    if (before == POWER_UNKNOWN || before == power)
+        return;
+    const char *sender =
+        sender_of(&reported->power_cause, power_command_for(power), projector_now(projector));
+    post_change(projector, EVENT_POWER, json_string(power_names[before]),
+                json_string(power_names[power]), sender);
+    if (!sender)
+        reported->power_cause.until = 0;
+}
+
+static void compare_faults(struct projector *projector, struct reported *reported)
+{
+    unsigned faults = state_faults(&projector->state);
+    if (faults != reported->faults)
+        post_change(projector, EVENT_FAULTS, faults_to_json(reported->faults),
+                    faults_to_json(faults), NULL);
+    reported->faults = faults;
+}
+
+static void compare_input(struct projector *projector, struct reported *reported)
+{
+    json_t *input = state_value(&projector->state, projector->model->input);
+    if (!reported->input)
+        reported->input = power_is_dark(projector->state.power) ? json_null() : json_incref(input);
+    if (!input || json_equal(input, reported->input))
+        return;
+    const char *sender =
+        sender_of(&reported->input_cause, json_string_value(input), projector_now(projector));
+    post_change(projector, EVENT_INPUT, reported->input, json_incref(input), sender);
+    reported->input = json_incref(input);
+    /* A reading that lags may show another input first, and the command still explains the next. */
+    if (sender || !projector->state.input_switch.awaited)
+        reported->input_cause.until = 0;
+}
+
+void events_note_state(struct events *events, struct projector *projector)
+{
+    struct reported *reported = reported_of(events, projector);
+    compare_presence(projector, reported);
+    if (projector->state.power != POWER_UNKNOWN) {
+        compare_power(projector, reported);
+        compare_faults(projector, reported);
+    }
+    compare_input(projector, reported);
+    if (!reported->readings_are_queued)
+        post(events, EVENT_READINGS, projector);
+    reported->readings_are_queued = true;
+}
