@@ -42,7 +42,7 @@ static struct reply parse_reply_as(const struct model *model, const char *text,
 {
     struct command command;
     command_init(&command, model, text);
-    struct reply reply = reply_classify(model, &command, frame, unwrapped);
+    struct reply reply = reply_classify(model, &command, frame, unwrapped, NULL);
     command_finish(&command);
     return reply;
 }

@@ -69,9 +69,9 @@ struct exchange {
 
     /* These are valid only with OUTCOME_REPLY. */
     const struct frame *frame;
-    const char *text;               /* The frame without its envelope. */
-    const struct long_frame *whole; /* The full reply if those two are abridged, or NULL. */
+    const char *text; /* The frame without its envelope. */
     struct reply reply;
+    json_t *value;    /* The value of the command's control in a REPLY_DATA, or NULL. */
     bool suspect;     /* The reply may be a late reply to another command. */
     bool may_be_echo; /* The reply equals our own frame, so it proves little. */
 

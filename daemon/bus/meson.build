@@ -1,7 +1,6 @@
 core_sources += files(
   'line.c',
   'link.c',
-  'long_reply.c',
   'queue.c',
   'reply_match.c',
   'serial.c',

@@ -142,7 +142,7 @@ static void forget_timed_out(struct reply_match *match)
 void reply_match_finish(struct reply_match *match)
 {
     forget_timed_out(match);
-    long_reply_clear(&match->long_reply);
+    json_decref(match->value);
 }
 
 void reply_match_configure(struct reply_match *match, bool echoes)
@@ -154,7 +154,6 @@ void reply_match_configure(struct reply_match *match, bool echoes)
 void reply_match_reset(struct reply_match *match, usec now)
 {
     match->framer = (struct framer){0};
-    long_reply_clear(&match->long_reply);
     match->echo = (struct echo){0};
     match->newly_opened_until = now + NEWLY_OPENED_TIME;
     match->least_latency = USUAL_LATENCY_MAX;
@@ -183,8 +182,8 @@ struct exchange reply_match_exchange(const struct reply_match *match,
                              .ended_at = later(now, match->queue->free_at),
                              .frame = &match->frame,
                              .text = match->text.text,
-                             .whole = long_reply_kept(&match->long_reply),
                              .reply = match->reply,
+                             .value = match->value,
                              .suspect = is_suspect(match),
                              .may_be_echo = match->may_be_echo,
                              .heard = match->heard,
@@ -297,17 +296,27 @@ static usec deadline_after_tentative(const struct reply_match *match, usec now)
     return is_suspect(match) ? now + LISTEN_AFTER_GARBAGE : suspect_listen_until(match, now);
 }
 
+/* A frame, and what it means as a reply to the command in flight. This is the one place where a
+ * reply is parsed; the exchange carries the result to the state. */
+struct parsed_frame {
+    const struct frame *frame;
+    struct wire_text text;
+    struct reply reply;
+    json_t *value;
+};
+
 /* Makes this frame the best reply so far, and sets the deadline to suit. A tentative reply is
  * traced later, when it is known whether the frame was the reply or a stray. */
 static void store_best_reply(struct reply_match *match, enum best_reply best,
-                             const struct frame *frame, const struct wire_text *text,
-                             struct reply reply, usec now)
+                             const struct parsed_frame *parsed, usec now)
 {
+    const struct frame *frame = parsed->frame;
     match->best = best;
     match->frame = *frame;
-    match->text = *text;
-    long_reply_keep(&match->long_reply);
-    match->reply = reply;
+    match->text = parsed->text;
+    match->reply = parsed->reply;
+    json_decref(match->value);
+    match->value = json_incref(parsed->value);
     match->replied_at = now;
     queue_note_reply(match->queue, match->in_flight->request.unit, now);
     if (best == BEST_REPLY)
@@ -322,7 +331,7 @@ static bool answers_timed_out(const struct reply_match *match, const struct fram
 {
     struct wire_text text;
     return match->timed_out_model && now < match->suspect_until + SUSPECT_TIME &&
-           reply_classify(match->timed_out_model, &match->timed_out, frame, &text).kind >
+           reply_classify(match->timed_out_model, &match->timed_out, frame, &text, NULL).kind >
                REPLY_UNEXPECTED;
 }
 
@@ -338,22 +347,22 @@ static void discard_tentative(struct reply_match *match, usec now)
 
 /* Takes a frame that is a proper reply to the command in flight. `late` means that the frame
  * would also be a proper reply to the command that timed out. */
-static void take_reply(struct reply_match *match, const struct frame *frame,
-                       const struct wire_text *text, struct reply reply, bool late, usec now)
+static void take_reply(struct reply_match *match, const struct parsed_frame *parsed, bool late,
+                       usec now)
 {
     const struct command *command = &match->in_flight->command;
     if (match->best >= BEST_REPLY) {
         match->best = BEST_TWO_REPLIES;
-        take_stray(match, frame, reply.kind, now);
+        take_stray(match, parsed->frame, parsed->reply.kind, now);
         queue_note_reply(match->queue, match->in_flight->request.unit, now);
         forget_timed_out(match);
         return;
     }
     if (match->best == BEST_TENTATIVE)
         discard_tentative(match, now);
-    match->may_be_late = late && reply.kind == REPLY_DATA && match->timed_out.control &&
+    match->may_be_late = late && parsed->reply.kind == REPLY_DATA && match->timed_out.control &&
                          !text_equal(match->timed_out.text, command->text);
-    store_best_reply(match, BEST_REPLY, frame, text, reply, now);
+    store_best_reply(match, BEST_REPLY, parsed, now);
 }
 
 /* Whether an exact copy of our frame could be an echo. A cable can be looped back while the link
@@ -373,14 +382,11 @@ static bool echo_is_possible(const struct reply_match *match, usec now)
 static void take_frame(struct reply_match *match, const struct frame *frame, bool is_copy, usec now)
 {
     const struct queued_request *in_flight = match->in_flight;
-    struct wire_text text;
-    struct reply reply = in_flight
-                             ? reply_classify(in_flight->model, &in_flight->command, frame, &text)
-                             : (struct reply){REPLY_UNEXPECTED};
-    /* A long reply has lost its middle here, so no control's value may be parsed from it. */
-    if (reply.kind == REPLY_DATA && in_flight->command.control &&
-        match->long_reply.phase == LONG_REPLY_COMPLETE)
-        reply.kind = REPLY_UNEXPECTED;
+    struct parsed_frame parsed = {frame, .reply.kind = REPLY_UNEXPECTED};
+    if (in_flight)
+        parsed.reply = reply_classify(in_flight->model, &in_flight->command, frame, &parsed.text,
+                                      &parsed.value);
+    enum reply_kind kind = parsed.reply.kind;
     bool late = answers_timed_out(match, frame, now);
     is_copy = is_copy && in_flight && echo_is_possible(match, now);
     bool at_once =
@@ -389,26 +395,27 @@ static void take_frame(struct reply_match *match, const struct frame *frame, boo
      * nothing is known about echoes on this line. */
     bool likely_echo =
         at_once && (in_flight->command.kind == COMMAND_READ || match->echoing != ECHOING_UNKNOWN);
-    if (reply.kind > REPLY_UNEXPECTED && !likely_echo) {
+    if (kind > REPLY_UNEXPECTED && !likely_echo) {
         /* A proper reply. */
-        take_reply(match, frame, &text, reply, late, now);
+        take_reply(match, &parsed, late, now);
         match->may_be_echo |= at_once || (is_copy && in_flight->command.kind == COMMAND_READ);
-    } else if (reply.kind == REPLY_GARBAGE && !late) {
+    } else if (kind == REPLY_GARBAGE && !late) {
         take_garbage(match, frame, now);
-    } else if (in_flight && reply.kind >= REPLY_UNEXPECTED && match->best == BEST_NONE &&
+    } else if (in_flight && kind >= REPLY_UNEXPECTED && match->best == BEST_NONE &&
                (at_once || !late || !match->timed_out.control)) {
         /* Not understood, or probably an echo: keep the frame in case nothing better comes. */
         match->may_be_echo = at_once;
-        reply.kind = reply.kind == REPLY_ACCEPTED ? REPLY_UNEXPECTED : reply.kind;
-        store_best_reply(match, BEST_TENTATIVE, frame, &text, reply, now);
+        parsed.reply.kind = kind == REPLY_ACCEPTED ? REPLY_UNEXPECTED : kind;
+        store_best_reply(match, BEST_TENTATIVE, &parsed, now);
     } else {
         /* A late reply, or a frame that answers nothing. */
-        take_stray(match, frame, reply.kind, now);
+        take_stray(match, frame, kind, now);
         if (late)
             forget_timed_out(match);
         else
             note_heard(match, HEARD_TEXT);
     }
+    json_decref(parsed.value);
 }
 
 /* Whether the frame is a message that projectors normally send unasked, such as an Epson's
@@ -425,13 +432,13 @@ static void take_bytes(struct reply_match *match, const struct frame *bytes, boo
 {
     struct frame frame;
     match->last_byte_at = now;
+    match->framer.takes_long_frames = match->protocol->has_long_replies;
     for (size_t i = 0; i < bytes->size; i++) {
-        if (match->protocol->has_long_replies)
-            long_reply_make_room(&match->long_reply, &match->framer);
+
         framer_push(&match->framer, bytes->bytes[i]);
         for (enum cut_kind kind;
              (kind = framer_take(&match->framer, match->protocol->replies.cut, &frame));) {
-            kind = long_reply_note_cut(&match->long_reply, &match->framer, kind, &frame);
+
             if (kind == CUT_FRAME && is_announcement(match->protocol, &frame))
                 take_stray(match, &frame, REPLY_UNSOLICITED, now);
             else if (kind == CUT_FRAME)
@@ -451,7 +458,8 @@ static bool is_certain_echo(const struct reply_match *match, const struct frame 
     struct wire_text text;
     if (match->echoing >= ECHOING_SEEN || !in_flight)
         return true;
-    enum reply_kind kind = reply_classify(in_flight->model, &in_flight->command, frame, &text).kind;
+    enum reply_kind kind =
+        reply_classify(in_flight->model, &in_flight->command, frame, &text, NULL).kind;
     return kind <= REPLY_UNEXPECTED || kind == REPLY_DATA;
 }
 
@@ -493,7 +501,6 @@ static void drop_partial_frame(struct reply_match *match, usec now)
         take_garbage(match, &match->framer.pending, now);
     match->framer.pending.size = 0;
     match->framer.skipping = false;
-    long_reply_clear(&match->long_reply);
 }
 
 void reply_match_begin(struct reply_match *match, const struct queued_request *queued,
@@ -527,7 +534,7 @@ usec reply_match_deadline(const struct reply_match *match)
     if (match->best != BEST_NONE || !framer_has_partial_frame(&match->framer))
         return match->deadline;
     size_t arrived = match->protocol->has_long_replies && !match->framer.skipping
-                         ? long_reply_count_arrived(&match->long_reply, &match->framer)
+                         ? match->framer.pending.size
                          : 0;
     usec stuck_at = match->last_byte_at + LISTEN_AFTER_GARBAGE;
     return earlier(stuck_at, earlier(stuck_at, match->deadline) + wire_time(arrived, match->baud));

@@ -6,7 +6,6 @@
  * reply_match_deadline() has passed, then reply_match_end() and reply_match_exchange(). */
 #pragma once
 
-#include "bus/long_reply.h"
 #include "bus/queue.h"
 #include "bus/trace.h"
 
@@ -41,7 +40,7 @@ struct reply_match {
 
     const struct protocol *protocol; /* The protocol of the last frame sent, or NULL. */
     struct framer framer;
-    struct long_reply long_reply;
+
     struct echo echo;
     enum echoing echoing;
 
@@ -67,6 +66,7 @@ struct reply_match {
     struct frame frame;
     struct wire_text text;
     struct reply reply;
+    json_t *value;
     usec replied_at;
     bool may_be_echo; /* The reply is a copy of our own frame. */
     bool may_be_late; /* The reply would also fit a different command that timed out. */

@@ -5,6 +5,7 @@
 #include "protocol/reply.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #define SECRET_TIME SECONDS(30)
 
@@ -64,6 +65,16 @@ static void mask_secrets(struct trace *trace, enum trace_kind kind, char *text)
         mask_digits(text);
 }
 
+/* Cuts the middle out of a long reply, to keep the ring and the log small. */
+static void abridge(char *text)
+{
+    size_t length = strlen(text), half = FRAME_MAX / 2;
+    if (length <= FRAME_MAX)
+        return;
+    memmove(text + half, text + length - half, half + 1);
+    memset(text + half, '.', strlen("..."));
+}
+
 void trace_record_frame(struct trace *trace, enum trace_kind kind, const struct protocol *protocol,
                         const struct frame *frame, const struct queued_request *queued)
 {
@@ -72,6 +83,8 @@ void trace_record_frame(struct trace *trace, enum trace_kind kind, const struct 
         frame_to_display_text(protocol, ours ? &protocol->requests : &protocol->replies, frame);
     const char *sender = queued ? queued->sender : "";
     mask_secrets(trace, kind, shown.text);
+    if (protocol->is_text)
+        abridge(shown.text);
     trace_add(trace, kind, shown.text, sender);
     log_debug("port %s: %s \"%s\" %s", trace->name, trace_kind_names[kind], shown.text, sender);
     trace->counters.sent += kind == TRACE_SENT;

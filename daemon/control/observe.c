@@ -225,14 +225,26 @@ static void take_unexpected(struct state *state, struct reading *reading,
     reading->read_at = LONG_AGO;
 }
 
+/* The control's value in a reply of kind REPLY_DATA, or NULL. The line has parsed the value of the
+ * command's control already, and power reads as the status does. Only where one reply carries
+ * several controls are the others parsed here. The caller owns the result. */
+static json_t *value_in_reply(const struct model *model, const struct control *control,
+                              const struct exchange *exchange)
+{
+    const struct control *parsed = exchange->command->control;
+    if (control == parsed || (control == model->status && parsed == model->power &&
+                              text_equal(control->reply, parsed->reply)))
+        return json_incref(exchange->value);
+    return reply_value(model, control, &exchange->reply, exchange->text);
+}
+
 static bool take_outcome(struct state *state, struct reading *reading,
                          const struct exchange *exchange)
 {
     struct reply reply =
         exchange->outcome == OUTCOME_REPLY ? exchange->reply : (struct reply){REPLY_GARBAGE};
-    json_t *value = reply.kind == REPLY_DATA
-                        ? reply_value(state->model, reading->control, &reply, exchange->text)
-                        : NULL;
+    json_t *value =
+        reply.kind == REPLY_DATA ? value_in_reply(state->model, reading->control, exchange) : NULL;
     if (reply.kind == REPLY_DATA && !value)
         reply.kind = REPLY_UNEXPECTED;
     reading->tried_at = reading->polled_at = exchange->sent_at;
@@ -520,7 +532,7 @@ bool state_would_change(const struct state *state, const struct exchange *exchan
     control = control == state->model->power ? state->model->status : control;
     if (!control || control->poll == POLL_NEVER || control_drifts(control))
         return false;
-    json_t *value = reply_value(state->model, control, &exchange->reply, exchange->text);
+    json_t *value = value_in_reply(state->model, control, exchange);
     bool news = !json_equal(value, state_value(state, control));
     json_decref(value);
     return news;

@@ -108,8 +108,7 @@ struct client_frame {
     usec max_age, sent_at;
 
     struct frame *reply; /* or NULL; for a frame that is not passed on, the protocol's refusal */
-    struct long_frame *whole; /* NULL unless the reply is abridged */
-    struct error error;       /* why it has no reply from the projector */
+    struct error error;  /* why it has no reply from the projector */
 };
 
 struct passthrough {
@@ -122,7 +121,6 @@ struct passthrough {
     size_t pending;
     struct queued_request *queued; /* for the current item */
     struct round_trip last_trip;
-    const struct long_frame *whole; /* of the item that is being delivered */
     struct timer timer;
     passthrough_done *done;
     void *data;
@@ -145,11 +143,6 @@ const struct protocol *passthrough_protocol(const struct passthrough *passthroug
     return port ? protocol_of(projector ? projector->model : port->config->model) : NULL;
 }
 
-static void *copy_of(const void *thing, size_t size)
-{
-    return thing ? memcpy(xcalloc(1, size), thing, size) : NULL;
-}
-
 /* The first that needs the line, or NULL. It does not wait until those before it are delivered,
  * or another client's read would slip in and cost it a second timeout. */
 static struct client_frame *current_frame(const struct passthrough *passthrough)
@@ -167,7 +160,7 @@ static void complete(struct passthrough *passthrough, struct client_frame *entry
     if (entry->unit)
         passthrough->port->load--;
     entry->unit = NULL;
-    entry->reply = copy_of(reply, sizeof(*reply));
+    entry->reply = reply ? xmemdup(reply, sizeof(*reply)) : NULL;
     if (error)
         entry->error = *error;
 }
@@ -278,8 +271,6 @@ static void on_done(void *data, const struct exchange *exchange)
     do {
         complete(passthrough, entry, exchange->outcome == OUTCOME_REPLY ? exchange->frame : NULL,
                  error.code ? &error : NULL);
-        entry->whole = copy_of(exchange->outcome == OUTCOME_REPLY ? exchange->whole : NULL,
-                               sizeof(*entry->whole));
         entry = entry->next;
     } while (is_shared && entry && is_same_command(entry, &asked));
     /* The reply goes out at once, ahead of the events that this exchange has posted. */
@@ -375,7 +366,6 @@ static struct client_frame *take_first(struct passthrough *passthrough)
 static void client_frame_destroy(struct client_frame *entry)
 {
     free(entry->reply);
-    free(entry->whole);
 
     free(entry);
 }
@@ -392,7 +382,6 @@ static void run(void *data)
     struct client_frame *entry = take_first(passthrough);
     if (passthrough->first)
         timer_set_after(&passthrough->timer, 0);
-    passthrough->whole = entry->whole;
     passthrough->done(passthrough->data, entry->reply, &entry->error);
     client_frame_destroy(entry);
 }
@@ -498,11 +487,6 @@ void passthrough_send(struct passthrough *passthrough, const struct raw_frame *g
 struct round_trip passthrough_last_round_trip(const struct passthrough *passthrough)
 {
     return passthrough->last_trip;
-}
-
-const struct long_frame *relay_whole_reply(const struct passthrough *passthrough)
-{
-    return passthrough->whole;
 }
 
 size_t passthrough_pending(const struct passthrough *passthrough)

@@ -47,8 +47,6 @@ struct round_trip {
 };
 
 struct round_trip passthrough_last_round_trip(const struct passthrough *passthrough);
-/* Only within the callback: all of a reply that is given abridged, or else NULL. */
-const struct long_frame *relay_whole_reply(const struct passthrough *passthrough);
 /* That of its target, or NULL if that is gone. */
 const struct protocol *passthrough_protocol(const struct passthrough *passthrough);
 size_t passthrough_pending(const struct passthrough *passthrough);

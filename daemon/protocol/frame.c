@@ -30,9 +30,8 @@ bool frame_equal(const struct frame *a, const struct frame *b)
 bool frame_to_text(const struct frame *frame, size_t head, size_t tail, struct wire_text *text)
 {
     size_t size = frame->size > head + tail ? frame->size - head - tail : 0;
-    size_t kept = size < FRAME_MAX ? size : FRAME_MAX;
-    memcpy(text->text, frame->bytes + head, kept);
-    text->text[kept] = '\0';
+    memcpy(text->text, frame->bytes + head, size);
+    text->text[size] = '\0';
     return strlen(text->text) == size;
 }
 
@@ -85,10 +84,11 @@ static enum cut_kind skip_overlong(struct framer *framer, struct frame *frame)
 
 enum cut_kind framer_take(struct framer *framer, cutter *cut, struct frame *frame)
 {
+    size_t most = framer->takes_long_frames ? LONG_FRAME_MAX - 1 : FRAME_MAX;
     while (framer->pending.size > 0) {
         struct cut found = cut(&framer->pending);
         if (found.kind == CUT_MORE)
-            return framer->pending.size > FRAME_MAX ? skip_overlong(framer, frame) : CUT_MORE;
+            return framer->pending.size > most ? skip_overlong(framer, frame) : CUT_MORE;
         bool was_skipping = framer->skipping;
         take_front(&framer->pending, found.size, frame);
         framer->skipping = false;

@@ -10,31 +10,23 @@
 #include <stddef.h>
 
 enum {
-    FRAME_MAX = 256,    /* the most bytes of text in a frame */
-    FRAME_ENVELOPE = 4, /* the most bytes that an envelope adds */
-    LONG_FRAME_MAX = 1000,
+    FRAME_MAX = 256,       /* the most bytes of text in a command, and in most replies */
+    LONG_FRAME_MAX = 1000, /* the most bytes in a long reply, such as an Epson's list of sources */
 };
 
 /* A frame with its envelope. The bytes may include NUL. */
 struct frame {
-    size_t size;
-    char bytes[FRAME_MAX + FRAME_ENVELOPE];
-};
-
-/* A reply that is too long for a `struct frame`. It is only passed on to raw clients, and is never
- * copied by value. */
-struct long_frame {
     size_t size;
     char bytes[LONG_FRAME_MAX];
 };
 
 /* The text of a frame, or a part of that text. In a binary protocol the text is hex digits. */
 struct wire_text {
-    char text[FRAME_MAX + 1];
+    char text[LONG_FRAME_MAX + 1];
 };
 
 struct hex_text {
-    char text[3 * (FRAME_MAX + FRAME_ENVELOPE)];
+    char text[3 * LONG_FRAME_MAX + 1];
 };
 
 /* Both functions append to the frame, and silently drop what does not fit. */
@@ -43,7 +35,7 @@ void frame_add_text(struct frame *frame, const char *text);
 bool frame_equal(const struct frame *a, const struct frame *b);
 
 /* Copies the frame into `text` without its first `head` and last `tail` bytes. Returns false, and
- * cuts the text short, if the bytes include a NUL or are more than FRAME_MAX. */
+ * cuts the text short, if the bytes include a NUL. */
 bool frame_to_text(const struct frame *frame, size_t head, size_t tail, struct wire_text *text);
 
 /* Returns all the frame's bytes in the form "02 00 A1". */
@@ -79,6 +71,8 @@ struct framer {
     struct frame pending;
     /* An overlong frame is being dropped. */
     bool skipping;
+    /* The limit is LONG_FRAME_MAX instead of FRAME_MAX. The owner sets this. */
+    bool takes_long_frames;
 };
 
 /* Adds one byte. Call framer_take() until it returns CUT_MORE before adding the next. */

@@ -83,8 +83,8 @@ struct framing {
 struct protocol {
     bool is_text; /* if false, any byte may be data and frames are shown in hex */
     struct framing requests, replies;
-    /* True if a reply may be longer than FRAME_MAX. The start and end of such a reply must be
-     * enough to cut and classify it. */
+    /* True if a reply may be longer than FRAME_MAX, up to LONG_FRAME_MAX. Such a reply is passed on
+     * to raw clients, but gives no control a value. */
     bool has_long_replies;
     /* Returns the reply that a raw client gets when its request is not passed on to the projector.
      * An empty frame means that the client gets no reply. */

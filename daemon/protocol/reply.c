@@ -66,9 +66,11 @@ static enum reply_kind classify_unparsed(const struct model *model, const char *
 }
 
 struct reply reply_classify(const struct model *model, const struct command *command,
-                            const struct frame *frame, struct wire_text *text)
+                            const struct frame *frame, struct wire_text *text, json_t **value)
 {
     const struct protocol *protocol = protocol_of(model);
+    if (value)
+        *value = NULL;
     if (!protocol->replies.unwrap(frame, text))
         return (struct reply){REPLY_GARBAGE};
     struct reply reply = protocol->classify(command, text->text);
@@ -78,10 +80,15 @@ struct reply reply_classify(const struct model *model, const struct command *com
         reply.error = ERROR_UNSUPPORTED;
     if (reply.kind != REPLY_DATA || !command->control)
         return reply;
-    json_t *value = reply_value(model, command->control, &reply, text->text);
-    if (!value)
+    json_t *parsed = strlen(text->text) <= FRAME_MAX
+                         ? reply_value(model, command->control, &reply, text->text)
+                         : NULL;
+    if (!parsed)
         reply.kind = classify_unparsed(model, text->text);
-    json_decref(value);
+    if (value)
+        *value = parsed;
+    else
+        json_decref(parsed);
     return reply;
 }
 

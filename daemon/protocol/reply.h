@@ -5,9 +5,10 @@
 #include "protocol/command.h"
 
 /* Classifies a frame as a reply to the command, and stores the frame's text in `text`. If the model
- * lists the command, the result is REPLY_DATA only when the data parses. */
+ * lists the command, the result is REPLY_DATA only when the data parses. Unless `value` is NULL, it
+ * receives the parsed value of the command's control, or NULL; the caller owns that. */
 struct reply reply_classify(const struct model *model, const struct command *command,
-                            const struct frame *frame, struct wire_text *text);
+                            const struct frame *frame, struct wire_text *text, json_t **value);
 /* Returns a control's value from a reply of kind REPLY_DATA, or NULL if the data does not match the
  * control's pattern. The caller owns the result. */
 json_t *reply_value(const struct model *model, const struct control *control,

@@ -52,10 +52,7 @@ static void close_if_done(struct session *session)
 static void on_reply(void *data, const struct frame *reply, const struct error *error)
 {
     struct session *session = data;
-    const struct long_frame *whole = relay_whole_reply(session->passthrough);
-    if (whole)
-        stream_write_long_frame(&session->stream, whole);
-    else if (reply)
+    if (reply)
         stream_write_frame(&session->stream, reply);
     stream_resume(&session->stream);
     close_if_done(session);

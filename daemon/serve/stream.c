@@ -190,11 +190,6 @@ void stream_write_frame(struct stream *stream, const struct frame *frame)
     write_bytes(stream, frame->bytes, frame->size);
 }
 
-void stream_write_long_frame(struct stream *stream, const struct long_frame *frame)
-{
-    write_bytes(stream, frame->bytes, frame->size);
-}
-
 void stream_resume(struct stream *stream)
 {
     if (evbuffer_get_length(stream->backlog) > 0)

@@ -61,7 +61,6 @@ bool stream_open(struct stream *stream, struct listener *listener, int fd,
  * closes. */
 void stream_write(struct stream *stream, const char *text);
 void stream_write_frame(struct stream *stream, const struct frame *frame);
-void stream_write_long_frame(struct stream *stream, const struct long_frame *frame);
 /* These two take effect later, from the loop, so they are safe in any callback. */
 void stream_resume(struct stream *stream);
 void stream_close(struct stream *stream);

@@ -95,7 +95,7 @@ static void observe(struct bench *bench, const struct command *command, const st
     struct wire_text text;
     exchange.frame = frame;
     exchange.text = text.text;
-    exchange.reply = reply_classify(bench->model, command, frame, &text);
+    exchange.reply = reply_classify(bench->model, command, frame, &text, &exchange.value);
     exchange.suspect = suspect;
     if (exchange.reply.kind < REPLY_UNEXPECTED)
         return;
@@ -108,6 +108,7 @@ static void observe(struct bench *bench, const struct command *command, const st
         require_message(&error);
     }
     state_observe(&bench->state, &exchange);
+    json_decref(exchange.value);
 }
 
 void bench_hear(struct bench *bench, const struct command *command, struct input bytes,

@@ -610,10 +610,9 @@ static void send_lengthy(void *data, const struct received_command *received)
 
 static void keep_lengthy(void *data, const struct frame *reply, const struct error *error)
 {
-    const struct long_frame *whole = relay_whole_reply(lengthy.relay);
-    if (whole || reply)
-        text_append(lengthy.received, sizeof(lengthy.received), "%.*s",
-                    (int)(whole ? whole->size : reply->size), whole ? whole->bytes : reply->bytes);
+    if (reply)
+        text_append(lengthy.received, sizeof(lengthy.received), "%.*s", (int)reply->size,
+                    reply->bytes);
 }
 
 /* The reply is filled to this size between its two ends. Returns what the client got. */

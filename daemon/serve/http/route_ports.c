@@ -89,21 +89,6 @@ bool post_simulator(struct http_request *request, struct error *error)
 
 /* Raw commands */
 
-/* A reply that is too long for a frame is delivered abridged, with its middle cut out. `shown` is
- * the text of that abridged frame. The full text starts at the same offset in the whole reply, and
- * is longer by the number of bytes that were cut out. */
-static json_t *long_reply_to_json(const struct long_frame *whole, const struct frame *abridged,
-                                  const char *shown, bool with_hex)
-{
-    char text[LONG_FRAME_MAX + 1], hex[3 * LONG_FRAME_MAX] = "";
-    const char *start = memmem(abridged->bytes, abridged->size, shown, strlen(shown));
-    snprintf(text, sizeof(text), "%.*s", (int)(strlen(shown) + whole->size - abridged->size),
-             whole->bytes + (start - abridged->bytes));
-    for (size_t i = 0; with_hex && i < whole->size; i++)
-        text_append(hex, sizeof(hex), "%s%02X", i ? " " : "", (unsigned char)whole->bytes[i]);
-    return json_pack("{so ss*}", "reply", bytes_to_json(text), "hex", with_hex ? hex : NULL);
-}
-
 static void send_raw_reply(struct http_request *request, const struct frame *reply,
                            const struct error *error, bool with_hex)
 {
@@ -115,11 +100,7 @@ static void send_raw_reply(struct http_request *request, const struct frame *rep
     const struct hex_text shown = frame_to_display_text(protocol, &protocol->replies, reply);
     const char *text =
         protocol->reply_without_address ? protocol->reply_without_address(shown.text) : shown.text;
-    const struct long_frame *whole = relay_whole_reply(request->passthrough);
-    if (whole) {
-        response_send_json(request, HTTP_OK, long_reply_to_json(whole, reply, text, with_hex));
-        return;
-    }
+
     response_send_json(request, HTTP_OK,
                        json_pack("{so ss*}", "reply", bytes_to_json(text), "hex",
                                  with_hex || !protocol->is_text ? frame_to_hex(reply).text : NULL));
@@ -294,7 +275,7 @@ static void add_reply(json_t *result, const struct model *model, const struct co
     struct command command;
     struct wire_text text;
     command_init(&command, model, control->get);
-    struct reply reply = reply_classify(model, &command, frame, &text);
+    struct reply reply = reply_classify(model, &command, frame, &text, NULL);
     command_finish(&command);
     json_t *values = json_object();
     bool known = reply.kind == REPLY_DATA && add_values(values, model, control, &reply, text.text);
@@ -329,7 +310,7 @@ static void on_test_read_reply(void *data, const struct frame *reply, const stru
         json_pack("{ss ss sI ss}", "command", control->get, "outcome",
                   trip.outcome == OUTCOME_TIMEOUT ? "silence" : "garbled", "milliseconds",
                   (json_int_t)(trip.span / MILLISECONDS(1)), "hex", frame_to_hex(&sent).text);
-    if (reply && !relay_whole_reply(request->passthrough))
+    if (reply && reply->size <= FRAME_MAX)
         add_reply(result, request->model, control, reply);
     response_send_json(request, HTTP_OK, result);
 }
