@@ -29,32 +29,6 @@ bool error_prefix(struct error *error, const char *prefix)
     return false;
 }
 
-/* An error's bytes, as far as its message goes. */
-static size_t used_size(const char *message)
-{
-    return offsetof(struct error, message) + strlen(message) + 1;
-}
-
-void rare_error_set(struct rare_error *rare, const struct error *error)
-{
-    size_t size = error->code == ERROR_NONE ? 0 : used_size(error->message);
-    free(rare->bytes);
-    rare->bytes = size ? memcpy(xcalloc(size, 1), error, size) : NULL;
-}
-
-struct error rare_error_get(struct rare_error rare)
-{
-    struct error error = {ERROR_NONE};
-    if (rare.bytes)
-        memcpy(&error, rare.bytes, used_size(rare.bytes + offsetof(struct error, message)));
-    return error;
-}
-
-void rare_error_finish(struct rare_error *rare)
-{
-    free(rare->bytes);
-}
-
 const char *error_code_name(enum error_code code)
 {
     static const char *const names[] = {

@@ -43,16 +43,6 @@ bool error_set(struct error *error, enum error_code code, const char *format, ..
 /* Puts "PREFIX: " before the message. Returns false. */
 bool error_prefix(struct error *error, const char *prefix);
 
-/* An error that takes only the room that it needs, for what there may be thousands of. A zeroed one
- * is none. */
-struct rare_error {
-    char *bytes;
-};
-
-void rare_error_set(struct rare_error *rare, const struct error *error);
-struct error rare_error_get(struct rare_error rare);
-void rare_error_finish(struct rare_error *rare);
-
 const char *error_code_name(enum error_code code);
 /* Returns {"code":...,"message":...}, or JSON null for ERROR_NONE. The caller owns the result. */
 json_t *error_to_json(const struct error *error);

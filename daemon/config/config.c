@@ -75,7 +75,7 @@ static void loader_finish(struct loader *loader)
     index_finish(&loader->listeners);
     index_finish(&loader->duplicate_ports);
     index_finish(&loader->invalid_models);
-    pool_finish(&loader->settings);
+
     arena_finish(&loader->scratch);
 }
 

@@ -7,7 +7,6 @@
  * carries on with a fallback. Until the load ends, a projector may lack its model or its port. */
 #pragma once
 
-#include "base/pool.h"
 #include "config/config.h"
 
 struct loader {
@@ -16,9 +15,7 @@ struct loader {
     const char *folder;              /* of the main file; ends with a slash, or is empty */
     struct index devices, addresses; /* those in use so far, to detect duplicates */
     struct index listeners;          /* a struct listener_claim for each address in use */
-    /* Shares equal sets of values in scenes and schedules, where most members get the same. */
-    struct pool settings;
-    struct arena scratch; /* owns the parsed documents */
+    struct arena scratch;            /* owns the parsed documents */
 
     /* These suppress follow-up mistakes. For example, if one file cannot be parsed, the ids that it
      * defines are missing, and each reference to them would be reported as unknown. */

@@ -147,12 +147,17 @@ static json_t *load_set(struct loader *loader, const struct node *node)
     for (size_t i = 0; i < entries.count; i++)
         targets[i] = load_target(loader, &entries.at[i]);
     qsort(targets, entries.count, sizeof(*targets), compare_targets);
+    json_t *previous = NULL;
     for (size_t i = 0; i < config->projector_count && loader_can_continue(loader); i++) {
         const struct projector_config *projector = &config->projectors[i];
         json_t *values =
             projector->model ? merge_targets(loader, projector, targets, entries.count) : NULL;
-        if (values)
-            json_object_set_new(set, projector->id, pool_share(&loader->settings, values));
+        if (!values)
+            continue;
+        /* Neighbors with equal values share one object, which a write then parses only once. */
+        previous = json_equal(values, previous) ? previous : values;
+        json_object_set(set, projector->id, previous);
+        json_decref(values);
     }
     for (size_t i = 0; i < entries.count; i++)
         json_decref(targets[i].projectors);

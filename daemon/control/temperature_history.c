@@ -3,59 +3,19 @@
 #include "base/text.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 enum {
     SAMPLES_MAX = 6 * 60,
     NO_READING = INT16_MIN,
     NO_SENSOR,
-    JUMP = UINT8_MAX,
-    NO_CHANGE = 128,
 };
 
 /* A little short of a minute, so that a 15 s poll does not just miss it. */
 #define SAMPLE_INTERVAL SECONDS(59)
 
-/* Whole samples would be a third of a projector's memory. So a step is a byte of seconds, and for
- * each sensor that there is a byte of tenths above NO_CHANGE. What does not fit that is JUMP and
- * the whole sample. */
-static void add_step(struct fifo *steps, const struct sample *from, const struct sample *to)
+static struct temperature_sample sample_of(const json_t *sensors, usec wall)
 {
-    unsigned char step[1 + SENSORS_MAX] = {(unsigned char)(to->wall_seconds - from->wall_seconds)};
-    size_t size = 1;
-    bool fits = to->wall_seconds - from->wall_seconds < JUMP;
-    for (size_t i = 0; i < SENSORS_MAX; i++) {
-        int change = to->tenths[i] - from->tenths[i];
-        fits &= from->tenths[i] == NO_SENSOR ? change == 0 : abs(change) < NO_CHANGE;
-        if (from->tenths[i] != NO_SENSOR)
-            step[size++] = (unsigned char)(NO_CHANGE + change);
-    }
-    if (fits) {
-        fifo_add(steps, step, size);
-        return;
-    }
-    fifo_add(steps, &(unsigned char){JUMP}, 1);
-    fifo_add(steps, to, sizeof(*to));
-}
-
-/* Turns a sample into the next, and returns the step after. */
-static const unsigned char *take_step(const unsigned char *step, struct sample *sample)
-{
-    if (*step == JUMP) {
-        memcpy(sample, step + 1, sizeof(*sample));
-        return step + 1 + sizeof(*sample);
-    }
-    sample->wall_seconds += *step++;
-    for (size_t i = 0; i < SENSORS_MAX; i++) {
-        if (sample->tenths[i] != NO_SENSOR)
-            sample->tenths[i] = (int16_t)(sample->tenths[i] + *step++ - NO_CHANGE);
-    }
-    return step;
-}
-
-static struct sample sample_of(const json_t *sensors, usec wall)
-{
-    struct sample sample = {(uint32_t)(wall / SECONDS(1))};
+    struct temperature_sample sample = {(uint32_t)(wall / SECONDS(1))};
     for (size_t i = 0; i < SENSORS_MAX; i++) {
         const json_t *celsius = json_object_get(json_array_get(sensors, i), "celsius");
         long tenths =
@@ -68,14 +28,9 @@ static struct sample sample_of(const json_t *sensors, usec wall)
 void temperature_history_append(struct temperature_history *history, const json_t *sensors,
                                 usec wall)
 {
-    const struct sample sample = sample_of(sensors, wall);
-    if (history->count == SAMPLES_MAX)
-        fifo_drop_before(&history->steps, take_step(fifo_front(&history->steps), &history->oldest));
-    else if (history->count++ == 0)
-        history->oldest = sample;
-    if (history->count > 1)
-        add_step(&history->steps, &history->newest, &sample);
-    history->newest = sample;
+    if (!history->ring)
+        history->ring = xcalloc(SAMPLES_MAX, sizeof(*history->ring));
+    history->ring[history->count++ % SAMPLES_MAX] = sample_of(sensors, wall);
 }
 
 void temperature_history_sample(struct temperature_history *history, const struct state *state,
@@ -90,10 +45,10 @@ void temperature_history_sample(struct temperature_history *history, const struc
 
 void temperature_history_finish(struct temperature_history *history)
 {
-    fifo_finish(&history->steps);
+    free(history->ring);
 }
 
-static json_t *sample_to_json(const struct sample *sample)
+static json_t *sample_to_json(const struct temperature_sample *sample)
 {
     json_t *celsius = json_array();
     for (size_t i = 0; i < SENSORS_MAX && sample->tenths[i] != NO_SENSOR; i++)
@@ -107,12 +62,8 @@ static json_t *sample_to_json(const struct sample *sample)
 json_t *temperature_history_to_json(const struct temperature_history *history)
 {
     json_t *list = json_array();
-    struct sample sample = history->oldest;
-    const unsigned char *step = fifo_front(&history->steps);
-    for (size_t i = 0; i < history->count; i++) {
-        if (i > 0)
-            step = take_step(step, &sample);
-        json_array_append_new(list, sample_to_json(&sample));
-    }
+    size_t oldest = history->count > SAMPLES_MAX ? history->count - SAMPLES_MAX : 0;
+    for (size_t i = oldest; i < history->count; i++)
+        json_array_append_new(list, sample_to_json(&history->ring[i % SAMPLES_MAX]));
     return list;
 }

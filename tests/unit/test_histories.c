@@ -1,7 +1,7 @@
-/* The trace and the temperature log are kept packed. They must give back what they were given. */
+/* The trace and the temperature history are rings. Each must give back the newest of what it was
+ * given. */
 #include "rig.h"
 
-#include "base/pool.h"
 #include "bus/trace.h"
 
 #include <string.h>
@@ -20,7 +20,7 @@ static void keep_newest(json_t *list, json_t *item, size_t most)
         json_array_remove(list, 0);
 }
 
-/* Mostly a small change; at times one near the limits of a byte, or far beyond. */
+/* Mostly a small change, and at times a large one. */
 static int change(void)
 {
     static const int rare[] = {126, 127, 128, 129, 253, 254, 255, 256, 900};
@@ -84,35 +84,12 @@ static void the_trace_has_its_last_entries_whatever_their_length(void **state)
     trace_finish(&trace);
 }
 
-static json_t *sensor(int tenths)
-{
-    return json_pack("{sf ss}", "celsius", tenths / 10.0, "state", "ok");
-}
-
-static void a_pool_shares_equal_objects_and_keeps_few_that_nobody_uses(void **state)
-{
-    struct pool pool = {0};
-    json_t *kept = pool_share(&pool, sensor(0));
-    for (int tenths = 1; tenths < 5000; tenths++) {
-        json_t *given = json_pack("[o o i]", sensor(tenths), sensor(0), tenths);
-        json_t *expected = json_deep_copy(given), *shared = pool_share(&pool, given);
-        assert_true(json_equal(shared, expected));
-        assert_ptr_equal(json_array_get(shared, 1), kept);
-        assert_in_range(json_object_size(pool.by_text), 2, 100);
-        json_decref(expected);
-        json_decref(shared);
-    }
-    pool_finish(&pool);
-    assert_string_equal(json_string_value(json_object_get(kept, "state")), "ok");
-    json_decref(kept);
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_temperature_log_has_the_last_six_hours_exactly),
         cmocka_unit_test(the_trace_has_its_last_entries_whatever_their_length),
-        cmocka_unit_test(a_pool_shares_equal_objects_and_keeps_few_that_nobody_uses),
+
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
