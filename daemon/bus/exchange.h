@@ -71,7 +71,7 @@ struct exchange {
     const struct frame *frame;
     const char *text; /* The frame without its envelope. */
     struct reply reply;
-    json_t *value;    /* The value of the command's control in a REPLY_DATA, or NULL. */
+    json_t *value;    /* The value of reply_main_control() in a REPLY_DATA, or NULL. */
     bool suspect;     /* The reply may be a late reply to another command. */
     bool may_be_echo; /* The reply equals our own frame, so it proves little. */
 

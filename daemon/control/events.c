@@ -64,6 +64,7 @@ static struct site_event *post(struct events *events, enum event_kind kind,
     struct site_event *event = xcalloc(1, sizeof(*event));
     *event = (struct site_event){.kind = kind, .projector = projector};
     TAILQ_INSERT_TAIL(&events->queue, event, link);
+    events->projector_event_count += projector != NULL;
     if (events->timer.due == NEVER)
         timer_set_after(&events->timer, 0);
     return event;
@@ -98,10 +99,10 @@ static void deliver_readings(struct events *events, struct site_event *event)
         call_subscribers(events, event);
 }
 
-static void deliver_first(struct events *events)
+static void deliver(struct events *events, struct site_event *event)
 {
-    struct site_event *event = TAILQ_FIRST(&events->queue);
     TAILQ_REMOVE(&events->queue, event, link);
+    events->projector_event_count -= event->projector != NULL;
     if (event->operation)
         operation_before_delivery(event->operation);
     if (event->kind == EVENT_READINGS)
@@ -118,7 +119,7 @@ static void deliver_batch(void *data)
 {
     struct events *events = data;
     for (int i = 0; i < BATCH_SIZE && !events_are_delivered(events); i++)
-        deliver_first(events);
+        deliver(events, TAILQ_FIRST(&events->queue));
     if (!events_are_delivered(events))
         timer_set_after(&events->timer, BATCH_PAUSE);
 }
@@ -126,7 +127,20 @@ static void deliver_batch(void *data)
 void events_flush(struct events *events)
 {
     while (!events_are_delivered(events))
-        deliver_first(events);
+        deliver(events, TAILQ_FIRST(&events->queue));
+}
+
+void events_flush_projectors(struct events *events)
+{
+    /* `skipped` is the last event that stays in the queue. */
+    for (struct site_event *skipped = NULL; events->projector_event_count > 0;) {
+        struct site_event *event =
+            skipped ? TAILQ_NEXT(skipped, link) : TAILQ_FIRST(&events->queue);
+        if (event->projector)
+            deliver(events, event);
+        else
+            skipped = event;
+    }
 }
 
 bool events_are_delivered(const struct events *events)
@@ -182,8 +196,8 @@ void events_post_operation(struct events *events, struct operation *operation, e
 
 void events_note_reload(struct events *events, const struct index *projector_ids)
 {
-    post(events, EVENT_RECONFIGURED, NULL);
-    events_flush(events);
+    events_flush_projectors(events);
+    call_subscribers(events, &(struct site_event){.kind = EVENT_RECONFIGURED});
     forget_projectors(events, projector_ids);
 }
 

@@ -62,8 +62,9 @@ struct subscriber {
 struct events {
     LIST_HEAD(, subscriber) subscribers;
     TAILQ_HEAD(, site_event) queue;
-    struct timer timer;    /* delivers the next batch */
-    struct index reported; /* what was last reported of each projector, by id */
+    size_t projector_event_count; /* of the queued events that point to a projector */
+    struct timer timer;           /* delivers the next batch */
+    struct index reported;        /* what was last reported of each projector, by id */
 };
 
 void events_init(struct events *events, struct clock *clock);
@@ -72,9 +73,10 @@ void events_finish(struct events *events);
 void events_subscribe(struct events *events, struct subscriber *subscriber,
                       event_callback *callback, void *data);
 void events_unsubscribe(struct subscriber *subscriber);
-/* Delivers every posted event now. It is for a start, a reload and a shutdown, where the things
- * that events point to are about to change. */
+/* Delivers every posted event now, at a start or a shutdown. */
 void events_flush(struct events *events);
+/* Delivers the events that point to a projector now, as a reload is about to free projectors. */
+void events_flush_projectors(struct events *events);
 bool events_are_delivered(const struct events *events);
 
 /* For the core. */
@@ -90,8 +92,8 @@ void events_post_input_list(struct events *events, struct projector *projector);
  * and a group's event comes after those of its members. */
 void events_post_operation(struct events *events, struct operation *operation,
                            enum event_kind kind);
-/* Delivers EVENT_RECONFIGURED, and all before it, at once. Forgets the projectors whose ids are not
- * among those given. */
+/* Delivers EVENT_RECONFIGURED at once, because subscribers point into the old configuration.
+ * Forgets the projectors whose ids are not among those given. */
 void events_note_reload(struct events *events, const struct index *projector_ids);
 
 /* After a restart: takes the power and input that the last run left in the state as reported, so

@@ -225,15 +225,13 @@ static void take_unexpected(struct state *state, struct reading *reading,
     reading->read_at = LONG_AGO;
 }
 
-/* The control's value in a reply of kind REPLY_DATA, or NULL. The line has parsed the value of the
- * command's control already, and power reads as the status does. Only where one reply carries
- * several controls are the others parsed here. The caller owns the result. */
+/* The control's value in a reply of kind REPLY_DATA, or NULL. The line has parsed the main value
+ * already. Only where one reply carries several controls are the others parsed here. The caller
+ * owns the result. */
 static json_t *value_in_reply(const struct model *model, const struct control *control,
                               const struct exchange *exchange)
 {
-    const struct control *parsed = exchange->command->control;
-    if (control == parsed || (control == model->status && parsed == model->power &&
-                              text_equal(control->reply, parsed->reply)))
+    if (control == reply_main_control(model, exchange->command))
         return json_incref(exchange->value);
     return reply_value(model, control, &exchange->reply, exchange->text);
 }

@@ -8,7 +8,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Requests that join a pending value take no place in the queue, but they do take memory. */
+/* Requests that share a pending goal do not count against the port's limit, but they do take
+ * memory. */
 enum {
     JOBS_MAX = 4096
 };
@@ -39,7 +40,7 @@ bool projector_admit(const struct projector *projector, const struct changes *ch
                      projector->config->id, JOBS_MAX);
 }
 
-/* A write shows that someone is there, also one that turns out to need no frame. */
+/* A request shows that someone is in the room, even if it turns out to need no frame. */
 struct job *projector_add_job(struct projector *projector, const struct changes *changes,
                               struct operation *operation)
 {
@@ -76,7 +77,7 @@ static void remember_status(struct projector *projector, const struct exchange *
     recent->writes = exchange->writes_before;
 }
 
-/* Once for each control: a poll would say it again and again. */
+/* Logs a reply that the model lacks, once for each control, as a poll would repeat it for ever. */
 static void log_unexpected(const struct projector *projector, const struct exchange *exchange)
 {
     const struct command *command = exchange->command;
@@ -87,7 +88,8 @@ static void log_unexpected(const struct projector *projector, const struct excha
                     projector->config->id, command->text, exchange->text, projector->model->id);
 }
 
-static void observe(struct projector *projector, const struct exchange *exchange)
+/* Everything learns from an exchange here, before the requester's own callback runs. */
+static void learn(struct projector *projector, const struct exchange *exchange)
 {
     log_unexpected(projector, exchange);
     bool taken = state_observe(&projector->state, exchange);
@@ -104,14 +106,15 @@ static void observe(struct projector *projector, const struct exchange *exchange
     projector_announce(projector);
 }
 
-/* A broadcast means to each model on the chain what it means to that model. */
-static void observe_as_own_model(struct projector *projector, struct exchange exchange)
+/* A broadcast is recognized anew for a unit of another model, to which the same text may mean
+ * something else. */
+static void learn_as_own_model(struct projector *projector, struct exchange exchange)
 {
     struct command command;
     command_init(&command, projector->model, exchange.command->text);
     exchange.model = projector->model;
     exchange.command = &command;
-    observe(projector, &exchange);
+    learn(projector, &exchange);
     command_finish(&command);
 }
 
@@ -120,13 +123,13 @@ static void on_exchanged(void *owner, const struct exchange *exchange)
     struct projector *projector = owner;
     int address = exchange->request->address;
     bool replied = exchange->outcome == OUTCOME_REPLY;
-    /* Silence toward an address that was only a client's guess says nothing about this unit. */
+    /* Silence to an address that a raw client merely guessed says nothing about this unit. */
     bool addressed =
         address == ADDRESS_ALL || address == ADDRESS_NONE || address == projector->config->address;
     if (exchange->model == projector->model && (addressed || replied))
-        observe(projector, exchange);
+        learn(projector, exchange);
     else if (addressed && !replied)
-        observe_as_own_model(projector, *exchange);
+        learn_as_own_model(projector, *exchange);
 }
 
 static bool would_change_state(void *owner, const struct exchange *exchange)
@@ -187,7 +190,7 @@ void projector_destroy(struct projector *projector)
               "the projector was taken out of the configuration, or changed in it");
     close_hooks_run(&projector->close_hooks);
     executor_finish(&projector->executor, &error);
-    events_flush(projector->events); /* some of them point to this projector */
+    events_flush_projectors(projector->events);
     poller_finish(&projector->poller);
     temperature_history_finish(&projector->temperatures);
     idle_finish(&projector->idle);

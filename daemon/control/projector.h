@@ -1,5 +1,6 @@
-/* One configured projector. It owns what is known of it and the two things that act on it, poller
- * and driver, and passes on to them what happens on the line. */
+/* One configured projector. It owns its state, and the two things that act on that state: the
+ * poller and the executor. Every exchange on the line comes here first. The projector has the state
+ * and the jobs learn from it, wakes the poller, and posts events. */
 #pragma once
 
 #include "control/events.h"
@@ -10,19 +11,20 @@
 #include "control/port.h"
 #include "control/temperature_history.h"
 
-/* The last answer to a status read, for raw clients who ask again at once. */
+/* The last reply to a status read. A raw client that asks again at once gets this reply, and the
+ * line is spared. */
 struct recent_status {
     char command[16], reply[24];
     size_t reply_size;
     usec at;
-    unsigned writes; /* the station's count when it was asked */
+    unsigned writes; /* the unit's write count when the read was queued */
 };
 
-/* The state as text, for view.h to keep. */
+/* The state as JSON text. Only state_json.c uses it. */
 struct state_json_cache {
     char *text;
-    size_t timeless_size; /* of all that stands before updated_at */
-    usec stamped;         /* the time that it gives */
+    size_t timeless_size; /* the length of the text before updated_at */
+    usec stamped;         /* the updated_at in the text */
     bool is_current, has_changed;
 };
 
@@ -38,7 +40,7 @@ struct projector {
     struct port *port;
     struct bus_unit *unit;
     const struct projector_config *config;
-    const struct model *model; /* use this, not the configuration's: it outlives a reload */
+    const struct model *model; /* use this, and not config->model, which a reload frees */
     struct operation_table *operations;
     struct events *events;
 
@@ -50,25 +52,27 @@ struct projector {
     struct close_hooks close_hooks;
     struct idle_timers idle;
     struct input_boards boards;
-    STAILQ_HEAD(, member_write) unstarted_writes; /* of groups' operations; see launch.h */
+    STAILQ_HEAD(, member_write) unstarted_writes; /* see group_start_member_now */
     struct restore_hook *restore;                 /* that is under way, or NULL */
 
     struct state_json_cache json_cache;
+    /* The summary that site_log.c logged last; empty for silence. */
     char *logged;
 };
 
 struct projector *projector_create(struct port *port, const struct projector_config *config,
                                    struct operation_table *operations, struct events *events);
-/* Fails its pending operations. */
+/* Fails the projector's pending operations and reads. */
 void projector_destroy(struct projector *projector);
-/* Whether it is the same unit under this configuration, given that its port stays. */
+/* Whether this configuration describes the same unit, so that a reload can keep the projector. The
+ * caller checks that the port stays. */
 bool projector_fits(const struct projector *projector, const struct projector_config *config);
 void projector_configure(struct projector *projector, const struct projector_config *config);
 
 /* Fails with port_down or busy unless a job with these changes can be added. */
 bool projector_admit(const struct projector *projector, const struct changes *changes,
                      struct error *error);
-/* As driver_add, for what someone has asked for. */
+/* Like executor_add, for a client's request, which also counts as use of the room. */
 struct job *projector_add_job(struct projector *projector, const struct changes *changes,
                               struct operation *operation);
 
@@ -76,10 +80,11 @@ struct job *projector_add_job(struct projector *projector, const struct changes 
  * projector's own address, unless it names ADDRESS_ALL. */
 struct queued_request *projector_submit(const struct projector *projector, struct request request);
 
-/* Tells the log and the watchers, if what is shown has changed. */
+/* Posts events for whatever has changed in the state, the jobs or the auto-off time. Call it after
+ * changing any of those. */
 void projector_announce(struct projector *projector);
 
-/* The names of the inputs that people are offered, as a list for the caller to own. */
+/* The names of the inputs to show to people. The caller owns the list. */
 static inline json_t *projector_inputs(const struct projector *projector)
 {
     return inputs_list(&projector->boards, projector->model, projector->config);

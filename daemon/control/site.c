@@ -4,10 +4,12 @@
 
 #include <stdlib.h>
 
-/* One command may take minutes, and other ports than its own are not held up for that long. */
+/* The longest that a new port waits for the lines that a reload has closed. One command may take
+ * minutes, and only its own port waits that long. */
 #define SHARED_WAIT_MAX SECONDS(10)
 
-/* What stays the same about a unit, whatever the configuration calls it. */
+/* A key for the physical unit, which stays the same when a reload renames the projector or its
+ * port. */
 static json_t *place_of(const struct projector_config *projector)
 {
     const struct port_config *port = projector->port;
@@ -15,6 +17,8 @@ static json_t *place_of(const struct projector_config *projector)
                         text_equal(port->device, "simulated") ? port->id : port->device);
 }
 
+/* A projector that a reload replaces may have values changed only for a while: a lifted mute, or a
+ * restore's prerequisites. Notes them under the unit's place. */
 static void note_put_back(json_t *put_back, const struct projector *projector)
 {
     json_t *place = place_of(projector->config),
@@ -28,7 +32,7 @@ static void note_put_back(json_t *put_back, const struct projector *projector)
     json_decref(place);
 }
 
-/* A projector that is made anew puts back what its predecessor had changed for a while. */
+/* Has a new projector put back the values that its predecessor had changed for a while. */
 static void start_put_back(const json_t *put_back, struct projector *projector)
 {
     json_t *place = place_of(projector->config);
@@ -45,8 +49,9 @@ static void start_put_back(const json_t *put_back, struct projector *projector)
     json_decref(place);
 }
 
-/* Returns when the lines that were closed will have been at rest. `rests` gets that of each port
- * that is made anew. */
+/* Moves the ports and projectors that fit the new configuration into the new arrays, and destroys
+ * the others. Returns when the gaps and timeouts of the closed lines will have run out.
+ * `ports_quiet_at` gets the same time for each port that keeps its id but must be opened anew. */
 static usec keep_what_fits(struct site *site, const struct config *config, struct port **ports,
                            struct projector **projectors, json_t *put_back, usec *ports_quiet_at)
 {
@@ -88,7 +93,7 @@ void site_configure(struct site *site, struct config *config)
     struct config *old = site->config;
     json_t *put_back = json_object();
     group_starter_flush(&site->starter);
-    events_flush(&site->events);
+    events_flush_projectors(&site->events);
     /* A new port may be an old device under another name, so it waits out the old ones' gaps. */
     usec not_before =
         old ? keep_what_fits(site, config, ports, projectors, put_back, ports_quiet_at) : LONG_AGO;

@@ -1,4 +1,6 @@
-/* Everything that one daemon runs: its ports, projectors and operations. Front ends start here. */
+/* The site is everything that one daemon runs: its ports, projectors, operations and events. Front
+ * ends start here. A reload may replace any port or projector, so front ends keep ids across turns
+ * of the loop, and never pointers. */
 #pragma once
 
 #include "control/group.h"
@@ -15,7 +17,7 @@ struct site {
     struct operation_table operations;
     struct group_starter starter;
 
-    unsigned configurations; /* how many it has had */
+    unsigned configurations; /* how many configurations the site has had */
     bool stopping;
 };
 
@@ -25,13 +27,15 @@ void site_destroy(struct site *site);
 /* Takes over a new configuration and frees the old. What has not changed runs on undisturbed. */
 void site_configure(struct site *site, struct config *config);
 
-/* Fails all that waits, or if `resumable` suspends the operations that can go on in the next run.
- * The site is quiet once no frame is in flight and every mute that it lifted
- * is back. */
+/* Begins a shutdown. Fails everything that waits, except that with `resumable` it suspends the
+ * operations that the next run can go on with. */
 void site_stop(struct site *site, bool resumable);
+/* After site_stop: true once no frame is in flight, every lifted mute is back, and every event is
+ * delivered. */
 bool site_is_quiet(const struct site *site);
 
-/* Ids match in any letter case. NULL means not_found; error may be NULL. */
+/* Ids match in any letter case. Each returns NULL with not_found for an unknown id. The error may
+ * be NULL. */
 struct port *site_find_port(const struct site *site, const char *id, struct error *error);
 struct projector *site_find_projector(const struct site *site, const char *id, struct error *error);
 const struct group_config *site_find_group(const struct site *site, const char *id,

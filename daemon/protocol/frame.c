@@ -72,12 +72,13 @@ static void take_front(struct frame *pending, size_t size, struct frame *frame)
 }
 
 /* Drops the pending bytes of an overlong frame, and reports the frame only the first time. The
- * first byte is kept, so that the cutter still sees a frame in progress and can find its end. */
+ * start of the frame is kept, so that the cutter still sees a frame in progress and can find its
+ * end. */
 static enum cut_kind skip_overlong(struct framer *framer, struct frame *frame)
 {
     bool was_skipping = framer->skipping;
     *frame = framer->pending;
-    framer->pending.size = 1;
+    framer->pending.size = framer->takes_long_frames ? FRAME_MAX : 1;
     framer->skipping = true;
     return was_skipping ? CUT_MORE : CUT_TOO_LONG;
 }

@@ -65,6 +65,14 @@ static enum reply_kind classify_unparsed(const struct model *model, const char *
                : REPLY_UNEXPECTED;
 }
 
+const struct control *reply_main_control(const struct model *model, const struct command *command)
+{
+    const struct control *control = command->control, *status = model->status;
+    bool reads_status = control == model->power && text_equal(control->get, status->get) &&
+                        text_equal(control->reply, status->reply);
+    return reads_status ? status : control;
+}
+
 struct reply reply_classify(const struct model *model, const struct command *command,
                             const struct frame *frame, struct wire_text *text, json_t **value)
 {
@@ -80,9 +88,10 @@ struct reply reply_classify(const struct model *model, const struct command *com
         reply.error = ERROR_UNSUPPORTED;
     if (reply.kind != REPLY_DATA || !command->control)
         return reply;
-    json_t *parsed = strlen(text->text) <= FRAME_MAX
-                         ? reply_value(model, command->control, &reply, text->text)
-                         : NULL;
+    json_t *parsed =
+        strlen(text->text) <= FRAME_MAX
+            ? reply_value(model, reply_main_control(model, command), &reply, text->text)
+            : NULL;
     if (!parsed)
         reply.kind = classify_unparsed(model, text->text);
     if (value)

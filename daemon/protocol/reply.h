@@ -4,9 +4,12 @@
 
 #include "protocol/command.h"
 
+/* The control whose value reply_classify() parses. It is the command's own control, except that
+ * power is derived from the status where one reply tells both. */
+const struct control *reply_main_control(const struct model *model, const struct command *command);
 /* Classifies a frame as a reply to the command, and stores the frame's text in `text`. If the model
  * lists the command, the result is REPLY_DATA only when the data parses. Unless `value` is NULL, it
- * receives the parsed value of the command's control, or NULL; the caller owns that. */
+ * receives the parsed value of reply_main_control(), or NULL; the caller owns that. */
 struct reply reply_classify(const struct model *model, const struct command *command,
                             const struct frame *frame, struct wire_text *text, json_t **value);
 /* Returns a control's value from a reply of kind REPLY_DATA, or NULL if the data does not match the

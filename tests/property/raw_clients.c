@@ -25,7 +25,7 @@ struct unit_answer {
 };
 
 struct raw_client {
-    struct passthrough *relay;
+    struct passthrough *passthrough;
     struct sent_frame sent_frames[PASSTHROUGH_FRAMES_MAX];
     size_t asked, answered;
 
@@ -117,7 +117,7 @@ static void on_reply(void *data, const struct frame *frame, const struct error *
         &client->sent_frames[client->answered++ % PASSTHROUGH_FRAMES_MAX];
     if (reply)
         INVARIANT((sent->position < UNITS_MAX ||
-                   passthrough_protocol(client->relay)->answers_broadcasts) &&
+                   passthrough_protocol(client->passthrough)->answers_broadcasts) &&
                       was_answered_with(sent, reply),
                   "a raw %s got \"%s\", which was not the projector's answer to it", sent->command,
                   reply);
@@ -133,8 +133,8 @@ void raw_clients_send(size_t index, size_t position, const char *command)
 {
     struct raw_client *client = &clients[index];
     struct error error;
-    const struct protocol *protocol = passthrough_protocol(client->relay);
-    if (!passthrough_has_room(client->relay, &error))
+    const struct protocol *protocol = passthrough_protocol(client->passthrough);
+    if (!passthrough_has_room(client->passthrough, &error))
         return;
     const struct wire_text addressed =
         protocol->add_address(position < UNITS_MAX ? (int)position + 1 : ADDRESS_ALL, command);
@@ -144,7 +144,7 @@ void raw_clients_send(size_t index, size_t position, const char *command)
     if (text_equal(command, "C01"))
         truth.hold_cut_at = now() + SECONDS(10);
     const struct frame wrapped = protocol->requests.wrap(truth.size > 1 ? addressed.text : command);
-    passthrough_send(client->relay, &(struct raw_frame){&wrapped, .cut = CUT_FRAME}, -1);
+    passthrough_send(client->passthrough, &(struct raw_frame){&wrapped, .cut = CUT_FRAME}, -1);
     truth.totals->requests++;
 }
 
@@ -177,7 +177,7 @@ void raw_clients_connect(void)
 void raw_clients_disconnect(void)
 {
     for (struct raw_client *client = clients; client < clients + RAW_CLIENTS; client++) {
-        passthrough_destroy(client->relay);
+        passthrough_destroy(client->passthrough);
         timer_finish(&client->timer);
         *client = (struct raw_client){0};
     }

@@ -301,6 +301,7 @@ static void step_reload(size_t position)
     scenario.variant ^= recreates_port ? VARIANT_BAUD : 0;
     tracker_expect_shutdown(recreates_port);
     site_configure(truth.site, setup_config(truth.setup, scenario.variant));
+    events_flush(&truth.site->events);
     tracker_expect_shutdown(false);
     if (recreates_port)
         truth_note_new_contact();

@@ -9,7 +9,7 @@ foreach name : [
   'line_faults',
   'polling',
   'operations',
-  'wanted',
+  'jobs',
   'readiness',
   'holds',
   'contention',

@@ -64,7 +64,7 @@ static void end_daemon(void)
     while (rig.clients) {
         struct client *client = rig.clients;
         rig.clients = client->next;
-        passthrough_destroy(client->relay);
+        passthrough_destroy(client->passthrough);
         timer_finish(&client->timer);
         free(client);
     }
@@ -222,7 +222,8 @@ struct operation *write_to(const char *id, const char *json)
 
 struct operation *await(struct operation *operation)
 {
-    for (usec deadline = now() + SECONDS(361); operation->state == OPERATION_PENDING;)
+    for (usec deadline = now() + SECONDS(361);
+         operation->state == OPERATION_PENDING || !events_are_delivered(&rig.site->events);)
         step_until(deadline);
     return operation;
 }
@@ -274,7 +275,7 @@ const char *simulated_value(size_t position, const char *name)
 static void on_relayed(void *data, const struct frame *frame, const struct error *error)
 {
     struct client *client = data;
-    const struct protocol *protocol = passthrough_protocol(client->relay);
+    const struct protocol *protocol = passthrough_protocol(client->passthrough);
     struct wire_text text = {""};
     if (frame)
         protocol->replies.unwrap(frame, &text);
@@ -299,7 +300,7 @@ static void on_poll_due(void *data)
 struct client *raw_client(void)
 {
     struct client *client = xcalloc(1, sizeof(*client));
-    client->relay =
+    client->passthrough =
         passthrough_create(rig.site, PASSTHROUGH_PORT, "line", "raw", on_relayed, client);
     timer_init(&client->timer, &rig.clock.clock, on_poll_due, client);
     client->next = rig.clients;
@@ -308,14 +309,14 @@ struct client *raw_client(void)
 
 void raw_send(struct client *client, const char *frame)
 {
-    const struct protocol *protocol = passthrough_protocol(client->relay);
+    const struct protocol *protocol = passthrough_protocol(client->passthrough);
     const struct frame wrapped = protocol ? protocol->requests.wrap(frame) : (struct frame){0};
-    passthrough_send(client->relay, &(struct raw_frame){&wrapped, .cut = CUT_FRAME}, -1);
+    passthrough_send(client->passthrough, &(struct raw_frame){&wrapped, .cut = CUT_FRAME}, -1);
 }
 
 void raw_await(struct client *client)
 {
-    for (usec deadline = now() + SECONDS(300); passthrough_pending(client->relay) > 0;)
+    for (usec deadline = now() + SECONDS(300); passthrough_pending(client->passthrough) > 0;)
         step_until(deadline);
 }
 

@@ -30,7 +30,7 @@ struct heard {
 
 struct client {
     struct client *next;
-    struct passthrough *relay;
+    struct passthrough *passthrough;
     size_t count;
     char replies[64][32]; /* the first ones; an error's code in brackets stands for none */
     usec replied_at;      /* the last time */

@@ -80,12 +80,12 @@ static void keep_reply(void *data, const struct frame *reply, const struct error
 static const char *exchange_raw(struct frame request)
 {
     static struct hex_text reply;
-    struct passthrough *relay =
+    struct passthrough *passthrough =
         passthrough_create(rig.site, PASSTHROUGH_PORT, "line", "raw", keep_reply, &reply);
-    passthrough_send(relay, &(struct raw_frame){&request, .cut = CUT_FRAME}, 0);
-    for (usec deadline = now() + SECONDS(200); passthrough_pending(relay) > 0;)
+    passthrough_send(passthrough, &(struct raw_frame){&request, .cut = CUT_FRAME}, 0);
+    for (usec deadline = now() + SECONDS(200); passthrough_pending(passthrough) > 0;)
         assert_true(virtual_clock_step(&rig.clock, deadline));
-    passthrough_destroy(relay);
+    passthrough_destroy(passthrough);
     return reply.text;
 }
 
@@ -599,7 +599,7 @@ static void the_remote_control_does_not_discredit_a_code_that_has_worked(void **
 
 static struct {
     char sent[2048], received[2048];
-    struct passthrough *relay;
+    struct passthrough *passthrough;
 } lengthy;
 
 static void send_lengthy(void *data, const struct received_command *received)
@@ -628,11 +628,11 @@ static const char *exchange_lengthy(const char *request, const char *head, const
     lengthy.received[0] = '\0';
     chain()->on_command = send_lengthy;
     order("drop 1000");
-    lengthy.relay =
+    lengthy.passthrough =
         passthrough_create(rig.site, PASSTHROUGH_PORT, "line", "raw", keep_lengthy, NULL);
-    passthrough_send(lengthy.relay, &(struct raw_frame){&frame, .cut = CUT_FRAME}, 0);
+    passthrough_send(lengthy.passthrough, &(struct raw_frame){&frame, .cut = CUT_FRAME}, 0);
     pass(SECONDS(30));
-    passthrough_destroy(lengthy.relay);
+    passthrough_destroy(lengthy.passthrough);
     return lengthy.received;
 }
 
@@ -654,10 +654,11 @@ static void a_long_reply_is_passed_on_whole_although_it_outlasts_a_chains_timeou
     }
 }
 
-static void an_abridged_reply_never_passes_for_the_whole(void **state)
+static void a_long_reply_stays_whole_after_noise_and_gives_no_control_a_value(void **state)
 {
     start_quiet(EPSON, "", "power on");
-    assert_string_equal(exchange_lengthy("SOURCELIST?\r", "a\xffSOURCELIST=", "\r:", 400), "");
+    assert_string_equal(exchange_lengthy("SOURCELIST?\r", "a\xffSOURCELIST=", "\r:", 400),
+                        lengthy.sent + strlen("a\xff"));
     assert_string_equal(exchange_lengthy("SNO?\r", "SNO=", "\r:", 400), lengthy.sent);
     assert_null(state_value(&projector("p")->state,
                             model_find_control(projector("p")->model, "serial_number", NULL)));
@@ -695,7 +696,7 @@ int main(void)
         RIG_TEST(a_code_that_was_only_lost_is_tried_again_without_the_refused_one),
         RIG_TEST(the_remote_control_does_not_discredit_a_code_that_has_worked),
         RIG_TEST(a_long_reply_is_passed_on_whole_although_it_outlasts_a_chains_timeout),
-        RIG_TEST(an_abridged_reply_never_passes_for_the_whole),
+        RIG_TEST(a_long_reply_stays_whole_after_noise_and_gives_no_control_a_value),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,4 +1,4 @@
-/* Senders and old drivers that get in each other's way. */
+/* Senders and control processors that get in each other's way. */
 #include "rig.h"
 
 #include <string.h>
@@ -99,7 +99,7 @@ static void six_presses_lift_the_mute_once(void **state)
     assert_int_equal(count_heard("MUTE0"), 1);
 }
 
-static void a_driver_that_repeats_power_on_shuts_no_write_out(void **state)
+static void a_processor_that_repeats_power_on_shuts_no_write_out(void **state)
 {
     rig_start_on(WGC, "");
     raw_flood(raw_client(), "C00");
@@ -107,15 +107,15 @@ static void a_driver_that_repeats_power_on_shuts_no_write_out(void **state)
     assert_done(write_to("p", "{'video_mute':true}"));
 }
 
-static void a_driver_that_repeats_its_input_shuts_no_write_out(void **state)
+static void a_processor_that_repeats_its_input_shuts_no_write_out(void **state)
 {
     rig_start_on(WGC, "");
-    struct client *driver = raw_client();
-    raw_ask(driver, "C05");
+    struct client *processor = raw_client();
+    raw_ask(processor, "C05");
     struct operation *off = write_to("p", "{'power':'off'}");
     for (int i = 0; i < 100 && off->state == OPERATION_PENDING; i++) {
         pass(SECONDS(3));
-        raw_ask(driver, "C05");
+        raw_ask(processor, "C05");
     }
     assert_done(off);
 }
@@ -166,9 +166,9 @@ static void a_lifted_mute_is_put_back_when_the_jobs_time_is_up(void **state)
     start_muted();
     order("disregard tint");
     struct operation *operation = write_to("p", "{'video_mute':true,'tint':3}");
-    struct client *driver = raw_client();
+    struct client *processor = raw_client();
     for (int i = 0; i < 16; i++) {
-        raw_ask(driver, i % 2 ? "00_v1" : "00_v2"); /* which renews the patience */
+        raw_ask(processor, i % 2 ? "00_v1" : "00_v2"); /* which renews the patience */
         pass(SECONDS(20));
     }
     assert_failed(operation, "not_applied");
@@ -201,8 +201,8 @@ int main(void)
         RIG_TEST(a_later_mute_does_not_spoil_an_unmute_with_an_input),
         RIG_TEST(blank_does_not_wait_for_a_value_that_will_not_take),
         RIG_TEST(six_presses_lift_the_mute_once),
-        RIG_TEST(a_driver_that_repeats_power_on_shuts_no_write_out),
-        RIG_TEST(a_driver_that_repeats_its_input_shuts_no_write_out),
+        RIG_TEST(a_processor_that_repeats_power_on_shuts_no_write_out),
+        RIG_TEST(a_processor_that_repeats_its_input_shuts_no_write_out),
         RIG_TEST(a_lost_acknowledgement_leaves_a_groups_lenses_alike),
         RIG_TEST(a_power_off_that_was_carried_out_ends_when_cooling_shows),
         RIG_TEST(a_reload_that_renames_the_projector_puts_a_lifted_mute_back),

@@ -76,12 +76,12 @@ static void a_write_passes_the_reads_that_pile_up_before_a_silent_unit(void **st
     for (int seconds = 2; seconds < 40; seconds += 5) {
         rig_start_one(WGC, "");
         order("silence");
-        struct client *driver = raw_client();
+        struct client *processor = raw_client();
         for (int i = 0; i < seconds; i++) {
-            raw_send(driver, i % 2 ? "CR3" : "CR0");
+            raw_send(processor, i % 2 ? "CR3" : "CR0");
             pass(SECONDS(1));
         }
-        raw_send(driver, "C00");
+        raw_send(processor, "C00");
         pass(SECONDS(10));
         assert_true(was_sent("C00"));
         rig_stop();
@@ -89,18 +89,18 @@ static void a_write_passes_the_reads_that_pile_up_before_a_silent_unit(void **st
 }
 
 /* Two of this model's timeouts are more than 10 s. */
-static void a_write_waits_for_one_timeout_at_most_among_several_drivers(void **state)
+static void a_write_waits_for_one_timeout_at_most_among_several_processors(void **state)
 {
     for (int seconds = 20; seconds < 45; seconds++) {
         rig_start_one(HDT, "");
         order("silence");
-        struct client *drivers[] = {raw_client(), raw_client(), raw_client()};
+        struct client *processors[] = {raw_client(), raw_client(), raw_client()};
         for (int i = 0; i < seconds; i++) {
-            for (size_t each = 0; each < COUNT_OF(drivers); each++)
-                raw_send(drivers[each], (i + each) % 2 ? "CR INPUT" : "CR STATUS");
+            for (size_t each = 0; each < COUNT_OF(processors); each++)
+                raw_send(processors[each], (i + each) % 2 ? "CR INPUT" : "CR STATUS");
             pass(SECONDS(1));
         }
-        raw_send(drivers[0], "CF POWER ON");
+        raw_send(processors[0], "CF POWER ON");
         pass(SECONDS(10));
         assert_true(was_sent("CF POWER ON"));
         rig_stop();
@@ -144,25 +144,25 @@ static void a_port_that_greets_is_opened_anew_less_often_too(void **state)
     assert_in_range(counters()->opens, 10, 16);
 }
 
-static void poll_every_second(struct client *driver, const char *frame, int seconds)
+static void poll_every_second(struct client *processor, const char *frame, int seconds)
 {
     for (int i = 0; i < seconds; i++) {
-        raw_send(driver, frame);
+        raw_send(processor, frame);
         pass(SECONDS(1));
     }
 }
 
-static void an_impatient_driver_does_not_hide_a_deaf_link(void **state)
+static void an_impatient_processor_does_not_hide_a_deaf_link(void **state)
 {
     const char *const polls[] = {"", ", poll: off"};
     for (size_t i = 0; i < COUNT_OF(polls); i++) {
         rig_start_on(XL8U, polls[i]);
-        struct client *driver = raw_client();
-        poll_every_second(driver, "00vP", 5);
+        struct client *processor = raw_client();
+        poll_every_second(processor, "00vP", 5);
         order("deaf");
-        poll_every_second(driver, "00vP", 25);
+        poll_every_second(processor, "00vP", 25);
         assert_false(is_online());
-        poll_every_second(driver, "00vP", 20);
+        poll_every_second(processor, "00vP", 20);
         assert_int_equal(counters()->opens, 2);
         assert_true(is_online());
         rig_stop();
@@ -200,10 +200,10 @@ static void no_request_fails_because_the_port_is_being_opened_anew(void **state)
         for (usec end = now() + MILLISECONDS(ms); virtual_clock_step(&rig.clock, end);)
             assert_true(line_is_open(rig.site->ports[0]->line));
         order("silence off");
-        struct client *driver = raw_client();
-        raw_send(driver, "C43");
+        struct client *processor = raw_client();
+        raw_send(processor, "C43");
         assert_done(write_to("p", "{'power':'on'}"));
-        assert_string_equal(driver->replies[0], "\x06");
+        assert_string_equal(processor->replies[0], "\x06");
         rig_stop();
     }
 }
@@ -237,12 +237,12 @@ static void a_value_that_the_model_lacks_is_passed_on(void **state)
         text_append(reply, sizeof(reply), "reply %s", cases[i].reply);
         rig_start_on(cases[i].model, ", poll: off");
         read_control("p", "power", 0);
-        struct client *driver = raw_client();
+        struct client *processor = raw_client();
         start_counting_log_lines();
         usec start = now();
         for (int round = 0; round < 5; round++) {
             order(reply);
-            assert_string_equal(raw_ask(driver, cases[i].frame), cases[i].reply);
+            assert_string_equal(raw_ask(processor, cases[i].frame), cases[i].reply);
             order(reply);
             assert_string_equal(read_control("p", cases[i].control, 0), "(unexpected_reply)");
             assert_true(is_online());
@@ -256,51 +256,51 @@ static void a_value_that_the_model_lacks_is_passed_on(void **state)
 static void a_client_that_has_given_up_gets_its_next_answers(void **state)
 {
     rig_start_on(XL8U, ", poll: off");
-    struct client *driver = raw_client();
-    raw_send(driver, "00vLE");
+    struct client *processor = raw_client();
+    raw_send(processor, "00vLE");
     pass(SECONDS(1));
-    raw_send(driver, "00vI");
+    raw_send(processor, "00vI");
     pass(SECONDS(1));
-    assert_int_equal(driver->count, 2);
-    assert_string_equal(driver->replies[0], "(no_reply)");
-    assert_string_equal(driver->replies[1], "00vIr1");
-    raw_send(driver, "00vSM");
+    assert_int_equal(processor->count, 2);
+    assert_string_equal(processor->replies[0], "(no_reply)");
+    assert_string_equal(processor->replies[1], "00vIr1");
+    raw_send(processor, "00vSM");
     pass(SECONDS(1));
-    assert_string_equal(driver->replies[2], "00vSM1");
+    assert_string_equal(processor->replies[2], "00vSM1");
 }
 
-/* Only the driver knows of the unit at address 2, so no poll looks for it. */
-static void a_driver_that_asks_in_bursts_finds_a_unit_that_returns(void **state)
+/* Only the control processor knows of the unit at address 2, so no poll looks for it. */
+static void a_processor_that_asks_in_bursts_finds_a_unit_that_returns(void **state)
 {
     rig_start_chain("sanyo-pdg-dht100l", 2, "");
     rig_reload("ports: {line: {device: simulated}}\n"
                "projectors: {p1: {model: sanyo-pdg-dht100l, port: line, address: 1}}");
     pass(SECONDS(10));
     order("2 silence");
-    struct client *driver = raw_client();
+    struct client *processor = raw_client();
     for (int round = 0; round < 30; round++) {
         if (round == 20)
             order("2 silence off");
-        driver->count = 0;
-        raw_send(driver, "A002CR0");
-        raw_send(driver, "A001CR0");
-        raw_await(driver);
-        assert_string_equal(driver->replies[1], "80");
+        processor->count = 0;
+        raw_send(processor, "A002CR0");
+        raw_send(processor, "A001CR0");
+        raw_await(processor);
+        assert_string_equal(processor->replies[1], "80");
         pass(SECONDS(2));
     }
-    assert_string_equal(driver->replies[0], "80");
+    assert_string_equal(processor->replies[0], "80");
 }
 
 static void a_late_reply_to_a_longer_name_is_not_a_status(void **state)
 {
     rig_start_on(XL8U, ", poll: off");
-    struct client *driver = raw_client();
-    raw_send(driver, "00vP");
+    struct client *processor = raw_client();
+    raw_send(processor, "00vP");
     while (count_heard("vP") == 0)
         virtual_clock_step(&rig.clock, NEVER);
     order("stray 00vPK0");
-    raw_await(driver);
-    assert_string_equal(driver->replies[0], "00vP1");
+    raw_await(processor);
+    assert_string_equal(processor->replies[0], "00vP1");
 }
 
 static void start_echoing(const char *model, bool configured)
@@ -409,18 +409,18 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         RIG_TEST(a_write_passes_the_reads_that_pile_up_before_a_silent_unit),
-        RIG_TEST(a_write_waits_for_one_timeout_at_most_among_several_drivers),
+        RIG_TEST(a_write_waits_for_one_timeout_at_most_among_several_processors),
         RIG_TEST(a_deaf_link_is_back_within_45_s),
         RIG_TEST(a_silent_port_is_opened_anew_less_and_less_often),
         RIG_TEST(a_port_that_greets_is_opened_anew_less_often_too),
-        RIG_TEST(an_impatient_driver_does_not_hide_a_deaf_link),
+        RIG_TEST(an_impatient_processor_does_not_hide_a_deaf_link),
         RIG_TEST(a_port_on_which_anything_answers_is_left_open),
         RIG_TEST(a_day_in_standby_or_without_mains_costs_a_few_log_lines),
         RIG_TEST(no_request_fails_because_the_port_is_being_opened_anew),
         RIG_TEST(odd_replies_are_not_silence),
         RIG_TEST(a_value_that_the_model_lacks_is_passed_on),
         RIG_TEST(a_client_that_has_given_up_gets_its_next_answers),
-        RIG_TEST(a_driver_that_asks_in_bursts_finds_a_unit_that_returns),
+        RIG_TEST(a_processor_that_asks_in_bursts_finds_a_unit_that_returns),
         RIG_TEST(a_late_reply_to_a_longer_name_is_not_a_status),
         RIG_TEST(everything_works_through_an_echo),
         RIG_TEST(an_echo_is_never_taken_for_a_projector),

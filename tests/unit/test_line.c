@@ -226,7 +226,8 @@ static void a_port_takes_256_requests_and_raw_backlogs_only_half(void **state)
     struct error error;
     rig_start_one("eiki-lc-wgc500", NO_POLLS);
     for (int i = 0; i < 8; i++) {
-        for (struct client *client = raw_client(); passthrough_has_room(client->relay, &error);)
+        for (struct client *client = raw_client();
+             passthrough_has_room(client->passthrough, &error);)
             raw_send(client, "C3A");
     }
     const struct port *port = rig.site->ports[0];

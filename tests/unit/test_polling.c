@@ -84,7 +84,7 @@ static void under_a_flood_status_is_still_read_every_ten_seconds(void **state)
     }
 }
 
-static void a_driver_that_polls_keeps_no_other_reading_from_being_made(void **state)
+static void a_processor_that_polls_keeps_no_other_reading_from_being_made(void **state)
 {
     static const char *const asked[] = {"CR0", "CR3"};
     rig_start_on("eiki-lc-wgc500", "");
@@ -212,7 +212,7 @@ int main(void)
         RIG_TEST(status_is_polled_faster_during_a_change),
         RIG_TEST(a_clients_read_counts_as_the_poll),
         RIG_TEST(under_a_flood_status_is_still_read_every_ten_seconds),
-        RIG_TEST(a_driver_that_polls_keeps_no_other_reading_from_being_made),
+        RIG_TEST(a_processor_that_polls_keeps_no_other_reading_from_being_made),
         RIG_TEST(however_busy_the_line_each_poll_comes_within_three_intervals),
         RIG_TEST(polls_that_are_always_overdue_do_not_shut_clients_out),
         RIG_TEST(polls_do_not_pile_up_behind_a_flood),

@@ -186,14 +186,14 @@ static void a_later_mitsubishi_is_given_time_after_power_on_and_after_a_switch(v
     }
 }
 
-static void a_driver_that_polls_into_a_long_switch_does_not_spoil_the_read_back(void **state)
+static void a_processor_that_polls_into_a_long_switch_does_not_spoil_the_read_back(void **state)
 {
     rig_start_on("mitsubishi-xl8u", "");
     order("after_input silent 10s");
-    struct client *driver = raw_client();
+    struct client *processor = raw_client();
     struct operation *operation = write_to("p", "{'input':'video2'}");
     while (operation->state == OPERATION_PENDING)
-        raw_ask(driver, "00vI");
+        raw_ask(processor, "00vI");
     assert_true(operation->verified);
     assert_int_equal(count_heard("_v2"), 1);
 }
@@ -394,7 +394,7 @@ int main(void)
         RIG_TEST(an_old_reading_that_happens_to_agree_proves_nothing),
         RIG_TEST(a_reading_that_has_changed_proves_a_switch_at_once),
         RIG_TEST(a_later_mitsubishi_is_given_time_after_power_on_and_after_a_switch),
-        RIG_TEST(a_driver_that_polls_into_a_long_switch_does_not_spoil_the_read_back),
+        RIG_TEST(a_processor_that_polls_into_a_long_switch_does_not_spoil_the_read_back),
         RIG_TEST(patience_runs_out),
         RIG_TEST(with_no_excuse_a_refusal_is_final_and_with_one_a_key_is_still_sent_once),
         RIG_TEST(a_value_that_is_slow_to_take_does_not_hold_up_its_senders_mute),

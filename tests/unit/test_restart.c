@@ -1,4 +1,5 @@
-/* What the keeper and the journal make of restarts, in simulated time and with a real file. */
+/* What the restart state and the activity log make of restarts, in simulated time and with a real
+ * file. */
 #include "rig.h"
 
 #include "persist/activity_log.h"
@@ -15,8 +16,8 @@
 
 static char folder[64];
 static struct store *store;
-static struct restart_state *keeper;
-static struct activity_log *journal;
+static struct restart_state *restart_state;
+static struct activity_log *activity_log;
 
 static usec wall(void)
 {
@@ -51,9 +52,9 @@ static void live(usec span)
 static void remember(void)
 {
     store = store_create(&rig.clock.clock, &(struct store_settings){folder, DAYS(400), 1, wall});
-    keeper = restart_state_create(rig.site, store);
-    journal = activity_log_create(rig.site, store);
-    restart_state_resume(keeper);
+    restart_state = restart_state_create(rig.site, store);
+    activity_log = activity_log_create(rig.site, store);
+    restart_state_resume(restart_state);
 }
 
 /* No daemon can know of a reply that is owed to the one before it. */
@@ -67,8 +68,9 @@ static void await_reply(void)
 static void die(void)
 {
     await_reply();
-    activity_log_destroy(journal);
-    restart_state_destroy(keeper);
+    events_flush(&rig.site->events);
+    activity_log_destroy(activity_log);
+    restart_state_destroy(restart_state);
     store_destroy(store);
     rig_restart();
 }
@@ -103,8 +105,8 @@ static int finish(void **state)
 {
     glob_t files;
     char pattern[80];
-    activity_log_destroy(journal);
-    restart_state_destroy(keeper);
+    activity_log_destroy(activity_log);
+    restart_state_destroy(restart_state);
     store_destroy(store);
     event_base_free(rig.clock.clock.events);
     rig_stop();
@@ -371,7 +373,7 @@ static void an_input_that_reads_late_keeps_its_sender(void **state)
     assert_changes("input", "input1:- input2:anna input3:- ");
 }
 
-static void a_driver_that_repeats_a_write_for_an_hour_adds_one_entry(void **state)
+static void a_processor_that_repeats_a_write_for_an_hour_adds_one_entry(void **state)
 {
     static const char *const frames[] = {"C0E"};
     json_t *entries = NULL;
@@ -449,7 +451,7 @@ int main(void)
         TEST(the_end_of_a_warm_up_keeps_its_sender_across_a_restart),
         TEST(a_toggle_explains_one_change_only),
         TEST(an_input_that_reads_late_keeps_its_sender),
-        TEST(a_driver_that_repeats_a_write_for_an_hour_adds_one_entry),
+        TEST(a_processor_that_repeats_a_write_for_an_hour_adds_one_entry),
         TEST(an_idle_day_writes_nothing_while_the_projector_is_off),
         TEST(an_idle_day_writes_only_usage_and_lamp_hours_while_it_is_on),
     };
