@@ -5,7 +5,7 @@
 #define RETRY_PAUSE SECONDS(300)
 /* After a longer loss of contact, anything may have happened in the room. */
 #define LOSS_FORGIVEN SECONDS(60)
-/* Beyond this the time of day has jumped. */
+/* If `due_wall` would move by more than this, the time of day has jumped. */
 #define WALL_TOLERANCE SECONDS(5)
 
 void idle_init(struct idle_timers *idle)
@@ -42,7 +42,7 @@ void idle_note_switch_off(struct idle_timers *idle, usec now)
     idle->not_before = now + RETRY_PAUSE;
 }
 
-/* The first value that is seen is no change. */
+/* Whether the control's value differs from the last one seen. The first value is no change. */
 static bool has_changed(struct idle_timers *idle, const struct state *state,
                         const struct control *control)
 {
@@ -54,7 +54,8 @@ static bool has_changed(struct idle_timers *idle, const struct state *state,
     return before != NULL;
 }
 
-/* A value that is not known leaves the time as it is. */
+/* Since when a switch has had the wanted value, or NEVER. An unknown value leaves the time as it
+ * is. */
 static usec since_when(usec since, const json_t *value, bool wanted, usec now)
 {
     if (!value)

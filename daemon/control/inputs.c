@@ -24,7 +24,7 @@ bool input_boards_update(struct input_boards *boards, const struct state *state)
     return changed;
 }
 
-/* What the board in this slot takes, or NULL if that is not known. */
+/* The sources that the board in this slot takes, or NULL if the board is not known. */
 static const char **sources_of(const struct input_boards *boards, const struct model *model,
                                const char *name)
 {
@@ -34,7 +34,8 @@ static const char **sources_of(const struct input_boards *boards, const struct m
     return board ? board->sources : NULL;
 }
 
-/* Until its board is known, a slot is offered as a whole only. */
+/* Whether the projector can have this input. While a slot's board is unknown, the slot is listed
+ * without its sources. */
 static bool can_exist(const struct input_boards *boards, const struct model *model,
                       const struct choice *choice)
 {

@@ -35,7 +35,8 @@ static bool take_command(const struct protocol *protocol, const struct raw_frame
            error_set(error, ERROR_BAD_REQUEST, "the command is empty, or is none of this protocol");
 }
 
-/* Where a frame to all is answered, that is how most drivers address a single projector. */
+/* In a protocol that answers frames to all addresses, that is how most control processors address a
+ * lone projector. */
 static bool means_whoever_is_there(const struct projector *projector, int address)
 {
     return address == ADDRESS_ALL && protocol_of(projector->model)->answers_broadcasts;
@@ -55,7 +56,8 @@ static bool check_address(const struct port *port, const struct projector *proje
            error_set(error, ERROR_BAD_REQUEST, "a frame on a chain needs an address");
 }
 
-/* The projector is NULL for a frame that was sent to the port. Fails with bad_request. */
+/* Finds the address and the command in what a client has sent, or fails with bad_request. The
+ * projector is NULL for a frame that was sent to the port. */
 static bool parse_frame(const struct port *port, const struct projector *projector,
                         const struct raw_frame *given, int *address, struct wire_text *command,
                         struct error *error)
@@ -71,9 +73,8 @@ static bool parse_frame(const struct port *port, const struct projector *project
            fail_as_too_long(error);
 }
 
-/* Makes a station for an address that no projector has. The unit that is alone on its line answers
- * to whatever address it has. Others are paced as the port's model, though nothing is known of
- * them. */
+/* The unit whose pacing applies to a frame. A projector that is alone on its line answers to any
+ * address. An address that no projector has gets a unit of its own, paced as the port's model. */
 static struct bus_unit *unit_for_address(struct port *port, int address)
 {
     const struct port_config *config = port->config;
@@ -86,29 +87,32 @@ static struct bus_unit *unit_for_address(struct port *port, int address)
                                 first ? &first->timing : &config->model->timing);
 }
 
-/* Before a projector that has missed one reply, a write waits no longer than this for reads. */
+/* Once a projector has missed a reply, a write waits at most this long behind its client's reads.
+ */
 #define WRITE_PATIENCE SECONDS(1)
-/* A silent unit gets a client's read this often at least, as no poll may be looking for it. */
+/* A silent unit still gets a client's read this often, since no poll may be looking for its return.
+ */
 #define RETRY_INTERVAL SECONDS(10)
 /* A client that has waited so long for a reply, and sends again, has given up on it. */
 #define CLIENT_PATIENCE MILLISECONDS(800)
-/* What operations get between the end of an input switch and a repeat of its command. */
+/* The time that operations get between the end of an input switch and a raw client's repeat of it.
+ */
 #define YIELD_AFTER_SWITCH SECONDS(3)
 #define YIELD_CHECK_INTERVAL MILLISECONDS(250)
 
 /* One frame from the client, until the client has been told what became of it. */
 struct client_frame {
     struct client_frame *next;
-    struct bus_unit *unit; /* NULL once it is settled */
+    struct bus_unit *unit; /* NULL once the frame needs the line no longer */
     int address;
     struct wire_text command;
     enum command_kind kind;
     bool switches_off;
-    const struct choice *input; /* that it selects, or NULL; only to be compared */
+    const struct choice *input; /* that the frame selects, or NULL; only compared */
     usec max_age, sent_at;
 
     struct frame *reply; /* or NULL; for a frame that is not passed on, the protocol's refusal */
-    struct error error;  /* why it has no reply from the projector */
+    struct error error;  /* why the projector gave no reply */
 };
 
 struct passthrough {
@@ -119,7 +123,7 @@ struct passthrough {
     struct port *port; /* while any frame waits for it */
     struct client_frame *first, **end;
     size_t pending;
-    struct queued_request *queued; /* for the current item */
+    struct queued_request *queued; /* for the current frame, or NULL */
     struct round_trip last_trip;
     struct timer timer;
     passthrough_done *done;
@@ -143,8 +147,9 @@ const struct protocol *passthrough_protocol(const struct passthrough *passthroug
     return port ? protocol_of(projector ? projector->model : port->config->model) : NULL;
 }
 
-/* The first that needs the line, or NULL. It does not wait until those before it are delivered,
- * or another client's read would slip in and cost it a second timeout. */
+/* The first frame that needs the line, or NULL. It is queued without waiting for earlier replies to
+ * be delivered. Otherwise another client's read could slip in, and cost this client a second
+ * timeout. */
 static struct client_frame *current_frame(const struct passthrough *passthrough)
 {
     struct client_frame *entry = passthrough->first;
@@ -153,7 +158,7 @@ static struct client_frame *current_frame(const struct passthrough *passthrough)
     return entry;
 }
 
-/* The item needs the line no longer. */
+/* Gives the frame its result, which is delivered later. */
 static void complete(struct passthrough *passthrough, struct client_frame *entry,
                      const struct frame *reply, const struct error *error)
 {
@@ -219,7 +224,8 @@ static struct error error_of(const struct client_frame *entry, enum outcome outc
     return error;
 }
 
-/* Whether a read is not worth its timeout, because the projector is silent and more is waiting. */
+/* True for a read that is not worth its timeout, because the projector is silent and more frames
+ * wait behind it. */
 static bool is_hopeless_read(const struct client_frame *read, usec now)
 {
     unsigned silences = bus_unit_silences(read->unit);
@@ -234,7 +240,8 @@ static bool is_hopeless_read(const struct client_frame *read, usec now)
     return false;
 }
 
-/* Silence would be their answer anyway. The newest read stays, to find the projector's return. */
+/* Answers hopeless reads with silence, which would be their answer anyway. The newest read stays,
+ * to notice the projector's return. */
 static void drop_hopeless_reads(struct passthrough *passthrough)
 {
     usec now = clock_now(passthrough->site->clock);
@@ -264,7 +271,7 @@ static void on_done(void *data, const struct exchange *exchange)
     passthrough->last_trip = (struct round_trip){asked.address, exchange->outcome,
                                                  exchange->ended_at - exchange->sent_at};
     if (exchange->outcome == OUTCOME_PORT_DOWN || exchange->outcome == OUTCOME_CUT_OFF) {
-        leave_port(passthrough); /* nothing is kept for when it returns */
+        leave_port(passthrough); /* no frame is kept for when the port returns */
         return;
     }
     const struct error error = error_of(&asked, exchange->outcome);
@@ -303,7 +310,7 @@ static bool take_recent_status(struct passthrough *passthrough, struct client_fr
     return true;
 }
 
-/* A hold keeps all other frames off the line, and must not keep this one. */
+/* A hold keeps all other frames off the line, but must not delay a power off. */
 static void release_holds(const struct passthrough *passthrough, const struct client_frame *entry)
 {
     const struct site *site = passthrough->site;
@@ -315,7 +322,8 @@ static void release_holds(const struct passthrough *passthrough, const struct cl
     }
 }
 
-/* A driver that repeats its input would keep the projector ignoring all others for ever. */
+/* A control processor that keeps repeating its input would keep the projector ignoring all other
+ * writes for ever. While operations are pending, such a repeat waits. */
 static bool must_yield_to_operations(const struct client_frame *entry)
 {
     const struct projector *projector = bus_unit_owner(entry->unit);
@@ -370,7 +378,8 @@ static void client_frame_destroy(struct client_frame *entry)
     free(entry);
 }
 
-/* Delivers one item at most, as its last act, because the callback may destroy the relay. */
+/* Starts the next frame, and delivers at most one result. Delivering comes last, because the
+ * callback may destroy the passthrough. */
 static void run(void *data)
 {
     struct passthrough *passthrough = data;
@@ -425,7 +434,8 @@ bool passthrough_has_room(const struct passthrough *passthrough, struct error *e
            port_admit(port, passthrough->pending ? PORT_LOAD_MAX / 2 : 1, error);
 }
 
-/* A frame supersedes only what is wanted already, and it may be for any unit on the port. */
+/* A raw frame supersedes only the goals that exist, so the members of earlier group writes must be
+ * started first. The frame may be for any unit on the port. */
 static void start_group_writes(const struct site *site, const struct port *port)
 {
     for (const struct projector_config *each = port->config->projectors;

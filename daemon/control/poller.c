@@ -3,28 +3,31 @@
 #include "control/capabilities.h"
 #include "control/projector.h"
 
-/* A status that was answered, but not told, is asked for again at once so many times. */
+/* If the reply to a status read tells no status, the read is repeated at once this many times. */
 enum {
     PROMPT_RETRIES = 4
 };
 
 #define CHANGE_INTERVAL SECONDS(1)
 #define PROBE_INTERVAL SECONDS(10)
-/* Status is read every 10 s whatever the load. This leaves time for the frame in flight. */
+/* The status is read at least every 10 s, whatever the load. This leaves time for the frame in
+ * flight. */
 #define STATUS_URGENT_AFTER MILLISECONDS(7500)
 
-/* When a poll is wanted, and from when on it goes before clients. Both NEVER if it is not. */
+/* When a poll is due, and from when it goes before clients. Both are NEVER for a poll that is not
+ * wanted. */
 struct poll_time {
     const struct control *control;
     usec due_at, urgent_at;
 };
 
+/* A value that is changing is read every second, unless the executor is following it anyway. */
 static usec interval_while(const struct poller *poller, bool changing, usec usual)
 {
     return changing && !poller->has_jobs ? earlier(usual, CHANGE_INTERVAL) : usual;
 }
 
-/* Each returns NEVER for a poll that is not wanted. */
+/* This and the next function return NEVER for a poll that is not wanted. */
 static usec status_interval(const struct poller *poller)
 {
     const struct state *state = &poller->projector->state;
@@ -69,7 +72,7 @@ static usec other_interval(const struct poller *poller, const struct control *co
     return interval_while(poller, reading->tried_at < reading->settles_at, usual);
 }
 
-/* Every poll is to come within three of its intervals, so it turns urgent after two and a half. */
+/* Every poll must come within three of its intervals, so it turns urgent after two and a half. */
 static usec urgent_at(const struct poller *poller, const struct control *control)
 {
     const struct state *state = &poller->projector->state;
@@ -98,8 +101,9 @@ static struct poll_time poll_time_of(const struct poller *poller, const struct c
     return (struct poll_time){control, due_at, later(due_at, urgent_at(poller, control))};
 }
 
-/* The one that has been urgent the longest, or else due the longest. An overdue status goes before
- * all, as the rest depends on it. The result has the earliest urgency of them all. */
+/* Chooses the poll that has been urgent longest, or else the one that has been due longest. An
+ * overdue status goes before all, since the others depend on it. The result carries the earliest
+ * urgent_at of all polls. */
 static struct poll_time choose(const struct poller *poller, usec now)
 {
     const struct model *model = poller->projector->model;
@@ -127,7 +131,7 @@ static bool confirm(void *data)
 
 static void run(void *data);
 
-/* At once, so that a poll that takes the place of a withdrawn one also gets its turn. */
+/* The next poll is queued at once, so that it gets the turn of a poll that was withdrawn. */
 static void on_done(void *data, const struct exchange *exchange)
 {
     struct poller *poller = data;

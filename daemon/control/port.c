@@ -56,7 +56,8 @@ static bool same_units(const struct projector_config *a, const struct projector_
 bool port_fits(const struct port *port, const struct port_config *config)
 {
     const struct port_config *old = port->config;
-    /* A simulator is built from the list of projectors. */
+    /* A simulated line is built from the list of projectors, so it must be rebuilt if that list
+     * changes. */
     return text_equal(old->device, config->device) && old->baud == config->baud &&
            (config->kind != DEVICE_SIMULATED || same_units(old->projectors, config->projectors));
 }

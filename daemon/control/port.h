@@ -1,4 +1,4 @@
-/* A configured line, and the bound on what may wait for it. */
+/* A port is a configured line, with a limit on how much may wait for it. */
 #pragma once
 
 #include "bus/line.h"
@@ -10,10 +10,11 @@ enum {
     PORT_LOAD_MAX = 256
 };
 
-/* Something that waits on a port or a projector, and must be told when that goes. */
+/* Embedded in something that waits on a port or a projector, such as a read. The hook is called
+ * when a reload or a shutdown removes that port or projector. */
 struct close_hook {
     LIST_ENTRY(close_hook) link;
-    void (*on_close)(struct close_hook *close_hook); /* it has to leave the list */
+    void (*on_close)(struct close_hook *close_hook); /* must remove the hook from its list */
 };
 
 LIST_HEAD(close_hooks, close_hook);
@@ -34,14 +35,14 @@ typedef struct transport *port_simulate(struct clock *clock, const struct port_c
 
 struct port *port_create(struct clock *clock, const struct port_config *config,
                          port_simulate *simulate, usec not_before);
-/* Its projectors must be destroyed first. */
+/* The port's projectors must be destroyed first. */
 void port_destroy(struct port *port);
 /* Whether the same line can serve this configuration. */
 bool port_fits(const struct port *port, const struct port_config *config);
 void port_configure(struct port *port, const struct port_config *config);
 
-/* Fails with port_down unless it is open, and is not about to be closed. */
+/* Fails with port_down unless the port is open and not about to be closed. */
 bool port_check_open(const struct port *port, struct error *error);
-/* The same, or with busy unless so many more fit. */
+/* The same, and fails with busy unless `count` more requests fit. */
 bool port_admit(const struct port *port, size_t count, struct error *error);
 json_t *port_to_json(const struct port *port);

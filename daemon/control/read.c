@@ -11,7 +11,8 @@ enum {
 };
 
 #define RETRY_PAUSE SECONDS(1)
-/* How long it tries, and how long while the projector has an excuse. Someone is waiting. */
+/* How long a read is retried, and how long while the projector may be busy. Both are short, because
+ * a client is waiting. */
 #define PATIENCE SECONDS(4)
 #define PATIENCE_MAX SECONDS(30)
 
@@ -19,7 +20,7 @@ struct client_read {
     struct close_hook close_hook;
     struct projector *projector;
     const struct control *control;
-    usec asked_at, oldest; /* of a reading that will do */
+    usec asked_at, oldest; /* `oldest` is the earliest reading that will do */
     struct timer timer;
     struct queued_request *queued;
     int tries;
@@ -39,7 +40,7 @@ void client_read_cancel(struct client_read *read)
     free(read);
 }
 
-static void finish(struct client_read *read, const json_t *value, const struct error *error)
+static void end_read(struct client_read *read, const json_t *value, const struct error *error)
 {
     client_read_done *done = read->done;
     void *data = read->data;
@@ -53,7 +54,7 @@ static void succeed(struct client_read *read)
     json_t *value = read->control == state->model->power
                         ? json_string(power_names[state->power])
                         : json_incref(state_value(state, read->control));
-    finish(read, value, NULL);
+    end_read(read, value, NULL);
     json_decref(value);
 }
 
@@ -93,7 +94,8 @@ static bool can_read(const struct client_read *read, struct error *error)
     return true;
 }
 
-/* The status tells why a read was not answered, or would not be. */
+/* The control to ask for next. That is the status if it could explain why a read was not answered,
+ * or would not be. */
 static const struct control *control_to_read(const struct client_read *read)
 {
     const struct state *state = &read->projector->state;
@@ -105,7 +107,8 @@ static const struct control *control_to_read(const struct client_read *read)
     return piece ? piece : read->control->pieces ? read->control->pieces : read->control;
 }
 
-/* Another control that has the same command may have made sense of the reply. */
+/* True if the reply made no sense for this control, although it did for another control that shares
+ * the command. */
 static bool is_partly_understood(const struct client_read *read)
 {
     const struct reading *reading = state_reading(&read->projector->state, read->control);
@@ -157,7 +160,7 @@ static void on_done(void *data, const struct exchange *exchange)
     if (is_answered(read))
         succeed(read);
     else if (!can_read(read, &error) || (tried && !may_try_again(read, exchange, &error)))
-        finish(read, NULL, &error);
+        end_read(read, NULL, &error);
     else
         timer_set_after(
             &read->timer,
@@ -186,13 +189,13 @@ static void submit(struct client_read *read, const struct control *control)
                          .data = read});
 }
 
-static void run(void *data)
+static void on_timer(void *data)
 {
     struct client_read *read = data;
     usec deaf_until = read->projector->state.windows.deaf_until;
     struct error error;
     if (!can_read(read, &error))
-        finish(read, NULL, &error);
+        end_read(read, NULL, &error);
     else if (is_answered(read))
         succeed(read);
     else if (projector_now(read->projector) < deaf_until)
@@ -206,7 +209,7 @@ static void on_close(struct close_hook *close_hook)
     struct error error;
     error_set(&error, ERROR_PORT_DOWN,
               "the projector was taken out of the configuration, or changed in it");
-    finish(CONTAINER_OF(close_hook, struct client_read, close_hook), NULL, &error);
+    end_read(CONTAINER_OF(close_hook, struct client_read, close_hook), NULL, &error);
 }
 
 struct client_read *client_read_start(struct projector *projector, const struct control *control,
@@ -232,7 +235,7 @@ struct client_read *client_read_start(struct projector *projector, const struct 
     text_copy(read->sender, sizeof(read->sender), sender);
     LIST_INSERT_HEAD(&projector->close_hooks, &read->close_hook, link);
     projector->port->load++;
-    timer_init(&read->timer, projector->port->clock, run, read);
+    timer_init(&read->timer, projector->port->clock, on_timer, read);
     timer_set_after(&read->timer, 0);
     return read;
 }

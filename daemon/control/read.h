@@ -1,15 +1,17 @@
-/* Reads one control from a projector for a client, with the retries that a read may have. */
+/* Reads one control from a projector for a client. The read is retried while the projector may be
+ * busy, and shares its reply with any identical read that waits. */
 #pragma once
 
 #include "control/projector.h"
 
 struct client_read;
 
-/* Either value is not NULL or error says why. The fetch is over when this is called. */
+/* Either the value is not NULL, or the error says why. The read has been freed by then. */
 typedef void client_read_done(void *data, const json_t *value, const struct error *error);
 
-/* Returns NULL with an error if it cannot start. Otherwise calls back once, from the loop. A
- * reading no older than max_age, with no write since, will do. */
+/* Returns NULL with an error if the read cannot start. Otherwise calls back once, from the loop. A
+ * reading that is at most `max_age` old, with no write since, is used without asking the projector.
+ */
 struct client_read *client_read_start(struct projector *projector, const struct control *control,
                                       usec max_age, const char *sender, client_read_done *done,
                                       void *data, struct error *error);

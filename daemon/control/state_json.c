@@ -132,7 +132,8 @@ json_t *state_json_build(const struct projector *projector)
     return json;
 }
 
-/* Its time is the last member, so that all before it can be compared, and it can be replaced. */
+/* Writes updated_at. That is the last field, so that the text before it can be compared, and the
+ * time replaced without building the rest. */
 static void stamp(struct state_json_cache *cache, usec updated)
 {
     char end[64] = ",\"updated_at\":";

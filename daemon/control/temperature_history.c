@@ -10,7 +10,7 @@ enum {
     NO_SENSOR,
 };
 
-/* A little short of a minute, so that a 15 s poll does not just miss it. */
+/* A little short of a minute, so that a poll every 15 s does not just miss it. */
 #define SAMPLE_INTERVAL SECONDS(59)
 
 static struct temperature_sample sample_of(const json_t *sensors, usec wall)

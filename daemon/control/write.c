@@ -65,10 +65,11 @@ static bool has_label(const struct projector *projector, const json_t *settings)
     return given && projector_config_labelled_input(projector->config, given);
 }
 
-/* But for labels, the same settings mean the same to all of a model. */
+/* The state of parsing a request for many members. The same settings mean the same to all
+ * projectors of one model, unless they use a label, so they are parsed only once for each model. */
 struct parsing {
     enum role role;
-    struct index known; /* a share for each model and settings, by their addresses */
+    struct index known; /* the first member_write for each pair of model and settings */
     struct member_writes writes;
 };
 
@@ -100,7 +101,7 @@ static struct parsing begin_parsing(enum role role, size_t count)
     return (struct parsing){role, .writes.at = xcalloc(count, sizeof(struct member_write))};
 }
 
-/* Returns `valid`. Without it, there are no shares. */
+/* Returns `valid`, and frees the writes unless it is true. */
 static bool end_parsing(struct parsing *parsing, bool valid)
 {
     index_finish(&parsing->known);
@@ -109,7 +110,8 @@ static bool end_parsing(struct parsing *parsing, bool valid)
     return valid;
 }
 
-/* A member that has stopped cannot be started again, so then the hold is a new one for all. */
+/* Whether a group's hold can be extended. A member that has stopped cannot be started again, so the
+ * request then makes a new hold for all. */
 static bool can_go_on(const struct operation *hold)
 {
     for (size_t i = 0; i < hold->member_count; i++) {

@@ -8,7 +8,7 @@
 struct auto_off {
     struct site *site;
     struct subscriber subscriber;
-    struct timer timer; /* never later than the first projector is due */
+    struct timer timer; /* fires no later than the first projector is due */
 };
 
 static void switch_off(struct projector *projector)
@@ -29,7 +29,7 @@ static void on_timer(void *data)
     for (size_t i = 0; !site->stopping && i < site->config->projector_count; i++) {
         struct projector *projector = site->projectors[i];
         if (projector->idle.due <= clock_now(site->clock))
-            projector_announce(projector); /* it may have been put off with its group */
+            projector_announce(projector); /* auto_off_postpone_group may have moved its time */
         if (projector->idle.due <= clock_now(site->clock))
             switch_off(projector);
         timer_advance(&auto_off->timer, projector->idle.due);

@@ -1,17 +1,19 @@
-/* Switches projectors off when their auto_off rules say so. */
+/* Switches projectors off when their auto_off rules are due. control/idle.c works out when that is.
+ */
 #pragma once
 
 #include "control/site.h"
 
 struct auto_off;
 
-/* The site must outlive it. */
+/* The site must outlive the result. */
 struct auto_off *auto_off_create(struct site *site);
 /* NULL is ignored. */
 void auto_off_destroy(struct auto_off *auto_off);
 
 /* Starts the time of the projector's rules again. Harmless if none applies. */
 void auto_off_postpone(struct projector *projector, const char *sender);
-/* The same for every member. Each one's new time shows when it is next announced. */
+/* The same for every member. The caller must call projector_announce for each member, to show its
+ * new time. */
 void auto_off_postpone_group(struct site *site, const struct group_config *group,
                              const char *sender);

@@ -45,7 +45,7 @@ void backup_cancel(struct backup *backup)
     free(backup);
 }
 
-static void finish(struct backup *backup, const struct error *error)
+static void end_backup(struct backup *backup, const struct error *error)
 {
     const struct backup_handler *handler = backup->handler;
     void *data = backup->data;
@@ -58,7 +58,7 @@ static void finish(struct backup *backup, const struct error *error)
     json_decref(result);
 }
 
-static void take(struct backup *backup, const json_t *value, const struct error *failure)
+static void add_setting(struct backup *backup, const json_t *value, const struct error *failure)
 {
     const struct control *control = backup->control;
     struct error error;
@@ -74,7 +74,7 @@ static void take(struct backup *backup, const json_t *value, const struct error 
     backup->done++;
 }
 
-/* The next that a backup holds from this place on, or NULL. */
+/* The first control from this one on that belongs in a backup, or NULL. */
 static const struct control *next_control(const struct model *model, const struct control *from)
 {
     for (; from < model->controls + model->control_count; from++) {
@@ -94,20 +94,20 @@ static void on_read(void *data, const json_t *value, const struct error *failure
     backup->read = NULL;
     if (value ? !settings_check_reachable(projector, &error)
               : settings_are_unreachable(projector, failure, &error)) {
-        finish(backup, &error);
+        end_backup(backup, &error);
         return;
     }
     if (!is_first)
-        take(backup, value, failure);
+        add_setting(backup, value, failure);
     backup->handler->progress(backup->data, backup->done, backup->total);
     backup->control = next_control(model, is_first ? model->controls : backup->control + 1);
-    /* Several settings may come in one reply. */
+    /* Any reading from since the start will do, as one reply may carry several settings. */
     usec max_age = projector_now(projector) - backup->started_at;
     if (backup->control)
         backup->read = client_read_start(projector, backup->control, max_age, backup->sender,
                                          on_read, backup, &error);
     if (!backup->read)
-        finish(backup, backup->control ? &error : NULL);
+        end_backup(backup, backup->control ? &error : NULL);
 }
 
 struct backup *backup_start(struct projector *projector, const char *sender,

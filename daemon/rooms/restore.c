@@ -11,12 +11,12 @@
 #include <stdlib.h>
 #include <strings.h>
 
-/* A backup as a client hands it in, checked against a model. */
+/* A backup as a client hands it in, checked against the model. */
 
 struct backup_setting {
     const struct control *control;
     json_t *value;
-    struct error skip_reason; /* why it is not to be written, or ERROR_NONE */
+    struct error skip_reason; /* why the setting is not to be written, or ERROR_NONE */
 };
 
 struct parsed_backup {
@@ -92,7 +92,7 @@ static void parsed_backup_finish(struct parsed_backup *backup)
     json_decref(backup->shown);
 }
 
-/* Nothing comes out unless all of it is valid for this model. */
+/* Fails, and leaves nothing to free, unless the whole backup is valid for this model. */
 static bool parse_backup(struct parsed_backup *backup, const struct model *model,
                          const json_t *body, enum role role, struct error *error)
 {
@@ -122,8 +122,8 @@ static json_t *backup_value(const struct parsed_backup *backup, const struct con
     return NULL;
 }
 
-/* What a restore changes for a while so that a setting can be written: a control that the setting
- * requires, or the mute that it is ignored under. Each is owed back. */
+/* Prerequisites: what must hold before a setting can be written. That is the value of another
+ * control, or a picture that is not muted. */
 
 enum {
     PREREQUISITES_MAX = 8
@@ -167,7 +167,8 @@ static void collect_prerequisites(struct prerequisites *prerequisites, const str
     }
 }
 
-/* Those that a restore may meet. It never changes the input, and cannot supply a signal. */
+/* The prerequisites that a restore can meet. It never changes the input, and cannot supply a
+ * signal. */
 static struct prerequisites prerequisites_of(const struct model *model,
                                              const struct control *control)
 {
@@ -185,7 +186,8 @@ static bool prerequisite_is_met(const struct prerequisite *prerequisite, const j
     return !prerequisite->allowed && json_is_false(value);
 }
 
-/* A value that meets it: `preferred`, which may be NULL, if that does. It is lent. */
+/* A value that meets the prerequisite: `preferred` if that does, which may be NULL. The caller gets
+ * no reference. */
 static json_t *prerequisite_value(const struct prerequisite *prerequisite, json_t *preferred)
 {
     if (prerequisite_is_met(prerequisite, preferred))
@@ -193,7 +195,8 @@ static json_t *prerequisite_value(const struct prerequisite *prerequisite, json_
     return prerequisite->allowed ? json_array_get(prerequisite->allowed, 0) : json_false();
 }
 
-/* `owed` has the values to put back by name, oldest first. Gives the newest, or NULL. */
+/* The control that was changed last, or NULL. The object has the values to put back by name, oldest
+ * first. */
 static const struct control *newest_temporary_change(const struct model *model,
                                                      json_t *temporary_changes)
 {
@@ -205,16 +208,16 @@ static const struct control *newest_temporary_change(const struct model *model,
 }
 
 enum {
-    WRITING_PASSES = 2 /* one more only looks */
+    WRITING_PASSES = 2 /* a further pass only checks */
 };
 
 #define PROGRESS_INTERVAL MILLISECONDS(500)
 #define PREREQUISITE_MAX_AGE SECONDS(2)
-/* For a projector that is out of reach when something is to be put back. */
+/* How long, and how often, to try putting a value back on a projector that is unreachable. */
 #define PUT_BACK_PATIENCE SECONDS(60)
 #define PUT_BACK_PAUSE SECONDS(2)
 
-/* What the step that is under way is for. */
+/* What the read or write that is under way is for. */
 enum stage {
     STAGE_READ_POWER,
     STAGE_READ_SETTING,
@@ -242,11 +245,11 @@ struct restore {
     int pass; /* from 0 */
     usec pass_began_at, announced_at, put_back_by;
     size_t position, written;           /* in this pass */
-    struct prerequisites prerequisites; /* of the setting at that position, */
-    size_t prerequisites_met;           /* and how many of them are behind */
+    struct prerequisites prerequisites; /* of the setting at that position */
+    size_t prerequisites_met;           /* how many of those have been dealt with */
 
     json_t *temporary_changes, *changed, *not_set; /* each by name */
-    struct error error;                            /* that ends it early */
+    struct error error;                            /* that ends the restore early */
 };
 
 static usec now_of(const struct restore *restore)
@@ -268,7 +271,7 @@ static json_t *keys_of(json_t *object)
     return keys;
 }
 
-/* A second pass is counted from the start, as nearly every restore has one. */
+/* The total counts a second pass from the start, as nearly every restore has one. */
 static void update_details(struct restore *restore, bool complete)
 {
     size_t count = restore->backup.count, total = count * (size_t)later(restore->pass + 1, 2);
@@ -288,7 +291,8 @@ static void announce_progress(struct restore *restore)
     operation_announce(restore->operation);
 }
 
-/* After a crash, the next run of the daemon puts back what is owed. */
+/* After a crash, the next run of the daemon puts back the temporary changes, and fails the
+ * operation. */
 static void update_resume_state(struct restore *restore)
 {
     struct resume_state resume = {json_copy(restore->temporary_changes)};
@@ -434,7 +438,8 @@ static void advance(void *data)
     }
 }
 
-/* `failure` is NULL if the setting is as it was saved. */
+/* Goes on to the next setting. `failure` is NULL if the present one now has its value from the
+ * backup. */
 static void end_setting(struct restore *restore, const struct error *failure)
 {
     if (failure)
@@ -462,7 +467,8 @@ static void note_written(struct restore *restore, const struct control *control)
     restore->written++;
 }
 
-/* What cannot be read may be for want of what it requires, so it is written all the same: once. */
+/* Decides whether to write the setting. A setting may be unreadable only because a prerequisite is
+ * not met, so an unreadable one is written all the same, but only once. */
 static void on_setting_read(struct restore *restore, const json_t *value)
 {
     const struct backup_setting *setting = setting_of(restore);
@@ -486,7 +492,7 @@ static void on_setting_read(struct restore *restore, const json_t *value)
     }
 }
 
-/* Nothing is changed that could not be put back. */
+/* Changes the prerequisite if it is not met, provided that its present value could be put back. */
 static void on_prerequisite_read(struct restore *restore, const json_t *value)
 {
     const struct prerequisite *prerequisite =
@@ -517,7 +523,7 @@ static void on_setting_written(struct restore *restore, const struct error *fail
     if (!failure)
         note_written(restore, setting->control);
     else if (failure->code == ERROR_SUPERSEDED)
-        setting->skip_reason = *failure; /* a client has the last word */
+        setting->skip_reason = *failure; /* another client's value wins over the backup */
     end_setting(restore, failure);
 }
 

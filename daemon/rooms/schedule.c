@@ -9,17 +9,17 @@
 #include <stdlib.h>
 #include <time.h>
 
-/* Which runs of one schedule have been dealt with, and which comes next. It is told the time of
- * day, and starts nothing. Days are as in calendar.h. */
+/* Which runs of one schedule have been dealt with, and which comes next. Days are counted as in
+ * config/calendar.h. */
 
 struct schedule_runs {
     const struct schedule_config *schedule;
     const char *id;
-    usec due; /* of the next day to deal with, or NEVER while the clock is not set */
+    usec due; /* the time on the day `next`, or NEVER while the clock is not set */
 
-    long next;  /* that day */
+    long next;  /* the next day to deal with */
     long seen;  /* all days up to this one have been dealt with; 0 for a new schedule */
-    long fired; /* the last day that it fired on, or 0 */
+    long fired; /* the last day on which the schedule fired, or 0 */
 
     /* The last run. */
     usec last_at; /* 0 for none */
@@ -27,12 +27,13 @@ struct schedule_runs {
 };
 
 #define MADE_UP_WITHIN SECONDS(600)
-/* A box with no battery starts in 1970. This is the start of 2025. */
+/* A computer with no clock battery may start in 1970. A time before the start of 2025 counts as not
+ * set. */
 #define CLOCK_IS_SET_FROM DAYS(20089)
 
 enum {
-    /* A clock that is further behind the last run than this is taken to be right, and the one of
-     * that run to have been wrong. */
+    /* If the clock is more than this many days behind the last run, the clock is taken to be right,
+     * and the date of that run to have been wrong. */
     SET_BACK_DAYS_MAX = 31,
     LOGGED_SINGLY_DAYS = 31,
     LOOK_AHEAD_DAYS = 3660,
@@ -50,8 +51,8 @@ static void copy_text_at(char *copy, size_t size, const json_t *record, const ch
     text_copy(copy, size, text ? text : "");
 }
 
-/* `remembered` may be NULL. If it is of another time of day, the schedule counts as new: nothing
- * from before the first advance is made up. */
+/* `record` may be NULL. If it is for another time of day, the schedule counts as new, and no
+ * earlier run is made up. */
 static void schedule_runs_init(struct schedule_runs *runs, const struct schedule_config *schedule,
                                const json_t *record)
 {
@@ -66,7 +67,7 @@ static void schedule_runs_init(struct schedule_runs *runs, const struct schedule
     runs->next = runs->seen + 1;
 }
 
-/* The caller owns it. */
+/* A record for the store. The caller owns it. */
 static json_t *schedule_runs_serialize(const struct schedule_runs *runs)
 {
     return json_pack("{si sI sI sI ss ss}", "second", runs->schedule->calendar.second, "seen",
@@ -114,7 +115,7 @@ static void pass_day(struct schedule_runs *runs)
 }
 
 /* Passes the days that are over, and logs the runs that were missed. If `due` has come after that,
- * the schedule is to fire. Returns whether there is something new to remember. */
+ * the schedule must fire. Returns whether the record has changed. */
 static bool schedule_runs_advance(struct schedule_runs *runs, usec wall)
 {
     long seen = runs->seen;
@@ -142,7 +143,7 @@ static void note_fired(struct schedule_runs *runs, const char *operation, const 
     runs->seen = runs->fired = runs->next++;
 }
 
-/* Returns false unless the operation was that of its last run. */
+/* Notes how an operation ended. Returns false unless it was the operation of the last run. */
 static bool note_operation_end(struct schedule_runs *runs, const char *operation, const char *state)
 {
     if (!text_equal(runs->last_operation, operation))
@@ -151,7 +152,7 @@ static bool note_operation_end(struct schedule_runs *runs, const char *operation
     return true;
 }
 
-/* When it fires next, or NEVER. */
+/* When the schedule fires next, or NEVER. */
 static usec next_run_at(const struct schedule_runs *runs)
 {
     for (long day = runs->next; runs->due != NEVER && day < runs->next + LOOK_AHEAD_DAYS; day++) {
@@ -172,7 +173,7 @@ static json_t *last_run_to_json(const struct schedule_runs *runs)
 
 /* How soon a jump of the clock is noticed. Timers run on a clock that does not jump. */
 #define CHECK_INTERVAL SECONDS(60)
-/* A run that is made up at the start waits so long for its ports to open. */
+/* A run that is made up at the start waits this long for its ports to open. */
 #define PORT_PATIENCE SECONDS(30)
 #define PORT_CHECK_INTERVAL MILLISECONDS(250)
 
@@ -227,7 +228,7 @@ static bool awaits_ports(const struct scheduler *scheduler, const struct schedul
     return false;
 }
 
-/* The one whose time comes first, or NULL. Runs that are made up together keep_timetable their
+/* The schedule whose time comes first, or NULL. Runs that are made up together thus keep their
  * order. */
 static struct schedule_runs *first_due(const struct scheduler *scheduler)
 {
@@ -287,7 +288,8 @@ static void forget_removed(const struct scheduler *scheduler, json_t *kept)
     }
 }
 
-/* The store has all that must outlast a reload, just as for a restart. */
+/* Rebuilds the schedules from the store, which has all that must outlast a reload, just as for a
+ * restart. */
 static void follow_configuration(void *data)
 {
     struct scheduler *scheduler = data;

@@ -9,12 +9,12 @@
 
 struct scheduler;
 
-/* `wall` tells the time of day. The site and the store must outlive it. Create it before the last
- * run's operations are resumed, so that it hears how they end. */
+/* `wall` tells the time of day. The site and the store must outlive the scheduler. Create it before
+ * the last run's operations are resumed, so that it hears how they end. */
 struct scheduler *scheduler_create(struct site *site, struct store *store, usec (*wall)(void));
 /* NULL is ignored. */
 void scheduler_destroy(struct scheduler *scheduler);
 
-/* As in the API, with `next` and `last`. The caller owns it. */
+/* The schedule as the API shows it, with `next` and `last`. The caller owns the result. */
 json_t *scheduler_describe(const struct scheduler *scheduler,
                            const struct schedule_config *schedule);

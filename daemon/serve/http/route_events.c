@@ -130,12 +130,12 @@ static json_t *input_labels_in_scope(const struct config *config, const struct s
     return labels;
 }
 
-static void add_pending_operations(struct evbuffer *event, const struct operation_table *ledger,
+static void add_pending_operations(struct evbuffer *event, const struct operation_table *operations,
                                    const struct scope *scope)
 {
     const struct operation *operation;
     size_t count = 0;
-    TAILQ_FOREACH(operation, &ledger->pending, link) {
+    TAILQ_FOREACH(operation, &operations->pending, link) {
         if (operation->is_starting || !scope_has_operation(scope, operation))
             continue;
         buffer_add_text(event, count++ ? "," : "");
