@@ -57,7 +57,8 @@ static struct wire_text add_address(int address, const char *command)
         text_copy(out.text, sizeof(out.text), "AFFF");
     else if (address != ADDRESS_NONE)
         snprintf(out.text, sizeof(out.text), "A%03d", address);
-    text_append(out.text, sizeof(out.text), "%s", command);
+    size_t used = strlen(out.text);
+    text_copy(out.text + used, sizeof(out.text) - used, command);
     return out;
 }
 

@@ -60,6 +60,12 @@ class Bench(contextlib.ExitStack):
                         "  options:\n    chardelay: false\n")
         return self.start("ser2net", "-n", "-c", path, port=port, stderr=subprocess.DEVNULL), port
 
+    def socat(self, device):
+        """A bare relay, which is the least that any bridge can take."""
+        port = free_port()
+        return self.start("socat", f"TCP4-LISTEN:{port},bind=127.0.0.1,nodelay",
+                          f"FILE:{device},rawer,b19200", port=port), port
+
     def nginx(self, body):
         port, path = free_port(), self.folder / "nginx.conf"
         temporary = "".join(f"{kind}_temp_path {self.folder};"
@@ -104,17 +110,24 @@ def expect(client, frame, reply):
 
 
 def round_trip(bench):
-    ours, theirs = (bench.simulator("--instant", HDT2000) for _ in range(2))
-    clients = [bench.client(bench.bridge(HDT2000, ours, poll="off")[1]),
-               bench.client(bench.ser2net(theirs.device)[1])]
-    reply = clients[0].ask(b"CR BRIGHT")
-    times = [[], []]
-    for _, (client, taken) in itertools.product(range(40), zip(clients, times)):
-        taken += [timed(lambda: expect(client, b"CR BRIGHT", reply)) for _ in range(500)]
-    assert ours.report()["frames"] == len(times[0]) + 1
-    own, peer = (statistics.median(taken) * 1e6 for taken in times)
-    row("Raw round trip on a pty, median", f"{own:.0f} µs; ser2net {peer:.0f} µs",
-        f"{own / peer:.2f}x")
+    """The three bridges take turns in short bursts, so that a drift of the machine hits all alike."""
+    projectors = [bench.simulator("--instant", HDT2000) for _ in range(3)]
+    for projector in projectors:
+        projector.order("power on")
+    clients = [bench.client(port) for _, port in (bench.bridge(HDT2000, projectors[0], poll="off"),
+                                                  bench.ser2net(projectors[1].device),
+                                                  bench.socat(projectors[2].device))]
+    for kind, frames in (("reads", [b"CR BRIGHT"] * 2),
+                         ("writes", [b"CF BRIGHT 031", b"CF BRIGHT 032"])):
+        reply = clients[0].ask(frames[0])
+        sent_before = projectors[0].report()["frames"]
+        times = [[], [], []]
+        for _, (client, taken) in itertools.product(range(80), zip(clients, times)):
+            taken += [timed(lambda: expect(client, frame, reply)) for frame in frames * 125]
+        assert projectors[0].report()["frames"] - sent_before == len(times[0])
+        own, peer, floor = (statistics.median(taken) * 1e6 for taken in times)
+        row(f"Raw round trip on a pty, {kind}, median",
+            f"{own:.1f} µs; ser2net {peer:.1f} µs; socat {floor:.1f} µs", f"{own / peer:.2f}x")
 
 
 def time_queue(bench, poll, loaded):
