@@ -110,7 +110,7 @@ def expect(client, frame, reply):
 
 
 def round_trip(bench):
-    """The three bridges take turns in short bursts, so that a drift of the machine hits all alike."""
+    """The bridges take turns in short bursts, so that a drift of the machine hits all alike."""
     projectors = [bench.simulator("--instant", HDT2000) for _ in range(3)]
     for projector in projectors:
         projector.order("power on")

@@ -15,6 +15,7 @@ from harness import (BUILD, ENVIRONMENT, FAST, PROGRAMS, ROOT, eventually, free_
 EXAMPLE = (ROOT / "config/projectord.yaml").read_text()
 BRISK = {"timing": FAST, "poll": {"status": "50ms"}}
 
+
 class Manager:
     """Listens where systemd would."""
 
@@ -30,9 +31,11 @@ class Manager:
     def await_status(self, text):
         eventually(lambda: self.receive().get("STATUS") == text)
 
+
 @pytest.fixture
 def manager(cleanup, tmp_path):
     return Manager(cleanup, tmp_path)
+
 
 @needs_feature("systemd")
 def test_it_listens_by_the_time_it_says_ready(manager, cleanup, tmp_path):
@@ -47,6 +50,7 @@ def test_it_listens_by_the_time_it_says_ready(manager, cleanup, tmp_path):
     assert manager.receive()["STOPPING"] == "1"
     assert process.wait(30) == 0
 
+
 @needs_feature("systemd")
 def test_it_never_says_ready_if_it_cannot_listen(manager, tmp_path):
     port, path = free_port(), tmp_path / "projectord.yaml"
@@ -57,6 +61,7 @@ def test_it_never_says_ready_if_it_cannot_listen(manager, tmp_path):
     manager.socket.setblocking(False)
     with pytest.raises(BlockingIOError):
         manager.receive()
+
 
 @needs_feature("systemd")
 def test_the_status_line_follows_how_many_are_online_and_nothing_else(daemon, manager):
@@ -70,6 +75,7 @@ def test_the_status_line_follows_how_many_are_online_and_nothing_else(daemon, ma
     assert manager.receive() == {"STATUS": "1 of 2 projectors online"}
     started.order("plug", "b")
     assert manager.receive() == {"STATUS": "2 of 2 projectors online"}
+
 
 @needs_feature("systemd")
 def test_a_reload_ends_in_ready_and_a_failed_one_shows_until_the_next(daemon, manager):
@@ -86,17 +92,20 @@ def test_a_reload_ends_in_ready_and_a_failed_one_shows_until_the_next(daemon, ma
     assert "RELOADING" in manager.receive()
     assert manager.receive() == {"READY": "1", "STATUS": "0 of 1 projector online"}
 
+
 @needs_feature("systemd")
 def test_text_from_the_file_cannot_forge_a_notification(daemon, manager):
     started = daemon({}, env=manager.env)
     assert not started.reload('"x\\nSTOPPING=1": 1')
     assert [set(manager.receive()) for _ in range(3)][2] == {"READY", "STATUS"}
 
+
 @needs_feature("systemd")
 def test_it_feeds_the_watchdog_again_and_again(daemon, manager):
     daemon({}, env={**manager.env, "WATCHDOG_USEC": "200000"})
     assert [manager.receive() for _ in range(4)][1:] == [{"WATCHDOG": "1"}] * 3
     manager.socket.close()  # a full queue would hold the daemon up
+
 
 @needs_feature("mqtt")
 def test_the_check_refuses_broker_certificates_that_a_start_would(tmp_path):
@@ -105,11 +114,13 @@ def test_the_check_refuses_broker_certificates_that_a_start_would(tmp_path):
     result = run("projectord", "--check", "--config", tmp_path / "projectord.yaml")
     assert result.returncode == 1 and re.search("ca.pem|OpenSSL", result.stderr)
 
+
 def test_the_example_as_it_stands_runs_nothing_and_stays_on_loopback():
     checked = yaml.safe_load(run("projectord", "--check", "--config",
                                  ROOT / "config/projectord.yaml").stdout)
     assert checked["http"]["listen"] == "127.0.0.1:8232"
     assert checked["ports"] == checked["projectors"] == {} and "mqtt" not in checked
+
 
 @pytest.mark.parametrize("mark, projectors", [(r"#(?=\w|  \w|    \w)", ["main"]),
                                               (r"#> ?", ["left", "right"])])
@@ -120,6 +131,7 @@ def test_each_example_is_accepted_once_uncommented(tmp_path, mark, projectors):
     assert result.returncode == 0, result.stderr
     assert list(yaml.safe_load(result.stdout)["projectors"]) == projectors
 
+
 def test_the_examples_in_the_manual_are_accepted(tmp_path):
     examples = re.findall("```yaml\n(.*?)```", (ROOT / "docs/configuration.md").read_text(), re.S)
     assert examples
@@ -128,6 +140,7 @@ def test_the_examples_in_the_manual_are_accepted(tmp_path):
         (tmp_path / "projectord.yaml").write_text(example)
         result = run("projectord", "--check", "--config", tmp_path / "projectord.yaml")
         assert result.returncode == 0, result.stderr
+
 
 def test_the_man_page_has_every_key_of_the_configuration():
     sources = "".join(path.read_text() for path in (ROOT / "daemon/config").glob("*.c"))
@@ -138,6 +151,7 @@ def test_the_man_page_has_every_key_of_the_configuration():
     assert {"device", "discovery_prefix", "gap", "state_dir"} <= keys
     assert {key for key in keys if f"*{key}*" not in page} == set()
 
+
 @pytest.mark.parametrize("program, section", [("projectord", 8), ("projectorsim", 1)])
 def test_the_man_page_has_every_option(program, section):
     options = set(re.findall(r"--[a-z-]+", run(program, "--help").stdout))
@@ -145,9 +159,11 @@ def test_the_man_page_has_every_option(program, section):
     assert "--version" in options
     assert {option for option in options if f"*{option}*" not in page} == set()
 
+
 def makes_man_pages():
     targets = json.loads((BUILD / "meson-info/intro-targets.json").read_text())
     return any(target["name"] == "projectord.8" for target in targets)
+
 
 def test_installing_puts_everything_in_place_and_keeps_the_users_configuration(tmp_path):
     def install():
