@@ -2,6 +2,8 @@
 
 The YAML and text files there are written by hand. The JSON files are what a release's own programs
 gave: at a release, PROJECTORD_RECORD=1 writes them anew once the build has passed against them.
+The folder 0.2.0 has a database and a backup that this release wrote, with the configuration that
+it ran and what its API then answered.
 """
 
 import copy
@@ -75,8 +77,9 @@ def in_milliseconds(text):
 
 
 @needs_feature("openssl")
+@needs_feature("sqlite")
 @needs_feature("mqtt")
-@pytest.mark.parametrize("name", ["every-key", "other-keys"])
+@pytest.mark.parametrize("name", ["every-key", "other-keys", "keys-0.2.0"])
 def test_a_configuration_with_every_key_keeps_its_meaning(tmp_path, name):
     site = shutil.copytree(RELEASED / "site", tmp_path / "site")
     (site / "secret").write_text("the-secret-in-a-file\n")
@@ -134,11 +137,13 @@ def status_of(words):
 def test_the_programs_keep_their_flags_and_exit_statuses(daemon, simulator, refuser, tmp_path):
     started = daemon(without(room(0, {"p": EXPAND, "lens": "sanyo-pdg-dht100l"}), "mqtt"))
     (tmp_path / "secret").write_text("any-token\n")
+    (tmp_path / "urls").write_text(f"http://127.0.0.1:{started.port}\n")
     places = {
         "URL": f"http://127.0.0.1:{started.port}", "TAKEN": f"127.0.0.1:{started.port}",
         "NOWHERE": f"http://127.0.0.1:{free_port()}", "REFUSES": refuser, "CONFIG": started.path,
         "SIMULATOR": simulator("--instant", EXPAND).device, "MODELS": MODELS,
-        "SECRET": tmp_path / "secret", "MISSING": tmp_path / "missing",
+        "SECRET": tmp_path / "secret", "MISSING": tmp_path / "missing", "URLS": tmp_path / "urls",
+        "BACKUP": RELEASED / "0.2.0/backup.json",
     }
     wrong = []
     for line in (RELEASED / "commands.txt").read_text().splitlines():
@@ -195,6 +200,33 @@ def test_mqtt_keeps_its_topics_and_their_fields(daemon, cleanup, tmp_path):
         if not topic.startswith("mark/") and not topic.endswith("/set")}, depth=1)
 
 
+@needs_feature("sqlite")
+def test_the_database_of_0_2_0_opens_whole(daemon, tmp_path):
+    answers, file = released("0.2.0/answers"), tmp_path / "projectord.db"
+    shutil.copy(RELEASED / "0.2.0/projectord.db", file)
+    config = yaml.safe_load((RELEASED / "0.2.0/site.yaml").read_text())
+    config["projectors"]["p"]["poll"] = "off"
+    config["schedules"]["night"]["except"] = ["2026-01-01..2099-01-01"]
+    started = daemon({**config, "state_dir": str(tmp_path), "keep_activity": "3650d"})
+    newest, (*ended, pending) = answers["activity"][0]["id"], answers["operations"]
+    assert started.get(f"activity?before={newest + 1}").json == {"activity": answers["activity"]}
+    assert started.get("usage?since=3650d").json["usage"][0] == answers["usage"]
+    assert [started.get(f"operations/{each['id']}").json for each in ended] == ended
+    assert started.get(f"operations/{pending['id']}").json["values"] == pending["values"]
+    assert started.get("schedules").json["schedules"][0]["last"] == answers["last_run"]
+    assert [lamp["hours"] for lamp in started.state()["lamps"]] == answers["lamp_hours"]
+    assert str(tmp_path) not in started.log
+
+
+def test_a_backup_of_0_2_0_is_restored_whole(daemon):
+    backup = released("0.2.0/backup")
+    started = daemon(one_projector(EXPAND, timing=FAST))
+    started.set(power="on", input="input2")
+    restored = started.post("projectors/p/settings?wait=100s", backup).json
+    assert (restored["state"], restored["not_set"]) == ("done", {})
+    assert started.get("projectors/p/settings").json["settings"] == backup["settings"]
+
+
 # The comparisons themselves. A change is a path into a released file, and a value to put there.
 
 GONE = object()
@@ -227,7 +259,7 @@ def less_one(items):
 @pytest.mark.parametrize("name, path, value, complaint", [
     ("openapi", ROUTE, GONE, "GET /api/v1/projectors/{id} is gone"),
     ("openapi", f"{ROUTE} post", GONE, "POST /api/v1/projectors/{id} is gone"),
-    ("openapi", f"{ROUTE} post x-role", "admin", "x-role was 'control'"),
+    ("openapi", f"{ROUTE} post x-role", "admin", "x-role was 'room'"),
     ("openapi", f"{ROUTE} post operationId", "write", "operationId was"),
     ("openapi", f"{ROUTE} post responses 202", GONE, "202 is gone"),
     ("openapi", f"{ROUTE} post parameters", plus({"name": "x", "in": "query", "required": True}),
