@@ -82,6 +82,15 @@ void progress_adopt_write(struct progress *progress, usec sent_at)
     count_write(progress, PROGRESS_ACKNOWLEDGED, sent_at);
 }
 
+void progress_resume_strike(struct progress *progress, bool lit, usec now)
+{
+    progress_begin(progress, now);
+    progress_adopt_write(progress, now);
+    progress->faults = 0;
+    if (lit)
+        progress->phase = PROGRESS_WARMING;
+}
+
 void progress_discount_decline(struct progress *progress, const struct state *state)
 {
     if (!progress_is_declined(progress) || !state->status || state->power == POWER_ON ||

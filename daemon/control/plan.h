@@ -47,6 +47,9 @@ void progress_send(struct progress *progress, bool may_be_ignored);
 void progress_note_write(struct progress *progress, const struct exchange *exchange);
 /* Counts someone else's write of the same value, which the projector took, as this change's own. */
 void progress_adopt_write(struct progress *progress, usec sent_at);
+/* For power on: takes up a command that an earlier run of the daemon may have sent. `lit` says that
+ * the lamp has been lit since, or may have been. */
+void progress_resume_strike(struct progress *progress, bool lit, usec now);
 /* For power on: notes a warm-up or a new fault. A status from before `since` is ignored. */
 void progress_note_status(struct progress *progress, const struct state *state, usec since);
 /* Forgets a declined write once a status has shown that the projector was not on at the time. */

@@ -186,6 +186,17 @@ void poller_wake(struct poller *poller)
     timer_set_after(&poller->timer, 0);
 }
 
+bool poller_has_unread(const struct poller *poller)
+{
+    const struct state *state = &poller->projector->state;
+    for (const struct control *const *control = state->model->polled; *control; control++) {
+        if (state_reading(state, *control)->tried_at == LONG_AGO &&
+            other_interval(poller, *control) != NEVER)
+            return true;
+    }
+    return false;
+}
+
 void poller_note_jobs(struct poller *poller, bool has_jobs)
 {
     if (has_jobs != poller->has_jobs)

@@ -22,3 +22,5 @@ void poller_finish(struct poller *poller);
 /* Call when the state or the configuration has changed. The poller looks again from the loop. */
 void poller_wake(struct poller *poller);
 void poller_note_jobs(struct poller *poller, bool has_jobs);
+/* Whether a polled control has yet to be asked for since contact began. */
+bool poller_has_unread(const struct poller *poller);
