@@ -83,6 +83,9 @@ struct timeval timeval_from_usec(usec span);
 /* Returns the time of day, since 1970. It jumps when the system's clock is set, so do not measure
  * durations with it. */
 usec wall_time(void);
+/* A computer with no clock battery may start in 1970. A time of day before the start of 2025 counts
+ * as not set. */
+#define CLOCK_IS_SET_FROM DAYS(20089)
 
 struct timestamp {
     char text[32];

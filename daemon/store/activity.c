@@ -26,7 +26,7 @@ enum {
 #define PATTERN_TIMEOUT SECONDS(600) /* a pattern is forgotten after this long without a repeat */
 #define FOLDING_TIME_MAX SECONDS(86400)
 
-static const char *const kind_names[] = {"write", "power", "input", "fault", "contact"};
+static const char *const kind_names[] = {"write", "power", "input", "fault", "contact", "gap"};
 
 struct pattern {
     TAILQ_ENTRY(pattern) by_age, by_projector;
@@ -53,13 +53,14 @@ static json_t *parse_or_null(const char *text)
 json_t *activity_row_to_json(const struct activity_row *entry)
 {
     bool folded = entry->count > 1;
-    return json_pack("{sI ss ss ss ss? so ss? ss* so* so* ss*}", "id", (json_int_t)entry->id, "at",
-                     timestamp(entry->at).text, "projector", entry->projector, "kind", entry->kind,
-                     "sender", entry->sender, "values", parse_or_null(entry->values), "state",
-                     entry->state, "operation", entry->operation, "error",
+    return json_pack("{sI ss ss ss ss? so ss? ss* so* so* ss* ss*}", "id", (json_int_t)entry->id,
+                     "at", timestamp(entry->at).text, "projector", entry->projector, "kind",
+                     entry->kind, "sender", entry->sender, "values", parse_or_null(entry->values),
+                     "state", entry->state, "operation", entry->operation, "error",
                      parse_or_null(entry->error), "count",
                      folded ? json_integer(entry->count) : NULL, "last_at",
-                     folded ? timestamp(entry->last_at).text : NULL);
+                     folded ? timestamp(entry->last_at).text : NULL, "gap_since",
+                     entry->gap_since ? timestamp(entry->gap_since).text : NULL);
 }
 
 static struct activity_row *activity_row_create(const struct activity *activity,
@@ -75,6 +76,7 @@ static struct activity_row *activity_row_create(const struct activity *activity,
                                    .count = 1,
                                    .at = activity->at,
                                    .last_at = activity->at,
+                                   .gap_since = activity->gap_since,
                                    .kind = kind_names[activity->kind],
                                    .projector = texts[0],
                                    .values = texts[1],
@@ -147,8 +149,8 @@ static struct pattern *find_pattern(const struct pattern_history *history,
     TAILQ_FOREACH(pattern, &history->patterns, by_projector) {
         const struct activity_row *old = pattern->entry;
         if (old->kind == entry->kind && pattern->error == error &&
-            text_equal(old->values, entry->values) && text_equal(old->sender, entry->sender) &&
-            text_equal(old->state, entry->state))
+            old->gap_since == entry->gap_since && text_equal(old->values, entry->values) &&
+            text_equal(old->sender, entry->sender) && text_equal(old->state, entry->state))
             break;
     }
     return pattern;
@@ -211,6 +213,18 @@ void recent_activity_renumber(struct recent_activity *recent, int64_t last_id)
     TAILQ_FOREACH(row, &recent->pending.rows, link)
         ((struct activity_row *)row)->id += last_id;
     recent->last_id += last_id;
+}
+
+void recent_activity_redate(struct recent_activity *recent, usec shift)
+{
+    struct row *row;
+    expire_patterns(recent, NEVER);
+    TAILQ_FOREACH(row, &recent->pending.rows, link) {
+        struct activity_row *entry = (struct activity_row *)row;
+        usec *times[] = {&entry->at, &entry->last_at, &entry->gap_since};
+        for (size_t i = 0; i < COUNT_OF(times); i++)
+            *times[i] += *times[i] && *times[i] < CLOCK_IS_SET_FROM ? shift : 0;
+    }
 }
 
 /* Inserts an entry into `newest`, which keeps the `limit` highest ids in falling order and has one

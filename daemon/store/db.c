@@ -33,28 +33,35 @@
  *               clock can be set back.
  *     hours     The range of activity ids for each hour. It serves searches by time, and is far
  *               smaller than an index would be.
+ *     gaps      For an entry that was found after a gap, the time at which that gap began.
  *     usage     The spans during which a lamp was on.
  *     outcomes  `upto` is the running total of the bytes of all outcomes ever written, so the
  *               newest 10 MB are a range of keys.
- *     kept      The values by key. */
+ *     kept      The values by key.
+ *
+ * The script runs at every opening, and adds only what is missing. It thus serves a new file, a
+ * file of version 0.2.0, which has no `gaps`, and a file that was made from a dump, which has all
+ * its tables but no user_version. */
 static const char schema[] =
     "BEGIN;"
-    "CREATE TABLE run (boot TEXT, uptime INT, wall INT, last_id INT, keep_activity INT,"
-    "  usage_size INT);"
-    "INSERT INTO run VALUES ('', 0, 0, 0, 0, 0);"
-    "CREATE TABLE activity (id INTEGER PRIMARY KEY, at INT, lasted INT, count INT, projector TEXT,"
-    "  kind TEXT, sender TEXT, value TEXT, state TEXT, operation TEXT, error TEXT);"
-    "CREATE INDEX activity_by_projector ON activity (projector);"
-    "CREATE TABLE hours (hour INTEGER PRIMARY KEY, first_id INT, last_id INT);"
-    "CREATE TABLE usage (ended INT, projector TEXT, length INT, started INT,"
+    "CREATE TABLE IF NOT EXISTS run (boot TEXT, uptime INT, wall INT, last_id INT,"
+    "  keep_activity INT, usage_size INT);"
+    "INSERT INTO run SELECT '', 0, 0, 0, 0, 0 WHERE NOT EXISTS (SELECT * FROM run);"
+    "CREATE TABLE IF NOT EXISTS activity (id INTEGER PRIMARY KEY, at INT, lasted INT, count INT,"
+    "  projector TEXT, kind TEXT, sender TEXT, value TEXT, state TEXT, operation TEXT, error TEXT);"
+    "CREATE INDEX IF NOT EXISTS activity_by_projector ON activity (projector);"
+    "CREATE TABLE IF NOT EXISTS hours (hour INTEGER PRIMARY KEY, first_id INT, last_id INT);"
+    "CREATE TABLE IF NOT EXISTS usage (ended INT, projector TEXT, length INT, started INT,"
     "  PRIMARY KEY (ended, projector, length)) WITHOUT ROWID;"
-    "CREATE TRIGGER usage_grows AFTER INSERT ON usage"
+    "CREATE TRIGGER IF NOT EXISTS usage_grows AFTER INSERT ON usage"
     "  BEGIN UPDATE run SET usage_size = usage_size + length(new.projector) + 24; END;"
-    "CREATE TRIGGER usage_shrinks AFTER DELETE ON usage"
+    "CREATE TRIGGER IF NOT EXISTS usage_shrinks AFTER DELETE ON usage"
     "  BEGIN UPDATE run SET usage_size = usage_size - length(old.projector) - 24; END;"
-    "CREATE TABLE outcomes (upto INTEGER PRIMARY KEY, id TEXT UNIQUE, value TEXT);"
-    "CREATE TABLE kept (name TEXT PRIMARY KEY, value TEXT) WITHOUT ROWID;"
-    "PRAGMA user_version = 1;"
+    "CREATE TABLE IF NOT EXISTS outcomes (upto INTEGER PRIMARY KEY, id TEXT UNIQUE, value TEXT);"
+    "CREATE TABLE IF NOT EXISTS kept (name TEXT PRIMARY KEY, value TEXT) WITHOUT ROWID;"
+    "CREATE TABLE IF NOT EXISTS gaps (id INTEGER PRIMARY KEY, since INT);"
+    "CREATE TRIGGER IF NOT EXISTS gap_goes AFTER DELETE ON activity"
+    "  BEGIN DELETE FROM gaps WHERE id = old.id; END;"
     "COMMIT;";
 
 enum {
@@ -62,6 +69,8 @@ enum {
     /* A daemon that was just killed may take a moment to release the folder's lock. */
     LOCK_TRIES = 10,
     LOCK_PAUSE = MILLISECONDS(50),
+    /* How long opening waits for another program, such as a backup, to let go of the file. */
+    BUSY_TIMEOUT_MS = 1500,
     FAILURE_FOREIGN = -1, /* a value of db.failure that is not one of SQLite's codes */
 };
 
@@ -206,15 +215,11 @@ static const char *column_text_or_empty(sqlite3_stmt *row, int column)
 }
 
 /* Reads a time, id or count. SQLite has no checksums, so a damaged page can yield any number. A
- * number that is negative, or large enough to overflow later arithmetic, marks the file as corrupt.
- */
-static int64_t column_number(struct db *db, sqlite3_stmt *row, int column)
+ * number that is negative, or large enough to overflow later arithmetic, is read as 0. */
+static int64_t column_number(sqlite3_stmt *row, int column)
 {
     int64_t number = sqlite3_column_int64(row, column);
-    if (number >= 0 && number < NEVER / 4)
-        return number;
-    sql_fail(db, SQLITE_CORRUPT, "a number is out of range");
-    return 0;
+    return number >= 0 && number < NEVER / 4 ? number : 0;
 }
 
 static int64_t changed_rows(const struct db *db)
@@ -297,9 +302,9 @@ static void read_previous_run(struct db *db, struct previous_run *previous)
     while (sql_next(db, row)) {
         text_copy(previous->last_write.boot_id, sizeof(previous->last_write.boot_id),
                   column_text_or_empty(row, 0));
-        previous->last_write.uptime = column_number(db, row, 1);
-        previous->last_write.wall = column_number(db, row, 2);
-        previous->last_id = column_number(db, row, 3);
+        previous->last_write.uptime = column_number(row, 1);
+        previous->last_write.wall = column_number(row, 2);
+        previous->last_id = column_number(row, 3);
     }
     json_decref(previous->values);
     previous->values = json_object();
@@ -315,6 +320,8 @@ static void open_file(struct db *db, struct previous_run *previous)
     touch_file(db);
     sql_open(db, db->path);
     set_checkpoint_on_close(db, false);
+    if (db->connection)
+        sqlite3_busy_timeout(db->connection, BUSY_TIMEOUT_MS);
     sql_script(db, "PRAGMA locking_mode = EXCLUSIVE");
     int64_t version = SQL_RUN(db, "PRAGMA user_version", "");
     if (version > SCHEMA_VERSION)
@@ -323,18 +330,16 @@ static void open_file(struct db *db, struct previous_run *previous)
     sql_script(db, "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
                    "PRAGMA wal_autocheckpoint = 256; PRAGMA journal_size_limit = 2000000;"
                    "PRAGMA cache_size = -512; PRAGMA temp_store = MEMORY;"
-                   "PRAGMA secure_delete = FAST");
+                   "PRAGMA secure_delete = ON");
+    sql_script(db, schema);
     if (version == 0)
-        sql_script(db, schema);
+        sql_script(db, "PRAGMA user_version = 1");
     read_previous_run(db, previous);
 }
 
-/* SQLITE_ERROR counts as corruption too: the statements are fixed, so they can fail in that way
- * only if the tables do not match the schema. */
 static bool is_corrupt(const struct db *db)
 {
-    int failure = db->failure;
-    return failure == SQLITE_CORRUPT || failure == SQLITE_NOTADB || failure == SQLITE_ERROR;
+    return db->failure == SQLITE_CORRUPT || db->failure == SQLITE_NOTADB;
 }
 
 /* Renames the file to the first free corrupt-N.db, and returns whether that worked. The write-ahead
@@ -450,6 +455,8 @@ static void write_entry(struct db *db, const struct activity_row *entry)
             "INSERT INTO hours VALUES (?1, ?2, ?2) ON CONFLICT (hour)"
             "  DO UPDATE SET first_id = min(first_id, ?2), last_id = max(last_id, ?2)",
             "ii", entry->last_at / HOURS(1), entry->id);
+    if (entry->gap_since)
+        SQL_RUN(db, "REPLACE INTO gaps VALUES (?, ?)", "ii", entry->id, entry->gap_since);
 }
 
 static void write_span(struct db *db, const struct usage_row *span)
@@ -479,6 +486,34 @@ static void write_values(struct db *db, json_t *changes, bool replace_all)
     }
 }
 
+/* The first write after the clock has been set moves the rows that were dated in 1970 to their true
+ * times. Nothing tells how long ago an earlier boot was, so its rows are moved to just before this
+ * boot. */
+static void redate_rows(struct db *db, const struct boot_time *now)
+{
+    usec shift = 0, limit = CLOCK_IS_SET_FROM;
+    sqlite3_stmt *row =
+        sql_bind(db, "SELECT wall - (boot = ?2) * uptime FROM run WHERE wall < ?1 AND ?3 >= ?1",
+                 "iti", limit, now->boot_id, now->wall);
+    while (sql_next(db, row))
+        shift = now->wall - now->uptime - sqlite3_column_int64(row, 0);
+    if (shift == 0)
+        return;
+    SQL_RUN(db,
+            "INSERT INTO hours SELECT min(at + lasted + ?1, ?2) / 3600000000, min(id), max(id)"
+            "  FROM activity WHERE at < ?3 GROUP BY 1 ON CONFLICT (hour) DO UPDATE SET"
+            "  first_id = min(first_id, excluded.first_id),"
+            "  last_id = max(last_id, excluded.last_id)",
+            "iii", shift, now->wall, limit);
+    SQL_RUN(db, "DELETE FROM hours WHERE hour < ?", "i", limit / HOURS(1));
+    SQL_RUN(db, "UPDATE activity SET at = min(at + ?, ?) WHERE at < ?", "iii", shift, now->wall,
+            limit);
+    SQL_RUN(db, "UPDATE gaps SET since = min(since + ?, ?) WHERE since < ?", "iii", shift,
+            now->wall, limit);
+    SQL_RUN(db, "UPDATE OR IGNORE usage SET ended = min(ended + ?, ?) WHERE ended < ?", "iii",
+            shift, now->wall, limit);
+}
+
 /* Every statement here can be repeated without harm. A batch is written twice when a sync reports
  * an error although the data did reach the disk. */
 void db_write(struct db *db, const struct write_batch *batch)
@@ -491,6 +526,7 @@ void db_write(struct db *db, const struct write_batch *batch)
         sql_fail(db, SQLITE_CANTOPEN, FILE_NAME " has been removed");
 
     SQL_RUN(db, "BEGIN", "");
+    redate_rows(db, &batch->at);
     write_values(db, batch->values, batch->replaces_all_values);
     for (size_t i = 0; i < batch->usage.count; i++)
         write_span(db, (const struct usage_row *)batch->usage.at[i]);
@@ -510,7 +546,7 @@ static usec read_time(struct db *db, const char *text)
 {
     usec time = 0;
     for (sqlite3_stmt *row = sql_bind(db, text, ""); sql_next(db, row);)
-        time = column_number(db, row, 0);
+        time = column_number(row, 0);
     return time;
 }
 
@@ -559,28 +595,33 @@ void db_prune(struct db *db, struct prune_round *prune)
                 prune->keep_activity);
     }
     SQL_RUN(db, "COMMIT", "");
+    /* The write-ahead log has old copies of pages, with the names of senders in them. */
+    prune->has_deleted |= deleted > 0;
+    if (prune->stage == PRUNE_DONE && prune->has_deleted)
+        sql_script(db, "PRAGMA wal_checkpoint(TRUNCATE)");
 }
 
 /* Reading */
 
-static json_t *read_entry(struct db *db, sqlite3_stmt *row)
+static json_t *read_entry(sqlite3_stmt *row)
 {
-    return activity_row_to_json(&(struct activity_row){.id = column_number(db, row, 0),
-                                                       .at = column_number(db, row, 1),
-                                                       .last_at = column_number(db, row, 2),
-                                                       .count = column_number(db, row, 3),
+    return activity_row_to_json(&(struct activity_row){.id = column_number(row, 0),
+                                                       .at = column_number(row, 1),
+                                                       .last_at = column_number(row, 2),
+                                                       .count = column_number(row, 3),
                                                        .projector = column_text(row, 4),
                                                        .kind = column_text(row, 5),
                                                        .sender = column_text(row, 6),
                                                        .values = column_text(row, 7),
                                                        .state = column_text(row, 8),
                                                        .operation = column_text(row, 9),
-                                                       .error = column_text(row, 10)});
+                                                       .error = column_text(row, 10),
+                                                       .gap_since = column_number(row, 11)});
 }
 
 #define SELECT_ENTRIES                                                                             \
-    "SELECT id, at, at + lasted, count, projector, kind, sender, value, state, operation, error"   \
-    "  FROM activity WHERE "
+    "SELECT id, at, at + lasted, count, projector, kind, sender, value, state, operation, error,"  \
+    "  (SELECT since FROM gaps WHERE gaps.id = activity.id) FROM activity WHERE "
 #define PAGE_CONDITION "id >= ?1 AND id < ?2 AND at + lasted >= ?3 ORDER BY id DESC LIMIT ?4"
 
 static json_t *read_activity(struct db *db, const struct store_filter *filter)
@@ -598,7 +639,7 @@ static json_t *read_activity(struct db *db, const struct store_filter *filter)
                  filter->before, filter->since, (int64_t)filter->limit, ids);
     json_t *page = json_array();
     while (sql_next(db, row))
-        json_array_append_new(page, read_entry(db, row));
+        json_array_append_new(page, read_entry(row));
     free(ids);
     return page;
 }
@@ -609,8 +650,8 @@ static void read_usage(struct db *db, struct usage_report *report)
         sql_bind(db, "SELECT projector, ended, length, started FROM usage WHERE ended >= ?", "i",
                  report->days[0].from);
     while (sql_next(db, row))
-        usage_report_add(report, column_text_or_empty(row, 0), column_number(db, row, 1),
-                         column_number(db, row, 2), sqlite3_column_int(row, 3));
+        usage_report_add(report, column_text_or_empty(row, 0), column_number(row, 1),
+                         column_number(row, 2), sqlite3_column_int(row, 3));
 }
 
 static json_t *read_outcome(struct db *db, const char *id)

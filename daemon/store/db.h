@@ -31,6 +31,7 @@ struct previous_run {
 struct prune_round {
     usec now, keep_activity, keep_usage;
     usec activity_until, usage_until; /* rows from before these times are deleted */
+    bool has_deleted;
     enum {
         PRUNE_NEW,
         PRUNE_RUNNING,

@@ -60,7 +60,7 @@ struct key_values {
 /* Returns whether the value has changed. A NULL value deletes the key. */
 bool key_values_set(struct key_values *values, const char *kind, const char *key,
                     const json_t *value);
-/* Replaces all values with `texts`, as read from the file. The caller keeps its reference. */
+/* Takes over the values in `texts`, as read from the file. The caller keeps its reference. */
 void key_values_load(struct key_values *values, json_t *texts);
 /* Makes the next batch replace the whole table, for when the file's contents are uncertain. */
 void key_values_mark_all_changed(struct key_values *values);
@@ -76,6 +76,7 @@ struct activity_row {
     int64_t id;
     int64_t count;    /* how many occurrences the entry stands for */
     usec at, last_at; /* the time of day of the first and the last occurrence */
+    usec gap_since;   /* as in struct activity */
     const char *projector, *kind, *values;
     const char *sender, *state, *operation, *error; /* each may be NULL */
 };
@@ -97,6 +98,8 @@ bool recent_activity_add(struct recent_activity *recent, const struct activity *
 /* Renumbers the entries to follow `last_id`, the previous run's last id, when the file first opens.
  * No batch may refer to the rows, because they are changed in place. */
 void recent_activity_renumber(struct recent_activity *recent, int64_t last_id);
+/* Adds `shift` to the times from before the clock was set. No batch may refer to the rows. */
+void recent_activity_redate(struct recent_activity *recent, usec shift);
 /* Merges the matching pending entries with a page that was read from the file, which may be NULL.
  * The caller owns the new page. */
 json_t *recent_activity_page(const struct recent_activity *recent,
@@ -158,7 +161,18 @@ struct store {
     struct usage_meter usage;
     struct pending_rows outcomes;
     struct key_values values;
+
+    uint64_t batches_taken, batches_saved; /* the number of the last batch of each sort */
+    LIST_HEAD(, store_subscriber) subscribers;
+
+    /* The time of day less the uptime, as last seen while the clock was not set. It is NEVER unless
+     * rows may have been dated by such a clock. */
+    usec unset_offset;
 };
+
+void store_notify(struct store *store, enum store_event event);
+/* True if rows are dated in 1970 and the clock has been set since. The next batch moves them. */
+bool store_must_redate(const struct store *store);
 
 /* The rows that were pending at one moment. The snapshot has a reference to each. */
 struct row_snapshot {
@@ -232,9 +246,10 @@ json_t *store_filter_id_set(const struct store_filter *filter);
 struct writer *writer_create(struct store *store);
 /* Blocks for up to 6 s to write what is pending. */
 void writer_destroy(struct writer *writer);
-/* These implement store_is_durable and store_downtime. */
+/* These implement store_is_durable, store_downtime and store_last_seen. */
 bool writer_is_healthy(const struct writer *writer);
 usec writer_downtime(const struct writer *writer);
+usec writer_last_seen(const struct writer *writer);
 
 /* Asks for a write after `delay`, unless a write is already due sooner. */
 void writer_write_within(struct writer *writer, usec delay);

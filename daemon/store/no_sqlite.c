@@ -21,6 +21,11 @@ usec writer_downtime(const struct writer *writer)
     return NEVER;
 }
 
+usec writer_last_seen(const struct writer *writer)
+{
+    return 0;
+}
+
 void writer_write_within(struct writer *writer, usec delay)
 {
 }

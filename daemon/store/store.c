@@ -19,6 +19,7 @@
  *    overlaps a write, so a query adds the pending rows to the file's and misses nothing.
  * 4. Pending rows have a limit in bytes for each table. Beyond the limit the oldest are dropped.
  * 5. Writing a batch twice does no harm, so any failed write can be retried.
+ * 6. Only a file that SQLite calls corrupt is set aside. A file that opens late loses nothing.
  *
  * States
  *
@@ -147,10 +148,19 @@ static void key_values_finish(struct key_values *values)
     json_decref(values->changes);
 }
 
+/* A name with a dot is the store's own, and says what this run is doing. */
 void key_values_load(struct key_values *values, json_t *texts)
 {
-    key_values_finish(values);
-    *values = (struct key_values){json_copy(texts), json_object()};
+    const char *name;
+    json_t *text;
+    if (json_object_size(values->texts) == 0 && !values->changes)
+        values->changes = json_object();
+    else
+        key_values_mark_all_changed(values);
+    json_object_foreach(texts, name, text) {
+        if (name[0] != '.' || !json_object_get(values->texts, name))
+            json_object_set_nocheck(values->texts, name, text);
+    }
 }
 
 void key_values_mark_all_changed(struct key_values *values)
@@ -203,12 +213,35 @@ json_t *key_values_parse_kind(json_t *texts, const char *kind)
 
 /* The store */
 
-static struct boot_time store_now(const struct store *store)
+static struct boot_time store_now(struct store *store)
 {
     struct boot_time now = store->started;
     now.uptime = clock_now(store->clock);
     now.wall = store->wall_time();
+    if (now.wall < CLOCK_IS_SET_FROM)
+        store->unset_offset = now.wall - now.uptime;
     return now;
+}
+
+bool store_must_redate(const struct store *store)
+{
+    return store->unset_offset != NEVER && store->wall_time() >= CLOCK_IS_SET_FROM;
+}
+
+/* Moves the pending rows from before the clock was set to their true times, or they would count as
+ * expired. db_write does the same for the rows in the file. No batch may refer to the rows. */
+static void redate_pending_rows(struct store *store)
+{
+    if (!store_must_redate(store))
+        return;
+    usec shift = store->wall_time() - clock_now(store->clock) - store->unset_offset;
+    struct row *row;
+    store->unset_offset = NEVER;
+    recent_activity_redate(&store->activity, shift);
+    TAILQ_FOREACH(row, &store->usage.pending.rows, link) {
+        struct usage_row *span = (struct usage_row *)row;
+        span->ended += span->ended < CLOCK_IS_SET_FROM ? shift : 0;
+    }
 }
 
 static void set_limits(struct store *store, const struct store_settings *settings, bool has_disk)
@@ -228,6 +261,7 @@ struct store *store_create(struct clock *clock, const struct store_settings *set
     struct store *store = xcalloc(1, sizeof(*store));
     store->clock = clock;
     store->wall_time = settings->wall_time ? settings->wall_time : wall_time;
+    store->unset_offset = NEVER;
     store->started = store_now(store);
     store->folder = settings->folder ? xstrdup(settings->folder) : NULL;
     store->values.texts = json_object();
@@ -282,6 +316,44 @@ usec store_downtime(const struct store *store)
     return store->writer ? writer_downtime(store->writer) : NEVER;
 }
 
+usec store_last_seen(const struct store *store)
+{
+    return store->writer ? writer_last_seen(store->writer) : 0;
+}
+
+void store_subscribe(struct store *store, struct store_subscriber *subscriber,
+                     void (*callback)(void *data, enum store_event event), void *data)
+{
+    *subscriber = (struct store_subscriber){.callback = callback, .data = data};
+    LIST_INSERT_HEAD(&store->subscribers, subscriber, link);
+}
+
+void store_unsubscribe(struct store_subscriber *subscriber)
+{
+    LIST_REMOVE(subscriber, link);
+}
+
+void store_notify(struct store *store, enum store_event event)
+{
+    const struct store_subscriber *subscriber;
+    LIST_FOREACH(subscriber, &store->subscribers, link)
+        subscriber->callback(subscriber->data, event);
+}
+
+uint64_t store_next_batch(const struct store *store)
+{
+    return store->batches_taken + 1;
+}
+
+bool store_flush(struct store *store, uint64_t batch)
+{
+    if (batch <= store->batches_saved || !store_is_durable(store))
+        return true;
+    if (batch > store->batches_taken)
+        writer_write_within(store->writer, 0);
+    return false;
+}
+
 static void write_within(struct store *store, usec delay)
 {
     if (store->writer)
@@ -293,6 +365,10 @@ bool store_record(struct store *store, const struct activity *activity)
     struct boot_time now = store_now(store);
     struct activity dated = *activity;
     dated.at = activity->at ? activity->at : now.wall;
+    /* A clock that was wrong when the gap began cannot say when that was. */
+    if (dated.gap_since > dated.at ||
+        (dated.gap_since < CLOCK_IS_SET_FROM && dated.at >= CLOCK_IS_SET_FROM))
+        dated.gap_since = 0;
     bool is_frequent = recent_activity_add(&store->activity, &dated, now.uptime);
     write_within(store, is_frequent ? FREQUENT_REPEAT_DELAY : WRITE_DELAY);
     return is_frequent;
@@ -312,10 +388,12 @@ void store_stop_lamps_except(struct store *store, const struct index *projectors
         write_within(store, WRITE_DELAY);
 }
 
-void store_set_value(struct store *store, const char *kind, const char *key, const json_t *value)
+bool store_set_value(struct store *store, const char *kind, const char *key, const json_t *value)
 {
-    if (key_values_set(&store->values, kind, key, value))
+    bool changed = key_values_set(&store->values, kind, key, value);
+    if (changed)
         write_within(store, WRITE_DELAY);
+    return changed;
 }
 
 json_t *store_get_values(const struct store *store, const char *kind)
@@ -363,6 +441,8 @@ static void snapshot_finish(struct row_snapshot snapshot)
 struct write_batch store_take_batch(struct store *store)
 {
     struct key_values *values = &store->values;
+    redate_pending_rows(store);
+    store->batches_taken++;
     struct write_batch batch = {
         .activity = snapshot_take(&store->activity.pending),
         .usage = snapshot_take(&store->usage.pending),
@@ -379,6 +459,7 @@ struct write_batch store_take_batch(struct store *store)
 
 void store_confirm_batch(struct store *store, const struct write_batch *batch)
 {
+    store->batches_saved = store->batches_taken;
     snapshot_remove_from(batch->activity, &store->activity.pending);
     snapshot_remove_from(batch->usage, &store->usage.pending);
     snapshot_remove_from(batch->outcomes, &store->outcomes);
@@ -444,7 +525,7 @@ static void replace_unless_null(json_t **place, json_t *value)
     }
 }
 
-static void add_pending_to_answer(const struct store *store, const struct query_params *params,
+static void add_pending_to_answer(struct store *store, const struct query_params *params,
                                   struct store_answer *answer)
 {
     struct boot_time now = store_now(store);
@@ -497,6 +578,10 @@ static struct store_query *query_start(struct store *store, enum query_kind kind
                                        store_query_callback *callback, void *data)
 {
     struct query_params params = {kind, .id = (char *)id, .wall = store->wall_time()};
+    if (kind == QUERY_USAGE)
+        tzset(); /* localtime_r does not notice by itself that the time zone has changed */
+    if (!store->writer)
+        redate_pending_rows(store);
     if (filter)
         params.filter = *filter;
     /* Expired rows are hidden at once, although pruning deletes them only gradually. */

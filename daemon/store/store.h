@@ -3,9 +3,9 @@
  * an SQLite file. store.c opens with an overview of how it works.
  *
  * No call fails, and only store_create and store_destroy wait for the disk. A change is written and
- * synced 200 ms later, in the same transaction as all other changes from that turn of the loop.
- * Without a working disk, the newest records stay in memory. Arguments are copied, and must contain
- * no secrets. */
+ * synced 200 ms later, or at once after store_flush, in the same transaction as all other changes
+ * from that turn of the loop. Without a working disk, the newest records stay in memory. Arguments
+ * are copied, and must contain no secrets. */
 #pragma once
 
 #include "base/clock.h"
@@ -35,6 +35,30 @@ bool store_has_disk(const struct store *store);
  * likely to survive a restart. */
 bool store_is_durable(const struct store *store);
 
+/* Changes are written in numbered batches. This returns the number of the batch that will contain
+ * every change made so far. */
+uint64_t store_next_batch(const struct store *store);
+/* Has that batch written without delay. Returns true if there is nothing to wait for, because the
+ * batch is in the file or the store is not durable. Otherwise, ask again at STORE_WRITTEN. */
+bool store_flush(struct store *store, uint64_t batch);
+
+enum store_event {
+    STORE_WRITTEN, /* a write has ended, well or badly */
+    /* The file was busy or unreadable at the start, and has opened now. The previous run's values
+     * have replaced those with the same keys, so set again what is known better. */
+    STORE_LOADED,
+};
+
+struct store_subscriber {
+    LIST_ENTRY(store_subscriber) link;
+    void (*callback)(void *data, enum store_event event);
+    void *data;
+};
+
+void store_subscribe(struct store *store, struct store_subscriber *subscriber,
+                     void (*callback)(void *data, enum store_event event), void *data);
+void store_unsubscribe(struct store_subscriber *subscriber);
+
 /* Activity */
 
 enum activity_kind {
@@ -43,6 +67,7 @@ enum activity_kind {
     ACTIVITY_INPUT,
     ACTIVITY_FAULT,
     ACTIVITY_CONTACT,
+    ACTIVITY_GAP,
 };
 
 /* One thing that happened to a projector. */
@@ -55,6 +80,7 @@ struct activity {
     const char *state;         /* the state of the operation, such as "done", or NULL */
     const char *operation;     /* the id of the operation, or NULL */
     const struct error *error; /* NULL or ERROR_NONE if there was no error */
+    usec gap_since; /* if it was found after a gap, the time of day when that began; else 0 */
 };
 
 /* Adds an entry to the activity log, or counts a repeat in its earlier entry. Returns true for a
@@ -103,11 +129,11 @@ struct usage_total usage_report_total(const struct usage_report *report, const c
 
 /* Sets a value, or deletes it if `value` is NULL. Setting the same value again costs no write. The
  * kind is a plain word that groups keys, such as "projector". Values never expire, so the caller
- * must delete those that it no longer needs. */
-void store_set_value(struct store *store, const char *kind, const char *key, const json_t *value);
+ * must delete those that it no longer needs. Returns whether the value has changed. */
+bool store_set_value(struct store *store, const char *kind, const char *key, const json_t *value);
 /* Returns all values of one kind as an object by key, which the caller owns. A damaged value is
- * null. The previous run's values are included, unless store_create could not read the file in
- * time; those values are then dropped for good. */
+ * null. The previous run's values are included, from STORE_LOADED on if store_create could not
+ * read the file in time. */
 json_t *store_get_values(const struct store *store, const char *kind);
 /* Returns the longest that the daemon can have been down before this run, or NEVER if that is
  * unknown. It counts from the previous run's last write. After a clean stop that write was the stop
@@ -115,6 +141,8 @@ json_t *store_get_values(const struct store *store, const char *kind);
  * values that the downtime makes stale before the loop runs: after the first write, they would look
  * fresh to the next run. */
 usec store_downtime(const struct store *store);
+/* Returns the time of day of the previous run's last write, or 0. */
+usec store_last_seen(const struct store *store);
 
 /* Outcomes */
 

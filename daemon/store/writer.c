@@ -73,7 +73,8 @@ struct writer {
     enum load_state load_state;
     enum db_state db_state; /* as of the end of the last task */
     enum disk_health health;
-    usec downtime;
+    usec downtime, last_seen;
+    bool wall_is_trusted;
     usec write_due, prune_due;
     usec retry_at;            /* after a failure, nothing is opened or written before this time */
     usec retry_delay;         /* for the next failure */
@@ -104,7 +105,10 @@ static enum disk_task_kind choose_next_task(const struct writer *writer, usec *d
     usec write = later(writer->write_due, writer->retry_at);
     usec prune = writer->health == HEALTH_FAILING ? NEVER : writer->prune_due;
     *due = earlier(earlier(write, prune), query ? query->queued_at : NEVER);
-    return *due == write ? DISK_WRITE : *due == prune ? DISK_PRUNE : DISK_READ;
+    /* Rows that are still dated in 1970 would be missed by a read, and deleted by pruning. */
+    if (*due == write || store_must_redate(writer->store))
+        return DISK_WRITE;
+    return *due == prune ? DISK_PRUNE : DISK_READ;
 }
 
 static void update_timer(struct writer *writer)
@@ -120,19 +124,25 @@ static void update_timer(struct writer *writer)
 /* The end of a task */
 
 /* Takes over from the previous run when the file opens for the first time. If the file opens late,
- * the daemon has already started without the saved values, so they are not loaded, and the first
- * batch replaces them. Usage and the numbering of activity carry on in either case. */
+ * the daemon has already started without the saved values, and is told that they have come. */
 static void load_previous_run(struct writer *writer, const struct previous_run *previous)
 {
     struct store *store = writer->store;
-    if (writer->load_state == LOAD_WAITING && previous->last_write.wall) {
+    bool is_late = writer->load_state == LOAD_LATE;
+    writer->load_state = LOAD_DONE;
+    writer->last_seen = previous->last_write.wall;
+    if (previous->last_write.wall) {
+        struct boot_time now = store->started;
+        now.uptime = writer_now(writer);
+        now.wall = store->wall_time();
         key_values_load(&store->values, previous->values);
-        writer->downtime = boot_time_elapsed(&previous->last_write, &store->started,
-                                             boot_time_wall_is_trusted(&store->started));
+        /* Files may be read only before the loop runs, so the clock is judged as it was then. */
+        writer->downtime = boot_time_elapsed(&previous->last_write, &now, writer->wall_is_trusted);
     }
     usage_meter_recover(&store->usage, previous->values, &previous->last_write);
     recent_activity_renumber(&store->activity, previous->last_id);
-    writer->load_state = LOAD_DONE;
+    if (is_late)
+        store_notify(store, STORE_LOADED);
 }
 
 static void update_health_after_write(struct writer *writer)
@@ -221,6 +231,8 @@ static void on_task_done(void *data)
         handle_failure(writer, task);
     else
         handle_success(writer, task);
+    if (task->kind == DISK_WRITE || failed)
+        store_notify(writer->store, STORE_WRITTEN);
     complete_queries(writer, failed ? NULL : &task->answer);
 
     json_decref(task->previous.values);
@@ -324,6 +336,7 @@ struct writer *writer_create(struct store *store)
     TAILQ_INIT(&writer->queries);
     timer_init(&writer->timer, store->clock, on_timer, writer);
     boot_time_read_id(&store->started);
+    writer->wall_is_trusted = boot_time_wall_is_trusted(&store->started);
     run_task_blocking(writer, DISK_OPEN, writer_now(writer) + START_TIMEOUT);
     if (writer->load_state == LOAD_WAITING)
         writer->load_state = LOAD_LATE;
@@ -370,6 +383,11 @@ bool writer_is_healthy(const struct writer *writer)
 usec writer_downtime(const struct writer *writer)
 {
     return writer->downtime;
+}
+
+usec writer_last_seen(const struct writer *writer)
+{
+    return writer->last_seen;
 }
 
 void writer_write_within(struct writer *writer, usec delay)
