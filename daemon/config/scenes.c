@@ -136,6 +136,32 @@ static struct target load_target(struct loader *loader, const struct node *node)
     return target;
 }
 
+static int compare_positions(const void *first, const void *second)
+{
+    size_t a = *(const size_t *)first, b = *(const size_t *)second;
+    return (a > b) - (a < b);
+}
+
+/* Returns the positions in config->projectors of all that the targets select, in order, and sets
+ * *count. A site may have a scene for each room, so this must not go over all projectors. */
+static size_t *list_selected(const struct config *config, const struct target *targets,
+                             size_t target_count, size_t *count)
+{
+    json_t *selected = json_object(), *unused;
+    const char *id;
+    for (size_t i = 0; i < target_count; i++)
+        json_object_update(selected, targets[i].projectors);
+    size_t *positions = xcalloc(json_object_size(selected), sizeof(*positions));
+    *count = 0;
+    json_object_foreach(selected, id, unused) {
+        const struct projector_config *projector = index_get(&config->projectors_by_id, id);
+        positions[(*count)++] = (size_t)(projector - config->projectors);
+    }
+    json_decref(selected);
+    qsort(positions, *count, sizeof(*positions), compare_positions);
+    return positions;
+}
+
 static json_t *load_set(struct loader *loader, const struct node *node)
 {
     const struct config *config = loader->config;
@@ -148,8 +174,9 @@ static json_t *load_set(struct loader *loader, const struct node *node)
         targets[i] = load_target(loader, &entries.at[i]);
     qsort(targets, entries.count, sizeof(*targets), compare_targets);
     json_t *previous = NULL;
-    for (size_t i = 0; i < config->projector_count && loader_can_continue(loader); i++) {
-        const struct projector_config *projector = &config->projectors[i];
+    size_t count, *positions = list_selected(config, targets, entries.count, &count);
+    for (size_t i = 0; i < count && loader_can_continue(loader); i++) {
+        const struct projector_config *projector = &config->projectors[positions[i]];
         json_t *values =
             projector->model ? merge_targets(loader, projector, targets, entries.count) : NULL;
         if (!values)
@@ -162,6 +189,7 @@ static json_t *load_set(struct loader *loader, const struct node *node)
     for (size_t i = 0; i < entries.count; i++)
         json_decref(targets[i].projectors);
     free(targets);
+    free(positions);
     return set;
 }
 
