@@ -11,12 +11,17 @@
 /* How long after a command a change may still be its effect. Cooling takes minutes. */
 #define POWER_CAUSE_TIME SECONDS(300)
 #define INPUT_CAUSE_TIME SECONDS(60)
+/* A shorter absence of the daemon goes on record only if something has changed in it. */
+#define LONG_GAP SECONDS(60)
 
-/* The last command that the projector took for one control. */
+/* The last command that asked for a change of one control. It explains the change that follows,
+ * unless a reading shows first that it had no effect. */
 struct cause {
     char sender[64];
     char value[32]; /* as it will read; empty for a step or a toggle, which may lead to any value */
-    usec until;
+    usec sent_at, until;
+    bool is_answered;
+    bool has_begun; /* the warm-up or cooling that it caused has been seen */
 };
 
 /* What subscribers were last told of one projector. It is kept by id, so that it outlasts a reload
@@ -27,6 +32,9 @@ struct reported {
     unsigned faults;
     json_t *input; /* NULL until known; JSON null for a projector that was found dark */
     struct cause power_cause, input_cause;
+    /* For each value that has not been read since a gap, the time of day when that began; or 0. */
+    usec power_gap, input_gap, faults_gap;
+    usec untold_gap;          /* the same for a restart that has had no EVENT_GAP */
     bool readings_are_queued; /* an EVENT_READINGS waits in the queue */
 };
 
@@ -230,15 +238,27 @@ static void post_raw_write(struct events *events, struct projector *projector,
                   "the projector was not ready, and may have ignored it");
 }
 
-static void note_cause(struct cause *cause, const struct exchange *exchange, usec span)
+/* The value of the command that leads to this power. */
+static const char *power_command_for(enum power power)
+{
+    return power_is_lit(power) ? "on" : "off";
+}
+
+/* A command for the `present` value causes nothing, and leaves an earlier cause as it is. */
+static void note_cause(struct cause *cause, const struct exchange *exchange, const char *present,
+                       usec span)
 {
     const struct command *command = exchange->command;
     bool sets = command->kind == COMMAND_SET && !command->control->toggles;
     json_t *value = sets ? value_read_back(&command->control->type, command->value) : NULL;
-    *cause = (struct cause){.until = exchange->ended_at + span};
-    copy_sender(cause->sender, sizeof(cause->sender), exchange->request->sender);
-    text_copy(cause->value, sizeof(cause->value),
-              json_is_string(value) ? json_string_value(value) : "");
+    const char *wanted = json_is_string(value) ? json_string_value(value) : "";
+    if (!text_equal(wanted, present)) {
+        *cause = (struct cause){.sent_at = exchange->ended_at,
+                                .until = exchange->ended_at + span,
+                                .is_answered = exchange->outcome == OUTCOME_REPLY};
+        copy_sender(cause->sender, sizeof(cause->sender), exchange->request->sender);
+        text_copy(cause->value, sizeof(cause->value), wanted);
+    }
     json_decref(value);
 }
 
@@ -246,16 +266,55 @@ void events_note_write(struct events *events, struct projector *projector,
                        const struct exchange *exchange, bool taken)
 {
     const struct control *control = exchange->command->control;
+    struct reported *reported = reported_of(events, projector);
     if (exchange->request->verbatim)
         post_raw_write(events, projector, exchange, taken);
     /* A command whose reply was lost has probably been carried out, so that one counts too. */
     if (!control || (!taken && exchange->outcome == OUTCOME_REPLY))
         return;
     control = control->toggles ? control->toggles : control;
+    bool knows_power = reported->power != POWER_UNKNOWN && !reported->power_gap;
     if (control == projector->model->power)
-        note_cause(&reported_of(events, projector)->power_cause, exchange, POWER_CAUSE_TIME);
+        note_cause(&reported->power_cause, exchange,
+                   knows_power ? power_command_for(reported->power) : NULL, POWER_CAUSE_TIME);
     else if (control == projector->model->input)
-        note_cause(&reported_of(events, projector)->input_cause, exchange, INPUT_CAUSE_TIME);
+        note_cause(&reported->input_cause, exchange, json_string_value(reported->input),
+                   INPUT_CAUSE_TIME);
+}
+
+/* A command that got no answer from a projector which then stays silent has not reached it. */
+static void forget_unanswered_causes(struct reported *reported)
+{
+    if (!reported->power_cause.is_answered && !reported->power_cause.has_begun)
+        reported->power_cause.until = 0;
+    if (!reported->input_cause.is_answered)
+        reported->input_cause.until = 0;
+}
+
+static void compare_faults(struct projector *projector, struct reported *reported);
+
+void events_note_read(struct events *events, struct projector *projector)
+{
+    struct reported *reported = reported_of(events, projector);
+    const struct state *state = &projector->state;
+    struct cause *power = &reported->power_cause, *input = &reported->input_cause;
+    const struct reading *status = state_reading(state, projector->model->status);
+    if (state->presence == PRESENCE_OFFLINE)
+        forget_unanswered_causes(reported);
+    /* The end of a cooling is no sign that power on has worked, so only the direction counts. */
+    if (!power->has_begun && status->read_at >= power->sent_at + state->timing.settle &&
+        state->power != POWER_UNKNOWN && state_pending_power(state) == POWER_UNKNOWN &&
+        power_is_lit(state->power) == power_is_lit(reported->power))
+        power->until = 0;
+    if (input->until && projector->model->input) {
+        const struct reading *reading = state_reading(state, projector->model->input);
+        if (reading->read_at >= later(input->sent_at, reading->settles_at) &&
+            json_equal(reading->value, reported->input))
+            input->until = 0;
+    }
+    /* The last reading after a gap may change nothing, and yet show that a fault is gone. */
+    if (reported->faults_gap && state->power != POWER_UNKNOWN && !state->changed)
+        compare_faults(projector, reported);
 }
 
 /* Who asked for this value, or NULL. A step or a toggle counts as asking for the first value that
@@ -267,25 +326,57 @@ static const char *sender_of(struct cause *cause, const char *value, usec now)
     return now < cause->until && text_equal(cause->value, value) ? cause->sender : NULL;
 }
 
-/* The value of the command that leads to this power. */
-static const char *power_command_for(enum power power)
+/* Gaps and restarts. */
+
+static void begin_gap(struct reported *reported, usec since)
 {
-    return power_is_lit(power) ? "on" : "off";
+    usec *gaps[] = {&reported->power_gap, &reported->input_gap, &reported->faults_gap};
+    for (size_t i = 0; i < COUNT_OF(gaps); i++)
+        *gaps[i] = *gaps[i] ? *gaps[i] : since;
 }
 
-bool events_resume(struct events *events, const struct projector *projector,
-                   const char *power_cause, usec away)
+static void post_untold_gap(struct projector *projector, struct reported *reported)
+{
+    if (reported->untold_gap)
+        post(projector->events, EVENT_GAP, projector)->gap_since = reported->untold_gap;
+    reported->untold_gap = 0;
+}
+
+json_t *events_serialize(struct events *events, const struct projector *projector)
+{
+    const struct reported *reported = reported_of(events, projector);
+    return json_pack("{sb so sI}", "offline", reported->presence == PRESENCE_OFFLINE, "faults",
+                     faults_to_json(reported->faults), "gap_since",
+                     (json_int_t)reported->power_gap);
+}
+
+bool events_resume(struct events *events, struct projector *projector, const json_t *record,
+                   const char *power_cause, usec last_seen, usec away)
 {
     struct reported *reported = reported_of(events, projector);
     struct cause *cause = &reported->power_cause;
+    const json_t *fault;
+    size_t i;
     reported->power = projector->state.power_record.power;
     json_decref(reported->input);
     reported->input = json_incref(projector->state.last_input);
+    if (json_is_true(json_object_get(record, "offline")))
+        reported->presence = PRESENCE_OFFLINE;
+    json_array_foreach(json_object_get(record, "faults"), i, fault) {
+        int bit = json_is_string(fault) ? text_find(fault_names, json_string_value(fault)) : -1;
+        reported->faults |= bit < 0 ? 0 : 1U << bit;
+    }
+    begin_gap(reported, later(json_integer_value(json_object_get(record, "gap_since")), 0));
+    begin_gap(reported, last_seen);
+    reported->untold_gap = last_seen;
+    if (away >= LONG_GAP)
+        post_untold_gap(projector, reported);
     if (!power_cause || reported->power == POWER_UNKNOWN || away >= POWER_CAUSE_TIME)
         return false;
+    *cause = (struct cause){.until = projector_now(projector) + POWER_CAUSE_TIME - away,
+                            .has_begun = true};
     text_copy(cause->sender, sizeof(cause->sender), power_cause);
     text_copy(cause->value, sizeof(cause->value), power_command_for(reported->power));
-    cause->until = projector_now(projector) + POWER_CAUSE_TIME - away;
     return true;
 }
 
@@ -293,11 +384,15 @@ bool events_resume(struct events *events, const struct projector *projector,
 
 /* Takes over both values. The cause may be NULL. */
 static void post_change(struct projector *projector, enum event_kind kind, json_t *old_value,
-                        json_t *new_value, const char *cause)
+                        json_t *new_value, const char *cause, usec gap_since)
 {
+    struct reported *reported = reported_of(projector->events, projector);
+    if (gap_since && gap_since <= reported->untold_gap)
+        post_untold_gap(projector, reported);
     struct site_event *event = post(projector->events, kind, projector);
     event->old_value = old_value;
     event->new_value = new_value;
+    event->gap_since = gap_since;
     text_copy(event->cause, sizeof(event->cause), cause ? cause : "");
 }
 
@@ -310,46 +405,67 @@ static void compare_presence(struct projector *projector, struct reported *repor
     if (presence == PRESENCE_UNKNOWN || presence == reported->presence || (first && !open))
         return;
     reported->presence = presence;
-    if (presence == PRESENCE_OFFLINE)
+    if (presence == PRESENCE_OFFLINE) {
+        begin_gap(reported, projector->state.updated_wall);
+        forget_unanswered_causes(reported);
         post_change(projector, EVENT_ONLINE, json_true(), json_false(),
-                    open ? "no_reply" : "port_down");
-    else if (!first)
-        post_change(projector, EVENT_ONLINE, json_false(), json_true(), NULL);
+                    open ? "no_reply" : "port_down", 0);
+    } else if (!first) {
+        post_change(projector, EVENT_ONLINE, json_false(), json_true(), NULL, 0);
+    }
 }
 
 static void compare_power(struct projector *projector, struct reported *reported)
 {
     enum power power = projector->state.power, before = reported->power;
+    struct cause *cause = &reported->power_cause;
+    usec gap_since = reported->power_gap;
     reported->power = power;
+    reported->power_gap = 0;
     if (before == POWER_UNKNOWN || before == power)
         return;
-    const char *sender =
-        sender_of(&reported->power_cause, power_command_for(power), projector_now(projector));
+    /* The end of a warm-up or a cooling belongs to the command that began it, and to no later one.
+     */
+    bool turns = power_is_lit(before) != power_is_lit(power);
+    const char *sender = turns != cause->has_begun
+                             ? sender_of(cause, power_command_for(power), projector_now(projector))
+                             : NULL;
     post_change(projector, EVENT_POWER, json_string(power_names[before]),
-                json_string(power_names[power]), sender);
-    if (!sender)
-        reported->power_cause.until = 0;
+                json_string(power_names[power]), sender, gap_since);
+    cause->has_begun |= sender != NULL;
+    if (sender ? power == POWER_ON || power == POWER_OFF : turns)
+        cause->until = 0;
 }
 
+/* Faults come from several readings. After a gap, a standing fault would seem to go and come back
+ * if it were compared before they had all been read again. */
 static void compare_faults(struct projector *projector, struct reported *reported)
 {
     unsigned faults = state_faults(&projector->state);
-    if (faults != reported->faults)
+    bool is_complete = !reported->faults_gap || !poller_has_unread(&projector->poller);
+    if (faults != reported->faults && (is_complete || !reported->faults)) {
         post_change(projector, EVENT_FAULTS, faults_to_json(reported->faults),
-                    faults_to_json(faults), NULL);
-    reported->faults = faults;
+                    faults_to_json(faults), NULL, reported->faults_gap);
+        reported->faults = faults;
+    }
+    if (is_complete)
+        reported->faults_gap = 0;
 }
 
 static void compare_input(struct projector *projector, struct reported *reported)
 {
     json_t *input = state_value(&projector->state, projector->model->input);
+    bool is_dark = power_is_dark(projector->state.power);
+    usec gap_since = reported->input_gap;
+    if (input || is_dark)
+        reported->input_gap = 0;
     if (!reported->input)
-        reported->input = power_is_dark(projector->state.power) ? json_null() : json_incref(input);
+        reported->input = is_dark ? json_null() : json_incref(input);
     if (!input || json_equal(input, reported->input))
         return;
     const char *sender =
         sender_of(&reported->input_cause, json_string_value(input), projector_now(projector));
-    post_change(projector, EVENT_INPUT, reported->input, json_incref(input), sender);
+    post_change(projector, EVENT_INPUT, reported->input, json_incref(input), sender, gap_since);
     reported->input = json_incref(input);
     /* A reading that lags may show another input first, and the command still explains the next. */
     if (sender || !projector->state.input_switch.awaited)

@@ -14,7 +14,8 @@ struct projector;
 
 enum event_kind {
     /* These four have an old value and a new value. The first value that the daemon finds after its
-     * start is no change, and neither is a value that only becomes unknown. */
+     * start is compared with the last run's, if that is known. A value that only becomes unknown is
+     * no change. */
     EVENT_ONLINE, /* true or false */
     EVENT_POWER,  /* "off", "warming", "on" or "cooling" */
     EVENT_INPUT,  /* the input's name; the old value is null if the projector was found dark */
@@ -29,6 +30,9 @@ enum event_kind {
 
     EVENT_RAW_WRITE,    /* a raw client's write has been on the line */
     EVENT_RECONFIGURED, /* any port or projector may be gone or new */
+    /* The daemon was not running from gap_since until its start. This is posted after a long gap,
+     * or else before the first change that is found to have happened in it. */
+    EVENT_GAP,
 };
 
 /* What came of a raw client's write. */
@@ -46,6 +50,8 @@ struct site_event {
     /* Who caused it: the sender of the command, or empty if no command explains the change. For
      * going offline, it is "no_reply" or "port_down". */
     char cause[64];
+    /* For a change that was found after a gap, the time of day when that gap began; else 0. */
+    usec gap_since;
     struct raw_write *write; /* set only in EVENT_RAW_WRITE */
 };
 
@@ -87,6 +93,8 @@ void events_note_state(struct events *events, struct projector *projector);
  * state_observe. */
 void events_note_write(struct events *events, struct projector *projector,
                        const struct exchange *exchange, bool taken);
+/* Call after the state has learnt from a read. It may show that a command had no effect. */
+void events_note_read(struct events *events, struct projector *projector);
 void events_post_input_list(struct events *events, struct projector *projector);
 /* `kind` is EVENT_OPERATION or EVENT_RESUME_STATE. An operation has one event in the queue at most,
  * and a group's event comes after those of its members. */
@@ -96,8 +104,11 @@ void events_post_operation(struct events *events, struct operation *operation,
  * Forgets the projectors whose ids are not among those given. */
 void events_note_reload(struct events *events, const struct index *projector_ids);
 
-/* After a restart: takes the power and input that the last run left in the state as reported, so
- * that a change meanwhile gives an event. `power_cause` is the sender whose warm-up or cooling was
- * under way `away` ago, or NULL. Returns whether that cause still counts. */
-bool events_resume(struct events *events, const struct projector *projector,
-                   const char *power_cause, usec away);
+/* What the next run must know so that it reports nothing twice. The caller owns the record. */
+json_t *events_serialize(struct events *events, const struct projector *projector);
+/* After a restart: takes that record, which may be NULL, and the power and input that the last run
+ * left in the state as reported, so that only a change meanwhile gives an event. The last run was
+ * last seen at the time of day `last_seen`, which was `away` ago. `power_cause` is the sender whose
+ * warm-up or cooling was under way then, or NULL. Returns whether that cause still counts. */
+bool events_resume(struct events *events, struct projector *projector, const json_t *record,
+                   const char *power_cause, usec last_seen, usec away);

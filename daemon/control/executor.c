@@ -13,6 +13,7 @@
  * - An executor is idle, waits for its timer, or has exactly one frame queued or in flight.
  * - The planner is asked again just before a frame is sent (confirm), so no stale frame goes out.
  * - The state and the jobs have learnt from a reply before the next pass looks at them.
+ * - Power on is not sent before the store's file says that it may have been (note_strike).
  *
  * Example: {"power":"on","input":"input2"} for a projector in standby. The first pass queues a
  * status read. The reply says "off", so the next pass queues power on. From its acknowledgement on,
@@ -36,6 +37,7 @@ struct candidate {
 
 /* One pass over all jobs, which ends what can end and chooses the next frame. */
 struct pass {
+    struct executor *executor;
     struct jobs *jobs;
     const struct state *state;
     const char *name;  /* of the projector */
@@ -91,8 +93,45 @@ barrier_position_of(const struct pass *pass, const struct job_step *step, const 
     return position;
 }
 
-/* Asks the planner what an active step needs now, and changes nothing. Returns true if that is a
- * frame which may be sent. */
+static enum strike strike_of(const struct progress *progress, const struct plan *plan)
+{
+    if (progress->phase == PROGRESS_WARMING || progress->phase == PROGRESS_FAULTED)
+        return STRIKE_LIT;
+    bool is_sent = progress->writes > 0 && progress->phase != PROGRESS_REFUSED;
+    return is_sent || plan->action == ACTION_WRITE ? STRIKE_SENT : STRIKE_NONE;
+}
+
+/* Tells the operations that wait for power on how far it has come. Before the first command, their
+ * jobs wait for that to be saved, so that no crash can hide a strike from the next run. */
+static void note_strike(const struct pass *pass, struct goal *goal, const struct plan *plan)
+{
+    enum strike strike = strike_of(&goal->progress, plan);
+    const struct job_step *step;
+    if (!change_is_power(&goal->change, true) || strike == goal->strike)
+        return;
+    goal->strike = strike;
+    goal->struck_wall = wall_time();
+    TAILQ_FOREACH(step, &goal->steps, link) {
+        if (!step->job->operation)
+            continue;
+        job_update_resume_state(step->job);
+        if (strike == STRIKE_SENT && !step->job->saving.operation)
+            executor_await_saving(pass->executor, step->job, step->job->operation);
+    }
+}
+
+static bool awaits_saving(const struct goal *goal)
+{
+    const struct job_step *step;
+    TAILQ_FOREACH(step, &goal->steps, link) {
+        if (step->job->saving.operation)
+            return true;
+    }
+    return false;
+}
+
+/* Asks the planner what an active step needs now. Returns true if that is a frame which may be
+ * sent. */
 static bool plan_candidate(const struct pass *pass, struct job_step *step,
                            struct candidate *candidate)
 {
@@ -100,7 +139,10 @@ static bool plan_candidate(const struct pass *pass, struct job_step *step,
     candidate->step = step;
     candidate->broadcast = false;
     plan_step(pass, step, plan);
-    if ((candidate->blocked = must_wait_for_other_job(pass, step, plan))) {
+    candidate->blocked = must_wait_for_other_job(pass, step, plan);
+    if (!candidate->blocked)
+        note_strike(pass, step->goal, plan);
+    if (candidate->blocked || (plan->action == ACTION_WRITE && awaits_saving(step->goal))) {
         plan->action = ACTION_WAIT;
         plan->waiting = WAITING_QUEUE;
     }
@@ -189,7 +231,7 @@ static void visit_step(struct pass *pass, struct job_step *step, struct barrier_
     if (plan->action == ACTION_DONE) {
         goal_succeed(pass->jobs, step, plan->verified, plan->as_of);
     } else if (plan->action == ACTION_FAIL) {
-        goal_fail(pass->jobs, step, &plan->error, plan->as_of);
+        goal_fail(pass->jobs, step, &plan->error, plan->as_of, pass->now);
     } else {
         goal->planned = !candidate.blocked;
         goal->waiting = plan->waiting;
@@ -310,8 +352,12 @@ static void visit_sender_queue(struct pass *pass, const struct sender_queue *que
     for (struct job *job = TAILQ_FIRST(&queue->jobs); job && !pass->goal_ended;
          job = TAILQ_NEXT(job, link)) {
         bool goes_first = job_skips_queue(pass->state->model, job);
-        if (!is_dormant(pass, job))
+        if (pass->now < job->retry_at && job->operation) {
+            pass->wake_at = earlier(pass->wake_at, job->retry_at);
+            operation_set_waiting(job->operation, WAITING_PROJECTOR);
+        } else if (!is_dormant(pass, job)) {
             ahead = stricter(ahead, visit_job(pass, job, goes_first ? BLOCKS_NOTHING : ahead));
+        }
     }
 }
 
@@ -339,6 +385,14 @@ static void choose_next_frame(struct pass *pass)
 /* Operations outlive a link that is lost for 15 s. The rest allows for the port being retried only
  * once a second. */
 #define LINK_PATIENCE MILLISECONDS(16500)
+#define OPENING_CHECK_INTERVAL MILLISECONDS(20)
+
+enum {
+    /* Requests that share a pending goal do not count against the port's limit, but they do take
+     * memory. */
+    JOBS_MAX = 4096,
+    REPEATS_JOIN_FROM = 16, /* pending jobs; see executor_find_repeated */
+};
 
 static struct pass pass_create(struct executor *executor)
 {
@@ -346,7 +400,8 @@ static struct pass pass_create(struct executor *executor)
     const struct port_config *port = projector->config->port;
     /* Where units answer a broadcast, their answers could collide. */
     bool may_broadcast = port->broadcast && !protocol_of(projector->model)->answers_broadcasts;
-    return (struct pass){.jobs = &executor->jobs,
+    return (struct pass){.executor = executor,
+                         .jobs = &executor->jobs,
                          .state = &projector->state,
                          .name = projector->config->id,
                          .chain_size = may_broadcast ? port->projector_count : 0,
@@ -436,12 +491,29 @@ static void queue_frame(struct executor *executor, const struct candidate *candi
     executor->place = 0;
 }
 
-/* Fails the job if its deadline has passed, or if the link has been down too long. A hold does not
- * wait for a link at all. Returns when to check the job again. */
+/* When the job fails because its link is down, or NEVER. A hold does not wait for a link at all,
+ * and a job that came while the port was being opened waits only for that attempt. */
+static usec link_deadline(const struct executor *executor, const struct job *job)
+{
+    bool waits = !job_hold(job) && !job->awaits_opening;
+    usec deadline = executor->link_lost_at + (waits ? LINK_PATIENCE : 0);
+    if (job->awaits_opening && line_is_starting(executor->projector->port->line))
+        deadline = projector_now(executor->projector) + OPENING_CHECK_INTERVAL;
+    return later(deadline, job->patient_until);
+}
+
+/* Fails the job if its deadline has passed, or if the link has been down too long. Returns when to
+ * check the job again. */
 static usec fail_if_expired(struct executor *executor, struct job *job, usec now)
 {
     struct error error;
-    usec lost_until = executor->link_lost_at + (job_hold(job) ? 0 : LINK_PATIENCE);
+    usec lost_until = link_deadline(executor, job);
+    if (executor->link_lost_at != NEVER && job->operation && now < job->patient_until) {
+        job->deadline = job->patient_until + JOB_TIME_MAX;
+        operation_set_waiting(job->operation, WAITING_PROJECTOR);
+    }
+    if (now >= job->overrides_at)
+        job_override_older(&executor->jobs, job);
     if (job->operation && now >= lost_until) {
         line_check_open(executor->projector->port->line, &error);
         job_fail(&executor->jobs, job, &error);
@@ -452,7 +524,7 @@ static usec fail_if_expired(struct executor *executor, struct job *job, usec now
     }
     if (job_is_over(job))
         return NEVER;
-    return job->operation ? earlier(job->deadline, lost_until) : job->deadline;
+    return earlier(earlier(job->deadline, job->overrides_at), job->operation ? lost_until : NEVER);
 }
 
 /* Keeps the port's load, and the reservation of the line for a hold, in step with the jobs. */
@@ -561,6 +633,54 @@ void executor_extend_hold(struct executor *executor, const struct operation *ope
     timer_set_after(&executor->timer, 0);
 }
 
+static bool has_room_for(const struct executor *executor, const struct changes *changes,
+                         struct error *error)
+{
+    const struct projector *projector = executor->projector;
+    if (!port_check_room(projector->port, jobs_cover(&executor->jobs, changes) ? 0 : 1, error))
+        return false;
+    return executor->jobs.job_count < JOBS_MAX ||
+           error_set(error, ERROR_BUSY, "%s has %d operations pending; try again later",
+                     projector->config->id, JOBS_MAX);
+}
+
+static bool only_switches_off(const struct changes *changes)
+{
+    return changes->count == 1 && change_is_power(&changes->at[0], false);
+}
+
+bool executor_admit(const struct executor *executor, const struct changes *changes, bool is_patient,
+                    struct error *error)
+{
+    const struct port *port = executor->projector->port;
+    bool may_wait = !port->closing && (is_patient || line_is_starting(port->line));
+    return (may_wait || port_check_open(port, error)) &&
+           (only_switches_off(changes) || has_room_for(executor, changes, error));
+}
+
+struct operation *executor_find_repeated(const struct executor *executor,
+                                         const struct changes *changes, const char *sender)
+{
+    const struct job *job = executor->jobs.job_count < REPEATS_JOIN_FROM
+                                ? NULL
+                                : jobs_find_equal(&executor->jobs, changes, sender);
+    return job ? job->operation : NULL;
+}
+
+static void on_saved(void *data)
+{
+    struct job *job = data;
+    waiter_finish(&job->saving);
+    timer_set_after(job->wake_timer, 0);
+}
+
+void executor_await_saving(struct executor *executor, struct job *job, struct operation *operation)
+{
+    job->wake_timer = &executor->timer;
+    if (operation->table->store)
+        waiter_start(&job->saving, operation, 0, on_saved, job);
+}
+
 struct job *executor_add(struct executor *executor, const struct changes *changes,
                          struct operation *operation)
 {
@@ -568,9 +688,16 @@ struct job *executor_add(struct executor *executor, const struct changes *change
         if (changes->at[i].kind == CHANGE_HOLD || change_is_power(&changes->at[i], false))
             end_holds(executor, changes->at[i].kind != CHANGE_HOLD);
     }
+    struct error unused;
+    bool is_full = !has_room_for(executor, changes, &unused);
     struct job *job = jobs_add(&executor->jobs, changes, operation->sender,
                                &executor->projector->state, projector_now(executor->projector));
     job->operation = operation;
+    job->patient_until = job->asked_at + operation->patience;
+    job->awaits_opening =
+        !operation->is_resumed && line_is_starting(executor->projector->port->line);
+    if (is_full && only_switches_off(changes))
+        job_override_older(&executor->jobs, job);
     operation->cancel = cancel;
     operation->owner = executor;
     job_update_resume_state(job);
@@ -612,6 +739,12 @@ void executor_note_link(struct executor *executor)
 {
     executor->link_lost_at =
         line_is_open(executor->projector->port->line) ? NEVER : projector_now(executor->projector);
+    for (struct job *job = jobs_first(&executor->jobs); job; job = job_next(job)) {
+        job->awaits_opening = false;
+        /* A patient job is as good as new when its port returns, or its keys would be too old. */
+        if (projector_now(executor->projector) < job->patient_until)
+            job->asked_at = job->retry_at = projector_now(executor->projector);
+    }
     executor_run(executor);
 }
 

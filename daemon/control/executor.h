@@ -36,6 +36,17 @@ bool executor_is_idle(const struct executor *executor);
 /* Whether a job has lifted the video mute and has yet to put it back. */
 bool executor_must_remute(const struct executor *executor);
 
+/* Fails with port_down or busy unless a job with these changes can be added. A job may wait for a
+ * port that is being opened, and a patient job for one that is down. Power off is never busy. */
+bool executor_admit(const struct executor *executor, const struct changes *changes, bool is_patient,
+                    struct error *error);
+/* If many operations are pending, and the sender's newest asks for exactly these changes, returns
+ * that one to stand for the new request too. A driver that keeps repeating itself during a warm-up
+ * then costs no more than one that asks a few times. */
+struct operation *executor_find_repeated(const struct executor *executor,
+                                         const struct changes *changes, const char *sender);
+/* Keeps the job from writing until this operation's record is in the store's file. */
+void executor_await_saving(struct executor *executor, struct job *job, struct operation *operation);
 /* Adds a job that carries out the operation by making these changes. Nothing is sent before the
  * next executor_run, and the job stays valid until then. */
 struct job *executor_add(struct executor *executor, const struct changes *changes,

@@ -242,8 +242,8 @@ static void await_members(void *data)
            operation->members[group->ended_members]->state != OPERATION_PENDING)
         group->ended_members++;
     if (group->ended_members < operation->member_count) {
-        waiter_start(&group->waiter, operation->members[group->ended_members], NEVER, await_members,
-                     group);
+        waiter_start_internal(&group->waiter, operation->members[group->ended_members], NEVER,
+                              await_members, group);
         return;
     }
     free(group);
@@ -283,7 +283,7 @@ void group_add(struct group *group, struct operation *member)
 {
     struct operation *operation = group->operation;
     operation->members[operation->member_count++] = operation_ref(member);
-    if (member->state == OPERATION_PENDING)
+    if (member->state == OPERATION_PENDING && !member->parent)
         member->parent = operation;
 }
 
@@ -305,24 +305,58 @@ void member_writes_finish(struct member_writes writes)
     free(writes.at);
 }
 
+static void add_job(const struct member_write *write, struct operation *member)
+{
+    struct job *job = projector_add_job(write->projector, &write->changes, member);
+    job->barrier_member = write->barrier_member;
+    job->hold_member = write->hold_member;
+    /* A schedule's run is made up after a crash unless it is on record, so the record goes first.
+     */
+    if (member->patience > 0)
+        executor_await_saving(&write->projector->executor, job, write->group->operation);
+    operation_announce(member);
+}
+
+/* A member that only repeats an operation is that same operation, which then serves two groups. */
 static void start_member(const struct member_write *write)
 {
     struct projector *projector = write->projector;
-    struct operation *member =
-        operation_create(projector->operations, projector->config->id,
-                         write->group->operation->sender, json_incref(write->values));
+    struct executor *executor = &projector->executor;
+    struct operation *whole = write->group->operation;
+    struct operation *member = executor_find_repeated(executor, &write->changes, whole->sender);
     struct error error;
-    group_add(write->group, member);
-    if (!projector_admit(projector, &write->changes, &error)) {
-        barrier_leave(write->barrier_member);
-        hold_sync_leave(write->hold_member);
+    if (member) {
+        group_add(write->group, member);
+    } else {
+        member = operation_create(projector->operations, projector->config->id, whole->sender,
+                                  json_incref(write->values));
+        member->patience = whole->patience;
+        group_add(write->group, member);
+        if (executor_admit(executor, &write->changes, member->patience > 0, &error)) {
+            add_job(write, member);
+            return;
+        }
         operation_fail(member, &error);
-        return;
     }
-    struct job *job = projector_add_job(projector, &write->changes, member);
-    job->barrier_member = write->barrier_member;
-    job->hold_member = write->hold_member;
-    operation_announce(member);
+    barrier_leave(write->barrier_member);
+    hold_sync_leave(write->hold_member);
+}
+
+struct operation *group_find_repeated(struct member_writes writes, const char *subject,
+                                      const char *sender)
+{
+    struct operation *whole = NULL;
+    for (struct member_write *write = writes.at; write < writes.at + writes.count; write++) {
+        const struct operation *member =
+            executor_find_repeated(&write->projector->executor, &write->changes, sender);
+        if (!member || !member->parent || (whole && member->parent != whole) ||
+            !STAILQ_EMPTY(&write->projector->unstarted_writes))
+            return NULL;
+        whole = member->parent;
+    }
+    return whole && whole->member_count == writes.count && text_equal(whole->subject, subject)
+               ? whole
+               : NULL;
 }
 
 void group_start_member_now(struct projector *projector)
@@ -374,10 +408,9 @@ void group_starter_flush(struct group_starter *starter)
 
 /* The members on one chain join a broadcast barrier, and all members of a hold join a hold sync.
  * They join before any is started, so that the first wait for the last. */
-static void join_barriers(const struct config *config, struct member_writes writes)
+static void join_barriers(struct member_writes writes)
 {
-    struct broadcast_barrier **chains =
-        xcalloc(config->port_count, sizeof(struct broadcast_barrier *));
+    struct index chains = {0}; /* the barrier of each port */
     struct hold_sync *hold_member = NULL;
     for (struct member_write *write = writes.at; write < writes.at + writes.count; write++) {
         const struct port_config *port = write->projector->port->config;
@@ -388,22 +421,22 @@ static void join_barriers(const struct config *config, struct member_writes writ
         }
         if (port->projector_count < 2)
             continue;
-        struct broadcast_barrier **barrier_member = &chains[port - config->ports];
-        *barrier_member = *barrier_member ? *barrier_member : barrier_create(port->projector_count);
-        write->barrier_member = barrier_join(*barrier_member, wake_timer);
+        struct broadcast_barrier *barrier = index_get(&chains, port->id);
+        if (!barrier)
+            index_put(&chains, port->id, barrier = barrier_create(port->projector_count));
+        write->barrier_member = barrier_join(barrier, wake_timer);
     }
-    free(chains);
+    index_finish(&chains);
 }
 
-void group_start_writes(struct group_starter *starter, const struct config *config,
-                        struct operation *operation, enum subject_kind kind,
-                        struct member_writes writes)
+void group_start_writes(struct group_starter *starter, struct operation *operation,
+                        enum subject_kind kind, struct member_writes writes)
 {
     struct group *group = group_create(operation, kind, writes.count);
     group->starter = starter;
     group->writes = writes;
     TAILQ_INSERT_TAIL(&starter->groups, group, link);
-    join_barriers(config, writes);
+    join_barriers(writes);
     for (struct member_write *write = writes.at; write < writes.at + writes.count; write++) {
         write->group = group;
         STAILQ_INSERT_TAIL(&write->projector->unstarted_writes, write, link);

@@ -7,7 +7,6 @@
 #include "control/operation.h"
 #include "protocol/codec.h"
 
-struct config;
 struct group;
 struct projector;
 
@@ -47,9 +46,12 @@ void group_starter_flush(struct group_starter *starter);
 
 /* Carries out a new operation by these writes, which it takes over. The first batch starts at once,
  * so the operation may have ended when this returns. */
-void group_start_writes(struct group_starter *starter, const struct config *config,
-                        struct operation *operation, enum subject_kind kind,
-                        struct member_writes writes);
+void group_start_writes(struct group_starter *starter, struct operation *operation,
+                        enum subject_kind kind, struct member_writes writes);
+/* If the writes only repeat a pending operation of the group, member for member, returns that one.
+ * See executor_find_repeated. */
+struct operation *group_find_repeated(struct member_writes writes, const char *subject,
+                                      const char *sender);
 /* Starts the group writes that wait for this projector. Call it before adding any other job, so
  * that requests take effect in the order in which they came. */
 void group_start_member_now(struct projector *projector);

@@ -36,6 +36,10 @@
 
 #include <stdlib.h>
 
+/* Power off lets older jobs finish, but not for so long that its own time would run out. */
+#define POWER_OFF_WAIT_MAX (JOB_TIME_MAX - SECONDS(60))
+#define AWAY_RETRY_PAUSE SECONDS(5)
+
 void jobs_init(struct jobs *jobs, const struct model *model)
 {
     *jobs = (struct jobs){.model = model};
@@ -215,16 +219,42 @@ static void override_by_power_off(struct jobs *jobs, struct goal *off, const str
     }
 }
 
-static struct sender_queue *queue_of_sender(struct jobs *jobs, const char *sender)
+/* A hold ends by itself, and a mute that was lifted must be put back, so neither is overridden. */
+void job_override_older(struct jobs *jobs, struct job *job)
 {
-    struct sender_queue *queue, wanted = {0};
+    struct goal *off = job->steps[job->count - 1].goal, *goal;
+    job->overrides_at = NEVER;
+    if (!off || goal_is_overridden(off))
+        return;
+    TAILQ_FOREACH(goal, &jobs->goals, link) {
+        const struct job_step *step;
+        bool is_older = goal != off && goal->change.kind != CHANGE_HOLD;
+        TAILQ_FOREACH(step, &goal->steps, link)
+            is_older &= step->job->number < job->number && step->job->phase == JOB_RUNNING;
+        if (is_older && !goal_is_overridden(goal))
+            goal->overridden_by = off;
+    }
+    jobs->changed = true;
+}
+
+static struct sender_queue *find_queue(const struct jobs *jobs, const char *sender)
+{
+    struct sender_queue *queue, wanted;
     text_copy(wanted.sender, sizeof(wanted.sender), sender);
     TAILQ_FOREACH(queue, &jobs->queues, link) {
         if (text_equal(queue->sender, wanted.sender))
-            return queue;
+            break;
     }
+    return queue;
+}
+
+static struct sender_queue *queue_of_sender(struct jobs *jobs, const char *sender)
+{
+    struct sender_queue *queue = find_queue(jobs, sender);
+    if (queue)
+        return queue;
     queue = xcalloc(1, sizeof(*queue));
-    *queue = wanted;
+    text_copy(queue->sender, sizeof(queue->sender), sender);
     TAILQ_INIT(&queue->jobs);
     TAILQ_INSERT_TAIL(&jobs->queues, queue, link);
     return queue;
@@ -240,6 +270,7 @@ struct job *jobs_add(struct jobs *jobs, const struct changes *changes, const cha
                         .number = ++jobs->added,
                         .asked_at = now,
                         .deadline = now + JOB_TIME_MAX,
+                        .overrides_at = switches_off ? now + POWER_OFF_WAIT_MAX : NEVER,
                         .needs_power_on =
                             change_is_power(&changes->at[0], true) || (not_on && !switches_off),
                         .count = changes->count};
@@ -265,6 +296,7 @@ static void remove_job(struct jobs *jobs, struct job *job)
     struct sender_queue *queue = job->queue;
     TAILQ_REMOVE(&queue->jobs, job, link);
     jobs->job_count--;
+    waiter_finish(&job->saving);
     free(job);
     if (TAILQ_EMPTY(&queue->jobs)) {
         TAILQ_REMOVE(&jobs->queues, queue, link);
@@ -420,6 +452,25 @@ bool jobs_cover(const struct jobs *jobs, const struct changes *changes)
             return false;
     }
     return true;
+}
+
+struct job *jobs_find_equal(const struct jobs *jobs, const struct changes *changes,
+                            const char *sender)
+{
+    const struct sender_queue *queue = find_queue(jobs, sender);
+    struct job *job = queue ? TAILQ_LAST(&queue->jobs, job_list) : NULL;
+    if (!job || !job->operation || job->count != changes->count)
+        return NULL;
+    for (size_t i = 0; i < job->count; i++) {
+        const struct job_step *step = &job->steps[i];
+        const struct change *change = &changes->at[i];
+        if (change->kind != CHANGE_UNMUTE &&
+            (change->kind != CHANGE_VALUE || !step_is_active(step) ||
+             !is_value_of(step->goal, change->control) ||
+             !json_equal(step->goal->change.value, change->value)))
+            return NULL;
+    }
+    return job;
 }
 
 static bool has_own_goal(const struct job *job)
@@ -686,20 +737,33 @@ void goal_succeed(struct jobs *jobs, const struct job_step *planned, bool verifi
         progress_reset(&goal->progress);
 }
 
-static void fail_step(struct jobs *jobs, struct job_step *step, const struct error *error)
+/* Whether the goal can start over without doing anything twice, such as striking the lamp. */
+static bool can_start_over(const struct goal *goal)
+{
+    if (change_is_power(&goal->change, true))
+        return goal->strike != STRIKE_LIT && goal->progress.acknowledged_at == NEVER;
+    return change_is_absolute(&goal->change) || goal->progress.writes == 0;
+}
+
+static void fail_step(struct jobs *jobs, struct job_step *step, const struct error *error, usec now)
 {
     struct job *job = step->job;
-    if (step == job_remute_step(jobs, job) && !is_unreachable(error))
+    if (is_unreachable(error) && now + AWAY_RETRY_PAUSE < job->patient_until && job->operation &&
+        can_start_over(step->goal)) {
+        job->asked_at = job->retry_at = now + AWAY_RETRY_PAUSE;
+        job->deadline = job->patient_until + JOB_TIME_MAX;
+    } else if (step == job_remute_step(jobs, job) && !is_unreachable(error)) {
         job_abandon(jobs, job, error);
-    else
+    } else {
         job_fail(jobs, job, error);
+    }
 }
 
 /* An overridden value is reinstated if the projector refused the newer one. If the projector was
  * unreachable it is not: a power on from before a power off would strike the lamp when contact
  * returns. */
 void goal_fail(struct jobs *jobs, const struct job_step *planned, const struct error *error,
-               usec as_of)
+               usec as_of, usec now)
 {
     struct goal *goal = planned->goal;
     uint64_t number = goal->number;
@@ -708,7 +772,7 @@ void goal_fail(struct jobs *jobs, const struct job_step *planned, const struct e
     for (struct job_step *step = TAILQ_FIRST(&goal->steps), *next; step; step = next) {
         next = TAILQ_NEXT(step, link);
         if (shares_outcome(jobs, step, planned, as_of, true))
-            fail_step(jobs, step, error);
+            fail_step(jobs, step, error, now);
     }
     if (jobs_find_goal(jobs, number))
         progress_reset(&goal->progress);
@@ -777,8 +841,26 @@ void job_update_resume_state(struct job *job)
                       "the daemon restarted, and %s is not sent again; it may not have been sent",
                       step->control->name);
     }
+    if (job->steps[0].goal) { /* power on is always the first step */
+        resume.strike = job->steps[0].goal->strike;
+        resume.struck_wall = job->steps[0].goal->struck_wall;
+    }
     job->resume_state_is_stale = false;
     operation_set_resume_state(job->operation, &resume);
+}
+
+/* A projector that is found in standby may have ignored the command, and is then told again. But if
+ * there was time enough for it to light and cool down unseen, it counts as having been lit. */
+void job_resume_strike(struct job *job, const struct resume_state *resume, usec ago,
+                       const struct state *state, usec now)
+{
+    struct goal *goal = job->steps[0].goal;
+    if (resume->strike <= goal->strike || !change_is_power(&goal->change, true))
+        return;
+    goal->strike = resume->strike;
+    goal->struck_wall = resume->struck_wall;
+    progress_resume_strike(&goal->progress,
+                           resume->strike == STRIKE_LIT || ago >= state->timing.cooling, now);
 }
 
 bool job_is_over(const struct job *job)

@@ -17,6 +17,8 @@ struct goal {
     struct progress progress;
     struct goal *overridden_by;   /* a newer goal, or NULL; see goal_is_overridden */
     TAILQ_HEAD(, job_step) steps; /* that wait for this goal, oldest first; never empty */
+    enum strike strike;           /* for power on: as last given to the operations of its steps */
+    usec struck_wall;
 
     /* The executor's notes in its present pass, so that it plans a shared goal only once. */
     bool planned;
@@ -57,6 +59,12 @@ struct job {
     struct operation
         *operation; /* NULL if the operation has ended while the job puts a mute back */
     usec asked_at, deadline;
+    usec patient_until;   /* until then it waits for a port or projector that is away */
+    usec retry_at;        /* the projector was away, and nothing is tried before this time */
+    usec overrides_at;    /* for power off: when it stops waiting for older jobs; else NEVER */
+    bool awaits_opening;  /* it came during the first attempt to open its port */
+    struct waiter saving; /* started while the job may not write, because its record is not saved */
+    struct timer *wake_timer; /* fired when `saving` is over */
     enum job_phase phase;
     struct error error;         /* why the job has failed, if it has */
     bool unverified;            /* a step that ended before a restart was not verified */
@@ -71,7 +79,7 @@ struct job {
 /* The jobs of one sender, in the order in which they came. */
 struct sender_queue {
     TAILQ_ENTRY(sender_queue) link;
-    TAILQ_HEAD(, job) jobs; /* never empty */
+    TAILQ_HEAD(job_list, job) jobs; /* never empty */
     char sender[64];
 };
 
@@ -104,6 +112,9 @@ struct job_step *job_remute_step(const struct jobs *jobs, struct job *job);
 bool jobs_want_power_on(const struct jobs *jobs);
 /* Whether every change would share or override a pending value, and so add no work. */
 bool jobs_cover(const struct jobs *jobs, const struct changes *changes);
+/* Returns the sender's newest job if that still has exactly these values to set, or else NULL. */
+struct job *jobs_find_equal(const struct jobs *jobs, const struct changes *changes,
+                            const char *sender);
 /* How many jobs count against the port's limit: those that brought a goal of their own. */
 size_t jobs_load(const struct jobs *jobs);
 /* The values that are yet to be set, such as {"power":"on"}. The caller owns the object. */
@@ -157,9 +168,12 @@ void goal_supersede(struct jobs *jobs, struct goal *goal);
  * whose job has come so far and was asked for by the time `as_of`. The goal goes on for the rest.
  */
 void goal_succeed(struct jobs *jobs, const struct job_step *planned, bool verified, usec as_of);
-/* The same for a goal that has failed. The jobs of those steps fail too. */
+/* The same for a goal that has failed. The jobs of those steps fail too, except a patient job whose
+ * projector is away: that one tries again in a few seconds. */
 void goal_fail(struct jobs *jobs, const struct job_step *planned, const struct error *error,
-               usec as_of);
+               usec as_of, usec now);
+/* For a job that switches off: overrides the goals of all older jobs, so that it goes first. */
+void job_override_older(struct jobs *jobs, struct job *job);
 /* Drops the job's remaining steps, except one that puts back a lifted mute. */
 void job_fail(struct jobs *jobs, struct job *job, const struct error *error);
 /* Drops all the job's remaining steps. */
@@ -167,6 +181,10 @@ void job_abandon(struct jobs *jobs, struct job *job, const struct error *error);
 bool job_is_over(const struct job *job);
 /* Frees the jobs that are over, and ends their operations. */
 void jobs_sweep(struct jobs *jobs);
+/* Has the job go on from a power on that an earlier run may have sent `ago`, or NEVER if unknown.
+ */
+void job_resume_strike(struct job *job, const struct resume_state *resume, usec ago,
+                       const struct state *state, usec now);
 /* Tells the job's operation what a restart would have to resume. */
 void job_update_resume_state(struct job *job);
 

@@ -2,6 +2,7 @@
 
 #include "control/events.h"
 #include "model/value.h"
+#include "store/store.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -9,8 +10,11 @@
 #include <string.h>
 
 enum {
-    ENDED_MAX = 1024 /* a group's operation counts once more for each member */
+    ENDED_MAX = 1024, /* a group's operation counts once more for each member */
+    REPLY_TO_MAX = 64,
 };
+
+#define DISK_WAIT_MAX MILLISECONDS(250)
 
 /* Ids count on from the time of the start in microseconds, which no earlier run can have reached.
  * They still fit a double, for clients that make numbers of them. */
@@ -20,6 +24,7 @@ void operation_table_init(struct operation_table *table, struct clock *clock, st
         .clock = clock, .events = events, .last_id = (uint64_t)wall_time()};
     TAILQ_INIT(&table->pending);
     TAILQ_INIT(&table->ended);
+    TAILQ_INIT(&table->disk_waiters);
 }
 
 /* Forgets the oldest ended operations until no more than `most` are left. It stops at `spared`, and
@@ -108,6 +113,7 @@ void operation_unref(struct operation *operation)
     free(operation->error);
     free(operation->resume.error);
     json_decref(operation->details);
+    json_decref(operation->reply_to);
     free(operation->text);
     free(operation->members);
     free(operation);
@@ -129,7 +135,8 @@ struct resume_state operation_resume_state(const struct operation *operation)
 {
     return (struct resume_state){operation->resume.values, operation->resume.verified,
                                  operation->resume.error ? *operation->resume.error
-                                                         : (struct error){ERROR_NONE}};
+                                                         : (struct error){ERROR_NONE},
+                                 operation->resume.strike, operation->resume.struck_wall};
 }
 
 /* Waiters and events. */
@@ -152,20 +159,63 @@ static void update_waiters(const struct operation *operation)
         waiter_update(waiter);
 }
 
+static void stop_waiting_for_disk(struct waiter *waiter)
+{
+    if (waiter->waits_for_disk)
+        TAILQ_REMOVE(&waiter->operation->table->disk_waiters, waiter, disk_link);
+    waiter->waits_for_disk = false;
+}
+
+static void on_waiter_timer(void *data)
+{
+    struct waiter *waiter = data;
+    struct operation_table *table = waiter->operation->table;
+    usec now = clock_now(table->clock);
+    stop_waiting_for_disk(waiter);
+    waiter->disk_deadline = earlier(waiter->disk_deadline, now + DISK_WAIT_MAX);
+    if (!table->store || now >= waiter->disk_deadline ||
+        store_flush(table->store, waiter->operation->batch)) {
+        waiter->wake(waiter->data);
+        return;
+    }
+    waiter->waits_for_disk = true;
+    TAILQ_INSERT_TAIL(&table->disk_waiters, waiter, disk_link);
+    timer_set(&waiter->timer, waiter->disk_deadline);
+}
+
+void operation_table_note_written(struct operation_table *table)
+{
+    struct waiter *waiter;
+    TAILQ_FOREACH(waiter, &table->disk_waiters, disk_link)
+        waiter_update(waiter);
+}
+
 void waiter_start(struct waiter *waiter, struct operation *operation, usec timeout,
                   void (*wake)(void *), void *data)
 {
-    waiter->operation = operation_ref(operation);
+    struct clock *clock = operation->table->clock;
+    *waiter = (struct waiter){.operation = operation_ref(operation),
+                              .deadline = clock_now(clock) + timeout,
+                              .wake = wake,
+                              .data = data,
+                              .disk_deadline = NEVER};
     LIST_INSERT_HEAD(&operation->waiters, waiter, link);
-    timer_init(&waiter->timer, operation->table->clock, wake, data);
-    waiter->deadline = clock_now(operation->table->clock) + timeout;
+    timer_init(&waiter->timer, clock, on_waiter_timer, waiter);
     waiter_update(waiter);
+}
+
+void waiter_start_internal(struct waiter *waiter, struct operation *operation, usec timeout,
+                           void (*wake)(void *), void *data)
+{
+    waiter_start(waiter, operation, timeout, wake, data);
+    waiter->disk_deadline = LONG_AGO;
 }
 
 void waiter_finish(struct waiter *waiter)
 {
     if (!waiter->operation)
         return;
+    stop_waiting_for_disk(waiter);
     LIST_REMOVE(waiter, link);
     timer_finish(&waiter->timer);
     operation_unref(waiter->operation);
@@ -182,6 +232,17 @@ static void post(struct operation *operation, enum event_kind kind)
 void operation_announce(struct operation *operation)
 {
     post(operation, EVENT_OPERATION);
+}
+
+void operation_add_reply_to(struct operation *operation, json_t *note)
+{
+    if (!operation->reply_to)
+        operation->reply_to = json_array();
+    if (json_array_size(operation->reply_to) < REPLY_TO_MAX)
+        json_array_append(operation->reply_to, note);
+    json_decref(note);
+    if (operation->state == OPERATION_PENDING && !operation->is_starting)
+        post(operation, EVENT_RESUME_STATE);
 }
 
 /* The JSON of a member is built here, one batch at a time, so that the JSON of a large group only
@@ -220,6 +281,8 @@ void operation_set_resume_state(struct operation *operation, const struct resume
     json_decref(operation->resume.values);
     operation->resume.values = resume->values;
     operation->resume.verified = resume->verified;
+    operation->resume.strike = resume->strike;
+    operation->resume.struck_wall = resume->struck_wall;
     set_error(&operation->resume.error, &resume->error);
     post(operation, EVENT_RESUME_STATE);
 }

@@ -12,6 +12,7 @@
 
 struct events;
 struct site_event;
+struct store;
 
 enum operation_state {
     OPERATION_PENDING,
@@ -53,11 +54,20 @@ enum {
 };
 #define BATCH_PAUSE (MILLISECONDS(1) / 10)
 
+/* How far power on has come. The next run must know, or it could strike the lamp a second time. */
+enum strike {
+    STRIKE_NONE,
+    STRIKE_SENT, /* the command is about to go out, or has, and no status has shown its effect */
+    STRIKE_LIT,
+};
+
 /* What the next run of the daemon needs in order to go on with a pending operation. */
 struct resume_state {
     json_t *values;     /* yet to be set, without presses, holds or PINs; NULL for a group */
     bool verified;      /* every step that has ended was verified */
     struct error error; /* that the operation will end with even if those values are set */
+    enum strike strike;
+    usec struck_wall; /* the time of day at which `strike` was reached */
 };
 
 struct operation {
@@ -69,6 +79,11 @@ struct operation {
     const char *sender;
     json_t *values;
     usec created_wall;
+    usec patience;      /* how long it waits for a port or projector that is away; usually 0 */
+    json_t *reply_to;   /* see operation_add_reply_to; or NULL */
+    bool is_resumed;    /* it is from an earlier run */
+    bool reply_is_owed; /* it is from an earlier run, and no front end has taken up its reply_to */
+    uint64_t batch;     /* of the store, that has its last change or that of a member */
 
     enum operation_state state;
     enum waiting waiting;
@@ -78,6 +93,8 @@ struct operation {
         json_t *values;
         bool verified;
         struct error *error;
+        enum strike strike;
+        usec struck_wall;
     } resume;        /* see operation_resume_state */
     json_t *details; /* more fields for its JSON, or NULL */
     char *text;      /* its JSON as last delivered, kept for members and ended groups; or NULL */
@@ -104,12 +121,16 @@ struct operation_table {
     TAILQ_HEAD(, operation) pending, ended; /* each oldest first */
     size_t pending_count, ended_size;
     uint64_t accepted_count, last_id;
+    struct store *store;               /* in which operations are saved, or NULL */
+    TAILQ_HEAD(, waiter) disk_waiters; /* that wait only for the store */
 };
 
 void operation_table_init(struct operation_table *table, struct clock *clock,
                           struct events *events);
 /* Cancels what is still pending. */
 void operation_table_finish(struct operation_table *table);
+/* Call when a write of the table's store has ended. */
+void operation_table_note_written(struct operation_table *table);
 /* NULL if there is no such operation, or if it has been forgotten. */
 struct operation *operation_table_find(const struct operation_table *table, const char *id);
 
@@ -134,6 +155,10 @@ struct resume_state operation_resume_state(const struct operation *operation);
 /* The JSON that clients get, with the fields of `extra` unless that is NULL. The caller frees it.
  */
 char *operation_to_text(const struct operation *operation, json_t *extra);
+
+/* Takes over a front end's note of where the result is to go. The list of these notes is saved with
+ * the operation, so that the next run can send the result. */
+void operation_add_reply_to(struct operation *operation, json_t *note);
 
 /* Does nothing to an operation that has ended. A hold is released, and ends as done. */
 void operation_cancel(struct operation *operation);
@@ -160,18 +185,27 @@ void operation_before_delivery(struct operation *operation);
 void operation_after_delivery(struct operation *operation);
 
 /* A waiter calls back once, from the loop, when its operation has ended or its time is up. It never
- * does so before the subscribers have had the operation's latest event, so whatever a client is
- * told has been handed to the store. The operation stays valid until waiter_finish, which the
- * callback may call. */
+ * does so before the subscribers have had the operation's latest event. It then waits up to 250 ms
+ * for the store, so that whatever a client is told outlasts a crash. The operation stays valid
+ * until waiter_finish, which the callback may call. */
 struct waiter {
     LIST_ENTRY(waiter) link;
     struct operation *operation; /* NULL while the waiter is not started */
     usec deadline;
     struct timer timer;
+    void (*wake)(void *data);
+    void *data;
+
+    TAILQ_ENTRY(waiter) disk_link;
+    bool waits_for_disk;
+    usec disk_deadline; /* NEVER until the wait for the store begins */
 };
 
 void waiter_start(struct waiter *waiter, struct operation *operation, usec timeout,
                   void (*wake)(void *), void *data);
+/* The same without the wait for the store, for a caller that tells no client yet. */
+void waiter_start_internal(struct waiter *waiter, struct operation *operation, usec timeout,
+                           void (*wake)(void *), void *data);
 /* Harmless on a zeroed or finished waiter. */
 void waiter_finish(struct waiter *waiter);
 

@@ -77,13 +77,16 @@ bool port_check_open(const struct port *port, struct error *error)
     return line_check_open(port->line, error);
 }
 
-bool port_admit(const struct port *port, size_t count, struct error *error)
+bool port_check_room(const struct port *port, size_t count, struct error *error)
 {
-    if (!port_check_open(port, error))
-        return false;
     return count == 0 || port->load + count <= PORT_LOAD_MAX ||
            error_set(error, ERROR_BUSY, "port %s has %d requests waiting; try again later",
                      port->config->id, PORT_LOAD_MAX);
+}
+
+bool port_admit(const struct port *port, size_t count, struct error *error)
+{
+    return port_check_open(port, error) && port_check_room(port, count, error);
 }
 
 static json_t *counters_to_json(const struct line_counters *counters)

@@ -43,6 +43,8 @@ void port_configure(struct port *port, const struct port_config *config);
 
 /* Fails with port_down unless the port is open and not about to be closed. */
 bool port_check_open(const struct port *port, struct error *error);
-/* The same, and fails with busy unless `count` more requests fit. */
+/* Fails with busy unless `count` more requests fit. */
+bool port_check_room(const struct port *port, size_t count, struct error *error);
+/* Makes both checks. */
 bool port_admit(const struct port *port, size_t count, struct error *error);
 json_t *port_to_json(const struct port *port);

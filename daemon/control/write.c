@@ -45,10 +45,13 @@ struct operation *projector_write(struct projector *projector, const struct writ
     if (!parse_for(&changes, projector, write->settings, write->role, error))
         return NULL;
     group_start_member_now(projector);
-    struct operation *operation = executor_find_hold(&projector->executor, &changes, NULL);
-    if (operation) {
-        executor_extend_hold(&projector->executor, operation, changes.at[0].hold);
-    } else if (projector_admit(projector, &changes, error)) {
+    struct executor *executor = &projector->executor;
+    struct operation *operation = executor_find_hold(executor, &changes, NULL);
+    if (operation)
+        executor_extend_hold(executor, operation, changes.at[0].hold);
+    else
+        operation = executor_find_repeated(executor, &changes, write->sender);
+    if (!operation && executor_admit(executor, &changes, false, error)) {
         operation = operation_create(projector->operations, projector->config->id, write->sender,
                                      changes_to_json(&changes));
         projector_add_job(projector, &changes, operation);
@@ -153,18 +156,21 @@ struct operation *group_write(struct site *site, const struct group_config *conf
     if (!end_parsing(&parsing, valid))
         return NULL;
     struct operation *operation = extend_holds(parsing.writes, config->id);
+    if (!operation)
+        operation = group_find_repeated(parsing.writes, config->id, write->sender);
     if (operation) {
         member_writes_finish(parsing.writes);
         return operation;
     }
     operation = operation_create(&site->operations, config->id, write->sender,
                                  json_incref(parsing.writes.at[0].values));
-    group_start_writes(&site->starter, site->config, operation, SUBJECT_GROUP, parsing.writes);
+    group_start_writes(&site->starter, operation, SUBJECT_GROUP, parsing.writes);
     return operation;
 }
 
-struct operation *members_write(struct site *site, enum subject_kind kind, const char *subject,
-                                json_t *set, const char *sender, struct error *error)
+struct operation *scheduled_write(struct site *site, enum subject_kind kind, const char *subject,
+                                  json_t *set, const char *sender, usec patience,
+                                  struct error *error)
 {
     struct parsing parsing = begin_parsing(ROLE_CONTROL, json_object_size(set));
     bool valid = true;
@@ -174,8 +180,19 @@ struct operation *members_write(struct site *site, enum subject_kind kind, const
         valid = valid && add_share(&parsing, site_find_projector(site, id, NULL), settings, error);
     if (!end_parsing(&parsing, valid))
         return NULL;
-    struct operation *operation =
-        operation_create(&site->operations, subject, sender, json_incref(set));
-    group_start_writes(&site->starter, site->config, operation, kind, parsing.writes);
+    struct operation *operation = group_find_repeated(parsing.writes, subject, sender);
+    if (operation) {
+        member_writes_finish(parsing.writes);
+        return operation;
+    }
+    operation = operation_create(&site->operations, subject, sender, json_incref(set));
+    operation->patience = patience;
+    group_start_writes(&site->starter, operation, kind, parsing.writes);
     return operation;
+}
+
+struct operation *members_write(struct site *site, enum subject_kind kind, const char *subject,
+                                json_t *set, const char *sender, struct error *error)
+{
+    return scheduled_write(site, kind, subject, set, sender, 0, error);
 }

@@ -11,14 +11,20 @@ struct write {
 };
 
 /* Returns NULL, and does nothing, if the request is invalid or the port is down or full. An
- * operation that is returned may have ended already. The site owns it. */
+ * operation that is returned may have ended already, or be an earlier one that the request repeats.
+ * The site owns it. */
 struct operation *projector_write(struct projector *projector, const struct write *write,
                                   struct error *error);
 /* The same for a group. The request must be valid for every member, but a member whose port is down
  * or full fails alone. A large group gets its members over the next moments. */
 struct operation *group_write(struct site *site, const struct group_config *config,
                               const struct write *write, struct error *error);
-/* The same for a scene or a schedule, whose `set` gives each member its own settings. These come
+/* The same for a scene, whose `set` gives each member its own settings. These come
  * from the configuration, so no role is needed. */
 struct operation *members_write(struct site *site, enum subject_kind kind, const char *subject,
                                 json_t *set, const char *sender, struct error *error);
+/* The same for a schedule's run. A member whose port or projector is away waits for it, up to
+ * `patience`, which must not be 0. */
+struct operation *scheduled_write(struct site *site, enum subject_kind kind, const char *subject,
+                                  json_t *set, const char *sender, usec patience,
+                                  struct error *error);

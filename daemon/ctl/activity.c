@@ -38,6 +38,9 @@ static struct short_text format_result(const json_t *entry)
     if (json_object_get(entry, "count"))
         text_append(out.text, sizeof(out.text), "%s%s times until %s", out.text[0] ? "; " : "",
                     format_field(entry, "count").text, format_local_time(entry, "last_at").text);
+    if (json_object_get(entry, "gap_since"))
+        text_append(out.text, sizeof(out.text), "%sbetween %s and this time",
+                    out.text[0] ? "; " : "", format_local_time(entry, "gap_since").text);
     return out;
 }
 

@@ -28,7 +28,18 @@ static void record_change(const struct activity_log *log, const struct site_even
     store_record(log->store, &(struct activity){.projector = event->projector->config->id,
                                                 .kind = kind,
                                                 .sender = is_contact ? NULL : cause,
-                                                .values = values});
+                                                .values = values,
+                                                .gap_since = event->gap_since});
+    json_decref(values);
+}
+
+static void record_gap(const struct activity_log *log, const struct site_event *event)
+{
+    json_t *values = json_pack("{ss}", "daemon", "not_running");
+    store_record(log->store, &(struct activity){.projector = event->projector->config->id,
+                                                .kind = ACTIVITY_GAP,
+                                                .values = values,
+                                                .gap_since = event->gap_since});
     json_decref(values);
 }
 
@@ -121,6 +132,9 @@ static void on_event(void *data, const struct site_event *event)
         break;
     case EVENT_FAULTS:
         record_change(log, event, ACTIVITY_FAULT, "faults");
+        break;
+    case EVENT_GAP:
+        record_gap(log, event);
         break;
     case EVENT_OPERATION:
         if (!operation_is_open(event->operation) && !event->operation->members)

@@ -3,16 +3,18 @@
  * While the daemon runs, on_event keeps a record in the store for each projector and for each
  * pending operation. An operation's record holds its resume state: the values that it has yet to
  * set, which job_update_resume_state in control/jobs.c works out whenever a step ends. The store
- * writes the records to the disk a moment later, so a crash finds them there too.
+ * writes the records to the disk a moment later, and a client's answer waits for that (see struct
+ * waiter), so a crash finds whatever was answered.
  *
  * At a shutdown, executor_stop suspends each operation that has values left, and its record stays.
  *
  * At the next start, operations_resume recreates each operation under its old id, oldest first, and
  * resume_job gives it a new job for the values that were left. The planner then works from the
- * projector's state as for any new job. An operation fails with port_down instead if the
- * configuration no longer allows it, if its five minutes are over, or if the downtime is unknown.
- * Presses, holds and PINs are never resumed, since sending them twice could do harm: an operation
- * that had some left sets its other values, and then fails. */
+ * projector's state as for any new job, except that it knows whether the lamp has been struck. An
+ * operation fails with port_down instead if the configuration no longer allows it, if its five
+ * minutes are over, or if the downtime is unknown. Presses, holds and PINs are never resumed, since
+ * sending them twice could do harm: an operation that had some left sets its other values, and then
+ * fails. */
 #include "persist/restart_state.h"
 
 #include "control/group.h"
@@ -29,6 +31,11 @@ static const char *text_at(const json_t *object, const char *key)
     return text ? text : "";
 }
 
+static json_int_t number_at(const json_t *object, const char *key, json_int_t max)
+{
+    return earlier(later(json_integer_value(json_object_get(object, key)), 0), max);
+}
+
 json_t *operation_serialize(const struct operation *operation)
 {
     json_t *members = operation->members ? json_array() : NULL;
@@ -40,12 +47,14 @@ json_t *operation_serialize(const struct operation *operation)
     text_sanitize(sender); /* the copy may end within a character */
     for (size_t i = 0; operation->members && i < operation->member_count; i++)
         json_array_append_new(members, json_string(operation->members[i]->id));
-    return json_pack("{ss ss ss sO sI so* sO* sb sb so}", "kind",
+    return json_pack("{ss ss ss sO sI so* sO* sb sb so si sI sI sO*}", "kind",
                      subject_kind_names[operation->kind], "subject", operation->subject, "sender",
                      sender, "values", operation->values, "created",
                      (json_int_t)operation->created_wall, "members", members, "left",
                      ended ? NULL : resume.values, "ended", ended, "verified",
-                     ended ? operation->verified : resume.verified, "error", error_to_json(&error));
+                     ended ? operation->verified : resume.verified, "error", error_to_json(&error),
+                     "strike", (int)resume.strike, "struck", (json_int_t)resume.struck_wall,
+                     "patience", (json_int_t)operation->patience, "reply_to", operation->reply_to);
 }
 
 static struct operation *recreate(struct site *site, uint64_t id, const json_t *record)
@@ -54,16 +63,19 @@ static struct operation *recreate(struct site *site, uint64_t id, const json_t *
     struct operation *operation = operation_recreate(
         &site->operations, id, text_at(record, "subject"), text_at(record, "sender"),
         json_is_object(values) ? json_incref(values) : json_object());
-    operation->created_wall =
-        earlier(later(json_integer_value(json_object_get(record, "created")), 0), NEVER / 4);
+    operation->created_wall = number_at(record, "created", NEVER / 4);
+    operation->patience = number_at(record, "patience", HOURS(1));
+    operation->reply_to = json_incref(json_object_get(record, "reply_to"));
+    operation->is_resumed = true;
+    operation->reply_is_owed = operation->reply_to;
     return operation;
 }
 
-/* How much of its five minutes the operation has left. The time of day may have jumped either way,
- * so the greater of the downtime and the operation's age counts. */
-static usec time_left(const struct operation *operation, usec away)
+/* How long ago a time of day in a record was. The clock may have jumped either way, so the result
+ * is never less than the downtime. */
+static usec age_of(usec wall, usec away)
 {
-    return JOB_TIME_MAX - later(away, wall_time() - operation->created_wall);
+    return later(away, wall_time() - wall);
 }
 
 /* Parses the values that were left. Under another model, or in a damaged record, one of them may
@@ -85,7 +97,7 @@ static bool parse_values(struct changes *changes, const struct model *model, con
 /* Gives the operation a job for the values that it had left. Returns false, with the error that the
  * operation must end with, if that cannot be. */
 static bool resume_job(struct site *site, struct operation *operation, const json_t *record,
-                       usec away, struct error *error)
+                       usec away, const struct index *overtaken, struct error *error)
 {
     struct projector *projector = site_find_projector(site, operation->subject, NULL);
     const json_t *left = json_object_get(record, "left");
@@ -98,7 +110,13 @@ static bool resume_job(struct site *site, struct operation *operation, const jso
     if (!projector || !parse_values(&changes, projector->model, left))
         return error_set(error, ERROR_PORT_DOWN,
                          "the daemon restarted with a configuration that does not allow it");
-    if (time_left(operation, away) <= 0) {
+    if (index_get(overtaken, operation->subject)) {
+        changes_finish(&changes);
+        return error_set(error, ERROR_SUPERSEDED, "a newer command came while the daemon started");
+    }
+    usec age = age_of(operation->created_wall, away);
+    usec time_left = later(JOB_TIME_MAX, operation->patience) - age;
+    if (time_left <= 0) {
         changes_finish(&changes);
         return error_set(error, ERROR_PORT_DOWN,
                          away == NEVER
@@ -107,20 +125,27 @@ static bool resume_job(struct site *site, struct operation *operation, const jso
     }
     struct job *job = executor_add(&projector->executor, &changes, operation);
     changes_finish(&changes);
-    job->deadline = job->asked_at + time_left(operation, away);
+    job->deadline = job->asked_at + time_left;
+    job->patient_until -= age;
+    const struct resume_state resume = {.strike =
+                                            (enum strike)number_at(record, "strike", STRIKE_LIT),
+                                        .struck_wall = number_at(record, "struck", NEVER / 4)};
+    job_resume_strike(job, &resume, age_of(resume.struck_wall, away), &projector->state,
+                      job->asked_at);
     job->error = before;
     job->unverified = !json_is_true(json_object_get(record, "verified"));
     job_update_resume_state(job);
     return true;
 }
 
-static struct operation *resume_one(struct site *site, uint64_t id, const json_t *record, usec away)
+static struct operation *resume_one(struct site *site, uint64_t id, const json_t *record, usec away,
+                                    const struct index *overtaken)
 {
     struct operation *operation = operation_ref(recreate(site, id, record));
     struct error error = error_from_json(json_object_get(record, "error"));
     if (json_is_true(json_object_get(record, "ended")))
         operation_restore_end(operation, &error, json_is_true(json_object_get(record, "verified")));
-    else if (!resume_job(site, operation, record, away, &error))
+    else if (!resume_job(site, operation, record, away, overtaken, &error))
         operation_fail(operation, &error);
     return operation;
 }
@@ -137,7 +162,7 @@ static void resume_group(struct site *site, uint64_t id, const json_t *record,
     json_array_foreach(ids, i, member_id) {
         struct operation *member =
             json_is_string(member_id) ? index_get(resumed, json_string_value(member_id)) : NULL;
-        if (!member || member->parent)
+        if (!member)
             continue;
         group_add(group, member);
         /* The record of a member that has ended must last as long as that of its group. */
@@ -168,12 +193,25 @@ static uint64_t parse_id(const char *text)
     return text[0] == '0' || text[length] || length > 18 ? 0 : strtoull(text, NULL, 10);
 }
 
+/* Returns the projectors that this run has had commands for. There are some only if the store's
+ * file opened late, and the last run's operations must not undo those commands. */
+static struct index find_overtaken(const struct site *site)
+{
+    struct index overtaken = {0};
+    for (size_t i = 0; i < site->config->projector_count; i++) {
+        const struct projector *projector = site->projectors[i];
+        if (projector->executor.jobs.added > 0 || projector->state.written_at > LONG_AGO)
+            index_put(&overtaken, projector->config->id, projector);
+    }
+    return overtaken;
+}
+
 /* Operations are resumed in the order in which they came, so that the newest value is again the
  * wanted one. Groups follow once their members exist. */
 void operations_resume(struct site *site, const json_t *records, usec away)
 {
     struct entry *entries = xcalloc(json_object_size(records), sizeof(*entries)), *end = entries;
-    struct index resumed = {0};
+    struct index resumed = {0}, overtaken = find_overtaken(site);
     const char *id;
     json_t *record;
     json_object_foreach((json_t *)records, id, record) {
@@ -184,7 +222,7 @@ void operations_resume(struct site *site, const json_t *records, usec away)
     for (struct entry *entry = entries; entry < end; entry++) {
         if (json_object_get(entry->record, "members"))
             continue;
-        entry->operation = resume_one(site, entry->id, entry->record, away);
+        entry->operation = resume_one(site, entry->id, entry->record, away, &overtaken);
         index_put(&resumed, entry->operation->id, entry->operation);
     }
     for (const struct entry *entry = entries; entry < end; entry++) {
@@ -196,6 +234,7 @@ void operations_resume(struct site *site, const json_t *records, usec away)
     for (size_t i = 0; end > entries && i < site->config->projector_count; i++)
         executor_run(&site->projectors[i]->executor);
     index_finish(&resumed);
+    index_finish(&overtaken);
     free(entries);
 }
 
@@ -208,17 +247,27 @@ struct restart_state {
     struct site *site;
     struct store *store;
     struct subscriber subscriber;
+    struct store_subscriber store_subscriber;
     json_t
         *ended_members; /* the ids of members whose group has ended, and whose records are to go */
     struct timer timer; /* deletes the next batch of those */
 };
 
-/* Takes over the value. NULL deletes the record. */
-static void save(const struct restart_state *restart, const char *kind, const char *key,
+/* Takes over the value. NULL deletes the record. Returns whether the record has changed. */
+static bool save(const struct restart_state *restart, const char *kind, const char *key,
                  json_t *value)
 {
-    store_set_value(restart->store, kind, key, value);
+    bool changed = store_set_value(restart->store, kind, key, value);
     json_decref(value);
+    return changed;
+}
+
+/* Notes which batch an answer about the operation, or about its group, must wait for. */
+static void note_unsaved(const struct restart_state *restart, struct operation *operation)
+{
+    operation->batch = store_next_batch(restart->store);
+    if (operation->parent)
+        operation->parent->batch = operation->batch;
 }
 
 /* A projector's id on another port or address stands for another unit, as at a reload. */
@@ -231,6 +280,7 @@ static void save_projector(const struct restart_state *restart, const struct pro
 {
     json_t *record = state_serialize(&projector->state);
     json_object_set_new(record, "place", place_of(projector));
+    json_object_set_new(record, "reported", events_serialize(&restart->site->events, projector));
     save(restart, "projector", projector->config->id, record);
 }
 
@@ -251,11 +301,12 @@ static void forget_ended_members(void *data)
 
 /* A pending operation has a record. So has a member that has ended, until its group ends, which may
  * be after a restart. Any other operation that has ended leaves only its outcome. */
-static void save_operation(struct restart_state *restart, const struct operation *operation)
+static void save_operation(struct restart_state *restart, struct operation *operation)
 {
     bool open = operation_is_open(operation);
-    save(restart, "operation", operation->id,
-         open || operation->parent ? operation_serialize(operation) : NULL);
+    json_t *record = open || operation->parent ? operation_serialize(operation) : NULL;
+    if (save(restart, "operation", operation->id, record) || !open)
+        note_unsaved(restart, operation);
     if (open)
         return;
     for (size_t i = 0; i < operation->member_count; i++)
@@ -295,16 +346,32 @@ static void on_event(void *data, const struct site_event *event)
     /* Without a disk, no record would outlast the run. */
     if (!store_has_disk(restart->store))
         return;
-    if (event->kind == EVENT_READINGS)
-        save_projector(restart, event->projector);
-    else if (event->kind == EVENT_POWER)
+    switch (event->kind) {
+    case EVENT_POWER:
         save_power_cause(restart, event);
-    else if (event->kind == EVENT_OPERATION)
+        save_projector(restart, event->projector);
+        break;
+    /* The record goes into the same batch as the activity entry for the change. Otherwise a crash
+     * could keep only the entry, and the next run would find the change again. */
+    case EVENT_ONLINE:
+    case EVENT_INPUT:
+    case EVENT_FAULTS:
+    case EVENT_READINGS:
+        save_projector(restart, event->projector);
+        break;
+    case EVENT_OPERATION:
         save_operation(restart, event->operation);
-    else if (event->kind == EVENT_RESUME_STATE)
-        save(restart, "operation", event->operation->id, operation_serialize(event->operation));
-    else if (event->kind == EVENT_RECONFIGURED)
+        break;
+    case EVENT_RESUME_STATE:
+        if (save(restart, "operation", event->operation->id, operation_serialize(event->operation)))
+            note_unsaved(restart, event->operation);
+        break;
+    case EVENT_RECONFIGURED:
         forget_removed_projectors(restart);
+        break;
+    default:
+        break;
+    }
 }
 
 static void load_projectors(struct restart_state *restart)
@@ -319,12 +386,17 @@ static void load_projectors(struct restart_state *restart)
         const json_t *record = json_object_get(records, id);
         if (!record)
             continue;
+        /* If the store's file opened late, this run may know better by now. */
+        bool is_unread = !projector->state.updated_wall;
         json_t *place = place_of(projector);
-        if (json_equal(place, json_object_get(record, "place")))
-            state_deserialize(&projector->state, record, away, clock_now(site->clock));
+        bool is_same = json_equal(place, json_object_get(record, "place"));
         json_decref(place);
-        if (!events_resume(&site->events, projector, json_string_value(json_object_get(causes, id)),
-                           away))
+        if (is_unread && is_same)
+            state_deserialize(&projector->state, record, away, clock_now(site->clock));
+        if (!is_unread || !events_resume(&site->events, projector,
+                                         is_same ? json_object_get(record, "reported") : NULL,
+                                         json_string_value(json_object_get(causes, id)),
+                                         store_last_seen(restart->store), away))
             save(restart, "cause", id, NULL);
         /* The record is saved anew, or the next run would take what has expired for fresh. */
         save_projector(restart, projector);
@@ -349,25 +421,45 @@ static void reserve_ids(const struct restart_state *restart)
     json_decref(kept);
 }
 
+static void on_store_event(void *data, enum store_event event)
+{
+    struct restart_state *restart = data;
+    if (event == STORE_WRITTEN) {
+        operation_table_note_written(&restart->site->operations);
+        return;
+    }
+    reserve_ids(restart);
+    load_projectors(restart);
+    if (!restart->site->stopping)
+        restart_state_resume(restart);
+}
+
 struct restart_state *restart_state_create(struct site *site, struct store *store)
 {
     struct restart_state *restart = xcalloc(1, sizeof(*restart));
     *restart = (struct restart_state){site, store, .ended_members = json_array()};
     timer_init(&restart->timer, site->clock, forget_ended_members, restart);
     events_subscribe(&site->events, &restart->subscriber, on_event, restart);
+    store_subscribe(store, &restart->store_subscriber, on_store_event, restart);
+    site->operations.store = store_has_disk(store) ? store : NULL;
     reserve_ids(restart);
     load_projectors(restart);
     return restart;
 }
 
-/* All records are deleted first, and those of resumed operations are saved anew, so no record stays
- * that could not be resumed. */
+/* The earlier run's records are deleted first, and those of resumed operations are saved anew, so
+ * no record stays that could not be resumed. */
 void restart_state_resume(struct restart_state *restart)
 {
     json_t *kept = store_get_values(restart->store, "operation"), *unused;
     const char *id;
-    json_object_foreach(kept, id, unused)
-        save(restart, "operation", id, NULL);
+    void *next;
+    json_object_foreach_safe(kept, next, id, unused) {
+        if (index_get(&restart->site->operations.by_id, id))
+            json_object_del(kept, id); /* it is this run's, from before the file opened */
+        else
+            save(restart, "operation", id, NULL);
+    }
     operations_resume(restart->site, kept, store_downtime(restart->store));
     events_flush(&restart->site->events);
     json_decref(kept);
@@ -378,6 +470,8 @@ void restart_state_destroy(struct restart_state *restart)
     if (!restart)
         return;
     events_unsubscribe(&restart->subscriber);
+    store_unsubscribe(&restart->store_subscriber);
+    restart->site->operations.store = NULL;
     timer_finish(&restart->timer);
     json_decref(restart->ended_members);
     free(restart);

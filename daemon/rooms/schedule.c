@@ -17,9 +17,10 @@ struct schedule_runs {
     const char *id;
     usec due; /* the time on the day `next`, or NEVER while the clock is not set */
 
-    long next;  /* the next day to deal with */
-    long seen;  /* all days up to this one have been dealt with; 0 for a new schedule */
-    long fired; /* the last day on which the schedule fired, or 0 */
+    long next;       /* the next day to deal with */
+    long seen;       /* all days up to this one have been dealt with; 0 for a new schedule */
+    long fired;      /* the last day on which the schedule fired, or 0 */
+    long again_from; /* `fired` was a wrong date, so the days from this one on are not over; or 0 */
 
     /* The last run. */
     usec last_at; /* 0 for none */
@@ -27,14 +28,10 @@ struct schedule_runs {
 };
 
 #define MADE_UP_WITHIN SECONDS(600)
-/* A computer with no clock battery may start in 1970. A time before the start of 2025 counts as not
- * set. */
-#define CLOCK_IS_SET_FROM DAYS(20089)
+/* A clock that goes back by more than this has shown a wrong date. */
+#define WRONG_DATE_FROM HOURS(12)
 
 enum {
-    /* If the clock is more than this many days behind the last run, the clock is taken to be right,
-     * and the date of that run to have been wrong. */
-    SET_BACK_DAYS_MAX = 31,
     LOGGED_SINGLY_DAYS = 31,
     LOOK_AHEAD_DAYS = 3660,
     DAY_MAX = 1000000,
@@ -64,16 +61,17 @@ static void schedule_runs_init(struct schedule_runs *runs, const struct schedule
         return;
     runs->seen = (long)number_at(record, "seen", DAY_MAX);
     runs->fired = (long)number_at(record, "fired", DAY_MAX);
+    runs->again_from = (long)number_at(record, "again_from", DAY_MAX);
     runs->next = runs->seen + 1;
 }
 
 /* A record for the store. The caller owns it. */
 static json_t *schedule_runs_serialize(const struct schedule_runs *runs)
 {
-    return json_pack("{si sI sI sI ss ss}", "second", runs->schedule->calendar.second, "seen",
-                     (json_int_t)runs->seen, "fired", (json_int_t)runs->fired, "at",
-                     (json_int_t)runs->last_at, "state", runs->last_state, "operation",
-                     runs->last_operation);
+    return json_pack("{si sI sI sI sI ss ss}", "second", runs->schedule->calendar.second, "seen",
+                     (json_int_t)runs->seen, "fired", (json_int_t)runs->fired, "again_from",
+                     (json_int_t)runs->again_from, "at", (json_int_t)runs->last_at, "state",
+                     runs->last_state, "operation", runs->last_operation);
 }
 
 static usec time_on(const struct schedule_runs *runs, long day)
@@ -83,7 +81,7 @@ static usec time_on(const struct schedule_runs *runs, long day)
 
 static bool runs_on(const struct schedule_runs *runs, long day)
 {
-    bool is_over = day <= runs->fired && day > runs->fired - SET_BACK_DAYS_MAX;
+    bool is_over = day <= runs->fired && !(runs->again_from && day >= runs->again_from);
     return !is_over && calendar_has_day(&runs->schedule->calendar, day);
 }
 
@@ -114,26 +112,57 @@ static void pass_day(struct schedule_runs *runs)
     runs->seen = (long)later(runs->seen, runs->next++);
 }
 
+/* The time of day now, and how it has moved since the scheduler last looked. */
+struct clock_reading {
+    usec wall;
+    usec jump;      /* by how much it has been set; negative if back */
+    bool is_unseen; /* it has jumped ahead, or the daemon was down */
+    usec new_since; /* a schedule that has no record yet answers for the runs from this time on */
+};
+
+/* Decides whether the last run still counts for its date. If the clock jumps ahead over that run's
+ * time, it was the setting back that was wrong. */
+static void judge_last_run(struct schedule_runs *runs, const struct clock_reading *clock,
+                           long upcoming)
+{
+    usec ahead = time_on(runs, runs->fired) - clock->wall;
+    if (ahead <= 0 && clock->is_unseen) {
+        runs->again_from = 0;
+    } else if (ahead > 0 && later(ahead, -clock->jump) > WRONG_DATE_FROM &&
+               (!runs->again_from || upcoming < runs->again_from)) {
+        log_warning("schedule %s ran when the clock showed %s, which is yet to come; the days "
+                    "until then get their runs",
+                    runs->id, timestamp(time_on(runs, runs->fired)).text);
+        runs->again_from = upcoming;
+    }
+}
+
 /* Passes the days that are over, and logs the runs that were missed. If `due` has come after that,
  * the schedule must fire. Returns whether the record has changed. */
-static bool schedule_runs_advance(struct schedule_runs *runs, usec wall)
+static bool schedule_runs_advance(struct schedule_runs *runs, const struct clock_reading *clock)
 {
-    long seen = runs->seen;
+    const struct calendar *calendar = &runs->schedule->calendar;
+    long seen = runs->seen, again_from = runs->again_from;
+    usec wall = clock->wall;
     runs->due = NEVER;
     if (wall < CLOCK_IS_SET_FROM)
         return false;
-    long upcoming = calendar_day_after(&runs->schedule->calendar, wall);
-    if (!seen)
-        runs->seen = upcoming - 1;
-    if (!seen || runs->next > upcoming)
-        runs->next = upcoming;
+    long upcoming = calendar_day_after(calendar, wall);
+    judge_last_run(runs, clock, upcoming);
+    if (!seen) {
+        runs->next = calendar_day_after(calendar, clock->new_since);
+        runs->seen = runs->next - 1;
+    } else if (runs->next > upcoming || clock->jump < -MADE_UP_WITHIN) {
+        /* A clock that was ahead may have passed over a run that can still be made up. */
+        runs->next = earlier(runs->next, upcoming - 1);
+    }
     if (runs->next < upcoming - LOGGED_SINGLY_DAYS)
         skip_to(runs, upcoming - LOGGED_SINGLY_DAYS);
     while (runs->next < upcoming &&
            (!runs_on(runs, runs->next) || time_on(runs, runs->next) + MADE_UP_WITHIN < wall))
         pass_day(runs);
     runs->due = time_on(runs, runs->next);
-    return runs->seen != seen;
+    return runs->seen != seen || runs->again_from != again_from;
 }
 
 /* The operation's id may be empty. */
@@ -141,15 +170,7 @@ static void note_fired(struct schedule_runs *runs, const char *operation, const 
 {
     note_run(runs, operation, state);
     runs->seen = runs->fired = runs->next++;
-}
-
-/* Notes how an operation ended. Returns false unless it was the operation of the last run. */
-static bool note_operation_end(struct schedule_runs *runs, const char *operation, const char *state)
-{
-    if (!text_equal(runs->last_operation, operation))
-        return false;
-    text_copy(runs->last_state, sizeof(runs->last_state), state);
-    return true;
+    runs->again_from = 0;
 }
 
 /* When the schedule fires next, or NEVER. */
@@ -173,9 +194,7 @@ static json_t *last_run_to_json(const struct schedule_runs *runs)
 
 /* How soon a jump of the clock is noticed. Timers run on a clock that does not jump. */
 #define CHECK_INTERVAL SECONDS(60)
-/* A run that is made up at the start waits this long for its ports to open. */
-#define PORT_PATIENCE SECONDS(30)
-#define PORT_CHECK_INTERVAL MILLISECONDS(250)
+#define UNSET_CHECK_INTERVAL SECONDS(5)
 
 static const char kind[] = "schedule";
 
@@ -183,11 +202,20 @@ struct scheduler {
     struct site *site;
     struct store *store;
     usec (*wall)(void);
-    usec started_at;
     struct subscriber subscriber;
+    struct store_subscriber store_subscriber;
     struct timer timer;
     struct schedule_runs *schedules; /* as many as there are schedules, and in their order */
     size_t count;
+    struct index running; /* the schedule of each pending run, by the id of its operation */
+
+    usec started_at;
+    usec looked_at, looked_wall; /* when the clock was last read, and what it showed; or 0 */
+    bool is_fresh;               /* the last run's records have been loaded, but not yet checked */
+
+    /* The schedules that are due, latest first. They are fired a batch at a time. */
+    struct schedule_runs **due;
+    size_t due_count;
 };
 
 static void save_runs(const struct scheduler *scheduler, const struct schedule_runs *runs)
@@ -197,85 +225,109 @@ static void save_runs(const struct scheduler *scheduler, const struct schedule_r
     json_decref(record);
 }
 
+static struct clock_reading read_clock(struct scheduler *scheduler)
+{
+    usec now = clock_now(scheduler->site->clock), wall = scheduler->wall();
+    struct clock_reading clock = {wall, .new_since = wall};
+    if (scheduler->looked_wall >= CLOCK_IS_SET_FROM)
+        clock.jump = wall - scheduler->looked_wall - (now - scheduler->looked_at);
+    else
+        clock.new_since -= earlier(now - scheduler->started_at, MADE_UP_WITHIN);
+    clock.is_unseen = scheduler->is_fresh || clock.jump > CHECK_INTERVAL;
+    scheduler->looked_at = now;
+    scheduler->looked_wall = wall;
+    tzset();
+    return clock;
+}
+
+static void advance(const struct scheduler *scheduler, struct schedule_runs *runs,
+                    const struct clock_reading *clock)
+{
+    if (schedule_runs_advance(runs, clock))
+        save_runs(scheduler, runs);
+}
+
 static void fire(struct scheduler *scheduler, struct schedule_runs *runs)
 {
     const struct schedule_config *schedule = runs->schedule;
     const struct scene_config *scene = schedule->scene;
+    usec patience = later(runs->due + MADE_UP_WITHIN - scheduler->wall(), SECONDS(1));
     char sender[80] = "";
     struct error error;
     text_append(sender, sizeof(sender), "schedule %s", schedule->id);
-    const struct operation *operation =
-        members_write(scheduler->site, scene ? SUBJECT_SCENE : SUBJECT_SCHEDULE,
-                      scene ? scene->id : schedule->id, schedule->set, sender, &error);
-    if (!operation)
+    const struct operation *operation = scheduled_write(
+        scheduler->site, scene ? SUBJECT_SCENE : SUBJECT_SCHEDULE, scene ? scene->id : schedule->id,
+        schedule->set, sender, earlier(patience, MADE_UP_WITHIN), &error);
+    if (operation)
+        index_put(&scheduler->running, operation->id, runs);
+    else
         log_error("%s failed: %s", sender, error.message);
     note_fired(runs, operation ? operation->id : "",
                operation_state_names[operation ? operation->state : OPERATION_FAILED]);
     save_runs(scheduler, runs);
 }
 
-static bool awaits_ports(const struct scheduler *scheduler, const struct schedule_runs *runs)
+/* A crash may have kept the record of a run, but not its operation. Nothing was sent then, because
+ * the members of a run wait for the operation to be saved. So the run is still due. */
+static void take_back_lost_run(const struct scheduler *scheduler, struct schedule_runs *runs)
 {
-    const struct site *site = scheduler->site;
-    const char *id;
-    json_t *unused;
-    if (clock_now(site->clock) >= scheduler->started_at + PORT_PATIENCE)
-        return false;
-    json_object_foreach(runs->schedule->set, id, unused) {
-        if (!line_is_open(site_find_projector(site, id, NULL)->port->line))
-            return true;
+    if (runs->fired && runs->seen == runs->fired &&
+        index_get(&scheduler->running, runs->last_operation) &&
+        !index_get(&scheduler->site->operations.by_id, runs->last_operation)) {
+        runs->next = runs->fired;
+        runs->seen = --runs->fired;
     }
-    return false;
 }
 
-/* The schedule whose time comes first, or NULL. Runs that are made up together thus keep their
- * order. */
-static struct schedule_runs *first_due(const struct scheduler *scheduler)
+/* Latest first. Runs that are made up together thus keep their order, and those of one moment keep
+ * the order of the configuration. */
+static int compare_due(const void *first, const void *second)
 {
-    struct schedule_runs *first = NULL;
+    const struct schedule_runs *a = *(struct schedule_runs *const *)first;
+    const struct schedule_runs *b = *(struct schedule_runs *const *)second;
+    return a->due != b->due ? (a->due < b->due) - (a->due > b->due) : (a < b) - (a > b);
+}
+
+/* Lists the schedules that are due. Returns how long it is until the next look at the clock. */
+static usec find_due(struct scheduler *scheduler)
+{
+    const struct clock_reading clock = read_clock(scheduler);
+    usec delay = clock.wall < CLOCK_IS_SET_FROM ? UNSET_CHECK_INTERVAL : CHECK_INTERVAL;
     for (size_t i = 0; i < scheduler->count; i++) {
-        if (scheduler->schedules[i].due < (first ? first->due : NEVER))
-            first = &scheduler->schedules[i];
+        struct schedule_runs *runs = &scheduler->schedules[i];
+        if (scheduler->is_fresh)
+            take_back_lost_run(scheduler, runs);
+        advance(scheduler, runs, &clock);
+        if (runs->due <= clock.wall)
+            scheduler->due[scheduler->due_count++] = runs;
+        delay = earlier(delay, runs->due - clock.wall);
     }
-    return first;
-}
-
-static void advance(const struct scheduler *scheduler, struct schedule_runs *runs, usec wall)
-{
-    if (schedule_runs_advance(runs, wall))
-        save_runs(scheduler, runs);
+    scheduler->is_fresh = false;
+    qsort(scheduler->due, scheduler->due_count, sizeof(struct schedule_runs *), compare_due);
+    return delay;
 }
 
 static void on_timer(void *data)
 {
     struct scheduler *scheduler = data;
-    usec wall = scheduler->wall();
-    struct schedule_runs *first;
     if (scheduler->site->stopping)
         return;
-    tzset();
-    for (size_t i = 0; i < scheduler->count; i++)
-        advance(scheduler, &scheduler->schedules[i], wall);
-    while ((first = first_due(scheduler)) && first->due <= wall &&
-           !awaits_ports(scheduler, first)) {
-        fire(scheduler, first);
-        advance(scheduler, first, wall);
-    }
-    usec left = first ? first->due - wall : NEVER;
-    timer_set_after(&scheduler->timer,
-                    left <= 0 ? PORT_CHECK_INTERVAL : earlier(left, CHECK_INTERVAL));
+    usec delay = scheduler->due_count > 0 ? 0 : find_due(scheduler);
+    for (int i = 0; i < BATCH_SIZE && scheduler->due_count > 0; i++)
+        fire(scheduler, scheduler->due[--scheduler->due_count]);
+    timer_set_after(&scheduler->timer, delay > 0 ? delay : BATCH_PAUSE);
 }
 
-static void on_operation(void *data, const struct operation *operation)
+static void on_operation(struct scheduler *scheduler, const struct operation *operation)
 {
-    const struct scheduler *scheduler = data;
-    if (!operation->members || operation_is_open(operation))
+    struct schedule_runs *runs = index_get(&scheduler->running, operation->id);
+    if (!runs || operation_is_open(operation))
         return;
-    for (size_t i = 0; i < scheduler->count; i++) {
-        struct schedule_runs *runs = &scheduler->schedules[i];
-        if (note_operation_end(runs, operation->id, operation_state_names[operation->state]))
-            save_runs(scheduler, runs);
-    }
+    index_remove(&scheduler->running, operation->id);
+    if (!text_equal(runs->last_operation, operation->id))
+        return;
+    text_copy(runs->last_state, sizeof(runs->last_state), operation_state_names[operation->state]);
+    save_runs(scheduler, runs);
 }
 
 static void forget_removed(const struct scheduler *scheduler, json_t *kept)
@@ -295,14 +347,21 @@ static void follow_configuration(void *data)
     struct scheduler *scheduler = data;
     const struct config *config = scheduler->site->config;
     json_t *kept = store_get_values(scheduler->store, kind);
+    const struct clock_reading clock = read_clock(scheduler);
     free(scheduler->schedules);
+    free(scheduler->due);
+    index_finish(&scheduler->running);
     scheduler->count = config->schedule_count;
     scheduler->schedules = xcalloc(scheduler->count, sizeof(*scheduler->schedules));
-    tzset();
+    scheduler->due = xcalloc(scheduler->count, sizeof(struct schedule_runs *));
+    scheduler->due_count = 0;
     for (size_t i = 0; i < scheduler->count; i++) {
         const struct schedule_config *schedule = &config->schedules[i];
-        schedule_runs_init(&scheduler->schedules[i], schedule, json_object_get(kept, schedule->id));
-        advance(scheduler, &scheduler->schedules[i], scheduler->wall());
+        struct schedule_runs *runs = &scheduler->schedules[i];
+        schedule_runs_init(runs, schedule, json_object_get(kept, schedule->id));
+        if (text_equal(runs->last_state, operation_state_names[OPERATION_PENDING]))
+            index_put(&scheduler->running, runs->last_operation, runs);
+        advance(scheduler, runs, &clock);
     }
     forget_removed(scheduler, kept);
     json_decref(kept);
@@ -317,12 +376,31 @@ static void on_site_event(void *data, const struct site_event *event)
         follow_configuration(data);
 }
 
+/* If the store's file opens late, its records count, except for a schedule that has fired since. */
+static void on_store_event(void *data, enum store_event event)
+{
+    struct scheduler *scheduler = data;
+    if (event != STORE_LOADED)
+        return;
+    for (size_t i = 0; i < scheduler->count; i++) {
+        if (scheduler->schedules[i].fired)
+            save_runs(scheduler, &scheduler->schedules[i]);
+    }
+    scheduler->is_fresh = true;
+    follow_configuration(scheduler);
+}
+
 struct scheduler *scheduler_create(struct site *site, struct store *store, usec (*wall)(void))
 {
     struct scheduler *scheduler = xcalloc(1, sizeof(*scheduler));
-    *scheduler = (struct scheduler){site, store, wall, clock_now(site->clock)};
+    *scheduler = (struct scheduler){site, store, wall, .started_at = clock_now(site->clock),
+                                    .is_fresh = true};
+    /* A clock that was set back while the daemon was down has jumped too. */
+    scheduler->looked_at = scheduler->started_at;
+    scheduler->looked_wall = store_last_seen(store);
     timer_init(&scheduler->timer, site->clock, on_timer, scheduler);
     events_subscribe(&site->events, &scheduler->subscriber, on_site_event, scheduler);
+    store_subscribe(store, &scheduler->store_subscriber, on_store_event, scheduler);
     follow_configuration(scheduler);
     return scheduler;
 }
@@ -332,7 +410,10 @@ void scheduler_destroy(struct scheduler *scheduler)
     if (!scheduler)
         return;
     events_unsubscribe(&scheduler->subscriber);
+    store_unsubscribe(&scheduler->store_subscriber);
     timer_finish(&scheduler->timer);
+    index_finish(&scheduler->running);
+    free(scheduler->due);
     free(scheduler->schedules);
     free(scheduler);
 }

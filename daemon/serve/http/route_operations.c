@@ -2,7 +2,7 @@
  *
  * A write waits for its operation to end, for 2 s or as long as ?wait= says. The response is the
  * operation as JSON. If the operation is still pending, the status is 202 and the Location header
- * says where to follow it. */
+ * says where to follow it. Every response waits until what it says is in the store's file. */
 #include "serve/http/routes.h"
 
 #include "base/text.h"
@@ -33,29 +33,46 @@ void buffer_add_operation(struct evbuffer *buffer, const struct operation *opera
         buffer_take_text(buffer, operation_to_text(operation, NULL));
 }
 
-static void send_operation(struct http_request *request, int status)
+static void add_operation(struct http_request *request)
 {
     buffer_add_operation(response_body(request), request->waiter.operation);
     buffer_add_text(response_body(request), "\n");
-    response_send(request, status, "application/json");
 }
 
+static void send_accepted(void *data)
+{
+    response_send(data, 202, "application/json");
+}
+
+static void send_outcome(void *data)
+{
+    struct http_request *request = data;
+    enum error_code code = operation_error(request->waiter.operation).code;
+    response_send(request, http_status_for_error(code), "application/json");
+}
+
+/* The response is made now and sent once it is saved, so that its status does not depend on how
+ * long the disk takes. */
 static void on_write_wait_over(void *data)
 {
     struct http_request *request = data;
-    const struct operation *operation = request->waiter.operation;
+    struct operation *operation = operation_ref(request->waiter.operation);
     bool pending = operation_is_open(operation);
     if (pending) {
         char location[64] = "";
         text_append(location, sizeof(location), API_PREFIX "/operations/%s", operation->id);
         response_set_header(request, "Location", location);
     }
-    send_operation(request, pending ? 202 : http_status_for_error(operation_error(operation).code));
+    add_operation(request);
+    waiter_finish(&request->waiter);
+    waiter_start(&request->waiter, operation, 0, pending ? send_accepted : send_outcome, request);
+    operation_unref(operation);
 }
 
 static void on_lookup_wait_over(void *data)
 {
-    send_operation(data, HTTP_OK);
+    add_operation(data);
+    response_send(data, HTTP_OK, "application/json");
 }
 
 /* Turns the arguments of a write to /controls/NAME into {NAME: arguments}. A body of just `on` or
@@ -90,7 +107,7 @@ static bool start_and_wait(struct http_request *request, operation_starter *star
     json_decref(settings);
     json_decref(arguments);
     if (operation)
-        waiter_start(&request->waiter, operation, wait, on_write_wait_over, request);
+        waiter_start_internal(&request->waiter, operation, wait, on_write_wait_over, request);
     return operation;
 }
 
