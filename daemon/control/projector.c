@@ -8,12 +8,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Requests that share a pending goal do not count against the port's limit, but they do take
- * memory. */
-enum {
-    JOBS_MAX = 4096
-};
-
 void projector_announce(struct projector *projector)
 {
     struct state *state = &projector->state;
@@ -27,17 +21,6 @@ void projector_announce(struct projector *projector)
     if (input_boards_update(&projector->boards, state))
         events_post_input_list(projector->events, projector);
     events_note_state(projector->events, projector);
-}
-
-bool projector_admit(const struct projector *projector, const struct changes *changes,
-                     struct error *error)
-{
-    const struct jobs *jobs = &projector->executor.jobs;
-    if (!port_admit(projector->port, jobs_cover(jobs, changes) ? 0 : 1, error))
-        return false;
-    return jobs->job_count < JOBS_MAX ||
-           error_set(error, ERROR_BUSY, "%s has %d operations pending; try again later",
-                     projector->config->id, JOBS_MAX);
 }
 
 /* A request shows that someone is in the room, even if it turns out to need no frame. */
@@ -97,6 +80,8 @@ static void learn(struct projector *projector, const struct exchange *exchange)
         if (!command_is_power(exchange->command, false))
             idle_note_write(&projector->idle, exchange->ended_at);
         events_note_write(projector->events, projector, exchange, taken);
+    } else {
+        events_note_read(projector->events, projector);
     }
     remember_status(projector, exchange);
     temperature_history_sample(&projector->temperatures, &projector->state, exchange->sent_at);

@@ -69,9 +69,6 @@ void projector_destroy(struct projector *projector);
 bool projector_fits(const struct projector *projector, const struct projector_config *config);
 void projector_configure(struct projector *projector, const struct projector_config *config);
 
-/* Fails with port_down or busy unless a job with these changes can be added. */
-bool projector_admit(const struct projector *projector, const struct changes *changes,
-                     struct error *error);
 /* Like executor_add, for a client's request, which also counts as use of the room. */
 struct job *projector_add_job(struct projector *projector, const struct changes *changes,
                               struct operation *operation);

@@ -292,8 +292,9 @@ void tracker_on_event(void *data, const struct site_event *event)
 void tracker_add(struct operation *operation, size_t position, size_t sender)
 {
     struct tracked_operation *tracked = find_tracked(operation);
+    /* The request extends a hold, or repeats an operation that then stands for it. */
     if (tracked) {
-        tracked->hold_until = now() + SECONDS(1);
+        tracked->hold_until = tracked->hold_until ? now() + SECONDS(1) : 0;
         return;
     }
     /* A hold is being extended, and this member had already dropped out of it. */
