@@ -15,7 +15,7 @@ static const char *const *const columns[] = {
     [CSV_PROJECTORS] = (const char *const[]){PROJECTOR_COLUMNS, NULL},
     [CSV_CAMPUS] = (const char *const[]){PROJECTOR_COLUMNS, "daemon", "error", NULL},
     [CSV_ACTIVITY] = (const char *const[]){"id", "at", "projector", "kind", "sender", "values",
-                                           "state", "error", "count", "last_at", NULL},
+                                           "state", "error", "count", "last_at", "gap_since", NULL},
     [CSV_USAGE] = (const char *const[]){"projector", "on_seconds", "starts", NULL},
 };
 
@@ -122,6 +122,7 @@ static void add_cell(struct evbuffer *out, const char *column, const json_t *val
 
 void csv_add_heading(struct evbuffer *out, enum csv_layout layout)
 {
+    tzset(); /* localtime_r does not notice by itself that the time zone has changed */
     add_raw(out, "\ufeff");
     for (const char *const *column = columns[layout]; *column; column++)
         evbuffer_add_printf(out, "%s%s", *column, column[1] ? "," : "\r\n");

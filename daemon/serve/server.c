@@ -109,9 +109,9 @@ struct server *server_create(struct clock *clock, struct config *config, struct 
     server->activity_log = activity_log_create(server->site, store);
     server->scheduler = scheduler_create(server->site, store, wall_time);
     server->auto_off = auto_off_create(server->site);
-    restart_state_resume(server->restart_state);
     http_serve(server->http, server->site, store, server->scheduler);
     mqtt_serve(server->mqtt, server->site);
+    restart_state_resume(server->restart_state);
     server->pjlink_notifier = pjlink_notifier_create(server->site);
     return server;
 }

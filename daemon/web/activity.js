@@ -53,6 +53,7 @@ function usage({ projector, signal }) {
  * @param {Capabilities} capabilities
  */
 function entryText({ kind, values }, { controls, input_labels: labels }) {
+    if (kind === "gap") return "The daemon was not running";
     if (kind === "contact") {
         if (values.online) return "Answers again";
         return values.offline_reason === "port_down" ? "Serial port lost" : "Does not answer";
@@ -83,6 +84,7 @@ function entryLine(entry, capabilities) {
         sender,
         state && state !== "done" && (error ? `${state}: ${error.message}` : state),
         last && `${times} times until ${timeText(last)}`,
+        entry.gap_since && `between ${timeText(entry.gap_since)} and this time`,
     ];
     return html(
         "li",

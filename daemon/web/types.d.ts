@@ -133,13 +133,14 @@ interface Sample {
 interface Activity {
     id: number;
     at: string;
-    kind: "write" | "power" | "input" | "fault" | "contact";
+    kind: "write" | "power" | "input" | "fault" | "contact" | "gap";
     sender: string | null;
     values: Record<string, Value>;
     state: string | null;
     error?: Failure;
     count?: number;
     last_at?: string;
+    gap_since?: string;
 }
 
 interface UsageDay {

@@ -1171,7 +1171,7 @@ components:
         id: {type: integer, format: int64}
         at: *time
         projector: {type: string}
-        kind: {type: string, enum: [write, power, input, fault, contact]}
+        kind: {type: string, enum: [write, power, input, fault, contact, gap]}
         sender: {type: string, nullable: true, description: Null if no client asked for it.}
         values: {type: object, description: "What was written, or the state's changed members."}
         state: {type: string, nullable: true, description: How a write ended.}
@@ -1179,6 +1179,7 @@ components:
         error: *error
         count: {type: integer, minimum: 2, description: "How often it came, if it was repeated."}
         last_at: {<<: *time, description: The last of those times.}
+        gap_since: {<<: *time, description: "It happened unseen, between this time and `at`."}
 
     Snapshot:
       type: object

@@ -179,6 +179,33 @@ static bool can_accept_command(struct mqtt *mqtt)
     return true;
 }
 
+/* Takes over the fields. */
+static struct mqtt_command *command_create(struct mqtt *mqtt, const char *result_topic,
+                                           json_t *extra_fields)
+{
+    struct mqtt_command *command = xcalloc(1, sizeof(*command));
+    *command = (struct mqtt_command){.outbox = &mqtt->outbox, .extra_fields = extra_fields};
+    text_copy(command->result_topic.text, sizeof(command->result_topic.text), result_topic);
+    LIST_INSERT_HEAD(&mqtt->commands, command, link);
+    return command;
+}
+
+/* Takes up the commands that an earlier run accepted for this operation, so that each gets its
+ * result. */
+static void resume_commands(struct mqtt *mqtt, struct operation *operation)
+{
+    json_t *note, *fields;
+    const char *topic;
+    size_t i;
+    operation->reply_is_owed = false;
+    json_array_foreach(operation->reply_to, i, note) {
+        if (json_unpack(note, "{ss so}", "mqtt", &topic, "fields", &fields) != 0)
+            continue;
+        struct mqtt_command *command = command_create(mqtt, topic, json_incref(fields));
+        waiter_start(&command->waiter, operation, NEVER, on_operation_ended, command);
+    }
+}
+
 /* Carries out a message on a set topic, and ignores any other message. */
 static void handle_command(struct mqtt *mqtt, const struct mqtt_message *message)
 {
@@ -191,12 +218,9 @@ static void handle_command(struct mqtt *mqtt, const struct mqtt_message *message
                                                                     : SUBJECT_PROJECTOR;
     if (!topic_id_is_valid(id.text) || !can_accept_command(mqtt))
         return;
-    struct mqtt_command *command = xcalloc(1, sizeof(*command));
-    command->outbox = &mqtt->outbox;
-    command->result_topic =
-        (kind == SUBJECT_SCENE ? topic_of_scene : topic_of)(config, id.text, "result");
-    command->extra_fields = json_pack("{ss sn}", "daemon", config->name, "request_id");
-    LIST_INSERT_HEAD(&mqtt->commands, command, link);
+    struct mqtt_command *command = command_create(
+        mqtt, (kind == SUBJECT_SCENE ? topic_of_scene : topic_of)(config, id.text, "result").text,
+        json_pack("{ss sn}", "daemon", config->name, "request_id"));
 
     struct error error;
     json_t *settings = parse_settings(message, &error);
@@ -207,10 +231,13 @@ static void handle_command(struct mqtt *mqtt, const struct mqtt_message *message
                                       ? start_scene(site, id.text, settings, message->size, &error)
                                       : start_write(site, id.text, settings, &error);
     json_decref(settings);
-    if (operation)
-        waiter_start(&command->waiter, operation, NEVER, on_operation_ended, command);
-    else
+    if (!operation) {
         command_send_result(command, refusal_to_text(kind, id.text, &error, command->extra_fields));
+        return;
+    }
+    operation_add_reply_to(operation, json_pack("{ss sO}", "mqtt", command->result_topic.text,
+                                                "fields", command->extra_fields));
+    waiter_start(&command->waiter, operation, NEVER, on_operation_ended, command);
 }
 
 /* Adds the set topic of every projector, group and scene. A wildcard would not do, because other
@@ -367,6 +394,8 @@ static void on_site_event(void *data, const struct site_event *event)
         publisher_update(&mqtt->publisher, event->projector);
     else if (event->kind == EVENT_INPUT_LIST && mqtt->broker)
         publisher_update_inputs(&mqtt->publisher, event->projector);
+    else if (event->operation && event->operation->reply_is_owed && mqtt->broker)
+        resume_commands(mqtt, event->operation);
 }
 
 bool mqtt_check(const struct config *config, struct error *error)

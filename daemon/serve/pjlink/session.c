@@ -63,6 +63,7 @@ struct session {
     struct client_read *read;     /* the read that a query waits for, or NULL */
     struct operation *operation;  /* the write that is waited for, or NULL */
     struct subscriber subscriber; /* registered while there is an operation */
+    struct waiter saving;         /* started once the answer to the write is due */
 };
 
 static struct session *session_of(struct stream *stream)
@@ -115,6 +116,7 @@ static void stop_waiting(struct session *session)
         client_read_cancel(session->read);
     if (session->operation)
         events_unsubscribe(&session->subscriber);
+    waiter_finish(&session->saving);
     operation_unref(session->operation);
     session->read = NULL;
     session->operation = NULL;
@@ -153,7 +155,8 @@ static void start_write(struct session *session, struct projector *projector,
     }
     session->operation = operation_ref(operation);
     events_subscribe(&session->site->events, &session->subscriber, on_site_event, session);
-    timer_set_after(&session->answer_timer, ANSWER_TIMEOUT);
+    timer_set_after(&session->answer_timer,
+                    waiting_is_long(operation->waiting) ? 0 : ANSWER_TIMEOUT);
 }
 
 /* Answers the request from what is known now, or starts its write. */
@@ -169,17 +172,23 @@ static void execute_request(struct session *session)
     json_decref(settings);
 }
 
-/* Ends the wait for a read or a write. An operation that is still pending has no error, and so
- * is answered with OK. */
+/* An operation that is still pending has no error, and so is answered with OK. */
+static void on_write_saved(void *data)
+{
+    struct session *session = data;
+    const struct error error = operation_error(session->operation);
+    timer_set(&session->answer_timer, NEVER);
+    send_answer(session, pjlink_command_outcome(&error, projector_of(session)));
+}
+
+/* Ends the wait for a read or a write. OK is a promise, so the write must be saved first. */
 static void on_answer_timer(void *data)
 {
     struct session *session = data;
-    if (!session->operation) {
+    if (!session->operation)
         execute_request(session);
-        return;
-    }
-    const struct error error = operation_error(session->operation);
-    send_answer(session, pjlink_command_outcome(&error, projector_of(session)));
+    else if (!session->saving.operation)
+        waiter_start(&session->saving, session->operation, 0, on_write_saved, session);
 }
 
 /* If the read succeeded, the value is in the projector's state now. The answer is left to the
