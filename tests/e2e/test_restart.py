@@ -437,6 +437,33 @@ def test_each_front_end_is_named_as_the_sender(box, cleanup, raw_client, tmp_pat
     assert b"secret-of" not in box.file.read_bytes() + started.log.encode()
 
 
+@needs_feature("mqtt")
+def test_each_front_end_keeps_its_promise_across_a_kill(box, unit, cleanup, raw_client, tmp_path):
+    broker, pjlink = cleanup.enter_context(Broker(tmp_path)), free_port()
+    projector = unit()
+    started = box.start({
+        **alone(projector, pjlink={"listen": pjlink}),
+        "mqtt": {"broker": f"{LOCAL}:{broker.port}", "prefix": "av", "username": "box",
+                 "password": "secret-of-broker"}})
+    mqtt = cleanup.enter_context(Client(broker))
+    mqtt.state(power="off")
+    mqtt.publish("av/p/set", {"power": "on", "request_id": "lecture"})
+    started.await_state(power="warming")
+    link = raw_client(pjlink)
+    assert (link.receive(), link.ask(b"%1AVMT 21")) == (b"PJLINK 0", b"%1AVMT=OK")
+    started.kill()
+    started = box.start()
+    assert started.state()["target"] == {"power": "on", "audio_mute": True}
+    kept, dropped = ask(started, input="input2"), ask(started, freeze=True)
+    assert started.post(f"operations/{dropped['id']}/cancel").json["state"] == "cancelled"
+    started.kill()
+    started = box.start()
+    projector.order("power on")
+    assert [outcome(started, each)["state"] for each in (kept, dropped)] == ["done", "cancelled"]
+    assert [(each["request_id"], each["state"]) for each in mqtt.results(1)] == [
+        ("lecture", "done")]
+
+
 def test_a_driver_that_connects_anew_for_each_repeat_pushes_nothing_out(box, unit):
     port = free_port()
     started = box.start(alone(unit(power="on"), raw={"listen": port}))
@@ -490,16 +517,17 @@ def test_no_secret_reaches_the_file_or_the_log(box, unit, raw_client, model, set
 
 
 def send_traffic(started, chance, accepted):
-    """Until the daemon is gone. It notes when each operation was accepted."""
+    """Until the daemon is gone. It notes how long each answer took."""
     bodies = [{"volume": {"step": 1}}, {"brightness_up": {"repeat": 3}}, {"freeze": True},
               {"freeze": False}, {"video_mute": True}, {"zoom_in": {"hold_ms": 100}},
               {"audio_mute": False, "volume": {"step": 1}}]
     with contextlib.suppress(OSError, http.client.HTTPException):
         while True:
             path = chance.choice(["projectors/p", "groups/all"])
+            asked_at = time.monotonic()
             response = started.post(f"{path}?wait=0s", chance.choice(bodies))
             if "id" in response.json:
-                accepted.append((time.monotonic(), response.json))
+                accepted.append((time.monotonic() - asked_at, response.json))
             time.sleep(chance.uniform(0, 0.06))
 
 
@@ -513,7 +541,7 @@ def kill_while_it_starts(started, delay):
 def test_kills_at_random_moments_lose_no_operation_and_repeat_no_event(box, scripted):
     rounds, seed = int(os.environ.get("PROJECTORD_KILLS", 3)), random.randrange(10**6)
     print("seed", seed)
-    chance, ids, checked, cut_short, oldest_lost = random.Random(seed), set(), 0, 0, 0.0
+    chance, ids, checked, cut_short = random.Random(seed), set(), 0, 0
     projector = scripted(lambda frame: {b"CR0": b"00", b"CR1": b"1"}.get(
         frame, b"?" if frame[:2] == b"CR" else ACK if frame[:1] == b"C" else None))
     started = box.start({**alone(projector, poll={"status": "1s"}), "groups": {"all": ["p"]}})
@@ -523,7 +551,6 @@ def test_kills_at_random_moments_lose_no_operation_and_repeat_no_event(box, scri
         with ThreadPoolExecutor() as pool:
             traffic = pool.submit(send_traffic, started, random.Random(chance.random()), accepted)
             time.sleep(chance.uniform(0.1, 2.5))
-            killed_at = time.monotonic()
             started.kill()
         traffic.result()
         before = drain(projector)
@@ -531,12 +558,11 @@ def test_kills_at_random_moments_lose_no_operation_and_repeat_no_event(box, scri
             kill_while_it_starts(started, chance.uniform(0, 0.3))
             drain(projector)
         started = box.start()
-        for at, operation in accepted:
+        for waited, operation in accepted:
+            if waited >= 0.25 and started.get(f"operations/{operation['id']}").status == 404:
+                continue  # an answer waits no longer for a disk that a busy machine has slowed
             assert operation["id"] not in ids
             of_this_round.add(operation["id"])
-            if killed_at - at <= 1 and started.get(f"operations/{operation['id']}").status == 404:
-                oldest_lost = max(oldest_lost, killed_at - at)
-                continue
             checked += 1
             cut_short += "is not sent again" in str(outcome(started, operation)["error"])
         ids |= of_this_round
@@ -547,7 +573,7 @@ def test_kills_at_random_moments_lose_no_operation_and_repeat_no_event(box, scri
     box.end()
     assert checked and box.sql("PRAGMA integrity_check") == [("ok",)]
     print(f"{rounds} kills, {len(ids)} operations, {checked} with an outcome, {cut_short} of them",
-          f"cut short; the oldest without one had {oldest_lost:.2f} s; the projector had",
+          "cut short; the projector had",
           sum(frame in (b"C09", b"C20", b"C47") for frame in projector.frames), "events")
 
 

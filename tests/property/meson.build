@@ -17,3 +17,8 @@ test_properties = executable('test_properties', 'test_properties.c', dependencie
 test('properties', test_properties, args: ['1', '1000'], timeout: 600)
 
 soak = executable('soak', 'soak.c', dependencies: scenario)
+
+if sqlite.found()
+  test_restarts = executable('test_restarts', 'test_restarts.c', dependencies: box)
+  test('restarts', test_restarts, args: ['1', '100'], timeout: 600)
+endif

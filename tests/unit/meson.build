@@ -31,6 +31,13 @@ test('store', executable('test_store', 'test_store.c', dependencies: rig), timeo
 
 if sqlite.found()
   test('restart', executable('test_restart', 'test_restart.c', dependencies: [serve, rig]), timeout: 300)
+
+  box = declare_dependency(
+    sources: files('box.c'),
+    link_args: ['-Wl,--wrap=wall_time,--wrap=task_start,--wrap=tasks_wait'],
+    dependencies: [serve, rig, sqlite],
+  )
+  test('promises', executable('test_promises', 'test_promises.c', dependencies: box), timeout: 300)
 endif
 
 test(

@@ -26,6 +26,29 @@ static void a_whole_chain_is_switched_by_one_broadcast_and_each_unit_is_read_bac
     }
 }
 
+static void equal_writes_to_a_warming_group_stop_adding_jobs(void **state)
+{
+    for (int one_is_on = 0; one_is_on < 2; one_is_on++) {
+        rig_start_chain("sanyo-pdg-dht100l", 3, "");
+        if (one_is_on)
+            order("2 power on");
+        struct operation *last = NULL;
+        for (int i = 0; i < 1000; i++) {
+            last = write_to("all", "{'power':'on'}");
+            pass(MILLISECONDS(15));
+        }
+        assert_int_equal(last->state, OPERATION_PENDING);
+        assert_in_range(projector("p1")->executor.jobs.job_count, 1, 16);
+        if (!one_is_on)
+            assert_in_range(rig.site->operations.pending_count, 1, 16 * 4);
+        assert_done(operation_ref(last));
+        assert_int_equal(last->member_count, 3);
+        operation_unref(last);
+        assert_done(write_to("all", "{'power':'off'}"));
+        rig_stop();
+    }
+}
+
 static void a_unit_that_missed_the_broadcast_is_told_again_alone(void **state)
 {
     rig_start_chain("sanyo-pdg-dht100l", 3, "");
@@ -292,6 +315,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         RIG_TEST(a_whole_chain_is_switched_by_one_broadcast_and_each_unit_is_read_back),
+        RIG_TEST(equal_writes_to_a_warming_group_stop_adding_jobs),
         RIG_TEST(a_unit_that_missed_the_broadcast_is_told_again_alone),
         RIG_TEST(no_broadcast_ends_the_countdown_of_a_unit_that_is_warming),
         RIG_TEST(there_is_no_broadcast_for_part_of_a_chain_or_where_it_is_turned_off),

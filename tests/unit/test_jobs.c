@@ -68,6 +68,39 @@ static void the_same_value_takes_no_place_even_on_a_full_port(void **state)
     operation_unref(first);
 }
 
+static void power_off_gets_through_a_full_queue(void **state)
+{
+    const char *senders[] = {"keys", "other"};
+    for (size_t i = 0; i < COUNT_OF(senders); i++) {
+        rig_start_on("eiki-lc-wgc500", "");
+        while (load() < PORT_LOAD_MAX)
+            write_as("keys", "p", "{'menu_up':{'repeat':100}}");
+        usec asked_at = now();
+        assert_done(write_as(senders[i], "p", "{'power':'off'}"));
+        assert_in_range(now() - asked_at, 0, SECONDS(10));
+        assert_int_equal(load(), 0);
+        rig_stop();
+    }
+}
+
+static void power_off_does_not_run_out_of_time_behind_older_work(void **state)
+{
+    rig_start_on("eiki-lc-wgc500", "");
+    for (int i = 0; i < 100; i++)
+        write_to("p", "{'menu_up':{'repeat':100}}");
+    assert_done(write_to("p", "{'power':'off'}"));
+}
+
+static void a_write_waits_for_a_port_that_a_reload_has_just_added(void **state)
+{
+    rig_start_one("eiki-lc-wgc500", "");
+    rig_reload("ports: {line: {device: simulated}, new: {device: simulated}}\n"
+               "projectors: {p: {model: eiki-lc-wgc500, port: line},"
+               "             q: {model: eiki-lc-wgc500, port: new}}");
+    assert_false(line_is_open(projector("q")->port->line));
+    assert_done(write_to("q", "{'power':'on'}"));
+}
+
 static void cancelling_one_request_leaves_the_value_to_those_that_share_it(void **state)
 {
     rig_start_one("eiki-lc-wgc500", "");
@@ -386,6 +419,9 @@ int main(void)
         RIG_TEST(a_scene_pressed_six_times_is_set_once_and_a_mute_follows_within_7_s),
         RIG_TEST(six_presses_are_one_switch_when_the_projector_is_on_too),
         RIG_TEST(the_same_value_takes_no_place_even_on_a_full_port),
+        RIG_TEST(power_off_gets_through_a_full_queue),
+        RIG_TEST(power_off_does_not_run_out_of_time_behind_older_work),
+        RIG_TEST(a_write_waits_for_a_port_that_a_reload_has_just_added),
         RIG_TEST(cancelling_one_request_leaves_the_value_to_those_that_share_it),
         RIG_TEST(a_slider_that_is_dragged_sends_few_values_and_ends_on_the_last),
         RIG_TEST(going_back_to_a_value_joins_the_request_that_first_asked_for_it),

@@ -17,6 +17,7 @@
 
 static struct {
     usec offset; /* of the time of day from the rig's clock */
+    usec error;  /* by how much upset() has made the clock wrong */
     struct store *store;
     struct scheduler *scheduler;
     struct subscriber subscriber;
@@ -45,7 +46,8 @@ static void on_event(void *data, const struct site_event *event)
     time_t seconds = wall() / SECONDS(1);
     char local[32];
     strftime(local, sizeof(local), "%F %R", localtime(&seconds));
-    if (operation->members && operation->state == OPERATION_PENDING)
+    /* A run on a wrong date is not the run of that date, which must still come. */
+    if (operation->members && operation->state == OPERATION_PENDING && box.error <= HOURS(12))
         json_array_append_new(box.fired, json_sprintf("%s %s", operation->sender, local));
 }
 
@@ -140,7 +142,9 @@ static void upset(unsigned choice, usec span)
         restart(span / 8, error); /* with no battery */
     else
         box.offset += error;
+    box.error = error;
     pass(SECONDS(200));
+    box.error = 0;
     box.offset -= error; /* the network has told the time */
 }
 
