@@ -380,6 +380,63 @@ def campus_day(bench):
         f"{status_field(daemon.process, 'VmHWM') / 1024:.1f} MB")
 
 
+def rooms(count, prefix="r", **settings):
+    """Simulated rooms, each with a group, a scene and a schedule."""
+    ids = [f"{prefix}{i}" for i in range(count)]
+    return {
+        "ports": {id: {"device": "simulated"} for id in ids},
+        "projectors": {f"{id}-p": {"model": WGC500, "port": id, **settings} for id in ids},
+        "groups": {id: [f"{id}-p"] for id in ids},
+        "scenes": {id: {"set": {id: {"power": "on"}}} for id in ids},
+        "schedules": {id: {"at": "07:45", "scene": id} for id in ids},
+    }
+
+
+def cpu_of(daemon, action):
+    before = cpu_seconds(daemon.process)
+    action()
+    return cpu_seconds(daemon.process) - before
+
+
+def reload_rooms(bench):
+    times = {}
+    for count in (1000, 10000):
+        with Bench() as own:
+            daemon = own.daemon(rooms(count, poll="off"))
+            time.sleep(2)
+            times[count] = statistics.median(cpu_of(daemon, daemon.reload) for _ in range(3))
+    row("Reload with a group, a scene and a schedule for each room",
+        f"{times[1000]:.2f} s of CPU for 1,000; {times[10000]:.2f} s for 10,000",
+        f"{times[10000] / times[1000] / 10:.1f}x for each room")
+
+
+def equal_writes(bench):
+    def write(times):
+        for _ in range(times):
+            assert daemon.post("groups/all?wait=0s", {"power": "on"}).status == 202
+
+    for count in (100, 1000, 10000):
+        with Bench() as own:
+            config = rooms(count, poll="off", timing={"warm_up": "280s"})
+            daemon = own.daemon({**config, "groups": {**config["groups"], "all": ["*"]}})
+            first, *_, last = [cpu_of(daemon, lambda: write(100)) for _ in range(10)]
+            assert daemon.post("groups/all?wait=0s", {"power": "off"}).status == 202
+            row(f"1,000 equal writes to a warming group of {count:,}",
+                f"CPU for each: {first * 10:.1f} ms in the first 100, {last * 10:.1f} in the last",
+                f"{status_field(daemon.process, 'VmHWM') / 1024:.1f} MB at the peak")
+
+
+def reloads_with_new_ids(bench):
+    daemon, sizes = bench.daemon(rooms(5)), []
+    for number in range(3000):
+        assert daemon.reload(rooms(5, f"n{number}-"))
+        if number % 1000 == 999 or number == 99:
+            sizes.append(status_field(daemon.process, "VmRSS") / 1024)
+    row("3,000 reloads, each with five new ids",
+        "; ".join(f"{size:.1f}" for size in sizes) + " MB after 100, 1,000, 2,000 and 3,000",
+        f"{sizes[-1] - sizes[1]:+.1f} MB in the last 2,000")
+
+
 def idle(bench):
     daemon, port = bench.bridge(WGC500, bench.simulator(WGC500), poll="off")
     bench.client(port).ask(b"CR0")
@@ -415,7 +472,8 @@ def take(measure):
 
 
 MEASURES = [round_trip, queued_commands, hold_under_load, hold_under_lists, http_throughput,
-            chain_status, many_clients, memory, scale, campus, idle, store]
+            chain_status, many_clients, memory, scale, campus, idle, store, reload_rooms,
+            equal_writes, reloads_with_new_ids]
 LONG_MEASURES = [campus_day]  # taken only by name
 
 if __name__ == "__main__":
