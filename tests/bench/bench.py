@@ -6,6 +6,7 @@ import os
 import random
 import re
 import resource
+import signal
 import statistics
 import subprocess
 import sys
@@ -429,7 +430,10 @@ def equal_writes(bench):
 def reloads_with_new_ids(bench):
     daemon, sizes = bench.daemon(rooms(5)), []
     for number in range(3000):
-        assert daemon.reload(rooms(5, f"n{number}-"))
+        daemon.write_config(rooms(5, f"n{number}-"))
+        daemon.process.send_signal(signal.SIGHUP)  # reload() would read the growing log each time
+        while daemon.get(f"groups/n{number}-0").status != 200:
+            time.sleep(0.001)
         if number % 1000 == 999 or number == 99:
             sizes.append(status_field(daemon.process, "VmRSS") / 1024)
     row("3,000 reloads, each with five new ids",
