@@ -12,10 +12,11 @@
 struct loader {
     struct reader reader;
     struct config *config;
-    const char *folder;              /* of the main file; ends with a slash, or is empty */
-    struct index devices, addresses; /* those in use so far, to detect duplicates */
-    struct index listeners;          /* a struct listener_claim for each address in use */
-    struct arena scratch;            /* owns the parsed documents */
+    const char *folder;                     /* of the main file; ends with a slash, or is empty */
+    struct index devices, addresses;        /* those in use so far, to detect duplicates */
+    struct index listeners;                 /* a struct listener_claim for each address in use */
+    struct arena scratch;                   /* owns the parsed documents */
+    const struct projector_config **sorted; /* by id, once a pattern has needed that; or NULL */
 
     /* These suppress follow-up mistakes. For example, if one file cannot be parsed, the ids that it
      * defines are missing, and each reference to them would be reported as unknown. */
