@@ -4,21 +4,67 @@
 
 #include "base/text.h"
 
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
 enum {
     NESTING_MAX = 32
 };
 
+typedef const struct projector_config *projector_pointer;
+
+static int compare_ids(const void *a, const void *b)
+{
+    return strcasecmp((*(const projector_pointer *)a)->id, (*(const projector_pointer *)b)->id);
+}
+
+static int compare_places(const void *first, const void *second)
+{
+    projector_pointer a = *(const projector_pointer *)first, b = *(const projector_pointer *)second;
+    return (a > b) - (a < b);
+}
+
+/* Returns how many of the sorted ids come before those that start with the prefix. With `through`,
+ * those are counted too. */
+static size_t count_before(struct loader *loader, const char *prefix, size_t length, bool through)
+{
+    size_t low = 0, high = loader->config->projector_count;
+    while (low < high) {
+        size_t middle = (low + high) / 2;
+        if (strncasecmp(loader->sorted[middle]->id, prefix, length) < (int)through)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+/* A site may have a pattern for each room, so only the ids that start as the pattern does are
+ * tried. They are selected in the order of the configuration. */
 static void select_matching(struct loader *loader, const struct node *node, const char *pattern,
                             json_t *selected)
 {
     const struct config *config = loader->config;
+    size_t size = sizeof(projector_pointer), length = strcspn(pattern, "*?[\\");
+    if (!loader->sorted) {
+        loader->sorted = arena_alloc(&loader->scratch, config->projector_count, size);
+        for (size_t i = 0; i < config->projector_count; i++)
+            loader->sorted[i] = &config->projectors[i];
+        qsort(loader->sorted, config->projector_count, size, compare_ids);
+    }
+    size_t first = count_before(loader, pattern, length, false);
+    size_t count = count_before(loader, pattern, length, true) - first;
+    projector_pointer *candidates = xmemdup(loader->sorted + first, count * size);
     bool matched = false;
-    for (size_t i = 0; i < config->projector_count; i++) {
-        if (text_matches_pattern(config->projectors[i].id, pattern)) {
-            json_object_set_new(selected, config->projectors[i].id, json_true());
+    qsort(candidates, count, size, compare_places);
+    for (size_t i = 0; i < count; i++) {
+        if (text_matches_pattern(candidates[i]->id, pattern)) {
+            json_object_set_new(selected, candidates[i]->id, json_true());
             matched = true;
         }
     }
+    free(candidates);
     if (!matched && !loader->ids_may_be_missing)
         reader_fail(&loader->reader, node, "the pattern \"%s\" matches no projector", pattern);
 }

@@ -49,6 +49,20 @@ static void equal_writes_to_a_warming_group_stop_adding_jobs(void **state)
     }
 }
 
+static void a_pattern_selects_in_the_order_of_the_configuration_and_in_any_case(void **state)
+{
+    rig_start("ports: {line: {device: simulated}}\n"
+              "anchors: {a: &a {model: sanyo-pdg-dht100l, port: line}}\n"
+              "projectors: {b1-z: {<<: *a, address: 1}, c1: {<<: *a, address: 2},"
+              "  b1-a: {<<: *a, address: 3}, b10: {<<: *a, address: 4}, a: {<<: *a, address: 5}}\n"
+              "groups: {g: ['B1-*', '?1']}");
+    const struct string_list members = rig.site->config->groups[0].members;
+    assert_int_equal(members.count, 3);
+    assert_string_equal(members.at[0], "b1-z");
+    assert_string_equal(members.at[1], "b1-a");
+    assert_string_equal(members.at[2], "c1");
+}
+
 static void a_unit_that_missed_the_broadcast_is_told_again_alone(void **state)
 {
     rig_start_chain("sanyo-pdg-dht100l", 3, "");
@@ -316,6 +330,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         RIG_TEST(a_whole_chain_is_switched_by_one_broadcast_and_each_unit_is_read_back),
         RIG_TEST(equal_writes_to_a_warming_group_stop_adding_jobs),
+        RIG_TEST(a_pattern_selects_in_the_order_of_the_configuration_and_in_any_case),
         RIG_TEST(a_unit_that_missed_the_broadcast_is_told_again_alone),
         RIG_TEST(no_broadcast_ends_the_countdown_of_a_unit_that_is_warming),
         RIG_TEST(there_is_no_broadcast_for_part_of_a_chain_or_where_it_is_turned_off),
