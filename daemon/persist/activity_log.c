@@ -147,7 +147,7 @@ static void on_event(void *data, const struct site_event *event)
         update_lamp(log, event->projector);
         break;
     case EVENT_RECONFIGURED:
-        store_stop_lamps_except(log->store, &log->site->config->projectors_by_id);
+        store_forget_projectors_except(log->store, &log->site->config->projectors_by_id);
         break;
     default:
         break;

@@ -116,6 +116,15 @@ static void expire_patterns(struct recent_activity *recent, usec since)
     }
 }
 
+void recent_activity_forget_except(struct recent_activity *recent, const struct index *kept)
+{
+    for (struct pattern *pattern = TAILQ_FIRST(&recent->patterns), *next; pattern; pattern = next) {
+        next = TAILQ_NEXT(pattern, by_age);
+        if (!index_get(kept, pattern->entry->projector))
+            pattern_remove(recent, pattern);
+    }
+}
+
 void recent_activity_init(struct recent_activity *recent)
 {
     *recent = (struct recent_activity){0};

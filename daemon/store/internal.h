@@ -98,6 +98,8 @@ bool recent_activity_add(struct recent_activity *recent, const struct activity *
 /* Renumbers the entries to follow `last_id`, the previous run's last id, when the file first opens.
  * No batch may refer to the rows, because they are changed in place. */
 void recent_activity_renumber(struct recent_activity *recent, int64_t last_id);
+/* Forgets the patterns of every projector that is not in `kept`. Its entries stay. */
+void recent_activity_forget_except(struct recent_activity *recent, const struct index *kept);
 /* Adds `shift` to the times from before the clock was set. No batch may refer to the rows. */
 void recent_activity_redate(struct recent_activity *recent, usec shift);
 /* Merges the matching pending entries with a page that was read from the file, which may be NULL.

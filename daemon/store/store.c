@@ -366,8 +366,8 @@ bool store_record(struct store *store, const struct activity *activity)
     struct activity dated = *activity;
     dated.at = activity->at ? activity->at : now.wall;
     /* A clock that was wrong when the gap began cannot say when that was. */
-    if (dated.gap_since > dated.at ||
-        (dated.gap_since < CLOCK_IS_SET_FROM && dated.at >= CLOCK_IS_SET_FROM))
+    if (dated.at >= CLOCK_IS_SET_FROM &&
+        (dated.gap_since > dated.at || dated.gap_since < CLOCK_IS_SET_FROM))
         dated.gap_since = 0;
     bool is_frequent = recent_activity_add(&store->activity, &dated, now.uptime);
     write_within(store, is_frequent ? FREQUENT_REPEAT_DELAY : WRITE_DELAY);
@@ -381,9 +381,10 @@ void store_set_lamp(struct store *store, const char *projector, enum store_lamp 
         write_within(store, WRITE_DELAY);
 }
 
-void store_stop_lamps_except(struct store *store, const struct index *projectors)
+void store_forget_projectors_except(struct store *store, const struct index *projectors)
 {
     struct boot_time now = store_now(store);
+    recent_activity_forget_except(&store->activity, projectors);
     if (usage_meter_stop_except(&store->usage, projectors, &now))
         write_within(store, WRITE_DELAY);
 }

@@ -99,8 +99,9 @@ enum store_lamp {
 /* Reports the state of a projector's lamp. Time counts as usage while the state is ON, and only a
  * change from OFF to ON counts as a start.  */
 void store_set_lamp(struct store *store, const char *projector, enum store_lamp state);
-/* After a reload: stops counting for every projector whose id is not in the index. */
-void store_stop_lamps_except(struct store *store, const struct index *projectors);
+/* After a reload: stops counting usage and repeats for every projector whose id is not in the
+ * index. */
+void store_forget_projectors_except(struct store *store, const struct index *projectors);
 
 struct usage_total {
     usec lit; /* how long the lamp was on */

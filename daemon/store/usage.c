@@ -107,7 +107,8 @@ void usage_meter_recover(struct usage_meter *meter, json_t *texts,
         if (lamp.since >= 0 && lamp.since <= last_write->uptime)
             add_usage_row(meter, projector, &lamp, last_write);
         /* If the file opened late, this run may already be using the same key. */
-        if (!index_get(&meter->lamps, projector))
+        const struct lamp *present = index_get(&meter->lamps, projector);
+        if (!present || present->state != STORE_LAMP_ON)
             key_values_set(meter->values, OPEN_SPAN_KIND, projector, NULL);
     }
     json_decref(open_spans);

@@ -387,7 +387,7 @@ def rooms(count, prefix="r", **settings):
     return {
         "ports": {id: {"device": "simulated"} for id in ids},
         "projectors": {f"{id}-p": {"model": WGC500, "port": id, **settings} for id in ids},
-        "groups": {id: [f"{id}-p"] for id in ids},
+        "groups": {id: [f"{id}-*"] for id in ids},
         "scenes": {id: {"set": {id: {"power": "on"}}} for id in ids},
         "schedules": {id: {"at": "07:45", "scene": id} for id in ids},
     }
@@ -428,11 +428,13 @@ def equal_writes(bench):
 
 
 def reloads_with_new_ids(bench):
+    """Each id gets a write, so that it leaves records behind."""
     daemon, sizes = bench.daemon(rooms(5)), []
     for number in range(3000):
-        daemon.write_config(rooms(5, f"n{number}-"))
+        daemon.write_config({**rooms(5, f"n{number}-"), "groups": {f"all{number}": ["*"]},
+                             "scenes": {}, "schedules": {}})
         daemon.process.send_signal(signal.SIGHUP)  # reload() would read the growing log each time
-        while daemon.get(f"groups/n{number}-0").status != 200:
+        while daemon.post(f"groups/all{number}?wait=0s", {"power": "on"}).status == 404:
             time.sleep(0.001)
         if number % 1000 == 999 or number == 99:
             sizes.append(status_field(daemon.process, "VmRSS") / 1024)

@@ -287,6 +287,19 @@ static void a_panel_that_undoes_someone_gets_a_new_entry(void **state)
     assert_column(last.json, "count", "[10,1,10]");
 }
 
+static void a_projector_that_was_removed_leaves_its_entries_and_nothing_else(void **state)
+{
+    struct index kept = {0};
+    index_put(&kept, "hall", store);
+    for (int i = 0; i < 2; i++) {
+        record("hall", "panel", ON);
+        record("gone", "panel", ON);
+        store_forget_projectors_except(store, &kept);
+    }
+    index_finish(&kept);
+    assert_column(find((struct store_filter){0}), "count", "[1,1,2]");
+}
+
 static void usage_counts_only_what_was_known(void **state)
 {
     static const enum store_lamp hours[] = {STORE_LAMP_ON,  STORE_LAMP_OFF,     STORE_LAMP_ON,
@@ -633,6 +646,7 @@ int main(void)
         IN_BOTH(a_repeated_write_is_one_entry_with_a_count)
         IN_BOTH(a_panel_that_alternates_is_folded_and_a_person_is_not)
         IN_BOTH(a_panel_that_undoes_someone_gets_a_new_entry)
+        IN_MEMORY(a_projector_that_was_removed_leaves_its_entries_and_nothing_else)
         IN_BOTH(usage_counts_only_what_was_known)
         IN_BOTH(usage_is_split_at_local_midnight_also_when_summer_time_changes)
         IN_BOTH(jumps_of_the_clock_neither_add_nor_take_usage)
