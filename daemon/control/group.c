@@ -342,8 +342,8 @@ static void start_member(const struct member_write *write)
     hold_sync_leave(write->hold_member);
 }
 
-struct operation *group_find_repeated(struct member_writes writes, const char *subject,
-                                      const char *sender)
+struct operation *group_find_repeated(struct member_writes writes, enum subject_kind kind,
+                                      const char *subject, const char *sender)
 {
     struct operation *whole = NULL;
     for (struct member_write *write = writes.at; write < writes.at + writes.count; write++) {
@@ -354,7 +354,8 @@ struct operation *group_find_repeated(struct member_writes writes, const char *s
             return NULL;
         whole = member->parent;
     }
-    return whole && whole->member_count == writes.count && text_equal(whole->subject, subject)
+    return whole && whole->member_count == writes.count && whole->kind == kind &&
+                   text_equal(whole->subject, subject)
                ? whole
                : NULL;
 }

@@ -50,8 +50,8 @@ void group_start_writes(struct group_starter *starter, struct operation *operati
                         enum subject_kind kind, struct member_writes writes);
 /* If the writes only repeat a pending operation of the group, member for member, returns that one.
  * See executor_find_repeated. */
-struct operation *group_find_repeated(struct member_writes writes, const char *subject,
-                                      const char *sender);
+struct operation *group_find_repeated(struct member_writes writes, enum subject_kind kind,
+                                      const char *subject, const char *sender);
 /* Starts the group writes that wait for this projector. Call it before adding any other job, so
  * that requests take effect in the order in which they came. */
 void group_start_member_now(struct projector *projector);

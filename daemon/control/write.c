@@ -157,7 +157,7 @@ struct operation *group_write(struct site *site, const struct group_config *conf
         return NULL;
     struct operation *operation = extend_holds(parsing.writes, config->id);
     if (!operation)
-        operation = group_find_repeated(parsing.writes, config->id, write->sender);
+        operation = group_find_repeated(parsing.writes, SUBJECT_GROUP, config->id, write->sender);
     if (operation) {
         member_writes_finish(parsing.writes);
         return operation;
@@ -180,7 +180,7 @@ struct operation *scheduled_write(struct site *site, enum subject_kind kind, con
         valid = valid && add_share(&parsing, site_find_projector(site, id, NULL), settings, error);
     if (!end_parsing(&parsing, valid))
         return NULL;
-    struct operation *operation = group_find_repeated(parsing.writes, subject, sender);
+    struct operation *operation = group_find_repeated(parsing.writes, kind, subject, sender);
     if (operation) {
         member_writes_finish(parsing.writes);
         return operation;
