@@ -363,10 +363,10 @@ def spoiled(record):
 def test_kept_values_that_are_damaged_do_no_harm(box, unit):
     projector = unit()
     with_memories(box, projector)
-    projector.order("occupied refusing 4m")
+    projector.order("silence on")
     id = ask(box.running, freeze=True)["id"]
     box.end()
-    projector.order("occupied refusing 0s")
+    projector.order("silence off")
     kept = box.kept()
     config, memories = alone(projector), spoiled(kept["projector/p"])
     rows = {f"operation/{i + 1}": each for i, each in enumerate(spoiled(kept[f"operation/{id}"]))}
