@@ -6,6 +6,7 @@ grade: drivers
 yields_id: true
 protocol: epson
 baud: 9600
+silent_standby: true
 timing:
   gap: 0  # the prompt says that it is ready
   timeout: 3s
@@ -22,6 +23,7 @@ statuses:
   "04": {name: network_standby, power: off, accepts: [on]}
   "05": {name: standby_after_fault, power: off, fault: other, accepts: [on]}
   "09": {name: av_standby, power: off, accepts: [on]}
+aliases: {pwr on: PWR ON, pwr off: PWR OFF}
 anchors:
   switch: &switch
     poll: input

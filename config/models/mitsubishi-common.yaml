@@ -10,6 +10,7 @@ timing:
   after_power_on: 10s
   reads_after_power_on: 10s
   after_input: 5s  # the specification gives no figure
+  quiet_after_input: 30s  # later models, which also take these commands, may say nothing meanwhile
   power_lock: 60s
   settle: 5s
   latency: 380ms

@@ -12,6 +12,7 @@ timing:
   timeout: 2s
   after_power_on: 20s  # and up to 2 minutes, for which a refusal means "later"
   after_input: 5s  # the specifications give no figure
+  quiet_after_input: 30s  # nor for this, so it is generous
   settle: 5s
   warm_up: 60s
   cooling: 90s

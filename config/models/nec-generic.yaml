@@ -8,6 +8,7 @@ yields_id: true
 protocol: nec
 baud: 38400
 other_bauds: [115200, 57600, 19200, 9600, 4800]
+silent_standby: true
 timing:
   gap: 200ms
   timeout: 5s

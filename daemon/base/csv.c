@@ -12,8 +12,9 @@
         "lamp_hours", "lamp_limit", "celsius", "faults", "attention", "hint", "auto_off_at"
 
 static const char *const *const columns[] = {
-    [CSV_PROJECTORS] = (const char *const[]){PROJECTOR_COLUMNS, NULL},
-    [CSV_CAMPUS] = (const char *const[]){PROJECTOR_COLUMNS, "daemon", "error", NULL},
+    [CSV_PROJECTORS] = (const char *const[]){PROJECTOR_COLUMNS, "silent_since", "assumed", NULL},
+    [CSV_CAMPUS] = (const char *const[]){PROJECTOR_COLUMNS, "daemon", "error", "silent_since",
+                                         "assumed", NULL},
     [CSV_ACTIVITY] = (const char *const[]){"id", "at", "projector", "kind", "sender", "values",
                                            "state", "error", "count", "last_at", "gap_since", NULL},
     [CSV_USAGE] = (const char *const[]){"projector", "on_seconds", "starts", NULL},

@@ -66,6 +66,9 @@ struct exchange {
 
     enum outcome outcome;
     usec sent_at, ended_at;
+    /* For a slow write that has timed out after its usual time: until when the unit may still be
+     * carrying it out. Otherwise 0. */
+    usec overdue_until;
 
     /* These are valid only with OUTCOME_REPLY. */
     const struct frame *frame;
@@ -94,6 +97,31 @@ static inline bool exchange_is_refused(const struct exchange *exchange)
     return exchange->outcome == OUTCOME_REPLY && reply_is_refusal(&exchange->reply);
 }
 
+/* Some projectors answer a write only once they have carried it out. True if this write may then
+ * take as long as a warm-up or a cooling: it is a power command, or the model does not know it. */
+static inline bool command_is_slow(const struct model *model, const struct command *command)
+{
+    return protocol_of(model)->answers_when_done && command->kind != COMMAND_READ &&
+           (!command->control || command->control == model->power);
+}
+
+/* The longest that the unit may take over a command. */
+static inline usec command_longest_time(const struct model *model, const struct command *command,
+                                        const struct timing *timing)
+{
+    return command_is_slow(model, command) ? later(model->power->timeout, timing->timeout)
+                                           : command_timeout(command, timing);
+}
+
+/* How long nothing else is sent to the unit while its reply is outstanding. */
+static inline usec command_usual_time(const struct model *model, const struct command *command,
+                                      const struct timing *timing)
+{
+    usec longest = command_longest_time(model, command, timing);
+    usec change = command_is_power(command, false) ? timing->cooling : timing->warm_up;
+    return command_is_slow(model, command) ? earlier(longest, change + SECONDS(5)) : longest;
+}
+
 /* How the line reports to a unit's owner, which is the projector at that address. */
 struct bus_unit_handler {
     /* Called for each frame that was sent to this unit, whoever asked, and for each broadcast
@@ -103,6 +131,12 @@ struct bus_unit_handler {
      * line listens longer for a second reply, and on a suspect line reads again. May be asked
      * more than once for an exchange, and must not change anything. */
     bool (*would_change_state)(void *owner, const struct exchange *exchange);
+    /* A slow write has not been answered at once, so the unit is presumably carrying it out. The
+     * exchange has no outcome yet. Returns false if the unit is offline; the line then waits only
+     * for the plain timeout. */
+    bool (*working)(void *owner, const struct exchange *exchange);
+    /* A slow write that was reported as timed out has been acknowledged after all. */
+    void (*acknowledged_late)(void *owner, const struct command *command);
     /* The unit has sent something unasked after a quiet time, which is a sign of life. */
     void (*sign_of_life)(void *owner);
     /* The line has opened or closed. On closing, this runs before the waiting requests fail. */
@@ -119,5 +153,5 @@ unsigned bus_unit_write_count(const struct bus_unit *unit);
 /* How many commands in a row the unit has left unanswered. Commands that a working unit may
  * leave unanswered do not count. */
 unsigned bus_unit_silences(const struct bus_unit *unit);
-/* When the last of those commands timed out. Meaningful only while bus_unit_silences() is not 0. */
+/* When such a command last timed out, or LONG_AGO. */
 usec bus_unit_missed_at(const struct bus_unit *unit);

@@ -14,13 +14,19 @@
  *
  * Completing a request calls `exchanged` on the owners of the units that the frame reached, then
  * the request's `done`, and then the `done` of any identical reads that were waiting. Callbacks
- * may submit and cancel requests. They never cause a nested send, because only the timer sends. */
+ * may submit and cancel requests. They never cause a nested send, because only the timer sends.
+ *
+ * A slow write, such as an Epson's power on, is answered after 35 s as a rule and 135 s at worst.
+ * It holds the line only for its usual time, so that a lost byte does not cost the worst. It then
+ * times out and becomes overdue: other frames go again, and show whether the unit is there, while
+ * the line still looks out for the acknowledgement. A raw client's request stays open for that. */
 #include "bus/line.h"
 
 #include "base/telnet.h"
 #include "base/text.h"
 #include "bus/link.h"
 #include "bus/reply_match.h"
+#include "protocol/reply.h"
 
 #include <assert.h>
 #include <stdlib.h>
@@ -31,6 +37,9 @@
 /* Unasked bytes count as a sign of life after this much quiet. More frequent bytes are just
  * noise. */
 #define SIGN_OF_LIFE_AFTER SECONDS(5)
+
+/* A refusal comes sooner than this. A slow write that is still unanswered is being carried out. */
+#define WORKING_AFTER MILLISECONDS(500)
 
 struct line {
     struct clock *clock;
@@ -46,6 +55,10 @@ struct line {
     usec timeout_at; /* The full timeout of that request; the wait may end sooner. */
     usec input_at;   /* When the last bytes other than an echo arrived. */
     bool stopping;
+
+    struct timer working_timer;       /* Runs while a slow write is newly in flight. */
+    struct timer overdue_timer;       /* Ends the wait for `match.overdue`. */
+    struct exchange overdue_exchange; /* How that write timed out. */
 };
 
 /* Has the loop look at the queue again. During an exchange, its completion will do so. */
@@ -108,6 +121,47 @@ static void notify_link_changed(struct line *line)
     }
 }
 
+/* Ends the wait for the overdue write, with its acknowledgement if that has come. */
+static void complete_overdue(void *data)
+{
+    struct line *line = data;
+    struct queued_request *queued = line->match.overdue;
+    if (!queued)
+        return;
+    const struct bus_unit *unit = queued->request.unit;
+    const struct frame reply = line->match.overdue_reply;
+    struct exchange exchange = line->overdue_exchange;
+    struct wire_text text;
+    line->match.overdue = NULL;
+    line->match.overdue_reply.size = 0;
+    timer_set(&line->overdue_timer, NEVER);
+    if (reply.size > 0) {
+        exchange.outcome = OUTCOME_REPLY;
+        exchange.ended_at = clock_now(line->clock);
+        exchange.frame = &reply;
+        exchange.reply = reply_classify(queued->model, &queued->command, &reply, &text, NULL);
+        exchange.text = text.text;
+        if (unit->owner && unit->model == queued->model)
+            unit->handler->acknowledged_late(unit->owner, &queued->command);
+    }
+    if (queued->request.done)
+        queued->request.done(queued->request.data, &exchange);
+    queued_request_destroy(queued);
+}
+
+/* Whether an exchange shows that the unit is no longer carrying out its overdue write. A unit that
+ * is still at work may refuse reads, or say that it is warming or cooling. */
+static bool ends_overdue(const struct line *line, const struct exchange *exchange)
+{
+    if (!line->match.overdue || line->match.overdue->request.unit != exchange->request->unit ||
+        !exchange_is_accepted(exchange) || exchange->reply.kind != REPLY_DATA ||
+        reply_main_control(exchange->model, exchange->command) != exchange->model->status)
+        return false;
+    const struct status *status = model_find_status(
+        exchange->model, json_string_value(json_object_get(exchange->value, "code")));
+    return !status || (status->power != POWER_WARMING && status->power != POWER_COOLING);
+}
+
 /* Completes and frees the request in flight. The result of a read also completes every identical
  * read that was waiting. */
 static void complete_in_flight(struct line *line, const struct exchange *exchange)
@@ -118,6 +172,9 @@ static void complete_in_flight(struct line *line, const struct exchange *exchang
     uint64_t newest = line->queue.added;
     notify_exchanged(line, exchange);
     line->in_flight = NULL;
+    timer_set(&line->working_timer, NEVER);
+    if (ends_overdue(line, exchange))
+        timer_set_after(&line->overdue_timer, 0);
     if (queued->request.done)
         queued->request.done(queued->request.data, exchange);
     for (struct queued_request *identical;
@@ -135,6 +192,25 @@ static void complete_in_flight_as(struct line *line, enum outcome outcome)
     const struct exchange exchange =
         reply_match_exchange(&line->match, line->in_flight, outcome, clock_now(line->clock));
     complete_in_flight(line, &exchange);
+}
+
+/* Ends the exchange of a slow write whose usual time is over, and makes that write overdue. */
+static void set_aside_in_flight(struct line *line, usec until)
+{
+    struct queued_request *queued = line->in_flight;
+    line->overdue_exchange =
+        reply_match_exchange(&line->match, queued, OUTCOME_TIMEOUT, clock_now(line->clock));
+    line->overdue_exchange.overdue_until = until;
+    notify_exchanged(line, &line->overdue_exchange);
+    line->in_flight = NULL;
+    line->match.overdue = queued;
+    timer_set(&line->overdue_timer, until);
+    schedule_dispatch(line);
+    void (*done)(void *, const struct exchange *) = queued->request.done;
+    if (done && (!queued->request.verbatim || queued->given_up)) {
+        queued->request.done = NULL;
+        done(queued->request.data, &line->overdue_exchange);
+    }
 }
 
 /* Completes an exchange that got one reply or two. An uncertain read goes back to the head of
@@ -178,7 +254,13 @@ static void stop_listening(struct line *line)
         outcome = queued_request_note_abandoned(line->in_flight, sent_at, now);
     queue_note_no_reply(&line->queue, line->in_flight, outcome, cut_short, now);
     /* If link_note_silence() takes the link down, that has already completed the request. */
-    if (outcome != OUTCOME_TIMEOUT || link_note_silence(&line->link, sent_at))
+    const struct queued_request *queued = line->in_flight;
+    if (outcome == OUTCOME_TIMEOUT && !link_note_silence(&line->link, sent_at))
+        return;
+    if (outcome == OUTCOME_TIMEOUT && command_is_slow(queued->model, &queued->command))
+        set_aside_in_flight(line, sent_at + command_longest_time(queued->model, &queued->command,
+                                                                 &queued->request.unit->timing));
+    else
         complete_in_flight_as(line, outcome);
 }
 
@@ -189,6 +271,24 @@ static void update_listen_deadline(struct line *line)
         stop_listening(line);
     else
         timer_set(&line->timer, deadline);
+}
+
+/* Tells the owner that its unit is carrying out the slow write in flight. An offline unit may not
+ * be there at all, and is asked again as soon as after any other command. */
+static void on_working(void *data)
+{
+    struct line *line = data;
+    if (!line->in_flight || line->match.best != BEST_NONE)
+        return;
+    struct bus_unit *unit = line->in_flight->request.unit;
+    const struct exchange exchange = reply_match_exchange(&line->match, line->in_flight,
+                                                          OUTCOME_TIMEOUT, clock_now(line->clock));
+    if (!unit->owner || unit->handler->working(unit->owner, &exchange))
+        return;
+    line->timeout_at = unit->quiet_until =
+        earlier(line->timeout_at, exchange.ended_at + unit->timing.timeout);
+    reply_match_limit_deadline(&line->match, line->timeout_at);
+    timer_set(&line->timer, reply_match_deadline(&line->match));
 }
 
 /* Writes the frame and puts the request in flight. Returns when the last byte will have left. */
@@ -225,6 +325,8 @@ static void send_request(struct line *line, struct queued_request *queued, usec 
             ? chain_deadline
             : earlier(unit->quiet_until, uses_chain_timeout ? chain_deadline : NEVER);
     reply_match_limit_deadline(&line->match, earlier(line->timeout_at, now + queued->max_wait));
+    if (command_is_slow(queued->model, &queued->command))
+        timer_set(&line->working_timer, left_at + WORKING_AFTER);
     timer_set(&line->timer, reply_match_deadline(&line->match));
 }
 
@@ -237,6 +339,10 @@ static void dispatch(struct line *line)
         link_reopen(&line->link);
     } else if (!queued || start > now) {
         timer_set(&line->timer, earlier(start, link_reopen_at(&line->link)));
+    } else if (line->match.overdue && queued->command.kind != COMMAND_READ) {
+        /* The next acknowledgement could be for either write, and is taken for the newer. */
+        schedule_dispatch(line);
+        complete_overdue(line);
     } else if (queued->request.confirm && !queued->request.confirm(queued->request.data)) {
         schedule_dispatch(line);
         complete_waiting(line, queued, (struct exchange){.outcome = OUTCOME_WITHDRAWN});
@@ -270,6 +376,7 @@ void line_on_link_opened(struct line *line, bool reopened)
 
 static void cut_off_in_flight(struct line *line)
 {
+    complete_overdue(line);
     if (!line->in_flight)
         return;
     reply_match_abort(&line->match);
@@ -299,12 +406,18 @@ static bool take_input(struct line *line, const char *bytes, size_t size, usec n
     return from_device;
 }
 
-/* Only a unit that is alone on its line is told. On a chain, the bytes could be from any unit. */
+/* Only a projector that is alone on its line is told. On a chain, the bytes could be from any unit.
+ */
 static void notify_sign_of_life(const struct line *line)
 {
-    const struct bus_unit *unit = LIST_FIRST(&line->queue.units);
-    if (unit && !LIST_NEXT(unit, link) && unit->owner)
-        unit->handler->sign_of_life(unit->owner);
+    const struct bus_unit *unit, *owned = NULL;
+    LIST_FOREACH(unit, &line->queue.units, link) {
+        if (unit->owner && owned)
+            return;
+        owned = unit->owner ? unit : owned;
+    }
+    if (owned)
+        owned->handler->sign_of_life(owned->owner);
 }
 
 void line_on_link_input(struct line *line, const char *bytes, size_t size)
@@ -316,6 +429,8 @@ void line_on_link_input(struct line *line, const char *bytes, size_t size)
             notify_sign_of_life(line);
         line->input_at = now;
     }
+    if (line->match.overdue_reply.size > 0)
+        complete_overdue(line);
     if (line->in_flight)
         update_listen_deadline(line);
 }
@@ -331,6 +446,8 @@ struct line *line_create(struct clock *clock, struct transport *transport,
     line->trace = (struct trace){clock, line->link.name, &line->queue, .secret_until = LONG_AGO};
     reply_match_init(&line->match, &line->queue, &line->trace, settings->baud);
     timer_init(&line->timer, clock, on_timer, line);
+    timer_init(&line->working_timer, clock, on_working, line);
+    timer_init(&line->overdue_timer, clock, complete_overdue, line);
     line_configure(line, settings);
     return line;
 }
@@ -343,6 +460,8 @@ void line_destroy(struct line *line)
     queue_finish(&line->queue);
     link_finish(&line->link);
     timer_finish(&line->timer);
+    timer_finish(&line->working_timer);
+    timer_finish(&line->overdue_timer);
     trace_finish(&line->trace);
     free(line);
 }
@@ -441,7 +560,7 @@ struct queued_request *line_submit(struct line *line, const struct request *requ
 
 uint64_t line_retract(struct line *line, struct queued_request *queued)
 {
-    if (queued == line->in_flight)
+    if (queued == line->in_flight || queued == line->match.overdue)
         return 0;
     uint64_t place = queued->request.place;
     TAILQ_REMOVE(&line->queue.requests, queued, link);
@@ -460,7 +579,11 @@ void line_cancel(struct line *line, struct queued_request *queued)
 
 void line_give_up(struct line *line, struct queued_request *queued, usec max_wait)
 {
-    if (!protocol_of(queued->model)->replies_name_command)
+    queued->given_up = true;
+    if (queued == line->match.overdue)
+        timer_set_after(&line->overdue_timer, 0);
+    if (!protocol_of(queued->model)->replies_name_command ||
+        command_is_slow(queued->model, &queued->command))
         return;
     queued->max_wait = max_wait;
     if (queued == line->in_flight) {

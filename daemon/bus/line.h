@@ -58,7 +58,8 @@ void line_cancel(struct line *line, struct queued_request *queued);
 uint64_t line_retract(struct line *line, struct queued_request *queued);
 /* Says that the client has stopped waiting, so the line should wait at most `max_wait` from when
  * the frame is sent. Has no effect unless the protocol's replies name their command, because
- * otherwise the late reply could be taken for the next command's. */
+ * otherwise the late reply could be taken for the next command's. In any protocol, the client no
+ * longer waits for the late acknowledgement of an overdue write. */
 void line_give_up(struct line *line, struct queued_request *queued, usec max_wait);
 /* Changes when a queued poll becomes overdue. */
 void queued_request_set_urgency(struct queued_request *queued, usec urgent_at);

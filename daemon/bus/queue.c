@@ -106,6 +106,7 @@ struct bus_unit *queue_set_unit(struct queue *queue, int address, const struct m
                                   .replied_at =
                                       later(inherited_reply_at(queue, timing), queue->free_at),
                                   .quiet_until = LONG_AGO,
+                                  .missed_at = LONG_AGO,
                                   .unanswered_since = NEVER};
         LIST_INSERT_HEAD(&queue->units, unit, link);
     }
@@ -273,7 +274,8 @@ void queue_note_sent(struct queue *queue, const struct queued_request *queued, u
         if (queued_request_is_broadcast(queued))
             unit->replied_at = queue->free_at = left_at;
         else /* queue_note_reply() ends this wait early. */
-            unit->quiet_until = left_at + command_timeout(&queued->command, &unit->timing);
+            unit->quiet_until =
+                left_at + command_usual_time(queued->model, &queued->command, &unit->timing);
     }
 }
 

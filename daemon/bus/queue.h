@@ -36,6 +36,7 @@ struct queued_request {
     unsigned writes_before; /* The unit's write count at submission. */
     size_t frame_size;      /* Set when the frame is sent. */
     usec max_wait;          /* From line_give_up(), or NEVER. */
+    bool given_up;          /* line_give_up() has been called. */
     bool resent;            /* The read has had its one second attempt. */
 };
 

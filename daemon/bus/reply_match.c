@@ -44,8 +44,8 @@
  *
  * Had the late reply been valid for both commands, it would have become BEST_REPLY, and the true
  * reply would have made that BEST_TWO_REPLIES. Had the true reply been lost as well,
- * `may_be_late` would be set. Either way a read is sent again. A late reply is never delivered
- * to the request that timed out, because that request has already been completed.
+ * `may_be_late` would be set. Either way a read is sent again. A late reply is not delivered
+ * to the request that timed out, except to an overdue write, which line.c explains.
  *
  * Where to change the handling of late replies
  *
@@ -88,6 +88,9 @@ enum {
 /* An adapter echoes a frame while sending it. A projector that answers by repeating the frame
  * takes longer than this. */
 #define ECHO_LATENCY_MAX MILLISECONDS(100)
+
+/* How much longer than the last echo the next may take. */
+#define ECHO_JITTER MILLISECONDS(50)
 
 enum echo_verdict {
     ECHO_WITHHELD, /* The byte continues a copy of our frame, and nothing is released. */
@@ -230,9 +233,18 @@ static void take_garbage(struct reply_match *match, const struct frame *frame, u
         reply_match_limit_deadline(match, now + LISTEN_AFTER_GARBAGE);
 }
 
-/* Records that our own frame came back, and warns if the port is not configured for that. */
-static void note_echo(struct reply_match *match)
+/* How long a copy of our frame took that arrived at this time, beyond its time on the wire. */
+static usec copy_latency(const struct reply_match *match, usec at)
 {
+    size_t size = match->in_flight ? match->in_flight->frame_size : 0;
+    return at - match->sent_at - wire_time(size, match->baud);
+}
+
+/* Records that our own frame came back, and warns if the port is not configured for that. */
+static void note_echo(struct reply_match *match, usec at)
+{
+    if (match->in_flight)
+        match->echo_latency = copy_latency(match, at);
     if (match->echoing == ECHOING_CONFIGURED)
         return;
     if (match->echoing != ECHOING_SEEN)
@@ -289,6 +301,8 @@ static usec deadline_after_reply(struct reply_match *match, usec now)
  * the real reply. */
 static usec deadline_after_tentative(const struct reply_match *match, usec now)
 {
+    if (match->may_be_echo && match->reply.kind == REPLY_ACCEPTED)
+        return suspect_listen_until(match, now);
     if (match->may_be_echo)
         return earlier(match->deadline, now + LISTEN_AFTER_ECHO);
     if (match->protocol->replies_name_command)
@@ -339,7 +353,7 @@ static bool answers_timed_out(const struct reply_match *match, const struct fram
 static void discard_tentative(struct reply_match *match, usec now)
 {
     if (match->may_be_echo)
-        note_echo(match);
+        note_echo(match, match->replied_at);
     else
         take_stray(match, &match->frame, REPLY_UNEXPECTED, now);
     match->may_be_echo = false;
@@ -377,6 +391,19 @@ static bool echo_is_possible(const struct reply_match *match, usec now)
            (command->kind == COMMAND_READ && text_equal(command->text, model->status->get));
 }
 
+/* Takes the frame if it acknowledges the overdue write. */
+static bool take_overdue_reply(struct reply_match *match, const struct frame *frame)
+{
+    const struct queued_request *overdue = match->overdue;
+    struct wire_text text;
+    if (!overdue || reply_classify(overdue->model, &overdue->command, frame, &text, NULL).kind !=
+                        REPLY_ACCEPTED)
+        return false;
+    trace_record_frame(match->trace, TRACE_RECEIVED, match->protocol, frame, overdue);
+    match->overdue_reply = *frame;
+    return true;
+}
+
 /* Classifies one complete frame. `is_copy` means that the frame equals the frame that we sent,
  * which is an echo on some lines and the normal answer of some projectors. */
 static void take_frame(struct reply_match *match, const struct frame *frame, bool is_copy, usec now)
@@ -387,10 +414,12 @@ static void take_frame(struct reply_match *match, const struct frame *frame, boo
         parsed.reply = reply_classify(in_flight->model, &in_flight->command, frame, &parsed.text,
                                       &parsed.value);
     enum reply_kind kind = parsed.reply.kind;
+    if (kind <= REPLY_UNEXPECTED && take_overdue_reply(match, frame))
+        return;
     bool late = answers_timed_out(match, frame, now);
     is_copy = is_copy && in_flight && echo_is_possible(match, now);
     bool at_once =
-        is_copy && now < match->sent_at + ECHO_LATENCY_MAX + wire_time(frame->size, match->baud);
+        is_copy && (match->echoing == ECHOING_SEEN || copy_latency(match, now) < ECHO_LATENCY_MAX);
     /* The copy of a write may be its acknowledgement. Accept that copy without delay as long as
      * nothing is known about echoes on this line. */
     bool likely_echo =
@@ -403,9 +432,11 @@ static void take_frame(struct reply_match *match, const struct frame *frame, boo
         take_garbage(match, frame, now);
     } else if (in_flight && kind >= REPLY_UNEXPECTED && match->best == BEST_NONE &&
                (at_once || !late || !match->timed_out.control)) {
-        /* Not understood, or probably an echo: keep the frame in case nothing better comes. */
+        /* Not understood, or possibly an echo: keep the frame in case nothing better comes. A copy
+         * then counts as the acknowledgement, unless the line has lately returned only copies. */
         match->may_be_echo = at_once;
-        parsed.reply.kind = kind == REPLY_ACCEPTED ? REPLY_UNEXPECTED : kind;
+        if (kind == REPLY_ACCEPTED && match->echoing == ECHOING_SUSPECTED)
+            parsed.reply.kind = REPLY_UNEXPECTED;
         store_best_reply(match, BEST_TENTATIVE, &parsed, now);
     } else {
         /* A late reply, or a frame that answers nothing. */
@@ -451,12 +482,15 @@ static void take_bytes(struct reply_match *match, const struct frame *bytes, boo
 
 /* Whether an exact copy of our frame can be dropped as an echo. If the protocol would read the
  * copy as an acknowledgement or a refusal, the copy is dropped only on a line that is known to
- * echo. Otherwise take_frame() decides. */
-static bool is_certain_echo(const struct reply_match *match, const struct frame *frame)
+ * echo, and only if it comes as soon as echoes do: a loop may have been removed since. Otherwise
+ * take_frame() decides. */
+static bool is_certain_echo(const struct reply_match *match, const struct frame *frame, usec now)
 {
     const struct queued_request *in_flight = match->in_flight;
     struct wire_text text;
-    if (match->echoing >= ECHOING_SEEN || !in_flight)
+    if (match->echoing == ECHOING_CONFIGURED || !in_flight ||
+        (match->echoing == ECHOING_SEEN &&
+         copy_latency(match, now) <= match->echo_latency + ECHO_JITTER))
         return true;
     enum reply_kind kind =
         reply_classify(in_flight->model, &in_flight->command, frame, &text, NULL).kind;
@@ -476,8 +510,8 @@ bool reply_match_input(struct reply_match *match, const char *bytes, size_t size
     match->protocol = reply_match_protocol(match);
     for (size_t i = 0; i < size && match->protocol; i++) {
         enum echo_verdict verdict = echo_filter(&match->echo, bytes[i], &released);
-        if (verdict == ECHO_WHOLE && is_certain_echo(match, &released))
-            note_echo(match);
+        if (verdict == ECHO_WHOLE && is_certain_echo(match, &released, now))
+            note_echo(match, now);
         else if (verdict != ECHO_WITHHELD)
             take_bytes(match, &released, verdict == ECHO_WHOLE, now);
         from_device |= verdict == ECHO_OTHER;
@@ -566,7 +600,8 @@ void reply_match_abort(struct reply_match *match)
 /* Updates what is known about echoes from the exchange that is ending. */
 static void learn_echoing(struct reply_match *match)
 {
-    if (match->echoing < ECHOING_SUSPECTED && match->best == BEST_TENTATIVE && match->may_be_echo)
+    if (match->echoing < ECHOING_SUSPECTED && match->best == BEST_TENTATIVE && match->may_be_echo &&
+        match->reply.kind != REPLY_ACCEPTED)
         match->echoing = ECHOING_SUSPECTED;
     else if (match->best == BEST_REPLY && match->echoing != ECHOING_CONFIGURED &&
              match->heard != HEARD_ECHO && !match->may_be_echo)

@@ -43,6 +43,7 @@ struct reply_match {
 
     struct echo echo;
     enum echoing echoing;
+    usec echo_latency; /* How long the last echo took, beyond its time on the wire. */
 
     /* What earlier exchanges have shown about the line. */
     usec suspect_until;
@@ -54,6 +55,11 @@ struct reply_match {
      * no such command. */
     const struct model *timed_out_model;
     struct command timed_out;
+
+    /* A slow write whose acknowledgement may yet come, or NULL. line.c sets this, and takes the
+     * acknowledgement from `overdue_reply` once that is not empty. */
+    struct queued_request *overdue;
+    struct frame overdue_reply;
 
     /* The current exchange. `in_flight` is NULL while no reply is expected. */
     const struct queued_request *in_flight;

@@ -1,5 +1,7 @@
 #include "control/idle.h"
 
+#include "control/capabilities.h"
+
 #include <stdlib.h>
 
 #define RETRY_PAUSE SECONDS(300)
@@ -42,11 +44,13 @@ void idle_note_switch_off(struct idle_timers *idle, usec now)
     idle->not_before = now + RETRY_PAUSE;
 }
 
-/* Whether the control's value differs from the last one seen. The first value is no change. */
+/* Whether the control's value differs from the last one seen. The first value is no change. A
+ * reading that the model does not list counts like any other. */
 static bool has_changed(struct idle_timers *idle, const struct state *state,
                         const struct control *control)
 {
-    json_t *value = state_value(state, control);
+    const struct reading *reading = state_reading(state, control);
+    json_t *value = reading->value ? reading->value : reading->unlisted;
     const json_t *before = value ? json_object_get(idle->seen, control->name) : NULL;
     if (!value || json_equal(value, before))
         return false;
@@ -54,13 +58,15 @@ static bool has_changed(struct idle_timers *idle, const struct state *state,
     return before != NULL;
 }
 
-/* Since when a switch has had the wanted value, or NEVER. An unknown value leaves the time as it
- * is. */
-static usec since_when(usec since, const json_t *value, bool wanted, usec now)
+/* Since when a switch has had the wanted value, or NEVER. A value that has yet to be read again,
+ * as after a short loss of contact, leaves the time as it is. */
+static usec since_when(usec since, const struct state *state, const struct control *control,
+                       bool wanted, usec now)
 {
-    if (!value)
-        return since;
-    return json_is_true(value) == wanted ? earlier(since, now) : NEVER;
+    const struct reading *reading = state_reading(state, control);
+    if (!reading->value)
+        return control && control->get && reading->failures == 0 ? since : NEVER;
+    return json_is_true(reading->value) == wanted ? earlier(since, now) : NEVER;
 }
 
 static void follow(struct idle_timers *idle, const struct state *state, usec now)
@@ -70,6 +76,7 @@ static void follow(struct idle_timers *idle, const struct state *state, usec now
                                       model->freeze, model->signal};
     if (idle->active_at == NEVER) {
         idle->active_at = now;
+        idle->not_before = LONG_AGO;
         idle->seen = json_object();
     }
     if (has_changed(idle, state, model->input) || now > idle->lost_at + LOSS_FORGIVEN)
@@ -79,10 +86,8 @@ static void follow(struct idle_timers *idle, const struct state *state, usec now
             idle->active_at = now;
     }
     idle->lost_at = NEVER;
-    idle->no_signal_since =
-        since_when(idle->no_signal_since, state_value(state, model->signal), false, now);
-    idle->muted_since =
-        since_when(idle->muted_since, state_value(state, model->video_mute), true, now);
+    idle->no_signal_since = since_when(idle->no_signal_since, state, model->signal, false, now);
+    idle->muted_since = since_when(idle->muted_since, state, model->video_mute, true, now);
 }
 
 static usec end_of(usec since, usec span)
@@ -99,23 +104,54 @@ static usec first_due(const struct idle_timers *idle, const struct auto_off_conf
 }
 
 bool idle_update(struct idle_timers *idle, const struct auto_off_config *rules,
-                 const struct state *state, usec now)
+                 const struct state *state, bool wants_off, usec now)
 {
     bool has_rules = rules->idle || rules->no_signal || rules->muted;
+    bool going_off = wants_off || state_pending_power(state) == POWER_OFF ||
+                     state->assumed_power == POWER_COOLING;
     usec old_due = idle->due, old_wall = idle->due_wall;
     idle->due = NEVER;
     if (has_rules && state->power == POWER_ON) {
         follow(idle, state, now);
-        if (state_pending_power(state) != POWER_OFF)
+        if (!going_off)
             idle->due = first_due(idle, rules);
     } else if (has_rules && state->power == POWER_UNKNOWN) {
         idle->lost_at = earlier(idle->lost_at, now);
     } else {
+        usec not_before = idle->not_before;
         idle_finish(idle);
         idle_init(idle);
+        idle->not_before = not_before;
     }
+    idle->is_going_off = has_rules && going_off;
     usec wall = idle->due == NEVER ? 0 : wall_time() + idle->due - now;
     if (idle->due != old_due || llabs(wall - old_wall) > WALL_TOLERANCE)
         idle->due_wall = wall;
     return idle->due_wall != old_wall;
+}
+
+bool idle_awaits_reading(const struct idle_timers *idle, const struct state *state,
+                         const struct control *control)
+{
+    if (idle->due == NEVER || (control != state->model->status && control->poll != POLL_INPUT) ||
+        !capabilities_is_worth_reading(state, control))
+        return false;
+    const struct reading *reading = state_reading(state, control);
+    bool shows_a_reading = reading->value && !reading_is_assumed(reading);
+    return reading->candidate ||
+           (shows_a_reading ? reading->seen_at : reading->polled_at) < idle->due;
+}
+
+bool idle_is_over(const struct idle_timers *idle, const struct state *state, usec now)
+{
+    bool awaits = now < idle->due || idle_awaits_reading(idle, state, state->model->status);
+    for (const struct control *const *control = state->model->polled; *control && !awaits;
+         control++)
+        awaits = idle_awaits_reading(idle, state, *control);
+    return !awaits;
+}
+
+bool idle_is_too_late(const struct idle_timers *idle, const struct state *state, usec now)
+{
+    return idle->is_going_off || (power_is_dark(state->power) && now < idle->not_before);
 }

@@ -11,17 +11,27 @@ struct idle_timers {
 
     usec active_at; /* the last sign of use; NEVER while the projector is not on */
     usec no_signal_since, muted_since;
-    usec lost_at;    /* NEVER unless contact was lost while the projector was on */
-    usec not_before; /* the pause after a switch-off that did not work */
-    json_t *seen;    /* the last values of the controls that people change */
+    usec lost_at;      /* NEVER unless contact was lost while the projector was on */
+    usec not_before;   /* until then, a switch-off by these rules is recent */
+    bool is_going_off; /* an operation or a command is switching the projector off */
+    json_t *seen;      /* the last values of the controls that people change */
 };
 
 void idle_init(struct idle_timers *idle);
 void idle_finish(struct idle_timers *idle);
 
-/* Brings `due` up to date. Returns whether `due_wall` has changed. */
+/* Brings `due` up to date. `wants_off` says that an operation has yet to switch the projector off.
+ * Returns whether `due_wall` has changed. */
 bool idle_update(struct idle_timers *idle, const struct auto_off_config *rules,
-                 const struct state *state, usec now);
+                 const struct state *state, bool wants_off, usec now);
+/* Nothing is switched off on an old reading. Returns whether this control shows use, and has yet to
+ * be read at or after `due`. The poller reads such controls when that time comes. */
+bool idle_awaits_reading(const struct idle_timers *idle, const struct state *state,
+                         const struct control *control);
+/* Whether the time is over, and fresh readings have confirmed that. */
+bool idle_is_over(const struct idle_timers *idle, const struct state *state, usec now);
+/* Whether the projector is going off, or has just been switched off by its rules. */
+bool idle_is_too_late(const struct idle_timers *idle, const struct state *state, usec now);
 
 /* The next three take effect with the next idle_update. */
 /* Notes a request or a frame that does anything but switch off. */

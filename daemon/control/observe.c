@@ -45,13 +45,21 @@ static void list_items_join(struct state *state, const struct control *whole)
     }
     if (json_array_size(list) == 0) {
         json_decref(list);
+        if (whole->poll != POLL_LAMPS)
+            state_lose_value(state, joined);
         return;
     }
     state_store(state, joined, list);
     joined->read_at = joined->seen_at = read_at;
 }
 
-/* What the state learns from a read. Private to observe.c. */
+/* What the state learns from a read. */
+
+/* After so many reads in a row without a value, the value on show is dropped. */
+enum {
+    REFUSALS_UNTIL_LOST = 2,
+    FAILURES_UNTIL_LOST = 3
+};
 
 /* Whether the value changes by itself from one reading to the next. */
 static bool control_drifts(const struct control *control)
@@ -69,7 +77,8 @@ static const struct status *status_of(const struct state *state, const json_t *v
 static void forget_assumptions_since(struct state *state, usec since)
 {
     for (struct reading *reading = state->readings; reading; reading = reading->next) {
-        if (reading_is_assumed(reading) && reading->assumed_at >= since && !reading->control->get)
+        if (reading_is_assumed(reading) && reading->assumed_at >= since &&
+            reading->control != state->model->power_ready)
             state_forget(state, reading);
     }
     if (state->input_switch.at >= since) {
@@ -88,6 +97,10 @@ static void learn_windows_from_status(struct state *state, enum power before, en
         state->transition.phase != TRANSITION_NONE && state->transition.toward == POWER_ON;
     if (started && !commanded)
         windows_note_start(windows, &state->timing, now);
+    /* Whoever has switched the projector, it is as busy as after the daemon's own command. */
+    bool stopped = power_is_dark(after) && power_is_lit(before);
+    if ((started && !commanded) || (stopped && !state->off_is_acknowledged))
+        windows->power_patience = now + PATIENCE_AFTER_POWER;
     if (power_is_dark(after) || after == POWER_WARMING) {
         /* Whatever the projector may have been busy with before contact is over now. */
         windows->unsure_until = state_edit_reading(state, state->model->status)->settles_at =
@@ -112,6 +125,9 @@ static bool learn_status(struct state *state, const json_t *value, usec now)
     enum power before = state->status ? state->status->power : POWER_UNKNOWN;
     enum power after = status ? status->power : POWER_UNKNOWN;
     learn_windows_from_status(state, before, after, now);
+    state->changed |= state->assumed_power != POWER_UNKNOWN;
+    state->assumed_power = POWER_UNKNOWN;
+    state->off_is_acknowledged &= after == POWER_COOLING || state_pending_power(state) == POWER_OFF;
     if (state->model->power_ready && before != POWER_UNKNOWN && before != after)
         state_assume(state, state_edit_reading(state, state->model->power_ready), json_false(),
                      now);
@@ -129,21 +145,40 @@ static bool is_expected_input(const struct input_switch *last, const json_t *val
                                   choice->reads_as ? choice->reads_as : choice->name));
 }
 
-/* A change of input that no command explains was made with the remote control. That happened at
- * some time since the previous reading, or a little earlier if that reading lagged. */
-static void learn_input(struct state *state, const struct reading *reading, usec seen_before,
-                        usec now)
+/* A change of input or source that no command explains was made with the remote control. That
+ * happened at some time since the previous reading, or a little earlier if that reading lagged. The
+ * switch may also have ended a mute or a freeze, however long ago that was written. */
+static void learn_remote_switch(struct state *state, usec seen_before, usec now)
 {
-    if (state->last_input && !json_equal(reading->value, state->last_input) &&
-        !is_expected_input(&state->input_switch, reading->value)) {
-        windows_note_switch(&state->windows, &state->timing, now);
-        state->windows.input_patience = now + PATIENCE_AFTER_INPUT;
-        forget_assumptions_since(state, seen_before - state->timing.settle);
-        state->input_switch.certain = false;
+    const struct model *model = state->model;
+    const struct control *ended[] = {model->video_mute, model->audio_mute, model->freeze};
+    windows_note_switch(&state->windows, &state->timing, now);
+    state->windows.input_patience = now + PATIENCE_AFTER_INPUT;
+    forget_assumptions_since(state, seen_before - state->timing.settle);
+    for (size_t i = 0; i < COUNT_OF(ended); i++) {
+        if (reading_is_assumed(state_reading(state, ended[i])))
+            state_forget(state, state_edit_reading(state, ended[i]));
     }
-    state->input_switch.awaited &= !reading_is_settled(reading);
+    state->input_switch.certain = false;
+}
+
+static void set_last_input(struct state *state, json_t *input)
+{
     json_decref(state->last_input);
-    state->last_input = json_incref(reading->value);
+    state->last_input = json_incref(input);
+}
+
+/* The input is JSON null if the model does not list it. */
+static void learn_input(struct state *state, json_t *input, usec seen_before, usec now)
+{
+    bool moved = state->last_input && !json_equal(input, state->last_input);
+    if (moved && !is_expected_input(&state->input_switch, input))
+        learn_remote_switch(state, seen_before, now);
+    else if (moved) /* the command's acknowledgement may have been lost */
+        state->windows.input_patience =
+            later(state->windows.input_patience, state->input_switch.at + PATIENCE_AFTER_INPUT);
+    state->input_switch.awaited &= !reading_is_settled(state_reading(state, state->model->input));
+    set_last_input(state, input);
 }
 
 /* Whether to believe a value. After a timeout a reply is suspect: it may be the late reply to
@@ -195,13 +230,19 @@ static bool take_value(struct state *state, struct reading *reading, json_t *val
         return true;
     }
     usec seen_before = reading->seen_at;
+    if (reading->control == state->model->source && reading->value &&
+        seen_before >= later(reading->settles_at, state->windows.switching_until) &&
+        !json_equal(value, reading->value))
+        learn_remote_switch(state, seen_before, exchange->ended_at);
     reading->failures = 0;
+    reading_set_sent(reading, NULL);
+    state_store_unlisted(state, reading, NULL);
     state_store(state, reading, value);
     learn_unknown_fault(state, reading, exchange);
     reading->read_at = reading->seen_at = exchange->sent_at;
     state->updated_wall = wall_time();
     if (reading->control == state->model->input)
-        learn_input(state, reading, seen_before, exchange->ended_at);
+        learn_input(state, reading->value, seen_before, exchange->ended_at);
     return true;
 }
 
@@ -216,10 +257,14 @@ static void take_unexpected(struct state *state, struct reading *reading,
     state->changed = true;
     if (exchange->suspect || (reading->control == model->status && reading->failures < 2))
         return;
-    if (reading->control == model->input && reading->value)
-        windows_note_switch(&state->windows, &state->timing, exchange->ended_at);
-    if (reading->control == model->status)
+    if (reading->control == model->input)
+        learn_input(state, json_null(), reading->seen_at, exchange->ended_at);
+    if (reading->control == model->status) {
         state->status = NULL;
+        state->assumed_power = POWER_UNKNOWN;
+    }
+    reading_set_sent(reading, NULL);
+    state_store_unlisted(state, reading, bytes_to_json(exchange->text));
     state_store(state, reading, NULL);
     learn_unknown_fault(state, reading, exchange);
     reading->read_at = LONG_AGO;
@@ -234,6 +279,34 @@ static json_t *value_in_reply(const struct model *model, const struct control *c
     if (control == reply_main_control(model, exchange->command))
         return json_incref(exchange->value);
     return reply_value(model, control, &exchange->reply, exchange->text);
+}
+
+/* Shows the value that was last sent, in place of a reading that the unit refuses. */
+static void assume_sent(struct state *state, struct reading *reading, usec now)
+{
+    state_store(state, reading, json_incref(reading->sent));
+    state->changed = true;
+    reading->assumed_at = now;
+    if (reading->control == state->model->input)
+        set_last_input(state, reading->value);
+}
+
+/* A read has given no value. Lamp hours and the like stay on show, since they change only slowly.
+ */
+static void take_failure(struct state *state, struct reading *reading,
+                         const struct exchange *exchange)
+{
+    const struct control *control = reading->control;
+    bool refused =
+        exchange_is_refused(exchange) && exchange->reply.kind != REPLY_LATER && !exchange->suspect;
+    if (control == state->model->status || control == state->model->power_ready ||
+        control->poll == POLL_LAMPS || reading_is_assumed(reading))
+        return;
+    if (refused && reading->sent && reading->support != SUPPORT_SHOWN)
+        assume_sent(state, reading, exchange->ended_at);
+    else if (reading->failures >= (refused ? REFUSALS_UNTIL_LOST : FAILURES_UNTIL_LOST) &&
+             reading->tried_at >= reading->settles_at)
+        state_lose_value(state, reading);
 }
 
 static bool take_outcome(struct state *state, struct reading *reading,
@@ -256,6 +329,8 @@ static bool take_outcome(struct state *state, struct reading *reading,
         take_unexpected(state, reading, exchange);
     json_decref(value);
     reading_note_failure(reading, reply);
+    if (reply.kind != REPLY_UNEXPECTED)
+        take_failure(state, reading, exchange);
     return false;
 }
 
@@ -288,7 +363,7 @@ static bool observe_read(struct state *state, const struct exchange *exchange)
     return believed;
 }
 
-/* What the state learns from a write that was not refused. Private to observe.c. */
+/* What the state learns from a write that was not refused. */
 
 /* A broadcast is not acknowledged, so it counts for a unit that is known to be listening. */
 static bool is_acknowledged(const struct state *state, const struct exchange *exchange)
@@ -330,6 +405,12 @@ static bool observe_power(struct state *state, const struct exchange *exchange, 
     bool works = already || !state_blocks_power(state, on);
     if (acknowledged)
         state->windows.power_patience = exchange->ended_at + PATIENCE_AFTER_POWER;
+    else if (state->assumed_power != POWER_UNKNOWN)
+        state->windows.power_patience =
+            later(state->windows.power_patience, exchange->overdue_until);
+    if (on && state_is_in_silent_standby(state))
+        state->assumed_power = acknowledged ? POWER_WARMING : POWER_UNKNOWN;
+    state->off_is_acknowledged = !on && (state->off_is_acknowledged || (acknowledged && works));
     if (on)
         observe_power_on(state, acknowledged, exchange->ended_at);
     else
@@ -367,22 +448,33 @@ static void observe_switch(struct state *state, const struct exchange *exchange,
 static void invalidate_control(struct state *state, const struct control *control)
 {
     control = control == state->model->power ? state->model->status : control;
+    const struct reading *reading = state_reading(state, control);
     if (control->get)
         reading_invalidate(state_edit_reading(state, control));
-    else if (state_value(state, control))
+    if (reading->sent || (reading_is_assumed(reading) && control != state->model->power_ready))
         state_forget(state, state_edit_reading(state, control));
 }
 
 /* A write makes the reading of its control stale. If the control cannot be read, the written value
- * is assumed. */
+ * is assumed. The same goes for a unit that refuses the read, as soon as that is known. */
 static void update_readings(struct state *state, const struct exchange *exchange, bool certain)
 {
     const struct command *command = exchange->command;
     const struct control *control = command->control;
     invalidate_control(state, control->toggles ? control->toggles : control);
-    if (certain && command->kind == COMMAND_SET && !control->get && !control->momentary)
-        state_assume(state, state_edit_reading(state, control),
-                     value_read_back(&control->type, command->value), exchange->ended_at);
+    if (certain && command->kind == COMMAND_SET && !control->momentary &&
+        control != state->model->power) {
+        struct reading *reading = state_edit_reading(state, control);
+        json_t *value = value_read_back(&control->type, command->value);
+        if (!control->get)
+            state_assume(state, reading, value, exchange->ended_at);
+        else if (reading->support == SUPPORT_SHOWN)
+            json_decref(value);
+        else
+            reading_set_sent(reading, value);
+        if (reading->sent && reading->support >= SUPPORT_DECLINED)
+            assume_sent(state, reading, exchange->ended_at);
+    }
     for (struct reading *reading = state->readings; control->resets && reading;
          reading = reading->next)
         invalidate_control(state, reading->control);
@@ -429,18 +521,37 @@ static bool observe_write(struct state *state, const struct exchange *exchange)
  * else the projector counts as offline. No projector only echoes for so long while it starts. */
 #define UNCLEAR_TIME_MAX SECONDS(20)
 
+static void end_silence(struct state *state)
+{
+    state->changed |= state->silent_since_wall != 0;
+    state->silent_since_wall = 0;
+    state->misses = 0;
+    state->unclear_since = NEVER;
+}
+
 static void gain_contact(struct state *state)
 {
     state->changed |= state->presence != PRESENCE_ONLINE;
     state->presence = PRESENCE_ONLINE;
-    state->misses = 0;
-    state->unclear_since = NEVER;
+    end_silence(state);
     state->diagnosis.heard = HEARD_NOTHING;
+}
+
+/* A projector may be silent while its power changes. Once it has said that it is on, or off, only
+ * a quiet time that its model states is an excuse. */
+static usec silence_is_excused_until(const struct state *state)
+{
+    const struct windows *windows = &state->windows;
+    if (state->power == POWER_ON)
+        return windows->quiet_until;
+    if (state->power == POWER_OFF && state_pending_power(state) != POWER_ON)
+        return windows->starting_until;
+    return windows_patience(windows);
 }
 
 static void go_offline_unless_excused(struct state *state, usec now)
 {
-    if (state->presence == PRESENCE_OFFLINE || now < windows_patience(&state->windows))
+    if (state->presence == PRESENCE_OFFLINE || now < silence_is_excused_until(state))
         return;
     state_save_assumptions(state, now);
     state_lose_contact(state, PRESENCE_OFFLINE);
@@ -452,16 +563,21 @@ static void observe_reply(struct state *state, const struct exchange *exchange)
     if (!exchange->suspect) {
         gain_contact(state);
     } else if (state->presence == PRESENCE_ONLINE) {
-        state->misses = 0;
-        state->unclear_since = NEVER;
+        end_silence(state);
     } else if (state->presence == PRESENCE_OFFLINE && exchange->command->kind != COMMAND_READ) {
         state_lose_contact(state, PRESENCE_UNKNOWN); /* it may have woken, so ask at once */
     }
 }
 
-static void note_diagnosis(struct state *state, const struct exchange *exchange,
-                           enum heard_kind heard)
+static void note_unanswered(struct state *state, const struct exchange *exchange,
+                            enum heard_kind heard)
 {
+    if (!state->silent_since_wall && exchange->command->kind == COMMAND_READ &&
+        exchange->command->control &&
+        text_equal(exchange->command->control->get, state->model->status->get)) {
+        state->silent_since_wall = wall_time() - (exchange->ended_at - exchange->sent_at);
+        state->changed = true;
+    }
     struct diagnosis *diagnosis = &state->diagnosis;
     bool addressed = exchange->request->address != ADDRESS_NONE;
     state->changed |= heard != diagnosis->heard ||
@@ -472,20 +588,36 @@ static void note_diagnosis(struct state *state, const struct exchange *exchange,
     diagnosis->addressed = addressed;
 }
 
+/* The last status was read before the standby, and is no longer true. */
+static void enter_silent_standby(struct state *state)
+{
+    state->misses = MISSES_UNTIL_OFFLINE;
+    state->changed |= !state_is_in_silent_standby(state);
+    state->assumed_power = POWER_OFF;
+    state->transition.phase = TRANSITION_NONE;
+    state->status = NULL;
+    state_lose_value(state, state_edit_reading(state, state->model->status));
+}
+
 static void observe_silence(struct state *state, const struct exchange *exchange)
 {
     if (!command_is_always_answered(state->model, exchange->command))
         return;
-    note_diagnosis(state, exchange, exchange->heard);
+    note_unanswered(state, exchange, exchange->heard);
     state->unclear_since = NEVER;
-    if (state->presence != PRESENCE_OFFLINE && ++state->misses >= MISSES_UNTIL_OFFLINE)
+    state->missed_at = exchange->ended_at;
+    if (state->presence == PRESENCE_OFFLINE || ++state->misses < MISSES_UNTIL_OFFLINE)
+        return;
+    if (state->off_is_acknowledged && state->model->silent_standby)
+        enter_silent_standby(state);
+    else
         go_offline_unless_excused(state, exchange->ended_at);
 }
 
 static void observe_unclear(struct state *state, const struct exchange *exchange)
 {
-    note_diagnosis(state, exchange,
-                   exchange->outcome == OUTCOME_REPLY ? HEARD_ECHO : exchange->heard);
+    note_unanswered(state, exchange,
+                    exchange->outcome == OUTCOME_REPLY ? HEARD_ECHO : exchange->heard);
     state->unclear_since = earlier(state->unclear_since, exchange->sent_at);
     if (exchange->ended_at >= state->unclear_since + UNCLEAR_TIME_MAX)
         go_offline_unless_excused(state, exchange->ended_at);
@@ -512,8 +644,12 @@ bool state_observe(struct state *state, const struct exchange *exchange)
     bool taken = false;
     if (exchange->outcome == OUTCOME_REPLY && !exchange->may_be_echo)
         observe_reply(state, exchange);
+    state->heard_echo = exchange->heard == HEARD_ECHO || exchange->may_be_echo;
     if (command->kind != COMMAND_READ && command->control)
         capabilities_note_write(state, exchange);
+    if (command->kind != COMMAND_READ && exchange_is_refused(exchange) &&
+        state->power_written_at >= exchange->sent_at)
+        state->assumed_power = POWER_UNKNOWN; /* it was not carrying the command out after all */
     if (command->kind != COMMAND_READ)
         taken = !exchange_is_refused(exchange) && observe_write(state, exchange);
     else if (command->control && observe_read(state, exchange))
@@ -522,6 +658,27 @@ bool state_observe(struct state *state, const struct exchange *exchange)
     state_update_power(state, exchange->ended_at);
     state_restore_assumptions(state, exchange->ended_at);
     return taken;
+}
+
+bool state_observe_working(struct state *state, const struct exchange *exchange)
+{
+    bool on = command_is_power(exchange->command, true);
+    if (exchange->command->control != state->model->power ||
+        state->power != (on ? POWER_OFF : POWER_ON) || state_blocks_power(state, on))
+        return false;
+    state->assumed_power = on ? POWER_WARMING : POWER_COOLING;
+    state->power_written_at = exchange->ended_at;
+    reading_invalidate(state_edit_reading(state, state->model->status));
+    state_update_power(state, exchange->ended_at);
+    return true;
+}
+
+void state_observe_late_acknowledgement(struct state *state, const struct command *command)
+{
+    state->off_is_acknowledged = command_is_power(command, false);
+    if (state->presence == PRESENCE_ONLINE)
+        end_silence(state);
+    state_probe_soon(state);
 }
 
 bool state_would_change(const struct state *state, const struct exchange *exchange)

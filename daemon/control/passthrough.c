@@ -74,7 +74,8 @@ static bool parse_frame(const struct port *port, const struct projector *project
 }
 
 /* The unit whose pacing applies to a frame. A projector that is alone on its line answers to any
- * address. An address that no projector has gets a unit of its own, paced as the port's model. */
+ * address. An address that no projector has gets a unit of its own, which takes the port's present
+ * model each time: a reload may have left the unit behind with another. */
 static struct bus_unit *unit_for_address(struct port *port, int address)
 {
     const struct port_config *config = port->config;
@@ -82,9 +83,10 @@ static struct bus_unit *unit_for_address(struct port *port, int address)
     if (first && (!first->address || address == ADDRESS_NONE || address == ADDRESS_ALL))
         return line_find_unit(port->line, first->address);
     struct bus_unit *unit = line_find_unit(port->line, address);
-    return unit ? unit
-                : line_set_unit(port->line, address, config->model,
-                                first ? &first->timing : &config->model->timing);
+    return unit && bus_unit_owner(unit)
+               ? unit
+               : line_set_unit(port->line, address, config->model,
+                               first ? &first->timing : &config->model->timing);
 }
 
 /* Once a projector has missed a reply, a write waits at most this long behind its client's reads.
@@ -93,6 +95,8 @@ static struct bus_unit *unit_for_address(struct port *port, int address)
 /* A silent unit still gets a client's read this often, since no poll may be looking for its return.
  */
 #define RETRY_INTERVAL SECONDS(10)
+/* A write that has waited so long behind a silent unit is dropped, as a cable would drop it. */
+#define WRITE_AGE_MAX SECONDS(10)
 /* A client that has waited so long for a reply, and sends again, has given up on it. */
 #define CLIENT_PATIENCE MILLISECONDS(800)
 /* The time that operations get between the end of an input switch and a raw client's repeat of it.
@@ -107,7 +111,7 @@ struct client_frame {
     int address;
     struct wire_text command;
     enum command_kind kind;
-    bool switches_off;
+    bool switches_power, switches_off;
     const struct choice *input; /* that the frame selects, or NULL; only compared */
     usec max_age, sent_at;
 
@@ -125,6 +129,7 @@ struct passthrough {
     size_t pending;
     struct queued_request *queued; /* for the current frame, or NULL */
     struct round_trip last_trip;
+    usec missed_at; /* when a silent unit last left a frame of this client unanswered */
     struct timer timer;
     passthrough_done *done;
     void *data;
@@ -240,13 +245,34 @@ static bool is_hopeless_read(const struct client_frame *read, usec now)
     return false;
 }
 
-/* Answers hopeless reads with silence, which would be their answer anyway. The newest read stays,
- * to notice the projector's return. */
-static void drop_hopeless_reads(struct passthrough *passthrough)
+/* True for a write that a silent unit has held up for too long. The newest power command is sent
+ * all the same, because a unit in eco standby answers nothing else. */
+static bool is_stale_write(const struct passthrough *passthrough, const struct client_frame *write,
+                           usec now)
+{
+    if (now < write->sent_at + WRITE_AGE_MAX ||
+        later(passthrough->missed_at, bus_unit_missed_at(write->unit)) < write->sent_at)
+        return false;
+    const struct client_frame *newer = write->next;
+    while (newer && !(newer->switches_power && newer->unit == write->unit &&
+                      newer->address == write->address))
+        newer = newer->next;
+    return !write->switches_power || newer;
+}
+
+static bool is_hopeless(const struct passthrough *passthrough, const struct client_frame *entry)
 {
     usec now = clock_now(passthrough->site->clock);
+    return entry->kind == COMMAND_READ ? is_hopeless_read(entry, now)
+                                       : is_stale_write(passthrough, entry, now);
+}
+
+/* Answers hopeless frames with silence, which is what a cable would have brought. The newest read
+ * stays, to notice the projector's return. */
+static void drop_hopeless_frames(struct passthrough *passthrough)
+{
     for (struct client_frame *entry = passthrough->first; entry; entry = entry->next) {
-        if (!entry->unit || entry->kind != COMMAND_READ || !is_hopeless_read(entry, now))
+        if (!entry->unit || !is_hopeless(passthrough, entry))
             continue;
         if (passthrough->queued && entry == current_frame(passthrough)) {
             if (!line_retract(passthrough->port->line, passthrough->queued))
@@ -274,6 +300,8 @@ static void on_done(void *data, const struct exchange *exchange)
         leave_port(passthrough); /* no frame is kept for when the port returns */
         return;
     }
+    if (exchange->outcome == OUTCOME_TIMEOUT && bus_unit_silences(asked.unit) > 0)
+        passthrough->missed_at = exchange->ended_at;
     const struct error error = error_of(&asked, exchange->outcome);
     do {
         complete(passthrough, entry, exchange->outcome == OUTCOME_REPLY ? exchange->frame : NULL,
@@ -287,9 +315,7 @@ static void on_done(void *data, const struct exchange *exchange)
 static bool confirm(void *data)
 {
     const struct passthrough *passthrough = data;
-    const struct client_frame *entry = current_frame(passthrough);
-    return entry->kind != COMMAND_READ ||
-           !is_hopeless_read(entry, clock_now(passthrough->site->clock));
+    return !is_hopeless(passthrough, current_frame(passthrough));
 }
 
 static bool take_recent_status(struct passthrough *passthrough, struct client_frame *entry)
@@ -383,7 +409,7 @@ static void client_frame_destroy(struct client_frame *entry)
 static void run(void *data)
 {
     struct passthrough *passthrough = data;
-    drop_hopeless_reads(passthrough);
+    drop_hopeless_frames(passthrough);
     if (!passthrough->queued && current_frame(passthrough))
         start_frame(passthrough, current_frame(passthrough));
     if (!passthrough->first || passthrough->first->unit)
@@ -406,6 +432,7 @@ struct passthrough *passthrough_create(struct site *site, enum passthrough_scope
                                         .id = xstrdup(id),
                                         .sender = xstrdup(sender),
                                         .end = &passthrough->first,
+                                        .missed_at = LONG_AGO,
                                         .done = done,
                                         .data = data};
     timer_init(&passthrough->timer, site->clock, run, passthrough);
@@ -460,6 +487,7 @@ static bool accept_frame(struct passthrough *passthrough, struct client_frame *e
     struct command command;
     command_init(&command, bus_unit_model(entry->unit), entry->command.text);
     entry->kind = command.kind;
+    entry->switches_power = command.kind == COMMAND_SET && command.control->type.kind == TYPE_POWER;
     entry->switches_off = command_is_power(&command, false);
     if (command.kind == COMMAND_SET && command.control == bus_unit_model(entry->unit)->input)
         entry->input = type_choice_of(&command.control->type, command.value);

@@ -31,6 +31,7 @@
 #include <limits.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 void progress_reset(struct progress *progress)
@@ -70,6 +71,8 @@ void progress_note_write(struct progress *progress, const struct exchange *excha
                                 : exchange_is_accepted(exchange)       ? PROGRESS_ACKNOWLEDGED
                                                                        : PROGRESS_UNANSWERED;
     progress->refusal = exchange->reply;
+    progress->may_be_echo = phase == PROGRESS_ACKNOWLEDGED && exchange->may_be_echo;
+    progress->overdue_until = exchange->overdue_until;
     if (exchange->command->kind == COMMAND_SET)
         progress->variant = command_variant(exchange->command);
     bool outright = phase == PROGRESS_REFUSED && exchange->reply.kind == REPLY_REFUSED;
@@ -152,7 +155,7 @@ static bool plan_wait_until(const struct planner *planner, usec until, enum wait
     return true;
 }
 
-/* moves.c. These always make the plan. A failure's message goes on from the projector's name. */
+/* These always make the plan. A failure's message goes on from the projector's name. */
 static bool plan_done(const struct planner *planner)
 {
     planner->plan->action = ACTION_DONE;
@@ -527,10 +530,13 @@ static bool await_recent_status(const struct planner *planner, enum readiness re
     const struct progress *progress = planner->progress;
     usec moved_at =
         change_is_absolute(planner->change) ? progress_last_activity(progress) : progress->began_at;
-    return plan_read_unless_since(
-        planner, planner->model->status,
-        later(moved_at - STATUS_TRUSTED_FOR, planner->state->power_written_at),
-        readiness == READINESS_WARMING ? WAITING_WARM_UP : WAITING_QUEUE);
+    /* While the line is thought to echo, an acknowledgement that repeats the command is dropped. A
+     * read shows whether the line still does. */
+    usec since = later(moved_at - STATUS_TRUSTED_FOR,
+                       planner->state->heard_echo ? progress->began_at : LONG_AGO);
+    return plan_read_unless_since(planner, planner->model->status,
+                                  later(since, planner->state->power_written_at),
+                                  readiness == READINESS_WARMING ? WAITING_WARM_UP : WAITING_QUEUE);
 }
 
 /* Just after first contact the status may still lag behind a recent power command. Waits that time
@@ -626,8 +632,10 @@ static bool await_power_status(const struct planner *planner, bool on)
 static bool may_be_in_eco_standby(const struct planner *planner)
 {
     const struct state *state = planner->state;
-    return state->presence == PRESENCE_OFFLINE ||
-           (state->misses >= MISSES_UNTIL_OFFLINE && !power_is_lit(state->power) &&
+    enum power power =
+        state->presence == PRESENCE_OFFLINE ? state->power_record.power : state->power;
+    return state_is_given_up(state, planner->now) ||
+           (state->misses >= MISSES_UNTIL_OFFLINE && !power_is_lit(power) &&
             state_pending_power(state) != POWER_ON && planner->progress->phase != PROGRESS_WARMING);
 }
 
@@ -638,11 +646,20 @@ static bool plan_waking(const struct planner *planner)
     const struct progress *progress = planner->progress;
     const struct control *status = planner->model->status;
     const struct reading *reading = state_reading(planner->state, status);
+    if (state_is_in_silent_standby(planner->state))
+        return plan_send(planner);
+    /* The unit may be carrying out the last write, which it will answer only when it is done. */
+    if (planner->now < progress->overdue_until)
+        return plan_wait_until(planner,
+                               reading->candidate ? LONG_AGO
+                                                  : reading->tried_at + REPEATED_READ_INTERVAL,
+                               WAITING_WARM_UP) ||
+               plan_read(planner, status, WAITING_WARM_UP);
     if (reading->candidate || reading->tried_at < status_since(planner))
         return plan_read(planner, status, progress->writes > 0 ? WAITING_READ_BACK : WAITING_QUEUE);
     bool tried = progress->writes > 0 || progress->phase == PROGRESS_WARMING;
-    return tried && planner->state->presence == PRESENCE_OFFLINE ? plan_fail_silent(planner)
-                                                                 : plan_send(planner);
+    return tried && state_is_given_up(planner->state, planner->now) ? plan_fail_silent(planner)
+                                                                    : plan_send(planner);
 }
 
 /* Fails power on if a fault appeared, or if the lamp went out again during the warm-up. The daemon
@@ -685,7 +702,6 @@ static bool plan_unless_lamp_may_be_struck(const struct planner *planner)
     return plan_pause_or_give_up(planner);
 }
 
-/* One for each kind of change, in power.c, setting.c and event.c. They always make the plan. */
 static bool plan_power_on(const struct planner *planner)
 {
     const struct state *state = planner->state;
@@ -809,6 +825,19 @@ static bool plan_write(const struct planner *planner, bool unverifiable)
            await_value_before_next_code(planner) || plan_send(planner);
 }
 
+/* Whether the last write lacks a sure acknowledgement, so that a status must show that the unit is
+ * there. That goes for a broadcast, and for an acknowledgement that may have been an echo. */
+static bool needs_sign_of_life(const struct planner *planner)
+{
+    return planner->progress->phase == PROGRESS_BROADCAST || planner->progress->may_be_echo;
+}
+
+/* Whether the unit has been silent since such a write, and so may never have heard it. */
+static bool may_have_missed_write(const struct planner *planner)
+{
+    return needs_sign_of_life(planner) && planner->state->missed_at > planner->progress->sent_at;
+}
+
 /* Ends a write that no reading confirms as done, if it was acknowledged and the projector was
  * surely ready. After a broadcast or a failed read, a status must also show that the unit is there
  * and on. `unclear` means that the read-back gave no usable value; a request that came after the
@@ -818,9 +847,9 @@ static bool plan_without_proof(const struct planner *planner, bool unclear)
     const struct progress *progress = planner->progress;
     const struct reading *reading = state_reading(planner->state, planner->change->control);
     if (progress->phase == PROGRESS_UNANSWERED || progress->may_be_ignored ||
-        (unclear && planner->input->asked_at > progress->sent_at))
+        may_have_missed_write(planner) || (unclear && planner->input->asked_at > progress->sent_at))
         return plan_write(planner, true);
-    bool must_show = progress->phase == PROGRESS_BROADCAST || reading->failures > 0;
+    bool must_show = needs_sign_of_life(planner) || reading->failures > 0;
     if (must_show &&
         plan_read_unless_since(planner, planner->model->status,
                                later(progress->sent_at, reading->tried_at), WAITING_READ_BACK))
@@ -829,6 +858,19 @@ static bool plan_without_proof(const struct planner *planner, bool unclear)
         return plan_write(planner, true);
     planner->plan->as_of = unclear ? progress->sent_at : NEVER;
     return plan_done(planner);
+}
+
+/* A number that is scaled for the wire has the steps of the usual unit, and a unit with coarser
+ * steps settles on the nearest of its own. The reading may also be near only because a write was
+ * lost, so a second write must have led to the same. */
+static bool is_rounded_by_unit(const struct planner *planner, const struct reading *reading,
+                               const json_t *written)
+{
+    const struct type *type = &reading->control->type;
+    return type->kind == TYPE_INTEGER && type->divisor_per > 1 && planner->progress->writes > 1 &&
+           planner->progress->phase == PROGRESS_ACKNOWLEDGED &&
+           llabs(json_integer_value(reading->value) - json_integer_value(written)) <=
+               (type->max - type->min) / 10;
 }
 
 /* Compares the control's reading with the written value. Makes a plan exactly when the result is
@@ -850,7 +892,8 @@ static enum read_back_result read_back(const struct planner *planner, const stru
     json_decref(expected);
     if (agrees && reading_is_settled(reading))
         return READ_BACK_AGREES;
-    if (control->type.open == OPEN_READ && !type_choice_of(&control->type, reading->value))
+    if ((control->type.open == OPEN_READ && !type_choice_of(&control->type, reading->value)) ||
+        is_rounded_by_unit(planner, reading, written))
         return READ_BACK_UNCLEAR;
     if (reading->read_at >= reading->settles_at)
         return READ_BACK_DIFFERS;
@@ -932,13 +975,12 @@ static bool fail_if_not_taken(const struct planner *planner)
     const struct progress *progress = planner->progress;
     if (progress->phase == PROGRESS_REFUSED)
         return plan_fail_as_refused(planner, &progress->refusal);
-    return progress->phase == PROGRESS_UNANSWERED &&
+    return (progress->phase == PROGRESS_UNANSWERED || may_have_missed_write(planner)) &&
            plan_fail(planner, ERROR_NO_REPLY,
                      "did not acknowledge %s; it may or may not have carried it out",
                      planner->change->control->name);
 }
 
-/* A broadcast is not acknowledged, so afterwards a status must show that the unit is there. */
 static bool plan_press(const struct planner *planner)
 {
     const struct progress *progress = planner->progress;
@@ -946,7 +988,7 @@ static bool plan_press(const struct planner *planner)
         return true;
     if (progress->writes < planner->change->count)
         return plan_unless_ready(planner, false) || plan_send(planner);
-    return (progress->phase == PROGRESS_BROADCAST &&
+    return (needs_sign_of_life(planner) &&
             plan_read_unless_since(planner, planner->model->status, progress->sent_at,
                                    WAITING_READ_BACK)) ||
            plan_done(planner);
@@ -993,6 +1035,26 @@ static bool plan_hold(const struct planner *planner)
     return true;
 }
 
+/* The remote control may have ended a silent standby, so the status is tried once more. */
+static bool plan_in_silent_standby(const struct planner *planner)
+{
+    const struct control *status = planner->model->status;
+    if (state_reading(planner->state, status)->tried_at < planner->input->asked_at)
+        return plan_read(planner, status, WAITING_QUEUE);
+    return change_is_power(planner->change, false) ? plan_done(planner)
+                                                   : refuse_for_power(planner, "off");
+}
+
+enum waiting plan_waiting_in_flight(const struct state *state, const struct change *change,
+                                    enum waiting before)
+{
+    if (change->control != state->model->power)
+        return before;
+    return state->assumed_power == POWER_WARMING   ? WAITING_WARM_UP
+           : state->assumed_power == POWER_COOLING ? WAITING_COOLING
+                                                   : before;
+}
+
 void plan_change(struct plan *plan, const struct plan_input *input, const struct change *change,
                  const struct progress *progress)
 {
@@ -1003,12 +1065,15 @@ void plan_change(struct plan *plan, const struct plan_input *input, const struct
     plan->until = plan->as_of = NEVER;
     bool may_wake =
         input->power_on_pending && change_is_absolute(change) && !change_is_power(change, false);
+    bool given_up = state_is_given_up(state, input->now);
     if (change_is_power(change, true))
         plan_power_on(&planner);
-    else if (state->presence == PRESENCE_OFFLINE && may_wake)
+    else if ((given_up || state_is_in_silent_standby(state)) && may_wake)
         plan_wait_until(&planner, NEVER, WAITING_WARM_UP);
-    else if (state->presence == PRESENCE_OFFLINE)
+    else if (given_up)
         plan_fail_silent(&planner);
+    else if (state_is_in_silent_standby(state))
+        plan_in_silent_standby(&planner);
     else if (change_is_power(change, false))
         plan_power_off(&planner);
     else if (change->kind == CHANGE_PRESS)

@@ -35,6 +35,8 @@ struct progress {
     usec earlier_sent_at[VARIANTS_MAX]; /* when the last write ended, the one before, and so on */
     usec acknowledged_at;               /* when a write was first acknowledged, or NEVER */
     bool may_be_ignored;  /* the projector may not have been ready for the last write */
+    bool may_be_echo;     /* its acknowledgement may have been only an echo */
+    usec overdue_until;   /* as in the exchange of the last write */
     struct reply refusal; /* in PROGRESS_REFUSED */
     unsigned faults;      /* the faults in the last status; all bits until there is one */
     usec hold_until;
@@ -99,6 +101,10 @@ struct plan_input {
     bool power_on_pending; /* some job has yet to switch the projector on */
     enum hold_lead lead;   /* in a group's hold */
 };
+
+/* What a change waits for while its write is in flight. `before` is what it waited for last. */
+enum waiting plan_waiting_in_flight(const struct state *state, const struct change *change,
+                                    enum waiting before);
 
 /* Fills in the plan. The change must have begun, and must have no write in flight. */
 void plan_change(struct plan *plan, const struct plan_input *input, const struct change *change,

@@ -32,10 +32,10 @@ static usec status_interval(const struct poller *poller)
 {
     const struct state *state = &poller->projector->state;
     usec usual = poller->projector->config->poll[POLL_STATUS];
-    if (state->presence == PRESENCE_OFFLINE)
+    if (state->presence == PRESENCE_OFFLINE || state_is_in_silent_standby(state))
         return PROBE_INTERVAL;
-    if (!usual)
-        return NEVER;
+    if (!usual) /* an assumed warm-up or cooling must not last for ever */
+        return state->assumed_power == POWER_UNKNOWN ? NEVER : CHANGE_INTERVAL;
     int failures = state_reading(state, state->model->status)->failures;
     if (state->misses > 0 || (failures > 0 && failures <= PROMPT_RETRIES))
         return 0;
@@ -93,11 +93,16 @@ static struct poll_time poll_time_of(const struct poller *poller, const struct c
     const struct state *state = &poller->projector->state;
     usec interval =
         control == state->model->status ? status_interval(poller) : other_interval(poller, control);
-    if (interval == NEVER)
-        return (struct poll_time){control, NEVER, NEVER};
     const struct reading *reading = state_reading(state, control);
+    const struct idle_timers *idle = &poller->projector->idle;
     usec due_at =
-        later(reading->tried_at + (reading->candidate ? 0 : interval), state->windows.deaf_until);
+        interval == NEVER ? NEVER : reading->tried_at + (reading->candidate ? 0 : interval);
+    if (idle_awaits_reading(idle, state, control) &&
+        (state->misses == 0 || control == state->model->status))
+        due_at = earlier(due_at, later(idle->due, reading->tried_at + CHANGE_INTERVAL));
+    if (due_at == NEVER)
+        return (struct poll_time){control, NEVER, NEVER};
+    due_at = later(due_at, state->windows.deaf_until);
     return (struct poll_time){control, due_at, later(due_at, urgent_at(poller, control))};
 }
 

@@ -8,12 +8,24 @@
 #include <stdlib.h>
 #include <string.h>
 
+static bool wants_off(const struct jobs *jobs)
+{
+    const struct goal *goal;
+    TAILQ_FOREACH(goal, &jobs->goals, link) {
+        if (change_is_power(&goal->change, false) && !goal_is_overridden(goal))
+            return true;
+    }
+    return false;
+}
+
 void projector_announce(struct projector *projector)
 {
     struct state *state = &projector->state;
     struct jobs *jobs = &projector->executor.jobs;
     bool auto_off_moved = idle_update(&projector->idle, &projector->config->auto_off, state,
-                                      projector_now(projector));
+                                      wants_off(jobs), projector_now(projector));
+    if (auto_off_moved)
+        poller_wake(&projector->poller);
     if (!state->changed && !jobs->changed && !auto_off_moved)
         return;
     state->changed = jobs->changed = false;
@@ -77,14 +89,14 @@ static void learn(struct projector *projector, const struct exchange *exchange)
     log_unexpected(projector, exchange);
     bool taken = state_observe(&projector->state, exchange);
     if (exchange->command->kind != COMMAND_READ) {
-        if (!command_is_power(exchange->command, false))
+        if (taken && !command_is_power(exchange->command, false))
             idle_note_write(&projector->idle, exchange->ended_at);
         events_note_write(projector->events, projector, exchange, taken);
     } else {
         events_note_read(projector->events, projector);
     }
     remember_status(projector, exchange);
-    temperature_history_sample(&projector->temperatures, &projector->state, exchange->sent_at);
+    temperature_history_sample(&projector->temperatures, &projector->state);
     executor_observe(&projector->executor, exchange, taken);
     poller_wake(&projector->poller);
     state_json_invalidate(projector);
@@ -123,6 +135,30 @@ static bool would_change_state(void *owner, const struct exchange *exchange)
     return projector->model == exchange->model && state_would_change(&projector->state, exchange);
 }
 
+/* The power changes before the exchange ends, so its sender must be known by then. A raw client's
+ * write is recorded only at the end. */
+static bool on_working(void *owner, const struct exchange *exchange)
+{
+    struct projector *projector = owner;
+    if (projector->model == exchange->model && state_observe_working(&projector->state, exchange)) {
+        struct request request = *exchange->request;
+        struct exchange so_far = *exchange;
+        request.verbatim = false;
+        so_far.request = &request;
+        events_note_write(projector->events, projector, &so_far, true);
+        executor_run(&projector->executor);
+    }
+    return projector->state.presence != PRESENCE_OFFLINE;
+}
+
+static void on_acknowledged_late(void *owner, const struct command *command)
+{
+    struct projector *projector = owner;
+    state_observe_late_acknowledgement(&projector->state, command);
+    poller_wake(&projector->poller);
+    projector_announce(projector);
+}
+
 static void on_sign_of_life(void *owner)
 {
     struct projector *projector = owner;
@@ -144,7 +180,8 @@ static void on_link_changed(void *owner)
 struct projector *projector_create(struct port *port, const struct projector_config *config,
                                    struct operation_table *operations, struct events *events)
 {
-    static const struct bus_unit_handler handler = {on_exchanged, would_change_state,
+    static const struct bus_unit_handler handler = {on_exchanged,    would_change_state,
+                                                    on_working,      on_acknowledged_late,
                                                     on_sign_of_life, on_link_changed};
     struct projector *projector = xcalloc(1, sizeof(*projector));
     struct state *state = &projector->state;

@@ -66,6 +66,8 @@ static const struct control *missing_item(const struct client_read *read)
 static bool is_answered(const struct client_read *read)
 {
     const struct reading *reading = state_reading(&read->projector->state, read->control);
+    if (state_is_in_silent_standby(&read->projector->state))
+        return read->control == read->projector->model->power && reading->tried_at >= read->oldest;
     return reading->value && reading->read_at >= read->oldest && !missing_item(read);
 }
 

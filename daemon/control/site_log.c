@@ -10,7 +10,9 @@ static void log_silence(const struct projector *projector)
 {
     const struct projector_config *config = projector->config;
     char address[48] = "";
-    if (projector->state.diagnosis.heard != HEARD_NOTHING) {
+    /* The wiring and the settings are in doubt only for a projector that has never answered. */
+    if (projector->state.diagnosis.heard != HEARD_NOTHING ||
+        projector->state.power_record.power != POWER_UNKNOWN) {
         log_warning("projector %s does not answer on port %s. %s", config->id, config->port->id,
                     state_hint(&projector->state));
         return;
@@ -31,9 +33,12 @@ static char *state_summary(const struct projector *projector)
     const json_t *status = state_value(state, projector->model->status);
     const char *input = json_string_value(state_value(state, projector->model->input));
     char summary[256] = "";
-    text_append(summary, sizeof(summary), "%s (status %s, %s)", power_names[state->power],
-                json_string_value(json_object_get(status, "code")),
-                json_string_value(json_object_get(status, "name")));
+    if (state->assumed_power != POWER_UNKNOWN)
+        text_append(summary, sizeof(summary), "%s (assumed)", power_names[state->power]);
+    else
+        text_append(summary, sizeof(summary), "%s (status %s, %s)", power_names[state->power],
+                    json_string_value(json_object_get(status, "code")),
+                    json_string_value(json_object_get(status, "name")));
     if (input)
         text_append(summary, sizeof(summary), ", showing %s", input);
     unsigned faults = state_faults(state);
@@ -50,7 +55,8 @@ static void log_change(struct projector *projector)
 {
     const struct state *state = &projector->state;
     bool silent = state->presence == PRESENCE_OFFLINE && line_is_open(projector->port->line);
-    if (!silent && !state_value(state, projector->model->status))
+    if (!silent && state->assumed_power == POWER_UNKNOWN &&
+        !state_value(state, projector->model->status))
         return;
     char *summary = silent ? xstrdup("") : state_summary(projector);
     bool recovered = text_equal(projector->logged, "");

@@ -20,6 +20,8 @@ static void reading_destroy(struct reading *reading)
     json_decref(reading->value);
     json_decref(reading->candidate);
     json_decref(reading->before);
+    json_decref(reading->sent);
+    json_decref(reading->unlisted);
     json_decref(reading->variants);
     free(reading->failed_codes);
     free(reading->unexpected);
@@ -73,8 +75,34 @@ void state_note_unknown_code(struct state *state, struct reading *reading, bool 
     reading->unknown_fault = fault;
 }
 
+void reading_set_sent(struct reading *reading, json_t *value)
+{
+    json_decref(reading->sent);
+    reading->sent = value;
+}
+
+void state_store_unlisted(struct state *state, struct reading *reading, json_t *text)
+{
+    state->changed |= text != reading->unlisted && !json_equal(text, reading->unlisted);
+    json_decref(reading->unlisted);
+    reading->unlisted = text;
+}
+
+void state_lose_value(struct state *state, struct reading *reading)
+{
+    bool has_sensors = reading->control == state->model->temperatures && reading->value;
+    json_t *sensors = has_sensors ? json_array() : NULL;
+    while (sensors && json_array_size(sensors) < json_array_size(reading->value))
+        json_array_append_new(sensors, json_pack("{sn ss}", "celsius", "state", "unknown"));
+    state_store(state, reading, sensors);
+    state_note_unknown_code(state, reading, false);
+    reading->read_at = LONG_AGO;
+}
+
 void state_forget(struct state *state, struct reading *reading)
 {
+    reading_set_sent(reading, NULL);
+    state_store_unlisted(state, reading, NULL);
     state_note_unknown_code(state, reading, false);
     reading_invalidate(reading);
     state_store(state, reading, NULL);
@@ -140,6 +168,7 @@ void windows_note_start(struct windows *windows, const struct timing *timing, us
 void windows_note_switch(struct windows *windows, const struct timing *timing, usec at)
 {
     windows->switching_until = at + timing->after_input;
+    windows->quiet_until = at + timing->quiet_after_input;
 }
 
 static void be_unsure_until(struct windows *windows, usec until)
@@ -180,6 +209,7 @@ void state_init(struct state *state, const struct model *model, const struct tim
 {
     *state = (struct state){.model = model,
                             .timing = *timing,
+                            .missed_at = LONG_AGO,
                             .unclear_since = NEVER,
                             .power_changed_at = LONG_AGO,
                             .power_record.seen_changing_at = LONG_AGO,
@@ -187,8 +217,8 @@ void state_init(struct state *state, const struct model *model, const struct tim
                             .written_at = LONG_AGO,
                             .power_written_at = LONG_AGO,
                             .changed = true};
-    state->windows =
-        (struct windows){LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO};
+    state->windows = (struct windows){LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO,
+                                      LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO};
 }
 
 void state_finish(struct state *state)
@@ -215,7 +245,8 @@ void state_lose_contact(struct state *state, enum presence presence)
         state->misses = 0;
     state->presence = presence;
     state->status = NULL;
-    state->power = POWER_UNKNOWN;
+    state->power = state->assumed_power = POWER_UNKNOWN;
+    state->off_is_acknowledged = false;
     state->power_record.seen_changing_at = LONG_AGO;
     state->input_switch.choice = NULL;
     state->changed = true;
@@ -233,9 +264,14 @@ void state_change_link(struct state *state, bool open, usec now)
     state_edit_reading(state, state->model->status)->settles_at = now + state->timing.settle;
 }
 
+bool state_is_given_up(const struct state *state, usec now)
+{
+    return state->presence == PRESENCE_OFFLINE && now >= windows_patience(&state->windows);
+}
+
 void state_probe_soon(struct state *state)
 {
-    if (state->presence == PRESENCE_OFFLINE)
+    if (state->presence == PRESENCE_OFFLINE || state_is_in_silent_standby(state))
         state_edit_reading(state, state->model->status)->tried_at = LONG_AGO;
 }
 
@@ -244,6 +280,8 @@ void state_probe_soon(struct state *state)
 static enum power derive_power(const struct state *state, usec now)
 {
     enum power reported = state->status ? state->status->power : POWER_UNKNOWN;
+    if (state->assumed_power != POWER_UNKNOWN)
+        return state->assumed_power;
     if (!state->model->power_ready)
         return reported;
     if (reported == POWER_ON ? now < state->windows.starting_until
@@ -280,11 +318,13 @@ void state_update_power(struct state *state, usec now)
              control != state->model->status);
         if (power == POWER_ON && reading->support == SUPPORT_DECLINED)
             reading_forget_capabilities(reading);
+        if (lost_in_standby && power_is_dark(power))
+            state_forget(state, reading);
+        else if (control->read_only_while_on && control->poll != POLL_LAMPS && power_is_dark(power))
+            state_lose_value(state, reading);
         if (control == state->model->lamp_status ||
             (control->whole && control->whole == state->model->lamp_status))
             reading_invalidate(reading);
-        else if (lost_in_standby && power_is_dark(power))
-            state_forget(state, reading);
     }
     if (power_is_dark(power))
         state->input_switch.choice = NULL;
@@ -393,8 +433,8 @@ enum {
 static const char *hint_at_silence(const struct state *state)
 {
     if (power_is_dark(state->power_record.power))
-        return "It was off when it fell silent, so it may be in eco standby or without mains "
-               "power.";
+        return "It was off when it fell silent; check whether the cable has come loose, its mains "
+               "power, and whether it has gone into eco standby.";
     if (state->diagnosis.others_answer)
         return "Others on its chain answer, so check its address, its mains power and its cable.";
     if (state->power_record.power != POWER_UNKNOWN)

@@ -7,6 +7,9 @@
  * - Each reading carries the time at which it was asked for, so a caller can demand one that is
  *   newer than a request or a write.
  * - A value that was not read, but follows from a write, is marked as assumed.
+ * - A value that can no longer be read is forgotten.
+ * - Patience belongs to operations. It delays going offline only while the power is changing, or
+ *   during a quiet time that the model states. Silence shows at once, in `silent_since_wall`.
  * - When contact is lost all readings but the lamp hours are forgotten.
  *
  * Its presence moves like this:
@@ -52,6 +55,8 @@ struct reading {
     usec seen_at, polled_at; /* as read_at and tried_at, but kept when the reading turns stale */
     usec assumed_at;         /* when the value was written, if it is assumed; else LONG_AGO */
 
+    json_t *sent;     /* the value that the projector last took, until a read gives one; or NULL */
+    json_t *unlisted; /* the text of the present reading, if the model does not list it; or NULL */
     unsigned unknown_fault; /* raised while the unit gives a code that the model does not list */
 
     /* After a switch, an input may go on reading as before until settles_at. */
@@ -81,6 +86,7 @@ struct reading {
 struct windows {
     usec starting_until, switching_until;
     usec deaf_until;   /* reads are ignored too */
+    usec quiet_until;  /* the model says that the projector may answer nothing at all */
     usec unsure_until; /* a window may be open, as the daemon did not see what came before */
 
     /* Until the last of these the projector may be busy. Silence, a refusal without a reason and a
@@ -137,8 +143,11 @@ struct state {
     struct timing timing;
 
     enum presence presence;
-    int misses;         /* commands in a row that drew silence */
-    usec unclear_since; /* NEVER unless nothing but garbage or echoes has come since then */
+    int misses;             /* commands in a row that drew silence */
+    usec missed_at;         /* when a command last drew silence */
+    usec silent_since_wall; /* of the first status read unanswered since the last answer, or 0 */
+    bool heard_echo;        /* the last exchange brought our own frame back */
+    usec unclear_since;     /* NEVER unless nothing but garbage or echoes has come since then */
     struct diagnosis diagnosis;
     struct reading *readings; /* a list, of the controls that have been touched */
     struct windows windows;
@@ -146,12 +155,16 @@ struct state {
     const struct status *status; /* NULL until it is read, or for a code that the model lacks */
     usec status_since;
     enum power power;
+    /* What the power must be while the projector does not say: warming or cooling while it carries
+     * out a power command, and off in a silent standby. Otherwise POWER_UNKNOWN. */
+    enum power assumed_power;
+    bool off_is_acknowledged; /* and no status has shown standby, or a lamp that stays lit */
     struct transition transition;
     usec power_changed_at;
     struct power_record power_record;
 
     struct input_switch input_switch;
-    json_t *last_input;        /* outlasts standby and silence; NULL if there never was one */
+    json_t *last_input;        /* outlasts standby and silence; JSON null if unlisted; or NULL */
     json_t *saved_assumptions; /* the assumed values, while there is no contact; or NULL */
     usec saved_assumptions_until;
 
@@ -174,6 +187,8 @@ unsigned state_faults(const struct state *state);
 const char *state_assumed_source(const struct state *state);
 /* Where a power command is taking the projector, until a status shows it; else POWER_UNKNOWN. */
 enum power state_pending_power(const struct state *state);
+/* Whether the projector is offline, and all patience with it is over. Operations then fail. */
+bool state_is_given_up(const struct state *state, usec now);
 /* The likeliest cause of the projector's trouble in one sentence, or NULL while all is well. */
 const char *state_hint(const struct state *state);
 /* Appends the hint, if there is one, to the error's message. */
@@ -216,6 +231,11 @@ void state_store(struct state *state, struct reading *reading, json_t *value);
 /* The same for a value that was not read, but follows from a write. */
 void state_assume(struct state *state, struct reading *reading, json_t *value, usec now);
 void state_forget(struct state *state, struct reading *reading);
+/* Drops a value that can no longer be read. Temperature sensors stay listed, without a reading. */
+void state_lose_value(struct state *state, struct reading *reading);
+/* These two take over the value, which may be NULL. */
+void reading_set_sent(struct reading *reading, json_t *value);
+void state_store_unlisted(struct state *state, struct reading *reading, json_t *text);
 void state_note_unknown_code(struct state *state, struct reading *reading, bool unknown);
 /* Makes the reading stale: its value stays on show, but decides nothing, and its poll is due. */
 void reading_invalidate(struct reading *reading);
@@ -258,6 +278,13 @@ void state_deserialize(struct state *state, const json_t *record, usec away, use
 static inline bool reading_is_assumed(const struct reading *reading)
 {
     return reading->assumed_at > LONG_AGO;
+}
+
+/* Whether the projector has been silent ever since it acknowledged power off, and so counts as off.
+ */
+static inline bool state_is_in_silent_standby(const struct state *state)
+{
+    return state->assumed_power == POWER_OFF;
 }
 
 static inline bool power_is_lit(enum power power)

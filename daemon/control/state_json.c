@@ -37,7 +37,8 @@ static json_t *assumed_to_json(const struct state *state)
     const struct control *shown[] = {model->input, model->source, model->video_mute,
                                      model->audio_mute, model->freeze};
     json_t *names = json_array();
-    if (state->power == POWER_WARMING && state_pending_power(state) == POWER_ON)
+    if (state->assumed_power != POWER_UNKNOWN ||
+        (state->power == POWER_WARMING && state_pending_power(state) == POWER_ON))
         json_array_append_new(names, json_string("power"));
     if (state_assumed_source(state))
         json_array_append_new(names, json_string("source"));
@@ -71,6 +72,21 @@ static json_t *power_since(const struct state *state)
     return since ? json_string(timestamp(since).text) : json_null();
 }
 
+const char *const attention_names[] = {"offline",          "fault",  "lamp_limit",
+                                       "temperature",      "sensor", "unknown_status",
+                                       "ignores_power_on", NULL};
+
+static bool has_sensor_in(const struct state *state, const char *condition)
+{
+    const json_t *sensor;
+    size_t i;
+    json_array_foreach(state_value(state, state->model->temperatures), i, sensor) {
+        if (text_equal(json_string_value(json_object_get(sensor, "state")), condition))
+            return true;
+    }
+    return false;
+}
+
 static json_t *attention_to_json(const struct projector *projector)
 {
     const struct state *state = &projector->state;
@@ -80,22 +96,32 @@ static json_t *attention_to_json(const struct projector *projector)
     size_t i;
     json_array_foreach(state_value(state, state->model->lamp_hours), i, hours)
         worn |= limit && json_integer_value(hours) > limit;
-    if (state->presence == PRESENCE_OFFLINE)
-        json_array_append_new(reasons, json_string("offline"));
-    if (state_faults(state))
-        json_array_append_new(reasons, json_string("fault"));
-    if (worn)
-        json_array_append_new(reasons, json_string("lamp_limit"));
+    const struct reading *status = state_reading(state, state->model->status);
+    bool online = state->presence == PRESENCE_ONLINE;
+    /* These are in the order of attention_names. A critical temperature is a fault. */
+    const bool applies[] = {state->presence == PRESENCE_OFFLINE,
+                            state_faults(state) != 0,
+                            worn,
+                            has_sensor_in(state, "warning"),
+                            has_sensor_in(state, "error"),
+                            online && state->power == POWER_UNKNOWN &&
+                                (status->value || status->unlisted),
+                            online && state->diagnosis.ignores_power_on};
+    for (i = 0; i < COUNT_OF(applies); i++) {
+        if (applies[i])
+            json_array_append_new(reasons, json_string(attention_names[i]));
+    }
     return reasons;
 }
 
 static json_t *with_room_fields(const struct projector *projector, json_t *json)
 {
-    usec off_at = projector->idle.due_wall;
+    usec off_at = projector->idle.due_wall, silent_since = projector->state.silent_since_wall;
     long limit = projector->config->lamp_limit;
-    json_object_update_new(json, json_pack("{so* so ss?}", "lamp_limit",
-                                           limit ? json_integer(limit) : NULL, "attention",
-                                           attention_to_json(projector), "auto_off_at",
+    json_object_update_new(json, json_pack("{ss? so* so ss?}", "silent_since",
+                                           silent_since ? timestamp(silent_since).text : NULL,
+                                           "lamp_limit", limit ? json_integer(limit) : NULL,
+                                           "attention", attention_to_json(projector), "auto_off_at",
                                            off_at ? timestamp(off_at).text : NULL));
     return json;
 }

@@ -4,6 +4,9 @@
 
 #include "control/projector.h"
 
+/* Every reason that the state's "attention" can list. Ends with NULL. */
+extern const char *const attention_names[];
+
 /* Builds the JSON anew. The caller owns it. */
 json_t *state_json_build(const struct projector *projector);
 /* The same as compact text. The text is valid only until the state changes, so use it at once. */

@@ -33,14 +33,13 @@ void temperature_history_append(struct temperature_history *history, const json_
     history->ring[history->count++ % SAMPLES_MAX] = sample_of(sensors, wall);
 }
 
-void temperature_history_sample(struct temperature_history *history, const struct state *state,
-                                usec sent_at)
+void temperature_history_sample(struct temperature_history *history, const struct state *state)
 {
     const struct reading *reading = state_reading(state, state->model->temperatures);
-    if (reading->read_at != sent_at || sent_at < history->next_at)
+    if (reading->read_at == LONG_AGO || reading->read_at < history->next_at)
         return;
     temperature_history_append(history, reading->value, wall_time());
-    history->next_at = sent_at + SAMPLE_INTERVAL;
+    history->next_at = reading->read_at + SAMPLE_INTERVAL;
 }
 
 void temperature_history_finish(struct temperature_history *history)

@@ -19,10 +19,8 @@ struct temperature_history {
     usec next_at;
 };
 
-/* Takes a sample if one is due, and if the exchange that began at this time read the temperatures.
- */
-void temperature_history_sample(struct temperature_history *history, const struct state *state,
-                                usec sent_at);
+/* Takes a sample if one is due, and the temperatures have been read since then. */
+void temperature_history_sample(struct temperature_history *history, const struct state *state);
 /* Takes a sample in any case. The sensors are as the control reads them: [{"celsius":31.5}]. */
 void temperature_history_append(struct temperature_history *history, const json_t *sensors,
                                 usec wall);

@@ -293,9 +293,15 @@ static struct short_text format_notes(const json_t *state)
 {
     struct short_text notes = {""};
     add_note(&notes, "", field_text(state, "offline_reason"));
+    if (field_is_true(state, "online"))
+        add_note(&notes, "silent since ", format_local_time(state, "silent_since").text);
     add_note(&notes, "fault: ", format_state_field(state, "faults").text);
     if (has_attention_reason(state, "lamp_limit"))
         add_note(&notes, "lamp hours over ", format_field(state, "lamp_limit").text);
+    add_note(&notes, "", has_attention_reason(state, "temperature") ? "running hot" : "");
+    add_note(&notes, "", has_attention_reason(state, "sensor") ? "a sensor has failed" : "");
+    add_note(&notes, "", has_attention_reason(state, "unknown_status") ? "unknown status" : "");
+    add_note(&notes, "assumed: ", format_state_field(state, "assumed").text);
     add_note(&notes, "", field_is_true(state, "video_mute") ? "video muted" : "");
     add_note(&notes, "", field_is_true(state, "audio_mute") ? "audio muted" : "");
     add_note(&notes, "", field_is_true(state, "freeze") ? "frozen" : "");

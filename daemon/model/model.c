@@ -125,9 +125,19 @@ static const struct {
     const char *name;
     size_t offset;
 } timing_keys[] = {
-    KEY(gap),         KEY(repeat_gap), KEY(timeout), KEY(after_power_on), KEY(reads_after_power_on),
-    KEY(after_input), KEY(settle),     KEY(warm_up), KEY(cooling),        KEY(power_lock),
-    KEY(latency),     KEY(input_lag),
+    KEY(gap),
+    KEY(repeat_gap),
+    KEY(timeout),
+    KEY(after_power_on),
+    KEY(reads_after_power_on),
+    KEY(after_input),
+    KEY(settle),
+    KEY(warm_up),
+    KEY(cooling),
+    KEY(power_lock),
+    KEY(latency),
+    KEY(input_lag),
+    KEY(quiet_after_input),
 };
 
 void timing_read(struct reader *reader, const struct node *node, struct timing *timing)
@@ -503,7 +513,7 @@ void model_check_keys(struct reader *reader, const struct node *document)
 {
     READ_KEYS(reader, document, "extend", "abstract", "manufacturer", "name", "protocol", "baud",
               "addressable", "timing", "statuses", "controls", "vocabulary", "aliases", "anchors",
-              "grade", "replace", "refuses_aloud", "yields_id", "other_bauds");
+              "grade", "replace", "refuses_aloud", "yields_id", "other_bauds", "silent_standby");
 }
 
 static void read_model(struct reader *reader, const struct node *document, struct model *model)
@@ -526,6 +536,7 @@ static void read_model(struct reader *reader, const struct node *document, struc
     if (model->addressable && model->protocol >= 0 && !protocol_address_max[model->protocol])
         reader_fail(reader, node_get(document, "addressable"), "this protocol has no addresses");
     model->refuses_aloud = read_boolean(reader, node_get(document, "refuses_aloud"), false);
+    model->silent_standby = read_boolean(reader, node_get(document, "silent_standby"), false);
     timing_read(reader, read_required(reader, document, "timing"), &model->timing);
     read_statuses(reader, read_required(reader, document, "statuses"), model);
     read_aliases(reader, node_get(document, "aliases"), model);

@@ -57,7 +57,9 @@ json_t *faults_to_json(unsigned faults);
 struct timing {
     usec gap, repeat_gap, timeout;
     usec after_power_on, reads_after_power_on, after_input, settle;
-    usec warm_up, cooling, power_lock, latency, input_lag; /* for the simulator */
+    usec quiet_after_input;
+    usec warm_up, cooling;
+    usec power_lock, latency, input_lag; /* for the simulator */
 };
 
 /* Overwrites the values that the node gives, and keeps the others. `node` may be NULL. */
@@ -81,6 +83,7 @@ struct model {
     bool addressable;
     /* The simulator answers every command that it does not carry out with a "try later" refusal. */
     bool refuses_aloud;
+    bool silent_standby; /* in standby it may answer nothing but power on */
     struct timing timing;
 
     struct status *statuses;

@@ -5,6 +5,9 @@
 
 #include <stdlib.h>
 
+/* How often to look again at a projector that is due, while its readings are being renewed. */
+#define RECHECK_INTERVAL MILLISECONDS(250)
+
 struct auto_off {
     struct site *site;
     struct subscriber subscriber;
@@ -30,9 +33,11 @@ static void on_timer(void *data)
         struct projector *projector = site->projectors[i];
         if (projector->idle.due <= clock_now(site->clock))
             projector_announce(projector); /* auto_off_postpone_group may have moved its time */
-        if (projector->idle.due <= clock_now(site->clock))
+        usec now = clock_now(site->clock);
+        if (idle_is_over(&projector->idle, &projector->state, now))
             switch_off(projector);
-        timer_advance(&auto_off->timer, projector->idle.due);
+        timer_advance(&auto_off->timer,
+                      projector->idle.due > now ? projector->idle.due : now + RECHECK_INTERVAL);
     }
 }
 
@@ -61,23 +66,38 @@ void auto_off_destroy(struct auto_off *auto_off)
     free(auto_off);
 }
 
-void auto_off_postpone(struct projector *projector, const char *sender)
+static bool postpone(struct projector *projector, struct error *error)
 {
-    if (projector->idle.due != NEVER)
-        log_info("%s has put off the auto_off of %s", sender, projector->config->id);
-    idle_restart(&projector->idle, projector_now(projector));
-    projector_announce(projector);
+    usec now = projector_now(projector);
+    if (idle_is_too_late(&projector->idle, &projector->state, now))
+        return error_set(error, ERROR_WRONG_STATE,
+                         "it is too late to keep %s on; switch it on again", projector->config->id);
+    idle_restart(&projector->idle, now);
+    return true;
 }
 
-void auto_off_postpone_group(struct site *site, const struct group_config *group,
-                             const char *sender)
+bool auto_off_postpone(struct projector *projector, const char *sender, struct error *error)
 {
-    bool applies = false;
+    if (!postpone(projector, error))
+        return false;
+    if (projector->idle.due != NEVER)
+        log_info("%s has put off the auto_off of %s", sender, projector->config->id);
+    projector_announce(projector);
+    return true;
+}
+
+bool auto_off_postpone_group(struct site *site, const struct group_config *group,
+                             const char *sender, struct error *error)
+{
+    bool applies = false, in_time = true;
     for (size_t i = 0; i < group->members.count; i++) {
         struct projector *projector = site_member(site, group, i);
         applies |= projector->idle.due != NEVER;
-        idle_restart(&projector->idle, projector_now(projector));
+        in_time &= postpone(projector, error);
     }
     if (applies)
         log_info("%s has put off the auto_off of %s", sender, group->id);
+    for (size_t i = 0; !in_time && i < group->members.count; i++)
+        projector_announce(site_member(site, group, i));
+    return in_time;
 }

@@ -1,6 +1,7 @@
 #include "sim/chain.h"
 
 #include "base/text.h"
+#include "bus/exchange.h"
 #include "bus/transport.h"
 #include "protocol/reply.h"
 
@@ -91,6 +92,7 @@ static void on_output_due(void *data)
         if (member == chain->addressed && now < member->reply_deadline)
             member->replied_at = now;
         member->reply_deadline = LONG_AGO;
+        member->was_heard = !chain->unplugged && !chain->deaf;
     }
     /* A controller cannot tell which unit sent these bytes, and may take them for the reply that
      * it awaits. Its next frame is therefore not a breach. */
@@ -116,7 +118,8 @@ static void send_reply(struct chain *chain, struct chain_member *member,
     if (injected == INJECT_DOUBLE)
         queue_output(chain, at, frame.bytes, frame.size, NULL);
     if (injected != INJECT_LATE)
-        chain->busy_until = at;
+        chain->busy_until =
+            earlier(at, later(member->reply_deadline, clock_now(chain->clock) + FRAME_TIME_MAX));
 }
 
 /* Logs a breach if the current frame began before the unit's last reply, or too soon after it. */
@@ -199,7 +202,11 @@ static void deliver(struct chain *chain, struct chain_member *member, const char
     member->frames++;
     chain->addressed = broadcast ? NULL : member;
     member->last_was_repeatable = command_is_repeatable(&command);
-    usec timeout = command_timeout(&command, &member->unit.timing);
+    /* A controller that has not heard the unit need not wait out a slow command. */
+    usec timeout = command_is_slow(member->unit.model, &command) && !member->was_heard
+                       ? member->unit.timing.timeout
+                       : command_usual_time(member->unit.model, &command, &member->unit.timing);
+    member->was_heard = false;
     if (chain_protocol(chain)->replies_name_command)
         timeout = earlier(timeout, NAMED_REPLY_TIME);
     member->reply_deadline = broadcast ? LONG_AGO : at + timeout;

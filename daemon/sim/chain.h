@@ -37,6 +37,7 @@ struct chain_member {
     usec replied_at;
     /* A frame that arrives before this time is a breach. Cleared when the unit replies. */
     usec reply_deadline;
+    bool was_heard; /* the controller got the reply to the unit's last frame */
     bool last_was_repeatable;
     unsigned frames; /* how many frames the unit has been sent */
 };

@@ -229,13 +229,16 @@ paths:
     post: &keep_on
       operationId: keepProjectorOn
       summary: Put off a coming auto-off
-      description: The time of each rule starts again. Nothing is sent to the projector.
+      description: >-
+        The time of each rule starts again. Nothing is sent to the projector. Fails with
+        `wrong_state` if a projector is already going off, or its rules have just switched it off.
       tags: [projectors]
       x-role: room
       responses:
         "200":
           description: The state, with the new `auto_off_at`.
           content: {application/json: {schema: *projector}}
+        "409": {$ref: "#/components/responses/WrongState"}
         <<: *named
 
   /api/v1/projectors/{id}/settings:
@@ -424,6 +427,7 @@ paths:
         "200":
           description: The group.
           content: {application/json: {schema: *group}}
+        "409": {$ref: "#/components/responses/WrongState"}
         <<: *named
 
   /api/v1/scenes:
@@ -993,7 +997,8 @@ components:
       description: null means not known.
       required: [id, name, model, port, address, online, offline_reason, hint, power,
                  power_since, status, faults, input, source, video_mute, audio_mute, freeze, signal,
-                 temperatures, lamps, assumed, lacks, target, attention, auto_off_at, updated_at]
+                 temperatures, lamps, assumed, lacks, target, silent_since, attention, auto_off_at,
+                 updated_at]
       properties:
         id: {type: string}
         name: {type: string}
@@ -1034,7 +1039,7 @@ components:
         assumed:
           type: array
           items: {type: string}
-          description: The members whose values were sent, but not read.
+          description: The members whose values follow from what was sent, and were not read.
         lacks:
           type: array
           items: {type: string}
@@ -1043,10 +1048,16 @@ components:
           type: object
           additionalProperties: *value
           description: What pending operations have yet to set.
+        silent_since:
+          <<: *time
+          nullable: true
+          description: The first status read that has gone unanswered since the last answer.
         lamp_limit: {type: integer, description: In hours. Present only where it is configured.}
         attention:
           type: array
-          items: {type: string, enum: [offline, fault, lamp_limit]}
+          items:
+            type: string
+            enum: [offline, fault, lamp_limit, temperature, sensor, unknown_status, ignores_power_on]
           description: Why someone should look at it. Empty if there is no reason.
         auto_off_at: {<<: *time, nullable: true, description: When it is switched off if left alone.}
         updated_at: {<<: *time, nullable: true, description: The time of the last reading.}

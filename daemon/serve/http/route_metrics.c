@@ -92,12 +92,12 @@ static void write_power(struct series series, const json_t *state)
         add_sample(series, "", text_equal(text_at(state, "power"), *name), LABELS("state", *name));
 }
 
-static bool has_fault(const json_t *state, const char *name)
+static bool is_listed(const json_t *state, const char *list, const char *name)
 {
-    const json_t *fault;
+    const json_t *item;
     size_t i;
-    json_array_foreach(json_object_get(state, "faults"), i, fault) {
-        if (text_equal(json_string_value(fault), name))
+    json_array_foreach(json_object_get(state, list), i, item) {
+        if (text_equal(json_string_value(item), name))
             return true;
     }
     return false;
@@ -108,7 +108,23 @@ static void write_faults(struct series series, const json_t *state)
     if (!json_is_true(json_object_get(state, "online")))
         return;
     for (const char *const *name = fault_names; *name; name++)
-        add_sample(series, "", has_fault(state, *name), LABELS("fault", *name));
+        add_sample(series, "", is_listed(state, "faults", *name), LABELS("fault", *name));
+}
+
+static void write_attention(struct series series, const json_t *state)
+{
+    for (const char *const *name = attention_names; *name; name++)
+        add_sample(series, "", is_listed(state, "attention", *name), LABELS("reason", *name));
+}
+
+static void write_silent(struct series series, const json_t *state)
+{
+    add_sample(series, "", text_at(state, "silent_since") != NULL, NO_LABELS);
+}
+
+static void write_power_assumed(struct series series, const json_t *state)
+{
+    add_sample(series, "", is_listed(state, "assumed", "power"), NO_LABELS);
 }
 
 /* Adds a sample for each item of the list that has a number or a boolean under `key`. The label's
@@ -158,6 +174,9 @@ static const struct {
     {{"projector_online", "gauge", "Whether the projector answers."}, write_online},
     {{"projector_power", "gauge", "1 for the present power state."}, write_power},
     {{"projector_fault", "gauge", "1 for each fault that is reported."}, write_faults},
+    {{"projector_attention", "gauge", "1 for each reason for a visit."}, write_attention},
+    {{"projector_silent", "gauge", "Whether status reads go unanswered."}, write_silent},
+    {{"projector_power_assumed", "gauge", "Whether the power is inferred."}, write_power_assumed},
     {{"projector_temperature_celsius", "gauge", "What each sensor reads."}, write_temperatures},
     {{"projector_temperature_state", "gauge", "1 for each sensor's state."}, write_sensor_states},
     {{"projector_lamp_hours", "gauge", "How long each lamp has burned."}, write_lamp_hours},

@@ -34,8 +34,8 @@ bool post_projector_keep_on(struct http_request *request, struct error *error)
 {
     if (!request_check_no_arguments(request, "keep_on", error))
         return false;
-    auto_off_postpone(request->target.projector, request_sender(request).text);
-    return get_projector(request, error);
+    return auto_off_postpone(request->target.projector, request_sender(request).text, error) &&
+           get_projector(request, error);
 }
 
 /* Describes the model's controls, without those that this projector is known to lack. */
@@ -314,8 +314,9 @@ bool post_group_keep_on(struct http_request *request, struct error *error)
 {
     if (!request_check_no_arguments(request, "keep_on", error))
         return false;
-    auto_off_postpone_group(request->http->site, request->target.group,
-                            request_sender(request).text);
+    if (!auto_off_postpone_group(request->http->site, request->target.group,
+                                 request_sender(request).text, error))
+        return false;
     sliced_response_start(request, announce_and_add_next_member);
     return true;
 }
