@@ -374,6 +374,8 @@ static void choose_next_frame(struct pass *pass)
         struct goal *goal;
         TAILQ_FOREACH(goal, &jobs->goals, link) {
             goal->planned = goal->progress.phase == PROGRESS_SENDING;
+            if (goal->planned)
+                goal->waiting = plan_waiting_in_flight(pass->state, &goal->change, goal->waiting);
             pass->is_holding |= goal_is_holding(goal);
         }
         for (const struct sender_queue *queue = TAILQ_FIRST(&jobs->queues);
