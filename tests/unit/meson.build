@@ -14,6 +14,7 @@ foreach name : [
   'holds',
   'contention',
   'healing',
+  'state',
   'groups',
   'schedules',
   'backups',

@@ -6,6 +6,7 @@
 #define MINUTES(count) SECONDS(60 * (count))
 
 static struct auto_off *auto_off;
+static struct error error;
 
 static void start(const char *model, const char *rules)
 {
@@ -45,7 +46,7 @@ static void idle_time_starts_again_with_any_write_or_change_or_when_put_off(void
     pass(MINUTES(8));
     order("set input input3");
     pass(MINUTES(8));
-    auto_off_postpone(projector("p"), "test");
+    assert_true(auto_off_postpone(projector("p"), "test", &error));
     raw_poll(raw_client(), (const char *const[]){"CR0"}, 1, SECONDS(5));
     assert_off_after(10);
     assert_int_equal(count_heard("C01"), 1);
@@ -59,7 +60,8 @@ static void a_group_is_put_off_also_at_the_last_moment(void **state)
     order("power on");
     pass(MINUTES(8));
     pass(projector("p")->idle.due - now() - MILLISECONDS(1));
-    auto_off_postpone_group(rig.site, site_find_group(rig.site, "g", NULL), "test");
+    assert_true(
+        auto_off_postpone_group(rig.site, site_find_group(rig.site, "g", NULL), "test", &error));
     assert_off_after(10);
 }
 
@@ -110,6 +112,69 @@ static void a_projector_that_stays_on_is_told_again_later(void **state)
     assert_int_not_equal(unit(0)->power, POWER_ON);
 }
 
+static void await_heard(const char *text)
+{
+    for (usec end = now() + MINUTES(20); count_heard(text) == 0;)
+        assert_true(virtual_clock_step(&rig.clock, end));
+}
+
+static void once_an_epson_is_told_to_go_off_it_is_too_late_to_keep_it_on(void **state)
+{
+    start("epson-generic", "idle: 10m");
+    await_heard("PWR OFF");
+    for (int i = 0; i < 60; i++) {
+        assert_string_equal(shown("p", "auto_off_at"), "null");
+        assert_false(auto_off_postpone(projector("p"), "test", &error));
+        assert_int_equal(error.code, ERROR_WRONG_STATE);
+        pass(MILLISECONDS(300));
+    }
+    assert_done(write_to("p", "{'power':'on'}"));
+    assert_true(auto_off_postpone(projector("p"), "test", &error));
+    assert_off_after(10);
+}
+
+static void nothing_is_switched_off_on_an_old_reading(void **state)
+{
+    start("epson-generic", "no_signal: 5m}, poll: {input: 4m");
+    order("set signal false");
+    pass(MINUTES(8) + SECONDS(30));
+    assert_string_not_equal(shown("p", "auto_off_at"), "null");
+    order("set signal true");
+    pass(MINUTES(10));
+    assert_int_equal(count_heard("PWR OFF"), 0);
+}
+
+static void a_signal_that_can_no_longer_be_read_is_not_missing(void **state)
+{
+    start("epson-generic", "no_signal: 5m");
+    order("set signal false");
+    pass(MINUTES(2));
+    order("lack signal");
+    pass(MINUTES(10));
+    assert_string_equal(shown("p", "signal"), "null");
+    assert_int_equal(count_heard("PWR OFF"), 0);
+}
+
+static void an_input_that_the_model_does_not_list_counts_as_use(void **state)
+{
+    start("epson-generic", "idle: 10m}, poll: {input: 1h");
+    pass(MINUTES(8));
+    assert_string_equal(read_control("p", "power", 0), "on");
+    order("reply SOURCE=EE");
+    assert_string_equal(read_control("p", "input", 0), "(unexpected_reply)");
+    assert_string_equal(shown("p", "input"), "null");
+    assert_true(json_is_null(projector("p")->state.last_input));
+    assert_true(projector("p")->idle.due > now() + MINUTES(9));
+}
+
+static void a_write_that_the_projector_refuses_is_no_use(void **state)
+{
+    start("epson-generic", "idle: 10m");
+    pass(MINUTES(5));
+    assert_string_equal(raw_ask(raw_client(), "NONSENSE 1"), "ERR");
+    assert_off_after(5);
+}
+
 #define AUTO_OFF_TEST(test) cmocka_unit_test_teardown(test, stop)
 
 int main(void)
@@ -121,6 +186,11 @@ int main(void)
         AUTO_OFF_TEST(the_first_rule_to_run_out_wins),
         AUTO_OFF_TEST(a_short_loss_of_contact_does_not_start_the_time_again_but_a_long_one_does),
         AUTO_OFF_TEST(a_projector_that_stays_on_is_told_again_later),
+        AUTO_OFF_TEST(once_an_epson_is_told_to_go_off_it_is_too_late_to_keep_it_on),
+        AUTO_OFF_TEST(nothing_is_switched_off_on_an_old_reading),
+        AUTO_OFF_TEST(a_signal_that_can_no_longer_be_read_is_not_missing),
+        AUTO_OFF_TEST(an_input_that_the_model_does_not_list_counts_as_use),
+        AUTO_OFF_TEST(a_write_that_the_projector_refuses_is_no_use),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
