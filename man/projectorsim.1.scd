@@ -102,8 +102,14 @@ every unit, or to one if its address comes first: *2 overheat*.
 *silence* [on | off]
 	Hear nothing and say nothing.
 
-*drop*, *garble*, *double*, *split* [_count_]
-	Do that to the next reply, or to so many.
+*mains* [on | off]
+	Without mains it is silent, and it comes back in standby.
+
+*drop*, *garble*, *double*, *split*, *clip* [_count_]
+	Do that to the next reply, or to so many. A clipped reply lacks its last byte.
+
+*lose* [_count_]
+	Never hear the next command, or so many.
 
 *ignore* [_count_]
 	Acknowledge the next write, and do not carry it out.

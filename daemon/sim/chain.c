@@ -111,6 +111,8 @@ static void send_reply(struct chain *chain, struct chain_member *member,
     size_t first = injected == INJECT_SPLIT ? frame.size / 2 : 0;
     if (injected == INJECT_GARBLE)
         frame.bytes[(frame.size - 1) / 2] = '\xf8';
+    if (injected == INJECT_CLIP)
+        frame.size--;
     if (first)
         at = queue_output(chain, at, frame.bytes, first, NULL)->at + SPLIT_PAUSE;
     at += injected == INJECT_LATE ? member->delay : 0;
@@ -214,15 +216,16 @@ static void deliver(struct chain *chain, struct chain_member *member, const char
         member->replied_at = at;
 
     unit_advance(&member->unit, at);
-    if (!member->silent && unit_is_listening(&member->unit, &command, at)) {
-        enum injected_error injected = next_injected_error(member, &command);
+    bool listens = !member->silent && unit_is_listening(&member->unit, &command, at);
+    enum injected_error injected = listens ? next_injected_error(member, &command) : INJECT_NONE;
+    if (listens && injected != INJECT_LOSE) {
         enum power before = member->unit.power;
         struct frame reply = execute(chain, member, &command, injected, at);
         bool answers =
             !broadcast || (chain_protocol(chain)->answers_broadcasts && member == chain->members);
         if (member->unit.power != before)
             announce(chain, member->unit.power, at);
-        if (reply.size > 0 && answers && injected != INJECT_DROP)
+        if (reply.size > (injected == INJECT_CLIP) && answers && injected != INJECT_DROP)
             send_reply(chain, member, injected, reply,
                        reply_time(chain, &member->unit, before, at));
     }
@@ -322,6 +325,19 @@ static void on_babble_due(void *data)
 void chain_set_babbling(struct chain *chain, bool babbling)
 {
     timer_set_after(&chain->babble_timer, babbling ? 0 : NEVER);
+}
+
+void chain_drop_replies(struct chain *chain, const struct chain_member *member)
+{
+    for (struct queued_output **place = &chain->output_queue, *queued; (queued = *place);) {
+        if (queued->member == member) {
+            *place = queued->next;
+            free(queued);
+        } else {
+            place = &queued->next;
+        }
+    }
+    timer_set(&chain->timer, chain->output_queue ? chain->output_queue->at : NEVER);
 }
 
 void chain_disconnect(struct chain *chain)

@@ -16,6 +16,8 @@
 enum injected_error {
     INJECT_NONE,
     INJECT_DROP,   /* the command is carried out, but not answered */
+    INJECT_LOSE,   /* the command never arrives */
+    INJECT_CLIP,   /* the last byte of the reply is lost */
     INJECT_LATE,   /* the reply comes after the member's `delay` */
     INJECT_GARBLE, /* one byte of the reply is corrupted */
     INJECT_DOUBLE, /* the reply is sent twice */
@@ -110,6 +112,8 @@ struct frame chain_wrap(const struct chain *chain, const char *text);
 void chain_connect(struct chain *chain);
 /* Starts or stops a continuous stream of noise. */
 void chain_set_babbling(struct chain *chain, bool babbling);
+/* Drops the replies that a unit has yet to send. */
+void chain_drop_replies(struct chain *chain, const struct chain_member *member);
 /* Drops all bytes that are on their way in either direction, as pulling the cable would. */
 void chain_disconnect(struct chain *chain);
 

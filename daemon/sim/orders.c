@@ -45,6 +45,20 @@ static bool order_silence(const struct order_context *context)
     return true;
 }
 
+static bool order_mains(const struct order_context *context)
+{
+    bool on;
+    if (!parse_switch(context, &on))
+        return false;
+    context->member->silent = !on;
+    if (!on) {
+        unit_switch_off(&context->member->unit, 0, context->now);
+        unit_force_power(&context->member->unit, POWER_OFF, context->now);
+        chain_drop_replies(context->chain, context->member);
+    }
+    return true;
+}
+
 static bool order_babble(const struct order_context *context)
 {
     bool on;
@@ -341,6 +355,9 @@ static const struct {
     {"plug", order_plug, false, .whole_line = true},
     {"silence", order_silence},
     {"drop", order_inject, INJECT_DROP},
+    {"lose", order_inject, INJECT_LOSE},
+    {"clip", order_inject, INJECT_CLIP},
+    {"mains", order_mains},
     {"garble", order_inject, INJECT_GARBLE},
     {"double", order_inject, INJECT_DOUBLE},
     {"split", order_inject, INJECT_SPLIT},
