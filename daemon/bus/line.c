@@ -198,6 +198,7 @@ static void complete_in_flight_as(struct line *line, enum outcome outcome)
 static void set_aside_in_flight(struct line *line, usec until)
 {
     struct queued_request *queued = line->in_flight;
+    complete_overdue(line);
     line->overdue_exchange =
         reply_match_exchange(&line->match, queued, OUTCOME_TIMEOUT, clock_now(line->clock));
     line->overdue_exchange.overdue_until = until;
@@ -339,10 +340,6 @@ static void dispatch(struct line *line)
         link_reopen(&line->link);
     } else if (!queued || start > now) {
         timer_set(&line->timer, earlier(start, link_reopen_at(&line->link)));
-    } else if (line->match.overdue && queued->command.kind != COMMAND_READ) {
-        /* The next acknowledgement could be for either write, and is taken for the newer. */
-        schedule_dispatch(line);
-        complete_overdue(line);
     } else if (queued->request.confirm && !queued->request.confirm(queued->request.data)) {
         schedule_dispatch(line);
         complete_waiting(line, queued, (struct exchange){.outcome = OUTCOME_WITHDRAWN});

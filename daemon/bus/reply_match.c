@@ -424,11 +424,14 @@ static void take_frame(struct reply_match *match, const struct frame *frame, boo
      * nothing is known about echoes on this line. */
     bool likely_echo =
         at_once && (in_flight->command.kind == COMMAND_READ || match->echoing != ECHOING_UNKNOWN);
+    /* After garbage, a frame that makes no sense is most likely the rest of a damaged reply. */
+    bool is_remnant = kind == REPLY_UNEXPECTED && in_flight && in_flight->command.control &&
+                      match->heard > HEARD_ECHO && !match->protocol->replies_name_command && !late;
     if (kind > REPLY_UNEXPECTED && !likely_echo) {
         /* A proper reply. */
         take_reply(match, &parsed, late, now);
         match->may_be_echo |= at_once || (is_copy && in_flight->command.kind == COMMAND_READ);
-    } else if (kind == REPLY_GARBAGE && !late) {
+    } else if ((kind == REPLY_GARBAGE && !late) || is_remnant) {
         take_garbage(match, frame, now);
     } else if (in_flight && kind >= REPLY_UNEXPECTED && match->best == BEST_NONE &&
                (at_once || !late || !match->timed_out.control)) {

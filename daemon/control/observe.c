@@ -97,9 +97,12 @@ static void learn_windows_from_status(struct state *state, enum power before, en
         state->transition.phase != TRANSITION_NONE && state->transition.toward == POWER_ON;
     if (started && !commanded)
         windows_note_start(windows, &state->timing, now);
-    /* Whoever has switched the projector, it is as busy as after the daemon's own command. */
+    /* Whoever has switched the projector, it is as busy as after the daemon's own command. A
+     * projector that is found with its warm-up over is busy only if its model says so. */
+    bool is_starting =
+        started && (after == POWER_WARMING || state->model->timing.after_power_on > 0);
     bool stopped = power_is_dark(after) && power_is_lit(before);
-    if ((started && !commanded) || (stopped && !state->off_is_acknowledged))
+    if ((is_starting && !commanded) || (stopped && !state->off_is_acknowledged))
         windows->power_patience = now + PATIENCE_AFTER_POWER;
     if (power_is_dark(after) || after == POWER_WARMING) {
         /* Whatever the projector may have been busy with before contact is over now. */
@@ -107,6 +110,19 @@ static void learn_windows_from_status(struct state *state, enum power before, en
             LONG_AGO;
     } else if (!state_value(state, state->model->status)) {
         windows_note_unobserved(windows, &state->timing, now);
+    }
+}
+
+/* The input and the like are polled only while the projector is on. What a client has read of them
+ * at another time is therefore shown only for so long. */
+#define UNPOLLED_READING_LIFETIME SECONDS(20)
+
+static void expire_unpolled_readings(struct state *state, usec now)
+{
+    for (struct reading *reading = state->readings; reading; reading = reading->next) {
+        if (reading->control->poll == POLL_INPUT && reading->value &&
+            !reading_is_assumed(reading) && now >= reading->seen_at + UNPOLLED_READING_LIFETIME)
+            state_lose_value(state, reading);
     }
 }
 
@@ -131,6 +147,8 @@ static bool learn_status(struct state *state, const json_t *value, usec now)
     if (state->model->power_ready && before != POWER_UNKNOWN && before != after)
         state_assume(state, state_edit_reading(state, state->model->power_ready), json_false(),
                      now);
+    if (after != POWER_ON)
+        expire_unpolled_readings(state, now);
     if (status != state->status)
         state->status_since = now;
     state->status = status;
@@ -172,12 +190,15 @@ static void set_last_input(struct state *state, json_t *input)
 static void learn_input(struct state *state, json_t *input, usec seen_before, usec now)
 {
     bool moved = state->last_input && !json_equal(input, state->last_input);
-    if (moved && !is_expected_input(&state->input_switch, input))
+    struct input_switch *last = &state->input_switch;
+    if (moved && !is_expected_input(last, input)) {
         learn_remote_switch(state, seen_before, now);
-    else if (moved) /* the command's acknowledgement may have been lost */
+    } else if (moved) {
+        /* The command has worked, even if its acknowledgement was lost. */
         state->windows.input_patience =
-            later(state->windows.input_patience, state->input_switch.at + PATIENCE_AFTER_INPUT);
-    state->input_switch.awaited &= !reading_is_settled(state_reading(state, state->model->input));
+            later(state->windows.input_patience, last->at + PATIENCE_AFTER_INPUT);
+    }
+    last->awaited &= !reading_is_settled(state_reading(state, state->model->input));
     set_last_input(state, input);
 }
 
@@ -531,6 +552,10 @@ static void end_silence(struct state *state)
 
 static void gain_contact(struct state *state)
 {
+    /* A power command that was sent while there was no contact may have been obeyed. */
+    if (state->presence != PRESENCE_ONLINE)
+        state->windows.power_patience =
+            later(state->windows.power_patience, state->power_written_at + PATIENCE_AFTER_POWER);
     state->changed |= state->presence != PRESENCE_ONLINE;
     state->presence = PRESENCE_ONLINE;
     end_silence(state);

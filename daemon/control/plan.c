@@ -1039,8 +1039,10 @@ static bool plan_hold(const struct planner *planner)
 static bool plan_in_silent_standby(const struct planner *planner)
 {
     const struct control *status = planner->model->status;
-    if (state_reading(planner->state, status)->tried_at < planner->input->asked_at)
+    usec tried_at = state_reading(planner->state, status)->tried_at;
+    if (tried_at < planner->input->asked_at)
         return plan_read(planner, status, WAITING_QUEUE);
+    planner->plan->as_of = tried_at;
     return change_is_power(planner->change, false) ? plan_done(planner)
                                                    : refuse_for_power(planner, "off");
 }

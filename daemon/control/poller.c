@@ -32,8 +32,9 @@ static usec status_interval(const struct poller *poller)
 {
     const struct state *state = &poller->projector->state;
     usec usual = poller->projector->config->poll[POLL_STATUS];
+    /* Probes that followed one another without a pause would keep every client's read out. */
     if (state->presence == PRESENCE_OFFLINE || state_is_in_silent_standby(state))
-        return PROBE_INTERVAL;
+        return later(PROBE_INTERVAL, state->timing.timeout + SECONDS(1));
     if (!usual) /* an assumed warm-up or cooling must not last for ever */
         return state->assumed_power == POWER_UNKNOWN ? NEVER : CHANGE_INTERVAL;
     int failures = state_reading(state, state->model->status)->failures;

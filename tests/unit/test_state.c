@@ -357,6 +357,14 @@ static void a_switch_by_remote_control_ends_what_was_assumed(void **state)
     assert_shown("assumed", "[]");
 }
 
+static void an_input_that_was_read_in_standby_does_not_stay_for_ever(void **state)
+{
+    start_in_standby(WGC);
+    assert_string_equal(read_control("p", "input", 0), "input1");
+    pass(SECONDS(30));
+    assert_shown("input", "null");
+}
+
 static void whatever_is_a_problem_needs_attention(void **state)
 {
     rig_start_on(WGC, "");
@@ -422,6 +430,7 @@ int main(void)
         RIG_TEST(temperatures_make_a_curve_and_are_null_in_standby),
         RIG_TEST(the_value_last_sent_stands_in_for_a_read_that_the_unit_refuses),
         RIG_TEST(a_switch_by_remote_control_ends_what_was_assumed),
+        RIG_TEST(an_input_that_was_read_in_standby_does_not_stay_for_ever),
         RIG_TEST(whatever_is_a_problem_needs_attention),
         RIG_TEST(a_unit_that_a_reload_left_behind_speaks_the_new_protocol),
         RIG_TEST(a_broadcast_that_a_silent_unit_missed_is_sent_again),
