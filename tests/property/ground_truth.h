@@ -1,6 +1,7 @@
 /* What really happens in a scenario: the simulated projectors, the faults that were injected,
  * and what was changed behind the daemon's back. The invariants are judged against this record,
- * which never relies on the daemon's own state. */
+ * which never relies on the daemon's own state. Whatever the invariants excuse is a limit of the
+ * protocols, and is listed in docs/limits.md. */
 #pragma once
 
 #include "base/text.h"
@@ -25,8 +26,10 @@ struct unit_history {
     struct unseen_changes unseen;
     /* When the remote control was last used, whether or not the daemon has noticed. */
     usec remote_used_at, remote_input_at, remote_mute_at;
-    usec occupied_at;        /* When the unit was last busy in a way that no model describes. */
-    char reported_input[32]; /* The input last reported to this daemon, or empty. */
+    usec occupied_at; /* When the unit was last busy in a way that no model describes. */
+    usec silent_from, silenced_at; /* The first and last moment of the unit's latest silence. */
+    usec losing_at;                /* When it was last about to lose a command. */
+    char reported_input[32];       /* The input last reported to this daemon, or empty. */
     char commanded_input[32];
 };
 
@@ -47,7 +50,6 @@ struct ground_truth {
 
     struct unit_history histories[UNITS_MAX];
     usec fault_at;       /* When a fault last hit a frame, or was pending. */
-    usec blocked_until;  /* The end of a long command whose answer the daemon missed. */
     usec contact_at;     /* When the link was last down, or the daemon or its port was new. */
     usec hold_at;        /* When the last frame of a hold arrived. */
     usec hold_cut_at;    /* When power off or another hold was last requested. */

@@ -18,6 +18,8 @@ void tracker_tick(usec span, bool line_is_shared);
 struct operation *tracker_pick(size_t number);
 /* Cancels the operation, and records that it has a reason to end as cancelled. */
 void tracker_cancel(struct operation *operation);
+/* Call when a request to put off the auto-off has been accepted. */
+void tracker_note_kept_on(size_t position);
 bool tracker_has_pending(void);
 /* Call with true before the daemon is stopped or its port is recreated, and with false
  * afterwards. In between, operations may fail with port_down. */

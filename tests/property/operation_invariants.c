@@ -3,12 +3,16 @@
  *   an unverified write that the projector ignored for a reason the daemon could not know.
  * - An operation that fails had a cause that fits its error code.
  * - An operation ends, and does not wait long with nothing in its way.
+ * - No write reaches a projector unless a pending operation or a waiting raw client wants it. So
+ *   nothing is carried out after it was reported cancelled or failed, or long after it was asked.
+ * - Auto-off does not fire soon after it was put off.
  * - A key is sent no more often than requested, and a hold stops in time.
  * - A group's hold moves every member equally often.
  * - An input is not switched twice for the same requests.
  * - A mute that the daemon lifted in order to switch the input is put back. */
 #include "control/operation.h"
 #include "invariants.h"
+#include "raw_clients.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -20,6 +24,7 @@ enum {
 /* How long an operation may wait with nothing in its way. Beyond the projector's own delays, it
  * may need a confirming reading, a pause before a second attempt, and several turns on the line. */
 #define IDLE_ALLOWED (SECONDS(10) + 10 * truth_round_time())
+#define OPERATION_TIME_MAX SECONDS(361)
 #define HOLD_GRACE MILLISECONDS(1200)
 
 struct requested_value {
@@ -62,7 +67,9 @@ struct unit_tracking {
      * reports the value. */
     const struct control *excused;
     usec excused_at;
-    usec mute_owed_since; /* When the daemon lifted a mute without being asked to, or NEVER. */
+    usec kept_on_at;
+    usec may_remute_until; /* Until then, the daemon may put back a mute that it has lifted. */
+    usec mute_owed_since;  /* When the daemon lifted a mute without being asked to, or NEVER. */
 };
 
 static TAILQ_HEAD(, tracked_operation)
@@ -122,8 +129,10 @@ static bool is_still_reported(const struct tracked_operation *tracked,
         now() > history->remote_input_at + unit->input_lag ||
         !json_equal(wanted->value, unit->old_input))
         return false;
-    bool joins = text_equal(tracking->carried_input, input) &&
-                 now() < tracking->carried_at + unit->timing.after_input + SECONDS(1);
+    bool joins =
+        (text_equal(tracking->carried_input, input) ||
+         (tracking->excused == wanted->control && tracking->excused_at == tracking->carried_at)) &&
+        now() < tracking->carried_at + unit->timing.after_input + SECONDS(1);
     struct tracked_operation *other;
     TAILQ_FOREACH(other, &tracked_operations, link)
         joins |= other != tracked && other->position == tracked->position &&
@@ -158,10 +167,21 @@ static void read_request(struct tracked_operation *tracked)
 static void check_done(const struct tracked_operation *tracked)
 {
     const struct operation *operation = tracked->operation;
+    /* A unit that stays silent after it has acknowledged power off is assumed to be off. */
+    bool may_seem_asleep = tracked->switches_off &&
+                           truth_unit(tracked->position)->model->silent_standby &&
+                           !truth_fault_free_since(tracked->asked_at) &&
+                           truth.histories[tracked->position].unseen.power;
+    /* Nothing tells that one unit has lost a broadcast. */
+    bool may_have_lost_broadcast =
+        operation->parent && truth.size > 1 &&
+        truth.histories[tracked->position].losing_at + MILLISECONDS(500) >= tracked->asked_at;
     ++*(operation->verified ? &truth.totals->verified : &truth.totals->unverified);
     for (const struct requested_value *wanted = tracked->values;
          wanted < tracked->values + tracked->value_count; wanted++)
-        INVARIANT(wanted->was_true || (wanted->excused && !operation->verified),
+        INVARIANT(wanted->was_true ||
+                      ((wanted->excused || may_seem_asleep || may_have_lost_broadcast) &&
+                       !operation->verified),
                   "operation %s is %s, but its %s never was", operation->id,
                   operation->verified ? "verified" : "done", wanted->control->name);
     INVARIANT(!operation->verified || (!tracked->keys && !tracked->hold_until),
@@ -276,9 +296,35 @@ static void forgive_idle_time(size_t position, usec span)
     }
 }
 
+static void track(struct operation *operation, size_t position, size_t sender);
+
+/* The test does not start these operations, so it looks for them. */
+static void track_auto_offs(void)
+{
+    for (size_t i = 0; truth.site && !shutdown_is_expected && i < truth.size; i++) {
+        for (struct job *job = jobs_first(&truth.site->projectors[i]->executor.jobs); job;
+             job = job_next(job)) {
+            if (!job->operation || !text_equal(job->operation->sender, "auto_off") ||
+                find_tracked(job->operation))
+                continue;
+            INVARIANT(job->asked_at >= unit_trackings[i].kept_on_at + AUTO_OFF_TIME,
+                      "auto-off fired although it was put off");
+            truth.totals->auto_offs++;
+            track(job->operation, i, 0);
+        }
+    }
+}
+
+void tracker_note_kept_on(size_t position)
+{
+    track_auto_offs();
+    unit_trackings[position].kept_on_at = now();
+}
+
 void tracker_on_event(void *data, const struct site_event *event)
 {
     const struct operation *operation = event->operation;
+    track_auto_offs();
     if (event->kind != EVENT_OPERATION)
         return;
     struct tracked_operation *tracked =
@@ -302,11 +348,20 @@ void tracker_add(struct operation *operation, size_t position, size_t sender)
         return;
     INVARIANT(strtoull(operation->id, NULL, 10) > last_id, "id %s is not new", operation->id);
     last_id = strtoull(operation->id, NULL, 10);
-    tracked = xcalloc(1, sizeof(*tracked));
+    track(operation, position, sender);
+}
+
+static void track(struct operation *operation, size_t position, size_t sender)
+{
+    struct tracked_operation *tracked = xcalloc(1, sizeof(*tracked));
     *tracked = (struct tracked_operation){
         .operation = operation, .position = position, .sender = sender, .asked_at = now()};
     TAILQ_INSERT_TAIL(&tracked_operations, tracked, link);
     read_request(tracked);
+    const struct model *model = truth_unit(position)->model;
+    if (model->input->ignored_while_muted && tracked->value_count > 1 &&
+        find_value(tracked, model->video_mute, json_true()))
+        unit_trackings[position].may_remute_until = now() + OPERATION_TIME_MAX;
     unit_trackings[position].keys[sender].pending += tracked->keys;
     tracked->switches_off =
         text_equal(json_string_value(json_object_get(operation->values, "power")), "off");
@@ -362,7 +417,10 @@ static void check_input_frame(const struct received_command *received, bool take
             tracking->carried_at;
     INVARIANT(!undisturbed || asked_again || !text_equal(input, tracking->carried_input),
               "%s was sent again for requests that it had served", received->command->text);
-    if (text_equal(input, commands_of(position)->inputs[2]))
+    /* Just after a silence the daemon cannot be sure that the unit was ready for the switch. */
+    bool was_silent = received->member->unit.occupied_mode == OCCUPIED_SILENT &&
+                      now() < truth.histories[position].occupied_at + FAULT_TIME;
+    if (was_silent || text_equal(input, commands_of(position)->inputs[2]))
         tracking->disturbed_at = now();
     text_copy(tracking->carried_input, sizeof(tracking->carried_input), taken ? input : "");
     tracking->carried_at = now();
@@ -381,7 +439,38 @@ static void note_mute_frame(const struct received_command *received, bool taken)
     if (!taken || !received->member->unit.model->input->ignored_while_muted)
         return;
     unit_trackings[position].mute_owed_since = asked ? NEVER : now();
+
     truth.totals->lifted_mutes += !asked;
+}
+
+static bool wants_write(struct tracked_operation *tracked, const struct command *command,
+                        const struct model *model)
+{
+    const struct control *control = command->control;
+    if (tracked->operation->state != OPERATION_PENDING)
+        return false;
+    /* A mute that would defeat a write is lifted for it, and put back. */
+    if (control == model->video_mute && model->input->ignored_while_muted)
+        return true;
+    if (command->kind == COMMAND_SET && !control->momentary && control != model->unlock)
+        return find_value(tracked, control, command->value);
+    return tracked->keys || tracked->hold_until ||
+           json_object_get(tracked->operation->values, control->name);
+}
+
+static void check_write_is_wanted(const struct received_command *received)
+{
+    size_t position = position_of(received);
+    const struct command *command = received->command;
+    const struct model *model = received->member->unit.model;
+    bool wanted = raw_clients_await(received) ||
+                  (command->control == model->video_mute && json_is_true(command->value) &&
+                   now() < unit_trackings[position].may_remute_until);
+    struct tracked_operation *tracked;
+    TAILQ_FOREACH(tracked, &tracked_operations, link)
+        wanted |= tracked->position == position && wants_write(tracked, command, model);
+    INVARIANT(wanted, "%s was sent when nobody wanted it any more", command->text);
+    truth.totals->timely_writes++;
 }
 
 void tracker_on_frame(const struct received_command *received)
@@ -404,6 +493,7 @@ void tracker_on_frame(const struct received_command *received)
     }
     if (!writes)
         return;
+    check_write_is_wanted(received);
     if (excused) {
         unit_trackings[position].excused = command->control;
         unit_trackings[position].excused_at = now();
@@ -478,7 +568,7 @@ void tracker_tick(usec span, bool line_is_shared)
             tracked->idle += line_is_shared ? span / 4 : span;
         INVARIANT(tracked->idle < IDLE_ALLOWED, "operation %s waits for %s with nothing in its way",
                   tracked->operation->id, waiting_names[tracked->operation->waiting]);
-        INVARIANT(now() < tracked->asked_at + SECONDS(361), "operation %s does not end",
+        INVARIANT(now() < tracked->asked_at + OPERATION_TIME_MAX, "operation %s does not end",
                   tracked->operation->id);
     }
 }

@@ -12,6 +12,9 @@ enum {
  * way, or get a cached status that is no older than the gap. */
 #define READ_AGE_MAX MILLISECONDS(1200)
 
+/* How long a write may wait behind its own client's other frames, on a line that works. */
+#define RAW_WRITE_AGE_MAX SECONDS(90)
+
 struct sent_frame {
     size_t position;
     const char *command;
@@ -54,6 +57,34 @@ void raw_clients_on_frame(const struct received_command *received)
     text_copy(answer->reply, sizeof(answer->reply), reply_text(received->reply).text);
 }
 
+/* A write may wait its turn on a busy line, but only 10 s behind a silent unit. The daemon knows of
+ * a silence at the latest when a poll has come due and timed out. */
+static bool is_timely(const struct sent_frame *sent, const struct received_command *received)
+{
+    const struct unit *unit = &received->member->unit;
+    const struct unit_history *history = &truth.histories[position_of(received)];
+    usec silent_for = history->silenced_at - later(sent->sent_at, history->silent_from);
+    bool held_up = silent_for > SECONDS(10) + 2 * unit->timing.timeout &&
+                   sent->position < UNITS_MAX && received->command->control != unit->model->power;
+    return !held_up && now() < sent->sent_at + RAW_WRITE_AGE_MAX;
+}
+
+bool raw_clients_await(const struct received_command *received)
+{
+    for (const struct raw_client *client = clients; client < clients + RAW_CLIENTS; client++) {
+        for (size_t i = client->answered; i < client->asked; i++) {
+            const struct sent_frame *sent = &client->sent_frames[i % PASSTHROUGH_FRAMES_MAX];
+            struct wire_text command;
+            int address;
+            protocol_of(truth_unit(0)->model)->split_address(sent->command, &address, &command);
+            if ((sent->position == UNITS_MAX || sent->position == position_of(received)) &&
+                text_equal(command.text, received->command->text) && is_timely(sent, received))
+                return true;
+        }
+    }
+    return false;
+}
+
 static bool is_read(const struct sent_frame *sent)
 {
     bool read = false;
@@ -66,28 +97,32 @@ static bool is_read(const struct sent_frame *sent)
  * otherwise. */
 static bool was_answered_with(const struct sent_frame *sent, const char *reply)
 {
-    static const char *const generic_replies[] = {"\x06", ":", "ERR", "ER401", NULL};
+    static const char *const generic_replies[] = {"\x06", ":", "ERR", "ER401", "000", NULL};
     size_t position = sent->position % UNITS_MAX; /* The first unit answers a broadcast. */
     struct wire_text command;
     int address;
     protocol_of(truth_unit(0)->model)->split_address(sent->command, &address, &command);
     bool read = is_read(sent);
     /* These replies fit any command. After a fault, a late reply of this kind cannot be detected
-     * for a write, because a write must not be sent again. */
-    if (!read && text_find(generic_replies, reply) >= 0 && !truth_fault_free_since(sent->sent_at))
+     * for a write, because a write must not be sent again. An Epson's prompt may also take the
+     * place of a lost reply to a read. */
+    if ((!read || text_equal(reply, ":")) && text_find(generic_replies, reply) >= 0 &&
+        !truth_fault_free_since(sent->sent_at))
         return true;
     /* Unless the port is configured for echo, an echo looks like a reply that repeats the
      * command. */
-    if (truth.looped_at >= sent->sent_at && text_equal(reply, sent->command))
+    bool is_looped = truth.chain->echoes && !truth.echo_is_configured;
+    if ((is_looped || truth.looped_at >= sent->sent_at) && text_equal(reply, sent->command))
         return true;
     /* A stray of the right shape that arrives just before the true reply cannot be detected in
      * time. */
     if (truth.stray_at >= sent->sent_at && text_equal(reply, truth.stray))
         return true;
-    /* Neither can stale bytes that arrive after a link's first frame, in place of a lost reply. */
+    /* Neither can stale bytes that arrive after a link's first frame, in place of a lost reply.  */
     if (text_equal(reply, truth.stale) && truth.fault_at >= sent->sent_at - SECONDS(1))
         return true;
-    usec age = !read ? 0 : truth_fault_free_since(sent->sent_at) ? READ_AGE_MAX : SECONDS(9);
+    /* A late reply may name its command, but not which sending of that command. */
+    usec age = !truth_fault_free_since(sent->sent_at) ? SECONDS(9) : read ? READ_AGE_MAX : 0;
     for (size_t i = 0; i < ANSWERS_KEPT && i < answer_count; i++) {
         const struct unit_answer *answer = &answers[i];
         if (answer->position == position && answer->at >= sent->sent_at - age &&

@@ -20,6 +20,8 @@ void raw_clients_send(size_t index, size_t position, const char *command);
 void raw_clients_poll(size_t index, size_t position, usec pause, usec until);
 /* The text of a reply without its envelope. Silence gives an empty text. */
 struct wire_text reply_text(const struct frame *reply);
+/* Whether a raw client is waiting for this write, and it has not been held up for too long. */
+bool raw_clients_await(const struct received_command *received);
 void raw_clients_on_frame(const struct received_command *received);
 /* Whether any client has an unanswered frame, or is still polling. */
 bool raw_clients_are_busy(void);

@@ -8,6 +8,7 @@
 #include "invariants.h"
 #include "model/value.h"
 #include "raw_clients.h"
+#include "rooms/auto_off.h"
 
 #include <limits.h>
 #include <stdlib.h>
@@ -18,7 +19,10 @@
 static struct {
     uint64_t random;
     bool injects_faults; /* Whether step_fault() does anything in this scenario. */
-    unsigned variant;    /* The VARIANT_ flags of the configuration. */
+    /* The scenario also has auto-off, lost mains, lost bytes and silent standby. */
+    bool has_outages;
+    struct auto_off *auto_off;
+    unsigned variant; /* The VARIANT_ flags of the configuration. */
     struct subscriber subscriber;
     long unanswered_reads;
     bool served;
@@ -90,6 +94,7 @@ static void start_daemon(void)
     truth.site =
         site_create(&truth.clock.clock, setup_config(truth.setup, scenario.variant), simulate);
     events_subscribe(&truth.site->events, &scenario.subscriber, tracker_on_event, NULL);
+    scenario.auto_off = auto_off_create(truth.site);
     raw_clients_connect();
     truth_note_new_contact();
 }
@@ -98,6 +103,7 @@ static void end_daemon(void)
 {
     tracker_expect_shutdown(true);
     raw_clients_disconnect();
+    auto_off_destroy(scenario.auto_off);
     site_destroy(truth.site);
     truth.site = NULL;
     tracker_expect_shutdown(false);
@@ -321,21 +327,64 @@ static void step_restart(size_t position)
     truth.totals->restarts++;
 }
 
+static void step_keep_on(size_t position)
+{
+    struct error error;
+    if (auto_off_postpone(truth.site->projectors[position], "test", &error))
+        tracker_note_kept_on(position);
+}
+
+static void step_lose_mains(size_t position)
+{
+    truth_press_remote(position, "mains off");
+    scenario.repair_at = earlier(scenario.repair_at, now() + SECONDS(1 + random_below(60)));
+    truth_tick();
+    truth.totals->faults++;
+}
+
+static void step_lose_bytes(size_t position)
+{
+    static const char *const orders[] = {"lose", "lose 2", "clip", "drop"};
+    truth_send_order(position, PICK(orders));
+    truth_tick();
+    truth.totals->faults++;
+}
+
+static void step_switch_standby_mode(size_t position)
+{
+    truth_send_order(position, random_below(2) ? "eco waking" : "eco off");
+    truth_tick();
+}
+
 static const struct {
     size_t weight;
     void (*run)(size_t position);
+    bool needs_outages;
 } steps[] = {
-    {60, step_set_values}, {12, step_press_again}, {24, step_key},      {10, step_hold},
-    {8, step_cancel},      {10, step_read},        {26, step_raw},      {3, step_polling_client},
-    {20, step_remote},     {8, step_fault},        {2, step_lose_link}, {2, step_reload},
+    {60, step_set_values},
+    {12, step_press_again},
+    {24, step_key},
+    {10, step_hold},
+    {8, step_cancel},
+    {10, step_read},
+    {26, step_raw},
+    {3, step_polling_client},
+    {20, step_remote},
+    {8, step_fault},
+    {2, step_lose_link},
+    {2, step_reload},
     {1, step_restart},
+    {4, step_keep_on, true},
+    {1, step_lose_mains, true},
+    {3, step_lose_bytes, true},
+    {2, step_switch_standby_mode, true},
 };
 
 void scenario_step(void)
 {
     size_t total = 0, i = 0, kind = random_below(100);
     for (size_t j = 0; j < COUNT_OF(steps); j++)
-        total += steps[j].weight;
+        total += scenario.has_outages || !steps[j].needs_outages ? steps[j].weight : 0;
     for (size_t choice = random_below(total); choice >= steps[i].weight; i++)
         choice -= steps[i].weight;
     if (!truth.violation[0])
@@ -354,6 +403,8 @@ void scenario_start(uint64_t seed, struct totals *totals)
     scenario.random = seed;
     scenario.injects_faults = random_below(2);
     scenario.variant = random_below(6) == 0 ? VARIANT_ECHO : 0;
+    scenario.has_outages = seed % 7 == 2 || seed % 7 == 3;
+    scenario.variant |= scenario.has_outages ? VARIANT_AUTO_OFF : 0;
     scenario.repair_at = NEVER;
     truth = (struct ground_truth){.setup = &setups[seed % setup_count], .totals = totals};
     truth.echo_is_configured = scenario.variant & VARIANT_ECHO;
@@ -415,8 +466,10 @@ const char *scenario_finish(void)
     for (int seconds = 0; seconds < 900 && is_waiting() && !truth.violation[0]; seconds++)
         advance_time(SECONDS(1));
     INVARIANT(!is_waiting(), "a request was never answered");
-    for (size_t i = 0; i < truth.size && !truth.violation[0]; i++)
+    for (size_t i = 0; i < truth.size && !truth.violation[0]; i++) {
+        truth_send_order(i, "eco off");
         require_service(i);
+    }
     truth_tick();
     truth.totals->exchanges += truth.chain->frames;
     end_daemon();

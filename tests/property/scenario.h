@@ -17,7 +17,7 @@
 struct totals {
     unsigned long steps, exchanges, requests, faults, restarts;
     unsigned long verified, unverified, refused, events, holds, lifted_mutes, raw_replies,
-        state_checks;
+        state_checks, timely_writes, auto_offs;
 };
 
 /* The seed decides everything, including the setup. Only one scenario can run at a time. Its

@@ -125,6 +125,8 @@ static struct config *make_template(const struct test_setup *setup, unsigned var
             text_append(yaml, sizeof(yaml), "power_lock: 25s}");
         else
             text_append(yaml, sizeof(yaml), "warm_up: %zus, cooling: 14s}", 8 + 2 * i);
+        if (variant & VARIANT_AUTO_OFF)
+            text_append(yaml, sizeof(yaml), ", auto_off: {idle: 20s}");
         text_append(yaml, sizeof(yaml), size > 1 ? ", address: %zu}\n" : "}\n", i + 1);
     }
     text_append(yaml, sizeof(yaml), "groups: {all: [%.*s]}", (int)size * 3, "p1,p2,p3,");

@@ -13,8 +13,12 @@ enum {
 enum {
     VARIANT_BAUD = 1, /* A reload that changes the baud rate recreates the port. */
     VARIANT_ECHO = 2,
-    VARIANTS = 4,
+    VARIANT_AUTO_OFF = 4,
+    VARIANTS = 8,
 };
+
+/* The idle time with VARIANT_AUTO_OFF. */
+#define AUTO_OFF_TIME SECONDS(20)
 
 /* The controls and raw commands that the test uses with one family of projectors. */
 struct command_set {

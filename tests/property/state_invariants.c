@@ -1,5 +1,7 @@
 /* Checks that the daemon polls often enough, and that the power, input and mute that it shows
- * follow the projector within the time that the polls allow. */
+ * follow the projector within the time that the polls allow. Those bounds hold on a line that
+ * works. Whatever goes wrong, the state may not contradict the projector for longer than
+ * CONTRADICTION_BOUND, unless `silent_since` or `assumed` says so. */
 #include "invariants.h"
 
 /* The status must be read within 10 s, and the other values within three poll intervals. Each
@@ -7,6 +9,15 @@
 #define STATUS_BOUND MILLISECONDS(10500)
 #define INPUT_BOUND MILLISECONDS(30500)
 #define TEMPERATURE_BOUND MILLISECONDS(45500)
+
+/* docs/limits.md promises this. */
+#define CONTRADICTION_BOUND SECONDS(60)
+
+/* One value of the projector, and since when the state has given another as a fact. */
+struct contradiction {
+    char truth[32];
+    usec since;
+};
 
 /* For one unit: since when each value has been unchanged, and since when the daemon has been
  * able to read the unit. */
@@ -17,6 +28,7 @@ struct stable_times {
     /* The mute was changed or ignored behind the daemon's back, which matters if it cannot be
      * read. */
     bool mute_is_unknowable;
+    struct contradiction wrong_power, wrong_input, wrong_mute;
 };
 
 static struct stable_times units[UNITS_MAX];
@@ -125,10 +137,46 @@ static void check_shown_state(const struct stable_times *stable, size_t position
               "the mute that is shown is not the true one");
 }
 
+static void check_contradiction(struct contradiction *contradiction, bool is_wrong,
+                                const char *name, const char *true_value)
+{
+    if (!is_wrong || !text_equal(contradiction->truth, true_value))
+        contradiction->since = now();
+    text_copy(contradiction->truth, sizeof(contradiction->truth), is_wrong ? true_value : "");
+    INVARIANT(now() <= contradiction->since + CONTRADICTION_BOUND,
+              "the state has long denied that %s is %s", name, true_value);
+}
+
+static bool shows_wrong_fact(size_t position, const struct control *control)
+{
+    const struct reading *reading =
+        state_reading(&truth.site->projectors[position]->state, control);
+    return reading->value && !reading_is_assumed(reading) &&
+           !truth_has_value(position, control, reading->value);
+}
+
+static void check_contradictions(struct stable_times *stable, size_t position)
+{
+    const struct state *state = truth.site ? &truth.site->projectors[position]->state : NULL;
+    const struct unit *unit = truth_unit(position);
+    bool is_sure = state && !state->silent_since_wall;
+    check_contradiction(&stable->wrong_power,
+                        is_sure && state->power != POWER_UNKNOWN &&
+                            state->assumed_power == POWER_UNKNOWN && !shows_power(state, unit),
+                        "power", power_names[unit->power]);
+    check_contradiction(&stable->wrong_input,
+                        is_sure && shows_wrong_fact(position, state->model->input), "the input",
+                        json_string_value(json_object_get(unit->values, "input")));
+    check_contradiction(&stable->wrong_mute,
+                        is_sure && shows_wrong_fact(position, state->model->video_mute), "the mute",
+                        json_is_true(json_object_get(unit->values, "video_mute")) ? "on" : "off");
+}
+
 void state_invariants_tick(void)
 {
     for (size_t i = 0; i < truth.size; i++) {
         update_stable_times(&units[i], i);
+        check_contradictions(&units[i], i);
         if (truth.site)
             check_shown_state(&units[i], i);
     }

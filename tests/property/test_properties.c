@@ -35,13 +35,16 @@ static void the_invariants_hold_whatever_people_and_projectors_do(void **state)
                   count, totals.steps, totals.requests, totals.faults, totals.restarts,
                   totals.exchanges);
     print_message("checked: %lu verified, %lu done unverified, %lu refusals, %lu keys, %lu frames "
-                  "of holds, %lu lifted mutes, %lu raw replies, %lu checks of the state\n",
+                  "of holds, %lu lifted mutes, %lu raw replies, %lu checks of the state, "
+                  "%lu timely writes, %lu auto-offs\n",
                   totals.verified, totals.unverified, totals.refused, totals.events, totals.holds,
-                  totals.lifted_mutes, totals.raw_replies, totals.state_checks);
+                  totals.lifted_mutes, totals.raw_replies, totals.state_checks,
+                  totals.timely_writes, totals.auto_offs);
     assert_int_equal(failures, 0);
     const unsigned long checked[] = {
-        totals.verified, totals.unverified,        totals.refused,     totals.events,
-        totals.holds,    totals.lifted_mutes * 10, totals.raw_replies, totals.state_checks};
+        totals.verified,      totals.unverified,        totals.refused,     totals.events,
+        totals.holds,         totals.lifted_mutes * 10, totals.raw_replies, totals.state_checks,
+        totals.timely_writes, totals.auto_offs * 10};
     for (size_t i = 0; count >= 100 && i < COUNT_OF(checked); i++)
         assert_true(checked[i] >= count);
 }
