@@ -461,10 +461,14 @@ static void compare_input(struct projector *projector, struct reported *reported
         reported->input_gap = 0;
     if (!reported->input)
         reported->input = is_dark ? json_null() : json_incref(input);
-    if (!input || json_equal(input, reported->input))
+    if (!input && json_is_null(projector->state.last_input))
+        input = json_null(); /* an input that the model does not list */
+    if (!input || !reported->input || json_equal(input, reported->input))
         return;
     const char *sender =
-        sender_of(&reported->input_cause, json_string_value(input), projector_now(projector));
+        json_is_null(input)
+            ? NULL
+            : sender_of(&reported->input_cause, json_string_value(input), projector_now(projector));
     post_change(projector, EVENT_INPUT, reported->input, json_incref(input), sender, gap_since);
     reported->input = json_incref(input);
     /* A reading that lags may show another input first, and the command still explains the next. */
