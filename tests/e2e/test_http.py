@@ -44,7 +44,7 @@ def test_the_state_has_the_documented_fields(daemon):
         "status": {"code": "00", "name": "on"}, "faults": [], "input": "input2", "source": None,
         "video_mute": False, "audio_mute": None, "freeze": None, "signal": None,
         "lamps": [{"hours": 410, "lit": True}] * 2, "assumed": ["video_mute"], "target": {},
-        "attention": [], "auto_off_at": None,
+        "silent_since": None, "attention": [], "auto_off_at": None,
         "lacks": [],
     }
     assert [each["id"] for each in started.get("projectors").json["projectors"]] == ["p"]
