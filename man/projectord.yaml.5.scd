@@ -273,12 +273,19 @@ is refused unless it has *allow*, or a token or password.
 	*after_input*
 		How long it ignores writes after an input switch.
 
+	*quiet_after_input*
+		How long it may be silent after an input switch without being offline.
+
 	*settle*
 		How long a reading may lag behind a power or input command.
 
-	*warm_up*, *cooling*, *power_lock*, *latency*, *input_lag*
-		For a simulated projector only: how long it warms up, cools down, refuses
-		power commands after one, takes to reply, and reports the old input.
+	*warm_up*, *cooling*
+		How long these usually take. A projector that answers a power command only
+		when it is done is asked again 5s later. A simulated one takes this long.
+
+	*power_lock*, *latency*, *input_lag*
+		For a simulated projector only: how long it refuses power commands after
+		one, takes to reply, and reports the old input.
 
 # SCENES
 
