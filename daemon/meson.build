@@ -8,6 +8,7 @@ subdir('protocol')
 subdir('bus')
 subdir('store')
 subdir('control')
+subdir('helper')
 subdir('rooms')
 subdir('persist')
 subdir('sim')
@@ -50,3 +51,23 @@ executable('projectorsim', projectorsim_sources, dependencies: core, install: tr
 
 # Of the core, projectorctl uses base/ alone.
 executable('projectorctl', projectorctl_sources, dependencies: [core, tls], install: true)
+
+# Only the helper links libcurl and libical.
+feed = []
+if have_ical
+  feed_libraries = [core, libical, icu, icu_common]
+  feed = declare_dependency(
+    link_with: static_library('feed', feed_sources, dependencies: feed_libraries),
+    dependencies: feed_libraries,
+  )
+endif
+
+if libcurl.found() or have_ical
+  helper = executable(
+    'projectord-helper',
+    helper_sources,
+    dependencies: [core, libcurl, feed],
+    install: true,
+    install_dir: helper_dir,
+  )
+endif

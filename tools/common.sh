@@ -4,7 +4,8 @@ set -euo pipefail
 
 # shellcheck disable=SC2034 # the jobs use it
 BUILD_PACKAGES=(gcc libc6-dev meson pkg-config libevent-dev libserialport-dev libjansson-dev
-    libyaml-dev libssl-dev libsystemd-dev libmosquitto-dev libsqlite3-dev)
+    libyaml-dev libssl-dev libsystemd-dev libmosquitto-dev libsqlite3-dev libcurl4-openssl-dev
+    libical-dev libicu-dev)
 
 as_root() {
     if ((EUID == 0)); then "$@"; else sudo "$@"; fi

@@ -8,6 +8,9 @@ fuzz_targets = [
   'reply',
   'request',
 ]
+if have_ical
+  fuzz_targets += 'feed'
+endif
 
 fuzzing = get_option('fuzzer')
 strict = {'UBSAN_OPTIONS': 'halt_on_error=1:print_stacktrace=1'}
@@ -18,7 +21,7 @@ foreach name : fuzz_targets
     name,
     name + '.c',
     link_with: fuzz_support,
-    dependencies: serve,
+    dependencies: [serve, name == 'feed' ? feed : []],
     link_args: fuzzing ? '-fsanitize=fuzzer' : [],
   )
   if not fuzzing

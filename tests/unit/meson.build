@@ -49,3 +49,15 @@ test(
 test('tcp', executable('test_tcp', 'test_tcp.c', dependencies: [core, cmocka]))
 
 test('clock', executable('test_clock', 'test_clock.c', dependencies: [core, cmocka]))
+
+if have_ical
+  # A program looks for the helper beside itself.
+  helper_copy = custom_target(
+    input: helper,
+    output: 'projectord-helper',
+    command: ['cp', '@INPUT@', '@OUTPUT@'],
+    build_by_default: true,
+  )
+  test_helper = executable('test_helper', 'test_helper.c', dependencies: [core, cmocka])
+  test('helper', test_helper, depends: helper_copy, timeout: 120)
+endif
