@@ -211,8 +211,9 @@ static int print_help(const struct options *options)
 
 static int print_version(const struct options *options)
 {
-    printf("projectord %s\nfeatures: %copenssl %csystemd %cmqtt %csqlite\n", VERSION,
-           "-+"[HAVE_OPENSSL], "-+"[HAVE_SYSTEMD], "-+"[HAVE_MOSQUITTO], "-+"[HAVE_SQLITE]);
+    printf("projectord %s\nfeatures: %copenssl %csystemd %cmqtt %csqlite %ccurl %cical\n", VERSION,
+           "-+"[HAVE_OPENSSL], "-+"[HAVE_SYSTEMD], "-+"[HAVE_MOSQUITTO], "-+"[HAVE_SQLITE],
+           "-+"[HAVE_CURL], "-+"[HAVE_ICAL]);
     return EXIT_SUCCESS;
 }
 
