@@ -98,6 +98,11 @@ status.
 *usage* [_id_]
 	Shows how many hours each projector was on, and how often it started.
 
+*notify* [_target_]
+	Shows the last result and the backlog of each target of notifications. With a
+	_target_, sends it a test message, which needs the admin role. The exit status
+	is then 7 if the webhook refuses the message, and 8 if it does not answer.
+
 *ports*
 	Shows each port's device, counters and queue, and why it is not open.
 

@@ -55,8 +55,8 @@ _target_
 	quotes: *"b1-\*"*. A pattern must match at least one.
 
 _secret_
-	At most 256 bytes. Each has a second key, ending in *\_file*, for the path of a
-	file that holds it on one line. Give one of the two.
+	At most 256 bytes, or 2,048 for a URL. Each has a second key, ending in
+	*\_file*, for the path of a file that holds it on one line. Give one of the two.
 
 # SECTIONS
 
@@ -81,6 +81,9 @@ _secret_
 
 *mqtt*
 	A broker to connect to; see *MQTT*.
+
+*notify*
+	The webhooks that hear of trouble, by id; see *NOTIFY*.
 
 *models_dir* _path_
 	A folder of the site's own model files, each named _id_.yaml.
@@ -150,6 +153,10 @@ is refused unless it has *allow*, or a token or password.
 	The DNS names by which clients reach this machine. Where there are no
 	tokens, a request for an unknown name is refused.
 
+*public_url* _url_
+	Where people reach the panel, such as *https://av.example.org:8232*.
+	Notifications then link to it.
+
 *tls*
 	Serves HTTPS in place of HTTP. Needs a build with OpenSSL.
 
@@ -216,6 +223,10 @@ is refused unless it has *allow*, or a token or password.
 
 *lamp_limit* _number_
 	Hours, beyond which a lamp makes the projector need attention.
+
+*maintenance* _text_
+	Why the projector is out of service, in up to 100 bytes. Its troubles are then
+	kept out of notifications, and its state shows the text.
 
 *auto_off*
 	Switches the projector off once one of these has lasted for a _time_, from 1s
@@ -382,6 +393,30 @@ Needs a build with libmosquitto, and for *tls* with OpenSSL.
 
 *discovery_prefix* _text_
 	The start of those announcements' topics. Default: homeassistant.
+
+# NOTIFY
+
+Up to 32 webhooks. Needs a build with libcurl.
+
+*url*, *url_file* _secret_
+	Where to post, with *https://* or *http://*. For ntfy it ends with the topic.
+	Required.
+
+*format* json | slack | mattermost | teams | discord | ntfy
+	Default: json.
+
+*events* _list_
+	Of *fault*, *offline*, *lamp*, *schedule* and *help*. Default: all.
+
+*projectors* _list_
+	The _targets_ to tell of. Default: all.
+
+*after* _time_
+	How long a trouble, or its end, must last before it is told; up to 1d. A
+	request for help goes at once. Default: 2m.
+
+*gather* _time_
+	How long to wait for more to put in the same message; up to 1h. Default: 30s.
 
 # SEE ALSO
 

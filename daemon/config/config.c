@@ -65,6 +65,9 @@ static void load_sections(struct loader *loader, const struct node *root)
     load_schedules(loader, node_get(root, "schedules"));
     load_scopes(loader, node_get(root, "http"));
     loader->config->mqtt = load_mqtt(loader, node_get(root, "mqtt"));
+    loader->config->name =
+        loader->config->mqtt ? loader->config->mqtt->name : loader_host_name(loader);
+    load_notify(loader, node_get(root, "notify"));
 }
 
 static void loader_finish(struct loader *loader)
@@ -136,12 +139,15 @@ void config_destroy(struct config *config)
         json_decref(config->scenes[i].set);
     for (size_t i = 0; i < config->schedule_count; i++)
         json_decref(config->schedules[i].set);
+    for (size_t i = 0; i < config->notify_count; i++)
+        json_decref(config->notify[i].projectors);
     catalog_destroy(config->catalog);
     index_finish(&config->ports_by_id);
     index_finish(&config->projectors_by_id);
     index_finish(&config->groups_by_id);
     index_finish(&config->scenes_by_id);
     index_finish(&config->schedules_by_id);
+    index_finish(&config->notify_by_id);
     arena_finish(&config->arena);
     free(config);
 }

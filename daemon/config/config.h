@@ -54,6 +54,7 @@ struct http_config {
     bool get_writes;
     struct string_list cors_origins, hosts;
     const char *certificate, *key; /* paths, or NULL for plain HTTP */
+    const char *public_url;        /* where people reach the panel, without a last slash; or NULL */
 };
 
 struct raw_config {
@@ -110,6 +111,7 @@ struct projector_config {
     size_t label_count;
     struct string_list inputs; /* the inputs shown to people; if empty, all of the model's */
     long lamp_limit;           /* in hours; 0 for no limit */
+    const char *maintenance;   /* why it is kept out of notifications, or NULL */
     struct auto_off_config auto_off;
     struct raw_config *raw;       /* or NULL */
     struct pjlink_config *pjlink; /* or NULL */
@@ -146,6 +148,35 @@ struct mqtt_config {
     const char *discovery_prefix;
 };
 
+enum notify_format {
+    NOTIFY_JSON,
+    NOTIFY_SLACK,
+    NOTIFY_MATTERMOST,
+    NOTIFY_TEAMS,
+    NOTIFY_DISCORD,
+    NOTIFY_NTFY,
+};
+
+enum notify_kind {
+    NOTIFY_FAULT,
+    NOTIFY_OFFLINE,
+    NOTIFY_LAMP,
+    NOTIFY_SCHEDULE,
+    NOTIFY_HELP,
+};
+
+extern const char *const notify_format_names[], *const notify_kind_names[];
+
+/* A target of notifications. */
+struct notify_config {
+    const char *id;
+    const char *url; /* a secret */
+    enum notify_format format;
+    unsigned kinds;     /* a bit for each enum notify_kind that it takes */
+    json_t *projectors; /* their ids are its keys; NULL for all */
+    usec after, gather;
+};
+
 struct config {
     struct http_config http;
     struct port_config *ports;
@@ -158,10 +189,14 @@ struct config {
     const char *models_dir;   /* or NULL */
     const char *state_dir;    /* or NULL */
     usec keep_activity;
+    struct notify_config *notify;
+    size_t notify_count;
+    const char *name; /* of this daemon in messages: mqtt.name, or else the short host name */
 
     struct catalog *catalog;
     struct index ports_by_id, projectors_by_id, groups_by_id, scenes_by_id, schedules_by_id;
-    /* The scope of a token that lists no projectors. It shares the five indexes above. */
+    struct index notify_by_id;
+    /* The scope of a token that lists no projectors. It shares the indexes above. */
     struct scope everything;
     struct arena arena;
 };
@@ -193,6 +228,11 @@ void projector_config_suggest_label(const struct projector_config *projector, co
  * Returns NULL with ERROR_NOT_FOUND for an unknown id. The message suggests only ids in `index`, so
  * a look-up in a token's scope reveals nothing outside that scope. `error` may be NULL. */
 void *config_find(const struct index *index, const char *kind, const char *id, struct error *error);
+
+/* True for an http or https URL with a host, in ASCII and without spaces. */
+bool url_is_http(const char *url);
+/* Returns the part of such a URL's path after the last slash, and sets its length. */
+const char *url_last_segment(const char *url, size_t *length);
 
 /* Returns false with ERROR_FORBIDDEN unless the role may write the control. */
 bool role_check_write(enum role role, const struct control *control, struct error *error);

@@ -13,11 +13,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const char *const sections[] = {"http",      "ports",         "projectors", "groups",
-                                       "scenes",    "schedules",     "mqtt",       "models_dir",
-                                       "state_dir", "keep_activity", "anchors",    NULL};
-static const char *const id_sections[] = {"ports",  "projectors", "groups",
-                                          "scenes", "schedules",  NULL};
+static const char *const sections[] = {
+    "http",       "ports",     "projectors",    "groups", "scenes",  "schedules", "mqtt",
+    "models_dir", "state_dir", "keep_activity", "notify", "anchors", NULL};
+static const char *const id_sections[] = {"ports",     "projectors", "groups", "scenes",
+                                          "schedules", "notify",     NULL};
 static const char *const service_sections[] = {"http", "mqtt", NULL};
 
 /* A map or list that several files add to. */

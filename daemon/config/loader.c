@@ -10,6 +10,7 @@
 
 enum {
     SECRET_MAX = 256,
+    URL_MAX = 2048, /* the URL of a Teams workflow alone is longer than other secrets may be */
     NAME_MAX_BYTES = 100,
 };
 
@@ -141,9 +142,10 @@ const char *load_secret(struct loader *loader, const struct node *map, const cha
             named->key);
     const char *secret =
         file ? load_secret_file(loader, file) : read_text(&loader->reader, inline_node, NULL);
-    if (secret && strlen(secret) > SECRET_MAX)
-        reader_fail(&loader->reader, map, "\"%s\" is longer than %d bytes", key, SECRET_MAX);
-    if (secret)
+    size_t max = text_equal(key, "url") ? URL_MAX : SECRET_MAX;
+    if (secret && strlen(secret) > max)
+        reader_fail(&loader->reader, map, "\"%s\" is longer than %zu bytes", key, max);
+    if (secret && (file || inline_node))
         warn_if_secret_suspect(loader, file ? file : inline_node, key, secret,
                                load_path(loader, inline_node));
     /* After a mistake, return a stand-in, so that the caller does not also report a missing

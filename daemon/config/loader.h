@@ -47,6 +47,8 @@ const char *load_secret(struct loader *loader, const struct node *map, const cha
 const char *load_label(struct loader *loader, const struct node *given, const char *fallback);
 /* Reads a list of texts, and converts them to lower case. */
 struct string_list load_words(struct loader *loader, const struct node *node);
+/* Returns this machine's name up to its first dot, in a form that is fit for an id. */
+const char *loader_host_name(struct loader *loader);
 /* Reports a mistake at the node unless the optional library named by `feature` is built in. */
 void loader_require_feature(struct loader *loader, const struct node *node, bool built_in,
                             const char *feature);
@@ -70,6 +72,7 @@ void load_projectors(struct loader *loader, const struct node *node);
 void load_groups(struct loader *loader, const struct node *node);
 void load_scenes(struct loader *loader, const struct node *node);
 void load_schedules(struct loader *loader, const struct node *node);
+void load_notify(struct loader *loader, const struct node *node);
 /* Works out the scope of each token in the http section. Call this after the ports, projectors,
  * groups, scenes and schedules are loaded. */
 void load_scopes(struct loader *loader, const struct node *http);

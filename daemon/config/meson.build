@@ -4,6 +4,7 @@ core_sources += files(
   'files.c',
   'groups.c',
   'loader.c',
+  'notify.c',
   'ports.c',
   'print.c',
   'projectors.c',

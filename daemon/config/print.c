@@ -56,11 +56,11 @@ static json_t *http_section(const struct http_config *http)
     }
     json_t *tls =
         http->key ? json_pack("{ss ss}", "certificate", http->certificate, "key", http->key) : NULL;
-    return listener_section(&http->listen,
-                            json_pack("{so sb so so so*}", "tokens", tokens, "get_writes",
-                                      http->get_writes, "cors_origins",
-                                      string_list_to_json(http->cors_origins), "hosts",
-                                      string_list_to_json(http->hosts), "tls", tls));
+    return listener_section(&http->listen, json_pack("{so sb so so so* ss*}", "tokens", tokens,
+                                                     "get_writes", http->get_writes, "cors_origins",
+                                                     string_list_to_json(http->cors_origins),
+                                                     "hosts", string_list_to_json(http->hosts),
+                                                     "tls", tls, "public_url", http->public_url));
 }
 
 static json_t *raw_section(const struct raw_config *raw)
@@ -120,16 +120,16 @@ static json_t *projector_section(const struct projector_config *projector)
         json_object_set_new(poll, poll_group_names[i],
                             projector->poll[i] ? duration_to_json(projector->poll[i])
                                                : json_string("off"));
-    return json_pack("{ss ss ss so* so so* so* so* so* so* so so}", "name", projector->name,
-                     "model", projector->model->id, "port", projector->port->id, "address",
-                     projector->address ? json_integer(projector->address) : NULL, "input_labels",
-                     projector_config_labels_to_json(projector), "inputs",
-                     projector->inputs.count ? string_list_to_json(projector->inputs) : NULL,
-                     "lamp_limit",
-                     projector->lamp_limit ? json_integer(projector->lamp_limit) : NULL, "auto_off",
-                     auto_off_section(&projector->auto_off), "raw", raw_section(projector->raw),
-                     "pjlink", pjlink_section(projector->pjlink), "timing",
-                     timing_to_json(&projector->timing), "poll", poll);
+    return json_pack(
+        "{ss ss ss so* so so* so* so* so* so* so so ss*}", "name", projector->name, "model",
+        projector->model->id, "port", projector->port->id, "address",
+        projector->address ? json_integer(projector->address) : NULL, "input_labels",
+        projector_config_labels_to_json(projector), "inputs",
+        projector->inputs.count ? string_list_to_json(projector->inputs) : NULL, "lamp_limit",
+        projector->lamp_limit ? json_integer(projector->lamp_limit) : NULL, "auto_off",
+        auto_off_section(&projector->auto_off), "raw", raw_section(projector->raw), "pjlink",
+        pjlink_section(projector->pjlink), "timing", timing_to_json(&projector->timing), "poll",
+        poll, "maintenance", projector->maintenance);
 }
 
 static json_t *group_section(const struct group_config *group)
@@ -182,6 +182,32 @@ static json_t *mqtt_section(const struct mqtt_config *mqtt)
         "discovery_prefix", mqtt->discovery_prefix);
 }
 
+/* The stand-in for the URL is itself a URL, so that the output can be loaded again. */
+static json_t *target_section(const struct notify_config *target)
+{
+    json_t *kinds = json_array(), *unused;
+    json_t *projectors = json_object_size(target->projectors) ? json_array() : NULL;
+    const char *id;
+    for (unsigned kind = 0; notify_kind_names[kind]; kind++) {
+        if (target->kinds & 1U << kind)
+            json_array_append_new(kinds, json_string(notify_kind_names[kind]));
+    }
+    json_object_foreach(target->projectors, id, unused)
+        json_array_append_new(projectors, json_string(id));
+    return json_pack("{ss ss so so* so so}", "url", "https://hidden.invalid/hidden", "format",
+                     notify_format_names[target->format], "events", kinds, "projectors", projectors,
+                     "after", duration_to_json(target->after), "gather",
+                     duration_to_json(target->gather));
+}
+
+static json_t *notify_section(const struct config *config)
+{
+    json_t *targets = config->notify_count ? json_object() : NULL;
+    for (size_t i = 0; i < config->notify_count; i++)
+        json_object_set_new(targets, config->notify[i].id, target_section(&config->notify[i]));
+    return targets;
+}
+
 static bool needs_no_quotes(const char *text)
 {
     size_t length =
@@ -220,12 +246,12 @@ void config_print(const struct config *config, FILE *out)
                             projector_section(&config->projectors[i]));
     for (size_t i = 0; i < config->group_count; i++)
         json_object_set_new(groups, config->groups[i].id, group_section(&config->groups[i]));
-    json_t *root =
-        json_pack("{so so so so so* so* so* ss* ss* so}", "http", http_section(&config->http),
-                  "ports", ports, "projectors", projectors, "groups", groups, "scenes",
-                  scenes_section(config), "schedules", schedules_section(config), "mqtt",
-                  mqtt_section(config->mqtt), "models_dir", config->models_dir, "state_dir",
-                  config->state_dir, "keep_activity", duration_to_json(config->keep_activity));
+    json_t *root = json_pack(
+        "{so so so so so* so* so* so* ss* ss* so}", "http", http_section(&config->http), "ports",
+        ports, "projectors", projectors, "groups", groups, "scenes", scenes_section(config),
+        "schedules", schedules_section(config), "mqtt", mqtt_section(config->mqtt), "notify",
+        notify_section(config), "models_dir", config->models_dir, "state_dir", config->state_dir,
+        "keep_activity", duration_to_json(config->keep_activity));
     print_map(out, root, 0);
     json_decref(root);
 }

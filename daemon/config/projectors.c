@@ -142,6 +142,15 @@ static void check_auto_off_rule(struct loader *loader, const struct node *node,
     require_polled(loader, node, projector, control, what);
 }
 
+/* "maintenance: false" must not silence a projector with the reason "false". */
+static const char *load_maintenance(struct loader *loader, const struct node *node)
+{
+    const char *reason = load_label(loader, node, "");
+    bool is_on = reason[0];
+    text_to_boolean(reason, &is_on);
+    return is_on ? reason : NULL;
+}
+
 /* Loads "lamp_limit", "auto_off" and "inputs". The labels and polls must be loaded already. */
 static void load_room_settings(struct loader *loader, const struct node *node,
                                struct projector_config *projector)
@@ -267,9 +276,10 @@ static void load_projector(struct loader *loader, const struct node *node,
 {
     struct reader *reader = &loader->reader;
     READ_KEYS(reader, node, "name", "model", "port", "address", "input_labels", "raw", "pjlink",
-              "timing", "poll", "inputs", "lamp_limit", "auto_off");
+              "timing", "poll", "inputs", "lamp_limit", "auto_off", "maintenance");
     projector->id = read_id(reader, node);
     projector->name = load_label(loader, node_find(node, "name"), projector->id);
+    projector->maintenance = load_maintenance(loader, node_find(node, "maintenance"));
     projector->model = load_model(loader, read_required(reader, node, "model"));
     struct port_config *port = find_port(loader, read_required(reader, node, "port"));
     const struct node *address = node_get(node, "address");

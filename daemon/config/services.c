@@ -16,6 +16,7 @@ enum {
     MQTT_TLS_PORT = 8883,
     PJLINK_PASSWORD_MAX = 32,
     TOKENS_MAX = 256,
+    PUBLIC_URL_MAX = 200,
 };
 
 /* ---- Listeners ---- */
@@ -189,12 +190,28 @@ static void warn_if_hosts_not_bare(struct loader *loader, const struct node *nod
     }
 }
 
+/* The URL goes into chat messages unescaped, so it may hold nothing that they read as markup. */
+static const char *load_public_url(struct loader *loader, const struct node *node)
+{
+    const char *given = read_text(&loader->reader, node, NULL);
+    if (!given)
+        return NULL;
+    char *url = arena_strdup(&loader->config->arena, given);
+    if (!url_is_http(url) || strpbrk(url, "?#&@<>|\\\"`*") || strlen(url) > PUBLIC_URL_MAX)
+        reader_fail(&loader->reader, node,
+                    "\"public_url\" takes the address of the panel, such as "
+                    "https://av.example.org:8232, with no query and no password");
+    for (size_t length = strlen(url); length > 0 && url[length - 1] == '/';)
+        url[--length] = '\0';
+    return url;
+}
+
 void load_http(struct loader *loader, const struct node *node, const struct node *root)
 {
     struct reader *reader = &loader->reader;
     struct http_config *http = &loader->config->http;
     READ_KEYS(reader, node, "listen", "allow", "tokens", "get_writes", "cors_origins", "hosts",
-              "tls");
+              "tls", "public_url");
     struct nodes tokens = read_list(node_get(node, "tokens"));
     if (tokens.count > TOKENS_MAX)
         reader_fail(reader, node_get(node, "tokens"), "there are more than %d tokens", TOKENS_MAX);
@@ -207,6 +224,7 @@ void load_http(struct loader *loader, const struct node *node, const struct node
     http->cors_origins = load_origins(loader, node_get(node, "cors_origins"));
     http->hosts = load_words(loader, node_get(node, "hosts"));
     warn_if_hosts_not_bare(loader, node_get(node, "hosts"));
+    http->public_url = load_public_url(loader, node_get(node, "public_url"));
     loader_warn_if_empty(loader, node, "tls", "indent \"certificate\" and \"key\" under it");
 
     const struct node *tls = node_get(node, "tls");
@@ -376,7 +394,7 @@ static const char *load_topic(struct loader *loader, const struct node *node, co
     return topic;
 }
 
-static const char *short_host_name(struct loader *loader)
+const char *loader_host_name(struct loader *loader)
 {
     char *name = loader_alloc(loader, 65, 1);
     gethostname(name, 64);
@@ -416,7 +434,7 @@ struct mqtt_config *load_mqtt(struct loader *loader, const struct node *node)
         reader_fail(reader, broker,
                     "\"broker\" takes a host and a port, such as broker.example.org:1883");
     mqtt->prefix = load_topic(loader, node_get(node, "prefix"), "projectord", "+#");
-    mqtt->name = load_topic(loader, node_get(node, "name"), short_host_name(loader), "+#/ ");
+    mqtt->name = load_topic(loader, node_get(node, "name"), loader_host_name(loader), "+#/ ");
     mqtt->username = read_text(reader, node_get(node, "username"), NULL);
     mqtt->password = load_secret(loader, node, "password");
     if (mqtt->password && !node_get(node, "username"))

@@ -35,5 +35,8 @@ command_handler run_backup, run_restore, run_diff;
 /* activity.c */
 command_handler run_log, run_usage, run_watch;
 
+/* notify.c */
+command_handler run_notify;
+
 /* diagnose.c */
 command_handler run_ports, run_trace, run_raw, run_report;

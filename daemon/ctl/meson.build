@@ -6,6 +6,7 @@ projectorctl_sources = files(
   'diagnose.c',
   'failure.c',
   'main.c',
+  'notify.c',
   'operation.c',
   'options.c',
   'output.c',

@@ -1,5 +1,6 @@
 #include "serve/server.h"
 
+#include "notify/notifier.h"
 #include "persist/activity_log.h"
 #include "persist/restart_state.h"
 #include "rooms/auto_off.h"
@@ -23,6 +24,7 @@ struct server {
     struct store *store;
     struct restart_state *restart_state;
     struct activity_log *activity_log;
+    struct notifier *notifier;
     struct scheduler *scheduler;
     struct auto_off *auto_off;
     struct http *http;
@@ -107,9 +109,10 @@ struct server *server_create(struct clock *clock, struct config *config, struct 
     server->store = store;
     server->restart_state = restart_state_create(server->site, store);
     server->activity_log = activity_log_create(server->site, store);
+    server->notifier = notifier_create(server->site, store, wall_time);
     server->scheduler = scheduler_create(server->site, store, wall_time);
     server->auto_off = auto_off_create(server->site);
-    http_serve(server->http, server->site, store, server->scheduler);
+        http_serve(server->http, server->site, store, server->scheduler, server->notifier);
     mqtt_serve(server->mqtt, server->site);
     restart_state_resume(server->restart_state);
     server->pjlink_notifier = pjlink_notifier_create(server->site);
@@ -127,6 +130,7 @@ void server_destroy(struct server *server)
     mqtt_destroy(server->mqtt);
     auto_off_destroy(server->auto_off);
     scheduler_destroy(server->scheduler);
+    notifier_destroy(server->notifier);
     activity_log_destroy(server->activity_log);
     restart_state_destroy(server->restart_state);
     if (server->site)
@@ -148,5 +152,5 @@ void server_stop(struct server *server)
 bool server_is_quiet(const struct server *server)
 {
     return site_is_quiet(server->site) && http_is_quiet(server->http) &&
-           mqtt_is_quiet(server->mqtt);
+           mqtt_is_quiet(server->mqtt) && notifier_is_quiet(server->notifier);
 }

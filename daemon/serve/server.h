@@ -1,6 +1,6 @@
-/* The running daemon: the site, the front ends that serve it, and the schedules, auto-off and
- * persistence that follow it. The server creates all of these, applies each reload to them, and
- * destroys them in the right order. */
+/* The running daemon: the site, the front ends that serve it, and the schedules, auto-off,
+ * notifications and persistence that follow it. The server creates all of these, applies each
+ * reload to them, and destroys them in the right order. */
 #pragma once
 
 #include "control/site.h"

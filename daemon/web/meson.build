@@ -39,6 +39,7 @@ embedded_panel = custom_target(
     'remote.js',
     'room.css',
     'room.js',
+    'room_help.js',
     'room_list.js',
     'room_status.js',
     'scenes.js',

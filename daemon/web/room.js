@@ -4,6 +4,7 @@ import { expireAlerts } from "./dialogs.js";
 import { button, fill, html, set } from "./dom.js";
 import { icon } from "./icons.js";
 import { inputName, selectableInputs, shownInput } from "./inputs.js";
+import { helpNotice } from "./room_help.js";
 import { linkToList } from "./room_list.js";
 import { autoOffNotice, explainPlainly, roomProblems, roomStatus } from "./room_status.js";
 import { acceptsActions, capabilitiesOf, mayWrite, site, subscribe } from "./site.js";
@@ -237,6 +238,7 @@ export function roomPage(room, signal) {
         ),
         roomProblems(subject, signal),
         keys,
+        helpNotice(subject, signal),
         autoOffNotice(subject, signal),
     );
     // A long press would open the browser's context menu, through which a user could leave the

@@ -80,6 +80,7 @@ export function applySnapshot({ projectors, groups, input_labels }, session, mod
         each.port,
         each.address,
         each.lamp_limit,
+        each.maintenance,
     ]);
     configFingerprint = JSON.stringify([fixed, groups, input_labels, session, models, scenes]);
     if (configFingerprint === before) {

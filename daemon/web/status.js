@@ -116,8 +116,10 @@ export function problemsOf({
     status,
     hint,
     attention,
+    maintenance,
 }) {
     const problems = faults.map((fault) => `${title(fault)} fault`);
+    if (maintenance) problems.push(`Under maintenance: ${maintenance}`);
     if (attention.includes("lamp_limit")) problems.push("Lamp hours over the limit");
     if (offline_reason === "no_reply") problems.push(`No reply. ${hint ?? ""}`.trim());
     else if (hint) problems.push(hint);

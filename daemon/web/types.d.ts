@@ -12,6 +12,11 @@ interface Session {
     role: "read" | "room" | "control" | "admin";
 }
 
+interface Help {
+    available: boolean;
+    state: "queued" | "sent" | null;
+}
+
 interface Projector {
     id: string;
     name: string;
@@ -37,6 +42,7 @@ interface Projector {
     lacks: string[];
     target: Record<string, Value>;
     lamp_limit?: number;
+    maintenance?: string;
     attention: string[];
     auto_off_at: string | null;
 }

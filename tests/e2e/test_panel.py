@@ -16,8 +16,9 @@ import pytest
 import yaml
 
 from browser import Chromium, Firefox, Keys
-from harness import FAST, ROOT, EventStream, eventually, one_projector
+from harness import FAST, ROOT, EventStream, eventually, needs_feature, one_projector
 from platforms import need
+from web_server import NO_PROXY, WebServer
 
 MARKUP = '<img src=x onerror="document.title=1"><b>A&amp;B</b>'
 TOKENS = [{"name": role, "role": role, "token": f"the-secret-of-{role}"}
@@ -797,3 +798,18 @@ def test_the_room_page_and_the_table_suit_every_size(daemon, request, cleanup, t
     page.see(card("cinema"), "Input 1")
     check("table")
     assert page.errors() == []
+
+
+@needs_feature("curl")
+def test_the_help_key_says_whether_the_message_went_out(daemon, page, cleanup):
+    hook = cleanup.enter_context(WebServer((503, {}, b"")))
+    config = {**demo_config(), "notify": {"desk": {"url": hook.url, "events": ["help"]}}}
+    started = daemon(config, env=NO_PROXY)
+    page.open(started, "room/stage")
+    page.press("Ask for help")
+    page.see(".room-help", "has not gone out yet")
+    hook.answer = (200, {}, b"ok")
+    assert started.reload()
+    page.see(".room-help", "has been sent")
+    assert hook.requests[-1].json["events"][0]["group"] == "stage"
+    assert page.flaws() == []

@@ -50,6 +50,10 @@ test('tcp', executable('test_tcp', 'test_tcp.c', dependencies: [core, cmocka]))
 
 test('clock', executable('test_clock', 'test_clock.c', dependencies: [core, cmocka]))
 
+if libcurl.found()
+  test('notify', executable('test_notify', 'test_notify.c', dependencies: rig), timeout: 300)
+endif
+
 if have_ical
   # A program looks for the helper beside itself.
   helper_copy = custom_target(

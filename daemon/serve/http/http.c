@@ -344,11 +344,12 @@ struct http *http_create(struct clock *clock)
 }
 
 void http_serve(struct http *http, struct site *site, struct store *store,
-                const struct scheduler *scheduler)
+                const struct scheduler *scheduler, struct notifier *notifier)
 {
     http->site = site;
     http->store = store;
     http->scheduler = scheduler;
+    http->notifier = notifier;
     http->event_stream = event_stream_create(site);
 }
 

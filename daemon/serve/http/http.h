@@ -10,12 +10,13 @@
 #include "store/store.h"
 
 struct http;
+struct notifier;
 struct scheduler;
 
 struct http *http_create(struct clock *clock);
 /* Call this before the loop runs. It takes over none of its arguments. */
 void http_serve(struct http *http, struct site *site, struct store *store,
-                const struct scheduler *scheduler);
+                const struct scheduler *scheduler, struct notifier *notifier);
 /* The HTTP listener must have been closed first. */
 void http_destroy(struct http *http);
 

@@ -5,6 +5,7 @@ serve_sources += files(
   'route_activity.c',
   'route_events.c',
   'route_metrics.c',
+  'route_notify.c',
   'route_operations.c',
   'route_ports.c',
   'route_projectors.c',

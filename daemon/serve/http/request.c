@@ -3,6 +3,7 @@
 
 #include "base/text.h"
 #include "model/value.h"
+#include "notify/webhook.h"
 #include "rooms/backup.h"
 #include "serve/arguments.h"
 
@@ -43,6 +44,8 @@ void request_release(struct http_request *request)
         request->stream.on_end(request->stream.data);
     if (request->store_query)
         store_query_cancel(request->store_query);
+    if (request->tested_webhook)
+        webhook_abandon_test(request->tested_webhook);
     model_unref(request->model);
     json_decref(request->query);
     json_decref(request->visible_projectors);
@@ -52,6 +55,7 @@ void request_release(struct http_request *request)
     request->passthrough = NULL;
     request->stream = (struct response_stream){0};
     request->store_query = NULL;
+    request->tested_webhook = NULL;
     request->model = NULL;
     request->query = NULL;
     request->evhttp = NULL;

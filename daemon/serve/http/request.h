@@ -29,6 +29,7 @@ struct http {
     struct site *site;
     struct store *store;
     const struct scheduler *scheduler;
+    struct notifier *notifier;
     struct evhttp *server;
     struct evhttp_bound_socket *socket;
     struct listener *listener; /* NULL while not listening */
@@ -80,6 +81,7 @@ struct http_request {
     const struct control *control; /* the control in that model whose read is being tested */
     struct response_stream stream;
     struct store_query *store_query;
+    struct webhook *tested_webhook;
     json_t *visible_projectors; /* the scope's projector ids, for the store's answer; NULL: all */
 };
 

@@ -1,0 +1,55 @@
+/* The room page's "Ask for help" key, which says whether the message has gone out. */
+import { get } from "./api.js";
+import { request } from "./commands.js";
+import { button, html, setText } from "./dom.js";
+import { mayWrite } from "./site.js";
+import { repeat } from "./timing.js";
+
+const TICK = 1000;
+/** A reload of the daemon may add or remove a target, and no event tells of that. */
+const IDLE_TICKS = 30;
+/** A message that is still queued after this many ticks has met an obstacle. */
+const PATIENCE_TICKS = 5;
+
+/**
+ * @param {Help["state"]} state
+ * @param {number} ticks how long that has been the state
+ */
+function helpText(state, ticks) {
+    if (state === "sent") return "Your request for help has been sent.";
+    if (state !== "queued") return "Something wrong?";
+    return ticks < PATIENCE_TICKS
+        ? "Sending your request…"
+        : "Your request has not gone out yet. Please call for help in another way.";
+}
+
+/**
+ * The notice stays hidden unless a target takes help for this room.
+ * @param {Subject} subject
+ * @param {AbortSignal} signal
+ */
+export function helpNotice(subject, signal) {
+    if (!mayWrite()) return null;
+    const path = `${subject.path}/help`;
+    const text = html("p", { role: "status" });
+    const onclick = () => request(subject, path).then(show);
+    const key = button({ onclick }, "Ask for help");
+    const notice = html("div", { class: "room-notice room-help", hidden: true }, text, key);
+    /** @type {Help["state"]} */
+    let state = null;
+    let ticks = 0;
+
+    /** @param {Help | null} help null if the request has failed */
+    function show(help) {
+        if (!help) return;
+        if (help.state !== state) ticks = 0;
+        state = help.state;
+        notice.hidden = !help.available;
+        key.disabled = state === "sent";
+        setText(text, helpText(state, ticks));
+    }
+    repeat(TICK, signal, async () => {
+        if (ticks++ % IDLE_TICKS === 0 || state === "queued") await get(path).then(show, () => {});
+    });
+    return notice;
+}
