@@ -123,6 +123,8 @@ static json_t *with_room_fields(const struct projector *projector, json_t *json)
                                            "lamp_limit", limit ? json_integer(limit) : NULL,
                                            "attention", attention_to_json(projector), "auto_off_at",
                                            off_at ? timestamp(off_at).text : NULL));
+    if (projector->config->maintenance)
+        json_object_set_new(json, "maintenance", json_string(projector->config->maintenance));
     return json;
 }
 
