@@ -10,7 +10,8 @@ import pytest
 import yaml
 
 from demo_site import await_first_polls, demo_config
-from harness import FAST, ROOT, EventStream, eventually, one_projector, run
+from harness import FAST, ROOT, EventStream, eventually, has_feature, one_projector, run
+from web_server import NO_PROXY, WebServer
 
 OPENAPI_SCHEMA = Path("/usr/share/openapi-specification/schemas/v3.0/schema.yaml")
 SOURCE = yaml.safe_load((ROOT / "daemon/serve/http/openapi.yaml").read_text())
@@ -140,8 +141,17 @@ def test_the_document_has_the_routes_and_roles_of_the_route_table():
                       for (method, path), operation in OPERATIONS.items()}
 
 
-def test_every_route_answers_as_described(demo):
+def test_every_route_answers_as_described(daemon, cleanup):
+    hook = cleanup.enter_context(WebServer())
+    notify = {"desk": {"url": hook.url}} if has_feature("curl") else {}
+    demo = daemon({**demo_config()[0], "notify": notify}, env=NO_PROXY)
+    await_first_polls(demo)
     check = Checked(demo)
+    posts = ["notify/desk/test", "projectors/hall/help", "groups/stage/help"]
+    for path in posts:
+        check(200 if notify else 404, "POST", path)
+    for path in ["notify", *posts[1:]]:
+        check(200, "GET", path)
     for path in ["projectors", "projectors/left", "projectors/hall/controls", "groups", "ports",
                  "projectors/hall/history", "groups/stage", "ports/stage", "ports/stage/trace",
                  "ports/stage/simulator", "session", "scenes", "schedules",
@@ -181,7 +191,9 @@ def test_every_route_answers_as_described(demo):
     check(200, "GET", "ports/hall/trace")
     assert check(200, "GET", "activity?projector=hall&since=1h")["activity"]
     check(200, "GET", "usage")
-    assert set(OPERATIONS) - check.succeeded == {("GET", "/api/v1/events")}
+    absent = {("POST", "/api/v1/" + re.sub(r"/\w+/", "/{id}/", path)) for path in posts
+              if not notify}
+    assert set(OPERATIONS) - check.succeeded == {("GET", "/api/v1/events"), *absent}
 
 
 def test_values_of_every_type_are_as_described(demo):

@@ -67,7 +67,7 @@ def body_for(path):
             {"order": "report"} if path.endswith("simulator") else
             {"model": "eiki-lc-hdt2000", "settings": {"tint": 1}} if path.endswith("settings") else
             {"value": 1} if "/controls/" in path else
-            None if "/scenes/" in path or path.endswith("keep_on") else {"color": 1})
+            None if "/scenes/" in path or path.endswith(("keep_on", "help")) else {"color": 1})
 
 
 def test_no_route_changes_or_tells_of_another_projector(started):
@@ -96,10 +96,16 @@ def test_no_route_changes_or_tells_of_another_projector(started):
             body = body_for(path) if method == "POST" and not query else None
             return ask(started, "kept", method, f"{path}?wait=60s{query}", body)
 
+        if "/notify" in template:  # these tell of the whole site
+            assert request("desk").status == 403
+            tried.add((method, template))
+            continue
         allowed, barred = ids[template.split("/")[3]] if "{id}" in template else ([""], [])
         for name in allowed:
             response = request(name)
-            assert response.status == 200, (method, template, name, response)
+            no_target = method == "POST" and template.endswith("/help")
+            assert (response.error == (404, "unsupported") if no_target
+                    else response.status == 200), (method, template, name, response)
             assert not re.search(rb'(?<!_)hidden|{port="chain"|"id":"chain"', response.body), name
         for name in barred:
             missing = "9" * len(name) if name.isdigit() else "z" * len(name)

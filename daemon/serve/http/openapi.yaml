@@ -224,6 +224,35 @@ paths:
                         celsius: {type: array, items: {type: number, nullable: true}}
         <<: *named
 
+  /api/v1/projectors/{id}/help:
+    parameters: [*id]
+    get: &get_help
+      operationId: getProjectorHelp
+      summary: Whether the room can ask for help, and what became of its request
+      tags: [projectors]
+      x-role: read
+      responses:
+        "200":
+          description: The request is `sent` once a target has taken it, and null 5 minutes later.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [available, state]
+                properties:
+                  available: {type: boolean}
+                  state: {type: string, nullable: true, enum: [queued, sent, null]}
+        <<: *named
+    post: &ask_for_help
+      <<: *get_help
+      operationId: askForProjectorHelp
+      summary: Ask for help
+      description: >-
+        Another request within 5 minutes sends nothing. Fails with `unsupported` if no target takes
+        help for the room.
+      x-role: room
+
   /api/v1/projectors/{id}/keep_on:
     parameters: [*id]
     post: &keep_on
@@ -429,6 +458,11 @@ paths:
           content: {application/json: {schema: *group}}
         "409": {$ref: "#/components/responses/WrongState"}
         <<: *named
+
+  /api/v1/groups/{id}/help:
+    parameters: [*id]
+    get: {<<: *get_help, operationId: getGroupHelp, tags: [groups]}
+    post: {<<: *ask_for_help, operationId: askForGroupHelp, tags: [groups]}
 
   /api/v1/scenes:
     get:
@@ -751,6 +785,67 @@ paths:
                 operation: *operation
         <<: *guarded
 
+  /api/v1/notify:
+    get:
+      operationId: listNotifyTargets
+      summary: The last result and the backlog of each target of notifications
+      description: Refused to a token that is limited to certain projectors.
+      tags: [daemon]
+      x-role: read
+      responses:
+        "200":
+          description: The targets, in the order of the configuration.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [targets]
+                properties:
+                  targets:
+                    type: array
+                    items:
+                      type: object
+                      additionalProperties: false
+                      required: [id, format, last, backlog, dropped, next]
+                      properties:
+                        id: {type: string}
+                        format: {type: string}
+                        last:
+                          type: object
+                          nullable: true
+                          additionalProperties: false
+                          properties:
+                            at: {type: string, format: date-time}
+                            <<: &delivery
+                              delivered: {type: boolean}
+                              status: {type: integer, nullable: true, description: The webhook's.}
+                              error: {type: string, nullable: true}
+                        backlog: {type: integer, description: Notifications that wait.}
+                        dropped: {type: integer, description: Those given up since the start.}
+                        next: {type: string, format: date-time, nullable: true}
+        <<: *guarded
+
+  /api/v1/notify/{id}/test:
+    parameters: [*id]
+    post:
+      operationId: testNotifyTarget
+      summary: Send a test message, and wait for the webhook's answer
+      description: Refused to a token that is limited to certain projectors.
+      tags: [daemon]
+      x-role: admin
+      responses:
+        "200":
+          description: The outcome, also if the message was not delivered.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [delivered, status, error]
+                properties: *delivery
+        <<: *named
+
   /api/v1/session:
     get:
       operationId: getSession
@@ -1053,6 +1148,7 @@ components:
           nullable: true
           description: The first status read that has gone unanswered since the last answer.
         lamp_limit: {type: integer, description: In hours. Present only where it is configured.}
+        maintenance: {type: string, description: The reason. Present only where it is configured.}
         attention:
           type: array
           items:
