@@ -145,6 +145,7 @@ def test_promtool_sees_each_alert_fire_when_it_should(tmp_path):
 
     def case(alert, time, firing, *inputs):
         """`firing` lists the labels, besides the name, of each alert that is expected."""
+        inputs = [*inputs, *info]
         query = f'count by (projector, port) (ALERTS{{alertname="{alert}",alertstate="firing"}})'
         return {"interval": "1m", "input_series": inputs, "promql_expr_test": [{
             "expr": query, "eval_time": time,
@@ -156,13 +157,13 @@ def test_promtool_sees_each_alert_fire_when_it_should(tmp_path):
 
     info = [series(f'projectord_projector_info{{projector="{id}",port="{id}"}}', "1x900")
             for id in "ab"]
-    projector, port = ['{projector="a"}'], ['{port="a"}']
+    projector, port = ['{projector="a",port="a"}'], ['{port="a"}']
     lossy = [*two("port_timeouts_total", "port", "0+2", "0+2"),
              *two("port_sent_total", "port", "0+20", "0+20")]
     cases = [
         case("ProjectordDown", "6m", ["{}"], series('up{job="projectord"}', "0x9")),
         case("ProjectorPortDown", "6m", port, *two("port_open", "port", 0, 1)),
-        case("ProjectorOffline", "11m", ['{projector="a",port="a"}'], *info,
+        case("ProjectorOffline", "11m", projector,
              *two("projector_online", "projector", 0, 0), *two("port_open", "port", 1, 0)),
         case("ProjectorFault", "1m", projector, *two("projector_fault", "projector", 1, 0)),
         case("ProjectorHot", "6m", projector,
@@ -170,10 +171,15 @@ def test_promtool_sees_each_alert_fire_when_it_should(tmp_path):
         case("ProjectorSensorTrouble", "6m", projector,
              *two("projector_temperature_state", "projector", 1, 0, ',state="error"')),
         case("ProjectorLampOld", "1m", projector,
-             *two("projector_lamp_hours", "projector", 1801, 1800)),
+             *two("projector_lamp_hours", "projector", 1801, 1800),
+             *two("projector_online", "projector", 1, 1)),
+        case("ProjectorLampOld", "1m", projector,
+             *two("projector_lamp_hours", "projector", 501, 2000),
+             *two("projector_lamp_limit_hours", "projector", 500, 3000),
+             *two("projector_online", "projector", 1, 1)),
         case("ProjectorLeftOn", "14h1m", projector,
              *two("projector_power", "projector", 1, 0, ',state="on"')),
-        case("ProjectorLineUnreliable", "30m", port, *info, *lossy,
+        case("ProjectorLineUnreliable", "30m", port, *lossy,
              *two("projector_online", "projector", 1, 0)),
         case("ProjectorQueueLong", "6m", port, *two("port_queue_depth", "port", 33, 32)),
     ]

@@ -166,6 +166,24 @@ static void write_lamps_lit(struct series series, const json_t *state)
     write_each(series, json_object_get(state, "lamps"), "lamp", "lit");
 }
 
+static void write_lamp_limit(struct series series, const json_t *state)
+{
+    if (json_object_get(state, "lamp_limit"))
+        add_sample(series, "", json_number_value(json_object_get(state, "lamp_limit")), NO_LABELS);
+}
+
+static void write_maintenance(struct series series, const json_t *state)
+{
+    if (text_at(state, "maintenance"))
+        add_sample(series, "", 1, NO_LABELS);
+}
+
+static void write_hint(struct series series, const json_t *state)
+{
+    if (text_at(state, "hint"))
+        add_sample(series, "", 1, LABELS("hint", text_at(state, "hint")));
+}
+
 static const struct {
     struct family family;
     void (*write)(struct series series, const json_t *state);
@@ -181,6 +199,9 @@ static const struct {
     {{"projector_temperature_state", "gauge", "1 for each sensor's state."}, write_sensor_states},
     {{"projector_lamp_hours", "gauge", "How long each lamp has burned."}, write_lamp_hours},
     {{"projector_lamp_lit", "gauge", "Whether each lamp is lit."}, write_lamps_lit},
+    {{"projector_lamp_limit_hours", "gauge", "The configured lamp_limit."}, write_lamp_limit},
+    {{"projector_maintenance", "gauge", "1 while under maintenance."}, write_maintenance},
+    {{"projector_hint", "gauge", "The likely cause of trouble, as a label."}, write_hint},
 };
 
 /* The samples come from the same JSON as the API serves, so that the two cannot disagree. */
