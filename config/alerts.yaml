@@ -1,5 +1,8 @@
 # Sample alert rules for Prometheus. The limits are guesses: take yours from the projectors'
-# manuals. docs/monitoring.md explains the metrics.
+# manuals. docs/monitoring.md explains the metrics, and alertmanager.yaml groups the alerts.
+#
+# Each alert about a projector gets its name and port from projectord_projector_info, and leaves out
+# a projector that is under maintenance. For TLS, change the link to https.
 groups:
   - name: projectord
     rules:
@@ -16,50 +19,83 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Port {{ $labels.port }} is not open; is its adapter plugged in?"
+          description: >-
+            It serves:{{ range printf "projectord_projector_info{instance=%q,port=%q}"
+            $labels.instance $labels.port | query }} {{ .Labels.name }}.{{ end }}
+          link: "http://{{ $labels.instance }}/"
 
       # Not for those on a port that is down, which has its own alert.
       - alert: ProjectorOffline
         expr: |
           (projectord_projector_online == 0)
-            * on (job, instance, projector) group_left (port) projectord_projector_info
+            * on (job, instance, projector) group_left (name, port) projectord_projector_info
+          unless on (job, instance, projector) projectord_projector_maintenance == 1
           unless on (job, instance, port) projectord_port_open == 0
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.projector }} does not answer on port {{ $labels.port }}"
+          summary: "{{ $labels.name }} does not answer"
+          description: >-
+            {{ range printf "projectord_projector_hint{instance=%q,projector=%q}"
+            $labels.instance $labels.projector | query }}{{ .Labels.hint }}{{ end }}
+          link: &link "http://{{ $labels.instance }}/#/{{ $labels.projector }}"
 
       - alert: ProjectorFault
-        expr: projectord_projector_fault == 1
+        expr: |
+          (projectord_projector_fault == 1)
+            * on (job, instance, projector) group_left (name, port) projectord_projector_info
+          unless on (job, instance, projector) projectord_projector_maintenance == 1
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.projector }} reports a {{ $labels.fault }} fault"
+          summary: "{{ $labels.name }} reports a {{ $labels.fault }} fault"
+          link: *link
 
       - alert: ProjectorHot
-        expr: max without (sensor) (projectord_projector_temperature_celsius) > 60
+        expr: |
+          (max without (sensor) (projectord_projector_temperature_celsius) > 60)
+            * on (job, instance, projector) group_left (name, port) projectord_projector_info
+          unless on (job, instance, projector) projectord_projector_maintenance == 1
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.projector }} is at {{ $value }} C; check its filter and vents"
+          summary: "{{ $labels.name }} is at {{ $value }} C; check its filter and vents"
+          link: *link
 
       - alert: ProjectorSensorTrouble
-        expr: projectord_projector_temperature_state{state=~"warning|error"} == 1
+        expr: |
+          (projectord_projector_temperature_state{state=~"warning|error"} == 1)
+            * on (job, instance, projector) group_left (name, port) projectord_projector_info
+          unless on (job, instance, projector) projectord_projector_maintenance == 1
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "Sensor {{ $labels.sensor }} of {{ $labels.projector }}: {{ $labels.state }}"
+          summary: "Sensor {{ $labels.sensor }} of {{ $labels.name }}: {{ $labels.state }}"
+          link: *link
 
+      # A projector with no lamp_limit gets 1,800 hours.
       - alert: ProjectorLampOld
-        expr: projectord_projector_lamp_hours > 1800
+        expr: |
+          (
+            projectord_projector_lamp_hours > on (job, instance, projector) group_left ()
+              (projectord_projector_lamp_limit_hours or projectord_projector_online * 0 + 1800)
+          )
+            * on (job, instance, projector) group_left (name, port) projectord_projector_info
+          unless on (job, instance, projector) projectord_projector_maintenance == 1
         labels: {severity: info}
         annotations:
-          summary: "Lamp {{ $labels.lamp }} of {{ $labels.projector }} has burned {{ $value }} h"
+          summary: "Lamp {{ $labels.lamp }} of {{ $labels.name }} has burned {{ $value }} h"
+          link: *link
 
       - alert: ProjectorLeftOn
-        expr: projectord_projector_power{state="on"} == 1
+        expr: |
+          (projectord_projector_power{state="on"} == 1)
+            * on (job, instance, projector) group_left (name, port) projectord_projector_info
+          unless on (job, instance, projector) projectord_projector_maintenance == 1
         for: 14h
         labels: {severity: info}
         annotations:
-          summary: "{{ $labels.projector }} has been on for 14 hours"
+          summary: "{{ $labels.name }} has been on for 14 hours"
+          link: *link
 
       # Not while a projector on the port is offline: every probe of that one is a timeout.
       - alert: ProjectorLineUnreliable

@@ -41,4 +41,4 @@ meson.add_install_script(
 )
 install_emptydir(config_dir / 'projectord.d')
 
-install_data('alerts.yaml', install_dir: get_option('datadir') / 'projectord')
+install_data('alerts.yaml', 'alertmanager.yaml', install_dir: get_option('datadir') / 'projectord')
