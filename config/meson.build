@@ -26,6 +26,19 @@ embedded_models = custom_target(
   command: [embed, 'embedded_models', '@OUTPUT@', '@INPUT@'],
 )
 
+embedded_protocols = custom_target(
+  output: 'embedded_protocols.c',
+  input: files(
+    'protocols/sanyo-basic.yaml',
+    'protocols/sanyo-expand.yaml',
+    'protocols/mitsubishi.yaml',
+    'protocols/epson.yaml',
+    'protocols/nec.yaml',
+    'protocols/panasonic.yaml',
+  ),
+  command: [embed, 'embedded_protocols', '@OUTPUT@', '@INPUT@'],
+)
+
 embedded_demo = custom_target(
   output: 'embedded_demo.c',
   input: 'demo.yaml',
@@ -34,6 +47,7 @@ embedded_demo = custom_target(
 
 install_data('projectord.yaml', install_dir: examples_dir)
 install_subdir('models', install_dir: examples_dir)
+install_subdir('protocols', install_dir: examples_dir)
 meson.add_install_script(
   find_program('../tools/install_config.sh'),
   files('projectord.yaml'),

@@ -23,7 +23,7 @@ includes = include_directories('.')
 # Everything below the front ends, and the simulator.
 core_libraries = [libevent, jansson, libyaml, libserialport, librt, sqlite, threads]
 core = declare_dependency(
-  link_with: static_library('core', core_sources, embedded_models, dependencies: core_libraries),
+  link_with: static_library('core', core_sources, embedded_models, embedded_protocols, dependencies: core_libraries),
   include_directories: includes,
   dependencies: core_libraries,
 )

@@ -14,6 +14,8 @@ projectord - put RS-232 projectors on the network
 
 *projectord* [*--config* _file_] *--list-models*
 
+*projectord* [*--config* _file_] *--explain* _model_ [*--send* _what_] [*--reply* _bytes_]
+
 *projectord* *--list-ports*
 
 # DESCRIPTION
@@ -33,7 +35,8 @@ or later, it keeps trying to open it.
 	secrets. It opens no port, so it is safe beside a running daemon. Every
 	mistake is listed with its file and line, up to 100. A syntax error hides the
 	rest of its file, as does a model's *extend* that leads nowhere. A value that is
-	unlikely to be what was meant draws a warning, and still loads.
+	unlikely to be what was meant draws a warning, and still loads. Once all
+	loads, the *examples* of the site's models and of those in use are run.
 
 *--demo*
 	Run simulated projectors of seven models on 127.0.0.1:8232, with no file.
@@ -58,6 +61,19 @@ or later, it keeps trying to open it.
 	The addresses that *--probe* tries: one, or a range such as *1-20*, from 1
 	to 999. The default is *1-8*.
 
+*--explain* _model_
+	Show how a model builds one frame; with *--config*, a site's model too. It
+	opens no port.
+
+*--send* _what_
+	What *--explain* builds: a control to read, _control_*=*_value_, or a command
+	as a model file gives it. The default is *status*.
+
+*--reply* _bytes_
+	Have *--explain* also show how these bytes are cut into frames and judged. They
+	are hex for a binary protocol, and otherwise text with \\r, \\n and \\x02. The
+	exit status is 1 if they hold no reply that is understood.
+
 *--log-level* _level_
 	*error*, *warning*, *info* (the default) or *debug*, which shows every frame.
 
@@ -70,8 +86,8 @@ or later, it keeps trying to open it.
 # PROBING
 
 The probe sends reads only, to the one device, and keeps the longest pauses that
-any model asks for. It tries each protocol at each baud rate that some model
-has, then NEC's other rates; with *--config*, the site's own models count too. A
+any model asks for. It tries Sanyo, Mitsubishi, Epson, NEC and Panasonic at each of
+their baud rates, and then each other make at its own rates and parity; with *--config*, the site's own models count too. A
 device server keeps its own rate. A port that a running daemon has open is
 refused.
 

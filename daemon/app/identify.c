@@ -51,11 +51,10 @@ bool model_accepts_status_read_of(const struct model *model, const struct model 
 {
     int address;
     const struct protocol *own = protocol_of(model), *theirs = protocol_of(other);
-    const struct frame frame =
-        theirs->requests.wrap(theirs->add_address(ADDRESS_NONE, other->status->get).text);
+    const struct frame frame = protocol_request(theirs, ADDRESS_NONE, other->status->get);
     struct wire_text text, command;
-    bool understood =
-        own->requests.unwrap(&frame, &text) && own->split_address(text.text, &address, &command);
+    bool understood = framing_unwrap(&own->requests, &frame, &text) &&
+                      protocol_split_address(own, text.text, &address, &command);
     return understood && control_read_by(model, command.text);
 }
 

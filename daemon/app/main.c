@@ -2,12 +2,14 @@
  * the configuration or probing a device, and each mode is a function that returns the exit
  * status. */
 #include "app/daemon.h"
+#include "app/explain.h"
 #include "app/probe.h"
 #include "base/embedded.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "bus/transport.h"
 #include "config/config.h"
+#include "protocol/example.h"
 #include "serve/http/tls.h"
 #include "serve/mqtt/mqtt.h"
 
@@ -37,6 +39,9 @@ static const char usage[] =
     "                     and print their configuration; with --config, a site's models too\n"
     "  --save ID          with --probe: add what it finds to the configuration, under this id\n"
     "  --addresses RANGE  the addresses that --probe tries; default: " DEFAULT_ADDRESSES "\n"
+    "  --explain MODEL    show how a model builds a frame; with --config, a site's model too\n"
+    "  --send WHAT        with --explain: CONTROL, CONTROL=VALUE or a command; default: status\n"
+    "  --reply BYTES      with --explain: also show how this reply is judged\n"
     "  --log-level LEVEL  error, warning, info (the default) or debug\n"
     "  --version, --help\n"
     "\n"
@@ -46,6 +51,7 @@ struct options {
     const char *path; /* NULL for the default */
     bool demo;
     const char *device, *addresses, *save_as; /* for --probe */
+    const char *model, *send, *reply;         /* for --explain */
     enum log_level log_level;
     int (*mode)(const struct options *options);
 };
@@ -108,8 +114,12 @@ static int check_config(const struct options *options)
 {
     struct diagnostics diagnostics = {0};
     struct config *config = load_config(options, &diagnostics);
-    if (config)
+    if (config) {
+        size_t position = 0;
         check_certificates(config, &diagnostics);
+        for (const struct model *model; (model = catalog_next_built(config->catalog, &position));)
+            examples_check(model, &diagnostics);
+    }
     bool valid = diagnostics.mistakes == 0;
     if (valid)
         config_print(config, stdout);
@@ -121,9 +131,9 @@ static int check_config(const struct options *options)
     return valid ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
-/* Loads the configuration for --list-models and --probe, which mostly need only the models.
- * Without --config or --save an empty configuration is used, so the default file may be missing
- * or wrong. Returns NULL after printing the mistakes. */
+/* Loads the configuration for --list-models, --explain and --probe, which mostly need only the
+ * models. Without --config or --save an empty configuration is used, so the default file may be
+ * missing or wrong. Returns NULL after printing the mistakes. */
 static struct config *load_config_for_models(const struct options *options)
 {
     if (!options->path && !options->save_as)
@@ -170,6 +180,21 @@ static int probe(const struct options *options)
                  : fail(error.code == ERROR_BAD_REQUEST ? EXIT_USAGE : EXIT_FAILURE, error.message);
 }
 
+static int explain_exchange(const struct options *options)
+{
+    struct error error;
+    struct config *config = load_config_for_models(options);
+    if (!config)
+        return EXIT_FAILURE;
+    const struct model *model = catalog_find(config->catalog, options->model, &error);
+    bool understood =
+        model && explain(model, options->send ? options->send : "status", options->reply, &error);
+    config_destroy(config);
+    return understood
+               ? EXIT_SUCCESS
+               : fail(error.code == ERROR_BAD_REQUEST ? EXIT_USAGE : EXIT_FAILURE, error.message);
+}
+
 static int list_models(const struct options *options)
 {
     struct config *config = load_config_for_models(options);
@@ -179,8 +204,8 @@ static int list_models(const struct options *options)
     printf("%-22s %-13s %6s %-6s %-13s %s\n", "ID", "PROTOCOL", "BAUD", "CHAINS", "KNOWN FROM",
            "PROJECTOR");
     for (const struct model *model; (model = catalog_next(config->catalog, &position));)
-        printf("%-22s %-13s %6d %-6s %-13s %s %s\n", model->id, protocol_names[model->protocol],
-               model->baud, model->addressable ? "yes" : "no", model->grade ? model->grade : "-",
+        printf("%-22s %-13s %6d %-6s %-13s %s %s\n", model->id, model->protocol->name, model->baud,
+               model->addressable ? "yes" : "no", model->grade ? model->grade : "-",
                model->manufacturer, model->name);
     config_destroy(config);
     return EXIT_SUCCESS;
@@ -251,6 +276,16 @@ static const char *parse_option(struct options *options, int option)
     case 's':
         options->save_as = optarg;
         return NULL;
+    case 'x':
+        options->mode = explain_exchange;
+        options->model = optarg;
+        return NULL;
+    case 'S':
+        options->send = optarg;
+        return NULL;
+    case 'R':
+        options->reply = optarg;
+        return NULL;
     case 'V':
         options->mode = print_version;
         return NULL;
@@ -273,6 +308,9 @@ int main(int count, char **arguments)
         {"probe", required_argument, NULL, 'P'},
         {"addresses", required_argument, NULL, 'a'},
         {"save", required_argument, NULL, 's'},
+        {"explain", required_argument, NULL, 'x'},
+        {"send", required_argument, NULL, 'S'},
+        {"reply", required_argument, NULL, 'R'},
         {"log-level", required_argument, NULL, 'l'},
         {"version", no_argument, NULL, 'V'},
         {"help", no_argument, NULL, 'h'},
@@ -293,6 +331,8 @@ int main(int count, char **arguments)
         return fail(EXIT_USAGE, "--addresses goes with --probe.");
     if (options.save_as && options.mode != probe)
         return fail(EXIT_USAGE, "--save goes with --probe.");
+    if ((options.send || options.reply) && options.mode != explain_exchange)
+        return fail(EXIT_USAGE, "--send and --reply go with --explain.");
     log_init(options.log_level);
     return options.mode(&options);
 }

@@ -1,5 +1,6 @@
 projectord_sources = files(
   'daemon.c',
+  'explain.c',
   'identify.c',
   'main.c',
   'probe.c',

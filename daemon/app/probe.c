@@ -38,6 +38,7 @@ enum {
 struct scan_pass {
     const struct model *model; /* the model whose status read is sent */
     int baud;
+    struct serial_format format;
     /* The longest timeout among the models that answer, and the longest gap among all models. */
     struct timing timing;
     bool addressable;     /* Some model that answers has addresses. */
@@ -104,21 +105,22 @@ static bool is_covered_by_another_model(struct catalog *catalog, const struct mo
     return false;
 }
 
-/* True for the first model with each default baud rate, so that a loop meets each rate once. */
+/* True for the first model with each default baud rate, so that a loop meets each rate once. Only
+ * models with a built-in protocol count. */
 static bool is_first_at_its_rate(struct catalog *catalog, const struct model *model)
 {
     size_t position = 0;
     const struct model *first;
     do
         first = catalog_next(catalog, &position);
-    while (first->baud != model->baud);
+    while (first && (first->baud != model->baud || !first->protocol->is_built_in));
     return first == model;
 }
 
 static struct scan_pass make_pass(struct catalog *catalog, const struct model *asked_model,
                                   int baud)
 {
-    struct scan_pass pass = {asked_model, baud};
+    struct scan_pass pass = {asked_model, baud, asked_model->format};
     size_t position = 0;
     for (const struct model *model; (model = catalog_next(catalog, &position));) {
         pass.timing.gap = later(pass.timing.gap, model->timing.gap);
@@ -146,42 +148,61 @@ static bool has_pass(const struct scan_pass *passes, size_t count, const struct 
                      int baud)
 {
     for (size_t i = 0; i < count; i++) {
-        if (passes[i].baud == baud && model_accepts_status_read_of(model, passes[i].model))
+        if (passes[i].baud == baud && serial_format_equal(passes[i].format, model->format) &&
+            model_accepts_status_read_of(model, passes[i].model))
             return true;
     }
     return false;
 }
 
-/* Appends passes for rates that appear only in a model's other_bauds. Such a rate is tried only
- * with the read that this model answers. Returns the reallocated array. */
-static struct scan_pass *add_other_rates(struct catalog *catalog, struct scan_pass *passes,
-                                         size_t *count)
+/* Appends a pass that reaches the model at this rate, unless there is one. Returns the reallocated
+ * array. */
+static struct scan_pass *add_pass(struct catalog *catalog, const struct model *model, int baud,
+                                  struct scan_pass *passes, size_t *count)
 {
-    size_t position = 0;
-    for (const struct model *model; (model = catalog_next(catalog, &position));) {
-        const struct model *asked_model = model;
-        for (size_t i = 0; i < *count; i++)
-            asked_model = model_accepts_status_read_of(model, passes[i].model) ? passes[i].model
-                                                                               : asked_model;
-        for (const int *baud = model->other_bauds; *baud; baud++) {
-            if (has_pass(passes, *count, model, *baud))
-                continue;
-            passes = xrealloc(passes, (*count + 1) * sizeof(*passes));
-            passes[(*count)++] = make_pass(catalog, asked_model, *baud);
-        }
+    if (has_pass(passes, *count, model, baud))
+        return passes;
+    const struct model *asked_model = model;
+    for (size_t i = 0; i < *count; i++) {
+        if (model_accepts_status_read_of(model, passes[i].model))
+            asked_model = passes[i].model;
+    }
+    passes = xrealloc(passes, (*count + 1) * sizeof(*passes));
+    passes[*count] = make_pass(catalog, asked_model, baud);
+    passes[(*count)++].format = model->format;
+    return passes;
+}
+
+/* Appends the passes that the models with a built-in protocol, or else the others, still lack:
+ * first at their default rates, and then at their other_bauds. */
+static struct scan_pass *add_own_rates(struct catalog *catalog, bool built_in,
+                                       struct scan_pass *passes, size_t *count)
+{
+    const struct model *model;
+    for (size_t position = 0; (model = catalog_next(catalog, &position));) {
+        if (model->protocol->is_built_in == built_in)
+            passes = add_pass(catalog, model, model->baud, passes, count);
+    }
+    for (size_t position = 0; (model = catalog_next(catalog, &position));) {
+        for (const int *baud = model->other_bauds;
+             model->protocol->is_built_in == built_in && *baud; baud++)
+            passes = add_pass(catalog, model, *baud, passes, count);
     }
     return passes;
 }
 
-/* Returns passes that together reach every model, with the most promising first. Each distinct
- * status read is paired with each default rate in the catalog. The caller frees the array. */
+/* Returns passes that together reach every model, with the most promising first. Among the
+ * built-in protocols, each distinct status read is paired with each default rate. A make that its
+ * model file describes is tried after those, and only at its own rates. The caller frees the
+ * array. */
 static struct scan_pass *scan_plan_create(struct catalog *catalog, size_t *count)
 {
     struct scan_pass *passes = xcalloc(1, sizeof(*passes));
     size_t position = 0;
     *count = 0;
     for (const struct model *asked_model; (asked_model = catalog_next(catalog, &position));) {
-        if (is_covered_by_another_model(catalog, asked_model))
+        if (!asked_model->protocol->is_built_in ||
+            is_covered_by_another_model(catalog, asked_model))
             continue;
         size_t inner = 0;
         for (const struct model *model; (model = catalog_next(catalog, &inner));) {
@@ -192,7 +213,7 @@ static struct scan_pass *scan_plan_create(struct catalog *catalog, size_t *count
         }
     }
     qsort(passes, *count, sizeof(*passes), compare_passes);
-    return add_other_rates(catalog, passes, count);
+    return add_own_rates(catalog, false, add_own_rates(catalog, true, passes, count), count);
 }
 
 /* The probe cannot set the baud rate of a device server, so each read is tried only once there. */
@@ -207,7 +228,7 @@ static bool is_redundant_pass(const struct probe *probe, const struct scan_pass 
 
 static int last_address(const struct probe *probe, const struct scan_pass *pass)
 {
-    return (int)earlier(probe->range.last, protocol_address_max[pass->model->protocol]);
+    return (int)earlier(probe->range.last, pass->model->protocol->address.max);
 }
 
 static void begin_pass(struct probe *probe, const struct scan_pass *pass, bool addressed)
@@ -216,10 +237,10 @@ static void begin_pass(struct probe *probe, const struct scan_pass *pass, bool a
     memset(probe->heard, 0, sizeof(probe->heard));
     probe->scanner.timing = pass->timing;
     probe->scanner.timing.timeout = earlier(pass->timing.timeout, STATUS_TIME_MAX);
-    scanner_set_baud(&probe->scanner, pass->baud);
+    scanner_set_baud(&probe->scanner, pass->baud, pass->format);
     if (scanner_failed(&probe->scanner))
         return;
-    fprintf(stderr, "Trying %s", protocol_names[pass->model->protocol]);
+    fprintf(stderr, "Trying %s", pass->model->protocol->name);
     if (!probe->scanner.endpoint)
         fprintf(stderr, " at %d baud", pass->baud);
     if (addressed)
@@ -375,7 +396,7 @@ static void print_projector(FILE *out, const char *port, const struct found_proj
     const struct identity *identity = &found->identity;
     int address = found->responder.address;
     fprintf(out, "  %s:\n", projector_id_for(port, address).text);
-    fprintf(out, "    # Protocol %s; power %s.\n", protocol_names[identity->model->protocol],
+    fprintf(out, "    # Protocol %s; power %s.\n", identity->model->protocol->name,
             identity->power);
     if (identity->others[0])
         fprintf(out, "    # The replies also fit: %s.\n", identity->others);
@@ -397,6 +418,11 @@ static void print_configuration(const struct probe *probe, const struct probe_ou
     print_path(out, "    device", probe->scanner.device, !probe->scanner.endpoint);
     if (!probe->scanner.endpoint)
         fprintf(out, "    baud: %d\n", probe->pass->baud);
+    const struct serial_format format = probe->pass->format;
+    if (!probe->scanner.endpoint &&
+        !serial_format_equal(format, probe->found_projectors->identity.model->format))
+        fprintf(out, "    parity: %s\n    stop_bits: %d\n", parity_names[format.parity],
+                format.stop_bits);
     if (probe->heard[RESPONSE_SEVERAL] || probe->heard[RESPONSE_NOISE] ||
         probe->heard[RESPONSE_REFUSAL])
         fprintf(out,

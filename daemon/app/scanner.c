@@ -70,12 +70,13 @@ void scanner_finish(struct scanner *scanner)
     clock_destroy(scanner->clock);
 }
 
-void scanner_set_baud(struct scanner *scanner, int baud)
+void scanner_set_baud(struct scanner *scanner, int baud, struct serial_format format)
 {
     struct clock *clock = scanner->clock;
     if (scanner->line)
         pause_until(scanner, scanner->asked_at + FRAME_DISCARD_TIME);
-    if (scanner->line && (scanner->baud == baud || scanner->endpoint))
+    if (scanner->line && ((scanner->baud == baud && serial_format_equal(scanner->format, format)) ||
+                          scanner->endpoint))
         return;
     if (scanner->line) {
         scanner->quiet_at = quiet_time(scanner);
@@ -83,11 +84,12 @@ void scanner_set_baud(struct scanner *scanner, int baud)
     }
     const struct line_settings settings = {"probe", baud, BUS_GAP, CHAIN_TIMEOUT,
                                            .not_before = LONG_AGO};
-    struct transport *transport = scanner->endpoint
-                                      ? tcp_transport_create(clock, scanner->endpoint)
-                                      : serial_transport_create(clock, scanner->device, baud);
+    struct transport *transport =
+        scanner->endpoint ? tcp_transport_create(clock, scanner->endpoint)
+                          : serial_transport_create(clock, scanner->device, baud, format);
     scanner->line = line_create(clock, transport, &settings);
     scanner->baud = baud;
+    scanner->format = format;
     while (line_is_starting(scanner->line))
         run_loop_once(scanner);
 }
@@ -120,7 +122,7 @@ static struct response ask_once(struct scanner *scanner, const struct model *mod
     if (line_noise_count(line) > noise_before && response.kind == RESPONSE_NONE)
         response.kind = RESPONSE_NOISE;
     else if (line_noise_count(line) > noise_before && response.kind != RESPONSE_NOISE &&
-             protocol_address_max[model->protocol] > 0)
+             model->protocol->address.max > 0 && !model->protocol->address.fallback)
         response.kind = RESPONSE_SEVERAL;
     return response;
 }

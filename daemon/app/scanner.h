@@ -31,6 +31,7 @@ struct scanner {
     struct timer wake_timer;
     struct line *line;
     int baud;
+    struct serial_format format;
     usec asked_at; /* when the last read was sent */
     usec quiet_at; /* when the timeouts at earlier baud rates run out */
     bool waiting;
@@ -45,8 +46,8 @@ void scanner_init(struct scanner *scanner, const char *device, const struct endp
 void scanner_finish(struct scanner *scanner);
 
 /* Waits until a projector would have discarded any partial frame, and opens the device at this
- * rate. A device server keeps its own rate. Check scanner_failed() afterwards. */
-void scanner_set_baud(struct scanner *scanner, int baud);
+ * rate and format. A device server keeps its own. Check scanner_failed() afterwards. */
+void scanner_set_baud(struct scanner *scanner, int baud, struct serial_format format);
 /* Sends a read in the model's protocol and waits for the response. After RESPONSE_NOISE or
  * RESPONSE_SEVERAL the read is repeated once, and the second response is returned. */
 struct response scanner_ask(struct scanner *scanner, const struct model *model, int address,

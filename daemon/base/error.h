@@ -28,7 +28,7 @@ enum error_code {
 };
 
 enum {
-    DEVICE_CODE_SIZE = 8
+    DEVICE_CODE_SIZE = 20
 };
 
 struct error {

@@ -39,7 +39,7 @@ struct request {
 
 enum outcome {
     OUTCOME_REPLY,       /* A reply came. `reply.kind` says whether it was understood. */
-    OUTCOME_BROADCAST,   /* Sent to all units, and no reply is due. */
+    OUTCOME_BROADCAST,   /* Sent to all units or never answered, so no reply is due. */
     OUTCOME_TIMEOUT,     /* Nothing came, or only our own echo. */
     OUTCOME_GARBLED,     /* Bytes came, but no reply. */
     OUTCOME_TWO_REPLIES, /* Two replies came, so neither can be trusted. */

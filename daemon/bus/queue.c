@@ -271,7 +271,7 @@ void queue_note_sent(struct queue *queue, const struct queued_request *queued, u
         if (!queued_request_reaches(queued, unit))
             continue;
         unit->last_was_repeatable = command_is_repeatable(&queued->command);
-        if (queued_request_is_broadcast(queued))
+        if (queued_request_is_broadcast(queued) || !queued_request_may_be_answered(queued))
             unit->replied_at = queue->free_at = left_at;
         else /* queue_note_reply() ends this wait early. */
             unit->quiet_until =

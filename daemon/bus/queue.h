@@ -109,9 +109,8 @@ struct queued_request *queue_find_identical_read(const struct queue *queue,
 /* The request as it goes on the wire, with its address and envelope. */
 static inline struct frame queued_request_frame(const struct queued_request *queued)
 {
-    const struct protocol *protocol = protocol_of(queued->model);
-    return protocol->requests.wrap(
-        protocol->add_address(queued->request.address, queued->command.text).text);
+    return protocol_request(protocol_of(queued->model), queued->request.address,
+                            queued->command.text);
 }
 
 /* Whether the request is handled as a broadcast. If the protocol answers frames to all, and the
@@ -125,7 +124,9 @@ static inline bool queued_request_is_broadcast(const struct queued_request *queu
 
 static inline bool queued_request_may_be_answered(const struct queued_request *queued)
 {
-    return !queued_request_is_broadcast(queued) || protocol_of(queued->model)->answers_broadcasts;
+    const struct protocol *protocol = protocol_of(queued->model);
+    return (!queued_request_is_broadcast(queued) || protocol->answers_broadcasts) &&
+           !protocol_never_answers(protocol, queued->command.text);
 }
 
 /* Whether the request goes to this unit, by address or by broadcast. */

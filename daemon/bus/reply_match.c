@@ -452,13 +452,14 @@ static void take_frame(struct reply_match *match, const struct frame *frame, boo
     json_decref(parsed.value);
 }
 
-/* Whether the frame is a message that projectors normally send unasked, such as an Epson's
- * event. An announcement answers nothing, and does not make the line suspect. */
-static bool is_announcement(const struct protocol *protocol, const struct frame *frame)
+/* Whether the frame is the projector's own repetition of the command, which some makes send once
+ * before their reply. */
+static bool take_repetition(struct reply_match *match, const struct frame *frame)
 {
-    struct wire_text text;
-    return protocol->is_announcement && protocol->replies.unwrap(frame, &text) &&
-           protocol->is_announcement(text.text);
+    if (!match->in_flight || match->was_repeated)
+        return false;
+    match->was_repeated = protocol_is_echo(match->protocol, match->in_flight->command.text, frame);
+    return match->was_repeated;
 }
 
 /* Cuts the bytes that have passed the echo filter into frames, and classifies each frame. */
@@ -471,9 +472,11 @@ static void take_bytes(struct reply_match *match, const struct frame *bytes, boo
 
         framer_push(&match->framer, bytes->bytes[i]);
         for (enum cut_kind kind;
-             (kind = framer_take(&match->framer, match->protocol->replies.cut, &frame));) {
+             (kind = framer_take(&match->framer, &match->protocol->replies, &frame));) {
 
-            if (kind == CUT_FRAME && is_announcement(match->protocol, &frame))
+            if (kind == CUT_FRAME && take_repetition(match, &frame))
+                continue;
+            if (kind == CUT_FRAME && protocol_is_announcement(match->protocol, &frame))
                 take_stray(match, &frame, REPLY_UNSOLICITED, now);
             else if (kind == CUT_FRAME)
                 take_frame(match, &frame, is_copy, now);
@@ -552,7 +555,7 @@ void reply_match_begin(struct reply_match *match, const struct queued_request *q
     match->newly_opened_until = LONG_AGO;
     match->heard = HEARD_NOTHING;
     match->best = BEST_NONE;
-    match->may_be_echo = match->may_be_late = false;
+    match->may_be_echo = match->may_be_late = match->was_repeated = false;
     echo_expect(&match->echo, frame);
     trace_record_frame(match->trace, TRACE_SENT, match->protocol, frame, queued);
 }

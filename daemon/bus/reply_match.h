@@ -74,8 +74,9 @@ struct reply_match {
     struct reply reply;
     json_t *value;
     usec replied_at;
-    bool may_be_echo; /* The reply is a copy of our own frame. */
-    bool may_be_late; /* The reply would also fit a different command that timed out. */
+    bool may_be_echo;  /* The reply is a copy of our own frame. */
+    bool may_be_late;  /* The reply would also fit a different command that timed out. */
+    bool was_repeated; /* The projector has repeated the command, as its protocol says. */
 };
 
 /* The queue and the trace must outlive the matcher. */

@@ -31,6 +31,11 @@
 /* How long a close may wait if the adapter has stopped taking bytes. */
 #define DISCARD_TIME MILLISECONDS(1)
 
+struct serial_settings {
+    int baud;
+    struct serial_format format;
+};
+
 struct serial {
     int fd;               /* Non-blocking, or -1 while closed. */
     struct sp_port *port; /* Owns `fd` if libserialport opened the port; else NULL. */
@@ -57,28 +62,35 @@ static bool lock_port(int fd, struct error *error)
     return flock(fd, LOCK_EX | LOCK_NB) == 0 || fail_with_errno(error);
 }
 
-static bool configure_by_termios(int fd, int baud, struct error *error)
+/* A pty has no parity, and glibc reports an error if it is asked for one. */
+static bool configure_by_termios(int fd, bool has_parity, struct serial_settings wanted,
+                                 struct error *error)
 {
     struct termios settings;
     if (tcgetattr(fd, &settings) != 0)
         return fail_with_errno(error);
     cfmakeraw(&settings);
-    cfsetspeed(&settings, (speed_t)baud);
+    cfsetspeed(&settings, (speed_t)wanted.baud);
     settings.c_iflag &= ~(IXOFF | IXANY);
-    settings.c_cflag &= ~(CSTOPB | CRTSCTS);
-    settings.c_cflag |= CLOCAL | CREAD;
+    settings.c_cflag &= ~(CSTOPB | CRTSCTS | PARODD);
+    settings.c_cflag |= CLOCAL | CREAD | (wanted.format.stop_bits == 2 ? CSTOPB : 0);
+    if (has_parity && wanted.format.parity != PARITY_NONE)
+        settings.c_cflag |= PARENB | (wanted.format.parity == PARITY_ODD ? PARODD : 0);
     return (tcsetattr(fd, TCSANOW, &settings) == 0 && tcflush(fd, TCIOFLUSH) == 0) ||
            fail_with_errno(error);
 }
 
-static enum sp_return configure_by_library(struct sp_port *port, int baud)
+static enum sp_return configure_by_library(struct sp_port *port, struct serial_settings wanted)
 {
+    static const enum sp_parity parities[] = {[PARITY_NONE] = SP_PARITY_NONE,
+                                              [PARITY_EVEN] = SP_PARITY_EVEN,
+                                              [PARITY_ODD] = SP_PARITY_ODD};
     struct sp_port_config *config = NULL;
     sp_new_config(&config);
-    sp_set_config_baudrate(must(config), baud);
+    sp_set_config_baudrate(must(config), wanted.baud);
     sp_set_config_bits(config, 8);
-    sp_set_config_parity(config, SP_PARITY_NONE);
-    sp_set_config_stopbits(config, 1);
+    sp_set_config_parity(config, parities[wanted.format.parity]);
+    sp_set_config_stopbits(config, wanted.format.stop_bits);
     sp_set_config_flowcontrol(config, SP_FLOWCONTROL_NONE);
     enum sp_return result = sp_set_config(port, config);
     sp_free_config(config);
@@ -138,8 +150,8 @@ static bool check_library_result(enum sp_return result, const char *what, struct
 
 /* Opens the port again through libserialport. Our own descriptor is closed first, because later
  * versions of the library take the lock themselves. */
-static bool reopen_by_library(struct serial *serial, struct sp_port *port, int baud,
-                              struct error *error)
+static bool reopen_by_library(struct serial *serial, struct sp_port *port,
+                              struct serial_settings settings, struct error *error)
 {
     serial_close(serial);
     serial->port = port;
@@ -147,8 +159,8 @@ static bool reopen_by_library(struct serial *serial, struct sp_port *port, int b
                                        "cannot open it as a serial port", error);
     sp_get_port_handle(port, &serial->fd);
     if (!opened || !lock_port(serial->fd, error) ||
-        !check_library_result(configure_by_library(port, baud), "cannot set the baud rate and 8N1",
-                              error))
+        !check_library_result(configure_by_library(port, settings),
+                              "cannot set the baud rate, parity and stop bits", error))
         return false;
     sp_flush(port, SP_BUF_BOTH);
     clear_hardware_flow_control(serial->fd);
@@ -169,8 +181,8 @@ static bool serial_may_block(const char *path)
 
 /* Takes the lock first, so as not to change the settings of a port that another program is
  * using. */
-static bool lock_and_configure(struct serial *serial, const char *path, int baud,
-                               struct error *error)
+static bool lock_and_configure(struct serial *serial, const char *path,
+                               struct serial_settings settings, struct error *error)
 {
     if (serial->fd < 0 || !isatty(serial->fd))
         return fail_with_errno(error);
@@ -178,16 +190,17 @@ static bool lock_and_configure(struct serial *serial, const char *path, int baud
         return false;
     struct sp_port *port;
     return !is_pty(path) && sp_get_port_by_name(path, &port) == SP_OK
-               ? reopen_by_library(serial, port, baud, error)
-               : configure_by_termios(serial->fd, baud, error);
+               ? reopen_by_library(serial, port, settings, error)
+               : configure_by_termios(serial->fd, !is_pty(path), settings, error);
 }
 
-/* Opens and locks a port, at 8N1 with no flow control. The path must not be a symbolic link.
- * Like serial_close(), this is safe on any thread. */
-static bool serial_open(struct serial *serial, const char *path, int baud, struct error *error)
+/* Opens and locks a port, with 8 data bits and no flow control. The path must not be a symbolic
+ * link. Like serial_close(), this is safe on any thread. */
+static bool serial_open(struct serial *serial, const char *path, struct serial_settings settings,
+                        struct error *error)
 {
     *serial = (struct serial){.fd = open(path, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC)};
-    if (!lock_and_configure(serial, path, baud, error)) {
+    if (!lock_and_configure(serial, path, settings, error)) {
         serial_close(serial);
         return false;
     }
@@ -204,7 +217,7 @@ struct handle {
     struct task *opening;  /* The task that is opening the port, or NULL. */
     char key[32];          /* Tasks with the same key run in order. */
     char *path;            /* The path with symbolic links resolved. */
-    int baud;
+    struct serial_settings settings;
     /* While a task runs, only that task may touch these two. */
     struct serial serial;
     struct error error;
@@ -215,7 +228,7 @@ struct device {
     struct transport transport;
     struct clock *clock;
     char *path;
-    int baud;
+    struct serial_settings settings;
     struct handle *handle;   /* NULL while closed. */
     struct timer deadline;   /* Fails an open that takes longer than OPEN_TIME. */
     struct channel *channel; /* NULL unless open. */
@@ -245,7 +258,7 @@ static void on_deadline(void *data)
 static void open_handle(void *data)
 {
     struct handle *handle = data;
-    serial_open(&handle->serial, handle->path, handle->baud, &handle->error);
+    serial_open(&handle->serial, handle->path, handle->settings, &handle->error);
 }
 
 static void on_opened(void *data)
@@ -292,8 +305,8 @@ static struct handle *create_handle(struct device *device)
     if (!path)
         return NULL;
     struct handle *handle = xcalloc(1, sizeof(*handle));
-    *handle =
-        (struct handle){.device = device, .path = path, .baud = device->baud, .serial.fd = -1};
+    *handle = (struct handle){
+        .device = device, .path = path, .settings = device->settings, .serial.fd = -1};
     snprintf(handle->key, sizeof(handle->key), "device %llx", (unsigned long long)status.st_rdev);
     return handle;
 }
@@ -363,13 +376,14 @@ static void device_destroy(struct transport *transport)
     free(device);
 }
 
-struct transport *serial_transport_create(struct clock *clock, const char *path, int baud)
+struct transport *serial_transport_create(struct clock *clock, const char *path, int baud,
+                                          struct serial_format format)
 {
     static const struct transport_type type = {device_open,       device_close,   device_write,
                                                device_is_stalled, device_destroy, NULL};
     struct device *device = xcalloc(1, sizeof(*device));
     *device = (struct device){
-        .transport.type = &type, .clock = clock, .path = xstrdup(path), .baud = baud};
+        .transport.type = &type, .clock = clock, .path = xstrdup(path), .settings = {baud, format}};
     timer_init(&device->deadline, clock, on_deadline, device);
     return &device->transport;
 }

@@ -6,6 +6,7 @@
 #include "base/clock.h"
 #include "base/error.h"
 #include "base/net.h"
+#include "model/protocols.h"
 
 struct transport_handler {
     void (*opened)(void *data);
@@ -39,14 +40,16 @@ struct transport_type {
 
 /* Creates a transport for a tty or a pty. The path is resolved anew at every open. Neither
  * function can fail, and the caller owns the result. */
-struct transport *serial_transport_create(struct clock *clock, const char *path, int baud);
+struct transport *serial_transport_create(struct clock *clock, const char *path, int baud,
+                                          struct serial_format format);
 struct transport *tcp_transport_create(struct clock *clock, const struct endpoint *endpoint);
 
 /* Lists the machine's serial ports, without opening any for use, as [{"device":...,
  * "stable_name":..., "description":...}]. The caller owns the list. */
 json_t *serial_list(void);
 
-/* How long this many bytes take on the wire at 8N1, rounded up. */
+/* How long this many bytes take on the wire at 8N1, rounded up. Parity or a second stop bit
+ * adds a tenth, which the margins of every timeout cover. */
 static inline usec wire_time(size_t bytes, int baud)
 {
     return (SECONDS(bytes * 10) + baud - 1) / baud;

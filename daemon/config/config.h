@@ -82,6 +82,7 @@ struct port_config {
     enum device_kind kind;
     struct endpoint *endpoint; /* for DEVICE_TCP */
     int baud;
+    struct serial_format format;
     usec bus_gap, chain_timeout;
     bool broadcast, echo;
     struct raw_config *raw; /* or NULL */

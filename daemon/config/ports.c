@@ -126,13 +126,14 @@ static void load_device(struct loader *loader, const struct node *node, struct p
 static void load_port(struct loader *loader, const struct node *node, struct port_config *port)
 {
     struct reader *reader = &loader->reader;
-    READ_KEYS(reader, node, "device", "baud", "bus_gap", "chain_timeout", "broadcast", "echo",
-              "raw");
+    READ_KEYS(reader, node, "device", "baud", "parity", "stop_bits", "bus_gap", "chain_timeout",
+              "broadcast", "echo", "raw");
     port->id = read_id(reader, node);
     load_device(loader, read_required(reader, node, "device"), port);
     /* An invalid rate falls back to 9600, not to 0 for "unset". Otherwise check_can_share_port()
      * would also complain that the port sets no rate for its projectors. */
     port->baud = read_baud(reader, node_get(node, "baud"), node_get(node, "baud") ? 9600 : 0);
+    port->format = serial_format_read(reader, node);
     port->bus_gap =
         read_duration(reader, node_get(node, "bus_gap"), SECONDS(10), MILLISECONDS(100));
     port->chain_timeout =

@@ -220,8 +220,7 @@ static void check_can_share_port(struct loader *loader, const struct node *node,
                     "\"%s\" and \"%s\" cannot share port \"%s\": %s has no "
                     "addresses; give it a port of its own",
                     other->id, projector->id, port, suspect->model->id);
-    if (!text_equal(protocol_families[projector->model->protocol],
-                    protocol_families[other->model->protocol]))
+    if (!protocols_can_share_line(projector->model->protocol, other->model->protocol))
         reader_fail(&loader->reader, node,
                     "\"%s\" and \"%s\" cannot share port \"%s\": their protocols differ", other->id,
                     projector->id, port);
@@ -236,6 +235,12 @@ static void check_can_share_port(struct loader *loader, const struct node *node,
         reader_fail(&loader->reader, node,
                     "\"%s\" needs an \"address\", because port \"%s\" has several projectors",
                     projector->address ? other->id : projector->id, port);
+    if (!serial_format_equal(serial_format_or(projector->port->format, projector->model->format),
+                             serial_format_or(projector->port->format, other->model->format)))
+        reader_fail(&loader->reader, node,
+                    "\"%s\" and \"%s\" differ in parity or stop bits; set both alike and give port "
+                    "\"%s\" that \"parity\" and \"stop_bits\"",
+                    other->id, projector->id, port);
     if (!projector->port->baud && projector->model->baud != other->model->baud)
         reader_fail(&loader->reader, node,
                     "\"%s\" runs at %d baud and \"%s\" at %d; set both to one "
@@ -255,7 +260,7 @@ static void attach_to_port(struct loader *loader, const struct node *node,
     if (address && !projector->model->addressable)
         reader_fail(&loader->reader, address, "%s has no addresses; remove \"address\"",
                     projector->model->id);
-    read_integer(&loader->reader, address, 1, protocol_address_max[projector->model->protocol], 0);
+    read_integer(&loader->reader, address, 1, projector->model->protocol->address.max, 0);
 
     char port_and_address[80] = "";
     text_append(port_and_address, sizeof(port_and_address), "%s %d", port->id, projector->address);
@@ -318,5 +323,6 @@ void load_projectors(struct loader *loader, const struct node *node)
                           ? port->projectors->model
                           : catalog_find(config->catalog, "sanyo-generic", loader->reader.error);
         port->baud = port->baud ? port->baud : port->model->baud;
+        port->format = serial_format_or(port->format, port->model->format);
     }
 }

@@ -231,7 +231,8 @@ static void learn_unknown_fault(struct state *state, struct reading *reading,
     bool unknown =
         reading->value
             ? reply_has_unknown_flag(model, reading->control, &exchange->reply, exchange->text)
-            : protocol_of(model)->classify(exchange->command, exchange->text).kind == REPLY_DATA;
+            : protocol_classify(protocol_of(model), exchange->command, exchange->text).kind ==
+                  REPLY_DATA;
     state_note_unknown_code(state, reading, unknown);
 }
 

@@ -10,20 +10,23 @@ static bool fail_as_too_long(struct error *error)
     return error_set(error, ERROR_BAD_REQUEST, "a frame may be %d bytes long at most", FRAME_MAX);
 }
 
-static bool take_command(const struct protocol *protocol, const struct raw_frame *given,
-                         int *address, struct wire_text *command, struct error *error)
+static bool take_command(const struct model *model, const struct raw_frame *given, int *address,
+                         struct wire_text *command, struct error *error)
 {
+    const struct protocol *protocol = protocol_of(model);
     struct wire_text text;
     if (given->frame ? given->cut == CUT_TOO_LONG : strlen(given->command) > FRAME_MAX)
         return fail_as_too_long(error);
     if (given->frame &&
-        (given->cut != CUT_FRAME || !protocol->requests.unwrap(given->frame, &text)))
+        (given->cut != CUT_FRAME || !framing_unwrap(&protocol->requests, given->frame, &text)))
         return error_set(error, ERROR_BAD_REQUEST,
                          "the bytes are not one whole frame of this protocol");
     if (given->command)
         text_copy(text.text, sizeof(text.text), given->command);
-    bool addressed = protocol->split_address(text.text, address, command);
-    if (!addressed && given->command) {
+    bool addressed = protocol_split_address(protocol, text.text, address, command);
+    /* Optoma's read "124 1" looks like the command "4 1" for unit 12. */
+    if (given->command &&
+        (!addressed || (protocol->address.fallback && command_is_listed(model, text.text)))) {
         *command = text;
         *address = ADDRESS_NONE;
     }
@@ -31,7 +34,7 @@ static bool take_command(const struct protocol *protocol, const struct raw_frame
         return error_set(error, ERROR_BAD_REQUEST, "the command holds a control character");
     if (!addressed && !given->command)
         return error_set(error, ERROR_BAD_REQUEST, "the frame lacks its address");
-    return protocol->is_well_formed(command->text) ||
+    return protocol_is_well_formed(protocol, command->text) ||
            error_set(error, ERROR_BAD_REQUEST, "the command is empty, or is none of this protocol");
 }
 
@@ -49,6 +52,8 @@ static bool check_address(const struct port *port, const struct projector *proje
     if (projector)
         return address == ADDRESS_NONE || address == projector->config->address ||
                means_whoever_is_there(projector, address) ||
+               (projector->config->address == ADDRESS_NONE &&
+                address == protocol_default_address(protocol_of(projector->model))) ||
                error_set(error, ERROR_BAD_REQUEST, "the command has an address that is not %s's",
                          projector->config->id);
     bool is_chain = config->projector_count > 1 || !config->broadcast;
@@ -62,14 +67,15 @@ static bool parse_frame(const struct port *port, const struct projector *project
                         const struct raw_frame *given, int *address, struct wire_text *command,
                         struct error *error)
 {
-    const struct protocol *protocol =
-        protocol_of(projector ? projector->model : port->config->model);
-    if (!take_command(protocol, given, address, command, error) ||
+    const struct model *model = projector ? projector->model : port->config->model;
+    const struct protocol *protocol = protocol_of(model);
+    if (!take_command(model, given, address, command, error) ||
         !check_address(port, projector, *address, error))
         return false;
     if (projector && projector->config->address != ADDRESS_NONE)
         *address = projector->config->address;
-    return strlen(protocol->add_address(*address, "").text) + strlen(command->text) <= FRAME_MAX ||
+    return strlen(protocol_add_address(protocol, *address, "").text) + strlen(command->text) <=
+               FRAME_MAX ||
            fail_as_too_long(error);
 }
 
@@ -501,7 +507,7 @@ static void refuse(struct passthrough *passthrough, struct client_frame *entry,
     const struct protocol *protocol = passthrough_protocol(passthrough);
     struct frame refusal = {0};
     if (error->code == ERROR_BAD_REQUEST && given->frame)
-        refusal = protocol->refuse(given->frame);
+        refusal = protocol_refuse(protocol, given->frame);
     complete(passthrough, entry, refusal.size ? &refusal : NULL, error);
 }
 

@@ -17,7 +17,7 @@ static struct transport *make_transport(struct clock *clock, const struct port_c
         return simulate(clock, config);
     if (config->kind == DEVICE_TCP)
         return tcp_transport_create(clock, config->endpoint);
-    return serial_transport_create(clock, config->device, config->baud);
+    return serial_transport_create(clock, config->device, config->baud, config->format);
 }
 
 static struct line_settings settings_of(const struct port_config *config, usec not_before)
@@ -59,6 +59,7 @@ bool port_fits(const struct port *port, const struct port_config *config)
     /* A simulated line is built from the list of projectors, so it must be rebuilt if that list
      * changes. */
     return text_equal(old->device, config->device) && old->baud == config->baud &&
+           serial_format_equal(old->format, config->format) &&
            (config->kind != DEVICE_SIMULATED || same_units(old->projectors, config->projectors));
 }
 
@@ -104,8 +105,9 @@ json_t *port_to_json(const struct port *port)
     for (const struct projector_config *each = config->projectors; each; each = each->next_on_port)
         json_array_insert_new(projectors, 0, json_string(each->id));
     bool open = line_is_open(port->line);
-    return json_pack("{ss ss si sb ss? so sI so}", "id", config->id, "device", config->device,
-                     "baud", config->baud, "open", open, "error",
+    return json_pack("{ss ss si ss si sb ss? so sI so}", "id", config->id, "device", config->device,
+                     "baud", config->baud, "parity", parity_names[config->format.parity],
+                     "stop_bits", config->format.stop_bits, "open", open, "error",
                      open ? NULL : line_problem(port->line), "projectors", projectors, "queue",
                      (json_int_t)port->load, "counters",
                      counters_to_json(line_counters(port->line)));

@@ -517,3 +517,11 @@ const struct model *catalog_next(struct catalog *catalog, size_t *position)
     }
     return NULL;
 }
+
+const struct model *catalog_next_built(const struct catalog *catalog, size_t *position)
+{
+    const struct model *model = NULL;
+    while (!model && *position < catalog->count)
+        model = catalog->files[(*position)++].model;
+    return model;
+}

@@ -26,3 +26,6 @@ bool catalog_add_folder(struct catalog *catalog, const char *folder,
 const struct model *catalog_find(struct catalog *catalog, const char *id, struct error *error);
 /* Returns the next valid model, or NULL after the last one. Start with *position at 0. */
 const struct model *catalog_next(struct catalog *catalog, size_t *position);
+/* Like catalog_next(), but builds nothing. It gives the site's own models, and those that have been
+ * asked for. */
+const struct model *catalog_next_built(const struct catalog *catalog, size_t *position);

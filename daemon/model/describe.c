@@ -120,9 +120,8 @@ static json_t *describe_control(const struct control *control)
 json_t *model_summarize(const struct model *model)
 {
     return json_pack("{ss ss ss ss si sb ss?}", "id", model->id, "manufacturer",
-                     model->manufacturer, "name", model->name, "protocol",
-                     protocol_names[model->protocol], "baud", model->baud, "addressable",
-                     model->addressable, "grade", model->grade);
+                     model->manufacturer, "name", model->name, "protocol", model->protocol->name,
+                     "baud", model->baud, "addressable", model->addressable, "grade", model->grade);
 }
 
 json_t *model_describe_controls(const struct model *model)

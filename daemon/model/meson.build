@@ -3,6 +3,7 @@ core_sources += files(
   'control.c',
   'describe.c',
   'model.c',
+  'pattern.c',
   'protocols.c',
   'type.c',
   'value.c',

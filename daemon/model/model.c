@@ -37,8 +37,8 @@ static void status_read(struct reader *reader, const struct node *node, struct s
 {
     READ_KEYS(reader, node, "name", "power", "fault", "accepts", "bars_on_for", "asleep",
               "ask_again");
-    size_t length = strspn(node->key, "0123456789abcdefghijklmnopqrstuvwxyz-?");
-    if (length == 0 || length > 8 || node->key[length])
+    size_t length = strspn(node->key, "0123456789abcdefghijklmnopqrstuvwxyz-_?");
+    if (length == 0 || length > 24 || node->key[length])
         reader_fail(reader, node, "\"%s\" cannot be a status code", node->spelling);
     char *code = text_to_upper(arena_strdup(reader->arena, node->key));
     status->pattern = strchr(code, '?') ? arena_strdup(reader->arena, code) : NULL;
@@ -245,7 +245,7 @@ static void read_control(struct reader *reader, const struct node *node, struct 
     struct control *control = &model->controls[model->control_count++];
     bool failed_before = reader_begin_section(reader);
     control_read(reader, node, control);
-    if (!reader->failed && model->protocol >= 0)
+    if (!reader->failed && model->protocol)
         protocol_check_control(reader, node, control, model->protocol);
     if (!reader_end_section(reader, failed_before)) {
         control_finish(control);
@@ -476,7 +476,7 @@ static uint64_t digest_text(uint64_t digest, const char *text)
     return digest;
 }
 
-static uint64_t digest_node(uint64_t digest, const struct node *node)
+uint64_t digest_node(uint64_t digest, const struct node *node)
 {
     digest = digest_text(digest_text(digest, node->spelling), node->text ? node->text : "{");
     for (size_t i = 0; i < node->count; i++)
@@ -513,7 +513,8 @@ void model_check_keys(struct reader *reader, const struct node *document)
 {
     READ_KEYS(reader, document, "extend", "abstract", "manufacturer", "name", "protocol", "baud",
               "addressable", "timing", "statuses", "controls", "vocabulary", "aliases", "anchors",
-              "grade", "replace", "refuses_aloud", "yields_id", "other_bauds", "silent_standby");
+              "grade", "replace", "refuses_aloud", "yields_id", "other_bauds", "parity",
+              "stop_bits", "silent_standby");
 }
 
 static void read_model(struct reader *reader, const struct node *document, struct model *model)
@@ -529,11 +530,13 @@ static void read_model(struct reader *reader, const struct node *document, struc
             "a model needs \"extend\" with one that has a protocol, or its own \"protocol\"");
         return;
     }
-    model->protocol = read_choice(reader, node_get(document, "protocol"), protocol_names, -1);
+    protocol_read(reader, document, model);
     model->baud = read_baud(reader, read_required(reader, document, "baud"), 0);
     model->other_bauds = read_bauds(reader, node_get(document, "other_bauds"));
+    model->format = serial_format_or(serial_format_read(reader, document),
+                                     (struct serial_format){PARITY_NONE, 1});
     model->addressable = read_boolean(reader, node_get(document, "addressable"), false);
-    if (model->addressable && model->protocol >= 0 && !protocol_address_max[model->protocol])
+    if (model->addressable && model->protocol && !model->protocol->address.max)
         reader_fail(reader, node_get(document, "addressable"), "this protocol has no addresses");
     model->refuses_aloud = read_boolean(reader, node_get(document, "refuses_aloud"), false);
     model->silent_standby = read_boolean(reader, node_get(document, "silent_standby"), false);

@@ -77,8 +77,11 @@ struct model {
     /* The evidence behind the model, such as "hardware". NULL if the model's own file does not
      * say. */
     const char *grade;
-    int protocol; /* an index into protocol_names */
+    const struct protocol *protocol;
+    struct example *examples;
+    size_t example_count;
     int baud;
+    struct serial_format format;
     const int *other_bauds; /* rates that the projector's menu also has; ends with 0 */
     bool addressable;
     /* The simulator answers every command that it does not carry out with a "try later" refusal. */
@@ -125,6 +128,8 @@ const struct control *model_find_control(const struct model *model, const char *
                                          struct error *error);
 /* Returns the status with exactly this code, or else the first whose pattern matches, or NULL. */
 const struct status *model_find_status(const struct model *model, const char *code);
+/* Adds the keys and values of a tree to a hash. */
+uint64_t digest_node(uint64_t digest, const struct node *node);
 /* Reads one of the standard baud rates. A NULL or invalid node gives the fallback. */
 int read_baud(struct reader *reader, const struct node *node, int fallback);
 

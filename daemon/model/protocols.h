@@ -1,34 +1,262 @@
-/* The list of protocols that a model file may name, with the facts about each that are needed to
- * check model files and the configuration. The code that speaks a protocol is the matching `struct
- * protocol` in protocol/. */
+/* A protocol's description: how frames are made, and what replies mean. It is read from the key
+ * "protocol" of a model file, which holds either the description or the name of one in
+ * config/protocols/. Most fields mirror a key that docs/add-a-make.md explains. This is only data;
+ * the engine that runs it is in protocol/.
+ *
+ * Equal descriptions share one `struct protocol`, which is never freed. A line or a raw client may
+ * therefore keep its pointer across a reload, in the middle of a frame. */
 #pragma once
 
 #include "model/control.h"
+#include "model/pattern.h"
 
-/* The columns are:
- *   1. the end of the C name: `epson` stands for protocol_epson
- *   2. the name in a model file
- *   3. the family; only projectors of one family can share a line
- *   4. the highest address, or 0 if the protocol has no addresses
- *   5. if commands are bytes in hex, the size of their header, whose last byte counts the bytes
- *      that follow; otherwise 0
- *   6. an fnmatch() pattern that every read matches and no write does, or NULL
- *   7. an fnmatch() pattern for a command that starts with an address, or NULL
- * The first three protocols have no patterns, because those would refuse model files that are in
- * use. */
-#define PROTOCOLS(X)                                                                               \
-    X(sanyo_basic, "sanyo-basic", "sanyo", 999, 0, NULL, NULL)                                     \
-    X(sanyo_expand, "sanyo-expand", "sanyo", 999, 0, NULL, NULL)                                   \
-    X(mitsubishi, "mitsubishi", "mitsubishi", 0, 0, NULL, NULL)                                    \
-    X(epson, "epson", "epson", 0, 0, "*[?]*", NULL)                                                \
-    X(nec, "nec", "nec", 0, 5, NULL, NULL)                                                         \
-    X(panasonic, "panasonic", "panasonic", 64, 0, "Q*", "AD??;*")
+#include <stdint.h>
 
-/* These columns are indexed by model->protocol. protocol_names ends with NULL. */
-extern const char *const protocol_names[], *const protocol_families[];
-extern const int protocol_address_max[];
+enum {
+    ADDRESS_NONE = 0,
+    ADDRESS_MAX = 999,
+    ADDRESS_ALL = 1000,
+    MARK_MAX = 16,
+    /* The most bytes in a binary frame, whose text has two digits for each. */
+    BINARY_FRAME_MAX = 500,
+};
+
+/* The parts that a few makes have in C. */
+enum native {
+    NATIVE_NONE,
+    NATIVE_EPSON,       /* the framing */
+    NATIVE_SANYO_BASIC, /* the replies and temperatures */
+    NATIVE_SANYO_EXPAND,
+};
+
+/* ---- Frames ---- */
+
+struct mark {
+    size_t size;
+    char bytes[MARK_MAX];
+};
+
+/* A frame has `plus` bytes, and as many more as its length field says. With no `bits` there is no
+ * such field, and with no `plus` either the frame ends at its end mark. */
+struct length {
+    size_t at, bits, plus, max;
+    bool little_endian;
+};
+
+/* Positions count the bytes of the whole frame from 0, or back from its end if negative. */
+struct checksum {
+    enum {
+        CHECKSUM_NONE,
+        CHECKSUM_SUM,
+        CHECKSUM_NEGATED_SUM,
+        CHECKSUM_OR,
+        CHECKSUM_XOR,
+        CHECKSUM_CRC
+    } type;
+    long at, from, to;
+    size_t size;  /* of the number, in bytes */
+    size_t width; /* in the frame: a text has two hex digits for each byte */
+    unsigned initial, polynomial, final_xor;
+    bool little_endian, reflected;
+};
+
+/* One layout that frames may have. */
+struct layout {
+    /* In a text, line ends before the start mark are sent but not required, so they are kept apart
+     * as `lead`. `line_end` repeats the line ends with which the end mark finishes. */
+    struct mark lead, start, end, line_end;
+    const char **begins; /* patterns for the start of the text, or NULL for any */
+    struct length length;
+    struct checksum checksum;
+    struct escape {
+        char byte;
+        struct mark sent;
+    } *escapes;
+    size_t escape_count;
+};
+
+static inline bool layout_has_length(const struct layout *layout)
+{
+    return layout->length.plus || layout->length.bits;
+}
+
+/* The frames of one direction. */
+struct framing {
+    /* Who receives them. Each is lenient about line ends in its own way. */
+    enum {
+        FROM_CLIENT,
+        FROM_PROJECTOR,
+        AS_PROJECTOR
+    } role;
+    bool is_text;
+    enum native native;
+    const struct layout *layouts;
+    size_t layout_count;
+    struct mark skip; /* each of these bytes is dropped between frames */
+};
+
+struct addressing {
+    size_t at;                  /* in characters of the command's text */
+    const char *before, *after; /* the text around the number, or NULL if there are no numbers */
+    int digits, max;
+    bool is_hex;
+    const char *all, *fallback; /* the whole text for ADDRESS_ALL and ADDRESS_NONE, or NULL */
+};
+
+/* ---- Replies ---- */
+
+/* What a received frame means for the command that was sent. The refusals must stay last, for
+ * reply_is_refusal(). */
+enum reply_kind {
+    /* The frame is malformed, as from line noise or a wrong baud rate. */
+    REPLY_GARBAGE,
+    REPLY_UNSOLICITED, /* well formed, but clearly not the answer to this command */
+    REPLY_UNEXPECTED,  /* well formed and possibly the answer, but not understood */
+    REPLY_ACCEPTED,
+    REPLY_DATA,
+    REPLY_REFUSED,
+    REPLY_DECLINED, /* refused, but "never" and "not now" cannot be told apart */
+    /* The projector is busy, and the same command may work later. */
+    REPLY_LATER,
+};
+
+/* The words for these in a model file. The list ends with NULL. */
+extern const char *const reply_kind_names[];
+
+/* The outcome of a command in the simulator, which the protocol turns into the make's reply. */
+enum answer {
+    ANSWER_DONE,
+    ANSWER_DATA,
+    ANSWER_NOT_NOW, /* the command has no effect in the projector's present state */
+    ANSWER_LATER,   /* as ANSWER_NOT_NOW, but the reply says so if the protocol can */
+    ANSWER_BAD_VALUE,
+    ANSWER_AT_LIMIT,
+    ANSWER_WRONG_PIN,
+    ANSWER_UNKNOWN_COMMAND,
+};
+
+/* The bit in a simulator rule's `cases` for entering a power state, after those of enum answer. */
+#define CASE_OF_POWER(power) (1U << (ANSWER_UNKNOWN_COMMAND + (power)))
+
+enum {
+    FOR_READ = 1 << 0,
+    FOR_WRITE = 1 << 1,
+    FOR_UNLISTED = 1 << 2
+};
+
+/* An entry of "replies" or of "simulator". Every list of patterns ends with NULL. */
+struct rule {
+    unsigned kinds;        /* the FOR_ bits of the commands that it applies to, or 0 for all */
+    const char **commands; /* or NULL for all */
+    const char **texts;    /* the replies that it matches, or the frames that the simulator sends */
+
+    const char **codes; /* what {code} must be, or NULL for anything */
+    enum reply_kind means;
+    enum error_code error;
+    const char *reason;
+
+    unsigned cases; /* for the simulator: bits 1 << enum answer, and CASE_OF_POWER */
+};
+
+struct rules {
+    struct rule *at;
+    size_t count;
+};
+
+struct protocol {
+    const char *name;
+    bool is_built_in; /* a model file may give its name in place of a description */
+    bool is_text;     /* if false, any byte may be data and frames are shown in hex */
+    struct framing requests, replies, simulated_requests;
+    /* True if a reply may be longer than FRAME_MAX, up to LONG_FRAME_MAX. Such a reply is passed on
+     * to raw clients, but gives no control a value. */
+    bool has_long_replies;
+    struct addressing address;
+    /* True if a frame to ADDRESS_ALL may be answered, by one unit or by several at once. */
+    bool answers_broadcasts;
+    /* True if each reply names its command, so that it cannot be taken for another command's
+     * reply. */
+    bool replies_name_command;
+    bool answers_when_done; /* a change of power or input is answered only once it is over */
+    bool ignores_unknown;   /* a command or value that the projector lacks gets no reply */
+    unsigned pattern_flags; /* PATTERN_IGNORE_CASE, or 0 */
+
+    /* These lists of patterns may be empty, but are never NULL. */
+    const char **reads, **parts, **unanswered, **echo, **ignore;
+    bool knows_all_reads;
+    const char **respell_from, *respell_to;
+    const char *bad_request; /* or NULL */
+    struct rules rules, simulator;
+
+    struct {
+        const char **patterns; /* or NULL for a plain decimal number */
+        enum notation notation;
+        int digits;
+        long divisor;
+    } temperature;
+
+    uint64_t framing_digest; /* equal for protocols whose projectors can share a line */
+    uint64_t digest;
+    struct arena arena;
+    struct protocol *next;
+};
+
+/* Bytes from the vendor's document, with what they mean. protocol/example.h runs them. */
+struct example {
+    const char *place; /* FILE:LINE */
+    const char *command;
+    int address;
+    struct span request, reply; /* the text of `reply` is NULL if the example has none */
+    enum reply_kind means;
+    const char *data; /* or NULL */
+    /* The value that the reply gives its control, as JSON text. It is NULL in an inherited example,
+     * because the heir may have changed the control. */
+    const char *value;
+};
+
+struct model;
+
+/* Sets the model's protocol and examples from the key "protocol" of its document. After a mistake
+ * the protocol is NULL. */
+void protocol_read(struct reader *reader, const struct node *document, struct model *model);
 
 /* Reports each command of the control that is not well formed in the protocol. The control must
  * have been read without a mistake. */
 void protocol_check_control(struct reader *reader, const struct node *node,
-                            const struct control *control, int protocol);
+                            const struct control *control, const struct protocol *protocol);
+
+static inline bool protocols_can_share_line(const struct protocol *a, const struct protocol *b)
+{
+    return a->framing_digest == b->framing_digest;
+}
+
+/* True if the command has something of an address's shape, in a protocol whose frames need none. */
+bool protocol_finds_address_in(const struct protocol *protocol, const char *command);
+/* Returns the number in a length field, whose first byte is at `field`. */
+size_t length_read(const struct length *length, const char *field);
+
+/* ---- The format of a serial line's characters, which always have 8 data bits ---- */
+
+enum parity {
+    PARITY_UNSET,
+    PARITY_NONE,
+    PARITY_EVEN,
+    PARITY_ODD
+};
+
+extern const char *const parity_names[];
+
+struct serial_format {
+    enum parity parity;
+    int stop_bits; /* 0 while unset */
+};
+
+/* Reads the keys "parity" and "stop_bits" of a model or a port. Absent keys stay unset. */
+struct serial_format serial_format_read(struct reader *reader, const struct node *map);
+/* Returns `format` with whatever is unset taken from `fallback`. */
+struct serial_format serial_format_or(struct serial_format format, struct serial_format fallback);
+
+static inline bool serial_format_equal(struct serial_format a, struct serial_format b)
+{
+    return a.parity == b.parity && a.stop_bits == b.stop_bits;
+}

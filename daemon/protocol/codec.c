@@ -1,6 +1,7 @@
 #include "protocol/codec.h"
 
 #include "base/text.h"
+#include "protocol/native.h"
 
 #include <ctype.h>
 #include <stdlib.h>
@@ -56,14 +57,47 @@ static void format_hex_text(struct wire_text *out, const struct type *type, cons
         APPEND(out, "%02X", i < size ? (unsigned char)json_string_value(value)[i] : 0U);
 }
 
+/* The type of the numbers in a temperature that the protocol describes. */
+static struct type degrees_type(const struct protocol *protocol)
+{
+    return (struct type){TYPE_INTEGER,
+                         .min = -1,
+                         .scale = 1,
+                         .divisor = 1,
+                         .divisor_per = 1,
+                         .notation = protocol->temperature.notation,
+                         .digits = protocol->temperature.digits};
+}
+
+static struct wire_text format_degrees(const struct protocol *protocol, double degrees)
+{
+    struct wire_text out = {""};
+    const struct type type = degrees_type(protocol);
+    json_t *number = json_integer(rounded(degrees * (double)protocol->temperature.divisor));
+    format_integer(&out, &type, number, WIRE_REPLY);
+    json_decref(number);
+    return out;
+}
+
 static void format_temperature(struct wire_text *out, const struct model *model,
                                const json_t *value)
 {
     const struct protocol *protocol = protocol_of(model);
-    if (protocol->format_temperature)
-        APPEND(out, "%s", protocol->format_temperature(value).text);
-    else
-        APPEND(out, "%.1f", json_number_value(json_object_get(value, "celsius")));
+    double celsius = json_number_value(json_object_get(value, "celsius"));
+    if (protocol_is_sanyo(protocol)) {
+        APPEND(out, "%s", sanyo_format_temperature(protocol, value).text);
+    } else if (protocol->temperature.patterns) {
+        const struct wire_text numbers[] = {format_degrees(protocol, celsius),
+                                            format_degrees(protocol, celsius * 9 / 5 + 32)};
+        struct captures captures = {0};
+        size_t used = strlen(out->text);
+        captures_add(&captures, "celsius", numbers[0].text);
+        captures_add(&captures, "fahrenheit", numbers[1].text);
+        pattern_fill(protocol->temperature.patterns[0], &captures, out->text + used,
+                     sizeof(out->text) - used);
+    } else {
+        APPEND(out, "%.1f", celsius);
+    }
 }
 
 static void format_scalar(struct wire_text *out, const struct model *model, const struct type *type,
@@ -323,11 +357,34 @@ static json_t *parse_text(struct cursor *cursor, const struct type *type, bool i
     return json_stringn(cursor->at - type->length, type->length);
 }
 
+/* Parses one word by the protocol's own pattern, such as "0030/0086". */
+static json_t *parse_described_temperature(struct cursor *cursor)
+{
+    const struct protocol *protocol = protocol_of(cursor->model);
+    const struct type type = degrees_type(protocol);
+    struct wire_text word;
+    struct captures captures = {0};
+    text_copy(word.text, sizeof(word.text), cursor->at);
+    word.text[strcspn(word.text, " ")] = '\0';
+    patterns_match(protocol->temperature.patterns, word.text, 0, &captures);
+    struct span digits = captures_get(&captures, "celsius");
+    struct cursor inner = {cursor->model, digits.text, WIRE_REPLY};
+    json_t *number = digits.text ? parse_integer(&inner, &type) : NULL;
+    double celsius = json_number_value(number) / (double)protocol->temperature.divisor;
+    bool parsed =
+        number && inner.at == digits.text + digits.size && celsius > -1000 && celsius < 10000;
+    json_decref(number);
+    cursor->at += strlen(word.text);
+    return parsed ? json_pack("{sf ss}", "celsius", celsius, "state", "ok") : NULL;
+}
+
 static json_t *parse_temperature(struct cursor *cursor)
 {
     const struct protocol *protocol = protocol_of(cursor->model);
-    if (protocol->parse_temperature)
-        return protocol->parse_temperature(&cursor->at);
+    if (protocol_is_sanyo(protocol))
+        return sanyo_parse_temperature(&cursor->at);
+    if (protocol->temperature.patterns)
+        return parse_described_temperature(cursor);
     const char *digits = cursor->at + (*cursor->at == '-'), *end = digits + strspn(digits, DIGITS);
     if (end == digits || end > digits + 4)
         return NULL;
@@ -341,16 +398,31 @@ static json_t *parse_temperature(struct cursor *cursor)
     return json_pack("{sf ss}", "celsius", celsius, "state", "ok");
 }
 
+/* Returns the length of the longest status code of the model that matches at the cursor, or 0. */
+static size_t match_status(const struct cursor *cursor)
+{
+    size_t longest = 0;
+    for (size_t i = 0; i < cursor->model->status_count; i++) {
+        const char *code = cursor->model->statuses[i].code;
+        if (strlen(code) > longest && strncasecmp(cursor->at, code, strlen(code)) == 0)
+            longest = strlen(code);
+    }
+    return longest;
+}
+
 /* Parses a status code. Besides the codes in the model's table, this accepts unknown codes of the
  * same shape, such as "08" or "28-0", which a related projector may send. If more data follows
- * without a space, the code is as wide as the first code in the table. */
+ * without a space, such a code is as wide as the first code in the table. */
 static json_t *parse_status(struct cursor *cursor, const struct type *type, bool is_last)
 {
     struct wire_text code;
     size_t length = strcspn(cursor->at, " "), width = strlen(cursor->model->statuses[0].code);
-    if (!is_last && !cursor->at[length] && length > width)
-        length = width;
+    size_t listed = is_last || cursor->at[length] ? 0 : match_status(cursor);
+    if (!is_last && !cursor->at[length] && (listed || length > width))
+        length = listed ? listed : width;
     text_copy(code.text, earlier((usec)length, FRAME_MAX) + 1, cursor->at);
+    if (!protocol_is_sanyo(protocol_of(cursor->model)))
+        text_to_upper(code.text); /* A model keeps its codes in capitals. */
     const struct status *status = model_find_status(cursor->model, code.text);
     const char *tail = code.text + strspn(code.text, HEX_DIGITS);
     bool suffixed = tail[0] == '-' && isxdigit((unsigned char)tail[1]) && !tail[2];
@@ -412,13 +484,13 @@ static bool parse_flags(struct cursor *cursor, const struct type *item, json_t *
 static void parse_items(struct cursor *cursor, const struct type *type, json_t *list)
 {
     for (struct cursor next = *cursor; json_array_size(list) < type->max_items;
-         skip_spaces(&next)) {
+         next.at += strspn(next.at, " ,")) {
         json_t *item = parse_scalar(&next, type->item, false);
         if (!item)
             return;
         json_array_append_new(list, item);
         *cursor = next;
-        if (type->packing == PACKING_SPACES && *next.at != ' ')
+        if (type->packing == PACKING_SPACES && *next.at != ' ' && *next.at != ',')
             return;
     }
 }

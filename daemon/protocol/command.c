@@ -53,31 +53,48 @@ static bool find_control(struct command *command, const struct model *model, con
 
 struct wire_text command_canonicalize(const struct model *model, const char *text)
 {
-    struct wire_text canonical;
-    text_copy(canonical.text, sizeof(canonical.text), text);
-    if (protocol_of(model)->canonicalize)
-        protocol_of(model)->canonicalize(canonical.text);
-    return canonical;
+    return protocol_respell(protocol_of(model), text);
+}
+
+static const char *resolve_alias(const struct model *model, const char *spelling)
+{
+    const char *text = spelling;
+    for (size_t i = 0; i < model->alias_count; i++) {
+        if (command_equal(model->aliases[i].spelling, spelling))
+            text = model->aliases[i].command;
+    }
+    return text;
 }
 
 void command_init(struct command *command, const struct model *model, const char *text)
 {
-    const struct wire_text canonical = command_canonicalize(model, text);
+    const struct protocol *protocol = protocol_of(model);
+    struct wire_text canonical = command_canonicalize(model, text);
     text_copy(command->text, sizeof(command->text), text);
     command->value = NULL;
-    text = canonical.text;
-    for (size_t i = 0; i < model->alias_count; i++) {
-        if (command_equal(model->aliases[i].spelling, canonical.text))
-            text = model->aliases[i].command;
-    }
-    if (!find_control(command, model, text))
-        command->kind = protocol_of(model)->is_read(text) ? COMMAND_READ : COMMAND_UNKNOWN;
+    text = resolve_alias(model, canonical.text);
+    if (find_control(command, model, text))
+        return;
+    bool is_read = protocol_is_read(protocol, text);
+    /* Where letter case does not matter, a raw client may use the other case than the model. */
+    if (!(protocol->pattern_flags & PATTERN_IGNORE_CASE) ||
+        !(find_control(command, model, text_to_lower(canonical.text)) ||
+          find_control(command, model, text_to_upper(canonical.text))))
+        command->kind = is_read ? COMMAND_READ : COMMAND_UNKNOWN;
 }
 
 void command_finish(struct command *command)
 {
     json_decref(command->value);
     command->value = NULL;
+}
+
+bool command_is_listed(const struct model *model, const char *text)
+{
+    struct command command;
+    command_init(&command, model, text);
+    command_finish(&command);
+    return command.control;
 }
 
 struct wire_text command_text_to_set(const struct control *control, const json_t *value)
@@ -126,11 +143,10 @@ const char *command_text_to_read(const struct model *model, const struct control
                                  int address)
 {
     const struct protocol *protocol = protocol_of(model);
-    for (size_t i = 0;
-         address != ADDRESS_NONE && protocol->answers_at_once && i < model->alias_count; i++) {
+    for (size_t i = 0; address != ADDRESS_NONE && i < model->alias_count; i++) {
         const struct alias *alias = &model->aliases[i];
         if (command_equal(alias->command, control->get) &&
-            protocol->answers_at_once(alias->spelling))
+            protocol_answers_at_once(protocol, alias->spelling))
             return alias->spelling;
     }
     return control->get;
@@ -138,13 +154,13 @@ const char *command_text_to_read(const struct model *model, const struct control
 
 bool command_is_answered_at_once(const struct model *model, const struct command *command)
 {
-    return protocol_of(model)->answers_at_once &&
-           protocol_of(model)->answers_at_once(command->text);
+    return protocol_answers_at_once(protocol_of(model), command->text);
 }
 
 bool command_is_always_answered(const struct model *model, const struct command *command)
 {
-    return !protocol_of(model)->always_answers || protocol_of(model)->always_answers(command);
+    return !protocol_of(model)->ignores_unknown ||
+           (command->control && command->kind == COMMAND_READ);
 }
 
 bool command_is_power(const struct command *command, bool on)

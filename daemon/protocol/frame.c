@@ -7,8 +7,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define END_OF_FILE '\x1a'
-
 void frame_add(struct frame *frame, const char *bytes, size_t size)
 {
     size_t room = sizeof(frame->bytes) - frame->size;
@@ -44,6 +42,18 @@ struct hex_text frame_to_hex(const struct frame *frame)
     return hex;
 }
 
+struct wire_text bytes_to_digits(const char *bytes, size_t size)
+{
+    struct wire_text out;
+    char *end = out.text;
+    for (size_t i = 0; i < size && i < BINARY_FRAME_MAX; i++) {
+        *end++ = "0123456789ABCDEF"[(unsigned char)bytes[i] >> 4];
+        *end++ = "0123456789ABCDEF"[bytes[i] & 0xF];
+    }
+    *end = '\0';
+    return out;
+}
+
 bool frame_from_hex(struct frame *frame, const char *hex)
 {
     frame->size = 0;
@@ -72,7 +82,7 @@ static void take_front(struct frame *pending, size_t size, struct frame *frame)
 }
 
 /* Drops the pending bytes of an overlong frame, and reports the frame only the first time. The
- * start of the frame is kept, so that the cutter still sees a frame in progress and can find its
+ * start of the frame is kept, so that framing_cut() still sees a frame in progress and can find its
  * end. */
 static enum cut_kind skip_overlong(struct framer *framer, struct frame *frame)
 {
@@ -83,11 +93,11 @@ static enum cut_kind skip_overlong(struct framer *framer, struct frame *frame)
     return was_skipping ? CUT_MORE : CUT_TOO_LONG;
 }
 
-enum cut_kind framer_take(struct framer *framer, cutter *cut, struct frame *frame)
+enum cut_kind framer_take(struct framer *framer, const struct framing *framing, struct frame *frame)
 {
     size_t most = framer->takes_long_frames ? LONG_FRAME_MAX - 1 : FRAME_MAX;
     while (framer->pending.size > 0) {
-        struct cut found = cut(&framer->pending);
+        struct cut found = framing_cut(framing, &framer->pending);
         if (found.kind == CUT_MORE)
             return framer->pending.size > most ? skip_overlong(framer, frame) : CUT_MORE;
         bool was_skipping = framer->skipping;
@@ -106,33 +116,6 @@ static char last_byte(const struct frame *pending)
     return pending->bytes[pending->size - 1];
 }
 
-struct cut lines_cut(struct frame *pending)
-{
-    char last = last_byte(pending);
-    if (last == '\r')
-        return (struct cut){pending->size > 1 ? CUT_FRAME : CUT_FILLER, pending->size};
-    pending->size -= last == '\n' || last == '\0';
-    return (struct cut){CUT_MORE};
-}
-
-struct cut lines_cut_leniently(struct frame *pending)
-{
-    if (last_byte(pending) == '\r' || last_byte(pending) == '\n') {
-        size_t end = pending->size - 1;
-        while (end > 0 && pending->bytes[end - 1] == ' ')
-            end--;
-        pending->size = end;
-        frame_add_text(pending, "\r");
-    }
-    return lines_cut(pending);
-}
-
-struct cut lines_cut_as_projector(struct frame *pending)
-{
-    bool clears = last_byte(pending) == '\n' || last_byte(pending) == END_OF_FILE;
-    return clears ? (struct cut){CUT_FILLER, pending->size} : lines_cut(pending);
-}
-
 struct frame lines_wrap(const char *text)
 {
     struct frame frame;
@@ -148,22 +131,12 @@ bool lines_unwrap(const struct frame *frame, struct wire_text *text)
     return frame_to_text(frame, 0, ended, text) && ended;
 }
 
-bool lines_is_well_formed(const char *command)
-{
-    return command[0] && !text_has_control(command);
-}
-
-struct frame lines_refuse(const struct frame *request)
-{
-    return lines_wrap("?");
-}
-
 bool lines_push(struct framer *framer, char byte, struct wire_text *line)
 {
     struct frame frame;
     bool ended = false;
     framer_push(framer, byte);
-    for (enum cut_kind cut; (cut = framer_take(framer, lines_cut_leniently, &frame)) != CUT_MORE;)
+    for (enum cut_kind cut; (cut = framer_take(framer, &plain_lines, &frame)) != CUT_MORE;)
         ended |= cut == CUT_FRAME && lines_unwrap(&frame, line);
     return ended;
 }

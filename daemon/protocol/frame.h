@@ -6,8 +6,7 @@
  * here allocates. */
 #pragma once
 
-#include <stdbool.h>
-#include <stddef.h>
+#include "model/protocols.h"
 
 enum {
     FRAME_MAX = 256,       /* the most bytes of text in a command, and in most replies */
@@ -40,6 +39,8 @@ bool frame_to_text(const struct frame *frame, size_t head, size_t tail, struct w
 
 /* Returns all the frame's bytes in the form "02 00 A1". */
 struct hex_text frame_to_hex(const struct frame *frame);
+/* Returns up to BINARY_FRAME_MAX bytes in the form "0200A1". */
+struct wire_text bytes_to_digits(const char *bytes, size_t size);
 /* Parses hex digits in either letter case, with or without spaces between the bytes. Returns false
  * for anything else, or for too many bytes. */
 bool frame_from_hex(struct frame *frame, const char *hex);
@@ -57,15 +58,21 @@ enum cut_kind {
 
 struct cut {
     enum cut_kind kind;
-    size_t size; /* bytes from the start; at least 1 unless the kind is CUT_MORE */
+    size_t size; /* bytes from the start; at least 1 for a frame or noise */
 };
 
-/* A protocol's rule for where frames end: says what the pending bytes start with. The framer calls
- * it after every byte that is added and after every cut, but never with an empty buffer. A cutter
- * may edit the pending bytes, for example to drop a line feed. */
-typedef struct cut cutter(struct frame *pending);
+/* Says what the pending bytes start with. The framer calls it after every byte that is added and
+ * after every cut, but never with an empty buffer. It may edit the pending bytes, for example to
+ * drop a line feed. */
+struct cut framing_cut(const struct framing *framing, struct frame *pending);
+/* Adds the envelope. The text must be one that framing_unwrap() could return. */
+struct frame framing_wrap(const struct framing *framing, const char *text);
+/* Removes the envelope. Returns false if the envelope is broken; `text` then has as much as can be
+ * made out. */
+bool framing_unwrap(const struct framing *framing, const struct frame *frame,
+                    struct wire_text *text);
 
-/* Collects a byte stream in bounded memory until a cutter finds a frame. A zeroed framer is ready
+/* Collects a byte stream in bounded memory until a frame is complete. A zeroed framer is ready
  * for use. */
 struct framer {
     struct frame pending;
@@ -79,7 +86,8 @@ struct framer {
 void framer_push(struct framer *framer, char byte);
 /* Moves the next frame, run of noise or start of an overlong frame into `frame`, and returns which
  * of these it is. Returns CUT_MORE if nothing is complete yet. */
-enum cut_kind framer_take(struct framer *framer, cutter *cut, struct frame *frame);
+enum cut_kind framer_take(struct framer *framer, const struct framing *framing,
+                          struct frame *frame);
 
 static inline bool framer_has_partial_frame(const struct framer *framer)
 {
@@ -88,20 +96,11 @@ static inline bool framer_has_partial_frame(const struct framer *framer)
 
 /* ---- Frames that are lines of text ending in CR ---- */
 
-/* Cuts what a projector sends. LF, NUL and empty lines are dropped. */
-cutter lines_cut;
-/* Cuts what people and control systems send. LF also ends a line, and trailing spaces are
- * dropped. */
-cutter lines_cut_leniently;
-/* Cuts as a real projector does, for the simulator. LF and EOF (0x1A) discard the line so far. */
-cutter lines_cut_as_projector;
+/* Lines as people send them: LF also ends a line, and trailing spaces are dropped. */
+extern const struct framing plain_lines;
 
-/* These three implement the hooks `wrap`, `unwrap` and `is_well_formed` of protocol.h. */
 struct frame lines_wrap(const char *text);
 bool lines_unwrap(const struct frame *frame, struct wire_text *text);
-bool lines_is_well_formed(const char *command);
 /* Reads plain lines that belong to no projector protocol, such as the simulator's console. Adds a
  * byte, and returns true with `line` filled in if the byte ends a line. */
 bool lines_push(struct framer *framer, char byte, struct wire_text *line);
-/* Returns the line "?", whatever the request was. */
-struct frame lines_refuse(const struct frame *request);

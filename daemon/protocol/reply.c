@@ -5,10 +5,18 @@
 #include <stdlib.h>
 #include <string.h>
 
+struct wire_text reply_data(const struct reply *reply, const char *text)
+{
+    struct wire_text data;
+    text_copy(data.text, strlen(text + reply->data) - reply->after_data + 1, text + reply->data);
+    return data;
+}
+
 json_t *reply_value(const struct model *model, const struct control *control,
                     const struct reply *reply, const char *text)
 {
-    return codec_parse(model, &control->type, control->reply, text + reply->data, WIRE_REPLY);
+    return codec_parse(model, &control->type, control->reply, reply_data(reply, text).text,
+                       WIRE_REPLY);
 }
 
 /* This parses the reply again with a temporary type, whose only flag is the mask of all bits that
@@ -29,7 +37,8 @@ bool reply_has_unknown_flag(const struct model *model, const struct control *con
     item.choices = &(struct choice){.name = "unknown", .code = mask};
     item.choice_count = 1;
     list.item = &item;
-    json_t *raised = codec_parse(model, &list, control->reply, text + reply->data, WIRE_REPLY);
+    json_t *raised =
+        codec_parse(model, &list, control->reply, reply_data(reply, text).text, WIRE_REPLY);
     bool found = json_array_size(raised) > 0;
     json_decref(raised);
     return found;
@@ -46,7 +55,7 @@ static bool answers_another_read(const struct model *model, const char *text)
         if (!control->get)
             continue;
         command_init(&read, model, control->get);
-        const struct reply reply = protocol_of(model)->classify(&read, text);
+        const struct reply reply = protocol_classify(protocol_of(model), &read, text);
         json_t *value = reply.kind == REPLY_DATA ? reply_value(model, control, &reply, text) : NULL;
         answers = value;
         json_decref(value);
@@ -79,9 +88,9 @@ struct reply reply_classify(const struct model *model, const struct command *com
     const struct protocol *protocol = protocol_of(model);
     if (value)
         *value = NULL;
-    if (!protocol->replies.unwrap(frame, text))
+    if (!framing_unwrap(&protocol->replies, frame, text))
         return (struct reply){REPLY_GARBAGE};
-    struct reply reply = protocol->classify(command, text->text);
+    struct reply reply = protocol_classify(protocol, command, text->text);
     /* A read of one list item has no argument but the item's number. If the projector calls that an
      * invalid value, it lacks the item: it has no second lamp, for example. */
     if (reply.error == ERROR_INVALID_VALUE && command->control && command->control->whole)
@@ -114,7 +123,7 @@ struct hex_text frame_to_display_text(const struct protocol *protocol,
         return frame_to_hex(frame);
     struct wire_text text;
     struct hex_text shown;
-    framing->unwrap(frame, &text);
+    framing_unwrap(framing, frame, &text);
     text_copy(shown.text, sizeof(shown.text), text.text);
     return shown;
 }

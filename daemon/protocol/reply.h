@@ -12,6 +12,8 @@ const struct control *reply_main_control(const struct model *model, const struct
  * receives the parsed value of reply_main_control(), or NULL; the caller owns that. */
 struct reply reply_classify(const struct model *model, const struct command *command,
                             const struct frame *frame, struct wire_text *text, json_t **value);
+/* Returns the data in the text of a reply of kind REPLY_DATA. */
+struct wire_text reply_data(const struct reply *reply, const char *text);
 /* Returns a control's value from a reply of kind REPLY_DATA, or NULL if the data does not match the
  * control's pattern. The caller owns the result. */
 json_t *reply_value(const struct model *model, const struct control *control,

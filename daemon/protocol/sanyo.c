@@ -1,7 +1,7 @@
-/* Sanyo and Eiki, whose frames are lines that end with CR. Basic commands are "C" and a code, and
- * expand commands start with "CF " for a write or "CR " for a read. A unit with the expand commands
- * takes the basic ones too, so the form of each command decides how its reply is read. On a chain,
- * "A002" before a command addresses unit 2, and "AFFF" addresses all units.
+/* The replies of Sanyo and Eiki, whose frames are lines that end with CR. Basic commands are "C"
+ * and a code, and expand commands start with "CF " for a write or "CR " for a read. A unit with the
+ * expand commands takes the basic ones too, so the form of each command decides how its reply is
+ * read. On a chain, "A002" before a command addresses unit 2, and "AFFF" addresses all units.
  *
  *     Request        Reply          Request           Reply
  *     C05            <ACK>          CF BRIGHT 032     000
@@ -9,6 +9,7 @@
  *     A002CR1        3              CF BRIGHT 099     102
  */
 #include "protocol/command.h"
+#include "protocol/native.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -40,37 +41,14 @@ static bool is_expand(const char *command)
     return text_starts_with(command, "CF ") || text_starts_with(command, "CR ");
 }
 
-static bool is_read(const char *command)
+static bool has_expand_commands(const struct protocol *protocol)
 {
-    return text_starts_with(command, "CR");
+    return protocol->replies.native == NATIVE_SANYO_EXPAND;
 }
 
-static bool answers_at_once(const char *command)
+bool sanyo_answers_at_once(const char *command)
 {
     return !is_expand(command);
-}
-
-static struct wire_text add_address(int address, const char *command)
-{
-    struct wire_text out = {""};
-    if (address == ADDRESS_ALL)
-        text_copy(out.text, sizeof(out.text), "AFFF");
-    else if (address != ADDRESS_NONE)
-        snprintf(out.text, sizeof(out.text), "A%03d", address);
-    size_t used = strlen(out.text);
-    text_copy(out.text + used, sizeof(out.text) - used, command);
-    return out;
-}
-
-static bool split_address(const char *text, int *address, struct wire_text *command)
-{
-    *address = ADDRESS_NONE;
-    if (text_starts_with(text, "AFFF"))
-        *address = ADDRESS_ALL;
-    else if (text[0] == 'A' && strspn(text + 1, DIGITS) >= 3)
-        *address = (text[1] - '0') * 100 + (text[2] - '0') * 10 + (text[3] - '0');
-    text_copy(command->text, sizeof(command->text), *address == ADDRESS_NONE ? text : text + 4);
-    return true;
 }
 
 static struct reply classify_refusal(const char *code)
@@ -82,16 +60,17 @@ static struct reply classify_refusal(const char *code)
     return reply_refusal(REPLY_REFUSED, code, ERROR_REJECTED, "with a code that is not known");
 }
 
-/* `has_codes` is true for a unit with the expand commands, which may answer even a basic write with
+/* A unit with the expand commands may answer even a basic write with
  * a three-digit result code. Three digits in reply to a basic read are always data. */
-static struct reply classify(const struct command *command, const char *text, bool has_codes)
+struct reply sanyo_classify(const struct protocol *protocol, const struct command *command,
+                            const char *text)
 {
     struct wire_text copy;
     text_copy(copy.text, sizeof(copy.text), text);
     const char *word = text_trim(copy.text);
     bool read = command->kind == COMMAND_READ, expand = is_expand(command->text);
     bool numeric = strlen(word) == 3 && strspn(word, DIGITS) == 3;
-    bool coded = numeric && (expand || (has_codes && !read));
+    bool coded = numeric && (expand || (has_expand_commands(protocol) && !read));
     enum reply_kind unexpected = text_is_ascii(text) ? REPLY_UNEXPECTED : REPLY_GARBAGE;
 
     if (strcmp(word, ACK) == 0 || (coded && strcmp(word, "000") == 0))
@@ -106,16 +85,6 @@ static struct reply classify(const struct command *command, const char *text, bo
     /* A raw client's request that does not even start with "C" could get any reply, so treat the
      * reply as its data. */
     return (struct reply){read || command->text[0] != 'C' ? REPLY_DATA : unexpected};
-}
-
-static struct reply classify_basic(const struct command *command, const char *text)
-{
-    return classify(command, text, false);
-}
-
-static struct reply classify_expand(const struct command *command, const char *text)
-{
-    return classify(command, text, true);
 }
 
 /* Parses "31.5" or "-05.5". A run of dashes means that there is no reading, and gives JSON null. */
@@ -139,7 +108,7 @@ static json_t *parse_degrees(const char **text)
 
 /* Parses one sensor. CR6 replies " 31.5  -05.5 E00.0", where a leading E marks a broken sensor. CR
  * TEMP replies " 31.5F  35.2S", where the letter after each number is the sensor's state. */
-static json_t *parse_temperature(const char **text)
+json_t *sanyo_parse_temperature(const char **text)
 {
     static const char letters[] = "SNWFE";
     static const char *const states[] = {"ok", "ok", "warning", "critical", "error"};
@@ -189,43 +158,27 @@ static struct wire_text format_temperature_expand(const json_t *sensor)
     return out;
 }
 
-static bool answer_basic(const struct command *command, enum answer answer, const char *data,
-                         struct wire_text *text)
+struct wire_text sanyo_format_temperature(const struct protocol *protocol, const json_t *sensor)
 {
-    bool refused = answer == ANSWER_UNKNOWN_COMMAND || command->kind == COMMAND_READ;
-    text_copy(text->text, sizeof(text->text), answer == ANSWER_DATA ? data : refused ? "?" : ACK);
-    return true;
+    return has_expand_commands(protocol) ? format_temperature_expand(sensor)
+                                         : format_temperature_basic(sensor);
 }
 
-static bool answer_expand(const struct command *command, enum answer answer, const char *data,
-                          struct wire_text *text)
+struct wire_text sanyo_answer(const struct protocol *protocol, const struct command *command,
+                              enum answer answer, const char *data)
 {
     static const char *const codes[] = {
         [ANSWER_DONE] = "000",      [ANSWER_DATA] = "000 ",         [ANSWER_NOT_NOW] = "101",
         [ANSWER_LATER] = "402",     [ANSWER_BAD_VALUE] = "102",     [ANSWER_AT_LIMIT] = "201",
         [ANSWER_WRONG_PIN] = "102", [ANSWER_UNKNOWN_COMMAND] = "?",
     };
-    if (!is_expand(command->text) && (answer == ANSWER_DONE || command->kind == COMMAND_READ))
-        return answer_basic(command, answer, data, text);
-    snprintf(text->text, sizeof(text->text), "%s%s", codes[answer],
-             answer == ANSWER_DATA ? data : "");
-    return true;
+    struct wire_text out;
+    bool read = command->kind == COMMAND_READ, refused = read || answer == ANSWER_UNKNOWN_COMMAND;
+    if (has_expand_commands(protocol) &&
+        (is_expand(command->text) || (answer != ANSWER_DONE && !read)))
+        snprintf(out.text, sizeof(out.text), "%s%s", codes[answer],
+                 answer == ANSWER_DATA ? data : "");
+    else
+        text_copy(out.text, sizeof(out.text), answer == ANSWER_DATA ? data : refused ? "?" : ACK);
+    return out;
 }
-
-#define SANYO                                                                                      \
-    LINES_FRAMING, .add_address = add_address, .split_address = split_address, .is_read = is_read, \
-        .answers_at_once = answers_at_once, .parse_temperature = parse_temperature
-
-const struct protocol protocol_sanyo_basic = {
-    SANYO,
-    .classify = classify_basic,
-    .format_temperature = format_temperature_basic,
-    .answer = answer_basic,
-};
-
-const struct protocol protocol_sanyo_expand = {
-    SANYO,
-    .classify = classify_expand,
-    .format_temperature = format_temperature_expand,
-    .answer = answer_expand,
-};

@@ -62,14 +62,14 @@ static void deliver_frame(struct stream *stream, const struct frame *frame, enum
  * for an empty line, so that case is detected here, with CR LF counting as one line end. */
 static void frame_byte(struct stream *stream, char byte)
 {
-    cutter *cut = stream->protocol ? stream->protocol->requests.cut : lines_cut_leniently;
+    const struct framing *framing = stream->protocol ? &stream->protocol->requests : &plain_lines;
     bool ends_line = byte == '\r' || (byte == '\n' && stream->last_byte != '\r');
     bool empty = ends_line && !stream->framer.skipping;
     struct frame frame;
     stream->last_byte = byte;
     framer_push(&stream->framer, byte);
-    for (enum cut_kind kind;
-         stream->state != STREAM_CLOSING && (kind = framer_take(&stream->framer, cut, &frame));) {
+    for (enum cut_kind kind; stream->state != STREAM_CLOSING &&
+                             (kind = framer_take(&stream->framer, framing, &frame));) {
         empty = false;
         deliver_frame(stream, &frame, kind);
     }

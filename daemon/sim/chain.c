@@ -161,9 +161,10 @@ static struct frame execute(struct chain *chain, struct chain_member *member,
     struct frame reply = {0};
     if (answer == ANSWER_DATA)
         data = unit_read(&member->unit, command->control->get, at);
-    if (injected == INJECT_REPLY ? text.text[0]
-                                 : protocol->answer(command, answer, data.text, &text))
-        reply = protocol->replies.wrap(text.text);
+    if (injected != INJECT_REPLY)
+        reply = protocol_answer(protocol, command, answer, data.text);
+    else if (text.text[0])
+        reply = framing_wrap(&protocol->replies, text.text);
     if (answer == ANSWER_NOT_NOW || answer == ANSWER_LATER)
         log_incident(chain, &chain->ignored, power_names[member->unit.power], 0);
     if (chain->on_command)
@@ -187,9 +188,9 @@ static usec reply_time(const struct chain *chain, const struct unit *unit, enum 
 
 static void announce(struct chain *chain, enum power power, usec at)
 {
-    if (!chain_protocol(chain)->announce)
+    const struct frame frame = protocol_announce(chain_protocol(chain), power);
+    if (frame.size == 0)
         return;
-    const struct frame frame = chain_wrap(chain, chain_protocol(chain)->announce(power).text);
     queue_output(chain, at, frame.bytes, frame.size, NULL)->is_unsolicited = true;
 }
 
@@ -211,8 +212,9 @@ static void deliver(struct chain *chain, struct chain_member *member, const char
     member->was_heard = false;
     if (chain_protocol(chain)->replies_name_command)
         timeout = earlier(timeout, NAMED_REPLY_TIME);
-    member->reply_deadline = broadcast ? LONG_AGO : at + timeout;
-    if (broadcast)
+    bool unanswered = broadcast || protocol_never_answers(chain_protocol(chain), text);
+    member->reply_deadline = unanswered ? LONG_AGO : at + timeout;
+    if (unanswered)
         member->replied_at = at;
 
     unit_advance(&member->unit, at);
@@ -237,7 +239,7 @@ static void handle_frame(struct chain *chain, usec now)
     struct wire_text text, command;
     usec at = later(now, chain->frame_began_at + transmit_time(chain, chain->frame.size));
     chain->frames++;
-    if (!chain_protocol(chain)->requests.unwrap(&chain->frame, &text))
+    if (!framing_unwrap(&chain_protocol(chain)->requests, &chain->frame, &text))
         return;
     if (now - chain->frame_began_at > FRAME_TIME_MAX) {
         log_incident(chain, &chain->breaches, "took more than a second to arrive", 0);
@@ -248,8 +250,10 @@ static void handle_frame(struct chain *chain, usec now)
     for (size_t i = 0; i < chain->member_count; i++) {
         struct chain_member *member = &chain->members[i];
         int address;
-        bool valid = protocol_of(member->unit.model)->split_address(text.text, &address, &command);
-        if (address != ADDRESS_NONE && !member->unit.model->addressable)
+        bool valid =
+            protocol_split_address(protocol_of(member->unit.model), text.text, &address, &command);
+        if (address != ADDRESS_NONE && !member->unit.model->addressable &&
+            address != protocol_default_address(chain_protocol(chain)))
             deliver(chain, member, text.text, false, at);
         else if (valid && (address == ADDRESS_NONE || address == ADDRESS_ALL ||
                            address == member->unit.address))
@@ -283,7 +287,7 @@ void chain_input(struct chain *chain, const char *bytes, size_t size)
             chain->frame_began_at = now;
         framer_push(&chain->framer, bytes[i]);
         for (enum cut_kind kind;
-             (kind = framer_take(&chain->framer, chain_protocol(chain)->cut_as_projector,
+             (kind = framer_take(&chain->framer, &chain_protocol(chain)->simulated_requests,
                                  &chain->frame));) {
             if (kind == CUT_FRAME)
                 handle_frame(chain, now);
@@ -298,7 +302,8 @@ void chain_emit(struct chain *chain, const char *bytes, size_t size)
 
 struct frame chain_wrap(const struct chain *chain, const char *text)
 {
-    return chain->member_count > 0 ? chain_protocol(chain)->replies.wrap(text) : (struct frame){0};
+    return chain->member_count > 0 ? framing_wrap(&chain_protocol(chain)->replies, text)
+                                   : (struct frame){0};
 }
 
 void chain_connect(struct chain *chain)
@@ -380,6 +385,7 @@ void chain_add(struct chain *chain, const struct model *model, const struct timi
     chain->members = xrealloc(chain->members, (chain->member_count + 1) * sizeof(*chain->members));
     struct chain_member *member = &chain->members[chain->member_count++];
     *member = (struct chain_member){.replied_at = LONG_AGO, .reply_deadline = LONG_AGO};
+    address = address == ADDRESS_NONE ? protocol_default_address(protocol_of(model)) : address;
     unit_init(&member->unit, model, timing, address == ADDRESS_NONE ? 1 : address);
 }
 

@@ -266,7 +266,7 @@ static bool add_unit(struct simulator *simulator, char *argument, bool chained, 
     long address = ADDRESS_NONE;
     if (!model || !read_settings(simulator, model, &timing, error))
         return false;
-    int address_max = protocol_address_max[model->protocol];
+    int address_max = model->protocol->address.max;
     if ((argument || chained) && !model->addressable)
         return error_set(error, ERROR_BAD_REQUEST, "%s has no addresses", id);
     if (argument ? !text_to_integer(argument, &address) || address < 1 || address > address_max
@@ -275,7 +275,7 @@ static bool add_unit(struct simulator *simulator, char *argument, bool chained, 
                          id, address_max, id);
     for (size_t i = 0; i < simulator->chain.member_count; i++) {
         const struct model *other = simulator->chain.members[i].unit.model;
-        if (!text_equal(protocol_families[other->protocol], protocol_families[model->protocol]))
+        if (!protocols_can_share_line(other->protocol, model->protocol))
             return error_set(error, ERROR_BAD_REQUEST, "%s and %s cannot share a line", other->id,
                              id);
         if (simulator->chain.members[i].unit.address == address)

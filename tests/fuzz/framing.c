@@ -25,18 +25,19 @@ static void take_frame(struct bench *bench, const struct frame *frame)
     const struct protocol *protocol = protocol_of(bench->model);
     struct wire_text text, again, command;
     REQUIRE(frame->size > 0 && frame->size <= sizeof(frame->bytes));
-    if (!protocol->requests.unwrap(frame, &text))
+    if (!framing_unwrap(&protocol->requests, frame, &text))
         return;
-    struct frame rewrapped = protocol->requests.wrap(text.text);
-    REQUIRE(protocol->requests.unwrap(&rewrapped, &again) && text_equal(again.text, text.text));
+    struct frame rewrapped = framing_wrap(&protocol->requests, text.text);
+    REQUIRE(framing_unwrap(&protocol->requests, &rewrapped, &again) &&
+            text_equal(again.text, text.text));
 
     int address;
-    if (!protocol->split_address(text.text, &address, &command) ||
-        !protocol->is_well_formed(command.text))
+    if (!protocol_split_address(protocol, text.text, &address, &command) ||
+        !protocol_is_well_formed(protocol, command.text))
         return;
     REQUIRE(!text_has_control(command.text));
     REQUIRE(address >= ADDRESS_NONE && address <= ADDRESS_ALL);
-    REQUIRE(text_equal(protocol->add_address(address, command.text).text, text.text));
+    REQUIRE(text_equal(protocol_add_address(protocol, address, command.text).text, text.text));
     command_finish(&bench->command);
     command_init(&bench->command, bench->model, command.text);
     require_pin_is_masked(bench, text.text);
@@ -49,10 +50,9 @@ static bool take_byte(struct bench *bench, struct framer *framer, char byte)
     struct frame frame;
     bool ended = false;
     framer_push(framer, byte);
-    for (enum cut_kind cut;
-         (cut = framer_take(framer, protocol->requests.cut, &frame)) != CUT_MORE;) {
+    for (enum cut_kind cut; (cut = framer_take(framer, &protocol->requests, &frame)) != CUT_MORE;) {
         ended = true;
-        REQUIRE(protocol->refuse(&frame).size <= sizeof(frame.bytes));
+        REQUIRE(protocol_refuse(protocol, &frame).size <= sizeof(frame.bytes));
         if (cut == CUT_FRAME)
             take_frame(bench, &frame);
     }

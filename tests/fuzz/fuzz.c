@@ -99,7 +99,8 @@ static void observe(struct bench *bench, const struct command *command, const st
     exchange.suspect = suspect;
     if (exchange.reply.kind < REPLY_UNEXPECTED)
         return;
-    REQUIRE(exchange.reply.kind != REPLY_DATA || exchange.reply.data <= strlen(text.text));
+    REQUIRE(exchange.reply.kind != REPLY_DATA ||
+            (size_t)exchange.reply.data + exchange.reply.after_data <= strlen(text.text));
     if (exchange.reply.kind == REPLY_DATA && command->control)
         require_json(reply_value(bench->model, command->control, &exchange.reply, text.text));
     if (exchange_is_refused(&exchange)) {
@@ -119,7 +120,7 @@ void bench_hear(struct bench *bench, const struct command *command, struct input
     for (size_t i = 0; i < bytes.size; i++) {
         framer_push(&bench->framer, bytes.bytes[i]);
         enum cut_kind cut;
-        while ((cut = framer_take(&bench->framer, protocol->replies.cut, &frame)) != CUT_MORE) {
+        while ((cut = framer_take(&bench->framer, &protocol->replies, &frame)) != CUT_MORE) {
             require_json(
                 bytes_to_json(frame_to_display_text(protocol, &protocol->replies, &frame).text));
             if (cut == CUT_FRAME)
@@ -179,12 +180,12 @@ void bench_send(struct bench *bench, const char *text)
 {
     const struct protocol *protocol = protocol_of(bench->model);
     /* A frame that fills the buffer may have been cut short. */
-    REQUIRE(strlen(protocol->add_address(ADDRESS_MAX, text).text) < FRAME_MAX);
+    REQUIRE(strlen(protocol_add_address(protocol, ADDRESS_MAX, text).text) < FRAME_MAX);
     REQUIRE(text[0] != '\0');
     for (const char *byte = text; *byte; byte++)
         REQUIRE(*byte >= ' ' && *byte <= '~');
 
-    struct frame frame = protocol->requests.wrap(protocol->add_address(ADDRESS_NONE, text).text);
+    struct frame frame = protocol_request(protocol, ADDRESS_NONE, text);
     command_finish(&bench->command);
     command_init(&bench->command, bench->model, text);
     chain_input(&bench->chain, frame.bytes, frame.size);

@@ -1,9 +1,10 @@
-/* A site's model file. One that loads is described, written to, read and simulated. */
+/* A site's model file. One that loads is described, written to, read and simulated, and its
+ * protocol runs its examples and meets noise. */
 #include "fuzz.h"
 
 #include "base/encoding.h"
 #include "model/catalog.h"
-#include "model/model.h"
+#include "protocol/example.h"
 
 #include <stdlib.h>
 
@@ -43,15 +44,27 @@ static void try_control(struct bench *bench, const struct control *control)
     try_value(bench, control, json_pack("{si}", "step", 1));
 }
 
-static void use(const struct model *model)
+/* The file's own text serves as noise, from a client and from a projector. */
+static void try_noise(struct bench *bench, struct input noise)
+{
+    chain_input(&bench->chain, noise.bytes, noise.size);
+    bench_settle(bench);
+    bench_hear(bench, &bench->command, noise, false);
+}
+
+static void use(const struct model *model, struct input noise)
 {
     struct bench bench;
+    struct diagnostics diagnostics = {0};
+    examples_check(model, &diagnostics);
+    diagnostics_finish(&diagnostics);
     require_json(model_describe(model));
     bench_init(&bench, model);
     for (size_t i = 0; i < model->control_count; i++)
         try_control(&bench, &model->controls[i]);
     for (size_t i = 0; i < model->alias_count; i++)
         bench_send(&bench, model->aliases[i].spelling);
+    try_noise(&bench, noise);
     bench_finish(&bench);
 }
 
@@ -64,7 +77,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
                                     ? catalog_find(catalog, "own", &error)
                                     : NULL;
     if (model)
-        use(model);
+        use(model, (struct input){(const char *)data, size < 1200 ? size : 1200});
     else
         require_message(&error);
     free(text);

@@ -31,7 +31,7 @@ static void exchange(struct bench *bench, struct input line)
     if (line.size == 0)
         bench_time_out(bench, &command);
     const struct framing *replies = &protocol_of(bench->model)->replies;
-    struct frame frame = replies->wrap(input_text(line).text);
+    struct frame frame = framing_wrap(replies, input_text(line).text);
     bench_hear(bench, &command, bare ? line : (struct input){frame.bytes, frame.size}, suspect);
     command_finish(&command);
     bench->now += SECONDS(1);

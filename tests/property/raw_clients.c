@@ -45,7 +45,7 @@ struct wire_text reply_text(const struct frame *reply)
 {
     struct wire_text text = {""};
     if (reply->size > 0)
-        protocol_of(truth_unit(0)->model)->replies.unwrap(reply, &text);
+        framing_unwrap(&protocol_of(truth_unit(0)->model)->replies, reply, &text);
     return text;
 }
 
@@ -76,7 +76,8 @@ bool raw_clients_await(const struct received_command *received)
             const struct sent_frame *sent = &client->sent_frames[i % PASSTHROUGH_FRAMES_MAX];
             struct wire_text command;
             int address;
-            protocol_of(truth_unit(0)->model)->split_address(sent->command, &address, &command);
+            protocol_split_address(protocol_of(truth_unit(0)->model), sent->command, &address,
+                                   &command);
             if ((sent->position == UNITS_MAX || sent->position == position_of(received)) &&
                 text_equal(command.text, received->command->text) && is_timely(sent, received))
                 return true;
@@ -101,7 +102,7 @@ static bool was_answered_with(const struct sent_frame *sent, const char *reply)
     size_t position = sent->position % UNITS_MAX; /* The first unit answers a broadcast. */
     struct wire_text command;
     int address;
-    protocol_of(truth_unit(0)->model)->split_address(sent->command, &address, &command);
+    protocol_split_address(protocol_of(truth_unit(0)->model), sent->command, &address, &command);
     bool read = is_read(sent);
     /* These replies fit any command. After a fault, a late reply of this kind cannot be detected
      * for a write, because a write must not be sent again. An Epson's prompt may also take the
@@ -171,14 +172,15 @@ void raw_clients_send(size_t index, size_t position, const char *command)
     const struct protocol *protocol = passthrough_protocol(client->passthrough);
     if (!passthrough_has_room(client->passthrough, &error))
         return;
-    const struct wire_text addressed =
-        protocol->add_address(position < UNITS_MAX ? (int)position + 1 : ADDRESS_ALL, command);
+    const struct wire_text addressed = protocol_add_address(
+        protocol, position < UNITS_MAX ? (int)position + 1 : ADDRESS_ALL, command);
     client->sent_frames[client->asked++ % PASSTHROUGH_FRAMES_MAX] =
         (struct sent_frame){position, command, now()};
     /* Power off ends a hold. The frame may wait behind others, so allow it 10 s. */
     if (text_equal(command, "C01"))
         truth.hold_cut_at = now() + SECONDS(10);
-    const struct frame wrapped = protocol->requests.wrap(truth.size > 1 ? addressed.text : command);
+    const struct frame wrapped =
+        framing_wrap(&protocol->requests, truth.size > 1 ? addressed.text : command);
     passthrough_send(client->passthrough, &(struct raw_frame){&wrapped, .cut = CUT_FRAME}, -1);
     truth.totals->requests++;
 }

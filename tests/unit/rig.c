@@ -278,7 +278,7 @@ static void on_relayed(void *data, const struct frame *frame, const struct error
     const struct protocol *protocol = passthrough_protocol(client->passthrough);
     struct wire_text text = {""};
     if (frame)
-        protocol->replies.unwrap(frame, &text);
+        framing_unwrap(&protocol->replies, frame, &text);
     const char *reply = frame && error->code == ERROR_NONE ? text.text : NULL;
     if (client->count < COUNT_OF(client->replies))
         snprintf(client->replies[client->count], sizeof(client->replies[0]), reply ? "%s" : "(%s)",
@@ -310,7 +310,8 @@ struct client *raw_client(void)
 void raw_send(struct client *client, const char *frame)
 {
     const struct protocol *protocol = passthrough_protocol(client->passthrough);
-    const struct frame wrapped = protocol ? protocol->requests.wrap(frame) : (struct frame){0};
+    const struct frame wrapped =
+        protocol ? framing_wrap(&protocol->requests, frame) : (struct frame){0};
     passthrough_send(client->passthrough, &(struct raw_frame){&wrapped, .cut = CUT_FRAME}, -1);
 }
 

@@ -1315,7 +1315,7 @@ components:
         id: {type: string}
         manufacturer: {type: string}
         name: {type: string}
-        protocol: {type: string, enum: [sanyo-basic, sanyo-expand, mitsubishi, epson, nec, panasonic]}
+        protocol: {type: string, description: "The name of its protocol, such as `sanyo-basic` or `nec`."}
         baud: {type: integer}
         addressable: {type: boolean}
         grade:
@@ -1386,11 +1386,13 @@ components:
     Port:
       type: object
       additionalProperties: false
-      required: [id, device, baud, open, error, projectors, queue, counters]
+      required: [id, device, baud, parity, stop_bits, open, error, projectors, queue, counters]
       properties:
         id: {type: string}
         device: {type: string}
         baud: {type: integer}
+        parity: {type: string, enum: [none, even, odd]}
+        stop_bits: {type: integer, enum: [1, 2]}
         open: {type: boolean}
         error: {type: string, nullable: true, description: Why it is not open.}
         projectors: *names

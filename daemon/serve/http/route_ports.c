@@ -98,8 +98,7 @@ static void send_raw_reply(struct http_request *request, const struct frame *rep
     }
     const struct protocol *protocol = protocol_of(request->model);
     const struct hex_text shown = frame_to_display_text(protocol, &protocol->replies, reply);
-    const char *text =
-        protocol->reply_without_address ? protocol->reply_without_address(shown.text) : shown.text;
+    const char *text = protocol_reply_without_address(protocol, shown.text);
 
     response_send_json(request, HTTP_OK,
                        json_pack("{so ss*}", "reply", bytes_to_json(text), "hex",
@@ -133,7 +132,7 @@ static bool parse_hex(const struct model *model, const char *hex, struct frame *
         struct frame cut;
         framer_push(&framer, bytes.bytes[i]);
         for (enum cut_kind kind;
-             (kind = framer_take(&framer, protocol_of(model)->requests.cut, &cut));) {
+             (kind = framer_take(&framer, &protocol_of(model)->requests, &cut));) {
             ++*(kind == CUT_FRAME ? &frames : &others);
             *frame = cut;
         }
@@ -304,8 +303,7 @@ static void on_test_read_reply(void *data, const struct frame *reply, const stru
     const struct protocol *protocol = protocol_of(request->model);
     const struct control *control = request->control;
     const struct round_trip trip = passthrough_last_round_trip(request->passthrough);
-    const struct frame sent =
-        protocol->requests.wrap(protocol->add_address(trip.address, control->get).text);
+    const struct frame sent = protocol_request(protocol, trip.address, control->get);
     json_t *result =
         json_pack("{ss ss sI ss}", "command", control->get, "outcome",
                   trip.outcome == OUTCOME_TIMEOUT ? "silence" : "garbled", "milliseconds",
