@@ -90,6 +90,13 @@ def test_each_brand_is_found_at_its_usual_rate_and_left_as_it_was(probe, simulat
     assert_undisturbed(projector, before)
 
 
+def test_a_make_that_its_model_file_describes_is_found(probe, simulator):
+    projector = simulator("--listen", f"127.0.0.1:{free_port()}", "hitachi-generic")
+    before = projector.order("power on")
+    assert found(probe(projector.device, "999")) == [(None, "hitachi-generic")]
+    assert projector.report()["units"] == before["units"]
+
+
 def test_a_nec_is_found_at_another_rate_of_its_menu(probe, simulator):
     projector = simulator("--baud", 115200, "nec-generic")
     result = probe(projector.device, "999")
@@ -172,8 +179,13 @@ def test_silence_is_explained_after_every_read_and_rate(probe, scripted):
     assert result.returncode == 1 and "eco standby" in result.stderr
     reads = [b"A001CR0\r", b"\2AD01;Q$S\3", b"00vP\r", b"CR0\r", b"PWR?\r", b"\2Q$S\3",
              bytes.fromhex("00 85 00 00 01 01 87")]
-    sent = re.findall(b"|".join(map(re.escape, reads)), projector.received)
+    benq, viewsonic = b"\r*pow=?#\r", bytes.fromhex("07 14 00 05 00 34 00 00 11 00 5E")
+    described = [benq, bytes.fromhex("BE EF 03 06 00 19 D3 02 00 00 60 00 00"), b"~00124 1\r",
+                 b"power_status ?\r\n", bytes.fromhex("A9 01 02 01 00 00 03 9A"), viewsonic]
+    sent = re.findall(b"|".join(map(re.escape, reads + described)), projector.received)
     assert b"".join(sent) == projector.received
+    sent, last = sent[:-18], sent[-18:]
+    assert last == [read for read in described for _ in range(2)] + [benq] * 4 + [viewsonic] * 2
     assert sorted(sent[:-3]) == sorted(reads * 3 + reads[2:]) and sent[-3:] == reads[-1:] * 3
     assert set(sent[:6]) == set(reads[:2])
 

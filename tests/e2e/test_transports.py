@@ -274,10 +274,11 @@ def test_the_demo_has_all_seven_models_and_a_chain_of_three(daemon):
 def test_list_models_names_every_model():
     listed = [line.split()[0] for line in run("projectord", "--list-models").stdout.splitlines()]
     assert sorted(listed[1:]) == [
-        "eiki-lc-hdt2000", "eiki-lc-wgc500", "eiki-lc-xb40n", "epson-generic",
-        "mitsubishi-generic", "mitsubishi-sl4u", "mitsubishi-xl4u", "mitsubishi-xl8u",
-        "nec-generic", "panasonic-generic", "sanyo-expand-generic", "sanyo-generic",
-        "sanyo-pdg-dht100l", "sanyo-plv-z4"]
+        "benq-generic", "eiki-lc-hdt2000", "eiki-lc-wgc500", "eiki-lc-xb40n", "epson-generic",
+        "hitachi-generic", "mitsubishi-generic", "mitsubishi-sl4u", "mitsubishi-xl4u",
+        "mitsubishi-xl8u", "nec-generic", "optoma-generic", "panasonic-generic",
+        "sanyo-expand-generic", "sanyo-generic", "sanyo-pdg-dht100l", "sanyo-plv-z4",
+        "sony-adcp-generic", "sony-generic", "viewsonic-generic"]
 
 
 def test_list_ports_prefers_the_name_that_survives_a_replug(tmp_path):

@@ -1,5 +1,9 @@
-/* Epson, NEC and Panasonic. The bytes are from the vendors' descriptions, not the model files. */
+/* The makes that the protocol engine runs. The bytes are from the vendors' descriptions, not the
+ * model files. */
 #include "rig.h"
+
+#include "model/catalog.h"
+#include "protocol/example.h"
 
 #include <string.h>
 
@@ -8,13 +12,13 @@
 #define PANASONIC "panasonic-generic"
 #define IMEVENT "IMEVENT=0001 03 00000002 00000000 T1 F1\r:"
 
-struct example {
+struct wire_example {
     const char *model, *extra, *order;
     const char *request, *reply; /* in hex */
     const char *control, *value; /* what the daemon knows afterwards; or NULL */
 };
 
-static const struct example examples[] = {
+static const struct wire_example examples[] = {
     {EPSON, "", "power on", "50 57 52 3F 0D", "50 57 52 3D 30 31 0D 3A", "status",
      "{'code':'01','name':'on'}"},
     {EPSON, "", "power on", "53 4F 55 52 43 45 20 33 30 0D", "3A"},
@@ -98,7 +102,7 @@ static void start_quiet(const char *model, const char *extra, const char *first_
     order(first_order);
 }
 
-static void check_example(const struct example *example)
+static void check_example(const struct wire_example *example)
 {
     assert_string_equal(exchange_raw(from_hex(example->request)), example->reply);
     assert_string_equal(frame_to_hex(&chain()->frame).text, example->request);
@@ -109,7 +113,8 @@ static void check_example(const struct example *example)
     rig_stop();
 }
 
-static void check_scripted(const struct example *example, struct frame before, struct frame after)
+static void check_scripted(const struct wire_example *example, struct frame before,
+                           struct frame after)
 {
     struct frame bytes = before, reply = from_hex(example->reply);
     frame_add(&bytes, reply.bytes, reply.size);
@@ -664,6 +669,147 @@ static void a_long_reply_stays_whole_after_noise_and_gives_no_control_a_value(vo
                             model_find_control(projector("p")->model, "serial_number", NULL)));
 }
 
+static void a_nec_reply_with_128_bytes_of_data_is_passed_on(void **state)
+{
+    const struct frame reply = with_sum("20 C0 01 10 80", 128);
+    start_quiet(NEC, "", "power on");
+    answer_with(reply, true);
+    assert_string_equal(exchange_raw(from_hex("00 C0 00 00 00 C0")), frame_to_hex(&reply).text);
+}
+
+static const char *const described[][2] = {
+    {"benq-generic", "hdmi1"},   {"optoma-generic", "hdmi1"},  {"sony-adcp-generic", "hdmi1"},
+    {"sony-generic", "input_c"}, {"hitachi-generic", "hdmi1"}, {"viewsonic-generic", "hdmi1"}};
+
+static void each_described_make_is_simulated_from_standby_to_a_blanked_input_and_back(void **state)
+{
+    for (size_t i = 0; i < COUNT_OF(described); i++) {
+        char settings[80] = "";
+        text_append(settings, sizeof(settings), "{'power':'on','input':'%s','video_mute':true}",
+                    described[i][1]);
+        rig_start_one(described[i][0], "");
+        pass(SECONDS(15));
+        struct operation *operation = write_to("p", settings);
+        assert_done(operation);
+        assert_true(operation->verified);
+        assert_string_equal(simulated_value(0, "input"), described[i][1]);
+        assert_string_equal(simulated_value(0, "video_mute"), "true");
+        assert_string_equal(read_control("p", "lamp_hours", 0), "[410]");
+        const struct model *model = projector("p")->model;
+        for (size_t j = 0; j < model->control_count; j++) {
+            if (model->controls[j].get)
+                assert_int_not_equal(read_control("p", model->controls[j].name, 0)[0], '(');
+        }
+        assert_string_equal(shown("p", "faults"), "[]");
+        assert_done(write_to("p", "{'power':'off'}"));
+        assert_int_not_equal(unit(0)->power, POWER_ON);
+        rig_stop();
+    }
+}
+
+static void a_command_that_is_never_answered_is_no_silence_and_is_sent_again_if_lost(void **state)
+{
+    rig_start_one("sony-generic", "");
+    pass(SECONDS(15));
+    order("ignore");
+    assert_done(write_to("p", "{'power':'on'}"));
+    assert_int_equal(count_heard("172E000000"), 2);
+    assert_int_equal(line_counters(projector("p")->port->line)->timeouts, 0);
+}
+
+static void only_the_first_copy_of_a_benqs_command_is_its_echo(void **state)
+{
+    start_quiet("benq-generic", "", "power on");
+    answer_with(from_text("*blank=on#\r\r\n"), true);
+    assert_string_equal(exchange_raw(from_text("\r*blank=on#\r")), "silence");
+    answer_with(from_text("*blank=on#\r\r\n*blank=on#\r\n"), true);
+    assert_string_equal(exchange_raw(from_text("\r*blank=on#\r")),
+                        "2A 62 6C 61 6E 6B 3D 6F 6E 23 0D 0A");
+    answer_with(from_text(">*blank=on#\r\r\n*Block item#\r\n"), true);
+    assert_string_equal(exchange_raw(from_text("\r*blank=on#\r")),
+                        "2A 42 6C 6F 63 6B 20 69 74 65 6D 23 0D 0A");
+}
+
+/* The noise is a piece of the make's own reply, so that it often looks like the start of a frame.
+ */
+static void noise_puts_no_make_out_of_step_for_more_than_one_exchange(void **state)
+{
+    unsigned seed = 1;
+    for (size_t i = 0; i < COUNT_OF(described); i++) {
+        start_quiet(described[i][0], "", "power on");
+        const struct span reply = projector("p")->model->examples[1].reply;
+        for (int round = 0; round < 50; round++) {
+            struct frame noise = {0};
+            seed = seed * 1664525 + 1013904223;
+            frame_add(&noise, reply.text, (seed >> 8) % reply.size);
+            frame_add(&noise, (const char[]){(char)(seed >> 24), (char)(seed >> 16)},
+                      seed >> 4 & 2);
+            chain_emit(chain(), noise.bytes, noise.size);
+            read_control("p", "power", 0);
+            pass(SECONDS(10));
+            assert_string_equal(read_control("p", "power", 0), "on");
+        }
+        rig_stop();
+    }
+}
+
+static void every_built_in_example_comes_out_right(void **state)
+{
+    struct catalog *catalog = catalog_create();
+    struct diagnostics diagnostics = {0};
+    size_t position = 0;
+    for (const struct model *model; (model = catalog_next(catalog, &position));) {
+        assert_true(model->example_count > 0);
+        examples_check(model, &diagnostics);
+    }
+    assert_string_equal(diagnostics_first_mistake(&diagnostics).message, "");
+    catalog_destroy(catalog);
+}
+
+/* Fails if a projector of this model would take any of the bytes for a write that it knows. */
+static void hear_only_reads(const struct model *model, struct framer *framer, struct frame bytes)
+{
+    const struct protocol *protocol = protocol_of(model);
+    struct frame frame;
+    for (size_t i = 0; i < bytes.size; i++) {
+        framer_push(framer, bytes.bytes[i]);
+        for (enum cut_kind cut; (cut = framer_take(framer, &protocol->requests, &frame));) {
+            struct wire_text text, bare;
+            struct command command;
+            int address;
+            if (cut != CUT_FRAME || !framing_unwrap(&protocol->requests, &frame, &text) ||
+                !protocol_split_address(protocol, text.text, &address, &bare))
+                continue;
+            command_init(&command, model, bare.text);
+            command_finish(&command);
+            /* Bytes that pass a binary make's checksum are a command, listed or not. */
+            if (command.kind != COMMAND_READ && (command.control || !protocol->is_text))
+                fail_msg("%s takes a read for the write %s", model->id, bare.text);
+        }
+    }
+}
+
+/* The probe sends each make's status read to whatever is there, one after another. */
+static void no_makes_status_read_is_a_command_to_another(void **state)
+{
+    struct catalog *catalog = catalog_create();
+    const struct model *hearer, *first, *second;
+    for (size_t i = 0; (hearer = catalog_next(catalog, &i));) {
+        for (size_t j = 0; (first = catalog_next(catalog, &j));) {
+            for (size_t k = 0; (second = catalog_next(catalog, &k));) {
+                struct framer framer = {0};
+                hear_only_reads(
+                    hearer, &framer,
+                    protocol_request(first->protocol, ADDRESS_NONE, first->status->get));
+                hear_only_reads(
+                    hearer, &framer,
+                    protocol_request(second->protocol, ADDRESS_NONE, second->status->get));
+            }
+        }
+    }
+    catalog_destroy(catalog);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -697,6 +843,13 @@ int main(void)
         RIG_TEST(the_remote_control_does_not_discredit_a_code_that_has_worked),
         RIG_TEST(a_long_reply_is_passed_on_whole_although_it_outlasts_a_chains_timeout),
         RIG_TEST(a_long_reply_stays_whole_after_noise_and_gives_no_control_a_value),
+        RIG_TEST(a_nec_reply_with_128_bytes_of_data_is_passed_on),
+        RIG_TEST(each_described_make_is_simulated_from_standby_to_a_blanked_input_and_back),
+        RIG_TEST(a_command_that_is_never_answered_is_no_silence_and_is_sent_again_if_lost),
+        RIG_TEST(only_the_first_copy_of_a_benqs_command_is_its_echo),
+        RIG_TEST(noise_puts_no_make_out_of_step_for_more_than_one_exchange),
+        cmocka_unit_test(every_built_in_example_comes_out_right),
+        cmocka_unit_test(no_makes_status_read_is_a_command_to_another),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
