@@ -174,8 +174,14 @@ is refused unless it has *allow*, or a token or password.
 
 *baud* _number_
 	1200, 2400, 4800, 9600, 19200, 38400, 57600 or 115200. Default: the model's.
-	The rest is always 8N1 with no flow control. For a device server it serves
-	only to work out times.
+	There are always 8 data bits and no flow control. For a device server it
+	serves only to work out times.
+
+*parity* *none* | *even* | *odd*
+	Default: the model's. A device server keeps its own.
+
+*stop_bits* *1* | *2*
+	Default: the model's. A device server keeps its own.
 
 *bus_gap* _time_
 	The pause before turning to another address, up to 10s. Default: 100ms.
