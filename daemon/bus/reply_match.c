@@ -28,13 +28,13 @@
  * Between exchanges, the line is either trusted or suspect. A timeout or a stray frame makes the
  * line suspect for SUSPECT_TIME, because a reply may then be out of step. (Where replies name
  * their command, strays do not, nor does a timeout of a command that may go unanswered.) On a
- * suspect line we listen longer, and a reading that would change the state is read again.
+ * suspect line we listen longer, and a reading that would change a polled value is read again.
  *
  * Example: a late reply from a Sanyo, whose timeout is 5 s
  *
  *     0.00 s  We send CR0 (read status). Nothing comes.
  *     5.02 s  note_timeout() makes the line suspect and remembers CR0 in `timed_out`.
- *             We send the next request, CR3 (read lamp hours).
+ *             A raw client's CR3 (read lamp hours) is next, and we send it.
  *     5.04 s  "00" arrives. It is too short for lamp hours, but answers_timed_out() finds that it
  *             is a valid status. take_frame() discards it as a stray, and we keep listening.
  *     5.07 s  "00410" arrives: BEST_REPLY. As the line is suspect, deadline_after_reply() listens
@@ -51,13 +51,14 @@
  *
  *     How long a late reply is expected    SUSPECT_TIME, note_timeout(), answers_timed_out()
  *     What becomes of the frame            take_frame(), take_reply()
- *     How long we listen for another       deadline_after_reply(), deadline_after_tentative()
+ *     How long we listen for another       LISTEN_WHEN_SUSPECT, deadline_after_reply()
  *     Whether the read is sent again       reply_match_needs_resend()
- *     The timeout itself                   send_request() in line.c
+ *     Whether its value is believed         is_confirmed() in control/observe.c
+ *     The timeout itself                   command_timeout(), applied in queue_note_sent()
  *     The gap after a late reply           queue_note_stray() in queue.c
  *
- * One case cannot be detected: a stray frame of the right shape that takes the place of a lost
- * reply is believed until the next reading. */
+ * What cannot be detected is listed in docs/limits.md. For example, a late acknowledgement can pass
+ * for that of the next write, if that one is lost. */
 #include "bus/reply_match.h"
 
 #include "base/log.h"

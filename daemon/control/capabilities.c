@@ -2,7 +2,7 @@
 
 /* A single refusal proves nothing: the frame may have been damaged on its way. */
 enum {
-    REFUSALS_UNTIL_UNKNOWN = 2,
+    REFUSALS_UNTIL_LACKING = 2,
     REFUSALS_UNTIL_DECLINED = 3
 };
 
@@ -21,7 +21,7 @@ static enum support support_after_refusal(struct reading *reading, const struct 
     if (reply->kind == REPLY_REFUSED && reply->error == ERROR_UNSUPPORTED)
         return SUPPORT_LACKING;
     if (reply->kind == REPLY_REFUSED && reply->error == ERROR_REJECTED &&
-        ++reading->refusals >= REFUSALS_UNTIL_UNKNOWN)
+        ++reading->refusals >= REFUSALS_UNTIL_LACKING)
         return SUPPORT_LACKING;
     if (reply->kind == REPLY_DECLINED && ++reading->refusals >= REFUSALS_UNTIL_DECLINED)
         return SUPPORT_DECLINED;

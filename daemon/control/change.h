@@ -65,7 +65,7 @@ static inline bool changes_have_hold(const struct changes *changes)
 }
 
 /* Whether sending the change twice would do no harm. */
-static inline bool change_is_absolute(const struct change *change)
+static inline bool change_may_be_retried(const struct change *change)
 {
     return change->kind != CHANGE_PRESS && change->kind != CHANGE_HOLD;
 }

@@ -1,9 +1,9 @@
 /* Events tell the rest of the daemon what has changed at a site. The activity log, the restart
  * state, the log, MQTT, the event stream and PJLink all subscribe here.
  *
- * The core only posts an event, which is cheap. Events are delivered later, from the loop and in
- * the order of posting. So no subscriber runs in the midst of an exchange or of the executor's
- * pass, and a raw client has its reply before anything is recorded. */
+ * The core only posts an event, which is cheap. Events are delivered later, from the loop and
+ * normally in the order of posting. So no subscriber runs in the midst of an exchange or of the
+ * executor's pass, and a raw client has its reply before anything is recorded. */
 #pragma once
 
 #include "base/index.h"

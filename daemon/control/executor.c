@@ -283,7 +283,7 @@ static bool needs_picture(const struct pass *pass, const struct job_step *step)
 }
 
 /* True for the step that lifts a mute, while none of the later steps needs that. */
-static bool is_unneeded_unmute(const struct pass *pass, const struct job_step *step)
+static bool may_skip_unmute(const struct pass *pass, const struct job_step *step)
 {
     const struct job *job = step->job;
     if (step->goal->change.kind != CHANGE_UNMUTE || job->phase != JOB_RUNNING)
@@ -301,7 +301,7 @@ static void succeed_if_verified_anyway(struct pass *pass, const struct job_step 
 {
     struct plan plan;
     if (step->goal->progress.phase != PROGRESS_ACKNOWLEDGED ||
-        !step_is_reached(pass->jobs, step, false))
+        !step_is_due(pass->jobs, step, false))
         return;
     plan_step(pass, step, &plan);
     if ((pass->goal_ended = plan.action == ACTION_DONE && plan.verified))
@@ -323,7 +323,7 @@ static enum blocking visit_job(struct pass *pass, struct job *job, enum blocking
             succeed_if_verified_anyway(pass, step);
         if (pass->goal_ended)
             return own;
-        if (!step_is_active(step) || is_unneeded_unmute(pass, step))
+        if (!step_is_active(step) || may_skip_unmute(pass, step))
             continue;
         if (step_mutes_too_early(model, step))
             break;
@@ -384,8 +384,8 @@ static void choose_next_frame(struct pass *pass)
     } while (pass->goal_ended);
 }
 
-/* Operations outlive a link that is lost for 15 s. The rest allows for the port being retried only
- * once a second. */
+/* Operations outlive a link that is lost for 15 s, plus 1.5 s because the port is retried only once
+ * a second. */
 #define LINK_PATIENCE MILLISECONDS(16500)
 #define OPENING_CHECK_INTERVAL MILLISECONDS(20)
 

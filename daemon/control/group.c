@@ -360,7 +360,7 @@ struct operation *group_find_repeated(struct member_writes writes, enum subject_
                : NULL;
 }
 
-void group_start_member_now(struct projector *projector)
+void projector_start_group_writes(struct projector *projector)
 {
     for (struct member_write *write; (write = STAILQ_FIRST(&projector->unstarted_writes));) {
         STAILQ_REMOVE_HEAD(&projector->unstarted_writes, link);
@@ -374,7 +374,7 @@ static void start_batch(struct group *group)
     size_t first = group->next_write;
     size_t end = first + BATCH_SIZE < writes.count ? first + BATCH_SIZE : writes.count;
     for (size_t i = first; i < end; i++)
-        group_start_member_now(writes.at[i].projector);
+        projector_start_group_writes(writes.at[i].projector);
     for (size_t i = first; i < end; i++)
         executor_run_within(&writes.at[i].projector->executor, member_delay(i));
     group->next_write = end;
@@ -411,23 +411,23 @@ void group_starter_flush(struct group_starter *starter)
  * They join before any is started, so that the first wait for the last. */
 static void join_barriers(struct member_writes writes)
 {
-    struct index chains = {0}; /* the barrier of each port */
-    struct hold_sync *hold_member = NULL;
+    struct index barriers = {0}; /* the barrier of each port */
+    struct hold_sync *sync = NULL;
     for (struct member_write *write = writes.at; write < writes.at + writes.count; write++) {
         const struct port_config *port = write->projector->port->config;
         struct timer *wake_timer = &write->projector->executor.timer;
         if (changes_have_hold(&write->changes)) {
-            hold_member = hold_member ? hold_member : hold_sync_create(writes.count);
-            write->hold_member = hold_sync_join(hold_member, wake_timer);
+            sync = sync ? sync : hold_sync_create(writes.count);
+            write->hold_member = hold_sync_join(sync, wake_timer);
         }
         if (port->projector_count < 2)
             continue;
-        struct broadcast_barrier *barrier = index_get(&chains, port->id);
+        struct broadcast_barrier *barrier = index_get(&barriers, port->id);
         if (!barrier)
-            index_put(&chains, port->id, barrier = barrier_create(port->projector_count));
+            index_put(&barriers, port->id, barrier = barrier_create(port->projector_count));
         write->barrier_member = barrier_join(barrier, wake_timer);
     }
-    index_finish(&chains);
+    index_finish(&barriers);
 }
 
 void group_start_writes(struct group_starter *starter, struct operation *operation,

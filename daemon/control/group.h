@@ -54,7 +54,7 @@ struct operation *group_find_repeated(struct member_writes writes, enum subject_
                                       const char *subject, const char *sender);
 /* Starts the group writes that wait for this projector. Call it before adding any other job, so
  * that requests take effect in the order in which they came. */
-void group_start_member_now(struct projector *projector);
+void projector_start_group_writes(struct projector *projector);
 
 /* These three make a group of operations that exist already, as after a restart: create it with
  * room for `size` members, add each, and start it. The group frees itself when it ends. */

@@ -46,8 +46,8 @@ void idle_note_switch_off(struct idle_timers *idle, usec now)
 
 /* Whether the control's value differs from the last one seen. The first value is no change. A
  * reading that the model does not list counts like any other. */
-static bool has_changed(struct idle_timers *idle, const struct state *state,
-                        const struct control *control)
+static bool note_value(struct idle_timers *idle, const struct state *state,
+                       const struct control *control)
 {
     const struct reading *reading = state_reading(state, control);
     json_t *value = reading->value ? reading->value : reading->unlisted;
@@ -69,7 +69,7 @@ static usec since_when(usec since, const struct state *state, const struct contr
     return json_is_true(reading->value) == wanted ? earlier(since, now) : NEVER;
 }
 
-static void follow(struct idle_timers *idle, const struct state *state, usec now)
+static void update_while_on(struct idle_timers *idle, const struct state *state, usec now)
 {
     const struct model *model = state->model;
     const struct control *others[] = {model->source, model->video_mute, model->audio_mute,
@@ -79,10 +79,10 @@ static void follow(struct idle_timers *idle, const struct state *state, usec now
         idle->not_before = LONG_AGO;
         idle->seen = json_object();
     }
-    if (has_changed(idle, state, model->input) || now > idle->lost_at + LOSS_FORGIVEN)
+    if (note_value(idle, state, model->input) || now > idle->lost_at + LOSS_FORGIVEN)
         idle_restart(idle, now);
     for (size_t i = 0; i < COUNT_OF(others); i++) {
-        if (has_changed(idle, state, others[i]))
+        if (note_value(idle, state, others[i]))
             idle->active_at = now;
     }
     idle->lost_at = NEVER;
@@ -112,7 +112,7 @@ bool idle_update(struct idle_timers *idle, const struct auto_off_config *rules,
     usec old_due = idle->due, old_wall = idle->due_wall;
     idle->due = NEVER;
     if (has_rules && state->power == POWER_ON) {
-        follow(idle, state, now);
+        update_while_on(idle, state, now);
         if (!going_off)
             idle->due = first_due(idle, rules);
     } else if (has_rules && state->power == POWER_UNKNOWN) {

@@ -34,7 +34,7 @@ bool idle_is_over(const struct idle_timers *idle, const struct state *state, use
 bool idle_is_too_late(const struct idle_timers *idle, const struct state *state, usec now);
 
 /* The next three take effect with the next idle_update. */
-/* Notes a request or a frame that does anything but switch off. */
+/* Notes a write other than power off. */
 void idle_note_write(struct idle_timers *idle, usec now);
 /* Starts the time of every rule again. */
 void idle_restart(struct idle_timers *idle, usec now);

@@ -5,10 +5,14 @@
  * file only keeps the books, and sends nothing.
  *
  * Invariants:
- * - A control has at most one wanted value. A request for the same value shares the goal, so ten
+ * - A control normally has one wanted value. A request for the same value shares the goal, so ten
  *   requests cost one write. A request for another value overrides the older goal.
- * - Key presses, steps and holds are never shared, and never override each other.
- * - The jobs of one sender take effect in the order in which they came. Senders take turns.
+ * - Key presses and increments are never shared, and never override each other.
+ * - A new hold supersedes every pending hold (executor_add), unless it is the same hold again,
+ * which only extends that one (projector_write).
+ * - A raw client's write beats every pending goal that would undo it (supersede_conflicting).
+ * - The jobs of one sender take effect in the order in which they came, unless an earlier job
+ *   waits for minutes or depends on a later one (visit_job, job_skips_queue). Senders take turns.
  * - Every job ends its operation exactly once, so no request is lost in silence.
  *
  * The states of a goal:
@@ -19,7 +23,9 @@
  *       v                                              v or cannot be reached
  *     verified, done or failed                     superseded
  *
- * An overridden goal sends nothing, but its operation stays pending. Power off overrides more than
+ * An active goal is superseded directly by a raw write or a new hold. An overridden goal sends
+ * nothing, but its operation stays pending; it still ends as verified if it had been written and a
+ * reading confirms it. Power off overrides more than
  * power on: it also overrides every goal that only waits for the projector to come on.
  *
  * Example. While the projector warms up, a panel asks for input2 (A), a tablet for input2 (B), and
@@ -28,8 +34,9 @@
  * the projector acknowledges it, A and B end as superseded (supersede_overridden), and C ends as
  * done after its read-back. If it refuses, C fails, and input2 is active again (unlink_goal).
  *
- * One exception: a sender's value that its own key presses depend on is not overridden. "Menu on,
- * down, menu off" must not become "menu off" (must_keep_value). */
+ * Two kinds of value are not overridden: an unmute that a later step needs, and a sender's value
+ * that its own key presses depend on. "Menu on, down, menu off" must not become "menu off"
+ * (must_keep_value). */
 #include "control/jobs.h"
 
 #include "model/value.h"
@@ -87,7 +94,7 @@ static bool press_affects(const struct change *press, const struct control *cont
 
 /* True for an unmute that a later step of one of its jobs needs, because the projector would ignore
  * that step while muted. */
-static bool is_needed_unmute(const struct jobs *jobs, const struct goal *goal)
+static bool is_protected_unmute(const struct jobs *jobs, const struct goal *goal)
 {
     const struct job_step *step;
     if (!change_is_mute(jobs->model, &goal->change, false) || goal_is_overridden(goal))
@@ -109,7 +116,7 @@ struct older_values {
     const struct change *change;
     const struct sender_queue *queue;
     struct goal *goal;
-    bool press_behind; /* a press of that sender comes after the goal */
+    bool press_follows; /* a press of that sender comes after the goal */
 };
 
 /* Moves to the next older value, or returns false. The search stops at a press of the same sender
@@ -125,7 +132,7 @@ static bool next_older_value(struct older_values *older)
             continue;
         if (press_affects(&goal->change, control))
             return false;
-        older->press_behind = control != older->jobs->model->power;
+        older->press_follows = control != older->jobs->model->power;
     }
     return (older->goal = goal);
 }
@@ -135,9 +142,9 @@ static bool next_older_value(struct older_values *older)
  */
 static bool must_keep_value(const struct older_values *older)
 {
-    return (older->press_behind && !goal_is_overridden(older->goal) &&
+    return (older->press_follows && !goal_is_overridden(older->goal) &&
             has_step_in(older->goal, older->queue, NULL)) ||
-           is_needed_unmute(older->jobs, older->goal);
+           is_protected_unmute(older->jobs, older->goal);
 }
 
 /* Returns a pending goal for the same value, or NULL. A goal from before the sender's presses is
@@ -147,8 +154,8 @@ static struct goal *find_goal_to_share(struct older_values older)
 {
     for (bool newest = true; next_older_value(&older); newest = false) {
         if (json_equal(older.goal->change.value, older.change->value))
-            return !older.press_behind || (newest && older.change->control->get) ? older.goal
-                                                                                 : NULL;
+            return !older.press_follows || (newest && older.change->control->get) ? older.goal
+                                                                                  : NULL;
         if (must_keep_value(&older))
             break;
     }
@@ -532,7 +539,7 @@ bool goal_may_overtake(const struct model *model, const struct goal *goal, enum 
 
 bool goal_keeps_failing(const struct goal *goal)
 {
-    return change_is_absolute(&goal->change) && goal->progress.writes >= FAILING_AFTER_WRITES &&
+    return change_may_be_retried(&goal->change) && goal->progress.writes >= FAILING_AFTER_WRITES &&
            goal->progress.phase != PROGRESS_REFUSED;
 }
 
@@ -584,11 +591,12 @@ bool step_mutes_too_early(const struct model *model, const struct job_step *step
     return false;
 }
 
-bool step_is_reached(const struct jobs *jobs, const struct job_step *step, bool strictly)
+bool step_is_due(const struct jobs *jobs, const struct job_step *step, bool needs_preparation)
 {
     const struct model *model = jobs->model;
     for (const struct job_step *before = step->job->steps; before < step; before++) {
-        if (step_is_active(before) && (strictly || !only_prepares(jobs, &before->goal->change)) &&
+        if (step_is_active(before) &&
+            (needs_preparation || !only_prepares(jobs, &before->goal->change)) &&
             !goal_may_overtake(model, step->goal, goal_blocking(model, before->goal)))
             return false;
     }
@@ -708,10 +716,10 @@ void goal_note_write(struct jobs *jobs, struct goal *goal, const struct exchange
 
 /* Whether the outcome that was planned for one step of a goal holds for this step too. */
 static bool shares_outcome(const struct jobs *jobs, const struct job_step *step,
-                           const struct job_step *planned, usec as_of, bool strictly)
+                           const struct job_step *planned, usec as_of, bool needs_preparation)
 {
     return step == planned ||
-           (step->job->asked_at <= as_of && step_is_reached(jobs, step, strictly));
+           (step->job->asked_at <= as_of && step_is_due(jobs, step, needs_preparation));
 }
 
 /* An unverified write counts for another job only if that job had nothing left to prepare. The
@@ -720,11 +728,11 @@ void goal_succeed(struct jobs *jobs, const struct job_step *planned, bool verifi
 {
     struct goal *goal = planned->goal;
     uint64_t number = goal->number;
-    bool strictly = !verified && goal->progress.writes > 0;
+    bool needs_preparation = !verified && goal->progress.writes > 0;
     supersede_overridden(jobs, goal);
     for (struct job_step *step = TAILQ_FIRST(&goal->steps), *next; step; step = next) {
         next = TAILQ_NEXT(step, link);
-        if (!shares_outcome(jobs, step, planned, as_of, strictly))
+        if (!shares_outcome(jobs, step, planned, as_of, needs_preparation))
             continue;
         if (goal->change.kind == CHANGE_UNMUTE && step->job->phase == JOB_RUNNING)
             step->job->phase = JOB_FOUND_UNMUTED;
@@ -742,7 +750,7 @@ static bool can_start_over(const struct goal *goal)
 {
     if (change_is_power(&goal->change, true))
         return goal->strike != STRIKE_LIT && goal->progress.acknowledged_at == NEVER;
-    return change_is_absolute(&goal->change) || goal->progress.writes == 0;
+    return change_may_be_retried(&goal->change) || goal->progress.writes == 0;
 }
 
 static void fail_step(struct jobs *jobs, struct job_step *step, const struct error *error, usec now)

@@ -146,8 +146,8 @@ bool step_mutes_too_early(const struct model *model, const struct job_step *step
 /* True if the step must wait for a step of another job, which it depends on or would undo. */
 bool step_is_blocked(const struct jobs *jobs, const struct job_step *step);
 /* True if no earlier step of its job keeps this step waiting. Steps that only make the projector
- * ready (power on, a PIN, lifting a mute) count only if `strictly`. */
-bool step_is_reached(const struct jobs *jobs, const struct job_step *step, bool strictly);
+ * ready (power on, a PIN, lifting a mute) count only if `needs_preparation`. */
+bool step_is_due(const struct jobs *jobs, const struct job_step *step, bool needs_preparation);
 /* Moves a sender to the back, so that senders take turns frame by frame. */
 void jobs_end_turn(struct jobs *jobs, struct sender_queue *queue);
 
@@ -188,8 +188,8 @@ void job_resume_strike(struct job *job, const struct resume_state *resume, usec 
 /* Tells the job's operation what a restart would have to resume. */
 void job_update_resume_state(struct job *job);
 
-/* Power off also overrides goals for other controls, but only while no newer power on overrides it
- * in turn. */
+/* True while a newer goal takes the place of this one. Power off also overrides goals for other
+ * controls, but only while no newer power on overrides it in turn. */
 static inline bool goal_is_overridden(const struct goal *goal)
 {
     const struct goal *newer = goal->overridden_by;

@@ -1,3 +1,14 @@
+/* What an exchange teaches the state. state_observe, at the end, is the way in.
+ *
+ * A read (observe_read) gives its control a value, or counts as a failure of that reading. A value
+ * from a suspect reply is believed only once a second read agrees. A status also moves the power,
+ * and an input that no command explains shows that someone has used the remote control.
+ *
+ * A write (observe_write) makes its control's reading stale, and may open a window in which the
+ * projector ignores further writes.
+ *
+ * Every exchange also says something about presence (observe_presence): a reply that the projector
+ * is there, and silence or garbage that it may be gone. */
 #include "control/observe.h"
 
 #include "bus/exchange.h"
@@ -10,7 +21,7 @@
 
 /* Whether the read of one item has had its result since this time. A unit with fewer items refuses
  * the read, or does not answer it. */
-static bool is_settled(const struct reading *reading, usec since)
+static bool has_result_since(const struct reading *reading, usec since)
 {
     return reading->value ? reading->read_at >= since
                           : reading->failures > 0 && reading->tried_at >= since;
@@ -22,7 +33,7 @@ const struct control *list_items_find_missing(const struct state *state,
     for (const struct control *piece = whole->pieces;
          piece && piece < whole->pieces + whole->piece_count; piece++) {
         if (capabilities_is_worth_reading(state, piece) &&
-            !is_settled(state_reading(state, piece), since))
+            !has_result_since(state_reading(state, piece), since))
             return piece;
     }
     return NULL;
@@ -385,8 +396,6 @@ static bool observe_read(struct state *state, const struct exchange *exchange)
     return believed;
 }
 
-/* What the state learns from a write that was not refused. */
-
 /* A broadcast is not acknowledged, so it counts for a unit that is known to be listening. */
 static bool is_acknowledged(const struct state *state, const struct exchange *exchange)
 {
@@ -575,7 +584,7 @@ static usec silence_is_excused_until(const struct state *state)
     return windows_patience(windows);
 }
 
-static void go_offline_unless_excused(struct state *state, usec now)
+static void go_offline_unless_busy(struct state *state, usec now)
 {
     if (state->presence == PRESENCE_OFFLINE || now < silence_is_excused_until(state))
         return;
@@ -637,7 +646,7 @@ static void observe_silence(struct state *state, const struct exchange *exchange
     if (state->off_is_acknowledged && state->model->silent_standby)
         enter_silent_standby(state);
     else
-        go_offline_unless_excused(state, exchange->ended_at);
+        go_offline_unless_busy(state, exchange->ended_at);
 }
 
 static void observe_unclear(struct state *state, const struct exchange *exchange)
@@ -646,7 +655,7 @@ static void observe_unclear(struct state *state, const struct exchange *exchange
                     exchange->outcome == OUTCOME_REPLY ? HEARD_ECHO : exchange->heard);
     state->unclear_since = earlier(state->unclear_since, exchange->sent_at);
     if (exchange->ended_at >= state->unclear_since + UNCLEAR_TIME_MAX)
-        go_offline_unless_excused(state, exchange->ended_at);
+        go_offline_unless_busy(state, exchange->ended_at);
     else if (exchange->outcome == OUTCOME_GARBLED)
         state_probe_soon(state);
 }

@@ -12,7 +12,8 @@ bool state_observe(struct state *state, const struct exchange *exchange);
 bool state_observe_working(struct state *state, const struct exchange *exchange);
 /* A slow write that had timed out has been acknowledged after all. */
 void state_observe_late_acknowledgement(struct state *state, const struct command *command);
-/* Whether the reply to a read would change the state that clients see. */
+/* Whether the reply to a read would change a polled value. Values that drift, such as temperatures,
+ * do not count. */
 bool state_would_change(const struct state *state, const struct exchange *exchange);
 
 /* Some lists, such as lamp hours, take one read for each item. Returns the first such read that has

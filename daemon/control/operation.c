@@ -16,8 +16,8 @@ enum {
 
 #define DISK_WAIT_MAX MILLISECONDS(250)
 
-/* Ids count on from the time of the start in microseconds, which no earlier run can have reached.
- * They still fit a double, for clients that make numbers of them. */
+/* Ids count on from the time of the start in microseconds; reserve_ids in persist/ covers a clock
+ * that went back. Ids still fit a double, for clients that make numbers of them. */
 void operation_table_init(struct operation_table *table, struct clock *clock, struct events *events)
 {
     *table = (struct operation_table){

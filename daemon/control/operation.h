@@ -160,9 +160,11 @@ char *operation_to_text(const struct operation *operation, json_t *extra);
  * the operation, so that the next run can send the result. */
 void operation_add_reply_to(struct operation *operation, json_t *note);
 
-/* Does nothing to an operation that has ended. A hold is released, and ends as done. */
+/* Cancels a pending operation, and does nothing to one that has ended. A hold is released, and ends
+ * as done. */
 void operation_cancel(struct operation *operation);
-/* The same. Nothing more is sent from now on, but the operation may stay pending for `delay`. */
+/* Cancels in the same way. Nothing more is sent from now on, but the operation may stay pending for
+ * `delay`. */
 void operation_cancel_within(struct operation *operation, usec delay);
 
 /* For the owner. */

@@ -38,8 +38,8 @@ static bool take_command(const struct model *model, const struct raw_frame *give
            error_set(error, ERROR_BAD_REQUEST, "the command is empty, or is none of this protocol");
 }
 
-/* In a protocol that answers frames to all addresses, that is how most control processors address a
- * lone projector. */
+/* Most control processors address a lone projector as ADDRESS_ALL, where the protocol answers that.
+ */
 static bool means_whoever_is_there(const struct projector *projector, int address)
 {
     return address == ADDRESS_ALL && protocol_of(projector->model)->answers_broadcasts;
@@ -56,6 +56,7 @@ static bool check_address(const struct port *port, const struct projector *proje
                 address == protocol_default_address(protocol_of(projector->model))) ||
                error_set(error, ERROR_BAD_REQUEST, "the command has an address that is not %s's",
                          projector->config->id);
+    /* "broadcast: false" says that the line has units which the configuration does not list. */
     bool is_chain = config->projector_count > 1 || !config->broadcast;
     return !is_chain || address != ADDRESS_NONE || !config->model->addressable ||
            error_set(error, ERROR_BAD_REQUEST, "a frame on a chain needs an address");
@@ -119,7 +120,7 @@ struct client_frame {
     enum command_kind kind;
     bool switches_power, switches_off;
     const struct choice *input; /* that the frame selects, or NULL; only compared */
-    usec max_age, sent_at;
+    usec max_age, received_at;
 
     struct frame *reply; /* or NULL; for a frame that is not passed on, the protocol's refusal */
     struct error error;  /* why the projector gave no reply */
@@ -245,7 +246,7 @@ static bool is_hopeless_read(const struct client_frame *read, usec now)
         return true;
     for (const struct client_frame *entry = read->next; entry && silences > 0;
          entry = entry->next) {
-        if (entry->kind != COMMAND_READ && now >= entry->sent_at + WRITE_PATIENCE)
+        if (entry->kind != COMMAND_READ && now >= entry->received_at + WRITE_PATIENCE)
             return true;
     }
     return false;
@@ -256,8 +257,8 @@ static bool is_hopeless_read(const struct client_frame *read, usec now)
 static bool is_stale_write(const struct passthrough *passthrough, const struct client_frame *write,
                            usec now)
 {
-    if (now < write->sent_at + WRITE_AGE_MAX ||
-        later(passthrough->missed_at, bus_unit_missed_at(write->unit)) < write->sent_at)
+    if (now < write->received_at + WRITE_AGE_MAX ||
+        later(passthrough->missed_at, bus_unit_missed_at(write->unit)) < write->received_at)
         return false;
     const struct client_frame *newer = write->next;
     while (newer && !(newer->switches_power && newer->unit == write->unit &&
@@ -297,6 +298,7 @@ static void on_done(void *data, const struct exchange *exchange)
     struct passthrough *passthrough = data;
     struct client_frame *entry = current_frame(passthrough);
     const struct client_frame asked = *entry;
+    /* One reply also completes the identical reads that follow this frame from the same client. */
     bool is_shared = asked.kind == COMMAND_READ && exchange->outcome != OUTCOME_ABANDONED &&
                      exchange->writes_before == bus_unit_write_count(asked.unit);
     passthrough->queued = NULL;
@@ -389,7 +391,7 @@ static void start_frame(struct passthrough *passthrough, struct client_frame *en
                                                                .confirm = confirm,
                                                                .done = on_done,
                                                                .data = passthrough});
-    if (entry->next && entry->next->sent_at >= entry->sent_at + CLIENT_PATIENCE)
+    if (entry->next && entry->next->received_at >= entry->received_at + CLIENT_PATIENCE)
         line_give_up(passthrough->port->line, passthrough->queued, CLIENT_PATIENCE);
 }
 
@@ -473,7 +475,7 @@ static void start_group_writes(const struct site *site, const struct port *port)
 {
     for (const struct projector_config *each = port->config->projectors;
          each && !TAILQ_EMPTY(&site->starter.groups); each = each->next_on_port)
-        group_start_member_now(site->projectors[each - site->config->projectors]);
+        projector_start_group_writes(site->projectors[each - site->config->projectors]);
 }
 
 static bool accept_frame(struct passthrough *passthrough, struct client_frame *entry,
@@ -516,14 +518,14 @@ void passthrough_send(struct passthrough *passthrough, const struct raw_frame *g
     struct client_frame *entry = xcalloc(1, sizeof(*entry)), *current = current_frame(passthrough);
     struct error error;
     entry->max_age = max_age;
-    entry->sent_at = clock_now(passthrough->site->clock);
+    entry->received_at = clock_now(passthrough->site->clock);
     if (!accept_frame(passthrough, entry, given, &error))
         refuse(passthrough, entry, given, &error);
     *passthrough->end = entry;
     passthrough->end = &entry->next;
     passthrough->pending++;
     if (passthrough->queued && current->next == entry &&
-        entry->sent_at >= current->sent_at + CLIENT_PATIENCE)
+        entry->received_at >= current->received_at + CLIENT_PATIENCE)
         line_give_up(passthrough->port->line, passthrough->queued, CLIENT_PATIENCE);
     timer_set_after(&passthrough->timer, 0);
 }

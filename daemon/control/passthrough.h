@@ -40,7 +40,7 @@ bool passthrough_has_room(const struct passthrough *passthrough, struct error *e
 /* Queues a frame. A status read may be answered with the last reply if that is at most `max_age`
  * old. A negative `max_age` stands for the model's gap. */
 void passthrough_send(struct passthrough *passthrough, const struct raw_frame *given, usec max_age);
-/* What came of the last frame that was on the line. */
+/* What came of the last frame that was queued on the line. */
 struct round_trip {
     int address;
     enum outcome outcome;

@@ -4,7 +4,7 @@
  * nothing, so the executor may ask as often as it likes, and asks again just before each frame.
  *
  * Invariants:
- * - Nothing is written while the projector is known to ignore writes (plan_unless_ready).
+ * - Nothing is written while the projector is known to ignore writes (await_readiness).
  * - A value is verified only by a reading that is newer than both the request and the write.
  * - A request is refused for the projector's state only by a reading newer than the request.
  * - An absolute value is sent again until it takes. A press is never sent twice.
@@ -20,7 +20,8 @@
  * lag while the input settles: wait 750 ms, and read again. It reads input2: done and verified. Had
  * it stayed input1 beyond the settling time, the plan would have been to write again.
  *
- * Every function here that returns bool returns true if it has filled in the plan. The rules for a
+ * Each function here that is named plan_, await_, fail_, refuse_ or give_up_ returns true if it has
+ * filled in the plan. The rules for a
  * change therefore read as a chain in order of precedence: a(planner) || b(planner) || send. */
 #include "control/plan.h"
 
@@ -55,9 +56,9 @@ void progress_send(struct progress *progress, bool may_be_ignored)
 static void count_write(struct progress *progress, enum progress_phase phase, usec at)
 {
     progress->phase = phase;
-    memmove(progress->earlier_sent_at + 1, progress->earlier_sent_at,
+    memmove(progress->recent_sent_at + 1, progress->recent_sent_at,
             (VARIANTS_MAX - 1) * sizeof(usec));
-    progress->sent_at = progress->earlier_sent_at[0] = at;
+    progress->sent_at = progress->recent_sent_at[0] = at;
     if (progress->writes++ == 0)
         progress->first_sent_at = at;
     if (phase == PROGRESS_ACKNOWLEDGED || phase == PROGRESS_BROADCAST)
@@ -415,7 +416,7 @@ static bool is_out_of_tries(const struct planner *planner, usec patience)
         return true;
     int tries = refused && progress->refusal.kind == REPLY_DECLINED ? 1 : TRIES_MIN;
     return progress->writes >= tries * left + ruled_out &&
-           progress->earlier_sent_at[left - 1] >= patience;
+           progress->recent_sent_at[left - 1] >= patience;
 }
 
 /* After a write that had no effect, pauses before the next or fails the change. Makes no plan if
@@ -470,8 +471,8 @@ static bool await_picture(const struct planner *planner, bool warming)
 {
     const struct state *state = planner->state;
     const struct control *status = planner->model->status;
-    bool patient =
-        change_is_absolute(planner->change) || planner->change->control == planner->model->unlock;
+    bool patient = change_may_be_retried(planner->change) ||
+                   planner->change->control == planner->model->unlock;
     if (patient && (warming || planner->input->power_on_pending))
         return plan_read_repeatedly(planner, status,
                                     warming || state->power == POWER_OFF ? WAITING_WARM_UP
@@ -489,7 +490,7 @@ static bool await_answer(const struct planner *planner)
 {
     const struct reading *status = state_reading(planner->state, planner->model->status);
     usec since = later(progress_last_activity(planner->progress), status->failing_since);
-    if (!change_is_absolute(planner->change) && status->failures > 0 &&
+    if (!change_may_be_retried(planner->change) && status->failures > 0 &&
         planner->now >= since + PRESS_PATIENCE)
         return plan_fail(planner, ERROR_BUSY, "was not ready for %s, so that was not sent",
                          planner->change->control->name);
@@ -506,7 +507,7 @@ static bool await_mute_reading(const struct planner *planner)
     if (!planner->change->control->ignored_while_muted || !mute)
         return false;
     const struct reading *reading = state_reading(planner->state, mute);
-    bool did_not_take = progress->writes > 0 && change_is_absolute(planner->change);
+    bool did_not_take = progress->writes > 0 && change_may_be_retried(planner->change);
     if (json_is_false(reading->value) && reading->read_at > LONG_AGO && !did_not_take)
         return false;
     usec since = did_not_take ? progress->sent_at : planner->input->asked_at;
@@ -528,8 +529,8 @@ static bool refuse_for_mute(const struct planner *planner)
 static bool await_recent_status(const struct planner *planner, enum readiness readiness)
 {
     const struct progress *progress = planner->progress;
-    usec moved_at =
-        change_is_absolute(planner->change) ? progress_last_activity(progress) : progress->began_at;
+    usec moved_at = change_may_be_retried(planner->change) ? progress_last_activity(progress)
+                                                           : progress->began_at;
     /* While the line is thought to echo, an acknowledgement that repeats the command is dropped. A
      * read shows whether the line still does. */
     usec since = later(moved_at - STATUS_TRUSTED_FOR,
@@ -541,7 +542,7 @@ static bool await_recent_status(const struct planner *planner, enum readiness re
 
 /* Just after first contact the status may still lag behind a recent power command. Waits that time
  * out and reads it again. */
-static bool plan_unless_status_settled(const struct planner *planner)
+static bool await_settled_status(const struct planner *planner)
 {
     const struct control *status = planner->model->status;
     usec settles_at = state_reading(planner->state, status)->settles_at;
@@ -551,7 +552,7 @@ static bool plan_unless_status_settled(const struct planner *planner)
 
 /* Makes no plan if the projector would take the write now. An `unverifiable` write, which no
  * reading could confirm, also waits until the projector cannot possibly be ignoring writes. */
-static bool plan_unless_ready(const struct planner *planner, bool unverifiable)
+static bool await_readiness(const struct planner *planner, bool unverifiable)
 {
     const struct windows *windows = &planner->state->windows;
     const struct control *control = planner->change->control;
@@ -575,7 +576,7 @@ static bool plan_unless_ready(const struct planner *planner, bool unverifiable)
         break;
     }
     return (unverifiable && (plan_wait_until(planner, windows->unsure_until, WAITING_PROJECTOR) ||
-                             plan_unless_status_settled(planner))) ||
+                             await_settled_status(planner))) ||
            await_mute_reading(planner);
 }
 
@@ -711,7 +712,7 @@ static bool plan_power_on(const struct planner *planner)
     if (await_power_status(planner, true))
         return true;
     if (state->power == POWER_ON)
-        return plan_unless_status_settled(planner) || plan_verified(planner, status);
+        return await_settled_status(planner) || plan_verified(planner, status);
     if (state->power == POWER_WARMING)
         return plan_read_repeatedly(planner, status, WAITING_WARM_UP);
     if (fail_if_lamp_went_out(planner))
@@ -719,7 +720,7 @@ static bool plan_power_on(const struct planner *planner)
     if (state->power == POWER_COOLING)
         return await_power_lock(planner) || plan_read_repeatedly(planner, status, WAITING_COOLING);
     return plan_unless_lamp_may_be_struck(planner) ||
-           (planner->progress->writes > 0 && plan_unless_ready(planner, false)) ||
+           (planner->progress->writes > 0 && await_readiness(planner, false)) ||
            await_power_lock(planner) || plan_send(planner);
 }
 
@@ -738,7 +739,7 @@ static bool plan_power_off(const struct planner *planner)
         return plan_read_repeatedly(planner, planner->model->status,
                                     state->power == POWER_COOLING ? WAITING_COOLING
                                                                   : WAITING_WARM_UP);
-    return plan_pause_or_give_up(planner) || plan_unless_ready(planner, false) ||
+    return plan_pause_or_give_up(planner) || await_readiness(planner, false) ||
            await_power_lock(planner) || plan_send(planner);
 }
 
@@ -763,7 +764,7 @@ static bool reads_like_another(const struct type *type, const struct choice *cho
 
 /* For an input that is chosen together with a source, the source that must be read back too.
  * Otherwise NULL. */
-static const char *source_to_prove(const struct planner *planner)
+static const char *source_to_verify(const struct planner *planner)
 {
     const struct model *model = planner->model;
     const struct change *change = planner->change;
@@ -780,7 +781,7 @@ static bool is_unverifiable(const struct planner *planner)
     const struct choice *choice = type_choice_of(&control->type, planner->change->value);
     if (!control->get)
         return true;
-    return control == planner->model->input && choice && !source_to_prove(planner) &&
+    return control == planner->model->input && choice && !source_to_verify(planner) &&
            (choice->reads_as || reads_like_another(&control->type, choice));
 }
 
@@ -821,7 +822,7 @@ static bool await_value_before_next_code(const struct planner *planner)
 static bool plan_write(const struct planner *planner, bool unverifiable)
 {
     return await_reason_for_decline(planner) || plan_pause_or_give_up(planner) ||
-           plan_unless_ready(planner, unverifiable) || await_present_value(planner) ||
+           await_readiness(planner, unverifiable) || await_present_value(planner) ||
            await_value_before_next_code(planner) || plan_send(planner);
 }
 
@@ -842,7 +843,7 @@ static bool may_have_missed_write(const struct planner *planner)
  * surely ready. After a broadcast or a failed read, a status must also show that the unit is there
  * and on. `unclear` means that the read-back gave no usable value; a request that came after the
  * write then needs a write of its own. */
-static bool plan_without_proof(const struct planner *planner, bool unclear)
+static bool plan_unverified(const struct planner *planner, bool unclear)
 {
     const struct progress *progress = planner->progress;
     const struct reading *reading = state_reading(planner->state, planner->change->control);
@@ -927,9 +928,9 @@ static enum read_back_result read_back_with_source(const struct planner *planner
 static bool plan_after_write(const struct planner *planner)
 {
     const struct change *change = planner->change;
-    const char *source = source_to_prove(planner);
+    const char *source = source_to_verify(planner);
     if (!change->control->get)
-        return plan_without_proof(planner, false);
+        return plan_unverified(planner, false);
     if (power_is_dark(planner->state->power))
         return plan_write(planner, false); /* which waits or fails, with the reason */
     enum read_back_result read_back_result =
@@ -941,7 +942,7 @@ static bool plan_after_write(const struct planner *planner)
         return plan_write(planner, is_unverifiable(planner));
     return read_back_result == READ_BACK_AGREES && !is_unverifiable(planner)
                ? plan_verified(planner, change->control)
-               : plan_without_proof(planner, read_back_result == READ_BACK_UNCLEAR);
+               : plan_unverified(planner, read_back_result == READ_BACK_UNCLEAR);
 }
 
 /* The mute is lifted only if the picture is muted, or might be. */
@@ -949,7 +950,7 @@ static bool plan_unmute(const struct planner *planner)
 {
     const struct control *mute = planner->change->control;
     usec since = planner->progress->began_at;
-    if (plan_unless_ready(planner, false) ||
+    if (await_readiness(planner, false) ||
         (!is_unreadable(planner, mute, since) &&
          plan_read_unless_since(planner, mute, since, WAITING_QUEUE)))
         return true;
@@ -987,7 +988,7 @@ static bool plan_press(const struct planner *planner)
     if (fail_if_not_taken(planner))
         return true;
     if (progress->writes < planner->change->count)
-        return plan_unless_ready(planner, false) || plan_send(planner);
+        return await_readiness(planner, false) || plan_send(planner);
     return (needs_sign_of_life(planner) &&
             plan_read_unless_since(planner, planner->model->status, progress->sent_at,
                                    WAITING_READ_BACK)) ||
@@ -1024,7 +1025,7 @@ static bool plan_hold(const struct planner *planner)
         return end_hold(planner);
     if (planner->input->lead == HOLD_AHEAD)
         return plan_wait_until(planner, last_frame_at(planner), WAITING_HOLD);
-    if (!plan_unless_ready(planner, false)) {
+    if (!await_readiness(planner, false)) {
         plan_send(planner);
         plan->waiting = planner->progress->writes > 0 ? WAITING_HOLD : WAITING_QUEUE;
     }
@@ -1066,7 +1067,7 @@ void plan_change(struct plan *plan, const struct plan_input *input, const struct
     plan->is_repeated_read = false;
     plan->until = plan->as_of = NEVER;
     bool may_wake =
-        input->power_on_pending && change_is_absolute(change) && !change_is_power(change, false);
+        input->power_on_pending && change_may_be_retried(change) && !change_is_power(change, false);
     bool given_up = state_is_given_up(state, input->now);
     if (change_is_power(change, true))
         plan_power_on(&planner);

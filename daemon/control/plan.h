@@ -31,9 +31,9 @@ struct progress {
     int writes;
     size_t variant;              /* which of the value's codes the last write used */
     int refusals;                /* how many of the last writes in a row were refused outright */
-    usec first_sent_at, sent_at; /* when the first write ended, and the last */
-    usec earlier_sent_at[VARIANTS_MAX]; /* when the last write ended, the one before, and so on */
-    usec acknowledged_at;               /* when a write was first acknowledged, or NEVER */
+    usec first_sent_at, sent_at; /* when the first write's exchange ended, and the last one's */
+    usec recent_sent_at[VARIANTS_MAX]; /* the same for the latest writes, newest first */
+    usec acknowledged_at;              /* when a write was first acknowledged, or NEVER */
     bool may_be_ignored;  /* the projector may not have been ready for the last write */
     bool may_be_echo;     /* its acknowledgement may have been only an echo */
     usec overdue_until;   /* as in the exchange of the last write */
@@ -80,6 +80,9 @@ enum action {
     ACTION_FAIL,
 };
 
+/* The planner's answer. An outcome may rest on a reading, and `as_of` is then the time of that
+ * reading: a request that came later needs a reading of its own. NEVER means that the outcome holds
+ * for every request. */
 struct plan {
     enum action action;
     enum waiting waiting;
@@ -91,7 +94,7 @@ struct plan {
     bool may_be_ignored;        /* ACTION_WRITE: the projector may not be ready */
     bool verified;              /* ACTION_DONE */
     struct error error;         /* ACTION_FAIL */
-    usec as_of;                 /* both: the outcome holds for requests that came by this time */
+    usec as_of;                 /* ACTION_DONE, ACTION_FAIL: see below */
 };
 
 struct plan_input {

@@ -52,7 +52,7 @@ struct projector {
     struct close_hooks close_hooks;
     struct idle_timers idle;
     struct input_boards boards;
-    STAILQ_HEAD(, member_write) unstarted_writes; /* see group_start_member_now */
+    STAILQ_HEAD(, member_write) unstarted_writes; /* see projector_start_group_writes */
     struct restore_hook *restore;                 /* that is under way, or NULL */
 
     struct state_json_cache json_cache;

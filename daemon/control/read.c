@@ -151,6 +151,8 @@ static void on_done(void *data, const struct exchange *exchange)
     struct client_read *read = data;
     struct error error;
     read->queued = NULL;
+    /* Neither a status read on the way, nor the read of an earlier item of a list, counts as a try.
+     */
     bool detour = exchange->request->tag != read->control && exchange_is_accepted(exchange) &&
                   has_fresh_status(read);
     const struct control *next = missing_item(read);

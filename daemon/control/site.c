@@ -10,7 +10,7 @@
 
 /* A key for the physical unit, which stays the same when a reload renames the projector or its
  * port. */
-static json_t *place_of(const struct projector_config *projector)
+static json_t *device_key_of(const struct projector_config *projector)
 {
     const struct port_config *port = projector->port;
     return json_sprintf("%d %s", projector->address,
@@ -21,7 +21,7 @@ static json_t *place_of(const struct projector_config *projector)
  * restore's prerequisites. Notes them under the unit's place. */
 static void note_put_back(json_t *put_back, const struct projector *projector)
 {
-    json_t *place = place_of(projector->config),
+    json_t *place = device_key_of(projector->config),
            *values = projector->restore ? json_copy(projector->restore->temporary_changes)
                                         : json_object();
     if (executor_must_remute(&projector->executor))
@@ -35,7 +35,7 @@ static void note_put_back(json_t *put_back, const struct projector *projector)
 /* Has a new projector put back the values that its predecessor had changed for a while. */
 static void start_put_back(const json_t *put_back, struct projector *projector)
 {
-    json_t *place = place_of(projector->config);
+    json_t *place = device_key_of(projector->config);
     json_t *settings = json_object_get(put_back, json_string_value(place));
     struct changes changes;
     struct error error;

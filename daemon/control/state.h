@@ -19,6 +19,9 @@
  *                      |      two silences v    | a reply
  *                      +----------------> OFFLINE <- port closes
  *
+ * Silence does not count while the model says that the projector may be quiet. A suspect reply to a
+ * write takes an offline projector back to UNKNOWN.
+ *
  * Example: a raw client sends "input 2", and the projector acknowledges. observe.c opens the window
  * in which the projector ignores writes, marks the input reading as stale, and notes until when it
  * may lag. The poller sees a stale reading, and reads it. The old input comes back, and the poller
@@ -33,7 +36,7 @@
 enum support {
     SUPPORT_UNKNOWN,
     SUPPORT_SHOWN,
-    SUPPORT_DECLINED, /* refused several times with no reason; tried again after the next start */
+    SUPPORT_DECLINED, /* refused several times with no reason; tried again after power on */
     SUPPORT_LACKING,
 };
 

@@ -44,7 +44,7 @@ struct operation *projector_write(struct projector *projector, const struct writ
     struct changes changes;
     if (!parse_for(&changes, projector, write->settings, write->role, error))
         return NULL;
-    group_start_member_now(projector);
+    projector_start_group_writes(projector);
     struct executor *executor = &projector->executor;
     struct operation *operation = executor_find_hold(executor, &changes, NULL);
     if (operation)
@@ -133,7 +133,7 @@ static struct operation *extend_holds(struct member_writes writes, const char *g
     for (struct member_write *member_write = writes.at; member_write < writes.at + writes.count;
          member_write++) {
         struct executor *executor = &member_write->projector->executor;
-        group_start_member_now(member_write->projector);
+        projector_start_group_writes(member_write->projector);
         const struct operation *member =
             executor_find_hold(executor, &member_write->changes, group);
         if (!member)

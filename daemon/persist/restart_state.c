@@ -271,7 +271,7 @@ static void note_unsaved(const struct restart_state *restart, struct operation *
 }
 
 /* A projector's id on another port or address stands for another unit, as at a reload. */
-static json_t *place_of(const struct projector *projector)
+static json_t *port_and_address_of(const struct projector *projector)
 {
     return json_pack("[si]", projector->config->port->id, projector->config->address);
 }
@@ -279,13 +279,13 @@ static json_t *place_of(const struct projector *projector)
 static void save_projector(const struct restart_state *restart, const struct projector *projector)
 {
     json_t *record = state_serialize(&projector->state);
-    json_object_set_new(record, "place", place_of(projector));
+    json_object_set_new(record, "place", port_and_address_of(projector));
     json_object_set_new(record, "reported", events_serialize(&restart->site->events, projector));
     save(restart, "projector", projector->config->id, record);
 }
 
-/* A record that a crash leaves behind does no harm: its operation has ended, and no group names it.
- */
+/* Deletes the next batch of records of ended members. A record that a crash leaves behind does no
+ * harm: its operation has ended, and no group names it. */
 static void forget_ended_members(void *data)
 {
     struct restart_state *restart = data;
@@ -388,7 +388,7 @@ static void load_projectors(struct restart_state *restart)
             continue;
         /* If the store's file opened late, this run may know better by now. */
         bool is_unread = !projector->state.updated_wall;
-        json_t *place = place_of(projector);
+        json_t *place = port_and_address_of(projector);
         bool is_same = json_equal(place, json_object_get(record, "place"));
         json_decref(place);
         if (is_unread && is_same)

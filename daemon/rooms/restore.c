@@ -1,3 +1,14 @@
+/* A restore makes one read or write at a time, and `stage` says what that is for:
+ *
+ *     READ_POWER -> READ_SETTING -- equal --------------------------------------> next setting
+ *                        | differs                                                    ^
+ *                        v                                                            |
+ *                READ_PREREQUISITE <-> WRITE_PREREQUISITE, for each -> WRITE_SETTING -+
+ *
+ *     after the last setting: PUT_BACK each temporary change, then another pass if any was written
+ *
+ * A setting that is changed temporarily, as another's prerequisite, is skipped in that pass:
+ * putting it back gives it its value from the backup. */
 #include "rooms/restore.h"
 
 #include "config/config.h"
@@ -321,14 +332,15 @@ static struct error outcome_of(const struct restore *restore)
     return error;
 }
 
-/* Each read and write ends with a call of on_step_done, from the loop. */
-static void on_step_done(struct restore *restore, const json_t *value, const struct error *failure);
+/* Each read and write ends with a call of on_read_or_write_done, from the loop. */
+static void on_read_or_write_done(struct restore *restore, const json_t *value,
+                                  const struct error *failure);
 
 static void on_read(void *data, const json_t *value, const struct error *error)
 {
     struct restore *restore = data;
     restore->read = NULL;
-    on_step_done(restore, value, value ? NULL : error);
+    on_read_or_write_done(restore, value, value ? NULL : error);
 }
 
 static void on_written(void *data)
@@ -336,17 +348,17 @@ static void on_written(void *data)
     struct restore *restore = data;
     const struct error error = operation_error(restore->write.operation);
     waiter_finish(&restore->write);
-    on_step_done(restore, NULL, error.code == ERROR_NONE ? NULL : &error);
+    on_read_or_write_done(restore, NULL, error.code == ERROR_NONE ? NULL : &error);
 }
 
 static void on_refused(void *data)
 {
     struct restore *restore = data;
     const struct error error = restore->refusal;
-    on_step_done(restore, NULL, &error);
+    on_read_or_write_done(restore, NULL, &error);
 }
 
-static void cancel_step(struct restore *restore)
+static void cancel_read_or_write(struct restore *restore)
 {
     if (restore->read)
         client_read_cancel(restore->read);
@@ -360,7 +372,7 @@ static void cancel_step(struct restore *restore)
 static void end(struct restore *restore)
 {
     const struct error error = outcome_of(restore);
-    cancel_step(restore);
+    cancel_read_or_write(restore);
     update_details(restore, restore->error.code == ERROR_NONE);
     if (error.code == ERROR_NONE)
         operation_succeed(restore->operation, true);
@@ -450,7 +462,7 @@ static void end_setting(struct restore *restore, const struct error *failure)
     advance(restore);
 }
 
-static void prepare(struct restore *restore)
+static void meet_prerequisites_and_write(struct restore *restore)
 {
     const struct backup_setting *setting = setting_of(restore);
     if (restore->prerequisites_met < restore->prerequisites.count)
@@ -483,7 +495,7 @@ static void on_setting_read(struct restore *restore, const json_t *value)
     } else if (restore->pass < WRITING_PASSES) {
         restore->prerequisites = prerequisites_of(restore->projector->model, setting->control);
         restore->prerequisites_met = 0;
-        prepare(restore);
+        meet_prerequisites_and_write(restore);
     } else {
         error = error_from_json(json_object_get(restore->not_set, name));
         if (error.code == ERROR_NONE)
@@ -505,7 +517,7 @@ static void on_prerequisite_read(struct restore *restore, const json_t *value)
         : backup                                           ? json_incref(backup)
                  : value_normalize(&control->type, value, VALUE_TO_WRITE, &error);
     if (!temporary_changes) {
-        prepare(restore);
+        meet_prerequisites_and_write(restore);
         return;
     }
     if (backup && !json_equal(backup, value))
@@ -544,7 +556,7 @@ static void on_put_back(struct restore *restore, const struct error *failure)
     advance(restore);
 }
 
-static bool must_end(struct restore *restore, const struct error *failure)
+static bool fail_if_unreachable(struct restore *restore, const struct error *failure)
 {
     struct error error;
     bool must = failure ? settings_are_unreachable(restore->projector, failure, &error)
@@ -554,18 +566,19 @@ static bool must_end(struct restore *restore, const struct error *failure)
     return must;
 }
 
-static void on_step_done(struct restore *restore, const json_t *value, const struct error *failure)
+static void on_read_or_write_done(struct restore *restore, const json_t *value,
+                                  const struct error *failure)
 {
     if (restore->stage == STAGE_PUT_BACK)
         on_put_back(restore, failure);
-    else if (must_end(restore, failure) || restore->stage == STAGE_READ_POWER)
+    else if (fail_if_unreachable(restore, failure) || restore->stage == STAGE_READ_POWER)
         advance(restore);
     else if (restore->stage == STAGE_READ_SETTING)
         on_setting_read(restore, value);
     else if (restore->stage == STAGE_READ_PREREQUISITE)
         on_prerequisite_read(restore, value);
     else if (restore->stage == STAGE_WRITE_PREREQUISITE && !failure)
-        prepare(restore);
+        meet_prerequisites_and_write(restore);
     else
         on_setting_written(restore, failure);
 }
@@ -574,7 +587,7 @@ static void interrupt(struct restore *restore, const struct error *error)
 {
     if (restore->error.code == ERROR_NONE)
         restore->error = *error;
-    cancel_step(restore);
+    cancel_read_or_write(restore);
     timer_set(&restore->pause, NEVER);
     advance(restore);
 }
@@ -638,7 +651,7 @@ struct operation *restore_start(struct projector *projector, const json_t *body,
     }
     if (!parse_backup(&backup, projector->model, body, role, error))
         return NULL;
-    group_start_member_now(projector);
+    projector_start_group_writes(projector);
     if (!port_admit(projector->port, 1, error)) {
         parsed_backup_finish(&backup);
         return NULL;

@@ -27,7 +27,7 @@ struct schedule_runs {
     char last_state[16], last_operation[24];
 };
 
-#define MADE_UP_WITHIN SECONDS(600)
+#define CATCH_UP_WITHIN SECONDS(600)
 /* A clock that goes back by more than this has shown a wrong date. */
 #define WRONG_DATE_FROM HOURS(12)
 
@@ -81,8 +81,8 @@ static usec time_on(const struct schedule_runs *runs, long day)
 
 static bool runs_on(const struct schedule_runs *runs, long day)
 {
-    bool is_over = day <= runs->fired && !(runs->again_from && day >= runs->again_from);
-    return !is_over && calendar_has_day(&runs->schedule->calendar, day);
+    bool already_fired = day <= runs->fired && !(runs->again_from && day >= runs->again_from);
+    return !already_fired && calendar_has_day(&runs->schedule->calendar, day);
 }
 
 static void note_run(struct schedule_runs *runs, const char *operation, const char *state)
@@ -152,14 +152,14 @@ static bool schedule_runs_advance(struct schedule_runs *runs, const struct clock
     if (!seen) {
         runs->next = calendar_day_after(calendar, clock->new_since);
         runs->seen = runs->next - 1;
-    } else if (runs->next > upcoming || clock->jump < -MADE_UP_WITHIN) {
+    } else if (runs->next > upcoming || clock->jump < -CATCH_UP_WITHIN) {
         /* A clock that was ahead may have passed over a run that can still be made up. */
         runs->next = earlier(runs->next, upcoming - 1);
     }
     if (runs->next < upcoming - LOGGED_SINGLY_DAYS)
         skip_to(runs, upcoming - LOGGED_SINGLY_DAYS);
     while (runs->next < upcoming &&
-           (!runs_on(runs, runs->next) || time_on(runs, runs->next) + MADE_UP_WITHIN < wall))
+           (!runs_on(runs, runs->next) || time_on(runs, runs->next) + CATCH_UP_WITHIN < wall))
         pass_day(runs);
     runs->due = time_on(runs, runs->next);
     return runs->seen != seen || runs->again_from != again_from;
@@ -232,7 +232,7 @@ static struct clock_reading read_clock(struct scheduler *scheduler)
     if (scheduler->looked_wall >= CLOCK_IS_SET_FROM)
         clock.jump = wall - scheduler->looked_wall - (now - scheduler->looked_at);
     else
-        clock.new_since -= earlier(now - scheduler->started_at, MADE_UP_WITHIN);
+        clock.new_since -= earlier(now - scheduler->started_at, CATCH_UP_WITHIN);
     clock.is_unseen = scheduler->is_fresh || clock.jump > CHECK_INTERVAL;
     scheduler->looked_at = now;
     scheduler->looked_wall = wall;
@@ -251,13 +251,13 @@ static void fire(struct scheduler *scheduler, struct schedule_runs *runs)
 {
     const struct schedule_config *schedule = runs->schedule;
     const struct scene_config *scene = schedule->scene;
-    usec patience = later(runs->due + MADE_UP_WITHIN - scheduler->wall(), SECONDS(1));
+    usec patience = later(runs->due + CATCH_UP_WITHIN - scheduler->wall(), SECONDS(1));
     char sender[80] = "";
     struct error error;
     text_append(sender, sizeof(sender), "schedule %s", schedule->id);
     const struct operation *operation = scheduled_write(
         scheduler->site, scene ? SUBJECT_SCENE : SUBJECT_SCHEDULE, scene ? scene->id : schedule->id,
-        schedule->set, sender, earlier(patience, MADE_UP_WITHIN), &error);
+        schedule->set, sender, earlier(patience, CATCH_UP_WITHIN), &error);
     if (operation)
         index_put(&scheduler->running, operation->id, runs);
     else
