@@ -104,6 +104,8 @@ static struct bus_unit *unit_for_address(struct port *port, int address)
 #define RETRY_INTERVAL SECONDS(10)
 /* A write that has waited so long behind a silent unit is dropped, as a cable would drop it. */
 #define WRITE_AGE_MAX SECONDS(10)
+/* The same for the newest power command, which needs time to get its try. */
+#define POWER_AGE_MAX SECONDS(60)
 /* A client that has waited so long for a reply, and sends again, has given up on it. */
 #define CLIENT_PATIENCE MILLISECONDS(800)
 /* The time that operations get between the end of an input switch and a raw client's repeat of it.
@@ -252,8 +254,8 @@ static bool is_hopeless_read(const struct client_frame *read, usec now)
     return false;
 }
 
-/* True for a write that a silent unit has held up for too long. The newest power command is sent
- * all the same, because a unit in eco standby answers nothing else. */
+/* True for a write that a silent unit has held up for too long. The newest power command may wait
+ * longer, because a unit in eco standby answers nothing else. */
 static bool is_stale_write(const struct passthrough *passthrough, const struct client_frame *write,
                            usec now)
 {
@@ -264,7 +266,7 @@ static bool is_stale_write(const struct passthrough *passthrough, const struct c
     while (newer && !(newer->switches_power && newer->unit == write->unit &&
                       newer->address == write->address))
         newer = newer->next;
-    return !write->switches_power || newer;
+    return !write->switches_power || newer || now >= write->received_at + POWER_AGE_MAX;
 }
 
 static bool is_hopeless(const struct passthrough *passthrough, const struct client_frame *entry)
