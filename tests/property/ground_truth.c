@@ -88,9 +88,22 @@ void truth_press_remote(size_t position, const char *order)
     }
 }
 
+/* If the daemon misses an Epson's answer, it has to wait for as long as the command usually takes,
+ * so the fault counts as lasting that long. */
+static void note_missed_answer(void)
+{
+    const struct chain_member *member = truth.chain ? truth.chain->members : NULL;
+    if (member && protocol_of(member->unit.model)->answers_when_done &&
+        !truth_fault_free_since(truth.chain->frame_began_at))
+        truth.blocked_until = later(truth.blocked_until, member->reply_deadline);
+    if (now() < truth.blocked_until)
+        truth.fault_at = now();
+}
+
 void truth_note_new_contact(void)
 {
     truth.contact_at = now();
+    note_missed_answer();
     for (size_t i = 0; i < truth.size; i++)
         truth.histories[i].reported_input[0] = '\0';
 }
@@ -117,6 +130,7 @@ void truth_on_frame(const struct received_command *received)
     const struct control *control = received->command->control;
     if (received->injected != INJECT_NONE)
         truth.fault_at = now();
+    note_missed_answer();
     if (text_equal(received->command->text, commands_of(position_of(received))->hold_frame))
         truth.hold_at = now();
     if (received->command->kind == COMMAND_SET && control == model->input)
@@ -165,6 +179,7 @@ void truth_tick(void)
         if (now() < member->unit.occupied_until && member->unit.occupied_mode != OCCUPIED_BUSY)
             history->occupied_at = now();
     }
+    note_missed_answer();
 }
 
 /* The daemon delays a key only for busy times that it knows of. Just after first contact, a busy

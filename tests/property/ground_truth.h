@@ -50,6 +50,7 @@ struct ground_truth {
 
     struct unit_history histories[UNITS_MAX];
     usec fault_at;       /* When a fault last hit a frame, or was pending. */
+    usec blocked_until;  /* The end of a long command whose answer the daemon missed. */
     usec contact_at;     /* When the link was last down, or the daemon or its port was new. */
     usec hold_at;        /* When the last frame of a hold arrived. */
     usec hold_cut_at;    /* When power off or another hold was last requested. */

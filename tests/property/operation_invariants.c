@@ -198,7 +198,10 @@ static bool failure_has_cause(const struct tracked_operation *tracked)
     bool contact = truth.contact_at + FAULT_TIME >= tracked->asked_at;
     /* A busy spell that the model does not describe excuses a failed key, hold or unlock. It
      * excuses a failed value only if the daemon did not see the transition begin. */
-    bool unseen = remote_used || truth.contact_at + 2 * FAULT_TIME >= tracked->asked_at;
+    bool unseen =
+        history->remote_used_at + FAULT_TIME + truth_unit(tracked->position)->timing.timeout >=
+            tracked->asked_at ||
+        truth.contact_at + 2 * FAULT_TIME >= tracked->asked_at;
     bool habit = history->occupied_at + FAULT_TIME >= tracked->asked_at && (event || unseen);
     bool wrong_state = tracked->was_in_wrong_state || (event && (contact || wire || habit));
     switch (operation_error(tracked->operation).code) {
@@ -417,10 +420,10 @@ static void check_input_frame(const struct received_command *received, bool take
             tracking->carried_at;
     INVARIANT(!undisturbed || asked_again || !text_equal(input, tracking->carried_input),
               "%s was sent again for requests that it had served", received->command->text);
-    /* Just after a silence the daemon cannot be sure that the unit was ready for the switch. */
-    bool was_silent = received->member->unit.occupied_mode == OCCUPIED_SILENT &&
-                      now() < truth.histories[position].occupied_at + FAULT_TIME;
-    if (was_silent || text_equal(input, commands_of(position)->inputs[2]))
+    /* Just after a busy time that no model describes, the daemon cannot be sure that the unit was
+     * ready for the switch. */
+    bool was_busy = now() < truth.histories[position].occupied_at + FAULT_TIME;
+    if (was_busy || text_equal(input, commands_of(position)->inputs[2]))
         tracking->disturbed_at = now();
     text_copy(tracking->carried_input, sizeof(tracking->carried_input), taken ? input : "");
     tracking->carried_at = now();
@@ -559,7 +562,7 @@ void tracker_tick(usec span, bool line_is_shared)
         check_owed_mute(i);
     struct tracked_operation *tracked;
     TAILQ_FOREACH(tracked, &tracked_operations, link) {
-        tracked->was_in_wrong_state |= is_in_wrong_state(truth_unit(tracked->position));
+        sample_truth(tracked);
         /* After a power off, the daemon may rightly set the same input again. */
         if (tracked->switches_off)
             unit_trackings[tracked->position].disturbed_at = now();

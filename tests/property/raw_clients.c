@@ -110,10 +110,11 @@ static bool was_answered_with(const struct sent_frame *sent, const char *reply)
     if ((!read || text_equal(reply, ":")) && text_find(generic_replies, reply) >= 0 &&
         !truth_fault_free_since(sent->sent_at))
         return true;
-    /* Unless the port is configured for echo, an echo looks like a reply that repeats the
-     * command. */
+    /* Unless the port is configured for echo, an echo looks like a reply that repeats the command.
+     * A read may share an exchange that is still listening for something better. */
     bool is_looped = truth.chain->echoes && !truth.echo_is_configured;
-    if ((is_looped || truth.looped_at >= sent->sent_at) && text_equal(reply, sent->command))
+    if ((is_looped || truth.looped_at + SECONDS(3) >= sent->sent_at) &&
+        text_equal(reply, sent->command))
         return true;
     /* A stray of the right shape that arrives just before the true reply cannot be detected in
      * time. */

@@ -256,7 +256,7 @@ static bool would_forge(const char *order)
         reply_is_lost |= chain->members[i].injected_count > 0 || chain->members[i].silent;
     /* A real projector also never sends a late reply between the halves of another reply, or
      * right after a nonsensical reply. */
-    if (text_equal(order, "split") || text_starts_with(order, "reply"))
+    if (text_equal(order, "split") || text_equal(order, "clip") || text_starts_with(order, "reply"))
         return reply_is_lost || chain->output_queue;
     return reply_is_lost && text_starts_with(order, "stray");
 }
@@ -345,7 +345,10 @@ static void step_lose_mains(size_t position)
 static void step_lose_bytes(size_t position)
 {
     static const char *const orders[] = {"lose", "lose 2", "clip", "drop"};
-    truth_send_order(position, PICK(orders));
+    const char *order = PICK(orders);
+    if (would_forge(order))
+        return;
+    truth_send_order(position, order);
     truth_tick();
     truth.totals->faults++;
 }
