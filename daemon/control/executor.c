@@ -387,7 +387,6 @@ static void choose_next_frame(struct pass *pass)
 /* Operations outlive a link that is lost for 15 s, plus 1.5 s because the port is retried only once
  * a second. */
 #define LINK_PATIENCE MILLISECONDS(16500)
-#define OPENING_CHECK_INTERVAL MILLISECONDS(20)
 
 enum {
     /* Requests that share a pending goal do not count against the port's limit, but they do take
@@ -655,8 +654,7 @@ bool executor_admit(const struct executor *executor, const struct changes *chang
                     struct error *error)
 {
     const struct port *port = executor->projector->port;
-    bool may_wait = !port->closing && (is_patient || line_is_starting(port->line));
-    return (may_wait || port_check_open(port, error)) &&
+    return ((is_patient && !port->closing) || port_check_open(port, error)) &&
            (only_switches_off(changes) || has_room_for(executor, changes, error));
 }
 

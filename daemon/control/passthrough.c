@@ -372,6 +372,10 @@ static bool must_yield_to_operations(const struct client_frame *entry)
 
 static void start_frame(struct passthrough *passthrough, struct client_frame *entry)
 {
+    if (line_is_starting(passthrough->port->line)) {
+        timer_set_after(&passthrough->timer, OPENING_CHECK_INTERVAL);
+        return;
+    }
     if (!line_is_open(passthrough->port->line)) {
         leave_port(passthrough);
         return;

@@ -75,7 +75,7 @@ bool port_check_open(const struct port *port, struct error *error)
     if (port->closing)
         return error_set(error, ERROR_PORT_DOWN, "port %s is down: it is being closed",
                          port->config->id);
-    return line_check_open(port->line, error);
+    return line_is_starting(port->line) || line_check_open(port->line, error);
 }
 
 bool port_check_room(const struct port *port, size_t count, struct error *error)

@@ -41,7 +41,12 @@ void port_destroy(struct port *port);
 bool port_fits(const struct port *port, const struct port_config *config);
 void port_configure(struct port *port, const struct port_config *config);
 
-/* Fails with port_down unless the port is open and not about to be closed. */
+/* A request that comes during a port's first attempt to open waits for that, and looks this often.
+ */
+#define OPENING_CHECK_INTERVAL MILLISECONDS(20)
+
+/* Fails with port_down if the port is down or about to be closed. A port that is making its first
+ * attempt to open passes. */
 bool port_check_open(const struct port *port, struct error *error);
 /* Fails with busy unless `count` more requests fit. */
 bool port_check_room(const struct port *port, size_t count, struct error *error);

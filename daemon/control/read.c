@@ -198,7 +198,9 @@ static void on_timer(void *data)
     struct client_read *read = data;
     usec deaf_until = read->projector->state.windows.deaf_until;
     struct error error;
-    if (!can_read(read, &error))
+    if (line_is_starting(read->projector->port->line))
+        timer_set_after(&read->timer, OPENING_CHECK_INTERVAL);
+    else if (!can_read(read, &error))
         end_read(read, NULL, &error);
     else if (is_answered(read))
         succeed(read);

@@ -91,14 +91,26 @@ static void power_off_does_not_run_out_of_time_behind_older_work(void **state)
     assert_done(write_to("p", "{'power':'off'}"));
 }
 
-static void a_write_waits_for_a_port_that_a_reload_has_just_added(void **state)
+static void reopen_port_by_reload(int baud)
+{
+    char yaml[256] = "";
+    text_append(yaml, sizeof(yaml),
+                "ports: {line: {device: simulated, baud: %d}}\n"
+                "projectors: {p: {model: eiki-lc-wgc500, port: line}}",
+                baud);
+    rig_reload(yaml);
+    assert_true(line_is_starting(projector("p")->port->line));
+}
+
+static void a_request_waits_for_a_port_that_a_reload_has_just_added(void **state)
 {
     rig_start_one("eiki-lc-wgc500", "");
-    rig_reload("ports: {line: {device: simulated}, new: {device: simulated}}\n"
-               "projectors: {p: {model: eiki-lc-wgc500, port: line},"
-               "             q: {model: eiki-lc-wgc500, port: new}}");
-    assert_false(line_is_open(projector("q")->port->line));
-    assert_done(write_to("q", "{'power':'on'}"));
+    reopen_port_by_reload(9600);
+    assert_string_equal(read_control("p", "power", 0), "off");
+    reopen_port_by_reload(4800);
+    assert_string_equal(raw_ask(raw_client(), "CR0"), "80");
+    reopen_port_by_reload(2400);
+    assert_done(write_to("p", "{'power':'on'}"));
 }
 
 static void cancelling_one_request_leaves_the_value_to_those_that_share_it(void **state)
@@ -421,7 +433,7 @@ int main(void)
         RIG_TEST(the_same_value_takes_no_place_even_on_a_full_port),
         RIG_TEST(power_off_gets_through_a_full_queue),
         RIG_TEST(power_off_does_not_run_out_of_time_behind_older_work),
-        RIG_TEST(a_write_waits_for_a_port_that_a_reload_has_just_added),
+        RIG_TEST(a_request_waits_for_a_port_that_a_reload_has_just_added),
         RIG_TEST(cancelling_one_request_leaves_the_value_to_those_that_share_it),
         RIG_TEST(a_slider_that_is_dragged_sends_few_values_and_ends_on_the_last),
         RIG_TEST(going_back_to_a_value_joins_the_request_that_first_asked_for_it),
