@@ -133,10 +133,13 @@ struct error operation_error(const struct operation *operation)
 
 struct resume_state operation_resume_state(const struct operation *operation)
 {
-    return (struct resume_state){operation->resume.values, operation->resume.verified,
+    return (struct resume_state){operation->resume.values,
+                                 operation->resume.verified,
                                  operation->resume.error ? *operation->resume.error
                                                          : (struct error){ERROR_NONE},
-                                 operation->resume.strike, operation->resume.struck_wall};
+                                 operation->resume.strike,
+                                 operation->resume.struck_wall,
+                                 operation->resume.puts_back};
 }
 
 /* Waiters and events. */
@@ -283,6 +286,8 @@ void operation_set_resume_state(struct operation *operation, const struct resume
     operation->resume.verified = resume->verified;
     operation->resume.strike = resume->strike;
     operation->resume.struck_wall = resume->struck_wall;
+    operation->resume.puts_back = resume->puts_back;
+
     set_error(&operation->resume.error, &resume->error);
     post(operation, EVENT_RESUME_STATE);
 }

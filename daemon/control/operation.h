@@ -68,6 +68,7 @@ struct resume_state {
     struct error error; /* that the operation will end with even if those values are set */
     enum strike strike;
     usec struck_wall; /* the time of day at which `strike` was reached */
+    bool puts_back;   /* the values undo temporary changes, however long the operation has run */
 };
 
 struct operation {
@@ -95,6 +96,7 @@ struct operation {
         struct error *error;
         enum strike strike;
         usec struck_wall;
+        bool puts_back;
     } resume;        /* see operation_resume_state */
     json_t *details; /* more fields for its JSON, or NULL */
     char *text;      /* its JSON as last delivered, kept for members and ended groups; or NULL */

@@ -14,7 +14,8 @@
  * operation fails with port_down instead if the configuration no longer allows it, if its five
  * minutes are over, or if the downtime is unknown. Presses, holds and PINs are never resumed, since
  * sending them twice could do harm: an operation that had some left sets its other values, and then
- * fails. */
+ * fails. A group's record lists its members, and resume_group joins them again. A projector's
+ * record has what cannot be read back, such as the last input, and what was last reported of it. */
 #include "persist/restart_state.h"
 
 #include "control/group.h"
@@ -47,14 +48,14 @@ json_t *operation_serialize(const struct operation *operation)
     text_sanitize(sender); /* the copy may end within a character */
     for (size_t i = 0; operation->members && i < operation->member_count; i++)
         json_array_append_new(members, json_string(operation->members[i]->id));
-    return json_pack("{ss ss ss sO sI so* sO* sb sb so si sI sI sO*}", "kind",
-                     subject_kind_names[operation->kind], "subject", operation->subject, "sender",
-                     sender, "values", operation->values, "created",
-                     (json_int_t)operation->created_wall, "members", members, "left",
-                     ended ? NULL : resume.values, "ended", ended, "verified",
-                     ended ? operation->verified : resume.verified, "error", error_to_json(&error),
-                     "strike", (int)resume.strike, "struck", (json_int_t)resume.struck_wall,
-                     "patience", (json_int_t)operation->patience, "reply_to", operation->reply_to);
+    return json_pack(
+        "{ss ss ss sO sI so* sO* sb sb so si sI sb sI sO*}", "kind",
+        subject_kind_names[operation->kind], "subject", operation->subject, "sender", sender,
+        "values", operation->values, "created", (json_int_t)operation->created_wall, "members",
+        members, "left", ended ? NULL : resume.values, "ended", ended, "verified",
+        ended ? operation->verified : resume.verified, "error", error_to_json(&error), "strike",
+        (int)resume.strike, "struck", (json_int_t)resume.struck_wall, "puts_back", resume.puts_back,
+        "patience", (json_int_t)operation->patience, "reply_to", operation->reply_to);
 }
 
 static struct operation *recreate(struct site *site, uint64_t id, const json_t *record)
@@ -114,7 +115,8 @@ static bool resume_job(struct site *site, struct operation *operation, const jso
         changes_finish(&changes);
         return error_set(error, ERROR_SUPERSEDED, "a newer command came while the daemon started");
     }
-    usec age = age_of(operation->created_wall, away);
+    bool puts_back = json_is_true(json_object_get(record, "puts_back"));
+    usec age = puts_back ? away : age_of(operation->created_wall, away);
     usec time_left = later(JOB_TIME_MAX, operation->patience) - age;
     if (time_left <= 0) {
         changes_finish(&changes);
@@ -248,9 +250,10 @@ struct restart_state {
     struct store *store;
     struct subscriber subscriber;
     struct store_subscriber store_subscriber;
-    json_t
-        *ended_members; /* the ids of members whose group has ended, and whose records are to go */
-    struct timer timer; /* deletes the next batch of those */
+    struct index moved; /* the projectors that the last run had on another port or address */
+    /* The ids of members whose group has ended, and the timer that deletes their records. */
+    json_t *ended_members;
+    struct timer timer;
 };
 
 /* Takes over the value. NULL deletes the record. Returns whether the record has changed. */
@@ -391,6 +394,9 @@ static void load_projectors(struct restart_state *restart)
         json_t *place = port_and_address_of(projector);
         bool is_same = json_equal(place, json_object_get(record, "place"));
         json_decref(place);
+        if (!is_same)
+            index_put(&restart->moved, id, projector);
+
         if (is_unread && is_same)
             state_deserialize(&projector->state, record, away, clock_now(site->clock));
         if (!is_unread || !events_resume(&site->events, projector,
@@ -451,10 +457,13 @@ struct restart_state *restart_state_create(struct site *site, struct store *stor
  * no record stays that could not be resumed. */
 void restart_state_resume(struct restart_state *restart)
 {
-    json_t *kept = store_get_values(restart->store, "operation"), *unused;
+    json_t *kept = store_get_values(restart->store, "operation"), *record;
     const char *id;
     void *next;
-    json_object_foreach_safe(kept, next, id, unused) {
+    json_object_foreach_safe(kept, next, id, record) {
+        if (index_get(&restart->moved, text_at(record, "subject")))
+            json_object_del(record, "left"); /* the values were meant for another unit */
+
         if (index_get(&restart->site->operations.by_id, id))
             json_object_del(kept, id); /* it is this run's, from before the file opened */
         else
@@ -462,6 +471,7 @@ void restart_state_resume(struct restart_state *restart)
     }
     operations_resume(restart->site, kept, store_downtime(restart->store));
     events_flush(&restart->site->events);
+    index_finish(&restart->moved);
     json_decref(kept);
 }
 
@@ -473,6 +483,8 @@ void restart_state_destroy(struct restart_state *restart)
     store_unsubscribe(&restart->store_subscriber);
     restart->site->operations.store = NULL;
     timer_finish(&restart->timer);
+    index_finish(&restart->moved);
     json_decref(restart->ended_members);
+
     free(restart);
 }

@@ -22,7 +22,7 @@
 #include <stdlib.h>
 #include <strings.h>
 
-/* A backup as a client hands it in, checked against the model. */
+/* ---- A backup as a client hands it in, checked against the model ---- */
 
 struct backup_setting {
     const struct control *control;
@@ -133,13 +133,15 @@ static json_t *backup_value(const struct parsed_backup *backup, const struct con
     return NULL;
 }
 
-/* Prerequisites: what must hold before a setting can be written. That is the value of another
- * control, or a picture that is not muted. */
+/* ---- Prerequisites ---- */
 
 enum {
-    PREREQUISITES_MAX = 8
+    PREREQUISITES_MAX = 8,
+    DEPTH_MAX = 3, /* a model may state a circle of requirements */
 };
 
+/* What must hold before a setting can be written: the value of another control, or a picture that
+ * is not muted. */
 struct prerequisite {
     const struct control *control;
     const json_t *allowed; /* a list of values; NULL for the mute, which must be off */
@@ -148,10 +150,6 @@ struct prerequisite {
 struct prerequisites {
     struct prerequisite at[PREREQUISITES_MAX]; /* in the order in which to meet them */
     size_t count;
-};
-
-enum {
-    DEPTH_MAX = 3 /* a model may state a circle of requirements */
 };
 
 static void add_prerequisite(struct prerequisites *prerequisites, struct prerequisite prerequisite)
@@ -217,6 +215,8 @@ static const struct control *newest_temporary_change(const struct model *model,
         newest = name;
     return newest ? model_find_control(model, newest, NULL) : NULL;
 }
+
+/* ---- The restore itself ---- */
 
 enum {
     WRITING_PASSES = 2 /* a further pass only checks */
@@ -306,7 +306,7 @@ static void announce_progress(struct restore *restore)
  * operation. */
 static void update_resume_state(struct restore *restore)
 {
-    struct resume_state resume = {json_copy(restore->temporary_changes)};
+    struct resume_state resume = {json_copy(restore->temporary_changes), .puts_back = true};
     error_set(&resume.error, ERROR_PORT_DOWN,
               "the daemon restarted in the midst of the restore; start it again");
     operation_set_resume_state(restore->operation, &resume);
@@ -510,23 +510,22 @@ static void on_prerequisite_read(struct restore *restore, const json_t *value)
     const struct prerequisite *prerequisite =
         &restore->prerequisites.at[restore->prerequisites_met++];
     const struct control *control = prerequisite->control;
-    json_t *backup = backup_value(&restore->backup, control);
+    json_t *wanted = backup_value(&restore->backup, control);
     struct error error;
-    json_t *temporary_changes =
-        !value || prerequisite_is_met(prerequisite, value) ? NULL
-        : backup                                           ? json_incref(backup)
-                 : value_normalize(&control->type, value, VALUE_TO_WRITE, &error);
-    if (!temporary_changes) {
+    json_t *put_back = !value || prerequisite_is_met(prerequisite, value) ? NULL
+                       : wanted                                           ? json_incref(wanted)
+                                : value_normalize(&control->type, value, VALUE_TO_WRITE, &error);
+    if (!put_back) {
         meet_prerequisites_and_write(restore);
         return;
     }
-    if (backup && !json_equal(backup, value))
+    if (wanted && !json_equal(wanted, value))
         note_written(restore, control);
     if (!json_object_get(restore->temporary_changes, control->name))
-        json_object_set(restore->temporary_changes, control->name, temporary_changes);
-    json_decref(temporary_changes);
+        json_object_set(restore->temporary_changes, control->name, put_back);
+    json_decref(put_back);
     update_resume_state(restore);
-    write_for(restore, STAGE_WRITE_PREREQUISITE, control, prerequisite_value(prerequisite, backup));
+    write_for(restore, STAGE_WRITE_PREREQUISITE, control, prerequisite_value(prerequisite, wanted));
 }
 
 static void on_setting_written(struct restore *restore, const struct error *failure)

@@ -245,6 +245,9 @@ static void suffer(enum ending ending, struct operation *operation)
         line_stop(projector("p")->port->line); /* it is away for a second */
         pass(SECONDS(1));
         rig_restart();
+        /* A long restore may have used up the five minutes that other operations have. */
+        json_object_set_new(json_object_iter_value(json_object_iter(kept)), "created",
+                            json_integer(wall_time() - HOURS(1)));
         operations_resume(rig.site, kept, SECONDS(1));
     } else {
         order(ending == SILENCE ? "silence" : "unplug");
