@@ -204,6 +204,10 @@ void events_post_operation(struct events *events, struct operation *operation, e
 
 void events_note_reload(struct events *events, const struct index *projector_ids)
 {
+    /* Clients hear how the operations of a removed projector ended before they hear of the reload.
+     * Only the thousands of events of a large group are left for later. */
+    for (int i = 0; i < BATCH_SIZE && !events_are_delivered(events); i++)
+        deliver(events, TAILQ_FIRST(&events->queue));
     events_flush_projectors(events);
     call_subscribers(events, &(struct site_event){.kind = EVENT_RECONFIGURED});
     forget_projectors(events, projector_ids);

@@ -283,7 +283,7 @@ void group_add(struct group *group, struct operation *member)
 {
     struct operation *operation = group->operation;
     operation->members[operation->member_count++] = operation_ref(member);
-    if (member->state == OPERATION_PENDING && !member->parent)
+    if ((member->state == OPERATION_PENDING || member->queued_event) && !member->parent)
         member->parent = operation;
 }
 

@@ -706,6 +706,8 @@ void goal_note_write(struct jobs *jobs, struct goal *goal, const struct exchange
     if (goal->change.kind == CHANGE_RELATIVE && goal->progress.phase != PROGRESS_REFUSED) {
         goal->change.kind = CHANGE_VALUE;
         goal->change.value = json_incref(exchange->command->value);
+        TAILQ_FIRST(&goal->steps)->job->resume_state_is_stale = true;
+
         jobs->changed = true;
     }
     if (!taken)

@@ -68,7 +68,7 @@ struct job {
     enum job_phase phase;
     struct error error;         /* why the job has failed, if it has */
     bool unverified;            /* a step that ended before a restart was not verified */
-    bool resume_state_is_stale; /* a step has ended since job_update_resume_state */
+    bool resume_state_is_stale; /* a step has changed since job_update_resume_state */
     bool needs_power_on;        /* the job switches on, or came while the projector was not on */
     struct barrier_member *barrier_member; /* if the job is for a group on a daisy chain; or NULL */
     struct hold_sync_member *hold_member;  /* if the job is for a group's hold; or NULL */

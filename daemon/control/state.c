@@ -300,7 +300,8 @@ static void record_power(struct power_record *record, enum power before, enum po
         record->warm_up = now - record->seen_changing_at;
     if (record->seen_changing_at > LONG_AGO && before == POWER_COOLING && power == POWER_OFF)
         record->cooling = now - record->seen_changing_at;
-    record->since_wall = record->power == POWER_UNKNOWN ? 0 : wall_time();
+    /* Nobody knows when a change happened that is found after a gap. */
+    record->since_wall = before == POWER_UNKNOWN ? 0 : wall_time();
     record->seen_changing_at = before == POWER_UNKNOWN ? LONG_AGO : now;
     record->power = power;
 }

@@ -149,8 +149,10 @@ static void a_change_while_the_daemon_was_down_lies_between_two_times(void **sta
     rig.clock.now += DAYS(2);
     box_boot();
     pass(MINUTES(1));
+    assert_string_equal(shown("p", "power_since"), "null");
     order("remote on");
     pass(SECONDS(10));
+    assert_string_not_equal(shown("p", "power_since"), "null");
     assert_column("power", "gap_since", "2026-01-05T12:00:30Z -");
     assert_column("gap", "gap_since", "2026-01-05T12:00:30Z");
     assert_column("gap", "at", "2026-01-07T12:00:30Z");
@@ -239,6 +241,46 @@ static void a_lamp_that_went_out_while_the_daemon_was_down_is_not_struck_again(v
         assert_string_equal(box_state_of(id.text), "failed");
         assert_int_equal(count_heard("C00"), 1);
     }
+}
+
+static void boot_with(const char *projectors)
+{
+    snprintf(rig.yaml, sizeof(rig.yaml), "ports: {line: {device: simulated}}\nprojectors: {%s}",
+             projectors);
+    box_boot();
+}
+
+static void an_operation_is_not_resumed_on_a_unit_at_another_address(void **state)
+{
+    rig_start_chain("eiki-lc-hdt2000", 2, "");
+    box_start("2026-01-05T12:00:00Z");
+    pass(SECONDS(30));
+    struct operation *operation = write_to("p1", "{'power':'on'}");
+    order("unplug");
+    struct id id;
+    text_copy(id.text, sizeof(id.text), box_answer(operation, 0)->id);
+    box_kill();
+    order("plug");
+    boot_with("p1: {model: eiki-lc-hdt2000, port: line, address: 2}");
+    pass(MINUTES(2));
+    assert_string_equal(box_state_of(id.text), "failed");
+    assert_int_equal(count_heard("C00"), 0);
+}
+
+static void a_member_that_fails_at_a_restart_still_counts_after_the_next(void **state)
+{
+    rig_start_chain("eiki-lc-hdt2000", 2, "");
+    box_start("2026-01-05T12:00:00Z");
+    pass(SECONDS(30));
+    struct id id;
+    text_copy(id.text, sizeof(id.text), box_answer(write_to("all", "{'power':'on'}"), 0)->id);
+    for (int i = 0; i < 2; i++) {
+        box_stop();
+        boot_with("p1: {model: eiki-lc-hdt2000, port: line, address: 1}");
+        pass(SECONDS(1));
+    }
+    pass(MINUTES(2));
+    assert_string_equal(box_state_of(id.text), "failed");
 }
 
 /* Schedules */
@@ -469,6 +511,8 @@ int main(void)
         TEST(a_kill_just_after_an_answer_loses_neither_a_write_nor_its_cancellation),
         TEST(an_answer_waits_no_more_than_250_ms_for_the_disk),
         TEST(a_lamp_that_went_out_while_the_daemon_was_down_is_not_struck_again),
+        TEST(an_operation_is_not_resumed_on_a_unit_at_another_address),
+        TEST(a_member_that_fails_at_a_restart_still_counts_after_the_next),
         TEST(a_run_waits_for_a_port_or_a_projector_that_is_away),
         TEST(a_run_is_not_carried_out_after_its_ten_minutes),
         TEST(after_a_run_on_a_wrong_date_every_day_gets_its_run),

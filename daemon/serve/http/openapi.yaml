@@ -1110,7 +1110,7 @@ components:
           nullable: true
           description: The likeliest cause, for people, when it is offline or ignores power on.
         power: &power {type: string, enum: ["off", warming, "on", cooling, unknown]}
-        power_since: {<<: *time, nullable: true, description: When `power` was seen to change.}
+        power_since: {<<: *time, nullable: true, description: "When `power` changed, if the daemon saw that."}
         status:
           type: object
           nullable: true
