@@ -628,7 +628,9 @@ static void enter_silent_standby(struct state *state)
 {
     state->misses = MISSES_UNTIL_OFFLINE;
     state->changed |= !state_is_in_silent_standby(state);
+    state->presence = PRESENCE_ONLINE;
     state->assumed_power = POWER_OFF;
+
     state->transition.phase = TRANSITION_NONE;
     state->status = NULL;
     state_lose_value(state, state_edit_reading(state, state->model->status));

@@ -254,7 +254,12 @@ void state_lose_contact(struct state *state, enum presence presence)
 
 void state_change_link(struct state *state, bool open, usec now)
 {
+    /* A silent standby outlasts a lost link, or every sleeping projector would then need a visit.
+     */
+    bool may_sleep = state->off_is_acknowledged && state->model->silent_standby;
     state_lose_contact(state, open ? PRESENCE_UNKNOWN : PRESENCE_OFFLINE);
+    state->off_is_acknowledged = may_sleep;
+
     state->diagnosis = (struct diagnosis){0};
     state->unclear_since = NEVER;
     if (!open)
@@ -546,12 +551,12 @@ json_t *state_serialize(const struct state *state)
         state->saved_assumptions ? json_incref(state->saved_assumptions) : assumed_values(state);
     if (is_offline)
         json_decref(assumed);
-    return json_pack("{ss so* sO* sO* ss sI sI sI}", "model", state->model->id, "assumed",
-                     is_offline ? NULL : assumed, "lamp_hours",
-                     state_value(state, state->model->lamp_hours), "input", state->last_input,
-                     "power", power_names[record->power], "power_since",
-                     (json_int_t)record->since_wall, "warm_up", (json_int_t)record->warm_up,
-                     "cooling", (json_int_t)record->cooling);
+    return json_pack(
+        "{ss sb so* sO* sO* ss sI sI sI}", "model", state->model->id, "off_is_acknowledged",
+        state->off_is_acknowledged, "assumed", is_offline ? NULL : assumed, "lamp_hours",
+        state_value(state, state->model->lamp_hours), "input", state->last_input, "power",
+        power_names[record->power], "power_since", (json_int_t)record->since_wall, "warm_up",
+        (json_int_t)record->warm_up, "cooling", (json_int_t)record->cooling);
 }
 
 static usec time_at(const json_t *object, const char *key)
@@ -570,6 +575,7 @@ void state_deserialize(struct state *state, const json_t *record, usec away, use
         (enum power)later(power ? text_find(power_names, power) : 0, POWER_UNKNOWN),
         time_at(record, "power_since"), time_at(record, "warm_up"), time_at(record, "cooling"),
         LONG_AGO};
+    state->off_is_acknowledged = json_is_true(json_object_get(record, "off_is_acknowledged"));
     json_t *hours = valid_value(model->lamp_hours, json_object_get(record, "lamp_hours"));
     if (hours)
         state_store(state, state_edit_reading(state, model->lamp_hours), hours);

@@ -141,6 +141,26 @@ static void a_restart_repeats_neither_a_standing_fault_nor_a_silence(void **stat
     assert_int_equal(json_array_size(box_entries("fault")), faults);
 }
 
+static void a_silent_standby_outlasts_a_restart_and_a_lost_link(void **state)
+{
+    rig_start_on("epson-generic", "");
+    box_start("2026-01-05T12:00:00Z");
+    order("eco waking");
+    assert_done(write_to("p", "{'power':'off'}"));
+    pass(MINUTES(2));
+    restart(box_kill, HOURS(1));
+    pass(MINUTES(1));
+    assert_string_equal(shown("p", "power"), "off");
+    assert_column("contact", "kind", "");
+    order("unplug");
+    pass(MINUTES(1));
+    order("plug");
+    pass(MINUTES(1));
+    assert_string_equal(shown("p", "attention"), "[]");
+    assert_string_equal(shown("p", "assumed"), "['power']");
+    assert_done(write_to("p", "{'power':'on'}"));
+}
+
 static void a_change_while_the_daemon_was_down_lies_between_two_times(void **state)
 {
     start_at_noon("power on");
@@ -505,6 +525,7 @@ int main(void)
         TEST(a_command_for_what_is_under_way_takes_no_credit),
         TEST(a_command_to_a_silent_projector_does_not_explain_its_return),
         TEST(a_restart_repeats_neither_a_standing_fault_nor_a_silence),
+        TEST(a_silent_standby_outlasts_a_restart_and_a_lost_link),
         TEST(a_change_while_the_daemon_was_down_lies_between_two_times),
         TEST(a_short_restart_is_on_record_only_if_it_hid_a_change),
         TEST(a_change_during_an_outage_is_dated_from_the_last_reading),
