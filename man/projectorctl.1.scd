@@ -151,7 +151,8 @@ status.
 
 *--on*, *--attention*
 	For *status*: shows only projectors that are on or warming up, and since
-	when; or only those that are offline, at fault or over their lamp limit.
+	when; or only those that need a visit: they are offline, at fault, hot or
+	over their lamp limit, or have a failed sensor or an unknown status.
 
 *--wait* _duration_
 	For *set*, *do*, *scene* and *restore*: stops waiting after this long, with

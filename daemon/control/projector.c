@@ -79,7 +79,7 @@ static void log_unexpected(const struct projector *projector, const struct excha
     if (exchange->outcome == OUTCOME_REPLY && exchange->reply.kind == REPLY_UNEXPECTED &&
         command->kind == COMMAND_READ && command->control &&
         !state_reading(&projector->state, command->control)->unexpected)
-        log_warning("projector %s answers %s with \"%s\", which the model %s lacks",
+        log_warning("projector %s answers %s with \"%.256s\", which the model %s lacks",
                     projector->config->id, command->text, exchange->text, projector->model->id);
 }
 

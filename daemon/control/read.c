@@ -131,8 +131,8 @@ static bool may_try_again(const struct client_read *read, const struct exchange 
         kind == REPLY_UNEXPECTED || (kind == REPLY_DATA && is_partly_understood(read));
     if (is_strange && (!exchange->suspect || read->tries >= TRIES_MIN))
         return error_set(error, ERROR_UNEXPECTED_REPLY,
-                         "%s answered %s with \"%s\", which its model lacks", projector->config->id,
-                         exchange->command->text, exchange->text);
+                         "%s answered %s with \"%.128s\", which its model lacks",
+                         projector->config->id, exchange->command->text, exchange->text);
     if (kind != REPLY_REFUSED &&
         (exchange->sent_at < excused_until || (persists && kind != REPLY_DECLINED)))
         return true;

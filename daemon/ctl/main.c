@@ -56,7 +56,7 @@ static const char options_help[] =
     "  --json              print the daemon's JSON\n"
     "  --csv               status, log, usage: print for a spreadsheet\n"
     "  --on                status: only those that are on or warming up\n"
-    "  --attention         status: only those offline, at fault or with a worn lamp\n"
+    "  --attention         status: only those that need a visit\n"
     "  --wait DURATION     set, do, scene, restore: stop waiting after this long\n"
     "  --no-wait           the same: succeed once the daemon has accepted it\n"
     "  --repeat COUNT      do: so many times\n"

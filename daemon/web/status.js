@@ -45,7 +45,7 @@ export function conditionText(projector) {
 
 /** @param {Projector} projector */
 export function needsAttention(projector) {
-    return projector.attention.length > 0 || projector.hint !== null;
+    return projector.attention.length > 0;
 }
 
 /**
@@ -107,25 +107,17 @@ export function activityLine(subject, signal) {
 }
 
 /** @param {Projector} projector */
-export function problemsOf({
-    faults,
-    offline_reason,
-    port,
-    online,
-    power,
-    status,
-    hint,
-    attention,
-    maintenance,
-}) {
+export function problemsOf({ faults, offline_reason, port, status, hint, attention, maintenance }) {
     const problems = faults.map((fault) => `${title(fault)} fault`);
     if (maintenance) problems.push(`Under maintenance: ${maintenance}`);
     if (attention.includes("lamp_limit")) problems.push("Lamp hours over the limit");
+    if (attention.includes("temperature")) problems.push("Running hot");
+    if (attention.includes("sensor")) problems.push("A temperature sensor has failed");
     if (offline_reason === "no_reply") problems.push(`No reply. ${hint ?? ""}`.trim());
     else if (hint) problems.push(hint);
     if (offline_reason === "port_down") problems.push(`Port ${port} is down`);
-    if (online && power === "unknown" && status)
-        problems.push(`Unknown status code ${status.code}`);
+    if (attention.includes("unknown_status"))
+        problems.push(status ? `Unknown status code ${status.code}` : "Unknown status");
     return problems;
 }
 

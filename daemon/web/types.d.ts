@@ -43,6 +43,7 @@ interface Projector {
     target: Record<string, Value>;
     lamp_limit?: number;
     maintenance?: string;
+    silent_since: string | null;
     attention: string[];
     auto_off_at: string | null;
 }

@@ -916,7 +916,15 @@ def test_a_fault_turns_the_problem_sensor_on(running, client):
 
     eventually(lambda: home.shows("binary_sensor/problem") == "ON")
     template = home.entity("binary_sensor/problem")["json_attributes_template"]
-    assert json.loads(render(template, value_json=client.state()))["faults"] == ["lamp"]
+    attributes = json.loads(render(template, value_json=client.state()))
+    assert (attributes["faults"], attributes["attention"]) == (["lamp"], ["fault"])
+
+
+def test_a_worn_lamp_turns_the_problem_sensor_on(running, client):
+    running({"p": {"model": BASIC, "lamp_limit": 1}}, home_assistant=True)
+    home = HomeAssistant(client)
+    eventually(lambda: home.shows("binary_sensor/problem") == "ON")
+
 
 
 def test_input_labels_stay_text_and_stay_apart(running, client):

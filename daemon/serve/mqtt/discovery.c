@@ -57,9 +57,10 @@ static json_t *describe_power_state(const struct entity *entity)
 static json_t *describe_problem(const struct entity *entity)
 {
     return json_pack("{ss ss ss ss}", "device_class", "problem", "value_template",
-                     "{{ 'ON' if value_json.faults else 'OFF' }}", "json_attributes_topic",
+                     "{{ 'ON' if value_json.attention else 'OFF' }}", "json_attributes_topic",
                      "~/state", "json_attributes_template",
-                     "{{ {'faults': value_json.faults, 'status': value_json.status} | tojson }}");
+                     "{{ {'faults': value_json.faults, 'status': value_json.status, "
+                     "'attention': value_json.attention} | tojson }}");
 }
 
 static json_t *describe_flag(const struct entity *entity)
