@@ -113,7 +113,7 @@ static void deliver(struct events *events, struct site_event *event)
     events->projector_event_count -= event->projector != NULL;
     if (event->operation)
         operation_before_delivery(event->operation);
-    if (event->kind == EVENT_READINGS)
+    if (event->projector && event->kind == EVENT_READINGS)
         deliver_readings(events, event);
     else
         call_subscribers(events, event);
@@ -122,20 +122,26 @@ static void deliver(struct events *events, struct site_event *event)
     event_destroy(event);
 }
 
+static void deliver_up_to(struct events *events, size_t count)
+{
+    for (; count > 0 && !events_are_delivered(events); count--) {
+        /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it does not see TAILQ_REMOVE move the head */
+        deliver(events, TAILQ_FIRST(&events->queue));
+    }
+}
+
 /* A write to a large group posts thousands of events, so the loop gets a turn between batches. */
 static void deliver_batch(void *data)
 {
     struct events *events = data;
-    for (int i = 0; i < BATCH_SIZE && !events_are_delivered(events); i++)
-        deliver(events, TAILQ_FIRST(&events->queue));
+    deliver_up_to(events, BATCH_SIZE);
     if (!events_are_delivered(events))
         timer_set_after(&events->timer, BATCH_PAUSE);
 }
 
 void events_flush(struct events *events)
 {
-    while (!events_are_delivered(events))
-        deliver(events, TAILQ_FIRST(&events->queue));
+    deliver_up_to(events, SIZE_MAX);
 }
 
 void events_flush_projectors(struct events *events)
@@ -206,8 +212,7 @@ void events_note_reload(struct events *events, const struct index *projector_ids
 {
     /* Clients hear how the operations of a removed projector ended before they hear of the reload.
      * Only the thousands of events of a large group are left for later. */
-    for (int i = 0; i < BATCH_SIZE && !events_are_delivered(events); i++)
-        deliver(events, TAILQ_FIRST(&events->queue));
+    deliver_up_to(events, BATCH_SIZE);
     events_flush_projectors(events);
     call_subscribers(events, &(struct site_event){.kind = EVENT_RECONFIGURED});
     forget_projectors(events, projector_ids);

@@ -319,7 +319,9 @@ static enum blocking visit_job(struct pass *pass, struct job *job, enum blocking
     enum blocking own = BLOCKS_NOTHING;
     for (struct job_step *step = job->steps; step < job->steps + job->count; step++) {
         struct goal *goal = step->goal;
-        if (goal && goal_is_overridden(goal))
+        if (!goal)
+            continue;
+        if (goal_is_overridden(goal))
             succeed_if_verified_anyway(pass, step);
         if (pass->goal_ended)
             return own;

@@ -368,7 +368,7 @@ const char *const waiting_names[] = {"queue", "read_back", "input_switch", "proj
 static enum waiting longest_wait(const struct operation *operation)
 {
     enum waiting waiting = operation->waiting;
-    for (size_t i = 0; i < operation->member_count; i++) {
+    for (size_t i = 0; operation->members && i < operation->member_count; i++) {
         const struct operation *member = operation->members[i];
         if (operation_is_open(member) && member->waiting > waiting)
             waiting = member->waiting;

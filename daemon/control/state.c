@@ -408,6 +408,8 @@ const struct control *state_control_to_recheck(const struct state *state)
 enum readiness state_readiness(const struct state *state, const struct control *control, usec at)
 {
     const struct model *model = state->model;
+    bool is_muted =
+        control->ignored_while_muted && json_is_true(state_value(state, model->video_mute));
     enum readiness picture = readiness_of_picture(state, control);
     if (picture != READINESS_READY)
         return picture;
@@ -417,7 +419,7 @@ enum readiness state_readiness(const struct state *state, const struct control *
         return READINESS_STARTING;
     if (at < state->windows.switching_until)
         return READINESS_SWITCHING;
-    if (control->ignored_while_muted && json_is_true(state_value(state, model->video_mute)))
+    if (is_muted)
         return READINESS_MUTED;
     return at < state->windows.unsure_until ? READINESS_UNSURE : READINESS_READY;
 }
