@@ -23,7 +23,7 @@ struct request {
     const char *text;
     const char *sender; /* Who asked, for the trace. */
     enum priority priority;
-    usec urgent_at;  /* When a poll becomes overdue. */
+    usec urgent_at;  /* When a poll becomes urgent. */
     uint64_t place;  /* A place in the queue from line_retract(), or 0 for the end. */
     bool verbatim;   /* The text is a raw client's own frame. */
     const void *tag; /* Lets a unit's owner recognise the request in `exchanged`. */
@@ -39,7 +39,7 @@ struct request {
 
 enum outcome {
     OUTCOME_REPLY,       /* A reply came. `reply.kind` says whether it was understood. */
-    OUTCOME_BROADCAST,   /* Sent to all units or never answered, so no reply is due. */
+    OUTCOME_BROADCAST,   /* No reply is due: a broadcast, or a command that has none. */
     OUTCOME_TIMEOUT,     /* Nothing came, or only our own echo. */
     OUTCOME_GARBLED,     /* Bytes came, but no reply. */
     OUTCOME_TWO_REPLIES, /* Two replies came, so neither can be trusted. */

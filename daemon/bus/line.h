@@ -61,10 +61,10 @@ uint64_t line_retract(struct line *line, struct queued_request *queued);
  * otherwise the late reply could be taken for the next command's. In any protocol, the client no
  * longer waits for the late acknowledgement of an overdue write. */
 void line_give_up(struct line *line, struct queued_request *queued, usec max_wait);
-/* Changes when a queued poll becomes overdue. */
+/* Changes when a queued poll becomes urgent. */
 void queued_request_set_urgency(struct queued_request *queued, usec urgent_at);
 /* Takes or releases a reservation. While any reservation exists, only PRIORITY_HOLD requests are
- * sent, apart from an overdue poll now and then. */
+ * sent, apart from an urgent poll now and then. */
 void line_reserve(struct line *line, bool reserve);
 
 /* Returns the unit at this address, or NULL. Units live as long as the line. */

@@ -25,27 +25,27 @@
 /* After opening, a unit gets its gap in case another process has just used the port, but no more
  * than this. */
 #define OPENING_PAUSE_MAX SECONDS(2)
-/* A hold that is extended again and again lets overdue polls through at this interval. */
+/* A hold that is extended again and again lets urgent polls through at this interval. */
 #define RESERVATION_MAX SECONDS(10)
 
 enum {
     /* After this many writes in a row, writes to a silent unit lose their higher rank, so that a
      * read gets its turn. */
     WAKING_STREAK_MAX = 2,
-    /* After this many overdue polls in a row, clients go first. Polls with very short intervals
-     * are always overdue, and would starve the clients. */
+    /* After this many urgent polls in a row, clients go first. Polls with very short intervals
+     * are always urgent, and would starve the clients. */
     URGENT_STREAK_MAX = 2,
 };
 
 /* The order in which requests are considered. */
 enum rank {
-    RANK_INTERRUPTING, /* An overdue poll, during a reservation older than RESERVATION_MAX. */
+    RANK_INTERRUPTING, /* An urgent poll, during a reservation older than RESERVATION_MAX. */
     RANK_HOLD,         /* A frame of a held key. A reservation shuts out all ranks below. */
     RANK_WAKING,       /* A write to a silent unit, which may answer nothing but power on. */
-    RANK_URGENT,       /* An overdue poll. */
+    RANK_URGENT,       /* An urgent poll. */
     RANK_CLIENT,
-    RANK_URGENT_AGAIN, /* An overdue poll beyond URGENT_STREAK_MAX. */
-    RANK_BACKGROUND,   /* A poll that is not overdue. */
+    RANK_URGENT_AGAIN, /* An urgent poll beyond URGENT_STREAK_MAX. */
+    RANK_BACKGROUND,   /* A poll that is not urgent. */
     RANK_COUNT
 };
 

@@ -50,7 +50,7 @@ struct queue {
     const struct bus_unit *last; /* The unit of the last frame, which needs no bus_gap. */
     unsigned reservations;
     usec reserved_at;       /* When the reservation began, or a poll last interrupted it. */
-    unsigned urgent_streak; /* How many overdue polls were sent in a row. */
+    unsigned urgent_streak; /* How many urgent polls were sent in a row. */
     unsigned waking_streak; /* How many writes were sent in a row. */
     uint64_t added;         /* The number of the newest request. */
     unsigned scans;         /* Counts the calls of queue_next(). */

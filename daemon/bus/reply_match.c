@@ -11,7 +11,7 @@
  * Invariants
  * - At most one frame is in flight. No byte that arrived before that frame was sent becomes part
  *   of its reply.
- * - If two proper replies arrive for one frame, neither is believed.
+ * - If a second proper reply arrives while we still listen, neither is believed.
  * - A write is never sent twice from bus/. A read is sent again at most once.
  * - A proper reply to a lens or volume command ends the exchange at once, to keep a hold smooth.
  *
@@ -54,7 +54,8 @@
  *     How long we listen for another       LISTEN_WHEN_SUSPECT, deadline_after_reply()
  *     Whether the read is sent again       reply_match_needs_resend()
  *     Whether its value is believed         is_confirmed() in control/observe.c
- *     The timeout itself                   command_timeout(), applied in queue_note_sent()
+ *     The timeout itself                   command_usual_time(), applied in queue_note_sent();
+ *                                          on a chain, send_request() in line.c
  *     The gap after a late reply           queue_note_stray() in queue.c
  *
  * What cannot be detected is listed in docs/limits.md. For example, a late acknowledgement can pass
@@ -311,8 +312,8 @@ static usec deadline_after_tentative(const struct reply_match *match, usec now)
     return is_suspect(match) ? now + LISTEN_AFTER_GARBAGE : suspect_listen_until(match, now);
 }
 
-/* A frame, and what it means as a reply to the command in flight. This is the one place where a
- * reply is parsed; the exchange carries the result to the state. */
+/* A frame, and what it means as a reply to the command in flight. The exchange carries the result
+ * to the state, which therefore does not parse the reply again. */
 struct parsed_frame {
     const struct frame *frame;
     struct wire_text text;

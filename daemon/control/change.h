@@ -8,8 +8,8 @@
 enum change_kind {
     CHANGE_VALUE,    /* an absolute value: read back, and sent again if it did not take */
     CHANGE_UNMUTE,   /* added by the daemon: lifts a mute that would defeat later changes */
-    CHANGE_RELATIVE, /* a step, for a control that can only be read and set */
-    CHANGE_PRESS,    /* a step, toggle or key: each is sent exactly once */
+    CHANGE_RELATIVE, /* an increment of a control that can only be read and set */
+    CHANGE_PRESS,    /* an increment, toggle or key: each is sent exactly once */
     CHANGE_HOLD,     /* a press that repeats for a time */
 };
 
@@ -21,8 +21,8 @@ enum {
 struct change {
     enum change_kind kind;
     const struct control *control;
-    json_t *value;       /* NULL for a step */
-    const char *command; /* for a step that has a command of its own */
+    json_t *value;       /* NULL for an increment */
+    const char *command; /* for an increment that has a command of its own */
     long count;          /* of presses, or the signed amount of a relative change */
     usec hold;
 };

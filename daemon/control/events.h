@@ -106,9 +106,9 @@ void events_note_reload(struct events *events, const struct index *projector_ids
 
 /* What the next run must know so that it reports nothing twice. The caller owns the record. */
 json_t *events_serialize(struct events *events, const struct projector *projector);
-/* After a restart: takes that record, which may be NULL, and the power and input that the last run
- * left in the state as reported, so that only a change meanwhile gives an event. The last run was
- * last seen at the time of day `last_seen`, which was `away` ago. `power_cause` is the sender whose
- * warm-up or cooling was under way then, or NULL. Returns whether that cause still counts. */
+/* After a restart, treats the saved record (which may be NULL), power and input as already
+ * reported. Only changes during the downtime then post events. The last run was last seen at the
+ * time of day `last_seen`, which was `away` ago. `power_cause` is the sender whose warm-up or
+ * cooling was under way then, or NULL. Returns whether that cause still counts. */
 bool events_resume(struct events *events, struct projector *projector, const json_t *record,
                    const char *power_cause, usec last_seen, usec away);

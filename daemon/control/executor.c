@@ -13,7 +13,7 @@
  * - An executor is idle, waits for its timer, or has exactly one frame queued or in flight.
  * - The planner is asked again just before a frame is sent (confirm), so no stale frame goes out.
  * - The state and the jobs have learnt from a reply before the next pass looks at them.
- * - Power on is not sent before the store's file says that it may have been (note_strike).
+ * - Power on waits up to 250 ms for the store to record that it may have been sent (note_strike).
  *
  * Example: {"power":"on","input":"input2"} for a projector in standby. The first pass queues a
  * status read. The reply says "off", so the next pass queues power on. From its acknowledgement on,
@@ -743,7 +743,7 @@ void executor_note_link(struct executor *executor)
         line_is_open(executor->projector->port->line) ? NEVER : projector_now(executor->projector);
     for (struct job *job = jobs_first(&executor->jobs); job; job = job_next(job)) {
         job->awaits_opening = false;
-        /* A patient job is as good as new when its port returns, or its keys would be too old. */
+        /* A job that waited for the port counts as asked now, so that its presses do not expire. */
         if (projector_now(executor->projector) < job->patient_until)
             job->asked_at = job->retry_at = projector_now(executor->projector);
     }

@@ -7,9 +7,10 @@
  * Invariants:
  * - A control normally has one wanted value. A request for the same value shares the goal, so ten
  *   requests cost one write. A request for another value overrides the older goal.
- * - Key presses and increments are never shared, and never override each other.
+ * - Key presses and increments are never shared, and never override each other. Once an increment
+ *   has been written as an absolute value, though, it is treated like any other value.
  * - A new hold supersedes every pending hold (executor_add), unless it is the same hold again,
- * which only extends that one (projector_write).
+ *   which only extends that one (projector_write).
  * - A raw client's write beats every pending goal that would undo it (supersede_conflicting).
  * - The jobs of one sender take effect in the order in which they came, unless an earlier job
  *   waits for minutes or depends on a later one (visit_job, job_skips_queue). Senders take turns.
@@ -25,8 +26,11 @@
  *
  * An active goal is superseded directly by a raw write or a new hold. An overridden goal sends
  * nothing, but its operation stays pending; it still ends as verified if it had been written and a
- * reading confirms it. Power off overrides more than
- * power on: it also overrides every goal that only waits for the projector to come on.
+ * reading confirms it.
+ *
+ * Power off overrides power on, and with it every goal that waits for the projector to come on.
+ * Other older jobs may finish first. After four minutes, or on a full port, power off overrides
+ * those too (job_override_older), except holds and jobs that must put a mute back.
  *
  * Example. While the projector warms up, a panel asks for input2 (A), a tablet for input2 (B), and
  * a scheduler for input3 (C). B shares A's goal (find_goal_to_share). C makes a new goal, which
@@ -367,8 +371,8 @@ static void supersede_overridden(struct jobs *jobs, struct goal *goal)
 
 /* Whether working on this goal would undo a write that the projector has just taken. A raw client's
  * value beats every other pending value, and its power off beats all that waits for power on. Any
- * other write, such as a step, only beats a value that was written before it and would otherwise be
- * sent again. */
+ * other write, such as an increment, only beats a value that was written before it and would
+ * otherwise be sent again. */
 static bool conflicts_with(const struct jobs *jobs, const struct goal *goal,
                            const struct command *command, bool raw)
 {

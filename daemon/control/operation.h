@@ -61,7 +61,7 @@ enum strike {
     STRIKE_LIT,
 };
 
-/* What the next run of the daemon needs in order to go on with a pending operation. */
+/* An operation's part of the restart state: what the next run needs in order to go on with it. */
 struct resume_state {
     json_t *values;     /* yet to be set, without presses, holds or PINs; NULL for a group */
     bool verified;      /* every step that has ended was verified */
@@ -84,7 +84,7 @@ struct operation {
     json_t *reply_to;   /* see operation_add_reply_to; or NULL */
     bool is_resumed;    /* it is from an earlier run */
     bool reply_is_owed; /* it is from an earlier run, and no front end has taken up its reply_to */
-    uint64_t batch;     /* of the store, that has its last change or that of a member */
+    uint64_t batch;     /* the store's batch with the latest change to the operation or a member */
 
     enum operation_state state;
     enum waiting waiting;
@@ -190,7 +190,7 @@ void operation_after_delivery(struct operation *operation);
 
 /* A waiter calls back once, from the loop, when its operation has ended or its time is up. It never
  * does so before the subscribers have had the operation's latest event. It then waits up to 250 ms
- * for the store, so that whatever a client is told outlasts a crash. The operation stays valid
+ * for the store, so that what a client is told normally outlasts a crash. The operation stays valid
  * until waiter_finish, which the callback may call. */
 struct waiter {
     LIST_ENTRY(waiter) link;

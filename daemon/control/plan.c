@@ -15,14 +15,16 @@
  *                        ^                          |
  *                        +--------- retry ----------+
  *
+ * Power on may go further, to WARMING or FAULTED, by what the status shows afterwards.
+ *
  * Example: input2, for a projector that is on. BEGUN with a status 8 s old: read the status. Fresh
  * status: write the input. ACKNOWLEDGED: read the input. It still reads input1, but a reading may
  * lag while the input settles: wait 750 ms, and read again. It reads input2: done and verified. Had
  * it stayed input1 beyond the settling time, the plan would have been to write again.
  *
  * Each function here that is named plan_, await_, fail_, refuse_ or give_up_ returns true if it has
- * filled in the plan. The rules for a
- * change therefore read as a chain in order of precedence: a(planner) || b(planner) || send. */
+ * filled in the plan. The rules for a change therefore read as a chain in order of precedence:
+ * a(planner) || b(planner) || send. */
 #include "control/plan.h"
 
 #include "control/capabilities.h"

@@ -24,7 +24,8 @@ enum progress_phase {
     PROGRESS_FAULTED, /* a fault that was not there before */
 };
 
-/* How far one change has come. Only the progress functions below modify it. */
+/* How far one change has come. The progress functions below modify it, except that jobs.c and
+ * executor.c set hold_until. */
 struct progress {
     enum progress_phase phase;
     usec began_at;
@@ -94,7 +95,7 @@ struct plan {
     bool may_be_ignored;        /* ACTION_WRITE: the projector may not be ready */
     bool verified;              /* ACTION_DONE */
     struct error error;         /* ACTION_FAIL */
-    usec as_of;                 /* ACTION_DONE, ACTION_FAIL: see below */
+    usec as_of;                 /* ACTION_DONE, ACTION_FAIL: see above */
 };
 
 struct plan_input {

@@ -107,9 +107,9 @@ static struct poll_time poll_time_of(const struct poller *poller, const struct c
     return (struct poll_time){control, due_at, later(due_at, urgent_at(poller, control))};
 }
 
-/* Chooses the poll that has been urgent longest, or else the one that has been due longest. An
- * overdue status goes before all, since the others depend on it. The result carries the earliest
- * urgent_at of all polls. */
+/* Chooses the poll that has been urgent longest, or else the one that has been due longest. A
+ * status that is 7.5 s old goes before all, since the others depend on it. The result carries the
+ * earliest urgent_at of all polls. */
 static struct poll_time choose(const struct poller *poller, usec now)
 {
     const struct model *model = poller->projector->model;

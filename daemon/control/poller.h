@@ -1,7 +1,7 @@
 /* The poller keeps a projector's state fresh. Each polled control is due one interval after it was
  * last read, whoever read it, so a client that polls makes the poller's own reads unnecessary. A
- * poll normally yields to clients, and turns urgent when it is overdue. At most one poll of a
- * projector is in the line's queue. */
+ * poll normally yields to clients, and turns urgent when it has waited too long. At most one poll
+ * of a projector is in the line's queue. */
 #pragma once
 
 #include "bus/line.h"

@@ -8,8 +8,9 @@
  *   newer than a request or a write.
  * - A value that was not read, but follows from a write, is marked as assumed.
  * - A value that can no longer be read is forgotten.
- * - Patience belongs to operations. It delays going offline only while the power is changing, or
- *   during a quiet time that the model states. Silence shows at once, in `silent_since_wall`.
+ * - Silence shows at once, in `silent_since_wall`. Going offline is delayed only while the power is
+ *   changing, or during a quiet time that the model states. Operations go on trying for as long as
+ *   the projector may be busy, even after it shows as offline.
  * - When contact is lost all readings but the lamp hours are forgotten.
  *
  * Its presence moves like this:
@@ -120,7 +121,7 @@ enum {
 
 /* The last command that switched the input, whoever sent it. */
 struct input_switch {
-    const struct choice *choice; /* NULL for a step or a source, and once the input has moved on */
+    const struct choice *choice; /* NULL for "next" or a source, and once the input has moved on */
     bool certain;                /* the projector was surely ready for the command */
     bool awaited;                /* no settled reading has come since */
     usec at;

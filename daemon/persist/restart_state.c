@@ -3,19 +3,26 @@
  * While the daemon runs, on_event keeps a record in the store for each projector and for each
  * pending operation. An operation's record holds its resume state: the values that it has yet to
  * set, which job_update_resume_state in control/jobs.c works out whenever a step ends. The store
- * writes the records to the disk a moment later, and a client's answer waits for that (see struct
- * waiter), so a crash finds whatever was answered.
+ * writes the records to the disk a moment later, and a client's answer waits up to 250 ms for that
+ * (see struct waiter). Unless the disk is slower still, a crash loses nothing that was answered.
  *
  * At a shutdown, executor_stop suspends each operation that has values left, and its record stays.
+ * If the store cannot write to the disk, the operation fails instead.
  *
  * At the next start, operations_resume recreates each operation under its old id, oldest first, and
  * resume_job gives it a new job for the values that were left. The planner then works from the
- * projector's state as for any new job, except that it knows whether the lamp has been struck. An
- * operation fails with port_down instead if the configuration no longer allows it, if its five
- * minutes are over, or if the downtime is unknown. Presses, holds and PINs are never resumed, since
- * sending them twice could do harm: an operation that had some left sets its other values, and then
- * fails. A group's record lists its members, and resume_group joins them again. A projector's
- * record has what cannot be read back, such as the last input, and what was last reported of it. */
+ * projector's state as for any new job, except that it knows whether power on was sent.
+ *
+ * - An operation fails with port_down if the configuration no longer allows it, if the downtime is
+ *   unknown, or if it is too old. It may be five minutes old, or as old as a schedule's run may
+ *   wait. For values that undo temporary changes, only the downtime counts as age.
+ * - An operation is superseded if this run has already had a command for its projector.
+ * - Presses, holds and increments are never resumed, since sending them twice could do harm, and
+ *   PINs are never stored. An operation that had some left sets its other values, and then fails.
+ * - A group's record lists its members, and resume_group joins them again.
+ *
+ * A projector's record has what cannot be read back, such as the last input, and what was last
+ * reported of the projector. */
 #include "persist/restart_state.h"
 
 #include "control/group.h"
