@@ -10,7 +10,7 @@ projectord - put RS-232 projectors on the network
 
 *projectord* [*--config* _file_] *--check*
 
-*projectord* [*--config* _file_] *--probe* _device_ [*--addresses* _range_] [*--save* _id_]
+*projectord* [*--config* _file_] *--probe* _device_ [*--make* _name_] [*--addresses* _range_] [*--save* _id_]
 
 *projectord* [*--config* _file_] *--list-models*
 
@@ -39,7 +39,7 @@ or later, it keeps trying to open it.
 	loads, the *examples* of the site's models and of those in use are run.
 
 *--demo*
-	Run simulated projectors of seven models on 127.0.0.1:8232, with no file.
+	Run simulated projectors of several makes on 127.0.0.1:8232, with no file.
 
 *--list-ports*
 	Show this machine's serial ports, by a stable name where there is one.
@@ -53,13 +53,18 @@ or later, it keeps trying to open it.
 
 *--save* _id_
 	Also write what *--probe* finds to _projectord.d/id.yaml_ beside the
-	configuration. The port and its projector are called _id_, and projectors
-	with addresses _id_-1, _id_-2 and so on. An id, device or file that is in use
-	is refused.
+	configuration. The port and its projector are called _id_. The projectors
+	of a chain are called _id_-1, _id_-2 and so on, by their addresses. An id,
+	device or file that is in use is refused.
+
+*--make* _name_
+	Have *--probe* try only this make, at every baud rate from 1200 to 115200. The
+	name is a manufacturer, such as *epson*, or the id of a model.
 
 *--addresses* _range_
 	The addresses that *--probe* tries: one, or a range such as *1-20*, from 1
-	to 999. The default is *1-8*.
+	to 999. The default is *1-8*. With this option they are tried at every rate
+	of the search before anything else is sent.
 
 *--explain* _model_
 	Show how a model builds one frame; with *--config*, a site's model too. It
@@ -86,22 +91,33 @@ or later, it keeps trying to open it.
 # PROBING
 
 The probe sends reads only, to the one device, and keeps the longest pauses that
-any model asks for. It tries Sanyo, Mitsubishi, Epson, NEC and Panasonic at each of
-their baud rates, and then each other make at its own rates and parity; with *--config*, the site's own models count too. A
-device server keeps its own rate. A port that a running daemon has open is
-refused.
+any model asks for. With *--config*, the site's own models count too. A port that
+a running daemon has open is refused. It tries these in turn, until a projector
+answers:
 
-Addresses are tried first, at 0.6 seconds for each one that is silent. A frame
-without an address, which every unit of a chain would answer at once, is sent
-only if no address has a projector. An address that draws several replies is
-reported and left out.
+. Each make at its factory rate and parity. A projector at these settings is
+  named within 45 seconds.
+. The other rates that each model's file lists.
+. Each make at 9600, 19200 and 38400 baud.
+. The factory settings again, with a wait of 2 seconds for each reply.
 
-The model is a guess from the reads that the
-projector answers, and others that fit are named in a comment. Some models can
-be told apart only while they are on, and some not at all.
+A device server keeps its own rate, so it gets only the first and the last step.
+The probe gives up within 3 minutes, unless *--addresses* names more than eight
+addresses. Each silent address takes 0.6 seconds at each rate.
 
-Progress goes to standard error and the configuration to standard output. Without
-*--save* the port is called *main*, or *room2* and so on if that is taken.
+Each step tries the addresses first, because every unit of a chain answers a
+frame without an address at once. A chain that is not at its factory rate may
+hear such reads before it is found; *--addresses* prevents that. An address that
+draws several replies is reported and left out.
+
+The model is a guess from the reads that the projector answers, and others that
+fit are named in a comment. Some models can be told apart only while they are on,
+and some not at all. A projector that refuses to tell its status is known by the
+form of its refusal, and its power is shown as unknown.
+
+Progress and the time left go to standard error, and the configuration to standard
+output. Without *--save* the port is called *main*, or *room2* and so on if that
+is taken.
 
 # SIGNALS
 

@@ -58,16 +58,23 @@ bool model_accepts_status_read_of(const struct model *model, const struct model 
     return understood && control_read_by(model, command.text);
 }
 
-static enum power power_of(const struct responder *responder)
+enum response_kind responder_read_status(struct responder *responder, struct scanner *scanner)
 {
     const struct model *model = responder->asked_model;
+    const char *get = model->status->get;
+    const struct response response = scanner_ask(scanner, model, responder->address, get);
+    responder->power = POWER_UNKNOWN;
+    if (response.kind != RESPONSE_DATA)
+        return response.kind;
     struct wire_text text;
-    struct reply reply = parse_reply_as(model, model->status->get, &responder->status, &text);
+    struct reply reply = parse_reply_as(model, get, &response.frame, &text);
     json_t *value = reply_value(model, model->status, &reply, text.text);
     const char *code = json_string_value(json_object_get(value, "code"));
     const struct status *status = code ? model_find_status(model, code) : NULL;
     json_decref(value);
-    return status ? status->power : POWER_UNKNOWN;
+    if (status)
+        responder->power = status->power;
+    return RESPONSE_DATA;
 }
 
 static void collect_candidates(struct identification *search, struct catalog *catalog,
@@ -205,8 +212,11 @@ static struct identity choose_best(const struct identification *search,
 struct identity model_identify(struct scanner *scanner, struct catalog *catalog,
                                const struct responder *responder)
 {
-    struct identification search = {.power = power_of(responder)};
+    struct identification search = {.power = responder->power};
     collect_candidates(&search, catalog, responder);
+    for (size_t i = 0; i < search.count; i++)
+        scanner->timing.timeout =
+            later(scanner->timing.timeout, search.candidates[i].model->timing.timeout);
     find_generation(&search, scanner, responder);
     for (size_t i = 0; i < search.count; i++)
         test_candidate(&search, &search.candidates[i], scanner, responder->address);

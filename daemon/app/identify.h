@@ -6,11 +6,11 @@
 #include "app/scanner.h"
 #include "model/catalog.h"
 
-/* A projector that has answered a status read. */
+/* A projector that has answered a status read, if only with a refusal. */
 struct responder {
     /* The model whose status read was sent. */
     const struct model *asked_model;
-    struct frame status; /* the reply to that read */
+    enum power power; /* by the reply to that read */
     int address;
     /* The projector refused frames with an address, and answered a frame without an address. */
     bool refuses_addresses;
@@ -25,6 +25,9 @@ struct identity {
 
 /* True if `model` understands the frame of `other`'s status read as one of its own reads. */
 bool model_accepts_status_read_of(const struct model *model, const struct model *other);
+
+/* Sends the status read of `asked_model` to the responder's address, and sets its `power`. */
+enum response_kind responder_read_status(struct responder *responder, struct scanner *scanner);
 
 /* Blocks while it sends reads. The result always names a model, and points into the catalog. The
  * caller must check scanner_failed() afterwards. */

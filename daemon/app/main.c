@@ -18,8 +18,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#define DEFAULT_ADDRESSES "1-8"
-
 enum {
     EXIT_USAGE = 2
 };
@@ -32,13 +30,14 @@ static const char usage[] =
     "\n"
     "  --config FILE      default: " CONFIG_PATH "\n"
     "  --check            check the configuration, print it without secrets, and exit\n"
-    "  --demo             run simulated projectors of seven models, with no file\n"
+    "  --demo             run simulated projectors of several makes, with no file\n"
     "  --list-ports       show this machine's serial ports\n"
     "  --list-models      show the models; with --config, a site's own too\n"
     "  --probe DEVICE     find the projectors on a port or tcp://host:port, with reads only,\n"
     "                     and print their configuration; with --config, a site's models too\n"
     "  --save ID          with --probe: add what it finds to the configuration, under this id\n"
-    "  --addresses RANGE  the addresses that --probe tries; default: " DEFAULT_ADDRESSES "\n"
+    "  --addresses RANGE  the addresses that --probe tries; default: 1-8\n"
+    "  --make NAME        with --probe: try only this make, such as epson, at every baud rate\n"
     "  --explain MODEL    show how a model builds a frame; with --config, a site's model too\n"
     "  --send WHAT        with --explain: CONTROL, CONTROL=VALUE or a command; default: status\n"
     "  --reply BYTES      with --explain: also show how this reply is judged\n"
@@ -50,8 +49,8 @@ static const char usage[] =
 struct options {
     const char *path; /* NULL for the default */
     bool demo;
-    const char *device, *addresses, *save_as; /* for --probe */
-    const char *model, *send, *reply;         /* for --explain */
+    const char *device, *addresses, *make, *save_as; /* for --probe */
+    const char *model, *send, *reply;                /* for --explain */
     enum log_level log_level;
     int (*mode)(const struct options *options);
 };
@@ -148,12 +147,12 @@ static struct config *load_config_for_models(const struct options *options)
 /* Without --config, the default file is still loaded if possible, so that the printed ids do not
  * clash with the ids in that file. */
 static bool probe_without_saving(const struct options *options, const struct config *config,
-                                 struct address_range range, struct error *error)
+                                 const struct search_options *search, struct error *error)
 {
     struct diagnostics ignored = {0};
     struct config *installed = options->path ? NULL : config_load(CONFIG_PATH, &ignored);
     diagnostics_finish(&ignored);
-    bool found = probe_and_print(config, installed, options->device, range, error);
+    bool found = probe_and_print(config, installed, options->device, search, error);
     if (installed)
         config_destroy(installed);
     return found;
@@ -162,8 +161,8 @@ static bool probe_without_saving(const struct options *options, const struct con
 static int probe(const struct options *options)
 {
     struct error error;
-    struct address_range range;
-    if (!address_range_parse(&range, options->addresses ? options->addresses : DEFAULT_ADDRESSES))
+    struct search_options search = {options->make, {1, USUAL_LAST_ADDRESS}, options->addresses};
+    if (options->addresses && !address_range_parse(&search.range, options->addresses))
         return fail(EXIT_USAGE, "--addresses takes one address or a range, from 1 to 999: 1-20");
     struct config *config = load_config_for_models(options);
     if (!config)
@@ -173,8 +172,8 @@ static int probe(const struct options *options)
         /* The probe reports a failing port itself, so the port's own warnings would repeat that. */
         log_init(LOG_LEVEL_ERROR);
     bool found = options->save_as ? probe_and_save(config, path_of(options), options->save_as,
-                                                   options->device, range, &error)
-                                  : probe_without_saving(options, config, range, &error);
+                                                   options->device, &search, &error)
+                                  : probe_without_saving(options, config, &search, &error);
     config_destroy(config);
     return found ? EXIT_SUCCESS
                  : fail(error.code == ERROR_BAD_REQUEST ? EXIT_USAGE : EXIT_FAILURE, error.message);
@@ -273,6 +272,9 @@ static const char *parse_option(struct options *options, int option)
     case 'a':
         options->addresses = optarg;
         return NULL;
+    case 'M':
+        options->make = optarg;
+        return NULL;
     case 's':
         options->save_as = optarg;
         return NULL;
@@ -307,6 +309,7 @@ int main(int count, char **arguments)
         {"list-models", no_argument, NULL, 'm'},
         {"probe", required_argument, NULL, 'P'},
         {"addresses", required_argument, NULL, 'a'},
+        {"make", required_argument, NULL, 'M'},
         {"save", required_argument, NULL, 's'},
         {"explain", required_argument, NULL, 'x'},
         {"send", required_argument, NULL, 'S'},
@@ -329,6 +332,8 @@ int main(int count, char **arguments)
         return fail(EXIT_USAGE, "--demo reads no file; leave out --config.");
     if (options.addresses && !options.device)
         return fail(EXIT_USAGE, "--addresses goes with --probe.");
+    if (options.make && options.mode != probe)
+        return fail(EXIT_USAGE, "--make goes with --probe.");
     if (options.save_as && options.mode != probe)
         return fail(EXIT_USAGE, "--save goes with --probe.");
     if ((options.send || options.reply) && options.mode != explain_exchange)

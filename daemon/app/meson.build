@@ -1,9 +1,9 @@
-projectord_sources = files(
+search_sources = files('identify.c', 'scanner.c', 'search.c')
+
+projectord_sources = search_sources + files(
   'daemon.c',
   'explain.c',
-  'identify.c',
   'main.c',
   'probe.c',
-  'scanner.c',
   'systemd.c',
 )

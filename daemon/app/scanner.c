@@ -5,9 +5,6 @@
 
 #define BUS_GAP MILLISECONDS(100)
 #define CHAIN_TIMEOUT MILLISECONDS(500)
-/* A projector discards an unfinished frame after a second. That also clears the noise from a
- * wrong baud rate or protocol. */
-#define FRAME_DISCARD_TIME MILLISECONDS(1100)
 
 static void run_loop_once(struct scanner *scanner)
 {
@@ -46,7 +43,9 @@ static void on_done(void *data, const struct exchange *exchange)
     response->kind = exchange->outcome == OUTCOME_TWO_REPLIES ? RESPONSE_SEVERAL : RESPONSE_NONE;
     if (exchange->outcome != OUTCOME_REPLY)
         return;
-    if (exchange->reply.kind == REPLY_UNEXPECTED) {
+    /* A Mitsubishi may refuse a read by repeating it, but so does a looped cable. */
+    if (exchange->reply.kind == REPLY_UNEXPECTED ||
+        (exchange->may_be_echo && exchange->reply.kind != REPLY_DATA)) {
         response->kind = RESPONSE_NOISE;
         return;
     }
@@ -94,6 +93,27 @@ void scanner_set_baud(struct scanner *scanner, int baud, struct serial_format fo
         run_loop_once(scanner);
 }
 
+void scanner_expect_addresses(struct scanner *scanner, const struct model *model, int first,
+                              int last)
+{
+    for (int address = first; address <= last; address++)
+        line_set_unit(scanner->line, address, model, &scanner->timing);
+}
+
+/* Returns what a response means if stray bytes came with it. On a chain they reveal a second unit.
+ * In a protocol without addresses there is only one unit, and frames beside its data are its own,
+ * such as an Epson's events. Anything less than data may then be a chance part of noise, since a
+ * Hitachi's refusal is a single byte. */
+static enum response_kind judge_with_strays(const struct protocol *protocol,
+                                            enum response_kind kind)
+{
+    if (kind == RESPONSE_NONE || kind == RESPONSE_NOISE)
+        return RESPONSE_NOISE;
+    if (protocol->address.max > 0 && !protocol->address.fallback)
+        return RESPONSE_SEVERAL;
+    return kind == RESPONSE_DATA ? RESPONSE_DATA : RESPONSE_NOISE;
+}
+
 static struct response ask_once(struct scanner *scanner, const struct model *model, int address,
                                 const char *command)
 {
@@ -113,17 +133,12 @@ static struct response ask_once(struct scanner *scanner, const struct model *mod
         run_loop_once(scanner);
 
     /* After any bytes have come, wait out the gap, because the unit that sent them may hear the
-     * next frame whatever its address. More bytes in that time reveal a second unit. In a
-     * protocol without addresses there is only one unit, and extra frames are its own, such as
-     * an Epson's events. */
+     * next frame whatever its address. */
     struct response response = scanner->response;
     if (response.kind != RESPONSE_NONE || line_noise_count(line) > noise_before)
         pause_until(scanner, clock_now(scanner->clock) + scanner->timing.gap);
-    if (line_noise_count(line) > noise_before && response.kind == RESPONSE_NONE)
-        response.kind = RESPONSE_NOISE;
-    else if (line_noise_count(line) > noise_before && response.kind != RESPONSE_NOISE &&
-             model->protocol->address.max > 0 && !model->protocol->address.fallback)
-        response.kind = RESPONSE_SEVERAL;
+    if (line_noise_count(line) > noise_before || response.kind == RESPONSE_SEVERAL)
+        response.kind = judge_with_strays(model->protocol, response.kind);
     return response;
 }
 

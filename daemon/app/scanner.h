@@ -5,11 +5,17 @@
 
 #include "bus/line.h"
 
+/* A projector discards an unfinished frame after a second. That also clears the noise from a
+ * wrong baud rate or protocol. */
+#define FRAME_DISCARD_TIME MILLISECONDS(1100)
+/* About how long it takes to ask an address at which there is no projector. */
+#define SILENT_ADDRESS_TIME MILLISECONDS(630)
+
 enum response_kind {
     RESPONSE_NONE,
     RESPONSE_DATA,
     RESPONSE_REFUSAL,
-    /* Bytes came but made no reply: the rate is wrong, or replies collided. */
+    /* Bytes came but made no reply: the rate is wrong, replies collided, or the cable is looped. */
     RESPONSE_NOISE,
     /* A reply came with more bytes after it, as when several units answer. */
     RESPONSE_SEVERAL,
@@ -48,6 +54,10 @@ void scanner_finish(struct scanner *scanner);
 /* Waits until a projector would have discarded any partial frame, and opens the device at this
  * rate and format. A device server keeps its own. Check scanner_failed() afterwards. */
 void scanner_set_baud(struct scanner *scanner, int baud, struct serial_format format);
+/* Call this before asking a range of addresses. The line keeps a gap before its first frame to each
+ * new address, and these gaps then pass together. */
+void scanner_expect_addresses(struct scanner *scanner, const struct model *model, int first,
+                              int last);
 /* Sends a read in the model's protocol and waits for the response. After RESPONSE_NOISE or
  * RESPONSE_SEVERAL the read is repeated once, and the second response is returned. */
 struct response scanner_ask(struct scanner *scanner, const struct model *model, int address,

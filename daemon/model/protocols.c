@@ -687,8 +687,7 @@ static const struct node *resolve(struct reader *reader, const struct node *node
 }
 
 /* Returns the protocol that the description gives, reading it only if it is new. */
-static const struct protocol *find_or_read(struct reader *reader, const struct node *node,
-                                           bool is_built_in)
+static const struct protocol *find_or_read(struct reader *reader, const struct node *node)
 {
     static struct protocol *known;
     uint64_t digest = digest_node(0, node);
@@ -706,7 +705,6 @@ static const struct protocol *find_or_read(struct reader *reader, const struct n
         free(protocol);
         return NULL;
     }
-    protocol->is_built_in = is_built_in;
     protocol->digest = digest;
     protocol->framing_digest =
         digest_node(digest_node(0, node_get(node, "request")), node_get(node, "reply"));
@@ -721,9 +719,8 @@ void protocol_read(struct reader *reader, const struct node *document, struct mo
 {
     struct arena scratch = {0};
     bool failed_before = reader_begin_section(reader);
-    const struct node *given = node_get(document, "protocol"),
-                      *node = resolve(reader, given, &scratch);
-    model->protocol = node ? find_or_read(reader, node, given->kind != NODE_MAP) : NULL;
+    const struct node *node = resolve(reader, node_get(document, "protocol"), &scratch);
+    model->protocol = node ? find_or_read(reader, node) : NULL;
     struct nodes items = read_items(reader, model->protocol ? node_get(node, "examples") : NULL);
     model->examples = arena_alloc(reader->arena, items.count, sizeof(*model->examples));
     for (size_t i = 0; model->protocol && i < items.count; i++)

@@ -165,8 +165,7 @@ struct rules {
 
 struct protocol {
     const char *name;
-    bool is_built_in; /* a model file may give its name in place of a description */
-    bool is_text;     /* if false, any byte may be data and frames are shown in hex */
+    bool is_text; /* if false, any byte may be data and frames are shown in hex */
     struct framing requests, replies, simulated_requests;
     /* True if a reply may be longer than FRAME_MAX, up to LONG_FRAME_MAX. Such a reply is passed on
      * to raw clients, but gives no control a value. */

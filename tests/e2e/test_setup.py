@@ -269,7 +269,7 @@ def test_the_probe_saves_a_second_room_beside_the_first(check, probe, tmp_path):
     assert [stat.S_IMODE(each.stat().st_mode) for each in (folder, folder / "lab.yaml")] == \
         [0o755, 0o644]
     config = yaml.safe_load(check(site).stdout)
-    assert list(config["projectors"]) == ["main", "lab-1"]
+    assert list(config["projectors"]) == ["main", "lab"]
     assert config["ports"]["lab"]["device"] == saved.device
     assert 'as port "lab"' in probe("--save", "again", device=saved.device).stderr
 

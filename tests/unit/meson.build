@@ -46,6 +46,18 @@ test(
   executable('test_pjlink_digest', 'test_pjlink_digest.c', dependencies: [serve, cmocka]),
 )
 
+test_search = executable(
+  'test_search',
+  'test_search.c',
+  search_sources,
+  link_args: [
+    '-Wl,--wrap=clock_create,--wrap=clock_destroy,--wrap=loop_run_once',
+    '-Wl,--wrap=serial_transport_create,--wrap=tcp_transport_create',
+  ],
+  dependencies: rig,
+)
+test('search', test_search, timeout: 300)
+
 test('tcp', executable('test_tcp', 'test_tcp.c', dependencies: [core, cmocka]))
 
 test('clock', executable('test_clock', 'test_clock.c', dependencies: [core, cmocka]))
