@@ -1,4 +1,4 @@
-# What `projectord --demo` runs: a simulated projector of each named model, and a chain of three.
+# What `projectord --demo` runs: simulated projectors of several makes, and a chain.
 # The panel has room pages at /#/room/hall and /#/room/stage.
 http:
   get_writes: true
@@ -12,6 +12,7 @@ ports:
   cinema: {device: simulated}
   library: {device: simulated}
   studio: {device: simulated}
+  boardroom: {device: simulated}
   lab: {device: simulated}
   stage:
     device: simulated
@@ -31,6 +32,7 @@ projectors:
   cinema: {name: Cinema, model: eiki-lc-hdt2000, port: cinema}
   library: {name: Library, model: mitsubishi-xl8u, port: library}
   studio: {name: Studio, model: mitsubishi-xl4u, port: studio}
+  boardroom: {name: Boardroom, model: benq-generic, port: boardroom}
   lab: {name: Lab, model: mitsubishi-sl4u, port: lab}
   left: {name: Stage left, model: sanyo-pdg-dht100l, port: stage, address: 1}
   center: {name: Stage center, model: sanyo-pdg-dht100l, port: stage, address: 2}

@@ -263,11 +263,13 @@ def test_a_chain_of_four_over_a_pty_lives_with_a_dead_unit(daemon, simulator):
     started.await_state("p3", online=True, seconds=40)
 
 
-def test_the_demo_has_all_seven_models_and_a_chain_of_three(daemon):
+def test_the_demo_has_several_makes_and_a_chain_of_three(daemon):
     demo = daemon(None, arguments=["--demo"], port=8232)
     eventually(lambda: all(each["online"] for each in demo.get("projectors").json["projectors"]))
     projectors = demo.get("projectors").json["projectors"]
-    assert len({each["model"] for each in projectors}) == 7
+    assert {each["model"] for each in projectors} >= {
+        "benq-generic", "eiki-lc-hdt2000", "eiki-lc-wgc500", "eiki-lc-xb40n", "mitsubishi-sl4u",
+        "mitsubishi-xl4u", "mitsubishi-xl8u", "sanyo-pdg-dht100l"}
     assert [each["address"] for each in projectors if each["port"] == "stage"] == [1, 2, 3]
 
 
