@@ -6,6 +6,7 @@ import os
 import random
 import re
 import resource
+import shlex
 import signal
 import statistics
 import subprocess
@@ -17,11 +18,12 @@ from datetime import datetime
 from pathlib import Path
 
 import million
-from harness import ACK, Daemon, RawClient, Simulator, eventually, free_port, one_projector
+from harness import ACK, ROOT, Daemon, RawClient, Simulator, eventually, free_port, one_projector
 
 WGC500, DHT100L, HDT2000 = "eiki-lc-wgc500", "sanyo-pdg-dht100l", "eiki-lc-hdt2000"
 LISTS = ["/metrics", "/api/v1/projectors", "/api/v1/projectors?format=csv", "/api/v1/groups",
          "/api/v1/ports", "/api/v1/usage"]
+ROUNDS = int(os.environ.get("BENCH_ROUNDS", 80))  # of 250 round trips through each bridge
 CORES = sorted(os.sched_getaffinity(0))
 
 
@@ -54,18 +56,18 @@ class Bench(contextlib.ExitStack):
             eventually(lambda: f":{port:04X} 00000000:0000 0A" in Path("/proc/net/tcp").read_text())
         return process
 
-    def ser2net(self, device):
+    def ser2net(self, device, baud=19200):
         port, path = free_port(), self.folder / "ser2net.yaml"
         path.write_text(f"connection: &bench\n  accepter: tcp(nodelay),ipv4,127.0.0.1,{port}\n"
-                        f"  connector: serialdev(nouucplock),{device},19200n81,local\n"
+                        f"  connector: serialdev(nouucplock),{device},{baud}n81,local\n"
                         "  options:\n    chardelay: false\n")
         return self.start("ser2net", "-n", "-c", path, port=port, stderr=subprocess.DEVNULL), port
 
-    def socat(self, device):
+    def socat(self, device, baud=19200):
         """A bare relay, which is the least that any bridge can take."""
         port = free_port()
         return self.start("socat", f"TCP4-LISTEN:{port},bind=127.0.0.1,nodelay",
-                          f"FILE:{device},rawer,b19200", port=port), port
+                          f"FILE:{device},rawer,b{baud}", port=port), port
 
     def nginx(self, body):
         port, path = free_port(), self.folder / "nginx.conf"
@@ -110,25 +112,56 @@ def expect(client, frame, reply):
     assert client.ask(frame) == reply
 
 
-def round_trip(bench):
-    """The bridges take turns in short bursts, so that a drift of the machine hits all alike."""
-    projectors = [bench.simulator("--instant", HDT2000) for _ in range(3)]
+def exchange(client, request, size):
+    """Waits for a number of bytes, which suits text and binary replies alike."""
+    client.send(request)
+    reply = b""
+    while len(reply) < size:
+        reply += client.socket.recv(size - len(reply)) or sys.exit("A bridge hung up.")
+    return reply
+
+
+def time_round_trips(bench, name, model, baud, exchanges):
+    """The bridges take turns in short bursts, so that a drift of the machine hits all alike. No
+    bridge keeps a gap, and the daemon answers no read from memory."""
+    projectors = [bench.simulator("--instant", model, timing={"gap": "0s"}) for _ in range(3)]
     for projector in projectors:
         projector.order("power on")
-    clients = [bench.client(port) for _, port in (bench.bridge(HDT2000, projectors[0], poll="off"),
-                                                  bench.ser2net(projectors[1].device),
-                                                  bench.socat(projectors[2].device))]
-    for kind, frames in (("reads", [b"CR BRIGHT"] * 2),
-                         ("writes", [b"CF BRIGHT 031", b"CF BRIGHT 032"])):
-        reply = clients[0].ask(frames[0])
+    bridges = (bench.bridge(model, projectors[0], poll="off", timing={"gap": "0s"}),
+               bench.ser2net(projectors[1].device, baud), bench.socat(projectors[2].device, baud))
+    clients = [bench.client(port) for _, port in bridges]
+    for kind, (requests, size) in exchanges.items():
+        replies = [[exchange(client, each, size) for each in requests] for client in clients]
+        assert replies[0] == replies[1] == replies[2], replies
         sent_before = projectors[0].report()["frames"]
         times = [[], [], []]
-        for _, (client, taken) in itertools.product(range(80), zip(clients, times)):
-            taken += [timed(lambda: expect(client, frame, reply)) for frame in frames * 125]
+        for _, (client, taken) in itertools.product(range(ROUNDS), zip(clients, times)):
+            for request, reply in list(zip(requests, replies[0])) * 125:
+                start = time.perf_counter()
+                answer = exchange(client, request, size)
+                taken.append(time.perf_counter() - start)
+                assert answer == reply
         assert projectors[0].report()["frames"] - sent_before == len(times[0])
         own, peer, floor = (statistics.median(taken) * 1e6 for taken in times)
-        row(f"Raw round trip on a pty, {kind}, median",
+        row(f"Raw round trip on a pty, {name}{kind}, median",
             f"{own:.1f} µs; ser2net {peer:.1f} µs; socat {floor:.1f} µs", f"{own / peer:.2f}x")
+
+
+def round_trip(bench):
+    time_round_trips(bench, "", HDT2000, 19200, {
+        "reads": ([b"CR BRIGHT\r"] * 2, len(b"000 032\r")),
+        "writes": ([b"CF BRIGHT 031\r", b"CF BRIGHT 032\r"], len(b"000\r"))})
+
+
+def described_round_trip(bench):
+    time_round_trips(bench, "described text (Optoma), ", "optoma-generic", 9600, {
+        "reads": ([b"~00124 1\r"] * 2, len(b"OK1\r")),
+        "writes": ([b"~0004 1\r", b"~0004 0\r"], len(b"P\r"))})
+    status, freeze, thaw = map(bytes.fromhex, ("07 14 00 05 00 34 00 00 11 00 5E",
+                                               "06 14 00 04 00 34 13 00 01 60",
+                                               "06 14 00 04 00 34 13 00 00 5F"))
+    time_round_trips(bench, "described binary (ViewSonic), ", "viewsonic-generic", 115200, {
+        "reads": ([status] * 2, 9), "writes": ([freeze, thaw], 6)})
 
 
 def time_queue(bench, poll, loaded):
@@ -277,6 +310,46 @@ def memory(bench):
     for name, size in zip(("every feature", "required libraries only"), sizes):
         row(f"Resident memory, {name}", f"{size:.1f} MB; ser2net {peer:.1f} MB",
             f"{size / peer:.2f}x")
+
+
+def link_with_models(folder, copies):
+    """Links the minimal build again, with this many copies of a model file built in as well."""
+    folder.mkdir()
+    models = sorted((ROOT / "config/models").glob("*.yaml"))
+    for number in range(copies):
+        models.append(folder / f"copy{number}.yaml")
+        models[-1].symlink_to(ROOT / "config/models/benq-generic.yaml")
+    source, program = folder / "models.c", folder / "projectord"
+    subprocess.run([ROOT / "tools/embed.py", "embedded_models", source, *models], check=True)
+    build = Path(sys.argv[1]).parents[1]
+    link = shlex.split(subprocess.check_output(
+        ["ninja", "-C", build, "-t", "commands", "-s", "daemon/projectord"], text=True))
+    at = link.index("-o")
+    link[at + 1:at + 2] = [program, source, f"-I{ROOT / 'daemon'}"]
+    subprocess.run(link, cwd=build, check=True)
+    return program
+
+
+def many_models(bench):
+    """Start-up is the CPU time until the first raw reply, which a busy machine hardly changes."""
+    programs = [link_with_models(bench.folder / str(copies), copies) for copies in (0, 300)]
+    counts = [len(subprocess.check_output([program, "--list-models"]).splitlines()) - 1
+              for program in programs]
+    assert counts[1] == counts[0] + 300
+    configured, port = bench.bridge(WGC500, bench.simulator("--instant", WGC500), poll="off")
+    configured.kill()
+    times, sizes = [[], []], [[], []]
+    for _, (index, program) in itertools.product(range(11), enumerate(programs)):
+        with Bench() as own:
+            process = own.start(program, "--config", configured.path, port=port,
+                                stderr=subprocess.DEVNULL)
+            expect(own.client(port), b"CR0", b"80")
+            times[index].append(cpu_seconds(process) * 1e3)
+            sizes[index].append(status_field(process, "VmRSS") / 1024)
+    for name, unit, figures in (("Start-up", "ms of CPU", times), ("Resident memory", "MB", sizes)):
+        few, many = map(statistics.median, figures)
+        row(f"{name} for one projector, by built-in models",
+            f"{few:.2f} {unit} with {counts[0]}; {many:.2f} with {counts[1]}", f"{many / few:.2f}x")
 
 
 def longest_hold(daemon, ask):
@@ -477,9 +550,9 @@ def take(measure):
               file=sys.stderr)
 
 
-MEASURES = [round_trip, queued_commands, hold_under_load, hold_under_lists, http_throughput,
-            chain_status, many_clients, memory, scale, campus, idle, store, reload_rooms,
-            equal_writes, reloads_with_new_ids]
+MEASURES = [round_trip, described_round_trip, queued_commands, hold_under_load, hold_under_lists,
+            http_throughput, chain_status, many_clients, memory, many_models, scale, campus, idle,
+            store, reload_rooms, equal_writes, reloads_with_new_ids]
 LONG_MEASURES = [campus_day]  # taken only by name
 
 if __name__ == "__main__":
