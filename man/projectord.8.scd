@@ -96,10 +96,13 @@ a running daemon has open is refused. It tries these in turn, until a projector
 answers:
 
 . Each make at its factory rate and parity. A projector at these settings is
-  named within 45 seconds.
+  named within 45 seconds, even if the site has added a few makes.
 . The other rates that each model's file lists.
 . Each make at 9600, 19200 and 38400 baud.
 . The factory settings again, with a wait of 2 seconds for each reply.
+
+If a site's model makes one make's status read a command to another, that read is
+sent only with *--make*.
 
 A device server keeps its own rate, so it gets only the first and the last step.
 The probe gives up within 3 minutes, unless *--addresses* names more than eight

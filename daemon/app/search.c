@@ -121,6 +121,46 @@ static bool is_wanted(const struct search *search, const struct model *model)
            strcasecmp(make, model->id) == 0;
 }
 
+/* True if a projector of this model would find one of its writes in these bytes. */
+static bool holds_write_to(const struct model *model, const struct frame *bytes)
+{
+    const struct protocol *protocol = model->protocol;
+    struct framer framer = {0};
+    struct frame frame;
+    for (size_t i = 0; i < bytes->size; i++) {
+        framer_push(&framer, bytes->bytes[i]);
+        for (enum cut_kind cut; (cut = framer_take(&framer, &protocol->requests, &frame));) {
+            struct wire_text text, bare;
+            struct command command;
+            int address;
+            if (cut != CUT_FRAME || !framing_unwrap(&protocol->requests, &frame, &text) ||
+                !protocol_split_address(protocol, text.text, &address, &bare))
+                continue;
+            command_init(&command, model, command_canonicalize(model, bare.text).text);
+            command_finish(&command);
+            if (command.kind == COMMAND_SET || command.kind == COMMAND_STEP)
+                return true;
+        }
+    }
+    return false;
+}
+
+/* Returns a model that would take this model's status read for a write, or NULL. The built-in
+ * models have no such clash, but a site may describe any make. */
+static const struct model *find_clash(const struct search *search, const struct model *model)
+{
+    const char *get = model->status->get;
+    int address = model->addressable ? 1 : ADDRESS_NONE;
+    const struct frame plain = protocol_request(model->protocol, ADDRESS_NONE, get),
+                       addressed = protocol_request(model->protocol, address, get);
+    size_t position = 0;
+    for (const struct model *other; (other = catalog_next(search->catalog, &position));) {
+        if (holds_write_to(other, &plain) || holds_write_to(other, &addressed))
+            return other;
+    }
+    return NULL;
+}
+
 /* Models with many siblings go first, because telling them apart takes time too. */
 static void collect_wanted(struct search *search)
 {
@@ -130,6 +170,14 @@ static void collect_wanted(struct search *search)
         if (!is_wanted(search, model))
             continue;
         const struct wanted_model wanted = describe_wanted(search->catalog, model);
+        const struct model *clash =
+            search->options->make ? NULL : find_clash(search, wanted.asked_model);
+        if (clash) {
+            fprintf(search->progress,
+                    "Leaving out %s, whose status read is a command to %s. Use --make to try it.\n",
+                    model->id, clash->id);
+            continue;
+        }
         size_t at = search->wanted_count++;
         search->wanted = xrealloc(search->wanted, search->wanted_count * sizeof(wanted));
         for (; at > 0 && search->wanted[at - 1].siblings < wanted.siblings; at--)

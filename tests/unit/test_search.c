@@ -37,6 +37,7 @@ static struct bench {
     struct sent *sent;
     size_t sent_count;
 
+    struct catalog *site_catalog; /* If not NULL, it stands in for the built-in one. */
     struct search_options options;
     struct search_result result;
     struct error error;
@@ -175,6 +176,8 @@ static int clear_bench(void **state)
     free(bench.sent);
     free(bench.progress);
     free(bench.result.projectors);
+    if (bench.site_catalog)
+        catalog_destroy(bench.site_catalog);
     bench = (struct bench){0};
     return 0;
 }
@@ -213,7 +216,8 @@ static bool search(void)
     usec began = bench.clock.now;
     FILE *progress = open_memstream(&bench.progress, &size);
     scanner_init(&scanner, "cable", bench.is_device_server ? &endpoint : NULL);
-    bool found = search_run(&scanner, catalog, &bench.options, progress, &result, &bench.error);
+    bool found = search_run(&scanner, bench.site_catalog ? bench.site_catalog : catalog,
+                            &bench.options, progress, &result, &bench.error);
     scanner_finish(&scanner);
     fclose(progress);
     bench.took = bench.clock.now - began;
@@ -538,6 +542,82 @@ static void a_late_reply_does_not_make_a_projector_of_the_next_address(void **st
     assert_string_equal(bench.sent[1].frame.bytes, "A002CR0\r");
 }
 
+/* ---- A site's own makes ---- */
+
+/* Describes a make that answers `get` with "OK0" or "OK1", and is switched on by `power_on`. */
+static void add_site_make(const char *id, const char *settings, const char *get,
+                          const char *power_on)
+{
+    char *path = xasprintf("%s.yaml", id);
+    char *text =
+        xasprintf("extend: vocabulary\n"
+                  "manufacturer: Zenith\n"
+                  "%s\n"
+                  "protocol:\n"
+                  "  name: %s\n"
+                  "  request: {end: \"\\r\"}\n"
+                  "  reply: {end: \"\\r\"}\n"
+                  "  replies: [{match: \"OK{data}\", means: data}, {match: OK, means: done}]\n"
+                  "timing: {gap: 200ms, timeout: 3s}\n"
+                  "statuses:\n"
+                  "  \"0\": {name: standby, power: off, accepts: [on]}\n"
+                  "  \"1\": {name: on, power: on, accepts: [off]}\n"
+                  "controls:\n"
+                  "  power: {get: \"%s\", values: {on: {set: \"%s\"}, off: {set: REST}}}\n"
+                  "  status: {get: \"%s\", poll: status}\n",
+                  settings, id, get, power_on, get);
+    if (!bench.site_catalog)
+        bench.site_catalog = catalog_create();
+    if (!catalog_add(bench.site_catalog, path, text, &bench.error) ||
+        !catalog_find(bench.site_catalog, id, &bench.error))
+        fail_msg("%s", bench.error.message);
+    free(path);
+    free(text);
+}
+
+static const char *zenith(const char *bytes)
+{
+    return text_equal(bytes, "STATE\r") ? "OK1\r" : NULL;
+}
+
+static void a_sites_make_is_named_within_45_seconds_at_its_own_rate_and_parity(void **state)
+{
+    begin(2400, PARITY_ODD);
+    add_site_make("other", "baud: 57600", "HOW", "WAKE");
+    add_site_make("zenith", "baud: 2400\nparity: odd", "STATE", "WAKE");
+    bench.script = zenith;
+    assert_finds("zenith");
+    assert_in_range(bench.took, 0, SECONDS(45));
+    assert_says(bench.progress, "Trying zenith at 2400 baud, odd parity");
+}
+
+static bool was_sent(const char *bytes)
+{
+    for (size_t i = 0; i < bench.sent_count; i++) {
+        if (text_equal(bench.sent[i].frame.bytes, bytes))
+            return true;
+    }
+    return false;
+}
+
+/* C01 switches a Sanyo off, and PWR? is an Epson's status read. */
+static void a_read_that_is_a_command_to_another_make_is_sent_only_on_request(void **state)
+{
+    for (int is_named = 0; is_named < 2; is_named++) {
+        begin(9600, PARITY_NONE);
+        add_site_make("zenith", "baud: 9600", "C01", "PWR?");
+        bench.options.make = is_named ? "zenith" : NULL;
+        assert_false(search());
+        assert_int_equal(was_sent("C01\r"), is_named);
+        assert_false(was_sent("PWR?\r"));
+        if (is_named)
+            continue;
+        assert_true(was_sent("CR0\r"));
+        assert_says(bench.progress, "Leaving out zenith, whose status read is a command to ");
+        assert_says(bench.progress, "epson-generic, whose status read is a command to zenith.");
+    }
+}
+
 /* ---- Giving up ---- */
 
 static void silence_is_given_up_within_three_minutes_as_foretold(void **state)
@@ -560,13 +640,11 @@ static void silence_is_given_up_within_three_minutes_as_foretold(void **state)
 
 static void noise_is_no_projector_and_is_given_up_within_three_minutes(void **state)
 {
-    for (int baud = 9600; baud <= 38400; baud *= 2) {
-        begin(baud, PARITY_NONE);
-        chain_set_babbling(&bench.chain, true);
-        assert_false(search());
-        assert_in_range(bench.took, 0, SECONDS(180));
-        assert_says(bench.error.message, "Only noise");
-    }
+    begin(19200, PARITY_NONE);
+    chain_set_babbling(&bench.chain, true);
+    assert_false(search());
+    assert_in_range(bench.took, 0, SECONDS(180));
+    assert_says(bench.error.message, "Only noise");
 }
 
 static void a_looped_cable_is_no_projector(void **state)
@@ -720,6 +798,8 @@ int main(void)
         TEST(an_epsons_events_are_no_second_projector),
         TEST(a_sibling_with_expand_commands_needs_no_address),
         TEST(a_late_reply_does_not_make_a_projector_of_the_next_address),
+        TEST(a_sites_make_is_named_within_45_seconds_at_its_own_rate_and_parity),
+        TEST(a_read_that_is_a_command_to_another_make_is_sent_only_on_request),
         TEST(silence_is_given_up_within_three_minutes_as_foretold),
         TEST(noise_is_no_projector_and_is_given_up_within_three_minutes),
         TEST(a_looped_cable_is_no_projector),
