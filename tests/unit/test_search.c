@@ -707,6 +707,7 @@ static void no_read_and_no_two_reads_in_a_row_are_a_write_to_any_model(void **st
     begin(9600, PARITY_NONE);
     search();
     struct frame *frames = collect_frames(&count);
+    assert_null(strstr(bench.progress, "Leaving out"));
     assert_true(count > COUNT_OF(factory_settings));
     for (const struct model *model; (model = catalog_next(catalog, &position));) {
         for (size_t i = 0; i < count * count; i++) {
