@@ -390,7 +390,8 @@ static bool echo_is_possible(const struct reply_match *match, usec now)
     const struct model *model = match->in_flight->model;
     return match->echoing != ECHOING_ABSENT ||
            now + ECHO_LATENCY_MAX < match->sent_at + match->least_latency ||
-           (command->kind == COMMAND_READ && text_equal(command->text, model->status->get));
+           (command->kind == COMMAND_READ &&
+            text_equal(command->text, control_with_get(model->status, command->text)->get));
 }
 
 /* Takes the frame if it acknowledges the overdue write. */

@@ -42,6 +42,53 @@ static void note_support(struct state *state, struct reading *reading,
     state->changed |= reading->support != before;
 }
 
+const struct control *capabilities_choose_read(const struct state *state,
+                                               const struct control *control)
+{
+    const struct control *next = state_reading(state, control)->search.next;
+    return next ? next : control;
+}
+
+/* A unit that lacks a read refuses it, or ignores it if that is the way of its make. */
+static bool may_lack_read(const struct state *state, const struct exchange *exchange)
+{
+    if (exchange->outcome == OUTCOME_TIMEOUT)
+        return protocol_of(state->model)->ignores_unknown;
+    return exchange_is_refused(exchange) && exchange->reply.kind != REPLY_LATER &&
+           exchange->reply.error != ERROR_WRONG_STATE;
+}
+
+/* The reads of a control are tried in turn, and count as one read that fails only with the last.
+ * The first read ends the search as soon as it is answered. A fallback ends it only if it wins two
+ * rounds, because a unit may refuse the better read just while it is busy:
+ *
+ *     Q$S refused, QPW answered, Q$S refused, QPW answered, and QPW from then on. */
+bool capabilities_take_turn(struct state *state, const struct control *read,
+                            const struct exchange *exchange)
+{
+    const struct control *first = control_primary(read);
+    if (!first->fallback)
+        return true;
+    struct fallback_search *search = &state_edit_reading(state, first)->search;
+    bool answered = exchange_is_accepted(exchange) && !exchange->suspect;
+    if (read == first && answered)
+        *search = (struct fallback_search){.is_over = true};
+    if (read != capabilities_choose_read(state, first))
+        return false;
+    if (search->is_over)
+        return true;
+    if (answered) {
+        search->is_over = search->answered == read;
+        search->next = search->is_over ? read : NULL;
+        search->answered = read;
+    } else if (may_lack_read(state, exchange)) {
+        search->next = read->fallback;
+        search->answered = search->next ? search->answered : NULL;
+        return !search->next;
+    }
+    return true;
+}
+
 static struct failed_codes *failed_codes_of(struct reading *reading, const struct choice *choice)
 {
     if (!reading->failed_codes)
@@ -108,6 +155,27 @@ static bool is_refused_firmly(const struct exchange *exchange)
            !exchange->suspect;
 }
 
+/* Returns the value that a write is meant for, and which of its codes the write has. A command
+ * whose code two values share is recognized as the first of them. It is meant for the other if that
+ * is the value whose codes are being tried. */
+static const struct choice *choice_written(const struct reading *reading,
+                                           const struct command *command, size_t *variant)
+{
+    const struct type *type = &command->control->type;
+    const struct choice *choice = type_choice_of(type, command->value);
+    const struct choice *tried = reading->failed_codes ? reading->failed_codes->choice : NULL;
+    *variant = command_variant(command);
+    if (!choice || choice->variant_count <= 1)
+        return NULL;
+    for (size_t i = 0; tried && i < tried->variant_count; i++) {
+        if (text_equal(tried->variants[i], choice->variants[*variant])) {
+            *variant = i;
+            return tried;
+        }
+    }
+    return choice;
+}
+
 /* Only an action or a switch that cannot be read is judged by its writes. For other controls, the
  * refusal of one value says nothing about the control. */
 void capabilities_note_write(struct state *state, const struct exchange *exchange)
@@ -121,15 +189,13 @@ void capabilities_note_write(struct state *state, const struct exchange *exchang
     if (!control->get || command->kind != COMMAND_SET || kind == TYPE_POWER)
         return;
     struct reading *reading = state_edit_reading(state, control);
-    bool has_variants = command_count_variants(control, command->value) > 1;
-    const struct choice *choice =
-        has_variants ? type_choice_of(&control->type, command->value) : NULL;
+    size_t variant;
+    const struct choice *choice = choice_written(reading, command, &variant);
     if (!exchange_is_refused(exchange)) {
         reading->on_trial = choice;
-        reading->trial_variant = command_variant(command);
+        reading->trial_variant = variant;
     } else if (choice && is_refused_firmly(exchange)) {
-        failed_codes_of(reading, choice)->ruled_out_at[command_variant(command)] =
-            exchange->ended_at;
+        failed_codes_of(reading, choice)->ruled_out_at[variant] = exchange->ended_at;
     }
 }
 

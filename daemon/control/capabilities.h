@@ -1,10 +1,18 @@
 /* A model file covers a family, and one unit may lack some of it. The capabilities are what this
- * unit has shown: which controls it lacks, and which of a value's codes it takes. They are kept in
- * its readings, and forgotten when contact is lost, since another unit may come back in its place.
- */
+ * unit has shown: which controls it lacks, which of a control's reads it answers, and which of a
+ * value's codes it takes. They are kept in its readings, and forgotten when contact is lost, since
+ * another unit may come back in its place. */
 #pragma once
 
 #include "control/state.h"
+
+/* Returns the control, or the fallback of it whose read is to be sent next. */
+const struct control *capabilities_choose_read(const struct state *state,
+                                               const struct control *control);
+/* Call this for each control or fallback that an exchange has read. Returns false if the exchange
+ * says nothing of the value: this read is not the one in use, or another is yet to be tried. */
+bool capabilities_take_turn(struct state *state, const struct control *read,
+                            const struct exchange *exchange);
 
 /* Call these after an exchange whose command has a control. `before` is the control's value before
  * the read. */

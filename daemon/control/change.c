@@ -59,22 +59,13 @@ static void sort_by_rank(struct changes *changes, const struct model *model,
     }
 }
 
-static bool resets(const struct control *control, const struct control *other)
-{
-    for (size_t i = 0; i < json_array_size(control->resets); i++) {
-        if (text_equal(json_string_value(json_array_get(control->resets, i)), other->name))
-            return true;
-    }
-    return false;
-}
-
 /* Whether `other` must come before `change`: it sets a value that `change` requires, or it resets
  * the control of `change`. */
 static bool is_required(const struct model *model, const struct change *change,
                         const struct change *other)
 {
     const json_t *required = change->control->prerequisites, *allowed;
-    if (other->kind == CHANGE_VALUE && resets(other->control, change->control))
+    if (other->kind == CHANGE_VALUE && control_resets(other->control, change->control))
         return true;
     if (!required || other->kind != CHANGE_VALUE)
         return false;

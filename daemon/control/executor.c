@@ -23,6 +23,7 @@
  * jobs_sweep ends the operation as done. */
 #include "control/executor.h"
 
+#include "control/capabilities.h"
 #include "control/projector.h"
 
 #include <string.h>
@@ -416,8 +417,10 @@ static const char *text_of(const struct executor *executor, const struct candida
 {
     return candidate->plan.action == ACTION_WRITE
                ? candidate->plan.command.text
-               : command_text_to_read(executor->jobs.model, candidate->plan.read,
-                                      executor->projector->config->address);
+               : command_text_to_read(
+                     executor->jobs.model,
+                     capabilities_choose_read(&executor->projector->state, candidate->plan.read),
+                     executor->projector->config->address);
 }
 
 static enum priority priority_of(const struct candidate *candidate)

@@ -89,11 +89,11 @@ static void unlink_goal(struct jobs *jobs, struct goal *goal)
     goal->overridden_by = NULL;
 }
 
-/* Whether a press may change the control's value: it steps it, toggles it, or resets settings. */
+/* Whether a press may change the control's value: it steps it, toggles it, or resets it. */
 static bool press_affects(const struct change *press, const struct control *control)
 {
     return press->control == control || press->control->toggles == control ||
-           press->control->resets;
+           control_resets(press->control, control);
 }
 
 /* True for an unmute that a later step of one of its jobs needs, because the projector would ignore

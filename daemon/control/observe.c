@@ -241,7 +241,9 @@ static void learn_unknown_fault(struct state *state, struct reading *reading,
         return;
     bool unknown =
         reading->value
-            ? reply_has_unknown_flag(model, reading->control, &exchange->reply, exchange->text)
+            ? reply_has_unknown_flag(
+                  model, control_with_get(reading->control, exchange->command->control->get),
+                  &exchange->reply, exchange->text)
             : protocol_classify(protocol_of(model), exchange->command, exchange->text).kind ==
                   REPLY_DATA;
     state_note_unknown_code(state, reading, unknown);
@@ -309,6 +311,7 @@ static void take_unexpected(struct state *state, struct reading *reading,
 static json_t *value_in_reply(const struct model *model, const struct control *control,
                               const struct exchange *exchange)
 {
+    control = control_with_get(control, exchange->command->control->get);
     if (control == reply_main_control(model, exchange->command))
         return json_incref(exchange->value);
     return reply_value(model, control, &exchange->reply, exchange->text);
@@ -383,7 +386,7 @@ static bool observe_read(struct state *state, const struct exchange *exchange)
         return false;
     for (const struct control *control = exchange->command->control; control;
          control = control->next_with_same_get) {
-        if (control == state->model->power)
+        if (control == state->model->power || !capabilities_take_turn(state, control, exchange))
             continue;
         struct reading *reading = state_edit_reading(state, control);
         json_t *before = json_incref(reading->value);
@@ -507,8 +510,10 @@ static void update_readings(struct state *state, const struct exchange *exchange
             assume_sent(state, reading, exchange->ended_at);
     }
     for (struct reading *reading = state->readings; control->resets && reading;
-         reading = reading->next)
-        invalidate_control(state, reading->control);
+         reading = reading->next) {
+        if (control_resets(control, reading->control))
+            invalidate_control(state, reading->control);
+    }
 }
 
 /* Some control processors send power on every few seconds. That must not keep the status stale for
@@ -609,7 +614,8 @@ static void note_unanswered(struct state *state, const struct exchange *exchange
 {
     if (!state->silent_since_wall && exchange->command->kind == COMMAND_READ &&
         exchange->command->control &&
-        text_equal(exchange->command->control->get, state->model->status->get)) {
+        text_equal(exchange->command->control->get,
+                   capabilities_choose_read(state, state->model->status)->get)) {
         state->silent_since_wall = wall_time() - (exchange->ended_at - exchange->sent_at);
         state->changed = true;
     }

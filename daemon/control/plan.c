@@ -272,7 +272,8 @@ static bool give_up_reading(const struct planner *planner, const struct control 
         return false;
     if (reading->failure.kind == REPLY_UNEXPECTED)
         return plan_fail(planner, ERROR_UNEXPECTED_REPLY,
-                         "answers %s with \"%.128s\", which its model lacks", control->get,
+                         "answers %s with \"%.128s\", which its model lacks",
+                         capabilities_choose_read(planner->state, control)->get,
                          reading->unexpected) &&
                add_hint(planner);
     return reply_is_refusal(&reading->failure) && reading->failure.device_code[0]

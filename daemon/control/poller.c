@@ -148,9 +148,10 @@ static void on_done(void *data, const struct exchange *exchange)
 static void submit(struct poller *poller, struct poll_time next)
 {
     struct projector *projector = poller->projector;
+    const struct control *read = capabilities_choose_read(&projector->state, next.control);
     poller->control = next.control;
     poller->queued = projector_submit(
-        projector, (struct request){.text = command_text_to_read(projector->model, next.control,
+        projector, (struct request){.text = command_text_to_read(projector->model, read,
                                                                  projector->config->address),
                                     .sender = "poll",
                                     .priority = PRIORITY_POLL,

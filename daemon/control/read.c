@@ -1,5 +1,6 @@
 #include "control/read.h"
 
+#include "control/capabilities.h"
 #include "control/observe.h"
 #include "control/state.h"
 #include "protocol/reply.h"
@@ -151,13 +152,15 @@ static void on_done(void *data, const struct exchange *exchange)
     struct client_read *read = data;
     struct error error;
     read->queued = NULL;
-    /* Neither a status read on the way, nor the read of an earlier item of a list, counts as a try.
-     */
+    /* A status read on the way does not count as a try. Nor does the read of an earlier item of a
+     * list, or a read that has given way to a fallback. */
     bool detour = exchange->request->tag != read->control && exchange_is_accepted(exchange) &&
                   has_fresh_status(read);
     const struct control *next = missing_item(read);
     const struct control *asked = exchange->request->tag;
-    bool advanced = next && asked->whole && next > asked;
+    const struct reading *reading = state_reading(&read->projector->state, asked);
+    bool advanced = asked->whole ? next && next > asked
+                                 : reading->search.next && reading->tried_at < exchange->sent_at;
     bool tried = exchange->outcome != OUTCOME_WITHDRAWN && !detour && !advanced;
     if (tried && read->tries++ == 0)
         read->first_try_at = exchange->sent_at;
@@ -182,15 +185,15 @@ static bool confirm(void *data)
 static void submit(struct client_read *read, const struct control *control)
 {
     const struct projector *projector = read->projector;
+    const struct control *chosen = capabilities_choose_read(&projector->state, control);
     int address = projector->config->address;
     read->queued = projector_submit(
-        projector,
-        (struct request){.text = command_text_to_read(projector->model, control, address),
-                         .sender = read->sender,
-                         .tag = control,
-                         .confirm = confirm,
-                         .done = on_done,
-                         .data = read});
+        projector, (struct request){.text = command_text_to_read(projector->model, chosen, address),
+                                    .sender = read->sender,
+                                    .tag = control,
+                                    .confirm = confirm,
+                                    .done = on_done,
+                                    .data = read});
 }
 
 static void on_timer(void *data)

@@ -32,7 +32,7 @@ static void reading_destroy(struct reading *reading)
 static const struct reading *find_reading(const struct state *state, const struct control *control)
 {
     for (const struct reading *reading = state->readings; reading; reading = reading->next) {
-        if (reading->control == control)
+        if (reading->control == control_primary(control))
             return reading;
     }
     return &unread;
@@ -45,7 +45,7 @@ struct reading *state_edit_reading(struct state *state, const struct control *co
         return (struct reading *)found;
     struct reading *reading = xcalloc(1, sizeof(*reading));
     *reading = unread;
-    reading->control = control;
+    reading->control = control_primary(control);
     reading->next = state->readings;
     state->readings = reading;
     return reading;
@@ -114,6 +114,7 @@ static void reading_forget_capabilities(struct reading *reading)
 {
     reading->support = SUPPORT_UNKNOWN;
     reading->refusals = 0;
+    reading->search = (struct fallback_search){0};
     reading->on_trial = NULL;
     json_object_clear(reading->variants);
     free(reading->failed_codes);

@@ -48,6 +48,13 @@ struct failed_codes {
     const struct choice *selected_instead[VARIANTS_MAX]; /* NULL where nothing else was selected */
 };
 
+/* Which of a control's several reads this unit answers. Each member may be NULL. */
+struct fallback_search {
+    const struct control *next;     /* the read to send; NULL stands for the first */
+    const struct control *answered; /* the read that was last answered */
+    bool is_over;
+};
+
 /* What was last heard of one control. */
 struct reading {
     struct reading *next;
@@ -76,6 +83,7 @@ struct reading {
     /* These belong to capabilities.c. */
     enum support support;
     int refusals;
+    struct fallback_search search;
     const struct choice *on_trial; /* a value with several codes, written and not yet read back */
     size_t trial_variant;          /* the code that was written for it */
     json_t *variants;              /* the code that has worked, by the value's name; or NULL */

@@ -98,6 +98,31 @@ enum level {
     LEVEL_CONTROL
 };
 
+/* Whether two controls name the same command under this key, alone or in a list. */
+static bool share_command(const struct node *a, const struct node *b, const char *key)
+{
+    struct nodes commands = read_list(node_get(a, key));
+    const struct node *other = node_get(b, key);
+    return other && other->kind == NODE_SCALAR && list_contains(commands, other->text);
+}
+
+/* Whether an inherited control gives way to one of a file's own. A site may have described a
+ * function, under any name, before the built-in model gained it. */
+static bool control_yields(struct reader *reader, const struct node *inherited,
+                           const struct node *own_controls)
+{
+    if (own_controls->kind != NODE_MAP ||
+        !read_boolean(reader, node_get(inherited, "yields"), false))
+        return false;
+    for (size_t i = 0; i < own_controls->count; i++) {
+        const struct node *own = &own_controls->children[i];
+        if (text_equal(own->key, inherited->key) || share_command(inherited, own, "get") ||
+            share_command(inherited, own, "set"))
+            return true;
+    }
+    return false;
+}
+
 /* Returns a copy of the inherited document `under` without the keys that `own` lists in "replace".
  * `under` may be NULL. */
 static const struct node *remove_replaced(struct reader *reader, const struct node *under,
@@ -112,7 +137,8 @@ static const struct node *remove_replaced(struct reader *reader, const struct no
          entry++) {
         bool descends =
             level == LEVEL_CONTROLS || (level == LEVEL_FILE && text_equal(entry->key, "controls"));
-        if (!list_contains(names, entry->key) &&
+        bool yields = level == LEVEL_CONTROLS && control_yields(reader, entry, own);
+        if (!yields && !list_contains(names, entry->key) &&
             (level == LEVEL_CONTROLS || !text_equal(entry->key, "replace")))
             entries[kept->count++] =
                 descends ? *remove_replaced(reader, entry, node_get(own, entry->key), level + 1)

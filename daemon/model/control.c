@@ -175,6 +175,41 @@ static void refuse_unverifiable_variants(struct reader *reader, const struct nod
     }
 }
 
+/* A read is a command, or a map with the command and a "reply" pattern of its own. */
+static void read_get(struct reader *reader, const struct node *node, struct control *control)
+{
+    if (node->kind == NODE_MAP) {
+        READ_KEYS(reader, node, "command", "reply");
+        if (node_get(node, "reply"))
+            control->reply = read_reply(reader, node_get(node, "reply"), &control->type);
+        node = read_required(reader, node, "command");
+    }
+    control->get = read_command(reader, node);
+}
+
+/* Reads "get", and creates a fallback for each read after the first. */
+static void read_gets(struct reader *reader, const struct node *node, struct control *control)
+{
+    struct nodes reads = read_list(node);
+    const struct control plain = *control;
+    struct control *last = control;
+    if (reads.count == 0 || reads.count > VARIANTS_MAX) {
+        reader_fail(reader, node, "\"get\" takes 1 to %d reads", VARIANTS_MAX);
+        return;
+    }
+    read_get(reader, &reads.at[0], control);
+    for (size_t i = 1; i < reads.count; i++) {
+        struct control *fallback = arena_alloc(reader->arena, 1, sizeof(*fallback));
+        *fallback = plain;
+        fallback->primary = control;
+        read_get(reader, &reads.at[i], fallback);
+        if (fallback->get &&
+            text_equal(control_with_get(control, fallback->get)->get, fallback->get))
+            reader_fail(reader, &reads.at[i], "\"get\" has %s twice", fallback->get);
+        last = last->fallback = fallback;
+    }
+}
+
 static void add_item_read(struct reader *reader, const struct node *node, struct control *control,
                           size_t position)
 {
@@ -226,8 +261,9 @@ static void read_policy_keys(struct reader *reader, const struct node *node,
                              struct control *control)
 {
     bool is_setting = control->writable && control->get && !control->momentary;
-    control->confirm =
-        read_boolean(reader, node_get(node, "confirm"), control->admin || node_get(node, "resets"));
+    /* A setting that resets another, as an input lifts a mute, does so only on the side. */
+    bool is_reset = control->momentary && node_get(node, "resets");
+    control->confirm = read_boolean(reader, node_get(node, "confirm"), control->admin || is_reset);
     control->backup = read_boolean(reader, node_get(node, "backup"), !control->admin) && is_setting;
     control->unknown_fault = fault_read(reader, node_get(node, "unknown_fault"));
     control->room = read_boolean(reader, node_get(node, "room"), false) && !control->admin;
@@ -249,7 +285,7 @@ void control_read(struct reader *reader, const struct node *node, struct control
               "down", "momentary", "hold", "admin", "poll", "read_only_while_on",
               "works_while_warming", "ignored_while_muted", "requires", "toggles", "resets",
               "success", "failure", "timeout", "example", "confirm", "backup", "room", "once",
-              "get_each", "replace", "unknown_fault");
+              "get_each", "replace", "unknown_fault", "yields");
     struct type type = {0};
     bool typed = type_read(reader, node, &type);
     bool failed_before = reader_begin_section(reader);
@@ -259,7 +295,6 @@ void control_read(struct reader *reader, const struct node *node, struct control
         .category = read_word(reader, node_get(node, "category"), "setup"),
         .description = read_text(reader, node_get(node, "description"), ""),
         .set = typed ? read_set(reader, node_get(node, "set"), &type) : NULL,
-        .get = read_command(reader, node_get(node, "get")),
         .reply = typed ? read_reply(reader, node_get(node, "reply"), &type) : NULL,
         .up = read_command(reader, node_get(node, "up")),
         .down = read_command(reader, node_get(node, "down")),
@@ -277,6 +312,8 @@ void control_read(struct reader *reader, const struct node *node, struct control
         .timeout = read_duration(reader, node_get(node, "timeout"), SECONDS(240), 0),
     };
     control->writable = is_writable(control);
+    if (typed && node_get(node, "get"))
+        read_gets(reader, node_get(node, "get"), control);
     read_policy_keys(reader, node, control);
     if (typed && node_get(node, "get_each"))
         read_get_each(reader, node_get(node, "get_each"), control);
@@ -284,6 +321,25 @@ void control_read(struct reader *reader, const struct node *node, struct control
         check_consistency(reader, node, control);
     if (typed && node_get(node, "example"))
         read_example(reader, node_get(node, "example"), control);
+}
+
+const struct control *control_with_get(const struct control *control, const char *get)
+{
+    for (const struct control *other = control->fallback; other; other = other->fallback) {
+        if (text_equal(other->get, get))
+            return other;
+    }
+    return control;
+}
+
+bool control_resets(const struct control *control, const struct control *other)
+{
+    for (size_t i = 0; i < json_array_size(control->resets); i++) {
+        const char *name = json_string_value(json_array_get(control->resets, i));
+        if (text_equal(name, "all") || text_equal(name, other->name))
+            return true;
+    }
+    return false;
 }
 
 bool control_reads_field(const struct control *control, const struct type *field)

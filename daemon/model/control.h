@@ -41,6 +41,11 @@ struct control {
     const struct control *toggles;
     /* One reply may carry several controls. This links all controls that share a `get` command. */
     const struct control *next_with_same_get;
+    /* If "get" lists several reads, this control has the first. Each further read is a "fallback":
+     * a hidden copy of the control with a `get` and `reply` of its own. A fallback has no reading,
+     * and gives its value to its `primary`. */
+    struct control *fallback;      /* the next read to try, or NULL */
+    const struct control *primary; /* in a fallback, the control that it reads; otherwise NULL */
     /* A list with "get_each" is read one item at a time. Each of those read commands is a "piece":
      * a hidden control with the type of one item. An item may have several pieces, and the first
      * that the projector answers counts. The list's own `get` is that of its first piece. */
@@ -64,6 +69,17 @@ static inline bool control_is_valid(const struct control *control)
 {
     return control && control->type.name;
 }
+
+/* Returns the primary of a fallback, and any other control, or NULL, as it is. */
+static inline const struct control *control_primary(const struct control *control)
+{
+    return control && control->primary ? control->primary : control;
+}
+
+/* Returns the control's fallback that has this read command, or else the control itself. */
+const struct control *control_with_get(const struct control *control, const char *get);
+/* True if a write to the control puts the other control back to its start. */
+bool control_resets(const struct control *control, const struct control *other);
 
 /* Returns how many characters a placeholder such as "{?}" or "{?12}" skips in a reply, or 0 for any
  * other placeholder. */

@@ -41,7 +41,8 @@ static json_t *wire_names(const struct control *control)
     }
     add_wire_name(names, control->up);
     add_wire_name(names, control->down);
-    add_wire_name(names, control->get);
+    for (const struct control *read = control; read; read = read->fallback)
+        add_wire_name(names, read->get);
     for (size_t i = 0; i < control->piece_count; i++)
         add_wire_name(names, control->pieces[i].get);
     return names;

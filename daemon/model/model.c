@@ -36,7 +36,7 @@ unsigned fault_read(struct reader *reader, const struct node *node)
 static void status_read(struct reader *reader, const struct node *node, struct status *status)
 {
     READ_KEYS(reader, node, "name", "power", "fault", "accepts", "bars_on_for", "asleep",
-              "ask_again");
+              "ask_again", "get");
     size_t length = strspn(node->key, "0123456789abcdefghijklmnopqrstuvwxyz-_?");
     if (length == 0 || length > 24 || node->key[length])
         reader_fail(reader, node, "\"%s\" cannot be a status code", node->spelling);
@@ -45,6 +45,7 @@ static void status_read(struct reader *reader, const struct node *node, struct s
     for (char *any = code; (any = strchr(any, '?'));)
         *any = '0';
     status->code = code;
+    status->get = read_command(reader, node_get(node, "get"));
     status->name = read_word(reader, read_required(reader, node, "name"), "");
     const struct node *ask_again = node_get(node, "ask_again");
     status->ask_again = ask_again && read_boolean(reader, ask_again, true);
@@ -317,6 +318,13 @@ static void index_controls(struct model *model)
         if (control->set && type_has_pin(&control->type))
             model->secret[secret++] = control;
     }
+    /* Fallbacks come last, so that a command belongs to a control that needs it on every unit.
+     * Power is read through the status. */
+    for (size_t i = 0; i < model->control_count; i++) {
+        for (struct control *fallback = model->controls[i].fallback;
+             fallback && fallback->primary != model->power; fallback = fallback->fallback)
+            index_commands(model, fallback);
+    }
 }
 
 /* ---- Core controls: those whose names mean something to the daemon ---- */
@@ -514,7 +522,7 @@ void model_check_keys(struct reader *reader, const struct node *document)
     READ_KEYS(reader, document, "extend", "abstract", "manufacturer", "name", "protocol", "baud",
               "addressable", "timing", "statuses", "controls", "vocabulary", "aliases", "anchors",
               "grade", "replace", "refuses_aloud", "yields_id", "other_bauds", "parity",
-              "stop_bits", "silent_standby");
+              "stop_bits", "silent_standby", "announces");
 }
 
 static void read_model(struct reader *reader, const struct node *document, struct model *model)
@@ -539,6 +547,7 @@ static void read_model(struct reader *reader, const struct node *document, struc
     if (model->addressable && model->protocol && !model->protocol->address.max)
         reader_fail(reader, node_get(document, "addressable"), "this protocol has no addresses");
     model->refuses_aloud = read_boolean(reader, node_get(document, "refuses_aloud"), false);
+    model->announces = read_boolean(reader, node_get(document, "announces"), true);
     model->silent_standby = read_boolean(reader, node_get(document, "silent_standby"), false);
     timing_read(reader, read_required(reader, document, "timing"), &model->timing);
     read_statuses(reader, read_required(reader, document, "statuses"), model);

@@ -38,6 +38,7 @@ struct status {
     const char *code, *name;
     /* NULL, or a code with wildcards such as "?8", for which `code` is the example "08". */
     const char *pattern;
+    const char *get; /* for the simulator, the status read that gives this code; NULL for any */
     enum power power;
     unsigned fault; /* one enum fault, or 0 */
     /* Whether power on and power off work in this status. */
@@ -86,6 +87,7 @@ struct model {
     bool addressable;
     /* The simulator answers every command that it does not carry out with a "try later" refusal. */
     bool refuses_aloud;
+    bool announces;      /* the simulator tells of each change of power without being ordered to */
     bool silent_standby; /* in standby it may answer nothing but power on */
     struct timing timing;
 

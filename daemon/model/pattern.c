@@ -105,6 +105,8 @@ struct matcher {
 
 static bool takes(const struct matcher *matcher, const struct element *element, char character)
 {
+    if ((unsigned char)character >= 0x80)
+        return matcher->flags & PATTERN_8_BIT_DATA && span_is(element->name, "data");
     if (character < ' ' || character > '~')
         return false;
     return element->kind != ELEMENT_SET || set_contains(element->set, character) ||

@@ -40,6 +40,8 @@ enum pattern_flag {
     PATTERN_PREFIX = 1 << 1,
     /* Only {data} and {code} capture. Any other name without a text matches nothing. */
     PATTERN_REPLY = 1 << 2,
+    /* {data} also matches bytes beyond ASCII. */
+    PATTERN_8_BIT_DATA = 1 << 3,
 };
 
 void captures_add(struct captures *captures, const char *name, const char *text);

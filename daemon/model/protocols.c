@@ -858,7 +858,10 @@ static void check_numbers(struct reader *reader, const struct node *node, const 
 static void binary_check_control(struct reader *reader, const struct node *node,
                                  const struct control *control, const struct protocol *protocol)
 {
-    const char *keys[] = {"get", "up", "down"};
+    const char *keys[] = {"up", "down"};
+    for (const struct control *read = control->get && !control->pieces ? control : NULL; read;
+         read = read->fallback)
+        check_hex_frame(reader, node_get(node, "get"), read->get, protocol);
     for (size_t i = 0; i < COUNT_OF(keys); i++) {
         const struct node *command = node_get(node, keys[i]);
         if (command)
@@ -900,8 +903,8 @@ static void check_commands(struct reader *reader, const struct node *node,
 {
     for (size_t i = 0; i < control->piece_count; i++)
         check_command(reader, node_get(node, "get_each"), control->pieces[i].get, true, protocol);
-    if (!control->pieces)
-        check_command(reader, node_get(node, "get"), control->get, true, protocol);
+    for (const struct control *read = control->pieces ? NULL : control; read; read = read->fallback)
+        check_command(reader, node_get(node, "get"), read->get, true, protocol);
     check_command(reader, node_get(node, "set"), control->set, false, protocol);
     check_command(reader, node_get(node, "up"), control->up, false, protocol);
     check_command(reader, node_get(node, "down"), control->down, false, protocol);

@@ -112,6 +112,22 @@ static void read_variants(struct reader *reader, const struct node *code, const 
         reader_fail(reader, sent, "\"%s\" takes 1 to %d codes", sent->key, VARIANTS_MAX);
 }
 
+/* Reads the codes and patterns that mean the choice in a reply. "{}" stands for the choice's first
+ * code, and so follows an extending file that changes the code. */
+static void read_replies(struct reader *reader, const struct node *node, struct choice *choice)
+{
+    choice->replies = read_texts(reader, node, read_wire_text);
+    for (const char **each = choice->replies; *each; each++) {
+        const char *problem = strchr(*each, '{') ? pattern_summarize(*each).problem : NULL;
+        if (text_equal(*each, "{}") && choice->code)
+            *each = choice->code;
+        else if (text_equal(*each, "{}"))
+            reader_fail(reader, node, "{} stands for \"code\", which \"%s\" lacks", choice->name);
+        else if (problem)
+            reader_fail(reader, node, "the code \"%s\" %s", *each, problem);
+    }
+}
+
 static void choice_read(struct reader *reader, const struct node *node, struct choice *choice)
 {
     static const char *const signals[] = {"rgb", "video", "digital", "storage", "network", NULL};
@@ -136,11 +152,7 @@ static void choice_read(struct reader *reader, const struct node *node, struct c
         .fault = fault_read(reader, node_get(node, "fault")),
     };
     read_variants(reader, code, node_get(node, "set"), choice);
-    choice->replies = read_texts(reader,
-                                 reply              ? reply
-                                 : choice->reads_as ? NULL
-                                                    : code,
-                                 read_wire_text);
+    read_replies(reader, reply || choice->reads_as ? reply : code, choice);
     size_t length = strspn(node->key, "abcdefghijklmnopqrstuvwxyz0123456789_-/.");
     if (length == 0 || length > WIRE_TEXT_MAX || node->key[length])
         reader_fail(reader, node, "\"%s\" cannot name a value; use a-z, 0-9 and _", node->spelling);
@@ -152,7 +164,8 @@ static void choice_read(struct reader *reader, const struct node *node, struct c
         *choice = (struct choice){.name = choice->name, .replies = none};
 }
 
-/* Returns a command or a reply code that would stand for both choices, or NULL. */
+/* Returns a command or a reply code that would stand for both choices, or NULL. Two choices may
+ * share a later code, since generations differ in what it selects and the read-back tells. */
 static const char *find_shared_code(const struct choice *a, const struct choice *b)
 {
     for (const char **reply = a->replies; *reply; reply++) {
@@ -163,11 +176,59 @@ static const char *find_shared_code(const struct choice *a, const struct choice 
         return NULL;
     for (size_t i = 0; i < a->variant_count; i++) {
         for (size_t j = 0; j < b->variant_count; j++) {
-            if (text_equal(a->variants[i], b->variants[j]))
+            if ((i == 0 || j == 0) && text_equal(a->variants[i], b->variants[j]))
                 return a->variants[i];
         }
     }
     return NULL;
+}
+
+/* Takes a code out of a list that ends with NULL. Returns how many are left. */
+static size_t remove_code(const char **codes, const char *code)
+{
+    size_t count = 0;
+    for (const char **each = codes; *each; each++) {
+        if (!text_equal(*each, code))
+            codes[count++] = *each;
+    }
+    codes[count] = NULL;
+    return count;
+}
+
+/* Takes from an inherited choice the codes that `own` has. Returns false if it is left useless. */
+static bool yield_codes(struct choice *inherited, const struct choice *own)
+{
+    for (const char *code; (code = find_shared_code(inherited, own));) {
+        if (text_find(inherited->replies, code) >= 0 && text_find(own->replies, code) >= 0) {
+            if (remove_code(inherited->replies, code) == 0)
+                return false;
+            continue;
+        }
+        inherited->variant_count = remove_code(inherited->variants, code);
+        if (inherited->variant_count == 0)
+            return false;
+        *(inherited->set ? &inherited->set : &inherited->code) = inherited->variants[0];
+    }
+    return true;
+}
+
+/* Lets a file's own values win their codes from inherited ones. A site's name for an input keeps
+ * working when the built-in model gains that input under another name. */
+static void prefer_own_choices(const struct node *values, struct type *type)
+{
+    for (size_t i = type->choice_count; i-- > 0;) {
+        struct choice *choice = &type->choices[i];
+        const char *file = node_get(values, choice->name)->file;
+        bool stays = true;
+        for (size_t j = 0; stays && !text_equal(file, values->file) && j < type->choice_count;
+             j++) {
+            if (!text_equal(node_get(values, type->choices[j].name)->file, file) &&
+                (j > i || text_equal(node_get(values, type->choices[j].name)->file, values->file)))
+                stays = yield_codes(choice, &type->choices[j]);
+        }
+        if (!stays)
+            memmove(choice, choice + 1, (--type->choice_count - i) * sizeof(*choice));
+    }
 }
 
 static void check_choice(struct reader *reader, const struct node *node, const struct type *type,
@@ -215,6 +276,8 @@ static void choices_read(struct reader *reader, const struct node *node, struct 
         if (values.at[i].kind != NODE_NULL)
             choice_read(reader, &values.at[i], &type->choices[type->choice_count++]);
     }
+    if (read_boolean(reader, node_get(node, "yields_codes"), false) && !reader->failed)
+        prefer_own_choices(node_get(node, "values"), type);
     if (well_formed)
         check_choices(reader, node, type);
 }
@@ -388,7 +451,7 @@ static void refuse_keys_of_other_types(struct reader *reader, const struct node 
     static const char *const own[TYPE_STATUS + 1][11] = {
         [TYPE_BOOLEAN] = {"values"},
         [TYPE_POWER] = {"values"},
-        [TYPE_ENUM] = {"values", "open"},
+        [TYPE_ENUM] = {"values", "open", "yields_codes"},
         [TYPE_INTEGER] = {"min", "max", "multiple_of", "scale", "digits", "reply_digits", "signed",
                           "unit", "divisor", "notation"},
         [TYPE_OBJECT] = {"fields", "main"},

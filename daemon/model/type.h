@@ -62,7 +62,7 @@ struct choice {
     const char *name;
     const char *code;     /* stands for {} in the control's command, or NULL */
     const char *set;      /* a whole command of its own, or NULL */
-    const char **replies; /* the codes in a reply that mean this choice; ends with NULL */
+    const char **replies; /* the codes or patterns that mean this in a reply; ends with NULL */
     /* The spellings that different generations of the projector take, to be tried in turn. They are
      * whole commands if `set` is given, and codes otherwise. The first equals `set` or `code`. */
     const char **variants;
@@ -137,7 +137,7 @@ json_t *choice_to_json(const struct type *type, const struct choice *choice);
 #define TYPE_KEYS                                                                                  \
     "type", "values", "open", "min", "max", "multiple_of", "scale", "digits", "reply_digits",      \
         "signed", "unit", "fields", "main", "item", "min_items", "max_items", "packing", "length", \
-        "divisor", "notation", "keep_items"
+        "divisor", "notation", "keep_items", "yields_codes"
 
 /* Reads the TYPE_KEYS of a node. The caller must already have checked the node for unknown keys.
  * Returns true if the type is usable, so that values can be checked against it. */

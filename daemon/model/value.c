@@ -112,13 +112,18 @@ static json_t *normalize_text(const struct type *type, const json_t *given, stru
 static json_t *normalize_temperature(const struct type *type, const json_t *given,
                                      struct error *error)
 {
+    static const char *const states[] = {"ok", "warning", "critical", "error", NULL};
     struct word word =
         scalar_to_word(json_is_object(given) ? json_object_get(given, "celsius") : given);
     char *end;
     double celsius = strtod(word.text, &end);
     if (end == word.text || *end || !(celsius > -100 && celsius < 100))
         return fail_invalid(error, type, "degrees Celsius from -99.9 to 99.9");
-    return json_pack("{sf ss}", "celsius", celsius, "state", "ok");
+    const json_t *state = json_object_get(given, "state");
+    const char *name = state ? json_string_value(state) : "ok";
+    if (!name || text_find(states, name) < 0)
+        return fail_invalid(error, type, "the state ok, warning, critical or error");
+    return json_pack("{sf ss}", "celsius", celsius, "state", name);
 }
 
 static json_t *fail_invalid_fields(struct error *error, const struct type *type)

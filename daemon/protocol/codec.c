@@ -23,7 +23,8 @@ static void format_choice(struct wire_text *out, const struct type *type, const 
         APPEND(out, "%s", json_is_string(value) ? json_string_value(value) : "");
         text_to_upper(out->text + start);
     } else if (side != WIRE_COMMAND && choice->replies[0]) {
-        APPEND(out, "%s", choice->replies[0]);
+        pattern_fill(choice->replies[0], &(struct captures){0}, out->text + start,
+                     sizeof(out->text) - start);
     } else if (choice->code) {
         APPEND(out, "%s", choice->code);
     }
@@ -221,6 +222,25 @@ static size_t match_code(const struct cursor *cursor, const struct choice *choic
     return longest;
 }
 
+/* Returns the length of the longest text at the cursor that one of the choice's reply patterns,
+ * such as "3{?}", matches; or 0. Padding is no part of that text. */
+static size_t match_code_pattern(const struct cursor *cursor, const struct choice *choice)
+{
+    size_t longest = 0;
+    for (const char **code = choice->replies; *code; code++) {
+        struct wire_text text;
+        if (!strchr(*code, '{'))
+            continue;
+        text_copy(text.text, FRAME_MAX + 1, cursor->at);
+        for (size_t length = strlen(text.text); length > longest; text.text[--length] = '\0') {
+            if (text.text[length - 1] != ' ' &&
+                patterns_match((const char *[]){*code, NULL}, text.text, PATTERN_IGNORE_CASE, NULL))
+                longest = length;
+        }
+    }
+    return longest;
+}
+
 /* Returns the length of a name that an open enum accepts although the model does not list it, or 0.
  * At the end of a reply the name may have spaces: "HDMI 1" reads as "hdmi_1". The name needs a
  * letter and at least three characters, so that a stray "00" or "8C" is not taken for a name. */
@@ -242,6 +262,14 @@ static json_t *parse_choice(struct cursor *cursor, const struct type *type, bool
     size_t longest = 0;
     for (size_t i = 0; i < type->choice_count; i++) {
         size_t length = match_code(cursor, &type->choices[i]);
+        if (length > longest) {
+            best = &type->choices[i];
+            longest = length;
+        }
+    }
+    /* Patterns come second, so a code that is listed in full wins over one that is as long. */
+    for (size_t i = 0; cursor->side == WIRE_REPLY && i < type->choice_count; i++) {
+        size_t length = match_code_pattern(cursor, &type->choices[i]);
         if (length > longest) {
             best = &type->choices[i];
             longest = length;

@@ -218,6 +218,10 @@ static const struct rule *match_rules(const struct protocol *protocol,
                                       const char **pattern, struct captures *captures)
 {
     unsigned flags = protocol->pattern_flags | PATTERN_REPLY;
+    /* A reply that names its command is no noise, even if it holds a name in Latin-1. Only a raw
+     * client can make sense of such data. */
+    if (protocol->replies_name_command && !command->control)
+        flags |= PATTERN_8_BIT_DATA;
     capture_for_rules(protocol, command, captures);
     size_t common = captures->count;
     for (size_t i = 0; text[0] && i < protocol->rules.count; i++) {

@@ -185,8 +185,10 @@ static json_t *list_reads(const struct model *model)
          control < model->controls + model->control_count; control++) {
         for (size_t i = 0; i < (control->pieces ? control->piece_count : 1); i++) {
             const struct control *reader = control->pieces ? &control->pieces[i] : control;
-            if (reader->get && index_get(&model->by_command, reader->get) == reader)
-                json_array_append_new(reads, json_string(reader->get));
+            for (; reader; reader = reader->fallback) {
+                if (reader->get && index_get(&model->by_command, reader->get) == reader)
+                    json_array_append_new(reads, json_string(reader->get));
+            }
         }
     }
     return reads;
