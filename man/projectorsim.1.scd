@@ -71,7 +71,12 @@ every unit, or to one if its address comes first: *2 overheat*.
 	on alone.
 
 *set* _control_ _value_
-	Change a value in any state: *set lamp_hours [10, 20]*.
+	Change a value in any state: *set lamp_hours [10, 20]*. A sensor may be given a
+	state, which shows if the model's read can tell it:
+	*set temperatures [{"celsius": 52, "state": "warning"}, 30]*.
+
+*announce* [on | off]
+	Tell of each change of power unasked, as with Epson's IMEVENT.
 
 *generation* _number_
 	Where a value has several codes, take this one and refuse the others.

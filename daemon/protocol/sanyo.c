@@ -140,7 +140,7 @@ static struct wire_text format_temperature_basic(const json_t *sensor)
 {
     const json_t *celsius = json_object_get(sensor, "celsius");
     struct wire_text out;
-    if (json_is_number(celsius))
+    if (json_is_number(celsius) && state_letter(sensor) != 'E')
         snprintf(out.text, sizeof(out.text), "% 05.1f", json_number_value(celsius));
     else
         text_copy(out.text, sizeof(out.text), state_letter(sensor) == 'E' ? "E00.0" : " ----");

@@ -225,7 +225,7 @@ static void deliver(struct chain *chain, struct chain_member *member, const char
         struct frame reply = execute(chain, member, &command, injected, at);
         bool answers =
             !broadcast || (chain_protocol(chain)->answers_broadcasts && member == chain->members);
-        if (member->unit.power != before)
+        if (member->unit.power != before && member->unit.announces)
             announce(chain, member->unit.power, at);
         if (reply.size > (injected == INJECT_CLIP) && answers && injected != INJECT_DROP)
             send_reply(chain, member, injected, reply,

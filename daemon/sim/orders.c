@@ -105,6 +105,11 @@ static bool order_echo(const struct order_context *context)
     return parse_switch(context, &context->chain->echoes);
 }
 
+static bool order_announce(const struct order_context *context)
+{
+    return parse_switch(context, &context->member->unit.announces);
+}
+
 static bool inject_error(const struct order_context *context, long count)
 {
     context->member->injected = context->variant;
@@ -371,6 +376,7 @@ static const struct {
     {"remote", order_remote},
     {"power", order_power},
     {"eco", order_eco},
+    {"announce", order_announce},
     {"status", order_status},
     {"pin", order_pin, PIN_LOCK_OFF},
     {"pin_lock", order_pin, PIN_LOCK_ASKING},
@@ -413,7 +419,7 @@ bool chain_run_order(struct chain *chain, const char *order, struct error *error
                                     .argument = verb + length + (verb[length] == ' '),
                                     .now = clock_now(chain->clock),
                                     .error = error};
-    char known[400] = "";
+    char known[512] = "";
     for (size_t i = 0; i < COUNT_OF(orders); i++) {
         if (strlen(orders[i].verb) == length && strncasecmp(orders[i].verb, verb, length) == 0)
             return run_order(i, &context, address);

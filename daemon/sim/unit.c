@@ -60,6 +60,7 @@ void unit_init(struct unit *unit, const struct model *model, const struct timing
     *unit = (struct unit){.model = model_ref(model),
                           .timing = *timing,
                           .address = address,
+                          .announces = model->announces,
                           .values = json_object(),
                           .events = json_object(),
                           .lacking = json_object()};
@@ -416,6 +417,14 @@ size_t unit_variant(const struct unit *unit, const struct control *control, cons
     return unit->generation < last ? unit->generation : last;
 }
 
+/* A read that several controls share is answered in standby if any of them can be read then. */
+static bool needs_picture(const struct control *read)
+{
+    while (read && read->read_only_while_on)
+        read = read->next_with_same_get;
+    return !read;
+}
+
 static enum answer execute(struct unit *unit, const struct command *command, usec now)
 {
     if (!supports_command(unit, command))
@@ -427,8 +436,8 @@ static enum answer execute(struct unit *unit, const struct command *command, use
         return ANSWER_LATER;
     if (command->kind != COMMAND_READ)
         return execute_write(unit, command, now);
-    bool needs_picture = command->control->read_only_while_on && unit->power != POWER_ON;
-    return now < unit->reads_ignored_until || needs_picture ? ANSWER_NOT_NOW : ANSWER_DATA;
+    bool lacks_picture = needs_picture(command->control) && unit->power != POWER_ON;
+    return now < unit->reads_ignored_until || lacks_picture ? ANSWER_NOT_NOW : ANSWER_DATA;
 }
 
 enum answer unit_execute(struct unit *unit, const struct command *command, usec now)
@@ -449,15 +458,19 @@ static bool is_lit(const struct unit *unit)
     return unit->power == POWER_ON || unit->power == POWER_WARMING;
 }
 
-/* The first sensor measures the room. The others rise for twenty minutes after the warm-up. */
+/* The first sensor measures the room. The others rise for twenty minutes after the warm-up. A
+ * sensor that an order has put into another state than "ok" stays as it was set. */
 static json_t *current_temperatures(const struct unit *unit, json_t *sensors, usec now)
 {
     usec minutes =
         unit->power == POWER_ON ? earlier((now - unit->power_since) / SECONDS(60), 20) : 0;
     json_t *list = json_array();
     for (size_t i = 0; i < json_array_size(sensors); i++) {
-        double celsius = json_number_value(json_object_get(json_array_get(sensors, i), "celsius"));
-        if (i > 0 && unit->fault == FAULT_TEMPERATURE && unit->power == POWER_COOLING)
+        json_t *sensor = json_array_get(sensors, i);
+        double celsius = json_number_value(json_object_get(sensor, "celsius"));
+        if (!text_equal(json_string_value(json_object_get(sensor, "state")), "ok"))
+            json_array_append(list, sensor);
+        else if (i > 0 && unit->fault == FAULT_TEMPERATURE && unit->power == POWER_COOLING)
             json_array_append_new(list, json_pack("{sf ss}", "celsius", 78.5, "state", "critical"));
         else
             json_array_append_new(list, json_pack("{sf ss}", "celsius",
@@ -483,8 +496,9 @@ static json_t *current_lamps(const struct unit *unit, json_t *stored)
  * value. */
 static const struct choice *choice_for_fault(const struct unit *unit, const struct control *control)
 {
-    const struct type *type =
-        control->type.packing == PACKING_FLAGS ? control->type.item : &control->type;
+    bool lists_faults =
+        control->type.packing == PACKING_FLAGS || (control->type.item && control->unknown_fault);
+    const struct type *type = lists_faults ? control->type.item : &control->type;
     for (size_t i = 0; unit->fault && !control->writable && i < type->choice_count; i++) {
         if (type->choices[i].fault == unit->fault)
             return &type->choices[i];
@@ -492,7 +506,23 @@ static const struct choice *choice_for_fault(const struct unit *unit, const stru
     return NULL;
 }
 
-static const char *status_code(const struct unit *unit, usec now)
+/* If the model gives this status read codes of its own, returns the closest of those. */
+static const struct status *status_as_read_by(const struct model *model,
+                                              const struct status *status, const char *get)
+{
+    const struct status *closest = status;
+    bool lit = status->power == POWER_ON || status->power == POWER_WARMING;
+    for (size_t i = 0; !text_equal(status->get, get) && i < model->status_count; i++) {
+        const struct status *own = &model->statuses[i];
+        if (text_equal(own->get, get) && own->power == status->power)
+            return own;
+        if (text_equal(own->get, get) && own->power == (lit ? POWER_ON : POWER_OFF))
+            closest = own;
+    }
+    return closest;
+}
+
+static const char *status_code(const struct unit *unit, const char *get, usec now)
 {
     if (unit->forced_status[0])
         return unit->forced_status;
@@ -501,12 +531,15 @@ static const char *status_code(const struct unit *unit, usec now)
         if (unit->model->statuses[i].ask_again)
             return unit->model->statuses[i].code;
     }
-    return (now < unit->old_status_until ? unit->old_status : unit_status(unit))->code;
+    const struct status *status =
+        now < unit->old_status_until ? unit->old_status : unit_status(unit);
+    return status_as_read_by(unit->model, status, get)->code;
 }
 
-static json_t *current_value(const struct unit *unit, const struct control *control, usec now)
+static json_t *current_value(const struct unit *unit, const struct control *read, usec now)
 {
     const struct model *model = unit->model;
+    const struct control *control = control_primary(read);
     json_t *stored = json_object_get(unit->values, control->name);
     const struct choice *fault = choice_for_fault(unit, control);
     if (control->whole) {
@@ -519,7 +552,7 @@ static json_t *current_value(const struct unit *unit, const struct control *cont
         return control->type.item ? json_pack("[s]", fault->name)
                                   : choice_to_json(&control->type, fault);
     if (control->type.kind == TYPE_STATUS)
-        return json_pack("{ss}", "code", status_code(unit, now));
+        return json_pack("{ss}", "code", status_code(unit, read->get, now));
     if (control == model->power_ready)
         return json_boolean(now >= unit->locked_until);
     if (control->type.kind == TYPE_BOOLEAN && text_equal(control->name, "switched_on"))

@@ -61,6 +61,7 @@ struct unit {
     usec old_status_until, old_input_until;
     usec input_lag;
 
+    bool announces; /* it tells of each change of power, if its protocol has a way to */
     enum eco eco;
     char forced_status[16], pin[8]; /* each may be empty */
     enum pin_lock pin_lock;

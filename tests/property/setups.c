@@ -89,7 +89,7 @@ const struct test_setup setups[] = {
     {{{"mitsubishi-generic", &later_mitsubishi}}, {"after_input refusing 8s", "lack vLE2L"}},
     {{PDG, PDG}},
     {{PDG, HDT, PDG}},
-    {{{"epson-generic", &epson}}},
+    {{{"epson-generic", &epson}}, {"announce"}},
     {{{"epson-generic", &epson}}, {"after_power_on refusing 15s"}},
     {{{"nec-generic", &nec}}},
     {{{"nec-generic", &nec}}, {"generation 2"}},
