@@ -7,6 +7,7 @@ yields_id: true
 protocol: epson
 baud: 9600
 silent_standby: true
+announces: false  # IMEVENT has been seen only on the network port
 timing:
   gap: 0  # the prompt says that it is ready
   timeout: 3s
@@ -42,6 +43,7 @@ controls:
     get: ERR?
     poll: temperature
     unknown_fault: other
+    yields_codes: true
     values:
       none: {reply: "00"}
       fan: {reply: "01", fault: fan}
@@ -57,6 +59,12 @@ controls:
       ballast: {reply: 0E, fault: power}
       shutter: {reply: 0F, fault: shutter}
       cooling: {reply: ["10", "11"], fault: temperature}
+      cinema_filter: {reply: "08", fault: other}
+      capacitor: {reply: "09", fault: other}
+      lens_iris: {reply: "12", fault: other}
+      exhaust_shutter: {reply: "14", fault: shutter}
+      obstacle: {reply: "15", fault: other}
+      interface_board: {reply: "16", fault: other}
 
   # The first digit names the terminal. A read may give the group, or the kind of signal on it.
   input:
@@ -65,20 +73,28 @@ controls:
     poll: input
     read_only_while_on: true
     timeout: 10s
+    yields_codes: true
     values:
       computer1: {code: ["10", 1F, "11"], signal: rgb}
       # 21, 24 and 2F go by analogy with computer 1.
       computer2: {code: "20", reply: ["20", "21", "24", 2F], signal: rgb}
-      bnc: {code: B0, signal: rgb}
-      hdmi1: {code: "30", signal: digital}
-      hdmi2: {code: A0, signal: digital}  # DVI-D on some models
-      displayport: {code: "70", signal: digital}
-      hdbaset: {code: "80", signal: digital}
-      video: {code: "41", signal: video}
+      bnc: {code: B0, reply: ["{}", "B{?}"], signal: rgb}
+      hdmi1: {code: "30", reply: ["{}", "3{?}"], signal: digital}
+      hdmi2: {code: A0, reply: ["{}", "A{?}"], signal: digital}  # DVI-D on some models
+      displayport: {code: "70", reply: ["{}", "7{?}"], signal: digital}
+      hdbaset: {code: "80", reply: ["{}", "8{?}"], signal: digital}
+      video: {code: "41", reply: ["{}", "40"], signal: video}
       s_video: {code: "42", signal: video}
       component: {code: "14", signal: video}
       usb: {code: "52", signal: storage}
       network: {code: "53", reply: ["53", "50"], signal: network}
+      hdmi3: {code: C0, reply: ["{}", "C{?}"], signal: digital}
+      sdi: {code: "60", reply: ["{}", "6{?}"], signal: digital}
+      usb_display: {code: "51", signal: digital}
+      usb2: {code: "54", signal: storage}
+      sd_player: {code: "57", signal: storage}
+      spotlight: {code: "58", signal: storage}
+      screen_mirroring: {code: ["56", "59"], signal: network}
   signal:
     get: SIGNAL?
     poll: input
@@ -101,3 +117,30 @@ controls:
     example: 10
   lamp_hours: {get: LAMP?, poll: lamps, example: [410]}
   serial_number: {get: SNO?, poll: lamps, example: X4JK8300123}
+  projector_hours: {get: ONTIME?, example: 1250, yields: true}
+  lamp_power:
+    yields: true
+    set: LUMINANCE {}
+    get: LUMINANCE?
+    read_only_while_on: true
+    values: {normal: "00", eco: "01", extended: "04", custom: "05"}
+
+  # No source says which way INC goes. MAX and MIN are left out, as they run to the end stop.
+  zoom_in: {set: ZOOM INC, hold: true, yields: true}
+  zoom_out: {set: ZOOM DEC, hold: true, yields: true}
+  focus_far: {set: FOCUS INC, hold: true, yields: true}
+  focus_near: {set: FOCUS DEC, hold: true, yields: true}
+  lens_shift_up: {set: LENS INC, hold: true, yields: true}
+  lens_shift_down: {set: LENS DEC, hold: true, yields: true}
+  lens_shift_left: {set: HLENS DEC, hold: true, yields: true}
+  lens_shift_right: {set: HLENS INC, hold: true, yields: true}
+  lens_memory:
+    yields: true
+    type: enum
+    category: lens
+    description: Drives the lens to a position that was stored in the projector's menu.
+    momentary: true
+    set: POPLP {}
+    timeout: 30s  # the prompt may wait for the motors
+    values: {memory1: "01", memory2: "02", memory3: "03", memory4: "04", memory5: "05",
+             memory6: "06", memory7: "07", memory8: "08", memory9: "09", memory10: "0A"}

@@ -11,8 +11,8 @@ reply:
   begins: "{[2A]}{[0-3]}"
   length: {at: 3, bits: 12, plus: 6, max: 128}
   checksum: {type: sum}
-some_reads: ["0081{...}", "0085{...}", "0088{...}", "00BF{...}", "00C0{...}", "0304{...}",
-             "0305{...}", "038A{...}", "038C{...}", "0395{...}", "0396{...}", "03B0{...}"]
+some_reads: ["008{[158]}{...}", "00BF{...}", "00C0{...}", "00D0{...}", "021C{...}",
+             "022{[028]}{...}", "030{[45]}{...}", "038{[AC]}{...}", "039{[56A]}{...}", "03B0{...}"]
 parts: "0{class?}{name?2}{...}"
 # A client may fill in the unit id and model code, which model files leave as zeros.
 respell: {from: "{head?4}{?3}{rest}", to: "{head}000{rest}"}
@@ -46,7 +46,8 @@ replies:
 # It answers as the unit with id 1 and model code 1. The length, 000 here, is filled in.
 simulator:
   - {when: data, send: "2{class}{name} 01 1000 {data}"}
-  - {when: done, command: ["0203{...}", "0198{...}"], send: "2{class}{name} 01 1000 00"}
+  - {when: done, command: ["0203{...}", "0198{...}", "0218{...}"],
+     send: "2{class}{name} 01 1000 00"}
   - {when: done, command: "0310{...}", send: "2{class}{name} 01 1000 0000"}
   - {when: done, send: "2{class}{name} 01 1000"}
   - {when: not_now, send: "A{class}{name} 01 1000 020D"}

@@ -79,7 +79,7 @@ def test_nec_frames_are_given_and_shown_in_hex(daemon):
 
 @pytest.mark.parametrize("model, serial, errors", [
     (EPSON, "X4JK8300123", "002000"), (NEC, "1200123AB", "002000"),
-    (PANASONIC, "SW0101234", "000000")])
+    (PANASONIC, "SW0101234", "002000")])
 def test_pjlink_operates_each_brand(daemon, raw_client, model, serial, errors):
     port = free_port()
     started = daemon(one_projector(model, timing=FAST, poll=BRISK, pjlink={"listen": port}))

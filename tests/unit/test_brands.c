@@ -266,6 +266,18 @@ static void every_read_of_text_is_understood_as_its_vendor_has_it(void **state)
         {EPSON, "power", "PWR?\r", "PWR=03\r:", "cooling"},
         {EPSON, "input", "SOURCE?\r", "SOURCE=1F\r:", "computer1"},
         {EPSON, "input", "SOURCE?\r", "SOURCE=50\r:", "network"},
+        {EPSON, "input", "SOURCE?\r", "SOURCE=C0\r:", "hdmi3"},
+        {EPSON, "input", "SOURCE?\r", "SOURCE=60\r:", "sdi"},
+        {EPSON, "input", "SOURCE?\r", "SOURCE=40\r:", "video"},
+        {EPSON, "input", "SOURCE?\r", "SOURCE=51\r:", "usb_display"},
+        {EPSON, "input", "SOURCE?\r", "SOURCE=A3\r:", "hdmi2"},
+        {EPSON, "input", "SOURCE?\r", "SOURCE=59\r:", "screen_mirroring"},
+        {EPSON, "error", "ERR?\r", "ERR=15\r:", "obstacle"},
+        {EPSON, "projector_hours", "ONTIME?\r", "ONTIME=2345\r:", "2345"},
+        {PANASONIC, "input", "\2QIN\3", "\2AU2,DP1\3", "slot2"},
+        {PANASONIC, "signal", "\2QVX:NSGS1\3", "\2NSGS1=NO SIGNAL\3", "false"},
+        {PANASONIC, "signal", "\2QVX:NSGS1\3", "\2NSGS1=1920x1200/60\3", "true"},
+        {PANASONIC, "signal", "\2QVX:NSGS1\3", "\2NSGS1=\3", "(unexpected_reply)"},
         {EPSON, "volume", "VOL?\r", "VOL=73\r:", "6"},
         {EPSON, "volume", "VOL?\r", "VOL=249\r:", "20"},
         {EPSON, "lamp_hours", "LAMP?\r", "LAMP=1234 56\r:", "[1234,56]"},
@@ -295,6 +307,11 @@ static void every_binary_read_is_understood_as_its_vendor_has_it(void **state)
         {"power", "00 85 00 00 01 01 87", "20 85 01 10 10 00 00 FF FF FF FF", "unknown"},
         {"input", "00 85 00 00 01 02 88", "20 85 01 10 10 00 00 02 21", "hdmi2"},
         {"input", "00 85 00 00 01 02 88", "20 85 01 10 10 00 00 01 06", "hdmi1"},
+        {"input", "00 85 00 00 01 02 88", "20 85 01 10 10 00 00 03 06", "hdmi2"},
+        {"input", "00 85 00 00 01 02 88", "20 85 01 10 10 00 00 02 06", "displayport"},
+        {"signal", "00 BF 00 00 01 02 C2", "20 BF 01 10 10 02 04 02", "true"},
+        {"signal", "00 BF 00 00 01 02 C2", "20 BF 01 10 10 02 04 03", "true"},
+        {"signal", "00 BF 00 00 01 02 C2", "20 BF 01 10 10 02 04 04", "true"},
         {"video_mute", "00 85 00 00 01 03 89", "20 85 01 10 10 01 00", "true"},
         {"audio_mute", "00 85 00 00 01 03 89", "20 85 01 10 10 01 00", "false"},
         {"signal", "00 BF 00 00 01 02 C2", "20 BF 01 10 10 02 04 01", "false"},
@@ -319,6 +336,9 @@ static void a_necs_fault_bits_become_faults(void **state)
         {"20 88 01 10 0C 00 04", "['lamp']"},
         {"20 88 01 10 0C 00 00 00 04", "['temperature']"},
         {"20 88 01 10 0C 80", "[]"},
+        {"20 88 01 10 0C 00 00 40", "[]"},
+        {"20 88 01 10 0C 00 00 80", "['lamp']"},
+        {"20 88 01 10 0C 00 00 00 00 00 00 00 00 01", "[]"},
         {"20 88 01 10 0C 04", "['other']"},
         {"20 88 01 10 0C 01 80", "['cover','other']"},
         {"20 88 01 10 0C 00 00 00 00 00 00 00 00 02", "['other']"},
@@ -343,7 +363,7 @@ static void any_other_state_of_a_nec_is_a_transition(void **state)
 
 static void an_overheated_unit_shows_it(void **state)
 {
-    static const char *const models[] = {EPSON, NEC};
+    static const char *const models[] = {EPSON, NEC, PANASONIC};
     for (size_t i = 0; i < COUNT_OF(models); i++) {
         rig_start_on(models[i], "");
         order("overheat");
@@ -530,7 +550,7 @@ static void the_answer_to_a_frame_to_all_is_the_clients_alone(void **state)
 static void an_unknown_fault_code_shows_as_other_while_it_lasts(void **state)
 {
     static const char *const replies[][2] = {
-        {"ERR=09\r:", "['other']"}, {"ERR=00\r:", "[]"}, {":", "[]"}, {"ERR=09\r:", "['other']"}};
+        {"ERR=7E\r:", "['other']"}, {"ERR=00\r:", "[]"}, {":", "[]"}, {"ERR=7E\r:", "['other']"}};
     start_quiet(EPSON, "", "power on");
     for (size_t i = 0; i < COUNT_OF(replies); i++) {
         answer_with(from_text(replies[i][0]), false);
@@ -675,6 +695,293 @@ static void a_nec_reply_with_128_bytes_of_data_is_passed_on(void **state)
     start_quiet(NEC, "", "power on");
     answer_with(reply, true);
     assert_string_equal(exchange_raw(from_hex("00 C0 00 00 00 C0")), frame_to_hex(&reply).text);
+}
+
+/* A projector that is only a table of requests and replies, and refuses all else. */
+static struct {
+    const char *const (*table)[2];
+    size_t count;
+    int writes; /* how many it has received */
+} mock;
+
+static void answer_from_table(void *data, const struct received_command *received)
+{
+    bool is_nec = text_equal(received->member->unit.model->id, NEC);
+    const char *text = received->command->text, *found = NULL;
+    char refusal[32] = "";
+    mock.writes += received->command->kind != COMMAND_READ;
+    for (size_t i = 0; i < mock.count; i++)
+        found = text_equal(mock.table[i][0], text) ? mock.table[i][1] : found;
+    text_append(refusal, sizeof(refusal), "A%.3s 01 10 02 00 00", text + 1);
+    found = found ? found : is_nec ? refusal : "\2ER401\3";
+    const struct frame reply =
+        is_nec ? with_sum(found, (unsigned char)from_hex(found).bytes[4]) : from_text(found);
+    chain_emit(chain(), reply.bytes, reply.size);
+}
+
+static void start_mock(const char *model, const char *const (*table)[2], size_t count)
+{
+    rig_start_one(model, "");
+    mock.table = table;
+    mock.count = count;
+    mock.writes = 0;
+    chain()->on_command = answer_from_table;
+    order("drop 100000");
+    pass(SECONDS(60));
+}
+
+static void a_nec_with_only_its_basic_information_is_read(void **state)
+{
+    static const char *const table[][2] = {
+        {"00BF00000102", "20 BF 01 10 10 02 04 03 03 06 00 01 00 00 00"},
+        {"0304000003050000", "23 04 01 10 0D 02 1F 00 00 00 10 00 1A 00"},
+        {"0395000000", "23 95 01 10 08 C0 65 52 00"}};
+    start_mock(NEC, table, COUNT_OF(table));
+    assert_string_equal(shown("p", "power"), "on");
+    assert_string_equal(shown("p", "input"), "hdmi2");
+    assert_string_equal(shown("p", "video_mute"), "true");
+    assert_string_equal(shown("p", "audio_mute"), "false");
+    assert_string_equal(shown("p", "signal"), "true");
+    assert_string_equal(read_control("p", "volume", 0), "26");
+    assert_string_equal(read_control("p", "filter_hours", 0), "1500");
+    assert_string_equal(read_control("p", "model_name", 0), "(unsupported)");
+}
+
+static void a_laser_panasonic_is_read(void **state)
+{
+    static const char *const table[][2] = {{"QVX:POWI1", "\2POWI1=+00003\3"},
+                                           {"QVX:LRTS3=00", "\2LRTS3=00:12345\3"},
+                                           {"Q$L:1", "\0029999\3"},
+                                           {"QVX:RTMS1", "\2RTMS1=23456\3"},
+                                           {"QFI:0", "\0020321\3"},
+                                           {"QIN", "\2DL1:HD1\3"},
+                                           {"VXX:LNSI5=+00000", "\2LNSI5=+00000\3"}};
+    start_mock(PANASONIC, table, COUNT_OF(table));
+    assert_string_equal(shown("p", "power"), "on");
+    assert_string_equal(shown("p", "input"), "hdbaset");
+    assert_string_equal(shown("p", "signal"), "null");
+    assert_string_equal(shown("p", "lamps"), "[{'hours':12345,'lit':true}]");
+    assert_string_equal(read_control("p", "projector_hours", 0), "23456");
+    assert_string_equal(read_control("p", "filter_hours", 0), "321");
+    assert_done(write_to("p", "{'zoom_in':true}"));
+}
+
+static void a_home_panasonic_is_switched_on(void **state)
+{
+    static const char *const off[][2] = {{"QPW", "\002000\3"}, {"PON", "\2PON\3"}};
+    static const char *const on[][2] = {{"QPW", "\002001\3"}, {"PON", "\2PON\3"}};
+    start_mock(PANASONIC, off, COUNT_OF(off));
+    assert_string_equal(shown("p", "power"), "off");
+    struct operation *operation = write_to("p", "{'power':'on'}");
+    pass(SECONDS(3));
+    mock.table = on;
+    assert_done(operation);
+    assert_true(operation->verified);
+    assert_int_equal(mock.writes, 1);
+    pass(SECONDS(600));
+    assert_string_equal(shown("p", "power"), "on");
+    assert_string_equal(shown("p", "attention"), "[]");
+    assert_non_null(strstr(shown("p", "lacks"), "'errors'"));
+}
+
+static void a_unit_that_lacks_the_first_reads_is_controlled_and_verified(void **state)
+{
+    static const char *const cases[][4] = {
+        {PANASONIC, "lack Q$S", "lack QVX:POWI1", "Q$S"},
+        {NEC, "lack 008500000102", "lack 008500000103", "008500000102"},
+        {NEC, "lack 008500000101", "report", "008500000101"}};
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        rig_start_one(cases[i][0], "");
+        order(cases[i][1]);
+        order(cases[i][2]);
+        for (int round = 0; round < 2; round++) { /* the second begins while it cools */
+            forget_heard();
+            struct operation *on =
+                write_to("p", "{'power':'on','input':'hdmi1','video_mute':true}");
+            assert_done(on);
+            assert_true(on->verified);
+            assert_string_equal(simulated_value(0, "input"), "hdmi1");
+            assert_string_equal(simulated_value(0, "video_mute"), "true");
+            assert_string_equal(shown("p", "lacks"), "[]");
+            assert_done(write_to("p", "{'power':'off'}"));
+        }
+        assert_int_equal(count_heard(cases[i][3]), 0);
+        order("silence");
+        pass(SECONDS(120));
+        assert_string_not_equal(shown("p", "silent_since"), "null");
+        rig_stop();
+    }
+}
+
+static void a_read_that_was_refused_only_for_a_moment_stays_in_use(void **state)
+{
+    rig_start_one(PANASONIC, "");
+    order("reply 2x ER401");
+    pass(SECONDS(30));
+    assert_int_equal(count_heard("QPW"), 1);
+    order("power warming");
+    assert_string_equal(read_control("p", "power", 0), "warming");
+    assert_string_equal(raw_ask(raw_client(), "QPW"), "001");
+    assert_string_equal(shown("p", "power"), "warming");
+}
+
+static void a_panasonics_codes_become_faults_but_its_warnings_do_not(void **state)
+{
+    static const char *const cases[][2] = {
+        {"\2ERRS2=F062\3", "['lamp']"},     {"\2ERRS2=\3", "[]"},
+        {"\2ERRS2=F437\3", "['lamp']"},     {"\2ERRS2=H001\3", "[]"},
+        {"\2ERRS2=U255 F328\3", "['fan']"}, {"\2ERRS2=U358\3", "['temperature']"},
+        {"\2ERRS2=F999\3", "['other']"}};
+    start_quiet(PANASONIC, "", "power on");
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        answer_with(from_text(cases[i][0]), false);
+        exchange_raw(from_text("\2QVX:ERRS2\3"));
+        assert_string_equal(shown("p", "faults"), cases[i][1]);
+    }
+    rig_stop();
+    rig_start_on(PANASONIC, "");
+    order("lamp_failure");
+    pass(SECONDS(120));
+    assert_string_equal(shown("p", "faults"), "['lamp']");
+}
+
+static void lens_keys_are_spelled_as_the_vendor_has_them_and_can_be_held(void **state)
+{
+    static const char *const cases[][2] = {
+        {EPSON, "ZOOM INC"}, {NEC, "02180000020003"}, {PANASONIC, "VXX:LNSI5=+00000"}};
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        rig_start_on(cases[i][0], "");
+        assert_done(write_to("p", "{'zoom_in':{'hold_ms':3000}}"));
+        assert_true(count_heard(cases[i][1]) >= 3);
+        rig_stop();
+    }
+}
+
+static void a_code_that_two_inputs_share_selects_displayport_on_an_older_nec(void **state)
+{
+    rig_start_on(NEC, "");
+    order("generation 2");
+    for (int round = 0; round < 2; round++) {
+        struct operation *operation = ask_for_hdmi2_in_vain("{'input':'displayport'}");
+        assert_done(operation);
+        assert_true(operation->verified);
+        assert_int_equal(count_heard("020300000201A6"), round == 0);
+        assert_int_equal(count_heard("0203000002011B"), 1);
+        assert_done(write_to("p", "{'input':'video'}"));
+    }
+}
+
+static void a_code_that_two_inputs_share_is_given_up_if_it_selects_the_other(void **state)
+{
+    rig_start_on(NEC, "");
+    order("generation 2");
+    struct operation *operation = write_to("p", "{'input':'displayport'}");
+    assert_failed(operation, "not_applied");
+    assert_non_null(strstr(operation_error(operation).message, "selects hdmi2 instead"));
+}
+
+static void a_necs_unlisted_reads_are_no_use(void **state)
+{
+    static const char *const reads[] = {
+        "03 8C 00 00 00 8F",       "00 81 00 00 00 81",         "00 C0 00 00 00 C0",
+        "03 9A 00 00 01 00 9E",    "03 B0 00 00 01 07 BB",      "02 22 00 00 01 00 25",
+        "02 28 00 00 00 2A",       "02 1C 00 00 02 00 00 20",   "02 20 00 00 01 00 23",
+        "03 96 00 00 02 00 04 9F", "00 D0 00 00 03 00 03 01 D7"};
+    start_quiet(NEC, "", "power on");
+    assert_string_equal(read_control("p", "power", 0), "on");
+    for (size_t i = 0; i < COUNT_OF(reads); i++) {
+        char header[16] = "";
+        text_append(header, sizeof(header), "2%.4s 01 10 10", reads[i] + 1);
+        answer_with(with_sum(header, 16), false);
+        assert_memory_equal(exchange_raw(from_hex(reads[i])), header, 5);
+        assert_int_equal(projector("p")->state.written_at, LONG_AGO);
+    }
+    answer_with(with_sum("22 0F 01 10 01", 1), false); /* a key of the remote control */
+    exchange_raw(from_hex("02 0F 00 00 02 06 00 19"));
+    assert_int_not_equal(projector("p")->state.written_at, LONG_AGO);
+}
+
+static void a_write_resets_only_what_it_names_and_asks_no_question(void **state)
+{
+    rig_start_on(NEC, ", poll: {input: 1h}");
+    const struct model *model = projector("p")->model;
+    assert_false(model->input->confirm || model_find_control(model, "volume", NULL)->confirm);
+    assert_done(write_to("p", "{'volume':3}"));
+    pass(SECONDS(10));
+    assert_int_equal(count_heard("008500000103"), 1);
+    assert_int_equal(count_heard("008500000102") + count_heard("03960000020001"), 0);
+}
+
+static void the_simulator_answers_common_clients_as_the_real_ones_do(void **state)
+{
+    start_quiet(NEC, "", "power off");
+    assert_memory_equal(exchange_raw(from_hex("00 BF 00 00 01 02 C2")), "20 BF 01 10 10 02 00", 20);
+    order("power on");
+    order("set input hdmi1");
+    order("set video_mute true");
+    assert_string_equal(
+        exchange_raw(from_hex("00 BF 00 00 01 02 C2")),
+        frame_to_hex((struct frame[]){with_sum("20 BF 01 10 10 02 04 00 01 21 00 01", 16)}).text);
+    rig_stop();
+
+    start_quiet(PANASONIC, "", "power off");
+    assert_string_equal(raw_ask(raw_client(), "QPW"), "000");
+    order("power on");
+    assert_string_equal(raw_ask(raw_client(), "QPW"), "001");
+    assert_string_equal(raw_ask(raw_client(), "QVX:POWI1"), "POWI1=+00003");
+}
+
+/* Of Sanyo's two reads, only CR TEMP can give a warning. */
+static void a_simulated_sensor_can_warn_or_break(void **state)
+{
+    static const char *const cases[][3] = {{"eiki-lc-hdt2000", "warning", "['temperature']"},
+                                           {"eiki-lc-hdt2000", "error", "['sensor']"},
+                                           {"eiki-lc-wgc500", "error", "['sensor']"}};
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        char text[80] = "";
+        text_append(text, sizeof(text), "set temperatures [{\"celsius\":52,\"state\":\"%s\"},30]",
+                    cases[i][1]);
+        rig_start_on(cases[i][0], "");
+        order(text);
+        read_control("p", "temperatures", 0);
+        assert_string_equal(shown("p", "attention"), cases[i][2]);
+        rig_stop();
+    }
+}
+
+static void count_events(void *data, const char *bytes, size_t size)
+{
+    *(int *)data += memmem(bytes, size, "IMEVENT", 7) != NULL;
+}
+
+static void a_simulated_epson_sends_events_only_when_ordered_to(void **state)
+{
+    for (int ordered = 0; ordered < 2; ordered++) {
+        struct chain own;
+        struct error error;
+        int events = 0;
+        start_quiet(EPSON, "", "power off");
+        chain_init(&own, &rig.clock.clock, 0);
+        chain_add(&own, projector("p")->model, &projector("p")->model->timing, ADDRESS_NONE);
+        own.output = count_events;
+        own.data = &events;
+        assert_true(!ordered || chain_run_order(&own, "announce", &error));
+        chain_input(&own, "PWR ON\r", 7);
+        pass(SECONDS(60));
+        assert_int_equal(events, ordered);
+        chain_finish(&own);
+        rig_stop();
+    }
+}
+
+static void a_mitsubishis_reply_beyond_ascii_reaches_the_client_that_asked(void **state)
+{
+    start_quiet("mitsubishi-xl8u", "", "power on");
+    pass(SECONDS(15));
+    answer_with(from_text("00NAMEH\xf6r\r"), false);
+    assert_string_equal(exchange_raw(from_text("00NAME\r")), "30 30 4E 41 4D 45 48 F6 72 0D");
+    answer_with(from_text("00vP\xf6\r"), false);
+    assert_string_equal(exchange_raw(from_text("00vP\r")), "silence");
 }
 
 static const char *const described[][2] = {
@@ -844,6 +1151,21 @@ int main(void)
         RIG_TEST(a_long_reply_is_passed_on_whole_although_it_outlasts_a_chains_timeout),
         RIG_TEST(a_long_reply_stays_whole_after_noise_and_gives_no_control_a_value),
         RIG_TEST(a_nec_reply_with_128_bytes_of_data_is_passed_on),
+        RIG_TEST(a_nec_with_only_its_basic_information_is_read),
+        RIG_TEST(a_laser_panasonic_is_read),
+        RIG_TEST(a_home_panasonic_is_switched_on),
+        RIG_TEST(a_unit_that_lacks_the_first_reads_is_controlled_and_verified),
+        RIG_TEST(a_read_that_was_refused_only_for_a_moment_stays_in_use),
+        RIG_TEST(a_panasonics_codes_become_faults_but_its_warnings_do_not),
+        RIG_TEST(lens_keys_are_spelled_as_the_vendor_has_them_and_can_be_held),
+        RIG_TEST(a_code_that_two_inputs_share_selects_displayport_on_an_older_nec),
+        RIG_TEST(a_code_that_two_inputs_share_is_given_up_if_it_selects_the_other),
+        RIG_TEST(a_necs_unlisted_reads_are_no_use),
+        RIG_TEST(a_write_resets_only_what_it_names_and_asks_no_question),
+        RIG_TEST(the_simulator_answers_common_clients_as_the_real_ones_do),
+        RIG_TEST(a_simulated_sensor_can_warn_or_break),
+        RIG_TEST(a_simulated_epson_sends_events_only_when_ordered_to),
+        RIG_TEST(a_mitsubishis_reply_beyond_ascii_reaches_the_client_that_asked),
         RIG_TEST(each_described_make_is_simulated_from_standby_to_a_blanked_input_and_back),
         RIG_TEST(a_command_that_is_never_answered_is_no_silence_and_is_sent_again_if_lost),
         RIG_TEST(only_the_first_copy_of_a_benqs_command_is_its_echo),

@@ -19,10 +19,10 @@ static int forget_model(void **state)
     return 0;
 }
 
-static void define_model(const char *name, const char *rest)
+static void define_heir(const char *base, const char *name, const char *rest)
 {
     struct error error;
-    char *text = xasprintf("extend: sanyo-generic\n%s", rest);
+    char *text = xasprintf("extend: %s\n%s", base, rest);
     forget_model(NULL);
     catalog = catalog_create();
     catalog_add(catalog, "own.yaml", text, &error);
@@ -30,6 +30,11 @@ static void define_model(const char *name, const char *rest)
     if (!(model = catalog_find(catalog, "own", &error)))
         fail_msg("%s", error.message);
     control = model_find_control(model, name, NULL);
+}
+
+static void define_model(const char *name, const char *rest)
+{
+    define_heir("sanyo-generic", name, rest);
 }
 
 static void define(const char *keys)
@@ -158,6 +163,51 @@ static void replace_drops_what_is_inherited(void **state)
     assert_string_equal(read_as("1"), "a");
 }
 
+static void status_codes_may_differ_in_length(void **state)
+{
+    define_heir("epson-generic", "power",
+                "replace: statuses\n"
+                "statuses: {'ON': {name: lit, power: on}, 'OFF': {name: dark, power: off}}");
+    assert_string_equal(read_as("ON"), "on");
+    assert_string_equal(read_as("OFF"), "off");
+}
+
+static void a_code_in_full_goes_before_a_pattern(void **state)
+{
+    define("type: enum, values: {any: {reply: '3{?}'}, one: '31', rest: {reply: 'X:{...}'}}");
+    assert_string_equal(read_as("31"), "one");
+    assert_string_equal(read_as("X:HD1"), "rest");
+    assert_string_equal(read_as("3F "), "any");
+    assert_both_ways("30", "any");
+    assert_string_equal(read_as("3"), "none");
+    assert_string_equal(read_as("300"), "none");
+}
+
+static void a_sites_additions_outlast_the_same_additions_to_the_built_in_model(void **state)
+{
+    define_heir("epson-generic", "input", "controls: {input: {values: {third: C0, cvbs: '40'}}}");
+    assert_string_equal(read_as("C0"), "third");
+    assert_string_equal(read_as("40"), "cvbs");
+    assert_string_equal(read_as("41"), "video");
+    assert_null(type_find_choice(&control->type, "hdmi3"));
+    define_heir("panasonic-generic", "errors", "controls: {errors: {type: text, get: QER}}");
+    assert_string_equal(read_as("none at all"), "none at all");
+    define_heir("epson-generic", "eco",
+                "controls: {eco: {type: enum, get: 'LUMINANCE?', values: {mid: {reply: '02'}}}}");
+    assert_string_equal(read_as("02"), "mid");
+    assert_null(model_find_control(model, "lamp_power", NULL));
+    assert_non_null(model_find_control(model, "zoom_in", NULL));
+}
+
+static void an_input_whose_code_a_site_has_changed_is_read_by_that_code(void **state)
+{
+    define_heir("epson-generic", "input", "controls: {input: {values: {hdmi2: {code: C0}}}}");
+    assert_string_equal(read_as("C0"), "hdmi2");
+    define_heir("panasonic-generic", "input",
+                "controls: {input: {values: {hdbaset: {code: DL2}}}}");
+    assert_string_equal(read_as("DL2"), "hdbaset");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -171,6 +221,10 @@ int main(void)
         cmocka_unit_test(a_status_code_goes_before_a_pattern),
         cmocka_unit_test(a_status_may_stand_amid_other_data),
         cmocka_unit_test(replace_drops_what_is_inherited),
+        cmocka_unit_test(status_codes_may_differ_in_length),
+        cmocka_unit_test(an_input_whose_code_a_site_has_changed_is_read_by_that_code),
+        cmocka_unit_test(a_code_in_full_goes_before_a_pattern),
+        cmocka_unit_test(a_sites_additions_outlast_the_same_additions_to_the_built_in_model),
     };
     return cmocka_run_group_tests(tests, NULL, forget_model);
 }
