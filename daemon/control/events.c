@@ -300,6 +300,7 @@ static void forget_unanswered_causes(struct reported *reported)
         reported->input_cause.until = 0;
 }
 
+static void compare_power(struct projector *projector, struct reported *reported);
 static void compare_faults(struct projector *projector, struct reported *reported);
 
 void events_note_read(struct events *events, struct projector *projector)
@@ -321,7 +322,10 @@ void events_note_read(struct events *events, struct projector *projector)
             json_equal(reading->value, reported->input))
             input->until = 0;
     }
-    /* The last reading after a gap may change nothing, and yet show that a fault is gone. */
+    /* The last reading after a gap may change nothing, and yet end the wait for a power lock or
+     * show that a fault is gone. */
+    if (reported->power_gap && state->power != POWER_UNKNOWN && !state->changed)
+        compare_power(projector, reported);
     if (reported->faults_gap && state->power != POWER_UNKNOWN && !state->changed)
         compare_faults(projector, reported);
 }
@@ -424,8 +428,18 @@ static void compare_presence(struct projector *projector, struct reported *repor
     }
 }
 
+/* A model with a power lock says "off" while it cools, so "off" is in doubt until that is read. */
+static bool may_still_be_cooling(const struct projector *projector)
+{
+    const struct control *lock = projector->model->power_ready;
+    return lock && projector->state.power == POWER_OFF && !state_value(&projector->state, lock) &&
+           poller_has_unread(&projector->poller);
+}
+
 static void compare_power(struct projector *projector, struct reported *reported)
 {
+    if (reported->power_gap && may_still_be_cooling(projector))
+        return;
     enum power power = projector->state.power, before = reported->power;
     struct cause *cause = &reported->power_cause;
     usec gap_since = reported->power_gap;

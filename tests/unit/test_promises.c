@@ -141,6 +141,23 @@ static void a_restart_repeats_neither_a_standing_fault_nor_a_silence(void **stat
     assert_int_equal(json_array_size(box_entries("fault")), faults);
 }
 
+/* An XL8U says "off" while it cools, and only its power lock tells the two apart. */
+static void a_gap_during_a_cooling_repeats_no_entry(void **state)
+{
+    rig_start_on("mitsubishi-xl8u", "");
+    box_start("2026-01-05T12:00:00Z");
+    pass(SECONDS(30));
+    assert_done(write_as("anna", "p", "{'power':'off'}"));
+    pass(SECONDS(5));
+    restart(box_stop, SECONDS(2));
+    pass(SECONDS(10));
+    order("unplug");
+    pass(SECONDS(2));
+    order("plug");
+    pass(MINUTES(2));
+    assert_column("power", "sender", "anna anna");
+}
+
 static void a_silent_standby_outlasts_a_restart_and_a_lost_link(void **state)
 {
     rig_start_on("epson-generic", "");
@@ -525,6 +542,7 @@ int main(void)
         TEST(a_command_for_what_is_under_way_takes_no_credit),
         TEST(a_command_to_a_silent_projector_does_not_explain_its_return),
         TEST(a_restart_repeats_neither_a_standing_fault_nor_a_silence),
+        TEST(a_gap_during_a_cooling_repeats_no_entry),
         TEST(a_silent_standby_outlasts_a_restart_and_a_lost_link),
         TEST(a_change_while_the_daemon_was_down_lies_between_two_times),
         TEST(a_short_restart_is_on_record_only_if_it_hid_a_change),
