@@ -3,6 +3,8 @@
 import csv
 import io
 
+import pytest
+
 from harness import FAST, RawClient, eventually, free_port, one_projector, run
 
 
@@ -20,10 +22,16 @@ def status(started):
     return run("projectorctl", "--url", f"http://127.0.0.1:{started.port}", "status").stdout
 
 
-def test_an_unknown_status_needs_attention_everywhere(daemon):
-    started = daemon(one_projector("eiki-lc-wgc500", timing=FAST, poll={"status": "100ms"}))
+@pytest.mark.parametrize("model", ["eiki-lc-wgc500", "panasonic-generic"])
+def test_an_unknown_status_needs_attention_everywhere(daemon, model):
+    port = free_port()
+    started = daemon(one_projector(model, timing=FAST, poll={"status": "100ms"},
+                                   pjlink={"listen": port}))
     started.order("status 77")
     started.await_state(attention=["unknown_status"])
+    with RawClient(port) as client:
+        client.receive()
+        assert client.ask(b"%1ERST ?") == b"%1ERST=000001"
     assert csv_row(started)["attention"] == "unknown_status"
     assert metric(started, 'projector_attention{projector="p",reason="unknown_status"}') == "1"
     assert "unknown status" in status(started)

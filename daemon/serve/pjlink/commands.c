@@ -220,7 +220,8 @@ static struct pjlink_value query_errors(const struct pjlink_query *query)
     const struct state *state = &query->projector->state;
     unsigned faults = state_faults(state);
     const char *filter_status = json_string_value(reading_of(query, "filter_status"));
-    bool unknown_status = !state->status && state_value(state, state->model->status);
+    const struct reading *status = state_reading(state, state->model->status);
+    bool unknown_status = !state->status && (status->value || status->unlisted);
 
     enum severity lamp = severity_of(faults & FAULT_LAMP, false);
     enum severity temperature =
