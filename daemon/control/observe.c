@@ -297,6 +297,7 @@ static void take_unexpected(struct state *state, struct reading *reading,
     if (reading->control == model->status) {
         state->status = NULL;
         state->assumed_power = POWER_UNKNOWN;
+        expire_unpolled_readings(state, exchange->ended_at);
     }
     reading_set_sent(reading, NULL);
     state_store_unlisted(state, reading, bytes_to_json(exchange->text));

@@ -254,6 +254,21 @@ static bool is_hopeless_read(const struct client_frame *read, usec now)
     return false;
 }
 
+/* Another client's command counts too, since many drivers connect anew for each press. A broadcast
+ * is also meant for other units, so only its own client's next broadcast replaces it. */
+static bool has_newer_power_command(const struct client_frame *write)
+{
+    const struct projector *projector = bus_unit_owner(write->unit);
+    if (projector && projector->raw_power_at > write->received_at &&
+        (write->address != ADDRESS_ALL || projector->config->address == ADDRESS_NONE))
+        return true;
+    const struct client_frame *newer = write->next;
+    while (newer && !(newer->switches_power && newer->unit == write->unit &&
+                      newer->address == write->address))
+        newer = newer->next;
+    return newer;
+}
+
 /* True for a write that a silent unit has held up for too long. The newest power command may wait
  * longer, because a unit in eco standby answers nothing else. */
 static bool is_stale_write(const struct passthrough *passthrough, const struct client_frame *write,
@@ -262,11 +277,8 @@ static bool is_stale_write(const struct passthrough *passthrough, const struct c
     if (now < write->received_at + WRITE_AGE_MAX ||
         later(passthrough->missed_at, bus_unit_missed_at(write->unit)) < write->received_at)
         return false;
-    const struct client_frame *newer = write->next;
-    while (newer && !(newer->switches_power && newer->unit == write->unit &&
-                      newer->address == write->address))
-        newer = newer->next;
-    return !write->switches_power || newer || now >= write->received_at + POWER_AGE_MAX;
+    return !write->switches_power || has_newer_power_command(write) ||
+           now >= write->received_at + POWER_AGE_MAX;
 }
 
 static bool is_hopeless(const struct passthrough *passthrough, const struct client_frame *entry)
@@ -502,6 +514,9 @@ static bool accept_frame(struct passthrough *passthrough, struct client_frame *e
     command_init(&command, bus_unit_model(entry->unit), entry->command.text);
     entry->kind = command.kind;
     entry->switches_power = command.kind == COMMAND_SET && command.control->type.kind == TYPE_POWER;
+    struct projector *owner = bus_unit_owner(entry->unit);
+    if (owner && entry->switches_power)
+        owner->raw_power_at = entry->received_at;
     entry->switches_off = command_is_power(&command, false);
     if (command.kind == COMMAND_SET && command.control == bus_unit_model(entry->unit)->input)
         entry->input = type_choice_of(&command.control->type, command.value);

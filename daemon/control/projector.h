@@ -49,6 +49,7 @@ struct projector {
     struct executor executor;
     struct temperature_history temperatures;
     struct recent_status recent_status;
+    usec raw_power_at; /* when a raw client's power command last came, or 0 */
     struct close_hooks close_hooks;
     struct idle_timers idle;
     struct input_boards boards;

@@ -283,6 +283,33 @@ static void the_newest_raw_power_command_still_gets_its_try(void **state)
     assert_int_equal(unit(0)->power, POWER_WARMING);
 }
 
+/* Many drivers connect anew for each press. */
+static void only_the_newest_raw_power_command_of_all_clients_waits(void **state)
+{
+    static const char *const presses[] = {"C09", "C09", "C09", "C09", "C09", "C01", "C01", "C00"};
+    rig_start_on(WGC, "");
+    order("silence");
+    for (size_t i = 0; i < COUNT_OF(presses); i++) {
+        raw_send(raw_client(), presses[i]);
+        pass(MILLISECONDS(1500));
+    }
+    pass(SECONDS(8));
+    order("silence off");
+    pass(SECONDS(60));
+    assert_int_equal(count_heard("C01"), 0);
+    assert_int_equal(unit(0)->power, POWER_ON);
+}
+
+static void an_unlisted_status_does_not_keep_an_old_input_on_show(void **state)
+{
+    rig_start_on(PANASONIC, "");
+    assert_shown("input", "computer1");
+    order("status 77");
+    pass(SECONDS(60));
+    assert_shown("attention", "['unknown_status']");
+    assert_shown("input", "null");
+}
+
 static void a_quick_acknowledgement_is_no_echo(void **state)
 {
     rig_start_on(PANASONIC, ", poll: off, timing: {latency: 200ms}");
@@ -424,6 +451,8 @@ int main(void)
         RIG_TEST(a_raw_client_gets_a_late_colon_whatever_its_spelling),
         RIG_TEST(raw_presses_to_a_silent_unit_are_not_obeyed_later),
         RIG_TEST(the_newest_raw_power_command_still_gets_its_try),
+        RIG_TEST(only_the_newest_raw_power_command_of_all_clients_waits),
+        RIG_TEST(an_unlisted_status_does_not_keep_an_old_input_on_show),
         RIG_TEST(a_quick_acknowledgement_is_no_echo),
         RIG_TEST(a_loop_that_has_been_removed_costs_no_acknowledgement),
         RIG_TEST(an_echo_alone_is_no_acknowledgement),
