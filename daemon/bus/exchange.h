@@ -139,7 +139,8 @@ struct bus_unit_handler {
     void (*acknowledged_late)(void *owner, const struct command *command);
     /* The unit has sent something unasked after a quiet time, which is a sign of life. */
     void (*sign_of_life)(void *owner);
-    /* The line has opened or closed. On closing, this runs before the waiting requests fail. */
+    /* The line has opened or closed, or its first attempt to open has failed. On closing, this runs
+     * before the waiting requests fail. */
     void (*link_changed)(void *owner);
 };
 

@@ -37,7 +37,7 @@ static void report_down(struct link *link, const char *reason)
 static void on_failed(void *data, const char *reason)
 {
     struct link *link = data;
-    bool was_up = link_is_up(link);
+    bool was_up = link_is_up(link), was_down = link->state == LINK_DOWN;
     link->transport->type->close(link->transport);
     if (was_up && clock_now(link->clock) < link->reopening_until) {
         link->state = LINK_REOPENING;
@@ -49,7 +49,7 @@ static void on_failed(void *data, const char *reason)
     timer_set_after(&link->timer, link->answered ? RETRY_SOON : RETRY_LATER);
     link->state = LINK_DOWN;
     link->answered = false;
-    if (was_up)
+    if (!was_down)
         line_on_link_closed(link->line);
 }
 

@@ -742,10 +742,10 @@ void executor_observe(struct executor *executor, const struct exchange *exchange
 
 void executor_note_link(struct executor *executor)
 {
-    executor->link_lost_at =
-        line_is_open(executor->projector->port->line) ? NEVER : projector_now(executor->projector);
+    bool is_open = line_is_open(executor->projector->port->line);
+    executor->link_lost_at = is_open ? NEVER : projector_now(executor->projector);
     for (struct job *job = jobs_first(&executor->jobs); job; job = job_next(job)) {
-        job->awaits_opening = false;
+        job->awaits_opening &= !is_open;
         /* A job that waited for the port counts as asked now, so that its presses do not expire. */
         if (projector_now(executor->projector) < job->patient_until)
             job->asked_at = job->retry_at = projector_now(executor->projector);

@@ -197,8 +197,8 @@ struct projector *projector_create(struct port *port, const struct projector_con
     state_init(state, projector->model, &config->timing);
 
     idle_init(&projector->idle);
-    if (line_is_open(port->line))
-        state_change_link(state, true, clock_now(port->clock));
+    if (!line_is_starting(port->line))
+        state_change_link(state, line_is_open(port->line), clock_now(port->clock));
     poller_init(&projector->poller, projector);
     executor_init(&projector->executor, projector);
     projector_configure(projector, config);

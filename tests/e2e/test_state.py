@@ -67,3 +67,19 @@ def test_an_input_that_the_model_does_not_list_is_a_change(daemon):
         assert client.ask(b"%1INPT ?") == b"%1INPT=ERR3"
     eventually(lambda: {"input": None} in [
         each["values"] for each in started.get("activity").json["activity"]])
+
+
+def test_a_port_that_has_never_opened_needs_attention_everywhere(daemon, tmp_path):
+    port = free_port()
+    config = one_projector("sanyo-pdg-dht100l", str(tmp_path / "missing"), address=1,
+                           pjlink={"listen": port})
+    started = daemon(config)
+    started.await_state(attention=["offline"], offline_reason="port_down")
+    assert csv_row(started)["attention"] == "offline"
+    assert metric(started, 'projector_attention{projector="p",reason="offline"}') == "1"
+    with RawClient(port) as client:
+        client.receive()
+        assert client.ask(b"%1ERST ?") == b"%1ERST=000002"
+    config["projectors"]["added"] = {"model": "sanyo-pdg-dht100l", "port": "line", "address": 2}
+    assert started.reload(config)
+    started.await_state("added", attention=["offline"])
