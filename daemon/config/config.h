@@ -7,7 +7,7 @@
 #pragma once
 
 #include "base/net.h"
-#include "config/calendar.h"
+#include "config/schedule_times.h"
 #include "model/catalog.h"
 
 #include <stdio.h>
@@ -133,7 +133,7 @@ struct scene_config {
 
 struct schedule_config {
     const char *id;
-    struct calendar calendar;
+    struct schedule_times times;
     const struct scene_config *scene; /* or NULL */
     json_t *set;                      /* the schedule's own values, or else the scene's */
 };

@@ -1,5 +1,4 @@
 core_sources += files(
-  'calendar.c',
   'config.c',
   'files.c',
   'groups.c',
@@ -9,5 +8,6 @@ core_sources += files(
   'print.c',
   'projectors.c',
   'scenes.c',
+  'schedule_times.c',
   'services.c',
 )

@@ -157,7 +157,7 @@ static json_t *schedules_section(const struct config *config)
     json_t *schedules = config->schedule_count ? json_object() : NULL;
     for (size_t i = 0; i < config->schedule_count; i++) {
         const struct schedule_config *schedule = &config->schedules[i];
-        json_t *json = calendar_to_json(&schedule->calendar);
+        json_t *json = schedule_times_to_json(&schedule->times);
         if (schedule->scene)
             json_object_set_new(json, "scene", json_string(schedule->scene->id));
         else

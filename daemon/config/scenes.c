@@ -227,7 +227,7 @@ static void load_schedule(struct loader *loader, const struct node *node,
     READ_KEYS(reader, node, "at", "days", "except", "scene", "set");
     const struct node *scene = node_get(node, "scene"), *set = node_get(node, "set");
     schedule->id = read_id(reader, node);
-    calendar_read(reader, node, &schedule->calendar);
+    schedule_times_read(reader, node, &schedule->times);
     if (!scene == !set)
         reader_fail(reader, node, "schedule \"%s\" needs either \"scene\" or \"set\"",
                     schedule->id);

@@ -10,7 +10,7 @@
 #include <time.h>
 
 /* Which runs of one schedule have been dealt with, and which comes next. Days are counted as in
- * config/calendar.h. */
+ * config/schedule_times.h. */
 
 struct schedule_runs {
     const struct schedule_config *schedule;
@@ -57,7 +57,7 @@ static void schedule_runs_init(struct schedule_runs *runs, const struct schedule
     runs->last_at = number_at(record, "at", DAYS(DAY_MAX));
     copy_text_at(runs->last_state, sizeof(runs->last_state), record, "state");
     copy_text_at(runs->last_operation, sizeof(runs->last_operation), record, "operation");
-    if (number_at(record, "second", NEVER) != schedule->calendar.second)
+    if (number_at(record, "second", NEVER) != schedule->times.second)
         return;
     runs->seen = (long)number_at(record, "seen", DAY_MAX);
     runs->fired = (long)number_at(record, "fired", DAY_MAX);
@@ -68,7 +68,7 @@ static void schedule_runs_init(struct schedule_runs *runs, const struct schedule
 /* A record for the store. The caller owns it. */
 static json_t *schedule_runs_serialize(const struct schedule_runs *runs)
 {
-    return json_pack("{si sI sI sI sI ss ss}", "second", runs->schedule->calendar.second, "seen",
+    return json_pack("{si sI sI sI sI ss ss}", "second", runs->schedule->times.second, "seen",
                      (json_int_t)runs->seen, "fired", (json_int_t)runs->fired, "again_from",
                      (json_int_t)runs->again_from, "at", (json_int_t)runs->last_at, "state",
                      runs->last_state, "operation", runs->last_operation);
@@ -76,13 +76,13 @@ static json_t *schedule_runs_serialize(const struct schedule_runs *runs)
 
 static usec time_on(const struct schedule_runs *runs, long day)
 {
-    return calendar_time_on(&runs->schedule->calendar, day);
+    return schedule_time_on(&runs->schedule->times, day);
 }
 
 static bool runs_on(const struct schedule_runs *runs, long day)
 {
     bool already_fired = day <= runs->fired && !(runs->again_from && day >= runs->again_from);
-    return !already_fired && calendar_has_day(&runs->schedule->calendar, day);
+    return !already_fired && schedule_has_day(&runs->schedule->times, day);
 }
 
 static void note_run(struct schedule_runs *runs, const char *operation, const char *state)
@@ -141,16 +141,16 @@ static void judge_last_run(struct schedule_runs *runs, const struct clock_readin
  * the schedule must fire. Returns whether the record has changed. */
 static bool schedule_runs_advance(struct schedule_runs *runs, const struct clock_reading *clock)
 {
-    const struct calendar *calendar = &runs->schedule->calendar;
+    const struct schedule_times *times = &runs->schedule->times;
     long seen = runs->seen, again_from = runs->again_from;
     usec wall = clock->wall;
     runs->due = NEVER;
     if (wall < CLOCK_IS_SET_FROM)
         return false;
-    long upcoming = calendar_day_after(calendar, wall);
+    long upcoming = schedule_day_after(times, wall);
     judge_last_run(runs, clock, upcoming);
     if (!seen) {
-        runs->next = calendar_day_after(calendar, clock->new_since);
+        runs->next = schedule_day_after(times, clock->new_since);
         runs->seen = runs->next - 1;
     } else if (runs->next > upcoming || clock->jump < -CATCH_UP_WITHIN) {
         /* A clock that was ahead may have passed over a run that can still be made up. */
@@ -425,7 +425,7 @@ json_t *scheduler_describe(const struct scheduler *scheduler,
         &scheduler->schedules[schedule - scheduler->site->config->schedules];
     usec next = next_run_at(runs);
     json_t *json = json_pack("{ss}", "id", schedule->id);
-    json_object_update_new(json, calendar_to_json(&schedule->calendar));
+    json_object_update_new(json, schedule_times_to_json(&schedule->times));
     json_object_update_new(
         json, json_pack("{ss? sO ss? so?}", "scene", schedule->scene ? schedule->scene->id : NULL,
                         "set", schedule->set, "next", next == NEVER ? NULL : timestamp(next).text,

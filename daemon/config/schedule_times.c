@@ -1,4 +1,4 @@
-#include "config/calendar.h"
+#include "config/schedule_times.h"
 
 #include "base/text.h"
 
@@ -104,15 +104,16 @@ static void read_date_range(struct reader *reader, const struct node *node, stru
         reader_fail(reader, node, "\"%s\" ends before it begins", text);
 }
 
-void calendar_read(struct reader *reader, const struct node *map, struct calendar *calendar)
+void schedule_times_read(struct reader *reader, const struct node *map,
+                         struct schedule_times *times)
 {
     struct nodes ranges = read_list(node_get(map, "except"));
-    calendar->second = read_time_of_day(reader, read_required(reader, map, "at"));
-    calendar->weekdays = read_weekdays(reader, node_get(map, "days"));
-    calendar->except = arena_alloc(reader->arena, ranges.count, sizeof(*calendar->except));
-    calendar->except_count = ranges.count;
+    times->second = read_time_of_day(reader, read_required(reader, map, "at"));
+    times->weekdays = read_weekdays(reader, node_get(map, "days"));
+    times->except = arena_alloc(reader->arena, ranges.count, sizeof(*times->except));
+    times->except_count = ranges.count;
     for (size_t i = 0; i < ranges.count; i++)
-        read_date_range(reader, &ranges.at[i], &calendar->except[i]);
+        read_date_range(reader, &ranges.at[i], &times->except[i]);
 }
 
 static json_t *range_to_json(struct day_range range)
@@ -122,29 +123,29 @@ static json_t *range_to_json(struct day_range range)
                                      : json_sprintf("%.10s..%.10s", first.text, last.text);
 }
 
-json_t *calendar_to_json(const struct calendar *calendar)
+json_t *schedule_times_to_json(const struct schedule_times *times)
 {
     json_t *days = json_array(), *except = json_array();
     char at[16] = "";
-    text_append(at, sizeof(at), "%02d:%02d", calendar->second / 3600, calendar->second / 60 % 60);
-    if (calendar->second % 60)
-        text_append(at, sizeof(at), ":%02d", calendar->second % 60);
+    text_append(at, sizeof(at), "%02d:%02d", times->second / 3600, times->second / 60 % 60);
+    if (times->second % 60)
+        text_append(at, sizeof(at), ":%02d", times->second % 60);
     for (int day = 0; day < WEEK; day++) {
-        if (calendar->weekdays & 1U << day)
+        if (times->weekdays & 1U << day)
             json_array_append_new(days, json_string(short_days[day]));
     }
-    for (size_t i = 0; i < calendar->except_count; i++)
-        json_array_append_new(except, range_to_json(calendar->except[i]));
+    for (size_t i = 0; i < times->except_count; i++)
+        json_array_append_new(except, range_to_json(times->except[i]));
     return json_pack("{ss so so}", "at", at, "days", days, "except", except);
 }
 
-bool calendar_has_day(const struct calendar *calendar, long day)
+bool schedule_has_day(const struct schedule_times *times, long day)
 {
-    for (size_t i = 0; i < calendar->except_count; i++) {
-        if (day >= calendar->except[i].first && day <= calendar->except[i].last)
+    for (size_t i = 0; i < times->except_count; i++) {
+        if (day >= times->except[i].first && day <= times->except[i].last)
             return false;
     }
-    return day >= 0 && calendar->weekdays & 1U << (day + EPOCH_WEEKDAY) % WEEK;
+    return day >= 0 && times->weekdays & 1U << (day + EPOCH_WEEKDAY) % WEEK;
 }
 
 static long utc_offset_at(time_t moment)
@@ -156,19 +157,19 @@ static long utc_offset_at(time_t moment)
 /* mktime() is not used, because its result for an ambiguous local time depends on the previous
  * call. Instead, take the UTC offsets of a day earlier and a day later, and use the later offset
  * only if it alone yields the wanted local time. */
-usec calendar_time_on(const struct calendar *calendar, long day)
+usec schedule_time_on(const struct schedule_times *times, long day)
 {
-    time_t local = (time_t)day * DAY_SECONDS + calendar->second;
+    time_t local = (time_t)day * DAY_SECONDS + times->second;
     long before = utc_offset_at(local - DAY_SECONDS), after = utc_offset_at(local + DAY_SECONDS);
     bool has_changed = before != after && utc_offset_at(local - before) != before &&
                        utc_offset_at(local - after) == after;
     return SECONDS(local - (has_changed ? after : before));
 }
 
-long calendar_day_after(const struct calendar *calendar, usec wall)
+long schedule_day_after(const struct schedule_times *times, usec wall)
 {
     long day = (long)(wall / DAYS(1)) - 1;
-    while (calendar_time_on(calendar, day) <= wall)
+    while (schedule_time_on(times, day) <= wall)
         day++;
     return day;
 }

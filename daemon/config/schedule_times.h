@@ -1,0 +1,34 @@
+/* When a schedule runs: a local time of day, and the weekdays and dates on which it does. This
+ * module reads them from the configuration and converts days to wall-clock times. A `day` is always
+ * a local date, counted from 1970-01-01. */
+#pragma once
+
+#include "base/reader.h"
+
+/* A range of days that includes both ends. */
+struct day_range {
+    long first, last;
+};
+
+struct schedule_times {
+    int second;        /* seconds after local midnight */
+    unsigned weekdays; /* bit 0 is Monday */
+    struct day_range *except;
+    size_t except_count;
+};
+
+/* Reads the keys "at", "days" and "except" of a map. Mistakes are reported to the reader. */
+void schedule_times_read(struct reader *reader, const struct node *map,
+                         struct schedule_times *times);
+/* Returns an object with the keys "at", "days" and "except". The caller owns the result. */
+json_t *schedule_times_to_json(const struct schedule_times *times);
+
+/* True if the day is one of the weekdays and lies in no excepted range. */
+bool schedule_has_day(const struct schedule_times *times, long day);
+/* Returns the wall-clock time at which the schedule is due on this day. When daylight saving
+ * repeats a local time, the first occurrence counts. When it skips a local time, the result is
+ * later by the size of the jump: 02:30 becomes 03:30. */
+usec schedule_time_on(const struct schedule_times *times, long day);
+/* Returns the first day whose due time is after `wall`. Weekdays and exceptions are not considered,
+ * so check the result with schedule_has_day(). */
+long schedule_day_after(const struct schedule_times *times, usec wall);
