@@ -61,6 +61,10 @@ status.
 *schedules*
 	Shows when each schedule runs next, and how its last run ended.
 
+*calendars* [_calendar_]
+	Shows each calendar's next booking, last run and last fetch, or lists the
+	next bookings of one.
+
 *backup* _id_
 	Prints the settings of a projector that is on, as JSON to be kept in a file.
 

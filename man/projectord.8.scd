@@ -172,6 +172,9 @@ _/etc/projectord/projectord.d/_
 _/var/lib/projectord/projectord.db_
 	The service's activity and usage.
 
+_/var/lib/projectord/feed-\*.ics_
+	The last good copy of each calendar's feed.
+
 _/usr/share/doc/projectord/examples/_
 	The commented configuration, and a udev rule for stable device names.
 

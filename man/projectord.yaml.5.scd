@@ -33,7 +33,8 @@ Anchors hold within one file.
 # VALUES
 
 _id_
-	The key of a port, projector, group, scene or schedule: a-z, 0-9, - and \_.
+	The key of a port, projector, group, scene, schedule or calendar: a-z, 0-9, -
+	and \_.
 
 _time_
 	A number with a unit: *500ms*, *3s*, *1.5m*, *4h*, *30d*. *0* needs none.
@@ -78,6 +79,9 @@ _secret_
 
 *schedules*
 	What to set at a time of day, by id; see *SCHEDULES*.
+
+*calendars*
+	What to set around the bookings of a room, by id; see *CALENDARS*.
 
 *mqtt*
 	A broker to connect to; see *MQTT*.
@@ -136,7 +140,7 @@ is refused unless it has *allow*, or a token or password.
 
 	*projectors* _list_
 		The _targets_ that it is kept to. It sees no other projector, and no group,
-		port, scene or schedule that involves one. Default: all.
+		port, scene, schedule or calendar that involves one. Default: all.
 
 	*token*, *token_file* _secret_
 		A client puts it in a Bearer header, in *?token=*, or in the password of
@@ -327,12 +331,56 @@ is refused unless it has *allow*, or a token or password.
 *days* _list_
 	Days and ranges: *[mon-fri, sun]*. Default: every day.
 
-*except* _list_
+*dates*, *except* _list_
 	Dates and ranges, with both ends included:
-	*[2026-05-01, 2026-12-21..2027-01-04]*.
+	*[2026-05-01, 2026-12-21..2027-01-04]*. A schedule runs on those of its *days*
+	that are in *dates* and not in *except*. Default: every date, and none.
 
 *scene* _id_, *set*
 	A scene to run, or values as in a scene. Give one of the two.
+
+*unless_used_within* _time_
+	A projector that is to go off, but was used this recently, goes off only once
+	it has been left alone this long. Up to 6h. Needs its *status* poll.
+
+Two schedules that give one control of a projector different values at the same
+time get a warning.
+
+# CALENDARS
+
+Needs a build with libical, and for a URL with libcurl.
+
+*url*, *url_file* _secret_, *file* _path_
+	The iCalendar feed; a URL starts with *https://*, *http://* or *webcal://*.
+	Give one of the three. Calendars with the same address share one fetch.
+
+*location* _text_
+	Only the events with this LOCATION count. Default: all.
+
+*start*, *end*
+	What to set at the start and the end of each booking, with *scene* or *set*
+	as in a schedule. Give at least one.
+
+	*before* _time_
+		For *start*: how much earlier it runs; up to 6h. Default: 0.
+
+	*after* _time_
+		For *end*: how much later it runs; up to 6h. Default: 0.
+
+	*unless_used_within* _time_
+		For *end*: as in a schedule.
+
+*join* _time_
+	Bookings that are closer than this are one; up to 6h. So are those with no
+	more than *before* plus *after* between them. Default: 0.
+
+*refresh* _time_
+	How often the feed is fetched, from 1m to 1d. For a shared feed, the shortest
+	counts. Default: 15m.
+
+*user_agent* _text_
+	The User-Agent header. For a shared feed, the first counts. Default:
+	projectord and its version.
 
 # RAW TCP
 

@@ -141,6 +141,14 @@ bool text_matches_secret(const char *guess, const char *secret)
     return difference == 0;
 }
 
+uint64_t text_digest(uint64_t digest, const char *text)
+{
+    do
+        digest = (digest ^ (unsigned char)*text) * 0x100000001b3U;
+    while (*text++);
+    return digest;
+}
+
 int text_find(const char *const *names, const char *text)
 {
     for (int i = 0; names[i]; i++) {

@@ -42,6 +42,10 @@ int text_line_at(const char *text, size_t offset);
  * secret. */
 bool text_matches_secret(const char *guess, const char *secret);
 
+/* Adds the text and its NUL to an FNV-1a hash. */
+uint64_t text_digest(uint64_t digest, const char *text);
+#define TEXT_DIGEST_START UINT64_C(0xcbf29ce484222325)
+
 /* Returns the index of `text` in `names`, which ends with NULL, or -1. Letter case is ignored. */
 int text_find(const char *const *names, const char *text);
 

@@ -63,6 +63,7 @@ static void load_sections(struct loader *loader, const struct node *root)
     load_groups(loader, node_get(root, "groups"));
     load_scenes(loader, node_get(root, "scenes"));
     load_schedules(loader, node_get(root, "schedules"));
+    load_calendars(loader, node_get(root, "calendars"));
     load_scopes(loader, node_get(root, "http"));
     loader->config->mqtt = load_mqtt(loader, node_get(root, "mqtt"));
     loader->config->name =
@@ -129,6 +130,7 @@ static void scope_finish(struct scope *scope)
     index_finish(&scope->ports);
     index_finish(&scope->scenes);
     index_finish(&scope->schedules);
+    index_finish(&scope->calendars);
 }
 
 void config_destroy(struct config *config)
@@ -138,7 +140,12 @@ void config_destroy(struct config *config)
     for (size_t i = 0; i < config->scene_count; i++)
         json_decref(config->scenes[i].set);
     for (size_t i = 0; i < config->schedule_count; i++)
-        json_decref(config->schedules[i].set);
+        json_decref(config->schedules[i].run.set);
+    for (size_t i = 0; i < config->calendar_count; i++) {
+        json_decref(config->calendars[i].start.set);
+        json_decref(config->calendars[i].end.set);
+        json_decref(config->calendars[i].projectors);
+    }
     for (size_t i = 0; i < config->notify_count; i++)
         json_decref(config->notify[i].projectors);
     catalog_destroy(config->catalog);
@@ -147,6 +154,7 @@ void config_destroy(struct config *config)
     index_finish(&config->groups_by_id);
     index_finish(&config->scenes_by_id);
     index_finish(&config->schedules_by_id);
+    index_finish(&config->calendars_by_id);
     index_finish(&config->notify_by_id);
     arena_finish(&config->arena);
     free(config);

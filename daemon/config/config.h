@@ -33,12 +33,12 @@ enum role {
 extern const char *const role_names[];
 
 /* What an HTTP token may see, indexed by id: the projectors that the token lists, and each group,
- * port, scene and schedule that involves no other projector. */
+ * port, scene, schedule and calendar that involves no other projector. */
 struct scope {
     /* True for a token without a list of projectors. Such a token also sees records of projectors
      * that have been removed, and everything about the daemon itself. */
     bool is_whole;
-    struct index projectors, groups, ports, scenes, schedules;
+    struct index projectors, groups, ports, scenes, schedules, calendars;
 };
 
 struct token_config {
@@ -100,6 +100,7 @@ struct input_label {
 /* How long each condition must last before the projector is switched off. 0 means never. */
 struct auto_off_config {
     usec idle, no_signal, muted;
+    bool may_be_postponed; /* a run with "unless_used_within" switches the projector off */
 };
 
 struct projector_config {
@@ -131,11 +132,29 @@ struct scene_config {
     json_t *set; /* normalized values by projector id: {"left":{"power":"on"}} */
 };
 
+/* What a schedule sets, or a calendar at the start or the end of a booking. */
+struct run_config {
+    const struct scene_config *scene; /* or NULL */
+    json_t *set;                      /* its own values, or else the scene's */
+    usec unless_used_within;          /* 0 to switch off regardless of use */
+};
+
 struct schedule_config {
     const char *id;
     struct schedule_times times;
-    const struct scene_config *scene; /* or NULL */
-    json_t *set;                      /* the schedule's own values, or else the scene's */
+    struct run_config run;
+};
+
+/* A room that follows the bookings in an iCalendar feed. */
+struct calendar_config {
+    const char *id;
+    const char *url, *file;            /* one is NULL; the URL is a secret */
+    const char *user_agent, *location; /* each may be NULL */
+    struct run_config start, end;      /* one of them may be absent, and then has no `set` */
+    usec before, after, join, refresh;
+    json_t *projectors; /* its keys are the ids of those that `start` or `end` sets */
+    /* The calendars that have the same address, in the order of the configuration. */
+    const struct calendar_config *first_on_feed, *next_on_feed;
 };
 
 struct mqtt_config {
@@ -186,6 +205,8 @@ struct config {
     struct scene_config *scenes;
     struct schedule_config *schedules;
     size_t port_count, projector_count, group_count, scene_count, schedule_count;
+    struct calendar_config *calendars;
+    size_t calendar_count;
     struct mqtt_config *mqtt; /* or NULL */
     const char *models_dir;   /* or NULL */
     const char *state_dir;    /* or NULL */
@@ -196,7 +217,7 @@ struct config {
 
     struct catalog *catalog;
     struct index ports_by_id, projectors_by_id, groups_by_id, scenes_by_id, schedules_by_id;
-    struct index notify_by_id;
+    struct index calendars_by_id, notify_by_id;
     /* The scope of a token that lists no projectors. It shares the indexes above. */
     struct scope everything;
     struct arena arena;
@@ -234,6 +255,14 @@ void *config_find(const struct index *index, const char *kind, const char *id, s
 bool url_is_http(const char *url);
 /* Returns the part of such a URL's path after the last slash, and sets its length. */
 const char *url_last_segment(const char *url, size_t *length);
+
+static inline const char *calendar_address(const struct calendar_config *calendar)
+{
+    return calendar->url ? calendar->url : calendar->file;
+}
+
+/* Whether one projector's values in a "set" switch it to this power, "on" or "off". */
+bool settings_switch_power(const json_t *settings, const char *power);
 
 /* Returns false with ERROR_FORBIDDEN unless the role may write the control. */
 bool role_check_write(enum role role, const struct control *control, struct error *error);

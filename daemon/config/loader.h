@@ -72,10 +72,14 @@ void load_projectors(struct loader *loader, const struct node *node);
 void load_groups(struct loader *loader, const struct node *node);
 void load_scenes(struct loader *loader, const struct node *node);
 void load_schedules(struct loader *loader, const struct node *node);
+void load_calendars(struct loader *loader, const struct node *node);
 void load_notify(struct loader *loader, const struct node *node);
 /* Works out the scope of each token in the http section. Call this after the ports, projectors,
- * groups, scenes and schedules are loaded. */
+ * groups, scenes, schedules and calendars are loaded. */
 void load_scopes(struct loader *loader, const struct node *http);
+
+/* Returns the checked values of a "set" by projector id. The caller owns the result. */
+json_t *load_set(struct loader *loader, const struct node *node);
 
 /* Adds the projectors that `name` stands for to the keys of the object `selected`. The name is a
  * projector id, a group id or a pattern. `referrer` says in a message where the name was used, such

@@ -9,5 +9,6 @@ core_sources += files(
   'projectors.c',
   'scenes.c',
   'schedule_times.c',
+  'schedules.c',
   'services.c',
 )

@@ -7,6 +7,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* The stand-in for a URL is itself a URL, so that the output can be loaded again. */
+#define HIDDEN_URL "https://hidden.invalid/hidden"
+
 static const char *hide_secret(const char *secret)
 {
     return secret && secret[0] ? "(hidden)" : secret;
@@ -152,19 +155,49 @@ static json_t *scenes_section(const struct config *config)
     return scenes;
 }
 
+/* Adds the keys of the run to `json`, and returns that. */
+static json_t *with_run(json_t *json, const struct run_config *run)
+{
+    if (run->scene)
+        json_object_set_new(json, "scene", json_string(run->scene->id));
+    else
+        json_object_set(json, "set", run->set);
+    if (run->unless_used_within)
+        json_object_set_new(json, "unless_used_within", duration_to_json(run->unless_used_within));
+    return json;
+}
+
 static json_t *schedules_section(const struct config *config)
 {
     json_t *schedules = config->schedule_count ? json_object() : NULL;
     for (size_t i = 0; i < config->schedule_count; i++) {
         const struct schedule_config *schedule = &config->schedules[i];
-        json_t *json = schedule_times_to_json(&schedule->times);
-        if (schedule->scene)
-            json_object_set_new(json, "scene", json_string(schedule->scene->id));
-        else
-            json_object_set(json, "set", schedule->set);
-        json_object_set_new(schedules, schedule->id, json);
+        json_object_set_new(schedules, schedule->id,
+                            with_run(schedule_times_to_json(&schedule->times), &schedule->run));
     }
     return schedules;
+}
+
+static json_t *start_or_end_section(const struct run_config *run, const char *key, usec offset)
+{
+    return run->set ? with_run(json_pack("{so}", key, duration_to_json(offset)), run) : NULL;
+}
+
+static json_t *calendars_section(const struct config *config)
+{
+    json_t *calendars = config->calendar_count ? json_object() : NULL;
+    for (size_t i = 0; i < config->calendar_count; i++) {
+        const struct calendar_config *each = &config->calendars[i];
+        json_object_set_new(
+            calendars, each->id,
+            json_pack("{ss* ss* ss* ss* so* so* so so}", "url", each->url ? HIDDEN_URL : NULL,
+                      "file", each->file, "user_agent", each->user_agent, "location",
+                      each->location, "start",
+                      start_or_end_section(&each->start, "before", each->before), "end",
+                      start_or_end_section(&each->end, "after", each->after), "join",
+                      duration_to_json(each->join), "refresh", duration_to_json(each->refresh)));
+    }
+    return calendars;
 }
 
 static json_t *mqtt_section(const struct mqtt_config *mqtt)
@@ -183,7 +216,6 @@ static json_t *mqtt_section(const struct mqtt_config *mqtt)
         "discovery_prefix", mqtt->discovery_prefix);
 }
 
-/* The stand-in for the URL is itself a URL, so that the output can be loaded again. */
 static json_t *target_section(const struct notify_config *target)
 {
     json_t *kinds = json_array(), *unused;
@@ -195,7 +227,7 @@ static json_t *target_section(const struct notify_config *target)
     }
     json_object_foreach(target->projectors, id, unused)
         json_array_append_new(projectors, json_string(id));
-    return json_pack("{ss ss so so* so so}", "url", "https://hidden.invalid/hidden", "format",
+    return json_pack("{ss ss so so* so so}", "url", HIDDEN_URL, "format",
                      notify_format_names[target->format], "events", kinds, "projectors", projectors,
                      "after", duration_to_json(target->after), "gather",
                      duration_to_json(target->gather));
@@ -247,12 +279,13 @@ void config_print(const struct config *config, FILE *out)
                             projector_section(&config->projectors[i]));
     for (size_t i = 0; i < config->group_count; i++)
         json_object_set_new(groups, config->groups[i].id, group_section(&config->groups[i]));
-    json_t *root = json_pack(
-        "{so so so so so* so* so* so* ss* ss* so}", "http", http_section(&config->http), "ports",
-        ports, "projectors", projectors, "groups", groups, "scenes", scenes_section(config),
-        "schedules", schedules_section(config), "mqtt", mqtt_section(config->mqtt), "notify",
-        notify_section(config), "models_dir", config->models_dir, "state_dir", config->state_dir,
-        "keep_activity", duration_to_json(config->keep_activity));
+    json_t *root =
+        json_pack("{so so so so so* so* so* so* so* ss* ss* so}", "http",
+                  http_section(&config->http), "ports", ports, "projectors", projectors, "groups",
+                  groups, "scenes", scenes_section(config), "schedules", schedules_section(config),
+                  "calendars", calendars_section(config), "mqtt", mqtt_section(config->mqtt),
+                  "notify", notify_section(config), "models_dir", config->models_dir, "state_dir",
+                  config->state_dir, "keep_activity", duration_to_json(config->keep_activity));
     print_map(out, root, 0);
     json_decref(root);
 }

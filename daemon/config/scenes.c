@@ -1,4 +1,4 @@
-/* Loads the "scenes" and "schedules" sections. Both have a "set", whose targets may overlap:
+/* Loads the "scenes" section, and the "set" of a scene or a run, whose targets may overlap:
  *
  *     set: {all: {power: on, input: input1}, side: {input: input2}}
  *
@@ -162,7 +162,7 @@ static size_t *list_selected(const struct config *config, const struct target *t
     return positions;
 }
 
-static json_t *load_set(struct loader *loader, const struct node *node)
+json_t *load_set(struct loader *loader, const struct node *node)
 {
     const struct config *config = loader->config;
     struct nodes entries = read_map(&loader->reader, node);
@@ -206,43 +206,5 @@ void load_scenes(struct loader *loader, const struct node *node)
         scene->name = load_label(loader, node_find(&entries.at[i], "name"), scene->id);
         scene->set = load_set(loader, read_required(reader, &entries.at[i], "set"));
         index_put(&config->scenes_by_id, scene->id, scene);
-    }
-}
-
-static const struct scene_config *find_scene(struct loader *loader, const struct node *node)
-{
-    struct error error;
-    const char *id = read_word(&loader->reader, node, "");
-    const struct scene_config *scene =
-        config_find(&loader->config->scenes_by_id, "scene", id, &error);
-    if (!scene && !loader->ids_may_be_missing)
-        reader_fail(&loader->reader, node, "%s", error.message);
-    return scene;
-}
-
-static void load_schedule(struct loader *loader, const struct node *node,
-                          struct schedule_config *schedule)
-{
-    struct reader *reader = &loader->reader;
-    READ_KEYS(reader, node, "at", "days", "except", "scene", "set");
-    const struct node *scene = node_get(node, "scene"), *set = node_get(node, "set");
-    schedule->id = read_id(reader, node);
-    schedule_times_read(reader, node, &schedule->times);
-    if (!scene == !set)
-        reader_fail(reader, node, "schedule \"%s\" needs either \"scene\" or \"set\"",
-                    schedule->id);
-    schedule->scene = scene ? find_scene(loader, scene) : NULL;
-    schedule->set = schedule->scene ? json_incref(schedule->scene->set) : load_set(loader, set);
-}
-
-void load_schedules(struct loader *loader, const struct node *node)
-{
-    struct config *config = loader->config;
-    struct nodes entries = read_map(&loader->reader, node);
-    config->schedules = loader_alloc(loader, entries.count, sizeof(*config->schedules));
-    for (size_t i = 0; i < entries.count && loader_can_continue(loader); i++) {
-        struct schedule_config *schedule = &config->schedules[config->schedule_count++];
-        load_schedule(loader, &entries.at[i], schedule);
-        index_put(&config->schedules_by_id, schedule->id, schedule);
     }
 }

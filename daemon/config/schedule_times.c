@@ -2,6 +2,7 @@
 
 #include "base/text.h"
 
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -97,23 +98,33 @@ static void read_date_range(struct reader *reader, const struct node *node, stru
     split_range(&range_text, text, "..");
     if (!parse_date(range_text.first, &range->first) || !parse_date(range_text.last, &range->last))
         reader_fail(reader, node,
-                    "\"except\" takes dates and ranges, such as 2026-05-01 and "
+                    "\"%s\" takes dates and ranges, such as 2026-05-01 and "
                     "2026-12-21..2027-01-04, not \"%s\"",
-                    text);
+                    node->key, text);
     else if (range->last < range->first)
         reader_fail(reader, node, "\"%s\" ends before it begins", text);
+}
+
+static struct day_ranges read_date_ranges(struct reader *reader, const struct node *node)
+{
+    struct nodes items = read_list(node);
+    struct day_ranges ranges = {arena_alloc(reader->arena, items.count, sizeof(*ranges.at)),
+                                items.count};
+    for (size_t i = 0; i < items.count; i++)
+        read_date_range(reader, &items.at[i], &ranges.at[i]);
+    return ranges;
 }
 
 void schedule_times_read(struct reader *reader, const struct node *map,
                          struct schedule_times *times)
 {
-    struct nodes ranges = read_list(node_get(map, "except"));
     times->second = read_time_of_day(reader, read_required(reader, map, "at"));
     times->weekdays = read_weekdays(reader, node_get(map, "days"));
-    times->except = arena_alloc(reader->arena, ranges.count, sizeof(*times->except));
-    times->except_count = ranges.count;
-    for (size_t i = 0; i < ranges.count; i++)
-        read_date_range(reader, &ranges.at[i], &times->except[i]);
+    times->dates = read_date_ranges(reader, node_get(map, "dates"));
+    times->except = read_date_ranges(reader, node_get(map, "except"));
+    if (node_find(map, "dates") && times->dates.count == 0)
+        reader_fail(reader, node_find(map, "dates"),
+                    "\"dates\" is empty; list some, or remove it for every date");
 }
 
 static json_t *range_to_json(struct day_range range)
@@ -123,9 +134,17 @@ static json_t *range_to_json(struct day_range range)
                                      : json_sprintf("%.10s..%.10s", first.text, last.text);
 }
 
+static json_t *ranges_to_json(struct day_ranges ranges)
+{
+    json_t *list = json_array();
+    for (size_t i = 0; i < ranges.count; i++)
+        json_array_append_new(list, range_to_json(ranges.at[i]));
+    return list;
+}
+
 json_t *schedule_times_to_json(const struct schedule_times *times)
 {
-    json_t *days = json_array(), *except = json_array();
+    json_t *days = json_array();
     char at[16] = "";
     text_append(at, sizeof(at), "%02d:%02d", times->second / 3600, times->second / 60 % 60);
     if (times->second % 60)
@@ -134,18 +153,61 @@ json_t *schedule_times_to_json(const struct schedule_times *times)
         if (times->weekdays & 1U << day)
             json_array_append_new(days, json_string(short_days[day]));
     }
-    for (size_t i = 0; i < times->except_count; i++)
-        json_array_append_new(except, range_to_json(times->except[i]));
-    return json_pack("{ss so so}", "at", at, "days", days, "except", except);
+    return json_pack("{ss so so* so}", "at", at, "days", days, "dates",
+                     times->dates.count ? ranges_to_json(times->dates) : NULL, "except",
+                     ranges_to_json(times->except));
+}
+
+/* Returns the first day from `day` on that lies in one of the ranges, or LONG_MAX. */
+static long first_day_in(struct day_ranges ranges, long day)
+{
+    long first = LONG_MAX;
+    for (size_t i = 0; i < ranges.count; i++) {
+        if (day <= ranges.at[i].last)
+            first = (long)earlier(first, later(day, ranges.at[i].first));
+    }
+    return first;
+}
+
+/* Returns `day` if the schedule runs then. Otherwise it returns a later day before which the
+ * schedule does not run, or LONG_MAX if it never runs again. */
+static long skip_from(const struct schedule_times *times, long day)
+{
+    for (size_t i = 0; i < times->except.count; i++) {
+        if (day >= times->except.at[i].first && day <= times->except.at[i].last)
+            return times->except.at[i].last + 1;
+    }
+    if (!(times->weekdays & 1U << (day + EPOCH_WEEKDAY) % WEEK))
+        return day + 1;
+    return times->dates.count ? first_day_in(times->dates, day) : day;
 }
 
 bool schedule_has_day(const struct schedule_times *times, long day)
 {
-    for (size_t i = 0; i < times->except_count; i++) {
-        if (day >= times->except[i].first && day <= times->except[i].last)
-            return false;
+    return day >= 0 && skip_from(times, day) == day;
+}
+
+static long first_shared_day(const struct schedule_times *a, const struct schedule_times *b,
+                             long day)
+{
+    while (a->weekdays & b->weekdays && day != LONG_MAX) {
+        long next = (long)later(skip_from(a, day), skip_from(b, day));
+        if (next == day)
+            return day;
+        day = next;
     }
-    return day >= 0 && times->weekdays & 1U << (day + EPOCH_WEEKDAY) % WEEK;
+    return -1;
+}
+
+long schedule_first_day_from(const struct schedule_times *times, long day)
+{
+    return first_shared_day(times, times, day);
+}
+
+/* Days before the clock counts as set are left out, as nothing runs on them. */
+bool schedules_share_a_day(const struct schedule_times *a, const struct schedule_times *b)
+{
+    return first_shared_day(a, b, (long)(CLOCK_IS_SET_FROM / DAYS(1))) >= 0;
 }
 
 static long utc_offset_at(time_t moment)

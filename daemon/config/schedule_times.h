@@ -10,21 +10,32 @@ struct day_range {
     long first, last;
 };
 
-struct schedule_times {
-    int second;        /* seconds after local midnight */
-    unsigned weekdays; /* bit 0 is Monday */
-    struct day_range *except;
-    size_t except_count;
+struct day_ranges {
+    struct day_range *at;
+    size_t count;
 };
 
-/* Reads the keys "at", "days" and "except" of a map. Mistakes are reported to the reader. */
+struct schedule_times {
+    int second;              /* seconds after local midnight */
+    unsigned weekdays;       /* bit 0 is Monday */
+    struct day_ranges dates; /* with none, every date counts */
+    struct day_ranges except;
+};
+
+/* Reads the keys "at", "days", "dates" and "except" of a map. Mistakes are reported to the reader.
+ */
 void schedule_times_read(struct reader *reader, const struct node *map,
                          struct schedule_times *times);
-/* Returns an object with the keys "at", "days" and "except". The caller owns the result. */
+/* Returns an object with the same keys, but "dates" only if there are some. The caller owns the
+ * result. */
 json_t *schedule_times_to_json(const struct schedule_times *times);
 
-/* True if the day is one of the weekdays and lies in no excepted range. */
+/* True if the day is one of the weekdays and dates, and lies in no excepted range. */
 bool schedule_has_day(const struct schedule_times *times, long day);
+/* Returns the first such day from `day` on, or -1 if there is none. */
+long schedule_first_day_from(const struct schedule_times *times, long day);
+/* True if there is a day on which both run. */
+bool schedules_share_a_day(const struct schedule_times *a, const struct schedule_times *b);
 /* Returns the wall-clock time at which the schedule is due on this day. When daylight saving
  * repeats a local time, the first occurrence counts. When it skips a local time, the result is
  * later by the size of the jump: 02:30 becomes 03:30. */

@@ -286,8 +286,12 @@ static void scope_fill(struct scope *scope, const struct config *config, const j
             index_put(&scope->scenes, config->scenes[i].id, &config->scenes[i]);
     }
     for (size_t i = 0; i < config->schedule_count; i++) {
-        if (scope_covers_set(scope, config->schedules[i].set))
+        if (scope_covers_set(scope, config->schedules[i].run.set))
             index_put(&scope->schedules, config->schedules[i].id, &config->schedules[i]);
+    }
+    for (size_t i = 0; i < config->calendar_count; i++) {
+        if (scope_covers_set(scope, config->calendars[i].projectors))
+            index_put(&scope->calendars, config->calendars[i].id, &config->calendars[i]);
     }
 }
 
@@ -320,7 +324,8 @@ void load_scopes(struct loader *loader, const struct node *http)
                                         config->groups_by_id,
                                         config->ports_by_id,
                                         config->scenes_by_id,
-                                        config->schedules_by_id};
+                                        config->schedules_by_id,
+                                        config->calendars_by_id};
     for (size_t i = 0; i < config->http.token_count && loader_can_continue(loader); i++) {
         const struct node *node = node_find(&tokens.at[i], "projectors");
         config->http.tokens[i].scope = &config->everything;

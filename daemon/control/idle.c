@@ -7,12 +7,15 @@
 #define RETRY_PAUSE SECONDS(300)
 /* After a longer loss of contact, anything may have happened in the room. */
 #define LOSS_FORGIVEN SECONDS(60)
+/* After a longer loss of contact, the projector may be on for another lecture. */
+#define POSTPONED_LOSS_MAX SECONDS(600)
 /* If `due_wall` would move by more than this, the time of day has jumped. */
 #define WALL_TOLERANCE SECONDS(5)
 
 void idle_init(struct idle_timers *idle)
 {
     *idle = (struct idle_timers){.due = NEVER,
+                                 .shown_due = NEVER,
                                  .active_at = NEVER,
                                  .no_signal_since = NEVER,
                                  .muted_since = NEVER,
@@ -23,6 +26,20 @@ void idle_init(struct idle_timers *idle)
 void idle_finish(struct idle_timers *idle)
 {
     json_decref(idle->seen);
+    free(idle->postponed.sender);
+}
+
+static void stop_timers(struct idle_timers *idle)
+{
+    json_decref(idle->seen);
+    idle->seen = NULL;
+    idle->active_at = idle->no_signal_since = idle->muted_since = idle->lost_at = NEVER;
+}
+
+void idle_postpone_off(struct idle_timers *idle, usec span, const char *sender)
+{
+    free(idle->postponed.sender);
+    idle->postponed = (struct postponed_off){span, span ? xstrdup(sender) : NULL};
 }
 
 void idle_note_write(struct idle_timers *idle, usec now)
@@ -100,34 +117,49 @@ static usec first_due(const struct idle_timers *idle, const struct auto_off_conf
     usec due = earlier(end_of(idle->active_at, rules->idle),
                        earlier(end_of(idle->no_signal_since, rules->no_signal),
                                end_of(idle->muted_since, rules->muted)));
-    return later(due, idle->not_before);
+    return later(earlier(due, end_of(idle->active_at, idle->postponed.span)), idle->not_before);
+}
+
+const char *idle_sender(const struct idle_timers *idle)
+{
+    return end_of(idle->active_at, idle->postponed.span) <= idle->due ? idle->postponed.sender
+                                                                      : "auto_off";
+}
+
+bool idle_is_in_use(const struct idle_timers *idle, const struct state *state, usec span, usec now)
+{
+    return state->power == POWER_WARMING ||
+           (idle->active_at != NEVER && now < idle->active_at + span) ||
+           (idle->lost_at != NEVER && now < idle->lost_at + LOSS_FORGIVEN);
 }
 
 bool idle_update(struct idle_timers *idle, const struct auto_off_config *rules,
                  const struct state *state, bool wants_off, usec now)
 {
-    bool has_rules = rules->idle || rules->no_signal || rules->muted;
+    bool has_rules = rules->idle || rules->no_signal || rules->muted || rules->may_be_postponed;
     bool going_off = wants_off || state_pending_power(state) == POWER_OFF ||
                      state->assumed_power == POWER_COOLING;
-    usec old_due = idle->due, old_wall = idle->due_wall;
-    idle->due = NEVER;
+    usec old_due = idle->due, old_shown = idle->shown_due, old_wall = idle->due_wall;
+    if (!has_rules || power_is_dark(state->power) || now > idle->lost_at + POSTPONED_LOSS_MAX)
+        idle_postpone_off(idle, 0, NULL);
+    idle->due = idle->shown_due = NEVER;
     if (has_rules && state->power == POWER_ON) {
         update_while_on(idle, state, now);
-        if (!going_off)
+        usec announced = later(idle->announced.at, end_of(idle->active_at, idle->announced.span));
+        if (!going_off) {
             idle->due = first_due(idle, rules);
+            idle->shown_due = earlier(idle->due, announced);
+        }
     } else if (has_rules && state->power == POWER_UNKNOWN) {
         idle->lost_at = earlier(idle->lost_at, now);
     } else {
-        usec not_before = idle->not_before;
-        idle_finish(idle);
-        idle_init(idle);
-        idle->not_before = not_before;
+        stop_timers(idle);
     }
     idle->is_going_off = has_rules && going_off;
-    usec wall = idle->due == NEVER ? 0 : wall_time() + idle->due - now;
-    if (idle->due != old_due || llabs(wall - old_wall) > WALL_TOLERANCE)
+    usec wall = idle->shown_due == NEVER ? 0 : wall_time() + idle->shown_due - now;
+    if (idle->shown_due != old_shown || llabs(wall - old_wall) > WALL_TOLERANCE)
         idle->due_wall = wall;
-    return idle->due_wall != old_wall;
+    return idle->due != old_due || idle->due_wall != old_wall;
 }
 
 bool idle_awaits_reading(const struct idle_timers *idle, const struct state *state,

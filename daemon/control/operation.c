@@ -361,7 +361,8 @@ void operation_cancel(struct operation *operation)
 
 const char *const operation_state_names[] = {"pending",    "done",      "failed",
                                              "superseded", "cancelled", "pending"};
-const char *const subject_kind_names[] = {"projector", "group", "scene", "schedule", NULL};
+const char *const subject_kind_names[] = {"projector", "group",    "scene",
+                                          "schedule",  "calendar", NULL};
 const char *const waiting_names[] = {"queue", "read_back", "input_switch", "projector",
                                      "hold",  "warm_up",   "cooling",      "power_lock"};
 

@@ -42,6 +42,7 @@ enum subject_kind {
     SUBJECT_GROUP,
     SUBJECT_SCENE,
     SUBJECT_SCHEDULE,
+    SUBJECT_CALENDAR,
 };
 
 extern const char *const operation_state_names[], *const waiting_names[];
@@ -76,7 +77,7 @@ struct operation {
     unsigned references;
     char id[24]; /* empty for an internal operation */
     enum subject_kind kind;
-    const char *subject; /* the id of the projector, group, scene or schedule */
+    const char *subject; /* the id of the projector, group, scene, schedule or calendar */
     const char *sender;
     json_t *values;
     usec created_wall;

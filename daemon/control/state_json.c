@@ -87,11 +87,11 @@ static bool has_sensor_in(const struct state *state, const char *condition)
     return false;
 }
 
-static json_t *attention_to_json(const struct projector *projector)
+unsigned projector_attention(const struct projector *projector)
 {
     const struct state *state = &projector->state;
     long limit = projector->config->lamp_limit;
-    json_t *reasons = json_array(), *hours;
+    json_t *hours;
     bool worn = false;
     size_t i;
     json_array_foreach(state_value(state, state->model->lamp_hours), i, hours)
@@ -107,8 +107,18 @@ static json_t *attention_to_json(const struct projector *projector)
                             online && state->power == POWER_UNKNOWN &&
                                 (status->value || status->unlisted),
                             online && state->diagnosis.ignores_power_on};
-    for (i = 0; i < COUNT_OF(applies); i++) {
-        if (applies[i])
+    unsigned reasons = 0;
+    for (i = 0; i < COUNT_OF(applies); i++)
+        reasons |= (unsigned)applies[i] << i;
+    return reasons;
+}
+
+static json_t *attention_to_json(const struct projector *projector)
+{
+    json_t *reasons = json_array();
+    unsigned bits = projector_attention(projector);
+    for (unsigned i = 0; attention_names[i]; i++) {
+        if (bits & 1U << i)
             json_array_append_new(reasons, json_string(attention_names[i]));
     }
     return reasons;

@@ -6,6 +6,8 @@
 
 /* Every reason that the state's "attention" can list. Ends with NULL. */
 extern const char *const attention_names[];
+/* Returns a bit for each of those reasons that applies, by its place in the list. */
+unsigned projector_attention(const struct projector *projector);
 
 /* Builds the JSON anew. The caller owns it. */
 json_t *state_json_build(const struct projector *projector);

@@ -25,6 +25,8 @@ command_handler run_get, run_controls, run_complete;
 
 /* write.c */
 command_handler run_set, run_do, run_scene, run_schedules;
+/* calendars.c */
+command_handler run_calendars;
 
 /* operation.c */
 command_handler run_cancel;

@@ -26,6 +26,7 @@ static const struct command {
      ACCEPTS_WAIT | ACCEPTS_REPETITION},
     {"scene", "[SCENE]", "run a scene, or list them", run_scene, 0, 1, ACCEPTS_WAIT},
     {"schedules", "", "show when each runs next, and how it last ended", run_schedules, 0, 0},
+    {"calendars", "[CALENDAR]", "show the last fetch and the next bookings", run_calendars, 0, 1},
     {"backup", "ID", "print a projector's settings, to be kept in a file", run_backup, 1, 1},
     {"restore", "ID FILE", "write the settings of a backup that differ", run_restore, 2, 2,
      ACCEPTS_WAIT},

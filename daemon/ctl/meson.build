@@ -1,6 +1,7 @@
 projectorctl_sources = files(
   'activity.c',
   'backup.c',
+  'calendars.c',
   'client.c',
   'controls.c',
   'diagnose.c',

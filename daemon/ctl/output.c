@@ -202,7 +202,8 @@ struct short_text format_operation(const json_t *operation)
 
 const char *operation_subject(const json_t *operation)
 {
-    static const char *const kinds[] = {"projector", "group", "scene", "schedule", "pattern"};
+    static const char *const kinds[] = {"projector", "group",    "scene",
+                                        "schedule",  "calendar", "pattern"};
     for (size_t i = 0; i < COUNT_OF(kinds); i++) {
         if (json_object_get(operation, kinds[i]))
             return field_text(operation, kinds[i]);

@@ -36,7 +36,8 @@ struct short_text format_type(const json_t *type);
 struct short_text format_frame(const char *frame);
 /* Describes an operation's state: "waiting for the warm-up", "done" or "failed: ...". */
 struct short_text format_operation(const json_t *operation);
-/* Returns the id of the operation's projector, group, scene or schedule, or its pattern; or "". */
+/* Returns the id of the operation's projector, group, scene, schedule or calendar, or its pattern;
+ * or "". */
 const char *operation_subject(const json_t *operation);
 
 /* Prints one line, and adds the newline. */

@@ -10,7 +10,7 @@ _projectorctl_ask() {
 # Prints the candidates for the next word after COMMAND ARGUMENT...
 _projectorctl_candidates() {
     case $#:${1-} in
-    0:) printf '%s\n' status get set 'do' scene schedules backup restore diff \
+    0:) printf '%s\n' status get set 'do' scene schedules calendars backup restore diff \
         controls cancel raw watch log usage notify ports trace report ;;
     1:backup | 1:restore | 1:diff | 1:get | 1:raw | 1:report) _projectorctl_ask projectors ;;
     *:status | 1:set | 1:do | 1:controls | 1:log | 1:usage | *:watch)

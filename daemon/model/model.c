@@ -475,21 +475,12 @@ static const int *read_bauds(struct reader *reader, const struct node *node)
     return bauds;
 }
 
-/* The hash is FNV-1a, and includes the text's NUL. */
-static uint64_t digest_text(uint64_t digest, const char *text)
-{
-    do
-        digest = (digest ^ (unsigned char)*text) * 0x100000001b3U;
-    while (*text++);
-    return digest;
-}
-
 uint64_t digest_node(uint64_t digest, const struct node *node)
 {
-    digest = digest_text(digest_text(digest, node->spelling), node->text ? node->text : "{");
+    digest = text_digest(text_digest(digest, node->spelling), node->text ? node->text : "{");
     for (size_t i = 0; i < node->count; i++)
         digest = digest_node(digest, &node->children[i]);
-    return digest_text(digest, "}");
+    return text_digest(digest, "}");
 }
 
 static void read_aliases(struct reader *reader, const struct node *node, struct model *model)
@@ -565,7 +556,7 @@ struct model *model_create(const char *id, const struct node *document, struct r
     struct arena *callers_arena = reader->arena;
     model->references = 1;
     model->id = arena_strdup(&model->arena, id);
-    model->digest = digest_node(digest_text(0xcbf29ce484222325U, id), document);
+    model->digest = digest_node(text_digest(TEXT_DIGEST_START, id), document);
     reader->arena = &model->arena;
     read_model(reader, document, model);
     reader->arena = callers_arena;

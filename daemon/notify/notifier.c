@@ -1,7 +1,8 @@
 /* A trouble is a condition that somebody should mend: a silent projector, a dead port, one fault, a
- * worn lamp, or a schedule whose last run failed. Each target follows the troubles of its own
- * projectors, since targets differ in their `after`. The notifier looks at the state itself, and
- * not at its changes, so a restart or a reload cannot make it miss or repeat anything.
+ * worn lamp, or a schedule whose last run failed or was missed, or a bad feed. Each target follows
+ * the troubles of its own projectors, since targets differ in their `after`. The notifier looks at
+ * the state itself, and not at its changes, so a restart or a reload cannot make it miss or repeat
+ * anything.
  *
  * - A trouble is told once it has been present for `after` in all. Gaps shorter than `after` do not
  *   start the count again, so one that flaps is told too.
@@ -18,6 +19,7 @@
 
 #include "base/log.h"
 #include "base/text.h"
+#include "control/state_json.h"
 #include "model/value.h"
 
 #include <stdlib.h>
@@ -60,6 +62,7 @@ struct notifier {
     struct webhook_context context;
     struct site *site;
     struct subscriber subscriber;
+    struct store_subscriber store_subscriber;
     struct target **targets; /* as many as in the configuration, and in its order */
     size_t count;
     struct timer port_timer;
@@ -270,6 +273,46 @@ static void check_faults(struct target *target, const struct state *state, struc
     }
 }
 
+/* The other reasons for attention count as faults. A warning of heat that turns into a fault has
+ * not ended, and only a lit projector shows that it obeys power on. */
+static void check_attention(struct target *target, const struct projector *projector,
+                            struct observation seen, bool is_watched)
+{
+    const struct state *state = &projector->state;
+    bool has_sensors = state_value(state, state->model->temperatures);
+    bool is_overheated = state_faults(state) & 1U << text_find(fault_names, "temperature");
+    const struct {
+        const char *reason, *fault;
+        bool shows_absence;
+        const char *detail, *end;
+    } checks[] = {
+        {"temperature", "temperature_warning", has_sensors && !is_overheated,
+         "Warns that it is getting too hot. Check its filter and vents.",
+         "It no longer warns of heat."},
+        {"sensor", "sensor", has_sensors, "A temperature sensor has failed. Have it serviced.",
+         "Its temperature sensors work again."},
+        {"unknown_status", "unknown_status", state->power != POWER_UNKNOWN,
+         "Gives a status that its model does not list. Look at its indicator lights, and check "
+         "that the right model is configured.",
+         "Its status is understood again."},
+        {"ignores_power_on", "ignores_power_on",
+         state->power == POWER_WARMING || state->power == POWER_ON,
+         "Acknowledges power on but stays off. Switch off eco standby in its menu.",
+         "It has come on again."},
+    };
+    unsigned reasons = projector_attention(projector);
+    seen.kind = NOTIFY_FAULT;
+    for (size_t i = 0; i < COUNT_OF(checks); i++) {
+        bool is_present = reasons & 1U << text_find(attention_names, checks[i].reason);
+        seen.fault = checks[i].fault;
+        seen.finding =
+            finding_of(is_watched && (is_present || checks[i].shows_absence), is_present);
+        seen.detail = checks[i].detail;
+        seen.end = checks[i].end;
+        observe(target, &seen);
+    }
+}
+
 static void check_lamps(struct target *target, const struct projector *projector,
                         struct observation seen, bool is_watched)
 {
@@ -307,6 +350,7 @@ static void check_projector(struct target *target, const struct projector *proje
         .end = "Answering again."};
     observe(target, &seen);
     check_faults(target, state, seen, is_watched);
+    check_attention(target, projector, seen, is_watched);
     check_lamps(target, projector, seen, is_watched);
 }
 
@@ -521,27 +565,46 @@ static bool is_configured(const struct trouble *trouble)
                takes_projector(trouble->target, projector);
     if (source && text_starts_with(source, "schedule "))
         return index_get(&config->schedules_by_id, source + strlen("schedule "));
+    if (source && text_starts_with(source, "calendar "))
+        return index_get(&config->calendars_by_id, source + strlen("calendar "));
+    if (source && text_starts_with(source, FEED_TROUBLE_PREFIX)) {
+        const struct calendar_config *calendar =
+            index_get(&config->calendars_by_id, source + strlen(FEED_TROUBLE_PREFIX));
+        return calendar && calendar->first_on_feed == calendar;
+    }
     return source || (port && index_get(&config->ports_by_id, port));
+}
+
+/* If the store's file has opened late, this run knows better whether a trouble is present, and the
+ * last run adds whether it was told. */
+static void load_troubles(struct target *target)
+{
+    json_t *records = store_get_values(target->notifier->context.store, record_kind), *record;
+    char *prefix = xasprintf("%s ", target->config->id);
+    const char *key;
+    json_object_foreach(records, key, record) {
+        if (!text_starts_with(key, prefix))
+            continue;
+        struct trouble *trouble = index_get(&target->troubles_by_key, key);
+        if (!trouble) {
+            trouble = trouble_create(target, key);
+            trouble->description = json_incref(json_object_get(record, "description"));
+            trouble->is_present = json_is_true(json_object_get(record, "present"));
+        }
+        if (!trouble->has_ended_before) {
+            trouble->is_told |= json_is_true(json_object_get(record, "told"));
+            trouble->has_ended_before = json_is_true(json_object_get(record, "ended"));
+        }
+    }
+    free(prefix);
+    json_decref(records);
 }
 
 static struct target *target_create(struct notifier *notifier, const struct notify_config *config)
 {
     struct target *target = xcalloc(1, sizeof(*target));
     *target = (struct target){notifier, config, webhook_create(&notifier->context, config)};
-    json_t *records = store_get_values(notifier->context.store, record_kind), *record;
-    char *prefix = xasprintf("%s ", config->id);
-    const char *key;
-    json_object_foreach(records, key, record) {
-        if (!text_starts_with(key, prefix))
-            continue;
-        struct trouble *trouble = trouble_create(target, key);
-        trouble->description = json_incref(json_object_get(record, "description"));
-        trouble->is_present = json_is_true(json_object_get(record, "present"));
-        trouble->is_told = json_is_true(json_object_get(record, "told"));
-        trouble->has_ended_before = json_is_true(json_object_get(record, "ended"));
-    }
-    free(prefix);
-    json_decref(records);
+    load_troubles(target);
     return target;
 }
 
@@ -563,7 +626,7 @@ static void target_configure(struct target *target, const struct notify_config *
     for (struct trouble *each = LIST_FIRST(&target->troubles), *next; each; each = next) {
         next = LIST_NEXT(each, link);
         if (is_configured(each))
-            timer_set(&each->timer, trouble_due(each));
+            trouble_save_and_schedule(each);
         else
             trouble_forget(each);
     }
@@ -614,12 +677,25 @@ static void on_event(void *data, const struct site_event *event)
     }
 }
 
+static void on_store_event(void *data, enum store_event event)
+{
+    struct notifier *notifier = data;
+    if (event != STORE_LOADED || notifier->site->stopping)
+        return;
+    for (size_t i = 0; i < notifier->count; i++) {
+        webhook_load_queue(notifier->targets[i]->webhook);
+        load_troubles(notifier->targets[i]);
+    }
+    follow_configuration(notifier);
+}
+
 struct notifier *notifier_create(struct site *site, struct store *store, usec (*wall)(void))
 {
     struct notifier *notifier = xcalloc(1, sizeof(*notifier));
     *notifier = (struct notifier){{site, store, wall, on_delivered}, site, .help = json_object()};
     timer_init(&notifier->port_timer, site->clock, check_ports, notifier);
     events_subscribe(&site->events, &notifier->subscriber, on_event, notifier);
+    store_subscribe(store, &notifier->store_subscriber, on_store_event, notifier);
     follow_configuration(notifier);
     return notifier;
 }
@@ -629,6 +705,7 @@ void notifier_destroy(struct notifier *notifier)
     if (!notifier)
         return;
     events_unsubscribe(&notifier->subscriber);
+    store_unsubscribe(&notifier->store_subscriber);
     for (size_t i = 0; i < notifier->count; i++)
         target_destroy(notifier->targets[i]);
     timer_finish(&notifier->port_timer);

@@ -21,12 +21,14 @@ struct webhook *notifier_webhook(const struct notifier *notifier,
 /* Raises a trouble of the kind "schedule", or clears it if `problem` is NULL. Repeating either is
  * harmless. `name` identifies the trouble and is shown to people, as in "feed of calendar hall".
  * The keys of `projectors` are the ids of those that it affects, which decide the targets. A raised
- * trouble outlasts reloads and restarts, until it is cleared.
+ * trouble outlasts reloads and restarts, until it is cleared or what it names is removed.
  *
  * Failed runs need no call: the notifier follows every operation whose sender is "schedule ID" or
  * "calendar ID". */
 void notifier_set_schedule_trouble(struct notifier *notifier, const char *name, json_t *projectors,
                                    const char *problem);
+/* The name of a feed's trouble is this, and the id of the feed's first calendar. */
+#define FEED_TROUBLE_PREFIX "feed of calendar "
 
 /* Where help is asked for: one of the two is set. */
 struct room {

@@ -66,22 +66,28 @@ static void save(const struct webhook *webhook, const struct queued *queued, con
     free(key);
 }
 
+static void insert(struct webhook *webhook, struct queued *queued)
+{
+    struct queued *behind = TAILQ_FIRST(&webhook->queue);
+    while (queued->is_urgent && behind && behind->is_urgent)
+        behind = TAILQ_NEXT(behind, link);
+    if (queued->is_urgent && behind)
+        TAILQ_INSERT_BEFORE(behind, queued, link);
+    else
+        TAILQ_INSERT_TAIL(&webhook->queue, queued, link);
+}
+
 /* Takes over the notification. */
 static struct queued *enqueue(struct webhook *webhook, json_t *notification, bool is_urgent,
                               usec delay, usec lifetime)
 {
-    struct queued *queued = xcalloc(1, sizeof(*queued)), *behind = TAILQ_FIRST(&webhook->queue);
+    struct queued *queued = xcalloc(1, sizeof(*queued));
     usec now = webhook_now(webhook);
     *queued = (struct queued){.notification = notification,
                               .due = now + delay,
                               .expires = now + lifetime,
                               .is_urgent = is_urgent};
-    while (is_urgent && behind && behind->is_urgent)
-        behind = TAILQ_NEXT(behind, link);
-    if (is_urgent && behind)
-        TAILQ_INSERT_BEFORE(behind, queued, link);
-    else
-        TAILQ_INSERT_TAIL(&webhook->queue, queued, link);
+    insert(webhook, queued);
     webhook->count++;
     return queued;
 }
@@ -328,7 +334,8 @@ static int compare_saved(const void *a, const void *b)
     return (first > second) - (first < second);
 }
 
-static void load_queue(struct webhook *webhook)
+/* Queues the notifications in the store, except those whose ids are in `queued`. */
+static void enqueue_saved(struct webhook *webhook, const struct index *queued)
 {
     struct webhook_context *context = webhook->context;
     json_t *records = store_get_values(context->store, WEBHOOK_RECORD_KIND), *record;
@@ -339,7 +346,7 @@ static void load_queue(struct webhook *webhook)
     json_object_foreach(records, key, record) {
         json_t *notification = json_object_get(record, "notification");
         const char *id = json_string_value(json_object_get(notification, "id"));
-        if (!text_starts_with(key, prefix))
+        if (!text_starts_with(key, prefix) || index_get(queued, key + strlen(prefix)))
             continue;
         if (text_equal(key + strlen(prefix), id))
             saved[count++] =
@@ -358,6 +365,23 @@ static void load_queue(struct webhook *webhook)
     free(prefix);
     free(saved);
     json_decref(records);
+}
+
+void webhook_load_queue(struct webhook *webhook)
+{
+    TAILQ_HEAD(, queued) newer = TAILQ_HEAD_INITIALIZER(newer);
+    struct index ids = {0};
+    struct queued *each;
+    TAILQ_CONCAT(&newer, &webhook->queue, link);
+    TAILQ_FOREACH(each, &newer, link)
+        index_put(&ids, json_string_value(json_object_get(each->notification, "id")), each);
+    enqueue_saved(webhook, &ids);
+    while ((each = TAILQ_FIRST(&newer))) {
+        TAILQ_REMOVE(&newer, each, link);
+        insert(webhook, each);
+    }
+    index_finish(&ids);
+    schedule(webhook);
 }
 
 void webhook_forget_removed(const struct webhook_context *context, const char *kind)
@@ -379,8 +403,7 @@ struct webhook *webhook_create(struct webhook_context *context, const struct not
     *webhook = (struct webhook){context, config};
     TAILQ_INIT(&webhook->queue);
     timer_init(&webhook->timer, context->site->clock, on_timer, webhook);
-    load_queue(webhook);
-    schedule(webhook);
+    webhook_load_queue(webhook);
     return webhook;
 }
 

@@ -18,11 +18,13 @@ static void switch_off(struct projector *projector)
 {
     json_t *settings = json_pack("{ss}", "power", "off");
     struct error error;
+    char *sender = xstrdup(idle_sender(&projector->idle));
     idle_note_switch_off(&projector->idle, projector_now(projector));
-    if (!projector_write(projector, &(struct write){settings, "auto_off", ROLE_ADMIN}, &error))
-        log_warning("auto_off cannot switch %s off: %s", projector->config->id, error.message);
+    if (!projector_write(projector, &(struct write){settings, sender, ROLE_ADMIN}, &error))
+        log_warning("%s cannot switch %s off: %s", sender, projector->config->id, error.message);
     projector_announce(projector);
     json_decref(settings);
+    free(sender);
 }
 
 static void on_timer(void *data)
@@ -44,7 +46,7 @@ static void on_timer(void *data)
 static void on_site_event(void *data, const struct site_event *event)
 {
     struct auto_off *auto_off = data;
-    if (event->kind == EVENT_STATE)
+    if (event->kind == EVENT_READINGS)
         timer_advance(&auto_off->timer, event->projector->idle.due);
 }
 
@@ -80,7 +82,7 @@ bool auto_off_postpone(struct projector *projector, const char *sender, struct e
 {
     if (!postpone(projector, error))
         return false;
-    if (projector->idle.due != NEVER)
+    if (projector->idle.shown_due != NEVER)
         log_info("%s has put off the auto_off of %s", sender, projector->config->id);
     projector_announce(projector);
     return true;
@@ -92,7 +94,7 @@ bool auto_off_postpone_group(struct site *site, const struct group_config *group
     bool applies = false, in_time = true;
     for (size_t i = 0; i < group->members.count; i++) {
         struct projector *projector = site_member(site, group, i);
-        applies |= projector->idle.due != NEVER;
+        applies |= projector->idle.shown_due != NEVER;
         in_time &= postpone(projector, error);
     }
     if (applies)

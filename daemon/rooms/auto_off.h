@@ -1,5 +1,5 @@
-/* Switches projectors off when their auto_off rules are due. control/idle.c works out when that is.
- */
+/* Switches projectors off when their auto_off rules, or a switch-off that a run has postponed, are
+ * due. control/idle.c works out when that is. */
 #pragma once
 
 #include "control/site.h"

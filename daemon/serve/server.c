@@ -110,9 +110,9 @@ struct server *server_create(struct clock *clock, struct config *config, struct 
     server->restart_state = restart_state_create(server->site, store);
     server->activity_log = activity_log_create(server->site, store);
     server->notifier = notifier_create(server->site, store, wall_time);
-    server->scheduler = scheduler_create(server->site, store, wall_time);
+    server->scheduler = scheduler_create(server->site, store, server->notifier, wall_time);
     server->auto_off = auto_off_create(server->site);
-        http_serve(server->http, server->site, store, server->scheduler, server->notifier);
+    http_serve(server->http, server->site, store, server->scheduler, server->notifier);
     mqtt_serve(server->mqtt, server->site);
     restart_state_resume(server->restart_state);
     server->pjlink_notifier = pjlink_notifier_create(server->site);

@@ -49,7 +49,7 @@ function sceneRow(scene) {
 }
 
 /** @param {Schedule} schedule */
-function scheduleRow({ id, at, days, next, last }) {
+function scheduleRow({ id, at, days, dates, next, last }) {
     const state = last && ["failed", "missed"].includes(last.state) ? "critical" : null;
     const runs = html(
         "div",
@@ -57,7 +57,8 @@ function scheduleRow({ id, at, days, next, last }) {
         html("p", {}, next ? `Next: ${timeText(next)}` : "No next run"),
         last && html("p", { "data-state": state }, `Last: ${timeText(last.at)}, ${last.state}`),
     );
-    return row(id, `${at}, ${days.length === 7 ? "every day" : days.join(" ")}`, runs);
+    const weekdays = days.length === 7 ? "every day" : days.join(" ");
+    return row(id, [at, weekdays, ...(dates ?? [])].join(", "), runs);
 }
 
 /** @param {AbortSignal} signal */

@@ -71,6 +71,7 @@ interface Schedule {
     id: string;
     at: string;
     days: string[];
+    dates?: string[];
     next: string | null;
     last: { at: string; state: string } | null;
 }

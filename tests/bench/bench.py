@@ -516,6 +516,43 @@ def reloads_with_new_ids(bench):
         f"{sizes[-1] - sizes[1]:+.1f} MB in the last 2,000")
 
 
+def read_feed(bench, events):
+    """Returns the longest hold of the loop, and the memory with and without the calendar. The feed
+    is a named pipe, so that the helper waits for it until the loop is being watched."""
+    config, pipe = one_projector(WGC500, bench.simulator(WGC500).device), bench.folder / "feed.ics"
+    plain = bench.daemon(config)
+    time.sleep(3)
+    without = status_field(plain.process, "VmRSS") / 1024
+    plain.kill()
+    os.mkfifo(pipe)
+    daemon = bench.daemon({**config, "calendars": {"hall": {
+        "file": str(pipe), "start": {"set": {"p": {"power": "on"}}}}}})
+
+    def publish():
+        pipe.write_text(f"BEGIN:VCALENDAR\n{events}END:VCALENDAR\n")
+        eventually(lambda: daemon.get("calendars").json["calendars"][0]["bookings"])
+
+    hold = longest_hold(daemon, publish)
+    time.sleep(3)
+    return hold, status_field(daemon.process, "VmRSS") / 1024, without
+
+
+def calendar_feed(bench):
+    """Each event is a booking of its own in the coming week, so the daemon has to keep them all."""
+    starts = (time.gmtime(time.time() + 3600 + 120 * number) for number in range(5000))
+    events = "".join(time.strftime(
+        f"BEGIN:VEVENT\nUID:{number}\nDTSTART:%Y%m%dT%H%M%SZ\nDURATION:PT1M\n"
+        f"DESCRIPTION:{'x' * 300}\nEND:VEVENT\n", start) for number, start in enumerate(starts))
+    results = []
+    for _ in range(5):
+        with Bench() as own:
+            results.append(read_feed(own, events))
+    hold, size, without = map(statistics.median, zip(*results))
+    row("A feed of 5,000 events, one projector",
+        f"{size:.2f} MB; {without:.2f} MB with no calendar",
+        f"{size - without:+.2f} MB; longest hold of the loop {hold:.1f} ms")
+
+
 def idle(bench):
     daemon, port = bench.bridge(WGC500, bench.simulator(WGC500), poll="off")
     bench.client(port).ask(b"CR0")
@@ -552,7 +589,7 @@ def take(measure):
 
 MEASURES = [round_trip, described_round_trip, queued_commands, hold_under_load, hold_under_lists,
             http_throughput, chain_status, many_clients, memory, many_models, scale, campus, idle,
-            store, reload_rooms, equal_writes, reloads_with_new_ids]
+            store, reload_rooms, equal_writes, reloads_with_new_ids, calendar_feed]
 LONG_MEASURES = [campus_day]  # taken only by name
 
 if __name__ == "__main__":

@@ -273,3 +273,30 @@ def test_a_body_that_is_almost_json_is_refused_with_the_cause(daemon, scripted):
         assert response.error == (400, "bad_request"), body
         assert cause in response.json["error"]["message"]
     assert projector.frames == []
+
+
+@pytest.mark.parametrize("first, second, clashes", [
+    ("", "", True),
+    ("", "at: '08:30:01',", False),
+    ("days: [mon-fri],", "days: [sat],", False),
+    ("days: [mon-fri],", "dates: [2027-02-13..2027-02-14],", False),
+    ("days: [mon-fri],", "dates: [2027-02-13..2027-02-15],", True),
+    ("except: [2027-02-08..2027-02-12],", "dates: [2027-02-09, 2027-02-12],", False),
+    ("except: [2027-02-08..2027-02-12],", "dates: [2027-02-09, 2027-03-12],", True)])
+def test_two_schedules_that_clash_get_a_warning(check, first, second, clashes):
+    second += "" if "at:" in second else "at: '08:30',"
+    result = check(PLAIN + f"""schedules:
+  usual: {{{first} at: '08:30', set: {{left: {{power: on}}}}}}
+  same: {{{first} at: '08:30', set: {{left: {{power: on}}}}}}
+  exam: {{{second} set: {{left: {{power: off}}}}}}""")
+    assert (result.returncode, result.stderr.count("\n")) == (0, clashes), result.stderr
+    assert ('"same" and "exam" set power of "left"' in result.stderr) == clashes
+
+
+def test_dates_and_unless_used_within_are_checked(check):
+    night = PLAIN + "schedules: {night: {at: '22:30', set: {left: {power: off}}, %s}}"
+    assert '"dates" is empty' in refusal(check(night % "dates: []"))
+    assert '"dates" takes' in refusal(check(night % "dates: [2027-02-30]"))
+    assert "never runs" in check(night % "dates: [2027-02-13], days: [mon]").stderr
+    assert 'needs the poll "status"' in refusal(
+        check(night.replace("status: 4s", "status: off") % "unless_used_within: 20m"))

@@ -154,7 +154,7 @@ def test_every_route_answers_as_described(daemon, cleanup):
         check(200, "GET", path)
     for path in ["projectors", "projectors/left", "projectors/hall/controls", "groups", "ports",
                  "projectors/hall/history", "groups/stage", "ports/stage", "ports/stage/trace",
-                 "ports/stage/simulator", "session", "scenes", "schedules",
+                 "ports/stage/simulator", "session", "scenes", "schedules", "calendars",
                  "projectors?format=csv", "activity?format=csv", "usage?format=csv", "/metrics",
                  "/healthz", "/openapi.json"]:
         check(200, "GET", path)

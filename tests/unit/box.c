@@ -1,8 +1,10 @@
 #include "box.h"
 
 #include "base/task.h"
+#include "notify/notifier.h"
 #include "persist/activity_log.h"
 #include "persist/restart_state.h"
+#include "rooms/auto_off.h"
 #include "sim/chain.h"
 
 #include <event2/event.h>
@@ -69,7 +71,9 @@ static void start_subscribers(void)
     box.store = store_create(&rig.clock.clock, &(struct store_settings){box.folder, DAYS(400), 1});
     box.restart_state = restart_state_create(rig.site, box.store);
     box.activity_log = activity_log_create(rig.site, box.store);
-    box.scheduler = scheduler_create(rig.site, box.store, wall_time);
+    box.notifier = notifier_create(rig.site, box.store, wall_time);
+    box.scheduler = scheduler_create(rig.site, box.store, box.notifier, wall_time);
+    box.auto_off = auto_off_create(rig.site);
     restart_state_resume(box.restart_state);
 }
 
@@ -97,7 +101,9 @@ void box_start(const char *time)
 /* The rig always has a daemon, so the one that stands for none has its line stopped. */
 static void go_down(void)
 {
+    auto_off_destroy(box.auto_off);
     scheduler_destroy(box.scheduler);
+    notifier_destroy(box.notifier);
     activity_log_destroy(box.activity_log);
     restart_state_destroy(box.restart_state);
     store_destroy(box.store);

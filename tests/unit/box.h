@@ -15,7 +15,9 @@ struct box {
     usec wall_offset;    /* of the time of day from the rig's clock */
     usec disk_time;      /* how long each task of the store takes */
     struct store *store; /* NULL while the daemon is down */
+    struct notifier *notifier;
     struct scheduler *scheduler;
+    struct auto_off *auto_off;
     struct restart_state *restart_state;
     struct activity_log *activity_log;
 };

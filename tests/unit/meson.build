@@ -39,6 +39,9 @@ if sqlite.found()
     dependencies: [serve, rig, sqlite],
   )
   test('promises', executable('test_promises', 'test_promises.c', dependencies: box), timeout: 300)
+  if have_ical and libcurl.found()
+    test('calendars', executable('test_calendars', 'test_calendars.c', dependencies: [box, feed]), timeout: 300)
+  endif
 endif
 
 test(

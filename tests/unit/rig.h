@@ -43,7 +43,7 @@ struct client {
 
 struct rig {
     struct virtual_clock clock;
-    char yaml[4096];
+    char yaml[16384];
     const struct config *config; /* the newest */
     struct site *site;
     struct cable cables[5]; /* by the place of each port in the configuration */

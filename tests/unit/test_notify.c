@@ -259,6 +259,31 @@ static void a_fault_does_not_end_because_its_projector_falls_silent(void **state
     assert_told_within(MINUTES(10), "[-fault p1]");
 }
 
+static void the_other_reasons_for_attention_are_told_as_faults(void **state)
+{
+    start(site(1, ", poll: {temperature: off}", ", events: [fault]"));
+    order("ignore 1000");
+    assert_failed(write_to("p1", "{'power':'on'}"), "not_applied");
+    assert_told_within(MINUTES(5), "[+fault p1]");
+    restart();
+    assert_told_within(MINUTES(10), "");
+    order("ignore 0");
+    assert_done(write_to("p1", "{'power':'on'}"));
+    assert_told_within(MINUTES(5), "[-fault p1]");
+
+    order("status 77");
+    assert_told_within(MINUTES(5), "[+fault p1]");
+    order("status");
+    assert_told_within(MINUTES(5), "[-fault p1]");
+
+    rig_reload(site(1, ", poll: off", ", events: [fault]"));
+    order("reply 000 31.5S 55.0W ----E");
+    read_control("p1", "temperatures", 0);
+    assert_told_within(MINUTES(5), "[+fault p1 +fault p1]");
+    read_control("p1", "temperatures", 0);
+    assert_told_within(MINUTES(5), "[-fault p1 -fault p1]");
+}
+
 static void a_worn_lamp_is_told_until_its_limit_is_raised(void **state)
 {
     start(site(1, ", lamp_limit: 100", ""));
@@ -288,8 +313,8 @@ static void a_target_hears_only_of_its_projectors_and_not_during_maintenance(voi
 static void run_schedule(void)
 {
     struct error error;
-    assert_non_null(members_write(rig.site, SUBJECT_SCHEDULE, "night", rig.config->schedules->set,
-                                  "schedule night", &error));
+    assert_non_null(members_write(rig.site, SUBJECT_SCHEDULE, "night",
+                                  rig.config->schedules->run.set, "schedule night", &error));
     pass(MINUTES(10));
 }
 
@@ -308,7 +333,7 @@ static void a_schedule_that_fails_is_told_once_until_a_run_succeeds(void **state
     run_schedule();
     assert_told_within(0, "[-schedule schedule night]");
 
-    json_t *projectors = rig.config->schedules->set;
+    json_t *projectors = rig.config->schedules->run.set;
     notifier_set_schedule_trouble(box.notifier, "feed", projectors, "It is cut short.");
     restart();
     assert_told_within(MINUTES(5), "[+schedule feed]");
@@ -476,6 +501,7 @@ int main(void)
         NOTIFY_TEST(fast_flapping_is_told_once_and_slow_flapping_twice),
         NOTIFY_TEST(a_dead_port_is_one_trouble_also_at_a_start),
         NOTIFY_TEST(a_fault_does_not_end_because_its_projector_falls_silent),
+        NOTIFY_TEST(the_other_reasons_for_attention_are_told_as_faults),
         NOTIFY_TEST(a_worn_lamp_is_told_until_its_limit_is_raised),
         NOTIFY_TEST(a_target_hears_only_of_its_projectors_and_not_during_maintenance),
         NOTIFY_TEST(a_schedule_that_fails_is_told_once_until_a_run_succeeds),

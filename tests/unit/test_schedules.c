@@ -2,6 +2,7 @@
 #include "rig.h"
 
 #include "base/log.h"
+#include "notify/notifier.h"
 #include "persist/restart_state.h"
 #include "rooms/schedule.h"
 
@@ -19,6 +20,7 @@ static struct {
     usec offset; /* of the time of day from the rig's clock */
     usec error;  /* by how much upset() has made the clock wrong */
     struct store *store;
+    struct notifier *notifier;
     struct scheduler *scheduler;
     struct subscriber subscriber;
     json_t *fired; /* "schedule night 2026-03-01 22:30" in local time, in order */
@@ -53,7 +55,8 @@ static void on_event(void *data, const struct site_event *event)
 
 static void start_scheduler(void)
 {
-    box.scheduler = scheduler_create(rig.site, box.store, wall);
+    box.notifier = notifier_create(rig.site, box.store, wall);
+    box.scheduler = scheduler_create(rig.site, box.store, box.notifier, wall);
     events_subscribe(&rig.site->events, &box.subscriber, on_event, NULL);
 }
 
@@ -61,6 +64,7 @@ static void stop_scheduler(void)
 {
     events_unsubscribe(&box.subscriber);
     scheduler_destroy(box.scheduler);
+    notifier_destroy(box.notifier);
 }
 
 static void start(const char *time, const char *schedules)
@@ -253,6 +257,22 @@ static void a_new_or_moved_schedule_makes_nothing_up(void **state)
     assert_string_equal(described("next"), "2026-01-06T21:31:00Z");
 }
 
+static void a_schedule_with_dates_runs_only_on_those_that_its_days_allow(void **state)
+{
+    start("2027-01-05T06:00:00Z",
+          "exam: {at: '08:30', dates: [2027-02-12..2027-02-16, 2027-02-01], "
+          "days: [mon-fri], except: [2027-02-15], set: {p: {power: off}}}");
+    assert_string_equal(described("next"), "2027-02-01T07:30:00Z");
+    pass_until("2027-02-20T00:00:00Z");
+    assert_int_equal(count_fired("schedule exam 2027-02-01 08:30"), 1);
+    assert_int_equal(count_fired("schedule exam 2027-02-12 08:30"), 1);
+    assert_int_equal(count_fired("schedule exam 2027-02-16 08:30"), 1);
+    assert_string_equal(described("next"), "null");
+    restart(DAYS(100), 0);
+    pass(HOURS(1));
+    assert_int_equal(count_fired("schedule") + count_logged("missed"), 3);
+}
+
 static void without_schedules_nothing_wakes(void **state)
 {
     start("2026-01-05T06:00:00Z", "night: {at: '22:30', set: {p: {power: off}}}");
@@ -320,6 +340,7 @@ int main(void)
         BOX_TEST(runs_are_made_up_in_their_order_within_ten_minutes_and_not_after),
         BOX_TEST(a_clock_that_was_years_ahead_does_not_silence_a_schedule),
         BOX_TEST(a_new_or_moved_schedule_makes_nothing_up),
+        BOX_TEST(a_schedule_with_dates_runs_only_on_those_that_its_days_allow),
         BOX_TEST(without_schedules_nothing_wakes),
         RIG_TEST(a_scene_gives_each_unit_of_a_chain_its_own_values),
         RIG_TEST(a_scene_goes_on_after_a_restart),

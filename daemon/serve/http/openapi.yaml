@@ -520,6 +520,25 @@ paths:
                   schedules: {type: array, items: {$ref: "#/components/schemas/Schedule"}}
         <<: *guarded
 
+  /api/v1/calendars:
+    get:
+      operationId: listCalendars
+      summary: Every calendar, with its last fetch and its next bookings
+      tags: [scenes]
+      x-role: read
+      responses:
+        "200":
+          description: The calendars, in the order of the configuration.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [calendars]
+                properties:
+                  calendars: {type: array, items: {$ref: "#/components/schemas/Calendar"}}
+        <<: *guarded
+
   /api/v1/operations/{id}:
     parameters: [*id]
     get:
@@ -1208,18 +1227,72 @@ components:
         at: {type: string, description: In the daemon's local time., example: "22:30"}
         days: {type: array, items: {type: string, enum: [mon, tue, wed, thu, fri, sat, sun]}}
         except: {<<: *names, description: "Dates, and ranges with two dots between their ends."}
+        dates: {<<: *names, description: "Likewise. Only if the schedule is limited to some dates."}
+        unless_used_within: &unless_used {type: string, description: Only if it is set., example: 20m}
         scene: {type: string, nullable: true}
         set: *set_by_projector
         next: {<<: *time, nullable: true, description: Null if never or if the clock is not set.}
-        last:
+        last: &last_run
           type: object
           nullable: true
           additionalProperties: false
           required: [at, state, operation]
           properties:
             at: {<<: *time, description: When it was due.}
-            state: {type: string, enum: [pending, done, failed, superseded, cancelled, missed]}
+            state:
+              type: string
+              enum: [pending, done, failed, superseded, cancelled, missed, postponed]
+              description: It is `postponed` if all the run's projectors were in use.
             operation: {type: string, nullable: true}
+
+    Calendar:
+      type: object
+      additionalProperties: false
+      required: [id, location, start, end, last, fetch, bookings]
+      properties:
+        id: {type: string}
+        location: {type: string, nullable: true}
+        start:
+          type: object
+          nullable: true
+          additionalProperties: false
+          required: [before, scene, set]
+          properties:
+            before: {type: string, example: 5m}
+            scene: {type: string, nullable: true}
+            set: *set_by_projector
+        end:
+          type: object
+          nullable: true
+          additionalProperties: false
+          required: [after, scene, set]
+          properties:
+            after: {type: string, example: 10m}
+            scene: {type: string, nullable: true}
+            set: *set_by_projector
+            unless_used_within: *unless_used
+        last: *last_run
+        fetch:
+          type: object
+          nullable: true
+          description: The last fetch of the feed since the daemon started.
+          additionalProperties: false
+          required: [at, error, good_at]
+          properties:
+            at: *time
+            error:
+              type: string
+              nullable: true
+              description: A token that is limited to some projectors is not told the cause.
+            good_at: {<<: *time, nullable: true, description: When the last good fetch was.}
+        bookings:
+          type: array
+          description: The next ten within about a week, including one that is under way.
+          items:
+            type: object
+            additionalProperties: false
+            required: [start, end]
+            properties: {start: *time, end: *time}
 
     Backup:
       type: object
@@ -1244,7 +1317,7 @@ components:
     Operation:
       type: object
       additionalProperties: false
-      description: It has either `projector`, or `members` and one of `group`, `scene` and `schedule`.
+      description: It has `projector`, or `members` and a `group`, `scene`, `schedule` or `calendar`.
       required: [id, state, waiting_for, verified, error, values, created_at]
       properties:
         id: {type: string, description: Decimal digits. No id is ever used again.}
@@ -1252,6 +1325,7 @@ components:
         group: {type: string}
         scene: {type: string}
         schedule: {type: string}
+        calendar: {type: string}
         state: {type: string, enum: [pending, done, failed, superseded, cancelled]}
         waiting_for:
           type: string

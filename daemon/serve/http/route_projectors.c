@@ -321,7 +321,7 @@ bool post_group_keep_on(struct http_request *request, struct error *error)
     return true;
 }
 
-/* Scenes, schedules and models */
+/* Scenes, schedules, calendars and models */
 
 bool get_scenes(struct http_request *request, struct error *error)
 {
@@ -348,6 +348,28 @@ bool get_schedules(struct http_request *request, struct error *error)
                                   scheduler_describe(request->http->scheduler, schedule));
     }
     response_send_json(request, HTTP_OK, json_pack("{so}", "schedules", schedules));
+    return true;
+}
+
+static bool add_next_calendar(struct http_request *request, struct sliced_response *sliced)
+{
+    const struct config *config = request->http->site->config;
+    if (sliced->position == config->calendar_count)
+        return sliced_response_send_json(request, "]}\n");
+    const struct calendar_config *calendar = &config->calendars[sliced->position++];
+    if (index_get(&request->scope->calendars, calendar->id)) {
+        buffer_add_text(response_body(request), sliced->written_count++ ? "," : "");
+        buffer_add_json(response_body(request),
+                        scheduler_describe_calendar(request->http->scheduler, calendar,
+                                                    request->scope->is_whole));
+    }
+    return true;
+}
+
+bool get_calendars(struct http_request *request, struct error *error)
+{
+    buffer_add_text(response_body(request), "{\"calendars\":[");
+    sliced_response_start(request, add_next_calendar);
     return true;
 }
 

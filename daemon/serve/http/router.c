@@ -58,6 +58,7 @@ static const struct http_route routes[] = {
     {METHOD_POST, API("/scenes/*"), post_scene, SCOPE_SCENE, ROLE_ROOM},
     {METHOD_GET_WRITE, API("/scenes/*/set"), post_scene, SCOPE_SCENE, ROLE_ROOM},
     {METHOD_GET, API("/schedules"), get_schedules, SCOPE_FILTERED},
+    {METHOD_GET, API("/calendars"), get_calendars, SCOPE_FILTERED},
     {METHOD_GET, API("/notify"), get_notify, SCOPE_WHOLE_SITE},
     {METHOD_POST, API("/notify/*/test"), post_notify_test, SCOPE_WHOLE_SITE, ROLE_ADMIN},
     {METHOD_GET, API("/operations/*"), get_operation, SCOPE_FILTERED},
