@@ -41,6 +41,7 @@ enum {
 #endif
     LINE_BYTES_MAX = 4096,
     BOOKINGS_MAX = 20000,
+    BOOKINGS_STEP = 16, /* by which the list of a room grows */
 };
 
 struct helper {
@@ -50,7 +51,7 @@ struct helper {
     struct bufferevent *socket; /* NULL once the helper has answered or been cancelled */
     struct timer timer;
     usec deadline;
-    struct booking *bookings;
+    struct bookings *rooms;
     size_t booking_count, room_count;
     char task_key[32];
 
@@ -78,7 +79,9 @@ void helper_cancel(struct helper *helper)
     timer_finish(&helper->timer);
     bufferevent_free(helper->socket);
     helper->socket = NULL;
-    free(helper->bookings);
+    for (size_t i = 0; i < helper->room_count; i++)
+        free(helper->rooms[i].at);
+    free(helper->rooms);
 }
 
 /* `outcome` is the helper's last line, or NULL. */
@@ -91,8 +94,7 @@ static void answer(struct helper *helper, const char *error, const json_t *outco
                             error, (int)json_integer_value(json_object_get(outcome, "status")),
                             SECONDS(earlier(later(pause, 0), INT_MAX))});
     if (helper->on_feed)
-        helper->on_feed(helper->data, &(struct feed_result){error, helper->bookings,
-                                                            error ? 0 : helper->booking_count});
+        helper->on_feed(helper->data, &(struct feed_result){error, error ? NULL : helper->rooms});
     helper_cancel(helper);
 }
 
@@ -149,11 +151,11 @@ static bool add_booking(struct helper *helper, json_t *line)
         room >= (json_int_t)helper->room_count || start >= end || start < INT32_MIN ||
         end > NEVER / SECONDS(1))
         return false;
-    if (helper->booking_count % 256 == 0)
-        helper->bookings =
-            xrealloc(helper->bookings, (helper->booking_count + 256) * sizeof(struct booking));
-    helper->bookings[helper->booking_count++] =
-        (struct booking){(size_t)room, SECONDS(start), SECONDS(end)};
+    struct bookings *list = &helper->rooms[room];
+    if (list->count % BOOKINGS_STEP == 0)
+        list->at = xrealloc(list->at, (list->count + BOOKINGS_STEP) * sizeof(struct booking));
+    list->at[list->count++] = (struct booking){SECONDS(start), SECONDS(end)};
+    helper->booking_count++;
     return true;
 }
 
@@ -274,11 +276,14 @@ struct helper *helper_read_feed(struct clock *clock, const struct feed_request *
         json_array_append_new(rooms,
                               json_pack("{ss* sI}", "location", request->rooms[i].location, "join",
                                         (json_int_t)(request->rooms[i].join / SECONDS(1))));
-    return start(
-        clock,
-        (struct helper){.on_feed = callback, .data = data, .room_count = request->room_count},
-        json_pack("{ss* ss* ss* ss* si sI sI so}", "url", request->url, "file", request->file,
-                  "user_agent", request->user_agent, "copy", request->copy, "timeout",
-                  FETCH_SECONDS, "from", (json_int_t)(request->from / SECONDS(1)), "until",
-                  (json_int_t)(request->until / SECONDS(1)), "rooms", rooms));
+    return start(clock,
+                 (struct helper){.on_feed = callback,
+                                 .data = data,
+                                 .rooms = xcalloc(request->room_count, sizeof(struct bookings)),
+                                 .room_count = request->room_count},
+                 json_pack("{ss* ss* ss* ss* si sI sI so}", "url", request->url, "file",
+                           request->file, "user_agent", request->user_agent, "copy", request->copy,
+                           "timeout", FETCH_SECONDS, "from",
+                           (json_int_t)(request->from / SECONDS(1)), "until",
+                           (json_int_t)(request->until / SECONDS(1)), "rooms", rooms));
 }

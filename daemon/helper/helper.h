@@ -48,14 +48,20 @@ struct feed_request {
 };
 
 struct booking {
-    size_t room; /* an index into the request's rooms */
     usec start, end;
 };
 
-struct feed_result {
-    const char *error;              /* NULL for a good feed; otherwise there are no bookings */
-    const struct booking *bookings; /* ordered by room, and then by time */
+/* The bookings of one room, in order. */
+struct bookings {
+    struct booking *at;
     size_t count;
+};
+
+struct feed_result {
+    const char *error; /* NULL for a good feed */
+    /* One for each of the request's rooms, or NULL after an error. The callback may take a list
+     * over by putting an empty one in its place, and must then free its `at`. */
+    struct bookings *rooms;
 };
 
 typedef void feed_callback(void *data, const struct feed_result *result);

@@ -39,7 +39,7 @@ struct calendar_source {
     /* These are on record. */
     json_t *fired;       /* an [edge, time] for each recent run, in the order of firing */
     usec since;          /* earlier runs were before the calendar's time; 0 for a new one */
-    struct period owed;  /* the booking whose end is yet to run; zeros if there is none */
+    struct booking owed; /* the booking whose end is yet to run; zeros if there is none */
     bool owed_is_listed; /* it was under way, and in the feed, at the last look */
     usec planned, planned_deadline; /* of the run that was to come next; zeros if none was */
 };
@@ -49,12 +49,12 @@ static struct calendar_source *calendar_source_of(const struct run_source *sourc
     return CONTAINER_OF(source, struct calendar_source, source);
 }
 
-static usec start_due(const struct calendar_source *self, struct period booking)
+static usec start_due(const struct calendar_source *self, struct booking booking)
 {
     return booking.start - self->calendar->before;
 }
 
-static usec end_due(const struct calendar_source *self, struct period booking)
+static usec end_due(const struct calendar_source *self, struct booking booking)
 {
     return booking.end + self->calendar->after;
 }
@@ -105,20 +105,20 @@ static void forget_wrong_date(struct calendar_source *self, const struct clock_r
 /* ---- The next run ---- */
 
 /* `latest` is the last booking whose start has been due, or NULL. */
-static void update_owed_end(struct calendar_source *self, const struct period *latest, usec wall)
+static void update_owed_end(struct calendar_source *self, const struct booking *latest, usec wall)
 {
-    struct period *owed = &self->owed;
+    struct booking *owed = &self->owed;
     bool is_under_way = latest && wall < end_due(self, *latest);
     bool has_changed = is_under_way && self->owed_is_listed && latest->start != owed->start &&
                        latest->start < owed->end && latest->end > owed->start;
     if (has_changed && has_fired(self, "start", owed->start))
         add_fired(self, (struct run_key){"start", latest->start});
     if (wall < start_due(self, *owed))
-        *owed = (struct period){0}; /* the clock has been set back */
+        *owed = (struct booking){0}; /* the clock has been set back */
     if (is_under_way || (latest && latest->end > owed->end && end_due(self, *latest) > self->since))
         *owed = *latest;
     if (wall > end_due(self, *owed) + CATCH_UP_WITHIN || has_fired(self, "end", owed->end))
-        *owed = (struct period){0};
+        *owed = (struct booking){0};
     self->owed_is_listed = is_under_way && owed->end;
     self->source.is_booked = is_under_way;
 }
@@ -136,7 +136,7 @@ static void consider(struct calendar_source *self, const struct run_config *run,
     self->next = key;
 }
 
-static void consider_start(struct calendar_source *self, struct period booking, usec wall)
+static void consider_start(struct calendar_source *self, struct booking booking, usec wall)
 {
     usec deadline = earlier(booking.start + CATCH_UP_WITHIN, end_due(self, booking) - 1);
     if (wall <= deadline && booking.start > self->since)
@@ -144,7 +144,7 @@ static void consider_start(struct calendar_source *self, struct period booking, 
                  start_due(self, booking), deadline);
 }
 
-static void consider_end(struct calendar_source *self, struct period booking)
+static void consider_end(struct calendar_source *self, struct booking booking)
 {
     consider(self, &self->calendar->end, (struct run_key){"end", booking.end},
              end_due(self, booking), end_due(self, booking) + CATCH_UP_WITHIN);
@@ -154,8 +154,8 @@ static void plan(struct calendar_source *self, const struct bookings *bookings, 
 {
     struct run_source *source = &self->source;
     size_t begun = bookings_count_started(bookings, wall + self->calendar->before);
-    const struct period *latest = begun > 0 ? &bookings->at[begun - 1] : NULL;
-    const struct period *coming = begun < bookings->count ? &bookings->at[begun] : NULL;
+    const struct booking *latest = begun > 0 ? &bookings->at[begun - 1] : NULL;
+    const struct booking *coming = begun < bookings->count ? &bookings->at[begun] : NULL;
     update_owed_end(self, latest, wall);
     if (latest)
         consider_start(self, *latest, wall);

@@ -7,7 +7,6 @@
 #include "base/log.h"
 #include "base/task.h"
 #include "base/text.h"
-#include "helper/helper.h"
 #include "notify/notifier.h"
 
 #include <glob.h>
@@ -103,19 +102,13 @@ const struct bookings *feeds_bookings(const struct feeds *feeds,
 
 static void take_bookings(struct feed *feed, const struct feed_result *result)
 {
-    size_t room = 0, taken = 0;
+    struct bookings *room = result->rooms;
     for (const struct calendar_config *each = feed->first; each; each = each->next_on_feed) {
         struct listing *listing = listing_of(feed->feeds, each);
-        size_t count = 0;
-        while (taken + count < result->count && result->bookings[taken + count].room == room)
-            count++;
         free(listing->bookings.at);
-        listing->bookings = (struct bookings){xcalloc(count, sizeof(struct period)), count};
-        for (size_t i = 0; i < count; i++, taken++)
-            listing->bookings.at[i] =
-                (struct period){result->bookings[taken].start, result->bookings[taken].end};
+        listing->bookings = *room;
         listing->listed_at = feed->asked_at;
-        room++;
+        *room++ = (struct bookings){0};
     }
     feed->window_at = feed->asked_at;
 }

@@ -4,19 +4,10 @@
 #pragma once
 
 #include "control/site.h"
+#include "helper/helper.h"
 
 struct feeds;
 struct notifier;
-
-struct period {
-    usec start, end;
-};
-
-/* In order, and so far apart that the end of one is always due before the start of the next. */
-struct bookings {
-    struct period *at;
-    size_t count;
-};
 
 /* Returns how many of the bookings start at or before `wall`. */
 size_t bookings_count_started(const struct bookings *bookings, usec wall);
@@ -30,9 +21,9 @@ void feeds_destroy(struct feeds *feeds);
  * meanwhile, unless it has another address or location. */
 void feeds_configure(struct feeds *feeds);
 
-/* The calendar's bookings from a day before `wall` to about a week after it. Returns NULL while
- * they are still being read, as after a start or a long jump of the clock. They are valid until the
- * loop runs again. */
+/* The calendar's bookings from a day before `wall` to about a week after it. They are so far apart
+ * that the end of one is due before the start of the next. Returns NULL while they are still being
+ * read, as after a start or a long jump of the clock. They are valid until the loop runs again. */
 const struct bookings *feeds_bookings(const struct feeds *feeds,
                                       const struct calendar_config *calendar, usec wall);
 

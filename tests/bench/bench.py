@@ -517,24 +517,24 @@ def reloads_with_new_ids(bench):
 
 
 def read_feed(bench, events):
-    """Returns the longest hold of the loop, and the memory with and without the calendar. The feed
-    is a named pipe, so that the helper waits for it until the loop is being watched."""
-    config, pipe = one_projector(WGC500, bench.simulator(WGC500).device), bench.folder / "feed.ics"
-    plain = bench.daemon(config)
-    time.sleep(3)
-    without = status_field(plain.process, "VmRSS") / 1024
-    plain.kill()
+    """Returns the longest hold of the loop and the memory; with no events, of a daemon that has no
+    calendar. The feed is a named pipe, so that the helper waits until the loop is being watched."""
+    pipe = bench.folder / "feed.ics"
     os.mkfifo(pipe)
-    daemon = bench.daemon({**config, "calendars": {"hall": {
-        "file": str(pipe), "start": {"set": {"p": {"power": "on"}}}}}})
+    calendars = {"hall": {"file": str(pipe), "start": {"set": {"p": {"power": "on"}}}}}
+    daemon = bench.daemon({**one_projector(WGC500, bench.simulator(WGC500).device),
+                           "calendars": calendars if events else {}})
 
     def publish():
-        pipe.write_text(f"BEGIN:VCALENDAR\n{events}END:VCALENDAR\n")
-        eventually(lambda: daemon.get("calendars").json["calendars"][0]["bookings"])
+        if events:
+            pipe.write_text(f"BEGIN:VCALENDAR\n{events}END:VCALENDAR\n")
+        time.sleep(0.5)
+        eventually(lambda: all(each["bookings"]
+                               for each in daemon.get("calendars").json["calendars"]))
 
     hold = longest_hold(daemon, publish)
-    time.sleep(3)
-    return hold, status_field(daemon.process, "VmRSS") / 1024, without
+    time.sleep(2)
+    return hold, status_field(daemon.process, "VmRSS") / 1024
 
 
 def calendar_feed(bench):
@@ -543,14 +543,15 @@ def calendar_feed(bench):
     events = "".join(time.strftime(
         f"BEGIN:VEVENT\nUID:{number}\nDTSTART:%Y%m%dT%H%M%SZ\nDURATION:PT1M\n"
         f"DESCRIPTION:{'x' * 300}\nEND:VEVENT\n", start) for number, start in enumerate(starts))
-    results = []
-    for _ in range(5):
+    results = {events: [], "": []}
+    for _, feed in itertools.product(range(7), results):
         with Bench() as own:
-            results.append(read_feed(own, events))
-    hold, size, without = map(statistics.median, zip(*results))
+            results[feed].append(read_feed(own, feed))
+    (hold, size), (plain_hold, plain_size) = (map(statistics.median, zip(*each))
+                                              for each in results.values())
     row("A feed of 5,000 events, one projector",
-        f"{size:.2f} MB; {without:.2f} MB with no calendar",
-        f"{size - without:+.2f} MB; longest hold of the loop {hold:.1f} ms")
+        f"{size:.2f} MB; with no calendar {plain_size:.2f} MB and a hold of {plain_hold:.1f} ms",
+        f"{size - plain_size:+.2f} MB; longest hold of the loop {hold:.1f} ms")
 
 
 def idle(bench):

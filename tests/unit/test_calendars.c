@@ -22,6 +22,10 @@
     "BEGIN:VEVENT\nDTSTART:20270322T" from "00\nDTEND:20270322T" until "00\nEND:VEVENT\n"
 #define DAILY "BEGIN:VEVENT\nDTSTART:20270322T090000\nDURATION:PT1H\nRRULE:FREQ=DAILY\nEND:VEVENT\n"
 
+enum {
+    ROOMS = 40
+};
+
 static struct {
     char *feed; /* what the server has; NULL if it cannot be reached */
     char *copy; /* what the state folder has, or NULL */
@@ -56,21 +60,23 @@ static void answer_feed(void *data)
     const char *text = is_fetch ? world.feed : world.copy;
     struct error error = {.message = "no answer"};
     json_t *lines = text ? feed_list_bookings(text, strlen(text), helper->request, &error) : NULL;
-    struct booking *bookings = xcalloc(json_array_size(lines), sizeof(*bookings));
+    struct bookings rooms[ROOMS] = {0};
     for (size_t i = 0; i < json_array_size(lines); i++) {
         json_int_t room, start, end;
         assert_int_equal(json_unpack(json_array_get(lines, i), "[III]", &room, &start, &end), 0);
-        bookings[i] = (struct booking){(size_t)room, SECONDS(start), SECONDS(end)};
+        struct bookings *list = &rooms[room];
+        list->at = xrealloc(list->at, (list->count + 1) * sizeof(struct booking));
+        list->at[list->count++] = (struct booking){SECONDS(start), SECONDS(end)};
     }
     world.fetches += is_fetch;
     if (lines && text_in(helper->request, "copy")) {
         free(world.copy);
         world.copy = xstrdup(world.feed);
     }
-    helper->on_feed(helper->data, &(struct feed_result){lines ? NULL : error.message, bookings,
-                                                        json_array_size(lines)});
+    helper->on_feed(helper->data, &(struct feed_result){lines ? NULL : error.message, rooms});
     json_decref(lines);
-    free(bookings);
+    for (size_t i = 0; i < ROOMS; i++)
+        free(rooms[i].at);
     helper_cancel(helper);
 }
 
@@ -245,10 +251,6 @@ static void keep_on(void)
 
 /* ---- A campus ---- */
 
-enum {
-    ROOMS = 40
-};
-
 /* Each room has two lectures with a break of 15 minutes on every weekday. They start at one of
  * eight hours, in a zone that the feed names as Outlook does. */
 static int first_hour(int room)
@@ -342,8 +344,8 @@ static void bad_feeds_leave_the_last_good_copy_in_force_and_are_one_trouble(void
 {
     static const char *const bad[] = {
         "<html>Sign in</html>", "BEGIN:VCALENDAR\nBEGIN:VEVENT\n", "",
-        "BEGIN:VCALENDAR\nBEGIN:VEVENT\nDTSTART:20270322T090000\nDURATION:PT1H\n"
-        "RRULE:FREQ=SECONDLY\nEND:VEVENT\nEND:VCALENDAR\n"};
+        ("BEGIN:VCALENDAR\nBEGIN:VEVENT\nDTSTART:20270322T090000\nDURATION:PT1H\n"
+         "RRULE:FREQ=SECONDLY\nEND:VEVENT\nEND:VCALENDAR\n")};
     start(HALL(START ", " END), DAILY);
     pass(MINUTES(1));
     for (size_t i = 0; i < COUNT_OF(bad); i++) {

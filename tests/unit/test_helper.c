@@ -26,7 +26,7 @@ static struct {
     bool is_answered;
     char error[256];
     size_t count;
-    struct booking last;
+    struct booking last; /* of the second room */
 } box;
 
 static void on_feed(void *data, const struct feed_result *result)
@@ -34,9 +34,9 @@ static void on_feed(void *data, const struct feed_result *result)
     assert_false(box.is_answered);
     box.is_answered = true;
     text_copy(box.error, sizeof(box.error), result->error ? result->error : "");
-    box.count = result->count;
-    if (result->count > 0)
-        box.last = result->bookings[result->count - 1];
+    box.count = result->rooms ? result->rooms[0].count + result->rooms[1].count : 0;
+    if (result->rooms && result->rooms[1].count > 0)
+        box.last = result->rooms[1].at[result->rooms[1].count - 1];
 }
 
 static void do_nothing(void *data)
@@ -111,7 +111,6 @@ static void five_thousand_events_arrive_as_bookings(void **state)
     await_answer();
     assert_string_equal(box.error, "");
     assert_int_equal(box.count, 5000);
-    assert_int_equal(box.last.room, 1);
     assert_int_equal(box.last.start, MONDAY + SECONDS(4999 * 60));
     assert_int_equal(box.last.end, box.last.start + SECONDS(30));
 }
