@@ -302,7 +302,9 @@ is refused unless it has *allow*, or a token or password.
 
 	*warm_up*, *cooling*
 		How long these usually take. A projector that answers a power command only
-		when it is done is asked again 5s later. A simulated one takes this long.
+		when it is done is asked again 5s later. One with no status for
+		warming or cooling is shown so for at most this long. A simulated one takes
+		this long.
 
 	*power_lock*, *latency*, *input_lag*
 		For a simulated projector only: how long it refuses power commands after

@@ -42,9 +42,8 @@ protocol:
 timing:
   gap: 500ms  # no figure was found; one unit hung when it was asked five times a second
   timeout: 5s
-  after_power_on: 30s  # no status tells warming from on
   settle: 5s
-  warm_up: 30s
+  warm_up: 90s  # a W4100i may be silent for so long
   cooling: 90s
   latency: 50ms
   input_lag: 1s

@@ -35,9 +35,8 @@ protocol:
 timing:
   gap: 40ms
   timeout: 3s
-  after_power_on: 30s  # it takes no commands while it warms up, and no status says so
   settle: 5s
-  warm_up: 30s
+  warm_up: 60s
   cooling: 60s
   latency: 30ms
   input_lag: 1s
@@ -74,6 +73,10 @@ controls:
       filter: {reply: ["0800", "0900"], fault: filter}
       shutter: {reply: 0F00, fault: shutter}
       lamp_worn: {reply: ["1300", "2300"]}
+      lens_shift: {reply: "1000", fault: other}
+      humidity: {reply: "4100", fault: other}
+      wheel: {reply: "5200", fault: other}
+      iris: {reply: "5300", fault: other}
       power_supply: {reply: "6000", fault: power}
   input:
     set: "01000020{}"
@@ -105,18 +108,11 @@ controls:
     notation: hex_le
     digits: 4
     example: 16
-  # Later models give only the low byte here, and the rest in lamp_hours_high.
+  # Early models give all the hours in the first read, and later ones only the low byte.
   lamp_hours:
-    get_each: ["020090100000", "020090110000"]
+    get_each:
+      - {low: "020090100000", high: "02009E100000"}
+      - {low: "020090110000", high: "020091110000"}
     poll: lamps
     item: {notation: hex_le, digits: 4, max: 65535}
     example: [410]
-  lamp_hours_high:
-    type: integer
-    category: lamp
-    description: The hours that a later Hitachi leaves out of its first lamp's count.
-    get: 02009E100000
-    notation: hex_le
-    digits: 4
-    scale: 256
-    unit: h

@@ -7,6 +7,7 @@ grade: specification
 yields_id: true
 baud: 38400
 parity: even
+silent_standby: true  # in the standby mode "Low", only the power keys work
 protocol:
   name: sony
   encoding: hex

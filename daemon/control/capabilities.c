@@ -206,6 +206,11 @@ static bool is_refused(const struct state *state, const struct control *control)
 
 bool capabilities_is_worth_reading(const struct state *state, const struct control *control)
 {
+    /* A unit whose low part reaches the base gives the whole number in that read. */
+    if (control->is_high) {
+        const json_t *low = state_value(state, control - 1);
+        return low && json_integer_value(low) < control->base && !is_refused(state, control);
+    }
     for (size_t i = 0; control->whole && &control->whole->pieces[i] != control; i++) {
         const struct control *earlier = &control->whole->pieces[i];
         if (earlier->position == control->position && state_value(state, earlier))
@@ -219,7 +224,7 @@ bool capabilities_is_worth_reading(const struct state *state, const struct contr
 bool capabilities_has(const struct state *state, const struct control *control)
 {
     for (size_t i = 0; i < control->piece_count; i++) {
-        if (!is_refused(state, &control->pieces[i]))
+        if (!control->pieces[i].is_high && !is_refused(state, &control->pieces[i]))
             return true;
     }
     if (control->pieces)

@@ -211,7 +211,7 @@ static void update_progress(const struct pass *pass, const struct job_step *step
     /* Power on that was sent in an unknown state may have been refused only because the lamp was
      * cooling. Do not count that attempt. */
     if (change_is_power(&step->goal->change, true) &&
-        (pass->state->power == POWER_COOLING || progress->may_be_ignored))
+        (state_must_cool(pass->state) || progress->may_be_ignored))
         progress_discount_decline(progress, pass->state);
     if (change_is_power(&step->goal->change, true))
         progress_note_status(progress, pass->state, step->job->asked_at);

@@ -39,6 +39,28 @@ const struct control *list_items_find_missing(const struct state *state,
     return NULL;
 }
 
+/* Returns the number of which this piece reads the low part, or NULL while its high part is in
+ * doubt. A unit that has only ever refused the high part has none. The caller owns the result. */
+static json_t *join_two_parts(const struct state *state, const struct control *piece)
+{
+    const struct reading *low = state_reading(state, piece),
+                         *high = state_reading(state, piece + 1);
+    bool is_refused = high->failures > 0 && reply_is_refusal(&high->failure) &&
+                      high->failure.kind != REPLY_LATER && high->support != SUPPORT_SHOWN;
+    if (!capabilities_is_worth_reading(state, piece + 1) || (is_refused && !high->value))
+        return json_incref(low->value);
+    if (!high->value || high->read_at < low->read_at)
+        return NULL;
+    json_int_t part = json_integer_value(low->value);
+    json_int_t sum = part + piece->base * json_integer_value(high->value);
+    /* The count may have carried between the two reads, which makes the sum one base too high. */
+    json_t *before = json_array_get(state_value(state, piece->whole), piece->position);
+    bool has_carried = before && part == piece->base - 1 &&
+                       sum - json_integer_value(before) >= piece->base &&
+                       sum - json_integer_value(before) < piece->base * 3 / 2;
+    return json_integer(has_carried ? sum - piece->base : sum);
+}
+
 /* Builds the list's reading from those of its items, once none is missing. */
 static void list_items_join(struct state *state, const struct control *whole)
 {
@@ -48,11 +70,17 @@ static void list_items_join(struct state *state, const struct control *whole)
     json_t *list = json_array();
     usec read_at = NEVER;
     for (size_t i = 0; i < whole->piece_count; i++) {
-        const struct reading *piece = state_reading(state, &whole->pieces[i]);
-        if (piece->value && whole->pieces[i].position == json_array_size(list)) {
-            json_array_append(list, piece->value);
-            read_at = earlier(read_at, piece->read_at);
+        const struct control *piece = &whole->pieces[i];
+        const struct reading *reading = state_reading(state, piece);
+        if (!reading->value || piece->is_high || piece->position != json_array_size(list))
+            continue;
+        json_t *item = piece->base ? join_two_parts(state, piece) : json_incref(reading->value);
+        if (!item) {
+            json_decref(list);
+            return;
         }
+        json_array_append_new(list, item);
+        read_at = earlier(read_at, reading->read_at);
     }
     if (json_array_size(list) == 0) {
         json_decref(list);
@@ -124,6 +152,30 @@ static void learn_windows_from_status(struct state *state, enum power before, en
     }
 }
 
+/* For a model without a status for warming or for cooling. The start of a warm-up is dated as late
+ * as may be, since an answer ends it anyway. A cooling that nobody commanded is dated as early as
+ * may be, since nothing else ends it. */
+static void learn_hidden_power(struct state *state, enum power before, enum power after, usec now)
+{
+    struct windows *windows = &state->windows;
+    const struct reading *status = state_reading(state, state->model->status);
+    bool is_commanded =
+        state->transition.phase != TRANSITION_NONE && state->transition.toward == POWER_ON;
+    if (after == POWER_ON && before != POWER_ON && state_hides_power(state, POWER_WARMING)) {
+        windows->may_warm_until = now + state->timing.warm_up;
+        if (power_is_dark(before) && !is_commanded && windows->warming_until == LONG_AGO)
+            windows->warming_until = windows->may_warm_until;
+    } else if (after != POWER_ON) {
+        windows->may_warm_until = LONG_AGO;
+        if (state_pending_power(state) != POWER_ON)
+            windows->warming_until = LONG_AGO;
+    }
+    if (after == POWER_OFF && before == POWER_ON && state_hides_power(state, POWER_COOLING))
+        windows->cooling_until =
+            (state->off_is_acknowledged ? state->power_written_at : status->seen_at) +
+            state->timing.cooling;
+}
+
 /* The input and the like are polled only while the projector is on. What a client has read of them
  * at another time is therefore shown only for so long. */
 #define UNPOLLED_READING_LIFETIME SECONDS(20)
@@ -152,6 +204,7 @@ static bool learn_status(struct state *state, const json_t *value, usec now)
     enum power before = state->status ? state->status->power : POWER_UNKNOWN;
     enum power after = status ? status->power : POWER_UNKNOWN;
     learn_windows_from_status(state, before, after, now);
+    learn_hidden_power(state, before, after, now);
     state->changed |= state->assumed_power != POWER_UNKNOWN;
     state->assumed_power = POWER_UNKNOWN;
     state->off_is_acknowledged &= after == POWER_COOLING || state_pending_power(state) == POWER_OFF;
@@ -276,6 +329,11 @@ static bool take_value(struct state *state, struct reading *reading, json_t *val
     learn_unknown_fault(state, reading, exchange);
     reading->read_at = reading->seen_at = exchange->sent_at;
     state->updated_wall = wall_time();
+    if (control_proves_running(reading->control) && state->status &&
+        state->status->power == POWER_ON)
+        state->windows.warming_until = state->windows.may_warm_until = LONG_AGO;
+    if (reading->control->base && !reading->control->is_high)
+        reading_invalidate(state_edit_reading(state, reading->control + 1));
     if (reading->control == state->model->input)
         learn_input(state, reading->value, seen_before, exchange->ended_at);
     return true;
@@ -418,6 +476,8 @@ static void observe_power_on(struct state *state, bool acknowledged, usec now)
         return;
     windows_note_start(windows, &state->timing, now);
     windows->deaf_until = now + state->timing.reads_after_power_on;
+    if (acknowledged && state_hides_power(state, POWER_WARMING))
+        windows->warming_until = now + state->timing.warm_up;
     if (acknowledged)
         state->transition = (struct transition){TRANSITION_COMMANDED, POWER_ON,
                                                 windows->deaf_until + state->timing.settle};

@@ -391,6 +391,10 @@ static usec patience_for_writing(const struct planner *planner)
     struct windows windows = planner->state->windows;
     const struct control *control = planner->change->control;
     usec acknowledged_at = planner->progress->acknowledged_at;
+    /* Where no status tells of cooling, a refused power on may be the only sign of it. */
+    if (change_is_power(planner->change, true) && state_hides_power(planner->state, POWER_COOLING))
+        windows.power_patience = later(windows.power_patience, planner->progress->began_at +
+                                                                   planner->state->timing.cooling);
     if (acknowledged_at == NEVER)
         return windows_patience(&windows);
     if (control == planner->model->power)
@@ -468,6 +472,16 @@ static bool refuse_for_power(const struct planner *planner, const char *power)
                                  power, name);
 }
 
+/* While the status "on" may hide a warm-up, reads something that only a running unit answers.
+ * Once the longest warm-up is over, the status is enough. */
+static bool await_running(const struct planner *planner)
+{
+    const struct control *proof = state_control_to_prove_running(planner->state);
+    bool is_over = planner->now >= planner->state->windows.may_warm_until;
+    return proof &&
+           plan_read_repeatedly(planner, is_over ? planner->model->status : proof, WAITING_WARM_UP);
+}
+
 /* For a projector that shows no picture. A value or a PIN waits if the projector is on its way on.
  * Anything else fails, once a fresh status has confirmed the state. */
 static bool await_picture(const struct planner *planner, bool warming)
@@ -482,6 +496,9 @@ static bool await_picture(const struct planner *planner, bool warming)
                                                                          : WAITING_COOLING);
     if (plan_read_unless_since(planner, status, planner->input->asked_at, WAITING_QUEUE))
         return true;
+    const struct control *proof = state_control_to_prove_running(state);
+    if (proof && state_reading(state, proof)->tried_at < planner->input->asked_at)
+        return plan_read(planner, proof, WAITING_QUEUE);
     /* A power off is under way, but the projector may have ignored it. */
     if (state_pending_power(state) == POWER_OFF)
         return plan_read_repeatedly(planner, status, WAITING_PROJECTOR);
@@ -578,7 +595,8 @@ static bool await_readiness(const struct planner *planner, bool unverifiable)
     case READINESS_READY:
         break;
     }
-    return (unverifiable && (plan_wait_until(planner, windows->unsure_until, WAITING_PROJECTOR) ||
+    return (control != planner->model->power && await_running(planner)) ||
+           (unverifiable && (plan_wait_until(planner, windows->unsure_until, WAITING_PROJECTOR) ||
                              await_settled_status(planner))) ||
            await_mute_reading(planner);
 }
@@ -678,7 +696,7 @@ static bool fail_if_lamp_went_out(const struct planner *planner)
                                      fault_names[__builtin_ctz(state->status->fault)],
                                      status_name(state));
     bool was_lit = progress->phase == PROGRESS_WARMING || progress->phase == PROGRESS_FAULTED ||
-                   (progress->acknowledged_at != NEVER && state->power == POWER_COOLING);
+                   (progress->acknowledged_at != NEVER && state_must_cool(state));
     return was_lit && power_is_dark(state->power) &&
            plan_fail_wrong_state(planner, status, "went off again while it warmed up (%s)",
                                  status_name(state));
@@ -715,12 +733,13 @@ static bool plan_power_on(const struct planner *planner)
     if (await_power_status(planner, true))
         return true;
     if (state->power == POWER_ON)
-        return await_settled_status(planner) || plan_verified(planner, status);
+        return await_running(planner) || await_settled_status(planner) ||
+               plan_verified(planner, status);
     if (state->power == POWER_WARMING)
         return plan_read_repeatedly(planner, status, WAITING_WARM_UP);
     if (fail_if_lamp_went_out(planner))
         return true;
-    if (state->power == POWER_COOLING)
+    if (state_must_cool(state))
         return await_power_lock(planner) || plan_read_repeatedly(planner, status, WAITING_COOLING);
     return plan_unless_lamp_may_be_struck(planner) ||
            (planner->progress->writes > 0 && await_readiness(planner, false)) ||
@@ -738,7 +757,7 @@ static bool plan_power_off(const struct planner *planner)
     bool asleep = status && status->asleep;
     if (power_is_dark(state->power) && !asleep)
         return plan_verified(planner, planner->model->status);
-    if (status && !status->accepts_off)
+    if ((status && !status->accepts_off) || state_infers_power(state))
         return plan_read_repeatedly(planner, planner->model->status,
                                     state->power == POWER_COOLING ? WAITING_COOLING
                                                                   : WAITING_WARM_UP);

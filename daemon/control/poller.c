@@ -36,7 +36,8 @@ static usec status_interval(const struct poller *poller)
     if (state->presence == PRESENCE_OFFLINE || state_is_in_silent_standby(state))
         return later(PROBE_INTERVAL, state->timing.timeout + SECONDS(1));
     if (!usual) /* an assumed warm-up or cooling must not last for ever */
-        return state->assumed_power == POWER_UNKNOWN ? NEVER : CHANGE_INTERVAL;
+        return state->assumed_power != POWER_UNKNOWN || state_infers_power(state) ? CHANGE_INTERVAL
+                                                                                  : NEVER;
     int failures = state_reading(state, state->model->status)->failures;
     if (state->misses > 0 || (failures > 0 && failures <= PROMPT_RETRIES))
         return 0;
@@ -65,6 +66,8 @@ static usec other_interval(const struct poller *poller, const struct control *co
             status_is_polled && power_is_dark(state->power) && !json_is_true(reading->value);
         return matters ? poller->projector->config->poll[POLL_STATUS] : NEVER;
     }
+    if (state->power == POWER_WARMING && control == state_control_to_prove_running(state))
+        return CHANGE_INTERVAL;
     usec usual = poller->projector->config->poll[control->poll];
     if (!usual || (control->once && reading->value) ||
         (needs_picture(control) &&

@@ -33,7 +33,7 @@ static char *state_summary(const struct projector *projector)
     const json_t *status = state_value(state, projector->model->status);
     const char *input = json_string_value(state_value(state, projector->model->input));
     char summary[256] = "";
-    if (state->assumed_power != POWER_UNKNOWN)
+    if (state->assumed_power != POWER_UNKNOWN || state_infers_power(state))
         text_append(summary, sizeof(summary), "%s (assumed)", power_names[state->power]);
     else
         text_append(summary, sizeof(summary), "%s (status %s, %s)", power_names[state->power],

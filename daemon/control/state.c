@@ -190,7 +190,8 @@ void windows_note_busy(struct windows *windows, const struct timing *timing, use
 
 usec windows_patience(const struct windows *windows)
 {
-    return later(later(windows->power_patience, windows->input_patience), windows->other_patience);
+    return later(later(windows->power_patience, windows->input_patience),
+                 later(windows->other_patience, windows->may_warm_until));
 }
 
 bool transition_follow(struct transition *transition, const struct status *status, usec now)
@@ -218,8 +219,8 @@ void state_init(struct state *state, const struct model *model, const struct tim
                             .written_at = LONG_AGO,
                             .power_written_at = LONG_AGO,
                             .changed = true};
-    state->windows = (struct windows){LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO,
-                                      LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO};
+    state->windows = (struct windows){LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO,
+                                      LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO, LONG_AGO};
 }
 
 void state_finish(struct state *state)
@@ -248,6 +249,7 @@ void state_lose_contact(struct state *state, enum presence presence)
     state->status = NULL;
     state->power = state->assumed_power = POWER_UNKNOWN;
     state->off_is_acknowledged = false;
+    state->windows.warming_until = state->windows.cooling_until = LONG_AGO;
     state->power_record.seen_changing_at = LONG_AGO;
     state->input_switch.choice = NULL;
     state->changed = true;
@@ -281,15 +283,72 @@ void state_probe_soon(struct state *state)
         state_edit_reading(state, state->model->status)->tried_at = LONG_AGO;
 }
 
-/* Some models only say "on" or "off". Such a projector is warming while it ignores commands, and
- * cooling while its power is locked. */
+bool state_hides_power(const struct state *state, enum power power)
+{
+    const struct model *model = state->model;
+    for (size_t i = 0; i < model->status_count; i++) {
+        if (model->statuses[i].power == power)
+            return false;
+    }
+    return !model->power_ready &&
+           (power == POWER_WARMING ? state->timing.warm_up : state->timing.cooling) > 0;
+}
+
+/* A read that is not polled does not count: some units give their name in standby too. */
+bool control_proves_running(const struct control *control)
+{
+    return control->read_only_while_on && control->poll != POLL_NEVER;
+}
+
+const struct control *state_control_to_prove_running(const struct state *state)
+{
+    if (state->windows.may_warm_until == LONG_AGO || !state->status ||
+        state->status->power != POWER_ON || state_pending_power(state) == POWER_OFF)
+        return NULL;
+    for (const struct control *const *control = state->model->polled; *control; control++) {
+        const struct reading *reading = state_reading(state, *control);
+        bool lacks = reading->support == SUPPORT_LACKING ||
+                     (reading->failures > 0 && reading->failure.kind == REPLY_REFUSED);
+        if (control_proves_running(*control) && !(*control)->is_high && !lacks)
+            return *control;
+    }
+    return NULL;
+}
+
+bool state_infers_power(const struct state *state)
+{
+    return (state->power == POWER_WARMING || state->power == POWER_COOLING) &&
+           state_hides_power(state, state->power);
+}
+
+bool state_must_cool(const struct state *state)
+{
+    return state->power == POWER_COOLING && !state_infers_power(state);
+}
+
+/* A unit may refuse the status read, or ignore it, for as long as it cools. */
+static enum power infer_power(const struct state *state, enum power reported)
+{
+    const struct windows *windows = &state->windows;
+    enum power pending = state_pending_power(state);
+    if (pending == POWER_OFF && state->off_is_acknowledged &&
+        state_reading(state, state->model->status)->failures > 0 &&
+        state_hides_power(state, POWER_COOLING))
+        return POWER_COOLING;
+    if (windows->warming_until > LONG_AGO && (reported == POWER_ON || pending == POWER_ON))
+        return POWER_WARMING;
+    return windows->cooling_until > LONG_AGO && reported == POWER_OFF ? POWER_COOLING : reported;
+}
+
+/* A model with a power lock only says "on" or "off". Such a projector is warming while it ignores
+ * commands, and cooling while its power is locked. */
 static enum power derive_power(const struct state *state, usec now)
 {
     enum power reported = state->status ? state->status->power : POWER_UNKNOWN;
     if (state->assumed_power != POWER_UNKNOWN)
         return state->assumed_power;
     if (!state->model->power_ready)
-        return reported;
+        return infer_power(state, reported);
     if (reported == POWER_ON ? now < state->windows.starting_until
                              : reported == POWER_OFF && state_pending_power(state) == POWER_ON)
         return POWER_WARMING;
@@ -312,8 +371,23 @@ static void record_power(struct power_record *record, enum power before, enum po
     record->power = power;
 }
 
+/* Time alone does not end a warm-up, since the projector may have lost its mains meanwhile. It
+ * takes a status from after the end. */
+static void end_inferred_power(struct state *state, usec now)
+{
+    struct windows *windows = &state->windows;
+    usec status_at = state_reading(state, state->model->status)->seen_at;
+    if (status_at >= windows->warming_until)
+        windows->warming_until = LONG_AGO;
+    if (status_at >= windows->may_warm_until)
+        windows->may_warm_until = LONG_AGO;
+    if (now >= windows->cooling_until)
+        windows->cooling_until = LONG_AGO;
+}
+
 void state_update_power(struct state *state, usec now)
 {
+    end_inferred_power(state, now);
     enum power power = derive_power(state, now);
     if (power == state->power)
         return;
@@ -335,6 +409,8 @@ void state_update_power(struct state *state, usec now)
     }
     if (power_is_dark(power))
         state->input_switch.choice = NULL;
+    if (power == POWER_ON && state->power_record.power != POWER_ON)
+        state->announced_faults = 0;
     record_power(&state->power_record, state->power, power, now);
     state->power = power;
     state->power_changed_at = now;
@@ -359,7 +435,7 @@ enum power state_pending_power(const struct state *state)
 
 unsigned state_faults(const struct state *state)
 {
-    unsigned faults = 0, of_status = state->status ? state->status->fault : 0;
+    unsigned faults = state->announced_faults, of_status = state->status ? state->status->fault : 0;
     for (const struct reading *reading = state->readings; reading; reading = reading->next) {
         if (reading->control->poll != POLL_NEVER)
             faults |=

@@ -23,6 +23,10 @@
  * Silence does not count while the model says that the projector may be quiet. A suspect reply to a
  * write takes an offline projector back to UNKNOWN.
  *
+ * Some makes have no status for warming or for cooling, which are then inferred. Such a projector
+ * is warming from its start until it answers a read that only a running unit answers, at most for
+ * `warm_up`. It is cooling for `cooling` after it went dark, which never holds up a power on.
+ *
  * Example: a raw client sends "input 2", and the projector acknowledges. observe.c opens the window
  * in which the projector ignores writes, marks the input reading as stale, and notes until when it
  * may lag. The poller sees a stale reading, and reads it. The old input comes back, and the poller
@@ -101,6 +105,11 @@ struct windows {
     usec quiet_until;  /* the model says that the projector may answer nothing at all */
     usec unsure_until; /* a window may be open, as the daemon did not see what came before */
 
+    /* These three are for a model without a status for warming, or for cooling. Each is LONG_AGO
+     * once it is over. The first two say how long that power is shown. The third says how long the
+     * status "on" may hide a warm-up, whether or not the daemon saw it begin. */
+    usec warming_until, cooling_until, may_warm_until;
+
     /* Until the last of these the projector may be busy. Silence, a refusal without a reason and a
      * value that did not take then all mean "try again later". */
     usec power_patience, input_patience, other_patience;
@@ -170,7 +179,8 @@ struct state {
     /* What the power must be while the projector does not say: warming or cooling while it carries
      * out a power command, and off in a silent standby. Otherwise POWER_UNKNOWN. */
     enum power assumed_power;
-    bool off_is_acknowledged; /* and no status has shown standby, or a lamp that stays lit */
+    bool off_is_acknowledged;  /* and no status has shown standby, or a lamp that stays lit */
+    unsigned announced_faults; /* told unasked, and kept until the projector next comes on */
     struct transition transition;
     usec power_changed_at;
     struct power_record power_record;
@@ -199,6 +209,17 @@ unsigned state_faults(const struct state *state);
 const char *state_assumed_source(const struct state *state);
 /* Where a power command is taking the projector, until a status shows it; else POWER_UNKNOWN. */
 enum power state_pending_power(const struct state *state);
+/* Whether the power is a warming or a cooling for which the model has no status. */
+bool state_infers_power(const struct state *state);
+/* Whether the projector is cooling, and is known to take no power on meanwhile. */
+bool state_must_cool(const struct state *state);
+/* While the status "on" may hide a warm-up, the read whose answer would show that it is over.
+ * Otherwise NULL. */
+const struct control *state_control_to_prove_running(const struct state *state);
+/* Whether this power, warming or cooling, takes some time that the model has no way to read. */
+bool state_hides_power(const struct state *state, enum power power);
+/* Whether an answer to this control's read shows that the warm-up is over. */
+bool control_proves_running(const struct control *control);
 /* Whether the projector is offline, and all patience with it is over. Operations then fail. */
 bool state_is_given_up(const struct state *state, usec now);
 /* The likeliest cause of the projector's trouble in one sentence, or NULL while all is well. */

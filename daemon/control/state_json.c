@@ -31,20 +31,75 @@ static json_t *lamps_to_json(const struct state *state)
     return lamps;
 }
 
+/* Where the statuses cannot tell a change of power, a refused read may be the only sign of one. */
+static bool power_is_assumed(const struct state *state)
+{
+    const struct reading *status = state_reading(state, state->model->status);
+    const struct control *proof = state_control_to_prove_running(state);
+    return state->assumed_power != POWER_UNKNOWN || state_infers_power(state) ||
+           (state->power == POWER_WARMING && state_pending_power(state) == POWER_ON) ||
+           (proof && state_reading(state, proof)->failures > 0) ||
+           (state->status && status->failures > 0 && reply_is_refusal(&status->failure) &&
+            state_hides_power(state, POWER_COOLING));
+}
+
 static json_t *assumed_to_json(const struct state *state)
 {
     const struct model *model = state->model;
     const struct control *shown[] = {model->input, model->source, model->video_mute,
                                      model->audio_mute, model->freeze};
     json_t *names = json_array();
-    if (state->assumed_power != POWER_UNKNOWN ||
-        (state->power == POWER_WARMING && state_pending_power(state) == POWER_ON))
+    if (power_is_assumed(state))
         json_array_append_new(names, json_string("power"));
     if (state_assumed_source(state))
         json_array_append_new(names, json_string("source"));
     for (size_t i = 0; i < COUNT_OF(shown); i++) {
         if (reading_is_assumed(state_reading(state, shown[i])))
             json_array_append_new(names, json_string(shown[i]->name));
+    }
+    return names;
+}
+
+static bool can_read(const struct state *state, const struct control *control)
+{
+    return control && control->get && capabilities_has(state, control);
+}
+
+static bool tells_of_faults(const struct control *control)
+{
+    const struct type *type = control->type.item ? control->type.item : &control->type;
+    bool tells = control->unknown_fault;
+    for (size_t i = 0; i < type->choice_count; i++)
+        tells |= type->choices[i].fault != 0;
+    return tells;
+}
+
+/* A fault that is only announced does not count, since it is missed while there is no contact. */
+static bool can_read_faults(const struct state *state)
+{
+    const struct model *model = state->model;
+    for (size_t i = 0; i < model->status_count; i++) {
+        if (model->statuses[i].fault)
+            return true;
+    }
+    for (const struct control *const *each = model->polled; *each; each++) {
+        const struct control *control = (*each)->whole ? (*each)->whole : *each;
+        if (tells_of_faults(control) && can_read(state, control))
+            return true;
+    }
+    return false;
+}
+
+static json_t *blind_spots_to_json(const struct state *state)
+{
+    const struct model *model = state->model;
+    static const char *const subjects[] = {"faults", "lamps", "temperatures", "signal"};
+    const bool readable[] = {can_read_faults(state), can_read(state, model->lamp_hours),
+                             can_read(state, model->temperatures), can_read(state, model->signal)};
+    json_t *names = json_array();
+    for (size_t i = 0; i < COUNT_OF(subjects); i++) {
+        if (!readable[i])
+            json_array_append_new(names, json_string(subjects[i]));
     }
     return names;
 }
@@ -146,7 +201,7 @@ static json_t *own_fields(const struct projector *projector)
     const char *source = state_assumed_source(state);
     json_t *temperatures = state_value(state, model->temperatures);
     return json_pack(
-        "{ss ss ss ss so? sb ss? ss? ss so sO? so sO? so? sO? sO? sO? sO? so so so so so}", "id",
+        "{ss ss ss ss so? sb ss? ss? ss so sO? so sO? so? sO? sO? sO? sO? so so so so so so}", "id",
         config->id, "name", config->name, "model", model->id, "port", config->port->id, "address",
         config->address ? json_integer(config->address) : NULL, "online",
         state->presence == PRESENCE_ONLINE, "offline_reason", offline_reason(projector), "hint",
@@ -158,7 +213,8 @@ static json_t *own_fields(const struct projector *projector)
         "freeze", state_value(state, model->freeze), "signal", state_value(state, model->signal),
         "temperatures", temperatures ? json_incref(temperatures) : json_array(), "lamps",
         lamps_to_json(state), "assumed", assumed_to_json(state), "lacks",
-        capabilities_list_lacking(state), "target", jobs_target(&projector->executor.jobs));
+        capabilities_list_lacking(state), "blind_to", blind_spots_to_json(state), "target",
+        jobs_target(&projector->executor.jobs));
 }
 
 json_t *state_json_build(const struct projector *projector)

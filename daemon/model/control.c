@@ -225,6 +225,20 @@ static void add_item_read(struct reader *reader, const struct node *node, struct
                               .position = position};
 }
 
+/* "{low: A, high: B, base: 256}" reads a number in two parts. */
+static void add_two_part_read(struct reader *reader, const struct node *node,
+                              struct control *control, size_t position)
+{
+    struct control *low = &control->pieces[control->piece_count], *high = low + 1;
+    READ_KEYS(reader, node, "low", "high", "base");
+    if (control->type.item->kind != TYPE_INTEGER)
+        reader_fail(reader, node, "\"low\" and \"high\" are for a list of integers");
+    add_item_read(reader, read_required(reader, node, "low"), control, position);
+    add_item_read(reader, read_required(reader, node, "high"), control, position);
+    low->base = high->base = read_integer(reader, node_get(node, "base"), 2, 1000000, 256);
+    high->is_high = true;
+}
+
 /* Creates the hidden controls that read a list item by item. "get_each: [[vLE1L, vLE], vLE2L]"
  * gives two alternative reads for the first item and one read for the second. */
 static void read_get_each(struct reader *reader, const struct node *node, struct control *control)
@@ -238,6 +252,10 @@ static void read_get_each(struct reader *reader, const struct node *node, struct
         return;
     control->pieces = arena_alloc(reader->arena, items.count * VARIANTS_MAX, sizeof(*control));
     for (size_t i = 0; i < items.count; i++) {
+        if (items.at[i].kind == NODE_MAP) {
+            add_two_part_read(reader, &items.at[i], control, i);
+            continue;
+        }
         struct nodes reads = read_list(&items.at[i]);
         if (reads.count == 0 || reads.count > VARIANTS_MAX)
             reader_fail(reader, node, "\"get_each\" takes 1 to %d reads an item", VARIANTS_MAX);

@@ -53,8 +53,12 @@ struct control {
     size_t piece_count;
     const struct control *whole; /* in a piece, the list control; otherwise NULL */
     size_t position;             /* in a piece, the index of its item */
-    json_t *prerequisites;       /* values needed before a write: {"screen":["custom"]}; or NULL */
-    json_t *resets;              /* the controls that a write resets: ["filter_hours"]; or NULL */
+    /* In the two pieces that read the low and the high part of one number, what one unit of the
+     * high part is worth; otherwise 0. The high piece directly follows the low piece. */
+    long base;
+    bool is_high;
+    json_t *prerequisites; /* values needed before a write: {"screen":["custom"]}; or NULL */
+    json_t *resets;        /* the controls that a write resets: ["filter_hours"]; or NULL */
     json_t *example;
 };
 

@@ -200,7 +200,9 @@ static enum answer set_power(struct unit *unit, bool on, usec now)
         return ANSWER_DONE;
     }
     bool eco = unit->power == POWER_OFF && unit->eco == ECO_ANSWERING;
-    bool barred = on && now < unit->power_since + status->bars_on_for;
+    bool cools_unseen =
+        unit->power == POWER_COOLING && status->power == POWER_OFF && !unit->model->power_ready;
+    bool barred = on && (cools_unseen || now < unit->power_since + status->bars_on_for);
     if (now < unit->locked_until || eco || barred ||
         !(on ? status->accepts_on : status->accepts_off))
         return ANSWER_NOT_NOW;
@@ -544,7 +546,11 @@ static json_t *current_value(const struct unit *unit, const struct control *read
     const struct choice *fault = choice_for_fault(unit, control);
     if (control->whole) {
         json_t *list = current_value(unit, control->whole, now);
-        json_t *item = json_incref(json_array_get(list, control->position));
+        json_t *item = json_array_get(list, control->position);
+        json_int_t number = json_integer_value(item);
+        item = !control->base     ? json_incref(item)
+               : control->is_high ? json_integer(number / control->base)
+                                  : json_integer(number % control->base);
         json_decref(list);
         return item;
     }

@@ -40,6 +40,7 @@ interface Projector {
     lamps: { hours: number; lit: boolean | null; or_more?: true }[];
     assumed: string[];
     lacks: string[];
+    blind_to: string[];
     target: Record<string, Value>;
     lamp_limit?: number;
     maintenance?: string;

@@ -19,11 +19,11 @@ OTHER_BRANDS = {
     "epson-generic": (False, 9600, "0s", "0s", "3s", "0s", "0s"),
     "nec-generic": (False, 38400, "200ms", "200ms", "5s", "0s", "0s"),
     "panasonic-generic": (True, 9600, "500ms", "500ms", "10s", "0s", "0s"),
-    "benq-generic": (False, 115200, "500ms", "500ms", "5s", "30s", "0s"),
-    "optoma-generic": (False, 9600, "300ms", "300ms", "5s", "30s", "0s"),
+    "benq-generic": (False, 115200, "500ms", "500ms", "5s", "0s", "0s"),
+    "optoma-generic": (False, 9600, "300ms", "300ms", "5s", "0s", "0s"),
     "sony-adcp-generic": (False, 38400, "100ms", "100ms", "5s", "0s", "0s"),
     "sony-generic": (False, 38400, "100ms", "100ms", "3s", "0s", "0s"),
-    "hitachi-generic": (False, 19200, "40ms", "40ms", "3s", "30s", "0s"),
+    "hitachi-generic": (False, 19200, "40ms", "40ms", "3s", "0s", "0s"),
     "viewsonic-generic": (False, 115200, "200ms", "200ms", "3s", "0s", "0s"),
 }
 LINES = {

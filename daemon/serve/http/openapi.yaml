@@ -1111,8 +1111,8 @@ components:
       description: null means not known.
       required: [id, name, model, port, address, online, offline_reason, hint, power,
                  power_since, status, faults, input, source, video_mute, audio_mute, freeze, signal,
-                 temperatures, lamps, assumed, lacks, target, silent_since, attention, auto_off_at,
-                 updated_at]
+                 temperatures, lamps, assumed, lacks, blind_to, target, silent_since, attention,
+                 auto_off_at, updated_at]
       properties:
         id: {type: string}
         name: {type: string}
@@ -1158,6 +1158,10 @@ components:
           type: array
           items: {type: string}
           description: The controls of its model that this unit has refused as unknown.
+        blind_to:
+          type: array
+          items: {type: string, enum: [faults, lamps, temperatures, signal]}
+          description: What its model cannot ask for, or this unit refuses to tell.
         target:
           type: object
           additionalProperties: *value
