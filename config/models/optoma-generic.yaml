@@ -12,6 +12,13 @@ protocol:
   reply: {end: "\r"}
   address: {format: "{}", default: "00"}
   ignore: "INFO{...}"
+  # No read tells a fault. INFO8, a lamp that is nearly spent, is none.
+  fault_messages:
+    lamp: [INFO4, INFO10]
+    temperature: [INFO5, INFO7]
+    fan: [INFO6, "INFO1{[4-8]}"]
+    cover: INFO9
+    other: INFO12  # the colour wheel
   ignore_case: true
   some_reads: ["108 {?}", "12{[1-9]} 1", "15{[01]} {?}", "321 1", "35{[356]} 1"]
   bad_request: F
@@ -30,9 +37,8 @@ protocol:
 timing:
   gap: 300ms  # no figure was found
   timeout: 5s
-  after_power_on: 30s  # no status tells warming from on
   settle: 5s
-  warm_up: 30s
+  warm_up: 60s
   cooling: 60s
   latency: 50ms
   input_lag: 1s
@@ -61,6 +67,7 @@ controls:
       displayport: {code: "20", reply: "15", signal: digital}
       hdbaset: {code: "21", reply: "16", signal: digital}
       video: {code: "10", reply: ["5", "05"], signal: video}
+      s_video: {code: "9", reply: ["4", "04"], signal: video}  # the number read is inferred
       none: {reply: ["0", "00"]}
   # Only newer models have these two reads.
   video_mute: {set: "02 {}", get: 355 1, poll: input, read_only_while_on: true, values: *off_on}
@@ -68,4 +75,13 @@ controls:
   freeze: {set: "04 {}", values: *off_on}
   volume: {set: "81 {}", min: 0, max: 10}
   lamp_hours: {get: 108 1, poll: lamps, read_only_while_on: true, example: [410]}
+  filter_hours:
+    type: integer
+    category: filter
+    description: How long the air filter has been in use.
+    get: 321 1
+    read_only_while_on: true
+    unit: h
+    example: 120
+  model_name: {get: 151 3, read_only_while_on: true, example: UHZ68LV}
   serial_number: {get: 353 1, read_only_while_on: true, example: Q8EJ8300123}

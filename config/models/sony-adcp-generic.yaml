@@ -25,6 +25,7 @@ protocol:
     - {command: ["error {[?]}", "warning {[?]}"], match: "[{data}]", means: data}
     - {command: "volume {[?]}", match: "{data}", means: data}
     - {for: read, match: '"{data}"', means: data}
+    - {command: "filter_status {[?]}", match: "{data}", means: data}
     - {for: unlisted, match: "{data}", means: data}
   simulator:
     - when: data
@@ -92,6 +93,31 @@ controls:
         system:
           reply: ['"err_system2"', '"err_system3"', '"err_system4"', '"err_system5"']
           fault: other
+  warnings:
+    type: list
+    category: status
+    description: What the projector warns of, although it goes on working.
+    get: warning ?
+    poll: temperature
+    item:
+      type: enum
+      values:
+        none: {reply: '"no_warn"'}
+        lamp_worn: {reply: '"warn_light_src_life"'}
+        high_altitude: {reply: '"warn_highland"'}
+        heat_warning: {reply: '"warn_temp"'}
+        signal_frequency: {reply: '"warn_signal_freq"'}
+        signal_type: {reply: '"warn_signal_sel"'}
+  filter_status:
+    type: enum
+    category: filter
+    description: Whether the air filter needs cleaning or replacing.
+    get: filter_status ?
+    poll: lamps
+    values:
+      normal: {reply: normal}
+      needs_cleaning: {reply: [clean, cleanup_step1, cleanup_step2]}
+      needs_replacing: {reply: replace, fault: filter}
   input:
     set: input "{}"
     get: input ?

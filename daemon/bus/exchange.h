@@ -72,6 +72,9 @@ struct exchange {
 
     /* These are valid only with OUTCOME_REPLY. */
     const struct frame *frame;
+    /* The prompt and the repetition of the command that came before the frame, byte for byte. It
+     * is empty unless the protocol has an `echo`. */
+    const struct frame *preamble;
     const char *text; /* The frame without its envelope. */
     struct reply reply;
     json_t *value;    /* The value of reply_main_control() in a REPLY_DATA, or NULL. */
@@ -139,6 +142,8 @@ struct bus_unit_handler {
     void (*acknowledged_late)(void *owner, const struct command *command);
     /* The unit has sent something unasked after a quiet time, which is a sign of life. */
     void (*sign_of_life)(void *owner);
+    /* The unit has told of these faults unasked. */
+    void (*faults_announced)(void *owner, unsigned faults);
     /* The line has opened or closed, or its first attempt to open has failed. On closing, this runs
      * before the waiting requests fail. */
     void (*link_changed)(void *owner);

@@ -403,18 +403,17 @@ static bool take_input(struct line *line, const char *bytes, size_t size, usec n
     return from_device;
 }
 
-/* Only a projector that is alone on its line is told. On a chain, the bytes could be from any unit.
- */
-static void notify_sign_of_life(const struct line *line)
+/* Returns the projector that is alone on its line, or NULL. On a chain, bytes that come unasked
+ * could be from any unit. */
+static const struct bus_unit *find_lone_unit(const struct line *line)
 {
     const struct bus_unit *unit, *owned = NULL;
     LIST_FOREACH(unit, &line->queue.units, link) {
         if (unit->owner && owned)
-            return;
+            return NULL;
         owned = unit->owner ? unit : owned;
     }
-    if (owned)
-        owned->handler->sign_of_life(owned->owner);
+    return owned;
 }
 
 void line_on_link_input(struct line *line, const char *bytes, size_t size)
@@ -422,8 +421,12 @@ void line_on_link_input(struct line *line, const char *bytes, size_t size)
     usec now = clock_now(line->clock);
     if (take_input(line, bytes, size, now)) {
         link_note_input(&line->link, false);
-        if (!line->in_flight && now >= line->input_at + SIGN_OF_LIFE_AFTER)
-            notify_sign_of_life(line);
+        const struct bus_unit *lone = find_lone_unit(line);
+        if (lone && !line->in_flight && now >= line->input_at + SIGN_OF_LIFE_AFTER)
+            lone->handler->sign_of_life(lone->owner);
+        if (lone && line->match.announced_faults)
+            lone->handler->faults_announced(lone->owner, line->match.announced_faults);
+        line->match.announced_faults = 0;
         line->input_at = now;
     }
     if (line->match.overdue_reply.size > 0)

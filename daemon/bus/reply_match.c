@@ -186,6 +186,7 @@ struct exchange reply_match_exchange(const struct reply_match *match,
                              .sent_at = match->sent_at,
                              .ended_at = later(now, match->queue->free_at),
                              .frame = &match->frame,
+                             .preamble = &match->preamble,
                              .text = match->text.text,
                              .reply = match->reply,
                              .value = match->value,
@@ -472,13 +473,17 @@ static void take_bytes(struct reply_match *match, const struct frame *bytes, boo
     match->last_byte_at = now;
     match->framer.takes_long_frames = match->protocol->has_long_replies;
     for (size_t i = 0; i < bytes->size; i++) {
-
+        bool is_early = match->protocol->echo[0] && match->in_flight && match->best == BEST_NONE;
+        if (is_early)
+            frame_add(&match->preamble, &bytes->bytes[i], 1);
         framer_push(&match->framer, bytes->bytes[i]);
         for (enum cut_kind kind;
              (kind = framer_take(&match->framer, &match->protocol->replies, &frame));) {
-
             if (kind == CUT_FRAME && take_repetition(match, &frame))
                 continue;
+            match->preamble.size = match->preamble_size;
+            if (kind == CUT_FRAME)
+                match->announced_faults |= protocol_announced_fault(match->protocol, &frame);
             if (kind == CUT_FRAME && protocol_is_announcement(match->protocol, &frame))
                 take_stray(match, &frame, REPLY_UNSOLICITED, now);
             else if (kind == CUT_FRAME)
@@ -486,6 +491,8 @@ static void take_bytes(struct reply_match *match, const struct frame *bytes, boo
             else
                 take_garbage(match, &frame, now);
         }
+        if (!framer_has_partial_frame(&match->framer))
+            match->preamble_size = match->preamble.size;
     }
 }
 
@@ -558,6 +565,7 @@ void reply_match_begin(struct reply_match *match, const struct queued_request *q
     match->newly_opened_until = LONG_AGO;
     match->heard = HEARD_NOTHING;
     match->best = BEST_NONE;
+    match->preamble.size = match->preamble_size = 0;
     match->may_be_echo = match->may_be_late = match->was_repeated = false;
     echo_expect(&match->echo, frame);
     trace_record_frame(match->trace, TRACE_SENT, match->protocol, frame, queued);

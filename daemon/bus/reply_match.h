@@ -60,6 +60,7 @@ struct reply_match {
      * acknowledgement from `overdue_reply` once that is not empty. */
     struct queued_request *overdue;
     struct frame overdue_reply;
+    unsigned announced_faults; /* line.c takes these, and resets the field. */
 
     /* The current exchange. `in_flight` is NULL while no reply is expected. */
     const struct queued_request *in_flight;
@@ -68,6 +69,10 @@ struct reply_match {
     bool is_first_frame; /* The frame is the first on a newly opened link. */
     enum heard_kind heard;
     enum best_reply best;
+    /* See `preamble` in struct exchange. Bytes from `preamble_size` on may yet prove to be the
+     * reply or a stray. */
+    struct frame preamble;
+    size_t preamble_size;
     /* The best reply so far, unless `best` is BEST_NONE. */
     struct frame frame;
     struct wire_text text;

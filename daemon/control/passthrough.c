@@ -120,7 +120,7 @@ struct client_frame {
     int address;
     struct wire_text command;
     enum command_kind kind;
-    bool switches_power, switches_off;
+    bool switches_power, switches_off, wants_preamble;
     const struct choice *input; /* that the frame selects, or NULL; only compared */
     usec max_age, received_at;
 
@@ -325,9 +325,16 @@ static void on_done(void *data, const struct exchange *exchange)
     if (exchange->outcome == OUTCOME_TIMEOUT && bus_unit_silences(asked.unit) > 0)
         passthrough->missed_at = exchange->ended_at;
     const struct error error = error_of(&asked, exchange->outcome);
+    struct frame joined;
+    const struct frame *reply = exchange->outcome == OUTCOME_REPLY ? exchange->frame : NULL;
+    if (reply && asked.wants_preamble && exchange->preamble->size > 0 &&
+        exchange->preamble->size + reply->size <= sizeof(joined.bytes)) {
+        joined = *exchange->preamble;
+        frame_add(&joined, reply->bytes, reply->size);
+        reply = &joined;
+    }
     do {
-        complete(passthrough, entry, exchange->outcome == OUTCOME_REPLY ? exchange->frame : NULL,
-                 error.code ? &error : NULL);
+        complete(passthrough, entry, reply, error.code ? &error : NULL);
         entry = entry->next;
     } while (is_shared && entry && is_same_command(entry, &asked));
     /* The reply goes out at once, ahead of the events that this exchange has posted. */
@@ -345,6 +352,8 @@ static bool take_recent_status(struct passthrough *passthrough, struct client_fr
     const struct projector *projector = bus_unit_owner(entry->unit);
     if (!projector || entry->address != projector->config->address)
         return false;
+    if (entry->wants_preamble && protocol_of(projector->model)->echo[0])
+        return false; /* the recent status is kept without its preamble */
     const struct recent_status *recent = &projector->recent_status;
     usec max_age = entry->max_age < 0 ? projector->state.timing.gap : entry->max_age;
     if (projector_now(projector) - recent->at >= max_age ||
@@ -539,6 +548,7 @@ void passthrough_send(struct passthrough *passthrough, const struct raw_frame *g
     struct client_frame *entry = xcalloc(1, sizeof(*entry)), *current = current_frame(passthrough);
     struct error error;
     entry->max_age = max_age;
+    entry->wants_preamble = given->wants_preamble;
     entry->received_at = clock_now(passthrough->site->clock);
     if (!accept_frame(passthrough, entry, given, &error))
         refuse(passthrough, entry, given, &error);

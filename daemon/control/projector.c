@@ -166,6 +166,14 @@ static void on_sign_of_life(void *owner)
     poller_wake(&projector->poller);
 }
 
+static void on_faults_announced(void *owner, unsigned faults)
+{
+    struct projector *projector = owner;
+    projector->state.announced_faults |= faults;
+    projector->state.changed = true;
+    projector_announce(projector);
+}
+
 static void on_link_changed(void *owner)
 {
     struct projector *projector = owner;
@@ -180,9 +188,9 @@ static void on_link_changed(void *owner)
 struct projector *projector_create(struct port *port, const struct projector_config *config,
                                    struct operation_table *operations, struct events *events)
 {
-    static const struct bus_unit_handler handler = {on_exchanged,    would_change_state,
-                                                    on_working,      on_acknowledged_late,
-                                                    on_sign_of_life, on_link_changed};
+    static const struct bus_unit_handler handler = {
+        on_exchanged,    would_change_state,  on_working,     on_acknowledged_late,
+        on_sign_of_life, on_faults_announced, on_link_changed};
     struct projector *projector = xcalloc(1, sizeof(*projector));
     struct state *state = &projector->state;
     struct bus_unit *unit =

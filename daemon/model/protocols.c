@@ -578,6 +578,17 @@ static void read_commands_and_replies(struct reader *reader, const struct node *
     protocol->unanswered = read_patterns(reader, node_get(node, "unanswered"), protocol, plain);
     protocol->ignore =
         read_patterns(reader, node_get(node, "ignore"), protocol, (struct pattern_use){&names});
+    struct nodes faults = read_map(reader, node_get(node, "fault_messages"));
+    protocol->fault_messages =
+        arena_alloc(reader->arena, faults.count + 1, sizeof(*protocol->fault_messages));
+    for (size_t i = 0; i < faults.count; i++) {
+        struct node name = faults.at[i];
+        name.kind = NODE_SCALAR;
+        name.text = name.key;
+        protocol->fault_messages[i] = (struct fault_message){
+            fault_read(reader, &name),
+            read_patterns(reader, &faults.at[i], protocol, (struct pattern_use){&names})};
+    }
     captures_add(&names, "command", "");
     protocol->parts = read_patterns(reader, node_get(node, "parts"), protocol,
                                     (struct pattern_use){&names, .adds_names = true});
@@ -602,7 +613,8 @@ static void read_description(struct reader *reader, const struct node *node,
     READ_KEYS(reader, node, "extend", "name", "encoding", "native", "request", "reply", "skip",
               "address", "ignore_case", "reads", "some_reads", "unanswered", "parts", "respell",
               "echo", "ignore", "replies", "replies_name_command", "answers_when_done",
-              "ignores_unknown", "bad_request", "temperature", "simulator", "examples");
+              "ignores_unknown", "bad_request", "temperature", "simulator", "examples",
+              "fault_messages");
     protocol->name = read_word(reader, read_required(reader, node, "name"), "unnamed");
     if (!text_is_id(protocol->name))
         reader_fail(reader, node_get(node, "name"), "a protocol's name takes a-z, 0-9, - and _");

@@ -183,6 +183,12 @@ struct protocol {
     /* These lists of patterns may be empty, but are never NULL. */
     const char **reads, **parts, **unanswered, **echo, **ignore;
     bool knows_all_reads;
+    /* Among the messages that come unasked, those that tell of a fault. The list ends with an entry
+     * whose `fault` is 0. */
+    struct fault_message {
+        unsigned fault;
+        const char **patterns;
+    } *fault_messages;
     const char **respell_from, *respell_to;
     const char *bad_request; /* or NULL */
     struct rules rules, simulator;

@@ -175,9 +175,23 @@ static void capture_for_rules(const struct protocol *protocol, const struct comm
         captures_add(captures, "failure", control->failure);
 }
 
+unsigned protocol_announced_fault(const struct protocol *protocol, const struct frame *frame)
+{
+    struct wire_text text;
+    const struct fault_message *message = protocol->fault_messages;
+    if (!message->fault || !framing_unwrap(&protocol->replies, frame, &text))
+        return 0;
+    while (message->fault &&
+           !patterns_match(message->patterns, text.text, protocol->pattern_flags, NULL))
+        message++;
+    return message->fault;
+}
+
 bool protocol_is_announcement(const struct protocol *protocol, const struct frame *frame)
 {
     struct wire_text text;
+    if (protocol_announced_fault(protocol, frame))
+        return true;
     return protocol->ignore[0] && framing_unwrap(&protocol->replies, frame, &text) &&
            patterns_match(protocol->ignore, text.text, protocol->pattern_flags, NULL);
 }

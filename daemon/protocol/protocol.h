@@ -76,6 +76,8 @@ struct frame protocol_refuse(const struct protocol *protocol, const struct frame
 
 /* True for a message that the projector sends on its own in normal operation. */
 bool protocol_is_announcement(const struct protocol *protocol, const struct frame *frame);
+/* Returns the fault that such a message tells of, or 0. */
+unsigned protocol_announced_fault(const struct protocol *protocol, const struct frame *frame);
 /* True if the frame is the projector's repetition of the command, which comes before the reply.
  * The reply may look the same, so only the first such frame of an exchange is the echo. */
 bool protocol_is_echo(const struct protocol *protocol, const char *command,

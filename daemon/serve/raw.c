@@ -121,7 +121,8 @@ static void on_frame(struct stream *stream, const struct frame *frame, enum cut_
     struct session *session = session_of(stream);
     struct wire_text text;
     if (session->stage != STAGE_PROMPTED) {
-        passthrough_send(session->passthrough, &(struct raw_frame){frame, .cut = cut},
+        passthrough_send(session->passthrough,
+                         &(struct raw_frame){frame, .cut = cut, .wants_preamble = true},
                          config_of(session)->max_age);
         return;
     }

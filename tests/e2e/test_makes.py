@@ -9,7 +9,8 @@ import termios
 import pytest
 import yaml
 
-from harness import FAST, ROOT, ScriptedProjector, eventually, one_projector, run
+from harness import (FAST, ROOT, RawClient, ScriptedProjector, eventually, free_port, one_projector,
+                     run)
 
 SEEDS = ROOT / "tests/fuzz/corpus/model"
 TIMING = {**FAST, "after_power_on": "0s", "after_input": "0s"}
@@ -121,6 +122,40 @@ def test_one_request_takes_a_make_from_standby_to_a_blanked_input(daemon, model)
         assert started.get("projectors/p/controls/lamp_hours").json["value"] == [1000]
 
 
+def test_a_later_hitachi_gives_its_hours_in_two_reads(daemon):
+    with Mock("hitachi-generic") as mock:
+        mock.replies[hitachi("C2 FF 02 00 90 10 00 00")] = wire("1D E8 00")
+        mock.replies[hitachi("2A FD 02 00 9E 10 00 00")] = wire("1D 03 00")
+        started = daemon(one_projector("hitachi-generic", mock.device, timing=TIMING))
+        started.await_state(lamps=[{"hours": 1000, "lit": False}])
+
+
+def test_a_sony_tells_its_warnings_and_the_state_of_its_filter(daemon):
+    with Mock("sony-adcp-generic") as mock:
+        mock.replies[b"warning ?\r\n"] = b'["warn_light_src_life","warn_temp"]\r\n'
+        mock.replies[b"filter_status ?\r\n"] = b'"replace"\r\n'
+        started = daemon(one_projector("sony-adcp-generic", mock.device, timing=TIMING))
+        started.await_state(faults=["filter"])
+        assert started.get("projectors/p/controls/warnings").json["value"] == [
+            "lamp_worn", "heat_warning"]
+
+
+def test_a_raw_client_gets_the_prompt_and_the_echo_as_on_a_cable(daemon):
+    with Mock("benq-generic") as mock:
+        port = free_port()
+        started = daemon(one_projector("benq-generic", mock.device, {"raw": {"listen": port}},
+                                       timing=TIMING))
+        started.await_state(power="off")
+        with RawClient(port) as client:
+            for request, reply in benq(b"pow=?", b"POW=OFF"), benq(b"pow=on", b"pow=on"):
+                client.send(request)
+                assert client.receive(end=b"#\r\n") + b"#\r\n" == reply
+        assert started.post("projectors/p/raw", {"command": "ltim=?"}).json == {
+            "reply": "*LTIM=1000#"}
+        shown = run("projectorctl", "--url", f"http://127.0.0.1:{started.port}", "status", "p")
+        assert re.search(r"blind_to +faults,? temperatures,? signal", shown.stdout), shown
+
+
 def test_a_command_that_begins_like_an_id_is_sent_whole(daemon):
     with Mock("optoma-generic") as mock:
         started = daemon(one_projector("optoma-generic", mock.device, timing=TIMING))
@@ -200,6 +235,8 @@ MISTAKES = [
     (TEXT, 'request: "#PWR 1\\r"', 'request: "#PWR 1\\n"', 'comes out as "#PWR 1\\r"'),
     (TEXT, 'reply: "OK\\r\\n"', 'reply: "OK!\\r\\n"', "means unexpected, not done"),
     (TEXT, "value: 1234", "value: 123", "the value comes out as 1234"),
+    (TEXT, 'ignore: "EVENT {...}"', "fault_messages: {lmap: EVENT 4}", 'did you mean "lamp"'),
+    (TEXT, '["LAMP ?"]', '[{low: "LAMP ?"}]', '"high"'),
     (BINARY, "parity: even", "parity: mark", "none, even"),
     (BINARY, "start: AA", "start: A", "takes bytes in hex"),
     (BINARY, "{at: 3, plus: 5}", "{at: 30, plus: 5, max: 8}", "lies beyond the frame"),

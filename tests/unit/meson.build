@@ -23,6 +23,7 @@ foreach name : [
   'simulator',
   'values',
   'brands',
+  'makes',
   'histories',
 ]
   test(name, executable('test_' + name, 'test_@0@.c'.format(name), dependencies: rig), timeout: 300)
