@@ -16,9 +16,18 @@ scenario = declare_dependency(
 test_properties = executable('test_properties', 'test_properties.c', dependencies: scenario)
 test('properties', test_properties, args: ['1', '1000'], timeout: 600)
 
-# Each of these scenarios is a rare one that has failed.
-foreach seed : ['12747', '13705', '14286', '15779', '18792', '21344', '22510', '23875']
-  test('scenario ' + seed, test_properties, args: [seed, '1'])
+# Each of these scenarios is a rare one that has failed: its seed, and its place in setups.c.
+foreach seed, setup : {
+  '12747': '17',
+  '13705': '6',
+  '14286': '17',
+  '15779': '9',
+  '18792': '1',
+  '21344': '7',
+  '22510': '14',
+  '23875': '11',
+}
+  test('scenario ' + seed, test_properties, args: [seed, '1', setup])
 endforeach
 
 soak = executable('soak', 'soak.c', dependencies: scenario)

@@ -23,7 +23,7 @@ struct sent_frame {
 
 struct unit_answer {
     size_t position;
-    char command[24], reply[48];
+    char command[24], reply[96];
     usec at;
 };
 
@@ -41,11 +41,20 @@ static struct raw_client clients[RAW_CLIENTS];
 static struct unit_answer answers[ANSWERS_KEPT];
 static size_t answer_count;
 
+/* Where the protocol has an echo, the reply is the last of the frames. */
 struct wire_text reply_text(const struct frame *reply)
 {
+    const struct protocol *protocol = protocol_of(truth_unit(0)->model);
     struct wire_text text = {""};
-    if (reply->size > 0)
-        framing_unwrap(&protocol_of(truth_unit(0)->model)->replies, reply, &text);
+    struct framer framer = {0};
+    struct frame last = *reply, frame;
+    for (size_t i = 0; protocol->echo[0] && i < reply->size; i++) {
+        framer_push(&framer, reply->bytes[i]);
+        while (framer_take(&framer, &protocol->replies, &frame) != CUT_MORE)
+            last = frame;
+    }
+    if (last.size > 0)
+        framing_unwrap(&protocol->replies, &last, &text);
     return text;
 }
 
@@ -54,7 +63,13 @@ void raw_clients_on_frame(const struct received_command *received)
     struct unit_answer *answer = &answers[answer_count++ % ANSWERS_KEPT];
     *answer = (struct unit_answer){position_of(received), .at = now()};
     text_copy(answer->command, sizeof(answer->command), received->command->text);
-    text_copy(answer->reply, sizeof(answer->reply), reply_text(received->reply).text);
+    /* A binary reply without a checksum is still a valid frame with a byte of its data garbled. */
+    const struct protocol *protocol = protocol_of(received->member->unit.model);
+    struct frame reply = *received->reply;
+    if (received->injected == INJECT_GARBLE && reply.size > 0 && !protocol->is_text &&
+        !protocol->replies.layouts->checksum.type)
+        reply.bytes[(reply.size - 1) / 2] = '\xf8';
+    text_copy(answer->reply, sizeof(answer->reply), reply_text(&reply).text);
 }
 
 /* A write may wait its turn on a busy line, but only 10 s behind a silent unit. The daemon knows of
@@ -98,7 +113,25 @@ static bool is_read(const struct sent_frame *sent)
  * otherwise. */
 static bool was_answered_with(const struct sent_frame *sent, const char *reply)
 {
-    static const char *const generic_replies[] = {"\x06", ":", "ERR", "ER401", "000", NULL};
+    static const char *const generic_replies[] = {"\x06",
+                                                  ":",
+                                                  "ERR",
+                                                  "ER401",
+                                                  "000",
+                                                  "*Block item#",
+                                                  "*Unsupported item#",
+                                                  "P",
+                                                  "F",
+                                                  "ok",
+                                                  "err_inactive",
+                                                  "err_cmd",
+                                                  "0000030000",
+                                                  "010A030000",
+                                                  "06",
+                                                  "1C0000",
+                                                  "0314000000",
+                                                  "0014000000",
+                                                  NULL};
     size_t position = sent->position % UNITS_MAX; /* The first unit answers a broadcast. */
     struct wire_text command;
     int address;
@@ -178,11 +211,12 @@ void raw_clients_send(size_t index, size_t position, const char *command)
     client->sent_frames[client->asked++ % PASSTHROUGH_FRAMES_MAX] =
         (struct sent_frame){position, command, now()};
     /* Power off ends a hold. The frame may wait behind others, so allow it 10 s. */
-    if (text_equal(command, "C01"))
+    if (text_equal(command, "C01") || text_equal(command, "power \"off\""))
         truth.hold_cut_at = now() + SECONDS(10);
     const struct frame wrapped =
         framing_wrap(&protocol->requests, truth.size > 1 ? addressed.text : command);
-    passthrough_send(client->passthrough, &(struct raw_frame){&wrapped, .cut = CUT_FRAME}, -1);
+    passthrough_send(client->passthrough,
+                     &(struct raw_frame){&wrapped, .cut = CUT_FRAME, .wants_preamble = true}, -1);
     truth.totals->requests++;
 }
 

@@ -399,7 +399,7 @@ void scenario_step(void)
                                                        : 80000)));
 }
 
-void scenario_start(uint64_t seed, struct totals *totals)
+void scenario_start(uint64_t seed, size_t setup, struct totals *totals)
 {
     static const char *const starts[] = {"power off",     "power on",      "power on",
                                          "power warming", "power cooling", "overheat"};
@@ -409,7 +409,7 @@ void scenario_start(uint64_t seed, struct totals *totals)
     scenario.has_outages = seed % 7 == 2 || seed % 7 == 3;
     scenario.variant |= scenario.has_outages ? VARIANT_AUTO_OFF : 0;
     scenario.repair_at = NEVER;
-    truth = (struct ground_truth){.setup = &setups[seed % setup_count], .totals = totals};
+    truth = (struct ground_truth){.setup = &setups[setup], .totals = totals};
     truth.echo_is_configured = scenario.variant & VARIANT_ECHO;
     truth.size = setup_unit_count(truth.setup);
     virtual_clock_init(&truth.clock);

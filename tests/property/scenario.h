@@ -11,6 +11,7 @@
  *     raw_clients.c           sends raw frames, and checks their replies */
 #pragma once
 
+#include <stddef.h>
 #include <stdint.h>
 
 /* Counts what happened, so that a test can tell that its invariants were exercised. */
@@ -20,9 +21,9 @@ struct totals {
         state_checks, timely_writes, auto_offs;
 };
 
-/* The seed decides everything, including the setup. Only one scenario can run at a time. Its
+/* The seed decides all that happens to setups[setup]. Only one scenario can run at a time. Its
  * counts are added to `totals`. */
-void scenario_start(uint64_t seed, struct totals *totals);
+void scenario_start(uint64_t seed, size_t setup, struct totals *totals);
 /* Runs one random step, and then lets a random time pass. */
 void scenario_step(void);
 /* How many frames have been sent so far. After a violation, time stands still and this returns

@@ -70,6 +70,39 @@ static const struct command_set later_mitsubishi = {
     {"00!", "00\"", "00_v1", "00MUTE1", "00nonsense"},
     {"00vST", "00vLE1L", "00vI", "00vER"}};
 
+static const struct command_set benq = {
+    {"hdmi1", "video", "computer2"},
+    "volume",
+    .raw_writes = {"pow=on", "pow=off", "sour=rgb2", "blank=on", "nonsense=1"},
+    .raw_reads = {"pow=?", "ltim=?", "sour=?", "vol=?"}};
+static const struct command_set optoma = {
+    {"hdmi1", "video", "computer2"},
+    .raw_writes = {"0000 1", "0000 0", "0012 6", "0002 1", "00999 1"},
+    .raw_reads = {"00124 1", "00108 1", "00121 1", "00355 1"}};
+static const struct command_set sony_adcp = {
+    {"hdmi1", "video", "computer2"},
+    "volume",
+    .hold = "zoom_in",
+    .hold_frame = "key \"lens_zoom_up\"",
+    .raw_writes = {"power \"on\"", "power \"off\"", "input \"rgb2\"", "blank \"on\"", "nonsense 1"},
+    .raw_reads = {"power_status ?", "timer ?", "input ?", "volume ?"}};
+static const struct command_set sony = {
+    {"input_c", "video", "input_b"},
+    "volume",
+    .raw_writes = {"172E000000", "172F000000", "0001000003", "0030000001", "0030000000"},
+    .raw_reads = {"0102010000", "0113010000", "0001010000", "0016010000"}};
+static const struct command_set hitachi = {
+    {"hdmi1", "video", "computer2"},
+    .raw_writes = {"010000600100", "010000600000", "010000200400", "010020300100", "010020300000"},
+    .raw_reads = {"020000600000", "020090100000", "020000200000", "020020600000"}};
+static const struct command_set viewsonic = {
+    {"hdmi1", "video", "computer2"},
+    "volume",
+    .raw_writes = {"061400040034110000", "061400040034110100", "061400040034130108",
+                   "061400040034120901", "061400040034120900"},
+    .raw_reads = {"07140005003400001100", "07140005003400001501", "07140005003400001301",
+                  "07140005003400001403"}};
+
 #define PDG {"sanyo-pdg-dht100l", &installation}
 #define HDT {"eiki-lc-hdt2000", &expand}
 #define PANASONIC {"panasonic-generic", &panasonic}
@@ -95,6 +128,14 @@ const struct test_setup setups[] = {
     {{{"nec-generic", &nec}}, {"generation 2"}},
     {{PANASONIC}, {"after_power_on silent 20s"}},
     {{PANASONIC, PANASONIC}},
+    {{{"benq-generic", &benq}}},
+    {{{"benq-generic", &benq}}, {"after_power_on silent 20s"}},
+    {{{"optoma-generic", &optoma}}},
+    {{{"sony-adcp-generic", &sony_adcp}}},
+    {{{"sony-generic", &sony}}},
+    {{{"hitachi-generic", &hitachi}}},
+    {{{"hitachi-generic", &hitachi}}, {"after_power_on silent 6s"}},
+    {{{"viewsonic-generic", &viewsonic}}},
 };
 const size_t setup_count = COUNT_OF(setups);
 
@@ -115,8 +156,10 @@ static struct config *make_template(const struct test_setup *setup, unsigned var
     char yaml[1024] = "";
     struct error error;
     size_t size = setup_unit_count(setup);
+    const char *other_baud =
+        text_starts_with(setup->units[0].model, "sony") ? ", baud: 19200" : ", baud: 38400";
     text_append(yaml, sizeof(yaml), "ports: {line: {device: simulated%s%s}}\nprojectors:\n",
-                variant & VARIANT_BAUD ? ", baud: 38400" : "",
+                variant & VARIANT_BAUD ? other_baud : "",
                 variant & VARIANT_ECHO ? ", echo: true" : "");
     for (size_t i = 0; i < size; i++) {
         text_append(yaml, sizeof(yaml), "  p%zu: {model: %s, port: line, timing: {", i + 1,

@@ -41,7 +41,8 @@ struct test_setup {
     const char *pin;       /* The PIN that the units ask for, or NULL. */
 };
 
-/* A scenario uses setups[seed % setup_count]. */
+/* Add new setups at the end: meson.build names some by their place. Their count must not be a
+ * multiple of 7, since the seed modulo 7 decides whether a scenario has outages. */
 extern const size_t setup_count;
 extern const struct test_setup setups[];
 

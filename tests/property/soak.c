@@ -43,7 +43,7 @@ int main(int count, char **arguments)
     log_init(LOG_LEVEL_ERROR);
     puts("setup  bytes in use halfway  at the end");
     for (uint64_t setup = 0; setup < setup_count; setup++) {
-        scenario_start(setup, &totals);
+        scenario_start(setup, setup, &totals);
         least_in_use(share / 4); /* Lets the bounded histories fill up. */
         size_t early = least_in_use(share / 2);
         least_in_use(share / 4 * 3);

@@ -1,6 +1,7 @@
-/* Usage: test_properties FIRST_SEED COUNT
+/* Usage: test_properties FIRST_SEED COUNT [SETUP]
  *
- * Runs one scenario for each seed. With a count of 1, every frame is logged. */
+ * Runs one scenario for each seed. Its setup is the given place in setups.c, or else the seed
+ * modulo the number of setups. With a count of 1, every frame is logged. */
 #include "base/log.h"
 #include "scenario.h"
 #include "setups.h"
@@ -16,18 +17,20 @@ enum {
 };
 
 static unsigned long first_seed, count;
+static const char *given_setup; /* or NULL */
 
 static void the_invariants_hold_whatever_people_and_projectors_do(void **state)
 {
     struct totals totals = {0};
     unsigned long failures = 0;
     for (unsigned long seed = first_seed; seed < first_seed + count; seed++) {
-        scenario_start(seed, &totals);
+        size_t setup = (given_setup ? strtoul(given_setup, NULL, 10) : seed) % setup_count;
+        scenario_start(seed, setup, &totals);
         for (int i = 0; i < STEPS; i++)
             scenario_step();
         const char *violation = scenario_finish();
         if (violation && failures++ < 20)
-            print_error("seed %lu: %s\n", seed, violation);
+            print_error("seed %lu, setup %zu: %s\n", seed, setup, violation);
     }
     setups_clean_up();
     print_message("%lu scenarios: %lu steps, %lu requests, %lu faults, %lu restarts and reloads, "
@@ -45,7 +48,7 @@ static void the_invariants_hold_whatever_people_and_projectors_do(void **state)
         totals.verified,      totals.unverified,        totals.refused,     totals.events,
         totals.holds,         totals.lifted_mutes * 10, totals.raw_replies, totals.state_checks,
         totals.timely_writes, totals.auto_offs * 10};
-    for (size_t i = 0; count >= 100 && i < COUNT_OF(checked); i++)
+    for (size_t i = 0; count >= 100 && !given_setup && i < COUNT_OF(checked); i++)
         assert_true(checked[i] >= count);
 }
 
@@ -53,6 +56,7 @@ int main(int argument_count, char **arguments)
 {
     first_seed = argument_count > 1 ? strtoul(arguments[1], NULL, 10) : 1;
     count = argument_count > 2 ? strtoul(arguments[2], NULL, 10) : 10000;
+    given_setup = argument_count > 3 ? arguments[3] : NULL;
     log_init(count == 1 ? LOG_LEVEL_DEBUG : LOG_LEVEL_ERROR);
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_invariants_hold_whatever_people_and_projectors_do)};
