@@ -27,7 +27,7 @@ static bool find_write(const struct control *control, const char *text, struct w
     return complete;
 }
 
-/* A make's own command may look like a write, as BenQ's "freeze=?" does, so a read goes first. */
+/* A make's own command may look like a write, as "freeze=?" does, so a read goes first. */
 static bool find_command(const struct model *model, const char *send, struct wire_text *command,
                          struct error *error)
 {

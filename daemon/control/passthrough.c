@@ -24,7 +24,7 @@ static bool take_command(const struct model *model, const struct raw_frame *give
     if (given->command)
         text_copy(text.text, sizeof(text.text), given->command);
     bool addressed = protocol_split_address(protocol, text.text, address, command);
-    /* Optoma's read "124 1" looks like the command "4 1" for unit 12. */
+    /* A read such as "124 1" may look like the command "4 1" for unit 12. */
     if (given->command &&
         (!addressed || (protocol->address.fallback && command_is_listed(model, text.text)))) {
         *command = text;

@@ -20,8 +20,7 @@ struct raw_frame {
     const struct frame *frame; /* as on the wire; a projector's address may be left out */
     const char *command;       /* as the manual spells it, with or without the address */
     enum cut_kind cut;         /* what the client's framer made of the frame */
-    /* The reply is to follow the projector's prompt and echo, as on a cable. Drivers wait for them.
-     */
+    /* The reply is to follow the projector's prompt and echo, which drivers wait for. */
     bool wants_preamble;
 };
 
