@@ -22,6 +22,7 @@ protocol:
     - {for: write, match: "06", means: done}
     - {for: read, match: "1D {data}", means: data}
     - {match: "1C {?4}", means: declined, reason: "it lacks this, or cannot do it at present"}
+    - {for: write, match: "15", means: later, reason: it did not understand the frame}
     - {match: "15", means: declined, reason: it does not understand the command}
     - {match: 1F 0400, means: refused, reason: it asks for a login}
     - {match: "1F {?4}", means: later}

@@ -78,6 +78,13 @@ controls:
         power: {code: "0030", fault: power}
         heat_warning: "0040"
         memory: {code: "0080", fault: other}
+  pin_locked:
+    type: boolean
+    category: security
+    description: Whether the projector is waiting for its password.
+    get: 011F010000
+    read_only_while_on: true
+    values: {false: "0000", true: "0001"}
   # Which letter is HDMI goes by model.
   input:
     set: "000100{}"

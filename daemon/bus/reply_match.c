@@ -190,7 +190,7 @@ struct exchange reply_match_exchange(const struct reply_match *match,
                              .text = match->text.text,
                              .reply = match->reply,
                              .value = match->value,
-                             .suspect = is_suspect(match),
+                             .suspect = is_suspect(match) || match->may_be_late,
                              .may_be_echo = match->may_be_echo,
                              .heard = match->heard,
                              .others_answer = outcome != OUTCOME_REPLY &&
@@ -343,11 +343,13 @@ static void store_best_reply(struct reply_match *match, enum best_reply best,
 }
 
 /* Whether the frame would be a proper reply to the last command that timed out. That command is
- * considered until SUSPECT_TIME after the line has stopped being suspect. */
+ * considered for twice SUSPECT_TIME, and until SUSPECT_TIME after the line has stopped being
+ * suspect. */
 static bool answers_timed_out(const struct reply_match *match, const struct frame *frame, usec now)
 {
     struct wire_text text;
-    return match->timed_out_model && now < match->suspect_until + SUSPECT_TIME &&
+    usec until = later(match->timed_out_at + SUSPECT_TIME, match->suspect_until) + SUSPECT_TIME;
+    return match->timed_out_model && now < until &&
            reply_classify(match->timed_out_model, &match->timed_out, frame, &text, NULL).kind >
                REPLY_UNEXPECTED;
 }
@@ -603,6 +605,7 @@ static enum outcome note_timeout(struct reply_match *match, usec now)
         command_is_always_answered(in_flight->model, &in_flight->command))
         match->suspect_until = now + SUSPECT_TIME;
     forget_timed_out(match);
+    match->timed_out_at = now;
     match->timed_out_model = model_ref(in_flight->model);
     command_init(&match->timed_out, in_flight->model, in_flight->command.text);
     return match->heard > HEARD_ECHO ? OUTCOME_GARBLED : OUTCOME_TIMEOUT;

@@ -55,6 +55,7 @@ struct reply_match {
      * no such command. */
     const struct model *timed_out_model;
     struct command timed_out;
+    usec timed_out_at;
 
     /* A slow write whose acknowledgement may yet come, or NULL. line.c sets this, and takes the
      * acknowledgement from `overdue_reply` once that is not empty. */

@@ -161,7 +161,10 @@ static void learn_hidden_power(struct state *state, enum power before, enum powe
     const struct reading *status = state_reading(state, state->model->status);
     bool is_commanded =
         state->transition.phase != TRANSITION_NONE && state->transition.toward == POWER_ON;
-    if (after == POWER_ON && before != POWER_ON && state_hides_power(state, POWER_WARMING)) {
+    /* A projector may have gone off and come on again while it did not tell its status. */
+    bool stayed_on =
+        before == POWER_ON && status->failures == 0 && state->missed_at < status->seen_at;
+    if (after == POWER_ON && !stayed_on && state_hides_power(state, POWER_WARMING)) {
         windows->may_warm_until = now + state->timing.warm_up;
         if (power_is_dark(before) && !is_commanded && windows->warming_until == LONG_AGO)
             windows->warming_until = windows->may_warm_until;

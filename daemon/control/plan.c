@@ -392,9 +392,13 @@ static usec patience_for_writing(const struct planner *planner)
     const struct control *control = planner->change->control;
     usec acknowledged_at = planner->progress->acknowledged_at;
     /* Where no status tells of cooling, a refused power on may be the only sign of it. */
-    if (change_is_power(planner->change, true) && state_hides_power(planner->state, POWER_COOLING))
-        windows.power_patience = later(windows.power_patience, planner->progress->began_at +
-                                                                   planner->state->timing.cooling);
+    if (change_is_power(planner->change, true) &&
+        state_hides_power(planner->state, POWER_COOLING)) {
+        const struct timing *timing = &planner->state->timing;
+        usec span = later(PATIENCE_AFTER_POWER, timing->cooling + timing->settle);
+        windows.power_patience =
+            later(windows.power_patience, planner->progress->first_sent_at + span);
+    }
     if (acknowledged_at == NEVER)
         return windows_patience(&windows);
     if (control == planner->model->power)

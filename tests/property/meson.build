@@ -18,6 +18,7 @@ test('properties', test_properties, args: ['1', '1000'], timeout: 600)
 
 # Each of these scenarios is a rare one that has failed: its seed, and its place in setups.c.
 foreach seed, setup : {
+  '761': '5',
   '12747': '17',
   '13705': '6',
   '14286': '17',
