@@ -156,6 +156,49 @@ def test_a_raw_client_gets_the_prompt_and_the_echo_as_on_a_cable(daemon):
         assert re.search(r"blind_to +faults,? temperatures,? signal", shown.stdout), shown
 
 
+# Replies that the manuals allow or that owners have reported, and the value in each.
+ODD_REPLIES = [
+    ("benq", "pow=?", r"*pow=?#\r\r\n*POW=ON#\r\n", '"on"'),
+    ("benq", "pow=?", r">*pow=?#\r*POW=ON#\r", '"on"'),
+    ("benq", "pow=?", r">*pow=?#\r\r\nPOW=OFF#\r\n", '"standby"'),
+    ("benq", "pow=?", r"\r\n\x00>\x00\r\r\n*POW=ON#\r\n", '"on"'),
+    ("benq", "ltim=?", r">*ltim=?#\r\r\n*ltim=?#\r\n*LTIM= 1383\r\n", "1383"),
+    ("benq", "modelname=?", r">*modelname=?#\r\r\nW700\r\n", '"W700"'),
+    ("optoma", "lamp_hours", r"0123\r", "[123]"),
+    ("optoma", "input", r"INFO3\rOk16\r\n", '"hdbaset"'),
+    ("sony-adcp", "signal", r'"1080/60p"\r\n', "true"),
+    ("sony-adcp", "signal", r'"Invalid"\r\n', "false"),
+    ("sony", "lamp_hours", "A9 01 13 02 A9 9A BB 9A", "[43418]"),
+    ("sony", "errors", "A9 01 01 02 00 0A 0B 9A", '["fan", "too_hot"]'),
+    ("sony", "pin_locked", "A9 01 1F 02 00 01 1F 9A", "true"),
+    ("hitachi", "020090100000", "1D 06 15", "5382"),
+    ("hitachi", "error", "1D 0C 00", '"cover"'),
+    ("viewsonic", "temperatures", "05 14 00 0A 00 00 00 3B 01 00 00 00 00 00 00 5A", "31.5"),
+    ("viewsonic", "model_name", "05 14 00 07 00 00 00 50 58 37 00 00 FA", '"PX7"')]
+
+
+@pytest.mark.parametrize("make, read, reply, value", ODD_REPLIES)
+def test_an_odd_reply_gives_its_value(make, read, reply, value):
+    result = run("projectord", "--explain", f"{make}-generic", "--send", read, "--reply", reply)
+    assert re.search(rf"^value +\S+ = .*{re.escape(value)}", result.stdout, re.M), result
+
+
+def test_a_hitachi_is_sent_a_write_again_that_it_did_not_understand(daemon):
+    class MissesOnce(Mock):
+        missed = False
+
+        def _answer(self, request):
+            if request == self.settings[0][0] and not self.missed:
+                self.missed = True
+                return b"\x15"
+            return super()._answer(request)
+
+    with MissesOnce("hitachi-generic") as mock:
+        started = daemon(one_projector("hitachi-generic", mock.device, timing=TIMING))
+        done = started.post("projectors/p?wait=100s", {"power": "on"})
+        assert done.status == 200 and done.json["verified"] and mock.missed, done
+
+
 def test_a_command_that_begins_like_an_id_is_sent_whole(daemon):
     with Mock("optoma-generic") as mock:
         started = daemon(one_projector("optoma-generic", mock.device, timing=TIMING))
