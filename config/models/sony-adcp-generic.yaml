@@ -26,7 +26,7 @@ protocol:
     - {command: "volume {[?]}", match: "{data}", means: data}
     - {for: read, match: '"{data}"', means: data}
     - {command: "filter_status {[?]}", match: "{data}", means: data}
-    - {for: unlisted, match: "{data}", means: data}
+    - {for: unlisted, command: "{...} {[?]}{...}", match: "{data}", means: data}
   simulator:
     - when: data
       command: "timer {[?]}"

@@ -379,8 +379,9 @@ static void take_reply(struct reply_match *match, const struct parsed_frame *par
     }
     if (match->best == BEST_TENTATIVE)
         discard_tentative(match, now);
-    match->may_be_late = late && parsed->reply.kind == REPLY_DATA && match->timed_out.control &&
-                         !text_equal(match->timed_out.text, command->text);
+    bool would_mislead = parsed->reply.kind == REPLY_DATA ? match->timed_out.control != NULL
+                                                          : command->kind == COMMAND_READ;
+    match->may_be_late = late && would_mislead && !text_equal(match->timed_out.text, command->text);
     store_best_reply(match, BEST_REPLY, parsed, now);
 }
 
@@ -433,6 +434,10 @@ static void take_frame(struct reply_match *match, const struct frame *frame, boo
     /* After garbage, a frame that makes no sense is most likely the rest of a damaged reply. */
     bool is_remnant = kind == REPLY_UNEXPECTED && in_flight && in_flight->command.control &&
                       match->heard > HEARD_ECHO && !match->protocol->replies_name_command && !late;
+    /* A command that is not known as a read cannot be sent again to settle whose data this is. */
+    if (late && kind == REPLY_DATA && match->timed_out.control && !in_flight->command.control &&
+        in_flight->command.kind != COMMAND_READ)
+        kind = REPLY_UNSOLICITED;
     if (kind > REPLY_UNEXPECTED && !likely_echo) {
         /* A proper reply. */
         take_reply(match, &parsed, late, now);

@@ -164,14 +164,25 @@ static void read_request(struct tracked_operation *tracked)
     }
 }
 
+/* A power off that the protocol never acknowledges may have been lost. If the unit then falls
+ * silent, that looks just like its silent standby. */
+static bool may_have_lost_power_off(const struct tracked_operation *tracked)
+{
+    const struct model *model = truth_unit(tracked->position)->model;
+    return !truth_fault_free_since(tracked->asked_at) && !shutdown_is_expected &&
+           state_is_in_silent_standby(&truth.site->projectors[tracked->position]->state) &&
+           protocol_never_answers(protocol_of(model),
+                                  commands_of(tracked->position)->raw_writes[1]);
+}
+
 static void check_done(const struct tracked_operation *tracked)
 {
     const struct operation *operation = tracked->operation;
     /* A unit that stays silent after it has acknowledged power off is assumed to be off. */
-    bool may_seem_asleep = tracked->switches_off &&
-                           truth_unit(tracked->position)->model->silent_standby &&
-                           !truth_fault_free_since(tracked->asked_at) &&
-                           truth.histories[tracked->position].unseen.power;
+    bool may_seem_asleep =
+        tracked->switches_off && truth_unit(tracked->position)->model->silent_standby &&
+        !truth_fault_free_since(tracked->asked_at) &&
+        (truth.histories[tracked->position].unseen.power || may_have_lost_power_off(tracked));
     /* Nothing tells that one unit has lost a broadcast. */
     bool may_have_lost_broadcast =
         operation->parent && truth.size > 1 &&
@@ -208,7 +219,7 @@ static bool failure_has_cause(const struct tracked_operation *tracked)
     case ERROR_CANCELLED:
         return tracked->cancelled;
     case ERROR_WRONG_STATE:
-        return wrong_state;
+        return wrong_state || may_have_lost_power_off(tracked);
     case ERROR_PORT_DOWN:
         return shutdown_is_expected || now() >= link_down_since + SECONDS(15) ||
                (truth.chain->unplugged && tracked->hold_until) || tracked->asked_at == now();

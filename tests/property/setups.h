@@ -29,6 +29,7 @@ struct command_set {
     const char *keys[SENDERS], *key_frames[SENDERS];
     /* A key that can be held, and its frame; or NULL. */
     const char *hold, *hold_frame;
+    /* The first two writes are power on and power off. */
     const char *raw_writes[5], *raw_reads[4];
 };
 
