@@ -215,7 +215,7 @@ static void set_aside_in_flight(struct line *line, usec until)
 }
 
 /* Completes an exchange that got one reply or two. An uncertain read goes back to the head of
- * the queue once instead, so that a raw client gets neither silence nor another command's
+ * the queue instead, so that a raw client gets neither silence nor another command's
  * answer. */
 static void complete_or_resend(struct line *line, enum outcome outcome, usec now)
 {
@@ -223,13 +223,13 @@ static void complete_or_resend(struct line *line, enum outcome outcome, usec now
     const struct exchange exchange = reply_match_exchange(&line->match, queued, outcome, now);
     if (!exchange.may_be_echo)
         link_note_input(&line->link, true);
-    if (queued->resent || !queued->request.done ||
-        !reply_match_needs_resend(&line->match, &exchange)) {
+    if (!queued->request.done ||
+        !reply_match_needs_resend(&line->match, &exchange, queued->resends)) {
         complete_in_flight(line, &exchange);
         return;
     }
     notify_exchanged(line, &exchange);
-    queued->resent = true;
+    queued->resends++;
     TAILQ_INSERT_HEAD(&line->queue.requests, queued, link);
     line->in_flight = NULL;
     schedule_dispatch(line);

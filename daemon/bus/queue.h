@@ -37,7 +37,7 @@ struct queued_request {
     size_t frame_size;      /* Set when the frame is sent. */
     usec max_wait;          /* From line_give_up(), or NEVER. */
     bool given_up;          /* line_give_up() has been called. */
-    bool resent;            /* The read has had its one second attempt. */
+    unsigned resends;       /* How often the read has been sent again. */
 };
 
 struct queue {

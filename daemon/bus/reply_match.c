@@ -12,7 +12,7 @@
  * - At most one frame is in flight. No byte that arrived before that frame was sent becomes part
  *   of its reply.
  * - If a second proper reply arrives while we still listen, neither is believed.
- * - A write is never sent twice from bus/. A read is sent again at most once.
+ * - A write is never sent twice from bus/. A read is sent again at most twice.
  * - A proper reply to a lens or volume command ends the exchange at once, to keep a hold smooth.
  *
  * States
@@ -382,6 +382,7 @@ static void take_reply(struct reply_match *match, const struct parsed_frame *par
     bool would_mislead = parsed->reply.kind == REPLY_DATA ? match->timed_out.control != NULL
                                                           : command->kind == COMMAND_READ;
     match->may_be_late = late && would_mislead && !text_equal(match->timed_out.text, command->text);
+    match->repeats_last_reply = text_equal(parsed->text.text, match->text.text);
     store_best_reply(match, BEST_REPLY, parsed, now);
 }
 
@@ -651,8 +652,13 @@ enum outcome reply_match_end(struct reply_match *match, usec now)
     return outcome;
 }
 
-bool reply_match_needs_resend(const struct reply_match *match, const struct exchange *exchange)
+bool reply_match_needs_resend(const struct reply_match *match, const struct exchange *exchange,
+                              unsigned resends)
 {
+    /* Of two replies that disagree, the second may be the late one as well as the first. */
+    if (resends > 0)
+        return resends == 1 && exchange->outcome == OUTCOME_REPLY && match->may_be_late &&
+               !match->repeats_last_reply;
     if (exchange->command->kind != COMMAND_READ || exchange->outcome != OUTCOME_REPLY)
         return exchange->command->kind == COMMAND_READ && exchange->outcome == OUTCOME_TWO_REPLIES;
     return match->may_be_late || (exchange->suspect && reading_changes_state(exchange));

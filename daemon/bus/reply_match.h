@@ -80,9 +80,10 @@ struct reply_match {
     struct reply reply;
     json_t *value;
     usec replied_at;
-    bool may_be_echo;  /* The reply is a copy of our own frame. */
-    bool may_be_late;  /* The reply would also fit a different command that timed out. */
-    bool was_repeated; /* The projector has repeated the command, as its protocol says. */
+    bool may_be_echo;        /* The reply is a copy of our own frame. */
+    bool may_be_late;        /* The reply would also fit a different command that timed out. */
+    bool repeats_last_reply; /* The reply equals that of the exchange before. */
+    bool was_repeated;       /* The projector has repeated the command, as its protocol says. */
 };
 
 /* The queue and the trace must outlive the matcher. */
@@ -121,5 +122,6 @@ struct exchange reply_match_exchange(const struct reply_match *match,
                                      const struct queued_request *queued, enum outcome outcome,
                                      usec now);
 /* Whether the exchange was a read whose reply is so uncertain that the read should be sent
- * again. */
-bool reply_match_needs_resend(const struct reply_match *match, const struct exchange *exchange);
+ * again. `resends` is how often that has been done already. */
+bool reply_match_needs_resend(const struct reply_match *match, const struct exchange *exchange,
+                              unsigned resends);

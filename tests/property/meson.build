@@ -18,7 +18,14 @@ test('properties', test_properties, args: ['1', '1000'], timeout: 600)
 
 # Each of these scenarios is a rare one that has failed: its seed, and its place in setups.c.
 foreach seed, setup : {
+  '178': '19',
+  '247': '21',
+  '268': '22',
+  '464': '19',
+  '547': '20',
+  '661': '23',
   '761': '5',
+  '1128': '21',
   '12747': '17',
   '13705': '6',
   '14286': '17',
