@@ -168,13 +168,18 @@ static bool was_answered_with(const struct sent_frame *sent, const char *reply)
 }
 
 /* Only a broadcast, the projector's own silence or a fault may leave a frame without a reply.
- * After a silence, the daemon drops reads until it has seen the projector answer again. */
+ * After a silence, the daemon drops reads until it has seen the projector answer again. To the
+ * daemon a silence lasts until the last unanswered frame has timed out, and it drops a write that
+ * the silence has made stale. */
 static bool may_go_unanswered(const struct sent_frame *sent)
 {
+    usec occupied_at = truth.histories[sent->position % UNITS_MAX].occupied_at;
+    bool is_stale =
+        now() >= sent->sent_at + SECONDS(10) &&
+        occupied_at + truth_unit(sent->position % UNITS_MAX)->timing.timeout >= sent->sent_at;
     return sent->position == UNITS_MAX || was_answered_with(sent, "") ||
            !truth_fault_free_since(sent->sent_at - SECONDS(2)) ||
-           truth.histories[sent->position].occupied_at + SECONDS(is_read(sent) ? 15 : 3) >=
-               sent->sent_at;
+           occupied_at + SECONDS(is_read(sent) ? 15 : 3) >= sent->sent_at || is_stale;
 }
 
 static void on_reply(void *data, const struct frame *frame, const struct error *error)
