@@ -103,7 +103,7 @@ void scanner_expect_addresses(struct scanner *scanner, const struct model *model
 /* Returns what a response means if stray bytes came with it. On a chain they reveal a second unit.
  * In a protocol without addresses there is only one unit, and frames beside its data are its own,
  * such as an Epson's events. Anything less than data may then be a chance part of noise, since a
- * Hitachi's refusal is a single byte. */
+ * refusal may be a single byte. */
 static enum response_kind judge_with_strays(const struct protocol *protocol,
                                             enum response_kind kind)
 {
