@@ -222,7 +222,9 @@ static bool failure_has_cause(const struct tracked_operation *tracked)
         return wrong_state || may_have_lost_power_off(tracked);
     case ERROR_PORT_DOWN:
         return shutdown_is_expected || now() >= link_down_since + SECONDS(15) ||
-               (truth.chain->unplugged && tracked->hold_until) || tracked->asked_at == now();
+               (truth.chain->unplugged && tracked->hold_until) || tracked->asked_at == now() ||
+               /* A request to a port that is just opening fails when the opening does. */
+               (link_down_since < tracked->asked_at && now() < tracked->asked_at + SECONDS(1));
     case ERROR_BUSY:
         return tracked->hold_until || truth.setup->pin || (event && (wire || habit));
     case ERROR_NO_REPLY:
