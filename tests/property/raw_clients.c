@@ -25,6 +25,7 @@ struct unit_answer {
     size_t position;
     char command[24], reply[96];
     usec at;
+    bool is_late;
 };
 
 struct raw_client {
@@ -61,7 +62,8 @@ struct wire_text reply_text(const struct frame *reply)
 void raw_clients_on_frame(const struct received_command *received)
 {
     struct unit_answer *answer = &answers[answer_count++ % ANSWERS_KEPT];
-    *answer = (struct unit_answer){position_of(received), .at = now()};
+    *answer = (struct unit_answer){position_of(received), .at = now(),
+                                   .is_late = received->injected == INJECT_LATE};
     text_copy(answer->command, sizeof(answer->command), received->command->text);
     /* A binary reply without a checksum is still a valid frame with a byte of its data garbled. */
     const struct protocol *protocol = protocol_of(received->member->unit.model);
@@ -162,6 +164,10 @@ static bool was_answered_with(const struct sent_frame *sent, const char *reply)
         const struct unit_answer *answer = &answers[i];
         if (answer->position == position && answer->at >= sent->sent_at - age &&
             text_equal(answer->command, command.text) && text_equal(answer->reply, reply))
+            return true;
+        /* A port that is new does not know which late reply its predecessor was still owed. */
+        if (answer->is_late && answer->at <= truth.contact_at && now() < answer->at + SECONDS(10) &&
+            text_equal(answer->reply, reply))
             return true;
     }
     return false;
