@@ -128,6 +128,8 @@ void truth_on_frame(const struct received_command *received)
     const struct unit *unit = &received->member->unit;
     const struct model *model = unit->model;
     const struct control *control = received->command->control;
+    if (received->injected == INJECT_CLIP)
+        truth.clipped_at = now();
     if (received->injected != INJECT_NONE)
         truth.fault_at = now();
     note_missed_answer();

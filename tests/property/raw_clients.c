@@ -155,6 +155,11 @@ static bool was_answered_with(const struct sent_frame *sent, const char *reply)
      * time. */
     if (truth.stray_at >= sent->sent_at && text_equal(reply, truth.stray))
         return true;
+    /* Without a checksum, neither can a stray that completes a reply whose end mark was lost. */
+    if (truth.stray_at >= sent->sent_at && truth.stray && strlen(reply) > strlen(truth.stray) &&
+        truth.clipped_at >= sent->sent_at - READ_AGE_MAX &&
+        text_equal(reply + strlen(reply) - strlen(truth.stray), truth.stray))
+        return true;
     /* Neither can stale bytes that arrive after a link's first frame, in place of a lost reply.  */
     if (text_equal(reply, truth.stale) && truth.fault_at >= sent->sent_at - SECONDS(1))
         return true;
