@@ -96,11 +96,12 @@ status.
 
 *log* [_id_]
 	Shows the latest activity, oldest first and in local time: writes with their
-	sender, and changes of power, input, faults and contact. Needs the control
-	role.
+	sender, and changes of power, input, faults, contact, lamp and projector.
+	Needs the control role.
 
 *usage* [_id_]
-	Shows how many hours each projector was on, and how often it started.
+	Shows how many hours each projector was on, and how often it started. The
+	CSV also has its name, its present lamp hours and its tags.
 
 *notify* [_target_]
 	Shows the last result and the backlog of each target of notifications. With a
@@ -177,11 +178,19 @@ status.
 	For *get*: takes a reading this recent from the daemon's memory.
 
 *--since* _when_
-	For *log* and *usage*: a duration before now, such as 7d, or a time such as
-	2026-01-05T09:30:00Z. The default for *usage* is 30d.
+	For *log* and *usage*: a date such as 2026-01-05, in the daemon's time zone; a
+	duration before now, such as 7d; or a time such as 2026-01-05T09:30:00Z.
+	Without it, *usage* covers 30 days.
+
+*--until* _when_
+	The end of that period. A date includes that whole day.
+
+*--kind* _kind_[,_kind_]...
+	For *log*: shows only write, power, input, fault, contact, gap, lamp or
+	replaced.
 
 *--limit* _count_
-	For *log*: shows up to 1000 entries. Default: 100.
+	For *log*: shows up to 1000 entries. Default: 100, or all with *--csv*.
 
 *-f*, *--follow*
 	For *trace*: keeps printing. If the line outruns it, it says how many

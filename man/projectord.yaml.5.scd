@@ -234,6 +234,10 @@ is refused unless it has *allow*, or a token or password.
 *lamp_limit* _number_
 	Hours, beyond which a lamp makes the projector need attention.
 
+*tags*
+	Up to 32 texts by name, such as *{asset: A-1742, floor: 1}*. They appear in
+	its state, in the metrics, and as columns of the usage CSV.
+
 *maintenance* _text_
 	Why the projector is out of service, in up to 100 bytes. Its troubles are then
 	kept out of notifications, and its state shows the text.

@@ -17,7 +17,8 @@ static const char *const *const columns[] = {
                                          "assumed", NULL},
     [CSV_ACTIVITY] = (const char *const[]){"id", "at", "projector", "kind", "sender", "values",
                                            "state", "error", "count", "last_at", "gap_since", NULL},
-    [CSV_USAGE] = (const char *const[]){"projector", "on_seconds", "starts", NULL},
+    [CSV_USAGE] = (const char *const[]){"projector", "on_seconds", "starts", "name", "hours",
+                                        "lamp_hours", NULL},
 };
 
 static void add_raw(struct evbuffer *out, const char *text)
@@ -81,10 +82,11 @@ static json_t *find_maximum(const json_t *list, const char *key)
     return found;
 }
 
-/* Most columns are simply the row's member of the same name; three are derived. */
+/* Most columns are simply the row's member of the same name. The others are found here, or
+ * computed in csv_add_row. */
 static const json_t *find_cell(const json_t *row, const char *column)
 {
-    if (text_equal(column, "lamp_hours"))
+    if (text_equal(column, "lamp_hours") && !json_object_get(row, column))
         return find_maximum(json_object_get(row, "lamps"), "hours");
     if (text_equal(column, "celsius"))
         return find_maximum(json_object_get(row, "temperatures"), "celsius");
@@ -121,25 +123,50 @@ static void add_cell(struct evbuffer *out, const char *column, const json_t *val
     }
 }
 
-void csv_add_heading(struct evbuffer *out, enum csv_layout layout)
+void csv_add_heading(struct evbuffer *out, enum csv_layout layout, json_t *tags)
 {
+    const char *tag;
+    json_t *unused;
     tzset(); /* localtime_r does not notice by itself that the time zone has changed */
     add_raw(out, "\ufeff");
     for (const char *const *column = columns[layout]; *column; column++)
-        evbuffer_add_printf(out, "%s%s", *column, column[1] ? "," : "\r\n");
+        evbuffer_add_printf(out, "%s%s", *column, column[1] ? "," : "");
+    json_object_foreach(tags, tag, unused) {
+        /* A tag must not hide the column of the same name from a script. */
+        char *heading = xasprintf("%s%s", text_find(columns[layout], tag) >= 0 ? "tags." : "", tag);
+        add_raw(out, ",");
+        add_text(out, heading);
+        free(heading);
+    }
+    add_raw(out, "\r\n");
 }
 
-void csv_add_row(struct evbuffer *out, enum csv_layout layout, const json_t *row)
+void csv_add_row(struct evbuffer *out, enum csv_layout layout, json_t *tags, const json_t *row)
 {
+    const json_t *seconds = json_object_get(row, "on_seconds");
+    const char *tag;
+    json_t *unused;
     for (const char *const *column = columns[layout]; *column; column++) {
-        add_cell(out, *column, find_cell(row, *column));
-        add_raw(out, column[1] ? "," : "\r\n");
+        if (text_equal(*column, "hours") && json_is_number(seconds))
+            evbuffer_add_printf(out, "%.2f", json_number_value(seconds) / 3600);
+        else
+            add_cell(out, *column, find_cell(row, *column));
+        add_raw(out, column[1] ? "," : "");
     }
+    json_object_foreach(tags, tag, unused) {
+        add_raw(out, ",");
+        add_cell(out, "tags", json_object_get(json_object_get(row, "tags"), tag));
+    }
+    add_raw(out, "\r\n");
 }
 
 void csv_add_list(struct evbuffer *out, enum csv_layout layout, const json_t *rows)
 {
-    csv_add_heading(out, layout);
+    json_t *tags = layout == CSV_USAGE ? json_object() : NULL;
+    for (size_t i = 0; tags && i < json_array_size(rows); i++)
+        json_object_update(tags, json_object_get(json_array_get(rows, i), "tags"));
+    csv_add_heading(out, layout, tags);
     for (size_t i = 0; i < json_array_size(rows); i++)
-        csv_add_row(out, layout, json_array_get(rows, i));
+        csv_add_row(out, layout, tags, json_array_get(rows, i));
+    json_decref(tags);
 }

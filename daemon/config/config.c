@@ -137,6 +137,8 @@ void config_destroy(struct config *config)
 {
     for (size_t i = 0; i < config->http.token_count; i++)
         scope_finish(config->http.tokens[i].scope);
+    for (size_t i = 0; i < config->projector_count; i++)
+        json_decref(config->projectors[i].tags);
     for (size_t i = 0; i < config->scene_count; i++)
         json_decref(config->scenes[i].set);
     for (size_t i = 0; i < config->schedule_count; i++)

@@ -114,6 +114,7 @@ struct projector_config {
     struct string_list inputs; /* the inputs shown to people; if empty, all of the model's */
     long lamp_limit;           /* in hours; 0 for no limit */
     const char *maintenance;   /* why it is kept out of notifications, or NULL */
+    json_t *tags;              /* texts by name, such as {"asset":"A-1742"}; never NULL */
     struct auto_off_config auto_off;
     struct raw_config *raw;       /* or NULL */
     struct pjlink_config *pjlink; /* or NULL */

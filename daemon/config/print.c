@@ -125,7 +125,7 @@ static json_t *projector_section(const struct projector_config *projector)
                             projector->poll[i] ? duration_to_json(projector->poll[i])
                                                : json_string("off"));
     return json_pack(
-        "{ss ss ss so* so so* so* so* so* so* so so ss*}", "name", projector->name, "model",
+        "{ss ss ss so* so so* so* so* so* so* so so ss* sO*}", "name", projector->name, "model",
         projector->model->id, "port", projector->port->id, "address",
         projector->address ? json_integer(projector->address) : NULL, "input_labels",
         projector_config_labels_to_json(projector), "inputs",
@@ -133,7 +133,8 @@ static json_t *projector_section(const struct projector_config *projector)
         projector->lamp_limit ? json_integer(projector->lamp_limit) : NULL, "auto_off",
         auto_off_section(&projector->auto_off), "raw", raw_section(projector->raw), "pjlink",
         pjlink_section(projector->pjlink), "timing", timing_to_json(&projector->timing), "poll",
-        poll, "maintenance", projector->maintenance);
+        poll, "maintenance", projector->maintenance, "tags",
+        json_object_size(projector->tags) ? projector->tags : NULL);
 }
 
 static json_t *group_section(const struct group_config *group)

@@ -10,6 +10,11 @@
 
 #define AUTO_OFF_MAX DAYS(30)
 
+enum {
+    TAGS_MAX = 32,
+    TAG_NAME_MAX = 64,
+};
+
 /* ---- Labels, polls, inputs, lamp_limit and auto_off ---- */
 
 static void load_labels(struct loader *loader, const struct node *node,
@@ -151,6 +156,25 @@ static const char *load_maintenance(struct loader *loader, const struct node *no
     return is_on ? reason : NULL;
 }
 
+/* A value stays as it was written, so that an asset number keeps its leading zeros. */
+static json_t *load_tags(struct loader *loader, const struct node *node)
+{
+    struct nodes entries = read_map(&loader->reader, node);
+    json_t *tags = json_object();
+    if (entries.count > TAGS_MAX)
+        reader_fail(&loader->reader, node, "a projector takes up to %d tags", TAGS_MAX);
+    for (size_t i = 0; i < entries.count && loader_can_continue(loader); i++) {
+        const struct node *entry = &entries.at[i];
+        if (!entry->key[0] || strlen(entry->key) > TAG_NAME_MAX || text_has_control(entry->key))
+            reader_fail(&loader->reader, entry,
+                        "a tag needs a name of 1 to %d bytes, without control characters",
+                        TAG_NAME_MAX);
+        else
+            json_object_set_new(tags, entry->key, json_string(load_label(loader, entry, "")));
+    }
+    return tags;
+}
+
 /* Loads "lamp_limit", "auto_off" and "inputs". The labels and polls must be loaded already. */
 static void load_room_settings(struct loader *loader, const struct node *node,
                                struct projector_config *projector)
@@ -281,10 +305,11 @@ static void load_projector(struct loader *loader, const struct node *node,
 {
     struct reader *reader = &loader->reader;
     READ_KEYS(reader, node, "name", "model", "port", "address", "input_labels", "raw", "pjlink",
-              "timing", "poll", "inputs", "lamp_limit", "auto_off", "maintenance");
+              "timing", "poll", "inputs", "lamp_limit", "auto_off", "maintenance", "tags");
     projector->id = read_id(reader, node);
     projector->name = load_label(loader, node_find(node, "name"), projector->id);
     projector->maintenance = load_maintenance(loader, node_find(node, "maintenance"));
+    projector->tags = load_tags(loader, node_get(node, "tags"));
     projector->model = load_model(loader, read_required(reader, node, "model"));
     struct port_config *port = find_port(loader, read_required(reader, node, "port"));
     const struct node *address = node_get(node, "address");

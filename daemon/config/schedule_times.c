@@ -79,7 +79,7 @@ static unsigned read_weekdays(struct reader *reader, const struct node *node)
     return weekdays;
 }
 
-static bool parse_date(const char *text, long *day)
+bool schedule_parse_date(const char *text, long *day)
 {
     struct tm parts = {0};
     const char *tail = strptime(text, "%Y-%m-%d", &parts);
@@ -96,7 +96,8 @@ static void read_date_range(struct reader *reader, const struct node *node, stru
     const char *text = read_word(reader, node, "");
     struct range_text range_text;
     split_range(&range_text, text, "..");
-    if (!parse_date(range_text.first, &range->first) || !parse_date(range_text.last, &range->last))
+    if (!schedule_parse_date(range_text.first, &range->first) ||
+        !schedule_parse_date(range_text.last, &range->last))
         reader_fail(reader, node,
                     "\"%s\" takes dates and ranges, such as 2026-05-01 and "
                     "2026-12-21..2027-01-04, not \"%s\"",

@@ -30,6 +30,9 @@ void schedule_times_read(struct reader *reader, const struct node *map,
  * result. */
 json_t *schedule_times_to_json(const struct schedule_times *times);
 
+/* Reads a date such as 2026-05-01. Returns false if the text is not a date. */
+bool schedule_parse_date(const char *text, long *day);
+
 /* True if the day is one of the weekdays and dates, and lies in no excepted range. */
 bool schedule_has_day(const struct schedule_times *times, long day);
 /* Returns the first such day from `day` on, or -1 if there is none. */

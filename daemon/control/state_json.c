@@ -188,6 +188,10 @@ static json_t *with_room_fields(const struct projector *projector, json_t *json)
                                            "lamp_limit", limit ? json_integer(limit) : NULL,
                                            "attention", attention_to_json(projector), "auto_off_at",
                                            off_at ? timestamp(off_at).text : NULL));
+    json_t *serial_number = state_value(&projector->state, projector->model->serial_number);
+    json_object_set(json, "serial_number",
+                    json_is_string(serial_number) ? serial_number : json_null());
+    json_object_set(json, "tags", projector->config->tags);
     if (projector->config->maintenance)
         json_object_set_new(json, "maintenance", json_string(projector->config->maintenance));
     return json;

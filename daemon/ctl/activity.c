@@ -4,27 +4,89 @@
 #include "ctl/output.h"
 #include "ctl/subject.h"
 
+#include <limits.h>
+
+enum {
+    PAGE_MAX = 1000 /* the most entries of the log that the daemon gives at once */
+};
+
 static void add_parameter(struct path *path, const char *name, const char *value)
 {
     if (value)
         text_append(path->text, sizeof(path->text), "%s", path_format("*=*&", name, value).text);
 }
 
-/* `route` is both the last part of the path and the key of the list in the response. */
+/* Version 0.2.0 ignores `until` and `kind`. Later versions repeat them in the answer. */
+static bool check_is_applied(const struct cli *cli, const json_t *answer, const char *name,
+                             const char *value)
+{
+    return !value || json_object_get(answer, name) ||
+           failure_set(cli->failure, EXIT_UNEXPECTED, "the daemon is too old for --%s; upgrade it",
+                       name);
+}
+
+/* `route` is both the last part of the path and the key of the list in the response. `limit` and
+ * `before` may be NULL. */
+static json_t *fetch_page(const struct cli *cli, const char *route, const char *limit,
+                          const char *before)
+{
+    const struct options *options = cli->options;
+    struct path path = path_format("/*?", route);
+    add_parameter(&path, "limit", limit);
+    add_parameter(&path, "before", before);
+    add_parameter(&path, "projector", cli->arguments[0]);
+    add_parameter(&path, "since", options->since);
+    add_parameter(&path, "until", options->until);
+    add_parameter(&path, "kind", options->kind);
+    json_t *answer = client_get(cli->client, path, route);
+    if (answer && check_is_applied(cli, answer, "until", options->until) &&
+        check_is_applied(cli, answer, "kind", options->kind))
+        return answer;
+    json_decref(answer);
+    return NULL;
+}
+
+static void warn_of_partial_answer(void)
+{
+    print_line(stderr, "projectorctl: the daemon cannot read its disk, so this is incomplete");
+}
+
 static bool fetch_and_print(const struct cli *cli, const char *route, void (*print)(json_t *answer),
                             enum csv_layout kind)
 {
-    struct path path = path_format("/*?", route);
-    add_parameter(&path, "projector", cli->arguments[0]);
-    add_parameter(&path, "since", cli->options->since);
-    add_parameter(&path, "limit", cli->options->limit);
-    json_t *answer = client_get(cli->client, path, route);
+    json_t *answer = fetch_page(cli, route, cli->options->limit, NULL);
     if (field_is_true(answer, "partial"))
-        print_line(stderr, "projectorctl: the daemon cannot read its disk, so this is incomplete");
+        warn_of_partial_answer();
     if (!answer || !cli->options->csv)
         return print_answer(answer, cli->options->json, print);
     print_csv_list(kind, json_object_get(answer, route));
     json_decref(answer);
+    return true;
+}
+
+/* Each page is printed as it comes, because a whole log may not fit in memory as JSON. */
+static bool print_whole_log(const struct cli *cli)
+{
+    char limit[24], before[24] = "";
+    bool is_partial = false;
+    snprintf(limit, sizeof(limit), "%d", PAGE_MAX);
+    for (json_int_t last = LLONG_MAX; last > 0;) {
+        json_t *answer = fetch_page(cli, "activity", limit, before[0] ? before : NULL);
+        if (!answer)
+            return false;
+        const json_t *entries = json_object_get(answer, "activity");
+        (before[0] ? print_csv_rows : print_csv_list)(CSV_ACTIVITY, entries);
+        is_partial |= field_is_true(answer, "partial");
+        json_int_t id =
+            json_integer_value(json_object_get(json_array_get(entries, PAGE_MAX - 1), "id"));
+        last = id < last ? id : 0; /* a short page has no such entry, and ends the loop too */
+        snprintf(before, sizeof(before), "%" JSON_INTEGER_FORMAT, last);
+        json_decref(answer);
+        if (!print_flush(cli->failure))
+            return false;
+    }
+    if (is_partial)
+        warn_of_partial_answer();
     return true;
 }
 
@@ -60,6 +122,8 @@ static void print_log(json_t *answer)
 
 bool run_log(const struct cli *cli)
 {
+    if (cli->options->csv && !cli->options->limit)
+        return print_whole_log(cli);
     return fetch_and_print(cli, "activity", print_log, CSV_ACTIVITY);
 }
 

@@ -20,6 +20,8 @@ enum option_id {
     OPTION_HOLD,
     OPTION_MAX_AGE,
     OPTION_SINCE,
+    OPTION_UNTIL,
+    OPTION_KIND,
     OPTION_LIMIT,
     OPTION_FOLLOW,
     OPTION_HELP,
@@ -47,7 +49,9 @@ static const struct {
     [OPTION_REPEAT] = {"repeat", "a number from 1 to 100", .accepted_by = ACCEPTS_REPETITION},
     [OPTION_HOLD] = {"hold", "a duration from 1ms to 10s", .accepted_by = ACCEPTS_REPETITION},
     [OPTION_MAX_AGE] = {"max-age", "a duration such as 5s", .accepted_by = ACCEPTS_MAX_AGE},
-    [OPTION_SINCE] = {"since", "a duration or a time", .accepted_by = ACCEPTS_SINCE},
+    [OPTION_SINCE] = {"since", "a date, a duration or a time", .accepted_by = ACCEPTS_SINCE},
+    [OPTION_UNTIL] = {"until", "a date, a duration or a time", .accepted_by = ACCEPTS_SINCE},
+    [OPTION_KIND] = {"kind", "a kind of activity", .accepted_by = ACCEPTS_LIMIT},
     [OPTION_LIMIT] = {"limit", "a number", .accepted_by = ACCEPTS_LIMIT},
     [OPTION_FOLLOW] = {"follow", .accepted_by = ACCEPTS_FOLLOW},
     [OPTION_HELP] = {"help"},
@@ -104,6 +108,10 @@ static bool set_option(struct options *options, enum option_id id, const char *t
         return parse_duration(text, 0, DAY, &checked) && parse_text(text, &options->max_age);
     case OPTION_SINCE:
         return parse_text(text, &options->since);
+    case OPTION_UNTIL:
+        return parse_text(text, &options->until);
+    case OPTION_KIND:
+        return parse_text(text, &options->kind);
     case OPTION_LIMIT:
         return parse_text(text, &options->limit);
     case OPTION_FOLLOW:

@@ -11,8 +11,8 @@ enum accepted_options {
     ACCEPTS_REPETITION = 1 << 1,
     ACCEPTS_MAX_AGE = 1 << 2,
     ACCEPTS_FOLLOW = 1 << 3,
-    ACCEPTS_SINCE = 1 << 4,
-    ACCEPTS_LIMIT = 1 << 5,
+    ACCEPTS_SINCE = 1 << 4, /* and --until */
+    ACCEPTS_LIMIT = 1 << 5, /* and --kind */
     ACCEPTS_CSV = 1 << 6,
     ACCEPTS_FILTER = 1 << 7,
     ACCEPTS_SEVERAL_DAEMONS = 1 << 8,
@@ -23,12 +23,12 @@ struct options {
     json_t *urls;         /* every URL that was given; `client` holds the last */
     const char *url_file; /* or NULL */
     bool json, csv, on, attention, follow, no_wait, help, version;
-    usec wait;                 /* NEVER unless given */
-    usec hold;                 /* 0 unless given */
-    long repeat;               /* 0 unless given */
-    const char *max_age;       /* a valid duration */
-    const char *since, *limit; /* NULL unless given; the daemon checks them */
-    unsigned given;            /* a bit for each option on the command line */
+    usec wait;                                /* NEVER unless given */
+    usec hold;                                /* 0 unless given */
+    long repeat;                              /* 0 unless given */
+    const char *max_age;                      /* a valid duration */
+    const char *since, *until, *kind, *limit; /* NULL unless given; the daemon checks them */
+    unsigned given;                           /* a bit for each option on the command line */
 };
 
 /* Returns the arguments that are not options, as a NULL-terminated part of `words`. Returns NULL

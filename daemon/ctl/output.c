@@ -245,13 +245,27 @@ void print_json_indented(const json_t *json)
     putchar('\n');
 }
 
+/* Frees the buffer. */
+static void print_csv_lines(struct evbuffer *buffer)
+{
+    for (char *line; (line = evbuffer_readln(buffer, NULL, EVBUFFER_EOL_CRLF_STRICT)); free(line))
+        printf("%s\r\n", replace_control_characters(line));
+    evbuffer_free(buffer);
+}
+
 void print_csv_list(enum csv_layout kind, const json_t *list)
 {
     struct evbuffer *buffer = must(evbuffer_new());
     csv_add_list(buffer, kind, list);
-    for (char *line; (line = evbuffer_readln(buffer, NULL, EVBUFFER_EOL_CRLF_STRICT)); free(line))
-        printf("%s\r\n", replace_control_characters(line));
-    evbuffer_free(buffer);
+    print_csv_lines(buffer);
+}
+
+void print_csv_rows(enum csv_layout kind, const json_t *list)
+{
+    struct evbuffer *buffer = must(evbuffer_new());
+    for (size_t i = 0; i < json_array_size(list); i++)
+        csv_add_row(buffer, kind, NULL, json_array_get(list, i));
+    print_csv_lines(buffer);
 }
 
 bool print_answer(json_t *answer, bool as_json, void (*print)(json_t *answer))

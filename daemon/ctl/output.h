@@ -48,6 +48,8 @@ void print_json(const json_t *json);
 void print_json_indented(const json_t *json);
 /* Prints CSV on stdout. The only control characters in it are the CR LF that end its lines. */
 void print_csv_list(enum csv_layout kind, const json_t *list);
+/* Prints further rows, without a heading. */
+void print_csv_rows(enum csv_layout kind, const json_t *list);
 /* Prints the answer as JSON or by calling `print`, and releases the caller's reference. Returns
  * false if `answer` is NULL, so that the result of a failed request can be passed straight in. */
 bool print_answer(json_t *answer, bool as_json, void (*print)(json_t *answer));

@@ -37,8 +37,8 @@ _projectorctl_options() {
     set | scene | restore) printf '%s\n' --wait --no-wait ;;
     do) printf '%s\n' --wait --no-wait --repeat --hold ;;
     get) printf '%s\n' --max-age ;;
-    log) printf '%s\n' --since --limit --csv ;;
-    usage) printf '%s\n' --since --csv ;;
+    log) printf '%s\n' --since --until --kind --limit --csv ;;
+    usage) printf '%s\n' --since --until --csv ;;
     trace) printf '%s\n' --follow ;;
     esac
 }
@@ -50,7 +50,7 @@ _projectorctl_scan() {
         option=${words[i]%%=*} value=${words[i]#*=}
         case $option in
         --url | --token-file | --ca-file | --timeout | --wait | --repeat | --hold | --max-age | \
-            --since | --limit | --url-file)
+            --since | --until | --kind | --limit | --url-file)
             [[ ${words[i]} == *=* ]] || value=${words[++i]-}
             value=${value#[\"\']} value=${value%[\"\']}
             [[ $option != --url && $option != --token-file && $option != --ca-file ]] ||
@@ -68,6 +68,7 @@ _projectorctl() {
     case $prev in
     --token-file | --ca-file | --url-file) _filedir; return ;;
     --url | --timeout | --wait | --repeat | --hold | --max-age | --since | --limit) return ;;
+    --until | --kind) return ;;
     esac
     [[ $split != true ]] || return
 

@@ -101,7 +101,7 @@ struct model {
     /* The core controls, from which a projector's state is built. Each is NULL if the model lacks
      * it, but every model has power and status. */
     const struct control *power, *status, *power_ready, *input, *source, *video_mute, *audio_mute,
-        *freeze, *signal, *temperatures, *lamp_hours, *lamp_status, *unlock;
+        *freeze, *signal, *temperatures, *lamp_hours, *lamp_status, *serial_number, *unlock;
 
     /* The controls that are polled, and the controls whose command carries a PIN. Both lists end
      * with NULL, and save a search through all controls. */

@@ -24,9 +24,9 @@ enum {
 };
 
 #define PATTERN_TIMEOUT SECONDS(600) /* a pattern is forgotten after this long without a repeat */
-#define FOLDING_TIME_MAX SECONDS(86400)
 
-static const char *const kind_names[] = {"write", "power", "input", "fault", "contact", "gap"};
+const char *const activity_kind_names[] = {"write", "power", "input",    "fault", "contact",
+                                           "gap",   "lamp",  "replaced", NULL};
 
 struct pattern {
     TAILQ_ENTRY(pattern) by_age, by_projector;
@@ -77,7 +77,7 @@ static struct activity_row *activity_row_create(const struct activity *activity,
                                    .at = activity->at,
                                    .last_at = activity->at,
                                    .gap_since = activity->gap_since,
-                                   .kind = kind_names[activity->kind],
+                                   .kind = activity_kind_names[activity->kind],
                                    .projector = texts[0],
                                    .values = texts[1],
                                    .sender = texts[2],
@@ -257,6 +257,7 @@ static size_t select_pending(const struct recent_activity *recent,
          row = TAILQ_PREV(row, row_list, link)) {
         const struct activity_row *entry = (const struct activity_row *)row;
         if (entry->id < filter->before && entry->last_at >= filter->since &&
+            entry->at < filter->until && store_filter_has_kind(filter, entry->kind) &&
             (!wanted || json_object_get(wanted, entry->projector)))
             insert_by_id(newest, &count, filter->limit, entry);
     }

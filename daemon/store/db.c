@@ -622,24 +622,43 @@ static json_t *read_entry(sqlite3_stmt *row)
 #define SELECT_ENTRIES                                                                             \
     "SELECT id, at, at + lasted, count, projector, kind, sender, value, state, operation, error,"  \
     "  (SELECT since FROM gaps WHERE gaps.id = activity.id) FROM activity WHERE "
-#define PAGE_CONDITION "id >= ?1 AND id < ?2 AND at + lasted >= ?3 ORDER BY id DESC LIMIT ?4"
+#define PAGE_CONDITION                                                                             \
+    "id >= ?1 AND id < ?2 AND at + lasted >= ?3 AND at < ?4"                                       \
+    "  AND (?5 IS NULL OR instr(?5, ' ' || kind || ' ')) ORDER BY id DESC LIMIT ?6"
 
 static json_t *read_activity(struct db *db, const struct store_filter *filter)
 {
     static const char all_projectors[] = SELECT_ENTRIES PAGE_CONDITION;
     static const char listed_projectors[] =
         SELECT_ENTRIES "id IN (SELECT id FROM activity INDEXED BY activity_by_projector"
-                       "  WHERE projector IN (SELECT value FROM json_each(?5)) AND " PAGE_CONDITION
+                       "  WHERE projector IN (SELECT value FROM json_each(?7)) AND " PAGE_CONDITION
                        ") ORDER BY id DESC";
     int64_t first = SQL_RUN(db, "SELECT ifnull(min(first_id), ?) FROM hours WHERE hour >= ?", "ii",
                             filter->before, filter->since / HOURS(1));
+    int64_t before = filter->before;
+    /* An entry is filed under the hour of its last repeat, which may be a day after its first. */
+    if (filter->until != NEVER)
+        before = earlier(before, SQL_RUN(db, "SELECT max(last_id) + 1 FROM hours WHERE hour <= ?",
+                                         "i", (filter->until + FOLDING_TIME_MAX) / HOURS(1)));
+    char kinds[128] = "";
+    for (const char *const *kind = activity_kind_names; *kind; kind++) {
+        if (store_filter_has_kind(filter, *kind))
+            text_append(kinds, sizeof(kinds), " %s ", *kind);
+    }
     char *ids = filter->projectors ? row_encode_json(filter->projectors) : NULL;
-    sqlite3_stmt *row =
-        sql_bind(db, ids ? listed_projectors : all_projectors, ids ? "iiiit" : "iiii", first,
-                 filter->before, filter->since, (int64_t)filter->limit, ids);
     json_t *page = json_array();
-    while (sql_next(db, row))
-        json_array_append_new(page, read_entry(row));
+    /* Damaged rows are left out. Others are read in their place, because a short page tells the
+     * client that it has reached the end. */
+    for (int64_t missing = (int64_t)filter->limit; missing > 0;) {
+        sqlite3_stmt *row = sql_bind(db, ids ? listed_projectors : all_projectors,
+                                     ids ? "iiiitit" : "iiiiti", first, before, filter->since,
+                                     filter->until, filter->kinds ? kinds : NULL, missing, ids);
+        for (; sql_next(db, row); missing--) {
+            json_array_append_new(page, read_entry(row));
+            before = earlier(before - 1, column_number(row, 0));
+        }
+        missing = missing > 0 ? 0 : (int64_t)(filter->limit - json_array_size(page));
+    }
     free(ids);
     return page;
 }
@@ -648,7 +667,7 @@ static void read_usage(struct db *db, struct usage_report *report)
 {
     sqlite3_stmt *row =
         sql_bind(db, "SELECT projector, ended, length, started FROM usage WHERE ended >= ?", "i",
-                 report->days[0].from);
+                 report->since);
     while (sql_next(db, row))
         usage_report_add(report, column_text_or_empty(row, 0), column_number(row, 1),
                          column_number(row, 2), sqlite3_column_int(row, 3));

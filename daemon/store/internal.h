@@ -70,6 +70,8 @@ json_t *key_values_parse_kind(json_t *texts, const char *kind);
 
 /* The activity log (activity.c) */
 
+#define FOLDING_TIME_MAX DAYS(1) /* for how long one entry takes repeats */
+
 /* One entry of the activity log. */
 struct activity_row {
     struct row row;
@@ -141,11 +143,9 @@ void usage_meter_recover(struct usage_meter *meter, json_t *texts,
 void usage_meter_report(const struct usage_meter *meter, struct usage_report *report,
                         const struct boot_time *now);
 
-/* Creates an empty report with one day for each local date from the filter's `since` to `now`. */
+/* Creates an empty report with one day for each local date of the filter, up to `now`. */
 struct usage_report *usage_report_create(const struct store_filter *filter, usec now);
-/* Accepts NULL. */
-void usage_report_destroy(struct usage_report *report);
-/* Counts the part of a span that lies after the filter's `since`. */
+/* Counts the part of a span that lies between the filter's `since` and `until`. */
 void usage_report_add(struct usage_report *report, const char *projector, usec ended, usec length,
                       bool started);
 
@@ -240,6 +240,8 @@ void store_answer_finish(struct store_answer *answer);
 /* Returns the filter's projector ids as the keys of an object, which the caller owns; or NULL if
  * the filter accepts every projector. */
 json_t *store_filter_id_set(const struct store_filter *filter);
+/* True if the filter accepts the kind of activity with this name, which may be NULL. */
+bool store_filter_has_kind(const struct store_filter *filter, const char *kind);
 
 /* The writer (writer.c, or no_sqlite.c) */
 

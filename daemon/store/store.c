@@ -485,6 +485,12 @@ json_t *store_filter_id_set(const struct store_filter *filter)
     return set;
 }
 
+bool store_filter_has_kind(const struct store_filter *filter, const char *kind)
+{
+    int bit = filter->kinds && kind ? text_find(activity_kind_names, kind) : -1;
+    return !filter->kinds || (bit >= 0 && filter->kinds & 1U << bit);
+}
+
 struct query_params query_params_copy(const struct query_params *params)
 {
     struct query_params copy = *params;
@@ -588,6 +594,8 @@ static struct store_query *query_start(struct store *store, enum query_kind kind
     /* Expired rows are hidden at once, although pruning deletes them only gradually. */
     usec keep = kind == QUERY_USAGE ? store->keep_usage : store->keep_activity;
     params.filter.since = later(params.filter.since, later(0, params.wall - keep));
+    if (!params.filter.until)
+        params.filter.until = NEVER;
     if (!params.filter.before)
         params.filter.before = INT64_MAX;
 

@@ -68,7 +68,11 @@ enum activity_kind {
     ACTIVITY_FAULT,
     ACTIVITY_CONTACT,
     ACTIVITY_GAP,
+    ACTIVITY_LAMP,
+    ACTIVITY_REPLACED,
 };
+
+extern const char *const activity_kind_names[]; /* ends with NULL */
 
 /* One thing that happened to a projector. */
 struct activity {
@@ -119,10 +123,15 @@ struct usage_report {
     json_t *wanted; /* the filter's projector ids as the keys of an object, or NULL for all */
     json_t *places; /* maps the id of each projector that has usage to its index in `totals` */
     struct usage_total *totals;
-    struct usage_day *days; /* from the filter's `since` to today; never empty */
+    usec since, until;      /* the filter's, cut to what is retained */
+    struct usage_day *days; /* from `since` to `until` or today, whichever is earlier */
     size_t day_count;
 };
 
+/* Returns a report that outlives the answer, for the caller to destroy. */
+struct usage_report *usage_report_copy(const struct usage_report *report);
+/* Accepts NULL. */
+void usage_report_destroy(struct usage_report *report);
 /* Returns zeros for a projector that has no usage in the report. */
 struct usage_total usage_report_total(const struct usage_report *report, const char *projector);
 
@@ -155,6 +164,8 @@ void store_save_outcome(struct store *store, const char *id, const char *outcome
 struct store_filter {
     json_t *projectors; /* a list of ids; NULL for all */
     usec since;         /* the time of day; 0 for all that is retained */
+    usec until;         /* the first time of day that is left out; 0 for none */
+    unsigned kinds;     /* a bit for each enum activity_kind; 0 for all */
     int64_t before;     /* only entries with a lower id; 0 to start from the newest */
     size_t limit;       /* the most entries to return */
 };
@@ -174,7 +185,7 @@ typedef void store_query_callback(void *data, const struct store_answer *answer)
 /* Each returns a handle that is valid until the callback runs or the query is cancelled. */
 struct store_query *store_find_activity(struct store *store, const struct store_filter *filter,
                                         store_query_callback *callback, void *data);
-/* Uses only the filter's `projectors` and `since`. */
+/* Uses only the filter's `projectors`, `since` and `until`. */
 struct store_query *store_find_usage(struct store *store, const struct store_filter *filter,
                                      store_query_callback *callback, void *data);
 struct store_query *store_find_outcome(struct store *store, const char *id,

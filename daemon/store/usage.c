@@ -161,17 +161,37 @@ static time_t next_midnight(time_t time)
 struct usage_report *usage_report_create(const struct store_filter *filter, usec now)
 {
     struct usage_report *report = xcalloc(1, sizeof(*report));
-    *report = (struct usage_report){.wanted = store_filter_id_set(filter), .places = json_object()};
-    usec from = filter->since;
-    do {
+    *report = (struct usage_report){.wanted = store_filter_id_set(filter),
+                                    .places = json_object(),
+                                    .since = filter->since,
+                                    .until = filter->until};
+    /* A report that begins in the future has that one day. */
+    usec end = earlier(filter->until, later(now, filter->since) + 1);
+    for (usec from = filter->since; from < end;) {
         report->days = xrealloc(report->days, (report->day_count + 1) * sizeof(struct usage_day));
         struct usage_day *day = &report->days[report->day_count++];
         struct tm parts = local_time(from / SECONDS(1));
         *day = (struct usage_day){.from = from};
         strftime(day->date, sizeof(day->date), "%Y-%m-%d", &parts);
         from = SECONDS(next_midnight(from / SECONDS(1)));
-    } while (from <= now);
+    }
     return report;
+}
+
+static void *copy_array(const void *items, size_t count, size_t size)
+{
+    return count ? xmemdup(items, count * size) : NULL;
+}
+
+struct usage_report *usage_report_copy(const struct usage_report *report)
+{
+    struct usage_report *copy = xmemdup(report, sizeof(*report));
+    json_incref(copy->wanted);
+    json_incref(copy->places);
+    copy->totals =
+        copy_array(report->totals, json_object_size(report->places), sizeof(*copy->totals));
+    copy->days = copy_array(report->days, report->day_count, sizeof(*copy->days));
+    return copy;
 }
 
 void usage_report_destroy(struct usage_report *report)
@@ -215,12 +235,14 @@ static size_t find_day(const struct usage_report *report, usec time)
 void usage_report_add(struct usage_report *report, const char *projector, usec ended, usec length,
                       bool started)
 {
-    usec since = report->days[0].from, from = later(ended - length, since);
-    if (ended < since || (report->wanted && !json_object_get(report->wanted, projector)))
+    usec from = later(ended - length, report->since);
+    if (ended < report->since || from >= report->until ||
+        (report->wanted && !json_object_get(report->wanted, projector)))
         return;
     struct usage_total *total = get_or_add_total(report, projector);
     size_t day = find_day(report, from);
-    started &= ended - length >= since;
+    started &= ended - length >= report->since;
+    ended = earlier(ended, report->until);
     total->lit += ended - from;
     total->starts += started;
     report->days[day].total.starts += started;

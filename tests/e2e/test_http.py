@@ -45,7 +45,7 @@ def test_the_state_has_the_documented_fields(daemon):
         "video_mute": False, "audio_mute": None, "freeze": None, "signal": None,
         "lamps": [{"hours": 410, "lit": True}] * 2, "assumed": ["video_mute"], "target": {},
         "silent_since": None, "attention": [], "auto_off_at": None,
-        "lacks": [], "blind_to": ["signal"],
+        "lacks": [], "blind_to": ["signal"], "serial_number": None, "tags": {},
     }
     assert [each["id"] for each in started.get("projectors").json["projectors"]] == ["p"]
 

@@ -211,7 +211,7 @@ def test_the_database_of_0_2_0_opens_whole(daemon, tmp_path):
     newest, (*ended, pending) = answers["activity"][0]["id"], answers["operations"]
     assert started.get(f"activity?before={newest + 1}").json == {"activity": answers["activity"]}
     usage = started.get("usage?since=2026-12-25T00:00:00Z").json
-    assert (usage["usage"][0], usage.get("partial")) == (answers["usage"], None)
+    assert usage["usage"][0].items() >= answers["usage"].items() and "partial" not in usage
     assert [started.get(f"operations/{each['id']}").json for each in ended] == ended
     assert started.get(f"operations/{pending['id']}").json["values"] == pending["values"]
     assert started.get("schedules").json["schedules"][0]["last"] == answers["last_run"]

@@ -588,11 +588,23 @@ paths:
         - &since
           name: since
           in: query
-          description: A duration before now, or an RFC 3339 time.
+          description: A duration before now, an RFC 3339 time, or a date for the start of that local day.
           schema: {type: string}
           example: 24h
+        - &until
+          name: until
+          in: query
+          description: Like `since`, but a date includes that whole local day.
+          schema: {type: string}
+          example: "2026-12-18"
+        - name: kind
+          in: query
+          description: Only these kinds, with commas between them.
+          schema: {type: string}
+          example: lamp,replaced
         - name: limit
           in: query
+          description: Without it, a CSV has all the entries.
           schema: {type: integer, minimum: 1, maximum: 1000, default: 100}
         - name: before
           in: query
@@ -611,6 +623,11 @@ paths:
                 required: [activity]
                 properties:
                   activity: {type: array, items: {$ref: "#/components/schemas/Activity"}}
+                  until: &applied_until
+                    type: string
+                    format: date-time
+                    description: The first moment that is left out. Present only if `until` was given.
+                  kind: {type: string, description: The parameter as it was given.}
                   partial: &partial
                     type: boolean
                     description: Present if the disk could not be read, so that older data is missing.
@@ -620,10 +637,12 @@ paths:
     get:
       operationId: getUsage
       summary: How long projectors were on, and how often they started
-      description: Time when the daemon did not run, or did not know, is not counted.
+      description: |
+        Time when the daemon did not run, or did not know, is not counted. Without `since`, the
+        period is the 30 days before `until`. A removed projector has no name, lamp hours or tags.
       tags: [activity]
       x-role: read
-      parameters: [*of_projector, {<<: *since, schema: {type: string, default: 30d}}, *format]
+      parameters: [*of_projector, {<<: *since, schema: {type: string, default: 30d}}, *until, *format]
       responses:
         "200":
           description: The sums for each projector, and for each day.
@@ -645,6 +664,9 @@ paths:
                         projector: {type: string}
                         on_seconds: &sum {type: integer, format: int64, minimum: 0}
                         starts: *sum
+                        name: {type: string}
+                        lamp_hours: {type: integer, nullable: true, description: "Of its oldest lamp, now."}
+                        tags: &tags {type: object, additionalProperties: {type: string}}
                   days:
                     type: array
                     description: The same projectors together, by the daemon's local day, up to today.
@@ -656,6 +678,7 @@ paths:
                         date: {type: string, format: date}
                         on_seconds: *sum
                         starts: *sum
+                  until: *applied_until
                   partial: *partial
         <<: *named
 
@@ -1112,7 +1135,7 @@ components:
       required: [id, name, model, port, address, online, offline_reason, hint, power,
                  power_since, status, faults, input, source, video_mute, audio_mute, freeze, signal,
                  temperatures, lamps, assumed, lacks, blind_to, target, silent_since, attention,
-                 auto_off_at, updated_at]
+                 auto_off_at, serial_number, tags, updated_at]
       properties:
         id: {type: string}
         name: {type: string}
@@ -1171,6 +1194,8 @@ components:
           nullable: true
           description: The first status read that has gone unanswered since the last answer.
         lamp_limit: {type: integer, description: In hours. Present only where it is configured.}
+        serial_number: {type: string, nullable: true, description: Null while it is not known.}
+        tags: *tags
         maintenance: {type: string, description: The reason. Present only where it is configured.}
         attention:
           type: array
@@ -1356,7 +1381,7 @@ components:
         id: {type: integer, format: int64}
         at: *time
         projector: {type: string}
-        kind: {type: string, enum: [write, power, input, fault, contact, gap]}
+        kind: {type: string, enum: [write, power, input, fault, contact, gap, lamp, replaced]}
         sender: {type: string, nullable: true, description: Null if no client asked for it.}
         values: {type: object, description: "What was written, or the state's changed members."}
         state: {type: string, nullable: true, description: How a write ended.}

@@ -18,6 +18,8 @@
  * for input. */
 #define SLICE_PAUSE (MILLISECONDS(1) / 10)
 
+#define PIECE_TIME SECONDS(60)
+
 /* Reading a request */
 
 static void sliced_response_destroy(struct sliced_response *sliced)
@@ -26,6 +28,8 @@ static void sliced_response_destroy(struct sliced_response *sliced)
         if (sliced->sections[i])
             evbuffer_free(sliced->sections[i]);
     }
+    if (sliced)
+        json_decref(sliced->notes);
     free(sliced);
 }
 
@@ -46,6 +50,8 @@ void request_release(struct http_request *request)
         store_query_cancel(request->store_query);
     if (request->tested_webhook)
         webhook_abandon_test(request->tested_webhook);
+    json_decref(request->filter.projectors);
+    usage_report_destroy(request->usage);
     model_unref(request->model);
     json_decref(request->query);
     json_decref(request->visible_projectors);
@@ -55,6 +61,9 @@ void request_release(struct http_request *request)
     request->passthrough = NULL;
     request->stream = (struct response_stream){0};
     request->store_query = NULL;
+    request->filter = (struct store_filter){0};
+    request->usage = NULL;
+    request->on_piece_sent = NULL;
     request->tested_webhook = NULL;
     request->model = NULL;
     request->query = NULL;
@@ -223,12 +232,17 @@ void response_send_error(struct http_request *request, const struct error *error
                        json_pack("{so}", "error", error_to_json(error)));
 }
 
-void response_send_csv(struct http_request *request, const char *name)
+static void set_file_name(struct http_request *request, const char *name, const char *suffix)
 {
     char disposition[80] = "";
-    text_append(disposition, sizeof(disposition), "attachment; filename=\"%s.csv\"", name);
+    text_append(disposition, sizeof(disposition), "attachment; filename=\"%s%s\"", name, suffix);
     response_set_header(request, "Content-Disposition", disposition);
-    response_send(request, HTTP_OK, "text/csv; charset=utf-8");
+}
+
+void response_send_csv(struct http_request *request, const char *name)
+{
+    set_file_name(request, name, ".csv");
+    response_send(request, HTTP_OK, CSV_CONTENT_TYPE);
 }
 
 void response_start_stream(struct http_request *request, const char *content_type,
@@ -250,6 +264,48 @@ void response_end_stream(struct http_request *request)
     request_release(request);
     http_connection_start_sending(request->connection, evhttp);
     evhttp_send_reply_end(evhttp);
+}
+
+/* Downloads */
+
+bool response_start_download(struct http_request *request, const char *content_type,
+                             const char *file_name)
+{
+    set_file_name(request, file_name, "");
+    response_set_header(request, "X-Content-Type-Options", "nosniff");
+    response_start_stream(request, content_type, (struct response_stream){0});
+    bufferevent_disable(request->connection->buffer, EV_READ); /* as in response_send() */
+    if (evhttp_request_get_command(request->evhttp) != EVHTTP_REQ_HEAD)
+        return true;
+    response_end_stream(request);
+    return false;
+}
+
+/* evhttp calls this whenever its output has drained, which may be more than once for a piece. */
+static void on_output_drained(struct evhttp_connection *evhttp, void *data)
+{
+    struct http_request *request = data;
+    void (*next)(struct http_request *) = request->on_piece_sent;
+    if (!next)
+        return;
+    request->on_piece_sent = NULL;
+    http_connection_set_stage(request->connection, HTTP_STAGE_STREAMING);
+    next(request);
+}
+
+void response_send_piece(struct http_request *request, void (*next)(struct http_request *request))
+{
+    struct http_connection *connection = request->connection;
+    request->on_piece_sent = next;
+    connection->deadline = clock_now(request->http->clock) + PIECE_TIME;
+    timer_advance(&connection->timer, connection->deadline);
+    evhttp_send_reply_chunk_with_cb(request->evhttp, response_body(request), on_output_drained,
+                                    request);
+}
+
+void response_abort_download(struct http_request *request)
+{
+    http_connection_close_soon(request->connection);
 }
 
 /* Sliced responses */

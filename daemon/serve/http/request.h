@@ -17,6 +17,7 @@
 #include <event2/http.h>
 
 #define API_PREFIX "/api/v1"
+#define CSV_CONTENT_TYPE "text/csv; charset=utf-8"
 
 enum {
     SHORT_TEXT_MAX = 16 << 10, /* longer text goes into a buffer by reference, not as a copy */
@@ -81,12 +82,16 @@ struct http_request {
     const struct control *control; /* the control in that model whose read is being tested */
     struct response_stream stream;
     struct store_query *store_query;
+    struct store_filter filter; /* of the store's query; the request owns its list of projectors */
+    bool is_partial;            /* the store answered without its disk */
+    struct usage_report *usage;
+    void (*on_piece_sent)(struct http_request *request);
     struct webhook *tested_webhook;
     json_t *visible_projectors; /* the scope's projector ids, for the store's answer; NULL: all */
 };
 
-/* A connection normally cycles through IDLE, RECEIVING, perhaps WAITING, and SENDING. WAITING and
- * STREAMING have no deadline. */
+/* A connection normally cycles through IDLE, RECEIVING, perhaps WAITING, and SENDING. WAITING has
+ * no deadline, and STREAMING has one only while a piece of a download is unsent. */
 enum http_stage {
     HTTP_STAGE_NEW,       /* accepted, but evhttp's connection and the peer are not known yet */
     HTTP_STAGE_IDLE,      /* between requests */
@@ -94,7 +99,7 @@ enum http_stage {
     HTTP_STAGE_WAITING,   /* the response waits for a projector, the store or its next slice */
     HTTP_STAGE_THROTTLED, /* the token was wrong, and the 401 is delayed until the deadline */
     HTTP_STAGE_SENDING,   /* the whole response is in the output buffer */
-    HTTP_STAGE_STREAMING, /* server-sent events are being sent */
+    HTTP_STAGE_STREAMING, /* server-sent events or a download are being sent */
 };
 
 struct http_connection {
@@ -172,6 +177,21 @@ void response_start_stream(struct http_request *request, const char *content_typ
                            struct response_stream stream);
 void response_end_stream(struct http_request *request);
 
+/* Downloads
+ *
+ * A file that may be too large for memory is sent in pieces, and each piece is made only when the
+ * client has taken the one before. */
+
+/* Sends the headers. Returns false if that has ended the request, which was a HEAD. */
+bool response_start_download(struct http_request *request, const char *content_type,
+                             const char *file_name);
+/* Sends what has been added to response_body(), which must not be empty. Later, from the loop,
+ * `next` makes the next piece or calls response_end_stream(). A client that takes more than a
+ * minute for one piece is dropped. */
+void response_send_piece(struct http_request *request, void (*next)(struct http_request *request));
+/* Closes the connection in mid-download, which tells the client that the file is incomplete. */
+void response_abort_download(struct http_request *request);
+
 /* Sliced responses
  *
  * Building a response about a whole site in one go would block the loop long enough to make a held
@@ -187,6 +207,7 @@ struct sliced_response {
 
     /* These are for add_next to keep its place, and start as zero. */
     size_t position, inner_position, written_count;
+    json_t *notes;                                    /* belongs to the response */
     struct evbuffer *sections[RESPONSE_SECTIONS_MAX]; /* for a body that is not built in order */
 };
 

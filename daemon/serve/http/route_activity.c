@@ -5,14 +5,18 @@
 #include "base/csv.h"
 #include "base/text.h"
 #include "config/config.h"
+#include "control/site.h"
 
 #include <inttypes.h>
 #include <limits.h>
 #include <stdlib.h>
+#include <string.h>
+#include <time.h>
 
 enum {
     LIMIT_DEFAULT = 100,
     LIMIT_MAX = 1000,
+    CSV_PAGE = 250, /* the entries in one piece of a whole CSV; the loop formats them in one go */
 };
 
 #define USAGE_SINCE_DEFAULT DAYS(30)
@@ -25,17 +29,53 @@ static const char *option_or_empty(const struct http_request *request, const cha
     return text || !json_object_get(request->query, name) ? text : "";
 }
 
-static bool parse_since(const struct http_request *request, usec *since, struct error *error)
+/* Reads ?since= or ?until=, and leaves *wall alone if that is absent. A date stands for its local
+ * midnight, `days_later` days on. */
+static bool parse_time(const struct http_request *request, const char *name, long days_later,
+                       usec *wall, struct error *error)
 {
-    const char *text = option_or_empty(request, "since");
+    const char *text = option_or_empty(request, name);
     usec span;
-    if (text && text_to_duration(text, &span))
-        *since = wall_time() - span;
-    else if (text && !text_to_time(text, since))
+    long day;
+    if (!text)
+        return true;
+    tzset(); /* localtime_r does not notice by itself that the time zone has changed */
+    if (text_to_duration(text, &span))
+        *wall = wall_time() - span;
+    else if (schedule_parse_date(text, &day))
+        *wall = schedule_time_on(&(struct schedule_times){0}, day + days_later);
+    else if (!text_to_time(text, wall))
         return error_set(error, ERROR_BAD_REQUEST,
-                         "since takes a duration such as 24h or 30d, or a time such as "
-                         "2026-01-05T09:30:00Z");
+                         "%s takes a date such as 2026-01-05, a duration such as 24h or 30d, or a "
+                         "time such as 2026-01-05T09:30:00Z",
+                         name);
+    *wall = later(*wall, 1); /* to the store, 0 means that none was given */
     return true;
+}
+
+static bool parse_period(const struct http_request *request, struct store_filter *filter,
+                         struct error *error)
+{
+    return parse_time(request, "since", 0, &filter->since, error) &&
+           parse_time(request, "until", 1, &filter->until, error) &&
+           (!filter->until || filter->since < filter->until ||
+            error_set(error, ERROR_BAD_REQUEST, "until takes a time that is later than since"));
+}
+
+/* Reads ?kind=, which lists one kind or several with commas between them. */
+static bool parse_kinds(const struct http_request *request, unsigned *kinds, struct error *error)
+{
+    const char *text = option_or_empty(request, "kind");
+    char *copy = text ? xstrdup(text) : NULL, *rest = copy, names[128] = "";
+    int kind = 0;
+    while (rest && (kind = text_find(activity_kind_names, text_trim(strsep(&rest, ",")))) >= 0)
+        *kinds |= 1U << kind;
+    free(copy);
+    if (kind >= 0)
+        return true;
+    for (const char *const *name = activity_kind_names; *name; name++)
+        text_append(names, sizeof(names), "%s%s", names[0] ? ", " : "", *name);
+    return error_set(error, ERROR_BAD_REQUEST, "kind takes one or more of %s", names);
 }
 
 static bool parse_number(const struct http_request *request, const char *name, long max,
@@ -58,12 +98,11 @@ static bool match_projectors(const struct scope *scope, const char *pattern, jso
     }
     if (json_array_size(*ids) > 0)
         return true;
-    json_decref(*ids);
     return error_set(error, ERROR_NOT_FOUND, "the pattern \"%.64s\" matches no projector", pattern);
 }
 
 /* Resolves ?projector=, which may be a projector, a group or a pattern, and defaults to the token's
- * scope. *ids becomes a list that the caller owns, or NULL for all projectors. */
+ * scope. *ids becomes NULL for all projectors, or a list that the caller owns, also on failure. */
 static bool parse_projectors(const struct http_request *request, json_t **ids, struct error *error)
 {
     const char *id = option_or_empty(request, "projector");
@@ -80,131 +119,247 @@ static bool parse_projectors(const struct http_request *request, json_t **ids, s
     return !id || *ids;
 }
 
-/* JSON has a field to say that the disk could not be read. CSV has no place for that, so it gets a
+/* JSON has a member to say that the disk could not be read. CSV has no place for that, so it gets a
  * header. */
-static void mark_partial(struct http_request *request, const struct store_answer *answer)
+static void take_answer(struct http_request *request, const struct store_answer *answer)
 {
-    if (answer->partial)
+    request->store_query = NULL;
+    request->is_partial = answer->partial;
+    if (answer->partial && request_wants_csv(request))
         response_set_header(request, "X-Partial", "true");
 }
 
-static void send_activity_as_csv(struct http_request *request, const struct store_answer *answer)
+/* Returns the members that follow the lists in a JSON answer. The answer repeats `until` and `kind`
+ * because version 0.2.0 ignores them, and a client could not tell otherwise. */
+static json_t *closing_members(const struct http_request *request)
 {
-    mark_partial(request, answer);
-    csv_add_list(response_body(request), CSV_ACTIVITY, answer->activity);
-    response_send_csv(request, "activity");
+    usec until = request->filter.until;
+    return json_pack("{ss* ss* so*}", "until", until ? timestamp(until).text : NULL, "kind",
+                     request->filter.kinds ? request_option(request, "kind") : NULL, "partial",
+                     request->is_partial ? json_true() : NULL);
 }
 
-static void on_activity(void *data, const struct store_answer *answer)
+/* Activity */
+
+static void find_activity(struct http_request *request, store_query_callback *callback)
+{
+    request->store_query =
+        store_find_activity(request->http->store, &request->filter, callback, request);
+}
+
+static void on_page(void *data, const struct store_answer *answer)
+{
+    struct http_request *request = data;
+    take_answer(request, answer);
+    if (request_wants_csv(request)) {
+        csv_add_list(response_body(request), CSV_ACTIVITY, answer->activity);
+        response_send_csv(request, "activity");
+        return;
+    }
+    json_t *json = json_pack("{sO}", "activity", answer->activity);
+    json_object_update_new(json, closing_members(request));
+    response_send_json(request, HTTP_OK, json);
+}
+
+static void find_next_csv_page(struct http_request *request);
+
+/* Sends a page after whatever is in the body, and goes on with the entries before it. */
+static void send_csv_page(struct http_request *request, const json_t *entries)
+{
+    const json_t *entry;
+    size_t i;
+    json_array_foreach(entries, i, entry) {
+        csv_add_row(response_body(request), CSV_ACTIVITY, NULL, entry);
+        request->filter.before = later(1, json_integer_value(json_object_get(entry, "id")));
+    }
+    response_send_piece(request, json_array_size(entries) < CSV_PAGE ? response_end_stream
+                                                                     : find_next_csv_page);
+}
+
+static void on_later_csv_page(void *data, const struct store_answer *answer)
 {
     struct http_request *request = data;
     request->store_query = NULL;
-    if (request_wants_csv(request))
-        send_activity_as_csv(request, answer);
+    if (answer->partial && !request->is_partial)
+        response_abort_download(request); /* it is too late for X-Partial */
+    else if (json_array_size(answer->activity) == 0)
+        response_end_stream(request);
     else
-        response_send_json(request, HTTP_OK,
-                           json_pack("{sO so*}", "activity", answer->activity, "partial",
-                                     answer->partial ? json_true() : NULL));
+        send_csv_page(request, answer->activity);
+}
+
+static void find_next_csv_page(struct http_request *request)
+{
+    find_activity(request, on_later_csv_page);
+}
+
+static void on_first_csv_page(void *data, const struct store_answer *answer)
+{
+    struct http_request *request = data;
+    if (json_array_size(answer->activity) < CSV_PAGE) {
+        on_page(request, answer);
+        return;
+    }
+    take_answer(request, answer);
+    if (!response_start_download(request, CSV_CONTENT_TYPE, "activity.csv"))
+        return;
+    csv_add_heading(response_body(request), CSV_ACTIVITY, NULL);
+    send_csv_page(request, answer->activity);
 }
 
 bool get_activity(struct http_request *request, struct error *error)
 {
-    struct store_filter filter = {0};
-    long limit = LIMIT_DEFAULT, before = 0;
-    if (!request_check_json_or_csv(request, error) || !parse_since(request, &filter.since, error) ||
+    struct store_filter *filter = &request->filter;
+    long limit = 0, before = 0;
+    if (!request_check_json_or_csv(request, error) || !parse_period(request, filter, error) ||
+        !parse_kinds(request, &filter->kinds, error) ||
         !parse_number(request, "limit", LIMIT_MAX, &limit, error) ||
         !parse_number(request, "before", LONG_MAX, &before, error) ||
-        !parse_projectors(request, &filter.projectors, error))
+        !parse_projectors(request, &filter->projectors, error))
         return false;
-    filter.limit = (size_t)limit;
-    filter.before = before;
-    request->store_query = store_find_activity(request->http->store, &filter, on_activity, request);
-    json_decref(filter.projectors);
+    bool is_whole = !limit && request_wants_csv(request);
+    filter->limit = is_whole ? CSV_PAGE : limit ? (size_t)limit : LIMIT_DEFAULT;
+    filter->before = before;
+    find_activity(request, is_whole ? on_first_csv_page : on_page);
     return true;
 }
+
+/* Usage */
 
 static int64_t lamp_seconds(struct usage_total total)
 {
     return (total.lit + SECONDS(1) / 2) / SECONDS(1);
 }
 
-/* The totals are printed directly, because building ten thousand JSON objects would block the loop.
- * Ids and dates have no characters that need escaping. */
-static void add_total(struct evbuffer *body, size_t position, const char *key, const char *name,
-                      struct usage_total total)
+/* Takes over `row`, adds the total to it, and returns it. */
+static json_t *with_total(json_t *row, struct usage_total total)
 {
-    evbuffer_add_printf(body, "%s{\"%s\":\"%s\",\"on_seconds\":%" PRId64 ",\"starts\":%" PRId64 "}",
-                        position ? "," : "", key, name, lamp_seconds(total), total.starts);
+    json_object_set_new(row, "on_seconds", json_integer(lamp_seconds(total)));
+    json_object_set_new(row, "starts", json_integer(total.starts));
+    return row;
 }
 
-/* Lists the configured projectors in their order, and then those that have usage but have since
- * been removed. The caller frees the array, but not the ids. */
-static struct string_list list_usage_projectors(const struct config *config,
-                                                const struct usage_report *tally)
+/* Returns the present hours of the projector's oldest lamp, or NULL. */
+static json_t *lamp_hours_of(const struct projector *projector)
 {
-    struct string_list ids = {
-        xcalloc(config->projector_count + json_object_size(tally->places), sizeof(const char *))};
+    json_t *most = NULL, *hours;
+    size_t i;
+    json_array_foreach(state_value(&projector->state, projector->model->lamp_hours), i, hours) {
+        if (!most || json_integer_value(hours) > json_integer_value(most))
+            most = hours;
+    }
+    return most;
+}
+
+static bool is_in_report(const struct usage_report *report, const char *id)
+{
+    return !report->wanted || json_object_get(report->wanted, id);
+}
+
+/* Returns the next row, or NULL after the last. The configured projectors come in their order, and
+ * then those that have usage but have since been removed. */
+static json_t *next_usage_row(const struct http_request *request, struct sliced_response *sliced)
+{
+    const struct site *site = request->http->site;
+    const struct usage_report *report = request->usage;
+    while (sliced->position < site->config->projector_count) {
+        const struct projector *projector = site->projectors[sliced->position++];
+        const struct projector_config *config = projector->config;
+        if (!is_in_report(report, config->id))
+            continue;
+        json_t *row = with_total(json_pack("{ss}", "projector", config->id),
+                                 usage_report_total(report, config->id));
+        json_object_update_new(row, json_pack("{ss sO? sO}", "name", config->name, "lamp_hours",
+                                              lamp_hours_of(projector), "tags", config->tags));
+        return row;
+    }
+    const char *id = json_string_value(
+        json_array_get(json_object_get(sliced->notes, "removed"), sliced->inner_position++));
+    return id ? with_total(json_pack("{ss}", "projector", id), usage_report_total(report, id))
+              : NULL;
+}
+
+/* Notes the ids of the removed projectors, and the tags of the configured ones. Only the tags of
+ * the report's own projectors count, so that a token learns nothing of other rooms. */
+static json_t *make_usage_notes(const struct config *config, const struct usage_report *report)
+{
+    json_t *removed = json_array(), *tags = json_object(), *unused;
     const char *id;
-    json_t *unused;
-    for (size_t i = 0; i < config->projector_count; i++) {
-        id = config->projectors[i].id;
-        if (!tally->wanted || json_object_get(tally->wanted, id))
-            ids.at[ids.count++] = id;
-    }
-    json_object_foreach(tally->places, id, unused) {
+    json_object_foreach(report->places, id, unused) {
         if (!index_get(&config->projectors_by_id, id) && text_is_id(id))
-            ids.at[ids.count++] = id;
+            json_array_append_new(removed, json_string(id));
     }
-    return ids;
+    for (size_t i = 0; i < config->projector_count; i++) {
+        if (is_in_report(report, config->projectors[i].id))
+            json_object_update_missing(tags, config->projectors[i].tags);
+    }
+    return json_pack("{so so}", "removed", removed, "tags", tags);
 }
 
-static void send_usage_as_csv(struct http_request *request, const struct store_answer *answer,
-                              struct string_list ids)
+static bool add_next_usage_csv(struct http_request *request, struct sliced_response *sliced)
 {
-    json_t *rows = json_array();
-    for (size_t i = 0; i < ids.count; i++) {
-        struct usage_total total = usage_report_total(answer->usage, ids.at[i]);
-        json_array_append_new(rows, json_pack("{ss sI sI}", "projector", ids.at[i], "on_seconds",
-                                              (json_int_t)lamp_seconds(total), "starts",
-                                              (json_int_t)total.starts));
+    bool is_first = !sliced->notes;
+    if (is_first)
+        sliced->notes = make_usage_notes(request->http->site->config, request->usage);
+    json_t *tags = json_object_get(sliced->notes, "tags"), *row = next_usage_row(request, sliced);
+    if (is_first)
+        csv_add_heading(response_body(request), CSV_USAGE, tags);
+    if (!row) {
+        response_send_csv(request, "usage");
+        return false;
     }
-    mark_partial(request, answer);
-    csv_add_list(response_body(request), CSV_USAGE, rows);
-    json_decref(rows);
-    response_send_csv(request, "usage");
+    csv_add_row(response_body(request), CSV_USAGE, tags, row);
+    json_decref(row);
+    return true;
 }
 
-static void send_usage_as_json(struct http_request *request, const struct store_answer *answer,
-                               struct string_list ids)
+static bool add_next_usage_json(struct http_request *request, struct sliced_response *sliced)
 {
     struct evbuffer *body = response_body(request);
-    const struct usage_report *tally = answer->usage;
-    buffer_add_text(body, "{\"usage\":[");
-    for (size_t i = 0; i < ids.count; i++)
-        add_total(body, i, "projector", ids.at[i], usage_report_total(tally, ids.at[i]));
+    const struct usage_report *report = request->usage;
+    if (!sliced->notes) {
+        sliced->notes = make_usage_notes(request->http->site->config, report);
+        buffer_add_text(body, "{\"usage\":[");
+    }
+    json_t *row = next_usage_row(request, sliced);
+    if (row) {
+        buffer_add_text(body, sliced->written_count++ ? "," : "");
+        buffer_add_json(body, row);
+        return true;
+    }
     buffer_add_text(body, "],\"days\":[");
-    for (size_t i = 0; i < tally->day_count; i++)
-        add_total(body, i, "date", tally->days[i].date, tally->days[i].total);
-    buffer_add_text(body, answer->partial ? "],\"partial\":true}\n" : "]}\n");
-    response_send(request, HTTP_OK, "application/json");
+    for (size_t i = 0; i < report->day_count; i++) {
+        const struct usage_day *day = &report->days[i];
+        evbuffer_add_printf(body,
+                            "%s{\"date\":\"%s\",\"on_seconds\":%" PRId64 ",\"starts\":%" PRId64 "}",
+                            i ? "," : "", day->date, lamp_seconds(day->total), day->total.starts);
+    }
+    json_t *members = closing_members(request);
+    char *text = must(json_dumps(members, JSON_COMPACT | JSON_EMBED));
+    evbuffer_add_printf(body, "]%s%s", text[0] ? "," : "", text);
+    free(text);
+    json_decref(members);
+    return sliced_response_send_json(request, "}\n");
 }
 
 static void on_usage(void *data, const struct store_answer *answer)
 {
     struct http_request *request = data;
-    struct string_list ids = list_usage_projectors(request->http->site->config, answer->usage);
-    request->store_query = NULL;
-    (request_wants_csv(request) ? send_usage_as_csv : send_usage_as_json)(request, answer, ids);
-    free(ids.at);
+    take_answer(request, answer);
+    request->usage = usage_report_copy(answer->usage);
+    sliced_response_start(request,
+                          request_wants_csv(request) ? add_next_usage_csv : add_next_usage_json);
 }
 
 bool get_usage(struct http_request *request, struct error *error)
 {
-    struct store_filter filter = {.since = wall_time() - USAGE_SINCE_DEFAULT};
-    if (!request_check_json_or_csv(request, error) || !parse_since(request, &filter.since, error) ||
-        !parse_projectors(request, &filter.projectors, error))
+    struct store_filter *filter = &request->filter;
+    if (!request_check_json_or_csv(request, error) || !parse_period(request, filter, error) ||
+        !parse_projectors(request, &filter->projectors, error))
         return false;
-    request->store_query = store_find_usage(request->http->store, &filter, on_usage, request);
-    json_decref(filter.projectors);
+    if (!filter->since)
+        filter->since =
+            earlier(filter->until ? filter->until : NEVER, wall_time()) - USAGE_SINCE_DEFAULT;
+    request->store_query = store_find_usage(request->http->store, filter, on_usage, request);
     return true;
 }

@@ -81,6 +81,15 @@ static void write_info(struct series series, const json_t *state)
                       text_at(state, "port")));
 }
 
+/* A tag's name is the value of a label, because a label's own name cannot hold any text. */
+static void write_tags(struct series series, const json_t *state)
+{
+    const char *name;
+    json_t *value;
+    json_object_foreach(json_object_get(state, "tags"), name, value)
+        add_sample(series, "", 1, LABELS("tag", name, "value", json_string_value(value)));
+}
+
 static void write_online(struct series series, const json_t *state)
 {
     add_sample(series, "", json_is_true(json_object_get(state, "online")), NO_LABELS);
@@ -189,6 +198,7 @@ static const struct {
     void (*write)(struct series series, const json_t *state);
 } projector_families[] = {
     {{"projector_info", "gauge", "Name, model and port, as labels."}, write_info},
+    {{"projector_tag", "gauge", "Each configured tag, as labels."}, write_tags},
     {{"projector_online", "gauge", "Whether the projector answers."}, write_online},
     {{"projector_power", "gauge", "1 for the present power state."}, write_power},
     {{"projector_fault", "gauge", "1 for each fault that is reported."}, write_faults},

@@ -185,7 +185,7 @@ static bool add_next_csv_row(struct http_request *request, struct sliced_respons
         return false;
     }
     json_t *row = state_json_build(projector);
-    csv_add_row(response_body(request), CSV_PROJECTORS, row);
+    csv_add_row(response_body(request), CSV_PROJECTORS, NULL, row);
     json_decref(row);
     return true;
 }
@@ -205,7 +205,7 @@ bool get_projectors(struct http_request *request, struct error *error)
     if (!request_check_json_or_csv(request, error))
         return false;
     if (request_wants_csv(request))
-        csv_add_heading(response_body(request), CSV_PROJECTORS);
+        csv_add_heading(response_body(request), CSV_PROJECTORS, NULL);
     else
         buffer_add_text(response_body(request), "{\"projectors\":[");
     sliced_response_start(request, request_wants_csv(request) ? add_next_csv_row : add_next_state);
