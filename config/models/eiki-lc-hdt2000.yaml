@@ -1841,6 +1841,8 @@ controls:
     category: status
     description: The projector's serial number.
     get: CR SERIALNO
+    poll: lamps
+    once: true
     length: 8
     example: G1234567
   option_control_number:

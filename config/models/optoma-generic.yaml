@@ -84,4 +84,9 @@ controls:
     unit: h
     example: 120
   model_name: {get: 151 3, read_only_while_on: true, example: UHZ68LV}
-  serial_number: {get: 353 1, read_only_while_on: true, example: Q8EJ8300123}
+  serial_number:
+    get: 353 1
+    read_only_while_on: true
+    poll: lamps
+    once: true
+    example: Q8EJ8300123

@@ -126,5 +126,5 @@ controls:
     digits: 5
     reply_digits: [4, 5]
     unit: h
-  serial_number: {get: CR SERIALNO, example: G1234567}
+  serial_number: {get: CR SERIALNO, poll: lamps, once: true, example: G1234567}
   unlock: {set: "CF PJPINCODE {}", momentary: true, admin: true}

@@ -110,5 +110,7 @@ controls:
   serial_number:
     get: 07140005003400000C09
     read_only_while_on: true
+    poll: lamps
+    once: true
     notation: hex
     example: VS1830123

@@ -150,6 +150,7 @@ void config_destroy(struct config *config)
     }
     for (size_t i = 0; i < config->notify_count; i++)
         json_decref(config->notify[i].projectors);
+    json_decref(config->formerly);
     catalog_destroy(config->catalog);
     index_finish(&config->ports_by_id);
     index_finish(&config->projectors_by_id);

@@ -111,10 +111,11 @@ struct projector_config {
     int address; /* 0 if the projector has no address */
     struct input_label *labels;
     size_t label_count;
-    struct string_list inputs; /* the inputs shown to people; if empty, all of the model's */
-    long lamp_limit;           /* in hours; 0 for no limit */
-    const char *maintenance;   /* why it is kept out of notifications, or NULL */
-    json_t *tags;              /* texts by name, such as {"asset":"A-1742"}; never NULL */
+    struct string_list inputs;   /* the inputs shown to people; if empty, all of the model's */
+    long lamp_limit;             /* in hours; 0 for no limit */
+    const char *maintenance;     /* why it is kept out of notifications, or NULL */
+    json_t *tags;                /* texts by name, such as {"asset":"A-1742"}; never NULL */
+    struct string_list formerly; /* its former ids */
     struct auto_off_config auto_off;
     struct raw_config *raw;       /* or NULL */
     struct pjlink_config *pjlink; /* or NULL */
@@ -212,6 +213,7 @@ struct config {
     const char *models_dir;   /* or NULL */
     const char *state_dir;    /* or NULL */
     usec keep_activity;
+    json_t *formerly; /* maps each former id of a projector to its present id */
     struct notify_config *notify;
     size_t notify_count;
     const char *name; /* of this daemon in messages: mqtt.name, or else the short host name */

@@ -125,7 +125,7 @@ static json_t *projector_section(const struct projector_config *projector)
                             projector->poll[i] ? duration_to_json(projector->poll[i])
                                                : json_string("off"));
     return json_pack(
-        "{ss ss ss so* so so* so* so* so* so* so so ss* sO*}", "name", projector->name, "model",
+        "{ss ss ss so* so so* so* so* so* so* so so ss* sO* so*}", "name", projector->name, "model",
         projector->model->id, "port", projector->port->id, "address",
         projector->address ? json_integer(projector->address) : NULL, "input_labels",
         projector_config_labels_to_json(projector), "inputs",
@@ -134,7 +134,8 @@ static json_t *projector_section(const struct projector_config *projector)
         auto_off_section(&projector->auto_off), "raw", raw_section(projector->raw), "pjlink",
         pjlink_section(projector->pjlink), "timing", timing_to_json(&projector->timing), "poll",
         poll, "maintenance", projector->maintenance, "tags",
-        json_object_size(projector->tags) ? projector->tags : NULL);
+        json_object_size(projector->tags) ? projector->tags : NULL, "formerly",
+        projector->formerly.count ? string_list_to_json(projector->formerly) : NULL);
 }
 
 static json_t *group_section(const struct group_config *group)

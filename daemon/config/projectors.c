@@ -15,7 +15,7 @@ enum {
     TAG_NAME_MAX = 64,
 };
 
-/* ---- Labels, polls, inputs, lamp_limit and auto_off ---- */
+/* ---- Labels, polls, inputs, tags, formerly, lamp_limit and auto_off ---- */
 
 static void load_labels(struct loader *loader, const struct node *node,
                         struct projector_config *projector)
@@ -175,6 +175,31 @@ static json_t *load_tags(struct loader *loader, const struct node *node)
     return tags;
 }
 
+/* A former id may be the present id of another projector, as after a swap. */
+static void load_formerly(struct loader *loader, const struct node *node,
+                          struct projector_config *projector)
+{
+    struct nodes items = read_list(node);
+    projector->formerly = load_words(loader, node);
+    for (size_t i = 0; i < items.count && loader_can_continue(loader); i++) {
+        const char *id = projector->formerly.at[i];
+        const char *other = json_string_value(json_object_get(loader->config->formerly, id));
+        if (!text_is_id(id))
+            reader_fail(&loader->reader, &items.at[i],
+                        "\"formerly\" takes the ids that this projector has had, not \"%s\"", id);
+        else if (text_equal(id, projector->id))
+            reader_fail(&loader->reader, &items.at[i],
+                        "\"%s\" is this projector's present id; remove it from \"formerly\"", id);
+        else if (other && !text_equal(other, projector->id))
+            reader_fail(&loader->reader, &items.at[i],
+                        "\"%s\" and \"%s\" are both formerly \"%s\"; list it only for the "
+                        "projector that had it last",
+                        other, projector->id, id);
+        else
+            json_object_set_new(loader->config->formerly, id, json_string(projector->id));
+    }
+}
+
 /* Loads "lamp_limit", "auto_off" and "inputs". The labels and polls must be loaded already. */
 static void load_room_settings(struct loader *loader, const struct node *node,
                                struct projector_config *projector)
@@ -305,11 +330,13 @@ static void load_projector(struct loader *loader, const struct node *node,
 {
     struct reader *reader = &loader->reader;
     READ_KEYS(reader, node, "name", "model", "port", "address", "input_labels", "raw", "pjlink",
-              "timing", "poll", "inputs", "lamp_limit", "auto_off", "maintenance", "tags");
+              "timing", "poll", "inputs", "lamp_limit", "auto_off", "maintenance", "tags",
+              "formerly");
     projector->id = read_id(reader, node);
     projector->name = load_label(loader, node_find(node, "name"), projector->id);
     projector->maintenance = load_maintenance(loader, node_find(node, "maintenance"));
     projector->tags = load_tags(loader, node_get(node, "tags"));
+    load_formerly(loader, node_get(node, "formerly"), projector);
     projector->model = load_model(loader, read_required(reader, node, "model"));
     struct port_config *port = find_port(loader, read_required(reader, node, "port"));
     const struct node *address = node_get(node, "address");
@@ -334,6 +361,7 @@ void load_projectors(struct loader *loader, const struct node *node)
 {
     struct config *config = loader->config;
     struct nodes entries = read_map(&loader->reader, node);
+    config->formerly = json_object();
     config->projectors = loader_alloc(loader, entries.count, sizeof(*config->projectors));
     for (size_t i = 0; i < entries.count && loader_can_continue(loader); i++) {
         struct projector_config *projector = &config->projectors[config->projector_count++];

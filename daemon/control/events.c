@@ -48,6 +48,16 @@ static struct reported *reported_of(struct events *events, const struct projecto
     return reported;
 }
 
+void events_forget_projector(struct events *events, const char *id)
+{
+    struct reported *reported = index_get(&events->reported, id);
+    if (!reported)
+        return;
+    json_decref(reported->input);
+    free(reported);
+    index_remove(&events->reported, id);
+}
+
 /* Forgets the projectors whose ids are not in `kept`. */
 static void forget_projectors(struct events *events, const struct index *kept)
 {
@@ -55,12 +65,8 @@ static void forget_projectors(struct events *events, const struct index *kept)
     json_t *unused;
     void *next;
     json_object_foreach_safe(events->reported.table, next, id, unused) {
-        struct reported *reported = index_get(&events->reported, id);
-        if (index_get(kept, id))
-            continue;
-        json_decref(reported->input);
-        free(reported);
-        index_remove(&events->reported, id);
+        if (!index_get(kept, id))
+            events_forget_projector(events, id);
     }
 }
 

@@ -103,6 +103,8 @@ void events_post_operation(struct events *events, struct operation *operation,
 /* Delivers EVENT_RECONFIGURED at once, because subscribers point into the old configuration.
  * Forgets the projectors whose ids are not among those given. */
 void events_note_reload(struct events *events, const struct index *projector_ids);
+/* Forgets what was last reported under this id, so that its next readings count as no change. */
+void events_forget_projector(struct events *events, const char *id);
 
 /* What the next run must know so that it reports nothing twice. The caller owns the record. */
 json_t *events_serialize(struct events *events, const struct projector *projector);

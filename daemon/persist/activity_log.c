@@ -2,6 +2,7 @@
 
 #include "base/log.h"
 #include "model/value.h"
+#include "persist/inventory.h"
 
 #include <ctype.h>
 #include <stdlib.h>
@@ -13,6 +14,7 @@ enum {
 struct activity_log {
     struct site *site;
     struct store *store;
+    struct inventory *inventory;
     struct subscriber subscriber;
 };
 
@@ -152,12 +154,13 @@ static void on_event(void *data, const struct site_event *event)
     default:
         break;
     }
+    inventory_note_event(log->inventory, event);
 }
 
 struct activity_log *activity_log_create(struct site *site, struct store *store)
 {
     struct activity_log *log = xcalloc(1, sizeof(*log));
-    *log = (struct activity_log){site, store};
+    *log = (struct activity_log){site, store, inventory_create(site, store)};
     events_subscribe(&site->events, &log->subscriber, on_event, log);
     return log;
 }
@@ -167,5 +170,6 @@ void activity_log_destroy(struct activity_log *log)
     if (!log)
         return;
     events_unsubscribe(&log->subscriber);
+    inventory_destroy(log->inventory);
     free(log);
 }

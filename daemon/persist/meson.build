@@ -1,4 +1,5 @@
 core_sources += files(
   'activity_log.c',
+  'inventory.c',
   'restart_state.c',
 )

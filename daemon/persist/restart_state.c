@@ -280,10 +280,13 @@ static void note_unsaved(const struct restart_state *restart, struct operation *
         operation->parent->batch = operation->batch;
 }
 
-/* A projector's id on another port or address stands for another unit, as at a reload. */
+/* A projector's id on another port or address stands for another unit, as at a reload. So may
+ * an id with other former ids, if two projectors have swapped ids along with their ports. */
 static json_t *port_and_address_of(const struct projector *projector)
 {
-    return json_pack("[si]", projector->config->port->id, projector->config->address);
+    const struct projector_config *config = projector->config;
+    return json_pack("[sio*]", config->port->id, config->address,
+                     config->formerly.count ? string_list_to_json(config->formerly) : NULL);
 }
 
 static void save_projector(const struct restart_state *restart, const struct projector *projector)

@@ -50,13 +50,14 @@ static json_t *parse_or_null(const char *text)
     return text ? json_loads(text, 0, NULL) : NULL;
 }
 
-json_t *activity_row_to_json(const struct activity_row *entry)
+json_t *activity_row_to_json(const struct activity_row *entry, const json_t *renames)
 {
+    const char *projector = renames_present_id(renames, entry->projector, entry->at);
     bool folded = entry->count > 1;
     return json_pack("{sI ss ss ss ss? so ss? ss* so* so* ss* ss*}", "id", (json_int_t)entry->id,
-                     "at", timestamp(entry->at).text, "projector", entry->projector, "kind",
-                     entry->kind, "sender", entry->sender, "values", parse_or_null(entry->values),
-                     "state", entry->state, "operation", entry->operation, "error",
+                     "at", timestamp(entry->at).text, "projector", projector, "kind", entry->kind,
+                     "sender", entry->sender, "values", parse_or_null(entry->values), "state",
+                     entry->state, "operation", entry->operation, "error",
                      parse_or_null(entry->error), "count",
                      folded ? json_integer(entry->count) : NULL, "last_at",
                      folded ? timestamp(entry->last_at).text : NULL, "gap_since",
@@ -258,7 +259,8 @@ static size_t select_pending(const struct recent_activity *recent,
         const struct activity_row *entry = (const struct activity_row *)row;
         if (entry->id < filter->before && entry->last_at >= filter->since &&
             entry->at < filter->until && store_filter_has_kind(filter, entry->kind) &&
-            (!wanted || json_object_get(wanted, entry->projector)))
+            (!wanted || json_object_get(wanted, renames_present_id(filter->renames,
+                                                                   entry->projector, entry->at))))
             insert_by_id(newest, &count, filter->limit, entry);
     }
     json_decref(wanted);
@@ -278,7 +280,8 @@ json_t *recent_activity_page(const struct recent_activity *recent,
         if (next_pending < count && newest[next_pending]->id >= saved_id) {
             /* An entry that was repeated after being saved is in both lists; skip the old copy. */
             next_saved += newest[next_pending]->id == saved_id;
-            json_array_append_new(page, activity_row_to_json(newest[next_pending++]));
+            json_array_append_new(page,
+                                  activity_row_to_json(newest[next_pending++], filter->renames));
         } else {
             json_array_append(page, saved);
             next_saved++;

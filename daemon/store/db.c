@@ -86,6 +86,7 @@ struct db {
     int folder_fd;       /* locked with flock against other daemons; or -1 */
     sqlite3 *connection; /* NULL while the file is closed */
     struct statement *statements;
+    json_t *wanted, *renames; /* for is_wanted, while a query of the activity runs */
 
     /* What db_take_status will report. */
     int failure; /* SQLite's primary result code, FAILURE_FOREIGN, or 0 */
@@ -313,6 +314,16 @@ static void read_previous_run(struct db *db, struct previous_run *previous)
                             json_string_nocheck(column_text_or_empty(row, 1)));
 }
 
+/* The SQL function is_wanted(projector, at) says whether a row now belongs to a projector that the
+ * query asks for. */
+static void sql_is_wanted(sqlite3_context *context, int count, sqlite3_value **arguments)
+{
+    const struct db *db = sqlite3_user_data(context);
+    const char *id = renames_present_id(db->renames, (const char *)sqlite3_value_text(arguments[0]),
+                                        sqlite3_value_int64(arguments[1]));
+    sqlite3_result_int(context, json_object_get(db->wanted, id) != NULL);
+}
+
 /* The locking mode is exclusive so that the write-ahead log needs no memory-mapped index. On a
  * failing disk, access to a mapped file raises SIGBUS. */
 static void open_file(struct db *db, struct previous_run *previous)
@@ -332,6 +343,9 @@ static void open_file(struct db *db, struct previous_run *previous)
                    "PRAGMA cache_size = -512; PRAGMA temp_store = MEMORY;"
                    "PRAGMA secure_delete = ON");
     sql_script(db, schema);
+    if (!db->failure)
+        sql_check(db, sqlite3_create_function(db->connection, "is_wanted", 2, SQLITE_UTF8, db,
+                                              sql_is_wanted, NULL, NULL));
     if (version == 0)
         sql_script(db, "PRAGMA user_version = 1");
     read_previous_run(db, previous);
@@ -603,7 +617,7 @@ void db_prune(struct db *db, struct prune_round *prune)
 
 /* Reading */
 
-static json_t *read_entry(sqlite3_stmt *row)
+static json_t *read_entry(sqlite3_stmt *row, const json_t *renames)
 {
     return activity_row_to_json(&(struct activity_row){.id = column_number(row, 0),
                                                        .at = column_number(row, 1),
@@ -616,7 +630,8 @@ static json_t *read_entry(sqlite3_stmt *row)
                                                        .state = column_text(row, 8),
                                                        .operation = column_text(row, 9),
                                                        .error = column_text(row, 10),
-                                                       .gap_since = column_number(row, 11)});
+                                                       .gap_since = column_number(row, 11)},
+                                renames);
 }
 
 #define SELECT_ENTRIES                                                                             \
@@ -631,8 +646,8 @@ static json_t *read_activity(struct db *db, const struct store_filter *filter)
     static const char all_projectors[] = SELECT_ENTRIES PAGE_CONDITION;
     static const char listed_projectors[] =
         SELECT_ENTRIES "id IN (SELECT id FROM activity INDEXED BY activity_by_projector"
-                       "  WHERE projector IN (SELECT value FROM json_each(?7)) AND " PAGE_CONDITION
-                       ") ORDER BY id DESC";
+                       "  WHERE projector IN (SELECT value FROM json_each(?7))"
+                       "  AND is_wanted(projector, at) AND " PAGE_CONDITION ") ORDER BY id DESC";
     int64_t first = SQL_RUN(db, "SELECT ifnull(min(first_id), ?) FROM hours WHERE hour >= ?", "ii",
                             filter->before, filter->since / HOURS(1));
     int64_t before = filter->before;
@@ -645,7 +660,10 @@ static json_t *read_activity(struct db *db, const struct store_filter *filter)
         if (store_filter_has_kind(filter, *kind))
             text_append(kinds, sizeof(kinds), " %s ", *kind);
     }
-    char *ids = filter->projectors ? row_encode_json(filter->projectors) : NULL;
+    db->wanted = store_filter_id_set(filter);
+    db->renames = filter->renames;
+    json_t *recorded = db->wanted ? renames_list_recorded_ids(filter->renames, db->wanted) : NULL;
+    char *ids = recorded ? row_encode_json(recorded) : NULL;
     json_t *page = json_array();
     /* Damaged rows are left out. Others are read in their place, because a short page tells the
      * client that it has reached the end. */
@@ -654,12 +672,15 @@ static json_t *read_activity(struct db *db, const struct store_filter *filter)
                                      ids ? "iiiitit" : "iiiiti", first, before, filter->since,
                                      filter->until, filter->kinds ? kinds : NULL, missing, ids);
         for (; sql_next(db, row); missing--) {
-            json_array_append_new(page, read_entry(row));
+            json_array_append_new(page, read_entry(row, filter->renames));
             before = earlier(before - 1, column_number(row, 0));
         }
         missing = missing > 0 ? 0 : (int64_t)(filter->limit - json_array_size(page));
     }
     free(ids);
+    json_decref(recorded);
+    json_decref(db->wanted);
+    db->wanted = db->renames = NULL;
     return page;
 }
 

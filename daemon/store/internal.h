@@ -84,7 +84,7 @@ struct activity_row {
 };
 
 /* Returns the entry as the API shows it, for the caller to own; or NULL if the row is damaged. */
-json_t *activity_row_to_json(const struct activity_row *entry);
+json_t *activity_row_to_json(const struct activity_row *entry, const json_t *renames);
 
 struct recent_activity {
     struct pending_rows pending;
@@ -149,6 +149,14 @@ struct usage_report *usage_report_create(const struct store_filter *filter, usec
 void usage_report_add(struct usage_report *report, const char *projector, usec ended, usec length,
                       bool started);
 
+/* Renames (renames.c). `renames` is store.renames, and may be NULL. */
+
+/* Returns today's id of the projector that had `id` at this time of day. */
+const char *renames_present_id(const json_t *renames, const char *id, usec time);
+/* Lists the ids under which the projectors in the keys of `wanted` may have rows, some of them
+ * perhaps twice. The caller owns the list. */
+json_t *renames_list_recorded_ids(json_t *renames, json_t *wanted);
+
 /* The store and its batches (store.c) */
 
 struct store {
@@ -163,6 +171,7 @@ struct store {
     struct usage_meter usage;
     struct pending_rows outcomes;
     struct key_values values;
+    json_t *renames; /* is replaced and never changed, so the disk thread may share it */
 
     uint64_t batches_taken, batches_saved; /* the number of the last batch of each sort */
     LIST_HEAD(, store_subscriber) subscribers;

@@ -1,5 +1,6 @@
 core_sources += files(
   'activity.c',
+  'renames.c',
   'store.c',
   'usage.c',
 )

@@ -5,6 +5,7 @@
  *     store.c      the public calls, pending rows, values by key, batches and queries
  *     activity.c   activity entries, and the folding of repeats
  *     usage.c      lamp time, and its totals by projector and day
+ *     renames.c    works out whose history a row is after projectors were renamed
  *     writer.c     decides when to open, write, read and prune, and logs the disk's trouble
  *     db.c         the file, its schema and all SQL
  *     boot_time.c  works out how long the daemon was down
@@ -286,6 +287,7 @@ void store_destroy(struct store *store)
     usage_meter_finish(&store->usage);
     key_values_finish(&store->values);
     pending_rows_finish(&store->outcomes);
+    json_decref(store->renames);
     free(store->folder);
     free(store);
 }
@@ -495,6 +497,7 @@ struct query_params query_params_copy(const struct query_params *params)
 {
     struct query_params copy = *params;
     copy.filter.projectors = json_deep_copy(params->filter.projectors);
+    json_incref(copy.filter.renames);
     copy.id = params->id ? xstrdup(params->id) : NULL;
     return copy;
 }
@@ -502,6 +505,7 @@ struct query_params query_params_copy(const struct query_params *params)
 void query_params_finish(struct query_params *params)
 {
     json_decref(params->filter.projectors);
+    json_decref(params->filter.renames);
     free(params->id);
 }
 
@@ -591,6 +595,7 @@ static struct store_query *query_start(struct store *store, enum query_kind kind
         redate_pending_rows(store);
     if (filter)
         params.filter = *filter;
+    params.filter.renames = store->renames;
     /* Expired rows are hidden at once, although pruning deletes them only gradually. */
     usec keep = kind == QUERY_USAGE ? store->keep_usage : store->keep_activity;
     params.filter.since = later(params.filter.since, later(0, params.wall - keep));

@@ -120,8 +120,9 @@ struct usage_day {
 
 /* Usage added up by projector and by local day. */
 struct usage_report {
-    json_t *wanted; /* the filter's projector ids as the keys of an object, or NULL for all */
-    json_t *places; /* maps the id of each projector that has usage to its index in `totals` */
+    json_t *wanted;  /* the filter's projector ids as the keys of an object, or NULL for all */
+    json_t *places;  /* maps the id of each projector that has usage to its index in `totals` */
+    json_t *renames; /* the filter's */
     struct usage_total *totals;
     usec since, until;      /* the filter's, cut to what is retained */
     struct usage_day *days; /* from `since` to `until` or today, whichever is earlier */
@@ -159,6 +160,15 @@ usec store_last_seen(const struct store *store);
 /* Saves how an operation ended, as JSON text. The file retains the newest 10 MB of outcomes. */
 void store_save_outcome(struct store *store, const char *id, const char *outcome);
 
+/* Renames */
+
+/* Makes queries give each renamed projector the activity and usage of its former ids. `formerly`
+ * maps former ids to present ids, and `projectors` has all present ids. Call this at the start, at
+ * STORE_LOADED and after each reload. Returns an object that the caller owns: it maps the former id
+ * of each new rename to the present id, and both ids of each undone rename to null. */
+json_t *store_rename(struct store *store, json_t *formerly, const struct index *projectors,
+                     bool is_reload);
+
 /* Queries */
 
 struct store_filter {
@@ -168,6 +178,7 @@ struct store_filter {
     unsigned kinds;     /* a bit for each enum activity_kind; 0 for all */
     int64_t before;     /* only entries with a lower id; 0 to start from the newest */
     size_t limit;       /* the most entries to return */
+    json_t *renames;    /* the store sets this */
 };
 
 /* Of the first three members, only the member that was asked for is set. */

@@ -163,6 +163,7 @@ struct usage_report *usage_report_create(const struct store_filter *filter, usec
     struct usage_report *report = xcalloc(1, sizeof(*report));
     *report = (struct usage_report){.wanted = store_filter_id_set(filter),
                                     .places = json_object(),
+                                    .renames = json_incref(filter->renames),
                                     .since = filter->since,
                                     .until = filter->until};
     /* A report that begins in the future has that one day. */
@@ -188,6 +189,7 @@ struct usage_report *usage_report_copy(const struct usage_report *report)
     struct usage_report *copy = xmemdup(report, sizeof(*report));
     json_incref(copy->wanted);
     json_incref(copy->places);
+    json_incref(copy->renames);
     copy->totals =
         copy_array(report->totals, json_object_size(report->places), sizeof(*copy->totals));
     copy->days = copy_array(report->days, report->day_count, sizeof(*copy->days));
@@ -200,6 +202,7 @@ void usage_report_destroy(struct usage_report *report)
         return;
     json_decref(report->wanted);
     json_decref(report->places);
+    json_decref(report->renames);
     free(report->totals);
     free(report->days);
     free(report);
@@ -236,6 +239,7 @@ void usage_report_add(struct usage_report *report, const char *projector, usec e
                       bool started)
 {
     usec from = later(ended - length, report->since);
+    projector = renames_present_id(report->renames, projector, ended);
     if (ended < report->since || from >= report->until ||
         (report->wanted && !json_object_get(report->wanted, projector)))
         return;

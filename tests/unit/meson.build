@@ -43,6 +43,7 @@ if sqlite.found()
   if have_ical and libcurl.found()
     test('calendars', executable('test_calendars', 'test_calendars.c', dependencies: [box, feed]), timeout: 300)
   endif
+  test('inventory', executable('test_inventory', 'test_inventory.c', dependencies: box), timeout: 300)
 endif
 
 test(

@@ -167,6 +167,102 @@ static void assert_values(const char *kind, const char *expected)
     json_decref(values);
 }
 
+/* Configures projectors as in "b<a c", where b was formerly a. Then each of them records the next
+ * number, and has its lamp on for as many seconds. */
+static void configure_and_use(const char *text, int *number)
+{
+    json_t *formerly = json_object(), *unused;
+    struct index projectors = {0};
+    char *copy = xstrdup(text), *rest = copy;
+    const char *id;
+    for (char *word; (word = strsep(&rest, " "));) {
+        id = strsep(&word, "<");
+        index_put(&projectors, id, copy);
+        while (word)
+            json_object_set_new(formerly, strsep(&word, ","), json_string(id));
+    }
+    json_decref(store_rename(store, formerly, &projectors, true));
+    advance(SECONDS(1));
+    json_object_foreach(projectors.table, id, unused) {
+        record_number(id, ++*number);
+        store_set_lamp(store, id, STORE_LAMP_ON);
+        advance(SECONDS(*number));
+        store_set_lamp(store, id, STORE_LAMP_UNKNOWN);
+    }
+    index_finish(&projectors);
+    json_decref(formerly);
+    free(copy);
+}
+
+/* Returns the numbers that now belong to a projector, oldest first, after checking that its usage
+ * and the unfiltered log agree with them. */
+static const char *numbers_of(const char *id, usec since)
+{
+    static char numbers[64];
+    struct store_filter filter = {json_pack("[s]", id), since};
+    json_t *own = json_incref(find(filter)), *entry;
+    json_int_t sum = 0;
+    size_t i, count = 0;
+    numbers[0] = '\0';
+    for (i = json_array_size(own); i-- > 0;) {
+        json_int_t number = json_integer_value(
+            json_object_get(json_object_get(json_array_get(own, i), "values"), "n"));
+        text_append(numbers, sizeof(numbers), "%d", (int)number);
+        sum += number;
+    }
+    const json_t *all = find((struct store_filter){.since = since});
+    json_array_foreach(all, i, entry) {
+        if (text_equal(json_string_value(json_object_get(entry, "projector")), id))
+            assert_true(json_equal(entry, json_array_get(own, count++)));
+    }
+    assert_int_equal(count, json_array_size(own));
+    const json_t *used = await(store_find_usage(store, &filter, on_answer, NULL));
+    assert_int_equal(json_integer_value(json_array_get(json_object_get(used, id), 0)), sum);
+    json_decref(filter.projectors);
+    json_decref(own);
+    return numbers;
+}
+
+static void history_follows_a_projector_through_its_renames(void **state)
+{
+    static const struct {
+        const char *what, *configurations[5], *histories;
+    } cases[] = {
+        {"a rename", {"a", "b<a", "b<a"}, "a: b:123 c: d:"},
+        {"a rename that is declared late", {"a", "b", "b<a"}, "a: b:123 c: d:"},
+        {"a chain that lists every id", {"a", "b<a", "c<a,b"}, "a: b: c:123 d:"},
+        {"a chain that lists the last id", {"a", "b<a", "c<b", "c<b"}, "a: b: c:1234 d:"},
+        {"going back", {"a", "b<a", "a<b", "a<b"}, "a:1234 b: c: d:"},
+        {"going back and forth", {"a", "b<a", "a<b", "b<a a"}, "a:5 b:1234 c: d:"},
+        {"the old configuration", {"a", "b<a", "a"}, "a:13 b:2 c: d:"},
+        {"an id that is used again", {"a", "b<a a", "b<a a"}, "a:35 b:124 c: d:"},
+        {"a swap", {"a b", "b<a a<b", "b<a a<b"}, "a:246 b:135 c: d:"},
+        {"a swap, and then a rename",
+         {"a b", "b<a a<b", "c<a,b a", "c<b a"},
+         "a:2468 b: c:1357 d:"},
+        {"renumbering twice", {"a b", "b<a c<b", "c<b d<c", "c<b d<c"}, "a: b: c:1357 d:2468"},
+        {"a mistake that is removed", {"a b", "a b<a", "a b"}, "a:135 b:246 c: d:"},
+        {"a mistake that is corrected", {"a", "b<a c", "b c<a"}, "a: b:24 c:135 d:"},
+        {"a start without the swapped pair",
+         {"a b", "b<a a<b", "c", "b<a a<b"},
+         "a:247 b:136 c:5 d:"},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        char histories[64] = "";
+        int number = 0;
+        store_set_value(store, "renames", "projectors", NULL);
+        advance(SECONDS(1));
+        usec since = wall();
+        for (const char *const *each = cases[i].configurations; *each; each++)
+            configure_and_use(*each, &number);
+        for (char id[] = "a"; id[0] <= 'd'; id[0]++)
+            text_append(histories, sizeof(histories), "%s%s:%s", histories[0] ? " " : "", id,
+                        numbers_of(id, since));
+        if (!text_equal(histories, cases[i].histories))
+            fail_msg("after %s: \"%s\", not \"%s\"", cases[i].what, histories, cases[i].histories);
+    }
+}
+
 static int start(const char *with_folder)
 {
     virtual_clock_init(&clock_);
@@ -650,6 +746,7 @@ int main(void)
         IN_BOTH(usage_counts_only_what_was_known)
         IN_BOTH(usage_is_split_at_local_midnight_also_when_summer_time_changes)
         IN_BOTH(jumps_of_the_clock_neither_add_nor_take_usage)
+        IN_BOTH(history_follows_a_projector_through_its_renames)
         IN_BOTH(a_cancelled_query_is_never_answered)
         IN_MEMORY(memory_alone_keeps_the_newest)
         ON_DISK(all_that_is_a_quarter_second_old_survives_a_crash)

@@ -1,0 +1,15 @@
+/* The inventory remembers which unit each projector id stands for: its model, its serial number and
+ * its lamp hours. When they show a new lamp or another unit, it adds `lamp` or `replaced` to the
+ * activity log. It also tells the store which projectors have been renamed. */
+#pragma once
+
+#include "control/site.h"
+#include "store/store.h"
+
+struct inventory;
+
+/* The site and the store must outlive the inventory. */
+struct inventory *inventory_create(struct site *site, struct store *store);
+void inventory_destroy(struct inventory *inventory);
+/* Call for every event. For a reload, call after store_forget_projectors_except. */
+void inventory_note_event(struct inventory *inventory, const struct site_event *event);
