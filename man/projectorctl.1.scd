@@ -103,6 +103,11 @@ status.
 	Shows how many hours each projector was on, and how often it started. The
 	CSV also has its name, its present lamp hours and its tags.
 
+*database* [_file_]
+	Saves a consistent copy of the daemon's database while it runs, to _file_ or
+	to standard output. _file_ is replaced only by a whole copy, and only its
+	owner can read it. Needs the admin role, and a token with no *projectors*.
+
 *notify* [_target_]
 	Shows the last result and the backlog of each target of notifications. With a
 	_target_, sends it a test message, which needs the admin role. The exit status

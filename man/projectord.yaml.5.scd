@@ -238,6 +238,11 @@ is refused unless it has *allow*, or a token or password.
 	Up to 32 texts by name, such as *{asset: A-1742, floor: 1}*. They appear in
 	its state, in the metrics, and as columns of the usage CSV.
 
+*formerly* _ids_
+	The ids that this projector had before. It gets the activity and usage that
+	were recorded under them, for as long as the key stays. Only one projector
+	may list an id.
+
 *maintenance* _text_
 	Why the projector is out of service, in up to 100 bytes. Its troubles are then
 	kept out of notifications, and its state shows the text.

@@ -136,6 +136,11 @@ struct transfer {
     event_handler *handler;
     void *data;
     char event_name[32];
+
+    /* These fields are used only for a download. */
+    const char *content_type;
+    FILE *out;
+    bool is_downloading; /* the response is the file, and not an error */
 };
 
 static bool load_token(struct client *client, const struct client_settings *settings)
@@ -254,12 +259,32 @@ static bool is_streaming(const struct transfer *transfer)
     return transfer->handler && transfer->status == HTTP_OK;
 }
 
+/* Moves what has arrived to the file, if the response is the one that was asked for. */
+static void write_download(struct transfer *transfer, struct evhttp_request *request)
+{
+    const char *type =
+        evhttp_find_header(evhttp_request_get_input_headers(request), "Content-Type");
+    size_t size = evbuffer_get_length(transfer->answer);
+    transfer->is_downloading =
+        transfer->status == HTTP_OK && text_equal(type, transfer->content_type);
+    if (!transfer->is_downloading || size == 0)
+        return;
+    if (fwrite(evbuffer_pullup(transfer->answer, -1), 1, size, transfer->out) != size) {
+        failure_set(transfer->client->failure, EXIT_UNEXPECTED, "cannot write the copy: %s",
+                    strerror(errno));
+        transfer_end(transfer, TRANSFER_STOPPED);
+    }
+    evbuffer_drain(transfer->answer, size);
+}
+
 static void on_chunk(struct evhttp_request *request, void *data)
 {
     struct transfer *transfer = data;
     char *line;
     transfer->status = evhttp_request_get_response_code(request);
     evbuffer_add_buffer(transfer->answer, evhttp_request_get_input_buffer(request));
+    if (transfer->out)
+        write_download(transfer, request);
     while (is_streaming(transfer) && transfer->state == TRANSFER_WAITING &&
            (line = evbuffer_readln(transfer->answer, NULL, EVBUFFER_EOL_CRLF))) {
         if (!parse_stream_line(transfer, line))
@@ -398,7 +423,9 @@ static json_t *transfer_run(struct transfer *transfer, struct path path, const j
         return NULL;
     transfer->answer = must(evbuffer_new());
     transfer_send_and_wait(transfer, path, body);
-    if (transfer->state == TRANSFER_ANSWERED && !transfer->event_name[0])
+    if (transfer->state == TRANSFER_ANSWERED && transfer->is_downloading)
+        answer = json_true();
+    else if (transfer->state == TRANSFER_ANSWERED && !transfer->event_name[0])
         answer = parse_answer(transfer, expected);
     else if (transfer->state != TRANSFER_STOPPED)
         fail_unanswered(transfer);
@@ -418,6 +445,13 @@ json_t *client_post(struct client *client, struct path path, json_t *body, const
     json_t *answer = transfer_run(&transfer, path, body, expected);
     json_decref(body);
     return answer;
+}
+
+bool client_download(struct client *client, struct path path, const char *content_type, FILE *out)
+{
+    struct transfer transfer = {client, EVHTTP_REQ_GET, client->timeout,
+                                .content_type = content_type, .out = out};
+    return json_is_true(transfer_run(&transfer, path, NULL, NULL));
 }
 
 void client_stream_events(struct client *client, struct path path, event_handler *handler,

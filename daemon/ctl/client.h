@@ -7,6 +7,8 @@
 #include "base/net.h"
 #include "ctl/failure.h"
 
+#include <stdio.h>
+
 /* The parsed URL of a daemon. */
 struct server {
     bool secure;
@@ -59,6 +61,10 @@ struct path path_format(const char *pattern, ...);
 json_t *client_get(struct client *client, struct path path, const char *expected);
 /* Like client_get, but posts `body` and takes over the caller's reference to it. */
 json_t *client_post(struct client *client, struct path path, json_t *body, const char *expected);
+
+/* Writes a response of this content type to `out` as it arrives. On failure, `out` may have got a
+ * part of it. */
+bool client_download(struct client *client, struct path path, const char *content_type, FILE *out);
 
 /* Receives one server-sent event, which is valid only during the call. Returns false to stop the
  * stream; a handler that stops because of an error sets the failure first. */

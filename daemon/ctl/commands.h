@@ -37,6 +37,9 @@ command_handler run_backup, run_restore, run_diff;
 /* activity.c */
 command_handler run_log, run_usage, run_watch;
 
+/* database.c */
+command_handler run_database;
+
 /* notify.c */
 command_handler run_notify;
 

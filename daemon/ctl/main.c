@@ -38,6 +38,7 @@ static const struct command {
     {"log", "[ID]", "show who did what, and what changed", run_log, 0, 1,
      ACCEPTS_SINCE | ACCEPTS_LIMIT | ACCEPTS_CSV},
     {"usage", "[ID]", "show hours of use and starts", run_usage, 0, 1, ACCEPTS_SINCE | ACCEPTS_CSV},
+    {"database", "[FILE]", "save a copy of the history while the daemon runs", run_database, 0, 1},
     {"notify", "[TARGET]", "show the notification targets, or test one", run_notify, 0, 1},
     {"ports", "", "show the serial ports", run_ports, 0, 0},
     {"trace", "PORT|ID", "print the last frames on a port", run_trace, 1, 1, ACCEPTS_FOLLOW},

@@ -4,6 +4,7 @@ projectorctl_sources = files(
   'calendars.c',
   'client.c',
   'controls.c',
+  'database.c',
   'diagnose.c',
   'failure.c',
   'main.c',

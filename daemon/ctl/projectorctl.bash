@@ -11,7 +11,7 @@ _projectorctl_ask() {
 _projectorctl_candidates() {
     case $#:${1-} in
     0:) printf '%s\n' status get set 'do' scene schedules calendars backup restore diff \
-        controls cancel raw watch log usage notify ports trace report ;;
+        controls cancel raw watch log usage database notify ports trace report ;;
     1:backup | 1:restore | 1:diff | 1:get | 1:raw | 1:report) _projectorctl_ask projectors ;;
     *:status | 1:set | 1:do | 1:controls | 1:log | 1:usage | *:watch)
         _projectorctl_ask projectors && _projectorctl_ask groups
@@ -76,8 +76,8 @@ _projectorctl() {
     local candidate before=
     _projectorctl_scan
     case ${#arguments[@]}:${arguments[0]-}:$cur in
-    2:restore:-* | 2:diff:-*) ;;
-    2:restore:* | 2:diff:*) _filedir; return ;;
+    2:restore:-* | 2:diff:-* | 1:database:-*) ;;
+    2:restore:* | 2:diff:* | 1:database:*) _filedir; return ;;
     esac
     [[ $cur != -* ]] || list=_projectorctl_options
     # Readline replaces only what follows the "=", unless it has been told otherwise.

@@ -71,6 +71,8 @@ enum {
     LOCK_PAUSE = MILLISECONDS(50),
     /* How long opening waits for another program, such as a backup, to let go of the file. */
     BUSY_TIMEOUT_MS = 1500,
+    CHECKPOINT_PAGES = 256, /* a write-ahead log of this size is merged into the file */
+    COPY_PIECE_SIZE = 128 << 10,
     FAILURE_FOREIGN = -1, /* a value of db.failure that is not one of SQLite's codes */
 };
 
@@ -86,6 +88,7 @@ struct db {
     int folder_fd;       /* locked with flock against other daemons; or -1 */
     sqlite3 *connection; /* NULL while the file is closed */
     struct statement *statements;
+    bool is_frozen;           /* for a copy; the file has not changed since its first piece */
     json_t *wanted, *renames; /* for is_wanted, while a query of the activity runs */
 
     /* What db_take_status will report. */
@@ -136,6 +139,7 @@ static void sql_close(struct db *db)
     }
     sqlite3_close(db->connection);
     db->connection = NULL;
+    db->is_frozen = false;
 }
 
 /* Runs several statements that have no parameters or results. */
@@ -331,15 +335,17 @@ static void open_file(struct db *db, struct previous_run *previous)
     touch_file(db);
     sql_open(db, db->path);
     set_checkpoint_on_close(db, false);
-    if (db->connection)
+    if (db->connection) {
         sqlite3_busy_timeout(db->connection, BUSY_TIMEOUT_MS);
+        sqlite3_wal_autocheckpoint(db->connection, CHECKPOINT_PAGES);
+    }
     sql_script(db, "PRAGMA locking_mode = EXCLUSIVE");
     int64_t version = SQL_RUN(db, "PRAGMA user_version", "");
     if (version > SCHEMA_VERSION)
         sql_fail(db, FAILURE_FOREIGN,
                  FILE_NAME " is from a newer projectord, and is left as it is");
     sql_script(db, "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
-                   "PRAGMA wal_autocheckpoint = 256; PRAGMA journal_size_limit = 2000000;"
+                   "PRAGMA journal_size_limit = 2000000;"
                    "PRAGMA cache_size = -512; PRAGMA temp_store = MEMORY;"
                    "PRAGMA secure_delete = ON");
     sql_script(db, schema);
@@ -703,6 +709,42 @@ static json_t *read_outcome(struct db *db, const char *id)
     return outcome;
 }
 
+/* Only a checkpoint changes the file itself. After one checkpoint, and until the next, the file is
+ * therefore a consistent database without its write-ahead log. Unlike SQLite's backup API, this
+ * needs no room for a second file, and does not wear the disk.
+ *
+ * The bytes are read through SQLite's own descriptor, because closing another would drop its lock.
+ */
+static void read_piece(struct db *db, int64_t offset, struct file_piece *piece)
+{
+    if (offset == 0) {
+        sqlite3_wal_autocheckpoint(db->connection, 0);
+        db->is_frozen = true;
+        if (SQL_RUN(db, "PRAGMA wal_checkpoint(TRUNCATE)", "") != 0)
+            sql_fail(db, SQLITE_BUSY, "the write-ahead log could not be merged");
+    }
+    if (db->failure || !db->is_frozen)
+        return;
+    sqlite3_file *file = NULL;
+    sqlite3_int64 file_size = 0;
+    sqlite3_file_control(db->connection, NULL, SQLITE_FCNTL_FILE_POINTER, (void *)&file);
+    int result = file->pMethods->xFileSize(file, &file_size);
+    int size = (int)earlier(COPY_PIECE_SIZE, file_size - offset);
+    piece->bytes = xcalloc(1, COPY_PIECE_SIZE);
+    if (result != SQLITE_OK || size <= 0 ||
+        file->pMethods->xRead(file, piece->bytes, size, offset) != SQLITE_OK)
+        sql_fail(db, SQLITE_IOERR, FILE_NAME " could not be read for a copy");
+    else
+        *piece = (struct file_piece){piece->bytes, (size_t)size, file_size};
+}
+
+void db_end_copy(struct db *db)
+{
+    if (db->is_frozen)
+        sqlite3_wal_autocheckpoint(db->connection, CHECKPOINT_PAGES);
+    db->is_frozen = false;
+}
+
 void db_read(struct db *db, const struct query_params *params, struct store_answer *answer)
 {
     switch (params->kind) {
@@ -715,6 +757,9 @@ void db_read(struct db *db, const struct query_params *params, struct store_answ
         break;
     case QUERY_OUTCOME:
         answer->outcome = read_outcome(db, params->id);
+        break;
+    case QUERY_COPY:
+        read_piece(db, params->offset, &answer->piece);
         break;
     }
 }

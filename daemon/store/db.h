@@ -53,6 +53,8 @@ void db_close(struct db *db);
 void db_write(struct db *db, const struct write_batch *batch);
 /* Sets the member of `answer` that the query asks for. The caller frees it, also on failure. */
 void db_read(struct db *db, const struct query_params *params, struct store_answer *answer);
+/* Lets the write-ahead log be merged into the file again, which the first piece of a copy stops. */
+void db_end_copy(struct db *db);
 /* Does one step of a round, which deletes some hundreds of rows, and updates the round's stage. */
 void db_prune(struct db *db, struct prune_round *prune);
 

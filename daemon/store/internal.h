@@ -166,6 +166,7 @@ struct store {
     usec keep_activity, keep_usage; /* how long each is retained */
     char *folder;                   /* as configured at start-up, or NULL */
     struct writer *writer;          /* NULL if the store is in memory only */
+    bool is_copying;
 
     struct recent_activity activity;
     struct usage_meter usage;
@@ -215,6 +216,7 @@ enum query_kind {
     QUERY_ACTIVITY,
     QUERY_USAGE,
     QUERY_OUTCOME,
+    QUERY_COPY,
 };
 
 /* What a query asks for. It owns the filter's list of projectors, and the id. The disk thread gets
@@ -222,8 +224,9 @@ enum query_kind {
 struct query_params {
     enum query_kind kind;
     struct store_filter filter;
-    char *id;  /* of the outcome */
-    usec wall; /* the time of day when the query was made */
+    char *id;       /* of the outcome */
+    int64_t offset; /* of the piece of a copy */
+    usec wall;      /* the time of day when the query was made */
 };
 
 struct query_params query_params_copy(const struct query_params *params);

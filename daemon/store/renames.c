@@ -91,8 +91,8 @@ json_t *renames_list_recorded_ids(json_t *renames, json_t *wanted)
 }
 
 /* True if the saved renames already say that `id` has become `new_id`. */
-static bool is_saved(const json_t *saved, const json_t *formerly, const char *id,
-                     const char *new_id)
+static bool is_saved(const json_t *saved, const json_t *formerly, const struct index *projectors,
+                     const char *id, const char *new_id)
 {
     const json_t *rename = last_rename(saved, id);
     if (!rename)
@@ -101,18 +101,22 @@ static bool is_saved(const json_t *saved, const json_t *formerly, const char *id
     /* A projector that had gone back to this id is now leaving it again. */
     if (text_equal(present, id))
         return false;
-    /* The last case is a longer list: "formerly: [a]" on b has become "formerly: [a, b]" on c. */
-    return text_equal(new_id_of(rename), new_id) || text_equal(present, new_id) ||
-           text_equal(text_at(formerly, present), new_id);
+    if (text_equal(new_id_of(rename), new_id) || text_equal(present, new_id))
+        return true;
+    /* The list may just have grown: "formerly: [a]" on b has become "formerly: [a, b]" on c. But if
+     * another projector had become "a" and none is now, then that projector is meant. */
+    return text_equal(text_at(formerly, present), new_id) &&
+           (!was_id_reused(rename) || index_get(projectors, id));
 }
 
 /* Returns the part of `formerly` that is new. */
-static json_t *find_new_renames(const json_t *saved, json_t *formerly)
+static json_t *find_new_renames(const json_t *saved, json_t *formerly,
+                                const struct index *projectors)
 {
     json_t *found = json_object(), *new_id;
     const char *id;
     json_object_foreach(formerly, id, new_id) {
-        if (!is_saved(saved, formerly, id, json_string_value(new_id)))
+        if (!is_saved(saved, formerly, projectors, id, json_string_value(new_id)))
             json_object_set(found, id, new_id);
     }
     /* If the projector that was "b" has just left that id, "formerly: [a]" on b speaks of another
@@ -190,7 +194,8 @@ json_t *store_rename(struct store *store, json_t *formerly, const struct index *
 {
     usec time =
         later(is_reload ? store->wall_time() + 1 : store->started.wall, store_last_seen(store) + 1);
-    json_t *saved = load_renames(store, &time), *added = find_new_renames(saved, formerly);
+    json_t *saved = load_renames(store, &time),
+           *added = find_new_renames(saved, formerly, projectors);
     json_t *changes = json_object(), *new_id;
     const char *id;
     json_object_foreach(added, id, new_id) {

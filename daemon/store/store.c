@@ -21,6 +21,7 @@
  * 4. Pending rows have a limit in bytes for each table. Beyond the limit the oldest are dropped.
  * 5. Writing a batch twice does no harm, so any failed write can be retried.
  * 6. Only a file that SQLite calls corrupt is set aside. A file that opens late loses nothing.
+ * 7. During a copy, writes go only to the write-ahead log, so the file itself stays as it is.
  *
  * States
  *
@@ -514,6 +515,7 @@ void store_answer_finish(struct store_answer *answer)
     json_decref(answer->activity);
     usage_report_destroy(answer->usage);
     json_decref(answer->outcome);
+    free(answer->piece.bytes);
 }
 
 /* Returns the newest pending outcome with this id, for the caller to own; or NULL. */
@@ -554,6 +556,8 @@ static void add_pending_to_answer(struct store *store, const struct query_params
     case QUERY_OUTCOME:
         replace_unless_null(&answer->outcome, find_pending_outcome(store, params->id));
         break;
+    case QUERY_COPY:
+        break;
     }
 }
 
@@ -583,21 +587,18 @@ static void on_query_timer(void *data)
     store_query_complete(data, NULL);
 }
 
-/* Copies `filter` and `id`, either of which may be NULL. */
-static struct store_query *query_start(struct store *store, enum query_kind kind,
-                                       const struct store_filter *filter, const char *id,
+/* Copies what `params` points to. */
+static struct store_query *query_start(struct store *store, struct query_params params,
                                        store_query_callback *callback, void *data)
 {
-    struct query_params params = {kind, .id = (char *)id, .wall = store->wall_time()};
-    if (kind == QUERY_USAGE)
+    params.wall = store->wall_time();
+    if (params.kind == QUERY_USAGE)
         tzset(); /* localtime_r does not notice by itself that the time zone has changed */
     if (!store->writer)
         redate_pending_rows(store);
-    if (filter)
-        params.filter = *filter;
     params.filter.renames = store->renames;
     /* Expired rows are hidden at once, although pruning deletes them only gradually. */
-    usec keep = kind == QUERY_USAGE ? store->keep_usage : store->keep_activity;
+    usec keep = params.kind == QUERY_USAGE ? store->keep_usage : store->keep_activity;
     params.filter.since = later(params.filter.since, later(0, params.wall - keep));
     if (!params.filter.until)
         params.filter.until = NEVER;
@@ -617,17 +618,47 @@ static struct store_query *query_start(struct store *store, enum query_kind kind
 struct store_query *store_find_activity(struct store *store, const struct store_filter *filter,
                                         store_query_callback *callback, void *data)
 {
-    return query_start(store, QUERY_ACTIVITY, filter, NULL, callback, data);
+    return query_start(store, (struct query_params){QUERY_ACTIVITY, *filter}, callback, data);
 }
 
 struct store_query *store_find_usage(struct store *store, const struct store_filter *filter,
                                      store_query_callback *callback, void *data)
 {
-    return query_start(store, QUERY_USAGE, filter, NULL, callback, data);
+    return query_start(store, (struct query_params){QUERY_USAGE, *filter}, callback, data);
 }
 
 struct store_query *store_find_outcome(struct store *store, const char *id,
                                        store_query_callback *callback, void *data)
 {
-    return query_start(store, QUERY_OUTCOME, NULL, id, callback, data);
+    return query_start(store, (struct query_params){QUERY_OUTCOME, .id = (char *)id}, callback,
+                       data);
+}
+
+/* Copies of the file */
+
+bool store_begin_copy(struct store *store, struct error *error)
+{
+    if (!store->writer)
+        return error_set(error, ERROR_UNSUPPORTED,
+                         "this daemon keeps no database, because it has no state_dir or no SQLite");
+    if (store->is_copying)
+        return error_set(error, ERROR_BUSY, "another copy of the database is being taken");
+    store->is_copying = true;
+    return true;
+}
+
+struct store_query *store_read_copy(struct store *store, int64_t offset,
+                                    store_query_callback *callback, void *data)
+{
+    /* The write is due first, so it runs first. It also ends the open spans of usage in the copy.
+     */
+    if (offset == 0)
+        write_within(store, 0);
+    return query_start(store, (struct query_params){QUERY_COPY, .offset = offset}, callback, data);
+}
+
+void store_end_copy(struct store *store)
+{
+    store->is_copying = false;
+    write_within(store, 0); /* lets the writer take up what it has held back */
 }

@@ -181,12 +181,19 @@ struct store_filter {
     json_t *renames;    /* the store sets this */
 };
 
-/* Of the first three members, only the member that was asked for is set. */
+struct file_piece {
+    char *bytes;
+    size_t size; /* 0 if the file could not be read */
+    int64_t file_size;
+};
+
+/* Of the first four members, only the member that was asked for is set. */
 struct store_answer {
     json_t *activity; /* a list as in the API, newest first */
     struct usage_report *usage;
     json_t *outcome; /* NULL if no outcome has that id */
-    bool partial;    /* from memory alone, because the disk failed or took more than 8 s */
+    struct file_piece piece;
+    bool partial; /* from memory alone, because the disk failed or took more than 8 s */
 };
 
 /* Runs from the loop, never from within store_find_*. The query has been freed by then, and the
@@ -203,3 +210,13 @@ struct store_query *store_find_outcome(struct store *store, const char *id,
                                        store_query_callback *callback, void *data);
 /* Frees the query without calling its callback. */
 void store_query_cancel(struct store_query *query);
+
+/* Copies of the file */
+
+/* Fails if the store has no file, or if another copy has not ended. */
+bool store_begin_copy(struct store *store, struct error *error);
+/* A query for the next piece of the copy. The piece at offset 0 fixes what the copy contains: all
+ * that was recorded before this call, provided that the disk takes writes. */
+struct store_query *store_read_copy(struct store *store, int64_t offset,
+                                    store_query_callback *callback, void *data);
+void store_end_copy(struct store *store);

@@ -50,6 +50,7 @@ enum disk_task_kind {
 /* The input and output of one task. */
 struct disk_task {
     enum disk_task_kind kind;
+    bool is_during_copy;
     struct previous_run previous; /* from DISK_OPEN */
     struct write_batch batch;     /* for DISK_WRITE */
     struct query_params params;   /* for DISK_READ */
@@ -103,7 +104,9 @@ static enum disk_task_kind choose_next_task(const struct writer *writer, usec *d
     }
     const struct store_query *query = TAILQ_FIRST(&writer->queries);
     usec write = later(writer->write_due, writer->retry_at);
-    usec prune = writer->health == HEALTH_FAILING ? NEVER : writer->prune_due;
+    /* Pruning ends by merging the write-ahead log into the file, which would spoil a copy. */
+    bool may_prune = writer->health != HEALTH_FAILING && !writer->store->is_copying;
+    usec prune = may_prune ? writer->prune_due : NEVER;
     *due = earlier(earlier(write, prune), query ? query->queued_at : NEVER);
     /* Rows that are still dated in 1970 would be missed by a read, and deleted by pruning. */
     if (*due == write || store_must_redate(writer->store))
@@ -251,6 +254,8 @@ static void run_on_thread(void *data)
 {
     struct writer *writer = data;
     struct disk_task *task = &writer->task;
+    if (!task->is_during_copy)
+        db_end_copy(writer->db);
     switch (task->kind) {
     case DISK_OPEN:
         db_open(writer->db, &task->previous);
@@ -280,6 +285,7 @@ static void start_task(struct writer *writer, enum disk_task_kind kind)
     struct disk_task *task = &writer->task;
     usec now = writer_now(writer);
     task->kind = kind;
+    task->is_during_copy = store->is_copying;
     writer->task_started_at = now;
     if (kind == DISK_WRITE) {
         task->batch = store_take_batch(store);

@@ -3,6 +3,7 @@ serve_sources += files(
   'http.c',
   'request.c',
   'route_activity.c',
+  'route_database.c',
   'route_events.c',
   'route_metrics.c',
   'route_notify.c',

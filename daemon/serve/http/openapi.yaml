@@ -633,6 +633,23 @@ paths:
                     description: Present if the disk could not be read, so that older data is missing.
         <<: *named
 
+  /api/v1/database:
+    get:
+      operationId: getDatabase
+      summary: A consistent copy of the database, for a backup
+      description: |
+        Only for a token with no `projectors`. The answer is 404 if the daemon keeps no database,
+        409 if its disk cannot be read, and 429 while another copy is being taken. A copy that
+        fails later ends short of its Content-Length.
+      tags: [activity]
+      x-role: admin
+      responses:
+        "200":
+          description: An SQLite file.
+          content:
+            application/vnd.sqlite3: {schema: {type: string, format: binary}}
+        <<: *named
+
   /api/v1/usage:
     get:
       operationId: getUsage

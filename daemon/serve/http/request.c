@@ -50,6 +50,8 @@ void request_release(struct http_request *request)
         store_query_cancel(request->store_query);
     if (request->tested_webhook)
         webhook_abandon_test(request->tested_webhook);
+    if (request->is_copying)
+        store_end_copy(request->http->store);
     json_decref(request->filter.projectors);
     usage_report_destroy(request->usage);
     model_unref(request->model);
@@ -63,6 +65,7 @@ void request_release(struct http_request *request)
     request->store_query = NULL;
     request->filter = (struct store_filter){0};
     request->usage = NULL;
+    request->is_copying = false;
     request->on_piece_sent = NULL;
     request->tested_webhook = NULL;
     request->model = NULL;

@@ -85,6 +85,8 @@ struct http_request {
     struct store_filter filter; /* of the store's query; the request owns its list of projectors */
     bool is_partial;            /* the store answered without its disk */
     struct usage_report *usage;
+    bool is_copying; /* store_begin_copy has succeeded */
+    int64_t copied_size;
     void (*on_piece_sent)(struct http_request *request);
     struct webhook *tested_webhook;
     json_t *visible_projectors; /* the scope's projector ids, for the store's answer; NULL: all */

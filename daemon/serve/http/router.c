@@ -65,6 +65,7 @@ static const struct http_route routes[] = {
     {METHOD_POST, API("/operations/*/cancel"), post_cancel, SCOPE_FILTERED, ROLE_ROOM},
     {METHOD_GET, API("/activity"), get_activity, SCOPE_FILTERED, ROLE_CONTROL},
     {METHOD_GET, API("/usage"), get_usage, SCOPE_FILTERED},
+    {METHOD_GET, API("/database"), get_database, SCOPE_WHOLE_SITE, ROLE_ADMIN},
     {METHOD_GET, API("/models"), get_models, SCOPE_NONE},
     {METHOD_GET, API("/models/*"), get_model, SCOPE_NONE},
     {METHOD_GET, API("/ports"), get_ports, SCOPE_FILTERED},

@@ -34,6 +34,9 @@ route_handler get_ports, get_port, get_trace, get_simulator, post_simulator, pos
 /* route_activity.c */
 route_handler get_activity, get_usage;
 
+/* route_database.c */
+route_handler get_database;
+
 /* route_notify.c */
 route_handler get_notify, post_notify_test, answer_projector_help, answer_group_help;
 
