@@ -170,7 +170,8 @@ _/etc/projectord/projectord.d/_
 	Files that add to it.
 
 _/var/lib/projectord/projectord.db_
-	The service's activity and usage.
+	The service's activity and usage. The newest records are in _projectord.db-wal_
+	beside it, so copy it with *projectorctl database*.
 
 _/var/lib/projectord/feed-\*.ics_
 	The last good copy of each calendar's feed.

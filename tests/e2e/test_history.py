@@ -1,16 +1,19 @@
-"""Reports on what the store has kept: periods, kinds, tags and whole CSV files."""
+"""What the store has kept: reports on it, renamed projectors, and copies of the database."""
 
 import contextlib
 import csv
+import http.client
 import io
+import itertools
 import socket
 import sqlite3
+import subprocess
 from datetime import datetime
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from harness import ENVIRONMENT, FAST, ROOT, eventually, needs_feature, run
+from harness import ENVIRONMENT, FAST, PROGRAMS, ROOT, eventually, needs_feature, run
 
 pytestmark = needs_feature("sqlite")
 BERLIN = {"TZ": "CET-1CEST,M3.5.0,M10.5.0/3"}
@@ -146,3 +149,110 @@ def test_tags_stay_text_and_a_scoped_token_sees_only_its_own(daemon, tmp_path):
         assert not started.reload(config) and words in started.log.splitlines()[-1]
     config["projectors"]["q"]["tags"] = {"floor": "2"}
     assert started.reload(config) and started.state("q")["tags"] == {"floor": "2"}
+
+
+def test_a_swap_gives_each_token_the_history_of_its_own_room(daemon, tmp_path):
+    def configured(**projectors):
+        return {**site(tmp_path, **projectors), "http": {"tokens": [
+            {"name": id, "role": "control", "token": id, "projectors": [id]} for id in "ab"]}}
+
+    def seen_by(token):
+        started.token = token
+        entries = started.get("activity?kind=lamp,fault,write").json["activity"]
+        return ([(entry["projector"], entry["kind"]) for entry in entries],
+                [(row["projector"], row["hours"])
+                 for row in sheet(started.get("usage?since=2026-01-01&format=csv").body)])
+
+    past = at("2026-03-01T12:00:00+00:00")
+    seed(tmp_path, [(past, "a", "lamp"), (past, "b", "fault")], [(past, "a", 1), (past, "b", 2)])
+    started = daemon(configured(a={}, b={}))
+    swapped = configured(b={"port": "a", "formerly": "a"}, a={"port": "b", "formerly": ["B"]})
+    assert started.reload(swapped)
+    started.token = "a"
+    started.set("a", power="off")
+    for _ in "after the reload", "after a crash":
+        assert seen_by("a") == ([("a", "write"), ("a", "fault")], [("a", "2.00")])
+        assert seen_by("b") == ([("b", "lamp")], [("b", "1.00")])
+        started.kill()
+        started = daemon(swapped)
+    for former, words in ("b", 'both formerly "b"'), ("c", "present id"), ("c-*", "takes the ids"):
+        wrong = configured(a={"formerly": "b"}, b={}, c={"formerly": former})
+        assert not started.reload(wrong) and words in started.log.splitlines()[-1]
+
+
+def begin_copy(started):
+    """Returns the response before its body is read, so that the daemon is left in mid-copy."""
+    connection = http.client.HTTPConnection("127.0.0.1", started.port, timeout=60)
+    connection.request("GET", "/api/v1/database", headers={"Connection": "close"})
+    return connection.getresponse()
+
+
+@pytest.fixture
+def large(daemon, tmp_path):
+    """A daemon whose database is too large for the buffers of a socket."""
+    seed(tmp_path, [(at("2026-03-01T00:00:00+00:00") + i, "p", "input") for i in range(2000)])
+    with contextlib.closing(sqlite3.connect(tmp_path / "projectord.db")) as database, database:
+        database.execute("UPDATE activity SET sender = hex(randomblob(4000))")
+    started = daemon(site(tmp_path, p={}))
+    started.set(power="on")
+    return started
+
+
+def test_a_copy_taken_under_load_restores_whole_on_a_new_box(daemon, large, tmp_path):
+    log, inputs = tmp_path / "projectord.db-wal", itertools.cycle(["input1", "input2"])
+
+    def write():
+        return large.post("projectors/p?wait=0", {"input": next(inputs)})
+
+    for _ in range(5):
+        write()
+    last = large.set(input="input3")
+    before = large.get("activity?format=csv").body
+    with begin_copy(large) as response:
+        assert large.get("database").error == (429, "busy")
+        # That is twice the size at which the log is normally merged into the file.
+        eventually(lambda: write() and log.stat().st_size > 2 << 20, 100)
+        (tmp_path / "new").mkdir()
+        (tmp_path / "new/projectord.db").write_bytes(response.read())
+    with contextlib.closing(sqlite3.connect(tmp_path / "new/projectord.db")) as database:
+        assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+    new = daemon(site(tmp_path / "new", p={}))
+    newest = int(sheet(before)[0]["id"])
+    assert new.get(f"activity?format=csv&before={newest + 1}").body == before
+    assert new.get(f"operations/{last['id']}").json == last
+    assert len(ids(new, "kind=write")) == 7 and new.get("usage").json["usage"][0]["starts"] == 1
+    eventually(lambda: write() and log.stat().st_size <= 2_000_000)
+
+
+def test_a_copy_that_is_broken_off_harms_neither_side(large, tmp_path):
+    begin_copy(large).close()
+    eventually(lambda: large.request("HEAD", "database").status == 200)
+    copy = tmp_path / "copy.db"
+    ctl(large, "database", copy)
+    assert copy.stat().st_mode & 0o077 == 0 and copy.stat().st_size > 16_000_000
+    assert "not a plain file" in ctl(large, "database", tmp_path, status=2)
+    assert "cannot write" in ctl(large, "database", tmp_path / "no/copy.db", status=1)
+    assert "would override" in ctl(large, "database", tmp_path / "projectord.db", status=2)
+    with subprocess.Popen([PROGRAMS / "projectorctl", "--url", f"127.0.0.1:{large.port}",
+                           "database"], stdout=subprocess.PIPE, env=ENVIRONMENT) as process:
+        assert process.stdout.read(15) == b"SQLite format 3"
+        large.__exit__()
+        assert len(process.stdout.read()) < 16_000_000 and process.wait() == 3
+    saved = copy.read_bytes()
+    ctl(large, "database", copy, status=3)
+    assert list(tmp_path.glob("copy.db*")) == [copy] and copy.read_bytes() == saved
+
+
+def test_only_an_admin_of_the_whole_box_gets_a_copy_and_only_of_a_database(daemon, tmp_path):
+    tokens = [{"name": "boss", "role": "admin", "token": "boss"},
+              {"name": "desk", "role": "control", "token": "desk"},
+              {"name": "room", "role": "admin", "token": "room", "projectors": ["p"]}]
+    config = {**site(tmp_path, p={}), "http": {"tokens": tokens}}
+    started = daemon(config)
+    for started.token, status in ("desk", 403), ("room", 403), ("boss", 200):
+        assert started.get("database").status == status
+    locked_out = daemon(config)
+    del config["state_dir"]
+    for other, words in (locked_out, "cannot be read"), (daemon(config), "no state_dir"):
+        other.token = "boss"
+        assert words in other.get("database").json["error"]["message"]

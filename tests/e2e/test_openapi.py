@@ -67,7 +67,7 @@ class Checked:
         assert response.status == status, response
         described = resolve(OPERATIONS[key]["responses"][str(status)])
         kind = response.headers.get_content_type()
-        answer = response.json if kind == "application/json" else response.body.decode()
+        answer = response.json if kind == "application/json" else response.body.decode("latin-1")
         validate(answer, (described["content"].get(kind) or described["content"]["*/*"])["schema"])
         assert all(name in response.headers for name in described.get("headers", {}))
         if status < 300:
@@ -141,10 +141,11 @@ def test_the_document_has_the_routes_and_roles_of_the_route_table():
                       for (method, path), operation in OPERATIONS.items()}
 
 
-def test_every_route_answers_as_described(daemon, cleanup):
+def test_every_route_answers_as_described(daemon, cleanup, tmp_path):
     hook = cleanup.enter_context(WebServer())
     notify = {"desk": {"url": hook.url}} if has_feature("curl") else {}
-    demo = daemon({**demo_config()[0], "notify": notify}, env=NO_PROXY)
+    demo = daemon({**demo_config()[0], "notify": notify},
+                  env={**NO_PROXY, "STATE_DIRECTORY": str(tmp_path)})
     await_first_polls(demo)
     check = Checked(demo)
     posts = ["notify/desk/test", "projectors/hall/help", "groups/stage/help"]
@@ -190,9 +191,12 @@ def test_every_route_answers_as_described(daemon, cleanup):
     assert check(200, "GET", "projectors/hall")["faults"]
     check(200, "GET", "ports/hall/trace")
     assert check(200, "GET", "activity?projector=hall&since=1h")["activity"]
-    check(200, "GET", "usage")
+    check(200, "GET", "activity?kind=power&until=0")
+    check(200, "GET", "usage?until=0")
     absent = {("POST", "/api/v1/" + re.sub(r"/\w+/", "/{id}/", path)) for path in posts
               if not notify}
+    check(200 if has_feature("sqlite") else 404, "GET", "database")
+    absent |= set() if has_feature("sqlite") else {("GET", "/api/v1/database")}
     assert set(OPERATIONS) - check.succeeded == {("GET", "/api/v1/events"), *absent}
 
 

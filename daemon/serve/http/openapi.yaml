@@ -1400,7 +1400,7 @@ components:
         projector: {type: string}
         kind: {type: string, enum: [write, power, input, fault, contact, gap, lamp, replaced]}
         sender: {type: string, nullable: true, description: Null if no client asked for it.}
-        values: {type: object, description: "What was written, or the state's changed members."}
+        values: {type: object, description: "What was written, the state's changed members, or the old and new lamp or unit."}
         state: {type: string, nullable: true, description: How a write ended.}
         operation: {type: string, description: The id of the write's operation.}
         error: *error
