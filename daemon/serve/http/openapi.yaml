@@ -648,6 +648,7 @@ paths:
           description: An SQLite file.
           content:
             application/vnd.sqlite3: {schema: {type: string, format: binary}}
+        "409": {$ref: "#/components/responses/WrongState"}
         <<: *named
 
   /api/v1/usage:
