@@ -23,13 +23,17 @@ static bool save(const struct cli *cli, const char *path)
 {
     char *temporary = xasprintf("%s.XXXXXX", path);
     int fd = mkstemp(temporary);
-    FILE *out = fd < 0 ? NULL : must(fdopen(fd, "w"));
-    bool saved = out ? download(cli, out) : fail_to_write(cli, path);
+    if (fd < 0) {
+        fail_to_write(cli, path);
+        free(temporary);
+        return false;
+    }
+    FILE *out = must(fdopen(fd, "w"));
+    bool saved = download(cli, out);
     if (saved && (fflush(out) != 0 || fsync(fd) != 0 || rename(temporary, path) != 0))
         saved = fail_to_write(cli, path);
-    if (out)
-        fclose(out);
-    if (out && !saved)
+    fclose(out);
+    if (!saved)
         unlink(temporary);
     free(temporary);
     return saved;

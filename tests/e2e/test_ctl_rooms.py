@@ -129,6 +129,12 @@ def test_csv_is_the_daemons_own_and_can_be_filtered(site):
     assert "not both" in ctl.fails(2, "status", "--csv", "--json")
 
 
+def test_a_daemon_that_ignores_a_filter_gives_no_wrong_report(mock):
+    old = mock(lambda *_: (200, json.dumps({"activity": [], "usage": []})))
+    assert "too old for --until" in old.fails(1, "usage", "--until", "2026-12-18")
+    assert "too old for --kind" in old.fails(1, "log", "--kind", "lamp", "--csv")
+
+
 def test_csv_from_a_server_can_neither_steer_the_terminal_nor_hold_a_formula(mock):
     odd = {"id": "a\x1b[2J", "name": "x\r\n=1", "faults": [1, "@b"], "lamps": 3}
     text = mock(lambda *_: (200, json.dumps({"projectors": [odd, 7]}))).out("status", "--csv")
