@@ -13,6 +13,8 @@
 #include <stdlib.h>
 
 #define RECORD_KIND "inventory"
+/* For each former id, the id of the last operation before its projector was renamed. */
+#define LAST_OPERATION_KIND "renamed_after"
 
 struct item {
     json_t *record; /* NULL until the projector has answered */
@@ -169,11 +171,17 @@ static void follow_configuration(struct inventory *inventory, bool is_reload)
         if (!index_get(projectors, id) || !json_object_get(records, id))
             store_set_value(inventory->store, RECORD_KIND, id, NULL);
     }
-    /* What was last reported under a former id says nothing of the projector that has it now. */
+    json_t *last_operation = json_integer((json_int_t)site->operations.last_id);
     json_object_foreach(changes, id, value) {
-        if (is_reload && json_is_string(value))
+        bool is_renamed = json_is_string(value);
+        store_set_value(inventory->store, LAST_OPERATION_KIND, id,
+                        is_renamed ? last_operation : NULL);
+        /* What was last reported under a former id says nothing of the projector that has it now.
+         */
+        if (is_reload && is_renamed)
             events_forget_projector(&site->events, id);
     }
+    json_decref(last_operation);
     forget_items(inventory, projectors);
     inventory->config_generation = site->configurations;
     for (size_t i = 0; i < site->config->projector_count; i++) {
@@ -212,6 +220,20 @@ void inventory_note_event(struct inventory *inventory, const struct site_event *
         item->lost_at = projector_now(event->projector);
         item->gap_since = item->gap_since ? item->gap_since : event->projector->state.updated_wall;
     }
+}
+
+json_t *inventory_ids_at_operation(const struct store *store, json_t *projectors,
+                                   const char *operation_id)
+{
+    json_t *ids = json_copy(projectors), *renamed = store_get_values(store, LAST_OPERATION_KIND),
+           *last;
+    const char *id;
+    json_object_foreach(renamed, id, last) {
+        if (strtoll(operation_id, NULL, 10) <= json_integer_value(last))
+            json_object_del(ids, id);
+    }
+    json_decref(renamed);
+    return ids;
 }
 
 struct inventory *inventory_create(struct site *site, struct store *store)

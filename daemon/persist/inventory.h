@@ -13,3 +13,8 @@ struct inventory *inventory_create(struct site *site, struct store *store);
 void inventory_destroy(struct inventory *inventory);
 /* Call for every event. For a reload, call after store_forget_projectors_except. */
 void inventory_note_event(struct inventory *inventory, const struct site_event *event);
+
+/* Returns a copy of `projectors`, whose keys are ids, for the caller to own. It lacks each id that
+ * stood for another projector when this operation began. */
+json_t *inventory_ids_at_operation(const struct store *store, json_t *projectors,
+                                   const char *operation_id);

@@ -166,13 +166,16 @@ def test_a_swap_gives_each_token_the_history_of_its_own_room(daemon, tmp_path):
     past = at("2026-03-01T12:00:00+00:00")
     seed(tmp_path, [(past, "a", "lamp"), (past, "b", "fault")], [(past, "a", 1), (past, "b", 2)])
     started = daemon(configured(a={}, b={}))
+    started.token = "a"
+    earlier = started.set("a", power="off")
     swapped = configured(b={"port": "a", "formerly": "a"}, a={"port": "b", "formerly": ["B"]})
     assert started.reload(swapped)
-    started.token = "a"
-    started.set("a", power="off")
+    later = started.set("a", power="off")
     for _ in "after the reload", "after a crash":
         assert seen_by("a") == ([("a", "write"), ("a", "fault")], [("a", "2.00")])
-        assert seen_by("b") == ([("b", "lamp")], [("b", "1.00")])
+        assert [started.get(f"operations/{each['id']}").status for each in (earlier, later)] == [
+            404, 200]
+        assert seen_by("b") == ([("b", "write"), ("b", "lamp")], [("b", "1.00")])
         started.kill()
         started = daemon(swapped)
     for former, words in ("b", 'both formerly "b"'), ("c", "present id"), ("c-*", "takes the ids"):

@@ -8,6 +8,7 @@
 #include "base/text.h"
 #include "control/operation.h"
 #include "control/write.h"
+#include "persist/inventory.h"
 #include "rooms/restore.h"
 #include "serve/http/access.h"
 
@@ -201,7 +202,12 @@ static bool find_and_wait(struct http_request *request, usec wait, bool cancels,
 {
     const char *id = request->wildcards[0];
     struct operation *operation = operation_table_find(&request->http->site->operations, id);
-    if (operation && !scope_has_operation(request->scope, operation))
+    struct scope scope = *request->scope;
+    /* An id that has passed to the token's room gives it no sight of the earlier room. */
+    if (!scope.is_whole)
+        scope.projectors.table = request->visible_projectors =
+            inventory_ids_at_operation(request->http->store, scope.projectors.table, id);
+    if (operation && !scope_has_operation(&scope, operation))
         operation = NULL;
     if (!operation && (!store_has_disk(request->http->store) || id[strspn(id, "0123456789")]))
         return error_set(error, ERROR_NOT_FOUND,
@@ -213,8 +219,6 @@ static bool find_and_wait(struct http_request *request, usec wait, bool cancels,
         return error_set(error, ERROR_FORBIDDEN,
                          "to cancel another's operation needs the control role");
     if (!operation) {
-        request->visible_projectors =
-            request->scope->is_whole ? NULL : json_incref(request->scope->projectors.table);
         request->store_query =
             store_find_outcome(request->http->store, id, on_stored_operation, request);
         return true;
