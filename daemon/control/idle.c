@@ -137,8 +137,8 @@ bool idle_update(struct idle_timers *idle, const struct auto_off_config *rules,
                  const struct state *state, bool wants_off, usec now)
 {
     bool has_rules = rules->idle || rules->no_signal || rules->muted || rules->may_be_postponed;
-    bool going_off = wants_off || state_pending_power(state) == POWER_OFF ||
-                     state->assumed_power == POWER_COOLING;
+    bool going_off =
+        wants_off || state_pending_power(state) == POWER_OFF || state->power == POWER_COOLING;
     usec old_due = idle->due, old_shown = idle->shown_due, old_wall = idle->due_wall;
     if (!has_rules || power_is_dark(state->power) || now > idle->lost_at + POSTPONED_LOSS_MAX)
         idle_postpone_off(idle, 0, NULL);

@@ -29,7 +29,7 @@ struct idle_timers {
     usec no_signal_since, muted_since;
     usec lost_at;      /* NEVER unless contact was lost while the projector was on */
     usec not_before;   /* until then, a switch-off by these rules is recent */
-    bool is_going_off; /* an operation or a command is switching the projector off */
+    bool is_going_off; /* the projector is being switched off, or is cooling */
     json_t *seen;      /* the last values of the controls that people change */
 };
 

@@ -133,6 +133,16 @@ static void once_an_epson_is_told_to_go_off_it_is_too_late_to_keep_it_on(void **
     assert_off_after(10);
 }
 
+static void it_is_too_late_to_keep_on_what_the_remote_control_has_switched_off(void **state)
+{
+    start("eiki-lc-wgc500", "idle: 10m");
+    order("remote off");
+    pass(SECONDS(15));
+    assert_string_equal(shown("p", "power"), "cooling");
+    assert_false(auto_off_postpone(projector("p"), "test", &error));
+    assert_int_equal(error.code, ERROR_WRONG_STATE);
+}
+
 static void nothing_is_switched_off_on_an_old_reading(void **state)
 {
     start("epson-generic", "no_signal: 5m}, poll: {input: 4m");
@@ -187,6 +197,7 @@ int main(void)
         AUTO_OFF_TEST(a_short_loss_of_contact_does_not_start_the_time_again_but_a_long_one_does),
         AUTO_OFF_TEST(a_projector_that_stays_on_is_told_again_later),
         AUTO_OFF_TEST(once_an_epson_is_told_to_go_off_it_is_too_late_to_keep_it_on),
+        AUTO_OFF_TEST(it_is_too_late_to_keep_on_what_the_remote_control_has_switched_off),
         AUTO_OFF_TEST(nothing_is_switched_off_on_an_old_reading),
         AUTO_OFF_TEST(a_signal_that_can_no_longer_be_read_is_not_missing),
         AUTO_OFF_TEST(an_input_that_the_model_does_not_list_counts_as_use),
