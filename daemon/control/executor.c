@@ -215,6 +215,8 @@ static void update_progress(const struct pass *pass, const struct job_step *step
         progress_discount_decline(progress, pass->state);
     if (change_is_power(&step->goal->change, true))
         progress_note_status(progress, pass->state, step->job->asked_at);
+    else if (change_is_power(&step->goal->change, false))
+        progress_note_relighting(progress, pass->state, pass->now);
     else if (step->goal->change.kind == CHANGE_VALUE &&
              step->control != pass->state->model->power && !step->control->works_while_warming)
         progress_discount_decline(progress, pass->state);

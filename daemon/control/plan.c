@@ -15,7 +15,8 @@
  *                        ^                          |
  *                        +--------- retry ----------+
  *
- * Power on may go further, to WARMING or FAULTED, by what the status shows afterwards.
+ * Power on may go further, to WARMING or FAULTED, by what the status shows afterwards. Power off
+ * may likewise go to RELIT.
  *
  * Example: input2, for a projector that is on. BEGUN with a status 8 s old: read the status. Fresh
  * status: write the input. ACKNOWLEDGED: read the input. It still reads input1, but a reading may
@@ -120,6 +121,23 @@ void progress_note_status(struct progress *progress, const struct state *state, 
     else if (state->power == POWER_WARMING && state_pending_power(state) == POWER_UNKNOWN)
         progress->phase = PROGRESS_WARMING;
     progress->faults = state->status->fault;
+}
+
+/* In a silence this long, a projector may go off and be switched on again unseen. */
+#define RELIGHTING_TIME SECONDS(30)
+
+/* Power off is not sent in a status that does not accept it, so such a warm-up began later. */
+void progress_note_relighting(struct progress *progress, const struct state *state, usec now)
+{
+    const struct status *status = state->status;
+    if (progress->writes == 0 || progress->phase == PROGRESS_SENDING ||
+        progress->phase == PROGRESS_REFUSED)
+        return;
+    bool is_unseen = state->misses >= MISSES_UNTIL_OFFLINE &&
+                     state_reading(state, state->model->status)->seen_at < progress->sent_at &&
+                     now >= progress->sent_at + RELIGHTING_TIME;
+    if (is_unseen || (status && status->power == POWER_WARMING && !status->accepts_off))
+        progress->phase = PROGRESS_RELIT;
 }
 
 /* The arguments of plan_change, bundled for the functions below. */
@@ -750,6 +768,18 @@ static bool plan_power_on(const struct planner *planner)
            await_power_lock(planner) || plan_send(planner);
 }
 
+/* Power off is not repeated against someone who has switched the projector on again. A request that
+ * came after the last write still gets a write of its own. */
+static bool fail_if_relit(const struct planner *planner)
+{
+    const struct progress *progress = planner->progress;
+    if (progress->phase != PROGRESS_RELIT || planner->input->asked_at > progress->sent_at)
+        return false;
+    planner->plan->as_of = progress->sent_at;
+    return plan_fail(planner, ERROR_WRONG_STATE,
+                     "may have been switched on again, so power off is not repeated");
+}
+
 static bool plan_power_off(const struct planner *planner)
 {
     const struct state *state = planner->state;
@@ -761,6 +791,8 @@ static bool plan_power_off(const struct planner *planner)
     bool asleep = status && status->asleep;
     if (power_is_dark(state->power) && !asleep)
         return plan_verified(planner, planner->model->status);
+    if (fail_if_relit(planner))
+        return true;
     if ((status && !status->accepts_off) || state_infers_power(state))
         return plan_read_repeatedly(planner, planner->model->status,
                                     state->power == POWER_COOLING ? WAITING_COOLING

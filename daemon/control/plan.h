@@ -22,6 +22,9 @@ enum progress_phase {
     /* For power on only: what a status has shown since. */
     PROGRESS_WARMING,
     PROGRESS_FAULTED, /* a fault that was not there before */
+
+    /* For power off only: the projector may have gone off and been switched on again since. */
+    PROGRESS_RELIT,
 };
 
 /* How far one change has come. The progress functions below modify it, except that jobs.c and
@@ -55,6 +58,8 @@ void progress_adopt_write(struct progress *progress, usec sent_at);
 void progress_resume_strike(struct progress *progress, bool lit, usec now);
 /* For power on: notes a warm-up or a new fault. A status from before `since` is ignored. */
 void progress_note_status(struct progress *progress, const struct state *state, usec since);
+/* For power off: notes a new warm-up since the write, or a silence long enough to hide one. */
+void progress_note_relighting(struct progress *progress, const struct state *state, usec now);
 /* Forgets a declined write once a status has shown that the projector was not on at the time. */
 void progress_discount_decline(struct progress *progress, const struct state *state);
 

@@ -160,6 +160,57 @@ static void an_epson_whose_mains_comes_after_the_request_is_switched_on(void **s
     assert_shown("input", "hdmi1");
 }
 
+static void a_lamp_that_was_seen_lit_is_not_struck_again_when_the_mains_returns(void **state)
+{
+    start_in_standby("eiki-lc-wgc500");
+    struct operation *operation = write_to("p", "{'power':'on'}");
+    pass(SECONDS(12));
+    assert_shown("power", "warming");
+    order("mains off");
+    pass(SECONDS(20));
+    order("mains on");
+    assert_failed(operation, "wrong_state");
+    assert_int_equal(unit(0)->power, POWER_OFF);
+}
+
+/* The mains fails while an Epson carries out power off, and returns after this time. */
+static struct operation *interrupt_power_off(usec outage)
+{
+    rig_start_on(EPSON, "");
+    struct operation *operation = write_to("p", "{'power':'off'}");
+    pass(SECONDS(2));
+    order("mains off");
+    pass(outage);
+    order("mains on");
+    return operation;
+}
+
+static void a_pending_power_off_does_not_undo_the_remote_control(void **state)
+{
+    const struct {
+        usec outage;
+        const char *order; /* "power on" stands for a warm-up that the daemon does not see */
+    } cases[] = {{SECONDS(3), "remote on"}, {SECONDS(50), "remote on"}, {SECONDS(50), "power on"}};
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct operation *operation = interrupt_power_off(cases[i].outage);
+        order(cases[i].order);
+        assert_failed(operation, "wrong_state");
+        pass(SECONDS(180));
+        assert_shown("power", "on");
+        assert_int_equal(count_heard("PWR OFF"), 1);
+        rig_stop();
+    }
+    assert_done(interrupt_power_off(SECONDS(50)));
+}
+
+static void a_power_off_that_comes_after_the_remote_control_is_obeyed(void **state)
+{
+    interrupt_power_off(SECONDS(50));
+    order("remote on");
+    assert_done(write_to("p", "{'power':'off'}"));
+    assert_int_equal(count_heard("PWR OFF"), 2);
+}
+
 static void a_third_strike_of_the_lamp_is_waited_for(void **state)
 {
     for (int raw = false; raw <= true; raw++) {
@@ -443,6 +494,9 @@ int main(void)
         RIG_TEST(a_refused_power_on_is_never_shown_as_warming),
         RIG_TEST(a_lost_colon_does_not_cost_the_longest_timeout),
         RIG_TEST(an_epson_whose_mains_comes_after_the_request_is_switched_on),
+        RIG_TEST(a_lamp_that_was_seen_lit_is_not_struck_again_when_the_mains_returns),
+        RIG_TEST(a_pending_power_off_does_not_undo_the_remote_control),
+        RIG_TEST(a_power_off_that_comes_after_the_remote_control_is_obeyed),
         RIG_TEST(a_third_strike_of_the_lamp_is_waited_for),
         RIG_TEST(silence_after_an_acknowledged_power_off_is_off),
         RIG_TEST(a_silent_standby_that_does_not_wake_is_offline),
