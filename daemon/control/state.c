@@ -630,12 +630,14 @@ json_t *state_serialize(const struct state *state)
         state->saved_assumptions ? json_incref(state->saved_assumptions) : assumed_values(state);
     if (is_offline)
         json_decref(assumed);
-    return json_pack(
-        "{ss sb so* sO* sO* ss sI sI sI}", "model", state->model->id, "off_is_acknowledged",
-        state->off_is_acknowledged, "assumed", is_offline ? NULL : assumed, "lamp_hours",
-        state_value(state, state->model->lamp_hours), "input", state->last_input, "power",
-        power_names[record->power], "power_since", (json_int_t)record->since_wall, "warm_up",
-        (json_int_t)record->warm_up, "cooling", (json_int_t)record->cooling);
+    /* The next run will miss the acknowledgement of a power off that is being carried out. */
+    bool took_off = state->off_is_acknowledged || state->assumed_power == POWER_COOLING;
+    return json_pack("{ss sb so* sO* sO* ss sI sI sI}", "model", state->model->id,
+                     "off_is_acknowledged", took_off, "assumed", is_offline ? NULL : assumed,
+                     "lamp_hours", state_value(state, state->model->lamp_hours), "input",
+                     state->last_input, "power", power_names[record->power], "power_since",
+                     (json_int_t)record->since_wall, "warm_up", (json_int_t)record->warm_up,
+                     "cooling", (json_int_t)record->cooling);
 }
 
 static usec time_at(const json_t *object, const char *key)

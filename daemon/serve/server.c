@@ -145,7 +145,7 @@ struct site *server_site(const struct server *server)
 
 void server_stop(struct server *server)
 {
-    site_stop(server->site, store_is_durable(server->store));
+    site_stop(server->site, store_make_durable(server->store));
     mqtt_stop(server->mqtt);
 }
 

@@ -262,6 +262,8 @@ bool store_filter_has_kind(const struct store_filter *filter, const char *kind);
 struct writer *writer_create(struct store *store);
 /* Blocks for up to 6 s to write what is pending. */
 void writer_destroy(struct writer *writer);
+/* If the file is closed and no task runs, blocks for up to 2 s to open and write it. */
+void writer_reopen(struct writer *writer);
 /* These implement store_is_durable, store_downtime and store_last_seen. */
 bool writer_is_healthy(const struct writer *writer);
 usec writer_downtime(const struct writer *writer);

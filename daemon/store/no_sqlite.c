@@ -11,6 +11,10 @@ void writer_destroy(struct writer *writer)
 {
 }
 
+void writer_reopen(struct writer *writer)
+{
+}
+
 bool writer_is_healthy(const struct writer *writer)
 {
     return false;

@@ -314,6 +314,13 @@ bool store_is_durable(const struct store *store)
     return store->writer && writer_is_healthy(store->writer);
 }
 
+bool store_make_durable(struct store *store)
+{
+    if (store->writer)
+        writer_reopen(store->writer);
+    return store_is_durable(store);
+}
+
 usec store_downtime(const struct store *store)
 {
     return store->writer ? writer_downtime(store->writer) : NEVER;

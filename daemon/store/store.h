@@ -2,7 +2,7 @@
  * outcomes of operations, and JSON values by key. Given a folder, it keeps them across restarts in
  * an SQLite file. store.c opens with an overview of how it works.
  *
- * No call fails, and only store_create and store_destroy wait for the disk. A change is written and
+ * No call fails, and only a start and a stop wait for the disk. A change is written and
  * synced 200 ms later, or at once after store_flush, in the same transaction as all other changes
  * from that turn of the loop. Without a working disk, the newest records stay in memory. Arguments
  * are copied, and must contain no secrets. */
@@ -34,6 +34,9 @@ bool store_has_disk(const struct store *store);
 /* True if the file is open and the disk is neither slow nor failing, so that a change made now is
  * likely to survive a restart. */
 bool store_is_durable(const struct store *store);
+/* The same for a stop, which cannot wait for the next retry: if the file is closed, this first
+ * blocks for up to 2 s to open and write it. */
+bool store_make_durable(struct store *store);
 
 /* Changes are written in numbered batches. This returns the number of the batch that will contain
  * every change made so far. */

@@ -360,6 +360,13 @@ static bool flush_pending(struct writer *writer, usec deadline)
     return writer->db_state != DB_OPEN || run_task_blocking(writer, DISK_WRITE, deadline);
 }
 
+void writer_reopen(struct writer *writer)
+{
+    if (writer->db_state == DB_CLOSED && !is_busy(writer))
+        flush_pending(writer, writer_now(writer) + SLOW_TASK_TIME);
+    update_timer(writer);
+}
+
 void writer_destroy(struct writer *writer)
 {
     usec deadline = writer_now(writer) + STOP_TIMEOUT;

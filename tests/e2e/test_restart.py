@@ -600,3 +600,17 @@ def test_a_lens_hold_goes_on_whatever_the_disk_does(box, unit, fault, words):
         eventually(lambda: words in started.log)
     assert started.log.count(str(box.folder)) == bool(fault)
     started.kill()
+
+
+def test_a_promised_operation_is_not_denied_while_the_database_is_locked(box):
+    started = box.start({"ports": {"line": {"device": "simulated"}},
+                         "projectors": {"p": {"model": BASIC, "port": "line"}}})
+    path = "operations/" + started.post("projectors/p?wait=0", {"power": "on"}).json["id"]
+    box.end()
+    with contextlib.closing(sqlite3.connect(box.file)) as reader:
+        reader.executescript("BEGIN; SELECT * FROM kept")
+        started = box.start()
+        assert started.get(path).status == started.post(f"{path}/cancel").status == 429
+    eventually(lambda: started.get(path).status == 200)
+    assert started.post(f"{path}/cancel").json["state"] == "cancelled"
+    assert started.get("operations/1").status == 404

@@ -114,7 +114,7 @@ static void go_down(void)
 
 void box_stop(void)
 {
-    site_stop(rig.site, store_is_durable(box.store));
+    site_stop(rig.site, store_make_durable(box.store));
     for (usec until = now() + SECONDS(10); !site_is_quiet(rig.site) && now() < until;)
         pass(MILLISECONDS(10));
     events_flush(&rig.site->events);

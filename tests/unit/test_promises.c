@@ -178,6 +178,31 @@ static void a_silent_standby_outlasts_a_restart_and_a_lost_link(void **state)
     assert_done(write_to("p", "{'power':'on'}"));
 }
 
+static void a_restart_on_the_way_into_a_silent_standby_ends_as_off(void **state)
+{
+    for (int i = 0; i < 4; i++) {
+        if (i > 0)
+            box_teardown(state);
+        rig_start_on("epson-generic", "");
+        box_start("2026-01-05T12:00:00Z");
+        order("eco waking");
+        pass(SECONDS(30));
+        struct id id = ask("{'power':'off'}");
+        pass_until_heard("PWR OFF");
+        pass(SECONDS(1));
+        /* Unlike box_stop, a real stop does not wait as long as the cooling takes. */
+        if (i % 2)
+            site_stop(rig.site, true);
+        pass(SECONDS(1));
+        restart(box_kill, i < 2 ? SECONDS(2) : MINUTES(1));
+        pass(MINUTES(3));
+        assert_string_equal(box_state_of(id.text), "done");
+        assert_string_equal(shown("p", "power"), "off");
+        assert_string_equal(shown("p", "assumed"), "['power']");
+        assert_column("contact", "kind", "");
+    }
+}
+
 static void a_change_while_the_daemon_was_down_lies_between_two_times(void **state)
 {
     start_at_noon("power on");
@@ -470,6 +495,22 @@ static void an_operation_that_is_loaded_late_does_not_undo_a_newer_one(void **st
     assert_int_equal(unit(0)->power, POWER_OFF);
 }
 
+static void a_stop_does_not_wait_for_the_next_try_of_a_database_that_is_free_again(void **state)
+{
+    start_at_noon("power on");
+    struct id older = ask("{'input':'input3'}");
+    box_stop();
+    sqlite3 *reader = open_database("BEGIN; SELECT * FROM kept");
+    box_boot();
+    struct id newer = ask("{'input':'input2'}");
+    sqlite3_close(reader);
+    restart(box_stop, SECONDS(2));
+    pass(MINUTES(1));
+    assert_string_equal(box_state_of(newer.text), "done");
+    assert_string_equal(box_state_of(older.text), "superseded");
+    assert_string_equal(shown("p", "input"), "input2");
+}
+
 static void neither_a_dump_nor_a_failed_statement_sets_the_database_aside(void **state)
 {
     start_at_noon("power on");
@@ -544,6 +585,7 @@ int main(void)
         TEST(a_restart_repeats_neither_a_standing_fault_nor_a_silence),
         TEST(a_gap_during_a_cooling_repeats_no_entry),
         TEST(a_silent_standby_outlasts_a_restart_and_a_lost_link),
+        TEST(a_restart_on_the_way_into_a_silent_standby_ends_as_off),
         TEST(a_change_while_the_daemon_was_down_lies_between_two_times),
         TEST(a_short_restart_is_on_record_only_if_it_hid_a_change),
         TEST(a_change_during_an_outage_is_dated_from_the_last_reading),
@@ -560,6 +602,7 @@ int main(void)
         TEST(a_first_boot_in_1970_keeps_its_record_and_its_first_run),
         TEST(a_database_that_is_busy_at_the_start_loses_nothing),
         TEST(an_operation_that_is_loaded_late_does_not_undo_a_newer_one),
+        TEST(a_stop_does_not_wait_for_the_next_try_of_a_database_that_is_free_again),
         TEST(neither_a_dump_nor_a_failed_statement_sets_the_database_aside),
         TEST(expired_entries_leave_no_name_in_the_files),
         TEST(csv_follows_a_change_of_the_time_zone),

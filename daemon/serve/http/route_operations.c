@@ -187,8 +187,8 @@ static void on_stored_operation(void *data, const struct store_answer *answer)
         return;
     }
     if (answer->partial)
-        error_set(&error, ERROR_NOT_FOUND,
-                  "there is no such operation, as far as can be told without the disk");
+        error_set(&error, ERROR_BUSY,
+                  "the database cannot be read now, and may hold this operation; try again later");
     else
         error_set(&error, ERROR_NOT_FOUND, "there is no such operation; old ones are forgotten");
     response_send_error(request, &error);
