@@ -89,6 +89,9 @@ _secret_
 *notify*
 	The webhooks that hear of trouble, by id; see *NOTIFY*.
 
+*peers*
+	The other boxes whose projectors the panel shows, by id; see *PEERS*.
+
 *models_dir* _path_
 	A folder of the site's own model files, each named _id_.yaml.
 
@@ -482,6 +485,18 @@ Up to 32 webhooks. Needs a build with libcurl.
 
 *gather* _time_
 	How long to wait for more to put in the same message; up to 1h. Default: 30s.
+
+# PEERS
+
+Up to 64 boxes. The browser talks to each one itself, so each must list this
+box's panel in its *cors_origins*. A box may be among its own peers.
+
+*url* _url_
+	The address of the peer's panel, such as *https://av-library.example.edu:8232*.
+	The panel sends its user's token there. Required.
+
+*name* _text_
+	What the panel calls the box. Default: the id.
 
 # SEE ALSO
 

@@ -58,6 +58,7 @@ static void load_sections(struct loader *loader, const struct node *root)
     load_keep_activity(loader, node_get(root, "keep_activity"));
     load_models(loader, node_get(root, "models_dir"));
     load_http(loader, node_get(root, "http"), root);
+    load_peers(loader, node_get(root, "peers"));
     load_ports(loader, node_get(root, "ports"));
     load_projectors(loader, node_get(root, "projectors"));
     load_groups(loader, node_get(root, "groups"));

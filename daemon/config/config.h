@@ -57,6 +57,12 @@ struct http_config {
     const char *public_url;        /* where people reach the panel, without a last slash; or NULL */
 };
 
+/* Another box, whose projectors the panel shows too. */
+struct peer_config {
+    const char *id, *name;
+    const char *url; /* of its panel, without a last slash */
+};
+
 struct raw_config {
     struct listen_config listen;
     usec max_age;         /* how old a cached reply may be; if negative, the projector's gap */
@@ -201,6 +207,8 @@ struct notify_config {
 
 struct config {
     struct http_config http;
+    struct peer_config *peers;
+    size_t peer_count;
     struct port_config *ports;
     struct projector_config *projectors;
     struct group_config *groups;

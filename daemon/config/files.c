@@ -13,11 +13,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const char *const sections[] = {
-    "http",       "ports",     "projectors",    "groups", "scenes",    "schedules", "mqtt",
-    "models_dir", "state_dir", "keep_activity", "notify", "calendars", "anchors",   NULL};
-static const char *const id_sections[] = {"ports",     "projectors", "groups",    "scenes",
-                                          "schedules", "notify",     "calendars", NULL};
+static const char *const sections[] = {"http",      "ports",         "projectors", "groups",
+                                       "scenes",    "schedules",     "mqtt",       "models_dir",
+                                       "state_dir", "keep_activity", "notify",     "calendars",
+                                       "peers",     "anchors",       NULL};
+static const char *const id_sections[] = {"ports",  "projectors", "groups", "scenes", "schedules",
+                                          "notify", "calendars",  "peers",  NULL};
 static const char *const service_sections[] = {"http", "mqtt", NULL};
 
 /* A map or list that several files add to. */

@@ -45,6 +45,9 @@ const char *load_path(struct loader *loader, const struct node *node);
 const char *load_secret(struct loader *loader, const struct node *map, const char *key);
 /* Reads a name that is shown to people. A missing or empty node gives the fallback. */
 const char *load_label(struct loader *loader, const struct node *given, const char *fallback);
+/* Reads the address of a panel, and drops its last slash. Returns NULL for a NULL node or a
+ * mistake. */
+const char *load_panel_url(struct loader *loader, const struct node *node);
 /* Reads a list of texts, and converts them to lower case. */
 struct string_list load_words(struct loader *loader, const struct node *node);
 /* Returns this machine's name up to its first dot, in a form that is fit for an id. */
@@ -67,6 +70,7 @@ struct raw_config *load_raw(struct loader *loader, const struct node *node);
 struct pjlink_config *load_pjlink(struct loader *loader, const struct node *node);
 struct mqtt_config *load_mqtt(struct loader *loader, const struct node *node);
 
+void load_peers(struct loader *loader, const struct node *node);
 void load_ports(struct loader *loader, const struct node *node);
 void load_projectors(struct loader *loader, const struct node *node);
 void load_groups(struct loader *loader, const struct node *node);

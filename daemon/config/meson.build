@@ -4,6 +4,7 @@ core_sources += files(
   'groups.c',
   'loader.c',
   'notify.c',
+  'peers.c',
   'ports.c',
   'print.c',
   'projectors.c',

@@ -66,6 +66,17 @@ static json_t *http_section(const struct http_config *http)
                                                      "tls", tls, "public_url", http->public_url));
 }
 
+static json_t *peers_section(const struct config *config)
+{
+    json_t *peers = json_object();
+    for (size_t i = 0; i < config->peer_count; i++) {
+        const struct peer_config *peer = &config->peers[i];
+        json_object_set_new(peers, peer->id,
+                            json_pack("{ss ss}", "url", peer->url, "name", peer->name));
+    }
+    return peers;
+}
+
 static json_t *raw_section(const struct raw_config *raw)
 {
     if (!raw)
@@ -288,6 +299,8 @@ void config_print(const struct config *config, FILE *out)
                   "calendars", calendars_section(config), "mqtt", mqtt_section(config->mqtt),
                   "notify", notify_section(config), "models_dir", config->models_dir, "state_dir",
                   config->state_dir, "keep_activity", duration_to_json(config->keep_activity));
+    if (config->peer_count > 0)
+        json_object_set_new(root, "peers", peers_section(config));
     print_map(out, root, 0);
     json_decref(root);
 }

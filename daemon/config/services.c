@@ -16,7 +16,7 @@ enum {
     MQTT_TLS_PORT = 8883,
     PJLINK_PASSWORD_MAX = 32,
     TOKENS_MAX = 256,
-    PUBLIC_URL_MAX = 200,
+    PANEL_URL_MAX = 200,
 };
 
 /* ---- Listeners ---- */
@@ -191,16 +191,19 @@ static void warn_if_hosts_not_bare(struct loader *loader, const struct node *nod
 }
 
 /* The URL goes into chat messages unescaped, so it may hold nothing that they read as markup. */
-static const char *load_public_url(struct loader *loader, const struct node *node)
+const char *load_panel_url(struct loader *loader, const struct node *node)
 {
     const char *given = read_text(&loader->reader, node, NULL);
     if (!given)
         return NULL;
     char *url = arena_strdup(&loader->config->arena, given);
-    if (!url_is_http(url) || strpbrk(url, "?#&@<>|\\\"`*") || strlen(url) > PUBLIC_URL_MAX)
+    if (!url_is_http(url) || strpbrk(url, "?#&@<>|\\\"`*") || strlen(url) > PANEL_URL_MAX) {
         reader_fail(&loader->reader, node,
-                    "\"public_url\" takes the address of the panel, such as "
-                    "https://av.example.org:8232, with no query and no password");
+                    "\"%s\" takes the address of the panel, such as "
+                    "https://av.example.org:8232, with no query and no password",
+                    node->key);
+        return NULL;
+    }
     for (size_t length = strlen(url); length > 0 && url[length - 1] == '/';)
         url[--length] = '\0';
     return url;
@@ -224,7 +227,7 @@ void load_http(struct loader *loader, const struct node *node, const struct node
     http->cors_origins = load_origins(loader, node_get(node, "cors_origins"));
     http->hosts = load_words(loader, node_get(node, "hosts"));
     warn_if_hosts_not_bare(loader, node_get(node, "hosts"));
-    http->public_url = load_public_url(loader, node_get(node, "public_url"));
+    http->public_url = load_panel_url(loader, node_get(node, "public_url"));
     loader_warn_if_empty(loader, node, "tls", "indent \"certificate\" and \"key\" under it");
 
     const struct node *tls = node_get(node, "tls");

@@ -157,7 +157,7 @@ def test_every_route_answers_as_described(daemon, cleanup, tmp_path):
                  "projectors/hall/history", "groups/stage", "ports/stage", "ports/stage/trace",
                  "ports/stage/simulator", "session", "scenes", "schedules", "calendars",
                  "projectors?format=csv", "activity?format=csv", "usage?format=csv", "/metrics",
-                 "/healthz", "/openapi.json"]:
+                 "/healthz", "/openapi.json", "peers"]:
         check(200, "GET", path)
     check(200, "GET", "/" + re.search(r"panel/[\w.-]+", check(200, "GET", "/"))[0])
     for model in check(200, "GET", "models")["models"]:

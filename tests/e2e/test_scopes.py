@@ -96,7 +96,7 @@ def test_no_route_changes_or_tells_of_another_projector(started):
             body = body_for(path) if method == "POST" and not query else None
             return ask(started, "kept", method, f"{path}?wait=60s{query}", body)
 
-        if "/notify" in template or "/database" in template:  # these tell of the whole site
+        if re.search("/notify|/database|/peers", template):  # these tell of the whole site
             assert request("desk").status == 403
             tried.add((method, template))
             continue

@@ -906,6 +906,39 @@ paths:
                 properties: *delivery
         <<: *named
 
+  /api/v1/peers:
+    get:
+      operationId: listPeers
+      summary: The other boxes whose projectors the panel shows
+      description: >-
+        The daemon never contacts a peer, so this says nothing of their state. Refused to a token
+        that is limited to certain projectors.
+      tags: [daemon]
+      x-role: read
+      responses:
+        "200":
+          description: The peers, in the order of the configuration.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [name, peers]
+                properties:
+                  name: {type: string, description: "Of this box: mqtt.name, or else its host name."}
+                  peers:
+                    type: array
+                    items:
+                      type: object
+                      additionalProperties: false
+                      required: [id, name, url, self]
+                      properties:
+                        id: {type: string}
+                        name: {type: string}
+                        url: {type: string, description: "Of its panel, without a last slash."}
+                        self: {type: boolean, description: The url is this box's own http.public_url.}
+        <<: *guarded
+
   /api/v1/session:
     get:
       operationId: getSession

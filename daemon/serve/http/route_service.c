@@ -1,5 +1,6 @@
 /* The routes that concern the daemon itself and no projector: the web panel's files, the OpenAPI
- * document, the health check and the client's session. The files are compiled into the program. */
+ * document, the health check, the client's session and the peers. The files are compiled into the
+ * program. */
 #include "serve/http/routes.h"
 
 #include "base/document.h"
@@ -9,16 +10,24 @@
 
 #include <assert.h>
 #include <string.h>
+#include <strings.h>
 
 extern const struct embedded_file embedded_panel[];
 extern const struct embedded_file embedded_openapi[];
 
 /* The panel may run no inline code, load nothing from other sites and parse no string as markup,
  * and no other page may frame it. */
-static const char security_policy[] =
-    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
-    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
-    "require-trusted-types-for 'script'; trusted-types 'none'";
+#define SECURITY_POLICY(connect_sources)                                                           \
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "                    \
+    "connect-src " connect_sources "; base-uri 'none'; form-action 'none'; "                       \
+    "frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'"
+
+/* A panel with peers must be able to call them. The policy does not name the peers, because the
+ * panel's files need no token, and only some tokens may learn which boxes there are. */
+static const char *security_policy(const struct config *config)
+{
+    return config->peer_count ? SECURITY_POLICY("'self' http: https:") : SECURITY_POLICY("'self'");
+}
 
 static const char *content_type_of(const char *name)
 {
@@ -44,7 +53,8 @@ static bool send_panel_file(struct http_request *request, const char *name, stru
         file++;
     if (!file->name)
         return error_set(error, ERROR_NOT_FOUND, "the panel has no such file");
-    response_set_header(request, "Content-Security-Policy", security_policy);
+    response_set_header(request, "Content-Security-Policy",
+                        security_policy(request->http->site->config));
     response_set_header(request, "X-Frame-Options", "DENY");
     /* The stricter no-referrer would make the browser send the panel's own writes with the origin
      * "null", which the origin check refuses. */
@@ -128,5 +138,22 @@ bool get_session(struct http_request *request, struct error *error)
         request, HTTP_OK,
         json_pack("{ss? ss so?}", "token_name", request->token ? request->token->name : NULL,
                   "role", role_names[request->role], "projectors", scope_to_json(request->scope)));
+    return true;
+}
+
+/* One list may be given to every box, so a box may find itself among its peers. */
+bool get_peers(struct http_request *request, struct error *error)
+{
+    const struct config *config = request->http->site->config;
+    const char *own_url = config->http.public_url;
+    json_t *peers = json_array();
+    for (size_t i = 0; i < config->peer_count; i++) {
+        const struct peer_config *peer = &config->peers[i];
+        json_array_append_new(peers, json_pack("{ss ss ss sb}", "id", peer->id, "name", peer->name,
+                                               "url", peer->url, "self",
+                                               own_url && strcasecmp(own_url, peer->url) == 0));
+    }
+    response_send_json(request, HTTP_OK,
+                       json_pack("{ss so}", "name", config->name, "peers", peers));
     return true;
 }

@@ -75,6 +75,7 @@ static const struct http_route routes[] = {
     {METHOD_POST, API("/ports/*/simulator"), post_simulator, SCOPE_PORT, ROLE_ADMIN},
     {METHOD_GET, API("/events"), get_events, SCOPE_FILTERED},
     {METHOD_GET, API("/session"), get_session, SCOPE_NONE},
+    {METHOD_GET, API("/peers"), get_peers, SCOPE_WHOLE_SITE},
     {METHOD_GET, "/metrics", get_metrics, SCOPE_FILTERED},
     {METHOD_GET, "/healthz", get_health, .is_public = true},
     {METHOD_GET, "/", get_panel, .is_public = true},

@@ -44,7 +44,7 @@ route_handler get_notify, post_notify_test, answer_projector_help, answer_group_
 route_handler get_metrics;
 
 /* route_service.c */
-route_handler get_panel, get_panel_file, get_openapi, get_health, get_session;
+route_handler get_panel, get_panel_file, get_openapi, get_health, get_session, get_peers;
 
 /* route_events.c */
 route_handler get_events;
