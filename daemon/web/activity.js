@@ -1,9 +1,8 @@
 /* The Activity tab: hours of use per day, and who did what. */
-import { failureOf, get } from "./api.js";
+import { failureOf } from "./api.js";
 import { box, button, fill, html, setText } from "./dom.js";
 import { count, durationText, inputTitle, title, valueText } from "./format.js";
 import { usagePlot } from "./plot.js";
-import { site } from "./site.js";
 import { repeat } from "./timing.js";
 
 const DAYS = 30;
@@ -15,12 +14,13 @@ const PARTIAL = "The daemon cannot read its disk, so older records are missing."
 /**
  * Fetches `path`, and shows in `note` whether that failed or the data is incomplete. Returns null
  * on a failure.
+ * @param {Projector} projector
  * @param {string} path
  * @param {HTMLElement} note
  */
-async function load(path, note) {
+async function load(projector, path, note) {
     try {
-        const answer = await get(path);
+        const answer = await projector.box.api.get(path);
         setText(note, answer.partial ? PARTIAL : "");
         return answer;
     } catch (error) {
@@ -35,7 +35,11 @@ function usage({ projector, signal }) {
     const summary = html("p", { class: "hint summary" });
     const note = html("p", { class: "note", role: "status" });
     repeat(USAGE_INTERVAL, signal, async () => {
-        const answer = await load(`usage?projector=${projector.id}&since=${DAYS}d`, note);
+        const answer = await load(
+            projector,
+            `usage?projector=${projector.id}&since=${DAYS}d`,
+            note,
+        );
         if (!answer) return;
         /** @type {UsageDay[]} */
         // Drop the oldest day, of which the period covers only a part.
@@ -49,10 +53,22 @@ function usage({ projector, signal }) {
 }
 
 /**
+ * Describes an entry of the kind "lamp" or "replaced".
  * @param {Activity} entry
- * @param {Capabilities} capabilities
+ * @param {Box} box
  */
-function entryText({ kind, values }, { controls, input_labels: labels }) {
+export function changeText({ kind, values }, box) {
+    return kind + JSON.stringify(values) + box.name;
+}
+
+/**
+ * @param {Activity} entry
+ * @param {Context} context
+ */
+function entryText(entry, { projector, capabilities }) {
+    const { kind, values } = entry;
+    const { controls, input_labels: labels } = capabilities;
+    if (kind === "lamp" || kind === "replaced") return changeText(entry, projector.box);
     if (kind === "gap") return "The daemon was not running";
     if (kind === "contact") {
         if (values.online) return "Answers again";
@@ -76,9 +92,9 @@ function timeText(time) {
 
 /**
  * @param {Activity} entry
- * @param {Capabilities} capabilities
+ * @param {Context} context
  */
-function entryLine(entry, capabilities) {
+function entryLine(entry, context) {
     const { at, kind, sender, state, error, count: times, last_at: last } = entry;
     const details = [
         sender,
@@ -90,13 +106,14 @@ function entryLine(entry, capabilities) {
         "li",
         { "data-kind": kind, "data-state": state },
         html("time", { datetime: at }, timeText(at)),
-        html("span", {}, entryText(entry, capabilities)),
+        html("span", {}, entryText(entry, context)),
         html("small", {}, details.filter(Boolean).join(" · ")),
     );
 }
 
 /** @param {Context} context */
-function entries({ projector, capabilities, signal }) {
+function entries(context) {
+    const { projector, signal } = context;
     const path = `activity?projector=${projector.id}&limit=${PAGE}`;
     const list = html("ol", { class: "entries" });
     const note = html("p", { class: "note", role: "status" });
@@ -111,13 +128,13 @@ function entries({ projector, capabilities, signal }) {
     function show(next) {
         if (list.firstChild && JSON.stringify(next) === JSON.stringify(shown)) return;
         shown = next;
-        const lines = shown.map((entry) => entryLine(entry, capabilities));
+        const lines = shown.map((entry) => entryLine(entry, context));
         fill(list, ...lines, lines.length === 0 && html("li", {}, "Nothing yet"));
     }
 
     async function loadNewest() {
         /** @type {Activity[] | undefined} */
-        const page = (await load(path, note))?.activity;
+        const page = (await load(projector, path, note))?.activity;
         if (!page) return;
         const overlap = shown.findIndex(({ id }) => id === page[PAGE - 1]?.id);
         if (overlap < 0) older.hidden = page.length < PAGE;
@@ -126,7 +143,7 @@ function entries({ projector, capabilities, signal }) {
 
     async function loadOlder() {
         const before = shown[shown.length - 1].id;
-        const answer = await load(`${path}&before=${before}`, note);
+        const answer = await load(projector, `${path}&before=${before}`, note);
         if (!answer || shown[shown.length - 1]?.id !== before) return;
         older.hidden = answer.activity.length < PAGE;
         show([...shown, ...answer.activity]);
@@ -138,6 +155,6 @@ function entries({ projector, capabilities, signal }) {
 
 /** @param {Context} context */
 export function activityTab(context) {
-    const mayList = site.session?.role !== "read";
+    const mayList = context.projector.box.session?.role !== "read";
     return html("div", { class: "stack" }, usage(context), mayList && entries(context));
 }

@@ -1,4 +1,4 @@
-/* Makes requests to the daemon's API, and keeps the access token that is sent with them. */
+/* Makes requests to one box's API, and keeps the access token that is sent with them. */
 import { withTimeout } from "./timing.js";
 
 const TOKEN_KEY = "projectord.token";
@@ -30,7 +30,7 @@ export function failureOf(error) {
 }
 
 /**
- * Kiosk browsers may forbid storage. The token then lasts as long as the page.
+ * Kiosk browsers may forbid storage. A token then lasts as long as the page.
  * @template T
  * @param {() => T} use
  */
@@ -42,113 +42,127 @@ function tryStorage(use) {
     }
 }
 
-let token = tryStorage(() => sessionStorage.getItem(TOKEN_KEY) || localStorage.getItem(TOKEN_KEY));
-
-/**
- * @param {string | null} secret null forgets the token
- * @param {boolean} [persistent] whether the token is kept after the tab is closed
- */
-export function setToken(secret, persistent) {
-    token = secret;
+/** Removes the stored token of every box, also of those that are no longer peers. */
+export function forgetStoredTokens() {
     tryStorage(() => {
-        sessionStorage.removeItem(TOKEN_KEY);
-        localStorage.removeItem(TOKEN_KEY);
-        if (secret) (persistent ? localStorage : sessionStorage).setItem(TOKEN_KEY, secret);
+        for (const storage of [sessionStorage, localStorage])
+            for (const key of Object.keys(storage))
+                if (key.startsWith(TOKEN_KEY)) storage.removeItem(key);
     });
 }
 
-export function hasToken() {
-    return Boolean(token);
-}
-
-/**
- * How far the daemon's clock is ahead of this device's, in milliseconds. A wall tablet's clock
- * may never have been set.
- */
-let clockOffset = 0;
-
-/** @param {Response} response */
-function updateClockOffset({ headers }) {
-    // The Date header has whole seconds, so add half a second.
-    const offset = Date.parse(headers.get("Date") || "") + 500 - Date.now();
-    if (Math.abs(offset - clockOffset) > 2000) clockOffset = offset;
-}
-
-/** The time by the daemon's clock, in milliseconds. */
-export function daemonTime() {
-    return Date.now() + clockOffset;
-}
-
-/**
- * Sends a request, and throws an ApiError unless the status is a success. The URL is relative, so
- * that the panel also works under a proxy's path prefix.
- * @param {string} path under /api/v1
- * @param {RequestInit} options
- * @param {string | null} [secret] in place of the token that is set
- * @returns {Promise<Response>} whose status is a success
- */
-export async function open(path, options, secret = token) {
-    // Without this header, a 401 would make the browser show its own password dialog.
-    const headers = new Headers({ "X-Requested-With": "panel" });
-    // fetch() sends each character of a header as one byte, so encode the token as UTF-8 first.
-    const bytes = String.fromCharCode(...new TextEncoder().encode(secret || ""));
-    if (bytes) headers.set("Authorization", `Bearer ${bytes}`);
-    const response = await fetch(`api/v1/${path}`, { ...options, headers });
-    updateClockOffset(response);
-    if (response.ok) return response;
-    const body = await response.json().catch(() => null);
-    if (body && body.error) throw new ApiError(body.error, body.state ? body : undefined);
-    throw new ApiError({ code: "unreachable", message: `the server answered ${response.status}` });
-}
-
-/**
- * @param {string} path
- * @param {RequestInit} options
- * @param {string} [secret]
- */
-async function request(path, options, secret) {
-    const deadline = new AbortController();
-    const answer = open(path, { ...options, signal: deadline.signal }, secret).then((response) =>
-        response.json(),
-    );
-    try {
-        return await withTimeout(REQUEST_TIMEOUT, answer);
-    } catch (error) {
-        deadline.abort();
-        throw error;
+export class Api {
+    /**
+     * @param {string} url of the box's panel, with a last slash. It is empty for the box that
+     *     served the page, so that the panel also works under a proxy's path prefix.
+     * @param {Api} [fallback] whose token is sent while this box has none of its own
+     */
+    constructor(url, fallback) {
+        this.url = url;
+        this.fallback = fallback;
+        // A token is stored by URL, so that it does not follow a peer's id to another address.
+        const key = (this.tokenKey = url ? `${TOKEN_KEY} ${url}` : TOKEN_KEY);
+        this.ownToken = tryStorage(() => sessionStorage.getItem(key) || localStorage.getItem(key));
+        /**
+         * How far the box's clock is ahead of this device's, in milliseconds. A wall tablet's
+         * clock may never have been set.
+         */
+        this.clockOffset = 0;
     }
-}
 
-/**
- * Resolves to the session if the daemon accepts the token, and rejects otherwise.
- * @param {string} [secret] in place of the token that is set
- */
-export function checkToken(secret) {
-    return request("session", {}, secret);
-}
+    /** @returns {string | null} */
+    get token() {
+        return this.ownToken || (this.fallback ? this.fallback.token : null);
+    }
 
-/** @param {string} path */
-export function get(path) {
-    return request(path, {});
-}
+    /**
+     * @param {string | null} secret null forgets the box's own token
+     * @param {boolean} [persistent] whether the token is kept after the tab is closed
+     */
+    setToken(secret, persistent) {
+        this.ownToken = secret;
+        tryStorage(() => {
+            sessionStorage.removeItem(this.tokenKey);
+            localStorage.removeItem(this.tokenKey);
+            if (secret) (persistent ? localStorage : sessionStorage).setItem(this.tokenKey, secret);
+        });
+    }
 
-/**
- * @param {string} path
- * @param {object} body
- */
-export function post(path, body = {}) {
-    // keepalive lets the request outlive the page, so that a held lens key is still released when
-    // the page closes.
-    return request(path, { method: "POST", body: JSON.stringify(body), keepalive: true });
-}
+    /** The time by the box's clock, in milliseconds. */
+    now() {
+        return Date.now() + this.clockOffset;
+    }
 
-/**
- * Starts a write without waiting for its end. Waiting through a warm-up would tie up one of the six
- * connections that a browser allows.
- * @param {string} path
- * @param {object} body
- * @returns {Promise<Operation>} in any state; rejects only if no operation was started
- */
-export function startOperation(path, body) {
-    return post(`${path}?wait=0`, body).catch((error) => error.operation || Promise.reject(error));
+    /**
+     * Sends a request, and throws an ApiError unless the status is a success.
+     * @param {string} path under /api/v1
+     * @param {RequestInit} options
+     * @param {string | null} [secret] in place of the token that is set
+     * @returns {Promise<Response>} whose status is a success
+     */
+    async open(path, options, secret = this.token) {
+        // Without this header, a 401 would make the browser show its own password dialog.
+        const headers = new Headers({ "X-Requested-With": "panel" });
+        // fetch() sends each character of a header as one byte, so encode the token as UTF-8 first.
+        const bytes = String.fromCharCode(...new TextEncoder().encode(secret || ""));
+        if (bytes) headers.set("Authorization", `Bearer ${bytes}`);
+        // The daemon never redirects, and a redirect could lead the token to another address.
+        const response = await fetch(`${this.url}api/v1/${path}`, {
+            ...options,
+            headers,
+            redirect: "error",
+        });
+        // The Date header has whole seconds, so add half a second.
+        const offset = Date.parse(response.headers.get("Date") || "") + 500 - Date.now();
+        if (Math.abs(offset - this.clockOffset) > 2000) this.clockOffset = offset;
+        if (response.ok) return response;
+        const body = await response.json().catch(() => null);
+        if (body && body.error) throw new ApiError(body.error, body.state ? body : undefined);
+        throw new ApiError({
+            code: "unreachable",
+            message: `the server answered ${response.status}`,
+        });
+    }
+
+    /**
+     * Resolves to the body of the answer: JSON, or else text.
+     * @param {string} path
+     * @param {RequestInit & {secret?: string, timeout?: number, asText?: boolean}} options
+     * @returns {Promise<any>}
+     */
+    async request(path, { secret, timeout = REQUEST_TIMEOUT, asText, ...options }) {
+        const deadline = new AbortController();
+        const answer = this.open(path, { ...options, signal: deadline.signal }, secret).then(
+            (response) => (asText ? response.text() : response.json()),
+        );
+        try {
+            return await withTimeout(timeout, answer);
+        } catch (error) {
+            deadline.abort();
+            throw error;
+        }
+    }
+
+    /**
+     * Resolves to the session if the box accepts the token, and rejects otherwise.
+     * @param {string} [secret] in place of the token that is set
+     */
+    checkToken(secret) {
+        return this.request("session", { secret });
+    }
+
+    /** @param {string} path */
+    get(path) {
+        return this.request(path, {});
+    }
+
+    /**
+     * @param {string} path
+     * @param {object} body
+     */
+    post(path, body = {}) {
+        // keepalive lets the request outlive the page, so that a held lens key is still released
+        // when the page closes.
+        return this.request(path, { method: "POST", body: JSON.stringify(body), keepalive: true });
+    }
 }

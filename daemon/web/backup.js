@@ -1,12 +1,11 @@
 /* The Backup tab: saves the settings to a file, compares them with one, and restores from one. */
-import { ApiError, failureOf, startOperation } from "./api.js";
+import { ApiError, failureOf } from "./api.js";
+import { acceptsActions, subscribe } from "./box.js";
 import { confirm } from "./dialogs.js";
 import { box, button, fill, html, set } from "./dom.js";
 import { saveFile } from "./download.js";
 import { readEvents } from "./events.js";
 import { count, title, valueText } from "./format.js";
-import { pendingFor, waitForOperation } from "./operations.js";
-import { acceptsActions, mayWrite, subscribe } from "./site.js";
 
 const STREAM_TIMEOUT = 120_000;
 const RESTORING = "Each setting that differs is overwritten. A blanked picture may show meanwhile.";
@@ -30,7 +29,7 @@ function badRequest(message) {
  */
 async function readSettings({ subject, signal }, onProgress) {
     const path = `${subject.path}/settings?format=events`;
-    for await (const { name, data } of readEvents(path, STREAM_TIMEOUT, signal)) {
+    for await (const { name, data } of readEvents(subject.box.api, path, STREAM_TIMEOUT, signal)) {
         if (name === "progress") onProgress(data);
         if (name === "settings") return data;
         if (name === "error") throw new ApiError(data.error);
@@ -119,11 +118,12 @@ async function restore(context, file) {
     const backup = await readBackup(context, file);
     if (!(await confirm(`Restore ${file.name} to ${subject.name}?`, RESTORING, "Restore")))
         return { summary: "", details: [] };
+    const { operations } = subject.box;
     const {
         error,
         changed = [],
         not_set: notSet = {},
-    } = await waitForOperation(await startOperation(`${subject.path}/settings`, backup));
+    } = await operations.waitFor(await operations.start(`${subject.path}/settings`, backup));
     return {
         summary: `Changed ${count(changed.length, "setting")}.${error ? ` Not complete: ${error.message}.` : ""}`,
         details: [
@@ -163,13 +163,15 @@ export function backupTab(context) {
         { class: "keys" },
         button({ onclick: () => run(save(context, onProgress)) }, "Save to a file"),
         ...fileKey("Compare with a file", (file) => run(compare(context, onProgress, file))),
-        ...(mayWrite()
+        ...(projector.box.mayWrite()
             ? fileKey("Restore from a file", (file) => run(restore(context, file)))
             : []),
     );
 
     function render() {
-        const progress = pendingFor([projector]).find((each) => each.progress)?.progress;
+        const progress = projector.box.operations
+            .pendingFor([projector])
+            .find((each) => each.progress)?.progress;
         if (progress) onProgress(progress);
         keys.disabled = !bar.hidden || !acceptsActions(projector);
     }

@@ -1,9 +1,9 @@
 /* Ties an editor to a control: shows what the projector has, and writes what the user chooses. */
+import { acceptsActions, isOnOrStarting, subscribe } from "./box.js";
 import { write } from "./commands.js";
 import { form, html } from "./dom.js";
 import { editorFor, fieldsOf, isInstant, slotEditor } from "./editors.js";
 import { inputTitle, title, valueText } from "./format.js";
-import { acceptsActions, isOnOrStarting, mayWrite, subscribe } from "./site.js";
 
 /** The controls that the event stream keeps up to date. */
 const STREAMED_CONTROLS = /** @type {const} */ ([
@@ -116,7 +116,8 @@ export class Binding {
             else if (!live && now.power !== before.power) this.#setKnown(null);
             before = now;
             this.element.disabled =
-                !mayWrite(this.#control) || !(isUsable(projector) || this.#name === "power");
+                !projector.box.mayWrite(this.#control) ||
+                !(isUsable(projector) || this.#name === "power");
         });
         this.#render();
     }

@@ -1,11 +1,11 @@
 /* The overview's cards, for a projector and for a group. */
+import { capabilitiesOf, subjectOf, subscribe } from "./box.js";
 import { CONFIRM_THRESHOLD, switchPower } from "./commands.js";
 import { button, fill, html, setText } from "./dom.js";
 import { hoursText, temperatureText } from "./format.js";
 import { icon } from "./icons.js";
 import { linkTo } from "./links.js";
 import { inputMenu, powerButton } from "./power_input.js";
-import { capabilitiesOf, mayWrite, site, subjectOf, subscribe } from "./site.js";
 import {
     activityLine,
     conditionBadge,
@@ -88,7 +88,7 @@ function gauges(projector) {
 export function projectorCard(projector, signal) {
     const subject = subjectOf(projector);
     const name = html("h2", {}, html("a", { href: linkTo(projector) }, projector.name));
-    const model = html("p", { class: "model" }, site.models.get(projector.model));
+    const model = html("p", { class: "model" }, projector.box.models.get(projector.model));
     const readings = html("div", { class: "gauges" });
     const card = html(
         "article",
@@ -119,7 +119,7 @@ export function projectorCard(projector, signal) {
 export function groupPower(group) {
     const keys = [true, false].map((on) =>
         button(
-            { disabled: !mayWrite(), onclick: () => switchPower(group, on) },
+            { disabled: !group.box.mayWrite(), onclick: () => switchPower(group, on) },
             on ? "All on" : "All off",
         ),
     );

@@ -1,10 +1,8 @@
 /* The columns of the fleet table: what each shows of a projector, and how it sorts. */
-import { daemonTime } from "./api.js";
 import { html } from "./dom.js";
-import { hoursText, inputTitle, spanText, temperatureText } from "./format.js";
+import { hoursText, inputTitle, spanText, tagTexts, temperatureText } from "./format.js";
 import { shownInput } from "./inputs.js";
-import { linkTo } from "./links.js";
-import { site } from "./site.js";
+import { linkInto } from "./links.js";
 import { conditionOf, conditionText, oldestLamp, problemsOf, worstSensor } from "./status.js";
 
 const CONDITION_ORDER = ["on", "warming", "cooling", "off", "unknown", "connecting", "offline"];
@@ -18,16 +16,16 @@ const CONDITION_ORDER = ["on", "warming", "cooling", "off", "unknown", "connecti
 
 /** @param {Projector} projector */
 function inputText(projector) {
-    const labels = site.inputLabels[projector.id];
+    const labels = projector.box.inputLabels[projector.id];
     const input = projector.power === "on" ? shownInput(projector, Object.keys(labels)) : null;
     return input && inputTitle(labels, input);
 }
 
 /** @param {Projector} projector */
-function sinceCell({ online, power_since: since }) {
+function sinceCell({ box, online, power_since: since }) {
     if (!online || !since) return [];
     const title = new Date(since).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
-    return [html("time", { datetime: since, title }, spanText(daemonTime() - Date.parse(since)))];
+    return [html("time", { datetime: since, title }, spanText(box.api.now() - Date.parse(since)))];
 }
 
 /** @param {Projector} projector */
@@ -43,13 +41,23 @@ function lampCell(projector) {
 }
 
 /** @type {Column[]} */
-export const COLUMNS = [
+const COLUMNS = [
     {
         title: "Projector",
         cell: (each) => [
-            html("a", { href: linkTo(each), title: site.models.get(each.model) }, each.name),
+            html(
+                "a",
+                { ...linkInto(each.box, each), title: each.box.models.get(each.model) },
+                each.name,
+            ),
+            ...tagTexts(each).map((tag) => html("small", { class: "tag" }, tag)),
         ],
         sortKey: ({ name }) => name,
+    },
+    {
+        title: "Box",
+        cell: ({ box }) => [box.name],
+        sortKey: ({ box }) => box.name,
     },
     {
         title: "Power",
@@ -95,3 +103,8 @@ export const COLUMNS = [
         sortKey: (each) => problemsOf(each)[0] ?? null,
     },
 ];
+
+/** @param {Box[]} boxes */
+export function columnsFor(boxes) {
+    return COLUMNS.filter(({ title }) => title !== "Box" || boxes.length > 1);
+}

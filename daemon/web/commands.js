@@ -1,10 +1,9 @@
-/* Sends writes to the daemon, asks for confirmation where needed, and shows an alert for every
+/* Sends writes to a subject's box, asks for confirmation where needed, and shows an alert for every
  * failure. None of these functions rejects, so callers need no error handling. */
-import { failureOf, post, startOperation } from "./api.js";
+import { failureOf } from "./api.js";
+import { subjectOf } from "./box.js";
 import { confirm, removeAlertsAbout, showAlert } from "./dialogs.js";
 import { title } from "./format.js";
-import { waitForOperation } from "./operations.js";
-import { site, subjectOf } from "./site.js";
 
 /** A write to more projectors than this needs the user's confirmation. */
 export const CONFIRM_THRESHOLD = 8;
@@ -37,13 +36,14 @@ function report(subject, failures, topics) {
 }
 
 /**
+ * @param {Box} box
  * @param {Operation} operation that has ended
  * @returns {MemberFailure[]}
  */
-function failuresOf({ error, members = {}, projector = "" }) {
+function failuresOf(box, { error, members = {}, projector = "" }) {
     if (!error) return [];
-    const parts = Object.values(members).flatMap(failuresOf);
-    return parts.length > 0 ? parts : [{ ...error, projector: site.projectors.get(projector) }];
+    const parts = Object.values(members).flatMap((member) => failuresOf(box, member));
+    return parts.length > 0 ? parts : [{ ...error, projector: box.projectors.get(projector) }];
 }
 
 /**
@@ -54,14 +54,17 @@ function failuresOf({ error, members = {}, projector = "" }) {
  * @returns {Promise<boolean>} whether all were done
  */
 async function postAndWait(subject, writes, names) {
+    const { box, path, members } = subject;
     const waiting = [...writes];
     /** @type {(MemberFailure[] | Promise<MemberFailure[]>)[]} */
     const outcomes = [];
     async function postAll() {
         for (let next; (next = waiting.shift());) {
             try {
-                const operation = await startOperation(next.path, next.body);
-                outcomes.push(waitForOperation(operation).then(failuresOf));
+                const operation = await box.operations.start(next.path, next.body);
+                outcomes.push(
+                    box.operations.waitFor(operation).then((ended) => failuresOf(box, ended)),
+                );
             } catch (error) {
                 const { code, message } = failureOf(error);
                 outcomes.push([{ code, message, projector: next.projector }]);
@@ -70,7 +73,8 @@ async function postAndWait(subject, writes, names) {
     }
     await Promise.all(Array.from({ length: REQUESTS_MAX }, postAll));
     const failures = (await Promise.all(outcomes)).flat();
-    const topics = names.map((name) => `${subject.path} ${name}`);
+    const about = box.api.url + (path || members.map(({ id }) => id).join());
+    const topics = names.map((name) => `${about} ${name}`);
     if (failures.length > 0) report(subject, failures, topics);
     else removeAlertsAbout(topics);
     return failures.length === 0;
@@ -131,17 +135,19 @@ export async function switchPower(subject, on) {
 }
 
 /**
+ * @param {Box} box
  * @param {Scene} scene
  * @param {Subject["explain"]} [explain]
  */
-export async function runScene({ id, name, set }, explain) {
-    const members = Object.keys(set).flatMap((member) => site.projectors.get(member) || []);
+export async function runScene(box, { id, name, set }, explain) {
+    const members = Object.keys(set).flatMap((member) => box.projectors.get(member) || []);
     const path = `scenes/${id}`;
     const detail = `This reaches ${members.length} projectors.`;
     const confirmed =
         members.length <= CONFIRM_THRESHOLD || (await confirm(`Run ${name}?`, detail, "Go ahead"));
     return (
-        confirmed && postAndWait({ id, path, name, members, explain }, [{ path, body: {} }], [id])
+        confirmed &&
+        postAndWait({ box, id, path, name, members, explain }, [{ path, body: {} }], [id])
     );
 }
 
@@ -181,7 +187,7 @@ export function keepVideoMute({ video_mute, target }, control) {
  * @returns {Promise<any>} the answer, or null after a refusal
  */
 export function request(subject, path, body) {
-    return post(path, body).catch((error) => {
+    return subject.box.api.post(path, body).catch((error) => {
         report(subject, [failureOf(error)]);
         return null;
     });
@@ -193,8 +199,8 @@ export function request(subject, path, body) {
  * @returns {Promise<boolean>} whether it was done
  */
 export async function waitAndReport(subject, operation) {
-    const ended = await waitForOperation(operation);
-    report(subject, failuresOf(ended));
+    const ended = await subject.box.operations.waitFor(operation);
+    report(subject, failuresOf(subject.box, ended));
     return ended.state === "done";
 }
 

@@ -1,90 +1,148 @@
-/* Follows the daemon's event stream and applies it to site.js and operations.js. Reconnects
- * after a restart or an outage. */
-import { failureOf, get } from "./api.js";
+/* Follows a box's event stream and applies it to the Box. Reconnects after a restart or an outage.
+ * Each box has its own connection, which waits for no other. */
+import { failureOf } from "./api.js";
+import { home } from "./box.js";
 import { readEvents } from "./events.js";
-import { resetOperations, updateOperation } from "./operations.js";
-import { applySnapshot, applyState, dropStaleCapabilities } from "./site.js";
 import { sleep } from "./timing.js";
 
 const RETRY_DELAY = 1500;
 /** The daemon sends a keep-alive every 15 s, so a longer silence means a dead connection. */
 const STREAM_TIMEOUT = 20000;
 /**
- * How long a new connection may take before the page says that the connection is lost. Until
- * then, a tab that has come back into view keeps showing its old state.
+ * How long a new connection may take before the box counts as lost. Until then, a tab that has
+ * come back into view keeps showing its old state.
  */
 const CONNECT_GRACE_TIME = 4000;
+/** A box of a fleet is asked this often whether it is there, and has this long to answer. */
+const PING_INTERVAL = 5000;
+const PING_TIMEOUT = 7000;
 
 /**
+ * Changes of Box.state go to the box's subscribers.
  * @typedef {object} Listener
- * @property {() => void} connected
- * @property {() => void} reconfigured the page must be rebuilt
- * @property {(failure: Failure) => void} lost the connection is down, and will be retried
- * @property {() => void} unauthorized the token was refused, and there will be no retry
+ * @property {() => void} [reconfigured] what is shown of the box must be rebuilt
+ * @property {() => void} [lost] an attempt has failed or is overdue, and another will follow
+ * @property {() => void} refused the token was refused, and there will be no further attempt
  */
 
-let current = new AbortController();
+/** @type {WeakMap<Box, AbortController>} */
+const connections = new WeakMap();
 
-/**
- * @param {Snapshot} snapshot
- * @param {Listener} listener
- * @param {AbortSignal} signal
- */
-async function handleSnapshot(snapshot, listener, signal) {
-    // The daemon also sends a snapshot after a reload, which may have changed the role, the models
-    // or the scenes.
-    const [session, { models }, { scenes }] = await Promise.all(
-        ["session", "models", "scenes"].map(get),
-    );
-    if (signal.aborted) return;
-    resetOperations(snapshot.operations);
-    if (applySnapshot(snapshot, session, models, scenes)) listener.reconfigured();
-    else
-        dropStaleCapabilities().then(
-            (stale) => stale && !signal.aborted && listener.reconfigured(),
-        );
-    listener.connected();
+/** @param {Box} box */
+async function fetchDetails(box) {
+    /** @type {[Session, {models: Model[]}, {scenes: Scene[]}]} */
+    const [session, { models }, { scenes }] = await Promise.all([
+        box.api.get("session"),
+        box.api.get("models"),
+        box.api.get("scenes"),
+    ]);
+    // The peers of a peer are not followed, so that a token goes only where the home box says.
+    const hasPeers = box === home && session.role !== "room" && !session.projectors;
+    return { session, models, scenes, peers: hasPeers ? await box.api.get("peers") : null };
 }
 
 /**
+ * Resolves when the stream ends, and rejects if it breaks.
+ * @param {Box} box
  * @param {Listener} listener
  * @param {AbortSignal} signal
- * @returns {Promise<Failure>} why the stream has ended
+ * @param {() => void} connected
  */
-async function followStream(listener, signal) {
-    const overdue = setTimeout(
-        () => signal.aborted || listener.lost(failureOf(null)),
-        CONNECT_GRACE_TIME,
-    );
-    try {
-        for await (const { name, data } of readEvents("events", STREAM_TIMEOUT, signal)) {
-            clearTimeout(overdue);
-            if (signal.aborted) break;
-            if (name === "snapshot") await handleSnapshot(data, listener, signal);
-            if (name === "state" && applyState(data)) listener.reconfigured();
-            if (name === "operation") updateOperation(data);
+async function followStream(box, { reconfigured = () => {} }, signal, connected) {
+    for await (const { name, data } of readEvents(box.api, "events", STREAM_TIMEOUT, signal)) {
+        // The daemon also sends a snapshot after a reload, which may have changed the details.
+        const details = name === "snapshot" && (await fetchDetails(box));
+        if (signal.aborted) return;
+        if (details) {
+            const hasChanged = box.applySnapshot(data, details);
+            connected();
+            if (hasChanged) reconfigured();
+            else
+                box.dropStaleCapabilities().then(
+                    (stale) => stale && !signal.aborted && reconfigured(),
+                );
         }
-        return failureOf(null);
-    } catch (error) {
-        return failureOf(error);
-    } finally {
-        clearTimeout(overdue);
+        if (name === "state" && box.applyState(data)) reconfigured();
+        if (name === "operation") box.applyOperation(data);
     }
 }
 
-export function disconnect() {
-    current.abort();
+/**
+ * Rejects once a box of a fleet no longer answers. A box that loses its power closes no
+ * connection, and its missing keep-alive would take longer to show.
+ * @param {Box} box
+ * @param {AbortSignal} signal
+ */
+async function ping(box, signal) {
+    while (!signal.aborted) {
+        await sleep(PING_INTERVAL, signal);
+        const isInFleet = home.peers && home.peers.peers.length > 0;
+        if (isInFleet && box.state === "connected" && !signal.aborted)
+            await box.api.request("session", { timeout: PING_TIMEOUT });
+    }
 }
 
-/** @param {Listener} listener */
-export async function connect(listener) {
-    disconnect();
-    const { signal } = (current = new AbortController());
+/**
+ * @param {Box} box
+ * @param {Listener} listener
+ * @param {Failure} failure
+ */
+function lose(box, listener, failure) {
+    box.setState("lost", failure);
+    if (listener.lost) listener.lost();
+}
+
+/**
+ * Connects once, and resolves to the reason why the connection has ended.
+ * @param {Box} box
+ * @param {Listener} listener
+ * @param {AbortSignal} signal
+ */
+async function attempt(box, listener, signal) {
+    const current = new AbortController();
+    const overdue = setTimeout(() => lose(box, listener, failureOf(null)), CONNECT_GRACE_TIME);
+    function connected() {
+        clearTimeout(overdue);
+        box.setState("connected");
+    }
+    function end() {
+        clearTimeout(overdue);
+        current.abort();
+        signal.removeEventListener("abort", end);
+    }
+    signal.addEventListener("abort", end);
+    const tasks = [
+        followStream(box, listener, current.signal, connected),
+        ping(box, current.signal),
+    ];
+    const error = await Promise.race(tasks).catch((error) => error);
+    end();
+    return failureOf(error);
+}
+
+/** @param {Box} box */
+export function disconnect(box) {
+    const connection = connections.get(box);
+    if (connection) connection.abort();
+}
+
+/**
+ * @param {Box} box
+ * @param {Listener} listener
+ */
+export async function connect(box, listener) {
+    const connection = new AbortController();
+    const { signal } = connection;
+    disconnect(box);
+    connections.set(box, connection);
     while (!signal.aborted) {
-        const failure = await followStream(listener, signal);
+        const failure = await attempt(box, listener, signal);
         if (signal.aborted) return;
-        if (failure.code === "unauthorized") return listener.unauthorized();
-        listener.lost(failure);
+        if (failure.code === "unauthorized") {
+            box.setState("refused", failure);
+            return listener.refused();
+        }
+        lose(box, listener, failure);
         await sleep(RETRY_DELAY, signal);
     }
 }

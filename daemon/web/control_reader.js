@@ -1,9 +1,8 @@
 /* Keeps the values of the controls on screen fresh. Each read takes time on a serial line that
  * other clients need too, so only one read runs at a time on a port, and controls that are out
  * of view are not read. */
-import { failureOf, get } from "./api.js";
-import { pendingFor } from "./operations.js";
-import { subscribe } from "./site.js";
+import { failureOf } from "./api.js";
+import { subscribe } from "./box.js";
 import { repeat } from "./timing.js";
 import { watchVisibility } from "./visibility.js";
 
@@ -68,7 +67,10 @@ export class ControlReader {
         const { projector, signal } = this.#context;
         let before = { ...projector, operations: 0 };
         subscribe([projector], signal, () => {
-            const now = { ...projector, operations: pendingFor([projector]).length };
+            const now = {
+                ...projector,
+                operations: projector.box.operations.pendingFor([projector]).length,
+            };
             if (now.power !== before.power || now.input !== before.input) this.#refreshAll(0);
             if (now.operations < before.operations) this.#refreshAll(REFRESH_DELAY_AFTER_WRITE);
             for (const name in before.target) if (!(name in now.target)) this.refresh(name);
@@ -87,7 +89,8 @@ export class ControlReader {
         busyPorts.add(projector.port);
         // A cached reading is safe, because the daemon never returns one from before the last
         // write.
-        await get(`${subject.path}/controls/${entry.name}?max_age=5s`)
+        await subject.box.api
+            .get(`${subject.path}/controls/${entry.name}?max_age=5s`)
             .then(
                 ({ value }) => entry.show(value),
                 (error) => entry.show(null, failureOf(error)),

@@ -1,21 +1,21 @@
 /* Reads server-sent events with fetch(). The browser's EventSource can neither send a token in a
  * header nor detect a silent connection. */
-import { open } from "./api.js";
 import { withTimeout } from "./timing.js";
 
 /**
  * Yields events until the stream ends or the signal aborts. Throws if the connection breaks, or is
  * silent for `timeout` milliseconds.
+ * @param {import("./api.js").Api} api
  * @param {string} path
  * @param {number} timeout
  * @param {AbortSignal} signal
  */
-export async function* readEvents(path, timeout, signal) {
+export async function* readEvents(api, path, timeout, signal) {
     const stream = new AbortController();
     const close = () => stream.abort();
     signal.addEventListener("abort", close);
     try {
-        const { body } = await withTimeout(timeout, open(path, { signal: stream.signal }));
+        const { body } = await withTimeout(timeout, api.open(path, { signal: stream.signal }));
         const reader = /** @type {ReadableStream<Uint8Array>} */ (body).getReader();
         // Safari 12.0 ignores a request's abort signal, so cancel the reader too.
         stream.signal.addEventListener("abort", () => reader.cancel().catch(() => {}));

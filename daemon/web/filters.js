@@ -1,18 +1,20 @@
-/* The filter bar above a list of projectors. It filters by text, by group, and to the projectors
- * that are on or need attention. */
-import { button, html, set, setText } from "./dom.js";
-import { site, subscribe } from "./site.js";
+/* The filter bar above a list of projectors. It filters by text, by box or group, and to the
+ * projectors that are on or need attention. */
+import { subscribe } from "./box.js";
+import { button, fill, html, set, setText } from "./dom.js";
+import { tagTexts } from "./format.js";
 import { needsAttention } from "./status.js";
 import { throttle } from "./timing.js";
 
 /** A large site may send hundreds of changes a second, so redrawing is throttled. */
 const REDRAW_INTERVAL = 250;
 
-/** @typedef {{text: string, on: boolean, attentionOnly: boolean, group: string}} Filter */
+/** @typedef {{text: string, on: boolean, attentionOnly: boolean, place: string}} Filter */
+/** A box or a group. @typedef {{key: string, box: Box, name: string, group?: Subject}} Place */
 
 /** @returns {Filter} */
 export function noFilter() {
-    return { text: "", on: false, attentionOnly: false, group: "" };
+    return { text: "", on: false, attentionOnly: false, place: "" };
 }
 
 /** @param {Projector} projector */
@@ -21,46 +23,113 @@ function isLit({ online, power }) {
 }
 
 /**
+ * Lets "floor 2" and "floor=2" find the tag that is shown as "floor: 2".
+ * @param {string} text
+ */
+function searchForm(text) {
+    return text
+        .toLowerCase()
+        .replace(/[:= ]+/g, " ")
+        .trim();
+}
+
+/**
+ * @param {Projector} projector
+ * @param {boolean} withBox whether the name of its box counts
+ */
+function searchText(projector, withBox) {
+    const { box, id, name, model, serial_number: serial } = projector;
+    const texts = [id, name, box.models.get(model), serial, withBox ? box.name : ""];
+    return searchForm([...texts, ...tagTexts(projector)].join("\n"));
+}
+
+/**
+ * Lists each group and, if there are several boxes, each box before its groups.
+ * @param {Box[]} boxes
+ * @returns {Place[]}
+ */
+export function placesOf(boxes) {
+    return boxes.flatMap((box) => [
+        ...(boxes.length > 1 ? [{ key: `${box.api.url}*`, box, name: box.name }] : []),
+        ...box.groups.map((group) => ({
+            key: box.api.url + group.id,
+            box,
+            name: boxes.length > 1 ? `${box.name}: ${group.name}` : group.name,
+            group,
+        })),
+    ]);
+}
+
+/**
+ * A menu of the places, which follows the boxes as they connect and reload. If the chosen place
+ * is gone, the choice falls back to all.
+ * @param {Box[]} boxes
+ * @param {{place: string}} choice changed in place
+ * @param {AbortSignal} signal
+ * @param {() => void} changed
+ */
+export function placeMenu(boxes, choice, signal, changed) {
+    const menu = html("select", { "aria-label": boxes.length > 1 ? "Box or group" : "Group" });
+    const all = { key: "", name: boxes.length > 1 ? "All boxes" : "All groups" };
+    /** @type {string[]} */
+    let shown = [];
+    subscribe(boxes, signal, () => {
+        if (shown.length > 0 && boxes.every((box, i) => box.fingerprint === shown[i])) return;
+        shown = boxes.map(({ fingerprint }) => fingerprint);
+        const places = placesOf(boxes);
+        if (!places.some(({ key }) => key === choice.place)) choice.place = "";
+        fill(
+            menu,
+            ...[all, ...places].map(({ key, name }) => html("option", { value: key }, name)),
+        );
+        menu.value = choice.place;
+        menu.hidden = places.length === 0;
+    });
+    menu.addEventListener("change", () => {
+        choice.place = menu.value;
+        changed();
+    });
+    return menu;
+}
+
+/**
  * @param {Projector[]} projectors
  * @param {Filter} filter
+ * @param {Box[]} boxes
  */
-function applyFilter(projectors, { text, on, attentionOnly, group }) {
-    const members = new Set(site.groups.find(({ id }) => id === group)?.members ?? projectors);
-    const query = text.trim().toLowerCase();
+function applyFilter(projectors, { text, on, attentionOnly, place: key }, boxes) {
+    const place = placesOf(boxes).find((each) => each.key === key);
+    const members = new Set(
+        place ? (place.group?.members ?? place.box.projectors.values()) : projectors,
+    );
+    const query = searchForm(text);
     return projectors.filter(
         (each) =>
             members.has(each) &&
             (!on || isLit(each)) &&
             (!attentionOnly || needsAttention(each)) &&
-            [each.id, each.name, site.models.get(each.model)]
-                .join("\n")
-                .toLowerCase()
-                .includes(query),
+            (!query || searchText(each, boxes.length > 1).includes(query)),
     );
 }
 
 /**
- * @param {Subject[]} groups
- * @param {Filter} filter
- * @param {(change: Partial<Filter>) => void} updateFilter
+ * In a fleet, nothing is known of the projectors of a box that is not connected, so they are left
+ * out. A lone box keeps its projectors, because its whole page is grayed out instead.
+ * @param {Box[]} boxes
  */
-function groupMenu(groups, filter, updateFilter) {
-    if (!groups.some(({ id }) => id === filter.group)) filter.group = "";
-    const options = [{ id: "", name: "All groups" }, ...groups].map(({ id, name }) =>
-        html("option", { value: id, selected: id === filter.group }, name),
-    );
-    const menu = html("select", { "aria-label": "Group", hidden: groups.length === 0 }, ...options);
-    menu.addEventListener("change", () => updateFilter({ group: menu.value }));
-    return menu;
+function projectorsOf(boxes) {
+    return boxes
+        .filter(({ state }) => state === "connected" || boxes.length === 1)
+        .flatMap(({ projectors }) => [...projectors.values()]);
 }
 
 /**
- * @param {{members: Projector[], groups: Subject[]}} range
+ * @param {{boxes: Box[], group?: Subject}} range all projectors of the boxes, or just one group
  * @param {Filter} filter changed in place
  * @param {AbortSignal} signal
  * @param {(passed: Projector[]) => void} show called now, and as the filter or a state changes
  */
-export function filterBar({ members, groups }, filter, signal, show) {
+export function filterBar({ boxes, group }, filter, signal, show) {
     const lit = button({ onclick: () => updateFilter({ on: !filter.on }) });
     const attention = button({
         class: "attention",
@@ -74,10 +143,11 @@ export function filterBar({ members, groups }, filter, signal, show) {
         value: filter.text,
         oninput: () => updateFilter({ text: search.value }),
     });
-    const menu = groupMenu(groups, filter, updateFilter);
+    const menu = !group && placeMenu(boxes, filter, signal, updateFilter);
 
     /** @param {Partial<Filter>} [change] */
     function updateFilter(change) {
+        const members = group?.members ?? projectorsOf(boxes);
         const problems = members.filter(needsAttention).length;
         Object.assign(filter, change);
         setText(lit, `${members.filter(isLit).length} on`);
@@ -87,9 +157,9 @@ export function filterBar({ members, groups }, filter, signal, show) {
             hidden: problems === 0 && !filter.attentionOnly,
             "aria-pressed": filter.attentionOnly,
         });
-        show(applyFilter(members, filter));
+        show(applyFilter(members, filter, boxes));
     }
 
-    subscribe(members, signal, throttle(REDRAW_INTERVAL, signal, updateFilter));
+    subscribe(boxes, signal, throttle(REDRAW_INTERVAL, signal, updateFilter));
     return html("div", { class: "filters" }, lit, attention, menu, search);
 }

@@ -2,6 +2,8 @@
 
 const NAMES_MAX = 6;
 
+export const ROLE_NAMES = { read: "view only", room: "room", control: "operator", admin: "admin" };
+
 const CAPITALS =
     /^(cc|dvi|hdcp|hdmi|id|ntsc|ok|pal|pc|pin|pip|rgb|scart|sdi|secam|vga|w?xga|ycm|5bnc|[hv])(?![a-z])/;
 
@@ -72,6 +74,14 @@ export function temperatureText({ celsius, state }) {
 /** @param {Projector["lamps"][number]} lamp */
 export function hoursText({ hours, or_more }) {
     return `${hours.toLocaleString("en")}${or_more ? "+" : ""} h`;
+}
+
+/**
+ * ["asset: A-1742", "floor: 1"]
+ * @param {Projector} projector
+ */
+export function tagTexts({ tags = {} }) {
+    return Object.entries(tags).map(([name, value]) => `${name}: ${value}`);
 }
 
 /**

@@ -1,10 +1,13 @@
 /* The entry point of the full panel, meaning every page but the room pages and sign-in. main.js
  * imports this module only in a recent browser, so newer JavaScript may be used from here on. */
+import { home } from "./box.js";
 import { html } from "./dom.js";
+import { followPeers } from "./fleet.js";
 import { groupPage } from "./group.js";
 import { overviewPage } from "./overview.js";
 import { projectorPage } from "./projector.js";
-import { findSubject, site } from "./site.js";
+
+followPeers();
 
 /** @param {string} id */
 function missingPage(id) {
@@ -27,11 +30,10 @@ function missingPage(id) {
  * @returns {Promise<Page>}
  */
 export async function fullPage([id = "", ...address], signal) {
-    if (id === "" || id.startsWith("@"))
-        return { title: "Projectors", element: overviewPage(id.slice(1), signal), kind: "full" };
-    const subject = findSubject(id);
+    if (id === "" || id.startsWith("@")) return overviewPage(id.slice(1), address[0], signal);
+    const subject = home.findSubject(id);
     if (!subject) return { title: "Not found", element: missingPage(id), kind: "full" };
-    const projector = site.projectors.get(id);
+    const projector = home.projectors.get(id);
     const element = projector
         ? await projectorPage(projector, address, signal)
         : groupPage(subject, signal);

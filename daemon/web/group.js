@@ -18,13 +18,14 @@ const QUICK_CONTROLS_MEMBERS_MAX = 50;
  */
 export function groupPage(group, signal) {
     const { name, members } = group;
-    const table = new FleetTable(signal);
+    const table = new FleetTable([group.box], signal);
     const state = html(
         "div",
         { class: "state" },
         conditionBadge(group, signal),
         html("p", { class: "model" }, `Group of ${members.length}`),
         html("a", { href: linkToRoom(group) }, "Room page"),
+        html("a", { href: `#/@report/${group.id}` }, "Report"),
     );
     return html(
         "div",
@@ -42,7 +43,9 @@ export function groupPage(group, signal) {
             groupPower(group),
             members.length <= QUICK_CONTROLS_MEMBERS_MAX && quickControls(group, signal),
         ),
-        filterBar({ members, groups: [] }, noFilter(), signal, (passed) => table.show(passed)),
+        filterBar({ boxes: [group.box], group }, noFilter(), signal, (passed) =>
+            table.show(passed),
+        ),
         table.element,
     );
 }

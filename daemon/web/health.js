@@ -1,10 +1,9 @@
 /* The Health tab: temperatures, lamps and the serial line. All of it comes from the daemon's
  * memory, so it costs the line nothing. */
-import { get } from "./api.js";
+import { subscribe } from "./box.js";
 import { box, fill, html } from "./dom.js";
-import { hoursText, temperatureText, valueText } from "./format.js";
+import { hoursText, tagTexts, temperatureText, valueText } from "./format.js";
 import { temperaturePlot } from "./plot.js";
-import { site, subscribe } from "./site.js";
 import { repeat } from "./timing.js";
 
 const HISTORY_INTERVAL = 20_000;
@@ -44,10 +43,9 @@ function temperatures({ projector, subject, signal }) {
         fill(legend, ...entries);
     });
     repeat(HISTORY_INTERVAL, signal, () =>
-        get(`${subject.path}/history`).then(
-            (history) => plot.show(history.temperatures),
-            keepLastAnswer,
-        ),
+        subject.box.api
+            .get(`${subject.path}/history`)
+            .then((history) => plot.show(history.temperatures), keepLastAnswer),
     );
     return box("Temperature", legend, plot.element);
 }
@@ -57,8 +55,10 @@ function projectorFacts({ projector, signal }) {
     const list = html("dl");
     subscribe([projector], signal, () =>
         showFacts(list, [
-            ["Model", site.models.get(projector.model) ?? projector.model],
+            ["Model", projector.box.models.get(projector.model) ?? projector.model],
             ["API id", projector.id],
+            ["Serial number", projector.serial_number ?? null],
+            ["Tags", tagTexts(projector).join(", ") || null],
             ["Address", projector.address],
             ["Status", valueText({ type: "status" }, projector.status)],
             ["Signal", projector.signal === null ? null : projector.signal ? "Present" : "None"],
@@ -85,7 +85,9 @@ function portFacts({ projector, signal }) {
             ["Timeouts", counters.timeouts],
             ["Stray frames", counters.strays],
         ]);
-    repeat(PORT_INTERVAL, signal, () => get(`ports/${projector.port}`).then(show, keepLastAnswer));
+    repeat(PORT_INTERVAL, signal, () =>
+        projector.box.api.get(`ports/${projector.port}`).then(show, keepLastAnswer),
+    );
     return box("Serial line", list);
 }
 

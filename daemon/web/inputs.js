@@ -1,6 +1,6 @@
 /* Decides which inputs the panel shows, and what they are called. */
+import { commonValue } from "./box.js";
 import { inputTitle, title } from "./format.js";
-import { commonValue } from "./site.js";
 
 const INPUTS_MAX = 8;
 

@@ -1,10 +1,10 @@
 /* Keys that trigger an action rather than show a value: single keys, arrow pads and − + rockers. */
+import { acceptsActions, subscribe } from "./box.js";
 import { write } from "./commands.js";
 import { button, html } from "./dom.js";
 import { title } from "./format.js";
 import { makeHoldable } from "./hold.js";
 import { icon } from "./icons.js";
-import { acceptsActions, mayWrite, subscribe } from "./site.js";
 
 export const DIRECTIONS = /** @type {const} */ (["up", "left", "right", "down"]);
 
@@ -31,7 +31,8 @@ export function key(context, { name, change = {}, label }, ...face) {
     subscribe([projector], signal, () => {
         // A power action may be what switches the projector on, so its key stays enabled.
         element.disabled =
-            !mayWrite(control) || !(acceptsActions(projector) || control.category === "power");
+            !projector.box.mayWrite(control) ||
+            !(acceptsActions(projector) || control.category === "power");
     });
     return element;
 }

@@ -14,6 +14,16 @@ export function linkToRoom({ id }) {
     return linkTo({ id: "room" }, id);
 }
 
+/**
+ * Returns the attributes of a link into a box's own panel. A peer's panel gets a tab of its own,
+ * which may ask this page for the token.
+ * @param {Box} box
+ * @param {{id: string}} [place] a projector or a group
+ */
+export function linkInto({ api: { url } }, place) {
+    return { href: url + (place ? linkTo(place) : "#/"), target: url || null };
+}
+
 /** @returns {(string | undefined)[]} the parts of the address */
 export function currentRoute() {
     try {

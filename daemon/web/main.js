@@ -1,19 +1,19 @@
 /* The panel's entry point. Builds the top bar and the connection banner, and shows the page that
  * the URL and the user's role call for. This file and everything it imports, except full.js,
  * must run on old wall tablets. */
-import { setToken } from "./api.js";
+import { forgetStoredTokens } from "./api.js";
+import { home, subscribe } from "./box.js";
 import { connect, disconnect } from "./connection.js";
 import { alerts, cancelConfirmation } from "./dialogs.js";
 import { button, fill, html, set, setText } from "./dom.js";
 import { guardAgainstDoubleTaps } from "./double_tap.js";
+import { ROLE_NAMES } from "./format.js";
 import { currentRoute, takeTokenFromAddress } from "./links.js";
 import { roomPage } from "./room.js";
 import { homeRoom, missingRoom, roomList } from "./room_list.js";
 import { signInPage } from "./signin.js";
-import { findSubject, forgetSession, site } from "./site.js";
 import { sleep } from "./timing.js";
 
-const ROLES = { read: "view only", room: "room", control: "operator", admin: "admin" };
 const RELOAD_DELAY = 3000;
 const TOO_OLD =
     "The full panel needs Safari 15.5, Chrome 105, Firefox 121 or newer. " +
@@ -36,36 +36,35 @@ const content = html("div", { class: "content" });
 let page = new AbortController();
 let overviewScroll = 0;
 let signingIn = false;
+let pageSpansBoxes = false;
 
 /** @type {import("./connection.js").Listener} */
 const listener = {
-    connected: () => showConnectionLost(""),
     reconfigured() {
         showAccount();
         showPage();
     },
-    lost: ({ message }) =>
-        showConnectionLost(bar.hidden ? "Trying again…" : `${message}. Trying again…`),
-    unauthorized: askForToken,
+    refused: askForToken,
 };
 
 /**
  * Shows or hides the banner. While the connection is lost, the page may be stale, so it is grayed
- * out and cannot be used.
- * @param {string} message empty once connected
+ * out and cannot be used. A page that spans boxes stays in use, and names the lost box itself.
  */
-function showConnectionLost(message) {
-    setText(bannerText, message);
-    banner.hidden = message === "";
-    set(content, { inert: message !== "" });
+function showConnection() {
+    const failure = home.state === "lost" && !pageSpansBoxes && home.failure;
+    const reason = failure && !bar.hidden ? `${failure.message}. ` : "";
+    setText(bannerText, failure ? `${reason}Trying again…` : "");
+    banner.hidden = !failure;
+    set(content, { inert: Boolean(failure) });
 }
 
 function showAccount() {
-    const { session } = site;
+    const { session } = home;
     if (!session || !session.token_name) return fill(account);
     fill(
         account,
-        html("span", {}, `${session.token_name} · ${ROLES[session.role]}`),
+        html("span", {}, `${session.token_name} · ${ROLE_NAMES[session.role]}`),
         button({ class: "link", onclick: signOut }, "Sign out"),
     );
 }
@@ -78,7 +77,8 @@ function leavePage() {
 }
 
 /** @param {Page} shown */
-function mountPage({ title, element, kind }) {
+function mountPage({ title, element, kind, spansBoxes = false }) {
+    pageSpansBoxes = spansBoxes;
     bar.hidden = kind === "room";
     // Switch off the full panel's style sheets on other pages, so that those look the same in old
     // and new browsers.
@@ -87,23 +87,26 @@ function mountPage({ title, element, kind }) {
     set(document.body, { "data-page": kind });
     document.title = `${title} · projectord`;
     fill(content, element);
+    showConnection();
 }
 
 function signIn() {
     signingIn = false;
-    connect(listener);
+    connect(home, listener);
 }
 
 function signOut() {
-    setToken(null);
+    // A panel that a fleet page has opened would otherwise be handed its token again.
+    window.opener = null;
+    home.api.setToken(null);
+    forgetStoredTokens();
     askForToken();
 }
 
 function askForToken() {
-    disconnect();
-    forgetSession();
+    disconnect(home);
+    home.forgetSession();
     const signal = leavePage();
-    showConnectionLost("");
     showAccount();
     fill(alerts);
     signingIn = true;
@@ -136,15 +139,15 @@ function reloadingPage(signal) {
 async function choosePage(signal) {
     const place = currentRoute();
     const wantsRoom = place[0] === "room";
-    const named = findSubject(wantsRoom ? place[1] : place[0]);
+    const named = home.findSubject(wantsRoom ? place[1] : place[0]);
     const isMissing = wantsRoom && place[1] && !named;
-    if (site.session && site.session.role === "room") {
+    if (home.session && home.session.role === "room") {
         const room = named || homeRoom();
         if (!room && isMissing) return missingRoom(place[1]);
         return room ? roomPage(room, signal) : roomList("Choose a room", "", "room");
     }
     if (wantsRoom && named) return roomPage(named, signal);
-    if (wantsRoom && !findSubject("room"))
+    if (wantsRoom && !home.findSubject("room"))
         return isMissing ? missingRoom(place[1]) : roomList("Choose a room", "", "plain");
     if (!isNewEnough()) return roomList("This browser is too old", TOO_OLD, "plain");
     const full = await import("./full.js").catch(() => null);
@@ -171,7 +174,7 @@ function focusOn(selector) {
  * the page's heading.
  */
 async function navigate() {
-    if (!site.session) return;
+    if (!home.session) return;
     const menu = (document.activeElement || content).closest("nav");
     if (content.querySelector(".overview")) overviewScroll = scrollY;
     await showPage();
@@ -180,7 +183,8 @@ async function navigate() {
 }
 
 const given = takeTokenFromAddress();
-if (given !== null) setToken(given, true);
+if (given === "") forgetStoredTokens();
+if (given !== null) home.api.setToken(given, true);
 fill(
     document.body,
     bar,
@@ -188,10 +192,11 @@ fill(
 );
 history.scrollRestoration = "manual";
 guardAgainstDoubleTaps();
+subscribe([home], new AbortController().signal, showConnection);
 window.addEventListener("hashchange", navigate);
 // All tabs share the browser's six connections to the daemon, so a hidden tab closes its stream.
 document.addEventListener("visibilitychange", () => {
-    if (document.hidden) disconnect();
-    else if (!signingIn) connect(listener);
+    if (document.hidden) disconnect(home);
+    else if (!signingIn) connect(home, listener);
 });
-if (!document.hidden) connect(listener);
+if (!document.hidden) connect(home, listener);

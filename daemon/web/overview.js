@@ -1,39 +1,39 @@
-/* The first page: the projectors as cards or as a table, the groups, and the scenes. */
+/* The first page: the projectors as cards or as a table, the groups, the scenes and the report. */
+import { home } from "./box.js";
+import { boxList } from "./box_list.js";
 import { groupCard, projectorCard } from "./cards.js";
 import { html } from "./dom.js";
 import { filterBar, noFilter } from "./filters.js";
+import { allBoxes, hasPeers } from "./fleet.js";
 import { title } from "./format.js";
+import { reportView } from "./report.js";
 import { scenesView } from "./scenes.js";
-import { site } from "./site.js";
 import { FleetTable } from "./table.js";
 
 /** With more projectors than this, the default view is the table. */
 const CARDS_MAX = 24;
 /** More groups than this would push the projectors off the first screen. */
 const GROUP_CARDS_MAX = 2;
+/** These views show the peers too. */
+const FLEET_VIEWS = ["table", "report"];
 
 /** The filter and the view are remembered while the user visits another page. */
 const filter = noFilter();
 let lastView = "";
 
-/** @typedef {(signal: AbortSignal) => {tools?: HTMLElement, body: HTMLElement}} View */
-
-function everything() {
-    return { members: [...site.projectors.values()], groups: site.groups };
-}
+/** @typedef {(signal: AbortSignal, place?: string) => {tools?: HTMLElement, body: HTMLElement}} View */
 
 /** @type {View} */
 function cardsView(signal) {
-    const range = everything();
-    const groups = site.groups.length <= GROUP_CARDS_MAX ? site.groups : [];
+    const projectors = [...home.projectors.values()];
+    const groups = home.groups.length <= GROUP_CARDS_MAX ? home.groups : [];
     const entries = [
         ...groups.map((group) => ({ members: group.members, card: groupCard(group, signal) })),
-        ...range.members.map((each) => ({ members: [each], card: projectorCard(each, signal) })),
+        ...projectors.map((each) => ({ members: [each], card: projectorCard(each, signal) })),
     ];
-    const none =
-        range.members.length > 0 ? "No projector matches." : "No projectors are configured.";
+    const none = projectors.length > 0 ? "No projector matches." : "No projectors are configured.";
     const nothing = html("p", { class: "notice" }, none);
-    const tools = filterBar(range, filter, signal, (passed) => {
+    const tools = filterBar({ boxes: [home] }, filter, signal, (passed) => {
         const shown = new Set(passed);
         for (const { card, members } of entries)
             card.hidden = !members.every((each) => shown.has(each));
@@ -45,8 +45,8 @@ function cardsView(signal) {
 
 /** @type {View} */
 function tableView(signal) {
-    const table = new FleetTable(signal);
-    const tools = filterBar(everything(), filter, signal, (passed) => table.show(passed));
+    const table = new FleetTable(allBoxes(), signal);
+    const tools = filterBar({ boxes: allBoxes() }, filter, signal, (passed) => table.show(passed));
     return { tools, body: table.element };
 }
 
@@ -56,28 +56,33 @@ function groupsView(signal) {
         body: html(
             "div",
             { class: "cards" },
-            ...site.groups.map((group) => groupCard(group, signal)),
+            ...home.groups.map((group) => groupCard(group, signal)),
         ),
     };
 }
 
 /**
  * @param {string} wanted the view; empty for the last or the usual one
+ * @param {string | undefined} place in the view
  * @param {AbortSignal} signal
+ * @returns {Page}
  */
-export function overviewPage(wanted, signal) {
+export function overviewPage(wanted, place, signal) {
     /** @type {Map<string, View>} */
     const views = new Map().set("cards", cardsView).set("table", tableView);
-    if (site.groups.length > 0) views.set("groups", groupsView);
+    if (home.groups.length > 0) views.set("groups", groupsView);
     views.set("scenes", (signal) => ({ body: scenesView(signal) }));
+    views.set("report", reportView);
     if (views.has(wanted)) lastView = wanted;
-    const usual = site.projectors.size > CARDS_MAX ? "table" : "cards";
+    const usual = home.projectors.size > CARDS_MAX || hasPeers() ? "table" : "cards";
     const shown = views.has(lastView) ? lastView : usual;
-    const { tools, body } = /** @type {View} */ (views.get(shown))(signal);
+    const { tools, body } = /** @type {View} */ (views.get(shown))(signal, place);
+    const spansBoxes = hasPeers() && FLEET_VIEWS.includes(shown);
+    const onlyHome = `Only ${home.name} is shown here. The table has all boxes.`;
     const links = [...views.keys()].map((name) =>
         html("a", { href: `#/@${name}`, "aria-current": name === shown }, title(name)),
     );
-    return html(
+    const element = html(
         "div",
         { class: "stack overview" },
         html(
@@ -87,6 +92,8 @@ export function overviewPage(wanted, signal) {
             html("nav", { class: "views", "aria-label": "Views" }, ...links),
             tools,
         ),
+        spansBoxes ? boxList(signal) : hasPeers() && html("p", { class: "hint" }, onlyHome),
         body,
     );
+    return { title: "Projectors", element, kind: "full", spansBoxes };
 }

@@ -1,11 +1,11 @@
 /* The full panel's keys for power and input, for a projector or a group. A key blinks while its
  * value is pending, and is lit only once the projector has confirmed the value. */
+import { commonValue, isOnOrStarting, subscribe } from "./box.js";
 import { command, keepVideoMute, switchPower } from "./commands.js";
 import { button, html, set } from "./dom.js";
 import { menu } from "./editors.js";
 import { icon } from "./icons.js";
 import { inputName, selectableInputs, shownInput } from "./inputs.js";
-import { commonValue, isOnOrStarting, mayWrite, subscribe } from "./site.js";
 import { conditionOf } from "./status.js";
 
 /**
@@ -15,7 +15,10 @@ import { conditionOf } from "./status.js";
 export function powerButton(subject, signal) {
     const [projector] = subject.members;
     const onclick = () => switchPower(subject, !isOnOrStarting(projector));
-    const key = button({ class: "power", disabled: !mayWrite(), onclick }, icon("power"));
+    const key = button(
+        { class: "power", disabled: !subject.box.mayWrite(), onclick },
+        icon("power"),
+    );
     subscribe([projector], signal, () => {
         const label = `Switch ${isOnOrStarting(projector) ? "off" : "on"} ${subject.name}`;
         set(key, { "aria-label": label, title: label, "data-condition": conditionOf(projector) });
@@ -65,7 +68,7 @@ export function inputMenu(subject, allCapabilities, signal) {
             members.some(({ target }) => target.input),
         );
     }
-    set(editor.element, { disabled: !mayWrite() });
+    set(editor.element, { disabled: !subject.box.mayWrite() });
     subscribe(members, signal, render);
     return editor.element;
 }
@@ -75,7 +78,10 @@ export function inputTiles({ projector, subject, capabilities, signal }) {
     const inputs = selectableInputs([capabilities]);
     return inputs.map((input) => {
         const key = button(
-            { disabled: !mayWrite(), onclick: () => chooseInput(subject, [capabilities], input) },
+            {
+                disabled: !subject.box.mayWrite(),
+                onclick: () => chooseInput(subject, [capabilities], input),
+            },
             icon("input"),
             html("span", {}, inputName([capabilities], input)),
         );

@@ -2,6 +2,7 @@
 import { activityTab } from "./activity.js";
 import { failureOf } from "./api.js";
 import { backupTab } from "./backup.js";
+import { capabilitiesOf, subjectOf } from "./box.js";
 import { button, fill, html } from "./dom.js";
 import { title } from "./format.js";
 import { healthTab } from "./health.js";
@@ -10,7 +11,6 @@ import { linkTo, linkToRoom } from "./links.js";
 import { powerButton } from "./power_input.js";
 import { remoteTab } from "./remote.js";
 import { settingsTab } from "./settings.js";
-import { capabilitiesOf, site, subjectOf } from "./site.js";
 import { activityLine, conditionBadge, problemList } from "./status.js";
 import { wireTab } from "./wire.js";
 
@@ -36,7 +36,7 @@ function heading(subject, signal) {
         "div",
         { class: "state", role: "status" },
         conditionBadge(subject, signal),
-        html("p", { class: "model" }, site.models.get(model)),
+        html("p", { class: "model" }, subject.box.models.get(model)),
         html("a", { href: linkToRoom(subject) }, "Room page"),
     );
     return html(
@@ -55,7 +55,9 @@ function heading(subject, signal) {
  */
 export async function projectorPage(projector, [wanted, place], signal) {
     const subject = subjectOf(projector);
-    const tabs = TABS.filter(([name]) => name !== "wire" || site.session?.role === "admin");
+    const tabs = TABS.filter(
+        ([name]) => name !== "wire" || projector.box.session?.role === "admin",
+    );
     const [shown, build] = tabs.find(([name]) => name === wanted) ?? tabs[0];
     const links = tabs.map(([name]) =>
         html(

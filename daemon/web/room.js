@@ -1,4 +1,5 @@
 /* The room page: the few large keys that a lecturer needs, for a projector or a group. */
+import { acceptsActions, capabilitiesOf, subscribe } from "./box.js";
 import { command, runScene, switchPower } from "./commands.js";
 import { expireAlerts } from "./dialogs.js";
 import { button, fill, html, set } from "./dom.js";
@@ -7,7 +8,6 @@ import { inputName, selectableInputs, shownInput } from "./inputs.js";
 import { helpNotice } from "./room_help.js";
 import { linkToList } from "./room_list.js";
 import { autoOffNotice, explainPlainly, roomProblems, roomStatus } from "./room_status.js";
-import { acceptsActions, capabilitiesOf, mayWrite, site, subscribe } from "./site.js";
 import { repeat, sleep } from "./timing.js";
 import { toggleButton, togglesOf } from "./toggles.js";
 
@@ -59,7 +59,7 @@ function powerKey(subject, on, signal) {
     const word = on ? "on" : "off";
     const onclick = () => switchPower(subject, on);
     const key = button(
-        { class: word, disabled: !mayWrite(), onclick },
+        { class: word, disabled: !subject.box.mayWrite(), onclick },
         icon("power"),
         on ? "On" : "Off",
     );
@@ -90,7 +90,7 @@ function inputKeys(room) {
                 ...(supportsWrite(room, member, "video_mute") && { video_mute: { value: false } }),
             }));
         const key = button(
-            { disabled: !mayWrite(), onclick },
+            { disabled: !subject.box.mayWrite(), onclick },
             icon("input"),
             html("span", {}, name),
         );
@@ -113,17 +113,17 @@ function inputKeys(room) {
  */
 function sceneKeys({ subject }) {
     const ids = subject.members.map(({ id }) => id);
-    const scenes = site.scenes.filter((scene) =>
+    const scenes = subject.box.scenes.filter((scene) =>
         Object.keys(scene.set).every((id) => ids.includes(id)),
     );
     return scenes.map((scene) => {
         async function onclick() {
             key.classList.add("wanted");
-            await runScene(scene, explainPlainly);
+            await runScene(subject.box, scene, explainPlainly);
             key.classList.remove("wanted");
         }
         const key = button(
-            { disabled: !mayWrite(), onclick },
+            { disabled: !subject.box.mayWrite(), onclick },
             icon("scene"),
             html("span", {}, scene.name),
         );
@@ -155,7 +155,7 @@ function actionKey(room, symbol, label, choices) {
     subscribe(
         capable,
         room.signal,
-        () => (key.disabled = !mayWrite() || !capable.some(acceptsActions)),
+        () => (key.disabled = !room.subject.box.mayWrite() || !capable.some(acceptsActions)),
     );
     return key;
 }

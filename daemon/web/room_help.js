@@ -1,8 +1,6 @@
 /* The room page's "Ask for help" key, which says whether the message has gone out. */
-import { get } from "./api.js";
 import { request } from "./commands.js";
 import { button, html, setText } from "./dom.js";
-import { mayWrite } from "./site.js";
 import { repeat } from "./timing.js";
 
 const TICK = 1000;
@@ -29,7 +27,7 @@ function helpText(state, ticks) {
  * @param {AbortSignal} signal
  */
 export function helpNotice(subject, signal) {
-    if (!mayWrite()) return null;
+    if (!subject.box.mayWrite()) return null;
     const path = `${subject.path}/help`;
     const text = html("p", { role: "status" });
     const onclick = () => request(subject, path).then(show);
@@ -49,7 +47,8 @@ export function helpNotice(subject, signal) {
         setText(text, helpText(state, ticks));
     }
     repeat(TICK, signal, async () => {
-        if (ticks++ % IDLE_TICKS === 0 || state === "queued") await get(path).then(show, () => {});
+        if (ticks++ % IDLE_TICKS === 0 || state === "queued")
+            await subject.box.api.get(path).then(show, () => {});
     });
     return notice;
 }

@@ -1,8 +1,8 @@
 /* Finds the room that a token is for, or lets people choose one. */
+import { home, subjectOf } from "./box.js";
 import { CONFIRM_THRESHOLD } from "./commands.js";
 import { html } from "./dom.js";
 import { linkToRoom } from "./links.js";
-import { site, subjectOf } from "./site.js";
 
 /**
  * Whether the list has been shown. A tablet that started on its room's page gets no link to
@@ -11,7 +11,7 @@ import { site, subjectOf } from "./site.js";
 let wasListed = false;
 
 function allRooms() {
-    return [...site.groups, ...[...site.projectors.values()].map(subjectOf)];
+    return [...home.groups, ...[...home.projectors.values()].map(subjectOf)];
 }
 
 /**
@@ -19,7 +19,7 @@ function allRooms() {
  * projector or group.
  */
 export function homeRoom() {
-    const { size } = site.projectors;
+    const { size } = home.projectors;
     const whole = allRooms().filter(
         ({ members }) => members.length === size && size <= CONFIRM_THRESHOLD,
     );

@@ -1,9 +1,8 @@
 /* What the room page says, in a lecturer's words: power, progress, auto-off and trouble. */
-import { daemonTime, get } from "./api.js";
+import { subscribe } from "./box.js";
 import { request } from "./commands.js";
 import { button, fill, html, set, setText } from "./dom.js";
 import { count, namesText } from "./format.js";
-import { mayWrite, subscribe } from "./site.js";
 import { repeat } from "./timing.js";
 
 const TICK = 1000;
@@ -84,7 +83,7 @@ function trackPowerTransitions(members, signal) {
             const change = { power: member.power, total: 0 };
             const measure = member.power === "warming" ? "warm_up_seconds" : "cooling_seconds";
             changes.set(member, change);
-            get(`projectors/${member.id}/history`).then(
+            member.box.api.get(`projectors/${member.id}/history`).then(
                 (history) => (change.total = history[measure] * 1000),
                 // Without a history the bar is indeterminate, as it is on the first warm-up.
                 () => {},
@@ -92,8 +91,8 @@ function trackPowerTransitions(members, signal) {
         });
     return () =>
         [...changes]
-            .flatMap(([{ power_since: since }, { total }]) =>
-                since && total ? { total, left: Date.parse(since) + total - daemonTime() } : [],
+            .flatMap(([{ box, power_since: since }, { total }]) =>
+                since && total ? { total, left: Date.parse(since) + total - box.api.now() } : [],
             )
             .sort((one, other) => other.left - one.left)[0];
 }
@@ -131,13 +130,13 @@ export function roomStatus({ members }, signal) {
 export function autoOffNotice(subject, signal) {
     const text = html("p");
     const onclick = () => request(subject, `${subject.path}/keep_on`);
-    const keep = mayWrite() && button({ class: "primary", onclick }, "Keep it on");
+    const keep = subject.box.mayWrite() && button({ class: "primary", onclick }, "Keep it on");
     const notice = html("div", { class: "room-notice" }, text, keep);
     function render() {
         const times = subject.members.map(({ auto_off_at: at }) =>
             at ? Date.parse(at) : Infinity,
         );
-        const left = Math.min(...times) - daemonTime();
+        const left = Math.min(...times) - subject.box.api.now();
         const minutes = count(Math.max(1, Math.round(left / 60000)), "minute");
         notice.hidden = left > AUTO_OFF_WARNING;
         setText(text, notice.hidden ? "" : `Switches off by itself in about ${minutes}.`);

@@ -1,9 +1,8 @@
 /* The overview's Scenes view: a key for each scene, and when the schedules run. */
-import { get } from "./api.js";
+import { home } from "./box.js";
 import { runScene } from "./commands.js";
 import { box, button, fill, html } from "./dom.js";
 import { count } from "./format.js";
-import { mayWrite, site } from "./site.js";
 import { repeat } from "./timing.js";
 
 const SCHEDULES_INTERVAL = 10_000;
@@ -38,11 +37,11 @@ function listOf(rows) {
 function sceneRow(scene) {
     async function onclick() {
         key.classList.add("wanted");
-        await runScene(scene);
+        await runScene(home, scene);
         key.classList.remove("wanted");
     }
     const key = button(
-        { "aria-label": `Run ${scene.name}`, disabled: !mayWrite(), onclick },
+        { "aria-label": `Run ${scene.name}`, disabled: !home.mayWrite(), onclick },
         "Run",
     );
     return row(scene.name, count(Object.keys(scene.set).length, "projector"), key);
@@ -65,7 +64,7 @@ function scheduleRow({ id, at, days, dates, next, last }) {
 export function scenesView(signal) {
     const schedules = html("div");
     repeat(SCHEDULES_INTERVAL, signal, () =>
-        get("schedules").then(
+        home.api.get("schedules").then(
             (answer) => fill(schedules, listOf(answer.schedules.map(scheduleRow))),
             () => {}, // The banner reports a lost connection, and the next poll tries again.
         ),
@@ -73,7 +72,7 @@ export function scenesView(signal) {
     return html(
         "div",
         { class: "boxes" },
-        box("Scenes", listOf(site.scenes.map(sceneRow))),
+        box("Scenes", listOf(home.scenes.map(sceneRow))),
         box("Schedules", schedules),
     );
 }

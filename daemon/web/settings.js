@@ -1,12 +1,12 @@
 /* The Settings tab: every control in the projector's capabilities, by category. */
 import { Binding } from "./binding.js";
+import { home, isOnOrStarting, subscribe } from "./box.js";
 import { ControlReader } from "./control_reader.js";
 import { html } from "./dom.js";
 import { title, valueText } from "./format.js";
 import { icon } from "./icons.js";
 import { DIRECTIONS, key, rocker } from "./keys.js";
 import { linkTo } from "./links.js";
-import { isOnOrStarting, mayWrite, subscribe } from "./site.js";
 
 /** These categories come first. The others follow in the model's order. */
 const FIRST_CATEGORIES = ["picture", "sound", "screen", "input", "lens", "geometry"];
@@ -58,7 +58,7 @@ function conditionsOf({ controls }, control) {
         const choices = values.map((value) => valueText(controls[name], value));
         return values[0] === true ? title(name) : `${title(name)}: ${OR_LIST.format(choices)}`;
     });
-    if (control.admin && !mayWrite(control)) needs.push("the admin role");
+    if (control.admin && !home.mayWrite(control)) needs.push("the admin role");
     return needs.length > 0 && html("p", { class: "needs" }, `Needs ${needs.join("; ")}`);
 }
 

@@ -1,12 +1,10 @@
 /* Widgets that show the state of a projector or a group: power, faults, and what it is waiting
  * for. */
-import { get } from "./api.js";
+import { commonValue, subscribe } from "./box.js";
 import { cancel } from "./commands.js";
 import { button, fill, html, set, setText } from "./dom.js";
 import { title } from "./format.js";
 import { icon } from "./icons.js";
-import { pendingFor } from "./operations.js";
-import { commonValue, mayWrite, subscribe } from "./site.js";
 
 const SEVERITIES = ["ok", "error", "warning", "critical"];
 
@@ -94,11 +92,12 @@ export function conditionBadge({ members }, signal) {
  */
 export function activityLine(subject, signal) {
     const text = html("span");
-    const cancelAll = () => pendingFor(subject.members).forEach((each) => cancel(subject, each));
-    const stop = mayWrite() && button({ class: "link", onclick: cancelAll }, "Cancel");
+    const pending = () => subject.box.operations.pendingFor(subject.members);
+    const cancelAll = () => pending().forEach((each) => cancel(subject, each));
+    const stop = subject.box.mayWrite() && button({ class: "link", onclick: cancelAll }, "Cancel");
     const line = html("p", { class: "activity" }, html("span", { class: "spinner" }), text, stop);
     subscribe(subject.members, signal, () => {
-        const waits = pendingFor(subject.members).map(({ waiting_for }) => waiting_for);
+        const waits = pending().map(({ waiting_for }) => waiting_for);
         const longest = Object.keys(WAITS).find((wait) => waits.includes(wait));
         line.hidden = waits.length === 0;
         setText(text, longest ? WAITS[longest] : "Working");
@@ -136,7 +135,7 @@ export function problemList(projector, signal) {
         const texts = problems.map((problem) => html("span", {}, problem));
         fill(list, ...texts.map((text) => html("li", {}, icon("alert"), text)));
         if (projector.offline_reason !== "port_down") return;
-        get(`ports/${projector.port}`).then(
+        projector.box.api.get(`ports/${projector.port}`).then(
             ({ error }) => error && texts[texts.length - 1].append(`: ${error}`),
             () => {}, // The message is still useful without the port's error.
         );

@@ -1,12 +1,10 @@
-/* The table of projectors, with sorting, CSV export, and power keys for the selected rows. */
-import { failureOf, open } from "./api.js";
-import { COLUMNS } from "./columns.js";
+/* The table of the projectors of one or more boxes, with sorting, CSV export, and power keys for the selected rows. */
+import { columnsFor } from "./columns.js";
 import { send } from "./commands.js";
-import { confirm, showAlert } from "./dialogs.js";
+import { addTags, fetchCsv, saveCsv } from "./csv.js";
+import { confirm } from "./dialogs.js";
 import { button, fill, html, set, setText } from "./dom.js";
-import { saveFile } from "./download.js";
 import { count, namesText } from "./format.js";
-import { mayWrite } from "./site.js";
 import { repeat } from "./timing.js";
 
 /**
@@ -18,16 +16,18 @@ const PAGE = 100;
 const CLOCK_INTERVAL = 30_000;
 const NATURAL_ORDER = new Intl.Collator("en", { numeric: true });
 
+/** @typedef {import("./columns.js").Column} Column */
+
 /**
  * The sort order, which is remembered while the user visits another page.
- * @type {{column: number | null, sign: number}}
+ * @type {{column: Column | null, sign: number}}
  */
 const order = { column: null, sign: 1 };
 
 /** @param {Projector[]} projectors */
 function sorted(projectors) {
     if (order.column === null) return projectors;
-    const { sortKey } = COLUMNS[order.column];
+    const { sortKey } = order.column;
     return projectors
         .map((projector) => ({ projector, key: sortKey(projector) }))
         .sort(({ key: one }, { key: other }) => {
@@ -41,33 +41,49 @@ function sorted(projectors) {
 }
 
 /**
- * Saves the daemon's own CSV, cut down to these projectors and in their order.
+ * Saves the boxes' own CSV, cut down to these projectors and in their order. In a fleet, a box that
+ * gives none gets a row that says why, so that the file does not pass for the whole.
+ * @param {Box[]} boxes those that the file is about
  * @param {Projector[]} projectors
+ * @param {boolean} isFleet
  */
-async function exportCsv(projectors) {
-    try {
-        const text = await (await open("projectors?format=csv", {})).text();
-        const [head, ...records] = text.match(/(?:"[^"]*"|[^"\n])*\n/g) ?? [];
-        const byId = new Map(
-            records.map((record) => [record.split(",")[0].replace(/["']/g, ""), record]),
-        );
-        const body = projectors.map(({ id }) => byId.get(id) ?? "").join("");
-        saveFile("projectors.csv", "text/csv", `\ufeff${head}${body}`); // text() drops the BOM
-    } catch (error) {
-        showAlert("Export", failureOf(error).message);
+async function exportCsv(boxes, projectors, isFleet) {
+    const files = await Promise.all(boxes.map((box) => fetchCsv(box, "projectors?format=csv")));
+    const rowsById = new Map(
+        files.map(({ box, rows }) => [
+            box,
+            new Map(rows.map((row) => [row.get("id")?.replace("'", ""), row])),
+        ]),
+    );
+    /** @type {Map<import("./csv.js").CsvRow, Projector>} */
+    const wanted = new Map();
+    for (const projector of projectors) {
+        const row = rowsById.get(projector.box)?.get(projector.id);
+        if (row) wanted.set(row, projector);
     }
+    for (const file of files) addTags(file, wanted);
+    saveCsv("projectors.csv", files, [...wanted.keys()], isFleet);
 }
 
 /**
- * @param {Projector[]} members
+ * Asks once, and then sends to each box by itself, so that no box waits for another.
+ * @param {Projector[]} selection
  * @param {boolean} on
+ * @param {boolean} isFleet
  */
-async function switchSelection(members, on) {
-    const subject = { id: "", path: "", name: count(members.length, "projector"), members };
+async function switchSelection(selection, on, isFleet) {
+    const subjects = [...new Set(selection.map(({ box }) => box))].map((box) => {
+        const members = selection.filter((each) => each.box === box);
+        const what = members.length === 1 ? members[0].name : count(members.length, "projector");
+        return { box, id: "", path: "", name: isFleet ? `${box.name}: ${what}` : what, members };
+    });
     const power = on ? "on" : "off";
     const verb = `Switch ${power}`;
-    if (await confirm(`${verb} ${subject.name}?`, `${namesText(members)}.`, verb))
-        send(subject, { power: { value: power } });
+    const lines = subjects.map(
+        ({ box, members }) => `${isFleet ? `${box.name}: ` : ""}${namesText(members)}.`,
+    );
+    if (await confirm(`${verb} ${count(selection.length, "projector")}?`, lines.join("\n"), verb))
+        for (const subject of subjects) send(subject, { power: { value: power } });
 }
 
 export class FleetTable {
@@ -86,35 +102,40 @@ export class FleetTable {
     /** @type {Projector[]} */
     #unsorted = [];
     #limit = PAGE;
+    #boxes;
+    #columns;
+    #heads;
 
     #all = html("input", {
         type: "checkbox",
         "aria-label": "Select all",
         onchange: () => this.#selectAll(),
     });
-    #heads = COLUMNS.map(({ title }, column) =>
-        html(
-            "th",
-            { scope: "col" },
-            button({ class: "plain", onclick: () => this.#sortBy(column) }, title),
-        ),
-    );
     #body = html("tbody");
     #summary = html("p", { class: "summary", role: "status" });
     #actions = [true, false].map((on) =>
         button(
-            { hidden: !mayWrite(), onclick: () => switchSelection(this.#selection(), on) },
+            { onclick: () => switchSelection(this.#selection(), on, this.#boxes.length > 1) },
             on ? "Switch on" : "Switch off",
         ),
     );
     #more = button({ onclick: () => this.#showMore() });
 
-    /** @param {AbortSignal} signal */
-    constructor(signal) {
-        const save = button(
-            { onclick: () => exportCsv(this.#selected.size ? this.#selection() : this.#listed) },
-            "Export CSV",
+    /**
+     * @param {Box[]} boxes
+     * @param {AbortSignal} signal
+     */
+    constructor(boxes, signal) {
+        this.#boxes = boxes;
+        this.#columns = columnsFor(boxes);
+        this.#heads = this.#columns.map((column) =>
+            html(
+                "th",
+                { scope: "col", "data-column": column.title },
+                button({ class: "plain", onclick: () => this.#sortBy(column) }, column.title),
+            ),
         );
+        const save = button({ onclick: () => this.#export() }, "Export CSV");
         const head = html("tr", {}, html("td", {}, html("label", {}, this.#all)), ...this.#heads);
         this.element = html(
             "section",
@@ -138,6 +159,13 @@ export class FleetTable {
         return this.#listed.filter((each) => this.#selected.has(each));
     }
 
+    #export() {
+        const selection = this.#selection();
+        const boxes =
+            selection.length > 0 ? [...new Set(selection.map(({ box }) => box))] : this.#boxes;
+        exportCsv(boxes, selection.length > 0 ? selection : this.#listed, this.#boxes.length > 1);
+    }
+
     #selectAll() {
         this.#selected = new Set(this.#all.checked ? this.#listed : []);
         this.#render();
@@ -148,7 +176,7 @@ export class FleetTable {
         this.#render();
     }
 
-    /** @param {number} column */
+    /** @param {Column} column */
     #sortBy(column) {
         Object.assign(order, { column, sign: order.column === column ? -order.sign : 1 });
         this.#render();
@@ -160,15 +188,15 @@ export class FleetTable {
             if (!this.#selected.delete(projector)) this.#selected.add(projector);
             this.#render();
         };
-        const checkbox = html("input", {
-            type: "checkbox",
-            "aria-label": `Select ${projector.name}`,
-            onchange,
-        });
-        const cells = COLUMNS.map((_, i) => (i === 0 ? html("th", { scope: "row" }) : html("td")));
+        const checkbox = html("input", { type: "checkbox", onchange });
+        const cells = this.#columns.map(({ title }, i) =>
+            i === 0
+                ? html("th", { scope: "row", "data-column": title })
+                : html("td", { "data-column": title }),
+        );
         return html(
             "tr",
-            { "data-projector": projector.id },
+            { "data-projector": projector.id, "data-box": projector.box.name },
             html("td", {}, html("label", {}, checkbox)),
             ...cells,
         );
@@ -181,9 +209,11 @@ export class FleetTable {
     #rowOf(projector) {
         const row = this.#rows.get(projector) ?? this.#buildRow(projector);
         this.#rows.set(projector, row);
-        /** @type {HTMLInputElement} */ (row.querySelector("input")).checked =
-            this.#selected.has(projector);
-        COLUMNS.forEach(({ cell }, i) => {
+        const checkbox = /** @type {HTMLInputElement} */ (row.querySelector("input"));
+        const where = this.#boxes.length > 1 ? ` of ${projector.box.name}` : "";
+        checkbox.checked = this.#selected.has(projector);
+        set(checkbox, { "aria-label": `Select ${projector.name}${where}` });
+        this.#columns.forEach(({ cell }, i) => {
             const shown = row.cells[i + 1];
             const fresh = /** @type {Element} */ (shown.cloneNode());
             fill(fresh, ...cell(projector));
@@ -207,11 +237,12 @@ export class FleetTable {
         const [listed, selected] = [this.#listed.length, this.#selected.size];
         const direction = order.sign > 0 ? "ascending" : "descending";
         this.#heads.forEach((head, i) =>
-            set(head, { "aria-sort": i === order.column ? direction : null }),
+            set(head, { "aria-sort": this.#columns[i] === order.column ? direction : null }),
         );
         this.#all.checked = selected > 0 && selected === listed;
         this.#all.indeterminate = selected > 0 && selected < listed;
-        for (const action of this.#actions) action.disabled = selected === 0;
+        const hidden = !this.#boxes.some((box) => box.mayWrite());
+        for (const action of this.#actions) set(action, { hidden, disabled: selected === 0 });
         setText(
             this.#summary,
             selected ? `${selected} of ${listed} selected` : count(listed, "projector"),

@@ -1,9 +1,9 @@
 /* The keys for Blank, Freeze and Mute, for a projector or a group. A key blinks while its value
  * is pending, and is lit only once the projector has confirmed the value. */
+import { commonValue, isOnOrStarting, subscribe } from "./box.js";
 import { command } from "./commands.js";
 import { button, html, set } from "./dom.js";
 import { icon } from "./icons.js";
-import { commonValue, isOnOrStarting, mayWrite, subscribe } from "./site.js";
 
 /** @type {Record<Toggle, string>} */
 export const TOGGLES = { video_mute: "Blank", freeze: "Freeze", audio_mute: "Mute" };
@@ -46,7 +46,7 @@ export function toggleButton(subject, name, signal) {
         set(key, {
             "aria-pressed": value === null ? "mixed" : value,
             title: detail ? `${label}, ${detail}` : label,
-            disabled: !mayWrite() || awake.length === 0,
+            disabled: !subject.box.mayWrite() || awake.length === 0,
         });
         key.classList.toggle(
             "assumed",

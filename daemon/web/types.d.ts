@@ -10,6 +10,18 @@ type Failure = { code: string; message: string };
 interface Session {
     token_name: string | null;
     role: "read" | "room" | "control" | "admin";
+    projectors: string[] | null;
+}
+
+interface Peers {
+    name: string;
+    peers: { id: string; name: string; url: string; self: boolean }[];
+}
+
+interface Model {
+    id: string;
+    manufacturer: string;
+    name: string;
 }
 
 interface Help {
@@ -17,7 +29,7 @@ interface Help {
     state: "queued" | "sent" | null;
 }
 
-interface Projector {
+interface ProjectorState {
     id: string;
     name: string;
     model: string;
@@ -44,7 +56,10 @@ interface Projector {
     target: Record<string, Value>;
     lamp_limit?: number;
     maintenance?: string;
-    silent_since: string | null;
+    /** Releases up to 0.2.0 lack these three, and a peer may run one. */
+    silent_since?: string | null;
+    tags?: Record<string, string>;
+    serial_number?: string | null;
     attention: string[];
     auto_off_at: string | null;
 }
@@ -84,7 +99,7 @@ interface Backup {
 }
 
 interface Snapshot {
-    projectors: Projector[];
+    projectors: ProjectorState[];
     groups: { id: string; name: string; members: string[] }[];
     input_labels: Record<string, Record<string, string>>;
     operations: Operation[];
@@ -142,7 +157,8 @@ interface Sample {
 interface Activity {
     id: number;
     at: string;
-    kind: "write" | "power" | "input" | "fault" | "contact" | "gap";
+    projector: string;
+    kind: "write" | "power" | "input" | "fault" | "contact" | "gap" | "lamp" | "replaced";
     sender: string | null;
     values: Record<string, Value>;
     state: string | null;
@@ -150,6 +166,13 @@ interface Activity {
     count?: number;
     last_at?: string;
     gap_since?: string;
+}
+
+interface UsageTotal {
+    projector: string;
+    on_seconds: number;
+    starts: number;
+    lamp_hours?: number | null;
 }
 
 interface UsageDay {
@@ -168,8 +191,15 @@ interface TraceEntry {
 
 /* The types below are the panel's own, not the API's. */
 
-/** What a command can be sent to: a projector, a group, or projectors that were picked by hand. */
+type Box = import("./box.js").Box;
+
+interface Projector extends ProjectorState {
+    box: Box;
+}
+
+/** What a command can be sent to: a projector, a group, or hand-picked projectors of one box. */
 interface Subject {
+    box: Box;
     id: string;
     /** The API path. Empty if the members are not a projector or a configured group. */
     path: string;
@@ -187,6 +217,8 @@ interface Page {
     title: string;
     element: HTMLElement;
     kind: "room" | "plain" | "full";
+    /** Whether the page shows the peers too, and so stays in use while the home box is lost. */
+    spansBoxes?: boolean;
 }
 
 /** The part of a write's body for one control. For an action it is empty. */

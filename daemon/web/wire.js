@@ -1,5 +1,5 @@
 /* The Wire tab, for admins: a console for raw commands, and the live trace of the port. */
-import { failureOf, get, post } from "./api.js";
+import { failureOf } from "./api.js";
 import { box, form, html } from "./dom.js";
 import { count } from "./format.js";
 import { repeat } from "./timing.js";
@@ -67,7 +67,9 @@ function trace({ projector, signal }) {
     repeat(TRACE_INTERVAL, signal, async () => {
         // After a failure, the next round asks for the same lines.
         if (!paused.checked)
-            await get(`ports/${projector.port}/trace?after=${after}`).then(show, () => {});
+            await projector.box.api
+                .get(`ports/${projector.port}/trace?after=${after}`)
+                .then(show, () => {});
     });
     const options = html(
         "div",
@@ -123,7 +125,7 @@ function rawConsole({ subject }) {
         append(log, [line]);
         try {
             answer.textContent = formatFrame(
-                (await post(`${subject.path}/raw`, { command })).reply,
+                (await subject.box.api.post(`${subject.path}/raw`, { command })).reply,
             );
         } catch (error) {
             answer.textContent = failureOf(error).message;
