@@ -58,7 +58,19 @@ function usage({ projector, signal }) {
  * @param {Box} box
  */
 export function changeText({ kind, values }, box) {
-    return kind + JSON.stringify(values) + box.name;
+    if (kind === "lamp") {
+        const [before, now] = [values.previous_hours, values.hours].map((hours) =>
+            Number(hours).toLocaleString("en"),
+        );
+        const lamp = values.lamp === 1 ? "New lamp" : `New lamp ${values.lamp}`;
+        return `${lamp}: the hours fell from ${before} to ${now}`;
+    }
+    /** @type {(model: Value, serial: Value) => string} */
+    const unit = (model, serial) =>
+        (box.models.get(String(model)) ?? model ?? "a projector") +
+        (serial ? ` (serial number ${serial})` : "");
+    const old = unit(values.previous_model, values.previous_serial_number);
+    return `Replaced: ${old} by ${unit(values.model, values.serial_number)}`;
 }
 
 /**

@@ -1,5 +1,6 @@
 /* The boxes of a fleet, above its table: a row for each box whose projectors cannot be shown, and a
  * folded list of the others. */
+import { ApiError } from "./api.js";
 import { home, subscribe } from "./box.js";
 import { button, html, set, setText } from "./dom.js";
 import { allBoxes, causeOf, connectPeer } from "./fleet.js";
@@ -29,7 +30,8 @@ export function troubleText(box) {
     if (state === "refused") return api.token ? "Does not accept the token." : "Needs a token.";
     if (failure.code !== "unreachable") return `Refuses this page: ${failure.message}.`;
     const cause = causeOf(box);
-    if (!cause) return `Cannot be read: ${failure.message}.`;
+    if (!cause)
+        return failure instanceof ApiError ? `Cannot be read: ${failure.message}.` : CAUSES.down;
     return CAUSES[cause] + (cause === "down" && api.url.startsWith("https:") ? CERTIFICATE : "");
 }
 

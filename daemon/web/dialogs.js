@@ -2,7 +2,8 @@
 import { button, html, set } from "./dom.js";
 import { icon } from "./icons.js";
 
-const ALERTS_MAX = 3;
+/** The full panel keeps all alerts, because one command can fail on each box of a fleet. */
+const ROOM_ALERTS_MAX = 3;
 
 export const alerts = html("div", { class: "alerts", role: "alert" });
 
@@ -38,7 +39,8 @@ export function showAlert(heading, message, topics = []) {
     for (const other of [...alerts.children])
         if (other.textContent === alert.textContent) other.remove();
     alerts.append(alert);
-    if (alerts.children.length > ALERTS_MAX) alerts.children[0].remove();
+    if (document.body.dataset.page !== "full" && alerts.children.length > ROOM_ALERTS_MAX)
+        alerts.children[0].remove();
 }
 
 /** @param {(info: {topics: string[], shownAt: number}) => boolean} shouldRemove */

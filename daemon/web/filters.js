@@ -77,13 +77,15 @@ export function placeMenu(boxes, choice, signal, changed) {
         if (shown.length > 0 && boxes.every((box, i) => box.fingerprint === shown[i])) return;
         shown = boxes.map(({ fingerprint }) => fingerprint);
         const places = placesOf(boxes);
-        if (!places.some(({ key }) => key === choice.place)) choice.place = "";
+        const isGone = choice.place !== "" && !places.some(({ key }) => key === choice.place);
+        if (isGone) choice.place = "";
         fill(
             menu,
             ...[all, ...places].map(({ key, name }) => html("option", { value: key }, name)),
         );
         menu.value = choice.place;
         menu.hidden = places.length === 0;
+        if (isGone) changed();
     });
     menu.addEventListener("change", () => {
         choice.place = menu.value;
@@ -95,10 +97,10 @@ export function placeMenu(boxes, choice, signal, changed) {
 /**
  * @param {Projector[]} projectors
  * @param {Filter} filter
- * @param {Box[]} boxes
+ * @param {Place | undefined} place the one that the filter names
+ * @param {boolean} isFleet
  */
-function applyFilter(projectors, { text, on, attentionOnly, place: key }, boxes) {
-    const place = placesOf(boxes).find((each) => each.key === key);
+function applyFilter(projectors, { text, on, attentionOnly }, place, isFleet) {
     const members = new Set(
         place ? (place.group?.members ?? place.box.projectors.values()) : projectors,
     );
@@ -108,7 +110,7 @@ function applyFilter(projectors, { text, on, attentionOnly, place: key }, boxes)
             members.has(each) &&
             (!on || isLit(each)) &&
             (!attentionOnly || needsAttention(each)) &&
-            (!query || searchText(each, boxes.length > 1).includes(query)),
+            (!query || searchText(each, isFleet).includes(query)),
     );
 }
 
@@ -127,7 +129,8 @@ function projectorsOf(boxes) {
  * @param {{boxes: Box[], group?: Subject}} range all projectors of the boxes, or just one group
  * @param {Filter} filter changed in place
  * @param {AbortSignal} signal
- * @param {(passed: Projector[]) => void} show called now, and as the filter or a state changes
+ * @param {(passed: Projector[], boxes: Box[]) => void} show called now, and as the filter or a state
+ *     changes, with the boxes that the filter covers
  */
 export function filterBar({ boxes, group }, filter, signal, show) {
     const lit = button({ onclick: () => updateFilter({ on: !filter.on }) });
@@ -157,7 +160,8 @@ export function filterBar({ boxes, group }, filter, signal, show) {
             hidden: problems === 0 && !filter.attentionOnly,
             "aria-pressed": filter.attentionOnly,
         });
-        show(applyFilter(members, filter, boxes));
+        const place = placesOf(boxes).find(({ key }) => key === filter.place);
+        show(applyFilter(members, filter, place, boxes.length > 1), place ? [place.box] : boxes);
     }
 
     subscribe(boxes, signal, throttle(REDRAW_INTERVAL, signal, updateFilter));

@@ -43,8 +43,8 @@ export function groupPage(group, signal) {
             groupPower(group),
             members.length <= QUICK_CONTROLS_MEMBERS_MAX && quickControls(group, signal),
         ),
-        filterBar({ boxes: [group.box], group }, noFilter(), signal, (passed) =>
-            table.show(passed),
+        filterBar({ boxes: [group.box], group }, noFilter(), signal, (passed, boxes) =>
+            table.show(passed, boxes),
         ),
         table.element,
     );

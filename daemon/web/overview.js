@@ -46,7 +46,9 @@ function cardsView(signal) {
 /** @type {View} */
 function tableView(signal) {
     const table = new FleetTable(allBoxes(), signal);
-    const tools = filterBar({ boxes: allBoxes() }, filter, signal, (passed) => table.show(passed));
+    const tools = filterBar({ boxes: allBoxes() }, filter, signal, (passed, boxes) =>
+        table.show(passed, boxes),
+    );
     return { tools, body: table.element };
 }
 

@@ -103,6 +103,8 @@ export class FleetTable {
     #unsorted = [];
     #limit = PAGE;
     #boxes;
+    /** @type {Box[]} */
+    #searched = [];
     #columns;
     #heads;
 
@@ -147,8 +149,12 @@ export class FleetTable {
         repeat(CLOCK_INTERVAL, signal, async () => this.#render());
     }
 
-    /** @param {Projector[]} projectors */
-    show(projectors) {
+    /**
+     * @param {Projector[]} projectors
+     * @param {Box[]} boxes those that were searched for them, connected or not
+     */
+    show(projectors, boxes) {
+        this.#searched = boxes;
         const present = new Set(projectors);
         this.#unsorted = projectors;
         this.#selected = new Set([...this.#selected].filter((each) => present.has(each)));
@@ -162,7 +168,7 @@ export class FleetTable {
     #export() {
         const selection = this.#selection();
         const boxes =
-            selection.length > 0 ? [...new Set(selection.map(({ box }) => box))] : this.#boxes;
+            selection.length > 0 ? [...new Set(selection.map(({ box }) => box))] : this.#searched;
         exportCsv(boxes, selection.length > 0 ? selection : this.#listed, this.#boxes.length > 1);
     }
 
