@@ -67,10 +67,10 @@ export function changeText({ kind, values }, box) {
     }
     /** @type {(model: Value, serial: Value) => string} */
     const unit = (model, serial) =>
-        (box.models.get(String(model)) ?? model ?? "a projector") +
+        (box.models.get(String(model)) ?? model ?? "another") +
         (serial ? ` (serial number ${serial})` : "");
     const old = unit(values.previous_model, values.previous_serial_number);
-    return `Replaced: ${old} by ${unit(values.model, values.serial_number)}`;
+    return `New projector: ${unit(values.model, values.serial_number)}, in place of ${old}`;
 }
 
 /**

@@ -404,7 +404,7 @@ def test_a_report_adds_up_hours_and_lamps_between_two_dates(daemon, page, tmp_pa
         return at(f"{date}T12:00:00+00:00")
     changes = {"lamp": {"lamp": 1, "hours": 2, "previous_hours": 1950},
                "replaced": {"model": "eiki-lc-wgc500", "serial_number": "<b>7",
-                            "previous_model": "gone", "previous_serial_number": None}}
+                            "previous_model": "old-model", "previous_serial_number": None}}
     seed(tmp_path / "Main", [(noon("2026-03-03"), "room-1", "lamp")],
          [(noon("2026-03-01"), "room-1", 7), (noon("2026-03-02"), "room-1", 3),
           (noon("2026-03-08"), "room-2", 2), (noon("2026-03-09"), "room-1", 5)])
@@ -424,7 +424,7 @@ def test_a_report_adds_up_hours_and_lamps_between_two_dates(daemon, page, tmp_pa
     assert page.texts(".hours-chart th + td") == [
         "4.0 h", "0.0 h", "6.0 h", "0.0 h", "0.0 h", "0.0 h", "2.0 h"]
     assert page.texts(".entries span") == [
-        "Replaced: gone by Eiki LC-WGC500 (serial number <b>7)",
+        "New projector: Eiki LC-WGC500 (serial number <b>7), in place of old-model",
         "New lamp: the hours fell from 1,950 to 2"]
     check_looks(page, "report")
     page.press("Export hours")
