@@ -115,14 +115,12 @@ export function boxList(signal) {
     subscribe(boxes, signal, () => {
         setText(summary, summaryText(boxes));
         // A row is moved only when it must be, so that a token being typed keeps the focus.
-        for (const list of [troubled, others]) {
-            const wanted = rows.filter((_, i) => (boxes[i].failure ? troubled : others) === list);
-            wanted.forEach(
-                (row, i) =>
-                    list.children[i] === row || list.insertBefore(row, list.children[i] ?? null),
-            );
-            for (const row of [...list.children].slice(wanted.length)) row.remove();
-        }
+        const lists = boxes.map(({ failure }) => (failure ? troubled : others));
+        rows.forEach((row, i) => {
+            if (row.parentNode === lists[i]) return;
+            const next = rows.slice(i + 1).find(({ parentNode }) => parentNode === lists[i]);
+            lists[i].insertBefore(row, next ?? null);
+        });
     });
     return html(
         "section",

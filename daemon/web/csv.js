@@ -93,30 +93,19 @@ export function saveCsv(name, files, rows, isFleet) {
     if (hasFailed) return;
     const headings = [...new Set(files.flatMap((file) => file.headings))];
     const boxOf = new Map(files.flatMap(({ box, rows }) => rows.map((row) => [row, box.name])));
-    /** @type {(cells: string[], ...more: string[]) => string} */
-    const line = (cells, ...more) =>
-        `${[...cells, ...(isFleet ? more.map(csvCell) : [])].join(",")}\r\n`;
-    const lines = [
-        line(
-            headings.map((each) =>
-                isFleet && FLEET_HEADINGS.includes(each) ? `tags.${each}` : each,
-            ),
-            ...FLEET_HEADINGS,
-        ),
-        ...missing.map(({ box, error = "" }) =>
-            line(
-                headings.map(() => ""),
-                box.name,
-                error,
-            ),
-        ),
-        ...rows.map((row) =>
-            line(
-                headings.map((heading) => row.get(heading) ?? ""),
-                boxOf.get(row) ?? "",
-                "",
-            ),
-        ),
-    ];
-    saveFile(name, "text/csv", `\ufeff${lines.join("")}`);
+    /** @param {CsvRow} [row] */
+    const cellsOf = (row) => headings.map((heading) => row?.get(heading) ?? "");
+    const renamed = headings.map((each) => (FLEET_HEADINGS.includes(each) ? `tags.${each}` : each));
+    const lines = isFleet
+        ? [
+              [...renamed, ...FLEET_HEADINGS],
+              ...missing.map(({ box, error = "" }) => [
+                  ...cellsOf(),
+                  csvCell(box.name),
+                  csvCell(error),
+              ]),
+              ...rows.map((row) => [...cellsOf(row), csvCell(boxOf.get(row) ?? ""), ""]),
+          ]
+        : [headings, ...rows.map(cellsOf)];
+    saveFile(name, "text/csv", `\ufeff${lines.map((cells) => `${cells.join(",")}\r\n`).join("")}`);
 }
