@@ -52,11 +52,11 @@ interface ProjectorState {
     lamps: { hours: number; lit: boolean | null; or_more?: true }[];
     assumed: string[];
     lacks: string[];
-    blind_to: string[];
     target: Record<string, Value>;
     lamp_limit?: number;
     maintenance?: string;
-    /** Releases up to 0.2.0 lack these three, and a peer may run one. */
+    /** Releases up to 0.2.0 lack these four, and a peer may run one. */
+    blind_to?: string[];
     silent_since?: string | null;
     tags?: Record<string, string>;
     serial_number?: string | null;
