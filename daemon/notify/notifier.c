@@ -430,11 +430,28 @@ void notifier_set_schedule_trouble(struct notifier *notifier, const char *name, 
     }
 }
 
+static void observe_run(struct target *target, const char *sender, const char *failed_names,
+                        const char *reason)
+{
+    char problem[640] = "";
+    text_append(problem, sizeof(problem), "Its run failed for %s: %s", failed_names, reason);
+    observe_schedule(target, sender, finding_of(true, failed_names[0]), problem);
+}
+
+void notifier_note_failed_run(struct notifier *notifier, const char *sender,
+                              const struct projector_config *projector, const char *reason)
+{
+    for (size_t i = 0; i < notifier->count; i++) {
+        if (watches(notifier->targets[i], projector->id))
+            observe_run(notifier->targets[i], sender, projector->name, reason);
+    }
+}
+
 /* A member that was superseded or cancelled gave way to a person, which is no failure. */
 static void check_run(struct target *target, const struct operation *run)
 {
     const struct config *config = target->notifier->site->config;
-    char names[200] = "", problem[640] = "";
+    char names[200] = "";
     struct error error = {0};
     for (size_t i = 0; i < run->member_count; i++) {
         const struct operation *member = run->members[i];
@@ -446,8 +463,7 @@ static void check_run(struct target *target, const struct operation *run)
             error = operation_error(member);
         append_name(names, sizeof(names), projector->name);
     }
-    text_append(problem, sizeof(problem), "Its run failed for %s: %s", names, error.message);
-    observe_schedule(target, run->sender, finding_of(true, names[0]), problem);
+    observe_run(target, run->sender, names, error.message);
 }
 
 static bool is_ended_run(const struct operation *operation)

@@ -23,10 +23,13 @@ struct webhook *notifier_webhook(const struct notifier *notifier,
  * The keys of `projectors` are the ids of those that it affects, which decide the targets. A raised
  * trouble outlasts reloads and restarts, until it is cleared or what it names is removed.
  *
- * Failed runs need no call: the notifier follows every operation whose sender is "schedule ID" or
- * "calendar ID". */
+ * The operation of a run needs no call: the notifier follows it by its sender, which is "schedule
+ * ID" or "calendar ID". */
 void notifier_set_schedule_trouble(struct notifier *notifier, const char *name, json_t *projectors,
                                    const char *problem);
+/* Raises the sender's trouble for a projector that the run's operation left out. */
+void notifier_note_failed_run(struct notifier *notifier, const char *sender,
+                              const struct projector_config *projector, const char *reason);
 /* The name of a feed's trouble is this, and the id of the feed's first calendar. */
 #define FEED_TROUBLE_PREFIX "feed of calendar "
 

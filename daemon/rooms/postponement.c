@@ -37,11 +37,45 @@ static void postpone(struct postponements *all, struct projector *projector, use
              : NULL);
 }
 
+/* NULL if the projector has no postponement. */
+static const char *postponed_by(const struct postponements *all, const char *id)
+{
+    return json_string_value(json_object_get(json_object_get(all->postponed, id), "sender"));
+}
+
+static bool has_postponed_any(const struct postponements *all, const char *sender)
+{
+    const char *id;
+    json_t *unused;
+    json_object_foreach(all->postponed, id, unused) {
+        if (text_equal(postponed_by(all, id), sender))
+            return true;
+    }
+    return false;
+}
+
 void postponements_follow(struct postponements *all, const struct projector *projector)
 {
     const char *id = projector->config->id;
-    if (!projector->idle.postponed.span && json_object_get(all->postponed, id))
-        save(all, id, NULL);
+    if (projector->idle.postponed.span || !postponed_by(all, id))
+        return;
+    char *sender = xstrdup(postponed_by(all, id));
+    save(all, id, NULL);
+    if (!power_is_dark(projector->state.power))
+        all->on_outcome(all->data, sender, projector->config,
+                        "contact was lost while its switch-off was postponed");
+    else if (!has_postponed_any(all, sender))
+        all->on_outcome(all->data, sender, NULL, NULL);
+    free(sender);
+}
+
+void postponements_follow_operation(struct postponements *all, const struct operation *operation)
+{
+    if (operation->state == OPERATION_FAILED && operation->kind == SUBJECT_PROJECTOR &&
+        text_equal(postponed_by(all, operation->subject), operation->sender))
+        all->on_outcome(all->data, operation->sender,
+                        find_projector(all, operation->subject)->config,
+                        operation_error(operation).message);
 }
 
 json_t *postponements_split_run(struct postponements *all, const struct run_config *run,
@@ -125,17 +159,23 @@ void postponements_load(struct postponements *all, bool is_fresh)
     json_object_foreach(records, id, record) {
         struct projector *projector = find_projector(all, id);
         const char *sender = json_string_value(json_object_get(record, "sender"));
-        if (projector && sender && (!are_stale || json_object_get(all->postponed, id)))
-            postpone(all, projector, record_number(record, "span", DAYS(1)), sender);
-        else
+        if (!projector || !sender) {
             save(all, id, NULL);
+        } else if (are_stale && !postponed_by(all, id)) {
+            save(all, id, NULL);
+            all->on_outcome(all->data, sender, projector->config,
+                            "the daemon was down while its switch-off was postponed");
+        } else {
+            postpone(all, projector, record_number(record, "span", DAYS(1)), sender);
+        }
     }
     json_decref(records);
 }
 
-void postponements_init(struct postponements *all, struct site *site, struct store *store)
+void postponements_init(struct postponements *all, struct site *site, struct store *store,
+                        postponement_callback *on_outcome, void *data)
 {
-    *all = (struct postponements){site, store, .postponed = json_object()};
+    *all = (struct postponements){site, store, on_outcome, data, .postponed = json_object()};
 }
 
 void postponements_finish(struct postponements *all)

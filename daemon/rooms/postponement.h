@@ -7,9 +7,16 @@
 #include "control/site.h"
 #include "store/store.h"
 
+/* Tells what has come of the switch-offs that a sender postponed. If one has failed, `projector`
+ * and `reason` say which and why. Both are NULL when the last of the projectors has gone off. */
+typedef void postponement_callback(void *data, const char *sender,
+                                   const struct projector_config *projector, const char *reason);
+
 struct postponements {
     struct site *site;
     struct store *store;
+    postponement_callback *on_outcome;
+    void *data;
     json_t *announced; /* its keys are the ids of the projectors that have a run announced */
     json_t *postponed; /* the records, by projector id */
 };
@@ -20,7 +27,8 @@ struct coming_run {
     usec at;
 };
 
-void postponements_init(struct postponements *all, struct site *site, struct store *store);
+void postponements_init(struct postponements *all, struct site *site, struct store *store,
+                        postponement_callback *on_outcome, void *data);
 void postponements_finish(struct postponements *all);
 /* Gives the projectors their postponements from the store. Call it after a start or a reload, and
  * when the store's file opens late; `is_fresh` says that the records may be those of the last run.
@@ -28,6 +36,8 @@ void postponements_finish(struct postponements *all);
 void postponements_load(struct postponements *all, bool is_fresh);
 /* Call when a projector's readings have changed, as its postponement may have ended. */
 void postponements_follow(struct postponements *all, const struct projector *projector);
+/* Call with every EVENT_OPERATION, as a postponed switch-off may have failed. */
+void postponements_follow_operation(struct postponements *all, const struct operation *operation);
 
 /* Announces these runs, and withdraws every other announcement. */
 void postponements_announce(struct postponements *all, const struct coming_run *runs, size_t count);

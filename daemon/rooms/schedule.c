@@ -122,12 +122,10 @@ static void fire(struct scheduler *scheduler, struct run_source *source)
 {
     json_t *set =
         postponements_split_run(&scheduler->postponements, source->run, sender_of(source).text);
-    if (json_object_size(set) > 0) {
+    if (json_object_size(set) > 0)
         start_operation(scheduler, source, set);
-    } else {
+    else
         note_last_run(source, source->due, "postponed", NULL);
-        set_trouble(scheduler, source, NULL);
-    }
     json_decref(set);
     source->type->note_fired(source);
     save(scheduler, source);
@@ -144,6 +142,7 @@ static void take_back_lost_run(struct scheduler *scheduler, struct run_source *s
 
 static void on_operation(struct scheduler *scheduler, const struct operation *operation)
 {
+    postponements_follow_operation(&scheduler->postponements, operation);
     struct run_source *source = index_get(&scheduler->running, operation->id);
     if (!source || operation_is_open(operation))
         return;
@@ -163,21 +162,55 @@ static struct run_source *source_of_calendar(const struct scheduler *scheduler,
 
 /* ---- Runs with "unless_used_within" ---- */
 
+/* NULL if a reload has taken the source away. */
+static struct run_source *source_of_sender(const struct scheduler *scheduler, const char *sender)
+{
+    const struct config *config = scheduler->site->config;
+    const char *id = strchr(sender, ' ') ? strchr(sender, ' ') + 1 : "";
+    const struct schedule_config *schedule = index_get(&config->schedules_by_id, id);
+    const struct calendar_config *calendar = index_get(&config->calendars_by_id, id);
+    if (schedule && text_starts_with(sender, "schedule "))
+        return scheduler->sources[schedule - config->schedules];
+    if (calendar && text_starts_with(sender, "calendar "))
+        return source_of_calendar(scheduler, calendar);
+    return NULL;
+}
+
+/* A postponed switch-off is part of its run, so the run fails with it. A run that was postponed as
+ * a whole has succeeded once all its projectors are off. */
+static void on_postponement_outcome(void *data, const char *sender,
+                                    const struct projector_config *projector, const char *reason)
+{
+    const struct scheduler *scheduler = data;
+    struct run_source *source = source_of_sender(scheduler, sender);
+    if (!source || scheduler->site->stopping)
+        return;
+    bool is_postponed = text_equal(source->last_state, "postponed");
+    if (reason) {
+        log_warning("%s has not switched %s off: %s", sender, projector->id, reason);
+        notifier_note_failed_run(scheduler->notifier, sender, projector, reason);
+    }
+    if (is_postponed && reason) {
+        note_last_run(source, source->last_at, operation_state_names[OPERATION_FAILED], NULL);
+        save(scheduler, source);
+    } else if (is_postponed) {
+        set_trouble(scheduler, source, NULL);
+    }
+}
+
 /* A postponement ends if a reload has taken its run away, or if the next booking has begun. */
 static bool postponement_stands(void *data, const char *sender, const char *projector)
 {
     const struct scheduler *scheduler = data;
     const struct config *config = scheduler->site->config;
-    const char *id = strchr(sender, ' ') ? strchr(sender, ' ') + 1 : "";
-    const struct schedule_config *schedule = index_get(&config->schedules_by_id, id);
-    const struct calendar_config *calendar = index_get(&config->calendars_by_id, id);
-    const struct run_config *run = NULL;
-    if (schedule && text_starts_with(sender, "schedule "))
-        run = &schedule->run;
-    else if (calendar && text_starts_with(sender, "calendar ") &&
-             !source_of_calendar(scheduler, calendar)->is_booked)
-        run = &calendar->end;
-    return run && run->unless_used_within &&
+    const struct run_source *source = source_of_sender(scheduler, sender);
+    if (!source || source->is_booked)
+        return false;
+    const struct schedule_config *schedule = index_get(&config->schedules_by_id, source->id);
+    const struct calendar_config *calendar = index_get(&config->calendars_by_id, source->id);
+    const struct run_config *run =
+        source->type->kind == SUBJECT_SCHEDULE ? &schedule->run : &calendar->end;
+    return run->unless_used_within &&
            settings_switch_power(json_object_get(run->set, projector), "off");
 }
 
@@ -379,7 +412,7 @@ struct scheduler *scheduler_create(struct site *site, struct store *store,
     scheduler->looked_wall = store_last_seen(store);
     timer_init(&scheduler->timer, site->clock, on_timer, scheduler);
     scheduler->feeds = feeds_create(site, notifier, wall, look_again, scheduler);
-    postponements_init(&scheduler->postponements, site, store);
+    postponements_init(&scheduler->postponements, site, store, on_postponement_outcome, scheduler);
     events_subscribe(&site->events, &scheduler->subscriber, on_site_event, scheduler);
     store_subscribe(store, &scheduler->store_subscriber, on_store_event, scheduler);
     follow_configuration(scheduler);

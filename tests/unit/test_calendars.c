@@ -612,6 +612,47 @@ static void a_missed_run_of_a_schedule_is_told_until_one_succeeds(void **state)
     assert_told("-schedule night ");
 }
 
+static void a_postponed_switch_off_that_fails_is_told_until_one_succeeds(void **state)
+{
+    start_with_night_postponed();
+    order("ignore 1000");
+    pass_until("23 08:00");
+    assert_told("+schedule night ");
+    assert_string_equal(box_last_run(0), "failed");
+    order("ignore 0");
+    pass_until("23 22:00");
+    assert_int_equal(unit(0)->power, POWER_OFF);
+    order("power on");
+    pass_until("23 22:25");
+    use("p");
+    pass_until("23 22:40");
+    assert_string_equal(box_last_run(0), "postponed");
+    assert_told("");
+    pass_until("23 23:00");
+    assert_told("-schedule night ");
+}
+
+static void a_postponed_switch_off_that_is_given_up_is_told(void **state)
+{
+    start_with_night_postponed();
+    be_down_until("23 09:00");
+    pass_until("23 22:25");
+    assert_told("+schedule night ");
+    use("p");
+    pass_until("24 08:00");
+    assert_told("-schedule night ");
+    order("power on");
+    pass_until("24 22:25");
+    use("p");
+    pass_until("24 22:35");
+    order("silence on");
+    pass_until("24 23:30");
+    assert_told("+p ");
+    order("silence off");
+    pass_until("25 08:00");
+    assert_told("+schedule night -p ");
+}
+
 static void restart_with_a_busy_database(void)
 {
     sqlite3 *reader;
@@ -667,6 +708,8 @@ int main(void)
         TEST(a_postponement_ends_with_the_lamp_or_with_its_schedule),
         TEST(a_run_that_is_made_up_at_a_start_does_not_cut_a_lecture),
         TEST(a_missed_run_of_a_schedule_is_told_until_one_succeeds),
+        TEST(a_postponed_switch_off_that_fails_is_told_until_one_succeeds),
+        TEST(a_postponed_switch_off_that_is_given_up_is_told),
         TEST(a_store_that_loads_late_repeats_no_trouble_and_loses_no_message),
     };
     alloc_init();
