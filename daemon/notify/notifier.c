@@ -97,6 +97,18 @@ static bool watches(const struct target *target, const char *id)
     return projector && !projector->maintenance && takes_projector(target, id);
 }
 
+/* The keys of `projectors` are their ids. */
+static bool watches_any(const struct target *target, json_t *projectors)
+{
+    const char *id;
+    json_t *unused;
+    json_object_foreach(projectors, id, unused) {
+        if (watches(target, id))
+            return true;
+    }
+    return false;
+}
+
 /* ---- The life of a trouble ---- */
 
 static void trouble_destroy(struct trouble *trouble)
@@ -420,13 +432,55 @@ void notifier_set_schedule_trouble(struct notifier *notifier, const char *name, 
                                    const char *problem)
 {
     for (size_t i = 0; i < notifier->count; i++) {
-        bool is_watched = false;
-        const char *id;
-        json_t *unused;
-        json_object_foreach(projectors, id, unused)
-            is_watched |= watches(notifier->targets[i], id);
+        bool is_watched = watches_any(notifier->targets[i], projectors);
         observe_schedule(notifier->targets[i], name, finding_of(is_watched || !problem, problem),
                          problem);
+    }
+}
+
+/* The calendar that a feed's trouble is named after. NULL for any other trouble, or if it is gone.
+ */
+static const struct calendar_config *calendar_of_feed_trouble(const struct trouble *trouble)
+{
+    const char *source = text_at(trouble->description, "source");
+    return source && text_starts_with(source, FEED_TROUBLE_PREFIX)
+               ? index_get(&trouble->target->notifier->site->config->calendars_by_id,
+                           source + strlen(FEED_TROUBLE_PREFIX))
+               : NULL;
+}
+
+static bool watches_feed(const struct target *target, const struct calendar_config *first)
+{
+    const struct calendar_config *each = first;
+    while (!watches_any(target, each->projectors) && each->next_on_feed)
+        each = each->next_on_feed;
+    return watches_any(target, each->projectors);
+}
+
+static void observe_feed(struct target *target, const struct calendar_config *calendar,
+                         enum finding finding, const char *problem)
+{
+    char name[96] = "";
+    text_append(name, sizeof(name), FEED_TROUBLE_PREFIX "%s", calendar->id);
+    observe_schedule(target, name, finding, problem);
+}
+
+void notifier_set_feed_trouble(struct notifier *notifier, const struct calendar_config *first,
+                               const char *problem)
+{
+    for (size_t i = 0; i < notifier->count; i++) {
+        struct target *target = notifier->targets[i];
+        bool is_watched = !problem || watches_feed(target, first), is_new = true;
+        const struct trouble *trouble;
+        LIST_FOREACH(trouble, &target->troubles, link) {
+            const struct calendar_config *named = calendar_of_feed_trouble(trouble);
+            if (named && named->first_on_feed == first) {
+                observe_feed(target, named, finding_of(is_watched, problem), problem);
+                is_new = false;
+            }
+        }
+        if (is_new)
+            observe_feed(target, first, finding_of(is_watched, problem), problem);
     }
 }
 
@@ -583,11 +637,8 @@ static bool is_configured(const struct trouble *trouble)
         return index_get(&config->schedules_by_id, source + strlen("schedule "));
     if (source && text_starts_with(source, "calendar "))
         return index_get(&config->calendars_by_id, source + strlen("calendar "));
-    if (source && text_starts_with(source, FEED_TROUBLE_PREFIX)) {
-        const struct calendar_config *calendar =
-            index_get(&config->calendars_by_id, source + strlen(FEED_TROUBLE_PREFIX));
-        return calendar && calendar->first_on_feed == calendar;
-    }
+    if (source && text_starts_with(source, FEED_TROUBLE_PREFIX))
+        return calendar_of_feed_trouble(trouble);
     return source || (port && index_get(&config->ports_by_id, port));
 }
 

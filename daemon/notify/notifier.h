@@ -19,7 +19,7 @@ struct webhook *notifier_webhook(const struct notifier *notifier,
                                  const struct notify_config *config);
 
 /* Raises a trouble of the kind "schedule", or clears it if `problem` is NULL. Repeating either is
- * harmless. `name` identifies the trouble and is shown to people, as in "feed of calendar hall".
+ * harmless. `name` identifies the trouble and is shown to people, as in "schedule night".
  * The keys of `projectors` are the ids of those that it affects, which decide the targets. A raised
  * trouble outlasts reloads and restarts, until it is cleared or what it names is removed.
  *
@@ -30,7 +30,11 @@ void notifier_set_schedule_trouble(struct notifier *notifier, const char *name, 
 /* Raises the sender's trouble for a projector that the run's operation left out. */
 void notifier_note_failed_run(struct notifier *notifier, const char *sender,
                               const struct projector_config *projector, const char *reason);
-/* The name of a feed's trouble is this, and the id of the feed's first calendar. */
+/* Raises or clears the one trouble of all the calendars that share a feed with `first`. A new one
+ * is named after `first`, and keeps that name if a reload puts another calendar ahead. */
+void notifier_set_feed_trouble(struct notifier *notifier, const struct calendar_config *first,
+                               const char *problem);
+/* The name of a feed's trouble is this, and the id of a calendar. */
 #define FEED_TROUBLE_PREFIX "feed of calendar "
 
 /* Where help is asked for: one of the two is set. */

@@ -113,7 +113,6 @@ static void take_bookings(struct feed *feed, const struct feed_result *result)
     feed->window_at = feed->asked_at;
 }
 
-/* One trouble stands for all the calendars of a feed, and is named after the first. */
 static void report(const struct feed *feed, const char *error)
 {
     const struct listing *listing = listing_of(feed->feeds, feed->first);
@@ -127,11 +126,7 @@ static void report(const struct feed *feed, const char *error)
         text_append(problem, sizeof(problem), "Cannot be used: %s. %s", error,
                     listing->listed_at ? "Its last good copy stays in force."
                                        : "No bookings are known.");
-    json_t *projectors = json_object();
-    for (const struct calendar_config *each = feed->first; error && each; each = each->next_on_feed)
-        json_object_update(projectors, each->projectors);
-    notifier_set_schedule_trouble(feed->feeds->notifier, name, projectors, error ? problem : NULL);
-    json_decref(projectors);
+    notifier_set_feed_trouble(feed->feeds->notifier, feed->first, error ? problem : NULL);
 }
 
 static void end_reading(struct feed *feed, const struct feed_result *result)

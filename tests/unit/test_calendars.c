@@ -653,6 +653,20 @@ static void a_postponed_switch_off_that_is_given_up_is_told(void **state)
     assert_told("+schedule night -p ");
 }
 
+static void a_bad_feed_stays_one_trouble_when_a_calendar_is_put_ahead(void **state)
+{
+    start(HALL(START), "");
+    serve(NULL);
+    pass(MINUTES(30));
+    rig_reload(site("calendars: {annex: {url: 'http://127.0.0.1/b1.ics', " START "}, "
+                    "hall: {url: 'http://127.0.0.1/b1.ics', " START "}}"));
+    be_down_until("22 09:00");
+    pass(MINUTES(30));
+    publish("");
+    pass(MINUTES(30));
+    assert_told("+feed of calendar hall -feed of calendar hall ");
+}
+
 static void restart_with_a_busy_database(void)
 {
     sqlite3 *reader;
@@ -710,6 +724,7 @@ int main(void)
         TEST(a_missed_run_of_a_schedule_is_told_until_one_succeeds),
         TEST(a_postponed_switch_off_that_fails_is_told_until_one_succeeds),
         TEST(a_postponed_switch_off_that_is_given_up_is_told),
+        TEST(a_bad_feed_stays_one_trouble_when_a_calendar_is_put_ahead),
         TEST(a_store_that_loads_late_repeats_no_trouble_and_loses_no_message),
     };
     alloc_init();
