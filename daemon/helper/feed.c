@@ -493,27 +493,32 @@ static char *value_of(char *line)
     return *line ? line + 1 : line;
 }
 
+/* Outlook leaves a cancelled meeting CONFIRMED, and says so only in its title. */
+static bool says_cancelled(const char *name, const char *value)
+{
+    const char *rest =
+        strncasecmp(value, "cancelled", strlen("cancelled")) == 0 ? value + strlen("cancelled")
+        : strncasecmp(value, "canceled", strlen("canceled")) == 0 ? value + strlen("canceled")
+                                                                  : NULL;
+    return rest && strcasecmp(name, rest[0] == ':' ? "SUMMARY" : "STATUS") == 0;
+}
+
 /* libical gets only the properties that bear on bookings. That saves most of its memory, and a
  * mistake in a description or an attendee then spoils nothing. It gets each date of a list as a
- * line of its own, because it silently drops all after the 500th. */
+ * line of its own, because it silently drops all after the 500th. It gets a STATUS only for a
+ * cancelled event. */
 static void add_property(icalparser *parser, const char *name, char *line)
 {
-    static const char *const single[] = {"UID",
-                                         "DTSTART",
-                                         "DTEND",
-                                         "DURATION",
-                                         "RRULE",
-                                         "EXRULE",
-                                         "LOCATION",
-                                         "STATUS",
-                                         "TZID",
-                                         "TZOFFSETFROM",
-                                         "TZOFFSETTO",
-                                         "RECURRENCE-ID",
-                                         "X-MICROSOFT-CDO-ALLDAYEVENT",
-                                         NULL};
+    static const char *const single[] = {
+        "UID",        "DTSTART",       "DTEND",
+        "DURATION",   "RRULE",         "EXRULE",
+        "LOCATION",   "TZID",          "TZOFFSETFROM",
+        "TZOFFSETTO", "RECURRENCE-ID", "X-MICROSOFT-CDO-ALLDAYEVENT",
+        NULL};
     static const char *const lists[] = {"EXDATE", "RDATE", NULL};
     char *value = value_of(line);
+    if (says_cancelled(name, value))
+        icalparser_add_line(parser, (char[]){"STATUS:CANCELLED"});
     if (value[0] && text_find(single, name) >= 0)
         icalparser_add_line(parser, line);
     if (text_find(lists, name) < 0)

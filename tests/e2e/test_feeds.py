@@ -68,6 +68,11 @@ GOOD = {
                       BOTH_MONDAYS[:1]),
     "all cancelled": (calendar(f"{WEEKLY} STATUS:CANCELLED", "UID:a RECURRENCE-ID:20270322T080000Z "
                                "DTSTART:20270323T120000Z DURATION:PT1H"), []),
+    "cancelled in Outlook": (calendar(
+        f"{WEEKLY} SUMMARY:Cancelled_cheques", "UID:a RECURRENCE-ID:20270329T070000Z "
+        "STATUS:CONFIRMED DTSTART:20270329T070000Z DURATION:PT1H "
+        "SUMMARY;LANGUAGE=en-US:Canceled:_Law"), BOTH_MONDAYS[:1]),
+    "cancelled with one L": (calendar(f"{WEEKLY} STATUS:CANCELED"), []),
     "tentative": (calendar(f"{WEEKLY} STATUS:TENTATIVE"), BOTH_MONDAYS),
     "601 exceptions": (calendar(f"{WEEKLY} EXDATE:{MANY_DATES}"), BOTH_MONDAYS[1:]),
     "a local date excepted": (calendar(
