@@ -19,6 +19,7 @@
 #include <string.h>
 #include <strings.h>
 #include <time.h>
+#include <unicode/stringoptions.h>
 #include <unicode/ucal.h>
 #include <unicode/ustring.h>
 
@@ -379,13 +380,28 @@ static void add_instances(struct event *event, const struct event *overrides, si
 
 /* ---- The events of one calendar ---- */
 
+/* strcasecmp knows the letter case of ASCII only. A text that is not UTF-8, or is longer than any
+ * room's name, equals nothing. */
+static bool is_same_name(const char *first, const char *second)
+{
+    UChar a[256], b[256];
+    int32_t a_length = 0, b_length = 0;
+    UErrorCode status = U_ZERO_ERROR;
+    if (text_is_ascii(first) && text_is_ascii(second))
+        return strcasecmp(first, second) == 0;
+    u_strFromUTF8(a, COUNT_OF(a), &a_length, first, -1, &status);
+    u_strFromUTF8(b, COUNT_OF(b), &b_length, second, -1, &status);
+    return u_strCaseCompare(a, a_length, b, b_length, U_FOLD_CASE_DEFAULT, &status) == 0 &&
+           U_SUCCESS(status);
+}
+
 /* Outlook lists the rooms of an event with semicolons between them. */
 static bool location_names(const char *location, const char *room)
 {
     char *copy = xstrdup(location), *rest = copy;
-    bool found = strcasecmp(location, room) == 0;
+    bool found = is_same_name(location, room);
     while (rest && !found)
-        found = strcasecmp(text_trim(strsep(&rest, ";")), room) == 0;
+        found = is_same_name(text_trim(strsep(&rest, ";")), room);
     free(copy);
     return found;
 }

@@ -142,6 +142,12 @@ def test_a_bad_feed_gets_a_clear_error_and_the_copy_stays(read, tmp_path, name):
     assert ask(file=copy) == [BOTH_MONDAYS]
 
 
+def test_a_location_matches_in_any_letter_case_beyond_ascii(read):
+    feed = calendar(f"{WEEKLY} LOCATION:{'Ö' * 300};GROSSER_HÖRSAAL;Аула")
+    rooms = [{"location": name} for name in ("Großer Hörsaal", "аула", "Grosser Horsaal")]
+    assert read(feed, rooms=rooms) == [BOTH_MONDAYS, BOTH_MONDAYS, []]
+
+
 def test_each_room_gets_its_own_events_and_close_ones_are_joined(read):
     feed = calendar(*(f"LOCATION:{place} DTSTART:20270322T{time}00Z DURATION:PT1H"
                       for place, time in [("Hall_1", "0800"), (r"hall_1\;_Hall_2", "0900"),
