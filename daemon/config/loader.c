@@ -115,7 +115,10 @@ static const char *load_secret_file(struct loader *loader, const struct node *no
     struct error error;
     const char *path = load_path(loader, node);
     char *text = path ? encoding_read_file(path, &error) : NULL;
-    if (path && !text)
+    /* A URL that was given in place of the path is the secret itself, and must not be quoted. */
+    if (path && !text && strstr(path, "://"))
+        reader_fail(&loader->reader, node, "\"%s\" takes the path of a file, not a URL", node->key);
+    else if (path && !text)
         reader_fail(&loader->reader, node, "cannot read %s", error.message);
     if (!text)
         return NULL;

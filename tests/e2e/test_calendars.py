@@ -155,6 +155,7 @@ URL = {"url": f"https://127.0.0.1/{SECRET}"}
     ({**URL, "file": "/dev/null", "start": ON}, 'one of "url", "url_file" and "file"'),
     ({"url": f"127.0.0.1/{SECRET}", "start": ON}, "must start with https://"),
     ({"file": URL["url"], "start": ON}, 'did you mean "url"'),
+    ({"url_file": URL["url"], "start": ON}, "takes the path of a file, not a URL"),
     (URL, 'needs a "start", an "end" or both'),
     ({**URL, "start": {"before": "5m"}}, 'needs either "scene" or "set"'),
     ({**URL, "end": {"scene": "gone"}}, 'no scene "gone"'),
