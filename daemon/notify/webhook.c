@@ -409,6 +409,8 @@ struct webhook *webhook_create(struct webhook_context *context, const struct not
 
 void webhook_configure(struct webhook *webhook, const struct notify_config *config)
 {
+    if (!text_equal(config->url, webhook->config->url))
+        webhook->not_before = 0;
     webhook->config = config;
     webhook->retry_at = webhook->retry_pause = 0;
     schedule(webhook);

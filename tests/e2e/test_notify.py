@@ -115,6 +115,17 @@ def test_projectorctl_sends_a_test_and_shows_the_answer(daemon, hook):
     assert started.post("projectors/p/help").error == (404, "unsupported")
 
 
+def test_a_new_url_does_not_wait_for_the_old_ones_retry_after(daemon, hook):
+    hook.answer = (503, {"Retry-After": "3000"}, b"")
+    started = daemon(one_room(f"{hook.url}/old"), env=NO_PROXY)
+    started.post("projectors/p/help")
+    eventually(lambda: target(started)["last"])
+    hook.answer = (200, {}, b"ok")
+    assert started.reload(one_room(f"{hook.url}/new"))
+    eventually(lambda: target(started)["backlog"] == 0)
+    assert [request.path for request in hook.requests] == ["/old", "/new"]
+
+
 @pytest.mark.parametrize("keys, message", [
     ({"url": f"chat.example.org/{SECRET}"}, "must start with https://"),
     ({"url": f"https://{SECRET}.example.org", "format": "ntfy"}, "must end with the topic"),
