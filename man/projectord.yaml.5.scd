@@ -37,13 +37,21 @@ _id_
 	and \_.
 
 _time_
-	A number with a unit: *500ms*, *3s*, *1.5m*, *4h*, *30d*. *0* needs none.
+	A number with a unit: *500ms*, *3s*, *1.5m*, *4h*, *30d*, *2 weeks*. *0*
+	needs none. Units may be joined, as in *1h30m* or *1:30:00*. *1:30* and
+	*1,500s* could be read in two ways, and are refused.
 
 _boolean_
 	*true*, *yes*, *on* or *1*, and their opposites.
 
 _number_
-	Always decimal: *010* is ten.
+	Always decimal: *010* is ten. *2,000* and *2 000* are two thousand, and
+	*2.000* is refused. A number that has a unit may name it: *lamp_limit: 2000h*.
+	Between braces or brackets, put a value that has a comma in quotes.
+
+_date_
+	*2026-12-24*, *24.12.2026*, *12/24/2026* or *24 Dec 2026*. A date that could be
+	read in two ways, such as *01/02/2026* or *01.02.2026*, is refused.
 
 _path_
 	A relative one starts at the folder of the main file, in _projectord.d_ too.
@@ -339,11 +347,12 @@ is refused unless it has *allow*, or a token or password.
 
 # SCHEDULES
 
-*at* _hh_:_mm_[:_ss_]
-	The machine's local time, on the 24-hour clock. Required.
+*at* _time of day_
+	The machine's local time: *22:30*, *22:30:15*, *22.30*, *10:30 PM* or *7am*.
+	*24:00* is the end of each of the *days*. Required.
 
 *days* _list_
-	Days and ranges: *[mon-fri, sun]*. Default: every day.
+	Days and ranges: *[mon-fri, sun]*, *weekdays* or *weekends*. Default: every day.
 
 *dates*, *except* _list_
 	Dates and ranges, with both ends included:

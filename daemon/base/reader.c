@@ -1,5 +1,6 @@
 #include "base/reader.h"
 
+#include "base/quantity.h"
 #include "base/text.h"
 
 #include <stdarg.h>
@@ -234,35 +235,43 @@ bool read_boolean(struct reader *reader, const struct node *node, bool fallback)
     return value;
 }
 
-long read_integer(struct reader *reader, const struct node *node, long min, long max, long fallback)
+long read_quantity(struct reader *reader, const struct node *node, const char *unit, long min,
+                   long max, long fallback)
 {
     const char *text = scalar_text(reader, node);
+    struct hint hint = {""};
     long value;
     if (!text)
         return fallback;
-    if (text_to_integer(text, &value) && value >= min && value <= max)
+    if (text_to_number(text, unit, &value, &hint) && value >= min && value <= max)
         return value;
-    reader_fail(reader, node, "\"%s\" takes a whole number from %ld to %ld, not \"%s\"", node->key,
-                min, max, text);
+    reader_fail(reader, node, "\"%s\" takes a whole number from %ld to %ld, not \"%s\"%s",
+                node->key, min, max, text, hint.text);
     return fallback;
+}
+
+long read_integer(struct reader *reader, const struct node *node, long min, long max, long fallback)
+{
+    return read_quantity(reader, node, NULL, min, max, fallback);
 }
 
 usec read_duration(struct reader *reader, const struct node *node, usec max, usec fallback)
 {
     const char *text = scalar_text(reader, node);
+    struct hint hint = {""};
     usec value;
     long number;
     if (!text)
         return fallback;
-    if (text_to_duration(text, &value) && value <= max)
+    if (text_to_duration(text, &value, &hint) && value <= max)
         return value;
-    if (text_to_integer(text, &number) && number > 0)
+    if (text_to_number(text, NULL, &number, NULL) && number > 0)
         reader_fail(reader, node, "\"%s\" needs a unit; write %ldms or %lds", node->key, number,
                     number);
     else
         reader_fail(reader, node,
-                    "\"%s\" takes a duration such as 500ms or 3s, up to %s, not \"%s\"", node->key,
-                    text_from_duration(max).text, text);
+                    "\"%s\" takes a duration such as 500ms or 3s, up to %s, not \"%s\"%s",
+                    node->key, text_from_duration(max).text, text, hint.text);
     return fallback;
 }
 

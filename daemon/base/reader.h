@@ -62,6 +62,9 @@ const char *read_id(struct reader *reader, const struct node *node);
 bool read_boolean(struct reader *reader, const struct node *node, bool fallback);
 long read_integer(struct reader *reader, const struct node *node, long min, long max,
                   long fallback);
+/* Like read_integer, but the number may be followed by its unit, such as "h". */
+long read_quantity(struct reader *reader, const struct node *node, const char *unit, long min,
+                   long max, long fallback);
 usec read_duration(struct reader *reader, const struct node *node, usec max, usec fallback);
 /* Returns the index of the value in `names`, which ends with NULL. Letter case is ignored. */
 int read_choice(struct reader *reader, const struct node *node, const char *const *names,

@@ -175,35 +175,52 @@ bool text_to_boolean(const char *text, bool *value)
     return position >= 0;
 }
 
-static usec duration_unit(const char *name)
+/* Returns the ASCII character that a word processor or an East Asian keyboard has replaced with the
+ * one at the start of `text`, or NUL. */
+static char ascii_equivalent(const char *text)
 {
-    static const struct {
-        const char *names[6];
-        usec size;
-    } units[] = {
-        {{"ms", "msec"}, MILLISECONDS(1)},
-        {{"s", "sec", "second", "seconds"}, SECONDS(1)},
-        {{"m", "min", "minute", "minutes"}, SECONDS(60)},
-        {{"h", "hour", "hours"}, HOURS(1)},
-        {{"d", "day", "days"}, DAYS(1)},
+    static const char *const forms[][2] = {
+        {"\u00a0", " "}, {"\u2009", " "}, {"\u202f", " "}, {"\u3000", " "}, {"\u2010", "-"},
+        {"\u2011", "-"}, {"\u2013", "-"}, {"\u2014", "-"}, {"\u2212", "-"}, {"\u2019", "'"},
     };
-    for (size_t i = 0; i < COUNT_OF(units); i++) {
-        if (text_find(units[i].names, name) >= 0)
-            return units[i].size;
+    for (size_t i = 0; i < COUNT_OF(forms); i++) {
+        if (text_starts_with(text, forms[i][0]))
+            return forms[i][1][0];
     }
-    return 0;
+    /* U+FF01 to U+FF1F are the full-width forms of "!" to "?", which include the digits. */
+    unsigned last = text_starts_with(text, "\xef\xbc") ? (unsigned char)text[2] : 0;
+    return (char)(last >= 0x81 && last <= 0x9f ? last - 0x81 + '!' : 0);
 }
 
-bool text_to_duration(const char *text, usec *value)
+struct plain_text text_to_plain(const char *text)
 {
-    char *end;
-    size_t digits = strspn(text, "0123456789.");
-    double count = strtod(text, &end);
-    if (digits == 0 || end != text + digits || count > 1e8)
+    struct plain_text plain = {""};
+    size_t length = 0;
+    while (*text) {
+        char replacement = ascii_equivalent(text);
+        char c = (char)(replacement ? replacement : *text);
+        text += replacement ? text_character_size(text, strnlen(text, 4)) : 1;
+        if (length == sizeof(plain.text) - 1)
+            return (struct plain_text){""};
+        if (!isspace((unsigned char)c))
+            plain.text[length++] = c;
+        else if (length > 0 && plain.text[length - 1] != ' ')
+            plain.text[length++] = ' ';
+    }
+    text_to_lower(text_trim(plain.text));
+    return plain;
+}
+
+bool hint_set(struct hint *hint, const char *format, ...)
+{
+    if (!hint)
         return false;
-    usec unit = duration_unit(end + strspn(end, " "));
-    *value = rounded(count * (double)unit);
-    return (unit != 0 && *value < NEVER) || (count == 0 && *end == '\0');
+    va_list arguments;
+    va_start(arguments, format);
+    text_copy(hint->text, sizeof(hint->text), "; ");
+    vsnprintf(hint->text + 2, sizeof(hint->text) - 2, format, arguments);
+    va_end(arguments);
+    return false;
 }
 
 struct duration_text text_from_duration(usec duration)

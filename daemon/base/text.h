@@ -1,6 +1,6 @@
-/* String helpers: bounded copying, UTF-8 checks, parsing of the numbers, durations and times that
- * people write, and suggestions for misspelled names. The text_to_* parsers return false if the
- * text is malformed. */
+/* String helpers: bounded copying, UTF-8 checks, parsing of fixed formats, and suggestions for
+ * misspelled names. The text_to_* parsers return false if the text is malformed. The freer forms
+ * that people type are parsed in quantity.h and date.h. */
 #pragma once
 
 #include "base/alloc.h"
@@ -53,11 +53,26 @@ int text_find(const char *const *names, const char *text);
 bool text_to_integer(const char *text, long *value);
 /* Accepts true, yes, on and 1, and false, no, off and 0. */
 bool text_to_boolean(const char *text, bool *value);
-/* Accepts "500ms", "3 s", "1.5m", "4h", "30d" and the like. Only "0" may omit the unit. */
-bool text_to_duration(const char *text, usec *value);
 
 /* Accepts RFC 3339, such as "2026-01-05T09:30:00Z" or "2026-01-05T10:30:00.5+01:00". */
 bool text_to_time(const char *text, usec *wall);
+
+struct plain_text {
+    char text[128];
+};
+
+/* Prepares typed text for a parser: trims it, puts it in lower case, leaves one space between
+ * words, and makes typographic spaces, dashes and digits ASCII. Overlong text gives "". */
+struct plain_text text_to_plain(const char *text);
+
+/* Says why a parser has refused a text, as the end of a message: "; it could be 2 or 2000". Start
+ * with a zeroed struct, which stays empty if there is nothing to add. */
+struct hint {
+    char text[96];
+};
+
+/* Ignores a NULL hint. Always returns false, so that a parser can end with this call. */
+bool hint_set(struct hint *hint, const char *format, ...) PRINTF_LIKE(2, 3);
 
 struct duration_text {
     char text[32];

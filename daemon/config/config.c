@@ -1,6 +1,7 @@
 /* Loads a configuration section by section, frees it, and answers look-ups in it. */
 #include "config/loader.h"
 
+#include "base/quantity.h"
 #include "base/text.h"
 
 #include <stdlib.h>
@@ -45,10 +46,12 @@ static void load_keep_activity(struct loader *loader, const struct node *node)
 {
     const char *text = read_text(&loader->reader, node, "400d");
     usec *keep = &loader->config->keep_activity;
-    if (!text_to_duration(text, keep) || *keep < HOURS(1) || *keep > DAYS(3650))
-        reader_fail(&loader->reader, node,
-                    "\"keep_activity\" takes a duration from 1h to 3650d, such as 90d, not \"%s\"",
-                    text);
+    struct hint hint = {""};
+    if (!text_to_duration(text, keep, &hint) || *keep < HOURS(1) || *keep > DAYS(3650))
+        reader_fail(
+            &loader->reader, node,
+            "\"keep_activity\" takes a duration from 1h to 3650d, such as 90d, not \"%s\"%s", text,
+            hint.text);
 }
 
 /* The order matters, because each section refers to those loaded before it. */

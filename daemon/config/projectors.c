@@ -2,6 +2,7 @@
  * projector to its port. */
 #include "config/loader.h"
 
+#include "base/quantity.h"
 #include "base/text.h"
 #include "model/value.h"
 
@@ -122,17 +123,18 @@ static void require_polled(struct loader *loader, const struct node *node,
 static usec load_auto_off_delay(struct loader *loader, const struct node *node)
 {
     const char *text = read_text(&loader->reader, node, NULL);
+    struct hint hint = {""};
     usec span = 0;
     long number;
     if (!text)
         return 0;
-    if (text_to_integer(text, &number) && number > 0)
+    if (text_to_number(text, NULL, &number, NULL) && number > 0)
         reader_fail(&loader->reader, node, "\"%s\" needs a unit; write %ldm or %ldh", node->key,
                     number, number);
-    else if (!text_to_duration(text, &span) || span > AUTO_OFF_MAX)
+    else if (!text_to_duration(text, &span, &hint) || span > AUTO_OFF_MAX)
         reader_fail(&loader->reader, node,
-                    "\"%s\" takes a duration such as 20m or 4h, up to %s, not \"%s\"", node->key,
-                    text_from_duration(AUTO_OFF_MAX).text, text);
+                    "\"%s\" takes a duration such as 20m or 4h, up to %s, not \"%s\"%s", node->key,
+                    text_from_duration(AUTO_OFF_MAX).text, text, hint.text);
     else if (span < SECONDS(1))
         reader_fail(&loader->reader, node, "\"%s\" takes 1s or more; remove it for never",
                     node->key);
@@ -208,7 +210,7 @@ static void load_room_settings(struct loader *loader, const struct node *node,
     const struct node *limit = node_get(node, "lamp_limit"), *rules = node_get(node, "auto_off"),
                       *idle = node_get(rules, "idle"), *no_signal = node_get(rules, "no_signal"),
                       *muted = node_get(rules, "muted");
-    projector->lamp_limit = read_integer(&loader->reader, limit, 1, 1000000, 0);
+    projector->lamp_limit = read_quantity(&loader->reader, limit, "h", 1, 1000000, 0);
     READ_KEYS(&loader->reader, rules, "idle", "no_signal", "muted");
     projector->auto_off.idle = load_auto_off_delay(loader, idle);
     projector->auto_off.no_signal = load_auto_off_delay(loader, no_signal);

@@ -16,7 +16,7 @@ struct day_ranges {
 };
 
 struct schedule_times {
-    int second;              /* seconds after local midnight */
+    int second;              /* seconds after local midnight; 86400 for 24:00 */
     unsigned weekdays;       /* bit 0 is Monday */
     struct day_ranges dates; /* with none, every date counts */
     struct day_ranges except;
@@ -29,9 +29,6 @@ void schedule_times_read(struct reader *reader, const struct node *map,
 /* Returns an object with the same keys, but "dates" only if there are some. The caller owns the
  * result. */
 json_t *schedule_times_to_json(const struct schedule_times *times);
-
-/* Reads a date such as 2026-05-01. Returns false if the text is not a date. */
-bool schedule_parse_date(const char *text, long *day);
 
 /* True if the day is one of the weekdays and dates, and lies in no excepted range. */
 bool schedule_has_day(const struct schedule_times *times, long day);

@@ -18,7 +18,7 @@ bool run_get(const struct cli *cli)
         return false;
     struct path path =
         path_format("/projectors/*/controls/*?max_age=*", field_text(projector, "id"),
-                    cli->arguments[1], cli->options->max_age);
+                    cli->arguments[1], text_from_duration(cli->options->max_age).text);
     json_t *answer = client_get(cli->client, path, "value");
     json_decref(projector);
     return print_answer(answer, cli->options->json, print_value);

@@ -1,4 +1,5 @@
 #include "ctl/options.h"
+#include "base/quantity.h"
 #include "base/text.h"
 
 #include <getopt.h>
@@ -60,9 +61,9 @@ static const struct {
 
 #define DAY SECONDS(86400)
 
-static bool parse_duration(const char *text, usec min, usec max, usec *value)
+static bool parse_duration(const char *text, usec min, usec max, usec *value, struct hint *hint)
 {
-    return text_to_duration(text, value) && *value >= min && *value <= max;
+    return text_to_duration(text, value, hint) && *value >= min && *value <= max;
 }
 
 static bool parse_text(const char *text, const char **value)
@@ -73,9 +74,9 @@ static bool parse_text(const char *text, const char **value)
 
 /* Stores an option's value, and returns false if the text is not valid. A switch on the command
  * line is passed as "true", so that switches and environment variables are parsed alike. */
-static bool set_option(struct options *options, enum option_id id, const char *text)
+static bool set_option(struct options *options, enum option_id id, const char *text,
+                       struct hint *hint)
 {
-    usec checked;
     switch (id) {
     case OPTION_URL:
         return parse_text(text, &options->client.url) &&
@@ -87,7 +88,7 @@ static bool set_option(struct options *options, enum option_id id, const char *t
     case OPTION_CA_FILE:
         return parse_text(text, &options->client.ca_file);
     case OPTION_TIMEOUT:
-        return parse_duration(text, SECONDS(1), DAY, &options->client.timeout);
+        return parse_duration(text, SECONDS(1), DAY, &options->client.timeout, hint);
     case OPTION_JSON:
         return text_to_boolean(text, &options->json);
     case OPTION_CSV:
@@ -97,15 +98,15 @@ static bool set_option(struct options *options, enum option_id id, const char *t
     case OPTION_ATTENTION:
         return text_to_boolean(text, &options->attention);
     case OPTION_WAIT:
-        return parse_duration(text, 0, DAY, &options->wait);
+        return parse_duration(text, 0, DAY, &options->wait, hint);
     case OPTION_NO_WAIT:
         return text_to_boolean(text, &options->no_wait);
     case OPTION_REPEAT:
-        return text_to_integer(text, &options->repeat) && options->repeat > 0;
+        return text_to_number(text, NULL, &options->repeat, hint) && options->repeat > 0;
     case OPTION_HOLD:
-        return parse_duration(text, MILLISECONDS(1), SECONDS(10), &options->hold);
+        return parse_duration(text, MILLISECONDS(1), SECONDS(10), &options->hold, hint);
     case OPTION_MAX_AGE:
-        return parse_duration(text, 0, DAY, &checked) && parse_text(text, &options->max_age);
+        return parse_duration(text, 0, DAY, &options->max_age, hint);
     case OPTION_SINCE:
         return parse_text(text, &options->since);
     case OPTION_UNTIL:
@@ -145,9 +146,11 @@ static bool parse_environment(struct options *options, struct failure *failure)
     options->client.token = getenv_nonempty("PROJECTORD_TOKEN");
     for (enum option_id id = 0; id < OPTION_COUNT; id++) {
         const char *text = getenv_nonempty(option_table[id].variable);
-        if (text && !is_overridden(options, id) && !set_option(options, id, text))
-            return failure_set(failure, EXIT_USAGE, "%s takes %s", option_table[id].variable,
-                               option_table[id].takes ? option_table[id].takes : "true or false");
+        struct hint hint = {""};
+        if (text && !is_overridden(options, id) && !set_option(options, id, text, &hint))
+            return failure_set(failure, EXIT_USAGE, "%s takes %s%s", option_table[id].variable,
+                               option_table[id].takes ? option_table[id].takes : "true or false",
+                               hint.text);
     }
     return true;
 }
@@ -169,9 +172,10 @@ static bool parse_command_line(struct options *options, int count, char **words,
                             : code == 'h' ? OPTION_HELP
                                           : (enum option_id)(code - FIRST_CODE);
         options->given |= 1U << id;
-        if (!set_option(options, id, option_table[id].takes ? optarg : "true"))
-            return failure_set(failure, EXIT_USAGE, "--%s takes %s", option_table[id].name,
-                               option_table[id].takes);
+        struct hint hint = {""};
+        if (!set_option(options, id, option_table[id].takes ? optarg : "true", &hint))
+            return failure_set(failure, EXIT_USAGE, "--%s takes %s%s", option_table[id].name,
+                               option_table[id].takes, hint.text);
     }
     return true;
 }
@@ -180,8 +184,7 @@ char **options_parse(struct options *options, int count, char **words, struct fa
 {
     *options = (struct options){.client = {.url = "http://127.0.0.1:8232", .timeout = SECONDS(60)},
                                 .urls = json_array(),
-                                .wait = NEVER,
-                                .max_age = "0"};
+                                .wait = NEVER};
     bool valid =
         parse_command_line(options, count, words, failure) && parse_environment(options, failure);
     return valid ? words + optind : NULL;

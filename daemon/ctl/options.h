@@ -26,7 +26,7 @@ struct options {
     usec wait;                                /* NEVER unless given */
     usec hold;                                /* 0 unless given */
     long repeat;                              /* 0 unless given */
-    const char *max_age;                      /* a valid duration */
+    usec max_age;                             /* 0 unless given */
     const char *since, *until, *kind, *limit; /* NULL unless given; the daemon checks them */
     unsigned given;                           /* a bit for each option on the command line */
 };

@@ -1,5 +1,6 @@
 /* The commands that write to projectors: `set`, `do` and `scene`. `schedules` is here too, since
  * it lists the scenes and writes that the daemon runs by itself. */
+#include "base/quantity.h"
 #include "base/text.h"
 #include "ctl/operation.h"
 #include "ctl/output.h"
@@ -24,7 +25,7 @@ static json_t *parse_value(const char *text, struct failure *failure)
 static json_t *parse_step(const char *text, char sign, struct failure *failure)
 {
     long amount;
-    if (text_to_integer(text, &amount) && amount > 0)
+    if (text_to_number(text, NULL, &amount, NULL) && amount > 0)
         return json_pack("{sI}", "step", (json_int_t)(sign == '-' ? -amount : amount));
     failure_set(failure, EXIT_USAGE, "%c= takes a number of steps, as in volume%c=2", sign, sign);
     return NULL;

@@ -2,6 +2,7 @@
  * read_model(), near the end. */
 #include "model/model.h"
 
+#include "base/quantity.h"
 #include "base/text.h"
 #include "model/value.h"
 
@@ -460,11 +461,14 @@ int read_baud(struct reader *reader, const struct node *node, int fallback)
                                         "38400", "57600", "115200", NULL};
     if (!node)
         return fallback;
-    struct node plain = *node; /* drop leading zeros, so that 09600 is accepted */
-    while (plain.text && plain.text[0] == '0' && plain.text[1])
-        plain.text++;
-    int position = read_choice(reader, &plain, rates, -1);
-    return position < 0 ? fallback : (int)strtol(rates[position], NULL, 10);
+    char digits[24] = ""; /* the number as the list spells it, for 09600 or 19,200 baud */
+    long rate = 0;
+    if (node->text && text_to_number(node->text, "baud", &rate, NULL))
+        text_append(digits, sizeof(digits), "%ld", rate);
+    if (text_find(rates, digits) >= 0)
+        return (int)rate;
+    read_choice(reader, node, rates, -1); /* only to report the mistake, with the list */
+    return fallback;
 }
 
 static const int *read_bauds(struct reader *reader, const struct node *node)

@@ -1,5 +1,6 @@
 #include "model/value.h"
 
+#include "base/quantity.h"
 #include "base/text.h"
 #include "model/model.h"
 
@@ -77,14 +78,16 @@ static json_t *normalize_choice(const struct type *type, struct word word, enum 
 
 static json_t *normalize_integer(const struct type *type, struct word word, struct error *error)
 {
+    struct hint hint = {""};
     long number;
-    if (text_to_integer(word.text, &number) && number >= type->min && number <= type->max &&
-        number % type->multiple_of == 0)
+    if (text_to_number(word.text, type->unit, &number, &hint) && number >= type->min &&
+        number <= type->max && number % type->multiple_of == 0)
         return json_integer(number);
-    char wanted[80] = "";
+    char wanted[176] = "";
     text_append(wanted, sizeof(wanted), "%ld to %ld", type->min, type->max);
     if (type->multiple_of > 1)
         text_append(wanted, sizeof(wanted), " in steps of %ld", type->multiple_of);
+    text_append(wanted, sizeof(wanted), "%s", hint.text);
     return fail_invalid(error, type, wanted);
 }
 

@@ -3,6 +3,7 @@
  * at the end. */
 #include "sim/chain.h"
 
+#include "base/quantity.h"
 #include "base/text.h"
 #include "model/value.h"
 
@@ -128,7 +129,7 @@ static bool order_inject(const struct order_context *context)
 static bool order_late(const struct order_context *context)
 {
     usec delay;
-    if (!text_to_duration(context->argument, &delay))
+    if (!text_to_duration(context->argument, &delay, NULL))
         return fail_usage(context, "a duration, such as 6s");
     context->member->delay = delay;
     return inject_error(context, 1);
@@ -231,7 +232,7 @@ static bool order_occupied(const struct order_context *context)
     int mode = text_find(modes, word);
     usec duration;
     if (mode < 0 || !context->argument[length] ||
-        !text_to_duration(context->argument + length + 1, &duration))
+        !text_to_duration(context->argument + length + 1, &duration, NULL))
         return fail_usage(context, "ignoring, busy, refusing or silent, and then a duration");
     const struct occupied_period period = {mode, duration};
     if (context->variant == TRIGGER_NOW)
@@ -243,7 +244,7 @@ static bool order_occupied(const struct order_context *context)
 
 static bool order_lag(const struct order_context *context)
 {
-    return text_to_duration(context->argument, &context->member->unit.input_lag) ||
+    return text_to_duration(context->argument, &context->member->unit.input_lag, NULL) ||
            fail_usage(context, "a duration, such as 3s");
 }
 

@@ -134,7 +134,7 @@ def test_filters_pages_and_a_projector_that_is_removed(daemon):
 def test_wrong_parameters_are_named(daemon):
     started = daemon(CONFIG)
     for query in ["since=24", "since", "since=-1h", "since=2026-02-30T00:00:00Z", "limit=0",
-                  "since=2026-01-05T09:30:00", "since=2026-01-05T25:00:00Z", "since=2026-02-30",
+                  "since=01/05/2026", "since=2026-01-05T25:00:00Z", "since=2026-02-30",
                   "until", "until=soon", "until=2026-01-04&since=2026-01-05", "kind", "kind=power,",
                   "since=2026-01-05T09:30:00%2B25:00", "limit=1001", "before=x", "before=0"]:
         response = started.get(f"activity?{query}")

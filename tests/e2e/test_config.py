@@ -126,7 +126,7 @@ WRONG = [
     ("ports:\n  a: {device: 'tcp://server'}\n", 2, "a host and a port", "tcp://192.0.2.7:4001"),
     ("ports:\n  a: {device: simulated, baud: 1920}\n", 2, "1920", "19200"),
     ("ports:\n  a: {device: simulated, bus_gap: 100}\n", 2, "needs a unit", "100ms"),
-    ("ports:\n  a: {device: simulated, bus_gap: '0,5s'}\n", 2, '"0,5s"', "such as 500ms"),
+    ("ports:\n  a: {device: simulated, bus_gap: '1,500s'}\n", 2, "such as 500ms", "1.5s or 1500s"),
     ("ports:\n  a: {device: simulated, broadcast: maybe}\n", 2, '"maybe"', "true or false"),
     ("ports:\n  Room 1: {device: simulated}\n", 2, "cannot be an id", "a-z, 0-9"),
     ("ports:\n  a: {device: secret}\n  b: {device: ./secret}\n", 3, "same device", "one port"),

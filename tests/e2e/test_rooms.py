@@ -67,6 +67,29 @@ schedules:
     assert run("projectord", "--check", "--config", tmp_path / "again.yaml").stdout == result.stdout
 
 
+def test_what_people_type_is_printed_in_the_usual_form(tmp_path):
+    (tmp_path / "site.yaml").write_text("""
+ports: {p: {device: simulated, baud: "19,200"}}
+projectors:
+  p:
+    model: eiki-lc-wgc500
+    port: p
+    lamp_limit: 2,000h
+    auto_off: {idle: 1h30m}
+schedules:
+  a: {at: 10:30 PM, days: Mon\u2013Fri, except: [24.12.2026, 12/28/2026], set: {p: {power: off}}}
+  b: {at: 24:00, days: weekends, set: {p: {power: off}}}
+""")
+    result = run("projectord", "--check", "--config", tmp_path / "site.yaml")
+    printed = yaml.load(result.stdout, yaml.BaseLoader)
+    projector, (a, b) = printed["projectors"]["p"], printed["schedules"].values()
+    assert (printed["ports"]["p"]["baud"], projector["lamp_limit"], projector["auto_off"]) == (
+        "19200", "2000", {"idle": "90m"})
+    assert (a["at"], a["days"], a["except"]) == (
+        "22:30", ["mon", "tue", "wed", "thu", "fri"], ["2026-12-24", "2026-12-28"])
+    assert (b["at"], b["days"]) == ("24:00", ["sat", "sun"])
+
+
 def test_mistakes_are_named_with_their_line(tmp_path):
     off = "set: {side: {power: off}}"
     for more, side, message in [
@@ -83,11 +106,11 @@ def test_mistakes_are_named_with_their_line(tmp_path):
         ("schedules: {s: {at: '22:30'}}", "", 'either "scene" or "set"'),
         ("schedules: {s: {at: '22:30', scene: x}}", "", 'no scene "x"'),
         *[(f"schedules: {{s: {{at: '{at}', {off}}}}}", "", '"at" takes a time')
-          for at in ("24:00", "7.45", "7:5", "10:30 pm", "1350", "")],
+          for at in ("24:01", "7", "7:5", "13:30 pm", "1350", "")],
         (f"schedules: {{s: {{at: '1:00', days: [mo], {off}}}}}", "", '"days" takes'),
         (f"schedules: {{s: {{at: '1:00', days: [], {off}}}}}", "", '"days" is empty'),
         *[(f"schedules: {{s: {{at: '1:00', except: [{day}], {off}}}}}", "", '"except" takes')
-          for day in ("2026-02-30", "21.12.2026", "26-12-21")],
+          for day in ("2026-02-30", "01.12.2026", "26-12-21")],
         (f"schedules: {{s: {{at: '1:00', except: [2027-01-04..2026-12-21], {off}}}}}", "",
          "ends before it begins"),
         ("scenes: {s: {set: {b1-left: {input: Labtop}}}}", "", 'did you mean "Laptop"'),

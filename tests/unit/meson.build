@@ -65,6 +65,8 @@ test('search', test_search, timeout: 300)
 
 test('tcp', executable('test_tcp', 'test_tcp.c', dependencies: [core, cmocka]))
 
+test('typed', executable('test_typed', 'test_typed.c', dependencies: [core, cmocka]))
+
 test('clock', executable('test_clock', 'test_clock.c', dependencies: [core, cmocka]))
 
 if libcurl.found()

@@ -205,6 +205,15 @@ static void a_time_that_summer_time_skips_comes_an_hour_later(void **state)
     assert_int_equal(count_fired("schedule"), 3);
 }
 
+static void at_24_00_a_schedule_runs_at_the_end_of_its_days(void **state)
+{
+    start("2026-03-26T12:00:00Z", "late: {at: '24:00', days: weekends, set: {p: {power: off}}}");
+    pass(DAYS(7));
+    assert_int_equal(count_fired("schedule late 2026-03-29 00:00"), 1);
+    assert_int_equal(count_fired("schedule late 2026-03-30 00:00"), 1);
+    assert_int_equal(count_fired("schedule"), 2);
+}
+
 static void a_time_that_comes_twice_fires_the_first_time_also_across_a_restart(void **state)
 {
     start("2026-10-24T23:00:00Z", "early: {at: '02:30', set: {p: {power: off}}}");
@@ -336,6 +345,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         BOX_TEST(in_a_troubled_year_each_run_fires_once_or_is_logged_as_missed),
         BOX_TEST(a_time_that_summer_time_skips_comes_an_hour_later),
+        BOX_TEST(at_24_00_a_schedule_runs_at_the_end_of_its_days),
         BOX_TEST(a_time_that_comes_twice_fires_the_first_time_also_across_a_restart),
         BOX_TEST(runs_are_made_up_in_their_order_within_ten_minutes_and_not_after),
         BOX_TEST(a_clock_that_was_years_ahead_does_not_silence_a_schedule),

@@ -1,6 +1,7 @@
 /* Reads requests, and sends responses whole, streamed or in slices. See request.h. */
 #include "serve/http/request.h"
 
+#include "base/quantity.h"
 #include "base/text.h"
 #include "model/value.h"
 #include "notify/webhook.h"
@@ -93,10 +94,11 @@ bool request_duration_option(const struct http_request *request, const char *nam
                              usec *value, struct error *error)
 {
     const char *text = request_option(request, name);
-    return !text || (text_to_duration(text, value) && *value <= max) ||
+    struct hint hint = {""};
+    return !text || (text_to_duration(text, value, &hint) && *value <= max) ||
            error_set(error, ERROR_BAD_REQUEST,
-                     "%s takes a duration with its unit, such as 500ms or 30s, up to %s", name,
-                     text_from_duration(max).text);
+                     "%s takes a duration with its unit, such as 500ms or 30s, up to %s%s", name,
+                     text_from_duration(max).text, hint.text);
 }
 
 bool request_wants_csv(const struct http_request *request)

@@ -3,7 +3,8 @@
 #include "serve/http/routes.h"
 
 #include "base/csv.h"
-#include "base/text.h"
+#include "base/date.h"
+#include "base/quantity.h"
 #include "config/config.h"
 #include "control/site.h"
 
@@ -11,7 +12,6 @@
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 
 enum {
     LIMIT_DEFAULT = 100,
@@ -29,26 +29,19 @@ static const char *option_or_empty(const struct http_request *request, const cha
     return text || !json_object_get(request->query, name) ? text : "";
 }
 
-/* Reads ?since= or ?until=, and leaves *wall alone if that is absent. A date stands for its local
- * midnight, `days_later` days on. */
-static bool parse_time(const struct http_request *request, const char *name, long days_later,
+/* Reads ?since= or ?until=, and leaves *wall alone if that is absent. */
+static bool parse_time(const struct http_request *request, const char *name, enum day_edge edge,
                        usec *wall, struct error *error)
 {
     const char *text = option_or_empty(request, name);
-    usec span;
-    long day;
+    struct hint hint = {""};
     if (!text)
         return true;
-    tzset(); /* localtime_r does not notice by itself that the time zone has changed */
-    if (text_to_duration(text, &span))
-        *wall = wall_time() - span;
-    else if (schedule_parse_date(text, &day))
-        *wall = schedule_time_on(&(struct schedule_times){0}, day + days_later);
-    else if (!text_to_time(text, wall))
+    if (!text_to_past_moment(text, edge, wall, &hint))
         return error_set(error, ERROR_BAD_REQUEST,
                          "%s takes a date such as 2026-01-05, a duration such as 24h or 30d, or a "
-                         "time such as 2026-01-05T09:30:00Z",
-                         name);
+                         "time such as 2026-01-05T09:30:00Z%s",
+                         name, hint.text);
     *wall = later(*wall, 1); /* to the store, 0 means that none was given */
     return true;
 }
@@ -56,8 +49,8 @@ static bool parse_time(const struct http_request *request, const char *name, lon
 static bool parse_period(const struct http_request *request, struct store_filter *filter,
                          struct error *error)
 {
-    return parse_time(request, "since", 0, &filter->since, error) &&
-           parse_time(request, "until", 1, &filter->until, error) &&
+    return parse_time(request, "since", DAY_START, &filter->since, error) &&
+           parse_time(request, "until", DAY_END, &filter->until, error) &&
            (!filter->until || filter->since < filter->until ||
             error_set(error, ERROR_BAD_REQUEST, "until takes a time that is later than since"));
 }
@@ -82,8 +75,10 @@ static bool parse_number(const struct http_request *request, const char *name, l
                          long *value, struct error *error)
 {
     const char *text = option_or_empty(request, name);
-    return !text || (text_to_integer(text, value) && *value >= 1 && *value <= max) ||
-           error_set(error, ERROR_BAD_REQUEST, "%s takes a whole number from 1 to %ld", name, max);
+    struct hint hint = {""};
+    return !text || (text_to_number(text, NULL, value, &hint) && *value >= 1 && *value <= max) ||
+           error_set(error, ERROR_BAD_REQUEST, "%s takes a whole number from 1 to %ld%s", name, max,
+                     hint.text);
 }
 
 static bool match_projectors(const struct scope *scope, const char *pattern, json_t **ids,
