@@ -235,7 +235,7 @@ The names in brackets are the API's error codes.
 	have been carried out, the message says so. No request is sent twice.
 
 *4*
-	The token is missing or wrong, or its role is too low (unauthorized,
+	The token is missing, wrong or expired, or its role is too low (unauthorized,
 	forbidden).
 
 *5*

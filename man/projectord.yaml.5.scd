@@ -153,6 +153,10 @@ is refused unless it has *allow*, or a token or password.
 		The _targets_ that it is kept to. It sees no other projector, and no group,
 		port, scene, schedule or calendar that involves one. Default: all.
 
+	*expires* _date_
+		The last day on which it works, in local time. A time of day may follow:
+		*2027-03-31 17:00*. *--check* warns from 14 days before. Default: never.
+
 	*token*, *token_file* _secret_
 		A client puts it in a Bearer header, in *?token=*, or in the password of
 		Basic authentication. Required.

@@ -259,3 +259,14 @@ bool text_to_past_moment(const char *text, enum day_edge edge, usec *wall, struc
     *wall = wall_time() - span;
     return true;
 }
+
+struct timestamp text_from_end(usec wall)
+{
+    time_t last_second = wall / SECONDS(1) - 1;
+    long day = (long)((last_second + utc_offset_at(last_second)) / DAY_SECONDS);
+    if (local_time_to_wall(day, DAY_SECONDS) != wall)
+        return timestamp(wall);
+    struct timestamp date = timestamp(DAYS(day));
+    date.text[strcspn(date.text, "T")] = '\0';
+    return date;
+}

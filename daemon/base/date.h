@@ -34,6 +34,8 @@ enum day_edge {
 bool text_to_moment(const char *text, enum day_edge edge, usec *wall, struct hint *hint);
 /* Like text_to_moment(), but also accepts a duration, which counts back from now. */
 bool text_to_past_moment(const char *text, enum day_edge edge, usec *wall, struct hint *hint);
+/* The reverse of text_to_moment() with DAY_END: the date whose end this is, or else the time. */
+struct timestamp text_from_end(usec wall);
 
 /* Returns the wall-clock time at which the local clock shows this second of this day. When daylight
  * saving repeats a local time, the first occurrence counts. When it skips a local time, the result

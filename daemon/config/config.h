@@ -45,6 +45,7 @@ struct token_config {
     const char *name, *secret;
     enum role role;
     struct scope *scope;
+    usec expires; /* the wall-clock time from which it is refused, or NEVER */
 };
 
 struct http_config {

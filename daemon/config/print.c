@@ -2,6 +2,7 @@
  * default is filled in, and no secret is shown. */
 #include "config/config.h"
 
+#include "base/date.h"
 #include "base/text.h"
 
 #include <stdlib.h>
@@ -52,10 +53,12 @@ static json_t *http_section(const struct http_config *http)
     json_t *tokens = json_array();
     for (size_t i = 0; i < http->token_count; i++) {
         const struct token_config *token = &http->tokens[i];
-        json_array_append_new(tokens, json_pack("{ss ss ss so*}", "name", token->name, "role",
+        json_t *expires =
+            token->expires == NEVER ? NULL : json_string(text_from_end(token->expires).text);
+        json_array_append_new(tokens, json_pack("{ss ss ss so* so*}", "name", token->name, "role",
                                                 role_names[token->role], "token",
                                                 hide_secret(token->secret), "projectors",
-                                                scope_to_json(token->scope)));
+                                                scope_to_json(token->scope), "expires", expires));
     }
     json_t *tls =
         http->key ? json_pack("{ss ss}", "certificate", http->certificate, "key", http->key) : NULL;

@@ -3,6 +3,7 @@
  * either an "allow" list or a credential. */
 #include "config/loader.h"
 
+#include "base/date.h"
 #include "base/text.h"
 
 #include <errno.h>
@@ -18,6 +19,8 @@ enum {
     TOKENS_MAX = 256,
     PANEL_URL_MAX = 200,
 };
+
+#define EXPIRY_WARNING_TIME DAYS(14)
 
 /* ---- Listeners ---- */
 
@@ -138,15 +141,37 @@ static const char *load_readable_path(struct loader *loader, const struct node *
 
 /* ---- HTTP ---- */
 
+/* A token that has expired is no mistake, because the daemon must still start on the day after. */
+static usec load_expiry(struct loader *loader, const struct node *token, const char *name)
+{
+    struct reader *reader = &loader->reader;
+    const struct node *node = node_get(token, "expires");
+    const char *text = read_text(reader, node, NULL);
+    struct hint hint = {""};
+    usec expires = NEVER, now = wall_time();
+    loader_warn_if_empty(loader, token, "expires", "give a date, or remove the key");
+    if (text && !text_to_moment(text, DAY_END, &expires, &hint))
+        reader_fail(reader, node,
+                    "\"expires\" takes a date such as 2027-03-31, which a time may follow, "
+                    "not \"%s\"%s",
+                    text, hint.text);
+    else if (expires < now + EXPIRY_WARNING_TIME)
+        reader_warn(reader, node, "token \"%s\" %s valid until %s", name,
+                    expires <= now ? "has expired; it was" : "expires soon; it is",
+                    text_from_end(expires).text);
+    return expires;
+}
+
 /* Loads the next token. `nodes` has the nodes of all tokens, so that a duplicate can be reported
  * with the position of the earlier token. */
 static void load_token(struct loader *loader, const struct node *nodes, struct http_config *http)
 {
     const struct node *node = &nodes[http->token_count];
     struct reader *reader = &loader->reader;
-    READ_KEYS(reader, node, "name", "role", "token", "token_file", "projectors");
+    READ_KEYS(reader, node, "name", "role", "token", "token_file", "projectors", "expires");
     struct token_config token = {read_text(reader, read_required(reader, node, "name"), "")};
     token.role = read_choice(reader, read_required(reader, node, "role"), role_names, ROLE_READ);
+    token.expires = load_expiry(loader, node, token.name);
     token.secret = load_secret(loader, node, "token");
     if (!token.secret || !token.secret[0])
         reader_fail(reader, node, "token \"%s\" needs a \"token\" or a \"token_file\"", token.name);

@@ -248,8 +248,10 @@ static bool parse_stream_line(struct transfer *transfer, const char *line)
     if (!text_starts_with(line, "data: "))
         return true;
     json_t *event = json_loads(line + strlen("data: "), 0, NULL);
-    bool keep_going = event ? transfer->handler(transfer->data, transfer->event_name, event)
-                            : fail_not_projectord(transfer);
+    bool keep_going = !event ? fail_not_projectord(transfer)
+                      : text_equal(transfer->event_name, "expired")
+                          ? failure_from_answer(transfer->client->failure, event)
+                          : transfer->handler(transfer->data, transfer->event_name, event);
     json_decref(event);
     return keep_going;
 }

@@ -296,7 +296,7 @@ def test_every_error_code_is_as_described(daemon):
     assert seen == set(SOURCE["components"]["schemas"]["Error"]["properties"]["code"]["enum"])
 
 
-def test_events_are_as_described(demo):
+def test_events_are_as_described(demo, daemon):
     described = OPERATIONS["GET", "/api/v1/events"]["responses"]["200"]["content"]
     demo.post("projectors/hall?wait=0", {"power": "on"})
     seen = set()
@@ -309,4 +309,10 @@ def test_events_are_as_described(demo):
                 seen.add(name)
             if name == "operation" and "group" in data and data["state"] != "pending":
                 break
-    assert seen == schemas.keys()
+    token = {"name": "t", "role": "read", "token": "secret"}
+    guarded = daemon({"http": {"tokens": [token]}})
+    with EventStream(guarded, "?token=secret") as events:
+        guarded.reload({"http": {"tokens": [{**token, "expires": "2025-01-01"}]}})
+        name, data = list(events)[-1]
+    validate(data, schemas[name])
+    assert seen | {name} == schemas.keys()

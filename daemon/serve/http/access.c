@@ -1,5 +1,6 @@
 #include "serve/http/access.h"
 
+#include "base/date.h"
 #include "base/text.h"
 
 #include <string.h>
@@ -98,6 +99,13 @@ const struct token_config *token_find(const struct http_config *config, const ch
     return found;
 }
 
+bool token_check_expiry(usec expires, struct error *error)
+{
+    return wall_time() < expires ||
+           error_set(error, ERROR_UNAUTHORIZED, "the token has expired; it was valid until %s",
+                     text_from_end(expires).text);
+}
+
 /* Stops at the first character that is not a base64 digit, or when `out` is full. */
 static void decode_base64(const char *text, char *out, size_t size)
 {
@@ -157,14 +165,28 @@ static void delay_refusal(struct http_request *request)
     timer_set(&request->connection->timer, until);
 }
 
-static bool refuse_unauthenticated(struct http_request *request, bool presented,
-                                   struct error *error)
+static void add_challenge(struct http_request *request)
 {
     /* Some touch panels send Basic credentials only when challenged for them. But a Basic challenge
      * makes a browser show a login dialog, so scripts are challenged for Bearer instead. */
     bool scripted = request_header(request, "X-Requested-With");
     response_set_header(request, "WWW-Authenticate",
                         scripted ? "Bearer realm=\"projectord\"" : "Basic realm=\"projectord\"");
+}
+
+/* An expired token is no guess, so its refusal is not delayed. */
+static bool refuse_expired(struct http_request *request)
+{
+    add_challenge(request);
+    listener_warn(request->connection->base.listener, "expired token \"%s\" from %s",
+                  request->token->name, address_host(&request->connection->base.peer).text);
+    return false;
+}
+
+static bool refuse_unauthenticated(struct http_request *request, bool presented,
+                                   struct error *error)
+{
+    add_challenge(request);
     if (!presented)
         return error_set(
             error, ERROR_UNAUTHORIZED,
@@ -187,6 +209,8 @@ bool access_check_token(struct http_request *request, enum role needed, struct e
     request->token = secret ? token_find(config, secret) : NULL;
     if (!request->token)
         return refuse_unauthenticated(request, secret != NULL, error);
+    if (!token_check_expiry(request->token->expires, error))
+        return refuse_expired(request);
     request->role = request->token->role;
     request->scope = request->token->scope;
     return request->role >= needed ||

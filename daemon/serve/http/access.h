@@ -26,9 +26,10 @@ bool access_check_host(const struct http_request *request, struct error *error);
 /* Refuses a request that another site's page made, unless that site is in http.cors_origins. For a
  * listed origin, it adds the CORS headers to the response. */
 bool access_check_origin(struct http_request *request, struct error *error);
-/* Sets request->token, role and scope. Fails if the token is missing or unknown, or its role is too
- * low. If the host has sent many wrong tokens, the connection is left in HTTP_STAGE_THROTTLED. The
- * caller must then send nothing: access_send_delayed_refusal() answers at the deadline. */
+/* Sets request->token, role and scope. Fails if the token is missing, unknown or expired, or its
+ * role is too low. If the host has sent many wrong tokens, the connection is left in
+ * HTTP_STAGE_THROTTLED. The caller must then send nothing: access_send_delayed_refusal() answers at
+ * the deadline. */
 bool access_check_token(struct http_request *request, enum role needed, struct error *error);
 void access_send_delayed_refusal(struct http_request *request);
 /* The extra check for a write that is sent as a GET. The origin and token must have passed. */
@@ -40,6 +41,8 @@ bool access_check_scope(struct http_request *request, enum route_scope route_sco
 
 /* Returns the token with this secret, or NULL. The time taken reveals nothing about the secrets. */
 const struct token_config *token_find(const struct http_config *config, const char *secret);
+/* Fails with the reason if the time at which a token expires has come. */
+bool token_check_expiry(usec expires, struct error *error);
 
 /* True if every projector that the operation involves is in the scope. */
 bool scope_has_operation(const struct scope *scope, const struct operation *operation);

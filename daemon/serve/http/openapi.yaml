@@ -830,7 +830,8 @@ paths:
       description: |
         `snapshot` (a Snapshot) comes first and after each reload. `state` (a Projector) and
         `operation` (an Operation) follow each change. A comment comes every 15 s. There are no
-        event ids: a client that reconnects gets a new snapshot.
+        event ids: a client that reconnects gets a new snapshot. When the token expires, `expired`
+        carries the error, and the stream ends.
       tags: [daemon]
       x-role: read
       responses:
@@ -843,6 +844,11 @@ paths:
                 snapshot: {$ref: "#/components/schemas/Snapshot"}
                 state: *projector
                 operation: *operation
+                expired:
+                  type: object
+                  additionalProperties: false
+                  required: [error]
+                  properties: {error: {$ref: "#/components/schemas/Error"}}
         <<: *guarded
 
   /api/v1/notify:

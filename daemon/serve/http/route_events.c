@@ -2,7 +2,8 @@
  *
  * A client first gets a "snapshot" of everything in its scope, and then a "state" or "operation"
  * event for each change. A reload sends a new snapshot. Events are never skipped: a client that
- * falls too far behind is disconnected, and gets a fresh snapshot when it reconnects. */
+ * falls too far behind is disconnected, and gets a fresh snapshot when it reconnects. When its
+ * token expires, a client gets an "expired" event, and the stream ends. */
 #include "serve/http/routes.h"
 
 #include "config/config.h"
@@ -28,6 +29,7 @@ struct event_client {
     struct http_request *request;
     char *secret;              /* to look the token up again after a reload; NULL without tokens */
     const struct scope *scope; /* NULL once a reload has removed the token */
+    usec expires;              /* as in the token */
 };
 
 struct event_stream {
@@ -78,10 +80,12 @@ static void publish(const struct event_stream *events, struct evbuffer *event,
                     const char *projector, const struct operation *operation)
 {
     struct event_client *client;
+    usec wall = wall_time();
     buffer_add_text(event, "\n\n");
     LIST_FOREACH(client, &events->clients, link) {
         const struct scope *scope = client->scope;
-        if (scope && (!projector || scope_has_projector(scope, projector)) &&
+        if (scope && wall < client->expires &&
+            (!projector || scope_has_projector(scope, projector)) &&
             (!operation || scope_has_operation(scope, operation)))
             client_send(events, client, event_copy(event));
     }
@@ -178,26 +182,34 @@ static void on_operation(void *data, const struct operation *operation)
     publish(events, event, NULL, operation);
 }
 
-/* Returns the scope that the secret grants, or NULL if it grants no access. The secret may be NULL.
- */
-static const struct scope *scope_for_secret(const struct config *config, const char *secret)
+/* Brings the next keep-alive forward to the expiry of the client's token, if that comes first. The
+ * wall clock may be set meanwhile, so each keep-alive calls this again. */
+static void watch_expiry(struct event_stream *events, const struct event_client *client)
 {
-    if (config->http.token_count == 0)
-        return &config->everything;
-    const struct token_config *token = secret ? token_find(&config->http, secret) : NULL;
-    return token ? token->scope : NULL;
+    usec left = later(client->expires - wall_time(), 0);
+    timer_advance(&events->keep_alive,
+                  clock_now(events->site->clock) + earlier(left, KEEP_ALIVE_INTERVAL));
+}
+
+static void client_find_token(struct event_client *client, const struct config *config)
+{
+    const struct token_config *token =
+        client->secret ? token_find(&config->http, client->secret) : NULL;
+    client->scope = token ? token->scope : config->http.token_count ? NULL : &config->everything;
+    client->expires = token ? token->expires : NEVER;
 }
 
 static void on_reconfigured(void *data)
 {
-    const struct event_stream *events = data;
+    struct event_stream *events = data;
     struct event_client *client;
     LIST_FOREACH(client, &events->clients, link) {
-        client->scope = scope_for_secret(events->site->config, client->secret);
-        if (client->scope)
-            send_snapshot(events, client);
-        else
+        client_find_token(client, events->site->config);
+        watch_expiry(events, client);
+        if (!client->scope)
             http_connection_close_soon(client->request->connection);
+        else if (wall_time() < client->expires)
+            send_snapshot(events, client);
     }
 }
 
@@ -211,13 +223,30 @@ static void on_site_event(void *data, const struct site_event *event)
         on_reconfigured(data);
 }
 
+/* Tells the client why its stream ends, and frees the client. */
+static void client_expire(const struct event_stream *events, struct event_client *client,
+                          const struct error *error)
+{
+    struct evbuffer *event = event_begin("event: expired\ndata: ");
+    buffer_add_json(event, json_pack("{so}", "error", error_to_json(error)));
+    buffer_add_text(event, "\n\n");
+    client_send(events, client, event);
+    if (client->request->connection->deadline != LONG_AGO) /* it is being closed already */
+        response_end_stream(client->request);
+}
+
 static void on_keep_alive(void *data)
 {
     struct event_stream *events = data;
-    if (LIST_EMPTY(&events->clients))
-        return;
+    struct error error;
+    for (struct event_client *client = LIST_FIRST(&events->clients), *next; client; client = next) {
+        next = LIST_NEXT(client, link);
+        if (token_check_expiry(client->expires, &error))
+            watch_expiry(events, client);
+        else
+            client_expire(events, client, &error);
+    }
     publish(events, event_begin(": keep-alive"), NULL, NULL);
-    timer_set_after(&events->keep_alive, KEEP_ALIVE_INTERVAL);
 }
 
 static void client_destroy(void *data)
@@ -239,14 +268,15 @@ bool get_events(struct http_request *request, struct error *error)
     *client =
         (struct event_client){.request = request,
                               .secret = request->token ? xstrdup(request->token->secret) : NULL,
-                              .scope = request->scope};
+                              .scope = request->scope,
+                              .expires = request->token ? request->token->expires : NEVER};
     LIST_INSERT_HEAD(&events->clients, client, link);
     /* Keep the kernel's buffer small, so that a slow client shows in the backlog. */
     setsockopt(request->connection->fd, SOL_SOCKET, SO_SNDBUF, &(int){SOCKET_BUFFER}, sizeof(int));
     response_start_stream(request, "text/event-stream",
                           (struct response_stream){client_destroy, client});
     send_snapshot(events, client);
-    timer_advance(&events->keep_alive, clock_now(events->site->clock) + KEEP_ALIVE_INTERVAL);
+    watch_expiry(events, client);
     return true;
 }
 
