@@ -173,6 +173,10 @@ status.
 	For the same commands: succeeds as soon as the daemon has accepted the
 	operation, and prints its number.
 
+*--only* _id_
+	For *scene*: runs a scene that has *per_room* for this projector or group
+	alone.
+
 *--repeat* _count_
 	For *do*: sends the action up to 100 times.
 

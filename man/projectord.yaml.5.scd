@@ -349,6 +349,10 @@ is refused unless it has *allow*, or a token or password.
 	*power: off* drops all that the losers asked for, and a target that wins over
 	it must name *power* too.
 
+*per_room* _boolean_
+	Lets the scene be run for one projector or group alone. A token with
+	*projectors* then sees and runs its own part of the scene. Default: false.
+
 # SCHEDULES
 
 *at* _time of day_

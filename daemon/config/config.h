@@ -33,7 +33,8 @@ enum role {
 extern const char *const role_names[];
 
 /* What an HTTP token may see, indexed by id: the projectors that the token lists, and each group,
- * port, scene, schedule and calendar that involves no other projector. */
+ * port, scene, schedule and calendar that involves no other projector. It also has each per_room
+ * scene that involves any of its projectors, but may see only its own part of that. */
 struct scope {
     /* True for a token without a list of projectors. Such a token also sees records of projectors
      * that have been removed, and everything about the daemon itself. */
@@ -138,7 +139,8 @@ struct group_config {
 
 struct scene_config {
     const char *id, *name;
-    json_t *set; /* normalized values by projector id: {"left":{"power":"on"}} */
+    json_t *set;   /* normalized values by projector id: {"left":{"power":"on"}} */
+    bool per_room; /* it may be run for some of its projectors alone */
 };
 
 /* What a schedule sets, or a calendar at the start or the end of a booking. */
@@ -275,6 +277,12 @@ static inline const char *calendar_address(const struct calendar_config *calenda
 
 /* Whether one projector's values in a "set" switch it to this power, "on" or "off". */
 bool settings_switch_power(const json_t *settings, const char *power);
+/* Returns the part of a scene's "set" that lies in the scope. The caller owns the result. */
+json_t *scene_set_in_scope(const struct scene_config *scene, const struct scope *scope);
+/* Returns the part of a per_room scene's "set" for one projector or group in the scope, or NULL
+ * with an error. The caller owns the result. */
+json_t *scene_set_for_room(const struct scene_config *scene, const struct scope *scope,
+                           const char *id, struct error *error);
 
 /* Returns false with ERROR_FORBIDDEN unless the role may write the control. */
 bool role_check_write(enum role role, const struct control *control, struct error *error);

@@ -166,7 +166,8 @@ static json_t *scenes_section(const struct config *config)
     for (size_t i = 0; i < config->scene_count; i++) {
         const struct scene_config *scene = &config->scenes[i];
         json_object_set_new(scenes, scene->id,
-                            json_pack("{ss sO}", "name", scene->name, "set", scene->set));
+                            json_pack("{ss so* sO}", "name", scene->name, "per_room",
+                                      scene->per_room ? json_true() : NULL, "set", scene->set));
     }
     return scenes;
 }

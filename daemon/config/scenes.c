@@ -201,10 +201,53 @@ void load_scenes(struct loader *loader, const struct node *node)
     config->scenes = loader_alloc(loader, entries.count, sizeof(*config->scenes));
     for (size_t i = 0; i < entries.count && loader_can_continue(loader); i++) {
         struct scene_config *scene = &config->scenes[config->scene_count++];
-        READ_KEYS(reader, &entries.at[i], "name", "set");
+        READ_KEYS(reader, &entries.at[i], "name", "set", "per_room");
         scene->id = read_id(reader, &entries.at[i]);
         scene->name = load_label(loader, node_find(&entries.at[i], "name"), scene->id);
         scene->set = load_set(loader, read_required(reader, &entries.at[i], "set"));
+        scene->per_room = read_boolean(reader, node_get(&entries.at[i], "per_room"), false);
         index_put(&config->scenes_by_id, scene->id, scene);
     }
+}
+
+static void copy_share(json_t *part, const struct scene_config *scene, const char *id)
+{
+    json_t *values = json_object_get(scene->set, id);
+    if (values)
+        json_object_set(part, id, values);
+}
+
+json_t *scene_set_in_scope(const struct scene_config *scene, const struct scope *scope)
+{
+    if (scope->is_whole || !scene->per_room)
+        return json_incref(scene->set);
+    json_t *part = json_object(), *unused;
+    const char *id;
+    json_object_foreach(scope->projectors.table, id, unused)
+        copy_share(part, scene, id);
+    return part;
+}
+
+json_t *scene_set_for_room(const struct scene_config *scene, const struct scope *scope,
+                           const char *id, struct error *error)
+{
+    if (!scene->per_room) {
+        error_set(error, ERROR_BAD_REQUEST,
+                  "scene %s runs only as a whole; \"only\" needs per_room: true", scene->id);
+        return NULL;
+    }
+    const struct group_config *group = config_find(&scope->groups, "group", id, NULL);
+    const struct projector_config *projector =
+        group ? NULL : config_find(&scope->projectors, "projector", id, error);
+    if (!group && !projector)
+        return NULL;
+    json_t *part = json_object();
+    for (size_t i = 0; i < (group ? group->members.count : 1); i++)
+        copy_share(part, scene, group ? group->members.at[i] : projector->id);
+    if (json_object_size(part) > 0)
+        return part;
+    json_decref(part);
+    error_set(error, ERROR_NOT_FOUND, "scene %s sets nothing on %s", scene->id,
+              group ? group->id : projector->id);
+    return NULL;
 }

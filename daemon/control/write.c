@@ -196,3 +196,26 @@ struct operation *members_write(struct site *site, enum subject_kind kind, const
 {
     return scheduled_write(site, kind, subject, set, sender, 0, error);
 }
+
+struct operation *scene_write(struct site *site, const struct scene_config *scene,
+                              const struct scope *scope, const json_t *arguments,
+                              const char *sender, struct error *error)
+{
+    const json_t *only = json_object_get(arguments, "only");
+    char digits[24] = ""; /* an id such as 101 may come as a JSON number */
+    if (json_is_integer(only))
+        snprintf(digits, sizeof(digits), "%" JSON_INTEGER_FORMAT, json_integer_value(only));
+    const char *room = json_is_string(only) ? json_string_value(only) : digits;
+    json_t *set = NULL;
+    if (json_object_size(arguments) > (only ? 1 : 0))
+        error_set(error, ERROR_BAD_REQUEST, "a scene takes no values");
+    else if (only && !room[0])
+        error_set(error, ERROR_BAD_REQUEST, "only takes the id of a projector or a group");
+    else
+        set =
+            only ? scene_set_for_room(scene, scope, room, error) : scene_set_in_scope(scene, scope);
+    struct operation *operation =
+        set ? members_write(site, SUBJECT_SCENE, scene->id, set, sender, error) : NULL;
+    json_decref(set);
+    return operation;
+}

@@ -23,8 +23,13 @@ struct operation *group_write(struct site *site, const struct group_config *conf
  * from the configuration, so no role is needed. */
 struct operation *members_write(struct site *site, enum subject_kind kind, const char *subject,
                                 json_t *set, const char *sender, struct error *error);
-/* The same for a schedule's run. A member whose port or projector is away waits for it, up to
- * `patience`, which must not be 0. */
+/* Runs as much of a scene as lies in the scope. `arguments` is empty, or its one member "only"
+ * names the projector or group for which a per_room scene is to run. */
+struct operation *scene_write(struct site *site, const struct scene_config *scene,
+                              const struct scope *scope, const json_t *arguments,
+                              const char *sender, struct error *error);
+/* Like members_write, for a schedule's run. A member whose port or projector is away waits for it,
+ * up to `patience`, which must not be 0. */
 struct operation *scheduled_write(struct site *site, enum subject_kind kind, const char *subject,
                                   json_t *set, const char *sender, usec patience,
                                   struct error *error);

@@ -24,7 +24,7 @@ static const struct command {
      ACCEPTS_WAIT},
     {"do", "ID ACTION [VALUE]", "press a key or move the lens", run_do, 2, 3,
      ACCEPTS_WAIT | ACCEPTS_REPETITION},
-    {"scene", "[SCENE]", "run a scene, or list them", run_scene, 0, 1, ACCEPTS_WAIT},
+    {"scene", "[SCENE]", "run a scene, or list them", run_scene, 0, 1, ACCEPTS_WAIT | ACCEPTS_ONLY},
     {"schedules", "", "show when each runs next, and how it last ended", run_schedules, 0, 0},
     {"calendars", "[CALENDAR]", "show the last fetch and the next bookings", run_calendars, 0, 1},
     {"backup", "ID", "print a projector's settings, to be kept in a file", run_backup, 1, 1},
@@ -61,6 +61,7 @@ static const char options_help[] =
     "  --attention         status: only those that need a visit\n"
     "  --wait DURATION     set, do, scene, restore: stop waiting after this long\n"
     "  --no-wait           the same: succeed once the daemon has accepted it\n"
+    "  --only ID           scene: run a per_room scene for this projector or group\n"
     "  --repeat COUNT      do: so many times\n"
     "  --hold DURATION     do: keep a lens or volume key down\n"
     "  --max-age DURATION  get: a reading this recent will do\n"

@@ -17,6 +17,7 @@ enum option_id {
     OPTION_ATTENTION,
     OPTION_WAIT,
     OPTION_NO_WAIT,
+    OPTION_ONLY,
     OPTION_REPEAT,
     OPTION_HOLD,
     OPTION_MAX_AGE,
@@ -47,6 +48,7 @@ static const struct {
     [OPTION_ATTENTION] = {"attention", .accepted_by = ACCEPTS_FILTER},
     [OPTION_WAIT] = {"wait", "a duration such as 30s", .accepted_by = ACCEPTS_WAIT},
     [OPTION_NO_WAIT] = {"no-wait", .accepted_by = ACCEPTS_WAIT},
+    [OPTION_ONLY] = {"only", "one projector or group", .accepted_by = ACCEPTS_ONLY},
     [OPTION_REPEAT] = {"repeat", "a number from 1 to 100", .accepted_by = ACCEPTS_REPETITION},
     [OPTION_HOLD] = {"hold", "a duration from 1ms to 10s", .accepted_by = ACCEPTS_REPETITION},
     [OPTION_MAX_AGE] = {"max-age", "a duration such as 5s", .accepted_by = ACCEPTS_MAX_AGE},
@@ -101,6 +103,8 @@ static bool set_option(struct options *options, enum option_id id, const char *t
         return parse_duration(text, 0, DAY, &options->wait, hint);
     case OPTION_NO_WAIT:
         return text_to_boolean(text, &options->no_wait);
+    case OPTION_ONLY:
+        return !options->only && parse_text(text, &options->only);
     case OPTION_REPEAT:
         return text_to_number(text, NULL, &options->repeat, hint) && options->repeat > 0;
     case OPTION_HOLD:

@@ -16,12 +16,14 @@ enum accepted_options {
     ACCEPTS_CSV = 1 << 6,
     ACCEPTS_FILTER = 1 << 7,
     ACCEPTS_SEVERAL_DAEMONS = 1 << 8,
+    ACCEPTS_ONLY = 1 << 9,
 };
 
 struct options {
     struct client_settings client;
     json_t *urls;         /* every URL that was given; `client` holds the last */
     const char *url_file; /* or NULL */
+    const char *only;     /* or NULL */
     bool json, csv, on, attention, follow, no_wait, help, version;
     usec wait;                                /* NEVER unless given */
     usec hold;                                /* 0 unless given */

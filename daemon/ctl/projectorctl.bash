@@ -34,7 +34,8 @@ _projectorctl_options() {
     printf '%s\n' --url --token-file --ca-file --timeout --json --help --version
     case ${1-} in
     status) printf '%s\n' --on --attention --csv --url-file ;;
-    set | scene | restore) printf '%s\n' --wait --no-wait ;;
+    set | restore) printf '%s\n' --wait --no-wait ;;
+    scene) printf '%s\n' --wait --no-wait --only ;;
     do) printf '%s\n' --wait --no-wait --repeat --hold ;;
     get) printf '%s\n' --max-age ;;
     log) printf '%s\n' --since --until --kind --limit --csv ;;
@@ -50,7 +51,7 @@ _projectorctl_scan() {
         option=${words[i]%%=*} value=${words[i]#*=}
         case $option in
         --url | --token-file | --ca-file | --timeout | --wait | --repeat | --hold | --max-age | \
-            --since | --until | --kind | --limit | --url-file)
+            --since | --until | --kind | --limit | --url-file | --only)
             [[ ${words[i]} == *=* ]] || value=${words[++i]-}
             value=${value#[\"\']} value=${value%[\"\']}
             [[ $option != --url && $option != --token-file && $option != --ca-file ]] ||
@@ -70,11 +71,12 @@ _projectorctl() {
     --url | --timeout | --wait | --repeat | --hold | --max-age | --since | --limit) return ;;
     --until | --kind) return ;;
     esac
-    [[ $split != true ]] || return
+    [[ $split != true || $prev == --only ]] || return
 
     local program=${words[0]/#\~\//$HOME/} connection=() arguments=() list=_projectorctl_candidates
     local candidate before=
     _projectorctl_scan
+    [[ $prev != --only ]] || arguments=(status) # which takes the same ids
     case ${#arguments[@]}:${arguments[0]-}:$cur in
     2:restore:-* | 2:diff:-* | 1:database:-*) ;;
     2:restore:* | 2:diff:* | 1:database:*) _filedir; return ;;

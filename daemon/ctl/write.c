@@ -105,17 +105,24 @@ static void print_scenes(json_t *answer)
     struct table table = {0};
     const json_t *scene;
     size_t i;
-    TABLE_ADD(&table, "ID", "NAME", "PROJECTORS");
+    TABLE_ADD(&table, "ID", "NAME", "PER ROOM", "PROJECTORS");
     json_array_foreach(json_object_get(answer, "scenes"), i, scene)
         TABLE_ADD(&table, field_text(scene, "id"), field_text(scene, "name"),
-                  format_projector_ids(scene).text);
+                  field_is_true(scene, "per_room") ? "yes" : "", format_projector_ids(scene).text);
     table_print(&table);
 }
 
 bool run_scene(const struct cli *cli)
 {
-    if (cli->arguments[0])
-        return operation_run(cli, path_format("/scenes/*", cli->arguments[0]), json_object());
+    const char *only = cli->options->only;
+    json_t *body = cli->arguments[0] ? json_pack("{ss*}", "only", only) : NULL;
+    /* jansson leaves out a member that is not UTF-8, and the scene would then run everywhere. */
+    if (only && !json_object_get(body, "only")) {
+        json_decref(body);
+        return failure_set(cli->failure, EXIT_USAGE, "usage: projectorctl scene SCENE --only ID");
+    }
+    if (body)
+        return operation_run(cli, path_format("/scenes/*", cli->arguments[0]), body);
     json_t *answer = client_get(cli->client, path_format("/scenes"), "scenes");
     return print_answer(answer, cli->options->json, print_scenes);
 }

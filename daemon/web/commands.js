@@ -138,16 +138,19 @@ export async function switchPower(subject, on) {
  * @param {Box} box
  * @param {Scene} scene
  * @param {Subject["explain"]} [explain]
+ * @param {Subject} [only] the room for which a per_room scene is to run
  */
-export async function runScene(box, { id, name, set }, explain) {
-    const members = Object.keys(set).flatMap((member) => box.projectors.get(member) || []);
+export async function runScene(box, { id, name, set }, explain, only) {
+    const members = Object.keys(set)
+        .flatMap((member) => box.projectors.get(member) || [])
+        .filter((member) => !only || only.members.includes(member));
+    const body = only ? { only: only.id } : {};
     const path = `scenes/${id}`;
     const detail = `This reaches ${members.length} projectors.`;
     const confirmed =
         members.length <= CONFIRM_THRESHOLD || (await confirm(`Run ${name}?`, detail, "Go ahead"));
     return (
-        confirmed &&
-        postAndWait({ box, id, path, name, members, explain }, [{ path, body: {} }], [id])
+        confirmed && postAndWait({ box, id, path, name, members, explain }, [{ path, body }], [id])
     );
 }
 

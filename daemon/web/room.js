@@ -108,18 +108,20 @@ function inputKeys(room) {
 }
 
 /**
- * Keys for the scenes that affect only this room's projectors.
+ * Keys for the scenes that affect only this room's projectors, or can be run for them alone.
  * @param {Room} room
  */
 function sceneKeys({ subject }) {
     const ids = subject.members.map(({ id }) => id);
     const scenes = subject.box.scenes.filter((scene) =>
-        Object.keys(scene.set).every((id) => ids.includes(id)),
+        scene.per_room
+            ? ids.some((id) => Object.keys(scene.set).includes(id))
+            : Object.keys(scene.set).every((id) => ids.includes(id)),
     );
     return scenes.map((scene) => {
         async function onclick() {
             key.classList.add("wanted");
-            await runScene(subject.box, scene, explainPlainly);
+            await runScene(subject.box, scene, explainPlainly, scene.per_room ? subject : undefined);
             key.classList.remove("wanted");
         }
         const key = button(

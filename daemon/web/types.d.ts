@@ -81,6 +81,7 @@ interface Scene {
     id: string;
     name: string;
     set: Record<string, Record<string, Value>>;
+    per_room?: boolean;
 }
 
 interface Schedule {

@@ -95,7 +95,7 @@ def test_a_pattern_starts_all_before_it_waits_and_ctrl_c_cancels_all(site, backg
 
 def test_scenes_are_listed_run_and_watched(site, background):
     ctl = site()
-    assert rows(ctl.out("scene"))["talk"] == ["A talk", "b1-a, b1-b"]
+    assert rows(ctl.out("scene"))["talk"] == ["A talk", "-", "b1-a, b1-b"]
     assert rows(ctl.out("schedules"))["never"] == ["-", "-", "-", "talk", "b1-a, b1-b"]
     assert complete(ctl, "scene t") == ["talk"]
     watcher = background(ctl, "watch")

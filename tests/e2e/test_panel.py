@@ -573,6 +573,17 @@ def test_a_room_offers_the_inputs_that_the_site_lists_or_else_the_main_ones(demo
         assert page.texts(".room > div > section button") == names
 
 
+def test_a_room_runs_a_per_room_scene_for_itself_alone(daemon, page):
+    config = demo_config()
+    config["scenes"]["start"] = {"name": "Begin", "per_room": True, "set": {"*": {"power": "on"}}}
+    started = daemon(config)
+    page.open(started, "room/stage")
+    page.press("Begin")
+    started.await_state("center", power="on")
+    assert {each["id"] for each in started.get("projectors").json["projectors"]
+            if each["power"] in ("on", "warming") or each["target"]} == {"left", "center", "right"}
+
+
 def test_a_lectern_signs_in_by_its_address_and_gets_only_its_room(daemon, page):
     started = daemon(demo_config(http={"tokens": [*TOKENS, LECTERN]}))
     started.token = "the-secret-of-admin"

@@ -9,7 +9,7 @@ import re
 import pytest
 import yaml
 
-from harness import FAST, ROOT, EventStream, eventually, needs_feature, run
+from harness import ENVIRONMENT, FAST, ROOT, EventStream, eventually, needs_feature, run
 
 PATHS = yaml.safe_load((ROOT / "daemon/serve/http/openapi.yaml").read_text())["paths"]
 ROUTES = [(method.upper(), path) for path, item in PATHS.items() for method, operation
@@ -207,3 +207,38 @@ def test_a_list_of_projectors_that_is_wrong_opens_nothing(tmp_path, projectors):
                     f"      projectors: {projectors}\n")
     result = run("projectord", "--check", "--config", path)
     assert result.returncode != 0 and "site.yaml:6:" in result.stderr
+
+
+def test_a_per_room_scene_is_seen_and_run_for_ones_own_room_alone(daemon):
+    started = start(daemon, scenes={
+        **site()["scenes"], "lecture": {"per_room": True, "set": {"*": ON}},
+        "hidden-rooms": {"per_room": True, "set": {"hidden-*": ON}}})
+    before = others(started)[0]
+
+    def run_scene(token, path, body=None):
+        return ask(started, token, "POST", f"scenes/{path}&wait=60s", body)
+
+    listed = ask(started, "lectern", "GET", "scenes")
+    assert b"hidden" not in listed.body and listed.json["scenes"][1] == {
+        "id": "lecture", "name": "lecture", "per_room": True, "set": {"mine": ON, "linked": ON}}
+    for name in "hidden-far", "hidden-shared", "hidden-fa":
+        response, absent = (run_scene("lectern", f"lecture?only={each}") for each in (name, "zzzz"))
+        assert response.status == 404
+        assert response.body == absent.body.replace(b"zzzz", name.encode())
+    assert run_scene("lectern", "hidden-rooms?only=mine").status == 404
+    assert "sets nothing on mine" in run_scene("boss", "hidden-rooms?only=mine").body.decode()
+    for path in "talk?only=mine", "lecture?only=", "lecture?only", "lecture?onyl=mine":
+        assert run_scene("boss", path).error == (400, "bad_request"), path
+    ctl = "projectorctl", "--url", f"127.0.0.1:{started.port}", "scene"
+    as_boss = {**ENVIRONMENT, "PROJECTORD_TOKEN": "boss"}
+    assert run(*ctl, "--only", "mine", env=as_boss).returncode == 2
+    assert run(*ctl, "lecture", "--only", "\udcff", env=as_boss).returncode == 2
+    assert run(*ctl, "lecture", "--only", "MINE", env=as_boss).stdout == "mine: done\n"
+    assert started.state("linked")["power"] == "off"
+    for token, path, body in (("boss", "lecture?only=ours", None), ("lectern", "lecture?_=1", None),
+                              ("lectern", "lecture?_=1", {"only": "ours"})):
+        response = run_scene(token, path, body)
+        assert response.status == 200 and b"hidden" not in response.body
+        assert list(response.json["members"]) == ["mine", "linked"]
+    assert others(started)[0] == before
+    assert len(run_scene("boss", "lecture?_=1").json["members"]) == 4

@@ -490,7 +490,12 @@ paths:
       summary: Run a scene, as one operation with members
       tags: [scenes]
       x-role: room
-      parameters: [*wait]
+      parameters:
+        - *wait
+        - name: only
+          in: query
+          schema: {type: string}
+          description: Runs a `per_room` scene for this projector or group alone.
       responses: *written
 
   /api/v1/scenes/{id}/set:
@@ -1303,6 +1308,9 @@ components:
           type: object
           additionalProperties: {type: object, additionalProperties: *value}
           description: The values by projector id, with groups and labels resolved.
+        per_room:
+          type: boolean
+          description: Present if true. A token with `projectors` then sees and runs only its part.
 
     Schedule:
       type: object

@@ -131,12 +131,8 @@ static struct operation *write_group(struct http_request *request, json_t *setti
 static struct operation *write_scene(struct http_request *request, json_t *arguments,
                                      struct error *error)
 {
-    const struct scene_config *scene = request->target.scene;
-    if (json_object_size(arguments) == 0)
-        return members_write(request->http->site, SUBJECT_SCENE, scene->id, scene->set,
-                             request_sender(request).text, error);
-    error_set(error, ERROR_BAD_REQUEST, "a scene takes no values");
-    return NULL;
+    return scene_write(request->http->site, request->target.scene, request->scope, arguments,
+                       request_sender(request).text, error);
 }
 
 static struct operation *restore_backup(struct http_request *request, json_t *body,

@@ -330,8 +330,10 @@ bool get_scenes(struct http_request *request, struct error *error)
     for (size_t i = 0; i < config->scene_count; i++) {
         const struct scene_config *scene = &config->scenes[i];
         if (index_get(&request->scope->scenes, scene->id))
-            json_array_append_new(scenes, json_pack("{ss ss sO}", "id", scene->id, "name",
-                                                    scene->name, "set", scene->set));
+            json_array_append_new(scenes,
+                                  json_pack("{ss ss so so*}", "id", scene->id, "name", scene->name,
+                                            "set", scene_set_in_scope(scene, request->scope),
+                                            "per_room", scene->per_room ? json_true() : NULL));
     }
     response_send_json(request, HTTP_OK, json_pack("{so}", "scenes", scenes));
     return true;
