@@ -11,5 +11,6 @@ core_sources += files(
   'scenes.c',
   'schedule_times.c',
   'schedules.c',
+  'scopes.c',
   'services.c',
 )
