@@ -167,6 +167,11 @@ struct timeval timeval_from_usec(usec span)
     return (struct timeval){.tv_sec = span / SECONDS(1), .tv_usec = span % SECONDS(1)};
 }
 
+usec monotonic_time(void)
+{
+    return read_clock(CLOCK_MONOTONIC);
+}
+
 usec wall_time(void)
 {
     return read_clock(CLOCK_REALTIME);

@@ -80,6 +80,8 @@ void timer_advance(struct timer *timer, usec due);
 
 struct timeval timeval_from_usec(usec span);
 
+/* Returns the time on the real clock, for a program that needs no event loop. */
+usec monotonic_time(void);
 /* Returns the time of day, since 1970. It jumps when the system's clock is set, so do not measure
  * durations with it. */
 usec wall_time(void);

@@ -19,6 +19,12 @@ static const char *const *const columns[] = {
                                            "state", "error", "count", "last_at", "gap_since", NULL},
     [CSV_USAGE] = (const char *const[]){"projector", "on_seconds", "starts", "name", "hours",
                                         "lamp_hours", NULL},
+    [CSV_PORTS] = (const char *const[]){"id", "device", "baud", "projectors", "open", "queue",
+                                        "sent", "timeouts", "daemon", "error", NULL},
+    [CSV_SCHEDULES] = (const char *const[]){"id", "next_at", "last_at", "state", "scene",
+                                            "projectors", "daemon", "error", NULL},
+    [CSV_OPERATIONS] =
+        (const char *const[]){"projector", "state", "verified", "id", "daemon", "error", NULL},
 };
 
 static void add_raw(struct evbuffer *out, const char *text)
@@ -90,19 +96,21 @@ static const json_t *find_cell(const json_t *row, const char *column)
         return find_maximum(json_object_get(row, "lamps"), "hours");
     if (text_equal(column, "celsius"))
         return find_maximum(json_object_get(row, "temperatures"), "celsius");
-    if (text_equal(column, "error"))
+    if (text_equal(column, "error") && json_is_object(json_object_get(row, column)))
         return json_object_get(json_object_get(row, "error"), "message");
     return json_object_get(row, column);
 }
 
 static void add_words(struct evbuffer *out, const json_t *list)
 {
-    char words[256] = "";
+    struct evbuffer *words = must(evbuffer_new());
     for (size_t i = 0; i < json_array_size(list); i++) {
         const char *word = json_string_value(json_array_get(list, i));
-        text_append(words, sizeof(words), "%s%s", i ? " " : "", word ? word : "");
+        evbuffer_add_printf(words, "%s%s", i ? " " : "", word ? word : "");
     }
-    add_text(out, words);
+    evbuffer_add(words, "", 1);
+    add_text(out, (const char *)evbuffer_pullup(words, -1));
+    evbuffer_free(words);
 }
 
 static void add_cell(struct evbuffer *out, const char *column, const json_t *value)

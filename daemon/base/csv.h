@@ -13,6 +13,10 @@ enum csv_layout {
     CSV_CAMPUS, /* projectors, with the columns "daemon" and "error" after the others */
     CSV_ACTIVITY,
     CSV_USAGE, /* followed by a column for each tag */
+    /* These are for projectorctl, and have the column "daemon". */
+    CSV_PORTS,
+    CSV_SCHEDULES,
+    CSV_OPERATIONS,
 };
 
 /* The keys of `tags`, which may be NULL, name further columns. Each row fills them from its member

@@ -2,7 +2,7 @@
  * prints the frames on a port, `raw` sends a single command, and `report` records how a
  * projector answers each read of its model. */
 #include "base/text.h"
-#include "ctl/commands.h"
+#include "ctl/campus.h"
 #include "ctl/output.h"
 #include "ctl/subject.h"
 
@@ -11,24 +11,41 @@
 
 static void print_ports(json_t *answer)
 {
-    struct table table = {0};
+    struct table table = {.failures = json_object_get(answer, "failures")};
     const json_t *port;
     size_t i;
-    TABLE_ADD(&table, "ID", "DEVICE", "BAUD", "PROJECTORS", "QUEUE", "SENT", "TIMEOUTS", "STATE");
+    TABLE_ADD_ITEM(&table, NULL, "ID", "DEVICE", "BAUD", "PROJECTORS", "QUEUE", "SENT", "TIMEOUTS",
+                   "STATE");
     json_array_foreach(json_object_get(answer, "ports"), i, port) {
         const json_t *counters = json_object_get(port, "counters");
-        TABLE_ADD(&table, field_text(port, "id"), field_text(port, "device"),
-                  format_field(port, "baud").text,
-                  format_list(json_object_get(port, "projectors"), format_value).text,
-                  format_field(port, "queue").text, format_field(counters, "sent").text,
-                  format_field(counters, "timeouts").text,
-                  field_is_true(port, "open") ? "open" : field_text(port, "error"));
+        TABLE_ADD_ITEM(&table, port, field_text(port, "id"), field_text(port, "device"),
+                       format_field(port, "baud").text,
+                       format_list(json_object_get(port, "projectors"), format_value).text,
+                       format_field(port, "queue").text, format_field(counters, "sent").text,
+                       format_field(counters, "timeouts").text,
+                       field_is_true(port, "open") ? "open" : field_text(port, "error"));
     }
     table_print(&table);
 }
 
+static void ask_for_ports(const struct campus_query *query)
+{
+    campus_get_list(query, "ports");
+}
+
+static void print_campus_ports(const struct cli *cli, json_t *ports, json_t *failures)
+{
+    for (size_t i = 0; cli->options->csv && i < json_array_size(ports); i++) {
+        json_t *port = json_array_get(ports, i);
+        json_object_update_missing(port, json_object_get(port, "counters"));
+    }
+    campus_print(cli, "ports", ports, failures, print_ports, CSV_PORTS);
+}
+
 bool run_ports(const struct cli *cli)
 {
+    if (options_has_several_daemons(cli->options) || cli->options->csv)
+        return campus_run(cli, &(struct campus_command){ask_for_ports, print_campus_ports});
     json_t *answer = client_get(cli->client, path_format("/ports"), "ports");
     return print_answer(answer, cli->options->json, print_ports);
 }

@@ -21,11 +21,12 @@ static const struct command {
      ACCEPTS_CSV | ACCEPTS_FILTER | ACCEPTS_SEVERAL_DAEMONS},
     {"get", "ID CONTROL", "read a value from the projector", run_get, 2, 2, ACCEPTS_MAX_AGE},
     {"set", "ID CONTROL=VALUE...", "set values, or step them with += and -=", run_set, 2, INT_MAX,
-     ACCEPTS_WAIT},
+     ACCEPTS_WAIT | ACCEPTS_CSV | ACCEPTS_SEVERAL_DAEMONS},
     {"do", "ID ACTION [VALUE]", "press a key or move the lens", run_do, 2, 3,
      ACCEPTS_WAIT | ACCEPTS_REPETITION},
     {"scene", "[SCENE]", "run a scene, or list them", run_scene, 0, 1, ACCEPTS_WAIT | ACCEPTS_ONLY},
-    {"schedules", "", "show when each runs next, and how it last ended", run_schedules, 0, 0},
+    {"schedules", "", "show when each runs next, and how it last ended", run_schedules, 0, 0,
+     ACCEPTS_CSV | ACCEPTS_SEVERAL_DAEMONS},
     {"calendars", "[CALENDAR]", "show the last fetch and the next bookings", run_calendars, 0, 1},
     {"backup", "ID", "print a projector's settings, to be kept in a file", run_backup, 1, 1},
     {"restore", "ID FILE", "write the settings of a backup that differ", run_restore, 2, 2,
@@ -40,7 +41,7 @@ static const struct command {
     {"usage", "[ID]", "show hours of use and starts", run_usage, 0, 1, ACCEPTS_SINCE | ACCEPTS_CSV},
     {"database", "[FILE]", "save a copy of the history while the daemon runs", run_database, 0, 1},
     {"notify", "[TARGET]", "show the notification targets, or test one", run_notify, 0, 1},
-    {"ports", "", "show the serial ports", run_ports, 0, 0},
+    {"ports", "", "show the serial ports", run_ports, 0, 0, ACCEPTS_CSV | ACCEPTS_SEVERAL_DAEMONS},
     {"trace", "PORT|ID", "print the last frames on a port", run_trace, 1, 1, ACCEPTS_FOLLOW},
     {"report", "ID", "write down how it answers each read of its model", run_report, 1, 1},
     {"complete", "WHAT [ID [CONTROL]]", NULL, run_complete, 1, 3},
@@ -51,12 +52,13 @@ static const char options_help[] =
     "An ID names a projector or, for most commands, a group or a pattern: 'b1-*'.\n"
     "\n"
     "  --url URL           default: $PROJECTORD_URL, or http://127.0.0.1:8232\n"
-    "  --url-file FILE     status: ask each daemon in it; or repeat --url\n"
+    "  --url-file FILE     ask each daemon in it, or repeat --url; for status, set,\n"
+    "                      log, usage, ports and schedules\n"
     "  --token-file FILE   default: $PROJECTORD_TOKEN_FILE; or set PROJECTORD_TOKEN\n"
     "  --ca-file FILE      whom to trust for https; default: $PROJECTORD_CA_FILE\n"
-    "  --timeout DURATION  how long the daemon may be silent; default: 60s\n"
+    "  --timeout DURATION  how long a daemon may be silent; default: 60s, or 10s for several\n"
     "  --json              print the daemon's JSON\n"
-    "  --csv               status, log, usage: print for a spreadsheet\n"
+    "  --csv               print for a spreadsheet; for the same commands as --url-file\n"
     "  --on                status: only those that are on or warming up\n"
     "  --attention         status: only those that need a visit\n"
     "  --wait DURATION     set, do, scene, restore: stop waiting after this long\n"

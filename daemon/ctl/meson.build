@@ -2,6 +2,7 @@ projectorctl_sources = files(
   'activity.c',
   'backup.c',
   'calendars.c',
+  'campus.c',
   'client.c',
   'controls.c',
   'database.c',

@@ -1,14 +1,17 @@
 #include "ctl/operation.h"
 #include "base/text.h"
+#include "ctl/campus.h"
 #include "ctl/output.h"
+#include "ctl/subject.h"
 
 #include <signal.h>
+#include <stdatomic.h>
 
 /* How long one request waits. This bounds the delay before Ctrl-C or a new reason for waiting is
  * noticed. */
 #define LONG_POLL_TIME MILLISECONDS(250)
 
-static volatile sig_atomic_t interrupted;
+static atomic_int interrupted;
 
 static void on_interrupt(int number)
 {
@@ -81,19 +84,19 @@ static json_t *poll_operation(const struct cli *cli, const char *id, usec wait)
 
 /* Waits until the operation ends or the deadline passes. Takes over the reference to `operation`
  * and returns its latest state, or NULL if the daemon no longer answers. */
-static json_t *wait_for_operation(const struct cli *cli, json_t *operation, struct clock *clock,
-                                  usec deadline)
+static json_t *wait_for_operation(const struct cli *cli, json_t *operation, usec deadline)
 {
     json_t *printed = json_object();
     struct progress progress = {0};
-    while (is_pending(operation) && clock_now(clock) < deadline) {
+    bool is_shown = !cli->options->json && !options_has_several_daemons(cli->options);
+    while (is_pending(operation) && monotonic_time() < deadline) {
         const json_t *counts = json_object_get(operation, "progress");
-        if (!cli->options->json && counts)
+        if (is_shown && counts)
             progress_print(&progress, operation_subject(operation), counts);
-        else if (!cli->options->json)
+        else if (is_shown)
             print_wait_reason(operation, printed);
         json_t *next =
-            poll_operation(cli, field_text(operation, "id"), deadline - clock_now(clock));
+            poll_operation(cli, field_text(operation, "id"), deadline - monotonic_time());
         json_decref(operation);
         operation = next;
     }
@@ -164,23 +167,22 @@ static bool report_outcome(const struct cli *cli, json_t *operation)
 
 bool operation_run(const struct cli *cli, struct path path, json_t *body)
 {
-    struct clock *clock = clock_create();
-    usec wait = cli->options->no_wait ? 0 : cli->options->wait, deadline = clock_now(clock) + wait;
+    usec wait = cli->options->no_wait ? 0 : cli->options->wait, deadline = monotonic_time() + wait;
     catch_interrupt();
     json_t *operation = client_post(cli->client, with_wait(path, wait), body, "state");
-    operation = wait_for_operation(cli, operation, clock, deadline);
+    operation = wait_for_operation(cli, operation, deadline);
     bool done = operation && report_outcome(cli, operation);
     json_decref(operation);
-    clock_destroy(clock);
     return done;
 }
 
-/* Starts the operation for one projector. If the daemon refuses the request, returns a made-up
- * failed operation, so that it is reported with the others. Returns NULL if the daemon does not
- * answer. */
-static json_t *start_one(const struct cli *cli, const char *id, json_t *body)
+/* Starts the operation for one of the "projectors" or "groups". If the daemon refuses the request,
+ * returns a made-up failed operation, so that it is reported with the others. Returns NULL if the
+ * daemon does not answer. */
+static json_t *start_one(const struct cli *cli, const char *collection, const char *id,
+                         json_t *body)
 {
-    json_t *operation = client_post(cli->client, with_wait(path_format("/projectors/*", id), 0),
+    json_t *operation = client_post(cli->client, with_wait(path_format("/*/*", collection, id), 0),
                                     json_incref(body), "state");
     if (operation || !cli->failure->answer)
         return operation;
@@ -190,11 +192,12 @@ static json_t *start_one(const struct cli *cli, const char *id, json_t *body)
     return operation;
 }
 
-static bool start_each(const struct cli *cli, const json_t *ids, json_t *body, json_t *members)
+static bool start_each(const struct cli *cli, const char *collection, const json_t *ids,
+                       json_t *body, json_t *members)
 {
     for (size_t i = 0; i < json_array_size(ids) && !interrupted; i++) {
         const char *id = json_string_value(json_array_get(ids, i));
-        if (json_object_set_new(members, id, start_one(cli, id, body)) != 0)
+        if (json_object_set_new(members, id, start_one(cli, collection, id, body)) != 0)
             return false;
     }
     return true;
@@ -202,8 +205,7 @@ static bool start_each(const struct cli *cli, const json_t *ids, json_t *body, j
 
 /* Each pending operation is polled at least once, even after the deadline, because it may have
  * ended during the wait for another. */
-static bool wait_for_each(const struct cli *cli, json_t *members, struct clock *clock,
-                          usec deadline)
+static bool wait_for_each(const struct cli *cli, json_t *members, usec deadline)
 {
     const char *id;
     json_t *member;
@@ -211,22 +213,43 @@ static bool wait_for_each(const struct cli *cli, json_t *members, struct clock *
         json_t *latest = is_pending(member) && !cli->options->no_wait
                              ? poll_operation(cli, field_text(member, "id"), 0)
                              : json_incref(member);
-        if (json_object_set_new(members, id, wait_for_operation(cli, latest, clock, deadline)) != 0)
+        if (json_object_set_new(members, id, wait_for_operation(cli, latest, deadline)) != 0)
             return false;
     }
     return true;
+}
+
+/* Fails as the first of the operations that has failed, or else if any is still pending. */
+static bool check_outcomes(const struct cli *cli, const json_t *operations)
+{
+    json_t *operation, *first = NULL;
+    size_t failed = 0, pending = 0, i;
+    json_array_foreach(operations, i, operation) {
+        pending += is_pending(operation);
+        if (has_failed(operation) && failed++ == 0)
+            first = operation;
+    }
+    if (first) {
+        failure_from_answer(cli->failure, first);
+        return failure_set(cli->failure, cli->failure->status, "%zu of %zu projectors failed",
+                           failed, json_array_size(operations));
+    }
+    return !pending || cli->options->no_wait ||
+           failure_set(cli->failure, EXIT_PENDING,
+                       "%zu still pending; the daemon goes on unless you cancel each", pending);
 }
 
 /* Prints the outcome for a pattern. The first failed member supplies the summary's state and
  * error. */
 static bool report_each(const struct cli *cli, json_t *summary)
 {
-    json_t *members = json_object_get(summary, "members"), *member, *first = NULL;
-    size_t failed = 0, pending = 0;
+    json_t *operations = json_array(), *member, *first = NULL;
+    bool pending = false;
     const char *id;
-    json_object_foreach(members, id, member) {
-        pending += is_pending(member);
-        if (has_failed(member) && failed++ == 0)
+    json_object_foreach(json_object_get(summary, "members"), id, member) {
+        json_array_append(operations, member);
+        pending |= is_pending(member);
+        if (!first && has_failed(member))
             first = member;
     }
     json_object_update_new(summary, json_pack("{ss sO?}", "state",
@@ -235,32 +258,90 @@ static bool report_each(const struct cli *cli, json_t *summary)
                                                         : "done",
                                               "error", json_object_get(first, "error")));
     (cli->options->json ? print_json : print_members)(summary);
-    if (first) {
-        failure_from_answer(cli->failure, first);
-        return failure_set(cli->failure, cli->failure->status, "%zu of %zu projectors failed",
-                           failed, json_object_size(members));
-    }
-    return !pending || cli->options->no_wait ||
-           failure_set(cli->failure, EXIT_PENDING,
-                       "%zu still pending; the daemon goes on unless you cancel each", pending);
+    bool done = check_outcomes(cli, operations);
+    json_decref(operations);
+    return done;
 }
 
 bool operation_run_each(const struct cli *cli, const json_t *subject, json_t *body)
 {
-    struct clock *clock = clock_create();
-    usec deadline = clock_now(clock) + (cli->options->no_wait ? 0 : cli->options->wait);
+    usec deadline = monotonic_time() + (cli->options->no_wait ? 0 : cli->options->wait);
     json_t *members = json_object();
     json_t *summary =
         json_pack("{ss so}", "pattern", field_text(subject, "id"), "members", members);
     catch_interrupt();
-    bool known = start_each(cli, json_object_get(subject, "members"), body, members) &&
-                 wait_for_each(cli, members, clock, deadline);
+    bool known =
+        start_each(cli, "projectors", json_object_get(subject, "members"), body, members) &&
+        wait_for_each(cli, members, deadline);
     if (!known && !cli->options->json)
         print_members(summary);
     bool done = known && report_each(cli, summary);
     json_decref(summary);
-    clock_destroy(clock);
     return done;
+}
+
+/* Appends the operation of each projector. A group that the daemon has refused has no members. */
+static void append_by_projector(json_t *rows, json_t *operation)
+{
+    json_t *members = json_object_get(operation, "members"), *member;
+    const char *id;
+    if (json_object_size(members) == 0)
+        json_array_append(rows, operation);
+    json_object_foreach(members, id, member)
+        json_array_append(rows, member);
+}
+
+static void ask_to_write(const struct campus_query *query)
+{
+    const struct cli *cli = &query->cli;
+    usec deadline = monotonic_time() + (cli->options->no_wait ? 0 : cli->options->wait);
+    json_t *subject = campus_find_subject(query);
+    if (!subject)
+        return;
+    bool is_pattern = text_is_pattern(cli->arguments[0]);
+    json_t *ids = is_pattern ? json_incref(json_object_get(subject, "members"))
+                             : json_pack("[s]", field_text(subject, "id"));
+    json_t *body = json_deep_copy(query->data), *operations = json_object(), *operation;
+    const char *id;
+    if (start_each(cli, is_pattern ? "projectors" : subject_collection(subject), ids, body,
+                   operations))
+        wait_for_each(cli, operations, deadline);
+    json_object_foreach(operations, id, operation)
+        append_by_projector(query->rows, operation);
+    json_decref(operations);
+    json_decref(body);
+    json_decref(ids);
+    json_decref(subject);
+}
+
+/* Prints failed operations last, so that they stay on the screen after a long table. */
+static void print_operations(json_t *answer)
+{
+    struct table table = {.failures = json_object_get(answer, "failures")};
+    const json_t *operation;
+    size_t i;
+    TABLE_ADD_ITEM(&table, NULL, "ID", "OPERATION", "RESULT");
+    for (int failed = false; failed <= true; failed++) {
+        json_array_foreach(json_object_get(answer, "operations"), i, operation) {
+            if (has_failed(operation) == failed)
+                TABLE_ADD_ITEM(&table, operation, operation_subject(operation),
+                               field_text(operation, "id"), format_operation(operation).text);
+        }
+    }
+    table_print(&table);
+}
+
+static void print_campus_operations(const struct cli *cli, json_t *operations, json_t *failures)
+{
+    campus_print(cli, "operations", operations, failures, print_operations, CSV_OPERATIONS);
+    check_outcomes(cli, operations);
+}
+
+bool operation_run_on_campus(const struct cli *cli, json_t *body)
+{
+    catch_interrupt();
+    return campus_run(cli,
+                      &(struct campus_command){ask_to_write, print_campus_operations, 1, body});
 }
 
 /* Succeeds however the operation has ended, because it is no longer pending either way. */

@@ -13,5 +13,8 @@ bool operation_run(const struct cli *cli, struct path path, json_t *body);
  * are started before any is waited for, and a refusal for one projector does not stop the
  * others. The caller keeps its reference to `body`. */
 bool operation_run_each(const struct cli *cli, const json_t *subject, json_t *body);
+/* Writes to the projector, group or pattern that the first argument names, on each daemon that has
+ * it, and prints a row for each projector. The caller keeps its reference to `body`. */
+bool operation_run_on_campus(const struct cli *cli, json_t *body);
 /* True if the user pressed Ctrl-C while an operation was being started or waited for. */
 bool operation_was_interrupted(void);

@@ -186,11 +186,13 @@ static bool parse_command_line(struct options *options, int count, char **words,
 
 char **options_parse(struct options *options, int count, char **words, struct failure *failure)
 {
-    *options = (struct options){.client = {.url = "http://127.0.0.1:8232", .timeout = SECONDS(60)},
-                                .urls = json_array(),
-                                .wait = NEVER};
+    *options = (struct options){
+        .client = {.url = "http://127.0.0.1:8232"}, .urls = json_array(), .wait = NEVER};
     bool valid =
         parse_command_line(options, count, words, failure) && parse_environment(options, failure);
+    /* The table of several daemons waits for the last of them, so a hung one must not take long. */
+    if (!options->client.timeout)
+        options->client.timeout = SECONDS(options_has_several_daemons(options) ? 10 : 60);
     return valid ? words + optind : NULL;
 }
 
@@ -213,8 +215,10 @@ bool options_check(const struct options *options, const char *command, unsigned 
                                option_table[id].name);
     }
     if (options_has_several_daemons(options) && !(accepts & ACCEPTS_SEVERAL_DAEMONS))
-        return failure_set(failure, EXIT_USAGE, "%s takes one --url; only status takes several",
-                           command);
+        return failure_set(
+            failure, EXIT_USAGE,
+            "%s takes one --url; only status, set, log, usage, ports and schedules take several",
+            command);
     if (options->json && options->csv)
         return failure_set(failure, EXIT_USAGE, "give --json or --csv, not both");
     return !options->no_wait || options->wait == NEVER ||

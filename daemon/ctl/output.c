@@ -306,6 +306,28 @@ void table_add(struct table *table, const char *const *cells)
     json_array_append_new(table->rows, row);
 }
 
+void table_add_item(struct table *table, const json_t *item, const char *const *cells)
+{
+    table_add(table, cells);
+    if (table->failures)
+        json_array_insert_new(json_array_get(table->rows, json_array_size(table->rows) - 1), 0,
+                              json_string(item ? field_text(item, "daemon") : "DAEMON"));
+}
+
+/* The message goes in the last column, so that it widens no other. */
+static void add_failures(struct table *table)
+{
+    size_t columns = json_array_size(json_array_get(table->rows, 0));
+    for (size_t i = 0; columns > 1 && i < json_array_size(table->failures); i++) {
+        const json_t *failure = json_array_get(table->failures, i);
+        const char *cells[COLUMNS_MAX + 1] = {0};
+        for (size_t column = 0; column < columns - 2; column++)
+            cells[column] = "";
+        cells[columns - 2] = field_text(json_object_get(failure, "error"), "message");
+        table_add_item(table, failure, cells);
+    }
+}
+
 /* Returns the width in terminal columns: a combining accent takes none, a Chinese character two. */
 static int display_width(const char *text)
 {
@@ -329,9 +351,10 @@ static void print_row(const json_t *row, const int *widths)
 
 void table_print(struct table *table)
 {
-    int widths[COLUMNS_MAX] = {0};
+    int widths[COLUMNS_MAX + 1] = {0}; /* one more for DAEMON */
     size_t i, column;
     json_t *row, *cell;
+    add_failures(table);
     json_array_foreach(table->rows, i, row) {
         json_array_foreach(row, column, cell) {
             int width = display_width(json_string_value(cell));

@@ -59,11 +59,18 @@ bool print_flush(struct failure *failure);
 /* Rows of text that are printed in aligned columns. A zeroed table is empty. */
 struct table {
     json_t *rows;
+    /* For the answer of several daemons, its "failures"; or NULL. The table then starts with the
+     * column DAEMON, and ends with a row for each failure. */
+    const json_t *failures;
 };
 
 /* Adds a row by copying the cells, which end with NULL. An empty cell is shown as "-". */
 void table_add(struct table *table, const char *const *cells);
 #define TABLE_ADD(table, ...) table_add(table, (const char *const[]){__VA_ARGS__, NULL})
+/* Like table_add, but fills the column DAEMON from `item`, which is NULL for the heading. */
+void table_add_item(struct table *table, const json_t *item, const char *const *cells);
+#define TABLE_ADD_ITEM(table, item, ...)                                                           \
+    table_add_item(table, item, (const char *const[]){__VA_ARGS__, NULL})
 
 /* Prints the table on stdout and frees its rows. */
 void table_print(struct table *table);

@@ -34,7 +34,9 @@ _projectorctl_options() {
     printf '%s\n' --url --token-file --ca-file --timeout --json --help --version
     case ${1-} in
     status) printf '%s\n' --on --attention --csv --url-file ;;
-    set | restore) printf '%s\n' --wait --no-wait ;;
+    set) printf '%s\n' --wait --no-wait --csv --url-file ;;
+    ports | schedules) printf '%s\n' --csv --url-file ;;
+    restore) printf '%s\n' --wait --no-wait ;;
     scene) printf '%s\n' --wait --no-wait --only ;;
     do) printf '%s\n' --wait --no-wait --repeat --hold ;;
     get) printf '%s\n' --max-age ;;

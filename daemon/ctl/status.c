@@ -1,253 +1,11 @@
 /* The status command. It shows one projector in full, or a table of the projectors of one daemon
- * or of several. Several daemons, named by --url and --url-file, are asked in parallel on
- * threads. */
-#include "base/encoding.h"
-#include "base/net.h"
+ * or of several. */
 #include "base/text.h"
-#include "ctl/client.h"
+#include "ctl/campus.h"
 #include "ctl/output.h"
 #include "ctl/subject.h"
-#include "ctl/tls.h"
 
-#include <fcntl.h>
-#include <pthread.h>
-#include <stdatomic.h>
-#include <stdlib.h>
-#include <string.h>
-#include <unistd.h>
-
-enum {
-    STACK_SIZE = 512 << 10
-};
-
-/* The query to one daemon. While the threads run, only the thread that took a query touches it. */
-struct daemon_query {
-    struct daemon_set *set;
-    char *url;        /* normalized, with scheme and port */
-    char *token_file; /* NULL to use the token from the options */
-    json_t *states;   /* NULL after a failure */
-    json_t *found;    /* the names that this daemon knows, as keys */
-    struct failure failure;
-};
-
-struct daemon_set {
-    const struct cli *cli;
-    struct tls *shared_tls; /* shared by all daemons with HTTPS, or NULL */
-    struct daemon_query *queries;
-    size_t count;
-    atomic_size_t next; /* the first query that no thread has taken */
-};
-
-/* Loading the system's CA certificates takes far longer than a request, so all daemons share one
- * copy. An error is ignored here: each query then meets the same error and reports it in its own
- * row. */
-static void load_shared_tls(struct daemon_set *set, const struct server *server)
-{
-    struct failure ignored = {0};
-    if (server->secure && !set->shared_tls)
-        set->shared_tls =
-            tls_create(server->endpoint.host, set->cli->options->client.ca_file, &ignored);
-}
-
-/* Adds a daemon to the set, unless it is already there. Takes over `token_file`, which may be
- * NULL. */
-static bool add_daemon(struct daemon_set *set, const char *url, char *token_file)
-{
-    struct server server;
-    bool valid = server_parse(&server, url, set->cli->failure), is_new = valid;
-    for (size_t i = 0; is_new && i < set->count; i++)
-        is_new = !text_equal(set->queries[i].url, server.url);
-    if (!is_new) {
-        free(token_file);
-        return valid;
-    }
-    load_shared_tls(set, &server);
-    set->queries = xrealloc(set->queries, (set->count + 1) * sizeof(*set->queries));
-    set->queries[set->count++] =
-        (struct daemon_query){set, xstrdup(server.url), token_file, .found = json_object()};
-    return true;
-}
-
-/* A relative path is relative to the folder of the URL file, whose path is `list`. */
-static char *resolve_token_path(const char *list, const char *path)
-{
-    const char *slash = path[0] == '/' ? NULL : strrchr(list, '/');
-    return xasprintf("%.*s%s", slash ? (int)(slash + 1 - list) : 0, list, path);
-}
-
-/* Parses a line of the URL file, which has a URL and optionally a token file:
- *   https://av-hall:8232  tokens/hall   # a comment */
-static bool parse_url_line(struct daemon_set *set, const char *path, char *line)
-{
-    line[strcspn(line, "#")] = '\0';
-    char *remaining = text_trim(line);
-    const char *url = strsep(&remaining, " \t");
-    return !url[0] ||
-           add_daemon(set, url, remaining ? resolve_token_path(path, text_trim(remaining)) : NULL);
-}
-
-static bool load_url_file(struct daemon_set *set, const char *path)
-{
-    struct failure *failure = set->cli->failure;
-    struct error error;
-    char *text = encoding_read_file(path, &error), *remaining = text;
-    if (!text)
-        return failure_set(failure, EXIT_USAGE, "%s", error.message);
-    bool valid = true;
-    for (int number = 1; valid && remaining; number++) {
-        size_t length = strcspn(remaining, "\r\n");
-        char *line = remaining;
-        remaining =
-            line[length] ? line + length + 1 + text_starts_with(line + length, "\r\n") : NULL;
-        line[length] = '\0';
-        valid = parse_url_line(set, path, line) ||
-                failure_set(failure, EXIT_USAGE, "%s:%d: %s", path, number, failure->message);
-    }
-    free(text);
-    return valid &&
-           (set->count > 0 ||
-            failure_set(failure, EXIT_USAGE, "%s names no daemon; put a URL on each line", path));
-}
-
-static bool collect_daemons(struct daemon_set *set)
-{
-    const struct options *options = set->cli->options;
-    if (options->url_file && !load_url_file(set, options->url_file))
-        return false;
-    for (size_t i = 0; i < json_array_size(options->urls); i++) {
-        if (!add_daemon(set, json_string_value(json_array_get(options->urls, i)), NULL))
-            return false;
-    }
-    return true;
-}
-
-static void query_daemon(struct daemon_query *query)
-{
-    struct cli cli = *query->set->cli;
-    struct client_settings settings = cli.options->client;
-    settings.url = query->url;
-    settings.shared_tls = query->set->shared_tls;
-    if (query->token_file)
-        settings.token_file = query->token_file;
-    cli.failure = &query->failure;
-    cli.client = client_create(&settings, cli.failure);
-    query->states = cli.client ? subject_list_states(&cli, query->found) : NULL;
-    client_destroy(cli.client);
-}
-
-static void *query_worker(void *data)
-{
-    struct daemon_set *set = data;
-    for (size_t i; (i = set->next++) < set->count;)
-        query_daemon(&set->queries[i]);
-    return NULL;
-}
-
-/* Counts the unused file descriptors, but stops at `wanted`. */
-static size_t count_free_descriptors(size_t wanted)
-{
-    size_t count = 0;
-    for (int fd = 0, end = getdtablesize(); fd < end && count < wanted; fd++)
-        count += fcntl(fd, F_GETFD) < 0;
-    return count;
-}
-
-/* Queries each daemon on its own thread, so that the timeouts of daemons that are down overlap.
- * If there are too few descriptors or threads, each thread takes several daemons in turn. The
- * calling thread works too, so every daemon is queried even if no thread can be created. */
-static void query_all_daemons(struct daemon_set *set)
-{
-    raise_descriptor_limit();
-    size_t at_once = count_free_descriptors(set->count * CLIENT_DESCRIPTORS) / CLIENT_DESCRIPTORS;
-    size_t started = 0;
-    pthread_t *threads = xcalloc(set->count, sizeof(*threads));
-    pthread_attr_t attributes;
-    pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, STACK_SIZE);
-    while (started + 1 < at_once &&
-           pthread_create(&threads[started], &attributes, query_worker, set) == 0)
-        started++;
-    pthread_attr_destroy(&attributes);
-    query_worker(set);
-    while (started > 0)
-        pthread_join(threads[--started], NULL);
-    free(threads);
-}
-
-static bool any_daemon_knows(const struct daemon_set *set, const char *name)
-{
-    for (size_t i = 0; i < set->count; i++) {
-        if (json_object_get(set->queries[i].found, name))
-            return true;
-    }
-    return false;
-}
-
-static json_t *failure_to_json(struct daemon_query *query)
-{
-    text_sanitize(query->failure.message);
-    json_t *error = json_incref(json_object_get(query->failure.answer, "error"));
-    return json_pack("{ss so}", "daemon", query->url, "error",
-                     error ? error : json_pack("{ss}", "message", query->failure.message));
-}
-
-static bool collect_results(const struct daemon_set *set, json_t *states, json_t *failures)
-{
-    enum exit_status status = EXIT_DONE;
-    for (struct daemon_query *query = set->queries; query < set->queries + set->count; query++) {
-        json_t *state;
-        size_t i;
-        json_array_foreach(query->states, i, state) {
-            json_object_set_new(state, "daemon", json_string(query->url));
-            json_array_append(states, state);
-        }
-        if (!query->states)
-            json_array_append_new(failures, failure_to_json(query));
-        if (status == EXIT_DONE)
-            status = query->failure.status;
-    }
-    return status == EXIT_DONE || failure_set(set->cli->failure, status,
-                                              "the projectors of %zu of %zu daemons are missing",
-                                              json_array_size(failures), set->count);
-}
-
-static bool check_names(const struct daemon_set *set)
-{
-    for (char **name = set->cli->arguments; *name; name++) {
-        if (!any_daemon_knows(set, *name))
-            return failure_set(set->cli->failure, EXIT_UNKNOWN_NAME, "no daemon has \"%s\"", *name);
-    }
-    return true;
-}
-
-static void daemon_set_finish(struct daemon_set *set)
-{
-    for (size_t i = 0; i < set->count; i++) {
-        struct daemon_query *query = &set->queries[i];
-        free(query->url);
-        free(query->token_file);
-        json_decref(query->states);
-        json_decref(query->found);
-        failure_clear(&query->failure);
-    }
-    free(set->queries);
-    tls_destroy(set->shared_tls);
-}
-
-/* Appends the states of the projectors that the arguments name to `states`, each with a "daemon"
- * field. For each daemon that failed, appends {"daemon":...,"error":{"message":...}} to
- * `failures`. Fails if any daemon failed or if no daemon knows one of the names; the lists still
- * hold what the other daemons returned. */
-static bool list_states_of_daemons(const struct cli *cli, json_t *states, json_t *failures)
-{
-    struct daemon_set set = {cli};
-    bool valid = collect_daemons(&set);
-    if (valid)
-        query_all_daemons(&set);
-    bool complete = valid && collect_results(&set, states, failures) && check_names(&set);
-    daemon_set_finish(&set);
-    return complete;
-}
+#include <stdint.h>
 
 static struct short_text format_hottest(const json_t *state)
 {
@@ -450,15 +208,16 @@ static bool print_one_daemon(const struct cli *cli)
     return true;
 }
 
-static bool print_several_daemons(const struct cli *cli)
+static void ask_for_states(const struct campus_query *query)
 {
-    json_t *states = json_array(), *failures = json_array();
-    bool complete = list_states_of_daemons(cli, states, failures);
-    if (complete || json_array_size(states) + json_array_size(failures) > 0)
-        print_list(cli->options, states, failures);
+    json_t *states = subject_list_states(&query->cli, query->found);
+    json_array_extend(query->rows, states);
     json_decref(states);
-    json_decref(failures);
-    return complete;
+}
+
+static void print_campus_states(const struct cli *cli, json_t *states, json_t *failures)
+{
+    print_list(cli->options, states, failures);
 }
 
 bool run_status(const struct cli *cli)
@@ -466,7 +225,8 @@ bool run_status(const struct cli *cli)
     const struct options *options = cli->options;
     char **ids = cli->arguments;
     if (options_has_several_daemons(options))
-        return print_several_daemons(cli);
+        return campus_run(cli,
+                          &(struct campus_command){ask_for_states, print_campus_states, SIZE_MAX});
     bool names_one = ids[0] && !ids[1] && !text_is_pattern(ids[0]);
     return names_one && !options->on && !options->attention && !options->csv
                ? print_subject(cli)

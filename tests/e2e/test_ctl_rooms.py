@@ -162,7 +162,7 @@ def test_status_covers_a_campus_and_a_daemon_that_is_down_is_a_row(site, single,
     both = "status", "--url", first.url, "--token-file", tmp_path / "own.token"
     assert len(second.out(*both, "p", "all").splitlines()) == 5
     assert 'no daemon has "attic"' in second.fails(5, *both, "attic")
-    assert "only status" in second.fails(2, "--url", first.url, "set", "p", "power=on")
+    assert "only status" in second.fails(2, "--url", first.url, "get", "p", "power")
 
 
 def test_the_daemons_of_a_campus_are_asked_at_once(mock):
