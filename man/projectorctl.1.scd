@@ -13,8 +13,9 @@ projectorctl - operate projectors through projectord
 *projectorctl* is a client of projectord's HTTP API. An _id_ names a projector
 or, where a command can work on several, a group or a pattern. A pattern such as
 'b1-\*' matches the ids of projectors; quote it for the shell. A _duration_ needs
-its unit: 500ms, 30s, 2m. Options may stand anywhere; put *--* before an
-argument that starts with a dash.
+its unit: 500ms, 30s, 1h30m. Numbers and dates are written as in
+*projectord.yaml*(5). Options may stand anywhere; put *--* before an argument that
+starts with a dash.
 
 Results go to standard output, and progress and errors to standard error. Tables
 are for people and may change. Scripts should use *get*, *--json* and the exit
@@ -26,12 +27,6 @@ status.
 	Shows a table of all projectors or of those named, or all that is known of
 	one. Those that need attention come last, with the likeliest cause. It comes
 	from the daemon's memory, and sends nothing on a line.
-
-	With *--url-file* or a repeated *--url*, it asks all those daemons at once,
-	or in turns if *ulimit -Hn* allows fewer than five open files for each.
-	One that gives no list is a row at the end, whatever the filter, and the
-	first such failure sets the exit status. In JSON each projector has its
-	"daemon", and these rows are under "failures".
 
 *get* _id_ _control_
 	Reads a control from the projector and prints the bare value. A list or an
@@ -127,6 +122,24 @@ status.
 	leaves out names, serial numbers and PINs, so that the file can be published.
 	Needs the admin role.
 
+# SEVERAL DAEMONS
+
+With *--url-file* or a repeated *--url*, the commands *status*, *set*, *log*,
+*usage*, *ports* and *schedules* ask all those daemons at once, or in turns if
+*ulimit -Hn* allows fewer than five open files for each. They print one table or
+CSV, which names the daemon in each row. An _id_ counts on every daemon that has
+it, and is an error only if none has.
+
+A daemon that fails is a row at the end, whatever the filter, and the first such
+daemon sets the exit status. So does one whose records are incomplete because it
+cannot read its disk. In JSON each item has its "daemon", and these rows are
+under "failures".
+
+*set* prints a row for each projector, which JSON has under "operations". *log*
+puts the entries in the order of time, and *--limit* counts them all together.
+For a daemon of version 0.2.0, *projectorctl* itself applies dates, *--until* and
+*--kind*, by this machine's time zone.
+
 # OPTIONS
 
 *--url* _url_
@@ -134,8 +147,8 @@ status.
 	for plain HTTP with 8232 as the default port. Default: http://127.0.0.1:8232.
 
 *--url-file* _file_
-	For *status*: a file with one URL on each line. A second word names that
-	daemon's own token file, relative to the list. # starts a comment.
+	A file with one URL on each line; see *SEVERAL DAEMONS*. A second word names
+	that daemon's own token file, relative to the list. # starts a comment.
 
 *--token-file* _file_
 	A file that holds the token. No option takes the token itself, since other
@@ -147,8 +160,8 @@ status.
 	there is no way to skip the check.
 
 *--timeout* _duration_
-	How long the daemon may stay silent. Default: 60s. It does not limit an
-	operation, and *watch* allows at least 45s.
+	How long the daemon may stay silent. Default: 60s, or 10s with several
+	daemons. It does not limit an operation, and *watch* allows at least 45s.
 
 *--json*
 	Prints the daemon's answer as one line of JSON, its errors too. *trace*
@@ -156,8 +169,8 @@ status.
 	for each event.
 
 *--csv*
-	For *status*, *log* and *usage*: prints CSV for a spreadsheet, with the
-	API's columns and this machine's local time.
+	For *status*, *set*, *log*, *usage*, *ports* and *schedules*: prints CSV for a
+	spreadsheet, with the API's columns and this machine's local time.
 
 *--on*, *--attention*
 	For *status*: shows only projectors that are on or warming up, and since
