@@ -212,7 +212,8 @@ For a daemon of version 0.2.0, *projectorctl* itself applies dates, *--until* an
 	replaced.
 
 *--limit* _count_
-	For *log*: shows up to 1000 entries. Default: 100, or all with *--csv*.
+	For *log*: shows this many entries, up to 1000 from one *--url*. Default: 100,
+	or all with *--csv*.
 
 *-f*, *--follow*
 	For *trace*: keeps printing. If the line outruns it, it says how many

@@ -10,15 +10,19 @@
 #define PROJECTOR_COLUMNS                                                                          \
     "id", "name", "model", "port", "address", "online", "power", "power_since", "input",           \
         "lamp_hours", "lamp_limit", "celsius", "faults", "attention", "hint", "auto_off_at"
+#define ACTIVITY_COLUMNS                                                                           \
+    "id", "at", "projector", "kind", "sender", "values", "state", "error", "count", "last_at",     \
+        "gap_since"
+#define USAGE_COLUMNS "projector", "on_seconds", "starts", "name", "hours", "lamp_hours"
 
 static const char *const *const columns[] = {
     [CSV_PROJECTORS] = (const char *const[]){PROJECTOR_COLUMNS, "silent_since", "assumed", NULL},
     [CSV_CAMPUS] = (const char *const[]){PROJECTOR_COLUMNS, "daemon", "error", "silent_since",
                                          "assumed", NULL},
-    [CSV_ACTIVITY] = (const char *const[]){"id", "at", "projector", "kind", "sender", "values",
-                                           "state", "error", "count", "last_at", "gap_since", NULL},
-    [CSV_USAGE] = (const char *const[]){"projector", "on_seconds", "starts", "name", "hours",
-                                        "lamp_hours", NULL},
+    [CSV_ACTIVITY] = (const char *const[]){ACTIVITY_COLUMNS, NULL},
+    [CSV_USAGE] = (const char *const[]){USAGE_COLUMNS, NULL},
+    [CSV_CAMPUS_ACTIVITY] = (const char *const[]){ACTIVITY_COLUMNS, "daemon", NULL},
+    [CSV_CAMPUS_USAGE] = (const char *const[]){USAGE_COLUMNS, "daemon", "error", NULL},
     [CSV_PORTS] = (const char *const[]){"id", "device", "baud", "projectors", "open", "queue",
                                         "sent", "timeouts", "daemon", "error", NULL},
     [CSV_SCHEDULES] = (const char *const[]){"id", "next_at", "last_at", "state", "scene",
@@ -170,7 +174,7 @@ void csv_add_row(struct evbuffer *out, enum csv_layout layout, json_t *tags, con
 
 void csv_add_list(struct evbuffer *out, enum csv_layout layout, const json_t *rows)
 {
-    json_t *tags = layout == CSV_USAGE ? json_object() : NULL;
+    json_t *tags = layout == CSV_USAGE || layout == CSV_CAMPUS_USAGE ? json_object() : NULL;
     for (size_t i = 0; tags && i < json_array_size(rows); i++)
         json_object_update(tags, json_object_get(json_array_get(rows, i), "tags"));
     csv_add_heading(out, layout, tags);

@@ -14,6 +14,8 @@ enum csv_layout {
     CSV_ACTIVITY,
     CSV_USAGE, /* followed by a column for each tag */
     /* These are for projectorctl, and have the column "daemon". */
+    CSV_CAMPUS_ACTIVITY,
+    CSV_CAMPUS_USAGE, /* followed by a column for each tag */
     CSV_PORTS,
     CSV_SCHEDULES,
     CSV_OPERATIONS,

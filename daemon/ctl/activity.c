@@ -1,19 +1,46 @@
-/* The commands that show what happens over time: `log` and `usage` query the daemon's store, and
- * `watch` follows its event stream. */
-#include "base/text.h"
+/* The commands `log` and `usage`, which query the store of one daemon or of several.
+ *
+ * A daemon of version 0.2.0 takes no date, and ignores `until` and `kind`. So that one such daemon
+ * does not spoil the report of a campus, its answers are cut down here. */
+#include "base/date.h"
+#include "base/quantity.h"
+#include "ctl/campus.h"
 #include "ctl/output.h"
 #include "ctl/subject.h"
 
 #include <limits.h>
+#include <stdlib.h>
+#include <string.h>
 
 enum {
-    PAGE_MAX = 1000 /* the most entries of the log that the daemon gives at once */
+    PAGE_MAX = 1000, /* the most entries of the log that the daemon gives at once */
+    LIMIT_DEFAULT = 100,
+};
+
+#define USAGE_SINCE_DEFAULT DAYS(30)
+
+/* The parameters of one request. Those that are NULL are left out. */
+struct filter {
+    const char *since, *until, *kind, *limit, *before;
 };
 
 static void add_parameter(struct path *path, const char *name, const char *value)
 {
     if (value)
         text_append(path->text, sizeof(path->text), "%s", path_format("*=*&", name, value).text);
+}
+
+/* `route` is both the last part of the path and the key of the list in the response. */
+static json_t *fetch(const struct cli *cli, const char *route, const struct filter *filter)
+{
+    struct path path = path_format("/*?", route);
+    add_parameter(&path, "limit", filter->limit);
+    add_parameter(&path, "before", filter->before);
+    add_parameter(&path, "projector", cli->arguments[0]);
+    add_parameter(&path, "since", filter->since);
+    add_parameter(&path, "until", filter->until);
+    add_parameter(&path, "kind", filter->kind);
+    return client_get(cli->client, path, route);
 }
 
 /* Version 0.2.0 ignores `until` and `kind`. Later versions repeat them in the answer. */
@@ -25,20 +52,13 @@ static bool check_is_applied(const struct cli *cli, const json_t *answer, const 
                        name);
 }
 
-/* `route` is both the last part of the path and the key of the list in the response. `limit` and
- * `before` may be NULL. */
+/* Fetches what the options ask for. `limit` and `before` may be NULL. */
 static json_t *fetch_page(const struct cli *cli, const char *route, const char *limit,
                           const char *before)
 {
     const struct options *options = cli->options;
-    struct path path = path_format("/*?", route);
-    add_parameter(&path, "limit", limit);
-    add_parameter(&path, "before", before);
-    add_parameter(&path, "projector", cli->arguments[0]);
-    add_parameter(&path, "since", options->since);
-    add_parameter(&path, "until", options->until);
-    add_parameter(&path, "kind", options->kind);
-    json_t *answer = client_get(cli->client, path, route);
+    json_t *answer = fetch(
+        cli, route, &(struct filter){options->since, options->until, options->kind, limit, before});
     if (answer && check_is_applied(cli, answer, "until", options->until) &&
         check_is_applied(cli, answer, "kind", options->kind))
         return answer;
@@ -54,7 +74,9 @@ static void warn_of_partial_answer(void)
 static bool fetch_and_print(const struct cli *cli, const char *route, void (*print)(json_t *answer),
                             enum csv_layout kind)
 {
-    json_t *answer = fetch_page(cli, route, cli->options->limit, NULL);
+    char limit[24];
+    snprintf(limit, sizeof(limit), "%ld", cli->options->limit);
+    json_t *answer = fetch_page(cli, route, cli->options->limit ? limit : NULL, NULL);
     if (field_is_true(answer, "partial"))
         warn_of_partial_answer();
     if (!answer || !cli->options->csv)
@@ -108,161 +130,271 @@ static struct short_text format_result(const json_t *entry)
 
 static void print_log(json_t *answer)
 {
-    struct table table = {0};
+    struct table table = {.failures = json_object_get(answer, "failures")};
     const json_t *entries = json_object_get(answer, "activity");
-    TABLE_ADD(&table, "TIME", "ID", "KIND", "VALUES", "SENDER", "RESULT");
+    TABLE_ADD_ITEM(&table, NULL, "TIME", "ID", "KIND", "VALUES", "SENDER", "RESULT");
     for (size_t i = json_array_size(entries); i-- > 0;) {
         const json_t *entry = json_array_get(entries, i);
-        TABLE_ADD(&table, format_local_time(entry, "at").text, field_text(entry, "projector"),
-                  field_text(entry, "kind"), format_state_field(entry, "values").text,
-                  field_text(entry, "sender"), format_result(entry).text);
+        TABLE_ADD_ITEM(&table, entry, format_local_time(entry, "at").text,
+                       field_text(entry, "projector"), field_text(entry, "kind"),
+                       format_state_field(entry, "values").text, field_text(entry, "sender"),
+                       format_result(entry).text);
     }
     table_print(&table);
-}
-
-bool run_log(const struct cli *cli)
-{
-    if (cli->options->csv && !cli->options->limit)
-        return print_whole_log(cli);
-    return fetch_and_print(cli, "activity", print_log, CSV_ACTIVITY);
 }
 
 static void print_usage(json_t *answer)
 {
-    struct table table = {0};
+    struct table table = {.failures = json_object_get(answer, "failures")};
     const json_t *row;
     size_t i;
-    TABLE_ADD(&table, "ID", "HOURS", "STARTS");
+    TABLE_ADD_ITEM(&table, NULL, "ID", "HOURS", "STARTS");
     json_array_foreach(json_object_get(answer, "usage"), i, row) {
         char hours[32];
         snprintf(hours, sizeof(hours), "%.1f",
                  json_number_value(json_object_get(row, "on_seconds")) / 3600);
-        TABLE_ADD(&table, field_text(row, "projector"), hours, format_field(row, "starts").text);
+        TABLE_ADD_ITEM(&table, row, field_text(row, "projector"), hours,
+                       format_field(row, "starts").text);
     }
     table_print(&table);
 }
 
-bool run_usage(const struct cli *cli)
-{
-    return fetch_and_print(cli, "usage", print_usage, CSV_USAGE);
-}
+/* ---- Several daemons ---- */
 
-struct watch {
-    const struct cli *cli;
-    json_t *ids;    /* the ids to show, as keys; empty to show all */
-    json_t *states; /* each projector's state as last printed, by id */
+/* --since and --until, as this machine reads them. */
+struct period {
+    usec since, until; /* 0 and NEVER unless given */
 };
 
-static bool is_watched(const struct watch *watch, const char *id)
+static bool parse_edge(const struct cli *cli, const char *name, const char *text,
+                       enum day_edge edge, usec *wall)
 {
-    return json_object_size(watch->ids) == 0 || json_object_get(watch->ids, id);
+    struct hint hint = {""};
+    return !text || text_to_past_moment(text, edge, wall, &hint) ||
+           failure_set(cli->failure, EXIT_USAGE,
+                       "--%s takes a date such as 2026-01-05, a time, or a duration such as 7d%s",
+                       name, hint.text);
 }
 
-static const char *event_subject(const json_t *event)
+static bool parse_period(const struct cli *cli, struct period *period)
 {
-    const char *subject = operation_subject(event);
-    return subject[0] ? subject : field_text(event, "id");
-}
-
-static void print_changes(struct watch *watch, json_t *state)
-{
-    static const char *const not_shown[] = {"id",      "name",       "model",       "port",
-                                            "address", "updated_at", "power_since", NULL};
-    const json_t *before = json_object_get(watch->states, field_text(state, "id"));
-    struct short_text changes = {""};
-    const char *key;
-    json_t *value;
-    json_object_foreach(state, key, value) {
-        struct short_text now = format_state_field(state, key);
-        if (text_find(not_shown, key) < 0 &&
-            !text_equal(now.text, format_state_field(before, key).text))
-            text_append(changes.text, sizeof(changes.text), "%s%s: %s", changes.text[0] ? "; " : "",
-                        key, now.text[0] ? now.text : "-");
-    }
-    if (changes.text[0])
-        print_line(stdout, "%s %s  %s", timestamp(wall_time()).text, field_text(state, "id"),
-                   changes.text);
-    json_object_set(watch->states, field_text(state, "id"), state);
-}
-
-static void print_operation(const json_t *operation)
-{
-    print_line(stdout, "%s %s  operation %s: %s", timestamp(wall_time()).text,
-               operation_subject(operation), field_text(operation, "id"),
-               format_operation(operation).text);
-}
-
-static void print_snapshot(struct watch *watch, const json_t *snapshot)
-{
-    json_t *item;
-    size_t i;
-    json_array_foreach(json_object_get(snapshot, "projectors"), i, item)
-        print_changes(watch, item);
-    json_array_foreach(json_object_get(snapshot, "operations"), i, item)
-        print_operation(item);
-}
-
-static void print_event(struct watch *watch, const char *name, json_t *event)
-{
-    if (watch->cli->options->json) {
-        json_t *line = json_pack("{ss sO}", "event", name, "data", event);
-        print_json(line);
-        json_decref(line);
-    } else if (text_equal(name, "snapshot")) {
-        print_snapshot(watch, event);
-    } else if (text_equal(name, "state")) {
-        print_changes(watch, event);
-    } else if (text_equal(name, "operation")) {
-        print_operation(event);
-    }
-}
-
-/* Removes the projectors, groups and operations that are not watched from a snapshot. */
-static void prune_snapshot(const struct watch *watch, json_t *snapshot)
-{
-    const char *key;
-    json_t *list;
-    json_object_foreach(snapshot, key, list) {
-        for (size_t i = json_array_size(list); i-- > 0;) {
-            if (!is_watched(watch, event_subject(json_array_get(list, i))))
-                json_array_remove(list, i);
-        }
-    }
-}
-
-static bool on_event(void *data, const char *name, json_t *event)
-{
-    struct watch *watch = data;
-    if (text_equal(name, "snapshot"))
-        prune_snapshot(watch, event);
-    else if (!is_watched(watch, event_subject(event)))
-        return true;
-    print_event(watch, name, event);
-    return print_flush(watch->cli->failure);
-}
-
-static bool watch_add(struct watch *watch, const char *id)
-{
-    json_t *subject = subject_find(watch->cli, id), *member;
-    size_t i;
-    if (!subject)
+    const struct options *options = cli->options;
+    *period = (struct period){0, NEVER};
+    if (!parse_edge(cli, "since", options->since, DAY_START, &period->since) ||
+        !parse_edge(cli, "until", options->until, DAY_END, &period->until))
         return false;
-    json_object_set_new(watch->ids, field_text(subject, "id"), json_true());
-    json_array_foreach(json_object_get(subject, "members"), i, member)
-        json_object_set_new(watch->ids, json_string_value(member), json_true());
-    json_decref(subject);
-    return true;
+    period->since = later(period->since, 0);
+    return period->since < period->until ||
+           failure_set(cli->failure, EXIT_USAGE, "--until takes a time that is later than --since");
 }
 
-bool run_watch(const struct cli *cli)
+/* Returns false if the daemon lacks the id in the arguments, or has failed. Otherwise finds out
+ * whether it is of version 0.2.0, which does not repeat `until` in its answer. */
+static bool begin_query(const struct campus_query *query, bool *is_old)
 {
-    struct watch watch = {cli, json_object(), json_object()};
-    char **id = cli->arguments;
-    while (*id && watch_add(&watch, *id))
-        id++;
-    if (!*id)
-        client_stream_events(cli->client, path_format("/events"), on_event, &watch);
-    json_decref(watch.ids);
-    json_decref(watch.states);
-    return false;
+    const struct cli *cli = &query->cli;
+    json_t *subject = cli->arguments[0] ? campus_find_subject(query) : json_null();
+    json_t *answer = subject ? fetch(cli, "usage", &(struct filter){"1h", "0s"}) : NULL;
+    bool has_answered = answer;
+    *is_old = !json_object_get(answer, "until");
+    json_decref(answer);
+    json_decref(subject);
+    return has_answered;
+}
+
+/* Returns the answer's list, which the caller owns, or NULL. If the list is incomplete, the daemon
+ * counts as failed. */
+static json_t *get_rows(const struct cli *cli, const char *route, const struct filter *filter)
+{
+    json_t *answer = fetch(cli, route, filter);
+    json_t *rows = json_incref(json_object_get(answer, route));
+    if (field_is_true(answer, "partial"))
+        failure_set(cli->failure, EXIT_UNEXPECTED,
+                    "the daemon cannot read its disk, so its part is incomplete");
+    json_decref(answer);
+    return rows;
+}
+
+/* ---- The usage of several daemons ---- */
+
+/* Takes over the list, and returns its items by the value of one member. */
+static json_t *index_by(json_t *list, const char *key)
+{
+    json_t *index = list ? json_object() : NULL, *item;
+    size_t i;
+    json_array_foreach(list, i, item)
+        json_object_set(index, field_text(item, key), item);
+    json_decref(list);
+    return index;
+}
+
+static void subtract(json_t *row, const json_t *later_row, const char *key)
+{
+    json_int_t total = later(json_integer_value(json_object_get(row, key)), 0);
+    json_int_t after = later(json_integer_value(json_object_get(later_row, key)), 0);
+    json_object_set_new(row, key, json_integer(later(total - after, 0)));
+}
+
+static void add_name_and_lamp_hours(json_t *row, const json_t *state)
+{
+    json_t *most = NULL, *lamp;
+    size_t i;
+    json_array_foreach(json_object_get(state, "lamps"), i, lamp) {
+        json_t *hours = json_object_get(lamp, "hours");
+        if (!most || json_integer_value(hours) > json_integer_value(most))
+            most = hours;
+    }
+    if (state)
+        json_object_update_new(
+            row, json_pack("{ss sO?}", "name", field_text(state, "name"), "lamp_hours", most));
+}
+
+/* The use in a period is the use since its start, less the use since its end. */
+static json_t *get_old_usage(const struct cli *cli, const struct period *period)
+{
+    usec now = wall_time();
+    usec since =
+        cli->options->since ? period->since : earlier(period->until, now) - USAGE_SINCE_DEFAULT;
+    json_t *rows = get_rows(cli, "usage", &(struct filter){timestamp(since).text}), *row;
+    json_t *after =
+        !rows ? NULL
+        : period->until >= now
+            ? json_object()
+            : index_by(get_rows(cli, "usage", &(struct filter){timestamp(period->until).text}),
+                       "projector");
+    json_t *states = after ? index_by(subject_list_states(cli, NULL), "id") : NULL;
+    size_t i;
+    json_array_foreach(rows, i, row) {
+        const char *id = field_text(row, "projector");
+        subtract(row, json_object_get(after, id), "on_seconds");
+        subtract(row, json_object_get(after, id), "starts");
+        add_name_and_lamp_hours(row, json_object_get(states, id));
+    }
+    if (!states)
+        json_array_clear(rows);
+    json_decref(states);
+    json_decref(after);
+    return rows;
+}
+
+static void ask_for_usage(const struct campus_query *query)
+{
+    const struct cli *cli = &query->cli;
+    const struct filter filter = {cli->options->since, cli->options->until};
+    bool is_old;
+    if (!begin_query(query, &is_old))
+        return;
+    json_t *rows = is_old ? get_old_usage(cli, query->data) : get_rows(cli, "usage", &filter);
+    json_array_extend(query->rows, rows);
+    json_decref(rows);
+}
+
+static void print_campus_usage(const struct cli *cli, json_t *rows, json_t *failures)
+{
+    campus_print(cli, "usage", rows, failures, print_usage, CSV_CAMPUS_USAGE);
+}
+
+bool run_usage(const struct cli *cli)
+{
+    struct period period;
+    if (!options_has_several_daemons(cli->options))
+        return fetch_and_print(cli, "usage", print_usage, CSV_USAGE);
+    return parse_period(cli, &period) &&
+           campus_run(cli, &(struct campus_command){ask_for_usage, print_campus_usage, 1, &period});
+}
+
+/* ---- The log of several daemons ---- */
+
+static usec time_of(const json_t *entry)
+{
+    usec wall;
+    return text_to_time(field_text(entry, "at"), &wall) ? wall : 0;
+}
+
+/* `kinds` has commas between the names, or is NULL for all. */
+static bool is_of_kind(const json_t *entry, const char *kinds)
+{
+    char *copy = kinds ? xstrdup(kinds) : NULL;
+    bool found = !kinds;
+    for (char *rest = copy; rest && !found;)
+        found = strcasecmp(text_trim(strsep(&rest, ",")), field_text(entry, "kind")) == 0;
+    free(copy);
+    return found;
+}
+
+static long log_limit(const struct options *options)
+{
+    return options->limit ? options->limit : options->csv ? LONG_MAX : LIMIT_DEFAULT;
+}
+
+static void ask_for_log(const struct campus_query *query)
+{
+    const struct options *options = query->cli.options;
+    const struct period *period = query->data;
+    const struct timestamp since = timestamp(period->since);
+    const long wanted = log_limit(options);
+    char limit[24], before[24];
+    struct filter filter = {options->since, options->until, options->kind, limit};
+    bool is_old;
+    if (!begin_query(query, &is_old))
+        return;
+    if (is_old && filter.since)
+        filter.since = since.text;
+    size_t page =
+        is_old && (filter.until || filter.kind) ? PAGE_MAX : (size_t)earlier(wanted, PAGE_MAX);
+    snprintf(limit, sizeof(limit), "%zu", page);
+    for (json_int_t last = LLONG_MAX; last > 0 && json_array_size(query->rows) < (size_t)wanted;) {
+        json_t *entries = get_rows(&query->cli, "activity", &filter), *entry;
+        size_t i;
+        json_array_foreach(entries, i, entry) {
+            if (!is_old || (time_of(entry) < period->until && is_of_kind(entry, options->kind)))
+                json_array_append(query->rows, entry);
+        }
+        json_int_t id =
+            json_integer_value(json_object_get(json_array_get(entries, page - 1), "id"));
+        last = id < last ? id : 0; /* a short page has no such entry, and ends the loop too */
+        snprintf(before, sizeof(before), "%" JSON_INTEGER_FORMAT, last);
+        filter.before = before;
+        json_decref(entries);
+    }
+}
+
+struct dated_entry {
+    usec at;
+    size_t position;
+};
+
+/* Puts the newest first. Entries of the same moment keep their order. */
+static int compare_entries(const void *first, const void *second)
+{
+    const struct dated_entry *a = first, *b = second;
+    if (a->at != b->at)
+        return a->at > b->at ? -1 : 1;
+    return (a->position > b->position) - (a->position < b->position);
+}
+
+static void print_campus_log(const struct cli *cli, json_t *entries, json_t *failures)
+{
+    size_t limit = (size_t)log_limit(cli->options), count = json_array_size(entries);
+    struct dated_entry *order = xcalloc(count, sizeof(*order));
+    json_t *newest = json_array();
+    for (size_t i = 0; i < count; i++)
+        order[i] = (struct dated_entry){time_of(json_array_get(entries, i)), i};
+    qsort(order, count, sizeof(*order), compare_entries);
+    for (size_t i = 0; i < count && i < limit; i++)
+        json_array_append(newest, json_array_get(entries, order[i].position));
+    campus_print(cli, "activity", newest, failures, print_log, CSV_CAMPUS_ACTIVITY);
+    json_decref(newest);
+    free(order);
+}
+
+bool run_log(const struct cli *cli)
+{
+    struct period period;
+    if (options_has_several_daemons(cli->options))
+        return parse_period(cli, &period) &&
+               campus_run(cli, &(struct campus_command){ask_for_log, print_campus_log, 1, &period});
+    if (cli->options->csv && !cli->options->limit)
+        return print_whole_log(cli);
+    return fetch_and_print(cli, "activity", print_log, CSV_ACTIVITY);
 }

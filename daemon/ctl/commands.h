@@ -35,7 +35,10 @@ command_handler run_cancel;
 command_handler run_backup, run_restore, run_diff;
 
 /* activity.c */
-command_handler run_log, run_usage, run_watch;
+command_handler run_log, run_usage;
+
+/* watch.c */
+command_handler run_watch;
 
 /* database.c */
 command_handler run_database;

@@ -16,6 +16,7 @@ projectorctl_sources = files(
   'status.c',
   'subject.c',
   'tls.c',
+  'watch.c',
   'write.c',
 )
 

@@ -55,7 +55,7 @@ static const struct {
     [OPTION_SINCE] = {"since", "a date, a duration or a time", .accepted_by = ACCEPTS_SINCE},
     [OPTION_UNTIL] = {"until", "a date, a duration or a time", .accepted_by = ACCEPTS_SINCE},
     [OPTION_KIND] = {"kind", "a kind of activity", .accepted_by = ACCEPTS_LIMIT},
-    [OPTION_LIMIT] = {"limit", "a number", .accepted_by = ACCEPTS_LIMIT},
+    [OPTION_LIMIT] = {"limit", "a number from 1", .accepted_by = ACCEPTS_LIMIT},
     [OPTION_FOLLOW] = {"follow", .accepted_by = ACCEPTS_FOLLOW},
     [OPTION_HELP] = {"help"},
     [OPTION_VERSION] = {"version"},
@@ -118,7 +118,7 @@ static bool set_option(struct options *options, enum option_id id, const char *t
     case OPTION_KIND:
         return parse_text(text, &options->kind);
     case OPTION_LIMIT:
-        return parse_text(text, &options->limit);
+        return text_to_number(text, NULL, &options->limit, hint) && options->limit > 0;
     case OPTION_FOLLOW:
         return text_to_boolean(text, &options->follow);
     case OPTION_HELP:

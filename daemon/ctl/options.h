@@ -25,12 +25,12 @@ struct options {
     const char *url_file; /* or NULL */
     const char *only;     /* or NULL */
     bool json, csv, on, attention, follow, no_wait, help, version;
-    usec wait;                                /* NEVER unless given */
-    usec hold;                                /* 0 unless given */
-    long repeat;                              /* 0 unless given */
-    usec max_age;                             /* 0 unless given */
-    const char *since, *until, *kind, *limit; /* NULL unless given; the daemon checks them */
-    unsigned given;                           /* a bit for each option on the command line */
+    usec wait;                        /* NEVER unless given */
+    usec hold;                        /* 0 unless given */
+    long repeat, limit;               /* 0 unless given */
+    usec max_age;                     /* 0 unless given */
+    const char *since, *until, *kind; /* NULL unless given; the daemon checks them */
+    unsigned given;                   /* a bit for each option on the command line */
 };
 
 /* Returns the arguments that are not options, as a NULL-terminated part of `words`. Returns NULL

@@ -40,8 +40,8 @@ _projectorctl_options() {
     scene) printf '%s\n' --wait --no-wait --only ;;
     do) printf '%s\n' --wait --no-wait --repeat --hold ;;
     get) printf '%s\n' --max-age ;;
-    log) printf '%s\n' --since --until --kind --limit --csv ;;
-    usage) printf '%s\n' --since --until --csv ;;
+    log) printf '%s\n' --since --until --kind --limit --csv --url-file ;;
+    usage) printf '%s\n' --since --until --csv --url-file ;;
     trace) printf '%s\n' --follow ;;
     esac
 }

@@ -51,7 +51,8 @@ def test_set_reaches_every_daemon_that_has_the_name(box, campus):
     assert (one.daemon.state("b1-a")["power"], two.daemon.state("b2-a")["power"]) == ("on", "off")
     result = ctl("set", "*-a", "input=input2", "--json")
     assert result.returncode == 6 and "1 of 2 projectors failed" in result.stderr
-    assert [(each["daemon"], each["state"]) for each in json.loads(result.stdout)["operations"]] == [
+    operations = json.loads(result.stdout)["operations"]
+    assert [(each["daemon"], each["state"]) for each in operations] == [
         (one.url, "done"), (two.url, "failed")]
     result = ctl("set", "all", "power=maybe")
     assert result.returncode == 2 and result.stdout.count("power takes") == 2
@@ -69,8 +70,8 @@ def test_a_hung_daemon_delays_no_write_and_ctrl_c_cancels_on_all(box, background
     one, two = box("a", timing=SLOW_WARM_UP), box("b", timing=SLOW_WARM_UP)
     with socket.create_server(("127.0.0.1", 0)) as hung:
         first = Ctl(None, f"http://127.0.0.1:{hung.getsockname()[1]}")
-        process = background(first, "--url", one.url, "--url", two.url, "--timeout=1h", "set", "all",
-                             "power=on", "input=input2")
+        process = background(first, "--url", one.url, "--url", two.url, "--timeout=1h", "set",
+                             "all", "power=on", "input=input2")
         one.daemon.await_state("a", power="warming")
         two.daemon.await_state("b", power="warming")
         process.send_signal(signal.SIGINT)
@@ -92,3 +93,71 @@ def test_ports_and_schedules_come_as_one_table_or_csv(box, campus):
     assert int(ports[0]["sent"]) > 0 and ports[-1]["error"].startswith("cannot connect")
     assert columns(one.out("schedules", "--csv"), "id", "projectors", "daemon") == [
         ("night", "a b", one.url)]
+
+
+OLD_LOG = [{"id": 2500 - n, "at": f"2025-{month}-10T12:00:00Z", "projector": "old", "kind": kind}
+           for n, (month, kind) in enumerate(
+               [("07", "power")] * 1200 + [("05", "write")] * 1200 + [("04", "power")])]
+OLD_USE = {"2025-03-01T00:00:00Z": (9000, 7), "2025-07-01T00:00:00Z": (1800, 2)}
+
+
+def released(method, target):
+    """Answers as version 0.2.0 does: it refuses a date, and ignores `until` and `kind`."""
+    path, query = urllib.parse.urlsplit(target)[2:4]
+    query = dict(urllib.parse.parse_qsl(query))
+    since = query.get("since", "30d")
+    if not since.endswith(("Z", "h", "d")):
+        return 400, json.dumps({"error": {"code": "bad_request", "message": "since takes"}})
+    seconds, starts = OLD_USE.get(since, (0, 0))
+    entries = [each for each in OLD_LOG if each["id"] < int(query.get("before", 9999))]
+    return 200, json.dumps({
+        "usage": {"usage": [{"projector": "old", "on_seconds": seconds, "starts": starts}]},
+        "activity": {"activity": entries[:int(query.get("limit", 100))]},
+        "projectors": {"projectors": [
+            {"id": "old", "name": "=Annex", "lamps": [{"hours": 5}, {"hours": 900}]}]},
+    }[path.rsplit("/", 1)[1]])
+
+
+def test_a_term_is_one_csv_with_every_tag_and_a_released_daemon(box, campus, mock):
+    one, two = box("a", tags={"asset": "A-1"}), box("b", tags={"floor": "2", "daemon": "x"})
+    old, down = mock(released), f"http://127.0.0.1:{free_port()}"
+    eventually(lambda: one.daemon.state("a")["lamps"] and two.daemon.state("b")["lamps"])
+    ctl = campus(one.url, old.url, down, two.url)
+    result = ctl("usage", "--since", "1 March 2025", "--until", "30.06.2025", "--csv")
+    assert result.returncode == 3
+    assert columns(result.stdout, "daemon", "name", "hours", "starts", "lamp_hours", "asset",
+                   "floor", "tags.daemon") == [
+        (one.url, "a", "0.00", "0", "410", "A-1", "", ""),
+        (old.url, "'=Annex", "2.00", "5", "900", "", "", ""),
+        (two.url, "b", "0.00", "0", "410", "", "2", "x"),
+        (down, "", "", "", "", "", "", "")]
+    assert sheet(result.stdout)[-1]["error"].startswith("cannot connect")
+    result = ctl("usage", "--since", "01/03/2025")
+    assert (result.returncode, result.stdout) == (2, "")
+    assert "2025-03-01 or 2025-01-03" in result.stderr
+    assert "2025-03-01 or 2025-01-03" in one.fails(2, "usage", "--since", "01/03/2025")
+    result = campus(one.url, two.url)("usage", "b")
+    assert result.returncode == 0
+    assert [line.split() for line in result.stdout.splitlines()[1:]] == [[two.url, "b", "0.0", "0"]]
+
+
+def test_logs_are_merged_by_time_and_a_released_daemon_is_filtered(box, campus, mock):
+    new, old = box("a"), mock(released)
+    new.daemon.set("a", power="on")
+    ctl = campus(old.url, new.url)
+    whole = columns(ctl("log", "--csv").stdout, "daemon", "at")
+    assert whole[0][0] == new.url and [each[0] for each in whole].count(old.url) == len(OLD_LOG)
+    assert [each[1] for each in whole] == sorted((each[1] for each in whole), reverse=True)
+    assert len(json.loads(ctl("log", "--json", "--limit", "1,100").stdout)["activity"]) == 1100
+    assert ctl("log").stdout.splitlines()[-1].startswith(new.url)
+    result = ctl("log", "--since", "2025-03-01", "--until", "6/30/2025", "--kind=power", "--csv")
+    assert result.returncode == 0
+    assert columns(result.stdout, "daemon", "at") == [(old.url, "2025-04-10 12:00:00")]
+
+
+def test_a_daemon_that_cannot_read_its_disk_keeps_its_rows_but_fails(campus, mock):
+    partial = mock(lambda *_: (200, json.dumps(
+        {"usage": [{"projector": "p", "starts": 1}], "until": "", "partial": True})))
+    result = campus(partial.url)("usage", "--csv")
+    assert result.returncode == 1 and "cannot read its disk" in result.stderr
+    assert columns(result.stdout, "projector", "starts") == [("p", "1"), ("", "")]
