@@ -370,6 +370,10 @@ is refused unless it has *allow*, or a token or password.
 *scene* _id_, *set*
 	A scene to run, or values as in a scene. Give one of the two.
 
+*only* _id_
+	Runs a scene that has *per_room* for this projector or group alone. Default:
+	the whole scene.
+
 *unless_used_within* _time_
 	A projector that is to go off, but was used this recently, goes off only once
 	it has been left alone this long. Up to 6h. Needs its *status* poll.
@@ -389,8 +393,8 @@ Needs a build with libical, and for a URL with libcurl.
 	Only the events with this LOCATION count. Default: all.
 
 *start*, *end*
-	What to set at the start and the end of each booking, with *scene* or *set*
-	as in a schedule. Give at least one.
+	What to set at the start and the end of each booking, with *scene*, *only* or
+	*set* as in a schedule. Give at least one.
 
 	*before* _time_
 		For *start*: how much earlier it runs; up to 6h. Default: 0.

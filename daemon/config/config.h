@@ -146,6 +146,7 @@ struct scene_config {
 /* What a schedule sets, or a calendar at the start or the end of a booking. */
 struct run_config {
     const struct scene_config *scene; /* or NULL */
+    const char *only;                 /* the projector or group for which the scene runs, or NULL */
     json_t *set;                      /* its own values, or else the scene's */
     usec unless_used_within;          /* 0 to switch off regardless of use */
 };

@@ -179,6 +179,8 @@ static json_t *with_run(json_t *json, const struct run_config *run)
         json_object_set_new(json, "scene", json_string(run->scene->id));
     else
         json_object_set(json, "set", run->set);
+    if (run->only)
+        json_object_set_new(json, "only", json_string(run->only));
     if (run->unless_used_within)
         json_object_set_new(json, "unless_used_within", duration_to_json(run->unless_used_within));
     return json;

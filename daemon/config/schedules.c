@@ -48,6 +48,25 @@ static void time_use(struct loader *loader, const struct node *node, const struc
                     "\"%s\" only puts off power: off, and nothing is switched off here", node->key);
 }
 
+/* Cuts the run's per_room scene down to one projector or group. */
+static void load_only(struct loader *loader, const struct node *node, struct run_config *run)
+{
+    const struct config *config = loader->config;
+    const struct scope site = {true, config->projectors_by_id, config->groups_by_id};
+    struct error error;
+    run->only = read_word(&loader->reader, node, "");
+    if (loader->reader.diagnostics->mistakes)
+        return; /* the scene may be incomplete */
+    json_t *part = run->scene ? scene_set_for_room(run->scene, &site, run->only, &error) : NULL;
+    if (!part) {
+        reader_fail(&loader->reader, node, "%s",
+                    run->scene ? error.message : "\"only\" goes with \"scene\"");
+        return;
+    }
+    json_decref(run->set);
+    run->set = part;
+}
+
 /* `what` names the map in a message, as in `schedule "night"`. */
 static void load_run(struct loader *loader, const struct node *node, const char *what,
                      struct run_config *run)
@@ -58,6 +77,8 @@ static void load_run(struct loader *loader, const struct node *node, const char 
         reader_fail(&loader->reader, node, "%s needs either \"scene\" or \"set\"", what);
     run->scene = scene ? find_scene(loader, scene) : NULL;
     run->set = run->scene ? json_incref(run->scene->set) : load_set(loader, set);
+    if (node_find(node, "only"))
+        load_only(loader, node_find(node, "only"), run);
     run->unless_used_within = read_duration(&loader->reader, unless_used, SPAN_MAX, 0);
     if (run->unless_used_within)
         time_use(loader, unless_used, run);
@@ -129,7 +150,8 @@ static void load_schedule(struct loader *loader, const struct node *node,
 {
     struct reader *reader = &loader->reader;
     char what[96] = "";
-    READ_KEYS(reader, node, "at", "days", "dates", "except", "scene", "set", "unless_used_within");
+    READ_KEYS(reader, node, "at", "days", "dates", "except", "scene", "only", "set",
+              "unless_used_within");
     schedule->id = read_id(reader, node);
     text_append(what, sizeof(what), "schedule \"%.64s\"", schedule->id);
     schedule_times_read(reader, node, &schedule->times);
@@ -196,8 +218,8 @@ static void load_start_and_end(struct loader *loader, const struct node *node,
     if (!start && !end)
         reader_fail(reader, node, "calendar \"%s\" needs a \"start\", an \"end\" or both",
                     calendar->id);
-    READ_KEYS(reader, start, "before", "scene", "set");
-    READ_KEYS(reader, end, "after", "scene", "set", "unless_used_within");
+    READ_KEYS(reader, start, "before", "scene", "only", "set");
+    READ_KEYS(reader, end, "after", "scene", "only", "set", "unless_used_within");
     calendar->before = read_duration(reader, node_get(start, "before"), SPAN_MAX, 0);
     calendar->after = read_duration(reader, node_get(end, "after"), SPAN_MAX, 0);
     if (start)

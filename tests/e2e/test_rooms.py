@@ -90,6 +90,20 @@ schedules:
     assert (b["at"], b["days"]) == ("24:00", ["sat", "sun"])
 
 
+def test_a_schedule_takes_one_room_of_a_per_room_scene(daemon):
+    def site(**run):
+        return {"ports": {id: {"device": "simulated"} for id in "ab"},
+                "projectors": {id: {"model": "eiki-lc-wgc500", "port": id} for id in "ab"},
+                "scenes": {"s": {"per_room": True, "set": {"*": {"power": "off"}}}},
+                "schedules": {"night": {"at": "3am", **run}}}
+    started = daemon(site(scene="s", only="B"))
+    assert started.get("schedules").json["schedules"][0]["set"] == {"b": {"power": "off"}}
+    for wrong in ({"scene": "s", "only": "c"}, {"scene": "s", "only": None},
+                  {"set": {"a": {"power": "off"}}, "only": "a"}):
+        assert not started.reload(site(**wrong))
+    assert 'no projector "c"' in started.log and '"only" goes with "scene"' in started.log
+
+
 def test_mistakes_are_named_with_their_line(tmp_path):
     off = "set: {side: {power: off}}"
     for more, side, message in [
