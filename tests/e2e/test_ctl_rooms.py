@@ -98,6 +98,7 @@ def test_scenes_are_listed_run_and_watched(site, background):
     assert rows(ctl.out("scene"))["talk"] == ["A talk", "-", "b1-a, b1-b"]
     assert rows(ctl.out("schedules"))["never"] == ["-", "-", "-", "talk", "b1-a, b1-b"]
     assert complete(ctl, "scene t") == ["talk"]
+    assert complete(ctl, "scene talk --only b2") == ["b2-a"]
     watcher = background(ctl, "watch")
     lines_until(watcher.stdout, "b2-a")
     assert ctl.out("scene", "talk") == "b1-a: done\nb1-b: done\n"
