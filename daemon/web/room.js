@@ -121,7 +121,12 @@ function sceneKeys({ subject }) {
     return scenes.map((scene) => {
         async function onclick() {
             key.classList.add("wanted");
-            await runScene(subject.box, scene, explainPlainly, scene.per_room ? subject : undefined);
+            await runScene(
+                subject.box,
+                scene,
+                explainPlainly,
+                scene.per_room ? subject : undefined,
+            );
             key.classList.remove("wanted");
         }
         const key = button(
