@@ -30,7 +30,7 @@ def site(daemon):
                                 **keys} for id, keys in own.items()},
             "groups": {"all": ["*"]},
             "scenes": {"talk": {"name": "A talk", "set": {"b1-*": {"power": "on"}}}},
-            "schedules": {"never": {"at": "07:45", "except": ["2020-01-01..2199-01-01"],
+            "schedules": {"never": {"at": "07:45", "dates": ["2020-01-01"],
                                     "scene": "talk"}}})
         for id in own:
             started.await_state(id, power="off")
