@@ -22,6 +22,9 @@ includes = include_directories('.')
 
 # Everything below the front ends, and the simulator.
 core_libraries = [libevent, jansson, libyaml, libserialport, librt, sqlite, threads]
+if have_openssl
+  core_libraries += openssl
+endif
 core = declare_dependency(
   link_with: static_library('core', core_sources, embedded_models, embedded_protocols, dependencies: core_libraries),
   include_directories: includes,

@@ -5,6 +5,7 @@ core_sources += files(
   'example.c',
   'frame.c',
   'framing.c',
+  'pjlink_digest.c',
   'protocol.c',
   'reply.c',
   'sanyo.c',

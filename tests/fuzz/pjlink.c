@@ -7,8 +7,8 @@
 #include "base/text.h"
 #include "control/site.h"
 #include "protocol/frame.h"
+#include "protocol/pjlink_digest.h"
 #include "serve/pjlink/commands.h"
-#include "serve/pjlink/digest.h"
 #include "sim/chain.h"
 
 #include <regex.h>

@@ -1,5 +1,5 @@
 /* Tests the password check with the test vectors published for PJLink 2.00 and 2.10. */
-#include "serve/pjlink/digest.h"
+#include "protocol/pjlink_digest.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

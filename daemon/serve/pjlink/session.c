@@ -16,8 +16,8 @@
 #include "control/read.h"
 #include "control/write.h"
 #include "protocol/frame.h"
+#include "protocol/pjlink_digest.h"
 #include "serve/pjlink/commands.h"
-#include "serve/pjlink/digest.h"
 #include "serve/stream.h"
 
 #include <stdlib.h>
