@@ -136,6 +136,9 @@ static const char *find_problem(const struct control *control)
         return "is of a type that cannot be read";
     if (control->poll != POLL_NEVER && !control->get)
         return "needs \"get\" to be polled";
+    if (control->get_label &&
+        (!text_equal(control->name, "input") || !strstr(control->get_label, "{}")))
+        return "can have \"get_label\" only if it is the input, and with {} for the input's code";
     if (control->once && control->poll == POLL_NEVER)
         return "needs \"poll\" to be polled once";
     if (control->unknown_fault && (control->poll == POLL_NEVER || control->pieces))
@@ -303,7 +306,7 @@ void control_read(struct reader *reader, const struct node *node, struct control
               "down", "momentary", "hold", "admin", "poll", "read_only_while_on",
               "works_while_warming", "ignored_while_muted", "requires", "toggles", "resets",
               "success", "failure", "timeout", "example", "confirm", "backup", "room", "once",
-              "get_each", "replace", "unknown_fault", "yields");
+              "get_each", "replace", "unknown_fault", "yields", "get_label");
     struct type type = {0};
     bool typed = type_read(reader, node, &type);
     bool failed_before = reader_begin_section(reader);
@@ -332,6 +335,7 @@ void control_read(struct reader *reader, const struct node *node, struct control
     control->writable = is_writable(control);
     if (typed && node_get(node, "get"))
         read_gets(reader, node_get(node, "get"), control);
+    control->get_label = read_wire_text(reader, node_get(node, "get_label"));
     read_policy_keys(reader, node, control);
     if (typed && node_get(node, "get_each"))
         read_get_each(reader, node_get(node, "get_each"), control);

@@ -22,6 +22,8 @@ struct control {
     struct type type;
     /* Commands and patterns such as "CF BRIGHT {}". All but `reply` may be NULL. */
     const char *set, *get, *reply, *up, *down;
+    /* For the input: the read of the projector's own label for the code in {}; or NULL. */
+    const char *get_label;
     /* What the projector appends to its echo of a write to give the outcome. Both or neither are
      * set. */
     const char *success, *failure;

@@ -9,6 +9,7 @@
 #include "model/protocols.h"
 
 #include <stdint.h>
+#include <string.h>
 
 enum power {
     POWER_UNKNOWN,
@@ -130,6 +131,11 @@ const struct control *model_find_control(const struct model *model, const char *
                                          struct error *error);
 /* Returns the status with exactly this code, or else the first whose pattern matches, or NULL. */
 const struct status *model_find_status(const struct model *model, const char *code);
+/* True if the model's commands need PJLink's connection and login around them. */
+static inline bool model_speaks_pjlink(const struct model *model)
+{
+    return strcmp(model->protocol->name, "pjlink") == 0;
+}
 /* Adds the keys and values of a tree to a hash. */
 uint64_t digest_node(uint64_t digest, const struct node *node);
 /* Reads one of the standard baud rates. A NULL or invalid node gives the fallback. */

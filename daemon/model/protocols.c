@@ -614,7 +614,7 @@ static void read_description(struct reader *reader, const struct node *node,
               "address", "ignore_case", "reads", "some_reads", "unanswered", "parts", "respell",
               "echo", "ignore", "replies", "replies_name_command", "answers_when_done",
               "ignores_unknown", "bad_request", "temperature", "simulator", "examples",
-              "fault_messages");
+              "fault_messages", "utf8");
     protocol->name = read_word(reader, read_required(reader, node, "name"), "unnamed");
     if (!text_is_id(protocol->name))
         reader_fail(reader, node_get(node, "name"), "a protocol's name takes a-z, 0-9, - and _");
@@ -635,6 +635,8 @@ static void read_description(struct reader *reader, const struct node *node,
         read_temperature(reader, node_get(node, "temperature"), protocol);
     if (read_boolean(reader, node_get(node, "ignore_case"), false))
         protocol->pattern_flags = PATTERN_IGNORE_CASE;
+    if (read_boolean(reader, node_get(node, "utf8"), false))
+        protocol->pattern_flags |= PATTERN_8_BIT_DATA;
     protocol->replies_name_command =
         read_boolean(reader, node_get(node, "replies_name_command"), false);
     protocol->answers_when_done = read_boolean(reader, node_get(node, "answers_when_done"), false);

@@ -178,7 +178,7 @@ struct protocol {
     bool replies_name_command;
     bool answers_when_done; /* a change of power or input is answered only once it is over */
     bool ignores_unknown;   /* a command or value that the projector lacks gets no reply */
-    unsigned pattern_flags; /* PATTERN_IGNORE_CASE, or 0 */
+    unsigned pattern_flags; /* PATTERN_IGNORE_CASE, and PATTERN_8_BIT_DATA for UTF-8 */
 
     /* These lists of patterns may be empty, but are never NULL. */
     const char **reads, **parts, **unanswered, **echo, **ignore;

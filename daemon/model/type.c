@@ -440,6 +440,7 @@ static void list_read(struct reader *reader, const struct node *node, struct typ
     type->min_items = (size_t)least;
     type->max_items = (size_t)read_integer(reader, node_get(node, "max_items"), least, most, most);
     type->keep_items = (size_t)read_integer(reader, node_get(node, "keep_items"), 1, most, most);
+    type->skip_words = (size_t)read_integer(reader, node_get(node, "skip_words"), 0, 4, 0);
 }
 
 /* Reports a key such as "min" on an enum. The key would have no effect, which its writer does not
@@ -455,7 +456,7 @@ static void refuse_keys_of_other_types(struct reader *reader, const struct node 
         [TYPE_INTEGER] = {"min", "max", "multiple_of", "scale", "digits", "reply_digits", "signed",
                           "unit", "divisor", "notation"},
         [TYPE_OBJECT] = {"fields", "main"},
-        [TYPE_LIST] = {"item", "min_items", "max_items", "packing", "keep_items"},
+        [TYPE_LIST] = {"item", "min_items", "max_items", "packing", "keep_items", "skip_words"},
         [TYPE_TEXT] = {"length", "notation"},
     };
     for (const char *const *key = all; *key; key++) {

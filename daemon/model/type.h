@@ -104,6 +104,7 @@ struct type {
     struct type *item;
     size_t min_items, max_items;
     size_t keep_items; /* further items in a reply are padding, and are dropped */
+    size_t skip_words; /* how many words after each item of a reply are passed over */
     enum packing packing;
 
     size_t length; /* 0 for any length */
@@ -137,7 +138,7 @@ json_t *choice_to_json(const struct type *type, const struct choice *choice);
 #define TYPE_KEYS                                                                                  \
     "type", "values", "open", "min", "max", "multiple_of", "scale", "digits", "reply_digits",      \
         "signed", "unit", "fields", "main", "item", "min_items", "max_items", "packing", "length", \
-        "divisor", "notation", "keep_items", "yields_codes"
+        "divisor", "notation", "keep_items", "yields_codes", "skip_words"
 
 /* Reads the TYPE_KEYS of a node. The caller must already have checked the node for unknown keys.
  * Returns true if the type is usable, so that values can be checked against it. */

@@ -153,6 +153,8 @@ static void format_list(struct wire_text *out, const struct model *model, const 
             bits |= (unsigned)(item.text[0] == '1') << i;
         else
             APPEND(out, "%s%s", i > 0 && type->packing == PACKING_SPACES ? " " : "", item.text);
+        for (size_t j = 0; j < type->skip_words; j++)
+            APPEND(out, " %c", WIRE_OTHER_WORD);
     }
     if (type->packing == PACKING_BITS)
         APPEND(out, "%X", bits);
@@ -370,6 +372,11 @@ static json_t *parse_free_text(struct cursor *cursor, bool is_last)
     text_copy(text.text, sizeof(text.text), cursor->at);
     text.text[strcspn(text.text, is_last ? "" : " ")] = '\0';
     cursor->at += strlen(text.text);
+    if (!text_is_ascii(text.text) && cursor->model &&
+        protocol_of(cursor->model)->pattern_flags & PATTERN_8_BIT_DATA) {
+        text_sanitize(text.text);
+        return json_string(text_trim(text.text));
+    }
     return printable_text(text.text);
 }
 
@@ -517,6 +524,10 @@ static void parse_items(struct cursor *cursor, const struct type *type, json_t *
         if (!item)
             return;
         json_array_append_new(list, item);
+        for (size_t i = 0; i < type->skip_words && *next.at == ' '; i++) {
+            skip_spaces(&next);
+            next.at += strcspn(next.at, " ");
+        }
         *cursor = next;
         if (type->packing == PACKING_SPACES && *next.at != ' ' && *next.at != ',')
             return;
