@@ -1,20 +1,39 @@
-/* The list of inputs to show to people. It is the configuration's list if there is one. Otherwise
- * it is the model's inputs, without those that the boards in the projector's slots rule out. An
- * input that is not listed can still be selected. */
+/* The inputs to show to people, and their labels.
+ *
+ * The list is the configuration's if there is one. Otherwise it is the model's inputs, without
+ * those that the projector rules out: by the boards in its slots, or by leaving their codes out of
+ * the control "input_list". An input that is not listed can still be selected.
+ *
+ * A label is the configuration's, or else the projector's own. Those are read one by one with the
+ * input's "get_label", whenever "input_list" has been read anew. What the projector has told
+ * outlasts a loss of contact. */
 #pragma once
 
-#include "config/config.h"
-#include "control/state.h"
+#include "bus/line.h"
 
-/* The boards in a projector's slots. A zeroed struct knows of no board. */
-struct input_boards {
-    json_t *by_slot; /* the last reading of each slot, which outlasts a loss of contact */
+struct projector;
+
+struct inputs {
+    json_t *boards;       /* the last reading of each slot, by its name; or NULL */
+    json_t *codes;        /* the last reading of "input_list", or NULL */
+    bool list_is_current; /* the state still has that reading */
+    json_t *own_labels;   /* by input, or NULL */
+
+    size_t next_label; /* the position of the input whose label is to be read next */
+    struct queued_request *queued;
+    struct timer timer;
 };
 
-void input_boards_finish(struct input_boards *boards);
-/* Takes the boards from the state. Returns whether one of them is new. */
-bool input_boards_update(struct input_boards *boards, const struct state *state);
+void inputs_init(struct projector *projector);
+void inputs_finish(struct projector *projector);
+/* Learns from the projector's state, and posts an event if the list may have changed. */
+void inputs_update(struct projector *projector);
 
 /* The names of the inputs, in order. The caller owns the list. */
-json_t *inputs_list(const struct input_boards *boards, const struct model *model,
-                    const struct projector_config *config);
+json_t *projector_inputs(const struct projector *projector);
+/* Returns the input's label or NULL. The text is valid until the loop runs again. */
+const char *projector_label(const struct projector *projector, const char *input);
+/* Returns the labels by input, such as {"input1":"Laptop"}. The caller owns the result. */
+json_t *projector_labels_to_json(const struct projector *projector);
+/* Like projector_config_labelled_input(), but the projector's own labels count too. */
+const char *projector_labelled_input(const struct projector *projector, const char *label);

@@ -30,8 +30,7 @@ void projector_announce(struct projector *projector)
         return;
     state->changed = jobs->changed = false;
     state_json_invalidate(projector);
-    if (input_boards_update(&projector->boards, state))
-        events_post_input_list(projector->events, projector);
+    inputs_update(projector);
     events_note_state(projector->events, projector);
 }
 
@@ -205,6 +204,7 @@ struct projector *projector_create(struct port *port, const struct projector_con
     state_init(state, projector->model, &config->timing);
 
     idle_init(&projector->idle);
+    inputs_init(projector);
     if (!line_is_starting(port->line))
         state_change_link(state, line_is_open(port->line), clock_now(port->clock));
     poller_init(&projector->poller, projector);
@@ -224,7 +224,7 @@ void projector_destroy(struct projector *projector)
     poller_finish(&projector->poller);
     temperature_history_finish(&projector->temperatures);
     idle_finish(&projector->idle);
-    input_boards_finish(&projector->boards);
+    inputs_finish(projector);
     state_finish(&projector->state);
     bus_unit_set_owner(projector->unit, NULL, NULL);
     model_unref(projector->model);

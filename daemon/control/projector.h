@@ -52,7 +52,7 @@ struct projector {
     usec raw_power_at; /* when a raw client's power command last came, or 0 */
     struct close_hooks close_hooks;
     struct idle_timers idle;
-    struct input_boards boards;
+    struct inputs inputs;
     STAILQ_HEAD(, member_write) unstarted_writes; /* see projector_start_group_writes */
     struct restore_hook *restore;                 /* that is under way, or NULL */
 
@@ -81,12 +81,6 @@ struct queued_request *projector_submit(const struct projector *projector, struc
 /* Posts events for whatever has changed in the state, the jobs or the auto-off time. Call it after
  * changing any of those. */
 void projector_announce(struct projector *projector);
-
-/* The names of the inputs to show to people. The caller owns the list. */
-static inline json_t *projector_inputs(const struct projector *projector)
-{
-    return inputs_list(&projector->boards, projector->model, projector->config);
-}
 
 static inline usec projector_now(const struct projector *projector)
 {

@@ -14,7 +14,7 @@ static const char *given_input(const struct model *model, const json_t *settings
 static json_t *without_label(const struct projector *projector, const json_t *settings)
 {
     const char *label = given_input(projector->model, settings);
-    const char *input = label ? projector_config_labelled_input(projector->config, label) : NULL;
+    const char *input = label ? projector_labelled_input(projector, label) : NULL;
     if (!input)
         return json_incref((json_t *)settings);
     json_t *copy = json_copy((json_t *)settings);
@@ -65,7 +65,7 @@ struct operation *projector_write(struct projector *projector, const struct writ
 static bool has_label(const struct projector *projector, const json_t *settings)
 {
     const char *given = given_input(projector->model, settings);
-    return given && projector_config_labelled_input(projector->config, given);
+    return given && projector_labelled_input(projector, given);
 }
 
 /* The state of parsing a request for many members. The same settings mean the same to all

@@ -123,13 +123,13 @@ static void add_groups(struct evbuffer *event, const struct config *config,
     }
 }
 
-static json_t *input_labels_in_scope(const struct config *config, const struct scope *scope)
+static json_t *input_labels_in_scope(const struct site *site, const struct scope *scope)
 {
     json_t *labels = json_object();
-    for (size_t i = 0; i < config->projector_count; i++) {
-        const struct projector_config *projector = &config->projectors[i];
-        if (scope_has_projector(scope, projector->id))
-            json_object_set_new(labels, projector->id, projector_config_labels_to_json(projector));
+    for (size_t i = 0; i < site->config->projector_count; i++) {
+        const struct projector *projector = site->projectors[i];
+        if (scope_has_projector(scope, projector->config->id))
+            json_object_set_new(labels, projector->config->id, projector_labels_to_json(projector));
     }
     return labels;
 }
@@ -155,7 +155,7 @@ static void send_snapshot(const struct event_stream *events, struct event_client
     buffer_add_text(event, "],\"groups\":[");
     add_groups(event, site->config, client->scope);
     buffer_add_text(event, "],\"input_labels\":");
-    buffer_add_json(event, input_labels_in_scope(site->config, client->scope));
+    buffer_add_json(event, input_labels_in_scope(site, client->scope));
     buffer_add_text(event, ",\"operations\":[");
     add_pending_operations(event, &site->operations, client->scope);
     buffer_add_text(event, "]}\n\n");

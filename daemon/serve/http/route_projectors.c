@@ -55,7 +55,7 @@ bool get_controls(struct http_request *request, struct error *error)
     response_send_json(request, HTTP_OK,
                        json_pack("{ss so so so}", "model", projector->model->id, "inputs",
                                  projector_inputs(projector), "input_labels",
-                                 projector_config_labels_to_json(projector->config), "controls",
+                                 projector_labels_to_json(projector), "controls",
                                  supported_controls(&projector->state)));
     return true;
 }

@@ -106,7 +106,7 @@ static json_t *describe_temperature(const struct entity *entity)
  * for another input, or for "None", which Home Assistant reads as unknown. */
 static char *option_for(const struct projector *projector, const char *input, const json_t *taken)
 {
-    const char *label = projector_config_label(projector->config, input);
+    const char *label = projector_label(projector, input);
     if (!label || !label[0] || text_equal(label, input))
         return xstrdup(input);
     bool ambiguous = json_object_get(taken, label) || strcasecmp(label, "none") == 0 ||

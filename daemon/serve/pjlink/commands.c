@@ -295,7 +295,7 @@ static struct pjlink_value query_input_name(const struct pjlink_query *query)
     const struct pjlink_input *input = pjlink_inputs_by_code(&inputs, query->argument);
     if (!input)
         return pjlink_value(PJLINK_OUT_OF_RANGE);
-    const char *label = projector_config_label(query->projector->config, input->choice->name);
+    const char *label = projector_label(query->projector, input->choice->name);
     return fit_text(label ? label : input->choice->name, PJLINK_PARAMETER_MAX, false);
 }
 

@@ -81,6 +81,22 @@ static void add_all(struct pjlink_inputs *inputs, const struct projector *projec
     add_listed(inputs, projector);
 }
 
+/* A projector that itself speaks PJLink keeps its own codes. Its model has more inputs than fit,
+ * so only the listed inputs and the present one are taken. */
+static void add_with_own_codes(struct pjlink_inputs *inputs, const struct projector *projector)
+{
+    const struct control *control = projector->model->input;
+    const struct choice *present =
+        type_choice_of(&control->type, state_value(&projector->state, control));
+    add_listed(inputs, projector);
+    if (present)
+        add_input(inputs, present, true);
+    for (struct pjlink_input *input = inputs->at; input < inputs->at + inputs->count; input++) {
+        if (input->choice->code)
+            text_copy(input->code, sizeof(input->code), input->choice->code);
+    }
+}
+
 static int compare_codes(const void *a, const void *b)
 {
     return strcmp(((const struct pjlink_input *)a)->code, ((const struct pjlink_input *)b)->code);
@@ -90,11 +106,11 @@ void pjlink_inputs_list(struct pjlink_inputs *inputs, const struct projector *pr
 {
     struct pjlink_inputs all = {0};
     if (projector->model->input)
-        add_all(&all, projector);
+        (model_speaks_pjlink(projector->model) ? add_with_own_codes : add_all)(&all, projector);
     qsort(all.at, all.count, sizeof(*all.at), compare_codes);
     inputs->count = 0;
     for (size_t i = 0; i < all.count; i++) {
-        if (class > 1 || isdigit((unsigned char)all.at[i].code[1]))
+        if (class > 1 || (isdigit((unsigned char)all.at[i].code[1]) && all.at[i].code[0] != '6'))
             inputs->at[inputs->count++] = all.at[i];
     }
 }

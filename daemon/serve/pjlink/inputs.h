@@ -26,7 +26,7 @@ struct pjlink_inputs {
 };
 
 /* Fills in the inputs that a client of this class sees. Class 1 has the same codes as class 2,
- * except those with a letter. */
+ * except those with a letter and those of internal inputs. */
 void pjlink_inputs_list(struct pjlink_inputs *inputs, const struct projector *projector, int class);
 
 /* Finds an input by its code, in either letter case. Returns NULL if there is no such input. */
