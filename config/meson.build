@@ -16,6 +16,7 @@ embedded_models = custom_target(
     'models/nec-generic.yaml',
     'models/optoma-generic.yaml',
     'models/panasonic-generic.yaml',
+    'models/pjlink-generic.yaml',
     'models/sanyo-basic.yaml',
     'models/sanyo-expand-generic.yaml',
     'models/sanyo-generic.yaml',

@@ -84,6 +84,7 @@ struct exchange {
     /* These help to explain why no reply came. */
     enum heard_kind heard;
     bool others_answer; /* Another projector on the same line does answer. */
+    const char *hint;   /* The transport's own explanation, which is a constant; or NULL. */
 };
 
 /* True if the projector acknowledged the command or sent data, or if the command was a

@@ -189,8 +189,9 @@ static void complete_in_flight(struct line *line, const struct exchange *exchang
 
 static void complete_in_flight_as(struct line *line, enum outcome outcome)
 {
-    const struct exchange exchange =
+    struct exchange exchange =
         reply_match_exchange(&line->match, line->in_flight, outcome, clock_now(line->clock));
+    exchange.hint = line->link.transport->hint;
     complete_in_flight(line, &exchange);
 }
 
@@ -251,6 +252,7 @@ static void stop_listening(struct line *line)
         complete_or_resend(line, outcome, now);
         return;
     }
+    link_abandon(&line->link);
     if (outcome == OUTCOME_TIMEOUT && cut_short)
         outcome = queued_request_note_abandoned(line->in_flight, sent_at, now);
     queue_note_no_reply(&line->queue, line->in_flight, outcome, cut_short, now);

@@ -15,7 +15,8 @@
 
 static void report_open(struct link *link)
 {
-    log_info("port %s is open at %d baud", link->name, link->baud);
+    if (!link->transport->type->abandon) /* a network projector has no rate, and is not open yet */
+        log_info("port %s is open at %d baud", link->name, link->baud);
     link->reported = REPORTED_OPEN;
 }
 
@@ -107,6 +108,12 @@ void link_write(struct link *link, const char *bytes, size_t size)
 {
     link->reopening_until = LONG_AGO;
     link->transport->type->write(link->transport, bytes, size);
+}
+
+void link_abandon(struct link *link)
+{
+    if (link->transport->type->abandon)
+        link->transport->type->abandon(link->transport);
 }
 
 void link_note_input(struct link *link, bool understood)

@@ -47,6 +47,8 @@ void link_init(struct link *link, struct clock *clock, struct transport *transpo
 void link_finish(struct link *link);
 
 void link_write(struct link *link, const char *bytes, size_t size);
+/* Says that the last frame's reply is no longer awaited. */
+void link_abandon(struct link *link);
 /* Records input other than our own echo. `understood` means that the input was a reply. */
 void link_note_input(struct link *link, bool understood);
 /* Records that the frame sent at this time got no answer. Returns false if the frame never left

@@ -1,6 +1,7 @@
 core_sources += files(
   'line.c',
   'link.c',
+  'pjlink.c',
   'queue.c',
   'reply_match.c',
   'serial.c',

@@ -1,6 +1,6 @@
-/* The transport for a serial device server in raw TCP mode. Each open goes through the stages of
- * enum tcp_stage in order: it waits if a connection was closed a moment ago, looks up the host,
- * and connects. */
+/* The transport for a serial device server in raw TCP mode, and the connection under pjlink.c. Each
+ * open goes through the stages of enum tcp_stage in order: it waits if a connection was closed a
+ * moment ago, looks up the host, and connects. */
 #include "base/channel.h"
 #include "base/net.h"
 #include "bus/transport.h"
@@ -42,8 +42,10 @@ struct tcp {
     struct lookup *lookup;  /* The running lookup, or NULL. May outlast TCP_RESOLVING. */
     struct address address; /* Where to connect. */
     bool address_worked;    /* The last attempt to connect succeeded. */
-    unsigned failures;      /* Failed connects, which rotate through a host's addresses. */
-    int fd;                 /* -1 while closed. */
+    usec address_lifetime;  /* For this long after `found_at`, a working address is reused. */
+    usec found_at;
+    unsigned failures; /* Failed connects, which rotate through a host's addresses. */
+    int fd;            /* -1 while closed. */
     struct event *connecting;
     struct channel *channel;
 };
@@ -55,6 +57,12 @@ static void fail(struct tcp *tcp, const char *reason)
         tcp->address_worked = false;
     }
     tcp->transport.handler->failed(tcp->transport.data, reason);
+}
+
+static void fail_to_connect(struct tcp *tcp, int error)
+{
+    tcp->transport.connect_failure = error == ECONNREFUSED ? CONNECT_REFUSED : CONNECT_UNREACHABLE;
+    fail(tcp, strerror(error));
 }
 
 static void on_input(void *data, const char *bytes, size_t size)
@@ -77,7 +85,7 @@ static void on_connected(evutil_socket_t fd, short what, void *data)
     if (what & EV_WRITE)
         getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof(error)});
     if (error) {
-        fail(tcp, strerror(error));
+        fail_to_connect(tcp, error);
         return;
     }
     event_free(tcp->connecting);
@@ -94,11 +102,12 @@ static void start_connecting(struct tcp *tcp)
     struct sockaddr_storage storage;
     socklen_t size = address_to_socket(&tcp->address, &storage);
     tcp->stage = TCP_CONNECTING;
+    tcp->transport.connect_failure = CONNECT_UNREACHABLE;
     timer_set(&tcp->timer, NEVER);
     tcp->fd = socket(storage.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (tcp->fd < 0 ||
         (connect(tcp->fd, (struct sockaddr *)&storage, size) != 0 && errno != EINPROGRESS)) {
-        fail(tcp, strerror(errno));
+        fail_to_connect(tcp, errno);
         return;
     }
     tcp->connecting = must(event_new(tcp->clock->events, tcp->fd, EV_WRITE, on_connected, tcp));
@@ -111,8 +120,10 @@ static void on_found(void *data, const struct address *addresses, size_t count, 
 {
     struct tcp *tcp = data;
     tcp->lookup = NULL;
-    if (count > 0)
+    if (count > 0) {
         tcp->address = addresses[tcp->failures % count];
+        tcp->found_at = clock_now(tcp->clock);
+    }
     if (tcp->stage != TCP_RESOLVING)
         return;
     if (count > 0 || tcp->address_worked)
@@ -124,6 +135,7 @@ static void on_found(void *data, const struct address *addresses, size_t count, 
 static void start_resolving(struct tcp *tcp)
 {
     tcp->stage = TCP_RESOLVING;
+    tcp->transport.connect_failure = CONNECT_HOST_NOT_FOUND;
     if (!tcp->lookup)
         tcp->lookup = lookup_start(tcp->clock, &tcp->endpoint, on_found, tcp);
     if (tcp->address_worked)
@@ -133,7 +145,9 @@ static void start_resolving(struct tcp *tcp)
 static void on_timer(void *data)
 {
     struct tcp *tcp = data;
-    (tcp->stage == TCP_DELAYING ? start_resolving : start_connecting)(tcp);
+    bool is_cached =
+        tcp->address_worked && clock_now(tcp->clock) < tcp->found_at + tcp->address_lifetime;
+    (tcp->stage == TCP_DELAYING && !is_cached ? start_resolving : start_connecting)(tcp);
 }
 
 static void tcp_open(struct transport *transport)
@@ -196,4 +210,11 @@ struct transport *tcp_transport_create(struct clock *clock, const struct endpoin
     *tcp = (struct tcp){.transport.type = &type, .clock = clock, .endpoint = *endpoint, .fd = -1};
     timer_init(&tcp->timer, clock, on_timer, tcp);
     return &tcp->transport;
+}
+
+struct transport *tcp_transport_create_cached(struct clock *clock, const struct endpoint *endpoint)
+{
+    struct transport *transport = tcp_transport_create(clock, endpoint);
+    CONTAINER_OF(transport, struct tcp, transport)->address_lifetime = SECONDS(60);
+    return transport;
 }

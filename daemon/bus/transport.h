@@ -1,6 +1,7 @@
 /* The interface to whatever carries a line's bytes: a tty or pty (serial.c), a device server
- * (tcp.c), or the simulator. An implementation embeds struct transport in its own struct. A
- * transport is created closed, and can be opened and closed any number of times. */
+ * (tcp.c), a network projector (pjlink.c), or the simulator. An implementation embeds struct
+ * transport in its own struct. A transport is created closed, and can be opened and closed any
+ * number of times. */
 #pragma once
 
 #include "base/clock.h"
@@ -15,10 +16,21 @@ struct transport_handler {
     void (*failed)(void *data, const char *reason);
 };
 
+/* Why a network connection has not come about. */
+enum connect_failure {
+    CONNECT_UNREACHABLE,
+    CONNECT_REFUSED,
+    CONNECT_HOST_NOT_FOUND,
+};
+
 struct transport {
     const struct transport_type *type;
     const struct transport_handler *handler; /* Set, with `data`, before the first open. */
     void *data;
+    enum connect_failure connect_failure; /* Of the last or the present attempt to open. */
+    /* Why the last frame would have got no reply, as a constant sentence for people. This is NULL
+     * for a transport that cannot tell. */
+    const char *hint;
 };
 
 struct transport_type {
@@ -36,6 +48,9 @@ struct transport_type {
      * member is NULL for real transports. */
     json_t *(*direct)(struct transport *transport, const char *order, struct error *error);
     bool may_speak_telnet; /* The input may contain telnet options. */
+    /* Says that no reply to the last frame is awaited any more, so the frame must not be sent if it
+     * has not been yet. This member is NULL for a transport that sends at once. */
+    void (*abandon)(struct transport *transport);
 };
 
 /* Creates a transport for a tty or a pty. The path is resolved anew at every open. Neither
@@ -43,6 +58,9 @@ struct transport_type {
 struct transport *serial_transport_create(struct clock *clock, const char *path, int baud,
                                           struct serial_format format);
 struct transport *tcp_transport_create(struct clock *clock, const struct endpoint *endpoint);
+/* The same for a host that is connected to every few seconds. Its name is looked up only once a
+ * minute, and after a failure. */
+struct transport *tcp_transport_create_cached(struct clock *clock, const struct endpoint *endpoint);
 
 /* Lists the machine's serial ports, without opening any for use, as [{"device":...,
  * "stable_name":..., "description":...}]. The caller owns the list. */

@@ -12,6 +12,10 @@
 
 #include <stdio.h>
 
+enum {
+    PJLINK_PORT = 4352
+};
+
 struct string_list {
     const char **at;
     size_t count;
@@ -82,13 +86,15 @@ struct pjlink_config {
 enum device_kind {
     DEVICE_PATH,
     DEVICE_TCP,
+    DEVICE_PJLINK,
     DEVICE_SIMULATED
 };
 
 struct port_config {
     const char *id, *device;
     enum device_kind kind;
-    struct endpoint *endpoint; /* for DEVICE_TCP */
+    struct endpoint *endpoint; /* for DEVICE_TCP and DEVICE_PJLINK; otherwise NULL */
+    const char *password;      /* of a PJLink projector, or NULL */
     int baud;
     struct serial_format format;
     usec bus_gap, chain_timeout;

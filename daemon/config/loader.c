@@ -12,6 +12,7 @@ enum {
     SECRET_MAX = 256,
     URL_MAX = 2048, /* the URL of a Teams workflow alone is longer than other secrets may be */
     NAME_MAX_BYTES = 100,
+    PJLINK_PASSWORD_MAX = 32,
 };
 
 /* ---- Warnings about values that can work, but are seldom what the writer meant ---- */
@@ -155,6 +156,20 @@ const char *load_secret(struct loader *loader, const struct node *map, const cha
      * secret. */
     bool faulty = reader_has_blamed(&loader->reader, file) || (named && !secret);
     return faulty ? "?" : secret;
+}
+
+const char *load_pjlink_password(struct loader *loader, const struct node *map)
+{
+    const char *password = load_secret(loader, map, "password");
+    const struct node *file = node_get(map, "password_file");
+    const struct node *given = file ? file : node_get(map, "password");
+    if (!password || !given)
+        return password;
+    loader_require_feature(loader, given, HAVE_OPENSSL, "OpenSSL");
+    if (!password[0] || strlen(password) > PJLINK_PASSWORD_MAX)
+        reader_fail(&loader->reader, given, "a PJLink password has 1 to %d characters",
+                    PJLINK_PASSWORD_MAX);
+    return password;
 }
 
 const char *load_label(struct loader *loader, const struct node *given, const char *fallback)

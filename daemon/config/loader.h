@@ -43,6 +43,8 @@ const char *load_path(struct loader *loader, const struct node *node);
 /* Returns the value of KEY or the content of the file named by KEY_file, or NULL if the map has
  * neither key. */
 const char *load_secret(struct loader *loader, const struct node *map, const char *key);
+/* Like load_secret() for the key "password", with PJLink's limits. */
+const char *load_pjlink_password(struct loader *loader, const struct node *map);
 /* Reads a name that is shown to people. A missing or empty node gives the fallback. */
 const char *load_label(struct loader *loader, const struct node *given, const char *fallback);
 /* Reads the address of a panel, and drops its last slash. Returns NULL for a NULL node or a
@@ -72,6 +74,9 @@ struct mqtt_config *load_mqtt(struct loader *loader, const struct node *node);
 
 void load_peers(struct loader *loader, const struct node *node);
 void load_ports(struct loader *loader, const struct node *node);
+/* Reports a mistake at the projector's node unless the port can carry the model's protocol. */
+void check_port_suits_model(struct loader *loader, const struct node *node,
+                            const struct port_config *port, const struct model *model);
 void load_projectors(struct loader *loader, const struct node *node);
 void load_groups(struct loader *loader, const struct node *node);
 void load_scenes(struct loader *loader, const struct node *node);

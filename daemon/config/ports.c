@@ -1,4 +1,5 @@
-/* Loads the "ports" section. A port's device is a path, a tcp:// address or "simulated". */
+/* Loads the "ports" section. A port's device is a path, a tcp:// or pjlink:// address, or
+ * "simulated". */
 #include "config/loader.h"
 
 #include "base/text.h"
@@ -80,7 +81,7 @@ static void claim_device(struct loader *loader, const struct node *node,
                          const struct port_config *port)
 {
     char *identity =
-        port->kind == DEVICE_TCP
+        port->endpoint
             ? text_to_lower(xasprintf("%s %d", port->endpoint->host, port->endpoint->port))
             : realpath(port->device, NULL);
     const struct port_config *other =
@@ -109,11 +110,20 @@ static void load_device(struct loader *loader, const struct node *node, struct p
         if (!endpoint_parse(port->endpoint, given + 6, 0))
             reader_fail(&loader->reader, node,
                         "\"%s\" needs a host and a port, as in tcp://192.0.2.7:4001", given);
+    } else if (strncasecmp(given, "pjlink://", 9) == 0) {
+        port->kind = DEVICE_PJLINK;
+        port->device = given;
+        port->endpoint = loader_alloc(loader, 1, sizeof(*port->endpoint));
+        /* The message leaves the address out, since an "@" suggests that it holds a password. */
+        if (strchr(given, '@') || !endpoint_parse(port->endpoint, given + 9, PJLINK_PORT))
+            reader_fail(&loader->reader, node,
+                        "pjlink:// takes only a host and perhaps a port, as in pjlink://192.0.2.7; "
+                        "a password goes in \"password_file\"");
     } else if (!given[0] || strstr(given, "://") ||
                (strncasecmp(given, "COM", 3) == 0 && strlen(given) <= 5)) {
         reader_fail(&loader->reader, node,
                     "\"device\" takes a path such as /dev/ttyUSB0, "
-                    "tcp://host:port or simulated, not \"%s\"",
+                    "tcp://host:port, pjlink://host or simulated, not \"%s\"",
                     given);
     } else {
         port->device = load_path(loader, node);
@@ -123,13 +133,43 @@ static void load_device(struct loader *loader, const struct node *node, struct p
         claim_device(loader, node, port);
 }
 
+/* A simulated port takes the keys of both a serial line and a network projector. */
+static void refuse_keys_of_other_devices(struct loader *loader, const struct node *node,
+                                         const struct port_config *port)
+{
+    static const char *const serial_keys[] = {"baud",          "parity",    "stop_bits", "bus_gap",
+                                              "chain_timeout", "broadcast", "echo",      NULL};
+    static const char *const pjlink_keys[] = {"password", "password_file", NULL};
+    bool is_pjlink = port->kind == DEVICE_PJLINK;
+    for (const char *const *key = is_pjlink ? serial_keys : pjlink_keys; *key; key++) {
+        if (port->kind != DEVICE_SIMULATED && node_get(node, *key))
+            reader_fail(&loader->reader, node_get(node, *key),
+                        "\"%s\" is %s for a pjlink:// device", *key, is_pjlink ? "not" : "only");
+    }
+}
+
+void check_port_suits_model(struct loader *loader, const struct node *node,
+                            const struct port_config *port, const struct model *model)
+{
+    if (port->kind == DEVICE_PJLINK && !model_speaks_pjlink(model))
+        reader_fail(&loader->reader, node,
+                    "port \"%s\" speaks PJLink and %s does not; use the model pjlink-generic",
+                    port->id, model->id);
+    if (port->kind == DEVICE_TCP && model_speaks_pjlink(model))
+        reader_fail(&loader->reader, node,
+                    "%s speaks PJLink, so the device of port \"%s\" must start with pjlink://",
+                    model->id, port->id);
+}
+
 static void load_port(struct loader *loader, const struct node *node, struct port_config *port)
 {
     struct reader *reader = &loader->reader;
     READ_KEYS(reader, node, "device", "baud", "parity", "stop_bits", "bus_gap", "chain_timeout",
-              "broadcast", "echo", "raw");
+              "broadcast", "echo", "raw", "password", "password_file");
     port->id = read_id(reader, node);
     load_device(loader, read_required(reader, node, "device"), port);
+    refuse_keys_of_other_devices(loader, node, port);
+    port->password = load_pjlink_password(loader, node);
     /* An invalid rate falls back to 9600, not to 0 for "unset". Otherwise check_can_share_port()
      * would also complain that the port sets no rate for its projectors. */
     port->baud = read_baud(reader, node_get(node, "baud"), node_get(node, "baud") ? 9600 : 0);

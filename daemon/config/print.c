@@ -106,11 +106,15 @@ static json_t *pjlink_section(const struct pjlink_config *pjlink)
 
 static json_t *port_section(const struct port_config *port)
 {
-    return json_pack("{ss si ss si so so sb sb so*}", "device", port->device, "baud", port->baud,
-                     "parity", parity_names[port->format.parity], "stop_bits",
-                     port->format.stop_bits, "bus_gap", duration_to_json(port->bus_gap),
-                     "chain_timeout", duration_to_json(port->chain_timeout), "broadcast",
-                     port->broadcast, "echo", port->echo, "raw", raw_section(port->raw));
+    if (port->kind == DEVICE_PJLINK)
+        return json_pack("{ss ss* so*}", "device", port->device, "password",
+                         hide_secret(port->password), "raw", raw_section(port->raw));
+    return json_pack("{ss ss* si ss si so so sb sb so*}", "device", port->device, "password",
+                     hide_secret(port->password), "baud", port->baud, "parity",
+                     parity_names[port->format.parity], "stop_bits", port->format.stop_bits,
+                     "bus_gap", duration_to_json(port->bus_gap), "chain_timeout",
+                     duration_to_json(port->chain_timeout), "broadcast", port->broadcast, "echo",
+                     port->echo, "raw", raw_section(port->raw));
 }
 
 json_t *projector_config_labels_to_json(const struct projector_config *projector)

@@ -304,6 +304,7 @@ static void attach_to_port(struct loader *loader, const struct node *node,
 {
     const struct node *address = node_get(node, "address");
     projector->port = port;
+    check_port_suits_model(loader, node, port, projector->model);
     if (port->projectors)
         check_can_share_port(loader, node, projector, port->projectors);
     if (port->projectors && !projector->model->addressable)

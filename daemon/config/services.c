@@ -12,10 +12,8 @@
 
 enum {
     HTTP_PORT = 8232,
-    PJLINK_PORT = 4352,
     MQTT_PORT = 1883,
     MQTT_TLS_PORT = 8883,
-    PJLINK_PASSWORD_MAX = 32,
     TOKENS_MAX = 256,
     PANEL_URL_MAX = 200,
 };
@@ -294,15 +292,7 @@ struct pjlink_config *load_pjlink(struct loader *loader, const struct node *node
     struct reader *reader = &loader->reader;
     struct pjlink_config *pjlink = loader_alloc(loader, 1, sizeof(*pjlink));
     READ_KEYS(reader, node, "listen", "allow", "password", "password_file", "search", "notify");
-    pjlink->password = load_secret(loader, node, "password");
-    if (pjlink->password) {
-        const struct node *file = node_get(node, "password_file");
-        const struct node *given = file ? file : node_get(node, "password");
-        loader_require_feature(loader, given, HAVE_OPENSSL, "OpenSSL");
-        if (!pjlink->password[0] || strlen(pjlink->password) > PJLINK_PASSWORD_MAX)
-            reader_fail(reader, given, "a PJLink password has 1 to %d characters",
-                        PJLINK_PASSWORD_MAX);
-    }
+    pjlink->password = load_pjlink_password(loader, node);
     load_listen(loader, node, "pjlink", PJLINK_PORT, pjlink->password ? NULL : "a \"password\"",
                 &pjlink->listen);
     pjlink->search = read_boolean(reader, node_get(node, "search"), false);

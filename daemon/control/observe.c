@@ -639,6 +639,7 @@ static void gain_contact(struct state *state)
     state->presence = PRESENCE_ONLINE;
     end_silence(state);
     state->diagnosis.heard = HEARD_NOTHING;
+    state->diagnosis.transport_hint = NULL;
 }
 
 /* A projector may be silent while its power changes. Once it has said that it is on, or off, only
@@ -688,6 +689,8 @@ static void note_unanswered(struct state *state, const struct exchange *exchange
     state->changed |= heard != diagnosis->heard ||
                       exchange->others_answer != diagnosis->others_answer ||
                       addressed != diagnosis->addressed;
+    state->changed |= exchange->hint != diagnosis->transport_hint;
+    diagnosis->transport_hint = exchange->hint;
     diagnosis->heard = heard;
     diagnosis->others_answer = exchange->others_answer;
     diagnosis->addressed = addressed;

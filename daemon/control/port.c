@@ -1,6 +1,7 @@
 #include "control/port.h"
 
 #include "base/text.h"
+#include "bus/pjlink.h"
 
 #include <stdlib.h>
 
@@ -13,6 +14,11 @@ void close_hooks_run(struct close_hooks *close_hooks)
 static struct transport *make_transport(struct clock *clock, const struct port_config *config,
                                         port_simulate *simulate)
 {
+    if (config->kind == DEVICE_PJLINK)
+        return pjlink_transport_create(clock, tcp_transport_create_cached(clock, config->endpoint),
+                                       config->password);
+    if (config->kind == DEVICE_SIMULATED && model_speaks_pjlink(config->model))
+        return pjlink_transport_create(clock, simulate(clock, config), config->password);
     if (config->kind == DEVICE_SIMULATED)
         return simulate(clock, config);
     if (config->kind == DEVICE_TCP)
@@ -58,8 +64,8 @@ bool port_fits(const struct port *port, const struct port_config *config)
     const struct port_config *old = port->config;
     /* A simulated line is built from the list of projectors, so it must be rebuilt if that list
      * changes. */
-    return text_equal(old->device, config->device) && old->baud == config->baud &&
-           serial_format_equal(old->format, config->format) &&
+    return text_equal(old->device, config->device) && text_equal(old->password, config->password) &&
+           old->baud == config->baud && serial_format_equal(old->format, config->format) &&
            (config->kind != DEVICE_SIMULATED || same_units(old->projectors, config->projectors));
 }
 

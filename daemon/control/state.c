@@ -541,6 +541,8 @@ const char *state_hint(const struct state *state)
                    ? "It acknowledges power on but stays off; switch off eco standby in its menu."
                    : NULL;
     }
+    if (state->diagnosis.transport_hint)
+        return state->diagnosis.transport_hint;
     switch (state->diagnosis.heard) {
     case HEARD_NOISE:
         return "Only garbage comes back, so the baud rate is probably wrong.";

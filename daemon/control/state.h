@@ -154,7 +154,8 @@ struct power_record {
 
 /* What points to the cause of a projector's trouble. state_hint puts it into words. */
 struct diagnosis {
-    enum heard_kind heard; /* what came in place of the last reply */
+    enum heard_kind heard;      /* what came in place of the last reply */
+    const char *transport_hint; /* why the transport got no reply, or NULL */
     bool addressed, others_answer;
     bool ignores_power_on;
 };
