@@ -14,6 +14,7 @@ ports:
   studio: {device: simulated}
   boardroom: {device: simulated}
   lab: {device: simulated}
+  atrium: {device: simulated}
   stage:
     device: simulated
     raw: {listen: 127.0.0.1:4998}
@@ -34,6 +35,7 @@ projectors:
   studio: {name: Studio, model: mitsubishi-xl4u, port: studio}
   boardroom: {name: Boardroom, model: benq-generic, port: boardroom}
   lab: {name: Lab, model: mitsubishi-sl4u, port: lab}
+  atrium: {name: Atrium, model: pjlink-generic, port: atrium}
   left: {name: Stage left, model: sanyo-pdg-dht100l, port: stage, address: 1}
   center: {name: Stage center, model: sanyo-pdg-dht100l, port: stage, address: 2}
   right: {name: Stage right, model: sanyo-pdg-dht100l, port: stage, address: 3}

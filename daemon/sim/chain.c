@@ -4,6 +4,7 @@
 #include "bus/exchange.h"
 #include "bus/transport.h"
 #include "protocol/reply.h"
+#include "sim/pjlink.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -369,6 +370,7 @@ void chain_init(struct chain *chain, struct clock *clock, int baud)
 
 void chain_finish(struct chain *chain)
 {
+    pjlink_server_destroy(chain->pjlink);
     chain_disconnect(chain);
     for (size_t i = 0; i < chain->member_count; i++)
         unit_finish(&chain->members[i].unit);

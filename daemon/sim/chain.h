@@ -75,6 +75,7 @@ struct chain {
     /* If not NULL, is called for every command that a listening unit receives. */
     void (*on_command)(void *data, const struct received_command *received);
     void *data;
+    struct pjlink_server *pjlink; /* NULL unless the unit is a network projector */
 
     struct framer framer;
     struct frame frame; /* the last complete frame from the controller */

@@ -7,6 +7,7 @@
 #include "model/catalog.h"
 #include "protocol/frame.h"
 #include "sim/chain.h"
+#include "sim/pjlink.h"
 
 #include <errno.h>
 #include <event2/event.h>
@@ -45,6 +46,8 @@ static void hang_up(struct connector *connector)
         channel_destroy(connector->channel);
     if (connector->fd >= 0)
         close(connector->fd);
+    if (connector->chain->pjlink)
+        pjlink_server_disconnect(connector->chain->pjlink);
     connector->channel = NULL;
     connector->fd = -1;
 }
@@ -60,11 +63,18 @@ static bool rates_match(const struct connector *connector)
 static void on_line_input(void *data, const char *bytes, size_t size)
 {
     struct connector *connector = data;
-    if (rates_match(connector))
+    if (connector->chain->pjlink)
+        pjlink_server_input(connector->chain->pjlink, bytes, size);
+    else if (rates_match(connector))
         chain_input(connector->chain, bytes, size);
 }
 
 static void on_line_ended(void *data, int error)
+{
+    hang_up(data);
+}
+
+static void on_hang_up(void *data)
 {
     hang_up(data);
 }
@@ -83,13 +93,20 @@ static void attach(struct connector *connector, int fd)
     connector->channel = channel_create(connector->chain->clock->events, fd, &handler, connector);
 }
 
-/* As on most device servers, a new connection replaces the old one. */
+/* As on most device servers, a new connection replaces the old one. A PJLink projector keeps the
+ * old one. */
 static void on_acceptable(evutil_socket_t listener, short what, void *data)
 {
     int fd = accept4(listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
     if (fd < 0)
         return;
-    hang_up(data);
+    struct pjlink_server *pjlink = ((struct connector *)data)->chain->pjlink;
+    if (pjlink && !pjlink_server_accept(pjlink)) {
+        close(fd);
+        return;
+    }
+    if (!pjlink)
+        hang_up(data);
     socket_tune(fd, 60);
     attach(data, fd);
     chain_connect(((struct connector *)data)->chain);
@@ -142,10 +159,13 @@ static bool connector_open(struct connector *connector, struct error *error)
     connector->fd = connector->passive_fd = -1;
     connector->chain->output = on_chain_output;
     connector->chain->data = connector;
+    if (connector->address)
+        pjlink_server_attach(connector->chain, on_hang_up);
     text_copy(connector->device, sizeof(connector->device),
-              connector->address ? "tcp://"
-              : connector->link  ? connector->link
-                                 : "a pty");
+              connector->chain->pjlink ? "pjlink://"
+              : connector->address     ? "tcp://"
+              : connector->link        ? connector->link
+                                       : "a pty");
     if (connector->address)
         text_append(connector->device, sizeof(connector->device), "%s",
                     address_format(connector->address).text);
@@ -175,7 +195,7 @@ static const char usage[] =
     "Simulates one projector, or a chain, on a pty or a TCP port.\n"
     "\n"
     "  --pty LINK         also make a symbolic link to the pty\n"
-    "  --listen IP:PORT   be a device server instead\n"
+    "  --listen IP:PORT   be a device server or a PJLink projector instead\n"
     "  --baud RATE        default: the model's\n"
     "  --timing KEY=TIME  change a time, such as warm_up=2s; may be repeated\n"
     "  --instant          answer at once, with no wire time\n"

@@ -1,3 +1,3 @@
-core_sources += files('chain.c', 'orders.c', 'simulated.c', 'unit.c')
+core_sources += files('chain.c', 'orders.c', 'pjlink.c', 'simulated.c', 'unit.c')
 
 projectorsim_sources = files('main.c')

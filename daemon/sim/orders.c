@@ -6,6 +6,7 @@
 #include "base/quantity.h"
 #include "base/text.h"
 #include "model/value.h"
+#include "sim/pjlink.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -109,6 +110,11 @@ static bool order_echo(const struct order_context *context)
 static bool order_announce(const struct order_context *context)
 {
     return parse_switch(context, &context->member->unit.announces);
+}
+
+static bool order_pjlink(const struct order_context *context)
+{
+    return pjlink_server_run_order(context->chain->pjlink, context->argument, context->error);
 }
 
 static bool inject_error(const struct order_context *context, long count)
@@ -357,6 +363,7 @@ static const struct {
     {"stale", order_stale, .whole_line = true},
     {"deaf", order_deaf, .whole_line = true},
     {"echo", order_echo, .whole_line = true},
+    {"pjlink", order_pjlink, .whole_line = true},
     {"unplug", order_plug, true, .whole_line = true},
     {"plug", order_plug, false, .whole_line = true},
     {"silence", order_silence},

@@ -1,5 +1,7 @@
 #include "sim/simulated.h"
 
+#include "sim/pjlink.h"
+
 #include <stdlib.h>
 
 struct simulated {
@@ -25,6 +27,12 @@ static void on_output(void *data, const char *bytes, size_t size)
         simulated->transport.handler->input(simulated->transport.data, bytes, size);
 }
 
+static void on_hang_up(void *data)
+{
+    struct transport *transport = &((struct simulated *)data)->transport;
+    transport->handler->failed(transport->data, "the simulator hung up");
+}
+
 static void simulated_open(struct transport *transport)
 {
     struct simulated *simulated = simulated_of(transport);
@@ -35,16 +43,24 @@ static void simulated_open(struct transport *transport)
     }
     chain_connect(&simulated->chain);
     transport->handler->opened(transport->data);
+    if (simulated->chain.pjlink && !pjlink_server_accept(simulated->chain.pjlink))
+        on_hang_up(simulated);
 }
 
 static void simulated_close(struct transport *transport)
 {
     simulated_of(transport)->open = false;
+    if (simulated_chain(transport)->pjlink)
+        pjlink_server_disconnect(simulated_chain(transport)->pjlink);
 }
 
 static void simulated_write(struct transport *transport, const char *bytes, size_t size)
 {
-    chain_input(simulated_chain(transport), bytes, size);
+    struct chain *chain = simulated_chain(transport);
+    if (chain->pjlink)
+        pjlink_server_input(chain->pjlink, bytes, size);
+    else
+        chain_input(chain, bytes, size);
 }
 
 static bool simulated_is_stalled(struct transport *transport)
@@ -86,5 +102,9 @@ struct transport *simulated_transport_create(struct clock *clock, const struct p
             projector = projector->next_on_port;
         chain_add(&simulated->chain, projector->model, &projector->timing, projector->address);
     }
+    pjlink_server_attach(&simulated->chain, on_hang_up);
+    if (simulated->chain.pjlink && port->password)
+        text_copy(simulated->chain.pjlink->password, sizeof(simulated->chain.pjlink->password),
+                  port->password);
     return &simulated->transport;
 }
