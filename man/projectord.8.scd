@@ -48,8 +48,8 @@ or later, it keeps trying to open it.
 	Show the models; with *--config*, the site's own too.
 
 *--probe* _device_
-	Find the projectors on a serial port or on *tcp://*_host_:_port_, and print
-	their configuration. See *PROBING*.
+	Find the projectors on a serial port, on *tcp://*_host_:_port_ or on
+	*pjlink://*_host_, and print their configuration. See *PROBING*.
 
 *--save* _id_
 	Also write what *--probe* finds to _projectord.d/id.yaml_ beside the
@@ -117,6 +117,9 @@ The model is a guess from the reads that the projector answers, and others that
 fit are named in a comment. Some models can be told apart only while they are on,
 and some not at all. A projector that refuses to tell its status is known by the
 form of its refusal, and its power is shown as unknown.
+
+A network projector is known by its PJLink greeting, also on *tcp://*. The probe
+tries no password; if one is needed, a comment says so.
 
 Progress and the time left go to standard error, and the configuration to standard
 output. Without *--save* the port is called *main*, or *room2* and so on if that

@@ -5,5 +5,6 @@ projectord_sources = search_sources + files(
   'explain.c',
   'main.c',
   'probe.c',
+  'probe_pjlink.c',
   'systemd.c',
 )

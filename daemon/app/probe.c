@@ -2,6 +2,7 @@
  * also writes that configuration to a file. */
 #include "app/probe.h"
 
+#include "app/probe_pjlink.h"
 #include "base/text.h"
 
 #include <errno.h>
@@ -171,12 +172,16 @@ static bool probe_run(const struct config *config, const char *device,
                       const struct search_options *options, const struct probe_output *output,
                       struct error *error)
 {
+    enum pjlink_probe_result pjlink = probe_pjlink(device, output->id, output->file, error);
+    if (pjlink != PJLINK_PROBE_OTHER_DEVICE)
+        return pjlink == PJLINK_PROBE_FOUND;
     struct endpoint endpoint;
     bool remote = strncasecmp(device, SCHEME, strlen(SCHEME)) == 0;
     if (!is_plain_text(device) ||
         (remote ? !endpoint_parse(&endpoint, device + strlen(SCHEME), 0) : !!strstr(device, "://")))
-        return error_set(error, ERROR_BAD_REQUEST,
-                         "--probe takes a path such as /dev/ttyUSB0, or tcp://host:port");
+        return error_set(
+            error, ERROR_BAD_REQUEST,
+            "--probe takes a path such as /dev/ttyUSB0, tcp://host:port or pjlink://host");
 
     struct probe probe = {options};
     scanner_init(&probe.scanner, device, remote ? &endpoint : NULL);
@@ -201,8 +206,8 @@ static const struct port_config *find_port_on(const struct config *config, const
     for (size_t i = 0; i < config->port_count && !found; i++) {
         const struct port_config *port = &config->ports[i];
         char *other = port->kind == DEVICE_PATH ? realpath(port->device, NULL) : NULL;
-        if (port->kind == DEVICE_TCP ? strcasecmp(port->device, device) == 0
-                                     : real && text_equal(real, other))
+        if (port->endpoint ? strcasecmp(port->device, device) == 0
+                           : real && text_equal(real, other))
             found = port;
         free(other);
     }

@@ -114,9 +114,12 @@ static struct wanted_model describe_wanted(struct catalog *catalog, const struct
     return wanted;
 }
 
+/* A network projector is known by its greeting, which probe_pjlink.c looks for. */
 static bool is_wanted(const struct search *search, const struct model *model)
 {
     const char *make = search->options->make;
+    if (model_speaks_pjlink(model))
+        return false;
     return !make || (make[0] && strcasecmp(make, model->manufacturer) == 0) ||
            strcasecmp(make, model->id) == 0;
 }
@@ -192,7 +195,8 @@ static bool fail_unknown_make(const struct search *search, struct error *error)
     struct index listed = {0};
     size_t position = 0;
     for (const struct model *model; (model = catalog_next(search->catalog, &position));) {
-        if (!model->manufacturer[0] || index_get(&listed, model->manufacturer))
+        if (!model->manufacturer[0] || model_speaks_pjlink(model) ||
+            index_get(&listed, model->manufacturer))
             continue;
         index_put(&listed, model->manufacturer, model);
         text_append(makes, sizeof(makes), "%s, ", model->manufacturer);
