@@ -31,7 +31,7 @@ protocol:
     - {match: *refusal, code: ERR3, means: later, error: wrong_state, reason: not at this time}
     - match: *refusal
       code: ERR4
-      means: later
+      means: refused
       error: wrong_state
       reason: it has a fault or a warning, which the control "errors" names
     - {for: write, match: "{name}=OK", means: done}

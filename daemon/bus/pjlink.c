@@ -102,7 +102,6 @@ struct pjlink {
     struct timer timer;
     struct wire_text received; /* The line that is arriving. */
     size_t received_size;
-    bool is_reused; /* The connection has carried a reply. */
 
     struct wire_text command; /* The line's command without its CR. Empty once it is answered. */
     struct wire_text sent;    /* What was last sent for that command. */
@@ -140,7 +139,6 @@ static void disconnect(struct pjlink *pjlink)
     pjlink->connection->type->close(pjlink->connection);
     pjlink->stage = STAGE_DISCONNECTED;
     pjlink->received_size = 0;
-    pjlink->is_reused = false;
     timer_set(&pjlink->timer, NEVER);
 }
 
@@ -225,7 +223,7 @@ static void take_reply(struct pjlink *pjlink, const char *parameter)
     char *command = pjlink->command.text;
     bool not_now = strcasecmp(parameter, "ERR3") == 0 || strcasecmp(parameter, "ERR4") == 0;
     pjlink->stage = STAGE_IDLE;
-    pjlink->is_reused = pjlink->has_logged_in = true;
+    pjlink->has_logged_in = true;
     if (is_class_2(command) && !pjlink->class && !not_now) {
         pjlink->class = parameter[0] >= '2' && parameter[0] <= '9' ? '2' : '1';
         timer_set_after(&pjlink->timer, 0);
@@ -386,13 +384,14 @@ static void pjlink_open(struct transport *transport)
     transport->handler->opened(transport->data);
 }
 
-/* Another projector may answer at this address next, so the class is asked anew. */
+/* An attempt to connect that is cut short says less than an earlier one that failed. Another
+ * projector may answer at this address next, so the class is asked anew. */
 static void pjlink_abandon(struct transport *transport)
 {
     struct pjlink *pjlink = pjlink_of(transport);
     if (pjlink->stage == STAGE_CHALLENGE)
         fall_back(pjlink);
-    if (pjlink->stage == STAGE_CONNECTING)
+    if (pjlink->stage == STAGE_CONNECTING && pjlink->retry_pause == RETRY_PAUSE_MIN)
         transport->hint = connect_hints[pjlink->connection->connect_failure];
     pjlink->class = '\0';
     drop_command(pjlink, transport->hint);

@@ -107,6 +107,13 @@ struct port_config {
     const struct model *model;
 };
 
+/* True if the port leads to a network projector, real or simulated. */
+static inline bool port_config_is_pjlink(const struct port_config *port)
+{
+    return port->kind == DEVICE_PJLINK ||
+           (port->kind == DEVICE_SIMULATED && port->model && model_speaks_pjlink(port->model));
+}
+
 struct input_label {
     const char *input, *label;
 };

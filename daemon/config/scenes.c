@@ -62,6 +62,9 @@ static json_t *normalize_setting(const struct projector_config *projector,
     json_decref(given);
     if (!value && control == projector->model->input)
         projector_config_suggest_label(projector, node->text, error);
+    if (!value && control->get_label)
+        text_append(error->message, sizeof(error->message),
+                    "; a label works here only if it is in \"input_labels\"");
     if (value && !control_check_fields(control, value, error)) {
         json_decref(value);
         return NULL;

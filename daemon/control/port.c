@@ -17,7 +17,7 @@ static struct transport *make_transport(struct clock *clock, const struct port_c
     if (config->kind == DEVICE_PJLINK)
         return pjlink_transport_create(clock, tcp_transport_create_cached(clock, config->endpoint),
                                        config->password);
-    if (config->kind == DEVICE_SIMULATED && model_speaks_pjlink(config->model))
+    if (port_config_is_pjlink(config))
         return pjlink_transport_create(clock, simulate(clock, config), config->password);
     if (config->kind == DEVICE_SIMULATED)
         return simulate(clock, config);
@@ -111,10 +111,12 @@ json_t *port_to_json(const struct port *port)
     for (const struct projector_config *each = config->projectors; each; each = each->next_on_port)
         json_array_insert_new(projectors, 0, json_string(each->id));
     bool open = line_is_open(port->line);
-    return json_pack("{ss ss si ss si sb ss? so sI so}", "id", config->id, "device", config->device,
-                     "baud", config->baud, "parity", parity_names[config->format.parity],
-                     "stop_bits", config->format.stop_bits, "open", open, "error",
-                     open ? NULL : line_problem(port->line), "projectors", projectors, "queue",
-                     (json_int_t)port->load, "counters",
+    bool is_serial = !port_config_is_pjlink(config);
+    return json_pack("{ss ss so? ss? so? sb ss? so sI so}", "id", config->id, "device",
+                     config->device, "baud", is_serial ? json_integer(config->baud) : NULL,
+                     "parity", is_serial ? parity_names[config->format.parity] : NULL, "stop_bits",
+                     is_serial ? json_integer(config->format.stop_bits) : NULL, "open", open,
+                     "error", open ? NULL : line_problem(port->line), "projectors", projectors,
+                     "queue", (json_int_t)port->load, "counters",
                      counters_to_json(line_counters(port->line)));
 }

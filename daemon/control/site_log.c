@@ -12,6 +12,7 @@ static void log_silence(const struct projector *projector)
     char address[48] = "";
     /* The wiring and the settings are in doubt only for a projector that has never answered. */
     if (projector->state.diagnosis.heard != HEARD_NOTHING ||
+        projector->state.diagnosis.transport_hint ||
         projector->state.power_record.power != POWER_UNKNOWN) {
         log_warning("projector %s does not answer on port %s. %s", config->id, config->port->id,
                     state_hint(&projector->state));

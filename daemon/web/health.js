@@ -78,7 +78,7 @@ function portFacts({ projector, signal }) {
     const show = ({ device, baud, error, queue, counters }) =>
         showFacts(list, [
             ["Port", projector.port],
-            ["Device", `${device}, ${baud} baud`],
+            ["Device", baud ? `${device}, ${baud} baud` : device],
             ["State", error ?? "Open"],
             ["Waiting", queue],
             ["Frames sent", counters.sent],

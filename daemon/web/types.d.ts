@@ -143,7 +143,7 @@ interface Capabilities {
 
 interface Port {
     device: string;
-    baud: number;
+    baud: number | null;
     open: boolean;
     error: string | null;
     queue: number;
