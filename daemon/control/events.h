@@ -24,7 +24,7 @@ enum event_kind {
     /* These say what to look at. Several changes in quick succession give one event. */
     EVENT_READINGS,     /* anything that is known of the projector, even if clients do not see it */
     EVENT_STATE,        /* the projector's state as clients see it, other than updated_at */
-    EVENT_INPUT_LIST,   /* the result of projector_inputs */
+    EVENT_INPUT_LIST,   /* the result of projector_inputs, or a label */
     EVENT_OPERATION,    /* the operation was accepted, waits for something else, or has ended */
     EVENT_RESUME_STATE, /* only what a restart would resume of the operation */
 

@@ -112,7 +112,15 @@ static void store_label(struct projector *projector, const char *input, char *la
         return;
     inputs->own_labels = inputs->own_labels ? inputs->own_labels : json_object();
     json_object_set_new(inputs->own_labels, input, json_string(label));
-    events_post_input_list(projector->events, projector);
+    inputs->has_new_label = true;
+}
+
+/* Posts one event for all the labels that were read in a row. */
+static void announce_labels(struct projector *projector)
+{
+    if (projector->inputs.has_new_label)
+        events_post_input_list(projector->events, projector);
+    projector->inputs.has_new_label = false;
 }
 
 /* A read that draws silence is not repeated, since each try would hold the line for a timeout. */
@@ -122,12 +130,15 @@ static void on_label_read(void *data, const struct exchange *exchange)
     struct inputs *inputs = &projector->inputs;
     enum reply_kind kind =
         exchange->outcome == OUTCOME_REPLY ? exchange->reply.kind : REPLY_GARBAGE;
-    bool ask_again =
-        kind == REPLY_LATER || kind == REPLY_DECLINED || (kind == REPLY_DATA && exchange->suspect);
+    bool ask_again = kind == REPLY_LATER || kind == REPLY_DECLINED ||
+                     (kind == REPLY_REFUSED && exchange->reply.error == ERROR_WRONG_STATE) ||
+                     (kind == REPLY_DATA && exchange->suspect);
     inputs->queued = NULL;
     timer_set_after(&inputs->timer, ask_again ? LABEL_RETRY_PAUSE : 0);
-    if (ask_again)
+    if (ask_again) {
+        announce_labels(projector);
         return;
+    }
     const struct choice *choice = &projector->model->input->type.choices[inputs->next_label++];
     if (kind == REPLY_DATA) {
         struct wire_text label = reply_data(&exchange->reply, exchange->text);
@@ -144,8 +155,10 @@ static void read_next_label(void *data)
            !is_in_own_list(inputs, &input->type.choices[inputs->next_label]))
         inputs->next_label++;
     if (inputs->next_label >= input->type.choice_count || !line_is_open(projector->port->line) ||
-        projector->state.presence != PRESENCE_ONLINE)
+        projector->state.presence != PRESENCE_ONLINE) {
+        announce_labels(projector);
         return;
+    }
     const char *placeholder = strstr(input->get_label, "{}");
     struct wire_text command = {""};
     text_append(command.text, sizeof(command.text), "%.*s%s%s",

@@ -19,7 +19,8 @@ struct inputs {
     bool list_is_current; /* the state still has that reading */
     json_t *own_labels;   /* by input, or NULL */
 
-    size_t next_label; /* the position of the input whose label is to be read next */
+    size_t next_label;  /* the position of the input whose label is to be read next */
+    bool has_new_label; /* no event has told of it yet */
     struct queued_request *queued;
     struct timer timer;
 };

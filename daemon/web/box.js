@@ -97,6 +97,17 @@ export class Box {
         return String(before) !== String(state.lacks) && this.capabilities.delete(state.id);
     }
 
+    /**
+     * @param {{id: string, input_labels: Record<string, string>}} inputs
+     * @returns {boolean} whether the page may be showing the projector's old inputs
+     */
+    applyInputs({ id, input_labels }) {
+        const projector = this.projectors.get(id);
+        this.inputLabels[id] = input_labels;
+        if (projector) notifySubscribers(projector);
+        return this.capabilities.delete(id);
+    }
+
     /** @param {Operation} operation */
     applyOperation(operation) {
         const projector = this.projectors.get(operation.projector || "");

@@ -63,6 +63,7 @@ async function followStream(box, { reconfigured = () => {} }, signal, connected)
                 );
         }
         if (name === "state" && box.applyState(data)) reconfigured();
+        if (name === "inputs" && box.applyInputs(data)) reconfigured();
         if (name === "operation") box.applyOperation(data);
     }
 }

@@ -309,10 +309,13 @@ def test_events_are_as_described(demo, daemon):
                 seen.add(name)
             if name == "operation" and "group" in data and data["state"] != "pending":
                 break
+        demo.order("set input_list 11 33", "atrium")
+        demo.get("projectors/atrium/controls/input_list?max_age=0")
+        validate(next(data for name, data in events if name == "inputs"), schemas["inputs"])
     token = {"name": "t", "role": "read", "token": "secret"}
     guarded = daemon({"http": {"tokens": [token]}})
     with EventStream(guarded, "?token=secret") as events:
         guarded.reload({"http": {"tokens": [{**token, "expires": "2025-01-01"}]}})
         name, data = list(events)[-1]
     validate(data, schemas[name])
-    assert seen | {name} == schemas.keys()
+    assert seen | {name, "inputs"} == schemas.keys()

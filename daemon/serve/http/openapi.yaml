@@ -834,9 +834,10 @@ paths:
       summary: Changes, as server-sent events
       description: |
         `snapshot` (a Snapshot) comes first and after each reload. `state` (a Projector) and
-        `operation` (an Operation) follow each change. A comment comes every 15 s. There are no
-        event ids: a client that reconnects gets a new snapshot. When the token expires, `expired`
-        carries the error, and the stream ends.
+        `operation` (an Operation) follow each change. `inputs` comes when a projector has told
+        which inputs it has, or their names. A comment comes every 15 s. There are no event ids: a
+        client that reconnects gets a new snapshot. When the token expires, `expired` carries the
+        error, and the stream ends.
       tags: [daemon]
       x-role: read
       responses:
@@ -854,6 +855,14 @@ paths:
                   additionalProperties: false
                   required: [error]
                   properties: {error: {$ref: "#/components/schemas/Error"}}
+                inputs:
+                  type: object
+                  additionalProperties: false
+                  required: [id, inputs, input_labels]
+                  properties:
+                    id: {type: string}
+                    inputs: {type: array, items: {type: string}}
+                    input_labels: {type: object, additionalProperties: {type: string}}
         <<: *guarded
 
   /api/v1/notify:
@@ -1472,7 +1481,7 @@ components:
         input_labels:
           type: object
           additionalProperties: {type: object, additionalProperties: {type: string}}
-          description: The site's labels for inputs, by projector id.
+          description: The labels of inputs, by projector id.
         operations: {type: array, items: *operation, description: Those that are pending.}
 
     ModelSummary:
@@ -1558,9 +1567,9 @@ components:
       properties:
         id: {type: string}
         device: {type: string}
-        baud: {type: integer}
-        parity: {type: string, enum: [none, even, odd]}
-        stop_bits: {type: integer, enum: [1, 2]}
+        baud: {type: integer, nullable: true, description: Null for a network projector.}
+        parity: {type: string, nullable: true, enum: [none, even, odd, null]}
+        stop_bits: {type: integer, nullable: true, enum: [1, 2, null]}
         open: {type: boolean}
         error: {type: string, nullable: true, description: Why it is not open.}
         projectors: *names

@@ -1,9 +1,9 @@
 /* /events, the stream of server-sent events.
  *
- * A client first gets a "snapshot" of everything in its scope, and then a "state" or "operation"
- * event for each change. A reload sends a new snapshot. Events are never skipped: a client that
- * falls too far behind is disconnected, and gets a fresh snapshot when it reconnects. When its
- * token expires, a client gets an "expired" event, and the stream ends. */
+ * A client first gets a "snapshot" of everything in its scope, and then a "state", "inputs" or
+ * "operation" event for each change. A reload sends a new snapshot. Events are never skipped: a
+ * client that falls too far behind is disconnected, and gets a fresh snapshot when it reconnects.
+ * When its token expires, a client gets an "expired" event, and the stream ends. */
 #include "serve/http/routes.h"
 
 #include "config/config.h"
@@ -172,6 +172,18 @@ static void on_state(void *data, struct projector *projector)
     publish(events, event, projector->config->id, NULL);
 }
 
+static void on_inputs(void *data, const struct projector *projector)
+{
+    const struct event_stream *events = data;
+    if (LIST_EMPTY(&events->clients))
+        return;
+    struct evbuffer *event = event_begin("event: inputs\ndata: ");
+    buffer_add_json(event, json_pack("{ss so so}", "id", projector->config->id, "inputs",
+                                     projector_inputs(projector), "input_labels",
+                                     projector_labels_to_json(projector)));
+    publish(events, event, projector->config->id, NULL);
+}
+
 static void on_operation(void *data, const struct operation *operation)
 {
     const struct event_stream *events = data;
@@ -217,6 +229,8 @@ static void on_site_event(void *data, const struct site_event *event)
 {
     if (event->kind == EVENT_STATE)
         on_state(data, event->projector);
+    else if (event->kind == EVENT_INPUT_LIST)
+        on_inputs(data, event->projector);
     else if (event->kind == EVENT_OPERATION)
         on_operation(data, event->operation);
     else if (event->kind == EVENT_RECONFIGURED)
