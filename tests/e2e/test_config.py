@@ -227,7 +227,9 @@ def test_a_mistake_in_a_model_names_the_model_file(check):
 @pytest.mark.parametrize("feature, library, content", [
     ("sqlite", "SQLite", "state_dir: state"),
     ("mqtt", "libmosquitto", "mqtt: {broker: 127.0.0.1}"),
-    ("openssl", "OpenSSL", projectors(f"{GENERIC}, pjlink: {{password: word}}"))])
+    ("openssl", "OpenSSL", projectors(f"{GENERIC}, pjlink: {{password: word}}")),
+    ("openssl", "OpenSSL", "ports: {a: {device: 'pjlink://127.0.0.1', password: word}}\n"
+                           "projectors: {p: {model: pjlink-generic, port: a}}")])
 def test_a_feature_is_refused_by_name_unless_it_is_built_in(check, feature, library, content):
     result = check(content)
     assert effective(result) if has_feature(feature) else f"needs {library}" in refusal(result)

@@ -24,6 +24,7 @@ OTHER_BRANDS = {
     "sony-adcp-generic": (False, 38400, "100ms", "100ms", "5s", "0s", "0s"),
     "sony-generic": (False, 38400, "100ms", "100ms", "3s", "0s", "0s"),
     "hitachi-generic": (False, 19200, "40ms", "40ms", "3s", "0s", "0s"),
+    "pjlink-generic": (False, 115200, "20ms", "20ms", "8s", "0s", "0s"),
     "viewsonic-generic": (False, 115200, "200ms", "200ms", "3s", "0s", "0s"),
 }
 LINES = {

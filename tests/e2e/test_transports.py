@@ -279,6 +279,7 @@ def test_list_models_names_every_model():
         "benq-generic", "eiki-lc-hdt2000", "eiki-lc-wgc500", "eiki-lc-xb40n", "epson-generic",
         "hitachi-generic", "mitsubishi-generic", "mitsubishi-sl4u", "mitsubishi-xl4u",
         "mitsubishi-xl8u", "nec-generic", "optoma-generic", "panasonic-generic",
+        "pjlink-generic",
         "sanyo-expand-generic", "sanyo-generic", "sanyo-pdg-dht100l", "sanyo-plv-z4",
         "sony-adcp-generic", "sony-generic", "viewsonic-generic"]
 

@@ -25,6 +25,7 @@ foreach name : [
   'brands',
   'makes',
   'histories',
+  'pjlink_client',
 ]
   test(name, executable('test_' + name, 'test_@0@.c'.format(name), dependencies: rig), timeout: 300)
 endforeach
