@@ -5,6 +5,7 @@ fuzz_targets = [
   'framing',
   'model',
   'pjlink',
+  'pjlink_client',
   'reply',
   'request',
 ]
