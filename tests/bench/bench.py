@@ -8,6 +8,7 @@ import re
 import resource
 import shlex
 import signal
+import socket
 import statistics
 import subprocess
 import sys
@@ -431,6 +432,47 @@ def campus(bench):
     measure_site(bench, 10000)
 
 
+def unreachable_port(bench):
+    """A listener whose backlog is full, so that the kernel leaves further connects unanswered."""
+    listener = bench.enter_context(socket.create_server(("127.0.0.1", 0), backlog=0))
+    bench.enter_context(socket.create_connection(listener.getsockname()))
+    return listener.getsockname()[1]
+
+
+def network_projectors(bench):
+    """Each has a password. Of those that cannot be reached, half refuse and half stay silent."""
+    count, password = 200, "JBMIAProjectorLink"
+    units = [bench.simulator("--listen", f"127.0.0.1:{free_port()}", "pjlink-generic")
+             for _ in range(count - count // 10)]
+    for unit in units:
+        unit.order("power on")
+        unit.order(f"pjlink password {password}")
+        os.sched_setscheduler(unit.process.pid, os.SCHED_IDLE, os.sched_param(0))
+    devices = [unit.device for unit in units] + [
+        f"pjlink://127.0.0.1:{unreachable_port(bench) if i % 2 else free_port()}"
+        for i in range(count // 10)]
+    daemon = bench.daemon({
+        "ports": {f"p{i}": {"device": device, "password": password}
+                  for i, device in enumerate(devices)},
+        "projectors": {f"p{i}": {"model": "pjlink-generic", "port": f"p{i}"} for i in range(count)},
+        "groups": {"lit": [f"p{i}" for i in range(len(units))]}})
+    time.sleep(30)
+    share = cpu_of(daemon, lambda: time.sleep(30)) / 30
+    states = daemon.get("projectors").json["projectors"]
+    assert [each["online"] for each in states] == [i < len(units) for i in range(count)]
+    assert sum("cannot be reached" in (each["hint"] or "") for each in states) == count // 20
+    freezes = itertools.cycle([True, False])
+
+    def write():
+        assert daemon.post("groups/lit?wait=60s", {"freeze": next(freezes)}).json["verified"]
+
+    polling, writing = (statistics.median(longest_hold(daemon, ask) for _ in range(3))
+                        for ask in (lambda: time.sleep(10), write))
+    row(f"{count} network projectors, a tenth unreachable",
+        f"longest hold of the loop {polling:.1f} ms in polls, {writing:.1f} ms in a write to all",
+        f"{share:.2%} of a core, {status_field(daemon.process, 'VmRSS') / 1024:.1f} MB")
+
+
 def campus_day(bench):
     """Memory once the histories are full. Only the daemon's clock runs fast, and it could not poll
     so fast as well. What it keeps does not depend on how often it reads."""
@@ -590,7 +632,8 @@ def take(measure):
 
 MEASURES = [round_trip, described_round_trip, queued_commands, hold_under_load, hold_under_lists,
             http_throughput, chain_status, many_clients, memory, many_models, scale, campus, idle,
-            store, reload_rooms, equal_writes, reloads_with_new_ids, calendar_feed]
+            store, reload_rooms, equal_writes, reloads_with_new_ids, calendar_feed,
+            network_projectors]
 LONG_MEASURES = [campus_day]  # taken only by name
 
 if __name__ == "__main__":
