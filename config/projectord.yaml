@@ -26,7 +26,7 @@
 #>
 #> ports:
 #>   rack:
-#>     device: /dev/serial/by-id/usb-FTDI_example-if00-port0  # or tcp://host:port, or simulated
+#>     device: /dev/serial/by-id/usb-FTDI_example-if00-port0  # or tcp://host:port, pjlink://host, simulated
 #>     baud: 19200                 # left out, the model decides
 #>     bus_gap: 100ms              # rest between two units of a chain
 #>     chain_timeout: 500ms        # the longest wait for a unit that is silent

@@ -187,9 +187,16 @@ is refused unless it has *allow*, or a token or password.
 
 # PORTS
 
-*device* _path_ | tcp://_host_:_port_ | simulated
-	A serial port or a pty, a device server in raw TCP mode, or built-in
-	simulations of the port's projectors. Required.
+*device* _path_ | tcp://_host_:_port_ | pjlink://_host_[:_port_] | simulated
+	A serial port or a pty, a device server in raw TCP mode, a network projector,
+	or built-in simulations of the port's projectors. Required.
+
+	A network projector has the model *pjlink-generic*, and by default the TCP
+	port 4352. Of the keys below it takes only the password and *raw*.
+
+*password* _text_, *password_file* _path_
+	A network projector's PJLink password, of 1 to 32 characters. Needs a build
+	with OpenSSL.
 
 *baud* _number_
 	1200, 2400, 4800, 9600, 19200, 38400, 57600 or 115200. Default: the model's.
@@ -241,10 +248,12 @@ is refused unless it has *allow*, or a token or password.
 *input_labels*
 	Names for inputs, of up to 100 bytes: *{input1: Laptop}*. A label is accepted
 	wherever the input's name is, unless it could mean another input too.
+	Default: a network projector's own names, which scenes and schedules cannot use.
 
 *inputs* _list_
 	The inputs that people are offered, in order. Any other is still accepted.
-	Default: the model's, less those that the boards in its slots rule out.
+	Default: the model's, less those that the boards in its slots rule out, or
+	those that a network projector lists.
 
 *lamp_limit* _number_
 	Hours, beyond which a lamp makes the projector need attention.

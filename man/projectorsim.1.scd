@@ -27,7 +27,8 @@ last report.
 	Also make a symbolic link to the pty.
 
 *--listen* _ip_:_port_
-	Be a serial device server, in place of the pty.
+	Be a serial device server, in place of the pty. With the model
+	*pjlink-generic*, be a network projector that serves one controller at a time.
 
 *--baud* _rate_
 	The default is the model's.
@@ -139,6 +140,24 @@ every unit, or to one if its address comes first: *2 overheat*.
 
 *unplug*, *plug*
 	Take the pty or the TCP port away, or bring it back.
+
+*pjlink* *password* [_text_], *pjlink* *idle* _time_
+	Have a network projector ask for this password, or for none; or hang up after
+	so long without a command, in place of 30s.
+
+*pjlink* _quirk_ [on | off]
+	Give a network projector one of these quirks.
+
+	- *class1*: it lacks class 2.
+	- *md5_only*, *md5_silent*: it refuses the request for SHA-256, or ignores it.
+	- *new_nonce*: it rejects the next login, as after another controller's.
+	- *busy*: it hangs up at once, as if it served another controller.
+	- *one_command*: it hangs up after each reply.
+	- *lower_case*, *nuls*: it answers in lower case, or adds NULs.
+	- *both_mutes*: it mutes picture and sound only together.
+	- *no_names*: it does not tell the names of its inputs.
+	- *warning*: it has a filter warning, and answers ERR4 to reads of the input,
+	  the mutes and the lamp.
 
 # THE REPORT
 
