@@ -29,7 +29,7 @@ static void send_bytes(struct pjlink_server *server, const char *bytes, size_t s
 {
     struct frame frame = {0};
     frame_add(&frame, bytes, size);
-    bool is_reply = size > 6 && bytes[0] == '%';
+    bool is_reply = size > 6 && bytes[0] == '%' && bytes[6] == '=';
     bool is_name = is_reply && (!memcmp(bytes + 2, "INNM", 4) || !memcmp(bytes + 2, "NAME", 4));
     for (size_t i = 0; server->quirks[QUIRK_LOWER_CASE] && i < (is_name ? 6 : frame.size); i++) {
         if (frame.bytes[i] >= 'A' && frame.bytes[i] <= 'Z')
@@ -125,8 +125,10 @@ static void take_command(struct pjlink_server *server, const char *command)
         reply_soon(server, start, answer);
         return;
     }
-    chain_input(server->chain, command, strlen(command));
-    chain_input(server->chain, "\r", 1);
+    struct frame frame = {0};
+    frame_add_text(&frame, command);
+    frame_add_text(&frame, "\r");
+    chain_input(server->chain, frame.bytes, frame.size);
     /* The model takes these two for the picture's mute alone. */
     json_t *values = unit_of(server)->values;
     if (text_equal(command, "%1AVMT 31") || text_equal(command, "%1AVMT 30"))
@@ -187,7 +189,9 @@ void pjlink_server_disconnect(struct pjlink_server *server)
     server->connected = false;
     timer_set(&server->reply_timer, NEVER);
     timer_set(&server->idle_timer, NEVER);
+    /* No reply is owed any more, so a command on the next connection does not come too early. */
     chain_drop_replies(server->chain, &server->chain->members[0]);
+    server->chain->members[0].reply_deadline = server->chain->busy_until = LONG_AGO;
 }
 
 bool pjlink_server_run_order(struct pjlink_server *server, const char *order, struct error *error)
