@@ -31,6 +31,9 @@ struct request {
     /* Optional. Called just before sending; returning false withdraws the request. The callback
      * must not submit or cancel anything on the line. */
     bool (*confirm)(void *data);
+    /* Optional, and under the same rule. Called again before sending if the transport had to
+     * connect first; returning false ends the exchange as abandoned. */
+    bool (*is_still_wanted)(void *data);
     /* Called exactly once unless the request is cancelled, and never from within line_submit().
      * The exchange is valid only during the call. */
     void (*done)(void *data, const struct exchange *exchange);

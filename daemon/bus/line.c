@@ -382,6 +382,20 @@ static void cut_off_in_flight(struct line *line)
     complete_in_flight_as(line, OUTCOME_CUT_OFF);
 }
 
+bool line_on_link_sending(struct line *line)
+{
+    const struct request *request = line->in_flight ? &line->in_flight->request : NULL;
+    if (!request)
+        return false;
+    if (!request->is_still_wanted || (request->done && request->is_still_wanted(request->data)))
+        return true;
+    reply_match_abort(&line->match);
+    queue_note_no_reply(&line->queue, line->in_flight, OUTCOME_ABANDONED, true,
+                        clock_now(line->clock));
+    complete_in_flight_as(line, OUTCOME_ABANDONED);
+    return false;
+}
+
 void line_on_link_closed(struct line *line)
 {
     notify_link_changed(line);

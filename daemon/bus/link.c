@@ -71,6 +71,12 @@ static void on_input(void *data, const char *bytes, size_t size)
     line_on_link_input(link->line, bytes, size);
 }
 
+static bool confirm(void *data)
+{
+    struct link *link = data;
+    return line_on_link_sending(link->line);
+}
+
 static void on_timer(void *data)
 {
     struct link *link = data;
@@ -80,7 +86,7 @@ static void on_timer(void *data)
 void link_init(struct link *link, struct clock *clock, struct transport *transport,
                const char *name, int baud, struct line *line)
 {
-    static const struct transport_handler handler = {on_opened, on_input, on_failed};
+    static const struct transport_handler handler = {on_opened, on_input, on_failed, confirm};
     *link = (struct link){clock,
                           transport,
                           xstrdup(name),

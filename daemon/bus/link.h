@@ -65,8 +65,9 @@ static inline bool link_is_up(const struct link *link)
     return link->state >= LINK_UP;
 }
 
-/* The link calls these three, which are in line.c, from the loop. `reopened` means that the link
+/* The link calls these four, which are in line.c, from the loop. `reopened` means that the link
  * counted as up all along. Closing is reported only for a link that was up. */
 void line_on_link_opened(struct line *line, bool reopened);
 void line_on_link_input(struct line *line, const char *bytes, size_t size);
 void line_on_link_closed(struct line *line);
+bool line_on_link_sending(struct line *line);

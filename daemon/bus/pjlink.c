@@ -18,7 +18,7 @@
  * - Only a query is sent on a connection that has been used before. The projector may be closing
  *   that connection just then, and only a query can safely be repeated.
  * - A write is sent again only after the projector has said that it did not carry it out.
- * - Nothing is sent for a command that the line has given up.
+ * - Nothing is sent for a command that the line has given up, or that was cancelled meanwhile.
  * - The handler never sees a greeting or a digest, so neither can reach the trace.
  *
  * The transport also evens out two differences between projectors, so that one model file serves
@@ -194,6 +194,11 @@ static void send_line(struct pjlink *pjlink, const char *digest, const char *tex
 
 static void send_request(struct pjlink *pjlink, const char *digest)
 {
+    const struct transport_handler *handler = pjlink->transport.handler;
+    if (handler->confirm && !handler->confirm(pjlink->transport.data)) {
+        drop_command(pjlink, pjlink->transport.hint);
+        return;
+    }
     pjlink->sent = next_request(pjlink);
     pjlink->stage = STAGE_AWAITING;
     pjlink->transport.hint = hint_no_reply;

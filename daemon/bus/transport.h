@@ -14,6 +14,9 @@ struct transport_handler {
     void (*input)(void *data, const char *bytes, size_t size);
     /* The transport could not be opened, or has been lost. The handler must call `close`. */
     void (*failed)(void *data, const char *reason);
+    /* A transport that has held a frame back asks this just before it sends. False means that the
+     * frame is to be dropped, and that no reply is awaited. May be NULL. */
+    bool (*confirm)(void *data);
 };
 
 /* Why a network connection has not come about. */

@@ -457,6 +457,13 @@ static bool confirm(void *data)
     return true;
 }
 
+/* A write's operations may be cancelled while a network projector is being connected to. */
+static bool is_still_wanted(void *data)
+{
+    const struct executor *executor = data;
+    return jobs_find_goal(&executor->jobs, executor->sending);
+}
+
 static void on_done(void *data, const struct exchange *exchange)
 {
     struct executor *executor = data;
@@ -472,6 +479,7 @@ static void submit(struct executor *executor, const struct candidate *candidate)
     text_copy(executor->text.text, sizeof(executor->text.text), text_of(executor, candidate));
     executor->priority = priority_of(candidate);
     executor->broadcast = candidate->broadcast;
+    bool is_own_write = candidate->plan.action == ACTION_WRITE && !candidate->broadcast;
     executor->queued = projector_submit(
         executor->projector,
         (struct request){.address = candidate->broadcast ? ADDRESS_ALL : ADDRESS_NONE,
@@ -482,6 +490,7 @@ static void submit(struct executor *executor, const struct candidate *candidate)
                          .tag = candidate->broadcast ? job->barrier_member->barrier
                                                      : (const void *)executor,
                          .confirm = confirm,
+                         .is_still_wanted = is_own_write ? is_still_wanted : NULL,
                          .done = on_done,
                          .data = executor});
 }

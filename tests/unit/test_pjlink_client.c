@@ -103,6 +103,21 @@ static void a_write_that_has_failed_is_not_sent_when_the_projector_is_back(void 
     assert_int_equal(count_heard("2FREZ 1"), 0);
 }
 
+static void a_write_that_is_cancelled_before_there_is_a_connection_is_not_sent(void **state)
+{
+    rig_start_on(PJLINK, "");
+    read_control("p", "power", 0);
+    order("pjlink busy");
+    struct operation *operation = write_to("p", "{'freeze':true}");
+    pass(SECONDS(2));
+    assert_true(line_awaits_reply(rig.site->ports[0]->line));
+    operation_cancel(operation);
+    order("pjlink busy off");
+    pass(SECONDS(20));
+    assert_int_equal(count_heard("2FREZ 1"), 0);
+    assert_int_equal(line_counters(rig.site->ports[0]->line)->timeouts, 0);
+}
+
 static void a_wrong_password_is_tried_slowly_until_it_is_right(void **state)
 {
     if (!HAVE_OPENSSL)
@@ -174,6 +189,7 @@ int main(void)
         RIG_TEST(the_projector_is_left_free_for_other_controllers),
         RIG_TEST(a_write_waits_while_another_controller_is_served),
         RIG_TEST(a_write_that_has_failed_is_not_sent_when_the_projector_is_back),
+        RIG_TEST(a_write_that_is_cancelled_before_there_is_a_connection_is_not_sent),
         RIG_TEST(a_wrong_password_is_tried_slowly_until_it_is_right),
         RIG_TEST(a_spoilt_login_costs_no_command),
         RIG_TEST(a_warning_does_not_hold_up_a_switch_of_input),
