@@ -138,6 +138,8 @@ void truth_on_frame(const struct received_command *received)
     if (received->command->kind == COMMAND_SET && control == model->input)
         text_copy(history->commanded_input, sizeof(history->commanded_input),
                   json_string_value(received->command->value));
+    if (now() < unit->occupied_until && unit->occupied_mode != OCCUPIED_BUSY)
+        history->occupied_at = now();
     if (received->answer != ANSWER_DATA)
         return;
     bool fault_free = truth.fault_at + FAULT_TIME < now();
@@ -163,7 +165,9 @@ void truth_tick(void)
     INVARIANT(
         breaches->count == truth.excused_breaches, "%s",
         json_string_value(json_array_get(breaches->notes, json_array_size(breaches->notes) - 1)));
-    if (truth.chain->deaf || truth.looped_at == now())
+    /* A network projector that is unplugged only falls silent, and its port stays open. */
+    if (truth.chain->deaf || truth.looped_at == now() ||
+        (truth.chain->unplugged && truth.chain->pjlink))
         truth.fault_at = now();
     for (size_t i = 0; i < truth.size; i++) {
         const struct chain_member *member = &truth.chain->members[i];

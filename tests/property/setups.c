@@ -102,6 +102,17 @@ static const struct command_set viewsonic = {
                    "061400040034120901", "061400040034120900"},
     .raw_reads = {"07140005003400001100", "07140005003400001501", "07140005003400001301",
                   "07140005003400001403"}};
+static const struct command_set pjlink = {
+    {"digital1", "video1", "rgb1"},
+    NULL,
+    {"volume_down"},
+    {"2SVOL 0"},
+    .raw_writes = {"1POWR 1", "1POWR 0", "2INPT 11", "1AVMT 31", "1NONE 1"},
+    .raw_reads = {"1POWR ?", "1LAMP ?", "2INPT ?", "2FREZ ?"}};
+static const struct command_set pjlink_class_1 = {
+    {"digital1", "video1", "rgb1"},
+    .raw_writes = {"1POWR 1", "1POWR 0", "1INPT 11", "1AVMT 31", "1NONE 1"},
+    .raw_reads = {"1POWR ?", "1LAMP ?", "1INPT ?", "1ERST ?"}};
 
 #define PDG {"sanyo-pdg-dht100l", &installation}
 #define HDT {"eiki-lc-hdt2000", &expand}
@@ -136,6 +147,9 @@ const struct test_setup setups[] = {
     {{{"hitachi-generic", &hitachi}}},
     {{{"hitachi-generic", &hitachi}}, {"after_power_on silent 6s"}},
     {{{"viewsonic-generic", &viewsonic}}},
+    {{{"pjlink-generic", &pjlink}}, {"after_input refusing 4s"}},
+    {{{"pjlink-generic", &pjlink}}, {"pjlink one_command", "pjlink nuls"}, .has_password = true},
+    {{{"pjlink-generic", &pjlink_class_1}}, {"pjlink class1", "pjlink both_mutes"}},
 };
 const size_t setup_count = COUNT_OF(setups);
 
@@ -158,9 +172,10 @@ static struct config *make_template(const struct test_setup *setup, unsigned var
     size_t size = setup_unit_count(setup);
     const char *other_baud =
         text_starts_with(setup->units[0].model, "sony") ? ", baud: 19200" : ", baud: 38400";
-    text_append(yaml, sizeof(yaml), "ports: {line: {device: simulated%s%s}}\nprojectors:\n",
+    text_append(yaml, sizeof(yaml), "ports: {line: {device: simulated%s%s%s}}\nprojectors:\n",
                 variant & VARIANT_BAUD ? other_baud : "",
-                variant & VARIANT_ECHO ? ", echo: true" : "");
+                variant & VARIANT_ECHO ? ", echo: true" : "",
+                setup->has_password && HAVE_OPENSSL ? ", password: word" : "");
     for (size_t i = 0; i < size; i++) {
         text_append(yaml, sizeof(yaml), "  p%zu: {model: %s, port: line, timing: {", i + 1,
                     setup->units[i].model);

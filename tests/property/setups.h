@@ -40,6 +40,7 @@ struct test_setup {
     } units[UNITS_MAX];
     const char *habits[2]; /* Console orders that give each simulated unit its quirks. */
     const char *pin;       /* The PIN that the units ask for, or NULL. */
+    bool has_password;     /* The unit is a network projector that asks for one. */
 };
 
 /* Add new setups at the end: meson.build names some by their place. Their count must not be a
