@@ -11,7 +11,7 @@ from harness import (FAST, EventStream, eventually, free_port, has_feature, need
 from pjlink_mock import PjlinkProjector
 
 MODEL, PASSWORD = "pjlink-generic", "JBMIAProjectorLink"
-TIMING = {**FAST, "timeout": "8s"}
+TIMING = {**FAST, "timeout": "5s"}
 BLANKED = {"power": "on", "input": "digital2", "video_mute": True}
 needs_openssl = needs_feature("openssl")
 

@@ -563,6 +563,16 @@ def test_the_model_says_which_settings_are_asked_about(demo, page):
     assert sum(frame.startswith("CF KEYDIS") for frame in sent_by_http(started, "cinema")) == 1
 
 
+def test_an_open_room_follows_the_inputs_that_a_network_projector_tells(demo, page):
+    started = demo()
+    page.open(started, "room/atrium")
+    page.find("HDMI 2")
+    started.order("set input_list 11 51", "atrium")
+    started.get("projectors/atrium/controls/input_list?max_age=0")
+    page.find("Network 1")
+    eventually(lambda: page.texts(".room > div > section button") == ["Computer 1", "Network 1"])
+
+
 def test_a_room_offers_the_inputs_that_the_site_lists_or_else_the_main_ones(demo, page):
     started = demo(cinema={"inputs": ["input2", "input1_hdmi", "input1"]})
     for room, names in (("cinema", ["Input 2", "Input 1 HDMI", "Input 1"]),
