@@ -165,15 +165,15 @@ controls:
       false: {set: 1AVMT 20, reply: ["30", "11", "10", "20"]}
       true: {set: 1AVMT 21, reply: ["21", "31"]}
   freeze: {<<: *picture, set: "2FREZ {}", get: "2FREZ ?", values: {false: "0", true: "1"}}
-  volume_up: {set: 2SVOL 1}
-  volume_down: {set: 2SVOL 0}
+  volume_up: {set: 2SVOL 1, hold: true}
+  volume_down: {set: 2SVOL 0, hold: true}
   lamp_hours: {get: "1LAMP ?", poll: lamps, max_items: 8, skip_words: 1, example: [410]}
   filter_hours:
     type: integer
     min: 0
     max: 99999
     unit: h
-    category: lamp
+    category: filter
     description: How long the filter has been in use.
     get: 2FILT ?
     poll: lamps

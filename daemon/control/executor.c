@@ -457,11 +457,17 @@ static bool confirm(void *data)
     return true;
 }
 
-/* A write's operations may be cancelled while a network projector is being connected to. */
+/* While a network projector is being connected to, a write's operations may be cancelled, or a
+ * hold's time may run out. */
 static bool is_still_wanted(void *data)
 {
     const struct executor *executor = data;
-    return jobs_find_goal(&executor->jobs, executor->sending);
+    const struct goal *goal = jobs_find_goal(&executor->jobs, executor->sending);
+    if (!goal || goal->change.kind != CHANGE_HOLD)
+        return goal;
+    usec may_start_until = TAILQ_FIRST(&goal->steps)->job->asked_at + HOLD_START_GRACE;
+    usec now = projector_now(executor->projector);
+    return now < goal->progress.hold_until || (goal->progress.writes == 0 && now < may_start_until);
 }
 
 static void on_done(void *data, const struct exchange *exchange)
@@ -744,7 +750,9 @@ void executor_observe(struct executor *executor, const struct exchange *exchange
     if (executor_is_idle(executor))
         return;
     struct goal *goal = command->kind == COMMAND_READ ? NULL : goal_served_by(executor, exchange);
-    if (goal)
+    if (goal && exchange->outcome == OUTCOME_ABANDONED)
+        progress_drop_hold_frame(&goal->progress);
+    else if (goal)
         goal_note_write(&executor->jobs, goal, exchange, taken);
     else if (taken && command->control && exchange->request->verbatim)
         supersede_conflicting(&executor->jobs, command, NULL);

@@ -56,6 +56,11 @@ void progress_send(struct progress *progress, bool may_be_ignored)
     progress->may_be_ignored = may_be_ignored;
 }
 
+void progress_drop_hold_frame(struct progress *progress)
+{
+    progress->phase = progress->writes > 0 ? PROGRESS_ACKNOWLEDGED : PROGRESS_BEGUN;
+}
+
 static void count_write(struct progress *progress, enum progress_phase phase, usec at)
 {
     progress->phase = phase;

@@ -50,6 +50,8 @@ struct progress {
 void progress_reset(struct progress *progress);
 void progress_begin(struct progress *progress, usec now);
 void progress_send(struct progress *progress, bool may_be_ignored);
+/* Undoes progress_send() for a hold's frame that was not sent after all. */
+void progress_drop_hold_frame(struct progress *progress);
 void progress_note_write(struct progress *progress, const struct exchange *exchange);
 /* Counts someone else's write of the same value, which the projector took, as this change's own. */
 void progress_adopt_write(struct progress *progress, usec sent_at);

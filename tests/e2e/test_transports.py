@@ -269,7 +269,7 @@ def test_the_demo_has_several_makes_and_a_chain_of_three(daemon):
     projectors = demo.get("projectors").json["projectors"]
     assert {each["model"] for each in projectors} >= {
         "benq-generic", "eiki-lc-hdt2000", "eiki-lc-wgc500", "eiki-lc-xb40n", "mitsubishi-sl4u",
-        "mitsubishi-xl4u", "mitsubishi-xl8u", "sanyo-pdg-dht100l"}
+        "mitsubishi-xl4u", "mitsubishi-xl8u", "pjlink-generic", "sanyo-pdg-dht100l"}
     assert [each["address"] for each in projectors if each["port"] == "stage"] == [1, 2, 3]
 
 

@@ -218,8 +218,8 @@ static bool failure_has_cause(const struct tracked_operation *tracked)
     switch (operation_error(tracked->operation).code) {
     case ERROR_CANCELLED:
         return tracked->cancelled;
-    case ERROR_WRONG_STATE:
-        return wrong_state || may_have_lost_power_off(tracked);
+    case ERROR_WRONG_STATE: /* PJLink has one code for being busy and for being off. */
+        return wrong_state || may_have_lost_power_off(tracked) || (habit && truth.chain->pjlink);
     case ERROR_PORT_DOWN:
         return shutdown_is_expected || now() >= link_down_since + SECONDS(15) ||
                (truth.chain->unplugged && tracked->hold_until) || tracked->asked_at == now() ||

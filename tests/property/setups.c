@@ -107,6 +107,8 @@ static const struct command_set pjlink = {
     NULL,
     {"volume_down"},
     {"2SVOL 0"},
+    "volume_up",
+    "2SVOL 1",
     .raw_writes = {"1POWR 1", "1POWR 0", "2INPT 11", "1AVMT 31", "1NONE 1"},
     .raw_reads = {"1POWR ?", "1LAMP ?", "2INPT ?", "2FREZ ?"}};
 static const struct command_set pjlink_class_1 = {

@@ -118,6 +118,21 @@ static void a_write_that_is_cancelled_before_there_is_a_connection_is_not_sent(v
     assert_int_equal(line_counters(rig.site->ports[0]->line)->timeouts, 0);
 }
 
+static void a_hold_takes_no_step_after_its_time(void **state)
+{
+    rig_start_on(PJLINK, "");
+    struct operation *operation = write_to("p", "{'volume_up':{'hold_ms':2000}}");
+    pass(SECONDS(1));
+    order("pjlink busy");
+    pass(SECONDS(3));
+    size_t steps = count_heard("2SVOL 1");
+    order("pjlink busy off");
+    assert_done(operation);
+    pass(SECONDS(10));
+    assert_true(steps > 1);
+    assert_int_equal(count_heard("2SVOL 1"), steps);
+}
+
 static void a_wrong_password_is_tried_slowly_until_it_is_right(void **state)
 {
     if (!HAVE_OPENSSL)
@@ -190,6 +205,7 @@ int main(void)
         RIG_TEST(a_write_waits_while_another_controller_is_served),
         RIG_TEST(a_write_that_has_failed_is_not_sent_when_the_projector_is_back),
         RIG_TEST(a_write_that_is_cancelled_before_there_is_a_connection_is_not_sent),
+        RIG_TEST(a_hold_takes_no_step_after_its_time),
         RIG_TEST(a_wrong_password_is_tried_slowly_until_it_is_right),
         RIG_TEST(a_spoilt_login_costs_no_command),
         RIG_TEST(a_warning_does_not_hold_up_a_switch_of_input),
