@@ -23,6 +23,8 @@ enum {
 #define RECONNECT_DELAY MILLISECONDS(100)
 /* If the name server takes longer than this, the address that worked last time is tried. */
 #define LOOKUP_WAIT_MAX MILLISECONDS(500)
+/* Brief connections reuse a working address for this long. */
+#define ADDRESS_LIFETIME SECONDS(60)
 
 enum tcp_stage {
     TCP_IDLE,
@@ -42,7 +44,7 @@ struct tcp {
     struct lookup *lookup;  /* The running lookup, or NULL. May outlast TCP_RESOLVING. */
     struct address address; /* Where to connect. */
     bool address_worked;    /* The last attempt to connect succeeded. */
-    usec address_lifetime;  /* For this long after `found_at`, a working address is reused. */
+    bool is_brief;          /* See tcp_transport_create_brief(). */
     usec found_at;
     unsigned failures; /* Failed connects, which rotate through a host's addresses. */
     int fd;            /* -1 while closed. */
@@ -92,7 +94,8 @@ static void on_connected(evutil_socket_t fd, short what, void *data)
     tcp->connecting = NULL;
     tcp->stage = TCP_CONNECTED;
     tcp->address_worked = true;
-    socket_tune(fd, DEAD_AFTER_SECONDS);
+    if (!tcp->is_brief)
+        socket_tune(fd, DEAD_AFTER_SECONDS);
     tcp->channel = channel_create(tcp->clock->events, fd, &handler, tcp);
     tcp->transport.handler->opened(tcp->transport.data);
 }
@@ -145,8 +148,8 @@ static void start_resolving(struct tcp *tcp)
 static void on_timer(void *data)
 {
     struct tcp *tcp = data;
-    bool is_cached =
-        tcp->address_worked && clock_now(tcp->clock) < tcp->found_at + tcp->address_lifetime;
+    bool is_cached = tcp->is_brief && tcp->address_worked &&
+                     clock_now(tcp->clock) < tcp->found_at + ADDRESS_LIFETIME;
     (tcp->stage == TCP_DELAYING && !is_cached ? start_resolving : start_connecting)(tcp);
 }
 
@@ -212,9 +215,9 @@ struct transport *tcp_transport_create(struct clock *clock, const struct endpoin
     return &tcp->transport;
 }
 
-struct transport *tcp_transport_create_cached(struct clock *clock, const struct endpoint *endpoint)
+struct transport *tcp_transport_create_brief(struct clock *clock, const struct endpoint *endpoint)
 {
     struct transport *transport = tcp_transport_create(clock, endpoint);
-    CONTAINER_OF(transport, struct tcp, transport)->address_lifetime = SECONDS(60);
+    CONTAINER_OF(transport, struct tcp, transport)->is_brief = true;
     return transport;
 }

@@ -61,9 +61,9 @@ struct transport_type {
 struct transport *serial_transport_create(struct clock *clock, const char *path, int baud,
                                           struct serial_format format);
 struct transport *tcp_transport_create(struct clock *clock, const struct endpoint *endpoint);
-/* The same for a host that is connected to every few seconds. Its name is looked up only once a
- * minute, and after a failure. */
-struct transport *tcp_transport_create_cached(struct clock *clock, const struct endpoint *endpoint);
+/* The same for brief connections, one every few seconds. These need no keep-alive, and the name is
+ * looked up only once a minute, and after a failure. */
+struct transport *tcp_transport_create_brief(struct clock *clock, const struct endpoint *endpoint);
 
 /* Lists the machine's serial ports, without opening any for use, as [{"device":...,
  * "stable_name":..., "description":...}]. The caller owns the list. */

@@ -92,6 +92,18 @@ static usec urgent_at(const struct poller *poller, const struct control *control
                        5 / 2;
 }
 
+/* Each connection to a network projector costs a login, and shuts other controllers out. A slower
+ * poll therefore waits for the next status poll, and shares its connection. */
+static usec with_status_poll(const struct poller *poller, usec due_at, usec interval)
+{
+    const struct projector *projector = poller->projector;
+    usec status_every = projector->config->poll[POLL_STATUS];
+    usec status_at = state_reading(&projector->state, projector->model->status)->tried_at;
+    bool waits = port_config_is_pjlink(projector->config->port) && status_every > 0 &&
+                 interval > status_every && status_at < due_at;
+    return waits ? later(due_at, status_at + status_every) : due_at;
+}
+
 static struct poll_time poll_time_of(const struct poller *poller, const struct control *control)
 {
     const struct state *state = &poller->projector->state;
@@ -101,6 +113,8 @@ static struct poll_time poll_time_of(const struct poller *poller, const struct c
     const struct idle_timers *idle = &poller->projector->idle;
     usec due_at =
         interval == NEVER ? NEVER : reading->tried_at + (reading->candidate ? 0 : interval);
+    if (control != state->model->status && !reading->candidate)
+        due_at = with_status_poll(poller, due_at, interval);
     if (idle_awaits_reading(idle, state, control) &&
         (state->misses == 0 || control == state->model->status))
         due_at = earlier(due_at, later(idle->due, reading->tried_at + CHANGE_INTERVAL));

@@ -15,7 +15,7 @@ static struct transport *make_transport(struct clock *clock, const struct port_c
                                         port_simulate *simulate)
 {
     if (config->kind == DEVICE_PJLINK)
-        return pjlink_transport_create(clock, tcp_transport_create_cached(clock, config->endpoint),
+        return pjlink_transport_create(clock, tcp_transport_create_brief(clock, config->endpoint),
                                        config->password);
     if (port_config_is_pjlink(config))
         return pjlink_transport_create(clock, simulate(clock, config), config->password);

@@ -80,6 +80,19 @@ static void the_projector_is_left_free_for_other_controllers(void **state)
     assert_in_range(total, SECONDS(30), SECONDS(56));
 }
 
+static void all_polls_share_the_connections_of_the_status_poll(void **state)
+{
+    size_t connections = 0;
+    rig_start_on(PJLINK, "");
+    bool was_connected = chain()->pjlink->connected;
+    for (usec end = now() + SECONDS(300); virtual_clock_step(&rig.clock, end);) {
+        connections += chain()->pjlink->connected && !was_connected;
+        was_connected = chain()->pjlink->connected;
+    }
+    assert_in_range(connections, 90, count_heard("1POWR ?"));
+    assert_in_range(longest_without("2INPT ?", 1, now() - SECONDS(300)), SECONDS(10), SECONDS(13));
+}
+
 static void a_write_waits_while_another_controller_is_served(void **state)
 {
     rig_start_on(PJLINK, "");
@@ -202,6 +215,7 @@ int main(void)
         RIG_TEST(no_quirk_of_the_simulator_is_an_outage),
         RIG_TEST(lamps_and_faults_are_read_seldom_and_a_fault_shows_within_30_s),
         RIG_TEST(the_projector_is_left_free_for_other_controllers),
+        RIG_TEST(all_polls_share_the_connections_of_the_status_poll),
         RIG_TEST(a_write_waits_while_another_controller_is_served),
         RIG_TEST(a_write_that_has_failed_is_not_sent_when_the_projector_is_back),
         RIG_TEST(a_write_that_is_cancelled_before_there_is_a_connection_is_not_sent),
