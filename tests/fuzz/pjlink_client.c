@@ -115,6 +115,7 @@ static void send_bytes(struct input line)
     }
     run.has_input = true;
     connection->handler->input(connection->data, line.bytes, line.size);
+    run.has_answered |= memchr(line.bytes, '\r', line.size) != memrchr(line.bytes, '\r', line.size);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
