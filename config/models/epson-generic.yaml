@@ -88,13 +88,13 @@ controls:
       component: {code: "14", signal: video}
       usb: {code: "52", signal: storage}
       network: {code: "53", reply: ["53", "50"], signal: network}
-      hdmi3: {code: C0, reply: ["{}", "C{?}"], signal: digital}
-      sdi: {code: "60", reply: ["{}", "6{?}"], signal: digital}
-      usb_display: {code: "51", signal: digital}
-      usb2: {code: "54", signal: storage}
-      sd_player: {code: "57", signal: storage}
-      spotlight: {code: "58", signal: storage}
-      screen_mirroring: {code: ["56", "59"], signal: network}
+      hdmi3: {code: C0, reply: ["{}", "C{?}"], signal: digital, yields: true}
+      sdi: {code: "60", reply: ["{}", "6{?}"], signal: digital, yields: true}
+      usb_display: {code: "51", signal: digital, yields: true}
+      usb2: {code: "54", signal: storage, yields: true}
+      sd_player: {code: "57", signal: storage, yields: true}
+      spotlight: {code: "58", signal: storage, yields: true}
+      screen_mirroring: {code: ["56", "59"], signal: network, yields: true}
   signal:
     get: SIGNAL?
     poll: input

@@ -105,9 +105,9 @@ controls:
       component: {code: "10", reply: "0104", signal: video}
       viewer: {code: 1F, reply: ["0107", "{?2}23"], signal: storage}
       network: {code: "20", reply: "0207", signal: network}
-      computer3: {code: "03", reply: "0301", signal: rgb}
-      usb_display: {code: "22", reply: "0407", signal: digital}
-      apps: {code: "23", reply: "0507", signal: storage}
+      computer3: {code: "03", reply: "0301", signal: rgb, yields: true}
+      usb_display: {code: "22", reply: "0407", signal: digital, yields: true}
+      apps: {code: "23", reply: "0507", signal: storage, yields: true}
   video_mute:
     get: ["008500000103", {command: *basic, reply: "02{?10}{}{?18}"}]
     reply: "{}{?30}"

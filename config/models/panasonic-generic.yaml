@@ -81,10 +81,10 @@ controls:
       sdi: {code: SD1, signal: digital}
       video: {code: VID, signal: video}
       s_video: {code: SVD, signal: video}
-      network: {code: NWP, signal: network}
-      viewer: {code: MV1, signal: storage}
-      slot1: {reply: ["AU1,SD1", "AU1,{...}"], signal: digital}
-      slot2: {reply: ["AU2,SD1", "AU2,{...}"], signal: digital}
+      network: {code: NWP, signal: network, yields: true}
+      viewer: {code: MV1, signal: storage, yields: true}
+      slot1: {reply: ["AU1,SD1", "AU1,{...}"], signal: digital, yields: true}
+      slot2: {reply: ["AU2,SD1", "AU2,{...}"], signal: digital, yields: true}
 
   # The reply is the signal's name. A refusal or an empty name may also mean that there is none, but
   # that is not sure enough to switch a projector off on.

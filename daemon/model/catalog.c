@@ -91,11 +91,12 @@ static struct nodes read_replaced_keys(struct reader *reader, const struct node 
 }
 
 /* Where a node is in a model file. The key "replace" is allowed at the top of the file and inside a
- * control. In the map of controls, "replace" would be the name of a control. */
+ * control. In a map of controls or of values, "replace" would be the name of one. */
 enum level {
     LEVEL_FILE,
     LEVEL_CONTROLS,
-    LEVEL_CONTROL
+    LEVEL_CONTROL,
+    LEVEL_VALUES
 };
 
 /* Whether two controls name the same command under this key, alone or in a list. */
@@ -106,16 +107,16 @@ static bool share_command(const struct node *a, const struct node *b, const char
     return other && other->kind == NODE_SCALAR && list_contains(commands, other->text);
 }
 
-/* Whether an inherited control gives way to one of a file's own. A site may have described a
- * function, under any name, before the built-in model gained it. */
-static bool control_yields(struct reader *reader, const struct node *inherited,
-                           const struct node *own_controls)
+/* Whether an inherited control or value gives way to one of a file's own. A site may have described
+ * a function, under any name, before the built-in model gained it. */
+static bool entry_yields(struct reader *reader, const struct node *inherited,
+                         const struct node *own_entries)
 {
-    if (own_controls->kind != NODE_MAP ||
+    if (own_entries->kind != NODE_MAP ||
         !read_boolean(reader, node_get(inherited, "yields"), false))
         return false;
-    for (size_t i = 0; i < own_controls->count; i++) {
-        const struct node *own = &own_controls->children[i];
+    for (size_t i = 0; i < own_entries->count; i++) {
+        const struct node *own = &own_entries->children[i];
         if (text_equal(own->key, inherited->key) || share_command(inherited, own, "get") ||
             share_command(inherited, own, "set"))
             return true;
@@ -128,18 +129,19 @@ static bool control_yields(struct reader *reader, const struct node *inherited,
 static const struct node *remove_replaced(struct reader *reader, const struct node *under,
                                           const struct node *own, enum level level)
 {
-    struct nodes names =
-        level == LEVEL_CONTROLS ? (struct nodes){0} : read_replaced_keys(reader, own);
+    bool is_table = level == LEVEL_CONTROLS || level == LEVEL_VALUES;
+    struct nodes names = is_table ? (struct nodes){0} : read_replaced_keys(reader, own);
     if (!under || under->kind != NODE_MAP || !own)
         return under;
     struct node *entries, *kept = copy_without_entries(reader, under, &entries);
     for (const struct node *entry = under->children; entry < under->children + under->count;
          entry++) {
-        bool descends =
-            level == LEVEL_CONTROLS || (level == LEVEL_FILE && text_equal(entry->key, "controls"));
-        bool yields = level == LEVEL_CONTROLS && control_yields(reader, entry, own);
+        bool descends = level == LEVEL_CONTROLS ||
+                        (level == LEVEL_FILE && text_equal(entry->key, "controls")) ||
+                        (level == LEVEL_CONTROL && text_equal(entry->key, "values"));
+        bool yields = is_table && entry_yields(reader, entry, own);
         if (!yields && !list_contains(names, entry->key) &&
-            (level == LEVEL_CONTROLS || !text_equal(entry->key, "replace")))
+            (is_table || !text_equal(entry->key, "replace")))
             entries[kept->count++] =
                 descends ? *remove_replaced(reader, entry, node_get(own, entry->key), level + 1)
                          : *entry;

@@ -135,7 +135,7 @@ static void choice_read(struct reader *reader, const struct node *node, struct c
     bool failed_before = reader_begin_section(reader);
     if (node->kind == NODE_MAP) {
         READ_KEYS(reader, node, "code", "reply", "set", "reads_as", "fault", "source",
-                  "with_source", "signal", "slot", "sources");
+                  "with_source", "signal", "slot", "sources", "yields");
         code = node_get(node, "code");
     }
     const struct node *reply = node_get(node, "reply");
@@ -150,6 +150,7 @@ static void choice_read(struct reader *reader, const struct node *node, struct c
                        : NULL,
         .signal = read_choice(reader, node_get(node, "signal"), signals, SIGNAL_RGB),
         .fault = fault_read(reader, node_get(node, "fault")),
+        .yields = read_boolean(reader, node_get(node, "yields"), false),
     };
     read_variants(reader, code, node_get(node, "set"), choice);
     read_replies(reader, reply || choice->reads_as ? reply : code, choice);

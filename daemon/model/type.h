@@ -75,6 +75,7 @@ struct choice {
     const char **sources; /* for a board, the sources that it takes, ending with NULL; or NULL */
     enum signal_kind signal;
     unsigned fault;
+    bool yields; /* it was added to a released model, so a site's own choices go first */
 };
 
 /* Each group of fields applies only to some kinds: choices to booleans, enums and power; ranges to

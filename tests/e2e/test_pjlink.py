@@ -760,3 +760,25 @@ def test_a_controller_that_cannot_be_reached_is_logged_once(daemon, configure, o
     started = daemon(configure(pjlink={**own_address, "notify": [unreachable]}))
     started.set(power="on")
     assert started.log.count(f"cannot notify {unreachable}") == 1
+
+
+# A site's own inputs have the codes that 0.2.0 gave them. This "sdi" names no signal, so it is RGB.
+@pytest.mark.parametrize("parent, own, codes", [
+    ("epson-generic", {"sdi": {"code": "60"}, "stick": {"code": "C0", "signal": "digital"}},
+     {"14": "sdi", "35": "stick", "36": "dock", "42": "card", "52": "cast", "37": "usb_display"}),
+    ("nec-generic", {"bnc": "D1"},
+     {"13": "bnc", "35": "dock", "42": "card", "52": "cast", "14": "computer3"}),
+    ("panasonic-generic", {}, {"36": "dock", "41": "card", "51": "cast", "52": "network"})])
+def test_a_sites_inputs_keep_their_codes_when_the_built_in_model_gains_some(
+        daemon, configure, connect, tmp_path, parent, own, codes):
+    values = {**own, "dock": {"code": "D0", "signal": "digital"},
+              "card": {"code": "D2", "signal": "storage"},
+              "cast": {"code": "D3", "signal": "network"}}
+    folder = tmp_path / "models"
+    folder.mkdir()
+    (folder / "campus.yaml").write_text(yaml.safe_dump(
+        {"extend": parent, "controls": {"input": {"values": values}}}, sort_keys=False))
+    (folder / "hall.yaml").write_text("extend: campus\n")
+    daemon({"models_dir": str(folder), **configure("hall")})
+    client = connect()
+    assert {code: client(f"%2INNM ?{code}") for code in codes} == codes

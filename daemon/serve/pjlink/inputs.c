@@ -67,17 +67,25 @@ static void add_listed(struct pjlink_inputs *inputs, const struct projector *pro
 }
 
 /* The order decides the codes: first the model's inputs, then labelled pairs in the order of
- * their labels, and last the other listed pairs. */
+ * their labels, then the inputs that a released model has gained, and last the other listed pairs.
+ */
 static void add_all(struct pjlink_inputs *inputs, const struct projector *projector)
 {
     const struct type *type = &projector->model->input->type;
     const struct projector_config *config = projector->config;
     for (size_t i = 0; i < type->choice_count; i++) {
-        if (!is_combination(type, &type->choices[i]))
+        if (!is_combination(type, &type->choices[i]) && !type->choices[i].yields)
             add_input(inputs, &type->choices[i], true);
     }
-    for (size_t i = 0; i < config->label_count; i++)
-        add_input(inputs, type_find_choice(type, config->labels[i].input), true);
+    for (size_t i = 0; i < config->label_count; i++) {
+        const struct choice *choice = type_find_choice(type, config->labels[i].input);
+        if (is_combination(type, choice))
+            add_input(inputs, choice, true);
+    }
+    for (size_t i = 0; i < type->choice_count; i++) {
+        if (type->choices[i].yields)
+            add_input(inputs, &type->choices[i], true);
+    }
     add_listed(inputs, projector);
 }
 
