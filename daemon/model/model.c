@@ -99,11 +99,18 @@ static void read_statuses(struct reader *reader, const struct node *node, struct
             status_read(reader, &entries.at[i], &model->statuses[model->status_count++]);
     }
     unsigned powers = 0;
-    for (size_t i = 0; i < model->status_count; i++)
+    bool accepts_on = false, accepts_off = false;
+    for (size_t i = 0; i < model->status_count; i++) {
         powers |= 1U << model->statuses[i].power;
+        accepts_on |= model->statuses[i].accepts_on;
+        accepts_off |= model->statuses[i].accepts_off;
+    }
     if (reader_end_section(reader, failed_before) && node &&
         !(powers & 1U << POWER_ON && powers & 1U << POWER_OFF))
         reader_fail(reader, node, "\"statuses\" needs one with power on and one with power off");
+    else if (node && !reader->failed && !(accepts_on && accepts_off))
+        reader_warn(reader, node, "no status has \"accepts: [%s]\", so that command is never sent",
+                    accepts_on ? "off" : "on");
 }
 
 const struct status *model_find_status(const struct model *model, const char *code)

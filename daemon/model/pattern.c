@@ -103,10 +103,20 @@ struct matcher {
     unsigned steps;
 };
 
+/* Whether the placeholder only passes over what follows the data or the code. That is often a
+ * caption, in the language of the projector's menu. */
+static bool is_caption(const struct matcher *matcher, const struct element *element)
+{
+    return element->kind == ELEMENT_ANY && element->name.size == 0 &&
+           (captures_get(matcher->captures, "data").text ||
+            captures_get(matcher->captures, "code").text);
+}
+
 static bool takes(const struct matcher *matcher, const struct element *element, char character)
 {
     if ((unsigned char)character >= 0x80)
-        return matcher->flags & PATTERN_8_BIT_DATA && span_is(element->name, "data");
+        return (matcher->flags & PATTERN_8_BIT_DATA && span_is(element->name, "data")) ||
+               is_caption(matcher, element);
     if (character < ' ' || character > '~')
         return false;
     return element->kind != ELEMENT_SET || set_contains(element->set, character) ||

@@ -9,8 +9,9 @@
  * first placeholder with a name captures its text, and every later one must repeat that text. So
  * the pattern "{name}={...}" on the command "pow=?" lets "*{name}={data}#" match "*pow=on#".
  *
- * A placeholder matches only printable ASCII, so line noise is never taken for data. Patterns also
- * work in reverse, as templates for the simulator's replies. */
+ * A placeholder matches only printable ASCII, so line noise is never taken for data. Only a {...}
+ * after {data} or {code} takes higher bytes too. Patterns also work in reverse, as templates for
+ * the simulator's replies. */
 #pragma once
 
 #include <stdbool.h>

@@ -481,6 +481,8 @@ static bool read_reply_rule(struct reader *reader, const struct node *node,
     bool takes_all = false;
     for (const char **text = rule->texts; *text; text++) {
         const struct pattern_summary summary = pattern_summarize(*text);
+        if (!**text)
+            reader_fail(reader, node, "an empty pattern matches nothing");
         if (rule->means == REPLY_DATA && !captures_get(&summary.names, "data").text)
             reader_fail(reader, node, "a reply that means data needs {data} in \"match\"");
         if (rule->codes && !captures_get(&summary.names, "code").text)
@@ -488,6 +490,19 @@ static bool read_reply_rule(struct reader *reader, const struct node *node,
         takes_all |= matches_everything(&summary);
     }
     return takes_all && !rule->kinds && !rule->commands && !rule->codes;
+}
+
+/* Whether an earlier rule with no condition has each of the rule's patterns. */
+static bool is_repeated(const struct rule *rules, const struct rule *rule)
+{
+    for (const struct rule *earlier = rules; earlier < rule; earlier++) {
+        bool has_all = !earlier->kinds && !earlier->commands && !earlier->codes;
+        for (const char **text = rule->texts; has_all && *text; text++)
+            has_all = text_find(earlier->texts, *text) >= 0;
+        if (has_all)
+            return true;
+    }
+    return false;
 }
 
 static void read_reply_rules(struct reader *reader, const struct node *node,
@@ -502,6 +517,9 @@ static void read_reply_rules(struct reader *reader, const struct node *node,
             reader_fail(reader, &items.at[i],
                         "this rule matches everything, so those after it "
                         "are never reached; move it, or give it \"for\"");
+        if (!reader->failed && is_repeated(rules, &rules[i]))
+            reader_fail(reader, &items.at[i],
+                        "an earlier rule has the same \"match\", so this one is never reached");
         has_data |= rules[i].means == REPLY_DATA;
     }
     if (node && !has_data && !reader->failed)
@@ -762,10 +780,21 @@ static void check_hex_frame(struct reader *reader, const struct node *node, cons
     field -= sum->at >= 0 && sum->at < (long)length.at ? (long)sum->width : 0;
     field -= (long)address->at / 2 < field ? (long)id : 0;
     size_t least = length.bits && field >= 0 ? (size_t)field + (length.bits + 7) / 8 : 1;
-    if (!is_hex_bytes(command) || strlen(command) < 2 * least) {
+    if (!is_hex_bytes(command)) {
         reader_fail(reader, node,
                     "\"%s\" must be %zu or more bytes in hex, in capitals and without spaces",
                     command, least);
+        return;
+    }
+    if (strlen(command) < address->at) {
+        reader_fail(reader, node, "\"%s\" ends before byte %zu, where \"address\" puts the id",
+                    command, address->at / 2);
+        return;
+    }
+    if (strlen(command) < 2 * least) {
+        reader_fail(reader, node,
+                    "\"%s\" must be %zu or more bytes in hex, to reach the length field at %zu",
+                    command, least, length.at);
         return;
     }
     char *bytes = xstrdup(command);
@@ -783,6 +812,10 @@ static void check_hex_frame(struct reader *reader, const struct node *node, cons
     else if (length.plus && extra != counted)
         reader_fail(reader, node, "\"%s\" makes a frame of %ld bytes, but \"length\" is %zu%s",
                     command, given, length.plus, hint);
+    else if (protocol->requests.layout_count == 1 && later(sum->from, sum->to) >= given)
+        reader_fail(reader, node,
+                    "\"%s\" makes a frame of %ld bytes, but \"checksum\" covers byte %ld", command,
+                    given, (long)later(sum->from, sum->to));
     free(bytes);
 }
 
@@ -795,6 +828,8 @@ static void append_sample(char *text, size_t size, const struct type *type, size
     for (size_t i = 0; !code && i < type->choice_count; i++)
         code = type->choices[i].code;
     int width = type->kind == TYPE_INTEGER ? type->digits : (int)type->length;
+    if (type->in_ascii && width > 0)
+        width = 2 * (width + type->always_signed);
     if (code)
         text_append(text, size, "%s", code);
     else if (width > 0)
@@ -848,14 +883,16 @@ static void check_binary_writes(struct reader *reader, const struct node *node,
 }
 
 /* A number in a binary frame must be in hex notation, unless it stays within 0 to 9, where decimal
- * and hex are the same. */
+ * and hex are the same, or is spelled in ASCII. */
 static void check_number(struct reader *reader, const struct node *node, const struct type *type)
 {
     bool one_digit = type->ranged && type->min >= 0 && type->max <= 9;
-    if (type->kind == TYPE_INTEGER && type->notation == NOTATION_PLAIN && !one_digit)
+    if (type->kind == TYPE_INTEGER && type->notation == NOTATION_PLAIN && !one_digit &&
+        !type->in_ascii)
         reader_fail(
             reader, node_get(node, "notation") ? node_get(node, "notation") : node,
-            "\"%s\" is a number in a binary frame, so its \"notation\" must be hex or hex_le",
+            "\"%s\" is a number in a binary frame, so its \"notation\" must be hex or hex_le; "
+            "if its digits are characters, give \"ascii: true\"",
             type->name);
 }
 
@@ -910,6 +947,10 @@ static void check_command(struct reader *reader, const struct node *node, const 
                     command, reads ? "no" : "a", reads ? "get" : "set");
     else if (reads && patterns_match(protocol->unanswered, command, protocol->pattern_flags, NULL))
         reader_fail(reader, node, "\"%s\" is \"unanswered\", so it cannot get a value", command);
+    else if (protocol->is_text && layout->start.size &&
+             strncmp(command, layout->start.bytes, layout->start.size) == 0)
+        reader_warn(reader, node, "\"%s\" begins with the start mark, which is then sent twice",
+                    command);
 }
 
 static void check_commands(struct reader *reader, const struct node *node,

@@ -332,6 +332,7 @@ static void integer_read(struct reader *reader, const struct node *node, struct 
         reader_fail(reader, node, "\"multiple_of\" must be a multiple of \"scale\"");
     read_divisor(reader, node_get(node, "divisor"), type);
     read_notation(reader, node_get(node, "notation"), type);
+    type->in_ascii = read_boolean(reader, node_get(node, "ascii"), false);
 
     struct nodes widths = read_list(node_get(node, "reply_digits"));
     for (size_t i = 0; i < widths.count; i++)
@@ -450,12 +451,12 @@ static void refuse_keys_of_other_types(struct reader *reader, const struct node 
                                        enum type_kind kind)
 {
     static const char *const all[] = {TYPE_KEYS, NULL};
-    static const char *const own[TYPE_STATUS + 1][11] = {
+    static const char *const own[TYPE_STATUS + 1][12] = {
         [TYPE_BOOLEAN] = {"values"},
         [TYPE_POWER] = {"values"},
         [TYPE_ENUM] = {"values", "open", "yields_codes"},
         [TYPE_INTEGER] = {"min", "max", "multiple_of", "scale", "digits", "reply_digits", "signed",
-                          "unit", "divisor", "notation"},
+                          "unit", "divisor", "notation", "ascii"},
         [TYPE_OBJECT] = {"fields", "main"},
         [TYPE_LIST] = {"item", "min_items", "max_items", "packing", "keep_items", "skip_words"},
         [TYPE_TEXT] = {"length", "notation"},

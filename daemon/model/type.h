@@ -92,6 +92,7 @@ struct type {
     long min, max, multiple_of, scale;
     long divisor, divisor_per; /* `divisor` on the wire equals `divisor_per` in the value */
     enum notation notation;    /* also applies to texts */
+    bool in_ascii; /* a number's characters are bytes of a binary frame, so 12 is "3132" */
     int digits;
     unsigned reply_widths; /* bit n allows a reply of n digits; 0 allows any width */
     const char *unit;
@@ -139,7 +140,7 @@ json_t *choice_to_json(const struct type *type, const struct choice *choice);
 #define TYPE_KEYS                                                                                  \
     "type", "values", "open", "min", "max", "multiple_of", "scale", "digits", "reply_digits",      \
         "signed", "unit", "fields", "main", "item", "min_items", "max_items", "packing", "length", \
-        "divisor", "notation", "keep_items", "yields_codes", "skip_words"
+        "divisor", "notation", "keep_items", "yields_codes", "skip_words", "ascii"
 
 /* Reads the TYPE_KEYS of a node. The caller must already have checked the node for unknown keys.
  * Returns true if the type is usable, so that values can be checked against it. */

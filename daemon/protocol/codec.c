@@ -51,6 +51,14 @@ static void format_integer(struct wire_text *out, const struct type *type, const
     }
 }
 
+static void format_ascii_integer(struct wire_text *out, const struct type *type,
+                                 const json_t *value, enum wire_side side)
+{
+    struct wire_text number = {""};
+    format_integer(&number, type, value, side);
+    APPEND(out, "%s", bytes_to_digits(number.text, strlen(number.text)).text);
+}
+
 static void format_hex_text(struct wire_text *out, const struct type *type, const json_t *value)
 {
     size_t size = json_string_length(value);
@@ -105,7 +113,7 @@ static void format_scalar(struct wire_text *out, const struct model *model, cons
                           const json_t *value, enum wire_side side)
 {
     if (type->kind == TYPE_INTEGER)
-        format_integer(out, type, value, side);
+        (type->in_ascii ? format_ascii_integer : format_integer)(out, type, value, side);
     else if (type->kind == TYPE_TEMPERATURE)
         format_temperature(out, model, value);
     else if (type->kind == TYPE_STATUS)
@@ -349,6 +357,18 @@ static json_t *parse_integer(struct cursor *cursor, const struct type *type)
     return integer_from_wire(type, number);
 }
 
+/* "31353030" is 1500, and in hex notation so is "30354443". */
+static json_t *parse_ascii_integer(struct cursor *cursor, const struct type *type)
+{
+    char text[WIRE_TEXT_MAX + 1] = "";
+    struct cursor bytes = *cursor, characters = {cursor->model, text, cursor->side};
+    for (size_t i = 0; i < WIRE_TEXT_MAX && has_hex_digits(&bytes, 2); i++, bytes.at += 2)
+        text[i] = (char)hex_byte(bytes.at);
+    json_t *number = parse_integer(&characters, type);
+    cursor->at += 2 * (characters.at - text);
+    return number;
+}
+
 static json_t *printable_text(char *text)
 {
     text = text_trim(text);
@@ -473,7 +493,7 @@ static json_t *parse_scalar(struct cursor *cursor, const struct type *type, bool
 {
     switch (type->kind) {
     case TYPE_INTEGER:
-        return parse_integer(cursor, type);
+        return (type->in_ascii ? parse_ascii_integer : parse_integer)(cursor, type);
     case TYPE_TEXT:
     case TYPE_PIN:
         return parse_text(cursor, type, is_last);

@@ -161,6 +161,21 @@ static long measure_by_length(const struct length *length, const char *bytes, si
                                                    : (long)total;
 }
 
+/* Returns the first place where a mark stands and is no part of an escape, or NULL. */
+static const char *find_mark(const struct layout *layout, const char *bytes, size_t size,
+                             const struct mark *mark)
+{
+    if (layout->escape_count == 0)
+        return memmem(bytes, size, mark->bytes, mark->size);
+    for (size_t i = 0, step; i + mark->size <= size; i += step) {
+        char byte;
+        step = unescape(layout, bytes + i, size - i, &byte);
+        if (step == 1 && memcmp(bytes + i, mark->bytes, mark->size) == 0)
+            return bytes + i;
+    }
+    return NULL;
+}
+
 /* A line ends at its line end, whatever stands before that. In any other text, and wherever escapes
  * keep it out of the data, a start mark always begins a new frame. */
 static long measure_by_mark(const struct framing *framing, const struct layout *layout,
@@ -171,11 +186,10 @@ static long measure_by_mark(const struct framing *framing, const struct layout *
     if (size <= start->size)
         return INCOMPLETE;
     const char *body = bytes + start->size;
-    const char *found = memmem(body, size - start->size, end->bytes, end->size);
+    const char *found = find_mark(layout, body, size - start->size, end);
     bool restarts =
         start->size && (framing->is_text ? !layout->line_end.size : layout->escape_count);
-    if (restarts &&
-        memmem(body, (size_t)((found ? found : bytes + size) - body), start->bytes, start->size))
+    if (restarts && find_mark(layout, body, (size_t)((found ? found : bytes + size) - body), start))
         return NO_FRAME;
     if (found)
         return found + end->size - bytes;

@@ -262,7 +262,98 @@ def test_the_guides_makes_and_other_kinds_of_protocol_pass_the_check_and_are_sim
         "reply": "a 00 OK01"}
 
 
+def explained(site, text, send, reply):
+    return site({"m": text}, "--explain", "m", "--send", send, "--reply", reply).stdout
+
+
+ESCAPING = TEXT.replace('reply: {end: "\\r\\n"}', r"""reply:
+    {start: "(", end: ")", escape: {"(": '\(', ")": '\)', '\': '\\'}}""").replace(
+    '"{name}={data}"', '"{name}={data} {...}"')
+ESCAPING = re.sub(r"  examples:\n(    - .*\n)+", "", ESCAPING)
+
+
+@pytest.mark.parametrize("reply", [
+    r"(SRC=2 HDMI \x5C(slot 1\x5C))", r"(SRC=2 C:\x5C\x5C)", r"(SRC=1 cut(SRC=2 whole)",
+    r"(SRC=2 Entr\xC3\xA9e)"])
+def test_a_caption_may_have_escaped_marks_and_any_language(site, reply):
+    assert 'input = "hdmi1"' in explained(site, ESCAPING, "input", reply)
+
+
+def test_noise_in_the_data_before_a_caption_is_garbage(site):
+    assert "means    garbage" in explained(site, ESCAPING, "input", r"(SRC=2\xC3 HDMI)")
+
+
+# A unit that speaks text in binary frames, and acknowledges a read before it gives the data.
+SPELLING = """
+extend: vocabulary
+baud: 19200
+protocol:
+  name: spelling
+  encoding: hex
+  request: {end: 0A}
+  reply: {end: 0A}
+  reads: "3F 89 {...}"
+  parts: ["3F 89 {asked?4}", "21 89 {item?4}{...}"]
+  echo: "06 89 {asked}"
+  replies:
+    - {match: "06 89 {item}", means: done}
+    - {match: "40 89 {asked} {data}", means: data}
+timing: {timeout: 2s}
+statuses:
+  "30": {name: standby, power: off, accepts: [on]}
+  "31": {name: on, power: on, accepts: [off]}
+controls:
+  power: {get: 3F895057, values: {on: {set: "2189505731"}, off: {set: "2189505730"}}}
+  status: {get: 3F895057, poll: status}
+  lamp_hours: {get: 3F894C54, example: [1234],
+               item: {notation: hex, digits: 4, max: 65535, ascii: true}}
+  level: {type: integer, set: "21894C56{}", get: 3F894C56, min: -50, max: 50, digits: 2,
+          signed: true, ascii: true}
+"""
+
+
+def test_a_number_in_a_binary_frame_may_be_spelled_in_ascii(site):
+    for send, reply, shown in [
+            ("lamp_hours", b"@\x89LT04D2\n", "lamp_hours = [1234]"),
+            ("lamp_hours", b"@\x89LT04\0\0\n", "value    none"),
+            ("level", b"@\x89LV-07\n", "level = -7"),
+            ("level=12", b"\x06\x89LV\n", "request  21 89 4C 56 2B 31 32 0A")]:
+        assert shown in explained(site, SPELLING, send, reply.hex(" "))
+
+
+def test_a_raw_client_gets_the_acknowledgement_that_comes_before_the_data(site, daemon, tmp_path):
+    assert site({"m": SPELLING}, "--check").returncode == 0
+    port = free_port()
+    started = daemon({"models_dir": str(tmp_path / "models"),
+                      **one_projector("m", timing=TIMING, raw={"listen": port})})
+    started.set(power="on")
+    with RawClient(port) as client:
+        client.send(b"?\x89LT\n!\x89LV+05\n")
+        assert [client.receive(end=b"\n") for _ in range(3)] == [
+            b"\x06\x89LT", b"@\x89LT04D2", b"\x06\x89LV"]
+
+
+@pytest.mark.parametrize("right, wrong, warning", [
+    ("set: PWR 1", 'set: "#PWR 1"', '26: .*"#PWR 1" begins with the start mark'),
+    (", accepts: [on]", "", r'20: .*no status has "accepts: \[on\]"')])
+def test_a_likely_slip_gets_a_warning(site, right, wrong, warning):
+    result = site({"m": TEXT.replace(right, wrong)}, "--check")
+    assert result.returncode == 0 and re.search(rf"m\.yaml:{warning}", result.stderr), result
+
+
+def test_a_place_beyond_a_commands_frame_is_named(site):
+    slips = {"a": ("at: 3,", "at: 30,", "to reach the length field at 30"),
+             "b": ("at: 1,", "at: 9,", 'ends before byte 9, where "address" puts the id'),
+             "c": ("from: 1}", "from: 40}", 'frame of 5 bytes, but "checksum" covers byte 40')}
+    result = site({name: BINARY.replace(right, wrong) for name, (right, wrong, _) in slips.items()},
+                  "--check")
+    for name, (_, _, cause) in slips.items():
+        assert re.search(rf'/{name}\.yaml:29: "1100" .*{cause}', result.stderr), result
+
+
 MISTAKES = [
+    (TEXT, "match: OK,", 'match: "",', "matches nothing"),
+    (TEXT, "match: ERR 2", "match: ERR 1", "never reached"),
     (TEXT, 'reply: {end: "\\r\\n"}', 'reply: {start: "*"}', 'needs "end" or "length"'),
     (TEXT, 'reply: {end: "\\r\\n"}', "reply: {end: '\\r'}", "needs double quotes"),
     (TEXT, '"EVENT {...}"', '"{...}"', "matches everything"),
