@@ -5,16 +5,18 @@
  * The events that share a UID are a series. An event with a RECURRENCE-ID is an override: it takes
  * the place of the instance that it names. The instances of any other event are its DTSTART, its
  * RRULE and its RDATEs, less its EXDATEs and its overrides. A rule is stepped in local time with no
- * zone, and each instance is then converted to UTC by itself.
+ * zone, and each instance is then converted to UTC by itself. Of several revisions of a series or
+ * of an override, those with the highest SEQUENCE count, whichever calendar of the feed has them.
  *
  * An event that cannot be understood fails the whole feed, since leaving it out would leave a
  * lecture in the dark with no warning. That does not hold for an event that is in none of the rooms
- * or is plainly outside the window, so an old mistake in a large feed does no harm. */
+ * or whose series is outside the window, so an old mistake in a large feed does no harm. */
 #include "helper/feed.h"
 
 #include "base/text.h"
 
 #include <libical/ical.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
@@ -56,6 +58,9 @@ struct event {
     icalcomponent *component;
     const char *uid;
     icalproperty *recurrence_id; /* NULL unless it is an override */
+    int64_t instance;            /* in UTC, the one that it overrides; NEVER for a whole series */
+    int64_t revision;            /* rises with SEQUENCE; METHOD:CANCEL wins a tie */
+    bool is_cancelled;
 
     /* These are set while its instances are listed. */
     struct stated_time start;
@@ -187,7 +192,7 @@ static int64_t duration_seconds(struct icaldurationtype duration)
     int64_t seconds = (duration.weeks * INT64_C(7) + duration.days) * DAY +
                       duration.hours * INT64_C(3600) + duration.minutes * INT64_C(60) +
                       duration.seconds;
-    return duration.is_neg ? 0 : earlier(seconds, 36600 * DAY);
+    return (duration.is_neg ? -1 : 1) * earlier(seconds, 36600 * DAY);
 }
 
 /* ---- The instances of one event ---- */
@@ -205,9 +210,8 @@ static struct exclusion_key exclusion_key(bool is_date, int64_t seconds)
     return key;
 }
 
-static void exclude(const struct event *event, icalproperty *property)
+static void exclude(const struct event *event, struct stated_time time)
 {
-    struct stated_time time = read_property(event, property);
     if (is_near_window(event->feed, time.local, time.local + event->length))
         json_object_set_new(
             event->excluded,
@@ -215,9 +219,29 @@ static void exclude(const struct event *event, icalproperty *property)
             json_true());
 }
 
+/* Exchange may name an instance by the midnight that begins its day. Such a time is returned as a
+ * date, unless it is the series' own time of day, as 00:00 UTC is for 09:00 in Tokyo. */
+static struct stated_time read_recurrence_id(const struct event *series, icalproperty *property)
+{
+    struct stated_time time = read_property(series, property);
+    if (time.is_date || !is_near_window(series->feed, time.local, time.local + series->length))
+        return time;
+    const char *zone = series->start.zone;
+    int64_t utc = to_utc(series, time),
+            local = utc + offset_at(zone ? find_zone(series, zone) : NULL, utc);
+    if (local % DAY == series->start.local % DAY)
+        return time;
+    if (local % DAY == 0)
+        time.local = local;
+    time.is_date = time.local % DAY == 0;
+    return time;
+}
+
 static void add_instance(const struct event *event, struct stated_time time, int64_t length)
 {
     struct feed *feed = event->feed;
+    if (length < 0 && is_near_window(feed, time.local, time.local))
+        fail_event(event, "ends before it starts", "");
     if (length <= 0 || !is_near_window(feed, time.local, time.local + length))
         return;
     int64_t start = to_utc(event, time);
@@ -255,7 +279,7 @@ static void add_rule(const struct event *event, struct icalrecurrencetype rule,
 {
     struct feed *feed = event->feed;
     struct stated_time end = rule_end(event, rule.until), time = event->start;
-    if (!is_near_window(feed, time.local, end.local + event->length))
+    if (!is_near_window(feed, time.local, end.local + later(event->length, 0)))
         return;
     if (rule.freq < ICAL_DAILY_RECURRENCE) {
         fail_event(event, "repeats more often than daily", "");
@@ -319,12 +343,25 @@ static icalproperty *property_of(const struct event *event, icalproperty_kind ki
     for (icalproperty * (each) = icalcomponent_get_first_property(component, kind); (each);        \
          (each) = icalcomponent_get_next_property(component, kind))
 
+#define FOR_EACH_COMPONENT(each, parent, kind)                                                     \
+    for (icalcomponent * (each) = icalcomponent_get_first_component(parent, kind); (each);         \
+         (each) = icalcomponent_get_next_component(parent, kind))
+
 /* Outlook may give an all-day event the times of midnight, and mark it with a property of its own,
- * which is the only X- property that gets through to libical. */
+ * which is the only X- property of an event that gets through to libical. */
 static bool is_all_day(const struct event *event)
 {
     icalproperty *mark = property_of(event, ICAL_X_PROPERTY);
     return event->start.is_date || (mark && text_equal(icalproperty_get_x(mark), "TRUE"));
+}
+
+/* The zone of a floating start is the calendar's X-WR-TIMEZONE, which is the only X- property of a
+ * calendar that gets through to libical. NULL if there is none. */
+static const char *calendar_zone(const struct event *event)
+{
+    icalproperty *zone = icalcomponent_get_first_property(
+        icalcomponent_get_parent(event->component), ICAL_X_PROPERTY);
+    return zone ? icalproperty_get_x(zone) : NULL;
 }
 
 /* Reads the start and the length. Returns false if the event can switch nothing. */
@@ -356,21 +393,28 @@ static void check_understood(const struct event *event)
         fail_event(event, "has an EXRULE, which is not supported", "");
 }
 
+static void check_range(const struct event *event, icalproperty *recurrence_id)
+{
+    if (icalproperty_get_first_parameter(recurrence_id, ICAL_RANGE_PARAMETER))
+        fail_event(event, "is changed with RANGE=THISANDFUTURE, which is not supported", "");
+}
+
 static void add_instances(struct event *event, const struct event *overrides, size_t count)
 {
     if (!read_times(event))
         return;
     check_understood(event);
     FOR_EACH_PROPERTY(date, event->component, ICAL_EXDATE_PROPERTY)
-        exclude(event, date);
+        exclude(event, read_property(event, date));
     for (size_t i = 0; i < count; i++) {
-        exclude(event, overrides[i].recurrence_id);
-        if (icalproperty_get_first_parameter(overrides[i].recurrence_id, ICAL_RANGE_PARAMETER))
-            fail_event(event, "is changed with RANGE=THISANDFUTURE, which is not supported", "");
+        exclude(event, read_recurrence_id(event, overrides[i].recurrence_id));
+        check_range(event, overrides[i].recurrence_id);
     }
     add_instance(event, event->start, event->length);
-    if (event->recurrence_id)
+    if (event->recurrence_id) {
+        check_range(event, event->recurrence_id);
         return;
+    }
     struct icaltimetype start = icalproperty_get_dtstart(property_of(event, ICAL_DTSTART_PROPERTY));
     FOR_EACH_PROPERTY(rule, event->component, ICAL_RRULE_PROPERTY)
         add_rule(event, icalproperty_get_rrule(rule), start);
@@ -378,7 +422,105 @@ static void add_instances(struct event *event, const struct event *overrides, si
         add_extra_date(event, date);
 }
 
-/* ---- The events of one calendar ---- */
+/* ---- Whether a series with a mistake can touch the window ---- */
+
+/* Local times. It is empty while `first` is after `last`. */
+struct span {
+    int64_t first, last;
+};
+
+/* An impossible time stands for its whole year. */
+static void widen(struct span *span, struct icaltimetype time)
+{
+    if (icaltime_is_null_time(time))
+        return;
+    bool is_real = is_real_time(time);
+    int64_t first = seconds_of(is_real ? time : (struct icaltimetype){time.year, 1, 1});
+    span->first = earlier(span->first, first);
+    span->last = later(span->last, first + (is_real ? 0 : 366 * DAY));
+}
+
+/* A rule that has a COUNT is stepped to its end, but no further than to the window. */
+static void widen_by_rule(struct span *span, const struct feed *feed,
+                          struct icalrecurrencetype rule, struct icaltimetype start)
+{
+    int left = rule.count;
+    if (!icaltime_is_null_time(rule.until)) {
+        widen(span, rule.until);
+        return;
+    }
+    rule.until = fields_of(feed->from);
+    rule.count = 0;
+    start.zone = NULL;
+    icalrecur_iterator *iterator =
+        left > 0 && rule.freq >= ICAL_HOURLY_RECURRENCE && is_real_time(start)
+            ? icalrecur_iterator_new(rule, start)
+            : NULL;
+    for (;
+         iterator && left > 0 && !icaltime_is_null_time(start = icalrecur_iterator_next(iterator));
+         left--)
+        widen(span, start);
+    if (!iterator || left > 0)
+        span->last = NEVER;
+    if (iterator)
+        icalrecur_iterator_free(iterator);
+}
+
+/* An X-LIC-ERROR quotes the line that was dropped, so the UNTIL of a rule can still be found. */
+static void widen_by_mistake(struct span *span, const char *mistake)
+{
+    const char *until = strstr(mistake, "UNTIL=");
+    char date[9] = "";
+    if (until && sscanf(until, "UNTIL=%8[0-9]", date) == 1 && strlen(date) == 8)
+        widen(span, icaltime_from_string(date));
+    else if (strstr(mistake, "RRULE"))
+        span->last = NEVER;
+    else if (strstr(mistake, "RDATE"))
+        *span = (struct span){0, NEVER};
+}
+
+static struct icaltimetype time_of(const struct event *event, icalproperty_kind kind)
+{
+    icalproperty *property = property_of(event, kind);
+    return property ? icalvalue_get_datetimedate(icalproperty_get_value(property))
+                    : icaltime_null_time();
+}
+
+/* Goes by whatever times can be read. The margin covers the length of an instance, and the distance
+ * by which RANGE=THISANDFUTURE may move it. */
+static bool may_touch_window(const struct event *events, size_t count)
+{
+    struct span all = {NEVER, 0};
+    int64_t margin = 0;
+    for (const struct event *event = events; event < events + count; event++) {
+        struct icaltimetype start = time_of(event, ICAL_DTSTART_PROPERTY);
+        struct span own = {NEVER, 0};
+        widen(&own, start);
+        widen(&own, time_of(event, ICAL_DTEND_PROPERTY));
+        widen(&own, time_of(event, ICAL_RECURRENCEID_PROPERTY));
+        if (own.first > own.last)
+            return true;
+        FOR_EACH_PROPERTY(length, event->component, ICAL_DURATION_PROPERTY)
+            own.last += later(duration_seconds(icalproperty_get_duration(length)), 0);
+        margin = later(margin, own.last - own.first);
+        all = (struct span){earlier(all.first, own.first), later(all.last, own.last)};
+        FOR_EACH_PROPERTY(rule, event->component, ICAL_RRULE_PROPERTY)
+            widen_by_rule(&all, event->feed, icalproperty_get_rrule(rule), start);
+        FOR_EACH_PROPERTY(date, event->component, ICAL_RDATE_PROPERTY) {
+            struct icaldatetimeperiodtype value = icalproperty_get_rdate(date);
+            widen(&all, value.time);
+            widen(&all, value.period.start);
+            widen(&all, value.period.end);
+            margin = later(margin, duration_seconds(value.period.duration));
+        }
+        FOR_EACH_PROPERTY(mistake, event->component, ICAL_XLICERROR_PROPERTY)
+            widen_by_mistake(&all, icalproperty_get_xlicerror(mistake));
+    }
+    return is_near_window(events->feed, all.first - margin,
+                          earlier(all.last, events->feed->until) + margin);
+}
+
+/* ---- The events of the feed ---- */
 
 /* strcasecmp knows the letter case of ASCII only. A text that is not UTF-8, or is longer than any
  * room's name, equals nothing. */
@@ -406,14 +548,17 @@ static bool location_names(const char *location, const char *room)
     return found;
 }
 
-static bool is_cancelled(const struct event *event)
+static bool is_utf8(const char *text)
 {
-    return icalcomponent_get_status(event->component) == ICAL_STATUS_CANCELLED;
+    UErrorCode status = U_ZERO_ERROR;
+    u_strFromUTF8(NULL, 0, NULL, text, -1, &status);
+    return status != U_INVALID_CHAR_FOUND;
 }
 
-static void add_event(struct event *event, const struct event *overrides, size_t override_count)
+/* A location in another encoding can hide only a room whose name is not ASCII. */
+static void add_event(struct event *event, const char *location, const struct event *overrides,
+                      size_t override_count)
 {
-    const char *location = icalcomponent_get_location(event->component);
     const json_t *room;
     size_t i;
     event->rooms = json_array();
@@ -422,37 +567,90 @@ static void add_event(struct event *event, const struct event *overrides, size_t
         const char *wanted = json_string_value(json_object_get(room, "location"));
         if (!wanted || (location && location_names(location, wanted)))
             json_array_append_new(event->rooms, json_integer((json_int_t)i));
+        else if (location && !text_is_ascii(wanted) && !is_utf8(location))
+            fail_event(event, "has a LOCATION that is not UTF-8: ", location);
     }
-    if (json_array_size(event->rooms) > 0 && !is_cancelled(event))
+    if (json_array_size(event->rooms) > 0)
         add_instances(event, overrides, override_count);
     json_decref(event->rooms);
     json_decref(event->excluded);
 }
 
-/* The overrides come first. Cancelling a series cancels them too. */
+/* The overrides come first. Cancelling a series cancels them too, and one that states no location
+ * has that of its series. */
 static void add_series(struct event *events, size_t count)
 {
+    struct feed *feed = events->feed;
     size_t overrides = 0;
     while (overrides < count && events[overrides].recurrence_id)
         overrides++;
-    if (count == overrides + 1 && is_cancelled(&events[overrides]))
+    if (count == overrides + 1 && events[overrides].is_cancelled)
         return;
-    for (size_t i = 0; i < count && !has_failed(events->feed); i++)
-        add_event(&events[i], events, i < overrides ? 0 : overrides);
+    for (size_t i = 0; i < count && !has_failed(feed); i++) {
+        const char *location = icalcomponent_get_location(events[i].component);
+        if (!location && i < overrides && overrides < count)
+            location = icalcomponent_get_location(events[count - 1].component);
+        if (!events[i].is_cancelled)
+            add_event(&events[i], location, events, i < overrides ? 0 : overrides);
+    }
+    if (has_failed(feed) && !may_touch_window(events, count))
+        *feed->error = (struct error){0};
 }
 
+/* The latest revision of each comes first. */
 static int compare_events(const void *a, const void *b)
 {
     const struct event *first = a, *second = b;
     int order = strcmp(first->uid, second->uid);
-    return order ? order : !first->recurrence_id - !second->recurrence_id;
+    if (order == 0)
+        order = (first->instance > second->instance) - (first->instance < second->instance);
+    return order ? order
+                 : (first->revision < second->revision) - (first->revision > second->revision);
+}
+
+/* Returns how many of the sorted events are left. Events with no UID have nothing in common. */
+static size_t drop_old_revisions(struct event *events, size_t count)
+{
+    size_t kept = 0;
+    for (const struct event *each = events; each < events + count; each++) {
+        const struct event *last = kept > 0 ? &events[kept - 1] : each;
+        if (!each->uid[0] || !text_equal(each->uid, last->uid) ||
+            each->instance != last->instance || each->revision == last->revision)
+            events[kept++] = *each;
+    }
+    return kept;
+}
+
+/* A mistake in a RECURRENCE-ID is reported later, if the event turns out to matter. An override
+ * whose RECURRENCE-ID was dropped must not pass for a revision of its series. */
+static struct event read_event(struct feed *feed, icalcomponent *component, bool is_cancellation)
+{
+    struct feed quiet = {.until = feed->until, .error = &(struct error){0}};
+    const char *uid = icalcomponent_get_uid(component);
+    struct event event = {&quiet,
+                          component,
+                          uid ? uid : "",
+                          icalcomponent_get_first_property(component, ICAL_RECURRENCEID_PROPERTY),
+                          .instance = NEVER,
+                          .revision =
+                              icalcomponent_get_sequence(component) * INT64_C(2) + is_cancellation,
+                          .is_cancelled = is_cancellation || icalcomponent_get_status(component) ==
+                                                                 ICAL_STATUS_CANCELLED};
+    event.start.zone = calendar_zone(&event);
+    FOR_EACH_PROPERTY(mistake, component, ICAL_XLICERROR_PROPERTY) {
+        if (strstr(icalproperty_get_xlicerror(mistake), "RECURRENCE-ID"))
+            event.instance = NEVER - 1;
+    }
+    if (event.recurrence_id)
+        event.instance = to_utc(&event, read_property(&event, event.recurrence_id));
+    event.feed = feed;
+    return event;
 }
 
 /* libical expands the rules of a zone in one call, from as early as 1601. */
 static void check_zone(struct feed *feed, icalcomponent *zone)
 {
-    for (icalcomponent *part = icalcomponent_get_first_component(zone, ICAL_ANY_COMPONENT); part;
-         part = icalcomponent_get_next_component(zone, ICAL_ANY_COMPONENT)) {
+    FOR_EACH_COMPONENT(part, zone, ICAL_ANY_COMPONENT) {
         FOR_EACH_PROPERTY(rule, part, ICAL_RRULE_PROPERTY) {
             if (icalproperty_get_rrule(rule).freq != ICAL_YEARLY_RECURRENCE)
                 error_set(feed->error, ERROR_INVALID_VALUE,
@@ -461,25 +659,28 @@ static void check_zone(struct feed *feed, icalcomponent *zone)
     }
 }
 
-static void add_calendar(struct feed *feed, icalcomponent *calendar)
+static void add_calendars(struct feed *feed, icalcomponent *calendars)
 {
     size_t count = 0;
-    struct event *events = xcalloc(
-        (size_t)icalcomponent_count_components(calendar, ICAL_VEVENT_COMPONENT), sizeof(*events));
-    for (icalcomponent *each = icalcomponent_get_first_component(calendar, ICAL_ANY_COMPONENT);
-         each; each = icalcomponent_get_next_component(calendar, ICAL_ANY_COMPONENT)) {
-        if (icalcomponent_isa(each) == ICAL_VTIMEZONE_COMPONENT)
-            check_zone(feed, each);
-        if (icalcomponent_isa(each) != ICAL_VEVENT_COMPONENT)
-            continue;
-        const char *uid = icalcomponent_get_uid(each);
-        events[count++] =
-            (struct event){feed, each, uid ? uid : "",
-                           icalcomponent_get_first_property(each, ICAL_RECURRENCEID_PROPERTY)};
+    FOR_EACH_COMPONENT(calendar, calendars, ICAL_ANY_COMPONENT) {
+        count += (size_t)icalcomponent_count_components(calendar, ICAL_VEVENT_COMPONENT);
+        FOR_EACH_COMPONENT(zone, calendar, ICAL_VTIMEZONE_COMPONENT)
+            check_zone(feed, zone);
+    }
+    if (has_failed(feed))
+        return;
+    struct event *events = xcalloc(count, sizeof(*events)), *next = events;
+    FOR_EACH_COMPONENT(calendar, calendars, ICAL_ANY_COMPONENT) {
+        bool is_cancellation = icalcomponent_get_method(calendar) == ICAL_METHOD_CANCEL;
+        FOR_EACH_COMPONENT(each, calendar, ICAL_VEVENT_COMPONENT)
+            *next++ = read_event(feed, each, is_cancellation);
     }
     qsort(events, count, sizeof(*events), compare_events);
-    for (size_t first = 0, end = 0; first < count; first = end) {
-        while (end < count && text_equal(events[end].uid, events[first].uid))
+    count = drop_old_revisions(events, count);
+    for (size_t first = 0, end = 0; first < count && !has_failed(feed); first = end) {
+        end = first + 1;
+        while (end < count && events[first].uid[0] &&
+               text_equal(events[end].uid, events[first].uid))
             end++;
         add_series(&events[first], end - first);
     }
@@ -522,19 +723,21 @@ static bool says_cancelled(const char *name, const char *value)
 /* libical gets only the properties that bear on bookings. That saves most of its memory, and a
  * mistake in a description or an attendee then spoils nothing. It gets each date of a list as a
  * line of its own, because it silently drops all after the 500th. It gets a STATUS only for a
- * cancelled event. */
+ * cancelled event. It would drop an empty LOCATION, which takes an override out of its room, so it
+ * gets a list of no rooms instead. */
 static void add_property(icalparser *parser, const char *name, char *line)
 {
     static const char *const single[] = {
-        "UID",        "DTSTART",       "DTEND",
-        "DURATION",   "RRULE",         "EXRULE",
-        "LOCATION",   "TZID",          "TZOFFSETFROM",
-        "TZOFFSETTO", "RECURRENCE-ID", "X-MICROSOFT-CDO-ALLDAYEVENT",
-        NULL};
+        "UID",          "DTSTART",    "DTEND",         "DURATION",
+        "RRULE",        "EXRULE",     "LOCATION",      "TZID",
+        "TZOFFSETFROM", "TZOFFSETTO", "RECURRENCE-ID", "X-MICROSOFT-CDO-ALLDAYEVENT",
+        "SEQUENCE",     "METHOD",     "X-WR-TIMEZONE", NULL};
     static const char *const lists[] = {"EXDATE", "RDATE", NULL};
     char *value = value_of(line);
     if (says_cancelled(name, value))
         icalparser_add_line(parser, (char[]){"STATUS:CANCELLED"});
+    if (!value[0] && strcasecmp(name, "LOCATION") == 0)
+        icalparser_add_line(parser, (char[]){"LOCATION:\\;"});
     if (value[0] && text_find(single, name) >= 0)
         icalparser_add_line(parser, line);
     if (text_find(lists, name) < 0)
@@ -548,7 +751,7 @@ static void add_property(icalparser *parser, const char *name, char *line)
 }
 
 /* A feed may hold several calendars, one after the other. */
-static void add_lines(struct feed *feed, icalparser *parser, char *text)
+static void add_lines(struct feed *feed, icalparser *parser, char *text, icalcomponent *root)
 {
     int depth = 0, calendars = 0;
     for (char *line; !has_failed(feed) && (line = strsep(&text, "\n"));) {
@@ -572,10 +775,8 @@ static void add_lines(struct feed *feed, icalparser *parser, char *text)
         if (step == 0)
             add_property(parser, name, line);
         icalcomponent *calendar = step ? icalparser_add_line(parser, line) : NULL;
-        if (calendar) {
-            add_calendar(feed, calendar);
-            icalcomponent_free(calendar);
-        }
+        if (calendar)
+            icalcomponent_add_component(root, calendar);
     }
     if (calendars == 0)
         error_set(feed->error, ERROR_INVALID_VALUE,
@@ -624,7 +825,10 @@ json_t *feed_list_bookings(const char *bytes, size_t size, const json_t *request
     tzset();
     char *text = unfold(bytes, size);
     icalparser *parser = must(icalparser_new());
-    add_lines(&feed, parser, text);
+    icalcomponent *calendars = must(icalcomponent_new(ICAL_XROOT_COMPONENT));
+    add_lines(&feed, parser, text, calendars);
+    add_calendars(&feed, calendars);
+    icalcomponent_free(calendars);
     json_t *bookings = has_failed(&feed) ? NULL : join_instances(&feed);
     icalparser_free(parser);
     free(text);

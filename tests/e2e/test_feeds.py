@@ -22,6 +22,10 @@ OUTLOOK_ZONE = """BEGIN:VTIMEZONE TZID:Customized_Time_Zone
     BEGIN:DAYLIGHT DTSTART:16010101T020000 TZOFFSETFROM:+0100 TZOFFSETTO:+0200
     RRULE:FREQ=YEARLY;INTERVAL=1;BYDAY=-1SU;BYMONTH=3 END:DAYLIGHT END:VTIMEZONE"""
 BOTH_MONDAYS = ["22 08:00-09:00", "29 07:00-08:00"]
+NOON = "DTSTART:20270323T120000Z DURATION:PT1H"
+MOVED = ["23 12:00-13:00", "29 07:00-08:00"]
+OLD = "UID:old DTSTART:20190107T090000Z DURATION:PT1H"
+OLD_RANGE = "UID:old RECURRENCE-ID;RANGE=THISANDFUTURE:20190114T090000Z DURATION:PT1H DTSTART:"
 MANY_DATES = ",".join(f"{datetime(2027, 3, 22, 8) - timedelta(days):%Y%m%dT%H%M%SZ}"
                       for days in range(600, -1, -1))
 
@@ -109,6 +113,40 @@ GOOD = {
         + calendar("DTSTART:20270330T080000Z DURATION:PT1H"), [*BOTH_MONDAYS, "30 08:00-09:00"]),
     "old mistakes": (calendar(WEEKLY, "DTSTART;TZID=Nowhere:20190101T090000 DURATION:PT1H "
                               "RRULE:FREQ=HOURLY;UNTIL=20190201T000000Z"), BOTH_MONDAYS),
+    **{f"over, with {lines}": (calendar(WEEKLY, f"{OLD} {lines}"), BOTH_MONDAYS) for lines in (
+        "RRULE:FREQ=WEEKLY;COUNT=9;UNTIL=20190601", "RRULE:FREQ=HOURLY;COUNT=9", "DTEND:soon",
+        "RRULE:FREQ=MONTHLY;COUNT=9 EXDATE:never", "EXRULE:FREQ=DAILY", "DTEND:20190230T090000Z")},
+    **{f"a range that is over by {end}": (calendar(
+        WEEKLY, f"{OLD} RRULE:FREQ=WEEKLY;{end}", f"{OLD_RANGE}20190115T090000Z"), BOTH_MONDAYS)
+       for end in ("COUNT=400", "UNTIL=20270301T090000Z")},
+    "a mistake far ahead": (calendar(WEEKLY, OLD.replace("2019", "2028") + " RRULE:FREQ=OFTEN"),
+                            BOTH_MONDAYS),
+    "two revisions": (calendar(f"UID:a SEQUENCE:9 {NOON}", f"{WEEKLY} SEQUENCE:10",
+                               f"UID:a {NOON} STATUS:CANCELLED"), BOTH_MONDAYS),
+    "two revisions of an override": (calendar(
+        WEEKLY, "UID:a RECURRENCE-ID:20270322T080000Z SEQUENCE:1 DTSTART:20270324T120000Z "
+        "DURATION:PT1H", f"UID:a RECURRENCE-ID;TZID=Europe/Berlin:20270322T090000 SEQUENCE:2 "
+        f"{NOON}"), MOVED),
+    "cancelled by a revision": (calendar(WEEKLY, "UID:a SEQUENCE:1 STATUS:CANCELLED"), []),
+    "one UID for two events": (calendar(f"UID:a {NOON}", "UID:a DTSTART:20270329T070000Z "
+                                        "DURATION:PT1H"), MOVED),
+    "revisions with no UID": (calendar(f"SEQUENCE:1 {NOON}", "DTSTART:20270329T070000Z "
+                                       "DURATION:PT1H"), MOVED),
+    **{f"moved by its day{day}": (calendar(WEEKLY, f"UID:a RECURRENCE-ID{day} {NOON}"), MOVED)
+       for day in (";VALUE=DATE:20270322", ":20270322", ";TZID=Europe/Berlin:20270322T000000",
+                   ":20270322T000000", ":20270322T000000Z", ":20270321T230000Z")},
+    "an instance at midnight in UTC": (calendar(
+        "UID:a DTSTART;TZID=America/Toronto:20270322T200000 DURATION:PT1H "
+        "RRULE:FREQ=DAILY;COUNT=2", "UID:a RECURRENCE-ID:20270323T000000Z STATUS:CANCELLED"),
+        ["24 00:00-01:00"]),
+    "a cancellation": (calendar(WEEKLY, zone="METHOD:CANCEL"), []),
+    "a cancellation of one of two": (calendar(WEEKLY, f"UID:b {NOON}", zone="METHOD:PUBLISH")
+                                     + calendar("UID:b", zone="METHOD:CANCEL"), BOTH_MONDAYS),
+    "a cancellation of an instance": (calendar(WEEKLY) + calendar(
+        "UID:a RECURRENCE-ID:20270329T070000Z", zone="METHOD:CANCEL"), BOTH_MONDAYS[:1]),
+    "floating in the calendar's zone": (calendar(
+        WEEKLY.replace(";TZID=Europe/Berlin", ""), NOON, zone="X-WR-TIMEZONE:Europe/Berlin"),
+        [BOTH_MONDAYS[0], *MOVED]),
 }
 
 BAD = {
@@ -126,6 +164,19 @@ BAD = {
     "month 13": (calendar("DTSTART:20271322T090000Z"), "DTSTART"),
     "a range": (calendar(WEEKLY, "UID:a RECURRENCE-ID;RANGE=THISANDFUTURE:20270308T080000Z "
                          "DTSTART:20270308T120000Z DURATION:PT1H"), "THISANDFUTURE"),
+    "an old range that goes on": (calendar(f"{OLD} RRULE:FREQ=WEEKLY;COUNT=500",
+                                           f"{OLD_RANGE}20190115T090000Z"), "THISANDFUTURE"),
+    "a range that moves the end in": (calendar(f"{OLD} RRULE:FREQ=WEEKLY;UNTIL=20270301T090000Z",
+                                               f"{OLD_RANGE}20190214T090000Z"), "THISANDFUTURE"),
+    **{f"not over, with {lines}": (calendar(f"{OLD} {lines}"), "cannot be read") for lines in (
+        "RRULE:FREQ=OFTEN", "RDATE:soon", "RDATE:20270323T090000Z EXDATE:never")},
+    "an unreadable override": (calendar(WEEKLY, "UID:a SEQUENCE:1 RECURRENCE-ID:monday "
+                                        "DTSTART:20270601T120000Z"), "cannot be read"),
+    "an end before the start": (calendar("DTSTART:20270322T220000Z DTEND:20270322T010000Z"),
+                                "ends before it starts"),
+    "a negative duration": (calendar(WEEKLY.replace("PT1H", "-PT1H")), "ends before it starts"),
+    "an unknown zone of the calendar": (calendar("DTSTART:20270322T090000 DURATION:PT1H",
+                                                 zone="X-WR-TIMEZONE:Nowhere"), "define: Nowhere"),
 }
 
 
@@ -146,6 +197,24 @@ def test_a_location_matches_in_any_letter_case_beyond_ascii(read):
     feed = calendar(f"{WEEKLY} LOCATION:{'Ö' * 300};GROSSER_HÖRSAAL;Аула")
     rooms = [{"location": name} for name in ("Großer Hörsaal", "аула", "Grosser Horsaal")]
     assert read(feed, rooms=rooms) == [BOTH_MONDAYS, BOTH_MONDAYS, []]
+
+
+def test_a_location_that_is_not_utf8_is_refused_if_it_may_hide_a_booking(read):
+    def latin(*events):
+        return calendar(*events).decode().encode("latin-1")
+    feed, rooms = latin(f"{WEEKLY} LOCATION:Hörsaal;Aula"), [{"location": "Hörsaal"}]
+    assert '"a" has a LOCATION that is not UTF-8' in read(feed, rooms=rooms)
+    assert read(feed, rooms=[{"location": "Aula"}, {"location": "Lab"}]) == [BOTH_MONDAYS, []]
+    assert read(latin(f"{OLD} LOCATION:Hörsaal"), rooms=rooms) == [[]]
+
+
+@pytest.mark.parametrize("location, expected", [
+    ("", [MOVED, []]), ("LOCATION:Lab", [MOVED[1:], MOVED[:1]]), ("LOCATION:", [MOVED[1:], []])])
+def test_an_override_is_in_the_room_of_its_series_unless_it_says_otherwise(read, location,
+                                                                           expected):
+    feed = calendar(f"{WEEKLY} LOCATION:Hall",
+                    f"UID:a RECURRENCE-ID:20270322T080000Z {NOON} {location}")
+    assert read(feed, rooms=[{"location": "Hall"}, {"location": "Lab"}]) == expected
 
 
 def test_each_room_gets_its_own_events_and_close_ones_are_joined(read):
