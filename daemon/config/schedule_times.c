@@ -153,10 +153,12 @@ long schedule_first_day_from(const struct schedule_times *times, long day)
     return first_shared_day(times, times, day);
 }
 
-/* Days before the clock counts as set are left out, as nothing runs on them. */
-bool schedules_share_a_day(const struct schedule_times *a, const struct schedule_times *b)
+/* Days before the clock counts as set are left out, as nothing runs on them. The local date may be
+ * a day behind that of UTC. */
+bool schedules_share_a_day(const struct schedule_times *a, const struct schedule_times *b,
+                           usec from)
 {
-    return first_shared_day(a, b, (long)(CLOCK_IS_SET_FROM / DAYS(1))) >= 0;
+    return first_shared_day(a, b, (long)(later(from - DAYS(1), CLOCK_IS_SET_FROM) / DAYS(1))) >= 0;
 }
 
 usec schedule_time_on(const struct schedule_times *times, long day)

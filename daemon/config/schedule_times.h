@@ -34,8 +34,9 @@ json_t *schedule_times_to_json(const struct schedule_times *times);
 bool schedule_has_day(const struct schedule_times *times, long day);
 /* Returns the first such day from `day` on, or -1 if there is none. */
 long schedule_first_day_from(const struct schedule_times *times, long day);
-/* True if there is a day on which both run. */
-bool schedules_share_a_day(const struct schedule_times *a, const struct schedule_times *b);
+/* True if there is a day on which both run, and which is not past at the wall-clock time `from`. */
+bool schedules_share_a_day(const struct schedule_times *a, const struct schedule_times *b,
+                           usec from);
 /* Returns the wall-clock time at which the schedule is due on this day. When daylight saving
  * repeats a local time, the first occurrence counts. When it skips a local time, the result is
  * later by the size of the jump: 02:30 becomes 03:30. */

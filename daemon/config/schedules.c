@@ -135,7 +135,7 @@ static void warn_of_clashes(struct loader *loader, struct nodes entries)
             for (const struct rival *rival = own->next; rival && !has_warned; rival = rival->next) {
                 const struct schedule_config *other = &config->schedules[rival->position];
                 has_warned = compared_with[rival->position] != i &&
-                             schedules_share_a_day(&other->times, &schedule->times) &&
+                             schedules_share_a_day(&other->times, &schedule->times, wall_time()) &&
                              warn_if_values_clash(loader, &entries.at[i], other, schedule);
                 compared_with[rival->position] = i;
             }
@@ -157,7 +157,7 @@ static void load_schedule(struct loader *loader, const struct node *node,
     schedule_times_read(reader, node, &schedule->times);
     load_run(loader, node, what, &schedule->run);
     if (node_get(node, "dates") && !reader->diagnostics->mistakes &&
-        !schedules_share_a_day(&schedule->times, &schedule->times))
+        !schedules_share_a_day(&schedule->times, &schedule->times, 0))
         reader_warn(
             reader, node,
             "%s never runs: its dates are long past, or \"days\" or \"except\" rule them out",

@@ -281,10 +281,11 @@ def test_a_body_that_is_almost_json_is_refused_with_the_cause(daemon, scripted):
     ("", "", True),
     ("", "at: '08:30:01',", False),
     ("days: [mon-fri],", "days: [sat],", False),
-    ("days: [mon-fri],", "dates: [2027-02-13..2027-02-14],", False),
-    ("days: [mon-fri],", "dates: [2027-02-13..2027-02-15],", True),
-    ("except: [2027-02-08..2027-02-12],", "dates: [2027-02-09, 2027-02-12],", False),
-    ("except: [2027-02-08..2027-02-12],", "dates: [2027-02-09, 2027-03-12],", True)])
+    ("", "dates: [2026-03-02],", False),
+    ("days: [mon-fri],", "dates: [2083-02-13..2083-02-14],", False),
+    ("days: [mon-fri],", "dates: [2083-02-13..2083-02-15],", True),
+    ("except: [2083-02-08..2083-02-12],", "dates: [2083-02-09, 2083-02-12],", False),
+    ("except: [2083-02-08..2083-02-12],", "dates: [2083-02-09, 2083-03-12],", True)])
 def test_two_schedules_that_clash_get_a_warning(check, first, second, clashes):
     second += "" if "at:" in second else "at: '08:30',"
     result = check(PLAIN + f"""schedules:
