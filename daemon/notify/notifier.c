@@ -41,7 +41,8 @@ struct trouble {
     LIST_ENTRY(trouble) link;
     struct target *target;
     char *key; /* in the store: the target's id, and a name such as "fault hall lamp" */
-    /* The notification that raises it, and in "end" the detail of the one that clears it. */
+    /* The notification that raises it, and in "end" the detail of the one that clears it. The
+     * trouble of a feed has the ids of its calendars in "calendars". */
     json_t *description;
     bool is_present, is_told;
     bool has_ended_before; /* its end has been told, and no calm hour has followed */
@@ -155,6 +156,7 @@ static void trouble_tell(struct trouble *trouble)
     if (!trouble->is_present)
         json_object_set(notification, "detail", json_object_get(notification, "end"));
     json_object_del(notification, "end");
+    json_object_del(notification, "calendars");
     webhook_add(trouble->target->webhook, notification, false);
     json_decref(notification);
 }
@@ -195,6 +197,7 @@ struct observation {
     const char *fault;                 /* or NULL */
     enum finding finding;
     const char *name, *detail, *end; /* needed only for FINDING_PRESENT */
+    json_t *calendars;               /* or NULL */
 };
 
 /* Texts that were cut to fit a buffer may end within a character. */
@@ -221,15 +224,22 @@ static void observe(struct target *target, const struct observation *seen)
         trouble = trouble_create(target, key);
     if (!trouble || (seen->finding == FINDING_UNKNOWN && trouble->is_told))
         return;
+    bool has_other_calendars =
+        is_present && seen->calendars &&
+        !json_equal(seen->calendars, json_object_get(trouble->description, "calendars"));
     if (is_present) {
         json_decref(trouble->description);
-        trouble->description = json_pack(
-            "{ss ss ss* so so so}", "kind", notify_kind_names[seen->kind], seen->subject_key,
-            seen->subject, "fault", seen->fault, "name", clean_string(seen->name), "detail",
-            clean_string(seen->detail), "end", clean_string(seen->end));
+        trouble->description =
+            json_pack("{ss ss ss* so so so sO*}", "kind", notify_kind_names[seen->kind],
+                      seen->subject_key, seen->subject, "fault", seen->fault, "name",
+                      clean_string(seen->name), "detail", clean_string(seen->detail), "end",
+                      clean_string(seen->end), "calendars", seen->calendars);
     }
-    if (is_present == trouble->is_present)
+    if (is_present == trouble->is_present) {
+        if (has_other_calendars)
+            trouble_save_and_schedule(trouble);
         return;
+    }
     usec now = notifier_now(target->notifier), span = now - trouble->changed_at;
     if (trouble->is_present)
         trouble->lasted += span;
@@ -422,10 +432,11 @@ static void check_ports(void *data)
 /* ---- Schedules ---- */
 
 static void observe_schedule(struct target *target, const char *name, enum finding finding,
-                             const char *problem)
+                             const char *problem, json_t *calendars)
 {
     observe(target, &(struct observation){NOTIFY_SCHEDULE, "source", name, .finding = finding,
-                                          .name = name, .detail = problem, .end = "Works again."});
+                                          .name = name, .detail = problem, .end = "Works again.",
+                                          .calendars = calendars});
 }
 
 void notifier_set_schedule_trouble(struct notifier *notifier, const char *name, json_t *projectors,
@@ -434,19 +445,25 @@ void notifier_set_schedule_trouble(struct notifier *notifier, const char *name, 
     for (size_t i = 0; i < notifier->count; i++) {
         bool is_watched = watches_any(notifier->targets[i], projectors);
         observe_schedule(notifier->targets[i], name, finding_of(is_watched || !problem, problem),
-                         problem);
+                         problem, NULL);
     }
 }
 
-/* The calendar that a feed's trouble is named after. NULL for any other trouble, or if it is gone.
- */
+/* The calendar that a feed's trouble is named after, or else another that shared the feed. NULL for
+ * any other trouble, or if they are all gone. */
 static const struct calendar_config *calendar_of_feed_trouble(const struct trouble *trouble)
 {
+    const struct index *configured = &trouble->target->notifier->site->config->calendars_by_id;
     const char *source = text_at(trouble->description, "source");
-    return source && text_starts_with(source, FEED_TROUBLE_PREFIX)
-               ? index_get(&trouble->target->notifier->site->config->calendars_by_id,
-                           source + strlen(FEED_TROUBLE_PREFIX))
-               : NULL;
+    if (!source || !text_starts_with(source, FEED_TROUBLE_PREFIX))
+        return NULL;
+    const struct calendar_config *found =
+        index_get(configured, source + strlen(FEED_TROUBLE_PREFIX));
+    const char *id;
+    json_t *unused;
+    json_object_foreach(json_object_get(trouble->description, "calendars"), id, unused)
+        found = found ? found : index_get(configured, id);
+    return found;
 }
 
 static bool watches_feed(const struct target *target, const struct calendar_config *first)
@@ -457,31 +474,30 @@ static bool watches_feed(const struct target *target, const struct calendar_conf
     return watches_any(target, each->projectors);
 }
 
-static void observe_feed(struct target *target, const struct calendar_config *calendar,
-                         enum finding finding, const char *problem)
-{
-    char name[96] = "";
-    text_append(name, sizeof(name), FEED_TROUBLE_PREFIX "%s", calendar->id);
-    observe_schedule(target, name, finding, problem);
-}
-
 void notifier_set_feed_trouble(struct notifier *notifier, const struct calendar_config *first,
                                const char *problem)
 {
+    json_t *calendars = json_object();
+    for (const struct calendar_config *each = first; each; each = each->next_on_feed)
+        json_object_set_new(calendars, each->id, json_true());
     for (size_t i = 0; i < notifier->count; i++) {
         struct target *target = notifier->targets[i];
-        bool is_watched = !problem || watches_feed(target, first), is_new = true;
+        enum finding finding = finding_of(!problem || watches_feed(target, first), problem);
+        char name[96] = "";
         const struct trouble *trouble;
         LIST_FOREACH(trouble, &target->troubles, link) {
-            const struct calendar_config *named = calendar_of_feed_trouble(trouble);
-            if (named && named->first_on_feed == first) {
-                observe_feed(target, named, finding_of(is_watched, problem), problem);
-                is_new = false;
+            const struct calendar_config *calendar = calendar_of_feed_trouble(trouble);
+            if (calendar && calendar->first_on_feed == first) {
+                text_copy(name, sizeof(name), text_at(trouble->description, "source"));
+                observe_schedule(target, name, finding, problem, calendars);
             }
         }
-        if (is_new)
-            observe_feed(target, first, finding_of(is_watched, problem), problem);
+        if (!name[0]) {
+            text_append(name, sizeof(name), FEED_TROUBLE_PREFIX "%s", first->id);
+            observe_schedule(target, name, finding, problem, calendars);
+        }
     }
+    json_decref(calendars);
 }
 
 static void observe_run(struct target *target, const char *sender, const char *failed_names,
@@ -489,7 +505,7 @@ static void observe_run(struct target *target, const char *sender, const char *f
 {
     char problem[640] = "";
     text_append(problem, sizeof(problem), "Its run failed for %s: %s", failed_names, reason);
-    observe_schedule(target, sender, finding_of(true, failed_names[0]), problem);
+    observe_schedule(target, sender, finding_of(true, failed_names[0]), problem, NULL);
 }
 
 void notifier_note_failed_run(struct notifier *notifier, const char *sender,
@@ -501,7 +517,17 @@ void notifier_note_failed_run(struct notifier *notifier, const char *sender,
     }
 }
 
-/* A member that was superseded or cancelled gave way to a person, which is no failure. */
+static bool has_postponed_any(const struct site *site, const char *sender)
+{
+    for (size_t i = 0; i < site->config->projector_count; i++) {
+        if (text_equal(site->projectors[i]->idle.postponed.sender, sender))
+            return true;
+    }
+    return false;
+}
+
+/* A member that was superseded or cancelled gave way to a person, which is no failure. A run has
+ * not yet succeeded while a switch-off of it is postponed. */
 static void check_run(struct target *target, const struct operation *run)
 {
     const struct config *config = target->notifier->site->config;
@@ -517,7 +543,9 @@ static void check_run(struct target *target, const struct operation *run)
             error = operation_error(member);
         append_name(names, sizeof(names), projector->name);
     }
-    observe_run(target, run->sender, names, error.message);
+    if (names[0] ||
+        (!LIST_EMPTY(&target->troubles) && !has_postponed_any(target->notifier->site, run->sender)))
+        observe_run(target, run->sender, names, error.message);
 }
 
 static bool is_ended_run(const struct operation *operation)

@@ -31,7 +31,7 @@ void notifier_set_schedule_trouble(struct notifier *notifier, const char *name, 
 void notifier_note_failed_run(struct notifier *notifier, const char *sender,
                               const struct projector_config *projector, const char *reason);
 /* Raises or clears the one trouble of all the calendars that share a feed with `first`. A new one
- * is named after `first`, and keeps that name if a reload puts another calendar ahead. */
+ * is named after `first`, and keeps that name for as long as any of its calendars is left. */
 void notifier_set_feed_trouble(struct notifier *notifier, const struct calendar_config *first,
                                const char *problem);
 /* The name of a feed's trouble is this, and the id of a calendar. */

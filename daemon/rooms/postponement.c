@@ -109,8 +109,15 @@ void postponements_review(struct postponements *all,
     json_t *record;
     void *next;
     json_object_foreach_safe(all->postponed, next, id, record) {
-        if (!stands(data, json_string_value(json_object_get(record, "sender")), id))
-            postpone(all, find_projector(all, id), 0, NULL);
+        struct projector *projector = find_projector(all, id);
+        const char *sender = json_string_value(json_object_get(record, "sender"));
+        bool is_wanted = stands(data, sender, id),
+             is_overdue = projector_now(projector) > projector->idle.due + CATCH_UP_WITHIN;
+        if (is_wanted && is_overdue)
+            all->on_outcome(all->data, sender, projector->config,
+                            "it does not say whether it is in use");
+        if (!is_wanted || is_overdue)
+            postpone(all, projector, 0, NULL);
     }
 }
 

@@ -45,7 +45,8 @@ void postponements_announce(struct postponements *all, const struct coming_run *
  * own, and postpones the rest. A run that switches a projector on cancels its postponement. */
 json_t *postponements_split_run(struct postponements *all, const struct run_config *run,
                                 const char *sender);
-/* Cancels each postponement for which `stands` returns false. */
+/* Cancels each postponement for which `stands` returns false. Gives up each that is ten minutes
+ * overdue, as when the projector answers every poll with "later". */
 void postponements_review(struct postponements *all,
                           bool (*stands)(void *data, const char *sender, const char *projector),
                           void *data);

@@ -176,8 +176,8 @@ static struct run_source *source_of_sender(const struct scheduler *scheduler, co
     return NULL;
 }
 
-/* A postponed switch-off is part of its run, so the run fails with it. A run that was postponed as
- * a whole has succeeded once all its projectors are off. */
+/* A postponed switch-off is part of its run, so the run fails with it. The run has succeeded
+ * once the rest of it is done and all its projectors are off. */
 static void on_postponement_outcome(void *data, const char *sender,
                                     const struct projector_config *projector, const char *reason)
 {
@@ -185,15 +185,18 @@ static void on_postponement_outcome(void *data, const char *sender,
     struct run_source *source = source_of_sender(scheduler, sender);
     if (!source || scheduler->site->stopping)
         return;
-    bool is_postponed = text_equal(source->last_state, "postponed");
     if (reason) {
         log_warning("%s has not switched %s off: %s", sender, projector->id, reason);
         notifier_note_failed_run(scheduler->notifier, sender, projector, reason);
     }
-    if (is_postponed && reason) {
-        note_last_run(source, source->last_at, operation_state_names[OPERATION_FAILED], NULL);
+    if (!text_equal(source->last_state, "postponed") &&
+        !text_equal(source->last_state, operation_state_names[OPERATION_DONE]))
+        return;
+    if (reason) {
+        text_copy(source->last_state, sizeof(source->last_state),
+                  operation_state_names[OPERATION_FAILED]);
         save(scheduler, source);
-    } else if (is_postponed) {
+    } else {
         set_trouble(scheduler, source, NULL);
     }
 }

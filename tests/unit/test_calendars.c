@@ -653,14 +653,49 @@ static void a_postponed_switch_off_that_is_given_up_is_told(void **state)
     assert_told("+schedule night -p ");
 }
 
-static void a_bad_feed_stays_one_trouble_when_a_calendar_is_put_ahead(void **state)
+static void a_postponed_switch_off_of_a_projector_that_only_says_later_is_told(void **state)
+{
+    start_with_night_postponed();
+    order("occupied refusing 5h");
+    pass_until("22 23:10");
+    assert_told("+schedule night ");
+    assert_string_equal(box_last_run(0), "failed");
+}
+
+static void a_partly_postponed_run_ends_its_trouble_only_when_all_are_off(void **state)
+{
+    rig_start("state_dir: /state\nports: {a: {device: simulated}, b: {device: simulated}}\n"
+              "projectors: {p: {model: eiki-lc-wgc500, port: a, poll: {status: 1m, input: 1m, "
+              "temperature: off, lamps: off}}, q: {model: eiki-lc-wgc500, port: b, poll: {status: "
+              "1m, input: 1m, temperature: off, lamps: off}}}\n"
+              "notify: {desk: {url: 'http://127.0.0.1/hook', events: [schedule]}}\n"
+              "schedules: {night: {at: '22:30', set: {p: {power: off}, q: {power: off}}, "
+              "unless_used_within: 20m}}");
+    boot_in_berlin("2027-03-22T22:00:00+01:00");
+    pass(MINUTES(1));
+    be_down_until("23 22:00");
+    assert_done(write_to("p", "{'power':'on'}"));
+    pass_until("23 22:25");
+    use("p");
+    pass_until("23 22:44");
+    assert_string_equal(box_last_run(0), "done");
+    assert_told("+schedule night ");
+    pass_until("23 23:00");
+    assert_told("-schedule night ");
+}
+
+static void a_bad_feed_stays_one_trouble_when_its_calendars_change(void **state)
 {
     start(HALL(START), "");
     serve(NULL);
     pass(MINUTES(30));
-    rig_reload(site("calendars: {annex: {url: 'http://127.0.0.1/b1.ics', " START "}, "
-                    "hall: {url: 'http://127.0.0.1/b1.ics', " START "}}"));
+    text_copy(rig.yaml, sizeof(rig.yaml),
+              site("calendars: {annex: {url: 'http://127.0.0.1/b1.ics', " START "}, "
+                   "hall: {url: 'http://127.0.0.1/b1.ics', " START "}}"));
+    rig_reload(rig.yaml);
     be_down_until("22 09:00");
+    pass(MINUTES(30));
+    rig_reload(site("calendars: {annex: {url: 'http://127.0.0.1/b1.ics', " START "}}"));
     pass(MINUTES(30));
     publish("");
     pass(MINUTES(30));
@@ -724,7 +759,9 @@ int main(void)
         TEST(a_missed_run_of_a_schedule_is_told_until_one_succeeds),
         TEST(a_postponed_switch_off_that_fails_is_told_until_one_succeeds),
         TEST(a_postponed_switch_off_that_is_given_up_is_told),
-        TEST(a_bad_feed_stays_one_trouble_when_a_calendar_is_put_ahead),
+        TEST(a_postponed_switch_off_of_a_projector_that_only_says_later_is_told),
+        TEST(a_partly_postponed_run_ends_its_trouble_only_when_all_are_off),
+        TEST(a_bad_feed_stays_one_trouble_when_its_calendars_change),
         TEST(a_store_that_loads_late_repeats_no_trouble_and_loses_no_message),
     };
     alloc_init();
