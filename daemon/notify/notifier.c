@@ -477,8 +477,8 @@ static bool watches_feed(const struct target *target, const struct calendar_conf
 void notifier_set_feed_trouble(struct notifier *notifier, const struct calendar_config *first,
                                const char *problem)
 {
-    json_t *calendars = json_object();
-    for (const struct calendar_config *each = first; each; each = each->next_on_feed)
+    json_t *calendars = json_pack("{sb}", first->id, true);
+    for (const struct calendar_config *each = first->next_on_feed; each; each = each->next_on_feed)
         json_object_set_new(calendars, each->id, json_true());
     for (size_t i = 0; i < notifier->count; i++) {
         struct target *target = notifier->targets[i];
