@@ -27,7 +27,10 @@ const CERTIFICATE = " If its own panel warns of a certificate, this browser must
 export function troubleText(box) {
     const { state, failure, api } = box;
     if (!failure) return "Connecting…";
-    if (state === "refused") return api.token ? "Does not accept the token." : "Needs a token.";
+    if (state === "refused")
+        return api.token
+            ? `Does not accept the token. It says: ${failure.message}.`
+            : "Needs a token.";
     if (failure.code !== "unreachable") return `Refuses this page: ${failure.message}.`;
     const cause = causeOf(box);
     if (!cause)

@@ -1,7 +1,7 @@
 /* Sends writes to a subject's box, asks for confirmation where needed, and shows an alert for every
  * failure. None of these functions rejects, so callers need no error handling. */
 import { failureOf } from "./api.js";
-import { subjectOf } from "./box.js";
+import { subjectOf, subscribe } from "./box.js";
 import { confirm, removeAlertsAbout, showAlert } from "./dialogs.js";
 import { title } from "./format.js";
 
@@ -47,6 +47,22 @@ function failuresOf(box, { error, members = {}, projector = "" }) {
 }
 
 /**
+ * Like the request, but rejects as soon as its connected box is lost. A box that loses its power
+ * closes no connection, so the request itself would fail only after a minute.
+ * @param {Box} box
+ * @param {Promise<Operation>} request
+ * @returns {Promise<Operation>}
+ */
+function unlessLost(box, request) {
+    if (box.state !== "connected") return request;
+    const answered = new AbortController();
+    return new Promise((resolve, reject) => {
+        subscribe([box], answered.signal, () => box.state === "lost" && reject(box.failure));
+        request.then(resolve, reject).then(() => answered.abort());
+    });
+}
+
+/**
  * Posts the writes, waits until all have ended, and shows an alert if any has failed.
  * @param {Subject} subject
  * @param {{path: string, body: object, projector?: Projector}[]} writes
@@ -61,13 +77,15 @@ async function postAndWait(subject, writes, names) {
     async function postAll() {
         for (let next; (next = waiting.shift());) {
             try {
-                const operation = await box.operations.start(next.path, next.body);
+                const operation = await unlessLost(box, box.operations.start(next.path, next.body));
                 outcomes.push(
                     box.operations.waitFor(operation).then((ended) => failuresOf(box, ended)),
                 );
             } catch (error) {
                 const { code, message } = failureOf(error);
-                outcomes.push([{ code, message, projector: next.projector }]);
+                // The rest is given up too, or it would be carried out whenever the box is back.
+                const failed = [next, ...(code === "unreachable" ? waiting.splice(0) : [])];
+                outcomes.push(failed.map(({ projector }) => ({ code, message, projector })));
             }
         }
     }

@@ -287,6 +287,34 @@ def test_each_box_that_is_missing_says_why(daemon, request, cleanup, tmp_path, b
     page.see(".summary", "6 projectors")
 
 
+def test_a_box_whose_token_has_expired_says_so(daemon, page):
+    campus = Campus(daemon, ["Main", "Library"])
+    campus.start("Main", rooms())
+    campus.start("Library", rooms(), tokens=[token(expires="2025-03-31")])
+    campus.open(page)
+    page.see(trouble("Library"), "has expired; it was valid until 2025-03-31")
+
+
+def test_writes_to_a_box_that_hangs_fail_with_it_and_are_not_sent_later(daemon, page):
+    campus = Campus(daemon, ["Main", "Library"])
+    campus.start("Main", rooms(1))
+    library = campus.start("Library", rooms(6))
+    campus.open(page)
+    page.see(".summary", "7 projectors")
+    page.press("Select all")
+    page.press("Switch on")
+    library.process.send_signal(signal.SIGSTOP)
+    try:
+        page.press("Switch on", "dialog")
+        page.see(trouble("Library"))
+        page.see(".alert", "Room 6: projectord does not answer")
+    finally:
+        library.process.send_signal(signal.SIGCONT)
+    page.see_no(".troubled li")
+    assert not campus.lit() & {("Library", "room-5"), ("Library", "room-6")}
+    assert not [url for url in page.requests() if "room-5" in url or "room-6" in url]
+
+
 def test_a_token_goes_only_to_the_box_that_it_is_for(daemon, page, cleanup):
     campus = Campus(daemon, ["Main", "Library", "Locked"])
     stranger = cleanup.enter_context(WebServer())
