@@ -71,6 +71,14 @@ static void warn_of_partial_answer(void)
     print_line(stderr, "projectorctl: the daemon cannot read its disk, so this is incomplete");
 }
 
+/* Whoever names a period expects all of it, and does not know of the default limit. */
+static void warn_of_default_limit(const struct options *options, size_t entries)
+{
+    if (options->since && !options->limit && !options->csv && entries >= LIMIT_DEFAULT)
+        print_line(stderr, "projectorctl: only the newest %d entries are shown; --csv gives all",
+                   LIMIT_DEFAULT);
+}
+
 static bool fetch_and_print(const struct cli *cli, const char *route, void (*print)(json_t *answer),
                             enum csv_layout kind)
 {
@@ -79,6 +87,7 @@ static bool fetch_and_print(const struct cli *cli, const char *route, void (*pri
     json_t *answer = fetch_page(cli, route, cli->options->limit ? limit : NULL, NULL);
     if (field_is_true(answer, "partial"))
         warn_of_partial_answer();
+    warn_of_default_limit(cli->options, json_array_size(json_object_get(answer, "activity")));
     if (!answer || !cli->options->csv)
         return print_answer(answer, cli->options->json, print);
     print_csv_list(kind, json_object_get(answer, route));
@@ -383,6 +392,7 @@ static void print_campus_log(const struct cli *cli, json_t *entries, json_t *fai
     qsort(order, count, sizeof(*order), compare_entries);
     for (size_t i = 0; i < count && i < limit; i++)
         json_array_append(newest, json_array_get(entries, order[i].position));
+    warn_of_default_limit(cli->options, count);
     campus_print(cli, "activity", newest, failures, print_log, CSV_CAMPUS_ACTIVITY);
     json_decref(newest);
     free(order);

@@ -3,13 +3,15 @@
 import json
 import signal
 import socket
+import time
 import urllib.parse
 
 import pytest
 
-from harness import FAST, eventually, free_port, one_projector, run
+from harness import FAST, eventually, free_port, needs_feature, one_projector, run
 from test_ctl import CLEAN, SLOW_WARM_UP, Ctl, background, mock
 from test_ctl_rooms import sheet
+from test_history import seed
 
 __all__ = ["background", "mock"]  # fixtures
 
@@ -153,6 +155,19 @@ def test_logs_are_merged_by_time_and_a_released_daemon_is_filtered(box, campus, 
     result = ctl("log", "--since", "2025-03-01", "--until", "6/30/2025", "--kind=power", "--csv")
     assert result.returncode == 0
     assert columns(result.stdout, "daemon", "at") == [(old.url, "2025-04-10 12:00:00")]
+
+
+@needs_feature("sqlite")
+def test_a_period_that_the_default_limit_cuts_short_says_so(daemon, campus, tmp_path):
+    began = int(time.time()) - 7200
+    seed(tmp_path / "state", [((began + n) * 10**6, "p", "lamp") for n in range(101)])
+    one = Ctl(daemon({**one_projector("eiki-lc-wgc500"), "state_dir": str(tmp_path / "state")}))
+    for ctl in campus(one.url), lambda *words: run("projectorctl", "--url", one.url, *words):
+        result = ctl("log", "--kind=lamp", "--since=1d")
+        assert (result.returncode, len(result.stdout.splitlines())) == (0, 101)
+        assert "only the newest 100 entries" in result.stderr
+        for words in ["--since=1d", "--csv"], ["--since=1d", "--limit=100"], ["--since=1h"], []:
+            assert ctl("log", "--kind=lamp", *words).stderr == ""
 
 
 def test_a_daemon_that_cannot_read_its_disk_keeps_its_rows_but_fails(campus, mock):
