@@ -897,6 +897,22 @@ def test_a_scene_is_discovered_and_run_and_withdrawn(daemon, broker, client):
     eventually(lambda: not scenes())
 
 
+def test_a_per_room_scene_runs_only_for_the_room_that_is_named(daemon, broker, client):
+    on = {"set": {"*": {"power": "on"}}}
+    started = daemon({**room(broker.port, dict.fromkeys("abc", BASIC), {"wing": ["a", "b"]}),
+                      "scenes": {"talk": {**on, "per_room": True}, "whole": on}})
+    client.expect("av/c/availability", "online")
+    talk, whole = f"{DAEMON}/scenes/talk", f"{DAEMON}/scenes/whole"
+    for base, only, code in ((whole, "a", "bad_request"), (talk, "attic", "not_found"),
+                             (talk, "", "bad_request"), (talk, None, "bad_request")):
+        assert failure(client.command({"only": only}, base)) == ("failed", code)
+    for only, members in ("a", {"a"}), ("wing", {"a", "b"}):
+        result = client.command({"only": only, "request_id": only}, talk)
+        assert (result["state"], result["request_id"]) == ("done", only)
+        assert result["members"].keys() == members
+        assert {id for id in "abc" if started.state(id)["power"] == "on"} == members
+
+
 def test_discovery_withdraws_what_the_unit_lacks(running, broker):
     started = running({"p": {"model": "sanyo-expand-generic", "poll": {"input": "1s"}}},
                       home_assistant=True)
@@ -924,7 +940,6 @@ def test_a_worn_lamp_turns_the_problem_sensor_on(running, client):
     running({"p": {"model": BASIC, "lamp_limit": 1}}, home_assistant=True)
     home = HomeAssistant(client)
     eventually(lambda: home.shows("binary_sensor/problem") == "ON")
-
 
 
 def test_input_labels_stay_text_and_stay_apart(running, client):
