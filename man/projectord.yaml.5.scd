@@ -260,7 +260,8 @@ is refused unless it has *allow*, or a token or password.
 
 *tags*
 	Up to 32 texts by name, such as *{asset: A-1742, floor: 1}*. They appear in
-	its state, in the metrics, and as columns of the usage CSV.
+	its state, in the metrics, and as columns of the usage CSV. A name is put
+	into lower case, and a text stays as it is written.
 
 *formerly* _ids_
 	The ids that this projector had before. It gets the activity and usage that
