@@ -189,7 +189,7 @@ controls:
     description: The name that was given to the projector in its menu.
     get: 1NAME ?
     example: Simulated
-  serial_number: {get: "2SNUM ?", example: "012345678"}
+  serial_number: {get: "2SNUM ?", poll: lamps, once: true, example: "012345678"}
   software_version:
     <<: *identity
     description: The version of the projector's software.

@@ -109,6 +109,7 @@ def test_a_class_2_projector_tells_and_does_all_that_pjlink_has(room):
                                             "digital2": "Hörsaal-PC", "digital10": "HDBaseT"})
     state = started.await_state(faults=["fan"], signal=True, input="rgb1", freeze=False)
     assert "fault" in state["attention"]
+    started.await_state(serial_number="A-123")  # by a poll, since nothing has asked for it
     wanted = {"errors": ["fan_error", "temperature_warning"], "lamp_hours": [40, 20],
               "filter_hours": 77, "manufacturer": "Acme", "model_name": "Beam 9",
               "projector_name": "Aula Süd", "serial_number": "A-123", "software_version": "2.01"}
