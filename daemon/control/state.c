@@ -385,6 +385,14 @@ static void end_inferred_power(struct state *state, usec now)
         windows->cooling_until = LONG_AGO;
 }
 
+/* A projector may refuse a read until it is on, and the next poll may be minutes away. */
+static bool poll_was_refused(const struct reading *reading)
+{
+    enum poll_group poll = reading->control->poll;
+    return (poll == POLL_LAMPS || poll == POLL_TEMPERATURE) && reading->failures > 0 &&
+           reply_is_refusal(&reading->failure);
+}
+
 void state_update_power(struct state *state, usec now)
 {
     end_inferred_power(state, now);
@@ -399,6 +407,8 @@ void state_update_power(struct state *state, usec now)
              control != state->model->status);
         if (power == POWER_ON && reading->support == SUPPORT_DECLINED)
             reading_forget_capabilities(reading);
+        if (power == POWER_ON && poll_was_refused(reading))
+            reading_invalidate(reading);
         if (lost_in_standby && power_is_dark(power))
             state_forget(state, reading);
         else if (control->read_only_while_on && control->poll != POLL_LAMPS && power_is_dark(power))

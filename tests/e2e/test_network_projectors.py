@@ -128,6 +128,17 @@ def test_a_class_2_projector_tells_and_does_all_that_pjlink_has(room):
     assert started.get("ports/line").json["baud"] is None
 
 
+def test_what_is_refused_in_standby_is_read_as_soon_as_the_projector_is_on(room):
+    started, unit = room(standby_refuses=("INST", "LAMP", "SNUM"), lacks=("FILT",),
+                         poll={"temperature": "10m", "lamps": "1h"})
+    eventually(lambda: {"2INST ?", "1LAMP ?", "2FILT ?", "2SNUM ?"} <= set(unit.commands))
+    started.set(power="on")
+    started.await_state(lacks=["filter_hours"])
+    eventually(lambda: [lamp["hours"] for lamp in started.state()["lamps"]] == [40, 20])
+    eventually(lambda: "digital1" in offered(started))
+    started.await_state(serial_number="A-123")
+
+
 def test_what_a_projector_lacks_is_refused_as_unsupported(room):
     started, unit = room(power="1", pjlink_class=1, both_mutes=True, lacks=("LAMP",))
     eventually(lambda: {"freeze", "signal", "lamp_hours", "filter_hours"}
