@@ -102,6 +102,36 @@ const char *projector_labelled_input(const struct projector *projector, const ch
     return found;
 }
 
+/* A model with "input_list" names every input that any projector could have, so the error lists
+ * this projector's instead. */
+static void list_own_inputs(const struct projector *projector, const char *typed,
+                            struct error *error)
+{
+    char list[240] = "";
+    json_t *names = projector_inputs(projector), *name;
+    size_t i;
+    json_array_foreach(names, i, name) {
+        const char *input = json_string_value(name), *label = projector_label(projector, input);
+        text_append(list, sizeof(list), "%s%s", i == 0 ? "; it has " : ", ", input);
+        if (label)
+            text_append(list, sizeof(list), " (%s)", label);
+    }
+    json_decref(names);
+    error_set(error, ERROR_INVALID_VALUE, "no single input has the name or label \"%s\"%s", typed,
+              projector->inputs.codes ? list
+                                      : "; the projector has not told its own labels, so give the "
+                                        "input's name or a label from \"input_labels\"");
+}
+
+void projector_explain_unknown_input(const struct projector *projector, const char *typed,
+                                     struct error *error)
+{
+    const struct model *model = projector->model;
+    if (typed && list_control(model) && !type_find_choice(&model->input->type, typed))
+        list_own_inputs(projector, typed, error);
+    projector_config_suggest_label(projector->config, typed, error);
+}
+
 static void store_label(struct projector *projector, const char *input, char *label)
 {
     struct inputs *inputs = &projector->inputs;

@@ -38,3 +38,7 @@ const char *projector_label(const struct projector *projector, const char *input
 json_t *projector_labels_to_json(const struct projector *projector);
 /* Like projector_config_labelled_input(), but the projector's own labels count too. */
 const char *projector_labelled_input(const struct projector *projector, const char *label);
+/* Improves the error for a request whose input, `typed`, is no name or label. `typed` may be NULL.
+ */
+void projector_explain_unknown_input(const struct projector *projector, const char *typed,
+                                     struct error *error);

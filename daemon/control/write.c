@@ -28,8 +28,7 @@ static bool parse_for(struct changes *changes, const struct projector *projector
     json_t *named = without_label(projector, settings);
     bool valid = changes_parse(changes, projector->model, named, role == ROLE_ADMIN, error);
     if (!valid && error->code == ERROR_INVALID_VALUE)
-        projector_config_suggest_label(projector->config, given_input(projector->model, named),
-                                       error);
+        projector_explain_unknown_input(projector, given_input(projector->model, named), error);
     json_decref(named);
     for (size_t i = 0; valid && i < changes->count; i++)
         valid = role_check_write(role, changes->at[i].control, error);

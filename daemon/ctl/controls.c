@@ -28,6 +28,17 @@ enum {
     VALUES_WIDTH = 44
 };
 
+/* A model with "input_list" names every input that any projector could have. This leaves only
+ * those of the one projector, once it has told them. A group's capabilities have no "model". */
+static void narrow_inputs(json_t *capabilities)
+{
+    json_t *controls = json_object_get(capabilities, "controls");
+    json_t *inputs = json_object_get(capabilities, "inputs");
+    if (json_object_get(capabilities, "model") && json_object_get(controls, "input_list") &&
+        json_array_size(inputs) > 0)
+        json_object_set(json_object_get(controls, "input"), "values", inputs);
+}
+
 static struct short_text format_uses(const json_t *control)
 {
     static const char *const uses[] = {"get", "set", "step", "do", "hold", "admin"};
@@ -115,6 +126,8 @@ bool run_controls(const struct cli *cli)
     bool found = capabilities;
     if (!capabilities)
         return false;
+    if (!cli->options->json)
+        narrow_inputs(capabilities);
     if (cli->arguments[1])
         found = explain_control(cli, capabilities, text_to_lower(cli->arguments[1]));
     else if (cli->options->json)
@@ -185,6 +198,7 @@ bool run_complete(const struct cli *cli)
     json_t *controls = json_object_get(capabilities, "controls");
     if (!capabilities)
         return false;
+    narrow_inputs(capabilities);
     if (cli->arguments[2])
         complete_values(json_object_get(controls, text_to_lower(cli->arguments[2])));
     else

@@ -139,6 +139,26 @@ def test_what_is_refused_in_standby_is_read_as_soon_as_the_projector_is_on(room)
     started.await_state(serial_number="A-123")
 
 
+def test_people_are_told_the_projectors_own_inputs_and_not_all_that_pjlink_has(room):
+    started, unit = room(standby_refuses=("INST", "INNM"))
+
+    def refusal(label):
+        response = started.post("projectors/p", {"input": label})
+        assert response.error == (400, "invalid_value")
+        return response.json["error"]["message"]
+
+    def ctl(*arguments):
+        return run("projectorctl", "--url", f"http://127.0.0.1:{started.port}", *arguments).stdout
+
+    assert "has not told its own labels" in refusal("Laptop")
+    started.set(power="on")
+    eventually(lambda: offered(started).get("digital10"))
+    assert refusal("Lpatop").endswith('"Lpatop"; it has rgb1 (Computer), digital1 (Laptop), '
+                                      "digital2 (Hörsaal-PC), digital10 (HDBaseT)")
+    assert " rgb1, digital1, digital2, digital10\n" in ctl("controls", "p", "input")
+    assert ctl("complete", "values", "p", "input").split() == list(offered(started))
+
+
 def test_what_a_projector_lacks_is_refused_as_unsupported(room):
     started, unit = room(power="1", pjlink_class=1, both_mutes=True, lacks=("LAMP",))
     eventually(lambda: {"freeze", "signal", "lamp_hours", "filter_hours"}
