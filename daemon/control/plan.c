@@ -492,9 +492,9 @@ static bool refuse_for_power(const struct planner *planner, const char *power)
     const struct status *status = planner->state->status;
     const char *name = planner->change->control->name;
     if (status && status->fault)
-        return plan_fail_wrong_state(planner, planner->model->status,
-                                     "has a %s fault (%s), and %s needs it on",
-                                     fault_names[__builtin_ctz(status->fault)], status->name, name);
+        return plan_fail_wrong_state(
+            planner, planner->model->status, "has %s (%s), and %s needs it on",
+            fault_phrases[__builtin_ctz(status->fault)], status->name, name);
     return plan_fail_wrong_state(planner, planner->model->status, "is %s, and %s needs it on",
                                  power, name);
 }
@@ -719,8 +719,8 @@ static bool fail_if_lamp_went_out(const struct planner *planner)
     const struct progress *progress = planner->progress;
     const struct control *status = planner->model->status;
     if (progress->phase == PROGRESS_FAULTED && state->status && state->status->fault)
-        return plan_fail_wrong_state(planner, status, "has a %s fault (%s)",
-                                     fault_names[__builtin_ctz(state->status->fault)],
+        return plan_fail_wrong_state(planner, status, "has %s (%s)",
+                                     fault_phrases[__builtin_ctz(state->status->fault)],
                                      status_name(state));
     bool was_lit = progress->phase == PROGRESS_WARMING || progress->phase == PROGRESS_FAULTED ||
                    (progress->acknowledged_at != NEVER && state_must_cool(state));

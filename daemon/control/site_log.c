@@ -45,7 +45,7 @@ static char *state_summary(const struct projector *projector)
     unsigned faults = state_faults(state);
     for (unsigned bit = 0; fault_names[bit]; bit++) {
         if (faults & 1U << bit)
-            text_append(summary, sizeof(summary), ", with a %s fault", fault_names[bit]);
+            text_append(summary, sizeof(summary), ", with %s", fault_phrases[bit]);
     }
     return xstrdup(summary);
 }

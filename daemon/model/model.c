@@ -27,6 +27,10 @@ static struct nodes read_table(struct reader *reader, const struct node *node)
 const char *const power_names[] = {"unknown", "off", "warming", "on", "cooling", NULL};
 const char *const fault_names[] = {"power", "temperature", "lamp",  "filter", "shutter",
                                    "fan",   "cover",       "other", NULL};
+const char *const fault_phrases[] = {"a power fault",  "a temperature fault", "a lamp fault",
+                                     "a filter fault", "a shutter fault",     "a fan fault",
+                                     "a cover fault",  "an unspecified fault"};
+_Static_assert(COUNT_OF(fault_phrases) == COUNT_OF(fault_names) - 1, "each fault needs a phrase");
 
 unsigned fault_read(struct reader *reader, const struct node *node)
 {

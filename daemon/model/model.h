@@ -33,6 +33,8 @@ enum fault {
 /* Both lists end with NULL. fault_names[n] is the name of the fault 1 << n. */
 extern const char *const power_names[];
 extern const char *const fault_names[];
+/* The same faults as they stand in a sentence, such as "a lamp fault". */
+extern const char *const fault_phrases[];
 
 /* What one of the projector's status codes means. */
 struct status {

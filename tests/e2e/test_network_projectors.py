@@ -181,6 +181,11 @@ def test_err4_for_a_warning_is_no_outage_and_takes_no_control_away(room):
     assert started.set(**BLANKED)["verified"] and read(started, "lamp_hours") == [40, 20]
 
 
+def test_a_fault_of_no_known_kind_is_logged_as_unspecified(room):
+    started, unit = room(power="1", errors="000002")
+    eventually(lambda: "with an unspecified fault" in started.log)
+
+
 def test_a_key_whose_reply_is_lost_is_not_sent_again(daemon, mock):
     unit = mock(power="1", lose_reply="2SVOL 1")
     started = daemon(config_for(unit.device, timing={**TIMING, "timeout": "3s"}))
