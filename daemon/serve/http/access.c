@@ -79,14 +79,15 @@ bool access_check_origin(struct http_request *request, struct error *error)
      * That leaves the Referer. */
     const char *page = origin ? origin : request_header(request, "Referer");
     const char *fetch_site = request_header(request, "Sec-Fetch-Site");
-    bool foreign_fetch =
-        fetch_site && strcmp(fetch_site, "same-origin") != 0 && strcmp(fetch_site, "none") != 0;
-    if (is_on_listed_site(listed, page) ||
-        (!foreign_fetch && (!page || is_own_site(request, page))))
+    /* Only the browser can set Sec-Fetch-Site, and it knows the address that it used. Host may
+     * differ from that address behind a proxy: nginx's $host drops the port. */
+    if (text_equal(fetch_site, "same-origin") || is_on_listed_site(listed, page) ||
+        ((!fetch_site || text_equal(fetch_site, "none")) && (!page || is_own_site(request, page))))
         return true;
-    return error_set(
-        error, ERROR_FORBIDDEN,
-        "a page of another site may not use this API; list its origin in http.cors_origins");
+    return error_set(error, ERROR_FORBIDDEN,
+                     "a page of another site may not use this API; list its origin in "
+                     "http.cors_origins%s",
+                     fetch_site ? "" : ", or have the proxy pass on Host with its port");
 }
 
 /* Tokens */
