@@ -176,8 +176,11 @@ def test_events_begin_with_a_snapshot_and_keep_alive_when_nothing_changes(stage)
         assert name == "snapshot"
         assert [each["id"] for each in snapshot["projectors"]] == ["a", "b"]
         assert snapshot["groups"] == [{"id": "stage", "name": "stage", "members": ["a", "b"]}]
-        stage.set("a", power="on")
-        seen = list(itertools.takewhile(lambda event: event[0] != "comment", events))
+        done, seen = ("operation", stage.set("a", power="on")), []
+        for event in events:
+            if event[0] == "comment" and done in seen:
+                break
+            seen.append(event)
     operations = [(data["state"], data["waiting_for"]) for name, data in seen
                   if name == "operation"]
     assert ("pending", "warm_up") in operations

@@ -22,7 +22,7 @@ enum {
     BACKLOG_PER_PROJECTOR = 4 << 10,
 };
 
-#define KEEP_ALIVE_INTERVAL SECONDS(15)
+#define KEEP_ALIVE_INTERVAL SECONDS(5)
 
 struct event_client {
     LIST_ENTRY(event_client) link;
