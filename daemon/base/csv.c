@@ -12,7 +12,7 @@
         "lamp_hours", "lamp_limit", "celsius", "faults", "attention", "hint", "auto_off_at"
 #define ACTIVITY_COLUMNS                                                                           \
     "id", "at", "projector", "kind", "sender", "values", "state", "error", "count", "last_at",     \
-        "gap_since"
+        "gap_since", "scene"
 #define USAGE_COLUMNS "projector", "on_seconds", "starts", "name", "hours", "lamp_hours"
 
 static const char *const *const columns[] = {

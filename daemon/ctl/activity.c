@@ -134,6 +134,8 @@ static struct short_text format_result(const json_t *entry)
     if (json_object_get(entry, "gap_since"))
         text_append(out.text, sizeof(out.text), "%sbetween %s and this time",
                     out.text[0] ? "; " : "", format_local_time(entry, "gap_since").text);
+    if (json_object_get(entry, "scene"))
+        text_append(out.text, sizeof(out.text), "; scene %s", field_text(entry, "scene"));
     return out;
 }
 

@@ -48,12 +48,15 @@ static void record_gap(const struct activity_log *log, const struct site_event *
 static void record_operation(const struct activity_log *log, const struct operation *operation)
 {
     const struct error error = operation_error(operation);
+    const struct operation *parent = operation->parent;
+    const char *scene = parent && parent->kind == SUBJECT_SCENE ? parent->subject : NULL;
     store_record(log->store, &(struct activity){.projector = operation->subject,
                                                 .kind = ACTIVITY_WRITE,
                                                 .sender = operation->sender,
                                                 .values = operation->values,
                                                 .state = operation_state_names[operation->state],
                                                 .operation = operation->id,
+                                                .scene = scene,
                                                 .error = &error});
 }
 

@@ -3,7 +3,7 @@
  * A control system may send the same write every second, which would flood the log. So a repeat is
  * folded into its earlier entry: that entry keeps its id, and gets a count and a last_at. To
  * recognise repeats, each projector has a history of patterns. A pattern is a combination of kind,
- * values, sender, state and error code that was seen in the last ten minutes.
+ * values, sender, scene, state and error code that was seen in the last ten minutes.
  *
  * 1. A repeat is folded if nothing else happened on the projector in between.
  * 2. A control system that cycles through several writes is folded too, but only from its fourth
@@ -54,14 +54,14 @@ json_t *activity_row_to_json(const struct activity_row *entry, const json_t *ren
 {
     const char *projector = renames_present_id(renames, entry->projector, entry->at);
     bool folded = entry->count > 1;
-    return json_pack("{sI ss ss ss ss? so ss? ss* so* so* ss* ss*}", "id", (json_int_t)entry->id,
-                     "at", timestamp(entry->at).text, "projector", projector, "kind", entry->kind,
-                     "sender", entry->sender, "values", parse_or_null(entry->values), "state",
-                     entry->state, "operation", entry->operation, "error",
-                     parse_or_null(entry->error), "count",
-                     folded ? json_integer(entry->count) : NULL, "last_at",
-                     folded ? timestamp(entry->last_at).text : NULL, "gap_since",
-                     entry->gap_since ? timestamp(entry->gap_since).text : NULL);
+    return json_pack(
+        "{sI ss ss ss ss? so ss? ss* so* so* ss* ss* ss*}", "id", (json_int_t)entry->id, "at",
+        timestamp(entry->at).text, "projector", projector, "kind", entry->kind, "sender",
+        entry->sender, "values", parse_or_null(entry->values), "state", entry->state, "operation",
+        entry->operation, "error", parse_or_null(entry->error), "count",
+        folded ? json_integer(entry->count) : NULL, "last_at",
+        folded ? timestamp(entry->last_at).text : NULL, "gap_since",
+        entry->gap_since ? timestamp(entry->gap_since).text : NULL, "scene", entry->scene);
 }
 
 static struct activity_row *activity_row_create(const struct activity *activity,
@@ -71,7 +71,7 @@ static struct activity_row *activity_row_create(const struct activity *activity,
     char *values = activity->values ? row_encode_json(activity->values) : xstrdup("{}");
     char *error = problem ? row_encode_json(problem) : NULL;
     const char *texts[] = {activity->projector, values, activity->sender, activity->state,
-                           activity->operation, error};
+                           activity->operation, error,  activity->scene};
     struct activity_row *entry = row_create(sizeof(*entry), texts, COUNT_OF(texts));
     *entry = (struct activity_row){entry->row,
                                    .count = 1,
@@ -84,7 +84,8 @@ static struct activity_row *activity_row_create(const struct activity *activity,
                                    .sender = texts[2],
                                    .state = texts[3],
                                    .operation = texts[4],
-                                   .error = texts[5]};
+                                   .error = texts[5],
+                                   .scene = texts[6]};
     /* A long sender may have been cut short in the middle of a UTF-8 character. */
     if (entry->sender)
         text_sanitize((char *)entry->sender);
@@ -160,7 +161,8 @@ static struct pattern *find_pattern(const struct pattern_history *history,
         const struct activity_row *old = pattern->entry;
         if (old->kind == entry->kind && pattern->error == error &&
             old->gap_since == entry->gap_since && text_equal(old->values, entry->values) &&
-            text_equal(old->sender, entry->sender) && text_equal(old->state, entry->state))
+            text_equal(old->sender, entry->sender) && text_equal(old->state, entry->state) &&
+            text_equal(old->scene, entry->scene))
             break;
     }
     return pattern;

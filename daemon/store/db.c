@@ -34,14 +34,15 @@
  *     hours     The range of activity ids for each hour. It serves searches by time, and is far
  *               smaller than an index would be.
  *     gaps      For an entry that was found after a gap, the time at which that gap began.
+ *     scenes    For a write that was part of a scene, the id of that scene.
  *     usage     The spans during which a lamp was on.
  *     outcomes  `upto` is the running total of the bytes of all outcomes ever written, so the
  *               newest 10 MB are a range of keys.
  *     kept      The values by key.
  *
  * The script runs at every opening, and adds only what is missing. It thus serves a new file, a
- * file of version 0.2.0, which has no `gaps`, and a file that was made from a dump, which has all
- * its tables but no user_version. */
+ * file of version 0.2.0, which has no `gaps` or `scenes`, and a file that was made from a dump,
+ * which has all its tables but no user_version. */
 static const char schema[] =
     "BEGIN;"
     "CREATE TABLE IF NOT EXISTS run (boot TEXT, uptime INT, wall INT, last_id INT,"
@@ -62,6 +63,9 @@ static const char schema[] =
     "CREATE TABLE IF NOT EXISTS gaps (id INTEGER PRIMARY KEY, since INT);"
     "CREATE TRIGGER IF NOT EXISTS gap_goes AFTER DELETE ON activity"
     "  BEGIN DELETE FROM gaps WHERE id = old.id; END;"
+    "CREATE TABLE IF NOT EXISTS scenes (id INTEGER PRIMARY KEY, scene TEXT);"
+    "CREATE TRIGGER IF NOT EXISTS scene_goes AFTER DELETE ON activity"
+    "  BEGIN DELETE FROM scenes WHERE id = old.id; END;"
     "COMMIT;";
 
 enum {
@@ -477,6 +481,8 @@ static void write_entry(struct db *db, const struct activity_row *entry)
             "ii", entry->last_at / HOURS(1), entry->id);
     if (entry->gap_since)
         SQL_RUN(db, "REPLACE INTO gaps VALUES (?, ?)", "ii", entry->id, entry->gap_since);
+    if (entry->scene)
+        SQL_RUN(db, "REPLACE INTO scenes VALUES (?, ?)", "it", entry->id, entry->scene);
 }
 
 static void write_span(struct db *db, const struct usage_row *span)
@@ -636,13 +642,15 @@ static json_t *read_entry(sqlite3_stmt *row, const json_t *renames)
                                                        .state = column_text(row, 8),
                                                        .operation = column_text(row, 9),
                                                        .error = column_text(row, 10),
-                                                       .gap_since = column_number(row, 11)},
+                                                       .gap_since = column_number(row, 11),
+                                                       .scene = column_text(row, 12)},
                                 renames);
 }
 
 #define SELECT_ENTRIES                                                                             \
     "SELECT id, at, at + lasted, count, projector, kind, sender, value, state, operation, error,"  \
-    "  (SELECT since FROM gaps WHERE gaps.id = activity.id) FROM activity WHERE "
+    "  (SELECT since FROM gaps WHERE gaps.id = activity.id),"                                      \
+    "  (SELECT scene FROM scenes WHERE scenes.id = activity.id) FROM activity WHERE "
 #define PAGE_CONDITION                                                                             \
     "id >= ?1 AND id < ?2 AND at + lasted >= ?3 AND at < ?4"                                       \
     "  AND (?5 IS NULL OR instr(?5, ' ' || kind || ' ')) ORDER BY id DESC LIMIT ?6"

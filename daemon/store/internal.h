@@ -80,7 +80,7 @@ struct activity_row {
     usec at, last_at; /* the time of day of the first and the last occurrence */
     usec gap_since;   /* as in struct activity */
     const char *projector, *kind, *values;
-    const char *sender, *state, *operation, *error; /* each may be NULL */
+    const char *sender, *state, *operation, *error, *scene; /* each may be NULL */
 };
 
 /* Returns the entry as the API shows it, for the caller to own; or NULL if the row is damaged. */

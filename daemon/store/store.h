@@ -87,6 +87,7 @@ struct activity {
     const char *state;         /* the state of the operation, such as "done", or NULL */
     const char *operation;     /* the id of the operation, or NULL */
     const struct error *error; /* NULL or ERROR_NONE if there was no error */
+    const char *scene;         /* the id of the scene that the write was part of, or NULL */
     usec gap_since; /* if it was found after a gap, the time of day when that began; else 0 */
 };
 
