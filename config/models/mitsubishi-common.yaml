@@ -281,8 +281,8 @@ controls:
     up: r06
     down: r07
     example: 15
-  volume_up: {set: r06, hold: true}
-  volume_down: {set: r07, hold: true}
+  volume_up: {set: r06, hold: true, ignored_while_muted: true}
+  volume_down: {set: r07, hold: true, ignored_while_muted: true}
   audio_mode:
     <<: *setting
     type: enum

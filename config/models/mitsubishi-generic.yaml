@@ -94,8 +94,8 @@ controls:
     set: ra4
     room: true
   volume: {<<: *setting, set: "VL{}", get: VL, min: 0, max: 31, digits: 2, example: 15}
-  volume_up: {set: r06, hold: true}
-  volume_down: {set: r07, hold: true}
+  volume_up: {set: r06, hold: true, ignored_while_muted: true}
+  volume_down: {set: r07, hold: true, ignored_while_muted: true}
 
   # Menu
   menu_toggle:

@@ -236,7 +236,7 @@ static bool is_expected_input(const struct input_switch *last, const json_t *val
 static void learn_remote_switch(struct state *state, usec seen_before, usec now)
 {
     const struct model *model = state->model;
-    const struct control *ended[] = {model->video_mute, model->audio_mute, model->freeze};
+    const struct control *ended[] = {model->video_mute, model->audio_mute, model->frozen};
     windows_note_switch(&state->windows, &state->timing, now);
     state->windows.input_patience = now + PATIENCE_AFTER_INPUT;
     forget_assumptions_since(state, seen_before - state->timing.settle);
@@ -559,7 +559,12 @@ static void update_readings(struct state *state, const struct exchange *exchange
 {
     const struct command *command = exchange->command;
     const struct control *control = command->control;
+    bool was_frozen = json_is_true(state_value(state, state->model->frozen));
     invalidate_control(state, control->toggles ? control->toggles : control);
+    /* A picture that is not known to be frozen is taken to be running, as it is after power on. */
+    if (certain && control == state->model->frozen && control->momentary)
+        state_assume(state, state_edit_reading(state, control), json_boolean(!was_frozen),
+                     exchange->ended_at);
     if (certain && command->kind == COMMAND_SET && !control->momentary &&
         control != state->model->power) {
         struct reading *reading = state_edit_reading(state, control);

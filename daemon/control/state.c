@@ -601,6 +601,8 @@ void state_save_assumptions(struct state *state, usec now)
 static json_t *valid_value(const struct control *control, const json_t *value)
 {
     struct error error;
+    if (control && control->momentary) /* see model->frozen */
+        return json_is_boolean(value) ? json_incref((json_t *)value) : NULL;
     return control && value && !json_is_null(value)
                ? value_normalize(&control->type, value, VALUE_AS_READ, &error)
                : NULL;

@@ -47,7 +47,7 @@ static json_t *assumed_to_json(const struct state *state)
 {
     const struct model *model = state->model;
     const struct control *shown[] = {model->input, model->source, model->video_mute,
-                                     model->audio_mute, model->freeze};
+                                     model->audio_mute};
     json_t *names = json_array();
     if (power_is_assumed(state))
         json_array_append_new(names, json_string("power"));
@@ -57,6 +57,8 @@ static json_t *assumed_to_json(const struct state *state)
         if (reading_is_assumed(state_reading(state, shown[i])))
             json_array_append_new(names, json_string(shown[i]->name));
     }
+    if (reading_is_assumed(state_reading(state, model->frozen)))
+        json_array_append_new(names, json_string("freeze"));
     return names;
 }
 
@@ -214,7 +216,7 @@ static json_t *own_fields(const struct projector *projector)
         "input", state_value(state, model->input), "source",
         source ? json_string(source) : json_incref(state_value(state, model->source)), "video_mute",
         state_value(state, model->video_mute), "audio_mute", state_value(state, model->audio_mute),
-        "freeze", state_value(state, model->freeze), "signal", state_value(state, model->signal),
+        "freeze", state_value(state, model->frozen), "signal", state_value(state, model->signal),
         "temperatures", temperatures ? json_incref(temperatures) : json_array(), "lamps",
         lamps_to_json(state), "assumed", assumed_to_json(state), "lacks",
         capabilities_list_lacking(state), "blind_to", blind_spots_to_json(state), "target",

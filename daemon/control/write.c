@@ -22,16 +22,69 @@ static json_t *without_label(const struct projector *projector, const json_t *se
     return copy;
 }
 
-static bool parse_for(struct changes *changes, const struct projector *projector,
-                      const json_t *settings, enum role role, struct error *error)
+/* Whether the mute is on, or will be once the pending writes are done. `mute` may be NULL. */
+static bool will_be_muted(const struct projector *projector, const struct control *mute)
 {
-    json_t *named = without_label(projector, settings);
-    bool valid = changes_parse(changes, projector->model, named, role == ROLE_ADMIN, error);
+    if (!mute || !mute->writable)
+        return false;
+    json_t *target = jobs_target(&projector->executor.jobs);
+    const json_t *wanted = json_object_get(target, mute->name);
+    bool muted = json_is_true(wanted ? wanted : state_value(&projector->state, mute));
+    json_decref(target);
+    return muted;
+}
+
+/* Whether the changes leave the mute unnamed, and one of them would lift it or be defeated by it.
+ */
+static bool changes_disturb_mute(const struct changes *changes, const struct model *model,
+                                 const struct control *mute)
+{
+    bool disturbs = false;
+    for (size_t i = 0; i < changes->count; i++) {
+        const struct control *control = changes->at[i].control;
+        if (control == mute || control->toggles == mute)
+            return false;
+        disturbs |= (mute == model->video_mute && control->ignored_while_muted) ||
+                    (!control->momentary && control_resets(control, mute));
+    }
+    return disturbs;
+}
+
+/* Returns the mutes that must be written together with the changes in order to stay on, as
+ * settings for the caller to own; or NULL if there are none. */
+static json_t *mutes_to_keep(const struct projector *projector, const struct changes *changes)
+{
+    const struct model *model = projector->model;
+    const struct control *mutes[] = {model->video_mute, model->audio_mute};
+    json_t *settings = NULL;
+    for (size_t i = 0; i < COUNT_OF(mutes); i++) {
+        if (!will_be_muted(projector, mutes[i]) || !changes_disturb_mute(changes, model, mutes[i]))
+            continue;
+        settings = settings ? settings : json_object();
+        json_object_set_new(settings, mutes[i]->name, json_true());
+    }
+    return settings;
+}
+
+static bool parse_for(struct changes *changes, const struct projector *projector,
+                      const struct write *write, struct error *error)
+{
+    json_t *named = without_label(projector, write->settings);
+    bool admin = write->role == ROLE_ADMIN;
+    bool valid = changes_parse(changes, projector->model, named, admin, error);
     if (!valid && error->code == ERROR_INVALID_VALUE)
         projector_explain_unknown_input(projector, given_input(projector->model, named), error);
+    json_t *mutes = valid && write->keeps_mutes ? mutes_to_keep(projector, changes) : NULL;
+    if (mutes) {
+        json_t *all = json_copy(named);
+        json_object_update_new(all, mutes);
+        changes_finish(changes);
+        valid = changes_parse(changes, projector->model, all, admin, error);
+        json_decref(all);
+    }
     json_decref(named);
     for (size_t i = 0; valid && i < changes->count; i++)
-        valid = role_check_write(role, changes->at[i].control, error);
+        valid = role_check_write(write->role, changes->at[i].control, error);
     if (!valid)
         changes_finish(changes);
     return valid;
@@ -41,7 +94,7 @@ struct operation *projector_write(struct projector *projector, const struct writ
                                   struct error *error)
 {
     struct changes changes;
-    if (!parse_for(&changes, projector, write->settings, write->role, error))
+    if (!parse_for(&changes, projector, write, error))
         return NULL;
     projector_start_group_writes(projector);
     struct executor *executor = &projector->executor;
@@ -67,26 +120,33 @@ static bool has_label(const struct projector *projector, const json_t *settings)
     return given && projector_labelled_input(projector, given);
 }
 
+static bool may_keep_mute(const struct projector *projector, const struct write *write)
+{
+    return write->keeps_mutes && (will_be_muted(projector, projector->model->video_mute) ||
+                                  will_be_muted(projector, projector->model->audio_mute));
+}
+
 /* The state of parsing a request for many members. The same settings mean the same to all
- * projectors of one model, unless they use a label, so they are parsed only once for each model. */
+ * projectors of one model, unless they use a label or keep a mute, so they are parsed only once for
+ * each model. */
 struct parsing {
-    enum role role;
     struct index known; /* the first member_write for each pair of model and settings */
     struct member_writes writes;
 };
 
-static bool add_share(struct parsing *parsing, struct projector *projector, const json_t *settings,
-                      struct error *error)
+static bool add_share(struct parsing *parsing, struct projector *projector,
+                      const struct write *write, struct error *error)
 {
     struct member_write *member_write = &parsing->writes.at[parsing->writes.count];
     char key[48];
-    snprintf(key, sizeof(key), "%p %p", (const void *)projector->model, (const void *)settings);
+    snprintf(key, sizeof(key), "%p %p", (const void *)projector->model,
+             (const void *)write->settings);
     const struct member_write *like = index_get(&parsing->known, key);
-    bool is_plain = !has_label(projector, settings);
+    bool is_plain = !has_label(projector, write->settings) && !may_keep_mute(projector, write);
     if (is_plain && like) {
         *member_write =
             (struct member_write){projector, like->changes, like->values, .is_borrowed = true};
-    } else if (parse_for(&member_write->changes, projector, settings, parsing->role, error)) {
+    } else if (parse_for(&member_write->changes, projector, write, error)) {
         member_write->projector = projector;
         member_write->values = changes_to_json(&member_write->changes);
         if (is_plain)
@@ -98,9 +158,9 @@ static bool add_share(struct parsing *parsing, struct projector *projector, cons
     return true;
 }
 
-static struct parsing begin_parsing(enum role role, size_t count)
+static struct parsing begin_parsing(size_t count)
 {
-    return (struct parsing){role, .writes.at = xcalloc(count, sizeof(struct member_write))};
+    return (struct parsing){.writes.at = xcalloc(count, sizeof(struct member_write))};
 }
 
 /* Returns `valid`, and frees the writes unless it is true. */
@@ -148,10 +208,10 @@ static struct operation *extend_holds(struct member_writes writes, const char *g
 struct operation *group_write(struct site *site, const struct group_config *config,
                               const struct write *write, struct error *error)
 {
-    struct parsing parsing = begin_parsing(write->role, config->members.count);
+    struct parsing parsing = begin_parsing(config->members.count);
     bool valid = true;
     for (size_t i = 0; valid && i < config->members.count; i++)
-        valid = add_share(&parsing, site_member(site, config, i), write->settings, error);
+        valid = add_share(&parsing, site_member(site, config, i), write, error);
     if (!end_parsing(&parsing, valid))
         return NULL;
     struct operation *operation = extend_holds(parsing.writes, config->id);
@@ -171,12 +231,13 @@ struct operation *scheduled_write(struct site *site, enum subject_kind kind, con
                                   json_t *set, const char *sender, usec patience,
                                   struct error *error)
 {
-    struct parsing parsing = begin_parsing(ROLE_CONTROL, json_object_size(set));
+    struct parsing parsing = begin_parsing(json_object_size(set));
     bool valid = true;
     const char *id;
     json_t *settings;
     json_object_foreach(set, id, settings)
-        valid = valid && add_share(&parsing, site_find_projector(site, id, NULL), settings, error);
+        valid = valid && add_share(&parsing, site_find_projector(site, id, NULL),
+                                   &(struct write){settings, sender, ROLE_CONTROL}, error);
     if (!end_parsing(&parsing, valid))
         return NULL;
     struct operation *operation = group_find_repeated(parsing.writes, kind, subject, sender);

@@ -8,6 +8,9 @@ struct write {
     const json_t *settings; /* as for changes_parse; an input may go by its label */
     const char *sender;     /* shown in the trace; one sender's operations keep their order */
     enum role role;
+    /* A mute that the settings do not name stays on, even on a projector that would lift it for one
+     * of the settings, or would ignore that setting while muted. */
+    bool keeps_mutes;
 };
 
 /* Returns NULL, and does nothing, if the request is invalid or the port is down or full. An

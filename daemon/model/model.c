@@ -375,6 +375,7 @@ static void find_core_controls(struct reader *reader, const struct node *control
     CORE(lamp_status, TYPE_LIST, TYPE_ENUM);
 #undef CORE
     model->serial_number = index_get(&model->by_name, "serial_number");
+    model->frozen = model->freeze ? model->freeze : index_get(&model->by_name, "freeze_toggle");
     model->unlock = index_get(&model->by_name, "unlock");
     if (control_is_valid(model->power_ready) && !model->power_ready->get)
         reader_fail(reader, node_get(controls, "power_ready"), "\"power_ready\" needs \"get\"");

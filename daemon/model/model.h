@@ -105,6 +105,9 @@ struct model {
      * it, but every model has power and status. */
     const struct control *power, *status, *power_ready, *input, *source, *video_mute, *audio_mute,
         *freeze, *signal, *temperatures, *lamp_hours, *lamp_status, *serial_number, *unlock;
+    /* The control whose reading tells whether the picture is frozen. That is `freeze`, or else the
+     * action "freeze_toggle", whose presses give its reading an assumed value; or NULL. */
+    const struct control *frozen;
 
     /* The controls that are polled, and the controls whose command carries a PIN. Both lists end
      * with NULL, and save a search through all controls. */

@@ -86,7 +86,9 @@ paths:
       description: If any part is invalid, nothing is sent.
       tags: [projectors]
       x-role: room
-      parameters: [&wait {$ref: "#/components/parameters/wait"}]
+      parameters: &write_options
+        - &wait {$ref: "#/components/parameters/wait"}
+        - &keep_mutes {$ref: "#/components/parameters/keep_mutes"}
       requestBody: {$ref: "#/components/requestBodies/Settings"}
       responses: &written
         "200": {$ref: "#/components/responses/Done"}
@@ -109,7 +111,8 @@ paths:
       description: Refused unless the configuration has `http.get_writes`. HEAD is not taken.
       tags: [projectors]
       x-role: room
-      parameters: &settings_in_query [*wait, {$ref: "#/components/parameters/settings"}]
+      parameters: &settings_in_query
+        [*wait, *keep_mutes, {$ref: "#/components/parameters/settings"}]
       responses: *written
     post: &set_by_query
       operationId: setProjectorByQuery
@@ -186,7 +189,7 @@ paths:
       description: Posting a hold again extends it.
       tags: [projectors]
       x-role: room
-      parameters: [*wait]
+      parameters: *write_options
       requestBody: {$ref: "#/components/requestBodies/Arguments"}
       responses: *written
 
@@ -835,7 +838,7 @@ paths:
       description: |
         `snapshot` (a Snapshot) comes first and after each reload. `state` (a Projector) and
         `operation` (an Operation) follow each change. `inputs` comes when a projector has told
-        which inputs it has, or their names. A comment comes every 15 s. There are no event ids: a
+        which inputs it has, or their names. A comment comes every 5 s. There are no event ids: a
         client that reconnects gets a new snapshot. When the token expires, `expired` carries the
         error, and the stream ends.
       tags: [daemon]
@@ -1079,6 +1082,11 @@ components:
       in: query
       description: How long the answer may wait for the operation to end. 2s by default, up to 5m.
       schema: *duration
+    keep_mutes:
+      name: keep_mutes
+      in: query
+      description: Keeps on a mute that the write does not name, whatever the make would do.
+      schema: {type: boolean}
     settings:
       name: settings
       in: query
@@ -1460,6 +1468,7 @@ components:
         values: {type: object, description: "What was written, the state's changed members, or the old and new lamp or unit."}
         state: {type: string, nullable: true, description: How a write ended.}
         operation: {type: string, description: The id of the write's operation.}
+        scene: {type: string, description: The id of the scene that the write was part of.}
         error: *error
         count: {type: integer, minimum: 2, description: "How often it came, if it was repeated."}
         last_at: {<<: *time, description: The last of those times.}

@@ -135,7 +135,7 @@ static bool check_body_framing(struct http_request *request, struct error *error
 json_t *request_arguments(struct http_request *request, struct error *error)
 {
     /* "_" is the parameter that browser libraries add to defeat caches. */
-    static const char *const options[] = {"wait", "token", "_", NULL};
+    static const char *const options[] = {"wait", "keep_mutes", "token", "_", NULL};
     struct evbuffer *body = evhttp_request_get_input_buffer(request->evhttp);
     size_t size = evbuffer_get_length(body);
     if (!check_body_framing(request, error))

@@ -112,20 +112,32 @@ static bool start_and_wait(struct http_request *request, operation_starter *star
     return operation;
 }
 
+static bool read_keep_mutes(const struct http_request *request, bool *keeps, struct error *error)
+{
+    const char *given = request_option(request, "keep_mutes");
+    *keeps = text_equal(given, "true");
+    return !given || *keeps || text_equal(given, "false") ||
+           error_set(error, ERROR_BAD_REQUEST, "keep_mutes takes true or false");
+}
+
 static struct operation *write_projector(struct http_request *request, json_t *settings,
                                          struct error *error)
 {
     struct sender_name sender = request_sender(request);
-    return projector_write(request->target.projector,
-                           &(struct write){settings, sender.text, request->role}, error);
+    struct write write = {settings, sender.text, request->role};
+    return read_keep_mutes(request, &write.keeps_mutes, error)
+               ? projector_write(request->target.projector, &write, error)
+               : NULL;
 }
 
 static struct operation *write_group(struct http_request *request, json_t *settings,
                                      struct error *error)
 {
     struct sender_name sender = request_sender(request);
-    return group_write(request->http->site, request->target.group,
-                       &(struct write){settings, sender.text, request->role}, error);
+    struct write write = {settings, sender.text, request->role};
+    return read_keep_mutes(request, &write.keeps_mutes, error)
+               ? group_write(request->http->site, request->target.group, &write, error)
+               : NULL;
 }
 
 static struct operation *write_scene(struct http_request *request, json_t *arguments,
