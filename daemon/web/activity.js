@@ -107,8 +107,10 @@ function timeText(time) {
  * @param {Context} context
  */
 function entryLine(entry, context) {
-    const { at, kind, sender, state, error, count: times, last_at: last } = entry;
+    const { scenes } = context.projector.box;
+    const { at, kind, scene, sender, state, error, count: times, last_at: last } = entry;
     const details = [
+        scene && `Scene ${scenes.find(({ id }) => id === scene)?.name ?? scene}`,
         sender,
         state && state !== "done" && (error ? `${state}: ${error.message}` : state),
         last && `${times} times until ${timeText(last)}`,

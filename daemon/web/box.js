@@ -244,6 +244,35 @@ export function acceptsActions(projector) {
 }
 
 /**
+ * Whether the projector has stopped answering, although it does not count as offline yet. Its state
+ * is then only the last that was heard. A silence that the daemon expects, as in a deep standby,
+ * does not count: the power is then listed as assumed.
+ * @param {Projector} projector
+ */
+export function isSilent({ online, silent_since, power, assumed }) {
+    return online && Boolean(silent_since) && (power === "on" || !assumed.includes("power"));
+}
+
+/** @param {Projector} projector */
+export function isAnswering(projector) {
+    return projector.online && !isSilent(projector);
+}
+
+/** @param {Projector} projector */
+export function isWarmingOrCooling({ online, power }) {
+    return online && (power === "warming" || power === "cooling");
+}
+
+/**
+ * Returns the words that must follow the name of the projector's power if that is not certain.
+ * @param {Projector} projector
+ */
+export function powerCaveat(projector) {
+    if (isSilent(projector)) return isWarmingOrCooling(projector) ? " (not answering)" : "";
+    return projector.online && projector.assumed.includes("power") ? " (not confirmed)" : "";
+}
+
+/**
  * Returns the value if all the values are the same, and otherwise null.
  * @template T
  * @param {T[]} values

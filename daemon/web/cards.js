@@ -15,7 +15,7 @@ import {
     worstSensor,
 } from "./status.js";
 import { sleep } from "./timing.js";
-import { toggleButton, togglesOf } from "./toggles.js";
+import { TOGGLE_NAMES, toggleButton } from "./toggles.js";
 import { watchVisibility } from "./visibility.js";
 
 const RETRY_DELAY = 3000;
@@ -35,8 +35,8 @@ export function quickControls(subject, signal) {
         );
         if (signal.aborted) return;
         if (!allCapabilities) return void sleep(RETRY_DELAY, signal).then(load);
-        const toggles = togglesOf(allCapabilities).map((name) =>
-            toggleButton(subject, name, signal),
+        const toggles = TOGGLE_NAMES.map((name) =>
+            toggleButton(subject, allCapabilities, name, signal),
         );
         fill(row, inputMenu(subject, allCapabilities, signal), ...toggles);
     }

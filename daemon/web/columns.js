@@ -5,7 +5,16 @@ import { shownInput } from "./inputs.js";
 import { linkInto } from "./links.js";
 import { conditionOf, conditionText, oldestLamp, problemsOf, worstSensor } from "./status.js";
 
-const CONDITION_ORDER = ["on", "warming", "cooling", "off", "unknown", "connecting", "offline"];
+const CONDITION_ORDER = [
+    "on",
+    "warming",
+    "cooling",
+    "off",
+    "unknown",
+    "silent",
+    "connecting",
+    "offline",
+];
 
 /**
  * @typedef {object} Column

@@ -1,17 +1,22 @@
 /* Sends writes to a subject's box, asks for confirmation where needed, and shows an alert for every
  * failure. None of these functions rejects, so callers need no error handling. */
 import { failureOf } from "./api.js";
-import { subjectOf, subscribe } from "./box.js";
-import { confirm, removeAlertsAbout, showAlert } from "./dialogs.js";
-import { title } from "./format.js";
+import { isAnswering, isOnOrStarting, subjectOf, subscribe } from "./box.js";
+import {
+    cancelConfirmation,
+    confirm,
+    removeAlertsAbout,
+    showAlert,
+    showSuccess,
+} from "./dialogs.js";
+import { namesText, title } from "./format.js";
 
 /** A write to more projectors than this needs the user's confirmation. */
 export const CONFIRM_THRESHOLD = 8;
 /** Requests in flight at once. A browser allows six connections, and the event stream uses one. */
 const REQUESTS_MAX = 4;
+const KEEP_MUTES = "keep_mutes=true";
 const COOLING_WARNING = "A lamp must cool down before it can be switched on again.";
-
-/** @typedef {Failure & {projector?: Projector}} MemberFailure */
 
 /** @param {Failure} failure */
 function explain({ code, message }) {
@@ -32,7 +37,11 @@ function report(subject, failures, topics) {
             const who = subject.members.length > 1 && failure.projector;
             return (who ? `${who.name}: ` : "") + (subject.explain || explain)(failure);
         });
-    if (lines.length > 0) showAlert(subject.name, lines.join("\n"), topics);
+    const away = failures.flatMap(({ projector }) =>
+        projector && !isAnswering(projector) ? projector : [],
+    );
+    const isMended = () => away.length === failures.length && away.every(isAnswering);
+    if (lines.length > 0) showAlert(subject.name, lines.join("\n"), topics, isMended);
 }
 
 /**
@@ -40,10 +49,12 @@ function report(subject, failures, topics) {
  * @param {Operation} operation that has ended
  * @returns {MemberFailure[]}
  */
-function failuresOf(box, { error, members = {}, projector = "" }) {
+function failuresOf(box, { error, members = {}, projector = "", values }) {
     if (!error) return [];
     const parts = Object.values(members).flatMap((member) => failuresOf(box, member));
-    return parts.length > 0 ? parts : [{ ...error, projector: box.projectors.get(projector) }];
+    return parts.length > 0
+        ? parts
+        : [{ ...error, values, projector: box.projectors.get(projector) }];
 }
 
 /**
@@ -100,14 +111,15 @@ async function postAndWait(subject, writes, names) {
 
 /**
  * Writes without asking for confirmation. If all members get the same changes, one request goes to
- * the whole group; otherwise each member gets its own.
+ * the whole group; otherwise each member gets its own. Blank and Mute stay on unless the changes
+ * name them; the daemon knows what that takes on each make.
  * @param {Subject} subject
  * @param {ControlWrites | ((member: Projector) => ControlWrites)} changes may be empty for a member
  * @returns {Promise<boolean>} whether it was done
  */
 export function send(subject, changes) {
     const writes = subject.members.map((projector) => ({
-        path: subjectOf(projector).path,
+        path: `${subjectOf(projector).path}?${KEEP_MUTES}`,
         body: typeof changes === "function" ? changes(projector) : changes,
         projector,
     }));
@@ -117,7 +129,7 @@ export function send(subject, changes) {
     const asGroup = identical && subject.path !== "" && needed.length > 0;
     return postAndWait(
         subject,
-        asGroup ? [{ path: subject.path, body: needed[0].body }] : needed,
+        asGroup ? [{ path: `${subject.path}?${KEEP_MUTES}`, body: needed[0].body }] : needed,
         names,
     );
 }
@@ -137,6 +149,27 @@ export async function command(subject, what, changes) {
     return confirmed && send(subject, changes);
 }
 
+/** @param {Projector} projector */
+function mayBeLit(projector) {
+    return !isAnswering(projector) || isOnOrStarting(projector);
+}
+
+/**
+ * Asks before lamps are put out. The question is withdrawn if they go out in some other way.
+ * @param {Projector[]} projectors
+ * @param {string} question
+ * @param {string} scope a sentence that says what is switched off, or nothing
+ * @param {string} verb
+ */
+async function confirmSwitchOff(projectors, question, scope, verb) {
+    const asking = new AbortController();
+    const answer = confirm(question, `${scope} ${COOLING_WARNING}`.trim(), verb);
+    subscribe(projectors, asking.signal, () => projectors.some(mayBeLit) || cancelConfirmation());
+    const confirmed = await answer;
+    asking.abort();
+    return confirmed;
+}
+
 /**
  * @param {Subject} subject
  * @param {boolean} on
@@ -145,11 +178,11 @@ export async function switchPower(subject, on) {
     const changes = { power: { value: on ? "on" : "off" } };
     if (on) return command(subject, "Switch on", changes);
     const { name, members } = subject;
-    const scope = members.length > 1 ? `This reaches ${members.length} projectors. ` : "";
-    return (
-        (await confirm(`Switch off ${name}?`, scope + COOLING_WARNING, "Switch off")) &&
-        send(subject, changes)
-    );
+    const scope = members.length > 1 ? `This reaches ${members.length} projectors.` : "";
+    const confirmed =
+        !members.some(mayBeLit) ||
+        (await confirmSwitchOff(members, `Switch off ${name}?`, scope, "Switch off"));
+    return confirmed && send(subject, changes);
 }
 
 /**
@@ -164,12 +197,22 @@ export async function runScene(box, { id, name, set }, explain, only) {
         .filter((member) => !only || only.members.includes(member));
     const body = only ? { only: only.id } : {};
     const path = `scenes/${id}`;
-    const detail = `This reaches ${members.length} projectors.`;
+    const question = `Run ${name}?`;
+    const lit = members.filter((each) => set[each.id].power === "off" && mayBeLit(each));
     const confirmed =
-        members.length <= CONFIRM_THRESHOLD || (await confirm(`Run ${name}?`, detail, "Go ahead"));
-    return (
-        confirmed && postAndWait({ box, id, path, name, members, explain }, [{ path, body }], [id])
-    );
+        lit.length > 0
+            ? await confirmSwitchOff(
+                  lit,
+                  question,
+                  `This switches off ${namesText(lit)}.`,
+                  "Go ahead",
+              )
+            : members.length <= CONFIRM_THRESHOLD ||
+              (await confirm(question, `This reaches ${members.length} projectors.`, "Go ahead"));
+    const subject = { box, id, path, name, members, explain };
+    const done = confirmed && (await postAndWait(subject, [{ path, body }], [id]));
+    if (done) showSuccess(`${name}: done.`);
+    return done;
 }
 
 /**
@@ -178,25 +221,13 @@ export async function runScene(box, { id, name, set }, explain, only) {
  * @param {string} name
  * @param {ControlWrite} change
  */
-export async function write({ projector, subject, capabilities }, name, change) {
+export async function write({ subject, capabilities }, name, change) {
     if (name === "power") return switchPower(subject, change.value === "on");
     const control = capabilities.controls[name];
     const question = `${title(name)} on ${subject.name}?`;
     const confirmed =
         !control.confirm || (await confirm(question, control.description, "Go ahead"));
-    return confirmed && send(subject, { [name]: change, ...keepVideoMute(projector, control) });
-}
-
-/**
- * Returns the extra change that a write needs if a blanked projector would ignore it. When a write
- * also asks for video_mute, the daemon unmutes, writes, and mutes again.
- * @param {Projector} projector
- * @param {Control} control
- * @returns {ControlWrites}
- */
-export function keepVideoMute({ video_mute, target }, control) {
-    const blank = "video_mute" in target ? target.video_mute : video_mute;
-    return control.ignored_while_muted && blank ? { video_mute: { value: true } } : {};
+    return confirmed && send(subject, { [name]: change });
 }
 
 /**

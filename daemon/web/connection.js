@@ -1,13 +1,18 @@
 /* Follows a box's event stream and applies it to the Box. Reconnects after a restart or an outage.
  * Each box has its own connection, which waits for no other. */
-import { failureOf } from "./api.js";
+import { ApiError, failureOf } from "./api.js";
 import { home } from "./box.js";
 import { readEvents } from "./events.js";
-import { sleep } from "./timing.js";
+import { sleep, withTimeout } from "./timing.js";
 
 const RETRY_DELAY = 1500;
-/** The daemon sends a keep-alive every 15 s, so a longer silence means a dead connection. */
-const STREAM_TIMEOUT = 20000;
+/** The daemon sends a keep-alive every 5 s, so a silence this long means a dead connection. */
+const SILENCE_MAX = 12000;
+/** A peer may run a version that sends one only every 15 s. */
+const PEER_SILENCE_MAX = 20000;
+/** A browser keeps this many connections to a server. */
+const CONNECTIONS_MAX = 6;
+const PROBE_TIMEOUT = 3000;
 /**
  * How long a new connection may take before the box counts as lost. Until then, a tab that has
  * come back into view keeps showing its old state.
@@ -30,15 +35,33 @@ const connections = new WeakMap();
 
 /** @param {Box} box */
 async function fetchDetails(box) {
+    /** @param {string} path */
+    const get = (path) => box.api.request(path, { timeout: SILENCE_MAX });
     /** @type {[Session, {models: Model[]}, {scenes: Scene[]}]} */
     const [session, { models }, { scenes }] = await Promise.all([
-        box.api.get("session"),
-        box.api.get("models"),
-        box.api.get("scenes"),
+        get("session"),
+        get("models"),
+        get("scenes"),
     ]);
     // The peers of a peer are not followed, so that a token goes only where the home box says.
     const hasPeers = box === home && session.role !== "room" && !session.projectors;
-    return { session, models, scenes, peers: hasPeers ? await box.api.get("peers") : null };
+    return { session, models, scenes, peers: hasPeers ? await get("peers") : null };
+}
+
+/**
+ * After a sleep or an outage, every connection that the browser has kept to the home box may be
+ * dead, and each would cost a timeout in turn. This sends a request on all of them at once, and
+ * aborts those that get no answer, which makes the browser close their connections.
+ */
+async function closeDeadConnections() {
+    const probes = new AbortController();
+    // Without no-store, the browser would send requests for one URL one after the other.
+    const answers = Array.from({ length: CONNECTIONS_MAX }, () =>
+        fetch("panel/icon.svg", { cache: "no-store", signal: probes.signal })
+            .then((response) => response.text())
+            .catch(() => {}),
+    );
+    await withTimeout(PROBE_TIMEOUT, Promise.all(answers)).catch(() => probes.abort());
 }
 
 /**
@@ -49,7 +72,9 @@ async function fetchDetails(box) {
  * @param {() => void} connected
  */
 async function followStream(box, { reconfigured = () => {} }, signal, connected) {
-    for await (const { name, data } of readEvents(box.api, "events", STREAM_TIMEOUT, signal)) {
+    if (signal.aborted) return;
+    const timeout = box === home ? SILENCE_MAX : PEER_SILENCE_MAX;
+    for await (const { name, data } of readEvents(box.api, "events", timeout, signal)) {
         // The daemon also sends a snapshot after a reload, which may have changed the details.
         const details = name === "snapshot" && (await fetchDetails(box));
         if (signal.aborted) return;
@@ -112,8 +137,12 @@ async function attempt(box, listener, signal) {
         signal.removeEventListener("abort", end);
     }
     signal.addEventListener("abort", end);
+    // An answer, even a refusal, shows that the connections work.
+    const isSuspect =
+        box === home && box.state !== "connecting" && !(box.failure instanceof ApiError);
+    const ready = isSuspect ? closeDeadConnections() : Promise.resolve();
     const tasks = [
-        followStream(box, listener, current.signal, connected),
+        ready.then(() => followStream(box, listener, current.signal, connected)),
         ping(box, current.signal),
     ];
     const error = await Promise.race(tasks).catch((error) => error);

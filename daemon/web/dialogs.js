@@ -1,13 +1,16 @@
-/* Confirmation dialogs, and the alerts that report a failed command. */
+/* Confirmation dialogs, and the messages that report how a command has ended. */
 import { button, html, set } from "./dom.js";
 import { icon } from "./icons.js";
 
 /** The full panel keeps all alerts, because one command can fail on each box of a fleet. */
 const ROOM_ALERTS_MAX = 3;
+const SUCCESS_LIFETIME = 8000;
 
 export const alerts = html("div", { class: "alerts", role: "alert" });
 
-/** @type {WeakMap<Element, {topics: string[], shownAt: number}>} */
+/** @typedef {{topics: string[], shownAt: number, isMended?: () => boolean}} AlertInfo */
+
+/** @type {WeakMap<Element, AlertInfo>} */
 const alertInfo = new WeakMap();
 
 /**
@@ -15,6 +18,7 @@ const alertInfo = new WeakMap();
  * @type {((yes: boolean) => void) | null}
  */
 let closeConfirmation = null;
+let askedAt = 0;
 
 /**
  * Shows an alert. The alert does not fade, because a command can fail minutes after the key was
@@ -22,8 +26,9 @@ let closeConfirmation = null;
  * @param {string} heading
  * @param {string} message
  * @param {string[]} [topics] what has failed, for removeAlertsAbout()
+ * @param {() => boolean} [isMended] whether the cause has gone, for removeStaleMessages()
  */
-export function showAlert(heading, message, topics = []) {
+export function showAlert(heading, message, topics = [], isMended = undefined) {
     /** @type {HTMLElement} */
     const alert = html(
         "div",
@@ -35,15 +40,26 @@ export function showAlert(heading, message, topics = []) {
             icon("close"),
         ),
     );
-    alertInfo.set(alert, { topics, shownAt: performance.now() });
+    alertInfo.set(alert, { topics, shownAt: performance.now(), isMended });
     for (const other of [...alerts.children])
         if (other.textContent === alert.textContent) other.remove();
     alerts.append(alert);
-    if (document.body.dataset.page !== "full" && alerts.children.length > ROOM_ALERTS_MAX)
-        alerts.children[0].remove();
+    const shown = alerts.querySelectorAll(".alert");
+    if (document.body.dataset.page !== "full" && shown.length > ROOM_ALERTS_MAX) shown[0].remove();
 }
 
-/** @param {(info: {topics: string[], shownAt: number}) => boolean} shouldRemove */
+/**
+ * Says for a few seconds that a command was done, where no key would show that.
+ * @param {string} text
+ */
+export function showSuccess(text) {
+    const message = html("p", { class: "success" }, text);
+    for (const older of alerts.querySelectorAll(".success")) older.remove();
+    alerts.append(message);
+    setTimeout(() => message.remove(), SUCCESS_LIFETIME);
+}
+
+/** @param {(info: AlertInfo) => boolean} shouldRemove */
 function removeAlerts(shouldRemove) {
     for (const alert of [...alerts.children]) {
         const info = alertInfo.get(alert);
@@ -56,9 +72,15 @@ export function removeAlertsAbout(topics) {
     removeAlerts((info) => info.topics.some((topic) => topics.includes(topic)));
 }
 
-/** @param {number} age in milliseconds */
-export function expireAlerts(age) {
-    removeAlerts(({ shownAt }) => performance.now() - shownAt > age);
+/**
+ * For a page that nobody tends. Removes the alerts whose cause has gone, and any alert or question
+ * that is older than `age`.
+ * @param {number} age in milliseconds
+ */
+export function removeStaleMessages(age) {
+    const oldest = performance.now() - age;
+    removeAlerts(({ shownAt, isMended }) => shownAt < oldest || Boolean(isMended && isMended()));
+    if (askedAt < oldest) cancelConfirmation();
 }
 
 /** Cancels the confirmation dialog, if one is open. */
@@ -74,6 +96,7 @@ export function cancelConfirmation() {
  */
 export function confirm(question, detail, verb) {
     cancelConfirmation();
+    askedAt = performance.now();
     const no = button({ onclick: cancelConfirmation }, "Cancel");
     const dialog = html(
         "dialog",

@@ -5,7 +5,7 @@ const NAMES_MAX = 6;
 export const ROLE_NAMES = { read: "view only", room: "room", control: "operator", admin: "admin" };
 
 const CAPITALS =
-    /^(cc|dvi|hdcp|hdmi|id|ntsc|ok|pal|pc|pin|pip|rgb|scart|sdi|secam|vga|w?xga|ycm|5bnc|[hv])(?![a-z])/;
+    /^(5?bnc|cc|dvi|hdcp|hdmi|id|lan|ntsc|ok|pal|pc|pin|pip|rgb|scart|sdi|secam|usb|vga|w?xga|ycm|[hv])(?![a-z])/;
 
 /** Words whose capitalization follows no rule. */
 const SPELLINGS = new Map([
@@ -13,6 +13,8 @@ const SPELLINGS = new Map([
     ["ycbcr", "YCbCr"],
     ["ypbpr", "YPbPr"],
     ["s-video", "S-Video"],
+    ["displayport", "DisplayPort"],
+    ["hdbaset", "HDBaseT"],
 ]);
 
 /**
@@ -23,6 +25,8 @@ export function title(name) {
     const words = name
         .replace(/^(\d+)_(\d+)$/, "$1:$2")
         .replace(/(^|_)s_video/, "$1s-video")
+        .replace(/(^|_)usb_([abc])(?![a-z])/, "$1usb-$2")
+        .replace(/^input_[a-z]$/, (input) => `input_${input.slice(-1).toUpperCase()}`)
         .replace(/([a-z]{2})(\d)/g, "$1_$2")
         .split("_")
         .map((word) => SPELLINGS.get(word) || (CAPITALS.test(word) ? word.toUpperCase() : word));
@@ -104,6 +108,14 @@ export function valueText(type, value) {
                 `${title(name)}: ${valueText((type.fields || {})[name] || type, field)}`,
         )
         .join(", ");
+}
+
+/**
+ * "a", "a or b", "a, b or c"
+ * @param {string[]} words
+ */
+export function alternativesText(words) {
+    return [words.slice(0, -1).join(", "), ...words.slice(-1)].filter(Boolean).join(" or ");
 }
 
 /**

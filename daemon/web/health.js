@@ -9,6 +9,14 @@ import { repeat } from "./timing.js";
 const HISTORY_INTERVAL = 20_000;
 const PORT_INTERVAL = 3000;
 
+/** @type {Record<string, string>} */
+const BLIND_SPOTS = {
+    faults: "Faults",
+    lamps: "Lamp hours",
+    temperatures: "Temperatures",
+    signal: "Signal",
+};
+
 /**
  * Ignores a failed request. The banner reports a lost connection, and the next poll tries again.
  */
@@ -62,6 +70,10 @@ function projectorFacts({ projector, signal }) {
             ["Address", projector.address],
             ["Status", valueText({ type: "status" }, projector.status)],
             ["Signal", projector.signal === null ? null : projector.signal ? "Present" : "None"],
+            [
+                "Not reported by this model",
+                projector.blind_to.map((subject) => BLIND_SPOTS[subject]).join(", ") || null,
+            ],
             ...projector.lamps.map((lamp, i) => [
                 `Lamp ${i + 1}`,
                 hoursText(lamp) + (lamp.lit === null ? "" : lamp.lit ? ", lit" : ", dark"),

@@ -1,8 +1,18 @@
-/* Decides which inputs the panel shows, and what they are called. */
-import { commonValue } from "./box.js";
+/* The inputs that the panel offers for a projector or a group: which, under what names, and what
+ * choosing one does. */
+import { commonValue, isAnswering, isOnOrStarting } from "./box.js";
+import { command, send } from "./commands.js";
 import { inputTitle, title } from "./format.js";
+import { toggleChanges } from "./toggles.js";
 
 const INPUTS_MAX = 8;
+
+/**
+ * One key. The members of a group may have the laptop on different terminals.
+ * @typedef {object} InputChoice
+ * @property {string} name
+ * @property {string[]} inputs the input of each member, in the order of the members
+ */
 
 /**
  * If there are many inputs, leaves out variants such as input1_hdmi when input1 is listed too,
@@ -17,23 +27,45 @@ function mainInputs({ inputs, input_labels }) {
 }
 
 /**
- * Returns the inputs that all of the projectors have.
- * @param {Capabilities[]} allCapabilities
- */
-export function selectableInputs(allCapabilities) {
-    const [first = [], ...others] = allCapabilities.map(mainInputs);
-    return first.filter((input) => others.every((inputs) => inputs.includes(input)));
-}
-
-/**
  * Returns the site's label for an input if all projectors that label it agree, and otherwise the
  * input's own name.
  * @param {Capabilities[]} allCapabilities
  * @param {string} input
  */
-export function inputName(allCapabilities, input) {
+function sharedName(allCapabilities, input) {
     const names = allCapabilities.map(({ input_labels }) => inputTitle(input_labels, input));
     return commonValue(names.filter((name) => name !== title(input))) || title(input);
+}
+
+/**
+ * Returns the inputs that all of the projectors have, in the order of the first. Inputs with the
+ * same label belong together, in any letter case. Those that are left are matched by their ids.
+ * @param {Capabilities[]} allCapabilities
+ * @returns {InputChoice[]}
+ */
+export function inputChoices(allCapabilities) {
+    const offered = allCapabilities.map(mainInputs);
+    /** @type {(member: number, input: string) => string} */
+    const nameOf = (member, input) => inputTitle(allCapabilities[member].input_labels, input);
+    const [first = []] = offered;
+    const byLabel = first.map((input) => {
+        const name = nameOf(0, input);
+        const inputs = offered.flatMap((own, i) => {
+            const alike = own.filter(
+                (each) => nameOf(i, each).toLowerCase() === name.toLowerCase(),
+            );
+            return alike.includes(input) ? input : alike.slice(0, 1);
+        });
+        return inputs.length === offered.length ? { name, inputs } : null;
+    });
+    return first.flatMap((input, position) => {
+        const isLeft = offered.every(
+            (own, i) =>
+                own.includes(input) && !byLabel.some((taken) => taken && taken.inputs[i] === input),
+        );
+        const byId = { name: sharedName(allCapabilities, input), inputs: offered.map(() => input) };
+        return byLabel[position] || (isLeft ? byId : []);
+    });
 }
 
 /**
@@ -44,4 +76,69 @@ export function inputName(allCapabilities, input) {
  */
 export function shownInput({ input, source }, inputs) {
     return inputs.includes(`${input}_${source}`) ? `${input}_${source}` : input;
+}
+
+/**
+ * Whether a member shows a picture, and all that do so show this input.
+ * @param {Subject} subject
+ * @param {InputChoice} choice
+ * @param {InputChoice[]} choices all that the subject has
+ */
+export function isShowing({ members }, choice, choices) {
+    const verdicts = members.flatMap((member, i) => {
+        if (!isAnswering(member) || (member.power !== "on" && member.power !== "unknown"))
+            return [];
+        const offered = choices.map(({ inputs }) => inputs[i]);
+        return shownInput(member, offered) === choice.inputs[i];
+    });
+    return commonValue(verdicts) === true;
+}
+
+/**
+ * @param {Subject} subject
+ * @param {InputChoice} choice
+ */
+export function isWanted({ members }, choice) {
+    return members.some(({ target }, i) => target.input === choice.inputs[i]);
+}
+
+/**
+ * Whether Freeze must be written to be sure of a running picture. That is not done needlessly,
+ * since a projector that has no signal may refuse it.
+ * @param {Projector} projector
+ * @param {Capabilities} capabilities
+ */
+function mayBeFrozen({ power, freeze, target }, { controls }) {
+    if (!("freeze" in controls) || !controls.freeze.write) return false;
+    return Boolean(freeze || target.freeze) || (power === "on" && !controls.freeze.read);
+}
+
+/**
+ * Selects the input. That also switches on the members that are off, and ends Freeze, since the key
+ * would otherwise be lit over the old picture.
+ * @param {Subject} subject
+ * @param {Capabilities[]} allCapabilities
+ * @param {InputChoice} choice
+ * @param {{endsBlank?: boolean}} [options]
+ */
+export async function chooseInput(subject, allCapabilities, choice, { endsBlank = false } = {}) {
+    const { members } = subject;
+    /** @param {Projector} member */
+    const capabilitiesOf = (member) => allCapabilities[members.indexOf(member)];
+    const switchesOn = endsBlank || !members.every(isOnOrStarting);
+    // A key that only flips Freeze is pressed first, since the switch may end Freeze by itself.
+    await send(subject, (member) =>
+        "freeze" in capabilitiesOf(member).controls
+            ? {}
+            : toggleChanges(member, capabilitiesOf(member), "freeze", false),
+    );
+    return command(subject, choice.name, (member) => {
+        const capabilities = capabilitiesOf(member);
+        return {
+            ...(switchesOn && { power: { value: "on" } }),
+            input: { value: choice.inputs[members.indexOf(member)] },
+            ...(mayBeFrozen(member, capabilities) && { freeze: { value: false } }),
+            ...(endsBlank && toggleChanges(member, capabilities, "video_mute", false)),
+        };
+    });
 }

@@ -23,14 +23,11 @@ const account = html("div", { class: "account" });
 const logo = html("img", { src: "panel/icon.svg", alt: "" });
 const brand = html("a", { class: "brand", href: "#/" }, logo, "projectord");
 const bar = html("header", { class: "bar", hidden: true }, brand, account);
+const bannerTitle = html("h1");
 const bannerText = html("p");
-const banner = html(
-    "div",
-    { class: "banner", hidden: true },
-    html("h1", {}, "Connection lost"),
-    bannerText,
-);
+const banner = html("div", { class: "banner", hidden: true }, bannerTitle, bannerText);
 const content = html("div", { class: "content" });
+const main = html("main", {}, html("div", { class: "news", role: "alert" }, banner), content);
 
 /** Aborted when the user leaves the page, which stops the page's timers and subscriptions. */
 let page = new AbortController();
@@ -53,8 +50,14 @@ const listener = {
  */
 function showConnection() {
     const failure = home.state === "lost" && !pageSpansBoxes && home.failure;
-    const reason = failure && !bar.hidden ? `${failure.message}. ` : "";
-    setText(bannerText, failure ? `${reason}Trying again…` : "");
+    if (failure) {
+        const isRefusal = failure.code !== "unreachable";
+        const reason =
+            navigator.onLine || isRefusal ? failure.message : "this device has no network";
+        setText(bannerTitle, isRefusal ? "Connection refused" : "Connection lost");
+        setText(bannerText, `Reason: ${reason}. Trying again…`);
+        cancelConfirmation();
+    }
     banner.hidden = !failure;
     set(content, { inert: Boolean(failure) });
 }
@@ -87,6 +90,8 @@ function mountPage({ title, element, kind, spansBoxes = false }) {
     set(document.body, { "data-page": kind });
     document.title = `${title} · projectord`;
     fill(content, element);
+    // The room page has a place of its own for alerts. On other pages they float.
+    (element.querySelector(".room-alerts") || main).append(alerts);
     showConnection();
 }
 
@@ -144,12 +149,12 @@ async function choosePage(signal) {
     if (home.session && home.session.role === "room") {
         const room = named || homeRoom();
         if (!room && isMissing) return missingRoom(place[1]);
-        return room ? roomPage(room, signal) : roomList("Choose a room", "", "room");
+        return room ? roomPage(room, signal) : roomList("Choose a room", "", "room", signal);
     }
     if (wantsRoom && named) return roomPage(named, signal);
     if (wantsRoom && !home.findSubject("room"))
-        return isMissing ? missingRoom(place[1]) : roomList("Choose a room", "", "plain");
-    if (!isNewEnough()) return roomList("This browser is too old", TOO_OLD, "plain");
+        return isMissing ? missingRoom(place[1]) : roomList("Choose a room", "", "plain", signal);
+    if (!isNewEnough()) return roomList("This browser is too old", TOO_OLD, "plain", signal);
     const full = await import("./full.js").catch(() => null);
     return full ? full.fullPage(place, signal) : reloadingPage(signal);
 }
@@ -185,11 +190,7 @@ async function navigate() {
 const given = takeTokenFromAddress();
 if (given === "") forgetStoredTokens();
 if (given !== null) home.api.setToken(given, true);
-fill(
-    document.body,
-    bar,
-    html("main", {}, html("div", { class: "news", role: "alert" }, banner), content, alerts),
-);
+fill(document.body, bar, main);
 history.scrollRestoration = "manual";
 guardAgainstDoubleTaps();
 subscribe([home], new AbortController().signal, showConnection);

@@ -47,6 +47,7 @@ embedded_panel = custom_target(
     'room.js',
     'room_help.js',
     'room_list.js',
+    'room_messages.js',
     'room_status.js',
     'scenes.js',
     'settings.js',

@@ -32,13 +32,13 @@ export class Operations {
     /**
      * Starts a write without waiting for its end. Waiting through a warm-up would tie up one of the
      * six connections that a browser allows.
-     * @param {string} path
+     * @param {string} path which may have a query
      * @param {object} body
      * @returns {Promise<Operation>} in any state; rejects only if no operation was started
      */
     start(path, body) {
         return this.api
-            .post(`${path}?wait=0`, body)
+            .post(`${path}${path.includes("?") ? "&" : "?"}wait=0`, body)
             .catch((error) => error.operation || Promise.reject(error));
     }
 

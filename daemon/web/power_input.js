@@ -1,11 +1,12 @@
 /* The full panel's keys for power and input, for a projector or a group. A key blinks while its
  * value is pending, and is lit only once the projector has confirmed the value. */
 import { commonValue, isOnOrStarting, subscribe } from "./box.js";
-import { command, keepVideoMute, switchPower } from "./commands.js";
+import { switchPower } from "./commands.js";
 import { button, html, set } from "./dom.js";
 import { menu } from "./editors.js";
+import { inputTitle } from "./format.js";
 import { icon } from "./icons.js";
-import { inputName, selectableInputs, shownInput } from "./inputs.js";
+import { chooseInput, inputChoices, isShowing, isWanted, shownInput } from "./inputs.js";
 import { conditionOf } from "./status.js";
 
 /**
@@ -28,41 +29,35 @@ export function powerButton(subject, signal) {
 }
 
 /**
- * Choosing an input also switches on projectors that are off. A blanked projector stays blanked.
- * @param {Subject} subject
- * @param {Capabilities[]} allCapabilities
- * @param {string} input
- */
-function chooseInput(subject, allCapabilities, input) {
-    const { members } = subject;
-    const wake = !members.every(isOnOrStarting);
-    return command(subject, inputName(allCapabilities, input), (member) => ({
-        ...(wake && { power: { value: "on" } }),
-        input: { value: input },
-        ...keepVideoMute(member, allCapabilities[members.indexOf(member)].controls.input),
-    }));
-}
-
-/**
  * @param {Subject} subject
  * @param {Capabilities[]} allCapabilities
  * @param {AbortSignal} signal
  */
 export function inputMenu(subject, allCapabilities, signal) {
     const { members } = subject;
-    const values = selectableInputs(allCapabilities);
-    if (values.length === 0) return null;
+    const choices = inputChoices(allCapabilities);
+    if (choices.length === 0) return null;
+    // An entry's value is the input of the first member.
+    const values = choices.map(({ inputs }) => inputs[0]);
     const editor = menu({
         label: "Input",
         values,
-        nameOf: (input) => inputName(allCapabilities, input),
+        nameOf: (input) =>
+            choices[values.indexOf(input)]?.name ??
+            inputTitle(allCapabilities[0].input_labels, input),
         placeholder: "Choose input",
-        change: (input) => chooseInput(subject, allCapabilities, String(input)).then(render),
+        change: (input) =>
+            chooseInput(subject, allCapabilities, choices[values.indexOf(String(input))]).then(
+                render,
+            ),
     });
     function render() {
-        editor.show(
-            commonValue(members.map((each) => each.target.input ?? shownInput(each, values))),
-        );
+        const current = members.map((each, i) => {
+            const offered = choices.map(({ inputs }) => inputs[i]);
+            const input = String(each.target.input ?? shownInput(each, offered) ?? "");
+            return values[offered.indexOf(input)] ?? (members.length === 1 && input ? input : null);
+        });
+        editor.show(commonValue(current));
         editor.element.classList.toggle(
             "wanted",
             members.some(({ target }) => target.input),
@@ -75,19 +70,17 @@ export function inputMenu(subject, allCapabilities, signal) {
 
 /** @param {Context} context */
 export function inputTiles({ projector, subject, capabilities, signal }) {
-    const inputs = selectableInputs([capabilities]);
-    return inputs.map((input) => {
+    const choices = inputChoices([capabilities]);
+    return choices.map((choice) => {
+        const onclick = () => chooseInput(subject, [capabilities], choice);
         const key = button(
-            {
-                disabled: !subject.box.mayWrite(),
-                onclick: () => chooseInput(subject, [capabilities], input),
-            },
+            { disabled: !subject.box.mayWrite(), onclick },
             icon("input"),
-            html("span", {}, inputName([capabilities], input)),
+            html("span", {}, choice.name),
         );
         subscribe([projector], signal, () => {
-            set(key, { "aria-pressed": shownInput(projector, inputs) === input });
-            key.classList.toggle("wanted", projector.target.input === input);
+            set(key, { "aria-pressed": isShowing(subject, choice, choices) });
+            key.classList.toggle("wanted", isWanted(subject, choice));
         });
         return key;
     });

@@ -5,7 +5,7 @@ import { box, html } from "./dom.js";
 import { icon } from "./icons.js";
 import { key, pad, rocker } from "./keys.js";
 import { inputTiles } from "./power_input.js";
-import { toggleButton, togglesOf } from "./toggles.js";
+import { TOGGLE_NAMES, toggleButton } from "./toggles.js";
 
 /**
  * @param {string} kind
@@ -29,10 +29,10 @@ function section(title, ...children) {
  */
 function pictureAndSound(context, reader) {
     const { subject, capabilities, signal } = context;
-    const toggles = togglesOf([capabilities]).map((name) => {
-        const toggle = toggleButton(subject, name, signal);
+    const toggles = TOGGLE_NAMES.map((name) => {
+        const toggle = toggleButton(subject, [capabilities], name, signal);
         // The callback is empty, because the reading also arrives as a state event.
-        if (capabilities.controls[name].read) reader.add(name, toggle, () => {});
+        if (toggle && capabilities.controls[name]?.read) reader.add(name, toggle, () => {});
         return toggle;
     });
     const volume = capabilities.controls.volume?.write
@@ -47,9 +47,6 @@ function pictureAndSound(context, reader) {
         group(
             "tiles",
             ...toggles,
-            capabilities.controls.freeze
-                ? null
-                : key(context, { name: "freeze_toggle" }, icon("freeze"), "Freeze"),
             key(
                 context,
                 { name: "auto_adjust", label: "Auto adjust" },

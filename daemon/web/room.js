@@ -1,23 +1,17 @@
-/* The room page: the few large keys that a lecturer needs, for a projector or a group. */
-import { acceptsActions, capabilitiesOf, subscribe } from "./box.js";
+/* The room page: the few large keys that a lecturer needs, for a projector or a group.
+ * Whatever comes and goes is shown below the keys, so that no key is ever moved or covered. */
+import { acceptsActions, capabilitiesOf, isAnswering, subscribe } from "./box.js";
 import { command, runScene, switchPower } from "./commands.js";
-import { expireAlerts } from "./dialogs.js";
 import { button, fill, html, set } from "./dom.js";
 import { icon } from "./icons.js";
-import { inputName, selectableInputs, shownInput } from "./inputs.js";
-import { helpNotice } from "./room_help.js";
+import { chooseInput, inputChoices, isShowing, isWanted } from "./inputs.js";
 import { linkToList } from "./room_list.js";
-import { autoOffNotice, explainPlainly, roomProblems, roomStatus } from "./room_status.js";
-import { repeat, sleep } from "./timing.js";
-import { toggleButton, togglesOf } from "./toggles.js";
+import { explainPlainly, roomMessages } from "./room_messages.js";
+import { roomStatus } from "./room_status.js";
+import { sleep } from "./timing.js";
+import { toggleButton } from "./toggles.js";
 
 const RETRY_DELAY = 3000;
-/**
- * Alerts expire, so that a lecturer does not find the failures of the previous lecture. A
- * lasting problem has its own notice.
- */
-const ALERT_LIFETIME = 60000;
-const ALERT_CHECK_INTERVAL = 1000;
 
 /**
  * @typedef {object} Room
@@ -30,9 +24,9 @@ const ALERT_CHECK_INTERVAL = 1000;
  * @param {Room} room
  * @param {Projector} member
  * @param {string} name
- * @param {ControlWrite} [change]
+ * @param {ControlWrite} change
  */
-function supportsWrite({ subject, allCapabilities }, member, name, change = {}) {
+function supportsWrite({ subject, allCapabilities }, member, name, change) {
     const control = allCapabilities[subject.members.indexOf(member)].controls[name];
     return Boolean(control) && control.room && (change.step ? control.step : control.write);
 }
@@ -64,7 +58,12 @@ function powerKey(subject, on, signal) {
         on ? "On" : "Off",
     );
     subscribe(members, signal, () => {
-        set(key, { "aria-pressed": members.every((each) => each.online && each.power === word) });
+        const pressed = members.every((each) => isAnswering(each) && each.power === word);
+        set(key, { "aria-pressed": pressed });
+        key.classList.toggle(
+            "assumed",
+            members.some(({ assumed }) => assumed.includes("power")),
+        );
         key.classList.toggle(
             "wanted",
             members.some(({ target }) => target.power === word),
@@ -74,34 +73,21 @@ function powerKey(subject, on, signal) {
 }
 
 /**
- * Whoever chooses an input wants to see it, so these keys also switch the projector on and end
- * Blank.
+ * Whoever chooses an input here wants to see it, so these keys also end Blank.
  * @param {Room} room
  */
-function inputKeys(room) {
-    const { subject, allCapabilities, signal } = room;
-    const inputs = selectableInputs(allCapabilities);
-    return inputs.map((input) => {
-        const name = inputName(allCapabilities, input);
-        const onclick = () =>
-            command(subject, name, (member) => ({
-                power: { value: "on" },
-                input: { value: input },
-                ...(supportsWrite(room, member, "video_mute") && { video_mute: { value: false } }),
-            }));
+function inputKeys({ subject, allCapabilities, signal }) {
+    const choices = inputChoices(allCapabilities);
+    return choices.map((choice) => {
+        const onclick = () => chooseInput(subject, allCapabilities, choice, { endsBlank: true });
         const key = button(
             { disabled: !subject.box.mayWrite(), onclick },
             icon("input"),
-            html("span", {}, name),
+            html("span", {}, choice.name),
         );
         subscribe(subject.members, signal, () => {
-            const lit = subject.members.filter(acceptsActions);
-            const shown = lit.length > 0 && lit.every((each) => shownInput(each, inputs) === input);
-            set(key, { "aria-pressed": shown });
-            key.classList.toggle(
-                "wanted",
-                subject.members.some(({ target }) => target.input === input),
-            );
+            set(key, { "aria-pressed": isShowing(subject, choice, choices) });
+            key.classList.toggle("wanted", isWanted(subject, choice));
         });
         return key;
     });
@@ -157,8 +143,7 @@ function actionKey(room, symbol, label, choices) {
             const name = acceptsActions(member) && choiceOf(member);
             return name ? { [name]: choices[name] } : {};
         });
-    const toggles = Object.keys(choices).some((name) => name.endsWith("_toggle"));
-    const key = button({ "data-toggle": toggles, onclick }, icon(symbol), html("span", {}, label));
+    const key = button({ onclick }, icon(symbol), html("span", {}, label));
     subscribe(
         capable,
         room.signal,
@@ -167,29 +152,15 @@ function actionKey(room, symbol, label, choices) {
     return key;
 }
 
-/**
- * A toggle key for the members that have this control, or null if no member has it.
- * @param {Room} room
- * @param {Toggle} name
- */
-function toggleKey({ subject, allCapabilities, signal }, name) {
-    const members = subject.members.filter((_, i) =>
-        togglesOf([allCapabilities[i]]).includes(name),
-    );
-    const path = members.length === subject.members.length ? subject.path : "";
-    return members.length > 0 ? toggleButton({ ...subject, path, members }, name, signal) : null;
-}
-
 /** @param {Room} room */
 function keyRows(room) {
-    const picture = keyRow("Picture", [
-        toggleKey(room, "video_mute"),
-        toggleKey(room, "freeze") || actionKey(room, "freeze", "Freeze", { freeze_toggle: {} }),
-    ]);
+    /** @param {Toggle} name */
+    const toggleKey = (name) => toggleButton(room.subject, room.allCapabilities, name, room.signal);
+    const picture = keyRow("Picture", [toggleKey("video_mute"), toggleKey("freeze")]);
     const sound = keyRow("Sound", [
         actionKey(room, "minus", "Quieter", { volume_down: {}, volume: { step: -1 } }),
         actionKey(room, "plus", "Louder", { volume_up: {}, volume: { step: 1 } }),
-        toggleKey(room, "audio_mute"),
+        toggleKey("audio_mute"),
     ]);
     return [
         keyRow("Show", inputKeys(room)),
@@ -223,35 +194,34 @@ async function loadKeys(element, subject, signal) {
 export function roomPage(room, signal) {
     const subject = { ...room, explain: explainPlainly };
     const keys = html("div");
+    const header = html(
+        "header",
+        {},
+        html(
+            "div",
+            {},
+            html("h1", { tabindex: -1 }, subject.name),
+            roomStatus(subject, signal),
+            linkToList(),
+        ),
+        html(
+            "div",
+            { class: "room-keys" },
+            powerKey(subject, true, signal),
+            powerKey(subject, false, signal),
+        ),
+    );
+    // A role that cannot press the keys must still be able to scroll them from a keyboard.
+    const tabindex = subject.box.mayWrite() ? null : 0;
     const element = html(
         "div",
         { class: "room" },
-        html(
-            "header",
-            {},
-            html(
-                "div",
-                {},
-                html("h1", { tabindex: -1 }, subject.name),
-                roomStatus(subject, signal),
-                linkToList(),
-            ),
-            html(
-                "div",
-                { class: "room-keys" },
-                powerKey(subject, true, signal),
-                powerKey(subject, false, signal),
-            ),
-        ),
-        roomProblems(subject, signal),
-        keys,
-        helpNotice(subject, signal),
-        autoOffNotice(subject, signal),
+        html("div", { class: "room-controls", tabindex }, header, keys),
+        roomMessages(subject, signal),
     );
     // A long press would open the browser's context menu, through which a user could leave the
     // page.
     element.addEventListener("contextmenu", (event) => event.preventDefault());
     loadKeys(keys, subject, signal);
-    repeat(ALERT_CHECK_INTERVAL, signal, async () => expireAlerts(ALERT_LIFETIME));
     return { title: subject.name, element, kind: "room" };
 }

@@ -15,24 +15,23 @@ const PATIENCE_TICKS = 5;
  */
 function helpText(state, ticks) {
     if (state === "sent") return "Your request for help has been sent.";
-    if (state !== "queued") return "Something wrong?";
+    if (state !== "queued") return "";
     return ticks < PATIENCE_TICKS
         ? "Sending your request…"
         : "Your request has not gone out yet. Please call for help in another way.";
 }
 
 /**
- * The notice stays hidden unless a target takes help for this room.
+ * Returns the key, which stays hidden unless a target takes help for this room, and its notice.
  * @param {Subject} subject
  * @param {AbortSignal} signal
  */
-export function helpNotice(subject, signal) {
+export function helpKey(subject, signal) {
     if (!subject.box.mayWrite()) return null;
     const path = `${subject.path}/help`;
-    const text = html("p", { role: "status" });
+    const text = html("p", { class: "room-notice room-help" });
     const onclick = () => request(subject, path).then(show);
-    const key = button({ onclick }, "Ask for help");
-    const notice = html("div", { class: "room-notice room-help", hidden: true }, text, key);
+    const key = button({ class: "room-help-key", hidden: true, onclick }, "Ask for help");
     /** @type {Help["state"]} */
     let state = null;
     let ticks = 0;
@@ -42,7 +41,7 @@ export function helpNotice(subject, signal) {
         if (!help) return;
         if (help.state !== state) ticks = 0;
         state = help.state;
-        notice.hidden = !help.available;
+        key.hidden = !help.available;
         key.disabled = state === "sent";
         setText(text, helpText(state, ticks));
     }
@@ -50,5 +49,5 @@ export function helpNotice(subject, signal) {
         if (ticks++ % IDLE_TICKS === 0 || state === "queued")
             await subject.box.api.get(path).then(show, () => {});
     });
-    return notice;
+    return { key, notice: html("div", { role: "status" }, text) };
 }

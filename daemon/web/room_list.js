@@ -1,8 +1,13 @@
 /* Finds the room that a token is for, or lets people choose one. */
-import { home, subjectOf } from "./box.js";
+import { home, subjectOf, subscribe } from "./box.js";
 import { CONFIRM_THRESHOLD } from "./commands.js";
-import { html } from "./dom.js";
+import { html, setText } from "./dom.js";
 import { linkToRoom } from "./links.js";
+import { statusText } from "./room_status.js";
+import { throttle } from "./timing.js";
+
+/** A large group's state is worked out at most this often, however many of its members change. */
+const RENDER_PAUSE = 250;
 
 /**
  * Whether the list has been shown. A tablet that started on its room's page gets no link to
@@ -50,21 +55,34 @@ export function missingRoom(id) {
 }
 
 /**
+ * @param {Subject} room
+ * @param {AbortSignal} signal
+ */
+function roomEntry(room, signal) {
+    const status = html("p");
+    const trouble = html("p", { class: "problem" });
+    function render() {
+        setText(status, statusText(room.members));
+        setText(trouble, room.members.some(({ faults }) => faults.length > 0) ? "Has a fault" : "");
+    }
+    subscribe(room.members, signal, throttle(RENDER_PAUSE, signal, render));
+    return html("li", {}, html("a", { href: linkToRoom(room) }, room.name), status, trouble);
+}
+
+/**
  * @param {string} title
  * @param {string} remark
  * @param {Page["kind"]} kind
+ * @param {AbortSignal} signal
  * @returns {Page}
  */
-export function roomList(title, remark, kind) {
-    const links = allRooms().map((room) =>
-        html("li", {}, html("a", { href: linkToRoom(room) }, room.name)),
-    );
+export function roomList(title, remark, kind, signal) {
     const element = html(
         "div",
         { class: "room-list" },
         html("h1", { tabindex: -1 }, title),
         remark && html("p", {}, remark),
-        html("ul", {}, ...links),
+        html("ul", {}, ...allRooms().map((room) => roomEntry(room, signal))),
     );
     wasListed = true;
     return { title, element, kind };

@@ -1,61 +1,59 @@
-/* What the room page says, in a lecturer's words: power, progress, auto-off and trouble. */
-import { subscribe } from "./box.js";
-import { request } from "./commands.js";
-import { button, fill, html, set, setText } from "./dom.js";
-import { count, namesText } from "./format.js";
+/* The state of a room in a lecturer's words, and the progress of its warm-up or cooling. */
+import { commonValue, isSilent, isWarmingOrCooling, powerCaveat, subscribe } from "./box.js";
+import { html, set, setText } from "./dom.js";
+import { count } from "./format.js";
 import { repeat } from "./timing.js";
 
 const TICK = 1000;
-const AUTO_OFF_WARNING = 10 * 60000;
 /**
  * The bar stops short of its end, because this warm-up or cooling may take longer than the last.
  */
 const PROGRESS_MAX = 0.97;
-const NO_ANSWER_TEXT = "The projector does not answer. Check that it has power, or call for help.";
 
-/** @type {Record<string, string>} */
-const FAILURES = {
-    unreachable: "The connection was lost. Try again.",
-    no_reply: NO_ANSWER_TEXT,
-    port_down: NO_ANSWER_TEXT,
-    wrong_state: "The projector cannot do that just now. Wait a moment and try again.",
-    busy: "The projector is busy. Wait a moment and try again.",
-    forbidden: "That is not allowed from here.",
-};
+/** @param {Projector} projector */
+function powerText(projector) {
+    const { online, offline_reason, power, target } = projector;
+    if (!online) return offline_reason === "connecting" ? "Connecting" : "Not connected";
+    if (power === "warming") return "Warming up";
+    if (power === "cooling")
+        return target.power === "on" ? "Cooling down, then starting again" : "Cooling down";
+    if (isSilent(projector)) return "Not answering";
+    if (power === "on") return target.power === "off" ? "Switching off soon" : "On";
+    if (target.power === "on") return "Starting soon";
+    return power === "off" ? "Off" : "Not ready";
+}
 
-/** @type {Record<string, string>} */
-const FAULTS = {
-    temperature: "The projector is too hot.",
-    lamp: "The projector has trouble with a lamp.",
-    filter: "The projector's air filter needs cleaning.",
-};
-
-/** @param {Failure} failure */
-export function explainPlainly({ code }) {
-    return FAILURES[code] || "That did not work. Try again, or call for help.";
+/** @param {Projector} projector one that is on */
+function pictureText({ video_mute, freeze, signal, assumed }) {
+    if (video_mute)
+        return assumed.includes("video_mute")
+            ? ", blanked as last asked"
+            : ", with the picture blanked";
+    if (freeze)
+        return assumed.includes("freeze") ? ", frozen as last asked" : ", with the picture frozen";
+    return signal === false ? ", but no picture is coming in" : "";
 }
 
 /** @param {Projector} projector */
-function isChanging({ online, power }) {
-    return online && (power === "warming" || power === "cooling");
+export function stateText(projector) {
+    const power = powerText(projector);
+    return power + powerCaveat(projector) + (power === "On" ? pictureText(projector) : "");
 }
 
-/** @param {Projector[]} members */
-function statusText(members) {
-    const present = members.filter(({ online }) => online);
-    const on = present.filter(({ power }) => power === "on");
-    const starting = present.some(({ power, target }) => power !== "on" && target.power === "on");
-    if (present.some(({ power }) => power === "warming")) return "Warming up";
-    if (present.some(({ power }) => power === "cooling"))
-        return starting ? "Cooling down, then starting again" : "Cooling down";
-    if (starting) return "Starting soon";
-    if (on.some(({ target }) => target.power === "off")) return "Switching off soon";
-    if (present.length === 0) return "Not connected";
-    if (on.length === 0) return present.every(({ power }) => power === "off") ? "Off" : "Not ready";
-    if (on.length < members.length) return `${on.length} of ${members.length} on`;
-    if (on.every(({ video_mute }) => video_mute)) return "On, with the picture blanked";
-    if (on.every(({ freeze }) => freeze)) return "On, with the picture frozen";
-    return on.every(({ signal }) => signal === false) ? "On, but no picture is coming in" : "On";
+/**
+ * The state that the members share, or else a count such as "1 on, 1 cooling down".
+ * @param {Projector[]} members
+ */
+export function statusText(members) {
+    const shared = commonValue(members.map(stateText));
+    if (shared) return shared;
+    /** @type {Map<string, number>} */
+    const counts = new Map();
+    for (const member of members) {
+        const text = (powerText(member) + powerCaveat(member)).toLowerCase();
+        counts.set(text, (counts.get(text) || 0) + 1);
+    }
+    return [...counts].map(([text, number]) => `${number} ${text}`).join(", ");
 }
 
 /** @param {number} milliseconds */
@@ -78,7 +76,7 @@ function trackPowerTransitions(members, signal) {
     for (const member of members)
         subscribe([member], signal, () => {
             const known = changes.get(member);
-            if (!isChanging(member)) return void changes.delete(member);
+            if (!isWarmingOrCooling(member)) return void changes.delete(member);
             if (known && known.power === member.power) return;
             const change = { power: member.power, total: 0 };
             const measure = member.power === "warming" ? "warm_up_seconds" : "cooling_seconds";
@@ -116,81 +114,9 @@ export function roomStatus({ members }, signal) {
         setText(remaining, change ? remainingText(change.left) : "Please wait");
         set(bar, { "aria-label": text.textContent, "aria-valuenow": percent });
         filled.style.width = percent === null ? "" : `${percent}%`;
-        progress.classList.toggle("idle", !members.some(isChanging));
+        progress.classList.toggle("idle", !members.some(isWarmingOrCooling));
     }
     subscribe(members, signal, render);
     repeat(TICK, signal, async () => render());
     return html("div", {}, text, progress);
-}
-
-/**
- * @param {Subject} subject
- * @param {AbortSignal} signal
- */
-export function autoOffNotice(subject, signal) {
-    const text = html("p");
-    const onclick = () => request(subject, `${subject.path}/keep_on`);
-    const keep = subject.box.mayWrite() && button({ class: "primary", onclick }, "Keep it on");
-    const notice = html("div", { class: "room-notice" }, text, keep);
-    function render() {
-        const times = subject.members.map(({ auto_off_at: at }) =>
-            at ? Date.parse(at) : Infinity,
-        );
-        const left = Math.min(...times) - subject.box.api.now();
-        const minutes = count(Math.max(1, Math.round(left / 60000)), "minute");
-        notice.hidden = left > AUTO_OFF_WARNING;
-        setText(text, notice.hidden ? "" : `Switches off by itself in about ${minutes}.`);
-    }
-    subscribe(subject.members, signal, render);
-    repeat(TICK, signal, async () => render());
-    return html("div", { class: "room-auto-off", role: "status" }, notice);
-}
-
-/** @param {Projector} projector */
-function problemText({ online, offline_reason, faults, hint }) {
-    if (!online) return offline_reason === "connecting" ? "" : NO_ANSWER_TEXT;
-    const sentences = new Set(faults.map((fault) => FAULTS[fault] || "The projector has a fault."));
-    if (sentences.size === 0 && hint) sentences.add("The projector does not respond as it should.");
-    return sentences.size > 0 ? `${[...sentences].join(" ")} Please call for help.` : "";
-}
-
-/**
- * Projectors with the same problem share a notice. Otherwise one loose cable on a chain would push
- * the keys out of view.
- * @param {Projector[]} members
- * @returns {{text: string, hint: string | null}[]}
- */
-function groupProblems(members) {
-    /** @type {Map<string, Projector[]>} */
-    const alike = new Map();
-    for (const member of members.filter(problemText)) {
-        const key = `${problemText(member)} ${member.hint}`;
-        alike.set(key, [...(alike.get(key) || []), member]);
-    }
-    return [...alike.values()].map((some) => ({
-        text: (members.length > 1 ? `${namesText(some)}: ` : "") + problemText(some[0]),
-        hint: some[0].hint,
-    }));
-}
-
-/** @param {ReturnType<typeof groupProblems>[number]} problem */
-function problemNotice({ text, hint }) {
-    const detail = hint && html("small", {}, `For the technician: ${hint}`);
-    return html("div", { class: "room-notice trouble" }, html("p", {}, text, detail));
-}
-
-/**
- * @param {Subject} subject
- * @param {AbortSignal} signal
- */
-export function roomProblems({ members }, signal) {
-    const element = html("div", { role: "status" });
-    let shown = "";
-    subscribe(members, signal, () => {
-        const problems = groupProblems(members);
-        if (JSON.stringify(problems) === shown) return;
-        shown = JSON.stringify(problems);
-        fill(element, ...problems.map(problemNotice));
-    });
-    return element;
 }

@@ -1,6 +1,6 @@
 /* Widgets that show the state of a projector or a group: power, faults, and what it is waiting
  * for. */
-import { commonValue, subscribe } from "./box.js";
+import { commonValue, isSilent, isWarmingOrCooling, powerCaveat, subscribe } from "./box.js";
 import { cancel } from "./commands.js";
 import { button, fill, html, set, setText } from "./dom.js";
 import { title } from "./format.js";
@@ -15,6 +15,7 @@ const CONDITIONS = {
     warming: "Warming up",
     cooling: "Cooling down",
     unknown: "Unknown state",
+    silent: "Not answering",
     connecting: "Connecting",
     offline: "Offline",
 };
@@ -32,13 +33,15 @@ const WAITS = {
 };
 
 /** @param {Projector} projector */
-export function conditionOf({ online, offline_reason, power }) {
-    return online ? power : offline_reason === "connecting" ? "connecting" : "offline";
+export function conditionOf(projector) {
+    const { online, offline_reason, power } = projector;
+    if (!online) return offline_reason === "connecting" ? "connecting" : "offline";
+    return isSilent(projector) && !isWarmingOrCooling(projector) ? "silent" : power;
 }
 
 /** @param {Projector} projector */
 export function conditionText(projector) {
-    return CONDITIONS[conditionOf(projector)];
+    return CONDITIONS[conditionOf(projector)] + powerCaveat(projector);
 }
 
 /** @param {Projector} projector */
@@ -77,9 +80,13 @@ export function conditionBadge({ members }, signal) {
     const badge = html("span", { class: "condition" });
     subscribe(members, signal, () => {
         const condition = commonValue(members.map(conditionOf));
-        const on = members.filter(({ power }) => power === "on").length;
+        const on = members.filter((each) => conditionOf(each) === "on").length;
+        const caveat = members.map(powerCaveat).find(Boolean) ?? "";
         set(badge, { "data-condition": condition ?? "mixed" });
-        setText(badge, condition ? CONDITIONS[condition] : `${on} of ${members.length} on`);
+        setText(
+            badge,
+            condition ? CONDITIONS[condition] + caveat : `${on} of ${members.length} on`,
+        );
     });
     return badge;
 }

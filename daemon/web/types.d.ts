@@ -70,6 +70,7 @@ interface Operation {
     group?: string;
     state: "pending" | "done" | "failed" | "superseded" | "cancelled";
     waiting_for: string | null;
+    values?: Record<string, Value>;
     error: Failure | null;
     members?: Record<string, Operation>;
     progress?: Progress;
@@ -164,6 +165,7 @@ interface Activity {
     values: Record<string, Value>;
     state: string | null;
     error?: Failure;
+    scene?: string;
     count?: number;
     last_at?: string;
     gap_since?: string;
@@ -207,7 +209,7 @@ interface Subject {
     name: string;
     members: Projector[];
     /** Returns the text for a failure, to show in place of the daemon's message. */
-    explain?: (failure: Failure) => string;
+    explain?: (failure: MemberFailure) => string;
 }
 
 /**
@@ -221,6 +223,9 @@ interface Page {
     /** Whether the page shows the peers too, and so stays in use while the home box is lost. */
     spansBoxes?: boolean;
 }
+
+/** A failure, with the projector and the values that it concerns, as far as those are known. */
+type MemberFailure = Failure & { projector?: Projector; values?: Operation["values"] };
 
 /** The part of a write's body for one control. For an action it is empty. */
 type ControlWrite = { value?: Value; step?: number; hold_ms?: number };

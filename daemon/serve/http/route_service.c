@@ -15,10 +15,15 @@
 extern const struct embedded_file embedded_panel[];
 extern const struct embedded_file embedded_openapi[];
 
-/* The panel may run no inline code, load nothing from other sites and parse no string as markup,
- * and no other page may frame it. */
+/* This lets the script in index.html run. If that script changes, test_room_page.py prints its new
+ * hash. */
+#define INLINE_SCRIPT_HASH "'sha256-fqGgGRnumvsCfaTXjPTeQtQFuhqXLq+SrO/nGWI8fVo='"
+
+/* The panel may run no other inline code, load nothing from other sites and parse no string as
+ * markup, and no other page may frame it. */
 #define SECURITY_POLICY(connect_sources)                                                           \
-    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "                    \
+    "default-src 'none'; script-src 'self' " INLINE_SCRIPT_HASH                                    \
+    "; style-src 'self'; img-src 'self'; "                                                         \
     "connect-src " connect_sources "; base-uri 'none'; form-action 'none'; "                       \
     "frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'"
 
