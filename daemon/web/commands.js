@@ -126,7 +126,7 @@ export function send(subject, changes) {
     const needed = writes.filter(({ body }) => Object.keys(body).length > 0);
     const names = [...new Set(needed.flatMap(({ body }) => Object.keys(body)))];
     const identical = new Set(writes.map(({ body }) => JSON.stringify(body))).size === 1;
-    const asGroup = identical && subject.path !== "" && needed.length > 0;
+    const asGroup = identical && subject.path !== "" && needed.length > 1;
     return postAndWait(
         subject,
         asGroup ? [{ path: `${subject.path}?${KEEP_MUTES}`, body: needed[0].body }] : needed,

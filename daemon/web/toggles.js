@@ -2,7 +2,7 @@
  * is pending, and says in words if that value is not certain. */
 import { commonValue, isOnOrStarting, isSilent, subscribe } from "./box.js";
 import { command } from "./commands.js";
-import { button, html, set, setText } from "./dom.js";
+import { button, html, set } from "./dom.js";
 import { icon } from "./icons.js";
 
 /** @type {Record<Toggle, string>} */
@@ -64,12 +64,10 @@ export function toggleButton(subject, allCapabilities, name, signal) {
             return isOnOrStarting(member) ? toggleChanges(member, capabilities, name, value) : {};
         });
     }
-    const note = html("small");
     const key = button(
         { class: "toggle", "data-toggle": true, "aria-label": label, onclick },
         icon(name),
         html("span", {}, label),
-        note,
     );
     subscribe(members, signal, () => {
         const awake = members.filter(isOnOrStarting);
@@ -78,11 +76,11 @@ export function toggleButton(subject, allCapabilities, name, signal) {
         const values = showing.map((each) => (isSilent(each) ? null : each[name]));
         const value = values.length > 0 && commonValue(values);
         const isAssumed = showing.some(({ assumed }) => assumed.includes(name));
-        const text = noteText(values, isAssumed);
-        setText(note, text);
+        const note = noteText(values, isAssumed);
         set(key, {
             "aria-pressed": value === null ? "mixed" : value,
-            title: text ? `${label}, ${text}` : label,
+            "data-note": note,
+            title: note ? `${label}, ${note}` : label,
             disabled: !subject.box.mayWrite() || awake.length === 0,
         });
         key.classList.toggle("assumed", isAssumed);

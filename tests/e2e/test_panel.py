@@ -580,7 +580,7 @@ def test_a_room_offers_the_inputs_that_the_site_lists_or_else_the_main_ones(demo
                                      "Viewer"])):
         page.open(started, f"room/{room}")
         page.find(names[1])
-        assert page.texts(".room > div > section button") == names
+        assert page.texts(".room-controls > div > section button") == names
 
 
 def test_a_room_runs_a_per_room_scene_for_itself_alone(daemon, page):
@@ -616,7 +616,7 @@ def test_a_lectern_signs_in_by_its_address_and_gets_only_its_room(daemon, page):
     started.order("unplug", "hall")
     page.see(".trouble", "The projector does not answer")
     page.press("On")
-    page.see(".alert", "Check that it has power")
+    page.see(".alert", "its connection is down")
     assert page.flaws() == []
     page.script("const now = performance.now(); performance.now = () => now + 61000")
     page.see_no(".alert")
@@ -651,7 +651,13 @@ def test_an_old_tablet_runs_the_room_page_and_is_told_about_the_rest(daemon, pag
 
 def test_a_double_tap_neither_undoes_a_toggle_nor_hits_the_key_behind_a_question(daemon, page):
     def double_tap(name, scope=""):
-        page.actions().move_to_element(page.find(name, scope)).click().pause(0.1).click().perform()
+        """The taps carry their own times, so they are 0.1 s apart however slowly they arrive."""
+        box, now = page.find(name, scope).rect, time.time()
+        for timestamp in (now - 0.1, now):
+            for kind in ("mousePressed", "mouseReleased"):
+                page.command("Input.dispatchMouseEvent", type=kind, timestamp=timestamp,
+                             x=box["x"] + box["width"] / 2, y=box["y"] + box["height"] / 2,
+                             button="left", clickCount=1)
 
     started = daemon(demo_config())
     started.set("hall", power="on", video_mute=False)
