@@ -20,6 +20,10 @@ const alertInfo = new WeakMap();
 let closeConfirmation = null;
 let askedAt = 0;
 
+function removeSuccess() {
+    for (const message of alerts.querySelectorAll(".success")) message.remove();
+}
+
 /**
  * Shows an alert. The alert does not fade, because a command can fail minutes after the key was
  * pressed, when nobody is looking.
@@ -43,9 +47,10 @@ export function showAlert(heading, message, topics = [], isMended = undefined) {
     alertInfo.set(alert, { topics, shownAt: performance.now(), isMended });
     for (const other of [...alerts.children])
         if (other.textContent === alert.textContent) other.remove();
+    removeSuccess();
     alerts.append(alert);
-    const shown = alerts.querySelectorAll(".alert");
-    if (document.body.dataset.page !== "full" && shown.length > ROOM_ALERTS_MAX) shown[0].remove();
+    if (document.body.dataset.page !== "full" && alerts.children.length > ROOM_ALERTS_MAX)
+        alerts.children[0].remove();
 }
 
 /**
@@ -54,7 +59,7 @@ export function showAlert(heading, message, topics = [], isMended = undefined) {
  */
 export function showSuccess(text) {
     const message = html("p", { class: "success" }, text);
-    for (const older of alerts.querySelectorAll(".success")) older.remove();
+    removeSuccess();
     alerts.append(message);
     setTimeout(() => message.remove(), SUCCESS_LIFETIME);
 }

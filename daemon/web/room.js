@@ -116,7 +116,7 @@ function sceneKeys({ subject }) {
             key.classList.remove("wanted");
         }
         const key = button(
-            { disabled: !subject.box.mayWrite(), onclick },
+            { class: "scene", disabled: !subject.box.mayWrite(), onclick },
             icon("scene"),
             html("span", {}, scene.name),
         );

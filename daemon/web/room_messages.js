@@ -19,6 +19,7 @@ const KEPT_ON_TIME_MIN = 10000;
  */
 const MESSAGE_LIFETIME = 60000;
 const CALL_FOR_HELP = "Please call for help.";
+const LAST_ASKED = "Its remote control may have changed what was last asked here.";
 const NO_REPLY = "The projector does not answer. Check that it has power, or call for help.";
 const PORT_DOWN = `The projector does not answer, because its connection is down. ${CALL_FOR_HELP}`;
 
@@ -150,7 +151,7 @@ function troubleText(projector) {
 function silenceText(projector) {
     if (!isSilent(projector)) return "";
     return isWarmingOrCooling(projector)
-        ? "The projector is not answering. Some do not while they warm up or cool down, so please wait."
+        ? "The projector is not answering yet. That can be normal just now, so please wait."
         : "The projector has stopped answering. If this lasts, check that it has power.";
 }
 
@@ -161,7 +162,7 @@ function assumptionText(projector) {
     const names = toggles.map((name) => TOGGLES[name]);
     if (assumed.includes("input")) names.push("its input");
     return names.length > 0
-        ? `This projector does not report ${alternativesText(names)}. The keys show what was last asked, which its remote control may have changed.`
+        ? `This projector does not report ${alternativesText(names)}. ${LAST_ASKED}`
         : "";
 }
 
@@ -240,10 +241,14 @@ export function roomMessages(subject, signal) {
         "section",
         { class: "room-notices", "aria-label": "Messages", tabindex: 0 },
         autoOffNotice(subject, signal),
-        html("div", { class: "room-alerts" }),
         help && help.notice,
+        html("div", { class: "room-alerts" }),
         stateNotices(subject, signal),
     );
+    // Someone may have left the list scrolled down, where a new message would not be seen.
+    const observer = new MutationObserver(() => (notices.scrollTop = 0));
+    observer.observe(notices, { childList: true, subtree: true });
+    signal.addEventListener("abort", () => observer.disconnect());
     repeat(TICK, signal, async () => removeStaleMessages(MESSAGE_LIFETIME));
     return html("div", { class: "room-messages" }, notices, help && help.key);
 }

@@ -181,7 +181,8 @@ def test_the_daemons_own_page_and_the_address_bar_may_ask(site):
     started = site()
     own = f"http://127.0.0.1:{started.port}"
     for headers in [{"Origin": own, "Sec-Fetch-Site": "same-origin"}, {"Referer": f"{own}/"},
-                    {"Sec-Fetch-Site": "none"}]:
+                    {"Sec-Fetch-Site": "none"},
+                    {"Origin": own, "Sec-Fetch-Site": "same-origin", "Host": "127.0.0.1"}]:
         assert started.get("projectors/p", headers=headers).status == 200, headers
 
 

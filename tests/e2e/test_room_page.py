@@ -460,8 +460,7 @@ def test_a_tablet_whose_connections_all_go_mute_is_live_within_20_s(site, relay,
     assert page.texts(".banner") == []
 
 
-def test_the_page_works_behind_a_proxy_and_gives_the_reason_for_a_refusal(site, relay, advance,
-                                                                         page):
+def test_it_works_behind_a_proxy_and_gives_the_reason_for_a_refusal(site, relay, advance, page):
     def reconnect():
         eventually(lambda: page.script("return isWaitingFor(1500)"), PATIENCE)
         advance(1.5)
