@@ -81,6 +81,10 @@ _secret_
 *groups*
 	Lists of _targets_, by an id that no projector has: *stage: [left, right]*.
 	With *name* and *members*: *hall: {name: Main hall, members: [stage, side]}*.
+	Beside these, *room* says whether the group is one room, of at most 32
+	projectors. Use of any member then counts for the *auto_off* and
+	*unless_used_within* of all. The default is true for a group that lists up to
+	eight projectors by their ids, and false for any other.
 
 *scenes*
 	Values to set together, by id; see *SCENES*.

@@ -118,10 +118,17 @@ struct input_label {
     const char *input, *label;
 };
 
+/* One of the rooms that a projector is in. A room is a group whose members are used together. */
+struct room_link {
+    const struct group_config *group;
+    const struct room_link *next;
+};
+
 /* How long each condition must last before the projector is switched off. 0 means never. */
 struct auto_off_config {
     usec idle, no_signal, muted;
-    bool may_be_postponed; /* a run with "unless_used_within" switches the projector off */
+    bool may_be_postponed;         /* a run with "unless_used_within" switches the projector off */
+    const struct room_link *rooms; /* in which any member's use counts for all; or NULL */
 };
 
 struct projector_config {
@@ -148,6 +155,7 @@ struct group_config {
     const char *id, *name;
     struct string_list members; /* projector ids, each once; nested groups are expanded */
     const size_t *positions;    /* each member's index in config->projectors */
+    bool is_room, states_room;  /* whether it is a room, and whether its key "room" says so */
 };
 
 struct scene_config {

@@ -9,7 +9,9 @@
 #include <strings.h>
 
 enum {
-    NESTING_MAX = 32
+    NESTING_MAX = 32,
+    ROOM_SIZE_MAX = 32,
+    PRESUMED_ROOM_SIZE_MAX = 8,
 };
 
 typedef const struct projector_config *projector_pointer;
@@ -112,6 +114,29 @@ static void set_members(struct loader *loader, struct group_config *group, json_
     group->positions = positions;
 }
 
+/* Unless its key "room" says otherwise, a group is a room if it lists a few projectors by their
+ * ids. A pattern or a nested group suggests a floor or a building. */
+static void load_room(struct loader *loader, const struct node *entry, struct string_list listed,
+                      struct group_config *group)
+{
+    struct config *config = loader->config;
+    const struct node *key = node_find(entry, "room");
+    bool looks_like_one = listed.count <= PRESUMED_ROOM_SIZE_MAX;
+    for (size_t i = 0; i < listed.count; i++)
+        looks_like_one &= index_get(&config->projectors_by_id, listed.at[i]) != NULL;
+    group->states_room = key != NULL;
+    group->is_room = read_boolean(&loader->reader, key, looks_like_one);
+    if (group->is_room && group->members.count > ROOM_SIZE_MAX)
+        reader_fail(&loader->reader, key, "a room has at most %d projectors, and \"%s\" has %zu",
+                    ROOM_SIZE_MAX, group->id, group->members.count);
+    for (size_t i = 0; group->is_room && i < group->members.count; i++) {
+        struct auto_off_config *rules = &config->projectors[group->positions[i]].auto_off;
+        struct room_link *link = loader_alloc(loader, 1, sizeof(*link));
+        *link = (struct room_link){group, rules->rooms};
+        rules->rooms = link;
+    }
+}
+
 /* Expands a group's members, first expanding any nested group that has not been done yet. `entries`
  * has the node of every group, in the order of config->groups. `ancestors` has the groups now being
  * expanded, to detect a group that contains itself. */
@@ -146,6 +171,7 @@ static void load_members(struct loader *loader, const struct node *entries,
     }
     index_remove(ancestors, group->id);
     set_members(loader, group, selected);
+    load_room(loader, entry, listed, group);
     index_finish(&seen);
     json_decref(selected);
 }
@@ -155,7 +181,7 @@ static void declare_group(struct loader *loader, const struct node *node,
 {
     group->id = read_id(&loader->reader, node);
     if (node->kind == NODE_MAP)
-        READ_KEYS(&loader->reader, node, "name", "members");
+        READ_KEYS(&loader->reader, node, "name", "members", "room");
     group->name = load_label(loader, node_find(node, "name"), group->id);
     if (index_get(&loader->config->projectors_by_id, group->id))
         reader_fail(&loader->reader, node,

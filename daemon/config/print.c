@@ -159,9 +159,10 @@ static json_t *projector_section(const struct projector_config *projector)
 static json_t *group_section(const struct group_config *group)
 {
     json_t *members = string_list_to_json(group->members);
-    return text_equal(group->name, group->id)
+    return text_equal(group->name, group->id) && !group->states_room
                ? members
-               : json_pack("{ss so}", "name", group->name, "members", members);
+               : json_pack("{ss so so*}", "name", group->name, "members", members, "room",
+                           group->states_room ? json_boolean(group->is_room) : NULL);
 }
 
 static json_t *scenes_section(const struct config *config)

@@ -19,6 +19,7 @@ void idle_init(struct idle_timers *idle)
                                  .active_at = NEVER,
                                  .no_signal_since = NEVER,
                                  .muted_since = NEVER,
+                                 .restarted_at = LONG_AGO,
                                  .lost_at = NEVER,
                                  .not_before = LONG_AGO};
 }
@@ -50,10 +51,24 @@ void idle_note_write(struct idle_timers *idle, usec now)
 
 void idle_restart(struct idle_timers *idle, usec now)
 {
+    /* A time that is not running is NEVER, and so stays as it is. */
     usec *times[] = {&idle->active_at, &idle->no_signal_since, &idle->muted_since};
     for (size_t i = 0; i < COUNT_OF(times); i++)
-        *times[i] = *times[i] == NEVER ? NEVER : now;
+        *times[i] = later(*times[i], now);
+    idle->restarted_at = now;
     idle->not_before = LONG_AGO;
+}
+
+bool idle_follow(struct idle_timers *idle, const struct idle_timers *other)
+{
+    if (idle->active_at == NEVER || other->active_at == NEVER)
+        return false;
+    bool restarts = other->restarted_at > idle->restarted_at;
+    bool is_newer = other->active_at > idle->active_at;
+    if (restarts)
+        idle_restart(idle, other->restarted_at);
+    idle->active_at = later(idle->active_at, other->active_at);
+    return restarts || is_newer;
 }
 
 void idle_note_switch_off(struct idle_timers *idle, usec now)
@@ -137,20 +152,21 @@ bool idle_update(struct idle_timers *idle, const struct auto_off_config *rules,
                  const struct state *state, bool wants_off, usec now)
 {
     bool has_rules = rules->idle || rules->no_signal || rules->muted || rules->may_be_postponed;
+    bool follows_use = has_rules || rules->rooms;
     bool going_off =
         wants_off || state_pending_power(state) == POWER_OFF || state->power == POWER_COOLING;
     usec old_due = idle->due, old_shown = idle->shown_due, old_wall = idle->due_wall;
     if (!has_rules || power_is_dark(state->power) || now > idle->lost_at + POSTPONED_LOSS_MAX)
         idle_postpone_off(idle, 0, NULL);
     idle->due = idle->shown_due = NEVER;
-    if (has_rules && state->power == POWER_ON) {
+    if (follows_use && state->power == POWER_ON) {
         update_while_on(idle, state, now);
         usec announced = later(idle->announced.at, end_of(idle->active_at, idle->announced.span));
         if (!going_off) {
             idle->due = first_due(idle, rules);
             idle->shown_due = earlier(idle->due, announced);
         }
-    } else if (has_rules && state->power == POWER_UNKNOWN) {
+    } else if (follows_use && state->power == POWER_UNKNOWN) {
         idle->lost_at = earlier(idle->lost_at, now);
     } else {
         stop_timers(idle);

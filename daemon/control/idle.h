@@ -27,6 +27,7 @@ struct idle_timers {
 
     usec active_at; /* the last sign of use; NEVER while the projector is not on */
     usec no_signal_since, muted_since;
+    usec restarted_at; /* when the time of every rule last started again */
     usec lost_at;      /* NEVER unless contact was lost while the projector was on */
     usec not_before;   /* until then, a switch-off by these rules is recent */
     bool is_going_off; /* the projector is being switched off, or is cooling */
@@ -63,6 +64,9 @@ void idle_postpone_off(struct idle_timers *idle, usec span, const char *sender);
 void idle_note_write(struct idle_timers *idle, usec now);
 /* Starts the time of every rule again. */
 void idle_restart(struct idle_timers *idle, usec now);
+/* Takes over the signs of use that another projector in the same room has had. Returns whether any
+ * was new. */
+bool idle_follow(struct idle_timers *idle, const struct idle_timers *other);
 /* Notes that the projector was told to switch off. If it stays on, it is due again in five minutes.
  */
 void idle_note_switch_off(struct idle_timers *idle, usec now);

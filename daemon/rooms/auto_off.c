@@ -27,16 +27,59 @@ static void switch_off(struct projector *projector)
     free(sender);
 }
 
+/* An iterator over the members of all the rooms that a projector is in, itself included. */
+struct roommates {
+    const struct site *site;
+    const struct room_link *room;
+    size_t position;
+};
+
+static struct roommates roommates_of(const struct site *site, const struct projector *projector)
+{
+    return (struct roommates){site, projector->config->auto_off.rooms};
+}
+
+static struct projector *next_roommate(struct roommates *mates)
+{
+    if (mates->room && mates->position == mates->room->group->members.count)
+        *mates = (struct roommates){mates->site, mates->room->next};
+    return mates->room ? site_member(mates->site, mates->room->group, mates->position++) : NULL;
+}
+
+/* Lets the use of a projector count for the others in its rooms. */
+static void share_use(const struct site *site, const struct projector *projector)
+{
+    struct roommates mates = roommates_of(site, projector);
+    for (struct projector *mate; (mate = next_roommate(&mates));) {
+        if (idle_follow(&mate->idle, &projector->idle))
+            projector_announce(mate);
+    }
+}
+
+/* Whether the projector's time is over, and its room may not yet turn out to be in use. It may if a
+ * member is warming up, or is due too and still being read. */
+static bool is_left_alone(const struct site *site, struct projector *projector)
+{
+    struct roommates mates = roommates_of(site, projector);
+    usec now = clock_now(site->clock);
+    bool is_in_doubt = false;
+    for (const struct projector *mate; (mate = next_roommate(&mates));) {
+        idle_follow(&projector->idle, &mate->idle); /* its event may still be on the way */
+        is_in_doubt |= mate->state.power == POWER_WARMING ||
+                       (mate->idle.due <= now && !idle_is_over(&mate->idle, &mate->state, now));
+    }
+    projector_announce(projector); /* auto_off_postpone_group may have moved its time too */
+    return !is_in_doubt && idle_is_over(&projector->idle, &projector->state, now);
+}
+
 static void on_timer(void *data)
 {
     struct auto_off *auto_off = data;
     const struct site *site = auto_off->site;
     for (size_t i = 0; !site->stopping && i < site->config->projector_count; i++) {
         struct projector *projector = site->projectors[i];
-        if (projector->idle.due <= clock_now(site->clock))
-            projector_announce(projector); /* auto_off_postpone_group may have moved its time */
         usec now = clock_now(site->clock);
-        if (idle_is_over(&projector->idle, &projector->state, now))
+        if (projector->idle.due <= now && is_left_alone(site, projector))
             switch_off(projector);
         timer_advance(&auto_off->timer,
                       projector->idle.due > now ? projector->idle.due : now + RECHECK_INTERVAL);
@@ -46,8 +89,10 @@ static void on_timer(void *data)
 static void on_site_event(void *data, const struct site_event *event)
 {
     struct auto_off *auto_off = data;
-    if (event->kind == EVENT_READINGS)
-        timer_advance(&auto_off->timer, event->projector->idle.due);
+    if (event->kind != EVENT_READINGS)
+        return;
+    share_use(auto_off->site, event->projector);
+    timer_advance(&auto_off->timer, event->projector->idle.due);
 }
 
 struct auto_off *auto_off_create(struct site *site)

@@ -65,6 +65,70 @@ static void a_group_is_put_off_also_at_the_last_moment(void **state)
     assert_off_after(10);
 }
 
+/* Starts "p" and "q" in the group "g", both on. Orders go to "p". */
+static void start_pair(const char *group, const char *p_keys, const char *q_keys)
+{
+    rig_start("ports: {a: {device: simulated}, b: {device: simulated}}\ngroups: {g: %s}\n"
+              "projectors:\n  p: {model: eiki-lc-hdt2000, port: a, %s}\n"
+              "  q: {model: eiki-lc-hdt2000, port: b, %s}",
+              group, p_keys, q_keys);
+    auto_off = auto_off_create(rig.site);
+    assert_done(write_to("g", "{'power':'on'}"));
+}
+
+static void assert_pair_after(usec span, const char *p_power, const char *q_power)
+{
+    pass(span);
+    assert_string_equal(shown("p", "power"), p_power);
+    assert_string_equal(shown("q", "power"), q_power);
+}
+
+#define IDLE_10 "auto_off: {idle: 10m}"
+
+static void use_of_one_member_keeps_the_whole_room_on(void **state)
+{
+    start_pair("[p, q]", IDLE_10, IDLE_10);
+    pass(MINUTES(8));
+    order("remote input input2");
+    pass(MINUTES(1));
+    assert_int_equal(projector("q")->idle.shown_due, projector("p")->idle.shown_due);
+    pass(MINUTES(7));
+    assert_done(write_to("q", "{'brightness':5}"));
+    assert_pair_after(MINUTES(9), "'on'", "'on'");
+    assert_pair_after(MINUTES(5), "'off'", "'off'");
+}
+
+static void a_member_without_rules_keeps_the_room_on_too(void **state)
+{
+    start_pair("{members: ['*'], room: true}", "", "auto_off: {muted: 10m}");
+    assert_done(write_to("q", "{'video_mute':true}"));
+    pass(MINUTES(8));
+    order("remote input input2");
+    assert_pair_after(MINUTES(9), "'on'", "'on'");
+    assert_pair_after(MINUTES(5), "'on'", "'off'");
+}
+
+static void a_room_waits_for_the_last_reading_of_every_member(void **state)
+{
+    start_pair("[p, q]", IDLE_10 ", poll: {input: 1h}, timing: {gap: 3s}", IDLE_10);
+    pass(MINUTES(8));
+    order("remote input input2");
+    assert_pair_after(MINUTES(9), "'on'", "'on'");
+}
+
+static void a_group_that_is_no_room_lets_each_member_go_off_alone(void **state)
+{
+    const char *const groups[] = {"['*']", "{members: [p, q], room: false}"};
+    for (size_t i = 0; i < COUNT_OF(groups); i++) {
+        if (i > 0)
+            stop(state);
+        start_pair(groups[i], IDLE_10, IDLE_10);
+        pass(MINUTES(8));
+        order("remote input input2");
+        assert_pair_after(MINUTES(6), "'on'", "'off'");
+    }
+}
+
 static void no_signal_counts_only_while_it_lasts(void **state)
 {
     start("mitsubishi-xl8u", "no_signal: 5m");
@@ -192,6 +256,10 @@ int main(void)
     const struct CMUnitTest tests[] = {
         AUTO_OFF_TEST(idle_time_starts_again_with_any_write_or_change_or_when_put_off),
         AUTO_OFF_TEST(a_group_is_put_off_also_at_the_last_moment),
+        AUTO_OFF_TEST(use_of_one_member_keeps_the_whole_room_on),
+        AUTO_OFF_TEST(a_member_without_rules_keeps_the_room_on_too),
+        AUTO_OFF_TEST(a_room_waits_for_the_last_reading_of_every_member),
+        AUTO_OFF_TEST(a_group_that_is_no_room_lets_each_member_go_off_alone),
         AUTO_OFF_TEST(no_signal_counts_only_while_it_lasts),
         AUTO_OFF_TEST(the_first_rule_to_run_out_wins),
         AUTO_OFF_TEST(a_short_loss_of_contact_does_not_start_the_time_again_but_a_long_one_does),
