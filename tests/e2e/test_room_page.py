@@ -27,7 +27,7 @@ PROJECTORS = {
     **{make: {"model": make} for make in MAKES},
     "assumed": {"model": WGC500},
     "toggled": {"model": "mitsubishi-xl8u"},
-    "nec": {"model": "nec-generic"},
+    **{name: {"model": "nec-generic"} for name in ("nec", "muted", "showing")},
     "frozen": {"model": "eiki-lc-hdt2000", "input_labels": {"input2": "Camera"}},
     "starting": {"model": WGC500, **ENDLESS},
     "failing": {"model": WGC500, **ENDLESS},
@@ -104,7 +104,9 @@ class Site(Daemon):
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     config = site_of(
-        PROJECTORS, groups={"mixed": ["left", "right"], "pair": ["front", "rear"]},
+        PROJECTORS,
+        groups={"mixed": ["left", "right"], "pair": ["front", "rear"],
+                "necs": ["showing", "muted"]},
         scenes={"talk": {"name": "Talk", "set": {"scenic": {"power": "on", "input": "input2"}}},
                 "end": {"name": "End", "set": {"scenic": {"power": "off"}}}})
     with Site(tmp_path_factory.mktemp("site"), config) as started:
@@ -250,6 +252,18 @@ def test_a_blanked_nec_stays_blanked_when_the_remote_tab_changes_its_input(site,
     page.open(site, "nec")
     page.press("HDMI 2")
     site.await_unit("nec", input="hdmi2", video_mute=True, audio_mute=True)
+
+
+def test_a_group_keeps_the_mutes_of_each_member_only_on_request(site):
+    def write(query, **values):
+        return site.post(f"groups/necs?wait=100s&{query}", values)
+    site.set("muted", power="on", video_mute=True)
+    site.set("showing", power="on")
+    assert write("keep_mutes=true", input="hdmi1").status == 200
+    assert [site.unit(name)["video_mute"] for name in ("muted", "showing")] == [True, False]
+    assert write("keep_mutes=maybe", input="hdmi2").error == (400, "bad_request")
+    assert write("keep_mutes=false", input="hdmi2").status == 200
+    assert site.unit("muted")["video_mute"] is False
 
 
 def test_a_freeze_that_only_toggles_is_shown_and_ends_with_the_next_input(site, room, page):

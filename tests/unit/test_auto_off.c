@@ -94,8 +94,8 @@ static void use_of_one_member_keeps_the_whole_room_on(void **state)
     assert_int_equal(projector("q")->idle.shown_due, projector("p")->idle.shown_due);
     pass(MINUTES(7));
     assert_done(write_to("q", "{'brightness':5}"));
-    assert_pair_after(MINUTES(9), "'on'", "'on'");
-    assert_pair_after(MINUTES(5), "'off'", "'off'");
+    assert_pair_after(MINUTES(9), "on", "on");
+    assert_pair_after(MINUTES(5), "off", "off");
 }
 
 static void a_member_without_rules_keeps_the_room_on_too(void **state)
@@ -104,8 +104,8 @@ static void a_member_without_rules_keeps_the_room_on_too(void **state)
     assert_done(write_to("q", "{'video_mute':true}"));
     pass(MINUTES(8));
     order("remote input input2");
-    assert_pair_after(MINUTES(9), "'on'", "'on'");
-    assert_pair_after(MINUTES(5), "'on'", "'off'");
+    assert_pair_after(MINUTES(9), "on", "on");
+    assert_pair_after(MINUTES(5), "on", "off");
 }
 
 static void a_room_waits_for_the_last_reading_of_every_member(void **state)
@@ -113,7 +113,7 @@ static void a_room_waits_for_the_last_reading_of_every_member(void **state)
     start_pair("[p, q]", IDLE_10 ", poll: {input: 1h}, timing: {gap: 3s}", IDLE_10);
     pass(MINUTES(8));
     order("remote input input2");
-    assert_pair_after(MINUTES(9), "'on'", "'on'");
+    assert_pair_after(MINUTES(9), "on", "on");
 }
 
 static void a_group_that_is_no_room_lets_each_member_go_off_alone(void **state)
@@ -125,7 +125,7 @@ static void a_group_that_is_no_room_lets_each_member_go_off_alone(void **state)
         start_pair(groups[i], IDLE_10, IDLE_10);
         pass(MINUTES(8));
         order("remote input input2");
-        assert_pair_after(MINUTES(6), "'on'", "'off'");
+        assert_pair_after(MINUTES(6), "on", "off");
     }
 }
 

@@ -234,6 +234,37 @@ static void a_short_restart_is_on_record_only_if_it_hid_a_change(void **state)
     assert_column("input", "gap_since", "2026-01-05T12:01:00Z");
 }
 
+static void a_write_keeps_the_name_of_its_scene_across_a_restart(void **state)
+{
+    json_t *set = json_pack("{s{ss}}", "p", "input", "input2");
+    struct error error;
+    start_at_noon("power on");
+    assert_done(members_write(rig.site, SUBJECT_SCENE, "talk", set, "anna", &error));
+    assert_done(write_as("anna", "p", "{'input':'input2'}"));
+    restart(box_stop, SECONDS(2));
+    assert_column("write", "scene", "talk -");
+    json_decref(set);
+}
+
+static void a_freeze_that_only_toggles_is_followed_until_the_picture_changes(void **state)
+{
+    rig_start_on("mitsubishi-xl8u", "");
+    box_start("2026-01-05T12:00:00Z");
+    pass(MINUTES(2)); /* until it cannot be ignoring commands */
+    assert_done(write_to("p", "{'freeze_toggle':true}"));
+    assert_string_equal(shown("p", "freeze"), "true");
+    assert_string_equal(shown("p", "assumed"), "['freeze']");
+    assert_done(write_to("p", "{'freeze_toggle':true}"));
+    assert_string_equal(shown("p", "freeze"), "false");
+    assert_done(write_to("p", "{'freeze_toggle':true}"));
+    restart(box_stop, SECONDS(2));
+    pass(SECONDS(30));
+    assert_string_equal(shown("p", "freeze"), "true");
+    order("remote input video2");
+    pass(SECONDS(30));
+    assert_string_equal(shown("p", "freeze"), "null");
+}
+
 static void a_change_during_an_outage_is_dated_from_the_last_reading(void **state)
 {
     start_at_noon("power on");
@@ -588,6 +619,8 @@ int main(void)
         TEST(a_restart_on_the_way_into_a_silent_standby_ends_as_off),
         TEST(a_change_while_the_daemon_was_down_lies_between_two_times),
         TEST(a_short_restart_is_on_record_only_if_it_hid_a_change),
+        TEST(a_write_keeps_the_name_of_its_scene_across_a_restart),
+        TEST(a_freeze_that_only_toggles_is_followed_until_the_picture_changes),
         TEST(a_change_during_an_outage_is_dated_from_the_last_reading),
         TEST(a_kill_just_after_an_answer_loses_neither_a_write_nor_its_cancellation),
         TEST(an_answer_waits_no_more_than_250_ms_for_the_disk),
