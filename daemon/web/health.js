@@ -72,7 +72,7 @@ function projectorFacts({ projector, signal }) {
             ["Signal", projector.signal === null ? null : projector.signal ? "Present" : "None"],
             [
                 "Not reported by this model",
-                projector.blind_to.map((subject) => BLIND_SPOTS[subject]).join(", ") || null,
+                projector.blind_to?.map((subject) => BLIND_SPOTS[subject]).join(", ") || null,
             ],
             ...projector.lamps.map((lamp, i) => [
                 `Lamp ${i + 1}`,

@@ -167,7 +167,7 @@ function assumptionText(projector) {
 }
 
 /** @param {Projector} projector */
-function blindSpotText({ power, blind_to }) {
+function blindSpotText({ power, blind_to = [] }) {
     const subjects = blind_to.flatMap((subject) => BLIND_SPOTS[subject] || []);
     return power === "on" && subjects.length > 0
         ? `This model does not report ${alternativesText(subjects)}.`
