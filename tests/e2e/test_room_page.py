@@ -20,7 +20,7 @@ from web_server import NO_PROXY, WebServer
 WGC500 = "eiki-lc-wgc500"
 MAKES = ["benq-generic", "epson-generic", "hitachi-generic", "mitsubishi-generic",
          "mitsubishi-xl8u", "nec-generic", "optoma-generic", "panasonic-generic",
-         "sony-adcp-generic", "sony-generic", "viewsonic-generic", WGC500]
+         "pjlink-generic", "sony-adcp-generic", "sony-generic", "viewsonic-generic", WGC500]
 # A warm-up and a cooling that last until the test orders their end.
 ENDLESS = {"timing": {**FAST, "warm_up": "4m", "cooling": "4m"}}
 PROJECTORS = {
@@ -240,7 +240,7 @@ def test_louder_works_and_leaves_blank_and_mute_alone_on_every_make(site, room, 
     def is_louder():
         unit = site.unit(make)
         return (unit["presses"].keys() & {"volume", "volume_up"}
-                or unit["volume"] > before["volume"])
+                or unit.get("volume", 0) > before.get("volume", 0))
     page.press("Louder")
     eventually(is_louder, PATIENCE)
     site.await_unit(make, **mutes)
