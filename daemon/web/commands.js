@@ -1,7 +1,7 @@
 /* Sends writes to a subject's box, asks for confirmation where needed, and shows an alert for every
  * failure. None of these functions rejects, so callers need no error handling. */
 import { failureOf } from "./api.js";
-import { isAnswering, isOnOrStarting, subjectOf, subscribe } from "./box.js";
+import { home, isAnswering, isOnOrStarting, subjectOf, subscribe } from "./box.js";
 import {
     cancelConfirmation,
     confirm,
@@ -15,7 +15,6 @@ import { namesText, title } from "./format.js";
 export const CONFIRM_THRESHOLD = 8;
 /** Requests in flight at once. A browser allows six connections, and the event stream uses one. */
 const REQUESTS_MAX = 4;
-const KEEP_MUTES = "keep_mutes=true";
 const COOLING_WARNING = "A lamp must cool down before it can be switched on again.";
 
 /** @param {Failure} failure */
@@ -118,8 +117,10 @@ async function postAndWait(subject, writes, names) {
  * @returns {Promise<boolean>} whether it was done
  */
 export function send(subject, changes) {
+    // A peer is only switched on and off from here, and may be too old to know this option.
+    const query = subject.box === home ? "?keep_mutes=true" : "";
     const writes = subject.members.map((projector) => ({
-        path: `${subjectOf(projector).path}?${KEEP_MUTES}`,
+        path: `${subjectOf(projector).path}${query}`,
         body: typeof changes === "function" ? changes(projector) : changes,
         projector,
     }));
@@ -129,7 +130,7 @@ export function send(subject, changes) {
     const asGroup = identical && subject.path !== "" && needed.length > 1;
     return postAndWait(
         subject,
-        asGroup ? [{ path: `${subject.path}?${KEEP_MUTES}`, body: needed[0].body }] : needed,
+        asGroup ? [{ path: `${subject.path}${query}`, body: needed[0].body }] : needed,
         names,
     );
 }
