@@ -570,7 +570,8 @@ def test_an_open_room_follows_the_inputs_that_a_network_projector_tells(demo, pa
     started.order("set input_list 11 51", "atrium")
     started.get("projectors/atrium/controls/input_list?max_age=0")
     page.find("Network 1")
-    eventually(lambda: page.texts(".room-controls > div > section button") == ["Computer 1", "Network 1"])
+    eventually(lambda: page.texts(".room-controls > div > section button") ==
+               ["Computer 1", "Network 1"])
 
 
 def test_a_room_offers_the_inputs_that_the_site_lists_or_else_the_main_ones(demo, page):
