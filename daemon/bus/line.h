@@ -1,7 +1,7 @@
 /* One serial line, shared by all the projectors and clients of a port. The line keeps its
  * transport open, sends one request at a time at the pace that the projectors need, and matches
- * each request with its reply. line.c opens with an overview, and docs/line.md gives the rules
- * as users see them. */
+ * each request with its reply. line.c opens with an overview, and docs/internals/line.md gives the
+ * rules as users see them. */
 #pragma once
 
 #include "bus/exchange.h"

@@ -58,8 +58,8 @@
  *                                          on a chain, send_request() in line.c
  *     The gap after a late reply           queue_note_stray() in queue.c
  *
- * What cannot be detected is listed in docs/limits.md. For example, a late acknowledgement can pass
- * for that of the next write, if that one is lost. */
+ * What cannot be detected is listed in docs/reference/limits.md. For example, a late
+ * acknowledgement can pass for that of the next write, if that one is lost. */
 #include "bus/reply_match.h"
 
 #include "base/log.h"

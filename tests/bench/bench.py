@@ -1,4 +1,4 @@
-"""bench.py MINIMAL_PROJECTORD [MEASURE...]: prints the figures of docs/performance.md."""
+"""bench.py MINIMAL_PROJECTORD [MEASURE...]: prints the figures of docs/reference/performance.md."""
 
 import contextlib
 import itertools

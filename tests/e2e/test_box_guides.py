@@ -1,4 +1,4 @@
-"""Runs the commands of docs/backup.md and docs/upgrade.md, with a folder in place of each box.
+"""Runs the commands of the guides backup.md and upgrade.md, with a folder in place of each box.
 
 The test plays sudo, systemctl and apt; all other commands run as written. PROJECTORD_OLD_PROGRAMS
 may name a folder with the programs of a release, which old.deb then installs.
@@ -82,7 +82,7 @@ class Box:
 
 def test_a_backup_restores_on_a_box_that_has_crashed_with_its_own_history(daemon, monkeypatch,
                                                                           tmp_path):
-    back_up, restore = blocks("docs/backup.md", "sh")
+    back_up, restore = blocks("docs/guides/backup.md", "sh")
     old = Box(daemon, monkeypatch, tmp_path / "old", "./new.deb", hall={})
     new = Box(daemon, monkeypatch, tmp_path / "new", "./new.deb", other={})
     old.use("hall", "input2")
@@ -97,7 +97,7 @@ def test_a_backup_restores_on_a_box_that_has_crashed_with_its_own_history(daemon
 
 
 def test_an_upgrade_and_going_back_keep_the_history(daemon, monkeypatch, tmp_path):
-    upgrade, go_back, old_history = blocks("docs/upgrade.md", "sh")
+    upgrade, go_back, old_history = blocks("docs/guides/upgrade.md", "sh")
     box = Box(daemon, monkeypatch, tmp_path / "box", "./old.deb", hall={})
     box.use("hall", "input2")
     box.follow(upgrade, tmp_path)

@@ -139,7 +139,8 @@ def check(tmp_path):
 
 
 def test_the_guide_is_valid_and_check_hides_the_address(check, tmp_path):
-    guide = re.search(r"```yaml\n(.*?)```", (ROOT / "docs/timetable.md").read_text(), re.S)[1]
+    page = (ROOT / "docs/guides/timetable.md").read_text()
+    guide = re.search(r"```yaml\n(.*?)```", page, re.S)[1]
     (tmp_path / "b1.url").write_text(f"webcal://127.0.0.1/{SECRET}.ics\n")
     result = check(**yaml.load(guide, yaml.BaseLoader))
     assert (result.returncode, result.stderr) == (0, "") and SECRET not in result.stdout

@@ -14,8 +14,9 @@ import yaml
 from demo_site import await_first_polls, demo_config
 from harness import ENVIRONMENT, PROGRAMS, ROOT, assert_no_sanitizer_report, eventually, run
 
-PAGES = ["docs/activity.md", "docs/api.md", "docs/control-processors.md", "docs/monitoring.md",
-         "docs/projectorctl.md", "docs/simulator.md"]
+PAGES = ["docs/guides/activity.md", "docs/guides/control-processors.md",
+         "docs/guides/monitoring.md", "docs/guides/projectorctl.md", "docs/guides/simulator.md",
+         "docs/reference/api.md"]
 CLIENT = re.compile(r"(?:^|[|;&(] *)(?:\S*/)?(curl|nc|projectorctl) ([^|;]*)")
 ENDLESS = re.compile(r"/events|projectorctl watch|--follow")
 OPERATION_ID = r"\b\d{16}\b"
@@ -101,13 +102,13 @@ def test_the_examples_of_the_readme_succeed(daemon, tmp_path):
 
 
 def test_the_urls_for_buttons_work(daemon, tmp_path):
-    page = (ROOT / "docs/control-processors.md").read_text()
+    page = (ROOT / "docs/guides/control-processors.md").read_text()
     started, urls = Shell(daemon, tmp_path).daemon, re.findall(r"\| `(/\S+/set\?\S+)` \|", page)
     assert {started.get(f"/api/v1{url}&wait=100s").status for url in urls} == {200}
 
 
 def test_the_configurations_for_control_processors_are_valid(tmp_path):
-    found = blocks("docs/control-processors.md", "yaml")
+    found = blocks("docs/guides/control-processors.md", "yaml")
     assert found
     for block in found:
         (tmp_path / "example.yaml").write_text(block)
@@ -118,7 +119,7 @@ def test_the_configurations_for_control_processors_are_valid(tmp_path):
 def test_the_guides_for_rooms_add_up_to_a_valid_configuration(tmp_path):
     config = {"ports": {"hall": {"device": "simulated"}},
               "projectors": {"hall": {"model": "eiki-lc-wgc500", "port": "hall"}}}
-    for block in blocks("docs/rooms.md", "yaml"):
+    for block in blocks("docs/guides/rooms.md", "yaml"):
         keys_of_a_projector = block.startswith(" ")
         (config["projectors"]["hall"] if keys_of_a_projector else config).update(
             yaml.load(block, yaml.BaseLoader))
@@ -132,7 +133,7 @@ def test_the_guides_for_rooms_add_up_to_a_valid_configuration(tmp_path):
 def test_the_error_table_has_every_code_with_its_status():
     statuses = re.findall(r"\[ERROR_(\w+)\] = ([45]\d\d)",
                           (ROOT / "daemon/serve/http/request.c").read_text())
-    table = re.findall(r"^\| (\d+) \| `(\w+)`", (ROOT / "docs/api.md").read_text(), re.M)
+    table = re.findall(r"^\| (\d+) \| `(\w+)`", (ROOT / "docs/reference/api.md").read_text(), re.M)
     assert table and table == [(status, code.lower()) for code, status in statuses]
 
 
@@ -149,7 +150,7 @@ def anchors(page):
 
 
 def test_every_link_leads_somewhere():
-    links = [(page, *link) for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    links = [(page, *link) for page in [ROOT / "README.md", *ROOT.glob("docs/*/*.md")]
              for link in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text())]
     assert links
     for page, path, anchor in links:

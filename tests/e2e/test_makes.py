@@ -234,7 +234,7 @@ def site(tmp_path):
     return run_with
 
 
-GUIDE = (ROOT / "docs/add-a-make.md").read_text()
+GUIDE = (ROOT / "docs/guides/add-a-make.md").read_text()
 FILES = dict(re.findall(r"```yaml\n# models/(\S+)\.yaml\n(.*?)```", GUIDE, re.S))
 TEXT, BINARY = FILES["acme-text"], FILES["acme-binary"]
 

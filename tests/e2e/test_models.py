@@ -8,7 +8,7 @@ from collections import defaultdict
 import pytest
 import yaml
 
-from harness import ACK, ROOT, one_projector, run
+from harness import ACK, PROGRAMS, ROOT, one_projector, run
 from specs import AT_ONCE, DHT100L, HDT2000, MODELS, WGC500, XB40N, XL8U, spec_of
 
 GENERIC, EXPAND, LATER = "sanyo-generic", "sanyo-expand-generic", "mitsubishi-generic"
@@ -116,15 +116,15 @@ def test_a_control_token_cannot_send_an_admin_command(bench, model):
             assert (response.status, frames) == outcome
 
 
-def test_the_control_reference_is_current(daemon):
-    started = daemon(one_projector(GENERIC, poll="off"))
+def test_the_table_of_what_each_model_can_do_is_current():
     made = subprocess.check_output([sys.executable, ROOT / "tools/controls_doc.py",
-                                    f"http://127.0.0.1:{started.port}"], text=True, timeout=60)
-    assert made == (ROOT / "docs/controls.md").read_text(), "contributing.md says how to refresh it"
+                                    PROGRAMS / "projectord"], text=True, timeout=100)
+    page = (ROOT / "docs/reference/controls.md").read_text()
+    assert made == page, "contributing.md says how to refresh it"
 
 
 def test_the_worked_example_in_the_manual_adds_a_model(daemon, scripted, tmp_path):
-    page = (ROOT / "docs/models.md").read_text()
+    page = (ROOT / "docs/reference/models.md").read_text()
     files = dict(re.findall(r"```yaml\n# (\S+\.yaml)\n(.*?)```", page, re.DOTALL))
     assert len(files) == 2
     (tmp_path / "models").mkdir()
@@ -373,7 +373,7 @@ def test_every_built_in_model_can_be_extended_under_a_new_id(check):
 
 
 def test_a_read_that_a_projector_lacks_can_be_taken_out_as_the_manual_says(check):
-    [remedy] = re.findall(r"`(video_mute: {.*?})`", (ROOT / "docs/models.md").read_text())
+    [remedy] = re.findall(r"`(video_mute: {.*?})`", (ROOT / "docs/reference/models.md").read_text())
     assert check(mine=f"extend: {XL8U}\ncontrols:\n  {remedy}\n") == ""
 
 

@@ -142,7 +142,7 @@ def test_check_names_a_mistake_but_not_the_url(tmp_path, keys, message):
 
 def test_the_examples_of_the_guide_are_valid(tmp_path):
     (tmp_path / "helpdesk.url").write_text("https://chat.example.org/hook\n")
-    blocks = re.findall(r"^```yaml\n(.*?)^```", (ROOT / "docs/notifications.md").read_text(),
+    blocks = re.findall(r"^```yaml\n(.*?)^```", (ROOT / "docs/guides/notifications.md").read_text(),
                         re.M | re.S)
     assert blocks
     for block in blocks:

@@ -509,7 +509,7 @@ def test_no_secret_reaches_the_file_or_the_log(box, unit, raw_client, model, set
     box.end("kill")
     written = b"".join(path.read_bytes() for path in box.folder.iterdir()).decode("latin-1")
     assert "unlock" in written and "****" in written and "operation/" in written
-    # The trace is logged too, and docs/security.md says that it shows a misspelled command whole.
+    # The trace is logged too, and security.md says that it shows a misspelled command whole.
     log = re.sub(r'debug: port line: \w+ "(CF PJPINCOD |CR PJPINCODE |00PAS|)7.*', "", started.log)
     for text in written, log:
         text = re.sub(r"\d{9,}|[0-9a-f]{32}|127.0.0.1:\d+", "", text)  # ids and ports are random

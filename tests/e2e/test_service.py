@@ -133,7 +133,8 @@ def test_each_example_is_accepted_once_uncommented(tmp_path, mark, projectors):
 
 
 def test_the_examples_in_the_manual_are_accepted(tmp_path):
-    examples = re.findall("```yaml\n(.*?)```", (ROOT / "docs/configuration.md").read_text(), re.S)
+    page = (ROOT / "docs/guides/configuration.md").read_text()
+    examples = re.findall("```yaml\n(.*?)```", page, re.S)
     assert examples
     (tmp_path / "lectern.token").write_text("a-secret\n")
     for example in examples:

@@ -1,7 +1,7 @@
 /* What really happens in a scenario: the simulated projectors, the faults that were injected,
  * and what was changed behind the daemon's back. The invariants are judged against this record,
  * which never relies on the daemon's own state. Whatever the invariants excuse is a limit of the
- * protocols, and is listed in docs/limits.md. */
+ * protocols, and is listed in docs/reference/limits.md. */
 #pragma once
 
 #include "base/text.h"

@@ -10,7 +10,7 @@
 #define INPUT_BOUND MILLISECONDS(30500)
 #define TEMPERATURE_BOUND MILLISECONDS(45500)
 
-/* docs/limits.md promises this. */
+/* docs/reference/limits.md promises this. */
 #define CONTRADICTION_BOUND SECONDS(60)
 
 /* One value of the projector, and since when the state has given another as a fact. */

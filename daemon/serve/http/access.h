@@ -3,7 +3,7 @@
  * The router runs the checks in the order in which they are declared here. The host and origin
  * checks stop another site's web page from using the API through a visitor's browser. The token
  * gives the client a role, which limits what it may do, and a scope, which limits it to certain
- * projectors. docs/security.md has the rules as users see them. */
+ * projectors. docs/reference/security.md has the rules as users see them. */
 #pragma once
 
 #include "serve/http/request.h"

@@ -1,5 +1,5 @@
-/* /metrics, in Prometheus's text format. docs/monitoring.md lists the names. A value that is not
- * known has no sample.
+/* /metrics, in Prometheus's text format. docs/guides/monitoring.md lists the names. A value that is
+ * not known has no sample.
  *
  * The format wants all samples of a metric family together, but the response is built one projector
  * or port at a time. So each family collects its samples in its own section of the sliced response,

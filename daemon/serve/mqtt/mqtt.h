@@ -1,6 +1,6 @@
 /* The MQTT front end. It keeps the state of every projector on a broker, and carries out the
  * commands that are published there. It is idle while the configuration has no mqtt section.
- * docs/mqtt.md describes the topics. */
+ * docs/reference/mqtt.md describes the topics. */
 #pragma once
 
 #include "control/site.h"

@@ -1,6 +1,6 @@
 /* Parses PJLink commands and says what each means for a projector: the answer to a query, or the
  * settings to write. These functions only look at the projector's state and send nothing.
- * docs/pjlink.md gives the reasons for the answers when a value is unknown or a write is
+ * docs/reference/pjlink.md gives the reasons for the answers when a value is unknown or a write is
  * pending. */
 #pragma once
 

@@ -1,6 +1,7 @@
 /* The PJLink front end, which makes each projector with a pjlink section look like a PJLink
  * class 2 device. It has three independent parts: commands over TCP (session.c), and answers to
- * searches and status notifications over UDP (udp.c). docs/pjlink.md describes their behaviour. */
+ * searches and status notifications over UDP (udp.c). docs/reference/pjlink.md describes their
+ * behaviour. */
 #pragma once
 
 #include "control/site.h"
