@@ -341,7 +341,8 @@ systemctl restart projectord""")
 
 
 def test_the_manuals_drop_in_allows_a_port_below_1024(guest):
-    drop_in = re.search("```ini\n(.*?)```", (ROOT / "docs/guides/install.md").read_text(), re.S)[1]
+    page = (ROOT / "docs/reference/service.md").read_text()
+    drop_in = re.search("```ini\n(.*?)```", page, re.S)[1]
     guest.run(f"echo 'http: {{listen: 80}}' >{CONFIG}; systemctl reload projectord")
     eventually(lambda: re.search("not reloaded.*Permission denied", unit(guest, "StatusText")), 120)
     guest.run(f"""mkdir /etc/systemd/system/projectord.service.d
