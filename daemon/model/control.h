@@ -1,7 +1,7 @@
 /* A control is one named thing that a projector can be told or asked, such as power, brightness or
  * lamp_hours. It joins a type (type.h) to the commands that write, read and step the value.
  * Controls belong to their model and never change once it is built. Most fields mirror a key that
- * docs/reference/models.md explains. */
+ * docs/reference/model-files.md explains. */
 #pragma once
 
 #include "model/type.h"

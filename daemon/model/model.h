@@ -1,6 +1,6 @@
 /* A model is everything known about one kind of projector: its protocol, timing, status codes and
  * controls. The catalog (catalog.h) builds models from model files, whose keys
- * docs/reference/models.md explains. A model never changes once it is built. It is
+ * docs/reference/model-files.md explains. A model never changes once it is built. It is
  * reference-counted, so that it can outlive its catalog at a reload. */
 #pragma once
 

@@ -1,7 +1,7 @@
 /* A protocol's description: how frames are made, and what replies mean. It is read from the key
  * "protocol" of a model file, which holds either the description or the name of one in
- * config/protocols/. Most fields mirror a key that docs/guides/add-a-make.md explains. This is only
- * data; the engine that runs it is in protocol/.
+ * config/protocols/. Most fields mirror a key that docs/reference/protocols.md explains. This is
+ * only data; the engine that runs it is in protocol/.
  *
  * Equal descriptions share one `struct protocol`, which is never freed. A line or a raw client may
  * therefore keep its pointer across a reload, in the middle of a frame. */

@@ -1,6 +1,6 @@
 /* The type of a control's value: which values users may send, and how each is spelled on the wire.
  * value.h checks values against a type, and protocol/codec.h converts them to and from wire text. A
- * type belongs to its model. Most fields mirror a key that docs/reference/models.md explains. */
+ * type belongs to its model. Most fields mirror a key in docs/reference/model-files.md. */
 #pragma once
 
 #include "base/reader.h"

@@ -124,7 +124,7 @@ def test_the_table_of_what_each_model_can_do_is_current():
 
 
 def test_the_worked_example_in_the_manual_adds_a_model(daemon, scripted, tmp_path):
-    page = (ROOT / "docs/reference/models.md").read_text()
+    page = (ROOT / "docs/guides/add-a-model.md").read_text()
     files = dict(re.findall(r"```yaml\n# (\S+\.yaml)\n(.*?)```", page, re.DOTALL))
     assert len(files) == 2
     (tmp_path / "models").mkdir()
