@@ -217,8 +217,8 @@ is refused unless it has *allow*, or a token or password.
 	The pause before turning to another address, up to 10s. Default: 100ms.
 
 *chain_timeout* _time_
-	How long a silent address may hold the line after a basic command, from 60ms
-	to 60s. Default: 500ms.
+	How long a silent address may hold the line after a read or a basic Sanyo
+	command, from 60ms to 60s. Default: 500ms.
 
 *broadcast* _boolean_
 	Whether a group that holds every projector of the port may be served by one
