@@ -16,7 +16,7 @@ from harness import ENVIRONMENT, PROGRAMS, ROOT, assert_no_sanitizer_report, eve
 
 PAGES = ["docs/guides/activity.md", "docs/guides/control-processors.md",
          "docs/guides/monitoring.md", "docs/guides/projectorctl.md", "docs/guides/simulator.md",
-         "docs/reference/api.md"]
+         "docs/reference/api.md", "docs/reference/raw-tcp.md"]
 CLIENT = re.compile(r"(?:^|[|;&(] *)(?:\S*/)?(curl|nc|projectorctl) ([^|;]*)")
 ENDLESS = re.compile(r"/events|projectorctl watch|--follow")
 OPERATION_ID = r"\b\d{16}\b"
