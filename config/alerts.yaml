@@ -1,5 +1,5 @@
 # Sample alert rules for Prometheus. The limits are guesses: take yours from the projectors'
-# manuals. docs/guides/monitoring.md explains the metrics, and alertmanager.yaml groups the alerts.
+# manuals. docs/reference/metrics.md explains the metrics, and alertmanager.yaml groups the alerts.
 #
 # Each alert about a projector gets its name and port from projectord_projector_info, and leaves out
 # a projector that is under maintenance. For TLS, change the link to https.

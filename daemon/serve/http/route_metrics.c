@@ -1,4 +1,4 @@
-/* /metrics, in Prometheus's text format. docs/guides/monitoring.md lists the names. A value that is
+/* /metrics, in Prometheus's text format. docs/reference/metrics.md lists the names. A value that is
  * not known has no sample.
  *
  * The format wants all samples of a metric family together, but the response is built one projector
