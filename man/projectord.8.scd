@@ -132,8 +132,9 @@ is taken.
 	new file cannot be put into force, the old one stays and the log says why.
 
 *SIGTERM*, *SIGINT*
-	Finish the exchanges that are on a line, fail all that wait, and exit. A
-	further *SIGINT* exits at once.
+	Finish the exchanges that are on a line, and exit. With a *state_dir*, pending
+	operations go on at the next start; without one, they fail. A further *SIGINT*
+	exits at once.
 
 # ENVIRONMENT
 
