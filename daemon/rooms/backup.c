@@ -49,9 +49,11 @@ static void end_backup(struct backup *backup, const struct error *error)
 {
     const struct backup_handler *handler = backup->handler;
     void *data = backup->data;
+    const struct projector *projector = backup->projector;
+    const char *input = json_string_value(state_value(&projector->state, projector->model->input));
     json_t *result = error ? NULL
-                           : json_pack("{ss sO sO*}", "model", backup->projector->model->id,
-                                       "settings", backup->settings, "skipped",
+                           : json_pack("{ss ss* sO sO*}", "model", projector->model->id, "input",
+                                       input, "settings", backup->settings, "skipped",
                                        json_object_size(backup->skipped) ? backup->skipped : NULL);
     backup_cancel(backup);
     handler->done(data, result, error);

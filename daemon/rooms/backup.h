@@ -10,7 +10,8 @@ struct backup;
 struct backup_handler {
     void (*progress)(void *data, size_t done, size_t total);
     /* Either the result is not NULL, or the error says why. The backup has been freed by then. The
-     * result is {"model":...,"settings":{...}}, with "skipped" if any setting could not be read. */
+     * result is {"model":...,"settings":{...}}, with "input" if that is known, and "skipped" if any
+     * setting could not be read. */
     void (*done)(void *data, json_t *result, const struct error *error);
 };
 

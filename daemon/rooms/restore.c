@@ -38,7 +38,7 @@ struct parsed_backup {
 
 static bool check_outline(const struct model *model, const json_t *body, struct error *error)
 {
-    static const char *const keys[] = {"model", "settings", "skipped", NULL};
+    static const char *const keys[] = {"model", "input", "settings", "skipped", NULL};
     const char *id = json_string_value(json_object_get(body, "model")), *key;
     json_t *unused;
     if (!id || json_object_size(json_object_get(body, "settings")) == 0)
@@ -131,6 +131,39 @@ static json_t *backup_value(const struct parsed_backup *backup, const struct con
             return backup->at[i].value;
     }
     return NULL;
+}
+
+/* ---- What a restore would change ---- */
+
+json_t *restore_preview(const struct model *model, const json_t *body, struct error *error)
+{
+    struct parsed_backup backup;
+    if (!parse_backup(&backup, model, body, ROLE_ADMIN, error))
+        return NULL;
+    json_t *expected = json_object();
+    for (size_t i = 0; i < backup.count; i++) {
+        const struct control *control = backup.at[i].control;
+        json_t *shown = json_object_get(backup.shown, control->name);
+        json_object_set_new(expected, control->name,
+                            control->backup ? value_read_back(&control->type, backup.at[i].value)
+                                            : json_incref(shown));
+    }
+    parsed_backup_finish(&backup);
+    return expected;
+}
+
+json_t *restore_compare(json_t *expected, const json_t *present)
+{
+    json_t *differences = json_object(), *saved;
+    const char *name;
+    json_object_foreach(expected, name, saved) {
+        json_t *current = json_object_get(json_object_get(present, "settings"), name);
+        if (!current || !value_agrees(saved, current))
+            json_object_set_new(differences, name,
+                                json_pack("{sO sO?}", "saved", saved, "current", current));
+    }
+    return json_pack("{sO* so}", "input", json_object_get(present, "input"), "differences",
+                     differences);
 }
 
 /* ---- Prerequisites ---- */

@@ -11,3 +11,10 @@
  * site owns the operation, whose JSON also has `progress`, `changed` and `not_set`. */
 struct operation *restore_start(struct projector *projector, const json_t *body, const char *sender,
                                 enum role role, struct error *error);
+
+/* Checks `body` as restore_start() does, and returns by name what each setting would read as after
+ * the restore. Returns NULL with an error if a restore would refuse it. */
+json_t *restore_preview(const struct model *model, const json_t *body, struct error *error);
+/* Compares the result of restore_preview() with a backup that has just been made. The caller owns
+ * the result: {"input":...,"differences":{NAME:{"saved":...,"current":...}}}. */
+json_t *restore_compare(json_t *expected, const json_t *present);

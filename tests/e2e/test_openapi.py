@@ -178,6 +178,7 @@ def test_every_route_answers_as_described(daemon, cleanup, tmp_path):
     demo.set("library", power="on")
     backup = check(200, "GET", "projectors/library/settings")
     check(200, "POST", "projectors/library/settings?wait=60s", backup)
+    check(200, "POST", "projectors/library/compare", {**backup, "settings": {"power": "off"}})
     check(502, "POST", "projectors/library/settings?wait=60s",
           {**backup, "settings": {"power": "off"}})
     check(200, "GET", "projectors/hall/controls/input?format=text")

@@ -65,7 +65,8 @@ def others(started):
 def body_for(path):
     return ({"command": "CF CONT 001"} if path.endswith("raw") else
             {"order": "report"} if path.endswith("simulator") else
-            {"model": "eiki-lc-hdt2000", "settings": {"tint": 1}} if path.endswith("settings") else
+            {"model": "eiki-lc-hdt2000", "settings": {"tint": 1}}
+            if path.endswith(("settings", "compare")) else
             {"value": 1} if "/controls/" in path else
             None if "/scenes/" in path or path.endswith(("keep_on", "help")) else {"color": 1})
 

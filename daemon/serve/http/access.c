@@ -71,7 +71,8 @@ bool access_check_origin(struct http_request *request, struct error *error)
     const char *origin = request_header(request, "Origin");
     if (origin && is_listed(listed, origin)) {
         response_set_header(request, "Access-Control-Allow-Origin", origin);
-        response_set_header(request, "Access-Control-Expose-Headers", "Location, Date");
+        response_set_header(request, "Access-Control-Expose-Headers",
+                            "Location, Date, Projectord-Time");
         response_set_header(request, "Vary", "Origin");
         return true;
     }

@@ -19,6 +19,9 @@ info:
     A token with `projectors` gets 404 for any other projector, and for any group, port, scene or
     operation that involves one. Lists leave them out.
 
+    Any request may have a `deadline` in its query. `Projectord-Time` in a response gives the
+    daemon's clock to the millisecond.
+
     Later versions may add members to any object.
 servers:
   - url: /
@@ -88,6 +91,7 @@ paths:
       x-role: room
       parameters: &write_options
         - &wait {$ref: "#/components/parameters/wait"}
+        - &deadline {$ref: "#/components/parameters/deadline"}
         - &keep_mutes {$ref: "#/components/parameters/keep_mutes"}
       requestBody: {$ref: "#/components/requestBodies/Settings"}
       responses: &written
@@ -112,7 +116,7 @@ paths:
       tags: [projectors]
       x-role: room
       parameters: &settings_in_query
-        [*wait, *keep_mutes, {$ref: "#/components/parameters/settings"}]
+        [*wait, *deadline, *keep_mutes, {$ref: "#/components/parameters/settings"}]
       responses: *written
     post: &set_by_query
       operationId: setProjectorByQuery
@@ -137,9 +141,10 @@ paths:
               schema:
                 type: object
                 additionalProperties: false
-                required: [model, inputs, input_labels, controls]
+                required: [model, encoding, inputs, input_labels, controls]
                 properties:
                   model: {type: string}
+                  encoding: {type: string, enum: [text, hex], description: Of its frames.}
                   inputs:
                     type: array
                     items: {type: string}
@@ -309,9 +314,54 @@ paths:
         `progress`, `changed` and `not_set`. A projector has one restore at a time.
       tags: [projectors]
       x-role: control
-      parameters: [*wait]
+      parameters: [*wait, *deadline]
       requestBody: {required: true, content: {application/json: {schema: *backup}}}
       responses: *written
+
+  /api/v1/projectors/{id}/compare:
+    parameters: [*id]
+    post:
+      operationId: compareSettings
+      summary: List the settings that differ from a backup
+      description: The backup is checked and judged as for a restore. Nothing is written.
+      tags: [projectors]
+      x-role: read
+      parameters:
+        - name: format
+          in: query
+          description: "`events` streams `progress` events, and ends with `differences` or `error`."
+          schema: {type: string, enum: [json, events], default: json}
+      requestBody: {required: true, content: {application/json: {schema: *backup}}}
+      responses:
+        "200":
+          description: The differences.
+          content:
+            application/json:
+              schema: &differences
+                type: object
+                additionalProperties: false
+                required: [differences]
+                properties:
+                  input: {type: string, description: The present input if it is known.}
+                  differences:
+                    type: object
+                    additionalProperties:
+                      type: object
+                      additionalProperties: false
+                      required: [saved, current]
+                      properties:
+                        saved: {description: As the setting would read after a restore.}
+                        current: {description: Null if a backup would not have it now.}
+            text/event-stream:
+              schema: {type: string}
+              x-events:
+                progress: *progress
+                differences: *differences
+                error: {$ref: "#/components/schemas/Refusal"}
+        <<: *named
+        "409": {$ref: "#/components/responses/WrongState"}
+        "503": {$ref: "#/components/responses/PortDown"}
+        "504": {$ref: "#/components/responses/NoReply"}
 
   /api/v1/projectors/{id}/raw:
     parameters: [*id]
@@ -495,6 +545,7 @@ paths:
       x-role: room
       parameters:
         - *wait
+        - *deadline
         - name: only
           in: query
           schema: {type: string}
@@ -523,8 +574,9 @@ paths:
               schema:
                 type: object
                 additionalProperties: false
-                required: [schedules]
+                required: [schedules, time_zone]
                 properties:
+                  time_zone: {type: string, description: The daemon's at present., example: CET +0100}
                   schedules: {type: array, items: {$ref: "#/components/schemas/Schedule"}}
         <<: *guarded
 
@@ -578,7 +630,7 @@ paths:
         `room` may cancel only its own.
       tags: [operations]
       x-role: room
-      parameters: [*wait]
+      parameters: [*wait, *deadline]
       responses: *followed
 
   /api/v1/activity:
@@ -1082,6 +1134,11 @@ components:
       in: query
       description: How long the answer may wait for the operation to end. 2s by default, up to 5m.
       schema: *duration
+    deadline:
+      name: deadline
+      in: query
+      description: A request that arrives after this time fails as `cancelled`, and does nothing.
+      schema: {type: string, format: date-time}
     keep_mutes:
       name: keep_mutes
       in: query
@@ -1411,6 +1468,7 @@ components:
       required: [model, settings]
       properties:
         model: {type: string}
+        input: {type: string, description: The input at the time if known. A restore ignores it.}
         settings: {type: object, additionalProperties: *value}
         skipped:
           type: object

@@ -58,7 +58,9 @@ void request_release(struct http_request *request)
     model_unref(request->model);
     json_decref(request->query);
     json_decref(request->visible_projectors);
+    json_decref(request->compared_settings);
     request->visible_projectors = NULL;
+    request->compared_settings = NULL;
     request->read = NULL;
     request->backup = NULL;
     request->passthrough = NULL;
@@ -101,6 +103,20 @@ bool request_duration_option(const struct http_request *request, const char *nam
                      text_from_duration(max).text, hint.text);
 }
 
+bool request_check_deadline(const struct http_request *request, struct error *error)
+{
+    const char *text = request_option(request, "deadline");
+    usec deadline;
+    if (!json_object_get(request->query, "deadline"))
+        return true;
+    if (!text || !text_to_time(text, &deadline))
+        return error_set(error, ERROR_BAD_REQUEST,
+                         "deadline takes a time such as 2026-01-05T09:30:00.250Z");
+    return wall_time() <= deadline ||
+           error_set(error, ERROR_CANCELLED,
+                     "the request arrived after its deadline, and was not carried out");
+}
+
 bool request_wants_csv(const struct http_request *request)
 {
     const char *format = request_option(request, "format");
@@ -135,7 +151,7 @@ static bool check_body_framing(struct http_request *request, struct error *error
 json_t *request_arguments(struct http_request *request, struct error *error)
 {
     /* "_" is the parameter that browser libraries add to defeat caches. */
-    static const char *const options[] = {"wait", "keep_mutes", "token", "_", NULL};
+    static const char *const options[] = {"wait", "deadline", "keep_mutes", "token", "_", NULL};
     struct evbuffer *body = evhttp_request_get_input_buffer(request->evhttp);
     size_t size = evbuffer_get_length(body);
     if (!check_body_framing(request, error))
@@ -197,6 +213,8 @@ void response_send(struct http_request *request, int status, const char *content
     response_set_header(request, "Content-Length", length);
     response_set_header(request, "Cache-Control", "no-store");
     response_set_header(request, "Date", date);
+    /* A client reckons ?deadline= from this. Date is too coarse, and a proxy may replace it. */
+    response_set_header(request, "Projectord-Time", timestamp_precise(wall_time()).text);
     if (strcmp(content_type, "application/json") != 0)
         response_set_header(request, "X-Content-Type-Options", "nosniff");
     if (evhttp_request_get_command(evhttp) == EVHTTP_REQ_HEAD)

@@ -77,6 +77,7 @@ struct http_request {
     struct sliced_response *sliced;
     struct client_read *read;
     struct backup *backup;
+    json_t *compared_settings; /* what the backup is to be compared with; see restore_preview() */
     struct passthrough *passthrough;
     const struct model *model;     /* a reference, to interpret the passthrough's reply */
     const struct control *control; /* the control in that model whose read is being tested */
@@ -143,11 +144,15 @@ const char *request_option(const struct http_request *request, const char *name)
 /* Leaves *value alone if the parameter is absent. Fails unless it is a duration up to max. */
 bool request_duration_option(const struct http_request *request, const char *name, usec max,
                              usec *value, struct error *error);
+/* Fails if the time in ?deadline= has passed. A request can sit in a stalled network long after its
+ * client has given up, and only the daemon can then keep it from being carried out. */
+bool request_check_deadline(const struct http_request *request, struct error *error);
 /* For routes that have both formats: fails unless ?format= is absent, json or csv. */
 bool request_check_json_or_csv(const struct http_request *request, struct error *error);
 bool request_wants_csv(const struct http_request *request);
 /* Returns the values in the body and the query as one object, which the caller owns. The query's
- * wait, token and _ are left out. Returns NULL if the body is malformed or a name comes twice. */
+ * options, such as wait, are left out. Returns NULL if the body is malformed or a name comes twice.
+ */
 json_t *request_arguments(struct http_request *request, struct error *error);
 /* Fails if the request has any arguments. `what` names the request in the error message. */
 bool request_check_no_arguments(struct http_request *request, const char *what,

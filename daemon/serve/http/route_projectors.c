@@ -11,12 +11,14 @@
 #include "model/value.h"
 #include "rooms/auto_off.h"
 #include "rooms/backup.h"
+#include "rooms/restore.h"
 #include "rooms/schedule.h"
 #include "serve/http/access.h"
 
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
+#include <time.h>
 
 #define MAX_AGE_MAX SECONDS(86400)
 
@@ -53,7 +55,8 @@ bool get_controls(struct http_request *request, struct error *error)
 {
     const struct projector *projector = request->target.projector;
     response_send_json(request, HTTP_OK,
-                       json_pack("{ss so so so}", "model", projector->model->id, "inputs",
+                       json_pack("{ss ss so so so}", "model", projector->model->id, "encoding",
+                                 protocol_of(projector->model)->is_text ? "text" : "hex", "inputs",
                                  projector_inputs(projector), "input_labels",
                                  projector_labels_to_json(projector), "controls",
                                  supported_controls(&projector->state)));
@@ -142,17 +145,20 @@ static void on_backup_progress(void *data, size_t done, size_t total)
             json_pack("{sI sI}", "done", (json_int_t)done, "total", (json_int_t)total));
 }
 
-static void on_backup_done(void *data, json_t *result, const struct error *error)
+static void on_backup_done(void *data, json_t *backup, const struct error *error)
 {
     struct http_request *request = data;
+    json_t *compared = request->compared_settings;
+    json_t *result = backup && compared ? restore_compare(compared, backup) : json_incref(backup);
     request->backup = NULL;
     if (request->connection->stage == HTTP_STAGE_STREAMING) {
-        send_backup_event(request, result ? "settings" : "error",
-                          result ? json_incref(result)
-                                 : json_pack("{so}", "error", error_to_json(error)));
+        if (result)
+            send_backup_event(request, compared ? "differences" : "settings", result);
+        else
+            send_backup_event(request, "error", json_pack("{so}", "error", error_to_json(error)));
         response_end_stream(request);
     } else if (result) {
-        response_send_json(request, HTTP_OK, json_incref(result));
+        response_send_json(request, HTTP_OK, result);
     } else {
         response_send_error(request, error);
     }
@@ -173,6 +179,18 @@ bool get_settings(struct http_request *request, struct error *error)
         evhttp_request_get_command(request->evhttp) != EVHTTP_REQ_HEAD)
         response_start_stream(request, "text/event-stream", (struct response_stream){0});
     return request->backup;
+}
+
+bool post_compare(struct http_request *request, struct error *error)
+{
+    json_t *body = request_arguments(request, error);
+    if (!body)
+        return false;
+    if (request_option(request, "format"))
+        json_object_del(body, "format"); /* the arguments include the query */
+    request->compared_settings = restore_preview(request->target.projector->model, body, error);
+    json_decref(body);
+    return request->compared_settings && get_settings(request, error);
 }
 
 /* All projectors */
@@ -339,6 +357,17 @@ bool get_scenes(struct http_request *request, struct error *error)
     return true;
 }
 
+/* Names the local time zone as it is now, such as "CET +0100". */
+static json_t *time_zone_to_json(void)
+{
+    time_t now = (time_t)(wall_time() / SECONDS(1));
+    struct tm local;
+    char name[64];
+    tzset();
+    bool is_known = localtime_r(&now, &local) && strftime(name, sizeof(name), "%Z %z", &local);
+    return json_string(is_known ? name : "");
+}
+
 bool get_schedules(struct http_request *request, struct error *error)
 {
     const struct config *config = request->http->site->config;
@@ -349,7 +378,9 @@ bool get_schedules(struct http_request *request, struct error *error)
             json_array_append_new(schedules,
                                   scheduler_describe(request->http->scheduler, schedule));
     }
-    response_send_json(request, HTTP_OK, json_pack("{so}", "schedules", schedules));
+    response_send_json(
+        request, HTTP_OK,
+        json_pack("{so so?}", "schedules", schedules, "time_zone", time_zone_to_json()));
     return true;
 }
 

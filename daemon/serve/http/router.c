@@ -43,6 +43,7 @@ static const struct http_route routes[] = {
     {METHOD_POST, API("/projectors/*/help"), answer_projector_help, SCOPE_PROJECTOR, ROLE_ROOM},
     {METHOD_GET, API("/projectors/*/settings"), get_settings, SCOPE_PROJECTOR},
     {METHOD_POST, API("/projectors/*/settings"), post_settings, SCOPE_PROJECTOR, ROLE_CONTROL},
+    {METHOD_POST, API("/projectors/*/compare"), post_compare, SCOPE_PROJECTOR},
     {METHOD_POST, API("/projectors/*/raw"), post_raw, SCOPE_PROJECTOR, ROLE_ADMIN},
     {METHOD_GET, API("/projectors/*/reads"), get_reads, SCOPE_PROJECTOR, ROLE_ADMIN},
     {METHOD_GET, API("/projectors/*/reads/*"), get_read, SCOPE_PROJECTOR, ROLE_ADMIN},
@@ -203,7 +204,8 @@ static bool dispatch(struct http_request *request, struct error *error)
                          "there is no such route; /openapi.json lists them");
     for (size_t i = 0; i < COUNT_OF(segments); i++)
         request->wildcards[i] = segment_decode(&segments[i]);
-    bool handled = check_access(request, route, error) && route->handler(request, error);
+    bool handled = check_access(request, route, error) && request_check_deadline(request, error) &&
+                   route->handler(request, error);
     memset(request->wildcards, 0, sizeof(request->wildcards));
     return handled;
 }

@@ -14,8 +14,8 @@ typedef bool route_handler(struct http_request *request, struct error *error);
 
 /* route_projectors.c */
 route_handler get_projector, post_projector_keep_on, get_controls, get_history, get_control,
-    get_settings, get_projectors, get_groups, get_group, post_group_keep_on, get_scenes,
-    get_schedules, get_calendars, get_models, get_model;
+    get_settings, post_compare, get_projectors, get_groups, get_group, post_group_keep_on,
+    get_scenes, get_schedules, get_calendars, get_models, get_model;
 
 /* Adds a group's id, name and members as a JSON object that still lacks its closing brace. */
 void buffer_add_group_start(struct evbuffer *buffer, const struct group_config *group);
