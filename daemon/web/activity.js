@@ -2,7 +2,7 @@
 import { failureOf } from "./api.js";
 import { box, button, fill, html, setText } from "./dom.js";
 import { count, durationText, inputTitle, title, valueText } from "./format.js";
-import { usagePlot } from "./plot.js";
+import { hoursChart } from "./report_chart.js";
 import { repeat } from "./timing.js";
 
 const DAYS = 30;
@@ -14,13 +14,13 @@ const PARTIAL = "The daemon cannot read its disk, so older records are missing."
 /**
  * Fetches `path`, and shows in `note` whether that failed or the data is incomplete. Returns null
  * on a failure.
- * @param {Projector} projector
+ * @param {{box: Box}} source
  * @param {string} path
  * @param {HTMLElement} note
  */
-async function load(projector, path, note) {
+async function load(source, path, note) {
     try {
-        const answer = await projector.box.api.get(path);
+        const answer = await source.box.api.get(path);
         setText(note, answer.partial ? PARTIAL : "");
         return answer;
     } catch (error) {
@@ -29,17 +29,17 @@ async function load(projector, path, note) {
     }
 }
 
-/** @param {Context} context */
-function usage({ projector, signal }) {
-    const plot = usagePlot(signal);
+/**
+ * The hours of a projector, or the summed hours of a group's members.
+ * @param {Subject} subject
+ * @param {AbortSignal} signal
+ */
+export function hoursBox(subject, signal) {
+    const chart = html("div");
     const summary = html("p", { class: "hint summary" });
     const note = html("p", { class: "note", role: "status" });
     repeat(USAGE_INTERVAL, signal, async () => {
-        const answer = await load(
-            projector,
-            `usage?projector=${projector.id}&since=${DAYS}d`,
-            note,
-        );
+        const answer = await load(subject, `usage?projector=${subject.id}&since=${DAYS}d`, note);
         if (!answer) return;
         /** @type {UsageDay[]} */
         // Drop the oldest day, of which the period covers only a part.
@@ -47,9 +47,9 @@ function usage({ projector, signal }) {
         const seconds = days.reduce((sum, day) => sum + day.on_seconds, 0);
         const starts = days.reduce((sum, day) => sum + day.starts, 0);
         setText(summary, `${durationText(seconds)} and ${count(starts, "start")} in ${DAYS} days`);
-        plot.show(days);
+        fill(chart, hoursChart(days));
     });
-    return box("Hours per day", summary, plot.element, note);
+    return box("Hours per day", summary, chart, note);
 }
 
 /**
@@ -170,5 +170,10 @@ function entries(context) {
 /** @param {Context} context */
 export function activityTab(context) {
     const mayList = context.projector.box.session?.role !== "read";
-    return html("div", { class: "stack" }, usage(context), mayList && entries(context));
+    return html(
+        "div",
+        { class: "report-sections" },
+        hoursBox(context.subject, context.signal),
+        mayList && entries(context),
+    );
 }

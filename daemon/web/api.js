@@ -1,10 +1,20 @@
 /* Makes requests to one box's API, and keeps the access token that is sent with them. */
-import { withTimeout } from "./timing.js";
+import { tryStorage } from "./storage.js";
+import { TimeoutError, withTimeout } from "./timing.js";
 
 const TOKEN_KEY = "projectord.token";
 
 /** Longer than the daemon takes to give up on a read. */
 const REQUEST_TIMEOUT = 60000;
+/** A command that has not reached the daemon in this time is dropped. */
+const DELIVERY_TIME = 5000;
+/** The answer to a command that arrived just in time may take this much longer. */
+const ANSWER_TIME = 500;
+const DROPPED = {
+    code: "dropped",
+    message:
+        "dropped, because projectord did not answer within 5 s; it will not be carried out later",
+};
 
 export class ApiError extends Error {
     /**
@@ -30,16 +40,19 @@ export function failureOf(error) {
 }
 
 /**
- * Kiosk browsers may forbid storage. A token then lasts as long as the page.
- * @template T
- * @param {() => T} use
+ * @param {string} path which may have a query
+ * @param {string} option
  */
-function tryStorage(use) {
-    try {
-        return use();
-    } catch {
-        return null;
-    }
+function withOption(path, option) {
+    return `${path}${path.includes("?") ? "&" : "?"}${option}`;
+}
+
+/**
+ * Whether the daemon has refused a request because its deadline had passed.
+ * @param {unknown} error
+ */
+function isLate(error) {
+    return error instanceof ApiError && error.code === "cancelled" && !error.operation;
 }
 
 /** Removes the stored token of every box, also of those that are no longer peers. */
@@ -68,6 +81,8 @@ export class Api {
          * clock may never have been set.
          */
         this.clockOffset = 0;
+        /** Whether the box runs a release after 0.2.0, which takes ?deadline= and ?keep_mutes=. */
+        this.isRecent = false;
     }
 
     /** @returns {string | null} */
@@ -94,6 +109,21 @@ export class Api {
     }
 
     /**
+     * A slow response makes the box's clock seem behind, so a deadline can only come too early.
+     * @private
+     * @param {Headers} headers
+     */
+    readClock(headers) {
+        const precise = Date.parse(headers.get("Projectord-Time") || "");
+        // The Date header has whole seconds, so add half a second.
+        const coarse = Date.parse(headers.get("Date") || "") + 500 - Date.now();
+        if (precise) this.isRecent = true;
+        if (precise) this.clockOffset = precise - Date.now();
+        else if (!this.isRecent && Math.abs(coarse - this.clockOffset) > 2000)
+            this.clockOffset = coarse;
+    }
+
+    /**
      * Sends a request, and throws an ApiError unless the status is a success.
      * @param {string} path under /api/v1
      * @param {RequestInit} options
@@ -112,9 +142,7 @@ export class Api {
             headers,
             redirect: "error",
         });
-        // The Date header has whole seconds, so add half a second.
-        const offset = Date.parse(response.headers.get("Date") || "") + 500 - Date.now();
-        if (Math.abs(offset - this.clockOffset) > 2000) this.clockOffset = offset;
+        this.readClock(response.headers);
         if (response.ok) return response;
         const body = await response.json().catch(() => null);
         if (body && body.error) throw new ApiError(body.error, body.state ? body : undefined);
@@ -157,12 +185,49 @@ export class Api {
     }
 
     /**
+     * Posts a command, which the daemon carries out within DELIVERY_TIME or never. Giving up here
+     * would not be enough, since a network that has stalled may still deliver the request.
      * @param {string} path
      * @param {object} body
+     * @param {{isSlow?: boolean}} [options] whether the answer waits for the projector
      */
-    post(path, body = {}) {
-        // keepalive lets the request outlive the page, so that a held lens key is still released
-        // when the page closes.
-        return this.request(path, { method: "POST", body: JSON.stringify(body), keepalive: true });
+    async post(path, body = {}, { isSlow = false } = {}) {
+        const sentAt = Date.now();
+        const attempt = () => {
+            const deadline = new Date(sentAt + DELIVERY_TIME + this.clockOffset).toISOString();
+            const left = sentAt + DELIVERY_TIME + ANSWER_TIME - Date.now();
+            return this.request(this.isRecent ? withOption(path, `deadline=${deadline}`) : path, {
+                method: "POST",
+                body: JSON.stringify(body),
+                timeout: isSlow ? REQUEST_TIMEOUT : left,
+                // This lets the request outlive the page, so that a held lens key is still released
+                // when the page closes.
+                keepalive: true,
+            });
+        };
+        try {
+            // If a request is refused as late while there is time left, one of the clocks has been
+            // set. The refusal has corrected the offset.
+            return await attempt().catch((error) =>
+                isLate(error) && Date.now() - sentAt < DELIVERY_TIME
+                    ? attempt()
+                    : Promise.reject(error),
+            );
+        } catch (error) {
+            const isDropped = isLate(error) || (error instanceof TimeoutError && !isSlow);
+            throw isDropped && this.isRecent ? new ApiError(DROPPED) : error;
+        }
+    }
+
+    /**
+     * Starts an operation, and does not wait for its end.
+     * @param {string} path
+     * @param {object} body
+     * @returns {Promise<Operation>} in any state; rejects only if no operation was started
+     */
+    start(path, body) {
+        return this.post(withOption(path, "wait=0"), body).catch(
+            (error) => error.operation || Promise.reject(error),
+        );
     }
 }

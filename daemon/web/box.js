@@ -5,7 +5,6 @@
  * The box that served the page is `home`, and fleet.js adds its peers. Ids are unique only within a
  * box, so every projector and subject has a `box`, and requests about it go there. */
 import { Api } from "./api.js";
-import { Operations } from "./operations.js";
 
 /**
  * The render functions that are subscribed to each projector or box.
@@ -20,8 +19,8 @@ export function notifySubscribers(source) {
 
 /**
  * Calls `render` now, and again whenever one of the sources changes, until the signal aborts. A
- * projector changes with its state and its operations. A box changes with its connection, its
- * configuration and the state of any of its projectors.
+ * projector changes with its state, its operations and its commands. A box changes with its
+ * connection, its configuration and any of its projectors.
  * @param {(Projector | Box)[]} sources
  * @param {AbortSignal} signal
  * @param {() => void} render
@@ -42,7 +41,8 @@ export class Box {
     constructor(name, api) {
         this.name = name;
         this.api = api;
-        this.operations = new Operations(api);
+        /** The pending operations of all clients, by id. @type {Map<string, Operation>} */
+        this.operations = new Map();
         /**
          * Unless the box is "connected", the copy below may be stale. "refused" is about the token.
          * @type {"connecting" | "connected" | "lost" | "refused"}
@@ -111,8 +111,16 @@ export class Box {
     /** @param {Operation} operation */
     applyOperation(operation) {
         const projector = this.projectors.get(operation.projector || "");
-        this.operations.update(operation);
+        if (operation.state === "pending") this.operations.set(operation.id, operation);
+        else this.operations.delete(operation.id);
         if (projector) notifySubscribers(projector);
+        notifySubscribers(this);
+    }
+
+    /** @param {Projector[]} projectors of this box */
+    pendingFor(projectors) {
+        const ids = new Set(projectors.map(({ id }) => id));
+        return [...this.operations.values()].filter(({ projector = "" }) => ids.has(projector));
     }
 
     /**
@@ -133,7 +141,7 @@ export class Box {
             each.tags,
         ]);
         this.fingerprint = JSON.stringify([fixed, groups, input_labels, details]);
-        this.operations.reset(operations);
+        this.operations = new Map(operations.map((operation) => [operation.id, operation]));
         if (this.fingerprint === before) {
             for (const state of projectors) this.applyState(state);
             return false;

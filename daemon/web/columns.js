@@ -3,7 +3,15 @@ import { html } from "./dom.js";
 import { hoursText, inputTitle, spanText, tagTexts, temperatureText } from "./format.js";
 import { shownInput } from "./inputs.js";
 import { linkInto } from "./links.js";
-import { conditionOf, conditionText, oldestLamp, problemsOf, worstSensor } from "./status.js";
+import {
+    conditionOf,
+    conditionText,
+    failedCommandTexts,
+    oldestLamp,
+    problemsOf,
+    rowWorkText,
+    worstSensor,
+} from "./status.js";
 
 const CONDITION_ORDER = [
     "on",
@@ -49,6 +57,21 @@ function lampCell(projector) {
     ];
 }
 
+/** @param {Projector} projector */
+function powerCell(projector) {
+    const work = rowWorkText(projector);
+    const condition = { class: "condition", "data-condition": conditionOf(projector) };
+    return [
+        html("span", condition, conditionText(projector)),
+        work && html("small", { class: "activity" }, html("span", { class: "spinner" }), work),
+    ];
+}
+
+/** @param {Projector} projector */
+function problemTexts(projector) {
+    return [...failedCommandTexts(projector), ...problemsOf(projector)];
+}
+
 /** @type {Column[]} */
 const COLUMNS = [
     {
@@ -70,13 +93,7 @@ const COLUMNS = [
     },
     {
         title: "Power",
-        cell: (each) => [
-            html(
-                "span",
-                { class: "condition", "data-condition": conditionOf(each) },
-                conditionText(each),
-            ),
-        ],
+        cell: powerCell,
         sortKey: (each) => CONDITION_ORDER.indexOf(conditionOf(each)),
     },
     {
@@ -108,8 +125,9 @@ const COLUMNS = [
     },
     {
         title: "Problem",
-        cell: (each) => problemsOf(each).map((problem) => html("p", { class: "problem" }, problem)),
-        sortKey: (each) => problemsOf(each)[0] ?? null,
+        cell: (each) =>
+            problemTexts(each).map((problem) => html("p", { class: "problem" }, problem)),
+        sortKey: (each) => problemTexts(each)[0] ?? null,
     },
 ];
 

@@ -1,111 +1,52 @@
-/* Sends writes to a subject's box, asks for confirmation where needed, and shows an alert for every
- * failure. None of these functions rejects, so callers need no error handling. */
+/* Turns what the user asks for into commands, and asks for confirmation where that is due. The
+ * tracker follows them from there. */
 import { failureOf } from "./api.js";
 import { home, isAnswering, isOnOrStarting, subjectOf, subscribe } from "./box.js";
-import {
-    cancelConfirmation,
-    confirm,
-    removeAlertsAbout,
-    showAlert,
-    showSuccess,
-} from "./dialogs.js";
+import { cancelConfirmation, confirm, showSuccess } from "./dialogs.js";
 import { namesText, title } from "./format.js";
+import { blinkUntil } from "./pressed_key.js";
+import { commandsFor, deliver, end, isUnderWay, newTap, outcomeOf } from "./tracker.js";
 
 /** A write to more projectors than this needs the user's confirmation. */
 export const CONFIRM_THRESHOLD = 8;
-/** Requests in flight at once. A browser allows six connections, and the event stream uses one. */
-const REQUESTS_MAX = 4;
 const COOLING_WARNING = "A lamp must cool down before it can be switched on again.";
 
-/** @param {Failure} failure */
-function explain({ code, message }) {
-    return code === "unreachable"
-        ? `${message}; the command may not have been carried out`
-        : message;
-}
-
-/**
- * @param {Subject} subject
- * @param {MemberFailure[]} failures
- * @param {string[]} [topics]
- */
-function report(subject, failures, topics) {
-    const lines = failures
-        .filter(({ code }) => code !== "superseded" && code !== "cancelled")
-        .map((failure) => {
-            const who = subject.members.length > 1 && failure.projector;
-            return (who ? `${who.name}: ` : "") + (subject.explain || explain)(failure);
-        });
-    const away = failures.flatMap(({ projector }) =>
-        projector && !isAnswering(projector) ? projector : [],
-    );
-    const isMended = () => away.length === failures.length && away.every(isAnswering);
-    if (lines.length > 0) showAlert(subject.name, lines.join("\n"), topics, isMended);
+/** @param {Command} command that has failed */
+export function failureText({ failure }) {
+    if (!failure) return "";
+    return failure.code === "unreachable"
+        ? `${failure.message}; the command may not have been carried out`
+        : failure.message;
 }
 
 /**
  * @param {Box} box
- * @param {Operation} operation that has ended
- * @returns {MemberFailure[]}
- */
-function failuresOf(box, { error, members = {}, projector = "", values }) {
-    if (!error) return [];
-    const parts = Object.values(members).flatMap((member) => failuresOf(box, member));
-    return parts.length > 0
-        ? parts
-        : [{ ...error, values, projector: box.projectors.get(projector) }];
-}
-
-/**
- * Like the request, but rejects as soon as its connected box is lost. A box that loses its power
- * closes no connection, so the request itself would fail only after a minute.
- * @param {Box} box
- * @param {Promise<Operation>} request
- * @returns {Promise<Operation>}
- */
-function unlessLost(box, request) {
-    if (box.state !== "connected") return request;
-    const answered = new AbortController();
-    return new Promise((resolve, reject) => {
-        subscribe([box], answered.signal, () => box.state === "lost" && reject(box.failure));
-        request.then(resolve, reject).then(() => answered.abort());
-    });
-}
-
-/**
- * Posts the writes, waits until all have ended, and shows an alert if any has failed.
- * @param {Subject} subject
- * @param {{path: string, body: object, projector?: Projector}[]} writes
- * @param {string[]} names the controls or the scene; a success removes earlier alerts about them
+ * @param {Parameters<typeof deliver>[1]} writes
  * @returns {Promise<boolean>} whether all were done
  */
-async function postAndWait(subject, writes, names) {
-    const { box, path, members } = subject;
-    const waiting = [...writes];
-    /** @type {(MemberFailure[] | Promise<MemberFailure[]>)[]} */
-    const outcomes = [];
-    async function postAll() {
-        for (let next; (next = waiting.shift());) {
-            try {
-                const operation = await unlessLost(box, box.operations.start(next.path, next.body));
-                outcomes.push(
-                    box.operations.waitFor(operation).then((ended) => failuresOf(box, ended)),
-                );
-            } catch (error) {
-                const { code, message } = failureOf(error);
-                // The rest is given up too, or it would be carried out whenever the box is back.
-                const failed = [next, ...(code === "unreachable" ? waiting.splice(0) : [])];
-                outcomes.push(failed.map(({ projector }) => ({ code, message, projector })));
-            }
-        }
-    }
-    await Promise.all(Array.from({ length: REQUESTS_MAX }, postAll));
-    const failures = (await Promise.all(outcomes)).flat();
-    const about = box.api.url + (path || members.map(({ id }) => id).join());
-    const topics = names.map((name) => `${about} ${name}`);
-    if (failures.length > 0) report(subject, failures, topics);
-    else removeAlertsAbout(topics);
-    return failures.length === 0;
+async function deliverAndWait(box, writes) {
+    await blinkUntil(deliver(box, writes));
+    const outcomes = await Promise.all(writes.flatMap(({ commands }) => commands.map(outcomeOf)));
+    return outcomes.every(Boolean);
+}
+
+/**
+ * "Switch off", or "Power, Input"
+ * @param {ControlWrites[]} bodies
+ */
+function labelOf(bodies) {
+    const names = [...new Set(bodies.flatMap(Object.keys))];
+    return String(names) === "power"
+        ? `Switch ${bodies[0].power.value}`
+        : names.map(title).join(", ");
+}
+
+/** @param {ControlWrites} body */
+function valuesOf(body) {
+    /** @type {Command["values"]} */
+    const values = {};
+    for (const [name, { value }] of Object.entries(body)) values[name] = value;
+    return values;
 }
 
 /**
@@ -117,22 +58,22 @@ async function postAndWait(subject, writes, names) {
  * @returns {Promise<boolean>} whether it was done
  */
 export function send(subject, changes) {
-    // A peer is only switched on and off from here, and may be too old to know this option.
-    const query = subject.box === home ? "?keep_mutes=true" : "";
-    const writes = subject.members.map((projector) => ({
-        path: `${subjectOf(projector).path}${query}`,
-        body: typeof changes === "function" ? changes(projector) : changes,
-        projector,
-    }));
-    const needed = writes.filter(({ body }) => Object.keys(body).length > 0);
-    const names = [...new Set(needed.flatMap(({ body }) => Object.keys(body)))];
-    const identical = new Set(writes.map(({ body }) => JSON.stringify(body))).size === 1;
-    const asGroup = identical && subject.path !== "" && needed.length > 1;
-    return postAndWait(
-        subject,
-        asGroup ? [{ path: `${subject.path}${query}`, body: needed[0].body }] : needed,
-        names,
-    );
+    const { box, path, members } = subject;
+    const query = box.api.isRecent ? "?keep_mutes=true" : "";
+    const bodies = members.map((each) => (typeof changes === "function" ? changes(each) : changes));
+    /** @param {ControlWrites} body */
+    const isNeeded = (body) => Object.keys(body).length > 0;
+    const newCommand = newTap(subject, labelOf(bodies.filter(isNeeded)));
+    const writes = members.flatMap((member, i) => {
+        const body = bodies[i];
+        if (!isNeeded(body)) return [];
+        const commands = [newCommand(member, valuesOf(body))];
+        return { path: subjectOf(member).path + query, body, commands };
+    });
+    const areIdentical = new Set(bodies.map((body) => JSON.stringify(body))).size === 1;
+    if (!areIdentical || path === "" || writes.length < 2) return deliverAndWait(box, writes);
+    const commands = writes.flatMap((each) => each.commands);
+    return deliverAndWait(box, [{ path: path + query, body: bodies[0], commands }]);
 }
 
 /**
@@ -187,17 +128,12 @@ export async function switchPower(subject, on) {
 }
 
 /**
- * @param {Box} box
+ * @param {Subject} subject
  * @param {Scene} scene
- * @param {Subject["explain"]} [explain]
- * @param {Subject} [only] the room for which a per_room scene is to run
+ * @param {{only?: string}} body
  */
-export async function runScene(box, { id, name, set }, explain, only) {
-    const members = Object.keys(set)
-        .flatMap((member) => box.projectors.get(member) || [])
-        .filter((member) => !only || only.members.includes(member));
-    const body = only ? { only: only.id } : {};
-    const path = `scenes/${id}`;
+async function runScene(subject, { id, name, set }, body) {
+    const { box, path, members } = subject;
     const question = `Run ${name}?`;
     const lit = members.filter((each) => set[each.id].power === "off" && mayBeLit(each));
     const confirmed =
@@ -210,10 +146,33 @@ export async function runScene(box, { id, name, set }, explain, only) {
               )
             : members.length <= CONFIRM_THRESHOLD ||
               (await confirm(question, `This reaches ${members.length} projectors.`, "Go ahead"));
-    const subject = { box, id, path, name, members, explain };
-    const done = confirmed && (await postAndWait(subject, [{ path, body }], [id]));
-    if (done) showSuccess(`${name}: done.`);
-    return done;
+    if (!confirmed) return;
+    const newCommand = newTap(subject, "Scene", { scene: id });
+    const commands = members.map((each) => newCommand(each, set[each.id]));
+    if (await deliverAndWait(box, [{ path, body, commands }])) showSuccess(`${name}: done.`);
+}
+
+/**
+ * Makes a button run a scene, and blink while that is under way.
+ * @param {HTMLElement} key
+ * @param {Scene} scene of the home box
+ * @param {AbortSignal} signal
+ * @param {Subject} [room] whose page has the key; a per_room scene runs for this room alone
+ */
+export function makeSceneKey(key, scene, signal, room) {
+    const { id, name, set } = scene;
+    const only = scene.per_room ? room : undefined;
+    const members = Object.keys(set)
+        .flatMap((member) => home.projectors.get(member) || [])
+        .filter((member) => !only || only.members.includes(member));
+    const subject = { box: home, room: room && room.id, id, path: `scenes/${id}`, name, members };
+    key.addEventListener("click", () => runScene(subject, scene, only ? { only: only.id } : {}));
+    subscribe(members, signal, () => {
+        const isRunning = commandsFor(members).some(
+            (each) => each.scene === id && isUnderWay(each),
+        );
+        key.classList.toggle("wanted", isRunning);
+    });
 }
 
 /**
@@ -232,35 +191,28 @@ export async function write({ subject, capabilities }, name, change) {
 }
 
 /**
- * Posts a request and shows an alert if it fails. Does not wait for any operation that the request
- * starts.
+ * Posts a request that starts no operation. The last part of its path is its topic. It succeeds or
+ * fails as a whole, so the first member's command stands for all.
  * @param {Subject} subject
  * @param {string} path
- * @param {object} [body]
- * @returns {Promise<any>} the answer, or null after a refusal
+ * @returns {Promise<any>} the answer, or null after a failure
  */
-export function request(subject, path, body) {
-    return subject.box.api.post(path, body).catch((error) => {
-        report(subject, [failureOf(error)]);
-        return null;
+export function request(subject, path) {
+    const topic = path.replace(/^.*\/|\?.*$/g, "");
+    const command = newTap(subject, title(topic), { name: "" })(subject.members[0], {
+        [topic]: null,
     });
+    const answer = subject.box.api.post(path).then(
+        (body) => (end(command, null), body),
+        (error) => (end(command, failureOf(error)), null),
+    );
+    return blinkUntil(answer);
 }
 
 /**
- * @param {Subject} subject
- * @param {Operation} operation
- * @returns {Promise<boolean>} whether it was done
+ * @param {Projector} projector
+ * @param {string} id of one of its operations
  */
-export async function waitAndReport(subject, operation) {
-    const ended = await subject.box.operations.waitFor(operation);
-    report(subject, failuresOf(subject.box, ended));
-    return ended.state === "done";
-}
-
-/**
- * @param {Subject} subject
- * @param {Operation} operation
- */
-export function cancel(subject, operation) {
-    return request(subject, `operations/${operation.id}/cancel?wait=0`);
+export function cancel(projector, id) {
+    return request(subjectOf(projector), `operations/${id}/cancel?wait=0`);
 }

@@ -4,6 +4,7 @@ import { ApiError, failureOf } from "./api.js";
 import { home } from "./box.js";
 import { readEvents } from "./events.js";
 import { sleep, withTimeout } from "./timing.js";
+import { noteOperation, noteSnapshot, noteState } from "./tracker.js";
 
 const RETRY_DELAY = 1500;
 /** The daemon sends a keep-alive every 5 s, so a silence this long means a dead connection. */
@@ -80,6 +81,7 @@ async function followStream(box, { reconfigured = () => {} }, signal, connected)
         if (signal.aborted) return;
         if (details) {
             const hasChanged = box.applySnapshot(data, details);
+            noteSnapshot(box);
             connected();
             if (hasChanged) reconfigured();
             else
@@ -89,7 +91,9 @@ async function followStream(box, { reconfigured = () => {} }, signal, connected)
         }
         if (name === "state" && box.applyState(data)) reconfigured();
         if (name === "inputs" && box.applyInputs(data)) reconfigured();
+        if (name === "state") noteState(box, data.id);
         if (name === "operation") box.applyOperation(data);
+        if (name === "operation") noteOperation(box, data);
     }
 }
 

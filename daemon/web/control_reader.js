@@ -69,7 +69,7 @@ export class ControlReader {
         subscribe([projector], signal, () => {
             const now = {
                 ...projector,
-                operations: projector.box.operations.pendingFor([projector]).length,
+                operations: projector.box.pendingFor([projector]).length,
             };
             if (now.power !== before.power || now.input !== before.input) this.#refreshAll(0);
             if (now.operations < before.operations) this.#refreshAll(REFRESH_DELAY_AFTER_WRITE);

@@ -8,9 +8,9 @@ const SUCCESS_LIFETIME = 8000;
 
 export const alerts = html("div", { class: "alerts", role: "alert" });
 
-/** @typedef {{topics: string[], shownAt: number, isMended?: () => boolean}} AlertInfo */
+/** @typedef {{dismissed?: () => void, isMended?: () => boolean}} AlertOptions */
 
-/** @type {WeakMap<Element, AlertInfo>} */
+/** @type {WeakMap<Element, AlertOptions & {shownAt: number}>} */
 const alertInfo = new WeakMap();
 
 /**
@@ -24,15 +24,21 @@ function removeSuccess() {
     for (const message of alerts.querySelectorAll(".success")) message.remove();
 }
 
+/** @param {Element} alert */
+function dismiss(alert) {
+    const info = alertInfo.get(alert);
+    alert.remove();
+    if (info && info.dismissed) info.dismissed();
+}
+
 /**
  * Shows an alert. The alert does not fade, because a command can fail minutes after the key was
  * pressed, when nobody is looking.
  * @param {string} heading
  * @param {string} message
- * @param {string[]} [topics] what has failed, for removeAlertsAbout()
- * @param {() => boolean} [isMended] whether the cause has gone, for removeStaleMessages()
+ * @param {AlertOptions} [options] `isMended` tells removeStaleMessages() that the cause has gone
  */
-export function showAlert(heading, message, topics = [], isMended = undefined) {
+export function showAlert(heading, message, options = {}) {
     /** @type {HTMLElement} */
     const alert = html(
         "div",
@@ -40,17 +46,18 @@ export function showAlert(heading, message, topics = [], isMended = undefined) {
         icon("alert"),
         html("p", { tabindex: 0 }, html("strong", {}, heading), message),
         button(
-            { class: "plain", "aria-label": "Dismiss", onclick: () => alert.remove() },
+            { class: "plain", "aria-label": "Dismiss", onclick: () => dismiss(alert) },
             icon("close"),
         ),
     );
-    alertInfo.set(alert, { topics, shownAt: performance.now(), isMended });
+    alertInfo.set(alert, { ...options, shownAt: performance.now() });
     for (const other of [...alerts.children])
-        if (other.textContent === alert.textContent) other.remove();
+        if (other.textContent === alert.textContent) dismiss(other);
     removeSuccess();
     alerts.append(alert);
     if (document.body.dataset.page !== "full" && alerts.children.length > ROOM_ALERTS_MAX)
-        alerts.children[0].remove();
+        dismiss(alerts.children[0]);
+    return alert;
 }
 
 /**
@@ -64,19 +71,6 @@ export function showSuccess(text) {
     setTimeout(() => message.remove(), SUCCESS_LIFETIME);
 }
 
-/** @param {(info: AlertInfo) => boolean} shouldRemove */
-function removeAlerts(shouldRemove) {
-    for (const alert of [...alerts.children]) {
-        const info = alertInfo.get(alert);
-        if (info && shouldRemove(info)) alert.remove();
-    }
-}
-
-/** @param {string[]} topics what has now succeeded */
-export function removeAlertsAbout(topics) {
-    removeAlerts((info) => info.topics.some((topic) => topics.includes(topic)));
-}
-
 /**
  * For a page that nobody tends. Removes the alerts whose cause has gone, and any alert or question
  * that is older than `age`.
@@ -84,7 +78,10 @@ export function removeAlertsAbout(topics) {
  */
 export function removeStaleMessages(age) {
     const oldest = performance.now() - age;
-    removeAlerts(({ shownAt, isMended }) => shownAt < oldest || Boolean(isMended && isMended()));
+    for (const alert of [...alerts.children]) {
+        const info = alertInfo.get(alert);
+        if (info && (info.shownAt < oldest || (info.isMended && info.isMended()))) dismiss(alert);
+    }
     if (askedAt < oldest) cancelConfirmation();
 }
 

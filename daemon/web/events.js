@@ -9,13 +9,17 @@ import { withTimeout } from "./timing.js";
  * @param {string} path
  * @param {number} timeout
  * @param {AbortSignal} signal
+ * @param {RequestInit} [request]
  */
-export async function* readEvents(api, path, timeout, signal) {
+export async function* readEvents(api, path, timeout, signal, request) {
     const stream = new AbortController();
     const close = () => stream.abort();
     signal.addEventListener("abort", close);
     try {
-        const { body } = await withTimeout(timeout, api.open(path, { signal: stream.signal }));
+        const { body } = await withTimeout(
+            timeout,
+            api.open(path, { ...request, signal: stream.signal }),
+        );
         const reader = /** @type {ReadableStream<Uint8Array>} */ (body).getReader();
         // Safari 12.0 ignores a request's abort signal, so cancel the reader too.
         stream.signal.addEventListener("abort", () => reader.cancel().catch(() => {}));

@@ -4,6 +4,7 @@ import { subscribe } from "./box.js";
 import { button, fill, html, set, setText } from "./dom.js";
 import { tagTexts } from "./format.js";
 import { needsAttention } from "./status.js";
+import { remembered } from "./storage.js";
 import { throttle } from "./timing.js";
 
 /** A large site may send hundreds of changes a second, so redrawing is throttled. */
@@ -12,9 +13,12 @@ const REDRAW_INTERVAL = 250;
 /** @typedef {{text: string, on: boolean, attentionOnly: boolean, place: string}} Filter */
 /** A box or a group. @typedef {{key: string, box: Box, name: string, group?: Subject}} Place */
 
-/** @returns {Filter} */
-export function noFilter() {
-    return { text: "", on: false, attentionOnly: false, place: "" };
+/**
+ * @param {string} name of the list
+ * @returns {Filter}
+ */
+export function rememberedFilter(name) {
+    return remembered(`filter ${name}`, { text: "", on: false, attentionOnly: false, place: "" });
 }
 
 /** @param {Projector} projector */
@@ -71,13 +75,17 @@ export function placesOf(boxes) {
 export function placeMenu(boxes, choice, signal, changed) {
     const menu = html("select", { "aria-label": boxes.length > 1 ? "Box or group" : "Group" });
     const all = { key: "", name: boxes.length > 1 ? "All boxes" : "All groups" };
-    /** @type {string[]} */
+    /** @type {(string | boolean)[]} */
     let shown = [];
     subscribe(boxes, signal, () => {
-        if (shown.length > 0 && boxes.every((box, i) => box.fingerprint === shown[i])) return;
-        shown = boxes.map(({ fingerprint }) => fingerprint);
+        // A box that is still connecting, as just after a reload, may yet bring the chosen place.
+        const isComplete = boxes.every(({ state }) => state !== "connecting");
+        const now = [isComplete, ...boxes.map(({ fingerprint }) => fingerprint)];
+        if (now.every((each, i) => each === shown[i])) return;
+        shown = now;
         const places = placesOf(boxes);
-        const isGone = choice.place !== "" && !places.some(({ key }) => key === choice.place);
+        const isGone =
+            isComplete && choice.place !== "" && !places.some(({ key }) => key === choice.place);
         if (isGone) choice.place = "";
         fill(
             menu,

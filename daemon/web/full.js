@@ -1,5 +1,6 @@
 /* The entry point of the full panel, meaning every page but the room pages and sign-in. main.js
  * imports this module only in a recent browser, so newer JavaScript may be used from here on. */
+import { resumeReading } from "./backup.js";
 import { home } from "./box.js";
 import { html } from "./dom.js";
 import { followPeers } from "./fleet.js";
@@ -8,6 +9,7 @@ import { overviewPage } from "./overview.js";
 import { projectorPage } from "./projector.js";
 
 followPeers();
+resumeReading();
 
 /** @param {string} id */
 function missingPage(id) {

@@ -1,7 +1,8 @@
-/* A group's page: the keys for all of its members, and their table. */
+/* A group's page: the keys for all of its members, their table and their hours. */
+import { hoursBox } from "./activity.js";
 import { groupPower, quickControls } from "./cards.js";
 import { html } from "./dom.js";
-import { filterBar, noFilter } from "./filters.js";
+import { filterBar, rememberedFilter } from "./filters.js";
 import { icon } from "./icons.js";
 import { linkToRoom } from "./links.js";
 import { activityLine, conditionBadge } from "./status.js";
@@ -18,7 +19,7 @@ const QUICK_CONTROLS_MEMBERS_MAX = 50;
  */
 export function groupPage(group, signal) {
     const { name, members } = group;
-    const table = new FleetTable([group.box], signal);
+    const table = new FleetTable([group.box], group.id, signal);
     const state = html(
         "div",
         { class: "state" },
@@ -43,9 +44,13 @@ export function groupPage(group, signal) {
             groupPower(group),
             members.length <= QUICK_CONTROLS_MEMBERS_MAX && quickControls(group, signal),
         ),
-        filterBar({ boxes: [group.box], group }, noFilter(), signal, (passed, boxes) =>
-            table.show(passed, boxes),
+        filterBar(
+            { boxes: [group.box], group },
+            rememberedFilter(group.id),
+            signal,
+            (passed, boxes) => table.show(passed, boxes),
         ),
         table.element,
+        hoursBox(group, signal),
     );
 }

@@ -1,7 +1,9 @@
 /* Press-and-hold keys, as for the lens. A tap moves one step. A longer press asks the daemon to
  * hold the key for a short time, and renews that request until the key is released. */
-import { cancel, request, waitAndReport } from "./commands.js";
+import { cancel } from "./commands.js";
+import { title } from "./format.js";
 import { sleep } from "./timing.js";
+import { deliver, newTap, outcomeOf } from "./tracker.js";
 
 const TAP_MAX = 300;
 /** The length of each requested hold, and so the longest that a motor runs on if the panel dies. */
@@ -16,19 +18,17 @@ const RENEWAL_INTERVAL = 400;
  * @param {AbortController} press
  */
 async function holdUntilReleased(subject, name, press) {
-    /** @type {Operation | null} */
-    let held = null;
+    const [projector] = subject.members;
+    const body = { [name]: { hold_ms: HOLD_DURATION } };
+    let held = "";
     while (!press.signal.aborted) {
-        const changes = { [name]: { hold_ms: HOLD_DURATION } };
-        /** @type {Operation | null} */
-        const operation = await request(subject, `${subject.path}?wait=0`, changes);
-        if (!operation) break;
-        if (operation.id !== held?.id)
-            waitAndReport(subject, operation).then((done) => done || press.abort());
-        held = operation;
+        const command = newTap(subject, title(name))(projector, { [name]: null });
+        outcomeOf(command).then((isDone) => isDone || press.abort());
+        await deliver(subject.box, [{ path: subject.path, body, commands: [command] }]);
+        held = command.operation ?? held;
         await sleep(RENEWAL_INTERVAL, press.signal);
     }
-    if (held) await cancel(subject, held);
+    if (held) await cancel(projector, held);
 }
 
 /** @param {KeyboardEvent} event */

@@ -7,12 +7,14 @@ import { connect, disconnect } from "./connection.js";
 import { alerts, cancelConfirmation } from "./dialogs.js";
 import { button, fill, html, set, setText } from "./dom.js";
 import { guardAgainstDoubleTaps } from "./double_tap.js";
+import { showFailuresOn } from "./failure_alerts.js";
 import { ROLE_NAMES } from "./format.js";
 import { currentRoute, takeTokenFromAddress } from "./links.js";
 import { roomPage } from "./room.js";
 import { homeRoom, missingRoom, roomList } from "./room_list.js";
 import { signInPage } from "./signin.js";
 import { sleep } from "./timing.js";
+import { allCommands, forget, resumeCommands } from "./tracker.js";
 
 const RELOAD_DELAY = 3000;
 const TOO_OLD =
@@ -80,7 +82,8 @@ function leavePage() {
 }
 
 /** @param {Page} shown */
-function mountPage({ title, element, kind, spansBoxes = false }) {
+function mountPage(shown) {
+    const { title, element, kind, spansBoxes = false } = shown;
     pageSpansBoxes = spansBoxes;
     bar.hidden = kind === "room";
     // Switch off the full panel's style sheets on other pages, so that those look the same in old
@@ -92,6 +95,7 @@ function mountPage({ title, element, kind, spansBoxes = false }) {
     fill(content, element);
     // The room page has a place of its own for alerts. On other pages they float.
     (element.querySelector(".room-alerts") || main).append(alerts);
+    showFailuresOn(shown);
     showConnection();
 }
 
@@ -105,6 +109,7 @@ function signOut() {
     window.opener = null;
     home.api.setToken(null);
     forgetStoredTokens();
+    allCommands().forEach(forget);
     askForToken();
 }
 
@@ -193,6 +198,7 @@ if (given !== null) home.api.setToken(given, true);
 fill(document.body, bar, main);
 history.scrollRestoration = "manual";
 guardAgainstDoubleTaps();
+resumeCommands();
 subscribe([home], new AbortController().signal, showConnection);
 window.addEventListener("hashchange", navigate);
 // All tabs share the browser's six connections to the daemon, so a hidden tab closes its stream.

@@ -3,11 +3,12 @@ import { home } from "./box.js";
 import { boxList } from "./box_list.js";
 import { groupCard, projectorCard } from "./cards.js";
 import { html } from "./dom.js";
-import { filterBar, noFilter } from "./filters.js";
+import { filterBar, rememberedFilter } from "./filters.js";
 import { allBoxes, hasPeers } from "./fleet.js";
 import { title } from "./format.js";
 import { reportView } from "./report.js";
 import { scenesView } from "./scenes.js";
+import { remembered } from "./storage.js";
 import { FleetTable } from "./table.js";
 
 /** With more projectors than this, the default view is the table. */
@@ -17,9 +18,8 @@ const GROUP_CARDS_MAX = 2;
 /** These views show the peers too. */
 const FLEET_VIEWS = ["table", "report"];
 
-/** The filter and the view are remembered while the user visits another page. */
-const filter = noFilter();
-let lastView = "";
+const filter = rememberedFilter("");
+const last = remembered("view", { view: "" });
 
 /** @typedef {(signal: AbortSignal, place?: string) => {tools?: HTMLElement, body: HTMLElement}} View */
 
@@ -45,7 +45,7 @@ function cardsView(signal) {
 
 /** @type {View} */
 function tableView(signal) {
-    const table = new FleetTable(allBoxes(), signal);
+    const table = new FleetTable(allBoxes(), "", signal);
     const tools = filterBar({ boxes: allBoxes() }, filter, signal, (passed, boxes) =>
         table.show(passed, boxes),
     );
@@ -75,9 +75,9 @@ export function overviewPage(wanted, place, signal) {
     if (home.groups.length > 0) views.set("groups", groupsView);
     views.set("scenes", (signal) => ({ body: scenesView(signal) }));
     views.set("report", reportView);
-    if (views.has(wanted)) lastView = wanted;
+    if (views.has(wanted)) last.view = wanted;
     const usual = home.projectors.size > CARDS_MAX || hasPeers() ? "table" : "cards";
-    const shown = views.has(lastView) ? lastView : usual;
+    const shown = views.has(last.view) ? last.view : usual;
     const { tools, body } = /** @type {View} */ (views.get(shown))(signal, place);
     const spansBoxes = hasPeers() && FLEET_VIEWS.includes(shown);
     const onlyHome = `Only ${home.name} is shown here. The table has all boxes.`;

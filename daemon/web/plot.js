@@ -1,6 +1,5 @@
-/* Draws the temperature and usage charts as SVG, and redraws them when their box is resized. */
+/* Draws the temperature chart as SVG, and redraws it when its box is resized. */
 import { fill, html, svg } from "./dom.js";
-import { count, durationText } from "./format.js";
 
 const HEIGHT = 240;
 const MARGIN = { left: 48, right: 28, top: 12, bottom: 26 };
@@ -125,77 +124,28 @@ function drawing(samples, width) {
     return svg("svg", attributes, ...axes(scales, width), ...curves, ...dots);
 }
 
-/** @param {UsageDay} day */
-function dateText({ date }) {
-    return new Date(`${date}T12:00`).toLocaleDateString([], { month: "short", day: "numeric" });
-}
-
-/**
- * @param {UsageDay[]} days at least one
- * @param {number} width
- */
-function bars(days, width) {
-    const most = Math.max(1, ...days.map((day) => day.on_seconds / 3600));
-    const hours = ticks(0, most, [0.25, 0.5, 1, 2, 4, 6, 8], 4);
-    const floor = HEIGHT - MARGIN.bottom;
-    const y = (/** @type {number} */ value) =>
-        floor - (value / hours[hours.length - 1]) * (floor - MARGIN.top);
-    const pitch = (width - MARGIN.left - MARGIN.right) / days.length;
-    const labelEvery = Math.ceil(LABEL_WIDTH / 1.5 / pitch);
-    const columns = days.flatMap((day, i) => {
-        const x = MARGIN.left + (i + 0.5) * pitch;
-        const height = Math.max(floor - y(day.on_seconds / 3600), day.on_seconds ? 2 : 0);
-        const text = `${dateText(day)}: ${durationText(day.on_seconds)}, ${count(day.starts, "start")}`;
-        const place = { x: x - 0.35 * pitch, y: floor - height, width: 0.7 * pitch, height };
-        return [
-            height > 0 && svg("rect", { role: "img", ...place }, svg("title", {}, text)),
-            (days.length - 1 - i) % labelEvery === 0 &&
-                svg("text", { x, y: HEIGHT - 4, "text-anchor": "middle" }, dateText(day)),
-        ];
-    });
-    const grid = hours.flatMap((value) => gridLine(y(value), width, `${value} h`));
-    const attributes = { viewBox: `0 0 ${width} ${HEIGHT}`, role: "group" };
-    return svg("svg", { ...attributes, "aria-label": "Hours per day" }, ...grid, ...columns);
-}
-
-/**
- * @template Item
- * @param {AbortSignal} signal
- * @param {(items: Item[], width: number) => Element | string} draw
- */
-function plot(signal, draw) {
+/** @param {AbortSignal} signal */
+export function temperaturePlot(signal) {
     const element = html("div", { class: "plot" });
-    /** @type {Item[]} */
-    let items = [];
+    /** @type {Sample[]} */
+    let samples = [];
     function redraw() {
-        const content = element.clientWidth > 0 ? draw(items, element.clientWidth) : "";
-        fill(element, typeof content === "string" ? html("p", {}, content) : content);
+        const hasReadings = samples.some(({ celsius }) => celsius.some((each) => each !== null));
+        const width = element.clientWidth;
+        fill(
+            element,
+            hasReadings ? width > 0 && drawing(samples, width) : html("p", {}, "No readings yet"),
+        );
     }
     const observer = new ResizeObserver(redraw);
     observer.observe(element);
     signal.addEventListener("abort", () => observer.disconnect());
     return {
         element,
-        /** @param {Item[]} next */
+        /** @param {Sample[]} next */
         show(next) {
-            items = next;
+            samples = next;
             redraw();
         },
     };
-}
-
-/** @param {AbortSignal} signal */
-export function temperaturePlot(signal) {
-    return plot(signal, (/** @type {Sample[]} */ samples, width) =>
-        samples.some(({ celsius }) => celsius.some((reading) => reading !== null))
-            ? drawing(samples, width)
-            : "No readings yet",
-    );
-}
-
-/** @param {AbortSignal} signal */
-export function usagePlot(signal) {
-    return plot(signal, (/** @type {UsageDay[]} */ days, width) =>
-        days.length > 0 ? bars(days, width) : "",
-    );
 }

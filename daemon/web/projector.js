@@ -1,7 +1,7 @@
 /* A projector's page: its heading, and one of the tabs. */
 import { activityTab } from "./activity.js";
 import { failureOf } from "./api.js";
-import { backupTab } from "./backup.js";
+import { backupTab, hasSettingsToSave } from "./backup.js";
 import { capabilitiesOf, subjectOf } from "./box.js";
 import { button, fill, html } from "./dom.js";
 import { title } from "./format.js";
@@ -55,25 +55,32 @@ function heading(subject, signal) {
  */
 export async function projectorPage(projector, [wanted, place], signal) {
     const subject = subjectOf(projector);
-    const tabs = TABS.filter(
-        ([name]) => name !== "wire" || projector.box.session?.role === "admin",
-    );
-    const [shown, build] = tabs.find(([name]) => name === wanted) ?? tabs[0];
-    const links = tabs.map(([name]) =>
-        html(
-            "a",
-            { href: linkTo(projector, name), "aria-current": name === shown },
-            icon(name),
-            title(name),
-        ),
-    );
+    const nav = html("nav", { class: "tabs", "aria-label": "Sections" });
     const body = html("div");
+
+    /** @param {Capabilities} capabilities */
+    function show(capabilities) {
+        const tabs = TABS.filter(
+            ([name]) =>
+                (name !== "wire" || projector.box.session?.role === "admin") &&
+                (name !== "backup" || hasSettingsToSave(capabilities)),
+        );
+        const [shown, build] = tabs.find(([name]) => name === wanted) ?? tabs[0];
+        const links = tabs.map(([name]) =>
+            html(
+                "a",
+                { href: linkTo(projector, name), "aria-current": name === shown },
+                icon(name),
+                title(name),
+            ),
+        );
+        fill(nav, ...links);
+        fill(body, build({ projector, subject, capabilities, signal }, place));
+    }
 
     async function load() {
         await capabilitiesOf(projector).then(
-            (capabilities) =>
-                signal.aborted ||
-                fill(body, build({ projector, subject, capabilities, signal }, place)),
+            (capabilities) => signal.aborted || show(capabilities),
             (error) =>
                 fill(
                     body,
@@ -94,7 +101,7 @@ export async function projectorPage(projector, [wanted, place], signal) {
         heading(subject, signal),
         html("div", { class: "floating", role: "status" }, activityLine(subject, signal)),
         problemList(projector, signal),
-        html("nav", { class: "tabs", "aria-label": "Sections" }, ...links),
+        nav,
         body,
     );
 }

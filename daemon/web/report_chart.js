@@ -1,4 +1,4 @@
-/* The report's chart of hours by day, week or month. The bars lie flat, so that each has room for
+/* The chart of hours by day, week or month. The bars lie flat, so that each has room for
  * its date and its number even on a phone. The chart is a table, which a screen reader can read. */
 import { html } from "./dom.js";
 

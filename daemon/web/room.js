@@ -1,12 +1,12 @@
 /* The room page: the few large keys that a lecturer needs, for a projector or a group.
  * Whatever comes and goes is shown below the keys, so that no key is ever moved or covered. */
 import { acceptsActions, capabilitiesOf, isAnswering, subscribe } from "./box.js";
-import { command, runScene, switchPower } from "./commands.js";
+import { command, makeSceneKey, switchPower } from "./commands.js";
 import { button, fill, html, set } from "./dom.js";
 import { icon } from "./icons.js";
 import { chooseInput, inputChoices, isShowing, isWanted } from "./inputs.js";
 import { linkToList } from "./room_list.js";
-import { explainPlainly, roomMessages } from "./room_messages.js";
+import { roomMessages } from "./room_messages.js";
 import { roomStatus } from "./room_status.js";
 import { sleep } from "./timing.js";
 import { toggleButton } from "./toggles.js";
@@ -97,7 +97,7 @@ function inputKeys({ subject, allCapabilities, signal }) {
  * Keys for the scenes that affect only this room's projectors, or can be run for them alone.
  * @param {Room} room
  */
-function sceneKeys({ subject }) {
+function sceneKeys({ subject, signal }) {
     const ids = subject.members.map(({ id }) => id);
     const scenes = subject.box.scenes.filter((scene) =>
         scene.per_room
@@ -105,21 +105,12 @@ function sceneKeys({ subject }) {
             : Object.keys(scene.set).every((id) => ids.includes(id)),
     );
     return scenes.map((scene) => {
-        async function onclick() {
-            key.classList.add("wanted");
-            await runScene(
-                subject.box,
-                scene,
-                explainPlainly,
-                scene.per_room ? subject : undefined,
-            );
-            key.classList.remove("wanted");
-        }
         const key = button(
-            { class: "scene", disabled: !subject.box.mayWrite(), onclick },
+            { class: "scene", disabled: !subject.box.mayWrite() },
             icon("scene"),
             html("span", {}, scene.name),
         );
+        makeSceneKey(key, scene, signal, subject);
         return key;
     });
 }
@@ -192,7 +183,7 @@ async function loadKeys(element, subject, signal) {
  * @returns {Page}
  */
 export function roomPage(room, signal) {
-    const subject = { ...room, explain: explainPlainly };
+    const subject = { ...room, room: room.id };
     const keys = html("div");
     const header = html(
         "header",
@@ -223,5 +214,5 @@ export function roomPage(room, signal) {
     // page.
     element.addEventListener("contextmenu", (event) => event.preventDefault());
     loadKeys(keys, subject, signal);
-    return { title: subject.name, element, kind: "room" };
+    return { title: subject.name, element, kind: "room", room: room.id };
 }

@@ -9,6 +9,7 @@ import { helpKey } from "./room_help.js";
 import { stateText } from "./room_status.js";
 import { repeat } from "./timing.js";
 import { TOGGLES, TOGGLE_NAMES } from "./toggles.js";
+import { projectorOf } from "./tracker.js";
 
 const TICK = 1000;
 const AUTO_OFF_WARNING = 10 * 60000;
@@ -26,6 +27,7 @@ const PORT_DOWN = `The projector does not answer, because its connection is down
 /** @type {Record<string, string>} */
 const FAILURES = {
     unreachable: "The connection was lost. Try again.",
+    dropped: "The network did not answer in time, so this was dropped. Try again.",
     no_reply: NO_REPLY,
     port_down: PORT_DOWN,
     busy: "The projector is busy. Wait a moment and try again.",
@@ -56,9 +58,9 @@ function faultText({ faults }) {
 /**
  * Waiting helps only if the projector is on its way to another state.
  * @param {Projector} projector
- * @param {Operation["values"]} values that it has refused or not carried out
+ * @param {Command["values"]} values that it has refused or not carried out
  */
-function refusalText(projector, values = {}) {
+function refusalText(projector, values) {
     const { power } = projector;
     if (power !== "on" && projector.faults.length > 0) return faultText(projector);
     if (power !== "on" && values.power === "on")
@@ -70,8 +72,13 @@ function refusalText(projector, values = {}) {
     return "";
 }
 
-/** @param {MemberFailure} failure */
-export function explainPlainly({ code, projector, values }) {
+/** @param {Command} command that has failed */
+export function explainPlainly(command) {
+    const { failure, topics, values } = command;
+    const code = failure ? failure.code : "";
+    const projector = projectorOf(command);
+    if (code === "wrong_state" && topics.includes("keep_on"))
+        return "It is already switching off. Press On to start it again.";
     return (
         FAILURES[code] ||
         (projector && refusalText(projector, values)) ||
@@ -95,17 +102,8 @@ function autoOffNotice(subject, signal) {
     const notice = html("div", { class: "room-notice" }, text, keep);
     let keptAt = -Infinity;
 
-    /** @param {MemberFailure} failure */
-    function explain(failure) {
-        const isLate = failure.code === "wrong_state";
-        return isLate
-            ? "It is already switching off. Press On to start it again."
-            : explainPlainly(failure);
-    }
-
     async function onclick() {
-        if (await request({ ...subject, explain }, `${subject.path}/keep_on`))
-            keptAt = performance.now();
+        if (await request(subject, `${subject.path}/keep_on`)) keptAt = performance.now();
         render();
     }
 

@@ -1,9 +1,9 @@
-/* The Settings tab: every control in the projector's capabilities, by category. */
+/* The Settings tab: every control in the projector's capabilities, by category or by search. */
 import { Binding } from "./binding.js";
 import { home, isOnOrStarting, subscribe } from "./box.js";
 import { ControlReader } from "./control_reader.js";
-import { html } from "./dom.js";
-import { title, valueText } from "./format.js";
+import { fill, html, set, setText } from "./dom.js";
+import { count, title, valueText } from "./format.js";
 import { icon } from "./icons.js";
 import { DIRECTIONS, key, rocker } from "./keys.js";
 import { linkTo } from "./links.js";
@@ -108,33 +108,78 @@ function blankNotice({ projector, capabilities, signal }, names) {
 }
 
 /**
+ * Returns the controls that have every word of the query in their name, category, description or
+ * values. Those that have them all in their name come first.
+ * @param {Capabilities} capabilities
+ * @param {string} query
+ */
+function search({ controls }, query) {
+    const words = query.toLowerCase().split(/\s+/);
+    /** @param {string[]} texts */
+    const hasWords = (texts) => words.every((word) => texts.join(" ").toLowerCase().includes(word));
+    const byName = Object.keys(controls).filter((name) => hasWords([name, title(name)]));
+    const byAnything = Object.entries(controls)
+        .filter(([name, { category, description, values = [] }]) =>
+            hasWords([title(name), category, description, ...values.map(title)]),
+        )
+        .map(([name]) => name);
+    return [...new Set([...byName, ...byAnything])];
+}
+
+/**
  * @param {Context} context
  * @param {string} [wanted] category
  */
 export function settingsTab(context, wanted) {
     const { projector, capabilities } = context;
+    const { controls } = capabilities;
     const categories = categoriesOf(capabilities);
-    const shown = categories.find((category) => category === wanted) ?? categories[0];
-    const links = categories.map((category) => {
-        const href = linkTo(projector, "settings", category);
-        return html("a", { href, "aria-current": category === shown }, title(category));
+    const chosen = categories.find((category) => category === wanted) ?? categories[0];
+    const field = html("input", {
+        type: "search",
+        placeholder: "Search",
+        "aria-label": "Search settings",
+        oninput: render,
     });
-    const reader = new ControlReader(context);
-    const names = Object.keys(capabilities.controls).filter(
-        (name) => capabilities.controls[name].category === shown,
+    // The link of the chosen category changes no address, so it must end a search by itself.
+    const links = categories.map((category) =>
+        html(
+            "a",
+            { href: linkTo(projector, "settings", category), onclick: endSearch },
+            title(category),
+        ),
     );
-    const rows = names.map((name) => row(context, name, reader));
+    const heading = html("h2", { "aria-live": "polite" });
+    const body = html("div");
+    const reader = new ControlReader(context);
+    /** A row is built once, and keeps its value while a search hides it. @type {Map<string, HTMLElement>} */
+    const rows = new Map();
+
+    function endSearch() {
+        field.value = "";
+        render();
+    }
+
+    function render() {
+        const query = field.value.trim();
+        const names = query
+            ? search(capabilities, query)
+            : Object.keys(controls).filter((name) => controls[name].category === chosen);
+        for (const name of names) if (!rows.has(name)) rows.set(name, row(context, name, reader));
+        links.forEach((link, i) =>
+            set(link, { "aria-current": !query && categories[i] === chosen }),
+        );
+        setText(heading, query ? `${count(names.length, "setting")} found` : title(chosen));
+        const list = html("ul", { class: "rows" }, ...names.map((name) => rows.get(name)));
+        fill(body, blankNotice(context, names), list);
+    }
+
+    render();
+    const nav = html("nav", { class: "categories", "aria-label": "Categories" }, ...links);
     return html(
         "div",
         { class: "settings" },
-        html("nav", { class: "categories", "aria-label": "Categories" }, ...links),
-        html(
-            "section",
-            { class: "box" },
-            html("h2", {}, title(shown)),
-            standbyNotice(context),
-            blankNotice(context, names),
-            html("ul", { class: "rows" }, ...rows),
-        ),
+        html("div", { class: "stack" }, field, nav),
+        html("section", { class: "box" }, heading, standbyNotice(context), body),
     );
 }

@@ -1,10 +1,11 @@
 /* Widgets that show the state of a projector or a group: power, faults, and what it is waiting
  * for. */
 import { commonValue, isSilent, isWarmingOrCooling, powerCaveat, subscribe } from "./box.js";
-import { cancel } from "./commands.js";
+import { cancel, failureText } from "./commands.js";
 import { button, fill, html, set, setText } from "./dom.js";
 import { title } from "./format.js";
 import { icon } from "./icons.js";
+import { commandsFor, isUnderWay } from "./tracker.js";
 
 const SEVERITIES = ["ok", "error", "warning", "critical"];
 
@@ -92,22 +93,61 @@ export function conditionBadge({ members }, signal) {
 }
 
 /**
- * Shows what the slowest pending operation is waiting for, with a button that cancels all of the
- * subject's operations.
+ * Says what is under way for the projectors, such as what the slowest operation is waiting for.
+ * Returns "" if nothing is.
+ * @param {Projector[]} projectors of one box
+ */
+function workText(projectors) {
+    const own = commandsFor(projectors);
+    const operations = projectors.length > 0 ? projectors[0].box.pendingFor(projectors) : [];
+    const reading = own.find(({ stage }) => stage === "reading");
+    const progress = (reading ?? operations.find((each) => each.progress))?.progress;
+    const share = progress ? `: ${Math.floor((100 * progress.done) / progress.total)}%` : "";
+    if (own.some(({ stage }) => stage === "sending")) return "Sending";
+    if (reading || progress) return `${reading ? "Reading" : "Restoring"} the settings${share}`;
+    const waits = operations.map(({ waiting_for }) => waiting_for);
+    const longest = Object.keys(WAITS).find((wait) => waits.includes(wait));
+    if (longest) return WAITS[longest];
+    return waits.length > 0 ? "Working" : "";
+}
+
+/**
+ * Like workText(), but short enough for a row of the table.
+ * @param {Projector} projector
+ */
+export function rowWorkText(projector) {
+    const asked = commandsFor([projector]).filter((each) => isUnderWay(each) && each.values.power);
+    const power = projector.target.power ?? asked.at(-1)?.values.power;
+    return power ? `Switching ${power}` : workText([projector]);
+}
+
+/**
+ * "Switch off failed: ..." for each command that has failed and is not yet dismissed or mended.
+ * @param {Projector} projector
+ */
+export function failedCommandTexts(projector) {
+    return commandsFor([projector])
+        .filter(({ failure }) => failure)
+        .map((each) => `${each.label} failed: ${failureText(each)}`);
+}
+
+/**
+ * Shows what is under way, with a button that cancels all of the subject's operations.
  * @param {Subject} subject
  * @param {AbortSignal} signal
  */
-export function activityLine(subject, signal) {
+export function activityLine({ box, members }, signal) {
     const text = html("span");
-    const pending = () => subject.box.operations.pendingFor(subject.members);
-    const cancelAll = () => pending().forEach((each) => cancel(subject, each));
-    const stop = subject.box.mayWrite() && button({ class: "link", onclick: cancelAll }, "Cancel");
+    function cancelAll() {
+        for (const member of members)
+            for (const { id } of box.pendingFor([member])) cancel(member, id);
+    }
+    const stop = button({ class: "link", onclick: cancelAll }, "Cancel");
     const line = html("p", { class: "activity" }, html("span", { class: "spinner" }), text, stop);
-    subscribe(subject.members, signal, () => {
-        const waits = pending().map(({ waiting_for }) => waiting_for);
-        const longest = Object.keys(WAITS).find((wait) => waits.includes(wait));
-        line.hidden = waits.length === 0;
-        setText(text, longest ? WAITS[longest] : "Working");
+    subscribe(members, signal, () => {
+        setText(text, workText(members));
+        line.hidden = !text.textContent;
+        stop.hidden = !box.mayWrite() || box.pendingFor(members).length === 0;
     });
     return line;
 }

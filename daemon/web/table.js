@@ -5,6 +5,7 @@ import { addTags, fetchCsv, saveCsv } from "./csv.js";
 import { confirm } from "./dialogs.js";
 import { button, fill, html, set, setText } from "./dom.js";
 import { count, namesText } from "./format.js";
+import { remembered } from "./storage.js";
 import { repeat } from "./timing.js";
 
 /**
@@ -18,16 +19,21 @@ const NATURAL_ORDER = new Intl.Collator("en", { numeric: true });
 
 /** @typedef {import("./columns.js").Column} Column */
 
-/**
- * The sort order, which is remembered while the user visits another page.
- * @type {{column: Column | null, sign: number}}
- */
-const order = { column: null, sign: 1 };
+/** The sort order, by the title of a column. */
+const order = remembered("order", { column: "", sign: 1 });
 
-/** @param {Projector[]} projectors */
-function sorted(projectors) {
-    if (order.column === null) return projectors;
-    const { sortKey } = order.column;
+/** @param {Projector} projector */
+function keyOf({ box, id }) {
+    return box.api.url + id;
+}
+
+/**
+ * @param {Projector[]} projectors
+ * @param {Column[]} columns
+ */
+function sorted(projectors, columns) {
+    const sortKey = columns.find(({ title }) => title === order.column)?.sortKey;
+    if (!sortKey) return projectors;
     return projectors
         .map((projector) => ({ projector, key: sortKey(projector) }))
         .sort(({ key: one }, { key: other }) => {
@@ -92,11 +98,8 @@ export class FleetTable {
      * @type {Projector[]}
      */
     #listed = [];
-    /**
-     * A projector that the filter hides is deselected.
-     * @type {Set<Projector>}
-     */
-    #selected = new Set();
+    /** The keys of the ticked projectors. A projector that the filter hides loses its tick. */
+    #ticks;
     /** @type {Map<Projector, HTMLTableRowElement>} */
     #rows = new Map();
     /** @type {Projector[]} */
@@ -125,9 +128,11 @@ export class FleetTable {
 
     /**
      * @param {Box[]} boxes
+     * @param {string} name under which the ticks are remembered
      * @param {AbortSignal} signal
      */
-    constructor(boxes, signal) {
+    constructor(boxes, name, signal) {
+        this.#ticks = remembered(`ticks ${name}`, { keys: /** @type {string[]} */ ([]) });
         this.#boxes = boxes;
         this.#columns = columnsFor(boxes);
         this.#heads = this.#columns.map((column) =>
@@ -155,14 +160,26 @@ export class FleetTable {
      */
     show(projectors, boxes) {
         this.#searched = boxes;
-        const present = new Set(projectors);
         this.#unsorted = projectors;
-        this.#selected = new Set([...this.#selected].filter((each) => present.has(each)));
+        // A box that is not connected, as just after a reload, keeps its ticks for its return.
+        const hidden = new Set(
+            this.#boxes
+                .filter(({ state }) => state === "connected")
+                .flatMap((box) => [...box.projectors.values()].map(keyOf)),
+        );
+        for (const projector of projectors) hidden.delete(keyOf(projector));
+        this.#tick(this.#ticks.keys.filter((key) => !hidden.has(key)));
+    }
+
+    /** @param {string[]} keys */
+    #tick(keys) {
+        this.#ticks.keys = keys;
         this.#render();
     }
 
     #selection() {
-        return this.#listed.filter((each) => this.#selected.has(each));
+        const keys = new Set(this.#ticks.keys);
+        return this.#listed.filter((each) => keys.has(keyOf(each)));
     }
 
     #export() {
@@ -173,8 +190,7 @@ export class FleetTable {
     }
 
     #selectAll() {
-        this.#selected = new Set(this.#all.checked ? this.#listed : []);
-        this.#render();
+        this.#tick(this.#all.checked ? this.#listed.map(keyOf) : []);
     }
 
     #showMore() {
@@ -183,17 +199,18 @@ export class FleetTable {
     }
 
     /** @param {Column} column */
-    #sortBy(column) {
-        Object.assign(order, { column, sign: order.column === column ? -order.sign : 1 });
+    #sortBy({ title }) {
+        Object.assign(order, { column: title, sign: order.column === title ? -order.sign : 1 });
         this.#render();
     }
 
     /** @param {Projector} projector */
     #buildRow(projector) {
         const onchange = () => {
-            if (!this.#selected.delete(projector)) this.#selected.add(projector);
-            this.#render();
+            const others = this.#ticks.keys.filter((key) => key !== keyOf(projector));
+            this.#tick(checkbox.checked ? [...others, keyOf(projector)] : others);
         };
+        /** @type {HTMLInputElement} */
         const checkbox = html("input", { type: "checkbox", onchange });
         const cells = this.#columns.map(({ title }, i) =>
             i === 0
@@ -217,7 +234,7 @@ export class FleetTable {
         this.#rows.set(projector, row);
         const checkbox = /** @type {HTMLInputElement} */ (row.querySelector("input"));
         const where = this.#boxes.length > 1 ? ` of ${projector.box.name}` : "";
-        checkbox.checked = this.#selected.has(projector);
+        checkbox.checked = this.#ticks.keys.includes(keyOf(projector));
         set(checkbox, { "aria-label": `Select ${projector.name}${where}` });
         this.#columns.forEach(({ cell }, i) => {
             const shown = row.cells[i + 1];
@@ -238,12 +255,12 @@ export class FleetTable {
     }
 
     #render() {
-        this.#listed = sorted(this.#unsorted);
+        this.#listed = sorted(this.#unsorted, this.#columns);
         this.#renderRows();
-        const [listed, selected] = [this.#listed.length, this.#selected.size];
+        const [listed, selected] = [this.#listed.length, this.#selection().length];
         const direction = order.sign > 0 ? "ascending" : "descending";
         this.#heads.forEach((head, i) =>
-            set(head, { "aria-sort": this.#columns[i] === order.column ? direction : null }),
+            set(head, { "aria-sort": this.#columns[i].title === order.column ? direction : null }),
         );
         this.#all.checked = selected > 0 && selected === listed;
         this.#all.indeterminate = selected > 0 && selected < listed;

@@ -18,8 +18,10 @@ export function sleep(milliseconds, signal) {
     });
 }
 
+export class TimeoutError extends Error {}
+
 /**
- * Rejects if the promise takes too long.
+ * Rejects with a TimeoutError if the promise takes too long.
  * @template T
  * @param {number} milliseconds
  * @param {Promise<T>} promise
@@ -27,7 +29,7 @@ export function sleep(milliseconds, signal) {
  */
 export function withTimeout(milliseconds, promise) {
     return new Promise((resolve, reject) => {
-        const timer = setTimeout(() => reject(new Error("timed out")), milliseconds);
+        const timer = setTimeout(() => reject(new TimeoutError("timed out")), milliseconds);
         promise.then(resolve, reject).then(() => clearTimeout(timer));
     });
 }

@@ -76,6 +76,7 @@ interface Operation {
     progress?: Progress;
     changed?: string[];
     not_set?: Record<string, Failure>;
+    created_at: string;
 }
 
 interface Scene {
@@ -85,19 +86,45 @@ interface Scene {
     per_room?: boolean;
 }
 
-interface Schedule {
+/** What a schedule or a calendar does. */
+interface Run {
+    scene: string | null;
+    set: Scene["set"];
+    unless_used_within?: string;
+}
+
+type LastRun = { at: string; state: string; operation: string | null };
+
+interface Schedule extends Run {
     id: string;
     at: string;
     days: string[];
     dates?: string[];
+    except: string[];
     next: string | null;
-    last: { at: string; state: string } | null;
+    last: LastRun | null;
+}
+
+interface Calendar {
+    id: string;
+    location: string | null;
+    start: (Run & { before: string }) | null;
+    end: (Run & { after: string }) | null;
+    last: LastRun | null;
+    fetch: { at: string; error: string | null; good_at: string | null } | null;
+    bookings: { start: string; end: string }[];
 }
 
 interface Backup {
     model: string;
+    input?: string;
     settings: Record<string, Value>;
     skipped?: Record<string, string>;
+}
+
+interface Comparison {
+    input?: string;
+    differences: Record<string, { saved: Value; current: Value }>;
 }
 
 interface Snapshot {
@@ -131,12 +158,14 @@ interface Control extends ValueType {
     momentary: boolean;
     admin: boolean;
     confirm: boolean;
+    backup: boolean;
     room: boolean;
     ignored_while_muted: boolean;
     requires?: Record<string, Value[]>;
 }
 
 interface Capabilities {
+    encoding: "text" | "hex";
     inputs: string[];
     input_labels: Record<string, string>;
     controls: Record<string, Control>;
@@ -208,8 +237,8 @@ interface Subject {
     path: string;
     name: string;
     members: Projector[];
-    /** Returns the text for a failure, to show in place of the daemon's message. */
-    explain?: (failure: MemberFailure) => string;
+    /** The id of the room page that sends the commands, if one does. */
+    room?: string;
 }
 
 /**
@@ -222,10 +251,39 @@ interface Page {
     kind: "room" | "plain" | "full";
     /** Whether the page shows the peers too, and so stays in use while the home box is lost. */
     spansBoxes?: boolean;
+    /** The id of a room page's projector or group. */
+    room?: string;
 }
 
-/** A failure, with the projector and the values that it concerns, as far as those are known. */
-type MemberFailure = Failure & { projector?: Projector; values?: Operation["values"] };
+/** One projector's share of a tap, as tracker.js follows it. It is stored as JSON. */
+interface Command {
+    key: string;
+    /** The same for all the commands of one tap. */
+    tap: string;
+    /** When the tap was made, by the box's clock. */
+    at: number;
+    /** The box's URL, and the ids of the projector, the room page and the scene. */
+    box: string;
+    projector: string;
+    room?: string;
+    scene?: string;
+    /** For people: whom the tap was for, what it asked, and the projector if it is one of several. */
+    subject: string;
+    label: string;
+    name: string;
+    /** The controls that it writes, or else a word for what it does. */
+    topics: string[];
+    values: Record<string, Value | undefined>;
+    stage: "sending" | "reading" | "pending" | "done" | "cancelled" | "failed";
+    /** The ids of the request's operation and of this projector's, which differ for a group. */
+    operation?: string;
+    ownOperation?: string;
+    failure?: Failure;
+    /** These are for the tasks of the Backup tab. */
+    file?: { name: string; backup: Backup };
+    progress?: Progress;
+    result?: Backup | Comparison | { changed: string[]; not_set: Operation["not_set"] };
+}
 
 /** The part of a write's body for one control. For an action it is empty. */
 type ControlWrite = { value?: Value; step?: number; hold_ms?: number };

@@ -7,6 +7,10 @@ import { repeat } from "./timing.js";
 const TRACE_INTERVAL = 700;
 const LINES_MAX = 500;
 const KINDS = { sent: "→", received: "←", stray: "stray", timeout: "timeout" };
+const HELP = {
+    text: "Type a command as the projector's manual spells it. The address and the marks that begin and end a frame are added. It is sent with no check.",
+    hex: "This projector speaks in bytes. Type one whole frame in hex, two digits for each byte, with its header and checksum. Nothing is added, and replies are shown in hex.",
+};
 
 /**
  * Spells out the bytes that would be invisible.
@@ -99,7 +103,7 @@ function addCommandHistory(input) {
 }
 
 /** @param {Context} context */
-function rawConsole({ subject }) {
+function rawConsole({ subject, capabilities: { encoding } }) {
     const log = html("ol", {
         class: "log console",
         tabindex: 0,
@@ -108,7 +112,7 @@ function rawConsole({ subject }) {
     });
     const input = html("input", {
         "aria-label": "Raw command",
-        placeholder: "Command",
+        placeholder: encoding === "hex" ? "Bytes in hex" : "Command",
         required: true,
         autocomplete: "off",
         autocapitalize: "off",
@@ -124,9 +128,11 @@ function rawConsole({ subject }) {
         input.value = "";
         append(log, [line]);
         try {
-            answer.textContent = formatFrame(
-                (await subject.box.api.post(`${subject.path}/raw`, { command })).reply,
-            );
+            const body = encoding === "hex" ? { hex: command } : { command };
+            const { reply, hex } = await subject.box.api.post(`${subject.path}/raw`, body, {
+                isSlow: true,
+            });
+            answer.textContent = hex ?? formatFrame(reply);
         } catch (error) {
             answer.textContent = failureOf(error).message;
             line.className = "timeout";
@@ -135,7 +141,7 @@ function rawConsole({ subject }) {
 
     return box(
         "Console",
-        html("p", { class: "hint" }, "Sent as typed, with no check. The address and CR are added."),
+        html("p", { class: "hint" }, HELP[encoding]),
         form({ class: "keys" }, submit, input, html("button", { class: "primary" }, "Send")),
         log,
     );
