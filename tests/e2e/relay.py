@@ -12,11 +12,12 @@ class Relay(contextlib.AbstractContextManager):
 
     `refusals` maps the start of a path to the status that the relay answers in the daemon's place,
     with an empty body. `refused` lists those paths as they come. Headers that are named in
-    `withheld` are not passed on.
+    `withheld` are not passed on. A request that begins with `stalling` is kept in `stalled`.
     """
 
     def __init__(self, daemon):
         self.refusals, self.refused, self.withheld = {}, [], []
+        self.stalling, self.stalled = None, {}
         self.clients, self.muted = set(), set()
         self.target = ("127.0.0.1", daemon.port)
         self.server = socketserver.ThreadingTCPServer(("127.0.0.1", 0), self._serve)
@@ -38,7 +39,9 @@ class Relay(contextlib.AbstractContextManager):
         with contextlib.suppress(OSError), socket.create_connection(self.target) as upstream:
             threading.Thread(target=self._pass_back, args=[upstream, client], daemon=True).start()
             while data := client.recv(65536):
-                if client not in self.muted and not self._refuse(client, data):
+                if client in self.stalled or (self.stalling and data.startswith(self.stalling)):
+                    self.stalled[client] = self.stalled.get(client, b"") + data
+                elif client not in self.muted and not self._refuse(client, data):
                     upstream.sendall(self._rewritten(data))
             upstream.shutdown(socket.SHUT_RDWR)
         self.clients.discard(client)

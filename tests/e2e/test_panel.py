@@ -403,7 +403,7 @@ def test_activity_charts_the_hours_and_lists_changes_as_they_come(demo, page):
     page.press("Activity")
     page.see(".summary", "and 1 start in 30 days")
     page.see(".entries li", "Power: On")
-    assert page.script("return document.querySelectorAll('.plot rect').length") > 0
+    assert page.script("return document.querySelectorAll('.hours-bar').length") > 0
     started.set("hall", power="off")
     page.see(".entries li:first-child", "Power: Off")
     assert page.flaws() == []
@@ -773,7 +773,8 @@ def test_a_thousand_projectors_are_filtered_sorted_switched_and_exported(daemon,
 def test_scenes_run_and_schedules_show_their_next_run(demo, page):
     started = demo()
     page.press("Scenes")
-    page.see(".rows", "22:30, every day")
+    page.see(".rows", ", every day")
+    assert page.texts(".when")[0].startswith("22:30 ")
     page.press("Run Show")
     started.await_state("center", power="on", input="input2")
     assert page.flaws() == []
