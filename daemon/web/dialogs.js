@@ -51,12 +51,13 @@ export function showAlert(heading, message, options = {}) {
         ),
     );
     alertInfo.set(alert, { ...options, shownAt: performance.now() });
-    for (const other of [...alerts.children])
+    const isRoom = document.body.dataset.page !== "full";
+    // In the full panel, two projectors of the same name must each keep their failure.
+    for (const other of isRoom || !options.dismissed ? [...alerts.children] : [])
         if (other.textContent === alert.textContent) dismiss(other);
     removeSuccess();
     alerts.append(alert);
-    if (document.body.dataset.page !== "full" && alerts.children.length > ROOM_ALERTS_MAX)
-        dismiss(alerts.children[0]);
+    if (isRoom && alerts.children.length > ROOM_ALERTS_MAX) dismiss(alerts.children[0]);
     return alert;
 }
 

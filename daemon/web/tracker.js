@@ -19,6 +19,7 @@ import { loadAll, store, watchOtherTabs } from "./storage.js";
 const KEY_START = "command ";
 /** Requests in flight at once. A browser allows six connections, and the event stream uses one. */
 const REQUESTS_MAX = 4;
+const RETRY_DELAY = 3000;
 /** A command may be for a box that the panel never meets again. */
 const AGE_MAX = 30 * 24 * 3600 * 1000;
 /** Only these values are stored, since the state shows them. Others may be secret, as a PIN is. */
@@ -238,9 +239,12 @@ async function catchUp({ box: url, stage, operation = "", ownOperation = "" }) {
             const found = await box.api.get(`operations/${id}`);
             for (const each of commandsAwaiting(box, id)) learn(each, found);
         } catch (error) {
-            // After any other failure, the next snapshot tries again.
+            const awaiting = commandsAwaiting(box, id);
             if (failureOf(error).code === "not_found")
-                for (const each of commandsAwaiting(box, id)) end(each, FORGOTTEN);
+                awaiting.forEach((each) => end(each, FORGOTTEN));
+            // A box that is not connected is asked again after its next snapshot.
+            else if (box.state === "connected")
+                setTimeout(() => awaiting.forEach(catchUp), RETRY_DELAY);
         }
     }
     lookups.delete(box);

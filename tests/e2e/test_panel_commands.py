@@ -437,7 +437,9 @@ def test_a_schedule_says_what_it_does_and_why_it_failed(daemon, page):
     page.see(".runs", "Input: Laptop for Hall.\n\nInput: Input 2 for Lab.")
     page.see(".run-failures", "Lab: ")
     [failure] = page.texts(".run-failures li")
-    assert failure.endswith(started.last_operation()["members"]["lab"]["error"]["message"])
+    run = started.get("schedules").json["schedules"][0]["last"]["operation"]
+    assert failure == "Lab: " + started.get(
+        f"operations/{run}").json["members"]["lab"]["error"]["message"]
     assert started.order("report", "hall")["units"][0]["values"]["input"] == "input2"
     check_looks(page, "schedules")
     page.press("Lab")
