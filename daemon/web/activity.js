@@ -47,7 +47,7 @@ export function hoursBox(subject, signal) {
         const seconds = days.reduce((sum, day) => sum + day.on_seconds, 0);
         const starts = days.reduce((sum, day) => sum + day.starts, 0);
         setText(summary, `${durationText(seconds)} and ${count(starts, "start")} in ${DAYS} days`);
-        fill(chart, hoursChart(days));
+        fill(chart, hoursChart(days, { newestFirst: true }));
     });
     return box("Hours per day", summary, chart, note);
 }

@@ -51,7 +51,7 @@ function alertFor(failed) {
         },
     );
     const away = failed.flatMap((each) => projectorOf(each) || []).filter((p) => !isAnswering(p));
-    return showAlert(isRoom ? subject : `${subject} · ${label}`, lines.join("\n"), {
+    return showAlert(isRoom ? subject : `${subject} · ${label} failed`, lines.join("\n"), {
         dismissed: () => failed.forEach(forget),
         isMended: () => away.length === failed.length && away.every(isAnswering),
     });

@@ -27,8 +27,11 @@ export function sumOfHours(seconds) {
     return `${(seconds / 3600).toLocaleString("en", digits)} h`;
 }
 
-/** @param {UsageDay[]} days in any order; a date comes once for each box */
-export function hoursChart(days) {
+/**
+ * @param {UsageDay[]} days in any order; a date comes once for each box
+ * @param {{newestFirst?: boolean}} [options]
+ */
+export function hoursChart(days, { newestFirst = false } = {}) {
     const dates = new Set(days.map(({ date }) => date));
     const step = STEPS.find(({ daysMax }) => dates.size <= daysMax) ?? STEPS[0];
     /** @type {Map<number, {first: Date, last: Date, seconds: number}>} */
@@ -59,6 +62,7 @@ export function hoursChart(days) {
             html("td", { "aria-hidden": true }, bar),
         );
     });
+    if (newestFirst) rows.reverse();
     const label = `Hours per ${step.title.toLowerCase()}`;
     return html("table", { class: "hours-chart", "aria-label": label }, html("tbody", {}, ...rows));
 }

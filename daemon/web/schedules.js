@@ -162,7 +162,7 @@ function calendarRow({ id, location, start, end: finish, fetch, bookings, last }
         id,
         ...(start ? [when(`${start.before} before ${booking}`), ...runLines(start)] : []),
         ...(finish ? [when(`${finish.after} after ${booking}`), ...runLines(finish)] : []),
-        when(next.length > 0 ? "Next bookings" : "No bookings in the next week"),
+        when(next.length > 0 ? "Next bookings" : "No bookings are known for the next week"),
         ...next,
         fetchLine(fetch),
         ...lastRunLines(last),

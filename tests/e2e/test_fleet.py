@@ -369,7 +369,7 @@ def test_a_failure_names_its_box_and_another_boxs_success_leaves_it(daemon, page
     page.press("Switch on", "dialog")
     page.see("[data-box=Main][data-projector=room-1] .condition", "On")
     assert page.texts(".alert") == [
-        "Library: Room 1 · Switch on\nthis needs the room role, and the token has read"]
+        "Library: Room 1 · Switch on failed\nthis needs the room role, and the token has read"]
     assert campus.lit() == {("Main", "room-1")}
 
 

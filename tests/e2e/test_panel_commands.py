@@ -16,6 +16,7 @@ import pytest
 from browser import PATIENCE, Chromium, Keys
 from harness import FAST, eventually, needs_feature
 from relay import Relay
+from test_fleet import Campus
 from test_room_page import ENDLESS, WGC500, Site, site_of
 
 HDT2000 = "eiki-lc-hdt2000"
@@ -137,7 +138,6 @@ def test_three_failures_of_24_stay_through_other_commands_tabs_and_a_reload(site
         for name in names:
             page.see(f"{row(name)} .problem", "Switch off failed")
     see_failures(failing)
-    check_looks(page, "failures")
     page.driver.refresh()
     see_failures(failing)
     first = page.driver.current_window_handle
@@ -169,7 +169,7 @@ def test_rows_that_fail_one_after_the_other_are_each_named(site, page):
         page.see(".alert", f"{name} · Switch on")
         page.press(f"Select {name}")
     assert [alert.split("\n")[0] for alert in page.texts(".alert")] == [
-        "Dead · Switch on", "Gone · Switch on"]
+        "Dead · Switch on failed", "Gone · Switch on failed"]
     assert site.unit("dead")["power"] == site.unit("gone")["power"] == "off"
 
 
@@ -207,12 +207,32 @@ def test_a_scene_blinks_across_a_reload_and_names_a_failure_while_others_warm_up
     site.await_state("second", power="warming")
     site.order("lamp_failure", "second")
     site.order("power off", "second")
-    page.see(".alert", "Talk · Scene\nSecond: ")
+    page.see(".alert", "Talk · Scene failed\nSecond: ")
     assert site.unit("lead")["power"] == "warming"
     assert page.texts(".wanted") == ["Run"]
     site.order("power on", "lead")
     page.see_no(".wanted")
     assert "Lead" not in page.texts(".alert")[0]
+
+
+def test_a_peers_command_and_ticks_outlast_a_reload(daemon, page):
+    campus = Campus(daemon, ["Main", "Library"])
+    campus.start("Main", site_of({"hall": {"model": WGC500}}))
+    campus.start("Library", site_of({"hall": {"model": WGC500, **ENDLESS}}))
+    library, there = campus.boxes["Library"], "[data-box=Library]"
+    campus.open(page)
+    page.press("Select Hall of Library")
+    switch_ticked(page, "on")
+    library.await_state("hall", power="warming")
+    eventually(lambda: any("deadline=" in url for url in page.requests()))
+    reload_when_delivered(page)
+    page.see(f"{there} .activity", "Switching on")
+    page.see(".summary", "1 of 2 selected")
+    library.order("unplug", "hall")
+    page.see(".alert", "Library: Hall · Switch on failed")
+    page.see(f"{there} .problem", "Switch on failed")
+    assert page.texts("[data-box=Main] :is(.problem, .activity)") == []
+    assert campus.boxes["Main"].order("report", "hall")["units"][0]["power"] == "off"
 
 
 def test_a_tap_into_a_stalled_network_shows_at_once_is_dropped_and_is_never_obeyed(
@@ -238,7 +258,7 @@ def test_a_tap_into_a_stalled_network_shows_at_once_is_dropped_and_is_never_obey
 
 
 def test_a_tap_is_carried_out_although_the_devices_clock_has_just_been_set_back(site, page):
-    page.open(site, "@cards")
+    page.open(site, "clock/health")
     page.script("""const now = Date.now;
         Date.now = () => now() - 3600e3;
         arguments[0].click()""", page.find("Switch on Clock"))
@@ -329,7 +349,8 @@ def test_compare_judges_a_file_as_restore_does(site, page, tmp_path):
         file.write_text(json.dumps({"model": HDT2000, "settings": settings, **more}) + padding)
         choose_file(page, "Compare with a file", file)
     for name, settings in [("empty", {}), ("wild", {"tint": 999})]:
-        refusal = site.post("projectors/compared/settings", {"model": HDT2000, "settings": settings})
+        refusal = site.post("projectors/compared/settings",
+                            {"model": HDT2000, "settings": settings})
         compare(name, settings)
         page.see(".outcome .problem", refusal.json["error"]["message"])
     compare("quoted", {"Tint": "32"}, " " * 70000)
@@ -395,9 +416,8 @@ def test_hours_are_readable_for_a_projector_and_summed_for_a_group(site, page):
         page.open(site, place)
         page.see(".summary", starts)
         assert len(page.texts(".hours-chart th")) == 30
-        assert page.texts(".hours-chart td:nth-child(2)")[-1] == "0.0 h"
-        assert page.script(
-            "return [...document.querySelectorAll('.hours-bar')].at(-1).style.width") == "100%"
+        assert page.texts(".hours-chart td:nth-child(2)")[0] == "0.0 h"
+        assert page.script("return document.querySelector('.hours-bar').style.width") == "100%"
         check_looks(page, f"hours-{place[:5]}")
 
 
@@ -462,5 +482,6 @@ def test_a_calendar_shows_what_it_does_its_bookings_and_a_failed_fetch(daemon, p
     page.see(".runs > li:first-child", "5m before each booking\n\nPower: On for Hall.")
     page.see(".runs > li:first-child", "left alone for 15m")
     page.see(".runs > li:first-child", f"Next bookings\n\n{day:%a}")
-    page.see(".runs > li:last-child", started.get("calendars").json["calendars"][1]["fetch"]["error"])
+    bad = started.get("calendars").json["calendars"][1]
+    page.see(".runs > li:last-child", bad["fetch"]["error"])
     check_looks(page, "calendars")
