@@ -307,11 +307,11 @@ def test_writes_to_a_box_that_hangs_fail_with_it_and_are_not_sent_later(daemon, 
     try:
         page.press("Switch on", "dialog")
         page.see(trouble("Library"))
-        page.see(".alert", "Room 6: projectord does not answer")
+        page.see(".alert", "Room 6: dropped, because projectord did not answer")
     finally:
         library.process.send_signal(signal.SIGCONT)
     page.see_no(".troubled li")
-    assert not campus.lit() & {("Library", "room-5"), ("Library", "room-6")}
+    assert campus.lit() == {("Main", "room-1")}
     assert not [url for url in page.requests() if "room-5" in url or "room-6" in url]
 
 
