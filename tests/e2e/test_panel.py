@@ -187,7 +187,7 @@ def test_a_group_switches_all_members_and_names_those_that_fail(demo, page):
     assert page.texts(".alert") == []  # the member that is off was left alone
     started.order("unplug", "stage")
     page.press("All on")
-    page.see(".alert", "Stage center: ")
+    page.see(".alert", "Stage left, Stage center, Stage right: ")
     page.press("Dismiss")
     page.see_no(".alert")
 
