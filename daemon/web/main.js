@@ -13,6 +13,7 @@ import { currentRoute, takeTokenFromAddress } from "./links.js";
 import { roomPage } from "./room.js";
 import { homeRoom, missingRoom, roomList } from "./room_list.js";
 import { signInPage } from "./signin.js";
+import { removeStoredValues } from "./storage.js";
 import { sleep } from "./timing.js";
 import { allCommands, forget, resumeCommands } from "./tracker.js";
 
@@ -111,6 +112,7 @@ function signOut() {
     forgetStoredTokens();
     allCommands().forEach(forget);
     askForToken();
+    removeStoredValues();
 }
 
 function askForToken() {
@@ -193,7 +195,10 @@ async function navigate() {
 }
 
 const given = takeTokenFromAddress();
-if (given === "") forgetStoredTokens();
+if (given === "") {
+    forgetStoredTokens();
+    removeStoredValues();
+}
 if (given !== null) home.api.setToken(given, true);
 fill(document.body, bar, main);
 history.scrollRestoration = "manual";

@@ -52,6 +52,15 @@ export function loadAll(area, start) {
         .flatMap((key) => load(area, key.slice(PREFIX.length)) || []);
 }
 
+/** Removes all that store() has stored. */
+export function removeStoredValues() {
+    tryStorage(() => {
+        for (const storage of [sessionStorage, localStorage])
+            for (const key of Object.keys(storage))
+                if (key.startsWith(PREFIX)) storage.removeItem(key);
+    });
+}
+
 /**
  * Calls `changed` when another tab stores or removes a value whose name begins with `start`.
  * @param {string} start
