@@ -112,9 +112,9 @@ json_t *port_to_json(const struct port *port)
         json_array_insert_new(projectors, 0, json_string(each->id));
     bool open = line_is_open(port->line);
     bool is_serial = !port_config_is_pjlink(config);
-    return json_pack("{ss ss so? ss? so? sb ss? so sI so}", "id", config->id, "device",
-                     config->device, "baud", is_serial ? json_integer(config->baud) : NULL,
-                     "parity", is_serial ? parity_names[config->format.parity] : NULL, "stop_bits",
+    return json_pack("{ss ss si ss? so? sb ss? so sI so}", "id", config->id, "device",
+                     config->device, "baud", is_serial ? config->baud : 0, "parity",
+                     is_serial ? parity_names[config->format.parity] : NULL, "stop_bits",
                      is_serial ? json_integer(config->format.stop_bits) : NULL, "open", open,
                      "error", open ? NULL : line_problem(port->line), "projectors", projectors,
                      "queue", (json_int_t)port->load, "counters",

@@ -18,8 +18,9 @@ static void print_ports(json_t *answer)
                    "STATE");
     json_array_foreach(json_object_get(answer, "ports"), i, port) {
         const json_t *counters = json_object_get(port, "counters");
+        bool is_serial = json_integer_value(json_object_get(port, "baud")) > 0;
         TABLE_ADD_ITEM(&table, port, field_text(port, "id"), field_text(port, "device"),
-                       format_field(port, "baud").text,
+                       is_serial ? format_field(port, "baud").text : "-",
                        format_list(json_object_get(port, "projectors"), format_value).text,
                        format_field(port, "queue").text, format_field(counters, "sent").text,
                        format_field(counters, "timeouts").text,

@@ -173,7 +173,7 @@ interface Capabilities {
 
 interface Port {
     device: string;
-    baud: number | null;
+    baud: number;
     open: boolean;
     error: string | null;
     queue: number;

@@ -125,7 +125,7 @@ def test_a_class_2_projector_tells_and_does_all_that_pjlink_has(room):
         400, "invalid_value")
     assert started.set(power="off")["verified"]
     started.await_state(power="off")
-    assert started.get("ports/line").json["baud"] is None
+    assert started.get("ports/line").json["baud"] == 0
 
 
 def test_what_is_refused_in_standby_is_read_as_soon_as_the_projector_is_on(room):

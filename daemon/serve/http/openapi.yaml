@@ -1634,7 +1634,7 @@ components:
       properties:
         id: {type: string}
         device: {type: string}
-        baud: {type: integer, nullable: true, description: Null for a network projector.}
+        baud: {type: integer, description: 0 for a network projector.}
         parity: {type: string, nullable: true, enum: [none, even, odd, null]}
         stop_bits: {type: integer, nullable: true, enum: [1, 2, null]}
         open: {type: boolean}
