@@ -122,7 +122,10 @@ def test_no_route_changes_or_tells_of_another_projector(started):
 
 
 def test_queries_and_other_formats_keep_to_the_scope(started):
+    for path in ("scenes/hidden-scene", "scenes/talk"):
+        started.post(f"{path}?wait=60s")
     started.post("groups/hidden-all?wait=60s", ON)
+    assert b",talk" in ask(started, "kept", "GET", "activity?format=csv").body
     for path in ("activity", "usage", "projectors"):
         assert b"hidden" in started.get(f"{path}?format=csv").body
         kept = ask(started, "kept", "GET", f"{path}?format=csv").body

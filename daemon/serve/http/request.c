@@ -58,8 +58,10 @@ void request_release(struct http_request *request)
     model_unref(request->model);
     json_decref(request->query);
     json_decref(request->visible_projectors);
+    json_decref(request->visible_scenes);
     json_decref(request->compared_settings);
     request->visible_projectors = NULL;
+    request->visible_scenes = NULL;
     request->compared_settings = NULL;
     request->read = NULL;
     request->backup = NULL;

@@ -91,6 +91,7 @@ struct http_request {
     void (*on_piece_sent)(struct http_request *request);
     struct webhook *tested_webhook;
     json_t *visible_projectors; /* the scope's projector ids, for the store's answer; NULL: all */
+    json_t *visible_scenes;     /* likewise, an object that has the scope's scene ids as keys */
 };
 
 /* A connection normally cycles through IDLE, RECEIVING, perhaps WAITING, and SENDING. WAITING has

@@ -142,10 +142,33 @@ static void find_activity(struct http_request *request, store_query_callback *ca
         store_find_activity(request->http->store, &request->filter, callback, request);
 }
 
+/* Returns NULL if the scope has all scenes. */
+static json_t *scenes_of(const struct scope *scope)
+{
+    json_t *scenes = scope->is_whole ? NULL : json_object(), *unused;
+    const char *id;
+    json_object_foreach(scenes ? scope->scenes.table : NULL, id, unused)
+        json_object_set_new(scenes, id, json_true());
+    return scenes;
+}
+
+/* A write to a visible projector may have been part of a scene that involves a hidden one. */
+static void hide_scenes(const struct http_request *request, const json_t *entries)
+{
+    json_t *entry;
+    size_t i;
+    json_array_foreach(request->visible_scenes ? entries : NULL, i, entry) {
+        const char *scene = json_string_value(json_object_get(entry, "scene"));
+        if (scene && !json_object_get(request->visible_scenes, scene))
+            json_object_del(entry, "scene");
+    }
+}
+
 static void on_page(void *data, const struct store_answer *answer)
 {
     struct http_request *request = data;
     take_answer(request, answer);
+    hide_scenes(request, answer->activity);
     if (request_wants_csv(request)) {
         csv_add_list(response_body(request), CSV_ACTIVITY, answer->activity);
         response_send_csv(request, "activity");
@@ -163,6 +186,7 @@ static void send_csv_page(struct http_request *request, const json_t *entries)
 {
     const json_t *entry;
     size_t i;
+    hide_scenes(request, entries);
     json_array_foreach(entries, i, entry) {
         csv_add_row(response_body(request), CSV_ACTIVITY, NULL, entry);
         request->filter.before = later(1, json_integer_value(json_object_get(entry, "id")));
@@ -215,6 +239,7 @@ bool get_activity(struct http_request *request, struct error *error)
     bool is_whole = !limit && request_wants_csv(request);
     filter->limit = is_whole ? CSV_PAGE : limit ? (size_t)limit : LIMIT_DEFAULT;
     filter->before = before;
+    request->visible_scenes = scenes_of(request->scope);
     find_activity(request, is_whole ? on_first_csv_page : on_page);
     return true;
 }
