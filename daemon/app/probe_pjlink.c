@@ -89,7 +89,7 @@ static void print_port(const char *address, const char *id, bool has_password, F
     if (has_password)
         fprintf(out,
                 "\n    # It asks for a password. Put that into a file, and remove the # below.\n"
-                "    # password_file: %s.password",
+                "    #password_file: %s.password",
                 id);
     fprintf(out, "\nprojectors:\n  %s:\n", id);
 }

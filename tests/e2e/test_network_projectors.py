@@ -335,7 +335,10 @@ def test_the_probe_writes_a_configuration_that_works(daemon, mock, scheme):
 def test_the_probe_tries_no_password_and_names_what_is_wrong(mock):
     locked = mock(password=PASSWORD)
     result = run("projectord", "--probe", locked.device)
-    assert result.returncode == 0 and "# password_file: main.password" in result.stdout
+    assert result.returncode == 0
+    assert "password_file" not in yaml.safe_load(result.stdout)["ports"]["main"]
+    uncommented = yaml.safe_load(result.stdout.replace("#password_file", "password_file"))
+    assert uncommented["ports"]["main"]["password_file"] == "main.password"
     assert locked.lines == []
     for device, words in [(mock(greeting=b"220 ready\r\n").device, "is not PJLink"),
                           (f"pjlink://127.0.0.1:{free_port()}", "refused"),
