@@ -189,15 +189,19 @@ static bool outranks(const struct pass *pass, const struct candidate *candidate,
 }
 
 /* True if the step's input has been selected already, perhaps by a raw client, either after the
- * request came or so shortly before that it is still switching. No second write is needed then. */
+ * request came or so shortly before that it is still switching. No second write is needed then. A
+ * switch that the projector may have ignored counts once a reading has shown the input. */
 static bool is_input_already_selected(const struct pass *pass, const struct job_step *step)
 {
     const struct input_switch *last = &pass->state->input_switch;
     const struct change *change = &step->goal->change;
-    return change->kind == CHANGE_VALUE && change->control == pass->state->model->input &&
-           last->certain && last->choice &&
-           step->job->asked_at < last->at + pass->state->timing.after_input &&
-           last->choice == type_choice_of(&change->control->type, change->value);
+    if (change->kind != CHANGE_VALUE || change->control != pass->state->model->input ||
+        !last->choice || step->job->asked_at >= last->at + pass->state->timing.after_input ||
+        last->choice != type_choice_of(&change->control->type, change->value))
+        return false;
+    const struct reading *reading = state_reading(pass->state, change->control);
+    return last->certain ||
+           (reading_is_settled(reading) && json_equal(reading->value, change->value));
 }
 
 /* Brings the goal's progress up to date with the state before the planner is asked. */
@@ -207,7 +211,8 @@ static void update_progress(const struct pass *pass, const struct job_step *step
     if (progress->phase == PROGRESS_NEW)
         progress_begin(progress, pass->now);
     if (progress->phase == PROGRESS_BEGUN && is_input_already_selected(pass, step))
-        progress_adopt_write(progress, pass->state->input_switch.at);
+        progress_adopt_write(progress, pass->state->input_switch.at,
+                             !pass->state->input_switch.certain);
     /* Power on that was sent in an unknown state may have been refused only because the lamp was
      * cooling. Do not count that attempt. */
     if (change_is_power(&step->goal->change, true) &&

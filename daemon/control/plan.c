@@ -89,15 +89,16 @@ void progress_note_write(struct progress *progress, const struct exchange *excha
     count_write(progress, phase, exchange->ended_at);
 }
 
-void progress_adopt_write(struct progress *progress, usec sent_at)
+void progress_adopt_write(struct progress *progress, usec sent_at, bool may_be_ignored)
 {
+    progress->may_be_ignored = may_be_ignored;
     count_write(progress, PROGRESS_ACKNOWLEDGED, sent_at);
 }
 
 void progress_resume_strike(struct progress *progress, bool lit, usec now)
 {
     progress_begin(progress, now);
-    progress_adopt_write(progress, now);
+    progress_adopt_write(progress, now, false);
     progress->faults = 0;
     if (lit)
         progress->phase = PROGRESS_WARMING;

@@ -54,7 +54,7 @@ void progress_send(struct progress *progress, bool may_be_ignored);
 void progress_drop_hold_frame(struct progress *progress);
 void progress_note_write(struct progress *progress, const struct exchange *exchange);
 /* Counts someone else's write of the same value, which the projector took, as this change's own. */
-void progress_adopt_write(struct progress *progress, usec sent_at);
+void progress_adopt_write(struct progress *progress, usec sent_at, bool may_be_ignored);
 /* For power on: takes up a command that an earlier run of the daemon may have sent. `lit` says that
  * the lamp has been lit since, or may have been. */
 void progress_resume_strike(struct progress *progress, bool lit, usec now);
