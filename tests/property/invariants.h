@@ -20,6 +20,9 @@ struct operation *tracker_pick(size_t number);
 void tracker_cancel(struct operation *operation);
 /* Call when a request to put off the auto-off has been accepted. */
 void tracker_note_kept_on(size_t position);
+/* Whether a request may fail at once with port_down. That takes a link that is lost, or only just
+ * back. A request to a port that is being opened must wait for the opening. */
+bool tracker_port_may_refuse(void);
 bool tracker_has_pending(void);
 /* Call with true before the daemon is stopped or its port is recreated, and with false
  * afterwards. In between, operations may fail with port_down. */

@@ -47,6 +47,7 @@ struct tracked_operation {
     long hold_frames;
 
     bool was_in_wrong_state; /* The projector was off, warming or muted at some moment. */
+    bool awaits_opening;     /* The port was new, so the operation fails if it does not open. */
     bool cancelled;
     usec idle; /* How long the operation has waited with nothing in its way. */
 };
@@ -222,9 +223,8 @@ static bool failure_has_cause(const struct tracked_operation *tracked)
         return wrong_state || may_have_lost_power_off(tracked) || (habit && truth.chain->pjlink);
     case ERROR_PORT_DOWN:
         return shutdown_is_expected || now() >= link_down_since + SECONDS(15) ||
-               (truth.chain->unplugged && tracked->hold_until) || tracked->asked_at == now() ||
-               /* A request to a port that is just opening fails when the opening does. */
-               (link_down_since < tracked->asked_at && now() < tracked->asked_at + SECONDS(1));
+               (truth.chain->unplugged && (tracked->hold_until || tracked->awaits_opening)) ||
+               (tracked->asked_at == now() && tracker_port_may_refuse());
     case ERROR_BUSY:
         return tracked->hold_until || truth.setup->pin || (event && (wire || habit));
     case ERROR_NO_REPLY:
@@ -372,6 +372,7 @@ static void track(struct operation *operation, size_t position, size_t sender)
     struct tracked_operation *tracked = xcalloc(1, sizeof(*tracked));
     *tracked = (struct tracked_operation){
         .operation = operation, .position = position, .sender = sender, .asked_at = now()};
+    tracked->awaits_opening = line_is_starting(truth.site->ports[0]->line);
     TAILQ_INSERT_TAIL(&tracked_operations, tracked, link);
     read_request(tracked);
     const struct model *model = truth_unit(position)->model;
@@ -608,6 +609,12 @@ void tracker_cancel(struct operation *operation)
             tracked->hold_until = earlier(tracked->hold_until, now());
     }
     operation_cancel(operation);
+}
+
+bool tracker_port_may_refuse(void)
+{
+    return (truth.chain->unplugged || link_down_since != NEVER) &&
+           !line_is_starting(truth.site->ports[0]->line);
 }
 
 bool tracker_has_pending(void)

@@ -74,10 +74,11 @@ static void advance_time(usec span)
 /* The simulator calls this for every frame that reaches a unit. */
 static void on_frame(void *data, const struct received_command *received)
 {
-    log_debug("%.3f: unit %zu is %s, and answers %s with \"%s\"%s", (double)now() / 1e6,
-              position_of(received) + 1, power_names[received->member->unit.power],
-              received->command->text, reply_text(received->reply).text,
-              received->answer > ANSWER_DATA ? ", to no effect" : "");
+    if (log_is_enabled(LOG_LEVEL_DEBUG))
+        log_debug("%.3f: unit %zu is %s, and answers %s with \"%s\"%s", (double)now() / 1e6,
+                  position_of(received) + 1, power_names[received->member->unit.power],
+                  received->command->text, reply_text(received->reply).text,
+                  received->answer > ANSWER_DATA ? ", to no effect" : "");
     tracker_on_frame(received);
     state_invariants_on_frame(received);
     raw_clients_on_frame(received);
@@ -120,7 +121,8 @@ static void submit_write(const json_t *settings, size_t position, size_t sender)
         position == UNITS_MAX
             ? group_write(truth.site, &truth.site->config->groups[0], &write, &error)
             : projector_write(truth.site->projectors[position], &write, &error);
-    INVARIANT(operation || error.code == ERROR_PORT_DOWN, "%s", error.message);
+    INVARIANT(operation || (error.code == ERROR_PORT_DOWN && tracker_port_may_refuse()), "%s",
+              error.message);
     if (!operation)
         return;
     char *shown = value_to_text(settings);

@@ -70,10 +70,12 @@ static void update_stable_times(struct stable_times *stable, size_t position)
 {
     const struct unit *unit = truth_unit(position);
     const struct unit_history *history = &truth.histories[position];
-    /* The 12 s allow for a silent unit being probed only every 10 s. */
-    if (!truth_fault_free_since(now() - SECONDS(1)) || now() < truth.hold_at + SECONDS(1) ||
-        now() < later(unit->occupied_until, unit->reads_ignored_until) + SECONDS(12))
+    if (!truth_fault_free_since(now() - SECONDS(1)) || now() < truth.hold_at + SECONDS(1))
         stable->readable_since = later(stable->readable_since, now());
+    /* The 12 s allow for a silent unit being probed only every 10 s, and for the quiet after a
+     * power on that it did not hear. They also follow a busy time that a fault has cut short. */
+    usec busy_at = earlier(now(), later(unit->occupied_until, unit->reads_ignored_until));
+    stable->readable_since = later(stable->readable_since, busy_at + SECONDS(12));
     /* Nothing may be sent to an Epson until it has carried out a command and said so. */
     if (protocol_of(unit->model)->answers_when_done &&
         now() < truth.chain->members[position].reply_deadline)
