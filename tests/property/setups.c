@@ -207,6 +207,9 @@ struct config *setup_config(const struct test_setup *setup, unsigned variant)
     json_incref(shell->ports_by_id.table);
     json_incref(shell->projectors_by_id.table);
     json_incref(shell->groups_by_id.table);
+    json_incref(shell->formerly);
+    for (size_t i = 0; i < shell->projector_count; i++)
+        json_incref(shell->projectors[i].tags);
     return shell;
 }
 
