@@ -401,6 +401,16 @@ void scenario_step(void)
                                                        : 80000)));
 }
 
+/* This is reservoir sampling: each setup takes an equal share of the seeds from those before it. */
+size_t scenario_choose_setup(uint64_t seed)
+{
+    size_t setup = 0;
+    scenario.random = ~seed;
+    for (size_t i = 1; i < setup_count; i++)
+        setup = random_below(i + 1) == 0 ? i : setup;
+    return setup;
+}
+
 void scenario_start(uint64_t seed, size_t setup, struct totals *totals)
 {
     static const char *const starts[] = {"power off",     "power on",      "power on",

@@ -21,6 +21,9 @@ struct totals {
         state_checks, timely_writes, auto_offs;
 };
 
+/* The seed's place in setups.c. A setup that is added at the end takes some seeds, and all others
+ * keep their scenarios. */
+size_t scenario_choose_setup(uint64_t seed);
 /* The seed decides all that happens to setups[setup]. Only one scenario can run at a time. Its
  * counts are added to `totals`. */
 void scenario_start(uint64_t seed, size_t setup, struct totals *totals);

@@ -43,8 +43,7 @@ struct test_setup {
     bool has_password;     /* The unit is a network projector that asks for one. */
 };
 
-/* Add new setups at the end: meson.build names some by their place. Their count must not be a
- * multiple of 7, since the seed modulo 7 decides whether a scenario has outages. */
+/* Add new setups at the end: meson.build names some by their place. */
 extern const size_t setup_count;
 extern const struct test_setup setups[];
 

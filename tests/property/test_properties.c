@@ -1,7 +1,7 @@
 /* Usage: test_properties FIRST_SEED COUNT [SETUP]
  *
- * Runs one scenario for each seed. Its setup is the given place in setups.c, or else the seed
- * modulo the number of setups. With a count of 1, every frame is logged. */
+ * Runs one scenario for each seed. Its setup is the given place in setups.c, or else follows
+ * from the seed. With a count of 1, every frame is logged. */
 #include "base/log.h"
 #include "scenario.h"
 #include "setups.h"
@@ -24,7 +24,8 @@ static void the_invariants_hold_whatever_people_and_projectors_do(void **state)
     struct totals totals = {0};
     unsigned long failures = 0;
     for (unsigned long seed = first_seed; seed < first_seed + count; seed++) {
-        size_t setup = (given_setup ? strtoul(given_setup, NULL, 10) : seed) % setup_count;
+        size_t setup = given_setup ? strtoul(given_setup, NULL, 10) % setup_count
+                                   : scenario_choose_setup(seed);
         scenario_start(seed, setup, &totals);
         for (int i = 0; i < STEPS; i++)
             scenario_step();
