@@ -439,6 +439,8 @@ static void take_frame(struct reply_match *match, const struct frame *frame, boo
     if (late && kind == REPLY_DATA && match->timed_out.control && !in_flight->command.control &&
         in_flight->command.kind != COMMAND_READ)
         kind = REPLY_UNSOLICITED;
+    if (late && match->late_reply_is_next)
+        kind = REPLY_UNSOLICITED;
     if (kind > REPLY_UNEXPECTED && !likely_echo) {
         /* A proper reply. */
         take_reply(match, &parsed, late, now);
@@ -465,13 +467,23 @@ static void take_frame(struct reply_match *match, const struct frame *frame, boo
 }
 
 /* Whether the frame is the projector's own repetition of the command, which some makes send once
- * before their reply. */
-static bool take_repetition(struct reply_match *match, const struct frame *frame)
+ * before their reply. If it repeats the command that timed out, a late reply follows. */
+static bool take_repetition(struct reply_match *match, const struct frame *frame, usec now)
 {
-    if (!match->in_flight || match->was_repeated)
+    if (!match->in_flight)
         return false;
-    match->was_repeated = protocol_is_echo(match->protocol, match->in_flight->command.text, frame);
-    return match->was_repeated;
+    if (protocol_is_echo(match->protocol, match->in_flight->command.text, frame)) {
+        bool is_first = !match->was_repeated;
+        match->was_repeated = true;
+        match->late_reply_is_next = false;
+        return is_first;
+    }
+    if (match->late_reply_is_next || !match->timed_out_model ||
+        !protocol_is_echo(match->protocol, match->timed_out.text, frame))
+        return false;
+    take_stray(match, frame, REPLY_UNSOLICITED, now);
+    match->late_reply_is_next = true;
+    return true;
 }
 
 /* Cuts the bytes that have passed the echo filter into frames, and classifies each frame. */
@@ -487,7 +499,7 @@ static void take_bytes(struct reply_match *match, const struct frame *bytes, boo
         framer_push(&match->framer, bytes->bytes[i]);
         for (enum cut_kind kind;
              (kind = framer_take(&match->framer, &match->protocol->replies, &frame));) {
-            if (kind == CUT_FRAME && take_repetition(match, &frame))
+            if (kind == CUT_FRAME && take_repetition(match, &frame, now))
                 continue;
             match->preamble.size = match->preamble_size;
             if (kind == CUT_FRAME)
@@ -575,6 +587,7 @@ void reply_match_begin(struct reply_match *match, const struct queued_request *q
     match->best = BEST_NONE;
     match->preamble.size = match->preamble_size = 0;
     match->may_be_echo = match->may_be_late = match->was_repeated = false;
+    match->late_reply_is_next = false;
     echo_expect(&match->echo, frame);
     trace_record_frame(match->trace, TRACE_SENT, match->protocol, frame, queued);
 }

@@ -84,6 +84,7 @@ struct reply_match {
     bool may_be_late;        /* The reply would also fit a different command that timed out. */
     bool repeats_last_reply; /* The reply equals that of the exchange before. */
     bool was_repeated;       /* The projector has repeated the command, as its protocol says. */
+    bool late_reply_is_next; /* It has repeated the command that timed out instead. */
 };
 
 /* The queue and the trace must outlive the matcher. */
