@@ -449,6 +449,9 @@ static bool is_out_of_tries(const struct planner *planner, usec patience)
     if (left <= 0 || progress->refusals >= variants ||
         (progress->refusals > 0 && progress->refusal.error == ERROR_WRONG_STATE))
         return true;
+    /* The codes that are left have yet to follow the one that was just refused. */
+    if (progress->refusals > 0)
+        return false;
     int tries = refused && progress->refusal.kind == REPLY_DECLINED ? 1 : TRIES_MIN;
     return progress->writes >= tries * left + ruled_out &&
            progress->recent_sent_at[left - 1] >= patience;
