@@ -165,25 +165,23 @@ static void read_request(struct tracked_operation *tracked)
     }
 }
 
-/* A power off that the protocol never acknowledges may have been lost. If the unit then falls
- * silent, that looks just like its silent standby. */
-static bool may_have_lost_power_off(const struct tracked_operation *tracked)
+/* A unit that is silent after a power off is assumed to be in its silent standby. But a fault may
+ * hide that the remote control has switched it on again, or that it has lost a power off which the
+ * protocol never acknowledges. */
+static bool may_seem_asleep(const struct tracked_operation *tracked)
 {
     const struct model *model = truth_unit(tracked->position)->model;
     return !truth_fault_free_since(tracked->asked_at) && !shutdown_is_expected &&
            state_is_in_silent_standby(&truth.site->projectors[tracked->position]->state) &&
-           protocol_never_answers(protocol_of(model),
-                                  commands_of(tracked->position)->raw_writes[1]);
+           (truth.histories[tracked->position].unseen.power ||
+            protocol_never_answers(protocol_of(model),
+                                   commands_of(tracked->position)->raw_writes[1]));
 }
 
 static void check_done(const struct tracked_operation *tracked)
 {
     const struct operation *operation = tracked->operation;
-    /* A unit that stays silent after it has acknowledged power off is assumed to be off. */
-    bool may_seem_asleep =
-        tracked->switches_off && truth_unit(tracked->position)->model->silent_standby &&
-        !truth_fault_free_since(tracked->asked_at) &&
-        (truth.histories[tracked->position].unseen.power || may_have_lost_power_off(tracked));
+    bool may_seem_off = tracked->switches_off && may_seem_asleep(tracked);
     /* Nothing tells that one unit has lost a broadcast. */
     bool may_have_lost_broadcast =
         operation->parent && truth.size > 1 &&
@@ -192,7 +190,7 @@ static void check_done(const struct tracked_operation *tracked)
     for (const struct requested_value *wanted = tracked->values;
          wanted < tracked->values + tracked->value_count; wanted++)
         INVARIANT(wanted->was_true ||
-                      ((wanted->excused || may_seem_asleep || may_have_lost_broadcast) &&
+                      ((wanted->excused || may_seem_off || may_have_lost_broadcast) &&
                        !operation->verified),
                   "operation %s is %s, but its %s never was", operation->id,
                   operation->verified ? "verified" : "done", wanted->control->name);
@@ -220,7 +218,7 @@ static bool failure_has_cause(const struct tracked_operation *tracked)
     case ERROR_CANCELLED:
         return tracked->cancelled;
     case ERROR_WRONG_STATE: /* PJLink has one code for being busy and for being off. */
-        return wrong_state || may_have_lost_power_off(tracked) || (habit && truth.chain->pjlink);
+        return wrong_state || may_seem_asleep(tracked) || (habit && truth.chain->pjlink);
     case ERROR_PORT_DOWN:
         return shutdown_is_expected || now() >= link_down_since + SECONDS(15) ||
                (truth.chain->unplugged && (tracked->hold_until || tracked->awaits_opening)) ||

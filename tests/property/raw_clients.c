@@ -170,9 +170,10 @@ static bool was_answered_with(const struct sent_frame *sent, const char *reply)
         if (answer->position == position && answer->at >= sent->sent_at - age &&
             text_equal(answer->command, command.text) && text_equal(answer->reply, reply))
             return true;
-        /* A port that is new does not know which late reply its predecessor was still owed. */
-        if (answer->is_late && answer->at <= truth.contact_at && now() < answer->at + SECONDS(10) &&
-            text_equal(answer->reply, reply))
+        /* A port that is new does not know which late reply its predecessor was still owed. Nor
+         * is a late reply expected if the stale bytes of a new link have taken its place. */
+        if (answer->is_late && answer->at <= truth.contact_at + (truth.stale ? SECONDS(2) : 0) &&
+            now() < answer->at + SECONDS(10) && text_equal(answer->reply, reply))
             return true;
     }
     return false;
