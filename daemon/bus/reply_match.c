@@ -478,8 +478,13 @@ static bool take_repetition(struct reply_match *match, const struct frame *frame
         match->late_reply_is_next = false;
         return is_first;
     }
+    /* The reply to a read may look just like a write of the same value. */
+    const struct queued_request *in_flight = match->in_flight;
+    struct wire_text text;
     if (match->late_reply_is_next || !match->timed_out_model ||
-        !protocol_is_echo(match->protocol, match->timed_out.text, frame))
+        !protocol_is_echo(match->protocol, match->timed_out.text, frame) ||
+        reply_classify(in_flight->model, &in_flight->command, frame, &text, NULL).kind >=
+            REPLY_UNEXPECTED)
         return false;
     take_stray(match, frame, REPLY_UNSOLICITED, now);
     match->late_reply_is_next = true;
