@@ -139,8 +139,8 @@ struct bus_unit_handler {
      * more than once for an exchange, and must not change anything. */
     bool (*would_change_state)(void *owner, const struct exchange *exchange);
     /* A slow write has not been answered at once, so the unit is presumably carrying it out. The
-     * exchange has no outcome yet. Returns false if the unit is offline; the line then waits only
-     * for the plain timeout. */
+     * exchange has no outcome yet. Returns false if the unit is offline; the line may then wait
+     * only for the plain timeout. */
     bool (*working)(void *owner, const struct exchange *exchange);
     /* A slow write that was reported as timed out has been acknowledged after all. */
     void (*acknowledged_late)(void *owner, const struct command *command);

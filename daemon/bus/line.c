@@ -277,7 +277,8 @@ static void update_listen_deadline(struct line *line)
 }
 
 /* Tells the owner that its unit is carrying out the slow write in flight. An offline unit may not
- * be there at all, and is asked again as soon as after any other command. */
+ * be there at all. Unless it has answered the frame before, it is asked again as soon as after any
+ * other command. */
 static void on_working(void *data)
 {
     struct line *line = data;
@@ -286,7 +287,7 @@ static void on_working(void *data)
     struct bus_unit *unit = line->in_flight->request.unit;
     const struct exchange exchange = reply_match_exchange(&line->match, line->in_flight,
                                                           OUTCOME_TIMEOUT, clock_now(line->clock));
-    if (!unit->owner || unit->handler->working(unit->owner, &exchange))
+    if (!unit->owner || unit->handler->working(unit->owner, &exchange) || unit->has_answered)
         return;
     line->timeout_at = unit->quiet_until =
         earlier(line->timeout_at, exchange.ended_at + unit->timing.timeout);
