@@ -745,9 +745,10 @@ void goal_succeed(struct jobs *jobs, const struct job_step *planned, bool verifi
         end_step(jobs, step, verified ? STEP_VERIFIED : STEP_DONE);
     }
     /* If a remaining step was asked for in time but was not reached, the goal starts over. A step
-     * that only came after the reading needs a newer reading, but no second write. */
+     * that only came after the reading needs a newer reading, but no second write. One that came
+     * after an unverified write needs a write of its own. */
     goal = jobs_find_goal(jobs, number);
-    if (goal && TAILQ_FIRST(&goal->steps)->job->asked_at <= as_of)
+    if (goal && (!verified || TAILQ_FIRST(&goal->steps)->job->asked_at <= as_of))
         progress_reset(&goal->progress);
 }
 

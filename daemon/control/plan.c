@@ -908,7 +908,7 @@ static bool may_have_missed_write(const struct planner *planner)
 
 /* Ends a write that no reading confirms as done, if it was acknowledged and the projector was
  * surely ready. After a broadcast or a failed read, a status must also show that the unit is there
- * and on. `unclear` means that the read-back gave no usable value; a request that came after the
+ * and on. `unclear` means that no read-back gives a usable value; a request that came after the
  * write then needs a write of its own. */
 static bool plan_unverified(const struct planner *planner, bool unclear)
 {
@@ -997,7 +997,7 @@ static bool plan_after_write(const struct planner *planner)
     const struct change *change = planner->change;
     const char *source = source_to_verify(planner);
     if (!change->control->get)
-        return plan_unverified(planner, false);
+        return plan_unverified(planner, true);
     if (power_is_dark(planner->state->power))
         return plan_write(planner, false); /* which waits or fails, with the reason */
     enum read_back_result read_back_result =
