@@ -43,6 +43,10 @@ foreach seed, setup : {
   '21344': '7',
   '22510': '14',
   '23875': '11',
+  '34224': '18',
+  '36375': '14',
+  '39498': '11',
+  '46067': '19',
 }
   test('scenario ' + seed, test_properties, args: [seed, '1', setup])
 endforeach

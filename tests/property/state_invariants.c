@@ -129,7 +129,9 @@ static void check_shown_state(const struct stable_times *stable, size_t position
                   !has_lasted(stable, stable->mute_since, SECONDS(1)) ||
                   truth_has_value(position, model->video_mute, mute),
               "a mute is assumed that is not so");
-    usec on_since = stable->power_since + STATUS_BOUND + unit->timing.after_power_on;
+    /* The other polls begin once a status has shown that the unit is on. */
+    usec on_since =
+        later(stable->power_since + unit->timing.after_power_on, truth.contact_at) + STATUS_BOUND;
     INVARIANT(!has_lasted(stable, later(stable->input_since, on_since), INPUT_BOUND) ||
                   truth_has_value(position, model->input, state_value(state, model->input)),
               "the input that is shown is not the true one");
