@@ -483,8 +483,8 @@ static bool take_repetition(struct reply_match *match, const struct frame *frame
     struct wire_text text;
     if (match->late_reply_is_next || !match->timed_out_model ||
         !protocol_is_echo(match->protocol, match->timed_out.text, frame) ||
-        reply_classify(in_flight->model, &in_flight->command, frame, &text, NULL).kind >=
-            REPLY_UNEXPECTED)
+        reply_classify(in_flight->model, &in_flight->command, frame, &text, NULL).kind ==
+            REPLY_DATA)
         return false;
     take_stray(match, frame, REPLY_UNSOLICITED, now);
     match->late_reply_is_next = true;
