@@ -906,16 +906,17 @@ static bool may_have_missed_write(const struct planner *planner)
     return needs_sign_of_life(planner) && planner->state->missed_at > planner->progress->sent_at;
 }
 
-/* Ends a write that no reading confirms as done, if it was acknowledged and the projector was
- * surely ready. After a broadcast or a failed read, a status must also show that the unit is there
- * and on. `unclear` means that no read-back gives a usable value; a request that came after the
- * write then needs a write of its own. */
+/* Ends a write that no reading confirms as done, if it was acknowledged, the projector was
+ * surely ready, and its power has not changed since. After a broadcast or a failed read, a status
+ * must also show that the unit is there and on. `unclear` means that no read-back gives a usable
+ * value; a request that came after the write then needs a write of its own. */
 static bool plan_unverified(const struct planner *planner, bool unclear)
 {
     const struct progress *progress = planner->progress;
     const struct reading *reading = state_reading(planner->state, planner->change->control);
     if (progress->phase == PROGRESS_UNANSWERED || progress->may_be_ignored ||
-        may_have_missed_write(planner) || (unclear && planner->input->asked_at > progress->sent_at))
+        planner->state->power_changed_at > progress->sent_at || may_have_missed_write(planner) ||
+        (unclear && planner->input->asked_at > progress->sent_at))
         return plan_write(planner, true);
     bool must_show = needs_sign_of_life(planner) || reading->failures > 0;
     if (must_show &&
