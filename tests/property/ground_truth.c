@@ -140,6 +140,8 @@ void truth_on_frame(const struct received_command *received)
                   json_string_value(received->command->value));
     if (now() < unit->occupied_until && unit->occupied_mode != OCCUPIED_BUSY)
         history->occupied_at = now();
+    if (command_is_power(received->command, false))
+        history->ignored_power_off = !was_carried_out(received) && received->answer != ANSWER_LATER;
     if (received->answer != ANSWER_DATA)
         return;
     bool fault_free = truth.fault_at + FAULT_TIME < now();

@@ -29,7 +29,8 @@ struct unit_history {
     usec occupied_at; /* When the unit was last busy in a way that no model describes. */
     usec silent_from, silenced_at; /* The first and last moment of the unit's latest silence. */
     usec losing_at;                /* When it was last about to lose a command. */
-    char reported_input[32];       /* The input last reported to this daemon, or empty. */
+    bool ignored_power_off;  /* The unit did not refuse the last power off, and did not obey it. */
+    char reported_input[32]; /* The input last reported to this daemon, or empty. */
     char commanded_input[32];
 };
 

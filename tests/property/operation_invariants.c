@@ -166,14 +166,15 @@ static void read_request(struct tracked_operation *tracked)
 }
 
 /* A unit that is silent after a power off is assumed to be in its silent standby. But a fault may
- * hide that the remote control has switched it on again, or that it has lost a power off which the
- * protocol never acknowledges. */
+ * hide that the remote control has switched it on again, that it has ignored the power off, or
+ * that it has lost one which the protocol never acknowledges. */
 static bool may_seem_asleep(const struct tracked_operation *tracked)
 {
     const struct model *model = truth_unit(tracked->position)->model;
     return !truth_fault_free_since(tracked->asked_at) && !shutdown_is_expected &&
            state_is_in_silent_standby(&truth.site->projectors[tracked->position]->state) &&
            (truth.histories[tracked->position].unseen.power ||
+            truth.histories[tracked->position].ignored_power_off ||
             protocol_never_answers(protocol_of(model),
                                    commands_of(tracked->position)->raw_writes[1]));
 }

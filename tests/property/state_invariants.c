@@ -115,8 +115,11 @@ static void check_shown_state(const struct stable_times *stable, size_t position
     const struct unit *unit = truth_unit(position);
     const json_t *mute = state_value(state, model->video_mute);
     INVARIANT(!has_lasted(stable, stable->status_read_at, STATUS_BOUND), "the status is overdue");
+    /* The other polls begin once there is a status. */
+    usec in_contact_since = truth.contact_at + STATUS_BOUND;
     INVARIANT(!model->temperatures ||
-                  !has_lasted(stable, stable->temperature_read_at, TEMPERATURE_BOUND),
+                  !has_lasted(stable, later(stable->temperature_read_at, in_contact_since),
+                              TEMPERATURE_BOUND),
               "the temperatures are overdue");
     if (!has_lasted(stable, stable->power_since, STATUS_BOUND + unit->timing.settle))
         return;
@@ -129,9 +132,8 @@ static void check_shown_state(const struct stable_times *stable, size_t position
                   !has_lasted(stable, stable->mute_since, SECONDS(1)) ||
                   truth_has_value(position, model->video_mute, mute),
               "a mute is assumed that is not so");
-    /* The other polls begin once a status has shown that the unit is on. */
     usec on_since =
-        later(stable->power_since + unit->timing.after_power_on, truth.contact_at) + STATUS_BOUND;
+        later(stable->power_since + STATUS_BOUND + unit->timing.after_power_on, in_contact_since);
     INVARIANT(!has_lasted(stable, later(stable->input_since, on_since), INPUT_BOUND) ||
                   truth_has_value(position, model->input, state_value(state, model->input)),
               "the input that is shown is not the true one");
