@@ -682,10 +682,12 @@ static void observe_reply(struct state *state, const struct exchange *exchange)
 static void note_unanswered(struct state *state, const struct exchange *exchange,
                             enum heard_kind heard)
 {
-    if (!state->silent_since_wall && exchange->command->kind == COMMAND_READ &&
-        exchange->command->control &&
-        text_equal(exchange->command->control->get,
-                   capabilities_choose_read(state, state->model->status)->get)) {
+    bool reads_status = exchange->command->kind == COMMAND_READ && exchange->command->control &&
+                        text_equal(exchange->command->control->get,
+                                   capabilities_choose_read(state, state->model->status)->get);
+    if (reads_status && heard == HEARD_ECHO)
+        state->missed_at = exchange->ended_at;
+    if (reads_status && !state->silent_since_wall) {
         state->silent_since_wall = wall_time() - (exchange->ended_at - exchange->sent_at);
         state->changed = true;
     }

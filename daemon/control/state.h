@@ -166,7 +166,7 @@ struct state {
 
     enum presence presence;
     int misses;             /* commands in a row that drew silence */
-    usec missed_at;         /* when a command last drew silence */
+    usec missed_at;         /* when a command last drew silence, or a status read only its echo */
     usec silent_since_wall; /* of the first status read unanswered since the last answer, or 0 */
     bool heard_echo;        /* the last exchange brought our own frame back */
     usec unclear_since;     /* NEVER unless nothing but garbage or echoes has come since then */
