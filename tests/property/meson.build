@@ -51,6 +51,9 @@ foreach seed, setup : {
   '49759': '24',
   '57549': '16',
   '58367': '18',
+  '61832': '9',
+  '67444': '16',
+  '71197': '6',
 }
   test('scenario ' + seed, test_properties, args: [seed, '1', setup])
 endforeach

@@ -153,7 +153,8 @@ static bool was_answered_with(const struct sent_frame *sent, const char *reply)
         return true;
     /* A stray of the right shape that arrives just before the true reply cannot be detected in
      * time. */
-    if (truth.stray_at >= sent->sent_at && text_equal(reply, truth.stray))
+    if (truth.stray_at >= sent->sent_at - (read ? READ_AGE_MAX : 0) &&
+        text_equal(reply, truth.stray))
         return true;
     /* Without a checksum, neither can a stray that completes a reply whose end mark was lost. */
     if (truth.stray_at >= sent->sent_at && truth.stray && strlen(reply) > strlen(truth.stray) &&
@@ -253,9 +254,13 @@ void raw_clients_poll(size_t index, size_t position, usec pause, usec until)
     timer_set_after(&client->timer, 0);
 }
 
-void raw_clients_connect(void)
+void raw_clients_init(void)
 {
     answer_count = 0;
+}
+
+void raw_clients_connect(void)
+{
     for (struct raw_client *client = clients; client < clients + RAW_CLIENTS; client++) {
         *client = (struct raw_client){
             passthrough_create(truth.site, PASSTHROUGH_PORT, "line", "raw", on_reply, client)};

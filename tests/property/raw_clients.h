@@ -9,6 +9,7 @@ enum {
     RAW_CLIENTS = 2
 };
 
+void raw_clients_init(void);
 /* Call after each start of the daemon. Disconnect before each stop. */
 void raw_clients_connect(void);
 void raw_clients_disconnect(void);

@@ -430,6 +430,7 @@ void scenario_start(uint64_t seed, size_t setup, struct totals *totals)
     truth.chain->on_command = on_frame;
     repair_faults();
     tracker_init();
+    raw_clients_init();
     state_invariants_init();
     char pin[32] = "";
     text_append(pin, sizeof(pin), "pin_lock %s", truth.setup->pin ? truth.setup->pin : "");
