@@ -13,7 +13,12 @@ scenario = declare_dependency(
 )
 
 # tools/jobs/properties runs many more scenarios.
-test_properties = executable('test_properties', 'test_properties.c', dependencies: scenario)
+test_properties = executable(
+  'test_properties',
+  'test_properties.c',
+  dependencies: scenario,
+  link_args: '-Wl,--wrap=state_json_take_change',
+)
 test('properties', test_properties, args: ['1', '1000'], timeout: 600)
 
 # Each of these scenarios is a rare one that has failed: its seed, and its place in setups.c.

@@ -18,6 +18,19 @@ enum {
 
 static unsigned long first_seed, count;
 static const char *given_setup; /* or NULL */
+static bool builds_json;
+
+/* Building the state's JSON takes a third of a scenario's time, and no invariant looks at it. The
+ * linker therefore sends that call here, and only every tenth scenario makes it, for the sake of
+ * the sanitizers. */
+struct projector;
+bool real_take_change(struct projector *projector) __asm__("__real_state_json_take_change");
+bool wrap_take_change(struct projector *projector) __asm__("__wrap_state_json_take_change");
+
+bool wrap_take_change(struct projector *projector)
+{
+    return builds_json && real_take_change(projector);
+}
 
 static void the_invariants_hold_whatever_people_and_projectors_do(void **state)
 {
@@ -26,6 +39,7 @@ static void the_invariants_hold_whatever_people_and_projectors_do(void **state)
     for (unsigned long seed = first_seed; seed < first_seed + count; seed++) {
         size_t setup = given_setup ? strtoul(given_setup, NULL, 10) % setup_count
                                    : scenario_choose_setup(seed);
+        builds_json = count == 1 || seed % 10 == 0;
         scenario_start(seed, setup, &totals);
         for (int i = 0; i < STEPS; i++)
             scenario_step();
