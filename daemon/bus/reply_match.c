@@ -439,7 +439,12 @@ static void take_frame(struct reply_match *match, const struct frame *frame, boo
     if (late && kind == REPLY_DATA && match->timed_out.control && !in_flight->command.control &&
         in_flight->command.kind != COMMAND_READ)
         kind = REPLY_UNSOLICITED;
-    if (late && match->late_reply_is_next)
+    /* Only the last timeout is remembered, but a listed write is never answered with a reading. */
+    bool is_late_reading = kind == REPLY_UNEXPECTED && in_flight && in_flight->command.control &&
+                           in_flight->command.kind != COMMAND_READ && !late && !is_copy &&
+                           is_suspect(match) &&
+                           reply_fits_any_read(in_flight->model, parsed.text.text);
+    if (is_late_reading || (late && match->late_reply_is_next))
         kind = REPLY_UNSOLICITED;
     if (kind > REPLY_UNEXPECTED && !likely_echo) {
         /* A proper reply. */

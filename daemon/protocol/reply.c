@@ -44,9 +44,7 @@ bool reply_has_unknown_flag(const struct model *model, const struct control *con
     return found;
 }
 
-/* True if the text is a valid reply to any of the model's reads. One command's name may begin with
- * another's, so the reply to the longer command can look like bad data for the shorter one. */
-static bool answers_another_read(const struct model *model, const char *text)
+bool reply_fits_any_read(const struct model *model, const char *text)
 {
     bool answers = false;
     for (size_t i = 0; i < model->control_count && !answers; i++) {
@@ -64,12 +62,14 @@ static bool answers_another_read(const struct model *model, const char *text)
     return answers;
 }
 
-/* Classifies a reply whose data does not match the control's pattern. */
+/* Classifies a reply whose data does not match the control's pattern. One command's name may
+ * begin with another's, so the reply to the longer command can look like bad data for the shorter
+ * one. */
 static enum reply_kind classify_unparsed(const struct model *model, const char *text)
 {
     if (!text_is_ascii(text))
         return REPLY_GARBAGE;
-    return protocol_of(model)->replies_name_command && answers_another_read(model, text)
+    return protocol_of(model)->replies_name_command && reply_fits_any_read(model, text)
                ? REPLY_UNSOLICITED
                : REPLY_UNEXPECTED;
 }

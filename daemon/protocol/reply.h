@@ -7,6 +7,8 @@
 /* The control whose value reply_classify() parses. It is the command's own control, except that
  * power is derived from the status where one reply tells both. */
 const struct control *reply_main_control(const struct model *model, const struct command *command);
+/* True if the text is a valid reply to any of the model's reads. */
+bool reply_fits_any_read(const struct model *model, const char *text);
 /* Classifies a frame as a reply to the command, and stores the frame's text in `text`. If the model
  * lists the command, the result is REPLY_DATA only when the data parses. Unless `value` is NULL, it
  * receives the parsed value of reply_main_control(), or NULL; the caller owns that. */
