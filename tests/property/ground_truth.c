@@ -130,6 +130,8 @@ void truth_on_frame(const struct received_command *received)
     const struct control *control = received->command->control;
     if (received->injected == INJECT_CLIP)
         truth.clipped_at = now();
+    if (received->injected == INJECT_LATE && received->command->kind != COMMAND_READ)
+        truth.late_ack_at = received->at + received->member->delay + unit->timing.latency;
     if (received->injected != INJECT_NONE)
         truth.fault_at = now();
     note_missed_answer();

@@ -44,7 +44,8 @@ struct ground_truth {
     usec looped_at;    /* When the line last echoed without being configured for that. */
     const char *stray; /* The last stray that was injected while a reply was due. */
     usec stray_at;
-    usec clipped_at; /* When a reply last lost its end. */
+    usec clipped_at;  /* When a reply last lost its end. */
+    usec late_ack_at; /* When the last acknowledgement that was held back arrives. */
     struct totals *totals;
     struct cable cable;
     struct chain *chain;

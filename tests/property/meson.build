@@ -59,6 +59,10 @@ foreach seed, setup : {
   '61832': '9',
   '67444': '16',
   '71197': '6',
+  '89427': '26',
+  '90188': '15',
+  '93670': '11',
+  '97122': '1',
 }
   test('scenario ' + seed, test_properties, args: [seed, '1', setup])
 endforeach

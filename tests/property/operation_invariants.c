@@ -187,12 +187,17 @@ static void check_done(const struct tracked_operation *tracked)
     bool may_have_lost_broadcast =
         operation->parent && truth.size > 1 &&
         truth.histories[tracked->position].losing_at + MILLISECONDS(500) >= tracked->asked_at;
+    /* A late acknowledgement can pass for that of a write which the unit did not hear. */
+    const struct unit_history *history = &truth.histories[tracked->position];
+    bool may_have_late_ack =
+        truth.late_ack_at >= tracked->asked_at && truth.late_ack_at <= now() &&
+        later(history->silenced_at, history->losing_at) + MILLISECONDS(500) >= tracked->asked_at;
     ++*(operation->verified ? &truth.totals->verified : &truth.totals->unverified);
     for (const struct requested_value *wanted = tracked->values;
          wanted < tracked->values + tracked->value_count; wanted++)
-        INVARIANT(wanted->was_true ||
-                      ((wanted->excused || may_seem_off || may_have_lost_broadcast) &&
-                       !operation->verified),
+        INVARIANT(wanted->was_true || ((wanted->excused || may_seem_off ||
+                                        may_have_lost_broadcast || may_have_late_ack) &&
+                                       !operation->verified),
                   "operation %s is %s, but its %s never was", operation->id,
                   operation->verified ? "verified" : "done", wanted->control->name);
     INVARIANT(!operation->verified || (!tracked->keys && !tracked->hold_until),

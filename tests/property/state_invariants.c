@@ -23,6 +23,7 @@ struct contradiction {
  * able to read the unit. */
 struct stable_times {
     usec readable_since;
+    usec timeout_at; /* Of the last frame. */
     enum power power;
     usec power_since, input_since, mute_since, temperature_read_at, status_read_at;
     /* The mute was changed or ignored behind the daemon's back, which matters if it cannot be
@@ -36,7 +37,8 @@ static struct stable_times units[UNITS_MAX];
 void state_invariants_init(void)
 {
     for (size_t i = 0; i < UNITS_MAX; i++)
-        units[i] = (struct stable_times){now(), POWER_UNKNOWN, now(), now(), now(), now(), now()};
+        units[i] = (struct stable_times){now(), LONG_AGO, POWER_UNKNOWN, now(),
+                                         now(), now(),    now(),         now()};
 }
 
 void state_invariants_on_frame(const struct received_command *received)
@@ -44,6 +46,8 @@ void state_invariants_on_frame(const struct received_command *received)
     struct stable_times *stable = &units[position_of(received)];
     const struct model *model = received->member->unit.model;
     const struct control *control = received->command->control;
+    stable->timeout_at =
+        received->at + command_usual_time(model, received->command, &received->member->unit.timing);
     if (!control)
         return;
     if (received->command->kind == COMMAND_READ) {
@@ -76,6 +80,9 @@ static void update_stable_times(struct stable_times *stable, size_t position)
      * power on that it did not hear. They also follow a busy time that a fault has cut short. */
     usec busy_at = earlier(now(), later(unit->occupied_until, unit->reads_ignored_until));
     stable->readable_since = later(stable->readable_since, busy_at + SECONDS(12));
+    /* A reply that is lost with the link is awaited until its timeout. */
+    if (truth.chain->unplugged && !truth.chain->members[position].was_heard)
+        stable->readable_since = later(stable->readable_since, stable->timeout_at);
     /* Nothing may be sent to an Epson until it has carried out a command and said so. */
     if (protocol_of(unit->model)->answers_when_done &&
         now() < truth.chain->members[position].reply_deadline)
