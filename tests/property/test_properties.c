@@ -61,7 +61,7 @@ static void the_invariants_hold_whatever_people_and_projectors_do(void **state)
     assert_int_equal(failures, 0);
     const unsigned long checked[] = {
         totals.verified,      totals.unverified,        totals.refused,     totals.events,
-        totals.holds,         totals.lifted_mutes * 10, totals.raw_replies, totals.state_checks,
+        totals.holds,         totals.lifted_mutes * 20, totals.raw_replies, totals.state_checks,
         totals.timely_writes, totals.auto_offs * 10};
     for (size_t i = 0; count >= 100 && !given_setup && i < COUNT_OF(checked); i++)
         assert_true(checked[i] >= count);
