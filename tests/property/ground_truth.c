@@ -130,8 +130,10 @@ void truth_on_frame(const struct received_command *received)
     const struct control *control = received->command->control;
     if (received->injected == INJECT_CLIP)
         truth.clipped_at = now();
+    if (received->injected == INJECT_LATE)
+        truth.late_reply_at = received->at + received->member->delay + unit->timing.latency;
     if (received->injected == INJECT_LATE && received->command->kind != COMMAND_READ)
-        truth.late_ack_at = received->at + received->member->delay + unit->timing.latency;
+        truth.late_ack_at = truth.late_reply_at;
     if (received->injected != INJECT_NONE)
         truth.fault_at = now();
     note_missed_answer();
@@ -162,9 +164,12 @@ void truth_tick(void)
     if (truth.chain->echoes && !truth.echo_is_configured)
         truth.looped_at = now();
     /* The daemon cannot tell the first echo of a write from its acknowledgement, and may then
-     * send the next frame too early. */
+     * send the next frame too early. Nor can it keep the gap after a late reply that it did not
+     * hear. */
     const struct incident_log *breaches = &truth.chain->breaches;
-    if (now() <= truth.looped_at + SECONDS(2))
+    bool missed_late_reply = truth.chain->deaf && now() >= truth.late_reply_at &&
+                             now() <= truth.late_reply_at + SECONDS(1);
+    if (now() <= truth.looped_at + SECONDS(2) || missed_late_reply)
         truth.excused_breaches = breaches->count;
     INVARIANT(
         breaches->count == truth.excused_breaches, "%s",

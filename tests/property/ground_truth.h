@@ -39,13 +39,14 @@ struct ground_truth {
     const struct test_setup *setup;
     size_t size;       /* How many units there are. */
     const char *stale; /* The stale bytes that the latest or the next connection starts with. */
-    unsigned long excused_breaches; /* Timing breaches that an unknown echo explains. */
+    unsigned long excused_breaches; /* Timing breaches that a known limit explains. */
     bool echo_is_configured;
     usec looped_at;    /* When the line last echoed without being configured for that. */
     const char *stray; /* The last stray that was injected while a reply was due. */
     usec stray_at;
-    usec clipped_at;  /* When a reply last lost its end. */
-    usec late_ack_at; /* When the last acknowledgement that was held back arrives. */
+    usec clipped_at; /* When a reply last lost its end. */
+    /* When the last reply that was held back is sent, and the last such reply to a write. */
+    usec late_reply_at, late_ack_at;
     struct totals *totals;
     struct cable cable;
     struct chain *chain;
