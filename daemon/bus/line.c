@@ -289,7 +289,7 @@ static void on_working(void *data)
                                                           OUTCOME_TIMEOUT, clock_now(line->clock));
     if (!unit->owner || unit->handler->working(unit->owner, &exchange) || unit->has_answered)
         return;
-    line->timeout_at = unit->quiet_until =
+    line->timeout_at = unit->reply_due_by =
         earlier(line->timeout_at, exchange.ended_at + unit->timing.timeout);
     reply_match_limit_deadline(&line->match, line->timeout_at);
     timer_set(&line->timer, reply_match_deadline(&line->match));
@@ -327,7 +327,7 @@ static void send_request(struct line *line, struct queued_request *queued, usec 
     line->timeout_at =
         queued_request_is_broadcast(queued)
             ? chain_deadline
-            : earlier(unit->quiet_until, uses_chain_timeout ? chain_deadline : NEVER);
+            : earlier(unit->reply_due_by, uses_chain_timeout ? chain_deadline : NEVER);
     reply_match_limit_deadline(&line->match, earlier(line->timeout_at, now + queued->max_wait));
     if (command_is_slow(queued->model, &queued->command))
         timer_set(&line->working_timer, left_at + WORKING_AFTER);

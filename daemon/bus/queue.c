@@ -105,7 +105,7 @@ struct bus_unit *queue_set_unit(struct queue *queue, int address, const struct m
         *unit = (struct bus_unit){.address = address,
                                   .replied_at =
                                       later(inherited_reply_at(queue, timing), queue->free_at),
-                                  .quiet_until = LONG_AGO,
+                                  .reply_due_by = LONG_AGO,
                                   .missed_at = LONG_AGO,
                                   .unanswered_since = NEVER};
         LIST_INSERT_HEAD(&queue->units, unit, link);
@@ -149,7 +149,7 @@ static usec unit_ready_at(const struct bus_unit *unit, const struct queued_reque
 {
     bool repeats = unit->last_was_repeatable && command_is_repeatable(&queued->command);
     usec gap = repeats ? unit->timing.repeat_gap : unit->timing.gap;
-    return later(unit->quiet_until, unit->replied_at + gap);
+    return later(unit->reply_due_by, unit->replied_at + gap);
 }
 
 static usec earliest_start(const struct queue *queue, const struct queued_request *queued)
@@ -203,7 +203,7 @@ static bool is_eligible(const struct queue *queue, const struct queued_request *
                         bool broadcast_waits)
 {
     const struct bus_unit *unit = queued->request.unit;
-    bool silent = unit->quiet_until != LONG_AGO;
+    bool silent = unit->reply_due_by != LONG_AGO;
     return unit->seen_in_scan != queue->scans &&
            (!broadcast_waits || !silent || queued_request_is_broadcast(queued));
 }
@@ -274,7 +274,7 @@ void queue_note_sent(struct queue *queue, const struct queued_request *queued, u
         if (queued_request_is_broadcast(queued) || !queued_request_may_be_answered(queued))
             unit->replied_at = queue->free_at = left_at;
         else /* queue_note_reply() ends this wait early. */
-            unit->quiet_until =
+            unit->reply_due_by =
                 left_at + command_usual_time(queued->model, &queued->command, &unit->timing);
     }
 }
@@ -282,7 +282,7 @@ void queue_note_sent(struct queue *queue, const struct queued_request *queued, u
 void queue_note_reply(struct queue *queue, struct bus_unit *unit, usec now)
 {
     unit->replied_at = queue->free_at = now;
-    unit->quiet_until = LONG_AGO;
+    unit->reply_due_by = LONG_AGO;
     unit->late_reply_possible = unit->has_answered = true;
     unit->unanswered_since = NEVER;
     unit->silences = 0;
@@ -318,7 +318,7 @@ void queue_note_no_reply(struct queue *queue, const struct queued_request *queue
     queue->free_at = now;
     unit->late_reply_possible = true;
     if (cut_short)
-        unit->quiet_until = LONG_AGO;
+        unit->reply_due_by = LONG_AGO;
     if (outcome == OUTCOME_GARBLED) {
         unit->silences = 0;
     } else if (outcome == OUTCOME_TIMEOUT &&
@@ -334,7 +334,7 @@ usec queue_idle_at(const struct queue *queue)
     usec idle_at = later(queue->free_at, queue->not_before);
     const struct bus_unit *unit;
     LIST_FOREACH(unit, &queue->units, link)
-        idle_at = later(idle_at, later(unit->quiet_until, unit->replied_at + unit->timing.gap));
+        idle_at = later(idle_at, later(unit->reply_due_by, unit->replied_at + unit->timing.gap));
     return idle_at;
 }
 

@@ -15,7 +15,7 @@ struct bus_unit {
     void *owner;
 
     usec replied_at;          /* The unit's gap runs from this time. */
-    usec quiet_until;         /* With a reply outstanding, when its timeout ends; else LONG_AGO. */
+    usec reply_due_by;        /* With a reply outstanding, when its timeout ends; else LONG_AGO. */
     usec unanswered_since;    /* When the first of a run of abandoned frames was sent, or NEVER. */
     usec missed_at;           /* See bus_unit_missed_at(). */
     bool has_answered;        /* The unit has replied since its last counted silence. */

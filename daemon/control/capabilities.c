@@ -13,7 +13,7 @@ static bool refusal_is_conclusive(const struct state *state, const struct exchan
     return state->power == POWER_ON && state_pending_power(state) == POWER_UNKNOWN &&
            !exchange->suspect && !exchange->may_be_echo &&
            (exchange->reply.kind == REPLY_REFUSED ||
-            exchange->sent_at >= windows_patience(&state->windows));
+            exchange->sent_at >= windows_busy_until(&state->windows));
 }
 
 static enum support support_after_refusal(struct reading *reading, const struct reply *reply)

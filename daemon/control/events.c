@@ -370,7 +370,7 @@ json_t *events_serialize(struct events *events, const struct projector *projecto
 }
 
 bool events_resume(struct events *events, struct projector *projector, const json_t *record,
-                   const char *power_cause, usec last_seen, usec away)
+                   const char *power_cause, usec last_seen, usec downtime)
 {
     struct reported *reported = reported_of(events, projector);
     struct cause *cause = &reported->power_cause;
@@ -388,11 +388,11 @@ bool events_resume(struct events *events, struct projector *projector, const jso
     begin_gap(reported, later(json_integer_value(json_object_get(record, "gap_since")), 0));
     begin_gap(reported, last_seen);
     reported->untold_gap = last_seen;
-    if (away >= LONG_GAP)
+    if (downtime >= LONG_GAP)
         post_untold_gap(projector, reported);
-    if (!power_cause || reported->power == POWER_UNKNOWN || away >= POWER_CAUSE_TIME)
+    if (!power_cause || reported->power == POWER_UNKNOWN || downtime >= POWER_CAUSE_TIME)
         return false;
-    *cause = (struct cause){.until = projector_now(projector) + POWER_CAUSE_TIME - away,
+    *cause = (struct cause){.until = projector_now(projector) + POWER_CAUSE_TIME - downtime,
                             .has_begun = true};
     text_copy(cause->sender, sizeof(cause->sender), power_cause);
     text_copy(cause->value, sizeof(cause->value), power_command_for(reported->power));

@@ -110,7 +110,7 @@ void events_forget_projector(struct events *events, const char *id);
 json_t *events_serialize(struct events *events, const struct projector *projector);
 /* After a restart, treats the saved record (which may be NULL), power and input as already
  * reported. Only changes during the downtime then post events. The last run was last seen at the
- * time of day `last_seen`, which was `away` ago. `power_cause` is the sender whose warm-up or
+ * time of day `last_seen`, which was `downtime` ago. `power_cause` is the sender whose warm-up or
  * cooling was under way then, or NULL. Returns whether that cause still counts. */
 bool events_resume(struct events *events, struct projector *projector, const json_t *record,
-                   const char *power_cause, usec last_seen, usec away);
+                   const char *power_cause, usec last_seen, usec downtime);

@@ -396,7 +396,7 @@ static void choose_next_frame(struct pass *pass)
 
 /* Operations outlive a link that is lost for 15 s, plus 1.5 s because the port is retried only once
  * a second. */
-#define LINK_PATIENCE MILLISECONDS(16500)
+#define LINK_LOSS_GRACE MILLISECONDS(16500)
 
 enum {
     /* Requests that share a pending goal do not count against the port's limit, but they do take
@@ -524,7 +524,7 @@ static void queue_frame(struct executor *executor, const struct candidate *candi
 static usec link_deadline(const struct executor *executor, const struct job *job)
 {
     bool waits = !job_hold(job) && !job->awaits_opening;
-    usec deadline = executor->link_lost_at + (waits ? LINK_PATIENCE : 0);
+    usec deadline = executor->link_lost_at + (waits ? LINK_LOSS_GRACE : 0);
     if (job->awaits_opening && line_is_starting(executor->projector->port->line))
         deadline = projector_now(executor->projector) + OPENING_CHECK_INTERVAL;
     return later(deadline, job->patient_until);

@@ -142,7 +142,7 @@ static void learn_windows_from_status(struct state *state, enum power before, en
         started && (after == POWER_WARMING || state->model->timing.after_power_on > 0);
     bool stopped = power_is_dark(after) && power_is_lit(before);
     if ((is_starting && !commanded) || (stopped && !state->off_is_acknowledged))
-        windows->power_patience = now + PATIENCE_AFTER_POWER;
+        windows->power_busy_until = now + BUSY_AFTER_POWER_MAX;
     if (power_is_dark(after) || after == POWER_WARMING) {
         /* Whatever the projector may have been busy with before contact is over now. */
         windows->unsure_until = state_edit_reading(state, state->model->status)->settles_at =
@@ -238,7 +238,7 @@ static void learn_remote_switch(struct state *state, usec seen_before, usec now)
     const struct model *model = state->model;
     const struct control *ended[] = {model->video_mute, model->audio_mute, model->frozen};
     windows_note_switch(&state->windows, &state->timing, now);
-    state->windows.input_patience = now + PATIENCE_AFTER_INPUT;
+    state->windows.input_busy_until = now + BUSY_AFTER_INPUT_MAX;
     forget_assumptions_since(state, seen_before - state->timing.settle);
     for (size_t i = 0; i < COUNT_OF(ended); i++) {
         if (reading_is_assumed(state_reading(state, ended[i])))
@@ -262,8 +262,8 @@ static void learn_input(struct state *state, json_t *input, usec seen_before, us
         learn_remote_switch(state, seen_before, now);
     } else if (moved) {
         /* The command has worked, even if its acknowledgement was lost. */
-        state->windows.input_patience =
-            later(state->windows.input_patience, last->at + PATIENCE_AFTER_INPUT);
+        state->windows.input_busy_until =
+            later(state->windows.input_busy_until, last->at + BUSY_AFTER_INPUT_MAX);
     }
     last->awaited &= !reading_is_settled(state_reading(state, state->model->input));
     set_last_input(state, input);
@@ -502,10 +502,10 @@ static bool observe_power(struct state *state, const struct exchange *exchange, 
     bool already = on ? power_is_lit(state->power) : power_is_dark(state->power);
     bool works = already || !state_blocks_power(state, on);
     if (acknowledged)
-        state->windows.power_patience = exchange->ended_at + PATIENCE_AFTER_POWER;
+        state->windows.power_busy_until = exchange->ended_at + BUSY_AFTER_POWER_MAX;
     else if (state->assumed_power != POWER_UNKNOWN)
-        state->windows.power_patience =
-            later(state->windows.power_patience, exchange->overdue_until);
+        state->windows.power_busy_until =
+            later(state->windows.power_busy_until, exchange->overdue_until);
     if (on && state_is_in_silent_standby(state))
         state->assumed_power = acknowledged ? POWER_WARMING : POWER_UNKNOWN;
     state->off_is_acknowledged = !on && (state->off_is_acknowledged || (acknowledged && works));
@@ -526,7 +526,7 @@ static void observe_switch(struct state *state, const struct exchange *exchange,
     usec now = exchange->ended_at;
     windows_note_switch(&state->windows, &state->timing, now);
     if (is_acknowledged(state, exchange))
-        state->windows.input_patience = now + PATIENCE_AFTER_INPUT;
+        state->windows.input_busy_until = now + BUSY_AFTER_INPUT_MAX;
     bool names_input = command->control == model->input && command->kind == COMMAND_SET;
     state->input_switch = (struct input_switch){
         names_input ? type_choice_of(&model->input->type, command->value) : NULL, certain,
@@ -638,8 +638,8 @@ static void gain_contact(struct state *state)
 {
     /* A power command that was sent while there was no contact may have been obeyed. */
     if (state->presence != PRESENCE_ONLINE)
-        state->windows.power_patience =
-            later(state->windows.power_patience, state->power_written_at + PATIENCE_AFTER_POWER);
+        state->windows.power_busy_until =
+            later(state->windows.power_busy_until, state->power_written_at + BUSY_AFTER_POWER_MAX);
     state->changed |= state->presence != PRESENCE_ONLINE;
     state->presence = PRESENCE_ONLINE;
     end_silence(state);
@@ -656,7 +656,7 @@ static usec silence_is_excused_until(const struct state *state)
         return windows->quiet_until;
     if (state->power == POWER_OFF && state_pending_power(state) != POWER_ON)
         return windows->starting_until;
-    return windows_patience(windows);
+    return windows_busy_until(windows);
 }
 
 static void go_offline_unless_busy(struct state *state, usec now)

@@ -264,7 +264,7 @@ static bool is_unreadable(const struct planner *planner, const struct control *c
     if (reading->failures == 0 || reading->tried_at < since)
         return false;
     const struct windows *windows = &planner->state->windows;
-    usec patience = windows_patience(windows);
+    usec patience = windows_busy_until(windows);
     switch (reading->failure.kind) {
     case REPLY_GARBAGE:
         return reading->failures >= TRIES_MIN;
@@ -273,7 +273,7 @@ static bool is_unreadable(const struct planner *planner, const struct control *c
     case REPLY_DECLINED:
         /* An answer that is merely empty is not how a unit says that it is still switching. */
         if (!reading->failure.device_code[0])
-            patience = later(later(windows->power_patience, windows->other_patience),
+            patience = later(later(windows->power_busy_until, windows->other_busy_until),
                              windows->switching_until);
         return reading->tried_at >= patience;
     case REPLY_LATER:
@@ -292,7 +292,7 @@ static bool give_up_reading(const struct planner *planner, const struct control 
     bool essential = control == planner->model->status || control == planner->model->power_ready;
     if (!essential || reading->failures < TRIES_MIN || reading->failure.kind == REPLY_DATA ||
         reading->tried_at <
-            later(since + STATUS_PATIENCE, windows_patience(&planner->state->windows)))
+            later(since + STATUS_PATIENCE, windows_busy_until(&planner->state->windows)))
         return false;
     if (reading->failure.kind == REPLY_UNEXPECTED)
         return plan_fail(planner, ERROR_UNEXPECTED_REPLY,
@@ -408,7 +408,7 @@ static bool plan_send(const struct planner *planner)
 }
 
 /* Until when a write that has no effect is put down to the projector being busy. A write of power
- * or input itself extends the state's patience, so the time is counted from the first
+ * or input itself extends the state's busy time, so the time is counted from the first
  * acknowledgement; the retries would otherwise never end. */
 static usec patience_for_writing(const struct planner *planner)
 {
@@ -419,19 +419,20 @@ static usec patience_for_writing(const struct planner *planner)
     if (change_is_power(planner->change, true) &&
         state_hides_power(planner->state, POWER_COOLING)) {
         const struct timing *timing = &planner->state->timing;
-        usec span = later(PATIENCE_AFTER_POWER, timing->cooling + timing->settle);
-        windows.power_patience =
-            later(windows.power_patience, planner->progress->first_sent_at + span);
+        usec span = later(BUSY_AFTER_POWER_MAX, timing->cooling + timing->settle);
+        windows.power_busy_until =
+            later(windows.power_busy_until, planner->progress->first_sent_at + span);
     }
     if (acknowledged_at == NEVER)
-        return windows_patience(&windows);
+        return windows_busy_until(&windows);
     if (control == planner->model->power)
-        return acknowledged_at + PATIENCE_AFTER_POWER;
+        return acknowledged_at + BUSY_AFTER_POWER_MAX;
     if (control_switches_input(planner->model, control))
-        windows.input_patience = acknowledged_at + PATIENCE_AFTER_INPUT;
+        windows.input_busy_until = acknowledged_at + BUSY_AFTER_INPUT_MAX;
     /* A write that did not take may be the first sign that someone has switched the input with the
      * remote control. */
-    return later(windows_patience(&windows), acknowledged_at + planner->state->timing.after_input);
+    return later(windows_busy_until(&windows),
+                 acknowledged_at + planner->state->timing.after_input);
 }
 
 /* Whether to stop retrying. Where a value has several codes, each code that is not ruled out gets

@@ -126,7 +126,7 @@ static bool may_try_again(const struct client_read *read, const struct exchange 
     enum reply_kind kind =
         exchange->outcome == OUTCOME_REPLY ? exchange->reply.kind : REPLY_GARBAGE;
     usec excused_until =
-        earlier(windows_patience(&projector->state.windows), read->asked_at + PATIENCE_MAX);
+        earlier(windows_busy_until(&projector->state.windows), read->asked_at + PATIENCE_MAX);
     bool persists = read->tries < TRIES_MIN || exchange->sent_at < read->first_try_at + PATIENCE;
     bool is_strange =
         kind == REPLY_UNEXPECTED || (kind == REPLY_DATA && is_partly_understood(read));

@@ -163,7 +163,7 @@ bool reading_is_settled(const struct reading *reading)
 void windows_note_start(struct windows *windows, const struct timing *timing, usec at)
 {
     windows->starting_until = at + timing->after_power_on;
-    windows->other_patience = later(windows->other_patience, windows->starting_until);
+    windows->other_busy_until = later(windows->other_busy_until, windows->starting_until);
 }
 
 void windows_note_switch(struct windows *windows, const struct timing *timing, usec at)
@@ -175,7 +175,7 @@ void windows_note_switch(struct windows *windows, const struct timing *timing, u
 static void be_unsure_until(struct windows *windows, usec until)
 {
     windows->unsure_until = later(windows->unsure_until, until);
-    windows->other_patience = later(windows->other_patience, until);
+    windows->other_busy_until = later(windows->other_busy_until, until);
 }
 
 void windows_note_unobserved(struct windows *windows, const struct timing *timing, usec at)
@@ -188,10 +188,10 @@ void windows_note_busy(struct windows *windows, const struct timing *timing, use
     be_unsure_until(windows, at + timing->after_input);
 }
 
-usec windows_patience(const struct windows *windows)
+usec windows_busy_until(const struct windows *windows)
 {
-    return later(later(windows->power_patience, windows->input_patience),
-                 later(windows->other_patience, windows->may_warm_until));
+    return later(later(windows->power_busy_until, windows->input_busy_until),
+                 later(windows->other_busy_until, windows->may_warm_until));
 }
 
 bool transition_follow(struct transition *transition, const struct status *status, usec now)
@@ -274,7 +274,7 @@ void state_change_link(struct state *state, bool open, usec now)
 
 bool state_is_given_up(const struct state *state, usec now)
 {
-    return state->presence == PRESENCE_OFFLINE && now >= windows_patience(&state->windows);
+    return state->presence == PRESENCE_OFFLINE && now >= windows_busy_until(&state->windows);
 }
 
 void state_probe_soon(struct state *state)
@@ -660,7 +660,7 @@ static usec time_at(const json_t *object, const char *key)
     return time > 0 && time < NEVER / 4 ? time : 0;
 }
 
-void state_deserialize(struct state *state, const json_t *record, usec away, usec now)
+void state_deserialize(struct state *state, const json_t *record, usec downtime, usec now)
 {
     const struct model *model = state->model;
     const char *power = json_string_value(json_object_get(record, "power"));
@@ -676,10 +676,10 @@ void state_deserialize(struct state *state, const json_t *record, usec away, use
         state_store(state, state_edit_reading(state, model->lamp_hours), hours);
     json_decref(state->last_input);
     state->last_input = valid_value(model->input, json_object_get(record, "input"));
-    if (away < ASSUMPTION_LIFETIME) {
+    if (downtime < ASSUMPTION_LIFETIME) {
         json_decref(state->saved_assumptions);
         state->saved_assumptions = json_incref(json_object_get(record, "assumed"));
-        state->saved_assumptions_until = now - away + ASSUMPTION_LIFETIME;
+        state->saved_assumptions_until = now - downtime + ASSUMPTION_LIFETIME;
     }
     state->changed = true;
 }

@@ -94,8 +94,8 @@ struct reading {
     struct failed_codes *failed_codes; /* or NULL */
 };
 
-#define PATIENCE_AFTER_POWER SECONDS(120)
-#define PATIENCE_AFTER_INPUT SECONDS(30)
+#define BUSY_AFTER_POWER_MAX SECONDS(120)
+#define BUSY_AFTER_INPUT_MAX SECONDS(30)
 
 /* For a while after power on or an input switch, a projector acknowledges writes and ignores them.
  * These are the times at which such windows end. */
@@ -112,7 +112,7 @@ struct windows {
 
     /* Until the last of these the projector may be busy. Silence, a refusal without a reason and a
      * value that did not take then all mean "try again later". */
-    usec power_patience, input_patience, other_patience;
+    usec power_busy_until, input_busy_until, other_busy_until;
 };
 
 /* A change of power that a command has begun. The status may lag behind it for a while. */
@@ -221,7 +221,7 @@ const struct control *state_control_to_prove_running(const struct state *state);
 bool state_hides_power(const struct state *state, enum power power);
 /* Whether an answer to this control's read shows that the warm-up is over. */
 bool control_proves_running(const struct control *control);
-/* Whether the projector is offline, and all patience with it is over. Operations then fail. */
+/* Whether the projector is offline, and can no longer be merely busy. Operations then fail. */
 bool state_is_given_up(const struct state *state, usec now);
 /* The likeliest cause of the projector's trouble in one sentence, or NULL while all is well. */
 const char *state_hint(const struct state *state);
@@ -229,8 +229,8 @@ const char *state_hint(const struct state *state);
 void hint_add_to_error(const struct state *state, struct error *error);
 /* Whether the reading is from after the last switch: it came late enough, or it has changed. */
 bool reading_is_settled(const struct reading *reading);
-/* The end of all patience with a busy projector. */
-usec windows_patience(const struct windows *windows);
+/* The time until which the projector may be busy, for any reason. */
+usec windows_busy_until(const struct windows *windows);
 
 /* A status this old may still allow a write. To refuse one, it must be newer than the request. */
 #define STATUS_TRUSTED_FOR SECONDS(5)
@@ -305,9 +305,9 @@ void state_save_assumptions(struct state *state, usec now);
 void state_restore_assumptions(struct state *state, usec now);
 /* A record for the store, which the caller owns. It changes only when the projector does. */
 json_t *state_serialize(const struct state *state);
-/* Loads a record into a new state. `away` is its age, or NEVER. Anything in it that does not suit
- * the model is ignored. */
-void state_deserialize(struct state *state, const json_t *record, usec away, usec now);
+/* Loads a record into a new state. `downtime` is its age, or NEVER. Anything in it that does not
+ * suit the model is ignored. */
+void state_deserialize(struct state *state, const json_t *record, usec downtime, usec now);
 
 static inline bool reading_is_assumed(const struct reading *reading)
 {

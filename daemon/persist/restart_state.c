@@ -81,9 +81,9 @@ static struct operation *recreate(struct site *site, uint64_t id, const json_t *
 
 /* How long ago a time of day in a record was. The clock may have jumped either way, so the result
  * is never less than the downtime. */
-static usec age_of(usec wall, usec away)
+static usec age_of(usec wall, usec downtime)
 {
-    return later(away, wall_time() - wall);
+    return later(downtime, wall_time() - wall);
 }
 
 /* Parses the values that were left. Under another model, or in a damaged record, one of them may
@@ -105,7 +105,8 @@ static bool parse_values(struct changes *changes, const struct model *model, con
 /* Gives the operation a job for the values that it had left. Returns false, with the error that the
  * operation must end with, if that cannot be. */
 static bool resume_job(struct site *site, struct operation *operation, const json_t *record,
-                       usec away, const struct index *overtaken, struct error *error)
+                       usec downtime, const struct index *commanded_since_start,
+                       struct error *error)
 {
     struct projector *projector = site_find_projector(site, operation->subject, NULL);
     const json_t *left = json_object_get(record, "left");
@@ -118,17 +119,17 @@ static bool resume_job(struct site *site, struct operation *operation, const jso
     if (!projector || !parse_values(&changes, projector->model, left))
         return error_set(error, ERROR_PORT_DOWN,
                          "the daemon restarted with a configuration that does not allow it");
-    if (index_get(overtaken, operation->subject)) {
+    if (index_get(commanded_since_start, operation->subject)) {
         changes_finish(&changes);
         return error_set(error, ERROR_SUPERSEDED, "a newer command came while the daemon started");
     }
     bool puts_back = json_is_true(json_object_get(record, "puts_back"));
-    usec age = puts_back ? away : age_of(operation->created_wall, away);
+    usec age = puts_back ? downtime : age_of(operation->created_wall, downtime);
     usec time_left = later(JOB_TIME_MAX, operation->patience) - age;
     if (time_left <= 0) {
         changes_finish(&changes);
         return error_set(error, ERROR_PORT_DOWN,
-                         away == NEVER
+                         downtime == NEVER
                              ? "the daemon restarted, and cannot tell how long it was away"
                              : "the daemon restarted, and was away too long");
     }
@@ -139,7 +140,7 @@ static bool resume_job(struct site *site, struct operation *operation, const jso
     const struct resume_state resume = {.strike =
                                             (enum strike)number_at(record, "strike", STRIKE_LIT),
                                         .struck_wall = number_at(record, "struck", NEVER / 4)};
-    job_resume_strike(job, &resume, age_of(resume.struck_wall, away), &projector->state,
+    job_resume_strike(job, &resume, age_of(resume.struck_wall, downtime), &projector->state,
                       job->asked_at);
     job->error = before;
     job->unverified = !json_is_true(json_object_get(record, "verified"));
@@ -147,14 +148,14 @@ static bool resume_job(struct site *site, struct operation *operation, const jso
     return true;
 }
 
-static struct operation *resume_one(struct site *site, uint64_t id, const json_t *record, usec away,
-                                    const struct index *overtaken)
+static struct operation *resume_one(struct site *site, uint64_t id, const json_t *record,
+                                    usec downtime, const struct index *commanded_since_start)
 {
     struct operation *operation = operation_ref(recreate(site, id, record));
     struct error error = error_from_json(json_object_get(record, "error"));
     if (json_is_true(json_object_get(record, "ended")))
         operation_restore_end(operation, &error, json_is_true(json_object_get(record, "verified")));
-    else if (!resume_job(site, operation, record, away, overtaken, &error))
+    else if (!resume_job(site, operation, record, downtime, commanded_since_start, &error))
         operation_fail(operation, &error);
     return operation;
 }
@@ -206,21 +207,21 @@ static uint64_t parse_id(const char *text)
  * file opened late, and the last run's operations must not undo those commands. */
 static struct index find_overtaken(const struct site *site)
 {
-    struct index overtaken = {0};
+    struct index commanded_since_start = {0};
     for (size_t i = 0; i < site->config->projector_count; i++) {
         const struct projector *projector = site->projectors[i];
         if (projector->executor.jobs.added > 0 || projector->state.written_at > LONG_AGO)
-            index_put(&overtaken, projector->config->id, projector);
+            index_put(&commanded_since_start, projector->config->id, projector);
     }
-    return overtaken;
+    return commanded_since_start;
 }
 
 /* Operations are resumed in the order in which they came, so that the newest value is again the
  * wanted one. Groups follow once their members exist. */
-void operations_resume(struct site *site, const json_t *records, usec away)
+void operations_resume(struct site *site, const json_t *records, usec downtime)
 {
     struct entry *entries = xcalloc(json_object_size(records), sizeof(*entries)), *end = entries;
-    struct index resumed = {0}, overtaken = find_overtaken(site);
+    struct index resumed = {0}, commanded_since_start = find_overtaken(site);
     const char *id;
     json_t *record;
     json_object_foreach((json_t *)records, id, record) {
@@ -231,7 +232,8 @@ void operations_resume(struct site *site, const json_t *records, usec away)
     for (struct entry *entry = entries; entry < end; entry++) {
         if (json_object_get(entry->record, "members"))
             continue;
-        entry->operation = resume_one(site, entry->id, entry->record, away, &overtaken);
+        entry->operation =
+            resume_one(site, entry->id, entry->record, downtime, &commanded_since_start);
         index_put(&resumed, entry->operation->id, entry->operation);
     }
     for (const struct entry *entry = entries; entry < end; entry++) {
@@ -243,7 +245,7 @@ void operations_resume(struct site *site, const json_t *records, usec away)
     for (size_t i = 0; end > entries && i < site->config->projector_count; i++)
         executor_run(&site->projectors[i]->executor);
     index_finish(&resumed);
-    index_finish(&overtaken);
+    index_finish(&commanded_since_start);
     free(entries);
 }
 
@@ -392,7 +394,7 @@ static void load_projectors(struct restart_state *restart)
     struct site *site = restart->site;
     json_t *records = store_get_values(restart->store, "projector");
     json_t *causes = store_get_values(restart->store, "cause");
-    usec away = store_downtime(restart->store);
+    usec downtime = store_downtime(restart->store);
     for (size_t i = 0; i < site->config->projector_count; i++) {
         struct projector *projector = site->projectors[i];
         const char *id = projector->config->id;
@@ -408,11 +410,11 @@ static void load_projectors(struct restart_state *restart)
             index_put(&restart->moved, id, projector);
 
         if (is_unread && is_same)
-            state_deserialize(&projector->state, record, away, clock_now(site->clock));
+            state_deserialize(&projector->state, record, downtime, clock_now(site->clock));
         if (!is_unread || !events_resume(&site->events, projector,
                                          is_same ? json_object_get(record, "reported") : NULL,
                                          json_string_value(json_object_get(causes, id)),
-                                         store_last_seen(restart->store), away))
+                                         store_last_seen(restart->store), downtime))
             save(restart, "cause", id, NULL);
         /* The record is saved anew, or the next run would take what has expired for fresh. */
         save_projector(restart, projector);

@@ -19,6 +19,6 @@ void restart_state_destroy(struct restart_state *restart);
 
 /* An operation's record, which the caller owns. It holds no PIN. */
 json_t *operation_serialize(const struct operation *operation);
-/* Resumes the operations in an object of records by id. `away` is how long the daemon was down, or
- * NEVER if that is unknown. */
-void operations_resume(struct site *site, const json_t *records, usec away);
+/* Resumes the operations in an object of records by id. `downtime` is how long the daemon was down,
+ * or NEVER if that is unknown. */
+void operations_resume(struct site *site, const json_t *records, usec downtime);
