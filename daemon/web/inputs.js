@@ -4,6 +4,7 @@ import { commonValue, isAnswering, isOnOrStarting } from "./box.js";
 import { command, send } from "./commands.js";
 import { inputTitle, title } from "./format.js";
 import { toggleChanges } from "./toggles.js";
+import { commandsFor, isCutOff } from "./tracker.js";
 
 const INPUTS_MAX = 8;
 
@@ -127,11 +128,16 @@ export async function chooseInput(subject, allCapabilities, choice, { endsBlank 
     const capabilitiesOf = (member) => allCapabilities[members.indexOf(member)];
     const switchesOn = endsBlank || !members.every(isOnOrStarting);
     // A key that only flips Freeze is pressed first, since the switch may end Freeze by itself.
-    await send(subject, (member) =>
+    const isUnfrozen = await send(subject, (member) =>
         "freeze" in capabilitiesOf(member).controls
             ? {}
             : toggleChanges(member, capabilitiesOf(member), "freeze", false),
     );
+    // A tap that has been reported as dropped must not go on to switch the input.
+    const isDropped = commandsFor(members).some(
+        ({ topics, failure }) => topics.includes("freeze_toggle") && failure && isCutOff(failure),
+    );
+    if (!isUnfrozen && isDropped) return false;
     return command(subject, choice.name, (member) => {
         const capabilities = capabilitiesOf(member);
         return {

@@ -28,6 +28,7 @@ const PORT_DOWN = `The projector does not answer, because its connection is down
 const FAILURES = {
     unreachable: "The connection was lost. Try again.",
     dropped: "The network did not answer in time, so this was dropped. Try again.",
+    not_found: "That may not have been carried out. Try again.",
     no_reply: NO_REPLY,
     port_down: PORT_DOWN,
     busy: "The projector is busy. Wait a moment and try again.",

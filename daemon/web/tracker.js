@@ -8,8 +8,8 @@
  * While it is sending or reading, a command depends on this tab's request, and is kept in
  * sessionStorage. From then on it is kept in localStorage, where any tab can follow its operation.
  * A command that is done is forgotten, unless it has a result to show. A failed one stays until it
- * is dismissed or mended. It is mended when a later command for one of its topics succeeds, whoever
- * sent that, or when the projector reports all the values that were asked for.
+ * is dismissed or mended. It is mended when a later command for one of its main topics succeeds,
+ * whoever sent that, or when the projector reports all the values that were asked for.
  *
  * A change to a command goes to the subscribers of its projector, of its box and of the home box. */
 import { failureOf } from "./api.js";
@@ -24,6 +24,8 @@ const RETRY_DELAY = 3000;
 const AGE_MAX = 30 * 24 * 3600 * 1000;
 /** Only these values are stored, since the state shows them. Others may be secret, as a PIN is. */
 const STATE_VALUES = ["power", "input", "video_mute", "audio_mute", "freeze"];
+/** An input key or a scene sets these in passing. */
+const MINOR_TOPICS = ["video_mute", "audio_mute", "freeze"];
 const FORGOTTEN = {
     code: "not_found",
     message: "projectord has lost track of the command; it may not have been carried out",
@@ -71,6 +73,14 @@ function needsThisTab({ stage }) {
 /** @param {Command} command */
 export function isUnderWay(command) {
     return needsThisTab(command) || command.stage === "pending";
+}
+
+/**
+ * Whether the failure lies with the network, rather than with the daemon or the projector.
+ * @param {Failure} failure
+ */
+export function isCutOff({ code }) {
+    return code === "dropped" || code === "unreachable";
 }
 
 function notifyChanges() {
@@ -156,6 +166,15 @@ function forgetEnded(box, projector, test) {
 }
 
 /**
+ * The topics whose success mends the command. A Blank that works does not mend a failed input.
+ * @param {Command} command
+ */
+function mainTopics({ topics }) {
+    const main = topics.filter((topic) => !MINOR_TOPICS.includes(topic));
+    return main.length > 0 ? main : topics;
+}
+
+/**
  * Ends a command, which then takes the place of earlier ones about the same.
  * @param {Command} command
  * @param {Failure | null} failure
@@ -167,8 +186,9 @@ export function end(command, failure, result) {
     forgetEnded(
         command.box,
         command.projector,
-        ({ at, topics }) =>
-            at <= command.at && (failure ? topics.every(isOwn) : topics.some(isOwn)),
+        (each) =>
+            each.at <= command.at &&
+            (failure ? each.topics.every(isOwn) : mainTopics(each).some(isOwn)),
     );
     if (failure) {
         const { code, message } = failure;
@@ -267,8 +287,7 @@ export async function deliver(box, writes) {
                 write.commands.forEach(catchUp);
             } catch (error) {
                 const failure = failureOf(error);
-                const isCutOff = failure.code === "dropped" || failure.code === "unreachable";
-                const failed = [write, ...(isCutOff ? unsent.splice(0) : [])];
+                const failed = [write, ...(isCutOff(failure) ? unsent.splice(0) : [])];
                 for (const command of failed.flatMap((each) => each.commands))
                     end(command, failure);
             }
@@ -293,7 +312,7 @@ export function noteOperation(box, operation) {
         forgetEnded(
             box.api.url,
             projector,
-            ({ at, topics }) => at < createdBefore && topics.some((topic) => topic in values),
+            (each) => each.at < createdBefore && mainTopics(each).some((topic) => topic in values),
         );
 }
 

@@ -26,7 +26,8 @@ ENDLESS = {"timing": {**FAST, "warm_up": "4m", "cooling": "4m"}}
 PROJECTORS = {
     **{make: {"model": make} for make in MAKES},
     "assumed": {"model": WGC500},
-    "toggled": {"model": "mitsubishi-xl8u"},
+    **{name: {"model": "mitsubishi-xl8u"} for name in ("toggled", "stalled")},
+    "deaf": {"model": "eiki-lc-hdt2000"},
     **{name: {"model": "nec-generic"} for name in ("nec", "muted", "showing")},
     "frozen": {"model": "eiki-lc-hdt2000", "input_labels": {"input2": "Camera"}},
     "starting": {"model": WGC500, **ENDLESS},
@@ -358,6 +359,48 @@ def test_the_off_question_goes_when_the_projector_does_or_nobody_answers(site, a
     page.see("dialog")
     site.order("remote off", "asked")
     page.see_no("dialog")
+
+
+def test_a_blank_that_works_does_not_take_away_the_failure_of_an_input(site, advance, room, page):
+    room("deaf")
+    site.order("disregard input", "deaf")
+    page.press("Input 2")
+    page.see(".alert", "That did not work")
+    advance(1)
+    page.press("Blank")
+    site.await_unit("deaf", input="input1", video_mute=True)
+    page.see(lit("Blank"))
+    page.see_no(".wanted, .sending")
+    assert len(page.texts(".alert")) == 1
+    site.order("disregard", "deaf")
+    site.set("deaf", input="input3")
+    page.see_no(".alert")
+
+
+def test_a_dropped_tap_on_an_input_does_not_switch_under_a_frozen_picture(site, relay, page):
+    site.set("stalled", power="on", input="computer")
+    page.open(relay, "room/stalled")
+    page.press("Freeze")
+    page.see(".room-status", "frozen")
+    relay.stalling = b"POST "
+    page.press("Video 2")
+    eventually(lambda: relay.stalled, PATIENCE)
+    relay.stalling = None
+    page.see(".alert", "this was dropped")
+    page.press("Freeze")
+    site.await_unit("stalled", input="computer", presses={"freeze_toggle": 2})
+
+
+def test_a_command_that_a_restart_has_lost_is_not_blamed_on_the_projector(daemon, page):
+    config = one_projector(model=WGC500, **ENDLESS)
+    first = daemon(config)
+    page.open(first, "room/p")
+    page.press("On")
+    page.see(".room-status", "Warming up")
+    page.see_no(".sending")
+    first.kill()
+    daemon(config, port=first.port)
+    page.see(".alert", "may not have been carried out. Try again")
 
 
 def test_an_alert_goes_when_the_projector_answers_again(site, advance, page):
