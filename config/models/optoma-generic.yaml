@@ -75,8 +75,8 @@ controls:
   freeze: {set: "04 {}", values: *off_on}
   volume: {set: "81 {}", min: 0, max: 10}
   # The volume cannot be read, so it is stepped with the remote control's keys.
-  volume_up: {set: 140 18}
-  volume_down: {set: 140 17}
+  volume_up: {set: 140 18, hold: true}
+  volume_down: {set: 140 17, hold: true}
   lamp_hours: {get: 108 1, poll: lamps, read_only_while_on: true, example: [410]}
   filter_hours:
     type: integer
