@@ -123,6 +123,11 @@ class Chromium(Browser):
                 return True
         eventually(attempt, PATIENCE)
 
+    def tick(self, name, ticked=True):
+        """A click misses its box if a row above it grows at that moment, so it may be repeated."""
+        assert self.find(name).is_selected() != ticked
+        eventually(lambda: self.press(name) or self.find(name).is_selected() == ticked, PATIENCE)
+
     def choose(self, name, option, scope=""):
         Select(self.find(name, scope)).select_by_visible_text(option)
 

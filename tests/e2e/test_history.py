@@ -223,7 +223,9 @@ def test_a_copy_taken_under_load_restores_whole_on_a_new_box(daemon, large, tmp_
     newest = int(sheet(before)[0]["id"])
     assert new.get(f"activity?format=csv&before={newest + 1}").body == before
     assert new.get(f"operations/{last['id']}").json == last
-    assert len(ids(new, "kind=write")) == 7 and new.get("usage").json["usage"][0]["starts"] == 1
+    writes = new.get("activity?kind=write").json["activity"]
+    assert sum(entry.get("count", 1) for entry in writes) == 7
+    assert new.get("usage").json["usage"][0]["starts"] == 1
     eventually(lambda: write() and log.stat().st_size <= 2_000_000)
 
 

@@ -164,10 +164,10 @@ def test_rows_that_fail_one_after_the_other_are_each_named(site, page):
     page.open(site, "@table")
     for name in ("Dead", "Gone"):
         site.order("unplug", name.lower())
-        page.press(f"Select {name}")
+        page.tick(f"Select {name}")
         switch_ticked(page, "on")
         page.see(".alert", f"{name} · Switch on")
-        page.press(f"Select {name}")
+        page.tick(f"Select {name}", False)
     assert [alert.split("\n")[0] for alert in page.texts(".alert")] == [
         "Dead · Switch on failed", "Gone · Switch on failed"]
     assert site.unit("dead")["power"] == site.unit("gone")["power"] == "off"
@@ -177,8 +177,8 @@ def test_a_slow_command_shows_on_its_row_and_holds_up_no_failure(site, page):
     site.set("slow", power="on")  # after which it takes no power off for minutes
     site.order("unplug", "quick")
     page.open(site, "@table")
-    page.press("Select Slow")
-    page.press("Select Quick")
+    page.tick("Select Slow")
+    page.tick("Select Quick")
     switch_ticked(page, "off")
     page.see(".alert", "Quick: ")
     page.see(f"{row('slow')} .activity", "Switching off")
@@ -426,7 +426,7 @@ def test_ticks_filters_and_the_order_outlast_a_visit_and_a_reload(site, page):
     search(page, "ticked")
     page.press("Projector")
     page.press("Projector")
-    page.press("Select Ticked")
+    page.tick("Select Ticked")
     page.press("Ticked")
     page.press("All projectors")
     page.see(".summary", "1 of 2 selected")

@@ -109,6 +109,8 @@ def test_a_sites_own_model_is_tried_too(probe, scripted, tmp_path):
 def test_silence_is_explained_with_what_else_to_try(probe):
     with socket.create_server(("127.0.0.1", 0)) as server:
         result = probe(f"tcp://127.0.0.1:{server.getsockname()[1]}", None, "--make", "nec")
+        with server.accept()[0] as listening_for_pjlink:
+            assert listening_for_pjlink.recv(100) == b""
         with server.accept()[0] as connection:
             assert connection.recv(100) == bytes.fromhex("00 85 00 00 01 01 87")
     assert result.returncode == 1
