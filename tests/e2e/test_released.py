@@ -2,8 +2,8 @@
 
 The YAML and text files there are written by hand. The JSON files are what a release's own programs
 gave: at a release, PROJECTORD_RECORD=1 writes them anew once the build has passed against them.
-The folder 0.2.0 has a database and a backup that this release wrote, with the configuration that
-it ran and what its API then answered.
+The folder of a release has a database and a backup that it wrote, with the configuration that it
+ran and what its API then answered.
 """
 
 import copy
@@ -79,10 +79,13 @@ def in_milliseconds(text):
 @needs_feature("openssl")
 @needs_feature("sqlite")
 @needs_feature("mqtt")
-@pytest.mark.parametrize("name", ["every-key", "other-keys", "keys-0.2.0"])
+@needs_feature("curl")
+@needs_feature("ical")
+@pytest.mark.parametrize("name", ["every-key", "other-keys", "keys-0.2.0", "keys-0.3.0"])
 def test_a_configuration_with_every_key_keeps_its_meaning(tmp_path, name):
     site = shutil.copytree(RELEASED / "site", tmp_path / "site")
     (site / "secret").write_text("the-secret-in-a-file\n")
+    (site / "address").write_text("https://example.org/the-address-in-a-file\n")
     subprocess.run(["openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-subj", "/CN=test",
                     "-keyout", "key.pem", "-out", "cert.pem"], cwd=site, check=True,
                    capture_output=True)
@@ -105,6 +108,16 @@ def test_a_sites_model_with_every_key_keeps_its_meaning(daemon):
                     for name in ("input", "audio_mute")},
         "writes": [frame for frame in started.sent() if frame.startswith("CF")],
     }, depth=3)
+
+
+def test_a_sites_makes_with_every_key_keep_their_meaning(daemon):
+    makes = ("text", "binary")
+    started = daemon({"models_dir": str(RELEASED / "site/makes"),
+                      "ports": {make: {"device": "simulated"} for make in makes},
+                      "projectors": {make: {"model": make, "port": make} for make in makes}})
+    for make in makes:
+        assert started.post(f"projectors/{make}?wait=60s", {"power": "on"}).json["verified"]
+    hold("site-makes", {make: started.get(f"models/{make}").json for make in makes}, depth=3)
 
 
 class Refuser(http.server.BaseHTTPRequestHandler):
@@ -219,8 +232,25 @@ def test_the_database_of_0_2_0_opens_whole(daemon, tmp_path):
     assert str(tmp_path) not in started.log
 
 
-def test_a_backup_of_0_2_0_is_restored_whole(daemon):
-    backup = released("0.2.0/backup")
+@needs_feature("sqlite")
+def test_the_database_of_0_3_0_opens_whole(daemon, tmp_path):
+    """It has what 0.2.0 lacked: a rename, a scene and a new lamp."""
+    answers = released("0.3.0/answers")
+    shutil.copy(RELEASED / "0.3.0/projectord.db", tmp_path)
+    config = yaml.safe_load((RELEASED / "0.3.0/site.yaml").read_text())
+    config["projectors"]["p"]["poll"] = "off"
+    started = daemon({**config, "state_dir": str(tmp_path), "keep_activity": "3650d"})
+    newest, (usage,) = answers["activity"][0]["id"], answers["usage"]
+    scene, = answers["operations"]
+    assert started.get(f"activity?before={newest + 1}").json == {"activity": answers["activity"]}
+    assert started.get("usage?since=2026-12-31").json["usage"][0].items() >= usage.items()
+    assert started.get(f"operations/{scene['id']}").json == scene
+    assert str(tmp_path) not in started.log
+
+
+@pytest.mark.parametrize("release", ["0.2.0", "0.3.0"])
+def test_a_released_backup_is_restored_whole(daemon, release):
+    backup = released(f"{release}/backup")
     started = daemon(one_projector(EXPAND, timing=FAST))
     started.set(power="on", input="input2")
     restored = started.post("projectors/p/settings?wait=100s", backup).json

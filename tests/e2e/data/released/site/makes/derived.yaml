@@ -1,0 +1,2 @@
+extend: panasonic-generic
+protocol: {extend: panasonic, name: derived, answers_when_done: true}
