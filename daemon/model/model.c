@@ -4,6 +4,7 @@
 
 #include "base/quantity.h"
 #include "base/text.h"
+#include "model/command_check.h"
 #include "model/value.h"
 
 #include <stdlib.h>
@@ -259,7 +260,7 @@ static void read_control(struct reader *reader, const struct node *node, struct 
     bool failed_before = reader_begin_section(reader);
     control_read(reader, node, control);
     if (!reader->failed && model->protocol)
-        protocol_check_control(reader, node, control, model->protocol);
+        control_check_commands(reader, node, control, model->protocol);
     if (!reader_end_section(reader, failed_before)) {
         control_finish(control);
         *control = (struct control){.name = control->name};

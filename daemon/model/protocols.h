@@ -9,6 +9,7 @@
 
 #include "model/control.h"
 #include "model/pattern.h"
+#include "model/serial_format.h"
 
 #include <stdint.h>
 
@@ -225,11 +226,6 @@ struct model;
  * the protocol is NULL. */
 void protocol_read(struct reader *reader, const struct node *document, struct model *model);
 
-/* Reports each command of the control that is not well formed in the protocol. The control must
- * have been read without a mistake. */
-void protocol_check_control(struct reader *reader, const struct node *node,
-                            const struct control *control, const struct protocol *protocol);
-
 static inline bool protocols_can_share_line(const struct protocol *a, const struct protocol *b)
 {
     return a->framing_digest == b->framing_digest;
@@ -239,29 +235,7 @@ static inline bool protocols_can_share_line(const struct protocol *a, const stru
 bool protocol_finds_address_in(const struct protocol *protocol, const char *command);
 /* Returns the number in a length field, whose first byte is at `field`. */
 size_t length_read(const struct length *length, const char *field);
-
-/* ---- The format of a serial line's characters, which always have 8 data bits ---- */
-
-enum parity {
-    PARITY_UNSET,
-    PARITY_NONE,
-    PARITY_EVEN,
-    PARITY_ODD
-};
-
-extern const char *const parity_names[];
-
-struct serial_format {
-    enum parity parity;
-    int stop_bits; /* 0 while unset */
-};
-
-/* Reads the keys "parity" and "stop_bits" of a model or a port. Absent keys stay unset. */
-struct serial_format serial_format_read(struct reader *reader, const struct node *map);
-/* Returns `format` with whatever is unset taken from `fallback`. */
-struct serial_format serial_format_or(struct serial_format format, struct serial_format fallback);
-
-static inline bool serial_format_equal(struct serial_format a, struct serial_format b)
-{
-    return a.parity == b.parity && a.stop_bits == b.stop_bits;
-}
+/* True if the text is whole bytes in hex, in capitals and without spaces. */
+bool is_hex_bytes(const char *text);
+/* Converts hex digits to bytes in place, and returns the number of bytes. */
+size_t decode_hex(char *text);
