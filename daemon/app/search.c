@@ -139,7 +139,7 @@ static bool holds_write_to(const struct model *model, const struct frame *bytes)
             if (cut != CUT_FRAME || !framing_unwrap(&protocol->requests, &frame, &text) ||
                 !protocol_split_address(protocol, text.text, &address, &bare))
                 continue;
-            command_init(&command, model, command_canonicalize(model, bare.text).text);
+            command_init(&command, model, bare.text);
             command_finish(&command);
             if (command.kind == COMMAND_SET || command.kind == COMMAND_STEP)
                 return true;

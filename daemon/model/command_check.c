@@ -22,7 +22,7 @@ static void check_hex_frame(struct reader *reader, const struct node *node, cons
     long field = (long)(length.at - layout->start.size);
     field -= sum->at >= 0 && sum->at < (long)length.at ? (long)sum->width : 0;
     field -= (long)address->at / 2 < field ? (long)id : 0;
-    size_t least = length.bits && field >= 0 ? (size_t)field + (length.bits + 7) / 8 : 1;
+    size_t least = length.bits && field >= 0 ? (size_t)field + length_field_size(&length) : 1;
     if (!is_hex_bytes(command)) {
         reader_fail(reader, node,
                     "\"%s\" must be %zu or more bytes in hex, in capitals and without spaces",

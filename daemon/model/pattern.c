@@ -168,16 +168,19 @@ static bool match_from(struct matcher *matcher, const char *pattern, const char 
     return !*text || is_prefix;
 }
 
-const char *patterns_match(const char *const *patterns, const char *text, unsigned flags,
-                           struct captures *captures)
+bool pattern_match(const char *pattern, const char *text, unsigned flags, struct captures *captures)
 {
     struct captures unused;
     unused.count = 0;
-    for (; *patterns; patterns++) {
-        if (match_from(&(struct matcher){flags, captures ? captures : &unused}, *patterns, text))
-            return *patterns;
-    }
-    return NULL;
+    return match_from(&(struct matcher){flags, captures ? captures : &unused}, pattern, text);
+}
+
+const char *patterns_match(const char *const *patterns, const char *text, unsigned flags,
+                           struct captures *captures)
+{
+    while (*patterns && !pattern_match(*patterns, text, flags, captures))
+        patterns++;
+    return *patterns;
 }
 
 bool pattern_fill(const char *pattern, const struct captures *captures, char *out, size_t size)

@@ -49,8 +49,11 @@ void captures_add(struct captures *captures, const char *name, const char *text)
 /* The span's text is NULL if the name has captured nothing. */
 struct span captures_get(const struct captures *captures, const char *name);
 
-/* Returns the first of the patterns, which end with NULL, that matches the whole text; or NULL. The
- * captures grow only by those of that pattern. `captures` may be NULL. */
+/* True if the pattern matches the whole text. Only then do the captures grow. `captures` may be
+ * NULL. */
+bool pattern_match(const char *pattern, const char *text, unsigned flags,
+                   struct captures *captures);
+/* Returns the first pattern that matches, from a list that ends with NULL; or NULL. */
 const char *patterns_match(const char *const *patterns, const char *text, unsigned flags,
                            struct captures *captures);
 /* Writes a text that the pattern matches: names give their captures, {?} gives "0" and a set gives

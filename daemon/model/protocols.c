@@ -223,9 +223,8 @@ static void read_checksum(struct reader *reader, const struct node *node, bool i
     /* A frame of varying length is checked at its longest. */
     const struct length *length = &layout->length;
     long size = layout_has_length(layout) ? (long)(length->plus + length->max) : BINARY_FRAME_MAX;
-    long at = sum->at < 0 ? size + sum->at : sum->at;
-    long from = sum->from < 0 ? size + sum->from : sum->from;
-    long to = sum->to < 0 ? size + sum->to : sum->to;
+    long at = position_in((size_t)size, sum->at);
+    long from = position_in((size_t)size, sum->from), to = position_in((size_t)size, sum->to);
     if (at < (long)layout->start.size || at > size + last)
         reader_fail(reader, node, "the checksum must lie between the frame's marks, not at %ld",
                     sum->at);
@@ -253,7 +252,7 @@ static void read_length(struct reader *reader, const struct node *node, bool is_
         reader_fail(reader, node, "a length field needs \"encoding: hex\"");
     else if (length->at < layout->start.size)
         reader_fail(reader, node, "the length field at %zu lies in the start mark", length->at);
-    else if (length->at + (length->bits + 7) / 8 > length->plus + length->max)
+    else if (length->at + length_field_size(length) > length->plus + length->max)
         reader_fail(reader, node, "the length field at %zu lies beyond the frame", length->at);
 }
 
@@ -283,11 +282,6 @@ static void read_escapes(struct reader *reader, const struct node *node, bool is
     }
     if (layout_has_length(layout))
         reader_fail(reader, node, "\"escape\" is for frames with an \"end\" and no \"length\"");
-}
-
-static bool is_line_end(char byte)
-{
-    return byte == '\r' || byte == '\n';
 }
 
 static void find_line_ends(struct layout *layout)
@@ -598,13 +592,13 @@ static void read_commands_and_replies(struct reader *reader, const struct node *
         read_patterns(reader, node_get(node, "echo"), protocol, (struct pattern_use){&names});
     captures_add(&names, "success", "");
     captures_add(&names, "failure", "");
-    bool is_native = protocol->requests.native >= NATIVE_SANYO_BASIC;
-    read_reply_rules(reader, is_native ? NULL : read_required(reader, node, "replies"), protocol,
+    bool is_sanyo = protocol_is_sanyo(protocol);
+    read_reply_rules(reader, is_sanyo ? NULL : read_required(reader, node, "replies"), protocol,
                      &names);
     read_simulator_rules(reader, node_get(node, "simulator"), protocol, &names);
     read_respell(reader, node_get(node, "respell"), protocol);
     protocol->bad_request = read_literal(reader, node_get(node, "bad_request"), protocol->is_text);
-    protocol->has_long_replies = !is_native;
+    protocol->has_long_replies = !is_sanyo;
 }
 
 static void read_description(struct reader *reader, const struct node *node,

@@ -37,6 +37,11 @@ struct mark {
     char bytes[MARK_MAX];
 };
 
+static inline bool is_line_end(char byte)
+{
+    return byte == '\r' || byte == '\n';
+}
+
 /* A frame has `plus` bytes, and as many more as its length field says. With no `bits` there is no
  * such field, and with no `plus` either the frame ends at its end mark. */
 struct length {
@@ -44,7 +49,18 @@ struct length {
     bool little_endian;
 };
 
-/* Positions count the bytes of the whole frame from 0, or back from its end if negative. */
+static inline size_t length_field_size(const struct length *length)
+{
+    return (length->bits + 7) / 8;
+}
+
+/* A position counts the bytes of the whole frame from 0, or back from its end if it is negative.
+ * Returns the position as counted from 0, in a frame of this size. */
+static inline long position_in(size_t size, long position)
+{
+    return position < 0 ? (long)size + position : position;
+}
+
 struct checksum {
     enum {
         CHECKSUM_NONE,
@@ -54,9 +70,9 @@ struct checksum {
         CHECKSUM_XOR,
         CHECKSUM_CRC
     } type;
-    long at, from, to;
-    size_t size;  /* of the number, in bytes */
-    size_t width; /* in the frame: a text has two hex digits for each byte */
+    long at, from, to; /* positions, for position_in() */
+    size_t size;       /* of the number, in bytes */
+    size_t width;      /* in the frame: a text has two hex digits for each byte */
     unsigned initial, polynomial, final_xor;
     bool little_endian, reflected;
 };
@@ -225,6 +241,11 @@ struct model;
 /* Sets the model's protocol and examples from the key "protocol" of its document. After a mistake
  * the protocol is NULL. */
 void protocol_read(struct reader *reader, const struct node *document, struct model *model);
+
+static inline bool protocol_is_sanyo(const struct protocol *protocol)
+{
+    return protocol->replies.native >= NATIVE_SANYO_BASIC;
+}
 
 static inline bool protocols_can_share_line(const struct protocol *a, const struct protocol *b)
 {

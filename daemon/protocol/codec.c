@@ -244,7 +244,7 @@ static size_t match_code_pattern(const struct cursor *cursor, const struct choic
         text_copy(text.text, FRAME_MAX + 1, cursor->at);
         for (size_t length = strlen(text.text); length > longest; text.text[--length] = '\0') {
             if (text.text[length - 1] != ' ' &&
-                patterns_match((const char *[]){*code, NULL}, text.text, PATTERN_IGNORE_CASE, NULL))
+                pattern_match(*code, text.text, PATTERN_IGNORE_CASE, NULL))
                 longest = length;
         }
     }

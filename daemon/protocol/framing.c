@@ -56,11 +56,6 @@ static unsigned add_byte(const struct checksum *sum, unsigned value, unsigned by
     }
 }
 
-static long position_in(size_t size, long position)
-{
-    return position < 0 ? (long)size + position : position;
-}
-
 /* Returns where the checksum lies in a frame of this size, or NO_FRAME if the frame is too short
  * for it. Without a checksum, that is an empty place before the end mark. */
 static long checksum_place(const struct layout *layout, size_t size)
@@ -151,7 +146,7 @@ static bool may_begin(const struct framing *framing, const struct layout *layout
 
 static long measure_by_length(const struct length *length, const char *bytes, size_t size)
 {
-    size_t header = length->at + (length->bits + 7) / 8;
+    size_t header = length->at + length_field_size(length);
     if (size < header)
         return INCOMPLETE;
     size_t counted = length->bits ? length_read(length, bytes + length->at) : 0;
@@ -225,11 +220,6 @@ static long measure_any(const struct framing *framing, const char *bytes, size_t
 
 /* ---- Cutting a stream ---- */
 
-static bool is_line_end(char byte)
-{
-    return byte == '\r' || byte == '\n';
-}
-
 /* Gives a line that has just ended the protocol's own line end, and drops NULs and other line ends.
  * People and control systems end lines in any way, and may leave spaces at the end. A projector's
  * line ends only at the first character of the protocol's line end. */
@@ -300,10 +290,10 @@ struct cut framing_cut(const struct framing *framing, struct frame *pending)
 static void write_length(const struct length *length, struct frame *frame)
 {
     if (!length->bits || frame->size < length->plus ||
-        frame->size < length->at + (length->bits + 7) / 8)
+        frame->size < length->at + length_field_size(length))
         return;
     size_t mask = (1U << length->bits) - 1, number = (frame->size - length->plus) & mask;
-    for (size_t i = 0, count = (length->bits + 7) / 8; i < count; i++) {
+    for (size_t i = 0, count = length_field_size(length); i < count; i++) {
         char *byte = &frame->bytes[length->at + (length->little_endian ? i : count - 1 - i)];
         *byte = (char)(((unsigned char)*byte & ~(mask >> 8 * i)) | number >> 8 * i);
     }

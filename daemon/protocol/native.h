@@ -8,11 +8,6 @@ struct cut epson_cut_reply(struct frame *pending);
 struct frame epson_wrap_reply(const char *text);
 bool epson_unwrap_reply(const struct frame *frame, struct wire_text *text);
 
-static inline bool protocol_is_sanyo(const struct protocol *protocol)
-{
-    return protocol->replies.native >= NATIVE_SANYO_BASIC;
-}
-
 /* Sanyo's replies, which take the place of the description's rules. */
 bool sanyo_answers_at_once(const char *command);
 struct reply sanyo_classify(const struct protocol *protocol, const struct command *command,

@@ -246,10 +246,12 @@ static const struct rule *match_rules(const struct protocol *protocol,
         size_t applied = captures->count;
         for (const char **each = rule->texts; *each; each++) {
             captures->count = applied;
-            *pattern = patterns_match((const char *[]){*each, NULL}, text, flags, captures);
+            if (!pattern_match(*each, text, flags, captures))
+                continue;
+            *pattern = *each;
             struct span code = captures_get(captures, "code");
-            if (*pattern && (!rule->codes ||
-                             patterns_match(rule->codes, span_to_text(code).text, flags, captures)))
+            if (!rule->codes ||
+                patterns_match(rule->codes, span_to_text(code).text, flags, captures))
                 return rule;
         }
     }
