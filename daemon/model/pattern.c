@@ -112,7 +112,8 @@ static bool is_caption(const struct matcher *matcher, const struct element *elem
             captures_get(matcher->captures, "code").text);
 }
 
-static bool takes(const struct matcher *matcher, const struct element *element, char character)
+static bool placeholder_takes(const struct matcher *matcher, const struct element *element,
+                              char character)
 {
     if ((unsigned char)character >= 0x80)
         return (matcher->flags & PATTERN_8_BIT_DATA && span_is(element->name, "data")) ||
@@ -122,6 +123,12 @@ static bool takes(const struct matcher *matcher, const struct element *element, 
     return element->kind != ELEMENT_SET || set_contains(element->set, character) ||
            (matcher->flags & PATTERN_IGNORE_CASE && isalpha((unsigned char)character) &&
             set_contains(element->set, character ^ ' '));
+}
+
+static bool may_capture(const struct matcher *matcher, struct span name)
+{
+    return !(matcher->flags & PATTERN_REPLY) || name.size == 0 || span_is(name, "data") ||
+           span_is(name, "code");
 }
 
 static bool match_from(struct matcher *matcher, const char *pattern, const char *text);
@@ -141,7 +148,7 @@ static bool match_placeholder(struct matcher *matcher, const struct element *ele
             if (element->kind != ELEMENT_ANY)
                 return false;
         }
-        if (!takes(matcher, element, text[size]))
+        if (!placeholder_takes(matcher, element, text[size]))
             return !text[size] && matcher->flags & PATTERN_PREFIX;
     }
     return false;
@@ -156,11 +163,11 @@ static bool match_from(struct matcher *matcher, const char *pattern, const char 
                                  ? (struct span){&element.literal, 1}
                                  : find_capture(matcher->captures, element.name);
         if (!wanted.text)
-            return (!(matcher->flags & PATTERN_REPLY) || !element.name.size ||
-                    span_is(element.name, "data") || span_is(element.name, "code")) &&
-                   match_placeholder(matcher, &element, text);
-        if ((matcher->flags & PATTERN_IGNORE_CASE ? strncasecmp : strncmp)(text, wanted.text,
-                                                                           wanted.size) != 0)
+            return may_capture(matcher, element.name) && match_placeholder(matcher, &element, text);
+        int order = matcher->flags & PATTERN_IGNORE_CASE
+                        ? strncasecmp(text, wanted.text, wanted.size)
+                        : strncmp(text, wanted.text, wanted.size);
+        if (order != 0)
             return false;
         text += wanted.size;
         pattern = element.next;
@@ -221,7 +228,7 @@ struct pattern_summary pattern_summarize(const char *pattern)
             summary.problem = "has an empty set, so it matches nothing";
         if (!find_capture(&summary.names, element.name).text)
             add_capture(&summary.names, element.name, (struct span){""});
-        summary.least += element.width;
+        summary.min_length += element.width;
         summary.is_open |= element.kind == ELEMENT_ANY;
         summary.is_hex &= hex;
     }

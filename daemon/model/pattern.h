@@ -64,7 +64,7 @@ bool pattern_fill(const char *pattern, const struct captures *captures, char *ou
 struct pattern_summary {
     const char *problem;   /* why the pattern is malformed, or NULL */
     struct captures names; /* with empty texts */
-    size_t least;          /* the characters that its literals and fixed shapes take */
+    size_t min_length;     /* the characters that its literals and fixed shapes take */
     bool is_open;          /* it has a placeholder of any width */
     bool is_hex;           /* its literals and sets are all hex digits in capitals */
 };

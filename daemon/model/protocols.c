@@ -16,6 +16,8 @@
 enum {
     LIST_MAX = 100, /* rules, patterns, layouts or examples */
     PATTERN_MAX = 120,
+    /* Room is kept for {success}, {failure}, {data} and {code}. */
+    NAMES_MAX = CAPTURES_MAX - 4,
 };
 
 extern const struct embedded_file embedded_protocols[];
@@ -108,14 +110,17 @@ static struct mark read_mark(struct reader *reader, const struct node *node, boo
 struct pattern_use {
     struct captures *names; /* the names that it may use, or NULL for any */
     bool adds_names;        /* it may use new names, which are then added */
-    bool may_match_all, may_be_empty, is_partial;
+    bool may_match_all;
+    bool may_be_empty; /* the list may have no pattern */
+    bool is_partial;   /* it matches a part of a frame, so it may end in the middle of a byte */
 };
 
+/* Any name but {data} and {code} repeats a part of the command, and so narrows the match. */
 static bool matches_everything(const struct pattern_summary *summary)
 {
-    size_t free = (captures_get(&summary->names, "data").text != NULL) +
-                  (captures_get(&summary->names, "code").text != NULL);
-    return summary->is_open && summary->least == 0 && summary->names.count == free;
+    size_t reply_names = (captures_get(&summary->names, "data").text != NULL) +
+                         (captures_get(&summary->names, "code").text != NULL);
+    return summary->is_open && summary->min_length == 0 && summary->names.count == reply_names;
 }
 
 static void check_names(struct reader *reader, const struct node *node, const struct captures *used,
@@ -130,7 +135,7 @@ static void check_names(struct reader *reader, const struct node *node, const st
             reader_fail(reader, node, "{%s} stands for nothing here; name it in \"parts\"", name);
         else if (text_equal(name, "data") || text_equal(name, "code"))
             reader_fail(reader, node, "{%s} is a part of the reply; choose another name", name);
-        else if (use.names->count >= CAPTURES_MAX - 4)
+        else if (use.names->count >= NAMES_MAX)
             reader_fail(reader, node, "{%s} is one name too many", name);
         else
             captures_add(use.names, name, "");
@@ -148,7 +153,7 @@ static const char *read_pattern(struct reader *reader, const struct node *node,
     else if (!problem && !protocol->is_text && !summary.is_hex)
         problem = "has more than hex digits, so it matches nothing";
     else if (!problem && !protocol->is_text && !summary.is_open && !use.is_partial &&
-             summary.least % 2)
+             summary.min_length % 2)
         problem = "has an odd number of hex digits, so it matches nothing";
     else if (!problem && strpbrk(pattern, LINE_ENDS))
         problem = "has a line end, so it matches nothing; leave out the frame's marks";
@@ -175,7 +180,7 @@ static const char **read_patterns(struct reader *reader, const struct node *node
 
 /* ---- Frames ---- */
 
-static bool read_order(struct reader *reader, const struct node *map)
+static bool read_little_endian(struct reader *reader, const struct node *map)
 {
     static const char *const orders[] = {"high_first", "low_first", NULL};
     return read_choice(reader, node_get(map, "order"), orders, 0);
@@ -206,7 +211,7 @@ static void read_checksum(struct reader *reader, const struct node *node, bool i
     bool is_crc = sum->type == CHECKSUM_CRC;
     sum->size = (size_t)read_integer(reader, node_get(node, "size"), 1, 2, is_crc ? 2 : 1);
     sum->width = is_text ? 2 * sum->size : sum->size;
-    sum->little_endian = read_order(reader, node);
+    sum->little_endian = read_little_endian(reader, node);
     long end = -(long)layout->end.size, last = end - (long)sum->width;
     sum->at = read_position(reader, node_get(node, "at"), last);
     sum->from = read_position(reader, node_get(node, "from"), 0);
@@ -244,7 +249,7 @@ static void read_length(struct reader *reader, const struct node *node, bool is_
     READ_KEYS(reader, node, "at", "bits", "order", "plus", "max");
     length->at = (size_t)read_integer(reader, read_required(reader, node, "at"), 0, 32, 0);
     length->bits = (size_t)read_integer(reader, node_get(node, "bits"), 1, 16, 8);
-    length->little_endian = read_order(reader, node);
+    length->little_endian = read_little_endian(reader, node);
     length->plus = (size_t)read_integer(reader, read_required(reader, node, "plus"), 0, 64, 64);
     long most = earlier(BINARY_FRAME_MAX - (long)length->plus, (1 << length->bits) - 1);
     length->max = (size_t)read_integer(reader, node_get(node, "max"), 1, most, most);
@@ -398,7 +403,8 @@ bool protocol_finds_address_in(const struct protocol *protocol, const char *comm
 /* ---- Rules ---- */
 
 /* Returns a bit for each name in the list. */
-static unsigned read_set(struct reader *reader, const struct node *node, const char *const *names)
+static unsigned read_name_bits(struct reader *reader, const struct node *node,
+                               const char *const *names)
 {
     struct nodes items = read_items(reader, node);
     unsigned bits = 0;
@@ -413,7 +419,7 @@ static void read_condition(struct reader *reader, const struct node *node,
                            struct rule *rule)
 {
     static const char *const kinds[] = {"read", "write", "unlisted", NULL};
-    rule->kinds = read_set(reader, node_get(node, "for"), kinds);
+    rule->kinds = read_name_bits(reader, node_get(node, "for"), kinds);
     if (node_get(node, "command"))
         rule->commands = read_patterns(reader, node_get(node, "command"), protocol,
                                        (struct pattern_use){names, .adds_names = true});
@@ -473,10 +479,10 @@ static bool read_reply_rule(struct reader *reader, const struct node *node,
 /* Whether an earlier rule with no condition has each of the rule's patterns. */
 static bool is_repeated(const struct rule *rules, const struct rule *rule)
 {
-    for (const struct rule *earlier = rules; earlier < rule; earlier++) {
-        bool has_all = !earlier->kinds && !earlier->commands && !earlier->codes;
+    for (const struct rule *other = rules; other < rule; other++) {
+        bool has_all = !other->kinds && !other->commands && !other->codes;
         for (const char **text = rule->texts; has_all && *text; text++)
-            has_all = text_find(earlier->texts, *text) >= 0;
+            has_all = text_find(other->texts, *text) >= 0;
         if (has_all)
             return true;
     }
@@ -519,12 +525,29 @@ static void read_simulator_rules(struct reader *reader, const struct node *node,
         struct captures names = *known;
         READ_KEYS(reader, item, "when", "for", "command", "send");
         read_condition(reader, item, protocol, &names, &rules[i]);
-        rules[i].cases = read_set(reader, read_required(reader, item, "when"), cases);
+        rules[i].cases = read_name_bits(reader, read_required(reader, item, "when"), cases);
         rules[i].texts = read_patterns(
             reader, read_required(reader, item, "send"), protocol,
             (struct pattern_use){&names, .may_match_all = true, .may_be_empty = true});
     }
     protocol->simulator = (struct rules){rules, items.count};
+}
+
+static void read_fault_messages(struct reader *reader, const struct node *node,
+                                struct protocol *protocol)
+{
+    struct captures names = {0};
+    struct nodes faults = read_map(reader, node);
+    protocol->fault_messages =
+        arena_alloc(reader->arena, faults.count + 1, sizeof(*protocol->fault_messages));
+    for (size_t i = 0; i < faults.count; i++) {
+        struct node name = faults.at[i];
+        name.kind = NODE_SCALAR;
+        name.text = name.key;
+        protocol->fault_messages[i] = (struct fault_message){
+            fault_read(reader, &name),
+            read_patterns(reader, &faults.at[i], protocol, (struct pattern_use){&names})};
+    }
 }
 
 static void read_respell(struct reader *reader, const struct node *node, struct protocol *protocol)
@@ -561,6 +584,7 @@ static void read_temperature(struct reader *reader, const struct node *node,
 
 /* ---- The description as a whole ---- */
 
+/* `names` grows along the way, so a pattern may use only the names that are known before it. */
 static void read_commands_and_replies(struct reader *reader, const struct node *node,
                                       struct protocol *protocol)
 {
@@ -574,17 +598,7 @@ static void read_commands_and_replies(struct reader *reader, const struct node *
     protocol->unanswered = read_patterns(reader, node_get(node, "unanswered"), protocol, plain);
     protocol->ignore =
         read_patterns(reader, node_get(node, "ignore"), protocol, (struct pattern_use){&names});
-    struct nodes faults = read_map(reader, node_get(node, "fault_messages"));
-    protocol->fault_messages =
-        arena_alloc(reader->arena, faults.count + 1, sizeof(*protocol->fault_messages));
-    for (size_t i = 0; i < faults.count; i++) {
-        struct node name = faults.at[i];
-        name.kind = NODE_SCALAR;
-        name.text = name.key;
-        protocol->fault_messages[i] = (struct fault_message){
-            fault_read(reader, &name),
-            read_patterns(reader, &faults.at[i], protocol, (struct pattern_use){&names})};
-    }
+    read_fault_messages(reader, node_get(node, "fault_messages"), protocol);
     captures_add(&names, "command", "");
     protocol->parts = read_patterns(reader, node_get(node, "parts"), protocol,
                                     (struct pattern_use){&names, .adds_names = true});

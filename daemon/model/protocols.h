@@ -99,11 +99,11 @@ static inline bool layout_has_length(const struct layout *layout)
 
 /* The frames of one direction. */
 struct framing {
-    /* Who receives them. Each is lenient about line ends in its own way. */
+    /* Each receiver is lenient about line ends in its own way. */
     enum {
-        FROM_CLIENT,
-        FROM_PROJECTOR,
-        AS_PROJECTOR
+        FROM_CLIENT,    /* the daemon receives a raw client's requests */
+        FROM_PROJECTOR, /* the daemon receives replies */
+        AS_PROJECTOR,   /* the simulator receives requests */
     } role;
     bool is_text;
     enum native native;
@@ -232,7 +232,7 @@ struct example {
     enum reply_kind means;
     const char *data; /* or NULL */
     /* The value that the reply gives its control, as JSON text. It is NULL in an inherited example,
-     * because the heir may have changed the control. */
+     * because the extending file may have changed the control. */
     const char *value;
 };
 

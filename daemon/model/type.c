@@ -213,18 +213,26 @@ static bool yield_codes(struct choice *inherited, const struct choice *own)
     return true;
 }
 
+/* An inherited choice yields to the file's own choices, and to later choices from another file. */
+static bool must_yield(const struct node *values, const struct choice *choice,
+                       const struct choice *other)
+{
+    const char *file = node_get(values, choice->name)->file;
+    const char *other_file = node_get(values, other->name)->file;
+    if (text_equal(file, values->file) || text_equal(file, other_file))
+        return false;
+    return text_equal(other_file, values->file) || other > choice;
+}
+
 /* Lets a file's own values win their codes from inherited ones. A site's name for an input keeps
  * working when the built-in model gains that input under another name. */
 static void prefer_own_choices(const struct node *values, struct type *type)
 {
     for (size_t i = type->choice_count; i-- > 0;) {
         struct choice *choice = &type->choices[i];
-        const char *file = node_get(values, choice->name)->file;
         bool stays = true;
-        for (size_t j = 0; stays && !text_equal(file, values->file) && j < type->choice_count;
-             j++) {
-            if (!text_equal(node_get(values, type->choices[j].name)->file, file) &&
-                (j > i || text_equal(node_get(values, type->choices[j].name)->file, values->file)))
+        for (size_t j = 0; stays && j < type->choice_count; j++) {
+            if (must_yield(values, choice, &type->choices[j]))
                 stays = yield_codes(choice, &type->choices[j]);
         }
         if (!stays)

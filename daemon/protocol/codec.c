@@ -112,8 +112,10 @@ static void format_temperature(struct wire_text *out, const struct model *model,
 static void format_scalar(struct wire_text *out, const struct model *model, const struct type *type,
                           const json_t *value, enum wire_side side)
 {
-    if (type->kind == TYPE_INTEGER)
-        (type->in_ascii ? format_ascii_integer : format_integer)(out, type, value, side);
+    if (type->kind == TYPE_INTEGER && type->in_ascii)
+        format_ascii_integer(out, type, value, side);
+    else if (type->kind == TYPE_INTEGER)
+        format_integer(out, type, value, side);
     else if (type->kind == TYPE_TEMPERATURE)
         format_temperature(out, model, value);
     else if (type->kind == TYPE_STATUS)
@@ -128,7 +130,6 @@ static void format_scalar(struct wire_text *out, const struct model *model, cons
 
 /* Formats a list of flags as hex digits. For a flag whose mask has several bits, only the highest
  * bit is set, which is enough to raise the flag. */
-
 static void format_flags(struct wire_text *out, const struct type *item, const json_t *list)
 {
     for (size_t position = 0; item->choices[0].code[position]; position++) {
@@ -493,7 +494,7 @@ static json_t *parse_scalar(struct cursor *cursor, const struct type *type, bool
 {
     switch (type->kind) {
     case TYPE_INTEGER:
-        return (type->in_ascii ? parse_ascii_integer : parse_integer)(cursor, type);
+        return type->in_ascii ? parse_ascii_integer(cursor, type) : parse_integer(cursor, type);
     case TYPE_TEXT:
     case TYPE_PIN:
         return parse_text(cursor, type, is_last);

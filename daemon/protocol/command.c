@@ -77,10 +77,11 @@ void command_init(struct command *command, const struct model *model, const char
         return;
     bool is_read = protocol_is_read(protocol, text);
     /* Where letter case does not matter, a raw client may use the other case than the model. */
-    if (!(protocol->pattern_flags & PATTERN_IGNORE_CASE) ||
-        !(find_control(command, model, text_to_lower(canonical.text)) ||
-          find_control(command, model, text_to_upper(canonical.text))))
-        command->kind = is_read ? COMMAND_READ : COMMAND_UNKNOWN;
+    if (protocol->pattern_flags & PATTERN_IGNORE_CASE &&
+        (find_control(command, model, text_to_lower(canonical.text)) ||
+         find_control(command, model, text_to_upper(canonical.text))))
+        return;
+    command->kind = is_read ? COMMAND_READ : COMMAND_UNKNOWN;
 }
 
 void command_finish(struct command *command)

@@ -80,7 +80,8 @@ struct reply example_judge(const struct model *model, const struct command *comm
                 echoed = true;
             } else if (protocol_is_announcement(protocol, &frame)) {
                 log_bytes(log, protocol, "ignored", &frame);
-                best.kind = best.kind ? best.kind : REPLY_UNSOLICITED;
+                if (best.kind == REPLY_GARBAGE)
+                    best.kind = REPLY_UNSOLICITED;
             } else {
                 struct reply reply = reply_classify(model, command, &frame, text, value);
                 log_bytes(log, protocol, "reply", &frame);
@@ -141,7 +142,8 @@ static bool check_reply(const struct model *model, const struct example *example
     json_t *value;
     command_init(&command, model, example->command);
     struct reply reply = example_judge(model, &command, example->reply, &text, &value, NULL);
-    /* An heir's control may read other codes than the example has, so the rules alone decide. */
+    /* An extending file may give the control other codes than the example has, so the rules alone
+     * decide. */
     if (reply.kind == REPLY_UNEXPECTED)
         reply = protocol_classify(protocol_of(model), &command, text.text);
     bool right = false;

@@ -351,6 +351,7 @@ static bool is_whole(const struct framing *framing, const struct layout *layout,
     return size > 0 && measure(framing, layout, frame->bytes + lead, size) == (long)size;
 }
 
+/* The text gets the first layout in which it makes a valid frame, or else the last layout. */
 struct frame framing_wrap(const struct framing *framing, const char *text)
 {
     if (framing->native == NATIVE_EPSON && framing->role == FROM_PROJECTOR)
@@ -374,16 +375,16 @@ bool framing_unwrap(const struct framing *framing, const struct frame *frame,
     if (framing->native == NATIVE_EPSON && framing->role == FROM_PROJECTOR)
         return epson_unwrap_reply(frame, text);
     struct frame body;
-    const struct frame *content = frame;
-    for (size_t i = 0; i < framing->layout_count && content == frame; i++) {
+    bool valid = false;
+    for (size_t i = 0; i < framing->layout_count && !valid; i++) {
         const struct layout *layout = &framing->layouts[i];
         size_t lead = lead_size(layout, frame);
-        if (is_whole(framing, layout, frame) &&
-            open_envelope(layout, frame->bytes + lead, frame->size - lead, &body))
-            content = &body;
+        valid = is_whole(framing, layout, frame) &&
+                open_envelope(layout, frame->bytes + lead, frame->size - lead, &body);
     }
+    const struct frame *content = valid ? &body : frame;
     if (framing->is_text)
-        return frame_to_text(content, 0, 0, text) && content != frame;
+        return frame_to_text(content, 0, 0, text) && valid;
     *text = bytes_to_digits(content->bytes, content->size);
-    return content != frame;
+    return valid;
 }

@@ -90,8 +90,9 @@ bool protocol_split_address(const struct protocol *protocol, const char *text, i
         char buffer[2 * MARK_MAX];
         const char *spelled = address_text(form, candidates[i], buffer, sizeof(buffer));
         if (spelled[0] && text_starts_with(place, spelled)) {
-            *address =
-                text_equal(spelled, form->all) && candidates[i] ? ADDRESS_ALL : candidates[i];
+            /* The text for all units may look like a number, as "FF" does. */
+            bool is_all = candidates[i] != ADDRESS_NONE && text_equal(spelled, form->all);
+            *address = is_all ? ADDRESS_ALL : candidates[i];
             *command = splice(command->text, form->at, strlen(spelled), "");
             return true;
         }
