@@ -49,14 +49,6 @@
 
 #define CLASS_QUERY "%1CLSS ?"
 
-/* Positions in a line such as "%1AVMT 11" or "%1AVMT=OK". */
-enum {
-    CLASS_AT = 1,
-    NAME_AT = 2,
-    SEPARATOR_AT = 6,
-    PARAMETER_AT = 7,
-};
-
 static const char *const connect_hints[] = {
     [CONNECT_UNREACHABLE] = "It cannot be reached; check its address, its network cable, and that "
                             "its network stays on in standby.",
@@ -100,7 +92,7 @@ struct pjlink {
 
     enum stage stage;
     struct timer timer;
-    struct wire_text received; /* The line that is arriving. */
+    struct wire_text received; /* The text that has arrived since the last line end. */
     size_t received_size;
 
     struct wire_text command; /* The line's command without its CR. Empty once it is answered. */
@@ -162,12 +154,12 @@ static void retry_command(struct pjlink *pjlink)
 
 static bool is_query(const char *line)
 {
-    return strlen(line) > PARAMETER_AT && line[PARAMETER_AT] == '?';
+    return strlen(line) > PJLINK_PARAMETER_AT && line[PJLINK_PARAMETER_AT] == '?';
 }
 
 static bool is_class_2(const char *line)
 {
-    return text_starts_with(line, "%2") && strlen(line) > SEPARATOR_AT;
+    return text_starts_with(line, "%2") && strlen(line) > PJLINK_SEPARATOR_AT;
 }
 
 /* Returns what must be sent next for the command. That is empty if the projector's class lacks the
@@ -179,9 +171,9 @@ static struct wire_text next_request(const struct pjlink *pjlink)
         return request;
     if (!pjlink->class)
         return (struct wire_text){CLASS_QUERY};
-    request.text[CLASS_AT] = '1';
-    bool exists = strncasecmp(request.text + NAME_AT, "INPT", 4) == 0 ||
-                  strncasecmp(request.text + NAME_AT, "INST", 4) == 0;
+    request.text[PJLINK_CLASS_AT] = '1';
+    bool exists = strncasecmp(request.text + PJLINK_NAME_AT, "INPT", 4) == 0 ||
+                  strncasecmp(request.text + PJLINK_NAME_AT, "INST", 4) == 0;
     return exists ? request : (struct wire_text){""};
 }
 
@@ -216,13 +208,21 @@ static void deliver(struct pjlink *pjlink, char *line)
 /* Ends the command with a reply that has the command's own class and name. */
 static void answer_command(struct pjlink *pjlink, const char *parameter)
 {
-    char *line = xasprintf("%.*s=%s\r", SEPARATOR_AT, pjlink->command.text, parameter);
+    char *line = xasprintf("%.*s=%s\r", PJLINK_SEPARATOR_AT, pjlink->command.text, parameter);
     pjlink->command.text[0] = '\0';
     pjlink->answered_at = clock_now(pjlink->clock);
     timer_set_after(&pjlink->timer, LINGER_TIME);
     deliver(pjlink, line);
 }
 
+static bool is_picture_mute(const char *command)
+{
+    return strcasecmp(command, "%1AVMT 11") == 0 || strcasecmp(command, "%1AVMT 10") == 0;
+}
+
+/* Two replies do not end the command, and the timer then sends the next request. One is the reply
+ * to CLASS_QUERY. The other refuses to mute only the picture, which turns 11 into 31 and 10 into
+ * 30. */
 static void take_reply(struct pjlink *pjlink, const char *parameter)
 {
     char *command = pjlink->command.text;
@@ -232,9 +232,8 @@ static void take_reply(struct pjlink *pjlink, const char *parameter)
     if (is_class_2(command) && !pjlink->class && !not_now) {
         pjlink->class = parameter[0] >= '2' && parameter[0] <= '9' ? '2' : '1';
         timer_set_after(&pjlink->timer, 0);
-    } else if (strcasecmp(parameter, "ERR2") == 0 &&
-               (strcasecmp(command, "%1AVMT 11") == 0 || strcasecmp(command, "%1AVMT 10") == 0)) {
-        command[PARAMETER_AT] = '3';
+    } else if (strcasecmp(parameter, "ERR2") == 0 && is_picture_mute(command)) {
+        command[PJLINK_PARAMETER_AT] = '3';
         timer_set_after(&pjlink->timer, 0);
     } else {
         answer_command(pjlink, parameter);
@@ -264,7 +263,7 @@ static void take_greeting(struct pjlink *pjlink, const char *line)
 
 /* A projector that has offered SHA-256 before must fail to do so twice, since one connection may
  * break for any reason. */
-static void fall_back(struct pjlink *pjlink)
+static void fall_back_to_md5(struct pjlink *pjlink)
 {
     pjlink->login = pjlink->login == LOGIN_SHA256 ? LOGIN_UNTRIED : LOGIN_MD5;
     retry_command(pjlink);
@@ -275,7 +274,7 @@ static void take_challenge(struct pjlink *pjlink, const char *line)
     char own_nonce[32 + 1];
     const char *nonce = nonce_in(line, "PJLINK 2 ", 32);
     if (!nonce) {
-        fall_back(pjlink);
+        fall_back_to_md5(pjlink);
         return;
     }
     pjlink->login = LOGIN_SHA256;
@@ -300,6 +299,12 @@ static void take_rejection(struct pjlink *pjlink)
 
 /* ---- The connection's events ---- */
 
+static bool is_reply_to(const char *frame, const char *request)
+{
+    return strlen(frame) > PJLINK_SEPARATOR_AT && frame[PJLINK_SEPARATOR_AT] == '=' &&
+           strncasecmp(frame, request, PJLINK_SEPARATOR_AT) == 0;
+}
+
 static void take_line(struct pjlink *pjlink, const char *line)
 {
     const char *frame = strchr(line, '%');
@@ -312,9 +317,8 @@ static void take_line(struct pjlink *pjlink, const char *line)
         disconnect(pjlink);
     else if (pjlink->stage == STAGE_GREETING)
         take_greeting(pjlink, line);
-    else if (pjlink->stage == STAGE_AWAITING && frame && strlen(frame) > SEPARATOR_AT &&
-             strncasecmp(frame, pjlink->sent.text, SEPARATOR_AT) == 0 && frame[SEPARATOR_AT] == '=')
-        take_reply(pjlink, frame + PARAMETER_AT);
+    else if (pjlink->stage == STAGE_AWAITING && frame && is_reply_to(frame, pjlink->sent.text))
+        take_reply(pjlink, frame + PJLINK_PARAMETER_AT);
     else if (frame)
         deliver(pjlink, xasprintf("%s\r", frame));
 }
@@ -358,7 +362,7 @@ static void on_failed(void *data, const char *reason)
     if (!pjlink->command.text[0] || may_be_carried_out)
         drop_command(pjlink, pjlink->transport.hint);
     else if (pjlink->stage == STAGE_CHALLENGE)
-        fall_back(pjlink);
+        fall_back_to_md5(pjlink);
     else
         retry_command(pjlink);
 }
@@ -370,7 +374,7 @@ static void on_timer(void *data)
     if (!pjlink->command.text[0]) {
         disconnect(pjlink);
     } else if (pjlink->stage == STAGE_CHALLENGE) {
-        fall_back(pjlink);
+        fall_back_to_md5(pjlink);
     } else if (!request.text[0]) {
         answer_command(pjlink, "ERR1");
     } else if (pjlink->stage == STAGE_IDLE && is_query(request.text)) {
@@ -395,7 +399,7 @@ static void pjlink_abandon(struct transport *transport)
 {
     struct pjlink *pjlink = pjlink_of(transport);
     if (pjlink->stage == STAGE_CHALLENGE)
-        fall_back(pjlink);
+        fall_back_to_md5(pjlink);
     if (pjlink->stage == STAGE_CONNECTING && pjlink->retry_pause == RETRY_PAUSE_MIN)
         transport->hint = connect_hints[pjlink->connection->connect_failure];
     pjlink->class = '\0';

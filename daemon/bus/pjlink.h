@@ -3,6 +3,14 @@
 
 #include "bus/transport.h"
 
+/* Positions in a line such as "%1AVMT 11" or "%1AVMT=OK". */
+enum {
+    PJLINK_CLASS_AT = 1,
+    PJLINK_NAME_AT = 2,
+    PJLINK_SEPARATOR_AT = 6,
+    PJLINK_PARAMETER_AT = 7,
+};
+
 enum pjlink_greeting {
     PJLINK_GREETING_INVALID,
     PJLINK_GREETING_OPEN,     /* "PJLINK 0" */

@@ -228,7 +228,8 @@ static void deliver(struct chain *chain, struct chain_member *member, const char
             !broadcast || (chain_protocol(chain)->answers_broadcasts && member == chain->members);
         if (member->unit.power != before && member->unit.announces)
             announce(chain, member->unit.power, at);
-        if (reply.size > (injected == INJECT_CLIP) && answers && injected != INJECT_DROP)
+        bool is_lost = injected == INJECT_DROP || (injected == INJECT_CLIP && reply.size == 1);
+        if (reply.size > 0 && answers && !is_lost)
             send_reply(chain, member, injected, reply,
                        reply_time(chain, &member->unit, before, at));
     }

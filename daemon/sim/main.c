@@ -97,19 +97,20 @@ static void attach(struct connector *connector, int fd)
  * old one. */
 static void on_acceptable(evutil_socket_t listener, short what, void *data)
 {
+    struct connector *connector = data;
     int fd = accept4(listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
     if (fd < 0)
         return;
-    struct pjlink_server *pjlink = ((struct connector *)data)->chain->pjlink;
+    struct pjlink_server *pjlink = connector->chain->pjlink;
     if (pjlink && !pjlink_server_accept(pjlink)) {
         close(fd);
         return;
     }
     if (!pjlink)
-        hang_up(data);
+        hang_up(connector);
     socket_tune(fd, 60);
-    attach(data, fd);
-    chain_connect(((struct connector *)data)->chain);
+    attach(connector, fd);
+    chain_connect(connector->chain);
 }
 
 static bool open_socket(struct connector *connector)

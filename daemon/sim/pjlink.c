@@ -2,6 +2,7 @@
 
 #include "base/quantity.h"
 #include "base/text.h"
+#include "bus/pjlink.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -29,9 +30,12 @@ static void send_bytes(struct pjlink_server *server, const char *bytes, size_t s
 {
     struct frame frame = {0};
     frame_add(&frame, bytes, size);
-    bool is_reply = size > 6 && bytes[0] == '%' && bytes[6] == '=';
-    bool is_name = is_reply && (!memcmp(bytes + 2, "INNM", 4) || !memcmp(bytes + 2, "NAME", 4));
-    for (size_t i = 0; server->quirks[QUIRK_LOWER_CASE] && i < (is_name ? 6 : frame.size); i++) {
+    bool is_reply =
+        size > PJLINK_SEPARATOR_AT && bytes[0] == '%' && bytes[PJLINK_SEPARATOR_AT] == '=';
+    bool is_name = is_reply && (memcmp(bytes + PJLINK_NAME_AT, "INNM", 4) == 0 ||
+                                memcmp(bytes + PJLINK_NAME_AT, "NAME", 4) == 0);
+    size_t lowered = is_name ? PJLINK_SEPARATOR_AT : frame.size;
+    for (size_t i = 0; server->quirks[QUIRK_LOWER_CASE] && i < lowered; i++) {
         if (frame.bytes[i] >= 'A' && frame.bytes[i] <= 'Z')
             frame.bytes[i] += 'a' - 'A';
     }
@@ -64,16 +68,18 @@ static void on_chain_output(void *data, const char *bytes, size_t size)
     const json_t *values = unit_of(server)->values;
     struct frame frame = {0};
     frame_add(&frame, bytes, size);
-    if (size == strlen("%1AVMT=30\r") && memcmp(bytes, "%1AVMT=", 7) == 0 && bytes[7] != 'O') {
+    char *parameter = frame.bytes + PJLINK_PARAMETER_AT;
+    if (size == strlen("%1AVMT=30\r") && memcmp(bytes, "%1AVMT=", PJLINK_PARAMETER_AT) == 0 &&
+        memcmp(parameter, "OK", 2) != 0) {
         static const char *const codes[] = {"30", "11", "21", "31"};
-        memcpy(frame.bytes + 7,
-               codes[json_is_true(json_object_get(values, "video_mute")) +
-                     2 * json_is_true(json_object_get(values, "audio_mute"))],
-               2);
+        bool video = json_is_true(json_object_get(values, "video_mute"));
+        bool audio = json_is_true(json_object_get(values, "audio_mute"));
+        memcpy(parameter, codes[video + 2 * audio], 2);
     }
+    /* The fifth digit of the error status is the filter's, and 1 is a warning. */
     if (server->quirks[QUIRK_WARNING] && size == strlen("%1ERST=000000\r") &&
-        memcmp(bytes, "%1ERST=", 7) == 0 && frame.bytes[11] == '0')
-        frame.bytes[11] = '1';
+        memcmp(bytes, "%1ERST=", PJLINK_PARAMETER_AT) == 0 && parameter[4] == '0')
+        parameter[4] = '1';
     send_bytes(server, frame.bytes, frame.size);
 }
 
@@ -85,24 +91,26 @@ static bool has_input(const struct pjlink_server *server, const char *code)
     return strlen(code) == 2 && !strchr(code, ' ') && (!codes || strstr(codes, code));
 }
 
-/* Returns the parameter of the reply, or NULL if the command is the unit's business. */
+/* Returns the parameter of the reply, or NULL if the unit is to answer the command. An input's name
+ * is built in `name`. */
 static const char *own_answer(const struct pjlink_server *server, const char *command, char *name,
                               size_t name_size)
 {
     static const char *const kinds[] = {"Computer", "Video", "HDMI", "USB", "Network", "Pattern"};
-    static const char *const spoilt[] = {"%1INPT ?", "%2INPT ?", "%1AVMT ?", "%1LAMP ?", NULL};
+    static const char *const refused_during_warning[] = {"%1INPT ?", "%2INPT ?", "%1AVMT ?",
+                                                         "%1LAMP ?", NULL};
     const bool *quirks = server->quirks;
-    const char *parameter = command + 7;
+    const char *parameter = command + PJLINK_PARAMETER_AT;
     if (text_equal(command, "%1CLSS ?"))
         return quirks[QUIRK_CLASS_1] ? "1" : "2";
-    if (command[1] == '2' && quirks[QUIRK_CLASS_1])
+    if (command[PJLINK_CLASS_AT] == '2' && quirks[QUIRK_CLASS_1])
         return "ERR1";
-    if (quirks[QUIRK_WARNING] && text_find(spoilt, command) >= 0)
+    if (quirks[QUIRK_WARNING] && text_find(refused_during_warning, command) >= 0)
         return "ERR4";
     if (quirks[QUIRK_BOTH_MUTES] && text_starts_with(command, "%1AVMT ") &&
         strcspn(parameter, "12") == 0)
         return "ERR2";
-    if (text_starts_with(command + 2, "INPT ") && parameter[0] != '?')
+    if (text_starts_with(command + PJLINK_NAME_AT, "INPT ") && parameter[0] != '?')
         return has_input(server, parameter) ? NULL : "ERR2";
     if (!text_starts_with(command, "%2INNM ?"))
         return NULL;
@@ -117,19 +125,17 @@ static const char *own_answer(const struct pjlink_server *server, const char *co
 static void take_command(struct pjlink_server *server, const char *command)
 {
     char name[16] = "", start[8] = "";
-    if (strlen(command) < 8 || command[6] != ' ')
+    if (strlen(command) <= PJLINK_PARAMETER_AT || command[PJLINK_SEPARATOR_AT] != ' ')
         return;
     const char *answer = own_answer(server, command, name, sizeof(name));
     if (answer) {
-        text_append(start, sizeof(start), "%.6s=", command);
+        text_append(start, sizeof(start), "%.*s=", PJLINK_SEPARATOR_AT, command);
         reply_soon(server, start, answer);
         return;
     }
-    struct frame frame = {0};
-    frame_add_text(&frame, command);
-    frame_add_text(&frame, "\r");
+    const struct frame frame = lines_wrap(command);
     chain_input(server->chain, frame.bytes, frame.size);
-    /* The model takes these two for the picture's mute alone. */
+    /* The model takes 31 and 30 for the picture's mute alone, but they set the sound's mute too. */
     json_t *values = unit_of(server)->values;
     if (text_equal(command, "%1AVMT 31") || text_equal(command, "%1AVMT 30"))
         json_object_set(values, "audio_mute", json_object_get(values, "video_mute"));

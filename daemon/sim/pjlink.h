@@ -9,15 +9,15 @@
 enum pjlink_quirk {
     QUIRK_CLASS_1,
     QUIRK_MD5_ONLY,
-    QUIRK_MD5_SILENT, /* it does not even answer the request for SHA-256 */
-    QUIRK_ONE_COMMAND,
+    QUIRK_MD5_SILENT,  /* it does not even answer the request for SHA-256 */
+    QUIRK_ONE_COMMAND, /* it hangs up after each reply */
     QUIRK_LOWER_CASE,
-    QUIRK_NULS,
-    QUIRK_BOTH_MUTES,
-    QUIRK_NO_NAMES,
-    QUIRK_WARNING,
-    QUIRK_BUSY,
-    QUIRK_NEW_NONCE, /* another controller has logged in, which spoils the next command */
+    QUIRK_NULS,       /* it pads each line with NULs */
+    QUIRK_BOTH_MUTES, /* it mutes picture and sound only together */
+    QUIRK_NO_NAMES,   /* it does not tell the names of its inputs */
+    QUIRK_WARNING,    /* it has a filter warning, and answers some queries with ERR4 */
+    QUIRK_BUSY,       /* another controller is connected */
+    QUIRK_NEW_NONCE,  /* another controller has logged in, which spoils the next command */
     QUIRK_COUNT,
 };
 
@@ -41,8 +41,9 @@ struct pjlink_server {
 
 /* Does nothing unless the chain's unit speaks PJLink. Otherwise this sets chain->pjlink and puts
  * the server between the chain and its `output`, which must be set. The owner must then pass
- * connections and input to the functions below. chain_finish() destroys the server. */
-void pjlink_server_attach(struct chain *chain, void (*hang_up)(void *data));
+ * connections and input to the functions below. A second call keeps the server and its
+ * quirks. chain_finish() destroys the server. */
+void pjlink_server_attach(struct chain *chain, void (*on_hang_up)(void *data));
 /* NULL is ignored. */
 void pjlink_server_destroy(struct pjlink_server *server);
 
