@@ -62,6 +62,11 @@ static int fail(int status, const char *message)
     return status;
 }
 
+static int fail_with_error(const struct error *error)
+{
+    return fail(error->code == ERROR_BAD_REQUEST ? EXIT_USAGE : EXIT_FAILURE, error->message);
+}
+
 static const char *path_of(const struct options *options)
 {
     return options->path ? options->path : CONFIG_PATH;
@@ -176,8 +181,7 @@ static int probe(const struct options *options)
                                                    options->device, &search, &error)
                                   : probe_without_saving(options, config, &search, &error);
     config_destroy(config);
-    return found ? EXIT_SUCCESS
-                 : fail(error.code == ERROR_BAD_REQUEST ? EXIT_USAGE : EXIT_FAILURE, error.message);
+    return found ? EXIT_SUCCESS : fail_with_error(&error);
 }
 
 static int explain_exchange(const struct options *options)
@@ -190,9 +194,7 @@ static int explain_exchange(const struct options *options)
     bool understood =
         model && explain(model, options->send ? options->send : "status", options->reply, &error);
     config_destroy(config);
-    return understood
-               ? EXIT_SUCCESS
-               : fail(error.code == ERROR_BAD_REQUEST ? EXIT_USAGE : EXIT_FAILURE, error.message);
+    return understood ? EXIT_SUCCESS : fail_with_error(&error);
 }
 
 static int list_models(const struct options *options)

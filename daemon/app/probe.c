@@ -1,5 +1,6 @@
-/* A probe has search.c find the projectors, and prints a configuration for them. With --save it
- * also writes that configuration to a file. */
+/* A probe first has probe_pjlink.c look for a network projector. Otherwise it has search.c find the
+ * projectors, and prints a configuration for them. With --save it also writes the configuration to
+ * a file. */
 #include "app/probe.h"
 
 #include "app/probe_pjlink.h"
@@ -148,6 +149,12 @@ static void print_configuration(const struct probe *probe, const struct probe_ou
                         is_alone && output->is_id_chosen);
 }
 
+static bool flush_output(const struct probe_output *output, struct error *error)
+{
+    return fflush(output->file) == 0 ||
+           error_set(error, ERROR_REJECTED, "The output cannot be written.");
+}
+
 static bool search_and_print(struct probe *probe, const struct config *config,
                              const struct probe_output *output, struct error *error)
 {
@@ -155,8 +162,7 @@ static bool search_and_print(struct probe *probe, const struct config *config,
         return false;
     print_configuration(probe, output);
     free(probe->found.projectors);
-    return fflush(output->file) == 0 ||
-           error_set(error, ERROR_REJECTED, "The output cannot be written.");
+    return flush_output(output, error);
 }
 
 static bool is_plain_text(const char *text)
@@ -174,7 +180,7 @@ static bool probe_run(const struct config *config, const char *device,
 {
     enum pjlink_probe_result pjlink = probe_pjlink(device, output->id, output->file, error);
     if (pjlink != PJLINK_PROBE_OTHER_DEVICE)
-        return pjlink == PJLINK_PROBE_FOUND;
+        return pjlink == PJLINK_PROBE_FOUND && flush_output(output, error);
     struct endpoint endpoint;
     bool remote = strncasecmp(device, SCHEME, strlen(SCHEME)) == 0;
     if (!is_plain_text(device) ||

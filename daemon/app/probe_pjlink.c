@@ -80,7 +80,19 @@ static void print_answer(struct listener *listener, const char *what, const char
         fprintf(out, "    # %s: %s\n", what, answer + 1);
 }
 
-static void print_port(const char *address, const char *id, bool has_password, FILE *out)
+/* Asks a projector that needs no password what it is. */
+static void print_identity(struct listener *listener, FILE *out)
+{
+    open_transport(listener,
+                   pjlink_transport_create(listener->timer.clock, listener->transport, NULL));
+    print_answer(listener, "Maker", "%1INF1 ?\r", out);
+    print_answer(listener, "Model", "%1INF2 ?\r", out);
+    print_answer(listener, "PJLink class", "%1CLSS ?\r", out);
+    listener->transport->type->close(listener->transport);
+}
+
+static void print_configuration(struct listener *listener, const char *address, const char *id,
+                                bool has_password, FILE *out)
 {
     json_t *device = json_sprintf("pjlink://%s", address);
     fprintf(out, "ports:\n  %s:\n    device: ", id);
@@ -92,6 +104,9 @@ static void print_port(const char *address, const char *id, bool has_password, F
                 "    #password_file: %s.password",
                 id);
     fprintf(out, "\nprojectors:\n  %s:\n", id);
+    if (!has_password)
+        print_identity(listener, out);
+    fprintf(out, "    model: pjlink-generic\n    port: %s\n", id);
 }
 
 enum pjlink_probe_result probe_pjlink(const char *device, const char *id, FILE *out,
@@ -110,35 +125,22 @@ enum pjlink_probe_result probe_pjlink(const char *device, const char *id, FILE *
     struct listener listener = {0};
     timer_init(&listener.timer, clock, stop_waiting, &listener);
     open_transport(&listener, tcp_transport_create(clock, &endpoint));
-    enum pjlink_greeting greeting = pjlink_greeting_parse(
-        await_line(&listener, is_pjlink || endpoint.port == PJLINK_PORT ? GREETING_TIME
-                                                                        : GREETING_TIME_ELSEWHERE));
+    usec wait = is_pjlink || endpoint.port == PJLINK_PORT ? GREETING_TIME : GREETING_TIME_ELSEWHERE;
+    enum pjlink_greeting greeting = pjlink_greeting_parse(await_line(&listener, wait));
     listener.transport->type->close(listener.transport);
-    if (greeting != PJLINK_GREETING_INVALID) {
-        print_port(address, id, greeting == PJLINK_GREETING_PASSWORD, out);
-        if (greeting == PJLINK_GREETING_OPEN) {
-            open_transport(&listener, pjlink_transport_create(clock, listener.transport, NULL));
-            print_answer(&listener, "Maker", "%1INF1 ?\r", out);
-            print_answer(&listener, "Model", "%1INF2 ?\r", out);
-            print_answer(&listener, "PJLink class", "%1CLSS ?\r", out);
-            listener.transport->type->close(listener.transport);
-        }
-        fprintf(out, "    model: pjlink-generic\n    port: %s\n", id);
-    }
+    if (greeting != PJLINK_GREETING_INVALID)
+        print_configuration(&listener, address, id, greeting == PJLINK_GREETING_PASSWORD, out);
     listener.transport->type->destroy(listener.transport);
     timer_finish(&listener.timer);
     clock_destroy(clock);
 
-    if (greeting == PJLINK_GREETING_INVALID && !is_pjlink)
-        return PJLINK_PROBE_OTHER_DEVICE;
-    if (greeting == PJLINK_GREETING_INVALID)
-        error_set(error, ERROR_NO_REPLY, "%s: %s", device,
-                  listener.line[0]      ? "what answers there is not PJLink"
-                  : listener.problem[0] ? listener.problem
-                                        : "the host cannot be reached");
-    else if (fflush(out) != 0)
-        error_set(error, ERROR_REJECTED, "The output cannot be written.");
-    else
+    if (greeting != PJLINK_GREETING_INVALID)
         return PJLINK_PROBE_FOUND;
+    if (!is_pjlink)
+        return PJLINK_PROBE_OTHER_DEVICE;
+    error_set(error, ERROR_NO_REPLY, "%s: %s", device,
+              listener.line[0]      ? "what answers there is not PJLink"
+              : listener.problem[0] ? listener.problem
+                                    : "the host cannot be reached");
     return PJLINK_PROBE_FAILED;
 }

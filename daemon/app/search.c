@@ -22,8 +22,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* With --make and in the last stage. Otherwise the wait is FRAME_DISCARD_TIME, which has to pass
- * between protocols anyway. A model's own timeout allows for its slowest command. */
+/* The wait for a reply with --make and in the last stage. Otherwise the wait is FRAME_DISCARD_TIME,
+ * which has to pass between protocols anyway. A model's own timeout is not used, because it allows
+ * for the slowest command. */
 #define LONG_WAIT SECONDS(2)
 /* The search gives up within three minutes, unless the user asks for many addresses. No read begins
  * after this time, which leaves room for one that meets noise. */
