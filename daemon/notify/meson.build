@@ -1,5 +1,7 @@
 core_sources += files(
+  'help.c',
   'message.c',
   'notifier.c',
+  'trouble.c',
   'webhook.c',
 )

@@ -1,23 +1,11 @@
-/* A trouble is a condition that somebody should mend: a silent projector, a dead port, one fault, a
- * worn lamp, or a schedule whose last run failed or was missed, or a bad feed. Each target follows
- * the troubles of its own projectors, since targets differ in their `after`. The notifier looks at
- * the state itself, and not at its changes, so a restart or a reload cannot make it miss or repeat
- * anything.
+/* Looks at the site for troubles, and puts them into words. A trouble is a condition that somebody
+ * should mend: a silent projector, a dead port, one fault, a worn lamp, a schedule whose last run
+ * failed or was missed, or a bad feed. The notifier looks at the state itself, and not at its
+ * changes, so a restart or a reload cannot make it miss or repeat anything.
  *
- * - A trouble is told once it has been present for `after` in all. Gaps shorter than `after` do not
- *   start the count again, so one that flaps is told too.
- * - Its end is told once it has been absent for `after`.
- * - If it returns within an hour of that, it is told again, and its end then needs an hour of calm.
- *   So a loose plug causes four notifications at most, however long it goes on.
- * - While the state cannot show whether it is present, a trouble that was told stays as it is, and
- *   any other counts as absent. That covers the faults of a silent projector, the projectors of a
- *   dead port, a projector under maintenance, and the first seconds after a start.
- *
- * With `after: 2m`, a projector that is silent from 9:00 to 9:01 and from 9:02 to 9:10 is told at
- * 9:03, and its return at 9:12. webhook.c then gathers and delivers the notifications. */
-#include "notify/notifier.h"
+ * trouble.c decides when each target is told, and webhook.c delivers the notifications. */
+#include "notify/target.h"
 
-#include "base/log.h"
 #include "base/text.h"
 #include "control/state_json.h"
 #include "model/value.h"
@@ -25,70 +13,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define FLAPPING_WITHIN HOURS(1)
-#define HELP_INTERVAL SECONDS(300)
 #define PORT_CHECK_INTERVAL MILLISECONDS(250)
-
-static const char record_kind[] = "trouble";
-
-enum finding {
-    FINDING_UNKNOWN,
-    FINDING_ABSENT,
-    FINDING_PRESENT,
-};
-
-struct trouble {
-    LIST_ENTRY(trouble) link;
-    struct target *target;
-    char *key; /* in the store: the target's id, and a name such as "fault hall lamp" */
-    /* The notification that raises it, and in "end" the detail of the one that clears it. The
-     * trouble of a feed has the ids of its calendars in "calendars". */
-    json_t *description;
-    bool is_present, is_told;
-    bool has_ended_before; /* its end has been told, and no calm hour has followed */
-    usec changed_at;       /* when is_present last changed */
-    usec lasted;           /* how long it was present before that, while it was not told */
-    struct timer timer;
-};
-
-struct target {
-    struct notifier *notifier;
-    const struct notify_config *config;
-    struct webhook *webhook;
-    LIST_HEAD(, trouble) troubles;
-    struct index troubles_by_key;
-};
-
-struct notifier {
-    struct webhook_context context;
-    struct site *site;
-    struct subscriber subscriber;
-    struct store_subscriber store_subscriber;
-    struct target **targets; /* as many as in the configuration, and in its order */
-    size_t count;
-    struct timer port_timer;
-    json_t *help; /* by the room's id: {"until": when it may ask again, "sent": true} */
-};
-
-static const char *text_at(const json_t *object, const char *key)
-{
-    return json_string_value(json_object_get(object, key));
-}
-
-static usec notifier_now(const struct notifier *notifier)
-{
-    return clock_now(notifier->site->clock);
-}
-
-static bool takes_kind(const struct target *target, enum notify_kind kind)
-{
-    return target->config->kinds & 1U << kind;
-}
-
-static bool takes_projector(const struct target *target, const char *id)
-{
-    return !target->config->projectors || json_object_get(target->config->projectors, id);
-}
 
 /* Whether the target is to hear of this projector's troubles. */
 static bool watches(const struct target *target, const char *id)
@@ -108,146 +33,6 @@ static bool watches_any(const struct target *target, json_t *projectors)
             return true;
     }
     return false;
-}
-
-/* ---- The life of a trouble ---- */
-
-static void trouble_destroy(struct trouble *trouble)
-{
-    LIST_REMOVE(trouble, link);
-    index_remove(&trouble->target->troubles_by_key, trouble->key);
-    timer_finish(&trouble->timer);
-    json_decref(trouble->description);
-    free(trouble->key);
-    free(trouble);
-}
-
-static void trouble_forget(struct trouble *trouble)
-{
-    store_set_value(trouble->target->notifier->context.store, record_kind, trouble->key, NULL);
-    trouble_destroy(trouble);
-}
-
-/* When the trouble is to be told, cleared or forgotten, if nothing changes. */
-static usec trouble_due(const struct trouble *trouble)
-{
-    usec after = trouble->target->config->after;
-    if (trouble->is_present)
-        return trouble->is_told ? NEVER : trouble->changed_at + after - trouble->lasted;
-    return trouble->changed_at +
-           (trouble->has_ended_before ? later(after, FLAPPING_WITHIN) : after);
-}
-
-static void trouble_save_and_schedule(struct trouble *trouble)
-{
-    json_t *record = json_pack("{sO sb sb sb}", "description", trouble->description, "present",
-                               trouble->is_present, "told", trouble->is_told, "ended",
-                               trouble->has_ended_before);
-    store_set_value(trouble->target->notifier->context.store, record_kind, trouble->key, record);
-    json_decref(record);
-    timer_set(&trouble->timer, trouble_due(trouble));
-}
-
-static void trouble_tell(struct trouble *trouble)
-{
-    json_t *notification = json_copy(trouble->description);
-    json_object_set_new(notification, "state",
-                        json_string(trouble->is_present ? "raised" : "cleared"));
-    if (!trouble->is_present)
-        json_object_set(notification, "detail", json_object_get(notification, "end"));
-    json_object_del(notification, "end");
-    json_object_del(notification, "calendars");
-    webhook_add(trouble->target->webhook, notification, false);
-    json_decref(notification);
-}
-
-static void on_trouble_due(void *data)
-{
-    struct trouble *trouble = data;
-    if (!trouble->is_present && !trouble->is_told) {
-        trouble_forget(trouble);
-        return;
-    }
-    trouble_tell(trouble);
-    trouble->is_told = trouble->is_present;
-    trouble->lasted = 0;
-    if (!trouble->is_present && trouble->has_ended_before) {
-        trouble_forget(trouble);
-        return;
-    }
-    trouble->has_ended_before |= !trouble->is_present;
-    trouble_save_and_schedule(trouble);
-}
-
-static struct trouble *trouble_create(struct target *target, const char *key)
-{
-    struct trouble *trouble = xcalloc(1, sizeof(*trouble));
-    *trouble = (struct trouble){
-        .target = target, .key = xstrdup(key), .changed_at = notifier_now(target->notifier)};
-    timer_init(&trouble->timer, target->notifier->site->clock, on_trouble_due, trouble);
-    LIST_INSERT_HEAD(&target->troubles, trouble, link);
-    index_put(&target->troubles_by_key, key, trouble);
-    return trouble;
-}
-
-/* What a look at the site has found of one trouble. */
-struct observation {
-    enum notify_kind kind;
-    const char *subject_key, *subject; /* such as "projector" and "hall" */
-    const char *fault;                 /* or NULL */
-    enum finding finding;
-    const char *name, *detail, *end; /* needed only for FINDING_PRESENT */
-    json_t *calendars;               /* or NULL */
-};
-
-/* Texts that were cut to fit a buffer may end within a character. */
-static json_t *clean_string(const char *text)
-{
-    char *copy = xstrdup(text);
-    text_sanitize(copy);
-    json_t *string = json_string(copy);
-    free(copy);
-    return string;
-}
-
-static void observe(struct target *target, const struct observation *seen)
-{
-    bool is_present = seen->finding == FINDING_PRESENT;
-    if (!takes_kind(target, seen->kind) || (!is_present && LIST_EMPTY(&target->troubles)))
-        return;
-    char key[320] = "";
-    text_append(key, sizeof(key), "%s %s %s %s %s", target->config->id,
-                notify_kind_names[seen->kind], seen->subject_key, seen->subject,
-                seen->fault ? seen->fault : "");
-    struct trouble *trouble = index_get(&target->troubles_by_key, key);
-    if (!trouble && is_present)
-        trouble = trouble_create(target, key);
-    if (!trouble || (seen->finding == FINDING_UNKNOWN && trouble->is_told))
-        return;
-    bool has_other_calendars =
-        is_present && seen->calendars &&
-        !json_equal(seen->calendars, json_object_get(trouble->description, "calendars"));
-    if (is_present) {
-        json_decref(trouble->description);
-        trouble->description =
-            json_pack("{ss ss ss* so so so sO*}", "kind", notify_kind_names[seen->kind],
-                      seen->subject_key, seen->subject, "fault", seen->fault, "name",
-                      clean_string(seen->name), "detail", clean_string(seen->detail), "end",
-                      clean_string(seen->end), "calendars", seen->calendars);
-    }
-    if (is_present == trouble->is_present) {
-        if (has_other_calendars)
-            trouble_save_and_schedule(trouble);
-        return;
-    }
-    usec now = notifier_now(target->notifier), span = now - trouble->changed_at;
-    if (trouble->is_present)
-        trouble->lasted += span;
-    else if (span >= target->config->after)
-        trouble->lasted = 0;
-    trouble->is_present = is_present;
-    trouble->changed_at = now;
-    trouble_save_and_schedule(trouble);
 }
 
 /* ---- Projectors and ports ---- */
@@ -291,7 +76,7 @@ static void check_faults(struct target *target, const struct state *state, struc
         seen.finding = finding_of(is_watched && state->power != POWER_UNKNOWN, is_present);
         seen.detail = detail;
         seen.end = end;
-        observe(target, &seen);
+        trouble_observe(target, &seen);
     }
 }
 
@@ -331,7 +116,7 @@ static void check_attention(struct target *target, const struct projector *proje
             finding_of(is_watched && (is_present || checks[i].shows_absence), is_present);
         seen.detail = checks[i].detail;
         seen.end = checks[i].end;
-        observe(target, &seen);
+        trouble_observe(target, &seen);
     }
 }
 
@@ -350,7 +135,7 @@ static void check_lamps(struct target *target, const struct projector *projector
     seen.finding = finding_of(is_watched && (lamps || !limit), limit && hours > limit);
     seen.detail = detail;
     seen.end = "No lamp is over its limit any more.";
-    observe(target, &seen);
+    trouble_observe(target, &seen);
 }
 
 static void check_projector(struct target *target, const struct projector *projector)
@@ -370,7 +155,7 @@ static void check_projector(struct target *target, const struct projector *proje
         .name = projector->config->name,
         .detail = detail,
         .end = "Answering again."};
-    observe(target, &seen);
+    trouble_observe(target, &seen);
     check_faults(target, state, seen, is_watched);
     check_attention(target, projector, seen, is_watched);
     check_lamps(target, projector, seen, is_watched);
@@ -407,14 +192,15 @@ static void check_port(struct target *target, const struct port *port)
     if (is_starting)
         timer_advance(&target->notifier->port_timer,
                       notifier_now(target->notifier) + PORT_CHECK_INTERVAL);
-    observe(target,
-            &(struct observation){
-                NOTIFY_OFFLINE, "port", port->config->id,
-                .finding = finding_of(names[0] && !is_starting, !line_is_open(port->line)),
-                .name = name,
-                .detail = "The port is down. Check that its adapter or device server is connected "
-                          "and has power.",
-                .end = "The port is up again."});
+    trouble_observe(
+        target,
+        &(struct observation){
+            NOTIFY_OFFLINE, "port", port->config->id,
+            .finding = finding_of(names[0] && !is_starting, !line_is_open(port->line)),
+            .name = name,
+            .detail = "The port is down. Check that its adapter or device server is connected "
+                      "and has power.",
+            .end = "The port is up again."});
 }
 
 /* A port whose first attempt to open fails changes no projector's state, so no event tells of it.
@@ -434,9 +220,9 @@ static void check_ports(void *data)
 static void observe_schedule(struct target *target, const char *name, enum finding finding,
                              const char *problem, json_t *calendars)
 {
-    observe(target, &(struct observation){NOTIFY_SCHEDULE, "source", name, .finding = finding,
-                                          .name = name, .detail = problem, .end = "Works again.",
-                                          .calendars = calendars});
+    trouble_observe(target, &(struct observation){
+                                NOTIFY_SCHEDULE, "source", name, .finding = finding, .name = name,
+                                .detail = problem, .end = "Works again.", .calendars = calendars});
 }
 
 void notifier_set_schedule_trouble(struct notifier *notifier, const char *name, json_t *projectors,
@@ -555,97 +341,6 @@ static bool is_ended_run(const struct operation *operation)
             text_starts_with(operation->sender, "calendar "));
 }
 
-/* ---- Help ---- */
-
-static const char *room_id(struct room room)
-{
-    return room.group ? room.group->id : room.projector->id;
-}
-
-/* Maintenance does not count here, because a person who asks must be heard. */
-static bool takes_help(const struct target *target, struct room room)
-{
-    bool takes_room = room.projector && takes_projector(target, room.projector->id);
-    for (size_t i = 0; room.group && i < room.group->members.count; i++)
-        takes_room |= takes_projector(target, room.group->members.at[i]);
-    return takes_room && takes_kind(target, NOTIFY_HELP);
-}
-
-/* The values by which a room's request is known in a queue. The caller owns the result. */
-static json_t *help_pattern(struct room room)
-{
-    return json_pack("{ss ss}", "kind", notify_kind_names[NOTIFY_HELP],
-                     room.group ? "group" : "projector", room_id(room));
-}
-
-static bool has_asked_lately(const struct notifier *notifier, struct room room)
-{
-    const json_t *request = json_object_get(notifier->help, room_id(room));
-    return request &&
-           notifier_now(notifier) < json_integer_value(json_object_get(request, "until"));
-}
-
-static void note_help(struct notifier *notifier, const char *id, bool is_sent)
-{
-    json_int_t until = notifier_now(notifier) + HELP_INTERVAL;
-    json_object_set_new(notifier->help, id, json_pack("{sI sb}", "until", until, "sent", is_sent));
-}
-
-static bool help_is_sent(const struct notifier *notifier, const char *id)
-{
-    return json_is_true(json_object_get(json_object_get(notifier->help, id), "sent"));
-}
-
-static void on_delivered(struct webhook_context *context, const json_t *notification)
-{
-    struct notifier *notifier = CONTAINER_OF(context, struct notifier, context);
-    const char *group = text_at(notification, "group");
-    const char *id = group ? group : text_at(notification, "projector");
-    if (id && text_equal(text_at(notification, "kind"), notify_kind_names[NOTIFY_HELP]) &&
-        !help_is_sent(notifier, id))
-        note_help(notifier, id, true);
-}
-
-bool notifier_ask_for_help(struct notifier *notifier, struct room room, const char *sender,
-                           struct error *error)
-{
-    bool is_taken = false, is_repeat = has_asked_lately(notifier, room);
-    json_t *notification = help_pattern(room);
-    json_object_update_new(notification,
-                           json_pack("{ss ss ss}", "state", "raised", "name",
-                                     room.group ? room.group->name : room.projector->name, "detail",
-                                     "Somebody in the room asks for help."));
-    for (size_t i = 0; i < notifier->count; i++) {
-        if (!takes_help(notifier->targets[i], room))
-            continue;
-        is_taken = true;
-        if (!is_repeat)
-            webhook_add(notifier->targets[i]->webhook, notification, true);
-    }
-    json_decref(notification);
-    if (is_taken && !is_repeat) {
-        log_info("%s asks for help in %s", sender, room_id(room));
-        note_help(notifier, room_id(room), false);
-    }
-    return is_taken || error_set(error, ERROR_UNSUPPORTED,
-                                 "no target in \"notify\" takes help for %s", room_id(room));
-}
-
-json_t *notifier_describe_help(const struct notifier *notifier, struct room room)
-{
-    bool is_available = false, is_queued = false;
-    json_t *pattern = help_pattern(room);
-    for (size_t i = 0; i < notifier->count; i++) {
-        is_available |= takes_help(notifier->targets[i], room);
-        is_queued |= webhook_holds(notifier->targets[i]->webhook, pattern);
-    }
-    json_decref(pattern);
-    const char *state = is_queued ? "queued" : NULL;
-    if (help_is_sent(notifier, room_id(room)))
-        state = has_asked_lately(notifier, room) ? "sent" : NULL;
-    return json_pack("{sb ss?}", "available", is_available, "state", state);
-}
-
 /* ---- Starts and reloads ---- */
 
 /* False for a trouble whose end the target would never hear of, and for a damaged record. */
@@ -670,36 +365,11 @@ static bool is_configured(const struct trouble *trouble)
     return source || (port && index_get(&config->ports_by_id, port));
 }
 
-/* If the store's file has opened late, this run knows better whether a trouble is present, and the
- * last run adds whether it was told. */
-static void load_troubles(struct target *target)
-{
-    json_t *records = store_get_values(target->notifier->context.store, record_kind), *record;
-    char *prefix = xasprintf("%s ", target->config->id);
-    const char *key;
-    json_object_foreach(records, key, record) {
-        if (!text_starts_with(key, prefix))
-            continue;
-        struct trouble *trouble = index_get(&target->troubles_by_key, key);
-        if (!trouble) {
-            trouble = trouble_create(target, key);
-            trouble->description = json_incref(json_object_get(record, "description"));
-            trouble->is_present = json_is_true(json_object_get(record, "present"));
-        }
-        if (!trouble->has_ended_before) {
-            trouble->is_told |= json_is_true(json_object_get(record, "told"));
-            trouble->has_ended_before = json_is_true(json_object_get(record, "ended"));
-        }
-    }
-    free(prefix);
-    json_decref(records);
-}
-
 static struct target *target_create(struct notifier *notifier, const struct notify_config *config)
 {
     struct target *target = xcalloc(1, sizeof(*target));
     *target = (struct target){notifier, config, webhook_create(&notifier->context, config)};
-    load_troubles(target);
+    troubles_load(target);
     return target;
 }
 
@@ -730,6 +400,20 @@ static void target_configure(struct target *target, const struct notify_config *
         check_projector(target, site->projectors[i]);
 }
 
+/* The key of each record starts with the target's id and a space. */
+static void forget_removed_targets(const struct webhook_context *context, const char *kind)
+{
+    json_t *records = store_get_values(context->store, kind), *unused;
+    const char *key;
+    json_object_foreach(records, key, unused) {
+        char *id = xasprintf("%.*s", (int)strcspn(key, " "), key);
+        if (!index_get(&context->site->config->notify_by_id, id))
+            store_set_value(context->store, kind, key, NULL);
+        free(id);
+    }
+    json_decref(records);
+}
+
 /* A target that keeps its id keeps its troubles and its queue. */
 static void follow_configuration(struct notifier *notifier)
 {
@@ -751,8 +435,8 @@ static void follow_configuration(struct notifier *notifier)
             targets[i] = target_create(notifier, &config->notify[i]);
         target_configure(targets[i], &config->notify[i]);
     }
-    webhook_forget_removed(&notifier->context, record_kind);
-    webhook_forget_removed(&notifier->context, WEBHOOK_RECORD_KIND);
+    forget_removed_targets(&notifier->context, TROUBLE_RECORD_KIND);
+    forget_removed_targets(&notifier->context, WEBHOOK_RECORD_KIND);
     check_ports(notifier);
 }
 
@@ -779,7 +463,7 @@ static void on_store_event(void *data, enum store_event event)
         return;
     for (size_t i = 0; i < notifier->count; i++) {
         webhook_load_queue(notifier->targets[i]->webhook);
-        load_troubles(notifier->targets[i]);
+        troubles_load(notifier->targets[i]);
     }
     follow_configuration(notifier);
 }
@@ -787,7 +471,8 @@ static void on_store_event(void *data, enum store_event event)
 struct notifier *notifier_create(struct site *site, struct store *store, usec (*wall)(void))
 {
     struct notifier *notifier = xcalloc(1, sizeof(*notifier));
-    *notifier = (struct notifier){{site, store, wall, on_delivered}, site, .help = json_object()};
+    *notifier =
+        (struct notifier){{site, store, wall, help_on_delivered}, site, .help = json_object()};
     timer_init(&notifier->port_timer, site->clock, check_ports, notifier);
     events_subscribe(&site->events, &notifier->subscriber, on_event, notifier);
     store_subscribe(store, &notifier->store_subscriber, on_store_event, notifier);

@@ -1,5 +1,5 @@
 /* Tells the targets of the "notify" section when a trouble begins and ends, and when somebody asks
- * for help. notifier.c opens with the rules. */
+ * for help. trouble.c opens with the rules. */
 #pragma once
 
 #include "notify/webhook.h"

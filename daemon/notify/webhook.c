@@ -384,19 +384,6 @@ void webhook_load_queue(struct webhook *webhook)
     schedule(webhook);
 }
 
-void webhook_forget_removed(const struct webhook_context *context, const char *kind)
-{
-    json_t *records = store_get_values(context->store, kind), *unused;
-    const char *key;
-    json_object_foreach(records, key, unused) {
-        char *id = xasprintf("%.*s", (int)strcspn(key, " "), key);
-        if (!index_get(&context->site->config->notify_by_id, id))
-            store_set_value(context->store, kind, key, NULL);
-        free(id);
-    }
-    json_decref(records);
-}
-
 struct webhook *webhook_create(struct webhook_context *context, const struct notify_config *config)
 {
     struct webhook *webhook = xcalloc(1, sizeof(*webhook));

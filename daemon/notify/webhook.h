@@ -9,6 +9,9 @@
 #include "helper/helper.h"
 #include "store/store.h"
 
+/* The kind of a queued notification's record in the store. */
+#define WEBHOOK_RECORD_KIND "notification"
+
 struct webhook;
 
 /* What all the webhooks of a daemon share. It must outlive them. */
@@ -46,8 +49,3 @@ void webhook_abandon_test(struct webhook *webhook);
 
 /* The last result and the backlog, as the API shows them. The caller owns the result. */
 json_t *webhook_describe(const struct webhook *webhook);
-
-/* The store's records of notifications and troubles have keys that start with the target's id and a
- * space. This deletes those of targets that the configuration does not have. */
-void webhook_forget_removed(const struct webhook_context *context, const char *kind);
-#define WEBHOOK_RECORD_KIND "notification"
