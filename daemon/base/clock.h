@@ -88,6 +88,10 @@ usec wall_time(void);
 /* A computer with no clock battery may start in 1970. A time of day before the start of 2025 counts
  * as not set. */
 #define CLOCK_IS_SET_FROM DAYS(20089)
+/* Timers run on a clock that does not jump, so whatever waits for a time of day reads it this often
+ * to notice a jump. */
+#define CLOCK_CHECK_INTERVAL SECONDS(60)
+#define UNSET_CLOCK_CHECK_INTERVAL SECONDS(5)
 
 struct timestamp {
     char text[32];

@@ -7,7 +7,7 @@
  * - A start is made up until ten minutes into the booking. Later it would disturb the lecture.
  * - A booking that changes while it is under way is not started again, and its end moves with it.
  * - A booking that has been under way is owed its end, even if it then leaves the feed. Some feeds
- *   list only what is yet to come, so the end keeps its time. The next booking takes the debt over.
+ *   list only what is yet to come, so the end keeps its time. The next booking's end replaces it.
  * - A run is missed only if it was planned. A booking that the feed lists too late is no trouble.
  *
  * Take a booking from 9:00 to 10:00, with `before: 5m` and `after: 10m`. It is under way from 8:55,
@@ -38,7 +38,7 @@ struct calendar_source {
 
     /* These are on record. */
     json_t *fired;       /* an [edge, time] for each recent run, in the order of firing */
-    usec since;          /* earlier runs were before the calendar's time; 0 for a new one */
+    usec since;          /* when the calendar came into force; 0 for a new one */
     struct booking owed; /* the booking whose end is yet to run; zeros if there is none */
     bool owed_is_listed; /* it was under way, and in the feed, at the last look */
     usec planned, planned_deadline; /* of the run that was to come next; zeros if none was */

@@ -19,9 +19,6 @@
 #define WINDOW_AHEAD DAYS(8)
 #define WINDOW_RENEWED_AFTER DAYS(1)
 #define FIRST_RETRY SECONDS(60)
-/* How soon a jump of the clock is noticed. */
-#define CHECK_INTERVAL SECONDS(60)
-#define UNSET_CHECK_INTERVAL SECONDS(5)
 
 enum {
     HELPERS_MAX = 2,
@@ -87,7 +84,7 @@ size_t bookings_count_started(const struct bookings *bookings, usec wall)
     return low;
 }
 
-/* A failed fetch settles the matter too: there is nothing better to wait for. */
+/* After a failed fetch, the bookings count as read, since there is nothing better to wait for. */
 const struct bookings *feeds_bookings(const struct feeds *feeds,
                                       const struct calendar_config *calendar, usec wall)
 {
@@ -199,11 +196,11 @@ static bool can_start(const struct feed *feed)
 static void on_timer(void *data)
 {
     struct feeds *feeds = data;
-    usec wall = feeds->wall(), delay = CHECK_INTERVAL;
+    usec wall = feeds->wall(), delay = CLOCK_CHECK_INTERVAL;
     if (feeds->site->stopping)
         return;
     if (wall < CLOCK_IS_SET_FROM) {
-        timer_set_after(&feeds->timer, UNSET_CHECK_INTERVAL);
+        timer_set_after(&feeds->timer, UNSET_CLOCK_CHECK_INTERVAL);
         return;
     }
     for (struct feed *feed = feeds->at; feed < feeds->at + feeds->count; feed++) {

@@ -155,8 +155,8 @@ void postponements_announce(struct postponements *all, const struct coming_run *
     all->announced = soonest.table;
 }
 
-/* The last run's records count only after a short downtime. After a longer one, the projector may
- * be on for another lecture. */
+/* Records from before a restart count only after a short downtime. After a longer one, the
+ * projector may be on for another lecture. */
 void postponements_load(struct postponements *all, bool is_fresh)
 {
     json_t *records = store_get_values(all->store, record_kind), *record;

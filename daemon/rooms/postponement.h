@@ -31,7 +31,7 @@ void postponements_init(struct postponements *all, struct site *site, struct sto
                         postponement_callback *on_outcome, void *data);
 void postponements_finish(struct postponements *all);
 /* Gives the projectors their postponements from the store. Call it after a start or a reload, and
- * when the store's file opens late; `is_fresh` says that the records may be those of the last run.
+ * when the store's file opens late; `is_fresh` says that the records may be from before a restart.
  */
 void postponements_load(struct postponements *all, bool is_fresh);
 /* Call when a projector's readings have changed, as its postponement may have ended. */

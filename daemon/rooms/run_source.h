@@ -16,7 +16,7 @@
 struct clock_reading {
     usec wall;
     usec jump;      /* by how much it has been set; negative if back */
-    bool is_unseen; /* it has jumped ahead, or the daemon was down */
+    bool has_gap;   /* it has jumped ahead, or the daemon was down */
     usec new_since; /* a source that has no record yet answers for the runs from this time on */
 };
 

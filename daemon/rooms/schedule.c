@@ -12,10 +12,6 @@
 #include <string.h>
 #include <time.h>
 
-/* How soon a jump of the clock is noticed. Timers run on a clock that does not jump. */
-#define CHECK_INTERVAL SECONDS(60)
-#define UNSET_CHECK_INTERVAL SECONDS(5)
-
 struct scheduler {
     struct site *site;
     struct store *store;
@@ -32,10 +28,10 @@ struct scheduler {
 
     usec started_at;
     usec looked_at, looked_wall; /* when the clock was last read, and what it showed; or 0 */
-    bool is_fresh;               /* the last run's records have been loaded, but not yet checked */
+    bool is_fresh;               /* records from before a restart are loaded, but not checked */
 
-    /* The places in `sources` of those that are due, latest first. They are fired a batch at a
-     * time. */
+    /* Pointers into `sources`, to the sources that are due, latest first. They are fired a batch at
+     * a time. */
     struct run_source ***due;
     size_t due_count;
 };
@@ -217,8 +213,8 @@ static bool postponement_stands(void *data, const char *sender, const char *proj
            settings_switch_power(json_object_get(run->set, projector), "off");
 }
 
-/* A run is announced from the moment on at which any use would put it off. Returns how long it is
- * until the next run must be announced. */
+/* A run is announced once it is so near that any use of a projector would postpone it. Returns how
+ * long it is until the next run must be announced. */
 static usec announce_coming_runs(struct scheduler *scheduler, usec wall)
 {
     struct coming_run *coming = NULL;
@@ -251,7 +247,7 @@ static struct clock_reading read_clock(struct scheduler *scheduler)
         clock.jump = wall - scheduler->looked_wall - (now - scheduler->looked_at);
     else
         clock.new_since -= earlier(now - scheduler->started_at, CATCH_UP_WITHIN);
-    clock.is_unseen = scheduler->is_fresh || clock.jump > CHECK_INTERVAL;
+    clock.has_gap = scheduler->is_fresh || clock.jump > CLOCK_CHECK_INTERVAL;
     scheduler->looked_at = now;
     scheduler->looked_wall = wall;
     tzset();
@@ -272,7 +268,7 @@ static int compare_due(const void *first, const void *second)
 static usec find_due(struct scheduler *scheduler)
 {
     const struct clock_reading clock = read_clock(scheduler);
-    usec delay = clock.wall < CLOCK_IS_SET_FROM ? UNSET_CHECK_INTERVAL : CHECK_INTERVAL;
+    usec delay = clock.wall < CLOCK_IS_SET_FROM ? UNSET_CLOCK_CHECK_INTERVAL : CLOCK_CHECK_INTERVAL;
     for (size_t i = 0; i < scheduler->count; i++) {
         struct run_source *source = scheduler->sources[i];
         if (scheduler->is_fresh)

@@ -11,9 +11,9 @@
 struct notifier;
 struct scheduler;
 
-/* `wall` tells the time of day. The site, the store and the notifier must
- * outlive the scheduler. Create it before the last run's operations are resumed, so that it hears
- * how they end. */
+/* `wall` tells the time of day. The site, the store and the notifier must outlive the scheduler.
+ * Create it before the operations from before a restart are resumed, so that it hears how they end.
+ */
 struct scheduler *scheduler_create(struct site *site, struct store *store,
                                    struct notifier *notifier, usec (*wall)(void));
 /* NULL is ignored. */
