@@ -2,6 +2,9 @@
  * icalcomponent_foreach_recurrence ignores moved instances, takes unknown zones for UTC, and shifts
  * times around a change of summer time, all without an error.
  *
+ * There are three steps. add_lines passes the lines that matter to libical. add_calendars sorts the
+ * events into series, and lists their instances in the window. join_instances makes the bookings.
+ *
  * The events that share a UID are a series. An event with a RECURRENCE-ID is an override: it takes
  * the place of the instance that it names. The instances of any other event are its DTSTART, its
  * RRULE and its RDATEs, less its EXDATEs and its overrides. A rule is stepped in local time with no
@@ -27,6 +30,14 @@
 
 /* Times here are in seconds since 1970. A local time is counted as if its zone were UTC. */
 #define DAY INT64_C(86400)
+
+#define FOR_EACH_PROPERTY(each, component, kind)                                                   \
+    for (icalproperty * (each) = icalcomponent_get_first_property(component, kind); (each);        \
+         (each) = icalcomponent_get_next_property(component, kind))
+
+#define FOR_EACH_COMPONENT(each, parent, kind)                                                     \
+    for (icalcomponent * (each) = icalcomponent_get_first_component(parent, kind); (each);         \
+         (each) = icalcomponent_get_next_component(parent, kind))
 
 enum {
     NESTING_MAX = 8,
@@ -274,8 +285,8 @@ static struct stated_time rule_end(const struct event *event, struct icaltimetyp
 
 /* Adds the instances after the first. DTSTART is the first, and counts towards COUNT, even if it is
  * not on one of the rule's days. */
-static void add_rule(const struct event *event, struct icalrecurrencetype rule,
-                     struct icaltimetype start)
+static void add_rrule(const struct event *event, struct icalrecurrencetype rule,
+                      struct icaltimetype start)
 {
     struct feed *feed = event->feed;
     struct stated_time end = rule_end(event, rule.until), time = event->start;
@@ -318,7 +329,7 @@ static int64_t time_between(const struct event *event, struct stated_time start,
                : to_utc(event, end) - to_utc(event, start);
 }
 
-static void add_extra_date(const struct event *event, icalproperty *property)
+static void add_rdate(const struct event *event, icalproperty *property)
 {
     struct icaldatetimeperiodtype value = icalproperty_get_rdate(property);
     bool is_period = icaltime_is_null_time(value.time);
@@ -338,14 +349,6 @@ static icalproperty *property_of(const struct event *event, icalproperty_kind ki
 {
     return icalcomponent_get_first_property(event->component, kind);
 }
-
-#define FOR_EACH_PROPERTY(each, component, kind)                                                   \
-    for (icalproperty * (each) = icalcomponent_get_first_property(component, kind); (each);        \
-         (each) = icalcomponent_get_next_property(component, kind))
-
-#define FOR_EACH_COMPONENT(each, parent, kind)                                                     \
-    for (icalcomponent * (each) = icalcomponent_get_first_component(parent, kind); (each);         \
-         (each) = icalcomponent_get_next_component(parent, kind))
 
 /* Outlook may give an all-day event the times of midnight, and mark it with a property of its own,
  * which is the only X- property of an event that gets through to libical. */
@@ -417,9 +420,9 @@ static void add_instances(struct event *event, const struct event *overrides, si
     }
     struct icaltimetype start = icalproperty_get_dtstart(property_of(event, ICAL_DTSTART_PROPERTY));
     FOR_EACH_PROPERTY(rule, event->component, ICAL_RRULE_PROPERTY)
-        add_rule(event, icalproperty_get_rrule(rule), start);
+        add_rrule(event, icalproperty_get_rrule(rule), start);
     FOR_EACH_PROPERTY(date, event->component, ICAL_RDATE_PROPERTY)
-        add_extra_date(event, date);
+        add_rdate(event, date);
 }
 
 /* ---- Whether a series with a mistake can touch the window ---- */
@@ -456,14 +459,15 @@ static void widen_by_rule(struct span *span, const struct feed *feed,
         left > 0 && rule.freq >= ICAL_HOURLY_RECURRENCE && is_real_time(start)
             ? icalrecur_iterator_new(rule, start)
             : NULL;
-    for (;
-         iterator && left > 0 && !icaltime_is_null_time(start = icalrecur_iterator_next(iterator));
-         left--)
-        widen(span, start);
-    if (!iterator || left > 0)
+    if (!iterator) {
         span->last = NEVER;
-    if (iterator)
-        icalrecur_iterator_free(iterator);
+        return;
+    }
+    for (; left > 0 && !icaltime_is_null_time(start = icalrecur_iterator_next(iterator)); left--)
+        widen(span, start);
+    if (left > 0)
+        span->last = NEVER;
+    icalrecur_iterator_free(iterator);
 }
 
 /* An X-LIC-ERROR quotes the line that was dropped, so the UNTIL of a rule can still be found. */
@@ -486,8 +490,8 @@ static struct icaltimetype time_of(const struct event *event, icalproperty_kind 
                     : icaltime_null_time();
 }
 
-/* Goes by whatever times can be read. The margin covers the length of an instance, and the distance
- * by which RANGE=THISANDFUTURE may move it. */
+/* Judges a series by whichever of its times can be read. The margin covers the length of an
+ * instance, and the distance by which RANGE=THISANDFUTURE may move it. */
 static bool may_touch_window(const struct event *events, size_t count)
 {
     struct span all = {NEVER, 0};
@@ -597,7 +601,7 @@ static void add_series(struct event *events, size_t count)
         *feed->error = (struct error){0};
 }
 
-/* The latest revision of each comes first. */
+/* Sorts by series, with its overrides first, and then by revision, with the latest first. */
 static int compare_events(const void *a, const void *b)
 {
     const struct event *first = a, *second = b;
@@ -763,7 +767,7 @@ static void add_lines(struct feed *feed, icalparser *parser, char *text, icalcom
         if (depth == 0 && strcasecmp(line, "BEGIN:VCALENDAR") != 0) {
             if (line[0] && calendars == 0)
                 break;
-            /* What follows the last calendar is ignored, unless it is the stump of another. */
+            /* What follows the last calendar is ignored, unless it is the start of another. */
             if (line[0] && strncasecmp(line, "BEGIN:VCALENDAR", strlen(line)) == 0)
                 error_set(feed->error, ERROR_INVALID_VALUE, "it is cut short");
             continue;

@@ -30,7 +30,8 @@
 #define CHECK_INTERVAL MILLISECONDS(20)
 
 enum {
-    POST_SECONDS = 10, /* for the transfer, as is the next */
+    /* The first two limit the HTTP transfer, and the others the whole process. */
+    POST_SECONDS = 10,
     FETCH_SECONDS = 15,
     TOTAL_SECONDS_MAX = 30,
     CPU_SECONDS_MAX = 8,
@@ -54,9 +55,9 @@ struct helper {
     struct bookings *rooms;
     size_t booking_count, room_count;
     char task_key[32];
-
-    /* The first task owns the three members after this one until it is done. */
     bool is_starting;
+
+    /* The first task owns these while is_starting is set. */
     int child_socket, start_error;
     pid_t pid; /* 0 if there is no process */
 };

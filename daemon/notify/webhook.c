@@ -37,8 +37,8 @@ struct webhook {
     struct timer timer;
     struct helper *helper; /* NULL unless a message is under way */
 
-    /* Nothing is sent before the first of these, and only an urgent message before the second. */
-    usec not_before, retry_at;
+    usec not_before;  /* the server's pause, which holds for an urgent notification too */
+    usec retry_at;    /* an urgent notification cancels this wait */
     usec retry_pause; /* 0 unless the last delivery failed */
     json_t *last;     /* its result, or NULL */
 

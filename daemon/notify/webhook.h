@@ -26,7 +26,7 @@ struct webhook_context {
 
 /* Takes up what the last run left in the queue. */
 struct webhook *webhook_create(struct webhook_context *context, const struct notify_config *config);
-/* Does that again when the store's file has opened late. The last run's notifications go first. */
+/* Call when the store's file has opened late. The last run's notifications go first. */
 void webhook_load_queue(struct webhook *webhook);
 /* Leaves the queue in the store. */
 void webhook_destroy(struct webhook *webhook);
