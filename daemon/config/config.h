@@ -233,22 +233,20 @@ struct notify_config {
 struct config {
     struct http_config http;
     struct peer_config *peers;
-    size_t peer_count;
     struct port_config *ports;
     struct projector_config *projectors;
     struct group_config *groups;
     struct scene_config *scenes;
     struct schedule_config *schedules;
-    size_t port_count, projector_count, group_count, scene_count, schedule_count;
     struct calendar_config *calendars;
-    size_t calendar_count;
+    struct notify_config *notify;
+    size_t peer_count, port_count, projector_count, group_count, scene_count, schedule_count;
+    size_t calendar_count, notify_count;
     struct mqtt_config *mqtt; /* or NULL */
     const char *models_dir;   /* or NULL */
     const char *state_dir;    /* or NULL */
     usec keep_activity;
     json_t *formerly; /* maps each former id of a projector to its present id */
-    struct notify_config *notify;
-    size_t notify_count;
     const char *name; /* of this daemon in messages: mqtt.name, or else the short host name */
 
     struct catalog *catalog;

@@ -21,20 +21,21 @@ static int compare_ids(const void *a, const void *b)
     return strcasecmp((*(const projector_pointer *)a)->id, (*(const projector_pointer *)b)->id);
 }
 
-static int compare_places(const void *first, const void *second)
+static int compare_positions(const void *first, const void *second)
 {
     projector_pointer a = *(const projector_pointer *)first, b = *(const projector_pointer *)second;
     return (a > b) - (a < b);
 }
 
-/* Returns how many of the sorted ids come before those that start with the prefix. With `through`,
- * those are counted too. */
-static size_t count_before(struct loader *loader, const char *prefix, size_t length, bool through)
+/* Returns how many of the sorted ids come before those that start with the prefix. With
+ * `inclusive`, those are counted too. */
+static size_t count_before(struct loader *loader, const char *prefix, size_t length, bool inclusive)
 {
     size_t low = 0, high = loader->config->projector_count;
     while (low < high) {
         size_t middle = (low + high) / 2;
-        if (strncasecmp(loader->sorted[middle]->id, prefix, length) < (int)through)
+        int order = strncasecmp(loader->sorted[middle]->id, prefix, length);
+        if (order < 0 || (order == 0 && inclusive))
             low = middle + 1;
         else
             high = middle;
@@ -59,7 +60,7 @@ static void select_matching(struct loader *loader, const struct node *node, cons
     size_t count = count_before(loader, pattern, length, true) - first;
     projector_pointer *candidates = xmemdup(loader->sorted + first, count * size);
     bool matched = false;
-    qsort(candidates, count, size, compare_places);
+    qsort(candidates, count, size, compare_positions);
     for (size_t i = 0; i < count; i++) {
         if (text_matches_pattern(candidates[i]->id, pattern)) {
             json_object_set_new(selected, candidates[i]->id, json_true());

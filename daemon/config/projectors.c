@@ -16,7 +16,7 @@ enum {
     TAG_NAME_MAX = 64,
 };
 
-/* ---- Labels, polls, inputs, tags, formerly, lamp_limit and auto_off ---- */
+/* ---- Labels, polls, inputs, lamp_limit and auto_off ---- */
 
 static void load_labels(struct loader *loader, const struct node *node,
                         struct projector_config *projector)
@@ -149,6 +149,31 @@ static void check_auto_off_rule(struct loader *loader, const struct node *node,
     require_polled(loader, node, projector, control, what);
 }
 
+/* Loads "lamp_limit", "auto_off" and "inputs". The labels and polls must be loaded already. */
+static void load_room_settings(struct loader *loader, const struct node *node,
+                               struct projector_config *projector)
+{
+    const struct model *model = projector->model;
+    const struct node *limit = node_get(node, "lamp_limit"), *rules = node_get(node, "auto_off"),
+                      *idle = node_get(rules, "idle"), *no_signal = node_get(rules, "no_signal"),
+                      *muted = node_get(rules, "muted");
+    projector->lamp_limit = read_quantity(&loader->reader, limit, "h", 1, 1000000, 0);
+    READ_KEYS(&loader->reader, rules, "idle", "no_signal", "muted");
+    projector->auto_off.idle = load_auto_off_delay(loader, idle);
+    projector->auto_off.no_signal = load_auto_off_delay(loader, no_signal);
+    projector->auto_off.muted = load_auto_off_delay(loader, muted);
+    if (!model)
+        return;
+    load_inputs(loader, node_get(node, "inputs"), projector);
+    require_polled(loader, limit, projector, model->lamp_hours, "its lamp hours");
+    check_auto_off_rule(loader, idle, projector, model->status, "its power");
+    check_auto_off_rule(loader, no_signal, projector, model->signal, "whether it has a signal");
+    check_auto_off_rule(loader, muted, projector, model->video_mute,
+                        "whether its picture is muted");
+}
+
+/* ---- Maintenance, tags and former ids ---- */
+
 /* "maintenance: false" must not silence a projector with the reason "false". */
 static const char *load_maintenance(struct loader *loader, const struct node *node)
 {
@@ -200,29 +225,6 @@ static void load_formerly(struct loader *loader, const struct node *node,
         else
             json_object_set_new(loader->config->formerly, id, json_string(projector->id));
     }
-}
-
-/* Loads "lamp_limit", "auto_off" and "inputs". The labels and polls must be loaded already. */
-static void load_room_settings(struct loader *loader, const struct node *node,
-                               struct projector_config *projector)
-{
-    const struct model *model = projector->model;
-    const struct node *limit = node_get(node, "lamp_limit"), *rules = node_get(node, "auto_off"),
-                      *idle = node_get(rules, "idle"), *no_signal = node_get(rules, "no_signal"),
-                      *muted = node_get(rules, "muted");
-    projector->lamp_limit = read_quantity(&loader->reader, limit, "h", 1, 1000000, 0);
-    READ_KEYS(&loader->reader, rules, "idle", "no_signal", "muted");
-    projector->auto_off.idle = load_auto_off_delay(loader, idle);
-    projector->auto_off.no_signal = load_auto_off_delay(loader, no_signal);
-    projector->auto_off.muted = load_auto_off_delay(loader, muted);
-    if (!model)
-        return;
-    load_inputs(loader, node_get(node, "inputs"), projector);
-    require_polled(loader, limit, projector, model->lamp_hours, "its lamp hours");
-    check_auto_off_rule(loader, idle, projector, model->status, "its power");
-    check_auto_off_rule(loader, no_signal, projector, model->signal, "whether it has a signal");
-    check_auto_off_rule(loader, muted, projector, model->video_mute,
-                        "whether its picture is muted");
 }
 
 /* ---- The model, and the place on a port ---- */

@@ -213,7 +213,7 @@ void load_scenes(struct loader *loader, const struct node *node)
     }
 }
 
-static void copy_share(json_t *part, const struct scene_config *scene, const char *id)
+static void copy_values(json_t *part, const struct scene_config *scene, const char *id)
 {
     json_t *values = json_object_get(scene->set, id);
     if (values)
@@ -227,7 +227,7 @@ json_t *scene_set_in_scope(const struct scene_config *scene, const struct scope 
     json_t *part = json_object(), *unused;
     const char *id;
     json_object_foreach(scope->projectors.table, id, unused)
-        copy_share(part, scene, id);
+        copy_values(part, scene, id);
     return part;
 }
 
@@ -246,7 +246,7 @@ json_t *scene_set_for_room(const struct scene_config *scene, const struct scope 
         return NULL;
     json_t *part = json_object();
     for (size_t i = 0; i < (group ? group->members.count : 1); i++)
-        copy_share(part, scene, group ? group->members.at[i] : projector->id);
+        copy_values(part, scene, group ? group->members.at[i] : projector->id);
     if (json_object_size(part) > 0)
         return part;
     json_decref(part);

@@ -37,9 +37,8 @@ long schedule_first_day_from(const struct schedule_times *times, long day);
 /* True if there is a day on which both run, and which is not past at the wall-clock time `from`. */
 bool schedules_share_a_day(const struct schedule_times *a, const struct schedule_times *b,
                            usec from);
-/* Returns the wall-clock time at which the schedule is due on this day. When daylight saving
- * repeats a local time, the first occurrence counts. When it skips a local time, the result is
- * later by the size of the jump: 02:30 becomes 03:30. */
+/* Returns the wall-clock time at which the schedule is due on this day. local_time_to_wall() says
+ * what daylight saving does to it. */
 usec schedule_time_on(const struct schedule_times *times, long day);
 /* Returns the first day whose due time is after `wall`. Weekdays and exceptions are not considered,
  * so check the result with schedule_has_day(). */

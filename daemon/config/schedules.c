@@ -28,8 +28,10 @@ static const struct scene_config *find_scene(struct loader *loader, const struct
     return scene;
 }
 
-/* Has the use of each projector that the run switches off timed, for "unless_used_within". */
-static void time_use(struct loader *loader, const struct node *node, const struct run_config *run)
+/* Marks each projector that a run with "unless_used_within" switches off, so that the daemon keeps
+ * track of its use. */
+static void allow_postponement(struct loader *loader, const struct node *node,
+                               const struct run_config *run)
 {
     bool switches_off = false;
     const char *id;
@@ -81,7 +83,7 @@ static void load_run(struct loader *loader, const struct node *node, const char 
         load_only(loader, node_find(node, "only"), run);
     run->unless_used_within = read_duration(&loader->reader, unless_used, SPAN_MAX, 0);
     if (run->unless_used_within)
-        time_use(loader, unless_used, run);
+        allow_postponement(loader, unless_used, run);
 }
 
 /* ---- Schedules ---- */
