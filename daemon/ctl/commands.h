@@ -24,9 +24,10 @@ command_handler run_status;
 command_handler run_get, run_controls, run_complete;
 
 /* write.c */
-command_handler run_set, run_do, run_scene, run_schedules;
-/* calendars.c */
-command_handler run_calendars;
+command_handler run_set, run_do, run_scene;
+
+/* schedules.c */
+command_handler run_schedules, run_calendars;
 
 /* operation.c */
 command_handler run_cancel;

@@ -1,7 +1,6 @@
 projectorctl_sources = files(
   'activity.c',
   'backup.c',
-  'calendars.c',
   'campus.c',
   'client.c',
   'controls.c',
@@ -13,6 +12,7 @@ projectorctl_sources = files(
   'operation.c',
   'options.c',
   'output.c',
+  'schedules.c',
   'status.c',
   'subject.c',
   'tls.c',

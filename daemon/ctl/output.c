@@ -63,6 +63,16 @@ struct short_text format_list(const json_t *list, struct short_text (*format_ite
     return out;
 }
 
+struct short_text format_keys(json_t *object)
+{
+    struct short_text out = {""};
+    const char *key;
+    json_t *unused;
+    json_object_foreach(object, key, unused)
+        APPEND(out, "%s%s", out.text[0] ? ", " : "", key);
+    return out;
+}
+
 static struct short_text format_temperature(const json_t *sensor)
 {
     struct short_text out = {""};

@@ -27,6 +27,8 @@ struct short_text format_field(const json_t *object, const char *key);
 struct short_text format_local_time(const json_t *object, const char *key);
 /* Formats each item, and joins them as "a, b, c". */
 struct short_text format_list(const json_t *list, struct short_text (*format_item)(const json_t *));
+/* Joins the keys of an object in the same way. */
+struct short_text format_keys(json_t *object);
 /* Formats a field of a projector's state, with special forms for lamps, temperatures and the
  * status. Any other object becomes "key=value key=value". */
 struct short_text format_state_field(const json_t *state, const char *key);

@@ -1,5 +1,4 @@
-/* The commands that write to projectors: `set`, `do` and `scene`. `schedules` is here too, since
- * it lists the scenes and writes that the daemon runs by itself. */
+/* The commands that write to projectors: `set`, `do` and `scene`. */
 #include "base/quantity.h"
 #include "base/text.h"
 #include "ctl/campus.h"
@@ -93,16 +92,6 @@ bool run_do(const struct cli *cli)
     return done;
 }
 
-static struct short_text format_projector_ids(const json_t *item)
-{
-    struct short_text out = {""};
-    const char *id;
-    json_t *unused;
-    json_object_foreach(json_object_get(item, "set"), id, unused)
-        text_append(out.text, sizeof(out.text), "%s%s", out.text[0] ? ", " : "", id);
-    return out;
-}
-
 static void print_scenes(json_t *answer)
 {
     struct table table = {0};
@@ -111,7 +100,8 @@ static void print_scenes(json_t *answer)
     TABLE_ADD(&table, "ID", "NAME", "PER ROOM", "PROJECTORS");
     json_array_foreach(json_object_get(answer, "scenes"), i, scene)
         TABLE_ADD(&table, field_text(scene, "id"), field_text(scene, "name"),
-                  field_is_true(scene, "per_room") ? "yes" : "", format_projector_ids(scene).text);
+                  field_is_true(scene, "per_room") ? "yes" : "",
+                  format_keys(json_object_get(scene, "set")).text);
     table_print(&table);
 }
 
@@ -128,52 +118,4 @@ bool run_scene(const struct cli *cli)
         return operation_run(cli, path_format("/scenes/*", cli->arguments[0]), body);
     json_t *answer = client_get(cli->client, path_format("/scenes"), "scenes");
     return print_answer(answer, cli->options->json, print_scenes);
-}
-
-static void print_schedules(json_t *answer)
-{
-    struct table table = {.failures = json_object_get(answer, "failures")};
-    const json_t *schedule;
-    size_t i;
-    TABLE_ADD_ITEM(&table, NULL, "ID", "NEXT", "LAST", "RESULT", "SCENE", "PROJECTORS");
-    json_array_foreach(json_object_get(answer, "schedules"), i, schedule) {
-        const json_t *last = json_object_get(schedule, "last");
-        TABLE_ADD_ITEM(&table, schedule, field_text(schedule, "id"),
-                       format_local_time(schedule, "next").text, format_local_time(last, "at").text,
-                       field_text(last, "state"), field_text(schedule, "scene"),
-                       format_projector_ids(schedule).text);
-    }
-    table_print(&table);
-}
-
-static void ask_for_schedules(const struct campus_query *query)
-{
-    campus_get_list(query, "schedules");
-}
-
-static void add_csv_columns(json_t *schedule)
-{
-    json_t *last = json_object_get(schedule, "last"), *ids = json_array(), *unused;
-    const char *id;
-    json_object_foreach(json_object_get(schedule, "set"), id, unused)
-        json_array_append_new(ids, json_string(id));
-    json_object_update_new(schedule, json_pack("{sO? sO? sO? so}", "next_at",
-                                               json_object_get(schedule, "next"), "last_at",
-                                               json_object_get(last, "at"), "state",
-                                               json_object_get(last, "state"), "projectors", ids));
-}
-
-static void print_campus_schedules(const struct cli *cli, json_t *schedules, json_t *failures)
-{
-    for (size_t i = 0; cli->options->csv && i < json_array_size(schedules); i++)
-        add_csv_columns(json_array_get(schedules, i));
-    campus_print(cli, "schedules", schedules, failures, print_schedules, CSV_SCHEDULES);
-}
-
-bool run_schedules(const struct cli *cli)
-{
-    if (options_has_several_daemons(cli->options) || cli->options->csv)
-        return campus_run(cli, &(struct campus_command){ask_for_schedules, print_campus_schedules});
-    json_t *answer = client_get(cli->client, path_format("/schedules"), "schedules");
-    return print_answer(answer, cli->options->json, print_schedules);
 }
