@@ -95,82 +95,7 @@ static bool fetch_and_print(const struct cli *cli, const char *route, void (*pri
     return true;
 }
 
-/* Each page is printed as it comes, because a whole log may not fit in memory as JSON. */
-static bool print_whole_log(const struct cli *cli)
-{
-    char limit[24], before[24] = "";
-    bool is_partial = false;
-    snprintf(limit, sizeof(limit), "%d", PAGE_MAX);
-    for (json_int_t last = LLONG_MAX; last > 0;) {
-        json_t *answer = fetch_page(cli, "activity", limit, before[0] ? before : NULL);
-        if (!answer)
-            return false;
-        const json_t *entries = json_object_get(answer, "activity");
-        (before[0] ? print_csv_rows : print_csv_list)(CSV_ACTIVITY, entries);
-        is_partial |= field_is_true(answer, "partial");
-        json_int_t id =
-            json_integer_value(json_object_get(json_array_get(entries, PAGE_MAX - 1), "id"));
-        last = id < last ? id : 0; /* a short page has no such entry, and ends the loop too */
-        snprintf(before, sizeof(before), "%" JSON_INTEGER_FORMAT, last);
-        json_decref(answer);
-        if (!print_flush(cli->failure))
-            return false;
-    }
-    if (is_partial)
-        warn_of_partial_answer();
-    return true;
-}
-
-/* "failed: hall is off; 12 times until 2026-01-05 09:30:00" */
-static struct short_text format_result(const json_t *entry)
-{
-    struct short_text out = format_field(entry, "state");
-    const char *message = field_text(json_object_get(entry, "error"), "message");
-    if (message[0])
-        text_append(out.text, sizeof(out.text), ": %s", message);
-    if (json_object_get(entry, "count"))
-        text_append(out.text, sizeof(out.text), "%s%s times until %s", out.text[0] ? "; " : "",
-                    format_field(entry, "count").text, format_local_time(entry, "last_at").text);
-    if (json_object_get(entry, "gap_since"))
-        text_append(out.text, sizeof(out.text), "%sbetween %s and this time",
-                    out.text[0] ? "; " : "", format_local_time(entry, "gap_since").text);
-    if (json_object_get(entry, "scene"))
-        text_append(out.text, sizeof(out.text), "; scene %s", field_text(entry, "scene"));
-    return out;
-}
-
-static void print_log(json_t *answer)
-{
-    struct table table = {.failures = json_object_get(answer, "failures")};
-    const json_t *entries = json_object_get(answer, "activity");
-    TABLE_ADD_ITEM(&table, NULL, "TIME", "ID", "KIND", "VALUES", "SENDER", "RESULT");
-    for (size_t i = json_array_size(entries); i-- > 0;) {
-        const json_t *entry = json_array_get(entries, i);
-        TABLE_ADD_ITEM(&table, entry, format_local_time(entry, "at").text,
-                       field_text(entry, "projector"), field_text(entry, "kind"),
-                       format_state_field(entry, "values").text, field_text(entry, "sender"),
-                       format_result(entry).text);
-    }
-    table_print(&table);
-}
-
-static void print_usage(json_t *answer)
-{
-    struct table table = {.failures = json_object_get(answer, "failures")};
-    const json_t *row;
-    size_t i;
-    TABLE_ADD_ITEM(&table, NULL, "ID", "HOURS", "STARTS");
-    json_array_foreach(json_object_get(answer, "usage"), i, row) {
-        char hours[32];
-        snprintf(hours, sizeof(hours), "%.1f",
-                 json_number_value(json_object_get(row, "on_seconds")) / 3600);
-        TABLE_ADD_ITEM(&table, row, field_text(row, "projector"), hours,
-                       format_field(row, "starts").text);
-    }
-    table_print(&table);
-}
-
-/* ---- Several daemons ---- */
+/* Asking several daemons */
 
 /* --since and --until, as this machine reads them. */
 struct period {
@@ -226,7 +151,23 @@ static json_t *get_rows(const struct cli *cli, const char *route, const struct f
     return rows;
 }
 
-/* ---- The usage of several daemons ---- */
+/* Usage */
+
+static void print_usage(json_t *answer)
+{
+    struct table table = {.failures = json_object_get(answer, "failures")};
+    const json_t *row;
+    size_t i;
+    TABLE_ADD_ITEM(&table, NULL, "ID", "HOURS", "STARTS");
+    json_array_foreach(json_object_get(answer, "usage"), i, row) {
+        char hours[32];
+        snprintf(hours, sizeof(hours), "%.1f",
+                 json_number_value(json_object_get(row, "on_seconds")) / 3600);
+        TABLE_ADD_ITEM(&table, row, field_text(row, "projector"), hours,
+                       format_field(row, "starts").text);
+    }
+    table_print(&table);
+}
 
 /* Takes over the list, and returns its items by the value of one member. */
 static json_t *index_by(json_t *list, const char *key)
@@ -314,7 +255,66 @@ bool run_usage(const struct cli *cli)
            campus_run(cli, &(struct campus_command){ask_for_usage, print_campus_usage, 1, &period});
 }
 
-/* ---- The log of several daemons ---- */
+/* The log */
+
+/* "failed: hall is off; 12 times until 2026-01-05 09:30:00" */
+static struct short_text format_result(const json_t *entry)
+{
+    struct short_text out = format_field(entry, "state");
+    const char *message = field_text(json_object_get(entry, "error"), "message");
+    if (message[0])
+        text_append(out.text, sizeof(out.text), ": %s", message);
+    if (json_object_get(entry, "count"))
+        text_append(out.text, sizeof(out.text), "%s%s times until %s", out.text[0] ? "; " : "",
+                    format_field(entry, "count").text, format_local_time(entry, "last_at").text);
+    if (json_object_get(entry, "gap_since"))
+        text_append(out.text, sizeof(out.text), "%sbetween %s and this time",
+                    out.text[0] ? "; " : "", format_local_time(entry, "gap_since").text);
+    if (json_object_get(entry, "scene"))
+        text_append(out.text, sizeof(out.text), "; scene %s", field_text(entry, "scene"));
+    return out;
+}
+
+static void print_log(json_t *answer)
+{
+    struct table table = {.failures = json_object_get(answer, "failures")};
+    const json_t *entries = json_object_get(answer, "activity");
+    TABLE_ADD_ITEM(&table, NULL, "TIME", "ID", "KIND", "VALUES", "SENDER", "RESULT");
+    for (size_t i = json_array_size(entries); i-- > 0;) {
+        const json_t *entry = json_array_get(entries, i);
+        TABLE_ADD_ITEM(&table, entry, format_local_time(entry, "at").text,
+                       field_text(entry, "projector"), field_text(entry, "kind"),
+                       format_state_field(entry, "values").text, field_text(entry, "sender"),
+                       format_result(entry).text);
+    }
+    table_print(&table);
+}
+
+/* Each page is printed as it comes, because a whole log may not fit in memory as JSON. */
+static bool print_whole_log(const struct cli *cli)
+{
+    char limit[24], before[24] = "";
+    bool is_partial = false;
+    snprintf(limit, sizeof(limit), "%d", PAGE_MAX);
+    for (json_int_t last = LLONG_MAX; last > 0;) {
+        json_t *answer = fetch_page(cli, "activity", limit, before[0] ? before : NULL);
+        if (!answer)
+            return false;
+        const json_t *entries = json_object_get(answer, "activity");
+        (before[0] ? print_csv_rows : print_csv_list)(CSV_ACTIVITY, entries);
+        is_partial |= field_is_true(answer, "partial");
+        json_int_t id =
+            json_integer_value(json_object_get(json_array_get(entries, PAGE_MAX - 1), "id"));
+        last = id < last ? id : 0; /* a short page has no such entry, and ends the loop too */
+        snprintf(before, sizeof(before), "%" JSON_INTEGER_FORMAT, last);
+        json_decref(answer);
+        if (!print_flush(cli->failure))
+            return false;
+    }
+    if (is_partial)
+        warn_of_partial_answer();
+    return true;
+}
 
 static usec time_of(const json_t *entry)
 {
