@@ -1,7 +1,7 @@
 /* The commands `log` and `usage`, which query the store of one daemon or of several.
  *
- * A daemon of version 0.2.0 takes no date, and ignores `until` and `kind`. So that one such daemon
- * does not spoil the report of a campus, its answers are cut down here. */
+ * A daemon of version 0.2.0, called "old" below, takes no date, and ignores `until` and `kind`. If
+ * it is one of several, those options are applied here, so that it does not spoil the report. */
 #include "base/date.h"
 #include "base/quantity.h"
 #include "ctl/campus.h"
@@ -44,8 +44,8 @@ static json_t *fetch(const struct cli *cli, const char *route, const struct filt
 }
 
 /* Version 0.2.0 ignores `until` and `kind`. Later versions repeat them in the answer. */
-static bool check_is_applied(const struct cli *cli, const json_t *answer, const char *name,
-                             const char *value)
+static bool check_is_repeated(const struct cli *cli, const json_t *answer, const char *name,
+                              const char *value)
 {
     return !value || json_object_get(answer, name) ||
            failure_set(cli->failure, EXIT_UNEXPECTED, "the daemon is too old for --%s; upgrade it",
@@ -59,8 +59,8 @@ static json_t *fetch_page(const struct cli *cli, const char *route, const char *
     const struct options *options = cli->options;
     json_t *answer = fetch(
         cli, route, &(struct filter){options->since, options->until, options->kind, limit, before});
-    if (answer && check_is_applied(cli, answer, "until", options->until) &&
-        check_is_applied(cli, answer, "kind", options->kind))
+    if (answer && check_is_repeated(cli, answer, "until", options->until) &&
+        check_is_repeated(cli, answer, "kind", options->kind))
         return answer;
     json_decref(answer);
     return NULL;
@@ -71,7 +71,7 @@ static void warn_of_partial_answer(void)
     print_line(stderr, "projectorctl: the daemon cannot read its disk, so this is incomplete");
 }
 
-/* Whoever names a period expects all of it, and does not know of the default limit. */
+/* A user who names a period expects all of its entries, and may not know of the default limit. */
 static void warn_of_default_limit(const struct options *options, size_t entries)
 {
     if (options->since && !options->limit && !options->csv && entries >= LIMIT_DEFAULT)
@@ -80,7 +80,7 @@ static void warn_of_default_limit(const struct options *options, size_t entries)
 }
 
 static bool fetch_and_print(const struct cli *cli, const char *route, void (*print)(json_t *answer),
-                            enum csv_layout kind)
+                            enum csv_layout layout)
 {
     char limit[24];
     snprintf(limit, sizeof(limit), "%ld", cli->options->limit);
@@ -90,7 +90,7 @@ static bool fetch_and_print(const struct cli *cli, const char *route, void (*pri
     warn_of_default_limit(cli->options, json_array_size(json_object_get(answer, "activity")));
     if (!answer || !cli->options->csv)
         return print_answer(answer, cli->options->json, print);
-    print_csv_list(kind, json_object_get(answer, route));
+    print_csv_list(layout, json_object_get(answer, route));
     json_decref(answer);
     return true;
 }
@@ -201,19 +201,21 @@ static void add_name_and_lamp_hours(json_t *row, const json_t *state)
             row, json_pack("{ss sO?}", "name", field_text(state, "name"), "lamp_hours", most));
 }
 
+/* Returns the rows of the use since `until` by projector id, for the caller to own; or NULL. */
+static json_t *get_usage_after(const struct cli *cli, usec until)
+{
+    if (until >= wall_time())
+        return json_object();
+    return index_by(get_rows(cli, "usage", &(struct filter){timestamp(until).text}), "projector");
+}
+
 /* The use in a period is the use since its start, less the use since its end. */
 static json_t *get_old_usage(const struct cli *cli, const struct period *period)
 {
-    usec now = wall_time();
-    usec since =
-        cli->options->since ? period->since : earlier(period->until, now) - USAGE_SINCE_DEFAULT;
+    usec since = cli->options->since ? period->since
+                                     : earlier(period->until, wall_time()) - USAGE_SINCE_DEFAULT;
     json_t *rows = get_rows(cli, "usage", &(struct filter){timestamp(since).text}), *row;
-    json_t *after =
-        !rows ? NULL
-        : period->until >= now
-            ? json_object()
-            : index_by(get_rows(cli, "usage", &(struct filter){timestamp(period->until).text}),
-                       "projector");
+    json_t *after = rows ? get_usage_after(cli, period->until) : NULL;
     json_t *states = after ? index_by(subject_list_states(cli, NULL), "id") : NULL;
     size_t i;
     json_array_foreach(rows, i, row) {
@@ -290,6 +292,14 @@ static void print_log(json_t *answer)
     table_print(&table);
 }
 
+/* Returns the `before` for the page that follows `entries`, which were fetched with `before` and
+ * `limit`. Returns 0 after a short page, and also if the ids do not fall, so that paging ends. */
+static json_int_t next_before(const json_t *entries, size_t limit, json_int_t before)
+{
+    json_int_t id = json_integer_value(json_object_get(json_array_get(entries, limit - 1), "id"));
+    return id < before ? id : 0;
+}
+
 /* Each page is printed as it comes, because a whole log may not fit in memory as JSON. */
 static bool print_whole_log(const struct cli *cli)
 {
@@ -303,9 +313,7 @@ static bool print_whole_log(const struct cli *cli)
         const json_t *entries = json_object_get(answer, "activity");
         (before[0] ? print_csv_rows : print_csv_list)(CSV_ACTIVITY, entries);
         is_partial |= field_is_true(answer, "partial");
-        json_int_t id =
-            json_integer_value(json_object_get(json_array_get(entries, PAGE_MAX - 1), "id"));
-        last = id < last ? id : 0; /* a short page has no such entry, and ends the loop too */
+        last = next_before(entries, PAGE_MAX, last);
         snprintf(before, sizeof(before), "%" JSON_INTEGER_FORMAT, last);
         json_decref(answer);
         if (!print_flush(cli->failure))
@@ -361,9 +369,7 @@ static void ask_for_log(const struct campus_query *query)
             if (!is_old || (time_of(entry) < period->until && is_of_kind(entry, options->kind)))
                 json_array_append(query->rows, entry);
         }
-        json_int_t id =
-            json_integer_value(json_object_get(json_array_get(entries, page - 1), "id"));
-        last = id < last ? id : 0; /* a short page has no such entry, and ends the loop too */
+        last = next_before(entries, page, last);
         snprintf(before, sizeof(before), "%" JSON_INTEGER_FORMAT, last);
         filter.before = before;
         json_decref(entries);

@@ -174,10 +174,10 @@ static void query_all_daemons(struct daemon_set *set)
     free(threads);
 }
 
-static bool any_daemon_knows(const struct daemon_set *set, const char *name)
+static bool any_daemon_knows(const struct daemon_set *set, const char *id)
 {
     for (size_t i = 0; i < set->count; i++) {
-        if (json_object_get(set->queries[i].found, name))
+        if (json_object_get(set->queries[i].found, id))
             return true;
     }
     return false;
@@ -212,24 +212,24 @@ static enum exit_status collect_results(const struct daemon_set *set, json_t *ro
     return status;
 }
 
-static bool check_names(const struct daemon_set *set)
+static bool check_ids(const struct daemon_set *set)
 {
-    char **names = set->cli->arguments;
-    for (size_t i = 0; i < set->command->name_count && names[i]; i++) {
-        if (!any_daemon_knows(set, names[i]))
+    char **ids = set->cli->arguments;
+    for (size_t i = 0; i < set->command->id_count && ids[i]; i++) {
+        if (!any_daemon_knows(set, ids[i]))
             return failure_set(set->cli->failure, EXIT_UNKNOWN_NAME, "no daemon has \"%s\"",
-                               names[i]);
+                               ids[i]);
     }
     return true;
 }
 
-/* A name that no daemon knows is reported only if all have answered. */
+/* An id that no daemon knows is reported only if all have answered. */
 static bool report_results(const struct daemon_set *set)
 {
     const struct cli *cli = set->cli;
     json_t *rows = json_array(), *failures = json_array();
     enum exit_status status = collect_results(set, rows, failures);
-    if (status != EXIT_DONE || check_names(set) || json_array_size(rows) > 0)
+    if (status != EXIT_DONE || check_ids(set) || json_array_size(rows) > 0)
         set->command->print(cli, rows, failures);
     if (status != EXIT_DONE) {
         const json_t *first = json_array_get(failures, 0);
@@ -255,6 +255,11 @@ static void daemon_set_finish(struct daemon_set *set)
     }
     free(set->queries);
     tls_destroy(set->shared_tls);
+}
+
+bool campus_is_needed(const struct options *options)
+{
+    return options_has_several_daemons(options) || options->csv;
 }
 
 bool campus_run(const struct cli *cli, const struct campus_command *command)

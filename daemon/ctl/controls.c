@@ -28,8 +28,8 @@ enum {
     VALUES_WIDTH = 44
 };
 
-/* A model with "input_list" names every input that any projector could have. This leaves only
- * those of the one projector, once it has told them. A group's capabilities have no "model". */
+/* A model with "input_list" names every input that any projector could have. The list is cut
+ * down to the inputs that this projector has reported. A group has no "model", and keeps all. */
 static void narrow_inputs(json_t *capabilities)
 {
     json_t *controls = json_object_get(capabilities, "controls");

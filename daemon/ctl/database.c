@@ -51,6 +51,7 @@ bool run_database(const struct cli *cli)
     if (lstat(path, &status) == 0 && !S_ISREG(status.st_mode))
         return failure_set(cli->failure, EXIT_USAGE,
                            "%s is not a plain file; name one, or redirect the output", path);
+    /* SQLite would apply a write-ahead log that lies beside the copy. */
     char *log = xasprintf("%s-wal", path);
     bool has_log = access(log, F_OK) == 0;
     free(log);

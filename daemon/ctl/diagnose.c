@@ -45,7 +45,7 @@ static void print_campus_ports(const struct cli *cli, json_t *ports, json_t *fai
 
 bool run_ports(const struct cli *cli)
 {
-    if (options_has_several_daemons(cli->options) || cli->options->csv)
+    if (campus_is_needed(cli->options))
         return campus_run(cli, &(struct campus_command){ask_for_ports, print_campus_ports});
     json_t *answer = client_get(cli->client, path_format("/ports"), "ports");
     return print_answer(answer, cli->options->json, print_ports);

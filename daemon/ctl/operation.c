@@ -50,6 +50,11 @@ static bool has_failed(const json_t *operation)
     return !is_pending(operation) && !is_done(operation);
 }
 
+static usec wait_time(const struct options *options)
+{
+    return options->no_wait ? 0 : options->wait;
+}
+
 static struct path with_wait(struct path path, usec wait)
 {
     text_append(path.text, sizeof(path.text), "?wait=%s",
@@ -167,7 +172,7 @@ static bool report_outcome(const struct cli *cli, json_t *operation)
 
 bool operation_run(const struct cli *cli, struct path path, json_t *body)
 {
-    usec wait = cli->options->no_wait ? 0 : cli->options->wait, deadline = monotonic_time() + wait;
+    usec wait = wait_time(cli->options), deadline = monotonic_time() + wait;
     catch_interrupt();
     json_t *operation = client_post(cli->client, with_wait(path, wait), body, "state");
     operation = wait_for_operation(cli, operation, deadline);
@@ -219,7 +224,7 @@ static bool wait_for_each(const struct cli *cli, json_t *members, usec deadline)
     return true;
 }
 
-/* Fails as the first of the operations that has failed, or else if any is still pending. */
+/* Fails with the exit status of the first failed operation, or else if any is still pending. */
 static bool check_outcomes(const struct cli *cli, const json_t *operations)
 {
     json_t *operation, *first = NULL;
@@ -265,7 +270,7 @@ static bool report_each(const struct cli *cli, json_t *summary)
 
 bool operation_run_each(const struct cli *cli, const json_t *subject, json_t *body)
 {
-    usec deadline = monotonic_time() + (cli->options->no_wait ? 0 : cli->options->wait);
+    usec deadline = monotonic_time() + wait_time(cli->options);
     json_t *members = json_object();
     json_t *summary =
         json_pack("{ss so}", "pattern", field_text(subject, "id"), "members", members);
@@ -294,7 +299,7 @@ static void append_by_projector(json_t *rows, json_t *operation)
 static void ask_to_write(const struct campus_query *query)
 {
     const struct cli *cli = &query->cli;
-    usec deadline = monotonic_time() + (cli->options->no_wait ? 0 : cli->options->wait);
+    usec deadline = monotonic_time() + wait_time(cli->options);
     json_t *subject = campus_find_subject(query);
     if (!subject)
         return;

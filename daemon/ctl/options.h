@@ -11,12 +11,13 @@ enum accepted_options {
     ACCEPTS_REPETITION = 1 << 1,
     ACCEPTS_MAX_AGE = 1 << 2,
     ACCEPTS_FOLLOW = 1 << 3,
-    ACCEPTS_SINCE = 1 << 4, /* and --until */
-    ACCEPTS_LIMIT = 1 << 5, /* and --kind */
+    ACCEPTS_PERIOD = 1 << 4,
+    ACCEPTS_LIMIT = 1 << 5,
     ACCEPTS_CSV = 1 << 6,
     ACCEPTS_FILTER = 1 << 7,
     ACCEPTS_SEVERAL_DAEMONS = 1 << 8,
     ACCEPTS_ONLY = 1 << 9,
+    ACCEPTS_KIND = 1 << 10,
 };
 
 struct options {

@@ -48,7 +48,7 @@ static void print_campus_schedules(const struct cli *cli, json_t *schedules, jso
 
 bool run_schedules(const struct cli *cli)
 {
-    if (options_has_several_daemons(cli->options) || cli->options->csv)
+    if (campus_is_needed(cli->options))
         return campus_run(cli, &(struct campus_command){ask_for_schedules, print_campus_schedules});
     json_t *answer = client_get(cli->client, path_format("/schedules"), "schedules");
     return print_answer(answer, cli->options->json, print_schedules);

@@ -53,7 +53,7 @@ static bool parse_setting(json_t *settings, char *word, struct failure *failure)
  * `settings`. */
 static bool write_settings(const struct cli *cli, json_t *settings)
 {
-    if (options_has_several_daemons(cli->options) || cli->options->csv)
+    if (campus_is_needed(cli->options))
         return operation_run_on_campus(cli, settings);
     json_t *subject = subject_find(cli, cli->arguments[0]);
     if (!subject)
