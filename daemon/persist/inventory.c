@@ -16,6 +16,7 @@
 /* For each former id, the id of the last operation before its projector was renamed. */
 #define LAST_OPERATION_KIND "renamed_after"
 
+/* What the inventory holds in memory for one projector id. */
 struct item {
     json_t *record; /* NULL until the projector has answered */
     usec lost_at;   /* when contact was last lost; older lamp hours may be another unit's */
@@ -27,7 +28,7 @@ struct inventory {
     struct store *store;
     struct store_subscriber store_subscriber;
     struct index items;         /* by projector id */
-    unsigned config_generation; /* the site's count of configurations that the items belong to */
+    unsigned config_generation; /* the value of site.configurations that the items belong to */
 };
 
 static struct item *get_or_add_item(struct inventory *inventory, const char *id)
@@ -84,8 +85,7 @@ static void compare_lamps(const struct inventory *inventory, const struct projec
     }
 }
 
-/* True if a poll may yet bring the serial number. Some projectors tell it only while they are on.
- */
+/* True if a poll may yet bring the serial number, which some projectors report only while on. */
 static bool awaits_serial_number(const struct projector *projector)
 {
     const struct state *state = &projector->state;
@@ -96,7 +96,7 @@ static bool awaits_serial_number(const struct projector *projector)
            (state->power != POWER_ON || state_reading(state, control)->failures == 0);
 }
 
-static void compare(struct inventory *inventory, const struct projector *projector)
+static void compare_with_record(struct inventory *inventory, const struct projector *projector)
 {
     const struct model *model = projector->model;
     struct item *item = get_or_add_item(inventory, projector->config->id);
@@ -113,8 +113,7 @@ static void compare(struct inventory *inventory, const struct projector *project
     bool hours_are_new =
         hours && state_reading(&projector->state, model->lamp_hours)->seen_at > item->lost_at;
     bool is_same_model = text_equal(json_string_value(old_model), model->id);
-    /* The same serial number under another model means that only the configuration was corrected.
-     */
+    /* The same serial number under another model is only a correction of the configuration. */
     bool is_replaced =
         serial && old_serial ? !json_equal(serial, old_serial) : old_model && !is_same_model;
 
@@ -128,12 +127,12 @@ static void compare(struct inventory *inventory, const struct projector *project
         item->gap_since = 0;
 
     /* A first record may begin with the hours that the state has brought back from the last run. */
-    bool goes_on = is_same_model && !is_replaced;
+    bool is_same_unit = is_same_model && !is_replaced;
     if (!hours_are_new && item->record)
-        hours = goes_on ? old_hours : NULL;
+        hours = is_same_unit ? old_hours : NULL;
     if (!serial && !is_replaced)
         serial = old_serial;
-    if (goes_on && (serial == old_serial || json_equal(serial, old_serial)) &&
+    if (is_same_unit && (serial == old_serial || json_equal(serial, old_serial)) &&
         (hours == old_hours || json_equal(hours, old_hours)))
         return;
     json_t *record =
@@ -145,7 +144,8 @@ static void compare(struct inventory *inventory, const struct projector *project
 
 /* Starts and reloads */
 
-/* Moves the records to their new ids, as store_rename has answered. */
+/* Moves the records to their new ids, and deletes those of undone renames. `changes` is the result
+ * of store_rename. */
 static void move_records(json_t *records, json_t *changes)
 {
     json_t *moved = json_object(), *new_id;
@@ -156,6 +156,23 @@ static void move_records(json_t *records, json_t *changes)
         json_object_del(records, id);
     }
     json_object_update_new(records, moved);
+}
+
+/* An id may pass to another projector, to which the operations and reports under that id must not
+ * be credited. This saves the last such operation and, at a reload, forgets the reports. */
+static void note_renames(const struct inventory *inventory, json_t *changes, bool is_reload)
+{
+    struct site *site = inventory->site;
+    json_t *last_operation = json_integer((json_int_t)site->operations.last_id), *new_id;
+    const char *id;
+    json_object_foreach(changes, id, new_id) {
+        bool is_renamed = json_is_string(new_id);
+        store_set_value(inventory->store, LAST_OPERATION_KIND, id,
+                        is_renamed ? last_operation : NULL);
+        if (is_reload && is_renamed)
+            events_forget_projector(&site->events, id);
+    }
+    json_decref(last_operation);
 }
 
 static void follow_configuration(struct inventory *inventory, bool is_reload)
@@ -171,17 +188,7 @@ static void follow_configuration(struct inventory *inventory, bool is_reload)
         if (!index_get(projectors, id) || !json_object_get(records, id))
             store_set_value(inventory->store, RECORD_KIND, id, NULL);
     }
-    json_t *last_operation = json_integer((json_int_t)site->operations.last_id);
-    json_object_foreach(changes, id, value) {
-        bool is_renamed = json_is_string(value);
-        store_set_value(inventory->store, LAST_OPERATION_KIND, id,
-                        is_renamed ? last_operation : NULL);
-        /* What was last reported under a former id says nothing of the projector that has it now.
-         */
-        if (is_reload && is_renamed)
-            events_forget_projector(&site->events, id);
-    }
-    json_decref(last_operation);
+    note_renames(inventory, changes, is_reload);
     forget_items(inventory, projectors);
     inventory->config_generation = site->configurations;
     for (size_t i = 0; i < site->config->projector_count; i++) {
@@ -193,7 +200,7 @@ static void follow_configuration(struct inventory *inventory, bool is_reload)
             store_set_value(inventory->store, RECORD_KIND, id, item->record);
         if (!is_reload)
             item->gap_since = store_last_seen(inventory->store);
-        compare(inventory, site->projectors[i]);
+        compare_with_record(inventory, site->projectors[i]);
     }
     json_decref(changes);
     json_decref(saved);
@@ -214,7 +221,7 @@ void inventory_note_event(struct inventory *inventory, const struct site_event *
     if (inventory->config_generation != inventory->site->configurations)
         return;
     if (event->kind == EVENT_READINGS) {
-        compare(inventory, event->projector);
+        compare_with_record(inventory, event->projector);
     } else if (event->kind == EVENT_ONLINE && json_is_false(event->new_value)) {
         struct item *item = get_or_add_item(inventory, event->projector->config->id);
         item->lost_at = projector_now(event->projector);

@@ -179,7 +179,6 @@ static void resume_group(struct site *site, uint64_t id, const json_t *record,
         if (!operation_is_open(member))
             events_post_operation(&site->events, member, EVENT_RESUME_STATE);
     }
-
     group_start(group);
 }
 
@@ -205,7 +204,7 @@ static uint64_t parse_id(const char *text)
 
 /* Returns the projectors that this run has had commands for. There are some only if the store's
  * file opened late, and the last run's operations must not undo those commands. */
-static struct index find_overtaken(const struct site *site)
+static struct index find_commanded_since_start(const struct site *site)
 {
     struct index commanded_since_start = {0};
     for (size_t i = 0; i < site->config->projector_count; i++) {
@@ -221,7 +220,7 @@ static struct index find_overtaken(const struct site *site)
 void operations_resume(struct site *site, const json_t *records, usec downtime)
 {
     struct entry *entries = xcalloc(json_object_size(records), sizeof(*entries)), *end = entries;
-    struct index resumed = {0}, commanded_since_start = find_overtaken(site);
+    struct index resumed = {0}, commanded_since_start = find_commanded_since_start(site);
     const char *id;
     json_t *record;
     json_object_foreach((json_t *)records, id, record) {
@@ -282,9 +281,10 @@ static void note_unsaved(const struct restart_state *restart, struct operation *
         operation->parent->batch = operation->batch;
 }
 
-/* A projector's id on another port or address stands for another unit, as at a reload. So may
- * an id with other former ids, if two projectors have swapped ids along with their ports. */
-static json_t *port_and_address_of(const struct projector *projector)
+/* A projector's place is its port, its address and its former ids. An id at another place stands
+ * for another unit, as at a reload. The former ids tell two projectors apart that have swapped ids
+ * along with their ports. */
+static json_t *place_of(const struct projector *projector)
 {
     const struct projector_config *config = projector->config;
     return json_pack("[sio*]", config->port->id, config->address,
@@ -294,7 +294,7 @@ static json_t *port_and_address_of(const struct projector *projector)
 static void save_projector(const struct restart_state *restart, const struct projector *projector)
 {
     json_t *record = state_serialize(&projector->state);
-    json_object_set_new(record, "place", port_and_address_of(projector));
+    json_object_set_new(record, "place", place_of(projector));
     json_object_set_new(record, "reported", events_serialize(&restart->site->events, projector));
     save(restart, "projector", projector->config->id, record);
 }
@@ -337,9 +337,9 @@ static void save_operation(struct restart_state *restart, struct operation *oper
 static void save_power_cause(const struct restart_state *restart, const struct site_event *event)
 {
     int power = text_find(power_names, json_string_value(event->new_value));
-    bool goes_on = (power == POWER_WARMING || power == POWER_COOLING) && event->cause[0];
+    bool is_under_way = (power == POWER_WARMING || power == POWER_COOLING) && event->cause[0];
     save(restart, "cause", event->projector->config->id,
-         goes_on ? json_string(event->cause) : NULL);
+         is_under_way ? json_string(event->cause) : NULL);
 }
 
 static void forget_removed_projectors(const struct restart_state *restart)
@@ -403,7 +403,7 @@ static void load_projectors(struct restart_state *restart)
             continue;
         /* If the store's file opened late, this run may know better by now. */
         bool is_unread = !projector->state.updated_wall;
-        json_t *place = port_and_address_of(projector);
+        json_t *place = place_of(projector);
         bool is_same = json_equal(place, json_object_get(record, "place"));
         json_decref(place);
         if (!is_same)
@@ -497,6 +497,5 @@ void restart_state_destroy(struct restart_state *restart)
     timer_finish(&restart->timer);
     index_finish(&restart->moved);
     json_decref(restart->ended_members);
-
     free(restart);
 }

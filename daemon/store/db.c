@@ -92,7 +92,7 @@ struct db {
     int folder_fd;       /* locked with flock against other daemons; or -1 */
     sqlite3 *connection; /* NULL while the file is closed */
     struct statement *statements;
-    bool is_frozen;           /* for a copy; the file has not changed since its first piece */
+    bool is_frozen;           /* checkpoints are off, so that the file stays as it is for a copy */
     json_t *wanted, *renames; /* for is_wanted, while a query of the activity runs */
 
     /* What db_take_status will report. */

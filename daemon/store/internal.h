@@ -172,9 +172,10 @@ struct store {
     struct usage_meter usage;
     struct pending_rows outcomes;
     struct key_values values;
-    json_t *renames; /* is replaced and never changed, so the disk thread may share it */
+    json_t *renames; /* never changed in place, so the disk thread may share it */
 
-    uint64_t batches_taken, batches_saved; /* the number of the last batch of each sort */
+    /* The numbers of the last batch that the writer has taken, and of the last that is saved. */
+    uint64_t batches_taken, batches_saved;
     LIST_HEAD(, store_subscriber) subscribers;
 
     /* The time of day less the uptime, as last seen while the clock was not set. It is NEVER unless

@@ -138,7 +138,8 @@ static bool rename_lasts(const json_t *saved, const json_t *formerly,
     for (; rename; rename = next_rename(saved, id, time_of(rename))) {
         const char *new_id = new_id_of(rename), *configured = text_at(formerly, id);
         const json_t *last = last_rename(saved, id);
-        /* Only the projector that had an id last can list it, so that speaks for the others too. */
+        /* Only the last projector that had an id can list it in `formerly`. That entry therefore
+         * also keeps the earlier renames of the id. */
         if (text_equal(configured, new_id_of(last)) && (rename == last || was_id_reused(rename)))
             return true;
         /* A projector that is taken out of the configuration for a while keeps its rename. */
@@ -149,7 +150,7 @@ static bool rename_lasts(const json_t *saved, const json_t *formerly,
     return false;
 }
 
-/* Returns the renames that last. Both ids of any other are added to `changes`, with null. */
+/* Returns the renames that last. Adds both ids of each undone rename to `changes`, with null. */
 static json_t *drop_undone_renames(json_t *saved, const json_t *formerly,
                                    const struct index *projectors, json_t *changes)
 {

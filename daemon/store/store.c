@@ -150,7 +150,8 @@ static void key_values_finish(struct key_values *values)
     json_decref(values->changes);
 }
 
-/* A name with a dot is the store's own, and says what this run is doing. */
+/* A kind that starts with a dot, such as that of the open spans, is the store's own. Such a value
+ * describes the present run, so the previous run's value does not replace it. */
 void key_values_load(struct key_values *values, json_t *texts)
 {
     const char *name;
@@ -657,8 +658,9 @@ bool store_begin_copy(struct store *store, struct error *error)
 struct store_query *store_read_copy(struct store *store, int64_t offset,
                                     store_query_callback *callback, void *data)
 {
-    /* The write is due first, so it runs first. It also ends the open spans of usage in the copy.
-     */
+    /* The write is asked for before the read, so the copy has all pending rows. It also has the
+     * time of that write, at which a daemon that starts from the copy closes the open spans of
+     * usage. */
     if (offset == 0)
         write_within(store, 0);
     return query_start(store, (struct query_params){QUERY_COPY, .offset = offset}, callback, data);
@@ -667,5 +669,5 @@ struct store_query *store_read_copy(struct store *store, int64_t offset,
 void store_end_copy(struct store *store)
 {
     store->is_copying = false;
-    write_within(store, 0); /* lets the writer take up what it has held back */
+    write_within(store, 0); /* wakes the writer, which resumes pruning and checkpoints */
 }

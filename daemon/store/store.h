@@ -34,8 +34,8 @@ bool store_has_disk(const struct store *store);
 /* True if the file is open and the disk is neither slow nor failing, so that a change made now is
  * likely to survive a restart. */
 bool store_is_durable(const struct store *store);
-/* The same for a stop, which cannot wait for the next retry: if the file is closed, this first
- * blocks for up to 2 s to open and write it. */
+/* Like store_is_durable, for a stop, which cannot wait for the next retry. If the file is closed,
+ * this first blocks for up to 2 s to open and write it. */
 bool store_make_durable(struct store *store);
 
 /* Changes are written in numbered batches. This returns the number of the batch that will contain
@@ -126,7 +126,7 @@ struct usage_day {
 struct usage_report {
     json_t *wanted;  /* the filter's projector ids as the keys of an object, or NULL for all */
     json_t *places;  /* maps the id of each projector that has usage to its index in `totals` */
-    json_t *renames; /* the filter's */
+    json_t *renames; /* a reference to the renames of the filter */
     struct usage_total *totals;
     usec since, until;      /* the filter's, cut to what is retained */
     struct usage_day *days; /* from `since` to `until` or today, whichever is earlier */
@@ -182,7 +182,7 @@ struct store_filter {
     unsigned kinds;     /* a bit for each enum activity_kind; 0 for all */
     int64_t before;     /* only entries with a lower id; 0 to start from the newest */
     size_t limit;       /* the most entries to return */
-    json_t *renames;    /* the store sets this */
+    json_t *renames;    /* callers leave this NULL; the store fills in its own */
 };
 
 struct file_piece {
@@ -219,8 +219,9 @@ void store_query_cancel(struct store_query *query);
 
 /* Fails if the store has no file, or if another copy has not ended. */
 bool store_begin_copy(struct store *store, struct error *error);
-/* A query for the next piece of the copy. The piece at offset 0 fixes what the copy contains: all
+/* Starts a query for a piece of the copy. The piece at offset 0 fixes what the copy contains: all
  * that was recorded before this call, provided that the disk takes writes. */
 struct store_query *store_read_copy(struct store *store, int64_t offset,
                                     store_query_callback *callback, void *data);
+/* Call this once for each store_begin_copy that has succeeded. */
 void store_end_copy(struct store *store);
