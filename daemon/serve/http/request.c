@@ -19,7 +19,7 @@
  * for input. */
 #define SLICE_PAUSE (MILLISECONDS(1) / 10)
 
-#define PIECE_TIME SECONDS(60)
+#define PIECE_TIMEOUT SECONDS(60) /* for a client to take one piece of a download */
 
 /* Reading a request */
 
@@ -30,7 +30,7 @@ static void sliced_response_destroy(struct sliced_response *sliced)
             evbuffer_free(sliced->sections[i]);
     }
     if (sliced)
-        json_decref(sliced->notes);
+        json_decref(sliced->context);
     free(sliced);
 }
 
@@ -322,7 +322,7 @@ void response_send_piece(struct http_request *request, void (*next)(struct http_
 {
     struct http_connection *connection = request->connection;
     request->on_piece_sent = next;
-    connection->deadline = clock_now(request->http->clock) + PIECE_TIME;
+    connection->deadline = clock_now(request->http->clock) + PIECE_TIMEOUT;
     timer_advance(&connection->timer, connection->deadline);
     evhttp_send_reply_chunk_with_cb(request->evhttp, response_body(request), on_output_drained,
                                     request);

@@ -215,7 +215,7 @@ struct sliced_response {
 
     /* These are for add_next to keep its place, and start as zero. */
     size_t position, inner_position, written_count;
-    json_t *notes;                                    /* belongs to the response */
+    json_t *context; /* worked out once for all slices, and freed with them */
     struct evbuffer *sections[RESPONSE_SECTIONS_MAX]; /* for a body that is not built in order */
 };
 

@@ -142,7 +142,7 @@ static void find_activity(struct http_request *request, store_query_callback *ca
         store_find_activity(request->http->store, &request->filter, callback, request);
 }
 
-/* Returns NULL if the scope has all scenes. */
+/* Returns the ids of the scope's scenes as the keys of a new object, or NULL if it has all. */
 static json_t *scenes_of(const struct scope *scope)
 {
     json_t *scenes = scope->is_whole ? NULL : json_object(), *unused;
@@ -236,11 +236,11 @@ bool get_activity(struct http_request *request, struct error *error)
         !parse_number(request, "before", LONG_MAX, &before, error) ||
         !parse_projectors(request, &filter->projectors, error))
         return false;
-    bool is_whole = !limit && request_wants_csv(request);
-    filter->limit = is_whole ? CSV_PAGE : limit ? (size_t)limit : LIMIT_DEFAULT;
+    bool wants_all = !limit && request_wants_csv(request);
+    filter->limit = wants_all ? CSV_PAGE : limit ? (size_t)limit : LIMIT_DEFAULT;
     filter->before = before;
     request->visible_scenes = scenes_of(request->scope);
-    find_activity(request, is_whole ? on_first_csv_page : on_page);
+    find_activity(request, wants_all ? on_first_csv_page : on_page);
     return true;
 }
 
@@ -294,14 +294,14 @@ static json_t *next_usage_row(const struct http_request *request, struct sliced_
         return row;
     }
     const char *id = json_string_value(
-        json_array_get(json_object_get(sliced->notes, "removed"), sliced->inner_position++));
+        json_array_get(json_object_get(sliced->context, "removed"), sliced->inner_position++));
     return id ? with_total(json_pack("{ss}", "projector", id), usage_report_total(report, id))
               : NULL;
 }
 
-/* Notes the ids of the removed projectors, and the tags of the configured ones. Only the tags of
- * the report's own projectors count, so that a token learns nothing of other rooms. */
-static json_t *make_usage_notes(const struct config *config, const struct usage_report *report)
+/* Returns {"removed": ids of removed projectors, "tags": tags of the configured ones}. Only the
+ * tags of the report's own projectors count, so that a token learns nothing of other rooms. */
+static json_t *make_usage_context(const struct config *config, const struct usage_report *report)
 {
     json_t *removed = json_array(), *tags = json_object(), *unused;
     const char *id;
@@ -318,10 +318,10 @@ static json_t *make_usage_notes(const struct config *config, const struct usage_
 
 static bool add_next_usage_csv(struct http_request *request, struct sliced_response *sliced)
 {
-    bool is_first = !sliced->notes;
+    bool is_first = !sliced->context;
     if (is_first)
-        sliced->notes = make_usage_notes(request->http->site->config, request->usage);
-    json_t *tags = json_object_get(sliced->notes, "tags"), *row = next_usage_row(request, sliced);
+        sliced->context = make_usage_context(request->http->site->config, request->usage);
+    json_t *tags = json_object_get(sliced->context, "tags"), *row = next_usage_row(request, sliced);
     if (is_first)
         csv_add_heading(response_body(request), CSV_USAGE, tags);
     if (!row) {
@@ -337,8 +337,8 @@ static bool add_next_usage_json(struct http_request *request, struct sliced_resp
 {
     struct evbuffer *body = response_body(request);
     const struct usage_report *report = request->usage;
-    if (!sliced->notes) {
-        sliced->notes = make_usage_notes(request->http->site->config, report);
+    if (!sliced->context) {
+        sliced->context = make_usage_context(request->http->site->config, report);
         buffer_add_text(body, "{\"usage\":[");
     }
     json_t *row = next_usage_row(request, sliced);

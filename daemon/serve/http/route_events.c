@@ -39,12 +39,17 @@ struct event_stream {
     struct timer keep_alive;
 };
 
+static bool is_closing(const struct http_request *request)
+{
+    return request->connection->deadline == LONG_AGO;
+}
+
 /* Returns whether the client can take another event. Disconnects a client whose backlog is too big.
  */
 static bool client_check_backlog(const struct event_stream *events, struct http_request *request)
 {
     size_t limit = BACKLOG_MAX + events->site->config->projector_count * BACKLOG_PER_PROJECTOR;
-    if (request->connection->deadline == LONG_AGO)
+    if (is_closing(request))
         return false;
     if (evbuffer_get_length(bufferevent_get_output(request->connection->buffer)) <= limit)
         return true;
@@ -245,7 +250,7 @@ static void client_expire(const struct event_stream *events, struct event_client
     buffer_add_json(event, json_pack("{so}", "error", error_to_json(error)));
     buffer_add_text(event, "\n\n");
     client_send(events, client, event);
-    if (client->request->connection->deadline != LONG_AGO) /* it is being closed already */
+    if (!is_closing(client->request))
         response_end_stream(client->request);
 }
 

@@ -112,7 +112,7 @@ static bool start_and_wait(struct http_request *request, operation_starter *star
     return operation;
 }
 
-static bool read_keep_mutes(const struct http_request *request, bool *keeps, struct error *error)
+static bool parse_keep_mutes(const struct http_request *request, bool *keeps, struct error *error)
 {
     const char *given = request_option(request, "keep_mutes");
     *keeps = text_equal(given, "true");
@@ -125,7 +125,7 @@ static struct operation *write_projector(struct http_request *request, json_t *s
 {
     struct sender_name sender = request_sender(request);
     struct write write = {settings, sender.text, request->role};
-    return read_keep_mutes(request, &write.keeps_mutes, error)
+    return parse_keep_mutes(request, &write.keeps_mutes, error)
                ? projector_write(request->target.projector, &write, error)
                : NULL;
 }
@@ -135,7 +135,7 @@ static struct operation *write_group(struct http_request *request, json_t *setti
 {
     struct sender_name sender = request_sender(request);
     struct write write = {settings, sender.text, request->role};
-    return read_keep_mutes(request, &write.keeps_mutes, error)
+    return parse_keep_mutes(request, &write.keeps_mutes, error)
                ? group_write(request->http->site, request->target.group, &write, error)
                : NULL;
 }
@@ -211,7 +211,8 @@ static bool find_and_wait(struct http_request *request, usec wait, bool cancels,
     const char *id = request->wildcards[0];
     struct operation *operation = operation_table_find(&request->http->site->operations, id);
     struct scope scope = *request->scope;
-    /* An id that has passed to the token's room gives it no sight of the earlier room. */
+    /* An id in the scope may have belonged to another projector when the operation began. The token
+     * must not see that projector's operations. */
     if (!scope.is_whole)
         scope.projectors.table = request->visible_projectors =
             inventory_ids_at_operation(request->http->store, scope.projectors.table, id);

@@ -1,5 +1,6 @@
-/* The routes that describe projectors, groups, scenes, schedules and models. Reading a control,
- * making a backup and postponing auto-off are here too, because they start no operation. */
+/* The routes that describe projectors, groups, scenes, schedules, calendars and models. Reading a
+ * control, making or comparing a backup and postponing auto-off are here too, because they start no
+ * operation. */
 #include "serve/http/routes.h"
 
 #include "base/csv.h"

@@ -146,8 +146,8 @@ static struct operation *start_scene(struct site *site, const char *id, const js
                                      size_t size, struct error *error)
 {
     const struct scene_config *scene = config_find(&site->config->scenes_by_id, "scene", id, error);
-    if (scene && size > 0 &&
-        json_object_size(settings) == (json_object_get(settings, "only") ? 1 : 0))
+    bool has_values = json_object_size(settings) > (json_object_get(settings, "only") ? 1 : 0);
+    if (scene && size > 0 && !has_values)
         return scene_write(site, scene, &site->config->everything, settings, "mqtt", error);
     if (scene)
         error_set(error, ERROR_BAD_REQUEST, "a scene takes no values; publish {} to run it");

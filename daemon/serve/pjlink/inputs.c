@@ -15,6 +15,8 @@ static const char kinds[] = {[SIGNAL_RGB] = '1',
                              [SIGNAL_STORAGE] = '4',
                              [SIGNAL_NETWORK] = '5'};
 
+#define KIND_INTERNAL '6' /* only in class 2, and only among a PJLink projector's own codes */
+
 static struct pjlink_input *find_input(struct pjlink_inputs *inputs, const struct choice *choice)
 {
     for (size_t i = 0; i < inputs->count; i++) {
@@ -118,7 +120,8 @@ void pjlink_inputs_list(struct pjlink_inputs *inputs, const struct projector *pr
     qsort(all.at, all.count, sizeof(*all.at), compare_codes);
     inputs->count = 0;
     for (size_t i = 0; i < all.count; i++) {
-        if (class > 1 || (isdigit((unsigned char)all.at[i].code[1]) && all.at[i].code[0] != '6'))
+        if (class > 1 ||
+            (isdigit((unsigned char)all.at[i].code[1]) && all.at[i].code[0] != KIND_INTERNAL))
             inputs->at[inputs->count++] = all.at[i];
     }
 }
