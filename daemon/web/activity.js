@@ -1,6 +1,6 @@
 /* The Activity tab: hours of use per day, and who did what. */
 import { failureOf } from "./api.js";
-import { box, button, fill, html, setText } from "./dom.js";
+import { button, fill, html, section, setText } from "./dom.js";
 import { count, durationText, inputTitle, title, valueText } from "./format.js";
 import { hoursChart } from "./report_chart.js";
 import { repeat } from "./timing.js";
@@ -34,7 +34,7 @@ async function load(source, path, note) {
  * @param {Subject} subject
  * @param {AbortSignal} signal
  */
-export function hoursBox(subject, signal) {
+export function hoursSection(subject, signal) {
     const chart = html("div");
     const summary = html("p", { class: "hint summary" });
     const note = html("p", { class: "note", role: "status" });
@@ -49,7 +49,7 @@ export function hoursBox(subject, signal) {
         setText(summary, `${durationText(seconds)} and ${count(starts, "start")} in ${DAYS} days`);
         fill(chart, hoursChart(days, { newestFirst: true }));
     });
-    return box("Hours per day", summary, chart, note);
+    return section("Hours per day", summary, chart, note);
 }
 
 /**
@@ -164,7 +164,7 @@ function entries(context) {
     }
 
     repeat(LIST_INTERVAL, signal, loadNewest);
-    return box("Activity", list, note, older);
+    return section("Activity", list, note, older);
 }
 
 /** @param {Context} context */
@@ -173,7 +173,7 @@ export function activityTab(context) {
     return html(
         "div",
         { class: "report-sections" },
-        hoursBox(context.subject, context.signal),
+        hoursSection(context.subject, context.signal),
         mayList && entries(context),
     );
 }

@@ -4,7 +4,7 @@ import { ApiError, failureOf } from "./api.js";
 import { acceptsActions, subjectOf, subscribe } from "./box.js";
 import { failureText } from "./commands.js";
 import { confirm } from "./dialogs.js";
-import { box, button, fill, html, set } from "./dom.js";
+import { button, fill, html, section, set } from "./dom.js";
 import { saveFile } from "./download.js";
 import { readEvents } from "./events.js";
 import { count, inputTitle, title, valueText } from "./format.js";
@@ -254,5 +254,5 @@ export function backupTab(context) {
         shown = last;
     });
     const about = "The projector must be on. A backup holds the settings of the present input.";
-    return box("Backup", html("p", { class: "hint" }, about), keys, bar, outcome);
+    return section("Backup", html("p", { class: "hint" }, about), keys, bar, outcome);
 }

@@ -86,10 +86,10 @@ export function form(attributes, submit, ...children) {
 }
 
 /**
- * A titled box.
+ * A framed section with a heading.
  * @param {string} title
  * @param {...Child} children
  */
-export function box(title, ...children) {
+export function section(title, ...children) {
     return html("section", { class: "box" }, html("h2", {}, title), ...children);
 }

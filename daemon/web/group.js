@@ -1,5 +1,5 @@
 /* A group's page: the keys for all of its members, their table and their hours. */
-import { hoursBox } from "./activity.js";
+import { hoursSection } from "./activity.js";
 import { groupPower, quickControls } from "./cards.js";
 import { html } from "./dom.js";
 import { filterBar, rememberedFilter } from "./filters.js";
@@ -51,6 +51,6 @@ export function groupPage(group, signal) {
             (passed, boxes) => table.show(passed, boxes),
         ),
         table.element,
-        hoursBox(group, signal),
+        hoursSection(group, signal),
     );
 }

@@ -1,7 +1,7 @@
 /* The Health tab: temperatures, lamps and the serial line. All of it comes from the daemon's
  * memory, so it costs the line nothing. */
 import { subscribe } from "./box.js";
-import { box, fill, html } from "./dom.js";
+import { fill, html, section } from "./dom.js";
 import { hoursText, tagTexts, temperatureText, valueText } from "./format.js";
 import { temperaturePlot } from "./plot.js";
 import { repeat } from "./timing.js";
@@ -55,7 +55,7 @@ function temperatures({ projector, subject, signal }) {
             .get(`${subject.path}/history`)
             .then((history) => plot.show(history.temperatures), keepLastAnswer),
     );
-    return box("Temperature", legend, plot.element);
+    return section("Temperature", legend, plot.element);
 }
 
 /** @param {Context} context */
@@ -80,7 +80,7 @@ function projectorFacts({ projector, signal }) {
             ]),
         ]),
     );
-    return box("Projector", list);
+    return section("Projector", list);
 }
 
 /** @param {Context} context */
@@ -100,7 +100,7 @@ function portFacts({ projector, signal }) {
     repeat(PORT_INTERVAL, signal, () =>
         projector.box.api.get(`ports/${projector.port}`).then(show, keepLastAnswer),
     );
-    return box("Serial line", list);
+    return section("Serial line", list);
 }
 
 /** @param {Context} context */

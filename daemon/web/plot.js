@@ -1,4 +1,4 @@
-/* Draws the temperature chart as SVG, and redraws it when its box is resized. */
+/* Draws the temperature chart as SVG, and redraws it when its element is resized. */
 import { fill, html, svg } from "./dom.js";
 
 const HEIGHT = 240;

@@ -1,7 +1,7 @@
 /* The Remote tab: the keys that a hand-held remote control has, as far as the model has them. */
 import { Binding } from "./binding.js";
 import { ControlReader } from "./control_reader.js";
-import { box, html } from "./dom.js";
+import { html, section } from "./dom.js";
 import { icon } from "./icons.js";
 import { key, pad, rocker } from "./keys.js";
 import { inputTiles } from "./power_input.js";
@@ -19,8 +19,8 @@ function group(kind, ...children) {
  * @param {string} title
  * @param {...(HTMLElement | null)} children
  */
-function section(title, ...children) {
-    return children.some(Boolean) ? box(title, ...children) : null;
+function optionalSection(title, ...children) {
+    return children.some(Boolean) ? section(title, ...children) : null;
 }
 
 /**
@@ -42,7 +42,7 @@ function pictureAndSound(context, reader) {
               new Binding(context, "volume", reader).element,
           )
         : rocker(context, "Volume", { name: "volume_down" }, { name: "volume_up" });
-    return section(
+    return optionalSection(
         volume ? "Picture and sound" : "Picture",
         group(
             "tiles",
@@ -60,7 +60,7 @@ function pictureAndSound(context, reader) {
 
 /** @param {Context} context */
 function menuKeys(context) {
-    return section(
+    return optionalSection(
         "Menu",
         pad(context, "menu", key(context, { name: "menu_enter" }, "OK")),
         group(
@@ -74,7 +74,7 @@ function menuKeys(context) {
 
 /** @param {Context} context */
 function lensKeys(context) {
-    return section(
+    return optionalSection(
         "Lens",
         pad(context, "lens_shift", html("span", {}, "Shift")),
         group(
@@ -90,7 +90,7 @@ function keystoneKeys(context) {
     const arrows = pad(context, "keystone", html("span", {}, icon("keystone")));
     return (
         arrows &&
-        section(
+        optionalSection(
             "Keystone",
             arrows,
             group("keys", key(context, { name: "keystone_reset" }, "Reset")),
@@ -106,7 +106,7 @@ export function remoteTab(context) {
         { class: "stack remote" },
         group(
             "boxes",
-            section("Input", group("inputs", ...inputTiles(context))),
+            optionalSection("Input", group("inputs", ...inputTiles(context))),
             pictureAndSound(context, reader),
         ),
         group("boxes pads", menuKeys(context), lensKeys(context), keystoneKeys(context)),

@@ -206,7 +206,7 @@ function summaryText(parts) {
  * @param {HTMLElement} body
  * @param {HTMLElement} [key]
  */
-function section(title, body, key) {
+function reportSection(title, body, key) {
     return html("section", { class: "box" }, html("header", {}, html("h2", {}, title), key), body);
 }
 
@@ -254,10 +254,10 @@ export function reportView(signal, group) {
         html(
             "div",
             { class: "stack" },
-            section("Hours of use", chart),
-            section("New lamps and projectors", changes, saveLamps),
+            reportSection("Hours of use", chart),
+            reportSection("New lamps and projectors", changes, saveLamps),
         ),
-        section("By projector", table, saveHours),
+        reportSection("By projector", table, saveHours),
     );
     let current = new AbortController();
 

@@ -1,9 +1,9 @@
 /* The overview's Scenes view: a key for each scene, beside the schedules and calendars. */
 import { home } from "./box.js";
 import { makeSceneKey } from "./commands.js";
-import { box, button, html } from "./dom.js";
+import { button, html, section } from "./dom.js";
 import { count } from "./format.js";
-import { scheduleBoxes } from "./schedules.js";
+import { scheduleSections } from "./schedules.js";
 
 /**
  * @param {Scene} scene
@@ -23,5 +23,5 @@ export function scenesView(signal) {
         rows.length > 0
             ? html("ul", { class: "rows" }, ...rows)
             : html("p", { class: "notice" }, "None are configured.");
-    return html("div", { class: "boxes" }, box("Scenes", list), ...scheduleBoxes(signal));
+    return html("div", { class: "boxes" }, section("Scenes", list), ...scheduleSections(signal));
 }

@@ -1,7 +1,7 @@
 /* Lists the schedules and the calendars: what each does and when, and how its last run went. */
 import { failureOf } from "./api.js";
 import { home } from "./box.js";
-import { box, fill, html } from "./dom.js";
+import { fill, html, section } from "./dom.js";
 import { inputTitle, namesText, title, valueText } from "./format.js";
 import { linkTo } from "./links.js";
 import { repeat } from "./timing.js";
@@ -170,14 +170,14 @@ function calendarRow({ id, location, start, end: finish, fetch, bookings, last }
 }
 
 /**
- * A box that is redrawn when the route's answer changes, and is hidden while it has no rows.
+ * A section that is redrawn when the route's answer changes, and is hidden while it has no rows.
  * @param {"schedules" | "calendars"} route
  * @param {(answer: any) => HTMLElement[]} rowsOf
  * @param {AbortSignal} signal
  */
-function listBox(route, rowsOf, signal) {
+function listSection(route, rowsOf, signal) {
     const list = html("ul", { class: "rows runs" });
-    const element = box(title(route), list);
+    const element = section(title(route), list);
     let shown = "";
     element.hidden = true;
     repeat(REFRESH_INTERVAL, signal, async () => {
@@ -192,12 +192,12 @@ function listBox(route, rowsOf, signal) {
 }
 
 /** @param {AbortSignal} signal */
-export function scheduleBoxes(signal) {
+export function scheduleSections(signal) {
     /** @param {{schedules: Schedule[], time_zone: string}} answer */
     const scheduleRows = ({ schedules, time_zone }) =>
         schedules.map((each) => scheduleRow(each, time_zone));
     return [
-        listBox("schedules", scheduleRows, signal),
-        listBox("calendars", ({ calendars }) => calendars.map(calendarRow), signal),
+        listSection("schedules", scheduleRows, signal),
+        listSection("calendars", ({ calendars }) => calendars.map(calendarRow), signal),
     ];
 }

@@ -1,6 +1,6 @@
 /* The Wire tab, for admins: a console for raw commands, and the live trace of the port. */
 import { failureOf } from "./api.js";
-import { box, form, html } from "./dom.js";
+import { form, html, section } from "./dom.js";
 import { count } from "./format.js";
 import { repeat } from "./timing.js";
 
@@ -81,7 +81,7 @@ function trace({ projector, signal }) {
         html("label", {}, quiet, "Hide polls"),
         html("label", {}, paused, "Pause"),
     );
-    return box(`Trace of port ${projector.port}`, options, log);
+    return section(`Trace of port ${projector.port}`, options, log);
 }
 
 /**
@@ -139,7 +139,7 @@ function rawConsole({ subject, capabilities: { encoding } }) {
         }
     }
 
-    return box(
+    return section(
         "Console",
         html("p", { class: "hint" }, HELP[encoding]),
         form({ class: "keys" }, submit, input, html("button", { class: "primary" }, "Send")),
