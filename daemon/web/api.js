@@ -1,5 +1,5 @@
 /* Makes requests to one box's API, and keeps the access token that is sent with them. */
-import { tryStorage } from "./storage.js";
+import { removeKeys, tryStorage } from "./storage.js";
 import { TimeoutError, withTimeout } from "./timing.js";
 
 const TOKEN_KEY = "projectord.token";
@@ -57,11 +57,7 @@ function isLate(error) {
 
 /** Removes the stored token of every box, also of those that are no longer peers. */
 export function forgetStoredTokens() {
-    tryStorage(() => {
-        for (const storage of [sessionStorage, localStorage])
-            for (const key of Object.keys(storage))
-                if (key.startsWith(TOKEN_KEY)) storage.removeItem(key);
-    });
+    removeKeys(TOKEN_KEY);
 }
 
 export class Api {

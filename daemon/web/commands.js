@@ -76,6 +76,19 @@ export function send(subject, changes) {
     return deliverAndWait(box, [{ path: path + query, body: bodies[0], commands }]);
 }
 
+/** @param {Projector[]} members */
+function reachText(members) {
+    return `This reaches ${members.length} projectors.`;
+}
+
+/**
+ * @param {Projector[]} members
+ * @param {string} question
+ */
+function confirmIfMany(members, question) {
+    return members.length <= CONFIRM_THRESHOLD || confirm(question, reachText(members), "Go ahead");
+}
+
 /**
  * Like send(), but asks for confirmation first if the subject has many members.
  * @param {Subject} subject
@@ -83,11 +96,7 @@ export function send(subject, changes) {
  * @param {Parameters<typeof send>[1]} changes
  */
 export async function command(subject, what, changes) {
-    const { name, members } = subject;
-    const detail = `This reaches ${members.length} projectors.`;
-    const confirmed =
-        members.length <= CONFIRM_THRESHOLD ||
-        (await confirm(`${what}: ${name}?`, detail, "Go ahead"));
+    const confirmed = await confirmIfMany(subject.members, `${what}: ${subject.name}?`);
     return confirmed && send(subject, changes);
 }
 
@@ -120,7 +129,7 @@ export async function switchPower(subject, on) {
     const changes = { power: { value: on ? "on" : "off" } };
     if (on) return command(subject, "Switch on", changes);
     const { name, members } = subject;
-    const scope = members.length > 1 ? `This reaches ${members.length} projectors.` : "";
+    const scope = members.length > 1 ? reachText(members) : "";
     const confirmed =
         !members.some(mayBeLit) ||
         (await confirmSwitchOff(members, `Switch off ${name}?`, scope, "Switch off"));
@@ -144,8 +153,7 @@ async function runScene(subject, { id, name, set }, body) {
                   `This switches off ${namesText(lit)}.`,
                   "Go ahead",
               )
-            : members.length <= CONFIRM_THRESHOLD ||
-              (await confirm(question, `This reaches ${members.length} projectors.`, "Go ahead"));
+            : await confirmIfMany(members, question);
     if (!confirmed) return;
     const newCommand = newTap(subject, "Scene", { scene: id });
     const commands = members.map((each) => newCommand(each, set[each.id]));
@@ -199,9 +207,8 @@ export async function write({ subject, capabilities }, name, change) {
  */
 export function request(subject, path) {
     const topic = path.replace(/^.*\/|\?.*$/g, "");
-    const command = newTap(subject, title(topic), { name: "" })(subject.members[0], {
-        [topic]: null,
-    });
+    const newCommand = newTap(subject, title(topic), { name: "" });
+    const command = newCommand(subject.members[0], { [topic]: null });
     const answer = subject.box.api.post(path).then(
         (body) => (end(command, null), body),
         (error) => (end(command, failureOf(error)), null),

@@ -1,8 +1,10 @@
-/* The inputs that the panel offers for a projector or a group: which, under what names, and what
- * choosing one does. */
-import { commonValue, isAnswering, isOnOrStarting } from "./box.js";
+/* The inputs that the panel offers for a projector or a group: which, under what names, what
+ * choosing one does, and their keys. */
+import { commonValue, isAnswering, isOnOrStarting, subscribe } from "./box.js";
 import { command, send } from "./commands.js";
+import { button, html, set } from "./dom.js";
 import { inputTitle, title } from "./format.js";
+import { icon } from "./icons.js";
 import { toggleChanges } from "./toggles.js";
 import { commandsFor, isCutOff } from "./tracker.js";
 
@@ -85,7 +87,7 @@ export function shownInput({ input, source }, inputs) {
  * @param {InputChoice} choice
  * @param {InputChoice[]} choices all that the subject has
  */
-export function isShowing({ members }, choice, choices) {
+function isShowing({ members }, choice, choices) {
     const verdicts = members.flatMap((member, i) => {
         if (!isAnswering(member) || (member.power !== "on" && member.power !== "unknown"))
             return [];
@@ -99,7 +101,7 @@ export function isShowing({ members }, choice, choices) {
  * @param {Subject} subject
  * @param {InputChoice} choice
  */
-export function isWanted({ members }, choice) {
+function isWanted({ members }, choice) {
     return members.some(({ target }, i) => target.input === choice.inputs[i]);
 }
 
@@ -146,5 +148,29 @@ export async function chooseInput(subject, allCapabilities, choice, { endsBlank 
             ...(mayBeFrozen(member, capabilities) && { freeze: { value: false } }),
             ...(endsBlank && toggleChanges(member, capabilities, "video_mute", false)),
         };
+    });
+}
+
+/**
+ * Returns a key for each input. A key blinks while its input is pending, and is lit while it shows.
+ * @param {Subject} subject
+ * @param {Capabilities[]} allCapabilities
+ * @param {AbortSignal} signal
+ * @param {Parameters<typeof chooseInput>[3]} [options]
+ */
+export function inputKeys(subject, allCapabilities, signal, options) {
+    const choices = inputChoices(allCapabilities);
+    return choices.map((choice) => {
+        const onclick = () => chooseInput(subject, allCapabilities, choice, options);
+        const key = button(
+            { disabled: !subject.box.mayWrite(), onclick },
+            icon("input"),
+            html("span", {}, choice.name),
+        );
+        subscribe(subject.members, signal, () => {
+            set(key, { "aria-pressed": isShowing(subject, choice, choices) });
+            key.classList.toggle("wanted", isWanted(subject, choice));
+        });
+        return key;
     });
 }

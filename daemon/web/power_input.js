@@ -2,11 +2,11 @@
  * value is pending, and is lit only once the projector has confirmed the value. */
 import { commonValue, isOnOrStarting, subscribe } from "./box.js";
 import { switchPower } from "./commands.js";
-import { button, html, set } from "./dom.js";
+import { button, set } from "./dom.js";
 import { menu } from "./editors.js";
 import { inputTitle } from "./format.js";
 import { icon } from "./icons.js";
-import { chooseInput, inputChoices, isShowing, isWanted, shownInput } from "./inputs.js";
+import { chooseInput, inputChoices, shownInput } from "./inputs.js";
 import { conditionOf } from "./status.js";
 
 /**
@@ -66,22 +66,4 @@ export function inputMenu(subject, allCapabilities, signal) {
     set(editor.element, { disabled: !subject.box.mayWrite() });
     subscribe(members, signal, render);
     return editor.element;
-}
-
-/** @param {Context} context */
-export function inputTiles({ projector, subject, capabilities, signal }) {
-    const choices = inputChoices([capabilities]);
-    return choices.map((choice) => {
-        const onclick = () => chooseInput(subject, [capabilities], choice);
-        const key = button(
-            { disabled: !subject.box.mayWrite(), onclick },
-            icon("input"),
-            html("span", {}, choice.name),
-        );
-        subscribe([projector], signal, () => {
-            set(key, { "aria-pressed": isShowing(subject, choice, choices) });
-            key.classList.toggle("wanted", isWanted(subject, choice));
-        });
-        return key;
-    });
 }

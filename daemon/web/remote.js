@@ -3,8 +3,8 @@ import { Binding } from "./binding.js";
 import { ControlReader } from "./control_reader.js";
 import { html, section } from "./dom.js";
 import { icon } from "./icons.js";
+import { inputKeys } from "./inputs.js";
 import { key, pad, rocker } from "./keys.js";
-import { inputTiles } from "./power_input.js";
 import { TOGGLE_NAMES, toggleButton } from "./toggles.js";
 
 /**
@@ -100,13 +100,17 @@ function keystoneKeys(context) {
 
 /** @param {Context} context */
 export function remoteTab(context) {
+    const { subject, capabilities, signal } = context;
     const reader = new ControlReader(context);
     return html(
         "div",
         { class: "stack remote" },
         group(
             "boxes",
-            optionalSection("Input", group("inputs", ...inputTiles(context))),
+            optionalSection(
+                "Input",
+                group("inputs", ...inputKeys(subject, [capabilities], signal)),
+            ),
             pictureAndSound(context, reader),
         ),
         group("boxes pads", menuKeys(context), lensKeys(context), keystoneKeys(context)),

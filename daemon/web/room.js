@@ -4,7 +4,7 @@ import { acceptsActions, capabilitiesOf, isAnswering, subscribe } from "./box.js
 import { command, makeSceneKey, switchPower } from "./commands.js";
 import { button, fill, html, set } from "./dom.js";
 import { icon } from "./icons.js";
-import { chooseInput, inputChoices, isShowing, isWanted } from "./inputs.js";
+import { inputKeys } from "./inputs.js";
 import { linkToList } from "./room_list.js";
 import { roomMessages } from "./room_messages.js";
 import { roomStatus } from "./room_status.js";
@@ -73,27 +73,6 @@ function powerKey(subject, on, signal) {
 }
 
 /**
- * Whoever chooses an input here wants to see it, so these keys also end Blank.
- * @param {Room} room
- */
-function inputKeys({ subject, allCapabilities, signal }) {
-    const choices = inputChoices(allCapabilities);
-    return choices.map((choice) => {
-        const onclick = () => chooseInput(subject, allCapabilities, choice, { endsBlank: true });
-        const key = button(
-            { disabled: !subject.box.mayWrite(), onclick },
-            icon("input"),
-            html("span", {}, choice.name),
-        );
-        subscribe(subject.members, signal, () => {
-            set(key, { "aria-pressed": isShowing(subject, choice, choices) });
-            key.classList.toggle("wanted", isWanted(subject, choice));
-        });
-        return key;
-    });
-}
-
-/**
  * Keys for the scenes that affect only this room's projectors, or can be run for them alone.
  * @param {Room} room
  */
@@ -153,8 +132,10 @@ function keyRows(room) {
         actionKey(room, "plus", "Louder", { volume_up: {}, volume: { step: 1 } }),
         toggleKey("audio_mute"),
     ]);
+    // Whoever chooses an input here wants to see it, so these keys also end Blank.
+    const inputs = inputKeys(room.subject, room.allCapabilities, room.signal, { endsBlank: true });
     return [
-        keyRow("Show", inputKeys(room)),
+        keyRow("Show", inputs),
         keyRow("Scenes", sceneKeys(room)),
         html("div", { class: "room-pair" }, picture, sound),
     ];

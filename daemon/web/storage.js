@@ -52,13 +52,21 @@ export function loadAll(area, start) {
         .flatMap((key) => load(area, key.slice(PREFIX.length)) || []);
 }
 
-/** Removes all that store() has stored. */
-export function removeStoredValues() {
+/**
+ * Removes from both areas every key that begins with `start`.
+ * @param {string} start
+ */
+export function removeKeys(start) {
     tryStorage(() => {
         for (const storage of [sessionStorage, localStorage])
             for (const key of Object.keys(storage))
-                if (key.startsWith(PREFIX)) storage.removeItem(key);
+                if (key.startsWith(start)) storage.removeItem(key);
     });
+}
+
+/** Removes all that store() has stored. */
+export function removeStoredValues() {
+    removeKeys(PREFIX);
 }
 
 /**
