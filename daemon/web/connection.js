@@ -45,8 +45,8 @@ async function fetchDetails(box) {
         get("scenes"),
     ]);
     // The peers of a peer are not followed, so that a token goes only where the home box says.
-    const hasPeers = box === home && session.role !== "room" && !session.projectors;
-    return { session, models, scenes, peers: hasPeers ? await get("peers") : null };
+    const mayListPeers = box === home && session.role !== "room" && !session.projectors;
+    return { session, models, scenes, peers: mayListPeers ? await get("peers") : null };
 }
 
 /**
@@ -88,12 +88,15 @@ async function followStream(box, { reconfigured = () => {} }, signal, connected)
                 box.dropStaleCapabilities().then(
                     (stale) => stale && !signal.aborted && reconfigured(),
                 );
+        } else if (name === "state") {
+            if (box.applyState(data)) reconfigured();
+            noteState(box, data.id);
+        } else if (name === "inputs") {
+            if (box.applyInputs(data)) reconfigured();
+        } else if (name === "operation") {
+            box.applyOperation(data);
+            noteOperation(box, data);
         }
-        if (name === "state" && box.applyState(data)) reconfigured();
-        if (name === "inputs" && box.applyInputs(data)) reconfigured();
-        if (name === "state") noteState(box, data.id);
-        if (name === "operation") box.applyOperation(data);
-        if (name === "operation") noteOperation(box, data);
     }
 }
 

@@ -1,4 +1,5 @@
-/* The table of the projectors of one or more boxes, with sorting, CSV export, and power keys for the selected rows. */
+/* The table of the projectors of one or more boxes, with sorting, CSV export, and power keys for
+ * the selected rows. */
 import { columnsFor } from "./columns.js";
 import { send } from "./commands.js";
 import { addTags, fetchCsv, saveCsv } from "./csv.js";

@@ -7,6 +7,8 @@
  *
  * While it is sending or reading, a command depends on this tab's request, and is kept in
  * sessionStorage. From then on it is kept in localStorage, where any tab can follow its operation.
+ *
+ * A command's topics are the controls that it writes, or else a word for what it does.
  * A command that is done is forgotten, unless it has a result to show. A failed one stays until it
  * is dismissed or mended. It is mended when a later command for one of its main topics succeeds,
  * whoever sent that, or when the projector reports all the values that were asked for.
@@ -24,7 +26,7 @@ const RETRY_DELAY = 3000;
 const AGE_MAX = 30 * 24 * 3600 * 1000;
 /** Only these values are stored, since the state shows them. Others may be secret, as a PIN is. */
 const STATE_VALUES = ["power", "input", "video_mute", "audio_mute", "freeze"];
-/** An input key or a scene sets these in passing. */
+/** These topics are not main topics if a command, such as an input key or a scene, has others. */
 const MINOR_TOPICS = ["video_mute", "audio_mute", "freeze"];
 const FORGOTTEN = {
     code: "not_found",
@@ -39,7 +41,7 @@ const boxes = new Map();
 /** @type {WeakMap<Command, (isDone: boolean) => void>} */
 const waiters = new WeakMap();
 /** The commands whose subscribers are yet to be told of a change. @type {Set<Command>} */
-const changed = new Set();
+const unannounced = new Set();
 /** The operations to fetch, by id. @type {WeakMap<Box, Set<string>>} */
 const lookups = new WeakMap();
 
@@ -84,8 +86,8 @@ export function isCutOff({ code }) {
 }
 
 function notifyChanges() {
-    const projectors = [...changed].flatMap((command) => projectorOf(command) || []);
-    changed.clear();
+    const projectors = [...unannounced].flatMap((command) => projectorOf(command) || []);
+    unannounced.clear();
     new Set([...projectors, ...projectors.map(({ box }) => box), home]).forEach(notifySubscribers);
 }
 
@@ -97,8 +99,8 @@ function announce(command) {
     const waiter = waiters.get(command);
     const hasEnded = !isUnderWay(command) || !commands.has(command.key);
     if (waiter && hasEnded) waiter(command.stage === "done");
-    if (changed.size === 0) Promise.resolve().then(notifyChanges);
-    changed.add(command);
+    if (unannounced.size === 0) Promise.resolve().then(notifyChanges);
+    unannounced.add(command);
 }
 
 /**
@@ -108,9 +110,9 @@ function announce(command) {
  */
 export function update(command, changes) {
     if (!commands.has(command.key)) return;
-    const isLocal = needsThisTab(Object.assign(command, changes));
-    store("sessionStorage", command.key, isLocal ? command : null);
-    if (!isLocal) store("localStorage", command.key, command);
+    const isShared = !needsThisTab(Object.assign(command, changes));
+    store("sessionStorage", command.key, isShared ? null : command);
+    if (isShared) store("localStorage", command.key, command);
     announce(command);
 }
 
@@ -175,7 +177,8 @@ function mainTopics({ topics }) {
 }
 
 /**
- * Ends a command, which then takes the place of earlier ones about the same.
+ * Ends a command, and forgets the earlier commands that it makes stale. A success mends those that
+ * share a main topic with it. A failure replaces those that have no topic beyond its own.
  * @param {Command} command
  * @param {Failure | null} failure
  * @param {Command["result"]} [result]
@@ -212,10 +215,11 @@ export function outcomeOf(command) {
 }
 
 /**
+ * Moves the command to the stage that its operation has reached.
  * @param {Command} command
  * @param {Operation} operation the projector's own, or that of a group or scene
  */
-function learn(command, operation) {
+function applyOperation(command, operation) {
     const own = (operation.members || {})[command.projector] || operation;
     const { state, error, changed, not_set } = own;
     if (state === "done" || state === "failed")
@@ -257,7 +261,7 @@ async function catchUp({ box: url, stage, operation = "", ownOperation = "" }) {
         ids.delete(id);
         try {
             const found = await box.api.get(`operations/${id}`);
-            for (const each of commandsAwaiting(box, id)) learn(each, found);
+            for (const each of commandsAwaiting(box, id)) applyOperation(each, found);
         } catch (error) {
             const awaiting = commandsAwaiting(box, id);
             if (failureOf(error).code === "not_found")
@@ -283,7 +287,7 @@ export async function deliver(box, writes) {
         for (let write; (write = unsent.shift());) {
             try {
                 const operation = await box.api.start(write.path, write.body);
-                for (const command of write.commands) learn(command, operation);
+                for (const command of write.commands) applyOperation(command, operation);
                 write.commands.forEach(catchUp);
             } catch (error) {
                 const failure = failureOf(error);
@@ -305,7 +309,7 @@ export async function deliver(box, writes) {
 export function noteOperation(box, operation) {
     const { id, state, projector, values = {}, created_at } = operation;
     if (state === "pending") return;
-    for (const command of commandsAwaiting(box, id)) learn(command, operation);
+    for (const command of commandsAwaiting(box, id)) applyOperation(command, operation);
     // The time of creation has whole seconds.
     const createdBefore = Date.parse(created_at) + 1000;
     if (state === "done" && projector)
