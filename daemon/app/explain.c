@@ -31,7 +31,7 @@ static bool find_write(const struct control *control, const char *text, struct w
 static bool find_command(const struct model *model, const char *send, struct wire_text *command,
                          struct error *error)
 {
-    const struct protocol *protocol = protocol_of(model);
+    const struct protocol *protocol = model->protocol;
     text_copy(command->text, sizeof(command->text), send);
     char *value = strchr(command->text, '=');
     if (value)
@@ -78,7 +78,7 @@ static void print_request(const struct model *model, const struct command *comma
 {
     static const char *const verbs[] = {
         [COMMAND_READ] = "reads", [COMMAND_SET] = "sets", [COMMAND_STEP] = "steps"};
-    const struct protocol *protocol = protocol_of(model);
+    const struct protocol *protocol = model->protocol;
     const struct frame frame = protocol_request(protocol, ADDRESS_NONE, command->text);
     if (command->control)
         printf("command  %s, which %s %s\n", command->text, verbs[command->kind],
@@ -97,7 +97,7 @@ bool explain(const struct model *model, const char *send, const char *reply, str
 {
     struct wire_text text;
     struct frame bytes;
-    bool is_text = protocol_of(model)->is_text, understood = true;
+    bool is_text = model->protocol->is_text, understood = true;
     if (!find_command(model, send, &text, error))
         return false;
     if (reply && !(is_text ? parse_escaped(reply, &bytes) : frame_from_hex(&bytes, reply)))

@@ -50,7 +50,7 @@ static struct reply parse_reply_as(const struct model *model, const char *text,
 bool model_accepts_status_read_of(const struct model *model, const struct model *other)
 {
     int address;
-    const struct protocol *own = protocol_of(model), *theirs = protocol_of(other);
+    const struct protocol *own = model->protocol, *theirs = other->protocol;
     const struct frame frame = protocol_request(theirs, ADDRESS_NONE, other->status->get);
     struct wire_text text, command;
     bool understood = framing_unwrap(&own->requests, &frame, &text) &&

@@ -108,7 +108,7 @@ static inline bool exchange_is_refused(const struct exchange *exchange)
  * take as long as a warm-up or a cooling: it is a power command, or the model does not know it. */
 static inline bool command_is_slow(const struct model *model, const struct command *command)
 {
-    return protocol_of(model)->answers_when_done && command->kind != COMMAND_READ &&
+    return model->protocol->answers_when_done && command->kind != COMMAND_READ &&
            (!command->control || command->control == model->power);
 }
 

@@ -321,8 +321,9 @@ static void send_request(struct line *line, struct queued_request *queued, usec 
         return;
     }
     const struct bus_unit *unit = queued->request.unit;
-    bool uses_chain_timeout = unit->address != ADDRESS_NONE &&
-                              command_is_answered_at_once(queued->model, &queued->command);
+    bool uses_chain_timeout =
+        unit->address != ADDRESS_NONE &&
+        protocol_answers_at_once(queued->model->protocol, queued->command.text);
     usec chain_deadline = left_at + line->chain_timeout;
     line->timeout_at =
         queued_request_is_broadcast(queued)
@@ -599,7 +600,7 @@ void line_give_up(struct line *line, struct queued_request *queued, usec max_wai
     queued->given_up = true;
     if (queued == line->match.overdue)
         timer_set_after(&line->overdue_timer, 0);
-    if (!protocol_of(queued->model)->replies_name_command ||
+    if (!queued->model->protocol->replies_name_command ||
         command_is_slow(queued->model, &queued->command))
         return;
     queued->max_wait = max_wait;

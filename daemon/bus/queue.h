@@ -109,8 +109,7 @@ struct queued_request *queue_find_identical_read(const struct queue *queue,
 /* The request as it goes on the wire, with its address and envelope. */
 static inline struct frame queued_request_frame(const struct queued_request *queued)
 {
-    return protocol_request(protocol_of(queued->model), queued->request.address,
-                            queued->command.text);
+    return protocol_request(queued->model->protocol, queued->request.address, queued->command.text);
 }
 
 /* Whether the request is handled as a broadcast. If the protocol answers frames to all, and the
@@ -118,13 +117,13 @@ static inline struct frame queued_request_frame(const struct queued_request *que
 static inline bool queued_request_is_broadcast(const struct queued_request *queued)
 {
     return queued->request.address == ADDRESS_ALL &&
-           (!protocol_of(queued->model)->answers_broadcasts ||
+           (!queued->model->protocol->answers_broadcasts ||
             queued->request.unit->address != ADDRESS_NONE);
 }
 
 static inline bool queued_request_may_be_answered(const struct queued_request *queued)
 {
-    const struct protocol *protocol = protocol_of(queued->model);
+    const struct protocol *protocol = queued->model->protocol;
     return (!queued_request_is_broadcast(queued) || protocol->answers_broadcasts) &&
            !protocol_never_answers(protocol, queued->command.text);
 }

@@ -546,7 +546,7 @@ static bool is_certain_echo(const struct reply_match *match, const struct frame 
 const struct protocol *reply_match_protocol(const struct reply_match *match)
 {
     const struct bus_unit *any = LIST_FIRST(&match->queue->units);
-    return match->protocol || !any ? match->protocol : protocol_of(any->model);
+    return match->protocol || !any ? match->protocol : any->model->protocol;
 }
 
 bool reply_match_input(struct reply_match *match, const char *bytes, size_t size, usec now)
@@ -587,7 +587,7 @@ void reply_match_begin(struct reply_match *match, const struct queued_request *q
                        const struct frame *frame, usec now)
 {
     drop_partial_frame(match, now);
-    match->protocol = protocol_of(queued->model);
+    match->protocol = queued->model->protocol;
     match->in_flight = queued_request_may_be_answered(queued) ? queued : NULL;
     match->sent_at = now;
     match->deadline = NEVER;

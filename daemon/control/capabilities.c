@@ -53,7 +53,7 @@ const struct control *capabilities_choose_read(const struct state *state,
 static bool may_lack_read(const struct state *state, const struct exchange *exchange)
 {
     if (exchange->outcome == OUTCOME_TIMEOUT)
-        return protocol_of(state->model)->ignores_unknown;
+        return state->model->protocol->ignores_unknown;
     return exchange_is_refused(exchange) && exchange->reply.kind != REPLY_LATER &&
            exchange->reply.error != ERROR_WRONG_STATE;
 }

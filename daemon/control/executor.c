@@ -410,7 +410,7 @@ static struct pass pass_create(struct executor *executor)
     const struct projector *projector = executor->projector;
     const struct port_config *port = projector->config->port;
     /* Where units answer a broadcast, their answers could collide. */
-    bool may_broadcast = port->broadcast && !protocol_of(projector->model)->answers_broadcasts;
+    bool may_broadcast = port->broadcast && !projector->model->protocol->answers_broadcasts;
     return (struct pass){.executor = executor,
                          .jobs = &executor->jobs,
                          .state = &projector->state,

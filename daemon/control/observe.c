@@ -300,7 +300,7 @@ static void learn_unknown_fault(struct state *state, struct reading *reading,
             ? reply_has_unknown_flag(
                   model, control_with_get(reading->control, exchange->command->control->get),
                   &exchange->reply, exchange->text)
-            : protocol_classify(protocol_of(model), exchange->command, exchange->text).kind ==
+            : protocol_classify(model->protocol, exchange->command, exchange->text).kind ==
                   REPLY_DATA;
     state_note_unknown_code(state, reading, unknown);
 }

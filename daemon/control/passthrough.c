@@ -13,7 +13,7 @@ static bool fail_as_too_long(struct error *error)
 static bool take_command(const struct model *model, const struct raw_frame *given, int *address,
                          struct wire_text *command, struct error *error)
 {
-    const struct protocol *protocol = protocol_of(model);
+    const struct protocol *protocol = model->protocol;
     struct wire_text text;
     if (given->frame ? given->cut == CUT_TOO_LONG : strlen(given->command) > FRAME_MAX)
         return fail_as_too_long(error);
@@ -42,7 +42,7 @@ static bool take_command(const struct model *model, const struct raw_frame *give
  */
 static bool means_whoever_is_there(const struct projector *projector, int address)
 {
-    return address == ADDRESS_ALL && protocol_of(projector->model)->answers_broadcasts;
+    return address == ADDRESS_ALL && projector->model->protocol->answers_broadcasts;
 }
 
 static bool check_address(const struct port *port, const struct projector *projector, int address,
@@ -53,7 +53,7 @@ static bool check_address(const struct port *port, const struct projector *proje
         return address == ADDRESS_NONE || address == projector->config->address ||
                means_whoever_is_there(projector, address) ||
                (projector->config->address == ADDRESS_NONE &&
-                address == protocol_default_address(protocol_of(projector->model))) ||
+                address == protocol_default_address(projector->model->protocol)) ||
                error_set(error, ERROR_BAD_REQUEST, "the command has an address that is not %s's",
                          projector->config->id);
     /* "broadcast: false" says that the line has units which the configuration does not list. */
@@ -69,7 +69,7 @@ static bool parse_frame(const struct port *port, const struct projector *project
                         struct error *error)
 {
     const struct model *model = projector ? projector->model : port->config->model;
-    const struct protocol *protocol = protocol_of(model);
+    const struct protocol *protocol = model->protocol;
     if (!take_command(model, given, address, command, error) ||
         !check_address(port, projector, *address, error))
         return false;
@@ -158,7 +158,7 @@ const struct protocol *passthrough_protocol(const struct passthrough *passthroug
 {
     struct projector *projector;
     const struct port *port = find_target(passthrough, &projector);
-    return port ? protocol_of(projector ? projector->model : port->config->model) : NULL;
+    return port ? (projector ? projector->model : port->config->model)->protocol : NULL;
 }
 
 /* The first frame that needs the line, or NULL. It is queued without waiting for earlier replies to
@@ -352,7 +352,7 @@ static bool take_recent_status(struct passthrough *passthrough, struct client_fr
     const struct projector *projector = bus_unit_owner(entry->unit);
     if (!projector || entry->address != projector->config->address)
         return false;
-    if (entry->wants_preamble && protocol_of(projector->model)->echo[0])
+    if (entry->wants_preamble && projector->model->protocol->echo[0])
         return false; /* the recent status is kept without its preamble */
     const struct recent_status *recent = &projector->recent_status;
     usec max_age = entry->max_age < 0 ? projector->state.timing.gap : entry->max_age;

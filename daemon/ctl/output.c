@@ -10,17 +10,6 @@
 #include <time.h>
 #include <wchar.h>
 
-const char *field_text(const json_t *object, const char *key)
-{
-    const char *text = json_string_value(json_object_get(object, key));
-    return text ? text : "";
-}
-
-bool field_is_true(const json_t *object, const char *key)
-{
-    return json_is_true(json_object_get(object, key));
-}
-
 #define APPEND(out, ...) text_append((out).text, sizeof((out).text), __VA_ARGS__)
 
 /* Without a precision, 35.2 would come out as 35.200000000000003. */

@@ -5,15 +5,12 @@
 #pragma once
 
 #include "base/csv.h"
+#include "base/field.h"
 #include "ctl/failure.h"
 
 #include <jansson.h>
 #include <stdbool.h>
 #include <stdio.h>
-
-/* Returns the string under a key, or "" if there is none. */
-const char *field_text(const json_t *object, const char *key);
-bool field_is_true(const json_t *object, const char *key);
 
 /* A string that is returned by value, so that nobody has to free it. Longer text is truncated. */
 struct short_text {

@@ -37,16 +37,6 @@ static void add_note(struct short_text *notes, const char *label, const char *te
                     text);
 }
 
-static bool is_listed(const json_t *state, const char *list, const char *name)
-{
-    const json_t *names = json_object_get(state, list);
-    for (size_t i = 0; i < json_array_size(names); i++) {
-        if (text_equal(json_string_value(json_array_get(names, i)), name))
-            return true;
-    }
-    return false;
-}
-
 static struct short_text format_notes(const json_t *state)
 {
     struct short_text notes = {""};
@@ -54,12 +44,12 @@ static struct short_text format_notes(const json_t *state)
     if (field_is_true(state, "online"))
         add_note(&notes, "silent since ", format_local_time(state, "silent_since").text);
     add_note(&notes, "fault: ", format_state_field(state, "faults").text);
-    if (is_listed(state, "attention", "lamp_limit"))
+    if (field_lists(state, "attention", "lamp_limit"))
         add_note(&notes, "lamp hours over ", format_field(state, "lamp_limit").text);
-    add_note(&notes, "", is_listed(state, "attention", "temperature") ? "running hot" : "");
-    add_note(&notes, "", is_listed(state, "attention", "sensor") ? "a sensor has failed" : "");
-    add_note(&notes, "", is_listed(state, "attention", "unknown_status") ? "unknown status" : "");
-    add_note(&notes, "", is_listed(state, "assumed", "power") ? "power is assumed" : "");
+    add_note(&notes, "", field_lists(state, "attention", "temperature") ? "running hot" : "");
+    add_note(&notes, "", field_lists(state, "attention", "sensor") ? "a sensor has failed" : "");
+    add_note(&notes, "", field_lists(state, "attention", "unknown_status") ? "unknown status" : "");
+    add_note(&notes, "", field_lists(state, "assumed", "power") ? "power is assumed" : "");
     add_note(&notes, "", field_is_true(state, "video_mute") ? "video muted" : "");
     add_note(&notes, "", field_is_true(state, "audio_mute") ? "audio muted" : "");
     add_note(&notes, "", field_is_true(state, "freeze") ? "frozen" : "");

@@ -9,6 +9,7 @@
  *     < {}
  *
  * The URL is a secret, so no error quotes it, nor a server's page that might repeat it. */
+#include "base/field.h"
 #include "base/text.h"
 #include "helper/feed.h"
 
@@ -33,11 +34,6 @@ enum {
     ORPHAN_SECONDS_MAX = 60, /* the daemon kills the helper sooner, unless it has died itself */
 };
 
-static const char *text_at(const json_t *object, const char *key)
-{
-    return json_string_value(json_object_get(object, key));
-}
-
 static bool check_size(struct evbuffer *body, struct error *error)
 {
     return evbuffer_get_length(body) <= (size_t)BODY_MEGABYTES_MAX << 20 ||
@@ -58,13 +54,10 @@ static size_t on_body(char *bytes, size_t size, size_t count, void *body)
 
 static void set_url(CURL *curl, const char *url)
 {
-    bool is_webcal = strncasecmp(url, "webcal:", strlen("webcal:")) == 0;
-    char *rewritten = is_webcal ? xasprintf("https%s", strchr(url, ':')) : xstrdup(url);
     bool is_plain = strncasecmp(url, "http:", strlen("http:")) == 0;
-    curl_easy_setopt(curl, CURLOPT_URL, rewritten);
+    curl_easy_setopt(curl, CURLOPT_URL, url);
     curl_easy_setopt(curl, CURLOPT_PROTOCOLS_STR, "http,https");
     curl_easy_setopt(curl, CURLOPT_REDIR_PROTOCOLS_STR, is_plain ? "http,https" : "https");
-    free(rewritten);
 }
 
 /* Slack explains a refusal with one word, such as channel_is_archived. */
@@ -84,7 +77,8 @@ static bool fail_with_status(long status, struct evbuffer *body, const char *url
 static bool transfer(const json_t *request, struct evbuffer *body, json_t *outcome,
                      struct error *error)
 {
-    const char *url = text_at(request, "url"), *agent = text_at(request, "user_agent");
+    const char *url = field_text_or_null(request, "url"),
+               *agent = field_text_or_null(request, "user_agent");
     char *message = json_dumps(json_object_get(request, "post"), JSON_COMPACT);
     long timeout = (long)json_integer_value(json_object_get(request, "timeout")), status = 0;
     curl_off_t retry_after = 0;
@@ -185,7 +179,8 @@ static void save_copy(const char *path, const char *bytes, size_t size)
 static void print_bookings(const json_t *request, struct evbuffer *body, json_t *outcome,
                            struct error *error)
 {
-    const char *file = text_at(request, "file"), *copy = text_at(request, "copy");
+    const char *file = field_text_or_null(request, "file"),
+               *copy = field_text_or_null(request, "copy");
     if (!(file ? read_file(file, body, error) : transfer(request, body, outcome, error)))
         return;
     size_t size = evbuffer_get_length(body), i;
@@ -239,9 +234,9 @@ int main(void)
     struct error error = {0};
     struct evbuffer *body = must(evbuffer_new());
     json_t *request = json_loadf(stdin, JSON_DISABLE_EOF_CHECK, NULL), *outcome = json_object();
-    if (text_at(request, "url") && json_object_get(request, "post"))
+    if (field_text_or_null(request, "url") && json_object_get(request, "post"))
         transfer(request, body, outcome, &error);
-    else if (text_at(request, "url") || text_at(request, "file"))
+    else if (field_text_or_null(request, "url") || field_text_or_null(request, "file"))
         print_bookings(request, body, outcome, &error);
     else
         error_set(&error, ERROR_BAD_REQUEST, "the request names no URL and no file in UTF-8");

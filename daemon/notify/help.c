@@ -49,9 +49,10 @@ static bool help_is_sent(const struct notifier *notifier, const char *id)
 void help_on_delivered(struct webhook_context *context, const json_t *notification)
 {
     struct notifier *notifier = CONTAINER_OF(context, struct notifier, context);
-    const char *group = text_at(notification, "group");
-    const char *id = group ? group : text_at(notification, "projector");
-    if (id && text_equal(text_at(notification, "kind"), notify_kind_names[NOTIFY_HELP]) &&
+    const char *group = field_text_or_null(notification, "group");
+    const char *id = group ? group : field_text_or_null(notification, "projector");
+    if (id &&
+        text_equal(field_text_or_null(notification, "kind"), notify_kind_names[NOTIFY_HELP]) &&
         !help_is_sent(notifier, id))
         note_help(notifier, id, true);
 }

@@ -4,6 +4,7 @@
  *     Mon 09:31 Studio: Reports a lamp fault. ... https://av.example.edu/#/studio */
 #include "notify/message.h"
 
+#include "base/field.h"
 #include "base/text.h"
 
 #include <stdlib.h>
@@ -19,12 +20,6 @@ enum {
     TEXT_MAX = 3000,
     PART_MAX = 700,
 };
-
-static const char *text_at(const json_t *object, const char *key)
-{
-    const char *text = json_string_value(json_object_get(object, key));
-    return text ? text : "";
-}
 
 struct part {
     char text[PART_MAX];
@@ -61,7 +56,7 @@ static struct part link_to(const struct config *config, const json_t *notificati
     struct part link = {""};
     if (config->http.public_url)
         text_append(link.text, sizeof(link.text), "%s/#/%s%s", config->http.public_url,
-                    text_at(notification, "projector"), text_at(notification, "group"));
+                    field_text(notification, "projector"), field_text(notification, "group"));
     return link;
 }
 
@@ -76,9 +71,9 @@ static json_t *json_body(const struct config *config, const json_t *notification
         json_object_del(event, "detail");
         if (!json_object_get(event, "projector"))
             json_object_set_new(event, "projector", json_null());
-        json_object_set_new(
-            event, "text",
-            json_sprintf("%s: %s", text_at(notification, "name"), text_at(notification, "detail")));
+        json_object_set_new(event, "text",
+                            json_sprintf("%s: %s", field_text(notification, "name"),
+                                         field_text(notification, "detail")));
         if (config->http.public_url)
             json_object_set_new(event, "url", json_string(link_to(config, notification).text));
         json_array_append_new(events, event);
@@ -94,7 +89,7 @@ static void append_local_time(char *line, size_t size, const json_t *notificatio
     usec at;
     struct tm local;
     char text[32] = "";
-    if (text_to_time(text_at(notification, "at"), &at) &&
+    if (text_to_time(field_text(notification, "at"), &at) &&
         localtime_r(&(time_t){(time_t)(at / SECONDS(1))}, &local))
         strftime(text, sizeof(text), "%a %H:%M ", &local);
     text_append(line, size, "%s", text);
@@ -108,14 +103,14 @@ static json_t *chat_lines(const struct config *config, enum notify_format format
     size_t room = format == NOTIFY_DISCORD ? DISCORD_TEXT_MAX : TEXT_MAX;
     const json_t *first, *next;
     for (*taken = 0; (first = json_array_get(notifications, *taken));) {
-        struct part detail = escape(format, text_at(first, "detail"));
+        struct part detail = escape(format, field_text(first, "detail"));
         struct part link = link_to(config, first);
         size_t ending = strlen(detail.text) + strlen(link.text) + strlen(":  <>\n"), names = 0;
         char line[TEXT_MAX] = "";
         append_local_time(line, sizeof(line), first);
         while ((next = json_array_get(notifications, *taken)) &&
-               text_equal(text_at(next, "detail"), text_at(first, "detail"))) {
-            struct part name = escape(format, text_at(next, "name"));
+               text_equal(field_text(next, "detail"), field_text(first, "detail"))) {
+            struct part name = escape(format, field_text(next, "name"));
             if (*taken > 0 && strlen(line) + strlen(", ") + strlen(name.text) + ending > room)
                 break;
             text_append(line, sizeof(line), "%s%s", names++ ? ", " : "", name.text);
@@ -138,10 +133,10 @@ static json_t *join_lines(enum notify_format format, const json_t *lines)
     const json_t *line;
     size_t i;
     json_array_foreach(lines, i, line) {
-        text_append(text, sizeof(text), "%s%s", i ? "\n" : "", text_at(line, "text"));
-        if (text_at(line, "link")[0])
+        text_append(text, sizeof(text), "%s%s", i ? "\n" : "", field_text(line, "text"));
+        if (field_text(line, "link")[0])
             text_append(text, sizeof(text), format == NOTIFY_DISCORD ? " <%s>" : " %s",
-                        text_at(line, "link"));
+                        field_text(line, "link"));
     }
     return json_string(text);
 }
@@ -152,11 +147,11 @@ static json_t *teams_body(const json_t *lines)
     json_t *blocks = json_array(), *line;
     size_t i;
     json_array_foreach(lines, i, line) {
-        json_t *runs = json_pack("[{ss ss}]", "type", "TextRun", "text", text_at(line, "text"));
-        if (text_at(line, "link")[0])
+        json_t *runs = json_pack("[{ss ss}]", "type", "TextRun", "text", field_text(line, "text"));
+        if (field_text(line, "link")[0])
             json_array_append_new(runs, json_pack("{ss ss s{ss ss}}", "type", "TextRun", "text",
                                                   " Open", "selectAction", "type", "Action.OpenUrl",
-                                                  "url", text_at(line, "link")));
+                                                  "url", field_text(line, "link")));
         json_array_append_new(blocks,
                               json_pack("{ss so}", "type", "RichTextBlock", "inlines", runs));
     }
@@ -171,10 +166,10 @@ static json_t *ntfy_body(const struct config *config, const char *url, const jso
 {
     size_t length;
     const char *topic = url_last_segment(url, &length);
-    const char *link = text_at(json_array_get(lines, 0), "link");
+    const char *link = field_text(json_array_get(lines, 0), "link");
     bool is_urgent = false;
     for (size_t i = 0; i < count; i++)
-        is_urgent |= text_equal(text_at(json_array_get(notifications, i), "state"), "raised");
+        is_urgent |= text_equal(field_text(json_array_get(notifications, i), "state"), "raised");
     return json_pack("{ss% ss so si ss*}", "topic", topic, length, "title", config->name, "message",
                      join_lines(NOTIFY_NTFY, lines), "priority", is_urgent ? 4 : 3, "click",
                      link[0] ? link : NULL);

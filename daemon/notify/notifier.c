@@ -240,7 +240,7 @@ void notifier_set_schedule_trouble(struct notifier *notifier, const char *name, 
 static const struct calendar_config *calendar_of_feed_trouble(const struct trouble *trouble)
 {
     const struct index *configured = &trouble->target->notifier->site->config->calendars_by_id;
-    const char *source = text_at(trouble->description, "source");
+    const char *source = field_text_or_null(trouble->description, "source");
     if (!source || !text_starts_with(source, FEED_TROUBLE_PREFIX))
         return NULL;
     const struct calendar_config *found =
@@ -274,7 +274,7 @@ void notifier_set_feed_trouble(struct notifier *notifier, const struct calendar_
         LIST_FOREACH(trouble, &target->troubles, link) {
             const struct calendar_config *calendar = calendar_of_feed_trouble(trouble);
             if (calendar && calendar->first_on_feed == first) {
-                text_copy(name, sizeof(name), text_at(trouble->description, "source"));
+                text_copy(name, sizeof(name), field_text_or_null(trouble->description, "source"));
                 observe_schedule(target, name, finding, problem, calendars);
             }
         }
@@ -348,8 +348,10 @@ static bool is_configured(const struct trouble *trouble)
 {
     const struct config *config = trouble->target->notifier->site->config;
     const json_t *description = trouble->description;
-    const char *projector = text_at(description, "projector"), *port = text_at(description, "port"),
-               *source = text_at(description, "source"), *name = text_at(description, "kind");
+    const char *projector = field_text_or_null(description, "projector"),
+               *port = field_text_or_null(description, "port"),
+               *source = field_text_or_null(description, "source"),
+               *name = field_text_or_null(description, "kind");
     int kind = name ? text_find(notify_kind_names, name) : -1;
     if (kind < 0 || !takes_kind(trouble->target, kind))
         return false;

@@ -2,6 +2,7 @@
  * This header is private to notify/. */
 #pragma once
 
+#include "base/field.h"
 #include "notify/notifier.h"
 
 #define TROUBLE_RECORD_KIND "trouble"
@@ -38,11 +39,6 @@ struct notifier {
     struct timer port_timer;
     json_t *help; /* by the room's id: {"until": when it may ask again, "sent": true} */
 };
-
-static inline const char *text_at(const json_t *object, const char *key)
-{
-    return json_string_value(json_object_get(object, key));
-}
 
 static inline usec notifier_now(const struct notifier *notifier)
 {

@@ -25,6 +25,7 @@
  * reported of the projector. */
 #include "persist/restart_state.h"
 
+#include "base/field.h"
 #include "control/group.h"
 #include "control/jobs.h"
 #include "control/operation.h"
@@ -32,12 +33,6 @@
 
 #include <stdlib.h>
 #include <string.h>
-
-static const char *text_at(const json_t *object, const char *key)
-{
-    const char *text = json_string_value(json_object_get(object, key));
-    return text ? text : "";
-}
 
 static json_int_t number_at(const json_t *object, const char *key, json_int_t max)
 {
@@ -69,7 +64,7 @@ static struct operation *recreate(struct site *site, uint64_t id, const json_t *
 {
     json_t *values = json_object_get(record, "values");
     struct operation *operation = operation_recreate(
-        &site->operations, id, text_at(record, "subject"), text_at(record, "sender"),
+        &site->operations, id, field_text(record, "subject"), field_text(record, "sender"),
         json_is_object(values) ? json_incref(values) : json_object());
     operation->created_wall = number_at(record, "created", NEVER / 4);
     operation->patience = number_at(record, "patience", HOURS(1));
@@ -164,7 +159,7 @@ static void resume_group(struct site *site, uint64_t id, const json_t *record,
                          const struct index *resumed)
 {
     const json_t *ids = json_object_get(record, "members"), *member_id;
-    int kind = text_find(subject_kind_names, text_at(record, "kind"));
+    int kind = text_find(subject_kind_names, field_text(record, "kind"));
     struct operation *operation = recreate(site, id, record);
     struct group *group = group_create(operation, kind > SUBJECT_PROJECTOR ? kind : SUBJECT_GROUP,
                                        json_array_size(ids));
@@ -473,7 +468,7 @@ void restart_state_resume(struct restart_state *restart)
     const char *id;
     void *next;
     json_object_foreach_safe(kept, next, id, record) {
-        if (index_get(&restart->moved, text_at(record, "subject")))
+        if (index_get(&restart->moved, field_text(record, "subject")))
             json_object_del(record, "left"); /* the values were meant for another unit */
 
         if (index_get(&restart->site->operations.by_id, id))

@@ -91,7 +91,7 @@ static struct wire_text format_degrees(const struct protocol *protocol, double d
 static void format_temperature(struct wire_text *out, const struct model *model,
                                const json_t *value)
 {
-    const struct protocol *protocol = protocol_of(model);
+    const struct protocol *protocol = model->protocol;
     double celsius = json_number_value(json_object_get(value, "celsius"));
     if (protocol_is_sanyo(protocol)) {
         APPEND(out, "%s", sanyo_format_temperature(protocol, value).text);
@@ -394,7 +394,7 @@ static json_t *parse_free_text(struct cursor *cursor, bool is_last)
     text.text[strcspn(text.text, is_last ? "" : " ")] = '\0';
     cursor->at += strlen(text.text);
     if (!text_is_ascii(text.text) && cursor->model &&
-        protocol_of(cursor->model)->pattern_flags & PATTERN_8_BIT_DATA) {
+        cursor->model->protocol->pattern_flags & PATTERN_8_BIT_DATA) {
         text_sanitize(text.text);
         return json_string(text_trim(text.text));
     }
@@ -416,7 +416,7 @@ static json_t *parse_text(struct cursor *cursor, const struct type *type, bool i
 /* Parses one word by the protocol's own pattern, such as "0030/0086". */
 static json_t *parse_described_temperature(struct cursor *cursor)
 {
-    const struct protocol *protocol = protocol_of(cursor->model);
+    const struct protocol *protocol = cursor->model->protocol;
     const struct type type = degrees_type(protocol);
     struct wire_text word;
     struct captures captures = {0};
@@ -436,7 +436,7 @@ static json_t *parse_described_temperature(struct cursor *cursor)
 
 static json_t *parse_temperature(struct cursor *cursor)
 {
-    const struct protocol *protocol = protocol_of(cursor->model);
+    const struct protocol *protocol = cursor->model->protocol;
     if (protocol_is_sanyo(protocol))
         return sanyo_parse_temperature(&cursor->at);
     if (protocol->temperature.patterns)
@@ -477,7 +477,7 @@ static json_t *parse_status(struct cursor *cursor, const struct type *type, bool
     if (!is_last && !cursor->at[length] && (listed || length > width))
         length = listed ? listed : width;
     text_copy(code.text, earlier((usec)length, FRAME_MAX) + 1, cursor->at);
-    if (!protocol_is_sanyo(protocol_of(cursor->model)))
+    if (!protocol_is_sanyo(cursor->model->protocol))
         text_to_upper(code.text); /* A model keeps its codes in capitals. */
     const struct status *status = model_find_status(cursor->model, code.text);
     const char *tail = code.text + strspn(code.text, HEX_DIGITS);

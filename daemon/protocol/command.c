@@ -51,11 +51,6 @@ static bool find_control(struct command *command, const struct model *model, con
     return false;
 }
 
-struct wire_text command_canonicalize(const struct model *model, const char *text)
-{
-    return protocol_respell(protocol_of(model), text);
-}
-
 static const char *resolve_alias(const struct model *model, const char *spelling)
 {
     const char *text = spelling;
@@ -68,8 +63,8 @@ static const char *resolve_alias(const struct model *model, const char *spelling
 
 void command_init(struct command *command, const struct model *model, const char *text)
 {
-    const struct protocol *protocol = protocol_of(model);
-    struct wire_text canonical = command_canonicalize(model, text);
+    const struct protocol *protocol = model->protocol;
+    struct wire_text canonical = protocol_respell(model->protocol, text);
     text_copy(command->text, sizeof(command->text), text);
     command->value = NULL;
     text = resolve_alias(model, canonical.text);
@@ -143,7 +138,7 @@ size_t command_variant(const struct command *command)
 const char *command_text_to_read(const struct model *model, const struct control *control,
                                  int address)
 {
-    const struct protocol *protocol = protocol_of(model);
+    const struct protocol *protocol = model->protocol;
     for (size_t i = 0; address != ADDRESS_NONE && i < model->alias_count; i++) {
         const struct alias *alias = &model->aliases[i];
         if (command_equal(alias->command, control->get) &&
@@ -153,15 +148,9 @@ const char *command_text_to_read(const struct model *model, const struct control
     return control->get;
 }
 
-bool command_is_answered_at_once(const struct model *model, const struct command *command)
-{
-    return protocol_answers_at_once(protocol_of(model), command->text);
-}
-
 bool command_is_always_answered(const struct model *model, const struct command *command)
 {
-    return !protocol_of(model)->ignores_unknown ||
-           (command->control && command->kind == COMMAND_READ);
+    return !model->protocol->ignores_unknown || (command->control && command->kind == COMMAND_READ);
 }
 
 bool command_is_power(const struct command *command, bool on)

@@ -26,8 +26,6 @@ void command_init(struct command *command, const struct model *model, const char
 void command_finish(struct command *command);
 /* True if the model lists the text as a command. */
 bool command_is_listed(const struct model *model, const char *text);
-/* Returns a raw client's command in the spelling that model files use. */
-struct wire_text command_canonicalize(const struct model *model, const char *text);
 
 /* Returns the command that writes a value. The value must be normalized and have all its fields. */
 struct wire_text command_text_to_set(const struct control *control, const json_t *value);
@@ -45,8 +43,6 @@ size_t command_variant(const struct command *command);
 const char *command_text_to_read(const struct model *model, const struct control *control,
                                  int address);
 
-/* See protocol_answers_at_once(). */
-bool command_is_answered_at_once(const struct model *model, const struct command *command);
 /* True if a working projector always answers this command, so that silence means that it is
  * unreachable. Of a make that ignores what it does not know, only a listed read is sure. */
 bool command_is_always_answered(const struct model *model, const struct command *command);

@@ -36,11 +36,11 @@ static void log_verdict(FILE *log, const struct model *model, const struct comma
                         const char *text, const json_t *value)
 {
     size_t number;
-    const char *pattern = protocol_find_rule(protocol_of(model), command, text, &number);
-    const struct reply reply = protocol_classify(protocol_of(model), command, text);
+    const char *pattern = protocol_find_rule(model->protocol, command, text, &number);
+    const struct reply reply = protocol_classify(model->protocol, command, text);
     if (pattern)
         fprintf(log, "rule     %zu, which matches \"%s\"\n", number, pattern);
-    else if (protocol_of(model)->rules.count > 0)
+    else if (model->protocol->rules.count > 0)
         fprintf(log, "rule     none of \"replies\" matches\n");
     fprintf(log, "means    %s\n", reply_kind_names[reply.kind]);
     if (reply_is_refusal(&reply))
@@ -63,7 +63,7 @@ static void log_verdict(FILE *log, const struct model *model, const struct comma
 struct reply example_judge(const struct model *model, const struct command *command,
                            struct span bytes, struct wire_text *text, json_t **value, FILE *log)
 {
-    const struct protocol *protocol = protocol_of(model);
+    const struct protocol *protocol = model->protocol;
     struct framer framer = {.takes_long_frames = protocol->has_long_replies};
     struct reply best = {REPLY_GARBAGE};
     struct frame frame;
@@ -145,7 +145,7 @@ static bool check_reply(const struct model *model, const struct example *example
     /* An extending file may give the control other codes than the example has, so the rules alone
      * decide. */
     if (reply.kind == REPLY_UNEXPECTED)
-        reply = protocol_classify(protocol_of(model), &command, text.text);
+        reply = protocol_classify(model->protocol, &command, text.text);
     bool right = false;
     if (reply.kind != example->means)
         error_set(error, ERROR_INVALID_VALUE, "the reply means %s, not %s; --explain shows why",
@@ -167,7 +167,7 @@ void examples_check(const struct model *model, struct diagnostics *diagnostics)
     for (size_t i = 0; i < model->example_count; i++) {
         const struct example *example = &model->examples[i];
         struct error error;
-        if (!check_request(protocol_of(model), example, &error) ||
+        if (!check_request(model->protocol, example, &error) ||
             (example->reply.text && !check_reply(model, example, &error)))
             diagnostics_add(diagnostics, DIAGNOSTIC_MISTAKE, "%s: this example fails for %s: %s",
                             example->place, model->id, error.message);

@@ -37,12 +37,6 @@ static inline struct reply reply_refusal(enum reply_kind kind, const char *code,
     return reply;
 }
 
-/* Never returns NULL. */
-static inline const struct protocol *protocol_of(const struct model *model)
-{
-    return model->protocol;
-}
-
 /* ---- Requests ---- */
 
 /* Returns a request's text. The address may be ADDRESS_NONE or ADDRESS_ALL. */

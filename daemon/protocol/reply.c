@@ -53,7 +53,7 @@ bool reply_fits_any_read(const struct model *model, const char *text)
         if (!control->get)
             continue;
         command_init(&read, model, control->get);
-        const struct reply reply = protocol_classify(protocol_of(model), &read, text);
+        const struct reply reply = protocol_classify(model->protocol, &read, text);
         json_t *value = reply.kind == REPLY_DATA ? reply_value(model, control, &reply, text) : NULL;
         answers = value;
         json_decref(value);
@@ -69,7 +69,7 @@ static enum reply_kind classify_unparsed(const struct model *model, const char *
 {
     if (!text_is_ascii(text))
         return REPLY_GARBAGE;
-    return protocol_of(model)->replies_name_command && reply_fits_any_read(model, text)
+    return model->protocol->replies_name_command && reply_fits_any_read(model, text)
                ? REPLY_UNSOLICITED
                : REPLY_UNEXPECTED;
 }
@@ -85,7 +85,7 @@ const struct control *reply_main_control(const struct model *model, const struct
 struct reply reply_classify(const struct model *model, const struct command *command,
                             const struct frame *frame, struct wire_text *text, json_t **value)
 {
-    const struct protocol *protocol = protocol_of(model);
+    const struct protocol *protocol = model->protocol;
     if (value)
         *value = NULL;
     if (!framing_unwrap(&protocol->replies, frame, text))

@@ -39,7 +39,7 @@ static void incident_log_add(struct incident_log *log, json_t *note)
 
 static const struct protocol *chain_protocol(const struct chain *chain)
 {
-    return protocol_of(chain->members[0].unit.model);
+    return chain->members[0].unit.model->protocol;
 }
 
 static void log_incident(struct chain *chain, struct incident_log *log, const char *what,
@@ -157,7 +157,7 @@ static struct frame execute(struct chain *chain, struct chain_member *member,
 {
     bool skipped = injected == INJECT_REPLY || (injected == INJECT_IGNORE && command->control);
     enum answer answer = skipped ? ANSWER_DONE : unit_execute(&member->unit, command, at);
-    const struct protocol *protocol = protocol_of(member->unit.model);
+    const struct protocol *protocol = member->unit.model->protocol;
     struct wire_text text = member->reply, data = {""};
     struct frame reply = {0};
     if (answer == ANSWER_DATA)
@@ -253,7 +253,7 @@ static void handle_frame(struct chain *chain, usec now)
         struct chain_member *member = &chain->members[i];
         int address;
         bool valid =
-            protocol_split_address(protocol_of(member->unit.model), text.text, &address, &command);
+            protocol_split_address(member->unit.model->protocol, text.text, &address, &command);
         if (address != ADDRESS_NONE && !member->unit.model->addressable &&
             address != protocol_default_address(chain_protocol(chain)))
             deliver(chain, member, text.text, false, at);
@@ -388,7 +388,7 @@ void chain_add(struct chain *chain, const struct model *model, const struct timi
     chain->members = xrealloc(chain->members, (chain->member_count + 1) * sizeof(*chain->members));
     struct chain_member *member = &chain->members[chain->member_count++];
     *member = (struct chain_member){.replied_at = LONG_AGO, .reply_deadline = LONG_AGO};
-    address = address == ADDRESS_NONE ? protocol_default_address(protocol_of(model)) : address;
+    address = address == ADDRESS_NONE ? protocol_default_address(model->protocol) : address;
     unit_init(&member->unit, model, timing, address == ADDRESS_NONE ? 1 : address);
 }
 

@@ -353,7 +353,7 @@ static enum answer check_value(const struct model *model, const struct command *
     /* A number must have its right width: "32" is not "032", and "-00" is not "+00". */
     bool numeric = control->type.kind == TYPE_INTEGER || control->type.kind == TYPE_OBJECT;
     bool exact = !numeric || text_equal(command_text_to_set(control, valid).text,
-                                        command_canonicalize(model, command->text).text);
+                                        protocol_respell(model->protocol, command->text).text);
     json_decref(valid);
     return exact ? ANSWER_DONE : ANSWER_UNKNOWN_COMMAND;
 }

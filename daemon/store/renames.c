@@ -13,6 +13,7 @@
  * Below, `formerly` is the configuration's map from each former id to the present id. */
 #include "store/internal.h"
 
+#include "base/field.h"
 #include "base/log.h"
 #include "base/text.h"
 
@@ -27,11 +28,6 @@ static const char *new_id_of(const json_t *rename)
 {
     const char *id = json_string_value(json_array_get(rename, 1));
     return id ? id : "";
-}
-
-static const char *text_at(const json_t *object, const char *key)
-{
-    return json_string_value(json_object_get(object, key));
 }
 
 /* Returns the first rename of this id that came after `time`, or NULL. */
@@ -105,7 +101,7 @@ static bool is_saved(const json_t *saved, const json_t *formerly, const struct i
         return true;
     /* The list may just have grown: "formerly: [a]" on b has become "formerly: [a, b]" on c. But if
      * another projector had become "a" and none is now, then that projector is meant. */
-    return text_equal(text_at(formerly, present), new_id) &&
+    return text_equal(field_text_or_null(formerly, present), new_id) &&
            (!was_id_reused(rename) || index_get(projectors, id));
 }
 
@@ -136,7 +132,7 @@ static bool rename_lasts(const json_t *saved, const json_t *formerly,
                          const struct index *projectors, const char *id, const json_t *rename)
 {
     for (; rename; rename = next_rename(saved, id, time_of(rename))) {
-        const char *new_id = new_id_of(rename), *configured = text_at(formerly, id);
+        const char *new_id = new_id_of(rename), *configured = field_text_or_null(formerly, id);
         const json_t *last = last_rename(saved, id);
         /* Only the last projector that had an id can list it in `formerly`. That entry therefore
          * also keeps the earlier renames of the id. */

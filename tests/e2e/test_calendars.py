@@ -5,6 +5,7 @@ tests/unit/test_calendars.c has the rules, and test_feeds.py the reading of feed
 
 import json
 import re
+import socket
 import time
 
 import pytest
@@ -136,6 +137,15 @@ def check(tmp_path):
         (tmp_path / "site.yaml").write_text(yaml.safe_dump({**ROOMS, **sections}))
         return run("projectord", "--check", "--config", tmp_path / "site.yaml")
     return check
+
+
+def test_a_webcal_address_is_fetched_over_tls(daemon, cleanup):
+    listener = cleanup.enter_context(socket.create_server(("127.0.0.1", 0)))
+    listener.settimeout(60)
+    url = f"webcal://127.0.0.1:{listener.getsockname()[1]}/feed.ics"
+    daemon({**ROOMS, "calendars": {"hall": {"url": url, "start": ON}}}, env=NO_PROXY)
+    with listener.accept()[0] as connection:
+        assert connection.recv(2) == b"\x16\x03"
 
 
 def test_the_guide_is_valid_and_check_hides_the_address(check, tmp_path):

@@ -257,12 +257,12 @@ def test_a_redirect_cannot_reach_a_file(tmp_path):
 
 
 @needs_feature("curl")
-def test_webcal_is_https_and_an_unknown_certificate_is_refused(tmp_path):
+def test_an_unknown_certificate_is_refused(tmp_path):
     subprocess.run(["openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-subj",
                     "/CN=127.0.0.1", "-keyout", "key", "-out", "certificate"],
                    cwd=tmp_path, check=True, capture_output=True)
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     tls.load_cert_chain(tmp_path / "certificate", tmp_path / "key")
     with WebServer((200, {}, calendar(WEEKLY)), tls) as server:
-        assert "certificate" in ask(url=server.url.replace("http", "webcal"))
+        assert "certificate" in ask(url=server.url.replace("http", "https"))
         assert server.requests == []

@@ -22,7 +22,7 @@ static void require_pin_is_masked(const struct bench *bench, const char *frame)
 
 static void take_frame(struct bench *bench, const struct frame *frame)
 {
-    const struct protocol *protocol = protocol_of(bench->model);
+    const struct protocol *protocol = bench->model->protocol;
     struct wire_text text, again, command;
     REQUIRE(frame->size > 0 && frame->size <= sizeof(frame->bytes));
     if (!framing_unwrap(&protocol->requests, frame, &text))
@@ -46,7 +46,7 @@ static void take_frame(struct bench *bench, const struct frame *frame)
 /* Returns whether the byte ended anything. */
 static bool take_byte(struct bench *bench, struct framer *framer, char byte)
 {
-    const struct protocol *protocol = protocol_of(bench->model);
+    const struct protocol *protocol = bench->model->protocol;
     struct frame frame;
     bool ended = false;
     framer_push(framer, byte);
@@ -69,7 +69,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     for (size_t i = 0; i < input.size; i++) {
         char bytes[2] = {input.bytes[i]};
         size_t count =
-            protocol_of(bench.model)->is_text ? telnet_filter(&telnet, input.bytes[i], bytes) : 1;
+            bench.model->protocol->is_text ? telnet_filter(&telnet, input.bytes[i], bytes) : 1;
         bool ended = false;
         for (size_t j = 0; j < count; j++)
             ended |= take_byte(&bench, &framer, bytes[j]);

@@ -115,7 +115,7 @@ static void observe(struct bench *bench, const struct command *command, const st
 void bench_hear(struct bench *bench, const struct command *command, struct input bytes,
                 bool suspect)
 {
-    const struct protocol *protocol = protocol_of(bench->model);
+    const struct protocol *protocol = bench->model->protocol;
     struct frame frame;
     for (size_t i = 0; i < bytes.size; i++) {
         framer_push(&bench->framer, bytes.bytes[i]);
@@ -178,7 +178,7 @@ void bench_settle(struct bench *bench)
 
 void bench_send(struct bench *bench, const char *text)
 {
-    const struct protocol *protocol = protocol_of(bench->model);
+    const struct protocol *protocol = bench->model->protocol;
     /* A frame that fills the buffer may have been cut short. */
     REQUIRE(strlen(protocol_add_address(protocol, ADDRESS_MAX, text).text) < FRAME_MAX);
     REQUIRE(text[0] != '\0');

@@ -92,7 +92,7 @@ static void fire_timer(void)
 static void write_command(struct transport *pjlink, struct input line)
 {
     struct wire_text text = input_text(line);
-    const struct protocol *protocol = protocol_of(run.bench.model);
+    const struct protocol *protocol = run.bench.model->protocol;
     pjlink->type->abandon(pjlink);
     run.is_awaited = strlen(text.text) > 6 && strlen(text.text) < 100 && text_is_ascii(text.text) &&
                      !text_has_control(text.text);

@@ -30,7 +30,7 @@ static void exchange(struct bench *bench, struct input line)
     command_init(&command, bench->model, command_for(bench->model, asked.text + suspect));
     if (line.size == 0)
         bench_time_out(bench, &command);
-    const struct framing *replies = &protocol_of(bench->model)->replies;
+    const struct framing *replies = &bench->model->protocol->replies;
     struct frame frame = framing_wrap(replies, input_text(line).text);
     bench_hear(bench, &command, bare ? line : (struct input){frame.bytes, frame.size}, suspect);
     command_finish(&command);

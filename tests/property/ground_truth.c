@@ -93,7 +93,7 @@ void truth_press_remote(size_t position, const char *order)
 static void note_missed_answer(void)
 {
     const struct chain_member *member = truth.chain ? truth.chain->members : NULL;
-    if (member && protocol_of(member->unit.model)->answers_when_done &&
+    if (member && member->unit.model->protocol->answers_when_done &&
         !truth_fault_free_since(truth.chain->frame_began_at))
         truth.blocked_until = later(truth.blocked_until, member->reply_deadline);
     if (now() < truth.blocked_until)

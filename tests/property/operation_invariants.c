@@ -175,8 +175,7 @@ static bool may_seem_asleep(const struct tracked_operation *tracked)
            state_is_in_silent_standby(&truth.site->projectors[tracked->position]->state) &&
            (truth.histories[tracked->position].unseen.power ||
             truth.histories[tracked->position].ignored_power_off ||
-            protocol_never_answers(protocol_of(model),
-                                   commands_of(tracked->position)->raw_writes[1]));
+            protocol_never_answers(model->protocol, commands_of(tracked->position)->raw_writes[1]));
 }
 
 static void check_done(const struct tracked_operation *tracked)

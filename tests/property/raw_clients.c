@@ -45,7 +45,7 @@ static size_t answer_count;
 /* Where the protocol has an echo, the reply is the last of the frames. */
 struct wire_text reply_text(const struct frame *reply)
 {
-    const struct protocol *protocol = protocol_of(truth_unit(0)->model);
+    const struct protocol *protocol = truth_unit(0)->model->protocol;
     struct wire_text text = {""};
     struct framer framer = {0};
     struct frame last = *reply, frame;
@@ -66,7 +66,7 @@ void raw_clients_on_frame(const struct received_command *received)
                                    .is_late = received->injected == INJECT_LATE};
     text_copy(answer->command, sizeof(answer->command), received->command->text);
     /* A binary reply without a checksum is still a valid frame with a byte of its data garbled. */
-    const struct protocol *protocol = protocol_of(received->member->unit.model);
+    const struct protocol *protocol = received->member->unit.model->protocol;
     struct frame reply = *received->reply;
     if (received->injected == INJECT_GARBLE && reply.size > 0 && !protocol->is_text &&
         !protocol->replies.layouts->checksum.type)
@@ -93,7 +93,7 @@ bool raw_clients_await(const struct received_command *received)
             const struct sent_frame *sent = &client->sent_frames[i % PASSTHROUGH_FRAMES_MAX];
             struct wire_text command;
             int address;
-            protocol_split_address(protocol_of(truth_unit(0)->model), sent->command, &address,
+            protocol_split_address(truth_unit(0)->model->protocol, sent->command, &address,
                                    &command);
             if ((sent->position == UNITS_MAX || sent->position == position_of(received)) &&
                 text_equal(command.text, received->command->text) && is_timely(sent, received))
@@ -137,7 +137,7 @@ static bool was_answered_with(const struct sent_frame *sent, const char *reply)
     size_t position = sent->position % UNITS_MAX; /* The first unit answers a broadcast. */
     struct wire_text command;
     int address;
-    protocol_split_address(protocol_of(truth_unit(0)->model), sent->command, &address, &command);
+    protocol_split_address(truth_unit(0)->model->protocol, sent->command, &address, &command);
     bool read = is_read(sent);
     /* These replies fit any command. After a fault, a late reply of this kind cannot be detected
      * for a write, because a write must not be sent again. An Epson's prompt may also take the

@@ -84,7 +84,7 @@ static void update_stable_times(struct stable_times *stable, size_t position)
     if (truth.chain->unplugged && !truth.chain->members[position].was_heard)
         stable->readable_since = later(stable->readable_since, stable->timeout_at);
     /* Nothing may be sent to an Epson until it has carried out a command and said so. */
-    if (protocol_of(unit->model)->answers_when_done &&
+    if (unit->model->protocol->answers_when_done &&
         now() < truth.chain->members[position].reply_deadline)
         stable->readable_since = later(stable->readable_since, now());
     if (unit->model->temperatures && unit->model->temperatures->read_only_while_on &&

@@ -1076,7 +1076,7 @@ static void every_built_in_example_comes_out_right(void **state)
 /* Fails if a projector of this model would take any of the bytes for a write that it knows. */
 static void hear_only_reads(const struct model *model, struct framer *framer, struct frame bytes)
 {
-    const struct protocol *protocol = protocol_of(model);
+    const struct protocol *protocol = model->protocol;
     struct frame frame;
     for (size_t i = 0; i < bytes.size; i++) {
         framer_push(framer, bytes.bytes[i]);

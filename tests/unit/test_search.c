@@ -675,7 +675,7 @@ static void hear(const struct model *model, struct framer *framer, const struct 
             if (cut != CUT_FRAME || !framing_unwrap(&protocol->requests, &frame, &text) ||
                 !protocol_split_address(protocol, text.text, &address, &bare))
                 continue;
-            command_init(&command, model, command_canonicalize(model, bare.text).text);
+            command_init(&command, model, bare.text);
             command_finish(&command);
             if (command.kind != COMMAND_READ &&
                 (command.control || (!protocol->is_text && !is_garbled)))

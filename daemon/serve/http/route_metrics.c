@@ -6,6 +6,7 @@
  * and the sections are joined at the end. */
 #include "serve/http/routes.h"
 
+#include "base/field.h"
 #include "base/text.h"
 #include "control/state_json.h"
 #include "serve/http/access.h"
@@ -58,11 +59,6 @@ static void add_heading(struct evbuffer *out, struct family family)
                         family.help, family.name, family.type);
 }
 
-static const char *text_at(const json_t *object, const char *key)
-{
-    return json_string_value(json_object_get(object, key));
-}
-
 struct number_text {
     char text[32];
 };
@@ -77,8 +73,9 @@ static struct number_text number_text(double number)
 static void write_info(struct series series, const json_t *state)
 {
     add_sample(series, "", 1,
-               LABELS("name", text_at(state, "name"), "model", text_at(state, "model"), "port",
-                      text_at(state, "port")));
+               LABELS("name", field_text_or_null(state, "name"), "model",
+                      field_text_or_null(state, "model"), "port",
+                      field_text_or_null(state, "port")));
 }
 
 /* A tag's name is the value of a label, because a label's own name cannot hold any text. */
@@ -98,18 +95,8 @@ static void write_online(struct series series, const json_t *state)
 static void write_power(struct series series, const json_t *state)
 {
     for (const char *const *name = power_names; *name; name++)
-        add_sample(series, "", text_equal(text_at(state, "power"), *name), LABELS("state", *name));
-}
-
-static bool is_listed(const json_t *state, const char *list, const char *name)
-{
-    const json_t *item;
-    size_t i;
-    json_array_foreach(json_object_get(state, list), i, item) {
-        if (text_equal(json_string_value(item), name))
-            return true;
-    }
-    return false;
+        add_sample(series, "", text_equal(field_text_or_null(state, "power"), *name),
+                   LABELS("state", *name));
 }
 
 static void write_faults(struct series series, const json_t *state)
@@ -117,23 +104,23 @@ static void write_faults(struct series series, const json_t *state)
     if (!json_is_true(json_object_get(state, "online")))
         return;
     for (const char *const *name = fault_names; *name; name++)
-        add_sample(series, "", is_listed(state, "faults", *name), LABELS("fault", *name));
+        add_sample(series, "", field_lists(state, "faults", *name), LABELS("fault", *name));
 }
 
 static void write_attention(struct series series, const json_t *state)
 {
     for (const char *const *name = attention_names; *name; name++)
-        add_sample(series, "", is_listed(state, "attention", *name), LABELS("reason", *name));
+        add_sample(series, "", field_lists(state, "attention", *name), LABELS("reason", *name));
 }
 
 static void write_silent(struct series series, const json_t *state)
 {
-    add_sample(series, "", text_at(state, "silent_since") != NULL, NO_LABELS);
+    add_sample(series, "", field_text_or_null(state, "silent_since") != NULL, NO_LABELS);
 }
 
 static void write_power_assumed(struct series series, const json_t *state)
 {
-    add_sample(series, "", is_listed(state, "assumed", "power"), NO_LABELS);
+    add_sample(series, "", field_lists(state, "assumed", "power"), NO_LABELS);
 }
 
 /* Adds a sample for each item of the list that has a number or a boolean under `key`. The label's
@@ -160,7 +147,7 @@ static void write_sensor_states(struct series series, const json_t *state)
     size_t i;
     json_array_foreach(json_object_get(state, "temperatures"), i, sensor) {
         for (const char *const *name = names; *name; name++)
-            add_sample(series, "", text_equal(text_at(sensor, "state"), *name),
+            add_sample(series, "", text_equal(field_text_or_null(sensor, "state"), *name),
                        LABELS("sensor", number_text((double)i + 1).text, "state", *name));
     }
 }
@@ -183,14 +170,14 @@ static void write_lamp_limit(struct series series, const json_t *state)
 
 static void write_maintenance(struct series series, const json_t *state)
 {
-    if (text_at(state, "maintenance"))
+    if (field_text_or_null(state, "maintenance"))
         add_sample(series, "", 1, NO_LABELS);
 }
 
 static void write_hint(struct series series, const json_t *state)
 {
-    if (text_at(state, "hint"))
-        add_sample(series, "", 1, LABELS("hint", text_at(state, "hint")));
+    if (field_text_or_null(state, "hint"))
+        add_sample(series, "", 1, LABELS("hint", field_text_or_null(state, "hint")));
 }
 
 static const struct {

@@ -96,7 +96,7 @@ static void send_raw_reply(struct http_request *request, const struct frame *rep
         response_send_error(request, error);
         return;
     }
-    const struct protocol *protocol = protocol_of(request->model);
+    const struct protocol *protocol = request->model->protocol;
     const struct hex_text shown = frame_to_display_text(protocol, &protocol->replies, reply);
     const char *text = protocol_reply_without_address(protocol, shown.text);
 
@@ -131,8 +131,7 @@ static bool parse_hex(const struct model *model, const char *hex, struct frame *
     for (size_t i = 0; i < bytes.size; i++) {
         struct frame cut;
         framer_push(&framer, bytes.bytes[i]);
-        for (enum cut_kind kind;
-             (kind = framer_take(&framer, &protocol_of(model)->requests, &cut));) {
+        for (enum cut_kind kind; (kind = framer_take(&framer, &model->protocol->requests, &cut));) {
             ++*(kind == CUT_FRAME ? &frames : &others);
             *frame = cut;
         }
@@ -272,7 +271,7 @@ static bool add_values(json_t *values, const struct model *model, const struct c
 static void add_reply(json_t *result, const struct model *model, const struct control *control,
                       const struct frame *frame)
 {
-    const struct protocol *protocol = protocol_of(model);
+    const struct protocol *protocol = model->protocol;
     struct command command;
     struct wire_text text;
     command_init(&command, model, control->get);
@@ -302,7 +301,7 @@ static void on_test_read_reply(void *data, const struct frame *reply, const stru
         response_send_error(request, error);
         return;
     }
-    const struct protocol *protocol = protocol_of(request->model);
+    const struct protocol *protocol = request->model->protocol;
     const struct control *control = request->control;
     const struct round_trip trip = passthrough_last_round_trip(request->passthrough);
     const struct frame sent = protocol_request(protocol, trip.address, control->get);

@@ -57,7 +57,7 @@ bool get_controls(struct http_request *request, struct error *error)
     const struct projector *projector = request->target.projector;
     response_send_json(request, HTTP_OK,
                        json_pack("{ss ss so so so}", "model", projector->model->id, "encoding",
-                                 protocol_of(projector->model)->is_text ? "text" : "hex", "inputs",
+                                 projector->model->protocol->is_text ? "text" : "hex", "inputs",
                                  projector_inputs(projector), "input_labels",
                                  projector_labels_to_json(projector), "controls",
                                  supported_controls(&projector->state)));
