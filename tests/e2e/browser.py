@@ -129,7 +129,11 @@ class Chromium(Browser):
         eventually(lambda: self.press(name) or self.find(name).is_selected() == ticked, PATIENCE)
 
     def choose(self, name, option, scope=""):
-        Select(self.find(name, scope)).select_by_visible_text(option)
+        def attempt():
+            with contextlib.suppress(StaleElementReferenceException):
+                Select(self.find(name, scope)).select_by_visible_text(option)
+                return True
+        eventually(attempt, PATIENCE)
 
     def value(self, selector):
         return self.script("return document.querySelector(arguments[0])?.value", selector)

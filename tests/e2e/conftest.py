@@ -33,6 +33,13 @@ def raw_client(cleanup):
     return lambda port, **options: cleanup.enter_context(RawClient(port, **options))
 
 
+@pytest.fixture(scope="module")
+def chromium():
+    from browser import Chromium  # which skips the test where there is no browser
+    with Chromium() as started:
+        yield started
+
+
 @pytest.fixture
 def bench(daemon, scripted):
     return lambda model, **options: Bench(daemon, scripted, model, **options)

@@ -18,7 +18,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from browser import Chromium, Firefox, Keys
+from browser import Firefox, Keys
 from harness import FAST, EventStream, eventually, free_port, needs_feature, one_projector, run
 from test_history import at, seed
 from test_released import released
@@ -118,12 +118,6 @@ class ReleasedBox(contextlib.AbstractContextManager):
         self.closing.set()
         self.server.shutdown()
         self.server.server_close()
-
-
-@pytest.fixture(scope="module")
-def chromium():
-    with Chromium() as started:
-        yield started
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from browser import Chromium, Firefox, Keys
+from browser import Firefox, Keys
 from harness import FAST, ROOT, EventStream, eventually, needs_feature, one_projector
 from platforms import need
 from web_server import NO_PROXY, WebServer
@@ -73,12 +73,6 @@ def card(projector):
 
 def row(control):
     return f"[data-control={control}]"
-
-
-@pytest.fixture(scope="module")
-def chromium():
-    with Chromium() as started:
-        yield started
 
 
 @pytest.fixture

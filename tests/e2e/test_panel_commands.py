@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from browser import PATIENCE, Chromium, Keys
+from browser import PATIENCE, Keys
 from harness import FAST, eventually, needs_feature
 from relay import Relay
 from test_fleet import Campus
@@ -43,12 +43,6 @@ def site(tmp_path_factory):
     for projector in config["projectors"].values():
         projector["poll"] = {"status": "2s"}
     with Site(tmp_path_factory.mktemp("site"), config) as started:
-        yield started
-
-
-@pytest.fixture(scope="module")
-def chromium():
-    with Chromium() as started:
         yield started
 
 

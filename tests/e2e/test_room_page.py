@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from browser import PATIENCE, Chromium
+from browser import PATIENCE
 from harness import FAST, ROOT, Daemon, eventually, needs_feature, one_projector
 from relay import Relay
 from web_server import NO_PROXY, WebServer
@@ -111,12 +111,6 @@ def site(tmp_path_factory):
         scenes={"talk": {"name": "Talk", "set": {"scenic": {"power": "on", "input": "input2"}}},
                 "end": {"name": "End", "set": {"scenic": {"power": "off"}}}})
     with Site(tmp_path_factory.mktemp("site"), config) as started:
-        yield started
-
-
-@pytest.fixture(scope="module")
-def chromium():
-    with Chromium() as started:
         yield started
 
 
