@@ -129,10 +129,10 @@ class Guest(contextlib.AbstractContextManager):
                      backend={"type": "socket", "data": {"addr": address, "server": False}})
         self._direct("device_add", id=name, chardev=name, **device)
 
-    def plug(self) -> None:
+    def plug(self, projector: int | None = None, serial_number: str = SERIAL_NUMBER) -> None:
         self.plugs += 1
-        self._attach(f"adapter{self.plugs}", self.projector, driver="usb-serial",
-                     serial=SERIAL_NUMBER)
+        self._attach(f"adapter{self.plugs}", projector or self.projector, driver="usb-serial",
+                     serial=serial_number)
 
     def unplug(self) -> None:
         self._direct("device_del", id=f"adapter{self.plugs}")

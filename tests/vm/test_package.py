@@ -6,7 +6,9 @@ import re
 import shutil
 import subprocess
 import time
+from datetime import datetime, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -16,7 +18,8 @@ from harness import ROOT, Simulator, eventually, free_port
 
 CONFIG = "/etc/projectord/projectord.yaml"
 STATE = "/var/lib/projectord"
-DEVICE = f"/dev/serial/by-id/usb-QEMU_QEMU_USB_SERIAL_{SERIAL_NUMBER}-if00-port0"
+ADAPTER = "/dev/serial/by-id/usb-QEMU_QEMU_USB_SERIAL_{}-if00-port0"
+DEVICE = ADAPTER.format(SERIAL_NUMBER)
 API = "http://127.0.0.1:8232/api/v1"
 PROJECTOR = f"{API}/projectors/unit2"
 
@@ -338,6 +341,94 @@ systemctl restart projectord""")
     await_status(guest, "2 of 2 projectors online")
     state = guest.run("curl -sS --cacert /mnt/cert.pem https://localhost:8232/api/v1/projectors")
     assert json.loads(state)["projectors"][0]["power"] == "off"
+
+
+@pytest.fixture(scope="module")
+def sony(guest):
+    """A Sony behind an adapter of its own. It is the only projector in the configuration."""
+    port = free_port()
+    with Simulator("--listen", f"127.0.0.1:{port}", "sony-generic",
+                   timing={"warm_up": "4s", "cooling": "2s"}) as simulator:
+        guest.plug(port, "SONY")
+        eventually(lambda: guest.attempt(f"test -e {ADAPTER.format('SONY')}")[0] == 0, 120)
+        guest.run(f"""cat >{CONFIG} <<END
+ports:
+  sony: {{device: {ADAPTER.format('SONY')}}}
+projectors:
+  sony: {{model: sony-generic, port: sony, name: Cinema}}
+END
+systemctl restart projectord""")
+        await_status(guest, "1 of 1 projector online")
+        yield simulator
+
+
+def test_a_sony_is_operated_at_even_parity(guest, sony):
+    settings = set(guest.run(f"stty -a -F {ADAPTER.format('SONY')}").split())
+    assert {"38400", "cs8", "parenb", "-parodd", "-cstopb"} <= settings
+    assert "done" in guest.run("projectorctl set sony power=on video_mute=true")
+    after = sony.report()["units"][0]
+    assert (after["power"], after["values"]["video_mute"]) == ("on", True)
+
+
+# It adds each body that is posted to /run/posted, and answers every request with /run/feed.ics.
+WEB_SERVER = r"""
+length=0
+while read -r name value && [[ $name != $'\r' ]]; do
+    [[ ${name,,} != content-length: ]] || length=${value%$'\r'}
+done
+head -c "$length" >>/run/posted
+printf 'HTTP/1.0 200 OK\r\nContent-Length: %d\r\n\r\n' "$(wc -c </run/feed.ics)"
+cat /run/feed.ics
+"""
+
+
+@pytest.fixture(scope="module")
+def web_server(guest):
+    """The address of an HTTPS server in the guest, whose certificate the system trusts."""
+    guest.run(f"""cat >/run/serve <<'END'{WEB_SERVER}END
+touch /run/posted /run/feed.ics
+mkdir -p /etc/ssl/certs; cat /mnt/cert.pem >>/etc/ssl/certs/ca-certificates.crt
+systemd-run --quiet socat \
+    OPENSSL-LISTEN:8443,bind=127.0.0.1,fork,cert=/mnt/cert.pem,key=/mnt/key.pem,verify=0 \
+    'EXEC:bash /run/serve'""")
+    eventually(lambda: guest.attempt("curl -sSf https://localhost:8443")[0] == 0, 120)
+    return "https://localhost:8443"
+
+
+def test_a_calendar_switches_the_room_from_inside_the_sandbox(guest, sony, web_server):
+    guest.run("projectorctl set sony power=off")
+    start = datetime.fromtimestamp(int(guest.run("date +%s")), ZoneInfo("Europe/Berlin"))
+    start += timedelta(minutes=1)
+    guest.run(f"""cat >/run/feed.ics <<END
+BEGIN:VCALENDAR
+BEGIN:VEVENT
+UID:lecture
+DTSTART;TZID=W. Europe Standard Time:{start:%Y%m%dT%H%M%S}
+DURATION:PT1H
+END:VEVENT
+END:VCALENDAR
+END
+cat >>{CONFIG} <<END
+calendars:
+  cinema: {{url: "{web_server}/feed.ics", start: {{before: 40s, set: {{sony: {{power: on}}}}}}}}
+END
+systemctl reload projectord""")
+    eventually(lambda: sony.report()["units"][0]["power"] == "on", 180)
+    assert activity(guest)[-1]["sender"] == "calendar cinema"
+    guest.run(f"cmp /run/feed.ics {STATE}/feed-*.ics")
+
+
+def test_a_failed_lamp_reaches_a_webhook_from_inside_the_sandbox(guest, sony, web_server):
+    guest.run(f"""cat >>{CONFIG} <<END
+notify:
+  helpdesk: {{url: "{web_server}/secret-path", events: [fault], after: 1s, gather: 1s}}
+END
+systemctl reload projectord""")
+    sony.order("lamp_failure")
+    told, = json.loads(eventually(lambda: guest.run("cat /run/posted"), 180))["events"]
+    assert (told["name"], told["fault"], told["state"]) == ("Cinema", "lamp", "raised")
+    eventually(lambda: "delivered" in guest.run("projectorctl notify"), 60)
+    assert "secret-path" not in journal(guest)
 
 
 def test_the_manuals_drop_in_allows_a_port_below_1024(guest):
