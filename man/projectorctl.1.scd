@@ -125,8 +125,7 @@ status.
 # SEVERAL DAEMONS
 
 With *--url-file* or a repeated *--url*, the commands *status*, *set*, *log*,
-*usage*, *ports* and *schedules* ask all those daemons at once, or in turns if
-*ulimit -Hn* allows fewer than five open files for each. They print one table or
+*usage*, *ports* and *schedules* ask all those daemons at once. They print one table or
 CSV, which names the daemon in each row. An _id_ counts on every daemon that has
 it, and is an error only if none has.
 
@@ -138,7 +137,8 @@ under "failures".
 *set* prints a row for each projector, which JSON has under "operations". *log*
 puts the entries in the order of time, and *--limit* counts them all together.
 For a daemon of version 0.2.0, *projectorctl* itself applies dates, *--until* and
-*--kind*, by this machine's time zone.
+*--kind*, by this machine's time zone. Such a daemon has no tags and no record of
+lamp changes.
 
 # OPTIONS
 
@@ -279,25 +279,12 @@ The names in brackets are the API's error codes.
 *11*
 	*diff* found a difference.
 
-# EXAMPLES
+# EXAMPLE
 
 Start a lecture, and return when the picture is up:
 
 ```
 projectorctl set hall power=on input=input2 video_mute=false
-```
-
-Turn it up a little, and zoom for a second:
-
-```
-projectorctl set hall volume+=3
-projectorctl do hall zoom_in --hold 1s
-```
-
-Switch a group off if its left projector is on:
-
-```
-[ "$(projectorctl get left power)" = on ] && projectorctl set stage power=off
 ```
 
 # COMPLETION

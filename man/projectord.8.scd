@@ -90,40 +90,18 @@ or later, it keeps trying to open it.
 
 # PROBING
 
-The probe sends reads only, to the one device, and keeps the longest pauses that
-any model asks for. With *--config*, the site's own models count too. A port that
-a running daemon has open is refused. It tries these in turn, until a projector
-answers:
+The probe sends reads only. With *--config*, the site's own models count too. It
+first tries each make at its factory settings, and names such a projector within
+45 seconds. It then tries other common rates, and gives up within 3 minutes. Each
+address beyond eight adds 0.6 seconds at each rate. A network projector is known by
+its PJLink greeting, and no password is tried.
 
-. Each make at its factory rate and parity. A projector at these settings is
-  named within 45 seconds, even if the site has added a few makes.
-. The other rates that each model's file lists.
-. Each make at 9600, 19200 and 38400 baud.
-. The factory settings again, with a wait of 2 seconds for each reply.
+Every unit of a chain answers a frame without an address, so give *--addresses* for
+a chain that is not at its factory rate. An address that draws several replies is
+reported and left out.
 
-If a site's model makes one make's status read a command to another, that read is
-sent only with *--make*.
-
-A device server keeps its own rate, so it gets only the first and the last step.
-The probe gives up within 3 minutes, unless *--addresses* names more than eight
-addresses. Each silent address takes 0.6 seconds at each rate.
-
-Each step tries the addresses first, because every unit of a chain answers a
-frame without an address at once. A chain that is not at its factory rate may
-hear such reads before it is found; *--addresses* prevents that. An address that
-draws several replies is reported and left out.
-
-The model is a guess from the reads that the projector answers, and others that
-fit are named in a comment. Some models can be told apart only while they are on,
-and some not at all. A projector that refuses to tell its status is known by the
-form of its refusal, and its power is shown as unknown.
-
-A network projector is known by its PJLink greeting, also on *tcp://*. The probe
-tries no password; if one is needed, a comment says so.
-
-Progress and the time left go to standard error, and the configuration to standard
-output. Without *--save* the port is called *main*, or *room2* and so on if that
-is taken.
+The model is a guess from the reads that the projector answers. Others that fit are
+named in a comment. Some models can be told apart only while they are on.
 
 # SIGNALS
 
@@ -138,13 +116,8 @@ is taken.
 
 # ENVIRONMENT
 
-*NOTIFY_SOCKET*, *WATCHDOG_USEC*
-	Set by *systemd*(1). The daemon reports that it is ready once it listens,
-	keeps a status line with how many projectors are online, and feeds the
-	watchdog.
-
-*JOURNAL_STREAM*
-	Set by *systemd*(1). Log lines then carry a priority in place of the time.
+*NOTIFY_SOCKET*, *WATCHDOG_USEC*, *JOURNAL_STREAM*
+	Set by *systemd*(1), for readiness, the watchdog and log priorities.
 
 *STATE_DIRECTORY*
 	Set by *systemd*(1). The default for *state_dir*.

@@ -18,9 +18,7 @@ projectors:
   main: {model: sanyo-generic, port: main}
 ```
 
-An unknown or repeated key is an error, and so is what cannot work, such as two
-projectors at one address. *projectord --check* names the line and the likely
-mend.
+An unknown or repeated key is an error.
 
 # SEVERAL FILES
 
@@ -69,14 +67,9 @@ _secret_
 
 # SECTIONS
 
-*http*
-	The REST API and the panel; see *HTTP*.
-
-*ports*
-	The serial lines by id; see *PORTS*.
-
-*projectors*
-	The projectors by id; see *PROJECTORS*.
+Each of *http*, *ports*, *projectors*, *scenes*, *schedules*, *calendars*, *mqtt*,
+*notify* and *peers* has a part of its own below. All but *http* and *mqtt* list
+their items by id.
 
 *groups*
 	Lists of _targets_, by an id that no projector has: *stage: [left, right]*.
@@ -86,35 +79,13 @@ _secret_
 	*unless_used_within* of all. The default is true for a group that lists up to
 	eight projectors by their ids, and false for any other.
 
-*scenes*
-	Values to set together, by id; see *SCENES*.
-
-*schedules*
-	What to set at a time of day, by id; see *SCHEDULES*.
-
-*calendars*
-	What to set around the bookings of a room, by id; see *CALENDARS*.
-
-*mqtt*
-	A broker to connect to; see *MQTT*.
-
-*notify*
-	The webhooks that hear of trouble, by id; see *NOTIFY*.
-
-*peers*
-	The other boxes whose projectors the panel shows, by id; see *PEERS*.
-
 *models_dir* _path_
 	A folder of the site's own model files, each named _id_.yaml.
 
 *state_dir* _path_
-	The folder for the database that keeps activity and usage across restarts.
-	It is made if its parent exists. Default: *$STATE_DIRECTORY*, which the
-	service sets to _/var/lib/projectord_. With neither, the newest records stay
-	in memory until the daemon stops. Needs a build with SQLite.
-
-	A reload does not change the folder: the log says so, and the new one is
-	used from the next start. Nothing is moved there.
+	The folder for the database, which is made if its parent exists. A change takes
+	effect at the next start, and moves nothing. Default: *$STATE_DIRECTORY*, which
+	the service sets to _/var/lib/projectord_.
 
 *keep_activity* _time_
 	How long activity is kept, from *1h* to *3650d*. Default: 400d. A reload puts
@@ -148,10 +119,7 @@ is refused unless it has *allow*, or a token or password.
 		Shown in logs and traces. Required.
 
 	*role* read | room | control | admin
-		*read* looks. *room* also sets power, input, mutes, freeze and volume, and
-		runs auto adjust and scenes. *control* operates all else, but *admin* is
-		needed for raw commands, traces, factory and counter resets, PINs and locks.
-		Required.
+		Each role may do more than the one before it. Required.
 
 	*projectors* _list_
 		The _targets_ that it is kept to. It sees no other projector, and no group,
@@ -358,10 +326,10 @@ is refused unless it has *allow*, or a token or password.
 	*{stage: {power: on, input: input1}, side: {power: off}}*. An action takes
 	*true*. Controls that need the admin role are refused. Required.
 
-	Where targets overlap, a projector wins over a group or pattern, a smaller of
-	those over a larger, and else the later one. They win control by control, but
-	*power: off* drops all that the losers asked for, and a target that wins over
-	it must name *power* too.
+	If several targets include a projector, their values are merged. For a control
+	that two of them set, the target with fewer projectors counts, or else the later
+	one. If that target sets *power: off*, the others are ignored. To exempt a
+	projector from a group's *power: off*, give it its own *power*.
 
 *per_room* _boolean_
 	Lets the scene be run for one projector or group alone. A token with
@@ -370,11 +338,11 @@ is refused unless it has *allow*, or a token or password.
 # SCHEDULES
 
 *at* _time of day_
-	The machine's local time: *22:30*, *22:30:15*, *22.30*, *10:30 PM* or *7am*.
+	The machine's local time: *22:30*, *22:30:15*, *22h30*, *10:30 PM* or *noon*.
 	*24:00* is the end of each of the *days*. Required.
 
 *days* _list_
-	Days and ranges: *[mon-fri, sun]*, *weekdays* or *weekends*. Default: every day.
+	Days and ranges: *[mon-fri, sun]*, *Monday to Friday* or *weekends*. Default: every day.
 
 *dates*, *except* _list_
 	Dates and ranges, with both ends included:

@@ -1,6 +1,6 @@
 /* One serial line, shared by all the projectors and clients of a port. The line keeps its
  * transport open, sends one request at a time at the pace that the projectors need, and matches
- * each request with its reply. line.c opens with an overview, and docs/internals/line.md gives the
+ * each request with its reply. line.c opens with an overview, and docs/reference/line.md gives the
  * rules as users see them. */
 #pragma once
 

@@ -132,7 +132,9 @@ def test_a_reload_drops_the_series_of_what_is_gone(polled):
 def test_the_manual_lists_every_metric_and_the_rules_use_no_others(polled):
     served = set(re.findall(r"^# TYPE (\w+)", Scrape(polled).text, re.M))
     manual = (ROOT / "docs/reference/metrics.md").read_text()
-    assert set(re.findall(r"^\| `(projectord_\w+)`", manual, re.M)) == served
+    rows = re.findall(r"^\| `(projectord_\w*)`.*? \| (.*)", manual, re.M)
+    assert {prefix + name for prefix, names in rows
+            for name in re.findall(r"`(\w+)[{`]", names)} == served
     for rule in yaml.safe_load(RULES.read_text())["groups"][0]["rules"]:
         assert set(re.findall(r"projectord_\w+", rule["expr"])) <= served
         assert f"`{rule['alert']}`" in manual
