@@ -22,6 +22,9 @@ import million
 from harness import ACK, ROOT, Daemon, RawClient, Simulator, eventually, free_port, one_projector
 
 WGC500, DHT100L, HDT2000 = "eiki-lc-wgc500", "sanyo-pdg-dht100l", "eiki-lc-hdt2000"
+MAKES = [f"{make}-generic" for make in (
+    "sanyo", "mitsubishi", "epson", "nec", "panasonic", "benq", "optoma", "sony", "sony-adcp",
+    "hitachi", "viewsonic", "pjlink")]
 LISTS = ["/metrics", "/api/v1/projectors", "/api/v1/projectors?format=csv", "/api/v1/groups",
          "/api/v1/ports", "/api/v1/usage"]
 ROUNDS = int(os.environ.get("BENCH_ROUNDS", 80))  # of 250 round trips through each bridge
@@ -473,6 +476,73 @@ def network_projectors(bench):
         f"{share:.2%} of a core, {status_field(daemon.process, 'VmRSS') / 1024:.1f} MB")
 
 
+def time_until_shown(daemon, units, order, *checks):
+    """Gives each unit an order, at moments that are spread evenly over 10 s. Returns, for each
+    check of a unit's state, the seconds from each order until the check holds."""
+    due = {id: index * 10 / len(units) for index, id in enumerate(units)}
+    ordered, delays, start = {}, [{} for _ in checks], time.monotonic()
+    while any(len(each) < len(units) for each in delays):
+        assert time.monotonic() < start + 180, set(units) - set(delays[-1])
+        for id in [id for id in units if id not in ordered and time.monotonic() > start + due[id]]:
+            units[id].order(order(id))
+            ordered[id] = time.monotonic()
+        for state in daemon.get("projectors").json["projectors"]:
+            for check, found in zip(checks, delays):
+                if state["id"] in ordered and check(state):
+                    found.setdefault(state["id"], time.monotonic() - ordered[state["id"]])
+        time.sleep(0.05)
+    return delays
+
+
+def changes_shown(bench):
+    """Twenty projectors of each make, with the model's own times and the default polls."""
+    def simulate(model):
+        listen = ["--listen", f"127.0.0.1:{free_port()}"] if model == "pjlink-generic" else []
+        return bench.simulator(*listen, model)
+
+    def states():
+        return {each["id"]: each for each in daemon.get("projectors").json["projectors"]}
+
+    def switch_on():
+        for unit in units.values():
+            unit.order("power on")
+        eventually(lambda: all(each["power"] == "on" and each["input"]
+                               for each in states().values()), 180)
+        time.sleep(35)  # beyond the time for which a projector may be silent after a switch
+
+    def other_input(id):
+        inputs = daemon.get(f"projectors/{id}/controls").json["controls"]["input"]["values"]
+        return f"remote input {next(each for each in inputs if each != lit[id]['input'])}"
+
+    models = {f"{model}-{number}": model for number in range(20) for model in MAKES}
+    units = {id: simulate(model) for id, model in models.items()}
+    for unit in units.values():
+        unit.order("power on")
+    daemon = bench.daemon({
+        "ports": {id: {"device": unit.device} for id, unit in units.items()},
+        "projectors": {id: {"model": model, "port": id} for id, model in models.items()}})
+    switch_on()
+    lit = states()
+    delays = time_until_shown(daemon, units, other_input,
+                              lambda state: state["input"] not in (None, lit[state["id"]]["input"]))
+    switch_on()
+    delays += time_until_shown(daemon, units, lambda id: "mains off",
+                               lambda state: state["silent_since"] or not state["online"],
+                               lambda state: not state["online"])
+    for unit in units.values():
+        unit.order("mains on")
+    switch_on()
+    delays += time_until_shown(daemon, units, lambda id: "remote off",
+                               lambda state: state["power"] in ("cooling", "off"))
+    for model in MAKES:
+        changed, silent, offline, off = (
+            f"{statistics.median(times):.1f} s, {max(times):.1f} s"
+            for times in ([each[id] for id in units if models[id] == model] for each in delays))
+        row(f"Until the state of a `{model}` shows it, median and longest",
+            f"remote control: power off {off}; another input {changed}",
+            f"lost mains: silent {silent}; offline {offline}")
+
+
 def campus_day(bench):
     """Memory once the histories are full. Only the daemon's clock runs fast, and it could not poll
     so fast as well. What it keeps does not depend on how often it reads."""
@@ -633,7 +703,7 @@ def take(measure):
 MEASURES = [round_trip, described_round_trip, queued_commands, hold_under_load, hold_under_lists,
             http_throughput, chain_status, many_clients, memory, many_models, scale, campus, idle,
             store, reload_rooms, equal_writes, reloads_with_new_ids, calendar_feed,
-            network_projectors]
+            network_projectors, changes_shown]
 LONG_MEASURES = [campus_day]  # taken only by name
 
 if __name__ == "__main__":
