@@ -74,12 +74,14 @@ export function toggleButton(subject, allCapabilities, name, signal) {
         // Until a projector is on, it has no picture to blank, and so nothing that could be unknown.
         const showing = awake.filter(({ power }) => power === "on" || power === "unknown");
         const values = showing.map((each) => (isSilent(each) ? null : each[name]));
+        // A member that is offline may be showing a picture too.
+        if (values.length > 0 && members.some(({ online }) => !online)) values.push(null);
         const value = values.length > 0 && commonValue(values);
         const isAssumed = showing.some(({ assumed }) => assumed.includes(name));
         const note = noteText(values, isAssumed);
         set(key, {
             "aria-pressed": value === null ? "mixed" : value,
-            "data-note": note,
+            "data-note": note || null,
             title: note ? `${label}, ${note}` : label,
             disabled: !subject.box.mayWrite() || awake.length === 0,
         });

@@ -28,6 +28,7 @@ PROJECTORS = {
     "assumed": {"model": WGC500},
     **{name: {"model": "mitsubishi-xl8u"} for name in ("toggled", "stalled")},
     "deaf": {"model": "eiki-lc-hdt2000"},
+    **{name: {"model": "nec-generic"} for name in ("near", "far")},
     **{name: {"model": "nec-generic"} for name in ("nec", "muted", "showing")},
     "frozen": {"model": "eiki-lc-hdt2000", "input_labels": {"input2": "Camera"}},
     "starting": {"model": WGC500, **ENDLESS},
@@ -107,7 +108,7 @@ def site(tmp_path_factory):
     config = site_of(
         PROJECTORS,
         groups={"mixed": ["left", "right"], "pair": ["front", "rear"],
-                "necs": ["showing", "muted"]},
+                "necs": ["showing", "muted"], "halved": ["near", "far"]},
         scenes={"talk": {"name": "Talk", "set": {"scenic": {"power": "on", "input": "input2"}}},
                 "end": {"name": "End", "set": {"scenic": {"power": "off"}}}})
     with Site(tmp_path_factory.mktemp("site"), config) as started:
@@ -150,6 +151,12 @@ def lit(key):
     return f"[aria-label={key}][aria-pressed=true]"
 
 
+def note(page, key, scope=""):
+    """The words that a toggle shows about its value."""
+    return page.script("""const {content, display} = getComputedStyle(arguments[0], "::before");
+        return display === "none" ? "" : JSON.parse(content)""", page.find(key, scope))
+
+
 # How sure the page is
 
 
@@ -160,8 +167,7 @@ def test_a_blank_that_cannot_be_read_is_shown_as_only_what_was_last_asked(site, 
     site.order("remote video_mute false", "assumed")
     site.await_unit("assumed", video_mute=False)
     page.see(".room-status", "On, blanked as last asked")
-    assert page.script("return getComputedStyle(arguments[0], '::before').content",
-                       page.find("Blank")) == '"as last asked"'
+    assert note(page, "Blank") == "as last asked"
     page.see(".room-remark", "does not report Blank")
     page.see(".room-remark", "This model does not report whether a picture is coming in")
     assert page.flaws() == []
@@ -179,6 +185,20 @@ def test_a_silent_projector_is_never_a_plain_on(site, room, page):
     page.open(site, "silent")
     page.see(".condition[data-condition=silent]", "Not answering")
     assert site.state("silent")["online"]
+
+
+def test_blank_is_not_known_while_a_member_is_offline(site, page):
+    for name in ("near", "far"):
+        site.set(name, power="on", video_mute=True)
+    page.open(site, "room/halved")
+    page.see(lit("Blank"))
+    site.order("unplug", "far")
+    page.see(".room-status", "1 on, 1 not connected")
+    assert note(page, "Blank") == "not known" and page.texts(lit("Blank")) == []
+    page.see(".room-remark", "Near: On, with the picture blanked.")
+    page.press("Blank")
+    site.await_unit("near", video_mute=False)
+    assert site.unit("far")["video_mute"]
 
 
 def test_a_lamp_that_fails_in_warm_up_is_a_reason_to_call_for_help(site, page):
