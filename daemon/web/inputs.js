@@ -3,7 +3,7 @@
 import { commonValue, isAnswering, isOnOrStarting, subscribe } from "./box.js";
 import { command, send } from "./commands.js";
 import { button, html, set } from "./dom.js";
-import { inputTitle, title } from "./format.js";
+import { inputTitle, namesText, title } from "./format.js";
 import { icon } from "./icons.js";
 import { toggleChanges } from "./toggles.js";
 import { commandsFor, isCutOff } from "./tracker.js";
@@ -81,6 +81,31 @@ export function shownInput({ input, source }, inputs) {
     return inputs.includes(`${input}_${source}`) ? `${input}_${source}` : input;
 }
 
+/** @param {Projector} projector */
+function showsPicture(projector) {
+    return isAnswering(projector) && (projector.power === "on" || projector.power === "unknown");
+}
+
+/**
+ * Says which member is on which input if they differ, since no key is lit then. Otherwise returns "".
+ * @param {Projector[]} members
+ * @param {Capabilities[]} allCapabilities
+ */
+export function differentInputsText(members, allCapabilities) {
+    const choices = inputChoices(allCapabilities);
+    const names = members.map((member, i) => {
+        const offered = choices.map(({ inputs }) => inputs[i]);
+        const input = showsPicture(member) && shownInput(member, offered);
+        if (!input) return "";
+        const choice = choices[offered.indexOf(input)];
+        return choice ? choice.name : inputTitle(allCapabilities[i].input_labels, input);
+    });
+    const parts = [...new Set(names.filter(Boolean))].map(
+        (name) => `${namesText(members.filter((_, i) => names[i] === name))} on ${name}`,
+    );
+    return parts.length > 1 ? `The projectors are on different inputs: ${parts.join("; ")}.` : "";
+}
+
 /**
  * Whether a member shows a picture, and all that do so show this input.
  * @param {Subject} subject
@@ -89,8 +114,7 @@ export function shownInput({ input, source }, inputs) {
  */
 function isShowing({ members }, choice, choices) {
     const verdicts = members.flatMap((member, i) => {
-        if (!isAnswering(member) || (member.power !== "on" && member.power !== "unknown"))
-            return [];
+        if (!showsPicture(member)) return [];
         const offered = choices.map(({ inputs }) => inputs[i]);
         return shownInput(member, offered) === choice.inputs[i];
     });

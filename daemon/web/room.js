@@ -2,9 +2,9 @@
  * Whatever comes and goes is shown below the keys, so that no key is ever moved or covered. */
 import { acceptsActions, capabilitiesOf, isAnswering, subscribe } from "./box.js";
 import { command, makeSceneKey, switchPower } from "./commands.js";
-import { button, fill, html, set } from "./dom.js";
+import { button, fill, html, set, setText } from "./dom.js";
 import { icon } from "./icons.js";
-import { inputKeys } from "./inputs.js";
+import { differentInputsText, inputKeys } from "./inputs.js";
 import { linkToList } from "./room_list.js";
 import { roomMessages } from "./room_messages.js";
 import { roomStatus } from "./room_status.js";
@@ -144,15 +144,21 @@ function keyRows(room) {
 /**
  * Retries until it succeeds, because nobody is there to reload a wall tablet.
  * @param {HTMLElement} element
+ * @param {HTMLElement} remark says why no input key is lit
  * @param {Subject} subject
  * @param {AbortSignal} signal
  */
-async function loadKeys(element, subject, signal) {
+async function loadKeys(element, remark, subject, signal) {
     while (!signal.aborted) {
         const allCapabilities = await Promise.all(subject.members.map(capabilitiesOf)).catch(
             () => null,
         );
-        if (allCapabilities) return fill(element, ...keyRows({ subject, allCapabilities, signal }));
+        if (allCapabilities) {
+            subscribe(subject.members, signal, () =>
+                setText(remark, differentInputsText(subject.members, allCapabilities)),
+            );
+            return fill(element, ...keyRows({ subject, allCapabilities, signal }));
+        }
         fill(element, html("p", {}, "Loading the other keys…"));
         await sleep(RETRY_DELAY, signal);
     }
@@ -166,6 +172,7 @@ async function loadKeys(element, subject, signal) {
 export function roomPage(room, signal) {
     const subject = { ...room, room: room.id };
     const keys = html("div");
+    const inputRemark = html("p", { class: "room-remark", role: "status" });
     const header = html(
         "header",
         {},
@@ -189,11 +196,11 @@ export function roomPage(room, signal) {
         "div",
         { class: "room" },
         html("div", { class: "room-controls", tabindex }, header, keys),
-        roomMessages(subject, signal),
+        roomMessages(subject, inputRemark, signal),
     );
     // A long press would open the browser's context menu, through which a user could leave the
     // page.
     element.addEventListener("contextmenu", (event) => event.preventDefault());
-    loadKeys(keys, subject, signal);
+    loadKeys(keys, inputRemark, subject, signal);
     return { title: subject.name, element, kind: "room", room: room.id };
 }

@@ -232,9 +232,10 @@ function stateNotices({ members }, signal) {
 /**
  * The notice with a key comes first, so that no other message moves that key.
  * @param {Subject} subject
+ * @param {HTMLElement} inputRemark
  * @param {AbortSignal} signal
  */
-export function roomMessages(subject, signal) {
+export function roomMessages(subject, inputRemark, signal) {
     const help = helpKey(subject, signal);
     const notices = html(
         "section",
@@ -243,6 +244,7 @@ export function roomMessages(subject, signal) {
         help && help.notice,
         html("div", { class: "room-alerts" }),
         stateNotices(subject, signal),
+        inputRemark,
     );
     // Someone may have left the list scrolled down, where a new message would not be seen.
     const observer = new MutationObserver(() => (notices.scrollTop = 0));
