@@ -23,6 +23,8 @@ const CALL_FOR_HELP = "Please call for help.";
 const LAST_ASKED = "Its remote control may have changed what was last asked here.";
 const NO_REPLY = "The projector does not answer. Check that it has power, or call for help.";
 const PORT_DOWN = `The projector does not answer, because its connection is down. ${CALL_FOR_HELP}`;
+/** A stop, a restart and a reload also fail with port_down. Only the message tells them apart. */
+const ENDED_BY_DAEMON = /^the daemon |configuration|being closed$/;
 
 /** @type {Record<string, string>} */
 const FAILURES = {
@@ -78,6 +80,8 @@ export function explainPlainly(command) {
     const { failure, topics, values } = command;
     const code = failure ? failure.code : "";
     const projector = projectorOf(command);
+    if (failure && code === "port_down" && ENDED_BY_DAEMON.test(failure.message))
+        return FAILURES.not_found;
     if (code === "wrong_state" && topics.includes("keep_on"))
         return "It is already switching off. Press On to start it again.";
     return (

@@ -411,14 +411,16 @@ def test_a_dropped_tap_on_an_input_does_not_switch_under_a_frozen_picture(site, 
     site.await_unit("stalled", input="computer", presses={"freeze_toggle": 2})
 
 
-def test_a_command_that_a_restart_has_lost_is_not_blamed_on_the_projector(daemon, page):
+@pytest.mark.parametrize("stop", ["kill", "terminate"])
+def test_a_command_that_a_restart_has_lost_is_not_blamed_on_the_projector(daemon, page, stop):
     config = one_projector(model=WGC500, **ENDLESS)
     first = daemon(config)
     page.open(first, "room/p")
     page.press("On")
     page.see(".room-status", "Warming up")
     page.see_no(".sending")
-    first.kill()
+    getattr(first.process, stop)()
+    first.process.wait()
     daemon(config, port=first.port)
     page.see(".alert", "may not have been carried out. Try again")
 
