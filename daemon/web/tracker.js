@@ -26,8 +26,8 @@ const RETRY_DELAY = 3000;
 const AGE_MAX = 30 * 24 * 3600 * 1000;
 /** Only these values are stored, since the state shows them. Others may be secret, as a PIN is. */
 const STATE_VALUES = ["power", "input", "video_mute", "audio_mute", "freeze"];
-/** These topics are not main topics if a command, such as an input key or a scene, has others. */
-const MINOR_TOPICS = ["video_mute", "audio_mute", "freeze"];
+/** An input key or a scene writes these topics along with the one that it is pressed for. */
+const MINOR_TOPICS = ["power", "video_mute", "audio_mute", "freeze"];
 const FORGOTTEN = {
     code: "not_found",
     message: "projectord has lost track of the command; it may not have been carried out",
@@ -168,12 +168,14 @@ function forgetEnded(box, projector, test) {
 }
 
 /**
- * The topics whose success mends the command. A Blank that works does not mend a failed input.
+ * The topics whose success mends the command. A Blank or an On that works does not mend a failed
+ * input, and a Blank does not mend a failed On.
  * @param {Command} command
  */
 function mainTopics({ topics }) {
     const main = topics.filter((topic) => !MINOR_TOPICS.includes(topic));
-    return main.length > 0 ? main : topics;
+    if (main.length > 0) return main;
+    return topics.includes("power") ? ["power"] : topics;
 }
 
 /**

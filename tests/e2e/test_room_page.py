@@ -381,7 +381,7 @@ def test_the_off_question_goes_when_the_projector_does_or_nobody_answers(site, a
     page.see_no("dialog")
 
 
-def test_a_blank_that_works_does_not_take_away_the_failure_of_an_input(site, advance, room, page):
+def test_blank_and_on_do_not_take_away_the_failure_of_an_input(site, advance, room, page):
     room("deaf")
     site.order("disregard input", "deaf")
     page.press("Input 2")
@@ -392,6 +392,11 @@ def test_a_blank_that_works_does_not_take_away_the_failure_of_an_input(site, adv
     page.see(lit("Blank"))
     page.see_no(".wanted, .sending")
     assert len(page.texts(".alert")) == 1
+    page.press("On")
+    page.see_no(".wanted, .sending")
+    site.set("deaf", power="on", video_mute=False)
+    page.see_no(lit("Blank"))
+    assert site.unit("deaf")["input"] == "input1" and len(page.texts(".alert")) == 1
     site.order("disregard", "deaf")
     site.set("deaf", input="input3")
     page.see_no(".alert")
