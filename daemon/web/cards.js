@@ -21,7 +21,7 @@ import { watchVisibility } from "./visibility.js";
 const RETRY_DELAY = 3000;
 
 /**
- * The input menu and the toggles. The row is filled only when it comes on screen, so that a large
+ * The input menu and the toggles. The row is filled only when it nears the screen, so that a large
  * site does not fetch the capabilities of hundreds of projectors at once.
  * @param {Subject} subject
  * @param {AbortSignal} signal
@@ -40,10 +40,12 @@ export function quickControls(subject, signal) {
         );
         fill(row, inputMenu(subject, allCapabilities, signal), ...toggles);
     }
-    watchVisibility(row, signal, (visible) => {
-        if (visible && !started) load();
-        started ||= visible;
-    });
+    /** @param {boolean} isNear */
+    function loadOnce(isNear) {
+        if (isNear && !started) load();
+        started ||= isNear;
+    }
+    watchVisibility(row, signal, loadOnce, "50%");
     return row;
 }
 

@@ -5,10 +5,12 @@
  * @param {Element} element
  * @param {AbortSignal} signal
  * @param {(visible: boolean) => unknown} changed
+ * @param {string} [rootMargin] how far beyond its edges the screen is taken to reach
  */
-export function watchVisibility(element, signal, changed) {
-    const observer = new IntersectionObserver((entries) =>
-        changed(entries[entries.length - 1].isIntersecting),
+export function watchVisibility(element, signal, changed, rootMargin = "0px") {
+    const observer = new IntersectionObserver(
+        (entries) => changed(entries[entries.length - 1].isIntersecting),
+        { rootMargin },
     );
     observer.observe(element);
     signal.addEventListener("abort", () => observer.disconnect());

@@ -17,7 +17,7 @@ from browser import PATIENCE, Keys
 from harness import FAST, eventually, needs_feature
 from relay import Relay
 from test_fleet import Campus
-from test_room_page import ENDLESS, WGC500, Site, site_of
+from test_room_page import ENDLESS, WGC500, Site, note, site_of
 
 HDT2000 = "eiki-lc-hdt2000"
 ROWS = [f"row{number}" for number in range(1, 26)]
@@ -414,6 +414,22 @@ def test_hours_are_readable_for_a_projector_and_summed_for_a_group(site, page):
         assert page.texts(".hours-chart td:nth-child(2)")[0] == "0.0 h"
         assert page.script("return document.querySelector('.hours-bar').style.width") == "100%"
         check_looks(page, f"hours-{place[:5]}")
+
+
+def test_a_card_says_in_words_what_is_not_known_and_has_room_for_its_input(daemon, page):
+    started = daemon(site_of({name: {"model": WGC500, "input_labels": {"input1": "Document camera"}}
+                              for name in ("one", "two", "three")}))
+    started.order("power on", "one")
+    started.await_state("one", power="on", input="input1")
+    page.emulate(1024, 768)
+    page.open(started)
+    assert note(page, "Blank", row("one")) == "not known"
+    assert page.script("""const menu = arguments[0], style = getComputedStyle(menu);
+        const canvas = document.createElement("canvas").getContext("2d");
+        canvas.font = style.font;
+        return canvas.measureText("Document camera").width + parseFloat(style.paddingLeft) +
+            parseFloat(style.paddingRight) <= menu.clientWidth""", page.find("Input", row("one")))
+    check_looks(page, "cards")
 
 
 def test_ticks_filters_and_the_order_outlast_a_visit_and_a_reload(site, page):
