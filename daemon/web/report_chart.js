@@ -50,7 +50,8 @@ export function hoursChart(days, { newestFirst = false } = {}) {
         month: "short",
         year: step.title === "Month" ? "numeric" : undefined,
     });
-    const most = Math.max(1, ...[...bars.values()].map(({ seconds }) => seconds));
+    // A full bar is at least an hour, so that a few seconds do not look like much use.
+    const most = Math.max(3600, ...[...bars.values()].map(({ seconds }) => seconds));
     const rows = [...bars.values()].map(({ first, last, seconds }) => {
         const bar = html("div", { class: "hours-bar" });
         bar.style.width = `${(100 * seconds) / most}%`;

@@ -412,7 +412,8 @@ def test_hours_are_readable_for_a_projector_and_summed_for_a_group(site, page):
         page.see(".summary", starts)
         assert len(page.texts(".hours-chart th")) == 30
         assert page.texts(".hours-chart td:nth-child(2)")[0] == "0.0 h"
-        assert page.script("return document.querySelector('.hours-bar').style.width") == "100%"
+        width = page.script("return document.querySelector('.hours-bar').style.width")
+        assert 0 < float(width.rstrip("%")) < 5
         check_looks(page, f"hours-{place[:5]}")
 
 
