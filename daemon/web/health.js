@@ -44,6 +44,8 @@ function temperatures({ projector, subject, signal }) {
     const plot = temperaturePlot(signal);
     const legend = html("ul", { class: "legend" });
     subscribe([projector], signal, () => {
+        const celsius = projector.temperatures.map((reading) => reading.celsius);
+        plot.showCurrent({ time: new Date(projector.box.api.now()).toISOString(), celsius });
         const entries = projector.temperatures.map((reading, i) => {
             const value = html("strong", { "data-state": reading.state }, temperatureText(reading));
             return html("li", { class: `sensor${i}` }, `Sensor ${i + 1}`, value);

@@ -128,13 +128,20 @@ function drawing(samples, width) {
 export function temperaturePlot(signal) {
     const element = html("div", { class: "plot" });
     /** @type {Sample[]} */
-    let samples = [];
+    let history = [];
+    /**
+     * Stands in for the history, which may be a minute behind, until that has a reading.
+     * @type {Sample[]}
+     */
+    let current = [];
     function redraw() {
-        const hasReadings = samples.some(({ celsius }) => celsius.some((each) => each !== null));
+        const samples = [history, current].find((list) =>
+            list.some(({ celsius }) => celsius.some((each) => each !== null)),
+        );
         const width = element.clientWidth;
         fill(
             element,
-            hasReadings ? width > 0 && drawing(samples, width) : html("p", {}, "No readings yet"),
+            samples ? width > 0 && drawing(samples, width) : html("p", {}, "No readings yet"),
         );
     }
     const observer = new ResizeObserver(redraw);
@@ -144,7 +151,12 @@ export function temperaturePlot(signal) {
         element,
         /** @param {Sample[]} next */
         show(next) {
-            samples = next;
+            history = next;
+            redraw();
+        },
+        /** @param {Sample} sample */
+        showCurrent(sample) {
+            current = [sample];
             redraw();
         },
     };

@@ -28,6 +28,7 @@ PROJECTORS = {
     "stuck": {"model": HDT2000, "timing": {**FAST, "after_input": "4m"}},
     **{name: {"model": HDT2000} for name in ["saved", "compared", "restored"]},
     **{name: {"model": WGC500} for name in ["used1", "used2", "clock", "quick"]},
+    "warm": {"model": WGC500},
     "searched": {"model": HDT2000},
     "nec": {"model": "nec-generic"},
 }
@@ -431,6 +432,16 @@ def test_a_card_says_in_words_what_is_not_known_and_has_room_for_its_input(daemo
         return canvas.measureText("Document camera").width + parseFloat(style.paddingLeft) +
             parseFloat(style.paddingRight) <= menu.clientWidth""", page.find("Input", row("one")))
     check_looks(page, "cards")
+
+
+def test_the_temperature_chart_has_a_reading_as_soon_as_the_page_does(site, page, cleanup):
+    site.set("warm", power="on")
+    relay = cleanup.enter_context(Relay(site))
+    relay.stalling = b"GET /api/v1/projectors/warm/history"
+    page.open(relay, "warm/health")
+    page.see(".legend", "°C")
+    eventually(lambda: relay.stalled, PATIENCE)
+    assert page.texts(".plot circle") and page.texts(".plot p") == []
 
 
 def test_ticks_filters_and_the_order_outlast_a_visit_and_a_reload(site, page):
