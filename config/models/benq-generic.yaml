@@ -1,4 +1,5 @@
-# What BenQ's projectors share. Written from BenQ's RS232 guides and from public drivers.
+# What BenQ's projectors share. Written from BenQ's RS232 guides, public drivers and owners'
+# captures.
 extend: vocabulary
 manufacturer: BenQ
 name: Generic

@@ -1,3 +1,7 @@
+# The LC-HDT2000 runs at 19200 baud, and can be set to 9600 in its service mode. Where its
+# specification spells a command in several ways, this file uses one of them. The projector is left
+# to check the limits that depend on the signal.
+# The cable from the computer goes into SERIAL PORT IN.
 extend: sanyo-status
 manufacturer: Eiki
 name: LC-HDT2000
@@ -386,6 +390,7 @@ controls:
   gamma_mode:
     get: CR IMGGMD
     values: {standard: STD, real: REL, cinema: CNM, dynamic: DYN}
+  # The codes of COLTEMP are assumed to count up from extra_low.
   color_temperature:
     set: CF COLTEMP {}
     get: CR COLTEMP

@@ -1,3 +1,4 @@
+# The LC-WGC500's rate of 19200 baud, and its cable, are assumed from its siblings.
 extend: [sanyo-installation, eiki-basic]
 name: LC-WGC500
 grade: specification
@@ -28,7 +29,7 @@ controls:
   # Lamps
   lamp_hours: {example: [410, 410]}
   # The specification has 00 for a lit lamp and those of its siblings have 01, so the code is
-  # passed on as it comes.
+  # passed on as it comes. A lamp's "lit" follows the status instead.
   lamp_code:
     type: text
     length: 2

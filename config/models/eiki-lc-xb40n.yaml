@@ -1,3 +1,4 @@
+# The LC-XB40N runs at 19200 baud, and can be set to 9600 in its service mode.
 extend: [sanyo-basic, sanyo-remote, eiki-basic]
 name: LC-XB40N
 grade: specification
@@ -9,6 +10,7 @@ controls:
       computer2: {set: C06, reply: "2", signal: rgb}
       video: {set: C07, reply: "3", signal: video}
       wired: {set: C81, reply: "4", signal: network}
+      # The wireless and viewer inputs read alike, so a switch to either is not verified.
       wireless: {set: C82, reply: "5", signal: network}
       viewer: {set: C83, reads_as: wireless, signal: storage}
       computer1_analog: {set: C50, reads_as: computer1, source: analog, signal: rgb}

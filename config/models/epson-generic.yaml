@@ -125,6 +125,7 @@ controls:
     read_only_while_on: true
     values: {normal: "00", eco: "01", extended: "04", custom: "05"}
 
+  # The lens keys are offered on every unit, and a unit without motors refuses them.
   # No source says which way INC goes. MAX and MIN are left out, as they run to the end stop.
   zoom_in: {set: ZOOM INC, hold: true, yields: true}
   zoom_out: {set: ZOOM DEC, hold: true, yields: true}

@@ -1,5 +1,6 @@
 # Hitachi and Maxell, and some Dukane, 3M and ViewSonic PJL models. Written from their manuals and
 # from public drivers. A command is action, item and value, each with its low byte first.
+# The newer inputs and faults, and the high byte of the hours, are known only from drivers.
 extend: vocabulary
 manufacturer: Hitachi
 name: Generic
@@ -110,6 +111,7 @@ controls:
     digits: 4
     example: 16
   # Early models give all the hours in the first read, and later ones only the low byte.
+  # The first read is therefore used alone if it is above 255, or if the second is refused.
   lamp_hours:
     get_each:
       - {low: "020090100000", high: "02009E100000"}

@@ -203,6 +203,8 @@ controls:
     signed: true
 
   # Screen
+  # MUTE is assumed to be readable, like the menu settings. If the read gets no reply, write
+  # "video_mute: {get: null, poll: null}" in a sibling model.
   video_mute:
     set: MUTE{}
     get: MUTE
@@ -271,6 +273,7 @@ controls:
     set: r04
 
   # Sound
+  # VL is assumed to be readable, like the menu settings.
   volume:
     <<: *setting
     set: VL{}
@@ -294,6 +297,7 @@ controls:
     example: computer_video
 
   # Geometry
+  # KS is assumed to be readable, like the menu settings.
   keystone_vertical:
     <<: *setting
     type: integer

@@ -1,4 +1,5 @@
 # For the later models, which have vST and refuse with :N. One that lacks vST is closer to the XL8U.
+# The later models include the FD630U, UD740U and WD8700U. Their cable is assumed to be crossed.
 extend: vocabulary
 manufacturer: Mitsubishi
 name: Generic
@@ -86,6 +87,7 @@ controls:
   clamp: {<<: *setting, set: "CLP{}", get: CLP, min: 1, max: 255, digits: 3}
 
   # Screen and sound
+  # MUTE and VL are assumed to be readable, like the menu settings.
   video_mute: {set: "MUTE{}", get: MUTE, poll: input, read_only_while_on: true, values: *off_on}
   freeze_toggle:
     type: action

@@ -4,6 +4,7 @@ grade: specification
 anchors:
   setting: &setting {category: geometry, read_only_while_on: true, ignored_while_muted: true}
 controls:
+  # KSH is assumed to be readable, like the menu settings.
   keystone_horizontal:
     <<: *setting
     type: integer

@@ -84,6 +84,7 @@ controls:
 
   # It is read as a number and a kind. Of two codes, the second is that of older models, on
   # some of which 1B is HDMI 2 and on others DisplayPort.
+  # Asking such a model for the one that it lacks selects the other, and the operation fails.
   input:
     set: "020300000201{}"
     get: ["008500000102", {command: *basic, reply: "02{?4}{}{?22}"}]
@@ -186,6 +187,7 @@ controls:
     divisor: 3600
     example: 1250
 
+  # The lens keys are offered on every unit, and a unit without motors refuses them.
   # Each runs the motor for a quarter of a second, so a lost frame cannot leave it running. No
   # source says which way is which.
   zoom_in: {set: "02180000020003", hold: true, yields: true}

@@ -1,5 +1,6 @@
 # What Optoma's projectors share. Written from the function lists in Optoma's manuals and from
 # public drivers. In standby only the status is read: any other read has silenced one model.
+# The fault messages, mute reads, volume keys and newer inputs are known only from drivers.
 extend: vocabulary
 manufacturer: Optoma
 name: Generic

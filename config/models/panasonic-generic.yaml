@@ -145,6 +145,7 @@ controls:
     get: QVX:SVRS0
     example: "1.00"
 
+  # The lens keys are offered on every unit, and a unit without motors refuses them.
   # These are the slowest steps. Which way is which is from a driver.
   zoom_in: {set: "VXX:LNSI5=+00000", hold: true, yields: true}
   zoom_out: {set: "VXX:LNSI5=+00001", hold: true, yields: true}

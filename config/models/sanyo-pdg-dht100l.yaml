@@ -1,3 +1,7 @@
+# The PDG-DHT100L runs at 19200 baud, and can be set to 9600 in its service mode. Its specification
+# is unclear about C0D, which is taken to be the video mute. It also lists the status 88 twice, and
+# the second is taken to be 8C.
+# The cable from the computer goes into SERIAL PORT IN.
 extend: sanyo-installation
 name: PDG-DHT100L
 grade: specification

@@ -5,6 +5,7 @@ name: PLV-Z4
 grade: specification
 yields_id: true
 timing: {after_power_on: 7s, after_input: 5s, cooling: 60s}
+# The status 88 is shown as overheating, but on this model it may mean the door.
 statuses:
   "2C": null
   "8C": null

@@ -1,5 +1,6 @@
 # Sony's projectors with 8-byte frames. Written from Sony's protocol manuals and from public
 # drivers. A command is item, type and data. The VPL-ES3 and EX3 need "parity: none" on their port.
+# Power, input, the mutes and the volume are known only from drivers.
 extend: vocabulary
 manufacturer: Sony
 name: Generic

@@ -1,5 +1,7 @@
 # ViewSonic's projectors with 06 14 frames. Written from ViewSonic's RS-232 protocol R1.19 and from
 # public drivers. The PJL models speak Hitachi's protocol instead.
+# Warming, cooling, the newer inputs and the identity are known only from a driver. Models with
+# shorter frames, such as the PJ513D, are not supported.
 extend: vocabulary
 manufacturer: ViewSonic
 name: Generic

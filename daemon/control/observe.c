@@ -154,7 +154,7 @@ static void learn_windows_from_status(struct state *state, enum power before, en
 
 /* For a model without a status for warming or for cooling. The start of a warm-up is dated as late
  * as may be, since an answer ends it anyway. A cooling that nobody commanded is dated as early as
- * may be, since nothing else ends it. */
+ * may be, since nothing else ends it. A cooling that began before first contact shows as off. */
 static void learn_hidden_power(struct state *state, enum power before, enum power after, usec now)
 {
     struct windows *windows = &state->windows;

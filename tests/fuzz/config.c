@@ -1,5 +1,6 @@
 /* A configuration file. One that loads is printed, and what is printed must load to the same. No
- * site is made of it, so no device or socket is opened. */
+ * site is made of it, so no device or socket is opened. An error must name the file, and no secret
+ * may be printed. */
 #include "fuzz.h"
 
 #include "base/encoding.h"

@@ -1,5 +1,6 @@
 /* What a raw client sends, to the daemon and to the simulator. The input is a model's id on a line,
- * then the client's bytes. */
+ * then the client's bytes. Frames must be bounded and keep their address, and PINs must be masked.
+ */
 #include "fuzz.h"
 
 #include "base/telnet.h"

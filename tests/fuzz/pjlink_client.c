@@ -5,7 +5,8 @@
  *     !                the projector hangs up, or refuses the connection
  *     .                the next timer fires, however far off it is
  *     PJLINK 0\r       any other line is bytes from the projector
- */
+ *
+ * The password must never be sent, and an unanswered write must not be repeated. */
 #include "fuzz.h"
 
 #include "base/text.h"

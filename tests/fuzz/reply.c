@@ -5,7 +5,8 @@
  *     ?CR1=3           the same while the line is suspect
  *     17=000 032       a number stands for the read of that control, so that all are reached
  *     CR6=             a timeout
- */
+ *
+ * Every value and error that results must be valid JSON. */
 #include "fuzz.h"
 
 #include "base/text.h"

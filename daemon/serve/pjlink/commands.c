@@ -132,6 +132,8 @@ static bool is_lit_or_starting(const struct pjlink_query *query)
     return power_is_lit(query->projector->state.power) || power_is_lit(reported_power(query));
 }
 
+/* pypjlink and aiopjlink log in with this query, so its ERR3 for a silent projector fails their
+ * login. */
 static struct pjlink_value query_power(const struct pjlink_query *query)
 {
     static const char *const codes[] = {[POWER_UNKNOWN] = PJLINK_NOT_NOW,
