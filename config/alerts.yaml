@@ -1,5 +1,5 @@
 # Sample alert rules for Prometheus. The limits are guesses: take yours from the projectors'
-# manuals. docs/reference/metrics.md explains the metrics, and alertmanager.yaml groups the alerts.
+# manuals. The HELP lines of /metrics explain the metrics, and alertmanager.yaml groups the alerts.
 #
 # Each alert about a projector gets its name and port from projectord_projector_info, and leaves out
 # a projector that is under maintenance. For TLS, change the link to https.
@@ -25,6 +25,7 @@ groups:
           link: "http://{{ $labels.instance }}/"
 
       # Not for those on a port that is down, which has its own alert.
+      # A projector whose mains is off, or that is in an eco standby, can raise this alert too.
       - alert: ProjectorOffline
         expr: |
           (projectord_projector_online == 0)

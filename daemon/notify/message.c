@@ -62,6 +62,9 @@ static struct part link_to(const struct config *config, const json_t *notificati
 
 /* ---- Plain JSON ---- */
 
+/* In this format, "daemon" is mqtt.name, or else the machine's short host name. An event's "at" is
+ * when it was queued, so its trouble began earlier, by the target's `after`. Its "source" looks
+ * like "schedule night", "calendar hall" or "feed of calendar hall". */
 static json_t *json_body(const struct config *config, const json_t *notifications)
 {
     json_t *events = json_array(), *notification;
@@ -82,6 +85,9 @@ static json_t *json_body(const struct config *config, const json_t *notification
 }
 
 /* ---- Chat ---- */
+
+/* The Slack format is for an app's incoming webhook, whose URL has /services/ in it. A trigger of
+ * Slack's Workflow Builder does not take it. */
 
 /* A message may be delivered hours late, so each line starts with its time. */
 static void append_local_time(char *line, size_t size, const json_t *notification)

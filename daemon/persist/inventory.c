@@ -4,7 +4,11 @@
  *
  * Readings are compared with the record, and not with the readings before them, so a change is
  * found however long the projector or the daemon was away. The new record goes into the same batch
- * as the activity entry, so a crash neither loses nor repeats an entry. */
+ * as the activity entry, so a crash neither loses nor repeats an entry.
+ *
+ * A change shows at the next `lamps` poll, but some projectors tell their hours or serial number
+ * only while they are on. A Sanyo or Eiki is asked for its serial number again only after a loss of
+ * contact. */
 #include "persist/inventory.h"
 
 #include "base/text.h"

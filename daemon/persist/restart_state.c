@@ -7,7 +7,8 @@
  * (see struct waiter). Unless the disk is slower still, a crash loses nothing that was answered.
  *
  * At a shutdown, executor_stop suspends each operation that has values left, and its record stays.
- * If the store cannot write to the disk, the operation fails instead.
+ * If the store cannot write to the disk, the operation fails instead. The file then still has the
+ * last save, so the next run may repeat an operation that was pending at that save.
  *
  * At the next start, operations_resume recreates each operation under its old id, oldest first, and
  * resume_job gives it a new job for the values that were left. The planner then works from the

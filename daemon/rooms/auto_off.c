@@ -46,7 +46,8 @@ static struct projector *next_roommate(struct roommates *mates)
     return mates->room ? site_member(mates->site, mates->room->group, mates->position++) : NULL;
 }
 
-/* Lets the use of a projector count for the others in its rooms. */
+/* Lets the use of a projector count for the others in its rooms. Each of them that is on passes
+ * it on in turn, so rooms that overlap count as one. */
 static void share_use(const struct site *site, const struct projector *projector)
 {
     struct roommates mates = roommates_of(site, projector);

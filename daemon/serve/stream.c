@@ -7,8 +7,10 @@
 #include <unistd.h>
 
 enum {
+    /* An idle client is kept for as long as it answers TCP keepalive. */
     DEAD_AFTER_SECONDS = 120,
     SOCKET_BUFFER = 16384,
+    /* This limit on unread replies does not count what the sockets' buffers hold. */
     UNSENT_MAX = 16384,
 };
 

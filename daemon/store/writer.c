@@ -19,7 +19,8 @@
 #define RETRY_DELAY_MIN SECONDS(1)
 #define RETRY_DELAY_MAX SECONDS(60)
 /* While a lamp is on, the writer writes at least this often. A crashed run's open spans end at its
- * last write, so this is the most usage that a crash can lose. */
+ * last write, so this is the most usage that a crash can lose. Each such write is 4 KB, so with
+ * the changes of its lamp hours, one projector that stays on costs the disk 3.2 MB a day. */
 #define HEARTBEAT_INTERVAL SECONDS(120)
 #define FIRST_PRUNE_DELAY SECONDS(60)
 #define PRUNE_INTERVAL HOURS(1)

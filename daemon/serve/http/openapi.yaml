@@ -15,6 +15,12 @@ info:
     Requests are read leniently. PUT and PATCH mean POST, and HEAD goes with GET. A leading `{`
     makes a body JSON, and any other is a form; Content-Type plays no part. Values may come in
     the query instead. Names and values match in any letter case.
+    `on`, `true` and `1` mean the same, and so do `"32"` and `32`. HTTP/1.0 works, and every
+    answer that is not streamed has a Content-Length.
+
+    A wrong method gets 405 with the code `bad_request`. A request that is not valid HTTP, or
+    whose body or headers are too large, is refused without a JSON body. One that has begun but is
+    not complete after 10 s gets 408.
 
     A token with `projectors` gets 404 for any other projector, and for any group, port, scene or
     operation that involves one. Lists leave them out.
@@ -51,7 +57,9 @@ paths:
           schema: {type: string, enum: [json, csv], default: json}
       responses:
         "200":
-          description: The projectors, in the order of the configuration.
+          description: >-
+            The projectors, in the order of the configuration. A CSV has the highest `lamp_hours`
+            and `celsius` of each.
           content:
             text/csv: &csv {schema: {type: string}}
             application/json:
@@ -112,7 +120,10 @@ paths:
     get: &set_by_url
       operationId: setProjectorByUrl
       summary: Set controls by URL alone
-      description: Refused unless the configuration has `http.get_writes`. HEAD is not taken.
+      description: >-
+        Refused unless the configuration has `http.get_writes`. HEAD is not taken. A browser whose
+        origin cannot be checked needs `?token=`. That includes a URL typed into the address bar,
+        except over HTTPS or on loopback.
       tags: [projectors]
       x-role: room
       parameters: &settings_in_query
@@ -368,7 +379,9 @@ paths:
     post:
       operationId: sendRaw
       summary: Send a command as the projector's manual spells it
-      description: It is paced, but neither held through warm-up nor repeated.
+      description: >-
+        It is paced, but neither held through warm-up nor repeated. A frame of over 256 bytes gets
+        400.
       tags: [projectors]
       x-role: admin
       requestBody:
@@ -504,6 +517,9 @@ paths:
     post:
       <<: *keep_on
       operationId: keepGroupOn
+      description: >-
+        As for one projector. If it is too late for one member, the request fails with
+        `wrong_state`, but the others are still kept on.
       tags: [groups]
       responses:
         "200":
@@ -604,7 +620,9 @@ paths:
     get:
       operationId: getOperation
       summary: Follow an operation
-      description: About the last thousand that have ended are remembered.
+      description: >-
+        Memory holds about the last thousand that have ended. The database keeps thousands more,
+        also across a restart. While it cannot be read, one that is not in memory gets 429.
       tags: [operations]
       x-role: read
       parameters:
@@ -637,6 +655,9 @@ paths:
     get:
       operationId: listActivity
       summary: Who did what, and what changed
+      description: >-
+        A renamed projector has the entries of its former ids, also for a token that is limited to
+        its new id. A restart repeats no entry, not even for a standing fault.
       tags: [activity]
       x-role: control
       parameters:
@@ -648,7 +669,9 @@ paths:
         - &since
           name: since
           in: query
-          description: A duration before now, an RFC 3339 time, or a date for the start of that local day.
+          description: >-
+            A duration before now, an RFC 3339 time, a date with a local time of day, or a date
+            alone for the start of that local day.
           schema: {type: string}
           example: 24h
         - &until
@@ -700,7 +723,8 @@ paths:
       description: |
         Only for a token with no `projectors`. The answer is 404 if the daemon keeps no database,
         409 if its disk cannot be read, and 429 while another copy is being taken. A copy that
-        fails later ends short of its Content-Length.
+        fails later ends short of its Content-Length. The copy has all that was recorded before the
+        request, and needs no free space on the daemon's disk.
       tags: [activity]
       x-role: admin
       responses:
@@ -718,6 +742,8 @@ paths:
       description: |
         Time when the daemon did not run, or did not know, is not counted. Without `since`, the
         period is the 30 days before `until`. A removed projector has no name, lamp hours or tags.
+        Setting the clock does not change the hours. A CSV has a column for each tag, which is
+        headed `tags.NAME` if another column has the tag's name.
       tags: [activity]
       x-role: read
       parameters: [*of_projector, {<<: *since, schema: {type: string, default: 30d}}, *until, *format]
@@ -892,7 +918,7 @@ paths:
         `operation` (an Operation) follow each change. `inputs` comes when a projector has told
         which inputs it has, or their names. A comment comes every 5 s. There are no event ids: a
         client that reconnects gets a new snapshot. When the token expires, `expired` carries the
-        error, and the stream ends.
+        error, and the stream ends. It also ends when a reload revokes the token.
       tags: [daemon]
       x-role: read
       responses:
@@ -1132,7 +1158,10 @@ components:
     wait:
       name: wait
       in: query
-      description: How long the answer may wait for the operation to end. 2s by default, up to 5m.
+      description: >-
+        How long the answer may wait for the operation to end. 2s by default, up to 5m. The request
+        holds its connection meanwhile, even if the client hangs up. If the daemon stops, and can
+        resume the operation at its next start, the answer is 202.
       schema: *duration
     deadline:
       name: deadline
@@ -1192,12 +1221,15 @@ components:
       description: "`bad_request` or `invalid_value`: the message says what is expected."
       content: &refused {application/json: {schema: *refusal}}
     Unauthorized:
-      description: "`unauthorized`: the token is missing or unknown."
+      description: "`unauthorized`: the token is missing, unknown or expired."
       headers:
         WWW-Authenticate: {required: true, schema: {type: string}}
       content: *refused
     Forbidden:
-      description: "`forbidden`: the role is too low, or the address, origin or host not allowed."
+      description: >-
+        `forbidden`: the role is too low; the address, origin or host is not allowed; or writes by
+        GET are off. Behind a proxy that rewrites Host, `http.cors_origins` must list the public
+        origin.
       content: *refused
     NotFound:
       description: "`not_found`: no such id. `unsupported`: the model or port cannot do that."
@@ -1328,7 +1360,9 @@ components:
         silent_since:
           <<: *time
           nullable: true
-          description: The first status read that has gone unanswered since the last answer.
+          description: >-
+            The first status read that has gone unanswered since the last answer. While it is set,
+            the other members may be out of date.
         lamp_limit: {type: integer, description: In hours. Present only where it is configured.}
         serial_number: {type: string, nullable: true, description: Null while it is not known.}
         tags: *tags
@@ -1338,7 +1372,16 @@ components:
           items:
             type: string
             enum: [offline, fault, lamp_limit, temperature, sensor, unknown_status, ignores_power_on]
-          description: Why someone should look at it. Empty if there is no reason.
+          description: |
+            Why someone should look at it. Empty if there is no reason.
+
+            - `offline`: it does not answer, or its port is down.
+            - `fault`: it reports one of the `faults`.
+            - `lamp_limit`: a lamp is past the `lamp_limit`.
+            - `temperature`: a sensor warns of heat.
+            - `sensor`: a sensor has failed.
+            - `unknown_status`: its status does not tell whether it is on.
+            - `ignores_power_on`: it answers, but stays off when it is switched on.
         auto_off_at: {<<: *time, nullable: true, description: When it is switched off if left alone.}
         updated_at: {<<: *time, nullable: true, description: The time of the last reading.}
 
@@ -1501,6 +1544,16 @@ components:
           nullable: true
           enum: [queue, read_back, input_switch, projector, hold, warm_up, cooling, power_lock,
                  null]
+          description: |
+            What a pending operation waits for.
+
+            - `queue`: its turn on the line.
+            - `read_back`: the reading that confirms a value.
+            - `input_switch`: the end of the seconds after an input switch.
+            - `projector`: a projector that said "later", or may not be ready.
+            - `hold`: the end of a hold.
+            - `warm_up`, `cooling`: the projector to warm up or cool down.
+            - `power_lock`: the pause that some models demand between power commands.
         verified: {type: boolean, description: Whether every value was read back.}
         error: {<<: *error, nullable: true}
         values:
@@ -1516,6 +1569,10 @@ components:
     Activity:
       type: object
       additionalProperties: false
+      description: >-
+        An entry takes the repeats that come within ten minutes of each other, for up to a day. Of
+        a series of writes that keeps coming, the first three rounds are listed in full. If a raw
+        command is unknown and has four or more digits, each is shown as `*`, as it may be a PIN.
       required: [id, at, projector, kind, sender, values, state]
       properties:
         id: {type: integer, format: int64}
@@ -1530,7 +1587,11 @@ components:
         error: *error
         count: {type: integer, minimum: 2, description: "How often it came, if it was repeated."}
         last_at: {<<: *time, description: The last of those times.}
-        gap_since: {<<: *time, description: "It happened unseen, between this time and `at`."}
+        gap_since:
+          <<: *time
+          description: >-
+            It happened unseen, between this time and `at`. After a crash, this is the time of the
+            daemon's last write to the database.
 
     Snapshot:
       type: object
@@ -1645,6 +1706,7 @@ components:
           type: object
           additionalProperties: false
           required: [sent, replies, timeouts, strays, voided, shared, opens]
+          description: They start again when a reload changes the port's device or baud rate.
           properties:
             sent: *count
             replies: *count

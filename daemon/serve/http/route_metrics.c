@@ -1,5 +1,5 @@
-/* /metrics, in Prometheus's text format. docs/reference/metrics.md lists the names. A value that is
- * not known has no sample.
+/* /metrics, in Prometheus's text format. docs/reference/metrics.md lists the names, and leaves it
+ * to the HELP texts here to explain them. A value that is not known has no sample.
  *
  * The format wants all samples of a metric family together, but the response is built one projector
  * or port at a time. So each family collects its samples in its own section of the sliced response,
@@ -184,21 +184,38 @@ static const struct {
     struct family family;
     void (*write)(struct series series, const json_t *state);
 } projector_families[] = {
-    {{"projector_info", "gauge", "Name, model and port, as labels."}, write_info},
-    {{"projector_tag", "gauge", "Each configured tag, as labels."}, write_tags},
-    {{"projector_online", "gauge", "Whether the projector answers."}, write_online},
-    {{"projector_power", "gauge", "1 for the present power state."}, write_power},
-    {{"projector_fault", "gauge", "1 for each fault that is reported."}, write_faults},
-    {{"projector_attention", "gauge", "1 for each reason for a visit."}, write_attention},
-    {{"projector_silent", "gauge", "Whether status reads go unanswered."}, write_silent},
-    {{"projector_power_assumed", "gauge", "Whether the power is inferred."}, write_power_assumed},
-    {{"projector_temperature_celsius", "gauge", "What each sensor reads."}, write_temperatures},
-    {{"projector_temperature_state", "gauge", "1 for each sensor's state."}, write_sensor_states},
-    {{"projector_lamp_hours", "gauge", "How long each lamp has burned."}, write_lamp_hours},
-    {{"projector_lamp_lit", "gauge", "Whether each lamp is lit."}, write_lamps_lit},
-    {{"projector_lamp_limit_hours", "gauge", "The configured lamp_limit."}, write_lamp_limit},
-    {{"projector_maintenance", "gauge", "1 while under maintenance."}, write_maintenance},
-    {{"projector_hint", "gauge", "The likely cause of trouble, as a label."}, write_hint},
+    {{"projector_info", "gauge", "Always 1. Join on it for the name, model and port."}, write_info},
+    {{"projector_tag", "gauge", "1 for each of the projector's tags."}, write_tags},
+    {{"projector_online", "gauge", "1 if the projector answers."}, write_online},
+    {{"projector_power", "gauge", "1 for the present state: off, warming, on, cooling or unknown."},
+     write_power},
+    {{"projector_fault", "gauge", "1 or 0 for each fault. Absent while the projector is offline."},
+     write_faults},
+    {{"projector_attention", "gauge",
+      "1 or 0 for each reason for a visit, as in the API's attention."},
+     write_attention},
+    {{"projector_silent", "gauge", "1 while status reads go unanswered."}, write_silent},
+    {{"projector_power_assumed", "gauge", "1 while the power state is inferred, and not read."},
+     write_power_assumed},
+    {{"projector_temperature_celsius", "gauge",
+      "What each sensor reads. Absent while the projector is offline."},
+     write_temperatures},
+    {{"projector_temperature_state", "gauge",
+      "1 for each sensor's present state: ok, warning, critical, error or unknown."},
+     write_sensor_states},
+    {{"projector_lamp_hours", "gauge",
+      "Each lamp's hours, as the projector counts them. They fall when a lamp is changed, and stay "
+      "while the projector is offline."},
+     write_lamp_hours},
+    {{"projector_lamp_lit", "gauge", "1 if the lamp is lit."}, write_lamps_lit},
+    {{"projector_lamp_limit_hours", "gauge", "The projector's lamp_limit, if it has one."},
+     write_lamp_limit},
+    {{"projector_maintenance", "gauge",
+      "1 while the projector is under maintenance; otherwise absent."},
+     write_maintenance},
+    {{"projector_hint", "gauge",
+      "1 while the label has a likely cause of trouble; otherwise absent."},
+     write_hint},
 };
 
 /* The samples come from the same JSON as the API serves, so that the two cannot disagree. */
@@ -241,15 +258,23 @@ static const struct port_family {
     void (*write)(struct series series, const struct port *port); /* NULL for a counter */
     size_t counter; /* the offset of the counter in struct line_counters */
 } port_families[] = {
-    {{"port_open", "gauge", "Whether the device is open."}, write_open},
-    {{"port_queue_depth", "gauge", "Requests that have not ended."}, write_queue_depth},
-    {{"port_sent_total", "counter", "Frames sent."}, COUNTER(sent)},
+    {{"port_open", "gauge", "1 if the device is open."}, write_open},
+    {{"port_queue_depth", "gauge", "Operations, reads and raw frames that have not ended."},
+     write_queue_depth},
+    {{"port_sent_total", "counter",
+      "Frames sent. A port's counters start again when a reload changes its device or baud rate."},
+     COUNTER(sent)},
     {{"port_timeouts_total", "counter", "Frames that drew no reply in time."}, COUNTER(timeouts)},
     {{"port_strays_total", "counter", "Frames that came unasked or misshapen."}, COUNTER(strays)},
     {{"port_voided_total", "counter", "Exchanges that drew two replies."}, COUNTER(voided)},
-    {{"port_shared_total", "counter", "Reads answered by another's exchange."}, COUNTER(shared)},
-    {{"port_opens_total", "counter", "Times that the device was opened."}, COUNTER(opens)},
-    {{"port_reply_seconds", "histogram", "Time from a frame to its reply."}, write_latency},
+    {{"port_shared_total", "counter", "Reads that shared another client's reply."},
+     COUNTER(shared)},
+    {{"port_opens_total", "counter",
+      "Times that the device was opened. It climbs with a loose adapter."},
+     COUNTER(opens)},
+    {{"port_reply_seconds", "histogram",
+      "Time from sending a frame to its reply, with buckets from 10 ms to 5 s."},
+     write_latency},
 };
 
 _Static_assert(COUNT_OF(projector_families) + COUNT_OF(port_families) <= RESPONSE_SECTIONS_MAX,
@@ -282,13 +307,19 @@ static void add_total(struct evbuffer *out, struct family family, uint64_t value
 
 static void add_daemon(struct evbuffer *out, const struct site *site, const struct scope *scope)
 {
-    add_heading(out, (struct family){"build_info", "gauge", "The version, as a label."});
+    add_heading(out, (struct family){"build_info", "gauge", "Always 1. The version is a label."});
     add_sample((struct series){out, "build_info", "version", VERSION}, "", 1, NO_LABELS);
     if (!scope->is_whole)
         return;
-    add_total(out, (struct family){"operations_total", "counter", "Operations accepted."},
+    add_total(out,
+              (struct family){"operations_total", "counter",
+                              "Operations accepted. A write to a group counts once for "
+                              "the group and once for each member."},
               site->operations.accepted_count);
-    add_total(out, (struct family){"operations_pending", "gauge", "Operations not yet ended."},
+    add_total(out,
+              (struct family){"operations_pending", "gauge",
+                              "Operations that have not ended. A write to a group counts "
+                              "once for the group and once for each member."},
               site->operations.pending_count);
 }
 

@@ -7,7 +7,12 @@
  *
  * The first half of this file handles commands. Each message on PREFIX/ID/set, or on the set
  * topic of a scene, leads to one message on the matching result topic. The second half starts
- * the front end, and replaces the broker when a reload changes the mqtt section. */
+ * the front end, and replaces the broker when a reload changes the mqtt section.
+ *
+ * A result is published when its operation ends, after the new state, so results may come in
+ * another order than their commands. If a stop suspends the operation, the result says "pending",
+ * and the next run publishes a second result. A client that gets no result may send a value such as
+ * power=off again, but not a step or a key press, which may have been carried out. */
 #include "serve/mqtt/mqtt.h"
 
 #include "base/log.h"

@@ -85,6 +85,8 @@ static void clear_stale_topics(struct publisher *publisher, const json_t *old_in
     }
 }
 
+/* The state is published only when something other than its updated_at changes, so that time can be
+ * old. A projector in a silent standby that the daemon expects counts as online. */
 static void publish_state(struct publisher *publisher, struct projector *projector)
 {
     const char *id = projector->config->id;

@@ -1,5 +1,15 @@
 /* Builds and parses the names of the daemon's MQTT topics. Names are returned by value, so there
- * is nothing to free. */
+ * is nothing to free.
+ *
+ * A broker's access rules must let a daemon use these topics under its prefix:
+ *
+ *     write  ID/state, ID/availability, ID/daemon, ID/result and @daemon/NAME/#
+ *     read   ID/set, ID/daemon, @daemon/NAME/info and @daemon/NAME/scenes/+/set
+ *
+ * With a prefix for each room, one pattern in those rules keeps every room to itself. Daemons may
+ * also share a prefix. Each then needs rules that list its ids, and two projectors with the same id
+ * would obey the same command. They may share a group's id on purpose: one message then reaches
+ * all, and each daemon sends its own result. */
 #pragma once
 
 #include "config/config.h"
