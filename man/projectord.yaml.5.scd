@@ -119,7 +119,8 @@ is refused unless it has *allow*, or a token or password.
 		Shown in logs and traces. Required.
 
 	*role* read | room | control | admin
-		Each role may do more than the one before it. Required.
+		*read* looks, *room* has the everyday controls, *control* nearly all, and
+		*admin* also raw commands, resets and PINs. Required.
 
 	*projectors* _list_
 		The _targets_ that it is kept to. It sees no other projector, and no group,
@@ -328,7 +329,7 @@ is refused unless it has *allow*, or a token or password.
 
 	If several targets include a projector, their values are merged. For a control
 	that two of them set, the target with fewer projectors counts, or else the later
-	one. If that target sets *power: off*, the others are ignored. To exempt a
+	one. *power: off* also drops the other values of larger targets. To exempt a
 	projector from a group's *power: off*, give it its own *power*.
 
 *per_room* _boolean_
