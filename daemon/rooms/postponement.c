@@ -54,6 +54,15 @@ static bool has_postponed_any(const struct postponements *all, const char *sende
     return false;
 }
 
+static void cancel(struct postponements *all, struct projector *projector)
+{
+    char *sender = xstrdup(postponed_by(all, projector->config->id));
+    postpone(all, projector, 0, NULL);
+    if (!has_postponed_any(all, sender))
+        all->on_outcome(all->data, sender, OPERATION_SUPERSEDED, NULL, NULL);
+    free(sender);
+}
+
 void postponements_follow(struct postponements *all, const struct projector *projector)
 {
     const char *id = projector->config->id;
@@ -62,10 +71,10 @@ void postponements_follow(struct postponements *all, const struct projector *pro
     char *sender = xstrdup(postponed_by(all, id));
     save(all, id, NULL);
     if (!power_is_dark(projector->state.power))
-        all->on_outcome(all->data, sender, projector->config,
+        all->on_outcome(all->data, sender, OPERATION_FAILED, projector->config,
                         "contact was lost while its switch-off was postponed");
     else if (!has_postponed_any(all, sender))
-        all->on_outcome(all->data, sender, NULL, NULL);
+        all->on_outcome(all->data, sender, OPERATION_DONE, NULL, NULL);
     free(sender);
 }
 
@@ -73,7 +82,7 @@ void postponements_follow_operation(struct postponements *all, const struct oper
 {
     if (operation->state == OPERATION_FAILED && operation->kind == SUBJECT_PROJECTOR &&
         text_equal(postponed_by(all, operation->subject), operation->sender))
-        all->on_outcome(all->data, operation->sender,
+        all->on_outcome(all->data, operation->sender, OPERATION_FAILED,
                         find_projector(all, operation->subject)->config,
                         operation_error(operation).message);
 }
@@ -88,8 +97,8 @@ json_t *postponements_split_run(struct postponements *all, const struct run_conf
     const char *id;
     json_object_foreach(run->set, id, settings) {
         struct projector *projector = find_projector(all, id);
-        if (settings_switch_power(settings, "on") && projector->idle.postponed.span)
-            postpone(all, projector, 0, NULL);
+        if (settings_switch_power(settings, "on") && postponed_by(all, id))
+            cancel(all, projector);
         if (!span || !settings_switch_power(settings, "off") ||
             !idle_is_in_use(&projector->idle, &projector->state, span, projector_now(projector)))
             continue;
@@ -114,10 +123,10 @@ void postponements_review(struct postponements *all,
         bool is_wanted = stands(data, sender, id),
              is_overdue = projector_now(projector) > projector->idle.due + CATCH_UP_WITHIN;
         if (is_wanted && is_overdue)
-            all->on_outcome(all->data, sender, projector->config,
+            all->on_outcome(all->data, sender, OPERATION_FAILED, projector->config,
                             "it does not say whether it is in use");
         if (!is_wanted || is_overdue)
-            postpone(all, projector, 0, NULL);
+            cancel(all, projector);
     }
 }
 
@@ -170,7 +179,7 @@ void postponements_load(struct postponements *all, bool is_fresh)
             save(all, id, NULL);
         } else if (are_stale && !postponed_by(all, id)) {
             save(all, id, NULL);
-            all->on_outcome(all->data, sender, projector->config,
+            all->on_outcome(all->data, sender, OPERATION_FAILED, projector->config,
                             "the daemon was down while its switch-off was postponed");
         } else {
             postpone(all, projector, record_number(record, "span", DAYS(1)), sender);

@@ -7,9 +7,10 @@
 #include "control/site.h"
 #include "store/store.h"
 
-/* Tells what has come of the switch-offs that a sender postponed. If one has failed, `projector`
- * and `reason` say which and why. Both are NULL when the last of the projectors has gone off. */
-typedef void postponement_callback(void *data, const char *sender,
+/* Tells what has come of the switch-offs that a sender postponed. The outcome is done when the last
+ * of them has been carried out, and superseded when the last has been cancelled. If one has failed,
+ * `projector` and `reason` say which and why. Otherwise both are NULL. */
+typedef void postponement_callback(void *data, const char *sender, enum operation_state outcome,
                                    const struct projector_config *projector, const char *reason);
 
 struct postponements {

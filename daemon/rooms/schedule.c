@@ -174,7 +174,7 @@ static struct run_source *source_of_sender(const struct scheduler *scheduler, co
 
 /* A postponed switch-off is part of its run, so the run fails with it. The run has succeeded
  * once the rest of it is done and all its projectors are off. */
-static void on_postponement_outcome(void *data, const char *sender,
+static void on_postponement_outcome(void *data, const char *sender, enum operation_state outcome,
                                     const struct projector_config *projector, const char *reason)
 {
     const struct scheduler *scheduler = data;
@@ -185,16 +185,15 @@ static void on_postponement_outcome(void *data, const char *sender,
         log_warning("%s has not switched %s off: %s", sender, projector->id, reason);
         notifier_note_failed_run(scheduler->notifier, sender, projector, reason);
     }
-    if (!text_equal(source->last_state, "postponed") &&
-        !text_equal(source->last_state, operation_state_names[OPERATION_DONE]))
+    bool is_postponed = text_equal(source->last_state, "postponed");
+    if (!is_postponed && !text_equal(source->last_state, operation_state_names[OPERATION_DONE]))
         return;
-    if (reason) {
-        text_copy(source->last_state, sizeof(source->last_state),
-                  operation_state_names[OPERATION_FAILED]);
+    if (is_postponed || outcome == OPERATION_FAILED) {
+        text_copy(source->last_state, sizeof(source->last_state), operation_state_names[outcome]);
         save(scheduler, source);
-    } else {
-        set_trouble(scheduler, source, NULL);
     }
+    if (outcome == OPERATION_DONE)
+        set_trouble(scheduler, source, NULL);
 }
 
 /* A postponement ends if a reload has taken its run away, or if the next booking has begun. */

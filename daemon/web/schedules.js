@@ -14,7 +14,7 @@ const RUN_STATES = {
     pending: "under way",
     superseded: "overtaken by a newer command",
     missed: "missed, because the daemon was not running or its clock jumped",
-    postponed: "postponed, because the projectors were in use",
+    postponed: "postponed, because the projectors are in use",
 };
 
 /** Times are shown by this device's clock, whose zone may not be the daemon's. */

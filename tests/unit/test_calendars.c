@@ -539,6 +539,7 @@ static void a_run_that_switches_on_cancels_a_postponement(void **state)
     use("p");
     pass_until("23 01:00");
     assert_int_equal(unit(0)->power, POWER_ON);
+    assert_string_equal(box_last_run(0), "superseded");
 }
 
 static void start_with_night_postponed(void)
@@ -559,6 +560,7 @@ static void a_postponement_outlasts_a_reload_and_a_short_restart(void **state)
     be_down_until("22 22:40");
     pass_until("23 08:00");
     assert_switched("schedule night", "22 23:00 off");
+    assert_string_equal(box_last_run(0), "done");
 }
 
 static void a_postponement_does_not_reach_into_the_next_day(void **state)

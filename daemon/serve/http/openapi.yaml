@@ -1453,7 +1453,7 @@ components:
             state:
               type: string
               enum: [pending, done, failed, superseded, cancelled, missed, postponed]
-              description: It is `postponed` if all the run's projectors were in use.
+              description: It is `postponed` while all the run's projectors are in use.
             operation: {type: string, nullable: true}
 
     Calendar:
