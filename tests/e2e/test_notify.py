@@ -146,7 +146,7 @@ def test_the_examples_of_the_guide_are_valid(tmp_path):
                         re.M | re.S)
     assert blocks
     for block in blocks:
-        config = {"ports": {"hall": {"device": "simulated"}}, "groups": {"b1": ["hall"]},
+        config = {"ports": {"hall": {"device": "simulated"}},
                   "projectors": {"hall": {"model": "sanyo-generic", "port": "hall"}},
                   **yaml.safe_load(block)}
         (tmp_path / "guide.yaml").write_text(yaml.safe_dump(config))

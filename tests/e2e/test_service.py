@@ -136,7 +136,6 @@ def test_the_examples_in_the_manual_are_accepted(tmp_path):
     page = (ROOT / "docs/guides/configuration.md").read_text()
     examples = re.findall("```yaml\n(.*?)```", page, re.S)
     assert examples
-    (tmp_path / "lectern.token").write_text("a-secret\n")
     for example in examples:
         (tmp_path / "projectord.yaml").write_text(example)
         result = run("projectord", "--check", "--config", tmp_path / "projectord.yaml")
