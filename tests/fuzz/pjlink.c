@@ -18,20 +18,23 @@
 static const struct {
     const char *body, *pattern;
     size_t length_max;
+    int class; /* 0 for both */
 } shapes[] = {
     {"POWR", "^[0-3]$", 1},
-    {"INPT", "^[1-5][1-9A-Z]$", 2},
+    {"INPT", "^[1-5][1-9]$", 2, 1},
+    {"INPT", "^[1-6][1-9A-Z]$", 2, 2},
     {"AVMT", "^(11|21|30|31)$", 2},
     {"ERST", "^[0-2]{6}$", 6},
     {"LAMP", "^[0-9]{1,5} [01]( [0-9]{1,5} [01])*$", 65},
-    {"INST", "^[1-5][1-9A-Z]( [1-5][1-9A-Z])*$", 95},
+    {"INST", "^[1-5][1-9]( [1-5][1-9])*$", 95, 1},
+    {"INST", "^[1-6][1-9A-Z]( [1-6][1-9A-Z])*$", 95, 2},
     {"NAME", "", 64},
     {"SNUM", "^[ -~]*$", 32},
     {"FILT", "^[0-9]+$", 5},
     {"FREZ", "^[01]$", 1},
 };
 
-static void require_answer(const char *body, const char *answer)
+static void require_answer(const struct pjlink_request *request, const char *answer)
 {
     static regex_t compiled[COUNT_OF(shapes)];
     static size_t compiled_count;
@@ -42,7 +45,8 @@ static void require_answer(const char *body, const char *answer)
     REQUIRE(!text_has_control(answer) && !strchr(answer, '='));
     require_json(json_string(answer));
     for (size_t i = 0; i < COUNT_OF(shapes) && !text_starts_with(answer, "ERR"); i++) {
-        if (strcmp(shapes[i].body, body) == 0)
+        if (strcmp(shapes[i].body, request->body) == 0 &&
+            (!shapes[i].class || shapes[i].class == request->class))
             REQUIRE(strlen(answer) <= shapes[i].length_max &&
                     regexec(&compiled[i], answer, 0, NULL, 0) == 0);
     }
@@ -104,7 +108,7 @@ static void run_request(struct bench *bench, struct projector *projector, const 
     if (settings)
         bench_write(bench, settings);
     else
-        require_answer(request.body, answer.text);
+        require_answer(&request, answer.text);
     json_decref(settings);
 }
 
