@@ -81,8 +81,8 @@ class ReleasedBox(contextlib.AbstractContextManager):
     state's fields that were recorded for that release. Its event stream has just the snapshot."""
 
     def __init__(self, daemon, origin):
-        api, self.closing = released("openapi"), threading.Event()
-        fields = api["components"]["schemas"]["Projector"]["properties"]
+        api, self.closing = released("0.2.0/api"), threading.Event()
+        fields = api["state_fields"]
         with EventStream(daemon, f"?token={daemon.token}") as events:
             snapshot = next(events)[1]
         snapshot["projectors"] = [{name: value for name, value in state.items() if name in fields}
