@@ -3,8 +3,6 @@
 #include "base/text.h"
 
 #include <ctype.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 void frame_add(struct frame *frame, const char *bytes, size_t size)
@@ -33,35 +31,52 @@ bool frame_to_text(const struct frame *frame, size_t head, size_t tail, struct w
     return strlen(text->text) == size;
 }
 
+char *write_digits(char *out, const char *bytes, size_t size)
+{
+    for (size_t i = 0; i < size; i++) {
+        *out++ = "0123456789ABCDEF"[(unsigned char)bytes[i] >> 4];
+        *out++ = "0123456789ABCDEF"[bytes[i] & 0xF];
+    }
+    *out = '\0';
+    return out;
+}
+
 struct hex_text frame_to_hex(const struct frame *frame)
 {
-    struct hex_text hex = {""};
+    struct hex_text hex;
     char *end = hex.text;
-    for (size_t i = 0; i < frame->size; i++)
-        end += sprintf(end, i ? " %02X" : "%02X", (unsigned char)frame->bytes[i]);
+    *end = '\0';
+    for (size_t i = 0; i < frame->size; i++) {
+        if (i > 0)
+            *end++ = ' ';
+        end = write_digits(end, &frame->bytes[i], 1);
+    }
     return hex;
 }
 
 struct wire_text bytes_to_digits(const char *bytes, size_t size)
 {
     struct wire_text out;
-    char *end = out.text;
-    for (size_t i = 0; i < size && i < BINARY_FRAME_MAX; i++) {
-        *end++ = "0123456789ABCDEF"[(unsigned char)bytes[i] >> 4];
-        *end++ = "0123456789ABCDEF"[bytes[i] & 0xF];
-    }
-    *end = '\0';
+    write_digits(out.text, bytes, size < BINARY_FRAME_MAX ? size : BINARY_FRAME_MAX);
     return out;
+}
+
+static int digit_value(char digit)
+{
+    return digit <= '9' ? digit - '0' : tolower((unsigned char)digit) - 'a' + 10;
 }
 
 bool frame_from_hex(struct frame *frame, const char *hex)
 {
     frame->size = 0;
-    for (; *(hex += strspn(hex, " ")); hex += 2) {
+    for (; *hex; hex++) {
+        if (*hex == ' ')
+            continue;
         if (!isxdigit((unsigned char)hex[0]) || !isxdigit((unsigned char)hex[1]) ||
             frame->size == sizeof(frame->bytes))
             return false;
-        frame->bytes[frame->size++] = (char)strtoul((const char[]){hex[0], hex[1], '\0'}, NULL, 16);
+        frame->bytes[frame->size++] = (char)(16 * digit_value(hex[0]) + digit_value(hex[1]));
+        hex++;
     }
     return true;
 }

@@ -136,11 +136,11 @@ static bool may_begin(const struct framing *framing, const struct layout *layout
     if (!layout->begins || size <= start)
         return true;
     size = (size_t)earlier((usec)(size - start), MARK_MAX);
-    if (!framing->is_text)
-        return patterns_match(layout->begins, bytes_to_digits(bytes + start, size).text,
-                              PATTERN_PREFIX, NULL);
-    char text[MARK_MAX + 1] = "";
-    memcpy(text, bytes + start, size);
+    char text[2 * MARK_MAX + 1] = "";
+    if (framing->is_text)
+        memcpy(text, bytes + start, size);
+    else
+        write_digits(text, bytes + start, size);
     return text[0] && patterns_match(layout->begins, text, PATTERN_PREFIX, NULL);
 }
 

@@ -33,9 +33,10 @@ static struct wire_text splice(const char *text, size_t at, size_t removed, cons
 {
     struct wire_text out;
     at = strnlen(text, at);
-    out.text[0] = '\0';
-    text_append(out.text, sizeof(out.text), "%.*s%s%s", (int)at, text, inserted,
-                text + at + removed);
+    text_copy(out.text, at + 1, text);
+    text_copy(out.text + at, sizeof(out.text) - at, inserted);
+    size_t used = strlen(out.text);
+    text_copy(out.text + used, sizeof(out.text) - used, text + at + removed);
     return out;
 }
 
