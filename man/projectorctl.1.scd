@@ -200,9 +200,9 @@ lamp changes.
 	For *get*: takes a reading this recent from the daemon's memory.
 
 *--since* _when_
-	For *log* and *usage*: a date such as 2026-01-05, in the daemon's time zone; a
-	duration before now, such as 7d; or a time such as 2026-01-05T09:30:00Z.
-	Without it, *usage* covers 30 days.
+	For *log* and *usage*: a date such as 2026-01-05 or *today*, in the daemon's
+	time zone; a duration before now, such as 7d; or a time such as
+	2026-01-05T09:30:00Z. Without it, *usage* covers 30 days.
 
 *--until* _when_
 	The end of that period. A date includes that whole day.

@@ -221,6 +221,11 @@ static long utc_offset_at(time_t moment)
     return localtime_r(&moment, &parts) ? parts.tm_gmtoff : 0;
 }
 
+static long local_day_at(time_t moment)
+{
+    return (long)((moment + utc_offset_at(moment)) / DAY_SECONDS);
+}
+
 /* mktime() is not used, because its result for an ambiguous local time depends on the previous
  * call. Instead, take the UTC offsets of a day earlier and a day later, and use the later offset
  * only if it alone yields the wanted local time. */
@@ -253,17 +258,23 @@ bool text_to_moment(const char *text, enum day_edge edge, usec *wall, struct hin
 
 bool text_to_past_moment(const char *text, enum day_edge edge, usec *wall, struct hint *hint)
 {
+    int days_ago = text_find(WORDS("today", "yesterday"), text_to_plain(text).text);
     usec span;
-    if (!text_to_duration(text, &span, hint))
+    if (days_ago >= 0) {
+        tzset();
+        long today = local_day_at(wall_time() / SECONDS(1));
+        *wall = local_time_to_wall(today - days_ago, edge == DAY_END ? DAY_SECONDS : 0);
+    } else if (text_to_duration(text, &span, hint)) {
+        *wall = wall_time() - span;
+    } else {
         return text_to_moment(text, edge, wall, hint);
-    *wall = wall_time() - span;
+    }
     return true;
 }
 
 struct timestamp text_from_end(usec wall)
 {
-    time_t last_second = wall / SECONDS(1) - 1;
-    long day = (long)((last_second + utc_offset_at(last_second)) / DAY_SECONDS);
+    long day = local_day_at(wall / SECONDS(1) - 1);
     if (local_time_to_wall(day, DAY_SECONDS) != wall)
         return timestamp(wall);
     struct timestamp date = timestamp(DAYS(day));

@@ -32,7 +32,7 @@ enum day_edge {
 
 /* Accepts an RFC 3339 time, or a local date with or without a time of day. */
 bool text_to_moment(const char *text, enum day_edge edge, usec *wall, struct hint *hint);
-/* Like text_to_moment(), but also accepts a duration, which counts back from now. */
+/* Like text_to_moment(), but also accepts "today", "yesterday" and a duration before now. */
 bool text_to_past_moment(const char *text, enum day_edge edge, usec *wall, struct hint *hint);
 /* The reverse of text_to_moment() with DAY_END: the date whose end this is, or else the time. */
 struct timestamp text_from_end(usec wall);

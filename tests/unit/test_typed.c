@@ -268,6 +268,21 @@ static void a_moment_is_local_unless_it_names_a_zone(void **state)
     check(end_of_period, cases, COUNT_OF(cases));
 }
 
+static void today_and_yesterday_are_local_days(void **state)
+{
+    usec now, start, end, yesterday_end;
+    setenv("TZ", "EAST-11", true);
+    do { /* again if midnight has passed meanwhile */
+        now = wall_time();
+        assert_true(text_to_past_moment("Today", DAY_START, &start, NULL));
+        assert_true(text_to_past_moment(" yesterday ", DAY_END, &yesterday_end, NULL));
+        assert_true(text_to_past_moment("today", DAY_END, &end, NULL));
+    } while ((now + HOURS(11)) / DAYS(1) != (wall_time() + HOURS(11)) / DAYS(1));
+    assert_int_equal(start, now - (now + HOURS(11)) % DAYS(1));
+    assert_int_equal(yesterday_end, start);
+    assert_int_equal(end, start + DAYS(1));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -277,6 +292,7 @@ int main(void)
         cmocka_unit_test(days_come_as_ranges_lists_and_words),
         cmocka_unit_test(a_date_is_taken_only_if_it_has_one_reading),
         cmocka_unit_test(a_moment_is_local_unless_it_names_a_zone),
+        cmocka_unit_test(today_and_yesterday_are_local_days),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

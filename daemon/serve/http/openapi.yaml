@@ -671,7 +671,7 @@ paths:
           in: query
           description: >-
             A duration before now, an RFC 3339 time, a date with a local time of day, or a date
-            alone for the start of that local day.
+            alone for the start of that local day. `today` and `yesterday` count as dates.
           schema: {type: string}
           example: 24h
         - &until
