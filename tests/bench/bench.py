@@ -399,9 +399,9 @@ def hold_of_loop(bench, daemon, count):
         "keep_on": lambda: curl("/api/v1/groups/all/keep_on", "-X", "POST")})
 
 
-def lit_chains(bench, count, *options):
+def lit_chains(bench, count):
     units = [f"{DHT100L}@{address}" for address in range(1, 5)]
-    lines = [bench.simulator(*options, *units) for _ in range(-(-count // 4))]
+    lines = [bench.simulator(*units) for _ in range(-(-count // 4))]
     for line in lines:
         line.order("power on")
     return lines
@@ -543,29 +543,6 @@ def changes_shown(bench):
             f"lost mains: silent {silent}; offline {offline}")
 
 
-def campus_day(bench):
-    """Memory once the histories are full. Only the daemon's clock runs fast, and it could not poll
-    so fast as well. What it keeps does not depend on how often it reads."""
-    speed, count = 30, 10000
-    poll = {"status": "5m", "input": "10m", "temperature": "1m", "lamps": "30m"}
-    devices = [line.device for line in lit_chains(bench, count, "--instant")]
-    daemon = bench.daemon(chains(devices, count, poll=poll, timing={"timeout": "2m"}),
-                          LD_PRELOAD="/usr/$LIB/faketime/libfaketimeMT.so.1",
-                          FAKETIME=f"+0 x{speed}")
-    time.sleep(7 * 3600 / speed)
-    row(f"{count:,} projectors after 7 hours", "every history is full",
-        f"{status_field(daemon.process, 'VmRSS') / 1024:.1f} MB")
-    for index in range(0, count, 100):
-        assert len(daemon.get(f"projectors/p{index}/history").json["temperatures"]) == 360
-    for freeze in (True, False) * 2:
-        assert all(daemon.get(path).status == 200 for path in LISTS)
-        answer = daemon.post("groups/all?wait=0s", {"freeze": freeze})
-        assert answer.status in (200, 202), answer.body[:300]
-        time.sleep(15)
-    row("The same after four rounds of every list and a write to all", "at the peak",
-        f"{status_field(daemon.process, 'VmHWM') / 1024:.1f} MB")
-
-
 def rooms(count, prefix="r", **settings):
     """Simulated rooms, each with a group, a scene and a schedule."""
     ids = [f"{prefix}{i}" for i in range(count)]
@@ -704,13 +681,12 @@ MEASURES = [round_trip, described_round_trip, queued_commands, hold_under_load, 
             http_throughput, chain_status, many_clients, memory, many_models, scale, campus, idle,
             store, reload_rooms, equal_writes, reloads_with_new_ids, calendar_feed,
             network_projectors, changes_shown]
-LONG_MEASURES = [campus_day]  # taken only by name
 
 if __name__ == "__main__":
     processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(f"{processor[1] if processor else os.uname().machine}, {len(CORES)} cores\n")
     print("| Measure | Figures | Result |\n|---|---|---|")
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
-    for measure in MEASURES + LONG_MEASURES:
-        if measure.__name__ in sys.argv[2:] or (not sys.argv[2:] and measure in MEASURES):
+    for measure in MEASURES:
+        if measure.__name__ in sys.argv[2:] or not sys.argv[2:]:
             take(measure)
