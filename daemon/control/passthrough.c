@@ -435,7 +435,6 @@ static struct client_frame *take_first(struct passthrough *passthrough)
 static void client_frame_destroy(struct client_frame *entry)
 {
     free(entry->reply);
-
     free(entry);
 }
 
@@ -447,6 +446,9 @@ static void run(void *data)
     drop_hopeless_frames(passthrough);
     if (!passthrough->queued && current_frame(passthrough))
         start_frame(passthrough, current_frame(passthrough));
+    /* A frame for a silent unit may never get its turn, so nothing else may come to drop it. */
+    if (passthrough->queued && current_frame(passthrough)->next)
+        timer_set_after(&passthrough->timer, WRITE_PATIENCE);
     if (!passthrough->first || passthrough->first->unit)
         return;
     struct client_frame *entry = take_first(passthrough);

@@ -1,5 +1,6 @@
 #include "raw_clients.h"
 
+#include "base/log.h"
 #include "control/passthrough.h"
 
 #include <string.h>
@@ -228,6 +229,7 @@ void raw_clients_send(size_t index, size_t position, const char *command)
         protocol, position < UNITS_MAX ? (int)position + 1 : ADDRESS_ALL, command);
     client->sent_frames[client->asked++ % PASSTHROUGH_FRAMES_MAX] =
         (struct sent_frame){position, command, now()};
+    log_debug("%.3f: raw client %zu sends %s", (double)now() / 1e6, index, addressed.text);
     /* Power off ends a hold. The frame may wait behind others, so allow it 10 s. */
     if (text_equal(command, "C01") || text_equal(command, "power \"off\""))
         truth.hold_cut_at = now() + SECONDS(10);

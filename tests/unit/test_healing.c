@@ -88,6 +88,22 @@ static void a_write_passes_the_reads_that_pile_up_before_a_silent_unit(void **st
     }
 }
 
+/* A unit that is cooling is polled every second, and is not offline when it falls silent. Its polls
+ * then take every turn that it gets, so the client's read is never sent. */
+static void a_write_passes_a_read_that_never_gets_its_turn(void **state)
+{
+    rig_start_chain(HDT, 3, "");
+    order("2 power cooling");
+    pass(SECONDS(5));
+    order("2 silence");
+    pass(SECONDS(3));
+    struct client *processor = raw_client();
+    raw_send(processor, "A002CR LAMPH");
+    raw_send(processor, "A001C00");
+    pass(SECONDS(3));
+    assert_true(was_sent("A001C00"));
+}
+
 /* Two of this model's timeouts are more than 10 s. */
 static void a_write_waits_for_one_timeout_at_most_among_several_processors(void **state)
 {
@@ -409,6 +425,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         RIG_TEST(a_write_passes_the_reads_that_pile_up_before_a_silent_unit),
+        RIG_TEST(a_write_passes_a_read_that_never_gets_its_turn),
         RIG_TEST(a_write_waits_for_one_timeout_at_most_among_several_processors),
         RIG_TEST(a_deaf_link_is_back_within_45_s),
         RIG_TEST(a_silent_port_is_opened_anew_less_and_less_often),
