@@ -81,12 +81,17 @@ function reachText(members) {
     return `This reaches ${members.length} projectors.`;
 }
 
+/** @param {Projector[]} members */
+function areFew(members) {
+    return members.length <= CONFIRM_THRESHOLD;
+}
+
 /**
  * @param {Projector[]} members
  * @param {string} question
  */
-function confirmIfMany(members, question) {
-    return members.length <= CONFIRM_THRESHOLD || confirm(question, reachText(members), "Go ahead");
+function confirmMany(members, question) {
+    return confirm(question, reachText(members), "Go ahead");
 }
 
 /**
@@ -96,7 +101,8 @@ function confirmIfMany(members, question) {
  * @param {Parameters<typeof send>[1]} changes
  */
 export async function command(subject, what, changes) {
-    const confirmed = await confirmIfMany(subject.members, `${what}: ${subject.name}?`);
+    const { name, members } = subject;
+    const confirmed = areFew(members) || (await confirmMany(members, `${what}: ${name}?`));
     return confirmed && send(subject, changes);
 }
 
@@ -153,7 +159,7 @@ async function runScene(subject, { id, name, set }, body) {
                   `This switches off ${namesText(lit)}.`,
                   "Go ahead",
               )
-            : await confirmIfMany(members, question);
+            : areFew(members) || (await confirmMany(members, question));
     if (!confirmed) return;
     const newCommand = newTap(subject, "Scene", { scene: id });
     const commands = members.map((each) => newCommand(each, set[each.id]));

@@ -236,8 +236,7 @@ def test_a_tap_into_a_stalled_network_shows_at_once_is_dropped_and_is_never_obey
     page.open(relay, "room/hung")
     page.see(".room-status", "Off")
     relay.stalling = b"POST "
-    assert page.script("arguments[0].click(); await new Promise(requestAnimationFrame);"
-                       "return arguments[0].className",
+    assert page.script("arguments[0].click(); return arguments[0].className",
                        page.find("On")) == "on sending"
     page.see(".alert", "this was dropped")
     assert page.texts(".sending") == []
