@@ -79,9 +79,9 @@ def in_milliseconds(text):
 @needs_feature("openssl")
 @needs_feature("sqlite")
 @needs_feature("mqtt")
-@needs_feature("curl")
-@needs_feature("ical")
-@pytest.mark.parametrize("name", ["every-key", "other-keys", "keys-0.2.0", "keys-0.3.0"])
+@pytest.mark.parametrize("name", [
+    "every-key", "other-keys", "keys-0.2.0",
+    pytest.param("keys-0.3.0", marks=[needs_feature("curl"), needs_feature("ical")])])
 def test_a_configuration_with_every_key_keeps_its_meaning(tmp_path, name):
     site = shutil.copytree(RELEASED / "site", tmp_path / "site")
     (site / "secret").write_text("the-secret-in-a-file\n")
