@@ -54,6 +54,16 @@ char *text_to_upper(char *text)
     return text;
 }
 
+static int hex_digit_value(char digit)
+{
+    return digit <= '9' ? digit - '0' : tolower((unsigned char)digit) - 'a' + 10;
+}
+
+char hex_to_byte(const char *digits)
+{
+    return (char)(16 * hex_digit_value(digits[0]) + hex_digit_value(digits[1]));
+}
+
 char *text_trim(char *text)
 {
     while (isspace((unsigned char)*text))

@@ -18,6 +18,9 @@ bool text_equal(const char *a, const char *b);
 /* Both change ASCII letters in place, and return `text`. */
 char *text_to_lower(char *text);
 char *text_to_upper(char *text);
+/* Returns the byte that two hex digits spell, in either letter case. The caller checks the digits.
+ */
+char hex_to_byte(const char *digits);
 /* Cuts white space from both ends, in place. Returns the new start. */
 char *text_trim(char *text);
 

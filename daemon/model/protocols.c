@@ -64,7 +64,7 @@ size_t decode_hex(char *text)
 {
     size_t size = strlen(text) / 2;
     for (size_t i = 0; i < size; i++)
-        text[i] = (char)strtoul((const char[]){text[2 * i], text[2 * i + 1], '\0'}, NULL, 16);
+        text[i] = hex_to_byte(text + 2 * i);
     return size;
 }
 

@@ -31,7 +31,7 @@ bool frame_to_text(const struct frame *frame, size_t head, size_t tail, struct w
     return strlen(text->text) == size;
 }
 
-char *write_digits(char *out, const char *bytes, size_t size)
+char *write_hex_digits(char *out, const char *bytes, size_t size)
 {
     for (size_t i = 0; i < size; i++) {
         *out++ = "0123456789ABCDEF"[(unsigned char)bytes[i] >> 4];
@@ -49,7 +49,7 @@ struct hex_text frame_to_hex(const struct frame *frame)
     for (size_t i = 0; i < frame->size; i++) {
         if (i > 0)
             *end++ = ' ';
-        end = write_digits(end, &frame->bytes[i], 1);
+        end = write_hex_digits(end, &frame->bytes[i], 1);
     }
     return hex;
 }
@@ -57,26 +57,18 @@ struct hex_text frame_to_hex(const struct frame *frame)
 struct wire_text bytes_to_digits(const char *bytes, size_t size)
 {
     struct wire_text out;
-    write_digits(out.text, bytes, size < BINARY_FRAME_MAX ? size : BINARY_FRAME_MAX);
+    write_hex_digits(out.text, bytes, size < BINARY_FRAME_MAX ? size : BINARY_FRAME_MAX);
     return out;
-}
-
-static int digit_value(char digit)
-{
-    return digit <= '9' ? digit - '0' : tolower((unsigned char)digit) - 'a' + 10;
 }
 
 bool frame_from_hex(struct frame *frame, const char *hex)
 {
     frame->size = 0;
-    for (; *hex; hex++) {
-        if (*hex == ' ')
-            continue;
+    for (; *(hex += strspn(hex, " ")); hex += 2) {
         if (!isxdigit((unsigned char)hex[0]) || !isxdigit((unsigned char)hex[1]) ||
             frame->size == sizeof(frame->bytes))
             return false;
-        frame->bytes[frame->size++] = (char)(16 * digit_value(hex[0]) + digit_value(hex[1]));
-        hex++;
+        frame->bytes[frame->size++] = hex_to_byte(hex);
     }
     return true;
 }

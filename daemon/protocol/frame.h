@@ -40,7 +40,7 @@ bool frame_to_text(const struct frame *frame, size_t head, size_t tail, struct w
 /* Returns all the frame's bytes in the form "02 00 A1". */
 struct hex_text frame_to_hex(const struct frame *frame);
 /* Writes two hex digits for each byte, and a NUL. Returns the place of the NUL. */
-char *write_digits(char *out, const char *bytes, size_t size);
+char *write_hex_digits(char *out, const char *bytes, size_t size);
 /* Returns up to BINARY_FRAME_MAX bytes in the form "0200A1". */
 struct wire_text bytes_to_digits(const char *bytes, size_t size);
 /* Parses hex digits in either letter case, with or without spaces between the bytes. Returns false

@@ -140,7 +140,7 @@ static bool may_begin(const struct framing *framing, const struct layout *layout
     if (framing->is_text)
         memcpy(text, bytes + start, size);
     else
-        write_digits(text, bytes + start, size);
+        write_hex_digits(text, bytes + start, size);
     return text[0] && patterns_match(layout->begins, text, PATTERN_PREFIX, NULL);
 }
 
