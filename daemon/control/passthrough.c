@@ -446,7 +446,8 @@ static void run(void *data)
     drop_hopeless_frames(passthrough);
     if (!passthrough->queued && current_frame(passthrough))
         start_frame(passthrough, current_frame(passthrough));
-    /* A frame for a silent unit may never get its turn, so nothing else may come to drop it. */
+    /* The polls of a silent unit can take all its turns, so that the queued frame never ends. The
+     * timer then lets drop_hopeless_frames() clear the way for the frames behind it. */
     if (passthrough->queued && current_frame(passthrough)->next)
         timer_set_after(&passthrough->timer, WRITE_PATIENCE);
     if (!passthrough->first || passthrough->first->unit)

@@ -43,7 +43,7 @@ static void note_help(struct notifier *notifier, const char *id, bool is_sent)
 
 static bool help_is_sent(const struct notifier *notifier, const char *id)
 {
-    return json_is_true(json_object_get(json_object_get(notifier->help, id), "sent"));
+    return field_is_true(json_object_get(notifier->help, id), "sent");
 }
 
 void help_on_delivered(struct webhook_context *context, const json_t *notification)
@@ -51,8 +51,7 @@ void help_on_delivered(struct webhook_context *context, const json_t *notificati
     struct notifier *notifier = CONTAINER_OF(context, struct notifier, context);
     const char *group = field_text_or_null(notification, "group");
     const char *id = group ? group : field_text_or_null(notification, "projector");
-    if (id &&
-        text_equal(field_text_or_null(notification, "kind"), notify_kind_names[NOTIFY_HELP]) &&
+    if (id && text_equal(field_text(notification, "kind"), notify_kind_names[NOTIFY_HELP]) &&
         !help_is_sent(notifier, id))
         note_help(notifier, id, true);
 }

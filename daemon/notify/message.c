@@ -86,9 +86,6 @@ static json_t *json_body(const struct config *config, const json_t *notification
 
 /* ---- Chat ---- */
 
-/* The Slack format is for an app's incoming webhook, whose URL has /services/ in it. A trigger of
- * Slack's Workflow Builder does not take it. */
-
 /* A message may be delivered hours late, so each line starts with its time. */
 static void append_local_time(char *line, size_t size, const json_t *notification)
 {

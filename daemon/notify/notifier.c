@@ -274,7 +274,7 @@ void notifier_set_feed_trouble(struct notifier *notifier, const struct calendar_
         LIST_FOREACH(trouble, &target->troubles, link) {
             const struct calendar_config *calendar = calendar_of_feed_trouble(trouble);
             if (calendar && calendar->first_on_feed == first) {
-                text_copy(name, sizeof(name), field_text_or_null(trouble->description, "source"));
+                text_copy(name, sizeof(name), field_text(trouble->description, "source"));
                 observe_schedule(target, name, finding, problem, calendars);
             }
         }

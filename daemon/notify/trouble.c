@@ -165,11 +165,11 @@ void troubles_load(struct target *target)
         if (!trouble) {
             trouble = trouble_create(target, key);
             trouble->description = json_incref(json_object_get(record, "description"));
-            trouble->is_present = json_is_true(json_object_get(record, "present"));
+            trouble->is_present = field_is_true(record, "present");
         }
         if (!trouble->has_ended_before) {
-            trouble->is_told |= json_is_true(json_object_get(record, "told"));
-            trouble->has_ended_before = json_is_true(json_object_get(record, "ended"));
+            trouble->is_told |= field_is_true(record, "told");
+            trouble->has_ended_before = field_is_true(record, "ended");
         }
     }
     free(prefix);

@@ -119,7 +119,7 @@ static bool resume_job(struct site *site, struct operation *operation, const jso
         changes_finish(&changes);
         return error_set(error, ERROR_SUPERSEDED, "a newer command came while the daemon started");
     }
-    bool puts_back = json_is_true(json_object_get(record, "puts_back"));
+    bool puts_back = field_is_true(record, "puts_back");
     usec age = puts_back ? downtime : age_of(operation->created_wall, downtime);
     usec time_left = later(JOB_TIME_MAX, operation->patience) - age;
     if (time_left <= 0) {
@@ -139,7 +139,7 @@ static bool resume_job(struct site *site, struct operation *operation, const jso
     job_resume_strike(job, &resume, age_of(resume.struck_wall, downtime), &projector->state,
                       job->asked_at);
     job->error = before;
-    job->unverified = !json_is_true(json_object_get(record, "verified"));
+    job->unverified = !field_is_true(record, "verified");
     job_update_resume_state(job);
     return true;
 }
@@ -149,8 +149,8 @@ static struct operation *resume_one(struct site *site, uint64_t id, const json_t
 {
     struct operation *operation = operation_ref(recreate(site, id, record));
     struct error error = error_from_json(json_object_get(record, "error"));
-    if (json_is_true(json_object_get(record, "ended")))
-        operation_restore_end(operation, &error, json_is_true(json_object_get(record, "verified")));
+    if (field_is_true(record, "ended"))
+        operation_restore_end(operation, &error, field_is_true(record, "verified"));
     else if (!resume_job(site, operation, record, downtime, commanded_since_start, &error))
         operation_fail(operation, &error);
     return operation;

@@ -64,7 +64,7 @@ static const char *resolve_alias(const struct model *model, const char *spelling
 void command_init(struct command *command, const struct model *model, const char *text)
 {
     const struct protocol *protocol = model->protocol;
-    struct wire_text canonical = protocol_respell(model->protocol, text);
+    struct wire_text canonical = protocol_respell(protocol, text);
     text_copy(command->text, sizeof(command->text), text);
     command->value = NULL;
     text = resolve_alias(model, canonical.text);

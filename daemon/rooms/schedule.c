@@ -181,7 +181,7 @@ static void on_postponement_outcome(void *data, const char *sender, enum operati
     struct run_source *source = source_of_sender(scheduler, sender);
     if (!source || scheduler->site->stopping)
         return;
-    if (reason) {
+    if (outcome == OPERATION_FAILED) {
         log_warning("%s has not switched %s off: %s", sender, projector->id, reason);
         notifier_note_failed_run(scheduler->notifier, sender, projector, reason);
     }

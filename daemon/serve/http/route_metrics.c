@@ -73,9 +73,8 @@ static struct number_text number_text(double number)
 static void write_info(struct series series, const json_t *state)
 {
     add_sample(series, "", 1,
-               LABELS("name", field_text_or_null(state, "name"), "model",
-                      field_text_or_null(state, "model"), "port",
-                      field_text_or_null(state, "port")));
+               LABELS("name", field_text(state, "name"), "model", field_text(state, "model"),
+                      "port", field_text(state, "port")));
 }
 
 /* A tag's name is the value of a label, because a label's own name cannot hold any text. */
@@ -89,19 +88,19 @@ static void write_tags(struct series series, const json_t *state)
 
 static void write_online(struct series series, const json_t *state)
 {
-    add_sample(series, "", json_is_true(json_object_get(state, "online")), NO_LABELS);
+    add_sample(series, "", field_is_true(state, "online"), NO_LABELS);
 }
 
 static void write_power(struct series series, const json_t *state)
 {
     for (const char *const *name = power_names; *name; name++)
-        add_sample(series, "", text_equal(field_text_or_null(state, "power"), *name),
+        add_sample(series, "", text_equal(field_text(state, "power"), *name),
                    LABELS("state", *name));
 }
 
 static void write_faults(struct series series, const json_t *state)
 {
-    if (!json_is_true(json_object_get(state, "online")))
+    if (!field_is_true(state, "online"))
         return;
     for (const char *const *name = fault_names; *name; name++)
         add_sample(series, "", field_lists(state, "faults", *name), LABELS("fault", *name));
@@ -147,7 +146,7 @@ static void write_sensor_states(struct series series, const json_t *state)
     size_t i;
     json_array_foreach(json_object_get(state, "temperatures"), i, sensor) {
         for (const char *const *name = names; *name; name++)
-            add_sample(series, "", text_equal(field_text_or_null(sensor, "state"), *name),
+            add_sample(series, "", text_equal(field_text(sensor, "state"), *name),
                        LABELS("sensor", number_text((double)i + 1).text, "state", *name));
     }
 }
@@ -177,7 +176,7 @@ static void write_maintenance(struct series series, const json_t *state)
 static void write_hint(struct series series, const json_t *state)
 {
     if (field_text_or_null(state, "hint"))
-        add_sample(series, "", 1, LABELS("hint", field_text_or_null(state, "hint")));
+        add_sample(series, "", 1, LABELS("hint", field_text(state, "hint")));
 }
 
 static const struct {
