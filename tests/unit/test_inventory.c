@@ -72,6 +72,20 @@ static void one_of_several_lamps_is_changed_while_the_daemon_is_down(void **stat
     assert_entries("lamp", "p{'lamp':2,'hours':2,'previous_hours':600} after a gap");
 }
 
+/* This model has no serial number to wait for, so it is compared before its hours are read. */
+static void the_old_hours_are_kept_until_the_new_ones_are_read(void **state)
+{
+    start("p: {model: eiki-lc-wgc500, port: line}");
+    order("set lamp_hours [500, 600]");
+    pass(MINUTES(6));
+    order("unplug");
+    pass(MINUTES(1));
+    order("set lamp_hours [510, 2]");
+    order("plug");
+    pass(MINUTES(10));
+    assert_entries("lamp", "p{'lamp':2,'hours':2,'previous_hours':600} after a gap");
+}
+
 static void assert_replacement_is_no_new_lamp(const char *model, const char *serial, bool is_down)
 {
     char text[256] = "";
@@ -170,6 +184,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         TEST(hours_that_fall_are_a_new_lamp_and_hours_that_rise_are_not),
         TEST(one_of_several_lamps_is_changed_while_the_daemon_is_down),
+        TEST(the_old_hours_are_kept_until_the_new_ones_are_read),
         TEST(another_serial_number_after_a_loss_of_contact_is_a_replacement),
         TEST(another_serial_number_after_a_stop_is_a_replacement),
         TEST(a_serial_number_that_is_told_only_while_on_is_waited_for),
